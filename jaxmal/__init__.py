@@ -1,0 +1,1 @@
+"""Differentiable malaria modelling and inference."""

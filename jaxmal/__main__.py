@@ -1,0 +1,3 @@
+from jaxmal.cli import main
+
+main()

@@ -1,0 +1,20 @@
+"""The error that bad input raises, and help with wording it."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """Something the user gave cannot be used. The message names the place and the cause."""
+
+
+def suggestion(name: str, known: Iterable[str], most: int = 12) -> str:
+    """A sentence that offers the nearest known name, or else lists what there is."""
+    names = list(known)
+    nearest = difflib.get_close_matches(name, names, n=1)
+    if nearest:
+        return f"Did you mean {nearest[0]!r}?"
+    if not names:
+        return "There are none to choose from."
+    rest = f" and {len(names) - most} more" if len(names) > most else ""
+    return f"Choose from: {', '.join(names[:most])}{rest}."
