@@ -5,6 +5,7 @@ import sys
 import click
 
 from jaxmal._version import __version__
+from jaxmal.cli.data import show_data
 from jaxmal.errors import InputError
 
 
@@ -12,6 +13,9 @@ from jaxmal.errors import InputError
 @click.version_option(__version__)
 def commands() -> None:
     """Fit malaria models to case counts and find the best use of a budget."""
+
+
+commands.add_command(show_data)
 
 
 def main() -> None:

@@ -1,0 +1,59 @@
+"""`jaxmal data`: show how a file is read."""
+
+import json
+import sys
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from jaxmal.cli.data_options import data_options
+
+if TYPE_CHECKING:
+    from jaxmal.data import CaseSeries
+
+
+@click.command("data")
+@click.argument("file")
+@data_options
+@click.option("--json", "as_json", is_flag=True, help="Print JSON in place of CSV.")
+def show_data(file: str, reading: dict[str, Any], as_json: bool) -> None:
+    """Show how a surveillance file is read.
+
+    The counts go to stdout as CSV: location, start, end (inclusive), cases and whatever was
+    joined. Guesses, and data that looks wrong, are noted on stderr.
+    """
+    from jaxmal.data.case_data import csv_pieces
+    from jaxmal.data.reader import read_cases
+
+    cases = read_cases(file, **reading)
+    for note in cases.notes:
+        click.echo(f"Note: {note}", err=True)
+    pieces: Iterable[str]
+    if as_json:
+        series = [_record(cases.series(place)) for place in cases.locations]
+        pieces = [json.dumps({"series": series, "notes": cases.notes}, ensure_ascii=False), "\n"]
+    else:
+        pieces = csv_pieces(cases)
+    # Bytes, so that the output is UTF-8 with plain line ends whatever the console's code page.
+    sys.stdout.buffer.writelines(piece.encode(errors="replace") for piece in pieces)
+    sys.stdout.buffer.flush()
+
+
+def _record(series: "CaseSeries") -> dict[str, Any]:
+    return {
+        "location": series.location,
+        "start": series.start.astype(str).tolist(),
+        "end": series.end.astype(str).tolist(),
+        "cases": _numbers(series.cases),
+        "population": _numbers(series.population),
+        "completeness": _numbers(series.completeness),
+        "covariates": {name: _numbers(values) for name, values in series.covariates.items()},
+        "surveys": [survey.to_dict() for survey in series.surveys],
+    }
+
+
+def _numbers(values: Any) -> list[float | None] | None:
+    if values is None:
+        return None
+    return [None if v != v else int(v) if v.is_integer() else v for v in values.tolist()]

@@ -1,0 +1,78 @@
+"""The reader's flags, for every command that takes data.
+
+They mirror `jaxmal.data.ReadOptions`, which is not imported here because help must come quickly.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+
+def _conditions(_context: click.Context, _flag: click.Parameter, given: tuple[str, ...]) -> Any:
+    conditions = {}
+    for condition in given:
+        column, equals, value = condition.partition("=")
+        if not equals or column in conditions:
+            raise click.BadParameter(f"{condition!r}: write COLUMN=VALUE, once for each column.")
+        conditions[column] = value
+    return conditions
+
+
+def _flag(flag: str, takes: str | list[str], text: str, **more: Any) -> tuple[str, dict[str, Any]]:
+    kind = {"metavar": takes} if isinstance(takes, str) else {"type": click.Choice(takes)}
+    return flag, {"help": text, **kind, **more}
+
+
+_FLAGS = {
+    "location": _flag("--location", "NAME", "Keep this place only."),
+    "start": _flag("--from", "PERIOD", "First period to keep, such as 2011-01."),
+    "end": _flag("--to", "PERIOD", "Last period to keep, such as 2011-12."),
+    "indicator": _flag("--indicator", "NAME", "The indicator that counts cases."),
+    "where": _flag(
+        "--where", "COLUMN=VALUE", "Keep these rows only.", multiple=True, callback=_conditions
+    ),
+    "sum_over": _flag(
+        "--sum-over", "COLUMN", "Add up rows that differ in this column.", multiple=True
+    ),
+    "sheet": _flag("--sheet", "NAME", "The sheet of a workbook, by name or number."),
+    "cases_column": _flag("--cases-column", "NAME", "The column of case counts."),
+    "date_column": _flag("--date-column", "NAME", "The column of dates or periods."),
+    "location_column": _flag("--location-column", "NAME", "The column of places."),
+    "date_order": _flag("--date-order", ["day-first", "month-first"], "How to read 01/02/2022."),
+    "week_start": _flag("--week-start", ["monday", "sunday"], "ISO or Sunday-start weeks."),
+    "decimal": _flag("--decimal", ["point", "comma"], "The decimal mark."),
+    "dash": _flag("--dash", ["zero", "missing"], "What a dash in place of a count means."),
+    "missing": _flag("--missing", "MARK", "A further mark for a missing value.", multiple=True),
+    "population": _flag("--population", "N", "The number of people.", type=float),
+    "population_column": _flag("--population-column", "NAME", "The column of populations."),
+    "population_file": _flag("--population-file", "FILE", "Populations by place or period."),
+    "completeness_column": _flag(
+        "--completeness-column", "NAME", "The column of reporting completeness."
+    ),
+    "completeness_file": _flag("--completeness-file", "FILE", "Reporting completeness to join."),
+    "covariates": _flag(
+        "--covariates", "NAME[:sum|:mean]", "A column to keep as a covariate.", multiple=True
+    ),
+    "covariate_files": _flag(
+        "--covariate-files", "FILE", "Rainfall or other covariates to join.", multiple=True
+    ),
+    "survey_file": _flag("--survey-file", "FILE", "Prevalence surveys to join."),
+}
+
+
+def data_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Add the reader's flags, and pass those that were given as one argument, `reading`."""
+
+    @functools.wraps(command)
+    def with_reading(*args: Any, **arguments: Any) -> Any:
+        values = {name: arguments.pop(name) for name in _FLAGS}
+        reading = {name: value for name, value in values.items() if value not in (None, (), {})}
+        return command(*args, reading=reading, **arguments)
+
+    for name, (flag, settings) in reversed(_FLAGS.items()):
+        if settings.get("multiple"):
+            settings = settings | {"help": settings["help"] + " Repeatable."}
+        click.option(flag, name, **settings)(with_reading)
+    return with_reading

@@ -1,0 +1,27 @@
+"""Tables as programmes export them, read into regular case series. Imports no JAX."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from jaxmal.data.case_data import CaseData
+    from jaxmal.data.options import ReadOptions
+    from jaxmal.data.reader import read_cases
+    from jaxmal.data.series import CaseSeries, Survey
+
+__all__ = ["CaseData", "CaseSeries", "ReadOptions", "Survey", "read_cases"]
+
+# Loaded on first use, so that the light modules beside this one do not pull in pandas.
+_MODULES = {
+    "CaseData": "case_data",
+    "CaseSeries": "series",
+    "ReadOptions": "options",
+    "Survey": "series",
+    "read_cases": "reader",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)

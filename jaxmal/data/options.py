@@ -1,0 +1,97 @@
+"""The reader's options: keys of `[data]`, keywords of `read_cases` and, with dashes, flags."""
+
+import datetime
+import numbers
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+
+from jaxmal.errors import InputError, suggestion
+
+
+def _spelled(value: Any) -> Any:
+    """TOML and Python give years, codes and dates their own types; the reader compares text."""
+    if isinstance(value, datetime.date):
+        return value.isoformat()[:10]
+    if isinstance(value, numbers.Integral) and not isinstance(value, bool):
+        return str(value)
+    return value
+
+
+def _several(value: Any) -> Any:
+    return (value,) if isinstance(value, str | Path | int) else value
+
+
+def _not_boolean(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("should be a number of people")
+    return value
+
+
+_Text = Annotated[str, BeforeValidator(_spelled)]
+_Texts = Annotated[tuple[_Text, ...], BeforeValidator(_several)]
+_People = Annotated[float, Field(gt=0, allow_inf_nan=False), BeforeValidator(_not_boolean)]
+
+
+class ReadOptions(BaseModel):
+    """How to read a surveillance file. What is left out is worked out from the file."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", validate_by_name=True)
+
+    # What to keep.
+    location: _Text | None = None
+    start: _Text | None = Field(default=None, alias="from")
+    end: _Text | None = Field(default=None, alias="to")
+    indicator: _Text | None = None
+    where: dict[str, _Text] = Field(default_factory=dict)
+    sum_over: _Texts = ()
+
+    # Where things are.
+    sheet: _Text | None = None
+    cases_column: _Text | None = None
+    date_column: _Text | None = None
+    location_column: _Text | None = None
+
+    # What ambiguous cells mean.
+    date_order: Literal["day-first", "month-first"] | None = None
+    week_start: Literal["monday", "sunday"] | None = None
+    decimal: Literal["point", "comma"] | None = None
+    dash: Literal["zero", "missing"] | None = None
+    missing: _Texts = ()
+
+    # What to join.
+    population: _People | None = None
+    population_column: _Text | None = None
+    population_file: Path | None = None
+    completeness_column: _Text | None = None
+    completeness_file: Path | None = None
+    covariates: _Texts = ()
+    covariate_files: Annotated[tuple[Path, ...], BeforeValidator(_several)] = ()
+    survey_file: Path | None = None
+
+    def relative_to(self, folder: str | Path) -> Self:
+        """These options, with each relative file taken from `folder`."""
+        resolved: dict[str, Any] = {}
+        for name, value in self:
+            if isinstance(value, Path):
+                resolved[name] = Path(folder) / value.expanduser()
+        if self.covariate_files:
+            files = self.covariate_files
+            resolved["covariate_files"] = tuple(Path(folder) / f.expanduser() for f in files)
+        return self.model_copy(update=resolved)
+
+
+def checked_options(given: dict[str, Any]) -> ReadOptions:
+    """Options from keywords, with an `InputError` for the first that is wrong."""
+    try:
+        return ReadOptions.model_validate({k: v for k, v in given.items() if v is not None})
+    except ValidationError as error:
+        problem = error.errors()[0]
+        name = str(problem["loc"][0])
+        if problem["type"] != "extra_forbidden":
+            raise InputError(f"{name} = {problem['input']!r}: {problem['msg']}.") from None
+        if name in ReadOptions.model_fields:
+            raise InputError("Give start or from, and end or to, but not both spellings.") from None
+        hint = suggestion(name, ReadOptions.model_fields)
+        raise InputError(f"There is no reader option {name!r}. {hint}") from None

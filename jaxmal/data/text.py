@@ -1,0 +1,69 @@
+"""Decoding, comparing and listing text."""
+
+import codecs
+import unicodedata
+from collections.abc import Iterable
+
+# UTF-32 comes first: its little-endian mark begins with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\u00ad"))
+
+
+def encoding_of(raw: bytes) -> str:
+    """The encoding that a byte-order mark gives, else UTF-8 if it fits, else cp1252."""
+    for mark, encoding in _MARKS:
+        if raw.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows as a zero in every other byte.
+    head = raw[:400]
+    for offset, encoding in enumerate(("utf-16-be", "utf-16-le")):
+        if head[offset::2].count(0) > 0.4 * len(head) > 10 * head[1 - offset :: 2].count(0):
+            return encoding
+    try:
+        raw.decode("utf-8")
+    except UnicodeDecodeError:
+        return "cp1252"
+    return "utf-8"
+
+
+def decode(raw: bytes) -> str:
+    """The text of a file. Never fails: a byte that has no meaning becomes U+FFFD."""
+    return raw.decode(encoding_of(raw), errors="replace")
+
+
+def tidy(text: str) -> str:
+    """Text without padding, doubled spaces or invisible characters."""
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", text).translate(_INVISIBLE)
+    return " ".join(text.split())
+
+
+def fold(text: str) -> str:
+    """The form in which names are compared: tidy, lower case, without accents."""
+    text = tidy(text).casefold()
+    if text.isascii():
+        return text
+    letters = unicodedata.normalize("NFKD", text.replace("’", "'"))
+    return "".join(letter for letter in letters if not "\u0300" <= letter <= "\u036f")
+
+
+def quoted(text: str, most: int = 70) -> str:
+    """User text as it appears in a message: quoted, on one line and of bounded length."""
+    return repr(text if len(text) <= most else text[: most - 3] + "...")
+
+
+def listed(items: Iterable[str], most: int = 6) -> str:
+    """The first few items, and how many more there are."""
+    items = list(items)
+    rest = f" and {len(items) - most:,} more" if len(items) > most else ""
+    return ", ".join(items[:most]) + rest
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}" + ("" if number == 1 else "s")
