@@ -4,8 +4,6 @@ from dataclasses import dataclass, field
 
 from jaxmal.data.text import counted
 
-_PLACES_SHOWN = 3
-
 
 @dataclass
 class Notes:
@@ -13,12 +11,15 @@ class Notes:
 
     general: list[str] = field(default_factory=list)
     by_topic: dict[str, dict[str, str]] = field(default_factory=dict)
+    shown: dict[str, int] = field(default_factory=dict)
 
     def add(self, note: str) -> None:
         if note not in self.general:
             self.general.append(note)
 
-    def add_for(self, place: str, topic: str, note: str) -> None:
+    def add_for(self, place: str, topic: str, note: str, shown: int = 3) -> None:
+        """The summary has the notes of the first `shown` places of a topic."""
+        self.shown[topic] = shown
         self.by_topic.setdefault(topic, {})[place] = f"{place}: {note}"
 
     def on(self, place: str) -> tuple[str, ...]:
@@ -28,8 +29,8 @@ class Notes:
     def summary(self) -> tuple[str, ...]:
         lines = list(self.general)
         for topic, notes in self.by_topic.items():
-            lines += list(notes.values())[:_PLACES_SHOWN]
-            if len(notes) > _PLACES_SHOWN:
-                rest = counted(len(notes) - _PLACES_SHOWN, "more place")
+            lines += list(notes.values())[: self.shown[topic]]
+            if len(notes) > self.shown[topic]:
+                rest = counted(len(notes) - self.shown[topic], "more place")
                 lines.append(f"{rest} with {topic}; --location shows the notes on one.")
         return tuple(lines)

@@ -2,11 +2,13 @@
 
 import datetime
 import numbers
+import re
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
+from jaxmal.data.text import fold
 from jaxmal.errors import InputError, suggestion
 
 
@@ -80,6 +82,18 @@ class ReadOptions(BaseModel):
             files = self.covariate_files
             resolved["covariate_files"] = tuple(Path(folder) / f.expanduser() for f in files)
         return self.model_copy(update=resolved)
+
+
+def covariate_choices(options: ReadOptions) -> dict[str, str]:
+    """The covariates that are named, each with "sum", "mean" or "" for no choice."""
+    split = (re.fullmatch(r"(?s)(.*?)(?::(sum|mean))?", name) for name in options.covariates)
+    return {found[1]: found[2] or "" for found in split if found}
+
+
+def joined_names(options: ReadOptions) -> set[str]:
+    """The folded names of the columns that options set aside for something other than cases."""
+    names = [options.population_column, options.completeness_column, *covariate_choices(options)]
+    return {fold(name) for name in names if name}
 
 
 def checked_options(given: dict[str, Any]) -> ReadOptions:

@@ -1,5 +1,6 @@
 """Regular periods. Each is known by its number on a calendar, so that a gap is a missing number."""
 
+import datetime
 from dataclasses import dataclass
 from typing import Literal
 
@@ -67,7 +68,7 @@ class Calendar:
 
     def label(self, number: int) -> str:
         """The period's name, in a spelling that the reader takes back without options."""
-        start = self.start(number).item()
+        start = datetime.date.fromisoformat(str(self.start(number)))
         if self.unit == "day":
             return start.isoformat()
         if self.unit == "month":

@@ -1,50 +1,78 @@
 """From a file or a DataFrame to case series."""
 
-import io
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from jaxmal.data.case_data import CaseData
+from jaxmal.data.checks import note_oddities
+from jaxmal.data.choices import case_measures, has_numbers
+from jaxmal.data.counts import counts_of
+from jaxmal.data.joins import Joiner
+from jaxmal.data.layout import Layout, Measure
+from jaxmal.data.notes import Notes
+from jaxmal.data.opening import case_layout
 from jaxmal.data.options import checked_options
-from jaxmal.data.periods import Calendar
-from jaxmal.data.text import decode
-from jaxmal.errors import InputError
+from jaxmal.data.surveys import surveys_by_place
+from jaxmal.data.text import counted, listed, quoted
+from jaxmal.data.totals import check_total_column
 
 
 def read_cases(source: str | Path | pd.DataFrame, **options: Any) -> CaseData:
-    """Read monthly case counts from a tidy table."""
-    chosen = checked_options(options)
-    if isinstance(source, pd.DataFrame):
-        frame, name = source, "DataFrame"
-    else:
-        frame, name = pd.read_csv(io.StringIO(decode(Path(source).read_bytes()))), str(source)
-    if {"year", "month"} <= set(frame):
-        dates = pd.to_datetime(frame[["year", "month"]].assign(day=1))
-    else:
-        named = [c for c in ("start", "date", "month", "period", "time_period") if c in frame]
-        dates = pd.to_datetime(frame[chosen.date_column or named[0]])
-    cases = chosen.cases_column or "cases"
-    if cases not in frame:
-        raise InputError(f"{name} has no column {cases!r}. Choose one with --cases-column.")
-    calendar = Calendar("month")
-    numbers = calendar.number(dates.to_numpy())
-    first = calendar.number(np.datetime64(chosen.start)) if chosen.start else numbers.min()
-    last = calendar.number(np.datetime64(chosen.end) + 1) - 1 if chosen.end else numbers.max()
-    periods = np.arange(max(first, numbers.min()), min(last, numbers.max()) + 1)
-    place = chosen.location_column or "location"
-    frame = frame.assign(_place=frame.get(place, "all"), _period=numbers)
-    if chosen.location:
-        frame = frame[frame["_place"] == chosen.location]
-    tables = {
-        role: frame.pivot(index="_place", columns="_period", values=column).reindex(columns=periods)
-        for role, column in (("cases", cases), ("population", "pop"), ("population", "population"))
-        if column in frame
-    }
-    values = {role: table.to_numpy(float) for role, table in tables.items()}
-    if chosen.population:
-        values["population"] = np.full_like(values["cases"], chosen.population)
-    places = tuple(tables["cases"].index)
-    return CaseData(places, name, calendar.start(periods), calendar.end(periods), values)
+    """Read case counts from a CSV, a workbook, DHIS2 JSON or a DataFrame, in any usual layout.
+
+    The options are the fields of `ReadOptions`. Nothing is printed: what was guessed, and what
+    looks wrong, is in the result's `notes`. A file that is broken, or that could be read in two
+    ways, raises `InputError` with the option that settles it.
+    """
+    notes = Notes()
+    layout = case_layout(source, checked_options(options), notes)
+    measures = case_measures(layout)
+    cases = counts_of(layout, measures)
+    check_total_column(layout, measures)
+    places, calendar, periods = cases.places, cases.calendar, cases.periods
+
+    joiner = Joiner(layout, cases, used=list(measures))
+    joined = {"population": joiner.population(), "completeness": joiner.completeness()}
+    numbers = {"cases": cases.values}
+    numbers |= {name: values for name, values in joined.items() if values is not None}
+    surveys = surveys_by_place(joiner)
+    numbers |= joiner.covariates()
+
+    span = f"{calendar.label(periods[0])} to {calendar.label(periods[-1])}"
+    notes.general.insert(
+        0,
+        f"Read {counted(len(places), 'place')} over {counted(len(periods), calendar.unit)}, "
+        f"{span}: {_account(layout, measures)}.",
+    )
+    _note_unused(layout, joiner.used)
+    note_oddities(numbers, places, calendar, periods, notes)
+    start, end = calendar.start(periods), calendar.end(periods)
+    return CaseData(tuple(places), layout.table.source, start, end, numbers, surveys, notes)
+
+
+def _account(layout: Layout, measures: list[Measure]) -> str:
+    """Where the cases, the periods and the places were found."""
+    table, keys = layout.table, layout.keys
+    names = " + ".join(quoted(measure.name, 120) for measure in measures if measure.name)
+    time = [table.title(column) for column in layout.time.in_rows.values()]
+    time += ["the header"] if layout.time.in_header else []
+    found = [f"cases from {names}"] if names else []
+    found.append(f"periods from {' and '.join(time)}")
+    if measures[0].columns[0] in layout.column_places:
+        found.append("places from the header")
+    elif keys.column is not None:
+        found.append(f"places from {table.title(keys.column)}")
+    if keys.summed:
+        found.append(f"summed over {listed(map(table.title, keys.summed))}")
+    return ", ".join(found)
+
+
+def _note_unused(layout: Layout, used: list[Measure]) -> None:
+    table = layout.table
+    names = [m.name for m in layout.measures if m not in used and has_numbers(layout, m)]
+    varying = [column for column in layout.keys.unsettled if len(table.sample(column)) > 1]
+    names += [table.names[column] for column in varying]
+    if names:
+        table.note(f"Not used: {listed(quoted(name) if name else 'unnamed' for name in names)}.")

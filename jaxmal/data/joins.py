@@ -1,0 +1,143 @@
+"""Population, completeness and covariates, from the cases' own table or from other files."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from jaxmal.data import words
+from jaxmal.data.choices import has_numbers, named_measure, required_measure
+from jaxmal.data.columns import is_own_output
+from jaxmal.data.counts import Counts
+from jaxmal.data.layout import Layout, Measure
+from jaxmal.data.opening import joined_layout
+from jaxmal.data.options import ReadOptions, covariate_choices
+from jaxmal.data.periods import Floats
+from jaxmal.data.quantities import completeness_of, covariate_of, population_of
+from jaxmal.data.series import RESERVED_COLUMNS
+from jaxmal.data.text import fold, listed, quoted
+from jaxmal.errors import InputError, suggestion
+
+Reader = Callable[[Layout, Measure, Counts], Floats]
+_SPELLING_OPTIONS = {"date_order", "week_start", "decimal", "dash", "missing"}
+
+
+@dataclass
+class Joiner:
+    """Finds what to join to the cases, and keeps track of the measures of their table in use."""
+
+    layout: Layout
+    cases: Counts
+    used: list[Measure] = field(default_factory=list)
+
+    @property
+    def options(self) -> ReadOptions:
+        return self.layout.table.options
+
+    def open(self, path: Path, **chosen: Any) -> Layout:
+        """Another file, read with the options that settle spellings."""
+        options = ReadOptions(**self.options.model_dump(include=_SPELLING_OPTIONS), **chosen)
+        aliases = [label for labels in self.cases.aliases.values() for label in labels if label]
+        # One match with a name of ours outweighs any number with our places' other labels.
+        known = dict.fromkeys(map(fold, aliases), 1)
+        known |= dict.fromkeys(map(fold, self.cases.everyone), len(aliases) + 1)
+        return joined_layout(path, options, self.layout.table.notes, known)
+
+    def population(self) -> Floats | None:
+        options, table = self.options, self.layout.table
+        if options.population is None:
+            file, column = options.population_file, options.population_column
+            return self._single("population", file, column, population_of)
+        on_file = [measure for measure in self.layout.measures if measure.quantity == "population"]
+        self.used += on_file
+        if on_file or options.population_file:
+            table.note(f"--population {options.population:,.0f} replaces the one on file.")
+        if len(self.cases.places) > 1:
+            table.note("--population was applied to every place alike.")
+        return np.full_like(self.cases.values, options.population)
+
+    def completeness(self) -> Floats | None:
+        file, column = self.options.completeness_file, self.options.completeness_column
+        return self._single("completeness", file, column, completeness_of)
+
+    def covariates(self) -> dict[str, Floats]:
+        wanted = covariate_choices(self.options)
+        layouts = [self.layout]
+        layouts += [self.open(f, covariates=tuple(wanted)) for f in self.options.covariate_files]
+        for name in wanted:
+            if not any(named_measure(layout, name) for layout in layouts):
+                hint = suggestion(name, [m.name for layout in layouts for m in layout.measures])
+                raise InputError(f"--covariates: no column is named {quoted(name)}. {hint}")
+        found: dict[str, Floats] = {}
+        for layout in layouts:
+            for measure, how, asked in self._covariate_measures(layout, wanted):
+                name = measure.name
+                if layout.table.joined and words.is_plain_value(name):
+                    name = layout.table.joined.partition("#")[2] or Path(layout.table.joined).stem
+                if name in found or name in RESERVED_COLUMNS:
+                    raise layout.table.error(f"{quoted(name)} is taken. Rename this covariate.")
+                read = partial(covariate_of, name=name, how=how)
+                if (values := self._attempt(layout, measure, asked, read)) is not None:
+                    found[name] = values
+        return found
+
+    def _covariate_measures(
+        self, layout: Layout, wanted: dict[str, str]
+    ) -> Iterator[tuple[Measure, str, bool]]:
+        """Those that are named; else all of a covariate file's, and the weather in the cases'."""
+        named = {m: how for name, how in wanted.items() if (m := named_measure(layout, name))}
+        filled = [measure for measure in layout.measures if has_numbers(layout, measure)]
+        if layout.table.joined:
+            if not filled:
+                raise layout.table.error("it has no numbers to join (--covariate-files).")
+            free = [measure for measure in filled if measure.name not in RESERVED_COLUMNS]
+            taken = list(named) or free
+            if rest := [quoted(measure.name) for measure in filled if measure not in taken]:
+                layout.table.note(f"Not used: {listed(rest)}.")
+            yield from ((measure, named.get(measure, ""), True) for measure in taken)
+            return
+        for measure in layout.measures:
+            weather = measure.quantity == "covariate" and measure in filled
+            stored = is_own_output(layout.table) and measure.name not in RESERVED_COLUMNS
+            if measure in named or ((weather or stored) and measure not in self.used):
+                yield measure, named.get(measure, ""), measure in named
+
+    def _single(
+        self, what: str, file: Path | None, column: str | None, read: Reader
+    ) -> Floats | None:
+        """The one measure of its kind, from its own file if one is given."""
+        layout = self.open(file, **{f"{what}_column": column}) if file else self.layout
+        flag = f"--{what}-column"
+        if column is not None:
+            return self._attempt(layout, required_measure(layout, column, flag), True, read)
+        filled = [measure for measure in layout.measures if has_numbers(layout, measure)]
+        found = [m for m in filled if m.quantity == what and (file or m not in self.used)]
+        if is_own_output(layout.table):
+            found = [measure for measure in found if measure.name == what] or found
+        if file and not found and len(filled) == 1:
+            found = filled
+        if len(found) == 1:
+            return self._attempt(layout, found[0], bool(file), read)
+        names = listed(quoted(measure.name) for measure in found or filled) or "it has no numbers"
+        if file:
+            raise layout.table.error(f"say which column holds the {what} with {flag}: {names}.")
+        if found:
+            layout.table.note(f"No {what} was joined. Choose one with {flag}: {names}.")
+        return None
+
+    def _attempt(
+        self, layout: Layout, measure: Measure, asked: bool, read: Reader
+    ) -> Floats | None:
+        """A fault in a column that nobody asked for is noted, and does not stop the reading."""
+        if layout is self.layout:
+            self.used.append(measure)
+        try:
+            return read(layout, measure, self.cases)
+        except InputError as error:
+            if asked:
+                raise
+            layout.table.note(f"{quoted(measure.name)} was not joined. {error}")
+            return None

@@ -1,0 +1,71 @@
+"""From a path or a DataFrame to the layout of its table."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from jaxmal.data.columns import columns_of
+from jaxmal.data.grid import Grid
+from jaxmal.data.headers import table_in
+from jaxmal.data.layout import Layout, layout_of
+from jaxmal.data.notes import Notes
+from jaxmal.data.options import ReadOptions
+from jaxmal.data.sources import file_grids, frame_grid
+from jaxmal.data.table import Known
+from jaxmal.data.text import listed, quoted
+from jaxmal.data.time_axis import time_axis
+from jaxmal.errors import InputError
+
+
+def case_layout(source: str | Path | pd.DataFrame, options: ReadOptions, notes: Notes) -> Layout:
+    if isinstance(source, pd.DataFrame):
+        grid = frame_grid(source)
+    elif isinstance(source, str | Path):
+        path = Path(source).expanduser()
+        grid = _one_sheet(file_grids(path, options.sheet, notes), path, notes, joined=False)
+    else:
+        raise InputError(f"Cases are read from a path or a DataFrame, not {type(source).__name__}.")
+    layout = layout_of(table_in(grid, options, notes), {})
+    if not layout.time:
+        table = layout.table
+        names = listed(map(table.title, range(len(table.names))), 12)
+        raise table.error(
+            f"no column or heading holds periods. Name one with --date-column: {names}."
+        )
+    return layout
+
+
+def joined_layout(path: Path, options: ReadOptions, notes: Notes, known: Known) -> Layout:
+    """A file to join. "book.xlsx#Population" names a sheet."""
+    path, sheet = path.expanduser(), None
+    name = path.name
+    if "#" in name and not path.is_file():
+        stem, _, sheet = name.rpartition("#")
+        path = path.parent / stem
+    grid = _one_sheet(file_grids(path, sheet, notes), path, notes, joined=True)
+    return layout_of(table_in(grid, options, notes, joined=name), known)
+
+
+def _one_sheet(grids: list[Grid], path: Path, notes: Notes, joined: bool) -> Grid:
+    """The only sheet that could hold the table."""
+    filled = [grid for grid in grids if grid.cells.any()]
+    if not filled:
+        raise InputError(f"{path} is empty.")
+    likely = filled if len(filled) == 1 else [g for g in filled if _may_hold_data(g, not joined)]
+    if len(likely) != 1:
+        way = f"by writing {path.name}#SHEET" if joined else "with --sheet"
+        sheets = listed((quoted(grid.sheet) for grid in likely or filled), 12)
+        raise InputError(f"{path} has several sheets. Choose one {way}: {sheets}.")
+    if len(filled) > 1:
+        notes.add(f"Read sheet {quoted(likely[0].sheet)}, the only one of {path.name} with data.")
+    return likely[0]
+
+
+def _may_hold_data(grid: Grid, dated: bool) -> bool:
+    try:
+        table = table_in(grid, ReadOptions(), Notes())
+        columns = columns_of(table)
+        return bool(columns.values and (not dated or time_axis(table, columns)))
+    except InputError:
+        # A broken table still counts, or its faults would send us to another sheet unseen.
+        return int((grid.cells.astype(bool).sum(axis=1) > 1).sum()) > 3

@@ -1,0 +1,172 @@
+"""A measure as a matrix of places by periods: repeats dropped, parts added, gaps kept."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import pandas as pd
+
+from jaxmal.data import limits
+from jaxmal.data.layout import Layout
+from jaxmal.data.periods import Calendar, Flags, Floats, Integers
+from jaxmal.data.places import NOWHERE
+from jaxmal.data.records import NEVER, Melted, Records
+from jaxmal.data.table import first_of_each
+from jaxmal.data.text import counted, listed, quoted
+from jaxmal.data.timeline import placed
+from jaxmal.errors import InputError
+
+
+def data_records(layout: Layout, melted: Melted) -> tuple[Records, Calendar | None]:
+    """The records that are neither totals nor adrift, with period numbers as their stamps."""
+    records, keys = melted.records, layout.keys
+    kept = ~records.total & ~keys.skipped[records.row] | keys.adopted[records.row]
+    records = records[kept & (records.place != NOWHERE) & (records.stamp != NEVER)]
+    if not len(records):
+        raise layout.table.error("no row has a place, a period and a value that is not a total.")
+    if melted.written is None:
+        return records, None
+    calendar, numbers = placed(melted.written)
+    records.stamp = numbers[records.stamp]
+    return records, calendar
+
+
+def refuse_any(layout: Layout, records: Records, wrong: Flags, problem: str) -> None:
+    """Raise for the first wrong record. `problem` follows the text of its cell."""
+    if wrong.any():
+        row, column = int(records.row[wrong.argmax()]), int(records.column[wrong.argmax()])
+        others = f" ({counted(int(wrong.sum()), 'such cell')} in all)" if wrong.sum() > 1 else ""
+        text = quoted(layout.table.cell(row, column))
+        raise layout.table.error(f"{text}{others} {problem}", row, column)
+
+
+def refuse_unreadable(layout: Layout, records: Records) -> None:
+    problem = "cannot be read as a number. Correct it, give it to --missing, or check --decimal."
+    refuse_any(layout, records, records.unreadable, problem)
+
+
+def matrix(
+    layout: Layout,
+    records: Records,
+    shape: tuple[int, Integers],
+    calendar: Calendar | None,
+    combine: Callable[[Floats, Integers, int], Floats],
+    counts: bool = False,
+) -> Floats:
+    """The records of `shape[0]` places over the periods `shape[1]`.
+
+    Where a value has parts, `combine` takes their values, their cells and the number of cells.
+    The result is missing unless every part that its place ever reports is known.
+    """
+    places, periods = shape
+    size = places * len(periods)
+    if size > limits.MOST_VALUES and calendar:
+        far = records[np.abs(records.stamp - np.median(records.stamp)).argmax(0, keepdims=True)]
+        raise layout.table.error(
+            f"{places:,} places from {calendar.label(periods[0])} to {calendar.label(periods[-1])}"
+            f" make {size:,} values, over the limit of {limits.MOST_VALUES:,}. Check this row's "
+            "period, or read less with --location, --from or --to.",
+            int(far.row[0]),
+        )
+    part = pd.factorize(
+        layout.keys.part[records.row] * (records.measure.max() + 1) + records.measure
+    )[0]
+    cell = records.place * len(periods) + records.stamp - periods[0]
+    known = _distinct_known(layout, records, cell * (part.max() + 1) + part, counts)
+    values, cell, part = records.value[known], cell[known], part[known]
+    if not part.any():
+        result = np.full(size, np.nan)
+        result[cell] = values
+        return result.reshape(places, -1)
+    reporting = pd.unique(records.place[known] * (part.max() + 1) + part) // (part.max() + 1)
+    expected = np.bincount(reporting, minlength=places)[:, None]
+    received = np.bincount(cell, minlength=size).reshape(places, -1)
+    partial = (received > 0) & (received < expected)
+    if counts and partial.any():
+        layout.table.note(
+            f"{counted(int(partial.sum()), 'sum')} left missing because a part is missing, "
+            "since adding up the rest would count that part as zero."
+        )
+    combined = combine(values, cell, size).reshape(places, -1)
+    return np.where(partial | (received == 0), np.nan, combined)
+
+
+def summed(values: Floats, cell: Integers, size: int) -> Floats:
+    return np.bincount(cell, values, size).astype(float)
+
+
+def averaged(values: Floats, cell: Integers, size: int) -> Floats:
+    return summed(values, cell, size) / np.maximum(np.bincount(cell, minlength=size), 1)
+
+
+def _distinct_known(layout: Layout, records: Records, key: Integers, counts: bool) -> Integers:
+    """The records with a value, one for each key. Raises if those of one key differ."""
+    table = layout.table
+    codes = pd.factorize(key)[0]
+    known = np.flatnonzero(~np.isnan(records.value))
+    if codes.max() + 1 == len(codes):
+        return known
+    earlier = first_of_each(codes)[codes]
+    for column in layout.keys.unsettled if counts else ():
+        differs = table.body[records.row, column] != table.body[records.row[earlier], column]
+        if differs.any():
+            raise _split_by(
+                layout, records.row[[earlier[differs.argmax()], differs.argmax()]], column
+            )
+    known_codes = pd.factorize(codes[known])[0]
+    firsts = known[first_of_each(known_codes)]
+    clashes = records.value[known] != records.value[firsts[known_codes]]
+    if clashes.any():
+        raise _conflict(
+            layout,
+            records[np.array([firsts[known_codes][clashes.argmax()], known[clashes.argmax()]])],
+        )
+    if counts:
+        repeats = np.unique(records.row[earlier != np.arange(len(codes))])
+        if np.all(records.value[known] == 1):
+            raise table.error(
+                "this looks like a list with one row a patient. Count the cases by place and "
+                "period first.",
+                int(repeats[0]),
+            )
+        rows = listed(map(str, table.row_numbers[repeats]))
+        table.note(f"{counted(len(repeats), 'repeated row')} counted only once ({rows}).")
+    return firsts
+
+
+def _split_by(layout: Layout, rows: Sequence[int] | Integers, column: int) -> InputError:
+    table = layout.table
+    name, (first, second) = table.names[column], (table.cell(row, column) for row in rows)
+    return table.error(
+        f"{quoted(second)} has the same place and period as {quoted(first)} in row "
+        f"{table.row_numbers[rows[0]]}. Keep one kind with --where {quoted(f'{name}={first}')}, "
+        f"add them up with --sum-over {quoted(name)}, or, if they are places, give "
+        f"--location-column {quoted(name)}.",
+        int(rows[1]),
+        column,
+    )
+
+
+def _conflict(layout: Layout, pair: Records) -> InputError:
+    table = layout.table
+    first, second = (
+        table.cell(row, column) for row, column in zip(pair.row, pair.column, strict=True)
+    )
+    where = f"row {table.row_numbers[pair.row[0]]}"
+    if pair.column[0] != pair.column[1]:
+        where += f", column number {table.column_numbers[pair.column[0]]},"
+    differing = np.flatnonzero(table.body[pair.row[0]] != table.body[pair.row[1]]).tolist()
+    telling = [table.title(c) for c in differing if c not in pair.column and table.names[c]]
+    way_out = "Delete or correct one of them."
+    if telling and not table.joined and not layout.time.in_header:
+        way_out += (
+            f" They also differ in {listed(telling)}: if that matters, name it with "
+            "--date-column, --location-column, --where or --sum-over."
+        )
+    elif not table.joined:
+        way_out += " If they are parts of one count, add a column that says so and give --sum-over."
+    return table.error(
+        f"{quoted(second)} conflicts with {quoted(first)} in {where} for the same place and "
+        f"period. {way_out}",
+        int(pair.row[1]),
+        int(pair.column[1]),
+    )

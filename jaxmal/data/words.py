@@ -1,0 +1,260 @@
+"""What the names of columns and indicators mean, in English, French, Portuguese and Spanish."""
+
+import re
+from functools import lru_cache
+from typing import Literal
+
+from jaxmal.data.text import fold
+
+TimeName = Literal["year", "quarter", "month", "week", "day", "period", "date"]
+Quantity = Literal["cases", "count", "subgroup", "population", "completeness", "covariate", "other"]
+
+
+def _set(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+_LINKS = _set("of the in at by per for and de du des d la le l les do da dos das del el par por en")
+IDENTIFIERS = _set("id uid code codes pcode codigo cod key")
+CODES = IDENTIFIERS | _set("iso num no nr number")
+_NAMES = _set("name names nom nome nombre label libelle")
+
+# From the finest, which decides when a name has several: "year_month" holds months.
+_TIME: dict[TimeName, frozenset[str]] = {
+    "week": _set("week weeks wk ww epiweek isoweek yearweek semaine semana sem se mmwrweek"),
+    "month": _set("month months mon mo mth mm mois mes meses yearmon yearmonth ym yyyymm"),
+    "quarter": _set("quarter quarters qtr trimestre trim"),
+    "day": _set("day dd jour dia"),
+    "year": _set("year years yr yy yyyy annee annees an ano anos anio epiyear isoyear"),
+    "period": _set("period periods pe periode periodo periodid periodname periodcode time t"),
+    "date": _set(
+        "date dates startdate enddate datetime timestamp fecha data "
+        "start end from to debut fin inicio fim"
+    ),
+}
+STARTING = _set("start starting startdate beginning commencing from debut inicio")
+ENDING = _set("end ending ended enddate to fin fim final")
+_ABOUT_TIME = _set(
+    "epi epid epidemiological epidemiologique epidemiologica epidemiologico iso mmwr cdc calendar "
+    "report reporting reported notification notificacao notific onset decimal"
+)
+_PLACE = _set(
+    "location locations loc place places site sites area zone zona region regions regiao province "
+    "provincia state estado uf county district districts distrito subdistrict subcounty ward lga "
+    "woreda chiefdom commune comuna municipality municipio department departement departamento "
+    "prefecture village town city ville cidade ciudad locality localite localidade localidad lieu "
+    "lugar country pays pais facility facilities hf clinic hospital structure fosa formation "
+    "etablissement establecimiento unidade aire organisation organization org orgunit ou "
+    "organisationunit organisationunitid organisationunitname organisationunitcode orgunitid "
+    "orgunitname orgunitlevel admin adm parent township upazila division"
+)
+_ABOUT_PLACE = _set("health sanitaire sanitaria sante saude salud unit unite level centre center")
+_NUMBERED_PLACE = _set("admin adm level orgunitlevel")
+FACILITY = _set(
+    "clinic clinique clinica hospital hopital centre center centro dispensary dispensaire post "
+    "poste posto health care medical pharmacy ltd hc cs"
+)
+_INDICATOR = _set(
+    "data dx dataid dataname datacode dataelement element indicator indicators indicateur "
+    "indicador donnees dados datos variable measure metric disease maladie doenca enfermedad "
+    "diagnosis"
+)
+_CATEGORY = _set(
+    "age ages agegroup idade edad sex sexe sexo gender group groupe grupo category categorie "
+    "categoria species espece especie type tipo source sector"
+)
+_BOOKKEEPING = _set(
+    "perioddescription datadescription organisationunitdescription description storedby stored "
+    "lastupdated updated created modified exported extracted submitted entered entry comment "
+    "comments commentaire commentaires remark remarks note notes observacao observaciones "
+    "followup deleted numerator denominator factor multiplier divisor lat latitude lon long lng "
+    "longitude geometry"
+)
+_ROW_NUMBER = _set("unnamed x index row rownames s n sn sl sr serial column v") | CODES
+
+_CASES = _set("case cases cas caso casos confirmed conf confirme confirmes confirmados")
+_VALUE = _set("value values valeur valor count counts n number nombre numero nb obs observed")
+_ILLNESS = _set("malaria paludisme palu paludismo disease")
+_COUNTED = _set(
+    "pf pv pm po pk falciparum vivax malariae ovale knowlesi mixed positive positives pos positif "
+    "positifs positivo positivos rdt mrdt tdr microscopy microscopie opd ipd outpatient inpatient "
+    "imported indigenous severe uncomplicated"
+)
+# Counts that may go by the name of cases, and are not what the models mean by it.
+_NOT_CASES = _set(
+    "death deaths died deces obitos muertes defunciones mortality suspected suspect suspects "
+    "suspeitos sospechosos presumed negative negatives admissions admitted treated attendance "
+    "consultations fever nets itn itns llin llins irs stock reports cumulative cumul"
+)
+TESTED = _set("tested tests test examined testes testados examines examinados exames slides")
+POSITIVE = _set("positive positives pos positif positifs positivo positivos infected")
+RATE = _set(
+    "rate rates incidence incidencia prevalence prevalencia taux taxa tasa % percent percentage "
+    "pct proportion ratio positivity tpr api ipa pr pfpr coverage density 000 1000 10000 100000"
+)
+PERCENT = _set("% percent percentage pct")
+SURVEY = _set("survey surveys enquete inquerito encuesta")
+_SUBGROUP = _set(
+    "male males female females men women m f hommes femmes masculin feminin masculino feminino "
+    "femenino under over above below u o < > + years yrs y ans anos children child adults adult "
+    "pregnant moins plus menores mayores"
+)
+_POPULATION = _set("population populations pop popn populacao poblacion habitants habitantes")
+_ABOUT_POPULATION = _set(
+    "total estimated estimate est projected catchment risk mid year midyear size census annual "
+    "totale estimee estimada residente"
+)
+_COMPLETENESS = _set("completeness completude completitude completitud completeza")
+AMOUNTS = _set(
+    "rain rainfall precipitation precipitations precip prcp pluie pluies pluviometrie chuva "
+    "chuvas precipitacao lluvia lluvias precipitacion chirps rr ppt"
+)
+_WEATHER = AMOUNTS | _set(
+    "temperature temperatura temp tmax tmin tmean tavg tx tn lst humidity humidite umidade "
+    "humedad rh ndvi evi"
+)
+_TOTAL = _set("total totals totaux totale totales totais subtotal subtotals sum somme soma suma")
+_ALL = _set("all both overall ensemble tous toutes todos todas ambos")
+_ABOUT_ALL = _PLACE | _CATEGORY | _LINKS | _set("sexes sexos years months weeks periods combined")
+_ABOUT_TOTAL = _set("grand sub sous general geral")
+_SUMMARY = _set("average mean avg median moyenne media promedio minimum maximum min max %")
+
+
+@lru_cache(maxsize=4096)
+def words(name: str) -> tuple[str, ...]:
+    """The folded words and numbers of a name: "epiWeek_2" gives epi, week and 2."""
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name)
+    return tuple(re.findall(r"[^\W\d_]+|\d+|[%<>+]", fold(spaced)))
+
+
+def has(name: str, known: frozenset[str]) -> bool:
+    return not known.isdisjoint(words(name))
+
+
+def _only(name: str, known: frozenset[str], beside: frozenset[str], digits: bool = False) -> bool:
+    """Whether a name has a known word, and nothing but words that may stand beside it."""
+    return has(name, known) and all(
+        word in known or word in beside or word in _LINKS or (digits and word.isdigit())
+        for word in words(name)
+    )
+
+
+_ANY_TIME = frozenset().union(*_TIME.values())
+_BESIDE_TIME = _ABOUT_TIME | STARTING | ENDING | CODES | _NAMES
+_BESIDE_PLACE = _ABOUT_PLACE | CODES | _NAMES
+
+
+def time_name(name: str) -> TimeName | None:
+    """The kind of time that a column's name promises."""
+    if not _only(name, _ANY_TIME, _BESIDE_TIME) or words(name) in _NOT_TIME:
+        return None
+    return next(kind for kind, known in _TIME.items() if has(name, known))
+
+
+_NOT_TIME = {("data", word) for word in CODES | _NAMES}
+
+
+def is_place(name: str) -> bool:
+    """Whether a column of this name lists places; "Zone 3" is a place and not a list of them."""
+    return _only(name, _PLACE, _BESIDE_PLACE, digits=has(name, _NUMBERED_PLACE))
+
+
+def mentions_place(name: str) -> bool:
+    return has(name, _PLACE) and not has(name, _CATEGORY | _set("ownership owner"))
+
+
+def is_code(name: str) -> bool:
+    return has(name, CODES) or fold(name).endswith(("unitid", "code", "dataid", "periodid"))
+
+
+def stem(name: str) -> str:
+    """What "District code" and "district_name" have in common."""
+    return re.sub(
+        r"(name|code|id)$", "", "".join(w for w in words(name) if w not in CODES | _NAMES)
+    )
+
+
+def is_indicator(name: str) -> bool:
+    return _only(name, _INDICATOR, CODES | _NAMES)
+
+
+def is_category(name: str) -> bool:
+    return _only(name, _CATEGORY, CODES | _NAMES)
+
+
+def is_bookkeeping(name: str) -> bool:
+    return _only(name, _BOOKKEEPING, _ANY_TIME | _PLACE | _ABOUT_PLACE | _set("last on"))
+
+
+def is_row_number(name: str) -> bool:
+    return all(word in _ROW_NUMBER or word.isdigit() for word in words(name))
+
+
+def is_summary(label: str) -> bool:
+    return _only(label, _SUMMARY, _set("monthly weekly annual mensuelle mensal mensual anual"))
+
+
+def total_of(label: str) -> str | None:
+    """What a label is the total of: "North" for "North Total", "" for "Total", else None."""
+    parts = words(label)
+    if _only(label, _ALL, _ABOUT_ALL):
+        return ""
+    if not has(label, _TOTAL) or has(label, FACILITY):
+        return None
+    if _TOTAL.isdisjoint((parts[0], parts[-1])) and parts[0] not in _ABOUT_TOTAL:
+        return None
+    rest = [piece for piece in re.split(r"[\s_:]+", label) if not has(piece, _TOTAL | _ABOUT_TOTAL)]
+    return " ".join(rest).strip(" -")
+
+
+def quantity(name: str) -> Quantity | None:
+    """What a column or an indicator measures, as far as its name tells.
+
+    "count" may be cases, as "pf" may; "subgroup" is part of a count, as "under 5" is; "other"
+    is known not to be cases.
+    """
+    parts = set(words(name))
+    if parts & _COMPLETENESS or {"reporting", "rate"} <= parts:
+        return "other" if parts & {"time", "timely", "actual", "expected"} else "completeness"
+    if _only(name, _POPULATION, _ABOUT_POPULATION | _PLACE, digits=True):
+        return "population"
+    if parts & _WEATHER and not parts & (FACILITY | _CASES):
+        return "covariate"
+    if parts & (RATE | SURVEY | _POPULATION) or (parts & TESTED and not _confirmed(parts)):
+        return "other"
+    if parts & _NOT_CASES:
+        return "count" if _confirmed(parts) and parts & {"suspected", "presumed"} else "other"
+    if parts & _CASES or _only(name, _VALUE | _ILLNESS, _TOTAL):
+        return "cases"
+    if parts & (_COUNTED | _ILLNESS):
+        return "count"
+    return "subgroup" if is_subgroup(name) else None
+
+
+def is_subgroup(label: str) -> bool:
+    ages = re.fullmatch(r"\d{1,2} ?(-|to|a) ?\d{1,2}", fold(label))
+    return bool(ages) or _only(label, _SUBGROUP, _set("to than age a"), digits=True)
+
+
+def is_plain_value(name: str) -> bool:
+    """Whether a name, such as "Value", says nothing of what is measured."""
+    return all(word in _VALUE or word in _TOTAL for word in words(name))
+
+
+def _confirmed(parts: set[str]) -> bool:
+    return bool(parts & (POSITIVE | _set("confirmed confirme confirmes confirmados")))
+
+
+_MEASURING = frozenset().union(
+    *(_CASES, _VALUE - {"n"}, _ILLNESS, _COUNTED - {"po"}, _NOT_CASES, TESTED, RATE - {"000"}),
+    *(_POPULATION, _COMPLETENESS, _WEATHER),
+)
+
+
+def measures_something(text: str) -> bool:
+    return has(text, _MEASURING)
+
+
+def is_all_measure(name: str) -> bool:
+    """Whether a name has no word that could be part of the name of a place."""
+    return _only(name, _MEASURING, _SUBGROUP | _TOTAL | _VALUE, digits=True)
