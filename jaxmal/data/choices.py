@@ -1,6 +1,7 @@
 """Which of a table's measures is the one that is wanted."""
 
 import re
+from collections import Counter
 
 from jaxmal.data import words
 from jaxmal.data.columns import content, is_own_output
@@ -68,9 +69,12 @@ def case_measures(layout: Layout) -> list[Measure]:
     names = listed((quoted(measure.name, 120) for measure in likely or candidates), 12)
     if not likely:
         raise table.error(f"nothing is named like a count of cases: {names}. Choose with {flag}.")
+    starts = Counter(words.words(measure.name)[:2] for measure in likely)
+    prefixed = len(likely) > 2 and max(starts.values()) > 1 and flag == "--cases-column"
+    hint = " If the headings end in places, give what precedes them to --indicator." * prefixed
     raise table.error(
         f"the cases could be any of {names}. Choose one with {flag}, or add some up with "
-        f"{flag} {quoted(f'{likely[0].name} + {likely[1].name}', 250)}."
+        f"{flag} {quoted(f'{likely[0].name} + {likely[1].name}', 250)}.{hint}"
     )
 
 

@@ -71,6 +71,7 @@ def columns_of(table: Table) -> Columns:
             found.values.append(column)
         else:
             _role(table, column, found).append(column)
+    _release_counts(table, found, fixed=set(chosen))
     _fill_down(table, found)
     _keep_where(table)
     return found
@@ -121,6 +122,25 @@ def _role(table: Table, column: int, found: Columns) -> list[int]:
 def _counts_up(cells: list[str]) -> bool:
     numbers = [int(cell) for cell in cells if cell.isdecimal()]
     return len(numbers) > 1 and numbers[0] <= 1 and len(set(np.diff(numbers))) == 1
+
+
+def _release_counts(table: Table, found: Columns, fixed: set[int]) -> None:
+    """Numbers under "Hospital" are that hospital's counts if each period has only one row."""
+    doubtful = [
+        column
+        for column in found.places
+        if column not in fixed
+        and not words.is_code(table.names[column])
+        and not is_own_output(table)
+        and _is_numeric(table, column)
+    ]
+    rows = np.arange(len(table.body))
+    if doubtful and found.time and len(table.combinations(found.time, rows)[1]) == len(rows):
+        counts = [
+            c for c in doubtful if len(table.sample(c)) > 1 or c > min(found.values, default=c)
+        ]
+        found.places = [column for column in found.places if column not in counts]
+        found.values = sorted(found.values + counts)
 
 
 def _fill_down(table: Table, found: Columns) -> None:

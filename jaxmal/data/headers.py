@@ -1,6 +1,7 @@
 """Finding the table in a grid: its header, and the titles and footers around it."""
 
 import re
+from collections import Counter
 from itertools import pairwise
 
 import numpy as np
@@ -60,6 +61,7 @@ def table_in(grid: Grid, options: ReadOptions, notes: Notes, joined: str = "") -
         table.note(f"Skipped {counted(len(titles), 'title row')}: {quoted(titles[0])}.")
     if footer:
         table.note(f"Skipped {counted(len(footer), 'row')} under the table: {quoted(footer[0])}.")
+    _check_is_header(table, int(used[last]) + grid.first_row)
     _check_lengths(table, grid.lengths[rows], width)
     _drop_repeated_headers(table, grid.cells[used[first : last + 1]][:, columns])
     return table
@@ -112,13 +114,14 @@ def _continues_header(upper: Row, row: Row, lower: Row) -> bool:
     filled = _filled(row)
     if _is_remark(upper) and len(upper) > 2 and not any(upper[2:]):
         return True
-    lacking = any(not upper[i] or upper.count(upper[i]) > 1 for i in filled)
+    repeats = Counter(upper)
+    lacking = {i for i in filled if not upper[i] or repeats[upper[i]] > 1}
     values = [i for i in sorted(filled) if not _is_word(row[i])]
     if not values:
-        return len(filled) > 1 and (lacking or len(filled) >= len(_filled(upper)))
+        return len(filled) > 1 and (bool(lacking) or len(filled) >= len(_filled(upper)))
     # Otherwise it must be a run of periods, with something other than periods under it.
     stamps = [stamp_of(row[i]) for i in values]
-    if len(values) < 2 or not lacking:
+    if len(values) < 2 or 3 * len(lacking.intersection(values)) < len(values):
         return False
     if all(is_number(row[i]) for i in values):
         numbers = [int(row[i]) for i in values if row[i].isdecimal()]
@@ -183,6 +186,20 @@ def _has_row_names(grid: Grid, rows: Integers, width: int) -> bool:
         return False
     names = grid.texts[grid.cells[rows[:_REACH], 0]]
     return len(set(names)) == len(names) and all(n.isdecimal() and int(n) < 1900 for n in names[:1])
+
+
+def _check_is_header(table: Table, row: int) -> None:
+    """A period above a column of periods is the first row of data, and no heading."""
+    dated = [column for column, name in enumerate(table.names[:20]) if stamp_of(name)]
+    for column in dated:
+        below = [cell for cell in table.sample(column)[:20] if not is_mark(cell)]
+        if len(dated) > 1 and any(map(is_number, below)):
+            continue  # Counts can look like years.
+        if below and all(map(stamp_of, below)):
+            raise InputError(
+                f"{table.source}, row {row}: the table starts without a header. Add a row that "
+                "names the columns, such as 'month,cases'."
+            )
 
 
 def _check_lengths(table: Table, lengths: Integers, width: int) -> None:

@@ -106,7 +106,10 @@ def _distinct_known(layout: Layout, records: Records, key: Integers, counts: boo
     if codes.max() + 1 == len(codes):
         return known
     earlier = first_of_each(codes)[codes]
-    for column in layout.keys.unsettled if counts else ():
+    # A column of numbers that nothing explains may be a code for age or sex.
+    codes_for = [m.columns[0] for m in layout.measures if len(m.columns) == 1 and not m.quantity]
+    splitting = layout.keys.unsettled + sorted(set(codes_for) - set(pd.unique(records.column)))
+    for column in splitting if counts else ():
         differs = table.body[records.row, column] != table.body[records.row[earlier], column]
         if differs.any():
             raise _split_by(

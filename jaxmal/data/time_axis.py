@@ -10,7 +10,6 @@ import numpy as np
 
 from jaxmal.data import words
 from jaxmal.data.columns import Columns, content, share
-from jaxmal.data.numerals import is_number
 from jaxmal.data.spellings import PARTS, between, part_in, small_number, stamp_of, year_in
 from jaxmal.data.table import Table
 from jaxmal.data.text import listed, quoted
@@ -136,8 +135,10 @@ def _with_header(table: Table, values: list[int], in_rows: dict[str, int]) -> Ti
         axis.in_header = {c: pieces for c, pieces in usable.items() if shape(pieces) == usual}
         if count == 1 and not in_rows and any(split[next(iter(axis.in_header))][1]):
             return TimeAxis()  # "pop2020" is one figure, and no series.
-    if not axis.in_header:
-        return axis
+    # Among places, Mayo is one too.
+    strangers = [c for c in values if not split[c][0] and not _is_explained(table.names[c])]
+    if not axis.in_header or (in_rows and len(axis.in_header) <= len(strangers)):
+        return TimeAxis(in_rows)
     axis.rest = {column: split[column][1] for column in axis.in_header}
     _add_totals(table, axis, split)
     _check_header(table, axis, split)
@@ -208,20 +209,19 @@ def _add_totals(
                 axis.in_header[column] = pieces
 
 
+def _is_explained(name: str) -> bool:
+    return bool(words.quantity(name) or words.is_summary(name) or words.total_of(name) is not None)
+
+
 def _check_header(
     table: Table, axis: TimeAxis, split: dict[int, tuple[Pieces, tuple[str, ...]]]
 ) -> None:
     dated = sorted(axis.in_header)
     for column, (pieces, rest) in split.items():
         name = table.names[column]
-        explained = (pieces and not rest) or words.quantity(name) or words.is_summary(name)
-        among = dated[0] < column < dated[-1] or (rest and pieces and not is_number(name))
-        if (
-            among
-            and column not in axis.in_header
-            and not explained
-            and words.total_of(name) is None
-        ):
+        explained = (pieces and not rest) or _is_explained(name)
+        among = dated[0] < column < dated[-1] or (rest and pieces) or re.search(r"\d{4}", name)
+        if among and column not in axis.in_header and not explained:
             raise table.error(
                 f"it stands among periods such as {quoted(table.names[dated[0]])} and is not one. "
                 "Correct the heading, or delete the column.",

@@ -69,11 +69,17 @@ def _as_meant(written: Written) -> Sequence[Stamp]:
                 break
     if any(stamp.kind == "decimal" for stamp in stamps):
         return [s._replace(kind="decimal") if s.kind == "year" else s for s in stamps]
+    dated = [stamp for stamp in stamps if _family(stamp) == "date"]
+    if dated and all(stamp.day == 1 for stamp in dated):
+        # A spreadsheet turns some months into their first days and leaves others as text.
+        return [s._replace(kind="date", day=1) if s.kind == "month" else s for s in stamps]
     months = [stamp.part for stamp in stamps if stamp.kind == "month"]
     spelled_out = any(letter.isalpha() for text in written.texts for letter in text)
     if named == "year" and months and all(s.part == ((s.year or 0) + 1) % 100 for s in stamps):
         raise written.error(0, "spans two years. Financial years and seasons are not read.")
-    if not spelled_out and (named == "week" or 2 * sum(n > 12 for n in months) > len(months)):
+    beyond = sum(month > 12 for month in months)
+    if months and not spelled_out and (named == "week" or beyond > max(3, len(months) / 4)):
+        written.table.note(f"Periods such as {quoted(written.texts[0])} were read as weeks.")
         return [s._replace(kind="week") if s.kind == "month" else s for s in stamps]
     return stamps
 
@@ -106,7 +112,8 @@ def _weeks(written: Written) -> Placed:
         if not 1 <= stamp.part <= following - first_week:
             other, system = ("sunday", "cdc") if first == MONDAY else ("monday", "iso")
             way_out = f"Correct it, or give --week-start {other} if weeks start on that day."
-            if not 1 <= stamp.part <= Year(year, system).totalweeks():
+            fixed = stamp.first_weekday is not None
+            if fixed or not 1 <= stamp.part <= Year(year, system).totalweeks():
                 way_out = "Correct the week or its year: --week-start would not help."
             raise written.error(
                 i,
