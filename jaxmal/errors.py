@@ -18,3 +18,7 @@ def suggestion(name: str, known: Iterable[str], most: int = 12) -> str:
         return "There are none to choose from."
     rest = f" and {len(names) - most} more" if len(names) > most else ""
     return f"Choose from: {', '.join(names[:most])}{rest}."
+
+
+class SolverError(RuntimeError):
+    """No trustworthy answer was found. Under `jit`, which cannot raise, the result is NaN."""

@@ -1,26 +1,56 @@
 """The `jaxmal` command. JAX is imported inside commands, so that help and errors come quickly."""
 
+import io
 import sys
+from typing import NoReturn
 
 import click
 
 from jaxmal._version import __version__
+from jaxmal.cli import analysis, fitting, planning, starting
 from jaxmal.cli.data import show_data
-from jaxmal.errors import InputError
+from jaxmal.errors import InputError, SolverError
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__)
 def commands() -> None:
-    """Fit malaria models to case counts and find the best use of a budget."""
+    """Fit malaria models to case counts and find the best use of a budget.
+
+    Start with `jaxmal demo`, then `jaxmal init DIR` for a study of your own.
+
+    Exit codes: 0 done, 2 bad input, 3 saved but not to be trusted, 1 anything else.
+    """
 
 
-commands.add_command(show_data)
+for command in (
+    starting.demo,
+    starting.init,
+    fitting.run,
+    fitting.fit,
+    analysis.analyze,
+    analysis.simulate,
+    planning.optimize,
+    show_data,
+):
+    commands.add_command(command)
 
 
-def main() -> None:
+def main(arguments: list[str] | None = None) -> None:
+    for stream in (sys.stdout, sys.stderr):
+        # A place's name must not end the run on a console that cannot show it.
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")
     try:
-        commands(prog_name="jaxmal")
+        commands(arguments, prog_name="jaxmal")
     except InputError as error:
-        click.echo(f"Error: {error}", err=True)
-        sys.exit(2)
+        _fail(str(error), 2)
+    except SolverError as error:
+        _fail(str(error), 1)
+    except OSError as error:
+        _fail(f"{error.filename or 'Saving failed'}: {error.strerror or error}.", 1)
+
+
+def _fail(message: str, code: int) -> NoReturn:
+    click.echo(f"Error: {message}", err=True)
+    sys.exit(code)

@@ -1,0 +1,98 @@
+"""Equilibria, and states as users see them."""
+
+from collections import OrderedDict
+from typing import Self
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxmal.analysis.steady import conserved_directions, pinned_field, steady_state
+from jaxmal.errors import SolverError, suggestion
+from jaxmal.models.base import Model
+from jaxmal.models.system import System
+from jaxmal.parameters import is_traced
+from jaxmal.units import DAYS_PER_YEAR
+
+NO_EQUILIBRIUM = (
+    "No stable, non-negative equilibrium was found. The model may oscillate or grow without "
+    "bound; simulate it to see which."
+)
+
+
+class State(eqx.Module):
+    """A state of a model. Index it by compartment: `state["I_q"]`.
+
+    Attributes:
+        compartments: Head counts by name, each group's strata added together.
+        prevalence: The share of people who are infected.
+        incidence: Cases per person per year, at the present rate.
+        eir: Infectious bites per person per year, or None where the model does not say.
+        array: The state that the vector field takes.
+    """
+
+    compartments: dict[str, Array]
+    prevalence: Array
+    incidence: Array
+    eir: Array | None
+    array: Array
+
+    @classmethod
+    def of(cls, system: System, array: Array) -> Self:
+        bites = system.infectious_bites(array)
+        return cls(
+            compartments=OrderedDict(system.report(array)),
+            prevalence=system.prevalence(array),
+            incidence=DAYS_PER_YEAR * system.cases(array) / system.population(),
+            eir=None if bites is None else DAYS_PER_YEAR * bites,
+            array=array,
+        )
+
+    def __getitem__(self, name: str) -> Array:
+        if name not in self.compartments:
+            raise KeyError(f"No compartment {name!r}. {suggestion(name, self.compartments)}")
+        return self.compartments[name]
+
+    def rates(self) -> dict[str, Array]:
+        """Prevalence, incidence and, where there is one, the EIR."""
+        rates = {"prevalence": self.prevalence, "incidence": self.incidence}
+        return rates if self.eir is None else rates | {"eir": self.eir}
+
+
+def equilibrium(model: Model, disease_free: bool = False) -> State:
+    state = _equilibrium(model, disease_free)
+    if not is_traced(state) and np.isnan(state.array).any():
+        raise SolverError(NO_EQUILIBRIUM)
+    return state
+
+
+@jax.jit(static_argnames="disease_free")
+def _equilibrium(model: Model, disease_free: bool) -> State:
+    system = model.system()
+    if disease_free:
+        system = system.without_imports()
+        return State.of(system, system.disease_free())
+    return State.of(system, steady_state(system))
+
+
+def stability(model: Model, state: State) -> dict[str, float | None]:
+    """The leading eigenvalue at `state`, and the days in which a small upset shrinks to 1%."""
+    eigenvalues = np.linalg.eigvals(_jacobian(model, state.array))
+    leading = eigenvalues[np.argmax(eigenvalues.real)]
+    decays = leading.real < -1e-15 * np.abs(eigenvalues).max()
+    return {
+        "leading_eigenvalue": float(leading.real),
+        "oscillation_days": float(2 * np.pi / abs(leading.imag)) if leading.imag else None,
+        "days_to_settle": float(np.log(100) / -leading.real) if decays else None,
+    }
+
+
+@jax.jit
+def _jacobian(model: Model, state: Array) -> Array:
+    system = model.system()
+    conserved = conserved_directions(system)
+    # Conserved totals are pinned so firmly that they are never the slowest mode.
+    firmness = jnp.abs(jax.jacfwd(system.vector_field)(state)).sum(axis=0).max()
+    return jax.jacfwd(lambda x: pinned_field(system, firmness * conserved, x))(state)

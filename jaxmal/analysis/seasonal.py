@@ -1,0 +1,104 @@
+"""The reproduction number of a seasonal model, from its periodic linearisation.
+
+It is the factor R by which new infections must be divided for the year's map of the linearised
+system to have spectral radius 1. The R0 of the yearly average can lie on the other side of 1.
+"""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxmal.analysis.reproduction import perron_root, system_r0
+from jaxmal.errors import SolverError
+from jaxmal.models.base import Model
+from jaxmal.models.system import System
+from jaxmal.parameters import is_traced
+from jaxmal.solve.fixed import integrate_fixed
+from jaxmal.units import DAYS_PER_YEAR
+
+# Stable for rates up to 10 a day, and accurate to about 1e-8.
+_STEP = 0.25
+# Uninfected mosquitoes forget their start within months.
+_RUN_IN_YEARS = 2
+_MOST_NEWTON_STEPS = 50
+
+
+class _Linearised(System):
+    """Disease-free, with a small infection carried beside it whose new cases are divided."""
+
+    system: System
+    divisor: Array
+    compartments = infected_hosts = infected_vectors = ()
+
+    def vector_field(self, state: Array) -> Array:
+        system, (free, small) = self.system, jnp.split(state, 2)
+        hosts = system.positions(system.infected_hosts)
+        infected = system.positions(system.infected_hosts + system.infected_vectors)
+        is_infected = np.isin(np.arange(len(free)), infected)
+        change, growth = jax.jvp(system.vector_field, (free,), (small,))
+        new = jax.jvp(system.new_infections, (free,), (small,))[1]
+        growth = growth.at[hosts].add((1 / self.divisor - 1) * new[hosts])
+        return jnp.concatenate(
+            [jnp.where(is_infected, 0, change), jnp.where(is_infected, growth, 0)]
+        )
+
+    def new_infections(self, state: Array) -> Array:
+        return jnp.zeros_like(state)
+
+    def disease_free(self) -> Array:
+        return jnp.concatenate([self.system.disease_free(), 0 * self.system.disease_free()])
+
+    def population(self) -> Array:
+        return self.system.population()
+
+
+def seasonal_r0(model: Model) -> Array:
+    value = _seasonal_r0(model.without_idle_measures())
+    if not is_traced(value) and not np.isfinite(value):
+        raise SolverError(
+            "The seasonal reproduction number could not be found. It needs every rate to be "
+            "under 10 a day."
+        )
+    return value
+
+
+@jax.jit
+def _seasonal_r0(model: Model) -> Array:
+    system = model.system().without_imports()
+    infected = system.positions(system.infected_hosts + system.infected_vectors)
+    size, average = len(system.compartments), system_r0(system)
+
+    def flow(start: Array, divisor: Array, years: int) -> Array:
+        def system_at(time: Array) -> System:
+            return _Linearised(model.system(time).without_imports(), divisor)
+
+        times = np.array([0, years * DAYS_PER_YEAR])
+        return integrate_fixed(system_at, start, times, _STEP).states[-1]
+
+    one = jnp.ones(())
+    periodic = flow(_Linearised(system, one).disease_free(), one, _RUN_IN_YEARS)
+
+    def log_growth(log_divisor: Array) -> Array:
+        def after_a_year(small: Array) -> Array:
+            start = periodic.at[size + infected].set(small)
+            return flow(start, jnp.exp(log_divisor), 1)[size + infected]
+
+        return jnp.log(perron_root(jax.vmap(after_a_year, out_axes=1)(jnp.eye(len(infected)))))
+
+    def solve(function: jax.tree_util.Partial, guess: Array) -> Array:
+        # The function is convex and decreasing, so Newton's method converges from anywhere.
+        def newton(carry: tuple[Array, Array, int]) -> tuple[Array, Array, int]:
+            value, slope = jax.jvp(function, (carry[0],), (one,))
+            return carry[0] - value / slope, jnp.abs(value / slope), carry[2] + 1
+
+        root, change, _ = jax.lax.while_loop(
+            lambda carry: (carry[1] > 1e-9) & (carry[2] < _MOST_NEWTON_STEPS),
+            newton,
+            (guess, one, 0),
+        )
+        return jnp.where(change <= 1e-9, root, jnp.nan)
+
+    guess = jnp.log(jax.lax.stop_gradient(average))
+    root = jax.lax.custom_root(log_growth, guess, solve, lambda linear, value: value / linear(one))
+    return jnp.where(average > 0, jnp.exp(root), 0.0)

@@ -1,0 +1,202 @@
+"""Trajectories, and their sensitivity over time."""
+
+import dataclasses
+from typing import TYPE_CHECKING, Literal, get_args
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxmal.analysis.equilibria import State
+from jaxmal.analysis.steady import steady_state
+from jaxmal.errors import InputError, SolverError, suggestion
+from jaxmal.models.base import Model
+from jaxmal.parameters import Role, Scalar, is_traced
+from jaxmal.solve.adaptive import integrate_adaptive
+from jaxmal.solve.fixed import integrate_fixed, nonstandard, runge_kutta, stable_step
+from jaxmal.units import DAYS_PER_YEAR
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Solver = Literal["adaptive", "fixed", "nonstandard"]
+_MOST_POINTS = 5_000_000
+# Of the largest compartment: what a solver's error may take a nearly empty one below zero.
+_UNDERSHOOT = 1e-9
+
+
+class Trajectory(eqx.Module):
+    """States over time, with time on axis 0. Index it by column: `trajectory["I_q"]`.
+
+    Attributes:
+        days: Since the start, which is a 1 January.
+        states: The compartments, prevalence, incidence and EIR on each of those days.
+        cumulative_cases: Since the start, or None unless it was asked for.
+    """
+
+    days: Array
+    states: State
+    cumulative_cases: Array | None
+
+    def columns(self) -> dict[str, Array]:
+        columns = {**self.states.compartments, **self.states.rates()}
+        if self.cumulative_cases is not None:
+            columns["cumulative_cases"] = self.cumulative_cases
+        return columns
+
+    def __getitem__(self, name: str) -> Array:
+        columns = self.columns()
+        if name not in columns:
+            raise KeyError(f"No column {name!r}. {suggestion(name, columns)}")
+        return columns[name]
+
+    def to_frame(self) -> "pd.DataFrame":
+        import pandas as pd
+
+        columns = {name: np.asarray(values) for name, values in self.columns().items()}
+        return pd.DataFrame(columns, index=pd.Index(np.asarray(self.days), name="day"))
+
+
+@dataclasses.dataclass(frozen=True)
+class Run:
+    """The settings of a simulation that shape the compiled program. See `jaxmal.simulate`."""
+
+    days: float
+    every: float = 1.0
+    solver: Solver = "adaptive"
+    step: float | None = None
+    tolerance: float = 1e-8
+    cumulative: bool = False
+    forward_mode: bool = False
+
+    def __post_init__(self) -> None:
+        if self.solver not in get_args(Solver):
+            hint = suggestion(self.solver, get_args(Solver))
+            raise InputError(f"solver: unknown solver {self.solver!r}. {hint}")
+        if self.solver == "adaptive" and self.step is not None:
+            raise InputError("step: the adaptive solver chooses its own. Pick another solver.")
+        for name in ("days", "every", "step", "tolerance"):
+            if (value := getattr(self, name)) is not None:
+                Role("positive").check(name, value)
+        if self.days / min(self.every, self.step or 1.0) > _MOST_POINTS:
+            raise InputError(f"days: {self.days:g} takes over {_MOST_POINTS:,} rows or steps.")
+
+    def times(self) -> np.ndarray:
+        return np.append(np.arange(0, self.days * (1 - 1e-12), self.every), float(self.days))
+
+
+def simulate(model: Model, run: Run, start: "Scalar | State | str") -> Trajectory:
+    model, run, start = _prepare(model, run, start)
+    trajectory = _simulate(model, run, start)
+    _require_success(trajectory.states.array, run)
+    return trajectory
+
+
+def trajectory_sensitivity(
+    model: Model, run: Run, start: "Scalar | State | str", output: str
+) -> "pd.DataFrame":
+    import pandas as pd
+
+    run = dataclasses.replace(run, cumulative=True, forward_mode=True)
+    model, run, start = _prepare(model.without_idle_measures(), run, start)
+    names = jax.eval_shape(lambda: _simulate(model, run, start)).columns()
+    if output not in names:
+        raise InputError(f"No output {output!r}. {suggestion(output, names)}")
+    known = model.parameters()
+    paths = [*model.transmission_parameters(), *(p for p in known if p.startswith("seasonality."))]
+
+    def scaled(factors: Array) -> tuple[Array, Trajectory]:
+        values = {path: known[path] * each for path, each in zip(paths, factors, strict=True)}
+        trajectory = _simulate(model.substitute(values), run, start)
+        return trajectory[output], trajectory
+
+    slopes, trajectory = jax.jit(jax.jacfwd(scaled, has_aux=True))(jnp.ones(len(paths)))
+    _require_success(trajectory.states.array, run)
+    sizes = np.asarray(trajectory[output])
+    defined = sizes > 0
+    if not defined.any():
+        raise InputError(f"{output} has no sensitivity indices, because it is 0 throughout.")
+    return pd.DataFrame(
+        np.asarray(slopes)[defined] / sizes[defined, None] + 0.0,
+        index=pd.Index(run.times()[defined], name="day"),
+        columns=paths,
+    )
+
+
+def _prepare(
+    model: Model, run: Run, start: "Scalar | State | str"
+) -> tuple[Model, Run, Array | None]:
+    """The start becomes a prevalence, a state array, or None for the equilibrium."""
+    if isinstance(start, str):
+        if start != "equilibrium":
+            raise InputError(f"start: {start!r} is neither a prevalence nor 'equilibrium'.")
+        start = None
+    elif isinstance(start, State):
+        start = start.array
+    elif not is_traced(start):
+        start = np.asarray(start, dtype=float)
+        Role("nonnegative" if start.ndim else "probability").check("start", start)
+    if np.ndim(start):
+        size = len(jax.eval_shape(model.system).compartments)
+        if np.shape(start) != (size,):
+            raise InputError(f"start: has shape {np.shape(start)}; the state has {size} entries.")
+    else:
+        model = model.without_idle_measures()
+    if run.solver == "nonstandard" and run.step is None:
+        run = dataclasses.replace(run, step=run.every)
+    if run.solver == "fixed" and run.step is None:
+        if is_traced(model):
+            raise InputError("step: under jit, vmap or grad, the fixed solver must be given one.")
+        # Half the stable step, since a start far from equilibrium excites the fastest modes.
+        run = dataclasses.replace(run, step=stable_step(np.asarray(busiest_jacobians(model))) / 2)
+    return model, run, start
+
+
+@jax.jit
+def busiest_jacobians(model: Model) -> Array:
+    """Jacobians with no infection, and at the equilibrium of the season's peak."""
+    peak = 1.0
+    if model.seasonality is not None:
+        peak = model.seasonality.factor(np.linspace(0, DAYS_PER_YEAR, 74)).max()  # type: ignore[assignment]
+    system = model.system(abundance=peak)
+    states = jnp.stack([system.disease_free(), steady_state(system)])
+    return jax.vmap(jax.jacfwd(system.vector_field))(states)
+
+
+@jax.jit(static_argnames="run")
+def _simulate(model: Model, run: Run, start: Array | None) -> Trajectory:
+    if start is None:
+        start = steady_state(model.system())
+    elif start.ndim == 0:
+        start = model.system().seeded(start)
+    times = run.times()
+    if run.step is None:
+        solution = integrate_adaptive(model.system, start, times, run.tolerance, run.forward_mode)
+    else:
+        scheme = nonstandard if run.solver == "nonstandard" else runge_kutta
+        solution = integrate_fixed(model.system, start, times, run.step, scheme)
+    states = solution.states
+    undershoot = (states < 0) & (states > -_UNDERSHOOT * start.max())
+    return Trajectory(
+        days=jnp.asarray(times),
+        states=jax.vmap(lambda time, state: State.of(model.system(time), state))(
+            times, jnp.where(undershoot, 0.0, states)
+        ),
+        cumulative_cases=jnp.append(0.0, jnp.cumsum(solution.cases)) if run.cumulative else None,
+    )
+
+
+def _require_success(states: Array, run: Run) -> None:
+    if is_traced(states) or (np.isfinite(states).all() and np.min(states) >= 0):
+        return
+    if run.solver == "adaptive":
+        raise SolverError(
+            "The solver failed or a compartment went negative: a rate may be too fast for it, or "
+            "the model may have no equilibrium to start from. The nonstandard solver takes any rate."
+        )
+    raise SolverError(
+        f"Steps of {run.step:g} days are too long for this model's rates. Give a shorter step, "
+        "or use the adaptive solver."
+    )

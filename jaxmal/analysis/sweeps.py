@@ -1,0 +1,100 @@
+"""Outputs over many parameter values: grids, lists of parameter sets, and Sobol indices."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from jaxmal.analysis.batches import over_parameters
+from jaxmal.analysis.equilibria import NO_EQUILIBRIUM
+from jaxmal.analysis.indices import outputs, outputs_and_indices
+from jaxmal.errors import InputError, SolverError
+from jaxmal.models.base import Model
+
+_MOST_SETS = 10_000_000
+
+
+def sweep(
+    model: Model, values: Mapping[str, ArrayLike], grid: bool = True, indices: bool = False
+) -> xr.Dataset:
+    axes = {path: np.asarray(column, dtype=float) for path, column in values.items()}
+    if not axes or any(axis.ndim != 1 or not axis.size for axis in axes.values()):
+        raise InputError("A sweep needs a list of one or more values for each parameter.")
+    lengths = [len(axis) for axis in axes.values()]
+    if grid:
+        if np.prod(lengths, dtype=float) > _MOST_SETS:
+            raise InputError(f"A grid of {' × '.join(map(str, lengths))} is over {_MOST_SETS:,}.")
+        mesh = np.meshgrid(*axes.values(), indexing="ij")
+        columns = {path: each.ravel() for path, each in zip(axes, mesh, strict=True)}
+        dimensions, shape = tuple(axes), tuple(lengths)
+        sweep = xr.Dataset(coords=axes)
+    else:
+        if len(set(lengths)) > 1:
+            raise InputError(f"Parameter sets need lists of one length, not {lengths}.")
+        columns, dimensions, shape = axes, ("set",), (lengths[0],)
+        sweep = xr.Dataset(coords={path: ("set", axis) for path, axis in axes.items()})
+    model = _checked(model, columns)
+    if indices:
+        results, table = over_parameters(outputs_and_indices, model, columns)
+        sweep.coords.update({"output": list(results)})
+        sweep.coords.update({"parameter": list(model.transmission_parameters())})
+        table = table.reshape(*shape, *table.shape[1:])
+        sweep["sensitivity"] = ((*dimensions, "output", "parameter"), table)
+    else:
+        results = over_parameters(outputs, model, columns)
+    _require_equilibria(results, columns)
+    return sweep.assign({name: (dimensions, each.reshape(shape)) for name, each in results.items()})
+
+
+def sobol(
+    model: Model, ranges: Mapping[str, tuple[float, float]], samples: int = 4096, seed: int = 0
+) -> xr.Dataset:
+    from scipy import stats
+
+    if len(ranges) < 2:
+        raise InputError("Sobol indices share the variance among two or more parameters.")
+    if samples < 2 or samples & (samples - 1):
+        raise InputError(f"samples: {samples} must be a power of 2.")
+    for path, (low, high) in ranges.items():
+        if not low < high:
+            raise InputError(f"{path}: the range {low:g} to {high:g} is empty.")
+    model = _checked(model, {path: np.array(ends, dtype=float) for path, ends in ranges.items()})
+    names: list[str] = []
+
+    def evaluate(points: np.ndarray) -> np.ndarray:
+        columns = dict(zip(ranges, points, strict=True))
+        results = over_parameters(outputs, _checked(model, columns), columns)
+        _require_equilibria(results, columns)
+        names[:] = results
+        return np.stack(list(results.values()))
+
+    found = stats.sobol_indices(
+        func=evaluate,
+        n=samples,
+        dists=[stats.uniform(low, high - low) for low, high in ranges.values()],
+        rng=np.random.default_rng(seed),
+    )
+    dimensions = ("output", "parameter")
+    indices = xr.Dataset(
+        {"first_order": (dimensions, found.first_order), "total": (dimensions, found.total_order)},
+        coords={"output": names, "parameter": list(ranges)},
+    )
+    # An output that never varies has no variance to share.
+    return indices.sel(output=indices["total"].sum("parameter") > 1e-3)
+
+
+def _checked(model: Model, columns: dict[str, np.ndarray]) -> Model:
+    roles = model.roles()
+    for path in columns:
+        if path in roles and roles[path].range == "count":
+            raise InputError(f"{path}: a whole number changes the model's shape; set it instead.")
+    model.replace(columns)
+    return model.without_idle_measures(keep=columns)
+
+
+def _require_equilibria(results: dict[str, np.ndarray], columns: dict[str, np.ndarray]) -> None:
+    failed = np.flatnonzero(np.isnan(results["prevalence"]))
+    if failed.size:
+        where = ", ".join(f"{path} = {each[failed[0]]:g}" for path, each in columns.items())
+        raise SolverError(f"At {where}: {NO_EQUILIBRIUM}")

@@ -1,0 +1,55 @@
+"""The coverage of each measure at which R0 falls to 1."""
+
+from typing import Any
+
+import jax
+import numpy as np
+from jax import Array
+
+from jaxmal.analysis.reproduction import r0
+from jaxmal.interventions.measure import slots
+from jaxmal.models.base import Model
+
+# R0 need not be monotone in a coverage, so the first crossing is found on ever finer grids.
+_POINTS = 129
+_REFINEMENTS = 6
+
+
+def threshold_coverages(model: Model) -> dict[str, dict[str, Any]]:
+    """For each measure, with the others as they are today.
+
+    `coverage` is the least at which R0 ≤ 1, or None. `lowest_r0` is the least R0 it can give.
+    """
+    measures, found = model.interventions, {}
+    today = np.array([measure.coverage for measure in measures.values()])
+    room = {
+        name: 1 - sum(measures[other].coverage for other in names if other != name)
+        for names in slots(measures)
+        for name in names
+    }
+    for index, name in enumerate(measures):
+
+        def scan(low: float, high: float, index: int = index) -> tuple[np.ndarray, np.ndarray]:
+            mixes = np.tile(today, (_POINTS, 1))
+            mixes[:, index] = np.linspace(low, high, _POINTS)
+            return mixes[:, index], np.asarray(_r0_by_mix(model, mixes))
+
+        coverages, values = scan(0.0, room[name])
+        lowest, coverage = float(values.min()), None
+        if lowest <= 1:
+            for _ in range(_REFINEMENTS):
+                first = int(np.argmax(values <= 1))
+                coverages, values = scan(coverages[max(first - 1, 0)], coverages[first])
+            coverage = float(coverages[-1])
+        found[name] = {
+            "coverage": coverage,
+            "within_max_coverage": coverage is not None
+            and bool(coverage <= measures[name].max_coverage),
+            "lowest_r0": lowest,
+        }
+    return found
+
+
+@jax.jit
+def _r0_by_mix(model: Model, mixes: Array) -> Array:
+    return jax.vmap(lambda mix: r0(model.with_coverages(mix)))(mixes)

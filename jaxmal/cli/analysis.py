@@ -1,0 +1,166 @@
+"""`jaxmal analyze` and `jaxmal simulate`."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from jaxmal.cli.options import NOT_TRUSTED, PATH, common, force_option, pairs, print_json, tell
+from jaxmal.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_MOST_SWEEP_POINTS = 1_000_000
+
+
+@click.command()
+@click.argument("study", type=PATH, required=False)
+@click.option("--fit", "folder", type=PATH, metavar="DIR", help="Analyse a fit, with intervals.")
+@click.option(
+    "--sweep",
+    multiple=True,
+    metavar="PATH=LOW:HIGH:COUNT",
+    help="Print outputs over a grid as CSV. Repeatable.",
+)
+@click.option(
+    "--sobol",
+    multiple=True,
+    metavar="PATH=LOW:HIGH",
+    help="Print Sobol indices as CSV. Give two or more.",
+)
+@common
+def analyze(
+    study: Path | None,
+    folder: Path | None,
+    sweep: tuple[str, ...],
+    sobol: tuple[str, ...],
+    changes: dict[str, Any],
+    seed: int | None,
+    as_json: bool,
+) -> None:
+    """Show R0, the equilibrium and the sensitivity indices.
+
+    With --fit, the fitted model takes the place of the study's.
+    """
+    if study is None and folder is None:
+        raise InputError("Name a study, or a fit with --fit DIR.")
+    if sweep and sobol:
+        raise InputError("Give --sweep or --sobol, not both.")
+    grid, ranges = (
+        _ranges("--sweep", sweep, "LOW:HIGH:COUNT"),
+        _ranges("--sobol", sobol, "LOW:HIGH"),
+    )
+    import numpy as np
+
+    from jaxmal.cli import tables
+    from jaxmal.verbs import analysis
+    from jaxmal.verbs.loading import load, load_fit
+
+    fit = None if folder is None else load_fit(folder).with_values(changes)
+    loaded = None if study is None else load(study, {} if fit else changes)
+    subject: Any = fit or loaded
+    if grid:
+        values = {path: np.linspace(low, high, int(n)) for path, (low, high, n) in grid.items()}
+        _print_table(analysis.sweep(subject, values).to_dataframe(), as_json)
+    elif ranges:
+        _print_table(analysis.sobol(subject, ranges, seed=seed or 0).to_dataframe(), as_json)
+    else:
+        report = analysis.analyze(subject)
+        (print_json if as_json else tables.show_analysis)(report)
+        tell("Note", report["notes"])
+    if fit is None and subject.settings.priors:
+        tell(
+            "Note", ["These use the values written in the study. For a posterior, give --fit DIR."]
+        )
+    if fit is not None:
+        tell("Warning", fit.summary["warnings"])
+        if not fit.converged:
+            sys.exit(NOT_TRUSTED)
+
+
+@click.command()
+@click.argument("study", type=PATH)
+@click.option("--days", type=float, required=True, help="How long for, from a 1 January.")
+@click.option("--out", type=PATH, metavar="FILE", help="A CSV file. Default: stdout.")
+@click.option("--every", type=float, default=1.0, show_default=True, help="Days between rows.")
+@click.option(
+    "--start",
+    default="0.01",
+    show_default=True,
+    metavar="SHARE|equilibrium",
+    help="The share of people infected on day 0.",
+)
+@click.option("--solver", type=click.Choice(["adaptive", "fixed", "nonstandard"]))
+@click.option("--step", type=float, help="In days, for the fixed and nonstandard solvers.")
+@click.option("--cumulative", is_flag=True, help="Add the cases since day 0.")
+@click.option("--sensitivity", metavar="COLUMN", help="Write this column's indices instead.")
+@force_option
+@common
+def simulate(
+    study: Path,
+    out: Path | None,
+    start: str,
+    sensitivity: str | None,
+    force: bool,
+    changes: dict[str, Any],
+    seed: int | None,
+    as_json: bool,
+    days: float,
+    every: float,
+    **solving: Any,
+) -> None:
+    """Write trajectories as CSV."""
+    from jaxmal.results.files import check_file
+    from jaxmal.study.document import parse_value
+    from jaxmal.verbs import analysis
+    from jaxmal.verbs.loading import load
+
+    loaded = load(study, changes)
+    if out is not None:
+        check_file(out, force)
+    solving = {
+        name: value for name, value in solving.items() if value is not None and value is not False
+    }
+    timing = {"start": parse_value(start), "every": every}
+    if sensitivity is None:
+        table = analysis.simulate(loaded, days, **timing, **solving).to_frame()
+    elif solving:
+        raise InputError(f"--{next(iter(solving))} does not go with --sensitivity.")
+    else:
+        table = analysis.trajectory_sensitivity(loaded, days, sensitivity, **timing)
+    _print_table(table, as_json, out)
+
+
+def _ranges(flag: str, given: tuple[str, ...], form: str) -> dict[str, Any]:
+    ranges = {}
+    for path, text in pairs(flag, given, f"PATH={form}").items():
+        try:
+            ranges[path] = tuple(map(float, text.split(":")))
+        except ValueError:
+            ranges[path] = ()
+        counts = ranges[path][2:]
+        if len(ranges[path]) != len(form.split(":")):
+            raise InputError(f"{flag} {path}={text}: write it as PATH={form}, with numbers.")
+        if any(not 1 <= count <= _MOST_SWEEP_POINTS or count % 1 for count in counts):
+            raise InputError(f"{flag} {path}: COUNT must be from 1 to {_MOST_SWEEP_POINTS:,}.")
+    return ranges
+
+
+def _print_table(table: "pd.DataFrame", as_json: bool, out: Path | None = None) -> None:
+    """A file is always CSV; `--json` governs stdout."""
+    from jaxmal.data.spreadsheet import as_text
+    from jaxmal.results.files import write_text
+
+    table = table.reset_index()
+    text = table.rename(columns=as_text).to_csv(
+        index=False, float_format="%.12g", lineterminator="\n"
+    )
+    if out is not None:
+        write_text(out, text)
+        click.echo(f"Wrote {len(table):,} rows to {out}", err=True)
+    if as_json:
+        print_json(table.to_dict("list"))
+    elif out is None:
+        click.echo(text, nl=False)

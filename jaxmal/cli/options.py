@@ -1,0 +1,59 @@
+"""Options and output habits that several commands share."""
+
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from jaxmal.errors import InputError
+
+NOT_TRUSTED = 3
+PATH = click.Path(path_type=Path, readable=False)
+
+
+def pairs(flag: str, given: Iterable[str], form: str) -> dict[str, str]:
+    found = {}
+    for each in given:
+        path, equals, value = each.partition("=")
+        if not (equals and path.strip()):
+            raise InputError(f"{flag} {each}: write it as {form}.")
+        found[path.strip()] = value.strip()
+    return found
+
+
+def _changes(_context: click.Context, _option: click.Parameter, given: tuple[str, ...]) -> Any:
+    from jaxmal.study.document import parse_value
+
+    return {path: parse_value(text) for path, text in pairs("--set", given, "PATH=VALUE").items()}
+
+
+def common(command: Callable[..., Any]) -> Callable[..., Any]:
+    for option in (
+        click.option("--json", "as_json", is_flag=True, help="Print JSON in place of tables."),
+        click.option("--seed", type=click.IntRange(0, 2**63 - 1), metavar="N", help="Default 0."),
+        click.option(
+            "--set",
+            "changes",
+            multiple=True,
+            metavar="PATH=VALUE",
+            callback=_changes,
+            help="Change a value of the study. A fit holds it fixed. Repeatable.",
+        ),
+    ):
+        command = option(command)
+    return command
+
+
+force_option = click.option("--force", is_flag=True, help="Replace earlier results.")
+
+
+def tell(label: str, messages: Iterable[str]) -> None:
+    for message in messages:
+        click.echo(f"{label}: {message}", err=True)
+
+
+def print_json(content: Any) -> None:
+    from jaxmal.results.files import to_json
+
+    click.echo(to_json(content), nl=False)

@@ -1,0 +1,1 @@
+"""Bayesian calibration to case counts."""

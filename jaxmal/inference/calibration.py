@@ -1,0 +1,163 @@
+"""The probability model: priors, the solved ODE, and negative binomial counts."""
+
+import dataclasses
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import numpyro
+from jax import Array
+from numpyro import distributions
+
+from jaxmal.analysis.equilibria import State
+from jaxmal.analysis.reproduction import system_r0
+from jaxmal.analysis.simulation import busiest_jacobians
+from jaxmal.analysis.steady import steady_state
+from jaxmal.data.series import CaseSeries
+from jaxmal.inference.nuisance import Nuisance, smooth_years
+from jaxmal.inference.priors import Prior
+from jaxmal.models.base import Model
+from jaxmal.models.system import System
+from jaxmal.solve import Solution
+from jaxmal.solve.adaptive import integrate_adaptive
+from jaxmal.solve.fixed import integrate_fixed, stable_step
+from jaxmal.units import DAYS_PER_YEAR, to_days
+
+YEAR_EFFECTS = "variation.effects"
+# The model starts at equilibrium this long before the data, and runs into its seasonal cycle.
+_RUN_IN_YEARS = 2
+# The negative binomial's gradient is NaN at a mean of 0.
+_LEAST_MEAN = 1e-10
+_STEP_DRAWS = 64
+
+
+class Course(NamedTuple):
+    """What one set of parameters implies for each period."""
+
+    expected_cases: Array
+    rates: dict[str, Array]  # prevalence and the EIR, at the period's end
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Calibration:
+    """A model to be fitted to one series. Calling it runs the NumPyro model.
+
+    Its sample sites are the keys of `priors`, "variation.effects" and "cases". A prior on "r0"
+    stands in for one on mosquito abundance, which is then worked out from it.
+    """
+
+    model: Model
+    nuisance: Nuisance
+    priors: Mapping[str, Prior]
+    series: CaseSeries
+    given_step: float | None = None
+
+    def __call__(self, observed: bool = True) -> None:
+        """With `observed=False` the counts are drawn, as `numpyro.infer.Predictive` needs."""
+        values = {
+            path: numpyro.sample(path, prior.distribution()) for path, prior in self.priors.items()
+        }
+        model, nuisance = self.with_values(values)
+        if self.years:
+            effects = distributions.Normal(0.0, nuisance.variation.spread).expand([len(self.years)])
+            values[YEAR_EFFECTS] = numpyro.sample(YEAR_EFFECTS, effects.to_event(1))
+        for name, value in self.derived(values).items():
+            numpyro.deterministic(name, value)
+        mean = numpyro.deterministic("expected_cases", self.course(values).expected_cases)
+        # Parameters that break a limit, or the solver, have no probability.
+        possible = model.is_valid() & jnp.isfinite(mean).all()
+        numpyro.factor("possible", jnp.where(possible, 0.0, -jnp.inf))
+        counts = count_distribution(jnp.where(possible, mean, 1.0), nuisance)
+        cases = self.series.cases
+        if observed:
+            numpyro.sample("cases", counts.mask(~np.isnan(cases)), obs=np.nan_to_num(cases))
+        else:
+            numpyro.sample("cases", counts)
+
+    @cached_property
+    def edges(self) -> np.ndarray:
+        """The start of the run-in, then the edges of the periods."""
+        edges = to_days(np.append(self.series.start, self.series.end[-1] + 1))
+        return np.append(edges[0] - _RUN_IN_YEARS * DAYS_PER_YEAR, edges)
+
+    @cached_property
+    def years(self) -> range:
+        """The calendar years with an effect of their own. The first holds through the run-in."""
+        varies = "variation.spread" in self.priors or self.nuisance.variation.spread > 0
+        if not varies or self.model.abundance_path() is None:
+            return range(0)
+        first, last = np.array([self.series.start[0], self.series.end[-1]], "datetime64[Y]")
+        return range(1970 + int(first.astype(int)) - 1, 1972 + int(last.astype(int)))
+
+    @cached_property
+    def step(self) -> float:
+        """The longest step that is stable for nine in ten draws from the priors' bulk."""
+        if self.given_step is not None:
+            return self.given_step
+        generator = np.random.default_rng(0)
+        columns = {
+            path: prior.centre + prior.spread * generator.uniform(-2.5, 2.5, _STEP_DRAWS)
+            for path, prior in self.priors.items()
+        }
+
+        def jacobians(normal: dict[str, Array]) -> Array:
+            values = {p: self.priors[p].from_normal_scale(each)[0] for p, each in normal.items()}
+            return busiest_jacobians(self.with_values(values)[0])
+
+        with jax.ensure_compile_time_eval():
+            stacks = np.asarray(jax.jit(jax.vmap(jacobians))(columns))
+        return float(np.quantile([stable_step(stack) for stack in stacks], 0.1))
+
+    def with_values(self, values: Mapping[str, Any]) -> tuple[Model, Nuisance]:
+        model, nuisance = (
+            tree.substitute({path: values[path] for path in tree.parameters() if path in values})
+            for tree in (self.model, self.nuisance)
+        )
+        if "r0" in self.priors and "r0" in values:
+            model = with_r0(model, values["r0"])
+        return model, nuisance
+
+    def derived(self, values: Mapping[str, Any]) -> dict[str, Array]:
+        """R0 or mosquito abundance, whichever was not sampled."""
+        model, _ = self.with_values(values)
+        if "r0" in self.priors:
+            path = str(model.abundance_path())
+            return {path: model.parameters()[path]}
+        return {"r0": system_r0(model.system())}
+
+    def course(self, values: Mapping[str, Any], exact: bool = False) -> Course:
+        """By the tuned solver, or with `exact` by the adaptive one."""
+        model, nuisance = self.with_values(values)
+        effects = jnp.asarray(values[YEAR_EFFECTS]) if self.years else jnp.zeros(1)
+
+        def system_at(time: Array) -> System:
+            effect = smooth_years(effects, self.years[0], time) if self.years else 0.0
+            return model.system(time, jnp.exp(effect))
+
+        start = steady_state(model.system(abundance=jnp.exp(effects[0])))
+        solution: Solution = (
+            integrate_adaptive(system_at, start, self.edges, tolerance=1e-9)
+            if exact
+            else integrate_fixed(system_at, start, self.edges, self.step)
+        )
+        cases = nuisance.observation.reporting * solution.cases[1:]
+        if self.series.population is not None:
+            cases = cases * self.series.population / model.system().population()
+        rates = jax.vmap(lambda time, state: State.of(system_at(time), state).rates())(
+            self.edges[2:], solution.states[2:]
+        )
+        return Course(cases, {name: rates[name] for name in rates if name != "incidence"})
+
+
+def with_r0(model: Model, r0: Any) -> Model:
+    """The model with the mosquito abundance that gives this R0."""
+    path = str(model.abundance_path())
+    return model.substitute({path: r0 / system_r0(model.substitute({path: 1.0}).system())})
+
+
+def count_distribution(mean: Array, nuisance: Nuisance) -> Any:
+    concentration = nuisance.observation.overdispersion**-2
+    return distributions.NegativeBinomial2(jnp.maximum(mean, 0) + _LEAST_MEAN, concentration)

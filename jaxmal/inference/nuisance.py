@@ -1,0 +1,46 @@
+"""What stands between a transmission model and a series of counts."""
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxmal.parameters import Limit, Parameters, Scalar, parameter
+from jaxmal.units import DAYS_PER_YEAR
+
+
+class Observation(Parameters):
+    """How cases become counts.
+
+    Attributes:
+        reporting: The share of the model's cases that reach the records.
+        overdispersion: Noise beyond Poisson, as a share of the mean: the variance of a count is
+            mean + (overdispersion · mean)².
+    """
+
+    reporting: Scalar = parameter("probability", default=0.2)
+    overdispersion: Scalar = parameter("positive", default=0.2)
+
+    def limits(self) -> list[Limit]:
+        return [Limit(self.reporting > 0, lambda: "reporting 0 would leave no case on record.")]
+
+
+class Variation(Parameters):
+    """Good and bad years: each multiplies mosquito numbers by its own log-normal factor.
+
+    Attributes:
+        spread: The standard deviation of the factors' logs. 0 makes every year alike.
+    """
+
+    spread: Scalar = parameter(default=0.2)
+
+
+class Nuisance(Parameters):
+    observation: Observation
+    variation: Variation
+
+
+def smooth_years(effects: Array, first_year: int, time: Array) -> Array:
+    """Each effect holds at the middle of its year, and eases into the next."""
+    position = jnp.clip(time / DAYS_PER_YEAR + 2000 - first_year - 0.5, 0, len(effects) - 1)
+    before = jnp.minimum(position.astype(int), len(effects) - 2)
+    part = position - before
+    return effects[before] + part**2 * (3 - 2 * part) * (effects[before + 1] - effects[before])

@@ -1,0 +1,77 @@
+"""Priors given as a central 90% interval: normal on the scale that the parameter's range sets."""
+
+import dataclasses
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from scipy import special
+
+from jaxmal.errors import InputError
+from jaxmal.parameters import RangeName, Scalar
+
+_NINETY_PERCENT = 1.6448536269514722  # standard deviations either side
+
+
+@dataclasses.dataclass(frozen=True)
+class Prior:
+    """Log-normal for a rate or a size, logit-normal for a probability, else normal."""
+
+    lower: float
+    upper: float
+    range: RangeName
+
+    def __post_init__(self) -> None:
+        given = f"between = [{self.lower:g}, {self.upper:g}]"
+        if self.range == "count":
+            raise InputError("a whole number cannot be fitted. Fit once for each value.")
+        if not self.lower < self.upper:
+            raise InputError(f"{given} needs the lower end first. To fix a value, use --set.")
+        if self.range == "probability" and not 0 < self.lower < self.upper < 1:
+            raise InputError(
+                f"{given} must lie strictly between 0 and 1: it is a probability's central 90%, "
+                "not its limits."
+            )
+        if self.range != "real" and self.lower <= 0:
+            raise InputError(f"{given} must be above 0: it is the central 90%, not the limits.")
+
+    def to_normal_scale(self, value: Any) -> Any:
+        if self.range == "real":
+            return value
+        return special.logit(value) if self.range == "probability" else np.log(value)
+
+    def from_normal_scale(self, value: Scalar) -> tuple[Scalar, Scalar]:
+        """The parameter, and the log of its slope."""
+        if self.range == "real":
+            return value, jnp.zeros_like(value)
+        if self.range == "probability":
+            return jax.nn.sigmoid(value), jax.nn.log_sigmoid(value) + jax.nn.log_sigmoid(-value)
+        return jnp.exp(value), value
+
+    @property
+    def centre(self) -> float:
+        """The mean on the normal scale."""
+        return float(self.to_normal_scale(self.lower) + self.to_normal_scale(self.upper)) / 2
+
+    @property
+    def spread(self) -> float:
+        """The standard deviation on the normal scale."""
+        return float(self.to_normal_scale(self.upper) - self.centre) / _NINETY_PERCENT
+
+    @property
+    def median(self) -> float:
+        if self.range == "real":
+            return self.centre
+        return float((special.expit if self.range == "probability" else np.exp)(self.centre))
+
+    def distribution(self) -> Any:
+        from numpyro import distributions
+
+        normal = distributions.Normal(self.centre, self.spread)
+        if self.range == "real":
+            return normal
+        if self.range == "probability":
+            sigmoid = distributions.transforms.SigmoidTransform()
+            return distributions.TransformedDistribution(normal, sigmoid)
+        return distributions.LogNormal(self.centre, self.spread)

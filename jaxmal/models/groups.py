@@ -1,0 +1,107 @@
+"""Host groups that differ in how they protect themselves, bitten by the mosquito chain."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax.numpy as jnp
+from jax import Array
+
+from jaxmal.errors import suggestion
+from jaxmal.interventions.measure import Intervention
+from jaxmal.interventions.strata import PERSONAL_EFFECTS, split
+from jaxmal.models.base import Model
+from jaxmal.models.chain import Chain, Vectors
+from jaxmal.parameters import Limit, Parameters, Scalar, parameter
+
+
+class Importation(Parameters):
+    """Infections caught elsewhere, which no local measure prevents.
+
+    Attributes:
+        rate: Per susceptible person per day.
+    """
+
+    rate: Scalar = parameter()
+
+
+class Traits(NamedTuple):
+    """A group's size and what an attempt on one of its people leads to."""
+
+    size: Any  # H_i
+    fed: Any  # f_i, as a share of all attempts
+    killed: Any  # k_i
+    host_infection: Any  # m_i
+    vector_infection: Any  # c_i
+
+
+class Exposure(NamedTuple):
+    """How people and mosquitoes meet once personal measures apply. Arrays are [groups, strata]."""
+
+    chain: Chain
+    size: Array
+    share: Array  # of its group
+    transmission: Array  # c·f·m
+    host_exposure: Array  # force of infection per infectious questing mosquito: a·m/H
+    vector_exposure: Array  # infected meals per questing mosquito per infected person: a·c·f/H
+    added_recovery: Array
+
+
+class GroupedModel(Model):
+    """What the models with host groups share."""
+
+    vectors: Vectors
+    groups: eqx.AbstractVar[Mapping[str, Any]]
+    importation: Importation | None = eqx.field(default=None, kw_only=True)
+
+    def import_rate(self) -> Scalar:
+        return 0.0 if self.importation is None else self.importation.rate
+
+    def exposure(self, susceptibles_rest: bool) -> Exposure:
+        rows: Sequence[Traits] = [group.traits() for group in self.groups.values()]
+        traits = Traits(*(jnp.array(column)[:, None] for column in zip(*rows, strict=True)))
+        strata = split(self.interventions, list(self.groups))
+        passed, people = strata.passed[None, :], traits.size.sum()
+        size = traits.size * strata.share
+        fed = passed * traits.fed
+        killed = strata.killed[None, :] + passed * traits.killed
+        host_infection = traits.host_infection * passed * strata.unshielded[None, :]
+        attempts = self.vectors.attempt_rate / people
+        return Exposure(
+            chain=Chain.build(
+                self.vectors,
+                fed=(size * fed).sum() / people,
+                killed=(size * killed).sum() / people,
+                susceptibles_rest=susceptibles_rest,
+            ),
+            size=size,
+            share=strata.share,
+            transmission=traits.vector_infection * fed * host_infection,
+            host_exposure=attempts * host_infection,
+            vector_exposure=attempts * traits.vector_infection * fed,
+            added_recovery=jnp.broadcast_to(strata.added_recovery, size.shape),
+        )
+
+    def supported_effects(self) -> set[str]:
+        return {*super().supported_effects(), *PERSONAL_EFFECTS}
+
+    def people_offered(self, measure: Intervention) -> Scalar:
+        return sum(self.groups[name].traits().size for name in measure.groups or self.groups)
+
+    def limits(self) -> list[Limit]:
+        people = sum(group.traits().size for group in self.groups.values())
+        return [
+            Limit(people > 0, lambda: "groups: there is nobody. Give a group with a size above 0."),
+            *super().limits(),
+        ]
+
+    def group_limit(self, name: str, measure: Intervention) -> Limit:
+        place = f"interventions.{name}.groups"
+        if unknown := [group for group in measure.groups if group not in self.groups]:
+            hint = suggestion(unknown[0], self.groups)
+            return Limit(False, lambda: f"{place}: no group {unknown[0]!r}. {hint}")
+        shared = sorted(set(measure.effects()) - set(PERSONAL_EFFECTS))
+        return Limit(
+            not (measure.groups and shared),
+            lambda: f"{place}: {shared[0]} acts on all mosquitoes, so it cannot be for one group.",
+        )

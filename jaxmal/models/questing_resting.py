@@ -1,0 +1,88 @@
+"""The model of Kamgang and Thron: host groups with demography, and mosquitoes that rest."""
+
+from collections.abc import Mapping
+
+from jaxmal.models.groups import GroupedModel, Traits
+from jaxmal.models.reinfection import Reinfection
+from jaxmal.parameters import ROUNDING, Limit, Parameters, Scalar, parameter, show
+
+
+class Group(Parameters):
+    """People who protect themselves alike. Rates are per day.
+
+    Attributes:
+        recovery_rate: γ
+        feed_probability: The share of attempts that end in a meal (f).
+        kill_probability: The share of attempts that kill the mosquito (k).
+        host_infection_probability: Per attempt by an infectious mosquito (m).
+        vector_infection_probability: Per meal on an infected person (c).
+        size: The steady number of people (H*). Give this or `immigration`.
+        immigration: Arrivals (Λ), which make the size Λ/(ν − ν̃).
+        exit_rate: Deaths and departures per person (ν).
+        entry_rate: Births per person (ν̃).
+    """
+
+    recovery_rate: Scalar = parameter()
+    feed_probability: Scalar = parameter("probability")
+    kill_probability: Scalar = parameter("probability")
+    host_infection_probability: Scalar = parameter("probability")
+    vector_infection_probability: Scalar = parameter("probability")
+    size: Scalar | None = parameter(default=None)
+    immigration: Scalar | None = parameter(default=None)
+    exit_rate: Scalar = parameter(default=0.0)
+    entry_rate: Scalar = parameter(default=0.0)
+
+    def traits(self) -> Traits:
+        size = self.size
+        if self.immigration is not None:
+            size = self.immigration / (self.exit_rate - self.entry_rate)
+        return Traits(
+            size,
+            self.feed_probability,
+            self.kill_probability,
+            self.host_infection_probability,
+            self.vector_infection_probability,
+        )
+
+    def limits(self) -> list[Limit]:
+        closed = (self.exit_rate == 0) & (self.entry_rate == 0) & (self.immigration is None)
+        return [
+            Limit(
+                (self.size is None) != (self.immigration is None),
+                lambda: "give either size or immigration, since each determines the other.",
+            ),
+            attempts_limit(self.feed_probability, self.kill_probability),
+            Limit(
+                (self.exit_rate > self.entry_rate) | closed,
+                lambda: (
+                    f"exit_rate {show(self.exit_rate)} must be above entry_rate "
+                    f"{show(self.entry_rate)}, or the group has no steady size. A closed group "
+                    "has a size and both rates 0."
+                ),
+            ),
+            Limit(
+                self.recovery_rate + self.exit_rate > 0,
+                lambda: "recovery_rate and exit_rate are both 0, so an infection would never end.",
+            ),
+        ]
+
+
+def attempts_limit(feed: Scalar, kill: Scalar) -> Limit:
+    return Limit(
+        feed + kill <= 1 + ROUNDING,
+        lambda: (
+            f"feed_probability {show(feed)} + kill_probability {show(kill)} is over 1. "
+            "Both are shares of the same bite attempts."
+        ),
+    )
+
+
+class QuestingResting(GroupedModel):
+    """The main model. `vectors` and `groups` hold the keys of a study file."""
+
+    name = "questing-resting"
+    groups: Mapping[str, Group]
+
+    def build(self) -> Reinfection:
+        clearances = [group.recovery_rate + group.exit_rate for group in self.groups.values()]
+        return Reinfection.build(self, clearances, susceptibles_rest=True)

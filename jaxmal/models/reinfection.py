@@ -1,0 +1,184 @@
+"""The equations of both Kamgang models: hosts are infected, recover and are susceptible again.
+
+Each group stays at its steady size H_i, so S_i = H_i − I_i needs no equation of its own:
+
+    I_i' = (λ_i + imports)(H_i − I_i) − (γ_i + ν_i)·I_i        λ_i = a·m_i·I_q/H
+"""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Any, Self
+
+import equinox as eqx
+import jax.numpy as jnp
+from jax import Array
+
+from jaxmal.interventions.strata import stratum_labels
+from jaxmal.models.chain import Chain
+from jaxmal.models.fixed_point import concave_fixed_point
+from jaxmal.models.groups import GroupedModel
+from jaxmal.models.system import System
+from jaxmal.parameters import Scalar
+
+
+class Reinfection(System):
+    """The state is the infected people of each stratum of each group, then the mosquito chain.
+
+    Attributes:
+        clearance: The rate of leaving the infected state (γ + ν).
+        loss: The rate of leaving each compartment.
+    """
+
+    chain: Chain
+    size: Array
+    share: Array
+    transmission: Array
+    host_exposure: Array
+    vector_exposure: Array
+    clearance: Array
+    import_rate: Array
+    loss: Array
+    groups: tuple[str, ...] = eqx.field(static=True)
+    strata: tuple[str, ...] = eqx.field(static=True)
+
+    @classmethod
+    def build(
+        cls, model: GroupedModel, clearances: Sequence[Scalar], susceptibles_rest: bool
+    ) -> Self:
+        exposure = model.exposure(susceptibles_rest)
+        clearance = (jnp.array(clearances)[:, None] + exposure.added_recovery).ravel()
+        return cls(
+            chain=exposure.chain,
+            size=exposure.size.ravel(),
+            share=exposure.share.ravel(),
+            transmission=exposure.transmission.ravel(),
+            host_exposure=exposure.host_exposure.ravel(),
+            vector_exposure=exposure.vector_exposure.ravel(),
+            clearance=clearance,
+            import_rate=model.import_rate(),
+            loss=jnp.concatenate([clearance, exposure.chain.loss]),
+            groups=tuple(model.groups),
+            strata=stratum_labels(model.interventions),
+        )
+
+    @property
+    def infected_hosts(self) -> tuple[str, ...]:  # type: ignore[override]
+        return tuple(f"I.{group}{stratum}" for group in self.groups for stratum in self.strata)
+
+    @property
+    def infected_vectors(self) -> tuple[str, ...]:  # type: ignore[override]
+        return self.chain.infected
+
+    @property
+    def compartments(self) -> tuple[str, ...]:  # type: ignore[override]
+        return (*self.infected_hosts, *self.chain.susceptible, *self.chain.infected)
+
+    def vector_field(self, state: Array) -> Array:
+        infected, vectors = self._parts(state)
+        chain = self.chain.inflows(vectors, self._vector_infection(infected))
+        return jnp.concatenate([self._infections(state), *chain]) - self.loss * state
+
+    def new_infections(self, state: Array) -> Array:
+        return jnp.zeros_like(state).at[: len(self.size)].set(self._infections(state))
+
+    def cases(self, state: Array) -> Array:
+        return self._infections(state).sum()
+
+    def disease_free(self) -> Array:
+        return self.seeded(0.0)
+
+    def seeded(self, prevalence: Scalar) -> Array:
+        return jnp.concatenate([prevalence * self.size, self.chain.steady_state(0.0)])
+
+    def population(self) -> Array:
+        return self.size.sum()
+
+    def infectious_bites(self, state: Array) -> Array:
+        return self.chain.feeding * self.chain.infectious_questing(state) / self.population()
+
+    def report(self, state: Array) -> dict[str, Array]:
+        infected, vectors = self._parts(state)
+        hosts = {"S": self._by_group(self.size - infected), "I": self._by_group(infected)}
+        return {
+            **{
+                f"{letter}.{group}": counts[index]
+                for letter, counts in hosts.items()
+                for index, group in enumerate(self.groups)
+            },
+            **dict(zip(self.chain.susceptible + self.chain.infected, vectors, strict=True)),
+        }
+
+    def without_imports(self) -> Self:
+        return dataclasses.replace(self, import_rate=jnp.zeros(()))
+
+    def watched(self) -> tuple[str, ...]:
+        return ("I_q", *(f"I.{group}" for group in self.groups))
+
+    def nonstandard_step(self, state: Array, step: Scalar) -> Array:
+        infected, vectors = self._parts(state)
+        explicit = jnp.maximum(
+            self.chain.resting_death + self.chain.resting_exit, self.clearance.max()
+        )
+        step = -jnp.expm1(-explicit * step) / explicit
+        change = self._infections(state) - self.clearance * infected
+        force = self._force(self.chain.infectious_questing(state))
+        return jnp.concatenate(
+            [
+                infected + step * change / (1 + step * force),
+                self.chain.nonstandard_step(vectors, self._vector_infection(infected), step),
+            ]
+        )
+
+    def closed_form_r0(self) -> Array:
+        return self._r0_by_stratum().sum()
+
+    def closed_form_equilibrium(self) -> Array:
+        def infected(infectious: Array) -> Array:
+            force = self._force(infectious)
+            return self.size * force / (force + self.clearance)
+
+        def produced(infectious: Array) -> Array:
+            return self.chain.steady_infectious(self._vector_infection(infected(infectious)))
+
+        hosts = infected(concave_fixed_point(produced, self.chain.infectious_bound))
+        return jnp.concatenate([hosts, self.chain.steady_state(self._vector_infection(hosts))])
+
+    def findings(self, equilibrium: Array) -> dict[str, Any]:
+        """The paper's weights are u = c·f·m/(γ + ν) and z = c·f·m/((γ + ν)H + a·m·I_q*)."""
+        people, sizes = self.population(), self._by_group(self.size)
+        weight = self.share * self.transmission
+        pressure = self.host_exposure * self.chain.infectious_questing(equilibrium)
+        columns = {
+            "size": sizes,
+            "prevalence": self._by_group(self._parts(equilibrium)[0]) / sizes,
+            "r0_contribution": self._by_group(self._r0_by_stratum()),
+            "r0_weight": self._by_group(weight / self.clearance),
+            "endemic_weight": self._by_group(weight / (people * (self.clearance + pressure))),
+        }
+        return {
+            "groups": {
+                group: {key: values[index] for key, values in columns.items()}
+                for index, group in enumerate(self.groups)
+            },
+            "I_q_upper_bound": self.chain.infectious_bound,
+        }
+
+    def _parts(self, state: Array) -> tuple[Array, Array]:
+        return state[: len(self.size)], state[len(self.size) :]
+
+    def _by_group(self, values: Array) -> Array:
+        return values.reshape(len(self.groups), -1).sum(axis=1)
+
+    def _force(self, infectious: Array) -> Array:
+        return self.host_exposure * infectious + self.import_rate
+
+    def _infections(self, state: Array) -> Array:
+        susceptible = self.size - self._parts(state)[0]
+        return self._force(self.chain.infectious_questing(state)) * susceptible
+
+    def _vector_infection(self, infected: Array) -> Array:
+        return (self.vector_exposure * infected).sum()
+
+    def _r0_by_stratum(self) -> Array:
+        mosquitoes = self.chain.infectious_per_meal * self.chain.susceptible_questing(0.0)
+        return mosquitoes * self.vector_exposure * self.host_exposure * self.size / self.clearance

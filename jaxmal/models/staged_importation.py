@@ -1,0 +1,282 @@
+"""Bichara's model: hosts move both ways among infectious stages, and some arrive infected."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxmal.errors import suggestion
+from jaxmal.interventions.measure import Intervention, share_left
+from jaxmal.models.base import Model
+from jaxmal.models.fixed_point import concave_fixed_point
+from jaxmal.models.system import System
+from jaxmal.parameters import ROUNDING, Limit, Parameters, Scalar, parameter, show
+from jaxmal.units import DAYS_PER_YEAR
+
+
+class Hosts(Parameters):
+    """The people. Rates are per day, and those who recover stay immune.
+
+    Attributes:
+        recruitment: Births and arrivals (π_h).
+        death_rate: μ_h
+        incubation_rate: From latent to the first stage (ν_h).
+        exposed_recovery_rate: Recovery while latent (η).
+        host_infection_probability: Per infectious bite (β_vh).
+        exposed_arrival_share: The share of recruits who are latent (p).
+        recovered_arrival_share: The share who are immune (p_R).
+    """
+
+    recruitment: Scalar = parameter("positive")
+    death_rate: Scalar = parameter("positive")
+    incubation_rate: Scalar = parameter("positive")
+    host_infection_probability: Scalar = parameter("probability")
+    exposed_recovery_rate: Scalar = parameter(default=0.0)
+    exposed_arrival_share: Scalar = parameter("probability", default=0.0)
+    recovered_arrival_share: Scalar = parameter("probability", default=0.0)
+
+
+class Mosquitoes(Parameters):
+    """The vectors. Rates are per day.
+
+    Attributes:
+        bite_rate: a
+        recruitment: π_v
+        death_rate: μ_v
+        incubation_rate: From latent to infectious (ν_v).
+        control_death_rate: Deaths from vector control (δ_v).
+    """
+
+    bite_rate: Scalar = parameter(cut_by="bite_cut")
+    recruitment: Scalar = parameter(abundance=True, cut_by="recruitment_cut")
+    death_rate: Scalar = parameter("positive")
+    incubation_rate: Scalar = parameter("positive")
+    control_death_rate: Scalar = parameter(default=0.0, raised_by="added_death_rate")
+
+
+class Stage(Parameters):
+    """One infectious stage. New infections enter the first that is listed.
+
+    Attributes:
+        recovery_rate: η_i
+        vector_infection_probability: Per bite on a person in this stage (β_i).
+        arrival_share: The share of recruits who are in this stage (p_i).
+        moves_to: The rate of moving to each other stage (T_ij).
+    """
+
+    recovery_rate: Scalar = parameter(raised_by="added_recovery_rate")
+    vector_infection_probability: Scalar = parameter("probability")
+    arrival_share: Scalar = parameter("probability", default=0.0)
+    moves_to: Mapping[str, Scalar] = eqx.field(default_factory=dict)
+
+
+class StagedImportation(Model):
+    """`r0` is the paper's N0², which is R0 when nobody arrives infected or immune."""
+
+    name = "staged-importation"
+    hosts: Hosts
+    vectors: Mosquitoes
+    stages: Mapping[str, Stage]
+
+    def arrival_shares(self) -> Scalar:
+        """The share of recruits who are not susceptible (1 − σ)."""
+        infectious = sum(stage.arrival_share for stage in self.stages.values())
+        return self.hosts.exposed_arrival_share + infectious + self.hosts.recovered_arrival_share
+
+    def build(self) -> "Staged":
+        stages = self.stages.values()
+        moves = jnp.array([[each.moves_to.get(to, 0.0) for to in self.stages] for each in stages])
+        leaving = self.hosts.death_rate + jnp.array([each.recovery_rate for each in stages])
+        # Screening cures the arrivals that it finds, who then count as immune.
+        missed = self.hosts.recruitment * share_left(self.interventions, "screening")
+        return Staged(
+            hosts=self.hosts,
+            vectors=self.vectors,
+            transitions=jnp.diag(leaving + moves.sum(axis=1)) - moves.T,
+            infectivity=jnp.array([each.vector_infection_probability for each in stages]),
+            susceptible_arrivals=self.hosts.recruitment * jnp.maximum(1 - self.arrival_shares(), 0),
+            exposed_arrivals=missed * self.hosts.exposed_arrival_share,
+            infectious_arrivals=missed * jnp.array([each.arrival_share for each in stages]),
+            stages=tuple(self.stages),
+        )
+
+    def supported_effects(self) -> set[str]:
+        return {*super().supported_effects(), "screening"}
+
+    def people_offered(self, measure: Intervention) -> Scalar:
+        if measure.effects() == ["screening"]:
+            return self.hosts.recruitment * DAYS_PER_YEAR
+        return super().people_offered(measure)
+
+    def limits(self) -> list[Limit]:
+        def leads_elsewhere(name: str, to: str) -> Limit:
+            others = [other for other in self.stages if other != name]
+            return Limit(
+                to in others,
+                lambda: f"stages.{name}.moves_to.{to}: not another stage. {suggestion(to, others)}",
+            )
+
+        return [
+            Limit(bool(self.stages), lambda: "stages: give at least one infectious stage."),
+            *(
+                leads_elsewhere(name, to)
+                for name in self.stages
+                for to in self.stages[name].moves_to
+            ),
+            Limit(
+                self.arrival_shares() <= 1 + ROUNDING,
+                lambda: (
+                    "hosts: exposed_arrival_share, recovered_arrival_share and the stages' "
+                    f"arrival_share add up to {show(self.arrival_shares())}, which is over 1. "
+                    "All are shares of the same recruits."
+                ),
+            ),
+            *super().limits(),
+        ]
+
+
+class Staged(System):
+    """The state is S_h, E_h, the stages, S_v, E_v, I_v. `transitions` is the matrix A."""
+
+    hosts: Hosts
+    vectors: Mosquitoes
+    transitions: Array
+    infectivity: Array
+    susceptible_arrivals: Array
+    exposed_arrivals: Array
+    infectious_arrivals: Array
+    stages: tuple[str, ...] = eqx.field(static=True)
+
+    @property
+    def infected_hosts(self) -> tuple[str, ...]:  # type: ignore[override]
+        return ("E_h", *(f"I.{stage}" for stage in self.stages))
+
+    @property
+    def infected_vectors(self) -> tuple[str, ...]:  # type: ignore[override]
+        return ("E_v", "I_v")
+
+    @property
+    def compartments(self) -> tuple[str, ...]:  # type: ignore[override]
+        return ("S_h", *self.infected_hosts, "S_v", *self.infected_vectors)
+
+    def vector_field(self, state: Array) -> Array:
+        hosts, vectors, death = self.hosts, self.vectors, self._vector_death
+        susceptible, exposed, stages = state[:1], state[1:2], state[2:-3]
+        uninfected, latent, infectious = state[-3:-2], state[-2:-1], state[-1:]
+        infections = self._host_exposure * infectious * susceptible
+        infected_meals = self._vector_infection(stages) * uninfected
+        return jnp.concatenate(
+            [
+                self.susceptible_arrivals - infections - hosts.death_rate * susceptible,
+                self.exposed_arrivals + infections - self._exposed_exit * exposed,
+                self._stage_inflow(exposed[0]) - (self.transitions * stages[None, :]).sum(axis=1),
+                vectors.recruitment - infected_meals - death * uninfected,
+                infected_meals - (death + vectors.incubation_rate) * latent,
+                vectors.incubation_rate * latent - death * infectious,
+            ]
+        )
+
+    def new_infections(self, state: Array) -> Array:
+        return jnp.zeros_like(state).at[1].set(self._host_exposure * state[-1] * state[0])
+
+    def cases(self, state: Array) -> Array:
+        """People who turn infectious here, and those who arrive so."""
+        return self._stage_inflow(state[1]).sum()
+
+    def disease_free(self) -> Array:
+        state = jnp.zeros(len(self.compartments))
+        state = state.at[0].set(self.susceptible_arrivals / self.hosts.death_rate)
+        return state.at[-3].set(self.vectors.recruitment / self._vector_death)
+
+    def population(self) -> Array:
+        return self.hosts.recruitment / self.hosts.death_rate
+
+    def prevalence(self, state: Array) -> Array:
+        """The share of people in an infectious stage; latent infection cannot be detected."""
+        return state[2:-3].sum() / self.population()
+
+    def infectious_bites(self, state: Array) -> Array:
+        return self.vectors.bite_rate * state[-1] / self.population()
+
+    def seeded(self, prevalence: Scalar) -> Array:
+        state, infected = self.disease_free(), prevalence * self.population()
+        return state.at[2].set(infected).at[0].set(jnp.maximum(state[0] - infected, 0))
+
+    def watched(self) -> tuple[str, ...]:
+        return ("I_v", *self.infected_hosts[1:])
+
+    def closed_form_r0(self) -> Array:
+        infectious_days = jnp.linalg.solve(self.transitions, self._first_stage)
+        onsets = self.hosts.incubation_rate / self._exposed_exit
+        state = self.disease_free()
+        mosquitoes = self._vector_infection(infectious_days) * state[-3] * self._infectious_per_meal
+        return mosquitoes * self._host_exposure * state[0] * onsets
+
+    def closed_form_equilibrium(self) -> Array:
+        inflows = jnp.stack([self._first_stage, self.infectious_arrivals], axis=1)
+        per_onset, imported = jnp.linalg.solve(self.transitions, inflows).T
+
+        def state_given(infectious: Array) -> Array:
+            force = self._host_exposure * infectious
+            susceptible = self.susceptible_arrivals / (self.hosts.death_rate + force)
+            exposed = (self.exposed_arrivals + force * susceptible) / self._exposed_exit
+            stages = imported + self.hosts.incubation_rate * exposed * per_onset
+            infection = self._vector_infection(stages)
+            uninfected = self.vectors.recruitment / (self._vector_death + infection)
+            meals = infection * uninfected
+            latent = meals / (self._vector_death + self.vectors.incubation_rate)
+            vectors = [uninfected, latent, meals * self._infectious_per_meal]
+            return jnp.concatenate([jnp.stack([susceptible, exposed]), stages, jnp.stack(vectors)])
+
+        upper = self.vectors.recruitment * self._infectious_per_meal
+        return state_given(concave_fixed_point(lambda x: state_given(x)[-1], upper))
+
+    def findings(self, equilibrium: Array) -> dict[str, Any]:
+        """Which item of the paper's Theorem 3.1 holds; None where nobody arrives infected."""
+        arriving = np.asarray(self.infectious_arrivals) > 0
+        # Reachability is exact, where β·A⁻¹p could round to a tiny nonzero number.
+        for _ in self.stages:
+            arriving = arriving | (np.asarray(self.transitions)[:, arriving] < 0).any(axis=1)
+        transmitting = np.asarray(self.infectivity) > 0
+        case: int | None
+        if self.exposed_arrivals == 0 and not arriving.any():
+            case = None
+        elif not transmitting.any():
+            case = 1
+        elif self.exposed_arrivals > 0:
+            case = 2
+        else:
+            case = 3 if (arriving & transmitting).any() else 4
+        kind = "disease-free" if case is None else "weakly endemic"
+        return {"case": case, "equilibrium_kind": "strongly endemic" if equilibrium[-1] else kind}
+
+    @property
+    def _vector_death(self) -> Array:
+        return self.vectors.death_rate + self.vectors.control_death_rate
+
+    @property
+    def _exposed_exit(self) -> Array:
+        hosts = self.hosts
+        return hosts.death_rate + hosts.incubation_rate + hosts.exposed_recovery_rate
+
+    @property
+    def _host_exposure(self) -> Array:
+        return self.vectors.bite_rate * self.hosts.host_infection_probability / self.population()
+
+    @property
+    def _infectious_per_meal(self) -> Array:
+        incubation, death = self.vectors.incubation_rate, self._vector_death
+        return incubation / ((death + incubation) * death)
+
+    @property
+    def _first_stage(self) -> np.ndarray:
+        return np.eye(len(self.stages))[0]
+
+    def _stage_inflow(self, exposed: Array) -> Array:
+        return self.infectious_arrivals + self.hosts.incubation_rate * exposed * self._first_stage
+
+    def _vector_infection(self, stages: Array) -> Array:
+        return self.vectors.bite_rate * (self.infectivity * stages).sum() / self.population()

@@ -1,0 +1,102 @@
+"""A model's equations at one moment: the only view of it that solvers and analyses have."""
+
+import abc
+from collections.abc import Sequence
+from typing import Any, Self
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxmal.parameters import Scalar
+
+
+class System(eqx.Module):
+    """An autonomous ODE over one state array. Time is in days and states are head counts."""
+
+    compartments: eqx.AbstractVar[tuple[str, ...]]
+    infected_hosts: eqx.AbstractVar[tuple[str, ...]]
+    infected_vectors: eqx.AbstractVar[tuple[str, ...]]
+
+    @abc.abstractmethod
+    def vector_field(self, state: Array) -> Array:
+        """The rate of change of each compartment."""
+
+    @abc.abstractmethod
+    def new_infections(self, state: Array) -> Array:
+        """The part of each compartment's inflow that is newly infected hosts.
+
+        Entries for vector compartments may be filled in or left at zero: R0 is host-to-host
+        either way.
+        """
+
+    @abc.abstractmethod
+    def disease_free(self) -> Array:
+        """The steady state with nobody infected, were there no imported infections."""
+
+    @abc.abstractmethod
+    def population(self) -> Scalar:
+        """The number of people."""
+
+    def positions(self, names: Sequence[str]) -> np.ndarray:
+        index = {name: position for position, name in enumerate(self.compartments)}
+        return np.array([index[name] for name in names], dtype=int)
+
+    def cases(self, state: Array) -> Array:
+        """New cases per day, which records count a share of."""
+        return self.new_infections(state)[self.positions(self.infected_hosts)].sum()
+
+    def prevalence(self, state: Array) -> Array:
+        return state[self.positions(self.infected_hosts)].sum() / self.population()
+
+    def infectious_bites(self, state: Array) -> Array | None:
+        """Per person per day, or None where the model does not say."""
+        return None
+
+    def report(self, state: Array) -> dict[str, Array]:
+        """The compartments as users see them."""
+        return dict(zip(self.compartments, state, strict=True))
+
+    def without_imports(self) -> Self:
+        """The system that R0 describes. Imports at a constant rate need no removing."""
+        return self
+
+    def watched(self) -> tuple[str, ...]:
+        """The reported compartments that get sensitivity indices."""
+        return (*self.infected_vectors, *self.infected_hosts)
+
+    def seeded(self, prevalence: Scalar) -> Array:
+        """The disease-free state with this share of people just infected."""
+        state, infected = self.disease_free(), prevalence * self.population()
+        # Whoever loses people when infectious vectors appear is who the infected come from.
+        nudge = jnp.zeros_like(state).at[self.positions(self.infected_vectors)].set(1.0)
+        change = jax.jvp(self.vector_field, (state,), (nudge,))[1]
+        gained = jax.jvp(self.new_infections, (state,), (nudge,))[1]
+        hosts = self.positions(self.infected_hosts)
+        gained = jnp.zeros_like(state).at[hosts].set(gained[hosts])
+        gained = jnp.where(gained.sum() > 0, gained, jnp.zeros_like(state).at[hosts[0]].set(1.0))
+        lost = jnp.maximum(-change, 0).at[self.positions(self.watched())].set(0.0)
+        lost = lost / jnp.where(lost.sum() > 0, lost.sum(), 1.0)
+        return state + infected * (gained / gained.sum() - lost)
+
+    def nonstandard_step(self, state: Array, step: Scalar) -> Array:
+        """One step of a scheme that stays positive at any step and keeps the equilibria.
+
+        This general form treats each compartment's own losses implicitly.
+        """
+        loss = jnp.maximum(-jnp.diagonal(jax.jacfwd(self.vector_field)(state)), 0)
+        return state + step * self.vector_field(state) / (1 + step * loss)
+
+    def closed_form_r0(self) -> Array | None:
+        """A fast path. None leaves R0 to the next-generation matrix."""
+        return None
+
+    def closed_form_equilibrium(self) -> Array | None:
+        """A fast path to the stable equilibrium. None leaves it to the general solver."""
+        return None
+
+    def findings(self, equilibrium: Array) -> dict[str, Any]:
+        """Results that only this model has, as nested dicts of numbers and text."""
+        return {}

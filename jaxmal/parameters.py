@@ -1,0 +1,211 @@
+"""Trees of named parameters. A parameter's name is its dotted path, such as `vectors.death_rate`."""
+
+import dataclasses
+import math
+from collections import OrderedDict
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, Literal, NamedTuple, Self, TypeAlias
+
+import equinox as eqx
+import jax
+import numpy as np
+
+from jaxmal.errors import InputError, suggestion
+
+Scalar: TypeAlias = Any  # a float, or the tracer that stands for one
+RangeName: TypeAlias = Literal["positive", "nonnegative", "probability", "real", "count"]
+
+_RANGES: dict[str, tuple[Callable[[Any], Any], str]] = {
+    "positive": (lambda value: value > 0, "must be above 0"),
+    "nonnegative": (lambda value: value >= 0, "must not be negative"),
+    "probability": (lambda value: (value >= 0) & (value <= 1), "must be between 0 and 1"),
+    "real": (lambda value: value > -math.inf, "must be a number"),
+    "count": (lambda value: (value >= 0) & (value % 1 == 0), "must be a whole number, 0 or more"),
+}
+# Shares such as 0.7 + 0.3 may exceed 1 by rounding alone.
+ROUNDING = 1e-12
+
+
+@dataclasses.dataclass(frozen=True)
+class Role:
+    """What `parameter` records about a field."""
+
+    range: RangeName = "nonnegative"
+    abundance: bool = False
+    cut_by: str | None = None
+    raised_by: str | None = None
+
+    def allows(self, value: Scalar) -> Any:
+        return _RANGES[self.range][0](value)
+
+    def check(self, path: str, value: Scalar) -> None:
+        values = np.asarray(value, dtype=float)
+        for good, rule in (
+            (np.isfinite(values), "must be a finite number"),
+            (self.allows(np.nan_to_num(values)), _RANGES[self.range][1]),
+        ):
+            if not np.all(good):
+                raise InputError(f"{path}: {values[~good].flat[0]:g} {rule}.")
+
+
+class Limit(NamedTuple):
+    """A rule that ties parameters together. `explain` is called only when it is broken."""
+
+    holds: Any
+    explain: Callable[[], str]
+
+
+def parameter(
+    range: RangeName = "nonnegative",
+    *,
+    default: Any = dataclasses.MISSING,
+    abundance: bool = False,
+    cut_by: str | None = None,
+    raised_by: str | None = None,
+) -> Any:
+    """Declare a field of a model.
+
+    Args:
+        range: The values allowed. It also sets the family of the parameter's prior. A "count"
+            is a whole number that shapes the model, and has no derivative.
+        default: The value where none is given.
+        abundance: R0 is proportional to this measure of mosquito numbers. Seasons and
+            year-to-year variation multiply it. A model has at most one.
+        cut_by: The intervention key e that multiplies this parameter by 1 − e·coverage.
+        raised_by: The intervention key e that adds e·coverage to this parameter.
+    """
+    if range not in _RANGES:
+        raise InputError(f"Unknown range {range!r}. {suggestion(range, _RANGES)}")
+    role = Role(range, abundance, cut_by, raised_by)
+    return eqx.field(default=default, static=range == "count", metadata={"role": role})
+
+
+def role_of(field: dataclasses.Field[Any]) -> Role | None:
+    """None for a static field that is not a parameter, such as a name."""
+    return field.metadata.get("role", None if field.metadata.get("static") else Role())
+
+
+def is_traced(tree: Any) -> bool:
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
+
+
+def _join(path: str, key: object) -> str:
+    return f"{path}.{key}" if path else str(key)
+
+
+def _children(node: Any, role: Role) -> Iterator[tuple[Any, Any, Role]]:
+    if isinstance(node, Parameters):
+        for field in dataclasses.fields(node):
+            if (own := role_of(field)) is not None:
+                yield field.name, getattr(node, field.name), own
+    elif isinstance(node, Mapping):
+        yield from ((key, child, role) for key, child in node.items())
+    elif isinstance(node, tuple | list):
+        yield from ((index, child, role) for index, child in enumerate(node, start=1))
+
+
+def _is_leaf(node: Any) -> bool:
+    return node is not None and not isinstance(node, Parameters | Mapping | tuple | list)
+
+
+def _walk(node: Any, path: str, role: Role) -> Iterator[tuple[str, Any, Role]]:
+    """Every node below `node`, children before their parent."""
+    for key, child, own in _children(node, role):
+        yield from _walk(child, _join(path, key), own)
+    yield path, node, role
+
+
+def _rebuild(node: Any, path: str, role: Role, change: Callable[[str, Any, Role], Any]) -> Any:
+    if node is None:
+        return None
+    if _is_leaf(node):
+        return change(path, node, role)
+    children = OrderedDict(
+        (key, _rebuild(child, _join(path, key), own, change))
+        for key, child, own in _children(node, role)
+    )
+    if isinstance(node, Parameters):
+        return node.with_fields(**children)
+    # JAX sorts the keys of a plain dict, and the order of groups and measures matters.
+    return children if isinstance(node, Mapping) else tuple(children.values())
+
+
+def _as_number(path: str, value: Any, role: Role) -> Any:
+    """Python numbers become NumPy floats, which `jit` traces and `grad` accepts."""
+    if isinstance(value, jax.Array | np.ndarray) and role.range != "count":
+        return value if value.dtype.kind == "f" else value.astype(float)
+    if isinstance(value, bool) or not isinstance(value, int | float | np.number):
+        raise InputError(f"{path}: {value!r} is not a number.")
+    if role.range == "count":
+        role.check(path, value)
+        return int(value)
+    return np.float64(value)
+
+
+class Parameters(eqx.Module):
+    """An immutable pytree of scalars, nested in other `Parameters`, dicts and tuples."""
+
+    def limits(self) -> list[Limit]:
+        """Rules that tie this node's parameters together."""
+        return []
+
+    def parameters(self) -> dict[str, Scalar]:
+        """Every continuous parameter, by dotted path."""
+        return {path: value for path, value, role in self.leaves() if role.range != "count"}
+
+    def replace(self, values: Mapping[str, Scalar]) -> Self:
+        """A copy with the parameters at these dotted paths changed, and checked."""
+        changed = self.substitute(values)
+        changed.validate()
+        return changed
+
+    def substitute(self, values: Mapping[str, Scalar]) -> Self:
+        """`replace` without the check of the values."""
+        known = self.roles()
+        for path in values:
+            if path not in known:
+                raise InputError(f"{path}: no such parameter. {suggestion(path, known)}")
+        return self.map(lambda path, old, role: _as_number(path, values.get(path, old), role))
+
+    def leaves(self) -> list[tuple[str, Scalar, Role]]:
+        return [entry for entry in _walk(self, "", Role()) if _is_leaf(entry[1])]
+
+    def roles(self) -> dict[str, Role]:
+        return {path: role for path, _, role in self.leaves()}
+
+    def map(self, change: Callable[[str, Scalar, Role], Scalar]) -> Self:
+        return _rebuild(self, "", Role(), change)
+
+    def with_fields(self, **changes: Any) -> Self:
+        """A copy that skips `__init__`, as unflattening a pytree does."""
+        copy = object.__new__(type(self))
+        for field in dataclasses.fields(self):
+            value = changes[field.name] if field.name in changes else getattr(self, field.name)
+            object.__setattr__(copy, field.name, value)
+        return copy
+
+    def validate(self) -> None:
+        """Raise `InputError` for the first value that is out of range. Traced values pass."""
+        for path, node, role in _walk(self, "", Role()):
+            if _is_leaf(node) and not is_traced(node):
+                role.check(path, node)
+            elif isinstance(node, Parameters):
+                for limit in node.limits():
+                    if not is_traced(limit.holds) and not np.all(limit.holds):
+                        raise InputError(f"{path}: {limit.explain()}" if path else limit.explain())
+
+    def is_valid(self) -> jax.Array:
+        """`validate` as a boolean, for use under `jit`."""
+        valid = jax.numpy.array(True)
+        for _, node, role in _walk(self, "", Role()):
+            if _is_leaf(node):
+                valid &= role.allows(node)
+            elif isinstance(node, Parameters):
+                for limit in node.limits():
+                    valid &= limit.holds
+        return valid
+
+
+def show(value: Scalar) -> str:
+    """A value for an error message; the largest, if it is a batch."""
+    return f"{np.max(value):g}"

@@ -1,0 +1,58 @@
+"""Progress on stderr: a bar in a terminal, and plain lines in a log or a notebook."""
+
+import sys
+import threading
+import time
+from types import TracebackType
+from typing import Self
+
+from rich import progress
+from rich.console import Console
+
+_SECONDS_BETWEEN_LINES = 10
+
+
+class Progress:
+    """Stages one after another. `tick` may be called from any thread."""
+
+    def __init__(self, shown: bool = True) -> None:
+        self._shown, self._lock = shown, threading.Lock()
+        self._bar = progress.Progress(
+            progress.SpinnerColumn(),
+            progress.TextColumn("{task.description}"),
+            progress.BarColumn(),
+            progress.TaskProgressColumn(),
+            progress.TimeElapsedColumn(),
+            console=Console(stderr=True),
+            transient=True,
+        )
+        self._live = shown and sys.stderr.isatty()
+        self._name, self._total, self._done, self._last_line = "", 0, 0, 0.0
+
+    def __enter__(self) -> Self:
+        if self._live:
+            self._bar.start()
+        return self
+
+    def __exit__(self, kind: object, error: object, traceback: TracebackType | None) -> None:
+        if self._live:
+            self._bar.stop()
+
+    def stage(self, name: str, total: int | None = None) -> None:
+        self._name, self._total, self._done = name, total or 0, 0
+        for task in self._bar.task_ids:
+            self._bar.remove_task(task)
+        self._task = self._bar.add_task(name, total=total)
+        self._line(f"{name}...")
+
+    def tick(self) -> None:
+        with self._lock:
+            self._done += 1
+            self._bar.advance(self._task)
+            if time.monotonic() - self._last_line > _SECONDS_BETWEEN_LINES:
+                self._line(f"{self._name}: {self._done} of {self._total}")
+
+    def _line(self, text: str) -> None:
+        self._last_line = time.monotonic()
+        if self._shown and not self._live:
+            print(text, file=sys.stderr, flush=True)

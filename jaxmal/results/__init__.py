@@ -1,0 +1,1 @@
+"""Fits, and the files that results are kept in."""

@@ -1,0 +1,69 @@
+"""Writing results so that nothing is overwritten unasked and nothing is left half written."""
+
+import contextlib
+import json
+import os
+import tempfile
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+from jaxmal.errors import InputError
+from jaxmal.estimates import plain
+
+
+def to_json(content: Any) -> str:
+    return json.dumps(plain(content), indent=2, allow_nan=False) + "\n"
+
+
+def check_file(path: Path, force: bool) -> None:
+    if path.is_dir():
+        raise InputError(f"{path}: is a folder. Name a file.")
+    if path.exists() and not force:
+        raise InputError(f"{path}: already exists. Give --force to replace it, or another name.")
+    _check_writable(path.parent)
+
+
+def check_folder(folder: Path, force: bool) -> None:
+    if folder.is_dir() and any(folder.iterdir()) and not force:
+        raise InputError(
+            f"{folder}: is not empty. Give --force to replace the results in it, or another folder."
+        )
+    _check_writable(folder)
+
+
+def _check_writable(folder: Path) -> None:
+    """Before a long run, not after it."""
+    nearest = next(each for each in (folder, *folder.absolute().parents) if os.path.lexists(each))
+    if not nearest.is_dir():
+        raise InputError(f"{nearest}: is a file, so nothing can be saved in it.")
+    try:
+        tempfile.TemporaryFile(dir=nearest).close()
+    except OSError as error:
+        raise InputError(f"{nearest}: cannot be written to: {error.strerror}.") from None
+
+
+@contextlib.contextmanager
+def staged(folder: Path, replacing: Iterable[str] = ()) -> Iterator[Path]:
+    """A scratch folder whose files move into `folder` once all of them are written.
+
+    The files named in `replacing` are removed first to last, and arrive last to first. So the
+    first of them marks a whole set: it is never beside files from another run.
+    """
+    names, created = list(replacing), not folder.exists()
+    folder.mkdir(parents=True, exist_ok=True)
+    try:
+        with tempfile.TemporaryDirectory(prefix=".writing-", dir=folder) as scratch:
+            yield Path(scratch)
+            for name in names:
+                (folder / name).unlink(missing_ok=True)
+            for file in sorted(Path(scratch).iterdir(), key=lambda file: file.name in names[:1]):
+                file.replace(folder / file.name)
+    finally:
+        if created and not any(folder.iterdir()):
+            folder.rmdir()
+
+
+def write_text(path: Path, text: str) -> None:
+    with staged(path.parent) as scratch:
+        (scratch / path.name).write_text(text, encoding="utf-8", newline="")

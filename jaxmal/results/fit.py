@@ -1,0 +1,139 @@
+"""A finished fit, and the folder that it is kept in."""
+
+import dataclasses
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+import tomli_w
+import xarray as xr
+
+from jaxmal.data.series import CaseSeries
+from jaxmal.errors import InputError
+from jaxmal.models.base import Model
+from jaxmal.results.files import check_folder, staged, to_json
+from jaxmal.study.schema import DataSection
+from jaxmal.study.study import Study, load
+
+FORMAT_VERSION = 1
+SUMMARY, POSTERIOR, STUDY, DATA = "summary.json", "posterior.nc", "study.toml", "data.csv"
+ANALYSIS, PLAN = "analysis.json", "plan.json"
+_FILES = (SUMMARY, POSTERIOR, STUDY, DATA, ANALYSIS, PLAN)
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Fit:
+    """A posterior with everything that produced it.
+
+    Attributes:
+        study: With every prior spelt out, and fitted parameters at their posterior medians.
+        data: The series as read.
+        posterior: Groups in ArviZ's layout, such as `posterior` and `sample_stats`.
+        summary: Estimates, diagnostics and warnings, as in summary.json.
+    """
+
+    study: Study
+    data: CaseSeries
+    posterior: xr.DataTree
+    summary: dict[str, Any]
+
+    @property
+    def converged(self) -> bool:
+        return bool(self.summary["diagnostics"]["converged"])
+
+    @property
+    def model(self) -> Model:
+        """The model at the posterior medians, with mosquito numbers that give the median R0."""
+        return self.study.model
+
+    def draws(self) -> dict[str, np.ndarray]:
+        """Each fitted parameter of the model by dotted path, with the chains end to end."""
+        posterior = self.posterior["posterior"]
+        fitted = [path for path in self.model.parameters() if path in posterior]
+        return {
+            p: posterior[p].values.ravel() for p in fitted if p not in self.study.settings.fixed
+        }
+
+    def with_values(self, values: Mapping[str, Any]) -> Self:
+        """A what-if: these parameters take the given values in every draw. Nothing is refitted."""
+        if not values:
+            return self
+        fixed = self.study.settings.fixed | {*values}
+        study = self.study.changed(self.model.replace(values), fixed=fixed)
+        return dataclasses.replace(self, study=study)
+
+    def __repr__(self) -> str:
+        import pandas as pd
+
+        table = pd.DataFrame(self.summary["estimates"]).T[["median", "lower", "upper"]]
+        shown = table.astype(float).to_string(float_format="{:.3g}".format)
+        return "\n".join([shown, *self.summary["warnings"]])
+
+    def save(self, folder: str | Path, force: bool = False) -> None:
+        """Write a folder that `load_fit` opens, wherever it is moved to."""
+        save_fit(self, Path(folder), force, {})
+
+    @classmethod
+    def load(cls, folder: str | Path) -> Self:
+        folder = Path(folder)
+        summary = _read_summary(folder)
+        try:
+            posterior = xr.load_datatree(folder / POSTERIOR, engine="h5netcdf")
+            data = CaseSeries.from_csv((folder / DATA).read_bytes().decode("utf-8"))
+        except (OSError, ValueError) as error:
+            raise InputError(
+                f"{folder}: {POSTERIOR} or {DATA} is missing or damaged ({error}). Fit again."
+            ) from None
+        return cls(load(folder / STUDY), data, posterior, summary)
+
+
+def check_destination(folder: Path, force: bool) -> None:
+    """Even `force` replaces results only: a study or data of the user's own is never lost."""
+    check_folder(folder, force)
+    own = [name for name in (STUDY, DATA) if (folder / name).exists()]
+    if own and not any((folder / name).exists() for name in (SUMMARY, POSTERIOR)):
+        raise InputError(
+            f"{folder}: holds a {own[0]} that is not part of a result, and saving would replace "
+            "it. Choose another folder."
+        )
+
+
+def save_fit(fit: Fit, folder: Path, force: bool, extras: Mapping[str, Any]) -> None:
+    """`extras` are further JSON files by name, saved along with the fit or not at all."""
+    check_destination(folder, force)
+    if not fit.model.name:
+        raise InputError(
+            f'{type(fit.model).__name__}: needs a name, such as name = "my-model", to be saved.'
+        )
+    study = fit.study.changed(data=DataSection(path=DATA))
+    texts = {
+        STUDY: "# The study as fitted. Fitted parameters stand at their posterior medians.\n"
+        + tomli_w.dumps(study.to_document()),
+        DATA: fit.data.to_csv(),
+        SUMMARY: to_json(fit.summary),
+        **{name: to_json(content) for name, content in extras.items()},
+    }
+    with staged(folder, replacing=_FILES) as scratch:
+        for name, text in texts.items():
+            (scratch / name).write_text(text, encoding="utf-8", newline="")
+        # Built in memory, so that a full disk is an ordinary error and not one inside HDF5.
+        (scratch / POSTERIOR).write_bytes(fit.posterior.to_netcdf(engine="h5netcdf"))
+
+
+def _read_summary(folder: Path) -> dict[str, Any]:
+    if not (folder / SUMMARY).is_file():
+        cause = f"has no {SUMMARY}" if folder.is_dir() else "is not a folder"
+        raise InputError(f"{folder}: {cause}. Name the --out folder of a fit.")
+    try:
+        summary = json.loads((folder / SUMMARY).read_bytes())
+        version = int(summary["format_version"])
+    except (OSError, ValueError, KeyError, TypeError):
+        raise InputError(f"{folder / SUMMARY}: is damaged, or not from jaxmal.") from None
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{folder}: is in format {version}, and this jaxmal reads up to {FORMAT_VERSION}. "
+            "Upgrade jaxmal to open it."
+        )
+    return summary

@@ -1,0 +1,126 @@
+"""Fixed-step integration: the tuned path for fitting, and the papers' non-standard scheme.
+
+Three things make the gradient cheap. The steps are a `lax.scan`, which XLA compiles into one
+kernel. Whatever does not depend on time is computed once, before the loop. Whatever does is
+tabulated for all steps at once.
+"""
+
+from collections.abc import Callable
+from typing import Any, ClassVar, TypeAlias
+
+import diffrax
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxmal.models.system import System
+from jaxmal.solve import Solution, SystemAt, counting_field
+
+# From the system at a step's start, middle and end, a state and a step: the next state and cases.
+Scheme: TypeAlias = Callable[[list[System], Array, Array], tuple[Array, Array]]
+
+# RK4 is stable up to step · rate = 2.785 on the real axis.
+_STABLE_PRODUCT = 2.5
+# Beyond this, accuracy through a sharp season limits the step before stability does.
+LONGEST_STEP = 2.5
+
+
+class RungeKutta4(diffrax.AbstractSolver[None]):
+    """The classical method, with none of the bookkeeping that error control needs."""
+
+    term_structure: ClassVar[Any] = diffrax.ODETerm
+    interpolation_cls: ClassVar[Any] = diffrax.LocalLinearInterpolation
+
+    def order(self, terms: Any) -> int:
+        return 4
+
+    def init(self, terms: Any, t0: Any, t1: Any, y0: Any, args: Any) -> None:
+        return None
+
+    def func(self, terms: Any, t0: Any, y0: Any, args: Any) -> Any:
+        return terms.vf(t0, y0, args)
+
+    def step(
+        self, terms: Any, t0: Any, t1: Any, y0: Any, args: Any, solver_state: None, made_jump: Any
+    ) -> tuple[Any, None, dict[str, Any], None, diffrax.RESULTS]:
+        step, middle = t1 - t0, (t0 + t1) / 2
+        first = terms.vf(t0, y0, args)
+        second = terms.vf(middle, y0 + step / 2 * first, args)
+        third = terms.vf(middle, y0 + step / 2 * second, args)
+        fourth = terms.vf(t1, y0 + step * third, args)
+        y1 = y0 + step / 6 * (first + 2 * (second + third) + fourth)
+        return y1, None, {"y0": y0, "y1": y1}, None, diffrax.RESULTS.successful
+
+
+def runge_kutta(systems: list[System], state: Array, step: Array) -> tuple[Array, Array]:
+    # Time runs from 0 to 2 in half steps, so that it indexes the tabulated systems.
+    term = diffrax.ODETerm(lambda node, y, _: step / 2 * counting_field(systems[int(node)], y))
+    counted = RungeKutta4().step(term, 0, 2, jnp.append(state, 0.0), None, None, False)[0]
+    return counted[:-1], counted[-1]
+
+
+def nonstandard(systems: list[System], state: Array, step: Array) -> tuple[Array, Array]:
+    state = systems[0].nonstandard_step(state, step)
+    return state, step * systems[0].cases(state)
+
+
+def stable_step(jacobians: np.ndarray) -> float:
+    """The longest safe RK4 step for a stack of Jacobians."""
+    finite = jacobians[np.isfinite(jacobians).all(axis=(1, 2))]
+    fastest = np.abs(np.linalg.eigvals(finite)).max(initial=_STABLE_PRODUCT / LONGEST_STEP)
+    return float(_STABLE_PRODUCT / fastest)
+
+
+def step_grid(times: np.ndarray, longest_step: float) -> tuple[np.ndarray, np.ndarray]:
+    """Nodes that divide each interval evenly, and where `times` fall among them."""
+    counts = np.maximum(np.ceil(np.diff(times) / longest_step - 1e-9), 1).astype(int)
+    marks = np.concatenate([[0], np.cumsum(counts)])
+    return np.interp(np.arange(marks[-1] + 1), marks, times), marks
+
+
+def integrate_fixed(
+    system_at: SystemAt,
+    start: Array,
+    times: np.ndarray,
+    longest_step: float,
+    scheme: Scheme = runge_kutta,
+) -> Solution:
+    """Steps that land on each of `times`. Differentiable to any order, in either mode."""
+    nodes, marks = step_grid(times, longest_step)
+    stages = np.stack([nodes[:-1], (nodes[:-1] + nodes[1:]) / 2, nodes[1:]], axis=1)
+    constant, table = _tabulate(system_at, stages)
+
+    def advance(state: Array, row: tuple[System, Array]) -> tuple[Array, tuple[Array, Array]]:
+        varying, step = row
+        systems = [
+            eqx.combine(constant, jax.tree.map(lambda leaf, stage=stage: leaf[stage], varying))
+            for stage in range(3)
+        ]
+        state, cases = scheme(systems, state, step)
+        return state, (state, cases)
+
+    _, (states, cases) = jax.lax.scan(
+        jax.checkpoint(advance, prevent_cse=False), start, (table, jnp.diff(nodes))
+    )
+    interval = np.repeat(np.arange(len(times) - 1), np.diff(marks))
+    return Solution(
+        states=jnp.concatenate([start[None], states[marks[1:] - 1]]),
+        cases=jax.ops.segment_sum(cases, interval, len(times) - 1, indices_are_sorted=True),
+    )
+
+
+def _tabulate(system_at: SystemAt, times: np.ndarray) -> tuple[System, System]:
+    """The leaves that do not depend on time, and a table of those that do."""
+    first = jnp.asarray(times.flat[0])
+    trace, shape = jax.make_jaxpr(system_at, return_shape=True)(first)
+    reached = {id(variable) for variable in trace.jaxpr.invars}
+    for equation in trace.jaxpr.eqns:
+        if any(id(variable) in reached for variable in equation.invars):
+            reached.update(id(variable) for variable in equation.outvars)
+    varies = jax.tree.structure(shape).unflatten(id(out) in reached for out in trace.jaxpr.outvars)
+    if not any(jax.tree.leaves(varies)):
+        return system_at(first), eqx.filter(shape, varies)
+    table = jax.vmap(jax.vmap(lambda time: eqx.filter(system_at(time), varies)))(times)
+    return eqx.filter(system_at(first), varies, inverse=True), table

@@ -1,0 +1,103 @@
+"""A study as nested tables: read from TOML, changed by dotted path, and made from a model."""
+
+import dataclasses
+import re
+import tomllib
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from jaxmal.data.text import decode
+from jaxmal.errors import InputError, suggestion
+
+Document: TypeAlias = dict[str, Any]
+
+# Tables whose entries users name, so that a new name in `--set` is taken for a typing error.
+_NAMED_TABLES = ("groups", "stages", "interventions")
+
+
+def read_document(path: Path) -> Document:
+    try:
+        text = decode(path.read_bytes()).replace("\r\n", "\n").replace("\r", "\n")
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
+    try:
+        # A word processor's spaces and an old editor's end-of-file mark mean nothing.
+        return tomllib.loads(text.replace("\u00a0", " ").rstrip("\x1a\x00"))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path}: is not valid TOML: {error}.{_hint(text, str(error))}") from None
+
+
+def _hint(text: str, message: str) -> str:
+    number = re.search(r"line (\d+)", message)
+    if number is None:
+        return ""
+    line = text.split("\n")[int(number[1]) - 1].strip()
+    hint = f" The line is: {line[:100]!r}."
+    if re.search("[“”‘’]", line):
+        return f'{hint} Use straight quotes (").'
+    if re.search(r"=\s*-?\d+[, ]\d", line):
+        return f"{hint} Write numbers with a decimal point and no separators, as in 1200.5."
+    if re.search(r'=\s*"[^"]*\\', line):
+        return f"{hint} Write paths with / or in single quotes."
+    return hint
+
+
+def parse_value(text: str) -> Any:
+    """What follows the = of `--set`: a TOML value, or else plain text."""
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        return text
+
+
+def assign(document: Document, path: str, value: Any) -> None:
+    """Set a dotted path, in which a list's entries count from 1."""
+    keys = path.split(".", 1) if path.startswith("priors.") else path.split(".")
+    table: Any = document
+    for depth, key in enumerate(keys):
+        place, last = ".".join(keys[:depth]), depth == len(keys) - 1
+        index: Any = key
+        if isinstance(table, list):
+            if not (key.isdecimal() and 1 <= int(key) <= len(table)):
+                raise InputError(f"{path}: {place} has entries 1 to {len(table)}.")
+            index = int(key) - 1
+        elif not isinstance(table, dict):
+            raise InputError(f"{path}: {place} is a value, with nothing under it.")
+        elif key not in table and not last:
+            if place in _NAMED_TABLES:
+                raise InputError(f"{path}: {place} has no {key!r}. {suggestion(key, table)}")
+            table[key] = {}
+        if last:
+            table[index] = value
+        table = table[index]
+
+
+def paths_in(node: Any, prefix: str = "") -> Iterator[str]:
+    if isinstance(node, dict | list):
+        for key, child in node.items() if isinstance(node, dict) else enumerate(node, start=1):
+            yield from paths_in(child, f"{prefix}{key}.")
+    else:
+        yield prefix[:-1]
+
+
+def merged(base: Document, over: Document) -> Document:
+    both = dict(base)
+    for key, value in over.items():
+        nested = isinstance(value, dict) and isinstance(base.get(key), dict)
+        both[key] = merged(base[key], value) if nested else value
+    return both
+
+
+def to_document(node: Any) -> Any:
+    """Parameters as TOML's own types, without what is absent or empty."""
+    if dataclasses.is_dataclass(node):
+        node = {field.name: getattr(node, field.name) for field in dataclasses.fields(node)}
+    if isinstance(node, Mapping):
+        tables = {key: to_document(value) for key, value in node.items()}
+        return {key: value for key, value in tables.items() if value not in (None, {}, [])}
+    if isinstance(node, tuple | list):
+        return [to_document(value) for value in node]
+    return np.asarray(node).tolist() if hasattr(node, "shape") else node

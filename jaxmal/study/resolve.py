@@ -1,0 +1,142 @@
+"""A study and a series together: which data to read, and the defaults that depend on it."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from jaxmal.data.series import CaseSeries
+from jaxmal.errors import InputError
+from jaxmal.models.base import Model
+from jaxmal.models.seasonality import Seasonality
+from jaxmal.study import defaults
+from jaxmal.study.study import Study, checked_priors
+
+if TYPE_CHECKING:
+    from jaxmal.inference.calibration import Calibration
+
+_FEWEST_COUNTS = 8
+# A period this long averages the seasons away.
+_SEASONLESS_DAYS = 180
+
+
+def read_series(study: Study, data: Any, reading: Mapping[str, Any]) -> CaseSeries:
+    """`data` and `reading` take precedence over the study's `[data]`."""
+    from jaxmal.data import CaseData, read_cases
+
+    settings = study.settings
+    if isinstance(data, CaseData):
+        reading = dict(reading)
+        data = data.series(reading.pop("location", None))
+    if isinstance(data, CaseSeries):
+        if reading:
+            raise InputError(
+                f"{next(iter(reading))}: the data is already read. Give it to read_cases."
+            )
+        return data
+    options = settings.data.relative_to(settings.folder).model_dump(exclude_defaults=True)
+    path = options.pop("path", None)
+    if data is None and path is None:
+        raise InputError(
+            f"{settings.source}: names no data. Give --data FILE, or path under [data]."
+        )
+    if any(name.startswith("population") for name in reading):
+        options = {
+            name: each for name, each in options.items() if not name.startswith("population")
+        }
+    return read_cases(
+        settings.folder / path if data is None else data, **options | reading
+    ).series()
+
+
+def resolve(study: Study, series: CaseSeries) -> tuple[Study, list[str]]:
+    """The study with every prior spelt out, and notes on what was assumed."""
+    _require_counts(series)
+    settings, model, notes = study.settings, study.model, []
+    entries = {path: (prior.lower, prior.upper) for path, prior in settings.priors.items()}
+    chosen = settings.given | {*entries}
+    abundance = model.abundance_path()
+
+    if not settings.has_model:
+        model, notes = _sized_default_model(model, series, chosen)
+        incidence = defaults.recorded_incidence(series, model.parameters()[defaults.SIZE])
+        if "importation.rate" not in chosen:
+            entries["importation.rate"] = defaults.importation_prior(incidence)
+    free_level = abundance not in chosen if not settings.has_model else not entries
+    if free_level and abundance is not None and abundance not in settings.fixed:
+        entries = {"r0": defaults.R0} | entries
+        if settings.has_model:
+            notes.append(f"The study has no priors, so R0 is fitted in place of its {abundance}.")
+
+    seasonal = (series.end - series.start).astype(int).max() < _SEASONLESS_DAYS
+    if model.seasonality is None and seasonal and abundance is not None:
+        zeros = (0.0,) * defaults.HARMONICS
+        model = model.with_fields(seasonality=Seasonality(zeros, zeros)).replace({})
+    for path in model.parameters():
+        if path.startswith("seasonality.") and path not in chosen:
+            entries[path] = defaults.season_prior(int(path.rsplit(".", 1)[1]))
+    entries |= {path: ends for path, ends in defaults.NUISANCE.items() if path not in chosen}
+
+    nuisance = settings.nuisance
+    if abundance is None:
+        entries.pop("variation.spread", None)
+        nuisance = nuisance.replace({"variation.spread": 0.0})
+        notes.append("No parameter is marked abundance=True, so seasons and years are all alike.")
+    if not entries:
+        raise InputError(
+            f"{settings.source}: every parameter is fixed, so there is nothing to fit."
+        )
+    priors = checked_priors(entries, model, nuisance)
+    return study.changed(model, priors=priors, nuisance=nuisance, has_model=True), notes
+
+
+def calibration_of(resolved: Study, series: CaseSeries) -> "Calibration":
+    from jaxmal.inference.calibration import Calibration
+
+    settings = resolved.settings
+    # A fitted parameter's own value must not matter, or a saved study would not fit the same.
+    centred = {
+        path: prior.median
+        for path, prior in settings.priors.items()
+        if path in resolved.model.parameters()
+    }
+    model = resolved.model.substitute(centred).without_idle_measures(keep=settings.priors)
+    return Calibration(model, settings.nuisance, settings.priors, series, settings.fit.step)
+
+
+def _sized_default_model(
+    model: Model, series: CaseSeries, chosen: frozenset[str]
+) -> tuple[Model, list[str]]:
+    if defaults.SIZE not in chosen:
+        if series.population is None:
+            raise InputError(
+                f"{series.location}: the data has no population. Give --population N, or a "
+                "population column."
+            )
+        model = model.replace({defaults.SIZE: series.population[-1]})
+    values = model.parameters()
+    least = defaults.least_recovery_rate(defaults.recorded_incidence(series, values[defaults.SIZE]))
+    if defaults.RECOVERY in chosen or least <= values[defaults.RECOVERY]:
+        return model, []
+    if least > 1:
+        raise InputError(
+            f"{series.location}: over 45 cases a person a year are recorded. Check the population."
+        )
+    note = (
+        f"So many cases are recorded that infections must be short: they are taken to last "
+        f"{1 / least:.0f} days, not {1 / values[defaults.RECOVERY]:.0f}. Set {defaults.RECOVERY} "
+        "if you know better."
+    )
+    return model.replace({defaults.RECOVERY: least}), [note]
+
+
+def _require_counts(series: CaseSeries) -> None:
+    known = series.cases[~np.isnan(series.cases)]
+    span = f"{series.location}, {series.labels[0]} to {series.labels[-1]}"
+    if len(known) < _FEWEST_COUNTS:
+        raise InputError(
+            f"{span}: has {len(known)} counts, and a fit needs at least {_FEWEST_COUNTS}. Two "
+            "years or more are needed to tell the season from the trend."
+        )
+    if not known.any():
+        raise InputError(f"{span}: every count is 0, which says nothing about transmission.")

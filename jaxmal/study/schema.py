@@ -1,0 +1,127 @@
+"""Checking a document's keys and types with pydantic, in words that point at the user's line.
+
+A model's schema is derived from its fields, so a new model needs nothing here.
+"""
+
+import dataclasses
+import functools
+import types
+import typing
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, TypeVar
+
+import pydantic
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field
+
+from jaxmal.data.options import ReadOptions
+from jaxmal.errors import InputError, suggestion
+from jaxmal.parameters import Parameters, role_of
+
+Parsed = TypeVar("Parsed")
+_STRICT = ConfigDict(frozen=True, extra="forbid", strict=True, allow_inf_nan=False)
+_EXPECTED = {
+    "float_type": "a number",
+    "int_type": "a whole number",
+    "string_type": "text in quotes",
+    "list_type": "a list in square brackets",
+    "dict_type": "a table",
+    "model_type": "a table",
+}
+
+
+class DataSection(ReadOptions):
+    path: str | None = None
+
+
+class OptimizeSection(BaseModel):
+    model_config = _STRICT
+
+    budget: float | None = Field(default=None, ge=0)
+    objective: Literal["r0", "prevalence"] = "prevalence"
+
+
+class PriorEntry(BaseModel):
+    model_config = _STRICT
+
+    between: list[float] = Field(min_length=2, max_length=2)
+
+
+def parse(kind: type[Parsed], table: Any, place: str = "", others: tuple[str, ...] = ()) -> Parsed:
+    """`kind` is a pydantic model or a `Parameters` class. `others` are further keys to suggest."""
+    schema: Any = _schema(kind) if issubclass(kind, Parameters) else kind
+    try:
+        parsed = schema.model_validate(table)
+    except pydantic.ValidationError as error:
+        # A misspelt key is also a missing one, and the misspelling is the cause.
+        first = min(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
+        raise InputError(_explain(first, schema, place, others)) from None
+    return kind(**dict(parsed)) if issubclass(kind, Parameters) else parsed
+
+
+def has_key(kind: type[Parameters], path: str) -> bool:
+    """Whether a document for `kind` could hold this dotted path."""
+    *tables, key = path.split(".")
+    try:
+        return key in _keys_at(_schema(kind), tables)
+    except (KeyError, IndexError, AttributeError):
+        return False
+
+
+@functools.cache
+def _schema(kind: type[Parameters]) -> type[BaseModel]:
+    hints, fields = typing.get_type_hints(kind), {}
+    for field in dataclasses.fields(kind):
+        default: Any = ... if field.default is dataclasses.MISSING else field.default
+        if field.default_factory is not dataclasses.MISSING:
+            default = field.default_factory()
+        leaf = float if role_of(field) else str
+        fields[field.name] = (_field_type(hints[field.name], leaf), default)
+    return pydantic.create_model(kind.__name__, __config__=_STRICT, **fields)  # type: ignore[call-overload]
+
+
+def _field_type(hint: Any, leaf: type) -> Any:
+    origin, arguments = typing.get_origin(hint), typing.get_args(hint)
+    if origin in (typing.Union, types.UnionType):
+        return _field_type(arguments[0], leaf)
+    if origin in (tuple, list):
+        return types.GenericAlias(list, _field_type(arguments[0], leaf))
+    if origin in (Mapping, dict):
+        name = Annotated[str, AfterValidator(_usable_name)]
+        return types.GenericAlias(dict, (name, _field_type(arguments[1], leaf)))
+    if isinstance(hint, type) and issubclass(hint, Parameters):
+        return Annotated[_schema(hint), AfterValidator(lambda parsed: hint(**dict(parsed)))]
+    return leaf
+
+
+def _usable_name(name: str) -> str:
+    if not name.strip() or set(name) & set("./=") or not name.isprintable():
+        raise ValueError(
+            "a name cannot be empty or hold . / or =, since it is part of dotted paths"
+        )
+    return name
+
+
+def _explain(problem: Any, schema: type[BaseModel], place: str, others: tuple[str, ...]) -> str:
+    location = [key for key in problem["loc"] if key != "[key]"]
+    keys = [str(key + 1) if isinstance(key, int) else key for key in location]
+    path = ".".join(filter(None, [place, *keys]))
+    kind, given = problem["type"], problem["input"]
+    if kind == "extra_forbidden":
+        known = [*_keys_at(schema, location[:-1]), *(() if location[:-1] else others)]
+        return f"{path}: unknown key. {suggestion(keys[-1].lower(), known, most=20)}"
+    if kind == "missing":
+        return f"{path}: is missing."
+    if kind in _EXPECTED:
+        shown = "a table" if isinstance(given, dict) else repr(given)
+        return f"{path}: must be {_EXPECTED[kind]}, not {shown}."
+    cause = problem["msg"].removeprefix("Value error, ").replace("Input should", "must")
+    return f"{path}: {cause}." if kind == "value_error" else f"{path}: {given!r} {cause}."
+
+
+def _keys_at(schema: Any, location: list[Any]) -> list[str]:
+    for key in location:
+        is_model = isinstance(schema, type) and issubclass(schema, BaseModel)
+        schema = schema.model_fields[key].annotation if is_model else typing.get_args(schema)[-1]
+        if typing.get_origin(schema) is Annotated:
+            schema = typing.get_args(schema)[0]
+    return [field.alias or name for name, field in schema.model_fields.items()]

@@ -1,0 +1,201 @@
+"""The checked study, and how it is read from a document."""
+
+import contextlib
+import copy
+import dataclasses
+import re
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any, Self
+
+import equinox as eqx
+
+from jaxmal.errors import InputError, suggestion
+from jaxmal.inference.nuisance import Nuisance, Observation, Variation
+from jaxmal.inference.priors import Prior
+from jaxmal.inference.settings import FitSettings
+from jaxmal.models.base import Model, model_class
+from jaxmal.parameters import Role
+from jaxmal.study import defaults
+from jaxmal.study.document import Document, assign, merged, paths_in, read_document, to_document
+from jaxmal.study.schema import DataSection, OptimizeSection, PriorEntry, has_key, parse
+
+_SECTIONS = ("data", "observation", "variation", "priors", "fit", "optimize")
+_SEASON_TERM = re.compile(r"seasonality\.(?:cosine|sine)\.([1-9]\d?)")
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Settings:
+    """All of a study but its model.
+
+    Attributes:
+        source: What error messages call the study.
+        folder: Where its relative paths start.
+        has_model: False if the default model stands in.
+        given: The paths whose values the user chose.
+        fixed: Those chosen with `--set`, which a fit must keep.
+    """
+
+    source: str = "study"
+    folder: Path = Path()
+    has_model: bool = True
+    given: frozenset[str] = frozenset()
+    fixed: frozenset[str] = frozenset()
+    nuisance: Nuisance = Nuisance(Observation(), Variation())  # noqa: RUF009
+    priors: Mapping[str, Prior] = dataclasses.field(default_factory=dict)
+    data: DataSection = DataSection()  # noqa: RUF009
+    fit: FitSettings = FitSettings()  # noqa: RUF009
+    optimize: OptimizeSection = OptimizeSection()  # noqa: RUF009
+
+
+class Study(eqx.Module):
+    """A model with its data, priors and budget. Every verb takes a study in place of a model."""
+
+    model: Model
+    settings: Settings = eqx.field(static=True)
+
+    @classmethod
+    def of(cls, model: Model) -> Self:
+        return cls(model, Settings(given=frozenset(model.parameters())))
+
+    def changed(self, model: Model | None = None, **settings: Any) -> Self:
+        return type(self)(model or self.model, dataclasses.replace(self.settings, **settings))
+
+    def to_document(self) -> Document:
+        """What `load` would read back as this study."""
+        settings, model = self.settings, to_document(self.model)
+        extras = {key: model.pop(key) for key in ("seasonality", "interventions") if key in model}
+        sections = {
+            "data": settings.data.model_dump(mode="json", by_alias=True, exclude_defaults=True),
+            **to_document(settings.nuisance),
+            "priors": {
+                path: {"between": [prior.lower, prior.upper]}
+                for path, prior in settings.priors.items()
+            },
+            "fit": settings.fit.model_dump(exclude_none=True),
+            "optimize": settings.optimize.model_dump(exclude_none=True),
+        }
+        return {"model": self.model.name, **model, **extras, **sections}
+
+
+def load(path: str | Path | None = None, changes: Mapping[str, Any] | None = None) -> Study:
+    """With no path, the default study. `changes` are those of `--set`."""
+    document = {} if path is None else read_document(Path(path))
+    source = "the default study" if path is None else str(path)
+    return from_document(document, source, Path(path or "").parent, changes or {})
+
+
+def from_document(
+    document: Document, source: str, folder: Path, changes: Mapping[str, Any]
+) -> Study:
+    with _naming(source, changes):
+        document = copy.deepcopy(document)
+        has_model, given = "model" in document, {*paths_in(document), *changes}
+        if not has_model:
+            document = _with_default_model(document)
+        document["priors"] = _flat(document.get("priors", {}))
+        _make_room_for_seasons(document, [*changes, *document["priors"]])
+        for path, value in changes.items():
+            assign(document, path, to_document(value))
+        entries = {
+            path: parse(PriorEntry, entry, f'priors."{path}"').between
+            for path, entry in _flat(document["priors"]).items()
+            if path not in changes
+        }
+        _fill_from_priors(document, entries)
+        sections = {name: document.pop(name, {}) for name in _SECTIONS}
+        model = parse(model_class(document.pop("model")), document, others=("model", *_SECTIONS))
+        nuisance = parse(Nuisance, {name: sections[name] for name in ("observation", "variation")})
+        nuisance = nuisance.replace({})
+        if model.abundance_path() in changes:
+            entries.pop("r0", None)
+        return Study(
+            model,
+            Settings(
+                source=source,
+                folder=folder,
+                has_model=has_model,
+                given=frozenset(given),
+                fixed=frozenset(changes),
+                nuisance=nuisance,
+                priors=checked_priors(entries, model, nuisance),
+                data=parse(DataSection, sections["data"], "data"),
+                fit=parse(FitSettings, sections["fit"], "fit"),
+                optimize=parse(OptimizeSection, sections["optimize"], "optimize"),
+            ),
+        )
+
+
+def checked_priors(
+    entries: Mapping[str, Any], model: Model, nuisance: Nuisance
+) -> dict[str, Prior]:
+    roles = {**model.roles(), **nuisance.roles()}
+    if (abundance := model.abundance_path()) is not None:
+        roles["r0"] = Role("positive")
+    if "r0" in entries and abundance in entries:
+        raise InputError(
+            f"priors: r0 determines {abundance}, so give a prior for one of them only."
+        )
+    priors = {}
+    for path, (lower, upper) in entries.items():
+        if path not in roles:
+            raise InputError(f'priors."{path}": no such parameter. {suggestion(path, roles)}')
+        try:
+            priors[path] = Prior(float(lower), float(upper), roles[path].range)
+        except InputError as error:
+            raise InputError(f'priors."{path}": {error}') from None
+    return priors
+
+
+@contextlib.contextmanager
+def _naming(source: str, changes: Mapping[str, Any]) -> Iterator[None]:
+    """Put the file, or the flag, in front of an error's dotted path."""
+    try:
+        yield
+    except InputError as error:
+        path = str(error).split(":")[0]
+        if path in changes:
+            raise InputError(f"--set {error}") from None
+        touched = any(change.startswith(f"{path}.") for change in changes)
+        raise InputError(f"{source}{' with --set' if touched else ''}: {error}") from None
+
+
+def _with_default_model(document: Document) -> Document:
+    groups = document.get("groups", {})
+    if (
+        {"hosts", "stages"} & {*document}
+        or not isinstance(groups, dict)
+        or {*groups} - {defaults.GROUP}
+    ):
+        raise InputError('model: is missing. Begin with a line such as model = "questing-resting".')
+    return merged(defaults.model_document(), document)
+
+
+def _flat(priors: Any, prefix: str = "") -> Document:
+    """TOML nests a dotted name that is not in quotes."""
+    if not isinstance(priors, dict):
+        place = f'priors."{prefix[:-1]}"' if prefix else "priors"
+        raise InputError(f"{place}: write a prior as {{ between = [low, high] }}.")
+    flat = {}
+    for key, entry in priors.items():
+        if isinstance(entry, dict) and not all(isinstance(each, dict) for each in entry.values()):
+            flat[prefix + key] = entry
+        else:
+            flat |= _flat(entry or None, f"{prefix}{key}.")
+    return flat
+
+
+def _make_room_for_seasons(document: Document, paths: list[str]) -> None:
+    harmonics = [int(match[1]) for path in paths if (match := _SEASON_TERM.fullmatch(path))]
+    if harmonics and "seasonality" not in document:
+        count = max(*harmonics, defaults.HARMONICS)
+        document["seasonality"] = {"cosine": [0.0] * count, "sine": [0.0] * count}
+
+
+def _fill_from_priors(document: Document, entries: Mapping[str, list[float]]) -> None:
+    """A parameter with a prior needs no value of its own. A misspelt one is left to be named."""
+    present, kind = {*paths_in(document)}, model_class(document["model"])
+    for path, (lower, upper) in entries.items():
+        if path not in present and 0 < lower < upper and has_key(kind, path):
+            with contextlib.suppress(InputError):
+                assign(document, path, (lower * upper) ** 0.5)

@@ -1,0 +1,112 @@
+"""The best mix of measures, for a model or for a fit."""
+
+import dataclasses
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from jaxmal.errors import InputError
+from jaxmal.models.base import Model
+from jaxmal.study.schema import OptimizeSection, parse
+from jaxmal.study.study import Study
+from jaxmal.verbs.loading import model_of
+
+if TYPE_CHECKING:
+    from jaxmal.control.mix import Plan
+    from jaxmal.results.fit import Fit
+
+
+def optimize(
+    study: Study | Model,
+    fit: "Fit | None" = None,
+    *,
+    budget: float | None = None,
+    objective: str | None = None,
+    seed: int = 0,
+) -> "Plan":
+    """The coverages that minimise R0 or endemic prevalence within a yearly budget.
+
+    The budget pays for the whole mix, today's coverage included. If it is more than enough to
+    eliminate, the result is the cheapest mix that does.
+
+    Args:
+        study: It supplies the measures and, unless they are given here, the budget and objective.
+        fit: Plan for the fitted place in place of the study's model, minimising the posterior mean.
+        budget: A year, for the whole population.
+        objective: "r0" or "prevalence".
+        seed: For the starting points.
+    """
+    study = Study.of(study) if isinstance(study, Model) else study
+    money, goal = planning_goal(study, budget, objective)
+    model = model_of(study) if fit is None else _with_measures(fit, study)
+    from jaxmal.control.mix import best_mix
+
+    if fit is None:
+        return best_mix(model, money, goal, seed=seed)
+    model, draws, notes = _fitted_draws(fit, study, model)
+    people = float(model.system().population())
+    real_people = people if fit.data.population is None else float(fit.data.population[-1])
+    plan = best_mix(model, money, goal, draws, real_people / people, seed)
+    notes = [
+        f"This is for the fit to {fit.data.location}, with {real_people:,.0f} people, in a "
+        "typical year of the fitted span. The measures' effects and costs are the study's, and "
+        "the intervals hold no doubt about them.",
+        *notes,
+    ]
+    if not fit.converged:
+        notes.insert(0, "The fit did not converge, so this plan is not to be trusted.")
+    return dataclasses.replace(plan, notes=[*notes, *plan.notes])
+
+
+def planning_goal(study: Study, budget: float | None, objective: str | None) -> tuple[float, str]:
+    settings = study.settings
+    chosen = {"budget": None if budget is None else float(budget), "objective": objective}
+    given = {name: value for name, value in chosen.items() if value is not None}
+    goal = parse(OptimizeSection, settings.optimize.model_dump() | given)
+    if not study.model.interventions:
+        raise InputError(f"{settings.source}: has no [interventions.NAME] to choose among.")
+    if goal.budget is None:
+        raise InputError(
+            f"{settings.source}: has no budget. Give --budget, or one under [optimize]."
+        )
+    return goal.budget, goal.objective
+
+
+def _with_measures(fit: "Fit", study: Study) -> Model:
+    """Measures that were in use during the fit stay, unless the study redefines them."""
+    in_use = fit.model.without_idle_measures().interventions
+    offered = study.model.interventions
+    # The fit's order comes first, since the order of slots is part of the fitted model.
+    measures = {**in_use, **offered}
+    try:
+        return fit.model.with_measures(measures)
+    except InputError as error:
+        raise InputError(f"{study.settings.source}, on the fitted model: {error}") from None
+
+
+def _fitted_draws(
+    fit: "Fit", study: Study, model: Model
+) -> tuple[Model, dict[str, np.ndarray], list[str]]:
+    from jaxmal.analysis.batches import over_parameters
+    from jaxmal.analysis.reproduction import r0
+
+    fixed, known, notes = study.settings.fixed, model.parameters(), []
+    draws = {path: each for path, each in fit.draws().items() if path in known}
+    draws = {p: each for p, each in draws.items() if not (p in fixed and "interventions." in p)}
+    fitted_r0 = fit.posterior["posterior"]["r0"].values.ravel()
+    abundance = model.abundance_path()
+    if abundance is not None:
+        draws.setdefault(abundance, np.full(len(fitted_r0), known[abundance]))
+        ratio = fitted_r0 / over_parameters(r0, model, draws)
+        if not np.allclose(ratio, 1, rtol=1e-6):
+            # The counts arose under today's measures, so applying them again would count twice.
+            draws[abundance] = draws[abundance] * ratio
+            notes.append(
+                "Today's measures in the study differ from those in the fit. Mosquito numbers "
+                f"were scaled by {np.median(ratio):.3g} so that they still give the fitted R0. "
+                "Fitting with this study is more exact."
+            )
+    own = {path: value for path, value, _ in study.model.leaves()}
+    what_if = {p: own[p] for p in fixed if p in own and not p.startswith("interventions.")}
+    draws = {path: each for path, each in draws.items() if path not in what_if}
+    return model.replace(what_if), draws, notes

@@ -1,0 +1,45 @@
+"""Simulate the counts that `jaxmal demo` fits, and write them to jaxmal/example/cases.csv."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import jaxmal
+
+EXAMPLE = Path(__file__).parents[1] / "jaxmal" / "example"
+TRUTH = {
+    "r0": 2.0,
+    "observation.reporting": 0.4,
+    "observation.overdispersion": 0.12,
+    "variation.spread": 0.15,
+    "seasonality.cosine.1": 0.7,
+    "seasonality.sine.1": 0.6,
+    "seasonality.cosine.2": -0.1,
+    "seasonality.sine.2": 0.2,
+}
+UNREPORTED = ["2020-04", "2020-05", "2022-11"]
+
+
+def simulated_counts() -> pd.DataFrame:
+    import jax
+    from numpyro.infer import Predictive
+
+    months = pd.period_range("2019-01", "2024-12", freq="M")
+    table = pd.DataFrame(
+        {
+            "location": "Simulated district",
+            "month": months.astype(str),
+            "cases": 1,
+            "population": np.round(120_000 * 1.025 ** (months.year - 2024)).astype(int),
+        }
+    )
+    model = jaxmal.numpyro_model(jaxmal.load(EXAMPLE / "study.toml"), table)
+    truth = {path: np.array([value]) for path, value in TRUTH.items()}
+    counts = Predictive(model, truth)(jax.random.key(1), observed=False)["cases"][0]
+    table["cases"] = pd.Series(np.asarray(counts), dtype="Int64").mask(table.month.isin(UNREPORTED))
+    return table
+
+
+if __name__ == "__main__":
+    simulated_counts().to_csv(EXAMPLE / "cases.csv", index=False, lineterminator="\n")
