@@ -40,7 +40,9 @@ _FLAGS = {
     "cases_column": _flag("--cases-column", "NAME", "The column of case counts."),
     "date_column": _flag("--date-column", "NAME", "The column of dates or periods."),
     "location_column": _flag("--location-column", "NAME", "The column of places."),
-    "date_order": _flag("--date-order", ["day-first", "month-first"], "How to read 01/02/2022."),
+    "date_order": _flag(
+        "--date-order", ["day-first", "month-first", "year-first"], "How to read 01/02/2022."
+    ),
     "week_start": _flag("--week-start", ["monday", "sunday"], "ISO or Sunday-start weeks."),
     "decimal": _flag("--decimal", ["point", "comma"], "The decimal mark."),
     "dash": _flag("--dash", ["zero", "missing"], "What a dash in place of a count means."),

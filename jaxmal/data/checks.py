@@ -1,12 +1,13 @@
 """Notes on counts that look wrong. They change nothing."""
 
+import difflib
 from collections.abc import Callable
 
 import numpy as np
 
 from jaxmal.data.notes import Notes
 from jaxmal.data.periods import Calendar, Flags, Floats, Integers
-from jaxmal.data.text import counted, listed
+from jaxmal.data.text import counted, fold, listed, quoted
 
 # A typed extra zero is a tenfold rise on the true count, which may lie under its neighbours.
 _SPIKE_RATIO = 8
@@ -16,6 +17,7 @@ _HIGH_BESIDE_RUN, _HIGH_BESIDE_ONE = 20, 50
 # Cases per person and year: over the whole series, and in any one period.
 _MOST_ON_AVERAGE, _MOST_AT_PEAK = 2, 12
 _LOW_COMPLETENESS = 0.5
+_NAMES_COMPARED = 20_000
 
 
 def note_oddities(
@@ -39,6 +41,8 @@ def note_oddities(
     report(
         "gaps", gaps, lambda p, when: f"no count for {counted(int(gaps[p].sum()), unit)}: {when}."
     )
+    ahead = (cases > 0) & (calendar.start(periods) > np.datetime64("today"))
+    report("counts in the future", ahead, lambda _, when: f"cases in the future, in {when}.")
     report(
         "zeros amid high counts",
         _odd_zeros(cases),
@@ -76,6 +80,7 @@ def note_oddities(
             "low completeness", low, lambda _, when: f"under half of the reports came in {when}."
         )
     _note_hidden_total(cases, places, notes)
+    _note_split_places(known, places, notes)
 
 
 def _runs(flags: Flags, labels: list[str]) -> str:
@@ -125,3 +130,20 @@ def _note_hidden_total(cases: Floats, places: list[str], notes: Notes) -> None:
         if filled.any() and np.array_equal(2 * filled[largest], filled.sum(axis=0)):
             note = "equals the sum of the other places. Do not count it alongside them."
             notes.add_for(places[largest], "the sum of the others", note)
+
+
+def _note_split_places(known: Flags, places: list[str], notes: Notes) -> None:
+    """A misspelt name makes two places, each with the periods that the other lacks."""
+    filled = known.sum(axis=1)
+    partial = np.flatnonzero((filled > 0) & (filled < known.shape[1]))
+    names = np.array([fold(places[place]) for place in partial], object)
+    budget = _NAMES_COMPARED
+    for place in partial[np.argsort(filled[partial])][:200]:
+        apart = ~known[:, known[place]][partial].any(axis=1)
+        budget -= int(apart.sum())
+        if budget < 0:
+            return
+        for near in difflib.get_close_matches(fold(places[place]), names[apart], 1, cutoff=0.85):
+            other = quoted(places[partial[names == near][0]])
+            note = f"may be a spelling of {other}, since no period has a count for both."
+            notes.add_for(places[place], "a name like another's", note)

@@ -8,7 +8,7 @@ from jaxmal.data import limits, words
 from jaxmal.data.case_data import find_place
 from jaxmal.data.dates import Written
 from jaxmal.data.layout import Layout, Measure
-from jaxmal.data.notes import Notes
+from jaxmal.data.notes import EVERYWHERE, Notes
 from jaxmal.data.options import ReadOptions
 from jaxmal.data.panel import data_records, matrix, refuse_any, refuse_unreadable, summed
 from jaxmal.data.periods import Calendar, Floats, Integers
@@ -19,8 +19,6 @@ from jaxmal.data.text import counted, fold, quoted, tidy
 from jaxmal.data.timeline import placed
 from jaxmal.data.totals import Dash, check_totals
 from jaxmal.errors import InputError
-
-EVERYWHERE = "all"
 
 
 @dataclass
@@ -66,6 +64,11 @@ def counts_of(layout: Layout, measures: list[Measure]) -> Counts:
         way_out = "--location, --from and --to" if narrowed else "--cases-column"
         raise table.error(f"there is no count to read: every one is missing. Check {way_out}.")
     values = matrix(layout, records, (len(chosen), periods), calendar, summed, counts=True)
+    if np.isnan(values).all():
+        raise table.error(
+            "every sum lacks one of its parts, and a missing part is not zero. Export the sums "
+            "themselves, or choose one part with --location, --where or --indicator."
+        )
     aliases = {} if layout.column_places else layout.keys.aliases
     codes = frozenset(
         column

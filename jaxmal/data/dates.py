@@ -19,7 +19,7 @@ from jaxmal.data.periods import (
     Unit,
     weekday,
 )
-from jaxmal.data.spellings import Stamp
+from jaxmal.data.spellings import SHORT_YEAR, Stamp, full_year
 from jaxmal.data.table import Table
 from jaxmal.data.text import quoted
 from jaxmal.errors import InputError
@@ -69,6 +69,12 @@ def placed_dates(written: Written) -> Placed:
             "Correct it, or choose another column with --date-column.",
         )
     order, (calendar, numbers, guess) = found.popitem()
+    if calendar.unit == "day" and _may_be_swapped(calendar.start(numbers), written.name):
+        raise written.error(
+            0,
+            "and the other dates all fall on 1 to 12 January: day and month were probably "
+            "swapped when the file was saved. Write periods as 2022-02, or check --date-order.",
+        )
     if order and order != table.options.date_order:
         table.note(f"Dates were read {order} (--date-order).")
     if guess:
@@ -76,12 +82,18 @@ def placed_dates(written: Written) -> Placed:
     return calendar, numbers
 
 
+def _may_be_swapped(dates: Dates, name: str) -> bool:
+    years = dates.astype("datetime64[Y]")
+    monthly = words.time_name(name) == "month" or len(np.unique(years)) > 1
+    return monthly and bool(np.all(dates - years < 12 * DAY))
+
+
 def order_unsettled(written: Written) -> InputError:
     stamps = enumerate(written.stamps)
     return written.error(
         next((i for i, s in stamps if s.kind == "slashed" and s.day != s.part), 0),
-        "can be read day first or month first, and the other dates do not settle it. "
-        "Give --date-order day-first or --date-order month-first.",
+        "can be read in more than one order, and the other dates do not settle it. "
+        "Give --date-order day-first, month-first or year-first.",
     )
 
 
@@ -89,9 +101,12 @@ def date_readings(written: Written) -> dict[str, tuple[Dates, Dates | None]]:
     """First days, and last days of ranges, under each order of day and month that is possible."""
     stamps, given = written.stamps, written.table.options.date_order
     ends = [stamp.until for stamp in stamps if stamp.until]
-    orders = [""]
-    if any(stamp.kind == "slashed" and stamp.day != stamp.part for stamp in (*stamps, *ends)):
-        orders = [given] if given and not written.table.joined else ["day-first", "month-first"]
+    slashed = [stamp for stamp in (*stamps, *ends) if stamp.kind == "slashed"]
+    orders = ["day-first" if slashed else ""]
+    orders += ["month-first"] * any(stamp.day != stamp.part for stamp in slashed)
+    orders += ["year-first"] * (bool(slashed) and all(s.guess == SHORT_YEAR for s in slashed))
+    if given and slashed and not written.table.joined:
+        orders = [given]
     readings: dict[str, tuple[Dates, Dates | None]] = {}
     failures = []
     for order in orders:
@@ -110,10 +125,13 @@ def date_readings(written: Written) -> dict[str, tuple[Dates, Dates | None]]:
 
 
 def _date(stamp: Stamp, order: str) -> datetime.date | None:
-    swap = stamp.kind == "slashed" and order == "month-first"
-    month, day = (stamp.day, stamp.part) if swap else (stamp.part, stamp.day)
+    year, month, day = stamp.year or 0, stamp.part, stamp.day
+    if stamp.kind == "slashed" and order == "month-first":
+        month, day = day, month
+    elif stamp.kind == "slashed" and order == "year-first":
+        year, day = full_year(day), year % 100 if stamp.guess == SHORT_YEAR else 0
     try:
-        return datetime.date(stamp.year or 0, month, day)
+        return datetime.date(year, month, day)
     except ValueError:
         return None
 

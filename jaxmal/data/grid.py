@@ -57,7 +57,7 @@ def grid_of(
 
     texts = list(codes)
     renumbered = np.arange(len(texts), dtype=np.int32)
-    for code in [code for code, text in enumerate(texts) if _may_be_untidy(text)]:
+    for code in _maybe_untidy(texts):
         if separator and _swallows_rows(texts[code], separator, width):
             row = np.argwhere(cells == code)[0, 0] + 1
             raise InputError(f"{source}, row {row}: a quotation mark opens and is never closed.")
@@ -90,8 +90,12 @@ def spelled(value: Any) -> str:
     return str(value)
 
 
-def _may_be_untidy(text: str) -> bool:
-    return " " in text or text.startswith(("'", "=")) or not (text.isascii() and text.isprintable())
+def _maybe_untidy(texts: list[str]) -> list[int]:
+    """The texts with a space, a quote, "=" or anything but ASCII. Most are plain numbers."""
+    letters = np.frombuffer("".join(texts).encode("ascii", errors="replace"), np.uint8)
+    suspect = (letters <= ord(" ")) | np.isin(letters, list(b"'=?"), kind="sort")
+    ends = np.cumsum(np.fromiter(map(len, texts), np.int64, len(texts)))
+    return pd.unique(np.searchsorted(ends, np.flatnonzero(suspect), side="right")).tolist()
 
 
 def _bare(text: str) -> str:

@@ -213,6 +213,18 @@ def _check_lengths(table: Table, lengths: Integers, width: int) -> None:
             row,
         )
     short = np.flatnonzero(lengths < table.column_numbers[-1])
+    last = len(table.names) - 1
+    if table.separator == "," and last > 1 and (len(short) or not table.names[last]):
+        filled = table.body[:, last] != BLANK
+        spilt = all(re.fullmatch(r"\d{3}", cell) for cell in table.sample(last))
+        if (
+            spilt
+            and filled.any()
+            and not filled.all()
+            and words.quantity(table.names[last]) is None
+        ):
+            problem = "this may be the end of a number such as 1,204. Put such numbers in quotes."
+            raise table.error(problem, int(filled.argmax()), last)
     if len(short):
         numbers = listed(map(str, table.row_numbers[short[:1000]]))
         table.note(

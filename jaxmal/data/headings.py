@@ -62,6 +62,8 @@ def _are_places(table: Table, labels: list[str], known: Known) -> bool:
     measures = share(labels, lambda label: words.quantity(label) or words.measures_something(label))
     if measures >= 0.5 or (len(labels) < 20 and any(map(words.is_all_measure, labels))):
         return False
+    if 28 <= len(labels) <= 31 and labels == [str(day + 1) for day in range(len(labels))]:
+        raise table.error("the columns look like days of the month. Give each day its own row.")
     pivot = "periodid" in map(fold, table.names)
     return len(labels) > 1 or pivot or fold(labels[0]) == fold(table.options.location or "")
 

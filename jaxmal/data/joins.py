@@ -16,13 +16,13 @@ from jaxmal.data.layout import Layout, Measure
 from jaxmal.data.opening import joined_layout
 from jaxmal.data.options import ReadOptions, covariate_choices
 from jaxmal.data.periods import Floats
-from jaxmal.data.quantities import completeness_of, covariate_of, population_of
+from jaxmal.data.quantities import completeness_of, covariate_of, population_of, received_over
 from jaxmal.data.series import RESERVED_COLUMNS
 from jaxmal.data.text import fold, listed, quoted
 from jaxmal.errors import InputError, suggestion
 
 Reader = Callable[[Layout, Measure, Counts], Floats]
-_SPELLING_OPTIONS = {"date_order", "week_start", "decimal", "dash", "missing"}
+_SHARED_OPTIONS = {"date_order", "week_start", "decimal", "dash", "missing", "where", "sum_over"}
 
 
 @dataclass
@@ -38,8 +38,8 @@ class Joiner:
         return self.layout.table.options
 
     def open(self, path: Path, **chosen: Any) -> Layout:
-        """Another file, read with the options that settle spellings."""
-        options = ReadOptions(**self.options.model_dump(include=_SPELLING_OPTIONS), **chosen)
+        """Another file, read with the options that do not name a column of the cases."""
+        options = ReadOptions(**self.options.model_dump(include=_SHARED_OPTIONS), **chosen)
         aliases = [label for labels in self.cases.aliases.values() for label in labels if label]
         # One match with a name of ours outweighs any number with our places' other labels.
         known = dict.fromkeys(map(fold, aliases), 1)
@@ -118,9 +118,14 @@ class Joiner:
         if is_own_output(layout.table):
             found = [measure for measure in found if measure.name == what] or found
         if file and not found and len(filled) == 1:
-            found = filled
+            # Under the name "density" or "thousands", numbers are not people.
+            found = [m for m in filled if what != "population" or m.quantity != "other"]
         if len(found) == 1:
             return self._attempt(layout, found[0], bool(file), read)
+        if what == "completeness" and not found and (reports := _reports(filled)):
+            self.used += [reports[1]] if layout is self.layout else []
+            ratio = partial(received_over, expected=reports[1])
+            return self._attempt(layout, reports[0], bool(file), ratio)
         names = listed(quoted(measure.name) for measure in found or filled) or "it has no numbers"
         if file:
             raise layout.table.error(f"say which column holds the {what} with {flag}: {names}.")
@@ -141,3 +146,17 @@ class Joiner:
                 raise
             layout.table.note(f"{quoted(measure.name)} was not joined. {error}")
             return None
+
+
+def _reports(measures: list[Measure]) -> tuple[Measure, Measure] | None:
+    """The numbers of reports received and expected, if there is one measure of each."""
+    reports = [
+        m
+        for m in measures
+        if words.has(m.name, words.REPORTS) and "time" not in words.words(m.name)
+    ]
+    received, expected = (
+        [measure for measure in reports if words.has(measure.name, kind)]
+        for kind in (words.RECEIVED, words.EXPECTED)
+    )
+    return (received[0], expected[0]) if len(received) == len(expected) == 1 else None

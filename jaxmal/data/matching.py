@@ -6,7 +6,8 @@ from collections import Counter
 
 import numpy as np
 
-from jaxmal.data.counts import EVERYWHERE, Counts
+from jaxmal.data.counts import Counts
+from jaxmal.data.notes import EVERYWHERE
 from jaxmal.data.periods import Integers
 from jaxmal.data.table import Table
 from jaxmal.data.text import fold, listed, quoted
@@ -80,5 +81,7 @@ def _letters(name: str) -> str:
 def _nearest(name: str, candidates: list[str]) -> str:
     folded = {fold(candidate): candidate for candidate in candidates}
     near = difflib.get_close_matches(fold(name), folded, n=2)
-    near = near or [other for other in folded if other in fold(name) or fold(name) in other][:2]
+    # "Gulu District" is near "Gulu", though few of their letters match.
+    own = set(fold(name).split())
+    near = near or [o for o in folded if own <= set(o.split()) or own >= set(o.split())][:2]
     return f" (nearest: {', '.join(quoted(folded[other]) for other in near)})" if near else ""

@@ -4,6 +4,9 @@ from dataclasses import dataclass, field
 
 from jaxmal.data.text import counted
 
+# The place of a file that names none.
+EVERYWHERE = "all"
+
 
 @dataclass
 class Notes:
@@ -20,7 +23,8 @@ class Notes:
     def add_for(self, place: str, topic: str, note: str, shown: int = 3) -> None:
         """The summary has the notes of the first `shown` places of a topic."""
         self.shown[topic] = shown
-        self.by_topic.setdefault(topic, {})[place] = f"{place}: {note}"
+        worded = note[0].upper() + note[1:] if place == EVERYWHERE else f"{place}: {note}"
+        self.by_topic.setdefault(topic, {})[place] = worded
 
     def on(self, place: str) -> tuple[str, ...]:
         own = [notes[place] for notes in self.by_topic.values() if place in notes]

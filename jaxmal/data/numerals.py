@@ -1,6 +1,7 @@
 """Numbers as they are written: separators, decimal commas and marks for what is missing."""
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Literal
 
@@ -64,14 +65,9 @@ def numbers_in(table: Table, rows: Integers, columns: Integers, whole: bool) -> 
     """Read cells that share one style of writing. `whole` says that they count people."""
     which, distinct = pd.factorize(table.body[rows, columns])
     texts: list[str] = table.texts[distinct].tolist()
-    declared = {fold(mark) for mark in table.options.missing}
-    marks = {text for text in texts if not text[-1:].isdigit() and is_mark(text)}
-    marks |= {text for text in texts if fold(text) in declared} if declared else set()
-    if written := sorted(marks - _DASHES - {""}):
-        table.note(f"Read as missing: {listed(map(quoted, written))}.")
-    dashes = {mark for mark in marks if mark in _DASHES and fold(mark) not in declared}
-
-    numerals = [text for text in texts if text not in marks]
+    marks, dashes = _marks(table, texts)
+    is_numeral = np.array([text not in marks for text in texts], bool)
+    numerals: list[str] = table.texts[distinct[is_numeral]].tolist()
     mark, doubtful = _decimal_mark(table, numerals, whole)
     if mark is None:
         at = int(np.argmax(which == texts.index(doubtful)))
@@ -81,24 +77,39 @@ def numbers_in(table: Table, rows: Integers, columns: Integers, whole: bool) -> 
             int(rows[at]),
             int(columns[at]),
         )
-    fits, to_plain = _STYLES[mark].fullmatch, _TO_PLAIN[mark]
-    if doubtful:
-        meant = float(doubtful.translate(to_plain))
-        if table.options.decimal != mark and (mark == "comma" or "," in doubtful):
-            table.note(f"Read {quoted(doubtful)} as {meant:g}, and so on (--decimal).")
-    values = np.array(
-        [
-            np.nan if text in marks else float(text.translate(to_plain)) if fits(text) else np.inf
-            for text in texts
-        ]
-    )
-    unreadable = np.isinf(values)
-    values[unreadable] = np.nan
-    is_dash = np.array([text in dashes for text in texts], bool)
-    percent = any(text.endswith("%") for text in numerals)
+    if doubtful and table.options.decimal != mark and (mark == "comma" or "," in doubtful):
+        meant = float(doubtful.translate(_TO_PLAIN[mark]))
+        table.note(f"Read {quoted(doubtful)} as {meant:g}, and so on (--decimal).")
+
+    values = np.full(len(texts), np.nan)
+    values[is_numeral] = _values(numerals, mark)
+    unreadable = is_numeral & ~np.isfinite(values)
+    percent = "%" in "".join(numerals)
     if percent and whole:
-        unreadable |= np.array([text.endswith("%") for text in texts])
+        unreadable |= is_numeral & np.array(["%" in text for text in texts])
+    values[unreadable] = np.nan
+    is_dash = np.array([text in dashes for text in texts] if dashes else np.zeros(len(texts)), bool)
     return Numbers(values[which], is_dash[which], unreadable[which], percent)
+
+
+def _marks(table: Table, texts: list[str]) -> tuple[set[str], set[str]]:
+    """The texts that stand for no number, and those of them that are dashes."""
+    declared = {fold(mark) for mark in table.options.missing}
+    marks = {text for text in texts if not text[-1:].isdigit() and is_mark(text)}
+    marks |= {text for text in texts if fold(text) in declared} if declared else set()
+    if written := sorted(marks - _DASHES - {""}):
+        table.note(f"Read as missing: {listed(map(quoted, written))}.")
+    return marks, {mark for mark in marks & _DASHES if fold(mark) not in declared}
+
+
+def _values(numerals: list[str], mark: Mark) -> list[float]:
+    """NaN for what is no number in this style."""
+    # Plain digits need no pattern, which matters in a column of a million measurements.
+    if mark == "point" and not re.search(r"[^0-9.-]", "".join(numerals)):
+        with suppress(ValueError):
+            return list(map(float, numerals))
+    fits, to_plain = _STYLES[mark].fullmatch, _TO_PLAIN[mark]
+    return [float(text.translate(to_plain)) if fits(text) else np.nan for text in numerals]
 
 
 def _decimal_mark(table: Table, numerals: list[str], whole: bool) -> tuple[Mark | None, str]:
@@ -108,7 +119,7 @@ def _decimal_mark(table: Table, numerals: list[str], whole: bool) -> tuple[Mark 
     example, given = next(iter(two_ways), ""), table.options.decimal
     if given and not table.joined:
         return given, example
-    if shown := _mark_shown(marked):
+    if shown := _mark_shown(marked, set(two_ways)):
         return shown, example
     if given or not example:
         return given or "point", example
@@ -131,9 +142,9 @@ def _decimal_mark(table: Table, numerals: list[str], whole: bool) -> tuple[Mark 
     return None, example
 
 
-def _mark_shown(marked: list[str]) -> Mark | None:
+def _mark_shown(marked: list[str], two_ways: set[str]) -> Mark | None:
     """The decimal mark that most of the numbers that can be read only one way have."""
-    telling = [text for text in marked if not _TWO_WAYS.fullmatch(text)]
+    telling = [text for text in marked if text not in two_ways]
     step = len(telling) // 2000 + 1
     point, comma = (
         sum(bool(_STYLES[mark].fullmatch(text)) for text in telling[::step])

@@ -12,7 +12,7 @@ from jaxmal.data.notes import Notes
 from jaxmal.data.options import ReadOptions
 from jaxmal.data.sources import file_grids, frame_grid
 from jaxmal.data.table import Known
-from jaxmal.data.text import listed, quoted
+from jaxmal.data.text import fold, listed, quoted
 from jaxmal.data.time_axis import time_axis
 from jaxmal.errors import InputError
 
@@ -43,7 +43,13 @@ def joined_layout(path: Path, options: ReadOptions, notes: Notes, known: Known) 
         stem, _, sheet = name.rpartition("#")
         path = path.parent / stem
     grid = _one_sheet(file_grids(path, sheet, notes), path, notes, joined=True)
-    return layout_of(table_in(grid, options, notes, joined=name), known)
+    table = table_in(grid, options, notes, joined=name)
+    # --where and --sum-over apply to a joined file as far as it has their columns.
+    present = set(map(fold, table.names))
+    where = {column: value for column, value in options.where.items() if fold(column) in present}
+    sum_over = tuple(column for column in options.sum_over if fold(column) in present)
+    table.options = options.model_copy(update={"where": where, "sum_over": sum_over})
+    return layout_of(table, known)
 
 
 def _one_sheet(grids: list[Grid], path: Path, notes: Notes, joined: bool) -> Grid:

@@ -56,7 +56,7 @@ class ReadOptions(BaseModel):
     location_column: _Text | None = None
 
     # What ambiguous cells mean.
-    date_order: Literal["day-first", "month-first"] | None = None
+    date_order: Literal["day-first", "month-first", "year-first"] | None = None
     week_start: Literal["monday", "sunday"] | None = None
     decimal: Literal["point", "comma"] | None = None
     dash: Literal["zero", "missing"] | None = None

@@ -77,6 +77,8 @@ def matrix(
         result = np.full(size, np.nan)
         result[cell] = values
         return result.reshape(places, -1)
+    if counts:
+        _refuse_totals_among_parts(layout, records[known], cell, part)
     reporting = pd.unique(records.place[known] * (part.max() + 1) + part) // (part.max() + 1)
     expected = np.bincount(reporting, minlength=places)[:, None]
     received = np.bincount(cell, minlength=size).reshape(places, -1)
@@ -88,6 +90,26 @@ def matrix(
         )
     combined = combine(values, cell, size).reshape(places, -1)
     return np.where(partial | (received == 0), np.nan, combined)
+
+
+def _refuse_totals_among_parts(
+    layout: Layout, records: Records, cell: Integers, part: Integers
+) -> None:
+    """A district's own row among those of its facilities would double the sum."""
+    series = pd.factorize(records.place * (part.max() + 1) + part)[0]
+    beside = np.bincount(cell)[cell] - 1
+    halves = 2 * records.value == np.bincount(cell, records.value)[cell]
+    telling = np.bincount(series, (beside > 1) & (records.value > 0))
+    adds_up = (np.bincount(series, ~halves) == 0) & (telling > 1)
+    # Small counts can add up by chance.
+    adds_up &= np.bincount(series, records.value) >= 20
+    problem = "is the sum of the other parts in every period. Label it 'Total', or leave it out."
+    refuse_any(layout, records, adds_up[series], problem)
+    if layout.keys.summed:
+        unnamed = ~layout.table.body[:, layout.keys.summed].any(axis=1)[records.row]
+        column = layout.table.title(layout.keys.summed[0])
+        problem = f"has no {column}, so it may be a total. Label it 'Total', or name the part."
+        refuse_any(layout, records, unnamed & (beside > 0), problem)
 
 
 def summed(values: Floats, cell: Integers, size: int) -> Floats:
@@ -109,7 +131,7 @@ def _distinct_known(layout: Layout, records: Records, key: Integers, counts: boo
     # A column of numbers that nothing explains may be a code for age or sex.
     codes_for = [m.columns[0] for m in layout.measures if len(m.columns) == 1 and not m.quantity]
     splitting = layout.keys.unsettled + sorted(set(codes_for) - set(pd.unique(records.column)))
-    for column in splitting if counts else ():
+    for column in splitting if counts else layout.keys.unsettled if table.joined else ():
         differs = table.body[records.row, column] != table.body[records.row[earlier], column]
         if differs.any():
             raise _split_by(
@@ -139,11 +161,14 @@ def _distinct_known(layout: Layout, records: Records, key: Integers, counts: boo
 def _split_by(layout: Layout, rows: Sequence[int] | Integers, column: int) -> InputError:
     table = layout.table
     name, (first, second) = table.names[column], (table.cell(row, column) for row in rows)
+    way_out = (
+        f"Keep one kind with --where {quoted(f'{name}={first}')}, add them up with --sum-over "
+        f"{quoted(name)}, or, if they are places, give --location-column {quoted(name)}."
+    )
     return table.error(
         f"{quoted(second)} has the same place and period as {quoted(first)} in row "
-        f"{table.row_numbers[rows[0]]}. Keep one kind with --where {quoted(f'{name}={first}')}, "
-        f"add them up with --sum-over {quoted(name)}, or, if they are places, give "
-        f"--location-column {quoted(name)}.",
+        f"{table.row_numbers[rows[0]]}. "
+        + ("Keep one row for each place and period." if table.joined else way_out),
         int(rows[1]),
         column,
     )
@@ -166,7 +191,7 @@ def _conflict(layout: Layout, pair: Records) -> InputError:
             "--date-column, --location-column, --where or --sum-over."
         )
     elif not table.joined:
-        way_out += " If they are parts of one count, add a column that says so and give --sum-over."
+        way_out += " If they are different places or groups, add a column that says so."
     return table.error(
         f"{quoted(second)} conflicts with {quoted(first)} in {where} for the same place and "
         f"period. {way_out}",

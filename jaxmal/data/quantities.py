@@ -34,8 +34,9 @@ def population_of(layout: Layout, measure: Measure, cases: Counts) -> Floats:
     panel = _panel(layout, cells, cases, "population", check, partial(_people, layout))
     values, filled = without_gaps(panel, cases.calendar, cases.periods)
     unit = f"by {panel.calendar.unit}" if panel.calendar else "constant over time"
-    joined = f"{int((~np.isnan(values[:, 0])).sum()):,} of {counted(len(values), 'place')}"
-    table.note(f"Population from {_described(measure)}, {unit}, for {joined}.")
+    joined = int((~np.isnan(values[:, 0])).sum())
+    some = f", for {joined:,} of {counted(len(values), 'place')}" if joined < len(values) else ""
+    table.note(f"Population from {_described(measure)}, {unit}{some}.")
     for at in np.flatnonzero(filled):
         note = (
             f"no population for {counted(int(filled[at]), cases.calendar.unit)}: gaps were "
@@ -56,15 +57,34 @@ def completeness_of(layout: Layout, measure: Measure, cases: Counts) -> Floats:
 
     def check(records: Records) -> None:
         refuse_any(layout, records, records.value < 0, _NEGATIVE)
-        records.value /= 100 if percent else 1
-        if above := int((records.value > 1).sum()):
-            table.note(f"{counted(above, 'value')} of completeness over 100% set to 100%.")
-            records.value = records.value.clip(max=1)
+        records.value = _at_most_all(layout, records.value / (100 if percent else 1))
 
     panel = _panel(layout, cells, cases, "completeness", check)
     kind = "percentages" if percent else "shares"
     table.note(f"Completeness from {_described(measure)}, read as {kind}.")
     return _over_periods(layout, panel, cases, "completeness", adds_up=False)
+
+
+def received_over(layout: Layout, received: Measure, cases: Counts, expected: Measure) -> Floats:
+    """Completeness from the numbers of reports."""
+
+    def check(records: Records) -> None:
+        refuse_any(layout, records, records.value < 0, _NEGATIVE)
+
+    came, due = (
+        _panel(layout, melted(layout, [measure], whole=True), cases, "completeness", check, summed)
+        for measure in (received, expected)
+    )
+    due.values[due.values == 0] = np.nan
+    layout.table.note(f"Completeness from {quoted(received.name)} over {quoted(expected.name)}.")
+    numerator = _over_periods(layout, came, cases, "completeness", adds_up=False)
+    return _at_most_all(layout, numerator / resampled(due, cases.calendar, cases.periods, False))
+
+
+def _at_most_all(layout: Layout, shares: Floats) -> Floats:
+    if above := int((shares > 1).sum()):
+        layout.table.note(f"{counted(above, 'value')} of completeness over 100% set to 100%.")
+    return shares.clip(max=1)
 
 
 def covariate_of(layout: Layout, measure: Measure, cases: Counts, name: str, how: str) -> Floats:

@@ -145,7 +145,7 @@ def csv_rows(
     """The rows of one place. A survey stands in the row of the period nearest its date."""
     name = _cell(location)
     columns = [_spans(*(np.asarray(dates, "datetime64[D]").tobytes() for dates in (start, end)))]
-    columns += [list(map(_number, np.asarray(values, float).tolist())) for values in numbers]
+    columns += [_numerals(values) for values in numbers]
     if surveys is not None:
         held: dict[int, list[dict[str, Any]]] = {}
         for survey in sorted(surveys, key=lambda survey: survey.date):
@@ -162,8 +162,10 @@ def _spans(start: bytes, end: bytes) -> list[str]:
     return [f"{a},{b}" for a, b in zip(first, last, strict=True)]
 
 
-def _number(value: float) -> str:
-    return "" if value != value else repr(value).removesuffix(".0")
+def _numerals(values: Floats) -> list[str]:
+    """The shortest texts that read back exactly; whole numbers without ".0", NaN as nothing."""
+    text = ",".join(map(repr, np.asarray(values, float).tolist())) + ","
+    return text.replace(".0,", ",").replace("nan", "").split(",")[:-1]
 
 
 def _cell(text: str) -> str:

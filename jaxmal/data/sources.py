@@ -30,19 +30,24 @@ def file_grids(path: Path, sheet: str | None, notes: Notes) -> list[Grid]:
         return sheet_grids(raw, source, sheet)
     if sheet is not None:
         raise InputError(f"{source} is not a workbook, so it has no sheets. Leave out --sheet.")
-    encoding = encoding_of(raw)
-    if encoding == "cp1252":
-        raw = raw.removeprefix(b"\xef\xbb\xbf")
-    head = raw[:_SAMPLE].decode(encoding, errors="replace")
-    if re.search(r"[\x00-\x08]", head.rstrip("\0")) or head.startswith("%PDF"):
-        raise InputError(f"{source} is neither text nor an xlsx, xls or ods workbook. {_SAVE_AS}")
+    if encoding_of(raw) == "cp1252":
+        notes.add(f"{path.name} is not UTF-8 and was read as cp1252: check accented names.")
+    # Some programs end a file with zeros or with the old end-of-file character.
+    text = decode(raw).rstrip("\0\x1a")
+    del raw
+    head = text[:_SAMPLE]
+    if "\0" in head or head.startswith("%PDF"):
+        raise InputError(
+            f"{source} has binary content and is not an xlsx, xls or ods workbook. {_SAVE_AS}"
+        )
     if re.match(r"\s*<(\?xml|!doctype|html|table|meta|style)", head, re.IGNORECASE):
         raise InputError(f"{source} is HTML or XML. Open it in a spreadsheet. {_SAVE_AS}")
-    if encoding == "cp1252":
-        notes.add(f"{path.name} is not UTF-8 and was read as cp1252: check accented names.")
-    if re.match(r'\s*(\{\s*["}]|\[\s*[\[\]{])', head):
-        return [_json_grid(decode(raw), source)]
-    return [_delimited_grid(raw, encoding, head, source)]
+    if re.match(r'\s*(\{\s*["}]|\[\s*[\[\]{])', head) or path.suffix.lower() == ".json":
+        return [_json_grid(text, source)]
+    # As UTF-8 the text takes a quarter of the memory that StringIO would give it.
+    lines = io.TextIOWrapper(io.BytesIO(text.encode()), "utf-8", newline="")
+    del text
+    return [_delimited_grid(lines, head, source)]
 
 
 def frame_grid(frame: pd.DataFrame) -> Grid:
@@ -95,12 +100,9 @@ def _contents(path: Path) -> bytes:
     return raw
 
 
-def _delimited_grid(raw: bytes, encoding: str, head: str, source: str) -> Grid:
+def _delimited_grid(lines: Iterator[str], head: str, source: str) -> Grid:
     declared = re.match(r'"?sep=(.)"?[\r\n]', head, re.IGNORECASE)
     separator = declared[1] if declared else _separator(head)
-    # Some programs end a file with zeros or with the old end-of-file character.
-    raw = raw if "16" in encoding or "32" in encoding else raw.rstrip(b"\0\x1a")
-    lines: Iterator[str] = io.TextIOWrapper(io.BytesIO(raw), encoding, "replace", newline="")
     if declared:
         next(lines)
         lines = chain(["\n"], lines)

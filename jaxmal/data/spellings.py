@@ -134,7 +134,7 @@ def _stamp(kind: Kind, found: dict[str, str | None]) -> Stamp | None:
     if written := found.get("year"):
         year = int(written)
         if len(written) == 2:
-            year, guess = year + (2000 if year < 69 else 1900), SHORT_YEAR
+            year, guess = full_year(year), SHORT_YEAR
         if not FIRST_YEAR <= year <= LAST_YEAR:
             return None
     name, last, weekday = found.get("name"), found.get("last"), found.get("weekday")
@@ -149,6 +149,10 @@ def _stamp(kind: Kind, found: dict[str, str | None]) -> Stamp | None:
         guess = CHAP_WEEK
     day, digits = int(found.get("day") or 0), found.get("digits") or ""
     return Stamp(kind, year, part, day, digits, _WEEKDAYS.get(weekday or ""), guess=guess)
+
+
+def full_year(two_digits: int) -> int:
+    return two_digits + (2000 if two_digits < 69 else 1900)
 
 
 def _dated(date: datetime.date, guess: str) -> Stamp:

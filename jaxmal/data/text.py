@@ -12,6 +12,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_STRAY_BYTES = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(128, 256)}
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\u00ad"))
 
 
@@ -28,13 +29,23 @@ def encoding_of(raw: bytes) -> str:
     try:
         raw.decode("utf-8")
     except UnicodeDecodeError:
-        return "cp1252"
+        text = raw.decode("utf-8", errors="replace")
+        stray = text.count("\ufffd")
+        accented = len(text) - len(text.encode("ascii", errors="ignore")) - stray
+        return "cp1252" if accented < stray else "utf-8"
     return "utf-8"
 
 
 def decode(raw: bytes) -> str:
     """The text of a file. Never fails: a byte that has no meaning becomes U+FFFD."""
-    return raw.decode(encoding_of(raw), errors="replace")
+    encoding = encoding_of(raw)
+    if not encoding.startswith("utf-8"):
+        return raw.decode(encoding, errors="replace")
+    try:
+        return raw.decode(encoding)
+    except UnicodeDecodeError:
+        # Files that were pasted together have a few lines of cp1252 amid their UTF-8.
+        return raw.decode(encoding, errors="surrogateescape").translate(_STRAY_BYTES)
 
 
 def tidy(text: str) -> str:

@@ -17,6 +17,8 @@ from jaxmal.data.text import listed, quoted
 # Texts by what they hold, as `spellings.composed` takes them.
 Pieces = dict[str, str]
 _BOUNDARY = re.compile(r"[\s_.:,;()\[\]|/-]+|(?<=[^\W\d])(?=\d{4})")
+_LONE_YEAR = re.compile(r"(?<![\d/.-])(?:19|20)\d\d(?!\d|[-/.:]\d)")
+_WHEN_MADE = re.compile(r"(?i)export|print|imprim|generat|extra|download|updated|version")
 
 
 @dataclass
@@ -197,8 +199,14 @@ def _add_totals(
     kind = max(next(iter(axis.in_header.values())), key=lambda kind: kind != "year")
     for column, (pieces, rest) in split.items():
         of = None if column in axis.in_header else words.total_of(" ".join(rest))
-        if of is None or pieces.keys() - {"year"}:
+        # A quarter or a year among months is their total, whether it says so or not.
+        stamp = stamp_of(" ".join(pieces.values()))
+        longer = column not in axis.in_header and stamp and stamp.kind in ("quarter", "year")
+        if longer and not rest:
+            of = ""
+        if of is None or (pieces.keys() - {"year"} and not longer):
             continue
+        pieces = {"year": str(stamp.year)} if stamp and stamp.year else {}
         plain = not of or words.quantity(of) == "cases" or words.time_name(of)
         own = rests.get(
             of.casefold(), next(iter(rests.values())) if plain and len(rests) == 1 else None
@@ -210,7 +218,8 @@ def _add_totals(
 
 
 def _is_explained(name: str) -> bool:
-    return bool(words.quantity(name) or words.is_summary(name) or words.total_of(name) is not None)
+    aside = words.quantity(name) or words.is_summary(name) or words.has(name, words.UNKNOWN)
+    return bool(aside) or words.total_of(name) is not None
 
 
 def _check_header(
@@ -241,16 +250,8 @@ def _check_header(
 
 
 def _year_in_title(table: Table, column: int | None) -> str:
-    years = set(
-        re.findall(
-            r"(?<![\d/.:-])(?:19|20)\d\d(?![\d:]|[-/.]\d)",
-            " ".join(
-                title
-                for title in table.titles
-                if not re.search(r"(?i)export|print|generat|extra", title)
-            ),
-        )
-    )
+    titles = [title for title in table.titles if not _WHEN_MADE.search(title)]
+    years = set(_LONE_YEAR.findall(" ".join(titles)))
     if len(years) != 1:
         seen = f" The titles name several: {listed(sorted(years))}." if years else ""
         raise table.error(

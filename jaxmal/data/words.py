@@ -24,7 +24,7 @@ _TIME: dict[TimeName, frozenset[str]] = {
     "week": _set("week weeks wk ww epiweek isoweek yearweek semaine semana sem se mmwrweek"),
     "month": _set("month months mon mo mth mm mois mes meses yearmon yearmonth ym yyyymm"),
     "quarter": _set("quarter quarters qtr trimestre trim"),
-    "day": _set("day dd jour dia"),
+    "day": _set("day dd dy jour dia"),
     "year": _set("year years yr yy yyyy annee annees an ano anos anio epiyear isoyear"),
     "period": _set("period periods pe periode periodo periodid periodname periodcode time t"),
     "date": _set(
@@ -91,6 +91,7 @@ POSITIVE = _set("positive positives pos positif positifs positivo positivos infe
 RATE = _set(
     "rate rates incidence incidencia prevalence prevalencia taux taxa tasa % percent percentage "
     "pct proportion ratio positivity tpr api ipa pr pfpr coverage density 000 1000 10000 100000"
+    " thousands millions milliers milhares miles"
 )
 PERCENT = _set("% percent percentage pct")
 SURVEY = _set("survey surveys enquete inquerito encuesta")
@@ -105,6 +106,9 @@ _ABOUT_POPULATION = _set(
     "totale estimee estimada residente"
 )
 _COMPLETENESS = _set("completeness completude completitude completitud completeza")
+REPORTS = _set("reports rapports relatorios informes")
+RECEIVED = _set("received actual submitted recus recebidos recibidos")
+EXPECTED = _set("expected attendus esperados")
 AMOUNTS = _set(
     "rain rainfall precipitation precipitations precip prcp pluie pluies pluviometrie chuva "
     "chuvas precipitacao lluvia lluvias precipitacion chirps rr ppt"
@@ -113,10 +117,11 @@ _WEATHER = AMOUNTS | _set(
     "temperature temperatura temp tmax tmin tmean tavg tx tn lst humidity humidite umidade "
     "humedad rh ndvi evi"
 )
-_TOTAL = _set("total totals totaux totale totales totais subtotal subtotals sum somme soma suma")
-_ALL = _set("all both overall ensemble tous toutes todos todas ambos")
+_TOTAL = _set("total totals totaux totale totales totais subtotal subtotals")
+_ALL = _set("sum somme all both overall ensemble tous toutes todos todas ambos")
 _ABOUT_ALL = _PLACE | _CATEGORY | _LINKS | _set("sexes sexos years months weeks periods combined")
 _ABOUT_TOTAL = _set("grand sub sous general geral")
+UNKNOWN = _set("ign ignorado unknown inconnu desconocido")
 _SUMMARY = _set("average mean avg median moyenne media promedio minimum maximum min max %")
 
 
@@ -214,9 +219,11 @@ def quantity(name: str) -> Quantity | None:
     is known not to be cases.
     """
     parts = set(words(name))
+    if parts & REPORTS and parts & (RECEIVED | EXPECTED):
+        return "other"
     if parts & _COMPLETENESS or {"reporting", "rate"} <= parts:
-        return "other" if parts & {"time", "timely", "actual", "expected"} else "completeness"
-    if _only(name, _POPULATION, _ABOUT_POPULATION | _PLACE, digits=True):
+        return "other" if parts & {"time", "timely"} else "completeness"
+    if _only(name, _POPULATION, _ABOUT_POPULATION | _PLACE, digits=True) and not parts & RATE:
         return "population"
     if parts & _WEATHER and not parts & (FACILITY | _CASES):
         return "covariate"
@@ -245,6 +252,7 @@ def _confirmed(parts: set[str]) -> bool:
     return bool(parts & (POSITIVE | _set("confirmed confirme confirmes confirmados")))
 
 
+_UNITS = _set("mm c celsius deg mean avg average min max daily weekly monthly relative reporting")
 _MEASURING = frozenset().union(
     *(_CASES, _VALUE - {"n"}, _ILLNESS, _COUNTED - {"po"}, _NOT_CASES, TESTED, RATE - {"000"}),
     *(_POPULATION, _COMPLETENESS, _WEATHER),
@@ -257,4 +265,4 @@ def measures_something(text: str) -> bool:
 
 def is_all_measure(name: str) -> bool:
     """Whether a name has no word that could be part of the name of a place."""
-    return _only(name, _MEASURING, _SUBGROUP | _TOTAL | _VALUE, digits=True)
+    return _only(name, _MEASURING, _SUBGROUP | _TOTAL | _VALUE | _UNITS, digits=True)

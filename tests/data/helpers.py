@@ -26,7 +26,7 @@ def labels(data):
 
 def noted(data, *phrases):
     """Whether one note has all the phrases."""
-    return any(all(phrase in note for phrase in phrases) for note in data.notes)
+    return any(all(phrase.lower() in note.lower() for phrase in phrases) for note in data.notes)
 
 
 class Files:

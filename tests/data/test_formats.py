@@ -138,3 +138,9 @@ def test_dataframes(frame):
 def test_decode(encoding):
     text = "name = 'São Brás – Rivière'\n"
     assert decode(text.encode(encoding)) == text
+
+
+def test_utf8_and_cp1252_pasted_together(tmp_path):
+    raw = "site,month,cases\nSão Brás,2021-01,4\n".encode() + "São Brás,2021-02,5".encode("cp1252")
+    (tmp_path / "cases.csv").write_bytes(raw)
+    assert counts(read_cases(tmp_path / "cases.csv")) == {"São Brás": [4, 5]}

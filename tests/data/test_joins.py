@@ -83,6 +83,8 @@ def test_names_that_do_not_match_are_listed_and_never_guessed(files):
         ("region,pop / North,100 / South,5", "none of its places"),
         ("district,pop / São Brás,100 / São Brás,150", "conflicts"),
         ("district,men,women / São Brás,100,150", "--population-column"),
+        ("district,Population (000) / São Brás,120", "--population-column"),
+        ("district,sex,pop / São Brás,F,50 / São Brás,M,50", "one row for each"),
         ("district,pop / São Brás,-100", "row 2"),
     ],
 )
@@ -148,6 +150,30 @@ def test_a_fault_stops_the_reading_only_in_a_column_that_was_asked_for(files):
 def test_completeness_becomes_shares(files, cells):
     path = files.write("month,received / 2021-01,{} / 2021-02,{}".format(*cells), "reports.csv")
     assert by_place(files.read(SINGLE, completeness_file=path), "completeness") == [[0.8, 1]]
+
+
+def test_completeness_from_numbers_of_reports(files):
+    data = files.read("""
+        month,cases,Reports received,Reports expected / 2021-01,3,8,10 / 2021-02,4,0,0""")
+    assert by_place(data, "completeness") == [[0.8, None]]
+
+
+def test_weather_beside_places_in_the_header_is_no_place(files):
+    frame = files.read("month,North,South,Rainfall (mm) / 2021-01,3,5,80").to_frame()
+    assert frame[["location", "Rainfall (mm)"]].to_numpy().tolist() == [
+        ["North", 80],
+        ["South", 80],
+    ]
+
+
+def test_a_population_by_sex_follows_the_cases(files):
+    text = "sex,month,cases / F,2021-01,3 / M,2021-01,4"
+    people = files.write("sex,population / F,510 / M,490", "people.csv")
+    women = files.read(text, where={"sex": "F"}, population_file=people)
+    assert by_place(women, "population") == [[510]]
+    assert by_place(files.read(text, sum_over="sex", population_file=people), "population") == [
+        [1000]
+    ]
 
 
 SURVEYS = """

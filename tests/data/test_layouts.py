@@ -155,6 +155,14 @@ def test_a_coarser_place_column_adds_up_and_missing_is_not_zero(files):
     assert "--location-column 'district'" in files.refusal(FACILITIES, location="A")
 
 
+@pytest.mark.parametrize("label", ["Gulu District", ""])
+def test_a_district_s_own_row_is_not_added_to_its_facilities(files, label):
+    text = f"district,facility,2021-01,2021-02 / Gulu,x,10,20 / Gulu,y,5,7 / Gulu,{label},15,27"
+    assert "row 4" in files.refusal(text, location_column="district")
+    labelled = text.replace(f",{label},15", ",Total,15")
+    assert counts(files.read(labelled, location_column="district")) == {"Gulu": [15, 27]}
+
+
 BY_SEX = (
     "month,sex,cases,pop / 2021-01,F,5,900 / 2021-01,M,5,900 / 2021-02,F,3,900 / 2021-02,M,3,900"
 )

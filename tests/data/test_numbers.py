@@ -50,6 +50,8 @@ WITH_TOTALS = {
     "by year, with an average": """
         d,2020-12,Total 2020,2021-01,Total 2021,Average
         Gulu,4,4,5,5,4.5 / Lira,10,10,20,20,15 / Mean,7,7,12.5,12.5,9.75""",
+    "by quarter": """
+        d,Mar-21,Q1 Total,Apr-21,Q2 2021,2021 / Gulu,4,4,5,5,9 / Lira,10,10,20,20,30""",
     "over sexes": """
         district,sex,2021-01,2021-02
         Gulu,F,1,2 / Gulu,M,3,3 / Gulu,Both,4,5 / Lira,F,5,5 / Lira,M,5,15 / Lira,Both,10,20""",
@@ -93,6 +95,19 @@ def test_totals_settle_a_dash(files, total, meant):
     assert noted(data, "dash", "by the totals")
 
 
+def test_a_tabnet_export(files):
+    data = files.read("""
+        " Malária - Notificações" / "Casos por Município e Mês" / "Período:2021"
+        "Município";"Jan";"Fev";"Total" / "Soma";3;-;3 / "Ariquemes";-;1;1 / "Total";3;1;4
+         Fonte: SVS / Notas: / 1. Dados sujeitos a revisão; atualizado em 2022""")
+    assert counts(data) == {"Ariquemes": [0, 1], "Soma": [3, 0]}
+    assert data.series("Soma").labels == ("2021-01", "2021-02")
+
+
+def test_a_count_in_the_future_is_pointed_out(files):
+    assert noted(files.read("month,cases / 2021-01,1 / 2091-02,2"), "future", "2091-02")
+
+
 def test_totals_that_contradict_each_other_do_not_settle_a_dash(files):
     assert "--dash" in files.refusal("d,2021-01,2021-02,Total / Gulu,4,-,4 / Lira,-,20,30")
 
@@ -116,3 +131,9 @@ def test_odd_counts_are_noted_and_left_as_they_are(files, cells, options, phrase
 def test_a_sharp_season_at_low_counts_is_not_odd(files):
     data = files.read(monthly([0, 0, 1, 0, 12, 60, 240, 310, 90, 14, 0, 0]), population=5000)
     assert len(data.notes) == 1
+
+
+def test_a_misspelt_place_is_pointed_out(files):
+    data = files.read("site,month,cases / Kabarole,2021-01,4 / Kaborole,2021-02,5")
+    assert counts(data) == {"Kabarole": [4, None], "Kaborole": [None, 5]}
+    assert noted(data, "Kaborole: may be a spelling of 'Kabarole'")

@@ -35,6 +35,14 @@ REFUSED = {
     "month 13": ("year,month,cases / 2021,12,4 / 2021,13,5", ["row 3", "no month 13"]),
     "30 February": ("date,cases / 2021-02-28,4 / 2021-02-30,5", ["row 3", "real date"]),
     "either order": ("date,cases / 01/01/2022,1 / 01/02/2022,2 / 01/03/2022,3", ["--date-order"]),
+    "year first or last": ("date,cases / 21-01-01,1 / 21-02-01,2 / 21-03-01,3", ["year-first"]),
+    "swapped by a spreadsheet": (H + "2021-01-01,1 / 2021-01-02,2 / 2021-01-03,3", ["swapped"]),
+    "thousands in a spare column": ("month,cases, / 2021-01,987, / 2021-02,1,204", ["row 3"]),
+    "counted in thousands": ("month,cases (thousands) / 2021-01,3", ["--cases-column"]),
+    "days as columns": (
+        f"month,{','.join(map(str, range(1, 32)))} / 2021-01{',1' * 31}",
+        ["days of the month"],
+    ),
     "months and years": (H + "2021-01,4 / 2021-02,5 / 2021,9", ["row 4", "kind of period"]),
     "a week out of step": (
         "date,cases / 2021-01-04,1 / 2021-01-11,2 / 2021-01-19,3 / 2021-01-25,4",
@@ -78,6 +86,7 @@ def test_refused_with_place_and_cause(files, text, phrases):
         ("dash", {"dash": "missing"}, [4, None]),
         ("thousands or decimals", {"decimal": "comma"}, [1204, 2315]),
         ("either order", {"date_order": "day-first"}, [1, 2, 3]),
+        ("year first or last", {"date_order": "year-first", "start": 2021}, [1, 2, 3]),
         ("Sunday week 53", {"week_start": "sunday"}, [1, 2]),
         ("a letter for a digit", {"to": "2021-01"}, [4]),
         ("coded categories", {"sum_over": "stratum"}, [10]),
@@ -120,7 +129,7 @@ def test_files_that_are_no_tables(tmp_path, raw):
 
 
 def test_a_mistyped_century_is_refused_before_the_gaps_are_filled(files):
-    rows = [f"p{place},2021-01-0{day},1" for place in range(600) for day in (1, 2, 3)]
+    rows = [f"p{place},2021-03-0{day},1" for place in range(600) for day in (1, 2, 3)]
     message = files.refusal(" / ".join(["site,date,cases", *rows, "p0,1921-01-04,1"]))
     assert "row 1802" in message
     assert f"{limits.MOST_VALUES:,}" in message
