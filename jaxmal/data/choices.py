@@ -84,8 +84,10 @@ def _likely(candidates: list[Measure]) -> list[Measure]:
     totals = [m for m in possible if words.total_of(m.name) is not None]
     if len(totals) == 1 and all(m.quantity == "subgroup" for m in possible if m not in totals):
         return totals
-    named = [measure for measure in possible if measure.quantity is not None or measure in totals]
-    return named if len(named) == 1 and named[0].quantity == "cases" else possible
+    # Columns headed by nothing but a period are the table's main measure.
+    named = [m for m in possible if m.quantity is not None or m in totals or not m.name]
+    clear = len(named) == 1 and (named[0].quantity == "cases" or not named[0].name)
+    return named if clear else possible
 
 
 def _listed_measures(layout: Layout, wanted: str, flag: str) -> list[Measure]:

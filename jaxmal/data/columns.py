@@ -87,6 +87,8 @@ def _role(table: Table, column: int, found: Columns) -> list[int]:
     numeric = _is_numeric(table, column)
     if words.is_bookkeeping(name):
         return found.ignored
+    if stamp_of(name):
+        return found.values
     keyed = words.is_place(name) or words.is_category(name) or words.is_indicator(name)
     if not table.sample(column):
         return found.ignored if keyed or words.time_name(name) else found.values
@@ -106,7 +108,7 @@ def _role(table: Table, column: int, found: Columns) -> list[int]:
         if unnamed and cells and all(map(stamp_of, cells)):
             return found.time
         numbering = unnamed and (not name or _counts_up(cells))
-        coded = words.has(name, words.IDENTIFIERS)
+        coded = words.is_identifier(name)
         return found.ignored if numbering or coded else found.values
     if share(cells, stamp_of) > 0.6:
         return found.time

@@ -19,7 +19,12 @@ from jaxmal.errors import InputError
 
 # Headers are looked for in this many rows from the top, and footers from the bottom.
 _REACH = 100
-_REMARK = re.compile(r"(?i)[#*]|[^:]{0,40}:( |$)|(source|fonte|fuente|note|nota)s?\b")
+_REMARK = re.compile(
+    r"(?i)\*|#(?!\d|$)|[^:]{1,40}:$|(source|fonte|fuente|note|nota)s? ?(:|$)"
+    r"|(generated|exported|printed|downloaded|extracted)\b"
+)
+# Lines of "key, value" above a table are looked past as far as this.
+_PREAMBLE = 15
 
 Row = list[str]
 
@@ -100,34 +105,68 @@ def _header_row(top: list[Row], source: str) -> int:
             at += 1
         else:
             break
+    return _past_preamble(top, at)
+
+
+def _past_preamble(top: list[Row], at: int) -> int:
+    """A later row of words is the header if nothing above it looks like the rows below it."""
+    for later in range(at + 2, min(at + _PREAMBLE, len(top) - 1)):
+        labels = [cell for cell in top[later] if cell]
+        if len(labels) >= max(2, len(_filled(top[at]))) and all(map(_is_word, labels)):
+            above, below = top[at + 1 : later], top[later + 1 : later + _PREAMBLE]
+            alike = set(map(_kinds, above)) & set(map(_kinds, below))
+            if not alike and top[later] != top[at] and _is_data(below[0], below[-1]):
+                return later
     return at
+
+
+def _kinds(row: Row) -> tuple[str, ...]:
+    """For each cell, whether it is a word, a period or a value."""
+    return tuple(
+        "word" if _is_word(cell) else "value" if is_number(cell) or is_mark(cell) else "period"
+        for cell in row
+    )
+
+
+def _is_data(row: Row, lower: Row) -> bool:
+    """Whether a row has values and is of a kind with one below it."""
+    return any(map(is_number, row)) and _kinds(row) == _kinds(lower) and not _is_run(row)
+
+
+def _is_run(row: Row) -> bool:
+    """Whether a row's numbers mostly count up by one, as years and weeks in a header do."""
+    numbers = [int(cell) for cell in row if cell.isdecimal() and len(cell) < 9]
+    steps = [abs(after - before) for before, after in pairwise(numbers)]
+    return 2 * steps.count(1) > len(steps)
 
 
 def _is_remark(row: Row) -> bool:
     """Whether a row is a line such as "Exported: 5 May 2022" and no part of the table."""
     cells = [cell for cell in row if cell]
-    return len(cells) <= 2 and bool(_REMARK.match(cells[0])) and cells[0] != "#"
+    if len(cells) == 1:
+        return ": " in cells[0] or bool(_REMARK.match(cells[0]))
+    return bool(_REMARK.match(cells[0])) and (len(cells) == 2 or cells[0].endswith(":"))
 
 
 def _continues_header(upper: Row, row: Row, lower: Row) -> bool:
     """Whether `row` holds labels, which makes `upper` a title or the top of the header."""
     filled = _filled(row)
-    if _is_remark(upper) and len(upper) > 2 and not any(upper[2:]):
-        return True
+    if _is_remark(upper) and (upper[0].endswith(":") or (len(upper) > 2 and not any(upper[2:]))):
+        return not _is_data(row, lower)
     repeats = Counter(upper)
     lacking = {i for i in filled if not upper[i] or repeats[upper[i]] > 1}
     values = [i for i in sorted(filled) if not _is_word(row[i])]
     if not values:
-        return len(filled) > 1 and (bool(lacking) or len(filled) >= len(_filled(upper)))
+        dated = sum(not _is_word(cell) for cell in upper if cell) > 1
+        return len(filled) > 1 and (
+            bool(lacking) or (len(filled) >= len(_filled(upper)) and not dated)
+        )
     # Otherwise it must be a run of periods, with something other than periods under it.
     stamps = [stamp_of(row[i]) for i in values]
     if len(values) < 2 or 3 * len(lacking.intersection(values)) < len(values):
         return False
     if all(is_number(row[i]) for i in values):
-        numbers = [int(row[i]) for i in values if row[i].isdecimal()]
-        steps = [abs(after - before) for before, after in pairwise(numbers)]
-        in_order = len(numbers) == len(values) and 2 * steps.count(1) > len(steps)
-        return in_order and (all(stamps) or len(numbers) > 3)
+        return _is_run(row) and (all(stamps) or len(values) > 3)
     return all(stamps) and not any(stamp_of(lower[i]) for i in values if not is_number(lower[i]))
 
 
@@ -190,7 +229,8 @@ def _has_row_names(grid: Grid, rows: Integers, width: int) -> bool:
 
 def _check_is_header(table: Table, row: int) -> None:
     """A period above a column of periods is the first row of data, and no heading."""
-    dated = [column for column, name in enumerate(table.names[:20]) if stamp_of(name)]
+    stamps = enumerate(map(stamp_of, table.names[:20]))
+    dated = [column for column, stamp in stamps if stamp and stamp.year]
     for column in dated:
         below = [cell for cell in table.sample(column)[:20] if not is_mark(cell)]
         if len(dated) > 1 and any(map(is_number, below)):

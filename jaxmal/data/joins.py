@@ -140,12 +140,16 @@ class Joiner:
         if layout is self.layout:
             self.used.append(measure)
         try:
-            return read(layout, measure, self.cases)
+            values = read(layout, measure, self.cases)
         except InputError as error:
             if asked:
                 raise
             layout.table.note(f"{quoted(measure.name)} was not joined. {error}")
             return None
+        if np.isnan(values).all():
+            layout.table.note(f"{quoted(measure.name)} has no value for these places and periods.")
+            return None
+        return values
 
 
 def _reports(measures: list[Measure]) -> tuple[Measure, Measure] | None:

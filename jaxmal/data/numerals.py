@@ -133,7 +133,9 @@ def _decimal_mark(table: Table, numerals: list[str], whole: bool) -> tuple[Mark 
     if whole and bare and max(bare) < 4:
         # 987 beside 1.204: a format with three decimals would have written 987.000.
         return as_thousands, example
-    if table.separator == ",":
+    if whole and all(text.endswith("000") for text in two_ways) and as_decimal == "point":
+        return None, example
+    if table.separator == "," and not (whole and as_decimal == "point"):
         return "point", example
     if table.separator == ";" and (as_decimal == "comma") != whole:
         return "comma", example

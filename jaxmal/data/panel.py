@@ -5,7 +5,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import pandas as pd
 
-from jaxmal.data import limits
+from jaxmal.data import limits, words
+from jaxmal.data.grid import BLANK
 from jaxmal.data.layout import Layout
 from jaxmal.data.periods import Calendar, Flags, Floats, Integers
 from jaxmal.data.places import NOWHERE
@@ -106,7 +107,7 @@ def _refuse_totals_among_parts(
     problem = "is the sum of the other parts in every period. Label it 'Total', or leave it out."
     refuse_any(layout, records, adds_up[series], problem)
     if layout.keys.summed:
-        unnamed = ~layout.table.body[:, layout.keys.summed].any(axis=1)[records.row]
+        unnamed = (layout.table.body[:, layout.keys.summed] != BLANK).sum(axis=1)[records.row] == 0
         column = layout.table.title(layout.keys.summed[0])
         problem = f"has no {column}, so it may be a total. Label it 'Total', or name the part."
         refuse_any(layout, records, unnamed & (beside > 0), problem)
@@ -130,6 +131,7 @@ def _distinct_known(layout: Layout, records: Records, key: Integers, counts: boo
     earlier = first_of_each(codes)[codes]
     # A column of numbers that nothing explains may be a code for age or sex.
     codes_for = [m.columns[0] for m in layout.measures if len(m.columns) == 1 and not m.quantity]
+    codes_for += [c for c in layout.columns.ignored if words.is_identifier(table.names[c])]
     splitting = layout.keys.unsettled + sorted(set(codes_for) - set(pd.unique(records.column)))
     for column in splitting if counts else layout.keys.unsettled if table.joined else ():
         differs = table.body[records.row, column] != table.body[records.row[earlier], column]

@@ -136,8 +136,9 @@ def _scope(table: Table, column: int) -> tuple[Integers, Flags, Flags]:
     total, summary = np.zeros((2, len(labels)), bool)
     wanted = fold(table.options.location or "")
     for code, label in enumerate(labels if len(code_of) > 1 else ()):
-        of = words.total_of(label)
-        if of is not None and folded[code] != wanted:
+        if folded[code] == wanted:
+            continue
+        if (of := words.total_of(label)) is not None:
             scope[code], total[code] = code_of.get(fold(of), ALL), True
         elif words.is_summary(label):
             summary[code] = True
@@ -199,7 +200,7 @@ def _named(
     rows = np.flatnonzero(~totals & ~skipped & (table.body[:, chosen] != 0))
     codes, first = table.combinations([chosen, *parents], rows)
     paths = table.texts[table.body[first][:, [chosen, *parents]]]
-    keys = pd.DataFrame(paths).map(fold)
+    keys = pd.DataFrame(paths).map(lambda label: fold(label).rstrip(".,;:"))
     shown = pd.DataFrame(paths)[0].groupby(keys[0]).transform("first")
     for spelling, name in {(a, b) for a, b in zip(paths[:, 0], shown, strict=True) if a != b}:
         table.notes.add_for(name, "several spellings", f"also spelled {quoted(spelling)}.")

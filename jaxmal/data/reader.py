@@ -15,7 +15,7 @@ from jaxmal.data.notes import Notes
 from jaxmal.data.opening import case_layout
 from jaxmal.data.options import checked_options
 from jaxmal.data.surveys import surveys_by_place
-from jaxmal.data.text import counted, listed, quoted
+from jaxmal.data.text import counted, fold, listed, quoted
 from jaxmal.data.totals import check_total_column
 
 
@@ -72,7 +72,13 @@ def _account(layout: Layout, measures: list[Measure]) -> str:
 def _note_unused(layout: Layout, used: list[Measure]) -> None:
     table = layout.table
     names = [m.name for m in layout.measures if m not in used and has_numbers(layout, m)]
-    varying = [column for column in layout.keys.unsettled if len(table.sample(column)) > 1]
-    names += [table.names[column] for column in varying]
+    columns, keys = layout.columns, layout.keys
+    idle = set(columns.ignored + columns.time + keys.unsettled) - {*layout.time.in_rows.values()}
+    settled = {*map(fold, table.options.where), "", "surveys"}
+    for column in sorted(idle):
+        if table.sample(column) and fold(table.names[column]) not in settled:
+            names.append(table.names[column])
     if names:
-        table.note(f"Not used: {listed(quoted(name) if name else 'unnamed' for name in names)}.")
+        table.note(
+            f"Not used: {listed((quoted(name) if name else 'unnamed' for name in names), 12)}."
+        )

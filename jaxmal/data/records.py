@@ -132,7 +132,10 @@ def _periods(layout: Layout, records: Records) -> tuple[Written | None, dict[str
             undated.append(text)
             records.value[codes == code], records.unreadable[codes == code] = np.nan, False
         elif with_value[code] and all(pieces.values()):
-            raise table.error(not_a_period(text, stamp), *locate(at))
+            row, column = locate(at)
+            if "year" in in_rows and not year_in(pieces["year"]):
+                text, column = pieces["year"], in_rows["year"]
+            raise table.error(_not_a_period(text, stamp), row, column)
     if undated:
         labels = listed(map(quoted, dict.fromkeys(undated)))
         table.note(f"Skipped {counted(len(set(undated)), 'label')} among the periods: {labels}.")
@@ -157,7 +160,7 @@ def _scope(stamp: Stamp | None, pieces: dict[str, str]) -> tuple[int | None, str
     return year, f"{stamp.part} {stamp.day} {stamp.digits}" if stamp else None
 
 
-def not_a_period(text: str, stamp: Stamp | None) -> str:
+def _not_a_period(text: str, stamp: Stamp | None) -> str:
     if stamp:
         return f"{quoted(text)} has no year. Add it, or choose another column with --date-column."
     return (

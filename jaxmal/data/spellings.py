@@ -44,6 +44,8 @@ _MONTHS = {
     if name[:length] != "jui"
 } | {"setiembre": 9}
 _WEEKDAYS = {"mon": MONDAY, "wed": 2, "thu": 3, "sat": 5, "sun": SUNDAY}
+# 1970 to 2100. Smaller numbers are more likely a mistyped year, or days as Stata counts them.
+_EXCEL_DAYS = range(25_569, 73_416)
 _EXCEL_EPOCH = datetime.date(1899, 12, 30)
 
 SHORT_YEAR = "Two-digit years were read as 1969 to 2068."
@@ -120,7 +122,7 @@ def stamp_of(text: str) -> Stamp | None:
 def _single(text: str) -> Stamp | None:
     clock = _TIME_OF_DAY.search(text)
     text = _NAME_OF_DAY.sub("", text[: clock.start()] if clock else text)
-    if re.fullmatch(r"[2-6]\d{4}(?:[.,]\d+)?", text):
+    if re.fullmatch(r"\d{5}(?:[.,]\d+)?", text) and int(text[:5]) in _EXCEL_DAYS:
         return _dated(_EXCEL_EPOCH + datetime.timedelta(int(text[:5])), _EXCEL)
     for kind, form in _FORMS:
         if found := form.fullmatch(text):
@@ -189,16 +191,23 @@ def between(first: str, last: str) -> Stamp | None:
     return None
 
 
+def _whole(text: str) -> str:
+    """A number without the decimals or the exponent that a cell's format gave it."""
+    if re.fullmatch(r"\d{1,4}[.,]0+|\d[.,]\d+[eE]\+0[0-3]", text):
+        return f"{float(text.replace(',', '.')):g}"
+    return text
+
+
 def small_number(text: str) -> int | None:
-    found = re.fullmatch(r"(\d\d?)(?:[.,]0+)?", text)
-    return int(found[1]) if found else None
+    text = _whole(text)
+    return int(text) if re.fullmatch(r"\d\d?", text) else None
 
 
 def year_in(text: str) -> Stamp | None:
     """A cell of a column of years, which may have two digits or a thousands separator."""
     if re.fullmatch(r"\d\d", text):
         return _stamp("year", {"year": text})
-    stamp = stamp_of(re.sub(r"^([12])[,. ](\d{3})$|^(\d{4})[.,]0+$", r"\1\2\3", text))
+    stamp = stamp_of(_whole(re.sub(r"^([12])[,. ](\d{3})$", r"\1\2", text)))
     return stamp if stamp and stamp.kind == "year" else None
 
 

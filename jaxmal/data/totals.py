@@ -59,9 +59,7 @@ def check_totals(layout: Layout, melted: Melted) -> Dash | None:
             f"their parts: {'; '.join(examples)}. Check the file."
         )
     elif checked.any():
-        table.note(
-            f"Checked {counted(int(checked.sum()), 'total')} against their parts: they match."
-        )
+        table.note(f"Checked {counted(int(checked.sum()), 'total')} against the parts: they match.")
     if not layout.keys.adopted.any():
         rows, columns = _full_lines(records.row, at), _full_lines(records.column, at)
         where = [f"row {number}" for number in table.row_numbers[np.flatnonzero(rows)]]

@@ -15,8 +15,8 @@ def _set(text: str) -> frozenset[str]:
 
 
 _LINKS = _set("of the in at by per for and de du des d la le l les do da dos das del el par por en")
-IDENTIFIERS = _set("id uid code codes pcode codigo cod key")
-CODES = IDENTIFIERS | _set("iso num no nr number")
+_IDENTIFIERS = _set("id uid code codes pcode codigo cod key")
+CODES = _IDENTIFIERS | _set("iso num no nr number")
 _NAMES = _set("name names nom nome nombre label libelle")
 
 # From the finest, which decides when a name has several: "year_month" holds months.
@@ -120,7 +120,7 @@ _WEATHER = AMOUNTS | _set(
 _TOTAL = _set("total totals totaux totale totales totais subtotal subtotals")
 _ALL = _set("sum somme all both overall ensemble tous toutes todos todas ambos")
 _ABOUT_ALL = _PLACE | _CATEGORY | _LINKS | _set("sexes sexos years months weeks periods combined")
-_ABOUT_TOTAL = _set("grand sub sous general geral")
+_ABOUT_TOTAL = _set("grand sub sous general geral annual yearly annuel anual")
 UNKNOWN = _set("ign ignorado unknown inconnu desconocido")
 _SUMMARY = _set("average mean avg median moyenne media promedio minimum maximum min max %")
 
@@ -170,6 +170,12 @@ def mentions_place(name: str) -> bool:
 
 def is_code(name: str) -> bool:
     return has(name, CODES) or fold(name).endswith(("unitid", "code", "dataid", "periodid"))
+
+
+def is_identifier(name: str) -> bool:
+    """Whether numbers under this name are codes. "Key West" is a place."""
+    parts = words(name) or ("",)
+    return parts[-1] in _IDENTIFIERS or parts[0] in _IDENTIFIERS - {"key"}
 
 
 def stem(name: str) -> str:

@@ -118,6 +118,12 @@ def test_a_missing_day_is_not_a_dry_day(files):
     assert noted(data, "'rain_mm' is missing for 1 month")
 
 
+def test_a_covariate_from_other_years_is_left_out_with_a_note(files):
+    data = files.read("month,cases / 2015-01,4", covariate_files=weather(files))
+    assert data.to_frame().columns.tolist() == ["location", "start", "end", "cases"]
+    assert noted(data, "'rain_mm' has no value")
+
+
 def test_monthly_rain_is_shared_among_weeks_by_their_days(files):
     rain = files.write("month,rainfall / 2021-03,310 / 2021-04,30", "rain.csv")
     data = files.read("week,cases / 2021W12,1 / 2021W13,1", covariate_files=rain)

@@ -24,6 +24,9 @@ SHAPES = {
     "long": f"district,month,cases / {LONG}",
     "names that say nothing": f"a,b,c / {LONG}",
     "titles of several cells": f"Ministry / Exported:,2024-03-05 /  / d,month,cases / {LONG}",
+    "keys and values above": f"Report,Malaria / Year,2021 / Unit,All / d,month,cases / {LONG}",
+    "a form above": "Unit:,All,Year:,2022 / d,Nov-21,Dec-21,Jan-22 / Gulu,40,55,31 / Lira,7,,12",
+    "a stamp below": f"d,month,cases / {LONG} / Generated on,2024-01-05",
     "comments": f"# cases by district, month, and year / district,month,cases / {LONG}",
     "footer": f"district,month,cases / {LONG} / ,, / Source: HMIS, 2022, / Provisional figures,,",
     "declared separator": "sep=| / district|month|cases / " + LONG.replace(",", "|"),
@@ -74,7 +77,7 @@ SHAPES = {
         e1,202111,Gulu,c1,40,ann,2022-03-01,late / e1,202112,Gulu,c1,55,ann,2022-03-02,
         e1,202201,Gulu,c1,31,bo,2022-03-05, / e1,202111,Lira,c1,7,bo,2022-03-09,
         e1,202201,Lira,c1,12,bo,2022-03-19,""",
-    "spellings of one name": "district,month,cases / " + LONG.replace("Gulu,2022", " GULU ,2022"),
+    "spellings of one name": "district,month,cases / " + LONG.replace("Gulu,2022", " GULU. ,2022"),
 }
 
 
@@ -131,6 +134,12 @@ def test_places_named_like_a_month_or_a_kind_of_place(files):
     assert counts(files.read("year,Gulu,Mayo / 2021,1,2")) == {"Gulu": [1], "Mayo": [2]}
     data = files.read("month,District Hospital,Gulu / 2021-01,1,2 / 2021-02,3,4")
     assert counts(data) == {"District Hospital": [1, 3], "Gulu": [2, 4]}
+
+
+def test_places_named_like_a_footer_or_a_code(files):
+    assert counts(files.read("d,2021-01 / A,1 / Fonte Boa,3")) == {"A": [1], "Fonte Boa": [3]}
+    assert counts(files.read("d,2021-01 / A,1 / Zone: B,3")) == {"A": [1], "Zone: B": [3]}
+    assert files.read("month,Gulu,Key West / 2021-01,1,2").locations == ("Gulu", "Key West")
 
 
 def test_places_that_share_a_name_are_kept_apart(files):
@@ -203,6 +212,6 @@ def test_repeated_rows_count_once_and_are_noted(files):
 
 
 def test_unused_columns_are_named(files):
-    data = files.read("month,tested,confirmed,deaths / 2021-01,90,40,1")
+    data = files.read("month,tested,confirmed,deaths,date,lat / 2021-01,90,40,1,2021-02-09,3")
     assert counts(data) == {"all": [40]}
-    assert noted(data, "Not used", "'tested'", "'deaths'")
+    assert noted(data, "Not used", "'tested'", "'deaths'", "'date'", "'lat'")

@@ -107,6 +107,11 @@ def test_october_that_lost_its_zero(files):
     assert labels(files.read(table("2021.09|2021.1|2021.11"))) == ["2021-09", "2021-10", "2021-11"]
 
 
+def test_years_and_months_formatted_as_numbers(files):
+    data = files.read('year,month,cases / "2,021",1.0,4 / 2021.00,02,5 / 2.021E+03,3.0E+00,6')
+    assert labels(data) == ["2021-01", "2021-02", "2021-03"]
+
+
 def test_weeks_within_months_are_weeks(files):
     data = files.read("year,month,week,cases / 2021,1,3,1 / 2021,1,4,2 / 2021,2,5,3 / 2021,2,6,4")
     assert labels(data) == ["2021-W03", "2021-W04", "2021-W05", "2021-W06"]
