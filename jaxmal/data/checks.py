@@ -138,7 +138,8 @@ def _note_split_places(known: Flags, places: list[str], notes: Notes) -> None:
     partial = np.flatnonzero((filled > 0) & (filled < known.shape[1]))
     names = np.array([fold(places[place]) for place in partial], object)
     budget = _NAMES_COMPARED
-    for place in partial[np.argsort(filled[partial])][:200]:
+    sparse = partial[2 * filled[partial] <= known.shape[1]]
+    for place in sparse[np.argsort(filled[sparse])][:200]:
         apart = ~known[:, known[place]][partial].any(axis=1)
         budget -= int(apart.sum())
         if budget < 0:
