@@ -193,7 +193,7 @@ def between(first: str, last: str) -> Stamp | None:
 
 def _whole(text: str) -> str:
     """A number without the decimals or the exponent that a cell's format gave it."""
-    if re.fullmatch(r"\d{1,4}[.,]0+|\d[.,]\d+[eE]\+0[0-3]", text):
+    if re.fullmatch(r"\d{1,4}[.,]0+|\d(?:[.,]\d+)?[eE]\+0[0-3]", text):
         return f"{float(text.replace(',', '.')):g}"
     return text
 

@@ -108,7 +108,7 @@ def test_october_that_lost_its_zero(files):
 
 
 def test_years_and_months_formatted_as_numbers(files):
-    data = files.read('year,month,cases / "2,021",1.0,4 / 2021.00,02,5 / 2.021E+03,3.0E+00,6')
+    data = files.read('year,month,cases / "2,021",1.0,4 / 2021.00,02,5 / 2.021E+03,3E+00,6')
     assert labels(data) == ["2021-01", "2021-02", "2021-03"]
 
 
