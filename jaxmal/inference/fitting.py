@@ -20,7 +20,7 @@ from jaxmal.inference.settings import FitSettings
 _MODE_STARTS = 4
 # A mode with less than e⁻⁵ of the best one's mass cannot move a 90% interval.
 _NEGLIGIBLE_LOG_MASS = 5.0
-_ACCEPTANCE = 0.85
+_ACCEPTANCE = 0.88
 _FIRST_DRAWS, _MORE_DRAWS, _MOST_DRAWS = 400, 200, 2000
 _HOPELESS_R_HAT = 1.2
 _STEP_CUTS = 2

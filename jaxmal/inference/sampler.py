@@ -9,17 +9,17 @@ import os
 import threading
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from numpyro.infer.hmc import hmc
-from numpyro.infer.hmc_util import dual_averaging
 from numpyro.infer.util import ParamInfo
 
 from jaxmal.inference.coordinates import Coordinates
+from jaxmal.inference.geometry import Geometry
 from jaxmal.inference.laplace import Approximation
 
 Item = TypeVar("Item")
@@ -28,7 +28,6 @@ Result = TypeVar("Result")
 _MOST_DOUBLINGS = 8
 # The shares of the warm-up after which the chains' draws reshape the proposals.
 _WARMUP_STAGES = (0.2, 0.3, 0.3, 0.2)
-_start_averaging, _average = dual_averaging(t0=10, kappa=0.75, gamma=0.05)
 
 
 class Step(NamedTuple):
@@ -50,8 +49,8 @@ class _Chain:
     generator: np.random.Generator
     approximation: Approximation
     last: Step
+    geometry: Geometry
     step_size: float = 0.3
-    scale: Any = None
 
 
 def cores() -> int:
@@ -92,24 +91,24 @@ class Sampler:
         self._transition = jax.jit(lambda *arguments: _transition(coordinates, *arguments))
 
     def warm_up(self, iterations: int) -> None:
+        """Chains in the same mode pool what they learn."""
         ends = np.round(np.cumsum((0, *_WARMUP_STAGES)) * iterations).astype(int)
-        history: list[list[Step]] = [[] for _ in self._chains]
-        for stage, length in enumerate(np.diff(ends)):
-            steps = self._advance(int(length), adapt=True)
-            if stage == len(_WARMUP_STAGES) - 1:
-                break
-            # The first stage's early draws are still finding the bulk of the posterior.
-            for kept, new in zip(history, steps, strict=True):
-                kept += new[len(new) // 2 :] if stage == 0 else new
-            for chain in self._chains:
-                alike = [
-                    step
-                    for other, kept in zip(self._chains, history, strict=True)
-                    if other.approximation is chain.approximation
-                    for step in kept
-                ]
-                if len(alike) >= 2 * len(chain.scale):
-                    chain.scale = _proposal_scale(alike)
+        history: dict[int, list[Step]] = {id(chain.approximation): [] for chain in self._chains}
+        for stage, length in enumerate(np.diff(ends).tolist(), start=1):
+            for chain, steps in zip(self._chains, self._advance(length, adapt=True), strict=True):
+                # The first stage's early draws are still finding the bulk of the posterior.
+                history[id(chain.approximation)] += steps[length // 3 if stage == 1 else 0 :]
+            for mode, steps in history.items():
+                alike = [chain for chain in self._chains if id(chain.approximation) == mode]
+                step_size = float(np.exp(np.mean([np.log(chain.step_size) for chain in alike])))
+                geometry = alike[0].geometry
+                if steps and stage < len(_WARMUP_STAGES):
+                    geometry = Geometry.learned(
+                        np.array([step.standard for step in steps]),
+                        np.array([step.slope for step in steps]),
+                    )
+                for chain in alike:
+                    chain.geometry, chain.step_size = geometry, step_size
 
     def draw(self, count: int) -> Step:
         """Arrays of [chain, draw, ...]."""
@@ -124,25 +123,22 @@ class Sampler:
     def _advance(self, count: int, adapt: bool) -> list[list[Step]]:
         def run(chain: _Chain, stop: threading.Event) -> list[Step]:
             steps: list[Step] = []
-            averaging = _start_averaging(np.log(chain.step_size))
             while len(steps) < count and not stop.is_set():
                 key = chain.generator.integers(2**32, size=2, dtype=np.uint32)
-                state = chain.last[:3]
                 step = self._transition(
-                    chain.approximation, chain.scale, state, chain.step_size, key
+                    chain.approximation, chain.geometry, chain.last[:3], chain.step_size, key
                 )
                 chain.last = Step(*map(np.asarray, step))
                 steps.append(chain.last)
                 if adapt:
-                    averaging = _averaged(self._acceptance - chain.last.acceptance_rate, averaging)
-                    chain.step_size = float(np.exp(averaging[0 if len(steps) < count else 1]))
+                    # A falling gain ends at the step that meets the target. Dual averaging
+                    # ends well short of it in stages this brief.
+                    excess = np.nan_to_num(chain.last.acceptance_rate) - self._acceptance
+                    chain.step_size *= float(np.exp(excess * 1.5 / (len(steps) + 2) ** 0.6))
                 self._tick()
             return steps
 
         return in_threads(run, self._chains)
-
-
-_averaged = jax.jit(_average)
 
 
 def _start_chain(
@@ -160,26 +156,27 @@ def _start_chain(
             break
         standard = standard * 0.7
     state = standard, np.asarray(value - log_jacobian), np.asarray(pull_back((slope, -1.0))[0])
-    return _Chain(generator, approximation, Step(*state, *[None] * 6), scale=np.eye(size))
+    return _Chain(generator, approximation, Step(*state, *[None] * 6), Geometry.flat(size))
 
 
 def _transition(
     coordinates: Coordinates,
     approximation: Approximation,
-    scale: Array,
+    geometry: Geometry,
     state: tuple[Array, Array, Array],
     step_size: Array,
     key: Array,
 ) -> Step:
     standard, potential, slope = state
+    straight, slope = geometry.straighten(standard, slope)
 
     def moved_potential(offset: Array) -> Array:
-        point, log_jacobian = approximation.place(standard + scale @ offset)
+        point, log_jacobian = approximation.place(geometry.bend(straight + geometry.scale @ offset))
         return coordinates.energy(point) - log_jacobian
 
     start_kernel, sample_kernel = hmc(moved_potential, algo="NUTS")
     start = start_kernel(
-        ParamInfo(jnp.zeros_like(standard), potential, scale.T @ slope),
+        ParamInfo(jnp.zeros_like(standard), potential, geometry.scale.T @ slope),
         num_warmup=0,
         step_size=step_size,
         adapt_step_size=False,
@@ -188,11 +185,12 @@ def _transition(
         rng_key=jax.random.wrap_key_data(key),
     )
     end = sample_kernel(start)
-    standard = standard + scale @ end.z
+    straight = straight + geometry.scale @ end.z
+    standard = geometry.bend(straight)
     return Step(
         standard=standard,
         potential=end.potential_energy,
-        slope=jnp.linalg.solve(scale.T, end.z_grad),
+        slope=geometry.bend_slope(straight, jnp.linalg.solve(geometry.scale.T, end.z_grad)),
         point=approximation.place(standard)[0],
         energy=end.energy,
         acceptance_rate=end.accept_prob,
@@ -200,22 +198,3 @@ def _transition(
         diverging=end.diverging,
         step_size=step_size,
     )
-
-
-def _proposal_scale(steps: list[Step]) -> np.ndarray:
-    """A square root of the matrix that best makes both the draws and their gradients standard.
-
-    It is the geometric mean of the draws' covariance and the inverse of the gradients'. That is
-    exact for a Gaussian from few draws, where the covariance alone is noisy.
-    """
-
-    def covariance(rows: list[Array]) -> np.ndarray:
-        matrix = np.atleast_2d(np.cov(np.array(rows).T))
-        return matrix + 1e-3 * np.eye(len(matrix))
-
-    def power(matrix: np.ndarray, exponent: float) -> np.ndarray:
-        sizes, directions = np.linalg.eigh(matrix)
-        return (directions * sizes**exponent) @ directions.T
-
-    draws = power(covariance([step.standard for step in steps]), 0.5)
-    return draws @ power(draws @ covariance([step.slope for step in steps]) @ draws, -0.25)

@@ -55,9 +55,9 @@ def recorded_incidence(series: CaseSeries, people: float) -> float:
     return float(series.cases[known].sum() / exposure[known].sum())
 
 
-def importation_prior(incidence: float) -> tuple[float, float]:
-    """From 0.3% to 10% of infections, if one in five is recorded. Only the scale is the data's."""
-    return _rounded(0.015 * incidence), _rounded(0.5 * incidence)
+def importation_rate(incidence: float) -> float:
+    """1% of infections, if one in five is recorded. Counts cannot tell the true share."""
+    return _rounded(0.05 * incidence)
 
 
 def least_recovery_rate(incidence: float) -> float:

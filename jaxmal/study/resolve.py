@@ -59,9 +59,6 @@ def resolve(study: Study, series: CaseSeries) -> tuple[Study, list[str]]:
 
     if not settings.has_model:
         model, notes = _sized_default_model(model, series, chosen)
-        incidence = defaults.recorded_incidence(series, model.parameters()[defaults.SIZE])
-        if "importation.rate" not in chosen:
-            entries["importation.rate"] = defaults.importation_prior(incidence)
     free_level = abundance not in chosen if not settings.has_model else not entries
     if free_level and abundance is not None and abundance not in settings.fixed:
         entries = {"r0": defaults.R0} | entries
@@ -115,7 +112,10 @@ def _sized_default_model(
             )
         model = model.replace({defaults.SIZE: series.population[-1]})
     values = model.parameters()
-    least = defaults.least_recovery_rate(defaults.recorded_incidence(series, values[defaults.SIZE]))
+    incidence = defaults.recorded_incidence(series, values[defaults.SIZE])
+    if "importation.rate" not in chosen:
+        model = model.replace({"importation.rate": defaults.importation_rate(incidence)})
+    least = defaults.least_recovery_rate(incidence)
     if defaults.RECOVERY in chosen or least <= values[defaults.RECOVERY]:
         return model, []
     if least > 1:

@@ -1,0 +1,33 @@
+# Each target sets up .venv first; only Python 3.11+ and make are needed.
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test lint benchmark check-install
+
+demo: .venv/installed
+	$(BIN)/jaxmal demo --force
+
+test: .venv/installed-dev
+	$(BIN)/pytest -q -n 2 --dist loadfile
+
+lint: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy jaxmal
+
+benchmark: .venv/installed-dev
+	$(BIN)/python -m benchmarks
+
+check-install: .venv/installed
+	$(BIN)/python scripts/check_install.py
+
+$(BIN)/pip:
+	$(PYTHON) -m venv .venv
+
+.venv/installed: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install -q -e .
+	touch $@
+
+.venv/installed-dev: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install -q -e ".[dev]"
+	touch $@ .venv/installed

@@ -1,0 +1,8 @@
+"""Every benchmark that needs no outside data, each in a process of its own."""
+
+import subprocess
+import sys
+
+for name in ("gradient", "sweep", "nonstandard", "commands", "reader"):
+    print(f"\n## {name}", flush=True)
+    subprocess.run([sys.executable, "-m", f"benchmarks.{name}"], check=True)

@@ -1,0 +1,154 @@
+"""Calibration: the likelihood against SciPy, the sampler against quadrature, and known truths."""
+
+import jax
+import numpy as np
+import pandas as pd
+import pytest
+from numpyro.infer import Predictive
+from numpyro.infer.util import log_density
+from scipy import special, stats
+
+import jaxmal
+from jaxmal.inference.coordinates import Coordinates
+from jaxmal.inference.geometry import Geometry
+from jaxmal.study.study import from_document
+from tests import oracle
+from tests.support import ROOT, monthly_table, reference, ross_macdonald
+
+SEASON = {"seasonality": {"cosine": [0.6], "sine": [-0.4]}}
+
+
+def scipy_cases(model, edges):
+    """Cases between the edges (days from 1 January 2000), after two years from equilibrium."""
+    cosine, sine = model.seasonality.cosine[0], model.seasonality.sine[0]
+
+    def season(time):
+        angle = 2 * np.pi * time / 365.25
+        return np.exp(cosine * np.cos(angle) + sine * np.sin(angle)) / np.i0(np.hypot(cosine, sine))
+
+    start, times = jaxmal.equilibrium(model).compartments, np.append(edges[0] - 730.5, edges)
+    return np.diff(oracle.trajectory(oracle.symbols(model), start, times, season)["cumulative_cases"])[1:]
+
+
+def days(dates):
+    return (pd.DatetimeIndex(dates) - pd.Timestamp("2000-01-01")).days.to_numpy(float)
+
+
+def test_the_likelihood_sums_real_months_skips_gaps_and_follows_the_population():
+    model = reference("questing-resting", **SEASON)
+    cases = [150, 170, None, 90, 0, 80, 95, None, 130, 160]
+    people = np.linspace(1500, 2000, len(cases)).round()
+    calibration = jaxmal.numpyro_model(model, monthly_table(cases, population=people))
+    values = {
+        "r0": float(jaxmal.r0(model)),
+        "observation.reporting": 0.3,
+        "observation.overdispersion": 0.25,
+        "variation.spread": 0.2,
+        "variation.effects": np.zeros(3),
+    }
+    total, trace = log_density(calibration, (), {}, values)
+
+    edges = days(pd.date_range("2020-01-01", periods=11, freq="MS"))
+    mean = 0.3 * scipy_cases(model, edges) * people / 1600
+    counts = np.array(cases, dtype=float)
+    expected = np.nansum(stats.nbinom.logpmf(counts, 16, 16 / (16 + mean)))
+    priors = sum(trace[name]["fn"].log_prob(value) for name, value in values.items())
+    assert trace["expected_cases"]["value"] == pytest.approx(mean, rel=1e-4)
+    assert total - priors == pytest.approx(expected, abs=1e-3)
+
+
+def test_a_prior_holds_ninety_percent_between_its_ends():
+    priors = {"vectors.recruitment": (2e3, 9e4), "observation.reporting": (0.1, 0.7), "seasonality.sine.1": (-1, 0.5)}
+    calibration = jaxmal.numpyro_model(reference("questing-resting", **SEASON), monthly_table([9] * 8), priors=priors)
+    for path, ends in priors.items():
+        assert calibration.priors[path].distribution().cdf(np.array(ends)) == pytest.approx([0.05, 0.95])
+    drawn = Predictive(calibration, num_samples=3)(jax.random.key(0), observed=False)
+    assert drawn["cases"].shape == (3, 8)
+    assert drawn["cases"].min() >= 0
+
+
+@pytest.mark.parametrize(
+    ("changes", "priors"),
+    [({}, {}), ({"variation.spread": 0}, {}), ({"variation.spread": 0}, {"vectors.recruitment": (100, 1e4)})],
+)
+def test_the_samplers_coordinates_carry_their_true_jacobian(changes, priors):
+    table = monthly_table([5, 9, 14, 8, 3, 2, 4, 6] * 2, population=5000)
+    coordinates = Coordinates(jaxmal.numpyro_model(jaxmal.load(None, changes), table, priors=priors))
+
+    @jax.jit
+    def discrepancy(point):
+        def flat(point):
+            return jax.numpy.hstack(jax.tree.leaves(coordinates.values(point)[0]))
+
+        return jax.numpy.linalg.slogdet(jax.jacfwd(flat)(point))[1] - coordinates.values(point)[1]
+
+    first, second = np.random.default_rng(0).normal(size=(2, coordinates.size))
+    assert discrepancy(first) == pytest.approx(float(discrepancy(second)), abs=1e-8)
+
+
+def test_the_warm_up_straightens_a_banana():
+    along, *across = np.random.default_rng(0).normal(size=(10, 2000))
+    positions = np.column_stack([along, along**2 + 0.1 * across[0], *across[1:]])
+    slopes = np.column_stack([along - 20 * along * across[0], 10 * across[0], *across[1:]])
+    geometry = Geometry.learned(positions, slopes)
+    straight, _ = jax.vmap(geometry.straighten)(positions, slopes)
+    assert np.std(straight[:, 1]) < 0.2 * np.std(positions[:, 1])
+    assert jax.vmap(geometry.bend)(straight) == pytest.approx(positions)
+    assert np.linalg.det(jax.jacfwd(geometry.bend)(straight[0])) == pytest.approx(1)
+
+
+def test_the_posterior_of_a_users_model_matches_quadrature(tmp_path):
+    ross_macdonald()
+    (tmp_path / "study.toml").write_text(
+        'model = "ross-macdonald"\nseasonality = { cosine = [0], sine = [0] }\nvariation.spread = 0\n'
+        "observation.overdispersion = 0.3\n[priors]\nr0 = { between = [1.2, 5] }\n"
+    )
+    cases = np.array([410, 520, 380, 300, 610, 450, 390, 480])
+    fit = jaxmal.fit(jaxmal.load(tmp_path / "study.toml"), monthly_table(cases), draws=1500, progress=False)
+
+    log_r0, logit = np.meshgrid(np.linspace(1e-4, 4, 800), np.linspace(-5, 5, 400))
+    prevalence = (np.exp(log_r0) - 1) / (np.exp(log_r0) + 0.6)
+    lengths = np.array([31, 29, 31, 30, 31, 30, 31, 31])
+    mean = (special.expit(logit) * 1e4 * 0.01 * prevalence)[..., None] * lengths
+
+    def prior(values, low, high):
+        return stats.norm.pdf(values, (low + high) / 2, (high - low) / 2 / stats.norm.ppf(0.95))
+
+    weights = stats.nbinom.pmf(cases, 0.3**-2, 1 / (1 + 0.09 * mean)).prod(axis=-1)
+    weights *= prior(log_r0, *np.log([1.2, 5])) * prior(logit, *special.logit([0.1, 0.6]))
+    posterior = fit.posterior["posterior"]
+    assert fit.converged
+    for grid, draws in ((log_r0, np.log(posterior["r0"].values)), (logit, special.logit(posterior["observation.reporting"].values))):
+        centre = np.average(grid, weights=weights)
+        spread = np.sqrt(np.average((grid - centre) ** 2, weights=weights))
+        assert draws.mean() == pytest.approx(centre, abs=0.1 * spread)
+        assert draws.std() == pytest.approx(spread, rel=0.08)
+
+    fit.save(tmp_path / "fit")
+    assert jaxmal.load_fit(tmp_path / "fit").model.parameters() == fit.model.parameters()
+
+
+@pytest.mark.parametrize("frequency", ["MS", "W-MON"])
+def test_a_fit_recovers_the_parameters_that_made_the_data(frequency):
+    recovery = "groups.unprotected.recovery_rate"
+    truth = {"vectors.recruitment": 1.6e5, recovery: 0.02, "seasonality.cosine.1": 0.6, "seasonality.sine.1": -0.4}
+    base = reference("questing-resting", **SEASON)
+    group = base.groups["unprotected"].with_fields(size=1e5)
+    model = type(base)(base.vectors, {"unprotected": group}, seasonality=base.seasonality).replace(truth)
+    edges = pd.date_range("2018-01-01", "2022-01-03", freq=frequency)
+    mean = 0.4 * scipy_cases(model, days(edges))
+    counts = np.random.default_rng(0).negative_binomial(100, 100 / (100 + mean)).astype(float)
+    counts[[5, 17, 18]] = np.nan
+
+    study = jaxmal.Study.of(model).to_document() | {"observation": {"reporting": 0.4}, "variation": {}}
+    study = from_document(study, "study", ROOT, {})
+    priors = {"vectors.recruitment": (3e4, 3e6), recovery: (0.004, 0.05), "seasonality.cosine.1": (-1.5, 1.5), "seasonality.sine.1": (-1.5, 1.5)}
+    fit = jaxmal.fit(study, pd.DataFrame({"date": edges[:-1], "cases": counts}), priors=priors, progress=False)
+
+    assert fit.converged
+    assert fit.summary["diagnostics"]["solver_error"] < 1e-4
+    assert 0.85 <= fit.summary["diagnostics"]["predictive_coverage"] <= 0.99
+    for path, value in {**truth, "observation.overdispersion": 0.1}.items():
+        low, high = np.quantile(fit.posterior["posterior"][path], [0.005, 0.995])
+        assert low < value < high, path
+        assert fit.summary["estimates"][path]["narrowing"] > 0.6, path
