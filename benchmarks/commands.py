@@ -25,7 +25,9 @@ def row(name: str, *arguments: str) -> None:
 
 
 if __name__ == "__main__":
-    print("| Command | Seconds | Peak memory, GB | R-hat | Bulk ESS | Divergent | In the 90% band |")
+    print(
+        "| Command | Seconds | Peak memory, GB | R-hat | Bulk ESS | Divergent | In the 90% band |"
+    )
     print("|---|---|---|---|---|---|---|")
     row("The demo", "demo")
     for path in sys.argv[1:]:

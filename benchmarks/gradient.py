@@ -38,21 +38,24 @@ def measure(method: str) -> dict[str, float]:
     import jax.numpy as jnp
 
     from jaxmal.analysis.simulation import busiest_jacobians
-    from jaxmal.solve import counting_field
+    from jaxmal.solve import counting_field, with_counts
     from jaxmal.solve.adaptive import integrate_adaptive
-    from jaxmal.solve.fixed import RungeKutta4, integrate_fixed, stable_step, step_grid
+    from jaxmal.solve.fixed import RungeKutta4, integrate_fixed, stable_step
+    from jaxmal.solve.grid import step_grid
     from jaxmal.units import to_days
 
     base = jaxmal.load(STUDY, {**VALUES, "vectors.incubation_cycles": 6}).model
-    base = type(base)(base.vectors, dict(list(base.groups.items())[:2]), seasonality=base.seasonality)
+    base = type(base)(
+        base.vectors, dict(list(base.groups.items())[:2]), seasonality=base.seasonality
+    )
     edges = to_days(np.arange("2000-01", "2010-02", dtype="datetime64[M]"))
     start, step = jaxmal.equilibrium(base).array, stable_step(np.asarray(busiest_jacobians(base)))
-    nodes, _ = step_grid(edges, step)
+    nodes = step_grid(base.timeline(), edges, step).nodes
 
     def totals(values: jax.Array, tolerance: float) -> jax.Array:
         model = base.substitute(dict(zip(VALUES, values, strict=True)))
         if method == METHODS[3]:
-            return integrate_fixed(model.system, start, edges, step).cases
+            return integrate_fixed(model.timeline(), start, edges, step).cases.sum(axis=1)
         options = {
             "solver": diffrax.Tsit5(),
             "stepsize_controller": diffrax.PIDController(rtol=tolerance, atol=1e-6),
@@ -68,13 +71,16 @@ def measure(method: str) -> dict[str, float]:
             t0=edges[0],
             t1=edges[-1],
             dt0=None,
-            y0=jnp.append(start, 0.0),
+            y0=with_counts(base.system(), start),
             saveat=diffrax.SaveAt(ts=edges),
             **options,
         )
-        return jnp.diff(solution.ys[:, -1])
+        return jnp.diff(solution.ys[:, len(start) :].sum(axis=1))
 
-    exact, point = integrate_adaptive(base.system, start, edges, 1e-11).cases, jnp.array([*VALUES.values()])
+    exact, point = (
+        integrate_adaptive(base.timeline(), start, edges, 1e-11).cases.sum(axis=1),
+        jnp.array([*VALUES.values()]),
+    )
     # Stock diffrax gets the loosest tolerance that meets the same error limit.
     for tolerance in (1e-3, 1e-4, 1e-5, 1e-6):
         error = float(jnp.abs(jax.jit(totals)(point, tolerance) / exact - 1).max())

@@ -35,6 +35,7 @@ if TYPE_CHECKING:
         sweep,
         trajectory_sensitivity,
     )
+    from jaxmal.verbs.comparing import scenarios
     from jaxmal.verbs.fitting import fit, numpyro_model
     from jaxmal.verbs.loading import load, load_fit
     from jaxmal.verbs.planning import optimize
@@ -62,6 +63,7 @@ _MODULES = {
         "sweep",
         "trajectory_sensitivity",
     ],
+    "verbs.comparing": ["scenarios"],
     "verbs.fitting": ["fit", "numpyro_model"],
     "verbs.loading": ["load", "load_fit"],
     "verbs.planning": ["optimize"],
@@ -93,6 +95,7 @@ __all__ = [
     "parameter",
     "r0",
     "read_cases",
+    "scenarios",
     "sensitivity",
     "simulate",
     "sobol",

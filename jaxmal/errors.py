@@ -1,11 +1,24 @@
 """The error that bad input raises, and help with wording it."""
 
+import contextlib
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 
 class InputError(ValueError):
     """Something the user gave cannot be used. The message names the place and the cause."""
+
+
+@contextlib.contextmanager
+def within(place: str) -> Iterator[None]:
+    """Put `place` in front of any `InputError`. One that ends in a dot extends a dotted path."""
+    try:
+        yield
+    except InputError as error:
+        message = str(error)
+        if place.endswith(".") and " " in message.split(":")[0]:
+            place = f"{place[:-1]}: "
+        raise InputError(place + message) from None
 
 
 def suggestion(name: str, known: Iterable[str], most: int = 12) -> str:

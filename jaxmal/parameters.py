@@ -1,6 +1,7 @@
 """Trees of named parameters. A parameter's name is its dotted path, such as `vectors.death_rate`."""
 
 import dataclasses
+import datetime
 import math
 from collections import OrderedDict
 from collections.abc import Callable, Iterator, Mapping
@@ -11,15 +12,17 @@ import jax
 import numpy as np
 
 from jaxmal.errors import InputError, suggestion
+from jaxmal.units import DAYS_PER_YEAR, to_date, to_day
 
 Scalar: TypeAlias = Any  # a float, or the tracer that stands for one
-RangeName: TypeAlias = Literal["positive", "nonnegative", "probability", "real", "count"]
+RangeName: TypeAlias = Literal["positive", "nonnegative", "probability", "real", "count", "date"]
 
 _RANGES: dict[str, tuple[Callable[[Any], Any], str]] = {
     "positive": (lambda value: value > 0, "must be above 0"),
     "nonnegative": (lambda value: value >= 0, "must not be negative"),
     "probability": (lambda value: (value >= 0) & (value <= 1), "must be between 0 and 1"),
     "real": (lambda value: value > -math.inf, "must be a number"),
+    "date": (lambda value: abs(value) < 150 * DAYS_PER_YEAR, "must be from 1850 to 2149"),
     "count": (lambda value: (value >= 0) & (value % 1 == 0), "must be a whole number, 0 or more"),
 }
 # Shares such as 0.7 + 0.3 may exceed 1 by rounding alone.
@@ -45,7 +48,9 @@ class Role:
             (self.allows(np.nan_to_num(values)), _RANGES[self.range][1]),
         ):
             if not np.all(good):
-                raise InputError(f"{path}: {values[~good].flat[0]:g} {rule}.")
+                wrong = values[~good].flat[0]
+                dated = self.range == "date" and np.isfinite(wrong)
+                raise InputError(f"{path}: {to_date(wrong) if dated else f'{wrong:g}'} {rule}.")
 
 
 class Limit(NamedTuple):
@@ -62,6 +67,7 @@ def parameter(
     abundance: bool = False,
     cut_by: str | None = None,
     raised_by: str | None = None,
+    kw_only: bool = False,
 ) -> Any:
     """Declare a field of a model.
 
@@ -73,11 +79,14 @@ def parameter(
             year-to-year variation multiply it. A model has at most one.
         cut_by: The intervention key e that multiplies this parameter by 1 − e·coverage.
         raised_by: The intervention key e that adds e·coverage to this parameter.
+        kw_only: As in a dataclass.
     """
     if range not in _RANGES:
         raise InputError(f"Unknown range {range!r}. {suggestion(range, _RANGES)}")
     role = Role(range, abundance, cut_by, raised_by)
-    return eqx.field(default=default, static=range == "count", metadata={"role": role})
+    return eqx.field(
+        default=default, static=range == "count", kw_only=kw_only, metadata={"role": role}
+    )
 
 
 def role_of(field: dataclasses.Field[Any]) -> Role | None:
@@ -134,6 +143,8 @@ def _as_number(path: str, value: Any, role: Role) -> Any:
     """Python numbers become NumPy floats, which `jit` traces and `grad` accepts."""
     if isinstance(value, jax.Array | np.ndarray) and role.range != "count":
         return value if value.dtype.kind == "f" else value.astype(float)
+    if role.range == "date" and isinstance(value, str | datetime.date):
+        return np.float64(to_day(value, path))
     if isinstance(value, bool) or not isinstance(value, int | float | np.number):
         raise InputError(f"{path}: {value!r} is not a number.")
     if role.range == "count":

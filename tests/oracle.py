@@ -85,7 +85,9 @@ def nonstandard_step(p, y, dt):
     h, sizes, H = (1 - np.exp(-dt * rate)) / rate, S + sick, (S + sick).sum()
     omega, d = p.a * sizes @ p.f / H, p.a * sizes @ p.k / H
     phi, force = p.a * (p.c * p.f) @ sick / H, p.a * p.m * Iq / H
-    S = (S + h * (p.H * (p.nu - p.births) + p.births * sizes - p.nu * S + p.gamma * sick)) / (1 + h * force)
+    S = (S + h * (p.H * (p.nu - p.births) + p.births * sizes - p.nu * S + p.gamma * sick)) / (
+        1 + h * force
+    )
 
     def quest(now, inflow):
         return (now + h * (inflow - p.mu * now)) / (1 + h * (d + omega))

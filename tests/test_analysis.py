@@ -86,7 +86,9 @@ def test_the_seasonal_r0_is_the_floquet_threshold_and_is_differentiable():
     def growth(divisor):
         def field(time, y):
             mosquitoes = 2 * np.exp(-1 + 1.5 * np.cos(2 * np.pi * time / 365.25)) / np.i0(1.5)
-            return (np.array([[-0.05, 0.09 / divisor], [0.06 * mosquitoes, -0.1]]) @ y.reshape(2, 2)).ravel()
+            return (
+                np.array([[-0.05, 0.09 / divisor], [0.06 * mosquitoes, -0.1]]) @ y.reshape(2, 2)
+            ).ravel()
 
         year = solve_ivp(field, (0, 365.25), np.eye(2).ravel(), rtol=1e-11, atol=1e-30).y[:, -1]
         return np.abs(np.linalg.eigvals(year.reshape(2, 2))).max() - 1
@@ -125,7 +127,9 @@ def test_the_fixed_solver_is_fourth_order_and_refuses_to_blow_up():
     model = reference("questing-resting", **SEASON)
     exact = jaxmal.simulate(model, 120, every=30, tolerance=1e-13)["I_q"]
     coarse, fine = (
-        np.abs(jaxmal.simulate(model, 120, every=30, solver="fixed", step=step)["I_q"] - exact).max()
+        np.abs(
+            jaxmal.simulate(model, 120, every=30, solver="fixed", step=step)["I_q"] - exact
+        ).max()
         for step in (0.5, 0.25)
     )
     assert np.log2(coarse / fine) == pytest.approx(4, abs=0.3)

@@ -22,14 +22,23 @@ PLANNING = REFERENCE / "planning.toml"
 def demo(tmp_path_factory):
     """The demo's output, and its folder after being moved."""
     home = tmp_path_factory.mktemp("home")
-    ran = subprocess.run([sys.executable, "-m", "jaxmal", "demo"], cwd=home, capture_output=True, encoding="utf-8")
+    ran = subprocess.run(
+        [sys.executable, "-m", "jaxmal", "demo"], cwd=home, capture_output=True, encoding="utf-8"
+    )
     assert ran.returncode == 0, ran.stderr
     return ran, (home / "jaxmal-demo").rename(home / "moved")
 
 
 def test_the_demo_reports_a_fit_sensitivities_and_a_plan(demo):
     ran, folder = demo
-    for words in ("Prevalence", "Reporting fraction", "Converged", "vectors.death_rate", "treated_nets", "KKT"):
+    for words in (
+        "Prevalence",
+        "Reporting fraction",
+        "Converged",
+        "vectors.death_rate",
+        "treated_nets",
+        "KKT",
+    ):
         assert words in ran.stdout
     assert "simulated" in ran.stderr
     assert "Sampling" in ran.stderr
@@ -55,7 +64,9 @@ def test_arviz_reads_the_posterior_and_agrees_with_the_summary(demo):
     assert stored["observed_data"]["cases"].dims == ("period",)
     assert stored["posterior_predictive"]["cases"].dims == ("chain", "draw", "period")
     assert np.isnan(stored["observed_data"]["cases"].sel(period="2020-04"))
-    assert float(arviz.rhat(stored, var_names=["r0"])["r0"]) == pytest.approx(summary["estimates"]["r0"]["r_hat"])
+    assert float(arviz.rhat(stored, var_names=["r0"])["r0"]) == pytest.approx(
+        summary["estimates"]["r0"]["r_hat"]
+    )
     assert (summary["format_version"], summary["seed"]) == (1, 0)
     assert summary["versions"]["jaxmal"] == jaxmal.__version__
 
@@ -71,22 +82,31 @@ def test_analyze_a_fit(demo, capsys):
     code, out, _ = command(capsys, "analyze", "--fit", demo[1], "--json")
     report, draws = json.loads(out), jaxmal.load_fit(demo[1]).posterior["posterior"]["r0"].values
     assert code == 0
-    assert [report["intervals"]["r0"][end] for end in ("lower", "upper")] == pytest.approx(np.quantile(draws, [0.05, 0.95]))
+    assert [report["intervals"]["r0"][end] for end in ("lower", "upper")] == pytest.approx(
+        np.quantile(draws, [0.05, 0.95])
+    )
     index = report["intervals"]["sensitivity"]["prevalence"]["vectors.recruitment"]
     assert 0 < index["lower"] < index["median"] < index["upper"]
-    _, out, _ = command(capsys, "analyze", "--fit", demo[1], "--json", "--set", "vectors.recruitment=0")
+    _, out, _ = command(
+        capsys, "analyze", "--fit", demo[1], "--json", "--set", "vectors.recruitment=0"
+    )
     assert json.loads(out)["r0"] == 0
 
 
 def test_another_studys_measures_are_planned_for_the_fitted_place(demo, capsys):
     arguments = ["optimize", PLANNING, "--fit", demo[1], "--budget", 5e4, "--json"]
     code, out, _ = command(capsys, *arguments)
-    plan, fitted = json.loads(out), float(jaxmal.load_fit(demo[1]).posterior["posterior"]["r0"].mean())
+    plan, fitted = (
+        json.loads(out),
+        float(jaxmal.load_fit(demo[1]).posterior["posterior"]["r0"].mean()),
+    )
     measures = jaxmal.load(PLANNING).model.interventions
     assert code == 0
     assert plan["before"]["r0"] == pytest.approx(fitted)
     assert plan["r0"] < fitted
-    assert sum(120_000 * measures[name].cost * u for name, u in plan["coverage"].items()) == pytest.approx(5e4)
+    assert sum(
+        120_000 * measures[name].cost * u for name, u in plan["coverage"].items()
+    ) == pytest.approx(5e4)
 
     # Nets that are in use today are already in the counts.
     _, out, err = command(capsys, *arguments, "--set", "interventions.treated_nets.coverage=0.3")
@@ -137,9 +157,21 @@ def test_init_writes_a_study_that_even_force_will_not_fit_over(tmp_path, capsys)
 
 
 def test_an_unconverged_fit_is_saved_says_so_and_repeats_with_its_seed(tmp_path, capsys):
-    monthly_table([30, 42, 55, None, 31, 20, 12, 9, 14, 22], district="=[b]North").to_csv(tmp_path / "c.csv", index=False)
+    monthly_table([30, 42, 55, None, 31, 20, 12, 9, 14, 22], district="=[b]North").to_csv(
+        tmp_path / "c.csv", index=False
+    )
     short = ["--draws", 10, "--warmup", 10, "--chains", 2, "--seed", 7]
-    code, out, err = command(capsys, "fit", "--data", tmp_path / "c.csv", "--population", 9000, *short, "--out", tmp_path / "a")
+    code, out, err = command(
+        capsys,
+        "fit",
+        "--data",
+        tmp_path / "c.csv",
+        "--population",
+        9000,
+        *short,
+        "--out",
+        tmp_path / "a",
+    )
     first = jaxmal.load_fit(tmp_path / "a")
     assert (code, first.converged, first.data.location) == (3, False, "=[b]North")
     assert "=[b]North" in out
@@ -147,11 +179,20 @@ def test_an_unconverged_fit_is_saved_says_so_and_repeats_with_its_seed(tmp_path,
     assert command(capsys, "optimize", PLANNING, "--fit", tmp_path / "a", "--budget", 100)[0] == 3
 
     again = jaxmal.fit(jaxmal.load(tmp_path / "a" / "study.toml"), progress=False)
-    assert again.posterior["posterior"]["r0"].values == pytest.approx(first.posterior["posterior"]["r0"].values)
+    assert again.posterior["posterior"]["r0"].values == pytest.approx(
+        first.posterior["posterior"]["r0"].values
+    )
 
 
 def test_simulate_writes_csv_and_does_not_overwrite(tmp_path, capsys):
-    arguments = ["simulate", REFERENCE / "questing-resting.toml", "--days", 2000, "--out", tmp_path / "t.csv"]
+    arguments = [
+        "simulate",
+        REFERENCE / "questing-resting.toml",
+        "--days",
+        2000,
+        "--out",
+        tmp_path / "t.csv",
+    ]
     assert command(capsys, *arguments)[0] == 0
     table = pd.read_csv(tmp_path / "t.csv")
     assert list(table["day"]) == list(range(2001))

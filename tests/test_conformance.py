@@ -79,7 +79,9 @@ def test_vmap_and_second_derivatives(model):
 def test_the_solvers_agree_with_scipy(model):
     adaptive = jaxmal.simulate(model, 200, every=20, tolerance=1e-10).states.array
     field, days = jax.jit(model.system().vector_field), np.arange(0, 201, 20)
-    expected = solve_ivp(lambda _, y: field(y), (0, 200), adaptive[0], "DOP853", days, rtol=1e-11, atol=1e-11).y.T
+    expected = solve_ivp(
+        lambda _, y: field(y), (0, 200), adaptive[0], "DOP853", days, rtol=1e-11, atol=1e-11
+    ).y.T
     assert adaptive == pytest.approx(expected, rel=1e-7, abs=1e-7)
     fixed = jaxmal.simulate(model, 200, every=20, solver="fixed").states.array
     assert fixed == pytest.approx(expected, rel=1e-3, abs=1e-6)
@@ -103,7 +105,9 @@ def test_the_nonstandard_scheme_is_positive_at_any_step_and_keeps_the_equilibriu
 
 def test_simulate_under_jit_vmap_and_grad(model):
     def cases(factor):
-        return jaxmal.simulate(scaled(model, factor), 100, every=100, cumulative=True).cumulative_cases[-1]
+        return jaxmal.simulate(
+            scaled(model, factor), 100, every=100, cumulative=True
+        ).cumulative_cases[-1]
 
     values, slopes = jax.jit(jax.vmap(jax.value_and_grad(cases)))(jnp.array([0.999, 1.0, 1.001]))
     assert slopes[1] == pytest.approx(float(values[2] - values[0]) / 0.002, rel=1e-4)
@@ -114,14 +118,19 @@ def test_a_plan_beats_every_mix_on_a_grid(model):
     people = float(model.system().population())
     plan = jaxmal.optimize(model, budget=1.5 * people, objective="prevalence")
     larvicide = np.linspace(0.25, 0.75, 201)
-    mixes = {"interventions.larvicide.coverage": larvicide, "interventions.treatment.coverage": 1.5 - 2 * larvicide}
+    mixes = {
+        "interventions.larvicide.coverage": larvicide,
+        "interventions.treatment.coverage": 1.5 - 2 * larvicide,
+    }
     best = float(jaxmal.sweep(model, mixes, grid=False)["prevalence"].min())
     assert plan.cost <= 1.5 * people
     assert best * (1 - 1e-3) <= plan.prevalence <= best * (1 + 1e-9)
 
 
 def test_the_posterior_has_an_exact_gradient(model):
-    calibration = jaxmal.numpyro_model(model, monthly_table([30, 42, 55, None, 31, 20, 12, 9, 14, 22]))
+    calibration = jaxmal.numpyro_model(
+        model, monthly_table([30, 42, 55, None, 31, 20, 12, 9, 14, 22])
+    )
     coordinates = Coordinates(calibration)
     energy = jax.jit(jax.value_and_grad(coordinates.energy))
     point, direction = 0.1 * np.random.default_rng(0).normal(size=(2, coordinates.size))

@@ -37,7 +37,9 @@ class ClosedGroups(jaxmal.CustomModel):
 
 class Runaway(ClosedGroups):
     def vector_field(self, state):
-        return jnp.array([1000 - state[0], state[3] - 0.1 * state[1], 1000 - state[2], state[1] - state[3]])
+        return jnp.array(
+            [1000 - state[0], state[3] - 0.1 * state[1], 1000 - state[2], state[1] - state[3]]
+        )
 
     def new_infections(self, state):
         return jnp.zeros(4).at[1].set(state[3])
@@ -85,7 +87,9 @@ def test_an_unstable_root_is_never_the_answer():
 def test_mistakes_are_named():
     with pytest.raises(jaxmal.InputError, match=r"host_infection: 1\.5 must be between 0 and 1"):
         ross_macdonald()(host_infection=1.5)
-    with pytest.raises(jaxmal.InputError, match=r"interventions\.nets\.kill: .* nothing for it to act on"):
+    with pytest.raises(
+        jaxmal.InputError, match=r"interventions\.nets\.kill: .* nothing for it to act on"
+    ):
         ross_macdonald()(interventions={"nets": jaxmal.Intervention(cost=1.0, kill=0.2)})
     misnamed = type("Misnamed", (ClosedGroups,), {"infected_hosts": ("Ih",)})
     with pytest.raises(jaxmal.InputError, match=r"'Ih' is not one of its compartments.*I_h"):

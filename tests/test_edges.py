@@ -31,7 +31,12 @@ def closed_to_imports():
 
 @pytest.mark.parametrize(
     "make",
-    [lambda: reference("questing-resting"), lambda: reference("bed-net"), closed_to_imports, lambda: ross_macdonald()()],
+    [
+        lambda: reference("questing-resting"),
+        lambda: reference("bed-net"),
+        closed_to_imports,
+        lambda: ross_macdonald()(),
+    ],
     ids=["questing-resting", "bed-net", "staged-importation", "ross-macdonald"],
 )
 def test_r0_at_one_and_at_ten_thousand(make):
@@ -41,7 +46,9 @@ def test_r0_at_one_and_at_ten_thousand(make):
     assert list(below["sensitivity"]) == ["r0"]
     # Prevalence grows in proportion to R0 − 1.
     assert above["prevalence"] == pytest.approx(further["prevalence"] / 1000, rel=1e-4, abs=0)
-    assert above["sensitivity"]["prevalence"][model.abundance_path()] == pytest.approx(1e9, rel=1e-4)
+    assert above["sensitivity"]["prevalence"][model.abundance_path()] == pytest.approx(
+        1e9, rel=1e-4
+    )
     assert checked(with_r0(model, 1))["prevalence"] < 1e-12
     high = with_r0(model, 1e4)
     assert checked(high)["r0"] == pytest.approx(1e4)
@@ -52,7 +59,9 @@ def test_r0_at_one_and_at_ten_thousand(make):
 def test_a_group_of_size_zero_changes_nothing():
     model = reference("questing-resting")
     report = checked(model.replace({"groups.new_nets.size": 0.0}))
-    without = type(model)(model.vectors, {name: model.groups[name] for name in ("unprotected", "old_nets")})
+    without = type(model)(
+        model.vectors, {name: model.groups[name] for name in ("unprotected", "old_nets")}
+    )
     assert report["r0"] == pytest.approx(float(jaxmal.r0(without)), rel=1e-12)
     assert "I.new_nets has no sensitivity indices, because it is 0." in report["notes"]
 
@@ -77,7 +86,9 @@ def test_no_cycles_and_thirty():
     survival = 0.345 / (0.345 + 0.1 + 0.075) * 0.4 / 0.5
     for cycles in (0, 30):
         changed = model.replace({"vectors.incubation_cycles": cycles})
-        assert jaxmal.r0(changed) == pytest.approx(float(jaxmal.r0(model)) * survival ** (cycles - 3), abs=0)
+        assert jaxmal.r0(changed) == pytest.approx(
+            float(jaxmal.r0(model)) * survival ** (cycles - 3), rel=1e-12, abs=0
+        )
         assert checked(with_r0(changed, 3))["prevalence"] > 0
 
 
@@ -87,7 +98,9 @@ def test_two_hundred_groups_alike_are_one():
     one = type(model)(model.vectors, {"all": group})
     many = type(model)(model.vectors, {f"g{n}": group.with_fields(size=2.5) for n in range(200)})
     report, indices = checked(many), jaxmal.sensitivity(one)["I_q"]
-    assert report["prevalence"] == pytest.approx(float(jaxmal.equilibrium(one).prevalence), rel=1e-10)
+    assert report["prevalence"] == pytest.approx(
+        float(jaxmal.equilibrium(one).prevalence), rel=1e-10
+    )
     found = report["sensitivity"]["I_q"]["groups.g7.recovery_rate"]
     assert found == pytest.approx(indices["groups.all.recovery_rate"] / 200)
 
@@ -99,7 +112,15 @@ def test_two_hundred_groups_alike_are_one():
         (2, {}, "strongly endemic"),
         (3, {}, "strongly endemic"),
         (4, {}, "weakly endemic"),
-        (4, {"vectors.bite_rate": 0.9, "hosts.host_infection_probability": 0.9, "vectors.recruitment": 1e6}, "strongly endemic"),
+        (
+            4,
+            {
+                "vectors.bite_rate": 0.9,
+                "hosts.host_infection_probability": 0.9,
+                "vectors.recruitment": 1e7,
+            },
+            "strongly endemic",
+        ),
     ],
 )
 def test_bicharas_four_cases(case, changes, kind):
@@ -117,7 +138,9 @@ def test_without_arrivals_bicharas_model_has_a_threshold():
     assert (report["case"], report["equilibrium_kind"]) == (None, "disease-free")
 
 
-@pytest.mark.parametrize("study", sorted((ROOT / "configs").glob("*.toml")), ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "study", sorted((ROOT / "configs").glob("*.toml")), ids=lambda path: path.stem
+)
 def test_each_config_loads_and_marks_its_assumptions(study):
     assert np.isfinite(jaxmal.r0(jaxmal.load(study)))
     assert "ASSUMED" in study.read_text("utf-8")

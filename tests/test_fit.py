@@ -27,7 +27,9 @@ def scipy_cases(model, edges):
         return np.exp(cosine * np.cos(angle) + sine * np.sin(angle)) / np.i0(np.hypot(cosine, sine))
 
     start, times = jaxmal.equilibrium(model).compartments, np.append(edges[0] - 730.5, edges)
-    return np.diff(oracle.trajectory(oracle.symbols(model), start, times, season)["cumulative_cases"])[1:]
+    return np.diff(
+        oracle.trajectory(oracle.symbols(model), start, times, season)["cumulative_cases"]
+    )[1:]
 
 
 def days(dates):
@@ -58,10 +60,18 @@ def test_the_likelihood_sums_real_months_skips_gaps_and_follows_the_population()
 
 
 def test_a_prior_holds_ninety_percent_between_its_ends():
-    priors = {"vectors.recruitment": (2e3, 9e4), "observation.reporting": (0.1, 0.7), "seasonality.sine.1": (-1, 0.5)}
-    calibration = jaxmal.numpyro_model(reference("questing-resting", **SEASON), monthly_table([9] * 8), priors=priors)
+    priors = {
+        "vectors.recruitment": (2e3, 9e4),
+        "observation.reporting": (0.1, 0.7),
+        "seasonality.sine.1": (-1, 0.5),
+    }
+    calibration = jaxmal.numpyro_model(
+        reference("questing-resting", **SEASON), monthly_table([9] * 8), priors=priors
+    )
     for path, ends in priors.items():
-        assert calibration.priors[path].distribution().cdf(np.array(ends)) == pytest.approx([0.05, 0.95])
+        assert calibration.priors[path].distribution().cdf(np.array(ends)) == pytest.approx(
+            [0.05, 0.95]
+        )
     drawn = Predictive(calibration, num_samples=3)(jax.random.key(0), observed=False)
     assert drawn["cases"].shape == (3, 8)
     assert drawn["cases"].min() >= 0
@@ -69,11 +79,17 @@ def test_a_prior_holds_ninety_percent_between_its_ends():
 
 @pytest.mark.parametrize(
     ("changes", "priors"),
-    [({}, {}), ({"variation.spread": 0}, {}), ({"variation.spread": 0}, {"vectors.recruitment": (100, 1e4)})],
+    [
+        ({}, {}),
+        ({"variation.spread": 0}, {}),
+        ({"variation.spread": 0}, {"vectors.recruitment": (100, 1e4)}),
+    ],
 )
 def test_the_samplers_coordinates_carry_their_true_jacobian(changes, priors):
     table = monthly_table([5, 9, 14, 8, 3, 2, 4, 6] * 2, population=5000)
-    coordinates = Coordinates(jaxmal.numpyro_model(jaxmal.load(None, changes), table, priors=priors))
+    coordinates = Coordinates(
+        jaxmal.numpyro_model(jaxmal.load(None, changes), table, priors=priors)
+    )
 
     @jax.jit
     def discrepancy(point):
@@ -88,8 +104,8 @@ def test_the_samplers_coordinates_carry_their_true_jacobian(changes, priors):
 
 def test_the_warm_up_straightens_a_banana():
     along, *across = np.random.default_rng(0).normal(size=(10, 2000))
-    positions = np.column_stack([along, along**2 + 0.1 * across[0], *across[1:]])
-    slopes = np.column_stack([along - 20 * along * across[0], 10 * across[0], *across[1:]])
+    positions = np.column_stack([along, 10 * along**2 + across[0], *across[1:]])
+    slopes = np.column_stack([along - 20 * along * across[0], *across])
     geometry = Geometry.learned(positions, slopes)
     straight, _ = jax.vmap(geometry.straighten)(positions, slopes)
     assert np.std(straight[:, 1]) < 0.2 * np.std(positions[:, 1])
@@ -104,7 +120,9 @@ def test_the_posterior_of_a_users_model_matches_quadrature(tmp_path):
         "observation.overdispersion = 0.3\n[priors]\nr0 = { between = [1.2, 5] }\n"
     )
     cases = np.array([410, 520, 380, 300, 610, 450, 390, 480])
-    fit = jaxmal.fit(jaxmal.load(tmp_path / "study.toml"), monthly_table(cases), draws=1500, progress=False)
+    fit = jaxmal.fit(
+        jaxmal.load(tmp_path / "study.toml"), monthly_table(cases), draws=1500, progress=False
+    )
 
     log_r0, logit = np.meshgrid(np.linspace(1e-4, 4, 800), np.linspace(-5, 5, 400))
     prevalence = (np.exp(log_r0) - 1) / (np.exp(log_r0) + 0.6)
@@ -118,7 +136,10 @@ def test_the_posterior_of_a_users_model_matches_quadrature(tmp_path):
     weights *= prior(log_r0, *np.log([1.2, 5])) * prior(logit, *special.logit([0.1, 0.6]))
     posterior = fit.posterior["posterior"]
     assert fit.converged
-    for grid, draws in ((log_r0, np.log(posterior["r0"].values)), (logit, special.logit(posterior["observation.reporting"].values))):
+    for grid, draws in (
+        (log_r0, np.log(posterior["r0"].values)),
+        (logit, special.logit(posterior["observation.reporting"].values)),
+    ):
         centre = np.average(grid, weights=weights)
         spread = np.sqrt(np.average((grid - centre) ** 2, weights=weights))
         assert draws.mean() == pytest.approx(centre, abs=0.1 * spread)
@@ -131,19 +152,36 @@ def test_the_posterior_of_a_users_model_matches_quadrature(tmp_path):
 @pytest.mark.parametrize("frequency", ["MS", "W-MON"])
 def test_a_fit_recovers_the_parameters_that_made_the_data(frequency):
     recovery = "groups.unprotected.recovery_rate"
-    truth = {"vectors.recruitment": 1.6e5, recovery: 0.02, "seasonality.cosine.1": 0.6, "seasonality.sine.1": -0.4}
+    truth = {
+        "vectors.recruitment": 1.6e5,
+        recovery: 0.02,
+        "seasonality.cosine.1": 0.6,
+        "seasonality.sine.1": -0.4,
+    }
     base = reference("questing-resting", **SEASON)
     group = base.groups["unprotected"].with_fields(size=1e5)
-    model = type(base)(base.vectors, {"unprotected": group}, seasonality=base.seasonality).replace(truth)
+    model = type(base)(base.vectors, {"unprotected": group}, seasonality=base.seasonality).replace(
+        truth
+    )
     edges = pd.date_range("2018-01-01", "2022-01-03", freq=frequency)
     mean = 0.4 * scipy_cases(model, days(edges))
     counts = np.random.default_rng(0).negative_binomial(100, 100 / (100 + mean)).astype(float)
     counts[[5, 17, 18]] = np.nan
 
-    study = jaxmal.Study.of(model).to_document() | {"observation": {"reporting": 0.4}, "variation": {}}
+    study = jaxmal.Study.of(model).to_document() | {
+        "observation": {"reporting": 0.4},
+        "variation": {},
+    }
     study = from_document(study, "study", ROOT, {})
-    priors = {"vectors.recruitment": (3e4, 3e6), recovery: (0.004, 0.05), "seasonality.cosine.1": (-1.5, 1.5), "seasonality.sine.1": (-1.5, 1.5)}
-    fit = jaxmal.fit(study, pd.DataFrame({"date": edges[:-1], "cases": counts}), priors=priors, progress=False)
+    priors = {
+        "vectors.recruitment": (3e4, 3e6),
+        recovery: (0.004, 0.05),
+        "seasonality.cosine.1": (-1.5, 1.5),
+        "seasonality.sine.1": (-1.5, 1.5),
+    }
+    fit = jaxmal.fit(
+        study, pd.DataFrame({"date": edges[:-1], "cases": counts}), priors=priors, progress=False
+    )
 
     assert fit.converged
     assert fit.summary["diagnostics"]["solver_error"] < 1e-4

@@ -26,10 +26,18 @@ def split_by_hand(model):
             recruitment=vectors.recruitment * (1 - (each.recruitment_cut or 0) * each.coverage),
             death_rate=vectors.death_rate + (each.added_death_rate or 0) * each.coverage,
         )
-    personal = [slot for slot in slots.values() if not (slot[0].recruitment_cut or slot[0].added_death_rate)]
+    personal = [
+        slot for slot in slots.values() if not (slot[0].recruitment_cut or slot[0].added_death_rate)
+    ]
     groups = {}
     for choice in itertools.product(*([None, *slot] for slot in personal)):
-        size, f, k, m, gamma = group.size, group.feed_probability, group.kill_probability, group.host_infection_probability, group.recovery_rate
+        size, f, k, m, gamma = (
+            group.size,
+            group.feed_probability,
+            group.kill_probability,
+            group.host_infection_probability,
+            group.recovery_rate,
+        )
         for slot, each in zip(personal, choice, strict=True):
             size *= each.coverage if each else 1 - sum(other.coverage for other in slot)
             if each:
@@ -37,12 +45,20 @@ def split_by_hand(model):
                 passed = 1 - killed - (each.repel or 0) * (each.exposure or 1)
                 f, m, k = passed * f, passed * m * (1 - (each.protection or 0)), killed + passed * k
                 gamma += each.added_recovery_rate or 0
-        groups[f"g{len(groups)}"] = group.with_fields(size=size, feed_probability=f, kill_probability=k, host_infection_probability=m, recovery_rate=gamma)
+        groups[f"g{len(groups)}"] = group.with_fields(
+            size=size,
+            feed_probability=f,
+            kill_probability=k,
+            host_infection_probability=m,
+            recovery_rate=gamma,
+        )
     return type(model)(vectors, groups, importation=model.importation)
 
 
 def test_all_nine_measures_follow_their_rules():
-    model = NINE.with_coverages(np.linspace(0.1, 0.5, 9)).replace({"vectors.recruitment": 5e6, "groups.everyone.kill_probability": 0.05})
+    model = NINE.with_coverages(np.linspace(0.1, 0.5, 9)).replace(
+        {"vectors.recruitment": 5e6, "groups.everyone.kill_probability": 0.05}
+    )
     by_hand = split_by_hand(model)
     assert len(model.interventions) == 9
     assert jaxmal.r0(model) == pytest.approx(float(jaxmal.r0(by_hand)), rel=1e-12)
@@ -73,7 +89,10 @@ def test_the_measures_of_the_staged_model():
         {
             "vectors.control_death_rate": 0.0401 + 0.01,
             "vectors.bite_rate": 0.464 * 0.8,
-            **{f"stages.{name}.recovery_rate": s.recovery_rate + 0.005 for name, s in model.stages.items()},
+            **{
+                f"stages.{name}.recovery_rate": s.recovery_rate + 0.005
+                for name, s in model.stages.items()
+            },
             **{path: 0.6 * values[path] for path in infected},
             "hosts.recovered_arrival_share": 0.266 + 0.4 * sum(values[path] for path in infected),
         }
@@ -84,7 +103,14 @@ def test_the_measures_of_the_staged_model():
 
 
 def slsqp(function, start, upper, constraints):
-    found = minimize(function, start, method="SLSQP", bounds=[(0, u) for u in upper], constraints=[{"type": "ineq", "fun": each} for each in constraints], options={"ftol": 1e-13, "maxiter": 300})
+    found = minimize(
+        function,
+        start,
+        method="SLSQP",
+        bounds=[(0, u) for u in upper],
+        constraints=[{"type": "ineq", "fun": each} for each in constraints],
+        options={"ftol": 1e-13, "maxiter": 300},
+    )
     return found.fun if all(each(found.x) > -1e-9 for each in constraints) else np.inf
 
 
@@ -104,20 +130,26 @@ def test_the_projection_is_the_nearest_feasible_point(seed):
 
 def limits_of(model):
     measures = model.interventions.values()
-    return np.array([1140 * each.cost for each in measures]), [each.max_coverage for each in measures]
+    return np.array([1140 * each.cost for each in measures]), [
+        each.max_coverage for each in measures
+    ]
 
 
 @pytest.mark.parametrize("seed", range(6))
 def test_random_problems_against_slsqp(seed):
     random = np.random.default_rng(seed)
-    costs = {f"interventions.{name}.cost": random.uniform(0.5, 8) for name in PLANNING.interventions}
+    costs = {
+        f"interventions.{name}.cost": random.uniform(0.5, 8) for name in PLANNING.interventions
+    }
     model = PLANNING.replace(costs | {"vectors.recruitment": 10 ** random.uniform(4.7, 5.7)})
     objective, budget = ("r0", "prevalence")[seed % 2], random.uniform(300, 3000)
     prices, upper = limits_of(model)
 
     def outcome(mix):
         mixed = model.with_coverages(mix)
-        return np.log(jaxmal.r0(mixed) if objective == "r0" else jaxmal.equilibrium(mixed).prevalence)
+        return np.log(
+            jaxmal.r0(mixed) if objective == "r0" else jaxmal.equilibrium(mixed).prevalence
+        )
 
     constraints = [lambda x: 1 - prices @ x / budget, lambda x: 1 - x[0] - x[1]]
     starts = random.dirichlet(np.ones(6), 4) * budget / prices
@@ -132,7 +164,9 @@ def test_random_problems_against_slsqp(seed):
 @pytest.mark.parametrize("objective", ["r0", "prevalence"])
 @pytest.mark.parametrize("budget", [0, 570, 1140 * 3.27 * 0.8, 3420])
 def test_the_value_of_one_more_dollar_is_the_slope(objective, budget):
-    plan, richer = (jaxmal.optimize(PLANNING, budget=budget + more, objective=objective) for more in (0, 0.01))
+    plan, richer = (
+        jaxmal.optimize(PLANNING, budget=budget + more, objective=objective) for more in (0, 0.01)
+    )
     slope = (getattr(plan, objective) - getattr(richer, objective)) / 0.01
     assert plan.marginal_value == pytest.approx(slope, rel=1e-3)
     assert plan.before["r0"] == pytest.approx(float(jaxmal.r0(PLANNING)))
@@ -143,7 +177,10 @@ def test_the_value_of_one_more_dollar_is_the_slope(objective, budget):
 def test_an_ample_budget_buys_the_cheapest_elimination(objective):
     plan = jaxmal.optimize(PLANNING, budget=1e7, objective=objective)
     prices, upper = limits_of(PLANNING)
-    constraints = [lambda x: -np.log(jaxmal.r0(PLANNING.with_coverages(x))), lambda x: 1 - x[0] - x[1]]
+    constraints = [
+        lambda x: -np.log(jaxmal.r0(PLANNING.with_coverages(x))),
+        lambda x: 1 - x[0] - x[1],
+    ]
     cheapest = 1e3 * slsqp(lambda x: prices @ x / 1e3, np.full(6, 0.4), upper, constraints)
     assert plan.eliminates
     assert plan.r0 < 1
@@ -159,7 +196,9 @@ def test_nothing_is_bought_where_r0_is_already_below_one():
 
 def test_with_imports_the_budget_still_lowers_prevalence():
     model = reference("planning", **{"importation.rate": 1e-4})
-    threshold, plan = (jaxmal.optimize(model, budget=6000, objective=goal) for goal in ("r0", "prevalence"))
+    threshold, plan = (
+        jaxmal.optimize(model, budget=6000, objective=goal) for goal in ("r0", "prevalence")
+    )
     assert threshold.eliminates
     assert any("Imported" in note for note in threshold.notes)
     assert not plan.eliminates

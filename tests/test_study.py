@@ -23,18 +23,34 @@ def written(tmp_path, text, encoding="utf-8"):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("death_rate = 0.0601", "deth_rate = 0.06", "vectors.deth_rate: unknown key. Did you mean 'death_rate'?"),
-        ("[vectors]", "[optimise]\nbudget = 1\n[vectors]", "optimise: unknown key. Did you mean 'optimize'?"),
+        (
+            "death_rate = 0.0601",
+            "deth_rate = 0.06",
+            "vectors.deth_rate: unknown key. Did you mean 'death_rate'?",
+        ),
+        (
+            "[vectors]",
+            "[optimise]\nbudget = 1\n[vectors]",
+            "optimise: unknown key. Did you mean 'optimize'?",
+        ),
         ("death_rate = 0.0601", "", "vectors.death_rate: is missing"),
         ("death_rate = 0.0601", "death_rate = -0.06", "vectors.death_rate: -0.06 must be above 0"),
         ("death_rate = 0.0601", 'death_rate = "0.06"', "vectors.death_rate: must be a number"),
         ("death_rate = 0.0601", "death_rate = true", "vectors.death_rate: must be a number"),
-        ("death_rate = 0.0601", "death_rate = nan", "vectors.death_rate: nan must be a finite number"),
+        (
+            "death_rate = 0.0601",
+            "death_rate = nan",
+            "vectors.death_rate: nan must be a finite number",
+        ),
         ("death_rate = 0.0601", "death_rate = 0,06", "decimal point"),
         ("cycles = 6", "cycles = 2.5", "vectors.incubation_cycles: 2.5 must be a whole number"),
         ("size = 1140.0", "size = -5", "groups.g0.size: -5 must not be negative"),
         ("size = 1140.0", "size = 0", "groups: there is nobody"),
-        ("size = 1140.0", "size = 5\nimmigration = 1", "groups.g0: give either size or immigration"),
+        (
+            "size = 1140.0",
+            "size = 5\nimmigration = 1",
+            "groups.g0: give either size or immigration",
+        ),
         ("size = 1140.0", "", "groups.g0: give either size or immigration"),
         ("= 0.672", "= 1.2", "groups.g0.feed_probability: 1.2 must be between 0 and 1"),
         ("= 0.0877", "= 0.4", "groups.g0: feed_probability 0.672 + kill_probability 0.4 is over 1"),
@@ -42,20 +58,68 @@ def written(tmp_path, text, encoding="utf-8"):
         ("[groups.g0]", '[groups."g.0"]', "a name cannot be empty or hold"),
         ('"questing-resting"', '"questing"', "model: unknown model 'questing'. Did you mean"),
         ('model = "questing-resting"', "", "model: is missing"),
-        ("kill = 0.243", "kill = 0.8", "interventions.treated_nets: kill 0.8 + repel 0.329 is over 1"),
+        (
+            "kill = 0.243",
+            "kill = 0.8",
+            "interventions.treated_nets: kill 0.8 + repel 0.329 is over 1",
+        ),
         ("protection = 0.826", "", "interventions.prophylaxis: has no effect"),
-        ("protection = 0.826", "screening = 0.5", "prophylaxis.screening: the questing-resting model has nothing"),
-        ("protection = 0.826", 'protection = 0.8\ngroups = ["g1"]', "prophylaxis.groups: no group 'g1'"),
+        (
+            "protection = 0.826",
+            "screening = 0.5",
+            "prophylaxis.screening: the questing-resting model has nothing",
+        ),
+        (
+            "protection = 0.826",
+            'protection = 0.8\ngroups = ["g1"]',
+            "prophylaxis.groups: no group 'g1'",
+        ),
         ('slot = "net"', 'slot = "net"\ncoverage = 0.6', "share the slot 'net'"),
-        ("[vectors]", "[optimize]\nbudget = -1\n[vectors]", "optimize.budget: -1 must be greater than or equal to 0"),
-        ("[vectors]", "[observation]\nreporting = 40\n[vectors]", "observation.reporting: 40 must be between"),
-        ("[vectors]", "[seasonality]\ncosine = [1]\nsine = []\n[vectors]", "seasonality: cosine has 1 values"),
-        ("[vectors]", '[priors]\n"vectors.recruitmnt" = { between = [1, 2] }\n[vectors]', "Did you mean 'vectors.recruitment'?"),
-        ("[vectors]", "[priors]\nr0 = { between = [3, 2] }\n[vectors]", 'priors."r0": between = [3, 2] needs the lower end first'),
-        ("[vectors]", "[priors]\nr0 = [1, 2]\n[vectors]", "write a prior as { between = [low, high] }"),
-        ("[vectors]", "[priors]\nobservation.reporting = { between = [0, 1] }\n[vectors]", "strictly between 0 and 1"),
-        ("[vectors]", "[priors]\nvectors.incubation_cycles = { between = [2, 9] }\n[vectors]", "whole number cannot be fitted"),
-        ("[vectors]", "[data]\npopulaton = 5\n[vectors]", "data.populaton: unknown key. Did you mean 'population'?"),
+        (
+            "[vectors]",
+            "[optimize]\nbudget = -1\n[vectors]",
+            "optimize.budget: -1 must be greater than or equal to 0",
+        ),
+        (
+            "[vectors]",
+            "[observation]\nreporting = 40\n[vectors]",
+            "observation.reporting: 40 must be between",
+        ),
+        (
+            "[vectors]",
+            "[seasonality]\ncosine = [1]\nsine = []\n[vectors]",
+            "seasonality: cosine has 1 values",
+        ),
+        (
+            "[vectors]",
+            '[priors]\n"vectors.recruitmnt" = { between = [1, 2] }\n[vectors]',
+            "Did you mean 'vectors.recruitment'?",
+        ),
+        (
+            "[vectors]",
+            "[priors]\nr0 = { between = [3, 2] }\n[vectors]",
+            'priors."r0": between = [3, 2] needs the lower end first',
+        ),
+        (
+            "[vectors]",
+            "[priors]\nr0 = [1, 2]\n[vectors]",
+            "write a prior as { between = [low, high] }",
+        ),
+        (
+            "[vectors]",
+            "[priors]\nobservation.reporting = { between = [0, 1] }\n[vectors]",
+            "strictly between 0 and 1",
+        ),
+        (
+            "[vectors]",
+            "[priors]\nvectors.incubation_cycles = { between = [2, 9] }\n[vectors]",
+            "whole number cannot be fitted",
+        ),
+        (
+            "[vectors]",
+            "[data]\npopulaton = 5\n[vectors]",
+            "data.populaton: unknown key. Did you mean 'population'?",
+        ),
     ],
 )
 def test_a_bad_study_gets_one_message_naming_the_place(old, new, message, tmp_path, capsys):
@@ -70,11 +134,17 @@ def test_a_bad_study_gets_one_message_naming_the_place(old, new, message, tmp_pa
     ("arguments", "message"),
     [
         (["analyze", "absent.toml"], "absent.toml: cannot be read"),
-        (["analyze", "STUDY", "--set", "vectors.deathrate=1"], "--set vectors.deathrate: unknown key"),
+        (
+            ["analyze", "STUDY", "--set", "vectors.deathrate=1"],
+            "--set vectors.deathrate: unknown key",
+        ),
         (["analyze", "STUDY", "--set", "groups.g1.size=1"], "groups has no 'g1'. Choose from: g0."),
         (["analyze", "STUDY", "--set", "vectors.death_rate"], "write it as PATH=VALUE"),
         (["analyze", "STUDY", "--sweep", "vectors.death_rate=1:2"], "LOW:HIGH:COUNT"),
-        (["optimize", "STUDY", "--budget", "-5"], "budget: -5.0 must be greater than or equal to 0"),
+        (
+            ["optimize", "STUDY", "--budget", "-5"],
+            "budget: -5.0 must be greater than or equal to 0",
+        ),
         (["optimize", "STUDY", "--budget", "nan"], "budget: nan must be a finite number"),
         (["optimize", "STUDY"], "has no budget"),
         (["optimize", "STUDY", "--budget", "5", "--fit", "."], "has no summary.json"),
@@ -93,7 +163,9 @@ def test_a_bad_study_gets_one_message_naming_the_place(old, new, message, tmp_pa
         (["run", "STUDY", "--data", "CASES", "--out", "out"], "has no budget"),
     ],
 )
-def test_bad_arguments_are_refused_before_anything_compiles(arguments, message, tmp_path, capsys, monkeypatch, caplog):
+def test_bad_arguments_are_refused_before_anything_compiles(
+    arguments, message, tmp_path, capsys, monkeypatch, caplog
+):
     import jax
 
     monkeypatch.chdir(tmp_path)
@@ -128,9 +200,13 @@ def test_what_is_fitted(tmp_path):
     assert fitted_paths(jaxmal.load()) == nuisance | {"r0"}
     assert fitted_paths(jaxmal.load(written(tmp_path, TEXT))) == nuisance | {"r0"}
 
-    priors = "[observation]\nreporting = 0.4\n[priors]\nvectors.death_rate = { between = [0.05, 0.2] }"
+    priors = (
+        "[observation]\nreporting = 0.4\n[priors]\nvectors.death_rate = { between = [0.05, 0.2] }"
+    )
     study = written(tmp_path, TEXT.replace("death_rate = 0.0601", "") + priors)
-    assert fitted_paths(jaxmal.load(study)) == nuisance - {"observation.reporting"} | {"vectors.death_rate"}
+    assert fitted_paths(jaxmal.load(study)) == nuisance - {"observation.reporting"} | {
+        "vectors.death_rate"
+    }
 
 
 def test_set_fixes_a_parameter_in_a_fit():
@@ -160,7 +236,12 @@ def test_the_users_own_xla_flags_are_kept():
 def test_importing_is_light_and_its_settings_can_be_declined(setting, expected):
     code = "import sys, jaxmal.cli; light = 'jax' in sys.modules; import jax; print(light, jax.numpy.ones(1).dtype)"
     environment = {key: value for key, value in os.environ.items() if key != "JAX_ENABLE_X64"}
-    ran = subprocess.run([sys.executable, "-c", code], env=environment | {"JAXMAL_SETTINGS": setting}, capture_output=True, text=True)
+    ran = subprocess.run(
+        [sys.executable, "-c", code],
+        env=environment | {"JAXMAL_SETTINGS": setting},
+        capture_output=True,
+        text=True,
+    )
     assert ran.stdout.strip() == expected
 
 

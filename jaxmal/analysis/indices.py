@@ -78,7 +78,7 @@ def outputs_and_indices(model: Model) -> tuple[dict[str, Array], Array]:
 
 
 def sensitivity(model: Model) -> Sensitivity:
-    model = model.without_idle_measures()
+    model = model.steady().without_idle_measures()
     for path, value in model.parameters().items():
         if np.ndim(value):
             raise InputError(f"{path}: is an array. For many parameter sets, use `sweep`.")

@@ -7,7 +7,7 @@ import jax
 import numpy as np
 
 from jaxmal.analysis.batches import over_parameters
-from jaxmal.analysis.equilibria import State, equilibrium, stability
+from jaxmal.analysis.equilibria import NO_EQUILIBRIUM, State, equilibrium, stability
 from jaxmal.analysis.indices import outputs, outputs_and_indices, sensitivity
 from jaxmal.analysis.reproduction import r0
 from jaxmal.analysis.seasonal import seasonal_r0
@@ -17,12 +17,19 @@ from jaxmal.errors import SolverError
 from jaxmal.estimates import interval, plain
 from jaxmal.models.base import Model
 
+_STEADY = (
+    "These leave the rounds out: each measure is at its steady coverage. For the state on a date, "
+    "give --as-of DATE."
+)
+
 
 def overview(whole: Model) -> dict[str, Any]:
+    notes = [_STEADY] if whole.has_rounds() else []
+    whole = whole.steady()
     model = whole.without_idle_measures()
     state, indices = equilibrium(model), sensitivity(model)
     system = jax.jit(type(model).system)(model)
-    notes = list(indices.undefined.values())
+    notes += indices.undefined.values()
     report = {
         "model": model.name,
         "r0": r0(model),
@@ -36,6 +43,8 @@ def overview(whole: Model) -> dict[str, Any]:
         "thresholds": threshold_coverages(whole),
     }
     if report["stability"]["days_to_settle"] is None:
+        if abs(report["r0"] - 1) > 1e-6:
+            raise SolverError(NO_EQUILIBRIUM)
         notes.append("R0 is so close to 1 that an upset fades more slowly than any exponential.")
     if model.seasonality is not None:
         notes.append("All but seasonal_r0 describe the yearly average of mosquito numbers.")
@@ -43,7 +52,7 @@ def overview(whole: Model) -> dict[str, Any]:
             report["seasonal_r0"] = seasonal_r0(model)
         except SolverError as error:
             notes.append(str(error))
-    if state.prevalence == 0 and system.closed_form_equilibrium() is None:
+    if state.prevalence == 0 and not system.has_one_stable_state():
         other = State.of(system, jax.jit(general_steady_state, static_argnums=1)(system, True))
         if other.prevalence > 1e-6:
             notes.append(
@@ -64,7 +73,10 @@ def _one_more(model: Model) -> dict[str, Any]:
 
 def overview_of_draws(model: Model, draws: Mapping[str, np.ndarray]) -> dict[str, Any]:
     """Medians in the shape of `overview`, and the same again with intervals under `intervals`."""
-    model = model.without_idle_measures(keep=draws)
+    model = model.steady().without_idle_measures(keep=draws)
+    draws = {path: each for path, each in draws.items() if path in model.parameters()}
+    if not draws:
+        return overview(model)
     (results, indices), states = over_parameters(_per_draw, model, draws)
     settled = ~np.isnan(results["prevalence"])
     notes = [] if settled.all() else [f"{1 - settled.mean():.0%} of draws have no equilibrium."]

@@ -12,7 +12,7 @@ from jax import Array
 from jaxmal.analysis.reproduction import perron_root, system_r0
 from jaxmal.errors import SolverError
 from jaxmal.models.base import Model
-from jaxmal.models.system import System
+from jaxmal.models.system import System, Timeline
 from jaxmal.parameters import is_traced
 from jaxmal.solve.fixed import integrate_fixed
 from jaxmal.units import DAYS_PER_YEAR
@@ -29,7 +29,14 @@ class _Linearised(System):
 
     system: System
     divisor: Array
-    compartments = infected_hosts = infected_vectors = ()
+    infected_hosts = infected_vectors = ()
+
+    @property
+    def compartments(self) -> tuple[str, ...]:  # type: ignore[override]
+        return self.system.compartments * 2
+
+    def cases(self, state: Array) -> Array:
+        return jnp.zeros(())
 
     def vector_field(self, state: Array) -> Array:
         system, (free, small) = self.system, jnp.split(state, 2)
@@ -54,7 +61,7 @@ class _Linearised(System):
 
 
 def seasonal_r0(model: Model) -> Array:
-    value = _seasonal_r0(model.without_idle_measures())
+    value = _seasonal_r0(model.steady().without_idle_measures())
     if not is_traced(value) and not np.isfinite(value):
         raise SolverError(
             "The seasonal reproduction number could not be found. It needs every rate to be "
@@ -70,11 +77,13 @@ def _seasonal_r0(model: Model) -> Array:
     size, average = len(system.compartments), system_r0(system)
 
     def flow(start: Array, divisor: Array, years: int) -> Array:
-        def system_at(time: Array) -> System:
+        def system_at(time: Array, _: Array) -> System:
             return _Linearised(model.system(time).without_imports(), divisor)
 
         times = np.array([0, years * DAYS_PER_YEAR])
-        return integrate_fixed(system_at, start, times, _STEP).states[-1]
+        return integrate_fixed(
+            Timeline(system_at, np.zeros(0), np.zeros(0)), start, times, _STEP
+        ).states[-1]
 
     one = jnp.ones(())
     periodic = flow(_Linearised(system, one).disease_free(), one, _RUN_IN_YEARS)

@@ -12,11 +12,12 @@ from jax import Array
 from jaxmal.analysis.equilibria import State
 from jaxmal.analysis.steady import steady_state
 from jaxmal.errors import InputError, SolverError, suggestion
+from jaxmal.interventions.schedule import round_dates
 from jaxmal.models.base import Model
 from jaxmal.parameters import Role, Scalar, is_traced
 from jaxmal.solve.adaptive import integrate_adaptive
 from jaxmal.solve.fixed import integrate_fixed, nonstandard, runge_kutta, stable_step
-from jaxmal.units import DAYS_PER_YEAR
+from jaxmal.units import DAYS_PER_YEAR, new_year, to_date, to_days, to_moment
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -31,14 +32,16 @@ class Trajectory(eqx.Module):
     """States over time, with time on axis 0. Index it by column: `trajectory["I_q"]`.
 
     Attributes:
-        days: Since the start, which is a 1 January.
+        days: Since the start.
         states: The compartments, prevalence, incidence and EIR on each of those days.
         cumulative_cases: Since the start, or None unless it was asked for.
+        first_day: The start in model time, or None where the model has no calendar.
     """
 
     days: Array
     states: State
     cumulative_cases: Array | None
+    first_day: float | None = eqx.field(static=True, default=None)
 
     def columns(self) -> dict[str, Array]:
         columns = {**self.states.compartments, **self.states.rates()}
@@ -56,6 +59,9 @@ class Trajectory(eqx.Module):
         import pandas as pd
 
         columns = {name: np.asarray(values) for name, values in self.columns().items()}
+        if self.first_day is not None:
+            dates = [to_date(self.first_day + day) for day in np.asarray(self.days).tolist()]
+            columns = {"date": np.array(dates), **columns}
         return pd.DataFrame(columns, index=pd.Index(np.asarray(self.days), name="day"))
 
 
@@ -69,6 +75,7 @@ class Run:
     step: float | None = None
     tolerance: float = 1e-8
     cumulative: bool = False
+    first_day: float | None = None
     forward_mode: bool = False
 
     def __post_init__(self) -> None:
@@ -105,7 +112,7 @@ def trajectory_sensitivity(
     if output not in names:
         raise InputError(f"No output {output!r}. {suggestion(output, names)}")
     known = model.parameters()
-    paths = [*model.transmission_parameters(), *(p for p in known if p.startswith("seasonality."))]
+    paths = [path for path in known if not path.endswith(("cost", "max_coverage", ".date"))]
 
     def scaled(factors: Array) -> tuple[Array, Trajectory]:
         values = {path: known[path] * each for path, each in zip(paths, factors, strict=True)}
@@ -144,6 +151,8 @@ def _prepare(
             raise InputError(f"start: has shape {np.shape(start)}; the state has {size} entries.")
     else:
         model = model.without_idle_measures()
+    if run.first_day is None:
+        run = dataclasses.replace(run, first_day=_first_new_year(model))
     if run.solver == "nonstandard" and run.step is None:
         run = dataclasses.replace(run, step=run.every)
     if run.solver == "fixed" and run.step is None:
@@ -154,37 +163,59 @@ def _prepare(
     return model, run, start
 
 
+def _first_new_year(model: Model) -> float | None:
+    """The 1 January before anything dated happens."""
+    days = round_dates(model.interventions)
+    if is_traced(days):
+        raise InputError(
+            "first_date: under jit, vmap or grad, a model with rounds must be given one."
+        )
+    days = [*days, *to_days(model.covariate.dates[:1] if model.covariate else [])]
+    return new_year(to_moment(min(days)).year) if days else None
+
+
 @jax.jit
 def busiest_jacobians(model: Model) -> Array:
-    """Jacobians with no infection, and at the equilibrium of the season's peak."""
-    peak = 1.0
+    """Jacobians with no infection and at equilibrium, at the season's peak, after every round."""
+    peak, year = jnp.ones(()), np.linspace(0, DAYS_PER_YEAR, 74)
     if model.seasonality is not None:
-        peak = model.seasonality.factor(np.linspace(0, DAYS_PER_YEAR, 74)).max()  # type: ignore[assignment]
-    system = model.system(abundance=peak)
-    states = jnp.stack([system.disease_free(), steady_state(system)])
-    return jax.vmap(jax.jacfwd(system.vector_field))(states)
+        peak *= model.seasonality.factor(year).max()
+    if model.covariate is not None and model.covariate.values:
+        peak *= model.covariate.factor(
+            to_days(model.covariate.dates) + model.covariate.lag_days
+        ).max()
+
+    def jacobians(time: Array) -> Array:
+        system = model.frozen(time).system(abundance=peak)
+        states = jnp.stack([system.disease_free(), steady_state(system)])
+        return jax.vmap(jax.jacfwd(system.vector_field))(states)
+
+    stacks = jax.vmap(jacobians)(jnp.append(round_dates(model.interventions) + 1e-6, -1e9))
+    return stacks.reshape(-1, *stacks.shape[2:])
 
 
 @jax.jit(static_argnames="run")
 def _simulate(model: Model, run: Run, start: Array | None) -> Trajectory:
-    if start is None:
-        start = steady_state(model.system())
-    elif start.ndim == 0:
-        start = model.system().seeded(start)
-    times = run.times()
+    timeline, times = model.timeline(), run.times() + (run.first_day or 0.0)
+    if start is None or start.ndim == 0:
+        system = model.frozen(times[0]).system()
+        start = steady_state(system) if start is None else system.seeded(start)
     if run.step is None:
-        solution = integrate_adaptive(model.system, start, times, run.tolerance, run.forward_mode)
+        solution = integrate_adaptive(timeline, start, times, run.tolerance, run.forward_mode)
     else:
         scheme = nonstandard if run.solver == "nonstandard" else runge_kutta
-        solution = integrate_fixed(model.system, start, times, run.step, scheme)
+        solution = integrate_fixed(timeline, start, times, run.step, scheme)
     states = solution.states
     undershoot = (states < 0) & (states > -_UNDERSHOOT * start.max())
     return Trajectory(
-        days=jnp.asarray(times),
-        states=jax.vmap(lambda time, state: State.of(model.system(time), state))(
+        days=jnp.asarray(run.times()),
+        states=jax.vmap(lambda time, state: State.of(timeline.before(time), state))(
             times, jnp.where(undershoot, 0.0, states)
         ),
-        cumulative_cases=jnp.append(0.0, jnp.cumsum(solution.cases)) if run.cumulative else None,
+        cumulative_cases=jnp.append(0.0, jnp.cumsum(solution.cases.sum(axis=1)))
+        if run.cumulative
+        else None,
+        first_day=run.first_day,
     )
 
 

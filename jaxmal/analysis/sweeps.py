@@ -89,8 +89,10 @@ def _checked(model: Model, columns: dict[str, np.ndarray]) -> Model:
     for path in columns:
         if path in roles and roles[path].range == "count":
             raise InputError(f"{path}: a whole number changes the model's shape; set it instead.")
+        if path in roles and path not in model.transmission_parameters():
+            raise InputError(f"{path}: R0 and the equilibrium do not depend on it.")
     model.replace(columns)
-    return model.without_idle_measures(keep=columns)
+    return model.steady().without_idle_measures(keep=columns)
 
 
 def _require_equilibria(results: dict[str, np.ndarray], columns: dict[str, np.ndarray]) -> None:

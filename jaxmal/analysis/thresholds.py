@@ -28,6 +28,8 @@ def threshold_coverages(model: Model) -> dict[str, dict[str, Any]]:
         for name in names
     }
     for index, name in enumerate(measures):
+        if measures[name].fading is not None and measures[name].renewed_every_years is None:
+            continue
 
         def scan(low: float, high: float, index: int = index) -> tuple[np.ndarray, np.ndarray]:
             mixes = np.tile(today, (_POINTS, 1))

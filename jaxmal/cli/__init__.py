@@ -7,7 +7,7 @@ from typing import NoReturn
 import click
 
 from jaxmal._version import __version__
-from jaxmal.cli import analysis, fitting, planning, starting
+from jaxmal.cli import analysis, comparing, fitting, planning, starting
 from jaxmal.cli.data import show_data
 from jaxmal.errors import InputError, SolverError
 
@@ -31,6 +31,7 @@ for command in (
     analysis.analyze,
     analysis.simulate,
     planning.optimize,
+    comparing.scenarios,
     show_data,
 ):
     commands.add_command(command)

@@ -1,16 +1,21 @@
 """`jaxmal analyze` and `jaxmal simulate`."""
 
-import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
-from jaxmal.cli.options import NOT_TRUSTED, PATH, common, force_option, pairs, print_json, tell
+from jaxmal.cli.options import (
+    PATH,
+    common,
+    force_option,
+    opened_study,
+    pairs,
+    print_json,
+    tell,
+    warn_of_fit,
+)
 from jaxmal.errors import InputError
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _MOST_SWEEP_POINTS = 1_000_000
 
@@ -30,10 +35,12 @@ _MOST_SWEEP_POINTS = 1_000_000
     metavar="PATH=LOW:HIGH",
     help="Print Sobol indices as CSV. Give two or more.",
 )
+@click.option("--as-of", metavar="DATE", help="Hold measures at their use in the year before.")
 @common
 def analyze(
     study: Path | None,
     folder: Path | None,
+    as_of: str | None,
     sweep: tuple[str, ...],
     sobol: tuple[str, ...],
     changes: dict[str, Any],
@@ -55,34 +62,37 @@ def analyze(
     import numpy as np
 
     from jaxmal.cli import tables
+    from jaxmal.cli.frames import print_frame
     from jaxmal.verbs import analysis
-    from jaxmal.verbs.loading import load, load_fit
+    from jaxmal.verbs.loading import load_fit, model_of
 
     fit = None if folder is None else load_fit(folder).with_values(changes)
-    loaded = None if study is None else load(study, {} if fit else changes)
+    loaded = None if study is None else opened_study(study, {} if fit else changes)
     subject: Any = fit or loaded
+    if as_of is not None:
+        if fit is not None:
+            raise InputError("--as-of is for a study. A fit is analysed as of the end of its data.")
+        subject = model_of(subject).as_of(as_of)
     if grid:
         values = {path: np.linspace(low, high, int(n)) for path, (low, high, n) in grid.items()}
-        _print_table(analysis.sweep(subject, values).to_dataframe(), as_json)
+        print_frame(analysis.sweep(subject, values).to_dataframe(), as_json)
     elif ranges:
-        _print_table(analysis.sobol(subject, ranges, seed=seed or 0).to_dataframe(), as_json)
+        print_frame(analysis.sobol(subject, ranges, seed=seed or 0).to_dataframe(), as_json)
     else:
         report = analysis.analyze(subject)
         (print_json if as_json else tables.show_analysis)(report)
         tell("Note", report["notes"])
-    if fit is None and subject.settings.priors:
+    if fit is None and loaded is not None and loaded.settings.priors:
         tell(
             "Note", ["These use the values written in the study. For a posterior, give --fit DIR."]
         )
-    if fit is not None:
-        tell("Warning", fit.summary["warnings"])
-        if not fit.converged:
-            sys.exit(NOT_TRUSTED)
+    warn_of_fit(fit)
 
 
 @click.command()
 @click.argument("study", type=PATH)
-@click.option("--days", type=float, required=True, help="How long for, from a 1 January.")
+@click.option("--days", type=float, required=True, help="How long for.")
+@click.option("--from", "first_date", metavar="DATE", help="Of day 0. Default: a 1 January.")
 @click.option("--out", type=PATH, metavar="FILE", help="A CSV file. Default: stdout.")
 @click.option("--every", type=float, default=1.0, show_default=True, help="Days between rows.")
 @click.option(
@@ -109,28 +119,29 @@ def simulate(
     as_json: bool,
     days: float,
     every: float,
+    first_date: str | None,
     **solving: Any,
 ) -> None:
     """Write trajectories as CSV."""
+    from jaxmal.cli.frames import print_frame
     from jaxmal.results.files import check_file
     from jaxmal.study.document import parse_value
     from jaxmal.verbs import analysis
-    from jaxmal.verbs.loading import load
 
-    loaded = load(study, changes)
+    loaded = opened_study(study, changes)
     if out is not None:
         check_file(out, force)
     solving = {
         name: value for name, value in solving.items() if value is not None and value is not False
     }
-    timing = {"start": parse_value(start), "every": every}
+    timing = {"start": parse_value(start), "every": every, "first_date": first_date}
     if sensitivity is None:
         table = analysis.simulate(loaded, days, **timing, **solving).to_frame()
     elif solving:
         raise InputError(f"--{next(iter(solving))} does not go with --sensitivity.")
     else:
         table = analysis.trajectory_sensitivity(loaded, days, sensitivity, **timing)
-    _print_table(table, as_json, out)
+    print_frame(table, as_json, out)
 
 
 def _ranges(flag: str, given: tuple[str, ...], form: str) -> dict[str, Any]:
@@ -146,21 +157,3 @@ def _ranges(flag: str, given: tuple[str, ...], form: str) -> dict[str, Any]:
         if any(not 1 <= count <= _MOST_SWEEP_POINTS or count % 1 for count in counts):
             raise InputError(f"{flag} {path}: COUNT must be from 1 to {_MOST_SWEEP_POINTS:,}.")
     return ranges
-
-
-def _print_table(table: "pd.DataFrame", as_json: bool, out: Path | None = None) -> None:
-    """A file is always CSV; `--json` governs stdout."""
-    from jaxmal.data.spreadsheet import as_text
-    from jaxmal.results.files import write_text
-
-    table = table.reset_index()
-    text = table.rename(columns=as_text).to_csv(
-        index=False, float_format="%.12g", lineterminator="\n"
-    )
-    if out is not None:
-        write_text(out, text)
-        click.echo(f"Wrote {len(table):,} rows to {out}", err=True)
-    if as_json:
-        print_json(table.to_dict("list"))
-    elif out is None:
-        click.echo(text, nl=False)

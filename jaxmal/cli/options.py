@@ -1,12 +1,17 @@
 """Options and output habits that several commands share."""
 
+import sys
 from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from jaxmal.errors import InputError
+
+if TYPE_CHECKING:
+    from jaxmal.results.fit import Fit
+    from jaxmal.study.study import Study
 
 NOT_TRUSTED = 3
 PATH = click.Path(path_type=Path, readable=False)
@@ -51,6 +56,22 @@ force_option = click.option("--force", is_flag=True, help="Replace earlier resul
 def tell(label: str, messages: Iterable[str]) -> None:
     for message in messages:
         click.echo(f"{label}: {message}", err=True)
+
+
+def opened_study(path: Path, changes: dict[str, Any]) -> "Study":
+    from jaxmal.study.study import load
+
+    study = load(path, changes)
+    tell("Note", study.settings.notes)
+    return study
+
+
+def warn_of_fit(fit: "Fit | None") -> None:
+    """Whatever rests on a fit inherits its warnings, and its exit code."""
+    if fit is not None:
+        tell("Warning", fit.summary["warnings"])
+        if not fit.converged:
+            sys.exit(NOT_TRUSTED)
 
 
 def print_json(content: Any) -> None:

@@ -6,7 +6,15 @@ from typing import Any
 
 import click
 
-from jaxmal.cli.options import NOT_TRUSTED, PATH, common, print_json, tell
+from jaxmal.cli.options import (
+    NOT_TRUSTED,
+    PATH,
+    common,
+    opened_study,
+    print_json,
+    tell,
+    warn_of_fit,
+)
 
 
 @click.command()
@@ -30,13 +38,13 @@ def optimize(
     """
     from jaxmal.cli import tables
     from jaxmal.verbs import planning
-    from jaxmal.verbs.loading import load, load_fit
+    from jaxmal.verbs.loading import load_fit
 
-    loaded = load(study, changes)
+    loaded = opened_study(study, changes)
     fit = None if folder is None else load_fit(folder)
     plan = planning.optimize(loaded, fit, budget=budget, objective=objective, seed=seed or 0)
     (print_json if as_json else tables.show_plan)(plan.to_dict())
     tell("Note", plan.notes)
-    tell("Warning", [] if fit is None else fit.summary["warnings"])
-    if not plan.converged or (fit is not None and not fit.converged):
+    warn_of_fit(fit)
+    if not plan.converged:
         sys.exit(NOT_TRUSTED)

@@ -63,10 +63,22 @@ def show_analysis(report: Mapping[str, Any]) -> None:
     )
     _table(["Equilibrium", "count"], [[k, _number(v)] for k, v in report["equilibrium"].items()])
     if "groups" in report:
-        keys = ("size", "prevalence", "r0_contribution", "r0_weight", "endemic_weight")
+        keys: tuple[str, ...] = (
+            "size",
+            "prevalence",
+            "r0_contribution",
+            "r0_weight",
+            "endemic_weight",
+        )
         _table(
             ["Group", "people", "prevalence", "part of R0", "weight u", "weight z"],
             [[name, *(_value(k, row[k]) for k in keys)] for name, row in report["groups"].items()],
+        )
+    if "ages" in report:
+        keys = ("size", "prevalence", "incidence")
+        _table(
+            ["Age band", "people", "prevalence", "cases per person a year"],
+            [[name, *(_value(k, row[k]) for k in keys)] for name, row in report["ages"].items()],
         )
     show_sensitivity(report)
     if report.get("thresholds"):
@@ -143,6 +155,29 @@ def show_plan(plan: Mapping[str, Any]) -> None:
     _say(
         f"Optimality: KKT residual {plan['kkt_residual']:.1e}; {plan['starts_agreeing']} of "
         f"{plan['starts']} starts ended within 0.1% of this."
+    )
+
+
+def show_scenarios(records: Sequence[Mapping[Any, Any]]) -> None:
+    """Everyone by year, then each group over all years. The file has every year and group."""
+
+    def count(row: Mapping[Any, Any], key: str) -> str:
+        if f"{key}_lower" not in row:
+            return f"{row[key]:z,.0f}"
+        return f"{row[key]:z,.0f} ({row[f'{key}_lower']:z,.0f} to {row[f'{key}_upper']:z,.0f})"
+
+    _table(
+        ["Scenario", "year", "group", "cases", "averted", "cost"],
+        [
+            [
+                row["scenario"],
+                row["year"],
+                row["group"],
+                *(count(row, key) for key in ("cases", "averted", "cost")),
+            ]
+            for row in records
+            if "all" in (row["year"], row["group"])
+        ],
     )
 
 

@@ -11,7 +11,7 @@ from jaxmal.data.layout import Layout, layout_of
 from jaxmal.data.notes import Notes
 from jaxmal.data.options import ReadOptions
 from jaxmal.data.sources import file_grids, frame_grid
-from jaxmal.data.table import Known
+from jaxmal.data.table import Known, Table
 from jaxmal.data.text import fold, listed, quoted
 from jaxmal.data.time_axis import time_axis
 from jaxmal.errors import InputError
@@ -35,7 +35,7 @@ def case_layout(source: str | Path | pd.DataFrame, options: ReadOptions, notes: 
     return layout
 
 
-def joined_layout(path: Path, options: ReadOptions, notes: Notes, known: Known) -> Layout:
+def joined_table(path: Path, options: ReadOptions, notes: Notes) -> Table:
     """A file to join. "book.xlsx#Population" names a sheet."""
     path, sheet = path.expanduser(), None
     name = path.name
@@ -43,7 +43,11 @@ def joined_layout(path: Path, options: ReadOptions, notes: Notes, known: Known) 
         stem, _, sheet = name.rpartition("#")
         path = path.parent / stem
     grid = _one_sheet(file_grids(path, sheet, notes), path, notes, joined=True)
-    table = table_in(grid, options, notes, joined=name)
+    return table_in(grid, options, notes, joined=name)
+
+
+def joined_layout(path: Path, options: ReadOptions, notes: Notes, known: Known) -> Layout:
+    table = joined_table(path, options, notes)
     # --where and --sum-over apply to a joined file as far as it has their columns.
     present = set(map(fold, table.names))
     where = {column: value for column, value in options.where.items() if fold(column) in present}

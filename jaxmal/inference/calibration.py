@@ -15,20 +15,17 @@ from numpyro import distributions
 from jaxmal.analysis.equilibria import State
 from jaxmal.analysis.reproduction import system_r0
 from jaxmal.analysis.simulation import busiest_jacobians
-from jaxmal.analysis.steady import steady_state
 from jaxmal.data.series import CaseSeries
-from jaxmal.inference.nuisance import Nuisance, smooth_years
+from jaxmal.inference.history import RUN_IN_DAYS, history
+from jaxmal.inference.nuisance import Nuisance
 from jaxmal.inference.priors import Prior
 from jaxmal.models.base import Model
-from jaxmal.models.system import System
 from jaxmal.solve import Solution
 from jaxmal.solve.adaptive import integrate_adaptive
 from jaxmal.solve.fixed import integrate_fixed, stable_step
-from jaxmal.units import DAYS_PER_YEAR, to_days
+from jaxmal.units import to_days
 
 YEAR_EFFECTS = "variation.effects"
-# The model starts at equilibrium this long before the data, and runs into its seasonal cycle.
-_RUN_IN_YEARS = 2
 # The negative binomial's gradient is NaN at a mean of 0.
 _LEAST_MEAN = 1e-10
 _STEP_DRAWS = 64
@@ -81,7 +78,7 @@ class Calibration:
     def edges(self) -> np.ndarray:
         """The start of the run-in, then the edges of the periods."""
         edges = to_days(np.append(self.series.start, self.series.end[-1] + 1))
-        return np.append(edges[0] - _RUN_IN_YEARS * DAYS_PER_YEAR, edges)
+        return np.append(edges[0] - RUN_IN_DAYS, edges)
 
     @cached_property
     def years(self) -> range:
@@ -131,22 +128,17 @@ class Calibration:
     def course(self, values: Mapping[str, Any], exact: bool = False) -> Course:
         """By the tuned solver, or with `exact` by the adaptive one."""
         model, nuisance = self.with_values(values)
-        effects = jnp.asarray(values[YEAR_EFFECTS]) if self.years else jnp.zeros(1)
-
-        def system_at(time: Array) -> System:
-            effect = smooth_years(effects, self.years[0], time) if self.years else 0.0
-            return model.system(time, jnp.exp(effect))
-
-        start = steady_state(model.system(abundance=jnp.exp(effects[0])))
+        effects = jnp.asarray(values[YEAR_EFFECTS]) if self.years else None
+        timeline, start = history(model, self.edges[0], effects, self.years.start)
         solution: Solution = (
-            integrate_adaptive(system_at, start, self.edges, tolerance=1e-9)
+            integrate_adaptive(timeline, start, self.edges, tolerance=1e-9)
             if exact
-            else integrate_fixed(system_at, start, self.edges, self.step)
+            else integrate_fixed(timeline, start, self.edges, self.step)
         )
-        cases = nuisance.observation.reporting * solution.cases[1:]
+        cases = nuisance.observation.reporting * solution.cases[1:].sum(axis=1)
         if self.series.population is not None:
             cases = cases * self.series.population / model.system().population()
-        rates = jax.vmap(lambda time, state: State.of(system_at(time), state).rates())(
+        rates = jax.vmap(lambda time, state: State.of(timeline.before(time), state).rates())(
             self.edges[2:], solution.states[2:]
         )
         return Course(cases, {name: rates[name] for name in rates if name != "incidence"})

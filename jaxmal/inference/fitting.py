@@ -99,9 +99,11 @@ def _until_converged(
                 return drawn
             sampler.shorten_steps()
             drawn, cuts = draw(_FIRST_DRAWS), cuts + 1
-        elif checks["converged"] or count >= _MOST_DRAWS:
-            return drawn
-        elif count >= 2 * _FIRST_DRAWS and not checks["max_r_hat"] < _HOPELESS_R_HAT:
+        elif (
+            checks["converged"]
+            or count >= _MOST_DRAWS
+            or (count >= 2 * _FIRST_DRAWS and not checks["max_r_hat"] < _HOPELESS_R_HAT)
+        ):
             return drawn
         else:
             drawn = jax.tree.map(lambda *parts: np.concatenate(parts, 1), drawn, draw(_MORE_DRAWS))

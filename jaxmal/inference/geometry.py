@@ -2,7 +2,8 @@
 
 Parameters that the data cannot tell apart lie along a curved ridge, which a mass matrix cannot
 follow. So the few directions along such ridges are found, and the other coordinates are measured
-from a polynomial in them. That shear has a unit Jacobian: a poor fit costs time, never accuracy.
+from a polynomial in them, as is each of those directions from the ones before it. That shear has a
+unit Jacobian: a poor fit costs time, never accuracy.
 """
 
 from typing import NamedTuple, Self
@@ -20,7 +21,7 @@ _STRETCH = 0.4
 
 
 class Geometry(NamedTuple):
-    """position = straight + bends·features(ridges·(straight − centre)), with ridges·bends = 0.
+    """straight = position − bends·features(ridges·(position − centre)).
 
     `scale` is a square root of the inverse mass matrix in the straight coordinates.
     """
@@ -43,21 +44,26 @@ class Geometry(NamedTuple):
         (count, size), terms = flat.ridges.shape, flat.bends.shape[1]
         if len(positions) < 2 * size + 10:
             return flat
-        scale = _balancing_scale(positions, slopes)
         if not count or len(positions) < 3 * (size + terms):
-            return flat._replace(scale=scale)
+            return flat._replace(scale=_balancing_scale(positions, slopes))
 
-        # Where draws and gradients both spread more than a Gaussian's can, the ridge bends.
-        variances, directions = _spreads(positions, scale)
-        across, along = scale @ directions[:, :-count], directions[:, -count:]
-        ridges = np.linalg.solve(scale.T, along / np.sqrt(variances[-count:])).T[::-1]
-        centre = positions.mean(axis=0)
-        places = (positions - centre) @ ridges.T
-        offsets = np.linalg.solve(scale, (positions - centre).T).T @ directions[:, :-count]
-        # A gradient across the ridge has mean zero and explains most of a draw's offset from it.
-        columns = [_features_of_rows(places), places, slopes @ across, np.ones((len(places), 1))]
-        fitted = np.linalg.lstsq(np.hstack(columns), offsets, rcond=None)[0]
-        bent = cls(centre, ridges, across @ fitted[:terms].T, scale)
+        # Along a bent ridge, the gradient has the most that is not linear in the position.
+        centre, ones = positions.mean(axis=0), np.ones((len(positions), 1))
+        linear = np.hstack([positions, ones])
+        unexplained = slopes - linear @ np.linalg.lstsq(linear, slopes, rcond=None)[0]
+        axes = np.linalg.eigh(_covariance(unexplained))[1][:, ::-1]
+        offsets, pulls = (positions - centre) @ axes, slopes @ axes
+        ridges = (axes[:, :count] / np.sqrt(np.diag(_covariance(offsets))[:count])).T
+        features = np.asarray(_features_of_rows((positions - centre) @ ridges.T))
+        last_used = np.append(np.triu_indices(count)[1], np.arange(count))
+        bends = np.zeros((size, terms))
+        for given in range(1, count + 1):
+            bent_axes, used = slice(given, given + 1 if given < count else size), last_used < given
+            # The gradients of the other axes have mean zero, and explain most of a draw's offset.
+            columns = np.hstack([features[:, used], offsets[:, :given], pulls[:, given:], ones])
+            fitted = np.linalg.lstsq(columns, offsets[:, bent_axes], rcond=None)[0]
+            bends[bent_axes, used] = fitted[: used.sum()].T
+        bent = cls(centre, ridges, axes @ bends, flat.scale)
         positions, slopes = map(np.asarray, _straighten_rows(bent, positions, slopes))
         scale = _balancing_scale(positions, slopes)
         # NUTS turns back when most directions have, so the longest are stretched to keep pace.
@@ -66,15 +72,19 @@ class Geometry(NamedTuple):
         return bent._replace(scale=scale @ directions * variances**_STRETCH)
 
     def bend(self, straight: Array) -> Array:
-        return straight + self._shear(straight)
+        position = straight
+        # Each pass settles one more ridge, and the last settles everything else.
+        for _ in range(len(self.ridges)):
+            position = straight + self._shear(position)
+        return position
 
     def straighten(self, position: Array, slope: Array) -> tuple[Array, Array]:
         """A position and the potential's gradient there, in the straight coordinates."""
-        shear, pull_back = jax.vjp(self._shear, position)
-        return position - shear, slope + pull_back(slope)[0]
+        straight = position - self._shear(position)
+        return straight, jax.vjp(self.bend, straight)[1](slope)[0]
 
-    def bend_slope(self, straight: Array, slope: Array) -> Array:
-        return slope - jax.vjp(self._shear, straight)[1](slope)[0]
+    def bend_slope(self, position: Array, straight_slope: Array) -> Array:
+        return straight_slope - jax.vjp(self._shear, position)[1](straight_slope)[0]
 
     def _shear(self, point: Array) -> Array:
         return self.bends @ _features(self.ridges @ (point - self.centre))

@@ -1,9 +1,10 @@
 """What stands between a transmission model and a series of counts."""
 
-import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxmal.parameters import Limit, Parameters, Scalar, parameter
+from jaxmal.smoothing import eased
 from jaxmal.units import DAYS_PER_YEAR
 
 
@@ -40,7 +41,5 @@ class Nuisance(Parameters):
 
 def smooth_years(effects: Array, first_year: int, time: Array) -> Array:
     """Each effect holds at the middle of its year, and eases into the next."""
-    position = jnp.clip(time / DAYS_PER_YEAR + 2000 - first_year - 0.5, 0, len(effects) - 1)
-    before = jnp.minimum(position.astype(int), len(effects) - 2)
-    part = position - before
-    return effects[before] + part**2 * (3 - 2 * part) * (effects[before + 1] - effects[before])
+    middles = (np.arange(len(effects)) + first_year - 2000 + 0.5) * DAYS_PER_YEAR
+    return eased(time, middles, effects)

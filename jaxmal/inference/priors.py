@@ -26,6 +26,8 @@ class Prior:
         given = f"between = [{self.lower:g}, {self.upper:g}]"
         if self.range == "count":
             raise InputError("a whole number cannot be fitted. Fit once for each value.")
+        if self.range == "date":
+            raise InputError("a date cannot be fitted.")
         if not self.lower < self.upper:
             raise InputError(f"{given} needs the lower end first. To fix a value, use --set.")
         if self.range == "probability" and not 0 < self.lower < self.upper < 1:

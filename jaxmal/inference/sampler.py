@@ -190,7 +190,7 @@ def _transition(
     return Step(
         standard=standard,
         potential=end.potential_energy,
-        slope=geometry.bend_slope(straight, jnp.linalg.solve(geometry.scale.T, end.z_grad)),
+        slope=geometry.bend_slope(standard, jnp.linalg.solve(geometry.scale.T, end.z_grad)),
         point=approximation.place(standard)[0],
         energy=end.energy,
         acceptance_rate=end.accept_prob,

@@ -1,41 +1,51 @@
 """One control measure, and the slots in which measures exclude each other."""
 
+import dataclasses
+import itertools
 from collections.abc import Mapping
+from typing import Self
 
 import equinox as eqx
+import numpy as np
 
-from jaxmal.parameters import ROUNDING, Limit, Parameters, Role, Scalar, parameter, show
+from jaxmal.errors import InputError
+from jaxmal.interventions.effects import EFFECTS, Decay, Effects
+from jaxmal.parameters import Limit, Role, Scalar, parameter
+from jaxmal.units import DAYS_PER_YEAR, to_date
 
-EFFECTS = (
-    "recruitment_cut",
-    "added_death_rate",
-    "kill",
-    "repel",
-    "protection",
-    "added_recovery_rate",
-    "bite_cut",
-    "screening",
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(48)
+_NEEDS_RENEWAL = (
+    "a steady coverage of something that fades needs renewed_every_years, since its effects "
+    "are averaged over that time."
 )
 
 
-class Intervention(Parameters):
-    """A measure with its cost, today's coverage and one or more effects.
+class Round(Effects):
+    """On `date`, use of the measure is brought to `coverage`, and every user's is fresh.
+
+    Effects given here stand in for the measure's own until its next round.
+    """
+
+    date: Scalar = parameter("date")
+    coverage: Scalar = parameter("probability")
+
+
+class Intervention(Effects):
+    """A measure with its cost, its coverage and one or more effects, given by keyword.
+
+    The effects are `recruitment_cut`, `added_death_rate`, `kill`, `repel`, `protection`,
+    `added_recovery_rate`, `bite_cut` and `screening`; docs/interventions.md defines them.
 
     Attributes:
         cost: Per person covered per year.
-        coverage: The share of people who use it today (u).
+        coverage: The steady share of people who use it (u), until its first round if it has any.
         max_coverage: The most that a plan may buy.
         slot: Measures that share a slot exclude each other.
-        groups: The host groups that it is offered to. Empty means everyone.
-        recruitment_cut: The share of mosquito recruitment removed at full coverage.
-        added_death_rate: Mosquito deaths per day added at full coverage.
-        kill: The share of attempts on a user that kill the mosquito.
-        repel: The share of attempts on a user that are turned away.
+        groups: The host groups or age bands that it is offered to. Empty means everyone.
         exposure: The share of attempts made while the measure is in use. Default 1.
-        protection: The share of a user's infections that are prevented.
-        added_recovery_rate: Recoveries per day added for a user.
-        bite_cut: The share of bites prevented at full coverage, in models without groups.
-        screening: The share of infected arrivals found and cured at full coverage.
+        renewed_every_years: Under steady coverage, fading effects are averaged over this time.
+        retention: How use falls after a round, as nets are lost.
+        rounds: In order of date.
     """
 
     cost: Scalar = parameter()
@@ -43,43 +53,76 @@ class Intervention(Parameters):
     max_coverage: Scalar = parameter("probability", default=1.0)
     slot: str | None = eqx.field(static=True, default=None)
     groups: tuple[str, ...] = eqx.field(static=True, default=(), converter=tuple)
-    recruitment_cut: Scalar | None = parameter("probability", default=None)
-    added_death_rate: Scalar | None = parameter(default=None)
-    kill: Scalar | None = parameter("probability", default=None)
-    repel: Scalar | None = parameter("probability", default=None)
     exposure: Scalar | None = parameter("probability", default=None)
-    protection: Scalar | None = parameter("probability", default=None)
-    added_recovery_rate: Scalar | None = parameter(default=None)
-    bite_cut: Scalar | None = parameter("probability", default=None)
-    screening: Scalar | None = parameter("probability", default=None)
+    renewed_every_years: Scalar | None = parameter("positive", default=None)
+    retention: Decay | None = None
+    rounds: tuple[Round, ...] = ()
+    # Users lost per day. Only a measure that `schedule.in_force` returns has one.
+    loss_rate: Scalar | None = eqx.field(default=None, init=False, repr=False)
 
-    def effects(self) -> list[str]:
-        """The keys of the effects that it has."""
-        return [key for key in EFFECTS if getattr(self, key) is not None]
+    def product(self, chosen: Round) -> Self:
+        """The measure with the effects that one of its rounds gives it."""
+        own = {field.name: getattr(chosen, field.name) for field in dataclasses.fields(Effects)}
+        return self.with_fields(**{key: value for key, value in own.items() if value is not None})
 
-    def effect(self, key: str, absent: float = 0.0) -> Scalar:
-        value = getattr(self, key)
-        return absent if value is None else value
+    def steady(self) -> Self:
+        """At its steady coverage, with nothing left that depends on time."""
+        strength = 1.0
+        if self.fading is not None and self.renewed_every_years is not None:
+            ages = (_NODES + 1) / 2 * self.renewed_every_years * DAYS_PER_YEAR
+            kept = _WEIGHTS * (1.0 if self.retention is None else self.retention.left(ages))
+            strength = (kept * self.fading.left(ages)).sum() / kept.sum()
+        return self.with_fields(
+            **self.at_strength(strength), fading=None, retention=None, rounds=()
+        )
+
+    def require_steady(self, name: str) -> None:
+        if self.fading is not None and self.renewed_every_years is None:
+            raise InputError(f"interventions.{name}: {_NEEDS_RENEWAL}")
 
     def limits(self) -> list[Limit]:
-        kill, repel = self.effect("kill"), self.effect("repel")
+        averaged = self.fading is None or self.renewed_every_years is not None
         return [
             Limit(
                 bool(self.effects()),
-                lambda: f"has no effect. Give one or more of: {', '.join(EFFECTS)}.",
+                lambda: f"has no effect. Give a preset, or one or more of: {', '.join(EFFECTS)}.",
             ),
-            Limit(
-                kill + repel <= 1 + ROUNDING,
-                lambda: (
-                    f"kill {show(kill)} + repel {show(repel)} is over 1. "
-                    "Both are shares of the same bite attempts."
-                ),
-            ),
+            self.attempts_limit(),
             Limit(
                 self.exposure is None or self.kill is not None or self.repel is not None,
                 lambda: "exposure scales kill and repel, and this measure has neither.",
             ),
+            Limit(averaged or (bool(self.rounds) and self.coverage == 0), lambda: _NEEDS_RENEWAL),
+            Limit(
+                self.retention is None or self.retention.shape is None,
+                lambda: "retention takes no shape: users are lost at a constant rate.",
+            ),
+            *(limit for each in enumerate(self.rounds, 1) for limit in self._round_limits(*each)),
+            *(_in_order(*pair) for pair in itertools.pairwise(self.rounds)),
         ]
+
+    def _round_limits(self, number: int, chosen: Round) -> list[Limit]:
+        foreign = [key for key in chosen.effects() if key not in self.effects()]
+        return [
+            Limit(
+                not foreign,
+                lambda: (
+                    f"rounds.{number} has {foreign[0]}, which the measure lacks. Give the measure "
+                    f"{foreign[0]} = 0, or make this round part of another measure."
+                ),
+            ),
+            self.product(chosen).attempts_limit(f"rounds.{number}: "),
+        ]
+
+
+def _in_order(earlier: Round, later: Round) -> Limit:
+    return Limit(
+        earlier.date < later.date,
+        lambda: (
+            f"the round of {to_date(np.max(later.date))} follows one of "
+            f"{to_date(np.max(earlier.date))}. Each round needs a later date than the last."
+        ),
+    )
 
 
 def slots(measures: Mapping[str, Intervention]) -> list[list[str]]:
@@ -89,21 +132,6 @@ def slots(measures: Mapping[str, Intervention]) -> list[list[str]]:
         key = ("alone", name) if measure.slot is None else ("slot", measure.slot)
         grouped.setdefault(key, []).append(name)
     return list(grouped.values())
-
-
-def slot_limits(measures: Mapping[str, Intervention]) -> list[Limit]:
-    def limit(names: list[str]) -> Limit:
-        total = sum(measures[name].coverage for name in names)
-        return Limit(
-            total <= 1 + ROUNDING,
-            lambda: (
-                f"interventions: {' and '.join(names)} share the slot "
-                f"{measures[names[0]].slot!r}, so nobody has both, but their coverages add up "
-                f"to {show(total)}."
-            ),
-        )
-
-    return [limit(names) for names in slots(measures) if len(names) > 1]
 
 
 def apply_to_parameter(value: Scalar, role: Role, measures: Mapping[str, Intervention]) -> Scalar:

@@ -1,10 +1,17 @@
-"""Personal measures split every host group into strata, one per combination of measures."""
+"""Personal measures split every host group into strata, one per combination of measures.
+
+Every group is split in the same shares. A measure that is not offered to a group has no effect in
+it, which is what lets children age out of one without changing stratum.
+"""
 
 import itertools
-from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+import math
+from collections.abc import Collection, Mapping, Sequence
+from typing import NamedTuple, Self
 
+import equinox as eqx
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxmal.interventions.measure import Intervention, slots
@@ -13,7 +20,7 @@ PERSONAL_EFFECTS = ("kill", "repel", "protection", "added_recovery_rate")
 
 
 class Strata(NamedTuple):
-    """What each combination of measures does. Arrays are [strata], `share` is [groups, strata]."""
+    """What each combination of measures does. Arrays are [groups, strata]."""
 
     share: Array
     passed: Array  # attempts that get past every barrier (P)
@@ -37,29 +44,30 @@ def stratum_labels(measures: Mapping[str, Intervention]) -> tuple[str, ...]:
     return tuple("".join(choice) for choice in itertools.product(*options))
 
 
-def split(measures: Mapping[str, Intervention], groups: Sequence[str]) -> Strata:
-    one, zero = jnp.ones(1), jnp.zeros(1)
-    strata = Strata(jnp.ones((len(groups), 1)), one, zero, one, zero)
+def is_offered(measure: Intervention, names: Collection[str]) -> bool:
+    """To the people who go by these names: their group's and, if they have one, their age band's."""
+    return not measure.groups or any(name in measure.groups for name in names)
+
+
+def split(measures: Mapping[str, Intervention], groups: Sequence[Collection[str]]) -> Strata:
+    one, zero = jnp.ones((len(groups), 1)), jnp.zeros((len(groups), 1))
+    strata = Strata(one, one, zero, one, zero)
     for names in personal_slots(measures):
         strata = _combine(strata, _options([measures[name] for name in names], groups))
     return strata
 
 
-def _options(measures: list[Intervention], groups: Sequence[str]) -> Strata:
+def _options(measures: list[Intervention], groups: Sequence[Collection[str]]) -> Strata:
     """The choices within one slot, using none of its measures first."""
+    offered = np.array([[0.0, *(is_offered(each, names) for each in measures)] for names in groups])
 
     def column(key: str, absent: float = 0.0) -> Array:
-        return jnp.array([absent, *(measure.effect(key, absent) for measure in measures)])
+        return offered * jnp.array([[0.0, *(measure.effect(key, absent) for measure in measures)]])
 
-    offered = jnp.array(
-        [[not each.groups or group in each.groups for each in measures] for group in groups],
-        dtype=float,
-    )
-    using = offered * column("coverage")[None, 1:]
-    exposure = column("exposure", absent=1.0)
+    coverage, exposure = jnp.array([each.coverage for each in measures]), column("exposure", 1.0)
     killed = column("kill") * exposure
     return Strata(
-        share=jnp.concatenate([1 - using.sum(axis=1, keepdims=True), using], axis=1),
+        share=jnp.broadcast_to(jnp.append(1 - coverage.sum(), coverage), offered.shape),
         passed=1 - killed - column("repel") * exposure,
         killed=killed,
         unshielded=1 - column("protection"),
@@ -67,12 +75,65 @@ def _options(measures: list[Intervention], groups: Sequence[str]) -> Strata:
     )
 
 
-def _combine(inner: Strata, outer: Strata) -> Strata:
+def _combine(earlier: Strata, later: Strata) -> Strata:
     """Slots are independent. A mosquito meets the slot listed later first: k ← K + P·k."""
-    return Strata(
-        share=(inner.share[:, :, None] * outer.share[:, None, :]).reshape(len(inner.share), -1),
-        passed=jnp.outer(inner.passed, outer.passed).ravel(),
-        killed=(outer.killed[None, :] + jnp.outer(inner.killed, outer.passed)).ravel(),
-        unshielded=jnp.outer(inner.unshielded, outer.unshielded).ravel(),
-        added_recovery=(inner.added_recovery[:, None] + outer.added_recovery[None, :]).ravel(),
+    inner = Strata(*(each[:, :, None] for each in earlier))
+    outer = Strata(*(each[:, None, :] for each in later))
+    both = Strata(
+        share=inner.share * outer.share,
+        passed=inner.passed * outer.passed,
+        killed=outer.killed + outer.passed * inner.killed,
+        unshielded=inner.unshielded * outer.unshielded,
+        added_recovery=inner.added_recovery + outer.added_recovery,
     )
+    return Strata(*(each.reshape(len(each), -1) for each in both))
+
+
+class Uptake(eqx.Module):
+    """People taking up and giving up one scheduled measure, whatever their infection.
+
+    Attributes:
+        using: The share of people who use it.
+        without: The share who use nothing in its slot.
+        loss_rate: Users lost per day.
+        option: Its place among the slot's `options`, of which the first is to use nothing.
+        later: The number of combinations in the slots listed after its own.
+    """
+
+    using: Array
+    without: Array
+    loss_rate: Array
+    option: int = eqx.field(static=True)
+    options: int = eqx.field(static=True)
+    later: int = eqx.field(static=True)
+
+    @classmethod
+    def of(cls, measures: Mapping[str, Intervention]) -> tuple[Self, ...]:
+        found, grouped = [], personal_slots(measures)
+        for index, names in enumerate(grouped):
+            without = 1 - sum(measures[name].coverage for name in names)
+            later = math.prod(len(slot) + 1 for slot in grouped[index + 1 :])
+            for option, measure in enumerate((measures[name] for name in names), start=1):
+                if measure.loss_rate is not None:
+                    place = option, len(names) + 1, later
+                    found.append(cls(measure.coverage, without, measure.loss_rate, *place))
+        return tuple(found)
+
+    def drift(self, hosts: Array) -> Array:
+        """The daily change in `hosts`, a flat array in which the strata vary fastest."""
+        return self._moved(hosts, 0.0, self.loss_rate)
+
+    def regroup(self, hosts: Array, before: Self) -> Array:
+        """The change in a round. Users stay users, and the rest are drawn evenly from non-users."""
+        change = self.using - before.using
+        source = jnp.where(change >= 0, before.without, before.using)
+        share = change / jnp.where(source > 0, source, 1.0)
+        return self._moved(
+            hosts, jnp.where(change >= 0, share, 0), jnp.where(change < 0, -share, 0)
+        )
+
+    def _moved(self, hosts: Array, joining: Array | float, leaving: Array) -> Array:
+        table = hosts.reshape(-1, self.options, self.later)
+        flow = joining * table[:, :1] - leaving * table[:, self.option : self.option + 1]
+        signs = np.eye(self.options)[self.option] - np.eye(self.options)[0]
+        return (flow * signs[None, :, None]).ravel()

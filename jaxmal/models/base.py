@@ -2,19 +2,26 @@
 
 import abc
 import dataclasses
+import datetime
+import re
 from collections import OrderedDict
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import Any, ClassVar, Self
 
 import equinox as eqx
 import jax
+import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
 from jaxmal.errors import InputError, suggestion
-from jaxmal.interventions.measure import Intervention, apply_to_parameter, slot_limits
+from jaxmal.interventions import schedule
+from jaxmal.interventions.measure import Intervention, apply_to_parameter
+from jaxmal.models.covariate import Covariate
 from jaxmal.models.seasonality import Seasonality
-from jaxmal.models.system import System
+from jaxmal.models.system import System, Timeline
 from jaxmal.parameters import Limit, Parameters, Role, Scalar, is_traced
+from jaxmal.units import to_day
 
 _KNOWN: dict[str, type["Model"]] = {}
 
@@ -26,11 +33,13 @@ class Model(Parameters):
         name: What `model = "..."` says in a study.
         interventions: Measures by name, acting at their `coverage`.
         seasonality: How mosquito abundance varies over the year. None is constant.
+        covariate: How it follows rainfall or another series.
     """
 
     name: ClassVar[str] = ""
     interventions: Mapping[str, Intervention] = eqx.field(default_factory=dict, kw_only=True)
     seasonality: Seasonality | None = eqx.field(default=None, kw_only=True)
+    covariate: Covariate | None = eqx.field(default=None, kw_only=True)
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
@@ -56,17 +65,59 @@ class Model(Parameters):
         """The equations with the measures in place.
 
         Args:
-            time: Days since 1 January 2000. None gives the yearly average.
+            time: Days since 1 January 2000. None gives the steady model: average mosquito
+                numbers, and each measure at its `coverage`, without its rounds.
             abundance: A further factor on mosquito numbers.
         """
-        if time is not None and self.seasonality is not None:
-            abundance = abundance * self.seasonality.factor(time)
+        if time is not None:
+            return self.timeline(lambda _: abundance).before(time)
+        measures = OrderedDict((name, each.steady()) for name, each in self.interventions.items())
 
         def in_effect(path: str, value: Scalar, role: Role) -> Scalar:
-            value = apply_to_parameter(value, role, self.interventions)
+            value = apply_to_parameter(value, role, measures)
             return value * abundance if role.abundance else value
 
-        return self.map(in_effect).build()
+        return self.with_fields(interventions=measures).map(in_effect).build()
+
+    def timeline(self, abundance: Callable[[Array], Scalar] = lambda _: 1.0) -> Timeline:
+        """`abundance` is a further factor on mosquito numbers, as a function of time."""
+        if self.covariate is not None and not self.covariate.values:
+            raise InputError(
+                f"covariate: {self.covariate.name} has no values. Name data that has it under "
+                "[data], or give its dates and values."
+            )
+
+        def system_at(time: Array, passed: Array) -> System:
+            factor = abundance(time)
+            for driver in (self.seasonality, self.covariate):
+                factor = factor if driver is None else factor * driver.factor(time)
+            return self.frozen(time, passed).system(abundance=factor)
+
+        measures = self.interventions
+        return Timeline(system_at, schedule.round_dates(measures), schedule.round_ranks(measures))
+
+    def frozen(self, time: Scalar, passed: Array | None = None) -> Self:
+        """With every measure held at the coverage and strength that it has at `time`."""
+        if passed is None:
+            passed = jnp.asarray(schedule.round_dates(self.interventions)) < time
+        return self.with_fields(interventions=schedule.in_force(self.interventions, time, passed))
+
+    def has_rounds(self) -> bool:
+        return any(measure.rounds for measure in self.interventions.values())
+
+    def as_of(self, date: "str | datetime.date") -> Self:
+        """Without rounds: each measure steady, at its mean use over the year before `date`."""
+        day = to_day(date, "date")
+        for name, measure in self.interventions.items():
+            measure.require_steady(name)
+        return self.with_measures(
+            {name: schedule.as_of(each, day) for name, each in self.interventions.items()}
+        )
+
+    def steady(self) -> Self:
+        """What R0 and the equilibrium describe: no rounds, and no covariate."""
+        measures = {name: each.with_fields(rounds=()) for name, each in self.interventions.items()}
+        return self.with_fields(interventions=OrderedDict(measures), covariate=None)
 
     def abundance_path(self) -> str | None:
         return next((path for path, role in self.roles().items() if role.abundance), None)
@@ -75,9 +126,12 @@ class Model(Parameters):
         keys = {key for role in self.roles().values() for key in (role.cut_by, role.raised_by)}
         return {key for key in keys if key is not None}
 
+    def people_by_group(self, measure: Intervention | None = None) -> dict[str, Scalar]:
+        """Everyone, or those whom a measure is paid for in a year at full coverage."""
+        return {"everyone": self.system().population()}
+
     def people_offered(self, measure: Intervention) -> Scalar:
-        """How many people a year the measure is paid for at full coverage."""
-        return self.system().population()
+        return sum(self.people_by_group(measure).values())
 
     def with_measures(self, measures: Mapping[str, Intervention]) -> Self:
         return self.with_fields(interventions=OrderedDict(measures)).replace({})
@@ -98,22 +152,17 @@ class Model(Parameters):
             (name, measure)
             for name, measure in self.interventions.items()
             if np.any(measure.coverage)
+            or measure.rounds
             or any(path.startswith(f"interventions.{name}.") for path in keep)
         )
         return self.with_fields(interventions=active)
 
     def transmission_parameters(self) -> tuple[str, ...]:
         """The paths that the yearly average system can depend on."""
-        planning = {
-            f"interventions.{name}.{key}"
-            for name in self.interventions
-            for key in ("cost", "max_coverage")
-        }
-        return tuple(
-            path
-            for path in self.parameters()
-            if path not in planning and not path.startswith("seasonality.")
+        elsewhere = re.compile(
+            r"(seasonality|covariate)\..*|interventions\.[^.]+\.(cost|round_cost|max_coverage|rounds\..*)"
         )
+        return tuple(path for path in self.parameters() if not elsewhere.fullmatch(path))
 
     def limits(self) -> list[Limit]:
         supported = self.supported_effects()
@@ -134,10 +183,11 @@ class Model(Parameters):
                 for key in each.effects()
             ),
             *(self.group_limit(name, each) for name, each in self.interventions.items()),
-            *slot_limits(self.interventions),
+            *schedule.slot_limits(self.interventions),
             Limit(
-                self.seasonality is None or self.abundance_path() is not None,
-                lambda: "seasonality: mark the parameter that it multiplies with abundance=True.",
+                (self.seasonality is None and self.covariate is None)
+                or bool(self.abundance_path()),
+                lambda: "Mark the parameter that seasons multiply with abundance=True.",
             ),
         ]
 

@@ -10,31 +10,33 @@ from jax import Array
 _MOST_STEPS = 200
 
 
-def concave_fixed_point(produced: Callable[[Array], Array], upper: Array) -> Array:
-    """The largest x ≥ 0 with x = produced(x), differentiated implicitly to any order.
+def fixed_point(produced: Callable[[Array], Array], upper: Array) -> Array:
+    """The x ≥ 0 with x = produced(x), differentiated implicitly to any order.
 
-    `produced` must be concave, increasing, and below `upper`. Newton's method from `upper` then
-    descends to the root and cannot overshoot it, so no bracket or damping is needed.
+    It is above 0 if `produced` starts above the diagonal or climbs more steeply, and `produced`
+    must stay below `upper`. Where that function is concave, Newton's method descends from `upper`
+    to the root without overshooting. Elsewhere bisection keeps it in a bracket.
     """
 
     def solve(excess: Callable[[Array], Array], start: Array) -> Array:
         with_slope = jax.value_and_grad(excess)
         at_zero, slope_at_zero = with_slope(jnp.zeros_like(start))
-        persists = (at_zero < 0) | (slope_at_zero < 0)
+        first = jnp.where((at_zero < 0) | (slope_at_zero < 0), start, 0.0)
 
-        def improving(carry: tuple[Array, Array, int]) -> Array:
-            current, previous, count = carry
-            return (current < previous * (1 - 1e-15)) & (count < _MOST_STEPS)
+        def unsettled(carry: tuple[Array, ...]) -> Array:
+            current, previous, _, _, count = carry
+            return (jnp.abs(current - previous) > 1e-13 * current) & (count < _MOST_STEPS)
 
-        def newton(carry: tuple[Array, Array, int]) -> tuple[Array, Array, int]:
-            current, _, count = carry
+        def advance(carry: tuple[Array, ...]) -> tuple[Array, ...]:
+            current, _, low, high, count = carry
             value, slope = with_slope(current)
-            return jnp.maximum(current - value / _nonzero(slope), 0), current, count + 1
+            low, high = jnp.where(value < 0, current, low), jnp.where(value < 0, high, current)
+            newton = current - value / _nonzero(slope)
+            inside = (newton == current) | ((newton > low) & (newton < high))
+            return jnp.where(inside, newton, (low + high) / 2), current, low, high, count + 1
 
-        first = jnp.where(persists, start, 0.0)
-        root, _, _ = jax.lax.while_loop(improving, newton, (first, 2 * first, 0))
-        # A root far below the last iterate is lost to cancellation; one more pass restores it.
-        return root - excess(root)
+        begin = (first, 2 * first, jnp.zeros_like(first), first, jnp.array(0))
+        return jax.lax.while_loop(unsettled, advance, begin)[0]
 
     return jax.lax.custom_root(
         lambda x: x - produced(x),

@@ -1,6 +1,6 @@
 """Host groups that differ in how they protect themselves, bitten by the mosquito chain."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import equinox as eqx
@@ -9,7 +9,7 @@ from jax import Array
 
 from jaxmal.errors import suggestion
 from jaxmal.interventions.measure import Intervention
-from jaxmal.interventions.strata import PERSONAL_EFFECTS, split
+from jaxmal.interventions.strata import PERSONAL_EFFECTS, Uptake, is_offered, split
 from jaxmal.models.base import Model
 from jaxmal.models.chain import Chain, Vectors
 from jaxmal.parameters import Limit, Parameters, Scalar, parameter
@@ -45,6 +45,7 @@ class Exposure(NamedTuple):
     host_exposure: Array  # force of infection per infectious questing mosquito: a·m/H
     vector_exposure: Array  # infected meals per questing mosquito per infected person: a·c·f/H
     added_recovery: Array
+    uptake: tuple[Uptake, ...]
 
 
 class GroupedModel(Model):
@@ -57,15 +58,19 @@ class GroupedModel(Model):
     def import_rate(self) -> Scalar:
         return 0.0 if self.importation is None else self.importation.rate
 
+    def cells(self) -> dict[tuple[str, ...], Traits]:
+        """The parts of the population that differ, by the names that a measure can be offered to."""
+        return {(name,): group.traits() for name, group in self.groups.items()}
+
     def exposure(self, susceptibles_rest: bool) -> Exposure:
-        rows: Sequence[Traits] = [group.traits() for group in self.groups.values()]
-        traits = Traits(*(jnp.array(column)[:, None] for column in zip(*rows, strict=True)))
-        strata = split(self.interventions, list(self.groups))
-        passed, people = strata.passed[None, :], traits.size.sum()
+        cells = self.cells()
+        traits = Traits(*(jnp.array(each)[:, None] for each in zip(*cells.values(), strict=True)))
+        strata = split(self.interventions, list(cells))
+        passed, people = strata.passed, traits.size.sum()
         size = traits.size * strata.share
         fed = passed * traits.fed
-        killed = strata.killed[None, :] + passed * traits.killed
-        host_infection = traits.host_infection * passed * strata.unshielded[None, :]
+        killed = strata.killed + passed * traits.killed
+        host_infection = traits.host_infection * passed * strata.unshielded
         attempts = self.vectors.attempt_rate / people
         return Exposure(
             chain=Chain.build(
@@ -79,14 +84,18 @@ class GroupedModel(Model):
             transmission=traits.vector_infection * fed * host_infection,
             host_exposure=attempts * host_infection,
             vector_exposure=attempts * traits.vector_infection * fed,
-            added_recovery=jnp.broadcast_to(strata.added_recovery, size.shape),
+            added_recovery=strata.added_recovery,
+            uptake=Uptake.of(self.interventions),
         )
 
     def supported_effects(self) -> set[str]:
         return {*super().supported_effects(), *PERSONAL_EFFECTS}
 
-    def people_offered(self, measure: Intervention) -> Scalar:
-        return sum(self.groups[name].traits().size for name in measure.groups or self.groups)
+    def people_by_group(self, measure: Intervention | None = None) -> dict[str, Scalar]:
+        return {
+            ".".join(names): traits.size * (measure is None or is_offered(measure, names))
+            for names, traits in self.cells().items()
+        }
 
     def limits(self) -> list[Limit]:
         people = sum(group.traits().size for group in self.groups.values())
@@ -97,8 +106,9 @@ class GroupedModel(Model):
 
     def group_limit(self, name: str, measure: Intervention) -> Limit:
         place = f"interventions.{name}.groups"
-        if unknown := [group for group in measure.groups if group not in self.groups]:
-            hint = suggestion(unknown[0], self.groups)
+        known = dict.fromkeys(name for names in self.cells() for name in names)
+        if unknown := [group for group in measure.groups if group not in known]:
+            hint = suggestion(unknown[0], known)
             return Limit(False, lambda: f"{place}: no group {unknown[0]!r}. {hint}")
         shared = sorted(set(measure.effects()) - set(PERSONAL_EFFECTS))
         return Limit(

@@ -13,9 +13,9 @@ import equinox as eqx
 import jax.numpy as jnp
 from jax import Array
 
-from jaxmal.interventions.strata import stratum_labels
+from jaxmal.interventions.strata import Uptake, stratum_labels
 from jaxmal.models.chain import Chain
-from jaxmal.models.fixed_point import concave_fixed_point
+from jaxmal.models.fixed_point import fixed_point
 from jaxmal.models.groups import GroupedModel
 from jaxmal.models.system import System
 from jaxmal.parameters import Scalar
@@ -38,6 +38,7 @@ class Reinfection(System):
     clearance: Array
     import_rate: Array
     loss: Array
+    uptake: tuple[Uptake, ...]
     groups: tuple[str, ...] = eqx.field(static=True)
     strata: tuple[str, ...] = eqx.field(static=True)
 
@@ -57,6 +58,7 @@ class Reinfection(System):
             clearance=clearance,
             import_rate=model.import_rate(),
             loss=jnp.concatenate([clearance, exposure.chain.loss]),
+            uptake=exposure.uptake,
             groups=tuple(model.groups),
             strata=stratum_labels(model.interventions),
         )
@@ -76,13 +78,22 @@ class Reinfection(System):
     def vector_field(self, state: Array) -> Array:
         infected, vectors = self._parts(state)
         chain = self.chain.inflows(vectors, self._vector_infection(infected))
-        return jnp.concatenate([self._infections(state), *chain]) - self.loss * state
+        hosts = sum((each.drift(infected) for each in self.uptake), self._infections(state))
+        return jnp.concatenate([hosts, *chain]) - self.loss * state
+
+    def after_round(self, state: Array, before: Self) -> Array:
+        infected, vectors = self._parts(state)
+        moves = map(Uptake.regroup, self.uptake, [infected] * len(self.uptake), before.uptake)
+        return jnp.concatenate([sum(moves, infected), vectors])
 
     def new_infections(self, state: Array) -> Array:
         return jnp.zeros_like(state).at[: len(self.size)].set(self._infections(state))
 
     def cases(self, state: Array) -> Array:
         return self._infections(state).sum()
+
+    def cases_by_group(self, state: Array) -> Array:
+        return self._by_group(self._infections(state))
 
     def disease_free(self) -> Array:
         return self.seeded(0.0)
@@ -116,11 +127,10 @@ class Reinfection(System):
 
     def nonstandard_step(self, state: Array, step: Scalar) -> Array:
         infected, vectors = self._parts(state)
-        explicit = jnp.maximum(
-            self.chain.resting_death + self.chain.resting_exit, self.clearance.max()
-        )
+        leaving = self.clearance.max() + sum(each.loss_rate for each in self.uptake)
+        explicit = jnp.maximum(self.chain.resting_death + self.chain.resting_exit, leaving)
         step = -jnp.expm1(-explicit * step) / explicit
-        change = self._infections(state) - self.clearance * infected
+        change = self._parts(self.vector_field(state))[0]
         force = self._force(self.chain.infectious_questing(state))
         return jnp.concatenate(
             [
@@ -140,8 +150,11 @@ class Reinfection(System):
         def produced(infectious: Array) -> Array:
             return self.chain.steady_infectious(self._vector_infection(infected(infectious)))
 
-        hosts = infected(concave_fixed_point(produced, self.chain.infectious_bound))
+        hosts = infected(fixed_point(produced, self.chain.infectious_bound))
         return jnp.concatenate([hosts, self.chain.steady_state(self._vector_infection(hosts))])
+
+    def has_one_stable_state(self) -> bool:
+        return True
 
     def findings(self, equilibrium: Array) -> dict[str, Any]:
         """The paper's weights are u = c·f·m/(γ + ν) and z = c·f·m/((γ + ν)H + a·m·I_q*)."""

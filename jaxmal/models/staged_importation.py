@@ -11,7 +11,7 @@ from jax import Array
 from jaxmal.errors import suggestion
 from jaxmal.interventions.measure import Intervention, share_left
 from jaxmal.models.base import Model
-from jaxmal.models.fixed_point import concave_fixed_point
+from jaxmal.models.fixed_point import fixed_point
 from jaxmal.models.system import System
 from jaxmal.parameters import ROUNDING, Limit, Parameters, Scalar, parameter, show
 from jaxmal.units import DAYS_PER_YEAR
@@ -106,10 +106,10 @@ class StagedImportation(Model):
     def supported_effects(self) -> set[str]:
         return {*super().supported_effects(), "screening"}
 
-    def people_offered(self, measure: Intervention) -> Scalar:
-        if measure.effects() == ["screening"]:
-            return self.hosts.recruitment * DAYS_PER_YEAR
-        return super().people_offered(measure)
+    def people_by_group(self, measure: Intervention | None = None) -> dict[str, Scalar]:
+        if measure is not None and measure.effects() == ["screening"]:
+            return {"everyone": self.hosts.recruitment * DAYS_PER_YEAR}
+        return {"everyone": self.hosts.recruitment / self.hosts.death_rate}
 
     def limits(self) -> list[Limit]:
         def leads_elsewhere(name: str, to: str) -> Limit:
@@ -232,7 +232,10 @@ class Staged(System):
             return jnp.concatenate([jnp.stack([susceptible, exposed]), stages, jnp.stack(vectors)])
 
         upper = self.vectors.recruitment * self._infectious_per_meal
-        return state_given(concave_fixed_point(lambda x: state_given(x)[-1], upper))
+        return state_given(fixed_point(lambda x: state_given(x)[-1], upper))
+
+    def has_one_stable_state(self) -> bool:
+        return True
 
     def findings(self, equilibrium: Array) -> dict[str, Any]:
         """Which item of the paper's Theorem 3.1 holds; None where nobody arrives infected."""

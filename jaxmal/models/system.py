@@ -1,8 +1,8 @@
 """A model's equations at one moment: the only view of it that solvers and analyses have."""
 
 import abc
-from collections.abc import Sequence
-from typing import Any, Self
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, Self
 
 import equinox as eqx
 import jax
@@ -19,6 +19,10 @@ class System(eqx.Module):
     compartments: eqx.AbstractVar[tuple[str, ...]]
     infected_hosts: eqx.AbstractVar[tuple[str, ...]]
     infected_vectors: eqx.AbstractVar[tuple[str, ...]]
+
+    def __hash__(self) -> int:
+        # Arrays have no hash, and `jax.jit(system.vector_field)` needs one.
+        return id(self)
 
     @abc.abstractmethod
     def vector_field(self, state: Array) -> Array:
@@ -47,6 +51,14 @@ class System(eqx.Module):
     def cases(self, state: Array) -> Array:
         """New cases per day, which records count a share of."""
         return self.new_infections(state)[self.positions(self.infected_hosts)].sum()
+
+    def cases_by_group(self, state: Array) -> Array:
+        """In the order of the model's `people_by_group`."""
+        return self.cases(state)[None]
+
+    def after_round(self, state: Array, before: Self) -> Array:
+        """The state once people have moved as the step in coverage from `before` requires."""
+        return state
 
     def prevalence(self, state: Array) -> Array:
         return state[self.positions(self.infected_hosts)].sum() / self.population()
@@ -97,6 +109,29 @@ class System(eqx.Module):
         """A fast path to the stable equilibrium. None leaves it to the general solver."""
         return None
 
+    def has_one_stable_state(self) -> bool:
+        """Whether that is proven. If not, the analysis looks for a second."""
+        return False
+
     def findings(self, equilibrium: Array) -> dict[str, Any]:
         """Results that only this model has, as nested dicts of numbers and text."""
         return {}
+
+
+class Timeline(NamedTuple):
+    """A system through time.
+
+    Attributes:
+        system_at: From a time and a flag for each round that has passed. The flags, not the time,
+            say which side of a round is meant.
+        dates: Of the rounds.
+        ranks: Each round's place in time, with ties broken.
+    """
+
+    system_at: Callable[[Array, Array], System]
+    dates: Any
+    ranks: Any
+
+    def before(self, time: Scalar) -> System:
+        """At `time`, before any round of that moment."""
+        return self.system_at(time, jnp.asarray(self.dates) < time)

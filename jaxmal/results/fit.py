@@ -56,6 +56,13 @@ class Fit:
             p: posterior[p].values.ravel() for p in fitted if p not in self.study.settings.fixed
         }
 
+    def today(self) -> Self:
+        """With each measure that has rounds made steady, at its use in the data's last year."""
+        if not self.model.has_rounds():
+            return self
+        steady = self.model.as_of(str(self.data.end[-1] + 1))
+        return dataclasses.replace(self, study=self.study.changed(steady))
+
     def with_values(self, values: Mapping[str, Any]) -> Self:
         """A what-if: these parameters take the given values in every draw. Nothing is refitted."""
         if not values:

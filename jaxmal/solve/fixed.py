@@ -15,8 +15,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxmal.models.system import System
-from jaxmal.solve import Solution, SystemAt, counting_field
+from jaxmal.models.system import System, Timeline
+from jaxmal.solve import Solution, counting_field, with_counts
+from jaxmal.solve.grid import step_grid
 
 # From the system at a step's start, middle and end, a state and a step: the next state and cases.
 Scheme: TypeAlias = Callable[[list[System], Array, Array], tuple[Array, Array]]
@@ -57,13 +58,13 @@ class RungeKutta4(diffrax.AbstractSolver[None]):
 def runge_kutta(systems: list[System], state: Array, step: Array) -> tuple[Array, Array]:
     # Time runs from 0 to 2 in half steps, so that it indexes the tabulated systems.
     term = diffrax.ODETerm(lambda node, y, _: step / 2 * counting_field(systems[int(node)], y))
-    counted = RungeKutta4().step(term, 0, 2, jnp.append(state, 0.0), None, None, False)[0]
-    return counted[:-1], counted[-1]
+    counted = RungeKutta4().step(term, 0, 2, with_counts(systems[0], state), None, None, False)[0]
+    return counted[: len(state)], counted[len(state) :]
 
 
 def nonstandard(systems: list[System], state: Array, step: Array) -> tuple[Array, Array]:
     state = systems[0].nonstandard_step(state, step)
-    return state, step * systems[0].cases(state)
+    return state, step * systems[0].cases_by_group(state)
 
 
 def stable_step(jacobians: np.ndarray) -> float:
@@ -73,54 +74,51 @@ def stable_step(jacobians: np.ndarray) -> float:
     return float(_STABLE_PRODUCT / fastest)
 
 
-def step_grid(times: np.ndarray, longest_step: float) -> tuple[np.ndarray, np.ndarray]:
-    """Nodes that divide each interval evenly, and where `times` fall among them."""
-    counts = np.maximum(np.ceil(np.diff(times) / longest_step - 1e-9), 1).astype(int)
-    marks = np.concatenate([[0], np.cumsum(counts)])
-    return np.interp(np.arange(marks[-1] + 1), marks, times), marks
-
-
 def integrate_fixed(
-    system_at: SystemAt,
+    timeline: Timeline,
     start: Array,
     times: np.ndarray,
     longest_step: float,
     scheme: Scheme = runge_kutta,
 ) -> Solution:
     """Steps that land on each of `times`. Differentiable to any order, in either mode."""
-    nodes, marks = step_grid(times, longest_step)
-    stages = np.stack([nodes[:-1], (nodes[:-1] + nodes[1:]) / 2, nodes[1:]], axis=1)
-    constant, table = _tabulate(system_at, stages)
+    grid = step_grid(timeline, times, longest_step)
+    begin, end, passed = grid.nodes[:-1], grid.nodes[1:], grid.passed[1:]
+    moments = [(begin, passed), ((begin + end) / 2, passed), (end, passed)]
+    if len(timeline.dates):
+        moments.append((begin, grid.passed[:-1]))
+    constant, table = _tabulate(
+        timeline, *(jnp.stack(each, 1) for each in zip(*moments, strict=True))
+    )
 
     def advance(state: Array, row: tuple[System, Array]) -> tuple[Array, tuple[Array, Array]]:
         varying, step = row
         systems = [
-            eqx.combine(constant, jax.tree.map(lambda leaf, stage=stage: leaf[stage], varying))
-            for stage in range(3)
+            eqx.combine(constant, jax.tree.map(lambda leaf, at=at: leaf[at], varying))
+            for at in range(len(moments))
         ]
+        if len(timeline.dates):
+            state = systems[0].after_round(state, systems.pop())
         state, cases = scheme(systems, state, step)
         return state, (state, cases)
 
     _, (states, cases) = jax.lax.scan(
-        jax.checkpoint(advance, prevent_cse=False), start, (table, jnp.diff(nodes))
+        jax.checkpoint(advance, prevent_cse=False), start, (table, end - begin)
     )
-    interval = np.repeat(np.arange(len(times) - 1), np.diff(marks))
     return Solution(
-        states=jnp.concatenate([start[None], states[marks[1:] - 1]]),
-        cases=jax.ops.segment_sum(cases, interval, len(times) - 1, indices_are_sorted=True),
+        states=jnp.concatenate([start[None], states[grid.marks[1:] - 1]]),
+        cases=jax.ops.segment_sum(cases, grid.intervals, len(times) - 1, indices_are_sorted=True),
     )
 
 
-def _tabulate(system_at: SystemAt, times: np.ndarray) -> tuple[System, System]:
+def _tabulate(timeline: Timeline, times: Array, passed: Array) -> tuple[System, System]:
     """The leaves that do not depend on time, and a table of those that do."""
-    first = jnp.asarray(times.flat[0])
-    trace, shape = jax.make_jaxpr(system_at, return_shape=True)(first)
+    system_at, first = timeline.system_at, (times[0, 0], passed[0, 0])
+    trace, shape = jax.make_jaxpr(system_at, return_shape=True)(*first)
     reached = {id(variable) for variable in trace.jaxpr.invars}
     for equation in trace.jaxpr.eqns:
         if any(id(variable) in reached for variable in equation.invars):
             reached.update(id(variable) for variable in equation.outvars)
     varies = jax.tree.structure(shape).unflatten(id(out) in reached for out in trace.jaxpr.outvars)
-    if not any(jax.tree.leaves(varies)):
-        return system_at(first), eqx.filter(shape, varies)
-    table = jax.vmap(jax.vmap(lambda time: eqx.filter(system_at(time), varies)))(times)
-    return eqx.filter(system_at(first), varies, inverse=True), table
+    table = jax.vmap(jax.vmap(lambda *when: eqx.filter(system_at(*when), varies)))(times, passed)
+    return eqx.filter(system_at(*first), varies, inverse=True), table

@@ -16,6 +16,12 @@ NUISANCE = {
     "variation.spread": (0.05, 0.6),
 }
 HARMONICS = 2
+DRY_SHARE = 0.2
+COVARIATE = {
+    "covariate.lag_days": (7.0, 60.0),
+    "covariate.dry_share": (0.02, 0.7),
+    "covariate.effect": (-1.5, 1.5),
+}
 
 
 def model_document() -> Document:

@@ -11,6 +11,8 @@ import numpy as np
 
 from jaxmal.data.text import decode
 from jaxmal.errors import InputError, suggestion
+from jaxmal.parameters import role_of
+from jaxmal.units import to_moment
 
 Document: TypeAlias = dict[str, Any]
 
@@ -94,10 +96,15 @@ def merged(base: Document, over: Document) -> Document:
 def to_document(node: Any) -> Any:
     """Parameters as TOML's own types, without what is absent or empty."""
     if dataclasses.is_dataclass(node):
-        node = {field.name: getattr(node, field.name) for field in dataclasses.fields(node)}
+        node = {field.name: _field_value(node, field) for field in dataclasses.fields(node)}
     if isinstance(node, Mapping):
         tables = {key: to_document(value) for key, value in node.items()}
         return {key: value for key, value in tables.items() if value not in (None, {}, [])}
     if isinstance(node, tuple | list):
         return [to_document(value) for value in node]
     return np.asarray(node).tolist() if hasattr(node, "shape") else node
+
+
+def _field_value(node: Any, field: dataclasses.Field[Any]) -> Any:
+    value, role = getattr(node, field.name), role_of(field)
+    return to_moment(value) if role is not None and role.range == "date" else value

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jaxmal.data.series import CaseSeries
-from jaxmal.errors import InputError
+from jaxmal.errors import InputError, suggestion
 from jaxmal.models.base import Model
 from jaxmal.models.seasonality import Seasonality
 from jaxmal.study import defaults
@@ -40,6 +40,9 @@ def read_series(study: Study, data: Any, reading: Mapping[str, Any]) -> CaseSeri
         raise InputError(
             f"{settings.source}: names no data. Give --data FILE, or path under [data]."
         )
+    covariate, chosen = study.model.covariate, {*options, *reading}
+    if covariate and not covariate.values and not chosen & {"covariates", "covariate_files"}:
+        options["covariates"] = (covariate.name,)
     if any(name.startswith("population") for name in reading):
         options = {
             name: each for name, each in options.items() if not name.startswith("population")
@@ -52,7 +55,7 @@ def read_series(study: Study, data: Any, reading: Mapping[str, Any]) -> CaseSeri
 def resolve(study: Study, series: CaseSeries) -> tuple[Study, list[str]]:
     """The study with every prior spelt out, and notes on what was assumed."""
     _require_counts(series)
-    settings, model, notes = study.settings, study.model, []
+    settings, model, notes = study.settings, with_covariate(study.model, series), []
     entries = {path: (prior.lower, prior.upper) for path, prior in settings.priors.items()}
     chosen = settings.given | {*entries}
     abundance = model.abundance_path()
@@ -66,12 +69,16 @@ def resolve(study: Study, series: CaseSeries) -> tuple[Study, list[str]]:
             notes.append(f"The study has no priors, so R0 is fitted in place of its {abundance}.")
 
     seasonal = (series.end - series.start).astype(int).max() < _SEASONLESS_DAYS
+    # A fitted season would compete with the covariate for the same signal.
+    seasonal &= model.covariate is None
     if model.seasonality is None and seasonal and abundance is not None:
         zeros = (0.0,) * defaults.HARMONICS
         model = model.with_fields(seasonality=Seasonality(zeros, zeros)).replace({})
     for path in model.parameters():
         if path.startswith("seasonality.") and path not in chosen:
             entries[path] = defaults.season_prior(int(path.rsplit(".", 1)[1]))
+        elif path in defaults.COVARIATE and path not in chosen:
+            entries[path] = defaults.COVARIATE[path]
     entries |= {path: ends for path, ends in defaults.NUISANCE.items() if path not in chosen}
 
     nuisance = settings.nuisance
@@ -83,8 +90,44 @@ def resolve(study: Study, series: CaseSeries) -> tuple[Study, list[str]]:
         raise InputError(
             f"{settings.source}: every parameter is fixed, so there is nothing to fit."
         )
+    if model.covariate is not None and len({*model.covariate.values}) == 1:
+        notes.append(f"{model.covariate.name} never varies, so it has no effect on the fit.")
+    if unused := [
+        name for name in series.covariates if not model.covariate or name != model.covariate.name
+    ]:
+        notes.append(
+            f"The fit does not use {', '.join(unused)}. Name one under [covariate] to use it."
+        )
+    if series.surveys:
+        notes.append("The fit does not use the surveys. Compare them with its prevalence yourself.")
+    if series.completeness is not None:
+        notes.append(
+            "The fit does not use the reporting completeness: counts are taken as they are."
+        )
     priors = checked_priors(entries, model, nuisance)
-    return study.changed(model, priors=priors, nuisance=nuisance, has_model=True), notes
+    return study.changed(model, priors=priors, nuisance=nuisance, has_model=True), [
+        *settings.notes,
+        *notes,
+    ]
+
+
+def with_covariate(model: Model, series: CaseSeries) -> Model:
+    """The series' values of the covariate, where it has them; else the model must have its own."""
+    covariate = model.covariate
+    if covariate is None or (covariate.values and covariate.name not in series.covariates):
+        return model
+    values = series.covariates.get(covariate.name, np.array([np.nan]))
+    known = ~np.isnan(values)
+    if not known.any():
+        raise InputError(
+            f"covariate.name: the data has no values of {covariate.name!r}. Join them with "
+            f"--covariates or --covariate-files. {suggestion(covariate.name, series.covariates)}"
+        )
+    middles = series.start + (series.end - series.start) // 2
+    filled = covariate.with_fields(
+        dates=tuple(middles[known].astype(str).tolist()), values=tuple(values[known].tolist())
+    )
+    return model.with_fields(covariate=filled).replace({})
 
 
 def calibration_of(resolved: Study, series: CaseSeries) -> "Calibration":

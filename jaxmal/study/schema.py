@@ -16,9 +16,11 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 from jaxmal.data.options import ReadOptions
 from jaxmal.errors import InputError, suggestion
 from jaxmal.parameters import Parameters, role_of
+from jaxmal.units import to_day
 
 Parsed = TypeVar("Parsed")
 _STRICT = ConfigDict(frozen=True, extra="forbid", strict=True, allow_inf_nan=False)
+_DATE = Annotated[Any, AfterValidator(to_day)]
 _EXPECTED = {
     "float_type": "a number",
     "int_type": "a whole number",
@@ -70,32 +72,33 @@ def has_key(kind: type[Parameters], path: str) -> bool:
 @functools.cache
 def _schema(kind: type[Parameters]) -> type[BaseModel]:
     hints, fields = typing.get_type_hints(kind), {}
-    for field in dataclasses.fields(kind):
+    for field in (field for field in dataclasses.fields(kind) if field.init):
         default: Any = ... if field.default is dataclasses.MISSING else field.default
         if field.default_factory is not dataclasses.MISSING:
             default = field.default_factory()
-        leaf = float if role_of(field) else str
+        role = role_of(field)
+        leaf = None if role is None else _DATE if role.range == "date" else float
         fields[field.name] = (_field_type(hints[field.name], leaf), default)
     return pydantic.create_model(kind.__name__, __config__=_STRICT, **fields)  # type: ignore[call-overload]
 
 
-def _field_type(hint: Any, leaf: type) -> Any:
+def _field_type(hint: Any, leaf: Any) -> Any:
     origin, arguments = typing.get_origin(hint), typing.get_args(hint)
     if origin in (typing.Union, types.UnionType):
         return _field_type(arguments[0], leaf)
     if origin in (tuple, list):
         return types.GenericAlias(list, _field_type(arguments[0], leaf))
     if origin in (Mapping, dict):
-        name = Annotated[str, AfterValidator(_usable_name)]
+        name = Annotated[str, AfterValidator(usable_name)]
         return types.GenericAlias(dict, (name, _field_type(arguments[1], leaf)))
     if isinstance(hint, type) and issubclass(hint, Parameters):
         return Annotated[_schema(hint), AfterValidator(lambda parsed: hint(**dict(parsed)))]
-    return leaf
+    return leaf or hint
 
 
-def _usable_name(name: str) -> str:
+def usable_name(name: str) -> str:
     if not name.strip() or set(name) & set("./=") or not name.isprintable():
-        raise ValueError(
+        raise InputError(
             "a name cannot be empty or hold . / or =, since it is part of dotted paths"
         )
     return name

@@ -14,13 +14,15 @@ from jaxmal.errors import InputError, suggestion
 from jaxmal.inference.nuisance import Nuisance, Observation, Variation
 from jaxmal.inference.priors import Prior
 from jaxmal.inference.settings import FitSettings
+from jaxmal.interventions.scenario import Scenario
 from jaxmal.models.base import Model, model_class
 from jaxmal.parameters import Role
 from jaxmal.study import defaults
 from jaxmal.study.document import Document, assign, merged, paths_in, read_document, to_document
+from jaxmal.study.measures import Speller, scenario_document
 from jaxmal.study.schema import DataSection, OptimizeSection, PriorEntry, has_key, parse
 
-_SECTIONS = ("data", "observation", "variation", "priors", "fit", "optimize")
+_SECTIONS = ("data", "observation", "variation", "priors", "fit", "optimize", "scenarios")
 _SEASON_TERM = re.compile(r"seasonality\.(?:cosine|sine)\.([1-9]\d?)")
 
 
@@ -34,6 +36,7 @@ class Settings:
         has_model: False if the default model stands in.
         given: The paths whose values the user chose.
         fixed: Those chosen with `--set`, which a fit must keep.
+        notes: What was assumed in reading it.
     """
 
     source: str = "study"
@@ -46,6 +49,8 @@ class Settings:
     data: DataSection = DataSection()  # noqa: RUF009
     fit: FitSettings = FitSettings()  # noqa: RUF009
     optimize: OptimizeSection = OptimizeSection()  # noqa: RUF009
+    scenarios: Mapping[str, Scenario] = dataclasses.field(default_factory=dict)
+    notes: tuple[str, ...] = ()
 
 
 class Study(eqx.Module):
@@ -61,10 +66,20 @@ class Study(eqx.Module):
     def changed(self, model: Model | None = None, **settings: Any) -> Self:
         return type(self)(model or self.model, dataclasses.replace(self.settings, **settings))
 
+    def what_if(self) -> dict[str, Any]:
+        """What `--set` changed in the model apart from its measures, to be done to a fit too."""
+        fixed = (path for path in self.settings.fixed if not path.startswith("interventions."))
+        values = {path: value for path, value, _ in self.model.leaves()}
+        return {path: values[path] for path in fixed if path in values}
+
     def to_document(self) -> Document:
         """What `load` would read back as this study."""
         settings, model = self.settings, to_document(self.model)
-        extras = {key: model.pop(key) for key in ("seasonality", "interventions") if key in model}
+        extras = {
+            key: model.pop(key)
+            for key in ("seasonality", "covariate", "interventions")
+            if key in model
+        }
         sections = {
             "data": settings.data.model_dump(mode="json", by_alias=True, exclude_defaults=True),
             **to_document(settings.nuisance),
@@ -75,6 +90,8 @@ class Study(eqx.Module):
             "fit": settings.fit.model_dump(exclude_none=True),
             "optimize": settings.optimize.model_dump(exclude_none=True),
         }
+        if settings.scenarios:
+            sections["scenarios"] = {k: scenario_document(v) for k, v in settings.scenarios.items()}
         return {"model": self.model.name, **model, **extras, **sections}
 
 
@@ -95,8 +112,19 @@ def from_document(
             document = _with_default_model(document)
         document["priors"] = _flat(document.get("priors", {}))
         _make_room_for_seasons(document, [*changes, *document["priors"]])
+        # Rounds have numbers only once they are spelt out; presets must see the other changes.
+        of_rounds = {path: value for path, value in changes.items() if ".rounds." in path}
         for path, value in changes.items():
+            if path not in of_rounds:
+                assign(document, path, to_document(value))
+        speller = Speller(folder)
+        speller.spell_out(document, model_class(document["model"]))
+        for path, value in of_rounds.items():
             assign(document, path, to_document(value))
+        covariate = document.get("covariate")
+        if isinstance(covariate, dict) and not {"effect", "dry_share"} & {*covariate}:
+            log_linear = "covariate.effect" in document["priors"]
+            covariate |= {"effect": 0.0} if log_linear else {"dry_share": defaults.DRY_SHARE}
         entries = {
             path: parse(PriorEntry, entry, f'priors."{path}"').between
             for path, entry in _flat(document["priors"]).items()
@@ -122,6 +150,8 @@ def from_document(
                 data=parse(DataSection, sections["data"], "data"),
                 fit=parse(FitSettings, sections["fit"], "fit"),
                 optimize=parse(OptimizeSection, sections["optimize"], "optimize"),
+                scenarios=speller.scenarios(sections["scenarios"], model),
+                notes=tuple(speller.notes),
             ),
         )
 
@@ -168,7 +198,10 @@ def _with_default_model(document: Document) -> Document:
         or {*groups} - {defaults.GROUP}
     ):
         raise InputError('model: is missing. Begin with a line such as model = "questing-resting".')
-    return merged(defaults.model_document(), document)
+    base = defaults.model_document()
+    if isinstance(document.get("vectors"), dict) and "preset" in document["vectors"]:
+        base["vectors"] = {"recruitment": base["vectors"]["recruitment"]}
+    return merged(base, document)
 
 
 def _flat(priors: Any, prefix: str = "") -> Document:

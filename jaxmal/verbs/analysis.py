@@ -1,5 +1,6 @@
 """Questions about a model. Given a fit, all but `analyze` use its posterior medians."""
 
+import datetime
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -12,7 +13,8 @@ from jaxmal.analysis.indices import Sensitivity
 from jaxmal.models.base import Model
 from jaxmal.parameters import Scalar
 from jaxmal.study.study import Study
-from jaxmal.verbs.loading import model_of
+from jaxmal.units import to_day
+from jaxmal.verbs.loading import model_of, model_through_time
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -56,8 +58,14 @@ def analyze(model: Subject) -> dict[str, Any]:
     """What `jaxmal analyze --json` prints. A fit gives medians, with 90% `intervals`."""
     from jaxmal.analysis.overview import overview, overview_of_draws
 
-    draws = {} if isinstance(model, Model | Study) else model.draws()
-    return overview_of_draws(model_of(model), draws) if draws else overview(model_of(model))
+    if not hasattr(model, "draws"):
+        return overview(model_of(model))
+    fit: Any = model
+    today = fit.today()
+    report = overview_of_draws(today.model, today.draws())
+    if fit.model.has_rounds():
+        report["notes"].append("Measures with rounds are held at their use in the last year.")
+    return report
 
 
 def simulate(
@@ -70,8 +78,9 @@ def simulate(
     step: float | None = None,
     tolerance: float = 1e-8,
     cumulative: bool = False,
+    first_date: "str | datetime.date | None" = None,
 ) -> "Trajectory":
-    """Integrate from a 1 January. Works under `jit`, `vmap` and `grad`.
+    """Integrate through seasons and rounds. Works under `jit`, `vmap` and `grad`.
 
     Args:
         model: A model, a study or a fit.
@@ -86,11 +95,12 @@ def simulate(
             one and "nonstandard" takes `every`.
         tolerance: The adaptive solver's relative error per step.
         cumulative: Also count the cases since the start.
+        first_date: Of day 0. By default the 1 January before the first round or covariate value.
     """
     from jaxmal.analysis import simulation
 
-    run = simulation.Run(days, every, solver, step, tolerance, cumulative)
-    return simulation.simulate(model_of(model), run, start)
+    run = simulation.Run(days, every, solver, step, tolerance, cumulative, _day(first_date))
+    return simulation.simulate(model_through_time(model), run, start)
 
 
 def trajectory_sensitivity(
@@ -100,6 +110,7 @@ def trajectory_sensitivity(
     *,
     start: "Scalar | State | str" = 0.01,
     every: float = 1.0,
+    first_date: "str | datetime.date | None" = None,
 ) -> "pd.DataFrame":
     """The indices of one column of `simulate`: a row per day, a column per parameter.
 
@@ -107,8 +118,8 @@ def trajectory_sensitivity(
     """
     from jaxmal.analysis import simulation
 
-    run = simulation.Run(days, every)
-    return simulation.trajectory_sensitivity(model_of(model), run, start, output)
+    run = simulation.Run(days, every, first_day=_day(first_date))
+    return simulation.trajectory_sensitivity(model_through_time(model), run, start, output)
 
 
 def sweep(
@@ -137,3 +148,7 @@ def sobol(
     from jaxmal.analysis import sweeps
 
     return sweeps.sobol(model_of(model), ranges, samples, seed)
+
+
+def _day(date: "str | datetime.date | None") -> float | None:
+    return None if date is None else to_day(date, "first_date")

@@ -30,6 +30,17 @@ def load_fit(folder: str | Path) -> "Fit":
     return Fit.load(folder)
 
 
+def model_through_time(subject: "Model | Study | Fit") -> Model:
+    """With its covariate's values, which a study may leave in its data."""
+    model = model_of(subject)
+    if isinstance(subject, Study) and model.covariate and not model.covariate.values:
+        from jaxmal.study.resolve import read_series, with_covariate
+
+        if subject.settings.data.path is not None:
+            return with_covariate(model, read_series(subject, None, {}))
+    return model
+
+
 def model_of(subject: "Model | Study | Fit") -> Model:
     if isinstance(subject, Study) and not subject.settings.has_model:
         raise InputError(

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from jaxmal.errors import InputError
+from jaxmal.errors import InputError, within
 from jaxmal.models.base import Model
 from jaxmal.study.schema import OptimizeSection, parse
 from jaxmal.study.study import Study
@@ -14,6 +14,8 @@ from jaxmal.verbs.loading import model_of
 if TYPE_CHECKING:
     from jaxmal.control.mix import Plan
     from jaxmal.results.fit import Fit
+
+_ROUNDS_LEFT_OUT = "This is a steady mix: the study's rounds are left out, of today's mix too."
 
 
 def optimize(
@@ -38,11 +40,14 @@ def optimize(
     """
     study = Study.of(study) if isinstance(study, Model) else study
     money, goal = planning_goal(study, budget, objective)
+    fit = None if fit is None else fit.today()
     model = model_of(study) if fit is None else _with_measures(fit, study)
     from jaxmal.control.mix import best_mix
 
     if fit is None:
-        return best_mix(model, money, goal, seed=seed)
+        plan = best_mix(model.steady(), money, goal, seed=seed)
+        notes = [_ROUNDS_LEFT_OUT] if model.has_rounds() else []
+        return dataclasses.replace(plan, notes=[*notes, *plan.notes])
     model, draws, notes = _fitted_draws(fit, study, model)
     people = float(model.system().population())
     real_people = people if fit.data.population is None else float(fit.data.population[-1])
@@ -65,6 +70,9 @@ def planning_goal(study: Study, budget: float | None, objective: str | None) -> 
     goal = parse(OptimizeSection, settings.optimize.model_dump() | given)
     if not study.model.interventions:
         raise InputError(f"{settings.source}: has no [interventions.NAME] to choose among.")
+    for name, measure in study.model.interventions.items():
+        with within(f"{settings.source}: "):
+            measure.require_steady(name)
     if goal.budget is None:
         raise InputError(
             f"{settings.source}: has no budget. Give --budget, or one under [optimize]."
@@ -75,13 +83,10 @@ def planning_goal(study: Study, budget: float | None, objective: str | None) -> 
 def _with_measures(fit: "Fit", study: Study) -> Model:
     """Measures that were in use during the fit stay, unless the study redefines them."""
     in_use = fit.model.without_idle_measures().interventions
-    offered = study.model.interventions
-    # The fit's order comes first, since the order of slots is part of the fitted model.
-    measures = {**in_use, **offered}
-    try:
-        return fit.model.with_measures(measures)
-    except InputError as error:
-        raise InputError(f"{study.settings.source}, on the fitted model: {error}") from None
+    offered = study.model.as_of(str(fit.data.end[-1] + 1)).interventions
+    with within(f"{study.settings.source}, on the fitted model: "):
+        # The fit's order comes first, since the order of slots is part of the fitted model.
+        return fit.model.steady().with_measures({**in_use, **offered})
 
 
 def _fitted_draws(
@@ -93,10 +98,11 @@ def _fitted_draws(
     fixed, known, notes = study.settings.fixed, model.parameters(), []
     draws = {path: each for path, each in fit.draws().items() if path in known}
     draws = {p: each for p, each in draws.items() if not (p in fixed and "interventions." in p)}
-    fitted_r0 = fit.posterior["posterior"]["r0"].values.ravel()
     abundance = model.abundance_path()
     if abundance is not None:
-        draws.setdefault(abundance, np.full(len(fitted_r0), known[abundance]))
+        level = {abundance: np.full(fit.posterior["posterior"]["r0"].size, known[abundance])}
+        draws = level | draws
+        fitted_r0 = over_parameters(r0, fit.model, level | fit.draws())
         ratio = fitted_r0 / over_parameters(r0, model, draws)
         if not np.allclose(ratio, 1, rtol=1e-6):
             # The counts arose under today's measures, so applying them again would count twice.
@@ -106,7 +112,6 @@ def _fitted_draws(
                 f"were scaled by {np.median(ratio):.3g} so that they still give the fitted R0. "
                 "Fitting with this study is more exact."
             )
-    own = {path: value for path, value, _ in study.model.leaves()}
-    what_if = {p: own[p] for p in fixed if p in own and not p.startswith("interventions.")}
+    what_if = study.what_if()
     draws = {path: each for path, each in draws.items() if path not in what_if}
     return model.replace(what_if), draws, notes

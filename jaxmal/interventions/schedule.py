@@ -1,0 +1,163 @@
+"""Measures over time: who uses them, and how strong they are, after each round."""
+
+from collections import OrderedDict
+from collections.abc import Mapping
+from typing import Any, TypeAlias
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxmal.interventions.effects import weibull
+from jaxmal.interventions.measure import Intervention, Round, slots
+from jaxmal.parameters import ROUNDING, Limit, Scalar, is_traced, show
+from jaxmal.units import DAYS_PER_YEAR, to_date
+
+Measures: TypeAlias = Mapping[str, Intervention]
+
+
+def array_module(tree: Any) -> Any:
+    """NumPy where the values are known, so that checking a study compiles nothing."""
+    return jnp if is_traced(tree) else np
+
+
+def round_dates(measures: Measures) -> Any:
+    """Of every round, measure by measure. Flags for the rounds that have `passed` match this."""
+    dates = [each.date for measure in measures.values() for each in measure.rounds]
+    return array_module(dates).array(dates, dtype=float)
+
+
+def round_ranks(measures: Measures) -> Any:
+    """Each round's place in time. On one day cuts go first, to make room in their slot."""
+    xp, changes = array_module(measures), []
+    for measure in measures.values():
+        for index, each in enumerate(measure.rounds):
+            earlier = measure.with_fields(rounds=measure.rounds[:index])
+            changes.append(each.coverage - coverage_on(earlier, each.date))
+    return xp.argsort(xp.lexsort((xp.array(changes, dtype=float), round_dates(measures))))
+
+
+def coverage_on(measure: Intervention, day: Scalar) -> Scalar:
+    """Use on a day or days, after any round of that day."""
+    xp, coverage = array_module((measure, day)), measure.coverage + 0 * day
+    for each in measure.rounds:
+        coverage = xp.where(
+            each.date <= day, each.coverage * _kept(measure, day - each.date), coverage
+        )
+    return coverage
+
+
+def _kept(measure: Intervention, age: Scalar) -> Scalar:
+    if measure.retention is None:
+        return 1.0
+    xp = array_module((measure.retention, age))
+    return xp.exp(-xp.maximum(age, 0) / measure.retention.scale())
+
+
+def in_force(measures: Measures, time: Scalar, passed: Array) -> Measures:
+    """Each measure as a steady one with the coverage and effects that it has at `time`."""
+    found, first = OrderedDict(), 0
+    for name, measure in measures.items():
+        found[name] = _in_force(measure, time, passed[first : first + len(measure.rounds)])
+        first += len(measure.rounds)
+    return found
+
+
+def _in_force(measure: Intervention, time: Scalar, passed: Array) -> Intervention:
+    steady = measure.steady()
+    if not measure.rounds:
+        return steady
+    # Looking up the latest round keeps the cost of a time from growing with their number.
+    rows = [_row(measure, each) for each in measure.rounds]
+    begun, index = passed.any(), jnp.maximum(passed.sum() - 1, 0)
+    latest = jax.tree.map(lambda *column: jnp.array(column, dtype=float)[index], *rows)
+    age = jnp.where(begun, time - latest["date"], 0.0)
+    strength = weibull(age * latest["fading_rate"], latest["shape"])
+    effects = {
+        key: jnp.where(begun, spent + strength * (fresh - spent), getattr(steady, key))
+        for key, (fresh, spent) in latest["effects"].items()
+    }
+    loss_rate = 0.0 if measure.retention is None else 1 / measure.retention.scale()
+    return steady.with_fields(
+        **effects,
+        coverage=jnp.where(begun, latest["coverage"] * jnp.exp(-loss_rate * age), steady.coverage),
+        loss_rate=jnp.where(begun, loss_rate, 0.0),
+    )
+
+
+def _row(measure: Intervention, chosen: Round) -> dict[str, Any]:
+    product = measure.product(chosen)
+    fresh, spent, fading = product.at_strength(1.0), product.at_strength(0.0), product.fading
+    return {
+        "date": chosen.date,
+        "coverage": chosen.coverage,
+        "effects": {key: (fresh[key], spent[key]) for key in fresh},
+        "fading_rate": 0.0 if fading is None else 1 / fading.scale(),
+        "shape": 1.0 if fading is None or fading.shape is None else fading.shape,
+    }
+
+
+def as_of(measure: Intervention, day: float) -> Intervention:
+    """As a steady measure: its latest product, at the mean use of the year before `day`."""
+    past = [each for each in measure.rounds if each.date < day]
+    if not past:
+        return measure.with_fields(rounds=())
+    use = years_of_use(measure, day - DAYS_PER_YEAR, day)
+    return measure.product(past[-1]).with_fields(coverage=np.float64(use), rounds=())
+
+
+def years_of_use(measure: Intervention, start: float, end: float) -> float:
+    """The integral of coverage between two days, in years."""
+    dates = np.clip([each.date for each in measure.rounds], start, end)
+    edges = np.concatenate([[start], dates, [end]])
+    coverage, days = coverage_on(measure, edges[:-1]), np.diff(edges)
+    if measure.retention is not None:
+        scale = measure.retention.scale()
+        days[1:] = -scale * np.expm1(-days[1:] / scale)
+    return float(coverage @ days / DAYS_PER_YEAR)
+
+
+def cost_per_person(measure: Intervention, start: float, end: float) -> float:
+    """A round with a `round_cost` is paid for on its date, and any other use by the year."""
+    dates = [each.date for each in measure.rounds]
+    total = measure.cost * years_of_use(
+        measure, start, np.clip(min(dates, default=end), start, end)
+    )
+    for each, following in zip(measure.rounds, [*dates[1:], np.inf], strict=False):
+        price = measure.product(each).round_cost
+        if price is None:
+            total += measure.cost * years_of_use(
+                measure, *np.clip([each.date, following], start, end)
+            )
+        elif start <= each.date < end:
+            total += price * each.coverage
+    return float(total)
+
+
+def slot_limits(measures: Measures) -> list[Limit]:
+    """Use only rises on the day of a round, so those days and the start are the ones to check."""
+
+    def limit(names: list[str], day: Scalar | None) -> Limit:
+        members = [measures[name] for name in names]
+        total = sum(each.coverage if day is None else coverage_on(each, day) for each in members)
+        return Limit(
+            total <= 1 + ROUNDING,
+            lambda: (
+                f"interventions: {' and '.join(names)} share the slot {members[0].slot!r}, so "
+                f"nobody has both, but their coverages add up to {show(total)}"
+                + (
+                    "."
+                    if day is None
+                    else f" on {to_date(np.max(day))}. To replace one with another, give the "
+                    "old one a round with coverage = 0 on that date."
+                )
+            ),
+        )
+
+    return [
+        limit(names, day)
+        for names in slots(measures)
+        if len(names) > 1
+        for day in (None, *(each.date for name in names for each in measures[name].rounds))
+    ]

@@ -1,0 +1,89 @@
+"""Our extension of the questing-resting model: clinical illness, age bands and immunity."""
+
+from collections.abc import Mapping
+
+import equinox as eqx
+import numpy as np
+
+from jaxmal.models.groups import GroupedModel, Traits
+from jaxmal.models.immune_system import Course, ImmuneSystem, Immunity
+from jaxmal.models.questing_resting import Group
+from jaxmal.parameters import Limit, Parameters, Scalar, is_traced, parameter
+from jaxmal.units import DAYS_PER_YEAR
+
+
+class AgeBand(Parameters):
+    """`years` is its width. The last band has none, and holds everyone older."""
+
+    years: Scalar | None = parameter("positive", default=None)
+
+
+class Immune(GroupedModel):
+    """Every group has every age band. A group's `exit_rate` is its death rate at all ages.
+
+    Attributes:
+        hosts: The course of an infection.
+        ages: The bands, youngest first.
+        immunity: None switches it off.
+    """
+
+    name = "immune"
+    groups: Mapping[str, Group]
+    hosts: Course
+    ages: Mapping[str, AgeBand]
+    immunity: Immunity | None = eqx.field(default=None)
+
+    def cells(self) -> dict[tuple[str, ...], Traits]:
+        cells: dict[tuple[str, ...], Traits] = {}
+        for name, group in self.groups.items():
+            traits, reaching = group.traits(), 1.0
+            for age, turnover in zip(self.ages, self._turnover(group), strict=True):
+                share = reaching * group.exit_rate / turnover
+                cells[name, age] = traits._replace(size=traits.size * share)
+                reaching = reaching - share
+        return cells
+
+    def build(self) -> ImmuneSystem:
+        groups = self.groups.values()
+        return ImmuneSystem.build(
+            self,
+            self.hosts,
+            self.immunity,
+            ages=tuple(self.ages),
+            turnover=[self._turnover(group) for group in groups],
+            death=[group.exit_rate for group in groups],
+            recovery=[group.recovery_rate for group in groups],
+        )
+
+    def limits(self) -> list[Limit]:
+        widths = [band.years is not None for band in self.ages.values()]
+        shared = sorted({*self.ages} & {*self.groups})
+
+        def mortal(name: str) -> Limit:
+            return Limit(
+                self.groups[name].exit_rate > 0,
+                lambda: (
+                    f"groups.{name}.exit_rate: must be above 0, since it sets the age structure."
+                ),
+            )
+
+        own = [
+            Limit(
+                len(widths) >= 2 and all(widths[:-1]) and not widths[-1],
+                lambda: (
+                    "ages: give two or more bands, youngest first, each but the last with years."
+                ),
+            ),
+            Limit(not shared, lambda: f"ages.{shared[0]}: a group has the same name."),
+            *map(mortal, self.groups),
+        ]
+        # The shared limits need the age structure, so they wait for one that makes sense.
+        broken = any(not is_traced(limit.holds) and not np.all(limit.holds) for limit in own)
+        return own if broken else [*own, *super().limits()]
+
+    def _turnover(self, group: Group) -> list[Scalar]:
+        """The rate of leaving each band, by death or by growing older."""
+        return [
+            group.exit_rate + (0.0 if band.years is None else 1 / (band.years * DAYS_PER_YEAR))
+            for band in self.ages.values()
+        ]

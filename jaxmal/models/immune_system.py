@@ -1,0 +1,367 @@
+"""The equations of the immune model. docs/models.md has them in symbols."""
+
+import dataclasses
+from typing import Any, NamedTuple, Self
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxmal.interventions.strata import Uptake, stratum_labels
+from jaxmal.models.chain import Chain
+from jaxmal.models.fixed_point import fixed_point
+from jaxmal.models.groups import GroupedModel
+from jaxmal.models.system import System
+from jaxmal.parameters import Parameters, Scalar, parameter
+from jaxmal.units import DAYS_PER_YEAR
+
+
+class Course(Parameters):
+    """An infection in someone with no immunity. Rates are per day.
+
+    Attributes:
+        incubation_rate: From latent to infectious (r).
+        clinical_exit_rate: The end of an episode: cure if treated, else silent infection (x).
+        clinical_share: The share of infections that cause an episode (φ₀).
+        treated_share: The share of episodes that are treated (τ).
+        treated_infectivity: To mosquitoes, relative to an untreated episode.
+        asymptomatic_infectivity: Likewise.
+        superinfection: How readily a new infection takes in an asymptomatic carrier, relative
+            to a susceptible person (σ). It matters only if it causes an episode.
+    """
+
+    incubation_rate: Scalar = parameter("positive")
+    clinical_exit_rate: Scalar = parameter("positive")
+    clinical_share: Scalar = parameter("probability")
+    treated_share: Scalar = parameter("probability")
+    treated_infectivity: Scalar = parameter()
+    asymptomatic_infectivity: Scalar = parameter()
+    superinfection: Scalar = parameter("probability", default=1.0)
+
+
+class Immunity(Parameters):
+    """Immunity J counts the infecting bites that a person has had, and slowly forgets them.
+
+    Each effect is a power of 1 + J/scale. Where the two powers add up to 1, clinical incidence
+    levels off as exposure grows.
+
+    Attributes:
+        waning_rate: Per day (w).
+        scale: In infecting bites (J₀).
+        infection_power: The force of infection falls as this power (p).
+        illness_power: The share of infections that cause an episode falls as this one (q).
+        undetected_share: Of asymptomatic infections in the fully immune, what surveys miss (d).
+    """
+
+    waning_rate: Scalar = parameter()
+    scale: Scalar = parameter("positive")
+    infection_power: Scalar = parameter()
+    illness_power: Scalar = parameter()
+    undetected_share: Scalar = parameter("probability")
+
+
+class Hosts(NamedTuple):
+    """Arrays of [groups, ages, strata]. `immunity` is J added up over the people."""
+
+    latent: Array
+    untreated: Array
+    treated: Array
+    asymptomatic: Array
+    immunity: Array
+
+
+class Response(NamedTuple):
+    """What a level of immunity does to each stratum."""
+
+    susceptibility: Array
+    clinical: Array
+    detectable: Array
+    recovery: Array
+
+
+_LETTERS = ("E", "C", "T", "A", "J")
+
+
+class ImmuneSystem(System):
+    """The state is `Hosts`, flattened, then the mosquito chain."""
+
+    chain: Chain
+    course: Course
+    immunity: Immunity | None
+    size: Array
+    host_exposure: Array
+    vector_exposure: Array
+    recovery: Array
+    added_recovery: Array
+    turnover: Array
+    ageing: Array
+    import_rate: Array
+    uptake: tuple[Uptake, ...]
+    groups: tuple[str, ...] = eqx.field(static=True)
+    ages: tuple[str, ...] = eqx.field(static=True)
+    strata: tuple[str, ...] = eqx.field(static=True)
+
+    @classmethod
+    def build(
+        cls,
+        model: GroupedModel,
+        course: Course,
+        immunity: Immunity | None,
+        ages: tuple[str, ...],
+        turnover: list[list[Scalar]],
+        death: list[Scalar],
+        recovery: list[Scalar],
+    ) -> Self:
+        exposure, shape = model.exposure(susceptibles_rest=True), (len(death), len(ages), -1)
+        leaving = jnp.array(turnover)[:, :, None]
+        return cls(
+            chain=exposure.chain,
+            course=course,
+            immunity=immunity,
+            size=exposure.size.reshape(shape),
+            host_exposure=exposure.host_exposure.reshape(shape),
+            vector_exposure=exposure.vector_exposure.reshape(shape),
+            recovery=jnp.array(recovery)[:, None, None],
+            added_recovery=exposure.added_recovery.reshape(shape),
+            turnover=leaving,
+            ageing=leaving[:, :-1] - jnp.array(death)[:, None, None],
+            import_rate=model.import_rate(),
+            uptake=exposure.uptake,
+            groups=tuple(model.groups),
+            ages=ages,
+            strata=stratum_labels(model.interventions),
+        )
+
+    @property
+    def infected_hosts(self) -> tuple[str, ...]:  # type: ignore[override]
+        return self._names(_LETTERS[:-1])
+
+    @property
+    def infected_vectors(self) -> tuple[str, ...]:  # type: ignore[override]
+        return self.chain.infected
+
+    @property
+    def compartments(self) -> tuple[str, ...]:  # type: ignore[override]
+        return (*self._names(_LETTERS), *self.chain.susceptible, *self.chain.infected)
+
+    def vector_field(self, state: Array) -> Array:
+        hosts, vectors = self._parts(state)
+        course, response = self.course, self._response_of(hosts)
+        bites = self._bites(self.chain.infectious_questing(state))
+        onsets = course.incubation_rate * hosts.latent
+        episodes, relapses = self._episodes(state)
+        ending = course.clinical_exit_rate + response.recovery
+        boost = 0 * bites if self.immunity is None else bites * self.size
+        own = jnp.stack(
+            [
+                self._infections(state) - onsets,
+                (1 - course.treated_share) * episodes - ending * hosts.untreated,
+                course.treated_share * episodes - ending * hosts.treated,
+                (1 - response.clinical) * onsets
+                + course.clinical_exit_rate * hosts.untreated
+                - relapses
+                - response.recovery * hosts.asymptomatic,
+                boost - self._waning * hosts.immunity,
+            ]
+        )
+        table = jnp.stack(hosts)
+        aged = jnp.pad(self.ageing[None] * table[:, :, :-1], ((0, 0), (0, 0), (1, 0), (0, 0)))
+        change = (own + aged - self.turnover[None] * table).ravel()
+        change = sum((each.drift(table.ravel()) for each in self.uptake), change)
+        chain = jnp.concatenate(self.chain.inflows(vectors, self._vector_infection(hosts)))
+        return jnp.concatenate([change, chain - self.chain.loss * vectors])
+
+    def after_round(self, state: Array, before: Self) -> Array:
+        hosts, vectors = jnp.split(state, [len(_LETTERS) * self.size.size])
+        moves = map(Uptake.regroup, self.uptake, [hosts] * len(self.uptake), before.uptake)
+        return jnp.concatenate([sum(moves, hosts), vectors])
+
+    def new_infections(self, state: Array) -> Array:
+        return jnp.zeros_like(state).at[: self.size.size].set(self._infections(state).ravel())
+
+    def cases(self, state: Array) -> Array:
+        """Clinics see clinical episodes."""
+        return self._episodes(state)[0].sum()
+
+    def cases_by_group(self, state: Array) -> Array:
+        return self._episodes(state)[0].sum(axis=2).ravel()
+
+    def prevalence(self, state: Array) -> Array:
+        """Surveys see detectable infection."""
+        return self._detectable(state).sum() / self.population()
+
+    def disease_free(self) -> Array:
+        return self.seeded(0.0)
+
+    def seeded(self, prevalence: Scalar) -> Array:
+        nobody = jnp.zeros_like(self.size)
+        hosts = Hosts(nobody, nobody, nobody, prevalence * self.size, nobody)
+        return jnp.concatenate([jnp.stack(hosts).ravel(), self.chain.steady_state(0.0)])
+
+    def population(self) -> Array:
+        return self.size.sum()
+
+    def infectious_bites(self, state: Array) -> Array:
+        return self.chain.feeding * self.chain.infectious_questing(state) / self.population()
+
+    def report(self, state: Array) -> dict[str, Array]:
+        hosts, vectors = self._parts(state)
+        people = self.size.sum(axis=2)
+        columns = {"S": self._susceptible(hosts), **dict(zip(_LETTERS, hosts, strict=True))}
+        totals = {letter: values.sum(axis=2) for letter, values in columns.items()}
+        totals["J"] = totals["J"] / jnp.where(people > 0, people, 1.0)
+        infectious = (totals["C"] + totals["T"] + totals["A"]).sum(axis=1)
+        return {
+            **{
+                f"{letter}.{cell}": value
+                for letter, values in totals.items()
+                for cell, value in zip(self._cells, values.ravel(), strict=True)
+            },
+            **{f"I.{group}": count for group, count in zip(self.groups, infectious, strict=True)},
+            **dict(zip(self.chain.susceptible + self.chain.infected, vectors, strict=True)),
+        }
+
+    def without_imports(self) -> Self:
+        return dataclasses.replace(self, import_rate=jnp.zeros(()))
+
+    def watched(self) -> tuple[str, ...]:
+        return ("I_q", *(f"I.{group}" for group in self.groups))
+
+    def closed_form_r0(self) -> Array:
+        """Every infection passes through I_q, so R0 is the gain of the loop from I_q to I_q."""
+        return jax.grad(self.without_imports()._produced)(0.0)
+
+    def closed_form_equilibrium(self) -> Array:
+        hosts = self._steady_hosts(fixed_point(self._produced, self.chain.infectious_bound))
+        vectors = self.chain.steady_state(self._vector_infection(hosts))
+        return jnp.concatenate([jnp.stack(hosts).ravel(), vectors])
+
+    def findings(self, equilibrium: Array) -> dict[str, Any]:
+        people = self.size.sum(axis=(0, 2))
+        episodes = self._episodes(equilibrium)[0].sum(axis=(0, 2))
+        columns = {
+            "size": people,
+            "prevalence": self._detectable(equilibrium).sum(axis=(0, 2)) / people,
+            "incidence": DAYS_PER_YEAR * episodes / people,
+        }
+        return {
+            "ages": {
+                age: {key: values[index] for key, values in columns.items()}
+                for index, age in enumerate(self.ages)
+            },
+            "I_q_upper_bound": self.chain.infectious_bound,
+        }
+
+    @property
+    def _cells(self) -> list[str]:
+        return [f"{group}.{age}" for group in self.groups for age in self.ages]
+
+    @property
+    def _waning(self) -> Scalar:
+        return 1.0 if self.immunity is None else self.immunity.waning_rate
+
+    def _names(self, letters: tuple[str, ...]) -> tuple[str, ...]:
+        return tuple(f"{x}.{cell}{s}" for x in letters for cell in self._cells for s in self.strata)
+
+    def _parts(self, state: Array) -> tuple[Hosts, Array]:
+        hosts, vectors = jnp.split(state, [len(_LETTERS) * self.size.size])
+        return Hosts(*hosts.reshape(len(_LETTERS), *self.size.shape)), vectors
+
+    def _bites(self, infectious: Array) -> Array:
+        """The force of infection on someone with no immunity."""
+        return self.host_exposure * infectious + self.import_rate
+
+    def _susceptible(self, hosts: Hosts) -> Array:
+        return self.size - hosts.latent - hosts.untreated - hosts.treated - hosts.asymptomatic
+
+    def _response_of(self, hosts: Hosts) -> Response:
+        # A stratum that is empty but for rounding must not divide one speck by another.
+        people = jnp.maximum(self.size, 1e-12 * self.population())
+        return self._response(jnp.where(hosts.immunity < 0, 0, hosts.immunity) / people)
+
+    def _response(self, level: Array, age: int | slice = slice(None)) -> Response:
+        one, immunity = jnp.ones_like(level), self.immunity
+        susceptibility = ill = detectable = one
+        if immunity is not None:
+            experience = jnp.log1p(level / immunity.scale)
+            susceptibility = jnp.exp(-immunity.infection_power * experience)
+            ill = jnp.exp(-immunity.illness_power * experience)
+            detectable = 1 - immunity.undetected_share * (1 - ill)
+        # Testing and treating reaches people as far as they still fall ill.
+        recovery = self.recovery + ill * self.added_recovery[:, age]
+        return Response(susceptibility, self.course.clinical_share * ill, detectable, recovery)
+
+    def _force(self, state: Array) -> Array:
+        response = self._response_of(self._parts(state)[0])
+        return response.susceptibility * self._bites(self.chain.infectious_questing(state))
+
+    def _infections(self, state: Array) -> Array:
+        return self._force(state) * self._susceptible(self._parts(state)[0])
+
+    def _episodes(self, state: Array) -> tuple[Array, Array]:
+        """All new episodes a day, and those of them that strike asymptomatic carriers."""
+        hosts, course = self._parts(state)[0], self.course
+        clinical = self._response_of(hosts).clinical
+        relapses = clinical * course.superinfection * self._force(state) * hosts.asymptomatic
+        return clinical * course.incubation_rate * hosts.latent + relapses, relapses
+
+    def _detectable(self, state: Array) -> Array:
+        hosts = self._parts(state)[0]
+        carriers = self._response_of(hosts).detectable * hosts.asymptomatic
+        return hosts.untreated + hosts.treated + carriers
+
+    def _vector_infection(self, hosts: Hosts) -> Array:
+        course = self.course
+        infectious = (
+            hosts.untreated
+            + course.treated_infectivity * hosts.treated
+            + course.asymptomatic_infectivity * hosts.asymptomatic
+        )
+        return (self.vector_exposure * infectious).sum()
+
+    def _produced(self, infectious: Array) -> Array:
+        return self.chain.steady_infectious(self._vector_infection(self._steady_hosts(infectious)))
+
+    def _steady_hosts(self, infectious: Array) -> Hosts:
+        """Band by band from birth, per person. Each band's equations are linear, given J."""
+        bites, bands = self._bites(infectious), []
+        younger = Hosts(*[jnp.zeros_like(bites[:, :1])] * len(_LETTERS))
+        for index in range(len(self.ages)):
+            age = slice(index, index + 1)
+            younger = self._steady_band(bites[:, age], younger, age)
+            bands.append(younger)
+        return Hosts(
+            *(self.size * jnp.concatenate(each, axis=1) for each in zip(*bands, strict=True))
+        )
+
+    def _steady_band(self, bites: Array, younger: Hosts, age: slice) -> Hosts:
+        course, turnover = self.course, self.turnover[:, age]
+        arriving = Hosts(*(turnover * each for each in younger))
+        level = (bites + arriving.immunity) / (self._waning + turnover)
+        level = 0 * level if self.immunity is None else level
+        response = self._response(level, age)
+        force, leaving = response.susceptibility * bites, response.recovery + turnover
+        relapse = response.clinical * course.superinfection * force
+        ending = course.clinical_exit_rate + leaving
+        silent = course.clinical_exit_rate / ending
+        returning = silent * (1 - course.treated_share)
+
+        def infectious(latent: Array | float) -> tuple[Array, Array, Array]:
+            onsets = course.incubation_rate * latent
+            ill = response.clinical * onsets
+            inflow = onsets - ill + returning * ill + silent * arriving.untreated
+            carriers = (inflow + arriving.asymptomatic) / (leaving + relapse * (1 - returning))
+            episodes = ill + relapse * carriers
+            untreated = ((1 - course.treated_share) * episodes + arriving.untreated) / ending
+            return (
+                untreated,
+                (course.treated_share * episodes + arriving.treated) / ending,
+                carriers,
+            )
+
+        inherited, per_latent = jax.jvp(lambda latent: sum(infectious(latent)), (0.0,), (1.0,))
+        latent = (force * (1 - inherited) + arriving.latent) / (
+            course.incubation_rate + turnover + force * (1 + per_latent)
+        )
+        return Hosts(latent, *infectious(latent), level)

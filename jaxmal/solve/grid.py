@@ -1,0 +1,54 @@
+"""Where fixed steps fall: evenly within each interval, on every round, and densely just after it."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxmal.interventions.schedule import array_module
+from jaxmal.models.system import Timeline
+
+# A round jolts the feeding cycle, whose fastest modes a step near the stable limit cannot follow.
+# These are in units of that step.
+_AFTER_A_ROUND = np.array([0.0, 0.15, 0.35, 0.6, 0.9, 1.25, 1.65, 2.1, 2.6, 3.2])
+
+
+class Grid(NamedTuple):
+    """NumPy arrays where the dates are known, so that they fold into the compiled program.
+
+    Attributes:
+        nodes: The ends of the steps. They move with the dates, which makes those differentiable.
+        marks: Where the times asked for are among the nodes.
+        intervals: Which interval between those times each step is in.
+        passed: [1 + steps, rounds]: the rounds that came before the start, then before each step.
+    """
+
+    nodes: Any
+    marks: Any
+    intervals: Any
+    passed: Any
+
+
+def step_grid(timeline: Timeline, times: np.ndarray, longest_step: float) -> Grid:
+    counts = np.maximum(np.ceil(np.diff(times) / longest_step - 1e-9), 1).astype(int)
+    marks = np.concatenate([[0], np.cumsum(counts)])
+    even = np.interp(np.arange(marks[-1] + 1), marks, times)
+
+    dates, xp = timeline.dates, array_module(timeline.dates)
+    extra = (longest_step * _AFTER_A_ROUND[:, None] + dates[None, :]).ravel()
+    extra = xp.where(extra < times[0], times[0], xp.where(extra > times[-1], times[-1], extra))
+    # Rounds on one day take their nodes in order of rank, with steps of no length between them.
+    # Known dates have no gradient, so there the order of equal nodes is of no matter.
+    ranks = np.zeros(len(dates)) if xp is np else timeline.ranks
+    ties = xp.concatenate(
+        [np.full(len(even), -1), ranks, np.full(len(extra) - len(dates), len(dates))]
+    )
+    order = xp.lexsort((ties, xp.concatenate([even, extra])))
+    is_mark = xp.asarray(np.isin(np.arange(len(ties)), marks))[order]
+    is_round = (order >= len(even)) & (order < len(even) + len(dates))
+    stages = xp.concatenate([xp.zeros(1, int), xp.cumsum(is_round)[:-1]])
+    return Grid(
+        nodes=xp.concatenate([even, extra])[order],
+        marks=xp.argsort(order)[marks],
+        intervals=xp.minimum(xp.cumsum(is_mark)[:-1] - 1, len(times) - 2),
+        passed=(timeline.ranks[None, :] < stages[:, None]) | (dates < times[0])[None, :],
+    )

@@ -1,0 +1,154 @@
+"""Literature values, converted to our parameters. docs/interventions.md gives sources and method."""
+
+import dataclasses
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from jaxmal.errors import InputError, suggestion
+from jaxmal.study.document import Document
+
+
+class Species(NamedTuple):
+    death_rate: float
+    bites_in_bed: float
+    bites_indoors: float
+
+
+@dataclasses.dataclass(frozen=True)
+class Preset:
+    """`product` can change from round to round; `measure` cannot. `assumed` has no source."""
+
+    product: Document
+    measure: Document
+    assumed: str = ""
+
+
+SPECIES = {
+    "gambiae": Species(0.132, 0.85, 0.90),
+    "arabiensis": Species(0.132, 0.80, 0.86),
+    "funestus": Species(0.112, 0.78, 0.87),
+}
+_QUESTING_DAYS, _RESTING_DAYS, _INCUBATION_DAYS = 0.69, 2.31, 10.0
+_CYCLE_DAYS = _QUESTING_DAYS + _RESTING_DAYS
+
+_RESISTANCE = np.array([0.0, 0.4, 0.7, 0.9, 0.98, 1.0])
+# By net: its price, then kill, repel and the insecticide's mean years at each resistance.
+_NETS = {
+    "pyrethroid_net": (
+        2.02,
+        (0.341, 0.301, 0.25, 0.173, 0.086, 0.0),
+        (0.637, 0.668, 0.704, 0.745, 0.764, 0.746),
+        (3.81, 3.45, 3.1, 2.78, 2.59, 2.45),
+    ),
+    "pbo_net": (
+        2.63,
+        (0.496, 0.458, 0.397, 0.284, 0.165, 0.083),
+        (0.5, 0.535, 0.59, 0.68, 0.748, 0.767),
+        (3.81, 3.25, 2.55, 1.87, 1.55, 1.41),
+    ),
+    "dual_ingredient_net": (
+        2.7,
+        (0.542, 0.522, 0.487, 0.412, 0.302, 0.19),
+        (0.456, 0.475, 0.509, 0.577, 0.667, 0.738),
+        (3.81, 3.45, 3.1, 2.78, 2.59, 2.45),
+    ),
+}
+_UNTREATED_REPEL, _DELIVERY_COST, _USERS_PER_NET, _NET_YEARS = 0.24, 1.50, 1.8, 4.0
+# The logits of hut mortality and of deterrence: each one's intercept and slope per day.
+_SPRAYS = {
+    "actellic_spray": (2.025, -0.009, -1.232, -0.009),
+    "bendiocarb_spray": (1.095, -0.025, -1.697, -0.025),
+    "ddt_spray": (1.979, -0.014, -2.651, 0.004),
+    "sumishield_spray": (0.792, -0.007, -0.458, -0.007),
+}
+_OTHERS = {
+    "smc": Preset(
+        {"protection": 0.9, "fading": {"half_life_days": 35.0, "shape": 4.3}, "round_cost": 0.91},
+        {"renewed_every_years": 1 / 12},
+    ),
+    "treatment": Preset(
+        {"added_recovery_rate": 0.0013}, {"cost": 1.0}, "added_recovery_rate and cost"
+    ),
+    "larviciding": Preset({"recruitment_cut": 0.5}, {"cost": 2.0}, "recruitment_cut and cost"),
+}
+NAMES = (*_NETS, "untreated_net", *_SPRAYS, *_OTHERS)
+
+
+def species_named(name: object) -> Species:
+    if not isinstance(name, str) or name not in SPECIES:
+        raise InputError(f"preset: unknown species {name!r}. {suggestion(str(name), SPECIES)}")
+    return SPECIES[name]
+
+
+def vector_values(species: Species) -> Document:
+    """For every model; each takes the keys that it has."""
+    return {
+        "death_rate": species.death_rate,
+        # Nine attempts in ten are taken to end in a meal.
+        "attempt_rate": round(1 / _QUESTING_DAYS / 0.9, 2),
+        "resting_exit_rate": round(1 / _RESTING_DAYS, 3),
+        "incubation_cycles": round(_INCUBATION_DAYS / _CYCLE_DAYS),
+        "bite_rate": 1 / _CYCLE_DAYS,
+        "incubation_rate": 1 / _INCUBATION_DAYS,
+    }
+
+
+def preset_named(name: object, resistance: object, species: Species) -> Preset:
+    if not isinstance(name, str) or name not in NAMES:
+        raise InputError(f"preset: unknown preset {name!r}. {suggestion(str(name), NAMES)}")
+    if name in _NETS:
+        if isinstance(resistance, bool) or not (
+            isinstance(resistance, int | float) and 0 <= resistance <= 1
+        ):
+            raise InputError(
+                f"resistance: {name} needs one from 0 to 1: the share of mosquitoes that survive "
+                "a pyrethroid bioassay, which is 1 − mortality."
+            )
+        price, *columns = _NETS[name]
+        # The effects are nearly straight against the root of bioassay mortality.
+        kill, repel, years = (
+            round(float(np.interp(-np.sqrt(1 - resistance), -np.sqrt(1 - _RESISTANCE), each)), 4)
+            for each in columns
+        )
+        return _net(kill, repel, years, price, species)
+    if name == "untreated_net":
+        price, *_ = _NETS["pyrethroid_net"]
+        net = _net(0.0, _UNTREATED_REPEL, 1.0, price, species)
+        return dataclasses.replace(net, assumed=f"the price of a pyrethroid net, {net.assumed}")
+    return _spray(_SPRAYS[name], species) if name in _SPRAYS else _OTHERS[name]
+
+
+def _net(kill: float, repel: float, years: float, price: float, species: Species) -> Preset:
+    product = {
+        "kill": kill,
+        "repel": repel,
+        "faded_repel": _UNTREATED_REPEL,
+        "fading": {"mean_years": years},
+        "round_cost": round((price + _DELIVERY_COST) / _USERS_PER_NET, 2),
+    }
+    measure = {
+        "slot": "net",
+        "exposure": species.bites_in_bed,
+        "retention": {"mean_years": _NET_YEARS},
+        "renewed_every_years": 3.0,
+    }
+    return Preset(product, measure, f"{_USERS_PER_NET} users a net in round_cost, and retention")
+
+
+def _spray(logits: tuple[float, float, float, float], species: Species) -> Preset:
+    """Deaths in sprayed huts as a death rate, and a curve through its half and quarter points."""
+    days = np.arange(0, 1500, 0.1)
+    mortality, deterrence = (special.expit(a + b * days) for a, b in (logits[:2], logits[2:]))
+    rate = -np.log1p(-species.bites_indoors * mortality * (1 - deterrence)) / _CYCLE_DAYS
+    half, quarter = (days[np.argmax(rate < rate[0] / share)] for share in (2, 4))
+    product = {
+        "added_death_rate": round(float(rate[0]), 4),
+        "fading": {
+            "half_life_days": round(float(half), 1),
+            "shape": round(max(float(np.log(2) / np.log(quarter / half)), 1.0), 2),
+        },
+        "round_cost": 7.44,
+    }
+    return Preset(product, {"slot": "spray", "renewed_every_years": 1.0})

@@ -1,0 +1,126 @@
+"""The ways to write a measure's rounds (entries, lists, a table, a cycle), each made a plain list."""
+
+import datetime
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from jaxmal.errors import InputError, suggestion, within
+from jaxmal.study.document import Document
+from jaxmal.study.schema import parse
+from jaxmal.units import DAYS_PER_YEAR, to_day, to_moment
+
+_MOST_ROUNDS = 500
+_HANDED_OUT = ("nets_handed_out", "population", "users_per_net")
+
+
+class _Cycle(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
+
+    first: Any
+    until: Any
+    every_years: int | None = Field(default=None, ge=1, le=100)
+    every_months: int | None = Field(default=None, ge=1, le=1200)
+    rounds_each_time: int = Field(default=1, ge=1, le=_MOST_ROUNDS)
+    days_between: float = Field(default=30, gt=0, le=366)
+
+
+CYCLE_KEYS = tuple(_Cycle.model_fields)
+
+
+def written_rounds(name: str, measure: Document, folder: Path) -> list[tuple[str, Document]]:
+    """Takes `rounds` and `cycle` out of the measure. Each round comes with where it was written."""
+    listed, cycle = measure.pop("rounds", []), measure.pop("cycle", None)
+    rounds = list(_listed(name, listed, folder))
+    if cycle is not None:
+        with within("cycle."):
+            days, years = _cycle_days(cycle)
+        measure.setdefault("renewed_every_years", years)
+        rest = {key: value for key, value in cycle.items() if key not in CYCLE_KEYS}
+        rounds += [("cycle.", {"date": to_moment(day), **rest}) for day in days]
+    if len(rounds) > _MOST_ROUNDS:
+        raise InputError(f"rounds: {len(rounds):,} are over the limit of {_MOST_ROUNDS}.")
+    return rounds
+
+
+def as_use(entry: Document, users_per_net: object) -> Document:
+    """A round that counts nets handed out, as one with the share of people who use them."""
+    if not {*entry} & {*_HANDED_OUT}:
+        return entry
+    given = {"users_per_net": users_per_net} | entry
+    for key in _HANDED_OUT:
+        value = given.get(key)
+        if isinstance(value, bool) or not isinstance(value, int | float) or not value > 0:
+            raise InputError(
+                f"{key}: must be a number above 0. Nets handed out are not nets used, so give "
+                "nets_handed_out, the population, and users_per_net (counting unused nets)."
+            )
+    if "coverage" in entry:
+        raise InputError("coverage: follows from nets_handed_out. Give only one of them.")
+    coverage = given["nets_handed_out"] * given["users_per_net"] / given["population"]
+    if coverage > 1:
+        raise InputError(
+            f"nets_handed_out: would have {coverage:.0%} of people using a net. Lower "
+            "users_per_net, or give a surveyed coverage."
+        )
+    return {key: entry[key] for key in entry if key not in _HANDED_OUT} | {"coverage": coverage}
+
+
+def _listed(name: str, listed: Any, folder: Path) -> Iterator[tuple[str, Document]]:
+    if isinstance(listed, str):
+        yield from _from_table(name, folder / listed)
+        return
+    if isinstance(listed, dict):
+        lengths = {key: len(value) for key, value in listed.items() if isinstance(value, list)}
+        if len({*lengths.values()}) > 1:
+            counts = ", ".join(f"{key} has {length}" for key, length in lengths.items())
+            raise InputError(f"rounds: the lists must be equally long, but {counts}.")
+        listed = [
+            {key: value[index] if key in lengths else value for key, value in listed.items()}
+            for index in range(max(lengths.values(), default=1))
+        ]
+    if not isinstance(listed, list) or not all(isinstance(entry, dict) for entry in listed):
+        raise InputError(
+            "rounds: write a list of { date = 2021-06-15, coverage = 0.8 }, or a file's name."
+        )
+    yield from ((f"rounds.{number}.", entry) for number, entry in enumerate(listed, start=1))
+
+
+def _from_table(name: str, path: Path) -> Iterator[tuple[str, Document]]:
+    from jaxmal.data.listing import read_listing
+
+    with within("rounds: "):
+        rows = read_listing(path, ("intervention", "preset"))
+    named = dict.fromkeys(row["intervention"] for _, row in rows if "intervention" in row)
+    if named and name not in named:
+        raise InputError(f"rounds: {path} has no row for {name!r}. {suggestion(name, named)}")
+    for place, row in rows:
+        if named and "intervention" not in row:
+            raise InputError(f"rounds: {place}: the intervention is blank.")
+        if row.pop("intervention", name) == name:
+            yield f"rounds: {place}, ", row
+
+
+def _cycle_days(table: Any) -> tuple[list[float], float]:
+    """The days of its rounds, and the years from one round to the next."""
+    if not isinstance(table, dict):
+        raise InputError("first: is missing. A cycle is a table with first, until and every_years.")
+    cycle = parse(_Cycle, {key: table[key] for key in CYCLE_KEYS if key in table})
+    if (cycle.every_years is None) == (cycle.every_months is None):
+        raise InputError("every_years: give either this or every_months.")
+    months = cycle.every_months or 12 * (cycle.every_years or 0)
+    first, until = to_day(cycle.first, "first"), to_day(cycle.until, "until")
+    if until < first:
+        raise InputError("until: is before first.")
+    start, days = to_moment(first), list[float]()
+    for count in range(_MOST_ROUNDS + 1):
+        year, month = divmod(start.year * 12 + start.month - 1 + count * months, 12)
+        if year > to_moment(until).year:
+            break
+        # Counting from the 1st lets a 31st fall in a shorter month.
+        opening = to_day(datetime.date(year, month + 1, 1), "until") + start.day - 1
+        days += [opening + each * cycle.days_between for each in range(cycle.rounds_each_time)]
+    spacing = months / 12 if cycle.rounds_each_time == 1 else cycle.days_between / DAYS_PER_YEAR
+    return [day for day in days if day <= until], spacing
