@@ -1,4 +1,4 @@
-"""Trees of named parameters. A parameter's name is its dotted path, such as `vectors.death_rate`."""
+"""Trees of parameters, each named by its dotted path, such as `vectors.death_rate`."""
 
 import dataclasses
 import datetime
@@ -15,6 +15,7 @@ from jaxmal.errors import InputError, suggestion
 from jaxmal.units import DAYS_PER_YEAR, to_date, to_day
 
 Scalar: TypeAlias = Any  # a float, or the tracer that stands for one
+Numbers: TypeAlias = Any  # an array: NumPy on the host, JAX under `jit`
 RangeName: TypeAlias = Literal["positive", "nonnegative", "probability", "real", "count", "date"]
 
 _RANGES: dict[str, tuple[Callable[[Any], Any], str]] = {
@@ -177,6 +178,10 @@ class Parameters(eqx.Module):
             if path not in known:
                 raise InputError(f"{path}: no such parameter. {suggestion(path, known)}")
         return self.map(lambda path, old, role: _as_number(path, values.get(path, old), role))
+
+    def taking(self, values: Mapping[str, Scalar]) -> Self:
+        """`substitute` with those of the values that are this tree's."""
+        return self.substitute({path: values[path] for path in self.parameters() if path in values})
 
     def leaves(self) -> list[tuple[str, Scalar, Role]]:
         return [entry for entry in _walk(self, "", Role()) if _is_leaf(entry[1])]

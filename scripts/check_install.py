@@ -1,4 +1,4 @@
-"""Install the last commit from a wheel and from its git URL, and run the demo in an empty folder."""
+"""Install the last commit from a wheel and from its git URL; run the demo in an empty folder."""
 
 import os
 import subprocess

@@ -17,6 +17,7 @@ MODELS = {
     "questing-resting": lambda: reference("questing-resting"),
     "bed-net": lambda: reference("bed-net"),
     "staged-importation": lambda: reference("staged-importation"),
+    "immune": lambda: jaxmal.load(ROOT / "configs" / "immune.toml").model,
     "ross-macdonald": lambda: ross_macdonald()(),
 }
 MEASURES = {

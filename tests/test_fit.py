@@ -116,7 +116,8 @@ def test_the_warm_up_straightens_a_banana():
 def test_the_posterior_of_a_users_model_matches_quadrature(tmp_path):
     ross_macdonald()
     (tmp_path / "study.toml").write_text(
-        'model = "ross-macdonald"\nseasonality = { cosine = [0], sine = [0] }\nvariation.spread = 0\n'
+        'model = "ross-macdonald"\nseasonality = { cosine = [0], sine = [0] }\n'
+        "variation.spread = 0\n"
         "observation.overdispersion = 0.3\n[priors]\nr0 = { between = [1.2, 5] }\n"
     )
     cases = np.array([410, 520, 380, 300, 610, 450, 390, 480])
@@ -163,14 +164,14 @@ def test_a_fit_recovers_the_parameters_that_made_the_data(frequency):
     model = type(base)(base.vectors, {"unprotected": group}, seasonality=base.seasonality).replace(
         truth
     )
-    edges = pd.date_range("2018-01-01", "2022-01-03", freq=frequency)
+    edges = pd.date_range("2018-01-01", "2021-01-04", freq=frequency)
     mean = 0.4 * scipy_cases(model, days(edges))
     counts = np.random.default_rng(0).negative_binomial(100, 100 / (100 + mean)).astype(float)
     counts[[5, 17, 18]] = np.nan
 
     study = jaxmal.Study.of(model).to_document() | {
         "observation": {"reporting": 0.4},
-        "variation": {},
+        "variation": {"spread": 0},
     }
     study = from_document(study, "study", ROOT, {})
     priors = {
@@ -190,3 +191,44 @@ def test_a_fit_recovers_the_parameters_that_made_the_data(frequency):
         low, high = np.quantile(fit.posterior["posterior"][path], [0.005, 0.995])
         assert low < value < high, path
         assert fit.summary["estimates"][path]["narrowing"] > 0.6, path
+
+
+def test_a_fit_through_rain_and_a_campaign_finds_the_lag_and_branches_into_scenarios(tmp_path):
+    (tmp_path / "study.toml").write_text(
+        "[covariate]\nname = 'rain'\n[variation]\nspread = 0\n[observation]\nreporting = 0.3\n"
+        "[interventions.spray]\npreset = 'actellic_spray'\n"
+        "rounds = [{ date = 2021-04-01, coverage = 0.2 }]\n"
+        "[scenarios.never]\nstop = ['spray']\n"
+        "[scenarios.again.interventions.spray]\nrounds = [{ date = 2023-04-01, coverage = 0.2 }]\n"
+    )
+    study, random = (
+        jaxmal.load(tmp_path / "study.toml", {"importation.rate": 1e-5}),
+        np.random.default_rng(0),
+    )
+    rain = np.tile([0, 0, 10, 80, 200, 260, 180, 60, 5, 0, 0, 0], 3) * random.uniform(0.5, 1.5, 36)
+    table = monthly_table([300] * 36, population=50_000, rain=rain.round())
+    truth = {"r0": 2.0, "covariate.lag_days": 35.0, "covariate.dry_share": 0.3}
+    mean = np.asarray(jax.jit(jaxmal.numpyro_model(study, table).course)(truth).expected_cases)
+    table["cases"] = random.negative_binomial(100, 100 / (100 + mean))
+
+    jaxmal.fit(study, table, progress=False).save(tmp_path / "fit")
+    fit = jaxmal.load_fit(tmp_path / "fit")
+    assert fit.converged
+    assert fit.summary["diagnostics"]["solver_error"] < 1e-4
+    for path, value in truth.items():
+        low, high = np.quantile(fit.posterior["posterior"][path], [0.005, 0.995])
+        assert low < value < high, path
+    assert fit.summary["estimates"]["covariate.lag_days"]["narrowing"] > 0.8
+
+    found = jaxmal.scenarios(study, 2020, 2023, fit=fit).xs("all", level="group")
+    assert found["cases"]["baseline", "2021"] == pytest.approx(mean[12:24].sum() / 0.3, rel=0.1)
+    assert found["averted_upper"]["never", "2021"] < 0 < found["averted_lower"]["again", "2023"]
+    assert abs(found["averted"]["again", "2022"]) < 1e-4 * found["cases"]["again", "2022"]
+    assert found["cost"]["again", "2023"] == pytest.approx(50_000 * 0.2 * 7.44)
+    assert jaxmal.analyze(fit)["r0"] == pytest.approx(
+        float(jaxmal.r0(fit.model.as_of("2023-01-01"))), rel=0.01
+    )
+
+    other = jaxmal.load(tmp_path / "study.toml", {"interventions.spray.rounds.1.coverage": 0.9})
+    with pytest.raises(jaxmal.InputError, match="not what the fit was told"):
+        jaxmal.scenarios(other, 2020, 2023, fit=fit)

@@ -234,7 +234,10 @@ def test_the_users_own_xla_flags_are_kept():
 
 @pytest.mark.parametrize(("setting", "expected"), [("", "False float64"), ("off", "False float32")])
 def test_importing_is_light_and_its_settings_can_be_declined(setting, expected):
-    code = "import sys, jaxmal.cli; light = 'jax' in sys.modules; import jax; print(light, jax.numpy.ones(1).dtype)"
+    code = (
+        "import sys, jaxmal.cli; light = 'jax' in sys.modules; "
+        "import jax; print(light, jax.numpy.ones(1).dtype)"
+    )
     environment = {key: value for key, value in os.environ.items() if key != "JAX_ENABLE_X64"}
     ran = subprocess.run(
         [sys.executable, "-c", code],

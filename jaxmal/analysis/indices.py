@@ -64,7 +64,9 @@ def outputs(model: Model) -> dict[str, Array]:
 def outputs_and_indices(model: Model) -> tuple[dict[str, Array], Array]:
     """The indices are [outputs, transmission parameters], and NaN where the output is 0."""
     known = model.parameters()
-    paths = model.transmission_parameters()
+    listed = model.transmission_parameters()
+    # With like parameters side by side, XLA sees one slice for all groups and compiles far sooner.
+    paths = sorted(listed, key=lambda path: path.rsplit(".", 1)[-1])
     point = jnp.stack([known[path] for path in paths])
 
     def stacked(values: Array) -> tuple[Array, dict[str, Array]]:
@@ -74,7 +76,8 @@ def outputs_and_indices(model: Model) -> tuple[dict[str, Array], Array]:
     slopes, results = jax.jacrev(stacked, has_aux=True)(point)
     sizes = jnp.stack(list(results.values()))[:, None]
     # Adding 0 turns −0 into 0.
-    return results, jnp.where(sizes > 0, slopes * point[None, :] / sizes + 0.0, jnp.nan)
+    indices = jnp.where(sizes > 0, slopes * point[None, :] / sizes + 0.0, jnp.nan)
+    return results, indices[:, np.array([paths.index(path) for path in listed])]
 
 
 def sensitivity(model: Model) -> Sensitivity:

@@ -4,6 +4,8 @@ It is the factor R by which new infections must be divided for the year's map of
 system to have spectral radius 1. The R0 of the yearly average can lie on the other side of 1.
 """
 
+from collections.abc import Callable
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -32,7 +34,7 @@ class _Linearised(System):
     infected_hosts = infected_vectors = ()
 
     @property
-    def compartments(self) -> tuple[str, ...]:  # type: ignore[override]
+    def compartments(self) -> tuple[str, ...]:
         return self.system.compartments * 2
 
     def cases(self, state: Array) -> Array:
@@ -95,7 +97,7 @@ def _seasonal_r0(model: Model) -> Array:
 
         return jnp.log(perron_root(jax.vmap(after_a_year, out_axes=1)(jnp.eye(len(infected)))))
 
-    def solve(function: jax.tree_util.Partial, guess: Array) -> Array:
+    def solve(function: Callable[[Array], Array], guess: Array) -> Array:
         # The function is convex and decreasing, so Newton's method converges from anywhere.
         def newton(carry: tuple[Array, Array, int]) -> tuple[Array, Array, int]:
             value, slope = jax.jvp(function, (carry[0],), (one,))

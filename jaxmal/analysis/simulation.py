@@ -1,7 +1,7 @@
 """Trajectories, and their sensitivity over time."""
 
 import dataclasses
-from typing import TYPE_CHECKING, Literal, get_args
+from typing import TYPE_CHECKING, Any, Literal, get_args
 
 import equinox as eqx
 import jax
@@ -132,9 +132,7 @@ def trajectory_sensitivity(
     )
 
 
-def _prepare(
-    model: Model, run: Run, start: "Scalar | State | str"
-) -> tuple[Model, Run, Array | None]:
+def _prepare(model: Model, run: Run, start: Any) -> tuple[Model, Run, Array | None]:
     """The start becomes a prevalence, a state array, or None for the equilibrium."""
     if isinstance(start, str):
         if start != "equilibrium":
@@ -225,7 +223,7 @@ def _require_success(states: Array, run: Run) -> None:
     if run.solver == "adaptive":
         raise SolverError(
             "The solver failed or a compartment went negative: a rate may be too fast for it, or "
-            "the model may have no equilibrium to start from. The nonstandard solver takes any rate."
+            "there may be no equilibrium to start from. The nonstandard solver takes any rate."
         )
     raise SolverError(
         f"Steps of {run.step:g} days are too long for this model's rates. Give a shorter step, "

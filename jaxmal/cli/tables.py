@@ -41,7 +41,8 @@ def show_fit(summary: Mapping[str, Any]) -> None:
     _table(["", "median", "90% interval", "prior narrowed"], rows)
     _say(
         f"{'Converged' if checks['converged'] else 'NOT CONVERGED'}: R-hat "
-        f"{_number(checks['max_r_hat'], '.3f')}, bulk ESS {_number(checks['min_ess_bulk'], '.0f')}, "
+        f"{_number(checks['max_r_hat'], '.3f')}, "
+        f"bulk ESS {_number(checks['min_ess_bulk'], '.0f')}, "
         f"{checks['divergences']} divergences in {checks['chains']} x {checks['draws']} draws. "
         f"{checks['predictive_coverage']:.0%} of the counts lie in the 90% predictive band.\n"
     )
@@ -190,7 +191,7 @@ def _findings(report: Mapping[str, Any]) -> Iterable[str]:
         yield f"I_q cannot settle above {_number(report['I_q_upper_bound'])}."
     if (days := report.get("stability", {}).get("days_to_settle")) is not None:
         eigenvalue = _number(report["stability"]["leading_eigenvalue"])
-        yield f"A small upset fades to 1% in {_number(days)} days (leading eigenvalue {eigenvalue})."
+        yield f"An upset fades to 1% in {_number(days)} days (leading eigenvalue {eigenvalue})."
     for path, found in report.get("one_more", {}).items():
         yield (
             f"With {path} one higher, R0 is {_number(found['r0'])} and prevalence "

@@ -11,6 +11,7 @@ import optax
 from jax import Array
 
 from jaxmal.control.feasible import Feasible
+from jaxmal.parameters import Numbers
 
 _MOST_STEPS = 500
 _TOLERANCE = 1e-8
@@ -27,10 +28,10 @@ class Optimum(NamedTuple):
         multiplier: The fall in the objective per unit of further budget.
     """
 
-    point: Array
-    value: Array
-    residual: Array
-    multiplier: Array
+    point: Numbers
+    value: Numbers
+    residual: Numbers
+    multiplier: Numbers
 
 
 def spectral_projection(feasible: Feasible) -> optax.GradientTransformation:

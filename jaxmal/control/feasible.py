@@ -5,6 +5,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxmal.parameters import Numbers
+
 _BISECTIONS = 64
 
 
@@ -16,10 +18,10 @@ class Feasible(eqx.Module):
         slots: [shared slots, decisions], 1 for a member. No decision is in two.
     """
 
-    upper: Array
-    prices: Array
-    slots: Array
-    budget: Array
+    upper: Numbers
+    prices: Numbers
+    slots: Numbers
+    budget: Numbers
 
     def project(self, point: Array) -> Array:
         """The nearest feasible mix."""

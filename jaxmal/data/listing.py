@@ -21,7 +21,7 @@ def read_listing(path: Path, text_columns: tuple[str, ...]) -> list[tuple[str, d
     rows = np.arange(len(table.body))
     columns: dict[str, list[Any]] = {}
     for column, name in enumerate(fold(name).replace(" ", "_") for name in table.names):
-        cells = [table.cell(row, column) for row in rows]
+        cells = [table.cell(row, column) for row in range(len(rows))]
         if name in columns:
             raise table.error(f"two columns are named {quoted(name)}.")
         if name == "date":

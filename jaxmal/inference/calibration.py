@@ -109,10 +109,7 @@ class Calibration:
         return float(np.quantile([stable_step(stack) for stack in stacks], 0.1))
 
     def with_values(self, values: Mapping[str, Any]) -> tuple[Model, Nuisance]:
-        model, nuisance = (
-            tree.substitute({path: values[path] for path in tree.parameters() if path in values})
-            for tree in (self.model, self.nuisance)
-        )
+        model, nuisance = self.model.taking(values), self.nuisance.taking(values)
         if "r0" in self.priors and "r0" in values:
             model = with_r0(model, values["r0"])
         return model, nuisance

@@ -106,7 +106,7 @@ def _log_r0_by_log_odds(model: Model) -> Callable[[Array], Array]:
         system = with_r0(model, r0).system()
         return system.prevalence(steady_state(system))
 
-    least, most = jax.vmap(prevalence)(_EXTREMES)
+    least, most = jax.vmap(prevalence)(jnp.asarray(_EXTREMES))
     imported = least / jnp.maximum(most - least, 1e-3 * most)
 
     def log_r0(log_odds: Array) -> Array:

@@ -71,7 +71,7 @@ def predictive_coverage(cases: np.ndarray, predicted: np.ndarray) -> float:
 
 
 def narrowing(prior: Prior, draws: np.ndarray) -> float:
-    """1 − posterior spread/prior spread, on the prior's normal scale: 0 if the data said nothing."""
+    """1 − posterior spread/prior spread, on the normal scale: 0 if the data said nothing."""
     return float(1 - np.std(prior.to_normal_scale(draws)) / prior.spread)
 
 

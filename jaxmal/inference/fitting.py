@@ -20,7 +20,7 @@ from jaxmal.inference.settings import FitSettings
 _MODE_STARTS = 4
 # A mode with less than e⁻⁵ of the best one's mass cannot move a 90% interval.
 _NEGLIGIBLE_LOG_MASS = 5.0
-_ACCEPTANCE = 0.88
+_ACCEPTANCE = 0.9
 _FIRST_DRAWS, _MORE_DRAWS, _MOST_DRAWS = 400, 200, 2000
 _HOPELESS_R_HAT = 1.2
 _STEP_CUTS = 2
@@ -94,16 +94,13 @@ def _until_converged(
         steps, values = drawn
         checks = diagnostics.convergence(diagnostics.mixing(varying(values)), steps.diverging)
         count = steps.diverging.shape[1]
+        hopeless = count >= 2 * _FIRST_DRAWS and not checks["max_r_hat"] < _HOPELESS_R_HAT
         if checks["divergent_share"] >= diagnostics.MOST_DIVERGENT:
             if cuts == _STEP_CUTS:
                 return drawn
             sampler.shorten_steps()
             drawn, cuts = draw(_FIRST_DRAWS), cuts + 1
-        elif (
-            checks["converged"]
-            or count >= _MOST_DRAWS
-            or (count >= 2 * _FIRST_DRAWS and not checks["max_r_hat"] < _HOPELESS_R_HAT)
-        ):
+        elif checks["converged"] or count >= _MOST_DRAWS or hopeless:
             return drawn
         else:
             drawn = jax.tree.map(lambda *parts: np.concatenate(parts, 1), drawn, draw(_MORE_DRAWS))

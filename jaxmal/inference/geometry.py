@@ -13,6 +13,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxmal.parameters import Numbers
+
 _MOST_RIDGES = 4
 # Standard deviations along a ridge beyond which its bend levels off, where no draw has been.
 _REACH = 5.0
@@ -26,10 +28,10 @@ class Geometry(NamedTuple):
     `scale` is a square root of the inverse mass matrix in the straight coordinates.
     """
 
-    centre: Array
-    ridges: Array
-    bends: Array
-    scale: Array
+    centre: Numbers
+    ridges: Numbers
+    bends: Numbers
+    scale: Numbers
 
     @classmethod
     def flat(cls, size: int) -> Self:

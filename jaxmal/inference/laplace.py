@@ -14,6 +14,7 @@ from jax import Array
 from scipy import linalg, optimize
 
 from jaxmal.inference.coordinates import Coordinates
+from jaxmal.parameters import Numbers
 
 Energy: TypeAlias = Callable[[np.ndarray], tuple[float, np.ndarray]]
 
@@ -32,11 +33,11 @@ class Approximation(NamedTuple):
     moves the spread alone. Where the spread is not fitted, `tightening` and `log_change` are 0.
     """
 
-    centre: Array
-    axes: Array
-    pull: Array
-    tightening: Array
-    log_change: Array  # per unit of the last entry of z
+    centre: Numbers
+    axes: Numbers
+    pull: Numbers
+    tightening: Numbers
+    log_change: Numbers  # per unit of the last entry of z
 
     def place(self, standard: Array) -> tuple[Array, Array]:
         """The point, and the log Jacobian up to a constant."""

@@ -21,6 +21,7 @@ from numpyro.infer.util import ParamInfo
 from jaxmal.inference.coordinates import Coordinates
 from jaxmal.inference.geometry import Geometry
 from jaxmal.inference.laplace import Approximation
+from jaxmal.parameters import Numbers
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -33,22 +34,22 @@ _WARMUP_STAGES = (0.2, 0.3, 0.3, 0.2)
 class Step(NamedTuple):
     """One draw. `standard` is its place in the approximation's coordinates."""
 
-    standard: Array
-    potential: Array
-    slope: Array
-    point: Array
-    energy: Array
-    acceptance_rate: Array
-    n_steps: Array
-    diverging: Array
-    step_size: Array
+    standard: Numbers
+    potential: Numbers
+    slope: Numbers
+    point: Numbers
+    energy: Numbers
+    acceptance_rate: Numbers
+    n_steps: Numbers
+    diverging: Numbers
+    step_size: Numbers
 
 
 @dataclasses.dataclass
 class _Chain:
     generator: np.random.Generator
     approximation: Approximation
-    last: Step
+    last: tuple[Numbers, Numbers, Numbers]  # the place, its potential and their slope
     geometry: Geometry
     step_size: float = 0.3
 
@@ -113,7 +114,12 @@ class Sampler:
     def draw(self, count: int) -> Step:
         """Arrays of [chain, draw, ...]."""
         chains = self._advance(count, adapt=False)
-        return Step(*(np.array([[s[i] for s in steps] for steps in chains]) for i in range(9)))
+        return Step(
+            *(
+                np.array([[s[i] for s in steps] for steps in chains])
+                for i in range(len(Step._fields))
+            )
+        )
 
     def shorten_steps(self) -> None:
         """Shorter steps follow tighter bends, and so diverge less."""
@@ -126,14 +132,14 @@ class Sampler:
             while len(steps) < count and not stop.is_set():
                 key = chain.generator.integers(2**32, size=2, dtype=np.uint32)
                 step = self._transition(
-                    chain.approximation, chain.geometry, chain.last[:3], chain.step_size, key
+                    chain.approximation, chain.geometry, chain.last, chain.step_size, key
                 )
-                chain.last = Step(*map(np.asarray, step))
-                steps.append(chain.last)
+                steps.append(Step(*map(np.asarray, step)))
+                chain.last = steps[-1][:3]
                 if adapt:
                     # A falling gain ends at the step that meets the target. Dual averaging
                     # ends well short of it in stages this brief.
-                    excess = np.nan_to_num(chain.last.acceptance_rate) - self._acceptance
+                    excess = np.nan_to_num(steps[-1].acceptance_rate) - self._acceptance
                     chain.step_size *= float(np.exp(excess * 1.5 / (len(steps) + 2) ** 0.6))
                 self._tick()
             return steps
@@ -156,7 +162,7 @@ def _start_chain(
             break
         standard = standard * 0.7
     state = standard, np.asarray(value - log_jacobian), np.asarray(pull_back((slope, -1.0))[0])
-    return _Chain(generator, approximation, Step(*state, *[None] * 6), Geometry.flat(size))
+    return _Chain(generator, approximation, state, Geometry.flat(size))
 
 
 def _transition(

@@ -45,4 +45,4 @@ class Scenario:
                 changed[name] = measure.with_fields(rounds=kept)
             else:
                 changed[name] = measure.with_fields(rounds=(*kept, Round(self.start, 0.0)))
-        return changed | self.added
+        return changed | dict(self.added)

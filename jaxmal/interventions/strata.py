@@ -7,7 +7,7 @@ it, which is what lets children age out of one without changing stratum.
 import itertools
 import math
 from collections.abc import Collection, Mapping, Sequence
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -45,7 +45,7 @@ def stratum_labels(measures: Mapping[str, Intervention]) -> tuple[str, ...]:
 
 
 def is_offered(measure: Intervention, names: Collection[str]) -> bool:
-    """To the people who go by these names: their group's and, if they have one, their age band's."""
+    """To the people of these names: their group's and, if they have one, their age band's."""
     return not measure.groups or any(name in measure.groups for name in names)
 
 
@@ -111,7 +111,7 @@ class Uptake(eqx.Module):
     def of(cls, measures: Mapping[str, Intervention]) -> tuple[Self, ...]:
         found, grouped = [], personal_slots(measures)
         for index, names in enumerate(grouped):
-            without = 1 - sum(measures[name].coverage for name in names)
+            without: Any = 1 - sum(measures[name].coverage for name in names)
             later = math.prod(len(slot) + 1 for slot in grouped[index + 1 :])
             for option, measure in enumerate((measures[name] for name in names), start=1):
                 if measure.loss_rate is not None:

@@ -9,7 +9,7 @@ from jax import Array
 
 from jaxmal.parameters import Limit, Parameters, Scalar, parameter
 from jaxmal.smoothing import eased
-from jaxmal.units import DAYS_PER_YEAR, to_days
+from jaxmal.units import DAYS_PER_YEAR, to_day, to_days
 
 _SEASON_POINTS = 12
 
@@ -37,6 +37,7 @@ class Covariate(Parameters):
 
     def limits(self) -> list[Limit]:
         dates, values = self.dates, self.values
+        days = [to_day(date, "covariate.dates") for date in dates]
         return [
             Limit(
                 (self.dry_share is None) != (self.effect is None),
@@ -46,7 +47,7 @@ class Covariate(Parameters):
                 len(dates) == len(values),
                 lambda: f"dates has {len(dates)} entries and values has {len(values)}.",
             ),
-            Limit(sorted(set(dates)) == list(dates), lambda: "dates must be in order, each once."),
+            Limit(bool(np.all(np.diff(days) >= 1)), lambda: "dates must be in order, each once."),
             Limit(
                 self.dry_share is None or min(values, default=0) >= 0,
                 lambda: f"{self.name} has negative values, so give effect in place of dry_share.",

@@ -59,7 +59,7 @@ class GroupedModel(Model):
         return 0.0 if self.importation is None else self.importation.rate
 
     def cells(self) -> dict[tuple[str, ...], Traits]:
-        """The parts of the population that differ, by the names that a measure can be offered to."""
+        """The parts of the population, by the names that a measure can be offered to."""
         return {(name,): group.traits() for name, group in self.groups.items()}
 
     def exposure(self, susceptibles_rest: bool) -> Exposure:

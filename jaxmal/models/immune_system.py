@@ -134,15 +134,15 @@ class ImmuneSystem(System):
         )
 
     @property
-    def infected_hosts(self) -> tuple[str, ...]:  # type: ignore[override]
+    def infected_hosts(self) -> tuple[str, ...]:
         return self._names(_LETTERS[:-1])
 
     @property
-    def infected_vectors(self) -> tuple[str, ...]:  # type: ignore[override]
+    def infected_vectors(self) -> tuple[str, ...]:
         return self.chain.infected
 
     @property
-    def compartments(self) -> tuple[str, ...]:  # type: ignore[override]
+    def compartments(self) -> tuple[str, ...]:
         return (*self._names(_LETTERS), *self.chain.susceptible, *self.chain.infected)
 
     def vector_field(self, state: Array) -> Array:

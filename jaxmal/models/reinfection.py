@@ -64,15 +64,15 @@ class Reinfection(System):
         )
 
     @property
-    def infected_hosts(self) -> tuple[str, ...]:  # type: ignore[override]
+    def infected_hosts(self) -> tuple[str, ...]:
         return tuple(f"I.{group}{stratum}" for group in self.groups for stratum in self.strata)
 
     @property
-    def infected_vectors(self) -> tuple[str, ...]:  # type: ignore[override]
+    def infected_vectors(self) -> tuple[str, ...]:
         return self.chain.infected
 
     @property
-    def compartments(self) -> tuple[str, ...]:  # type: ignore[override]
+    def compartments(self) -> tuple[str, ...]:
         return (*self.infected_hosts, *self.chain.susceptible, *self.chain.infected)
 
     def vector_field(self, state: Array) -> Array:

@@ -151,15 +151,15 @@ class Staged(System):
     stages: tuple[str, ...] = eqx.field(static=True)
 
     @property
-    def infected_hosts(self) -> tuple[str, ...]:  # type: ignore[override]
+    def infected_hosts(self) -> tuple[str, ...]:
         return ("E_h", *(f"I.{stage}" for stage in self.stages))
 
     @property
-    def infected_vectors(self) -> tuple[str, ...]:  # type: ignore[override]
+    def infected_vectors(self) -> tuple[str, ...]:
         return ("E_v", "I_v")
 
     @property
-    def compartments(self) -> tuple[str, ...]:  # type: ignore[override]
+    def compartments(self) -> tuple[str, ...]:
         return ("S_h", *self.infected_hosts, "S_v", *self.infected_vectors)
 
     def vector_field(self, state: Array) -> Array:

@@ -2,7 +2,7 @@
 
 import abc
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import equinox as eqx
 import jax
@@ -16,9 +16,18 @@ from jaxmal.parameters import Scalar
 class System(eqx.Module):
     """An autonomous ODE over one state array. Time is in days and states are head counts."""
 
-    compartments: eqx.AbstractVar[tuple[str, ...]]
-    infected_hosts: eqx.AbstractVar[tuple[str, ...]]
-    infected_vectors: eqx.AbstractVar[tuple[str, ...]]
+    if TYPE_CHECKING:
+
+        @property
+        def compartments(self) -> tuple[str, ...]: ...
+        @property
+        def infected_hosts(self) -> tuple[str, ...]: ...
+        @property
+        def infected_vectors(self) -> tuple[str, ...]: ...
+    else:
+        compartments: eqx.AbstractVar[tuple[str, ...]]
+        infected_hosts: eqx.AbstractVar[tuple[str, ...]]
+        infected_vectors: eqx.AbstractVar[tuple[str, ...]]
 
     def __hash__(self) -> int:
         # Arrays have no hash, and `jax.jit(system.vector_field)` needs one.

@@ -50,7 +50,7 @@ class Fit:
 
     def draws(self) -> dict[str, np.ndarray]:
         """Each fitted parameter of the model by dotted path, with the chains end to end."""
-        posterior = self.posterior["posterior"]
+        posterior = self.posterior["posterior"].to_dataset()
         fitted = [path for path in self.model.parameters() if path in posterior]
         return {
             p: posterior[p].values.ravel() for p in fitted if p not in self.study.settings.fixed

@@ -9,6 +9,8 @@ from jax import Array
 from jaxmal.models.system import Timeline
 from jaxmal.solve import Solution, counting_field, with_counts, within
 
+# The counted state, what is saved so far, and which rounds have passed.
+_Carry = tuple[Array, Array, Array]
 # Enough for rates of several hundred a day, which an R0 of 10,000 can bring.
 _MOST_STEPS_PER_DAY = 200
 _CHECKPOINTS = 512
@@ -31,7 +33,7 @@ def integrate_adaptive(
     dates, ranks = jnp.asarray(timeline.dates), jnp.asarray(timeline.ranks)
     edges = jnp.concatenate([times[:1], within(dates, times)[jnp.argsort(ranks)], times[-1:]])
 
-    def between_rounds(carry: tuple[Array, ...], stage: Array) -> tuple[tuple[Array, ...], None]:
+    def between_rounds(carry: _Carry, stage: Array) -> tuple[_Carry, None]:
         counted, saved, earlier = carry
         begin, length = edges[stage], edges[stage + 1] - edges[stage]
         passed = (ranks < stage) | (dates < times[0])

@@ -45,7 +45,7 @@ class RungeKutta4(diffrax.AbstractSolver[None]):
 
     def step(
         self, terms: Any, t0: Any, t1: Any, y0: Any, args: Any, solver_state: None, made_jump: Any
-    ) -> tuple[Any, None, dict[str, Any], None, diffrax.RESULTS]:
+    ) -> tuple[Any, None, dict[str, Any], None, Any]:
         step, middle = t1 - t0, (t0 + t1) / 2
         first = terms.vf(t0, y0, args)
         second = terms.vf(middle, y0 + step / 2 * first, args)
@@ -119,6 +119,8 @@ def _tabulate(timeline: Timeline, times: Array, passed: Array) -> tuple[System, 
     for equation in trace.jaxpr.eqns:
         if any(id(variable) in reached for variable in equation.invars):
             reached.update(id(variable) for variable in equation.outvars)
-    varies = jax.tree.structure(shape).unflatten(id(out) in reached for out in trace.jaxpr.outvars)
+    varies = jax.tree.unflatten(
+        jax.tree.structure(shape), (id(out) in reached for out in trace.jaxpr.outvars)
+    )
     table = jax.vmap(jax.vmap(lambda *when: eqx.filter(system_at(*when), varies)))(times, passed)
     return eqx.filter(system_at(*first), varies, inverse=True), table

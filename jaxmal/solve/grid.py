@@ -1,4 +1,4 @@
-"""Where fixed steps fall: evenly within each interval, on every round, and densely just after it."""
+"""Where fixed steps fall: evenly within each interval, on every round, and densely after it."""
 
 from typing import Any, NamedTuple
 
@@ -9,7 +9,7 @@ from jaxmal.models.system import Timeline
 
 # A round jolts the feeding cycle, whose fastest modes a step near the stable limit cannot follow.
 # These are in units of that step.
-_AFTER_A_ROUND = np.array([0.0, 0.15, 0.35, 0.6, 0.9, 1.25, 1.65, 2.1, 2.6, 3.2])
+_AFTER_A_ROUND = np.append([0.0, 0.1, 0.25, 0.45, 0.7], np.arange(1, 8, 0.5))
 
 
 class Grid(NamedTuple):

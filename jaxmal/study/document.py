@@ -96,13 +96,17 @@ def merged(base: Document, over: Document) -> Document:
 def to_document(node: Any) -> Any:
     """Parameters as TOML's own types, without what is absent or empty."""
     if dataclasses.is_dataclass(node):
-        node = {field.name: _field_value(node, field) for field in dataclasses.fields(node)}
+        fields = {f.name: to_document(_field_value(node, f)) for f in dataclasses.fields(node)}
+        return without_blanks(fields)
     if isinstance(node, Mapping):
-        tables = {key: to_document(value) for key, value in node.items()}
-        return {key: value for key, value in tables.items() if value not in (None, {}, [])}
+        return {key: to_document(value) for key, value in node.items()}
     if isinstance(node, tuple | list):
         return [to_document(value) for value in node]
     return np.asarray(node).tolist() if hasattr(node, "shape") else node
+
+
+def without_blanks(table: Document) -> Document:
+    return {key: value for key, value in table.items() if value not in (None, {}, [])}
 
 
 def _field_value(node: Any, field: dataclasses.Field[Any]) -> Any:

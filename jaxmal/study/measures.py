@@ -11,7 +11,7 @@ from jaxmal.interventions.measure import Intervention, Round
 from jaxmal.interventions.scenario import Scenario
 from jaxmal.models.base import Model
 from jaxmal.study import presets
-from jaxmal.study.document import Document, to_document
+from jaxmal.study.document import Document, to_document, without_blanks
 from jaxmal.study.rounds import CYCLE_KEYS, as_use, written_rounds
 from jaxmal.study.schema import has_key, parse, usable_name
 from jaxmal.units import DAYS_PER_YEAR, to_date, to_day, to_moment
@@ -39,7 +39,9 @@ class Speller:
             for key, value in presets.vector_values(self.species).items():
                 if has_key(kind, f"vectors.{key}"):
                     vectors.setdefault(key, value)
-        for name, measure in measures.items() if isinstance(measures, dict) else ():
+        if not isinstance(measures, dict):
+            return
+        for name, measure in measures.items():
             if isinstance(measure, dict):
                 self._presets[name] = {key: measure[key] for key in _PRESET_KEYS if key in measure}
                 with within(f"interventions.{name}."):
@@ -169,7 +171,7 @@ def scenario_document(scenario: Scenario) -> Document:
     rounds = {name: {"rounds": own} for name, own in scenario.rounds.items()}
     start = None if scenario.start is None else to_moment(scenario.start)
     table = {"from": start, "stop": scenario.stop, "interventions": {**rounds, **scenario.added}}
-    return dict(to_document(table))
+    return without_blanks(to_document(table))
 
 
 def _starting(measure: Intervention, start: float | None) -> Intervention:

@@ -1,4 +1,4 @@
-"""Literature values, converted to our parameters. docs/interventions.md gives sources and method."""
+"""Literature values, converted to our parameters. docs/interventions.md has the sources."""
 
 import dataclasses
 from typing import NamedTuple
@@ -138,17 +138,19 @@ def _net(kill: float, repel: float, years: float, price: float, species: Species
 
 
 def _spray(logits: tuple[float, float, float, float], species: Species) -> Preset:
-    """Deaths in sprayed huts as a death rate, and a curve through its half and quarter points."""
-    days = np.arange(0, 1500, 0.1)
+    """Deaths in sprayed huts as a death rate, with the decay curve that fits two years of it."""
+    from scipy.optimize import curve_fit
+
+    def curve(days: np.ndarray, fresh: float, half_life: float, shape: float) -> np.ndarray:
+        return fresh * 0.5 ** ((days / half_life) ** shape)
+
+    days = np.arange(1.0, 731)
     mortality, deterrence = (special.expit(a + b * days) for a, b in (logits[:2], logits[2:]))
     rate = -np.log1p(-species.bites_indoors * mortality * (1 - deterrence)) / _CYCLE_DAYS
-    half, quarter = (days[np.argmax(rate < rate[0] / share)] for share in (2, 4))
+    fresh, half_life, shape = curve_fit(curve, days, rate, (rate[0], 200, 2))[0].tolist()
     product = {
-        "added_death_rate": round(float(rate[0]), 4),
-        "fading": {
-            "half_life_days": round(float(half), 1),
-            "shape": round(max(float(np.log(2) / np.log(quarter / half)), 1.0), 2),
-        },
+        "added_death_rate": round(fresh, 4),
+        "fading": {"half_life_days": round(half_life, 1), "shape": round(shape, 2)},
         "round_cost": 7.44,
     }
     return Preset(product, {"slot": "spray", "renewed_every_years": 1.0})

@@ -48,14 +48,14 @@ def read_series(study: Study, data: Any, reading: Mapping[str, Any]) -> CaseSeri
             name: each for name, each in options.items() if not name.startswith("population")
         }
     return read_cases(
-        settings.folder / path if data is None else data, **options | reading
+        settings.folder / path if data is None else data, **options | dict(reading)
     ).series()
 
 
 def resolve(study: Study, series: CaseSeries) -> tuple[Study, list[str]]:
     """The study with every prior spelt out, and notes on what was assumed."""
     _require_counts(series)
-    settings, model, notes = study.settings, with_covariate(study.model, series), []
+    settings, model, notes = study.settings, with_covariate(study.model, series), list[str]()
     entries = {path: (prior.lower, prior.upper) for path, prior in settings.priors.items()}
     chosen = settings.given | {*entries}
     abundance = model.abundance_path()
@@ -135,12 +135,8 @@ def calibration_of(resolved: Study, series: CaseSeries) -> "Calibration":
 
     settings = resolved.settings
     # A fitted parameter's own value must not matter, or a saved study would not fit the same.
-    centred = {
-        path: prior.median
-        for path, prior in settings.priors.items()
-        if path in resolved.model.parameters()
-    }
-    model = resolved.model.substitute(centred).without_idle_measures(keep=settings.priors)
+    centred = {path: prior.median for path, prior in settings.priors.items()}
+    model = resolved.model.taking(centred).without_idle_measures(keep=settings.priors)
     return Calibration(model, settings.nuisance, settings.priors, series, settings.fit.step)
 
 

@@ -1,4 +1,4 @@
-"""The ways to write a measure's rounds (entries, lists, a table, a cycle), each made a plain list."""
+"""A measure's rounds, written as entries, lists, a table or a cycle, made into a plain list."""
 
 import datetime
 from collections.abc import Iterator
@@ -49,7 +49,7 @@ def as_use(entry: Document, users_per_net: object) -> Document:
     """A round that counts nets handed out, as one with the share of people who use them."""
     if not {*entry} & {*_HANDED_OUT}:
         return entry
-    given = {"users_per_net": users_per_net} | entry
+    given: Document = {"users_per_net": users_per_net} | entry
     for key in _HANDED_OUT:
         value = given.get(key)
         if isinstance(value, bool) or not isinstance(value, int | float) or not value > 0:

@@ -52,7 +52,7 @@ def scenarios(
     if fit is None:
         dates = [day for model in models.values() for day in round_dates(model.interventions)]
         start = min([new_year(first_year), *dates]) - RUN_IN_DAYS
-        past, draws = Past(start, None, 0, np.ones(len(years))), {}
+        past, draws = Past(start, None, 0, np.ones(len(years))), dict[str, np.ndarray]()
     else:
         past, draws = _fitted_past(fit, years, seed)
     courses = {}
@@ -103,7 +103,7 @@ def _fitted_past(fit: "Fit", years: range, seed: int) -> "tuple[Past, dict[str, 
     from jaxmal.inference.history import RUN_IN_DAYS
     from jaxmal.inference.scenarios import Past
 
-    data, posterior = fit.data, fit.posterior["posterior"]
+    data, posterior = fit.data, fit.posterior["posterior"].to_dataset()
     if new_year(years.start + 1) <= to_days(data.start[0]):
         raise InputError(f"The fit begins in {data.labels[0]}, and says nothing of {years.start}.")
     count = posterior["r0"].size

@@ -109,10 +109,7 @@ def run_fit(prepared: Prepared, progress: Progress) -> "Fit":
     posterior, found = sample_posterior(calibration_of(study, series), settings.fit, progress)
 
     medians = {name: estimate["median"] for name, estimate in found["estimates"].items()}
-    model, nuisance = (
-        tree.substitute({path: medians[path] for path in tree.parameters() if path in medians})
-        for tree in (study.model, settings.nuisance)
-    )
+    model, nuisance = study.model.taking(medians), settings.nuisance.taking(medians)
     if model.abundance_path() in medians:
         # Medians taken one by one can lie off the ridge along which the data fixes R0.
         model = with_r0(model, medians["r0"]).map(lambda _, value, __: np.asarray(value)[()])
