@@ -60,7 +60,7 @@ def test_indices_agree_with_differences(model):
     for path, value in model.parameters().items():
         if value == 0:
             continue
-        ends = [model.replace({path: value * (1 + step)}) for step in (-1e-5, 1e-5)]
+        ends = [model.substitute({path: value * (1 + step)}) for step in (-1e-5, 1e-5)]
         r0 = np.diff(np.log([jaxmal.r0(end) for end in ends]))[0] / 2e-5
         prevalence = np.diff(np.log([jaxmal.equilibrium(end).prevalence for end in ends]))[0] / 2e-5
         assert found["r0"][path] == pytest.approx(r0, abs=1e-6), path
@@ -96,12 +96,13 @@ def test_the_solvers_agree_with_scipy(model):
 
 def test_the_nonstandard_scheme_is_positive_at_any_step_and_keeps_the_equilibrium(model):
     step, state = jax.jit(model.system().nonstandard_step), jaxmal.equilibrium(model).array
+    report = jax.jit(model.system().report)
     for days in (0.1, 7.0, 1e6):
         assert step(state, days) == pytest.approx(np.asarray(state), rel=1e-9)
         moved = model.system().seeded(0.6)
         for _ in range(200):
             moved = step(moved, days)
-            assert moved.min() >= 0
+            assert min(jax.device_get(report(moved)).values()) >= 0
 
 
 def test_simulate_under_jit_vmap_and_grad(model):

@@ -1,12 +1,14 @@
 """The immune model: its limit without immunity, and its shape against field data."""
 
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import jaxmal
 from scripts.immune_check import BANDS, by_eir, site_medians
-from tests.support import ROOT, real_data, reference
+from tests.support import ROOT, command, real_data, reference
 
 MODEL = jaxmal.load(ROOT / "configs" / "immune.toml").model
 
@@ -87,3 +89,15 @@ def test_immunity_wanes_without_exposure():
     assert path["J.everyone.under5"][2] / path["J.everyone.under5"][1] == pytest.approx(
         np.exp(-500 * rate)
     )
+
+
+def test_every_analysis_works_on_a_seasonal_programme(capsys):
+    study = ROOT / "configs" / "programme.toml"
+    code, out, _ = command(capsys, "analyze", study, "--as-of", "2025-01-01", "--json")
+    report = json.loads(out)
+    assert code == 0
+    assert 1 < report["seasonal_r0"] < report["r0"] < jaxmal.r0(jaxmal.load(study))
+    assert report["groups"]["everyone"]["r0_contribution"] == pytest.approx(report["r0"])
+    assert 0 < report["thresholds"]["nets"]["coverage"] < 1
+    assert report["sensitivity"]["incidence"]["immunity.illness_power"] < 0
+    assert "Age band" in command(capsys, "analyze", study, "--as-of", "2025-01-01")[1]

@@ -46,7 +46,9 @@ def rounds_of(path, changes=None):
     ],
 )
 def test_every_way_to_write_rounds(written, study, tmp_path):
-    (tmp_path / "plain.csv").write_text("date,coverage\n2020-06-15,0.8\n2023-06-15,80%\n")
+    (tmp_path / "plain.csv").write_text(
+        "date,coverage,Notes\n2020-06-15,0.8,late\n2023-06-15,80%,\n"
+    )
     french = "Campagnes;;\r\n\r\nIntervention;Date;Coverage\r\nnets;15/06/2020;0,8\r\nété;01/01/2021;0,1\r\nnets;15/06/2023;0,8\r\n"
     (tmp_path / "french.csv").write_bytes(french.encode("cp1252"))
     dates = [datetime.date(2020, 6, 15), datetime.date(2023, 6, 15)]

@@ -63,6 +63,12 @@ def written(tmp_path, text, encoding="utf-8"):
             "kill = 0.8",
             "interventions.treated_nets: kill 0.8 + repel 0.329 is over 1",
         ),
+        (
+            'slot = "net"\ncost = 1.56',
+            'slot = "Nets"\ncost = 1.56',
+            "'Nets' and 'net' look like one",
+        ),
+        (TEXT, "# nothing yet", "is empty"),
         ("protection = 0.826", "", "interventions.prophylaxis: has no effect"),
         (
             "protection = 0.826",

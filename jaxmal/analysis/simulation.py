@@ -174,7 +174,7 @@ def _first_new_year(model: Model) -> float | None:
 
 @jax.jit
 def busiest_jacobians(model: Model) -> Array:
-    """Jacobians with no infection and at equilibrium, at the season's peak, after every round."""
+    """At the season's peak after each round: with no infection and at equilibrium, in turn."""
     peak, year = jnp.ones(()), np.linspace(0, DAYS_PER_YEAR, 74)
     if model.seasonality is not None:
         peak *= model.seasonality.factor(year).max()

@@ -16,6 +16,14 @@ _LABELS = {
     "eir": "Infectious bites per person a year",
     "observation.reporting": "Reporting fraction",
 }
+_COLUMNS = {
+    "size": "people",
+    "prevalence": "prevalence",
+    "incidence": "cases per person a year",
+    "r0_contribution": "part of R0",
+    "r0_weight": "weight u",
+    "endemic_weight": "weight z",
+}
 _SHARES = ("prevalence", "observation.reporting")
 
 
@@ -63,24 +71,12 @@ def show_analysis(report: Mapping[str, Any]) -> None:
         ],
     )
     _table(["Equilibrium", "count"], [[k, _number(v)] for k, v in report["equilibrium"].items()])
-    if "groups" in report:
-        keys: tuple[str, ...] = (
-            "size",
-            "prevalence",
-            "r0_contribution",
-            "r0_weight",
-            "endemic_weight",
-        )
-        _table(
-            ["Group", "people", "prevalence", "part of R0", "weight u", "weight z"],
-            [[name, *(_value(k, row[k]) for k in keys)] for name, row in report["groups"].items()],
-        )
-    if "ages" in report:
-        keys = ("size", "prevalence", "incidence")
-        _table(
-            ["Age band", "people", "prevalence", "cases per person a year"],
-            [[name, *(_value(k, row[k]) for k in keys)] for name, row in report["ages"].items()],
-        )
+    for key, title in {"groups": "Group", "ages": "Age band"}.items():
+        if rows := report.get(key):
+            _table(
+                [title, *(_COLUMNS[column] for column in next(iter(rows.values())))],
+                [[name, *(_value(*cell) for cell in row.items())] for name, row in rows.items()],
+            )
     show_sensitivity(report)
     if report.get("thresholds"):
         _table(

@@ -1,7 +1,7 @@
 """The probability model: priors, the solved ODE, and negative binomial counts."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -28,7 +28,7 @@ from jaxmal.units import to_days
 YEAR_EFFECTS = "variation.effects"
 # The negative binomial's gradient is NaN at a mean of 0.
 _LEAST_MEAN = 1e-10
-_STEP_DRAWS = 64
+STEP_DRAWS = 64
 
 
 class Course(NamedTuple):
@@ -91,22 +91,31 @@ class Calibration:
 
     @cached_property
     def step(self) -> float:
-        """The longest step that is stable for nine in ten draws from the priors' bulk."""
-        if self.given_step is not None:
-            return self.given_step
-        generator = np.random.default_rng(0)
-        columns = {
-            path: prior.centre + prior.spread * generator.uniform(-2.5, 2.5, _STEP_DRAWS)
-            for path, prior in self.priors.items()
-        }
+        """By default, the longest that is stable for nine in ten draws from the priors' bulk."""
+        return self.given_step or float(np.quantile(self._prior_steps[1], 0.1))
 
-        def jacobians(normal: dict[str, Array]) -> Array:
-            values = {p: self.priors[p].from_normal_scale(each)[0] for p, each in normal.items()}
-            return busiest_jacobians(self.with_values(values)[0])
+    def hopeful_step(self) -> float:
+        """Like `step`, but less shortened for forces of infection that the data may rule out."""
+        uninfected, endemic = self._prior_steps
+        return self.given_step or float(
+            min(np.quantile(uninfected, 0.1), np.quantile(endemic, 0.3))
+        )
 
+    def stable_steps(self, draws: Mapping[str, np.ndarray]) -> tuple[list[float], list[float]]:
+        """The longest stable step for each draw: with no infection, and at any time."""
         with jax.ensure_compile_time_eval():
-            stacks = np.asarray(jax.jit(jax.vmap(jacobians))(columns))
-        return float(np.quantile([stable_step(stack) for stack in stacks], 0.1))
+            stacks = np.asarray(self._jacobians({path: draws[path] for path in self.priors}))
+        return [stable_step(each[::2]) for each in stacks], [stable_step(each) for each in stacks]
+
+    @cached_property
+    def _jacobians(self) -> Callable[[dict[str, np.ndarray]], Array]:
+        return jax.jit(jax.vmap(lambda values: busiest_jacobians(self.with_values(values)[0])))
+
+    @cached_property
+    def _prior_steps(self) -> tuple[list[float], list[float]]:
+        scores = np.random.default_rng(0).uniform(-2.5, 2.5, (len(self.priors), STEP_DRAWS))
+        draws = map(Prior.at_score, self.priors.values(), scores)
+        return self.stable_steps(dict(zip(self.priors, draws, strict=True)))
 
     def with_values(self, values: Mapping[str, Any]) -> tuple[Model, Nuisance]:
         model, nuisance = self.model.taking(values), self.nuisance.taking(values)

@@ -43,6 +43,8 @@ class Coordinates:
         levels = ("r0", calibration.model.abundance_path())
         level = next((index for index, path in enumerate(self.paths) if path in levels), None)
         self.odds_index = len(self.paths) if calibration.years else level
+        self._energy = jax.jit(jax.value_and_grad(self.energy))
+        self._values = jax.jit(self._with_derived)
         self._effects = jax.jit(
             jax.jacfwd(lambda x: (self.values(x)[0][YEAR_EFFECTS],) * 2, 0, True)
         )
@@ -76,6 +78,19 @@ class Coordinates:
         values, log_jacobian = self.values(point)
         energy = -log_density(self.calibration, (), {}, values)[0] - log_jacobian
         return jnp.where(jnp.isfinite(energy), energy, jnp.inf)
+
+    def host_energy(self, point: np.ndarray) -> tuple[float, np.ndarray]:
+        """`energy` and its gradient, compiled, for SciPy."""
+        value, slope = self._energy(point)
+        return float(value), np.asarray(slope)
+
+    def host_values(self, point: np.ndarray) -> dict[str, np.ndarray]:
+        """The sampled values and those derived from them, compiled."""
+        return dict(jax.device_get(self._values(point)))
+
+    def _with_derived(self, point: Array) -> dict[str, Array]:
+        values, _ = self.values(point)
+        return values | self.calibration.derived(values)
 
     def year_effects(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The years' effects, and their Jacobian."""

@@ -35,13 +35,17 @@ class Geometry(NamedTuple):
 
     @classmethod
     def flat(cls, size: int) -> Self:
-        count = min(_MOST_RIDGES, size // 2)
+        count = min(_MOST_RIDGES, size - 1)
         bends = np.zeros((size, count * (count + 3) // 2))
         return cls(np.zeros(size), np.zeros((count, size)), bends, np.eye(size))
 
     @classmethod
-    def learned(cls, positions: np.ndarray, slopes: np.ndarray) -> Self:
-        """From draws and the potential's gradient at each, as rows."""
+    def learned(cls, positions: np.ndarray, slopes: np.ndarray, parameters: np.ndarray) -> Self:
+        """From draws and the potential's gradient at each, as rows.
+
+        `parameters` has a row that reads each parameter off a position. One of them often runs
+        along the main ridge from end to end.
+        """
         flat = cls.flat(positions.shape[1])
         (count, size), terms = flat.ridges.shape, flat.bends.shape[1]
         if len(positions) < 2 * size + 10:
@@ -53,7 +57,9 @@ class Geometry(NamedTuple):
         centre, ones = positions.mean(axis=0), np.ones((len(positions), 1))
         linear = np.hstack([positions, ones])
         unexplained = slopes - linear @ np.linalg.lstsq(linear, slopes, rcond=None)[0]
-        axes = np.linalg.eigh(_covariance(unexplained))[1][:, ::-1]
+        roughest = np.linalg.eigh(_covariance(unexplained))[1][:, ::-1]
+        main = min([roughest[:, 0], *parameters], key=lambda row: _left_to_explain(positions, row))
+        axes = np.linalg.qr(np.column_stack([main, roughest]))[0]
         offsets, pulls = (positions - centre) @ axes, slopes @ axes
         ridges = (axes[:, :count] / np.sqrt(np.diag(_covariance(offsets))[:count])).T
         features = np.asarray(_features_of_rows((positions - centre) @ ridges.T))
@@ -104,6 +110,15 @@ _straighten_rows = jax.jit(jax.vmap(Geometry.straighten, in_axes=(None, 0, 0)))
 
 def _covariance(rows: np.ndarray) -> np.ndarray:
     return np.atleast_2d(np.cov(rows.T)) + 1e-3 * np.eye(rows.shape[1])
+
+
+def _left_to_explain(positions: np.ndarray, reading: np.ndarray) -> float:
+    """The log volume of the draws once a cubic along this direction is taken out of the others."""
+    place = positions @ reading
+    place = (place - place.mean()) / (place.std() + 1e-300)
+    powers = np.vander(place, 4)
+    curved = powers[:, :2] @ np.linalg.lstsq(powers, positions, rcond=None)[0][:2]
+    return float(np.linalg.slogdet(_covariance(positions - curved))[1])
 
 
 def _spreads(positions: np.ndarray, scale: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

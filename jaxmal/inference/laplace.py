@@ -51,8 +51,9 @@ class Mode(NamedTuple):
     log_mass: float
 
 
-def find_mode(coordinates: Coordinates, energy: Energy, start: np.ndarray) -> Mode | None:
+def find_mode(coordinates: Coordinates, start: np.ndarray) -> Mode | None:
     """None if the posterior density is zero everywhere that was tried from this start."""
+    energy = coordinates.host_energy
     point = _at_best_level(coordinates, energy, start)
     if not np.isfinite(energy(point)[0]):
         return None

@@ -6,7 +6,6 @@ from typing import Any
 import jax
 import numpy as np
 import xarray as xr
-from jax import Array
 
 from jaxmal.estimates import interval
 from jaxmal.inference import diagnostics
@@ -22,7 +21,7 @@ def varying(values: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     return {name: each for name, each in values.items() if name != "r0" or np.ptp(each) > 0}
 
 
-def each_draw(function: Callable[[Array], Any], points: np.ndarray) -> Any:
+def each_draw(function: Callable[[np.ndarray], Any], points: np.ndarray) -> Any:
     """One small compiled call per draw keeps memory flat, and suits any number of draws."""
 
     def stack(*parts: Any) -> np.ndarray:

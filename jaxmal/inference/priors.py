@@ -63,9 +63,14 @@ class Prior:
 
     @property
     def median(self) -> float:
+        return float(self.at_score(0.0))
+
+    def at_score(self, score: Any) -> Any:
+        """The value this many standard deviations from the centre."""
+        normal = self.centre + self.spread * score
         if self.range == "real":
-            return self.centre
-        return float((special.expit if self.range == "probability" else np.exp)(self.centre))
+            return normal
+        return special.expit(normal) if self.range == "probability" else np.exp(normal)
 
     def distribution(self) -> Any:
         from numpyro import distributions

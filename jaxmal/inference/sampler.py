@@ -20,7 +20,7 @@ from numpyro.infer.util import ParamInfo
 
 from jaxmal.inference.coordinates import Coordinates
 from jaxmal.inference.geometry import Geometry
-from jaxmal.inference.laplace import Approximation
+from jaxmal.inference.laplace import Approximation, Energy
 from jaxmal.parameters import Numbers
 
 Item = TypeVar("Item")
@@ -52,6 +52,7 @@ class _Chain:
     last: tuple[Numbers, Numbers, Numbers]  # the place, its potential and their slope
     geometry: Geometry
     step_size: float = 0.3
+    history: list[Step] = dataclasses.field(default_factory=list)
 
 
 def cores() -> int:
@@ -76,7 +77,6 @@ class Sampler:
     def __init__(
         self,
         coordinates: Coordinates,
-        energy: Callable[[np.ndarray], tuple[float, np.ndarray]],
         approximations: list[Approximation],
         seed: np.random.SeedSequence,
         acceptance: float,
@@ -84,7 +84,7 @@ class Sampler:
     ) -> None:
         self._tick, self._acceptance = tick, acceptance
         self._chains = [
-            _start_chain(energy, approximation, np.random.default_rng(own))
+            _start_chain(coordinates.host_energy, approximation, np.random.default_rng(own))
             for approximation, own in zip(
                 approximations, seed.spawn(len(approximations)), strict=True
             )
@@ -92,39 +92,54 @@ class Sampler:
         self._transition = jax.jit(lambda *arguments: _transition(coordinates, *arguments))
 
     def warm_up(self, iterations: int) -> None:
-        """Chains in the same mode pool what they learn."""
         ends = np.round(np.cumsum((0, *_WARMUP_STAGES)) * iterations).astype(int)
-        history: dict[int, list[Step]] = {id(chain.approximation): [] for chain in self._chains}
-        for stage, length in enumerate(np.diff(ends).tolist(), start=1):
-            for chain, steps in zip(self._chains, self._advance(length, adapt=True), strict=True):
-                # The first stage's early draws are still finding the bulk of the posterior.
-                history[id(chain.approximation)] += steps[length // 3 if stage == 1 else 0 :]
-            for mode, steps in history.items():
-                alike = [chain for chain in self._chains if id(chain.approximation) == mode]
-                step_size = float(np.exp(np.mean([np.log(chain.step_size) for chain in alike])))
-                geometry = alike[0].geometry
-                if steps and stage < len(_WARMUP_STAGES):
-                    geometry = Geometry.learned(
-                        np.array([step.standard for step in steps]),
-                        np.array([step.slope for step in steps]),
-                    )
-                for chain in alike:
-                    chain.geometry, chain.step_size = geometry, step_size
+        for stage, length in enumerate(np.diff(ends).tolist()):
+            if stage:
+                self._reshape()
+            self._adapt(length)
+            for chain in self._chains if stage == 0 else ():
+                # These were still finding the bulk of the posterior.
+                del chain.history[: length // 3]
+
+    def retune(self, iterations: int, cautious: bool) -> None:
+        """Learn from every draw so far. `cautious` asks for shorter steps, which diverge less."""
+        if cautious:
+            self._acceptance = 1 - 0.4 * (1 - self._acceptance)
+            for chain in self._chains:
+                chain.step_size *= 0.7
+        self._reshape()
+        self._adapt(iterations)
 
     def draw(self, count: int) -> Step:
         """Arrays of [chain, draw, ...]."""
-        chains = self._advance(count, adapt=False)
-        return Step(
-            *(
-                np.array([[s[i] for s in steps] for steps in chains])
-                for i in range(len(Step._fields))
-            )
-        )
+        chains = [
+            Step(*map(np.array, zip(*own, strict=True))) for own in self._advance(count, False)
+        ]
+        return Step(*map(np.array, zip(*chains, strict=True)))
 
-    def shorten_steps(self) -> None:
-        """Shorter steps follow tighter bends, and so diverge less."""
+    def _by_mode(self) -> list[list[_Chain]]:
+        """Chains in the same mode pool what they learn."""
+        modes: dict[int, list[_Chain]] = {}
         for chain in self._chains:
-            chain.step_size *= 0.6
+            modes.setdefault(id(chain.approximation), []).append(chain)
+        return list(modes.values())
+
+    def _reshape(self) -> None:
+        for chains in self._by_mode():
+            if steps := [step for chain in chains for step in chain.history]:
+                places, slopes = [s.standard for s in steps], [s.slope for s in steps]
+                geometry = Geometry.learned(
+                    np.array(places), np.array(slopes), chains[0].approximation.axes
+                )
+                for chain in chains:
+                    chain.geometry = geometry
+
+    def _adapt(self, iterations: int) -> None:
+        self._advance(iterations, adapt=True)
+        for chains in self._by_mode():
+            step_size = float(np.exp(np.mean([np.log(chain.step_size) for chain in chains])))
+            for chain in chains:
+                chain.step_size = step_size
 
     def _advance(self, count: int, adapt: bool) -> list[list[Step]]:
         def run(chain: _Chain, stop: threading.Event) -> list[Step]:
@@ -142,13 +157,14 @@ class Sampler:
                     excess = np.nan_to_num(steps[-1].acceptance_rate) - self._acceptance
                     chain.step_size *= float(np.exp(excess * 1.5 / (len(steps) + 2) ** 0.6))
                 self._tick()
+            chain.history += steps
             return steps
 
         return in_threads(run, self._chains)
 
 
 def _start_chain(
-    energy: Callable[[np.ndarray], tuple[float, np.ndarray]],
+    energy: Energy,
     approximation: Approximation,
     generator: np.random.Generator,
 ) -> _Chain:

@@ -1,5 +1,7 @@
 """Measures over time: who uses them, and how strong they are, after each round."""
 
+import re
+import unicodedata
 from collections import OrderedDict
 from collections.abc import Mapping
 from typing import Any, TypeAlias
@@ -155,9 +157,25 @@ def slot_limits(measures: Measures) -> list[Limit]:
             ),
         )
 
-    return [
+    return [_slot_spellings(measures)] + [
         limit(names, day)
         for names in slots(measures)
         if len(names) > 1
         for day in (None, *(each.date for name in names for each in measures[name].rounds))
     ]
+
+
+def _slot_spellings(measures: Measures) -> Limit:
+    """Two spellings of one slot would quietly let people have both of its measures."""
+    spellings: dict[str, set[str]] = {}
+    for slot in (each.slot for each in measures.values() if each.slot is not None):
+        letters = re.sub(r"\W|s\W*$", "", unicodedata.normalize("NFKC", slot).casefold())
+        spellings.setdefault(letters, set()).add(slot)
+    alike = next((sorted(each) for each in spellings.values() if len(each) > 1), [])
+    return Limit(
+        not alike,
+        lambda: (
+            f"interventions: the slots {alike[0]!r} and {alike[1]!r} look like one. Spell them "
+            "alike, or give them clearly different names."
+        ),
+    )

@@ -115,3 +115,11 @@ class GroupedModel(Model):
             not (measure.groups and shared),
             lambda: f"{place}: {shared[0]} acts on all mosquitoes, so it cannot be for one group.",
         )
+
+
+def by_name(names: tuple[str, ...], columns: Mapping[str, Array]) -> dict[str, dict[str, float]]:
+    """Columns with a row per name, as a record per name."""
+    rows = zip(*(column.tolist() for column in columns.values()), strict=True)
+    return {
+        name: dict(zip(columns, row, strict=True)) for name, row in zip(names, rows, strict=True)
+    }

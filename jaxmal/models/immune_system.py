@@ -11,7 +11,7 @@ from jax import Array
 from jaxmal.interventions.strata import Uptake, stratum_labels
 from jaxmal.models.chain import Chain
 from jaxmal.models.fixed_point import fixed_point
-from jaxmal.models.groups import GroupedModel
+from jaxmal.models.groups import GroupedModel, by_name
 from jaxmal.models.system import System
 from jaxmal.parameters import Parameters, Scalar, parameter
 from jaxmal.units import DAYS_PER_YEAR
@@ -228,6 +228,20 @@ class ImmuneSystem(System):
     def watched(self) -> tuple[str, ...]:
         return ("I_q", *(f"I.{group}" for group in self.groups))
 
+    def nonstandard_step(self, state: Array, step: Scalar) -> Array:
+        """Explicit for hosts, over a time shortened so that nobody leaves twice."""
+        (hosts, vectors), course = self._parts(state), self.course
+        progress = jnp.maximum(course.incubation_rate, course.clinical_exit_rate) + self._waning
+        leaving = (
+            self._force(state) + self.recovery + self.added_recovery + self.turnover + progress
+        )
+        fastest = leaving.max() + sum(each.loss_rate for each in self.uptake)
+        fastest = jnp.maximum(fastest, self.chain.resting_death + self.chain.resting_exit)
+        step = -jnp.expm1(-fastest * step) / fastest
+        moved = (state + step * self.vector_field(state))[: -len(vectors)]
+        chain = self.chain.nonstandard_step(vectors, self._vector_infection(hosts), step)
+        return jnp.concatenate([moved, chain])
+
     def closed_form_r0(self) -> Array:
         """Every infection passes through I_q, so R0 is the gain of the loop from I_q to I_q."""
         return jax.grad(self.without_imports()._produced)(0.0)
@@ -245,11 +259,17 @@ class ImmuneSystem(System):
             "prevalence": self._detectable(equilibrium).sum(axis=(0, 2)) / people,
             "incidence": DAYS_PER_YEAR * episodes / people,
         }
+        # R0 is linear in each stratum's hold on mosquitoes, so those terms add up to it.
+        slopes = jax.jit(jax.grad(type(self).closed_form_r0))(self).vector_exposure
+        by_group = {
+            "size": self.size.sum(axis=(1, 2)),
+            "prevalence": self._detectable(equilibrium).sum(axis=(1, 2))
+            / self.size.sum(axis=(1, 2)),
+            "r0_contribution": (slopes * self.vector_exposure).sum(axis=(1, 2)),
+        }
         return {
-            "ages": {
-                age: {key: values[index] for key, values in columns.items()}
-                for index, age in enumerate(self.ages)
-            },
+            "groups": by_name(self.groups, by_group),
+            "ages": by_name(self.ages, columns),
             "I_q_upper_bound": self.chain.infectious_bound,
         }
 

@@ -16,7 +16,7 @@ from jax import Array
 from jaxmal.interventions.strata import Uptake, stratum_labels
 from jaxmal.models.chain import Chain
 from jaxmal.models.fixed_point import fixed_point
-from jaxmal.models.groups import GroupedModel
+from jaxmal.models.groups import GroupedModel, by_name
 from jaxmal.models.system import System
 from jaxmal.parameters import Scalar
 
@@ -169,10 +169,7 @@ class Reinfection(System):
             "endemic_weight": self._by_group(weight / (people * (self.clearance + pressure))),
         }
         return {
-            "groups": {
-                group: {key: values[index] for key, values in columns.items()}
-                for index, group in enumerate(self.groups)
-            },
+            "groups": by_name(self.groups, columns),
             "I_q_upper_bound": self.chain.infectious_bound,
         }
 

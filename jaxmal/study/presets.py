@@ -138,16 +138,18 @@ def _net(kill: float, repel: float, years: float, price: float, species: Species
 
 
 def _spray(logits: tuple[float, float, float, float], species: Species) -> Preset:
-    """Deaths in sprayed huts as a death rate, with the decay curve that fits two years of it."""
+    """Deaths in sprayed huts as a death rate, with the decay curve that fits its first year."""
     from scipy.optimize import curve_fit
 
     def curve(days: np.ndarray, fresh: float, half_life: float, shape: float) -> np.ndarray:
         return fresh * 0.5 ** ((days / half_life) ** shape)
 
-    days = np.arange(1.0, 731)
+    days = np.arange(1.0, 366)
     mortality, deterrence = (special.expit(a + b * days) for a, b in (logits[:2], logits[2:]))
     rate = -np.log1p(-species.bites_indoors * mortality * (1 - deterrence)) / _CYCLE_DAYS
-    fresh, half_life, shape = curve_fit(curve, days, rate, (rate[0], 200, 2))[0].tolist()
+    fresh, half_life, shape = curve_fit(curve, days, rate, (rate[0], 200, 2), bounds=(0, np.inf))[
+        0
+    ].tolist()
     product = {
         "added_death_rate": round(fresh, 4),
         "fading": {"half_life_days": round(half_life, 1), "shape": round(shape, 2)},

@@ -68,6 +68,9 @@ def resolve(study: Study, series: CaseSeries) -> tuple[Study, list[str]]:
         if settings.has_model:
             notes.append(f"The study has no priors, so R0 is fitted in place of its {abundance}.")
 
+    if not {*entries} & {"r0", *model.parameters()}:
+        notes.append("No parameter of the model has a prior, so its R0 is taken as known.")
+
     seasonal = (series.end - series.start).astype(int).max() < _SEASONLESS_DAYS
     # A fitted season would compete with the covariate for the same signal.
     seasonal &= model.covariate is None

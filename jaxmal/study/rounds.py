@@ -13,6 +13,7 @@ from jaxmal.study.schema import parse
 from jaxmal.units import DAYS_PER_YEAR, to_day, to_moment
 
 _MOST_ROUNDS = 500
+_REMARKS = ("note", "notes", "remark", "remarks", "comment", "comments", "source")
 _HANDED_OUT = ("nets_handed_out", "population", "users_per_net")
 
 
@@ -92,7 +93,7 @@ def _from_table(name: str, path: Path) -> Iterator[tuple[str, Document]]:
     from jaxmal.data.listing import read_listing
 
     with within("rounds: "):
-        rows = read_listing(path, ("intervention", "preset"))
+        rows = read_listing(path, ("intervention", "preset", *_REMARKS))
     named = dict.fromkeys(row["intervention"] for _, row in rows if "intervention" in row)
     if named and name not in named:
         raise InputError(f"rounds: {path} has no row for {name!r}. {suggestion(name, named)}")
@@ -100,7 +101,7 @@ def _from_table(name: str, path: Path) -> Iterator[tuple[str, Document]]:
         if named and "intervention" not in row:
             raise InputError(f"rounds: {place}: the intervention is blank.")
         if row.pop("intervention", name) == name:
-            yield f"rounds: {place}, ", row
+            yield f"rounds: {place}, ", {key: row[key] for key in row if key not in _REMARKS}
 
 
 def _cycle_days(table: Any) -> tuple[list[float], float]:

@@ -98,6 +98,8 @@ class Study(eqx.Module):
 def load(path: str | Path | None = None, changes: Mapping[str, Any] | None = None) -> Study:
     """With no path, the default study. `changes` are those of `--set`."""
     document = {} if path is None else read_document(Path(path))
+    if path is not None and not document:
+        raise InputError(f"{path}: is empty. `jaxmal init DIR` writes a study to start from.")
     source = "the default study" if path is None else str(path)
     return from_document(document, source, Path(path or "").parent, changes or {})
 
