@@ -22,11 +22,11 @@ _MODE_STARTS = 4
 # A mode with less than e⁻⁵ of the best one's mass cannot move a 90% interval.
 _NEGLIGIBLE_LOG_MASS = 5.0
 _ACCEPTANCE = 0.9
-_FIRST_DRAWS, _MORE_DRAWS, _MOST_DRAWS = 400, 200, 2000
+_BATCH, _MOST_DRAWS = 200, 2000
 _HOPELESS_R_HAT = 1.2
 _RETUNINGS, _RETUNING_ITERATIONS = 3, 50
 # With fewer effective draws than this from the first batch, retuning is quicker than going on.
-_SLUGGISH_ESS = 100
+_SLUGGISH_ESS = 50
 _STEP_TRIALS = 4
 
 
@@ -107,7 +107,7 @@ def _chain_starts(
 def _until_converged(
     sampler: Sampler, draw: Callable[..., tuple[Step, dict[str, np.ndarray]]], progress: Progress
 ) -> tuple[Step, dict[str, np.ndarray]]:
-    drawn, retunings = draw(_FIRST_DRAWS), 0
+    drawn, retunings = draw(_BATCH), 0
     while True:
         steps, values = drawn
         checks = diagnostics.convergence(diagnostics.mixing(varying(values)), steps.diverging)
@@ -116,10 +116,10 @@ def _until_converged(
         if (divergent or checks["min_ess_bulk"] < _SLUGGISH_ESS) and retunings < _RETUNINGS:
             progress.stage("Retuning", chains * _RETUNING_ITERATIONS)
             sampler.retune(_RETUNING_ITERATIONS, cautious=divergent)
-            drawn, retunings = draw(_FIRST_DRAWS, "Sampling afresh"), retunings + 1
+            drawn, retunings = draw(_BATCH, "Sampling afresh"), retunings + 1
             continue
         hopeless = divergent or not checks["max_r_hat"] < _HOPELESS_R_HAT
         if checks["converged"] or hopeless or count >= _MOST_DRAWS:
             return drawn
-        more = draw(_MORE_DRAWS, f"Sampling on, at R-hat {checks['max_r_hat']:.3f}")
+        more = draw(_BATCH, f"Sampling on, at R-hat {checks['max_r_hat']:.3f}")
         drawn = jax.tree.map(lambda *parts: np.concatenate(parts, 1), drawn, more)

@@ -19,7 +19,7 @@ _MOST_RIDGES = 4
 # Standard deviations along a ridge beyond which its bend levels off, where no draw has been.
 _REACH = 5.0
 # 0.5 would match the draws' own spread, at the price of more divergences.
-_STRETCH = 0.4
+_STRETCH = 0.3
 
 
 class Geometry(NamedTuple):

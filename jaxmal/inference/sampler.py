@@ -104,9 +104,9 @@ class Sampler:
     def retune(self, iterations: int, cautious: bool) -> None:
         """Learn from every draw so far. `cautious` asks for shorter steps, which diverge less."""
         if cautious:
-            self._acceptance = 1 - 0.4 * (1 - self._acceptance)
+            self._acceptance = 1 - 0.6 * (1 - self._acceptance)
             for chain in self._chains:
-                chain.step_size *= 0.7
+                chain.step_size *= 0.8
         self._reshape()
         self._adapt(iterations)
 
