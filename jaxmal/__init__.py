@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from jaxmal.analysis.equilibria import State
     from jaxmal.analysis.indices import Sensitivity
     from jaxmal.analysis.simulation import Trajectory
-    from jaxmal.control.mix import Plan
+    from jaxmal.control.plan import Plan
     from jaxmal.data import CaseData, CaseSeries, read_cases
     from jaxmal.interventions.measure import Intervention
     from jaxmal.models.base import CustomModel, Model
@@ -45,7 +45,7 @@ _MODULES = {
     "analysis.equilibria": ["State"],
     "analysis.indices": ["Sensitivity"],
     "analysis.simulation": ["Trajectory"],
-    "control.mix": ["Plan"],
+    "control.plan": ["Plan"],
     "data": ["CaseData", "CaseSeries", "read_cases"],
     "interventions.measure": ["Intervention"],
     "models.base": ["CustomModel", "Model"],

@@ -12,7 +12,7 @@ import pytest
 
 import jaxmal
 from scripts.simulate_example import TRUTH, simulated_counts
-from tests.support import EXAMPLE, REFERENCE, command, monthly_table
+from tests.support import EXAMPLE, REFERENCE, ROOT, command, monthly_table, python_blocks
 
 FILES = {"summary.json", "posterior.nc", "study.toml", "data.csv"}
 PLANNING = REFERENCE / "planning.toml"
@@ -184,6 +184,12 @@ def test_an_unconverged_fit_is_saved_says_so_and_repeats_with_its_seed(tmp_path,
     )
 
 
+def test_the_manuals_python_example_runs(monkeypatch, capsys):
+    monkeypatch.chdir(ROOT)
+    exec(python_blocks("docs/python.md")[0], {})
+    assert "'treated_nets': " in capsys.readouterr().out
+
+
 def test_simulate_writes_csv_and_does_not_overwrite(tmp_path, capsys):
     arguments = [
         "simulate",
@@ -201,3 +207,14 @@ def test_simulate_writes_csv_and_does_not_overwrite(tmp_path, capsys):
     assert command(capsys, *arguments, "--cumulative", "--force")[0] == 0
     assert pd.read_csv(tmp_path / "t.csv")["cumulative_cases"].is_monotonic_increasing
     assert [file.name for file in tmp_path.iterdir()] == ["t.csv"]
+
+
+def test_a_folder_in_format_1_still_opens_whole():
+    """Never regenerate this folder: it stands for what users have stored."""
+    fit = jaxmal.load_fit(ROOT / "tests" / "stored" / "format-1")
+    assert fit.data == jaxmal.read_cases(EXAMPLE / "cases.csv", to="2020-12").series()
+    assert jaxmal.r0(fit) == pytest.approx(fit.summary["estimates"]["r0"]["median"])
+    assert fit.draws()["vectors.recruitment"].shape == (20,)
+    assert len(fit.model.interventions) == 9
+    assert fit.study.settings.optimize.budget == 75000
+    assert fit.posterior["posterior_predictive"]["cases"].shape == (2, 10, 24)

@@ -35,9 +35,10 @@ def closed_to_imports():
         lambda: reference("questing-resting"),
         lambda: reference("bed-net"),
         closed_to_imports,
+        lambda: jaxmal.load(ROOT / "configs" / "immune.toml").model,
         lambda: ross_macdonald()(),
     ],
-    ids=["questing-resting", "bed-net", "staged-importation", "ross-macdonald"],
+    ids=["questing-resting", "bed-net", "staged-importation", "immune", "ross-macdonald"],
 )
 def test_r0_at_one_and_at_ten_thousand(make):
     model = make()

@@ -9,6 +9,7 @@ import pytest
 import jaxmal
 from jaxmal._settings import with_fused_loops
 from jaxmal.study.resolve import resolve
+from jaxmal.verbs.fitting import prepare
 from tests.support import EXAMPLE, REFERENCE, command, monthly_table
 
 TEXT = (REFERENCE / "planning.toml").read_text()
@@ -222,6 +223,14 @@ def test_set_fixes_a_parameter_in_a_fit():
     assert {path: study.model.parameters()[path] for path in changes} == changes
     example = jaxmal.load(EXAMPLE / "study.toml", {"observation.reporting": 0.3})
     assert "observation.reporting" not in fitted_paths(example)
+
+
+def test_the_default_model_is_warned_against_where_immunity_matters():
+    def warnings(people):
+        return prepare(None, monthly_table([50] * 12), None, {}, {"population": people}).warnings
+
+    assert not warnings(10_000)
+    assert "At 0.6 recorded cases" in warnings(1000)[0]
 
 
 def test_a_study_without_a_model_cannot_be_analysed(tmp_path):

@@ -145,7 +145,8 @@ def show_plan(plan: Mapping[str, Any]) -> None:
         ],
     )
     if doubt:
-        _say(f"The chance that R0 ends below 1 is {doubt['chance_r0_below_1']:.0%}.")
+        share = doubt["chance_r0_below_1"]
+        _say(f"R0 ends below 1 in {'over 99%' if share > 0.99 else f'{share:.0%}'} of the draws.")
     if not plan["eliminates"]:
         scale, unit = (1, "") if objective == "r0" else (100, " percentage points")
         _say(f"One more dollar would lower {goal} by {scale * plan['marginal_value']:.3g}{unit}.")

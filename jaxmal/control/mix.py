@@ -15,13 +15,13 @@ from jaxmal.analysis.equilibria import NO_EQUILIBRIUM, equilibrium
 from jaxmal.analysis.reproduction import r0
 from jaxmal.control.descent import Optimum, descend, starting_points
 from jaxmal.control.feasible import Feasible
+from jaxmal.control.plan import PLANNING_DRAWS, Plan, notes_on
 from jaxmal.errors import SolverError
 from jaxmal.estimates import interval, plain
 from jaxmal.interventions.measure import slots
 from jaxmal.models.base import Model
 
 _STARTS = 48
-_PLANNING_DRAWS = 64
 _OPTIMAL_RESIDUAL = 1e-4
 # The cheapest eliminating mix aims this far below log R0 = 0, so that rounding cannot undo it.
 _MARGIN = 1e-6
@@ -29,50 +29,6 @@ _MARGIN = 1e-6
 _FLOOR = 1e-14
 # A soft maximum over draws, at most log(draws)/200 above the true one.
 _SHARPNESS = 200.0
-
-
-@dataclasses.dataclass(frozen=True)
-class Plan:
-    """A mix of measures and what it achieves. From a fit, outcomes are posterior means.
-
-    Attributes:
-        objective: "r0" or "prevalence".
-        budget: A year, for the whole population.
-        coverage: By measure.
-        spend: By measure, a year.
-        cost: The whole mix, a year. Never above the budget.
-        r0: With the mix in place of today's.
-        prevalence: At equilibrium, likewise.
-        before: Today's `coverage`, `cost`, `r0` and `prevalence`.
-        eliminates: Whether this is the cheapest mix that brings R0 below 1.
-        marginal_value: How much one more unit of budget would lower the objective.
-        kkt_residual: 0 at a local optimum; in units of coverage.
-        converged: Whether that residual is under 1e-4.
-        starts: How many starts were tried.
-        starts_agreeing: How many ended within 0.1% of the best.
-        uncertainty: From a fit: 90% intervals, and the chance that R0 ends below 1.
-        notes: What to know before acting on it.
-    """
-
-    objective: str
-    budget: float
-    coverage: dict[str, float]
-    spend: dict[str, float]
-    cost: float
-    r0: float
-    prevalence: float
-    before: dict[str, Any]
-    eliminates: bool
-    marginal_value: float
-    kkt_residual: float
-    converged: bool
-    starts: int
-    starts_agreeing: int
-    uncertainty: dict[str, Any] | None
-    notes: list[str]
-
-    def to_dict(self) -> dict[str, Any]:
-        return plain(dataclasses.asdict(self))
 
 
 def best_mix(
@@ -107,7 +63,7 @@ def best_mix(
         return over_parameters(_outcomes, model.with_coverages(mix), others)
 
     ends = solve("highest r0", budget)
-    below_threshold = eliminates = bool(_best(ends).value < -_MARGIN)
+    eliminates = bool(_best(ends).value < -_MARGIN)
     if eliminates and objective == "prevalence":
         # Imported infections keep prevalence above 0, and further spending still lowers it.
         eliminates = not outcomes(_best(ends).point, planning)["prevalence"].any()
@@ -145,7 +101,7 @@ def best_mix(
         uncertainty=_uncertainty(before, after) if draws else None,
         notes=[],
     )
-    return dataclasses.replace(plan, notes=_notes(plan, model, below_threshold))
+    return dataclasses.replace(plan, notes=notes_on(plan, model))
 
 
 def _feasible(model: Model, budget: float, people_scale: float) -> Feasible:
@@ -165,7 +121,7 @@ def _costs(model: Model) -> list[str]:
 
 
 def _thinned(values: np.ndarray) -> np.ndarray:
-    return values[np.linspace(0, len(values) - 1, min(len(values), _PLANNING_DRAWS)).astype(int)]
+    return values[np.linspace(0, len(values) - 1, min(len(values), PLANNING_DRAWS)).astype(int)]
 
 
 def _outcomes(model: Model) -> dict[str, Array]:
@@ -242,33 +198,3 @@ def _uncertainty(before: dict[str, np.ndarray], after: dict[str, np.ndarray]) ->
         "after": plain(after, interval),
         "chance_r0_below_1": float(np.mean(after["r0"] < 1)),
     }
-
-
-def _notes(plan: Plan, model: Model, below_threshold: bool) -> list[str]:
-    notes = []
-    if plan.eliminates and plan.cost == 0:
-        notes.append("R0 is below 1 without spending anything, so nothing is bought.")
-    elif plan.eliminates:
-        notes.append(
-            "The budget is more than enough to bring R0 below 1, so this is the cheapest mix that "
-            + (
-                f"does so in each of {_PLANNING_DRAWS} posterior draws."
-                if plan.uncertainty
-                else "does. It has no margin: so near R0 = 1, infection takes many years to fade."
-            )
-        )
-    if below_threshold and plan.eliminates and plan.prevalence > 1e-12:
-        notes.append(
-            "Imported infections keep malaria present even with R0 below 1. The prevalence "
-            "objective spends the rest of the budget on them."
-        )
-    if plan.before["cost"] > plan.budget:
-        notes.append(f"Today's mix costs {plan.before['cost']:,.0f}, which is over the budget.")
-    if model.seasonality is not None:
-        notes.append("Outcomes are the steady state at the yearly average of mosquito numbers.")
-    if not plan.converged:
-        notes.append(
-            f"The KKT residual is {plan.kkt_residual:.2g}, so a better mix may lie nearby. Try "
-            "another --seed."
-        )
-    return notes

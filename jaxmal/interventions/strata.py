@@ -137,3 +137,8 @@ class Uptake(eqx.Module):
         flow = joining * table[:, :1] - leaving * table[:, self.option : self.option + 1]
         signs = np.eye(self.options)[self.option] - np.eye(self.options)[0]
         return (flow * signs[None, :, None]).ravel()
+
+
+def regrouped(hosts: Array, now: Sequence[Uptake], before: Sequence[Uptake]) -> Array:
+    """`hosts` after one round. Only that round's measure has changed, so the moves add up."""
+    return sum((each.regroup(hosts, old) for each, old in zip(now, before, strict=True)), hosts)

@@ -6,7 +6,8 @@ import equinox as eqx
 import numpy as np
 
 from jaxmal.models.groups import GroupedModel, Traits
-from jaxmal.models.immune_system import Course, ImmuneSystem, Immunity
+from jaxmal.models.immune_system import ImmuneSystem
+from jaxmal.models.immunity import Course, Immunity
 from jaxmal.models.questing_resting import Group
 from jaxmal.parameters import Limit, Parameters, Scalar, is_traced, parameter
 from jaxmal.units import DAYS_PER_YEAR

@@ -8,57 +8,14 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxmal.interventions.strata import Uptake, stratum_labels
+from jaxmal.interventions.strata import Uptake, regrouped, stratum_labels
 from jaxmal.models.chain import Chain
 from jaxmal.models.fixed_point import fixed_point
 from jaxmal.models.groups import GroupedModel, by_name
+from jaxmal.models.immunity import Course, Immunity
 from jaxmal.models.system import System
-from jaxmal.parameters import Parameters, Scalar, parameter
+from jaxmal.parameters import Scalar
 from jaxmal.units import DAYS_PER_YEAR
-
-
-class Course(Parameters):
-    """An infection in someone with no immunity. Rates are per day.
-
-    Attributes:
-        incubation_rate: From latent to infectious (r).
-        clinical_exit_rate: The end of an episode: cure if treated, else silent infection (x).
-        clinical_share: The share of infections that cause an episode (φ₀).
-        treated_share: The share of episodes that are treated (τ).
-        treated_infectivity: To mosquitoes, relative to an untreated episode.
-        asymptomatic_infectivity: Likewise.
-        superinfection: How readily a new infection takes in an asymptomatic carrier, relative
-            to a susceptible person (σ). It matters only if it causes an episode.
-    """
-
-    incubation_rate: Scalar = parameter("positive")
-    clinical_exit_rate: Scalar = parameter("positive")
-    clinical_share: Scalar = parameter("probability")
-    treated_share: Scalar = parameter("probability")
-    treated_infectivity: Scalar = parameter()
-    asymptomatic_infectivity: Scalar = parameter()
-    superinfection: Scalar = parameter("probability", default=1.0)
-
-
-class Immunity(Parameters):
-    """Immunity J counts the infecting bites that a person has had, and slowly forgets them.
-
-    Each effect is a power of 1 + J/scale. Where the two powers add up to 1, clinical incidence
-    levels off as exposure grows.
-
-    Attributes:
-        waning_rate: Per day (w).
-        scale: In infecting bites (J₀).
-        infection_power: The force of infection falls as this power (p).
-        illness_power: The share of infections that cause an episode falls as this one (q).
-        undetected_share: Of asymptomatic infections in the fully immune, what surveys miss (d).
-    """
-
-    waning_rate: Scalar = parameter()
-    scale: Scalar = parameter("positive")
-    infection_power: Scalar = parameter()
-    illness_power: Scalar = parameter()
-    undetected_share: Scalar = parameter("probability")
 
 
 class Hosts(NamedTuple):
@@ -174,8 +131,7 @@ class ImmuneSystem(System):
 
     def after_round(self, state: Array, before: Self) -> Array:
         hosts, vectors = jnp.split(state, [len(_LETTERS) * self.size.size])
-        moves = map(Uptake.regroup, self.uptake, [hosts] * len(self.uptake), before.uptake)
-        return jnp.concatenate([sum(moves, hosts), vectors])
+        return jnp.concatenate([regrouped(hosts, self.uptake, before.uptake), vectors])
 
     def new_infections(self, state: Array) -> Array:
         return jnp.zeros_like(state).at[: self.size.size].set(self._infections(state).ravel())

@@ -13,7 +13,7 @@ import equinox as eqx
 import jax.numpy as jnp
 from jax import Array
 
-from jaxmal.interventions.strata import Uptake, stratum_labels
+from jaxmal.interventions.strata import Uptake, regrouped, stratum_labels
 from jaxmal.models.chain import Chain
 from jaxmal.models.fixed_point import fixed_point
 from jaxmal.models.groups import GroupedModel, by_name
@@ -83,8 +83,7 @@ class Reinfection(System):
 
     def after_round(self, state: Array, before: Self) -> Array:
         infected, vectors = self._parts(state)
-        moves = map(Uptake.regroup, self.uptake, [infected] * len(self.uptake), before.uptake)
-        return jnp.concatenate([sum(moves, infected), vectors])
+        return jnp.concatenate([regrouped(infected, self.uptake, before.uptake), vectors])
 
     def new_infections(self, state: Array) -> Array:
         return jnp.zeros_like(state).at[: len(self.size)].set(self._infections(state))

@@ -4,6 +4,7 @@ import numpy as np
 
 from jaxmal.data.series import CaseSeries
 from jaxmal.study.document import Document
+from jaxmal.units import DAYS_PER_YEAR
 
 GROUP = "everyone"
 SIZE = f"groups.{GROUP}.size"
@@ -16,6 +17,8 @@ NUISANCE = {
     "variation.spread": (0.05, 0.6),
 }
 HARMONICS = 2
+# Recorded cases per person per year.
+_IMMUNITY_MATTERS = 0.1
 DRY_SHARE = 0.2
 COVARIATE = {
     "covariate.lag_days": (7.0, 60.0),
@@ -59,6 +62,18 @@ def recorded_incidence(series: CaseSeries, people: float) -> float:
     days = (series.end - series.start).astype(float) + 1
     exposure = days * (people if series.population is None else series.population)
     return float(series.cases[known].sum() / exposure[known].sum())
+
+
+def model_warnings(series: CaseSeries, people: float) -> list[str]:
+    """Where the default model should not be believed."""
+    yearly = DAYS_PER_YEAR * recorded_incidence(series, people)
+    if yearly < _IMMUNITY_MATTERS:
+        return []
+    return [
+        f"At {yearly:.2g} recorded cases a person a year, people are partly immune. The default "
+        "model has no immunity, so it understates R0 and overstates what measures achieve. Fit "
+        'a study with model = "immune" before planning on it.'
+    ]
 
 
 def importation_rate(incidence: float) -> float:

@@ -13,6 +13,7 @@ from jaxmal.estimates import plain
 from jaxmal.inference.settings import FitSettings
 from jaxmal.models.base import Model
 from jaxmal.progress import Progress
+from jaxmal.study import defaults
 from jaxmal.study.resolve import calibration_of, read_series, resolve
 from jaxmal.study.schema import parse
 from jaxmal.study.study import Study, checked_priors, load
@@ -30,6 +31,7 @@ class Prepared(NamedTuple):
     study: Study
     series: CaseSeries
     notes: list[str]
+    warnings: list[str]
 
 
 def fit(
@@ -96,7 +98,10 @@ def prepare(
     )
     series = read_series(study, data, reading)
     study, notes = resolve(study, series)
-    return Prepared(study, series, [*series.notes, *notes])
+    warnings = []
+    if not settings.has_model:
+        warnings = defaults.model_warnings(series, study.model.parameters()[defaults.SIZE])
+    return Prepared(study, series, [*series.notes, *notes], warnings)
 
 
 def run_fit(prepared: Prepared, progress: Progress) -> "Fit":
@@ -104,7 +109,7 @@ def run_fit(prepared: Prepared, progress: Progress) -> "Fit":
     from jaxmal.inference.fitting import sample_posterior
     from jaxmal.results.fit import FORMAT_VERSION, Fit
 
-    study, series, notes = prepared
+    study, series, notes, warnings = prepared
     settings = study.settings
     posterior, found = sample_posterior(calibration_of(study, series), settings.fit, progress)
 
@@ -122,6 +127,7 @@ def run_fit(prepared: Prepared, progress: Progress) -> "Fit":
         "last_period": series.labels[-1],
         "counts": int(np.sum(~np.isnan(series.cases))),
         **found,
+        "warnings": [*found["warnings"], *warnings],
         "fixed": {
             path: value
             for tree in (model.without_idle_measures(), nuisance)

@@ -12,9 +12,10 @@ from jaxmal.study.study import Study
 from jaxmal.verbs.loading import model_of
 
 if TYPE_CHECKING:
-    from jaxmal.control.mix import Plan
+    from jaxmal.control.plan import Plan
     from jaxmal.results.fit import Fit
 
+_NOTABLE_RATIO = 1.5
 _ROUNDS_LEFT_OUT = "This is a steady mix: the study's rounds are left out, of today's mix too."
 
 
@@ -58,6 +59,13 @@ def optimize(
         "the intervals hold no doubt about them.",
         *notes,
     ]
+    fitted = fit.summary["estimates"]["prevalence"]["median"]
+    if not 1 / _NOTABLE_RATIO < plan.before["prevalence"] / fitted < _NOTABLE_RATIO:
+        notes.append(
+            f"Today's prevalence here is where a typical year would settle in the end, not the "
+            f"{fitted:.2%} of the fitted span. Near R0 = 1 the two can be far apart, so rely on "
+            "the mix more than on these levels."
+        )
     if not fit.converged:
         notes.insert(0, "The fit did not converge, so this plan is not to be trusted.")
     return dataclasses.replace(plan, notes=[*notes, *plan.notes])
