@@ -107,7 +107,7 @@ def trajectory_sensitivity(
     import pandas as pd
 
     run = dataclasses.replace(run, cumulative=True, forward_mode=True)
-    model, run, start = _prepare(model.without_idle_measures(), run, start)
+    model, run, start = _prepare(model, run, start)
     names = jax.eval_shape(lambda: _simulate(model, run, start)).columns()
     if output not in names:
         raise InputError(f"No output {output!r}. {suggestion(output, names)}")

@@ -61,7 +61,11 @@ class Fit:
         if not self.model.has_rounds():
             return self
         steady = self.model.as_of(str(self.data.end[-1] + 1))
-        return dataclasses.replace(self, study=self.study.changed(steady))
+        # Where a round has overridden a fitted value, that value's draws no longer apply.
+        before = self.model.parameters()
+        moved = {path for path, value in steady.parameters().items() if value != before.get(path)}
+        study = self.study.changed(steady, fixed=self.study.settings.fixed | moved)
+        return dataclasses.replace(self, study=study)
 
     def with_values(self, values: Mapping[str, Any]) -> Self:
         """A what-if: these parameters take the given values in every draw. Nothing is refitted."""

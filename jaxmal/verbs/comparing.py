@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from jaxmal.errors import InputError, within
+from jaxmal.interventions.measure import Intervention
 from jaxmal.interventions.schedule import round_dates
 from jaxmal.models.base import Model
 from jaxmal.study.measures import BASELINE
@@ -75,20 +76,14 @@ def _continued(fit: "Fit", study: Study) -> Model:
             for each in (known, measure)
         )
         prefix = f"interventions.{name}."
-        use = [
-            {
-                p: v
-                for p, v in each.parameters().items()
-                if p.endswith(("coverage", "date"))
-                and p != "max_coverage"
-                and prefix + p not in fitted
-            }
+        fixed = [
+            {p: v for p, v in _history_of(each).items() if prefix + p not in fitted}
             for each in (past, told)
         ]
-        if use[0] != use[1]:
+        if fixed[0] != fixed[1]:
             raise InputError(
-                f"{study.settings.source}: interventions.{name}: its use up to {fit.data.end[-1]} "
-                "is not what the fit was told, so the fit has put its effect down to something "
+                f"{study.settings.source}: interventions.{name}: up to {fit.data.end[-1]} it is "
+                "not what the fit was told, so the fit has put its effect down to something "
                 "else. Fit with this study, or make the change in a scenario."
             )
         future = measure.rounds[len(told.rounds) :]
@@ -96,6 +91,14 @@ def _continued(fit: "Fit", study: Study) -> Model:
         measures[name] = measure.with_fields(rounds=past.rounds + future).substitute(estimated)
     with within(f"{study.settings.source}, on the fitted model: "):
         return fit.model.with_measures(measures)
+
+
+def _history_of(measure: Intervention) -> dict[str, float]:
+    """The values that shape the past. A measure that nobody used has none."""
+    if not (measure.rounds or measure.coverage):
+        return {}
+    idle = ("cost", "max_coverage", *(() if measure.coverage else ("renewed_every_years",)))
+    return {path: value for path, value in measure.parameters().items() if not path.endswith(idle)}
 
 
 def _fitted_past(fit: "Fit", years: range, seed: int) -> "tuple[Past, dict[str, np.ndarray]]":
