@@ -116,7 +116,10 @@ def test_the_seasonal_r0_decides_persistence_where_the_average_does_not():
 
 
 def test_the_nonstandard_scheme_is_the_papers():
-    path, p = jaxmal.simulate(MODEL, 150, every=3, solver="nonstandard"), oracle.symbols(MODEL)
+    path, p = (
+        jaxmal.simulate(MODEL, 150, every=3, solver="nonstandard", step=3),
+        oracle.symbols(MODEL),
+    )
     state = np.array([path.columns().get(name, [0])[0] for name in oracle.names(p)])
     for _ in range(50):
         state = oracle.nonstandard_step(p, state, 3.0)

@@ -75,8 +75,8 @@ def outputs_and_indices(model: Model) -> tuple[dict[str, Array], Array]:
 
     slopes, results = jax.jacrev(stacked, has_aux=True)(point)
     sizes = jnp.stack(list(results.values()))[:, None]
-    # Adding 0 turns −0 into 0.
-    indices = jnp.where(sizes > 0, slopes * point[None, :] / sizes + 0.0, jnp.nan)
+    indices = jnp.where(sizes > 0, slopes * point[None, :] / sizes, jnp.nan)
+    indices = jnp.where(indices == 0, 0.0, indices)  # not −0
     return results, indices[:, np.array([paths.index(path) for path in listed])]
 
 

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 Solver = Literal["adaptive", "fixed", "nonstandard"]
+_NONSTANDARD_STEP = 0.1
 _MOST_POINTS = 5_000_000
 # Of the largest compartment: what a solver's error may take a nearly empty one below zero.
 _UNDERSHOOT = 1e-9
@@ -152,7 +153,7 @@ def _prepare(model: Model, run: Run, start: Any) -> tuple[Model, Run, Array | No
     if run.first_day is None:
         run = dataclasses.replace(run, first_day=_first_new_year(model))
     if run.solver == "nonstandard" and run.step is None:
-        run = dataclasses.replace(run, step=run.every)
+        run = dataclasses.replace(run, step=_NONSTANDARD_STEP)
     if run.solver == "fixed" and run.step is None:
         if is_traced(model):
             raise InputError("step: under jit, vmap or grad, the fixed solver must be given one.")

@@ -67,7 +67,7 @@ def analyze(
     from jaxmal.verbs.loading import load_fit, model_of
 
     fit = None if folder is None else load_fit(folder).with_values(changes)
-    loaded = None if study is None else opened_study(study, {} if fit else changes)
+    loaded = None if study is None else opened_study(study, {} if fit else changes, bool(fit))
     subject: Any = fit or loaded
     if as_of is not None:
         if fit is not None:
@@ -82,10 +82,6 @@ def analyze(
         report = analysis.analyze(subject)
         (print_json if as_json else tables.show_analysis)(report)
         tell("Note", report["notes"])
-    if fit is None and loaded is not None and loaded.settings.priors:
-        tell(
-            "Note", ["These use the values written in the study. For a posterior, give --fit DIR."]
-        )
     warn_of_fit(fit)
 
 

@@ -34,7 +34,7 @@ def scenarios(
     from jaxmal.verbs import comparing
     from jaxmal.verbs.loading import load_fit
 
-    loaded = opened_study(study, changes)
+    loaded = opened_study(study, changes, fitted=folder is not None)
     if out is not None:
         check_file(out, force)
     fit = None if folder is None else load_fit(folder).with_values(loaded.what_if())

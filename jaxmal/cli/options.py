@@ -58,11 +58,13 @@ def tell(label: str, messages: Iterable[str]) -> None:
         click.echo(f"{label}: {message}", err=True)
 
 
-def opened_study(path: Path, changes: dict[str, Any]) -> "Study":
+def opened_study(path: Path, changes: dict[str, Any], fitted: bool = False) -> "Study":
     from jaxmal.study.study import load
 
     study = load(path, changes)
     tell("Note", study.settings.notes)
+    if study.settings.priors and not fitted:
+        tell("Note", ["This uses the values written in the study, not its priors or a fit."])
     return study
 
 

@@ -40,7 +40,7 @@ def optimize(
     from jaxmal.verbs import planning
     from jaxmal.verbs.loading import load_fit
 
-    loaded = opened_study(study, changes)
+    loaded = opened_study(study, changes, fitted=folder is not None)
     fit = None if folder is None else load_fit(folder)
     plan = planning.optimize(loaded, fit, budget=budget, objective=objective, seed=seed or 0)
     (print_json if as_json else tables.show_plan)(plan.to_dict())

@@ -92,7 +92,7 @@ def simulate(
             it allows `jvp` and second derivatives. "nonstandard" is the papers' first-order
             scheme, positive at any step.
         step: The longest step of the last two, in days. By default "fixed" chooses a stable
-            one and "nonstandard" takes `every`.
+            one and "nonstandard" takes 0.1.
         tolerance: The adaptive solver's relative error per step.
         cumulative: Also count the cases since the start.
         first_date: Of day 0. By default the 1 January before the first round or covariate value.
