@@ -51,14 +51,15 @@ def test_the_equilibrium_zeroes_the_papers_vector_field(seed, r0):
 
 @given(seeds, endemic | dying, st.floats(1e-4, 1))
 def test_trajectories_stay_positive_and_reach_the_equilibrium(seed, r0, prevalence):
+    # S is H − I, so where nearly everyone is infected it needs I to many more digits.
     model = random_model(seed, r0)
     path, target = (
-        jaxmal.simulate(model, 30_000, start=prevalence, every=25),
+        jaxmal.simulate(model, 30_000, start=prevalence, every=25, tolerance=1e-11),
         jaxmal.equilibrium(model),
     )
     for name, count in target.compartments.items():
         assert path[name].min() >= 0
-        assert path[name][-1] == pytest.approx(float(count), rel=1e-5, abs=1e-3)
+        assert path[name][-1] == pytest.approx(float(count), rel=1e-5, abs=1e-6)
 
 
 @given(seeds, endemic)
