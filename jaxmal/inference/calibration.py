@@ -86,8 +86,7 @@ class Calibration:
         varies = "variation.spread" in self.priors or self.nuisance.variation.spread > 0
         if not varies or self.model.abundance_path() is None:
             return range(0)
-        first, last = np.array([self.series.start[0], self.series.end[-1]], "datetime64[Y]")
-        return range(1970 + int(first.astype(int)) - 1, 1972 + int(last.astype(int)))
+        return range(self.series.start[0].item().year - 1, self.series.end[-1].item().year + 2)
 
     @cached_property
     def step(self) -> float:

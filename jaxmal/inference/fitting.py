@@ -3,7 +3,7 @@
 import dataclasses
 import itertools
 from collections.abc import Callable
-from typing import Any, Protocol
+from typing import Any
 
 import jax
 import numpy as np
@@ -17,6 +17,7 @@ from jaxmal.inference.laplace import Approximation, find_mode
 from jaxmal.inference.posterior import assemble, each_draw, varying
 from jaxmal.inference.sampler import Sampler, Step, in_threads
 from jaxmal.inference.settings import FitSettings
+from jaxmal.progress import Progress
 
 _MODE_STARTS = 4
 # A mode with less than e⁻⁵ of the best one's mass cannot move a 90% interval.
@@ -28,11 +29,6 @@ _RETUNINGS, _RETUNING_ITERATIONS = 3, 50
 # With fewer effective draws than this from the first batch, retuning is quicker than going on.
 _SLUGGISH_ESS = 50
 _STEP_TRIALS = 4
-
-
-class Progress(Protocol):
-    def stage(self, name: str, total: int | None = None) -> None: ...
-    def tick(self) -> None: ...
 
 
 def sample_posterior(
