@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, Self
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxmal.interventions.strata import Uptake, regrouped, stratum_labels
@@ -41,7 +42,12 @@ _LETTERS = ("E", "C", "T", "A", "J")
 
 
 class ImmuneSystem(System):
-    """The state is `Hosts`, flattened, then the mosquito chain."""
+    """The state is `Hosts`, flattened, then the mosquito chain.
+
+    Attributes:
+        loss: The rate of leaving each compartment by age, death or, for mosquitoes, any cause.
+        ageing: The rate of entering each compartment from its match in the band below.
+    """
 
     chain: Chain
     course: Course
@@ -52,6 +58,7 @@ class ImmuneSystem(System):
     recovery: Array
     added_recovery: Array
     turnover: Array
+    loss: Array
     ageing: Array
     import_rate: Array
     uptake: tuple[Uptake, ...]
@@ -72,17 +79,28 @@ class ImmuneSystem(System):
     ) -> Self:
         exposure, shape = model.exposure(susceptibles_rest=True), (len(death), len(ages), -1)
         leaving = jnp.array(turnover)[:, :, None]
+        size = exposure.size.reshape(shape)
+        older = leaving[:, :-1] - jnp.array(death)[:, None, None]
+        waning = 1.0 if immunity is None else immunity.waning_rate
+
+        def flat(rates: list[Array], vectors: Array) -> Array:
+            hosts = (jnp.broadcast_to(each, size.shape).ravel() for each in rates)
+            return jnp.concatenate([*hosts, vectors])
+
         return cls(
             chain=exposure.chain,
             course=course,
             immunity=immunity,
-            size=exposure.size.reshape(shape),
+            size=size,
             host_exposure=exposure.host_exposure.reshape(shape),
             vector_exposure=exposure.vector_exposure.reshape(shape),
             recovery=jnp.array(recovery)[:, None, None],
             added_recovery=exposure.added_recovery.reshape(shape),
             turnover=leaving,
-            ageing=leaving[:, :-1] - jnp.array(death)[:, None, None],
+            loss=flat([leaving] * 4 + [leaving + waning], exposure.chain.loss),
+            ageing=flat(
+                [jnp.pad(older, ((0, 0), (1, 0), (0, 0)))] * 5, jnp.zeros_like(exposure.chain.loss)
+            ),
             import_rate=model.import_rate(),
             uptake=exposure.uptake,
             groups=tuple(model.groups),
@@ -103,31 +121,36 @@ class ImmuneSystem(System):
         return (*self._names(_LETTERS), *self.chain.susceptible, *self.chain.infected)
 
     def vector_field(self, state: Array) -> Array:
+        return self.field_and_cases(state)[: len(state)]
+
+    def field_and_cases(self, state: Array) -> Array:
         hosts, vectors = self._parts(state)
         course, response = self.course, self._response_of(hosts)
         bites = self._bites(self.chain.infectious_questing(state))
         onsets = course.incubation_rate * hosts.latent
-        episodes, relapses = self._episodes(state)
+        force = response.susceptibility * bites
+        episodes, relapses = self._episodes_at(hosts, response, force)
         ending = course.clinical_exit_rate + response.recovery
         boost = 0 * bites if self.immunity is None else bites * self.size
-        own = jnp.stack(
-            [
-                self._infections(state) - onsets,
-                (1 - course.treated_share) * episodes - ending * hosts.untreated,
-                course.treated_share * episodes - ending * hosts.treated,
-                (1 - response.clinical) * onsets
-                + course.clinical_exit_rate * hosts.untreated
-                - relapses
-                - response.recovery * hosts.asymptomatic,
-                boost - self._waning * hosts.immunity,
-            ]
-        )
-        table = jnp.stack(hosts)
-        aged = jnp.pad(self.ageing[None] * table[:, :, :-1], ((0, 0), (0, 0), (1, 0), (0, 0)))
-        change = (own + aged - self.turnover[None] * table).ravel()
-        change = sum((each.drift(table.ravel()) for each in self.uptake), change)
-        chain = jnp.concatenate(self.chain.inflows(vectors, self._vector_infection(hosts)))
-        return jnp.concatenate([change, chain - self.chain.loss * vectors])
+        own = [
+            force * self._susceptible(hosts) - onsets,
+            (1 - course.treated_share) * episodes - ending * hosts.untreated,
+            course.treated_share * episodes - ending * hosts.treated,
+            (1 - response.clinical) * onsets
+            + course.clinical_exit_rate * hosts.untreated
+            - relapses
+            - response.recovery * hosts.asymptomatic,
+            boost,
+        ]
+        own = [
+            sum((each.drift(people.ravel()) for each in self.uptake), change.ravel())
+            for people, change in zip(hosts, own, strict=True)
+        ]
+        # One flat join: XLA compiles stacks of tables into a loop that is three times slower.
+        change = jnp.concatenate(own + self.chain.inflows(vectors, self._vector_infection(hosts)))
+        younger = jnp.concatenate([jnp.zeros(len(self.strata)), state[: -len(self.strata)]])
+        change = change - self.loss * state + self.ageing * younger
+        return jnp.concatenate([change, episodes.sum(axis=2).ravel()])
 
     def after_round(self, state: Array, before: Self) -> Array:
         hosts, vectors = jnp.split(state, [len(_LETTERS) * self.size.size])
@@ -142,6 +165,9 @@ class ImmuneSystem(System):
 
     def cases_by_group(self, state: Array) -> Array:
         return self._episodes(state)[0].sum(axis=2).ravel()
+
+    def infected_by_group(self, state: Array) -> Array:
+        return self._detectable(state).sum(axis=2).ravel()
 
     def prevalence(self, state: Array) -> Array:
         """Surveys see detectable infection."""
@@ -241,8 +267,8 @@ class ImmuneSystem(System):
         return tuple(f"{x}.{cell}{s}" for x in letters for cell in self._cells for s in self.strata)
 
     def _parts(self, state: Array) -> tuple[Hosts, Array]:
-        hosts, vectors = jnp.split(state, [len(_LETTERS) * self.size.size])
-        return Hosts(*hosts.reshape(len(_LETTERS), *self.size.shape)), vectors
+        *hosts, vectors = jnp.split(state, self.size.size * np.arange(1, len(_LETTERS) + 1))
+        return Hosts(*(each.reshape(self.size.shape) for each in hosts)), vectors
 
     def _bites(self, infectious: Array) -> Array:
         """The force of infection on someone with no immunity."""
@@ -254,18 +280,19 @@ class ImmuneSystem(System):
     def _response_of(self, hosts: Hosts) -> Response:
         # A stratum that is empty but for rounding must not divide one speck by another.
         people = jnp.maximum(self.size, 1e-12 * self.population())
-        return self._response(jnp.where(hosts.immunity < 0, 0, hosts.immunity) / people)
+        level = jnp.where(hosts.immunity < 0, 0, hosts.immunity) / people
+        return self._response(level, self.added_recovery)
 
-    def _response(self, level: Array, age: int | slice = slice(None)) -> Response:
+    def _response(self, level: Array, added_recovery: Array) -> Response:
         one, immunity = jnp.ones_like(level), self.immunity
         susceptibility = ill = detectable = one
         if immunity is not None:
-            experience = jnp.log1p(level / immunity.scale)
+            experience = jnp.log(1 + level / immunity.scale)
             susceptibility = jnp.exp(-immunity.infection_power * experience)
             ill = jnp.exp(-immunity.illness_power * experience)
             detectable = 1 - immunity.undetected_share * (1 - ill)
         # Testing and treating reaches people as far as they still fall ill.
-        recovery = self.recovery + ill * self.added_recovery[:, age]
+        recovery = self.recovery + ill * added_recovery
         return Response(susceptibility, self.course.clinical_share * ill, detectable, recovery)
 
     def _force(self, state: Array) -> Array:
@@ -276,11 +303,13 @@ class ImmuneSystem(System):
         return self._force(state) * self._susceptible(self._parts(state)[0])
 
     def _episodes(self, state: Array) -> tuple[Array, Array]:
+        hosts = self._parts(state)[0]
+        return self._episodes_at(hosts, self._response_of(hosts), self._force(state))
+
+    def _episodes_at(self, hosts: Hosts, response: Response, force: Array) -> tuple[Array, Array]:
         """All new episodes a day, and those of them that strike asymptomatic carriers."""
-        hosts, course = self._parts(state)[0], self.course
-        clinical = self._response_of(hosts).clinical
-        relapses = clinical * course.superinfection * self._force(state) * hosts.asymptomatic
-        return clinical * course.incubation_rate * hosts.latent + relapses, relapses
+        relapses = response.clinical * self.course.superinfection * force * hosts.asymptomatic
+        return response.clinical * self.course.incubation_rate * hosts.latent + relapses, relapses
 
     def _detectable(self, state: Array) -> Array:
         hosts = self._parts(state)[0]
@@ -296,27 +325,31 @@ class ImmuneSystem(System):
         )
         return (self.vector_exposure * infectious).sum()
 
+    @jax.jit
     def _produced(self, infectious: Array) -> Array:
         return self.chain.steady_infectious(self._vector_infection(self._steady_hosts(infectious)))
 
     def _steady_hosts(self, infectious: Array) -> Hosts:
         """Band by band from birth, per person. Each band's equations are linear, given J."""
-        bites, bands = self._bites(infectious), []
-        younger = Hosts(*[jnp.zeros_like(bites[:, :1])] * len(_LETTERS))
-        for index in range(len(self.ages)):
-            age = slice(index, index + 1)
-            younger = self._steady_band(bites[:, age], younger, age)
-            bands.append(younger)
-        return Hosts(
-            *(self.size * jnp.concatenate(each, axis=1) for each in zip(*bands, strict=True))
-        )
+        bites = self._bites(infectious)
 
-    def _steady_band(self, bites: Array, younger: Hosts, age: slice) -> Hosts:
-        course, turnover = self.course, self.turnover[:, age]
+        def older(younger: Hosts, band: list[Array]) -> tuple[Hosts, Hosts]:
+            return (self._steady_band(younger, *band),) * 2
+
+        by_age = [
+            each.swapaxes(0, 1)[:, :, None] for each in (bites, self.turnover, self.added_recovery)
+        ]
+        _, bands = jax.lax.scan(
+            older, Hosts(*[jnp.zeros_like(bites[:, :1])] * len(_LETTERS)), by_age
+        )
+        return Hosts(*(self.size * each[:, :, 0].swapaxes(0, 1) for each in bands))
+
+    def _steady_band(self, younger: Hosts, bites: Array, turnover: Array, added: Array) -> Hosts:
+        course = self.course
         arriving = Hosts(*(turnover * each for each in younger))
         level = (bites + arriving.immunity) / (self._waning + turnover)
         level = 0 * level if self.immunity is None else level
-        response = self._response(level, age)
+        response = self._response(level, added)
         force, leaving = response.susceptibility * bites, response.recovery + turnover
         relapse = response.clinical * course.superinfection * force
         ending = course.clinical_exit_rate + leaving

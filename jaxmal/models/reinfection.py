@@ -94,6 +94,9 @@ class Reinfection(System):
     def cases_by_group(self, state: Array) -> Array:
         return self._by_group(self._infections(state))
 
+    def infected_by_group(self, state: Array) -> Array:
+        return self._by_group(self._parts(state)[0])
+
     def disease_free(self) -> Array:
         return self.seeded(0.0)
 

@@ -65,6 +65,14 @@ class System(eqx.Module):
         """In the order of the model's `people_by_group`."""
         return self.cases(state)[None]
 
+    def field_and_cases(self, state: Array) -> Array:
+        """`vector_field`, then `cases_by_group`. A fast path where the two share their work."""
+        return jnp.concatenate([self.vector_field(state), self.cases_by_group(state)])
+
+    def infected_by_group(self, state: Array) -> Array:
+        """The people whom `prevalence` counts, in the same order."""
+        return (self.prevalence(state) * self.population())[None]
+
     def after_round(self, state: Array, before: Self) -> Array:
         """The state once people have moved as the step in coverage from `before` requires."""
         return state

@@ -28,8 +28,7 @@ def with_counts(system: System, state: Array) -> Array:
 
 
 def counting_field(system: System, counted: Array) -> Array:
-    state = counted[: len(system.compartments)]
-    return jnp.concatenate([system.vector_field(state), system.cases_by_group(state)])
+    return system.field_and_cases(counted[: len(system.compartments)])
 
 
 def within(values: Array, times: np.ndarray) -> Array:
