@@ -99,6 +99,11 @@ def is_traced(tree: Any) -> bool:
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
 
 
+def array_module(tree: Any) -> Any:
+    """NumPy where the values are known, so that work on the host compiles nothing."""
+    return jax.numpy if is_traced(tree) else np
+
+
 def _join(path: str, key: object) -> str:
     return f"{path}.{key}" if path else str(key)
 

@@ -18,6 +18,13 @@ TRUTH = {
     "seasonality.cosine.2": -0.1,
     "seasonality.sine.2": 0.2,
 }
+# What the fit allows for, and the simulated district does not have.
+ABSENT = {
+    "observation.drift": 0,
+    "variation.persistence": 0,
+    "seasonality.cosine.3": 0,
+    "seasonality.sine.3": 0,
+}
 UNREPORTED = ["2020-04", "2020-05", "2022-11"]
 
 
@@ -34,7 +41,7 @@ def simulated_counts() -> pd.DataFrame:
             "population": np.round(120_000 * 1.025 ** (months.year - 2024)).astype(int),
         }
     )
-    model = jaxmal.numpyro_model(jaxmal.load(EXAMPLE / "study.toml"), table)
+    model = jaxmal.numpyro_model(jaxmal.load(EXAMPLE / "study.toml", ABSENT), table)
     truth = {path: np.array([value]) for path, value in TRUTH.items()}
     counts = Predictive(model, truth)(jax.random.key(1), observed=False)["cases"][0]
     table["cases"] = pd.Series(np.asarray(counts), dtype="Int64").mask(table.month.isin(UNREPORTED))

@@ -5,8 +5,10 @@ import json
 import re
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
+from scipy.optimize import minimize
 
 import jaxmal
 from jaxmal.cli import main
@@ -43,6 +45,20 @@ def command(capsys, *arguments):
     with pytest.raises(SystemExit) as ended:
         main([str(argument) for argument in arguments])
     return ended.value.code, *capsys.readouterr()
+
+
+def slsqp(function, start, upper, constraints, ftol=1e-13, jac=None):
+    """The least value found from 0 to `upper`, or infinity if it breaks a constraint."""
+    found = minimize(
+        function,
+        start,
+        jac=jac,
+        method="SLSQP",
+        bounds=[(0, u) for u in upper],
+        constraints=[{"type": "ineq", "fun": each} for each in constraints],
+        options={"ftol": ftol, "maxiter": 300},
+    )
+    return found.fun if all(np.all(each(found.x) > -1e-9) for each in constraints) else np.inf
 
 
 def real_data(name):

@@ -9,31 +9,13 @@ from numpyro.infer.util import log_density
 from scipy import special, stats
 
 import jaxmal
-from jaxmal.inference.coordinates import Coordinates
 from jaxmal.inference.geometry import Geometry
 from jaxmal.study.study import from_document
-from tests import oracle
+from tests.small import days, scipy_cases
 from tests.support import ROOT, monthly_table, reference, ross_macdonald
 
+RECOVERY = "groups.everyone.recovery_rate"
 SEASON = {"seasonality": {"cosine": [0.6], "sine": [-0.4]}}
-
-
-def scipy_cases(model, edges):
-    """Cases between the edges (days from 1 January 2000), after two years from equilibrium."""
-    cosine, sine = model.seasonality.cosine[0], model.seasonality.sine[0]
-
-    def season(time):
-        angle = 2 * np.pi * time / 365.25
-        return np.exp(cosine * np.cos(angle) + sine * np.sin(angle)) / np.i0(np.hypot(cosine, sine))
-
-    start, times = jaxmal.equilibrium(model).compartments, np.append(edges[0] - 730.5, edges)
-    return np.diff(
-        oracle.trajectory(oracle.symbols(model), start, times, season)["cumulative_cases"]
-    )[1:]
-
-
-def days(dates):
-    return (pd.DatetimeIndex(dates) - pd.Timestamp("2000-01-01")).days.to_numpy(float)
 
 
 def test_the_likelihood_sums_real_months_skips_gaps_and_follows_the_population():
@@ -47,11 +29,20 @@ def test_the_likelihood_sums_real_months_skips_gaps_and_follows_the_population()
         "observation.overdispersion": 0.25,
         "variation.spread": 0.2,
         "variation.effects": np.zeros(3),
+        "observation.drift": 0.3,
+        "observation.drift_days": 100.0,
+        "observation.effects": np.linspace(-0.4, 0.5, 10),
     }
     total, trace = log_density(calibration, (), {}, values)
 
     edges = days(pd.date_range("2020-01-01", periods=11, freq="MS"))
-    mean = 0.3 * scipy_cases(model, edges) * people / 1600
+    mean = (
+        0.3
+        * scipy_cases(model, edges)
+        * people
+        / 1600
+        * np.exp(values["observation.effects"] - 0.3**2 / 2)
+    )
     counts = np.array(cases, dtype=float)
     expected = np.nansum(stats.nbinom.logpmf(counts, 16, 16 / (16 + mean)))
     priors = sum(trace[name]["fn"].log_prob(value) for name, value in values.items())
@@ -77,31 +68,6 @@ def test_a_prior_holds_ninety_percent_between_its_ends():
     assert drawn["cases"].min() >= 0
 
 
-@pytest.mark.parametrize(
-    ("changes", "priors"),
-    [
-        ({}, {}),
-        ({"variation.spread": 0}, {}),
-        ({"variation.spread": 0}, {"vectors.recruitment": (100, 1e4)}),
-    ],
-)
-def test_the_samplers_coordinates_carry_their_true_jacobian(changes, priors):
-    table = monthly_table([5, 9, 14, 8, 3, 2, 4, 6] * 2, population=5000)
-    coordinates = Coordinates(
-        jaxmal.numpyro_model(jaxmal.load(None, changes), table, priors=priors)
-    )
-
-    @jax.jit
-    def discrepancy(point):
-        def flat(point):
-            return jax.numpy.hstack(jax.tree.leaves(coordinates.values(point)[0]))
-
-        return jax.numpy.linalg.slogdet(jax.jacfwd(flat)(point))[1] - coordinates.values(point)[1]
-
-    first, second = np.random.default_rng(0).normal(size=(2, coordinates.size))
-    assert discrepancy(first) == pytest.approx(float(discrepancy(second)), abs=1e-8)
-
-
 def test_the_warm_up_straightens_a_banana():
     along, *across = np.random.default_rng(0).normal(size=(10, 2000))
     positions = np.column_stack([along, 10 * along**2 + across[0], *across[1:]])
@@ -113,11 +79,12 @@ def test_the_warm_up_straightens_a_banana():
     assert np.linalg.det(jax.jacfwd(geometry.bend)(straight[0])) == pytest.approx(1)
 
 
-def test_the_posterior_of_a_users_model_matches_quadrature(tmp_path):
+@pytest.mark.parametrize("emulate", [True, False])
+def test_the_posterior_of_a_users_model_matches_quadrature(tmp_path, emulate):
     ross_macdonald()
     (tmp_path / "study.toml").write_text(
         'model = "ross-macdonald"\nseasonality = { cosine = [0], sine = [0] }\n'
-        "variation.spread = 0\n"
+        f"variation.spread = 0\nobservation.drift = 0\nfit.emulate = {str(emulate).lower()}\n"
         "observation.overdispersion = 0.3\n[priors]\nr0 = { between = [1.2, 5] }\n"
     )
     cases = np.array([410, 520, 380, 300, 610, 450, 390, 480])
@@ -137,6 +104,7 @@ def test_the_posterior_of_a_users_model_matches_quadrature(tmp_path):
     weights *= prior(log_r0, *np.log([1.2, 5])) * prior(logit, *special.logit([0.1, 0.6]))
     posterior = fit.posterior["posterior"]
     assert fit.converged
+    assert fit.summary["diagnostics"]["emulated"] == emulate
     for grid, draws in (
         (log_r0, np.log(posterior["r0"].values)),
         (logit, special.logit(posterior["observation.reporting"].values)),
@@ -170,7 +138,7 @@ def test_a_fit_recovers_the_parameters_that_made_the_data(frequency):
     counts[[5, 17, 18]] = np.nan
 
     study = jaxmal.Study.of(model).to_document() | {
-        "observation": {"reporting": 0.4},
+        "observation": {"reporting": 0.4, "drift": 0},
         "variation": {"spread": 0},
     }
     study = from_document(study, "study", ROOT, {})
@@ -195,20 +163,20 @@ def test_a_fit_recovers_the_parameters_that_made_the_data(frequency):
 
 def test_a_fit_through_rain_and_a_campaign_finds_the_lag_and_branches_into_scenarios(tmp_path):
     (tmp_path / "study.toml").write_text(
-        "[covariate]\nname = 'rain'\n[variation]\nspread = 0\n[observation]\nreporting = 0.3\n"
+        "[covariate]\nname = 'rain'\n[variation]\nspread = 0\n[observation]\nreporting = 0.3\ndrift = 0\n"
         "[interventions.spray]\npreset = 'actellic_spray'\n"
         "rounds = [{ date = 2021-04-01, coverage = 0.2 }]\n"
         "[scenarios.never]\nstop = ['spray']\n"
         "[scenarios.again.interventions.spray]\nrounds = [{ date = 2023-04-01, coverage = 0.2 }]\n"
     )
     study, random = (
-        jaxmal.load(tmp_path / "study.toml", {"importation.rate": 1e-5}),
+        jaxmal.load(tmp_path / "study.toml", {"importation.rate": 1e-5, RECOVERY: 0.004}),
         np.random.default_rng(0),
     )
     rain = np.tile([0, 0, 10, 80, 200, 260, 180, 60, 5, 0, 0, 0], 3) * random.uniform(0.5, 1.5, 36)
     table = monthly_table([300] * 36, population=50_000, rain=rain.round())
     truth = {"r0": 2.0, "covariate.lag_days": 35.0, "covariate.dry_share": 0.3}
-    mean = np.asarray(jax.jit(jaxmal.numpyro_model(study, table).course)(truth).expected_cases)
+    mean = 0.3 * np.exp(jax.jit(jaxmal.numpyro_model(study, table).course)(truth).signals)
     table["cases"] = random.negative_binomial(100, 100 / (100 + mean))
 
     jaxmal.fit(study, table, progress=False).save(tmp_path / "fit")
@@ -228,6 +196,24 @@ def test_a_fit_through_rain_and_a_campaign_finds_the_lag_and_branches_into_scena
     assert jaxmal.analyze(fit)["r0"] == pytest.approx(
         float(jaxmal.r0(fit.model.as_of("2023-01-01"))), rel=0.01
     )
+
+    def coming(**options):
+        return jaxmal.forecast(fit, 12, samples=400, **options).iloc[:, 2:].to_numpy()
+
+    usual, sprayed, wet = coming(), coming(scenario="again"), coming(covariates=np.full(12, 400.0))
+    assert sprayed[:3].mean() == pytest.approx(usual[:3].mean(), rel=0.03)
+    assert sprayed[5:9].mean() < 0.8 * usual[5:9].mean()
+    assert wet[2:5].mean() > 1.5 * usual[2:5].mean()
+    monthly = pd.DataFrame({"month": pd.period_range("2023-01", periods=12, freq="M"), "rain": 400})
+    monthly.to_csv(tmp_path / "rain.csv", index=False)
+    assert (coming(covariates=tmp_path / "rain.csv") == wet).all()
+    planned = study.changed(
+        study.model.with_measures(
+            study.settings.scenarios["again"].applied_to(study.model.interventions)
+        )
+    )
+    assert (coming(study=planned) == sprayed).all()
+    assert (coming(study=planned, planned=False) == usual).all()
 
     other = jaxmal.load(tmp_path / "study.toml", {"interventions.spray.rounds.1.coverage": 0.9})
     with pytest.raises(jaxmal.InputError, match="not what the fit was told"):

@@ -1,7 +1,7 @@
 """Equilibria, and states as users see them."""
 
 from collections import OrderedDict
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import equinox as eqx
 import jax
@@ -11,10 +11,14 @@ from jax import Array
 
 from jaxmal.analysis.steady import conserved_directions, pinned_field, steady_state
 from jaxmal.errors import SolverError, suggestion
+from jaxmal.formats import as_html
 from jaxmal.models.base import Model
 from jaxmal.models.system import System
 from jaxmal.parameters import is_traced
 from jaxmal.units import DAYS_PER_YEAR
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 NO_EQUILIBRIUM = (
     "No stable, non-negative equilibrium was found. The model may oscillate or grow without "
@@ -54,6 +58,15 @@ class State(eqx.Module):
         if name not in self.compartments:
             raise KeyError(f"No compartment {name!r}. {suggestion(name, self.compartments)}")
         return self.compartments[name]
+
+    def to_frame(self) -> "pd.DataFrame":
+        import pandas as pd
+
+        values = {name: float(each) for name, each in (self.rates() | self.compartments).items()}
+        return pd.DataFrame({"value": values})
+
+    def _repr_html_(self) -> str | None:
+        return None if np.ndim(self.prevalence) else as_html(self.to_frame())
 
     def rates(self) -> dict[str, Array]:
         """Prevalence, incidence and, where there is one, the EIR."""

@@ -13,6 +13,7 @@ from jaxmal.analysis.equilibria import NO_EQUILIBRIUM, State
 from jaxmal.analysis.reproduction import system_r0
 from jaxmal.analysis.steady import steady_state
 from jaxmal.errors import InputError, SolverError
+from jaxmal.formats import as_html
 from jaxmal.models.base import Model
 
 if TYPE_CHECKING:
@@ -45,6 +46,9 @@ class Sensitivity(Mapping[str, dict[str, float]]):
 
     def __repr__(self) -> str:
         return "\n".join([self.to_frame().to_string(), *self.undefined.values()])
+
+    def _repr_html_(self) -> str:
+        return as_html(self.to_frame(), self.undefined.values())
 
     def to_frame(self) -> "pd.DataFrame":
         """A row per parameter and a column per output."""

@@ -12,6 +12,8 @@ from jax import Array
 from jaxmal.analysis.equilibria import State
 from jaxmal.analysis.steady import steady_state
 from jaxmal.errors import InputError, SolverError, suggestion
+from jaxmal.formats import as_html
+from jaxmal.interventions.measure import BUYING_KEYS
 from jaxmal.interventions.schedule import round_dates
 from jaxmal.models.base import Model
 from jaxmal.parameters import Role, Scalar, is_traced
@@ -56,6 +58,9 @@ class Trajectory(eqx.Module):
             raise KeyError(f"No column {name!r}. {suggestion(name, columns)}")
         return columns[name]
 
+    def _repr_html_(self) -> str:
+        return as_html(self.to_frame())
+
     def to_frame(self) -> "pd.DataFrame":
         import pandas as pd
 
@@ -96,7 +101,7 @@ class Run:
 
 
 def simulate(model: Model, run: Run, start: "Scalar | State | str") -> Trajectory:
-    model, run, start = _prepare(model, run, start)
+    model, run, start = prepared(model, run, start)
     trajectory = _simulate(model, run, start)
     _require_success(trajectory.states.array, run)
     return trajectory
@@ -108,12 +113,12 @@ def trajectory_sensitivity(
     import pandas as pd
 
     run = dataclasses.replace(run, cumulative=True, forward_mode=True)
-    model, run, start = _prepare(model, run, start)
+    model, run, start = prepared(model, run, start)
     names = jax.eval_shape(lambda: _simulate(model, run, start)).columns()
     if output not in names:
         raise InputError(f"No output {output!r}. {suggestion(output, names)}")
     known = model.parameters()
-    paths = [path for path in known if not path.endswith(("cost", "max_coverage", ".date"))]
+    paths = [path for path in known if not path.endswith((*BUYING_KEYS, ".date"))]
 
     def scaled(factors: Array) -> tuple[Array, Trajectory]:
         values = {path: known[path] * each for path, each in zip(paths, factors, strict=True)}
@@ -133,7 +138,7 @@ def trajectory_sensitivity(
     )
 
 
-def _prepare(model: Model, run: Run, start: Any) -> tuple[Model, Run, Array | None]:
+def prepared(model: Model, run: Run, start: Any) -> tuple[Model, Run, Array | None]:
     """The start becomes a prevalence, a state array, or None for the equilibrium."""
     if isinstance(start, str):
         if start != "equilibrium":

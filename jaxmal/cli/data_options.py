@@ -10,12 +10,12 @@ from typing import Any
 import click
 
 
-def _conditions(_context: click.Context, _flag: click.Parameter, given: tuple[str, ...]) -> Any:
+def _conditions(_context: click.Context, flag: click.Parameter, given: tuple[str, ...]) -> Any:
     conditions = {}
     for condition in given:
         column, equals, value = condition.partition("=")
         if not equals or column in conditions:
-            raise click.BadParameter(f"{condition!r}: write COLUMN=VALUE, once for each column.")
+            raise click.BadParameter(f"{condition!r}: write {flag.metavar}, once for each.")
         conditions[column] = value
     return conditions
 
@@ -61,6 +61,13 @@ _FLAGS = {
         "--covariate-files", "FILE", "Rainfall or other covariates to join.", multiple=True
     ),
     "survey_file": _flag("--survey-file", "FILE", "Prevalence surveys to join."),
+    "groups": _flag(
+        "--group",
+        "NAME=COLUMN",
+        "The column of an age band's or group's cases.",
+        multiple=True,
+        callback=_conditions,
+    ),
 }
 
 

@@ -6,8 +6,7 @@ import click
 import pandas as pd
 
 from jaxmal.cli.options import print_json
-from jaxmal.data.spreadsheet import as_text
-from jaxmal.results.files import write_text
+from jaxmal.results.files import to_csv, write_text
 
 
 def print_frame(table: pd.DataFrame, as_json: bool, out: Path | None = None) -> None:
@@ -15,11 +14,7 @@ def print_frame(table: pd.DataFrame, as_json: bool, out: Path | None = None) -> 
     table = table.reset_index()
     if as_json:
         print_json(table.to_dict("list"))
-    words = table.select_dtypes(exclude="number")
-    table[words.columns] = words.map(as_text)
-    text = table.rename(columns=as_text).to_csv(
-        index=False, float_format="%.12g", lineterminator="\n"
-    )
+    text = to_csv(table)
     if out is not None:
         write_text(out, text)
         click.echo(f"Wrote {len(table):,} rows to {out}", err=True)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from jaxmal._settings import choose_device
 from jaxmal.errors import InputError
 
 if TYPE_CHECKING:
@@ -33,23 +34,40 @@ def _changes(_context: click.Context, _option: click.Parameter, given: tuple[str
     return {path: parse_value(text) for path, text in pairs("--set", given, "PATH=VALUE").items()}
 
 
+def _device(context: click.Context, _option: click.Parameter, name: str) -> None:
+    # One small chain is slower on a GPU than on a CPU.
+    chains = context.command.name in ("fit", "run", "demo", "backtest", "predict")
+    choose_device("cpu" if name == "auto" and chains else name)
+
+
 def common(command: Callable[..., Any]) -> Callable[..., Any]:
-    for option in (
-        click.option("--json", "as_json", is_flag=True, help="Print JSON in place of tables."),
-        click.option("--seed", type=click.IntRange(0, 2**63 - 1), metavar="N", help="Default 0."),
-        click.option(
-            "--set",
-            "changes",
-            multiple=True,
-            metavar="PATH=VALUE",
-            callback=_changes,
-            help="Change a value of the study. A fit holds it fixed. Repeatable.",
-        ),
-    ):
-        command = option(command)
-    return command
+    seed = click.option("--seed", type=click.IntRange(0, 2**63 - 1), metavar="N", help="Default 0.")
+    return set_option(seed(json_option(device_option(command))))
 
 
+device_option = click.option(
+    "--device",
+    type=click.Choice(["auto", "cpu", "gpu"]),
+    default="auto",
+    expose_value=False,
+    callback=_device,
+    help="auto samples on the CPU, and gives batches to a GPU if there is one.",
+)
+json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON in place of tables.")
+set_option = click.option(
+    "--set",
+    "changes",
+    multiple=True,
+    metavar="PATH=VALUE",
+    callback=_changes,
+    help="Change a value of the study. A fit holds it fixed. Repeatable.",
+)
+data_option = click.option(
+    "--data", type=PATH, metavar="FILE", help="In place of the study's data."
+)
+fast_option = click.option(
+    "--fast", is_flag=True, default=None, help="Approximate: a Gaussian about the best fit."
+)
 force_option = click.option("--force", is_flag=True, help="Replace earlier results.")
 
 

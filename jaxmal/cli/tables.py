@@ -1,21 +1,11 @@
 """Results as terminal tables. They are drawn from the same data that `--json` prints."""
 
-import shutil
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from rich import box
-from rich.console import Console
-from rich.table import Table
+from jaxmal.cli.terminal import say, table
+from jaxmal.formats import LABELS, estimate_rows, number, quantity, sampling_line, span
 
-_LABELS = {
-    "r0": "R0",
-    "seasonal_r0": "R0 with seasons",
-    "prevalence": "Prevalence",
-    "incidence": "Cases per person a year",
-    "eir": "Infectious bites per person a year",
-    "observation.reporting": "Reporting fraction",
-}
 _COLUMNS = {
     "size": "people",
     "prevalence": "prevalence",
@@ -24,70 +14,117 @@ _COLUMNS = {
     "r0_weight": "weight u",
     "endemic_weight": "weight z",
 }
-_SHARES = ("prevalence", "observation.reporting")
 
 
 def show_fit(summary: Mapping[str, Any]) -> None:
-    estimates, checks = summary["estimates"], summary["diagnostics"]
-    _say(
+    checks = summary["diagnostics"]
+    say(
         f"Fit of {summary['model']} to {summary['location']}, {summary['first_period']} to "
         f"{summary['last_period']} ({summary['counts']} counts)"
     )
-    headline = [name for name in _LABELS if name in estimates]
-    rows = [
+    table(["", "median", "90% interval", "prior narrowed"], estimate_rows(summary))
+    covered = f"{checks['predictive_coverage']:.0%} of the counts lie in the 90% predictive band."
+    say(f"{sampling_line(checks)} {covered}\n")
+    if measured := checks["measurements"]:
+        table(
+            ["Measurement", "found", "predicted (90%)"],
+            [[f"{x['kind']} of {x['date']}", number(x["observed"]), span("", x)] for x in measured],
+        )
+
+
+def show_priors(report: Mapping[str, Any]) -> None:
+    ends = {
+        path: dict(zip(("lower", "upper"), each, strict=True))
+        for path, each in report["priors"].items()
+    }
+    table(["Prior", "central 90%"], [[path, span(path, each)] for path, each in ends.items()])
+    table(
+        ["They imply", "median", "central 90%", "recorded"],
         [
-            _LABELS.get(name, name),
-            _value(name, estimates[name]["median"]),
-            _range(name, estimates[name]),
-            _learned(estimates[name]),
-        ]
-        for name in [*headline, *(name for name in estimates if name not in headline)]
-    ]
-    if "observation.reporting" in summary["fixed"]:
-        reporting = _value("observation.reporting", summary["fixed"]["observation.reporting"])
-        rows.insert(len(headline), [_LABELS["observation.reporting"], reporting, "", "fixed"])
-    _table(["", "median", "90% interval", "prior narrowed"], rows)
-    _say(
-        f"{'Converged' if checks['converged'] else 'NOT CONVERGED'}: R-hat "
-        f"{_number(checks['max_r_hat'], '.3f')}, "
-        f"bulk ESS {_number(checks['min_ess_bulk'], '.0f')}, "
-        f"{checks['divergences']} divergences in {checks['chains']} x {checks['draws']} draws. "
-        f"{checks['predictive_coverage']:.0%} of the counts lie in the 90% predictive band.\n"
+            [
+                LABELS.get(name, name.replace("_", " ").capitalize()),
+                quantity(name, x["median"]),
+                span(name, x),
+                seen,
+            ]
+            for name, x in (report["implied"] | report["counts"]).items()
+            for seen in [number(x["observed"]) if "observed" in x else ""]
+        ],
+    )
+
+
+def show_backtest(report: Mapping[str, Any]) -> None:
+    origins = ", ".join(each["origin"] for each in report["origins"])
+    say(f"{report['location']}: {report['horizon']} periods ahead, from {origins}")
+    table(
+        ["Forecast", "CRPS (lower is better)", "jaxmal's over this", "in 50% interval", "in 90%"],
+        [
+            [
+                name,
+                number(x["crps"]),
+                number(x["ratio"], ".2f"),
+                f"{x['coverage_50']:.0%}",
+                f"{x['coverage_90']:.0%}",
+            ]
+            for name, x in report["scores"].items()
+        ],
+    )
+
+
+def show_ranking(records: Sequence[Mapping[Any, Any]]) -> None:
+    table(
+        ["Fit", "elpd (higher is better)", "from the best", "unreliable counts"],
+        [
+            [
+                x["fit"],
+                f"{x['elpd']:.1f} ± {x['se']:.1f}",
+                f"{x['difference']:.1f} ± {x['difference_se']:.1f}",
+                str(x["unreliable"]),
+            ]
+            for x in records
+        ],
+    )
+    best, second = records[:2]
+    clear = -second["difference"] > max(4, 2 * second["difference_se"])
+    say(
+        f"{best['fit']} predicts best."
+        if clear
+        else f"The counts do not choose between {best['fit']} and {second['fit']}."
     )
 
 
 def show_analysis(report: Mapping[str, Any]) -> None:
     intervals = report.get("intervals", {})
-    _table(
+    table(
         [report["model"], "median" if intervals else "value", *["90% interval"] * bool(intervals)],
         [
             [
                 label,
-                _value(name, report[name]),
-                *([_range(name, intervals[name])] if intervals else []),
+                quantity(name, report[name]),
+                *([span(name, intervals[name])] if intervals else []),
             ]
-            for name, label in _LABELS.items()
+            for name, label in LABELS.items()
             if name in report
         ],
     )
-    _table(["Equilibrium", "count"], [[k, _number(v)] for k, v in report["equilibrium"].items()])
+    table(["Equilibrium", "count"], [[k, number(v)] for k, v in report["equilibrium"].items()])
     for key, title in {"groups": "Group", "ages": "Age band"}.items():
         if rows := report.get(key):
-            _table(
+            table(
                 [title, *(_COLUMNS[column] for column in next(iter(rows.values())))],
-                [[name, *(_value(*cell) for cell in row.items())] for name, row in rows.items()],
+                [[name, *(quantity(*cell) for cell in row.items())] for name, row in rows.items()],
             )
     show_sensitivity(report)
     if report.get("thresholds"):
-        _table(
+        table(
             ["Measure", "coverage for R0 = 1", "lowest R0 it gives"],
             [
-                [name, _threshold(found), _number(found["lowest_r0"])]
+                [name, _threshold(found), number(found["lowest_r0"])]
                 for name, found in report["thresholds"].items()
             ],
         )
     for sentence in _findings(report):
-        _say(sentence)
+        say(sentence)
 
 
 def show_sensitivity(report: Mapping[str, Any], most: int | None = None) -> None:
@@ -95,7 +132,7 @@ def show_sensitivity(report: Mapping[str, Any], most: int | None = None) -> None
     indices = report["sensitivity"]
     intervals = report.get("intervals", {}).get("sensitivity")
     outputs = [name for name in ("r0", "I_q", "I_v", "prevalence") if name in indices]
-    outputs = [name for name in outputs if not intervals or name in _LABELS]
+    outputs = [name for name in outputs if not intervals or name in LABELS]
     if not outputs:
         return
     paths = sorted(indices[outputs[0]], key=lambda path: [-abs(indices[o][path]) for o in outputs])
@@ -107,52 +144,13 @@ def show_sensitivity(report: Mapping[str, Any], most: int | None = None) -> None
             return f"{ends['median']:+.2f} ({ends['lower']:+.2f}, {ends['upper']:+.2f})"
         return text
 
-    _say(
+    say(
         "Sensitivity: the % change from 1% more of a parameter"
         + ", with 90% intervals" * bool(intervals)
     )
-    _table(
-        ["", *(_LABELS.get(output, output) for output in outputs)],
+    table(
+        ["", *(LABELS.get(output, output) for output in outputs)],
         [[path, *(cell(output, path) for output in outputs)] for path in paths[:most]],
-    )
-
-
-def show_plan(plan: Mapping[str, Any]) -> None:
-    before, objective, doubt = plan["before"], plan["objective"], plan["uncertainty"]
-    goal = "R0" if objective == "r0" else "prevalence"
-    if plan["eliminates"]:
-        _say(f"The cheapest mix that brings R0 below 1, within {plan['budget']:,.0f} a year")
-    else:
-        _say(f"The mix with the lowest {goal} for {plan['budget']:,.0f} a year")
-    rows = [
-        [name, f"{before['coverage'][name]:.1%}", f"{coverage:.1%}", f"{plan['spend'][name]:,.0f}"]
-        for name, coverage in plan["coverage"].items()
-    ]
-    _table(
-        ["Measure", "today", "planned", "spend"], [*rows, ["Total", "", "", f"{plan['cost']:,.0f}"]]
-    )
-
-    def outcome(name: str, when: str, source: Mapping[str, Any]) -> str:
-        return _value(name, source[name]) + (
-            f" ({_range(name, doubt[when][name])})" if doubt else ""
-        )
-
-    _table(
-        ["Mean (90% interval)" if doubt else "", "today", "planned"],
-        [
-            [_LABELS[name], outcome(name, "before", before), outcome(name, "after", plan)]
-            for name in ("r0", "prevalence")
-        ],
-    )
-    if doubt:
-        share = doubt["chance_r0_below_1"]
-        _say(f"R0 ends below 1 in {'over 99%' if share > 0.99 else f'{share:.0%}'} of the draws.")
-    if not plan["eliminates"]:
-        scale, unit = (1, "") if objective == "r0" else (100, " percentage points")
-        _say(f"One more dollar would lower {goal} by {scale * plan['marginal_value']:.3g}{unit}.")
-    _say(
-        f"Optimality: KKT residual {plan['kkt_residual']:.1e}; {plan['starts_agreeing']} of "
-        f"{plan['starts']} starts ended within 0.1% of this."
     )
 
 
@@ -164,7 +162,7 @@ def show_scenarios(records: Sequence[Mapping[Any, Any]]) -> None:
             return f"{row[key]:z,.0f}"
         return f"{row[key]:z,.0f} ({row[f'{key}_lower']:z,.0f} to {row[f'{key}_upper']:z,.0f})"
 
-    _table(
+    table(
         ["Scenario", "year", "group", "cases", "averted", "cost"],
         [
             [
@@ -185,14 +183,14 @@ def _findings(report: Mapping[str, Any]) -> Iterable[str]:
         theorem = f"Case {case} of Bichara's Theorem 3.1" if case else "Nobody arrives infected"
         yield f"{theorem}: the equilibrium is {report['equilibrium_kind']}."
     if "I_q_upper_bound" in report:
-        yield f"I_q cannot settle above {_number(report['I_q_upper_bound'])}."
+        yield f"I_q cannot settle above {number(report['I_q_upper_bound'])}."
     if (days := report.get("stability", {}).get("days_to_settle")) is not None:
-        eigenvalue = _number(report["stability"]["leading_eigenvalue"])
-        yield f"An upset fades to 1% in {_number(days)} days (leading eigenvalue {eigenvalue})."
+        eigenvalue = number(report["stability"]["leading_eigenvalue"])
+        yield f"An upset fades to 1% in {number(days)} days (leading eigenvalue {eigenvalue})."
     for path, found in report.get("one_more", {}).items():
         yield (
-            f"With {path} one higher, R0 is {_number(found['r0'])} and prevalence "
-            f"{_value('prevalence', found['prevalence'])}."
+            f"With {path} one higher, R0 is {number(found['r0'])} and prevalence "
+            f"{quantity('prevalence', found['prevalence'])}."
         )
 
 
@@ -202,40 +200,3 @@ def _threshold(found: Mapping[str, Any]) -> str:
     return f"{found['coverage']:.1%}" + (
         "" if found["within_max_coverage"] else " (over its limit)"
     )
-
-
-def _learned(estimate: Mapping[str, Any]) -> str:
-    return f"{max(estimate['narrowing'], 0):.0%}" if estimate.get("narrowing") is not None else ""
-
-
-def _number(value: float | None, form: str | None = None) -> str:
-    if value is None:
-        return "undefined"
-    return format(value, form or (",.0f" if 100 <= abs(value) < 1e12 else ".3g"))
-
-
-def _value(name: str, value: float | None) -> str:
-    return f"{_number(100 * value)}%" if name in _SHARES and value is not None else _number(value)
-
-
-def _range(name: str, ends: Mapping[str, float]) -> str:
-    return f"{_value(name, ends['lower'])} to {_value(name, ends['upper'])}"
-
-
-def _console() -> Console:
-    # Names are users' text, not markup; and a narrow window must wrap a row, not cut it.
-    width = max(shutil.get_terminal_size().columns, 200)
-    return Console(markup=False, emoji=False, highlight=False, width=width)
-
-
-def _say(text: str) -> None:
-    _console().print(text, soft_wrap=True)
-
-
-def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-    for index, title in enumerate(header):
-        table.add_column(title, justify="right" if index else "left", overflow="fold")
-    for row in rows:
-        table.add_row(*row)
-    _console().print(table, "")

@@ -49,18 +49,9 @@ class CaseData:
         place = self.locations[row]
         numbers = {name: values[row].copy() for name, values in self._numbers.items()}
         known = {name: values for name, values in numbers.items() if not np.isnan(values).all()}
-        known.pop("cases", None)
-        return CaseSeries(
-            location=place,
-            start=self._start.copy(),
-            end=self._end.copy(),
-            cases=numbers["cases"],
-            population=known.pop("population", None),
-            completeness=known.pop("completeness", None),
-            covariates=known,
-            surveys=self._surveys.get(place, ()),
-            notes=self._notes.on(place),
-        )
+        columns, surveys = known | {"cases": numbers["cases"]}, self._surveys.get(place, ())
+        start, end = self._start.copy(), self._end.copy()
+        return CaseSeries.of(place, start, end, columns, surveys, self._notes.on(place))
 
     def to_frame(self) -> pd.DataFrame:
         """One row for each place and period: `location`, `start`, `end`, `cases` and the joins.

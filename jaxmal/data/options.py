@@ -36,6 +36,20 @@ _Texts = Annotated[tuple[_Text, ...], BeforeValidator(_several)]
 _People = Annotated[float, Field(gt=0, allow_inf_nan=False), BeforeValidator(_not_boolean)]
 
 
+def _column(value: Any) -> Any:
+    return {"cases_column": value} if isinstance(value, str) else value
+
+
+class GroupOptions(BaseModel):
+    """Where one group's cases are, in place of where all cases are."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    cases_column: _Text | None = None
+    indicator: _Text | None = None
+    where: dict[str, _Text] = Field(default_factory=dict)
+
+
 class ReadOptions(BaseModel):
     """How to read a surveillance file. What is left out is worked out from the file."""
 
@@ -71,6 +85,9 @@ class ReadOptions(BaseModel):
     covariates: _Texts = ()
     covariate_files: Annotated[tuple[Path, ...], BeforeValidator(_several)] = ()
     survey_file: Path | None = None
+    groups: dict[str, Annotated[GroupOptions, BeforeValidator(_column)]] = Field(
+        default_factory=dict
+    )
 
     def relative_to(self, folder: str | Path) -> Self:
         """These options, with each relative file taken from `folder`."""

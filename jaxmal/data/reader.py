@@ -9,6 +9,7 @@ from jaxmal.data.case_data import CaseData
 from jaxmal.data.checks import note_oddities
 from jaxmal.data.choices import case_measures, has_numbers
 from jaxmal.data.counts import counts_of
+from jaxmal.data.group_counts import group_counts
 from jaxmal.data.joins import Joiner
 from jaxmal.data.layout import Layout, Measure
 from jaxmal.data.notes import Notes
@@ -37,6 +38,7 @@ def read_cases(source: str | Path | pd.DataFrame, **options: Any) -> CaseData:
     joined = {"population": joiner.population(), "completeness": joiner.completeness()}
     numbers = {"cases": cases.values}
     numbers |= {name: values for name, values in joined.items() if values is not None}
+    numbers |= group_counts(source, joiner)
     surveys = surveys_by_place(joiner)
     numbers |= joiner.covariates()
 

@@ -4,19 +4,22 @@ import csv
 import datetime
 import io
 import json
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from typing import Any, Self
 
 import numpy as np
 
-from jaxmal.data.periods import Calendar, Dates, Floats
+from jaxmal.data.periods import Calendar, Dates, Flags, Floats
 from jaxmal.data.spreadsheet import as_text, from_text
 from jaxmal.errors import InputError
+from jaxmal.units import DAYS_PER_YEAR
 
 FIRST_COLUMNS = ("location", "start", "end", "cases")
 RESERVED_COLUMNS = (*FIRST_COLUMNS, "population", "completeness", "surveys")
+# Begins the name of a column that holds one group's cases.
+GROUP_PREFIX = "cases."
 
 
 @dataclass(frozen=True)
@@ -38,8 +41,8 @@ class CaseSeries:
     """Counts for one place over consecutive periods. Every array has one entry a period.
 
     `end` is inclusive. NaN marks what is not known in `cases`, `covariates` and `completeness`
-    (the share of reports received); `population` has no gaps. Two series are equal when all but
-    their notes are.
+    (the share of reports received); `population` has no gaps. `group_cases` are the parts of
+    `cases` in each group that is counted apart. Two series are equal when all but their notes are.
     """
 
     location: str
@@ -51,6 +54,7 @@ class CaseSeries:
     completeness: Floats | None = None
     surveys: tuple[Survey, ...] = ()
     notes: tuple[str, ...] = ()
+    group_cases: dict[str, Floats] = field(default_factory=dict)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, CaseSeries) and self.to_csv() == other.to_csv()
@@ -62,6 +66,66 @@ class CaseSeries:
         if calendar is None:
             return tuple(f"{start}/{end}" for start, end in zip(self.start, self.end, strict=True))
         return tuple(calendar.label(number) for number in calendar.number(self.start))
+
+    def counted(self) -> Flags:
+        """The periods with a count. One from which no report came has none."""
+        unreported = self.completeness is not None and self.completeness == 0
+        return ~(np.isnan(self.cases) | unreported)
+
+    def periods_a_year(self) -> int:
+        days = (self.end[-1] + 1 - self.start[0]).astype(int)
+        return max(1, round(DAYS_PER_YEAR * len(self.cases) / days))
+
+    def surveys_within(self) -> list[Survey]:
+        return [each for each in self.surveys if self.start[0] <= each.date <= self.end[-1]]
+
+    def first(self, count: int) -> Self:
+        """What was known when that many periods had ended."""
+        numbers = {name: values[:count] for name, values in self._numbers().items()}
+        surveys = tuple(each for each in self.surveys if each.date <= self.end[count - 1])
+        return self.of(self.location, self.start[:count], self.end[:count], numbers, surveys)
+
+    def extended(self, count: int) -> Self:
+        """With further periods, of which nothing is known. The population stays at its last."""
+        calendar = Calendar.of(self.start[-1], self.end[-1])
+        if calendar is None:
+            raise InputError(f"{self.location}: the periods follow no calendar to continue.")
+        later = calendar.number(self.start[-1]) + 1 + np.arange(count)
+        numbers = {
+            name: np.append(values, np.full(count, values[-1] if name == "population" else np.nan))
+            for name, values in self._numbers().items()
+        }
+        start, end = (
+            np.append(self.start, calendar.start(later)),
+            np.append(self.end, calendar.end(later)),
+        )
+        return self.of(self.location, start, end, numbers, self.surveys)
+
+    @classmethod
+    def of(
+        cls,
+        location: str,
+        start: Dates,
+        end: Dates,
+        columns: Mapping[str, Floats],
+        surveys: tuple[Survey, ...] = (),
+        notes: tuple[str, ...] = (),
+    ) -> Self:
+        """From numbers under the names that they have in the CSV."""
+        others = {name: each for name, each in columns.items() if name not in RESERVED_COLUMNS}
+        groups = [name for name in others if name.startswith(GROUP_PREFIX)]
+        return cls(
+            location=location,
+            start=start,
+            end=end,
+            cases=columns["cases"],
+            population=columns.get("population"),
+            completeness=columns.get("completeness"),
+            group_cases={name.removeprefix(GROUP_PREFIX): others.pop(name) for name in groups},
+            covariates=others,
+            surveys=surveys,
+            notes=notes,
+        )
 
     def to_csv(self) -> str:
         """The text that `jaxmal data` prints: `location,start,end,cases` and what was joined."""
@@ -97,21 +161,13 @@ class CaseSeries:
             from_text(name): np.array([float(cell or "nan") for cell in cells])
             for name, cells in columns.items()
         }
-        return cls(
-            location=from_text(locations.pop()),
-            start=start,
-            end=end,
-            cases=numbers.pop("cases"),
-            population=numbers.pop("population", None),
-            completeness=numbers.pop("completeness", None),
-            covariates=numbers,
-            surveys=surveys,
-        )
+        return cls.of(from_text(locations.pop()), start, end, numbers, surveys)
 
     def _numbers(self) -> dict[str, Floats]:
         joined = {"population": self.population, "completeness": self.completeness}
         present = {name: values for name, values in joined.items() if values is not None}
-        return {"cases": self.cases, **present, **self.covariates}
+        groups = {GROUP_PREFIX + name: values for name, values in self.group_cases.items()}
+        return {"cases": self.cases, **present, **groups, **self.covariates}
 
 
 def surveys_in(cell: str) -> list[Survey]:

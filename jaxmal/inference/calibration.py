@@ -1,152 +1,196 @@
-"""The probability model: priors, the solved ODE, and negative binomial counts."""
+"""The probability model: priors, the solved ODE, and the evidence."""
 
-import dataclasses
-from collections.abc import Callable, Mapping
-from functools import cached_property
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-import numpyro
 from jax import Array
-from numpyro import distributions
 
 from jaxmal.analysis.equilibria import State
 from jaxmal.analysis.reproduction import system_r0
-from jaxmal.analysis.simulation import busiest_jacobians
-from jaxmal.data.series import CaseSeries
-from jaxmal.inference.history import RUN_IN_DAYS, history
-from jaxmal.inference.nuisance import Nuisance
+from jaxmal.inference import likelihood
+from jaxmal.inference.autoregression import covariance_root
+from jaxmal.inference.evidence import Evidence
+from jaxmal.inference.history import history
+from jaxmal.inference.nuisance import PERIOD_EFFECTS, YEAR_EFFECTS, Nuisance, Observation
 from jaxmal.inference.priors import Prior
 from jaxmal.models.base import Model
+from jaxmal.models.system import Timeline
+from jaxmal.parameters import Numbers, array_module
 from jaxmal.solve import Solution
 from jaxmal.solve.adaptive import integrate_adaptive
-from jaxmal.solve.fixed import integrate_fixed, stable_step
-from jaxmal.units import to_days
+from jaxmal.solve.fixed import LONGEST_STEP, integrate_fixed
 
-YEAR_EFFECTS = "variation.effects"
-# The negative binomial's gradient is NaN at a mean of 0.
-_LEAST_MEAN = 1e-10
-STEP_DRAWS = 64
+# Keeps a logarithm finite where there is no infection.
+_FLOOR = 1e-10
 
 
 class Course(NamedTuple):
-    """What one set of parameters implies for each period."""
+    """What one set of parameters implies.
 
-    expected_cases: Array
-    rates: dict[str, Array]  # prevalence and the EIR, at the period's end
+    Attributes:
+        signals: Flat; see `Layout.split`. NaN if the solver failed or a limit is broken.
+        rates: Prevalence and the EIR at each period's end.
+        derived: R0 or mosquito abundance, whichever was not sampled.
+        valid: Whether the parameters meet the model's limits.
+    """
+
+    signals: Numbers
+    rates: dict[str, Numbers]
+    derived: dict[str, Numbers]
+    valid: Numbers
 
 
-@dataclasses.dataclass(frozen=True, eq=False)
-class Calibration:
-    """A model to be fitted to one series. Calling it runs the NumPyro model.
+class Calibration(eqx.Module):
+    """A model to be fitted to one place. Calling it runs the NumPyro model.
 
-    Its sample sites are the keys of `priors`, "variation.effects" and "cases". A prior on "r0"
-    stands in for one on mosquito abundance, which is then worked out from it.
+    A prior on "r0" stands in for one on mosquito abundance, which is then worked out from it.
+
+    Attributes:
+        years: The calendar years with an effect of their own. The first holds through the run-in.
+        drifts: Whether each period has one.
     """
 
     model: Model
     nuisance: Nuisance
-    priors: Mapping[str, Prior]
-    series: CaseSeries
-    given_step: float | None = None
+    evidence: Evidence
+    fitted: tuple[tuple[str, Prior], ...] = eqx.field(static=True)
+    years: range = eqx.field(static=True)
+    drifts: bool = eqx.field(static=True)
+    step: float = eqx.field(static=True, default=LONGEST_STEP)
+
+    def __hash__(self) -> int:
+        # Arrays have no hash, and samplers key their compilations on the model.
+        return id(self)
+
+    @property
+    def priors(self) -> dict[str, Prior]:
+        return dict(self.fitted)
 
     def __call__(self, observed: bool = True) -> None:
-        """With `observed=False` the counts are drawn, as `numpyro.infer.Predictive` needs."""
-        values = {
-            path: numpyro.sample(path, prior.distribution()) for path, prior in self.priors.items()
-        }
-        model, nuisance = self.with_values(values)
+        """With `observed=False` the data are drawn, as `numpyro.infer.Predictive` needs."""
+        import numpyro
+        from numpyro import distributions
+
+        def effects(name: str, size: int, spread: Array, persistence: Array) -> Array:
+            root = covariance_root(size, spread, persistence)
+            return numpyro.sample(name, distributions.MultivariateNormal(0.0, scale_tril=root))
+
+        values = {path: numpyro.sample(path, prior.distribution()) for path, prior in self.fitted}
+        nuisance, evidence, drift = self.nuisance.taking(values), self.evidence, jnp.zeros(())
+        observation, variation = nuisance.observation, nuisance.variation
         if self.years:
-            effects = distributions.Normal(0.0, nuisance.variation.spread).expand([len(self.years)])
-            values[YEAR_EFFECTS] = numpyro.sample(YEAR_EFFECTS, effects.to_event(1))
-        for name, value in self.derived(values).items():
+            values[YEAR_EFFECTS] = effects(
+                YEAR_EFFECTS, len(self.years), variation.spread, variation.persistence
+            )
+        if self.drifts:
+            persistence = likelihood.drift_persistence(evidence, observation)
+            drift = effects(PERIOD_EFFECTS, evidence.layout.periods, observation.drift, persistence)
+        course = self.course(values)
+        for name, value in course.derived.items():
             numpyro.deterministic(name, value)
-        mean = numpyro.deterministic("expected_cases", self.course(values).expected_cases)
         # Parameters that break a limit, or the solver, have no probability.
-        possible = model.is_valid() & jnp.isfinite(mean).all()
+        possible = jnp.isfinite(course.signals).all()
         numpyro.factor("possible", jnp.where(possible, 0.0, -jnp.inf))
-        counts = count_distribution(jnp.where(possible, mean, 1.0), nuisance)
-        cases = self.series.cases
-        if observed:
-            numpyro.sample("cases", counts.mask(~np.isnan(cases)), obs=np.nan_to_num(cases))
-        else:
-            numpyro.sample("cases", counts)
+        self._observe(observation, jnp.where(possible, course.signals, 0.0), drift, observed)
 
-    @cached_property
-    def edges(self) -> np.ndarray:
-        """The start of the run-in, then the edges of the periods."""
-        edges = to_days(np.append(self.series.start, self.series.end[-1] + 1))
-        return np.append(edges[0] - RUN_IN_DAYS, edges)
+    def _observe(self, observation: Observation, flat: Array, drift: Array, observed: bool) -> None:
+        import numpyro
+        from numpyro import distributions
 
-    @cached_property
-    def years(self) -> range:
-        """The calendar years with an effect of their own. The first holds through the run-in."""
-        varies = "variation.spread" in self.priors or self.nuisance.variation.spread > 0
-        if not varies or self.model.abundance_path() is None:
-            return range(0)
-        return range(self.series.start[0].item().year - 1, self.series.end[-1].item().year + 2)
+        def site(name: str, distribution: Any, data: Numbers, known: Any = True) -> None:
+            numpyro.sample(name, distribution.mask(known), obs=data if observed else None)
 
-    @cached_property
-    def step(self) -> float:
-        """By default, the longest that is stable for nine in ten draws from the priors' bulk."""
-        return self.given_step or float(np.quantile(self._prior_steps[1], 0.1))
+        evidence = self.evidence
+        signals = evidence.layout.split(flat)
+        mean = jnp.exp(likelihood.log_means(evidence, observation, signals.log_cases) + drift)
+        numpyro.deterministic("expected_cases", mean)
+        counts = distributions.NegativeBinomial2(mean, observation.overdispersion**-2)
+        site("cases", counts, evidence.counts, evidence.known > 0)
+        if evidence.layout.groups:
+            weights = likelihood.split_concentration(evidence, observation, signals.log_shares)
+            totals = evidence.group_counts.sum(axis=1).astype(int)
+            split = distributions.DirichletMultinomial(weights, totals)
+            site("group_cases", split, evidence.group_counts, totals > 0)
+        if evidence.layout.survey_days:
+            share = likelihood.positive_share(observation, signals.prevalence_logits)
+            site(
+                "surveys",
+                distributions.Binomial(evidence.tested.astype(int), share),
+                evidence.positive,
+            )
+        if evidence.layout.eir_spans:
+            measured = distributions.Normal(signals.log_eirs, evidence.eir_spreads)
+            site("log_eir", measured, evidence.eir_centres)
 
-    def hopeful_step(self) -> float:
-        """Like `step`, but less shortened for forces of infection that the data may rule out."""
-        uninfected, endemic = self._prior_steps
-        return self.given_step or float(
-            min(np.quantile(uninfected, 0.1), np.quantile(endemic, 0.3))
-        )
+    def flat(self, values: Mapping[str, Any]) -> Numbers:
+        """The fitted parameters, then the years' effects, along the last axis."""
+        xp = array_module(dict(values))
+        years = [values[YEAR_EFFECTS]] if self.years else []
+        own = [xp.asarray(values[path])[..., None] for path in self.priors]
+        return xp.concatenate([*own, *years], axis=-1)
 
-    def stable_steps(self, draws: Mapping[str, np.ndarray]) -> tuple[list[float], list[float]]:
-        """The longest stable step for each draw: with no infection, and at any time."""
-        with jax.ensure_compile_time_eval():
-            stacks = np.asarray(self._jacobians({path: draws[path] for path in self.priors}))
-        return [stable_step(each[::2]) for each in stacks], [stable_step(each) for each in stacks]
+    def named(self, flat: Numbers) -> dict[str, Numbers]:
+        """The inverse of `flat`."""
+        values = {path: flat[..., index] for index, path in enumerate(self.priors)}
+        return values | ({YEAR_EFFECTS: flat[..., len(self.fitted) :]} if self.years else {})
 
-    @cached_property
-    def _jacobians(self) -> Callable[[dict[str, np.ndarray]], Array]:
-        return jax.jit(jax.vmap(lambda values: busiest_jacobians(self.with_values(values)[0])))
-
-    @cached_property
-    def _prior_steps(self) -> tuple[list[float], list[float]]:
-        scores = np.random.default_rng(0).uniform(-2.5, 2.5, (len(self.priors), STEP_DRAWS))
-        draws = map(Prior.at_score, self.priors.values(), scores)
-        return self.stable_steps(dict(zip(self.priors, draws, strict=True)))
-
-    def with_values(self, values: Mapping[str, Any]) -> tuple[Model, Nuisance]:
-        model, nuisance = self.model.taking(values), self.nuisance.taking(values)
-        if "r0" in self.priors and "r0" in values:
-            model = with_r0(model, values["r0"])
-        return model, nuisance
-
-    def derived(self, values: Mapping[str, Any]) -> dict[str, Array]:
-        """R0 or mosquito abundance, whichever was not sampled."""
-        model, _ = self.with_values(values)
-        if "r0" in self.priors:
-            path = str(model.abundance_path())
-            return {path: model.parameters()[path]}
-        return {"r0": system_r0(model.system())}
+    def model_at(self, values: Mapping[str, Any]) -> Model:
+        model = self.model.taking(values)
+        return with_r0(model, values["r0"]) if "r0" in self.priors and "r0" in values else model
 
     def course(self, values: Mapping[str, Any], exact: bool = False) -> Course:
         """By the tuned solver, or with `exact` by the adaptive one."""
-        model, nuisance = self.with_values(values)
+        model, times = self.model_at(values), self.evidence.layout.times()
         effects = jnp.asarray(values[YEAR_EFFECTS]) if self.years else None
-        timeline, start = history(model, self.edges[0], effects, self.years.start)
-        solution: Solution = (
-            integrate_adaptive(timeline, start, self.edges, tolerance=1e-9)
+        timeline, start = history(model, times[0], effects, self.years.start)
+        solution = (
+            integrate_adaptive(timeline, start, times)
             if exact
-            else integrate_fixed(timeline, start, self.edges, self.step)
+            else integrate_fixed(timeline, start, times, self.step)
         )
-        cases = nuisance.observation.reporting * solution.cases[1:].sum(axis=1)
-        if self.series.population is not None:
-            cases = cases * self.series.population / model.system().population()
-        rates = jax.vmap(lambda time, state: State.of(timeline.before(time), state).rates())(
-            self.edges[2:], solution.states[2:]
-        )
-        return Course(cases, {name: rates[name] for name in rates if name != "incidence"})
+        signals, rates = self._read(model, timeline, solution)
+        if "r0" in self.priors:
+            path = str(model.abundance_path())
+            derived = {path: model.parameters()[path]}
+        else:
+            derived = {"r0": system_r0(model.system())}
+        valid = model.is_valid()
+        # An unstable step swings compartments far below zero before they overflow.
+        solved = solution.states.min() > -1e-3 * solution.states.max()
+        return Course(jnp.where(valid & solved, signals, jnp.nan), rates, derived, valid)
+
+    def _read(
+        self, model: Model, timeline: Timeline, solution: Solution
+    ) -> tuple[Array, dict[str, Array]]:
+        layout, population = self.evidence.layout, self.evidence.population
+        times, people = layout.times(), jnp.array([*model.people_by_group().values()])
+
+        def reading(time: Array, state: Array) -> tuple[dict[str, Array], Array]:
+            system = timeline.before(time)
+            return State.of(system, state).rates(), system.infected_by_group(state)
+
+        rates, infected = jax.vmap(reading)(times, solution.states)
+        edges, cases = np.searchsorted(times, layout.edges), solution.cases[1:]
+        if len(cases) > layout.periods:
+            period = np.repeat(np.arange(layout.periods), np.diff(edges))
+            cases = jax.ops.segment_sum(cases, period, layout.periods, indices_are_sorted=True)
+        total = cases.sum(axis=1)
+        signals = [_log(total if population is None else total * population / people.sum())]
+        if layout.groups:
+            counted = _log(cases @ np.array(layout.group_cells, dtype=float).T)
+            signals.append((counted - _log(total)[:, None]).ravel())
+        if layout.survey_days:
+            cells = np.array(layout.survey_cells, dtype=float)
+            found = (infected[np.searchsorted(times, layout.survey_days)] * cells).sum(axis=1)
+            signals.append(_log(found) - _log(cells @ people - found))
+        if layout.eir_spans:
+            signals.append(_log(layout.eir_weights() @ rates["eir"]))
+        del rates["incidence"]
+        return jnp.concatenate(signals), {name: each[edges[1:]] for name, each in rates.items()}
 
 
 def with_r0(model: Model, r0: Any) -> Model:
@@ -155,6 +199,5 @@ def with_r0(model: Model, r0: Any) -> Model:
     return model.substitute({path: r0 / system_r0(model.substitute({path: 1.0}).system())})
 
 
-def count_distribution(mean: Array, nuisance: Nuisance) -> Any:
-    concentration = nuisance.observation.overdispersion**-2
-    return distributions.NegativeBinomial2(jnp.maximum(mean, 0) + _LEAST_MEAN, concentration)
+def _log(amount: Array) -> Array:
+    return jnp.log(jnp.maximum(amount, 0) + _FLOOR)

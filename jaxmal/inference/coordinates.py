@@ -8,124 +8,162 @@ of the starting R0 the sampler moves log w, where
 
 and e is the odds of being infected from imports alone. In a simple reinfection model w + e is
 the odds of infection at equilibrium; in the others it is near enough to straighten the ridge.
-Each later year's R0 is measured from the one that would hold w in step with that year's counts.
+Later years' R0 are measured from the first's, and so is that of a typical year.
 """
 
-from collections.abc import Callable
+from typing import Any, Self
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from numpyro.infer.util import log_density
 
 from jaxmal.analysis.reproduction import system_r0
-from jaxmal.analysis.steady import steady_state
-from jaxmal.inference.calibration import YEAR_EFFECTS, Calibration, with_r0
-from jaxmal.models.base import Model
+from jaxmal.inference import autoregression, likelihood, transport
+from jaxmal.inference.calibration import Calibration, with_r0
+from jaxmal.inference.nuisance import PERIOD_EFFECTS, REPORTING, YEAR_EFFECTS
+from jaxmal.inference.solving import solve_each
+from jaxmal.parameters import Numbers
 
 # Values of R0 that stand for no local transmission, and for saturation.
-_EXTREMES = np.array([1e-12, 1e4])
+_EXTREMES = np.array([1e-9, 20.0])
 
 
-class Coordinates:
-    """A flat vector: each fitted parameter in units of its prior, then one entry per year.
+class Coordinates(eqx.Module):
+    """A point is flat: each fitted parameter in units of its prior, one entry for each year, and
+    last one for each period's drift. All but those last are its core.
 
     Attributes:
-        odds_index: Where log w stands. It replaces the first year's effect or, where all years
-            are alike, R0 or mosquito abundance. None if none of these is fitted.
+        imported: e
     """
 
-    def __init__(self, calibration: Calibration) -> None:
-        self.calibration = calibration
-        self.paths = list(calibration.priors)
-        self.size = len(self.paths) + len(calibration.years)
-        levels = ("r0", calibration.model.abundance_path())
-        level = next((index for index, path in enumerate(self.paths) if path in levels), None)
-        self.odds_index = len(self.paths) if calibration.years else level
-        self._energy = jax.jit(jax.value_and_grad(self.energy))
-        self._values = jax.jit(self._with_derived)
-        self._effects = jax.jit(
-            jax.jacfwd(lambda x: (self.values(x)[0][YEAR_EFFECTS],) * 2, 0, True)
-        )
+    calibration: Calibration
+    imported: Numbers
 
-    def values(self, point: Array) -> tuple[dict[str, Array], Array]:
-        """The sample sites' values, and the log Jacobian of the map to them."""
-        values, log_jacobian = {}, jnp.zeros(())
-        for index, (path, prior) in enumerate(self.calibration.priors.items()):
-            if index != self.odds_index:
-                normal = prior.centre + prior.spread * point[index]
-                values[path], log_slope = prior.from_normal_scale(normal)
-                log_jacobian += log_slope
-        if self.odds_index is None:
-            return values, log_jacobian
-
-        model, _ = self.calibration.with_values(values)
-        log_r0_at, log_odds = _log_r0_by_log_odds(model), point[self.odds_index]
-        log_r0, slope = jax.value_and_grad(log_r0_at)(log_odds)
-        log_jacobian += jnp.log(slope)
-        if self.calibration.years:
-            later = point[self.odds_index + 1 :] + log_r0_at(log_odds + self._yearly_levels()[1:])
-            values[YEAR_EFFECTS] = jnp.append(log_r0, later) - jnp.log(system_r0(model.system()))
+    @classmethod
+    def of(cls, calibration: Calibration) -> Self:
+        plain = cls(calibration, np.zeros(()))
+        if plain.odds_index is None:
+            return plain
+        values = {path: np.full(2, prior.median) for path, prior in calibration.fitted}
+        values[YEAR_EFFECTS] = np.zeros((2, len(calibration.years)))
+        derived = solve_each(calibration, calibration.flat(values)).derived
+        factors = _EXTREMES / (values | derived)["r0"]
+        if calibration.years:
+            values[YEAR_EFFECTS] += np.log(factors)[:, None]
         else:
-            path, r0 = self.paths[self.odds_index], jnp.exp(log_r0)
-            values[path] = r0 if path == "r0" else with_r0(model, r0).parameters()[path]
-            log_jacobian += jnp.log(values[path])
-        return values, log_jacobian
+            values[plain.paths[plain.odds_index]] *= factors
+        least, most = solve_each(calibration, calibration.flat(values)).rates["prevalence"][:, 0]
+        most = most if least < most <= 1 else 1.0
+        imported = np.nan_to_num(max(least, 0) / max(most - least, 1e-3 * most))
+        return cls(calibration, imported)
 
-    def energy(self, point: Array) -> Array:
-        """The negative log posterior density, up to a constant; infinite where it is undefined."""
-        values, log_jacobian = self.values(point)
-        energy = -log_density(self.calibration, (), {}, values)[0] - log_jacobian
-        return jnp.where(jnp.isfinite(energy), energy, jnp.inf)
+    @property
+    def paths(self) -> list[str]:
+        return list(self.calibration.priors)
 
-    def host_energy(self, point: np.ndarray) -> tuple[float, np.ndarray]:
-        """`energy` and its gradient, compiled, for SciPy."""
-        value, slope = self._energy(point)
-        return float(value), np.asarray(slope)
+    @property
+    def core_size(self) -> int:
+        return len(self.paths) + len(self.calibration.years)
 
-    def host_values(self, point: np.ndarray) -> dict[str, np.ndarray]:
-        """The sampled values and those derived from them, compiled."""
-        return dict(jax.device_get(self._values(point)))
+    @property
+    def size(self) -> int:
+        return self.core_size + self.calibration.drifts * self.calibration.evidence.layout.periods
 
-    def _with_derived(self, point: Array) -> dict[str, Array]:
-        values, _ = self.values(point)
-        return values | self.calibration.derived(values)
+    @property
+    def odds_index(self) -> int | None:
+        """Where log w stands: in the first year's entry, whose effect then takes that of R0 or
+        mosquito abundance; or in that one, if all years are alike. None if neither is fitted."""
+        return len(self.paths) if self.calibration.years else self._level_index
 
-    def year_effects(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The years' effects, and their Jacobian."""
-        jacobian, effects = self._effects(point)
-        return np.asarray(effects), np.asarray(jacobian)
+    @property
+    def inputs(self) -> np.ndarray:
+        """The entries that the ODE depends on."""
+        others = self.calibration.nuisance.parameters()
+        idle = [index for index, path in enumerate(self.paths) if path in others]
+        if self.calibration.years and self._level_index is not None:
+            # Each year has its own R0, so that of a typical year cancels.
+            idle.append(self._level_index)
+        return np.setdiff1d(np.arange(self.core_size), idle)
+
+    @property
+    def _level_index(self) -> int | None:
+        levels = ("r0", self.calibration.model.abundance_path())
+        return next((index for index, path in enumerate(self.paths) if path in levels), None)
+
+    def model_values(self, point: Array) -> tuple[dict[str, Any], Array]:
+        """The values that the ODE needs, and their prior's energy. `reporting` is not yet right."""
+        calibration, level = self.calibration, self._level_index
+        values, energy = {}, jnp.zeros(())
+        for index, (path, prior) in enumerate(calibration.fitted):
+            if index != level:
+                values[path] = prior.traced_at_score(point[index])
+                energy += 0 if path == REPORTING else point[index] ** 2 / 2
+        if self.odds_index is None:
+            return values, energy
+
+        log_r0, slope = jax.value_and_grad(self._log_r0)(point[self.odds_index])
+        if calibration.years:
+            first = (
+                log_r0 - jnp.log(system_r0(self._model(values).system()))
+                if level is None
+                else point[level]
+            )
+            effects = first + jnp.append(0.0, point[self.odds_index + 1 : self.core_size])
+            variation = calibration.nuisance.taking(values).variation
+            energy += autoregression.energy(effects, variation.spread, variation.persistence)
+            values[YEAR_EFFECTS], log_r0 = effects, log_r0 - first
+        if level is not None:
+            (path, prior), r0 = calibration.fitted[level], jnp.exp(log_r0)
+            values[path] = (
+                r0 if path == "r0" else with_r0(self._model(values), r0).parameters()[path]
+            )
+            energy += ((jnp.log(values[path]) - prior.centre) / prior.spread) ** 2 / 2
+        return values, energy - jnp.log(slope)
+
+    def energy(self, point: Array, flat_signals: Array) -> tuple[Array, dict[str, Array]]:
+        """The negative log posterior up to a constant, and the values of the sample sites.
+
+        It is infinite where the posterior is undefined.
+        """
+        calibration, evidence = self.calibration, self.calibration.evidence
+        (values, energy), signals = self.model_values(point), evidence.layout.split(flat_signals)
+        observation = calibration.nuisance.taking(values).observation
+        if REPORTING in values:
+            prior, noise = calibration.priors[REPORTING], point[self.paths.index(REPORTING)]
+            score, log_jacobian = transport.reporting_score(
+                evidence, observation, prior, signals.log_cases, noise
+            )
+            values[REPORTING] = prior.traced_at_score(score)
+            observation = observation.with_fields(reporting=values[REPORTING])
+            energy += score**2 / 2 - log_jacobian
+        drift = jnp.zeros(())
+        if calibration.drifts:
+            noise = point[self.core_size :]
+            drift, log_jacobian = transport.drift(evidence, observation, signals.log_cases, noise)
+            persistence = likelihood.drift_persistence(evidence, observation)
+            energy += autoregression.energy(drift, observation.drift, persistence) - log_jacobian
+            values[PERIOD_EFFECTS] = drift
+        energy -= likelihood.log_likelihood(evidence, observation, signals, drift)
+        return jnp.where(jnp.isfinite(energy), energy, jnp.inf), values
+
+    def year_innovations(self, point: Array) -> Array:
+        values, _ = self.model_values(point)
+        persistence = self.calibration.nuisance.taking(values).variation.persistence
+        return autoregression.innovations(values[YEAR_EFFECTS], persistence)
 
     def starts(self, count: int, generator: np.random.Generator) -> np.ndarray:
-        """The priors' centre, then points scattered about it."""
-        points = np.zeros((count, self.size))
+        """Cores: the priors' centre, then points scattered about it."""
+        points = np.zeros((count, self.core_size))
         points[1:, : len(self.paths)] = generator.normal(size=(count - 1, len(self.paths)))
+        if self._level_index is not None:
+            points[:, self._level_index] = 0
         return points
 
-    def _yearly_levels(self) -> np.ndarray:
-        """The log of each year's recorded incidence over the first year's."""
-        series = self.calibration.series
-        known = ~np.isnan(series.cases)
-        people = 1.0 if series.population is None else series.population
-        exposure = people * ((series.end - series.start).astype(float) + 1)
-        year = series.start.astype("datetime64[Y]").astype(int) + 1970
-        years, index = np.unique(year[known], return_inverse=True)
-        cases, exposure = (np.bincount(index, each[known]) for each in (series.cases, exposure))
-        levels = np.log((cases + 1) / exposure)
-        return np.interp(np.array(self.calibration.years), years, levels - levels[0])
+    def _model(self, values: dict[str, Any]) -> Any:
+        return self.calibration.model.taking(values)
 
-
-def _log_r0_by_log_odds(model: Model) -> Callable[[Array], Array]:
-    def prevalence(r0: Array) -> Array:
-        system = with_r0(model, r0).system()
-        return system.prevalence(steady_state(system))
-
-    least, most = jax.vmap(prevalence)(jnp.asarray(_EXTREMES))
-    imported = least / jnp.maximum(most - least, 1e-3 * most)
-
-    def log_r0(log_odds: Array) -> Array:
-        odds = jnp.exp(log_odds) + imported
+    def _log_r0(self, log_odds: Array) -> Array:
+        odds = jnp.exp(log_odds) + self.imported
         return log_odds + jnp.log1p(odds) - jnp.log(odds)
-
-    return log_r0

@@ -1,122 +1,138 @@
-"""Whether a fit can be trusted, in numbers and in plain words."""
+"""What a fit's data can and cannot support, in numbers. `advice` puts them into words."""
 
-import warnings
-from collections.abc import Mapping
+import itertools
 from typing import Any
 
 import numpy as np
 import xarray as xr
+from scipy import special, stats
 
-from jaxmal.inference.priors import Prior
+from jaxmal.devices import taken
+from jaxmal.estimates import interval
+from jaxmal.inference.calibration import Calibration
+from jaxmal.inference.nuisance import REPORTING
+from jaxmal.inference.posterior import Draws, expected_counts, observed
+from jaxmal.inference.solving import solve_each
+from jaxmal.units import to_date
 
-MOST_R_HAT = 1.01
-LEAST_ESS = 400
-MOST_DIVERGENT = 0.01
-SOLVER_TOLERANCE = 1e-4
-# Beyond this the solver's error rivals the noise in the counts.
-_MOST_SOLVER_ERROR = 1e-2
-# Field surveys rarely find more, even at hundreds of infectious bites a year.
-_MOST_PREVALENCE = 0.8
+_CHECKED_DRAWS = 4
+_INSEPARABLE = 0.8
+# Beyond these the solver's error rivals the noise in the counts, and its failures shape the draws.
+MOST_SOLVER_ERROR, MOST_SOLVER_FAILURES = 1e-2, 0.05
 
 
-def mixing(draws: Mapping[str, np.ndarray]) -> dict[str, dict[str, float]]:
-    """R-hat and effective sample sizes of [chain, draw, ...] arrays; an array gets its worst."""
-    varying = xr.Dataset(
-        {
-            name: (("chain", "draw", name + " entry"), values.reshape(*values.shape[:2], -1))
-            for name, values in draws.items()
+def estimates(calibration: Calibration, draws: Draws, tree: xr.DataTree) -> dict[str, Any]:
+    found = {}
+    for name, each in tree["posterior"].data_vars.items():
+        if each.ndim == 2:
+            found[name] = interval(each.values) | draws.mixed.get(name, {})
+    for path, prior in calibration.fitted:
+        scores = prior.score(draws.values[path])
+        found[path] |= {
+            "prior": list(prior.ends),
+            "narrowing": float(1 - scores.std()),
+            "prior_distance": float(np.median(scores)),
         }
+    return found
+
+
+def diagnostics(calibration: Calibration, draws: Draws, tree: xr.DataTree) -> dict[str, Any]:
+    cases, expected = (
+        tree["observed_data"]["cases"].values,
+        tree["posterior"]["expected_cases"].values,
     )
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")
-        import arviz
-
-        r_hat = arviz.rhat(varying)
-        bulk, tail = arviz.ess(varying, method="bulk"), arviz.ess(varying, method="tail")
-    return {
-        name: {
-            "r_hat": float(np.max(r_hat[name].values)),
-            "ess_bulk": float(np.min(bulk[name].values)),
-            "ess_tail": float(np.min(tail[name].values)),
-        }
-        for name in draws
-    }
-
-
-def convergence(mixed: dict[str, dict[str, float]], diverging: np.ndarray) -> dict[str, Any]:
+    lower, upper = np.quantile(tree["posterior_predictive"]["cases"].values, [0.05, 0.95], (0, 1))
     checks = {
-        "max_r_hat": float(np.max([each["r_hat"] for each in mixed.values()])),
-        "min_ess_bulk": float(np.min([each["ess_bulk"] for each in mixed.values()])),
-        "divergences": int(diverging.sum()),
-        "divergent_share": float(diverging.mean()),
+        **draws.checks,
+        "chains": expected.shape[0],
+        "draws": expected.shape[1],
+        "predictive_coverage": float(
+            ((cases >= lower) & (cases <= upper))[~np.isnan(cases)].mean()
+        ),
+        "residual_autocorrelation": _autocorrelation(calibration, draws, cases, expected),
+        "step": calibration.step,
+        "solver_error": _solver_error(calibration, draws),
+        "separate_modes": _separate_modes(calibration, draws),
+        "inseparable": _inseparable(calibration, draws),
+        "reporting_against_prevalence": _confounding(draws, tree["posterior"]["prevalence"].values),
+        "measurements": _measurements(calibration, tree),
     }
-    return {"converged": not _sampling_faults(checks), **checks}
+    checks["converged"] &= bool(checks["solver_error"] <= MOST_SOLVER_ERROR)
+    checks["converged"] &= checks["solver_failures"] <= MOST_SOLVER_FAILURES
+    return checks
 
 
-def _sampling_faults(checks: Mapping[str, float]) -> list[str]:
-    faults = []
-    if not checks["max_r_hat"] <= MOST_R_HAT:
-        faults.append(f"the chains disagree (R-hat {checks['max_r_hat']:.3f}, over {MOST_R_HAT})")
-    if not checks["min_ess_bulk"] >= LEAST_ESS:
-        faults.append(f"only {checks['min_ess_bulk']:.0f} effective draws (under {LEAST_ESS})")
-    if checks["divergent_share"] >= MOST_DIVERGENT:
-        faults.append(f"{checks['divergent_share']:.1%} of draws diverged (1% or more)")
-    return faults
+def _solver_error(calibration: Calibration, draws: Draws) -> float:
+    """Relative, but against at least one case: an error in a millionth of a case is no matter."""
+    chains, count = draws.course.valid.shape
+    rows = np.arange(_CHECKED_DRAWS) % chains, np.linspace(0, count - 1, _CHECKED_DRAWS).astype(int)
+    values = taken(draws.values, rows)
+    exact = solve_each(calibration, calibration.flat(values), exact=True).signals
+    exact, fixed = (
+        expected_counts(calibration, values, x) for x in (exact, draws.course.signals[rows])
+    )
+    return float(np.max(np.abs(fixed - exact) / np.maximum(exact, 1)))
 
 
-def predictive_coverage(cases: np.ndarray, predicted: np.ndarray) -> float:
-    """The share of recorded counts inside the central 90% of [..., period] predictions."""
-    lower, upper = np.quantile(predicted.reshape(-1, len(cases)), [0.05, 0.95], axis=0)
-    return float(((cases >= lower) & (cases <= upper))[~np.isnan(cases)].mean())
+def _autocorrelation(
+    calibration: Calibration, draws: Draws, cases: np.ndarray, expected: np.ndarray
+) -> float:
+    """Of each draw's Pearson residuals with the next period's; the median."""
+    noise = observed(calibration, draws.values, "overdispersion")
+    residuals = (cases - expected) / np.sqrt(expected + (noise * expected) ** 2)
+    residuals = np.nan_to_num(residuals - np.nanmean(residuals, axis=-1, keepdims=True))
+    products = (residuals[..., 1:] * residuals[..., :-1]).sum(axis=-1)
+    return float(np.median(products / (residuals**2).sum(axis=-1)))
 
 
-def narrowing(prior: Prior, draws: np.ndarray) -> float:
-    """1 − posterior spread/prior spread, on the normal scale: 0 if the data said nothing."""
-    return float(1 - np.std(prior.to_normal_scale(draws)) / prior.spread)
+def _separate_modes(calibration: Calibration, draws: Draws) -> dict[str, list[float]]:
+    """Each chain's median, for the parameters in which two chains do not even overlap."""
+    found = {}
+    for path in calibration.priors:
+        lower, middle, upper = np.quantile(draws.values[path], [0.05, 0.5, 0.95], axis=1)
+        if lower.max() > upper.min() and (upper > lower).all():
+            found[path] = middle.tolist()
+    return found
 
 
-def solver_is_accurate(diagnostics: Mapping[str, Any]) -> bool:
-    return bool(diagnostics["solver_error"] <= _MOST_SOLVER_ERROR)
+def _inseparable(calibration: Calibration, draws: Draws) -> list[dict[str, Any]]:
+    """Pairs whose draws move together, closest first."""
+    ranks = {path: stats.rankdata(draws.values[path]) for path in calibration.priors}
+    pairs = []
+    for first, second in itertools.combinations(ranks, 2):
+        correlation = _correlation(ranks[first], ranks[second])
+        if abs(correlation) >= _INSEPARABLE:
+            pairs.append({"parameters": [first, second], "correlation": correlation})
+    return sorted(pairs, key=lambda pair: -abs(pair["correlation"]))  # type: ignore[arg-type]
 
 
-def plain_warnings(estimates: Mapping[str, Any], diagnostics: Mapping[str, Any]) -> list[str]:
-    """Each says what is wrong and what to do next."""
-    found = []
-    if faults := _sampling_faults(diagnostics):
-        found.append(
-            f"The fit did not converge: {'; '.join(faults)}. Do not use its numbers. Ask for more "
-            "--warmup and --draws, narrow the priors, or fix parameters with --set."
-        )
-    if not diagnostics["solver_error"] <= 10 * SOLVER_TOLERANCE:
-        found.append(
-            f"Steps of {diagnostics['step']:.2f} days put an error of "
-            f"{diagnostics['solver_error']:.1e} in the expected counts. Fit again with "
-            f"--set fit.step={diagnostics['step'] / 2:.2g}."
-        )
-    if diagnostics["predictive_coverage"] < 0.8:
-        found.append(
-            f"Only {diagnostics['predictive_coverage']:.0%} of the counts lie in the 90% band, so "
-            "the model misses something in them. Look for outbreaks or changes in reporting, and "
-            "fit a shorter span with --from and --to."
-        )
-    reporting = estimates.get("observation.reporting")
-    if reporting is not None and reporting["narrowing"] < 0.7:
-        found.append(
-            "Counts alone hardly tell much malaria, seldom reported, from little, often reported. "
-            f"The reporting fraction ({reporting['lower']:.2g} to {reporting['upper']:.2g}), the "
-            "prevalence and R0 lean on its prior. If you know it, give observation.reporting."
-        )
-    for path, estimate in estimates.items():
-        if abs(estimate.get("prior_distance", 0)) > 3:
-            found.append(
-                f"{path} came out at {estimate['median']:.3g}, far outside its prior of "
-                f"{estimate['prior'][0]:.3g} to {estimate['prior'][1]:.3g}. Check the population "
-                "and the parameters held fixed before widening that prior."
+def _confounding(draws: Draws, prevalence: np.ndarray) -> float | None:
+    """The factor by which prevalence changes across the reporting fraction's 90% interval."""
+    if REPORTING not in draws.values:
+        return None
+    reporting = np.log(draws.values[REPORTING].ravel())
+    odds = special.logit(np.clip(prevalence.ravel(), 1e-12, 1 - 1e-12))
+    return float(np.exp(3.29 * abs(_correlation(reporting, odds)) * odds.std()))
+
+
+def _correlation(first: np.ndarray, second: np.ndarray) -> float:
+    return float(np.corrcoef(first, second)[0, 1]) if np.ptp(first) and np.ptp(second) else 0.0
+
+
+def _measurements(calibration: Calibration, tree: xr.DataTree) -> list[dict[str, Any]]:
+    """Each survey and EIR beside its prediction. `tail` is the share of draws as far out."""
+    evidence, found = calibration.evidence, []
+    kinds = {
+        "surveys": ("survey", evidence.layout.survey_days, lambda x: x / evidence.tested),
+        "log_eir": ("EIR", [start for start, _ in evidence.layout.eir_spans], np.exp),
+    }
+    for site, (kind, days, shown) in kinds.items():
+        if days:
+            seen, drawn = (
+                shown(tree[g][site].values) for g in ("observed_data", "posterior_predictive")
             )
-    if estimates["prevalence"]["median"] > _MOST_PREVALENCE:
-        found.append(
-            f"The fit has {estimates['prevalence']['median']:.0%} of people infected, more than "
-            "surveys find almost anywhere. Check the population, and the recovery rate: without "
-            "immunity a model overstates prevalence where transmission is high."
-        )
+            for day, value, own in zip(days, seen, np.vstack(drawn).T, strict=True):
+                tail = float(min(np.mean(own <= value), np.mean(own >= value)))
+                entry = {"kind": kind, "date": to_date(day), "observed": value, "tail": tail}
+                found.append(entry | interval(own))
     return found

@@ -6,20 +6,20 @@ from a polynomial in them, as is each of those directions from the ones before i
 unit Jacobian: a poor fit costs time, never accuracy.
 """
 
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxmal.parameters import Numbers
+from jaxmal.parameters import Numbers, array_module
 
 _MOST_RIDGES = 4
 # Standard deviations along a ridge beyond which its bend levels off, where no draw has been.
 _REACH = 5.0
 # 0.5 would match the draws' own spread, at the price of more divergences.
 _STRETCH = 0.3
+_BLOCK = 128
 
 
 class Geometry(NamedTuple):
@@ -62,7 +62,7 @@ class Geometry(NamedTuple):
         axes = np.linalg.qr(np.column_stack([main, roughest]))[0]
         offsets, pulls = (positions - centre) @ axes, slopes @ axes
         ridges = (axes[:, :count] / np.sqrt(np.diag(_covariance(offsets))[:count])).T
-        features = np.asarray(_features_of_rows((positions - centre) @ ridges.T))
+        features = _features((positions - centre) @ ridges.T)
         last_used = np.append(np.triu_indices(count)[1], np.arange(count))
         bends = np.zeros((size, terms))
         for given in range(1, count + 1):
@@ -72,7 +72,7 @@ class Geometry(NamedTuple):
             fitted = np.linalg.lstsq(columns, offsets[:, bent_axes], rcond=None)[0]
             bends[bent_axes, used] = fitted[: used.sum()].T
         bent = cls(centre, ridges, axes @ bends, flat.scale)
-        positions, slopes = map(np.asarray, _straighten_rows(bent, positions, slopes))
+        positions, slopes = _by_rows(_straighten_rows, bent, positions, slopes)
         scale = _balancing_scale(positions, slopes)
         # NUTS turns back when most directions have, so the longest are stretched to keep pace.
         variances, directions = _spreads(positions, scale)
@@ -80,32 +80,47 @@ class Geometry(NamedTuple):
         return bent._replace(scale=scale @ directions * variances**_STRETCH)
 
     def bend(self, straight: Array) -> Array:
-        position = straight
         # Each pass settles one more ridge, and the last settles everything else.
-        for _ in range(len(self.ridges)):
-            position = straight + self._shear(position)
-        return position
+        return jax.lax.fori_loop(
+            0, len(self.ridges), lambda _, x: straight + self._shear(x), straight
+        )
 
     def straighten(self, position: Array, slope: Array) -> tuple[Array, Array]:
         """A position and the potential's gradient there, in the straight coordinates."""
         straight = position - self._shear(position)
         return straight, jax.vjp(self.bend, straight)[1](slope)[0]
 
-    def bend_slope(self, position: Array, straight_slope: Array) -> Array:
-        return straight_slope - jax.vjp(self._shear, position)[1](straight_slope)[0]
+    def bent_slopes(self, positions: np.ndarray, scaled_slopes: np.ndarray) -> np.ndarray:
+        """Rows of the gradient along `scale`, as gradients in the position."""
+        straight = np.linalg.solve(self.scale.T, scaled_slopes.T).T
+        return _by_rows(_bend_rows, self, positions, straight)[0]
+
+    def _bend_slope(self, position: Array, slope: Array) -> tuple[Array]:
+        return (slope - jax.vjp(self._shear, position)[1](slope)[0],)
 
     def _shear(self, point: Array) -> Array:
         return self.bends @ _features(self.ridges @ (point - self.centre))
 
 
-def _features(place: Array) -> Array:
-    """Squares, products and cubes."""
-    place = _REACH * jnp.tanh(place / _REACH)
-    return jnp.concatenate([jnp.outer(place, place)[np.triu_indices(len(place))], place**3])
+def _features(place: Numbers) -> Numbers:
+    """Squares, products and cubes, along the last axis."""
+    xp = array_module(place)
+    place, (first, second) = _REACH * xp.tanh(place / _REACH), np.triu_indices(place.shape[-1])
+    return xp.concatenate([place[..., first] * place[..., second], place**3], axis=-1)
 
 
-_features_of_rows = jax.jit(jax.vmap(_features))
 _straighten_rows = jax.jit(jax.vmap(Geometry.straighten, in_axes=(None, 0, 0)))
+_bend_rows = jax.jit(jax.vmap(Geometry._bend_slope, in_axes=(None, 0, 0)))
+
+
+def _by_rows(function: Any, geometry: Geometry, *arrays: np.ndarray) -> list[np.ndarray]:
+    """In blocks of one size, so that any number of rows shares a compilation."""
+    count = len(arrays[0])
+    blocks = [
+        function(geometry, *(each[np.arange(first, first + _BLOCK) % count] for each in arrays))
+        for first in range(0, count, _BLOCK)
+    ]
+    return [np.concatenate(parts)[:count] for parts in zip(*blocks, strict=True)]
 
 
 def _covariance(rows: np.ndarray) -> np.ndarray:

@@ -1,6 +1,9 @@
 """A model's past: where it starts, and its good and bad years."""
 
+from typing import NamedTuple
+
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxmal.analysis.steady import steady_state
@@ -13,11 +16,27 @@ from jaxmal.units import DAYS_PER_YEAR
 RUN_IN_DAYS = 2 * DAYS_PER_YEAR
 
 
+class Past(NamedTuple):
+    """The day on which the model is at equilibrium, and its years' effects from `first_year` on.
+
+    `effects` has a row for each draw, or is None if all years are alike.
+    """
+
+    start: float
+    effects: np.ndarray | None
+    first_year: int
+
+
 def history(
     model: Model, day: float, effects: Array | None = None, first_year: int = 0
 ) -> tuple[Timeline, Array]:
     """The timeline, and the equilibrium under the measures and the year's effect of `day`."""
+    abundance = 1.0 if effects is None else jnp.exp(effects[0])
+    start = steady_state(model.frozen(day).system(abundance=abundance))
+    return through_years(model, effects, first_year), start
+
+
+def through_years(model: Model, effects: Array | None, first_year: int) -> Timeline:
     if effects is None:
-        return model.timeline(), steady_state(model.frozen(day).system())
-    timeline = model.timeline(lambda time: jnp.exp(smooth_years(effects, first_year, time)))
-    return timeline, steady_state(model.frozen(day).system(abundance=jnp.exp(effects[0])))
+        return model.timeline()
+    return model.timeline(lambda time: jnp.exp(smooth_years(effects, first_year, time)))

@@ -5,25 +5,23 @@ mode is found with the spread held fixed, and the map follows how a Gaussian pos
 and narrow as the spread changes. That suits rich and sparse data alike.
 """
 
-from collections.abc import Callable
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 from scipy import linalg, optimize
 
-from jaxmal.inference.coordinates import Coordinates
-from jaxmal.parameters import Numbers
-
-Energy: TypeAlias = Callable[[np.ndarray], tuple[float, np.ndarray]]
+from jaxmal.inference.target import Energy, Target
+from jaxmal.parameters import Numbers, array_module
 
 _SPREAD = "variation.spread"
 _SPREAD_GRID = np.linspace(-5, 5, 201)
 # In units of the prior, no direction is taken to be over three times as wide as it.
 _LEAST_CURVATURE = 0.1
-_MOST_ROUNDS = 8
-_LEVEL_GRID = np.linspace(-12, 4, 17)
+_MOST_ROUNDS, _MOST_RETRIES = 25, 6
+_LEVEL_GRID = np.linspace(-12, 4, 9)
+# A round that lowers the energy by less has found the mode, or is near enough to move the spread.
+_LEAST_GAIN, _NEAR_GAIN = 0.1, 2.0
+_MOST_SPREAD_MOVES = 3
 
 
 class Approximation(NamedTuple):
@@ -39,51 +37,75 @@ class Approximation(NamedTuple):
     tightening: Numbers
     log_change: Numbers  # per unit of the last entry of z
 
-    def place(self, standard: Array) -> tuple[Array, Array]:
-        """The point, and the log Jacobian up to a constant."""
-        precision = 1 + self.tightening * jnp.expm1(self.log_change * standard[-1])
-        offsets = standard / jnp.sqrt(precision) - self.pull * (1 - 1 / precision)
-        return self.centre + self.axes @ offsets, -0.5 * jnp.log(precision).sum()
+    def place(self, standard: Numbers) -> tuple[Numbers, Numbers]:
+        """The point, and the log Jacobian up to a constant. Entries past the core stay as they are."""
+        xp, core = array_module((self, standard)), standard[: len(self.centre)]
+        precision = 1 + self.tightening * xp.expm1(self.log_change * core[-1])
+        offsets = core / xp.sqrt(precision) - self.pull * (1 - 1 / precision)
+        point = xp.concatenate([self.centre + self.axes @ offsets, standard[len(core) :]])
+        return point, -0.5 * xp.log(precision).sum()
 
 
 class Mode(NamedTuple):
     approximation: Approximation
     log_mass: float
+    settled: bool = False
 
 
-def find_mode(coordinates: Coordinates, start: np.ndarray) -> Mode | None:
-    """None if the posterior density is zero everywhere that was tried from this start."""
-    energy = coordinates.host_energy
-    point = _at_best_level(coordinates, energy, start)
-    if not np.isfinite(energy(point)[0]):
+def find_mode(target: Target, start: np.ndarray) -> Mode | None:
+    """By damped Gauss-Newton steps. None if the density is zero wherever it was tried."""
+    point = _at_best_level(target, start)
+    if not np.isfinite(target.energy(point)):
         return None
-    paths = coordinates.paths
-    held = paths.index(_SPREAD) if _SPREAD in paths and coordinates.calibration.years else None
-    free = np.array([index for index in range(coordinates.size) if index != held])
-    axes = np.eye(coordinates.size)[:, free] * 0.1
+    paths = target.coordinates.paths
+    held = paths.index(_SPREAD) if _SPREAD in paths and target.calibration.years else None
+    free = np.array([index for index in range(target.core_size) if index != held])
+    axes, damping, still = np.eye(target.core_size)[:, free], 1.0, np.zeros(len(free))
+    moves_left = _MOST_SPREAD_MOVES
     for _ in range(_MOST_ROUNDS):
-        point = _minimise(energy, point, axes)
+        energy = target.linearised(point)
         axes = _whitened(energy, point, axes)
-        value, slope = energy(point)
-        still = np.zeros(len(free))
-        log_mass = -value + np.linalg.slogdet(axes[free])[1]
+        point, gain, damping = _descended(target, energy, point, axes, damping)
+        log_mass = -energy(point)[0] + np.linalg.slogdet(axes[free])[1]
         mode, shift = Mode(Approximation(point, axes, still, still, np.float64(0)), log_mass), 0.0
         if held is not None:
-            mode, shift = _over_spreads(coordinates, point, axes, held, log_mass)
-        if np.abs(axes.T @ slope).max() < 0.1 and abs(shift) < 0.3:
-            break
-        if held is not None:
-            point = point.copy()
-            point[held] += np.clip(shift * mode.approximation.axes[held, -1], -1, 1)
+            mode, shift = _over_spreads(target, point, axes, held, log_mass)
+        if gain < _NEAR_GAIN and abs(shift) > 0.5 and moves_left:
+            reach = min(abs(shift), 1 / mode.approximation.axes[held, -1])
+            moved = mode.approximation.place(np.append(still, np.sign(shift) * reach))[0]
+            point = moved if np.isfinite(target.energy(moved)) else point
+            moves_left -= 1
+        elif gain < _LEAST_GAIN:
+            return mode._replace(settled=True)
     return mode
 
 
-def _at_best_level(coordinates: Coordinates, energy: Energy, start: np.ndarray) -> np.ndarray:
-    if coordinates.odds_index is None:
+def _at_best_level(target: Target, start: np.ndarray) -> np.ndarray:
+    if (index := target.coordinates.odds_index) is None:
         return start
     points = np.tile(start, (len(_LEVEL_GRID), 1))
-    points[:, coordinates.odds_index] = _LEVEL_GRID
-    return min(points, key=lambda point: energy(point)[0])
+    points[:, index] = _LEVEL_GRID
+    return min(points, key=target.energy)
+
+
+def _descended(
+    target: Target, energy: Energy, start: np.ndarray, axes: np.ndarray, damping: float
+) -> tuple[np.ndarray, float, float]:
+    """A better point, the energy that it saves, and the damping for the next round."""
+    value = energy(start)[0]
+    for _ in range(_MOST_RETRIES):
+
+        def damped(point: np.ndarray, damping: float = damping) -> tuple[float, np.ndarray]:
+            (own, slope), move = energy(point), np.zeros(len(point))
+            move[target.inputs] = (point - start)[target.inputs]
+            return own + damping * (move @ move) / 2, slope + damping * move
+
+        point = _minimise(damped, start, axes)
+        gain, hoped = value - target.energy(point), value - energy(point)[0]
+        if gain > 0:
+            return point, gain, damping * (0.3 if gain > 0.6 * hoped else 2)
+        damping = max(5 * damping, 1.0)
+    return start, 0.0, damping
 
 
 def _minimise(energy: Energy, start: np.ndarray, axes: np.ndarray) -> np.ndarray:
@@ -96,7 +118,7 @@ def _minimise(energy: Energy, start: np.ndarray, axes: np.ndarray) -> np.ndarray
             return ceiling + 1e3 * (1 + offsets @ offsets), 2e3 * offsets
         return value, axes.T @ slope
 
-    options = {"maxcor": 50, "maxfun": 80, "gtol": 1e-2, "ftol": 1e-9}
+    options = {"maxcor": 50, "maxfun": 25, "gtol": 2e-2, "ftol": 1e-9}
     origin = np.zeros(axes.shape[1])
     found = optimize.minimize(along_axes, origin, jac=True, method="L-BFGS-B", options=options)
     return start + axes @ found.x
@@ -118,12 +140,12 @@ def _whitened(energy: Energy, point: np.ndarray, axes: np.ndarray) -> np.ndarray
 
 
 def _over_spreads(
-    coordinates: Coordinates, point: np.ndarray, axes: np.ndarray, held: int, log_mass: float
+    target: Target, point: np.ndarray, axes: np.ndarray, held: int, log_mass: float
 ) -> tuple[Mode, float]:
     """The mode with the spread as a last axis, and how far along it the spread's mean lies."""
-    prior = coordinates.calibration.priors[_SPREAD]
+    prior = target.calibration.priors[_SPREAD]
     spread = np.exp(prior.centre + prior.spread * point[held])
-    effects, jacobian = coordinates.year_effects(point)
+    effects, jacobian = target.year_innovations(point)
     effects, moved = effects / spread, jacobian @ axes / spread
     tightening, rotation = np.linalg.eigh(moved.T @ moved)
     axes, slopes = axes @ rotation, (moved @ rotation).T @ effects

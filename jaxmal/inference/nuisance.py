@@ -1,11 +1,18 @@
 """What stands between a transmission model and a series of counts."""
 
+from collections.abc import Mapping
+
+import equinox as eqx
 import numpy as np
 from jax import Array
 
-from jaxmal.parameters import Limit, Parameters, Scalar, parameter
+from jaxmal.parameters import Limit, Parameters, Role, Scalar, parameter
 from jaxmal.smoothing import eased
 from jaxmal.units import DAYS_PER_YEAR
+
+# The sample sites that hold a term for each year, and for each period.
+YEAR_EFFECTS, PERIOD_EFFECTS = "variation.effects", "observation.effects"
+REPORTING = "observation.reporting"
 
 
 class Observation(Parameters):
@@ -15,13 +22,30 @@ class Observation(Parameters):
         reporting: The share of the model's cases that reach the records.
         overdispersion: Noise beyond Poisson, as a share of the mean: the variance of a count is
             mean + (overdispersion · mean)².
+        drift: The standard deviation of slow swings in the log of the counts that the model does
+            not explain, such as stock-outs and changes in testing. 0 allows none.
+        drift_days: How long such a swing takes to fade to 1/e.
+        test_sensitivity: The share of the model's prevalence that a survey's test finds.
+        group_reporting: For groups that are counted apart: how readily a case is recorded,
+            relative to the other groups.
+        group_overdispersion: The noise in how a period's count splits between those groups.
     """
 
     reporting: Scalar = parameter("probability", default=0.2)
     overdispersion: Scalar = parameter("positive", default=0.2)
+    drift: Scalar = parameter(default=0.0)
+    drift_days: Scalar = parameter("positive", default=180.0)
+    test_sensitivity: Scalar = parameter("probability", default=1.0)
+    group_reporting: Mapping[str, Scalar] = eqx.field(
+        default_factory=dict, metadata={"role": Role("positive")}
+    )
+    group_overdispersion: Scalar | None = parameter("positive", default=None)
 
     def limits(self) -> list[Limit]:
-        return [Limit(self.reporting > 0, lambda: "reporting 0 would leave no case on record.")]
+        return [
+            Limit(self.reporting > 0, lambda: "reporting 0 would leave no case on record."),
+            Limit(self.test_sensitivity > 0, lambda: "test_sensitivity 0 would find nobody."),
+        ]
 
 
 class Variation(Parameters):
@@ -29,9 +53,14 @@ class Variation(Parameters):
 
     Attributes:
         spread: The standard deviation of the factors' logs. 0 makes every year alike.
+        persistence: The correlation of one year's log with the next.
     """
 
     spread: Scalar = parameter(default=0.2)
+    persistence: Scalar = parameter("probability", default=0.0)
+
+    def limits(self) -> list[Limit]:
+        return [Limit(self.persistence < 1, lambda: "persistence must be below 1.")]
 
 
 class Nuisance(Parameters):

@@ -1,115 +1,95 @@
-"""Draws in ArviZ's layout, with what they imply and their summary."""
+"""Draws in ArviZ's layout, with the data that they predict."""
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 import xarray as xr
+from scipy import special
 
-from jaxmal.estimates import interval
-from jaxmal.inference import diagnostics
-from jaxmal.inference.calibration import YEAR_EFFECTS, Calibration
-from jaxmal.inference.coordinates import Coordinates
-from jaxmal.inference.sampler import Step, in_threads
-
-_CHECKED_DRAWS = 8
+from jaxmal.inference.calibration import Calibration, Course
+from jaxmal.inference.nuisance import PERIOD_EFFECTS, YEAR_EFFECTS
 
 
-def varying(values: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-    """R0 is constant, and so has no R-hat, where nothing that it depends on is fitted."""
-    return {name: each for name, each in values.items() if name != "r0" or np.ptp(each) > 0}
+class Draws(NamedTuple):
+    """Arrays of [chain, draw, ...], with how each parameter mixed and the sampler's checks."""
+
+    values: dict[str, np.ndarray]
+    course: Course
+    statistics: dict[str, np.ndarray]
+    mixed: dict[str, dict[str, float]]
+    checks: dict[str, Any]
 
 
-def each_draw(function: Callable[[np.ndarray], Any], points: np.ndarray) -> Any:
-    """One small compiled call per draw keeps memory flat, and suits any number of draws."""
+def observed(calibration: Calibration, values: Mapping[str, np.ndarray], key: str) -> np.ndarray:
+    """A parameter of the observation, fitted or not, with a last axis to run over periods."""
+    path = f"observation.{key}"
+    return np.asarray(values.get(path, calibration.nuisance.parameters()[path]))[..., None]
 
-    def stack(*parts: Any) -> np.ndarray:
-        return np.stack(parts)
 
-    def chain(own: np.ndarray, _: Any) -> Any:
-        return jax.tree.map(stack, *(jax.device_get(function(point)) for point in own))
+def expected_counts(
+    calibration: Calibration, values: Mapping[str, np.ndarray], signals: np.ndarray
+) -> np.ndarray:
+    evidence = calibration.evidence
+    drift = values.get(PERIOD_EFFECTS, 0.0) - observed(calibration, values, "drift") ** 2 / 2
+    recorded = observed(calibration, values, "reporting") * evidence.completeness
+    return recorded * np.exp(evidence.layout.split(signals).log_cases + drift)
 
-    return jax.tree.map(stack, *in_threads(chain, points))
+
+def drawn_counts(
+    expected: np.ndarray, overdispersion: np.ndarray, generator: np.random.Generator
+) -> np.ndarray:
+    noise = generator.gamma(overdispersion**-2 + 0 * expected, overdispersion**2)
+    # NumPy refuses a mean near the largest integer.
+    return generator.poisson(np.minimum(expected * noise, 1e15))
 
 
 def assemble(
-    coordinates: Coordinates,
-    steps: Step,
-    values: dict[str, np.ndarray],
-    generator: np.random.Generator,
-) -> tuple[xr.DataTree, dict[str, Any]]:
-    calibration = coordinates.calibration
-    series = calibration.series
-    course = jax.jit(
-        lambda point, exact: calibration.course(coordinates.values(point)[0], exact),
-        static_argnums=1,
-    )
-    expected, rates = each_draw(lambda point: course(point, False), steps.point)
-    checked = np.linspace(0, steps.point.shape[1] - 1, 1 + _CHECKED_DRAWS // len(expected))
-    checked = checked.astype(int)
-    exact, _ = each_draw(lambda point: course(point, True), steps.point[:, checked])
+    calibration: Calibration, draws: Draws, labels: tuple[str, ...], seed: int
+) -> xr.DataTree:
+    values, course, evidence = draws.values, draws.course, calibration.evidence
+    generator = np.random.default_rng([seed, 1])
+    expected = expected_counts(calibration, values, course.signals)
+    chains, count, _ = expected.shape
+    per_draw, periods = ("chain", "draw"), {"period": list(labels)}
+    coordinates = {"chain": np.arange(chains), "draw": np.arange(count)}
+    days, per_period = np.diff(evidence.layout.edges), (*per_draw, "period")
 
-    path = "observation.overdispersion"
-    noise = values[path][..., None] if path in values else calibration.nuisance.parameters()[path]
-    predicted = generator.poisson(
-        np.maximum(expected, 0) * generator.gamma(noise**-2 + 0 * expected, noise**2)
-    )
-    days = np.diff(calibration.edges[1:])
-    implied = {name: np.average(each, axis=-1, weights=days) for name, each in rates.items()}
-
-    mixed = diagnostics.mixing(varying(values))
-    checks = {
-        **diagnostics.convergence(mixed, steps.diverging),
-        "chains": expected.shape[0],
-        "draws": expected.shape[1],
-        "predictive_coverage": diagnostics.predictive_coverage(series.cases, predicted),
-        "step": calibration.step,
-        # Relative, but against at least one case: an error in a millionth of a case is no matter.
-        "solver_error": float(np.max(np.abs(expected[:, checked] - exact) / np.maximum(exact, 1))),
-    }
-    checks["converged"] &= diagnostics.solver_is_accurate(checks)
-    ordered = {name: values[name] for name in ("r0", *calibration.priors, *values)}
-    scalars = {name: each for name, each in (ordered | implied).items() if name != YEAR_EFFECTS}
-    estimates = {
-        name: {**interval(each), **mixed.get(name, {}), **_against_prior(calibration, name, each)}
-        for name, each in scalars.items()
-    }
-
-    per_draw, per_period = ("chain", "draw"), ("chain", "draw", "period")
-    draws = {"chain": np.arange(expected.shape[0]), "draw": np.arange(expected.shape[1])}
-    periods = {"period": list(series.labels)}
-    posterior = xr.Dataset(
-        {name: (per_draw, each) for name, each in scalars.items()}, draws | periods
-    )
+    scalars = values | course.derived
+    scalars = {name: scalars[name] for name in ("r0", *calibration.priors, *course.derived)}
+    scalars |= {name: np.average(each, -1, days) for name, each in course.rates.items()}
+    posterior = xr.Dataset({k: (per_draw, v) for k, v in scalars.items()}, coordinates | periods)
     posterior["expected_cases"] = (per_period, expected)
+    posterior["period_prevalence"] = (per_period, course.rates["prevalence"].astype(np.float32))
+    if calibration.drifts:
+        posterior[PERIOD_EFFECTS] = (per_period, values[PERIOD_EFFECTS])
     if calibration.years:
         posterior.coords["year"] = list(calibration.years)
         posterior[YEAR_EFFECTS] = ((*per_draw, "year"), values[YEAR_EFFECTS])
-    statistics = ("diverging", "n_steps", "energy", "acceptance_rate", "step_size")
-    groups = {
-        "posterior": posterior,
-        "sample_stats": xr.Dataset(
-            {key: (per_draw, getattr(steps, key)) for key in statistics}, draws
-        ),
-        "observed_data": xr.Dataset({"cases": ("period", series.cases)}, periods),
-        "posterior_predictive": xr.Dataset({"cases": (per_period, predicted)}, draws | periods),
-    }
-    summary = {
-        "estimates": estimates,
-        "diagnostics": checks,
-        "warnings": diagnostics.plain_warnings(estimates, checks),
-    }
-    return xr.DataTree.from_dict(groups), summary
 
-
-def _against_prior(calibration: Calibration, path: str, draws: np.ndarray) -> dict[str, Any]:
-    if path not in calibration.priors:
-        return {}
-    prior = calibration.priors[path]
-    distance = (prior.to_normal_scale(np.median(draws)) - prior.centre) / prior.spread
-    return {
-        "prior": [prior.lower, prior.upper],
-        "narrowing": diagnostics.narrowing(prior, draws),
-        "prior_distance": float(distance),
-    }
+    counts = drawn_counts(expected, observed(calibration, values, "overdispersion"), generator)
+    predicted = xr.Dataset({"cases": (per_period, counts)}, coordinates | periods)
+    seen = xr.Dataset(
+        {"cases": ("period", np.where(evidence.known, evidence.counts, np.nan))}, periods
+    )
+    signals = evidence.layout.split(course.signals)
+    if evidence.layout.survey_days:
+        share = observed(calibration, values, "test_sensitivity") * special.expit(
+            signals.prevalence_logits
+        )
+        positive = generator.binomial(evidence.tested.astype(int), share)
+        predicted["surveys"] = ((*per_draw, "survey"), positive)
+        seen["surveys"] = ("survey", evidence.positive)
+    if evidence.layout.eir_spans:
+        measured = generator.normal(signals.log_eirs, evidence.eir_spreads)
+        predicted["log_eir"] = ((*per_draw, "measurement"), measured)
+        seen["log_eir"] = ("measurement", evidence.eir_centres)
+    statistics = {name: (per_draw, each) for name, each in draws.statistics.items()}
+    return xr.DataTree.from_dict(
+        {
+            "posterior": posterior,
+            "sample_stats": xr.Dataset(statistics, coordinates),
+            "observed_data": seen,
+            "posterior_predictive": predicted,
+        }
+    )

@@ -10,6 +10,7 @@ from scipy import special
 
 from jaxmal.errors import InputError
 from jaxmal.parameters import RangeName, Scalar
+from jaxmal.units import to_date
 
 _NINETY_PERCENT = 1.6448536269514722  # standard deviations either side
 
@@ -23,11 +24,10 @@ class Prior:
     range: RangeName
 
     def __post_init__(self) -> None:
-        given = f"between = [{self.lower:g}, {self.upper:g}]"
+        ends = (to_date(end) if self.range == "date" else f"{end:g}" for end in self.ends)
+        given = f"between = [{', '.join(ends)}]"
         if self.range == "count":
             raise InputError("a whole number cannot be fitted. Fit once for each value.")
-        if self.range == "date":
-            raise InputError("a date cannot be fitted.")
         if not self.lower < self.upper:
             raise InputError(f"{given} needs the lower end first. To fix a value, use --set.")
         if self.range == "probability" and not 0 < self.lower < self.upper < 1:
@@ -35,21 +35,17 @@ class Prior:
                 f"{given} must lie strictly between 0 and 1: it is a probability's central 90%, "
                 "not its limits."
             )
-        if self.range != "real" and self.lower <= 0:
+        if not self._unbounded and self.lower <= 0:
             raise InputError(f"{given} must be above 0: it is the central 90%, not the limits.")
 
+    @property
+    def ends(self) -> tuple[float, float]:
+        return self.lower, self.upper
+
     def to_normal_scale(self, value: Any) -> Any:
-        if self.range == "real":
+        if self._unbounded:
             return value
         return special.logit(value) if self.range == "probability" else np.log(value)
-
-    def from_normal_scale(self, value: Scalar) -> tuple[Scalar, Scalar]:
-        """The parameter, and the log of its slope."""
-        if self.range == "real":
-            return value, jnp.zeros_like(value)
-        if self.range == "probability":
-            return jax.nn.sigmoid(value), jax.nn.log_sigmoid(value) + jax.nn.log_sigmoid(-value)
-        return jnp.exp(value), value
 
     @property
     def centre(self) -> float:
@@ -68,15 +64,30 @@ class Prior:
     def at_score(self, score: Any) -> Any:
         """The value this many standard deviations from the centre."""
         normal = self.centre + self.spread * score
-        if self.range == "real":
+        if self._unbounded:
             return normal
         return special.expit(normal) if self.range == "probability" else np.exp(normal)
+
+    def traced_at_score(self, score: Scalar) -> Scalar:
+        """`at_score` under `jit`."""
+        normal = self.centre + self.spread * score
+        if self._unbounded:
+            return normal
+        return jax.nn.sigmoid(normal) if self.range == "probability" else jnp.exp(normal)
+
+    def score(self, value: Any) -> Any:
+        """The inverse of `at_score`."""
+        return (self.to_normal_scale(value) - self.centre) / self.spread
+
+    @property
+    def _unbounded(self) -> bool:
+        return self.range in ("real", "date")
 
     def distribution(self) -> Any:
         from numpyro import distributions
 
         normal = distributions.Normal(self.centre, self.spread)
-        if self.range == "real":
+        if self._unbounded:
             return normal
         if self.range == "probability":
             sigmoid = distributions.transforms.SigmoidTransform()

@@ -1,222 +1,196 @@
-"""NumPyro's NUTS, one thread per chain.
+"""Chains, and what they learn from each other as they warm up.
 
-A transition is one compiled call that releases the interpreter, so threads fill every core, share
-one compilation, and can report progress and stop on Ctrl-C with no callback from compiled code.
+On a CPU each chain has a thread, so they share one compilation, and can report progress and stop
+on Ctrl-C with no callback from compiled code. Elsewhere they advance together as one batch.
 """
 
 import dataclasses
-import os
 import threading
-from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
-from typing import NamedTuple, TypeVar
+from collections.abc import Callable
 
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
-from numpyro.infer.hmc import hmc
-from numpyro.infer.util import ParamInfo
 
-from jaxmal.inference.coordinates import Coordinates
+from jaxmal import devices
+from jaxmal.inference.emulator import Emulator
 from jaxmal.inference.geometry import Geometry
-from jaxmal.inference.laplace import Approximation, Energy
-from jaxmal.parameters import Numbers
+from jaxmal.inference.laplace import Approximation
+from jaxmal.inference.target import Target
+from jaxmal.inference.transition import Chain, Position, Record, Tuning, iterate, refreshed
+from jaxmal.threads import in_threads
 
-Item = TypeVar("Item")
-Result = TypeVar("Result")
-
-_MOST_DOUBLINGS = 8
-# The shares of the warm-up after which the chains' draws reshape the proposals.
-_WARMUP_STAGES = (0.2, 0.3, 0.3, 0.2)
-
-
-class Step(NamedTuple):
-    """One draw. `standard` is its place in the approximation's coordinates."""
-
-    standard: Numbers
-    potential: Numbers
-    slope: Numbers
-    point: Numbers
-    energy: Numbers
-    acceptance_rate: Numbers
-    n_steps: Numbers
-    diverging: Numbers
-    step_size: Numbers
+# Each stage's share of the warm-up, and its strictness. Between them the proposals are reshaped.
+_WARMUP_STAGES = ((0.2, 0.1), (0.3, 0.3), (0.3, 1.0), (0.2, 1.0))
+_FIRST_STEP_SIZE = 0.2
+# Solves for the emulator to begin with, for each of its inputs.
+_FIRST_SOLVES = 6
+# About this many leapfrog steps make one draw nearly independent of the last.
+_STEPS_PER_SOLVE = 48.0
 
 
 @dataclasses.dataclass
-class _Chain:
-    generator: np.random.Generator
+class _Neighbourhood:
+    """What the chains in one mode pool: rows of solves, and of places with their slopes."""
+
     approximation: Approximation
-    last: tuple[Numbers, Numbers, Numbers]  # the place, its potential and their slope
-    geometry: Geometry
-    step_size: float = 0.3
-    history: list[Step] = dataclasses.field(default_factory=list)
-
-
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def in_threads(
-    work: Callable[[Item, threading.Event], Result], items: Iterable[Item]
-) -> list[Result]:
-    """Run `work` on every core. The event is set when it should give up, as after Ctrl-C."""
-    stop = threading.Event()
-    with ThreadPoolExecutor(cores()) as pool:
-        try:
-            return list(pool.map(lambda item: work(item, stop), items))
-        finally:
-            stop.set()
+    members: list[int]
+    solves: list[tuple[np.ndarray, np.ndarray]] = dataclasses.field(default_factory=list)
+    places: list[tuple[np.ndarray, np.ndarray]] = dataclasses.field(default_factory=list)
 
 
 class Sampler:
-    """Chains that start in the given approximations, one each. `tick` is called per transition."""
+    """Chains that share out the given approximations. `tick` is called for each iteration."""
 
     def __init__(
         self,
-        coordinates: Coordinates,
+        target: Target,
         approximations: list[Approximation],
+        count: int,
         seed: np.random.SeedSequence,
-        acceptance: float,
+        emulate: bool,
         tick: Callable[[], None],
     ) -> None:
-        self._tick, self._acceptance = tick, acceptance
-        self._chains = [
-            _start_chain(coordinates.host_energy, approximation, np.random.default_rng(own))
-            for approximation, own in zip(
-                approximations, seed.spawn(len(approximations)), strict=True
-            )
+        self._target, self._tick, self.emulating = target, tick, emulate
+        self._acceptance, self._steps = 0.9, _STEPS_PER_SOLVE
+        self._generators = [np.random.default_rng(own) for own in seed.spawn(count)]
+        self._modes = [
+            _Neighbourhood(approximation, list(range(index, count, len(approximations))))
+            for index, approximation in enumerate(approximations[:count])
         ]
-        self._transition = jax.jit(lambda *arguments: _transition(coordinates, *arguments))
+        started = {index: chain for mode in self._modes for index, chain in self._start(mode)}
+        self._chains = [started[index] for index in range(count)]
 
     def warm_up(self, iterations: int) -> None:
-        ends = np.round(np.cumsum((0, *_WARMUP_STAGES)) * iterations).astype(int)
-        for stage, length in enumerate(np.diff(ends).tolist()):
-            if stage:
-                self._reshape()
-            self._adapt(length)
-            for chain in self._chains if stage == 0 else ():
-                # These were still finding the bulk of the posterior.
-                del chain.history[: length // 3]
+        shares = [share for share, _ in _WARMUP_STAGES]
+        lengths = np.diff(np.round(np.cumsum([0, *shares]) * iterations).astype(int)).tolist()
+        for length, (_, strictness) in zip(lengths, _WARMUP_STAGES, strict=True):
+            self._reshape(strictness)
+            if length:
+                self._adapt(length)
 
     def retune(self, iterations: int, cautious: bool) -> None:
         """Learn from every draw so far. `cautious` asks for shorter steps, which diverge less."""
         if cautious:
-            self._acceptance = 1 - 0.6 * (1 - self._acceptance)
-            for chain in self._chains:
-                chain.step_size *= 0.8
-        self._reshape()
+            self._acceptance = 1 - 0.5 * (1 - self._acceptance)
+            self._chains = [each._replace(step_size=0.8 * each.step_size) for each in self._chains]
+        self._reshape(1.0)
         self._adapt(iterations)
 
-    def draw(self, count: int) -> Step:
+    def draw(self, count: int) -> Record:
         """Arrays of [chain, draw, ...]."""
-        chains = [
-            Step(*map(np.array, zip(*own, strict=True))) for own in self._advance(count, False)
+        moves = np.clip(round(_STEPS_PER_SOLVE / self._steps), 1, 4 if self.emulating else 1)
+        self._chains = [
+            x._replace(tuning=x.tuning._replace(moves=np.int64(moves))) for x in self._chains
         ]
-        return Step(*map(np.array, zip(*chains, strict=True)))
+        return self._advance(np.zeros(count))
 
-    def _by_mode(self) -> list[list[_Chain]]:
-        """Chains in the same mode pool what they learn."""
-        modes: dict[int, list[_Chain]] = {}
-        for chain in self._chains:
-            modes.setdefault(id(chain.approximation), []).append(chain)
-        return list(modes.values())
+    def _start(self, mode: _Neighbourhood) -> list[tuple[int, Chain]]:
+        """From draws of the approximation that are not far out in the tails."""
+        target, generator = self._target, self._generators[mode.members[0]]
+        count = max(_FIRST_SOLVES * (len(target.inputs) + 2), 4 * len(mode.members))
+        standards = generator.normal(size=(count, target.size))
+        standards[0] = 0
+        points, log_jacobians = map(
+            np.array, zip(*map(mode.approximation.place, standards), strict=True)
+        )
+        courses = target.courses(points)
+        energies, values = target.weighed(points, courses.signals)
+        mode.solves.append((points[:, target.inputs], courses.signals))
+        positions = Position(
+            standards, energies - log_jacobians, values, courses, (energies, standards)
+        )
+        order = np.argsort(positions.potential - (standards**2).sum(axis=1) / 2)
+        order = order[np.isfinite(energies[order])]
+        chosen = order[np.linspace(0, len(order) // 2, len(mode.members)).astype(int)]
+        one, step_size = np.float64(1), np.float64(_FIRST_STEP_SIZE)
+        tuning = Tuning(
+            mode.approximation, Geometry.flat(target.core_size), None, one, one, np.int64(1)
+        )
+        return [
+            (index, Chain(tuning, devices.taken(positions, row), step_size))
+            for index, row in zip(mode.members, chosen, strict=True)
+        ]
 
-    def _reshape(self) -> None:
-        for chains in self._by_mode():
-            if steps := [step for chain in chains for step in chain.history]:
-                places, slopes = [s.standard for s in steps], [s.slope for s in steps]
-                geometry = Geometry.learned(
-                    np.array(places), np.array(slopes), chains[0].approximation.axes
+    def _reshape(self, strictness: float) -> None:
+        for mode in self._modes:
+            geometry, emulator = self._chains[mode.members[0]].tuning.geometry, None
+            if mode.places:
+                places, slopes = map(np.concatenate, zip(*mode.places, strict=True))
+                geometry = Geometry.learned(places, slopes, mode.approximation.axes)
+            if self.emulating:
+                inputs, signals = map(np.concatenate, zip(*mode.solves, strict=True))
+                solved = np.isfinite(signals).all(axis=1)
+                emulator = Emulator.learned(inputs[solved], signals[solved])
+            aims = np.float64(self._acceptance), np.float64(strictness if emulator else 1.0)
+            tuning = jax.device_put(
+                Tuning(mode.approximation, geometry, emulator, *aims, np.int64(1))
+            )
+            for index in mode.members:
+                self._chains[index] = refreshed(
+                    self._target, self._chains[index]._replace(tuning=tuning)
                 )
-                for chain in chains:
-                    chain.geometry = geometry
 
     def _adapt(self, iterations: int) -> None:
-        self._advance(iterations, adapt=True)
-        for chains in self._by_mode():
-            step_size = float(np.exp(np.mean([np.log(chain.step_size) for chain in chains])))
-            for chain in chains:
-                chain.step_size = step_size
+        # A falling gain ends at the step that meets the target. Dual averaging ends well short
+        # of it in stages this brief.
+        records = self._advance(1.5 / (np.arange(iterations) + 3) ** 0.6)
+        self._steps = float(records.proposal.statistics.n_steps.mean())
+        for mode in self._modes:
+            logs = [np.log(np.asarray(self._chains[index].step_size)) for index in mode.members]
+            for index in mode.members:
+                self._chains[index] = self._chains[index]._replace(step_size=np.exp(np.mean(logs)))
 
-    def _advance(self, count: int, adapt: bool) -> list[list[Step]]:
-        def run(chain: _Chain, stop: threading.Event) -> list[Step]:
-            steps: list[Step] = []
-            while len(steps) < count and not stop.is_set():
-                key = chain.generator.integers(2**32, size=2, dtype=np.uint32)
-                step = self._transition(
-                    chain.approximation, chain.geometry, chain.last, chain.step_size, key
+    def _advance(self, gains: np.ndarray) -> Record:
+        keys = [
+            each.integers(2**32, size=(len(gains), 2), dtype=np.uint32) for each in self._generators
+        ]
+        run = self._together if devices.batching() else self._in_threads
+        records = run(gains, np.array(keys))
+        for mode in self._modes:
+            self._learn(mode, devices.taken(records, mode.members))
+        return records
+
+    def _learn(self, mode: _Neighbourhood, records: Record) -> None:
+        proposal, kept = records.proposal, records.accepted.copy()
+        if not mode.places:
+            # These were still finding the bulk of the posterior.
+            kept[:, : kept.shape[1] // 3] = False
+        mode.solves.append(
+            (np.vstack(proposal.core)[:, self._target.inputs], np.vstack(records.signals))
+        )
+        if kept.any():
+            geometry = devices.on_host(self._chains[mode.members[0]].tuning.geometry)
+            places, slopes = (
+                x[kept][:, : self._target.core_size]
+                for x in (proposal.standard, proposal.emulated[1])
+            )
+            mode.places.append((places, geometry.bent_slopes(places, slopes)))
+
+    def _in_threads(self, gains: np.ndarray, keys: np.ndarray) -> Record:
+        def run(index: int, stop: threading.Event) -> Record:
+            records = []
+            for gain, key in zip(gains, keys[index], strict=True):
+                chain, record = iterate(self._target.packed, (self._chains[index], gain, key))
+                records.append(devices.on_host(record))
+                self._chains[index] = Chain(
+                    chain.tuning, records[-1].position, np.asarray(chain.step_size)
                 )
-                steps.append(Step(*map(np.asarray, step)))
-                chain.last = steps[-1][:3]
-                if adapt:
-                    # A falling gain ends at the step that meets the target. Dual averaging
-                    # ends well short of it in stages this brief.
-                    excess = np.nan_to_num(steps[-1].acceptance_rate) - self._acceptance
-                    chain.step_size *= float(np.exp(excess * 1.5 / (len(steps) + 2) ** 0.6))
                 self._tick()
-            chain.history += steps
-            return steps
+                if stop.is_set():
+                    break
+            return devices.stacked(records)
 
-        return in_threads(run, self._chains)
+        return devices.stacked(in_threads(run, range(len(self._chains))))
 
-
-def _start_chain(
-    energy: Energy,
-    approximation: Approximation,
-    generator: np.random.Generator,
-) -> _Chain:
-    """From a draw of the approximation, pulled in until it is not far out in the tails."""
-    size = len(approximation.centre)
-    standard, floor = generator.normal(size=size), energy(np.asarray(approximation.centre))[0]
-    for _ in range(30):
-        (point, log_jacobian), pull_back = jax.vjp(approximation.place, standard)
-        value, slope = energy(np.asarray(point))
-        if value < floor + 2 * size:
-            break
-        standard = standard * 0.7
-    state = standard, np.asarray(value - log_jacobian), np.asarray(pull_back((slope, -1.0))[0])
-    return _Chain(generator, approximation, state, Geometry.flat(size))
-
-
-def _transition(
-    coordinates: Coordinates,
-    approximation: Approximation,
-    geometry: Geometry,
-    state: tuple[Array, Array, Array],
-    step_size: Array,
-    key: Array,
-) -> Step:
-    standard, potential, slope = state
-    straight, slope = geometry.straighten(standard, slope)
-
-    def moved_potential(offset: Array) -> Array:
-        point, log_jacobian = approximation.place(geometry.bend(straight + geometry.scale @ offset))
-        return coordinates.energy(point) - log_jacobian
-
-    start_kernel, sample_kernel = hmc(moved_potential, algo="NUTS")
-    start = start_kernel(
-        ParamInfo(jnp.zeros_like(standard), potential, geometry.scale.T @ slope),
-        num_warmup=0,
-        step_size=step_size,
-        adapt_step_size=False,
-        adapt_mass_matrix=False,
-        max_tree_depth=_MOST_DOUBLINGS,
-        rng_key=jax.random.wrap_key_data(key),
-    )
-    end = sample_kernel(start)
-    straight = straight + geometry.scale @ end.z
-    standard = geometry.bend(straight)
-    return Step(
-        standard=standard,
-        potential=end.potential_energy,
-        slope=geometry.bend_slope(standard, jnp.linalg.solve(geometry.scale.T, end.z_grad)),
-        point=approximation.place(standard)[0],
-        energy=end.energy,
-        acceptance_rate=end.accept_prob,
-        n_steps=end.num_steps,
-        diverging=end.diverging,
-        step_size=step_size,
-    )
+    def _together(self, gains: np.ndarray, keys: np.ndarray) -> Record:
+        count = len(self._chains)
+        rows = np.arange(count + -count % jax.local_device_count()) % count
+        chains, records = devices.stacked([self._chains[row] for row in rows]), []
+        for gain, key in zip(gains, keys[rows].swapaxes(0, 1), strict=True):
+            row = chains, np.full(len(rows), gain), key
+            chains, record = devices.sharded(iterate)(self._target.packed, row)
+            records.append(jax.block_until_ready(record))
+            for _ in range(count):
+                self._tick()
+        self._chains = [devices.taken(devices.on_host(chains), index) for index in range(count)]
+        return jax.tree.map(lambda each: each.swapaxes(0, 1)[:count], devices.stacked(records))

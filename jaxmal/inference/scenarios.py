@@ -2,7 +2,6 @@
 
 import itertools
 from collections.abc import Mapping
-from typing import NamedTuple
 
 import jax
 import numpy as np
@@ -11,7 +10,7 @@ from jax import Array
 
 from jaxmal.analysis.simulation import busiest_jacobians
 from jaxmal.errors import SolverError
-from jaxmal.inference.history import history
+from jaxmal.inference.history import Past, history
 from jaxmal.interventions.schedule import cost_per_person
 from jaxmal.models.base import Model
 from jaxmal.solve.fixed import integrate_fixed, stable_step
@@ -20,31 +19,22 @@ from jaxmal.units import new_year
 ALL = "all"
 
 
-class Past(NamedTuple):
-    """What the scenarios share. Arrays have a row per draw.
-
-    Attributes:
-        start: The day on which the model is at equilibrium.
-        effects: Of each year from `first_year` on, or None if years are alike.
-        people_scale: Real people for each one in the model, in each year compared.
-    """
-
-    start: float
-    effects: np.ndarray | None
-    first_year: int
-    people_scale: np.ndarray
-
-
 def compare(
-    courses: Mapping[str, tuple[Model, Mapping[str, np.ndarray]]], past: Past, years: range
+    courses: Mapping[str, tuple[Model, Mapping[str, np.ndarray]]],
+    past: Past,
+    people_scale: np.ndarray,
+    years: range,
 ) -> pd.DataFrame:
-    """Each course is a model and its draws. The first is the one that cases are averted from."""
+    """Each course is a model and its draws. The first is the one that cases are averted from.
+
+    `people_scale` is the number of real people for each one in the model, in each year.
+    """
     edges = np.array([new_year(year) for year in range(years.start, years.stop + 1)])
     frames, baseline = [], None
     for name, (model, draws) in courses.items():
         groups = list(model.people_by_group())
-        cases = _cases(model, draws, past, edges) * past.people_scale[None, :, None]
-        cost = _costs(model, edges) * past.people_scale[:, None]
+        cases = _cases(model, draws, past, edges) * people_scale[None, :, None]
+        cost = _costs(model, edges) * people_scale[:, None]
         cases, cost, labels = _with_totals(cases), _with_totals(cost), [*groups, ALL]
         if len(groups) == 1:
             cases, cost, labels = cases[..., 1:], cost[..., 1:], [ALL]

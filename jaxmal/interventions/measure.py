@@ -10,10 +10,12 @@ import numpy as np
 
 from jaxmal.errors import InputError
 from jaxmal.interventions.effects import EFFECTS, Decay, Effects
-from jaxmal.parameters import Limit, Role, Scalar, parameter
+from jaxmal.parameters import Limit, Role, Scalar, parameter, show
 from jaxmal.units import DAYS_PER_YEAR, to_date
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(48)
+# The keys that matter to a budget, and not to transmission.
+BUYING_KEYS = ("cost", "round_cost", "cost_growth", "min_coverage", "max_coverage")
 _NEEDS_RENEWAL = (
     "a steady coverage of something that fades needs renewed_every_years, since its effects "
     "are averaged over that time."
@@ -40,6 +42,9 @@ class Intervention(Effects):
         cost: Per person covered per year.
         coverage: The steady share of people who use it (u), until its first round if it has any.
         max_coverage: The most that a plan may buy.
+        min_coverage: The least.
+        cost_growth: The last people cost more to reach: the cost per person covered is
+            multiplied by 1 + cost_growth·coverage.
         slot: Measures that share a slot exclude each other.
         groups: The host groups or age bands that it is offered to. Empty means everyone.
         exposure: The share of attempts made while the measure is in use. Default 1.
@@ -57,6 +62,8 @@ class Intervention(Effects):
     renewed_every_years: Scalar | None = parameter("positive", default=None)
     retention: Decay | None = None
     rounds: tuple[Round, ...] = ()
+    min_coverage: Scalar | None = parameter("probability", default=None)
+    cost_growth: Scalar | None = parameter(default=None)
     # Users lost per day. Only a measure that `schedule.in_force` returns has one.
     loss_rate: Scalar | None = eqx.field(default=None, init=False, repr=False)
 
@@ -88,6 +95,12 @@ class Intervention(Effects):
                 lambda: f"has no effect. Give a preset, or one or more of: {', '.join(EFFECTS)}.",
             ),
             self.attempts_limit(),
+            Limit(
+                self.effect("min_coverage") <= self.max_coverage,
+                lambda: (
+                    f"min_coverage {show(self.min_coverage)} and max_coverage {show(self.max_coverage)} clash."
+                ),
+            ),
             Limit(
                 self.exposure is None or self.kill is not None or self.repel is not None,
                 lambda: "exposure scales kill and repel, and this measure has neither.",

@@ -13,15 +13,10 @@ from jax import Array
 
 from jaxmal.interventions.effects import weibull
 from jaxmal.interventions.measure import Intervention, Round, slots
-from jaxmal.parameters import ROUNDING, Limit, Scalar, is_traced, show
+from jaxmal.parameters import ROUNDING, Limit, Scalar, array_module, show
 from jaxmal.units import DAYS_PER_YEAR, to_date
 
 Measures: TypeAlias = Mapping[str, Intervention]
-
-
-def array_module(tree: Any) -> Any:
-    """NumPy where the values are known, so that checking a study compiles nothing."""
-    return jnp if is_traced(tree) else np
 
 
 def round_dates(measures: Measures) -> Any:
@@ -123,17 +118,16 @@ def years_of_use(measure: Intervention, start: float, end: float) -> float:
 def cost_per_person(measure: Intervention, start: float, end: float) -> float:
     """A round with a `round_cost` is paid for on its date, and any other use by the year."""
     dates = [each.date for each in measure.rounds]
-    total = measure.cost * years_of_use(
-        measure, start, np.clip(min(dates, default=end), start, end)
-    )
+    growth = measure.effect("cost_growth")
+    before = years_of_use(measure, start, np.clip(min(dates, default=end), start, end))
+    total = measure.cost * before * (1 + growth * measure.coverage)
     for each, following in zip(measure.rounds, [*dates[1:], np.inf], strict=False):
-        price = measure.product(each).round_cost
+        price, dearer = measure.product(each).round_cost, 1 + growth * each.coverage
         if price is None:
-            total += measure.cost * years_of_use(
-                measure, *np.clip([each.date, following], start, end)
-            )
+            use = years_of_use(measure, *np.clip([each.date, following], start, end))
+            total += measure.cost * use * dearer
         elif start <= each.date < end:
-            total += price * each.coverage
+            total += price * each.coverage * dearer
     return float(total)
 
 
@@ -157,7 +151,22 @@ def slot_limits(measures: Measures) -> list[Limit]:
             ),
         )
 
-    return [_slot_spellings(measures)] + [
+    def least(names: list[str]) -> Limit:
+        total = sum(measures[name].effect("min_coverage") for name in names)
+        keys = [
+            f"interventions.{name}.min_coverage"
+            for name in names
+            if measures[name].min_coverage is not None
+        ]
+        return Limit(
+            total <= 1 + ROUNDING,
+            lambda: (
+                f"{' and '.join(keys)} clash: they add up to {show(total)}, but nobody has two "
+                f"measures of the slot {measures[names[0]].slot!r}."
+            ),
+        )
+
+    return [_slot_spellings(measures), *map(least, slots(measures))] + [
         limit(names, day)
         for names in slots(measures)
         if len(names) > 1

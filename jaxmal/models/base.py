@@ -16,7 +16,7 @@ from jax import Array
 
 from jaxmal.errors import InputError, suggestion
 from jaxmal.interventions import schedule
-from jaxmal.interventions.measure import Intervention, apply_to_parameter
+from jaxmal.interventions.measure import BUYING_KEYS, Intervention, apply_to_parameter
 from jaxmal.models.covariate import Covariate
 from jaxmal.models.seasonality import Seasonality
 from jaxmal.models.system import System, Timeline
@@ -160,7 +160,7 @@ class Model(Parameters):
     def transmission_parameters(self) -> tuple[str, ...]:
         """The paths that the yearly average system can depend on."""
         elsewhere = re.compile(
-            r"(seasonality|covariate)\..*|interventions\.[^.]+\.(cost|round_cost|max_coverage|rounds\..*)"
+            rf"(seasonality|covariate)\..*|interventions\.[^.]+\.({'|'.join(BUYING_KEYS)}|rounds\..*)"
         )
         return tuple(path for path in self.parameters() if not elsewhere.fullmatch(path))
 

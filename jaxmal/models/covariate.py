@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxmal.parameters import Limit, Parameters, Scalar, parameter
+from jaxmal.parameters import Limit, Parameters, Scalar, is_traced, parameter
 from jaxmal.smoothing import eased
 from jaxmal.units import DAYS_PER_YEAR, to_day, to_days
 
@@ -25,7 +25,9 @@ class Covariate(Parameters):
         dry_share: For a factor in proportion to the series: what is left of it at 0.
         effect: For a log-linear factor instead: its log per standard deviation of the series.
         dates: The middle of each period, as ISO dates.
-        values: The series.
+        values: The series. They are data, not parameters.
+        reference: How many of them set the mean and the average season, if not all. Values added
+            for a forecast must not rescale the past.
     """
 
     name: str = eqx.field(static=True)
@@ -33,7 +35,10 @@ class Covariate(Parameters):
     dry_share: Scalar | None = parameter("probability", default=None)
     effect: Scalar | None = parameter("real", default=None)
     dates: tuple[str, ...] = eqx.field(static=True, default=(), converter=tuple, repr=False)
-    values: tuple[float, ...] = eqx.field(static=True, default=(), converter=tuple, repr=False)
+    values: tuple[float, ...] = eqx.field(
+        default=(), converter=tuple, repr=False, metadata={"role": None}
+    )
+    reference: int | None = eqx.field(static=True, default=None, init=False, repr=False)
 
     def limits(self) -> list[Limit]:
         dates, values = self.dates, self.values
@@ -49,25 +54,27 @@ class Covariate(Parameters):
             ),
             Limit(bool(np.all(np.diff(days) >= 1)), lambda: "dates must be in order, each once."),
             Limit(
-                self.dry_share is None or min(values, default=0) >= 0,
+                self.dry_share is None or is_traced(values) or min(values, default=0) >= 0,
                 lambda: f"{self.name} has negative values, so give effect in place of dry_share.",
             ),
         ]
 
     def factor(self, time: Scalar) -> Array:
-        values = np.array(self.values)
-        if not np.ptp(values):
-            # No rain at all, like constant rain, says nothing about the season.
-            return jnp.ones(())
-        days, levels = _with_average_season(self.dates, self.values)
+        days, spread_out = _with_average_season(self.dates, self.reference)
+        values = jnp.array(self.values, dtype=float)
+        levels, values = jnp.concatenate([values, spread_out @ values]), values[: self.reference]
+        levels, days = levels[np.argsort(days)], np.sort(days)
+        # No rain at all, like constant rain, says nothing about the season.
+        varies = jnp.ptp(values) > 0
         time = time - self.lag_days
         first, last = days[0] + DAYS_PER_YEAR / 2, days[-1] - DAYS_PER_YEAR / 2
         time = time + DAYS_PER_YEAR * jnp.maximum(jnp.ceil((first - time) / DAYS_PER_YEAR), 0)
         time = time - DAYS_PER_YEAR * jnp.maximum(jnp.ceil((time - last) / DAYS_PER_YEAR), 0)
         level = eased(time, days, levels)
         if self.dry_share is not None:
-            return self.dry_share + (1 - self.dry_share) * level / values.mean()
-        slope = self.effect / values.std()
+            ratio = level / jnp.where(varies, values.mean(), 1.0)
+            return jnp.where(varies, self.dry_share + (1 - self.dry_share) * ratio, 1.0)
+        slope = self.effect * varies / jnp.sqrt(jnp.where(varies, values.var(), 1.0))
         return (
             jnp.exp(slope * (level - values.mean()))
             / jnp.exp(slope * (values - values.mean())).mean()
@@ -76,18 +83,20 @@ class Covariate(Parameters):
 
 @functools.lru_cache(maxsize=8)
 def _with_average_season(
-    dates: tuple[str, ...], values: tuple[float, ...]
+    dates: tuple[str, ...], reference: int | None
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The series, with two years of its monthly means at either end."""
+    """The days of the series, then of the monthly means that fill its gaps and two years at either
+    end; and the matrix that gives those means from the values."""
     days, width = to_days(dates) + 0.5, DAYS_PER_YEAR / _SEASON_POINTS
-    months, index = np.unique(days % DAYS_PER_YEAR // width, return_inverse=True)
-    means = np.bincount(index, values) / np.bincount(index)
+    month = days % DAYS_PER_YEAR // width
+    months = np.unique(month[:reference])
+    members = (months[:, None] == month) & (np.arange(len(days)) < (reference or len(days)))
     filler = np.arange(
         days[0] // width - 2 * _SEASON_POINTS, days[-1] // width + 2 * _SEASON_POINTS + 1
     )
     filler = filler[
         np.abs(np.subtract.outer((filler + 0.5) * width, days)).min(axis=1) > 0.9 * width
     ]
-    days = np.append(days, (filler + 0.5) * width)
-    levels = np.append(values, np.interp(filler, months, means, period=_SEASON_POINTS))
-    return np.sort(days), levels[np.argsort(days)]
+    blend = [np.interp(filler, months, row, period=_SEASON_POINTS) for row in np.eye(len(months))]
+    means = members / members.sum(axis=1, keepdims=True)
+    return np.append(days, (filler + 0.5) * width), np.array(blend).T @ means

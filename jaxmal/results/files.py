@@ -6,14 +6,30 @@ import os
 import tempfile
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+from jaxmal.data.spreadsheet import as_text
 from jaxmal.errors import InputError
 from jaxmal.estimates import plain
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+SCRATCH_PREFIX = ".writing-"
 
 
 def to_json(content: Any) -> str:
     return json.dumps(plain(content), indent=2, allow_nan=False) + "\n"
+
+
+def to_csv(table: "pd.DataFrame", marked: bool = False) -> str:
+    """With text kept from running as a formula. `marked` lets Excel see that it is UTF-8."""
+    table, words = table.copy(), table.select_dtypes(exclude="number").columns
+    table[words] = table[words].map(lambda cell: as_text(cell) if isinstance(cell, str) else cell)
+    text = table.rename(columns=as_text).to_csv(
+        index=False, float_format="%.12g", lineterminator="\n"
+    )
+    return "\ufeff" * (marked and not text.isascii()) + text
 
 
 def check_file(path: Path, force: bool) -> None:
@@ -53,7 +69,7 @@ def staged(folder: Path, replacing: Iterable[str] = ()) -> Iterator[Path]:
     names, created = list(replacing), not folder.exists()
     folder.mkdir(parents=True, exist_ok=True)
     try:
-        with tempfile.TemporaryDirectory(prefix=".writing-", dir=folder) as scratch:
+        with tempfile.TemporaryDirectory(prefix=SCRATCH_PREFIX, dir=folder) as scratch:
             yield Path(scratch)
             for name in names:
                 (folder / name).unlink(missing_ok=True)

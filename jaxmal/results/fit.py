@@ -7,20 +7,22 @@ from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 import tomli_w
 import xarray as xr
 
 from jaxmal.data.series import CaseSeries
 from jaxmal.errors import InputError
+from jaxmal.formats import as_html, sampling_line
 from jaxmal.models.base import Model
 from jaxmal.results.files import check_folder, staged, to_json
 from jaxmal.study.schema import DataSection
 from jaxmal.study.study import Study, load
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 SUMMARY, POSTERIOR, STUDY, DATA = "summary.json", "posterior.nc", "study.toml", "data.csv"
-ANALYSIS, PLAN = "analysis.json", "plan.json"
-_FILES = (SUMMARY, POSTERIOR, STUDY, DATA, ANALYSIS, PLAN)
+ANALYSIS, PLAN, FRONTIER, REPORT = "analysis.json", "plan.json", "frontier.json", "report.html"
+_FILES = (SUMMARY, POSTERIOR, STUDY, DATA, ANALYSIS, PLAN, FRONTIER, REPORT)
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -75,12 +77,25 @@ class Fit:
         study = self.study.changed(self.model.replace(values), fixed=fixed)
         return dataclasses.replace(self, study=study)
 
-    def __repr__(self) -> str:
-        import pandas as pd
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each estimate: its median, 90% interval, R-hat, ESS and what the prior lost."""
+        table = pd.DataFrame.from_dict(self.summary["estimates"], "index")
+        return table.drop(columns="prior", errors="ignore").rename_axis("parameter")
 
-        table = pd.DataFrame(self.summary["estimates"]).T[["median", "lower", "upper"]]
-        shown = table.astype(float).to_string(float_format="{:.3g}".format)
+    def to_xarray(self) -> xr.Dataset:
+        """The draws, over chain and draw."""
+        return self.posterior["posterior"].to_dataset()
+
+    def __repr__(self) -> str:
+        shown = self.to_frame()[["median", "lower", "upper"]].to_string(
+            float_format="{:.3g}".format
+        )
         return "\n".join([shown, *self.summary["warnings"]])
+
+    def _repr_html_(self) -> str:
+        return as_html(
+            self.to_frame(), [sampling_line(self.summary["diagnostics"]), *self.summary["warnings"]]
+        )
 
     def save(self, folder: str | Path, force: bool = False) -> None:
         """Write a folder that `load_fit` opens, wherever it is moved to."""
@@ -89,7 +104,7 @@ class Fit:
     @classmethod
     def load(cls, folder: str | Path) -> Self:
         folder = Path(folder)
-        summary = _read_summary(folder)
+        summary = read_summary(folder)
         try:
             posterior = xr.load_datatree(folder / POSTERIOR, engine="h5netcdf")
             data = CaseSeries.from_csv((folder / DATA).read_bytes().decode("utf-8"))
@@ -114,6 +129,13 @@ def check_destination(folder: Path, force: bool) -> None:
 def save_fit(fit: Fit, folder: Path, force: bool, extras: Mapping[str, Any]) -> None:
     """`extras` are further JSON files by name, saved along with the fit or not at all."""
     check_destination(folder, force)
+    write_files(
+        folder, fit_files(fit) | {name: to_json(each).encode() for name, each in extras.items()}
+    )
+
+
+def fit_files(fit: Fit) -> dict[str, bytes]:
+    """Built in memory, so that a full disk is an ordinary error and not one inside HDF5."""
     if not fit.model.name:
         raise InputError(
             f'{type(fit.model).__name__}: needs a name, such as name = "my-model", to be saved.'
@@ -124,16 +146,30 @@ def save_fit(fit: Fit, folder: Path, force: bool, extras: Mapping[str, Any]) -> 
         + tomli_w.dumps(study.to_document()),
         DATA: fit.data.to_csv(),
         SUMMARY: to_json(fit.summary),
-        **{name: to_json(content) for name, content in extras.items()},
     }
+    posterior = bytes(fit.posterior.to_netcdf(engine="h5netcdf"))
+    return {name: text.encode() for name, text in texts.items()} | {POSTERIOR: posterior}
+
+
+def write_files(folder: Path, files: Mapping[str, bytes]) -> None:
     with staged(folder, replacing=_FILES) as scratch:
-        for name, text in texts.items():
-            (scratch / name).write_text(text, encoding="utf-8", newline="")
-        # Built in memory, so that a full disk is an ordinary error and not one inside HDF5.
-        (scratch / POSTERIOR).write_bytes(fit.posterior.to_netcdf(engine="h5netcdf"))
+        for name, content in files.items():
+            (scratch / name).write_bytes(content)
 
 
-def _read_summary(folder: Path) -> dict[str, Any]:
+def upgraded_plan(plan: Mapping[str, Any]) -> dict[str, Any]:
+    """A plan.json of format 1 was a steady mix for a yearly budget, and counted no cases."""
+    return {
+        "budget_kind": "yearly",
+        "effects": {},
+        "schedule": None,
+        "worst": None,
+        "target": None,
+        **plan,
+    }
+
+
+def read_summary(folder: Path) -> dict[str, Any]:
     if not (folder / SUMMARY).is_file():
         cause = f"has no {SUMMARY}" if folder.is_dir() else "is not a folder"
         raise InputError(f"{folder}: {cause}. Name the --out folder of a fit.")
@@ -147,4 +183,8 @@ def _read_summary(folder: Path) -> dict[str, Any]:
             f"{folder}: is in format {version}, and this jaxmal reads up to {FORMAT_VERSION}. "
             "Upgrade jaxmal to open it."
         )
+    if version == 1:
+        # It had one method, and warnings without flags. Its study reads as it is.
+        summary["flags"] = ["unflagged"] * len(summary.get("warnings", []))
+        summary.get("diagnostics", {}).setdefault("method", "nuts")
     return summary

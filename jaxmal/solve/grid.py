@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxmal.interventions.schedule import array_module
 from jaxmal.models.system import Timeline
+from jaxmal.parameters import array_module
 
 # A round jolts the feeding cycle, whose fastest modes a step near the stable limit cannot follow.
 # These are in units of that step.

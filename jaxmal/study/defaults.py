@@ -9,16 +9,24 @@ from jaxmal.units import DAYS_PER_YEAR
 GROUP = "everyone"
 SIZE = f"groups.{GROUP}.size"
 RECOVERY = f"groups.{GROUP}.recovery_rate"
+IMMUNITY_SCALE = "immunity.scale"
+GROUP_REPORTING, GROUP_NOISE = "observation.group_reporting.", "observation.group_overdispersion"
 
 R0 = (0.7, 20.0)
+# Untreated infections last 100 to 600 days.
+RECOVERY_PRIOR = (0.0017, 0.01)
 NUISANCE = {
     "observation.reporting": (0.1, 0.6),
     "observation.overdispersion": (0.05, 0.7),
+    "observation.drift": (0.1, 0.8),
+    "observation.drift_days": (45.0, 730.0),
     "variation.spread": (0.05, 0.6),
 }
-HARMONICS = 2
-# Recorded cases per person per year.
-_IMMUNITY_MATTERS = 0.1
+PERSISTENCE = 0.7
+GROUP_REPORTING_PRIOR, GROUP_NOISE_PRIOR = (0.4, 2.5), (0.03, 0.5)
+HARMONICS = 3
+# Recorded cases per person per year that the default immunity leaves room for.
+_ORDINARY_INCIDENCE = 0.4
 DRY_SHARE = 0.2
 COVARIATE = {
     "covariate.lag_days": (7.0, 60.0),
@@ -28,9 +36,9 @@ COVARIATE = {
 
 
 def model_document() -> Document:
-    """One group, bitten by Anopheles gambiae on a three-day feeding cycle."""
+    """The immune model, bitten by Anopheles gambiae on a three-day feeding cycle."""
     return {
-        "model": "questing-resting",
+        "model": "immune",
         "vectors": {
             "attempt_rate": 1.6,
             "resting_exit_rate": 0.43,
@@ -41,12 +49,29 @@ def model_document() -> Document:
         "groups": {
             GROUP: {
                 "size": 10_000.0,
-                "recovery_rate": 0.005,
+                "recovery_rate": 0.004,
                 "feed_probability": 0.9,
                 "kill_probability": 0.0,
-                "host_infection_probability": 0.3,
-                "vector_infection_probability": 0.1,
+                "host_infection_probability": 0.55,
+                "vector_infection_probability": 0.068,
+                "exit_rate": 1.3e-4,
             }
+        },
+        "ages": {"under5": {"years": 5.0}, "school_age": {"years": 10.0}, "adults": {}},
+        "hosts": {
+            "incubation_rate": 0.0833,
+            "clinical_exit_rate": 0.2,
+            "clinical_share": 0.792,
+            "treated_share": 0.28,
+            "treated_infectivity": 0.32,
+            "asymptomatic_infectivity": 0.24,
+        },
+        "immunity": {
+            "waning_rate": 9.13e-5,
+            "scale": 12.0,
+            "infection_power": 0.56,
+            "illness_power": 0.44,
+            "undetected_share": 0.16,
         },
         "importation": {"rate": 0.0},
     }
@@ -57,33 +82,23 @@ def season_prior(harmonic: int) -> tuple[float, float]:
 
 
 def recorded_incidence(series: CaseSeries, people: float) -> float:
-    """Counts per person per day."""
-    known = ~np.isnan(series.cases)
+    """Counts per person per year, had every report come."""
+    known = series.counted()
     days = (series.end - series.start).astype(float) + 1
     exposure = days * (people if series.population is None else series.population)
-    return float(series.cases[known].sum() / exposure[known].sum())
-
-
-def model_warnings(series: CaseSeries, people: float) -> list[str]:
-    """Where the default model should not be believed."""
-    yearly = DAYS_PER_YEAR * recorded_incidence(series, people)
-    if yearly < _IMMUNITY_MATTERS:
-        return []
-    return [
-        f"At {yearly:.2g} recorded cases a person a year, people are partly immune. The default "
-        "model has no immunity, so it understates R0 and overstates what measures achieve. Fit "
-        'a study with model = "immune" before planning on it.'
-    ]
+    if series.completeness is not None:
+        exposure = exposure * np.nan_to_num(series.completeness, nan=1.0)
+    return float(DAYS_PER_YEAR * series.cases[known].sum() / exposure[known].sum())
 
 
 def importation_rate(incidence: float) -> float:
     """1% of infections, if one in five is recorded. Counts cannot tell the true share."""
-    return _rounded(0.05 * incidence)
+    return _rounded(0.05 * incidence / DAYS_PER_YEAR)
 
 
-def least_recovery_rate(incidence: float) -> float:
-    """Nobody is infected again before recovering, so frequent cases need quick recovery."""
-    return _rounded(8 * incidence)
+def immunity_scale(usual: float, incidence: float) -> float:
+    """Immunity caps episodes at about one a year, so frequent cases need it to come more slowly."""
+    return _rounded(usual * max(1.0, incidence / _ORDINARY_INCIDENCE))
 
 
 def _rounded(value: float) -> float:

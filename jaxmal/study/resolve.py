@@ -1,39 +1,50 @@
 """A study and a series together: which data to read, and the defaults that depend on it."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
+import jax
 import numpy as np
 
+from jaxmal.analysis.equilibria import equilibrium
 from jaxmal.data.series import CaseSeries
 from jaxmal.errors import InputError, suggestion
+from jaxmal.inference.evidence import Evidence, counted_groups
+from jaxmal.inference.history import RUN_IN_DAYS
 from jaxmal.models.base import Model
 from jaxmal.models.seasonality import Seasonality
 from jaxmal.study import defaults
-from jaxmal.study.study import Study, checked_priors
+from jaxmal.study.study import Study, checked_priors, with_group_reporting
 
 if TYPE_CHECKING:
+    from jaxmal.data import CaseData
     from jaxmal.inference.calibration import Calibration
 
 _FEWEST_COUNTS = 8
+# Recorded cases per person per year: more than one is suspect, and this many is a mistake.
+_MOST_INCIDENCE = 45
 # A period this long averages the seasons away.
 _SEASONLESS_DAYS = 180
 
 
 def read_series(study: Study, data: Any, reading: Mapping[str, Any]) -> CaseSeries:
     """`data` and `reading` take precedence over the study's `[data]`."""
-    from jaxmal.data import CaseData, read_cases
+    from jaxmal.data import CaseData
 
-    settings = study.settings
     if isinstance(data, CaseData):
         reading = dict(reading)
         data = data.series(reading.pop("location", None))
-    if isinstance(data, CaseSeries):
-        if reading:
-            raise InputError(
-                f"{next(iter(reading))}: the data is already read. Give it to read_cases."
-            )
-        return data
+    if not isinstance(data, CaseSeries):
+        return read_places(study, data, reading).series()
+    if reading:
+        raise InputError(f"{next(iter(reading))}: the data is already read. Give it to read_cases.")
+    return data
+
+
+def read_places(study: Study, data: Any, reading: Mapping[str, Any]) -> "CaseData":
+    from jaxmal.data import read_cases
+
+    settings = study.settings
     options = settings.data.relative_to(settings.folder).model_dump(exclude_defaults=True)
     path = options.pop("path", None)
     if data is None and path is None:
@@ -47,16 +58,14 @@ def read_series(study: Study, data: Any, reading: Mapping[str, Any]) -> CaseSeri
         options = {
             name: each for name, each in options.items() if not name.startswith("population")
         }
-    return read_cases(
-        settings.folder / path if data is None else data, **options | dict(reading)
-    ).series()
+    return read_cases(settings.folder / path if data is None else data, **options | dict(reading))
 
 
 def resolve(study: Study, series: CaseSeries) -> tuple[Study, list[str]]:
     """The study with every prior spelt out, and notes on what was assumed."""
     _require_counts(series)
     settings, model, notes = study.settings, with_covariate(study.model, series), list[str]()
-    entries = {path: (prior.lower, prior.upper) for path, prior in settings.priors.items()}
+    entries = {path: prior.ends for path, prior in settings.priors.items()}
     chosen = settings.given | {*entries}
     abundance = model.abundance_path()
 
@@ -67,24 +76,20 @@ def resolve(study: Study, series: CaseSeries) -> tuple[Study, list[str]]:
         entries = {"r0": defaults.R0} | entries
         if settings.has_model:
             notes.append(f"The study has no priors, so R0 is fitted in place of its {abundance}.")
-
+    if not settings.has_model and defaults.RECOVERY not in chosen:
+        entries[defaults.RECOVERY] = defaults.RECOVERY_PRIOR
     if not {*entries} & {"r0", *model.parameters()}:
         notes.append("No parameter of the model has a prior, so its R0 is taken as known.")
 
-    seasonal = (series.end - series.start).astype(int).max() < _SEASONLESS_DAYS
-    # A fitted season would compete with the covariate for the same signal.
-    seasonal &= model.covariate is None
-    if model.seasonality is None and seasonal and abundance is not None:
-        zeros = (0.0,) * defaults.HARMONICS
-        model = model.with_fields(seasonality=Seasonality(zeros, zeros)).replace({})
-    for path in model.parameters():
-        if path.startswith("seasonality.") and path not in chosen:
-            entries[path] = defaults.season_prior(int(path.rsplit(".", 1)[1]))
-        elif path in defaults.COVARIATE and path not in chosen:
-            entries[path] = defaults.COVARIATE[path]
-    entries |= {path: ends for path, ends in defaults.NUISANCE.items() if path not in chosen}
-
+    model = _with_seasons(model, series)
+    usual = _usual_priors(model, series)
     nuisance = settings.nuisance
+    if "variation.persistence" not in chosen:
+        nuisance = nuisance.replace({"variation.persistence": defaults.PERSISTENCE})
+    if "observation.drift" in chosen - {*entries} and not nuisance.observation.drift:
+        del usual["observation.drift_days"]
+    entries |= {path: ends for path, ends in usual.items() if path not in chosen}
+    nuisance = with_group_reporting(nuisance, entries)
     if abundance is None:
         entries.pop("variation.spread", None)
         nuisance = nuisance.replace({"variation.spread": 0.0})
@@ -93,25 +98,61 @@ def resolve(study: Study, series: CaseSeries) -> tuple[Study, list[str]]:
         raise InputError(
             f"{settings.source}: every parameter is fixed, so there is nothing to fit."
         )
-    if model.covariate is not None and len({*model.covariate.values}) == 1:
-        notes.append(f"{model.covariate.name} never varies, so it has no effect on the fit.")
-    if unused := [
-        name for name in series.covariates if not model.covariate or name != model.covariate.name
-    ]:
-        notes.append(
-            f"The fit does not use {', '.join(unused)}. Name one under [covariate] to use it."
-        )
-    if series.surveys:
-        notes.append("The fit does not use the surveys. Compare them with its prevalence yourself.")
-    if series.completeness is not None:
-        notes.append(
-            "The fit does not use the reporting completeness: counts are taken as they are."
-        )
     priors = checked_priors(entries, model, nuisance)
-    return study.changed(model, priors=priors, nuisance=nuisance, has_model=True), [
-        *settings.notes,
-        *notes,
-    ]
+    study = study.changed(model, priors=priors, nuisance=nuisance, has_model=True)
+    return study, [*settings.notes, *notes, *_notes_on_evidence(study, series)]
+
+
+def _with_seasons(model: Model, series: CaseSeries) -> Model:
+    seasonal = (series.end - series.start).astype(int).max() < _SEASONLESS_DAYS
+    # A fitted season would compete with the covariate for the same signal.
+    if model.seasonality or model.covariate or not seasonal or model.abundance_path() is None:
+        return model
+    zeros = (0.0,) * defaults.HARMONICS
+    return model.with_fields(seasonality=Seasonality(zeros, zeros)).replace({})
+
+
+def _usual_priors(model: Model, series: CaseSeries) -> dict[str, tuple[float, float]]:
+    """For what is fitted unless the study gives it a value."""
+    usual = {}
+    for path in model.parameters():
+        if path.startswith("seasonality."):
+            usual[path] = defaults.season_prior(int(path.rsplit(".", 1)[1]))
+        elif path in defaults.COVARIATE:
+            usual[path] = defaults.COVARIATE[path]
+    if groups := counted_groups(series, list(model.people_by_group()))[0]:
+        usual[defaults.GROUP_NOISE] = defaults.GROUP_NOISE_PRIOR
+        usual |= {defaults.GROUP_REPORTING + x: defaults.GROUP_REPORTING_PRIOR for x in groups[:-1]}
+    return usual | defaults.NUISANCE
+
+
+def _notes_on_evidence(study: Study, series: CaseSeries) -> Iterator[str]:
+    model, eirs, covariate = study.model, study.settings.eir, study.model.covariate
+    layout = Evidence.of(series, list(model.people_by_group()), eirs).layout
+    for name in study.settings.nuisance.observation.group_reporting:
+        if name not in layout.groups:
+            raise InputError(
+                f"{defaults.GROUP_REPORTING}{name}: the data has no counts for it. "
+                f"{suggestion(name, layout.groups)}"
+            )
+    if eirs and jax.eval_shape(lambda: equilibrium(model, disease_free=True)).eir is None:
+        raise InputError("eir: this model has no EIR. Give it infectious_bites.")
+    if covariate is not None and len({*covariate.values}) == 1:
+        yield f"{covariate.name} never varies, so it has no effect on the fit."
+    if unused := [name for name in series.covariates if not covariate or name != covariate.name]:
+        yield f"The fit does not use {', '.join(unused)}. Name one under [covariate] to use it."
+    if outside := len(series.surveys) + len(eirs) - len(layout.survey_days + layout.eir_spans):
+        yield (
+            f"{outside} of the surveys and EIR measurements lie outside {series.labels[0]} to "
+            f"{series.labels[-1]}, and are not used."
+        )
+    if series.completeness is not None:
+        yield (
+            "Each count is taken to hold its period's completeness of the cases. Where that is "
+            "unknown its mean stands in, and where it is 0 the count is left out."
+        )
+    if layout.edges[-1] - layout.edges[0] < RUN_IN_DAYS - 7:
+        yield "Under two years of counts cannot tell the season from the trend."
 
 
 def with_covariate(model: Model, series: CaseSeries) -> Model:
@@ -134,13 +175,19 @@ def with_covariate(model: Model, series: CaseSeries) -> Model:
 
 
 def calibration_of(resolved: Study, series: CaseSeries) -> "Calibration":
+    """Its step is yet to be chosen."""
     from jaxmal.inference.calibration import Calibration
 
-    settings = resolved.settings
+    settings, years = resolved.settings, range(0)
     # A fitted parameter's own value must not matter, or a saved study would not fit the same.
     centred = {path: prior.median for path, prior in settings.priors.items()}
     model = resolved.model.taking(centred).without_idle_measures(keep=settings.priors)
-    return Calibration(model, settings.nuisance, settings.priors, series, settings.fit.step)
+    nuisance = settings.nuisance.taking(centred)
+    if nuisance.variation.spread > 0 and model.abundance_path() is not None:
+        years = range(series.start[0].item().year - 1, series.end[-1].item().year + 2)
+    evidence = Evidence.of(series, list(model.people_by_group()), settings.eir)
+    fitted = tuple(settings.priors.items())
+    return Calibration(model, nuisance, evidence, fitted, years, bool(nuisance.observation.drift))
 
 
 def _sized_default_model(
@@ -155,26 +202,32 @@ def _sized_default_model(
         model = model.replace({defaults.SIZE: series.population[-1]})
     values = model.parameters()
     incidence = defaults.recorded_incidence(series, values[defaults.SIZE])
+    if incidence > _MOST_INCIDENCE:
+        raise InputError(
+            f"{series.location}: over {_MOST_INCIDENCE} cases a person a year are recorded. Check "
+            "the population."
+        )
     if "importation.rate" not in chosen:
         model = model.replace({"importation.rate": defaults.importation_rate(incidence)})
-    least = defaults.least_recovery_rate(incidence)
-    if defaults.RECOVERY in chosen or least <= values[defaults.RECOVERY]:
+    usual = values[defaults.IMMUNITY_SCALE]
+    scale = defaults.immunity_scale(usual, incidence)
+    if defaults.IMMUNITY_SCALE in chosen or scale <= usual:
         return model, []
-    if least > 1:
-        raise InputError(
-            f"{series.location}: over 45 cases a person a year are recorded. Check the population."
-        )
     note = (
-        f"So many cases are recorded that infections must be short: they are taken to last "
-        f"{1 / least:.0f} days, not {1 / values[defaults.RECOVERY]:.0f}. Set {defaults.RECOVERY} "
-        "if you know better."
+        f"At {incidence:.2g} recorded cases a person a year, immunity must come more slowly than "
+        f"usual: {defaults.IMMUNITY_SCALE} is taken to be {scale:g}, not {usual:g}. The other "
+        "explanation is that the population is too small."
     )
-    return model.replace({defaults.RECOVERY: least}), [note]
+    return model.replace({defaults.IMMUNITY_SCALE: scale}), [note]
 
 
 def _require_counts(series: CaseSeries) -> None:
-    known = series.cases[~np.isnan(series.cases)]
+    known = series.cases[series.counted()]
     span = f"{series.location}, {series.labels[0]} to {series.labels[-1]}"
+    if not len(known):
+        raise InputError(
+            f"{span}: every count is missing. Check the place, the span and the column."
+        )
     if len(known) < _FEWEST_COUNTS:
         raise InputError(
             f"{span}: has {len(known)} counts, and a fit needs at least {_FEWEST_COUNTS}. Two "

@@ -4,6 +4,7 @@ A model's schema is derived from its fields, so a new model needs nothing here.
 """
 
 import dataclasses
+import datetime
 import functools
 import types
 import typing
@@ -11,12 +12,12 @@ from collections.abc import Mapping
 from typing import Annotated, Any, Literal, TypeVar
 
 import pydantic
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
 from jaxmal.data.options import ReadOptions
 from jaxmal.errors import InputError, suggestion
 from jaxmal.parameters import Parameters, role_of
-from jaxmal.units import to_day
+from jaxmal.units import to_date, to_day
 
 Parsed = TypeVar("Parsed")
 _STRICT = ConfigDict(frozen=True, extra="forbid", strict=True, allow_inf_nan=False)
@@ -31,20 +32,63 @@ _EXPECTED = {
 }
 
 
+def _iso_date(value: Any) -> str | None:
+    return None if value is None else to_date(to_day(value))
+
+
 class DataSection(ReadOptions):
     path: str | None = None
 
 
-class OptimizeSection(BaseModel):
-    model_config = _STRICT
+_Amount = Annotated[float, Field(ge=0)]
+_Share = Annotated[float, Field(gt=0, lt=1)]
 
-    budget: float | None = Field(default=None, ge=0)
-    objective: Literal["r0", "prevalence"] = "prevalence"
+
+class OptimizeSection(BaseModel):
+    """docs/planning.md says what each key means."""
+
+    model_config = ConfigDict(**_STRICT, validate_by_name=True)
+
+    budget: _Amount | None = None
+    budgets: list[_Amount] | None = None
+    total_budget: _Amount | None = None
+    objective: Literal["r0", "prevalence", "cases"] = "prevalence"
+    worst: _Share | None = None
+    target: dict[Literal["r0", "prevalence", "cut"], Annotated[float, Field(gt=0)]] | None = None
+    probability: _Share | None = None
+    start: Annotated[Any, AfterValidator(_iso_date)] = Field(default=None, alias="from")
+    years: int | None = Field(default=None, ge=1, le=20)
+    years_after: int | None = Field(default=None, ge=0, le=20)
+    discount: Annotated[float, Field(ge=0, lt=1)] | None = None
+    weights: dict[str, _Amount] | None = None
+    dalys_per_case: dict[str, _Amount] | None = None
+    packages: dict[str, dict[str, Annotated[float, Field(ge=0, le=1)]]] | None = None
+
+    @pydantic.field_validator("dalys_per_case", mode="before")
+    @classmethod
+    def _for_all(cls, value: Any) -> Any:
+        return {"all": value} if isinstance(value, int | float) else value
+
+
+def _day_of_date(value: Any) -> Any:
+    return to_day(value) if isinstance(value, datetime.date) else value
 
 
 class PriorEntry(BaseModel):
     model_config = _STRICT
 
+    between: list[Annotated[float, BeforeValidator(_day_of_date)]] = Field(
+        min_length=2, max_length=2
+    )
+
+
+class EirEntry(BaseModel):
+    """`to` is inclusive."""
+
+    model_config = _STRICT
+
+    start: _DATE = Field(alias="from")
+    end: _DATE = Field(alias="to")
     between: list[float] = Field(min_length=2, max_length=2)
 
 
@@ -109,6 +153,8 @@ def _explain(problem: Any, schema: type[BaseModel], place: str, others: tuple[st
     keys = [str(key + 1) if isinstance(key, int) else key for key in location]
     path = ".".join(filter(None, [place, *keys]))
     kind, given = problem["type"], problem["input"]
+    if kind == "literal_error" and "[key]" in problem["loc"]:
+        return f"{path}: unknown key. It must be {problem['ctx']['expected']}."
     if kind == "extra_forbidden":
         known = [*_keys_at(schema, location[:-1]), *(() if location[:-1] else others)]
         return f"{path}: unknown key. {suggestion(keys[-1].lower(), known, most=20)}"

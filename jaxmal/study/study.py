@@ -3,14 +3,16 @@
 import contextlib
 import copy
 import dataclasses
+import datetime
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, Self
 
 import equinox as eqx
 
-from jaxmal.errors import InputError, suggestion
+from jaxmal.errors import InputError, suggestion, within
+from jaxmal.inference.evidence import EirMeasurement
 from jaxmal.inference.nuisance import Nuisance, Observation, Variation
 from jaxmal.inference.priors import Prior
 from jaxmal.inference.settings import FitSettings
@@ -20,9 +22,10 @@ from jaxmal.parameters import Role
 from jaxmal.study import defaults
 from jaxmal.study.document import Document, assign, merged, paths_in, read_document, to_document
 from jaxmal.study.measures import Speller, scenario_document
-from jaxmal.study.schema import DataSection, OptimizeSection, PriorEntry, has_key, parse
+from jaxmal.study.schema import DataSection, EirEntry, OptimizeSection, PriorEntry, has_key, parse
+from jaxmal.units import to_day, to_moment
 
-_SECTIONS = ("data", "observation", "variation", "priors", "fit", "optimize", "scenarios")
+_SECTIONS = ("data", "observation", "variation", "priors", "eir", "fit", "optimize", "scenarios")
 _SEASON_TERM = re.compile(r"seasonality\.(?:cosine|sine)\.([1-9]\d?)")
 
 
@@ -46,6 +49,7 @@ class Settings:
     fixed: frozenset[str] = frozenset()
     nuisance: Nuisance = Nuisance(Observation(), Variation())  # noqa: RUF009
     priors: Mapping[str, Prior] = dataclasses.field(default_factory=dict)
+    eir: tuple[EirMeasurement, ...] = ()
     data: DataSection = DataSection()  # noqa: RUF009
     fit: FitSettings = FitSettings()  # noqa: RUF009
     optimize: OptimizeSection = OptimizeSection()  # noqa: RUF009
@@ -80,16 +84,23 @@ class Study(eqx.Module):
             for key in ("seasonality", "covariate", "interventions")
             if key in model
         }
-        sections = {
+        sections: Document = {
             "data": settings.data.model_dump(mode="json", by_alias=True, exclude_defaults=True),
             **to_document(settings.nuisance),
             "priors": {
-                path: {"between": [prior.lower, prior.upper]}
+                path: {
+                    "between": [to_moment(x) if prior.range == "date" else x for x in prior.ends]
+                }
                 for path, prior in settings.priors.items()
             },
             "fit": settings.fit.model_dump(exclude_none=True),
-            "optimize": settings.optimize.model_dump(exclude_none=True),
+            "optimize": settings.optimize.model_dump(by_alias=True, exclude_none=True),
         }
+        if settings.eir:
+            sections["eir"] = [
+                {"from": to_moment(start), "to": to_moment(end - 1), "between": list(between.ends)}
+                for start, end, between in settings.eir
+            ]
         if settings.scenarios:
             sections["scenarios"] = {k: scenario_document(v) for k, v in settings.scenarios.items()}
         return {"model": self.model.name, **model, **extras, **sections}
@@ -136,7 +147,7 @@ def from_document(
         sections = {name: document.pop(name, {}) for name in _SECTIONS}
         model = parse(model_class(document.pop("model")), document, others=("model", *_SECTIONS))
         nuisance = parse(Nuisance, {name: sections[name] for name in ("observation", "variation")})
-        nuisance = nuisance.replace({})
+        nuisance = with_group_reporting(nuisance, entries)
         if model.abundance_path() in changes:
             entries.pop("r0", None)
         return Study(
@@ -149,6 +160,7 @@ def from_document(
                 fixed=frozenset(changes),
                 nuisance=nuisance,
                 priors=checked_priors(entries, model, nuisance),
+                eir=_eir_measurements(sections["eir"] or []),
                 data=parse(DataSection, sections["data"], "data"),
                 fit=parse(FitSettings, sections["fit"], "fit"),
                 optimize=parse(OptimizeSection, sections["optimize"], "optimize"),
@@ -169,14 +181,39 @@ def checked_priors(
             f"priors: r0 determines {abundance}, so give a prior for one of them only."
         )
     priors = {}
-    for path, (lower, upper) in entries.items():
-        if path not in roles:
-            raise InputError(f'priors."{path}": no such parameter. {suggestion(path, roles)}')
-        try:
-            priors[path] = Prior(float(lower), float(upper), roles[path].range)
-        except InputError as error:
-            raise InputError(f'priors."{path}": {error}') from None
+    for path, ends in entries.items():
+        with within(f'priors."{path}": '):
+            if path not in roles:
+                raise InputError(f"no such parameter. {suggestion(path, roles)}")
+            lower, upper = (
+                to_day(x) if isinstance(x, str | datetime.date) else float(x) for x in ends
+            )
+            priors[path] = Prior(lower, upper, roles[path].range)
     return priors
+
+
+def with_group_reporting(nuisance: Nuisance, paths: Iterable[str]) -> Nuisance:
+    """With the parameters of counted groups that these paths name, so that they can be fitted."""
+    observation, prefix = nuisance.observation, defaults.GROUP_REPORTING
+    groups = {path.removeprefix(prefix): 1.0 for path in paths if path.startswith(prefix)}
+    changes: Document = {"group_reporting": groups | dict(observation.group_reporting)}
+    if defaults.GROUP_NOISE in paths and observation.group_overdispersion is None:
+        changes["group_overdispersion"] = observation.overdispersion
+    return nuisance.with_fields(observation=observation.with_fields(**changes)).replace({})
+
+
+def _eir_measurements(entries: Any) -> tuple[EirMeasurement, ...]:
+    if not isinstance(entries, list):
+        raise InputError("eir: write each measurement under [[eir]], with from, to and between.")
+    found = []
+    for number, table in enumerate(entries, start=1):
+        entry = parse(EirEntry, table, f"eir.{number}")
+        with within(f"eir.{number}: "):
+            if entry.end < entry.start:
+                raise InputError("to is before from.")
+            between = Prior(entry.between[0], entry.between[1], "positive")
+        found.append(EirMeasurement(entry.start, entry.end + 1, between))
+    return tuple(found)
 
 
 @contextlib.contextmanager
@@ -194,15 +231,13 @@ def _naming(source: str, changes: Mapping[str, Any]) -> Iterator[None]:
 
 def _with_default_model(document: Document) -> Document:
     groups = document.get("groups", {})
-    if (
-        {"hosts", "stages"} & {*document}
-        or not isinstance(groups, dict)
-        or {*groups} - {defaults.GROUP}
-    ):
+    if "stages" in document or not isinstance(groups, dict) or {*groups} - {defaults.GROUP}:
         raise InputError('model: is missing. Begin with a line such as model = "questing-resting".')
     base = defaults.model_document()
     if isinstance(document.get("vectors"), dict) and "preset" in document["vectors"]:
         base["vectors"] = {"recruitment": base["vectors"]["recruitment"]}
+    if isinstance(document.get("ages"), dict):
+        del base["ages"]
     return merged(base, document)
 
 

@@ -1,0 +1,96 @@
+"""`jaxmal priors`, `jaxmal backtest` and `jaxmal compare`."""
+
+import sys
+from pathlib import Path
+from typing import Any
+
+import click
+
+from jaxmal.cli.data_options import data_options
+from jaxmal.cli.options import (
+    NOT_TRUSTED,
+    PATH,
+    common,
+    data_option,
+    fast_option,
+    json_option,
+    print_json,
+    tell,
+)
+
+
+@click.command()
+@click.argument("study", type=PATH, required=False)
+@data_option
+@click.option("--draws", type=int, default=400, show_default=True)
+@common
+@data_options
+def priors(**options: Any) -> None:
+    """Show what the priors imply, beside the counts."""
+    from jaxmal.cli.tables import show_priors
+    from jaxmal.verbs.fitting import prior_predictive
+
+    _report(prior_predictive, show_priors, **options | {"seed": options["seed"] or 0})
+
+
+@click.command()
+@click.argument("study", type=PATH, required=False)
+@data_option
+@click.option("--horizon", type=int, metavar="N", help="Periods ahead. Default: a year's.")
+@click.option("--origins", type=int, default=3, show_default=True, help="Dates to forecast from.")
+@fast_option
+@common
+@data_options
+def backtest(**options: Any) -> None:
+    """Score forecasts from earlier dates against three baselines."""
+    from jaxmal.cli.tables import show_backtest
+    from jaxmal.verbs import backtesting
+
+    if not _report(backtesting.backtest, show_backtest, **options)["converged"]:
+        sys.exit(NOT_TRUSTED)
+
+
+@click.command()
+@click.argument("folders", metavar="DIR DIR...", type=PATH, nargs=-1, required=True)
+@json_option
+def compare(folders: tuple[Path, ...], as_json: bool) -> None:
+    """Rank fits of the same counts by cross-validation."""
+    from jaxmal.cli.tables import show_ranking
+    from jaxmal.verbs import ranking
+    from jaxmal.verbs.loading import load_fit
+
+    records = (
+        ranking.compare({str(each): load_fit(each) for each in folders})
+        .reset_index()
+        .to_dict("records")
+    )
+    (print_json if as_json else show_ranking)(records)
+    if any(each["unreliable"] for each in records):
+        tell(
+            "Warning",
+            ["Some counts sway a fit too much for this estimate. Confirm with `jaxmal backtest`."],
+        )
+    if failed := [each["fit"] for each in records if not each["converged"]]:
+        tell(
+            "Warning",
+            [f"{', '.join(failed)} did not converge, so this ranking is not to be trusted."],
+        )
+        sys.exit(NOT_TRUSTED)
+
+
+def _report(
+    verb: Any,
+    show: Any,
+    study: Path | None,
+    changes: dict[str, Any],
+    as_json: bool,
+    reading: dict[str, Any],
+    **options: Any,
+) -> dict[str, Any]:
+    from jaxmal.verbs.loading import load
+
+    report = verb(load(study, changes), **options, **reading)
+    (print_json if as_json else show)(report)
+    tell("Note", report["notes"])
+    tell("Warning", report["warnings"])
+    return report

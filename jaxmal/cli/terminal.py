@@ -1,0 +1,27 @@
+"""Lines and tables on stdout."""
+
+import shutil
+from collections.abc import Iterable, Sequence
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+
+def _console() -> Console:
+    # Names are users' text, not markup; and a narrow window must wrap a row, not cut it.
+    width = max(shutil.get_terminal_size().columns, 200)
+    return Console(markup=False, emoji=False, highlight=False, width=width)
+
+
+def say(text: str) -> None:
+    _console().print(text, soft_wrap=True)
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    drawn = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for index, title in enumerate(header):
+        drawn.add_column(title, justify="right" if index else "left", overflow="fold")
+    for row in rows:
+        drawn.add_row(*row)
+    _console().print(drawn, "")

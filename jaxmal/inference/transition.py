@@ -1,0 +1,220 @@
+"""One iteration of a chain: NumPyro's NUTS on the emulated posterior, then a Metropolis test.
+
+NUTS is reversible with respect to the density that it runs on. So accepting its draw with the
+ratio of exact to emulated densities leaves the exact posterior invariant, for one solve of the ODE
+and no derivative of it. With no emulator NUTS differentiates the ODE, and the test always passes.
+"""
+
+from typing import Any, NamedTuple, cast
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from numpyro.infer.hmc import hmc
+from numpyro.infer.util import ParamInfo
+
+from jaxmal.inference.calibration import Calibration, Course
+from jaxmal.inference.coordinates import Coordinates
+from jaxmal.inference.emulator import Emulator
+from jaxmal.inference.geometry import Geometry
+from jaxmal.inference.laplace import Approximation
+from jaxmal.inference.solving import solve
+from jaxmal.inference.target import Target, weigh
+from jaxmal.packing import Packed
+from jaxmal.parameters import Numbers
+
+_MOST_DOUBLINGS = 8
+
+
+class Tuning(NamedTuple):
+    """What shapes a chain's proposals.
+
+    Attributes:
+        acceptance: What the step size aims at.
+        strictness: 1, but less early in the warm-up, so that chains can go where the emulator
+            has yet to learn.
+        moves: NUTS transitions to a proposal. They cost less than the solve that tests it.
+    """
+
+    approximation: Approximation
+    geometry: Geometry
+    emulator: Emulator | None
+    acceptance: Numbers
+    strictness: Numbers
+    moves: Numbers
+
+
+class Position(NamedTuple):
+    """Where a chain is. `standard` is in the approximation's coordinates.
+
+    `emulated` is the emulated potential and its slope along the geometry's axes.
+    """
+
+    standard: Numbers
+    potential: Numbers
+    values: dict[str, Numbers]
+    course: Course
+    emulated: tuple[Numbers, Numbers]
+
+
+class Chain(NamedTuple):
+    tuning: Tuning
+    position: Position
+    step_size: Numbers
+
+
+class Statistics(NamedTuple):
+    """Of a proposal's last transition, under ArviZ's names. `n_steps` counts those of all."""
+
+    energy: Numbers
+    acceptance_rate: Numbers
+    n_steps: Numbers
+    diverging: Numbers
+    step_size: Numbers
+
+
+class Proposal(NamedTuple):
+    """Where NUTS ended. `fall` is in the potential that it ran on."""
+
+    standard: Numbers
+    core: Numbers
+    flat_values: Numbers
+    fall: Numbers
+    emulated: tuple[Numbers, Numbers]
+    statistics: Statistics
+
+
+class Record(NamedTuple):
+    """One iteration. `signals` are the proposal's, whether or not it was accepted."""
+
+    position: Position
+    proposal: Proposal
+    signals: Numbers
+    valid: Numbers
+    accepted: Numbers
+
+
+def iterate(
+    packed: tuple[Packed[Calibration], Packed[Coordinates]], row: tuple[Chain, Numbers, Numbers]
+) -> tuple[Chain, Record]:
+    """The row holds the chain, how fast its step size adapts, and a key's two words."""
+    (tuning, position, step_size), gain, key = row
+    proposal = _propose(packed[1], tuning, position.standard, position.emulated, step_size, key)
+    course = solve(packed[0], proposal.flat_values)
+    position, step_size, accepted = _decide(
+        packed[1], tuning._replace(emulator=None), position, proposal, course, gain, key
+    )
+    record = Record(position, proposal, course.signals, course.valid, accepted)
+    return Chain(tuning, position, step_size), record
+
+
+def refreshed(target: Target, chain: Chain) -> Chain:
+    """With `emulated` brought up to date, as it must be whenever the tuning changes."""
+    tuning, position, _ = chain
+    if tuning.emulator is None:
+        return chain
+    arguments = tuning, position.standard, target.inputs
+    (point, signals, log_jacobian), _ = _emulated(
+        *arguments, (position.standard, position.course.signals)
+    )
+    (energy, _), slopes = weigh(target.packed[1], (np.asarray(point), np.asarray(signals)))
+    emulated = (
+        np.asarray(energy) - np.asarray(log_jacobian),
+        np.asarray(_emulated(*arguments, slopes)[1]),
+    )
+    return chain._replace(position=position._replace(emulated=emulated))
+
+
+@jax.jit
+def _emulated(tuning: Tuning, standard: Array, inputs: Array, slopes: tuple) -> tuple[tuple, Array]:
+    """The point and signals, and the energy's slopes in them carried back to the geometry's axes.
+
+    Working this out inside `_propose` would compile the whole gradient there a second time.
+    """
+
+    def outputs(offset: Array) -> tuple[Array, Array, Array]:
+        point, log_jacobian = tuning.approximation.place(_moved(tuning.geometry, standard, offset))
+        return point, cast(Emulator, tuning.emulator)(point[inputs]), log_jacobian
+
+    found, pull_back = jax.vjp(outputs, jnp.zeros_like(standard))
+    return found, pull_back((*slopes, -1.0))[0]
+
+
+def _moved(geometry: Geometry, standard: Array, offset: Array) -> Array:
+    size = len(geometry.centre)
+    straight = geometry.straighten(standard[:size], standard[:size])[0]
+    core = geometry.bend(straight + geometry.scale @ offset[:size])
+    return jnp.concatenate([core, standard[size:] + offset[size:]])
+
+
+@jax.jit
+def _propose(
+    packed: Packed[Coordinates],
+    tuning: Tuning,
+    standard: Array,
+    emulated: tuple[Array, Array],
+    step_size: Array,
+    key: Array,
+) -> Proposal:
+    coordinates, (approximation, geometry, emulator, *_) = packed.unpack(), tuning
+    calibration, origin = coordinates.calibration, jnp.zeros_like(standard)
+
+    @jax.jit
+    def potential(offset: Array) -> Array:
+        point, log_jacobian = approximation.place(_moved(geometry, standard, offset))
+        if emulator is None:
+            signals = calibration.course(coordinates.model_values(point)[0]).signals
+        else:
+            signals = emulator(point[coordinates.inputs])
+        return coordinates.energy(point, signals)[0] - log_jacobian
+
+    start_kernel, sample_kernel = hmc(potential, algo="NUTS")
+    start = start_kernel(
+        origin if emulator is None else ParamInfo(origin, *emulated),
+        num_warmup=0,
+        step_size=step_size,
+        adapt_step_size=False,
+        adapt_mass_matrix=False,
+        max_tree_depth=_MOST_DOUBLINGS,
+        rng_key=jax.random.wrap_key_data(key),
+    )
+
+    def move(_: int, carry: tuple[Any, Array]) -> tuple[Any, Array]:
+        state = sample_kernel(carry[0])
+        return state, carry[1] + state.num_steps
+
+    end, steps = jax.lax.fori_loop(0, tuning.moves, move, (start, 0 * start.num_steps))
+    reached = _moved(geometry, standard, end.z)
+    core = approximation.place(reached)[0][: coordinates.core_size]
+    return Proposal(
+        standard=reached,
+        core=core,
+        flat_values=calibration.flat(coordinates.model_values(core)[0]),
+        fall=start.potential_energy - end.potential_energy,
+        emulated=(end.potential_energy, end.z_grad),
+        statistics=Statistics(end.energy, end.accept_prob, steps, end.diverging, step_size),
+    )
+
+
+@jax.jit
+def _decide(
+    packed: Packed[Coordinates],
+    tuning: Tuning,
+    position: Position,
+    proposal: Proposal,
+    course: Course,
+    gain: Array,
+    key: Array,
+) -> tuple[Position, Array, Array]:
+    point, log_jacobian = tuning.approximation.place(proposal.standard)
+    energy, values = packed.unpack().energy(point, course.signals)
+    proposed = Position(proposal.standard, energy - log_jacobian, values, course, proposal.emulated)
+    surprise = proposed.potential - position.potential + proposal.fall
+    accepted = tuning.strictness * surprise < jax.random.exponential(jax.random.wrap_key_data(~key))
+    excess = jnp.nan_to_num(proposal.statistics.acceptance_rate) - tuning.acceptance
+    return (
+        jax.tree.map(lambda new, old: jnp.where(accepted, new, old), proposed, position),
+        proposal.statistics.step_size * jnp.exp(gain * excess),
+        accepted,
+    )

@@ -1,0 +1,54 @@
+"""Simulation-based calibration: draw a truth from the priors, simulate, fit, and rank the truth.
+
+The series come from the NumPyro model, and the fit uses the sampler's own density and emulator.
+"""
+
+import dataclasses
+import datetime
+import functools
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import jaxmal
+from jaxmal.data import Survey
+
+STUDY = Path(__file__).with_name("calibration.toml")
+_EFFECTS = {"variation.effects": -2, "observation.effects": -1}
+
+
+def _blank_series() -> jaxmal.CaseSeries:
+    months = pd.period_range("2020-01", periods=36, freq="M").astype(str)
+    series = jaxmal.read_cases(pd.DataFrame({"month": months, "cases": 1})).series()
+    return dataclasses.replace(series, surveys=(Survey(datetime.date(2021, 8, 15), 300, 0),))
+
+
+@functools.cache
+def _simulator():
+    import jax
+    from numpyro import handlers
+
+    model = jaxmal.numpyro_model(jaxmal.load(STUDY), _blank_series())
+
+    def draw(seed):
+        trace = handlers.trace(handlers.seed(model, jax.random.key(seed))).get_trace(observed=False)
+        return {name: site["value"] for name, site in trace.items() if name != "possible"}
+
+    return jax.jit(draw), list(model.priors)
+
+
+def ranked(seed: int) -> dict:
+    """For each parameter, the share of posterior draws below the truth."""
+    draw, paths = _simulator()
+    truth, blank = {name: np.asarray(value) for name, value in draw(seed).items()}, _blank_series()
+    survey = dataclasses.replace(blank.surveys[0], positive=int(truth["surveys"][0]))
+    series = dataclasses.replace(blank, cases=truth["cases"].astype(float), surveys=(survey,))
+    fit = jaxmal.fit(jaxmal.load(STUDY), series, seed=seed, progress=False)
+    below = {
+        name: fit.posterior["posterior"][name].values < truth[name] for name in (*paths, *_EFFECTS)
+    }
+    return {
+        name: float((each[..., _EFFECTS[name]] if name in _EFFECTS else each).mean())
+        for name, each in below.items()
+    }
