@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.optimize import minimize
 
 import jaxmal
 from jaxmal.control.feasible import Feasible
-from tests.support import EXAMPLE, reference
+from jaxmal.plan_words import headline
+from tests.support import EXAMPLE, REFERENCE, command, reference, slsqp
 
 PLANNING = reference("planning")
 NINE = jaxmal.load(EXAMPLE / "study.toml").model
@@ -102,30 +102,31 @@ def test_the_measures_of_the_staged_model():
     assert model.people_offered(measures["border"]) == pytest.approx(3.54 * 365.25)
 
 
-def slsqp(function, start, upper, constraints):
-    found = minimize(
-        function,
-        start,
-        method="SLSQP",
-        bounds=[(0, u) for u in upper],
-        constraints=[{"type": "ineq", "fun": each} for each in constraints],
-        options={"ftol": 1e-13, "maxiter": 300},
-    )
-    return found.fun if all(each(found.x) > -1e-9 for each in constraints) else np.inf
-
-
 @given(st.integers(0, 2**32 - 1))
 def test_the_projection_is_the_nearest_feasible_point(seed):
     random = np.random.default_rng(seed)
-    slots = np.array([[1.0, 1, 1, 0, 0, 0], [0, 0, 0, 1, 1, 0]])
-    prices = random.uniform(0, 3, 6) * (random.random(6) > 0.2)
-    limits = Feasible(random.uniform(0, 1, 6), prices, slots, np.float64(random.uniform(0, 4)))
+    slots, years = np.array([[1.0, 1, 1, 0, 0, 0], [0, 0, 0, 1, 1, 0]]), np.repeat(np.eye(2), 3, 1)
+    prices, growth = random.uniform(0, 3, (2, 6)) * (random.random((2, 6)) > 0.3)
+    lower, upper = random.uniform(0, 0.05, 6), random.uniform(0.05, 1, 6)
+    least, discounts = years @ (prices * lower * (1 + growth * lower)), np.array([1, 0.9])
+    budgets, total = least + random.uniform(0, 3, 2), discounts @ least + random.uniform(0, 4)
+    limits = Feasible(lower, upper, prices, growth, slots, years, budgets, discounts, total)
     point = random.normal(0.5, 1, 6)
     nearest = np.asarray(jax.jit(Feasible.project)(limits, point))
-    constraints = [lambda x: limits.budget - prices @ x, *(lambda x, s=s: 1 - s @ x for s in slots)]
-    best = slsqp(lambda x: ((x - point) ** 2).sum(), np.zeros(6), limits.upper, constraints)
-    assert all(each(nearest) > -1e-12 for each in constraints)
+
+    def slack(x):
+        spent = years @ (prices * x * (1 + growth * x))
+        return np.r_[budgets - spent, total - discounts @ spent, 1 - slots @ x, x - lower]
+
+    best = slsqp(lambda x: ((x - point) ** 2).sum(), lower, upper, [slack])
+    assert slack(nearest).min() > -1e-12
     assert ((nearest - point) ** 2).sum() <= best + 1e-7
+
+
+@jax.jit
+def outcomes(model, mix):
+    mixed = model.with_coverages(mix)
+    return {"r0": jaxmal.r0(mixed), "prevalence": jaxmal.equilibrium(mixed).prevalence}
 
 
 def limits_of(model):
@@ -135,7 +136,7 @@ def limits_of(model):
     ]
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(12))
 def test_random_problems_against_slsqp(seed):
     random = np.random.default_rng(seed)
     costs = {
@@ -143,13 +144,14 @@ def test_random_problems_against_slsqp(seed):
     }
     model = PLANNING.replace(costs | {"vectors.recruitment": 10 ** random.uniform(4.7, 5.7)})
     objective, budget = ("r0", "prevalence")[seed % 2], random.uniform(300, 3000)
+    if seed >= 6:
+        # Just short of elimination, where returns rise.
+        model = PLANNING.replace(costs)
+        budget = random.uniform(0.9, 0.99) * jaxmal.optimize(model, target={"r0": 1}).cost
     prices, upper = limits_of(model)
 
     def outcome(mix):
-        mixed = model.with_coverages(mix)
-        return np.log(
-            jaxmal.r0(mixed) if objective == "r0" else jaxmal.equilibrium(mixed).prevalence
-        )
+        return np.log(outcomes(model, mix)[objective])
 
     constraints = [lambda x: 1 - prices @ x / budget, lambda x: 1 - x[0] - x[1]]
     starts = random.dirichlet(np.ones(6), 4) * budget / prices
@@ -204,3 +206,90 @@ def test_with_imports_the_budget_still_lowers_prevalence():
     assert not plan.eliminates
     assert plan.cost == pytest.approx(6000)
     assert 0 < plan.prevalence < threshold.prevalence
+
+
+def test_the_frontier_never_worsens_and_its_marginal_value_is_its_slope():
+    budgets = np.linspace(0, 5000, 26)
+    table = jaxmal.frontier(
+        PLANNING, budgets=[*budgets, *budgets + 0.01], objective="r0"
+    ).to_frame()
+    assert (np.diff(table["r0"]) <= 0).all()
+    assert (table["cost"] <= table.index).all()
+    slopes = -np.diff(table["r0"])[::2] / 0.01
+    assert table["marginal_value"].to_numpy()[::2] == pytest.approx(slopes, rel=1e-3)
+    assert table["r0"][2000.0] == pytest.approx(
+        jaxmal.optimize(PLANNING, budget=2000, objective="r0").r0
+    )
+
+
+def test_the_frontier_orders_the_measures_and_prices_each_step():
+    found = jaxmal.frontier(PLANNING, budgets=np.linspace(0, 5000, 11))
+    table, before = found.to_frame(), None
+    for name, budget in found.entries.items():
+        assert table.index[table[f"coverage.{name}"] > 0.001][0] == budget
+    assert list(found.entries.values()) == sorted(found.entries.values())
+    for point in found.points[:5]:
+        cases = 1140 * float(
+            jaxmal.equilibrium(PLANNING.with_coverages(point["coverage"].values())).incidence
+        )
+        if before is not None and cases < before:
+            assert point["incremental_cost_per_case"] == pytest.approx(500 / (before - cases))
+        before = cases
+    assert table["incremental_cost_per_case"].iloc[1:5].notna().any()
+    assert table["prevalence"].iloc[-1] == 0
+    assert table["cost"].iloc[-1] == table["cost"].iloc[-2]
+
+
+def test_the_cheapest_plan_for_a_target_and_the_nearest_where_there_is_none():
+    plan, (prices, upper) = (
+        jaxmal.optimize(PLANNING, target={"prevalence": 0.3}),
+        limits_of(PLANNING),
+    )
+    constraints = [lambda x: 0.3 - outcomes(PLANNING, x)["prevalence"], lambda x: 1 - x[0] - x[1]]
+    cheapest = 1e3 * slsqp(
+        lambda x: prices @ x / 1e3, np.r_[0.7, 0.1, np.zeros(4)], upper, constraints
+    )
+    assert plan.target["reached"]
+    assert plan.prevalence <= 0.3
+    assert plan.cost == pytest.approx(cheapest, rel=1e-5)
+
+    weak = PLANNING.replace(
+        {f"interventions.{name}.max_coverage": 0.05 for name in PLANNING.interventions}
+    )
+    nearest = jaxmal.optimize(weak, target={"r0": 1})
+    assert not nearest.target["reached"]
+    assert nearest.target["achieved"] == pytest.approx(
+        float(outcomes(weak, np.full(6, 0.05))["r0"])
+    )
+    assert "NO PLAN" in headline(nearest.to_dict())
+
+
+@pytest.mark.parametrize(
+    ("changes", "named"),
+    [
+        (
+            ["interventions.treated_nets.min_coverage=0.9"],
+            ["treated_nets", "min_coverage 0.9", "max_coverage 0.8"],
+        ),
+        (
+            [
+                "interventions.treated_nets.min_coverage=0.6",
+                "interventions.untreated_nets.min_coverage=0.6",
+            ],
+            ["treated_nets.min_coverage", "untreated_nets.min_coverage", "slot"],
+        ),
+        (
+            ["interventions.spraying.min_coverage=0.5"],
+            ["spraying.min_coverage", "budget of 100 a year"],
+        ),
+        (
+            ["optimize.objective=cases", "optimize.budgets=[1,2]"],
+            ["optimize.budget", "optimize.budgets"],
+        ),
+    ],
+)
+def test_constraints_that_clash_are_named(capsys, changes, named):
+    flags = [part for change in [*changes, "optimize.budget=100"] for part in ("--set", change)]
+    code, _, err = command(capsys, "optimize", REFERENCE / "planning.toml", *flags)
+    assert code == 2
+    assert all(words in err for words in [*named, "clash"]), err

@@ -1,6 +1,7 @@
-"""`jaxmal optimize`."""
+"""`jaxmal optimize`, `jaxmal frontier` and `jaxmal allocate`."""
 
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -10,41 +11,164 @@ from jaxmal.cli.options import (
     NOT_TRUSTED,
     PATH,
     common,
+    force_option,
     opened_study,
+    pairs,
     print_json,
     tell,
     warn_of_fit,
 )
+from jaxmal.errors import InputError
+
+_fit_option = click.option(
+    "--fit", "folder", type=PATH, metavar="DIR", help="Plan for this fitted place."
+)
+_budget_option = click.option("--budget", type=float, help="A year, for the whole population.")
+_total_option = click.option("--total-budget", type=float, help="For cases: over all the years.")
+_worst_option = click.option(
+    "--worst", type=float, metavar="SHARE", help="Minimise the mean of this worst share of draws."
+)
+
+
+def _planning(command: Callable[..., Any]) -> Callable[..., Any]:
+    for option in (
+        common,
+        force_option,
+        click.option("--out", type=PATH, metavar="FILE", help="Write the table as CSV."),
+        click.option("--years", type=int, help="For cases: how many to plan. Default 3."),
+        click.option(
+            "--objective",
+            type=click.Choice(["r0", "prevalence", "cases"]),
+            help="What to minimise.",
+        ),
+    ):
+        command = option(command)
+    return command
 
 
 @click.command()
 @click.argument("study", type=PATH)
-@click.option("--fit", "folder", type=PATH, metavar="DIR", help="Plan for this fitted place.")
-@click.option("--budget", type=float, help="A year, for the whole population.")
-@click.option("--objective", type=click.Choice(["r0", "prevalence"]), help="What to minimise.")
-@common
-def optimize(
-    study: Path,
-    folder: Path | None,
-    budget: float | None,
-    objective: str | None,
-    changes: dict[str, Any],
-    seed: int | None,
-    as_json: bool,
-) -> None:
-    """Find the best mix of measures for a yearly budget.
+@_fit_option
+@_budget_option
+@_total_option
+@_worst_option
+@click.option(
+    "--target",
+    metavar="KIND=LEVEL",
+    help="Find the cheapest plan for r0=1, prevalence=0.05 or cut=0.5.",
+)
+@click.option("--probability", type=float, help="Of reaching the target. Default 0.9.")
+@_planning
+def optimize(target: str | None, **options: Any) -> None:
+    """Find the best plan for a budget, or the cheapest for a target.
 
     With --fit, the study supplies the measures and the budget, and the fit supplies the model.
     """
-    from jaxmal.cli import tables
+    from jaxmal.cli.plan_tables import show_plan
+    from jaxmal.study.document import parse_value
     from jaxmal.verbs import planning
+
+    if target is not None:
+        if options["budget"] is not None or options["total_budget"] is not None:
+            raise InputError("--target and a budget clash: a target asks what the budget must be.")
+        options["target"] = {
+            k: parse_value(x) for k, x in pairs("--target", [target], "KIND=LEVEL").items()
+        }
+    _run(planning.optimize, show_plan, **options)
+
+
+@click.command()
+@click.argument("study", type=PATH)
+@_fit_option
+@click.option(
+    "--budgets",
+    metavar="LOW:HIGH:COUNT",
+    help="Or a list, as in 0,5e4,1e5. Default: to twice the study's.",
+)
+@_worst_option
+@_planning
+def frontier(budgets: str | None, **options: Any) -> None:
+    """Find the best outcome at each budget."""
+    from jaxmal.cli.plan_tables import show_frontier
+    from jaxmal.verbs import planning
+
+    _run(planning.frontier, show_frontier, budgets=budgets and _amounts(budgets), **options)
+
+
+@click.command()
+@click.argument("study", type=PATH)
+@click.argument("folders", metavar="DIR...", type=PATH, nargs=-1, required=True)
+@_budget_option
+@_total_option
+@click.option("--floor", type=float, default=0.0, help="The least that each place is given.")
+@click.option("--floor-per-head", type=float, default=0.0, help="The same, for each of its people.")
+@click.option("--all-or-nothing", is_flag=True, help="Give a place a whole package, or none.")
+@_planning
+def allocate(folders: tuple[Path, ...], **options: Any) -> None:
+    """Share one budget between fitted places.
+
+    Each DIR is a fit, or the --out folder of `jaxmal fit --all-locations`.
+    """
+    from jaxmal.cli.plan_tables import show_allocation
+    from jaxmal.places.folder import fitted_folders, left_out
+    from jaxmal.verbs import allocating
     from jaxmal.verbs.loading import load_fit
 
-    loaded = opened_study(study, changes, fitted=folder is not None)
+    places = [place for folder in folders for place in fitted_folders(folder)]
+    if missing := [name for folder in folders for name in left_out(folder)]:
+        tell(
+            "Warning",
+            [f"{len(missing)} places have no fit and get no money, {missing[0]} among them."],
+        )
+
+    def verb(study: Any, _: None, **given: Any) -> Any:
+        return allocating.allocate(study, map(load_fit, places), **given)
+
+    _run(verb, show_allocation, fitted=True, **options)
+
+
+def _run(
+    verb: Callable[..., Any],
+    show: Callable[..., None],
+    study: Path,
+    out: Path | None,
+    force: bool,
+    changes: dict[str, Any],
+    seed: int | None,
+    as_json: bool,
+    folder: Path | None = None,
+    fitted: bool = False,
+    **given: Any,
+) -> None:
+    from jaxmal.results.files import check_file, to_csv, write_text
+    from jaxmal.verbs.loading import load_fit
+
+    loaded = opened_study(study, changes, fitted=fitted or folder is not None)
+    if out is not None:
+        check_file(out, force)
     fit = None if folder is None else load_fit(folder)
-    plan = planning.optimize(loaded, fit, budget=budget, objective=objective, seed=seed or 0)
-    (print_json if as_json else tables.show_plan)(plan.to_dict())
-    tell("Note", plan.notes)
+    result = verb(loaded, fit, seed=seed or 0, **given)
+    (print_json if as_json else show)(result.to_dict())
+    if out is not None:
+        table = result.to_frame()
+        write_text(out, to_csv(table.reset_index(drop=table.index.name is None), marked=True))
+        click.echo(f"Wrote {len(table):,} rows to {out}", err=True)
+    tell("Note", result.notes)
     warn_of_fit(fit)
-    if not plan.converged:
+    if not result.converged:
         sys.exit(NOT_TRUSTED)
+
+
+def _amounts(text: str) -> list[float]:
+    try:
+        if ":" not in text:
+            return [float(each) for each in text.split(",")]
+        low, high, count = text.split(":")
+        steps = min(int(count), 10_000)
+        return [
+            float(low) + (float(high) - float(low)) * n / max(steps - 1, 1) for n in range(steps)
+        ]
+    except ValueError:
+        raise InputError(
+            f"--budgets {text}: write LOW:HIGH:COUNT, or numbers between commas."
+        ) from None

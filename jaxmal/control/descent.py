@@ -1,20 +1,19 @@
-"""Spectral projected gradient descent in Optax, from many starts in one compiled batch."""
+"""Spectral projected gradient descent in Optax, compiled whole, for objectives that are cheap."""
 
-import dataclasses
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 import optax
 from jax import Array
 
 from jaxmal.control.feasible import Feasible
 from jaxmal.parameters import Numbers
 
-_MOST_STEPS = 500
-_TOLERANCE = 1e-8
+ValueAndSlope: TypeAlias = Callable[[Array], tuple[Array, Array]]
+
+_MOST_TRIALS = 1000
 # In coverage. A longer step projects to the same corner, and only loses digits.
 _LONGEST_STEP = 1e3
 
@@ -24,14 +23,25 @@ class Optimum(NamedTuple):
 
     Attributes:
         residual: The KKT residual: how far a unit step downhill, projected back onto the
-            feasible set, moves any coverage. It is 0 at a local optimum.
-        multiplier: The fall in the objective per unit of further budget.
+            feasible set, moves any decision. It is 0 at a local optimum.
+        yearly: The fall in the objective per unit added to each year's budget.
+        overall: The same for the total budget.
     """
 
     point: Numbers
     value: Numbers
     residual: Numbers
-    multiplier: Numbers
+    yearly: Numbers
+    overall: Numbers
+
+
+class _Search(NamedTuple):
+    point: Array
+    value: Array
+    slope: Array
+    move: Array
+    state: Any
+    trials: Array
 
 
 def spectral_projection(feasible: Feasible) -> optax.GradientTransformation:
@@ -43,57 +53,54 @@ def spectral_projection(feasible: Feasible) -> optax.GradientTransformation:
     def update(slope: Array, last: tuple[Array, Array], point: Array) -> tuple[Array, Any]:
         moved, turned = point - last[0], slope - last[1]
         curvature = moved @ turned
-        longest = _LONGEST_STEP / _size(slope)
+        longest = _LONGEST_STEP / size(slope)
         # A cautious first step keeps each start in its own basin.
-        uncurved = jnp.where(moved.any(), longest, 0.1 / _size(slope))
+        uncurved = jnp.where(moved.any(), longest, 0.1 / size(slope))
         step = jnp.where(curvature > 0, jnp.minimum(moved @ moved / curvature, longest), uncurved)
         return feasible.project(point - step * slope) - point, (point, slope)
 
     return optax.GradientTransformation(init, update)
 
 
-def descend(objective: Callable[[Array], Array], feasible: Feasible, start: Array) -> Optimum:
-    optimiser = optax.chain(
-        spectral_projection(feasible),
-        optax.scale_by_backtracking_linesearch(
-            max_backtracking_steps=25, decrease_factor=0.4, increase_factor=np.inf
-        ),
-    )
+def descend(
+    objective: ValueAndSlope, feasible: Feasible, start: Array, tolerance: Numbers
+) -> tuple[Array, Array, Array]:
+    """From a feasible start to where no move gains `tolerance`: the point, value and slope.
 
-    def advance(carry: tuple[Any, ...]) -> tuple[Any, ...]:
-        point, state, _, _, count = carry
-        value, slope = jax.value_and_grad(objective)(point)
-        move, state = optimiser.update(
-            slope, state, point, value=value, grad=slope, value_fn=objective
-        )
-        done = (_residual(feasible, point, slope) < _TOLERANCE) | ~(_size(move) > 1e-13)
-        done |= count == _MOST_STEPS
-        return jnp.where(done, point, point + move), state, (value, slope), done, count + 1
+    The line search shares the loop, so that the objective is compiled only once.
+    """
+    optimiser = spectral_projection(feasible)
 
-    first = feasible.project(start)
-    point, _, (value, slope), _, _ = jax.lax.while_loop(
-        lambda carry: ~carry[3],
-        advance,
-        (first, optimiser.init(first), (jnp.zeros(()), first), False, 0),
-    )
+    def advance(search: _Search) -> _Search:
+        point = optax.apply_updates(search.point, search.move)
+        value, slope = objective(point)
+        better = value <= search.value + 1e-4 * (search.slope @ search.move)
+
+        def accept() -> _Search:
+            move, state = optimiser.update(slope, search.state, point)
+            return _Search(point, value, slope, move, state, search.trials + 1)
+
+        def back_off() -> _Search:
+            return search._replace(move=0.3 * search.move, trials=search.trials + 1)
+
+        return jax.lax.cond(better, accept, back_off)
+
+    def unsettled(search: _Search) -> Array:
+        promising = -(search.slope @ search.move) > tolerance
+        return (search.trials == 0) | (promising & (search.trials < _MOST_TRIALS))
+
+    still = jnp.zeros_like(start)
+    first = _Search(start, jnp.array(jnp.inf), still, still, optimiser.init(start), jnp.array(0))
+    return jax.lax.while_loop(unsettled, advance, first)[:3]
+
+
+def optimum_at(feasible: Feasible, point: Array, value: Array, slope: Array) -> Optimum:
     # With a hair more money, a corner gives the value of the next dollar, not of the last.
-    richer = dataclasses.replace(feasible, budget=feasible.budget + 1e-9 * feasible.prices.sum())
-    multiplier = richer.budget_multiplier(point - slope / _size(slope)) * _size(slope)
-    return Optimum(point, value, _residual(feasible, point, slope), multiplier)
+    richer, downhill = feasible.richer(1e-9), point - slope / size(slope)
+    yearly, overall = richer.multipliers(downhill)
+    residual = jnp.abs(point - richer.nearest(downhill, yearly, overall)).max()
+    return Optimum(point, value, residual, yearly * size(slope), overall * size(slope))
 
 
-def starting_points(feasible: Feasible, count: int, seed: int) -> np.ndarray:
-    """Nothing, each decision alone, and the budget shared at random among a few."""
-    upper, prices = np.asarray(feasible.upper), np.asarray(feasible.prices)
-    shares = np.random.default_rng(seed).dirichlet(np.full(len(upper), 0.5), size=count)
-    shares[: len(upper) + 1] = np.eye(len(upper) + 1, len(upper))[:count]
-    budget = min(float(feasible.budget), prices @ upper)
-    return np.minimum(shares * np.where(prices > 0, budget / np.maximum(prices, 1e-300), 1), upper)
-
-
-def _size(vector: Array) -> Array:
+def size(vector: Array) -> Array:
     return jnp.maximum(jnp.abs(vector).max(), 1e-100)
-
-
-def _residual(feasible: Feasible, point: Array, slope: Array) -> Array:
-    return jnp.abs(point - feasible.project(point - slope / _size(slope))).max()

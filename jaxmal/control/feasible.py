@@ -1,60 +1,118 @@
-"""The mixes that can be bought: coverage limits, exclusive slots and one budget."""
+"""The plans that can be bought: limits, exclusive slots, yearly budgets and a total one."""
 
-import equinox as eqx
+from collections.abc import Callable
+from typing import Any, NamedTuple, Self
+
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxmal.parameters import Numbers
 
-_BISECTIONS = 64
+_BISECTIONS = 56
 
 
-class Feasible(eqx.Module):
-    """0 ≤ x ≤ upper, slots·x ≤ 1 and prices·x ≤ budget.
+class Feasible(NamedTuple):
+    """lower ≤ x ≤ upper, slots·x ≤ 1, years·spend ≤ budgets and discounts·years·spend ≤ total.
 
     Attributes:
-        prices: The cost of each decision at full coverage.
+        prices: With `growth`, spend = prices·x·(1 + growth·x).
         slots: [shared slots, decisions], 1 for a member. No decision is in two.
+        years: [years, decisions], 1 in the year that pays. A slot's members share one.
     """
 
+    lower: Numbers
     upper: Numbers
     prices: Numbers
+    growth: Numbers
     slots: Numbers
-    budget: Numbers
+    years: Numbers
+    budgets: Numbers
+    discounts: Numbers
+    total: Numbers
+
+    def spend(self, point: Numbers) -> Numbers:
+        return self.prices * point * (1 + self.growth * point)
 
     def project(self, point: Array) -> Array:
-        """The nearest feasible mix."""
-        return self._within_slots(point - self.budget_multiplier(point) * self.prices)
+        """The nearest feasible plan."""
+        return self.nearest(point, *self.multipliers(point))
 
-    def budget_multiplier(self, point: Array) -> Array:
-        """The least λ ≥ 0 at which `point − λ·prices`, clipped to the limits, is affordable."""
+    def nearest(self, point: Array, yearly: Array, overall: Array) -> Array:
+        return self._at(point, yearly + overall * self.discounts)
 
-        def affordable(multiplier: Array) -> Array:
-            return self.prices @ self._within_slots(point - multiplier * self.prices) <= self.budget
+    def multipliers(self, point: Array) -> tuple[Array, Array]:
+        """Those of the projection: for each year's budget, and for the total.
 
-        def bisect(_: int, bracket: tuple[Array, Array]) -> tuple[Array, Array]:
-            low, high = bracket
-            middle = (low + high) / 2
-            enough = affordable(middle)
-            return jnp.where(enough, low, middle), jnp.where(enough, middle, high)
+        A year's price of money is the higher of what its own budget and the total need.
+        """
+
+        def spent(prices: Array) -> Array:
+            return self.years @ self.spend(self._at(point, prices))
 
         priced = self.prices > 0
-        ratios = jnp.where(priced, point / jnp.where(priced, self.prices, 1.0), 0.0)
-        zero = jnp.zeros(())
-        buys_nothing = (1 + 1e-12) * jnp.maximum(ratios.max(), 0)
-        _, high = jax.lax.fori_loop(0, _BISECTIONS, bisect, (zero, buys_nothing))
-        return jnp.where(affordable(zero), 0.0, high)
+        ratios = jnp.where(priced, (point - self.lower) / jnp.where(priced, self.prices, 1.0), 0.0)
+        least = (1 + 1e-12) * jnp.maximum(ratios.max(), 0)
+        own = _least(lambda x: spent(x) <= self.budgets, jnp.full(len(self.budgets), least))
+        overall = _least(
+            lambda x: self.discounts @ spent(jnp.maximum(own, x * self.discounts)) <= self.total,
+            least / self.discounts.min(),
+        )
+        return jnp.maximum(own - overall * self.discounts, 0), overall
 
-    def _within_slots(self, point: Array) -> Array:
-        """Lower each overfull slot evenly until it sums to 1."""
+    def richer(self, share: float) -> Self:
+        """With this share of the price of everything added to each budget."""
+        more = share * self.prices.sum()
+        return self._replace(budgets=self.budgets + more, total=self.total + more)
+
+    def tidied(self, point: np.ndarray) -> np.ndarray:
+        """Clear the dust that rounding leaves, and make every limit hold exactly."""
+        point = np.where(point - self.lower < 1e-11, self.lower, point)
+        point = np.where(self.upper - point < 1e-11, self.upper, point)
+        sums = [(row, np.asarray, 1.0) for row in self.slots]
+        sums += [
+            (row, self.spend, most) for row, most in zip(self.years, self.budgets, strict=True)
+        ]
+        for row, amount, most in [*sums, (self.discounts @ self.years, self.spend, self.total)]:
+            # The margin holds in whatever order a user adds the terms up.
+            while (excess := row @ amount(point) - most * (1 - 1e-14)) > 0:
+                room = row * (amount(point) - amount(self.lower))
+                inside = (point < self.upper) & (room > excess)
+                index = np.argmax(room * (inside if inside.any() else 1))
+                if room[index] <= 0:
+                    break
+                cut = min(1.0, 1.01 * excess / room[index]) * (point - self.lower)[index]
+                point[index] = max(np.nextafter(point[index] - cut, -1), self.lower[index])
+        return point
+
+    def _at(self, point: Array, prices_of_money: Array) -> Array:
+        """The nearest plan within the limits and slots, when spending is penalised at these prices."""
+        charge = (prices_of_money @ self.years) * self.prices
+        point, stiffness = point - charge, 1 + 2 * charge * self.growth
         if len(self.slots):
-            # A slot's total is linear in the shift between these, so interpolation is exact.
-            shifts = jnp.maximum(jnp.concatenate([point, point - self.upper, jnp.zeros(1)]), 0)
-            lowered = jnp.clip(point[None, :] - shifts[:, None], 0, self.upper[None, :])
+            # A slot's total is linear in its shift between these, so interpolation is exact.
+            kinks = [point - stiffness * end for end in (self.lower, self.upper)]
+            shifts = jnp.maximum(jnp.concatenate([*kinks, jnp.zeros(1)]), 0)
+            lowered = jnp.clip((point - shifts[:, None]) / stiffness, self.lower, self.upper)
             shift = jax.vmap(lambda slot: _crossing(shifts, lowered @ slot))(self.slots)
             point = point - shift @ self.slots
-        return jnp.clip(point, 0, self.upper)
+        return jnp.clip(point / stiffness, self.lower, self.upper)
+
+
+def _least(enough: Callable[[Array], Array], high: Array) -> Array:
+    """The least x ≥ 0 that is enough, entry by entry, given that `high` is."""
+
+    def bisect(carry: tuple[Any, ...]) -> tuple[Any, ...]:
+        low, high, count = carry
+        middle = jnp.where(count == 0, 0.0, (low + high) / 2)
+        holds = enough(middle)
+        return jnp.where(holds, low, middle), jnp.where(holds, middle, high), count + 1
+
+    def unsettled(carry: tuple[Any, ...]) -> Array:
+        return carry[1].any() & (carry[2] <= _BISECTIONS)
+
+    return jax.lax.while_loop(unsettled, bisect, (0 * high, high, 0))[1]
 
 
 def _crossing(shifts: Array, totals: Array) -> Array:
@@ -62,4 +120,5 @@ def _crossing(shifts: Array, totals: Array) -> Array:
     over = totals > 1
     left, above = jnp.where(over, shifts, 0).max(), jnp.where(over, totals, jnp.inf).min()
     right, below = jnp.where(over, jnp.inf, shifts).min(), jnp.where(over, 0, totals).max()
-    return jnp.where(over.any(), left + (right - left) * (above - 1) / (above - below), 0.0)
+    crossing = jnp.where(over.all(), left, left + (right - left) * (above - 1) / (above - below))
+    return jnp.where(over.any(), crossing, 0.0)

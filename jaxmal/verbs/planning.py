@@ -1,22 +1,27 @@
-"""The best mix of measures, for a model or for a fit."""
+"""The best plan, and the best at each budget, for a model or for a fit."""
 
 import dataclasses
-from typing import TYPE_CHECKING
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jaxmal.errors import InputError, within
+from jaxmal.errors import InputError
+from jaxmal.estimates import plain
 from jaxmal.models.base import Model
-from jaxmal.study.schema import OptimizeSection, parse
+from jaxmal.study.schema import OptimizeSection
 from jaxmal.study.study import Study
-from jaxmal.verbs.loading import model_of
+from jaxmal.verbs.problems import money_of, problem_for, wishes_of
 
 if TYPE_CHECKING:
     from jaxmal.control.plan import Plan
+    from jaxmal.control.problem import Problem
     from jaxmal.results.fit import Fit
+    from jaxmal.results.tables import Frontier
 
 _NOTABLE_RATIO = 1.5
-_ROUNDS_LEFT_OUT = "This is a steady mix: the study's rounds are left out, of today's mix too."
+_PROBABILITY = 0.9
+_MOST_BUDGETS = 1000
 
 
 def optimize(
@@ -25,101 +30,125 @@ def optimize(
     *,
     budget: float | None = None,
     objective: str | None = None,
+    total_budget: float | None = None,
+    years: int | None = None,
+    worst: float | None = None,
+    target: Mapping[str, float] | None = None,
+    probability: float | None = None,
     seed: int = 0,
 ) -> "Plan":
-    """The coverages that minimise R0 or endemic prevalence within a yearly budget.
+    """The plan that does most for a budget, or the cheapest that reaches a target.
 
-    The budget pays for the whole mix, today's coverage included. If it is more than enough to
-    eliminate, the result is the cheapest mix that does.
+    The budget pays for the whole mix, today's coverage included. What is not given here comes from
+    the study's `[optimize]`, which has further settings.
 
     Args:
-        study: It supplies the measures and, unless they are given here, the budget and objective.
-        fit: Plan for the fitted place in place of the study's model, minimising the posterior mean.
+        study: It supplies the measures.
+        fit: Plan for the fitted place in place of the study's model.
         budget: A year, for the whole population.
-        objective: "r0" or "prevalence".
-        seed: For the starting points.
+        objective: "r0" or "prevalence" for a steady mix; "cases" for rounds and their dates.
+        total_budget: For "cases": over all the years, in place of a yearly one.
+        years: For "cases": how many to plan. By default 3.
+        worst: With a fit: minimise the mean of this worst share of the draws (CVaR), not of all.
+        target: In place of a budget: {"r0": 1}, {"prevalence": 0.05} or {"cut": 0.5} in cases.
+        probability: With a fit: the posterior probability of reaching it. By default 0.9.
+        seed: For the starting points, and the years to come.
     """
     study = Study.of(study) if isinstance(study, Model) else study
-    money, goal = planning_goal(study, budget, objective)
-    fit = None if fit is None else fit.today()
-    model = model_of(study) if fit is None else _with_measures(fit, study)
-    from jaxmal.control.mix import best_mix
+    given = {"budget": budget, "objective": objective, "total_budget": total_budget, "years": years}
+    given |= {"worst": worst, "target": target and dict(target), "probability": probability}
+    wishes = wishes_of(study, given, fit is not None)
+    from jaxmal.control.choosing import Target, best_plan, cheapest_plan
 
+    problem, notes = problem_for(
+        study, fit, wishes, seed, (64, 128 if wishes.objective == "cases" else 1000)
+    )
+    if wishes.target is None:
+        plan = best_plan(
+            problem, wishes.objective, fit and wishes.worst, money_of(wishes) or 0.0, seed
+        )
+    else:
+        aim = Target(*next(iter(wishes.target.items())), wishes.probability or _PROBABILITY)
+        plan = cheapest_plan(problem, aim, seed)
+    notes = [*notes_on_fit(fit, study, problem, wishes, plan.before), *notes, *plan.notes]
+    return dataclasses.replace(plan, notes=notes)
+
+
+def frontier(
+    study: Study | Model,
+    fit: "Fit | None" = None,
+    *,
+    budgets: Sequence[float] | None = None,
+    steps: int | None = None,
+    objective: str | None = None,
+    years: int | None = None,
+    worst: float | None = None,
+    seed: int = 0,
+) -> "Frontier":
+    """The best outcome at each budget, the order in which measures enter, and what each step buys.
+
+    `budgets` are a year's, or totals if the study has a `total_budget`. By default they run from
+    the least that is allowed to twice the study's, in `steps` even steps: 20, or 8 for "cases".
+    The other arguments are those of `optimize`.
+    """
+    study = Study.of(study) if isinstance(study, Model) else study
+    unaimed = study.changed(optimize=study.settings.optimize.model_copy(update={"target": None}))
+    wishes = wishes_of(
+        unaimed, {"objective": objective, "years": years, "worst": worst}, fit is not None, False
+    )
+    if budgets is not None:
+        amounts = np.unique(np.asarray(budgets, dtype=float))
+        if not (0 < len(amounts) <= _MOST_BUDGETS and amounts[0] >= 0 and np.isfinite(amounts[-1])):
+            raise InputError(
+                f"budgets: give 1 to {_MOST_BUDGETS:,} amounts, none of them negative."
+            )
+    from jaxmal.control.frontier import frontier as trace
+    from jaxmal.results.tables import Frontier
+
+    timed = wishes.objective == "cases"
+    problem, notes = problem_for(study, fit, wishes, seed, (16, 64) if timed else (32, 200))
+    if budgets is None:
+        count = min(max(steps or (8 if timed else 20), 1), _MOST_BUDGETS)
+        problem.require_affordable(problem.most_money())
+        least = problem.least_money()
+        most = min(2 * (money_of(wishes) or np.inf), problem.most_money())
+        amounts = np.unique(
+            np.linspace(least, most if most > least else problem.most_money(), 1 + count)
+        )
+    found = trace(problem, wishes.objective, fit and wishes.worst, amounts.tolist(), seed)
+    return Frontier(
+        **plain(found), notes=[*notes_on_fit(fit, study, problem, wishes, found["before"]), *notes]
+    )
+
+
+def notes_on_fit(
+    fit: "Fit | None",
+    study: Study,
+    problem: "Problem",
+    wishes: OptimizeSection,
+    before: Mapping[str, Any],
+) -> list[str]:
     if fit is None:
-        plan = best_mix(model.steady(), money, goal, seed=seed)
-        notes = [_ROUNDS_LEFT_OUT] if model.has_rounds() else []
-        return dataclasses.replace(plan, notes=[*notes, *plan.notes])
-    model, draws, notes = _fitted_draws(fit, study, model)
-    people = float(model.system().population())
-    real_people = people if fit.data.population is None else float(fit.data.population[-1])
-    plan = best_mix(model, money, goal, draws, real_people / people, seed)
-    notes = [
-        f"This is for the fit to {fit.data.location}, with {real_people:,.0f} people, in a "
-        "typical year of the fitted span. The measures' effects and costs are the study's, and "
-        "the intervals hold no doubt about them.",
-        *notes,
-    ]
+        return []
+    timed, notes = wishes.objective == "cases", []
+    if not fit.converged:
+        notes.append("The fit did not converge, so this plan is not to be trusted.")
+    notes.append(
+        f"This is for the fit to {fit.data.location}, with {problem.people:,.0f} people, "
+        f"{'from its latest state' if timed else 'in a typical year of the fitted span'}. Cases "
+        f"are all that occur, recorded or not. {doubt_about_measures(study)}"
+    )
     fitted = fit.summary["estimates"]["prevalence"]["median"]
-    if not 1 / _NOTABLE_RATIO < plan.before["prevalence"] / fitted < _NOTABLE_RATIO:
+    if not timed and not 1 / _NOTABLE_RATIO < before["prevalence"] / fitted < _NOTABLE_RATIO:
         notes.append(
             f"Today's prevalence here is where a typical year would settle in the end, not the "
             f"{fitted:.2%} of the fitted span. Near R0 = 1 the two can be far apart, so rely on "
-            "the mix more than on these levels."
+            "the mix more than on these levels, or plan with --objective cases."
         )
-    if not fit.converged:
-        notes.insert(0, "The fit did not converge, so this plan is not to be trusted.")
-    return dataclasses.replace(plan, notes=[*notes, *plan.notes])
+    return notes
 
 
-def planning_goal(study: Study, budget: float | None, objective: str | None) -> tuple[float, str]:
-    settings = study.settings
-    chosen = {"budget": None if budget is None else float(budget), "objective": objective}
-    given = {name: value for name, value in chosen.items() if value is not None}
-    goal = parse(OptimizeSection, settings.optimize.model_dump() | given)
-    if not study.model.interventions:
-        raise InputError(f"{settings.source}: has no [interventions.NAME] to choose among.")
-    for name, measure in study.model.interventions.items():
-        with within(f"{settings.source}: "):
-            measure.require_steady(name)
-    if goal.budget is None:
-        raise InputError(
-            f"{settings.source}: has no budget. Give --budget, or one under [optimize]."
-        )
-    return goal.budget, goal.objective
-
-
-def _with_measures(fit: "Fit", study: Study) -> Model:
-    """Measures that were in use during the fit stay, unless the study redefines them."""
-    in_use = fit.model.without_idle_measures().interventions
-    offered = study.model.as_of(str(fit.data.end[-1] + 1)).interventions
-    with within(f"{study.settings.source}, on the fitted model: "):
-        # The fit's order comes first, since the order of slots is part of the fitted model.
-        return fit.model.steady().with_measures({**in_use, **offered})
-
-
-def _fitted_draws(
-    fit: "Fit", study: Study, model: Model
-) -> tuple[Model, dict[str, np.ndarray], list[str]]:
-    from jaxmal.analysis.batches import over_parameters
-    from jaxmal.analysis.reproduction import r0
-
-    fixed, known, notes = study.settings.fixed, model.parameters(), []
-    draws = {path: each for path, each in fit.draws().items() if path in known}
-    draws = {p: each for p, each in draws.items() if not (p in fixed and "interventions." in p)}
-    abundance = model.abundance_path()
-    if abundance is not None:
-        level = {abundance: np.full(fit.posterior["posterior"]["r0"].size, known[abundance])}
-        draws = level | draws
-        fitted_r0 = over_parameters(r0, fit.model, level | fit.draws())
-        ratio = fitted_r0 / over_parameters(r0, model, draws)
-        if not np.allclose(ratio, 1, rtol=1e-6):
-            # The counts arose under today's measures, so applying them again would count twice.
-            draws[abundance] = draws[abundance] * ratio
-            notes.append(
-                "Today's measures in the study differ from those in the fit. Mosquito numbers "
-                f"were scaled by {np.median(ratio):.3g} so that they still give the fitted R0. "
-                "Fitting with this study is more exact."
-            )
-    what_if = study.what_if()
-    draws = {path: each for path, each in draws.items() if path not in what_if}
-    return model.replace(what_if), draws, notes
+def doubt_about_measures(study: Study) -> str:
+    if any(path.startswith("interventions.") for path in study.settings.priors):
+        return "The intervals hold doubt about a measure's effect only where it has a prior."
+    return "The measures' effects and costs are the study's, and the intervals hold no doubt about them."

@@ -1,0 +1,181 @@
+"""One budget over many places: the best split, a split by head, and whole packages."""
+
+import copy
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxmal.control import search, sharing
+from jaxmal.control.problem import Found, Problem, Start
+from jaxmal.control.risk import Goal
+from jaxmal.control.search import Question
+from jaxmal.errors import InputError
+from jaxmal.progress import Progress
+
+# What each place is tried at, as multiples of its share by head.
+_MULTIPLES = (0.0, 0.35, 1.0, 2.0, 4.0, 12.0)
+_STARTS = 3
+# With few places one of them matters, so the curves are refined about the split, and again.
+_FEW, _REFINEMENTS = 25, 2
+
+
+class Split(NamedTuple):
+    """The money and the plan of each place, and the name of its package if it has one."""
+
+    money: np.ndarray
+    plans: list[Start]
+    converged: bool
+    packages: list[str] | None = None
+
+
+def harm_scale(problem: Problem, goal: Goal) -> float:
+    """Rates are added over people, and cases are counts already."""
+    return 1.0 if goal.outcome == "weighted_cases" else problem.people
+
+
+def least_shares(problems: Sequence[Problem], budget: float, floors: np.ndarray) -> np.ndarray:
+    needed = np.array([each.least_money() for each in problems])
+    least = np.maximum(floors, needed)
+    if least.sum() > budget * (1 + 1e-12):
+        causes = ["the floor"] * bool((floors >= needed).any() and floors.any())
+        causes += ["the measures' min_coverage"] * bool((needed > floors).any())
+        raise InputError(
+            f"The budget of {budget:,.0f} and {' and '.join(causes)} clash: over {len(problems):,} "
+            f"places the least that can be given is {least.sum():,.0f}."
+        )
+    return least
+
+
+def splits(
+    problems: Sequence[Problem],
+    goal: Goal,
+    budget: float,
+    least: np.ndarray,
+    seed: int,
+    progress: Progress,
+) -> tuple[Split, Split]:
+    """The best, and that by head. Under each, every place has its own best plan."""
+    people, few = np.array([each.people for each in problems]), len(problems) <= _FEW
+    by_head = _by_head(people, least, budget)
+    most = np.maximum(
+        np.minimum([x.most_money() for x in problems], budget - least.sum() + least), least
+    )
+    known: list[dict[float, Found]] = [{} for _ in problems]
+
+    def ask(index: int, money: float, fresh: int) -> Question:
+        problem, near = problems[index], sorted(known[index], key=lambda x: abs(x - money))[:2]
+        warm = [known[index][x].start for x in near]
+        warm = [x for x in warm if problem.allows(x.variant, money)]
+        starts = problem.starts(money, max(fresh, not warm), seed + len(known[index]))
+        return Question(
+            problem, goal, money, [*warm, *starts], problem.rows.planning, polished=1 + few
+        )
+
+    def learn(amounts: np.ndarray, fresh: int, stage: str) -> list[Found]:
+        progress.stage(stage)
+        new = [index for index, money in enumerate(amounts) if money not in known[index]]
+        asked = [ask(index, amounts[index], fresh) for index in new]
+        for index, found in zip(
+            new, (search.answers if fresh else search.polished)(asked), strict=True
+        ):
+            known[index][amounts[index]] = found
+        return [own[money] for own, money in zip(known, amounts, strict=True)]
+
+    def harm(index: int, found: Found) -> float:
+        return harm_scale(problems[index], goal) * float(np.exp(found.value))
+
+    starts = _STARTS * (len(problems[0].variants) if len(problems[0].variants) > 1 else 1 + 2 * few)
+    even = learn(by_head, starts, "Planning with a split by head")
+    for number, multiple in enumerate(_MULTIPLES, start=1):
+        amounts = (
+            by_head
+            if multiple == 1
+            else np.clip(multiple * budget * people / people.sum(), least, most)
+        )
+        amounts = most if few and number == len(_MULTIPLES) else amounts
+        learn(
+            amounts,
+            starts if few else 1,
+            f"Trying each place at budget {number} of {len(_MULTIPLES)}",
+        )
+    tried = [(by_head, even)]
+    for _ in range(1 + few * _REFINEMENTS):
+        curves = [{money: harm(n, x) for money, x in own.items()} for n, own in enumerate(known)]
+        amounts = sharing.shares(curves, budget * (1 - 1e-13))
+        tried.append((amounts, learn(amounts, 0, "Sharing the budget")))
+    best = min(tried, key=lambda each: sum(harm(n, x) for n, x in enumerate(each[1])))
+    return _split(*best), _split(by_head, even)
+
+
+def packaged(
+    problems: Sequence[Problem],
+    goal: Goal,
+    budget: float,
+    floors: np.ndarray,
+    packages: Mapping[str, Mapping[str, float]],
+    seed: int,
+) -> Split:
+    """Each place gets one package whole, or nothing beyond the least coverage. Dates are still chosen."""
+    options, asked = [], []
+    for index, problem in enumerate(problems):
+        for name, package in {"": {}, **packages}.items():
+            held = _held_at(problem, package)
+            dated = bool(name) and len(held.variants[0].lower) > len(problem.owners)
+            for variant, free in enumerate(held.variants if name else held.variants[:1]):
+                starts = [
+                    x._replace(variant=variant)
+                    for x in held.starts(np.inf, 3 if dated else 1, seed)
+                ]
+                spent = free.years @ free.spend(free.lower)
+                costs = np.array([free.discounts @ spent]) if problem.terms.total else spent
+                if costs.mean() >= floors[index] * (1 - 1e-12):
+                    options.append((index, name, costs))
+                    asked.append(Question(held, goal, np.inf, starts, problem.rows.planning, 1))
+        if not options or options[-1][0] != index:
+            raise InputError(
+                "The floor and the packages clash: in one place, no package costs as much."
+            )
+    found = search.answers(asked)
+    places, names, costs = zip(*options, strict=True)
+    harms = np.array(
+        [
+            harm_scale(problems[n], goal) * np.exp(x.value)
+            for n, x in zip(places, found, strict=True)
+        ]
+    )
+    budgets = (
+        np.array([budget]) if problems[0].terms.total else problems[0].limits(0, budget).budgets
+    )
+    chosen, gap = sharing.one_each(np.array(places), harms, np.array(costs).T, budgets)
+    money = np.array([costs[n].mean() for n in chosen])
+    return Split(money, [found[n].start for n in chosen], gap < 1e-3, [names[n] for n in chosen])
+
+
+def _held_at(problem: Problem, package: Mapping[str, float]) -> Problem:
+    coverage = np.array([package.get(problem.names[owner], 0.0) for owner in problem.owners])
+    held, size = copy.copy(problem), len(coverage)
+    held.variants = []
+    for free in problem.variants:
+        fixed = np.maximum(coverage, free.lower[:size])
+        held.variants.append(
+            free._replace(
+                lower=np.append(fixed, free.lower[size:]), upper=np.append(fixed, free.upper[size:])
+            )
+        )
+    return held
+
+
+def _by_head(people: np.ndarray, least: np.ndarray, budget: float) -> np.ndarray:
+    """Places whose share would be under their least get that, and the others share the rest."""
+    held = np.zeros(len(people), dtype=bool)
+    while not held.all():
+        shares = np.where(held, least, people * (budget - least[held].sum()) / people[~held].sum())
+        if (shares >= least).all():
+            return shares
+        held |= shares < least
+    return least
+
+
+def _split(money: np.ndarray, found: list[Found]) -> Split:
+    return Split(money, [each.start for each in found], all(each.converged for each in found))

@@ -1,0 +1,241 @@
+"""What a search needs to know of one place's decisions, whether they are steady or timed."""
+
+import abc
+import dataclasses
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxmal.control.descent import Optimum
+from jaxmal.control.feasible import Feasible
+from jaxmal.control.risk import Goal
+from jaxmal.errors import InputError
+from jaxmal.interventions.measure import Intervention
+from jaxmal.models.base import Model
+from jaxmal.parameters import ROUNDING
+
+PLANNING_DRAWS = 64
+
+
+class Rows(NamedTuple):
+    """How the draws are used. The plan is optimised on the first `planning`, and a target is met
+    on the first `sizing`. Results are for those that follow. With one draw, it serves for all."""
+
+    planning: range
+    sizing: range
+    held_out: range
+
+    @classmethod
+    def single(cls) -> "Rows":
+        return cls(range(1), range(1), range(1))
+
+
+@dataclasses.dataclass(frozen=True)
+class Terms:
+    """The study's say in what is wanted and what it may cost.
+
+    Attributes:
+        weights: Of a case, for each of the model's groups.
+        dalys: Per case, likewise, or None.
+        yearly: Each year's budget. Without `total`, money scales them to that mean.
+        total: Whether money is the total budget, and `yearly` stay as they are.
+    """
+
+    weights: np.ndarray
+    dalys: np.ndarray | None
+    yearly: np.ndarray
+    total: bool = False
+    discount: float = 0.0
+
+    @property
+    def budget_kind(self) -> str:
+        return "total" if self.total else "yearly"
+
+
+class Start(NamedTuple):
+    """A variant is one way of sharing rounds between the years."""
+
+    variant: int
+    point: np.ndarray
+    curvature: np.ndarray | None = None
+
+
+class Job(NamedTuple):
+    problem: "Problem"
+    goal: Goal
+    money: float
+    start: Start
+    rows: range
+    rough: bool = False
+
+
+class Found(NamedTuple):
+    """`value` is the log of the goal; `marginal` its fall for one more unit of money."""
+
+    start: Start
+    value: float
+    marginal: float
+    residual: float
+    converged: bool
+    starts: int = 1
+    agreeing: int = 1
+
+
+class Problem(abc.ABC):
+    """`variants` have no budget. `owners` is the measure of each coverage; dates come after those."""
+
+    model: Model
+    terms: Terms
+    rows: Rows
+    people: float
+    variants: list[Feasible]
+    owners: np.ndarray
+    # Starts are screened on this many draws.
+    screening: int
+    # Differences in the log of the goal below this may be where the optimiser stopped.
+    noise: float
+
+    @staticmethod
+    @abc.abstractmethod
+    def optima(jobs: Sequence[Job]) -> list[Found]:
+        """The local optimum of each job. The jobs may be for several places."""
+
+    @abc.abstractmethod
+    def outcomes(self, plan: Start | None, rows: range) -> dict[str, np.ndarray]:
+        """In each draw, under this plan or else today's."""
+
+    @abc.abstractmethod
+    def today(self) -> dict[str, Any]:
+        """Its `coverage` and `cost`."""
+
+    def schedule(self, plan: Start) -> dict[str, Any] | None:
+        """The years and the rounds, for a plan that has them."""
+        return None
+
+    @property
+    def names(self) -> list[str]:
+        return list(self.model.interventions)
+
+    def limits(self, variant: int, money: float) -> Feasible:
+        free, yearly = self.variants[variant], self.terms.yearly
+        if self.terms.total:
+            return free._replace(budgets=yearly, total=np.float64(money))
+        return free._replace(budgets=np.where(self._shape > 0, money, 0.0) * self._shape)
+
+    def money_for(self, variant: int, point: np.ndarray) -> float:
+        """The least that affords it."""
+        free = self.variants[variant]
+        spent = free.years @ free.spend(point)
+        if self.terms.total:
+            fits = (spent <= self.terms.yearly * (1 + ROUNDING)).all()
+            return float(free.discounts @ spent) if fits else np.inf
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return float(np.where(spent > 0, spent / self._shape, 0.0).max())
+
+    def allows(self, variant: int, money: float) -> bool:
+        """Whether the money buys this variant's least coverage."""
+        least = self.money_for(variant, self.variants[variant].lower)
+        return least < np.inf and least <= money * (1 + ROUNDING)
+
+    def least_money(self) -> float:
+        return min(self.money_for(index, free.lower) for index, free in enumerate(self.variants))
+
+    def most_money(self) -> float:
+        """No plan needs more."""
+        spent = max(float(free.spend(free.upper).sum()) for free in self.variants)
+        return spent if self.terms.total else spent / self._shape[self._shape > 0].min()
+
+    def require_affordable(self, money: float) -> None:
+        if any(self.allows(index, money) for index in range(len(self.variants))):
+            return
+        free = self.variants[0]
+        least = [
+            f"interventions.{name}.min_coverage"
+            for name, x in self.by_measure(free.spend(free.lower)).items()
+            if x > 0
+        ]
+        if np.isfinite(self.least_money()):
+            budget = (
+                f"total_budget of {money:,.0f}"
+                if self.terms.total
+                else f"budget of {money:,.0f} a year"
+            )
+            raise InputError(
+                f"{' and '.join(least)} and the {budget} clash: the least coverage needs "
+                f"{self.least_money():,.0f}. Lower a min_coverage, or raise the budget."
+            )
+        raise InputError(
+            f"{' and '.join(least)} and optimize.budget clash: a year's budget is too small for the least coverage."
+        )
+
+    def starts(self, money: float, count: int, seed: int) -> list[Start]:
+        """Money shared evenly, then each measure alone, then at random among a few."""
+        usable = [index for index in range(len(self.variants)) if self.allows(index, money)]
+        random, size, found = np.random.default_rng(seed), len(self.names), []
+        shares = random.dirichlet(np.full(size, 0.5), size=count)
+        fixed = np.vstack([np.full(size, 1 / size), np.eye(size)])[: max(1, count - count // 3)]
+        shares[: len(fixed)] = fixed
+        for index, share in enumerate(shares):
+            variant = usable[index % len(usable)]
+            free = self.limits(variant, money)
+            budget = min(
+                free.budgets.max(), free.total / len(free.budgets), free.spend(free.upper).sum()
+            )
+            point = np.ones(len(free.upper))
+            point[: len(self.owners)] = share[self.owners] * budget
+            point = np.minimum(
+                np.where(free.prices > 0, point / np.maximum(free.prices, 1e-300), 1), free.upper
+            )
+            # The golden ratio spreads dates evenly over the season, however many starts there are.
+            phase = (0.37 + 0.618 * index) % 1 + (index >= len(fixed)) * random.uniform(-0.1, 0.1)
+            dates = slice(len(self.owners), None)
+            point[dates] = (free.lower + np.clip(phase, 0, 1) * (free.upper - free.lower))[dates]
+            found.append(Start(variant, point))
+        return found
+
+    def found(self, job: Job, optimum: Optimum, converged: bool, curvature: Any = None) -> Found:
+        marginal = optimum.overall if self.terms.total else optimum.yearly @ self._shape
+        point = self.limits(job.start.variant, job.money).tidied(optimum.point)
+        value = float(optimum.value) if np.isfinite(optimum.value) else np.inf
+        plan = Start(job.start.variant, point, curvature)
+        return Found(plan, value, float(marginal), float(optimum.residual), converged)
+
+    def by_measure(self, amounts: np.ndarray) -> dict[str, float]:
+        totals = np.bincount(self.owners, amounts[: len(self.owners)], len(self.names))
+        return dict(zip(self.names, totals.tolist(), strict=True))
+
+    def coverage(self, plan: Start) -> dict[str, float]:
+        """The mean over each measure's rounds."""
+        return self.by_measure(
+            plan.point[: len(self.owners)] / np.bincount(self.owners)[self.owners]
+        )
+
+    def spend(self, plan: Start) -> dict[str, float]:
+        return self.by_measure(self.variants[plan.variant].spend(plan.point))
+
+    def discounted_cost(self, plan: Start) -> float:
+        free = self.variants[plan.variant]
+        return float(free.discounts @ free.years @ free.spend(plan.point))
+
+    @property
+    def _shape(self) -> np.ndarray:
+        yearly = self.terms.yearly
+        return yearly / yearly.mean() if 0 < yearly.mean() < np.inf else np.ones(len(yearly))
+
+
+def coverage_limits(measures: Sequence[Intervention]) -> dict[str, np.ndarray]:
+    """`lower`, `upper` and `growth`, for a decision about each of these measures."""
+    return {
+        "lower": np.array([each.effect("min_coverage") for each in measures], dtype=float),
+        "upper": np.array([each.max_coverage for each in measures], dtype=float),
+        "growth": np.array([each.effect("cost_growth") for each in measures], dtype=float),
+    }
+
+
+def case_totals(cases: Any, terms: Terms, discounts: Any) -> Mapping[str, Any]:
+    """From real people's cases of [..., times, groups], and the discount of each time."""
+    discounted = discounts @ cases
+    totals = {"cases": cases.sum(axis=(-2, -1)), "discounted_cases": discounted.sum(axis=-1)}
+    totals["weighted_cases"] = discounted @ terms.weights
+    return totals if terms.dalys is None else totals | {"dalys": discounted @ terms.dalys}

@@ -1,0 +1,82 @@
+"""One number from an outcome in many draws: its mean, its worst tail, or a quantile."""
+
+import enum
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxmal.parameters import Numbers
+
+# Keeps the logarithm and its slope finite where an outcome reaches 0.
+FLOOR = 1e-14
+# The corners of a tail, a quantile and a maximum are rounded over these shares of the outcome.
+_TAIL_WIDTH, _QUANTILE_WIDTH, _HIGHEST_WIDTH = 0.005, 0.03, 0.005
+
+
+class Risk(enum.IntEnum):
+    MEAN, TAIL, QUANTILE, HIGHEST = range(4)
+
+
+class Goal(NamedTuple):
+    """What to minimise. `share` is the size of the worst tail, or of what lies above the quantile."""
+
+    outcome: str
+    risk: Risk = Risk.MEAN
+    share: float = 0.5
+
+    def of(self, values: np.ndarray) -> float:
+        """Exactly, with no rounding of corners."""
+        if self.risk == Risk.TAIL:
+            weights = np.clip(self.share * len(values) - np.arange(len(values)), 0, 1)
+            return float(np.average(np.sort(values)[::-1], weights=weights))
+        if self.risk == Risk.MEAN:
+            return float(values.mean())
+        return float(
+            np.quantile(values, 1 - self.share * (self.risk == Risk.QUANTILE), method="higher")
+        )
+
+
+def log_risk(values: Array, count: Numbers, risk: Numbers, share: Numbers) -> tuple[Array, Array]:
+    """Of the first `count` values, with its slope in each value."""
+    used = jnp.arange(len(values)) < count
+    values = jnp.where(used, values, values[0]) + FLOOR
+    mean, logs, even = (used @ values) / count, jnp.log(values), used / count
+
+    def level(scaled: Array) -> Array:
+        """The t at which sigmoid(scaled − t) averages `share`."""
+
+        def bisect(_: int, ends: Array) -> Array:
+            low = even @ jax.nn.sigmoid(scaled - ends.mean()) > share
+            return jnp.where(jnp.array([low, ~low]), ends.mean(), ends)
+
+        return jax.lax.fori_loop(0, 50, bisect, jnp.array([scaled.min() - 30, scaled.max() + 30]))[
+            0
+        ]
+
+    def tail() -> tuple[Array, Array]:
+        # Rockafellar and Uryasev's form. Its level is optimal, so it has no part in the slope.
+        scaled = values / (_TAIL_WIDTH * mean)
+        over = scaled - level(scaled)
+        worst = (scaled - over)[0] + even @ jax.nn.softplus(over) / share
+        direct = even * jax.nn.sigmoid(over) / share
+        slope = (direct + even * _TAIL_WIDTH * (worst - direct @ scaled)) / (
+            _TAIL_WIDTH * mean * worst
+        )
+        return jnp.log(_TAIL_WIDTH * mean * worst), slope
+
+    def quantile() -> tuple[Array, Array]:
+        found = level(logs / _QUANTILE_WIDTH)
+        distance = jnp.abs(logs / _QUANTILE_WIDTH - found)
+        weights = jax.nn.softmax(-distance - 2 * jax.nn.softplus(-distance), where=used)
+        return _QUANTILE_WIDTH * found, weights / values
+
+    def highest() -> tuple[Array, Array]:
+        scaled = logs / _HIGHEST_WIDTH
+        found = _HIGHEST_WIDTH * jax.nn.logsumexp(scaled, where=used)
+        return found, jax.nn.softmax(scaled, where=used) / values
+
+    ways = [lambda: (jnp.log(mean), even / mean), tail, quantile, highest]
+    return jax.lax.switch(jnp.where(count == 1, 0, risk), ways)

@@ -1,0 +1,112 @@
+"""The rounds that a timed plan may hold: one in each turn of each measure, within a window."""
+
+import itertools
+import math
+from collections import OrderedDict
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxmal.interventions.measure import Intervention, Round, slots
+from jaxmal.models.base import Model
+from jaxmal.units import DAYS_PER_YEAR, to_day, to_moment
+
+# In a shorter window a date hardly matters, and the coverages choose the season.
+_SHORTEST_WINDOW = 100
+_MOST_VARIANTS = 27
+
+
+class Turn(NamedTuple):
+    """One campaign of a slot's measures, which share its date and pay from one year's budget.
+
+    Attributes:
+        years: The year that it falls in, for each way of placing the slot's cycle.
+        part: Where in that year its window opens and closes, from 0 to 1.
+        lasts: Years until the next.
+        wears_off: If so its date is chosen, and no round at all differs from one with no coverage.
+    """
+
+    slot: int
+    measures: tuple[str, ...]
+    years: tuple[int, ...]
+    part: tuple[float, float]
+    lasts: float
+    wears_off: bool
+
+    @property
+    def timed(self) -> bool:
+        return self.wears_off and (self.part[1] - self.part[0]) * DAYS_PER_YEAR >= _SHORTEST_WINDOW
+
+
+def year_edges(start: float, years: int) -> np.ndarray:
+    """Anniversaries. Counting from the 1st of the month suits 29 February."""
+    date = to_moment(start)
+    return np.array(
+        [to_day(date.replace(year=date.year + n, day=1)) + date.day - 1 for n in range(years + 1)]
+    )
+
+
+def wears_off(measure: Intervention) -> bool:
+    return measure.fading is not None or measure.retention is not None
+
+
+def turns(measures: Mapping[str, Intervention], years: int) -> list[Turn]:
+    found = []
+    for slot, names in enumerate(slots(measures)):
+        members = [measures[name] for name in names]
+        lasts = min(
+            float(x.effect("renewed_every_years", 1.0)) if wears_off(x) else 1.0 for x in members
+        )
+        wearing, cycle = all(map(wears_off, members)), max(1, round(lasts))
+        each_year = max(1, round(1 / lasts))
+        for first, part in itertools.product(range(0, years, cycle), range(each_year)):
+            placed = tuple(min(first + shift, years - 1) for shift in range(min(cycle, years)))
+            window = part / each_year, (part + 1) / each_year
+            found.append(Turn(slot, tuple(names), placed, window, cycle / each_year, wearing))
+    return found
+
+
+def placements(every: list[Turn]) -> list[np.ndarray]:
+    """The year of each turn, for each combination of the slots' cycles; if too many, in step."""
+    choices = {turn.slot: len(turn.years) for turn in every}
+    shifts: Any = itertools.product(*map(range, choices.values()))
+    if math.prod(choices.values()) > _MOST_VARIANTS:
+        shifts = (
+            [min(shift, n - 1) for n in choices.values()] for shift in range(max(choices.values()))
+        )
+    return [np.array([turn.years[each[turn.slot]] for turn in every]) for each in shifts]
+
+
+def round_price(measure: Intervention, turn: Turn) -> float:
+    """Per person covered: its `round_cost`, or else its yearly cost over the use that it gives."""
+    if measure.round_cost is not None and wears_off(measure):
+        return float(measure.round_cost)
+    if measure.retention is None:
+        return float(measure.cost * turn.lasts)
+    kept = float(measure.retention.scale()) / DAYS_PER_YEAR
+    return float(measure.cost * -kept * math.expm1(-turn.lasts / kept))
+
+
+def with_rounds(
+    model: Model,
+    start: float,
+    past: tuple[int, ...],
+    owners: tuple[int, ...],
+    dates: Any,
+    coverages: Any,
+) -> Model:
+    """The model from `start` on. `past` counts each measure's rounds before then."""
+    measures = OrderedDict()
+    for index, (name, measure) in enumerate(model.interventions.items()):
+        before = measure.rounds[: past[index]][-1:]
+        if not before and wears_off(measure):
+            # What is in the field is of average age, and wears off unless the plan renews it.
+            steady = measure.steady()
+            effects = {key: getattr(steady, key) for key in steady.effects()}
+            before = (Round(start - 1e-6, measure.coverage, **effects),)
+        own = (
+            Round(dates[row], coverages[row]) for row, owner in enumerate(owners) if owner == index
+        )
+        measures[name] = measure.with_fields(rounds=(*before, *own))
+    return model.with_fields(interventions=measures)

@@ -1,0 +1,136 @@
+"""From local optima to the best plan: many starts on a few draws, then the best few on all."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import brentq
+
+from jaxmal.control.problem import Found, Job, Problem, Start
+from jaxmal.control.risk import FLOOR, Goal
+from jaxmal.errors import SolverError
+
+# In the log of the goal. Ends this close are alike, and those further behind cannot catch up.
+_ALIKE, _HOPELESS = 1e-3, 0.15
+# A target is aimed at from this far below, so that rounding cannot undo it.
+_MARGIN = 1e-6
+
+
+class Question(NamedTuple):
+    """`polished` of the starts' distinct ends go on from the screening draws to all of `rows`."""
+
+    problem: Problem
+    goal: Goal
+    money: float
+    starts: Sequence[Start]
+    rows: range
+    polished: int = 3
+
+
+def answers(questions: Sequence[Question]) -> list[Found]:
+    """All in one batch. The questions may be for several places, of one kind."""
+    ends = _ends(questions, [each.starts for each in questions], screening=True)
+    leaders = [_distinct(own)[: each.polished] for each, own in zip(questions, ends, strict=True)]
+    finals = _ends(questions, [[end.start for end in own] for own in leaders], screening=False)
+    found = []
+    for own, led, final in zip(ends, leaders, finals, strict=True):
+        best = _best(final)
+        winners = [
+            a.value for a, b in zip(led, final, strict=True) if b.value <= best.value + _ALIKE
+        ]
+        agreeing = sum(any(abs(end.value - value) <= _ALIKE for value in winners) for end in own)
+        found.append(best._replace(starts=len(own), agreeing=agreeing))
+    return found
+
+
+def polished(questions: Sequence[Question]) -> list[Found]:
+    """Without the screening: for starts that are already near."""
+    return [_best(own) for own in _ends(questions, [x.starts for x in questions], screening=False)]
+
+
+def cheapest(question: Question, level: float, tolerance: float) -> tuple[Found, bool]:
+    """The cheapest plan whose goal is under `level` on the sizing draws, or else the nearest.
+
+    The best outcome never worsens with money, so this is a root in the money.
+    """
+    problem, goal, tried = question.problem, question.goal, dict[float, tuple[Found, float]]()
+
+    def shortfall(money: float) -> float:
+        if money not in tried:
+            near = sorted(tried, key=lambda other: abs(other - money))[:2]
+            warm = [tried[other][0].start for other in near]
+            warm = [x for x in warm if problem.allows(x.variant, money)]
+            asked = question._replace(money=money, starts=warm)
+            # Once the bracket is narrow, its ends are the only starts worth trying.
+            if warm and abs(near[0] - money) < 0.05 * money:
+                found = polished([asked])[0]
+            else:
+                found = answers(
+                    [
+                        asked._replace(
+                            starts=[*warm, *problem.starts(money, len(question.starts), 0)]
+                        )
+                    ]
+                )[0]
+            reached = goal.of(problem.outcomes(found.start, problem.rows.sizing)[goal.outcome])
+            tried[money] = found, float(np.log((reached + FLOOR) / level)) + _MARGIN
+        return tried[money][1]
+
+    least, most = problem.least_money(), question.money
+    if shortfall(most) > 0:
+        return tried[most][0], False
+    if shortfall(least) > 0:
+        ample = min(most, problem.money_for(*tried[most][0].start[:2]))
+        tried[ample] = tried[most]
+        brentq(shortfall, least, ample, rtol=tolerance, maxiter=200)
+    best = tried[min(money for money, (_, short) in tried.items() if short < _MARGIN / 2)][0]
+    return best._replace(starts=tried[most][0].starts, agreeing=tried[most][0].agreeing), True
+
+
+def each_draws_best(question: Question) -> list[Found]:
+    """The plan that would be chosen if one of the question's draws were known to be the truth."""
+    each = [question._replace(rows=range(row, row + 1)) for row in question.rows]
+    return [_best(own) for own in _ends(each, [question.starts] * len(each), screening=True)]
+
+
+def _ends(
+    questions: Sequence[Question], starts: Sequence[Sequence[Start]], screening: bool
+) -> list[list[Found]]:
+    jobs = [
+        Job(
+            x.problem,
+            x.goal,
+            x.money,
+            start,
+            x.rows[: x.problem.screening] if screening else x.rows,
+            screening,
+        )
+        for x, own in zip(questions, starts, strict=True)
+        for start in own
+    ]
+    found = iter(jobs[0].problem.optima(jobs) if jobs else [])
+    ends = [[next(found) for _ in own] for own in starts]
+    if not all(any(np.isfinite(end.value) for end in own) for own in ends):
+        raise SolverError("The model could not be solved under any plan. Simulate it to see why.")
+    return ends
+
+
+def _distinct(ends: list[Found]) -> list[Found]:
+    kept: list[Found] = []
+    for end in sorted(ends, key=lambda end: end.value):
+        apart = (
+            end.start.variant != other.start.variant
+            or np.abs(end.start.point - other.start.point).max() > 0.05
+            for other in kept
+            if end.value - other.value < _ALIKE
+        )
+        tied = kept and end.value - kept[-1].value < _ALIKE / 20
+        if not kept or (end.value < kept[0].value + _HOPELESS and not tied and all(apart)):
+            kept.append(end)
+    return kept
+
+
+def _best(ends: list[Found]) -> Found:
+    """The lowest, and among those tied with it the one with the least residual."""
+    lowest = min(end.value for end in ends)
+    return min((end for end in ends if end.value <= lowest + 1e-12), key=lambda end: end.residual)

@@ -1,0 +1,330 @@
+"""A timed plan: the coverage and date of each round, judged by cases from the present state."""
+
+import dataclasses
+import functools
+import threading
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxmal.analysis.reproduction import system_r0
+from jaxmal.analysis.simulation import busiest_jacobians
+from jaxmal.control import rounds
+from jaxmal.control.feasible import Feasible
+from jaxmal.control.problem import (
+    Found,
+    Job,
+    Problem,
+    Rows,
+    Start,
+    Terms,
+    case_totals,
+    coverage_limits,
+)
+from jaxmal.control.quasi_newton import refine
+from jaxmal.control.risk import log_risk
+from jaxmal.devices import each_row, on_host, taken
+from jaxmal.errors import SolverError
+from jaxmal.inference.history import Past, history, through_years
+from jaxmal.inference.solving import on_ladder
+from jaxmal.interventions.measure import slots
+from jaxmal.interventions.schedule import cost_per_person, years_of_use
+from jaxmal.models.base import Model
+from jaxmal.models.system import Timeline
+from jaxmal.packing import Packed, pack
+from jaxmal.solve import Solution
+from jaxmal.solve.fixed import integrate_fixed, stable_step
+from jaxmal.threads import in_threads
+from jaxmal.units import DAYS_PER_YEAR, to_date
+
+# In the log of the cases: what a step may still hope to gain at the end.
+_TOLERANCE, _ROUGH_TOLERANCE, _CONVERGED = 1e-6, 5e-5, 1e-4
+_MONTHS = 12
+_UNSOLVED = "The plan's years could not be solved. Simulate the study to see where it goes wrong."
+
+
+class Horizon(NamedTuple):
+    """Money is spent for `years` from `start`, and cases are counted for `years_after` more."""
+
+    start: float
+    years: int
+    years_after: int
+
+
+class _Place(eqx.Module):
+    model: Model
+    weights: Any  # [months, groups], with the discount
+    paths: tuple[str, ...] = eqx.field(static=True)
+    times: tuple[float, ...] = eqx.field(static=True)
+    last_year: int = eqx.field(static=True)
+    origin: tuple[float, int] = eqx.field(static=True)
+    past: tuple[int, ...] = eqx.field(static=True)
+    owners: tuple[int, ...] = eqx.field(static=True)
+    step: float = eqx.field(static=True)
+
+    def drawn(self, values: Array) -> Model:
+        return self.model.substitute(dict(zip(self.paths, values, strict=False)))
+
+    def solved(self, draw: tuple[Any, ...], plan: Array) -> tuple[Model, Timeline, Solution]:
+        values, effects, state = draw
+        model = rounds.with_rounds(self.drawn(values), self.times[0], self.past, self.owners, *plan)
+        timeline = through_years(model, effects, self.origin[1])
+        return model, timeline, integrate_fixed(timeline, state, np.array(self.times), self.step)
+
+    def read(self, model: Model, timeline: Timeline, solution: Solution) -> tuple[Array, ...]:
+        """R0 and prevalence, as means over the last year of spending, and the cases."""
+
+        def reading(time: Array, state: Array) -> tuple[Array, Array]:
+            return system_r0(model.frozen(time).system()), timeline.before(time).prevalence(state)
+
+        months = slice(_MONTHS * self.last_year + 1, _MONTHS * (self.last_year + 1) + 1)
+        r0, prevalence = jax.vmap(reading)(np.array(self.times[months]), solution.states[months])
+        return r0.mean(), prevalence.mean(), solution.cases
+
+
+class Timed(Problem):
+    """A decision is a coverage, or a date as years from the start of its year.
+
+    `scale` is the number of real people for each one in the model.
+    """
+
+    screening, noise = 1, 2e-4
+
+    def __init__(
+        self,
+        model: Model,
+        draws: Mapping[str, np.ndarray],
+        rows: Rows,
+        terms: Terms,
+        scale: float,
+        horizon: Horizon,
+        past: Past,
+    ) -> None:
+        self.model, self.rows, self.terms, self._scale, self._past = model, rows, terms, scale, past
+        self.people = scale * float(sum(model.people_by_group().values()))
+        edges = rounds.year_edges(horizon.start, horizon.years + horizon.years_after)
+        self._edges, self._end = edges[: horizon.years + 1], edges[-1]
+        self._turns = rounds.turns(model.interventions, horizon.years)
+        self._years = rounds.placements(self._turns)
+        self._turn_of = np.array([n for n, turn in enumerate(self._turns) for _ in turn.measures])
+        self._timed = np.flatnonzero([turn.timed for turn in self._turns])
+        self.owners = np.array(
+            [self.names.index(name) for turn in self._turns for name in turn.measures]
+        )
+        self.variants = [self._variant(years) for years in self._years]
+
+        times = np.interp(
+            np.arange(_MONTHS * (len(edges) - 1) + 1) / _MONTHS, range(len(edges)), edges
+        )
+        self._discounts = (1 + terms.discount) ** -((np.arange(len(times) - 1) + 0.5) / _MONTHS)
+        self._values = np.column_stack([*draws.values(), np.zeros(rows.held_out.stop)])
+        self._own = _Place(
+            model=model,
+            weights=scale * np.outer(self._discounts, terms.weights),
+            paths=tuple(draws),
+            times=tuple(times.tolist()),
+            last_year=horizon.years - 1,
+            origin=(past.start, past.first_year),
+            past=tuple(
+                sum(bool(x.date < horizon.start) for x in each.rounds)
+                for each in model.interventions.values()
+            ),
+            owners=tuple(self.owners.tolist()),
+            step=_stable_step(model, draws, past),
+        )
+
+    @staticmethod
+    def optima(jobs: Sequence[Job]) -> list[Found]:
+        def run(job: Job, stop: threading.Event) -> Found:
+            problem, start = job.problem, job.start
+            assert isinstance(problem, Timed)
+            limits = problem.limits(start.variant, job.money)
+            tolerance = _ROUGH_TOLERANCE if job.rough else _TOLERANCE
+            objective = functools.partial(problem.objective, job)
+            end, curvature, hoped = refine(
+                objective, limits, start.point, tolerance, start.curvature, stop
+            )
+            return problem.found(job, end, hoped < _CONVERGED, curvature)
+
+        for problem in dict.fromkeys(job.problem for job in jobs):
+            problem.outcomes(None, range(1))
+        return in_threads(run, jobs)
+
+    def objective(self, job: Job, point: np.ndarray) -> tuple[float, np.ndarray]:
+        """The log of the goal, and its slope."""
+        place, states, before = self._present
+        draws = taken((self._values, self._past.effects, states), np.array(job.rows))
+        plan = self._dates_and_coverages(Start(job.start.variant, point))
+        cases, slopes = each_row(_weighted_cases, (place, plan), draws)
+        if job.goal.outcome == "share_of_today":
+            today = before["weighted_cases"][job.rows]
+            cases, slopes = cases / today, slopes / today[:, None, None]
+        padded = np.resize(cases, max(len(cases), len(self.rows.planning)))
+        value, weights = on_host(_log_risk(padded, len(cases), int(job.goal.risk), job.goal.share))
+        by_date, by_coverage = np.tensordot(weights[: len(cases)], slopes, 1)
+        by_turn = DAYS_PER_YEAR * np.bincount(self._turn_of, by_date)[self._timed]
+        return float(value), np.concatenate([by_coverage, by_turn])
+
+    def outcomes(self, plan: Start | None, rows: range) -> dict[str, np.ndarray]:
+        place, states, before = self._present
+        found = before = taken(before, np.array(rows))
+        if plan is not None:
+            draws = taken((self._values, self._past.effects, states), np.array(rows))
+            found = self._named(*each_row(_planned, (place, self._as_carried_out(plan)), draws))
+            if not np.isfinite(found["cases"]).all():
+                raise SolverError(_UNSOLVED)
+        return found | {
+            "share_of_today": found["weighted_cases"] / np.maximum(before["weighted_cases"], 1e-300)
+        }
+
+    def today(self) -> dict[str, Any]:
+        edges, measures = self._edges, self.model.interventions
+        spent = sum(
+            self._offered(each)
+            * np.array([cost_per_person(each, *edges[n : n + 2]) for n in range(len(edges) - 1)])
+            for each in measures.values()
+        )
+        years = (edges[-1] - edges[0]) / DAYS_PER_YEAR
+        return {
+            "coverage": {
+                name: years_of_use(x, edges[0], edges[-1]) / years for name, x in measures.items()
+            },
+            "cost": float(np.sum(spent)),
+            "discounted_cost": float(self.variants[0].discounts @ spent),
+        }
+
+    def schedule(self, plan: Start) -> dict[str, Any]:
+        free, (dates, coverages) = self.variants[plan.variant], self._as_carried_out(plan)
+        spend, years = free.spend(plan.point), self._years[plan.variant][self._turn_of]
+        return {
+            "from": to_date(self._edges[0]),
+            "to": to_date(self._edges[-1] - 1),
+            "counted_to": to_date(self._end - 1),
+            "spend_by_year": (free.years @ spend).tolist(),
+            "rounds": [
+                {
+                    "measure": self.names[self.owners[row]],
+                    "date": to_date(dates[row]),
+                    "year": int(years[row]) + 1,
+                    "coverage": float(coverages[row]),
+                    "cost": float(spend[row]),
+                }
+                for row in np.argsort(dates, kind="stable")
+                if coverages[row] > 0
+            ],
+        }
+
+    @functools.cached_property
+    def _present(self) -> tuple[Packed[_Place], np.ndarray, dict[str, np.ndarray]]:
+        """Each draw's state on the first day, and its outcomes under today's plan."""
+        for step in (self._own.step, on_ladder(self._own.step / 2), on_ladder(self._own.step / 5)):
+            place = pack(dataclasses.replace(self._own, step=step))
+            states, found = each_row(_unplanned, place, (self._values, self._past.effects))
+            if np.isfinite(found[2]).all() and found[2].min() > -1e-6:
+                return place, states, self._named(*found)
+        raise SolverError(_UNSOLVED)
+
+    def _named(self, r0: np.ndarray, prevalence: np.ndarray, cases: np.ndarray) -> dict[str, Any]:
+        totals = case_totals(self._scale * np.maximum(cases, 0), self.terms, self._discounts)
+        return {"r0": r0, "prevalence": prevalence, **totals}
+
+    def _offered(self, measure: Any) -> float:
+        return self._scale * float(self.model.people_offered(measure))
+
+    def _variant(self, years: np.ndarray) -> Feasible:
+        measures = [self.model.interventions[self.names[owner]] for owner in self.owners]
+        pairs, timed = (
+            zip(measures, self._turn_of, strict=True),
+            [self._turns[n] for n in self._timed],
+        )
+        lengths = np.diff(self._edges)[years[self._timed]]
+        opens, closes = np.reshape([turn.part for turn in timed], (-1, 2)).T * lengths
+        limits, none = coverage_limits(measures), np.zeros(len(timed))
+        shared = [
+            np.append(self._turn_of == n, none)
+            for n, x in enumerate(self._turns)
+            if len(x.measures) > 1
+        ]
+        size, count = len(measures) + len(timed), len(self._edges) - 1
+        return Feasible(
+            lower=np.append(limits["lower"], np.ceil(opens) / DAYS_PER_YEAR),
+            upper=np.append(limits["upper"], (np.ceil(closes) - 1) / DAYS_PER_YEAR),
+            prices=np.append(
+                [self._offered(x) * rounds.round_price(x, self._turns[n]) for x, n in pairs], none
+            ),
+            growth=np.append(limits["growth"], none),
+            slots=np.array(shared, dtype=float).reshape(len(shared), size),
+            years=np.eye(count)[np.append(years[self._turn_of], years[self._timed])].T,
+            budgets=np.full(count, np.inf),
+            discounts=(1 + self.terms.discount) ** -np.arange(count, dtype=float),
+            total=np.float64(np.inf),
+        )
+
+    def _dates_and_coverages(self, plan: Start) -> np.ndarray:
+        years, size = self._years[plan.variant], len(self.owners)
+        days = np.ceil(np.diff(self._edges)[years] * [turn.part[0] for turn in self._turns])
+        days[self._timed] = DAYS_PER_YEAR * plan.point[size:]
+        return np.stack([(self._edges[years] + days)[self._turn_of], plan.point[:size]])
+
+    def _as_carried_out(self, plan: Start) -> np.ndarray:
+        """On whole days. A campaign that buys nothing is put off to the next, so it takes nothing away."""
+        dates, coverages = self._dates_and_coverages(plan)
+        dates, following = np.round(dates), dict[int, float]()
+        for number, turn in reversed(list(enumerate(self._turns))):
+            own = self._turn_of == number
+            if turn.wears_off and not coverages[own].any():
+                dates[own] = following.get(turn.slot, self._end + 1) - 1e-6
+            following[turn.slot] = dates[own][0]
+        return np.stack([dates, coverages])
+
+
+def _stable_step(model: Model, draws: Mapping[str, np.ndarray], past: Past) -> float:
+    """For the most mosquitoes drawn, with no measure and with every measure at its most."""
+    if (path := model.abundance_path()) is not None:
+        most = draws.get(path, model.parameters()[path]) * (
+            1 if past.effects is None else np.exp(past.effects.max(axis=1))
+        )
+        model = model.substitute({path: float(np.quantile(most, 0.98))})
+    fresh = {
+        name: each.with_fields(fading=None, rounds=()) for name, each in model.interventions.items()
+    }
+    model, sharing = (
+        model.with_measures(fresh),
+        {name: len(slot) for slot in slots(fresh) for name in slot},
+    )
+    full = np.array([each.max_coverage / sharing[name] for name, each in fresh.items()])
+    stacks = (busiest_jacobians(model.with_coverages(mix)) for mix in (0 * full, full))
+    return on_ladder(min(stable_step(np.asarray(each)) for each in stacks))
+
+
+_log_risk = jax.jit(log_risk)
+
+
+@jax.jit
+def _unplanned(packed: Packed[_Place], draw: tuple[Any, ...]) -> tuple[Array, tuple[Array, ...]]:
+    place = packed.unpack()
+    model, (day, first_year) = place.drawn(draw[0]), place.origin
+    timeline, start = history(model, day, draw[1], first_year)
+    states, cases = integrate_fixed(timeline, start, np.array([day, *place.times]), place.step)
+    return states[1], place.read(model, timeline, Solution(states[1:], cases[1:]))
+
+
+@jax.jit
+def _planned(shared: tuple[Packed[_Place], Array], draw: tuple[Any, ...]) -> tuple[Array, ...]:
+    place = shared[0].unpack()
+    return place.read(*place.solved(draw, shared[1]))
+
+
+@jax.jit
+def _weighted_cases(
+    shared: tuple[Packed[_Place], Array], draw: tuple[Any, ...]
+) -> tuple[Array, Array]:
+    place = shared[0].unpack()
+    return jax.value_and_grad(
+        lambda plan: jnp.sum(place.weights * place.solved(draw, plan)[2].cases)
+    )(shared[1])
