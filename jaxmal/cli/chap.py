@@ -1,0 +1,61 @@
+"""`jaxmal chap train` and `jaxmal chap predict`, which the MLproject file calls."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from jaxmal.cli.options import PATH, device_option, fast_option, set_option, tell
+
+
+@click.group()
+def chap() -> None:
+    """Serve as an external model for CHAP, DHIS2's forecasting platform."""
+
+
+@chap.command()
+@click.argument("train_data", type=PATH)
+@click.argument("model", type=PATH)
+@click.option("--study", type=PATH, metavar="FILE", help="In place of the default model.")
+@fast_option
+@set_option
+def train(
+    train_data: Path, model: Path, study: Path | None, fast: bool | None, changes: dict[str, Any]
+) -> None:
+    """Check the data and the settings, and store them in MODEL."""
+    from jaxmal.places import chap as platform
+
+    platform.train(train_data, model, study, changes | ({"fit.fast": True} if fast else {}))
+
+
+@chap.command()
+@click.argument("model", type=PATH)
+@click.argument("historic_data", type=PATH)
+@click.argument("future_data", type=PATH)
+@click.argument("out_file", type=PATH)
+@click.option("--samples", type=click.IntRange(1, 100_000), default=1000, show_default=True)
+@click.option("--workers", type=click.IntRange(1), metavar="N", help="Default: one a core.")
+@device_option
+def predict(
+    model: Path,
+    historic_data: Path,
+    future_data: Path,
+    out_file: Path,
+    samples: int,
+    workers: int | None,
+) -> None:
+    """Fit each place to the historic data, and write samples for the future periods."""
+    from jaxmal.places import chap as platform
+    from jaxmal.results.files import write_text
+    from jaxmal.threads import cores
+
+    table = platform.predict(
+        model,
+        historic_data,
+        future_data,
+        samples,
+        workers or cores(),
+        lambda x: tell("Warning", [x]),
+    )
+    # CHAP matches places by their exact spelling, so none is guarded against spreadsheets.
+    write_text(out_file, table.to_csv(index=False, lineterminator="\n"))

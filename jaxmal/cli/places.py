@@ -1,0 +1,72 @@
+"""`jaxmal fit --all-locations`."""
+
+import sys
+from pathlib import Path
+from typing import Any
+
+import click
+
+from jaxmal.cli.options import NOT_TRUSTED, print_json, tell
+from jaxmal.cli.terminal import table
+from jaxmal.errors import InputError
+from jaxmal.places import folder, pools
+from jaxmal.places.fitting import fit_places
+from jaxmal.progress import Progress
+from jaxmal.study.resolve import read_places
+from jaxmal.threads import cores
+from jaxmal.verbs.fitting import configured
+from jaxmal.verbs.loading import load
+
+_SHOWN_FAULTS = 5
+
+
+def fit_all(
+    study: Path | None,
+    data: Path | None,
+    out: Path,
+    force: bool,
+    changes: dict[str, Any],
+    as_json: bool,
+    reading: dict[str, Any],
+    sharing: dict[str, Any],
+    **sampling: int | None,
+) -> None:
+    address, workers = sharing["scheduler"], sharing["workers"]
+    if address and workers:
+        raise InputError("Give --workers for this machine, or --scheduler for a cluster, not both.")
+    loaded = configured(load(study, changes), None, sampling)
+    places = read_places(loaded, data, reading)
+    tell("Note", [*places.notes, *loaded.settings.notes])
+
+    def open_pool() -> pools.Pool:
+        return pools.Cluster(address) if address else pools.Processes(workers or cores())
+
+    try:
+        with Progress() as progress:
+            rows = fit_places(
+                loaded, places, out, force, sharing["min_counts"] or 0, open_pool, progress
+            )
+    except KeyboardInterrupt:
+        click.echo("Stopped. The same command resumes.", err=True)
+        raise
+    tally = rows["status"].value_counts()
+    if as_json:
+        print_json(rows.to_dict("records"))
+    else:
+        table(["Places", "count"], [[str(status), f"{count:,}"] for status, count in tally.items()])
+    faults = rows[rows["status"].isin([folder.FAILED, folder.NOT_CONVERGED])]
+    shown = faults.head(_SHOWN_FAULTS)
+    tell(
+        "Warning",
+        [
+            f"{x}: {y.removeprefix(f'{x}: ')}"
+            for x, y in zip(shown["location"], shown["message"], strict=True)
+        ],
+    )
+    click.echo(
+        f"Saved in {out}. {folder.TABLE} has every place, with its warnings' flags.", err=True
+    )
+    if rows["status"].isin([folder.FAILED, folder.SKIPPED]).all():
+        raise InputError(f"No place could be fitted. {out / folder.TABLE} says why.")
+    if len(faults):
+        sys.exit(NOT_TRUSTED)

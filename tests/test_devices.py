@@ -1,0 +1,133 @@
+"""What can be tested of accelerators without one."""
+
+import json
+import os
+import subprocess
+import sys
+
+import jax
+import numpy as np
+import pytest
+
+import jaxmal
+from jaxmal import devices
+from jaxmal.control import steady, timed
+from jaxmal.inference import sampler, transition
+from tests import small
+from tests.support import REFERENCE, ROOT, command
+
+
+class CaughtError(Exception):
+    pass
+
+
+def batches():
+    """Sweeps, starts and budgets, draws and chains. The test runs it on three devices too."""
+    study, model = jaxmal.load(small.STUDY), jaxmal.load(REFERENCE / "planning.toml").model
+    fit = jaxmal.fit(study, small.simulated(), warmup=2, draws=4, progress=False)
+    return {
+        "sweep": jaxmal.sweep(model, {"vectors.death_rate": np.linspace(0.05, 0.3, 50)})[
+            "prevalence"
+        ].values.tolist(),
+        "frontier": [
+            each["r0"]
+            for each in jaxmal.frontier(model, budgets=[500, 2000], objective="r0").points
+        ],
+        "chains": fit.posterior["posterior"]["r0"].values.ravel().tolist(),
+        "devices": jax.local_device_count(),
+    }
+
+
+def test_sharded_results_equal_unsharded_ones():
+    script = "import json; from tests.test_devices import batches; print(json.dumps(batches()))"
+    several = os.environ | {"JAX_NUM_CPU_DEVICES": "3", "JAX_DISABLE_MOST_OPTIMIZATIONS": "1"}
+    sharded = json.loads(
+        subprocess.check_output([sys.executable, "-c", script], cwd=ROOT, env=several)
+    )
+    single = batches()
+    assert (sharded.pop("devices"), single.pop("devices")) == (3, 1)
+    for name, values in single.items():
+        assert sharded[name] == pytest.approx(values, rel=1e-6), name
+
+
+def test_batches_are_chunked_to_the_memory_budget(monkeypatch):
+    monkeypatch.setenv("JAXMAL_BATCH_MB", "1")
+    sizes, vectorised = [], devices.sharded
+
+    def watched(function):
+        return lambda shared, rows: sizes.append(len(rows)) or vectorised(function)(shared, rows)
+
+    monkeypatch.setattr(devices, "sharded", watched)
+    assert devices.in_batches(jax.numpy.add, 1.0, np.arange(10.0), 2**18).tolist() == list(
+        range(1, 11)
+    )
+    assert sizes == [4, 4, 4]
+
+
+@pytest.mark.parametrize("job", ["chains", "starts", "draws"])
+def test_the_hot_functions_export_for_cuda_with_no_host_callback(job, monkeypatch):
+    module, name, wanted, run = {
+        "chains": (
+            sampler,
+            "iterate",
+            transition.iterate,
+            lambda: jaxmal.fit(jaxmal.load(small.STUDY), small.simulated(), progress=False),
+        ),
+        "starts": (
+            steady,
+            "each_row",
+            steady._descended,
+            lambda: jaxmal.optimize(jaxmal.load(REFERENCE / "planning.toml"), budget=500),
+        ),
+        "draws": (
+            timed,
+            "each_row",
+            timed._weighted_cases,
+            lambda: jaxmal.optimize(jaxmal.load(ROOT / "tests/studies/timed.toml")),
+        ),
+    }[job]
+
+    def catch(*arguments):
+        if job == "chains":
+            raise CaughtError(arguments[0], devices.stacked([arguments[1]] * 2))
+        if arguments[0] is wanted:
+            raise CaughtError(*arguments[1:])
+        return devices.each_row(*arguments)
+
+    monkeypatch.setattr(module, name, catch)
+    with pytest.raises(CaughtError) as caught:
+        run()
+    leaves, structure = jax.tree.flatten(caught.value.args)
+    flat = jax.jit(
+        lambda *each: jax.tree.leaves(devices.sharded(wanted)(*structure.unflatten(each)))
+    )
+    text = jax.export.export(flat, platforms=["cuda"])(*leaves).mlir_module()
+    assert "stablehlo.while" in text
+    assert "callback" not in text
+
+
+@pytest.mark.skipif(jax.default_backend() != "cpu", reason="this machine has an accelerator")
+def test_asking_for_an_absent_gpu_is_a_clear_error(capsys):
+    code, _, err = command(capsys, "analyze", REFERENCE / "planning.toml", "--device", "gpu")
+    assert (code, "finds no GPU" in err) == (2, True)
+
+
+def test_compilations_are_kept_between_runs_and_a_damaged_one_is_survived(tmp_path):
+    script = (
+        "import jaxmal, jax; jax.monitoring.register_event_listener(lambda e, **_: print(e));"
+        f"print(jaxmal.r0(jaxmal.load({str(REFERENCE / 'planning.toml')!r})))"
+    )
+    own = {k: v for k, v in os.environ.items() if "COMPILATION_CACHE_DIR" not in k}
+    own |= {"JAXMAL_CACHE": str(tmp_path), "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0"}
+
+    def run():
+        return subprocess.run(
+            [sys.executable, "-c", script], env=own, capture_output=True, text=True, check=True
+        )
+
+    first, second = run().stdout, run().stdout
+    assert "cache_hits" not in first
+    assert "cache_hits" in second
+    for entry in tmp_path.glob("*/*-cache"):
+        entry.write_bytes(entry.read_bytes()[:50])
+    assert run().stdout.split()[-1] == first.split()[-1]
