@@ -1,0 +1,1 @@
+"""Models as SBML: their JAX code is traced to scalar formulas, which are written as MathML."""
