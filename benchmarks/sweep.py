@@ -1,23 +1,41 @@
 """R0, the equilibrium and all their indices for many parameter sets of the reference study."""
 
-import resource
+from typing import NamedTuple
 
 import numpy as np
 
-import jaxmal
-from benchmarks.gradient import STUDY
+from benchmarks.processes import in_process
+from benchmarks.tables import figure, print_table
 from benchmarks.timing import first_and_best
+from benchmarks.workload import STUDY
+
+DRAWS = 10_000
+
+
+class Sweep(NamedTuple):
+    compile_seconds: float
+    seconds: float
+    megabytes: float
+
+
+def measure(count: int) -> Sweep:
+    import jaxmal
+
+    model, random = jaxmal.load(STUDY).model, np.random.default_rng(0)
+    # Scaled down only, so that every set keeps feed + kill under 1.
+    sets = {p: value * random.uniform(0.7, 1, count) for p, value in model.parameters().items()}
+    sizes = []
+    first, best = first_and_best(
+        lambda: sizes.append(jaxmal.sweep(model, sets, grid=False, indices=True).nbytes), repeats=2
+    )
+    return Sweep(first - best, best, sizes[0] / 1e6)
+
+
+def row(count: int) -> list[str]:
+    found, memory = in_process("sweep:measure", count)
+    return [*map(figure, (count, found.seconds, found.megabytes, memory))]
+
 
 if __name__ == "__main__":
-    model, random = jaxmal.load(STUDY).model, np.random.default_rng(0)
-    print("| Parameter sets | Seconds | Result, MB | Peak memory, MB |\n|---|---|---|---|")
-    for count in (10_000, 100_000):
-        # Scaled down only, so that every set keeps feed + kill under 1.
-        sets = {p: value * random.uniform(0.7, 1, count) for p, value in model.parameters().items()}
-
-        def run(sets: dict[str, np.ndarray] = sets) -> int:
-            return jaxmal.sweep(model, sets, grid=False, indices=True).nbytes
-
-        _, seconds = first_and_best(run, repeats=3)
-        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
-        print(f"| {count:,} | {seconds:.2f} | {run() / 1e6:.0f} | {peak:.0f} |")
+    headings = ("Parameter sets", "Seconds", "Result, MB", "Peak memory, MB")
+    print_table(headings, map(row, (DRAWS, 10 * DRAWS)))

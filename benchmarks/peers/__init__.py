@@ -1,0 +1,1 @@
+"""What jaxmal is measured against. Each peer imports only its own libraries."""

@@ -1,0 +1,68 @@
+"""The workload on jaxmal's own solver."""
+
+import dataclasses
+from typing import NamedTuple
+
+# First, so that its settings are in place when JAX starts.
+import jaxmal
+
+# isort: split
+import jax
+import numpy as np
+
+from benchmarks.compiling import compile_gradient
+from benchmarks.timing import best_of
+from benchmarks.workload import CYCLES, GROUPS, STUDY, VALUES, YEARS, Measurement, Workload
+from jaxmal.analysis.simulation import busiest_jacobians
+from jaxmal.solve.fixed import integrate_fixed, stable_step
+from jaxmal.solve.grid import step_grid
+from jaxmal.units import to_days
+
+
+class Problem(NamedTuple):
+    model: jaxmal.Model
+    start: np.ndarray
+    edges: np.ndarray
+    step: float
+
+    def totals(self, point: jax.Array) -> jax.Array:
+        model = self.model.substitute(dict(zip(VALUES, point, strict=True)))
+        solution = integrate_fixed(model.timeline(), self.start, self.edges, self.step)
+        return solution.cases.sum(axis=1)
+
+
+def problem(years: int = YEARS, groups: int = GROUPS) -> Problem:
+    """More groups are the same people divided more finely, so the dynamics stay the same."""
+    whole = jaxmal.load(STUDY, {**VALUES, "vectors.incubation_cycles": CYCLES}).model
+    parts = groups // GROUPS
+    divided = {
+        f"{name}_{part}" if part else name: dataclasses.replace(group, size=group.size / parts)
+        for name, group in list(whole.groups.items())[:GROUPS]
+        for part in range(parts)
+    }
+    model = type(whole)(whole.vectors, divided, seasonality=whole.seasonality)
+    return Problem(
+        model,
+        start=np.asarray(jaxmal.equilibrium(model).array),
+        edges=to_days(np.datetime64("2000-01") + np.arange(12 * years + 1)),
+        step=stable_step(np.asarray(jax.jit(busiest_jacobians)(model))),
+    )
+
+
+def measure() -> tuple[Workload, Measurement]:
+    """With the workload, so that the peers get the same start and the same grid."""
+    posed = problem()
+    workload = Workload(
+        {path: float(value) for path, value in posed.model.parameters().items()},
+        np.append(posed.start, 0.0),
+        posed.edges,
+        step_grid(posed.model.timeline(), posed.edges, posed.step).nodes,
+    )
+    run, compile_seconds = compile_gradient(posed.totals)
+    return workload, Measurement.of(run, workload.grid_setting(), compile_seconds)
+
+
+def gradient_seconds(years: int, groups: int) -> tuple[float, float]:
+    """To compile, and to run."""
+    run, compile_seconds = compile_gradient(problem(years, groups).totals)
+    return compile_seconds, best_of(run)
