@@ -23,8 +23,12 @@ if TYPE_CHECKING:
     from jaxmal.models.base import CustomModel, Model
     from jaxmal.models.seasonality import Seasonality
     from jaxmal.parameters import parameter
+    from jaxmal.report.fit_plots import plot_fit, plot_places, plot_priors, plot_sensitivity
+    from jaxmal.report.plan_plots import plot_allocation, plot_frontier, plot_plan
     from jaxmal.results.fit import Fit
+    from jaxmal.results.tables import Allocation, Frontier
     from jaxmal.study.study import Study
+    from jaxmal.verbs.allocating import allocate
     from jaxmal.verbs.analysis import (
         analyze,
         equilibrium,
@@ -35,10 +39,15 @@ if TYPE_CHECKING:
         sweep,
         trajectory_sensitivity,
     )
+    from jaxmal.verbs.backtesting import backtest
     from jaxmal.verbs.comparing import scenarios
-    from jaxmal.verbs.fitting import fit, numpyro_model
+    from jaxmal.verbs.exporting import to_sbml
+    from jaxmal.verbs.fitting import fit, numpyro_model, prior_predictive
+    from jaxmal.verbs.forecasting import forecast
     from jaxmal.verbs.loading import load, load_fit
-    from jaxmal.verbs.planning import optimize
+    from jaxmal.verbs.planning import frontier, optimize
+    from jaxmal.verbs.ranking import compare
+    from jaxmal.verbs.reporting import write_report
 
 # Loaded on first use, so that help and the data reader need no JAX.
 _MODULES = {
@@ -51,8 +60,12 @@ _MODULES = {
     "models.base": ["CustomModel", "Model"],
     "models.seasonality": ["Seasonality"],
     "parameters": ["parameter"],
+    "report.fit_plots": ["plot_fit", "plot_places", "plot_priors", "plot_sensitivity"],
+    "report.plan_plots": ["plot_allocation", "plot_frontier", "plot_plan"],
     "results.fit": ["Fit"],
+    "results.tables": ["Allocation", "Frontier"],
     "study.study": ["Study"],
+    "verbs.allocating": ["allocate"],
     "verbs.analysis": [
         "analyze",
         "equilibrium",
@@ -63,17 +76,24 @@ _MODULES = {
         "sweep",
         "trajectory_sensitivity",
     ],
+    "verbs.backtesting": ["backtest"],
     "verbs.comparing": ["scenarios"],
-    "verbs.fitting": ["fit", "numpyro_model"],
+    "verbs.exporting": ["to_sbml"],
+    "verbs.fitting": ["fit", "numpyro_model", "prior_predictive"],
+    "verbs.forecasting": ["forecast"],
     "verbs.loading": ["load", "load_fit"],
-    "verbs.planning": ["optimize"],
+    "verbs.planning": ["frontier", "optimize"],
+    "verbs.ranking": ["compare"],
+    "verbs.reporting": ["write_report"],
 }
 
 __all__ = [
+    "Allocation",
     "CaseData",
     "CaseSeries",
     "CustomModel",
     "Fit",
+    "Frontier",
     "InputError",
     "Intervention",
     "Model",
@@ -85,14 +105,27 @@ __all__ = [
     "Study",
     "Trajectory",
     "__version__",
+    "allocate",
     "analyze",
+    "backtest",
+    "compare",
     "equilibrium",
     "fit",
+    "forecast",
+    "frontier",
     "load",
     "load_fit",
     "numpyro_model",
     "optimize",
     "parameter",
+    "plot_allocation",
+    "plot_fit",
+    "plot_frontier",
+    "plot_places",
+    "plot_plan",
+    "plot_priors",
+    "plot_sensitivity",
+    "prior_predictive",
     "r0",
     "read_cases",
     "scenarios",
@@ -100,7 +133,9 @@ __all__ = [
     "simulate",
     "sobol",
     "sweep",
+    "to_sbml",
     "trajectory_sensitivity",
+    "write_report",
 ]
 
 

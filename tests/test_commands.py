@@ -11,6 +11,7 @@ import pandas as pd
 import pytest
 
 import jaxmal
+from jaxmal.study.resolve import read_series
 from scripts.simulate_example import TRUTH, simulated_counts
 from tests.support import EXAMPLE, REFERENCE, ROOT, command, monthly_table, python_blocks
 
@@ -42,7 +43,12 @@ def test_the_demo_reports_a_fit_sensitivities_and_a_plan(demo):
         assert words in ran.stdout
     assert "simulated" in ran.stderr
     assert "Sampling" in ran.stderr
-    assert {file.name for file in folder.iterdir()} == FILES | {"analysis.json", "plan.json"}
+    assert {file.name for file in folder.iterdir()} == FILES | {
+        "analysis.json",
+        "plan.json",
+        "frontier.json",
+        "report.html",
+    }
 
 
 def test_the_demo_recovers_what_its_script_simulated(demo):
@@ -67,7 +73,7 @@ def test_arviz_reads_the_posterior_and_agrees_with_the_summary(demo):
     assert float(arviz.rhat(stored, var_names=["r0"])["r0"]) == pytest.approx(
         summary["estimates"]["r0"]["r_hat"]
     )
-    assert (summary["format_version"], summary["seed"]) == (1, 0)
+    assert (summary["format_version"], summary["seed"]) == (2, 0)
     assert summary["versions"]["jaxmal"] == jaxmal.__version__
 
 
@@ -75,7 +81,7 @@ def test_the_saved_study_stands_alone_at_the_fitted_r0(demo):
     fit = jaxmal.load_fit(demo[1])
     study = jaxmal.load(demo[1] / "study.toml")
     assert jaxmal.r0(study) == pytest.approx(fit.summary["estimates"]["r0"]["median"])
-    assert jaxmal.numpyro_model(study).series == jaxmal.read_cases(EXAMPLE / "cases.csv").series()
+    assert read_series(study, None, {}) == jaxmal.read_cases(EXAMPLE / "cases.csv").series()
 
 
 def test_analyze_a_fit(demo, capsys):
@@ -96,10 +102,9 @@ def test_analyze_a_fit(demo, capsys):
 def test_another_studys_measures_are_planned_for_the_fitted_place(demo, capsys):
     arguments = ["optimize", PLANNING, "--fit", demo[1], "--budget", 5e4, "--json"]
     code, out, _ = command(capsys, *arguments)
-    plan, fitted = (
-        json.loads(out),
-        float(jaxmal.load_fit(demo[1]).posterior["posterior"]["r0"].mean()),
-    )
+    # Results are for the later half of the draws, which no plan is optimised on.
+    plan, draws = json.loads(out), jaxmal.load_fit(demo[1]).posterior["posterior"]["r0"].values
+    fitted = draws[2:].mean()
     measures = jaxmal.load(PLANNING).model.interventions
     assert code == 0
     assert plan["before"]["r0"] == pytest.approx(fitted)
@@ -112,6 +117,15 @@ def test_another_studys_measures_are_planned_for_the_fitted_place(demo, capsys):
     _, out, err = command(capsys, *arguments, "--set", "interventions.treated_nets.coverage=0.3")
     assert json.loads(out)["before"]["r0"] == pytest.approx(fitted)
     assert "Mosquito numbers were scaled" in err
+
+
+def test_the_demos_report_opens_with_its_findings_and_its_doubts(demo):
+    text, summary = (demo[1] / "report.html").read_text("utf-8"), jaxmal.load_fit(demo[1]).summary
+    order = ["R0 at", "treated_nets for", "confounded", "year ahead", "data taught", "matters most"]
+    order += ["The recommended plan", "more money", "Assumptions", "jaxmal run study.toml"]
+    assert [text.index(words) for words in order] == sorted(text.index(words) for words in order)
+    assert f"R0 at {summary['estimates']['r0']['median']:.3g} (" in text
+    assert text.count("<img ") == 5
 
 
 def test_a_newer_or_damaged_folder_is_refused(demo, tmp_path):
@@ -149,7 +163,7 @@ def test_saving_loses_nothing(demo, tmp_path, monkeypatch):
 def test_init_writes_a_study_that_even_force_will_not_fit_over(tmp_path, capsys):
     assert command(capsys, "init", tmp_path / "mine")[0] == 0
     study = tmp_path / "mine" / "study.toml"
-    assert len(jaxmal.numpyro_model(jaxmal.load(study)).series.cases) == 72
+    assert len(read_series(jaxmal.load(study), None, {}).cases) == 72
     study.write_text(edited := study.read_text("utf-8") + "# my notes\n", "utf-8")
     assert command(capsys, "init", tmp_path / "mine")[0] == 2
     assert command(capsys, "fit", study, "--out", tmp_path / "mine", "--force")[0] == 2

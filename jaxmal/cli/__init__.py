@@ -7,7 +7,18 @@ from typing import NoReturn
 import click
 
 from jaxmal._version import __version__
-from jaxmal.cli import analysis, comparing, fitting, planning, starting
+from jaxmal.cli import (
+    analysis,
+    chap,
+    checking,
+    comparing,
+    exporting,
+    fitting,
+    forecasting,
+    planning,
+    reporting,
+    starting,
+)
 from jaxmal.cli.data import show_data
 from jaxmal.errors import InputError, SolverError
 
@@ -28,10 +39,19 @@ for command in (
     starting.init,
     fitting.run,
     fitting.fit,
+    checking.priors,
+    checking.compare,
+    forecasting.forecast,
+    checking.backtest,
     analysis.analyze,
     analysis.simulate,
     planning.optimize,
+    planning.frontier,
+    planning.allocate,
     comparing.scenarios,
+    reporting.report,
+    exporting.export,
+    chap.chap,
     show_data,
 ):
     commands.add_command(command)

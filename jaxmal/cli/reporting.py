@@ -1,0 +1,39 @@
+"""`jaxmal report`."""
+
+import sys
+from pathlib import Path
+from typing import Any
+
+import click
+
+from jaxmal.cli.options import (
+    NOT_TRUSTED,
+    PATH,
+    device_option,
+    force_option,
+    opened_study,
+    set_option,
+)
+from jaxmal.errors import InputError
+
+
+@click.command()
+@click.argument("folder", metavar="DIR", type=PATH)
+@click.option("--study", type=PATH, metavar="FILE", help="Plan with its measures and budget.")
+@force_option
+@set_option
+@device_option
+def report(folder: Path, study: Path | None, force: bool, changes: dict[str, Any]) -> None:
+    """Write DIR/report.html, for one fit or for many places."""
+    from jaxmal.report.page import UNTRUSTED
+    from jaxmal.verbs import reporting
+
+    if changes and study is None:
+        raise InputError("--set: changes a study, so give one with --study.")
+    path = reporting.write_report(
+        folder, study and opened_study(study, changes, fitted=True), force=force
+    )
+    click.echo(path)
+    if UNTRUSTED.encode() in path.read_bytes():
+        click.echo("Warning: what it reports did not converge. It says so first.", err=True)
+        sys.exit(NOT_TRUSTED)

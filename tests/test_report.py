@@ -1,0 +1,149 @@
+"""The report in a real browser, the figures, and results as tables."""
+
+import dataclasses
+import os
+import re
+import shutil
+import subprocess
+from html.parser import HTMLParser
+
+import matplotlib
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+
+import jaxmal
+from tests.support import REFERENCE, ROOT, command
+
+NAME = "<script>document.title='x'</script> $a_$ & 北京"
+STORED = ROOT / "tests" / "stored"
+
+
+@pytest.fixture(scope="module")
+def page(small_fit, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("report")
+    summary = small_fit.summary | {"location": NAME, "notes": [NAME]}
+    dataclasses.replace(
+        small_fit, data=dataclasses.replace(small_fit.data, location=NAME), summary=summary
+    ).save(folder)
+    return jaxmal.write_report(folder, progress=False)
+
+
+def test_the_page_holds_everything_and_keeps_text_as_text(page):
+    tags = []
+
+    class Reader(HTMLParser):
+        def handle_starttag(self, tag, attributes):
+            tags.append((tag, dict(attributes)))
+
+    Reader().feed(page.read_text("utf-8"))
+    assert not {"script", "link", "iframe"} & {tag for tag, _ in tags}
+    images = [attributes for tag, attributes in tags if tag == "img"]
+    assert len(images) == 3
+    assert all(each["src"].startswith("data:image/svg") and each["alt"] for each in images)
+
+
+def test_chromium_shows_and_prints_it(page, tmp_path):
+    browser = (
+        shutil.which("chromium")
+        or shutil.which("chromium-browser")
+        or shutil.which("google-chrome")
+    )
+    if browser is None:
+        pytest.skip("Chromium is not on PATH")
+    flags = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"]
+    flags += [
+        "--disable-background-networking",
+        "--disable-component-update",
+        f"--user-data-dir={tmp_path / 'profile'}",
+    ]
+    flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
+    outputs = [
+        f"--screenshot={tmp_path / 'page.png'}",
+        f"--print-to-pdf={tmp_path / 'page.pdf'}",
+        "--dump-dom",
+    ]
+    shown = subprocess.run(
+        [browser, *flags, *outputs, "--window-size=900,2400", page.as_uri()],
+        capture_output=True,
+        check=True,
+        timeout=120,
+    )
+    assert "<title>Malaria in &lt;script&gt;" in shown.stdout.decode()
+    pixels = matplotlib.image.imread(tmp_path / "page.png")[..., :3]
+    # Only the figures have this blue.
+    assert (np.abs(pixels - matplotlib.colors.to_rgb("#0072B2")).max(axis=2) < 0.02).sum() > 1000
+    assert 2 <= len(re.findall(rb"/Type /Page\b", (tmp_path / "page.pdf").read_bytes())) <= 5
+
+
+def test_only_its_own_report_is_replaced_unasked(page, tmp_path, capsys):
+    folder = shutil.copytree(page.parent, tmp_path / "moved")
+    assert command(capsys, "report", folder)[0] == 0
+    assert (folder / "report.html").read_bytes() == page.read_bytes()
+    (folder / "report.html").write_text("mine")
+    assert command(capsys, "report", folder)[0] == 2
+
+
+def test_a_stored_folder_of_format_1_gets_a_report_that_says_it_did_not_converge(tmp_path, capsys):
+    folder = shutil.copytree(STORED / "format-1", tmp_path / "old")
+    assert command(capsys, "report", folder)[0] == 3
+    text = (folder / "report.html").read_text("utf-8")
+    assert text.index("Do not act on these numbers") < text.index("R0 at")
+
+
+def test_figures_draw_on_the_axes_given_with_the_results_own_numbers(small_fit):
+    study = jaxmal.load(REFERENCE / "planning.toml")
+    plan, frontier = jaxmal.optimize(study, budget=2000), jaxmal.frontier(study, budgets=[0, 2000])
+    spray = jaxmal.Intervention(cost=1.0, added_death_rate=0.1)
+    spray = spray.with_fields(rounds=(jaxmal.interventions.measure.Round(7500.0, 0.5),))
+    sprayed = dataclasses.replace(
+        small_fit, study=small_fit.study.changed(small_fit.model.with_measures({NAME: spray}))
+    )
+
+    def drawn(plot, *arguments):
+        ax = Figure().subplots()
+        assert plot(*arguments, ax=ax) is ax
+        assert ax.get_xlabel()
+        with (
+            matplotlib.rc_context({"svg.fonttype": "none"}),
+            pytest.warns() if plot is jaxmal.plot_fit else np.errstate(),
+        ):
+            ax.figure.savefig(os.devnull, format="svg")
+        return ax
+
+    lines = drawn(jaxmal.plot_fit, sprayed).lines
+    assert lines[1].get_ydata().tolist() == small_fit.data.cases.tolist()
+    assert str(lines[2].get_xdata()[0]) == "2020-07-14"
+    assert len(drawn(jaxmal.plot_priors, small_fit).get_yticks()) == 8
+    widths = [
+        abs(bar.get_width())
+        for bar in drawn(jaxmal.plot_sensitivity, jaxmal.analyze(study)).patches
+    ]
+    assert widths == sorted(widths, reverse=True)
+    assert sorted(bar.get_width() for bar in drawn(jaxmal.plot_plan, plan).containers[1]) == sorted(
+        plan.coverage.values()
+    )
+    assert drawn(jaxmal.plot_frontier, frontier).lines[0].get_ydata()[1] == pytest.approx(
+        plan.prevalence
+    )
+    assert (
+        drawn(jaxmal.plot_places, [small_fit], "r0").lines[1].get_xdata()
+        == small_fit.summary["estimates"]["r0"]["median"]
+    )
+
+
+def test_results_show_as_tables_and_convert(small_fit):
+    model = jaxmal.load(REFERENCE / "questing-resting.toml").model
+    plan = jaxmal.optimize(jaxmal.load(REFERENCE / "planning.toml"), budget=2000)
+    results = [
+        small_fit,
+        plan,
+        jaxmal.equilibrium(model),
+        jaxmal.sensitivity(model),
+        jaxmal.simulate(model, 10),
+    ]
+    for result in results:
+        assert "<table" in result._repr_html_()
+        assert len(result.to_frame())
+    assert small_fit.to_xarray()["r0"].median() == small_fit.to_frame().loc["r0", "median"]
+    assert "<script>" not in dataclasses.replace(plan, notes=[NAME])._repr_html_()
