@@ -3,6 +3,15 @@
 import subprocess
 import sys
 
-for name in ("gradient", "sweep", "nonstandard", "commands", "reader"):
+for name in (
+    "gradient",
+    "whole_fit",
+    "growth",
+    "planning",
+    "commands",
+    "sweep",
+    "nonstandard",
+    "reader",
+):
     print(f"\n## {name}", flush=True)
     subprocess.run([sys.executable, "-m", f"benchmarks.{name}"], check=True)

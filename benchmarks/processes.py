@@ -16,17 +16,18 @@ _CORES = "one core" if hasattr(os, "sched_setaffinity") else "every core"
 
 
 def in_process(
-    function: str, *arguments: Any, environment: Mapping[str, str] | None = None
+    function: str, *arguments: Any, environment: Mapping[str, str] | None = None, alone: bool = True
 ) -> tuple[Any, float]:
     """The result of "module:function" under `benchmarks`, and the peak memory in MB.
 
     The function goes by name so that the caller need not import JAX, which would take the GPU.
+    It has one core `alone`, or else all of them.
     """
     with tempfile.TemporaryDirectory() as folder:
         exchange = Path(folder, "exchange.pickle")
         exchange.write_bytes(pickle.dumps(arguments))
         subprocess.run(
-            [sys.executable, "-m", "benchmarks.processes", function, exchange],
+            [sys.executable, "-m", "benchmarks.processes", function, exchange, "1" * alone],
             env={**os.environ, "JAXMAL_CACHE": "off", **(environment or {})},
             check=True,
         )
@@ -57,13 +58,13 @@ def conditions() -> str:
     return f"Each measurement had its own process on {_CORES}. JAX ran on: {kind}."
 
 
-def _serve(function: str, exchange: Path) -> None:
+def _serve(function: str, exchange: Path, alone: bool) -> None:
     # Before any library sizes its thread pool, so that every method has the same one core.
-    if hasattr(os, "sched_setaffinity"):
+    if alone and hasattr(os, "sched_setaffinity"):
         os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
     result = pkgutil.resolve_name(f"benchmarks.{function}")(*pickle.loads(exchange.read_bytes()))
     exchange.write_bytes(pickle.dumps((result, peak_memory())))
 
 
 if __name__ == "__main__":
-    _serve(sys.argv[1], Path(sys.argv[2]))
+    _serve(sys.argv[1], Path(sys.argv[2]), bool(sys.argv[3]))

@@ -40,7 +40,10 @@ def headline(plan: Mapping[str, Any]) -> str:
     tail = f" in the worst {plan['worst']:.0%} of draws" if plan["worst"] else ""
     if schedule:
         return f"The plan with the fewest cases{tail} costs {plan['cost']:,.0f} {when}."
-    return f"This mix gives the lowest {GOALS[plan['objective']]}{tail} for {plan['budget']:,.0f} a year."
+    return (
+        f"This mix gives the lowest {GOALS[plan['objective']]}{tail} "
+        f"for {plan['budget']:,.0f} a year."
+    )
 
 
 def purchases(plan: Mapping[str, Any]) -> str:
@@ -108,22 +111,33 @@ def consequences(plan: Mapping[str, Any]) -> Iterator[str]:
             price = effects[f"cost_per_{one}_averted"]
             yield (
                 f"Against today's plan it averts {number(averted)}{ends} {words}"
-                f"{'' if plan['schedule'] else ' a year'}{f', at {number(price)} each' if price else ''}."
+                + ("" if plan["schedule"] else " a year")
+                + (f", at {number(price)} each." if price else ".")
             )
     if "chance_better_than_today" in doubt:
         yield (
-            f"The chance that it beats today's plan is {chance(doubt['chance_better_than_today'])}, "
+            "The chance that it beats today's plan is "
+            f"{chance(doubt['chance_better_than_today'])}, "
             f"and that R0 ends below 1, {chance(doubt['chance_r0_below_1'])}."
         )
     if plan["target"] and "chance" in plan["target"]:
-        yield f"It reaches the target in {chance(plan['target']['chance'])} of draws that it was not chosen on."
+        yield (
+            f"It reaches the target in {chance(plan['target']['chance'])} "
+            "of draws that it was not chosen on."
+        )
     scale, unit = (100, " percentage points") if objective == "prevalence" else (1, "")
     if "value_of_information" in doubt:
         gain = number(scale * doubt["value_of_information"])
-        yield f"Knowing the truth before choosing would lower {GOALS[objective]} by a further {gain}{unit}."
+        yield (
+            "Knowing the truth before choosing would lower "
+            f"{GOALS[objective]} by a further {gain}{unit}."
+        )
     if not (plan["eliminates"] or plan["target"]):
         each = " in each year" if plan["schedule"] and plan["budget_kind"] == "yearly" else ""
-        yield f"One more dollar{each} would lower {GOALS[objective]} by {scale * plan['marginal_value']:.3g}{unit}."
+        yield (
+            f"One more dollar{each} would lower {GOALS[objective]} by "
+            f"{scale * plan['marginal_value']:.3g}{unit}."
+        )
 
 
 def frontier_rows(frontier: Mapping[str, Any]) -> list[list[str]]:
@@ -155,7 +169,8 @@ def allocation_headline(allocation: Mapping[str, Any]) -> str:
     )
     averted, gained = total["cases_averted"], total["cases_fewer_than_by_head"]["mean"]
     return (
-        f"Shared as planned, {allocation['budget']:,.0f}{' a year' * yearly} averts {number(averted['mean'])} "
+        f"Shared as planned, {allocation['budget']:,.0f}{' a year' * yearly} "
+        f"averts {number(averted['mean'])} "
         f"({span('', averted)}) cases{when} against today's plan: {abs(gained):,.0f} "
         f"{'more' if gained >= 0 else 'fewer'} than a split by head."
     )

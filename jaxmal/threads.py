@@ -21,7 +21,7 @@ def cores() -> int:
 
 @contextlib.contextmanager
 def meanwhile(work: Callable[[], None]) -> Iterator[None]:
-    """Get ahead on a spare core, if there is one. `work` only warms caches, so it may be skipped."""
+    """Get ahead on a spare core, if any. `work` only warms caches, and may be skipped."""
     with ThreadPoolExecutor(1) as pool:
         if cores() > 1:
             pool.submit(work)

@@ -10,7 +10,7 @@ import json
 from pathlib import Path
 
 import jaxmal
-from jaxmal.places.pools import Processes, completed
+from jaxmal.places.pools import on_processes
 from jaxmal.threads import cores
 from scripts.evaluation import calibration, real, tables
 
@@ -49,7 +49,7 @@ def main() -> None:
     }
     options.out.mkdir(parents=True, exist_ok=True)
     waiting = [task for each in tasks.values() for task in each if not task[0].exists()]
-    for _, future in completed(Processes(options.workers), _run, waiting):
+    for _, future in on_processes(options.workers, _run, waiting):
         future.result()
 
     found = {

@@ -15,7 +15,17 @@ settings.load_profile("seeded")
 
 
 # These sample or optimise for long enough that optimised code repays its compilation.
-_RUN_LONG = ("commands", "devices", "fit", "places", "planning", "plans", "report", "trust")
+_RUN_LONG = (
+    "commands",
+    "devices",
+    "fit",
+    "manual",
+    "places",
+    "planning",
+    "plans",
+    "report",
+    "trust",
+)
 
 
 @pytest.fixture(autouse=True, scope="module")

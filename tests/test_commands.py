@@ -13,7 +13,7 @@ import pytest
 import jaxmal
 from jaxmal.study.resolve import read_series
 from scripts.simulate_example import TRUTH, simulated_counts
-from tests.support import EXAMPLE, REFERENCE, ROOT, command, monthly_table, python_blocks
+from tests.support import EXAMPLE, REFERENCE, ROOT, command, monthly_table
 
 FILES = {"summary.json", "posterior.nc", "study.toml", "data.csv"}
 PLANNING = REFERENCE / "planning.toml"
@@ -196,12 +196,6 @@ def test_an_unconverged_fit_is_saved_says_so_and_repeats_with_its_seed(tmp_path,
     assert again.posterior["posterior"]["r0"].values == pytest.approx(
         first.posterior["posterior"]["r0"].values
     )
-
-
-def test_the_manuals_python_example_runs(monkeypatch, capsys):
-    monkeypatch.chdir(ROOT)
-    exec(python_blocks("docs/python.md")[0], {})
-    assert "'treated_nets': " in capsys.readouterr().out
 
 
 def test_simulate_writes_csv_and_does_not_overwrite(tmp_path, capsys):

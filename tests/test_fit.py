@@ -163,7 +163,8 @@ def test_a_fit_recovers_the_parameters_that_made_the_data(frequency):
 
 def test_a_fit_through_rain_and_a_campaign_finds_the_lag_and_branches_into_scenarios(tmp_path):
     (tmp_path / "study.toml").write_text(
-        "[covariate]\nname = 'rain'\n[variation]\nspread = 0\n[observation]\nreporting = 0.3\ndrift = 0\n"
+        "[covariate]\nname = 'rain'\n[variation]\nspread = "
+        "0\n[observation]\nreporting = 0.3\ndrift = 0\n"
         "[interventions.spray]\npreset = 'actellic_spray'\n"
         "rounds = [{ date = 2021-04-01, coverage = 0.2 }]\n"
         "[scenarios.never]\nstop = ['spray']\n"

@@ -140,8 +140,8 @@ def test_a_full_disk_or_ctrl_c_harms_no_earlier_result(
 
 def test_a_worker_that_dies_takes_only_its_own_task():
     ended = dict(
-        pools.completed(
-            pools.Processes(2),
+        pools.on_processes(
+            2,
             signal.raise_signal,
             [signal.SIGINT, signal.SIGKILL, signal.SIGWINCH],
         )

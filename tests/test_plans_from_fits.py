@@ -25,7 +25,7 @@ added_death_rate = 0.12
 cost = 1.0
 cost_growth = 2.0
 max_coverage = 0.7
-recruitment_cut = 0.6
+recruitment_cut = 0.85
 [optimize]
 budget = 15000
 packages = { light = { larvicide = 0.3 }, full = { larvicide = 0.3, spray = 0.4 } }
@@ -80,7 +80,7 @@ def test_each_risk_is_near_its_exact_value_with_the_right_slope(risk):
     value, slope = smooth(values)
     assert np.exp(value) == pytest.approx(Goal("r0", risk, 0.2).of(values[:50]), rel=0.03)
     assert slope == pytest.approx(
-        [(smooth(values + x)[0] - smooth(values - x)[0]) / 2e-6 for x in 1e-6 * np.eye(64)],
+        [float(smooth(values + x)[0] - smooth(values - x)[0]) / 2e-6 for x in 1e-6 * np.eye(64)],
         abs=1e-6,
     )
 

@@ -30,7 +30,8 @@ def priors(**options: Any) -> None:
     from jaxmal.cli.tables import show_priors
     from jaxmal.verbs.fitting import prior_predictive
 
-    _report(prior_predictive, show_priors, **options | {"seed": options["seed"] or 0})
+    options["seed"] = options["seed"] or 0
+    _report(prior_predictive, show_priors, **options)
 
 
 @click.command()

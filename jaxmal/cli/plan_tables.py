@@ -38,7 +38,8 @@ def show_allocation(allocation: Mapping[str, Any]) -> None:
     if packages := allocation["totals"].get("packages"):
         lost = packages["cases"] - allocation["totals"]["best"]["cases"]
         say(
-            f"Whole packages leave {abs(lost):,.0f} {'more' if lost >= 0 else 'fewer'} cases than the best split."
+            f"Whole packages leave {abs(lost):,.0f} {'more' if lost >= 0 else 'fewer'} "
+            "cases than the best split."
         )
 
 

@@ -30,9 +30,8 @@ def report(folder: Path, study: Path | None, force: bool, changes: dict[str, Any
 
     if changes and study is None:
         raise InputError("--set: changes a study, so give one with --study.")
-    path = reporting.write_report(
-        folder, study and opened_study(study, changes, fitted=True), force=force
-    )
+    loaded = None if study is None else opened_study(study, changes, fitted=True)
+    path = reporting.write_report(folder, loaded, force=force)
     click.echo(path)
     if UNTRUSTED.encode() in path.read_bytes():
         click.echo("Warning: what it reports did not converge. It says so first.", err=True)

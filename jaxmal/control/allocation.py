@@ -116,7 +116,7 @@ def packaged(
     packages: Mapping[str, Mapping[str, float]],
     seed: int,
 ) -> Split:
-    """Each place gets one package whole, or nothing beyond the least coverage. Dates are still chosen."""
+    """Each place gets one package whole, or only the least coverage. Dates are still chosen."""
     options, asked = [], []
     for index, problem in enumerate(problems):
         for name, package in {"": {}, **packages}.items():

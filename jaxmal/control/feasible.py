@@ -70,7 +70,7 @@ class Feasible(NamedTuple):
         """Clear the dust that rounding leaves, and make every limit hold exactly."""
         point = np.where(point - self.lower < 1e-11, self.lower, point)
         point = np.where(self.upper - point < 1e-11, self.upper, point)
-        sums = [(row, np.asarray, 1.0) for row in self.slots]
+        sums: list[tuple[Any, Any, Any]] = [(row, np.asarray, 1.0) for row in self.slots]
         sums += [
             (row, self.spend, most) for row, most in zip(self.years, self.budgets, strict=True)
         ]
@@ -87,7 +87,7 @@ class Feasible(NamedTuple):
         return point
 
     def _at(self, point: Array, prices_of_money: Array) -> Array:
-        """The nearest plan within the limits and slots, when spending is penalised at these prices."""
+        """The nearest plan within the limits and slots, with spending charged at these prices."""
         charge = (prices_of_money @ self.years) * self.prices
         point, stiffness = point - charge, 1 + 2 * charge * self.growth
         if len(self.slots):

@@ -83,7 +83,7 @@ class Found(NamedTuple):
 
 
 class Problem(abc.ABC):
-    """`variants` have no budget. `owners` is the measure of each coverage; dates come after those."""
+    """`variants` have no budget. `owners` is the measure of each coverage; dates follow those."""
 
     model: Model
     terms: Terms
@@ -166,7 +166,8 @@ class Problem(abc.ABC):
                 f"{self.least_money():,.0f}. Lower a min_coverage, or raise the budget."
             )
         raise InputError(
-            f"{' and '.join(least)} and optimize.budget clash: a year's budget is too small for the least coverage."
+            f"{' and '.join(least)} and optimize.budget clash: a year's "
+            "budget is too small for the least coverage."
         )
 
     def starts(self, money: float, count: int, seed: int) -> list[Start]:

@@ -21,7 +21,7 @@ class Risk(enum.IntEnum):
 
 
 class Goal(NamedTuple):
-    """What to minimise. `share` is the size of the worst tail, or of what lies above the quantile."""
+    """What to minimise. `share` is that of the worst tail, or of the draws above the quantile."""
 
     outcome: str
     risk: Risk = Risk.MEAN

@@ -1,7 +1,7 @@
 """Sharing money between places whose harm falls with it along known curves."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from scipy import interpolate, optimize, sparse
@@ -35,7 +35,7 @@ def shares(curves: Sequence[dict[float, float]], budget: float) -> np.ndarray:
         low, high = (low, middle) if at_price(middle).sum() <= budget else (middle, high)
     chosen = at_price(high)
     marginal = int(np.argmax(at_price(low) - chosen))
-    pairs = (
+    pairs: Iterable[tuple[int, int]] = (
         itertools.combinations(places, 2)
         if len(places) <= _FEW
         else ((marginal, x) for x in places if x != marginal)

@@ -1,5 +1,6 @@
 """A steady mix: one coverage for each measure, judged by R0 or the equilibrium."""
 
+import dataclasses
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -112,7 +113,7 @@ class Steady(Problem):
                 place: number
                 for number, place in enumerate(dict.fromkeys(_own(jobs[i]) for i in members))
             }
-            shared = (
+            shared: tuple[Packed[_Place], np.ndarray] = (
                 Packed(np.stack([each._place.numbers for each in places]), form),
                 np.stack([_padded(each._draws, each.rows) for each in places]),
             )
@@ -173,10 +174,8 @@ def _row(job: Job, place: int) -> _Row:
 @jax.jit
 def _descended(shared: tuple[Packed[_Place], Array], row: _Row) -> Optimum:
     """The number of draws and the goal are data, so that one compilation serves every question."""
-    place, draws = (
-        Packed(shared[0].numbers[row.place], shared[0].form).unpack(),
-        shared[1][row.place],
-    )
+    place: _Place = dataclasses.replace(shared[0], numbers=shared[0].numbers[row.place]).unpack()
+    draws = shared[1][row.place]
 
     def outcome(mix: Array, draw: Array) -> Array:
         system = place.system(draw, mix)

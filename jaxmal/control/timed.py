@@ -79,7 +79,7 @@ class _Place(eqx.Module):
     def read(self, model: Model, timeline: Timeline, solution: Solution) -> tuple[Array, ...]:
         """R0 and prevalence, as means over the last year of spending, and the cases."""
 
-        def reading(time: Array, state: Array) -> tuple[Array, Array]:
+        def reading(time: Any, state: Array) -> tuple[Array, Array]:
             return system_r0(model.frozen(time).system()), timeline.before(time).prevalence(state)
 
         months = slice(_MONTHS * self.last_year + 1, _MONTHS * (self.last_year + 1) + 1)
@@ -272,9 +272,9 @@ class Timed(Problem):
         return np.stack([(self._edges[years] + days)[self._turn_of], plan.point[:size]])
 
     def _as_carried_out(self, plan: Start) -> np.ndarray:
-        """On whole days. A campaign that buys nothing is put off to the next, so it takes nothing away."""
+        """On whole days. A campaign that buys nothing is put off, so it takes nothing away."""
         dates, coverages = self._dates_and_coverages(plan)
-        dates, following = np.round(dates), dict[int, float]()
+        dates, following = np.asarray(dates).round(), dict[int, float]()
         for number, turn in reversed(list(enumerate(self._turns))):
             own = self._turn_of == number
             if turn.wears_off and not coverages[own].any():

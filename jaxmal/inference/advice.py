@@ -33,7 +33,8 @@ def _on_sampling(checks: Table) -> Advice:
         yield (
             "approximate",
             (
-                "This is a fast, approximate fit: a Gaussian about the best fit. Its intervals for R0, "
+                "This is a fast, approximate fit: a Gaussian about "
+                "the best fit. Its intervals for R0, "
                 "prevalence and reporting can be off. Fit without --fast before deciding on them."
             ),
         )
@@ -49,7 +50,8 @@ def _on_sampling(checks: Table) -> Advice:
         yield (
             "not_converged",
             (
-                f"The fit did not converge: {'; '.join(faults)}. Do not use its numbers. Ask for more "
+                f"The fit did not converge: {'; '.join(faults)}. Do "
+                "not use its numbers. Ask for more "
                 "--warmup and --draws, narrow the priors, or fix parameters with --set."
             ),
         )
@@ -58,7 +60,8 @@ def _on_sampling(checks: Table) -> Advice:
             "separate_modes",
             (
                 f"The chains are in different modes: {path} is {min(medians):.3g} in one and "
-                f"{max(medians):.3g} in another. The data may have two explanations. Give a prior that "
+                f"{max(medians):.3g} in another. The data may have "
+                "two explanations. Give a prior that "
                 "rules one out, or fit each with --set and weigh them with `jaxmal compare`."
             ),
         )
@@ -70,7 +73,8 @@ def _on_the_solver(checks: Table) -> Advice:
         yield (
             "solver_error",
             (
-                f"Steps of {checks['step']:.2f} days put an error of {checks['solver_error']:.1e} in "
+                f"Steps of {checks['step']:.2f} days put an error of "
+                f"{checks['solver_error']:.1e} in "
                 f"the expected counts. {remedy}"
             ),
         )
@@ -95,8 +99,10 @@ def _on_what_is_learned(estimates: Table, checks: Table) -> Advice:
                 "Transmission and reporting are confounded: "
                 + ("the surveys are too few to" if measured else "counts alone cannot")
                 + " tell much malaria, seldom reported, from little, often reported. The reporting "
-                f"fraction ({reporting['lower']:.2g} to {reporting['upper']:.2g}), the prevalence and "
-                "R0 lean on the priors and the model. Add prevalence surveys with --survey-file, or "
+                f"fraction ({reporting['lower']:.2g} to "
+                f"{reporting['upper']:.2g}), the prevalence and "
+                "R0 lean on the priors and the model. Add prevalence "
+                "surveys with --survey-file, or "
                 "give observation.reporting if you know it."
             ),
         )
@@ -137,9 +143,11 @@ def _on_conflict(estimates: Table, checks: Table) -> Advice:
             yield (
                 "measurement_conflict",
                 (
-                    f"The {each['kind']} of {each['date']} found {each['observed']:.3g}, where the fit "
+                    f"The {each['kind']} of {each['date']} found "
+                    f"{each['observed']:.3g}, where the fit "
                     f"expects {each['lower']:.3g} to {each['upper']:.3g}. Check whom and what it "
-                    "measured, and observation.test_sensitivity; or give the recovery rate a wider prior."
+                    "measured, and observation.test_sensitivity; or give "
+                    "the recovery rate a wider prior."
                 ),
             )
 
@@ -171,7 +179,8 @@ def _on_plausibility(estimates: Table) -> Advice:
         yield (
             "implausible_reporting",
             (
-                f"The fit has only {estimates[REPORTING]['median']:.2%} of cases on record. Check that "
+                f"The fit has only {estimates[REPORTING]['median']:.2%} "
+                "of cases on record. Check that "
                 "the population is the one that these counts come from, or give R0 a wider prior."
             ),
         )
@@ -186,7 +195,8 @@ def _on_the_residuals(estimates: Table, checks: Table, counts: int) -> Advice:
         yield (
             "poor_fit",
             (
-                f"Only {checks['predictive_coverage']:.0%} of the counts lie in the 90% band, so the "
+                f"Only {checks['predictive_coverage']:.0%} of the "
+                "counts lie in the 90% band, so the "
                 f"model misses something in them. {remedy}"
             ),
         )
@@ -194,15 +204,18 @@ def _on_the_residuals(estimates: Table, checks: Table, counts: int) -> Advice:
         yield (
             "autocorrelated",
             (
-                f"The fit's misses come in runs (autocorrelation {checks['residual_autocorrelation']:.2f}), "
-                "so its intervals are too narrow. Leave observation.drift to be fitted, or add rainfall."
+                "The fit's misses come in runs (autocorrelation "
+                f"{checks['residual_autocorrelation']:.2f}), "
+                "so its intervals are too narrow. Leave observation.drift "
+                "to be fitted, or add rainfall."
             ),
         )
     if (drift := estimates.get("observation.drift", {}).get("median", 0)) > _LARGE_DRIFT:
         yield (
             "large_drift",
             (
-                f"Slow swings of about {drift:.0%} in the counts are not explained by transmission. "
+                f"Slow swings of about {drift:.0%} in the counts are "
+                "not explained by transmission. "
                 f"Forecasts allow for them, but R0 and plans rest on less than it seems. {remedy}"
             ),
         )

@@ -169,7 +169,7 @@ class Calibration(eqx.Module):
         layout, population = self.evidence.layout, self.evidence.population
         times, people = layout.times(), jnp.array([*model.people_by_group().values()])
 
-        def reading(time: Array, state: Array) -> tuple[dict[str, Array], Array]:
+        def reading(time: Numbers, state: Array) -> tuple[dict[str, Array], Array]:
             system = timeline.before(time)
             return State.of(system, state).rates(), system.infected_by_group(state)
 

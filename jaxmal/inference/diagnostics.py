@@ -11,7 +11,7 @@ from jaxmal.devices import taken
 from jaxmal.estimates import interval
 from jaxmal.inference.calibration import Calibration
 from jaxmal.inference.nuisance import REPORTING
-from jaxmal.inference.posterior import Draws, expected_counts, observed
+from jaxmal.inference.posterior import Draws, expected_counts, observed, stored
 from jaxmal.inference.solving import solve_each
 from jaxmal.units import to_date
 
@@ -22,10 +22,10 @@ MOST_SOLVER_ERROR, MOST_SOLVER_FAILURES = 1e-2, 0.05
 
 
 def estimates(calibration: Calibration, draws: Draws, tree: xr.DataTree) -> dict[str, Any]:
-    found = {}
+    found: dict[Any, dict[str, Any]] = {}
     for name, each in tree["posterior"].data_vars.items():
         if each.ndim == 2:
-            found[name] = interval(each.values) | draws.mixed.get(name, {})
+            found[name] = interval(each.values) | draws.mixed.get(str(name), {})
     for path, prior in calibration.fitted:
         scores = prior.score(draws.values[path])
         found[path] |= {
@@ -38,10 +38,10 @@ def estimates(calibration: Calibration, draws: Draws, tree: xr.DataTree) -> dict
 
 def diagnostics(calibration: Calibration, draws: Draws, tree: xr.DataTree) -> dict[str, Any]:
     cases, expected = (
-        tree["observed_data"]["cases"].values,
-        tree["posterior"]["expected_cases"].values,
+        stored(tree, "observed_data/cases"),
+        stored(tree, "posterior/expected_cases"),
     )
-    lower, upper = np.quantile(tree["posterior_predictive"]["cases"].values, [0.05, 0.95], (0, 1))
+    lower, upper = np.quantile(stored(tree, "posterior_predictive/cases"), [0.05, 0.95], (0, 1))
     checks = {
         **draws.checks,
         "chains": expected.shape[0],
@@ -54,7 +54,7 @@ def diagnostics(calibration: Calibration, draws: Draws, tree: xr.DataTree) -> di
         "solver_error": _solver_error(calibration, draws),
         "separate_modes": _separate_modes(calibration, draws),
         "inseparable": _inseparable(calibration, draws),
-        "reporting_against_prevalence": _confounding(draws, tree["posterior"]["prevalence"].values),
+        "reporting_against_prevalence": _confounding(draws, stored(tree, "posterior/prevalence")),
         "measurements": _measurements(calibration, tree),
     }
     checks["converged"] &= bool(checks["solver_error"] <= MOST_SOLVER_ERROR)
@@ -98,12 +98,12 @@ def _separate_modes(calibration: Calibration, draws: Draws) -> dict[str, list[fl
 def _inseparable(calibration: Calibration, draws: Draws) -> list[dict[str, Any]]:
     """Pairs whose draws move together, closest first."""
     ranks = {path: stats.rankdata(draws.values[path]) for path in calibration.priors}
-    pairs = []
+    pairs: list[dict[str, Any]] = []
     for first, second in itertools.combinations(ranks, 2):
         correlation = _correlation(ranks[first], ranks[second])
         if abs(correlation) >= _INSEPARABLE:
             pairs.append({"parameters": [first, second], "correlation": correlation})
-    return sorted(pairs, key=lambda pair: -abs(pair["correlation"]))  # type: ignore[arg-type]
+    return sorted(pairs, key=lambda pair: -abs(pair["correlation"]))
 
 
 def _confounding(draws: Draws, prevalence: np.ndarray) -> float | None:
@@ -122,14 +122,15 @@ def _correlation(first: np.ndarray, second: np.ndarray) -> float:
 def _measurements(calibration: Calibration, tree: xr.DataTree) -> list[dict[str, Any]]:
     """Each survey and EIR beside its prediction. `tail` is the share of draws as far out."""
     evidence, found = calibration.evidence, []
-    kinds = {
+    kinds: dict[str, tuple[str, Any, Any]] = {
         "surveys": ("survey", evidence.layout.survey_days, lambda x: x / evidence.tested),
         "log_eir": ("EIR", [start for start, _ in evidence.layout.eir_spans], np.exp),
     }
     for site, (kind, days, shown) in kinds.items():
         if days:
             seen, drawn = (
-                shown(tree[g][site].values) for g in ("observed_data", "posterior_predictive")
+                shown(stored(tree, f"{g}/{site}"))
+                for g in ("observed_data", "posterior_predictive")
             )
             for day, value, own in zip(days, seen, np.vstack(drawn).T, strict=True):
                 tail = float(min(np.mean(own <= value), np.mean(own >= value)))

@@ -22,7 +22,7 @@ _JITTERS = 10.0 ** np.arange(-12, -3)
 
 
 class Emulator(NamedTuple):
-    """signals = level + [x, kernel(x, anchors)]·weights·patterns, with x = (inputs − centre)/length."""
+    """signals = level + x·trend + kernel(x/length)·weights·patterns, with x = inputs − centre."""
 
     centre: Numbers
     length: Numbers

@@ -108,7 +108,7 @@ class Evidence(eqx.Module):
             edges=tuple(edges.tolist()),
             groups=groups,
             group_cells=group_cells,
-            survey_days=tuple(to_days([each.date for each in surveys]).tolist()),
+            survey_days=tuple(to_days([str(each.date) for each in surveys]).tolist()),
             survey_cells=tuple(
                 members_of(each.group, cells, f"the survey of {each.date}") for each in surveys
             ),

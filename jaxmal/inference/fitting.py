@@ -22,7 +22,7 @@ from jaxmal.progress import Progress
 from jaxmal.threads import in_threads, meanwhile
 
 _MODE_STARTS, _FAST_MODE_STARTS = 3, 1
-_FAST_DRAWS = 200
+_FAST_DRAWS = 100
 # A mode with less than e⁻⁵ of the best one's mass cannot move a 90% interval.
 _NEGLIGIBLE_LOG_MASS = 5.0
 _FIRST_BATCH, _BATCH, _MOST_DRAWS = 200, 100, 2000

@@ -38,7 +38,7 @@ class Approximation(NamedTuple):
     log_change: Numbers  # per unit of the last entry of z
 
     def place(self, standard: Numbers) -> tuple[Numbers, Numbers]:
-        """The point, and the log Jacobian up to a constant. Entries past the core stay as they are."""
+        """The point, and the log Jacobian up to a constant. Entries past the core are unchanged."""
         xp, core = array_module((self, standard)), standard[: len(self.centre)]
         precision = 1 + self.tightening * xp.expm1(self.log_change * core[-1])
         offsets = core / xp.sqrt(precision) - self.pull * (1 - 1 / precision)
@@ -98,7 +98,7 @@ def _descended(
         def damped(point: np.ndarray, damping: float = damping) -> tuple[float, np.ndarray]:
             (own, slope), move = energy(point), np.zeros(len(point))
             move[target.inputs] = (point - start)[target.inputs]
-            return own + damping * (move @ move) / 2, slope + damping * move
+            return own + damping * float(move @ move) / 2, slope + damping * move
 
         point = _minimise(damped, start, axes)
         gain, hoped = value - target.energy(point), value - energy(point)[0]

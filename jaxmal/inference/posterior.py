@@ -21,6 +21,11 @@ class Draws(NamedTuple):
     checks: dict[str, Any]
 
 
+def stored(tree: xr.DataTree, path: str) -> np.ndarray:
+    """Such as "posterior/r0"."""
+    return np.asarray(tree[path])
+
+
 def observed(calibration: Calibration, values: Mapping[str, np.ndarray], key: str) -> np.ndarray:
     """A parameter of the observation, fitted or not, with a last axis to run over periods."""
     path = f"observation.{key}"

@@ -75,13 +75,15 @@ def prior_checks(
         statistics[name] = interval(drawn[name]) | {"observed": seen[name], "share_below": below}
         if not _TAIL <= below <= 1 - _TAIL:
             warnings.append(
-                f"The recorded {words} of {seen[name]:.3g} is {'above' if below > 0.5 else 'below'} "
+                f"The recorded {words} of {seen[name]:.3g} is "
+                f"{'above' if below > 0.5 else 'below'} "
                 f"what {max(below, 1 - below):.0%} of the priors' draws give. Check {levers}."
             )
     impossible = 1 - len(counts) / count
     if impossible > 0.1:
         warnings.append(
-            f"{impossible:.0%} of the priors' draws break a limit of the model or cannot be solved. "
+            f"{impossible:.0%} of the priors' draws break a limit "
+            "of the model or cannot be solved. "
             "A fit leaves them out, so narrow the priors until they say what you mean."
         )
     implied = {

@@ -98,7 +98,8 @@ class Intervention(Effects):
             Limit(
                 self.effect("min_coverage") <= self.max_coverage,
                 lambda: (
-                    f"min_coverage {show(self.min_coverage)} and max_coverage {show(self.max_coverage)} clash."
+                    f"min_coverage {show(self.min_coverage)} and max_coverage "
+                    f"{show(self.max_coverage)} clash."
                 ),
             ),
             Limit(

@@ -69,7 +69,8 @@ def _in_force(measure: Intervention, time: Scalar, passed: Array) -> Interventio
     rows = [_row(measure, each) for each in measure.rounds]
     begun, index = passed.any(), jnp.maximum(passed.sum() - 1, 0)
     latest = jax.tree.map(lambda *column: jnp.array(column, dtype=float)[index], *rows)
-    age = jnp.where(begun, time - latest["date"], 0.0)
+    # A round after the last time is taken on that time, in a step of no length.
+    age = jnp.where(begun & (time >= latest["date"]), time - latest["date"], 0.0)
     strength = weibull(age * latest["fading_rate"], latest["shape"])
     effects = {
         key: jnp.where(begun, spent + strength * (fresh - spent), getattr(steady, key))

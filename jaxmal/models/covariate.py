@@ -74,7 +74,9 @@ class Covariate(Parameters):
         if self.dry_share is not None:
             ratio = level / jnp.where(varies, values.mean(), 1.0)
             return jnp.where(varies, self.dry_share + (1 - self.dry_share) * ratio, 1.0)
-        slope = self.effect * varies / jnp.sqrt(jnp.where(varies, values.var(), 1.0))
+        slope = jnp.where(varies, jnp.asarray(self.effect), 0.0) / jnp.sqrt(
+            jnp.where(varies, values.var(), 1.0)
+        )
         return (
             jnp.exp(slope * (level - values.mean()))
             / jnp.exp(slope * (values - values.mean())).mean()

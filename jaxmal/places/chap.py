@@ -20,7 +20,7 @@ from jaxmal.data import CaseSeries, read_cases
 from jaxmal.data.text import decode
 from jaxmal.errors import InputError, SolverError, within
 from jaxmal.inference.scoring import history
-from jaxmal.places.pools import Processes, completed
+from jaxmal.places.pools import on_processes
 from jaxmal.results.files import to_json, write_text
 from jaxmal.study.document import read_document
 from jaxmal.study.study import Study, from_document
@@ -73,9 +73,7 @@ def predict(
     earlier = earlier[~earlier["location"].isin(past["location"])]
     tasks = list(_tasks(study, pd.concat([past, earlier]).fillna(""), asked, samples))
     if min(workers, len(tasks)) > 1:
-        ended = (
-            (task, each.result()) for task, each in completed(Processes(workers), _forecast, tasks)
-        )
+        ended = ((task, each.result()) for task, each in on_processes(workers, _forecast, tasks))
     else:
         ended = ((task, _forecast(task)) for task in tasks)
     counts = np.zeros((len(asked), samples), dtype=np.int64)
@@ -93,7 +91,7 @@ def predict(
 
 
 def _tasks(study: Study, past: pd.DataFrame, asked: pd.DataFrame, samples: int) -> Iterator[_Task]:
-    name = study.model.covariate and study.model.covariate.name
+    name = None if study.model.covariate is None else study.model.covariate.name
     with within("The historic data: "):
         known = _series(past, name)
     # The reader then lines the rows up with their periods, however those are spelt.

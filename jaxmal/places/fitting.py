@@ -44,10 +44,7 @@ def fit_places(
     progress: Progress,
 ) -> pd.DataFrame:
     """Returns the summary table. Places that were fitted from the same input are kept."""
-    with contextlib.suppress(OSError, InputError):
-        resuming = False
-        resuming = bool(folder.read_table(out))
-    check_folder(out, force or resuming)
+    check_folder(out, force or folder.is_own(out))
     names, settings = folder.folder_names(data.locations), _settings_text(study)
 
     def task(name: str) -> Task:
@@ -65,24 +62,34 @@ def fit_places(
     }
     waiting = [name for name, row in rows.items() if row["status"] == folder.WAITING]
     folder.clear_scratch(out)
-    with contextlib.ExitStack() as stack:
-        ended: Iterator[tuple[Task, Any]] = iter(())
-        if waiting:
-            ended = stack.enter_context(
-                contextlib.closing(completed(open_pool(), fit_task, map(task, waiting)))
-            )
-        folder.write_table(out, rows)
-        progress.stage(f"Fitting {len(waiting):,} of {len(rows):,} places", len(waiting))
-        stack.callback(_last_table, out, rows)
-        written = time.monotonic()
-        for (_, series, _, _), future in ended:
-            rows[series.location] |= _saved(future, out / names[series.location])
+    if waiting:
+        with contextlib.closing(open_pool()) as pool:
+            progress.stage(f"Fitting {len(waiting):,} of {len(rows):,} places", len(waiting))
+            _keep(completed(pool, fit_task, map(task, waiting)), out, rows, progress)
+    return folder.write_table(out, rows)
+
+
+def _keep(
+    ended: Iterator[tuple[Task, Any]],
+    out: Path,
+    rows: dict[str, dict[str, Any]],
+    progress: Progress,
+) -> None:
+    """Save each fit as it ends, and keep the table near the truth however the run stops."""
+    folder.write_table(out, rows)
+    written = time.monotonic()
+    try:
+        for task, future in ended:
+            row = rows[task.series.location]
+            row |= _saved(future, out / row["folder"])
             progress.tick()
             if time.monotonic() - written > _SECONDS_BETWEEN_TABLES:
                 folder.write_table(out, rows)
                 written = time.monotonic()
-        stack.pop_all()
-    return folder.write_table(out, rows)
+    finally:
+        # On a full disk the error to report is the first, and the earlier table still stands.
+        with contextlib.suppress(OSError):
+            folder.write_table(out, rows)
 
 
 def fit_task(task: Task) -> dict[str, bytes]:
@@ -137,9 +144,3 @@ def _saved(future: Any, place: Path) -> dict[str, Any]:
         cause = f"{error.strerror}. Earlier results are safe, and the same command resumes"
         raise OSError(error.errno, cause, str(place)) from None
     return folder.row_of(json.loads(files[SUMMARY]))
-
-
-def _last_table(out: Path, rows: dict[str, dict[str, Any]]) -> None:
-    # On a full disk the error to report is the first, and the earlier table still stands.
-    with contextlib.suppress(OSError):
-        folder.write_table(out, rows)

@@ -75,12 +75,20 @@ def write_table(out: Path, rows: Mapping[str, Mapping[str, Any]]) -> pd.DataFram
     return table
 
 
+def is_own(folder: Path) -> bool:
+    """Whether a run of jaxmal has its table there, so that it may be resumed."""
+    try:
+        return bool(read_table(folder))
+    except (OSError, InputError):
+        return False
+
+
 def holds_places(folder: Path) -> bool:
     return (folder / TABLE).is_file() and not (folder / SUMMARY).exists()
 
 
 def fitted_folders(folder: Path) -> list[Path]:
-    """The folder itself if it holds a fit; else those of the places that its table has as fitted."""
+    """The folder itself if it holds a fit; else those of the fitted places in its table."""
     if not holds_places(folder):
         return [folder]
     found = [

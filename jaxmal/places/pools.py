@@ -86,17 +86,23 @@ class Cluster:
 def completed(
     pool: Pool, work: Callable[[Item], Any], items: Iterable[Item]
 ) -> Iterator[tuple[Item, Future[Any]]]:
-    """As they finish. Few are under way at once, which keeps memory flat. Closes the pool."""
+    """As they finish. Few are under way at once, which keeps memory flat."""
     waiting, running = iter(items), dict[Future[Any], Item]()
-    with contextlib.closing(pool):
-        while True:
-            for _, item in zip(range(pool.capacity() - len(running)), waiting, strict=False):
-                running[pool.submit(work, item)] = item
-            if not running:
-                return
-            # The timeout lets workers that have just joined a cluster be given work.
-            for future in wait(running, timeout=5, return_when=FIRST_COMPLETED).done:
-                yield running.pop(future), future
+    while True:
+        for _, item in zip(range(pool.capacity() - len(running)), waiting, strict=False):
+            running[pool.submit(work, item)] = item
+        if not running:
+            return
+        # The timeout lets workers that have just joined a cluster be given work.
+        for future in wait(running, timeout=5, return_when=FIRST_COMPLETED).done:
+            yield running.pop(future), future
+
+
+def on_processes(
+    workers: int, work: Callable[[Item], Any], items: Iterable[Item]
+) -> Iterator[tuple[Item, Future[Any]]]:
+    with contextlib.closing(Processes(workers)) as pool:
+        yield from completed(pool, work, items)
 
 
 def _start_worker() -> None:

@@ -35,7 +35,7 @@ def plot_fit(fit: "Fit", forecast: "pd.DataFrame | None" = None, *, ax: Axes | N
 
     band(
         middles[:count],
-        fit.posterior["posterior_predictive"]["cases"].values.reshape(-1, count),
+        fit.array("posterior_predictive/cases").reshape(-1, count),
         style.BLUE,
         "Fitted",
         "-",
@@ -159,7 +159,7 @@ def plot_places(
     most: int = 40,
     ax: Axes | None = None,
 ) -> Axes:
-    """One estimate of many fits, or of their summaries, highest first. Of more than `most`, an even selection."""
+    """One estimate of many fits, highest first. Of over `most`, an even selection."""
     summaries = [each if isinstance(each, Mapping) else each.summary for each in fits]
     summaries = sorted(
         (x for x in summaries if estimate in x["estimates"]),

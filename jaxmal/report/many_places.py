@@ -18,7 +18,7 @@ _PLOTTED = 30
 def report_on_places(
     rows: Sequence[Table], summaries: Sequence[Table], allocation: Table | None, command: str
 ) -> str:
-    """`rows` are those of the summary table, and `summaries` those of the places that were fitted."""
+    """`rows` are the summary table's, and `summaries` those of the fitted places."""
     ranked = sorted(summaries, key=lambda each: each["estimates"]["prevalence"]["median"])
     trusted = [each for each in ranked if each["diagnostics"]["converged"]]
     tally = ", ".join(
@@ -28,7 +28,8 @@ def report_on_places(
     if len(trusted) > 1:
         low, high = (each["estimates"]["prevalence"] for each in (trusted[0], trusted[-1]))
         findings.append(
-            f"The share of people infected runs from {quantity('prevalence', low['median'])} in {trusted[0]['location']} "
+            f"The share of people infected runs from {quantity('prevalence', low['median'])} "
+            f"in {trusted[0]['location']} "
             f"to {quantity('prevalence', high['median'])} in {trusted[-1]['location']}."
             + " Their 90% intervals overlap, so the data do not settle the order."
             * (low["upper"] > high["lower"])

@@ -19,14 +19,23 @@ if TYPE_CHECKING:
 
 Table = Mapping[str, Any]
 
-_KAMGANG = "The mosquitoes' feeding cycle is that of Kamgang and Thron, and of Kamgang, Kamla and Tchoumi (2014)."
+_KAMGANG = (
+    "The mosquitoes' feeding cycle is that of Kamgang and Thron, "
+    "and of Kamgang, Kamla and Tchoumi (2014)."
+)
 _SOURCES = {
     "questing-resting": _KAMGANG,
     "bed-net": _KAMGANG,
-    "immune": f"{_KAMGANG} Illness and immunity are jaxmal's own extension, tuned to the field data of Hay and colleagues (2005).",
+    "immune": (
+        f"{_KAMGANG} Illness and immunity are jaxmal's own extension, tuned to "
+        "the field data of Hay and colleagues (2005)."
+    ),
     "staged-importation": "The model is Bichara's, of stages of infection with migration.",
 }
-ALWAYS = "The intervals hold only the doubt that the priors express. They assume that the model, and every value held fixed, is right."
+ALWAYS = (
+    "The intervals hold only the doubt that the priors express. They assume that "
+    "the model, and every value held fixed, is right."
+)
 
 
 def report_on_fit(
@@ -68,8 +77,10 @@ def _findings(fit: "Fit", forecast: "pd.DataFrame | None") -> Iterator[str]:
 
     reporting = "observation.reporting"
     yield (
-        f"From {summary['first_period']} to {summary['last_period']}, {np.nansum(fit.data.cases):,.0f} cases were recorded. "
-        f"The fit puts the share of people infected at {shown('prevalence')}, and R0 at {shown('r0')}. "
+        f"From {summary['first_period']} to {summary['last_period']}, "
+        f"{np.nansum(fit.data.cases):,.0f} cases were recorded. "
+        "The fit puts the share of people infected at "
+        f"{shown('prevalence')}, and R0 at {shown('r0')}. "
         + (
             f"About {shown(reporting)} of cases reach the records. "
             if reporting in estimates
@@ -88,7 +99,10 @@ def _findings(fit: "Fit", forecast: "pd.DataFrame | None") -> Iterator[str]:
             else f", against {last.sum():,.0f} in the year before"
         )
         periods = forecast["time_period"]
-        yield f"From {periods.iloc[0]} to {periods.iloc[-1]}, expect {number(total['median'])} ({span('', total)}) recorded cases{before}."
+        yield (
+            f"From {periods.iloc[0]} to {periods.iloc[-1]}, expect {number(total['median'])} "
+            f"({span('', total)}) recorded cases{before}."
+        )
 
 
 def _on_the_fit(fit: "Fit", forecast: "pd.DataFrame | None", analysis: Table) -> Iterator[Section]:
@@ -100,7 +114,10 @@ def _on_the_fit(fit: "Fit", forecast: "pd.DataFrame | None", analysis: Table) ->
     yield Section(
         "The counts, the fit and the year ahead",
         [
-            f"{checks['predictive_coverage']:.0%} of the counts lie in the fitted band. {sampling_line(checks)}"
+            (
+                f"{checks['predictive_coverage']:.0%} of the counts lie in "
+                f"the fitted band. {sampling_line(checks)}"
+            )
         ],
         [
             figure(
@@ -116,7 +133,10 @@ def _on_the_fit(fit: "Fit", forecast: "pd.DataFrame | None", analysis: Table) ->
     yield Section(
         "What the data taught",
         [
-            "Where a blue line is about as long as its grey bar, the data said little and the result is the assumption."
+            (
+                "Where a blue line is about as long as its grey bar, the data said "
+                "little and the result is the assumption."
+            )
         ],
         [
             figure(
@@ -131,7 +151,10 @@ def _on_the_fit(fit: "Fit", forecast: "pd.DataFrame | None", analysis: Table) ->
     yield Section(
         "What matters most",
         [
-            "A long bar is a lever, or a value worth measuring. Blue bars, to the left, lower malaria as the parameter rises."
+            (
+                "A long bar is a lever, or a value worth measuring. Blue bars, to the "
+                "left, lower malaria as the parameter rises."
+            )
         ],
         [
             figure(
@@ -169,7 +192,10 @@ def _on_the_frontier(frontier: Table) -> Section:
     return Section(
         "What more money, or less, would do",
         [
-            "Each point is the best plan for its budget. An upright line marks where a measure is first bought."
+            (
+                "Each point is the best plan for its budget. An upright line "
+                "marks where a measure is first bought."
+            )
         ],
         [figure("The best outcome at each budget", 3.5, plan_plots.plot_frontier, frontier)],
         [plan_words.frontier_rows(frontier)],
@@ -187,8 +213,10 @@ def _on_assumptions(fit: "Fit", notes: list[str]) -> Section:
     return Section(
         "Assumptions and sources",
         [
-            f"The model is {name}. {_SOURCES.get(name, '')} Rates are per day. The counts are in data.csv and the whole "
-            "study in study.toml, beside this file. jaxmal's manual gives the source of each default and preset."
+            f"The model is {name}. {_SOURCES.get(name, '')} Rates are per day. "
+            "The counts are in data.csv and the whole "
+            "study in study.toml, beside this file. jaxmal's manual gives "
+            "the source of each default and preset."
         ],
         tables=[[["Held fixed", "value"] * 2, *rows]],
         items=list(dict.fromkeys(notes)),

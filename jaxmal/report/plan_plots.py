@@ -40,9 +40,9 @@ def plot_frontier(frontier: Any, *, ax: Axes | None = None) -> Axes:
     name, points = found["objective"], found["points"]
     budgets, values = [each["budget"] for each in points], [each[name] for each in points]
     if "interval" in points[0]:
-        ends = ([each["interval"][end] for each in points] for end in ("lower", "upper"))
+        lower, upper = ([each["interval"][end] for each in points] for end in ("lower", "upper"))
         ax.fill_between(
-            budgets, *ends, color=style.BLUE, alpha=0.2, linewidth=0, label="90% interval"
+            budgets, lower, upper, color=style.BLUE, alpha=0.2, linewidth=0, label="90% interval"
         )
     ax.plot(budgets, values, "o-", color=style.BLUE, markersize=3, label="Best plan")
     ax.axhline(
@@ -64,7 +64,10 @@ def plot_frontier(frontier: Any, *, ax: Axes | None = None) -> Axes:
     ax.xaxis.set_major_formatter(style.NUMBERS)
     ax.yaxis.set_major_formatter(PercentFormatter(1) if name == "prevalence" else style.NUMBERS)
     ax.set(
-        xlabel=f"{'Total budget' if found['budget_kind'] == 'total' else 'Budget a year'}, in the study's currency",
+        xlabel=(
+            f"{'Total budget' if found['budget_kind'] == 'total' else 'Budget a year'}, "
+            "in the study's currency"
+        ),
         ylabel={
             "r0": "R0",
             "prevalence": "Prevalence at equilibrium",
@@ -77,7 +80,7 @@ def plot_frontier(frontier: Any, *, ax: Axes | None = None) -> Axes:
 
 
 def plot_allocation(allocation: Any, *, most: int = 40, ax: Axes | None = None) -> Axes:
-    """The money for each person in an `Allocation`, against a split by head, for the best funded."""
+    """Money for each person in an `Allocation`, best funded first, against a split by head."""
     found = _as_dict(allocation)
     places = sorted(found["places"], key=lambda row: -row["budget"] / row["population"])[:most]
     ax, rows = style.axes_for(ax, style.rows_height(len(places))), range(len(places))
@@ -88,7 +91,10 @@ def plot_allocation(allocation: Any, *, most: int = 40, ax: Axes | None = None) 
     ax.plot(even, rows, "|", color="black", markersize=12, label="Split by head")
     style.label_rows(ax, [row["location"] for row in places])
     ax.set(
-        xlabel=f"Budget for each person{' a year' * (found['budget_kind'] == 'yearly')}, in the study's currency"
+        xlabel=(
+            f"Budget for each person{' a year' * (found['budget_kind'] == 'yearly')}, "
+            "in the study's currency"
+        )
     )
     style.legend_above(ax)
     return ax

@@ -7,7 +7,7 @@ from matplotlib.ticker import FuncFormatter
 
 from jaxmal.formats import number
 
-# Okabe and Ito's colours, which colour-blind readers can tell apart. No meaning rests on them alone.
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, GREY = "#0072B2", "#D55E00", "#009E73", "#8C8C8C"
 NUMBERS = FuncFormatter(lambda value, _: number(value + 0.0))
 _LONGEST_LABEL = 48

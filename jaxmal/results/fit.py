@@ -58,6 +58,10 @@ class Fit:
             p: posterior[p].values.ravel() for p in fitted if p not in self.study.settings.fixed
         }
 
+    def array(self, path: str) -> np.ndarray:
+        """Part of `posterior`, such as "observed_data/cases"."""
+        return np.asarray(self.posterior[path])
+
     def today(self) -> Self:
         """With each measure that has rounds made steady, at its use in the data's last year."""
         if not self.model.has_rounds():

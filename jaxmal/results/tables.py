@@ -52,7 +52,7 @@ class Allocation:
         budget_kind: "yearly" or "total".
         places: A row for each: its money, coverage and outcomes.
         rounds: For "cases": every round of every place.
-        totals: For "today", the "best" split, that "by_head", and "packages" if they were asked for.
+        totals: For "today", the "best" split, that "by_head", and "packages" if asked for.
         converged: Whether every fit and every search did.
         notes: What to know before acting on it.
     """

@@ -145,7 +145,7 @@ def _results(
 
     shown = "packages" if "packages" in splits else "best"
     count = min(len(each.rows.held_out) for each in places.values())
-    totals = {
+    totals: dict[str, dict[str, Any]] = {
         key: {"objective": np.zeros(count), "cases": np.zeros(count), "cost": 0.0}
         for key in ("today", *splits)
     }
@@ -212,12 +212,18 @@ def _notes(
     if failed := [name for name, each in flags.items() if not each["converged"]]:
         notes.insert(
             0,
-            f"{len(failed)} of the fits did not converge, {failed[0]} among them, so this is not to be trusted.",
+            (
+                f"{len(failed)} of the fits did not converge, {failed[0]} "
+                "among them, so this is not to be trusted."
+            ),
         )
     if not all(each.converged for each in splits.values()):
         notes.append("The optimiser did not settle in every place. Try another --seed.")
     for flag, words in {
-        "confounded": "transmission and reporting are confounded, so which need most leans on the priors. Surveys would settle it",
+        "confounded": (
+            "transmission and reporting are confounded, so which need most "
+            "leans on the priors. Surveys would settle it"
+        ),
         "approximate": "the fit is a fast, approximate one",
     }.items():
         if count := sum(flag in each["flags"].split() for each in flags.values()):

@@ -71,7 +71,11 @@ def run_backtest(
         for ahead in np.flatnonzero(series.counted()[cut : cut + horizon]):
             outcome = series.cases[cut + ahead]
             for method, each in samples.items():
-                row = {"origin": origin, "period": series.labels[cut + ahead], "method": method}
+                row: dict[str, Any] = {
+                    "origin": origin,
+                    "period": series.labels[cut + ahead],
+                    "method": method,
+                }
                 row |= {"observed": outcome, "median": np.nanmedian(each[ahead])}
                 row |= {
                     f"coverage_{n}": scoring.covers(each[ahead], outcome, n / 100) for n in (50, 90)
@@ -106,7 +110,8 @@ def _origins(
     usable = [cut for cut in reversed(cuts) if series.counted()[cut : cut + horizon].any()]
     if not usable:
         raise InputError(
-            f"{series.location}: its counts span {np.ptp(counted) + 1} periods, and a backtest needs "
+            f"{series.location}: its counts span {np.ptp(counted) + 1} "
+            "periods, and a backtest needs "
             f"{least + horizon}: two years to fit and {horizon} to forecast."
         )
     return usable, [f"The data has room for {len(usable)} of the {origins} origins."] * (
@@ -142,11 +147,13 @@ def _verdicts(scores: Mapping[str, Mapping[str, float]], fits: list[dict[str, An
     found = []
     if failed := [each["origin"] for each in fits if not each["converged"]]:
         found.append(
-            f"The fit to {', '.join(failed)} did not converge. Run `jaxmal fit` with that --to to see why."
+            f"The fit to {', '.join(failed)} did not converge. Run "
+            "`jaxmal fit` with that --to to see why."
         )
     if better := [name for name, score in scores.items() if score["ratio"] > 1]:
         found.append(
-            f"The model's forecasts scored worse than {' and '.join(better)} here. Prefer the simpler "
+            f"The model's forecasts scored worse than {' and '.join(better)} "
+            "here. Prefer the simpler "
             "forecast for this place, or tell the study of its campaigns and rainfall."
         )
     if (covered := scores[MODEL]["coverage_90"]) < 0.75:

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 
 def draw_count(fit: "Fit") -> int:
-    return fit.posterior["posterior"]["r0"].size
+    return fit.array("posterior/r0").size
 
 
 def evenly(count: int, most: int) -> np.ndarray:
@@ -36,7 +36,7 @@ def fitted_past(fit: "Fit", rows: np.ndarray, last_year: int, seed: int) -> Past
     start, values = float(to_days(fit.data.start[0])) - RUN_IN_DAYS, posterior_rows(fit, rows)
     if YEAR_EFFECTS not in values:
         return Past(start, None, 0)
-    first_year, effects = int(fit.posterior["posterior"]["year"][0]), values[YEAR_EFFECTS]
+    first_year, effects = int(fit.array("posterior/year")[0]), values[YEAR_EFFECTS]
     known = fit.study.settings.nuisance.parameters() | values
     spread, persistence = known["variation.spread"], known["variation.persistence"]
     more = last_year + 2 - first_year - effects.shape[1]
@@ -52,7 +52,7 @@ def people_scale(fit: "Fit", days: np.ndarray | float) -> np.ndarray:
     if fit.data.population is None:
         return np.ones(np.shape(days))
     people = np.interp(days, to_days(fit.data.start), fit.data.population)
-    return people / float(sum(fit.model.people_by_group().values()))
+    return np.asarray(people) / float(sum(fit.model.people_by_group().values()))
 
 
 def unchanged(paths: "dict[str, np.ndarray]", fitted: Model, model: Model) -> dict[str, np.ndarray]:

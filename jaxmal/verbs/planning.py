@@ -55,7 +55,12 @@ def optimize(
         seed: For the starting points, and the years to come.
     """
     study = Study.of(study) if isinstance(study, Model) else study
-    given = {"budget": budget, "objective": objective, "total_budget": total_budget, "years": years}
+    given: dict[str, Any] = {
+        "budget": budget,
+        "objective": objective,
+        "total_budget": total_budget,
+        "years": years,
+    }
     given |= {"worst": worst, "target": target and dict(target), "probability": probability}
     wishes = wishes_of(study, given, fit is not None)
     from jaxmal.control.choosing import Target, best_plan, cheapest_plan
@@ -64,9 +69,7 @@ def optimize(
         study, fit, wishes, seed, (64, 128 if wishes.objective == "cases" else 1000)
     )
     if wishes.target is None:
-        plan = best_plan(
-            problem, wishes.objective, fit and wishes.worst, money_of(wishes) or 0.0, seed
-        )
+        plan = best_plan(problem, wishes.objective, wishes.worst, money_of(wishes) or 0.0, seed)
     else:
         aim = Target(*next(iter(wishes.target.items())), wishes.probability or _PROBABILITY)
         plan = cheapest_plan(problem, aim, seed)
@@ -115,7 +118,7 @@ def frontier(
         amounts = np.unique(
             np.linspace(least, most if most > least else problem.most_money(), 1 + count)
         )
-    found = trace(problem, wishes.objective, fit and wishes.worst, amounts.tolist(), seed)
+    found = trace(problem, wishes.objective, wishes.worst, amounts.tolist(), seed)
     return Frontier(
         **plain(found), notes=[*notes_on_fit(fit, study, problem, wishes, found["before"]), *notes]
     )
@@ -151,4 +154,7 @@ def notes_on_fit(
 def doubt_about_measures(study: Study) -> str:
     if any(path.startswith("interventions.") for path in study.settings.priors):
         return "The intervals hold doubt about a measure's effect only where it has a prior."
-    return "The measures' effects and costs are the study's, and the intervals hold no doubt about them."
+    return (
+        "The measures' effects and costs are the study's, and the "
+        "intervals hold no doubt about them."
+    )

@@ -68,6 +68,8 @@ def wishes_of(
     for name in ("worst", "probability"):
         if name in given and not fitted:
             raise InputError(f"{name}: needs posterior draws. Give a fit.")
+    if not fitted:
+        wishes = wishes.model_copy(update={"worst": None})
     if "probability" in given and wishes.target is None:
         raise InputError("probability: goes with a target.")
     if budgeted and wishes.target is None and money_of(wishes) is None:
@@ -85,7 +87,7 @@ def money_of(wishes: OptimizeSection) -> float | None:
 def problem_for(
     study: Study, fit: "Fit | None", wishes: OptimizeSection, seed: int, sizes: tuple[int, int]
 ) -> tuple["Problem", list[str]]:
-    """With notes on what was assumed. `sizes` are the most draws to optimise on, and to report on."""
+    """With notes. `sizes` are the most draws to optimise on, and to report on."""
     from jaxmal.control.problem import Rows
     from jaxmal.control.steady import Steady
     from jaxmal.control.timed import Horizon, Timed
@@ -114,7 +116,8 @@ def problem_for(
     if wishes.start is not None:
         if fit is not None and to_day(wishes.start) < start:
             raise InputError(
-                f"optimize.from: {wishes.start} is before the fit's data ends, on {to_date(start - 1)}."
+                f"optimize.from: {wishes.start} is before the fit's "
+                f"data ends, on {to_date(start - 1)}."
             )
         start = to_day(wishes.start)
     horizon = Horizon(start, len(terms.yearly), wishes.years_after or 0)
@@ -163,7 +166,7 @@ def _chosen_draws(fit: "Fit", sizes: tuple[int, int], seed: int) -> tuple[np.nda
 
     from jaxmal.control.problem import Rows
 
-    r0, random = fit.posterior["posterior"]["r0"].values.ravel(), np.random.default_rng(seed)
+    r0, random = fit.array("posterior/r0").ravel(), np.random.default_rng(seed)
     half = len(r0) // 2
     places = (qmc.Halton(1, scramble=False).random(4 * half)[1:, 0] * half).astype(int)
     spread = np.argsort(r0[:half], kind="stable")[list(dict.fromkeys(places))]

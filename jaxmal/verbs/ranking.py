@@ -31,8 +31,9 @@ def compare(fits: Mapping[str, "Fit"]) -> "pd.DataFrame":
         raise InputError("Name two or more fits to compare.")
     (first, reference), found = next(iter(fits.items())), {}
     for name, fit in fits.items():
-        if not fit.posterior["observed_data"]["cases"].equals(
-            reference.posterior["observed_data"]["cases"]
+        own, other = (each.array("observed_data/cases") for each in (fit, reference))
+        if fit.data.labels != reference.data.labels or not np.array_equal(
+            own, other, equal_nan=True
         ):
             raise InputError(
                 f"{name}: was fitted to other counts than {first}, so they cannot be compared."
@@ -74,7 +75,7 @@ def _log_likelihood(fit: "Fit") -> np.ndarray:
         if PERIOD_EFFECTS in draws
         else None
     )
-    counts = fit.posterior["observed_data"]["cases"].values
+    counts = fit.array("observed_data/cases")
     return pointwise(np.nan_to_num(counts), draws["expected_cases"], noise, drift)[
         ..., ~np.isnan(counts)
     ]

@@ -98,7 +98,10 @@ def _on_places(folder: Path, study: Study | None, progress: bool) -> str:
         if study is None
         else allocate(study, map(Fit.load, places), progress=progress).to_dict()
     )
-    command = f"jaxmal fit {places[0].name}/study.toml --out again    # one place; likewise the others\njaxmal report .{_study_option(study)}"
+    command = (
+        f"jaxmal fit {places[0].name}/study.toml --out again    # one place; likewise "
+        f"the others\njaxmal report .{_study_option(study)}"
+    )
     return report_on_places(
         read_table(folder), [read_summary(each) for each in places], allocation, command
     )

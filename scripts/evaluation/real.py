@@ -11,7 +11,7 @@ import jaxmal
 from jaxmal.data import Survey
 
 _NEAR_COMPLETE, _FACILITIES = 81, 20
-# Their year, prevalence and size, as Lambert and colleagues give them. Mid-year stands for the date.
+# Their year, prevalence and size, as published with the counts. Mid-year stands for the date.
 _GUIANA_SURVEYS = ((2015, 0.134, 421), (2018, 0.041, 1188), (2019, 0.008, 380))
 
 
@@ -24,7 +24,7 @@ def near_complete(folder: Path) -> list[jaxmal.CaseSeries]:
 
 
 def facilities(folder: Path, draw: int) -> list[jaxmal.CaseSeries]:
-    """One shuffle with seed 0. Draw 1 is its first 20 that have a population, and draw 2 the next."""
+    """One shuffle with seed 0. Draw 1 is its first 20 that have a population, and 2 the next."""
     every = near_complete(folder)
     shuffled = [every[index] for index in np.random.default_rng(0).permutation(len(every))]
     usable = [each for each in shuffled if each.population is not None]
@@ -45,6 +45,12 @@ def first_set(folder: Path) -> list[jaxmal.CaseSeries]:
         dataclasses.replace(guiana, location="Guiana", surveys=surveys),
         *facilities(folder, 1),
     ]
+
+
+def write_series(places: list[jaxmal.CaseSeries], path: Path) -> None:
+    first, *others = (each.to_csv() for each in places)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text(first + "".join(each.split("\n", 1)[1] for each in others), encoding="utf-8")
 
 
 def fitted(study: jaxmal.Study, series: jaxmal.CaseSeries) -> dict:

@@ -1,0 +1,78 @@
+"""Plans, once compiled: a frontier, a timed plan over 64 draws, and an allocation.
+
+The place is the demo's district, fitted in fast mode. The allocation's districts are that fit with
+other populations and mosquito numbers.
+"""
+
+import dataclasses
+from collections.abc import Iterator
+
+import jaxmal
+
+# isort: split
+import numpy as np
+
+from benchmarks.processes import in_process
+from benchmarks.tables import figure, print_table
+from benchmarks.timing import timed
+from jaxmal.cli.starting import EXAMPLE
+
+HEADINGS = ("Work", "First call, s", "Once compiled, s", "Peak memory, MB")
+DISTRICTS = 50
+_TUTORIAL = EXAMPLE.parents[1] / "examples" / "study.toml"
+
+
+def _fit() -> tuple[jaxmal.Study, jaxmal.Fit]:
+    study = jaxmal.load(EXAMPLE / "study.toml")
+    return study, jaxmal.fit(study, fast=True, draws=400, progress=False)
+
+
+def frontier() -> tuple[float, float]:
+    study, budgets = jaxmal.load(EXAMPLE / "study.toml"), np.linspace(0, 3e5, 50)
+    return tuple(timed(lambda: jaxmal.frontier(study, budgets=budgets))[1] for _ in range(2))
+
+
+def timed_plan() -> tuple[float, float]:
+    study, fit = jaxmal.load(_TUTORIAL), _fit()[1]
+    wishes = study.settings.optimize.model_copy(update={"dalys_per_case": None})
+    study = study.changed(optimize=wishes)
+    return tuple(timed(lambda: jaxmal.optimize(study, fit, objective="cases"))[1] for _ in range(2))
+
+
+def allocation(count: int) -> tuple[float, float]:
+    study, fit = _fit()
+
+    def districts(count: int) -> Iterator[jaxmal.Fit]:
+        for number, (size, factor) in enumerate(
+            np.random.default_rng(0).lognormal(0, 0.5, (count, 2))
+        ):
+            tree = fit.posterior.copy()
+            for name in ("r0", "vectors.recruitment"):
+                tree["posterior"][name] = factor * tree["posterior"][name]
+            data = dataclasses.replace(
+                fit.data, location=str(number), population=size * fit.data.population
+            )
+            yield dataclasses.replace(fit, data=data, posterior=tree)
+
+    def run(count: int) -> float:
+        return timed(
+            lambda: jaxmal.allocate(study, districts(count), budget=75e3 * count, progress=False)
+        )[1]
+
+    # The number of districts is part of the compiled shape.
+    return run(count), run(count)
+
+
+def rows() -> Iterator[list[str]]:
+    for work, call in {
+        "A frontier: 50 budgets, 9 measures": ("planning:frontier",),
+        "Three years of nets and spraying, 64 draws": ("planning:timed_plan",),
+        f"An allocation: {DISTRICTS} districts, 9 measures": ("planning:allocation", DISTRICTS),
+        f"The same for {10 * DISTRICTS}": ("planning:allocation", 10 * DISTRICTS),
+    }.items():
+        seconds, memory = in_process(*call, alone=False)
+        yield [work, *map(figure, (*seconds, memory))]
+
+
+if __name__ == "__main__":
+    print_table(HEADINGS, rows())
