@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
 
@@ -13,6 +14,11 @@ import jaxmal
 from jaxmal import devices
 from jaxmal.control import steady, timed
 from jaxmal.inference import sampler, transition
+from jaxmal.inference.laplace import Approximation
+from jaxmal.inference.solving import with_step
+from jaxmal.inference.target import Target
+from jaxmal.study.resolve import calibration_of
+from jaxmal.verbs.fitting import prepare
 from tests import small
 from tests.support import REFERENCE, ROOT, command
 
@@ -21,10 +27,20 @@ class CaughtError(Exception):
     pass
 
 
+def chains():
+    """Four, from a fixed Gaussian: a search for the mode would turn rounding into other draws."""
+    prepared = prepare(jaxmal.load(small.STUDY), small.simulated(), None, {}, {})
+    target = Target(with_step(calibration_of(prepared.study, prepared.series), 1.0))
+    zeros = np.zeros(target.core_size)
+    about = Approximation(zeros, 0.05 * np.eye(len(zeros)), zeros, zeros, np.float64(0))
+    started = sampler.Sampler(target, [about], 4, np.random.SeedSequence(0), True, lambda: None)
+    started.warm_up(0)
+    return started
+
+
 def batches():
     """Sweeps, starts and budgets, draws and chains. The test runs it on three devices too."""
-    study, model = jaxmal.load(small.STUDY), jaxmal.load(REFERENCE / "planning.toml").model
-    fit = jaxmal.fit(study, small.simulated(), warmup=2, draws=4, progress=False)
+    model, records = jaxmal.load(REFERENCE / "planning.toml").model, chains().draw(3)
     return {
         "sweep": jaxmal.sweep(model, {"vectors.death_rate": np.linspace(0.05, 0.3, 50)})[
             "prevalence"
@@ -33,7 +49,7 @@ def batches():
             each["r0"]
             for each in jaxmal.frontier(model, budgets=[500, 2000], objective="r0").points
         ],
-        "chains": fit.posterior["posterior"]["r0"].values.ravel().tolist(),
+        "chains": records.position.values["r0"].ravel().tolist(),
         "devices": jax.local_device_count(),
     }
 
@@ -46,6 +62,7 @@ def test_sharded_results_equal_unsharded_ones():
     )
     single = batches()
     assert (sharded.pop("devices"), single.pop("devices")) == (3, 1)
+    assert len({*single["chains"]}) > 8
     for name, values in single.items():
         assert sharded[name] == pytest.approx(values, rel=1e-6), name
 
@@ -71,7 +88,7 @@ def test_the_hot_functions_export_for_cuda_with_no_host_callback(job, monkeypatc
             sampler,
             "iterate",
             transition.iterate,
-            lambda: jaxmal.fit(jaxmal.load(small.STUDY), small.simulated(), progress=False),
+            lambda: chains().draw(1),
         ),
         "starts": (
             steady,
@@ -82,7 +99,7 @@ def test_the_hot_functions_export_for_cuda_with_no_host_callback(job, monkeypatc
         "draws": (
             timed,
             "each_row",
-            timed._weighted_cases,
+            timed.weighted_cases,
             lambda: jaxmal.optimize(jaxmal.load(ROOT / "tests/studies/timed.toml")),
         ),
     }[job]
@@ -103,7 +120,7 @@ def test_the_hot_functions_export_for_cuda_with_no_host_callback(job, monkeypatc
     )
     text = jax.export.export(flat, platforms=["cuda"])(*leaves).mlir_module()
     assert "stablehlo.while" in text
-    assert "callback" not in text
+    assert not [name for name in re.findall(r"custom_call @(\w+)", text) if "callback" in name]
 
 
 @pytest.mark.skipif(jax.default_backend() != "cpu", reason="this machine has an accelerator")

@@ -165,9 +165,15 @@ def test_a_cluster_gives_the_same_results_when_a_worker_is_killed(country, tmp_p
         run = subprocess.Popen(
             [sys.executable, "-m", "jaxmal", *country[0], *flags], stderr=subprocess.PIPE, text=True
         )
-        until(lambda: any(out.glob("*/summary.json")) or run.poll() is not None)
-        busy = [x.name for x in list(cluster.scheduler.workers.values()) if x.processing]
-        os.kill(cluster.workers[busy[0]].pid, signal.SIGKILL)
+
+        def fitting():
+            return [
+                x.name for x in list(cluster.scheduler.workers.values()) if len(x.processing) > 1
+            ]
+
+        until(fitting)
+        os.kill(cluster.workers[fitting()[0]].pid, signal.SIGKILL)
+        assert not any(out.glob("*/summary.json"))
         err = run.communicate(timeout=300)[1]
     assert run.returncode == 3, err
     assert draws(out) == country[1]

@@ -6,14 +6,9 @@ import threading
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-import equinox as eqx
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
-from jaxmal.analysis.reproduction import system_r0
-from jaxmal.analysis.simulation import busiest_jacobians
 from jaxmal.control import rounds
 from jaxmal.control.feasible import Feasible
 from jaxmal.control.problem import (
@@ -28,23 +23,26 @@ from jaxmal.control.problem import (
 )
 from jaxmal.control.quasi_newton import refine
 from jaxmal.control.risk import log_risk
+from jaxmal.control.years_ahead import (
+    MONTHS,
+    Place,
+    step_for,
+    under_a_plan,
+    under_todays_plan,
+    weighted_cases,
+)
 from jaxmal.devices import each_row, on_host, taken
 from jaxmal.errors import SolverError
-from jaxmal.inference.history import Past, history, through_years
+from jaxmal.inference.history import Past
 from jaxmal.inference.solving import on_ladder
-from jaxmal.interventions.measure import slots
 from jaxmal.interventions.schedule import cost_per_person, years_of_use
 from jaxmal.models.base import Model
-from jaxmal.models.system import Timeline
 from jaxmal.packing import Packed, pack
-from jaxmal.solve import Solution
-from jaxmal.solve.fixed import integrate_fixed, stable_step
 from jaxmal.threads import in_threads
 from jaxmal.units import DAYS_PER_YEAR, to_date
 
 # In the log of the cases: what a step may still hope to gain at the end.
 _TOLERANCE, _ROUGH_TOLERANCE, _CONVERGED = 1e-6, 5e-5, 1e-4
-_MONTHS = 12
 _UNSOLVED = "The plan's years could not be solved. Simulate the study to see where it goes wrong."
 
 
@@ -54,37 +52,6 @@ class Horizon(NamedTuple):
     start: float
     years: int
     years_after: int
-
-
-class _Place(eqx.Module):
-    model: Model
-    weights: Any  # [months, groups], with the discount
-    paths: tuple[str, ...] = eqx.field(static=True)
-    times: tuple[float, ...] = eqx.field(static=True)
-    last_year: int = eqx.field(static=True)
-    origin: tuple[float, int] = eqx.field(static=True)
-    past: tuple[int, ...] = eqx.field(static=True)
-    owners: tuple[int, ...] = eqx.field(static=True)
-    step: float = eqx.field(static=True)
-
-    def drawn(self, values: Array) -> Model:
-        return self.model.substitute(dict(zip(self.paths, values, strict=False)))
-
-    def solved(self, draw: tuple[Any, ...], plan: Array) -> tuple[Model, Timeline, Solution]:
-        values, effects, state = draw
-        model = rounds.with_rounds(self.drawn(values), self.times[0], self.past, self.owners, *plan)
-        timeline = through_years(model, effects, self.origin[1])
-        return model, timeline, integrate_fixed(timeline, state, np.array(self.times), self.step)
-
-    def read(self, model: Model, timeline: Timeline, solution: Solution) -> tuple[Array, ...]:
-        """R0 and prevalence, as means over the last year of spending, and the cases."""
-
-        def reading(time: Any, state: Array) -> tuple[Array, Array]:
-            return system_r0(model.frozen(time).system()), timeline.before(time).prevalence(state)
-
-        months = slice(_MONTHS * self.last_year + 1, _MONTHS * (self.last_year + 1) + 1)
-        r0, prevalence = jax.vmap(reading)(np.array(self.times[months]), solution.states[months])
-        return r0.mean(), prevalence.mean(), solution.cases
 
 
 class Timed(Problem):
@@ -119,11 +86,11 @@ class Timed(Problem):
         self.variants = [self._variant(years) for years in self._years]
 
         times = np.interp(
-            np.arange(_MONTHS * (len(edges) - 1) + 1) / _MONTHS, range(len(edges)), edges
+            np.arange(MONTHS * (len(edges) - 1) + 1) / MONTHS, range(len(edges)), edges
         )
-        self._discounts = (1 + terms.discount) ** -((np.arange(len(times) - 1) + 0.5) / _MONTHS)
+        self._discounts = (1 + terms.discount) ** -((np.arange(len(times) - 1) + 0.5) / MONTHS)
         self._values = np.column_stack([*draws.values(), np.zeros(rows.held_out.stop)])
-        self._own = _Place(
+        self._own = Place(
             model=model,
             weights=scale * np.outer(self._discounts, terms.weights),
             paths=tuple(draws),
@@ -135,7 +102,7 @@ class Timed(Problem):
                 for each in model.interventions.values()
             ),
             owners=tuple(self.owners.tolist()),
-            step=_stable_step(model, draws, past),
+            step=step_for(model, draws, past),
         )
 
     @staticmethod
@@ -160,7 +127,7 @@ class Timed(Problem):
         place, states, before = self._present
         draws = taken((self._values, self._past.effects, states), np.array(job.rows))
         plan = self._dates_and_coverages(Start(job.start.variant, point))
-        cases, slopes = each_row(_weighted_cases, (place, plan), draws)
+        cases, slopes = each_row(weighted_cases, (place, plan), draws)
         if job.goal.outcome == "share_of_today":
             today = before["weighted_cases"][job.rows]
             cases, slopes = cases / today, slopes / today[:, None, None]
@@ -175,7 +142,7 @@ class Timed(Problem):
         found = before = taken(before, np.array(rows))
         if plan is not None:
             draws = taken((self._values, self._past.effects, states), np.array(rows))
-            found = self._named(*each_row(_planned, (place, self._as_carried_out(plan)), draws))
+            found = self._named(*each_row(under_a_plan, (place, self._as_carried_out(plan)), draws))
             if not np.isfinite(found["cases"]).all():
                 raise SolverError(_UNSOLVED)
         return found | {
@@ -220,11 +187,11 @@ class Timed(Problem):
         }
 
     @functools.cached_property
-    def _present(self) -> tuple[Packed[_Place], np.ndarray, dict[str, np.ndarray]]:
+    def _present(self) -> tuple[Packed[Place], np.ndarray, dict[str, np.ndarray]]:
         """Each draw's state on the first day, and its outcomes under today's plan."""
         for step in (self._own.step, on_ladder(self._own.step / 2), on_ladder(self._own.step / 5)):
             place = pack(dataclasses.replace(self._own, step=step))
-            states, found = each_row(_unplanned, place, (self._values, self._past.effects))
+            states, found = each_row(under_todays_plan, place, (self._values, self._past.effects))
             if np.isfinite(found[2]).all() and found[2].min() > -1e-6:
                 return place, states, self._named(*found)
         raise SolverError(_UNSOLVED)
@@ -283,48 +250,4 @@ class Timed(Problem):
         return np.stack([dates, coverages])
 
 
-def _stable_step(model: Model, draws: Mapping[str, np.ndarray], past: Past) -> float:
-    """For the most mosquitoes drawn, with no measure and with every measure at its most."""
-    if (path := model.abundance_path()) is not None:
-        most = draws.get(path, model.parameters()[path]) * (
-            1 if past.effects is None else np.exp(past.effects.max(axis=1))
-        )
-        model = model.substitute({path: float(np.quantile(most, 0.98))})
-    fresh = {
-        name: each.with_fields(fading=None, rounds=()) for name, each in model.interventions.items()
-    }
-    model, sharing = (
-        model.with_measures(fresh),
-        {name: len(slot) for slot in slots(fresh) for name in slot},
-    )
-    full = np.array([each.max_coverage / sharing[name] for name, each in fresh.items()])
-    stacks = (busiest_jacobians(model.with_coverages(mix)) for mix in (0 * full, full))
-    return on_ladder(min(stable_step(np.asarray(each)) for each in stacks))
-
-
 _log_risk = jax.jit(log_risk)
-
-
-@jax.jit
-def _unplanned(packed: Packed[_Place], draw: tuple[Any, ...]) -> tuple[Array, tuple[Array, ...]]:
-    place = packed.unpack()
-    model, (day, first_year) = place.drawn(draw[0]), place.origin
-    timeline, start = history(model, day, draw[1], first_year)
-    states, cases = integrate_fixed(timeline, start, np.array([day, *place.times]), place.step)
-    return states[1], place.read(model, timeline, Solution(states[1:], cases[1:]))
-
-
-@jax.jit
-def _planned(shared: tuple[Packed[_Place], Array], draw: tuple[Any, ...]) -> tuple[Array, ...]:
-    place = shared[0].unpack()
-    return place.read(*place.solved(draw, shared[1]))
-
-
-@jax.jit
-def _weighted_cases(
-    shared: tuple[Packed[_Place], Array], draw: tuple[Any, ...]
-) -> tuple[Array, Array]:
-    place = shared[0].unpack()
-    return jax.value_and_grad(
-        lambda plan: jnp.sum(place.weights * place.solved(draw, plan)[2].cases)
-    )(shared[1])

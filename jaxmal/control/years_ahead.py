@@ -1,0 +1,111 @@
+"""The compiled solves behind a timed plan, each for one draw."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxmal.analysis.reproduction import system_r0
+from jaxmal.analysis.simulation import busiest_jacobians
+from jaxmal.control import rounds
+from jaxmal.inference.history import Past, history, through_years
+from jaxmal.inference.solving import on_ladder
+from jaxmal.interventions.measure import slots
+from jaxmal.models.base import Model
+from jaxmal.models.system import Timeline
+from jaxmal.packing import Packed
+from jaxmal.solve import Solution
+from jaxmal.solve.fixed import integrate_fixed, stable_step
+
+MONTHS = 12
+
+
+class Place(eqx.Module):
+    """A draw is its values for `paths`, its years' effects, and its state on the first day.
+
+    Attributes:
+        times: The edges of the months in which cases count.
+        last_year: The last in which money is spent, from 0.
+        origin: The day on which history starts, and the first year that has an effect.
+        past: How many of each measure's rounds came before the plan.
+        owners: The measure of each planned round.
+    """
+
+    model: Model
+    weights: Any  # [months, groups], with the discount
+    paths: tuple[str, ...] = eqx.field(static=True)
+    times: tuple[float, ...] = eqx.field(static=True)
+    last_year: int = eqx.field(static=True)
+    origin: tuple[float, int] = eqx.field(static=True)
+    past: tuple[int, ...] = eqx.field(static=True)
+    owners: tuple[int, ...] = eqx.field(static=True)
+    step: float = eqx.field(static=True)
+
+    def drawn(self, values: Array) -> Model:
+        return self.model.substitute(dict(zip(self.paths, values, strict=False)))
+
+    def solved(self, draw: tuple[Any, ...], plan: Array) -> tuple[Model, Timeline, Solution]:
+        values, effects, state = draw
+        model = rounds.with_rounds(self.drawn(values), self.times[0], self.past, self.owners, *plan)
+        timeline = through_years(model, effects, self.origin[1])
+        return model, timeline, integrate_fixed(timeline, state, np.array(self.times), self.step)
+
+    def read(self, model: Model, timeline: Timeline, solution: Solution) -> tuple[Array, ...]:
+        """R0 and prevalence, as means over the last year of spending, and the cases."""
+
+        def reading(time: Any, state: Array) -> tuple[Array, Array]:
+            return system_r0(model.frozen(time).system()), timeline.before(time).prevalence(state)
+
+        months = slice(MONTHS * self.last_year + 1, MONTHS * (self.last_year + 1) + 1)
+        r0, prevalence = jax.vmap(reading)(np.array(self.times[months]), solution.states[months])
+        return r0.mean(), prevalence.mean(), solution.cases
+
+
+def step_for(model: Model, draws: Mapping[str, np.ndarray], past: Past) -> float:
+    """For the most mosquitoes drawn, with no measure and with every measure at its most."""
+    if (path := model.abundance_path()) is not None:
+        most = draws.get(path, model.parameters()[path]) * (
+            1 if past.effects is None else np.exp(past.effects.max(axis=1))
+        )
+        model = model.substitute({path: float(np.quantile(most, 0.98))})
+    fresh = {
+        name: each.with_fields(fading=None, rounds=()) for name, each in model.interventions.items()
+    }
+    model, sharing = (
+        model.with_measures(fresh),
+        {name: len(slot) for slot in slots(fresh) for name in slot},
+    )
+    full = np.array([each.max_coverage / sharing[name] for name, each in fresh.items()])
+    stacks = (busiest_jacobians(model.with_coverages(mix)) for mix in (0 * full, full))
+    return on_ladder(min(stable_step(np.asarray(each)) for each in stacks))
+
+
+@jax.jit
+def under_todays_plan(
+    packed: Packed[Place], draw: tuple[Any, ...]
+) -> tuple[Array, tuple[Array, ...]]:
+    place = packed.unpack()
+    model, (day, first_year) = place.drawn(draw[0]), place.origin
+    timeline, start = history(model, day, draw[1], first_year)
+    states, cases = integrate_fixed(timeline, start, np.array([day, *place.times]), place.step)
+    return states[1], place.read(model, timeline, Solution(states[1:], cases[1:]))
+
+
+@jax.jit
+def under_a_plan(shared: tuple[Packed[Place], Array], draw: tuple[Any, ...]) -> tuple[Array, ...]:
+    place = shared[0].unpack()
+    return place.read(*place.solved(draw, shared[1]))
+
+
+@jax.jit
+def weighted_cases(
+    shared: tuple[Packed[Place], Array], draw: tuple[Any, ...]
+) -> tuple[Array, Array]:
+    place = shared[0].unpack()
+    return jax.value_and_grad(
+        lambda plan: jnp.sum(place.weights * place.solved(draw, plan)[2].cases)
+    )(shared[1])
