@@ -10,7 +10,7 @@ from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
 
 import jaxmal
-from jaxmal.analysis import batches
+from jaxmal import devices
 from jaxmal.analysis.thresholds import threshold_coverages
 from tests import oracle
 from tests.support import REFERENCE, answers, command, reference, ross_macdonald
@@ -20,7 +20,7 @@ SEASON = {"seasonality": {"cosine": [1.5], "sine": [0.4]}}
 
 
 def test_a_grid_equals_its_points_one_by_one(monkeypatch):
-    monkeypatch.setattr(batches, "_LARGEST_CHUNK", 4)
+    monkeypatch.setattr(devices, "_LARGEST_CHUNK", 4)
     axes = {"vectors.death_rate": [0.08, 0.1, 0.3], "vectors.recruitment": [1e3, 4e3, 9e3]}
     grid = jaxmal.sweep(MODEL, axes, indices=True)
     for death in axes["vectors.death_rate"]:

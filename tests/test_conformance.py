@@ -133,8 +133,14 @@ def test_the_posterior_has_an_exact_gradient(model):
     calibration = jaxmal.numpyro_model(
         model, monthly_table([30, 42, 55, None, 31, 20, 12, 9, 14, 22])
     )
-    coordinates = Coordinates(calibration)
-    energy = jax.jit(jax.value_and_grad(coordinates.energy))
+    coordinates = Coordinates(calibration, np.float64(0.01))
+
+    @jax.jit
+    @jax.value_and_grad
+    def energy(point):
+        signals = calibration.course(coordinates.model_values(point)[0]).signals
+        return coordinates.energy(point, signals)[0]
+
     point, direction = 0.1 * np.random.default_rng(0).normal(size=(2, coordinates.size))
     difference = (energy(point + 1e-5 * direction)[0] - energy(point - 1e-5 * direction)[0]) / 2e-5
     assert energy(point)[1] @ direction == pytest.approx(float(difference), rel=1e-5)

@@ -59,7 +59,7 @@ def fit_all(
     tell(
         "Warning",
         [
-            f"{x}: {y.removeprefix(f'{x}: ')}"
+            f"{x}: {y}" if not y.startswith(x) else y
             for x, y in zip(shown["location"], shown["message"], strict=True)
         ],
     )

@@ -10,13 +10,15 @@ from jaxmal.control import search, sharing
 from jaxmal.control.problem import Found, Problem, Start
 from jaxmal.control.risk import Goal
 from jaxmal.control.search import Question
+from jaxmal.control.steady import Steady
 from jaxmal.errors import InputError
 from jaxmal.progress import Progress
 
 # What each place is tried at, as multiples of its share by head.
-_MULTIPLES = (0.0, 0.35, 1.0, 2.0, 4.0, 12.0)
+_MULTIPLES = (0.0, 0.3, 0.6, 1.5, 2.5, 6.0)
+_FINE_MULTIPLES = (0.0, *np.geomspace(0.05, 12, 48).tolist())
 _STARTS = 3
-# With few places one of them matters, so the curves are refined about the split, and again.
+# With few places one of them matters, so more is tried. The curves are refined about each split.
 _FEW, _REFINEMENTS = 25, 2
 
 
@@ -72,8 +74,7 @@ def splits(
             problem, goal, money, [*warm, *starts], problem.rows.planning, polished=1 + few
         )
 
-    def learn(amounts: np.ndarray, fresh: int, stage: str) -> list[Found]:
-        progress.stage(stage)
+    def learn(amounts: np.ndarray, fresh: int) -> list[Found]:
         new = [index for index, money in enumerate(amounts) if money not in known[index]]
         asked = [ask(index, amounts[index], fresh) for index in new]
         for index, found in zip(
@@ -86,24 +87,20 @@ def splits(
         return harm_scale(problems[index], goal) * float(np.exp(found.value))
 
     starts = _STARTS * (len(problems[0].variants) if len(problems[0].variants) > 1 else 1 + 2 * few)
-    even = learn(by_head, starts, "Planning with a split by head")
-    for number, multiple in enumerate(_MULTIPLES, start=1):
-        amounts = (
-            by_head
-            if multiple == 1
-            else np.clip(multiple * budget * people / people.sum(), least, most)
-        )
-        amounts = most if few and number == len(_MULTIPLES) else amounts
-        learn(
-            amounts,
-            starts if few else 1,
-            f"Trying each place at budget {number} of {len(_MULTIPLES)}",
-        )
+    progress.stage("Planning with a split by head")
+    even = learn(by_head, starts)
+    multiples = _FINE_MULTIPLES if few and isinstance(problems[0], Steady) else _MULTIPLES
+    levels = [np.clip(x * budget * people / people.sum(), least, most) for x in multiples]
+    progress.stage("Trying each place at other budgets", len(levels) + few)
+    for amounts in [*levels, *[most] * few]:
+        learn(amounts, starts if few else 1)
+        progress.tick()
+    progress.stage("Sharing the budget")
     tried = [(by_head, even)]
-    for _ in range(1 + few * _REFINEMENTS):
+    for _ in range(_REFINEMENTS + few):
         curves = [{money: harm(n, x) for money, x in own.items()} for n, own in enumerate(known)]
         amounts = sharing.shares(curves, budget * (1 - 1e-13))
-        tried.append((amounts, learn(amounts, 0, "Sharing the budget")))
+        tried.append((amounts, learn(amounts, 0)))
     best = min(tried, key=lambda each: sum(harm(n, x) for n, x in enumerate(each[1])))
     return _split(*best), _split(by_head, even)
 

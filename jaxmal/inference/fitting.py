@@ -70,6 +70,8 @@ def _with_stable_step(
         target = Target(solving.with_step(calibration, step))
         modes = _modes(target, _FAST_MODE_STARTS if settings.fast else _MODE_STARTS, generator)
         scatter = 1.2 * generator.normal(size=(solving.STEP_DRAWS, target.core_size))
+        # The approximation is too rough in the tails of the spread to shorten the step for them.
+        scatter[:, -1] *= 0.3
         points = [
             mode.approximation.place(each)[0] for mode, each in zip(itertools.cycle(modes), scatter)
         ]

@@ -22,6 +22,8 @@ _LEVEL_GRID = np.linspace(-12, 4, 9)
 # A round that lowers the energy by less has found the mode, or is near enough to move the spread.
 _LEAST_GAIN, _NEAR_GAIN = 0.1, 2.0
 _MOST_SPREAD_MOVES = 3
+# In standard deviations of the likelihood.
+_MOST_PULL = 5.0
 
 
 class Approximation(NamedTuple):
@@ -152,6 +154,9 @@ def _over_spreads(
     informed = tightening > 1e-9
     pull = np.where(informed, slopes / np.where(informed, tightening, 1), 0)
     tightening = np.clip(tightening, 0, 1 - 1e-3)
+    # Where the data say little, a pull left by the curvature would fling a wide spread's draws.
+    most = _MOST_PULL * np.sqrt(1 - tightening)
+    pull = np.clip(pull, -most, most)
 
     moves = _SPREAD_GRID - point[held]
     change = np.expm1(-2 * prior.spread * moves)[:, None]

@@ -1,7 +1,9 @@
 """A finished fit, and the folder that it is kept in."""
 
+import contextlib
 import dataclasses
 import json
+import sys
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Self
@@ -151,7 +153,10 @@ def fit_files(fit: Fit) -> dict[str, bytes]:
         DATA: fit.data.to_csv(),
         SUMMARY: to_json(fit.summary),
     }
-    posterior = bytes(fit.posterior.to_netcdf(engine="h5netcdf"))
+    # Beside a dask cluster, xarray would ask it for a lock on a file that is only in memory.
+    dask = sys.modules.get("dask")
+    with dask.config.set(scheduler="synchronous") if dask else contextlib.nullcontext():
+        posterior = bytes(fit.posterior.to_netcdf(engine="h5netcdf"))
     return {name: text.encode() for name, text in texts.items()} | {POSTERIOR: posterior}
 
 
