@@ -9,7 +9,7 @@ from pathlib import Path
 
 from scripts.evaluation.real import facilities, write_series
 
-STUDY = Path(__file__).parents[1] / "configs" / "malawi-plan.toml"
+STUDY = Path(__file__).parents[1] / "examples" / "malawi-plan.toml"
 
 if __name__ == "__main__":
     data, out = map(Path, sys.argv[1:])

@@ -243,8 +243,8 @@ def test_a_date_and_an_effect_take_priors():
         ([3, 4, 5], [], "needs at least 8"),
         ([0] * 24, [], "every count is 0"),
         ([None] * 23 + [5], ["--to", "2021-06"], "every one is missing"),
-        ([9] * 24, ["--group", "children=young"], "no group or age band 'children'"),
-        ([1] * 24, ["--group", "under5=young"], "2020-01, the groups have more cases than the 1"),
+        ([9] * 24, ["--groups", "children=young"], "no group or age band 'children'"),
+        ([1] * 24, ["--groups", "under5=young"], "2020-01, the groups have more cases than the 1"),
     ],
 )
 def test_data_that_cannot_be_fitted_gets_a_clear_message(tmp_path, capsys, cases, flags, words):

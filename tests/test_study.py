@@ -10,7 +10,7 @@ import jaxmal
 from jaxmal._settings import with_fused_loops
 from jaxmal.study.resolve import resolve
 from jaxmal.verbs.fitting import prepare
-from tests.support import EXAMPLE, REFERENCE, command, monthly_table
+from tests.support import EXAMPLE, REFERENCE, ROOT, command, monthly_table
 
 TEXT = (REFERENCE / "planning.toml").read_text()
 SERIES = jaxmal.read_cases(monthly_table([5, 9, 14, 8, 3, 2, 4, 6], population=5000)).series()
@@ -202,9 +202,10 @@ def fitted_paths(study):
 
 
 def test_what_is_fitted(tmp_path):
-    seasons = {f"seasonality.{kind}.{n}" for kind in ("cosine", "sine") for n in (1, 2)}
+    seasons = {f"seasonality.{kind}.{n}" for kind in ("cosine", "sine") for n in (1, 2, 3)}
     nuisance = seasons | {"observation.reporting", "observation.overdispersion", "variation.spread"}
-    assert fitted_paths(jaxmal.load()) == nuisance | {"r0"}
+    nuisance |= {"observation.drift", "observation.drift_days"}
+    assert fitted_paths(jaxmal.load()) == nuisance | {"r0", "groups.everyone.recovery_rate"}
     assert fitted_paths(jaxmal.load(written(tmp_path, TEXT))) == nuisance | {"r0"}
 
     priors = (
@@ -225,12 +226,16 @@ def test_set_fixes_a_parameter_in_a_fit():
     assert "observation.reporting" not in fitted_paths(example)
 
 
-def test_the_default_model_is_warned_against_where_immunity_matters():
-    def warnings(people):
-        return prepare(None, monthly_table([50] * 12), None, {}, {"population": people}).warnings
-
-    assert not warnings(10_000)
-    assert "At 0.6 recorded cases" in warnings(1000)[0]
+def test_the_default_model_is_the_immune_one_and_says_when_counts_strain_it():
+    usual, busy = (
+        prepare(None, monthly_table([50] * 12), None, {}, {"population": n}) for n in (10_000, 1000)
+    )
+    assert (
+        usual.study.model.immunity == jaxmal.load(ROOT / "configs" / "immune.toml").model.immunity
+    )
+    assert not any("immunity" in note for note in usual.notes)
+    assert busy.study.model.immunity.scale == 18
+    assert any("At 0.6 recorded cases" in note for note in busy.notes)
 
 
 def test_a_study_without_a_model_cannot_be_analysed(tmp_path):

@@ -62,7 +62,7 @@ _FLAGS = {
     ),
     "survey_file": _flag("--survey-file", "FILE", "Prevalence surveys to join."),
     "groups": _flag(
-        "--group",
+        "--groups",
         "NAME=COLUMN",
         "The column of an age band's or group's cases.",
         multiple=True,
