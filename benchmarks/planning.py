@@ -5,6 +5,7 @@ other populations and mosquito numbers.
 """
 
 import dataclasses
+import tempfile
 from collections.abc import Iterator
 
 import jaxmal
@@ -63,16 +64,17 @@ def allocation(count: int) -> tuple[float, float]:
     return run(count), run(count)
 
 
-def rows() -> Iterator[list[str]]:
+def rows(cache: str) -> Iterator[list[str]]:
     for work, call in {
         "A frontier: 50 budgets, 9 measures": ("planning:frontier",),
         "Three years of nets and spraying, 64 draws": ("planning:timed_plan",),
         f"An allocation: {DISTRICTS} districts, 9 measures": ("planning:allocation", DISTRICTS),
         f"The same for {10 * DISTRICTS}": ("planning:allocation", 10 * DISTRICTS),
     }.items():
-        seconds, memory = in_process(*call, alone=False)
+        seconds, memory = in_process(*call, environment={"JAXMAL_CACHE": cache}, alone=False)
         yield [work, *map(figure, (*seconds, memory))]
 
 
 if __name__ == "__main__":
-    print_table(HEADINGS, rows())
+    with tempfile.TemporaryDirectory() as cache:
+        print_table(HEADINGS, rows(cache))

@@ -2,7 +2,7 @@
 
     python -m scripts.evaluate DATA_FOLDER
 
-Each result is kept in --out, so the same command resumes.
+Each result is kept in --out, so the same command resumes. Give another study its own folder.
 """
 
 import argparse
@@ -58,7 +58,7 @@ def main() -> None:
     shown = {"fits": tables.fit_table, "calibration": tables.coverage_table}
     for part, results in found.items():
         print(f"## {part}\n\n{tables.markdown(shown.get(part, tables.backtest_table)(results))}")
-    if len(found) == len(PARTS):
+    if {"calibration", "backtests", "confirmation"} <= {*found}:
         draws = {"used in tuning": found["backtests"], "second draw": found["confirmation"]}
         tables.figure(found["calibration"], draws, options.out / "evaluation.png")
 
