@@ -2,6 +2,7 @@
 
 import dataclasses
 import datetime
+import functools
 import math
 from collections import OrderedDict
 from collections.abc import Callable, Iterator, Mapping
@@ -43,6 +44,8 @@ class Role:
         return _RANGES[self.range][0](value)
 
     def check(self, path: str, value: Scalar) -> None:
+        if isinstance(value, float) and math.isfinite(value) and self.allows(value):
+            return
         values = np.asarray(value, dtype=float)
         for good, rule in (
             (np.isfinite(values), "must be a finite number"),
@@ -108,11 +111,18 @@ def _join(path: str, key: object) -> str:
     return f"{path}.{key}" if path else str(key)
 
 
+@functools.cache
+def _parameter_fields(kind: type) -> list[tuple[str, Role]]:
+    return [(field.name, role) for field in dataclasses.fields(kind) if (role := role_of(field))]
+
+
 def _children(node: Any, role: Role) -> Iterator[tuple[Any, Any, Role]]:
+    if isinstance(node, float):
+        return
     if isinstance(node, Parameters):
-        for field in dataclasses.fields(node):
-            if (own := role_of(field)) is not None:
-                yield field.name, getattr(node, field.name), own
+        for name, own in _parameter_fields(type(node)):
+            if (child := getattr(node, name)) is not None:
+                yield name, child, own
     elif isinstance(node, Mapping):
         yield from ((key, child, role) for key, child in node.items())
     elif isinstance(node, tuple | list):
@@ -120,7 +130,8 @@ def _children(node: Any, role: Role) -> Iterator[tuple[Any, Any, Role]]:
 
 
 def _is_leaf(node: Any) -> bool:
-    return node is not None and not isinstance(node, Parameters | Mapping | tuple | list)
+    # Most are floats, and the other checks are slow.
+    return isinstance(node, float) or not (node is None or isinstance(node, _BRANCHES))
 
 
 def _walk(node: Any, path: str, role: Role) -> Iterator[tuple[str, Any, Role]]:
@@ -225,6 +236,9 @@ class Parameters(eqx.Module):
                 for limit in node.limits():
                     valid &= limit.holds
         return valid
+
+
+_BRANCHES = (Parameters, Mapping, tuple, list)
 
 
 def show(value: Scalar) -> str:

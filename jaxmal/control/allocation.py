@@ -14,8 +14,8 @@ from jaxmal.control.steady import Steady
 from jaxmal.errors import InputError
 from jaxmal.progress import Progress
 
-# What each place is tried at, as multiples of its share by head.
-_MULTIPLES = (0.0, 0.3, 0.6, 1.5, 2.5, 6.0)
+# What each place is tried at, as multiples of its share by head. Each starts from the last.
+_MULTIPLES = (0.6, 0.3, 0.0, 1.5, 2.5, 6.0)
 _FINE_MULTIPLES = (0.0, *np.geomspace(0.05, 12, 48).tolist())
 _STARTS = 3
 # With few places one of them matters, so more is tried. The curves are refined about each split.
@@ -66,7 +66,10 @@ def splits(
     known: list[dict[float, Found]] = [{} for _ in problems]
 
     def ask(index: int, money: float, fresh: int) -> Question:
-        problem, near = problems[index], sorted(known[index], key=lambda x: abs(x - money))[:2]
+        problem, near = (
+            problems[index],
+            sorted(known[index], key=lambda x: abs(x - money))[: 1 + few],
+        )
         warm = [known[index][x].start for x in near]
         warm = [x for x in warm if problem.allows(x.variant, money)]
         starts = problem.starts(money, max(fresh, not warm), seed + len(known[index]))
@@ -74,12 +77,14 @@ def splits(
             problem, goal, money, [*warm, *starts], problem.rows.planning, polished=1 + few
         )
 
-    def learn(amounts: np.ndarray, fresh: int) -> list[Found]:
-        new = [index for index, money in enumerate(amounts) if money not in known[index]]
+    def learn(amounts: np.ndarray, fresh: int, rough: bool = False) -> list[Found]:
+        """A rough search only traces a curve, and skips money that has been tried."""
+        new = [
+            index for index, money in enumerate(amounts) if not (rough and money in known[index])
+        ]
         asked = [ask(index, amounts[index], fresh) for index in new]
-        for index, found in zip(
-            new, (search.answers if fresh else search.polished)(asked), strict=True
-        ):
+        ends = search.answers(asked) if fresh else search.polished(asked, rough)
+        for index, found in zip(new, ends, strict=True):
             known[index][amounts[index]] = found
         return [own[money] for own, money in zip(known, amounts, strict=True)]
 
@@ -93,14 +98,15 @@ def splits(
     levels = [np.clip(x * budget * people / people.sum(), least, most) for x in multiples]
     progress.stage("Trying each place at other budgets", len(levels) + few)
     for amounts in [*levels, *[most] * few]:
-        learn(amounts, starts if few else 1)
+        learn(amounts, starts * few, rough=True)
         progress.tick()
     progress.stage("Sharing the budget")
     tried = [(by_head, even)]
-    for _ in range(_REFINEMENTS + few):
+    for left in reversed(range(_REFINEMENTS + few)):
         curves = [{money: harm(n, x) for money, x in own.items()} for n, own in enumerate(known)]
         amounts = sharing.shares(curves, budget * (1 - 1e-13))
-        tried.append((amounts, learn(amounts, 0)))
+        found = learn(amounts, 0, rough=left > 0 and not few)
+        tried += [(amounts, found)] * (few or not left)
     best = min(tried, key=lambda each: sum(harm(n, x) for n, x in enumerate(each[1])))
     return _split(*best), _split(by_head, even)
 

@@ -43,9 +43,9 @@ def answers(questions: Sequence[Question]) -> list[Found]:
     return found
 
 
-def polished(questions: Sequence[Question]) -> list[Found]:
+def polished(questions: Sequence[Question], rough: bool = False) -> list[Found]:
     """Without the screening: for starts that are already near."""
-    return [_best(own) for own in _ends(questions, [x.starts for x in questions], screening=False)]
+    return [_best(own) for own in _ends(questions, [x.starts for x in questions], False, rough)]
 
 
 def cheapest(question: Question, level: float, tolerance: float) -> tuple[Found, bool]:
@@ -94,7 +94,10 @@ def each_draws_best(question: Question) -> list[Found]:
 
 
 def _ends(
-    questions: Sequence[Question], starts: Sequence[Sequence[Start]], screening: bool
+    questions: Sequence[Question],
+    starts: Sequence[Sequence[Start]],
+    screening: bool,
+    rough: bool = False,
 ) -> list[list[Found]]:
     jobs = [
         Job(
@@ -103,7 +106,7 @@ def _ends(
             x.money,
             start,
             x.rows[: x.problem.screening] if screening else x.rows,
-            screening,
+            screening or rough,
         )
         for x, own in zip(questions, starts, strict=True)
         for start in own

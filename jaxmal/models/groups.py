@@ -105,6 +105,8 @@ class GroupedModel(Model):
         ]
 
     def group_limit(self, name: str, measure: Intervention) -> Limit:
+        if not measure.groups:
+            return Limit(True, str)
         place = f"interventions.{name}.groups"
         known = dict.fromkeys(name for names in self.cells() for name in names)
         if unknown := [group for group in measure.groups if group not in known]:

@@ -10,7 +10,7 @@ from jaxmal.errors import InputError, within
 from jaxmal.inference.evidence import members_of
 from jaxmal.inference.history import RUN_IN_DAYS, Past
 from jaxmal.interventions.measure import BUYING_KEYS
-from jaxmal.interventions.schedule import round_dates
+from jaxmal.interventions.schedule import as_of, round_dates
 from jaxmal.models.base import Model
 from jaxmal.study.schema import OptimizeSection, parse
 from jaxmal.study.study import Study
@@ -108,8 +108,11 @@ def problem_for(
             _continued(fit, study, chosen) if timed else _typical_year(fit.today(), study, chosen)
         )
         draws |= _from_priors(study, model, draws, len(chosen), seed)
-        what_if = study.what_if()
-        model, draws = model.replace(what_if), {k: x for k, x in draws.items() if k not in what_if}
+        if what_if := study.what_if():
+            model, draws = (
+                model.replace(what_if),
+                {k: x for k, x in draws.items() if k not in what_if},
+            )
     terms = _terms(wishes, model)
     if not timed:
         return Steady(model, draws, rows, terms, scale), notes
@@ -201,7 +204,8 @@ def _typical_year(
     from jaxmal.analysis.reproduction import r0
 
     in_use = fit.model.without_idle_measures().interventions
-    offered = study.model.as_of(str(fit.data.end[-1] + 1)).interventions
+    end = float(to_days(fit.data.end[-1])) + 1
+    offered = {name: as_of(each, end) for name, each in study.model.interventions.items()}
     with within(f"{study.settings.source}, on the fitted model: "):
         # The fit's order comes first, since the order of slots is part of the fitted model.
         model = fit.model.steady().with_measures({**in_use, **offered})
