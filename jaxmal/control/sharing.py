@@ -38,7 +38,7 @@ def shares(curves: Sequence[dict[float, float]], budget: float) -> np.ndarray:
     pairs: Iterable[tuple[int, int]] = (
         itertools.combinations(places, 2)
         if len(places) <= _FEW
-        else ((marginal, x) for x in places if x != marginal)
+        else ((marginal, x) for x in range(len(places)) if x != marginal)
     )
     if len(places) == 1:
         return np.minimum(budget, money[:, -1])
