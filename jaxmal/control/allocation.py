@@ -91,14 +91,16 @@ def splits(
     def harm(index: int, found: Found) -> float:
         return harm_scale(problems[index], goal) * float(np.exp(found.value))
 
-    starts = _STARTS * (len(problems[0].variants) if len(problems[0].variants) > 1 else 1 + 2 * few)
+    # Where rounds can fall in several years, each placement needs a start of its own.
+    variants = len(problems[0].variants)
+    starts = 2 * variants if variants > 1 else _STARTS * (1 + 2 * few)
     progress.stage("Planning with a split by head")
     even = learn(by_head, starts)
     multiples = _FINE_MULTIPLES if few and isinstance(problems[0], Steady) else _MULTIPLES
     levels = [np.clip(x * budget * people / people.sum(), least, most) for x in multiples]
     progress.stage("Trying each place at other budgets", len(levels) + few)
     for amounts in [*levels, *[most] * few]:
-        learn(amounts, starts * few, rough=True)
+        learn(amounts, (variants if variants > 1 else starts) * few, rough=True)
         progress.tick()
     progress.stage("Sharing the budget")
     tried = [(by_head, even)]
