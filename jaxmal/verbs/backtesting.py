@@ -1,7 +1,7 @@
 """Forecasts put to the test on data held back."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -14,9 +14,6 @@ from jaxmal.study.resolve import read_series
 from jaxmal.study.study import Study
 from jaxmal.verbs.fitting import Prepared, Priors, configured, prepare, run_fit
 from jaxmal.verbs.forecasting import forecast
-
-if TYPE_CHECKING:
-    pass
 
 MODEL = "jaxmal"
 
