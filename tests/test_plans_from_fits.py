@@ -217,6 +217,13 @@ def test_whole_packages_against_every_combination(study, places, path, tmp_path,
     assert (code, "budget of 45,000 and the floor clash" in err) == (2, True)
 
 
+def test_an_allocation_says_what_it_assumed_and_where(path, places):
+    changes = {"interventions.spray.coverage": 0.1, "optimize.worst": 0.2}
+    notes = jaxmal.allocate(jaxmal.load(path, changes), places, progress=False).notes
+    assert notes[0].startswith("In 3 of 3 places, as in Zomba: Today's measures in the study")
+    assert any("optimize.worst is not used" in each for each in notes)
+
+
 def test_a_timed_allocation_keeps_each_years_budget(study, places):
     found = jaxmal.allocate(
         study,

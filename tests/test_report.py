@@ -1,8 +1,10 @@
 """The report in a real browser, the figures, and results as tables."""
 
 import dataclasses
+import datetime
 import os
 import re
+import shlex
 import shutil
 import subprocess
 from html.parser import HTMLParser
@@ -13,6 +15,9 @@ import pytest
 from matplotlib.figure import Figure
 
 import jaxmal
+from jaxmal.cli.options import pairs
+from jaxmal.study.document import parse_value
+from jaxmal.verbs.reporting import _study_option
 from tests.support import REFERENCE, ROOT, command
 
 NAME = "<script>document.title='x'</script> $a_$ & 北京"
@@ -89,6 +94,19 @@ def test_a_stored_folder_of_format_1_gets_a_report_that_says_it_did_not_converge
     assert command(capsys, "report", folder)[0] == 3
     text = (folder / "report.html").read_text("utf-8")
     assert text.index("Do not act on these numbers") < text.index("R0 at")
+
+
+def test_the_command_to_reproduce_a_plan_repeats_every_change():
+    changes = {
+        "optimize.budget": 1234567.25,
+        "optimize.objective": "cases",
+        "optimize.from": datetime.date(2030, 2, 1),
+        "optimize.packages": {"l'été": {"treated_nets": 0.5}},
+        "seasonality": {"cosine": [0.5], "sine": [-0.25]},
+    }
+    words = shlex.split(_study_option(jaxmal.load(REFERENCE / "planning.toml", changes)))
+    assert words[:3] == ["--study", "planning.toml", "--set"]
+    assert {k: parse_value(x) for k, x in pairs("--set", words[3::2], "").items()} == changes
 
 
 def test_figures_draw_on_the_axes_given_with_the_results_own_numbers(small_fit):

@@ -12,6 +12,7 @@ from jaxmal.cli.options import (
     opened_study,
     pairs,
     print_json,
+    start_option,
     tell,
     warn_of_fit,
 )
@@ -91,13 +92,7 @@ def analyze(
 @click.option("--from", "first_date", metavar="DATE", help="Of day 0. Default: a 1 January.")
 @click.option("--out", type=PATH, metavar="FILE", help="A CSV file. Default: stdout.")
 @click.option("--every", type=float, default=1.0, show_default=True, help="Days between rows.")
-@click.option(
-    "--start",
-    default="0.01",
-    show_default=True,
-    metavar="SHARE|equilibrium",
-    help="The share of people infected on day 0.",
-)
+@start_option
 @click.option("--solver", type=click.Choice(["adaptive", "fixed", "nonstandard"]))
 @click.option("--step", type=float, help="In days, for the fixed and nonstandard solvers.")
 @click.option("--cumulative", is_flag=True, help="Add the cases since day 0.")

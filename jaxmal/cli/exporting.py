@@ -5,7 +5,14 @@ from typing import Any
 
 import click
 
-from jaxmal.cli.options import PATH, force_option, opened_study, set_option, warn_of_fit
+from jaxmal.cli.options import (
+    PATH,
+    force_option,
+    opened_study,
+    set_option,
+    start_option,
+    warn_of_fit,
+)
 from jaxmal.errors import InputError
 
 
@@ -13,13 +20,7 @@ from jaxmal.errors import InputError
 @click.argument("study", type=PATH, required=False)
 @click.option("--fit", "folder", type=PATH, metavar="DIR", help="Export a fit, at its medians.")
 @click.option("--out", type=PATH, metavar="FILE", help="An XML file. Default: stdout.")
-@click.option(
-    "--start",
-    default="0.01",
-    show_default=True,
-    metavar="SHARE|equilibrium",
-    help="The share of people infected on day 0.",
-)
+@start_option
 @click.option("--from", "first_date", metavar="DATE", help="Of day 0. Default: a 1 January.")
 @force_option
 @set_option

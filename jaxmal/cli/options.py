@@ -68,6 +68,13 @@ data_option = click.option(
 fast_option = click.option(
     "--fast", is_flag=True, default=None, help="Approximate: a Gaussian about the best fit."
 )
+start_option = click.option(
+    "--start",
+    default="0.01",
+    show_default=True,
+    metavar="SHARE|equilibrium",
+    help="The share of people infected on day 0.",
+)
 force_option = click.option("--force", is_flag=True, help="Replace earlier results.")
 
 

@@ -101,6 +101,8 @@ def _on_the_allocation(allocation: Table) -> Section:
     shown = min(len(allocation["places"]), _PLOTTED)
     return Section(
         "Sharing the budget",
+        [f"The figure has the {shown} that get most for each person."]
+        * (shown < len(allocation["places"])),
         figures=[
             figure(
                 "Each place's budget for each person",

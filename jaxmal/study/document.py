@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
+import tomli_w
 
 from jaxmal.data.text import decode
 from jaxmal.errors import InputError, suggestion
@@ -53,6 +54,16 @@ def parse_value(text: str) -> Any:
         return tomllib.loads(f"value = {text}")["value"]
     except tomllib.TOMLDecodeError:
         return text
+
+
+def value_text(value: Any) -> str:
+    """The inverse of `parse_value`, on one line."""
+    if isinstance(value, dict):
+        entries = (f"{value_text(key)}={value_text(each)}" for key, each in value.items())
+        return f"{{{','.join(entries)}}}"
+    if isinstance(value, list):
+        return f"[{','.join(map(value_text, value))}]"
+    return tomli_w.dumps({"value": value}).removeprefix("value = ").strip()
 
 
 def assign(document: Document, path: str, value: Any) -> None:

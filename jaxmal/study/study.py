@@ -39,6 +39,7 @@ class Settings:
         has_model: False if the default model stands in.
         given: The paths whose values the user chose.
         fixed: Those chosen with `--set`, which a fit must keep.
+        changes: What `--set` gave them, as TOML values.
         notes: What was assumed in reading it.
     """
 
@@ -47,6 +48,7 @@ class Settings:
     has_model: bool = True
     given: frozenset[str] = frozenset()
     fixed: frozenset[str] = frozenset()
+    changes: Mapping[str, Any] = dataclasses.field(default_factory=dict)
     nuisance: Nuisance = Nuisance(Observation(), Variation())  # noqa: RUF009
     priors: Mapping[str, Prior] = dataclasses.field(default_factory=dict)
     eir: tuple[EirMeasurement, ...] = ()
@@ -158,6 +160,7 @@ def from_document(
                 has_model=has_model,
                 given=frozenset(given),
                 fixed=frozenset(changes),
+                changes={path: to_document(value) for path, value in changes.items()},
                 nuisance=nuisance,
                 priors=checked_priors(entries, model, nuisance),
                 eir=_eir_measurements(sections["eir"] or []),

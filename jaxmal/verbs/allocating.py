@@ -66,7 +66,7 @@ def allocate(
     goal, money = goal_for(wishes.objective, None), money_of(wishes) or 0.0
     sizes = _TIMED_DRAWS if wishes.objective == "cases" else _STEADY_DRAWS
     places: dict[str, Problem] = {}
-    flags, ends, notes = {}, set(), dict[str, None]()
+    flags, ends, notes = {}, set(), dict[str, str]()
     with Progress(progress) as shown:
         shown.stage("Reading the fits")
         for fit in fits:
@@ -80,7 +80,8 @@ def allocate(
                 "flags": " ".join(dict.fromkeys(fit.summary["flags"])),
             }
             ends.add(fit.data.end[-1])
-            notes |= dict.fromkeys(own[:1] if not notes else ())
+            if own:
+                notes[name] = " ".join(own)
         if not places:
             raise InputError("Name at least one fit.")
         if wishes.objective == "cases" and len(ends) > 1 and wishes.start is None:
@@ -102,10 +103,14 @@ def allocate(
     converged = all(x.converged for x in splits.values()) and all(
         x["converged"] for x in flags.values()
     )
-    notes |= dict.fromkeys(_notes(study, flags, splits))
+    told = [
+        f"In {len(notes)} of {len(flags)} places, as in {name}: {note}"
+        for name, note in list(notes.items())[:1]
+    ]
+    told += _notes(study, flags, splits)
     kind = problems[0].terms.budget_kind
     return Allocation(
-        wishes.objective, money, kind, **plain(found), converged=converged, notes=list(notes)
+        wishes.objective, money, kind, **plain(found), converged=converged, notes=told
     )
 
 
@@ -217,6 +222,8 @@ def _notes(
                 "among them, so this is not to be trusted."
             ),
         )
+    if study.settings.optimize.worst is not None:
+        notes.append("optimize.worst is not used: an allocation minimises the posterior mean.")
     if not all(each.converged for each in splits.values()):
         notes.append("The optimiser did not settle in every place. Try another --seed.")
     for flag, words in {

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from jaxmal.errors import InputError
 from jaxmal.progress import Progress
+from jaxmal.study.document import value_text
 from jaxmal.study.study import Study
 
 if TYPE_CHECKING:
@@ -110,11 +111,9 @@ def _on_places(folder: Path, study: Study | None, progress: bool) -> str:
 def _study_option(study: Study | None) -> str:
     if study is None:
         return ""
-    known = study.model.parameters()
     changes = "".join(
-        f" --set {shlex.quote(f'{path}={known[path]:g}')}"
-        for path in sorted(study.settings.fixed)
-        if path in known
+        f" --set {shlex.quote(f'{path}={value_text(value)}')}"
+        for path, value in study.settings.changes.items()
     )
     return f" --study {shlex.quote(Path(study.settings.source).name)}{changes}"
 
