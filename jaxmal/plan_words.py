@@ -70,7 +70,7 @@ def measure_rows(plan: Mapping[str, Any]) -> list[list[str]]:
         rows.append(
             [name, f"{today[name]:.1%}", f"{coverage:.1%}", f"{plan['spend'][name]:,.0f}", often]
         )
-    rows.append(["Total", f"{plan['before']['cost']:,.0f}", "", f"{plan['cost']:,.0f}", ""])
+    rows.append(["Cost", f"{plan['before']['cost']:,.0f}", f"{plan['cost']:,.0f}", "", ""])
     return rows if chosen else [row[:-1] for row in rows]
 
 
@@ -126,7 +126,9 @@ def consequences(plan: Mapping[str, Any]) -> Iterator[str]:
             "of draws that it was not chosen on."
         )
     scale, unit = (100, " percentage points") if objective == "prevalence" else (1, "")
-    if "value_of_information" in doubt:
+    if doubt.get("value_of_information") == 0:
+        yield "Knowing the truth before choosing would not have given a better plan."
+    elif "value_of_information" in doubt:
         gain = number(scale * doubt["value_of_information"])
         yield (
             "Knowing the truth before choosing would lower "

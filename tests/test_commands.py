@@ -121,8 +121,14 @@ def test_another_studys_measures_are_planned_for_the_fitted_place(demo, capsys):
 
 def test_the_demos_report_opens_with_its_findings_and_its_doubts(demo):
     text, summary = (demo[1] / "report.html").read_text("utf-8"), jaxmal.load_fit(demo[1]).summary
-    order = ["R0 at", "treated_nets for", "confounded", "year ahead", "data taught", "matters most"]
-    order += ["The recommended plan", "more money", "Assumptions", "jaxmal run study.toml"]
+    order = ["R0 at", "treated_nets for", "confounded", "would settle", "year ahead", "data taught"]
+    order += [
+        "matters most",
+        "The recommended plan",
+        "more money",
+        "Assumptions",
+        "jaxmal run study.toml",
+    ]
     assert [text.index(words) for words in order] == sorted(text.index(words) for words in order)
     assert f"R0 at {summary['estimates']['r0']['median']:.3g} (" in text
     assert text.count("<img ") == 5

@@ -104,8 +104,9 @@ def test_the_command_to_reproduce_a_plan_repeats_every_change():
         "optimize.packages": {"l'été": {"treated_nets": 0.5}},
         "seasonality": {"cosine": [0.5], "sine": [-0.25]},
     }
-    words = shlex.split(_study_option(jaxmal.load(REFERENCE / "planning.toml", changes)))
-    assert words[:3] == ["--study", "planning.toml", "--set"]
+    study = jaxmal.load(REFERENCE / "planning.toml", changes)
+    words = shlex.split(_study_option(study, REFERENCE / "fit"))
+    assert words[:3] == ["--study", "../planning.toml", "--set"]
     assert {k: parse_value(x) for k, x in pairs("--set", words[3::2], "").items()} == changes
 
 

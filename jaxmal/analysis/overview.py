@@ -98,7 +98,9 @@ def overview_of_draws(model: Model, draws: Mapping[str, np.ndarray]) -> dict[str
         "sensitivity": sensitivities,
     }
     if model.seasonality is not None:
-        notes.append("These describe the yearly average of mosquito numbers, in a typical year.")
+        notes.append(
+            "R0, the equilibrium and their sensitivities are for a typical year, without seasons."
+        )
     return {
         "model": model.name,
         **plain(samples, lambda values: float(np.nanmedian(values))),

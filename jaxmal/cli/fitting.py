@@ -114,7 +114,7 @@ def _fit_and_save(
             # Minutes of sampling are worth keeping even if what follows them fails.
             save_fit(fitted, out, force, extras)
         if then_plan:
-            write_text(out / REPORT, page_of(fitted, extras, None, progress))
+            write_text(out / REPORT, page_of(fitted, extras, progress))
 
     analysis, plan = extras.get(ANALYSIS), extras.get(PLAN)
     if as_json:

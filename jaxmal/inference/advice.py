@@ -98,12 +98,10 @@ def _on_what_is_learned(estimates: Table, checks: Table) -> Advice:
             (
                 "Transmission and reporting are confounded: "
                 + ("the surveys are too few to" if measured else "counts alone cannot")
-                + " tell much malaria, seldom reported, from little, often reported. The reporting "
-                f"fraction ({reporting['lower']:.2g} to "
-                f"{reporting['upper']:.2g}), the prevalence and "
-                "R0 lean on the priors and the model. Add prevalence "
-                "surveys with --survey-file, or "
-                "give observation.reporting if you know it."
+                + " tell many cases that are seldom recorded from few that mostly are. The "
+                f"reporting fraction ({reporting['lower']:.2g} to {reporting['upper']:.2g}), the "
+                "prevalence and R0 lean on the priors and the model. Add prevalence surveys with "
+                "--survey-file, or give observation.reporting if you know it."
             ),
         )
     # Two parameters that are each pinned down can move together harmlessly.

@@ -6,6 +6,7 @@ from typing import Any
 
 from jaxmal import plan_words
 from jaxmal.formats import quantity, span
+from jaxmal.places import folder
 from jaxmal.report import fit_plots, plan_plots
 from jaxmal.report.one_place import ALWAYS, reproduction
 from jaxmal.report.page import Section, figure, page
@@ -13,6 +14,14 @@ from jaxmal.report.style import rows_height
 
 Table = Mapping[str, Any]
 _PLOTTED = 30
+_STATUSES = {
+    folder.CONVERGED: "had a fit that converged",
+    folder.APPROXIMATE: "had a fast, approximate fit",
+    folder.NOT_CONVERGED: "had a fit that did not converge",
+    folder.FAILED: "could not be fitted",
+    folder.SKIPPED: "had too few counts",
+    folder.WAITING: "had not been fitted yet",
+}
 
 
 def report_on_places(
@@ -22,9 +31,10 @@ def report_on_places(
     ranked = sorted(summaries, key=lambda each: each["estimates"]["prevalence"]["median"])
     trusted = [each for each in ranked if each["diagnostics"]["converged"]]
     tally = ", ".join(
-        f"{count:,} {status}" for status, count in Counter(row["status"] for row in rows).items()
+        f"{count:,} {_STATUSES.get(status, status)}"
+        for status, count in Counter(row["status"] for row in rows).items()
     )
-    findings = [f"There are {len(rows):,} places: {tally}."]
+    findings = [f"Of {len(rows):,} places, {tally}."]
     if len(trusted) > 1:
         low, high = (each["estimates"]["prevalence"] for each in (trusted[0], trusted[-1]))
         findings.append(
@@ -38,19 +48,16 @@ def report_on_places(
     if allocation is not None:
         findings.append(plan_words.allocation_headline(allocation))
         sections.append(_on_the_allocation(allocation))
-    notes = [
-        *(allocation["notes"] if allocation else ()),
-        "`jaxmal report` on a place's own folder gives its fit, its assumptions and their sources.",
-    ]
+    own = "The report on a place's own folder gives its fit, its assumptions and their sources."
     sections += [
-        Section("Assumptions and sources", items=notes),
+        Section("Assumptions and sources", [own]),
         reproduction(summaries[0], command),
     ]
     sound = bool(trusted) and (allocation is None or allocation["converged"])
     return page(
         f"Malaria in {len(rows):,} places",
         findings,
-        [*_cautions(summaries), ALWAYS],
+        [*_cautions(summaries), *(allocation["notes"] if allocation else ()), ALWAYS],
         sound,
         sections,
     )

@@ -57,13 +57,13 @@ def report_on_fit(
         sections.append(_on_the_plan(plan))
     if frontier is not None:
         sections.append(_on_the_frontier(frontier))
-    notes = [*summary["notes"], *analysis["notes"], *(plan["notes"] if plan else ())]
+    notes = [*summary["notes"], *analysis["notes"]]
     sections += [_on_assumptions(fit, notes), reproduction(summary, command)]
     trusted = fit.converged and all(each["converged"] for each in (plan, frontier) if each)
     return page(
         f"Malaria in {summary['location']}",
         findings,
-        [*summary["warnings"], ALWAYS],
+        [*summary["warnings"], *(plan["notes"] if plan else ()), ALWAYS],
         trusted,
         sections,
     )

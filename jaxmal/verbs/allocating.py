@@ -10,7 +10,7 @@ from jaxmal.estimates import interval, plain
 from jaxmal.interventions.measure import slots
 from jaxmal.progress import Progress
 from jaxmal.study.study import Study
-from jaxmal.verbs.planning import doubt_about_measures
+from jaxmal.verbs.planning import caveats
 from jaxmal.verbs.problems import money_of, problem_for, wishes_of
 
 if TYPE_CHECKING:
@@ -107,7 +107,7 @@ def allocate(
         f"In {len(notes)} of {len(flags)} places, as in {name}: {note}"
         for name, note in list(notes.items())[:1]
     ]
-    told += _notes(study, flags, splits)
+    told += [*caveats(study, wishes.objective), *_notes(study, flags, splits)]
     kind = problems[0].terms.budget_kind
     return Allocation(
         wishes.objective, money, kind, **plain(found), converged=converged, notes=told
@@ -210,7 +210,6 @@ def _notes(
     study: Study, flags: Mapping[str, Mapping[str, Any]], splits: Mapping[str, "Split"]
 ) -> Sequence[str]:
     notes = [
-        f"Cases are all that occur, recorded or not. {doubt_about_measures(study)}",
         "Totals take the places' errors as independent. A fault that they share, such as in the "
         "reporting prior, would widen their intervals.",
     ]

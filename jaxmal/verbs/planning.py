@@ -138,9 +138,9 @@ def notes_on_fit(
         notes.append("The fit did not converge, so this plan is not to be trusted.")
     notes.append(
         f"This is for the fit to {fit.data.location}, with {problem.people:,.0f} people, "
-        f"{'from its latest state' if timed else 'in a typical year of the fitted span'}. Cases "
-        f"are all that occur, recorded or not. {doubt_about_measures(study)}"
+        f"{'from its latest state' if timed else 'in a typical year of the fitted span'}."
     )
+    notes += caveats(study, wishes.objective)
     fitted = fit.summary["estimates"]["prevalence"]["median"]
     if not timed and not 1 / _NOTABLE_RATIO < before["prevalence"] / fitted < _NOTABLE_RATIO:
         notes.append(
@@ -151,10 +151,17 @@ def notes_on_fit(
     return notes
 
 
-def doubt_about_measures(study: Study) -> str:
-    if any(path.startswith("interventions.") for path in study.settings.priors):
-        return "The intervals hold doubt about a measure's effect only where it has a prior."
-    return (
-        "The measures' effects and costs are the study's, and the "
-        "intervals hold no doubt about them."
+def caveats(study: Study, objective: str) -> list[str]:
+    """Of any plan for a fit."""
+    meaning = "A plan counts all cases, recorded or not."
+    if objective != "cases":
+        meaning += (
+            " Its figures are where malaria would settle if the mix were kept up, which can take "
+            "many years. For the next few, plan with --objective cases."
+        )
+    doubt = (
+        "The intervals hold doubt about a measure's effect only where it has a prior."
+        if any(path.startswith("interventions.") for path in study.settings.priors)
+        else "The measures' effects and costs are the study's. The intervals hold no doubt of them."
     )
+    return [meaning, doubt]

@@ -1,6 +1,8 @@
 """The report on a result folder."""
 
+import contextlib
 import json
+import os
 import shlex
 from collections.abc import Mapping
 from pathlib import Path
@@ -46,7 +48,7 @@ def write_report(
     results = {name: each for name, each in results.items() if each is not None}
     with Progress(progress) as shown:
         add_results(results, fit, study, shown)
-        write_text(path, page_of(fit, results, study, shown))
+        write_text(path, page_of(fit, results, shown, _study_option(study, folder)))
     return path
 
 
@@ -73,7 +75,9 @@ def add_results(
             results[FRONTIER] = frontier(study, fit, steps=_FRONTIER_STEPS, seed=seed).to_dict()
 
 
-def page_of(fit: "Fit", results: Mapping[str, Any], study: Study | None, progress: Progress) -> str:
+def page_of(
+    fit: "Fit", results: Mapping[str, Any], progress: Progress, study_option: str = ""
+) -> str:
     from jaxmal.report.one_place import report_on_fit
     from jaxmal.results.fit import ANALYSIS, FRONTIER, PLAN, upgraded_plan
     from jaxmal.verbs.forecasting import forecast
@@ -82,8 +86,8 @@ def page_of(fit: "Fit", results: Mapping[str, Any], study: Study | None, progres
     ahead = forecast(fit, fit.data.periods_a_year(), seed=fit.summary["seed"])
     plan = upgraded_plan(results[PLAN]) if PLAN in results else None
     command = "jaxmal run study.toml --out again"
-    if plan is None or study is not None:
-        command = f"jaxmal fit study.toml --out again\njaxmal report again{_study_option(study)}"
+    if plan is None or study_option:
+        command = f"jaxmal fit study.toml --out again\njaxmal report again{study_option}"
     return report_on_fit(fit, ahead, results[ANALYSIS], plan, results.get(FRONTIER), command)
 
 
@@ -101,21 +105,26 @@ def _on_places(folder: Path, study: Study | None, progress: bool) -> str:
     )
     command = (
         f"jaxmal fit {places[0].name}/study.toml --out again    # one place; likewise "
-        f"the others\njaxmal report .{_study_option(study)}"
+        f"the others\njaxmal report .{_study_option(study, folder)}"
     )
     return report_on_places(
         read_table(folder), [read_summary(each) for each in places], allocation, command
     )
 
 
-def _study_option(study: Study | None) -> str:
+def _study_option(study: Study | None, folder: Path) -> str:
+    """From within the folder, where a bare study.toml would be the fit's own."""
     if study is None:
         return ""
     changes = "".join(
         f" --set {shlex.quote(f'{path}={value_text(value)}')}"
         for path, value in study.settings.changes.items()
     )
-    return f" --study {shlex.quote(Path(study.settings.source).name)}{changes}"
+    source = Path(study.settings.source).resolve()
+    # On Windows no relative path leads to another drive.
+    with contextlib.suppress(ValueError):
+        source = Path(os.path.relpath(source, folder.resolve()))
+    return f" --study {shlex.quote(source.as_posix())}{changes}"
 
 
 def _stored(path: Path) -> Any:
