@@ -165,13 +165,11 @@ def frontier_rows(frontier: Mapping[str, Any]) -> list[list[str]]:
 
 def allocation_headline(allocation: Mapping[str, Any]) -> str:
     totals, yearly = allocation["totals"], allocation["budget_kind"] == "yearly"
-    total, when = (
-        totals.get("packages", totals["best"]),
-        " a year" * (allocation["objective"] != "cases"),
-    )
+    total, timed = totals.get("packages", totals["best"]), allocation["objective"] == "cases"
+    each, when = (" a year on average", " in all") if timed else (" a year", " a year")
     averted, gained = total["cases_averted"], total["cases_fewer_than_by_head"]["mean"]
     return (
-        f"Shared as planned, {allocation['budget']:,.0f}{' a year' * yearly} "
+        f"Shared as planned, {allocation['budget']:,.0f}{each * yearly} "
         f"averts {number(averted['mean'])} "
         f"({span('', averted)}) cases{when} against today's plan: {abs(gained):,.0f} "
         f"{'more' if gained >= 0 else 'fewer'} than a split by head."
