@@ -145,6 +145,15 @@ def test_a_timed_plan_goes_on_from_the_fitted_state(study, small_fit):
     assert plan.cost <= 15000
 
 
+def test_a_timed_plan_for_the_worst_draws_and_for_a_likely_cut(study, small_fit):
+    worst = jaxmal.optimize(study, small_fit, objective="cases", years=1, worst=0.1)
+    # The mean of the worst tenth is near the 95th percentile.
+    assert worst.optimised == pytest.approx(worst.uncertainty["after"]["cases"]["upper"], rel=0.15)
+    cut = jaxmal.optimize(study, small_fit, years=1, target={"cut": 0.5}, probability=0.8)
+    assert cut.target["reached"]
+    assert cut.target["chance"] == pytest.approx(0.8, abs=0.12)
+
+
 @pytest.fixture(scope="module")
 def places(small_fit):
     return [

@@ -150,6 +150,31 @@ def test_a_plan_does_what_it_reports_when_it_is_simulated(tmp_path, capsys):
     assert plan["cost"] == pytest.approx(table["cost"].sum())
 
 
+@pytest.mark.usefixtures("_unoptimised")
+def test_monthly_doses_and_a_shared_slot_do_what_is_reported():
+    drug = {"preset": "smc", "slot": "drug", "max_coverage": 0.4}
+    measures = {"dear": drug, "cheap": drug | {"protection": 0.6, "round_cost": 0.5}}
+    study = jaxmal.load(STUDY, {"interventions": measures, "optimize.discount": 0})
+    plan = jaxmal.optimize(study, years=1, budget=2e5)
+    table, bought = plan.to_frame(), {}
+    dates = sorted({*table["date"]})
+    coverage = table.pivot_table("coverage", "date", "measure", fill_value=0)
+    for name, measure in study.model.interventions.items():
+        own = (Round(to_day(date), coverage[name][date]) for date in dates)
+        bought[name] = measure.with_fields(rounds=tuple(own))
+    run = jaxmal.simulate(
+        study.model.with_measures(bought),
+        1095,
+        start="equilibrium",
+        every=365,
+        cumulative=True,
+        first_date="2025-01-01",
+    )
+    assert plan.converged
+    assert len(dates) >= 3
+    assert plan.effects["cases"] == pytest.approx(np.diff(run.cumulative_cases)[-1], rel=1e-3)
+
+
 @pytest.mark.parametrize("recruitment", [1e4, 1.5e4, 2.4e4, 4e4])
 def test_the_best_spray_date_comes_before_the_peak_and_agrees_with_a_scan(recruitment):
     alone = {f"interventions.{name}.max_coverage": 0 for name in ("nets", "larvicide")}

@@ -105,7 +105,8 @@ def preset_named(name: object, resistance: object, species: Species) -> Preset:
             raise InputError(
                 f"resistance: {name} needs one from 0 to 1: the share of mosquitoes that survive "
                 "a pyrethroid bioassay, which is 1 − mortality."
-                + " Write it without quotes." * isinstance(resistance, str)
+                + " Write it without quotes."
+                * isinstance(resistance, str)
             )
         price, *columns = _NETS[name]
         # The effects are nearly straight against the root of bioassay mortality.
