@@ -2,16 +2,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-manual lint benchmark check-install
+.PHONY: demo test test-long lint benchmark check-install
 
 demo: .venv/installed
 	$(BIN)/jaxmal demo --force
 
 test: .venv/installed-dev
-	$(BIN)/pytest -q -n 2 --dist loadfile --no-loadscope-reorder -m "not manual"
+	$(BIN)/pytest -q -n 2 --dist loadfile --no-loadscope-reorder -m "not long"
 
-test-manual: .venv/installed-dev
-	$(BIN)/pytest -q -n 2 -m manual tests/test_manual.py
+test-long: .venv/installed-dev
+	$(BIN)/pytest -q -n 2 -m long
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

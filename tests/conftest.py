@@ -1,4 +1,3 @@
-import gc
 import os
 from pathlib import Path
 
@@ -13,13 +12,12 @@ import jaxmal
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=25)
 settings.load_profile("seeded")
-# Tracing makes millions of objects, and the collector would keep walking them.
-gc.set_threshold(200_000, 20, 100)
 
 
 # These sample or optimise for long enough that optimised code repays its compilation.
 _RUN_LONG = (
     "commands",
+    "devices",
     "fit",
     "manual",
     "places",
@@ -30,30 +28,18 @@ _RUN_LONG = (
 )
 
 
-def _runs_long(path):
-    return any(name in path.name for name in _RUN_LONG)
-
-
 def pytest_collection_modifyitems(items):
-    """Long files first and the reader's last, so that the workers end together."""
-    items.sort(key=lambda item: (not _runs_long(item.path), item.path.parent.name == "data"))
+    """The reader's quick tests go last, so that the workers end together."""
+    items.sort(key=lambda item: item.path.parent.name == "data")
 
 
 @pytest.fixture(autouse=True, scope="module")
 def _compile_quickly(request):
     import jax
 
-    jax.config.update("jax_disable_most_optimizations", not _runs_long(request.path))
-
-
-@pytest.fixture
-def _unoptimised(request):
-    """For a brief test in a module that runs long."""
-    import jax
-
-    jax.config.update("jax_disable_most_optimizations", True)
-    yield
-    jax.config.update("jax_disable_most_optimizations", not _runs_long(request.path))
+    jax.config.update(
+        "jax_disable_most_optimizations", not any(x in request.path.name for x in _RUN_LONG)
+    )
 
 
 @pytest.fixture(scope="session")

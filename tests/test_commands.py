@@ -176,7 +176,6 @@ def test_init_writes_a_study_that_even_force_will_not_fit_over(tmp_path, capsys)
     assert study.read_text("utf-8") == edited
 
 
-@pytest.mark.usefixtures("_unoptimised")
 def test_an_unconverged_fit_is_saved_says_so_and_repeats_with_its_seed(tmp_path, capsys):
     monthly_table([30, 42, 55, None, 31, 20, 12, 9, 14, 22], district="=[b]North").to_csv(
         tmp_path / "c.csv", index=False

@@ -54,6 +54,7 @@ def batches():
     }
 
 
+@pytest.mark.long
 def test_sharded_results_equal_unsharded_ones():
     script = "import json; from tests.test_devices import batches; print(json.dumps(batches()))"
     several = os.environ | {"JAX_NUM_CPU_DEVICES": "3", "JAX_DISABLE_MOST_OPTIMIZATIONS": "1"}

@@ -93,6 +93,7 @@ def test_no_cycles_and_thirty():
         assert checked(with_r0(changed, 3))["prevalence"] > 0
 
 
+@pytest.mark.long
 def test_two_hundred_groups_alike_are_one():
     model = reference("questing-resting")
     group = model.groups["unprotected"]

@@ -161,6 +161,7 @@ def test_a_fit_recovers_the_parameters_that_made_the_data(frequency):
         assert fit.summary["estimates"][path]["narrowing"] > 0.6, path
 
 
+@pytest.mark.long
 def test_a_fit_through_rain_and_a_campaign_finds_the_lag_and_branches_into_scenarios(tmp_path):
     (tmp_path / "study.toml").write_text(
         "[covariate]\nname = 'rain'\n[variation]\nspread = "

@@ -91,6 +91,7 @@ def test_immunity_wanes_without_exposure():
     )
 
 
+@pytest.mark.long
 def test_every_analysis_works_on_a_seasonal_programme(capsys):
     study = ROOT / "configs" / "programme.toml"
     code, out, _ = command(capsys, "analyze", study, "--as-of", "2025-01-01", "--json")

@@ -1,4 +1,4 @@
-"""The notebooks and the manual's examples, run as a reader would. `make test-manual` runs these."""
+"""The notebooks and the manual's examples, run as a reader would. `make test-long` runs these."""
 
 import re
 import shlex
@@ -13,7 +13,7 @@ from nbclient import NotebookClient
 from tests.support import ROOT, command, python_blocks
 
 PAGES = [path.relative_to(ROOT) for path in sorted([ROOT / "README.md", *ROOT.glob("docs/*.md")])]
-pytestmark = pytest.mark.manual
+pytestmark = pytest.mark.long
 
 
 @pytest.fixture

@@ -150,7 +150,7 @@ def test_a_plan_does_what_it_reports_when_it_is_simulated(tmp_path, capsys):
     assert plan["cost"] == pytest.approx(table["cost"].sum())
 
 
-@pytest.mark.usefixtures("_unoptimised")
+@pytest.mark.long
 def test_monthly_doses_and_a_shared_slot_do_what_is_reported():
     drug = {"preset": "smc", "slot": "drug", "max_coverage": 0.4}
     measures = {"dear": drug, "cheap": drug | {"protection": 0.6, "round_cost": 0.5}}
