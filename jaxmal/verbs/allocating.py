@@ -107,7 +107,7 @@ def allocate(
         f"In {len(notes)} of {len(flags)} places, as in {name}: {note}"
         for name, note in list(notes.items())[:1]
     ]
-    told += [*caveats(study, wishes.objective), *_notes(study, flags, splits)]
+    told += _notes(study, wishes.objective, flags, splits)
     kind = problems[0].terms.budget_kind
     return Allocation(
         wishes.objective, money, kind, **plain(found), converged=converged, notes=told
@@ -207,9 +207,13 @@ def _total(own: Mapping[str, Any], totals: Mapping[str, Mapping[str, Any]]) -> d
 
 
 def _notes(
-    study: Study, flags: Mapping[str, Mapping[str, Any]], splits: Mapping[str, "Split"]
+    study: Study,
+    objective: str,
+    flags: Mapping[str, Mapping[str, Any]],
+    splits: Mapping[str, "Split"],
 ) -> Sequence[str]:
     notes = [
+        *caveats(study, objective),
         "Totals take the places' errors as independent. A fault that they share, such as in the "
         "reporting prior, would widen their intervals.",
     ]
