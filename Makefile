@@ -17,6 +17,7 @@ lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy jaxmal
+	$(BIN)/lint-imports
 
 benchmark: .venv/installed-dev
 	$(BIN)/python -m benchmarks

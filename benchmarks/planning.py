@@ -35,8 +35,8 @@ def frontier() -> tuple[float, float]:
 
 def timed_plan() -> tuple[float, float]:
     study, fit = jaxmal.load(_TUTORIAL), _fit()[1]
-    wishes = study.settings.optimize.model_copy(update={"dalys_per_case": None})
-    study = study.changed(optimize=wishes)
+    settings = study.settings.optimize.model_copy(update={"dalys_per_case": None})
+    study = study.changed(optimize=settings)
     return tuple(timed(lambda: jaxmal.optimize(study, fit, objective="cases"))[1] for _ in range(2))
 
 
@@ -66,9 +66,12 @@ def allocation(count: int) -> tuple[float, float]:
 
 def rows(cache: str) -> Iterator[list[str]]:
     for work, call in {
-        "A frontier: 50 budgets, 9 measures": ("planning:frontier",),
+        "A frontier: 50 budgets, 9 interventions": ("planning:frontier",),
         "Three years of nets and spraying, 64 draws": ("planning:timed_plan",),
-        f"An allocation: {DISTRICTS} districts, 9 measures": ("planning:allocation", DISTRICTS),
+        f"An allocation: {DISTRICTS} districts, 9 interventions": (
+            "planning:allocation",
+            DISTRICTS,
+        ),
         f"The same for {10 * DISTRICTS}": ("planning:allocation", 10 * DISTRICTS),
     }.items():
         seconds, memory = in_process(*call, environment={"JAXMAL_CACHE": cache}, alone=False)

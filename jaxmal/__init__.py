@@ -7,29 +7,29 @@ jaxmal turns on float64 and a faster CPU loop in JAX, unless `JAXMAL_SETTINGS=of
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from jaxmal import _settings
-from jaxmal._version import __version__
-from jaxmal.errors import InputError, SolverError
+from jaxmal._core import settings as _settings
+from jaxmal._core.errors import InputError, SolverError
+from jaxmal._core.version import __version__
 
 _settings.apply()
 
 if TYPE_CHECKING:
+    from jaxmal._core.parameters import parameter
     from jaxmal.analysis.equilibria import State
     from jaxmal.analysis.indices import Sensitivity
     from jaxmal.analysis.simulation import Trajectory
     from jaxmal.control.plan import Plan
     from jaxmal.data import CaseData, CaseSeries, read_cases
-    from jaxmal.interventions.measure import Intervention
+    from jaxmal.export.figures.fit_plots import plot_fit, plot_places, plot_priors, plot_sensitivity
+    from jaxmal.export.figures.plan_plots import plot_allocation, plot_frontier, plot_plan
+    from jaxmal.interventions.intervention import Intervention
     from jaxmal.models.base import CustomModel, Model
     from jaxmal.models.seasonality import Seasonality
-    from jaxmal.parameters import parameter
-    from jaxmal.report.fit_plots import plot_fit, plot_places, plot_priors, plot_sensitivity
-    from jaxmal.report.plan_plots import plot_allocation, plot_frontier, plot_plan
     from jaxmal.results.fit import Fit
     from jaxmal.results.tables import Allocation, Frontier
     from jaxmal.study.study import Study
-    from jaxmal.verbs.allocating import allocate
-    from jaxmal.verbs.analysis import (
+    from jaxmal.workflows.allocating import allocate
+    from jaxmal.workflows.analysis import (
         analyze,
         equilibrium,
         r0,
@@ -39,15 +39,15 @@ if TYPE_CHECKING:
         sweep,
         trajectory_sensitivity,
     )
-    from jaxmal.verbs.backtesting import backtest
-    from jaxmal.verbs.comparing import scenarios
-    from jaxmal.verbs.exporting import to_sbml
-    from jaxmal.verbs.fitting import fit, numpyro_model, prior_predictive
-    from jaxmal.verbs.forecasting import forecast
-    from jaxmal.verbs.loading import load, load_fit
-    from jaxmal.verbs.planning import frontier, optimize
-    from jaxmal.verbs.ranking import compare
-    from jaxmal.verbs.reporting import write_report
+    from jaxmal.workflows.backtesting import backtest
+    from jaxmal.workflows.exporting import to_sbml
+    from jaxmal.workflows.fitting import fit, numpyro_model, prior_predictive
+    from jaxmal.workflows.forecasting import forecast
+    from jaxmal.workflows.loading import load, load_fit
+    from jaxmal.workflows.planning import frontier, optimize
+    from jaxmal.workflows.ranking import compare
+    from jaxmal.workflows.reporting import write_report
+    from jaxmal.workflows.scenarios import scenarios
 
 # Loaded on first use, so that help and the data reader need no JAX.
 _MODULES = {
@@ -56,17 +56,17 @@ _MODULES = {
     "analysis.simulation": ["Trajectory"],
     "control.plan": ["Plan"],
     "data": ["CaseData", "CaseSeries", "read_cases"],
-    "interventions.measure": ["Intervention"],
+    "interventions.intervention": ["Intervention"],
     "models.base": ["CustomModel", "Model"],
     "models.seasonality": ["Seasonality"],
-    "parameters": ["parameter"],
-    "report.fit_plots": ["plot_fit", "plot_places", "plot_priors", "plot_sensitivity"],
-    "report.plan_plots": ["plot_allocation", "plot_frontier", "plot_plan"],
+    "_core.parameters": ["parameter"],
+    "export.figures.fit_plots": ["plot_fit", "plot_places", "plot_priors", "plot_sensitivity"],
+    "export.figures.plan_plots": ["plot_allocation", "plot_frontier", "plot_plan"],
     "results.fit": ["Fit"],
     "results.tables": ["Allocation", "Frontier"],
     "study.study": ["Study"],
-    "verbs.allocating": ["allocate"],
-    "verbs.analysis": [
+    "workflows.allocating": ["allocate"],
+    "workflows.analysis": [
         "analyze",
         "equilibrium",
         "r0",
@@ -76,15 +76,15 @@ _MODULES = {
         "sweep",
         "trajectory_sensitivity",
     ],
-    "verbs.backtesting": ["backtest"],
-    "verbs.comparing": ["scenarios"],
-    "verbs.exporting": ["to_sbml"],
-    "verbs.fitting": ["fit", "numpyro_model", "prior_predictive"],
-    "verbs.forecasting": ["forecast"],
-    "verbs.loading": ["load", "load_fit"],
-    "verbs.planning": ["frontier", "optimize"],
-    "verbs.ranking": ["compare"],
-    "verbs.reporting": ["write_report"],
+    "workflows.backtesting": ["backtest"],
+    "workflows.scenarios": ["scenarios"],
+    "workflows.exporting": ["to_sbml"],
+    "workflows.fitting": ["fit", "numpyro_model", "prior_predictive"],
+    "workflows.forecasting": ["forecast"],
+    "workflows.loading": ["load", "load_fit"],
+    "workflows.planning": ["frontier", "optimize"],
+    "workflows.ranking": ["compare"],
+    "workflows.reporting": ["write_report"],
 }
 
 __all__ = [

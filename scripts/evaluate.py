@@ -10,8 +10,8 @@ import json
 from pathlib import Path
 
 import jaxmal
-from jaxmal.places.pools import on_processes
-from jaxmal.threads import cores
+from jaxmal._core.pools import on_processes
+from jaxmal._core.threads import cores
 from scripts.evaluation import calibration, real, tables
 
 PARTS = ("fits", "backtests", "confirmation", "calibration")

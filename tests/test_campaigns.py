@@ -1,4 +1,4 @@
-"""Measures over time, against SciPy with the people moved by hand."""
+"""Interventions over time, against SciPy with the people moved by hand."""
 
 import itertools
 
@@ -9,8 +9,8 @@ import pytest
 from scipy.integrate import quad, solve_ivp
 
 import jaxmal
-from jaxmal.interventions.measure import Round
-from jaxmal.units import to_day
+from jaxmal._core.units import to_day
+from jaxmal.interventions.intervention import Round
 from tests import oracle
 from tests.support import ROOT, reference, ross_macdonald
 
@@ -33,8 +33,8 @@ SPRAY = {"preset": "actellic_spray", "rounds": [{"date": "2020-03-10", "coverage
 SMC = {"preset": "smc", "rounds": {"date": ["2020-07-01", "2020-07-31"], "coverage": 0.8}}
 
 
-def planning(**measures):
-    return reference("planning", interventions=measures)
+def planning(**interventions):
+    return reference("planning", interventions=interventions)
 
 
 def test_net_rounds_match_the_papers_equations_with_people_moved_by_hand():
@@ -87,8 +87,8 @@ def test_net_rounds_match_the_papers_equations_with_people_moved_by_hand():
     assert found.to_frame()["date"].iloc[1] == "2020-01-21"
 
 
-def immune(**measures):
-    return jaxmal.load(ROOT / "configs" / "immune.toml", {"interventions": measures}).model
+def immune(**interventions):
+    return jaxmal.load(ROOT / "configs" / "immune.toml", {"interventions": interventions}).model
 
 
 CAMPAIGNS = {
@@ -202,17 +202,17 @@ def test_one_product_can_replace_another_in_its_slot_on_one_day():
 
 
 def test_steady_coverage_averages_what_fades_over_its_renewal():
-    measure = planning(nets=NETS | {"renewed_every_years": 3}).interventions["nets"]
+    intervention = planning(nets=NETS | {"renewed_every_years": 3}).interventions["nets"]
     kept = quad(lambda age: np.exp(-age / 700), 0, 3 * 365.25)[0]
     fresh = (
         quad(lambda age: np.exp(-age / 700) * 0.5 ** (age / 1.5 / 365.25), 0, 3 * 365.25)[0] / kept
     )
-    assert (measure.steady().kill, measure.steady().repel) == pytest.approx(
+    assert (intervention.steady().kill, intervention.steady().repel) == pytest.approx(
         (0.3 * fresh, 0.2 + 0.3 * fresh)
     )
 
-    model = planning().with_measures(
-        {"nets": measure.with_fields(rounds=(Round("2020-01-01", 0.8),))}
+    model = planning().with_interventions(
+        {"nets": intervention.with_fields(rounds=(Round("2020-01-01", 0.8),))}
     )
     use = quad(lambda age: 0.8 * np.exp(-age / 700), 731 - 365.25, 731)[0] / 365.25
     assert model.as_of("2022-01-01").interventions["nets"].coverage == pytest.approx(use)

@@ -105,12 +105,12 @@ def test_another_studys_measures_are_planned_for_the_fitted_place(demo, capsys):
     # Results are for the later half of the draws, which no plan is optimised on.
     plan, draws = json.loads(out), jaxmal.load_fit(demo[1]).posterior["posterior"]["r0"].values
     fitted = draws[2:].mean()
-    measures = jaxmal.load(PLANNING).model.interventions
+    interventions = jaxmal.load(PLANNING).model.interventions
     assert code == 0
     assert plan["before"]["r0"] == pytest.approx(fitted)
     assert plan["r0"] < fitted
     assert sum(
-        120_000 * measures[name].cost * u for name, u in plan["coverage"].items()
+        120_000 * interventions[name].cost * u for name, u in plan["coverage"].items()
     ) == pytest.approx(5e4)
 
     # Nets that are in use today are already in the counts.

@@ -20,7 +20,7 @@ MODELS = {
     "immune": lambda: jaxmal.load(ROOT / "configs" / "immune.toml").model,
     "ross-macdonald": lambda: ross_macdonald()(),
 }
-MEASURES = {
+INTERVENTIONS = {
     "larvicide": jaxmal.Intervention(cost=2.0, recruitment_cut=0.3),
     "treatment": jaxmal.Intervention(cost=1.0, added_recovery_rate=0.004),
 }
@@ -116,7 +116,7 @@ def test_simulate_under_jit_vmap_and_grad(model):
 
 
 def test_a_plan_beats_every_mix_on_a_grid(model):
-    model = model.with_measures(MEASURES)
+    model = model.with_interventions(INTERVENTIONS)
     people = float(model.system().population())
     plan = jaxmal.optimize(model, budget=1.5 * people, objective="prevalence")
     larvicide = np.linspace(0.25, 0.75, 201)
@@ -138,8 +138,8 @@ def test_the_posterior_has_an_exact_gradient(model):
     @jax.jit
     @jax.value_and_grad
     def energy(point):
-        signals = calibration.course(coordinates.model_values(point)[0]).signals
-        return coordinates.energy(point, signals)[0]
+        predictions = calibration.solve(coordinates.model_values(point)[0]).predictions
+        return coordinates.energy(point, predictions)[0]
 
     point, direction = 0.1 * np.random.default_rng(0).normal(size=(2, coordinates.size))
     difference = (energy(point + 1e-5 * direction)[0] - energy(point - 1e-5 * direction)[0]) / 2e-5
@@ -147,7 +147,7 @@ def test_the_posterior_has_an_exact_gradient(model):
 
 
 def test_a_model_survives_its_study_document(model):
-    model = model.with_measures(MEASURES)
+    model = model.with_interventions(INTERVENTIONS)
     again = from_document(jaxmal.Study.of(model).to_document(), "copy", ROOT, {}).model
     assert type(again) is type(model)
     assert list(again.parameters().items()) == list(model.parameters().items())

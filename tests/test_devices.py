@@ -11,14 +11,14 @@ import numpy as np
 import pytest
 
 import jaxmal
-from jaxmal import devices
+from jaxmal._core import devices
 from jaxmal.control import steady, timed
 from jaxmal.inference import sampler, transition
 from jaxmal.inference.laplace import Approximation
 from jaxmal.inference.solving import with_step
 from jaxmal.inference.target import Target
 from jaxmal.study.resolve import calibration_of
-from jaxmal.verbs.fitting import prepare
+from jaxmal.workflows.fitting import prepare
 from tests import small
 from tests.support import REFERENCE, ROOT, command
 

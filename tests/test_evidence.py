@@ -15,7 +15,7 @@ from jaxmal.data import CaseSeries, Survey
 from jaxmal.inference import autoregression
 from jaxmal.inference.coordinates import Coordinates
 from jaxmal.study.study import from_document
-from jaxmal.verbs.fitting import prepare
+from jaxmal.workflows.fitting import prepare
 from tests import small
 from tests.support import ROOT, command, monthly_table, reference, ross_macdonald
 
@@ -140,33 +140,35 @@ def test_the_samplers_energy_is_the_numpyro_models_with_its_true_jacobian(sectio
     )
     model = jaxmal.numpyro_model(*subject, priors=priors)
     coordinates = Coordinates(model, np.float64(0.05))
-    # Any signals will do, so long as both sides get the same, and they vary with the point.
+    # Any predictions will do, so long as both sides get the same, and they vary with the point.
     size = jax.eval_shape(
-        lambda x: model.course(coordinates.model_values(x)[0]), np.zeros(coordinates.size)
-    ).signals.size
+        lambda x: model.solve(coordinates.model_values(x)[0]), np.zeros(coordinates.size)
+    ).predictions.size
     mixing = np.random.default_rng(1).normal(0, 0.1, (size, len(coordinates.inputs)))
 
     class Stubbed(type(model)):
-        signals: jax.Array = None
+        predictions: jax.Array = None
 
         def course(self, values):
-            return dataclasses.make_dataclass("Course", ["signals", "derived"])(self.signals, {})
+            return dataclasses.make_dataclass("Course", ["predictions", "derived"])(
+                self.predictions, {}
+            )
 
-    def signals(point):
+    def predictions(point):
         return (
-            np.where(np.arange(size) < len(model.evidence.counts), 4.0, -1.0)
+            np.where(np.arange(size) < len(model.data.counts), 4.0, -1.0)
             + mixing @ point[coordinates.inputs]
         )
 
     def sites(point):
-        return jax.numpy.hstack(jax.tree.leaves(coordinates.energy(point, signals(point))[1]))
+        return jax.numpy.hstack(jax.tree.leaves(coordinates.energy(point, predictions(point))[1]))
 
     @jax.jit
     def discrepancy(point):
-        energy, values = coordinates.energy(point, signals(point))
+        energy, values = coordinates.energy(point, predictions(point))
         stubbed = Stubbed(
             **{x.name: getattr(model, x.name) for x in dataclasses.fields(model)},
-            signals=signals(point),
+            predictions=predictions(point),
         )
         return (
             energy
@@ -227,7 +229,7 @@ def test_a_date_and_an_effect_take_priors():
     )
     assert study.to_document()["priors"] == priors
     model = jaxmal.numpyro_model(study, monthly_table([9] * 8))
-    slopes = jax.jit(jax.grad(lambda x: model.course(x).signals.sum()))(
+    slopes = jax.jit(jax.grad(lambda x: model.solve(x).predictions.sum()))(
         {k: x.median for k, x in model.priors.items()}
     )
     assert (

@@ -178,7 +178,7 @@ def test_a_fit_through_rain_and_a_campaign_finds_the_lag_and_branches_into_scena
     rain = np.tile([0, 0, 10, 80, 200, 260, 180, 60, 5, 0, 0, 0], 3) * random.uniform(0.5, 1.5, 36)
     table = monthly_table([300] * 36, population=50_000, rain=rain.round())
     truth = {"r0": 2.0, "covariate.lag_days": 35.0, "covariate.dry_share": 0.3}
-    mean = 0.3 * np.exp(jax.jit(jaxmal.numpyro_model(study, table).course)(truth).signals)
+    mean = 0.3 * np.exp(jax.jit(jaxmal.numpyro_model(study, table).solve)(truth).predictions)
     table["cases"] = random.negative_binomial(100, 100 / (100 + mean))
 
     jaxmal.fit(study, table, progress=False).save(tmp_path / "fit")
@@ -210,7 +210,7 @@ def test_a_fit_through_rain_and_a_campaign_finds_the_lag_and_branches_into_scena
     monthly.to_csv(tmp_path / "rain.csv", index=False)
     assert (coming(covariates=tmp_path / "rain.csv") == wet).all()
     planned = study.changed(
-        study.model.with_measures(
+        study.model.with_interventions(
             study.settings.scenarios["again"].applied_to(study.model.interventions)
         )
     )

@@ -29,11 +29,11 @@ def without_immunity(model, incubation_rate):
 
 
 def test_without_immunity_and_latency_it_is_the_questing_resting_model():
-    measures = {
+    interventions = {
         "nets": {"cost": 1, "coverage": 0.3, "kill": 0.1, "repel": 0.2},
         "care": {"cost": 1, "coverage": 0.3, "added_recovery_rate": 0.005},
     }
-    plain = reference("questing-resting", interventions=measures)
+    plain = reference("questing-resting", interventions=interventions)
     limit, expected = without_immunity(plain, 1e12), jaxmal.equilibrium(plain)
     found = jaxmal.equilibrium(limit)
     assert jaxmal.r0(limit) == pytest.approx(float(jaxmal.r0(plain)), rel=1e-10)

@@ -16,7 +16,8 @@ import pytest
 import yaml
 
 import jaxmal
-from jaxmal.places import folder, pools
+from jaxmal._core import pools
+from jaxmal.results import place_table
 from tests import small
 from tests.support import ROOT, command
 
@@ -181,7 +182,7 @@ def test_a_cluster_gives_the_same_results_when_a_worker_is_killed(country, tmp_p
 
 def test_folders_are_safe_and_distinct_whatever_the_names():
     names = ["Zomba", "zomba ", "../..", "CON", "北京", "上海", "São Tomé", "x" * 300]
-    found = folder.folder_names(names)
+    found = place_table.folder_names(names)
     assert len({each.lower() for each in found.values()}) == len(names)
     assert found["São Tomé"] == "Sao-Tome"
     assert all(

@@ -1,4 +1,4 @@
-"""Measures against the rules that define them, and the optimiser against SLSQP."""
+"""Interventions against the rules that define them, and the optimiser against SLSQP."""
 
 import itertools
 
@@ -9,8 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import jaxmal
-from jaxmal.control.feasible import Feasible
-from jaxmal.plan_words import headline
+from jaxmal.control.feasible import FeasibleSet
+from jaxmal.export.plan_words import headline
 from tests.support import EXAMPLE, REFERENCE, command, reference, slsqp
 
 PLANNING = reference("planning")
@@ -18,7 +18,7 @@ NINE = jaxmal.load(EXAMPLE / "study.toml").model
 
 
 def split_by_hand(model):
-    """The same population with no measures, and a group for each combination of them."""
+    """The same population with no interventions, and a group for each combination of them."""
     group, vectors, slots = next(iter(model.groups.values())), model.vectors, {}
     for name, each in model.interventions.items():
         slots.setdefault(each.slot or name, []).append(each)
@@ -69,7 +69,7 @@ def test_all_nine_measures_follow_their_rules():
 def test_a_measure_for_one_group_protects_and_costs_that_group_only():
     model = reference("questing-resting")
     drugs = jaxmal.Intervention(cost=2.0, protection=0.5, groups=["old_nets"])
-    plan = jaxmal.optimize(model.with_measures({"drugs": drugs}), budget=1e6, objective="r0")
+    plan = jaxmal.optimize(model.with_interventions({"drugs": drugs}), budget=1e6, objective="r0")
     halved = model.replace({"groups.old_nets.host_infection_probability": 0.085})
     assert plan.cost == pytest.approx(2 * 700)
     assert plan.r0 == pytest.approx(float(jaxmal.r0(halved)))
@@ -77,7 +77,7 @@ def test_a_measure_for_one_group_protects_and_costs_that_group_only():
 
 def test_the_measures_of_the_staged_model():
     model = reference("staged-importation")
-    measures = {
+    interventions = {
         "spray": jaxmal.Intervention(cost=1.0, coverage=0.5, added_death_rate=0.02),
         "nets": jaxmal.Intervention(cost=1.0, coverage=0.5, bite_cut=0.4),
         "care": jaxmal.Intervention(cost=1.0, coverage=0.5, added_recovery_rate=0.01),
@@ -97,9 +97,9 @@ def test_the_measures_of_the_staged_model():
             "hosts.recovered_arrival_share": 0.266 + 0.4 * sum(values[path] for path in infected),
         }
     )
-    found = jaxmal.equilibrium(model.with_measures(measures)).array
+    found = jaxmal.equilibrium(model.with_interventions(interventions)).array
     assert found == pytest.approx(np.asarray(jaxmal.equilibrium(by_hand).array), rel=1e-10)
-    assert model.people_offered(measures["border"]) == pytest.approx(3.54 * 365.25)
+    assert model.people_offered(interventions["border"]) == pytest.approx(3.54 * 365.25)
 
 
 @given(st.integers(0, 2**32 - 1))
@@ -110,9 +110,9 @@ def test_the_projection_is_the_nearest_feasible_point(seed):
     lower, upper = random.uniform(0, 0.05, 6), random.uniform(0.05, 1, 6)
     least, discounts = years @ (prices * lower * (1 + growth * lower)), np.array([1, 0.9])
     budgets, total = least + random.uniform(0, 3, 2), discounts @ least + random.uniform(0, 4)
-    limits = Feasible(lower, upper, prices, growth, slots, years, budgets, discounts, total)
+    limits = FeasibleSet(lower, upper, prices, growth, slots, years, budgets, discounts, total)
     point = random.normal(0.5, 1, 6)
-    nearest = np.asarray(jax.jit(Feasible.project)(limits, point))
+    nearest = np.asarray(jax.jit(FeasibleSet.project)(limits, point))
 
     def slack(x):
         spent = years @ (prices * x * (1 + growth * x))
@@ -130,9 +130,9 @@ def outcomes(model, mix):
 
 
 def limits_of(model):
-    measures = model.interventions.values()
-    return np.array([1140 * each.cost for each in measures]), [
-        each.max_coverage for each in measures
+    interventions = model.interventions.values()
+    return np.array([1140 * each.cost for each in interventions]), [
+        each.max_coverage for each in interventions
     ]
 
 

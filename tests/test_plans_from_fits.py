@@ -11,12 +11,12 @@ import pytest
 
 import jaxmal
 from jaxmal.control import sharing
-from jaxmal.control.risk import Goal, Risk, log_risk
-from jaxmal.verbs.problems import problem_for
+from jaxmal.control.risk import Objective, Risk, log_risk
+from jaxmal.workflows.problems import problem_for
 from tests import small
 from tests.support import command, slsqp
 
-MEASURES = """
+INTERVENTIONS = """
 [interventions.spray]
 cost = 3.0
 max_coverage = 0.8
@@ -36,7 +36,7 @@ UPPER, RECRUITMENT = [0.8, 0.7], "vectors.recruitment"
 @pytest.fixture(scope="module")
 def path(tmp_path_factory):
     path = tmp_path_factory.mktemp("study") / "study.toml"
-    path.write_text(small.STUDY.read_text() + MEASURES)
+    path.write_text(small.STUDY.read_text() + INTERVENTIONS)
     return path
 
 
@@ -78,7 +78,7 @@ def test_each_risk_is_near_its_exact_value_with_the_right_slope(risk):
     values = np.random.default_rng(0).lognormal(0, 0.5, 64)
     smooth = jax.jit(lambda x: log_risk(x, 50, int(risk), 0.2))
     value, slope = smooth(values)
-    assert np.exp(value) == pytest.approx(Goal("r0", risk, 0.2).of(values[:50]), rel=0.03)
+    assert np.exp(value) == pytest.approx(Objective("r0", risk, 0.2).of(values[:50]), rel=0.03)
     assert slope == pytest.approx(
         [float(smooth(values + x)[0] - smooth(values - x)[0]) / 2e-6 for x in 1e-6 * np.eye(64)],
         abs=1e-6,
@@ -162,7 +162,7 @@ def places(small_fit):
     ]
 
 
-def harm(study, places, mixes):
+def burden(study, places, mixes):
     each = zip(places, np.reshape(mixes, (-1, 2)), strict=True)
     return sum(
         2e4 * prevalences(study.model, planning_draws(study, fit, n, (8, 48)), mix).mean()
@@ -212,7 +212,7 @@ def test_whole_packages_against_every_combination(study, places, path, tmp_path,
         x for x in itertools.product(options, repeat=3) if sum(cost(options[n]) for n in x) <= 4.5e4
     ]
     best, found = (
-        min(affordable, key=lambda x: harm(study, places, [options[n] for n in x])),
+        min(affordable, key=lambda x: burden(study, places, [options[n] for n in x])),
         json.loads(out),
     )
     assert code == 0
@@ -229,7 +229,7 @@ def test_whole_packages_against_every_combination(study, places, path, tmp_path,
 def test_an_allocation_says_what_it_assumed_and_where(path, places):
     changes = {"interventions.spray.coverage": 0.1, "optimize.worst": 0.2}
     notes = jaxmal.allocate(jaxmal.load(path, changes), places, progress=False).notes
-    assert notes[0].startswith("In 3 of 3 places, as in Zomba: Today's measures in the study")
+    assert notes[0].startswith("In 3 of 3 places, as in Zomba: Today's interventions in the study")
     assert any("optimize.worst is not used" in each for each in notes)
 
 

@@ -17,7 +17,7 @@ from matplotlib.figure import Figure
 import jaxmal
 from jaxmal.cli.options import pairs
 from jaxmal.study.document import parse_value
-from jaxmal.verbs.reporting import _study_option
+from jaxmal.workflows.reporting import _study_option
 from tests.support import REFERENCE, ROOT, command
 
 NAME = "<script>document.title='x'</script> $a_$ & 北京"
@@ -114,9 +114,9 @@ def test_figures_draw_on_the_axes_given_with_the_results_own_numbers(small_fit):
     study = jaxmal.load(REFERENCE / "planning.toml")
     plan, frontier = jaxmal.optimize(study, budget=2000), jaxmal.frontier(study, budgets=[0, 2000])
     spray = jaxmal.Intervention(cost=1.0, added_death_rate=0.1)
-    spray = spray.with_fields(rounds=(jaxmal.interventions.measure.Round(7500.0, 0.5),))
+    spray = spray.with_fields(rounds=(jaxmal.interventions.intervention.Round(7500.0, 0.5),))
     sprayed = dataclasses.replace(
-        small_fit, study=small_fit.study.changed(small_fit.model.with_measures({NAME: spray}))
+        small_fit, study=small_fit.study.changed(small_fit.model.with_interventions({NAME: spray}))
     )
 
     def drawn(plot, *arguments):

@@ -13,10 +13,10 @@ from jax.scipy.special import gammaln
 
 import jaxmal
 from jaxmal import InputError, Intervention, Seasonality
+from jaxmal._core.units import to_day
 from jaxmal.interventions.effects import Decay
-from jaxmal.interventions.measure import Round
+from jaxmal.interventions.intervention import Round
 from jaxmal.models.covariate import Covariate
-from jaxmal.units import to_day
 from tests.support import REFERENCE, ROOT, command, python_blocks, reference, ross_macdonald
 
 DAYS, EVERY = 500, 10
@@ -78,7 +78,7 @@ def assert_exported(model, changes, **settings):
 
 def test_questing_resting_with_a_steady_measure():
     nets = Intervention(cost=1, coverage=0.4, kill=0.2, added_death_rate=0.02)
-    model = reference("questing-resting", **SHORT).with_measures({"nets": nets})
+    model = reference("questing-resting", **SHORT).with_interventions({"nets": nets})
     assert_exported(model, {"vectors.death_rate": 0.08, "interventions.nets.kill": 0.1}, start=0.05)
 
 
@@ -88,7 +88,7 @@ def test_bed_net_with_rounds_before_the_start_and_a_swap_on_one_day():
         return Intervention(cost=1, kill=kill, slot="net", rounds=rounds, **more)
 
     # The new nets are listed first, but there is room for them only once the old ones are gone.
-    measures = {
+    interventions = {
         "new": nets(0.3, {"2021-08-05": 0.9}, retention=Decay(mean_years=2)),
         "old": nets(
             0.1,
@@ -100,7 +100,7 @@ def test_bed_net_with_rounds_before_the_start_and_a_swap_on_one_day():
         "interventions.old.rounds.2.date": to_day("2021-04-15"),
         "interventions.new.rounds.1.coverage": 0.5,
     }
-    model = reference("bed-net", **SHORT).with_measures(measures)
+    model = reference("bed-net", **SHORT).with_interventions(interventions)
     assert_exported(model, changes, start=0.2, first_date="2021-01-01")
 
 
@@ -269,7 +269,7 @@ def test_the_command_exports_a_fit(capsys):
 
 def test_without_libsbml_it_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "libsbml", None)
-    monkeypatch.delitem(sys.modules, "jaxmal.sbml.document", raising=False)
+    monkeypatch.delitem(sys.modules, "jaxmal.export.sbml.document", raising=False)
     with pytest.raises(InputError, match=r'pip install "\.\[sbml\]"'):
         jaxmal.to_sbml(ross_macdonald()())
 

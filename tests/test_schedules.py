@@ -10,8 +10,8 @@ from scipy import special
 from scipy.integrate import quad
 
 import jaxmal
+from jaxmal._core.units import to_date
 from jaxmal.study.study import from_document
-from jaxmal.units import to_date
 from tests.support import REFERENCE, ROOT, command, real_data
 
 MODEL = (REFERENCE / "planning.toml").read_text().split("[interventions")[0]
@@ -29,8 +29,8 @@ def study(tmp_path):
 
 
 def rounds_of(path, changes=None):
-    measure = jaxmal.load(path, changes).model.interventions["nets"]
-    return [(to_date(each.date), round(each.coverage, 9)) for each in measure.rounds]
+    intervention = jaxmal.load(path, changes).model.interventions["nets"]
+    return [(to_date(each.date), round(each.coverage, 9)) for each in intervention.rounds]
 
 
 @pytest.mark.parametrize(
@@ -84,7 +84,7 @@ def test_a_cycle_of_monthly_rounds_and_set_on_one_of_them(study):
         ),
         (
             NETS + ROUND.replace("}", ", preset = 'smc' }"),
-            "rounds.1 has protection, which the measure lacks",
+            "rounds.1 has protection, which the intervention lacks",
         ),
         (
             NETS + ROUND.replace("0.7", "70"),
@@ -137,7 +137,7 @@ def test_a_cycle_of_monthly_rounds_and_set_on_one_of_them(study):
         ),
         (
             NETS + "[scenarios.a]\nstop = ['net']",
-            "scenarios.a: stop: no measure 'net'. Did you mean 'nets'?",
+            "scenarios.a: stop: no intervention 'net'. Did you mean 'nets'?",
         ),
         (NETS + "[scenarios.a.interventions.nets]\nkill = 0.1", "Its other keys are history"),
         (NETS + "[scenarios.a]\nfrom = 2021-01-01\ninterventions.nets." + ROUND, "is before from"),
@@ -227,7 +227,7 @@ def test_rounds_and_scenarios_survive_being_saved():
     assert again.model.parameters() == study.model.parameters()
     for name, scenario in study.settings.scenarios.items():
         first, second = (
-            study.model.with_measures(each.applied_to(study.model.interventions)).parameters()
+            study.model.with_interventions(each.applied_to(study.model.interventions)).parameters()
             for each in (scenario, again.settings.scenarios[name])
         )
         assert first == second

@@ -7,9 +7,9 @@ import sys
 import pytest
 
 import jaxmal
-from jaxmal._settings import with_fused_loops
+from jaxmal._core.settings import with_fused_loops
 from jaxmal.study.resolve import resolve
-from jaxmal.verbs.fitting import prepare
+from jaxmal.workflows.fitting import prepare
 from tests.support import EXAMPLE, REFERENCE, ROOT, command, monthly_table
 
 TEXT = (REFERENCE / "planning.toml").read_text()

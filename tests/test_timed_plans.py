@@ -10,9 +10,9 @@ import pandas as pd
 import pytest
 
 import jaxmal
+from jaxmal._core.units import to_day
 from jaxmal.control import rounds
-from jaxmal.interventions.measure import Round
-from jaxmal.units import to_day
+from jaxmal.interventions.intervention import Round
 from tests.support import ROOT, command, slsqp
 
 STUDY = ROOT / "tests" / "studies" / "timed.toml"
@@ -35,7 +35,7 @@ def log_cases(plan, model, net_year):
         "spray": [Round(dates[1], plan[1]), Round(dates[2], plan[2])],
         "larvicide": [Round(START, plan[3]), Round(START + 365, plan[4])],
     }
-    planned = model.with_measures(
+    planned = model.with_interventions(
         {k: x.with_fields(rounds=tuple(own[k])) for k, x in model.interventions.items()}
     )
     options = {"solver": "fixed", "step": 1.0, "cumulative": True}
@@ -103,7 +103,8 @@ def test_random_problems_against_slsqp(seed):
     by_year = table.groupby("year")["cost"].sum().reindex([1, 2], fill_value=0)
     assert by_year @ [1, 1 / 1.03] <= money if total else by_year.max() <= money
     assert all(
-        row.coverage <= model.interventions[row.measure].max_coverage for row in table.itertuples()
+        row.coverage <= model.interventions[row.intervention].max_coverage
+        for row in table.itertuples()
     )
     assert (table["date"].str[:4].astype(int) == 2026 + table["year"]).all()
 
@@ -115,18 +116,20 @@ def test_a_plan_does_what_it_reports_when_it_is_simulated(tmp_path, capsys):
         pd.read_csv(tmp_path / "plan.csv"),
         jaxmal.load(STUDY).model,
     )
-    measures = {
-        name: measure.with_fields(
+    interventions = {
+        name: intervention.with_fields(
             rounds=tuple(
-                Round(to_day(x.date), x.coverage) for x in table.itertuples() if x.measure == name
+                Round(to_day(x.date), x.coverage)
+                for x in table.itertuples()
+                if x.intervention == name
             )
         )
-        for name, measure in model.interventions.items()
+        for name, intervention in model.interventions.items()
     }
-    # A steady measure that is not renewed stops.
-    if [x.date for x in measures["larvicide"].rounds] == [START]:
-        measures["larvicide"] = measures["larvicide"].with_fields(
-            rounds=(*measures["larvicide"].rounds, Round(START + 365, 0.0))
+    # A steady intervention that is not renewed stops.
+    if [x.date for x in interventions["larvicide"].rounds] == [START]:
+        interventions["larvicide"] = interventions["larvicide"].with_fields(
+            rounds=(*interventions["larvicide"].rounds, Round(START + 365, 0.0))
         )
 
     def cases(model):
@@ -140,7 +143,7 @@ def test_a_plan_does_what_it_reports_when_it_is_simulated(tmp_path, capsys):
         )
         return float(run.cumulative_cases[-1] - run.cumulative_cases[1])
 
-    averted = cases(model) - cases(model.with_measures(measures))
+    averted = cases(model) - cases(model.with_interventions(interventions))
     assert code == 0
     assert plan["effects"]["cases_averted"] == pytest.approx(averted, rel=1e-4)
     assert plan["effects"]["dalys_averted"] == pytest.approx(0.05 * averted / 1.03, rel=0.02)
@@ -153,17 +156,17 @@ def test_a_plan_does_what_it_reports_when_it_is_simulated(tmp_path, capsys):
 @pytest.mark.long
 def test_monthly_doses_and_a_shared_slot_do_what_is_reported():
     drug = {"preset": "smc", "slot": "drug", "max_coverage": 0.4}
-    measures = {"dear": drug, "cheap": drug | {"protection": 0.6, "round_cost": 0.5}}
-    study = jaxmal.load(STUDY, {"interventions": measures, "optimize.discount": 0})
+    interventions = {"dear": drug, "cheap": drug | {"protection": 0.6, "round_cost": 0.5}}
+    study = jaxmal.load(STUDY, {"interventions": interventions, "optimize.discount": 0})
     plan = jaxmal.optimize(study, years=1, budget=2e5)
     table, bought = plan.to_frame(), {}
     dates = sorted({*table["date"]})
     coverage = table.pivot_table("coverage", "date", "measure", fill_value=0)
-    for name, measure in study.model.interventions.items():
+    for name, intervention in study.model.interventions.items():
         own = (Round(to_day(date), coverage[name][date]) for date in dates)
-        bought[name] = measure.with_fields(rounds=tuple(own))
+        bought[name] = intervention.with_fields(rounds=tuple(own))
     run = jaxmal.simulate(
-        study.model.with_measures(bought),
+        study.model.with_interventions(bought),
         1095,
         start="equilibrium",
         every=365,
@@ -213,10 +216,10 @@ def test_the_cheapest_cut_in_cases_is_what_that_budget_buys():
 
 def test_each_years_budget_and_the_least_coverage_hold():
     study = jaxmal.load(STUDY, {"interventions.larvicide.min_coverage": 0.1})
-    wishes = study.settings.optimize.model_copy(update={"budget": None, "budgets": [2e4, 9e4]})
-    plan = jaxmal.optimize(study.changed(optimize=wishes))
+    settings = study.settings.optimize.model_copy(update={"budget": None, "budgets": [2e4, 9e4]})
+    plan = jaxmal.optimize(study.changed(optimize=settings))
     assert plan.schedule["spend_by_year"] == pytest.approx([2e4, 9e4])
-    assert (plan.to_frame().query("measure == 'larvicide'")["coverage"] >= 0.1).sum() == 2
+    assert (plan.to_frame().query("intervention == 'larvicide'")["coverage"] >= 0.1).sum() == 2
 
 
 def test_weights_steer_a_drug_to_the_group_that_counts():
@@ -225,11 +228,11 @@ def test_weights_steer_a_drug_to_the_group_that_counts():
     drugs = {name: jaxmal.Intervention(cost=2.0, protection=0.8, groups=[name]) for name in "ab"}
     study = jaxmal.Study.of(type(model)(model.vectors, {"a": half, "b": half}, interventions=drugs))
     for favoured, other in ("ab", "ba"):
-        wishes = study.settings.optimize.model_copy(
+        settings = study.settings.optimize.model_copy(
             update={"weights": {favoured: 5.0}, "start": "2027-01-01"}
         )
         plan = jaxmal.optimize(
-            study.changed(optimize=wishes), objective="cases", years=1, budget=3e4
+            study.changed(optimize=settings), objective="cases", years=1, budget=3e4
         )
         assert (plan.coverage[favoured], plan.coverage[other]) == pytest.approx((0.3, 0))
 
@@ -237,8 +240,8 @@ def test_weights_steer_a_drug_to_the_group_that_counts():
 def test_turns_follow_each_measures_cycle_and_what_is_in_the_field_wears_off():
     changes = {"interventions.nets.coverage": 0.4, "interventions.spray.renewed_every_years": 0.25}
     model = jaxmal.load(STUDY, changes).model
-    turns = rounds.turns(model.interventions, 3)
-    assert [sum(name in turn.measures for turn in turns) for name in model.interventions] == [
+    turns = rounds.campaigns(model.interventions, 3)
+    assert [sum(name in turn.interventions for turn in turns) for name in model.interventions] == [
         2,
         12,
         3,

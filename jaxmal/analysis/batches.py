@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jaxmal.devices import in_batches
+from jaxmal._core.devices import in_batches
 from jaxmal.models.base import Model
 
 # The working memory of one parameter set grows about as the square of the parameter count.

@@ -9,13 +9,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxmal._core.display import as_html
+from jaxmal._core.errors import SolverError, suggestion
+from jaxmal._core.parameters import is_traced
+from jaxmal._core.units import DAYS_PER_YEAR
 from jaxmal.analysis.steady import conserved_directions, pinned_field, steady_state
-from jaxmal.errors import SolverError, suggestion
-from jaxmal.formats import as_html
 from jaxmal.models.base import Model
 from jaxmal.models.system import System
-from jaxmal.parameters import is_traced
-from jaxmal.units import DAYS_PER_YEAR
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -107,5 +107,5 @@ def _jacobian(model: Model, state: Array) -> Array:
     system = model.system()
     conserved = conserved_directions(system)
     # Conserved totals are pinned so firmly that they are never the slowest mode.
-    firmness = jnp.abs(jax.jacfwd(system.vector_field)(state)).sum(axis=0).max()
-    return jax.jacfwd(lambda x: pinned_field(system, firmness * conserved, x))(state)
+    rate = jnp.abs(jax.jacfwd(system.vector_field)(state)).sum(axis=0).max()
+    return jax.jacfwd(lambda x: pinned_field(system, rate * conserved, x))(state)

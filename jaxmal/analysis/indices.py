@@ -9,11 +9,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxmal._core.display import as_html
+from jaxmal._core.errors import InputError, SolverError
 from jaxmal.analysis.equilibria import NO_EQUILIBRIUM, State
 from jaxmal.analysis.reproduction import system_r0
 from jaxmal.analysis.steady import steady_state
-from jaxmal.errors import InputError, SolverError
-from jaxmal.formats import as_html
 from jaxmal.models.base import Model
 
 if TYPE_CHECKING:
@@ -85,7 +85,7 @@ def outputs_and_indices(model: Model) -> tuple[dict[str, Array], Array]:
 
 
 def sensitivity(model: Model) -> Sensitivity:
-    model = model.steady().without_idle_measures()
+    model = model.steady().without_idle_interventions()
     for path, value in model.parameters().items():
         if np.ndim(value):
             raise InputError(f"{path}: is an array. For many parameter sets, use `sweep`.")

@@ -6,6 +6,8 @@ from typing import Any
 import jax
 import numpy as np
 
+from jaxmal._core.errors import SolverError
+from jaxmal._core.summaries import interval, plain
 from jaxmal.analysis.batches import over_parameters
 from jaxmal.analysis.equilibria import NO_EQUILIBRIUM, State, equilibrium, stability
 from jaxmal.analysis.indices import outputs, outputs_and_indices, sensitivity
@@ -13,20 +15,18 @@ from jaxmal.analysis.reproduction import r0
 from jaxmal.analysis.seasonal import seasonal_r0
 from jaxmal.analysis.steady import general_steady_state
 from jaxmal.analysis.thresholds import threshold_coverages
-from jaxmal.errors import SolverError
-from jaxmal.estimates import interval, plain
 from jaxmal.models.base import Model
 
 _STEADY = (
-    "These leave the rounds out: each measure is at its steady coverage. For the state on a date, "
-    "give --as-of DATE."
+    "These leave the rounds out: each intervention is at its steady coverage. For the state "
+    "on a date, give --as-of DATE."
 )
 
 
 def overview(whole: Model) -> dict[str, Any]:
     notes = [_STEADY] if whole.has_rounds() else []
     whole = whole.steady()
-    model = whole.without_idle_measures()
+    model = whole.without_idle_interventions()
     state, indices = equilibrium(model), sensitivity(model)
     system = jax.jit(type(model).system)(model)
     notes += indices.undefined.values()
@@ -73,7 +73,7 @@ def _one_more(model: Model) -> dict[str, Any]:
 
 def overview_of_draws(model: Model, draws: Mapping[str, np.ndarray]) -> dict[str, Any]:
     """Medians in the shape of `overview`, and the same again with intervals under `intervals`."""
-    model = model.steady().without_idle_measures(keep=draws)
+    model = model.steady().without_idle_interventions(keep=draws)
     draws = {path: each for path, each in draws.items() if path in model.parameters()}
     if not draws:
         return overview(model)

@@ -13,7 +13,7 @@ _SQUARINGS = 60
 
 @jax.jit
 def r0(model: Model) -> Array:
-    """The people infected by one infected person where nobody else is, with measures in place."""
+    """The people infected by one infected person where nobody else is, under interventions."""
     return system_r0(model.system())
 
 

@@ -11,18 +11,18 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxmal._core.errors import SolverError
+from jaxmal._core.parameters import is_traced
+from jaxmal._core.units import DAYS_PER_YEAR
 from jaxmal.analysis.reproduction import perron_root, system_r0
-from jaxmal.errors import SolverError
 from jaxmal.models.base import Model
 from jaxmal.models.system import System, Timeline
-from jaxmal.parameters import is_traced
 from jaxmal.solve.fixed import integrate_fixed
-from jaxmal.units import DAYS_PER_YEAR
 
 # Stable for rates up to 10 a day, and accurate to about 1e-8.
 _STEP = 0.25
 # Uninfected mosquitoes forget their start within months.
-_RUN_IN_YEARS = 2
+_BURN_IN_YEARS = 2
 _MOST_NEWTON_STEPS = 50
 
 
@@ -63,7 +63,7 @@ class _Linearised(System):
 
 
 def seasonal_r0(model: Model) -> Array:
-    value = _seasonal_r0(model.steady().without_idle_measures())
+    value = _seasonal_r0(model.steady().without_idle_interventions())
     if not is_traced(value) and not np.isfinite(value):
         raise SolverError(
             "The seasonal reproduction number could not be found. It needs every rate to be "
@@ -88,7 +88,7 @@ def _seasonal_r0(model: Model) -> Array:
         ).states[-1]
 
     one = jnp.ones(())
-    periodic = flow(_Linearised(system, one).disease_free(), one, _RUN_IN_YEARS)
+    periodic = flow(_Linearised(system, one).disease_free(), one, _BURN_IN_YEARS)
 
     def log_growth(log_divisor: Array) -> Array:
         def after_a_year(small: Array) -> Array:

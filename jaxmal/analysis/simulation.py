@@ -9,17 +9,17 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxmal._core.display import as_html
+from jaxmal._core.errors import InputError, SolverError, suggestion
+from jaxmal._core.parameters import Role, Scalar, is_traced
+from jaxmal._core.units import DAYS_PER_YEAR, new_year, to_date, to_days, to_moment
 from jaxmal.analysis.equilibria import State
 from jaxmal.analysis.steady import steady_state
-from jaxmal.errors import InputError, SolverError, suggestion
-from jaxmal.formats import as_html
-from jaxmal.interventions.measure import BUYING_KEYS
+from jaxmal.interventions.intervention import BUYING_KEYS
 from jaxmal.interventions.schedule import round_dates
 from jaxmal.models.base import Model
-from jaxmal.parameters import Role, Scalar, is_traced
 from jaxmal.solve.adaptive import integrate_adaptive
 from jaxmal.solve.fixed import integrate_fixed, nonstandard, runge_kutta, stable_step
-from jaxmal.units import DAYS_PER_YEAR, new_year, to_date, to_days, to_moment
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -154,7 +154,7 @@ def prepared(model: Model, run: Run, start: Any) -> tuple[Model, Run, Array | No
         if np.shape(start) != (size,):
             raise InputError(f"start: has shape {np.shape(start)}; the state has {size} entries.")
     else:
-        model = model.without_idle_measures()
+        model = model.without_idle_interventions()
     if run.first_day is None:
         run = dataclasses.replace(run, first_day=_first_new_year(model))
     if run.solver == "nonstandard" and run.step is None:

@@ -17,7 +17,7 @@ _EMPTY = 1e-22
 _SEED_PREVALENCE = 0.5
 
 
-class _Search(NamedTuple):
+class _Continuation(NamedTuple):
     state: Array
     step: Array
     settled: Array
@@ -73,14 +73,14 @@ def _follow_flow(system: System, conserved: Array, start: Array, persists: Array
     def field(state: Array) -> Array:
         return pinned_field(system, conserved, state)
 
-    def advance(search: _Search) -> _Search:
+    def advance(search: _Continuation) -> _Continuation:
         state, change, jacobian = search.state, field(search.state), jax.jacfwd(field)(search.state)
         flows = jnp.abs(jacobian) @ state
         settled = jnp.all(jnp.abs(change) <= _RESIDUAL_TOLERANCE * (flows + 1e-12 * flows.max()))
         moved = state + jnp.linalg.solve(jnp.eye(len(state)) / search.step - jacobian, change)
         # A step long enough to jump towards an unstable root turns the infected negative.
         accepted = jnp.all(moved >= -1e-9 * state - _EMPTY * state.max())
-        return _Search(
+        return _Continuation(
             jnp.where(accepted, jnp.maximum(moved, 0), state),
             jnp.where(accepted, jnp.minimum(3 * search.step, 1e30), search.step / 8),
             settled,
@@ -90,7 +90,7 @@ def _follow_flow(system: System, conserved: Array, start: Array, persists: Array
     search = jax.lax.while_loop(
         lambda search: ~search.settled & (search.tried < _MOST_STEPS),
         advance,
-        _Search(start, jnp.array(1.0), ~persists, jnp.array(0)),
+        _Continuation(start, jnp.array(1.0), ~persists, jnp.array(0)),
     )
     state = jnp.where(search.state < _EMPTY * search.state.max(), 0.0, search.state)
     eigenvalues = jnp.linalg.eigvals(jax.jacfwd(field)(state))

@@ -6,10 +6,10 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from jaxmal._core.errors import InputError, SolverError
 from jaxmal.analysis.batches import over_parameters
 from jaxmal.analysis.equilibria import NO_EQUILIBRIUM
 from jaxmal.analysis.indices import outputs, outputs_and_indices
-from jaxmal.errors import InputError, SolverError
 from jaxmal.models.base import Model
 
 _MOST_SETS = 10_000_000
@@ -92,7 +92,7 @@ def _checked(model: Model, columns: dict[str, np.ndarray]) -> Model:
         if path in roles and path not in model.transmission_parameters():
             raise InputError(f"{path}: R0 and the equilibrium do not depend on it.")
     model.replace(columns)
-    return model.steady().without_idle_measures(keep=columns)
+    return model.steady().without_idle_interventions(keep=columns)
 
 
 def _require_equilibria(results: dict[str, np.ndarray], columns: dict[str, np.ndarray]) -> None:

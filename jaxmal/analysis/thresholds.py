@@ -1,4 +1,4 @@
-"""The coverage of each measure at which R0 falls to 1."""
+"""The coverage of each intervention at which R0 falls to 1."""
 
 from typing import Any
 
@@ -7,7 +7,7 @@ import numpy as np
 from jax import Array
 
 from jaxmal.analysis.reproduction import r0
-from jaxmal.interventions.measure import slots
+from jaxmal.interventions.intervention import slots
 from jaxmal.models.base import Model
 
 # R0 need not be monotone in a coverage, so the first crossing is found on ever finer grids.
@@ -16,19 +16,22 @@ _REFINEMENTS = 6
 
 
 def threshold_coverages(model: Model) -> dict[str, dict[str, Any]]:
-    """For each measure, with the others as they are today.
+    """For each intervention, with the others as they are today.
 
     `coverage` is the least at which R0 ≤ 1, or None. `lowest_r0` is the least R0 it can give.
     """
-    measures, found = model.interventions, {}
-    today = np.array([measure.coverage for measure in measures.values()])
+    interventions, found = model.interventions, {}
+    today = np.array([intervention.coverage for intervention in interventions.values()])
     room = {
-        name: 1 - sum(measures[other].coverage for other in names if other != name)
-        for names in slots(measures)
+        name: 1 - sum(interventions[other].coverage for other in names if other != name)
+        for names in slots(interventions)
         for name in names
     }
-    for index, name in enumerate(measures):
-        if measures[name].fading is not None and measures[name].renewed_every_years is None:
+    for index, name in enumerate(interventions):
+        if (
+            interventions[name].fading is not None
+            and interventions[name].renewed_every_years is None
+        ):
             continue
 
         def scan(low: float, high: float, index: int = index) -> tuple[np.ndarray, np.ndarray]:
@@ -46,7 +49,7 @@ def threshold_coverages(model: Model) -> dict[str, dict[str, Any]]:
         found[name] = {
             "coverage": coverage,
             "within_max_coverage": coverage is not None
-            and bool(coverage <= measures[name].max_coverage),
+            and bool(coverage <= interventions[name].max_coverage),
             "lowest_r0": lowest,
         }
     return found

@@ -6,21 +6,21 @@ from typing import NoReturn
 
 import click
 
-from jaxmal._version import __version__
+from jaxmal._core.errors import InputError, SolverError
+from jaxmal._core.version import __version__
 from jaxmal.cli import (
     analysis,
     chap,
     checking,
-    comparing,
     exporting,
-    fitting,
+    fit,
     forecasting,
     planning,
     reporting,
+    scenarios,
     starting,
 )
 from jaxmal.cli.data import show_data
-from jaxmal.errors import InputError, SolverError
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"]})
@@ -37,8 +37,8 @@ def commands() -> None:
 for command in (
     starting.demo,
     starting.init,
-    fitting.run,
-    fitting.fit,
+    fit.run,
+    fit.fit,
     checking.priors,
     checking.compare,
     forecasting.forecast,
@@ -48,7 +48,7 @@ for command in (
     planning.optimize,
     planning.frontier,
     planning.allocate,
-    comparing.scenarios,
+    scenarios.scenarios,
     reporting.report,
     exporting.export,
     chap.chap,

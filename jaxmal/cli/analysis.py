@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+from jaxmal._core.errors import InputError
 from jaxmal.cli.options import (
     PATH,
     common,
@@ -16,7 +17,6 @@ from jaxmal.cli.options import (
     tell,
     warn_of_fit,
 )
-from jaxmal.errors import InputError
 
 _MOST_SWEEP_POINTS = 1_000_000
 
@@ -36,7 +36,7 @@ _MOST_SWEEP_POINTS = 1_000_000
     metavar="PATH=LOW:HIGH",
     help="Print Sobol indices as CSV. Give two or more.",
 )
-@click.option("--as-of", metavar="DATE", help="Hold measures at their use in the year before.")
+@click.option("--as-of", metavar="DATE", help="Hold interventions at their use in the year before.")
 @common
 def analyze(
     study: Path | None,
@@ -62,10 +62,10 @@ def analyze(
     )
     import numpy as np
 
-    from jaxmal.cli import tables
     from jaxmal.cli.frames import print_frame
-    from jaxmal.verbs import analysis
-    from jaxmal.verbs.loading import load_fit, model_of
+    from jaxmal.export.terminal import tables
+    from jaxmal.workflows import analysis
+    from jaxmal.workflows.loading import load_fit, model_of
 
     fit = None if folder is None else load_fit(folder).with_values(changes)
     loaded = None if study is None else opened_study(study, {} if fit else changes, bool(fit))
@@ -117,7 +117,7 @@ def simulate(
     from jaxmal.cli.frames import print_frame
     from jaxmal.results.files import check_file
     from jaxmal.study.document import parse_value
-    from jaxmal.verbs import analysis
+    from jaxmal.workflows import analysis
 
     loaded = opened_study(study, changes)
     if out is not None:

@@ -23,7 +23,7 @@ def train(
     train_data: Path, model: Path, study: Path | None, fast: bool | None, changes: dict[str, Any]
 ) -> None:
     """Check the data and the settings, and store them in MODEL."""
-    from jaxmal.places import chap as platform
+    from jaxmal.workflows import chap as platform
 
     platform.train(train_data, model, study, changes | ({"fit.fast": True} if fast else {}))
 
@@ -45,9 +45,9 @@ def predict(
     workers: int | None,
 ) -> None:
     """Fit each place to the historic data, and write samples for the future periods."""
-    from jaxmal.places import chap as platform
+    from jaxmal._core.threads import cores
     from jaxmal.results.files import write_text
-    from jaxmal.threads import cores
+    from jaxmal.workflows import chap as platform
 
     table = platform.predict(
         model,

@@ -27,8 +27,8 @@ from jaxmal.cli.options import (
 @data_options
 def priors(**options: Any) -> None:
     """Show what the priors imply, beside the counts."""
-    from jaxmal.cli.tables import show_priors
-    from jaxmal.verbs.fitting import prior_predictive
+    from jaxmal.export.terminal.tables import show_priors
+    from jaxmal.workflows.fitting import prior_predictive
 
     options["seed"] = options["seed"] or 0
     _report(prior_predictive, show_priors, **options)
@@ -44,8 +44,8 @@ def priors(**options: Any) -> None:
 @data_options
 def backtest(**options: Any) -> None:
     """Score forecasts from earlier dates against three baselines."""
-    from jaxmal.cli.tables import show_backtest
-    from jaxmal.verbs import backtesting
+    from jaxmal.export.terminal.tables import show_backtest
+    from jaxmal.workflows import backtesting
 
     if not _report(backtesting.backtest, show_backtest, **options)["converged"]:
         sys.exit(NOT_TRUSTED)
@@ -56,9 +56,9 @@ def backtest(**options: Any) -> None:
 @json_option
 def compare(folders: tuple[Path, ...], as_json: bool) -> None:
     """Rank fits of the same counts by cross-validation."""
-    from jaxmal.cli.tables import show_ranking
-    from jaxmal.verbs import ranking
-    from jaxmal.verbs.loading import load_fit
+    from jaxmal.export.terminal.tables import show_ranking
+    from jaxmal.workflows import ranking
+    from jaxmal.workflows.loading import load_fit
 
     records = (
         ranking.compare({str(each): load_fit(each) for each in folders})
@@ -88,7 +88,7 @@ def _report(
     reading: dict[str, Any],
     **options: Any,
 ) -> dict[str, Any]:
-    from jaxmal.verbs.loading import load
+    from jaxmal.workflows.loading import load
 
     report = verb(load(study, changes), **options, **reading)
     (print_json if as_json else show)(report)

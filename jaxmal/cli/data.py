@@ -23,8 +23,8 @@ def show_data(file: str, reading: dict[str, Any], as_json: bool) -> None:
     The counts go to stdout as CSV: location, start, end (inclusive), cases and whatever was
     joined. Guesses, and data that looks wrong, are noted on stderr.
     """
-    from jaxmal.data.case_data import csv_pieces
     from jaxmal.data.reader import read_cases
+    from jaxmal.data.series.case_data import csv_pieces
 
     cases = read_cases(file, **reading)
     for note in cases.notes:

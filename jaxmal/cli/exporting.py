@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+from jaxmal._core.errors import InputError
 from jaxmal.cli.options import (
     PATH,
     force_option,
@@ -13,7 +14,6 @@ from jaxmal.cli.options import (
     start_option,
     warn_of_fit,
 )
-from jaxmal.errors import InputError
 
 
 @click.command()
@@ -41,8 +41,8 @@ def export(
         raise InputError("Name a study, or a fit with --fit DIR.")
     from jaxmal.results.files import check_file, write_text
     from jaxmal.study.document import parse_value
-    from jaxmal.verbs.exporting import to_sbml
-    from jaxmal.verbs.loading import load_fit
+    from jaxmal.workflows.exporting import to_sbml
+    from jaxmal.workflows.loading import load_fit
 
     if out is not None:
         check_file(out, force)

@@ -5,8 +5,8 @@ from typing import Any
 
 import click
 
+from jaxmal._core.errors import InputError
 from jaxmal.cli.options import PATH, common, force_option, opened_study, tell, warn_of_fit
-from jaxmal.errors import InputError
 
 
 @click.command()
@@ -35,15 +35,17 @@ def forecast(
     import numpy as np
 
     from jaxmal.cli.frames import print_frame
-    from jaxmal.cli.terminal import table
+    from jaxmal.export.terminal.console import table
     from jaxmal.results.files import check_file
-    from jaxmal.verbs import forecasting
-    from jaxmal.verbs.loading import load_fit
+    from jaxmal.workflows import forecasting
+    from jaxmal.workflows.loading import load_fit
 
     if changes and (
         study is None or not all(x.startswith(("interventions.", "scenarios.")) for x in changes)
     ):
-        raise InputError("--set: a forecast can change only the measures and scenarios of --study.")
+        raise InputError(
+            "--set: a forecast can change only the interventions and scenarios of --study."
+        )
     if out is not None:
         check_file(out, force)
     fit = load_fit(folder)

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from jaxmal._settings import choose_device
-from jaxmal.errors import InputError
+from jaxmal._core.errors import InputError
+from jaxmal._core.settings import choose_device
 
 if TYPE_CHECKING:
     from jaxmal.results.fit import Fit

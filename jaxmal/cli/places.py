@@ -6,16 +6,17 @@ from typing import Any
 
 import click
 
+from jaxmal._core import pools
+from jaxmal._core.errors import InputError
+from jaxmal._core.progress import Progress
+from jaxmal._core.threads import cores
 from jaxmal.cli.options import NOT_TRUSTED, print_json, tell
-from jaxmal.cli.terminal import table
-from jaxmal.errors import InputError
-from jaxmal.places import folder, pools
-from jaxmal.places.fitting import fit_places
-from jaxmal.progress import Progress
+from jaxmal.export.terminal.console import table
+from jaxmal.results import place_table
 from jaxmal.study.resolve import read_places
-from jaxmal.threads import cores
-from jaxmal.verbs.fitting import configured
-from jaxmal.verbs.loading import load
+from jaxmal.workflows.fitting import configured
+from jaxmal.workflows.loading import load
+from jaxmal.workflows.places import fit_places
 
 _SHOWN_FAULTS = 5
 
@@ -54,7 +55,7 @@ def fit_all(
         print_json(rows.to_dict("records"))
     else:
         table(["Places", "count"], [[str(status), f"{count:,}"] for status, count in tally.items()])
-    faults = rows[rows["status"].isin([folder.FAILED, folder.NOT_CONVERGED])]
+    faults = rows[rows["status"].isin([place_table.FAILED, place_table.NOT_CONVERGED])]
     shown = faults.head(_SHOWN_FAULTS)
     tell(
         "Warning",
@@ -64,9 +65,9 @@ def fit_all(
         ],
     )
     click.echo(
-        f"Saved in {out}. {folder.TABLE} has every place, with its warnings' flags.", err=True
+        f"Saved in {out}. {place_table.TABLE} has every place, with its warnings' flags.", err=True
     )
-    if rows["status"].isin([folder.FAILED, folder.SKIPPED]).all():
-        raise InputError(f"No place could be fitted. {out / folder.TABLE} says why.")
+    if rows["status"].isin([place_table.FAILED, place_table.SKIPPED]).all():
+        raise InputError(f"No place could be fitted. {out / place_table.TABLE} says why.")
     if len(faults):
         sys.exit(NOT_TRUSTED)

@@ -7,6 +7,7 @@ from typing import Any
 
 import click
 
+from jaxmal._core.errors import InputError
 from jaxmal.cli.options import (
     NOT_TRUSTED,
     PATH,
@@ -18,7 +19,6 @@ from jaxmal.cli.options import (
     tell,
     warn_of_fit,
 )
-from jaxmal.errors import InputError
 
 _fit_option = click.option(
     "--fit", "folder", type=PATH, metavar="DIR", help="Plan for this fitted place."
@@ -62,11 +62,11 @@ def _planning(command: Callable[..., Any]) -> Callable[..., Any]:
 def optimize(target: str | None, **options: Any) -> None:
     """Find the best plan for a budget, or the cheapest for a target.
 
-    With --fit, the study supplies the measures and the budget, and the fit supplies the model.
+    With --fit, the study supplies the interventions and the budget, and the fit supplies the model.
     """
-    from jaxmal.cli.plan_tables import show_plan
+    from jaxmal.export.terminal.plan_tables import show_plan
     from jaxmal.study.document import parse_value
-    from jaxmal.verbs import planning
+    from jaxmal.workflows import planning
 
     if target is not None:
         if options["budget"] is not None or options["total_budget"] is not None:
@@ -89,8 +89,8 @@ def optimize(target: str | None, **options: Any) -> None:
 @_planning
 def frontier(budgets: str | None, **options: Any) -> None:
     """Find the best outcome at each budget."""
-    from jaxmal.cli.plan_tables import show_frontier
-    from jaxmal.verbs import planning
+    from jaxmal.export.terminal.plan_tables import show_frontier
+    from jaxmal.workflows import planning
 
     _run(planning.frontier, show_frontier, budgets=budgets and _amounts(budgets), **options)
 
@@ -109,10 +109,10 @@ def allocate(folders: tuple[Path, ...], **options: Any) -> None:
 
     Each DIR is a fit, or the --out folder of `jaxmal fit --all-locations`.
     """
-    from jaxmal.cli.plan_tables import show_allocation
-    from jaxmal.places.folder import fitted_folders, left_out
-    from jaxmal.verbs import allocating
-    from jaxmal.verbs.loading import load_fit
+    from jaxmal.export.terminal.plan_tables import show_allocation
+    from jaxmal.results.place_table import fitted_folders, left_out
+    from jaxmal.workflows import allocating
+    from jaxmal.workflows.loading import load_fit
 
     places = [place for folder in folders for place in fitted_folders(folder)]
     if missing := [name for folder in folders for name in left_out(folder)]:
@@ -141,7 +141,7 @@ def _run(
     **given: Any,
 ) -> None:
     from jaxmal.results.files import check_file, to_csv, write_text
-    from jaxmal.verbs.loading import load_fit
+    from jaxmal.workflows.loading import load_fit
 
     loaded = opened_study(study, changes, fitted=fitted or folder is not None)
     if out is not None:

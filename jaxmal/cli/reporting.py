@@ -6,6 +6,7 @@ from typing import Any
 
 import click
 
+from jaxmal._core.errors import InputError
 from jaxmal.cli.options import (
     NOT_TRUSTED,
     PATH,
@@ -14,19 +15,18 @@ from jaxmal.cli.options import (
     opened_study,
     set_option,
 )
-from jaxmal.errors import InputError
 
 
 @click.command()
 @click.argument("folder", metavar="DIR", type=PATH)
-@click.option("--study", type=PATH, metavar="FILE", help="Plan with its measures and budget.")
+@click.option("--study", type=PATH, metavar="FILE", help="Plan with its interventions and budget.")
 @force_option
 @set_option
 @device_option
 def report(folder: Path, study: Path | None, force: bool, changes: dict[str, Any]) -> None:
     """Write DIR/report.html, for one fit or for many places."""
-    from jaxmal.report.page import UNTRUSTED
-    from jaxmal.verbs import reporting
+    from jaxmal.export.report.page import UNTRUSTED
+    from jaxmal.workflows import reporting
 
     if changes and study is None:
         raise InputError("--set: changes a study, so give one with --study.")

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from jaxmal.cli import fitting
+from jaxmal.cli import fit
 from jaxmal.cli.options import PATH, common, force_option, tell
 
 EXAMPLE = Path(__file__).parents[1] / "example"
@@ -20,7 +20,7 @@ _FILES = ("study.toml", "cases.csv")
 def demo(context: click.Context, **options: Any) -> None:
     """Fit, analyse and plan for a simulated district."""
     tell("Note", ["The demo's counts are simulated, and its costs are illustrative."])
-    context.invoke(fitting.run, study=EXAMPLE / "study.toml", **options)
+    context.invoke(fit.run, study=EXAMPLE / "study.toml", **options)
 
 
 @click.command()

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxmal._core.errors import InputError
+from jaxmal._core.progress import Progress
 from jaxmal.control import search, sharing
-from jaxmal.control.problem import Found, Problem, Start
-from jaxmal.control.risk import Goal
-from jaxmal.control.search import Question
-from jaxmal.control.steady import Steady
-from jaxmal.errors import InputError
-from jaxmal.progress import Progress
+from jaxmal.control.problem import Decision, LocalOptimum, Problem
+from jaxmal.control.risk import Objective
+from jaxmal.control.search import Search
+from jaxmal.control.steady import SteadyProblem
 
 # What each place is tried at, as multiples of its share by head. Each starts from the last.
 _MULTIPLES = (0.6, 0.3, 0.0, 1.5, 2.5, 6.0)
@@ -26,12 +26,12 @@ class Split(NamedTuple):
     """The money and the plan of each place, and the name of its package if it has one."""
 
     money: np.ndarray
-    plans: list[Start]
+    plans: list[Decision]
     converged: bool
     packages: list[str] | None = None
 
 
-def harm_scale(problem: Problem, goal: Goal) -> float:
+def burden_scale(problem: Problem, goal: Objective) -> float:
     """Rates are added over people, and cases are counts already."""
     return 1.0 if goal.outcome == "weighted_cases" else problem.people
 
@@ -41,7 +41,7 @@ def least_shares(problems: Sequence[Problem], budget: float, floors: np.ndarray)
     least = np.maximum(floors, needed)
     if least.sum() > budget * (1 + 1e-12):
         causes = ["the floor"] * bool((floors >= needed).any() and floors.any())
-        causes += ["the measures' min_coverage"] * bool((needed > floors).any())
+        causes += ["the interventions' min_coverage"] * bool((needed > floors).any())
         raise InputError(
             f"The budget of {budget:,.0f} and {' and '.join(causes)} clash: over {len(problems):,} "
             f"places the least that can be given is {least.sum():,.0f}."
@@ -51,7 +51,7 @@ def least_shares(problems: Sequence[Problem], budget: float, floors: np.ndarray)
 
 def splits(
     problems: Sequence[Problem],
-    goal: Goal,
+    goal: Objective,
     budget: float,
     least: np.ndarray,
     seed: int,
@@ -63,9 +63,9 @@ def splits(
     most = np.maximum(
         np.minimum([x.most_money() for x in problems], budget - least.sum() + least), least
     )
-    known: list[dict[float, Found]] = [{} for _ in problems]
+    known: list[dict[float, LocalOptimum]] = [{} for _ in problems]
 
-    def ask(index: int, money: float, fresh: int) -> Question:
+    def ask(index: int, money: float, fresh: int) -> Search:
         problem, near = (
             problems[index],
             sorted(known[index], key=lambda x: abs(x - money))[: 1 + few],
@@ -73,11 +73,11 @@ def splits(
         warm = [known[index][x].start for x in near]
         warm = [x for x in warm if problem.allows(x.variant, money)]
         starts = problem.starts(money, max(fresh, not warm), seed + len(known[index]))
-        return Question(
+        return Search(
             problem, goal, money, [*warm, *starts], problem.rows.planning, polished=1 + few
         )
 
-    def learn(amounts: np.ndarray, fresh: int, rough: bool = False) -> list[Found]:
+    def learn(amounts: np.ndarray, fresh: int, rough: bool = False) -> list[LocalOptimum]:
         """A rough search only traces a curve, and skips money that has been tried."""
         new = [
             index for index, money in enumerate(amounts) if not (rough and money in known[index])
@@ -88,15 +88,15 @@ def splits(
             known[index][amounts[index]] = found
         return [own[money] for own, money in zip(known, amounts, strict=True)]
 
-    def harm(index: int, found: Found) -> float:
-        return harm_scale(problems[index], goal) * float(np.exp(found.value))
+    def burden(index: int, found: LocalOptimum) -> float:
+        return burden_scale(problems[index], goal) * float(np.exp(found.value))
 
     # Where rounds can fall in several years, each placement needs a start of its own.
     variants = len(problems[0].variants)
     starts = 2 * variants if variants > 1 else _STARTS * (1 + 2 * few)
     progress.stage("Planning with a split by head")
     even = learn(by_head, starts)
-    multiples = _FINE_MULTIPLES if few and isinstance(problems[0], Steady) else _MULTIPLES
+    multiples = _FINE_MULTIPLES if few and isinstance(problems[0], SteadyProblem) else _MULTIPLES
     levels = [np.clip(x * budget * people / people.sum(), least, most) for x in multiples]
     progress.stage("Trying each place at other budgets", len(levels) + few)
     for amounts in [*levels, *[most] * few]:
@@ -105,17 +105,17 @@ def splits(
     progress.stage("Sharing the budget")
     tried = [(by_head, even)]
     for left in reversed(range(_REFINEMENTS + few)):
-        curves = [{money: harm(n, x) for money, x in own.items()} for n, own in enumerate(known)]
+        curves = [{money: burden(n, x) for money, x in own.items()} for n, own in enumerate(known)]
         amounts = sharing.shares(curves, budget * (1 - 1e-13))
         found = learn(amounts, 0, rough=left > 0 and not few)
         tried += [(amounts, found)] * (few or not left)
-    best = min(tried, key=lambda each: sum(harm(n, x) for n, x in enumerate(each[1])))
+    best = min(tried, key=lambda each: sum(burden(n, x) for n, x in enumerate(each[1])))
     return _split(*best), _split(by_head, even)
 
 
 def packaged(
     problems: Sequence[Problem],
-    goal: Goal,
+    goal: Objective,
     budget: float,
     floors: np.ndarray,
     packages: Mapping[str, Mapping[str, float]],
@@ -133,26 +133,26 @@ def packaged(
                     for x in held.starts(np.inf, 3 if dated else 1, seed)
                 ]
                 spent = free.years @ free.spend(free.lower)
-                costs = np.array([free.discounts @ spent]) if problem.terms.total else spent
+                costs = np.array([free.discounts @ spent]) if problem.valuation.total else spent
                 if costs.mean() >= floors[index] * (1 - 1e-12):
                     options.append((index, name, costs))
-                    asked.append(Question(held, goal, np.inf, starts, problem.rows.planning, 1))
+                    asked.append(Search(held, goal, np.inf, starts, problem.rows.planning, 1))
         if not options or options[-1][0] != index:
             raise InputError(
                 "The floor and the packages clash: in one place, no package costs as much."
             )
     found = search.answers(asked)
     places, names, costs = zip(*options, strict=True)
-    harms = np.array(
+    burdens = np.array(
         [
-            harm_scale(problems[n], goal) * np.exp(x.value)
+            burden_scale(problems[n], goal) * np.exp(x.value)
             for n, x in zip(places, found, strict=True)
         ]
     )
     budgets = (
-        np.array([budget]) if problems[0].terms.total else problems[0].limits(0, budget).budgets
+        np.array([budget]) if problems[0].valuation.total else problems[0].limits(0, budget).budgets
     )
-    chosen, gap = sharing.one_each(np.array(places), harms, np.array(costs).T, budgets)
+    chosen, gap = sharing.one_each(np.array(places), burdens, np.array(costs).T, budgets)
     money = np.array([costs[n].mean() for n in chosen])
     return Split(money, [found[n].start for n in chosen], gap < 1e-3, [names[n] for n in chosen])
 
@@ -182,5 +182,5 @@ def _by_head(people: np.ndarray, least: np.ndarray, budget: float) -> np.ndarray
     return least
 
 
-def _split(money: np.ndarray, found: list[Found]) -> Split:
+def _split(money: np.ndarray, found: list[LocalOptimum]) -> Split:
     return Split(money, [each.start for each in found], all(each.converged for each in found))

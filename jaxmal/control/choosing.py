@@ -5,16 +5,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxmal._core.summaries import interval, plain
 from jaxmal.control import search
 from jaxmal.control.plan import Plan, notes_on
-from jaxmal.control.problem import Found, Problem, Start
-from jaxmal.control.risk import Goal, Risk
-from jaxmal.control.search import Question
-from jaxmal.control.steady import Steady
-from jaxmal.estimates import interval, plain
+from jaxmal.control.problem import Decision, LocalOptimum, Problem
+from jaxmal.control.risk import Objective, Risk
+from jaxmal.control.search import Search
+from jaxmal.control.steady import SteadyProblem
 
 OUTCOMES = {"r0": "r0", "prevalence": "prevalence", "cases": "weighted_cases"}
-# Less coverage than this is not a choice of the measure.
+# Less coverage than this is not a choice of the intervention.
 CHOSEN = 0.01
 _KNOWN_DRAWS = 32
 
@@ -27,17 +27,21 @@ class Target(NamedTuple):
     probability: float
 
 
-def goal_for(objective: str, worst: float | None) -> Goal:
+def goal_for(objective: str, worst: float | None) -> Objective:
     return (
-        Goal(OUTCOMES[objective]) if worst is None else Goal(OUTCOMES[objective], Risk.TAIL, worst)
+        Objective(OUTCOMES[objective])
+        if worst is None
+        else Objective(OUTCOMES[objective], Risk.TAIL, worst)
     )
 
 
-def question(problem: Problem, goal: Goal, money: float, seed: int, share: float = 1.0) -> Question:
+def question(
+    problem: Problem, goal: Objective, money: float, seed: int, share: float = 1.0
+) -> Search:
     """With this share of the usual number of starts."""
-    usual = 48 if isinstance(problem, Steady) else 12 + 2 * len(problem.variants)
+    usual = 48 if isinstance(problem, SteadyProblem) else 12 + 2 * len(problem.variants)
     starts = problem.starts(money, max(round(share * usual), len(problem.variants)), seed)
-    return Question(problem, goal, money, starts, problem.rows.planning)
+    return Search(problem, goal, money, starts, problem.rows.planning)
 
 
 def best_plan(
@@ -45,8 +49,8 @@ def best_plan(
 ) -> Plan:
     problem.require_affordable(money)
     goal, eliminates = goal_for(objective, worst), False
-    if isinstance(problem, Steady):
-        eliminating = question(problem, Goal("r0", Risk.HIGHEST), money, seed)
+    if isinstance(problem, SteadyProblem):
+        eliminating = question(problem, Objective("r0", Risk.HIGHEST), money, seed)
         found = search.answers([eliminating])[0]
         reached = problem.outcomes(found.start, problem.rows.sizing)
         # Imported infections keep prevalence above 0, and further spending still lowers it.
@@ -64,10 +68,14 @@ def best_plan(
 def cheapest_plan(problem: Problem, target: Target, seed: int) -> Plan:
     cut, money = target.kind == "cut", problem.most_money()
     problem.require_affordable(money)
-    goal = Goal("share_of_today" if cut else target.kind, Risk.QUANTILE, 1 - target.probability)
+    goal = Objective(
+        "share_of_today" if cut else target.kind, Risk.QUANTILE, 1 - target.probability
+    )
     level = 1 - target.level if cut else target.level
     asked = question(problem, goal, money, seed, 0.5)
-    found, reached = search.cheapest(asked, level, 1e-9 if isinstance(problem, Steady) else 3e-4)
+    found, reached = search.cheapest(
+        asked, level, 1e-9 if isinstance(problem, SteadyProblem) else 3e-4
+    )
     money = problem.money_for(*found.start[:2])
     plan = _described(
         problem, found._replace(marginal=0.0), "cases" if cut else target.kind, money, None, seed
@@ -85,7 +93,7 @@ def cheapest_plan(problem: Problem, target: Target, seed: int) -> Plan:
 
 
 def effects(
-    problem: Problem, plan: Start, before: dict[str, Any], after: dict[str, Any]
+    problem: Problem, plan: Decision, before: dict[str, Any], after: dict[str, Any]
 ) -> dict[str, Any]:
     """Against today's plan. A ratio is given only where more money buys less illness."""
     added = problem.discounted_cost(plan) - problem.today()["discounted_cost"]
@@ -106,7 +114,12 @@ def effects(
 
 
 def _described(
-    problem: Problem, found: Found, objective: str, money: float, goal: Goal | None, seed: int
+    problem: Problem,
+    found: LocalOptimum,
+    objective: str,
+    money: float,
+    goal: Objective | None,
+    seed: int,
 ) -> Plan:
     rows, spend = problem.rows.held_out, problem.spend(found.start)
     before, after = problem.outcomes(None, rows), problem.outcomes(found.start, rows)
@@ -114,11 +127,13 @@ def _described(
     if len(rows) > 1:
         doubt = _uncertainty(problem, OUTCOMES[objective], before, after)
         if goal is not None:
-            doubt |= _if_known(problem, found, Goal(goal.outcome), money, after[goal.outcome], seed)
+            doubt |= _if_known(
+                problem, found, Objective(goal.outcome), money, after[goal.outcome], seed
+            )
     return Plan(
         objective=objective,
         budget=float(money),
-        budget_kind=problem.terms.budget_kind,
+        budget_kind=problem.valuation.budget_kind,
         coverage=problem.coverage(found.start),
         spend=spend,
         cost=sum(spend.values()),
@@ -157,12 +172,17 @@ def _uncertainty(
 
 
 def _if_known(
-    problem: Problem, found: Found, goal: Goal, money: float, planned: np.ndarray, seed: int
+    problem: Problem,
+    found: LocalOptimum,
+    goal: Objective,
+    money: float,
+    planned: np.ndarray,
+    seed: int,
 ) -> dict[str, Any]:
-    """How often each measure is chosen, and the gain from choosing with the truth known."""
-    others = problem.starts(money, 8, seed) if isinstance(problem, Steady) else []
+    """How often each intervention is chosen, and the gain from choosing with the truth known."""
+    others = problem.starts(money, 8, seed) if isinstance(problem, SteadyProblem) else []
     rows = problem.rows.held_out[:_KNOWN_DRAWS]
-    bests = search.each_draws_best(Question(problem, goal, money, [found.start, *others], rows))
+    bests = search.each_draws_best(Search(problem, goal, money, [found.start, *others], rows))
     peaks = np.array(
         [
             [

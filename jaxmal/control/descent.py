@@ -8,8 +8,8 @@ import jax.numpy as jnp
 import optax
 from jax import Array
 
-from jaxmal.control.feasible import Feasible
-from jaxmal.parameters import Numbers
+from jaxmal._core.parameters import Numbers
+from jaxmal.control.feasible import FeasibleSet
 
 ValueAndSlope: TypeAlias = Callable[[Array], tuple[Array, Array]]
 
@@ -44,7 +44,7 @@ class _Search(NamedTuple):
     trials: Array
 
 
-def spectral_projection(feasible: Feasible) -> optax.GradientTransformation:
+def spectral_projection(feasible: FeasibleSet) -> optax.GradientTransformation:
     """The move to the projection of a Barzilai-Borwein step. Any part of it is feasible too."""
 
     def init(point: Array) -> tuple[Array, Array]:
@@ -63,7 +63,7 @@ def spectral_projection(feasible: Feasible) -> optax.GradientTransformation:
 
 
 def descend(
-    objective: ValueAndSlope, feasible: Feasible, start: Array, tolerance: Numbers
+    objective: ValueAndSlope, feasible: FeasibleSet, start: Array, tolerance: Numbers
 ) -> tuple[Array, Array, Array]:
     """From a feasible start to where no move gains `tolerance`: the point, value and slope.
 
@@ -94,7 +94,7 @@ def descend(
     return jax.lax.while_loop(unsettled, advance, first)[:3]
 
 
-def optimum_at(feasible: Feasible, point: Array, value: Array, slope: Array) -> Optimum:
+def optimum_at(feasible: FeasibleSet, point: Array, value: Array, slope: Array) -> Optimum:
     # With a hair more money, a corner gives the value of the next dollar, not of the last.
     richer, downhill = feasible.richer(1e-9), point - slope / size(slope)
     yearly, overall = richer.multipliers(downhill)

@@ -8,12 +8,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxmal.parameters import Numbers
+from jaxmal._core.parameters import Numbers
 
 _BISECTIONS = 56
 
 
-class Feasible(NamedTuple):
+class FeasibleSet(NamedTuple):
     """lower ≤ x ≤ upper, slots·x ≤ 1, years·spend ≤ budgets and discounts·years·spend ≤ total.
 
     Attributes:
@@ -75,7 +75,7 @@ class Feasible(NamedTuple):
             (row, self.spend, most) for row, most in zip(self.years, self.budgets, strict=True)
         ]
         for row, amount, most in [*sums, (self.discounts @ self.years, self.spend, self.total)]:
-            # The margin holds in whatever order a user adds the terms up.
+            # The margin holds in whatever order a user adds the valuation up.
             while (excess := row @ amount(point) - most * (1 - 1e-14)) > 0:
                 room = row * (amount(point) - amount(self.lower))
                 inside = (point < self.upper) & (room > excess)

@@ -6,16 +6,18 @@ from typing import Any
 
 import numpy as np
 
+from jaxmal._core.summaries import interval
 from jaxmal.control import search
 from jaxmal.control.choosing import CHOSEN, OUTCOMES, effects, goal_for, question
-from jaxmal.control.problem import Found, Problem
-from jaxmal.control.risk import FLOOR, Goal
-from jaxmal.estimates import interval
+from jaxmal.control.problem import LocalOptimum, Problem
+from jaxmal.control.risk import FLOOR, Objective
 
 _SHARE_OF_STARTS = 0.2
 
 
-def best_at_each(problem: Problem, goal: Goal, budgets: Sequence[float], seed: int) -> list[Found]:
+def best_at_each(
+    problem: Problem, goal: Objective, budgets: Sequence[float], seed: int
+) -> list[LocalOptimum]:
     """For rising budgets. Each then starts from its neighbours' plans, until none gains.
 
     A poorer neighbour's plan is affordable and descent never worsens it, so nor does the frontier.
@@ -79,7 +81,7 @@ def frontier(
     return {
         "objective": objective,
         "worst": worst,
-        "budget_kind": problem.terms.budget_kind,
+        "budget_kind": problem.valuation.budget_kind,
         "points": points,
         "entries": entries,
         "before": problem.today()

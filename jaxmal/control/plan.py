@@ -3,8 +3,8 @@
 import dataclasses
 from typing import TYPE_CHECKING, Any
 
-from jaxmal.estimates import plain
-from jaxmal.formats import as_html
+from jaxmal._core.display import as_html
+from jaxmal._core.summaries import plain
 from jaxmal.models.base import Model
 
 if TYPE_CHECKING:
@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 @dataclasses.dataclass(frozen=True)
 class Plan:
-    """A mix of measures and what it achieves.
+    """A mix of interventions and what it achieves.
 
     From a fit, outcomes are means over posterior draws that the plan was not optimised on. For
     "cases" money is over the whole plan, and R0 and prevalence are means over its last year.
@@ -23,8 +23,8 @@ class Plan:
         objective: "r0", "prevalence" or "cases".
         budget: A year's or the total, as it was given. For a target, what the plan needs.
         budget_kind: "yearly" or "total".
-        coverage: By measure; the mean over its rounds.
-        spend: By measure.
+        coverage: By intervention; the mean over its rounds.
+        spend: By intervention.
         cost: The whole mix. It never breaks a budget.
         r0: With the mix in place of today's.
         prevalence: Likewise.
@@ -68,7 +68,7 @@ class Plan:
     notes: list[str] = dataclasses.field(default_factory=list)
 
     def to_frame(self) -> "pd.DataFrame":
-        """A row for each round, or for each measure of a steady mix."""
+        """A row for each round, or for each intervention of a steady mix."""
         import pandas as pd
 
         if self.schedule is not None:
@@ -108,7 +108,7 @@ def notes_on(plan: Plan, model: Model) -> list[str]:
     if plan.schedule is not None:
         notes.append(
             f"Cases after {plan.schedule['counted_to']} count for nothing, which favours early "
-            "rounds and measures that act fast. optimize.years_after counts more years."
+            "rounds and interventions that act fast. optimize.years_after counts more years."
         )
     elif model.seasonality is not None:
         notes.append("Outcomes are the steady state at the yearly average of mosquito numbers.")

@@ -7,18 +7,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxmal._core.errors import InputError
+from jaxmal._core.parameters import ROUNDING
 from jaxmal.control.descent import Optimum
-from jaxmal.control.feasible import Feasible
-from jaxmal.control.risk import Goal
-from jaxmal.errors import InputError
-from jaxmal.interventions.measure import Intervention
+from jaxmal.control.feasible import FeasibleSet
+from jaxmal.control.risk import Objective
+from jaxmal.interventions.intervention import Intervention
 from jaxmal.models.base import Model
-from jaxmal.parameters import ROUNDING
 
 PLANNING_DRAWS = 64
 
 
-class Rows(NamedTuple):
+class DrawSplit(NamedTuple):
     """How the draws are used. The plan is optimised on the first `planning`, and a target is met
     on the first `sizing`. Results are for those that follow. With one draw, it serves for all."""
 
@@ -27,12 +27,12 @@ class Rows(NamedTuple):
     held_out: range
 
     @classmethod
-    def single(cls) -> "Rows":
+    def single(cls) -> "DrawSplit":
         return cls(range(1), range(1), range(1))
 
 
 @dataclasses.dataclass(frozen=True)
-class Terms:
+class Valuation:
     """The study's say in what is wanted and what it may cost.
 
     Attributes:
@@ -53,7 +53,7 @@ class Terms:
         return "total" if self.total else "yearly"
 
 
-class Start(NamedTuple):
+class Decision(NamedTuple):
     """A variant is one way of sharing rounds between the years."""
 
     variant: int
@@ -63,17 +63,17 @@ class Start(NamedTuple):
 
 class Job(NamedTuple):
     problem: "Problem"
-    goal: Goal
+    goal: Objective
     money: float
-    start: Start
+    start: Decision
     rows: range
     rough: bool = False
 
 
-class Found(NamedTuple):
+class LocalOptimum(NamedTuple):
     """`value` is the log of the goal; `marginal` its fall for one more unit of money."""
 
-    start: Start
+    start: Decision
     value: float
     marginal: float
     residual: float
@@ -83,13 +83,13 @@ class Found(NamedTuple):
 
 
 class Problem(abc.ABC):
-    """`variants` have no budget. `owners` is the measure of each coverage; dates follow those."""
+    """`variants` have no budget. `owners` is each coverage's intervention; dates come last."""
 
     model: Model
-    terms: Terms
-    rows: Rows
+    valuation: Valuation
+    rows: DrawSplit
     people: float
-    variants: list[Feasible]
+    variants: list[FeasibleSet]
     owners: np.ndarray
     # Starts are screened on this many draws.
     screening: int
@@ -98,18 +98,18 @@ class Problem(abc.ABC):
 
     @staticmethod
     @abc.abstractmethod
-    def optima(jobs: Sequence[Job]) -> list[Found]:
+    def optima(jobs: Sequence[Job]) -> list[LocalOptimum]:
         """The local optimum of each job. The jobs may be for several places."""
 
     @abc.abstractmethod
-    def outcomes(self, plan: Start | None, rows: range) -> dict[str, np.ndarray]:
+    def outcomes(self, plan: Decision | None, rows: range) -> dict[str, np.ndarray]:
         """In each draw, under this plan or else today's."""
 
     @abc.abstractmethod
     def today(self) -> dict[str, Any]:
         """Its `coverage` and `cost`."""
 
-    def schedule(self, plan: Start) -> dict[str, Any] | None:
+    def schedule(self, plan: Decision) -> dict[str, Any] | None:
         """The years and the rounds, for a plan that has them."""
         return None
 
@@ -117,9 +117,9 @@ class Problem(abc.ABC):
     def names(self) -> list[str]:
         return list(self.model.interventions)
 
-    def limits(self, variant: int, money: float) -> Feasible:
-        free, yearly = self.variants[variant], self.terms.yearly
-        if self.terms.total:
+    def limits(self, variant: int, money: float) -> FeasibleSet:
+        free, yearly = self.variants[variant], self.valuation.yearly
+        if self.valuation.total:
             return free._replace(budgets=yearly, total=np.float64(money))
         return free._replace(budgets=np.where(self._shape > 0, money, 0.0) * self._shape)
 
@@ -127,8 +127,8 @@ class Problem(abc.ABC):
         """The least that affords it."""
         free = self.variants[variant]
         spent = free.years @ free.spend(point)
-        if self.terms.total:
-            fits = (spent <= self.terms.yearly * (1 + ROUNDING)).all()
+        if self.valuation.total:
+            fits = (spent <= self.valuation.yearly * (1 + ROUNDING)).all()
             return float(free.discounts @ spent) if fits else np.inf
         with np.errstate(divide="ignore", invalid="ignore"):
             return float(np.where(spent > 0, spent / self._shape, 0.0).max())
@@ -144,7 +144,7 @@ class Problem(abc.ABC):
     def most_money(self) -> float:
         """No plan needs more."""
         spent = max(float(free.spend(free.upper).sum()) for free in self.variants)
-        return spent if self.terms.total else spent / self._shape[self._shape > 0].min()
+        return spent if self.valuation.total else spent / self._shape[self._shape > 0].min()
 
     def require_affordable(self, money: float) -> None:
         if any(self.allows(index, money) for index in range(len(self.variants))):
@@ -152,13 +152,13 @@ class Problem(abc.ABC):
         free = self.variants[0]
         least = [
             f"interventions.{name}.min_coverage"
-            for name, x in self.by_measure(free.spend(free.lower)).items()
+            for name, x in self.by_intervention(free.spend(free.lower)).items()
             if x > 0
         ]
         if np.isfinite(self.least_money()):
             budget = (
                 f"total_budget of {money:,.0f}"
-                if self.terms.total
+                if self.valuation.total
                 else f"budget of {money:,.0f} a year"
             )
             raise InputError(
@@ -170,8 +170,8 @@ class Problem(abc.ABC):
             "budget is too small for the least coverage."
         )
 
-    def starts(self, money: float, count: int, seed: int) -> list[Start]:
-        """Money shared evenly, then each measure alone, then at random among a few."""
+    def starts(self, money: float, count: int, seed: int) -> list[Decision]:
+        """Money shared evenly, then each intervention alone, then at random among a few."""
         usable = [index for index in range(len(self.variants)) if self.allows(index, money)]
         random, size, found = np.random.default_rng(seed), len(self.names), []
         shares = random.dirichlet(np.full(size, 0.5), size=count)
@@ -192,51 +192,53 @@ class Problem(abc.ABC):
             phase = (0.37 + 0.618 * index) % 1 + (index >= len(fixed)) * random.uniform(-0.1, 0.1)
             dates = slice(len(self.owners), None)
             point[dates] = (free.lower + np.clip(phase, 0, 1) * (free.upper - free.lower))[dates]
-            found.append(Start(variant, point))
+            found.append(Decision(variant, point))
         return found
 
-    def found(self, job: Job, optimum: Optimum, converged: bool, curvature: Any = None) -> Found:
-        marginal = optimum.overall if self.terms.total else optimum.yearly @ self._shape
+    def found(
+        self, job: Job, optimum: Optimum, converged: bool, curvature: Any = None
+    ) -> LocalOptimum:
+        marginal = optimum.overall if self.valuation.total else optimum.yearly @ self._shape
         point = self.limits(job.start.variant, job.money).tidied(optimum.point)
         value = float(optimum.value) if np.isfinite(optimum.value) else np.inf
-        plan = Start(job.start.variant, point, curvature)
-        return Found(plan, value, float(marginal), float(optimum.residual), converged)
+        plan = Decision(job.start.variant, point, curvature)
+        return LocalOptimum(plan, value, float(marginal), float(optimum.residual), converged)
 
-    def by_measure(self, amounts: np.ndarray) -> dict[str, float]:
+    def by_intervention(self, amounts: np.ndarray) -> dict[str, float]:
         totals = np.bincount(self.owners, amounts[: len(self.owners)], len(self.names))
         return dict(zip(self.names, totals.tolist(), strict=True))
 
-    def coverage(self, plan: Start) -> dict[str, float]:
-        """The mean over each measure's rounds."""
-        return self.by_measure(
+    def coverage(self, plan: Decision) -> dict[str, float]:
+        """The mean over each intervention's rounds."""
+        return self.by_intervention(
             plan.point[: len(self.owners)] / np.bincount(self.owners)[self.owners]
         )
 
-    def spend(self, plan: Start) -> dict[str, float]:
-        return self.by_measure(self.variants[plan.variant].spend(plan.point))
+    def spend(self, plan: Decision) -> dict[str, float]:
+        return self.by_intervention(self.variants[plan.variant].spend(plan.point))
 
-    def discounted_cost(self, plan: Start) -> float:
+    def discounted_cost(self, plan: Decision) -> float:
         free = self.variants[plan.variant]
         return float(free.discounts @ free.years @ free.spend(plan.point))
 
     @property
     def _shape(self) -> np.ndarray:
-        yearly = self.terms.yearly
+        yearly = self.valuation.yearly
         return yearly / yearly.mean() if 0 < yearly.mean() < np.inf else np.ones(len(yearly))
 
 
-def coverage_limits(measures: Sequence[Intervention]) -> dict[str, np.ndarray]:
-    """`lower`, `upper` and `growth`, for a decision about each of these measures."""
+def coverage_limits(interventions: Sequence[Intervention]) -> dict[str, np.ndarray]:
+    """`lower`, `upper` and `growth`, for a decision about each of these interventions."""
     return {
-        "lower": np.array([each.effect("min_coverage") for each in measures], dtype=float),
-        "upper": np.array([each.max_coverage for each in measures], dtype=float),
-        "growth": np.array([each.effect("cost_growth") for each in measures], dtype=float),
+        "lower": np.array([each.effect("min_coverage") for each in interventions], dtype=float),
+        "upper": np.array([each.max_coverage for each in interventions], dtype=float),
+        "growth": np.array([each.effect("cost_growth") for each in interventions], dtype=float),
     }
 
 
-def case_totals(cases: Any, terms: Terms, discounts: Any) -> Mapping[str, Any]:
+def case_totals(cases: Any, valuation: Valuation, discounts: Any) -> Mapping[str, Any]:
     """From real people's cases of [..., times, groups], and the discount of each time."""
     discounted = discounts @ cases
     totals = {"cases": cases.sum(axis=(-2, -1)), "discounted_cases": discounted.sum(axis=-1)}
-    totals["weighted_cases"] = discounted @ terms.weights
-    return totals if terms.dalys is None else totals | {"dalys": discounted @ terms.dalys}
+    totals["weighted_cases"] = discounted @ valuation.weights
+    return totals if valuation.dalys is None else totals | {"dalys": discounted @ valuation.dalys}

@@ -10,16 +10,16 @@ import numpy as np
 import optax
 from jax import Array
 
+from jaxmal._core.devices import on_host
 from jaxmal.control.descent import Optimum, descend, optimum_at, size
-from jaxmal.control.feasible import Feasible
-from jaxmal.devices import on_host
+from jaxmal.control.feasible import FeasibleSet
 
 _MOST_STEPS, _MOST_BACKTRACKS = 80, 8
 # The first step moves no decision further.
 _FIRST_REACH = 0.15
 
 
-def projected_bfgs(feasible: Feasible) -> optax.GradientTransformation:
+def projected_bfgs(feasible: FeasibleSet) -> optax.GradientTransformation:
     """The move to the feasible minimum of a quadratic model. The state ends with its curvature."""
 
     def init(point: Array) -> tuple[Any, ...]:
@@ -50,7 +50,7 @@ def projected_bfgs(feasible: Feasible) -> optax.GradientTransformation:
 
 def refine(
     objective: Callable[[np.ndarray], tuple[float, np.ndarray]],
-    feasible: Feasible,
+    feasible: FeasibleSet,
     start: np.ndarray,
     tolerance: float,
     curvature: np.ndarray | None,
@@ -78,9 +78,9 @@ def refine(
     return on_host(_optimum_at(feasible, point, value, slope)), state[2], hoped
 
 
-_project, _optimum_at = jax.jit(Feasible.project), jax.jit(optimum_at)
+_project, _optimum_at = jax.jit(FeasibleSet.project), jax.jit(optimum_at)
 
 
 @jax.jit
-def _update(feasible: Feasible, slope: Array, state: Any, point: Array) -> tuple[Array, Any]:
+def _update(feasible: FeasibleSet, slope: Array, state: Any, point: Array) -> tuple[Array, Any]:
     return projected_bfgs(feasible).update(slope, state, point)

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxmal.parameters import Numbers
+from jaxmal._core.parameters import Numbers
 
 # Keeps the logarithm and its slope finite where an outcome reaches 0.
 FLOOR = 1e-14
@@ -20,7 +20,7 @@ class Risk(enum.IntEnum):
     MEAN, TAIL, QUANTILE, HIGHEST = range(4)
 
 
-class Goal(NamedTuple):
+class Objective(NamedTuple):
     """What to minimise. `share` is that of the worst tail, or of the draws above the quantile."""
 
     outcome: str

@@ -1,4 +1,4 @@
-"""The rounds that a timed plan may hold: one in each turn of each measure, within a window."""
+"""The rounds that a timed plan may hold: one in each campaign, within a window of dates."""
 
 import itertools
 import math
@@ -8,17 +8,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxmal.interventions.measure import Intervention, Round, slots
+from jaxmal._core.units import DAYS_PER_YEAR, to_day, to_moment
+from jaxmal.interventions.intervention import Intervention, Round, slots
 from jaxmal.models.base import Model
-from jaxmal.units import DAYS_PER_YEAR, to_day, to_moment
 
 # In a shorter window a date hardly matters, and the coverages choose the season.
 _SHORTEST_WINDOW = 100
 _MOST_VARIANTS = 27
 
 
-class Turn(NamedTuple):
-    """One campaign of a slot's measures, which share its date and pay from one year's budget.
+class Campaign(NamedTuple):
+    """One campaign of a slot's interventions, which share its date and pay from one year's budget.
 
     Attributes:
         years: The year that it falls in, for each way of placing the slot's cycle.
@@ -28,7 +28,7 @@ class Turn(NamedTuple):
     """
 
     slot: int
-    measures: tuple[str, ...]
+    interventions: tuple[str, ...]
     years: tuple[int, ...]
     part: tuple[float, float]
     lasts: float
@@ -47,14 +47,14 @@ def year_edges(start: float, years: int) -> np.ndarray:
     )
 
 
-def wears_off(measure: Intervention) -> bool:
-    return measure.fading is not None or measure.retention is not None
+def wears_off(intervention: Intervention) -> bool:
+    return intervention.fading is not None or intervention.retention is not None
 
 
-def turns(measures: Mapping[str, Intervention], years: int) -> list[Turn]:
+def campaigns(interventions: Mapping[str, Intervention], years: int) -> list[Campaign]:
     found = []
-    for slot, names in enumerate(slots(measures)):
-        members = [measures[name] for name in names]
+    for slot, names in enumerate(slots(interventions)):
+        members = [interventions[name] for name in names]
         lasts = min(
             float(x.effect("renewed_every_years", 1.0)) if wears_off(x) else 1.0 for x in members
         )
@@ -63,29 +63,31 @@ def turns(measures: Mapping[str, Intervention], years: int) -> list[Turn]:
         for first, part in itertools.product(range(0, years, cycle), range(each_year)):
             placed = tuple(min(first + shift, years - 1) for shift in range(min(cycle, years)))
             window = part / each_year, (part + 1) / each_year
-            found.append(Turn(slot, tuple(names), placed, window, cycle / each_year, wearing))
+            found.append(Campaign(slot, tuple(names), placed, window, cycle / each_year, wearing))
     return found
 
 
-def placements(every: list[Turn]) -> list[np.ndarray]:
-    """The year of each turn, for each combination of the slots' cycles; if too many, in step."""
-    choices = {turn.slot: len(turn.years) for turn in every}
+def placements(every: list[Campaign]) -> list[np.ndarray]:
+    """The year of each campaign, for each combination of the slots' cycles, or a few of them."""
+    choices = {campaign.slot: len(campaign.years) for campaign in every}
     shifts: Any = itertools.product(*map(range, choices.values()))
     if math.prod(choices.values()) > _MOST_VARIANTS:
         shifts = (
             [min(shift, n - 1) for n in choices.values()] for shift in range(max(choices.values()))
         )
-    return [np.array([turn.years[each[turn.slot]] for turn in every]) for each in shifts]
+    return [
+        np.array([campaign.years[each[campaign.slot]] for campaign in every]) for each in shifts
+    ]
 
 
-def round_price(measure: Intervention, turn: Turn) -> float:
+def round_price(intervention: Intervention, campaign: Campaign) -> float:
     """Per person covered: its `round_cost`, or else its yearly cost over the use that it gives."""
-    if measure.round_cost is not None and wears_off(measure):
-        return float(measure.round_cost)
-    if measure.retention is None:
-        return float(measure.cost * turn.lasts)
-    kept = float(measure.retention.scale()) / DAYS_PER_YEAR
-    return float(measure.cost * -kept * math.expm1(-turn.lasts / kept))
+    if intervention.round_cost is not None and wears_off(intervention):
+        return float(intervention.round_cost)
+    if intervention.retention is None:
+        return float(intervention.cost * campaign.lasts)
+    kept = float(intervention.retention.scale()) / DAYS_PER_YEAR
+    return float(intervention.cost * -kept * math.expm1(-campaign.lasts / kept))
 
 
 def with_rounds(
@@ -96,17 +98,17 @@ def with_rounds(
     dates: Any,
     coverages: Any,
 ) -> Model:
-    """The model from `start` on. `past` counts each measure's rounds before then."""
-    measures = OrderedDict()
-    for index, (name, measure) in enumerate(model.interventions.items()):
-        before = measure.rounds[: past[index]][-1:]
-        if not before and wears_off(measure):
+    """The model from `start` on. `past` counts each intervention's rounds before then."""
+    interventions = OrderedDict()
+    for index, (name, intervention) in enumerate(model.interventions.items()):
+        before = intervention.rounds[: past[index]][-1:]
+        if not before and wears_off(intervention):
             # What is in the field is of average age, and wears off unless the plan renews it.
-            steady = measure.steady()
+            steady = intervention.steady()
             effects = {key: getattr(steady, key) for key in steady.effects()}
-            before = (Round(start - 1e-6, measure.coverage, **effects),)
+            before = (Round(start - 1e-6, intervention.coverage, **effects),)
         own = (
             Round(dates[row], coverages[row]) for row, owner in enumerate(owners) if owner == index
         )
-        measures[name] = measure.with_fields(rounds=(*before, *own))
-    return model.with_fields(interventions=measures)
+        interventions[name] = intervention.with_fields(rounds=(*before, *own))
+    return model.with_fields(interventions=interventions)

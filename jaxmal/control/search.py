@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import brentq
 
-from jaxmal.control.problem import Found, Job, Problem, Start
-from jaxmal.control.risk import FLOOR, Goal
-from jaxmal.errors import SolverError
+from jaxmal._core.errors import SolverError
+from jaxmal.control.problem import Decision, Job, LocalOptimum, Problem
+from jaxmal.control.risk import FLOOR, Objective
 
 # In the log of the goal. Ends this close are alike, and those further behind cannot catch up.
 _ALIKE, _HOPELESS = 1e-3, 0.15
@@ -16,18 +16,18 @@ _ALIKE, _HOPELESS = 1e-3, 0.15
 _MARGIN = 1e-6
 
 
-class Question(NamedTuple):
+class Search(NamedTuple):
     """`polished` of the starts' distinct ends go on from the screening draws to all of `rows`."""
 
     problem: Problem
-    goal: Goal
+    goal: Objective
     money: float
-    starts: Sequence[Start]
+    starts: Sequence[Decision]
     rows: range
     polished: int = 3
 
 
-def answers(questions: Sequence[Question]) -> list[Found]:
+def answers(questions: Sequence[Search]) -> list[LocalOptimum]:
     """All in one batch. The questions may be for several places, of one kind."""
     ends = _ends(questions, [each.starts for each in questions], screening=True)
     leaders = [_distinct(own)[: each.polished] for each, own in zip(questions, ends, strict=True)]
@@ -43,17 +43,21 @@ def answers(questions: Sequence[Question]) -> list[Found]:
     return found
 
 
-def polished(questions: Sequence[Question], rough: bool = False) -> list[Found]:
+def polished(questions: Sequence[Search], rough: bool = False) -> list[LocalOptimum]:
     """Without the screening: for starts that are already near."""
     return [_best(own) for own in _ends(questions, [x.starts for x in questions], False, rough)]
 
 
-def cheapest(question: Question, level: float, tolerance: float) -> tuple[Found, bool]:
+def cheapest(question: Search, level: float, tolerance: float) -> tuple[LocalOptimum, bool]:
     """The cheapest plan whose goal is under `level` on the sizing draws, or else the nearest.
 
     The best outcome never worsens with money, so this is a root in the money.
     """
-    problem, goal, tried = question.problem, question.goal, dict[float, tuple[Found, float]]()
+    problem, goal, tried = (
+        question.problem,
+        question.goal,
+        dict[float, tuple[LocalOptimum, float]](),
+    )
 
     def shortfall(money: float) -> float:
         if money not in tried:
@@ -87,18 +91,18 @@ def cheapest(question: Question, level: float, tolerance: float) -> tuple[Found,
     return best._replace(starts=tried[most][0].starts, agreeing=tried[most][0].agreeing), True
 
 
-def each_draws_best(question: Question) -> list[Found]:
+def each_draws_best(question: Search) -> list[LocalOptimum]:
     """The plan that would be chosen if one of the question's draws were known to be the truth."""
     each = [question._replace(rows=range(row, row + 1)) for row in question.rows]
     return [_best(own) for own in _ends(each, [question.starts] * len(each), screening=True)]
 
 
 def _ends(
-    questions: Sequence[Question],
-    starts: Sequence[Sequence[Start]],
+    questions: Sequence[Search],
+    starts: Sequence[Sequence[Decision]],
     screening: bool,
     rough: bool = False,
-) -> list[list[Found]]:
+) -> list[list[LocalOptimum]]:
     jobs = [
         Job(
             x.problem,
@@ -118,8 +122,8 @@ def _ends(
     return ends
 
 
-def _distinct(ends: list[Found]) -> list[Found]:
-    kept: list[Found] = []
+def _distinct(ends: list[LocalOptimum]) -> list[LocalOptimum]:
+    kept: list[LocalOptimum] = []
     for end in sorted(ends, key=lambda end: end.value):
         apart = (
             end.start.variant != other.start.variant
@@ -133,7 +137,7 @@ def _distinct(ends: list[Found]) -> list[Found]:
     return kept
 
 
-def _best(ends: list[Found]) -> Found:
+def _best(ends: list[LocalOptimum]) -> LocalOptimum:
     """The lowest, and among those tied with it the one with the least residual."""
     lowest = min(end.value for end in ends)
     return min((end for end in ends if end.value <= lowest + 1e-12), key=lambda end: end.residual)

@@ -1,4 +1,4 @@
-"""Sharing money between places whose harm falls with it along known curves."""
+"""Sharing money between places whose burden falls with it along known curves."""
 
 import itertools
 from collections.abc import Iterable, Sequence
@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from scipy import interpolate, optimize, sparse
 
-from jaxmal.errors import InputError
+from jaxmal._core.errors import InputError
 
 _POINTS = 400
 # Up to this many places, every pair is tried for a better split.
@@ -14,20 +14,20 @@ _FEW = 25
 
 
 def shares(curves: Sequence[dict[float, float]], budget: float) -> np.ndarray:
-    """Each curve maps money to harm, and begins at the least that its place may get.
+    """Each curve maps money to burden, and begins at the least that its place may get.
 
     One price of money is best if returns diminish. Near elimination they rise, so pairs of places
     then trade money for as long as that helps.
     """
     smooth = [_through(curve) for curve in curves]
     money = np.array([np.linspace(0, 1, _POINTS) ** 2 * (max(x) - min(x)) + min(x) for x in curves])
-    harm, places = (
+    burden, places = (
         np.array([f(x) for f, x in zip(smooth, money, strict=True)]),
         np.arange(len(curves)),
     )
 
     def at_price(log_price: float) -> np.ndarray:
-        return money[places, np.argmin(harm + np.exp(log_price) * money, axis=1)]
+        return money[places, np.argmin(burden + np.exp(log_price) * money, axis=1)]
 
     low, high = -60.0, 60.0
     for _ in range(60):
@@ -58,14 +58,14 @@ def _through(curve: dict[float, float]) -> interpolate.PchipInterpolator:
     """Never rising, since money can be left unspent."""
     money = np.array(sorted(curve))
     money = money[np.append(True, np.diff(money) > 1e-9 * money[-1])]
-    harm = np.minimum.accumulate([curve[each] for each in money])
+    burden = np.minimum.accumulate([curve[each] for each in money])
     return interpolate.PchipInterpolator(
-        np.append(money, 2 * money[-1] + 1), np.append(harm, harm[-1])
+        np.append(money, 2 * money[-1] + 1), np.append(burden, burden[-1])
     )
 
 
 def one_each(
-    places: np.ndarray, harms: np.ndarray, costs: np.ndarray, budgets: np.ndarray
+    places: np.ndarray, burdens: np.ndarray, costs: np.ndarray, budgets: np.ndarray
 ) -> tuple[np.ndarray, float]:
     """Choose one option for each place by integer programming: their indices, and the gap left.
 
@@ -74,13 +74,13 @@ def one_each(
     membership = sparse.coo_array((np.ones(len(places)), (places, np.arange(len(places)))))
     scale = np.maximum(budgets, 1.0)
     worst = np.zeros(places.max() + 1)
-    np.maximum.at(worst, places, harms)
-    gains = worst[places] - harms
+    np.maximum.at(worst, places, burdens)
+    gains = worst[places] - burdens
     # The solver may overstep a bound by its tolerance, and a budget must hold exactly.
     for margin in (0.0, 2e-6):
         found = optimize.milp(
             -gains / max(gains.max(), 1e-300),
-            integrality=np.ones(len(harms)),
+            integrality=np.ones(len(burdens)),
             bounds=optimize.Bounds(0, 1),
             constraints=[
                 optimize.LinearConstraint(membership, 1, 1),

@@ -1,4 +1,4 @@
-"""A steady mix: one coverage for each measure, judged by R0 or the equilibrium."""
+"""A steady mix: one coverage for each intervention, judged by R0 or the equilibrium."""
 
 import dataclasses
 from collections.abc import Mapping, Sequence
@@ -10,29 +10,29 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxmal._core.devices import each_row, stacked, taken
+from jaxmal._core.errors import SolverError
+from jaxmal._core.packing import Packed, pack
+from jaxmal._core.units import DAYS_PER_YEAR
 from jaxmal.analysis.equilibria import NO_EQUILIBRIUM
 from jaxmal.analysis.reproduction import system_r0
 from jaxmal.analysis.steady import steady_state
 from jaxmal.control.descent import Optimum, descend, optimum_at
-from jaxmal.control.feasible import Feasible
+from jaxmal.control.feasible import FeasibleSet
 from jaxmal.control.problem import (
     PLANNING_DRAWS,
-    Found,
+    Decision,
+    DrawSplit,
     Job,
+    LocalOptimum,
     Problem,
-    Rows,
-    Start,
-    Terms,
+    Valuation,
     case_totals,
     coverage_limits,
 )
 from jaxmal.control.risk import log_risk
-from jaxmal.devices import each_row, stacked, taken
-from jaxmal.errors import SolverError
-from jaxmal.interventions.measure import slots
+from jaxmal.interventions.intervention import slots
 from jaxmal.models.base import Model
-from jaxmal.packing import Packed, pack
-from jaxmal.units import DAYS_PER_YEAR
 
 _OPTIMAL_RESIDUAL = 1e-4
 # Draws to a compiled call.
@@ -54,7 +54,7 @@ class _Place(eqx.Module):
 
 class _Row(NamedTuple):
     place: Any
-    feasible: Feasible
+    feasible: FeasibleSet
     start: Any
     first: Any
     count: Any
@@ -64,15 +64,20 @@ class _Row(NamedTuple):
     tolerance: Any
 
 
-class Steady(Problem):
+class SteadyProblem(Problem):
     """`scale` is the number of real people for each one in the model."""
 
     screening, noise = 4, 1e-7
 
     def __init__(
-        self, model: Model, draws: Mapping[str, np.ndarray], rows: Rows, terms: Terms, scale: float
+        self,
+        model: Model,
+        draws: Mapping[str, np.ndarray],
+        rows: DrawSplit,
+        valuation: Valuation,
+        scale: float,
     ) -> None:
-        self.model, self.rows, self.terms, self._scale = model, rows, terms, scale
+        self.model, self.rows, self.valuation, self._scale = model, rows, valuation, scale
         self.people = scale * float(sum(model.people_by_group().values()))
         self._place = pack(_Place(model, tuple(draws)))
         self._draws = np.column_stack([*draws.values(), np.zeros(rows.held_out.stop)])
@@ -84,14 +89,14 @@ class Steady(Problem):
                 for name, each in model.interventions.items()
             ]
         )
-        measures = list(model.interventions.values())
+        interventions = list(model.interventions.values())
         shared = [np.isin(self.names, slot) for slot in slots(model.interventions) if len(slot) > 1]
-        self.owners, size = np.arange(len(measures)), len(measures)
+        self.owners, size = np.arange(len(interventions)), len(interventions)
         self.variants = [
-            Feasible(
-                **coverage_limits(measures),
+            FeasibleSet(
+                **coverage_limits(interventions),
                 prices=np.array(
-                    [scale * each.cost * model.people_offered(each) for each in measures]
+                    [scale * each.cost * model.people_offered(each) for each in interventions]
                 ),
                 slots=np.array(shared, dtype=float).reshape(len(shared), size),
                 years=np.ones((1, size)),
@@ -102,9 +107,9 @@ class Steady(Problem):
         ]
 
     @staticmethod
-    def optima(jobs: Sequence[Job]) -> list[Found]:
+    def optima(jobs: Sequence[Job]) -> list[LocalOptimum]:
         """One batch for all the places that have the same form."""
-        found: dict[int, Found] = {}
+        found: dict[int, LocalOptimum] = {}
         forms: dict[Any, list[int]] = {}
         for index, job in enumerate(jobs):
             forms.setdefault(_own(job)._place.form, []).append(index)
@@ -124,7 +129,7 @@ class Steady(Problem):
                 found[index] = job.problem.found(job, end, bool(end.residual < _OPTIMAL_RESIDUAL))
         return [found[index] for index in range(len(jobs))]
 
-    def outcomes(self, plan: Start | None, rows: range) -> dict[str, np.ndarray]:
+    def outcomes(self, plan: Decision | None, rows: range) -> dict[str, np.ndarray]:
         mixes = self._today if plan is None else np.broadcast_to(plan.point, self._today.shape)
         blocks = np.resize(np.array(rows), (-(-len(rows) // _BLOCK), _BLOCK))
         found = each_row(_outcomes, self._place, (self._draws[blocks], mixes[blocks]))
@@ -132,20 +137,24 @@ class Steady(Problem):
         if np.isnan(prevalence).any():
             raise SolverError(NO_EQUILIBRIUM)
         yearly = self._scale * DAYS_PER_YEAR * cases[:, None]
-        return {"r0": r0, "prevalence": prevalence, **case_totals(yearly, self.terms, np.ones(1))}
+        return {
+            "r0": r0,
+            "prevalence": prevalence,
+            **case_totals(yearly, self.valuation, np.ones(1)),
+        }
 
     def today(self) -> dict[str, Any]:
-        mix = Start(0, np.array([each.coverage for each in self.model.interventions.values()]))
+        mix = Decision(0, np.array([each.coverage for each in self.model.interventions.values()]))
         cost = self.discounted_cost(mix)
         return {"coverage": self.coverage(mix), "cost": cost, "discounted_cost": cost}
 
 
-def _own(job: Job) -> Steady:
-    assert isinstance(job.problem, Steady)
+def _own(job: Job) -> SteadyProblem:
+    assert isinstance(job.problem, SteadyProblem)
     return job.problem
 
 
-def _padded(draws: np.ndarray, rows: Rows) -> np.ndarray:
+def _padded(draws: np.ndarray, rows: DrawSplit) -> np.ndarray:
     """The planning draws, then as many of those held out, in a shape that every fit shares."""
     return draws[
         np.concatenate([np.resize(each, PLANNING_DRAWS) for each in (rows.planning, rows.held_out)])

@@ -9,15 +9,21 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
+from jaxmal._core.devices import each_row, on_host, taken
+from jaxmal._core.errors import SolverError
+from jaxmal._core.packing import Packed, pack
+from jaxmal._core.threads import in_threads
+from jaxmal._core.units import DAYS_PER_YEAR, to_date
+from jaxmal.analysis.history import Past
 from jaxmal.control import rounds
-from jaxmal.control.feasible import Feasible
+from jaxmal.control.feasible import FeasibleSet
 from jaxmal.control.problem import (
-    Found,
+    Decision,
+    DrawSplit,
     Job,
+    LocalOptimum,
     Problem,
-    Rows,
-    Start,
-    Terms,
+    Valuation,
     case_totals,
     coverage_limits,
 )
@@ -31,15 +37,9 @@ from jaxmal.control.years_ahead import (
     under_todays_plan,
     weighted_cases,
 )
-from jaxmal.devices import each_row, on_host, taken
-from jaxmal.errors import SolverError
-from jaxmal.inference.history import Past
-from jaxmal.inference.solving import on_ladder
 from jaxmal.interventions.schedule import cost_per_person, years_of_use
 from jaxmal.models.base import Model
-from jaxmal.packing import Packed, pack
-from jaxmal.threads import in_threads
-from jaxmal.units import DAYS_PER_YEAR, to_date
+from jaxmal.solve.fixed import on_ladder
 
 # In the log of the cases: what a step may still hope to gain at the end.
 _TOLERANCE, _ROUGH_TOLERANCE, _CONVERGED = 1e-6, 5e-5, 1e-4
@@ -54,7 +54,7 @@ class Horizon(NamedTuple):
     years_after: int
 
 
-class Timed(Problem):
+class TimedProblem(Problem):
     """A decision is a coverage, or a date as years from the start of its year.
 
     `scale` is the number of real people for each one in the model.
@@ -66,33 +66,45 @@ class Timed(Problem):
         self,
         model: Model,
         draws: Mapping[str, np.ndarray],
-        rows: Rows,
-        terms: Terms,
+        rows: DrawSplit,
+        valuation: Valuation,
         scale: float,
         horizon: Horizon,
         past: Past,
     ) -> None:
-        self.model, self.rows, self.terms, self._scale, self._past = model, rows, terms, scale, past
+        self.model, self.rows, self.valuation, self._scale, self._past = (
+            model,
+            rows,
+            valuation,
+            scale,
+            past,
+        )
         self.people = scale * float(sum(model.people_by_group().values()))
         edges = rounds.year_edges(horizon.start, horizon.years + horizon.years_after)
         self._edges, self._end = edges[: horizon.years + 1], edges[-1]
-        self._turns = rounds.turns(model.interventions, horizon.years)
-        self._years = rounds.placements(self._turns)
-        self._turn_of = np.array([n for n, turn in enumerate(self._turns) for _ in turn.measures])
-        self._timed = np.flatnonzero([turn.timed for turn in self._turns])
+        self._campaigns = rounds.campaigns(model.interventions, horizon.years)
+        self._years = rounds.placements(self._campaigns)
+        self._campaign_of = np.array(
+            [n for n, campaign in enumerate(self._campaigns) for _ in campaign.interventions]
+        )
+        self._timed = np.flatnonzero([campaign.timed for campaign in self._campaigns])
         self.owners = np.array(
-            [self.names.index(name) for turn in self._turns for name in turn.measures]
+            [
+                self.names.index(name)
+                for campaign in self._campaigns
+                for name in campaign.interventions
+            ]
         )
         self.variants = [self._variant(years) for years in self._years]
 
         times = np.interp(
             np.arange(MONTHS * (len(edges) - 1) + 1) / MONTHS, range(len(edges)), edges
         )
-        self._discounts = (1 + terms.discount) ** -((np.arange(len(times) - 1) + 0.5) / MONTHS)
+        self._discounts = (1 + valuation.discount) ** -((np.arange(len(times) - 1) + 0.5) / MONTHS)
         self._values = np.column_stack([*draws.values(), np.zeros(rows.held_out.stop)])
         self._own = Place(
             model=model,
-            weights=scale * np.outer(self._discounts, terms.weights),
+            weights=scale * np.outer(self._discounts, valuation.weights),
             paths=tuple(draws),
             times=tuple(times.tolist()),
             last_year=horizon.years - 1,
@@ -106,10 +118,10 @@ class Timed(Problem):
         )
 
     @staticmethod
-    def optima(jobs: Sequence[Job]) -> list[Found]:
-        def run(job: Job, stop: threading.Event) -> Found:
+    def optima(jobs: Sequence[Job]) -> list[LocalOptimum]:
+        def run(job: Job, stop: threading.Event) -> LocalOptimum:
             problem, start = job.problem, job.start
-            assert isinstance(problem, Timed)
+            assert isinstance(problem, TimedProblem)
             limits = problem.limits(start.variant, job.money)
             tolerance = _ROUGH_TOLERANCE if job.rough else _TOLERANCE
             objective = functools.partial(problem.objective, job)
@@ -126,7 +138,7 @@ class Timed(Problem):
         """The log of the goal, and its slope."""
         place, states, before = self._present
         draws = taken((self._values, self._past.effects, states), np.array(job.rows))
-        plan = self._dates_and_coverages(Start(job.start.variant, point))
+        plan = self._dates_and_coverages(Decision(job.start.variant, point))
         cases, slopes = each_row(weighted_cases, (place, plan), draws)
         if job.goal.outcome == "share_of_today":
             today = before["weighted_cases"][job.rows]
@@ -134,10 +146,10 @@ class Timed(Problem):
         padded = np.resize(cases, max(len(cases), len(self.rows.planning)))
         value, weights = on_host(_log_risk(padded, len(cases), int(job.goal.risk), job.goal.share))
         by_date, by_coverage = np.tensordot(weights[: len(cases)], slopes, 1)
-        by_turn = DAYS_PER_YEAR * np.bincount(self._turn_of, by_date)[self._timed]
-        return float(value), np.concatenate([by_coverage, by_turn])
+        by_campaign = DAYS_PER_YEAR * np.bincount(self._campaign_of, by_date)[self._timed]
+        return float(value), np.concatenate([by_coverage, by_campaign])
 
-    def outcomes(self, plan: Start | None, rows: range) -> dict[str, np.ndarray]:
+    def outcomes(self, plan: Decision | None, rows: range) -> dict[str, np.ndarray]:
         place, states, before = self._present
         found = before = taken(before, np.array(rows))
         if plan is not None:
@@ -150,24 +162,25 @@ class Timed(Problem):
         }
 
     def today(self) -> dict[str, Any]:
-        edges, measures = self._edges, self.model.interventions
+        edges, interventions = self._edges, self.model.interventions
         spent = sum(
             self._offered(each)
             * np.array([cost_per_person(each, *edges[n : n + 2]) for n in range(len(edges) - 1)])
-            for each in measures.values()
+            for each in interventions.values()
         )
         years = (edges[-1] - edges[0]) / DAYS_PER_YEAR
         return {
             "coverage": {
-                name: years_of_use(x, edges[0], edges[-1]) / years for name, x in measures.items()
+                name: years_of_use(x, edges[0], edges[-1]) / years
+                for name, x in interventions.items()
             },
             "cost": float(np.sum(spent)),
             "discounted_cost": float(self.variants[0].discounts @ spent),
         }
 
-    def schedule(self, plan: Start) -> dict[str, Any]:
+    def schedule(self, plan: Decision) -> dict[str, Any]:
         free, (dates, coverages) = self.variants[plan.variant], self._as_carried_out(plan)
-        spend, years = free.spend(plan.point), self._years[plan.variant][self._turn_of]
+        spend, years = free.spend(plan.point), self._years[plan.variant][self._campaign_of]
         return {
             "from": to_date(self._edges[0]),
             "to": to_date(self._edges[-1] - 1),
@@ -197,56 +210,59 @@ class Timed(Problem):
         raise SolverError(_UNSOLVED)
 
     def _named(self, r0: np.ndarray, prevalence: np.ndarray, cases: np.ndarray) -> dict[str, Any]:
-        totals = case_totals(self._scale * np.maximum(cases, 0), self.terms, self._discounts)
+        totals = case_totals(self._scale * np.maximum(cases, 0), self.valuation, self._discounts)
         return {"r0": r0, "prevalence": prevalence, **totals}
 
-    def _offered(self, measure: Any) -> float:
-        return self._scale * float(self.model.people_offered(measure))
+    def _offered(self, intervention: Any) -> float:
+        return self._scale * float(self.model.people_offered(intervention))
 
-    def _variant(self, years: np.ndarray) -> Feasible:
-        measures = [self.model.interventions[self.names[owner]] for owner in self.owners]
+    def _variant(self, years: np.ndarray) -> FeasibleSet:
+        interventions = [self.model.interventions[self.names[owner]] for owner in self.owners]
         pairs, timed = (
-            zip(measures, self._turn_of, strict=True),
-            [self._turns[n] for n in self._timed],
+            zip(interventions, self._campaign_of, strict=True),
+            [self._campaigns[n] for n in self._timed],
         )
         lengths = np.diff(self._edges)[years[self._timed]]
-        opens, closes = np.reshape([turn.part for turn in timed], (-1, 2)).T * lengths
-        limits, none = coverage_limits(measures), np.zeros(len(timed))
+        opens, closes = np.reshape([campaign.part for campaign in timed], (-1, 2)).T * lengths
+        limits, none = coverage_limits(interventions), np.zeros(len(timed))
         shared = [
-            np.append(self._turn_of == n, none)
-            for n, x in enumerate(self._turns)
-            if len(x.measures) > 1
+            np.append(self._campaign_of == n, none)
+            for n, x in enumerate(self._campaigns)
+            if len(x.interventions) > 1
         ]
-        size, count = len(measures) + len(timed), len(self._edges) - 1
-        return Feasible(
+        size, count = len(interventions) + len(timed), len(self._edges) - 1
+        return FeasibleSet(
             lower=np.append(limits["lower"], np.ceil(opens) / DAYS_PER_YEAR),
             upper=np.append(limits["upper"], (np.ceil(closes) - 1) / DAYS_PER_YEAR),
             prices=np.append(
-                [self._offered(x) * rounds.round_price(x, self._turns[n]) for x, n in pairs], none
+                [self._offered(x) * rounds.round_price(x, self._campaigns[n]) for x, n in pairs],
+                none,
             ),
             growth=np.append(limits["growth"], none),
             slots=np.array(shared, dtype=float).reshape(len(shared), size),
-            years=np.eye(count)[np.append(years[self._turn_of], years[self._timed])].T,
+            years=np.eye(count)[np.append(years[self._campaign_of], years[self._timed])].T,
             budgets=np.full(count, np.inf),
-            discounts=(1 + self.terms.discount) ** -np.arange(count, dtype=float),
+            discounts=(1 + self.valuation.discount) ** -np.arange(count, dtype=float),
             total=np.float64(np.inf),
         )
 
-    def _dates_and_coverages(self, plan: Start) -> np.ndarray:
+    def _dates_and_coverages(self, plan: Decision) -> np.ndarray:
         years, size = self._years[plan.variant], len(self.owners)
-        days = np.ceil(np.diff(self._edges)[years] * [turn.part[0] for turn in self._turns])
+        days = np.ceil(
+            np.diff(self._edges)[years] * [campaign.part[0] for campaign in self._campaigns]
+        )
         days[self._timed] = DAYS_PER_YEAR * plan.point[size:]
-        return np.stack([(self._edges[years] + days)[self._turn_of], plan.point[:size]])
+        return np.stack([(self._edges[years] + days)[self._campaign_of], plan.point[:size]])
 
-    def _as_carried_out(self, plan: Start) -> np.ndarray:
+    def _as_carried_out(self, plan: Decision) -> np.ndarray:
         """On whole days. A campaign that buys nothing is put off, so it takes nothing away."""
         dates, coverages = self._dates_and_coverages(plan)
         dates, following = np.asarray(dates).round(), dict[int, float]()
-        for number, turn in reversed(list(enumerate(self._turns))):
-            own = self._turn_of == number
-            if turn.wears_off and not coverages[own].any():
-                dates[own] = following.get(turn.slot, self._end + 1) - 1e-6
-            following[turn.slot] = dates[own][0]
+        for number, campaign in reversed(list(enumerate(self._campaigns))):
+            own = self._campaign_of == number
+            if campaign.wears_off and not coverages[own].any():
+                dates[own] = following.get(campaign.slot, self._end + 1) - 1e-6
+            following[campaign.slot] = dates[own][0]
         return np.stack([dates, coverages])
 
 

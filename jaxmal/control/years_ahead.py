@@ -9,17 +9,16 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxmal._core.packing import Packed
+from jaxmal.analysis.history import Past, history, through_years
 from jaxmal.analysis.reproduction import system_r0
 from jaxmal.analysis.simulation import busiest_jacobians
 from jaxmal.control import rounds
-from jaxmal.inference.history import Past, history, through_years
-from jaxmal.inference.solving import on_ladder
-from jaxmal.interventions.measure import slots
+from jaxmal.interventions.intervention import slots
 from jaxmal.models.base import Model
 from jaxmal.models.system import Timeline
-from jaxmal.packing import Packed
 from jaxmal.solve import Solution
-from jaxmal.solve.fixed import integrate_fixed, stable_step
+from jaxmal.solve.fixed import integrate_fixed, on_ladder, stable_step
 
 MONTHS = 12
 
@@ -31,8 +30,8 @@ class Place(eqx.Module):
         times: The edges of the months in which cases count.
         last_year: The last in which money is spent, from 0.
         origin: The day on which history starts, and the first year that has an effect.
-        past: How many of each measure's rounds came before the plan.
-        owners: The measure of each planned round.
+        past: How many of each intervention's rounds came before the plan.
+        owners: The intervention of each planned round.
     """
 
     model: Model
@@ -66,7 +65,7 @@ class Place(eqx.Module):
 
 
 def step_for(model: Model, draws: Mapping[str, np.ndarray], past: Past) -> float:
-    """For the most mosquitoes drawn, with no measure and with every measure at its most."""
+    """For the most mosquitoes drawn, with no intervention and with each at its most."""
     if (path := model.abundance_path()) is not None:
         most = draws.get(path, model.parameters()[path]) * (
             1 if past.effects is None else np.exp(past.effects.max(axis=1))
@@ -76,7 +75,7 @@ def step_for(model: Model, draws: Mapping[str, np.ndarray], past: Past) -> float
         name: each.with_fields(fading=None, rounds=()) for name, each in model.interventions.items()
     }
     model, sharing = (
-        model.with_measures(fresh),
+        model.with_interventions(fresh),
         {name: len(slot) for slot in slots(fresh) for name in slot},
     )
     full = np.array([each.max_coverage / sharing[name] for name, each in fresh.items()])

@@ -4,19 +4,19 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from jaxmal.data.case_data import CaseData
     from jaxmal.data.options import ReadOptions
     from jaxmal.data.reader import read_cases
-    from jaxmal.data.series import CaseSeries, Survey
+    from jaxmal.data.series.case_data import CaseData
+    from jaxmal.data.series.case_series import CaseSeries, Survey
 
 __all__ = ["CaseData", "CaseSeries", "ReadOptions", "Survey", "read_cases"]
 
 # Loaded on first use, so that the light modules beside this one do not pull in pandas.
 _MODULES = {
-    "CaseData": "case_data",
-    "CaseSeries": "series",
+    "CaseData": "series.case_data",
+    "CaseSeries": "series.case_series",
     "ReadOptions": "options",
-    "Survey": "series",
+    "Survey": "series.case_series",
     "read_cases": "reader",
 }
 

@@ -8,8 +8,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
+from jaxmal._core.errors import InputError, suggestion
 from jaxmal.data.text import fold
-from jaxmal.errors import InputError, suggestion
 
 
 def _spelled(value: Any) -> Any:

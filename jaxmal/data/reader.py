@@ -5,19 +5,19 @@ from typing import Any
 
 import pandas as pd
 
-from jaxmal.data.case_data import CaseData
-from jaxmal.data.checks import note_oddities
-from jaxmal.data.choices import case_measures, has_numbers
-from jaxmal.data.counts import counts_of
-from jaxmal.data.group_counts import group_counts
-from jaxmal.data.joins import Joiner
-from jaxmal.data.layout import Layout, Measure
 from jaxmal.data.notes import Notes
-from jaxmal.data.opening import case_layout
 from jaxmal.data.options import checked_options
-from jaxmal.data.surveys import surveys_by_place
+from jaxmal.data.series.case_data import CaseData
+from jaxmal.data.series.checks import note_oddities
+from jaxmal.data.series.counts import counts_of
+from jaxmal.data.series.group_counts import group_counts
+from jaxmal.data.series.joins import Joiner
+from jaxmal.data.series.surveys import surveys_by_place
+from jaxmal.data.tables.choices import case_measures, has_numbers
+from jaxmal.data.tables.layout import Layout, Measure
+from jaxmal.data.tables.opening import case_layout
+from jaxmal.data.tables.totals import check_total_column
 from jaxmal.data.text import counted, fold, listed, quoted
-from jaxmal.data.totals import check_total_column
 
 
 def read_cases(source: str | Path | pd.DataFrame, **options: Any) -> CaseData:

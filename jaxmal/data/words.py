@@ -14,6 +14,9 @@ def _set(text: str) -> frozenset[str]:
     return frozenset(text.split())
 
 
+# Of the CSV in which jaxmal itself prints and stores a series.
+FIRST_COLUMNS = ("location", "start", "end", "cases")
+
 _LINKS = _set("of the in at by per for and de du des d la le l les do da dos das del el par por en")
 _IDENTIFIERS = _set("id uid code codes pcode codigo cod key")
 CODES = _IDENTIFIERS | _set("iso num no nr number")

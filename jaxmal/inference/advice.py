@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any, TypeAlias
 
+from jaxmal._core.display import number
 from jaxmal.inference.convergence import sampling_faults
 from jaxmal.inference.nuisance import REPORTING
 
@@ -217,3 +218,14 @@ def _on_the_residuals(estimates: Table, checks: Table, counts: int) -> Advice:
                 f"Forecasts allow for them, but R0 and plans rest on less than it seems. {remedy}"
             ),
         )
+
+
+def sampling_line(checks: Mapping[str, Any]) -> str:
+    if checks["method"] == "laplace":
+        state = "APPROXIMATE" if checks["converged"] else "APPROXIMATE AND NOT CONVERGED"
+        return f"{state}: {checks['draws']} draws from a Gaussian about the best fit."
+    return (
+        f"{'Converged' if checks['converged'] else 'NOT CONVERGED'}: R-hat "
+        f"{number(checks['max_r_hat'], '.3f')}, bulk ESS {number(checks['min_ess_bulk'], '.0f')}, "
+        f"{checks['divergences']} divergences in {checks['chains']} x {checks['draws']} draws."
+    )

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxmal.parameters import Scalar
+from jaxmal._core.parameters import Scalar
 
 
 def innovations(terms: Array, persistence: Scalar) -> Array:
@@ -50,9 +50,9 @@ def given_data(
 
     The log likelihood is Σ pulls·x − weights·x²/2. Also returns the map's log Jacobian.
     """
-    firmness = 1 / (spread**2 * (1 - persistence**2))
+    precision = 1 / (spread**2 * (1 - persistence**2))
     inner = np.pad(np.ones(len(weights) - 2), 1)
-    diagonal, beside = weights + firmness * (1 + inner * persistence**2), -firmness * persistence
+    diagonal, beside = weights + precision * (1 + inner * persistence**2), -precision * persistence
 
     def eliminate(last: Array, row: Array) -> tuple[Array, Array]:
         ratio = beside / last[0]

@@ -1,4 +1,4 @@
-"""The probability model: priors, the solved ODE, and the evidence."""
+"""The probability model: priors, the solved ODE, and the data."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -9,17 +9,17 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxmal._core.parameters import Numbers, array_module
 from jaxmal.analysis.equilibria import State
+from jaxmal.analysis.history import history
 from jaxmal.analysis.reproduction import system_r0
 from jaxmal.inference import likelihood
 from jaxmal.inference.autoregression import covariance_root
-from jaxmal.inference.evidence import Evidence
-from jaxmal.inference.history import history
 from jaxmal.inference.nuisance import PERIOD_EFFECTS, YEAR_EFFECTS, Nuisance, Observation
+from jaxmal.inference.observed import ObservedData
 from jaxmal.inference.priors import Prior
 from jaxmal.models.base import Model
 from jaxmal.models.system import Timeline
-from jaxmal.parameters import Numbers, array_module
 from jaxmal.solve import Solution
 from jaxmal.solve.adaptive import integrate_adaptive
 from jaxmal.solve.fixed import LONGEST_STEP, integrate_fixed
@@ -28,17 +28,17 @@ from jaxmal.solve.fixed import LONGEST_STEP, integrate_fixed
 _FLOOR = 1e-10
 
 
-class Course(NamedTuple):
+class ModelOutput(NamedTuple):
     """What one set of parameters implies.
 
     Attributes:
-        signals: Flat; see `Layout.split`. NaN if the solver failed or a limit is broken.
+        predictions: Flat; see `Design.split`. NaN if the solver failed or a limit is broken.
         rates: Prevalence and the EIR at each period's end.
         derived: R0 or mosquito abundance, whichever was not sampled.
         valid: Whether the parameters meet the model's limits.
     """
 
-    signals: Numbers
+    predictions: Numbers
     rates: dict[str, Numbers]
     derived: dict[str, Numbers]
     valid: Numbers
@@ -50,13 +50,13 @@ class Calibration(eqx.Module):
     A prior on "r0" stands in for one on mosquito abundance, which is then worked out from it.
 
     Attributes:
-        years: The calendar years with an effect of their own. The first holds through the run-in.
+        years: The calendar years with an effect of their own. The first holds through the burn-in.
         drifts: Whether each period has one.
     """
 
     model: Model
     nuisance: Nuisance
-    evidence: Evidence
+    data: ObservedData
     fitted: tuple[tuple[str, Prior], ...] = eqx.field(static=True)
     years: range = eqx.field(static=True)
     drifts: bool = eqx.field(static=True)
@@ -80,22 +80,22 @@ class Calibration(eqx.Module):
             return numpyro.sample(name, distributions.MultivariateNormal(0.0, scale_tril=root))
 
         values = {path: numpyro.sample(path, prior.distribution()) for path, prior in self.fitted}
-        nuisance, evidence, drift = self.nuisance.taking(values), self.evidence, jnp.zeros(())
+        nuisance, data, drift = self.nuisance.taking(values), self.data, jnp.zeros(())
         observation, variation = nuisance.observation, nuisance.variation
         if self.years:
             values[YEAR_EFFECTS] = effects(
                 YEAR_EFFECTS, len(self.years), variation.spread, variation.persistence
             )
         if self.drifts:
-            persistence = likelihood.drift_persistence(evidence, observation)
-            drift = effects(PERIOD_EFFECTS, evidence.layout.periods, observation.drift, persistence)
-        course = self.course(values)
-        for name, value in course.derived.items():
+            persistence = likelihood.drift_persistence(data, observation)
+            drift = effects(PERIOD_EFFECTS, data.design.periods, observation.drift, persistence)
+        output = self.solve(values)
+        for name, value in output.derived.items():
             numpyro.deterministic(name, value)
         # Parameters that break a limit, or the solver, have no probability.
-        possible = jnp.isfinite(course.signals).all()
+        possible = jnp.isfinite(output.predictions).all()
         numpyro.factor("possible", jnp.where(possible, 0.0, -jnp.inf))
-        self._observe(observation, jnp.where(possible, course.signals, 0.0), drift, observed)
+        self._observe(observation, jnp.where(possible, output.predictions, 0.0), drift, observed)
 
     def _observe(self, observation: Observation, flat: Array, drift: Array, observed: bool) -> None:
         import numpyro
@@ -104,27 +104,27 @@ class Calibration(eqx.Module):
         def site(name: str, distribution: Any, data: Numbers, known: Any = True) -> None:
             numpyro.sample(name, distribution.mask(known), obs=data if observed else None)
 
-        evidence = self.evidence
-        signals = evidence.layout.split(flat)
-        mean = jnp.exp(likelihood.log_means(evidence, observation, signals.log_cases) + drift)
+        data = self.data
+        predictions = data.design.split(flat)
+        mean = jnp.exp(likelihood.log_means(data, observation, predictions.log_cases) + drift)
         numpyro.deterministic("expected_cases", mean)
         counts = distributions.NegativeBinomial2(mean, observation.overdispersion**-2)
-        site("cases", counts, evidence.counts, evidence.known > 0)
-        if evidence.layout.groups:
-            weights = likelihood.split_concentration(evidence, observation, signals.log_shares)
-            totals = evidence.group_counts.sum(axis=1).astype(int)
+        site("cases", counts, data.counts, data.known > 0)
+        if data.design.groups:
+            weights = likelihood.split_concentration(data, observation, predictions.log_shares)
+            totals = data.group_counts.sum(axis=1).astype(int)
             split = distributions.DirichletMultinomial(weights, totals)
-            site("group_cases", split, evidence.group_counts, totals > 0)
-        if evidence.layout.survey_days:
-            share = likelihood.positive_share(observation, signals.prevalence_logits)
+            site("group_cases", split, data.group_counts, totals > 0)
+        if data.design.survey_days:
+            share = likelihood.positive_share(observation, predictions.prevalence_logits)
             site(
                 "surveys",
-                distributions.Binomial(evidence.tested.astype(int), share),
-                evidence.positive,
+                distributions.Binomial(data.tested.astype(int), share),
+                data.positive,
             )
-        if evidence.layout.eir_spans:
-            measured = distributions.Normal(signals.log_eirs, evidence.eir_spreads)
-            site("log_eir", measured, evidence.eir_centres)
+        if data.design.eir_spans:
+            measured = distributions.Normal(predictions.log_eirs, data.eir_spreads)
+            site("log_eir", measured, data.eir_centres)
 
     def flat(self, values: Mapping[str, Any]) -> Numbers:
         """The fitted parameters, then the years' effects, along the last axis."""
@@ -142,9 +142,9 @@ class Calibration(eqx.Module):
         model = self.model.taking(values)
         return with_r0(model, values["r0"]) if "r0" in self.priors and "r0" in values else model
 
-    def course(self, values: Mapping[str, Any], exact: bool = False) -> Course:
+    def solve(self, values: Mapping[str, Any], exact: bool = False) -> ModelOutput:
         """By the tuned solver, or with `exact` by the adaptive one."""
-        model, times = self.model_at(values), self.evidence.layout.times()
+        model, times = self.model_at(values), self.data.design.times()
         effects = jnp.asarray(values[YEAR_EFFECTS]) if self.years else None
         timeline, start = history(model, times[0], effects, self.years.start)
         solution = (
@@ -152,7 +152,7 @@ class Calibration(eqx.Module):
             if exact
             else integrate_fixed(timeline, start, times, self.step)
         )
-        signals, rates = self._read(model, timeline, solution)
+        predictions, rates = self._read(model, timeline, solution)
         if "r0" in self.priors:
             path = str(model.abundance_path())
             derived = {path: model.parameters()[path]}
@@ -161,36 +161,36 @@ class Calibration(eqx.Module):
         valid = model.is_valid()
         # An unstable step swings compartments far below zero before they overflow.
         solved = solution.states.min() > -1e-3 * solution.states.max()
-        return Course(jnp.where(valid & solved, signals, jnp.nan), rates, derived, valid)
+        return ModelOutput(jnp.where(valid & solved, predictions, jnp.nan), rates, derived, valid)
 
     def _read(
         self, model: Model, timeline: Timeline, solution: Solution
     ) -> tuple[Array, dict[str, Array]]:
-        layout, population = self.evidence.layout, self.evidence.population
-        times, people = layout.times(), jnp.array([*model.people_by_group().values()])
+        design, population = self.data.design, self.data.population
+        times, people = design.times(), jnp.array([*model.people_by_group().values()])
 
         def reading(time: Numbers, state: Array) -> tuple[dict[str, Array], Array]:
             system = timeline.before(time)
             return State.of(system, state).rates(), system.infected_by_group(state)
 
         rates, infected = jax.vmap(reading)(times, solution.states)
-        edges, cases = np.searchsorted(times, layout.edges), solution.cases[1:]
-        if len(cases) > layout.periods:
-            period = np.repeat(np.arange(layout.periods), np.diff(edges))
-            cases = jax.ops.segment_sum(cases, period, layout.periods, indices_are_sorted=True)
+        edges, cases = np.searchsorted(times, design.edges), solution.cases[1:]
+        if len(cases) > design.periods:
+            period = np.repeat(np.arange(design.periods), np.diff(edges))
+            cases = jax.ops.segment_sum(cases, period, design.periods, indices_are_sorted=True)
         total = cases.sum(axis=1)
-        signals = [_log(total if population is None else total * population / people.sum())]
-        if layout.groups:
-            counted = _log(cases @ np.array(layout.group_cells, dtype=float).T)
-            signals.append((counted - _log(total)[:, None]).ravel())
-        if layout.survey_days:
-            cells = np.array(layout.survey_cells, dtype=float)
-            found = (infected[np.searchsorted(times, layout.survey_days)] * cells).sum(axis=1)
-            signals.append(_log(found) - _log(cells @ people - found))
-        if layout.eir_spans:
-            signals.append(_log(layout.eir_weights() @ rates["eir"]))
+        predictions = [_log(total if population is None else total * population / people.sum())]
+        if design.groups:
+            counted = _log(cases @ np.array(design.group_cells, dtype=float).T)
+            predictions.append((counted - _log(total)[:, None]).ravel())
+        if design.survey_days:
+            cells = np.array(design.survey_cells, dtype=float)
+            found = (infected[np.searchsorted(times, design.survey_days)] * cells).sum(axis=1)
+            predictions.append(_log(found) - _log(cells @ people - found))
+        if design.eir_spans:
+            predictions.append(_log(design.eir_weights() @ rates["eir"]))
         del rates["incidence"]
-        return jnp.concatenate(signals), {name: each[edges[1:]] for name, each in rates.items()}
+        return jnp.concatenate(predictions), {name: each[edges[1:]] for name, each in rates.items()}
 
 
 def with_r0(model: Model, r0: Any) -> Model:

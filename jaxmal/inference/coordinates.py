@@ -19,12 +19,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxmal._core.parameters import Numbers
 from jaxmal.analysis.reproduction import system_r0
 from jaxmal.inference import autoregression, likelihood, transport
 from jaxmal.inference.calibration import Calibration, with_r0
 from jaxmal.inference.nuisance import PERIOD_EFFECTS, REPORTING, YEAR_EFFECTS
 from jaxmal.inference.solving import solve_each
-from jaxmal.parameters import Numbers
 
 # Values of R0 that stand for no local transmission, and for saturation.
 _EXTREMES = np.array([1e-9, 20.0])
@@ -69,7 +69,7 @@ class Coordinates(eqx.Module):
 
     @property
     def size(self) -> int:
-        return self.core_size + self.calibration.drifts * self.calibration.evidence.layout.periods
+        return self.core_size + self.calibration.drifts * self.calibration.data.design.periods
 
     @property
     def odds_index(self) -> int | None:
@@ -122,18 +122,21 @@ class Coordinates(eqx.Module):
             energy += ((jnp.log(values[path]) - prior.centre) / prior.spread) ** 2 / 2
         return values, energy - jnp.log(slope)
 
-    def energy(self, point: Array, flat_signals: Array) -> tuple[Array, dict[str, Array]]:
+    def energy(self, point: Array, flat_predictions: Array) -> tuple[Array, dict[str, Array]]:
         """The negative log posterior up to a constant, and the values of the sample sites.
 
         It is infinite where the posterior is undefined.
         """
-        calibration, evidence = self.calibration, self.calibration.evidence
-        (values, energy), signals = self.model_values(point), evidence.layout.split(flat_signals)
+        calibration, data = self.calibration, self.calibration.data
+        (values, energy), predictions = (
+            self.model_values(point),
+            data.design.split(flat_predictions),
+        )
         observation = calibration.nuisance.taking(values).observation
         if REPORTING in values:
             prior, noise = calibration.priors[REPORTING], point[self.paths.index(REPORTING)]
             score, log_jacobian = transport.reporting_score(
-                evidence, observation, prior, signals.log_cases, noise
+                data, observation, prior, predictions.log_cases, noise
             )
             values[REPORTING] = prior.traced_at_score(score)
             observation = observation.with_fields(reporting=values[REPORTING])
@@ -141,11 +144,11 @@ class Coordinates(eqx.Module):
         drift = jnp.zeros(())
         if calibration.drifts:
             noise = point[self.core_size :]
-            drift, log_jacobian = transport.drift(evidence, observation, signals.log_cases, noise)
-            persistence = likelihood.drift_persistence(evidence, observation)
+            drift, log_jacobian = transport.drift(data, observation, predictions.log_cases, noise)
+            persistence = likelihood.drift_persistence(data, observation)
             energy += autoregression.energy(drift, observation.drift, persistence) - log_jacobian
             values[PERIOD_EFFECTS] = drift
-        energy -= likelihood.log_likelihood(evidence, observation, signals, drift)
+        energy -= likelihood.log_likelihood(data, observation, predictions, drift)
         return jnp.where(jnp.isfinite(energy), energy, jnp.inf), values
 
     def year_innovations(self, point: Array) -> Array:

@@ -7,13 +7,13 @@ import numpy as np
 import xarray as xr
 from scipy import special, stats
 
-from jaxmal.devices import taken
-from jaxmal.estimates import interval
+from jaxmal._core.devices import taken
+from jaxmal._core.summaries import interval
+from jaxmal._core.units import to_date
 from jaxmal.inference.calibration import Calibration
 from jaxmal.inference.nuisance import REPORTING
 from jaxmal.inference.posterior import Draws, expected_counts, observed, stored
 from jaxmal.inference.solving import solve_each
-from jaxmal.units import to_date
 
 _CHECKED_DRAWS = 4
 _INSEPARABLE = 0.8
@@ -64,12 +64,12 @@ def diagnostics(calibration: Calibration, draws: Draws, tree: xr.DataTree) -> di
 
 def _solver_error(calibration: Calibration, draws: Draws) -> float:
     """Relative, but against at least one case: an error in a millionth of a case is no matter."""
-    chains, count = draws.course.valid.shape
+    chains, count = draws.output.valid.shape
     rows = np.arange(_CHECKED_DRAWS) % chains, np.linspace(0, count - 1, _CHECKED_DRAWS).astype(int)
     values = taken(draws.values, rows)
-    exact = solve_each(calibration, calibration.flat(values), exact=True).signals
+    exact = solve_each(calibration, calibration.flat(values), exact=True).predictions
     exact, fixed = (
-        expected_counts(calibration, values, x) for x in (exact, draws.course.signals[rows])
+        expected_counts(calibration, values, x) for x in (exact, draws.output.predictions[rows])
     )
     return float(np.max(np.abs(fixed - exact) / np.maximum(exact, 1)))
 
@@ -121,10 +121,10 @@ def _correlation(first: np.ndarray, second: np.ndarray) -> float:
 
 def _measurements(calibration: Calibration, tree: xr.DataTree) -> list[dict[str, Any]]:
     """Each survey and EIR beside its prediction. `tail` is the share of draws as far out."""
-    evidence, found = calibration.evidence, []
+    data, found = calibration.data, []
     kinds: dict[str, tuple[str, Any, Any]] = {
-        "surveys": ("survey", evidence.layout.survey_days, lambda x: x / evidence.tested),
-        "log_eir": ("EIR", [start for start, _ in evidence.layout.eir_spans], np.exp),
+        "surveys": ("survey", data.design.survey_days, lambda x: x / data.tested),
+        "log_eir": ("EIR", [start for start, _ in data.design.eir_spans], np.exp),
     }
     for site, (kind, days, shown) in kinds.items():
         if days:

@@ -11,7 +11,7 @@ import numpy as np
 from jax import Array
 from scipy import linalg, spatial
 
-from jaxmal.parameters import Numbers
+from jaxmal._core.parameters import Numbers
 
 # Fixed, so that one compilation serves every stage of the warm-up.
 _ANCHORS, _MOST_PATTERNS = 384, 48
@@ -22,7 +22,7 @@ _JITTERS = 10.0 ** np.arange(-12, -3)
 
 
 class Emulator(NamedTuple):
-    """signals = level + x·trend + kernel(x/length)·weights·patterns, with x = inputs − centre."""
+    """level + x·trend + kernel(x/length)·weights·patterns, with x = inputs − centre."""
 
     centre: Numbers
     length: Numbers
@@ -33,14 +33,14 @@ class Emulator(NamedTuple):
     patterns: Numbers
 
     @classmethod
-    def learned(cls, inputs: np.ndarray, signals: np.ndarray) -> Self:
+    def learned(cls, inputs: np.ndarray, predictions: np.ndarray) -> Self:
         """From a row for each solve. The length and the smoothing minimise leave-one-out error."""
         chosen = _spread_out(inputs, _MOST_SOLVES)
-        inputs, signals = inputs[chosen], signals[chosen]
-        centre, level = inputs.mean(axis=0), signals.mean(axis=0)
+        inputs, predictions = inputs[chosen], predictions[chosen]
+        centre, level = inputs.mean(axis=0), predictions.mean(axis=0)
         offsets = inputs - centre
-        trend = np.linalg.lstsq(offsets, signals - level, rcond=1e-8)[0]
-        left = signals - level - offsets @ trend
+        trend = np.linalg.lstsq(offsets, predictions - level, rcond=1e-8)[0]
+        left = predictions - level - offsets @ trend
         patterns = np.zeros((min(_MOST_PATTERNS, len(level)), len(level)))
         main = linalg.eigh(left.T @ left)[1].T[::-1][: len(patterns)]
         patterns[: len(main)] = main

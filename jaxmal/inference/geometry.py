@@ -12,7 +12,7 @@ import jax
 import numpy as np
 from jax import Array
 
-from jaxmal.parameters import Numbers, array_module
+from jaxmal._core.parameters import Numbers, array_module
 
 _MOST_RIDGES = 4
 # Standard deviations along a ridge beyond which its bend levels off, where no draw has been.

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg, optimize
 
+from jaxmal._core.parameters import Numbers, array_module
 from jaxmal.inference.target import Energy, Target
-from jaxmal.parameters import Numbers, array_module
 
 _SPREAD = "variation.spread"
 _SPREAD_GRID = np.linspace(-5, 5, 201)

@@ -30,9 +30,9 @@ def pointwise(
         return log_mass(expected)
     effects, spread, persistence = drift
     padded = np.pad(effects, ((0, 0), (0, 0), (1, 1)))
-    firmness = 1 + np.pad(np.ones(len(counts) - 2), 1) * persistence**2
-    centre = persistence * (padded[..., :-2] + padded[..., 2:]) / firmness
-    width = spread * np.sqrt((1 - persistence**2) / firmness)
+    precision = 1 + np.pad(np.ones(len(counts) - 2), 1) * persistence**2
+    centre = persistence * (padded[..., :-2] + padded[..., 2:]) / precision
+    width = spread * np.sqrt((1 - persistence**2) / precision)
     # The nodes go where the integrand is, which is far narrower than that if counts are large.
     plain, peak = expected * np.exp(-effects), effects
     for _ in range(4):

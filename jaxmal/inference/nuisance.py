@@ -3,12 +3,8 @@
 from collections.abc import Mapping
 
 import equinox as eqx
-import numpy as np
-from jax import Array
 
-from jaxmal.parameters import Limit, Parameters, Role, Scalar, parameter
-from jaxmal.smoothing import eased
-from jaxmal.units import DAYS_PER_YEAR
+from jaxmal._core.parameters import Limit, Parameters, Role, Scalar, parameter
 
 # The sample sites that hold a term for each year, and for each period.
 YEAR_EFFECTS, PERIOD_EFFECTS = "variation.effects", "observation.effects"
@@ -66,9 +62,3 @@ class Variation(Parameters):
 class Nuisance(Parameters):
     observation: Observation
     variation: Variation
-
-
-def smooth_years(effects: Array, first_year: int, time: Array) -> Array:
-    """Each effect holds at the middle of its year, and eases into the next."""
-    middles = (np.arange(len(effects)) + first_year - 2000 + 0.5) * DAYS_PER_YEAR
-    return eased(time, middles, effects)

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from scipy import special
 
-from jaxmal.inference.calibration import Calibration, Course
+from jaxmal.inference.calibration import Calibration, ModelOutput
 from jaxmal.inference.nuisance import PERIOD_EFFECTS, YEAR_EFFECTS
 
 
@@ -15,7 +15,7 @@ class Draws(NamedTuple):
     """Arrays of [chain, draw, ...], with how each parameter mixed and the sampler's checks."""
 
     values: dict[str, np.ndarray]
-    course: Course
+    output: ModelOutput
     statistics: dict[str, np.ndarray]
     mixed: dict[str, dict[str, float]]
     checks: dict[str, Any]
@@ -33,12 +33,12 @@ def observed(calibration: Calibration, values: Mapping[str, np.ndarray], key: st
 
 
 def expected_counts(
-    calibration: Calibration, values: Mapping[str, np.ndarray], signals: np.ndarray
+    calibration: Calibration, values: Mapping[str, np.ndarray], predictions: np.ndarray
 ) -> np.ndarray:
-    evidence = calibration.evidence
+    data = calibration.data
     drift = values.get(PERIOD_EFFECTS, 0.0) - observed(calibration, values, "drift") ** 2 / 2
-    recorded = observed(calibration, values, "reporting") * evidence.completeness
-    return recorded * np.exp(evidence.layout.split(signals).log_cases + drift)
+    recorded = observed(calibration, values, "reporting") * data.completeness
+    return recorded * np.exp(data.design.split(predictions).log_cases + drift)
 
 
 def drawn_counts(
@@ -52,20 +52,20 @@ def drawn_counts(
 def assemble(
     calibration: Calibration, draws: Draws, labels: tuple[str, ...], seed: int
 ) -> xr.DataTree:
-    values, course, evidence = draws.values, draws.course, calibration.evidence
+    values, output, data = draws.values, draws.output, calibration.data
     generator = np.random.default_rng([seed, 1])
-    expected = expected_counts(calibration, values, course.signals)
+    expected = expected_counts(calibration, values, output.predictions)
     chains, count, _ = expected.shape
     per_draw, periods = ("chain", "draw"), {"period": list(labels)}
     coordinates = {"chain": np.arange(chains), "draw": np.arange(count)}
-    days, per_period = np.diff(evidence.layout.edges), (*per_draw, "period")
+    days, per_period = np.diff(data.design.edges), (*per_draw, "period")
 
-    scalars = values | course.derived
-    scalars = {name: scalars[name] for name in ("r0", *calibration.priors, *course.derived)}
-    scalars |= {name: np.average(each, -1, days) for name, each in course.rates.items()}
+    scalars = values | output.derived
+    scalars = {name: scalars[name] for name in ("r0", *calibration.priors, *output.derived)}
+    scalars |= {name: np.average(each, -1, days) for name, each in output.rates.items()}
     posterior = xr.Dataset({k: (per_draw, v) for k, v in scalars.items()}, coordinates | periods)
     posterior["expected_cases"] = (per_period, expected)
-    posterior["period_prevalence"] = (per_period, course.rates["prevalence"].astype(np.float32))
+    posterior["period_prevalence"] = (per_period, output.rates["prevalence"].astype(np.float32))
     if calibration.drifts:
         posterior[PERIOD_EFFECTS] = (per_period, values[PERIOD_EFFECTS])
     if calibration.years:
@@ -74,21 +74,19 @@ def assemble(
 
     counts = drawn_counts(expected, observed(calibration, values, "overdispersion"), generator)
     predicted = xr.Dataset({"cases": (per_period, counts)}, coordinates | periods)
-    seen = xr.Dataset(
-        {"cases": ("period", np.where(evidence.known, evidence.counts, np.nan))}, periods
-    )
-    signals = evidence.layout.split(course.signals)
-    if evidence.layout.survey_days:
+    seen = xr.Dataset({"cases": ("period", np.where(data.known, data.counts, np.nan))}, periods)
+    predictions = data.design.split(output.predictions)
+    if data.design.survey_days:
         share = observed(calibration, values, "test_sensitivity") * special.expit(
-            signals.prevalence_logits
+            predictions.prevalence_logits
         )
-        positive = generator.binomial(evidence.tested.astype(int), share)
+        positive = generator.binomial(data.tested.astype(int), share)
         predicted["surveys"] = ((*per_draw, "survey"), positive)
-        seen["surveys"] = ("survey", evidence.positive)
-    if evidence.layout.eir_spans:
-        measured = generator.normal(signals.log_eirs, evidence.eir_spreads)
+        seen["surveys"] = ("survey", data.positive)
+    if data.design.eir_spans:
+        measured = generator.normal(predictions.log_eirs, data.eir_spreads)
         predicted["log_eir"] = ((*per_draw, "measurement"), measured)
-        seen["log_eir"] = ("measurement", evidence.eir_centres)
+        seen["log_eir"] = ("measurement", data.eir_centres)
     statistics = {name: (per_draw, each) for name, each in draws.statistics.items()}
     return xr.DataTree.from_dict(
         {

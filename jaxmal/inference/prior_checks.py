@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from jaxmal.devices import taken
-from jaxmal.errors import InputError
-from jaxmal.estimates import interval
+from jaxmal._core.devices import taken
+from jaxmal._core.errors import InputError
+from jaxmal._core.summaries import interval
 from jaxmal.inference.autoregression import continued
-from jaxmal.inference.calibration import Calibration, Course
+from jaxmal.inference.calibration import Calibration, ModelOutput
 from jaxmal.inference.nuisance import PERIOD_EFFECTS, YEAR_EFFECTS
 from jaxmal.inference.posterior import drawn_counts, expected_counts, observed
 from jaxmal.inference.solving import solve_each
@@ -25,11 +25,11 @@ def with_effects(
 ) -> dict[str, np.ndarray]:
     """Rows of values, with an effect drawn for each year and period that has none yet."""
     count, values = len(next(iter(values.values()))), dict(values)
-    known, layout = calibration.nuisance.parameters() | values, calibration.evidence.layout
-    fading = np.exp(-layout.period_days / known["observation.drift_days"])
+    known, design = calibration.nuisance.parameters() | values, calibration.data.design
+    fading = np.exp(-design.period_days / known["observation.drift_days"])
     for site, size, spread, persistence in (
         (YEAR_EFFECTS, len(calibration.years), "variation.spread", known["variation.persistence"]),
-        (PERIOD_EFFECTS, calibration.drifts * layout.periods, "observation.drift", fading),
+        (PERIOD_EFFECTS, calibration.drifts * design.periods, "observation.drift", fading),
     ):
         if size:
             past = values.get(site, np.zeros((count, 0)))
@@ -41,14 +41,14 @@ def with_effects(
 
 def simulated(
     calibration: Calibration, values: dict[str, np.ndarray], generator: np.random.Generator
-) -> tuple[dict[str, np.ndarray], Course, np.ndarray]:
-    """The rows of values that can be solved, with their courses and a series of counts each."""
+) -> tuple[dict[str, np.ndarray], ModelOutput, np.ndarray]:
+    """The rows of values that can be solved, with their outputs and a series of counts each."""
     values = with_effects(calibration, values, generator)
-    course = solve_each(calibration, calibration.flat(values))
-    values, course = taken((values, course), np.isfinite(course.signals).all(axis=1))
-    expected = expected_counts(calibration, values, course.signals)
+    output = solve_each(calibration, calibration.flat(values))
+    values, output = taken((values, output), np.isfinite(output.predictions).all(axis=1))
+    expected = expected_counts(calibration, values, output.predictions)
     noise = observed(calibration, values, "overdispersion")
-    return values, course, drawn_counts(expected, noise, generator)
+    return values, output, drawn_counts(expected, noise, generator)
 
 
 def prior_values(
@@ -62,14 +62,14 @@ def prior_values(
 def prior_checks(
     calibration: Calibration, count: int, generator: np.random.Generator
 ) -> dict[str, Any]:
-    values, course, counts = simulated(
+    values, output, counts = simulated(
         calibration, prior_values(calibration, count, generator), generator
     )
     if not len(counts):
         raise InputError("priors: no draw from them meets the model's limits and can be solved.")
-    known = calibration.evidence.known > 0
+    known = calibration.data.known > 0
     statistics, warnings = {}, []
-    seen, drawn = _statistics(calibration.evidence.counts[known]), _statistics(counts[:, known])
+    seen, drawn = _statistics(calibration.data.counts[known]), _statistics(counts[:, known])
     for name, (words, levers) in _STATISTICS.items():
         below = float(np.mean(drawn[name] <= seen[name]))
         statistics[name] = interval(drawn[name]) | {"observed": seen[name], "share_below": below}
@@ -87,8 +87,8 @@ def prior_checks(
             "A fit leaves them out, so narrow the priors until they say what you mean."
         )
     implied = {
-        "r0": (values | course.derived)["r0"],
-        **{k: v.mean(axis=1) for k, v in course.rates.items()},
+        "r0": (values | output.derived)["r0"],
+        **{k: v.mean(axis=1) for k, v in output.rates.items()},
     }
     return {
         "priors": {path: list(prior.ends) for path, prior in calibration.fitted},

@@ -8,9 +8,9 @@ import jax.numpy as jnp
 import numpy as np
 from scipy import special
 
-from jaxmal.errors import InputError
-from jaxmal.parameters import RangeName, Scalar
-from jaxmal.units import to_date
+from jaxmal._core.errors import InputError
+from jaxmal._core.parameters import RangeName, Scalar
+from jaxmal._core.units import to_date
 
 _NINETY_PERCENT = 1.6448536269514722  # standard deviations either side
 

@@ -11,13 +11,13 @@ from collections.abc import Callable
 import jax
 import numpy as np
 
-from jaxmal import devices
+from jaxmal._core import devices
+from jaxmal._core.threads import in_threads
 from jaxmal.inference.emulator import Emulator
 from jaxmal.inference.geometry import Geometry
 from jaxmal.inference.laplace import Approximation
 from jaxmal.inference.target import Target
 from jaxmal.inference.transition import Chain, Position, Record, Tuning, iterate, refreshed
-from jaxmal.threads import in_threads
 
 # Each stage's share of the warm-up, and its strictness. Between them the proposals are reshaped.
 _WARMUP_STAGES = ((0.2, 0.1), (0.3, 0.3), (0.3, 1.0), (0.2, 1.0))
@@ -93,11 +93,11 @@ class Sampler:
         points, log_jacobians = map(
             np.array, zip(*map(mode.approximation.place, standards), strict=True)
         )
-        courses = target.courses(points)
-        energies, values = target.weighed(points, courses.signals)
-        mode.solves.append((points[:, target.inputs], courses.signals))
+        outputs = target.outputs(points)
+        energies, values = target.weighed(points, outputs.predictions)
+        mode.solves.append((points[:, target.inputs], outputs.predictions))
         positions = Position(
-            standards, energies - log_jacobians, values, courses, (energies, standards)
+            standards, energies - log_jacobians, values, outputs, (energies, standards)
         )
         order = np.argsort(positions.potential - (standards**2).sum(axis=1) / 2)
         order = order[np.isfinite(energies[order])]
@@ -118,9 +118,9 @@ class Sampler:
                 places, slopes = map(np.concatenate, zip(*mode.places, strict=True))
                 geometry = Geometry.learned(places, slopes, mode.approximation.axes)
             if self.emulating:
-                inputs, signals = map(np.concatenate, zip(*mode.solves, strict=True))
-                solved = np.isfinite(signals).all(axis=1)
-                emulator = Emulator.learned(inputs[solved], signals[solved])
+                inputs, predictions = map(np.concatenate, zip(*mode.solves, strict=True))
+                solved = np.isfinite(predictions).all(axis=1)
+                emulator = Emulator.learned(inputs[solved], predictions[solved])
             aims = np.float64(self._acceptance), np.float64(strictness if emulator else 1.0)
             tuning = jax.device_put(
                 Tuning(mode.approximation, geometry, emulator, *aims, np.int64(1))
@@ -156,7 +156,7 @@ class Sampler:
             # These were still finding the bulk of the posterior.
             kept[:, : kept.shape[1] // 3] = False
         mode.solves.append(
-            (np.vstack(proposal.core)[:, self._target.inputs], np.vstack(records.signals))
+            (np.vstack(proposal.core)[:, self._target.inputs], np.vstack(records.predictions))
         )
         if kept.any():
             geometry = devices.on_host(self._chains[mode.members[0]].tuning.geometry)

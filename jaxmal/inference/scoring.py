@@ -8,8 +8,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy import linalg, optimize, stats
 
-from jaxmal.data.series import CaseSeries
-from jaxmal.units import DAYS_PER_YEAR, to_days
+from jaxmal._core.units import DAYS_PER_YEAR, to_days
+from jaxmal.data.series.case_series import CaseSeries
 
 _HARMONICS = 3
 

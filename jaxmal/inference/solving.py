@@ -1,7 +1,6 @@
 """The ODE of a calibration, compiled once for every place whose data have the same shape."""
 
 import dataclasses
-import math
 from typing import Any
 
 import jax
@@ -9,31 +8,29 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxmal._core.devices import each_row
+from jaxmal._core.packing import Packed, pack
 from jaxmal.analysis.simulation import busiest_jacobians
-from jaxmal.devices import each_row
-from jaxmal.inference.calibration import Calibration, Course
+from jaxmal.inference.calibration import Calibration, ModelOutput
 from jaxmal.inference.nuisance import YEAR_EFFECTS
-from jaxmal.packing import Packed, pack
-from jaxmal.solve.fixed import LONGEST_STEP, stable_step
+from jaxmal.solve.fixed import LONGEST_STEP, on_ladder, stable_step
 
 STEP_DRAWS = 32
-# Steps come from a ladder with this ratio, so that similar places share a compilation.
-_RUNG = 0.9
 
 
 @jax.jit
-def solve(packed: Packed[Calibration], flat: Array) -> Course:
+def solve(packed: Packed[Calibration], flat: Array) -> ModelOutput:
     calibration = packed.unpack()
-    return calibration.course(calibration.named(flat))
+    return calibration.solve(calibration.named(flat))
 
 
 @jax.jit
-def solve_exactly(packed: Packed[Calibration], flat: Array) -> Course:
+def solve_exactly(packed: Packed[Calibration], flat: Array) -> ModelOutput:
     calibration = packed.unpack()
-    return calibration.course(calibration.named(flat), exact=True)
+    return calibration.solve(calibration.named(flat), exact=True)
 
 
-def solve_each(calibration: Calibration, flat: np.ndarray, exact: bool = False) -> Course:
+def solve_each(calibration: Calibration, flat: np.ndarray, exact: bool = False) -> ModelOutput:
     """For each row of values. The adaptive solver takes no step, so any will do."""
     if exact:
         return each_row(solve_exactly, pack(with_step(calibration, LONGEST_STEP)), flat)
@@ -44,17 +41,12 @@ def with_step(calibration: Calibration, step: float) -> Calibration:
     return dataclasses.replace(calibration, step=step)
 
 
-def on_ladder(step: float) -> float:
-    """The longest rung that is no longer."""
-    return LONGEST_STEP * _RUNG ** math.ceil(math.log(step / LONGEST_STEP, _RUNG) - 1e-9)
-
-
 def stable_steps(calibration: Calibration, flat: np.ndarray) -> tuple[Any, Any]:
     """The longest stable step for each row of values: with no infection, and at any time."""
     count = len(calibration.fitted)
     worst = flat[:, count:].max(axis=1) if calibration.years else np.zeros(len(flat))
     # Without the data and the years, one compilation serves every span.
-    bare = dataclasses.replace(calibration, evidence=None, years=range(0), step=LONGEST_STEP)  # type: ignore[arg-type]
+    bare = dataclasses.replace(calibration, data=None, years=range(0), step=LONGEST_STEP)  # type: ignore[arg-type]
     stacks = each_row(_jacobians, pack(bare), (flat[:, :count], worst))
     return [stable_step(each[::2]) for each in stacks], [stable_step(each) for each in stacks]
 

@@ -8,11 +8,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxmal.devices import each_row
-from jaxmal.inference.calibration import Calibration, Course
+from jaxmal._core.devices import each_row
+from jaxmal._core.packing import Packed, pack
+from jaxmal.inference.calibration import Calibration, ModelOutput
 from jaxmal.inference.coordinates import Coordinates
 from jaxmal.inference.solving import solve
-from jaxmal.packing import Packed, pack
 
 Energy: TypeAlias = Callable[[np.ndarray], tuple[float, np.ndarray]]
 
@@ -32,28 +32,28 @@ class Target:
         """What `solve` takes, for each row."""
         return each_row(_flat_values, self.packed[1], points[:, : self.core_size])
 
-    def courses(self, points: np.ndarray) -> Course:
+    def outputs(self, points: np.ndarray) -> ModelOutput:
         return each_row(solve, self.packed[0], self.flat_values(points))
 
-    def weighed(self, points: np.ndarray, signals: np.ndarray) -> tuple[np.ndarray, dict]:
+    def weighed(self, points: np.ndarray, predictions: np.ndarray) -> tuple[np.ndarray, dict]:
         """The energy and the sample sites' values, for each row."""
-        return each_row(weigh, self.packed[1], (points, signals))[0]
+        return each_row(weigh, self.packed[1], (points, predictions))[0]
 
-    def signals(self, core: np.ndarray) -> np.ndarray:
-        return np.asarray(solve(self.packed[0], _flat_values(self.packed[1], core)).signals)
+    def predictions(self, core: np.ndarray) -> np.ndarray:
+        return np.asarray(solve(self.packed[0], _flat_values(self.packed[1], core)).predictions)
 
     def energy(self, core: np.ndarray) -> float:
-        return self._energy(core, self.signals(core))[0]
+        return self._energy(core, self.predictions(core))[0]
 
     def linearised(self, core: np.ndarray) -> Energy:
-        """The energy and its gradient, were the signals linear about this core.
+        """The energy and its gradient, were the predictions linear about this core.
 
         Differences need no compilation of the ODE's derivative. They only guide the search.
         """
-        centre, steps = self.signals(core), _DIFFERENCE * np.eye(self.core_size)[self.inputs]
+        centre, steps = self.predictions(core), _DIFFERENCE * np.eye(self.core_size)[self.inputs]
         jacobian = np.zeros((self.core_size, len(centre)))
         for index, step in zip(self.inputs, steps, strict=True):
-            jacobian[index] = np.nan_to_num(self.signals(core + step) - centre) / _DIFFERENCE
+            jacobian[index] = np.nan_to_num(self.predictions(core + step) - centre) / _DIFFERENCE
 
         def energy(other: np.ndarray) -> tuple[float, np.ndarray]:
             value, slope, pull = self._energy(other, centre + (other - core) @ jacobian)
@@ -67,10 +67,10 @@ class Target:
         return np.asarray(innovations), np.asarray(jacobian)
 
     def _energy(
-        self, core: np.ndarray, signals: np.ndarray
+        self, core: np.ndarray, predictions: np.ndarray
     ) -> tuple[float, np.ndarray, np.ndarray]:
         point = np.concatenate([core, np.zeros(self.size - self.core_size)])
-        (value, _), (slope, pull) = weigh(self.packed[1], (point, signals))
+        (value, _), (slope, pull) = weigh(self.packed[1], (point, predictions))
         return float(value), np.asarray(slope)[: self.core_size], np.asarray(pull)
 
 

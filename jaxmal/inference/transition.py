@@ -14,15 +14,15 @@ from jax import Array
 from numpyro.infer.hmc import hmc
 from numpyro.infer.util import ParamInfo
 
-from jaxmal.inference.calibration import Calibration, Course
+from jaxmal._core.packing import Packed
+from jaxmal._core.parameters import Numbers
+from jaxmal.inference.calibration import Calibration, ModelOutput
 from jaxmal.inference.coordinates import Coordinates
 from jaxmal.inference.emulator import Emulator
 from jaxmal.inference.geometry import Geometry
 from jaxmal.inference.laplace import Approximation
 from jaxmal.inference.solving import solve
 from jaxmal.inference.target import Target, weigh
-from jaxmal.packing import Packed
-from jaxmal.parameters import Numbers
 
 _MOST_DOUBLINGS = 8
 
@@ -54,7 +54,7 @@ class Position(NamedTuple):
     standard: Numbers
     potential: Numbers
     values: dict[str, Numbers]
-    course: Course
+    output: ModelOutput
     emulated: tuple[Numbers, Numbers]
 
 
@@ -86,11 +86,11 @@ class Proposal(NamedTuple):
 
 
 class Record(NamedTuple):
-    """One iteration. `signals` are the proposal's, whether or not it was accepted."""
+    """One iteration. `predictions` are the proposal's, whether or not it was accepted."""
 
     position: Position
     proposal: Proposal
-    signals: Numbers
+    predictions: Numbers
     valid: Numbers
     accepted: Numbers
 
@@ -101,11 +101,11 @@ def iterate(
     """The row holds the chain, how fast its step size adapts, and a key's two words."""
     (tuning, position, step_size), gain, key = row
     proposal = _propose(packed[1], tuning, position.standard, position.emulated, step_size, key)
-    course = solve(packed[0], proposal.flat_values)
+    output = solve(packed[0], proposal.flat_values)
     position, step_size, accepted = _decide(
-        packed[1], tuning._replace(emulator=None), position, proposal, course, gain, key
+        packed[1], tuning._replace(emulator=None), position, proposal, output, gain, key
     )
-    record = Record(position, proposal, course.signals, course.valid, accepted)
+    record = Record(position, proposal, output.predictions, output.valid, accepted)
     return Chain(tuning, position, step_size), record
 
 
@@ -115,10 +115,10 @@ def refreshed(target: Target, chain: Chain) -> Chain:
     if tuning.emulator is None:
         return chain
     arguments = tuning, position.standard, target.inputs
-    (point, signals, log_jacobian), _ = _emulated(
-        *arguments, (position.standard, position.course.signals)
+    (point, predictions, log_jacobian), _ = _emulated(
+        *arguments, (position.standard, position.output.predictions)
     )
-    (energy, _), slopes = weigh(target.packed[1], (np.asarray(point), np.asarray(signals)))
+    (energy, _), slopes = weigh(target.packed[1], (np.asarray(point), np.asarray(predictions)))
     emulated = (
         np.asarray(energy) - np.asarray(log_jacobian),
         np.asarray(_emulated(*arguments, slopes)[1]),
@@ -128,7 +128,7 @@ def refreshed(target: Target, chain: Chain) -> Chain:
 
 @jax.jit
 def _emulated(tuning: Tuning, standard: Array, inputs: Array, slopes: tuple) -> tuple[tuple, Array]:
-    """The point and signals, and the energy's slopes in them carried back to the geometry's axes.
+    """The point and predictions, and the slopes in them carried back to the geometry's axes.
 
     Working this out inside `_propose` would compile the whole gradient there a second time.
     """
@@ -164,10 +164,10 @@ def _propose(
     def potential(offset: Array) -> Array:
         point, log_jacobian = approximation.place(_moved(geometry, standard, offset))
         if emulator is None:
-            signals = calibration.course(coordinates.model_values(point)[0]).signals
+            predictions = calibration.solve(coordinates.model_values(point)[0]).predictions
         else:
-            signals = emulator(point[coordinates.inputs])
-        return coordinates.energy(point, signals)[0] - log_jacobian
+            predictions = emulator(point[coordinates.inputs])
+        return coordinates.energy(point, predictions)[0] - log_jacobian
 
     start_kernel, sample_kernel = hmc(potential, algo="NUTS")
     start = start_kernel(
@@ -203,13 +203,13 @@ def _decide(
     tuning: Tuning,
     position: Position,
     proposal: Proposal,
-    course: Course,
+    output: ModelOutput,
     gain: Array,
     key: Array,
 ) -> tuple[Position, Array, Array]:
     point, log_jacobian = tuning.approximation.place(proposal.standard)
-    energy, values = packed.unpack().energy(point, course.signals)
-    proposed = Position(proposal.standard, energy - log_jacobian, values, course, proposal.emulated)
+    energy, values = packed.unpack().energy(point, output.predictions)
+    proposed = Position(proposal.standard, energy - log_jacobian, values, output, proposal.emulated)
     surprise = proposed.potential - position.potential + proposal.fall
     accepted = tuning.strictness * surprise < jax.random.exponential(jax.random.wrap_key_data(~key))
     excess = jnp.nan_to_num(proposal.statistics.acceptance_rate) - tuning.acceptance

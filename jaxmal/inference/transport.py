@@ -9,24 +9,24 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxmal.inference import autoregression, likelihood
-from jaxmal.inference.evidence import Evidence
 from jaxmal.inference.nuisance import Observation
+from jaxmal.inference.observed import ObservedData
 from jaxmal.inference.priors import Prior
 
 _REPORTING_PASSES = 6
 
 
 def reporting_score(
-    evidence: Evidence, observation: Observation, prior: Prior, log_cases: Array, noise: Array
+    data: ObservedData, observation: Observation, prior: Prior, log_cases: Array, noise: Array
 ) -> tuple[Array, Array]:
     """The reporting fraction in units of its prior, and the log Jacobian."""
-    counts, edges = evidence.counts, evidence.layout.edges
-    weights = counts / (counts + 4) + 1e-9 * evidence.known
-    ratios = jnp.log((counts + 0.5) / evidence.completeness) - log_cases
+    counts, edges = data.counts, data.design.edges
+    weights = counts / (counts + 4) + 1e-9 * data.known
+    ratios = jnp.log((counts + 0.5) / data.completeness) - log_cases
     wanted = weights @ ratios / weights.sum() + observation.drift**2 / 2
     variance = (
         observation.drift**2 / (1 + (edges[-1] - edges[0]) / (2 * observation.drift_days))
-        + observation.overdispersion**2 / evidence.known.sum()
+        + observation.overdispersion**2 / data.known.sum()
         + 1 / (counts.sum() + 1)
     )
 
@@ -43,17 +43,17 @@ def reporting_score(
 
 
 def drift(
-    evidence: Evidence, observation: Observation, log_cases: Array, noise: Array
+    data: ObservedData, observation: Observation, log_cases: Array, noise: Array
 ) -> tuple[Array, Array]:
     """Each period's effect, and the log Jacobian."""
-    counts, size = evidence.counts, observation.overdispersion**-2
-    means = jnp.exp(likelihood.log_means(evidence, observation, log_cases))
-    persistence = likelihood.drift_persistence(evidence, observation)
+    counts, size = data.counts, observation.overdispersion**-2
+    means = jnp.exp(likelihood.log_means(data, observation, log_cases))
+    persistence = likelihood.drift_persistence(data, observation)
 
     def newton(effects: Array, noise: Array) -> tuple[Array, Array]:
         share = 1 / (1 + size / (means * jnp.exp(effects)))
-        weights = evidence.known * (counts + size) * share * (1 - share)
-        pulls = evidence.known * (counts - (counts + size) * share) + weights * effects
+        weights = data.known * (counts + size) * share * (1 - share)
+        pulls = data.known * (counts - (counts + size) * share) + weights * effects
         return autoregression.given_data(weights, pulls, observation.drift, persistence, noise)
 
     # The first pass only finds where to expand the likelihood.

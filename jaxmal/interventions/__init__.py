@@ -1,1 +1,1 @@
-"""Control measures, and how they divide people and change parameters."""
+"""Control interventions, and how they divide people and change parameters."""

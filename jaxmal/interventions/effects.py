@@ -1,4 +1,4 @@
-"""What a measure does, and how that wears off."""
+"""What an intervention does, and how that wears off."""
 
 import math
 from typing import Any
@@ -7,8 +7,8 @@ import equinox as eqx
 import jax.numpy as jnp
 from jax.scipy.special import gammaln
 
-from jaxmal.parameters import ROUNDING, Limit, Parameters, Scalar, parameter, show
-from jaxmal.units import DAYS_PER_YEAR
+from jaxmal._core.parameters import ROUNDING, Limit, Parameters, Scalar, parameter, show
+from jaxmal._core.units import DAYS_PER_YEAR
 
 EFFECTS = (
     "recruitment_cut",

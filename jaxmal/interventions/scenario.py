@@ -1,4 +1,4 @@
-"""Another course for the measures: a future that branches off, or a past that did not happen."""
+"""Other interventions: a future that branches off, or a past that did not happen."""
 
 import dataclasses
 from collections import OrderedDict
@@ -6,8 +6,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from jaxmal.errors import InputError, suggestion
-from jaxmal.interventions.measure import Intervention, Round
+from jaxmal._core.errors import InputError, suggestion
+from jaxmal.interventions.intervention import Intervention, Round
 
 
 @dataclasses.dataclass(frozen=True)
@@ -16,9 +16,9 @@ class Scenario:
 
     Attributes:
         start: The day on which it branches off. None changes all of history.
-        stop: Measures that get no round from then on.
-        rounds: For measures of the study: the rounds that replace theirs from then on.
-        added: Measures that the study lacks.
+        stop: Interventions that get no round from then on.
+        rounds: For interventions of the study: the rounds that replace theirs from then on.
+        added: Interventions that the study lacks.
     """
 
     start: float | None
@@ -29,20 +29,22 @@ class Scenario:
     def shares(self, chosen: Round) -> bool:
         return self.start is not None and bool(chosen.date < self.start)
 
-    def applied_to(self, measures: Mapping[str, Intervention]) -> dict[str, Intervention]:
-        changed = OrderedDict(measures)
+    def applied_to(self, interventions: Mapping[str, Intervention]) -> dict[str, Intervention]:
+        changed = OrderedDict(interventions)
         for name in (*self.stop, *self.rounds):
-            if name not in measures:
-                raise InputError(f"stop: no measure {name!r}. {suggestion(name, measures)}")
-            measure = measures[name]
-            kept = tuple(filter(self.shares, measure.rounds))
+            if name not in interventions:
+                raise InputError(
+                    f"stop: no intervention {name!r}. {suggestion(name, interventions)}"
+                )
+            intervention = interventions[name]
+            kept = tuple(filter(self.shares, intervention.rounds))
             if name in self.rounds:
-                changed[name] = measure.with_fields(rounds=kept + self.rounds[name])
+                changed[name] = intervention.with_fields(rounds=kept + self.rounds[name])
             elif self.start is None:
-                changed[name] = measure.with_fields(rounds=(), coverage=np.float64(0))
-            elif kept and (measure.retention or measure.product(kept[-1]).fading):
+                changed[name] = intervention.with_fields(rounds=(), coverage=np.float64(0))
+            elif kept and (intervention.retention or intervention.product(kept[-1]).fading):
                 # What was last handed out stays in the field, and wears off.
-                changed[name] = measure.with_fields(rounds=kept)
+                changed[name] = intervention.with_fields(rounds=kept)
             else:
-                changed[name] = measure.with_fields(rounds=(*kept, Round(self.start, 0.0)))
+                changed[name] = intervention.with_fields(rounds=(*kept, Round(self.start, 0.0)))
         return changed | dict(self.added)

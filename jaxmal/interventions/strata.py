@@ -1,7 +1,7 @@
-"""Personal measures split every host group into strata, one per combination of measures.
+"""Personal interventions split every host group into strata, one per combination of interventions.
 
-Every group is split in the same shares. A measure that is not offered to a group has no effect in
-it, which is what lets children age out of one without changing stratum.
+Every group is split in the same shares. An intervention has no effect in a group that it is not
+offered to, which is what lets children age out of one without changing stratum.
 """
 
 import itertools
@@ -14,13 +14,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxmal.interventions.measure import Intervention, slots
+from jaxmal.interventions.intervention import Intervention, slots
 
 PERSONAL_EFFECTS = ("kill", "repel", "protection", "added_recovery_rate")
 
 
 class Strata(NamedTuple):
-    """What each combination of measures does. Arrays are [groups, strata]."""
+    """What each combination of interventions does. Arrays are [groups, strata]."""
 
     share: Array
     passed: Array  # attempts that get past every barrier (P)
@@ -29,42 +29,49 @@ class Strata(NamedTuple):
     added_recovery: Array
 
 
-def personal_slots(measures: Mapping[str, Intervention]) -> list[list[str]]:
+def personal_slots(interventions: Mapping[str, Intervention]) -> list[list[str]]:
     personal = {
-        name: measure
-        for name, measure in measures.items()
-        if set(measure.effects()) & set(PERSONAL_EFFECTS)
+        name: intervention
+        for name, intervention in interventions.items()
+        if set(intervention.effects()) & set(PERSONAL_EFFECTS)
     }
     return slots(personal)
 
 
-def stratum_labels(measures: Mapping[str, Intervention]) -> tuple[str, ...]:
+def stratum_labels(interventions: Mapping[str, Intervention]) -> tuple[str, ...]:
     """Suffixes such as "+nets+drugs", in the order of `split`. The first, "", uses nothing."""
-    options = [["", *(f"+{name}" for name in names)] for names in personal_slots(measures)]
+    options = [["", *(f"+{name}" for name in names)] for names in personal_slots(interventions)]
     return tuple("".join(choice) for choice in itertools.product(*options))
 
 
-def is_offered(measure: Intervention, names: Collection[str]) -> bool:
+def is_offered(intervention: Intervention, names: Collection[str]) -> bool:
     """To the people of these names: their group's and, if they have one, their age band's."""
-    return not measure.groups or any(name in measure.groups for name in names)
+    return not intervention.groups or any(name in intervention.groups for name in names)
 
 
-def split(measures: Mapping[str, Intervention], groups: Sequence[Collection[str]]) -> Strata:
+def split(interventions: Mapping[str, Intervention], groups: Sequence[Collection[str]]) -> Strata:
     one, zero = jnp.ones((len(groups), 1)), jnp.zeros((len(groups), 1))
     strata = Strata(one, one, zero, one, zero)
-    for names in personal_slots(measures):
-        strata = _combine(strata, _options([measures[name] for name in names], groups))
+    for names in personal_slots(interventions):
+        strata = _combine(strata, _options([interventions[name] for name in names], groups))
     return strata
 
 
-def _options(measures: list[Intervention], groups: Sequence[Collection[str]]) -> Strata:
-    """The choices within one slot, using none of its measures first."""
-    offered = np.array([[0.0, *(is_offered(each, names) for each in measures)] for names in groups])
+def _options(interventions: list[Intervention], groups: Sequence[Collection[str]]) -> Strata:
+    """The choices within one slot, using none of its interventions first."""
+    offered = np.array(
+        [[0.0, *(is_offered(each, names) for each in interventions)] for names in groups]
+    )
 
     def column(key: str, absent: float = 0.0) -> Array:
-        return offered * jnp.array([[0.0, *(measure.effect(key, absent) for measure in measures)]])
+        return offered * jnp.array(
+            [[0.0, *(intervention.effect(key, absent) for intervention in interventions)]]
+        )
 
-    coverage, exposure = jnp.array([each.coverage for each in measures]), column("exposure", 1.0)
+    coverage, exposure = (
+        jnp.array([each.coverage for each in interventions]),
+        column("exposure", 1.0),
+    )
     killed = column("kill") * exposure
     return Strata(
         share=jnp.broadcast_to(jnp.append(1 - coverage.sum(), coverage), offered.shape),
@@ -90,7 +97,7 @@ def _combine(earlier: Strata, later: Strata) -> Strata:
 
 
 class Uptake(eqx.Module):
-    """People taking up and giving up one scheduled measure, whatever their infection.
+    """People taking up and giving up one scheduled intervention, whatever their infection.
 
     Attributes:
         using: The share of people who use it.
@@ -108,15 +115,17 @@ class Uptake(eqx.Module):
     later: int = eqx.field(static=True)
 
     @classmethod
-    def of(cls, measures: Mapping[str, Intervention]) -> tuple[Self, ...]:
-        found, grouped = [], personal_slots(measures)
+    def of(cls, interventions: Mapping[str, Intervention]) -> tuple[Self, ...]:
+        found, grouped = [], personal_slots(interventions)
         for index, names in enumerate(grouped):
-            without: Any = 1 - sum(measures[name].coverage for name in names)
+            without: Any = 1 - sum(interventions[name].coverage for name in names)
             later = math.prod(len(slot) + 1 for slot in grouped[index + 1 :])
-            for option, measure in enumerate((measures[name] for name in names), start=1):
-                if measure.loss_rate is not None:
+            for option, intervention in enumerate((interventions[name] for name in names), start=1):
+                if intervention.loss_rate is not None:
                     place = option, len(names) + 1, later
-                    found.append(cls(measure.coverage, without, measure.loss_rate, *place))
+                    found.append(
+                        cls(intervention.coverage, without, intervention.loss_rate, *place)
+                    )
         return tuple(found)
 
     def drift(self, hosts: Array) -> Array:
@@ -140,5 +149,5 @@ class Uptake(eqx.Module):
 
 
 def regrouped(hosts: Array, now: Sequence[Uptake], before: Sequence[Uptake]) -> Array:
-    """`hosts` after one round. Only that round's measure has changed, so the moves add up."""
+    """`hosts` after one round. Only that round's intervention has changed, so the moves add up."""
     return sum((each.regroup(hosts, old) for each, old in zip(now, before, strict=True)), hosts)

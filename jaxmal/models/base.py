@@ -1,9 +1,10 @@
-"""What every model has: named parameters, measures, seasons, and a `System` made from them."""
+"""What every model has: named parameters, interventions, seasons, and a `System` made from them."""
 
 import abc
 import dataclasses
 import datetime
 import re
+import warnings
 from collections import OrderedDict
 from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import Any, ClassVar, Self
@@ -14,14 +15,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxmal.errors import InputError, suggestion
+from jaxmal._core.errors import InputError, suggestion
+from jaxmal._core.parameters import Limit, Parameters, Role, Scalar, is_traced
+from jaxmal._core.units import to_day
 from jaxmal.interventions import schedule
-from jaxmal.interventions.measure import BUYING_KEYS, Intervention, apply_to_parameter
+from jaxmal.interventions.intervention import BUYING_KEYS, Intervention, apply_to_parameter, slots
 from jaxmal.models.covariate import Covariate
 from jaxmal.models.seasonality import Seasonality
 from jaxmal.models.system import System, Timeline
-from jaxmal.parameters import Limit, Parameters, Role, Scalar, is_traced
-from jaxmal.units import to_day
 
 _KNOWN: dict[str, type["Model"]] = {}
 
@@ -31,7 +32,7 @@ class Model(Parameters):
 
     Attributes:
         name: What `model = "..."` says in a study.
-        interventions: Measures by name, acting at their `coverage`.
+        interventions: Interventions by name, acting at their `coverage`.
         seasonality: How mosquito abundance varies over the year. None is constant.
         covariate: How it follows rainfall or another series.
     """
@@ -43,8 +44,10 @@ class Model(Parameters):
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
-        if vars(cls).get("name"):
-            _KNOWN[cls.name] = cls
+        # A study names one class, so a subclass saved under its parent's name would open as that.
+        cls.name = vars(cls).get("name", "")
+        if cls.name:
+            _register(cls)
 
     def __post_init__(self) -> None:
         if not jax.config.read("jax_enable_x64"):
@@ -59,25 +62,27 @@ class Model(Parameters):
 
     @abc.abstractmethod
     def build(self) -> System:
-        """The equations, from parameters that already reflect seasons and area-wide measures."""
+        """The equations, from parameters that reflect seasons and area-wide interventions."""
 
     def system(self, time: Scalar | None = None, abundance: Scalar = 1.0) -> System:
-        """The equations with the measures in place.
+        """The equations with the interventions in place.
 
         Args:
             time: Days since 1 January 2000. None gives the steady model: average mosquito
-                numbers, and each measure at its `coverage`, without its rounds.
+                numbers, and each intervention at its `coverage`, without its rounds.
             abundance: A further factor on mosquito numbers.
         """
         if time is not None:
             return self.timeline(lambda _: abundance).before(time)
-        measures = OrderedDict((name, each.steady()) for name, each in self.interventions.items())
+        interventions = OrderedDict(
+            (name, each.steady()) for name, each in self.interventions.items()
+        )
 
         def in_effect(path: str, value: Scalar, role: Role) -> Scalar:
-            value = apply_to_parameter(value, role, measures)
+            value = apply_to_parameter(value, role, interventions)
             return value * abundance if role.abundance else value
 
-        return self.with_fields(interventions=measures).map(in_effect).build()
+        return self.with_fields(interventions=interventions).map(in_effect).build()
 
     def timeline(self, abundance: Callable[[Array], Scalar] = lambda _: 1.0) -> Timeline:
         """`abundance` is a further factor on mosquito numbers, as a function of time."""
@@ -93,69 +98,93 @@ class Model(Parameters):
                 factor = factor if driver is None else factor * driver.factor(time)
             return self.frozen(time, passed).system(abundance=factor)
 
-        measures = self.interventions
-        return Timeline(system_at, schedule.round_dates(measures), schedule.round_ranks(measures))
+        interventions = self.interventions
+        return Timeline(
+            system_at, schedule.round_dates(interventions), schedule.round_ranks(interventions)
+        )
 
     def frozen(self, time: Scalar, passed: Array | None = None) -> Self:
-        """With every measure held at the coverage and strength that it has at `time`."""
+        """With every intervention held at the coverage and strength that it has at `time`."""
         if passed is None:
             passed = jnp.asarray(schedule.round_dates(self.interventions)) < time
         return self.with_fields(interventions=schedule.in_force(self.interventions, time, passed))
 
     def has_rounds(self) -> bool:
-        return any(measure.rounds for measure in self.interventions.values())
+        return any(intervention.rounds for intervention in self.interventions.values())
 
     def as_of(self, date: "str | datetime.date") -> Self:
-        """Without rounds: each measure steady, at its mean use over the year before `date`."""
+        """Without rounds: each intervention steady, at its mean use over the year before `date`."""
         day = to_day(date, "date")
-        for name, measure in self.interventions.items():
-            measure.require_steady(name)
-        return self.with_measures(
+        for name, intervention in self.interventions.items():
+            intervention.require_steady(name)
+        return self.with_interventions(
             {name: schedule.as_of(each, day) for name, each in self.interventions.items()}
         )
 
     def steady(self) -> Self:
         """What R0 and the equilibrium describe: no rounds, and no covariate."""
-        measures = {name: each.with_fields(rounds=()) for name, each in self.interventions.items()}
-        return self.with_fields(interventions=OrderedDict(measures), covariate=None)
+        interventions = {
+            name: each.with_fields(rounds=()) for name, each in self.interventions.items()
+        }
+        return self.with_fields(interventions=OrderedDict(interventions), covariate=None)
+
+    def abundance_paths(self) -> tuple[str, ...]:
+        """The parameters that are mosquito numbers, such as one for each species."""
+        return tuple(path for path, role in self.roles().items() if role.abundance)
 
     def abundance_path(self) -> str | None:
-        return next((path for path, role in self.roles().items() if role.abundance), None)
+        return next(iter(self.abundance_paths()), None)
+
+    def scale_abundance(self, factor: Scalar) -> Self:
+        """With all mosquito numbers multiplied by `factor`."""
+        return self.map(lambda _, value, role: value * factor if role.abundance else value)
 
     def supported_effects(self) -> set[str]:
         keys = {key for role in self.roles().values() for key in (role.cut_by, role.raised_by)}
         return {key for key in keys if key is not None}
 
-    def people_by_group(self, measure: Intervention | None = None) -> dict[str, Scalar]:
-        """Everyone, or those whom a measure is paid for in a year at full coverage."""
+    def people_by_group(self, intervention: Intervention | None = None) -> dict[str, Scalar]:
+        """Everyone, or those whom an intervention is paid for in a year at full coverage."""
         return {"everyone": self.system().population()}
 
-    def people_offered(self, measure: Intervention) -> Scalar:
-        return sum(self.people_by_group(measure).values())
+    def people_offered(self, intervention: Intervention) -> Scalar:
+        return sum(self.people_by_group(intervention).values())
+
+    def with_interventions(self, interventions: Mapping[str, Intervention]) -> Self:
+        """A checked copy with these interventions in place of its own."""
+        return self.with_fields(interventions=OrderedDict(interventions)).replace({})
 
     def with_measures(self, measures: Mapping[str, Intervention]) -> Self:
-        return self.with_fields(interventions=OrderedDict(measures)).replace({})
+        """Another name for `with_interventions`."""
+        return self.with_interventions(measures)
 
     def with_coverages(self, coverages: Iterable[Scalar]) -> Self:
-        """One coverage per measure, in the order listed."""
+        """One coverage per intervention, in the order listed."""
         paths = (f"interventions.{name}.coverage" for name in self.interventions)
         return self.substitute(dict(zip(paths, coverages, strict=True)))
 
-    def without_idle_measures(self, keep: Collection[str] = ()) -> Self:
-        """The same dynamics with a smaller state: measures that nobody uses are left out.
+    def without_idle_interventions(self, keep: Collection[str] = ()) -> Self:
+        """The same dynamics with a smaller state: interventions that nobody uses are left out.
 
-        A measure stays if one of its parameters is among the paths in `keep`.
+        An intervention stays if one of its parameters is among the paths in `keep`.
         """
         if is_traced(self.interventions):
             return self
-        active = OrderedDict(
-            (name, measure)
-            for name, measure in self.interventions.items()
-            if np.any(measure.coverage)
-            or measure.rounds
+        every = self.interventions
+        active = [
+            name
+            for name, each in every.items()
+            if np.any(each.coverage)
+            or each.rounds
             or any(path.startswith(f"interventions.{name}.") for path in keep)
-        )
-        return self.with_fields(interventions=active)
+        ]
+        # Mosquitoes meet the slots in order, so a slot keeps the place of its first member.
+        place = {name: index for index, name in enumerate(every)}
+        for slot in slots(every):
+            for first in [name for name in slot if name in active][:1]:
+                place[first] = place[slot[0]]
+        active.sort(key=place.__getitem__)
+        return self.with_fields(interventions=OrderedDict((name, every[name]) for name in active))
 
     def transmission_parameters(self) -> tuple[str, ...]:
         """The paths that the yearly average system can depend on."""
@@ -186,15 +215,15 @@ class Model(Parameters):
             *schedule.slot_limits(self.interventions),
             Limit(
                 (self.seasonality is None and self.covariate is None)
-                or bool(self.abundance_path()),
+                or bool(self.abundance_paths()),
                 lambda: "Mark the parameter that seasons multiply with abundance=True.",
             ),
         ]
 
-    def group_limit(self, name: str, measure: Intervention) -> Limit:
-        """Whether the measure can be offered to the groups that it names."""
+    def group_limit(self, name: str, intervention: Intervention) -> Limit:
+        """Whether the intervention can be offered to the groups that it names."""
         return Limit(
-            not measure.groups,
+            not intervention.groups,
             lambda: f"interventions.{name}.groups: this model has no host groups.",
         )
 
@@ -222,6 +251,24 @@ class CustomModel(Model, System):
             ),
             *super().limits(),
         ]
+
+
+def _register(kind: type[Model]) -> None:
+    """Defining a class again, as a notebook does, replaces it quietly."""
+    earlier = _KNOWN.get(kind.name)
+    if earlier is not None and earlier.__module__.startswith(f"{__package__}."):
+        if kind.__module__ != earlier.__module__:
+            raise InputError(
+                f"{kind.__name__}: the name {kind.name!r} belongs to a built-in model, which "
+                "studies and saved fits refer to. Give your model another name."
+            )
+    elif earlier is not None and earlier.__name__ != kind.__name__:
+        warnings.warn(
+            f"The model name {kind.name!r} now stands for {kind.__name__}, in place of "
+            f"{earlier.__name__}.",
+            stacklevel=4,
+        )
+    _KNOWN[kind.name] = kind
 
 
 def model_class(name: object) -> type[Model]:

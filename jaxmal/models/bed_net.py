@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping
 
+from jaxmal._core.parameters import Parameters, Scalar, parameter
 from jaxmal.models.groups import GroupedModel, Traits
 from jaxmal.models.reinfection import Reinfection
-from jaxmal.parameters import Parameters, Scalar, parameter
 
 
 class NetGroup(Parameters):

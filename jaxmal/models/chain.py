@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxmal.parameters import Limit, Parameters, Scalar, parameter
+from jaxmal._core.parameters import Limit, Parameters, Scalar, parameter
 
 # A cycle takes days and a mosquito lives weeks; the limit only stops a typing error.
 _MOST_CYCLES = 1000
@@ -39,7 +39,7 @@ class Vectors(Parameters):
         ]
 
 
-class Chain(eqx.Module):
+class MosquitoChain(eqx.Module):
     """The state is S_q, S_r, E_r1, E_q1, ..., E_r(ℓ+1), I_q, I_r, in the order lived through.
 
     Attributes:

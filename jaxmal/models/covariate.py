@@ -7,9 +7,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxmal.parameters import Limit, Parameters, Scalar, is_traced, parameter
-from jaxmal.smoothing import eased
-from jaxmal.units import DAYS_PER_YEAR, to_day, to_days
+from jaxmal._core.parameters import Limit, Parameters, Scalar, is_traced, parameter
+from jaxmal._core.smoothing import eased
+from jaxmal._core.units import DAYS_PER_YEAR, to_day, to_days
 
 _SEASON_POINTS = 12
 

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 
 # The latest two points, the bracket, and the count of steps.
-_Search = tuple[Array, Array, Array, Array, Array]
+_Bracket = tuple[Array, Array, Array, Array, Array]
 # At R0 = 1 the root is double and Newton's method only halves its distance to it.
 _MOST_STEPS = 200
 
@@ -25,11 +25,11 @@ def fixed_point(produced: Callable[[Array], Array], upper: Array) -> Array:
         at_zero, slope_at_zero = with_slope(jnp.zeros_like(start))
         first = jnp.where((at_zero < 0) | (slope_at_zero < 0), start, 0.0)
 
-        def unsettled(carry: _Search) -> Array:
+        def unsettled(carry: _Bracket) -> Array:
             current, previous, _, _, count = carry
             return (jnp.abs(current - previous) > 1e-13 * current) & (count < _MOST_STEPS)
 
-        def advance(carry: _Search) -> _Search:
+        def advance(carry: _Bracket) -> _Bracket:
             current, _, low, high, count = carry
             value, slope = with_slope(current)
             low, high = jnp.where(value < 0, current, low), jnp.where(value < 0, high, current)

@@ -7,16 +7,16 @@ import equinox as eqx
 import jax.numpy as jnp
 from jax import Array
 
-from jaxmal.errors import suggestion
-from jaxmal.interventions.measure import Intervention
+from jaxmal._core.errors import suggestion
+from jaxmal._core.parameters import Limit, Parameters, Scalar, parameter
+from jaxmal.interventions.intervention import Intervention
 from jaxmal.interventions.strata import PERSONAL_EFFECTS, Uptake, is_offered, split
 from jaxmal.models.base import Model
-from jaxmal.models.chain import Chain, Vectors
-from jaxmal.parameters import Limit, Parameters, Scalar, parameter
+from jaxmal.models.chain import MosquitoChain, Vectors
 
 
 class Importation(Parameters):
-    """Infections caught elsewhere, which no local measure prevents.
+    """Infections caught elsewhere, which no local intervention prevents.
 
     Attributes:
         rate: Per susceptible person per day.
@@ -36,9 +36,9 @@ class Traits(NamedTuple):
 
 
 class Exposure(NamedTuple):
-    """How people and mosquitoes meet once personal measures apply. Arrays are [groups, strata]."""
+    """How people and mosquitoes meet under personal protection. Arrays are [groups, strata]."""
 
-    chain: Chain
+    chain: MosquitoChain
     size: Array
     share: Array  # of its group
     transmission: Array  # c·f·m
@@ -59,7 +59,7 @@ class GroupedModel(Model):
         return 0.0 if self.importation is None else self.importation.rate
 
     def cells(self) -> dict[tuple[str, ...], Traits]:
-        """The parts of the population, by the names that a measure can be offered to."""
+        """The parts of the population, by the names that an intervention can be offered to."""
         return {(name,): group.traits() for name, group in self.groups.items()}
 
     def exposure(self, susceptibles_rest: bool) -> Exposure:
@@ -73,7 +73,7 @@ class GroupedModel(Model):
         host_infection = traits.host_infection * passed * strata.unshielded
         attempts = self.vectors.attempt_rate / people
         return Exposure(
-            chain=Chain.build(
+            chain=MosquitoChain.build(
                 self.vectors,
                 fed=(size * fed).sum() / people,
                 killed=(size * killed).sum() / people,
@@ -91,9 +91,9 @@ class GroupedModel(Model):
     def supported_effects(self) -> set[str]:
         return {*super().supported_effects(), *PERSONAL_EFFECTS}
 
-    def people_by_group(self, measure: Intervention | None = None) -> dict[str, Scalar]:
+    def people_by_group(self, intervention: Intervention | None = None) -> dict[str, Scalar]:
         return {
-            ".".join(names): traits.size * (measure is None or is_offered(measure, names))
+            ".".join(names): traits.size * (intervention is None or is_offered(intervention, names))
             for names, traits in self.cells().items()
         }
 
@@ -104,17 +104,17 @@ class GroupedModel(Model):
             *super().limits(),
         ]
 
-    def group_limit(self, name: str, measure: Intervention) -> Limit:
-        if not measure.groups:
+    def group_limit(self, name: str, intervention: Intervention) -> Limit:
+        if not intervention.groups:
             return Limit(True, str)
         place = f"interventions.{name}.groups"
         known = dict.fromkeys(name for names in self.cells() for name in names)
-        if unknown := [group for group in measure.groups if group not in known]:
+        if unknown := [group for group in intervention.groups if group not in known]:
             hint = suggestion(unknown[0], known)
             return Limit(False, lambda: f"{place}: no group {unknown[0]!r}. {hint}")
-        shared = sorted(set(measure.effects()) - set(PERSONAL_EFFECTS))
+        shared = sorted(set(intervention.effects()) - set(PERSONAL_EFFECTS))
         return Limit(
-            not (measure.groups and shared),
+            not (intervention.groups and shared),
             lambda: f"{place}: {shared[0]} acts on all mosquitoes, so it cannot be for one group.",
         )
 

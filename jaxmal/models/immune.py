@@ -5,12 +5,12 @@ from collections.abc import Mapping
 import equinox as eqx
 import numpy as np
 
+from jaxmal._core.parameters import Limit, Parameters, Scalar, is_traced, parameter
+from jaxmal._core.units import DAYS_PER_YEAR
 from jaxmal.models.groups import GroupedModel, Traits
 from jaxmal.models.immune_system import ImmuneSystem
-from jaxmal.models.immunity import Course, Immunity
+from jaxmal.models.immunity import Immunity, Infection
 from jaxmal.models.questing_resting import Group
-from jaxmal.parameters import Limit, Parameters, Scalar, is_traced, parameter
-from jaxmal.units import DAYS_PER_YEAR
 
 
 class AgeBand(Parameters):
@@ -30,7 +30,7 @@ class Immune(GroupedModel):
 
     name = "immune"
     groups: Mapping[str, Group]
-    hosts: Course
+    hosts: Infection
     ages: Mapping[str, AgeBand]
     immunity: Immunity | None = eqx.field(default=None)
 

@@ -9,17 +9,17 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxmal._core.parameters import Scalar
+from jaxmal._core.units import DAYS_PER_YEAR
 from jaxmal.interventions.strata import Uptake, regrouped, stratum_labels
-from jaxmal.models.chain import Chain
+from jaxmal.models.chain import MosquitoChain
 from jaxmal.models.fixed_point import fixed_point
 from jaxmal.models.groups import GroupedModel, by_name
-from jaxmal.models.immunity import Course, Immunity
+from jaxmal.models.immunity import Immunity, Infection
 from jaxmal.models.system import System
-from jaxmal.parameters import Scalar
-from jaxmal.units import DAYS_PER_YEAR
 
 
-class Hosts(NamedTuple):
+class HostState(NamedTuple):
     """Arrays of [groups, ages, strata]. `immunity` is J added up over the people."""
 
     latent: Array
@@ -42,15 +42,15 @@ _LETTERS = ("E", "C", "T", "A", "J")
 
 
 class ImmuneSystem(System):
-    """The state is `Hosts`, flattened, then the mosquito chain.
+    """The state is `HostState`, flattened, then the mosquito chain.
 
     Attributes:
         loss: The rate of leaving each compartment by age, death or, for mosquitoes, any cause.
         ageing: The rate of entering each compartment from its match in the band below.
     """
 
-    chain: Chain
-    course: Course
+    chain: MosquitoChain
+    infection: Infection
     immunity: Immunity | None
     size: Array
     host_exposure: Array
@@ -70,7 +70,7 @@ class ImmuneSystem(System):
     def build(
         cls,
         model: GroupedModel,
-        course: Course,
+        infection: Infection,
         immunity: Immunity | None,
         ages: tuple[str, ...],
         turnover: list[list[Scalar]],
@@ -89,7 +89,7 @@ class ImmuneSystem(System):
 
         return cls(
             chain=exposure.chain,
-            course=course,
+            infection=infection,
             immunity=immunity,
             size=size,
             host_exposure=exposure.host_exposure.reshape(shape),
@@ -125,20 +125,20 @@ class ImmuneSystem(System):
 
     def field_and_cases(self, state: Array) -> Array:
         hosts, vectors = self._parts(state)
-        course, response = self.course, self._response_of(hosts)
+        infection, response = self.infection, self._response_of(hosts)
         bites = self._bites(self.chain.infectious_questing(state))
-        onsets = course.incubation_rate * hosts.latent
+        onsets = infection.incubation_rate * hosts.latent
         force = response.susceptibility * bites
-        episodes, relapses = self._episodes_at(hosts, response, force)
-        ending = course.clinical_exit_rate + response.recovery
+        episodes, superinfections = self._episodes_at(hosts, response, force)
+        ending = infection.clinical_exit_rate + response.recovery
         boost = 0 * bites if self.immunity is None else bites * self.size
         own = [
             force * self._susceptible(hosts) - onsets,
-            (1 - course.treated_share) * episodes - ending * hosts.untreated,
-            course.treated_share * episodes - ending * hosts.treated,
+            (1 - infection.treated_share) * episodes - ending * hosts.untreated,
+            infection.treated_share * episodes - ending * hosts.treated,
             (1 - response.clinical) * onsets
-            + course.clinical_exit_rate * hosts.untreated
-            - relapses
+            + infection.clinical_exit_rate * hosts.untreated
+            - superinfections
             - response.recovery * hosts.asymptomatic,
             boost,
         ]
@@ -178,7 +178,7 @@ class ImmuneSystem(System):
 
     def seeded(self, prevalence: Scalar) -> Array:
         nobody = jnp.zeros_like(self.size)
-        hosts = Hosts(nobody, nobody, nobody, prevalence * self.size, nobody)
+        hosts = HostState(nobody, nobody, nobody, prevalence * self.size, nobody)
         return jnp.concatenate([jnp.stack(hosts).ravel(), self.chain.steady_state(0.0)])
 
     def population(self) -> Array:
@@ -212,8 +212,10 @@ class ImmuneSystem(System):
 
     def nonstandard_step(self, state: Array, step: Scalar) -> Array:
         """Explicit for hosts, over a time shortened so that nobody leaves twice."""
-        (hosts, vectors), course = self._parts(state), self.course
-        progress = jnp.maximum(course.incubation_rate, course.clinical_exit_rate) + self._waning
+        (hosts, vectors), infection = self._parts(state), self.infection
+        progress = (
+            jnp.maximum(infection.incubation_rate, infection.clinical_exit_rate) + self._waning
+        )
         leaving = (
             self._force(state) + self.recovery + self.added_recovery + self.turnover + progress
         )
@@ -266,18 +268,18 @@ class ImmuneSystem(System):
     def _names(self, letters: tuple[str, ...]) -> tuple[str, ...]:
         return tuple(f"{x}.{cell}{s}" for x in letters for cell in self._cells for s in self.strata)
 
-    def _parts(self, state: Array) -> tuple[Hosts, Array]:
+    def _parts(self, state: Array) -> tuple[HostState, Array]:
         *hosts, vectors = jnp.split(state, self.size.size * np.arange(1, len(_LETTERS) + 1))
-        return Hosts(*(each.reshape(self.size.shape) for each in hosts)), vectors
+        return HostState(*(each.reshape(self.size.shape) for each in hosts)), vectors
 
     def _bites(self, infectious: Array) -> Array:
         """The force of infection on someone with no immunity."""
         return self.host_exposure * infectious + self.import_rate
 
-    def _susceptible(self, hosts: Hosts) -> Array:
+    def _susceptible(self, hosts: HostState) -> Array:
         return self.size - hosts.latent - hosts.untreated - hosts.treated - hosts.asymptomatic
 
-    def _response_of(self, hosts: Hosts) -> Response:
+    def _response_of(self, hosts: HostState) -> Response:
         # A stratum that is empty but for rounding must not divide one speck by another.
         people = jnp.maximum(self.size, 1e-12 * self.population())
         level = jnp.where(hosts.immunity < 0, 0, hosts.immunity) / people
@@ -293,7 +295,7 @@ class ImmuneSystem(System):
             detectable = 1 - immunity.undetected_share * (1 - ill)
         # Testing and treating reaches people as far as they still fall ill.
         recovery = self.recovery + ill * added_recovery
-        return Response(susceptibility, self.course.clinical_share * ill, detectable, recovery)
+        return Response(susceptibility, self.infection.clinical_share * ill, detectable, recovery)
 
     def _force(self, state: Array) -> Array:
         response = self._response_of(self._parts(state)[0])
@@ -306,22 +308,29 @@ class ImmuneSystem(System):
         hosts = self._parts(state)[0]
         return self._episodes_at(hosts, self._response_of(hosts), self._force(state))
 
-    def _episodes_at(self, hosts: Hosts, response: Response, force: Array) -> tuple[Array, Array]:
+    def _episodes_at(
+        self, hosts: HostState, response: Response, force: Array
+    ) -> tuple[Array, Array]:
         """All new episodes a day, and those of them that strike asymptomatic carriers."""
-        relapses = response.clinical * self.course.superinfection * force * hosts.asymptomatic
-        return response.clinical * self.course.incubation_rate * hosts.latent + relapses, relapses
+        superinfections = (
+            response.clinical * self.infection.superinfection * force * hosts.asymptomatic
+        )
+        return (
+            response.clinical * self.infection.incubation_rate * hosts.latent + superinfections,
+            superinfections,
+        )
 
     def _detectable(self, state: Array) -> Array:
         hosts = self._parts(state)[0]
         carriers = self._response_of(hosts).detectable * hosts.asymptomatic
         return hosts.untreated + hosts.treated + carriers
 
-    def _vector_infection(self, hosts: Hosts) -> Array:
-        course = self.course
+    def _vector_infection(self, hosts: HostState) -> Array:
+        infection = self.infection
         infectious = (
             hosts.untreated
-            + course.treated_infectivity * hosts.treated
-            + course.asymptomatic_infectivity * hosts.asymptomatic
+            + infection.treated_infectivity * hosts.treated
+            + infection.asymptomatic_infectivity * hosts.asymptomatic
         )
         return (self.vector_exposure * infectious).sum()
 
@@ -329,48 +338,52 @@ class ImmuneSystem(System):
     def _produced(self, infectious: Array) -> Array:
         return self.chain.steady_infectious(self._vector_infection(self._steady_hosts(infectious)))
 
-    def _steady_hosts(self, infectious: Array) -> Hosts:
+    def _steady_hosts(self, infectious: Array) -> HostState:
         """Band by band from birth, per person. Each band's equations are linear, given J."""
         bites = self._bites(infectious)
 
-        def older(younger: Hosts, band: list[Array]) -> tuple[Hosts, Hosts]:
+        def older(younger: HostState, band: list[Array]) -> tuple[HostState, HostState]:
             return (self._steady_band(younger, *band),) * 2
 
         by_age = [
             each.swapaxes(0, 1)[:, :, None] for each in (bites, self.turnover, self.added_recovery)
         ]
         _, bands = jax.lax.scan(
-            older, Hosts(*[jnp.zeros_like(bites[:, :1])] * len(_LETTERS)), by_age
+            older, HostState(*[jnp.zeros_like(bites[:, :1])] * len(_LETTERS)), by_age
         )
-        return Hosts(*(self.size * each[:, :, 0].swapaxes(0, 1) for each in bands))
+        return HostState(*(self.size * each[:, :, 0].swapaxes(0, 1) for each in bands))
 
-    def _steady_band(self, younger: Hosts, bites: Array, turnover: Array, added: Array) -> Hosts:
-        course = self.course
-        arriving = Hosts(*(turnover * each for each in younger))
+    def _steady_band(
+        self, younger: HostState, bites: Array, turnover: Array, added: Array
+    ) -> HostState:
+        infection = self.infection
+        arriving = HostState(*(turnover * each for each in younger))
         level = (bites + arriving.immunity) / (self._waning + turnover)
         level = 0 * level if self.immunity is None else level
         response = self._response(level, added)
         force, leaving = response.susceptibility * bites, response.recovery + turnover
-        relapse = response.clinical * course.superinfection * force
-        ending = course.clinical_exit_rate + leaving
-        silent = course.clinical_exit_rate / ending
-        returning = silent * (1 - course.treated_share)
+        superinfection = response.clinical * infection.superinfection * force
+        ending = infection.clinical_exit_rate + leaving
+        silent = infection.clinical_exit_rate / ending
+        returning = silent * (1 - infection.treated_share)
 
         def infectious(latent: Array | float) -> tuple[Array, Array, Array]:
-            onsets = course.incubation_rate * latent
+            onsets = infection.incubation_rate * latent
             ill = response.clinical * onsets
             inflow = onsets - ill + returning * ill + silent * arriving.untreated
-            carriers = (inflow + arriving.asymptomatic) / (leaving + relapse * (1 - returning))
-            episodes = ill + relapse * carriers
-            untreated = ((1 - course.treated_share) * episodes + arriving.untreated) / ending
+            carriers = (inflow + arriving.asymptomatic) / (
+                leaving + superinfection * (1 - returning)
+            )
+            episodes = ill + superinfection * carriers
+            untreated = ((1 - infection.treated_share) * episodes + arriving.untreated) / ending
             return (
                 untreated,
-                (course.treated_share * episodes + arriving.treated) / ending,
+                (infection.treated_share * episodes + arriving.treated) / ending,
                 carriers,
             )
 
         inherited, per_latent = jax.jvp(lambda latent: sum(infectious(latent)), (0.0,), (1.0,))
         latent = (force * (1 - inherited) + arriving.latent) / (
-            course.incubation_rate + turnover + force * (1 + per_latent)
+            infection.incubation_rate + turnover + force * (1 + per_latent)
         )
-        return Hosts(latent, *infectious(latent), level)
+        return HostState(latent, *infectious(latent), level)

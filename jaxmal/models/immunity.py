@@ -1,9 +1,9 @@
 """The parameters of illness and immunity in the immune model."""
 
-from jaxmal.parameters import Parameters, Scalar, parameter
+from jaxmal._core.parameters import Parameters, Scalar, parameter
 
 
-class Course(Parameters):
+class Infection(Parameters):
     """An infection in someone with no immunity. Rates are per day.
 
     Attributes:

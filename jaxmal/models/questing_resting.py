@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping
 
+from jaxmal._core.parameters import ROUNDING, Limit, Parameters, Scalar, parameter, show
 from jaxmal.models.groups import GroupedModel, Traits
 from jaxmal.models.reinfection import Reinfection
-from jaxmal.parameters import ROUNDING, Limit, Parameters, Scalar, parameter, show
 
 
 class Group(Parameters):

@@ -13,12 +13,12 @@ import equinox as eqx
 import jax.numpy as jnp
 from jax import Array
 
+from jaxmal._core.parameters import Scalar
 from jaxmal.interventions.strata import Uptake, regrouped, stratum_labels
-from jaxmal.models.chain import Chain
+from jaxmal.models.chain import MosquitoChain
 from jaxmal.models.fixed_point import fixed_point
 from jaxmal.models.groups import GroupedModel, by_name
 from jaxmal.models.system import System
-from jaxmal.parameters import Scalar
 
 
 class Reinfection(System):
@@ -29,7 +29,7 @@ class Reinfection(System):
         loss: The rate of leaving each compartment.
     """
 
-    chain: Chain
+    chain: MosquitoChain
     size: Array
     share: Array
     transmission: Array

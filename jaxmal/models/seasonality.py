@@ -4,8 +4,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxmal.parameters import Limit, Parameters, Scalar, parameter
-from jaxmal.units import DAYS_PER_YEAR
+from jaxmal._core.parameters import Limit, Parameters, Scalar, parameter
+from jaxmal._core.units import DAYS_PER_YEAR
 
 # Averaging a smooth periodic function over even points converges geometrically.
 _POINTS_PER_HARMONIC = 64

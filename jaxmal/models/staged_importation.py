@@ -8,16 +8,16 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxmal.errors import suggestion
-from jaxmal.interventions.measure import Intervention, share_left
+from jaxmal._core.errors import suggestion
+from jaxmal._core.parameters import ROUNDING, Limit, Parameters, Scalar, parameter, show
+from jaxmal._core.units import DAYS_PER_YEAR
+from jaxmal.interventions.intervention import Intervention, share_left
 from jaxmal.models.base import Model
 from jaxmal.models.fixed_point import fixed_point
 from jaxmal.models.system import System
-from jaxmal.parameters import ROUNDING, Limit, Parameters, Scalar, parameter, show
-from jaxmal.units import DAYS_PER_YEAR
 
 
-class Hosts(Parameters):
+class StagedHosts(Parameters):
     """The people. Rates are per day, and those who recover stay immune.
 
     Attributes:
@@ -39,7 +39,7 @@ class Hosts(Parameters):
     recovered_arrival_share: Scalar = parameter("probability", default=0.0)
 
 
-class Mosquitoes(Parameters):
+class StagedVectors(Parameters):
     """The vectors. Rates are per day.
 
     Attributes:
@@ -77,8 +77,8 @@ class StagedImportation(Model):
     """`r0` is the paper's N0², which is R0 when nobody arrives infected or immune."""
 
     name = "staged-importation"
-    hosts: Hosts
-    vectors: Mosquitoes
+    hosts: StagedHosts
+    vectors: StagedVectors
     stages: Mapping[str, Stage]
 
     def arrival_shares(self) -> Scalar:
@@ -106,8 +106,8 @@ class StagedImportation(Model):
     def supported_effects(self) -> set[str]:
         return {*super().supported_effects(), "screening"}
 
-    def people_by_group(self, measure: Intervention | None = None) -> dict[str, Scalar]:
-        if measure is not None and measure.effects() == ["screening"]:
+    def people_by_group(self, intervention: Intervention | None = None) -> dict[str, Scalar]:
+        if intervention is not None and intervention.effects() == ["screening"]:
             return {"everyone": self.hosts.recruitment * DAYS_PER_YEAR}
         return {"everyone": self.hosts.recruitment / self.hosts.death_rate}
 
@@ -141,8 +141,8 @@ class StagedImportation(Model):
 class Staged(System):
     """The state is S_h, E_h, the stages, S_v, E_v, I_v. `transitions` is the matrix A."""
 
-    hosts: Hosts
-    vectors: Mosquitoes
+    hosts: StagedHosts
+    vectors: StagedVectors
     transitions: Array
     infectivity: Array
     susceptible_arrivals: Array

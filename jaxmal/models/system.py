@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxmal.parameters import Scalar
+from jaxmal._core.parameters import Scalar
 
 
 class System(eqx.Module):

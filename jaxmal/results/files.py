@@ -8,9 +8,9 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from jaxmal.data.spreadsheet import as_text
-from jaxmal.errors import InputError
-from jaxmal.estimates import plain
+from jaxmal._core.errors import InputError
+from jaxmal._core.summaries import plain
+from jaxmal.data.files.spreadsheet import as_text
 
 if TYPE_CHECKING:
     import pandas as pd

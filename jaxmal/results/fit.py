@@ -13,9 +13,10 @@ import pandas as pd
 import tomli_w
 import xarray as xr
 
-from jaxmal.data.series import CaseSeries
-from jaxmal.errors import InputError
-from jaxmal.formats import as_html, sampling_line
+from jaxmal._core.display import as_html
+from jaxmal._core.errors import InputError
+from jaxmal.data.series.case_series import CaseSeries
+from jaxmal.inference.advice import sampling_line
 from jaxmal.models.base import Model
 from jaxmal.results.files import check_folder, staged, to_json
 from jaxmal.study.schema import DataSection
@@ -65,7 +66,7 @@ class Fit:
         return np.asarray(self.posterior[path])
 
     def today(self) -> Self:
-        """With each measure that has rounds made steady, at its use in the data's last year."""
+        """With interventions that have rounds held steady, at their use in the last year."""
         if not self.model.has_rounds():
             return self
         steady = self.model.as_of(str(self.data.end[-1] + 1))

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from jaxmal.formats import as_html
+from jaxmal._core.display import as_html
 
 
 @dataclasses.dataclass(frozen=True)
@@ -17,7 +17,7 @@ class Frontier:
         worst: The share of draws whose mean that was, if not all.
         budget_kind: "yearly" or "total".
         points: One for each budget, rising.
-        entries: The first budget at which each measure is bought, in order.
+        entries: The first budget at which each intervention is bought, in order.
         before: Today's `coverage`, `cost`, `r0`, `prevalence` and `cases`.
         converged: Whether every point is a local optimum.
         notes: What to know before acting on it.
@@ -70,7 +70,7 @@ class Allocation:
         return dataclasses.asdict(self)
 
     def to_frame(self) -> pd.DataFrame:
-        """A row for each place. Rounds add a date and a coverage for each measure and year."""
+        """A row for each place. Rounds add a date and a coverage for each intervention and year."""
         table, counts = pd.DataFrame(self.places).set_index("location"), dict[Any, int]()
         cells: dict[str, dict[str, Any]] = {}
         for each in sorted(self.rounds, key=lambda each: (each["measure"], each["year"])):

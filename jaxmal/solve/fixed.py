@@ -5,6 +5,7 @@ kernel. Whatever does not depend on time is computed once, before the loop. What
 tabulated for all steps at once.
 """
 
+import math
 from collections.abc import Callable
 from typing import Any, ClassVar, TypeAlias
 
@@ -26,6 +27,8 @@ Scheme: TypeAlias = Callable[[list[System], Array, Array], tuple[Array, Array]]
 _STABLE_PRODUCT = 2.5
 # Beyond this, accuracy through a sharp season limits the step before stability does.
 LONGEST_STEP = 2.5
+# Steps come from a ladder with this ratio, so that similar places share a compilation.
+_RUNG = 0.9
 
 
 class RungeKutta4(diffrax.AbstractSolver[None]):
@@ -72,6 +75,11 @@ def stable_step(jacobians: np.ndarray) -> float:
     finite = jacobians[np.isfinite(jacobians).all(axis=(1, 2))]
     fastest = np.abs(np.linalg.eigvals(finite)).max(initial=_STABLE_PRODUCT / LONGEST_STEP)
     return float(_STABLE_PRODUCT / fastest)
+
+
+def on_ladder(step: float) -> float:
+    """The longest rung that is no longer."""
+    return LONGEST_STEP * _RUNG ** math.ceil(math.log(step / LONGEST_STEP, _RUNG) - 1e-9)
 
 
 def integrate_fixed(

@@ -4,15 +4,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxmal._core.parameters import array_module
 from jaxmal.models.system import Timeline
-from jaxmal.parameters import array_module
 
 # A round jolts the feeding cycle, whose fastest modes a step near the stable limit cannot follow.
 # These are in units of that step.
 _AFTER_A_ROUND = np.append([0.0, 0.1, 0.25, 0.45, 0.7], np.arange(1, 8, 0.5))
 
 
-class Grid(NamedTuple):
+class StepGrid(NamedTuple):
     """NumPy arrays where the dates are known, so that they fold into the compiled program.
 
     Attributes:
@@ -28,7 +28,7 @@ class Grid(NamedTuple):
     passed: Any
 
 
-def step_grid(timeline: Timeline, times: np.ndarray, longest_step: float) -> Grid:
+def step_grid(timeline: Timeline, times: np.ndarray, longest_step: float) -> StepGrid:
     counts = np.maximum(np.ceil(np.diff(times) / longest_step - 1e-9), 1).astype(int)
     marks = np.concatenate([[0], np.cumsum(counts)])
     even = np.interp(np.arange(marks[-1] + 1), marks, times)
@@ -46,7 +46,7 @@ def step_grid(timeline: Timeline, times: np.ndarray, longest_step: float) -> Gri
     is_mark = xp.asarray(np.isin(np.arange(len(ties)), marks))[order]
     is_round = (order >= len(even)) & (order < len(even) + len(dates))
     stages = xp.concatenate([xp.zeros(1, int), xp.cumsum(is_round)[:-1]])
-    return Grid(
+    return StepGrid(
         nodes=xp.concatenate([even, extra])[order],
         marks=xp.argsort(order)[marks],
         intervals=xp.minimum(xp.cumsum(is_mark)[:-1] - 1, len(times) - 2),

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from jaxmal.data.series import CaseSeries
+from jaxmal._core.units import DAYS_PER_YEAR
+from jaxmal.data.series.case_series import CaseSeries
 from jaxmal.study.document import Document
-from jaxmal.units import DAYS_PER_YEAR
 
 GROUP = "everyone"
 SIZE = f"groups.{GROUP}.size"

@@ -10,10 +10,10 @@ from typing import Any, TypeAlias
 import numpy as np
 import tomli_w
 
+from jaxmal._core.errors import InputError, suggestion
+from jaxmal._core.parameters import role_of
+from jaxmal._core.units import to_moment
 from jaxmal.data.text import decode
-from jaxmal.errors import InputError, suggestion
-from jaxmal.parameters import role_of
-from jaxmal.units import to_moment
 
 Document: TypeAlias = dict[str, Any]
 

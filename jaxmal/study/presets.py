@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from jaxmal.errors import InputError, suggestion
+from jaxmal._core.errors import InputError, suggestion
 from jaxmal.study.document import Document
 
 
@@ -18,10 +18,10 @@ class Species(NamedTuple):
 
 @dataclasses.dataclass(frozen=True)
 class Preset:
-    """`product` can change from round to round; `measure` cannot. `assumed` has no source."""
+    """`product` can change from round to round; `intervention` cannot. `assumed` has no source."""
 
     product: Document
-    measure: Document
+    intervention: Document
     assumed: str = ""
 
 
@@ -130,13 +130,15 @@ def _net(kill: float, repel: float, years: float, price: float, species: Species
         "fading": {"mean_years": years},
         "round_cost": round((price + _DELIVERY_COST) / _USERS_PER_NET, 2),
     }
-    measure = {
+    intervention = {
         "slot": "net",
         "exposure": species.bites_in_bed,
         "retention": {"mean_years": _NET_YEARS},
         "renewed_every_years": 3.0,
     }
-    return Preset(product, measure, f"{_USERS_PER_NET} users a net in round_cost, and retention")
+    return Preset(
+        product, intervention, f"{_USERS_PER_NET} users a net in round_cost, and retention"
+    )
 
 
 def _spray(logits: tuple[float, float, float, float], species: Species) -> Preset:

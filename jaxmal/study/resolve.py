@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any
 import jax
 import numpy as np
 
+from jaxmal._core.errors import InputError, suggestion
 from jaxmal.analysis.equilibria import equilibrium
-from jaxmal.data.series import CaseSeries
-from jaxmal.errors import InputError, suggestion
-from jaxmal.inference.evidence import Evidence, counted_groups
-from jaxmal.inference.history import RUN_IN_DAYS
+from jaxmal.analysis.history import BURN_IN_DAYS
+from jaxmal.data.series.case_series import CaseSeries
+from jaxmal.inference.observed import ObservedData, counted_groups
 from jaxmal.models.base import Model
 from jaxmal.models.seasonality import Seasonality
 from jaxmal.study import defaults
@@ -100,7 +100,7 @@ def resolve(study: Study, series: CaseSeries) -> tuple[Study, list[str]]:
         )
     priors = checked_priors(entries, model, nuisance)
     study = study.changed(model, priors=priors, nuisance=nuisance, has_model=True)
-    return study, [*settings.notes, *notes, *_notes_on_evidence(study, series)]
+    return study, [*settings.notes, *notes, *_notes_on_data(study, series)]
 
 
 def _with_seasons(model: Model, series: CaseSeries) -> Model:
@@ -126,14 +126,14 @@ def _usual_priors(model: Model, series: CaseSeries) -> dict[str, tuple[float, fl
     return usual | defaults.NUISANCE
 
 
-def _notes_on_evidence(study: Study, series: CaseSeries) -> Iterator[str]:
+def _notes_on_data(study: Study, series: CaseSeries) -> Iterator[str]:
     model, eirs, covariate = study.model, study.settings.eir, study.model.covariate
-    layout = Evidence.of(series, list(model.people_by_group()), eirs).layout
+    design = ObservedData.of(series, list(model.people_by_group()), eirs).design
     for name in study.settings.nuisance.observation.group_reporting:
-        if name not in layout.groups:
+        if name not in design.groups:
             raise InputError(
                 f"{defaults.GROUP_REPORTING}{name}: the data has no counts for it. "
-                f"{suggestion(name, layout.groups)}"
+                f"{suggestion(name, design.groups)}"
             )
     if eirs and jax.eval_shape(lambda: equilibrium(model, disease_free=True)).eir is None:
         raise InputError("eir: this model has no EIR. Give it infectious_bites.")
@@ -141,7 +141,7 @@ def _notes_on_evidence(study: Study, series: CaseSeries) -> Iterator[str]:
         yield f"{covariate.name} never varies, so it has no effect on the fit."
     if unused := [name for name in series.covariates if not covariate or name != covariate.name]:
         yield f"The fit does not use {', '.join(unused)}. Name one under [covariate] to use it."
-    if outside := len(series.surveys) + len(eirs) - len(layout.survey_days + layout.eir_spans):
+    if outside := len(series.surveys) + len(eirs) - len(design.survey_days + design.eir_spans):
         yield (
             f"{outside} of the surveys and EIR measurements lie outside {series.labels[0]} to "
             f"{series.labels[-1]}, and are not used."
@@ -151,7 +151,7 @@ def _notes_on_evidence(study: Study, series: CaseSeries) -> Iterator[str]:
             "Each count is taken to hold its period's completeness of the cases. Where that is "
             "unknown its mean stands in, and where it is 0 the count is left out."
         )
-    if layout.edges[-1] - layout.edges[0] < RUN_IN_DAYS - 7:
+    if design.edges[-1] - design.edges[0] < BURN_IN_DAYS - 7:
         yield "Under two years of counts cannot tell the season from the trend."
 
 
@@ -181,13 +181,13 @@ def calibration_of(resolved: Study, series: CaseSeries) -> "Calibration":
     settings, years = resolved.settings, range(0)
     # A fitted parameter's own value must not matter, or a saved study would not fit the same.
     centred = {path: prior.median for path, prior in settings.priors.items()}
-    model = resolved.model.taking(centred).without_idle_measures(keep=settings.priors)
+    model = resolved.model.taking(centred).without_idle_interventions(keep=settings.priors)
     nuisance = settings.nuisance.taking(centred)
     if nuisance.variation.spread > 0 and model.abundance_path() is not None:
         years = range(series.start[0].item().year - 1, series.end[-1].item().year + 2)
-    evidence = Evidence.of(series, list(model.people_by_group()), settings.eir)
+    data = ObservedData.of(series, list(model.people_by_group()), settings.eir)
     fitted = tuple(settings.priors.items())
-    return Calibration(model, nuisance, evidence, fitted, years, bool(nuisance.observation.drift))
+    return Calibration(model, nuisance, data, fitted, years, bool(nuisance.observation.drift))
 
 
 def _sized_default_model(

@@ -1,4 +1,4 @@
-"""A measure's rounds, written as entries, lists, a table or a cycle, made into a plain list."""
+"""Rounds, written as entries, lists, a table or a cycle, made into a plain list."""
 
 import datetime
 from collections.abc import Iterator
@@ -7,10 +7,10 @@ from typing import Any
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from jaxmal.errors import InputError, suggestion, within
+from jaxmal._core.errors import InputError, suggestion, within
+from jaxmal._core.units import DAYS_PER_YEAR, to_day, to_moment
 from jaxmal.study.document import Document
 from jaxmal.study.schema import parse
-from jaxmal.units import DAYS_PER_YEAR, to_day, to_moment
 
 _MOST_ROUNDS = 500
 _REMARKS = ("note", "notes", "remark", "remarks", "comment", "comments", "source")
@@ -31,14 +31,14 @@ class _Cycle(BaseModel):
 CYCLE_KEYS = tuple(_Cycle.model_fields)
 
 
-def written_rounds(name: str, measure: Document, folder: Path) -> list[tuple[str, Document]]:
-    """Takes `rounds` and `cycle` out of the measure. Each round comes with where it was written."""
-    listed, cycle = measure.pop("rounds", []), measure.pop("cycle", None)
+def written_rounds(name: str, intervention: Document, folder: Path) -> list[tuple[str, Document]]:
+    """Takes `rounds` and `cycle` out of the table. Each round comes with where it was written."""
+    listed, cycle = intervention.pop("rounds", []), intervention.pop("cycle", None)
     rounds = list(_listed(name, listed, folder))
     if cycle is not None:
         with within("cycle."):
             days, years = _cycle_days(cycle)
-        measure.setdefault("renewed_every_years", years)
+        intervention.setdefault("renewed_every_years", years)
         rest = {key: value for key, value in cycle.items() if key not in CYCLE_KEYS}
         rounds += [("cycle.", {"date": to_moment(day), **rest}) for day in days]
     if len(rounds) > _MOST_ROUNDS:
@@ -90,7 +90,7 @@ def _listed(name: str, listed: Any, folder: Path) -> Iterator[tuple[str, Documen
 
 
 def _from_table(name: str, path: Path) -> Iterator[tuple[str, Document]]:
-    from jaxmal.data.listing import read_listing
+    from jaxmal.data.tables.listing import read_listing
 
     with within("rounds: "):
         rows = read_listing(path, ("intervention", "preset", *_REMARKS))

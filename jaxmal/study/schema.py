@@ -14,10 +14,10 @@ from typing import Annotated, Any, Literal, TypeVar
 import pydantic
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
+from jaxmal._core.errors import InputError, suggestion
+from jaxmal._core.parameters import Parameters, role_of
+from jaxmal._core.units import to_date, to_day
 from jaxmal.data.options import ReadOptions
-from jaxmal.errors import InputError, suggestion
-from jaxmal.parameters import Parameters, role_of
-from jaxmal.units import to_date, to_day
 
 Parsed = TypeVar("Parsed")
 _STRICT = ConfigDict(frozen=True, extra="forbid", strict=True, allow_inf_nan=False)
@@ -44,7 +44,7 @@ _Amount = Annotated[float, Field(ge=0)]
 _Share = Annotated[float, Field(gt=0, lt=1)]
 
 
-class OptimizeSection(BaseModel):
+class PlanSettings(BaseModel):
     """docs/planning.md says what each key means."""
 
     model_config = ConfigDict(**_STRICT, validate_by_name=True)

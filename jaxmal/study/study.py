@@ -11,19 +11,19 @@ from typing import Any, Self
 
 import equinox as eqx
 
-from jaxmal.errors import InputError, suggestion, within
-from jaxmal.inference.evidence import EirMeasurement
+from jaxmal._core.errors import InputError, suggestion, within
+from jaxmal._core.parameters import Role
+from jaxmal._core.units import to_day, to_moment
 from jaxmal.inference.nuisance import Nuisance, Observation, Variation
+from jaxmal.inference.observed import EirMeasurement
 from jaxmal.inference.priors import Prior
 from jaxmal.inference.settings import FitSettings
 from jaxmal.interventions.scenario import Scenario
 from jaxmal.models.base import Model, model_class
-from jaxmal.parameters import Role
 from jaxmal.study import defaults
 from jaxmal.study.document import Document, assign, merged, paths_in, read_document, to_document
-from jaxmal.study.measures import Speller, scenario_document
-from jaxmal.study.schema import DataSection, EirEntry, OptimizeSection, PriorEntry, has_key, parse
-from jaxmal.units import to_day, to_moment
+from jaxmal.study.interventions import Expander, scenario_document
+from jaxmal.study.schema import DataSection, EirEntry, PlanSettings, PriorEntry, has_key, parse
 
 _SECTIONS = ("data", "observation", "variation", "priors", "eir", "fit", "optimize", "scenarios")
 _SEASON_TERM = re.compile(r"seasonality\.(?:cosine|sine)\.([1-9]\d?)")
@@ -54,7 +54,7 @@ class Settings:
     eir: tuple[EirMeasurement, ...] = ()
     data: DataSection = DataSection()  # noqa: RUF009
     fit: FitSettings = FitSettings()  # noqa: RUF009
-    optimize: OptimizeSection = OptimizeSection()  # noqa: RUF009
+    optimize: PlanSettings = PlanSettings()  # noqa: RUF009
     scenarios: Mapping[str, Scenario] = dataclasses.field(default_factory=dict)
     notes: tuple[str, ...] = ()
 
@@ -73,7 +73,7 @@ class Study(eqx.Module):
         return type(self)(model or self.model, dataclasses.replace(self.settings, **settings))
 
     def what_if(self) -> dict[str, Any]:
-        """What `--set` changed in the model apart from its measures, to be done to a fit too."""
+        """What `--set` changed in the model apart from its interventions."""
         fixed = (path for path in self.settings.fixed if not path.startswith("interventions."))
         values = {path: value for path, value, _ in self.model.leaves()}
         return {path: values[path] for path in fixed if path in values}
@@ -132,8 +132,8 @@ def from_document(
         for path, value in changes.items():
             if path not in of_rounds:
                 assign(document, path, to_document(value))
-        speller = Speller(folder)
-        speller.spell_out(document, model_class(document["model"]))
+        expander = Expander(folder)
+        expander.expand(document, model_class(document["model"]))
         for path, value in of_rounds.items():
             assign(document, path, to_document(value))
         covariate = document.get("covariate")
@@ -166,9 +166,9 @@ def from_document(
                 eir=_eir_measurements(sections["eir"] or []),
                 data=parse(DataSection, sections["data"], "data"),
                 fit=parse(FitSettings, sections["fit"], "fit"),
-                optimize=parse(OptimizeSection, sections["optimize"], "optimize"),
-                scenarios=speller.scenarios(sections["scenarios"], model),
-                notes=tuple(speller.notes),
+                optimize=parse(PlanSettings, sections["optimize"], "optimize"),
+                scenarios=expander.scenarios(sections["scenarios"], model),
+                notes=tuple(expander.notes),
             ),
         )
 

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pytest
 
+from jaxmal._core.errors import InputError
 from jaxmal.data import read_cases
-from jaxmal.errors import InputError
 
 LAYOUTS = Path(__file__).parent / "layouts"
 

@@ -2,8 +2,8 @@
 
 import pytest
 
+from jaxmal._core.errors import InputError
 from jaxmal.data import limits, read_cases
-from jaxmal.errors import InputError
 from tests.data.helpers import counts
 
 H = "month,cases / "

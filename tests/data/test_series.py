@@ -10,9 +10,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from jaxmal._core.errors import InputError
 from jaxmal.data import CaseSeries, ReadOptions, Survey, read_cases
-from jaxmal.data.spreadsheet import as_text, from_text
-from jaxmal.errors import InputError
+from jaxmal.data.files.spreadsheet import as_text, from_text
 from tests.data.helpers import LAYOUTS
 
 # Result folders hold this text. It must open, and mean the same, in every later release.

@@ -1,0 +1,1 @@
+"""What every layer uses: errors, units, parameters, settings and devices."""

@@ -1,0 +1,43 @@
+"""A pytree as one flat array, so that a compiled call on it starts in microseconds."""
+
+import dataclasses
+import functools
+import math
+from typing import Any, Generic, TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxmal._core.parameters import Numbers
+
+Tree = TypeVar("Tree")
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class _Form:
+    structure: Any
+    shapes: tuple[tuple[int, ...], ...]
+
+
+# Equal forms are one object, so `jit` compares them by identity and reuses its compilation.
+_form = functools.cache(_Form)
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True)
+class Packed(Generic[Tree]):
+    numbers: Numbers
+    form: _Form = dataclasses.field(metadata={"static": True})
+
+    def unpack(self) -> Tree:
+        sizes = [math.prod(shape) for shape in self.form.shapes]
+        parts = jnp.split(self.numbers, np.cumsum(sizes)[:-1])
+        leaves = (part.reshape(shape) for part, shape in zip(parts, self.form.shapes, strict=True))
+        return self.form.structure.unflatten(leaves)
+
+
+def pack(tree: Tree) -> Packed[Tree]:
+    leaves, structure = jax.tree.flatten(tree)
+    numbers = np.concatenate([np.ravel(leaf) for leaf in leaves], dtype=float)
+    return Packed(jax.device_put(numbers), _form(structure, tuple(map(np.shape, leaves))))

@@ -1,0 +1,246 @@
+"""Trees of parameters, each named by its dotted path, such as `vectors.death_rate`."""
+
+import dataclasses
+import datetime
+import functools
+import math
+from collections import OrderedDict
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, Literal, NamedTuple, Self, TypeAlias
+
+import equinox as eqx
+import jax
+import numpy as np
+
+from jaxmal._core.errors import InputError, suggestion
+from jaxmal._core.units import DAYS_PER_YEAR, to_date, to_day
+
+Scalar: TypeAlias = Any  # a float, or the tracer that stands for one
+Numbers: TypeAlias = Any  # an array: NumPy on the host, JAX under `jit`
+RangeName: TypeAlias = Literal["positive", "nonnegative", "probability", "real", "count", "date"]
+
+_RANGES: dict[str, tuple[Callable[[Any], Any], str]] = {
+    "positive": (lambda value: value > 0, "must be above 0"),
+    "nonnegative": (lambda value: value >= 0, "must not be negative"),
+    "probability": (lambda value: (value >= 0) & (value <= 1), "must be between 0 and 1"),
+    "real": (lambda value: value > -math.inf, "must be a number"),
+    "date": (lambda value: abs(value) < 150 * DAYS_PER_YEAR, "must be from 1850 to 2149"),
+    "count": (lambda value: (value >= 0) & (value % 1 == 0), "must be a whole number, 0 or more"),
+}
+# Shares such as 0.7 + 0.3 may exceed 1 by rounding alone.
+ROUNDING = 1e-12
+
+
+@dataclasses.dataclass(frozen=True)
+class Role:
+    """What `parameter` records about a field."""
+
+    range: RangeName = "nonnegative"
+    abundance: bool = False
+    cut_by: str | None = None
+    raised_by: str | None = None
+
+    def allows(self, value: Scalar) -> Any:
+        return _RANGES[self.range][0](value)
+
+    def check(self, path: str, value: Scalar) -> None:
+        if isinstance(value, float) and math.isfinite(value) and self.allows(value):
+            return
+        values = np.asarray(value, dtype=float)
+        for good, rule in (
+            (np.isfinite(values), "must be a finite number"),
+            (self.allows(np.nan_to_num(values)), _RANGES[self.range][1]),
+        ):
+            if not np.all(good):
+                wrong = values[~good].flat[0]
+                dated = self.range == "date" and np.isfinite(wrong)
+                raise InputError(f"{path}: {to_date(wrong) if dated else f'{wrong:g}'} {rule}.")
+
+
+class Limit(NamedTuple):
+    """A rule that ties parameters together. `explain` is called only when it is broken."""
+
+    holds: Any
+    explain: Callable[[], str]
+
+
+def parameter(
+    range: RangeName = "nonnegative",
+    *,
+    default: Any = dataclasses.MISSING,
+    abundance: bool = False,
+    cut_by: str | None = None,
+    raised_by: str | None = None,
+    kw_only: bool = False,
+) -> Any:
+    """Declare a field of a model.
+
+    Args:
+        range: The values allowed. It also sets the family of the parameter's prior. A "count"
+            is a whole number that shapes the model, and has no derivative.
+        default: The value where none is given.
+        abundance: It is a number of mosquitoes, or their recruitment. Seasons and year-to-year
+            variation multiply all such parameters, and R0 must rise in proportion.
+        cut_by: The intervention key e that multiplies this parameter by 1 − e·coverage.
+        raised_by: The intervention key e that adds e·coverage to this parameter.
+        kw_only: As in a dataclass.
+    """
+    if range not in _RANGES:
+        raise InputError(f"Unknown range {range!r}. {suggestion(range, _RANGES)}")
+    role = Role(range, abundance, cut_by, raised_by)
+    return eqx.field(
+        default=default, static=range == "count", kw_only=kw_only, metadata={"role": role}
+    )
+
+
+def role_of(field: dataclasses.Field[Any]) -> Role | None:
+    """None for a static field that is not a parameter, such as a name."""
+    return field.metadata.get("role", None if field.metadata.get("static") else Role())
+
+
+def is_traced(tree: Any) -> bool:
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
+
+
+def array_module(tree: Any) -> Any:
+    """NumPy where the values are known, so that work on the host compiles nothing."""
+    return jax.numpy if is_traced(tree) else np
+
+
+def _join(path: str, key: object) -> str:
+    return f"{path}.{key}" if path else str(key)
+
+
+@functools.cache
+def _parameter_fields(kind: type) -> list[tuple[str, Role]]:
+    return [(field.name, role) for field in dataclasses.fields(kind) if (role := role_of(field))]
+
+
+def _children(node: Any, role: Role) -> Iterator[tuple[Any, Any, Role]]:
+    if isinstance(node, float):
+        return
+    if isinstance(node, Parameters):
+        for name, own in _parameter_fields(type(node)):
+            if (child := getattr(node, name)) is not None:
+                yield name, child, own
+    elif isinstance(node, Mapping):
+        yield from ((key, child, role) for key, child in node.items())
+    elif isinstance(node, tuple | list):
+        yield from ((index, child, role) for index, child in enumerate(node, start=1))
+
+
+def _is_leaf(node: Any) -> bool:
+    # Most are floats, and the other checks are slow.
+    return isinstance(node, float) or not (node is None or isinstance(node, _BRANCHES))
+
+
+def _walk(node: Any, path: str, role: Role) -> Iterator[tuple[str, Any, Role]]:
+    """Every node below `node`, children before their parent."""
+    for key, child, own in _children(node, role):
+        yield from _walk(child, _join(path, key), own)
+    yield path, node, role
+
+
+def _rebuild(node: Any, path: str, role: Role, change: Callable[[str, Any, Role], Any]) -> Any:
+    if node is None:
+        return None
+    if _is_leaf(node):
+        return change(path, node, role)
+    children = OrderedDict(
+        (key, _rebuild(child, _join(path, key), own, change))
+        for key, child, own in _children(node, role)
+    )
+    if isinstance(node, Parameters):
+        return node.with_fields(**children)
+    # JAX sorts the keys of a plain dict, and the order of groups and interventions matters.
+    return children if isinstance(node, Mapping) else tuple(children.values())
+
+
+def _as_number(path: str, value: Any, role: Role) -> Any:
+    """Python numbers become NumPy floats, which `jit` traces and `grad` accepts."""
+    if isinstance(value, jax.Array | np.ndarray) and role.range != "count":
+        return value if value.dtype.kind == "f" else value.astype(float)
+    if role.range == "date" and isinstance(value, str | datetime.date):
+        return np.float64(to_day(value, path))
+    if isinstance(value, bool) or not isinstance(value, int | float | np.number):
+        raise InputError(f"{path}: {value!r} is not a number.")
+    if role.range == "count":
+        role.check(path, value)
+        return int(value)
+    return np.float64(value)
+
+
+class Parameters(eqx.Module):
+    """An immutable pytree of scalars, nested in other `Parameters`, dicts and tuples."""
+
+    def limits(self) -> list[Limit]:
+        """Rules that tie this node's parameters together."""
+        return []
+
+    def parameters(self) -> dict[str, Scalar]:
+        """Every continuous parameter, by dotted path."""
+        return {path: value for path, value, role in self.leaves() if role.range != "count"}
+
+    def replace(self, values: Mapping[str, Scalar]) -> Self:
+        """A copy with the parameters at these dotted paths changed, and checked."""
+        changed = self.substitute(values)
+        changed.validate()
+        return changed
+
+    def substitute(self, values: Mapping[str, Scalar]) -> Self:
+        """`replace` without the check of the values."""
+        known = self.roles()
+        for path in values:
+            if path not in known:
+                raise InputError(f"{path}: no such parameter. {suggestion(path, known)}")
+        return self.map(lambda path, old, role: _as_number(path, values.get(path, old), role))
+
+    def taking(self, values: Mapping[str, Scalar]) -> Self:
+        """`substitute` with those of the values that are this tree's."""
+        return self.substitute({path: values[path] for path in self.parameters() if path in values})
+
+    def leaves(self) -> list[tuple[str, Scalar, Role]]:
+        return [entry for entry in _walk(self, "", Role()) if _is_leaf(entry[1])]
+
+    def roles(self) -> dict[str, Role]:
+        return {path: role for path, _, role in self.leaves()}
+
+    def map(self, change: Callable[[str, Scalar, Role], Scalar]) -> Self:
+        return _rebuild(self, "", Role(), change)
+
+    def with_fields(self, **changes: Any) -> Self:
+        """A copy that skips `__init__`, as unflattening a pytree does."""
+        copy = object.__new__(type(self))
+        for field in dataclasses.fields(self):
+            value = changes[field.name] if field.name in changes else getattr(self, field.name)
+            object.__setattr__(copy, field.name, value)
+        return copy
+
+    def validate(self) -> None:
+        """Raise `InputError` for the first value that is out of range. Traced values pass."""
+        for path, node, role in _walk(self, "", Role()):
+            if _is_leaf(node) and not is_traced(node):
+                role.check(path, node)
+            elif isinstance(node, Parameters):
+                for limit in node.limits():
+                    if not is_traced(limit.holds) and not np.all(limit.holds):
+                        raise InputError(f"{path}: {limit.explain()}" if path else limit.explain())
+
+    def is_valid(self) -> jax.Array:
+        """`validate` as a boolean, for use under `jit`."""
+        valid = jax.numpy.array(True)
+        for _, node, role in _walk(self, "", Role()):
+            if _is_leaf(node):
+                valid &= role.allows(node)
+            elif isinstance(node, Parameters):
+                for limit in node.limits():
+                    valid &= limit.holds
+        return valid
+
+
+_BRANCHES = (Parameters, Mapping, tuple, list)
+
+
+def show(value: Scalar) -> str:
+    """A value for an error message; the largest, if it is a batch."""
+    return f"{np.max(value):g}"

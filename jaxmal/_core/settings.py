@@ -1,0 +1,94 @@
+"""Process-wide settings that `import jaxmal` applies. `JAXMAL_SETTINGS=off` leaves them alone.
+
+They go through the environment so that they take effect without importing JAX.
+"""
+
+import os
+import platform
+import sys
+import zlib
+from importlib import metadata
+from pathlib import Path
+
+from jaxmal._core.errors import InputError
+
+_SMALL_LOOP_OPTION = "xla_cpu_small_while_loop_byte_threshold"
+_EMITTER_OPTION = "xla_cpu_use_fusion_emitters"
+_EXTRA_OPTIONS = "--xla_backend_extra_options="
+_CACHE_BYTES = 2**29
+
+
+def apply() -> None:
+    """Ask for float64, fused small loops and no host callbacks. The user's own settings win."""
+    if os.environ.get("JAXMAL_SETTINGS", "").lower() == "off":
+        return
+    _default("jax_enable_x64", True)
+    # Equinox's run-time checks are host callbacks, which block caching and export for a GPU.
+    os.environ.setdefault("EQX_ON_ERROR", "nan")
+    # Handing a small call to another thread takes longer than the call.
+    _default("jax_cpu_enable_async_dispatch", False)
+    _use_cache()
+    flags = with_fused_loops(os.environ.get("XLA_FLAGS", ""))
+    # The older code generator compiles in half the time. XLA aborts on a flag that it does not
+    # know, so this one goes only to versions that it was tried on.
+    if _EMITTER_OPTION not in flags and metadata.version("jaxlib").startswith("0.10."):
+        flags += f" --{_EMITTER_OPTION}=false"
+    os.environ["XLA_FLAGS"] = flags
+
+
+def choose_device(name: str) -> None:
+    """Before JAX computes anything. "auto" leaves the choice to it."""
+    if name == "cpu":
+        _default("jax_platforms", "cpu")
+    if name == "gpu":
+        import jax
+
+        try:
+            jax.devices("gpu")
+        except RuntimeError:
+            raise InputError(
+                "--device gpu: JAX finds no GPU. With an NVIDIA card and its driver, install the "
+                'extra by `pip install ".[cuda]"`. Otherwise use --device cpu.'
+            ) from None
+
+
+def _use_cache() -> None:
+    """Keep compiled programs between runs, in `JAXMAL_CACHE` or the user's cache folder."""
+    chosen = os.environ.get("JAXMAL_CACHE", "")
+    if chosen.lower() == "off" or "JAX_COMPILATION_CACHE_DIR" in os.environ:
+        return
+    home = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or "~/.cache"
+    folder = os.path.expanduser(chosen or f"{home}/jaxmal")  # noqa: PTH111
+    for name, value in {
+        "jax_compilation_cache_dir": f"{folder}/{_processor()}",
+        "jax_persistent_cache_min_compile_time_secs": 0.1,
+        "jax_compilation_cache_max_size": _CACHE_BYTES,
+    }.items():
+        _default(name, value)
+
+
+def _processor() -> str:
+    """Machines that share a home folder must not run each other's machine code."""
+    try:
+        with Path("/proc/cpuinfo").open() as lines:
+            features = next(line for line in lines if line.startswith(("flags", "Features")))
+    except (OSError, StopIteration):
+        features = platform.machine() + platform.processor()
+    return f"{zlib.crc32(features.encode()):08x}"
+
+
+def _default(name: str, value: object) -> None:
+    if name.upper() not in os.environ:
+        os.environ[name.upper()] = str(value)
+        if "jax" in sys.modules:
+            sys.modules["jax"].config.update(name, value)
+
+
+def with_fused_loops(flags: str) -> str:
+    """Add the XLA option that compiles a solver's whole loop into one CPU kernel."""
+    if _SMALL_LOOP_OPTION in flags:
+        return flags
+    option = f"{_EXTRA_OPTIONS}{_SMALL_LOOP_OPTION}=1000000000"
+    if _EXTRA_OPTIONS in flags:
+        return flags.replace(_EXTRA_OPTIONS, f"{option},", 1)
+    return f"{flags} {option}".strip()

@@ -1,0 +1,48 @@
+"""A model's past: where it starts, and its good and bad years."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxmal._core.smoothing import eased
+from jaxmal._core.units import DAYS_PER_YEAR
+from jaxmal.analysis.steady import steady_state
+from jaxmal.models.base import Model
+from jaxmal.models.system import Timeline
+
+# The model starts at equilibrium this long before it is needed, and runs into its seasonal cycle.
+BURN_IN_DAYS = 2 * DAYS_PER_YEAR
+
+
+class Past(NamedTuple):
+    """The day on which the model is at equilibrium, and its years' effects from `first_year` on.
+
+    `effects` has a row for each draw, or is None if all years are alike.
+    """
+
+    start: float
+    effects: np.ndarray | None
+    first_year: int
+
+
+def history(
+    model: Model, day: float, effects: Array | None = None, first_year: int = 0
+) -> tuple[Timeline, Array]:
+    """The timeline, and the equilibrium under the interventions and the year's effect of `day`."""
+    abundance = 1.0 if effects is None else jnp.exp(effects[0])
+    start = steady_state(model.frozen(day).system(abundance=abundance))
+    return through_years(model, effects, first_year), start
+
+
+def through_years(model: Model, effects: Array | None, first_year: int) -> Timeline:
+    if effects is None:
+        return model.timeline()
+    return model.timeline(lambda time: jnp.exp(smooth_years(effects, first_year, time)))
+
+
+def smooth_years(effects: Array, first_year: int, time: Array) -> Array:
+    """Each effect holds at the middle of its year, and eases into the next."""
+    middles = (np.arange(len(effects)) + first_year - 2000 + 0.5) * DAYS_PER_YEAR
+    return eased(time, middles, effects)

@@ -1,0 +1,47 @@
+"""`jaxmal scenarios`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from jaxmal.cli.options import PATH, common, force_option, opened_study, tell, warn_of_fit
+
+
+@click.command()
+@click.argument("study", type=PATH)
+@click.option("--from", "first_year", type=int, required=True, metavar="YEAR")
+@click.option("--to", "last_year", type=int, required=True, metavar="YEAR")
+@click.option("--fit", "folder", type=PATH, metavar="DIR", help="Branch from this fitted history.")
+@click.option("--out", type=PATH, metavar="FILE", help="Write every year and group as CSV.")
+@force_option
+@common
+def scenarios(
+    study: Path,
+    first_year: int,
+    last_year: int,
+    folder: Path | None,
+    out: Path | None,
+    force: bool,
+    changes: dict[str, Any],
+    seed: int | None,
+    as_json: bool,
+) -> None:
+    """Compare cases and cost under the study's scenarios."""
+    from jaxmal.cli.frames import print_frame
+    from jaxmal.export.terminal import tables
+    from jaxmal.results.files import check_file
+    from jaxmal.workflows.loading import load_fit
+    from jaxmal.workflows.scenarios import scenarios as compared
+
+    loaded = opened_study(study, changes, fitted=folder is not None)
+    if out is not None:
+        check_file(out, force)
+    fit = None if folder is None else load_fit(folder).with_values(loaded.what_if())
+    table = compared(loaded, first_year, last_year, fit=fit, seed=seed or 0)
+    if as_json or out is not None:
+        print_frame(table, as_json, out)
+    if not as_json:
+        tables.show_scenarios(table.reset_index().to_dict("records"))
+    tell("Note", ["Cases are all that occur, recorded or not. Costs are not discounted."])
+    warn_of_fit(fit)

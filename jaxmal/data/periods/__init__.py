@@ -1,0 +1,1 @@
+"""From periods as they are written to a regular calendar."""

@@ -1,0 +1,81 @@
+"""Regular periods. Each is known by its number on a calendar, so that a gap is a missing number."""
+
+import datetime
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from jaxmal.data.arrays import Dates, Integers
+
+Unit = Literal["day", "week", "month", "quarter", "year"]
+
+DAY = np.timedelta64(1, "D")
+MONDAY, SUNDAY = 0, 6
+WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
+_EPOCH_WEEKDAY = 3
+_MONTHS_IN = {"month": 1, "quarter": 3, "year": 12}
+
+
+def weekday(dates: Dates) -> Integers:
+    """0 for Monday to 6 for Sunday."""
+    return (dates.astype(np.int64) + _EPOCH_WEEKDAY) % 7
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """A division of time into consecutive periods."""
+
+    unit: Unit
+    first_weekday: int = MONDAY
+
+    @classmethod
+    def of(cls, start: np.datetime64, end: np.datetime64) -> "Calendar | None":
+        """The calendar that has a period from `start` to `end` inclusive, if there is one."""
+        weeks = cls("week", int(weekday(np.asarray(start))))
+        for calendar in (cls("day"), weeks, cls("month"), cls("quarter"), cls("year")):
+            number = calendar.number(start)
+            if calendar.start(number) == start and calendar.end(number) == end:
+                return calendar
+        return None
+
+    def number(self, dates: ArrayLike) -> Integers:
+        """The periods that hold the dates."""
+        days = np.asarray(dates, dtype="datetime64[D]")
+        if self.unit == "day":
+            return days.astype(np.int64)
+        if self.unit == "week":
+            return (days.astype(np.int64) + _EPOCH_WEEKDAY - self.first_weekday) // 7
+        return days.astype("datetime64[M]").astype(np.int64) // _MONTHS_IN[self.unit]
+
+    def start(self, numbers: ArrayLike) -> Dates:
+        count = np.asarray(numbers, dtype=np.int64)
+        if self.unit == "day":
+            return count.astype("datetime64[D]")
+        if self.unit == "week":
+            return (7 * count - _EPOCH_WEEKDAY + self.first_weekday).astype("datetime64[D]")
+        return (count * _MONTHS_IN[self.unit]).astype("datetime64[M]").astype("datetime64[D]")
+
+    def end(self, numbers: ArrayLike) -> Dates:
+        return self.start(np.asarray(numbers) + 1) - DAY
+
+    def middle(self, numbers: ArrayLike) -> Dates:
+        start = self.start(numbers)
+        return start + (self.end(numbers) - start) // 2
+
+    def label(self, number: int) -> str:
+        """The period's name, in a spelling that the reader takes back without options."""
+        start = datetime.date.fromisoformat(str(self.start(number)))
+        if self.unit == "day":
+            return start.isoformat()
+        if self.unit == "month":
+            return f"{start.year}-{start.month:02}"
+        if self.unit == "quarter":
+            return f"{start.year}-Q{(start.month + 2) // 3}"
+        if self.unit == "year":
+            return str(start.year)
+        if self.first_weekday != MONDAY:
+            return f"{start}/{self.end(number)}"
+        year, week, _ = start.isocalendar()
+        return f"{year}-W{week:02}"

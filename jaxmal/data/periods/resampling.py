@@ -1,0 +1,68 @@
+"""Values on one calendar carried over to the periods of another."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from jaxmal.data.arrays import Floats, Integers
+from jaxmal.data.periods.calendar import Calendar
+
+# A mean stands for its period if this share of the days has a value. A sum needs them all.
+ENOUGH_DAYS = 0.8
+
+
+@dataclass
+class Panel:
+    """Values with places on axis 0 and consecutive periods on axis 1."""
+
+    values: Floats
+    # None for a single column that holds at all times.
+    calendar: Calendar | None
+    periods: Integers
+
+
+def resampled(panel: Panel, calendar: Calendar, periods: Integers, adds_up: bool) -> Floats:
+    """Sums or means over the periods, each source period counting for the days that overlap."""
+    if panel.calendar is None:
+        return np.repeat(panel.values, len(periods), axis=1)
+    edges = calendar.start(np.append(periods, periods[-1] + 1))
+    own_edges = panel.calendar.start(np.append(panel.periods, panel.periods[-1] + 1))
+    cuts = np.union1d(edges, own_edges[(own_edges > edges[0]) & (own_edges < edges[-1])])
+    days = np.diff(cuts).astype(float)
+    source = panel.calendar.number(cuts[:-1]) - panel.periods[0]
+    inside = (source >= 0) & (source < len(panel.periods))
+    source = source.clip(0, len(panel.periods) - 1)
+    pieces = np.where(inside, panel.values[:, source], np.nan)
+    firsts = np.searchsorted(cuts, edges[:-1])
+    if adds_up:
+        return np.add.reduceat(
+            pieces * (days / np.diff(own_edges).astype(float)[source]), firsts, 1
+        )
+    if len(cuts) == len(edges):
+        return pieces
+    covered = np.add.reduceat(~np.isnan(pieces) * days, firsts, 1)
+    means = np.add.reduceat(np.nan_to_num(pieces) * days, firsts, 1) / np.maximum(covered, 1)
+    lowest, highest = np.fmin.reduceat(pieces, firsts, 1), np.fmax.reduceat(pieces, firsts, 1)
+    # Clipping keeps rounding from moving a mean of equal values.
+    enough = covered >= ENOUGH_DAYS * np.diff(edges).astype(float)
+    return np.where(enough, means.clip(lowest, highest), np.nan)
+
+
+def without_gaps(panel: Panel, calendar: Calendar, periods: Integers) -> tuple[Floats, Integers]:
+    """The value in force in the middle of each period, and how many were filled in, by place.
+
+    Gaps between known values are filled along a straight line, and the ends are held level.
+    """
+    if panel.calendar is None:
+        return np.repeat(panel.values, len(periods), axis=1), np.zeros(len(panel.values), np.int64)
+    wanted = panel.calendar.number(calendar.middle(periods))
+    values = np.full((len(panel.values), len(periods)), np.nan)
+    filled = np.zeros(len(values), np.int64)
+    for place, own in enumerate(panel.values):
+        known = ~np.isnan(own)
+        if known.any():
+            values[place] = np.interp(wanted, panel.periods[known], own[known])
+            source = wanted - panel.periods[0]
+            inside = source[(source >= 0) & (source < len(own))]
+            filled[place] = len(periods) - known[inside].sum()
+    return values, filled

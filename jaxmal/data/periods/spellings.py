@@ -1,0 +1,246 @@
+"""The ways in which one period is written."""
+
+import datetime
+import re
+from collections.abc import Mapping
+from functools import lru_cache
+from typing import Literal, NamedTuple
+
+from jaxmal.data.limits import FIRST_YEAR, LAST_YEAR
+from jaxmal.data.periods.calendar import MONDAY, SUNDAY
+from jaxmal.data.text import fold
+
+# A "slashed" date has day and month in an order still to be settled.
+Kind = Literal["date", "slashed", "week", "month", "quarter", "year", "decimal"]
+PARTS: tuple[Kind, ...] = ("week", "month", "quarter")
+
+
+class Stamp(NamedTuple):
+    """A period as written, which may not exist. `part` is its month, week or quarter."""
+
+    kind: Kind
+    year: int | None
+    part: int = 0
+    day: int = 0
+    # The digits after the point of a decimal year.
+    digits: str = ""
+    first_weekday: int | None = None
+    until: "Stamp | None" = None
+    # What the spelling left to be guessed, for the notes.
+    guess: str = ""
+
+
+_MONTH_NAMES = (
+    "january february march april may june july august september october november december",
+    "janvier fevrier mars avril mai juin juillet aout septembre octobre novembre decembre",
+    "janeiro fevereiro marco abril maio junho julho agosto setembro outubro novembro dezembro",
+    "enero febrero marzo abril mayo junio julio agosto septiembre octubre noviembre diciembre",
+)
+_MONTHS = {
+    name[:length]: number
+    for names in _MONTH_NAMES
+    for number, name in enumerate(names.split(), 1)
+    for length in (3, 4, len(name))
+    if name[:length] != "jui"
+} | {"setiembre": 9}
+_WEEKDAYS = {"mon": MONDAY, "wed": 2, "thu": 3, "sat": 5, "sun": SUNDAY}
+# 1970 to 2100. Smaller numbers are more likely a mistyped year, or days as Stata counts them.
+_EXCEL_DAYS = range(25_569, 73_416)
+_EXCEL_EPOCH = datetime.date(1899, 12, 30)
+
+SHORT_YEAR = "Two-digit years were read as 1969 to 2068."
+_EXCEL = "Five-digit numbers were read as Excel dates, counted from 1900."
+_UTC = "Late UTC times were taken for local midnight of the next day."
+CHAP_WEEK = "Weeks such as 2021-S03 were read as CHAP's, from Sunday (--week-start)."
+
+_PIECES = {
+    "YEAR": r"(?P<year>\d{4})",
+    "YR": r"(?P<year>\d{4}|\d\d)",
+    "MONTH": rf"(?P<name>{'|'.join(_MONTHS)})\.?",
+    "LAST": rf"(?P<last>{'|'.join(_MONTHS)})\.?",
+    "PART": r"(?P<part>\d\d?)",
+    "DAY": r"(?P<day>\d\d?)(?:st|nd|rd|th|er)?",
+    "WEEK": r"(?:epi ?)?(?:w|wk|week|ew|se|sem|semaine|semana)\.?",
+    "QUARTER": r"(?:q|t|qtr|quarter|trim|trimestre)\.?",
+    "_": r"(?: del? |, ?| ?[-/._] ?| '?|')",
+}
+_TIME_OF_DAY = re.compile(
+    r"[ t,]+(\d\d?):(\d\d)(?::(\d\d)(?:[.,]\d+)?)? ?(?:[ap]m)? ?(z|utc|gmt|[+-]\d\d(?::?\d\d)?)?$"
+)
+_NAME_OF_DAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)(?:[a-z]*day)?,? (?=.*\d{4})")
+
+
+def _pattern(template: str) -> re.Pattern[str]:
+    return re.compile(re.sub("|".join(_PIECES), lambda piece: _PIECES[piece[0]], template))
+
+
+_TEMPLATES: dict[Kind, list[str]] = {
+    "date": [
+        "YEAR_PART_DAY",
+        r"YEAR(?P<part>\d\d)(?P<day>\d\d)",
+        "DAY_?MONTH_?YR",
+        "MONTH_?DAY_YEAR",
+        "YEAR_?MONTH_DAY",
+    ],
+    "slashed": ["DAY_PART_YR"],
+    "year": [r"YEAR(?:[.,]0)?"],
+    "decimal": [r"YEAR[.,](?P<digits>\d+)"],
+    "month": [
+        "YEAR(?:_|_?m)PART",
+        r"YEAR(?P<part>\d\d)(?:\.0)?",
+        "PART_YEAR",
+        "MONTH_?YR",
+        "YR_?MONTH",
+        "(?:PART_)?MONTH",
+    ],
+    "week": [
+        rf"YEAR_?(?P<weekday>{'|'.join(_WEEKDAYS)})?WEEK_?PART(?:-[1-7])?",
+        r"YEAR_?(?P<weekday>s)(?P<part>\d\d|[3-9])",
+        "(?:WEEK|s)_?PART(?:_YEAR)?",
+    ],
+    "quarter": [
+        "YEAR_?QUARTER_?PART",
+        "QUARTER_?PART(?:_YEAR)?",
+        "PART(?:st|nd|rd|th|er|e|eme|o)? ?QUARTER(?:_?YEAR)?",
+        "MONTH(?: to | a |_)LAST(?:_YEAR)?",
+    ],
+}
+_FORMS = [(kind, _pattern(form)) for kind, forms in _TEMPLATES.items() for form in forms]
+_RANGE_PREFIX = _pattern(rf"^(?:(?:{'|'.join(_WEEKDAYS)}) ?)?WEEK ?\d\d? \(?|\)$")
+_RANGE_MARK = re.compile(r" ?(?:/|--?|–|_| to | au | a | al ) ?")
+
+
+@lru_cache(maxsize=2**17)
+def stamp_of(text: str) -> Stamp | None:
+    """The period that a cell spells, if any. Its year is None in "March" or "W07"."""
+    if len(text) > 60:
+        return None
+    text = fold(text)
+    return _single(text) or _range(text)
+
+
+def _single(text: str) -> Stamp | None:
+    clock = _TIME_OF_DAY.search(text)
+    text = _NAME_OF_DAY.sub("", text[: clock.start()] if clock else text)
+    if re.fullmatch(r"\d{5}(?:[.,]\d+)?", text) and int(text[:5]) in _EXCEL_DAYS:
+        return _dated(_EXCEL_EPOCH + datetime.timedelta(int(text[:5])), _EXCEL)
+    for kind, form in _FORMS:
+        if found := form.fullmatch(text):
+            stamp = _stamp(kind, found.groupdict())
+            return _local(stamp, clock) if stamp and clock else stamp
+    return None
+
+
+def _stamp(kind: Kind, found: dict[str, str | None]) -> Stamp | None:
+    year, guess = None, ""
+    if written := found.get("year"):
+        year = int(written)
+        if len(written) == 2:
+            year, guess = full_year(year), SHORT_YEAR
+        if not FIRST_YEAR <= year <= LAST_YEAR:
+            return None
+    name, last, weekday = found.get("name"), found.get("last"), found.get("weekday")
+    part = _MONTHS[name] if name else int(found.get("part") or 0)
+    if name and int(found.get("part") or part) != part:
+        return None
+    if last:
+        if part % 3 != 1 or _MONTHS[last] != part + 2:
+            return None
+        part = (part + 2) // 3
+    if weekday == "s":
+        guess = CHAP_WEEK
+    day, digits = int(found.get("day") or 0), found.get("digits") or ""
+    return Stamp(kind, year, part, day, digits, _WEEKDAYS.get(weekday or ""), guess=guess)
+
+
+def full_year(two_digits: int) -> int:
+    return two_digits + (2000 if two_digits < 69 else 1900)
+
+
+def _dated(date: datetime.date, guess: str) -> Stamp:
+    return Stamp("date", date.year, date.month, date.day, guess=guess)
+
+
+def _local(stamp: Stamp, clock: re.Match[str]) -> Stamp:
+    """East of Greenwich, the first of the month is exported as the evening before in UTC."""
+    hour, minute, second, zone = clock.groups()
+    utc = zone in ("z", "utc", "gmt", "+00", "+0000", "+00:00")
+    on_the_hour = minute in ("00", "15", "30") and second in (None, "00")
+    if stamp.kind != "date" or not (utc and on_the_hour and int(hour) > 12):
+        return stamp
+    try:
+        date = datetime.date(stamp.year or 0, stamp.part, stamp.day)
+    except ValueError:
+        return stamp
+    return _dated(date + datetime.timedelta(1), _UTC)
+
+
+def _range(text: str) -> Stamp | None:
+    text = _RANGE_PREFIX.sub("", text)
+    for mark in _RANGE_MARK.finditer(text):
+        if mark.start() >= 6 and (stamp := between(text[: mark.start()], text[mark.end() :])):
+            return stamp
+    return None
+
+
+def between(first: str, last: str) -> Stamp | None:
+    """The period from one date to another."""
+    start, end = _single(fold(first)), _single(fold(last))
+    if start and end and start.kind in ("date", "slashed") and end.kind in ("date", "slashed"):
+        return start._replace(until=end)
+    return None
+
+
+def _whole(text: str) -> str:
+    """A number without the decimals or the exponent that a cell's format gave it."""
+    if re.fullmatch(r"\d{1,4}[.,]0+|\d(?:[.,]\d+)?[eE]\+0[0-3]", text):
+        return f"{float(text.replace(',', '.')):g}"
+    return text
+
+
+def small_number(text: str) -> int | None:
+    text = _whole(text)
+    return int(text) if re.fullmatch(r"\d\d?", text) else None
+
+
+def year_in(text: str) -> Stamp | None:
+    """A cell of a column of years, which may have two digits or a thousands separator."""
+    if re.fullmatch(r"\d\d", text):
+        return _stamp("year", {"year": text})
+    stamp = stamp_of(_whole(re.sub(r"^([12])[,. ](\d{3})$", r"\1\2", text)))
+    return stamp if stamp and stamp.kind == "year" else None
+
+
+def part_in(text: str, kind: Kind) -> Stamp | None:
+    """A cell of a column of weeks, months or quarters whose year stands elsewhere."""
+    number = small_number(text)
+    stamp = stamp_of(text) if number is None else Stamp(kind, None, number)
+    if stamp is None or stamp.kind != kind:
+        return None
+    # "03-Mar" is March, numbered so that it sorts.
+    numbered = stamp.guess == SHORT_YEAR and text.startswith(f"{stamp.part:02}")
+    return Stamp(kind, None, stamp.part) if stamp.year is None or numbered else None
+
+
+def composed(pieces: Mapping[str, str]) -> Stamp | None:
+    """The period that the cells of a record spell together, by what each cell holds.
+
+    The keys are "whole" (with "end" for a last day), or "year" and any of "quarter", "month",
+    "week" and "day".
+    """
+    if "end" in pieces:
+        return between(pieces["whole"], pieces["end"])
+    if "whole" in pieces:
+        return stamp_of(pieces["whole"])
+    year = year_in(pieces.get("year", ""))
+    kind = next((kind for kind in PARTS if kind in pieces), None)
+    if year is None or kind is None:
+        return year
+    part = part_in(pieces[kind], kind)
+    if part is None:
+        return None
+    stamp = part._replace(year=year.year, guess=year.guess)
+    if "day" not in pieces:
+        return stamp
+    day = small_number(pieces["day"])
+    return None if day is None else stamp._replace(kind="date", day=day)

@@ -1,0 +1,1 @@
+"""The counts of each place, with what is joined to them."""

@@ -1,0 +1,97 @@
+"""What a file holds: the series of all its places, over the same periods."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from jaxmal._core.errors import InputError, suggestion
+from jaxmal.data.arrays import Dates, Floats
+from jaxmal.data.notes import Notes
+from jaxmal.data.series.case_series import CaseSeries, Survey, csv_header, csv_rows
+from jaxmal.data.text import counted, fold, listed, quoted
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CaseData:
+    """The result of `read_cases`. Read `notes` before you trust it."""
+
+    locations: tuple[str, ...]
+    _source: str
+    _start: Dates
+    _end: Dates
+    # By column of the output; places on axis 0, periods on axis 1.
+    _numbers: dict[str, Floats]
+    _surveys: dict[str, tuple[Survey, ...]] = field(default_factory=dict)
+    _notes: Notes = field(default_factory=Notes)
+
+    def __repr__(self) -> str:
+        places = counted(len(self.locations), "place")
+        return f"<CaseData: {places}, {self._start[0]} to {self._end[-1]}>"
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was guessed, and what looks wrong."""
+        return self._notes.summary()
+
+    def series(self, location: str | None = None) -> CaseSeries:
+        """The series of one place, which need not be named if it is the only one."""
+        if location is None and len(self.locations) > 1:
+            raise InputError(
+                f"{self._source} holds {len(self.locations):,} places. Choose one with "
+                f"--location: {listed(map(quoted, self.locations), 12)}."
+            )
+        row = 0 if location is None else self._rows.get(location)
+        if row is None:
+            row = find_place(str(location), self.locations, self._source)
+        place = self.locations[row]
+        numbers = {name: values[row].copy() for name, values in self._numbers.items()}
+        known = {name: values for name, values in numbers.items() if not np.isnan(values).all()}
+        columns, surveys = known | {"cases": numbers["cases"]}, self._surveys.get(place, ())
+        start, end = self._start.copy(), self._end.copy()
+        return CaseSeries.of(place, start, end, columns, surveys, self._notes.on(place))
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row for each place and period: `location`, `start`, `end`, `cases` and the joins.
+
+        Surveys have dates of their own, and are found on each `series`.
+        """
+        places = len(self.locations)
+        columns = {
+            "location": np.repeat(np.array(self.locations, dtype=object), len(self._start)),
+            "start": np.tile(self._start, places),
+            "end": np.tile(self._end, places),
+        }
+        return pd.DataFrame(columns | {k: values.ravel() for k, values in self._numbers.items()})
+
+    def to_csv(self) -> str:
+        """The text that `jaxmal data` prints."""
+        return "".join(csv_pieces(self))
+
+    @cached_property
+    def _rows(self) -> dict[str, int]:
+        return {place: row for row, place in enumerate(self.locations)}
+
+
+def csv_pieces(data: CaseData) -> Iterator[str]:
+    """The CSV a place at a time, so that a large one need not be held whole."""
+    yield csv_header(data._numbers, bool(data._surveys))
+    for row, place in enumerate(data.locations):
+        numbers = [values[row] for values in data._numbers.values()]
+        surveys = data._surveys.get(place, ()) if data._surveys else None
+        yield csv_rows(place, data._start, data._end, numbers, surveys)
+
+
+def find_place(name: str, places: Sequence[str], source: str) -> int:
+    """The position of the place that the user means. Case, accents and padding do not count."""
+    if name in places:
+        return places.index(name)
+    wanted = fold(name)
+    for row, place in enumerate(places):
+        if fold(place) == wanted:
+            return row
+    partial = [place for place in places if wanted in fold(place)]
+    hint = f"Did you mean {listed(map(quoted, partial))}?" if partial else suggestion(name, places)
+    raise InputError(f"{source} has no place {quoted(name)} (--location). {hint}")

@@ -1,0 +1,233 @@
+"""The case series of one place, and the CSV in which it is printed and stored."""
+
+import csv
+import datetime
+import io
+import json
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
+from typing import Any, Self
+
+import numpy as np
+
+from jaxmal._core.errors import InputError
+from jaxmal._core.units import DAYS_PER_YEAR
+from jaxmal.data.arrays import Dates, Flags, Floats
+from jaxmal.data.files.spreadsheet import as_text, from_text
+from jaxmal.data.periods.calendar import Calendar
+from jaxmal.data.words import FIRST_COLUMNS
+
+RESERVED_COLUMNS = (*FIRST_COLUMNS, "population", "completeness", "surveys")
+# Begins the name of a column that holds one group's cases.
+GROUP_PREFIX = "cases."
+
+
+@dataclass(frozen=True)
+class Survey:
+    """A prevalence survey: on `date`, `positive` of `tested` people were infected."""
+
+    date: datetime.date
+    tested: int
+    positive: int
+    group: str | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        record = {"date": str(self.date), "tested": self.tested, "positive": self.positive}
+        return record if self.group is None else record | {"group": self.group}
+
+
+@dataclass(frozen=True, eq=False)
+class CaseSeries:
+    """Counts for one place over consecutive periods. Every array has one entry a period.
+
+    `end` is inclusive. NaN marks what is not known in `cases`, `covariates` and `completeness`
+    (the share of reports received); `population` has no gaps. `group_cases` are the parts of
+    `cases` in each group that is counted apart. Two series are equal when all but their notes are.
+    """
+
+    location: str
+    start: Dates
+    end: Dates
+    cases: Floats
+    population: Floats | None = None
+    covariates: dict[str, Floats] = field(default_factory=dict)
+    completeness: Floats | None = None
+    surveys: tuple[Survey, ...] = ()
+    notes: tuple[str, ...] = ()
+    group_cases: dict[str, Floats] = field(default_factory=dict)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, CaseSeries) and self.to_csv() == other.to_csv()
+
+    @cached_property
+    def labels(self) -> tuple[str, ...]:
+        """The names of the periods, such as "2010-12" or "2021-W03"."""
+        calendar = Calendar.of(self.start[0], self.end[0])
+        if calendar is None:
+            return tuple(f"{start}/{end}" for start, end in zip(self.start, self.end, strict=True))
+        return tuple(calendar.label(number) for number in calendar.number(self.start))
+
+    def counted(self) -> Flags:
+        """The periods with a count. One from which no report came has none."""
+        unreported = self.completeness is not None and self.completeness == 0
+        return ~(np.isnan(self.cases) | unreported)
+
+    def periods_a_year(self) -> int:
+        days = (self.end[-1] + 1 - self.start[0]).astype(int)
+        return max(1, round(DAYS_PER_YEAR * len(self.cases) / days))
+
+    def surveys_within(self) -> list[Survey]:
+        return [each for each in self.surveys if self.start[0] <= each.date <= self.end[-1]]
+
+    def first(self, count: int) -> Self:
+        """What was known when that many periods had ended."""
+        numbers = {name: values[:count] for name, values in self._numbers().items()}
+        surveys = tuple(each for each in self.surveys if each.date <= self.end[count - 1])
+        return self.of(self.location, self.start[:count], self.end[:count], numbers, surveys)
+
+    def extended(self, count: int) -> Self:
+        """With further periods, of which nothing is known. The population stays at its last."""
+        calendar = Calendar.of(self.start[-1], self.end[-1])
+        if calendar is None:
+            raise InputError(f"{self.location}: the periods follow no calendar to continue.")
+        later = calendar.number(self.start[-1]) + 1 + np.arange(count)
+        numbers = {
+            name: np.append(values, np.full(count, values[-1] if name == "population" else np.nan))
+            for name, values in self._numbers().items()
+        }
+        start, end = (
+            np.append(self.start, calendar.start(later)),
+            np.append(self.end, calendar.end(later)),
+        )
+        return self.of(self.location, start, end, numbers, self.surveys)
+
+    @classmethod
+    def of(
+        cls,
+        location: str,
+        start: Dates,
+        end: Dates,
+        columns: Mapping[str, Floats],
+        surveys: tuple[Survey, ...] = (),
+        notes: tuple[str, ...] = (),
+    ) -> Self:
+        """From numbers under the names that they have in the CSV."""
+        others = {name: each for name, each in columns.items() if name not in RESERVED_COLUMNS}
+        groups = [name for name in others if name.startswith(GROUP_PREFIX)]
+        return cls(
+            location=location,
+            start=start,
+            end=end,
+            cases=columns["cases"],
+            population=columns.get("population"),
+            completeness=columns.get("completeness"),
+            group_cases={name.removeprefix(GROUP_PREFIX): others.pop(name) for name in groups},
+            covariates=others,
+            surveys=surveys,
+            notes=notes,
+        )
+
+    def to_csv(self) -> str:
+        """The text that `jaxmal data` prints: `location,start,end,cases` and what was joined."""
+        columns = self._numbers()
+        return csv_header(columns, bool(self.surveys)) + csv_rows(
+            self.location, self.start, self.end, columns.values(), self.surveys or None
+        )
+
+    @classmethod
+    def from_csv(cls, text: str) -> Self:
+        """The exact inverse of `to_csv`. It guesses nothing; for any other file, `read_cases`."""
+        try:
+            lines = io.StringIO(text.removeprefix("\ufeff"), newline="")
+            header, *rows = filter(None, csv.reader(lines, strict=True))
+            if tuple(header[:4]) != FIRST_COLUMNS or len(set(header)) < len(header) or not rows:
+                raise ValueError(f"it needs the columns {', '.join(FIRST_COLUMNS)} and a row")
+            if any(len(row) != len(header) for row in rows):
+                raise ValueError("a row is longer or shorter than the header")
+            return cls._from_columns(dict(zip(header, zip(*rows, strict=True), strict=True)))
+        except (ValueError, csv.Error) as error:
+            raise InputError(f"This is not a case series as jaxmal writes it: {error}.") from None
+
+    @classmethod
+    def _from_columns(cls, columns: dict[str, Sequence[str]]) -> Self:
+        locations = set(columns.pop("location"))
+        if len(locations) > 1:
+            raise ValueError("it holds several places")
+        start, end = (np.array(columns.pop(name), "datetime64[D]") for name in ("start", "end"))
+        if not (np.all(start <= end) and np.array_equal(start[1:], end[:-1] + 1)):
+            raise ValueError("its periods are not consecutive")
+        surveys = tuple(s for cell in columns.pop("surveys", ()) for s in surveys_in(cell))
+        numbers = {
+            from_text(name): np.array([float(cell or "nan") for cell in cells])
+            for name, cells in columns.items()
+        }
+        return cls.of(from_text(locations.pop()), start, end, numbers, surveys)
+
+    def _numbers(self) -> dict[str, Floats]:
+        joined = {"population": self.population, "completeness": self.completeness}
+        present = {name: values for name, values in joined.items() if values is not None}
+        groups = {GROUP_PREFIX + name: values for name, values in self.group_cases.items()}
+        return {"cases": self.cases, **present, **groups, **self.covariates}
+
+
+def surveys_in(cell: str) -> list[Survey]:
+    """The surveys in one cell of the `surveys` column. Raises ValueError if it is damaged."""
+    try:
+        return [
+            Survey(
+                datetime.date.fromisoformat(record["date"]),
+                int(record["tested"]),
+                int(record["positive"]),
+                record.get("group"),
+            )
+            for record in json.loads(cell or "[]")
+        ]
+    except (KeyError, TypeError) as error:
+        raise ValueError("a survey needs a date, tested and positive") from error
+
+
+def csv_header(numbers: Iterable[str], surveys: bool) -> str:
+    names = [*FIRST_COLUMNS[:3], *numbers, *(["surveys"] if surveys else [])]
+    return ",".join(map(_cell, names)) + "\n"
+
+
+def csv_rows(
+    location: str,
+    start: Dates,
+    end: Dates,
+    numbers: Iterable[Floats],
+    surveys: Sequence[Survey] | None,
+) -> str:
+    """The rows of one place. A survey stands in the row of the period nearest its date."""
+    name = _cell(location)
+    columns = [_spans(*(np.asarray(dates, "datetime64[D]").tobytes() for dates in (start, end)))]
+    columns += [_numerals(values) for values in numbers]
+    if surveys is not None:
+        held: dict[int, list[dict[str, Any]]] = {}
+        for survey in sorted(surveys, key=lambda survey: survey.date):
+            row = min(int(np.searchsorted(end, np.datetime64(survey.date))), len(end) - 1)
+            held.setdefault(row, []).append(survey.to_dict())
+        columns.append([_cell(json.dumps(held[r])) if r in held else "" for r in range(len(end))])
+    return "".join([f"{name},{','.join(cells)}\n" for cells in zip(*columns, strict=True)])
+
+
+@lru_cache(maxsize=1)
+def _spans(start: bytes, end: bytes) -> list[str]:
+    """Cached, because every place of a file has the same periods."""
+    first, last = (np.frombuffer(dates, "datetime64[D]").astype(str) for dates in (start, end))
+    return [f"{a},{b}" for a, b in zip(first, last, strict=True)]
+
+
+def _numerals(values: Floats) -> list[str]:
+    """The shortest texts that read back exactly; whole numbers without ".0", NaN as nothing."""
+    text = ",".join(map(repr, np.asarray(values, float).tolist())) + ","
+    return text.replace(".0,", ",").replace("nan", "").split(",")[:-1]
+
+
+def _cell(text: str) -> str:
+    text = as_text(text)
+    # Semicolons and tabs are quoted too: some spreadsheets would start a new cell at them.
+    if any(mark in text for mark in ',;"\t\r\n'):
+        return '"' + text.replace('"', '""') + '"'
+    return text

@@ -1,0 +1,151 @@
+"""Notes on counts that look wrong. They change nothing."""
+
+import difflib
+from collections.abc import Callable
+
+import numpy as np
+
+from jaxmal.data.arrays import Flags, Floats, Integers
+from jaxmal.data.notes import Notes
+from jaxmal.data.periods.calendar import Calendar
+from jaxmal.data.text import counted, fold, listed, quoted
+
+# A typed extra zero is a tenfold rise on the true count, which may lie under its neighbours.
+_SPIKE_RATIO = 8
+_SMALLEST_SPIKE = 30
+# Counts on both sides above which a run of zeros, or a lone zero, is hard to believe.
+_HIGH_BESIDE_RUN, _HIGH_BESIDE_ONE = 20, 50
+# Cases per person and year: over the whole series, and in any one period.
+_MOST_ON_AVERAGE, _MOST_AT_PEAK = 2, 12
+_LOW_COMPLETENESS = 0.5
+_NAMES_COMPARED = 20_000
+
+
+def note_oddities(
+    numbers: dict[str, Floats],
+    places: list[str],
+    calendar: Calendar,
+    periods: Integers,
+    notes: Notes,
+) -> None:
+    cases, unit = numbers["cases"], calendar.unit
+    known = ~np.isnan(cases)
+    labels = [calendar.label(period) for period in periods]
+
+    def report(topic: str, flags: Flags, describe: Callable[[int, str], str]) -> None:
+        for place in np.flatnonzero(flags.any(axis=1)).tolist():
+            notes.add_for(places[place], topic, describe(place, _runs(flags[place], labels)))
+
+    for place in np.flatnonzero(~known.any(axis=1)):
+        notes.add_for(places[place], "no counts at all", "every count is missing.")
+    gaps = ~known & known.any(axis=1, keepdims=True)
+    report(
+        "gaps", gaps, lambda p, when: f"no count for {counted(int(gaps[p].sum()), unit)}: {when}."
+    )
+    ahead = (cases > 0) & (calendar.start(periods) > np.datetime64("today"))
+    report("counts in the future", ahead, lambda _, when: f"cases in the future, in {when}.")
+    report(
+        "zeros amid high counts",
+        _odd_zeros(cases),
+        lambda _, when: (
+            f"zero amid high counts in {when}. If no report came, leave the cell blank."
+        ),
+    )
+    spikes = _spikes(cases)
+    report(
+        "a spike",
+        spikes,
+        lambda p, when: (
+            f"a spike of about tenfold or more in {when} ({cases[p, spikes[p]].max():,.0f} cases)."
+        ),
+    )
+    if "population" in numbers:
+        people = numbers["population"]
+        years = ((calendar.end(periods) - calendar.start(periods)).astype(float) + 1) / 365.25
+        rate = cases / (people * years)
+        mean = np.nansum(rate, axis=1, keepdims=True) / np.maximum(
+            known.sum(axis=1, keepdims=True), 1
+        )
+        excess = (rate > _MOST_AT_PEAK) | ((rate > _MOST_ON_AVERAGE) & (mean > _MOST_ON_AVERAGE))
+        report(
+            "more cases than is plausible",
+            excess,
+            lambda p, when: (
+                f"more cases than is plausible for the population of {people[p, excess[p]][0]:,.0f}"
+                f", up to {np.nanmax(rate[p]):,.1f} a person a year, in {when}."
+            ),
+        )
+    if "completeness" in numbers:
+        low = known & (numbers["completeness"] < _LOW_COMPLETENESS)
+        report(
+            "low completeness", low, lambda _, when: f"under half of the reports came in {when}."
+        )
+    _note_hidden_total(cases, places, notes)
+    _note_split_places(known, places, notes)
+
+
+def _runs(flags: Flags, labels: list[str]) -> str:
+    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False)).tolist()
+    runs = zip(edges[::2], edges[1::2], strict=True)
+    return listed((labels[a] + (f" to {labels[b - 1]}" if b - a > 1 else "") for a, b in runs), 3)
+
+
+def _nearest(cases: Floats, usable: Flags) -> tuple[Floats, Floats]:
+    """The nearest usable count before each period and after it, or NaN."""
+    sides = []
+    for order in (1, -1):
+        values = np.pad(
+            np.where(usable, cases, np.nan)[:, ::order], ((0, 0), (1, 0)), constant_values=np.nan
+        )
+        latest = np.maximum.accumulate(
+            ~np.isnan(values) * np.arange(values.shape[1], dtype=np.int32), axis=1
+        )
+        sides.append(np.take_along_axis(values, latest[:, :-1], axis=1)[:, ::order])
+    return sides[0], sides[1]
+
+
+def _odd_zeros(cases: Floats) -> Flags:
+    zero = cases == 0
+    beside = np.fmin(*_nearest(cases, cases > 0))
+    padded = np.pad(zero, ((0, 0), (1, 1)))
+    in_run = padded[:, :-2] | padded[:, 2:]
+    return zero & (beside >= np.where(in_run, _HIGH_BESIDE_RUN, _HIGH_BESIDE_ONE))
+
+
+def _spikes(cases: Floats) -> Flags:
+    # Zeros are passed over, or every count after a missed report would be a spike.
+    before, after = _nearest(cases, cases > 0)
+    usual = np.sqrt(
+        np.where(np.isnan(before), after, before) * np.where(np.isnan(after), before, after)
+    )
+    lone = np.isnan(usual) & ((cases == 0).sum(axis=1, keepdims=True) > 2)
+    steep = (cases >= _SPIKE_RATIO * usual) & (cases >= _SPIKE_RATIO / 2 * np.fmax(before, after))
+    return (cases >= _SMALLEST_SPIKE) & (steep | lone)
+
+
+def _note_hidden_total(cases: Floats, places: list[str], notes: Notes) -> None:
+    """A country listed among its districts looks like any other place."""
+    if len(places) > 2 and cases.shape[1] > 1:
+        filled = np.nan_to_num(cases)
+        largest = int(filled.sum(axis=1).argmax())
+        if filled.any() and np.array_equal(2 * filled[largest], filled.sum(axis=0)):
+            note = "equals the sum of the other places. Do not count it alongside them."
+            notes.add_for(places[largest], "the sum of the others", note)
+
+
+def _note_split_places(known: Flags, places: list[str], notes: Notes) -> None:
+    """A misspelt name makes two places, each with the periods that the other lacks."""
+    filled = known.sum(axis=1)
+    partial = np.flatnonzero((filled > 0) & (filled < known.shape[1]))
+    names = np.array([fold(places[place]) for place in partial], object)
+    budget = _NAMES_COMPARED
+    sparse = partial[2 * filled[partial] <= known.shape[1]]
+    for place in sparse[np.argsort(filled[sparse])][:200]:
+        apart = ~known[:, known[place]][partial].any(axis=1)
+        budget -= int(apart.sum())
+        if budget < 0:
+            return
+        for near in difflib.get_close_matches(fold(places[place]), names[apart], 1, cutoff=0.85):
+            other = quoted(places[partial[names == near][0]])
+            note = f"may be a spelling of {other}, since no period has a count for both."
+            notes.add_for(places[place], "a name like another's", note)

@@ -1,0 +1,171 @@
+"""Population, completeness and covariates, from the cases' own table or from other files."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from jaxmal._core.errors import InputError, suggestion
+from jaxmal.data import words
+from jaxmal.data.arrays import Floats
+from jaxmal.data.options import ReadOptions, covariate_choices
+from jaxmal.data.series.case_series import RESERVED_COLUMNS
+from jaxmal.data.series.counts import Counts
+from jaxmal.data.series.quantities import (
+    completeness_of,
+    covariate_of,
+    population_of,
+    received_over,
+)
+from jaxmal.data.tables.choices import has_numbers, named_measure, required_measure
+from jaxmal.data.tables.columns import is_own_output
+from jaxmal.data.tables.layout import Layout, Measure
+from jaxmal.data.tables.opening import joined_layout
+from jaxmal.data.text import fold, listed, quoted
+
+Reader = Callable[[Layout, Measure, Counts], Floats]
+_SHARED_OPTIONS = {"date_order", "week_start", "decimal", "dash", "missing", "where", "sum_over"}
+
+
+@dataclass
+class Joiner:
+    """Finds what to join to the cases, and keeps track of the measures of their table in use."""
+
+    layout: Layout
+    cases: Counts
+    used: list[Measure] = field(default_factory=list)
+
+    @property
+    def options(self) -> ReadOptions:
+        return self.layout.table.options
+
+    def open(self, path: Path, **chosen: Any) -> Layout:
+        """Another file, read with the options that do not name a column of the cases."""
+        options = ReadOptions(**self.options.model_dump(include=_SHARED_OPTIONS), **chosen)
+        aliases = [label for labels in self.cases.aliases.values() for label in labels if label]
+        # One match with a name of ours outweighs any number with our places' other labels.
+        known = dict.fromkeys(map(fold, aliases), 1)
+        known |= dict.fromkeys(map(fold, self.cases.everyone), len(aliases) + 1)
+        return joined_layout(path, options, self.layout.table.notes, known)
+
+    def population(self) -> Floats | None:
+        options, table = self.options, self.layout.table
+        if options.population is None:
+            file, column = options.population_file, options.population_column
+            return self._single("population", file, column, population_of)
+        on_file = [measure for measure in self.layout.measures if measure.quantity == "population"]
+        self.used += on_file
+        if on_file or options.population_file:
+            table.note(f"--population {options.population:,.0f} replaces the one on file.")
+        if len(self.cases.places) > 1:
+            table.note("--population was applied to every place alike.")
+        return np.full_like(self.cases.values, options.population)
+
+    def completeness(self) -> Floats | None:
+        file, column = self.options.completeness_file, self.options.completeness_column
+        return self._single("completeness", file, column, completeness_of)
+
+    def covariates(self) -> dict[str, Floats]:
+        wanted = covariate_choices(self.options)
+        layouts = [self.layout]
+        layouts += [self.open(f, covariates=tuple(wanted)) for f in self.options.covariate_files]
+        for name in wanted:
+            if not any(named_measure(layout, name) for layout in layouts):
+                hint = suggestion(name, [m.name for layout in layouts for m in layout.measures])
+                raise InputError(f"--covariates: no column is named {quoted(name)}. {hint}")
+        found: dict[str, Floats] = {}
+        for layout in layouts:
+            for measure, how, asked in self._covariate_measures(layout, wanted):
+                name = measure.name
+                if layout.table.joined and words.is_plain_value(name):
+                    name = layout.table.joined.partition("#")[2] or Path(layout.table.joined).stem
+                if name in found or name in RESERVED_COLUMNS:
+                    raise layout.table.error(f"{quoted(name)} is taken. Rename this covariate.")
+                read = partial(covariate_of, name=name, how=how)
+                if (values := self._attempt(layout, measure, asked, read)) is not None:
+                    found[name] = values
+        return found
+
+    def _covariate_measures(
+        self, layout: Layout, wanted: dict[str, str]
+    ) -> Iterator[tuple[Measure, str, bool]]:
+        """Those that are named; else all of a covariate file's, and the weather in the cases'."""
+        named = {m: how for name, how in wanted.items() if (m := named_measure(layout, name))}
+        filled = [measure for measure in layout.measures if has_numbers(layout, measure)]
+        if layout.table.joined:
+            if not filled:
+                raise layout.table.error("it has no numbers to join (--covariate-files).")
+            free = [measure for measure in filled if measure.name not in RESERVED_COLUMNS]
+            taken = list(named) or free
+            if rest := [quoted(measure.name) for measure in filled if measure not in taken]:
+                layout.table.note(f"Not used: {listed(rest)}.")
+            yield from ((measure, named.get(measure, ""), True) for measure in taken)
+            return
+        for measure in layout.measures:
+            weather = measure.quantity == "covariate" and measure in filled
+            stored = is_own_output(layout.table) and measure.name not in RESERVED_COLUMNS
+            if measure in named or ((weather or stored) and measure not in self.used):
+                yield measure, named.get(measure, ""), measure in named
+
+    def _single(
+        self, what: str, file: Path | None, column: str | None, read: Reader
+    ) -> Floats | None:
+        """The one measure of its kind, from its own file if one is given."""
+        layout = self.open(file, **{f"{what}_column": column}) if file else self.layout
+        flag = f"--{what}-column"
+        if column is not None:
+            return self._attempt(layout, required_measure(layout, column, flag), True, read)
+        filled = [measure for measure in layout.measures if has_numbers(layout, measure)]
+        found = [m for m in filled if m.quantity == what and (file or m not in self.used)]
+        if is_own_output(layout.table):
+            found = [measure for measure in found if measure.name == what] or found
+        if file and not found and len(filled) == 1:
+            # Under the name "density" or "thousands", numbers are not people.
+            found = [m for m in filled if what != "population" or m.quantity != "other"]
+        if len(found) == 1:
+            return self._attempt(layout, found[0], bool(file), read)
+        if what == "completeness" and not found and (reports := _reports(filled)):
+            self.used += [reports[1]] if layout is self.layout else []
+            ratio = partial(received_over, expected=reports[1])
+            return self._attempt(layout, reports[0], bool(file), ratio)
+        names = listed(quoted(measure.name) for measure in found or filled) or "it has no numbers"
+        if file:
+            raise layout.table.error(f"say which column holds the {what} with {flag}: {names}.")
+        if found:
+            layout.table.note(f"No {what} was joined. Choose one with {flag}: {names}.")
+        return None
+
+    def _attempt(
+        self, layout: Layout, measure: Measure, asked: bool, read: Reader
+    ) -> Floats | None:
+        """A fault in a column that nobody asked for is noted, and does not stop the reading."""
+        if layout is self.layout:
+            self.used.append(measure)
+        try:
+            values = read(layout, measure, self.cases)
+        except InputError as error:
+            if asked:
+                raise
+            layout.table.note(f"{quoted(measure.name)} was not joined. {error}")
+            return None
+        if np.isnan(values).all():
+            layout.table.note(f"{quoted(measure.name)} has no value for these places and periods.")
+            return None
+        return values
+
+
+def _reports(measures: list[Measure]) -> tuple[Measure, Measure] | None:
+    """The numbers of reports received and expected, if there is one measure of each."""
+    reports = [
+        m
+        for m in measures
+        if words.has(m.name, words.REPORTS) and "time" not in words.words(m.name)
+    ]
+    received, expected = (
+        [measure for measure in reports if words.has(measure.name, kind)]
+        for kind in (words.RECEIVED, words.EXPECTED)
+    )
+    return (received[0], expected[0]) if len(received) == len(expected) == 1 else None

@@ -1,0 +1,180 @@
+"""A population, a completeness or a covariate, on the places and periods of the cases."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from jaxmal.data import limits, words
+from jaxmal.data.arrays import Floats, Integers
+from jaxmal.data.periods.resampling import Panel, resampled, without_gaps
+from jaxmal.data.series.counts import Counts
+from jaxmal.data.series.matching import UNMATCHED, matched
+from jaxmal.data.tables.layout import Layout, Measure
+from jaxmal.data.tables.panel import (
+    averaged,
+    data_records,
+    matrix,
+    refuse_any,
+    refuse_unreadable,
+    summed,
+)
+from jaxmal.data.tables.places import NOWHERE
+from jaxmal.data.tables.records import NEVER, Melted, Records, melted
+from jaxmal.data.text import counted, listed, quoted
+
+_NEGATIVE = "is negative. Correct it, or give it to --missing."
+
+
+def population_of(layout: Layout, measure: Measure, cases: Counts) -> Floats:
+    table = layout.table
+
+    def check(records: Records) -> None:
+        refuse_any(layout, records, records.value < 0, _NEGATIVE)
+        too_many = records.value > limits.MOST_PEOPLE
+        refuse_any(layout, records, too_many, "is more than there are people. Correct it.")
+        if (records.value == 0).any():
+            table.note("A population of 0 was read as missing.")
+            records.value[records.value == 0] = np.nan
+
+    cells = melted(layout, [measure], whole=True)
+    panel = _panel(layout, cells, cases, "population", check, partial(_people, layout))
+    values, filled = without_gaps(panel, cases.calendar, cases.periods)
+    unit = f"by {panel.calendar.unit}" if panel.calendar else "constant over time"
+    joined = int((~np.isnan(values[:, 0])).sum())
+    some = f", for {joined:,} of {counted(len(values), 'place')}" if joined < len(values) else ""
+    table.note(f"Population from {_described(measure)}, {unit}{some}.")
+    for at in np.flatnonzero(filled):
+        note = (
+            f"no population for {counted(int(filled[at]), cases.calendar.unit)}: gaps were "
+            "interpolated and the ends held level."
+        )
+        table.notes.add_for(cases.places[at], "gaps in the population", note)
+    return values
+
+
+def completeness_of(layout: Layout, measure: Measure, cases: Counts) -> Floats:
+    table = layout.table
+    cells = melted(layout, [measure], whole=False)
+    # Shares can pass 1 when extra reports come in, though not by this much.
+    large = (cells.records.value > 2) & ~cells.records.total
+    percent = cells.percent or large.any()
+    if percent and not cells.percent and 2 * large.sum() < (cells.records.value > 0).sum():
+        refuse_any(layout, cells.records, large, "is a percentage among shares. Write one kind.")
+
+    def check(records: Records) -> None:
+        refuse_any(layout, records, records.value < 0, _NEGATIVE)
+        records.value = _at_most_all(layout, records.value / (100 if percent else 1))
+
+    panel = _panel(layout, cells, cases, "completeness", check)
+    kind = "percentages" if percent else "shares"
+    table.note(f"Completeness from {_described(measure)}, read as {kind}.")
+    return _over_periods(layout, panel, cases, "completeness", adds_up=False)
+
+
+def received_over(layout: Layout, received: Measure, cases: Counts, expected: Measure) -> Floats:
+    """Completeness from the numbers of reports."""
+
+    def check(records: Records) -> None:
+        refuse_any(layout, records, records.value < 0, _NEGATIVE)
+
+    came, due = (
+        _panel(layout, melted(layout, [measure], whole=True), cases, "completeness", check, summed)
+        for measure in (received, expected)
+    )
+    due.values[due.values == 0] = np.nan
+    layout.table.note(f"Completeness from {quoted(received.name)} over {quoted(expected.name)}.")
+    numerator = _over_periods(layout, came, cases, "completeness", adds_up=False)
+    return _at_most_all(layout, numerator / resampled(due, cases.calendar, cases.periods, False))
+
+
+def _at_most_all(layout: Layout, shares: Floats) -> Floats:
+    if above := int((shares > 1).sum()):
+        layout.table.note(f"{counted(above, 'value')} of completeness over 100% set to 100%.")
+    return shares.clip(max=1)
+
+
+def covariate_of(layout: Layout, measure: Measure, cases: Counts, name: str, how: str) -> Floats:
+    """`how` is "sum", "mean", or empty to sum rainfall and average the rest."""
+    panel = _panel(layout, melted(layout, [measure], whole=False), cases, quoted(name))
+    adds_up = how == "sum" if how else words.has(name, words.AMOUNTS)
+    done = "joined"
+    if panel.calendar and panel.calendar != cases.calendar:
+        verb, other = ("summed", "mean") if adds_up else ("averaged", "sum")
+        done = f"given by {panel.calendar.unit} and {verb} over each {cases.calendar.unit}'s days"
+        if not how and measure.name:
+            done += f" (else give --covariates {quoted(f'{measure.name}:{other}')})"
+    layout.table.note(f"Covariate {quoted(name)} was {done}.")
+    return _over_periods(layout, panel, cases, quoted(name), adds_up)
+
+
+def _described(measure: Measure) -> str:
+    return quoted(measure.name) if measure.name else "its columns"
+
+
+def _over_periods(layout: Layout, panel: Panel, cases: Counts, what: str, adds_up: bool) -> Floats:
+    values = resampled(panel, cases.calendar, cases.periods, adds_up)
+    lacking = np.isnan(values).sum(axis=1) * ~np.isnan(panel.values).all(axis=1)
+    for at in np.flatnonzero(lacking):
+        note = f"{what} is missing for {counted(int(lacking[at]), cases.calendar.unit)}."
+        layout.table.notes.add_for(cases.places[at], f"gaps in {what}", note)
+    return values
+
+
+def _panel(
+    layout: Layout,
+    cells: Melted,
+    cases: Counts,
+    what: str,
+    check: Callable[[Records], None] = lambda _: None,
+    combine: Callable[[Floats, Integers, int], Floats] = averaged,
+) -> Panel:
+    """A measure on its own calendar, with one row for each place of the cases."""
+    table = layout.table
+    adrift = (cells.records.place == NOWHERE) | (cells.records.stamp == NEVER)
+    adrift &= ~cells.records.total & ~np.isnan(cells.records.value)
+    if table.joined and adrift.any():
+        rows = table.row_numbers[np.unique(cells.records.row[adrift])]
+        numbers = listed(map(str, rows))
+        table.note(f"Skipped {counted(len(rows), 'row')} without a place or period ({numbers}).")
+    records, calendar = data_records(layout, cells)
+    found = _positions(layout, cells.places, cases, what)
+    needed = np.unique(found[found != UNMATCHED])
+    records = records[np.isin(records.place, needed)]
+    if not len(records):
+        return Panel(np.full((len(found), 1), np.nan), None, np.zeros(1, np.int64))
+    records.place = np.searchsorted(needed, records.place)
+
+    refuse_unreadable(layout, records)
+    if records.dash.any():
+        zero = table.options.dash == "zero" and what != "population"
+        records.value[records.dash] = 0 if zero else np.nan
+        table.note(f"Dashes in {what} were read as {'zero' if zero else 'missing'}.")
+    check(records)
+    periods = np.arange(records.stamp.min(), records.stamp.max() + 1)
+    values = matrix(layout, records, (len(needed), periods), calendar, combine)
+    values = values[np.searchsorted(needed, found)]
+    values[found == UNMATCHED] = np.nan
+    return Panel(values, calendar, periods)
+
+
+def _positions(layout: Layout, theirs: list[str] | None, cases: Counts, what: str) -> Integers:
+    if theirs is None:
+        if len(cases.everyone) > 1:
+            layout.table.note(f"No place is given for {what}, so it applies to every place alike.")
+        return np.zeros(len(cases.places), np.int64)
+    if layout.table.joined:
+        return matched(layout.table, theirs, cases, what, shared=what != "population")
+    position = {name: at for at, name in enumerate(theirs)}
+    return np.array([position.get(name, UNMATCHED) for name in cases.places])
+
+
+def _people(layout: Layout, values: Floats, cell: Integers, size: int) -> Floats:
+    """Parts either have a population each, or all repeat that of the whole."""
+    first = np.zeros(size)
+    first[cell] = values
+    if np.array_equal(first[cell], values):
+        layout.table.note("The population is the same on all parts of a sum, and was taken once.")
+        return first
+    layout.table.note("The populations of the parts were added up.")
+    return summed(values, cell, size)

@@ -1,0 +1,165 @@
+"""Prevalence surveys, from a file of their own or from columns beside the cases."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from jaxmal.data import words
+from jaxmal.data.arrays import Dates, Floats
+from jaxmal.data.periods.dates import Written, date_readings, order_unsettled
+from jaxmal.data.periods.timeline import placed
+from jaxmal.data.series.case_series import Survey, surveys_in
+from jaxmal.data.series.joins import Joiner
+from jaxmal.data.series.matching import matched
+from jaxmal.data.tables.choices import has_numbers
+from jaxmal.data.tables.columns import is_own_output
+from jaxmal.data.tables.layout import Layout, Measure
+from jaxmal.data.tables.panel import refuse_any, refuse_unreadable
+from jaxmal.data.tables.places import NOWHERE
+from jaxmal.data.tables.records import NEVER, Melted, Records, melted
+from jaxmal.data.text import counted, listed, quoted
+
+_SIZES = words.TESTED | {"n", "sample", "size", "sampled"}
+_SHARES = frozenset(("prevalence", "prevalencia", "pr", "pfpr", "prev"))
+
+
+def surveys_by_place(joiner: Joiner) -> dict[str, tuple[Survey, ...]]:
+    """The surveys of the chosen places. --from and --to apply to them as to the cases."""
+    options, ours = joiner.options, joiner.cases.places
+    layout = joiner.open(options.survey_file) if options.survey_file else joiner.layout
+    table = layout.table
+    found = list(_stored(layout) if is_own_output(table) else _surveys(layout, joiner))
+    names = list(dict.fromkeys(place for place, _ in found if place is not None))
+    if found and not names and len(ours) > 1:
+        table.note("The surveys name no place, and were applied to every place alike.")
+    theirs: dict[str, str | None] = {place: place if names else None for place in ours}
+    if names and table.joined:
+        at = matched(table, names, joiner.cases, "survey", shared=False)
+        theirs = {place: names[i] for place, i in zip(ours, at, strict=True) if i >= 0}
+
+    periods = joiner.cases.periods
+    first = joiner.cases.calendar.start(periods[0]) if options.start else None
+    last = joiner.cases.calendar.end(periods[-1]) if options.end else None
+    kept: dict[str | None, list[Survey]] = {}
+    for place, survey in sorted(found, key=lambda pair: pair[1].date):
+        day = np.datetime64(survey.date)
+        if (first is None or first <= day) and (last is None or day <= last):
+            kept.setdefault(place, []).append(survey)
+    if outside := len(found) - sum(map(len, kept.values())):
+        table.note(f"Left out {counted(outside, 'survey')} outside --from and --to.")
+    return {place: tuple(kept[name]) for place, name in theirs.items() if name in kept}
+
+
+def _stored(layout: Layout) -> Iterator[tuple[str | None, Survey]]:
+    """The surveys in what `jaxmal data` printed."""
+    table, keys = layout.table, layout.keys
+    if "surveys" not in table.names or keys.place is None:
+        return
+    column = table.names.index("surveys")
+    for row in np.flatnonzero(table.body[:, column]).tolist():
+        try:
+            surveys = surveys_in(table.cell(row, column))
+        except ValueError as error:
+            raise table.error(f"the surveys cannot be read: {error}.", row, column) from None
+        yield from ((keys.names[keys.place[row]], survey) for survey in surveys)
+
+
+def _surveys(layout: Layout, joiner: Joiner) -> Iterator[tuple[str | None, Survey]]:
+    table = layout.table
+    # Beside the cases, "tested" and "positive" are the clinics' own unless they say otherwise.
+    measures = [
+        measure
+        for measure in layout.measures
+        if has_numbers(layout, measure) and (table.joined or words.has(measure.name, words.SURVEY))
+    ]
+    shares = [m for m in measures if words.has(m.name, _SHARES | words.RATE)]
+    positives = [m for m in measures if words.has(m.name, words.POSITIVE) and m not in shares]
+    sizes = [m for m in measures if words.has(m.name, _SIZES) and m not in shares + positives]
+    outcomes = positives or shares
+    if len(sizes) != 1 or len(outcomes) != 1 or not layout.time:
+        if not table.joined:
+            return
+        raise table.error(
+            "a survey file needs a column of dates, one named 'tested', and one named 'positive' "
+            f"or 'prevalence'. It has {listed(map(table.title, range(len(table.names))), 12)}."
+        )
+    if layout is joiner.layout:
+        joiner.used += sizes + outcomes
+    cells = melted(layout, sizes, whole=True)
+    outcome = melted(layout, outcomes, whole=bool(positives))
+    if not np.array_equal(cells.records.row, outcome.records.row):
+        raise table.error("tested and positive must stand side by side, one survey to a row.")
+    for own in (cells, outcome):
+        refuse_unreadable(layout, own.records)
+    held = ~np.isnan(cells.records.value) | ~np.isnan(outcome.records.value)
+    if (held & cells.records.total).any():
+        table.note("Totals among the surveys were left out.")
+    held &= ~cells.records.total
+    tested = cells.records[held]
+    positive = outcome.records[held]
+    if not positives:
+        positive.value = _positives(layout, outcomes[0], outcome, tested.value, positive.value)
+    _check(layout, tested, positive)
+
+    dates = _dates(cells.written) if cells.written and len(tested) else np.zeros(0, "datetime64[D]")
+    groups = [c for c in layout.columns.categories if words.words(table.names[c])[:1] in _GROUP]
+    group = next(iter(groups), None)
+    if others := [c for c in layout.keys.unsettled if c != group and table.joined]:
+        table.note(f"Not used: {listed(map(table.title, others))}.")
+    for at in range(len(tested)):
+        label = None if group is None else table.cell(tested.row[at], group) or None
+        date = dates[tested.stamp[at]].item()
+        survey = Survey(date, int(tested.value[at]), int(positive.value[at]), label)
+        yield cells.places[tested.place[at]] if cells.places else None, survey
+    table.note(f"Read {counted(len(tested), 'survey')}.")
+
+
+_GROUP = {("group",), ("groupe",), ("grupo",)}
+
+
+def _positives(
+    layout: Layout, measure: Measure, cells: Melted, tested: Floats, share: Floats
+) -> Floats:
+    percent = cells.percent or words.has(measure.name, words.PERCENT) or bool((share > 1).any())
+    kind = "percentage" if percent else "share"
+    layout.table.note(f"Positives are tested times the {kind} {quoted(measure.name)}, rounded.")
+    return np.round(tested * share / (100 if percent else 1))
+
+
+def _check(layout: Layout, tested: Records, positive: Records) -> None:
+    adrift = (tested.place == NOWHERE) | (tested.stamp == NEVER)
+    refuse_any(layout, tested, adrift, "has no place or no date. Fill it in, or delete the row.")
+    whole = (tested.value > 0) & (tested.value % 1 == 0)
+    refuse_any(layout, tested, ~whole, "is not a number of people tested. Correct it.")
+    within = (positive.value >= 0) & (positive.value <= tested.value) & (positive.value % 1 == 0)
+    problem = "must come to a whole number of positives, from 0 to the number tested. Correct it."
+    refuse_any(layout, positive, ~within, problem)
+
+
+def _dates(written: Written) -> Dates:
+    """The day of each survey. Surveys keep to no calendar, so each period is read by itself."""
+    dates = np.zeros(len(written.stamps), "datetime64[D]")
+    for kinds in sorted({(stamp.kind, bool(stamp.until)) for stamp in written.stamps}):
+        at = [
+            i for i, stamp in enumerate(written.stamps) if (stamp.kind, bool(stamp.until)) == kinds
+        ]
+        these = replace(
+            written,
+            stamps=[written.stamps[i] for i in at],
+            texts=[written.texts[i] for i in at],
+            locate=lambda which, at=at: written.locate(at[which]),  # type: ignore[misc]
+        )
+        if kinds[0] in ("date", "slashed"):
+            readings = date_readings(these)
+            if len(readings) > 1:
+                raise order_unsettled(these)
+            start, end = readings.popitem()[1]
+            dates[at] = start if end is None else start + (end - start) // 2
+        else:
+            calendar, numbers = placed(these)
+            dates[at] = calendar.middle(numbers)
+            written.table.note(
+                f"A survey dated by its {calendar.unit} was put in the middle of it."
+            )
+    return dates

@@ -1,0 +1,184 @@
+"""The part that each column plays, by the options, its name and its cells."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from jaxmal._core.errors import suggestion
+from jaxmal.data import words
+from jaxmal.data.files.grid import BLANK
+from jaxmal.data.files.table import Table
+from jaxmal.data.options import joined_names
+from jaxmal.data.periods.spellings import small_number, stamp_of, year_in
+from jaxmal.data.tables.numerals import is_mark, is_number
+from jaxmal.data.text import counted, fold, quoted
+from jaxmal.data.words import FIRST_COLUMNS
+
+
+@dataclass
+class Columns:
+    time: list[int] = field(default_factory=list)
+    places: list[int] = field(default_factory=list)
+    indicators: list[int] = field(default_factory=list)
+    # Columns such as sex or age, which split a count into parts.
+    categories: list[int] = field(default_factory=list)
+    # Text whose name does not say what it is.
+    unknown: list[int] = field(default_factory=list)
+    values: list[int] = field(default_factory=list)
+    ignored: list[int] = field(default_factory=list)
+
+
+def is_own_output(table: Table) -> bool:
+    return tuple(table.names[:4]) == FIRST_COLUMNS
+
+
+def share(cells: list[str], test: Callable[[str], object]) -> float:
+    return sum(bool(test(cell)) for cell in cells) / max(len(cells), 1)
+
+
+def content(table: Table, column: int) -> list[str]:
+    """A sample of a column's cells, without missing marks and total labels."""
+    cells = [cell for cell in table.sample(column) if not is_mark(cell)]
+    if table.options.missing:
+        declared = set(map(fold, table.options.missing))
+        cells = [cell for cell in cells if fold(cell) not in declared]
+    return [c for c in cells if c[0].isdigit() or words.total_of(c) is None] or cells
+
+
+def columns_of(table: Table) -> Columns:
+    """Sort the columns, complete the labels that a pivot table leaves out, and apply --where."""
+    options, found = table.options, Columns()
+    chosen: dict[int, list[int]] = {}
+    for name in options.sum_over:
+        column = table.find(name, "--sum-over")
+        chosen[column] = found.places if words.is_place(table.names[column]) else found.categories
+    if options.date_column is not None:
+        chosen[table.find(options.date_column, "--date-column")] = found.time
+    if options.location_column is not None:
+        chosen[table.find(options.location_column, "--location-column")] = found.places
+    measures = joined_names(options) | (
+        {fold(options.cases_column)} if options.cases_column else set()
+    )
+    for column, name in enumerate(table.names):
+        if column in chosen:
+            chosen[column].append(column)
+        elif is_own_output(table) and column >= 3 and name == "surveys":
+            found.ignored.append(column)
+        elif fold(name) in measures or (
+            is_own_output(table) and column >= 3 and _is_numeric(table, column)
+        ):
+            found.values.append(column)
+        else:
+            _role(table, column, found).append(column)
+    _release_counts(table, found, fixed=set(chosen))
+    _fill_down(table, found)
+    _keep_where(table)
+    return found
+
+
+def _is_numeric(table: Table, column: int) -> bool:
+    cells = content(table, column)[:40]
+    return not cells or share(cells, lambda cell: is_number(cell.lstrip("<>~ "))) >= 0.5
+
+
+def _role(table: Table, column: int, found: Columns) -> list[int]:
+    name, cells = table.names[column], content(table, column)[:40]
+    numeric = _is_numeric(table, column)
+    if words.is_bookkeeping(name):
+        return found.ignored
+    if stamp_of(name):
+        return found.values
+    keyed = words.is_place(name) or words.is_category(name) or words.is_indicator(name)
+    if not table.sample(column):
+        return found.ignored if keyed or words.time_name(name) else found.values
+    if words.time_name(name):
+        periods = share(cells, lambda cell: stamp_of(cell) or year_in(cell) or small_number(cell))
+        # "Data" is a date in Portuguese and the indicator in DHIS2.
+        if periods >= 0.5 or not keyed:
+            return found.time
+    if words.is_place(name):
+        return found.places
+    if words.is_indicator(name):
+        return found.values if numeric and not words.is_code(name) else found.indicators
+    if words.is_category(name):
+        return found.categories
+    if numeric:
+        unnamed = words.is_row_number(name) and column == 0
+        if unnamed and cells and all(map(stamp_of, cells)):
+            return found.time
+        numbering = unnamed and (not name or _counts_up(cells))
+        coded = words.is_identifier(name)
+        return found.ignored if numbering or coded else found.values
+    if share(cells, stamp_of) > 0.6:
+        return found.time
+    if words.mentions_place(name):
+        return found.places
+    if share(cells, words.is_subgroup) > 0.6:
+        return found.categories
+    if words.quantity(name) in ("cases", "population") and share(cells, lambda c: c[0].isdigit()):
+        return found.values
+    return found.indicators if share(cells, words.is_all_measure) > 0.5 else found.unknown
+
+
+def _counts_up(cells: list[str]) -> bool:
+    numbers = [int(cell) for cell in cells if cell.isdecimal()]
+    return len(numbers) > 1 and numbers[0] <= 1 and len(set(np.diff(numbers))) == 1
+
+
+def _release_counts(table: Table, found: Columns, fixed: set[int]) -> None:
+    """Numbers under "Hospital" are that hospital's counts if each period has only one row."""
+    doubtful = [
+        column
+        for column in found.places
+        if column not in fixed
+        and not words.is_code(table.names[column])
+        and not is_own_output(table)
+        and _is_numeric(table, column)
+    ]
+    rows = np.arange(len(table.body))
+    if doubtful and found.time and len(table.combinations(found.time, rows)[1]) == len(rows):
+        counts = [
+            c for c in doubtful if len(table.sample(c)) > 1 or c > min(found.values, default=c)
+        ]
+        found.places = [column for column in found.places if column not in counts]
+        found.values = sorted(found.values + counts)
+
+
+def _fill_down(table: Table, found: Columns) -> None:
+    """A pivot table writes a label on the first row of its block only."""
+    labelled = found.time + found.places + found.indicators + found.categories + found.unknown
+    before_values = [c for c in sorted(labelled) if c < min(found.values, default=0)]
+    if all(table.body[:, column].all() for column in before_values):
+        return
+    open_rows = np.ones(len(table.body), bool)
+    # The innermost label differs on every row, so a blank there is a fault and stays one.
+    for column in before_values[:-1]:
+        rows = np.flatnonzero(open_rows)
+        cells = table.body[rows, column]
+        written = cells != BLANK
+        repeats = (written[1:] & (cells[1:] == cells[:-1])).any()
+        codes, labels = table.labels(column)
+        totals = np.array([words.total_of(label) is not None for label in labels])[codes]
+        if (
+            written[:1].any()
+            and not repeats
+            and 2 * (~written).sum() >= (written & ~totals[rows]).sum()
+        ):
+            latest = np.maximum.accumulate(np.where(written, np.arange(len(rows)), 0))
+            table.body[rows, column] = cells[latest]
+            table.note(f"Blanks in column {table.title(column)} were filled from the row above.")
+        open_rows &= ~totals
+
+
+def _keep_where(table: Table) -> None:
+    for name, value in table.options.where.items():
+        column = table.find(name, "--where")
+        codes, labels = table.labels(column)
+        rows = np.flatnonzero(np.array([fold(label) == fold(value) for label in labels])[codes])
+        if not len(rows):
+            hint = suggestion(value, filter(None, labels))
+            raise table.error(f"no row has {quoted(value)} (--where). {hint}", column=column)
+        left_out = counted(len(codes) - len(rows), "row")
+        table.note(f"Left out {left_out} where {table.title(column)} is not {quoted(value)}.")
+        table.keep_rows(rows)

@@ -1,0 +1,152 @@
+"""Telling places from measures in headings such as "Confirmed cases Balaka"."""
+
+import re
+from typing import NamedTuple
+
+from jaxmal.data import words
+from jaxmal.data.files.table import Known, Table
+from jaxmal.data.options import joined_names
+from jaxmal.data.tables.columns import share
+from jaxmal.data.text import fold
+
+Labels = tuple[str, ...]
+_SEPARATORS = " _.:;,|-–"
+
+
+class Heading(NamedTuple):
+    measure: str
+    place: str | None = None
+
+
+def split_headings(table: Table, headings: list[Labels], known: Known) -> list[Heading]:
+    """What each heading measures, and where, in a table whose rows do not name the places."""
+    options = table.options
+    names = [" ".join(labels) for labels in headings]
+    result = [Heading(name) for name in names]
+    folded = set(map(fold, names))
+    if options.cases_column and fold(options.cases_column) in folded:
+        return result
+    shared = joined_names(options)
+    # A column such as "rainfall" beside the places applies to them all.
+    open_ = [
+        i
+        for i, name in enumerate(names)
+        if fold(name) not in shared and not _stands_alone(name) and not words.is_summary(name)
+    ]
+    wanted = options.indicator or options.cases_column
+    pairs = (
+        (wanted and _by_affix([names[i] for i in open_], wanted))
+        or _by_level([headings[i] for i in open_])
+        or _by_product([names[i] for i in open_])
+        or [Heading("", names[i]) for i in open_]
+    )
+    pairs = _without_shared_measure(pairs)
+    places = list(dict.fromkeys(pair.place for pair in pairs if pair.place is not None))
+    if _are_places(table, places, known):
+        for i, pair in zip(open_, pairs, strict=True):
+            result[i] = pair
+    return result
+
+
+def _stands_alone(name: str) -> bool:
+    kind = words.quantity(name)
+    return kind in ("population", "completeness", "covariate") and words.is_all_measure(name)
+
+
+def _are_places(table: Table, labels: list[str], known: Known) -> bool:
+    if table.joined:
+        return any(fold(label) in known for label in labels)
+    labels = [label for label in labels if words.total_of(label) is None]
+    if not labels or not all(labels):
+        return False
+    measures = share(labels, lambda label: words.quantity(label) or words.measures_something(label))
+    if measures >= 0.5 or (len(labels) < 20 and any(map(words.is_all_measure, labels))):
+        return False
+    if 28 <= len(labels) <= 31 and labels == [str(day + 1) for day in range(len(labels))]:
+        raise table.error("the columns look like days of the month. Give each day its own row.")
+    pivot = "periodid" in map(fold, table.names)
+    return len(labels) > 1 or pivot or fold(labels[0]) == fold(table.options.location or "")
+
+
+def _by_affix(names: list[str], wanted: str) -> list[Heading] | None:
+    """Headings that begin or end with the chosen indicator; the rest measure something else."""
+    text, gap = re.escape(" ".join(wanted.split())), f"[{re.escape(_SEPARATORS)}]+"
+    form = re.compile(f"{text}{gap}(.+)|(.+?){gap}{text}", re.IGNORECASE)
+    found = [form.fullmatch(name) for name in names]
+    if not any(found):
+        return None
+    pairs = zip(names, found, strict=True)
+    return [Heading(wanted, m[1] or m[2]) if m else Heading(name) for name, m in pairs]
+
+
+def _by_level(headings: list[Labels]) -> list[Heading] | None:
+    """A header of two rows, one with places and one with measures."""
+    if not headings or any(len(labels) != 2 for labels in headings):
+        return None
+    return _oriented([(upper, lower) for upper, lower in headings])
+
+
+def _oriented(pairs: list[tuple[str, str]]) -> list[Heading] | None:
+    first, second = (
+        share(
+            list(set(side)),
+            lambda label: words.measures_something(label) or words.is_subgroup(label),
+        )
+        for side in zip(*pairs, strict=True)
+    )
+    if first == second:
+        return None
+    return [Heading(a, b) if first > second else Heading(b, a) for a, b in pairs]
+
+
+def _by_product(names: list[str]) -> list[Heading] | None:
+    """Headings that are every one of several measures joined to every one of several places."""
+    ways: list[list[Heading]] = []
+    for cut in re.finditer(r"[ _.]+", names[0] if len(names) >= 4 else ""):
+        start, end = names[0][: cut.end()], names[0][cut.start() :]
+        ends = {name[len(start) :] for name in names if name.startswith(start)}
+        starts = {name[: -len(end)] for name in names if name.endswith(end)}
+        if min(len(starts), len(ends)) > 1 and len(starts) * len(ends) == len(set(names)):
+            joined = {a + cut[0] + b: (a, b) for a in starts for b in ends}
+            if joined.keys() == set(names):
+                pairs = [
+                    (a.strip(_SEPARATORS), b.strip(_SEPARATORS))
+                    for a, b in map(joined.__getitem__, names)
+                ]
+                ways += filter(None, [_oriented(pairs)])
+    return min(ways, key=lambda way: len(way[0].measure), default=None)
+
+
+def _without_shared_measure(pairs: list[Heading]) -> list[Heading]:
+    """Move the words that all places share to the measure, as far as they name one."""
+    for backwards in (False, True):
+        places = {pair.place for pair in pairs if pair.place and words.total_of(pair.place) != ""}
+        affix = _shared_affix(sorted(places), backwards) if len(places) > 1 else ""
+        if affix:
+            strip = str.removesuffix if backwards else str.removeprefix
+            pairs = [
+                Heading(
+                    f"{measure} {affix}".strip(_SEPARATORS),
+                    strip(place, affix).strip(_SEPARATORS),
+                )
+                if place is not None
+                else Heading(measure)
+                for measure, place in pairs
+            ]
+    return pairs
+
+
+def _shared_affix(names: list[str], backwards: bool) -> str:
+    """The shared words up to the last that names a measure, so that "St" stays with its saint."""
+    order = -1 if backwards else 1
+    gaps = "[ ]+" if " " in names[0] else "[_.]+"
+    split = [re.split(f"({gaps})", name)[::order] for name in names]
+    shared = []
+    for pieces in zip(*(own[:-1] for own in split), strict=False):
+        if len(set(pieces)) > 1:
+            break
+        shared.append(pieces[0])
+    while shared and not (words.measures_something(shared[-1]) or shared[-1].endswith((")", ":"))):
+        shared.pop()
+    affix = "".join(shared[::order])
+    return affix if words.measures_something(affix) else ""

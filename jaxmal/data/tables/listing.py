@@ -1,0 +1,62 @@
+"""A short table of dated entries, such as the rounds of a campaign."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from jaxmal.data.files.table import Table
+from jaxmal.data.notes import Notes
+from jaxmal.data.options import ReadOptions
+from jaxmal.data.periods.dates import Written, date_readings
+from jaxmal.data.periods.spellings import stamp_of
+from jaxmal.data.tables.numerals import numbers_in
+from jaxmal.data.tables.opening import joined_table
+from jaxmal.data.text import fold, quoted
+
+
+def read_listing(path: Path, text_columns: tuple[str, ...]) -> list[tuple[str, dict[str, Any]]]:
+    """Each row's place in the file, and its filled cells by column: `date`, text, or numbers."""
+    table = joined_table(path, ReadOptions(), Notes())
+    rows = np.arange(len(table.body))
+    columns: dict[str, list[Any]] = {}
+    for column, name in enumerate(fold(name).replace(" ", "_") for name in table.names):
+        cells = [table.cell(row, column) for row in range(len(rows))]
+        if name in columns:
+            raise table.error(f"two columns are named {quoted(name)}.")
+        if name == "date":
+            columns[name] = _dates(table, column, cells)
+        elif name in text_columns:
+            columns[name] = [cell or None for cell in cells]
+        elif name:
+            numbers = numbers_in(table, rows, np.full(len(rows), column), whole=False)
+            for row in np.flatnonzero(numbers.unreadable | numbers.dashes).tolist():
+                raise table.error(f"{quoted(cells[row])} is not a number.", row, column)
+            columns[name] = [
+                None if np.isnan(value) else value / (100 if cell.endswith("%") else 1)
+                for value, cell in zip(numbers.values.tolist(), cells, strict=True)
+            ]
+    return [
+        (
+            f"{table.source}, row {table.row_numbers[row]}",
+            {name: cells[row] for name, cells in columns.items() if cells[row] is not None},
+        )
+        for row in rows
+    ]
+
+
+def _dates(table: Table, column: int, cells: list[str]) -> list[Any]:
+    stamps = []
+    for row, cell in enumerate(cells):
+        stamp = stamp_of(cell)
+        if stamp is None or stamp.kind not in ("date", "slashed") or stamp.until:
+            raise table.error(
+                f"{quoted(cell)} is not a day. Write it as in 2021-06-15.", row, column
+            )
+        stamps.append(stamp)
+    readings = date_readings(Written(table, stamps, cells, "date", lambda row: (row, column)))
+    if len(readings) > 1:
+        raise table.error(
+            "the day or the month could come first. Write dates as in 2021-06-15.", column=column
+        )
+    return list(readings.popitem()[1][0].tolist())

@@ -1,0 +1,155 @@
+"""Numbers as they are written: separators, decimal commas and marks for what is missing."""
+
+import re
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from jaxmal.data.arrays import Flags, Floats, Integers
+from jaxmal.data.files.table import Table
+from jaxmal.data.text import fold, listed, quoted
+
+Mark = Literal["point", "comma"]
+
+_DASHES = frozenset(("-", "--", "---", "–", "—", "−", "‐"))
+_MISSING = frozenset(
+    [
+        *("", ".", "..", "...", "…", "?", "no data", "not available", "not reported", "sin dato"),
+        *("na", "n/a", "n.a.", "n.a", "<na>", "nan", "null", "none", "\\n", "missing", "unknown"),
+        *("nd", "n/d", "n.d.", "n.d", "nr", "s/d", "sd", "s/i", "manquant", "sem dados"),
+        *("#n/a", "#n/d", "#na", "#null!", "#div/0!", "#value!", "#ref!", "#num!", "#name?"),
+    ]
+)
+
+
+def _style(decimal: str, grouping: str) -> re.Pattern[str]:
+    # Groups of two before the last are Indian: 1,23,456.
+    grouped = (
+        rf"[1-9]\d{{0,2}}(?:[{grouping} '’]\d{{3}})+|[1-9]\d?(?:{grouping}\d\d)+{grouping}\d{{3}}"
+    )
+    digits = rf"(?:\d+|{grouped})(?:{decimal}\d*)?|{decimal}\d+"
+    return re.compile(rf"[-+−]?(?:{digits})(?:[eE][-+]?\d+)?(?: ?%)?", re.ASCII)
+
+
+_STYLES = {"point": _style(r"\.", ","), "comma": _style(",", r"\.")}
+_TO_PLAIN = {
+    "point": str.maketrans("−", "-", ", '’%"),
+    "comma": str.maketrans("−,", "-.", ". '’%"),
+}
+_TWO_WAYS = re.compile(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}(?: ?%)?", re.ASCII)
+
+
+def is_number(text: str) -> bool:
+    return bool(_STYLES["point"].fullmatch(text) or _STYLES["comma"].fullmatch(text))
+
+
+def is_mark(text: str) -> bool:
+    """Whether a cell is blank, a dash, or a usual mark for a missing value."""
+    return text in _DASHES or text.lower() in _MISSING
+
+
+@dataclass
+class Numbers:
+    """Cells as numbers. Those that are dashes or unreadable are NaN, like the missing ones."""
+
+    values: Floats
+    dashes: Flags
+    unreadable: Flags
+    percent: bool
+
+
+def numbers_in(table: Table, rows: Integers, columns: Integers, whole: bool) -> Numbers:
+    """Read cells that share one style of writing. `whole` says that they count people."""
+    which, distinct = pd.factorize(table.body[rows, columns])
+    texts: list[str] = table.texts[distinct].tolist()
+    marks, dashes = _marks(table, texts)
+    is_numeral = np.array([text not in marks for text in texts], bool)
+    numerals: list[str] = table.texts[distinct[is_numeral]].tolist()
+    mark, doubtful = _decimal_mark(table, numerals, whole)
+    if mark is None:
+        at = int(np.argmax(which == texts.index(doubtful)))
+        raise table.error(
+            f"{quoted(doubtful)} may have a thousands separator or three decimals. Say which "
+            "mark is the decimal one with --decimal point or --decimal comma.",
+            int(rows[at]),
+            int(columns[at]),
+        )
+    if doubtful and table.options.decimal != mark and (mark == "comma" or "," in doubtful):
+        meant = float(doubtful.translate(_TO_PLAIN[mark]))
+        table.note(f"Read {quoted(doubtful)} as {meant:g}, and so on (--decimal).")
+
+    values = np.full(len(texts), np.nan)
+    values[is_numeral] = _values(numerals, mark)
+    unreadable = is_numeral & ~np.isfinite(values)
+    percent = "%" in "".join(numerals)
+    if percent and whole:
+        unreadable |= is_numeral & np.array(["%" in text for text in texts])
+    values[unreadable] = np.nan
+    is_dash = np.array([text in dashes for text in texts] if dashes else np.zeros(len(texts)), bool)
+    return Numbers(values[which], is_dash[which], unreadable[which], percent)
+
+
+def _marks(table: Table, texts: list[str]) -> tuple[set[str], set[str]]:
+    """The texts that stand for no number, and those of them that are dashes."""
+    declared = {fold(mark) for mark in table.options.missing}
+    marks = {text for text in texts if not text[-1:].isdigit() and is_mark(text)}
+    marks |= {text for text in texts if fold(text) in declared} if declared else set()
+    if written := sorted(marks - _DASHES - {""}):
+        table.note(f"Read as missing: {listed(map(quoted, written))}.")
+    return marks, {mark for mark in marks & _DASHES if fold(mark) not in declared}
+
+
+def _values(numerals: list[str], mark: Mark) -> list[float]:
+    """NaN for what is no number in this style."""
+    # Plain digits need no pattern, which matters in a column of a million measurements.
+    if mark == "point" and not re.search(r"[^0-9.-]", "".join(numerals)):
+        with suppress(ValueError):
+            return list(map(float, numerals))
+    fits, to_plain = _STYLES[mark].fullmatch, _TO_PLAIN[mark]
+    return [float(text.translate(to_plain)) if fits(text) else np.nan for text in numerals]
+
+
+def _decimal_mark(table: Table, numerals: list[str], whole: bool) -> tuple[Mark | None, str]:
+    """The decimal mark, if it can be told, and a number such as 1,204 that depends on it."""
+    marked = [text for text in numerals if "." in text or "," in text]
+    two_ways = list(filter(_TWO_WAYS.fullmatch, marked))
+    example, given = next(iter(two_ways), ""), table.options.decimal
+    if given and not table.joined:
+        return given, example
+    if shown := _mark_shown(marked, set(two_ways)):
+        return shown, example
+    if given or not example:
+        return given or "point", example
+
+    used = {text.rstrip(" %")[-4] for text in two_ways}
+    if len(used) > 1:
+        return None, example
+    as_decimal: Mark = "point" if used == {"."} else "comma"
+    as_thousands: Mark = "comma" if used == {"."} else "point"
+    bare = [len(text) for text in numerals if text.isdecimal() and text.strip("0")]
+    if whole and bare and max(bare) < 4:
+        # 987 beside 1.204: a format with three decimals would have written 987.000.
+        return as_thousands, example
+    if whole and all(text.endswith("000") for text in two_ways) and as_decimal == "point":
+        return None, example
+    if table.separator == "," and not (whole and as_decimal == "point"):
+        return "point", example
+    if table.separator == ";" and (as_decimal == "comma") != whole:
+        return "comma", example
+    if not whole and (as_decimal == "point" or (bare and max(bare) > 3)):
+        return as_decimal, example
+    return None, example
+
+
+def _mark_shown(marked: list[str], two_ways: set[str]) -> Mark | None:
+    """The decimal mark that most of the numbers that can be read only one way have."""
+    telling = [text for text in marked if text not in two_ways]
+    step = len(telling) // 2000 + 1
+    point, comma = (
+        sum(bool(_STYLES[mark].fullmatch(text)) for text in telling[::step])
+        for mark in ("point", "comma")
+    )
+    return None if not point + comma else "point" if point >= comma else "comma"

@@ -1,0 +1,239 @@
+"""The places of a table's rows, and the rows that are totals over places or categories."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from jaxmal.data import words
+from jaxmal.data.arrays import Flags, Integers
+from jaxmal.data.files.table import Known, Table
+from jaxmal.data.tables.columns import Columns, share
+from jaxmal.data.text import fold, listed, quoted
+
+# The scope of a total in the column that it runs over.
+ALL = -1
+NOWHERE = -1
+_CODE_LIKE = re.compile(r"\S*\d\S*|[A-Za-z]*[a-z][A-Z][A-Za-z]*")
+
+
+@dataclass
+class RowKeys:
+    """What each row is about. Every array has one entry a row."""
+
+    # An index into `names`, or NOWHERE for a blank; None if the rows name no places.
+    place: Integers | None
+    names: list[str]
+    column: int | None
+    # Other labels of each place, such as its code or its district, by their column's name.
+    aliases: dict[str, list[str]]
+    # Rows of one place and period with different parts are added up.
+    part: Integers
+    total: Flags
+    # Rows to leave out although they are no totals, and totals that stand in for their parts.
+    skipped: Flags
+    adopted: Flags
+    scopes: dict[int, Integers]
+    place_columns: list[int]
+    summed: list[int]
+    # Columns that may split a count and that no option has settled.
+    unsettled: list[int] = field(default_factory=list)
+
+
+def row_keys(table: Table, columns: Columns, time: list[int], known: Known) -> RowKeys:
+    summed = [table.find(name, "--sum-over") for name in table.options.sum_over]
+    candidates = columns.places + [c for c in columns.unknown if _matches(table, c, known)]
+    candidates = candidates or _unnamed_places(table, columns, time)
+    others = [c for c in columns.categories + columns.unknown if c not in candidates]
+    keyed = candidates + [c for c in others if c in columns.categories or c in summed]
+    rows = len(table.body)
+    total, skipped = np.zeros(rows, bool), np.zeros(rows, bool)
+    scopes, labelled = {}, {}
+    for column in keyed:
+        scopes[column], labelled[column], summary = _scope(table, column)
+        total |= labelled[column]
+        skipped |= summary
+    data = np.flatnonzero(~total & ~skipped)
+
+    chosen = _chosen(table, [c for c in candidates if c not in summed], data, known)
+    place, names, aliases = None, list[str](), dict[str, list[str]]()
+    if chosen is not None:
+        finer = [c for c in candidates if c not in summed and _is_finer(table, c, chosen, data)]
+        if table.options.location_column is not None or _matches(table, chosen, known):
+            summed += finer
+        parents = [c for c in candidates if c != chosen and c not in summed]
+        place, names, aliases = _named(table, chosen, parents, candidates, labelled, skipped)
+
+    # A category with totals of its own on every place and period needs no adding up.
+    adopted = np.zeros(rows, bool)
+    whole = [
+        column
+        for column in columns.categories
+        if column not in summed and 2 * labelled[column].sum() * len(table.sample(column)) >= rows
+    ]
+    if whole:
+        adopted = total & np.all([scopes[column] == ALL for column in whole], axis=0)
+        for column in set(keyed) - set(whole):
+            adopted &= ~labelled[column]
+        skipped |= ~total
+        table.note(f"Used the totals over {listed(map(table.title, whole))} (else give --where).")
+    part = table.combinations(summed, np.arange(rows))[0]
+    unsettled = [column for column in others if column not in summed]
+    return RowKeys(
+        place,
+        names,
+        chosen,
+        aliases,
+        part,
+        total,
+        skipped,
+        adopted,
+        scopes,
+        candidates,
+        summed,
+        unsettled,
+    )
+
+
+def _matches(table: Table, column: int, known: Known) -> int:
+    return sum(known.get(fold(label), 0) for label in table.labels(column)[1]) if known else 0
+
+
+def _unnamed_places(table: Table, columns: Columns, time: list[int]) -> list[int]:
+    """Text columns of unknown name are places if they are constant or tell rows apart."""
+    rows = np.arange(len(table.body))
+    filled = [c for c in columns.unknown if np.count_nonzero(table.body[:, c]) > len(rows) / 2]
+    keys = time + columns.indicators + columns.categories
+    apart = len(table.combinations(keys, rows)[1])
+    telling = [c for c in filled if len(table.combinations([*keys, c], rows)[1]) > apart]
+    if len(telling) > 1:
+        finest = max(len(table.labels(column)[1]) for column in telling)
+        if len(table.combinations(telling, rows)[1]) > 1.2 * finest:
+            raise table.error(
+                f"the places may be in column {listed(map(table.title, telling))}. "
+                "Say which with --location-column."
+            )
+    # Places that follow one another in time need no telling apart, but each is one run of rows.
+    in_runs = [
+        column
+        for column in filled
+        if np.count_nonzero(np.diff(table.body[:, column]))
+        < len(table.sample(column))
+        <= len(rows) / 2
+        or len(table.sample(column)) == 1
+    ]
+    return telling or [column for column in in_runs if column < min(columns.values, default=0)][:1]
+
+
+def _scope(table: Table, column: int) -> tuple[Integers, Flags, Flags]:
+    """For each row: the label that it keeps to as a total, whether it is one, or an average."""
+    codes, labels = table.labels(column)
+    folded = [fold(label) for label in labels]
+    code_of = {name: code for code, name in enumerate(folded) if name}
+    scope = np.array([code_of.get(name, ALL) for name in folded])
+    total, summary = np.zeros((2, len(labels)), bool)
+    wanted = fold(table.options.location or "")
+    for code, label in enumerate(labels if len(code_of) > 1 else ()):
+        if folded[code] == wanted:
+            continue
+        if (of := words.total_of(label)) is not None:
+            scope[code], total[code] = code_of.get(fold(of), ALL), True
+        elif words.is_summary(label):
+            summary[code] = True
+            table.note(f"Skipped the rows labelled {quoted(label)}.")
+    return scope[codes], total[codes], summary[codes]
+
+
+def _distinct(table: Table, column: int, rows: Integers) -> int:
+    return len({fold(label) for label in table.labels(column, rows)[1] if label})
+
+
+def _is_finer(table: Table, column: int, other: int, rows: Integers) -> bool:
+    """Whether a column divides the places of another, and is not just their codes."""
+    coded = words.is_code(table.names[column]) and words.stem(table.names[column]) == words.stem(
+        table.names[other]
+    )
+    return not coded and _distinct(table, column, rows) > _distinct(table, other, rows)
+
+
+def _chosen(table: Table, candidates: list[int], rows: Integers, known: Known) -> int | None:
+    """The finest column of names; codes serve only where there are no names as fine."""
+    if table.options.location_column is not None:
+        return table.find(table.options.location_column, "--location-column")
+    if len(candidates) < 2:
+        return next(iter(candidates), None)
+    distinct = {column: _distinct(table, column, rows) for column in candidates}
+
+    def merit(column: int) -> tuple[float, ...]:
+        name = table.names[column]
+        coded = words.is_code(name) or share(table.sample(column), _CODE_LIKE.fullmatch) > 0.8
+        siblings = [
+            distinct[other]
+            for other in candidates
+            if words.is_code(table.names[other])
+            and words.stem(table.names[other]) == words.stem(name)
+        ]
+        filled = int(np.count_nonzero(table.body[rows, column])) > len(rows) / 2
+        return (
+            _matches(table, column, known),
+            filled,
+            max([distinct[column], *siblings]),
+            not coded,
+            column,
+        )
+
+    return max(candidates, key=merit)
+
+
+def _named(
+    table: Table,
+    chosen: int,
+    parents: list[int],
+    candidates: list[int],
+    labelled: dict[int, Flags],
+    skipped: Flags,
+) -> tuple[Integers, list[str], dict[str, list[str]]]:
+    """Each row's place. Places that share a name are told apart by their parent or their code."""
+    totals = np.any([labelled[column] for column in candidates], axis=0)
+    rows = np.flatnonzero(~totals & ~skipped & (table.body[:, chosen] != 0))
+    codes, first = table.combinations([chosen, *parents], rows)
+    paths = table.texts[table.body[first][:, [chosen, *parents]]]
+    keys = pd.DataFrame(paths).map(lambda label: fold(label).rstrip(".,;:"))
+    shown = pd.DataFrame(paths)[0].groupby(keys[0]).transform("first")
+    for spelling, name in {(a, b) for a, b in zip(paths[:, 0], shown, strict=True) if a != b}:
+        table.notes.add_for(name, "several spellings", f"also spelled {quoted(spelling)}.")
+    for level in sorted(
+        range(1, keys.shape[1]), key=lambda at: words.is_code(table.names[parents[at - 1]])
+    ):
+        parent = keys[level].where(keys[level] != "")
+        shared = parent.groupby(shown).transform("nunique") > 1
+        if shared.any():
+            table.note(
+                f"Places that share a name are told apart by {table.title(parents[level - 1])}: "
+                f"{listed(map(quoted, shown[shared].unique()))}."
+            )
+            spelled = pd.Series(paths[:, level]).groupby(keys[level]).transform("first")
+            shown = shown.where(~shared, shown + " (" + spelled + ")")
+    which, names = pd.factorize(shown)
+    place = np.full(len(table.body), NOWHERE)
+    place[rows] = which[codes]
+    examples = paths[np.unique(which, return_index=True)[1]]
+    aliases = {table.names[c]: examples[:, at].tolist() for at, c in enumerate(parents, 1)}
+    return place, names.tolist(), aliases
+
+
+def numbered_apart(table: Table, names: list[str]) -> list[str]:
+    """Headings that name the same place twice, as two places."""
+    seen: Counter[str] = Counter()
+    counts = Counter(map(fold, names))
+    apart = []
+    for name in names:
+        seen[fold(name)] += 1
+        apart.append(f"{name} ({seen[fold(name)]})" if counts[fold(name)] > 1 else name)
+    if shared := sorted({name for name in names if counts[fold(name)] > 1}):
+        table.note(
+            f"Columns that share a name were kept apart as (1), (2): {listed(map(quoted, shared))}."
+        )
+    return apart

@@ -1,0 +1,170 @@
+"""A measure as a flat list of cells, each with its place and period."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from jaxmal.data import words
+from jaxmal.data.arrays import Flags, Floats, Integers
+from jaxmal.data.files.table import first_of_each
+from jaxmal.data.periods.dates import Written
+from jaxmal.data.periods.spellings import PARTS, Stamp, composed, part_in, year_in
+from jaxmal.data.tables.layout import Layout, Measure
+from jaxmal.data.tables.numerals import numbers_in
+from jaxmal.data.tables.places import NOWHERE
+from jaxmal.data.text import counted, fold, listed, quoted
+
+NEVER = -1
+
+
+@dataclass
+class Records:
+    """Every array has one entry a cell."""
+
+    row: Integers
+    column: Integers
+    # Indices into the places and the stamps that come with the records, or NOWHERE and NEVER.
+    place: Integers
+    stamp: Integers
+    measure: Integers
+    value: Floats
+    dash: Flags
+    unreadable: Flags
+    total: Flags
+
+    def __len__(self) -> int:
+        return len(self.row)
+
+    def __getitem__(self, which: Flags | Integers) -> Self:
+        return replace(self, **{f.name: getattr(self, f.name)[which] for f in fields(self)})
+
+
+@dataclass
+class Melted:
+    records: Records
+    # None where the measure has no places, or no periods.
+    places: list[str] | None
+    written: Written | None
+    # For each record, its year and its time within the year, or ALL, for matching totals.
+    time_scope: dict[str, Integers]
+    percent: bool
+
+
+def melted(layout: Layout, measures: Sequence[Measure], whole: bool) -> Melted:
+    """The cells of the measures in the order of the file. Several measures are parts of one."""
+    blocks = [(layout.rows_of(measure), np.array(measure.columns)) for measure in measures]
+    row = np.concatenate([np.repeat(rows, len(columns)) for rows, columns in blocks])
+    column = np.concatenate([np.tile(columns, len(rows)) for rows, columns in blocks])
+    which = np.repeat(np.arange(len(blocks)), [len(r) * len(c) for r, c in blocks])
+    numbers = numbers_in(layout.table, row, column, whole)
+    place, places, total = _places(layout, row, column)
+    records = Records(
+        row,
+        column,
+        place,
+        np.zeros_like(row),
+        which,
+        numbers.values,
+        numbers.dashes,
+        numbers.unreadable,
+        total,
+    )
+    written, scope = _periods(layout, records)
+    return Melted(records, places, written, scope, numbers.percent)
+
+
+def _places(
+    layout: Layout, row: Integers, column: Integers
+) -> tuple[Integers, list[str] | None, Flags]:
+    keys, own = layout.keys, {c: layout.column_places.get(c) for c in pd.unique(column).tolist()}
+    if None in own.values():
+        if keys.place is None:
+            return np.zeros_like(row), None, keys.total[row]
+        return keys.place[row], keys.names, keys.total[row]
+    wanted = fold(layout.table.options.location or "")
+    names: dict[str, int] = {}
+    place = np.full(len(layout.table.names), NOWHERE)
+    for at, name in own.items():
+        if name and (words.total_of(name) is None or fold(name) == wanted):
+            place[at] = names.setdefault(name, len(names))
+    return place[column], list(names), keys.total[row] | (place[column] == NOWHERE)
+
+
+def _periods(layout: Layout, records: Records) -> tuple[Written | None, dict[str, Integers]]:
+    """Give each record its stamp, and mark those that are totals over time."""
+    table, axis = layout.table, layout.time
+    in_header = int(records.column[0]) in axis.in_header
+    in_rows = axis.in_rows if in_header or not axis.in_header or "year" in axis.in_rows else {}
+    if not in_header and not in_rows:
+        return None, {}
+    codes = table.combinations(list(in_rows.values()), np.arange(len(table.body)))[0][records.row]
+    codes = pd.factorize(codes * len(table.names) + in_header * records.column)[0]
+    first = first_of_each(codes)
+    filled = ~np.isnan(records.value) | records.unreadable
+    with_value = np.bincount(codes, filled & ~records.total) > 0
+    named = next((in_rows[kind] for kind in ("whole", *PARTS, "year") if kind in in_rows), None)
+
+    def locate(at: int) -> tuple[int | None, int | None]:
+        row, column = int(records.row[at]), int(records.column[at])
+        return (row if in_rows else None), (column if in_header else named)
+
+    stamps: list[Stamp] = []
+    texts, origins, scopes, undated = [], [], [], []
+    stamp_of_code, total = np.full(len(first), NEVER), np.zeros(len(first), bool)
+    for code, at in enumerate(first.tolist()):
+        pieces = {kind: table.cell(records.row[at], column) for kind, column in in_rows.items()}
+        pieces |= axis.in_header.get(int(records.column[at]), {}) | axis.in_title
+        stamp, text = composed(pieces), " ".join(filter(None, pieces.values()))
+        scopes.append(_scope(stamp, pieces))
+        if stamp and stamp.year is not None:
+            # A grid of years by weeks has a column for week 53 whether a year has one or not.
+            if with_value[code] or not (stamp.part == 53 and "week" in pieces):
+                stamp_of_code[code] = len(stamps)
+                stamps.append(stamp)
+                texts.append(text)
+                origins.append(at)
+        elif any(words.total_of(piece) is not None for piece in pieces.values()):
+            total[code] = True
+        elif any(map(words.is_summary, pieces.values())) or (text and not with_value[code]):
+            undated.append(text)
+            records.value[codes == code], records.unreadable[codes == code] = np.nan, False
+        elif with_value[code] and all(pieces.values()):
+            row, column = locate(at)
+            if "year" in in_rows and not year_in(pieces["year"]):
+                text, column = pieces["year"], in_rows["year"]
+            raise table.error(_not_a_period(text, stamp), row, column)
+    if undated:
+        labels = listed(map(quoted, dict.fromkeys(undated)))
+        table.note(f"Skipped {counted(len(set(undated)), 'label')} among the periods: {labels}.")
+    records.stamp = stamp_of_code[codes]
+    records.total |= total[codes]
+    # pandas numbers None as -1, which is ALL.
+    years, within = (pd.factorize(np.array(side, object))[0] for side in zip(*scopes, strict=True))
+    name = "" if named is None or in_header else table.names[named]
+    written = Written(table, stamps, texts, name, lambda which: locate(origins[which]))
+    return written, {"year": years[codes], "within": within[codes]}
+
+
+def _scope(stamp: Stamp | None, pieces: dict[str, str]) -> tuple[int | None, str | None]:
+    """The year and the time within it. A total leaves open whichever it runs over."""
+    if stamp is None:
+        labels = [words.total_of(piece) or piece for piece in pieces.values()]
+        year = next((found.year for found in map(year_in, labels) if found), None)
+        parts = [part_in(pieces[kind], kind) for kind in PARTS if kind in pieces]
+        stamp = next(filter(None, parts), None)
+    else:
+        year = stamp.year
+    return year, f"{stamp.part} {stamp.day} {stamp.digits}" if stamp else None
+
+
+def _not_a_period(text: str, stamp: Stamp | None) -> str:
+    if stamp:
+        return f"{quoted(text)} has no year. Add it, or choose another column with --date-column."
+    return (
+        f"{quoted(text)} is not a day, week, month, quarter or year from 1900 to 2100, such as "
+        "2021-11-30, 2021W47, 2021-11, 2021Q4 or 2021. Correct it, or choose another column "
+        "with --date-column."
+    )

@@ -1,0 +1,267 @@
+"""Where a table keeps its periods: in columns, in the header, in the title, or across them."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass, field
+from functools import partial
+from itertools import pairwise
+
+import numpy as np
+
+from jaxmal.data import words
+from jaxmal.data.files.table import Table
+from jaxmal.data.periods.spellings import PARTS, between, part_in, small_number, stamp_of, year_in
+from jaxmal.data.tables.columns import Columns, content, share
+from jaxmal.data.text import listed, quoted
+
+# Texts by what they hold, as `spellings.composed` takes them.
+Pieces = dict[str, str]
+_BOUNDARY = re.compile(r"[\s_.:,;()\[\]|/-]+|(?<=[^\W\d])(?=\d{4})")
+_LONE_YEAR = re.compile(r"(?<![\d/.-])(?:19|20)\d\d(?!\d|[-/.:]\d)")
+_WHEN_MADE = re.compile(r"(?i)export|print|imprim|generat|extra|download|updated|version")
+
+
+@dataclass
+class TimeAxis:
+    """Each record's period is spelled by its row's pieces and its column's together."""
+
+    in_rows: dict[str, int] = field(default_factory=dict)
+    in_header: dict[int, Pieces] = field(default_factory=dict)
+    in_title: Pieces = field(default_factory=dict)
+    # What remains of the headings that hold a period.
+    rest: dict[int, tuple[str, ...]] = field(default_factory=dict)
+
+    def __bool__(self) -> bool:
+        return bool(self.in_rows or self.in_header)
+
+
+def time_axis(table: Table, columns: Columns) -> TimeAxis:
+    held = {column: _holds(table, column) for column in columns.time}
+    chosen = table.options.date_column
+    required = None if chosen is None else table.find(chosen, "--date-column")
+    full = [c for c in _full_periods(table, held) if required is None or required in c.values()]
+    named = [c for c in full if any(words.time_name(table.names[i]) for i in c.values())]
+    if named or (full and required is not None):
+        return TimeAxis(_first_unique(table, columns, named or full))
+    if required is not None:
+        held = {required: held[required]}
+    first = {kind: column for column, kind in reversed(held.items())}
+    part = next((kind for kind in PARTS if kind in first), None)
+    lone = "year" if "year" in first else part
+    in_rows: dict[str, int] = {lone: first[lone]} if lone else {}
+    axis = _with_header(table, columns.values, in_rows)
+    if full and len(axis.in_header) < 2:
+        return TimeAxis(_first_unique(table, columns, full))
+    if not axis.in_header and "unreadable" in first:
+        return TimeAxis({"whole": first["unreadable"]})
+    kinds = set(axis.in_rows).union(*axis.in_header.values())
+    if axis and not kinds & {"year", "whole"}:
+        axis.in_title = {"year": _year_in_title(table, next(iter(in_rows.values()), None))}
+    return axis
+
+
+def _holds(table: Table, column: int) -> str:
+    """Whether a column holds whole periods, or years, or one part of a year."""
+    cells, named = content(table, column)[:60], words.time_name(table.names[column])
+    if share(cells, lambda cell: small_number(cell) is not None) > 0.5:
+        return named if named in (*PARTS, "year", "day") else "unreadable"
+    for kind in PARTS:
+        if share(cells, partial(part_in, kind=kind)) > 0.6:
+            return kind
+    if share(cells, year_in) > (0.4 if named == "year" else 0.6):
+        return "year"
+    return "whole" if share(cells, stamp_of) > 0.3 else "unreadable"
+
+
+def _full_periods(table: Table, held: dict[int, str]) -> list[dict[str, int]]:
+    """The ways to read a period shorter than a year from each row, the most trusted first."""
+    first = {kind: column for column, kind in reversed(held.items())}
+
+    def from_parts(*kinds: str) -> list[dict[str, int]]:
+        found = {kind: first[kind] for kind in ("year", *kinds) if kind in first}
+        return [found] if len(found) > len(kinds) else []
+
+    def trust(column: int) -> tuple[bool, bool, bool]:
+        name = table.names[column]
+        return (
+            words.has(name, words.ENDING),
+            words.time_name(name) == "date",
+            not words.is_code(name),
+        )
+
+    wholes = sorted((column for column, kind in held.items() if kind == "whole"), key=trust)
+    single = [{"whole": column} for column in wholes]
+    ends = [column for column in wholes if words.has(table.names[column], words.ENDING)]
+    for candidate in single:
+        start = candidate["whole"]
+        opens = words.has(table.names[start], words.STARTING) and start not in ends
+        if opens and ends and between(content(table, start)[0], content(table, ends[0])[0]):
+            candidate["end"] = ends[0]
+    # Dates beat week numbers, since they tell on which day a week starts.
+    months = from_parts("month", "day") + from_parts("month")
+    return months + single + from_parts("week") + from_parts("quarter")
+
+
+def _first_unique(table: Table, columns: Columns, ways: list[dict[str, int]]) -> dict[str, int]:
+    """The first way that is fine enough to tell the rows apart as well as any other does."""
+    if len(ways) == 1:
+        return ways[0]
+    keys = columns.places + columns.indicators + columns.categories + columns.unknown
+    rows = np.arange(min(len(table.body), 100_000))
+    distinct = [len(table.combinations([*keys, *way.values()], rows)[1]) for way in ways]
+    # A little slack keeps a slip in a lesser column from promoting it.
+    return next(way for way, n in zip(ways, distinct, strict=True) if n >= 0.8 * max(distinct))
+
+
+def _with_header(table: Table, values: list[int], in_rows: dict[str, int]) -> TimeAxis:
+    """The periods of the headings that complete what the rows hold."""
+    split = {column: _split(table.headings[column]) for column in values}
+    _number_parts(table, split)
+
+    def shape(pieces: Pieces) -> tuple[str, ...]:
+        stamp = stamp_of(pieces.get("whole", ""))
+        kind = "" if not stamp else "date" if stamp.kind == "slashed" else stamp.kind
+        return (*sorted(pieces), kind)
+
+    def fits(pieces: Pieces) -> bool:
+        if "year" in in_rows:
+            return len(pieces) == 1 and not pieces.keys() & {"year", "whole"}
+        return pieces.keys() == {"year"} if in_rows else bool(pieces)
+
+    totals = [c for c, (_, rest) in split.items() if any(words.total_of(r) == "" for r in rest)]
+    usable = {c: pieces for c, (pieces, _) in split.items() if fits(pieces) and c not in totals}
+    shapes = Counter(map(shape, usable.values()))
+    axis = TimeAxis(in_rows)
+    if shapes:
+        usual, count = shapes.most_common(1)[0]
+        axis.in_header = {c: pieces for c, pieces in usable.items() if shape(pieces) == usual}
+        if count == 1 and not in_rows and any(split[next(iter(axis.in_header))][1]):
+            return TimeAxis()  # "pop2020" is one figure, and no series.
+    # Among places, Mayo is one too.
+    strangers = [c for c in values if not split[c][0] and not _is_explained(table.names[c])]
+    if not axis.in_header or (in_rows and len(axis.in_header) <= len(strangers)):
+        return TimeAxis(in_rows)
+    axis.rest = {column: split[column][1] for column in axis.in_header}
+    _add_totals(table, axis, split)
+    _check_header(table, axis, split)
+    return axis
+
+
+def _split(heading: tuple[str, ...]) -> tuple[Pieces, tuple[str, ...]]:
+    """The period in a heading, and the labels that remain."""
+    pieces: Pieces = {}
+    rest = []
+    for label in filter(None, heading):
+        period, other = _period_in(label)
+        if stamp := stamp_of(period):
+            pieces[stamp.kind if stamp.year is None or stamp.kind == "year" else "whole"] = period
+        rest += [other] if other and other != "X" else []  # R puts an X before a digit.
+    if "whole" in pieces:
+        pieces = {"whole": pieces["whole"]}
+    finest = next((kind for kind in PARTS if kind in pieces), None)
+    return {k: text for k, text in pieces.items() if k not in PARTS or k == finest}, tuple(rest)
+
+
+def _period_in(label: str) -> tuple[str, str]:
+    """The longest period at either end of a label, and the rest of it."""
+    if stamp_of(label):
+        return label, ""
+    cuts = [(label[: cut.start()], label[cut.end() :]) for cut in _BOUNDARY.finditer(label)]
+    ways = [(after.rstrip(")]"), before) for before, after in cuts] + cuts
+    found = [(period, rest) for period, rest in ways if stamp_of(period)]
+    return max(found, key=lambda way: len(way[0]), default=("", label))
+
+
+def _number_parts(table: Table, split: dict[int, tuple[Pieces, tuple[str, ...]]]) -> None:
+    """Headings 1 to 12 are months, and 1 to 52 are weeks."""
+    numbered = {c: rest[-1] for c, (_, rest) in split.items() if rest and small_number(rest[-1])}
+    if len(numbered) < 2:
+        return
+    above = [words.time_name(label) for column in numbered for label in split[column][1][:-1]]
+    last = max(small_number(text) or 0 for text in numbered.values())
+    kind = next((name for name in above if name in PARTS), None)
+    kind = kind or ("month" if last == 12 else "week" if last in (52, 53) else None)
+    if kind:
+        table.note(f"Columns numbered up to {last} were read as {kind}s.")
+        for column, text in numbered.items():
+            pieces, rest = split[column]
+            split[column] = (
+                pieces | {kind: text},
+                tuple(r for r in rest[:-1] if not words.time_name(r)),
+            )
+
+
+def _add_totals(
+    table: Table, axis: TimeAxis, split: dict[int, tuple[Pieces, tuple[str, ...]]]
+) -> None:
+    """Attach "Total", "Total 2021" and "Total cases" to the columns that they add up."""
+    rests = {" ".join(rest).casefold(): rest for rest in axis.rest.values()}
+    kind = max(next(iter(axis.in_header.values())), key=lambda kind: kind != "year")
+    for column, (pieces, rest) in split.items():
+        of = None if column in axis.in_header else words.total_of(" ".join(rest))
+        # A quarter or a year among months is their total, whether it says so or not.
+        stamp = stamp_of(" ".join(pieces.values()))
+        longer = column not in axis.in_header and stamp and stamp.kind in ("quarter", "year")
+        if longer and not rest:
+            of = ""
+        if of is None or (pieces.keys() - {"year"} and not longer):
+            continue
+        pieces = {"year": str(stamp.year)} if stamp and stamp.year else {}
+        plain = not of or words.quantity(of) == "cases" or words.time_name(of)
+        own = rests.get(
+            of.casefold(), next(iter(rests.values())) if plain and len(rests) == 1 else None
+        )
+        if own is not None:
+            axis.in_header[column], axis.rest[column] = {kind: "Total"} | pieces, own
+            if kind == "year" and pieces:  # "Total 2021" among years is that year's count.
+                axis.in_header[column] = pieces
+
+
+def _is_explained(name: str) -> bool:
+    aside = words.quantity(name) or words.is_summary(name) or words.has(name, words.UNKNOWN)
+    return bool(aside) or words.total_of(name) is not None
+
+
+def _check_header(
+    table: Table, axis: TimeAxis, split: dict[int, tuple[Pieces, tuple[str, ...]]]
+) -> None:
+    dated = sorted(axis.in_header)
+    for column, (pieces, rest) in split.items():
+        name = table.names[column]
+        explained = (pieces and not rest) or _is_explained(name)
+        among = dated[0] < column < dated[-1] or (rest and pieces) or re.search(r"\d{4}", name)
+        if among and column not in axis.in_header and not explained:
+            raise table.error(
+                f"it stands among periods such as {quoted(table.names[dated[0]])} and is not one. "
+                "Correct the heading, or delete the column.",
+                column=column,
+            )
+    # July to June under one year would put half of the months in the wrong one.
+    for before, after in pairwise(dated):
+        one, other = axis.in_header[before], axis.in_header[after]
+        same = one.get("year") == other.get("year") and axis.rest[before] == axis.rest[after]
+        months = [part_in(pieces.get("month", ""), "month") for pieces in (one, other)]
+        if same and months[0] and months[1] and (months[0].part, months[1].part) == (12, 1):
+            raise table.error(
+                "January follows December, so the columns span two years. Put the year in each "
+                "heading, as in 'Jan 2022'.",
+                column=after,
+            )
+
+
+def _year_in_title(table: Table, column: int | None) -> str:
+    titles = [title for title in table.titles if not _WHEN_MADE.search(title)]
+    years = set(_LONE_YEAR.findall(" ".join(titles)))
+    if len(years) != 1:
+        seen = f" The titles name several: {listed(sorted(years))}." if years else ""
+        raise table.error(
+            f"the periods have no year.{seen} Add a column 'year', or name the column of full "
+            "dates with --date-column.",
+            column=column,
+        )
+    if column is not None:
+        months = [part_in(cell, "month") for cell in table.labels(column)[1]]
+        if (12, 1) in pairwise(month.part for month in months if month):
+            raise table.error("January follows December. Add a column 'year'.", column=column)
+    table.note(f"The year, {min(years)}, was taken from the title.")
+    return min(years)

@@ -1,0 +1,166 @@
+"""Totals: checked against their parts, asked what a dash means, and then left out."""
+
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from jaxmal._core.errors import InputError
+from jaxmal.data import words
+from jaxmal.data.arrays import Flags, Floats, Integers
+from jaxmal.data.tables.layout import JOINED_QUANTITIES, Layout, Measure
+from jaxmal.data.tables.numerals import numbers_in
+from jaxmal.data.tables.places import ALL, NOWHERE
+from jaxmal.data.tables.records import NEVER, Melted, Records
+from jaxmal.data.text import counted, listed, quoted
+
+Dash = Literal["zero", "missing"]
+_SHOWN = 3
+
+
+def check_totals(layout: Layout, melted: Melted) -> Dash | None:
+    """Note the totals that disagree with their parts, and return what they say of dashes.
+
+    A count without a place or a period passes for an unlabelled total if it adds up.
+    """
+    table, records = layout.table, melted.records
+    adrift = (records.place == NOWHERE) | (records.stamp == NEVER)
+    skipped = layout.keys.skipped[records.row] & ~layout.keys.adopted.any()
+    filled = ~np.isnan(records.value) | records.unreadable
+    unlabelled = adrift & ~records.total & ~skipped & filled
+    at = np.flatnonzero(records.total | unlabelled)
+    if not len(at):
+        return None
+    sums = _sums_of_parts(layout, melted, at, ~records.total & ~adrift & ~skipped)
+    added, dashes, blanks, parts = sums.T
+    stated = records.value[at]
+    agrees = stated == added
+    if (stray := unlabelled[at] & ~(agrees & (parts > 1))).any():
+        first = at[stray.argmax()]
+        lacks = "place" if records.place[first] == NOWHERE else "period"
+        flag = "--location-column" if lacks == "place" else "--date-column"
+        raise table.error(
+            f"this count has no {lacks}, and is not the total of the others. Fill it in, "
+            f"delete the row, or choose another column with {flag}.",
+            int(records.row[first]),
+            int(records.column[first]),
+        )
+
+    checked = ~np.isnan(stated) & (parts > 0)
+    wrong = np.flatnonzero(checked & ~agrees)
+    if len(wrong):
+        examples = [
+            f"row {table.row_numbers[records.row[at[i]]]}, column "
+            f"{table.title(records.column[at[i]])} has {stated[i]:,.0f} against {added[i]:,.0f}"
+            for i in wrong[:_SHOWN]
+        ]
+        table.note(
+            f"{len(wrong):,} of {counted(int(checked.sum()), 'total')} disagree with the sum of "
+            f"their parts: {'; '.join(examples)}. Check the file."
+        )
+    elif checked.any():
+        table.note(f"Checked {counted(int(checked.sum()), 'total')} against the parts: they match.")
+    if not layout.keys.adopted.any():
+        rows, columns = _full_lines(records.row, at), _full_lines(records.column, at)
+        where = [f"row {number}" for number in table.row_numbers[np.flatnonzero(rows)]]
+        where += [f"column {table.title(column)}" for column in np.flatnonzero(columns).tolist()]
+        table.note(f"Totals were not counted twice: {listed(where)}.")
+
+    zero = (agrees & (dashes > 0)).any()
+    withheld = np.isnan(stated) & ~records.dash[at] & checked.any()
+    missing = (((stated > added) | withheld) & (dashes > 0) & (blanks == 0)).any()
+    return None if zero == missing else "zero" if zero else "missing"
+
+
+def _sums_of_parts(layout: Layout, melted: Melted, at: Integers, parts: Flags) -> Floats:
+    """For each total: the sum of its parts, and how many are dashes, are blank, and there are.
+
+    A total's labels say what it covers. A subtotal's often do not, so one that disagrees is also
+    tried against the block before it, and against all places.
+    """
+    records = melted.records
+    scope = {str(c): codes[records.row] for c, codes in layout.keys.scopes.items()}
+    scope |= melted.time_scope
+    if layout.column_places:
+        scope["header"] = records.place
+    scope["measure"] = records.measure
+    blocks = {
+        "rows": _blocks(records.row, at),
+        "columns": _blocks(records.column, at),
+    }
+    places = set(map(str, layout.keys.place_columns))
+    everywhere = {name: codes for name, codes in scope.items() if name not in places}
+    sums = _sums(records, scope, at, parts)
+    others = [scope | {name: codes} for name, codes in blocks.items()] + [
+        scope | blocks,
+        everywhere,
+    ]
+    for other in others:
+        open_ = np.flatnonzero(~np.isnan(records.value[at]) & (sums[:, 0] != records.value[at]))
+        if len(open_):
+            tried = _sums(records, other, at[open_], parts)
+            stated = records.value[at[open_]]
+            nearer = (np.abs(tried[:, 0] - stated) < np.abs(sums[open_, 0] - stated) / 2) & (
+                tried[:, 3] > 0
+            )
+            sums[open_[nearer]] = tried[nearer]
+    return sums
+
+
+def _blocks(line: Integers, totals: Integers) -> Integers:
+    """Number the runs of rows, or of columns, that each end with a line of totals."""
+    closing = _full_lines(line, totals)
+    return (np.cumsum(closing) - closing)[line]
+
+
+def _full_lines(line: Integers, totals: Integers) -> Flags:
+    """The rows, or the columns, that hold nothing but totals."""
+    cells = np.bincount(line)
+    return (np.bincount(line[totals], minlength=len(cells)) == cells) & (cells > 0)
+
+
+def _sums(records: Records, scope: dict[str, Integers], at: Integers, parts: Flags) -> Floats:
+    codes = np.column_stack(list(scope.values()))
+    blank = np.isnan(records.value) & ~records.dash
+    weights = [np.nan_to_num(records.value), records.dash, blank, np.ones(len(records))]
+    sums = np.zeros((len(at), len(weights)))
+    patterns, pattern_of = np.unique(codes[at] != ALL, axis=0, return_inverse=True)
+    for number, kept in enumerate(patterns):
+        group = np.zeros(len(records), np.int64)
+        for own in codes[:, kept].T:
+            group = pd.factorize(group * (own.max() + 2) + own + 1)[0]
+        these = pattern_of == number
+        for position, weight in enumerate(weights):
+            sums[these, position] = np.bincount(group, weight * parts)[group[at[these]]]
+    return sums
+
+
+def check_total_column(layout: Layout, chosen: list[Measure]) -> None:
+    """Compare a column such as "Total" with the columns beside it, such as "Male" and "Female"."""
+    table = layout.table
+    single = [
+        m for m in layout.measures if len(m.columns) == 1 and m.quantity not in JOINED_QUANTITIES
+    ]
+    totals = [m for m in single if words.total_of(m.name) is not None and m.quantity != "other"]
+    parts = [m for m in single if m not in totals and m.quantity in ("subgroup", "count", "cases")]
+    if len(totals) != 1 or len(parts) < 2 or layout.indicator_column is not None:
+        return
+    if not set(chosen) & {*totals, *parts}:
+        return
+    rows = np.arange(len(table.body))
+    try:
+        stated, *values = (
+            numbers_in(table, rows, np.full_like(rows, m.columns[0]), whole=True).values
+            for m in totals + parts
+        )
+    except InputError:
+        return  # A column that was not asked for cannot stop the reading.
+    wrong = ~np.isnan(stated) & (stated != np.nansum(values, axis=0))
+    sum_ = " + ".join(quoted(measure.name) for measure in parts)
+    if wrong.any():
+        where = listed(map(str, table.row_numbers[wrong]))
+        table.note(
+            f"{quoted(totals[0].name)} disagrees with {sum_} in row {where}. Check the file."
+        )
+    else:
+        table.note(f"Checked {quoted(totals[0].name)}: it matches {sum_}.")

@@ -1,0 +1,1 @@
+"""Results for people and other programs: the report, figures, terminal tables and SBML."""

@@ -1,0 +1,193 @@
+"""Figures of a fit. Each draws on the axes given, or on new ones, and returns them."""
+
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib import dates
+from matplotlib.axes import Axes
+from matplotlib.ticker import PercentFormatter
+
+from jaxmal._core.errors import InputError, suggestion
+from jaxmal._core.units import to_date
+from jaxmal.data.periods.calendar import Calendar
+from jaxmal.export.figures import style
+from jaxmal.export.labels import LABELS, span
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from jaxmal.results.fit import Fit
+
+_MARKERS = "v^sDP*"
+
+
+def plot_fit(fit: "Fit", forecast: "pd.DataFrame | None" = None, *, ax: Axes | None = None) -> Axes:
+    """The counts in their fitted band, the campaigns' dates, and what `forecast` returned."""
+    ax, ahead = style.axes_for(ax), 0 if forecast is None else len(forecast)
+    series, count = fit.data.extended(ahead) if ahead else fit.data, len(fit.data.cases)
+    middles = series.start + (series.end - series.start) // 2
+
+    def band(when: np.ndarray, samples: np.ndarray, colour: str, name: str, line: str) -> None:
+        lower, median, upper = np.quantile(samples, [0.05, 0.5, 0.95], axis=0)
+        ax.fill_between(when, lower, upper, color=colour, alpha=0.22, linewidth=0)
+        ax.plot(when, median, line, color=colour, linewidth=1.4, label=f"{name}, with 90% band")
+
+    band(
+        middles[:count],
+        fit.array("posterior_predictive/cases").reshape(-1, count),
+        style.BLUE,
+        "Fitted",
+        "-",
+    )
+    if forecast is not None:
+        band(
+            middles[count:],
+            forecast.filter(like="sample_").to_numpy().T,
+            style.ORANGE,
+            "Forecast",
+            "--",
+        )
+    ax.plot(middles, series.cases, "o", color="black", markersize=2.6, label="Recorded")
+    campaigns = {name: each for name, each in fit.model.interventions.items() if each.rounds}
+    for index, (name, intervention) in enumerate(campaigns.items()):
+        days = np.array([to_date(each.date) for each in intervention.rounds], dtype="datetime64[D]")
+        days = days[(days >= series.start[0]) & (days <= series.end[-1])]
+        if len(days):
+            ax.vlines(
+                days,
+                0,
+                1,
+                transform=ax.get_xaxis_transform(),
+                color=style.GREEN,
+                linewidth=0.6,
+                alpha=0.6,
+            )
+            ax.plot(
+                days,
+                np.full(len(days), 0.98),
+                _MARKERS[index % len(_MARKERS)],
+                transform=ax.get_xaxis_transform(),
+                color=style.GREEN,
+                label=f"Round of {style.literal(name)}",
+            )
+    calendar = Calendar.of(series.start[0], series.end[0])
+    ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(ax.xaxis.get_major_locator()))
+    ax.yaxis.set_major_formatter(style.NUMBERS)
+    ax.set(
+        xlabel="Date",
+        ylabel=f"Recorded cases a {calendar.unit if calendar else 'period'}",
+        ylim=(0, None),
+    )
+    style.legend_above(ax)
+    return ax
+
+
+def plot_priors(fit: "Fit", *, ax: Axes | None = None) -> Axes:
+    """Each posterior against its prior, on the prior's own scale, with its values at the right."""
+    priors, estimates = fit.study.settings.priors, fit.summary["estimates"]
+    ax, rows = style.axes_for(ax, style.rows_height(len(priors))), np.arange(len(priors))
+    lower, median, upper = np.transpose(
+        [
+            [prior.score(estimates[path][end]) for end in ("lower", "median", "upper")]
+            for path, prior in priors.items()
+        ]
+    )
+    ax.barh(rows, 2 * 1.645, left=-1.645, height=0.7, color="#DDDDDD", label="Prior, central 90%")
+    ax.errorbar(
+        median,
+        rows,
+        xerr=[median - lower, upper - median],
+        fmt="o",
+        color=style.BLUE,
+        markersize=4,
+        label="Posterior, central 90%",
+    )
+    style.label_rows(ax, [LABELS.get(path, path) for path in priors])
+    for row, path in enumerate(priors):
+        ax.text(
+            1.01,
+            row,
+            span(path, estimates[path]),
+            transform=ax.get_yaxis_transform(),
+            va="center",
+            fontsize="small",
+        )
+    ax.set(xlabel="Standard deviations from the prior's centre")
+    style.legend_above(ax)
+    return ax
+
+
+def plot_sensitivity(
+    analysis: Mapping[str, Any], output: str = "r0", *, most: int = 10, ax: Axes | None = None
+) -> Axes:
+    """The largest indices in what `analyze` returned, with their intervals if it was of a fit."""
+    if output not in analysis["sensitivity"]:
+        raise InputError(
+            f"{output} has no sensitivity indices. {suggestion(output, analysis['sensitivity'])}"
+        )
+    indices = analysis["sensitivity"][output]
+    paths = sorted(indices, key=lambda path: -abs(indices[path]))[:most]
+    ax, values = (
+        style.axes_for(ax, style.rows_height(len(paths))),
+        np.array([indices[path] for path in paths]),
+    )
+    ends = analysis.get("intervals", {}).get("sensitivity", {}).get(output)
+    errors = (
+        None
+        if ends is None
+        else np.abs([[ends[path][end] for path in paths] for end in ("lower", "upper")] - values)
+    )
+    ax.barh(
+        range(len(paths)),
+        values,
+        xerr=errors,
+        height=0.65,
+        color=np.where(values < 0, style.BLUE, style.ORANGE),
+    )
+    ax.axvline(0, color="black", linewidth=0.8)
+    style.label_rows(ax, paths)
+    name = "R0" if output == "r0" else style.literal(output)
+    ax.set(xlabel=f"% change in {name} from 1% more" + " (90% intervals)" * bool(ends))
+    return ax
+
+
+def plot_places(
+    fits: "Iterable[Fit | Mapping[str, Any]]",
+    estimate: str = "prevalence",
+    *,
+    most: int = 40,
+    ax: Axes | None = None,
+) -> Axes:
+    """One estimate of many fits, highest first. Of over `most`, an even selection."""
+    summaries = [each if isinstance(each, Mapping) else each.summary for each in fits]
+    summaries = sorted(
+        (x for x in summaries if estimate in x["estimates"]),
+        key=lambda x: -x["estimates"][estimate]["median"],
+    )
+    if not summaries:
+        raise InputError(f"No fit has an estimate of {estimate!r}.")
+    summaries = [
+        summaries[n]
+        for n in np.linspace(0, len(summaries) - 1, min(most, len(summaries))).round().astype(int)
+    ]
+    ax = style.axes_for(ax, style.rows_height(len(summaries)))
+    for row, each in enumerate(summaries):
+        ends, trusted = each["estimates"][estimate], each["diagnostics"]["converged"]
+        colour = style.BLUE if trusted else style.ORANGE
+        ax.plot([ends["lower"], ends["upper"]], [row, row], color=colour)
+        ax.plot(ends["median"], row, "o" if trusted else "x", color=colour, markersize=4)
+    style.label_rows(
+        ax,
+        [
+            x["location"] + " (not converged)" * (not x["diagnostics"]["converged"])
+            for x in summaries
+        ],
+    )
+    if estimate in ("prevalence", "observation.reporting"):
+        ax.xaxis.set_major_formatter(PercentFormatter(1))
+    ax.set(
+        xlabel=f"{LABELS.get(estimate, estimate)}: median and 90% interval",
+        xlim=(min(0, ax.dataLim.x0), None),
+    )
+    return ax

@@ -1,0 +1,233 @@
+"""A plan in sentences and rows, for the terminal and the report. It reads what `--json` prints."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from jaxmal._core.display import number
+from jaxmal.export.labels import LABELS, chance, quantity, span
+
+GOALS = {"r0": "R0", "prevalence": "prevalence", "cases": "cases"}
+
+
+def headline(plan: Mapping[str, Any]) -> str:
+    schedule, target = plan["schedule"], plan["target"]
+    when = f"from {schedule['from']} to {schedule['to']}" if schedule else "a year"
+    if target:
+        level = (
+            f"{target['level']:.0%}"
+            if target["kind"] == "cut"
+            else quantity(target["kind"], target["level"])
+        )
+        aim = (
+            f"cuts cases by {level}"
+            if target["kind"] == "cut"
+            else f"brings {GOALS[target['kind']]} below {level}"
+        )
+        aim += (
+            f" with a probability of {target['probability']:.0%}" if "probability" in target else ""
+        )
+        if target["reached"]:
+            return f"The cheapest plan that {aim} costs {plan['cost']:,.0f} {when}."
+        got = (
+            f"{target['achieved']:.0%}"
+            if target["kind"] == "cut"
+            else quantity(target["kind"], target["achieved"])
+        )
+        return f"NO PLAN {aim}. The nearest reaches {got}, for {plan['cost']:,.0f} {when}."
+    if plan["eliminates"]:
+        return (
+            f"This is the cheapest mix that brings R0 below 1, within {plan['budget']:,.0f} a year."
+        )
+    tail = f" in the worst {plan['worst']:.0%} of draws" if plan["worst"] else ""
+    if schedule:
+        return f"The plan with the fewest cases{tail} costs {plan['cost']:,.0f} {when}."
+    return (
+        f"This mix gives the lowest {GOALS[plan['objective']]}{tail} "
+        f"for {plan['budget']:,.0f} a year."
+    )
+
+
+def purchases(plan: Mapping[str, Any]) -> str:
+    names = sorted(plan["coverage"], key=lambda name: -plan["spend"][name])
+    bought = [
+        f"{name} for {plan['coverage'][name]:.0%}"
+        for name in names
+        if plan["coverage"][name] >= 0.005
+    ]
+    mean = ", on average over their rounds" * bool(plan["schedule"])
+    return (
+        f"It buys {', '.join(bought)} of the people they are for{mean}."
+        if bought
+        else "It buys nothing."
+    )
+
+
+def intervention_rows(plan: Mapping[str, Any]) -> list[list[str]]:
+    """With its header."""
+    chosen, today = (plan["uncertainty"] or {}).get("chosen"), plan["before"]["coverage"]
+    rows = [["Intervention", "today", "planned", "spend", "draws that choose it"]]
+    for name, coverage in plan["coverage"].items():
+        often = f"{chosen[name]:.0%}" if chosen else ""
+        rows.append(
+            [name, f"{today[name]:.1%}", f"{coverage:.1%}", f"{plan['spend'][name]:,.0f}", often]
+        )
+    rows.append(["Cost", f"{plan['before']['cost']:,.0f}", f"{plan['cost']:,.0f}", "", ""])
+    return rows if chosen else [row[:-1] for row in rows]
+
+
+def round_rows(plan: Mapping[str, Any]) -> list[list[str]]:
+    rows = [
+        [x["date"], x["measure"], f"{x['coverage']:.1%}", f"{x['cost']:,.0f}"]
+        for x in plan["schedule"]["rounds"]
+    ]
+    return [["Round", "measure", "coverage", "cost"], *rows]
+
+
+def outcome_rows(plan: Mapping[str, Any]) -> list[list[str]]:
+    doubt, after = plan["uncertainty"], {**plan, **plan["effects"]}
+    late = ", last year" if plan["schedule"] else ""
+    labels = {name: LABELS[name] + late for name in ("r0", "prevalence")}
+    rows = [["Mean (90% interval)" if doubt else "", "today", "planned"]]
+    if "cases" in after:
+        labels["cases"] = "Cases" if late else "Cases a year"
+    for name, label in labels.items():
+        cells = {"before": plan["before"][name], "after": after[name]}
+        rows.append(
+            [
+                label,
+                *(
+                    quantity(name, x) + (f" ({span(name, doubt[k][name])})" if doubt else "")
+                    for k, x in cells.items()
+                ),
+            ]
+        )
+    return rows
+
+
+def consequences(plan: Mapping[str, Any]) -> Iterator[str]:
+    doubt, effects, objective = plan["uncertainty"] or {}, plan["effects"], plan["objective"]
+    for key, words, one in (("cases", "cases", "case"), ("dalys", "DALYs", "daly")):
+        if (averted := effects.get(f"{key}_averted")) is not None:
+            ends = f" ({span('', doubt[f'{key}_averted'])})" if doubt else ""
+            price = effects[f"cost_per_{one}_averted"]
+            yield (
+                f"Against today's plan it averts {number(averted)}{ends} {words}"
+                + ("" if plan["schedule"] else " a year")
+                + (f", at {number(price)} each." if price else ".")
+            )
+    if "chance_better_than_today" in doubt:
+        yield (
+            "The chance that it beats today's plan is "
+            f"{chance(doubt['chance_better_than_today'])}, "
+            f"and that R0 ends below 1, {chance(doubt['chance_r0_below_1'])}."
+        )
+    if plan["target"] and "chance" in plan["target"]:
+        yield (
+            f"It reaches the target in {chance(plan['target']['chance'])} "
+            "of draws that it was not chosen on."
+        )
+    scale, unit = (100, " percentage points") if objective == "prevalence" else (1, "")
+    if doubt.get("value_of_information") == 0:
+        yield "Knowing the truth before choosing would not have given a better plan."
+    elif "value_of_information" in doubt:
+        gain = number(scale * doubt["value_of_information"])
+        yield (
+            "Knowing the truth before choosing would lower "
+            f"{GOALS[objective]} by a further {gain}{unit}."
+        )
+    if not (plan["eliminates"] or plan["target"]):
+        each = " in each year" if plan["schedule"] and plan["budget_kind"] == "yearly" else ""
+        yield (
+            f"One more dollar{each} would lower {GOALS[objective]} by "
+            f"{scale * plan['marginal_value']:.3g}{unit}."
+        )
+
+
+def frontier_rows(frontier: Mapping[str, Any]) -> list[list[str]]:
+    name, entries = frontier["objective"], frontier["entries"]
+    header = [
+        "Budget" if frontier["budget_kind"] == "total" else "Budget a year",
+        GOALS[name],
+        "cases averted",
+        "cost of each further one",
+    ]
+    rows = [
+        [
+            f"{x['budget']:,.0f}",
+            quantity(name, x[name]),
+            f"{x['cases_averted']:z,.0f}",
+            number(x["incremental_cost_per_case"]) if x["incremental_cost_per_case"] else "",
+            *(f"{x['coverage'][intervention]:.0%}" for intervention in entries),
+        ]
+        for x in frontier["points"]
+    ]
+    return [[*header, *entries], *rows]
+
+
+def allocation_headline(allocation: Mapping[str, Any]) -> str:
+    totals, yearly = allocation["totals"], allocation["budget_kind"] == "yearly"
+    total, timed = totals.get("packages", totals["best"]), allocation["objective"] == "cases"
+    each, when = (" a year on average", " in all") if timed else (" a year", " a year")
+    averted, gained = total["cases_averted"], total["cases_fewer_than_by_head"]["mean"]
+    return (
+        f"Shared as planned, {allocation['budget']:,.0f}{each * yearly} "
+        f"averts {number(averted['mean'])} "
+        f"({span('', averted)}) cases{when} against today's plan: {abs(gained):,.0f} "
+        f"{'more' if gained >= 0 else 'fewer'} than a split by head."
+    )
+
+
+def place_rows(allocation: Mapping[str, Any]) -> list[list[str]]:
+    """Best funded first."""
+    places = sorted(allocation["places"], key=lambda row: -row["budget"])
+    interventions = [
+        key
+        for key in dict.fromkeys(k for row in places for k in row)
+        if key.startswith("coverage.")
+    ]
+    rows = [
+        [
+            "Place",
+            "people",
+            "budget",
+            "by head",
+            *(key.removeprefix("coverage.") for key in interventions),
+            "cases averted",
+        ]
+    ]
+    for row in places:
+        money = (f"{row[key]:,.0f}" for key in ("population", "budget", "budget_by_head"))
+        averted = "{:z,.0f} ({:z,.0f} to {:z,.0f})".format(
+            *(row[f"cases_averted{end}"] for end in ("", "_lower", "_upper"))
+        )
+        rows.append(
+            [row["location"], *money, *(f"{row.get(key, 0):.0%}" for key in interventions), averted]
+        )
+    return rows
+
+
+def total_rows(allocation: Mapping[str, Any]) -> list[list[str]]:
+    names = {
+        "today": "Today",
+        "by_head": "Split by head",
+        "best": "Best split",
+        "packages": "All or nothing",
+    }
+    rows = [["", "cost", "cases", "averted (90% interval)", "fewer than by head"]]
+    for key, label in names.items():
+        if total := allocation["totals"].get(key):
+            cells = [
+                f"{x['mean']:z,.0f} ({x['lower']:z,.0f} to {x['upper']:z,.0f})"
+                for x in (total["cases_averted"], total["cases_fewer_than_by_head"])
+            ]
+            shown = {"today": 0, "by_head": 1}.get(key, 2)
+            rows.append(
+                [
+                    label,
+                    f"{total['cost']:,.0f}",
+                    f"{total['cases']:,.0f}",
+                    *cells[:shown],
+                    *[""] * (2 - shown),
+                ]
+            )
+    return rows

@@ -1,0 +1,72 @@
+"""The report's parts, and the one HTML file that they make."""
+
+import base64
+import dataclasses
+import io
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import jinja2
+import matplotlib
+from matplotlib.figure import Figure
+
+from jaxmal._core.version import __version__
+
+GENERATOR = '<meta name="generator" content="jaxmal'
+UNTRUSTED = '<p id="untrusted">'
+# Text is left to the browser, whose fonts know more scripts. The salt makes the file repeatable.
+_LOOK: Any = {
+    "svg.fonttype": "none",
+    "svg.hashsalt": "jaxmal",
+    "font.size": 9.5,
+    "font.family": "sans-serif",
+}
+
+
+@dataclasses.dataclass
+class Section:
+    """A table's first row is its header. A figure is its description and its data URL."""
+
+    title: str
+    paragraphs: Sequence[str] = ()
+    figures: Sequence[tuple[str, str]] = ()
+    tables: Sequence[Sequence[Sequence[str]]] = ()
+    items: Sequence[str] = ()
+    command: str = ""
+
+
+def figure(
+    description: str, height: float, plot: Callable[..., Any], *arguments: Any
+) -> tuple[str, str]:
+    with matplotlib.rc_context(_LOOK), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        drawn, svg = Figure((7.6, height), layout="constrained"), io.BytesIO()
+        plot(*arguments, ax=drawn.subplots())
+        drawn.savefig(
+            svg, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type"))
+        )
+    return description, "data:image/svg+xml;base64," + base64.b64encode(svg.getvalue()).decode()
+
+
+def page(
+    title: str,
+    findings: Sequence[str],
+    cautions: Sequence[str],
+    trusted: bool,
+    sections: Sequence[Section],
+) -> str:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("jaxmal.export.report", ""),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+    )
+    return environment.get_template("page.html").render(
+        title=title,
+        findings=findings,
+        cautions=cautions,
+        trusted=trusted,
+        sections=sections,
+        version=__version__,
+    )

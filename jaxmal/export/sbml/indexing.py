@@ -1,0 +1,131 @@
+"""JAX's primitives that move entries about, on arrays of formulas."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import jax
+import numpy as np
+from jax.extend.core import JaxprEqn
+
+from jaxmal.export.sbml.arithmetic import mapped
+from jaxmal.export.sbml.expressions import Expression, apply, choose, where
+
+
+def is_constant(array: np.ndarray) -> bool:
+    return all(isinstance(each, float) for each in array.flat)
+
+
+def _broadcast(array: np.ndarray, shape: Any, broadcast_dimensions: Any, **_: Any) -> np.ndarray:
+    added = tuple(axis for axis in range(len(shape)) if axis not in broadcast_dimensions)
+    return np.broadcast_to(np.expand_dims(array, added), shape)
+
+
+def _reshape(array: np.ndarray, new_sizes: Any, dimensions: Any, **_: Any) -> np.ndarray:
+    return (array if dimensions is None else array.transpose(dimensions)).reshape(new_sizes)
+
+
+def _slice(array: np.ndarray, start_indices: Any, limit_indices: Any, strides: Any) -> np.ndarray:
+    return array[tuple(map(slice, start_indices, limit_indices, strides or [1] * array.ndim))]
+
+
+def _dynamic_slice(array: np.ndarray, *starts: np.ndarray, slice_sizes: Any) -> np.ndarray:
+    for axis, (start, size) in enumerate(zip(starts, slice_sizes, strict=True)):
+        windows = np.lib.stride_tricks.sliding_window_view(array, size, axis)
+        options = np.moveaxis(np.swapaxes(windows, axis, -1), -1, 0)
+        array = np.empty(options.shape[1:], dtype=object)
+        for place in np.ndindex(array.shape):
+            array[place] = choose(start.item(), options[(slice(None), *place)].tolist())
+    return array
+
+
+REARRANGEMENTS: dict[str, Callable[..., Any]] = {
+    "broadcast_in_dim": _broadcast,
+    "concatenate": lambda *arrays, dimension: np.concatenate(arrays, dimension),
+    "copy": lambda array: array,
+    "dynamic_slice": _dynamic_slice,
+    "iota": lambda shape, dimension, **_: np.indices(shape, float)[dimension],
+    "reshape": _reshape,
+    "rev": lambda array, dimensions: np.flip(array, dimensions),
+    "slice": _slice,
+    "split": lambda array, sizes, axis: np.split(array, np.cumsum(sizes)[:-1], axis),
+    "squeeze": lambda array, dimensions: array.squeeze(dimensions),
+    "stack": lambda *arrays, axis: np.stack(arrays, axis),
+    "stop_gradient": lambda array: array,
+    "tile": lambda array, reps: np.tile(array, reps),
+    "transpose": lambda array, permutation: array.transpose(permutation),
+    "unstack": lambda array, axis: list(np.moveaxis(array, axis, 0)),
+}
+# Which operands hold entries. The others are indices.
+_ENTRIES = {"gather": (0,), "scatter": (0, 2), "pad": (0, 1), "dynamic_update_slice": (0, 1)}
+_COMBINING = {
+    "scatter-add": "plus",
+    "scatter-sub": "minus",
+    "scatter-mul": "times",
+    "scatter-max": "max",
+    "scatter-min": "min",
+}
+
+
+def indexed(equation: JaxprEqn, operands: Sequence[np.ndarray]) -> np.ndarray | None:
+    """None unless it is a gather, scatter or pad whose indices can be followed."""
+    name = equation.primitive.name
+    if name in _COMBINING and is_constant(operands[1]):
+        return _combined(equation, *operands)
+    if name not in _ENTRIES:
+        return None
+    if all(is_constant(each) for at, each in enumerate(operands) if at not in _ENTRIES[name]):
+        return _moved(equation, operands)
+    if name == "gather" and operands[0].ndim == 1 and equation.params["slice_sizes"] == (1,):
+        return _looked_up(equation, *operands)
+    return None
+
+
+def _moved(equation: JaxprEqn, operands: Sequence[np.ndarray]) -> np.ndarray:
+    """JAX moves the entries' serial numbers, which shows where each entry goes."""
+    entries, arguments, options = [_fill(equation)], [], dict(equation.params)
+    for position, operand in enumerate(operands):
+        if position in _ENTRIES[equation.primitive.name]:
+            arguments.append(len(entries) + np.arange(operand.size).reshape(operand.shape))
+            entries.extend(operand.flat)
+        else:
+            arguments.append(operand.astype(int))
+    if "fill_value" in options:
+        options["fill_value"] = 0
+    return np.array(entries, object)[np.asarray(equation.primitive.bind(*arguments, **options))]
+
+
+def _combined(
+    equation: JaxprEqn, array: np.ndarray, indices: np.ndarray, updates: np.ndarray
+) -> np.ndarray:
+    """The transpose of a scatter is a gather, which finds the target of each update."""
+
+    def added(values: Any) -> Any:
+        numbers, mode = equation.params["dimension_numbers"], equation.params["mode"]
+        return jax.lax.scatter_add(
+            np.zeros(array.shape), indices.astype(int), values, numbers, mode=mode
+        )
+
+    serials = np.arange(1.0, array.size + 1).reshape(array.shape)
+    (targets,) = jax.linear_transpose(added, np.zeros(updates.shape))(serials)
+    result, operator = array.flatten(), _COMBINING[equation.primitive.name]
+    for target, update in zip(np.asarray(targets, int).flat, updates.flat, strict=True):
+        if target:
+            result[target - 1] = apply(operator, result[target - 1], update)
+    return result.reshape(array.shape)
+
+
+def _looked_up(equation: JaxprEqn, table: np.ndarray, indices: np.ndarray) -> np.ndarray:
+    def entry(index: Expression) -> Expression:
+        found = choose(index, table.tolist())
+        if equation.params["mode"] != jax.lax.GatherScatterMode.FILL_OR_DROP:
+            return found
+        inside = apply("and", apply("leq", 0.0, index), apply("lt", index, float(len(table))))
+        return where(inside, found, _fill(equation))
+
+    result: Any = equation.outvars[0].aval
+    return mapped(entry, indices).reshape(result.shape)
+
+
+def _fill(equation: JaxprEqn) -> float:
+    value = equation.params.get("fill_value")
+    return np.nan if value is None else float(value)

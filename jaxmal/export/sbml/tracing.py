@@ -1,0 +1,158 @@
+"""Running a JAX function on arrays of formulas, by interpreting its jaxpr."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import jax
+import numpy as np
+from jax.extend.core import ClosedJaxpr, JaxprEqn, Literal
+
+from jaxmal.export.sbml import arithmetic, indexing
+from jaxmal.export.sbml.arithmetic import mapped
+from jaxmal.export.sbml.expressions import Inexpressible, apply, choose, is_plain, polyline
+
+# Primitives that only wrap a function, and the option that holds it.
+_CALLS = {
+    "jit": "jaxpr",
+    "checkpoint": "jaxpr",
+    "remat2": "jaxpr",
+    "closed_call": "call_jaxpr",
+    "custom_jvp_call": "call_jaxpr",
+    "custom_vjp_call": "call_jaxpr",
+}
+
+
+def symbolic(function: Callable[..., Any], *sizes: int) -> Callable[..., Any]:
+    """`function` takes vectors of these sizes. What is returned takes lists of formulas instead.
+
+    It gives the same tree as `function`, with a formula or a list of them for each array.
+    """
+    program, shape = jax.make_jaxpr(function, return_shape=True)(*map(np.zeros, sizes))
+
+    def run(*vectors: Sequence[Any]) -> Any:
+        results = _run(program, [np.array(each, dtype=object) for each in vectors])
+        return jax.tree.unflatten(jax.tree.structure(shape), [each.tolist() for each in results])
+
+    return run
+
+
+def _constants(values: Any) -> np.ndarray:
+    return np.asarray(values, dtype=float).astype(object)
+
+
+def _run(program: Any, arguments: Sequence[np.ndarray]) -> list[np.ndarray]:
+    closed = program if isinstance(program, ClosedJaxpr) else ClosedJaxpr(program, ())
+    jaxpr = closed.jaxpr
+    known = dict(zip(jaxpr.invars, arguments, strict=True))
+    known.update(zip(jaxpr.constvars, map(_constants, closed.consts), strict=True))
+
+    def read(variable: Any) -> np.ndarray:
+        return _constants(variable.val) if isinstance(variable, Literal) else known[variable]
+
+    for equation in jaxpr.eqns:
+        results = _evaluate(equation, [read(each) for each in equation.invars])
+        results = results if isinstance(results, list) else [results]
+        for variable, result in zip(equation.outvars, results, strict=True):
+            known[variable] = np.asarray(result, dtype=object)
+    return [read(each) for each in jaxpr.outvars]
+
+
+def _evaluate(equation: JaxprEqn, operands: list[np.ndarray]) -> Any:
+    name, options = equation.primitive.name, equation.params
+    given: list[Any] = [each.aval for each in equation.invars]
+    wanted: list[Any] = [each.aval for each in equation.outvars]
+    if any(getattr(each.dtype, "kind", "c") == "c" for each in wanted):
+        return _inexpressible(f"{name} on values that are not real numbers", wanted)
+    if name == "jit" and (line := _interpolated(options, operands)) is not None:
+        return line
+    if name in _CALLS:
+        return _run(options[_CALLS[name]], operands)
+    if name == "cond":
+        branches = [_run(branch, operands[1:]) for branch in options["branches"]]
+        return [
+            mapped(lambda index, *values: choose(index, values), operands[0], *results)
+            for results in zip(*branches, strict=True)
+        ]
+    if name == "scan":
+        return _unrolled(options, operands, wanted)
+    if name in indexing.REARRANGEMENTS:
+        return indexing.REARRANGEMENTS[name](*operands, **options)
+    result = _calculated(equation, operands) if len(wanted) == 1 else None
+    if result is None:
+        result = indexing.indexed(equation, operands)
+    if result is not None:
+        return result
+    if equation.effects or not all(map(indexing.is_constant, operands)):
+        return _inexpressible(name, wanted)
+    numbers = [each.astype(kind.dtype) for each, kind in zip(operands, given, strict=True)]
+    results = equation.primitive.bind(*numbers, **options)
+    return [_constants(each) for each in jax.tree.leaves(results)]
+
+
+def _calculated(equation: JaxprEqn, operands: list[np.ndarray]) -> np.ndarray | None:
+    name, options = equation.primitive.name, equation.params
+    wanted: Any = equation.outvars[0].aval
+    kind = wanted.dtype.kind
+    if name == "convert_element_type":
+        given: Any = equation.invars[0].aval
+        if kind == "b":
+            return mapped(lambda value: apply("neq", value, 0.0), *operands)
+        if kind in "iu" and given.dtype.kind == "f":
+            return mapped(arithmetic.truncated, *operands)
+        return operands[0] if kind in "iu" or wanted.dtype.itemsize >= 4 else None
+    if name == "div" and kind in "iu":
+        return mapped(arithmetic.whole_quotient, *operands)
+    if name == "select_n" and kind in "iu":
+        return mapped(arithmetic.select_whole, *operands)
+    if name == "integer_pow":
+        return mapped(lambda value: apply("power", value, float(options["y"])), *operands)
+    if name == "dot_general":
+        return arithmetic.contracted(operands[0], operands[1], options["dimension_numbers"])
+    if name in arithmetic.ELEMENTWISE:
+        return mapped(arithmetic.ELEMENTWISE[name], *operands)
+    reduction = name.removeprefix("reduce_").removeprefix("cum")
+    if reduction in arithmetic.LOGICAL and kind != "b":
+        return None
+    if name in arithmetic.LOGICAL:
+        return mapped(arithmetic.LOGICAL[name], *operands)
+    if reduction not in arithmetic.REDUCTIONS:
+        return None
+    if name.startswith("cum"):
+        return arithmetic.accumulated(reduction, operands[0], options["axis"], options["reverse"])
+    return arithmetic.reduced(reduction, operands[0], options["axes"])
+
+
+def _interpolated(options: Any, operands: list[np.ndarray]) -> np.ndarray | None:
+    """`jnp.interp` in a constant table. Its binary search would repeat the table at every step."""
+    if options["name"] != "_interp" or [each.ndim for each in operands[1:]] != [1, 1]:
+        return None
+    at, knots, levels = operands
+    table = np.concatenate([knots, levels])
+    if indexing.is_constant(at) or not (indexing.is_constant(table) and all(map(is_plain, table))):
+        return None
+    if not (len(knots) == len(levels) > 1 and np.all(np.diff(knots) > 0)):
+        return None
+    # The name does not tell whether it extrapolates.
+    for probe in (knots[0] - 1, (2 * knots[0] + knots[1]) / 3, knots[-1] + 1):
+        found = _run(options["jaxpr"], [_constants(np.full(at.shape, probe)), knots, levels])
+        expected = np.interp(probe, knots.astype(float), levels.astype(float))
+        if not np.allclose(np.array(found, float), expected, rtol=1e-12, atol=0):
+            return None
+    return mapped(lambda each: polyline(each, knots.tolist(), levels.tolist()), at)
+
+
+def _unrolled(options: Any, operands: list[np.ndarray], wanted: list[Any]) -> list[np.ndarray]:
+    fixed, carried = options["num_consts"], options["num_carry"]
+    carry, tables = operands[fixed : fixed + carried], operands[fixed + carried :]
+    stacks = [np.empty(each.shape, dtype=object) for each in wanted[carried:]]
+    for step in range(options["length"])[:: -1 if options["reverse"] else 1]:
+        rows = [table[step, ...] for table in tables]
+        results = _run(options["jaxpr"], [*operands[:fixed], *carry, *rows])
+        carry = results[:carried]
+        for stack, row in zip(stacks, results[carried:], strict=True):
+            stack[step, ...] = row
+    return [*carry, *stacks]
+
+
+def _inexpressible(cause: str, wanted: list[Any]) -> list[np.ndarray]:
+    return [np.full(each.shape, Inexpressible(cause), dtype=object) for each in wanted]

@@ -1,0 +1,204 @@
+"""Results as terminal tables. They are drawn from the same data that `--json` prints."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from jaxmal._core.display import number
+from jaxmal.export.labels import LABELS, estimate_rows, quantity, span
+from jaxmal.export.terminal.console import say, table
+from jaxmal.inference.advice import sampling_line
+
+_COLUMNS = {
+    "size": "people",
+    "prevalence": "prevalence",
+    "incidence": "cases per person a year",
+    "r0_contribution": "part of R0",
+    "r0_weight": "weight u",
+    "endemic_weight": "weight z",
+}
+
+
+def show_fit(summary: Mapping[str, Any]) -> None:
+    checks = summary["diagnostics"]
+    say(
+        f"Fit of {summary['model']} to {summary['location']}, {summary['first_period']} to "
+        f"{summary['last_period']} ({summary['counts']} counts)"
+    )
+    table(["", "median", "90% interval", "prior narrowed"], estimate_rows(summary))
+    covered = f"{checks['predictive_coverage']:.0%} of the counts lie in the 90% predictive band."
+    say(f"{sampling_line(checks)} {covered}\n")
+    if measured := checks["measurements"]:
+        table(
+            ["Measurement", "found", "predicted (90%)"],
+            [[f"{x['kind']} of {x['date']}", number(x["observed"]), span("", x)] for x in measured],
+        )
+
+
+def show_priors(report: Mapping[str, Any]) -> None:
+    ends = {
+        path: dict(zip(("lower", "upper"), each, strict=True))
+        for path, each in report["priors"].items()
+    }
+    table(["Prior", "central 90%"], [[path, span(path, each)] for path, each in ends.items()])
+    table(
+        ["They imply", "median", "central 90%", "recorded"],
+        [
+            [
+                LABELS.get(name, name.replace("_", " ").capitalize()),
+                quantity(name, x["median"]),
+                span(name, x),
+                seen,
+            ]
+            for name, x in (report["implied"] | report["counts"]).items()
+            for seen in [number(x["observed"]) if "observed" in x else ""]
+        ],
+    )
+
+
+def show_backtest(report: Mapping[str, Any]) -> None:
+    origins = ", ".join(each["origin"] for each in report["origins"])
+    say(f"{report['location']}: {report['horizon']} periods ahead, from {origins}")
+    table(
+        ["Forecast", "CRPS (lower is better)", "jaxmal's over this", "in 50% interval", "in 90%"],
+        [
+            [
+                name,
+                number(x["crps"]),
+                number(x["ratio"], ".2f"),
+                f"{x['coverage_50']:.0%}",
+                f"{x['coverage_90']:.0%}",
+            ]
+            for name, x in report["scores"].items()
+        ],
+    )
+
+
+def show_ranking(records: Sequence[Mapping[Any, Any]]) -> None:
+    table(
+        ["Fit", "elpd (higher is better)", "from the best", "unreliable counts"],
+        [
+            [
+                x["fit"],
+                f"{x['elpd']:.1f} ± {x['se']:.1f}",
+                f"{x['difference']:.1f} ± {x['difference_se']:.1f}",
+                str(x["unreliable"]),
+            ]
+            for x in records
+        ],
+    )
+    best, second = records[:2]
+    clear = -second["difference"] > max(4, 2 * second["difference_se"])
+    say(
+        f"{best['fit']} predicts best."
+        if clear
+        else f"The counts do not choose between {best['fit']} and {second['fit']}."
+    )
+
+
+def show_analysis(report: Mapping[str, Any]) -> None:
+    intervals = report.get("intervals", {})
+    table(
+        [report["model"], "median" if intervals else "value", *["90% interval"] * bool(intervals)],
+        [
+            [
+                label,
+                quantity(name, report[name]),
+                *([span(name, intervals[name])] if intervals else []),
+            ]
+            for name, label in LABELS.items()
+            if name in report
+        ],
+    )
+    table(["Equilibrium", "count"], [[k, number(v)] for k, v in report["equilibrium"].items()])
+    for key, title in {"groups": "Group", "ages": "Age band"}.items():
+        if rows := report.get(key):
+            table(
+                [title, *(_COLUMNS[column] for column in next(iter(rows.values())))],
+                [[name, *(quantity(*cell) for cell in row.items())] for name, row in rows.items()],
+            )
+    show_sensitivity(report)
+    if report.get("thresholds"):
+        table(
+            ["Intervention", "coverage for R0 = 1", "lowest R0 it gives"],
+            [
+                [name, _threshold(found), number(found["lowest_r0"])]
+                for name, found in report["thresholds"].items()
+            ],
+        )
+    for sentence in _findings(report):
+        say(sentence)
+
+
+def show_sensitivity(report: Mapping[str, Any], most: int | None = None) -> None:
+    """Ranked by the effect on R0. The other outputs are in the JSON."""
+    indices = report["sensitivity"]
+    intervals = report.get("intervals", {}).get("sensitivity")
+    outputs = [name for name in ("r0", "I_q", "I_v", "prevalence") if name in indices]
+    outputs = [name for name in outputs if not intervals or name in LABELS]
+    if not outputs:
+        return
+    paths = sorted(indices[outputs[0]], key=lambda path: [-abs(indices[o][path]) for o in outputs])
+
+    def cell(output: str, path: str) -> str:
+        text = f"{indices[output][path]:+.3f}"
+        if intervals:
+            ends = intervals[output][path]
+            return f"{ends['median']:+.2f} ({ends['lower']:+.2f}, {ends['upper']:+.2f})"
+        return text
+
+    say(
+        "Sensitivity: the % change from 1% more of a parameter"
+        + ", with 90% intervals" * bool(intervals)
+    )
+    table(
+        ["", *(LABELS.get(output, output) for output in outputs)],
+        [[path, *(cell(output, path) for output in outputs)] for path in paths[:most]],
+    )
+
+
+def show_scenarios(records: Sequence[Mapping[Any, Any]]) -> None:
+    """Everyone by year, then each group over all years. The file has every year and group."""
+
+    def count(row: Mapping[Any, Any], key: str) -> str:
+        if f"{key}_lower" not in row:
+            return f"{row[key]:z,.0f}"
+        return f"{row[key]:z,.0f} ({row[f'{key}_lower']:z,.0f} to {row[f'{key}_upper']:z,.0f})"
+
+    table(
+        ["Scenario", "year", "group", "cases", "averted", "cost"],
+        [
+            [
+                row["scenario"],
+                row["year"],
+                row["group"],
+                *(count(row, key) for key in ("cases", "averted", "cost")),
+            ]
+            for row in records
+            if "all" in (row["year"], row["group"])
+        ],
+    )
+
+
+def _findings(report: Mapping[str, Any]) -> Iterable[str]:
+    if "equilibrium_kind" in report:
+        case = report["case"]
+        theorem = f"Case {case} of Bichara's Theorem 3.1" if case else "Nobody arrives infected"
+        yield f"{theorem}: the equilibrium is {report['equilibrium_kind']}."
+    if "I_q_upper_bound" in report:
+        yield f"I_q cannot settle above {number(report['I_q_upper_bound'])}."
+    if (days := report.get("stability", {}).get("days_to_settle")) is not None:
+        eigenvalue = number(report["stability"]["leading_eigenvalue"])
+        yield f"An upset fades to 1% in {number(days)} days (leading eigenvalue {eigenvalue})."
+    for path, found in report.get("one_more", {}).items():
+        yield (
+            f"With {path} one higher, R0 is {number(found['r0'])} and prevalence "
+            f"{quantity('prevalence', found['prevalence'])}."
+        )
+
+
+def _threshold(found: Mapping[str, Any]) -> str:
+    if found["coverage"] is None:
+        return "none"
+    return f"{found['coverage']:.1%}" + (
+        "" if found["within_max_coverage"] else " (over its limit)"
+    )

@@ -1,0 +1,170 @@
+"""Everything that was observed in one place, lined up with the model's groups and clock."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Generic, NamedTuple, Self, TypeVar
+
+import equinox as eqx
+import numpy as np
+
+from jaxmal._core.errors import InputError, suggestion
+from jaxmal._core.parameters import Numbers
+from jaxmal._core.units import to_days
+from jaxmal.analysis.history import BURN_IN_DAYS
+from jaxmal.data.series.case_series import CaseSeries
+from jaxmal.inference.priors import Prior
+
+Part = TypeVar("Part")
+REST = "the rest"
+# An EIR is averaged from values this many days apart.
+_EIR_SPACING = 10
+
+
+class EirMeasurement(NamedTuple):
+    """Infectious bites per person a year, averaged from one day to the start of another."""
+
+    start: float
+    end: float
+    between: Prior
+
+
+class Predictions(NamedTuple, Generic[Part]):
+    """What the likelihood needs from the ODE, on scales where it is nearly linear."""
+
+    log_cases: Part  # [periods]
+    log_shares: Part  # [periods, counted groups]
+    prevalence_logits: Part  # [surveys]
+    log_eirs: Part  # [measurements]
+
+
+@dataclasses.dataclass(frozen=True)
+class Design:
+    """What shapes the compiled program. A `cells` tuple flags the model's groups that belong."""
+
+    edges: tuple[float, ...]
+    groups: tuple[str, ...]
+    group_cells: tuple[tuple[bool, ...], ...]
+    survey_days: tuple[float, ...]
+    survey_cells: tuple[tuple[bool, ...], ...]
+    eir_spans: tuple[tuple[float, float], ...]
+
+    @property
+    def periods(self) -> int:
+        return len(self.edges) - 1
+
+    @property
+    def period_days(self) -> float:
+        return (self.edges[-1] - self.edges[0]) / self.periods
+
+    def times(self) -> np.ndarray:
+        """The start of the burn-in, then every moment at which something is read."""
+        spans = [np.append(np.arange(*span, _EIR_SPACING), span[1]) for span in self.eir_spans]
+        first = self.edges[0] - BURN_IN_DAYS
+        return np.unique(np.concatenate([[first], self.edges, self.survey_days, *spans]))
+
+    def eir_weights(self) -> np.ndarray:
+        """[measurements, times]: the trapezium rule for each one's mean."""
+        times = self.times()
+        lengths = [np.diff(np.clip(times, *span)) / (span[1] - span[0]) for span in self.eir_spans]
+        return np.array([(np.append(each, 0) + np.append(0, each)) / 2 for each in lengths])
+
+    def split(self, predictions: Part) -> Predictions[Part]:
+        """From the flat array, or a stack of them."""
+        flat: Numbers = predictions
+        ends = np.cumsum([self.periods, self.periods * len(self.groups), len(self.survey_days)])
+        shares = flat[..., ends[0] : ends[1]]
+        return Predictions(
+            flat[..., : ends[0]],
+            shares.reshape(*flat.shape[:-1], self.periods, len(self.groups)),
+            flat[..., ends[1] : ends[2]],
+            flat[..., ends[2] :],
+        )
+
+
+class ObservedData(eqx.Module):
+    """Missing counts are 0, with `known` 0. So is the row of `group_counts` if any is missing."""
+
+    counts: Numbers
+    known: Numbers
+    completeness: Numbers
+    population: Numbers | None
+    group_counts: Numbers
+    tested: Numbers
+    positive: Numbers
+    eir_centres: Numbers
+    eir_spreads: Numbers
+    design: Design = eqx.field(static=True)
+
+    @classmethod
+    def of(
+        cls, series: CaseSeries, cells: Sequence[str], eirs: Sequence[EirMeasurement] = ()
+    ) -> Self:
+        """`cells` are the names of the model's `people_by_group`."""
+        edges = to_days(np.append(series.start, series.end[-1] + 1))
+        known, surveys = series.counted(), series.surveys_within()
+        eirs = [each for each in eirs if edges[0] <= each.start and each.end <= edges[-1]]
+        groups, group_cells, group_counts = counted_groups(series, cells)
+        design = Design(
+            edges=tuple(edges.tolist()),
+            groups=groups,
+            group_cells=group_cells,
+            survey_days=tuple(to_days([str(each.date) for each in surveys]).tolist()),
+            survey_cells=tuple(
+                members_of(each.group, cells, f"the survey of {each.date}") for each in surveys
+            ),
+            eir_spans=tuple((each.start, each.end) for each in eirs),
+        )
+        whole = known & ~np.isnan(group_counts).any(axis=1)
+        return cls(
+            counts=np.where(known, series.cases, 0.0),
+            known=known.astype(float),
+            completeness=_completeness(series),
+            population=series.population,
+            group_counts=np.where(whole[:, None], group_counts, 0.0),
+            tested=np.array([each.tested for each in surveys], dtype=float),
+            positive=np.array([each.positive for each in surveys], dtype=float),
+            eir_centres=np.array([each.between.centre for each in eirs]),
+            eir_spreads=np.array([each.between.spread for each in eirs]),
+            design=design,
+        )
+
+
+def counted_groups(
+    series: CaseSeries, cells: Sequence[str]
+) -> tuple[tuple[str, ...], tuple[tuple[bool, ...], ...], np.ndarray]:
+    """Names, cells and [periods, groups] counts. People in no counted group are `REST`."""
+    counts = dict(series.group_cases)
+    members = {name: members_of(name, cells, f"data.groups.{name}") for name in counts}
+    if not counts:
+        return (), (), np.zeros((len(series.cases), 0))
+    uses = np.sum(list(members.values()), axis=0)
+    if uses.max() > 1:
+        raise InputError(f"data.groups: {cells[uses.argmax()]} is in two of them.")
+    if not uses.all():
+        members[REST] = tuple((uses == 0).tolist())
+        counts[REST] = series.cases - sum(counts.values())
+    if len(counts) < 2:
+        raise InputError(f"data.groups.{next(iter(counts))}: is everyone, so it splits nothing.")
+    return tuple(counts), tuple(members.values()), np.column_stack(list(counts.values()))
+
+
+def members_of(group: str | None, cells: Sequence[str], place: str) -> tuple[bool, ...]:
+    """A group or age band of the model, or several joined by +. None is everyone."""
+    known = dict.fromkeys(part for cell in cells for part in cell.split("."))
+    if group is None or (group not in known and group.casefold() in ("all", "everyone")):
+        return (True,) * len(cells)
+    names = [group] if group in known else [name.strip() for name in group.split("+")]
+    for name in names:
+        if name not in known:
+            raise InputError(
+                f"{place}: the model has no group or age band {name!r}. {suggestion(name, known)}"
+                " Join several with +."
+            )
+    return tuple(bool({*names} & {*cell.split(".")}) for cell in cells)
+
+
+def _completeness(series: CaseSeries) -> np.ndarray:
+    """Where it is not known, or no report came, its mean stands in."""
+    if series.completeness is None or not (given := series.completeness > 0).any():
+        return np.ones(len(series.cases))
+    return np.where(given, series.completeness, series.completeness[given].mean())

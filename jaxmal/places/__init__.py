@@ -1,1 +1,0 @@
-"""Every place of a file: fitted over processes or a cluster, into a folder that can resume."""

@@ -1,1 +1,0 @@
-"""Figures, and the one-file report that holds them."""

@@ -1,0 +1,216 @@
+"""Presets, rounds and scenarios as users write them, spelt out into plain parameters."""
+
+import dataclasses
+import math
+from pathlib import Path
+from typing import Any
+
+from jaxmal._core.errors import InputError, suggestion, within
+from jaxmal._core.units import DAYS_PER_YEAR, to_date, to_day, to_moment
+from jaxmal.interventions.effects import DURATIONS, Decay
+from jaxmal.interventions.intervention import Intervention, Round
+from jaxmal.interventions.scenario import Scenario
+from jaxmal.models.base import Model
+from jaxmal.study import presets
+from jaxmal.study.document import Document, to_document, without_blanks
+from jaxmal.study.rounds import CYCLE_KEYS, as_use, written_rounds
+from jaxmal.study.schema import has_key, parse, usable_name
+
+BASELINE = "baseline"
+_PRESET_KEYS = ("preset", "resistance")
+_SCHEDULE_KEYS = ("rounds", "cycle", "users_per_net", *_PRESET_KEYS)
+_ROUND_KEYS = ("nets_handed_out", *_PRESET_KEYS)
+
+
+@dataclasses.dataclass
+class Expander:
+    """Collects `notes` on the preset values that have no source."""
+
+    folder: Path
+    species: presets.Species = presets.SPECIES["gambiae"]
+    notes: list[str] = dataclasses.field(default_factory=list)
+    _presets: dict[str, Document] = dataclasses.field(default_factory=dict)
+
+    def expand(self, document: Document, kind: type[Model]) -> None:
+        vectors, interventions = document.get("vectors"), document.get("interventions")
+        if isinstance(vectors, dict) and "preset" in vectors:
+            with within("vectors."):
+                self.species = presets.species_named(vectors.pop("preset"))
+            for key, value in presets.vector_values(self.species).items():
+                if has_key(kind, f"vectors.{key}"):
+                    vectors.setdefault(key, value)
+        if not isinstance(interventions, dict):
+            return
+        for name, intervention in interventions.items():
+            if isinstance(intervention, dict):
+                self._presets[name] = {
+                    key: intervention[key] for key in _PRESET_KEYS if key in intervention
+                }
+                with within(f"interventions.{name}."):
+                    interventions[name] = self._intervention(name, intervention)
+
+    def scenarios(self, tables: Any, model: Model) -> dict[str, Scenario]:
+        found = {}
+        for name, table in _table(tables, "scenarios").items():
+            with within(f"scenarios.{name}: "):
+                if usable_name(name) == BASELINE:
+                    raise InputError("is the name of the study's own course. Choose another.")
+                found[name] = self._scenario(dict(_table(table, "it")), model)
+                model.with_interventions(found[name].applied_to(model.interventions))
+        return found
+
+    def _intervention(self, name: str, written: Document) -> Document:
+        intervention = dict(written)
+        rounds = self._rounds(name, intervention, written)
+        own = {key: value for key, value in intervention.items() if key not in _SCHEDULE_KEYS}
+        _require_units(own)
+        # An intervention whose every round names its product takes the first for its own.
+        named = (
+            intervention
+            if "preset" in intervention or not rounds
+            else {**intervention, **rounds[0][0]}
+        )
+        if (preset := self._preset(name, named)) is not None:
+            supplied = preset.product | preset.intervention
+            if "cost" in own:
+                supplied.pop("round_cost", None)
+            if "round_cost" in own:
+                supplied.pop("cost", None)
+            own = supplied | own
+        elif "resistance" in intervention:
+            raise InputError("resistance: only a net preset takes one.")
+        if "cost" not in own and "round_cost" in own:
+            own["cost"] = _yearly_cost(own)
+        parse(Intervention, own, others=_SCHEDULE_KEYS)
+        return own | {"rounds": [spelt for _, spelt in rounds]}
+
+    def _rounds(
+        self, name: str, intervention: Document, written: Document
+    ) -> list[tuple[Document, Document]]:
+        """Each round as written and as spelt out, in order of date."""
+        found = []
+        for place, entry in written_rounds(name, intervention, self.folder):
+            with within(place):
+                own = {
+                    k: v
+                    for k, v in as_use(entry, intervention.get("users_per_net")).items()
+                    if k not in _PRESET_KEYS
+                }
+                _require_units(own)
+                if {*entry} & {*_PRESET_KEYS}:
+                    preset = self._preset(name, intervention | entry)
+                    if preset is None:
+                        raise InputError("resistance: only a net preset takes one.")
+                    priced = {*written} & {"cost", "round_cost"}
+                    own = {
+                        k: v
+                        for k, v in preset.product.items()
+                        if not (priced and k == "round_cost")
+                    } | own
+                others = (*_ROUND_KEYS, *(CYCLE_KEYS if place == "cycle." else ()))
+                found.append((parse(Round, own, others=others).replace({}).date, entry, own))
+        return [(entry, own) for _, entry, own in sorted(found, key=lambda each: each[0])]
+
+    def _preset(self, name: str, table: Document) -> presets.Preset | None:
+        if "preset" not in table:
+            return None
+        preset = presets.preset_named(table["preset"], table.get("resistance"), self.species)
+        note = f"interventions.{name}: unless you give them, its preset assumes {preset.assumed}."
+        if preset.assumed and note not in self.notes:
+            self.notes.append(note)
+        return preset
+
+    def _scenario(self, table: Document, model: Model) -> Scenario:
+        start = to_day(table.pop("from"), "from") if "from" in table else None
+        stop, written = (
+            table.pop("stop", []),
+            _table(table.pop("interventions", {}), "interventions"),
+        )
+        for key in table:
+            raise InputError(
+                f"{key}: unknown key. {suggestion(key, ['from', 'stop', 'interventions'])}"
+            )
+        if not isinstance(stop, list) or not all(isinstance(name, str) for name in stop):
+            raise InputError('stop: must be a list of names, such as ["nets"].')
+        rounds, added = {}, {}
+        for name, intervention in written.items():
+            _table(intervention, f"interventions.{usable_name(name)}")
+            with within(f"interventions.{name}."):
+                if name in stop:
+                    raise InputError("rounds: the scenario also stops this intervention.")
+                if name in model.interventions:
+                    rounds[name] = self._further_rounds(name, intervention)
+                else:
+                    added[name] = _starting(
+                        parse(Intervention, self._intervention(name, intervention)), start
+                    )
+        dates = [
+            each.date
+            for own in (*rounds.values(), *(m.rounds for m in added.values()))
+            for each in own
+        ]
+        if start is not None and min(dates, default=start) < start:
+            raise InputError(
+                f"the round of {to_date(min(dates))} is before from = {to_date(start)}."
+            )
+        if start is None and dates and stop:
+            raise InputError("from: is missing. Give the date on which the interventions stop.")
+        return Scenario(
+            min(dates, default=None) if start is None else start, tuple(stop), rounds, added
+        )
+
+    def _further_rounds(self, name: str, written: Document) -> tuple[Round, ...]:
+        if not {*written} & {"rounds", "cycle"} or {*written} - {*_SCHEDULE_KEYS}:
+            raise InputError(
+                "rounds: a scenario changes an intervention of the study by new rounds or a cycle, "
+                "which may have their own coverage, preset and effects. Its other keys are history."
+            )
+        intervention = self._presets.get(name, {}) | written
+        product = {key: written[key] for key in _PRESET_KEYS if key in written}
+        found = self._rounds(name, intervention, {})
+        if (preset := self._preset(name, intervention) if product else None) is not None:
+            found = [(entry, preset.product | own) for entry, own in found]
+        return tuple(parse(Round, own) for _, own in found)
+
+
+def scenario_document(scenario: Scenario) -> Document:
+    rounds = {name: {"rounds": own} for name, own in scenario.rounds.items()}
+    start = None if scenario.start is None else to_moment(scenario.start)
+    table = {"from": start, "stop": scenario.stop, "interventions": {**rounds, **scenario.added}}
+    return without_blanks(to_document(table))
+
+
+def _starting(intervention: Intervention, start: float | None) -> Intervention:
+    """A new intervention's steady coverage begins where the scenario does."""
+    if start is None or intervention.rounds or not intervention.coverage:
+        return intervention
+    first = Round(start, intervention.coverage)
+    return intervention.steady().with_fields(coverage=0.0, round_cost=None, rounds=(first,))
+
+
+def _table(value: Any, place: str) -> Document:
+    if not isinstance(value, dict):
+        raise InputError(f"{place} must be a table, not {value!r}.")
+    return value
+
+
+def _require_units(table: Document) -> None:
+    for key in ("fading", "retention"):
+        if key in table and not isinstance(table[key], dict):
+            raise InputError(
+                f"{key}: {table[key]!r} could be days or years, a mean or a half-life. Write "
+                f"{key} = {{ KEY = {table[key]!r} }}, with KEY one of {', '.join(DURATIONS)}."
+            )
+
+
+def _yearly_cost(table: Document) -> float:
+    """Per user per year: a round's cost over the years of use that it gives."""
+    intervention = parse(Intervention, table | {"cost": 0}, others=_SCHEDULE_KEYS)
+    if intervention.renewed_every_years is None:
+        raise InputError("cost: is missing. Give it, or renewed_every_years to derive it.")
+    years = intervention.renewed_every_years
+    if isinstance(intervention.retention, Decay):
+        with within("retention: "):
+            kept = intervention.retention.replace({}).scale() / DAYS_PER_YEAR
+        years = -kept * math.expm1(-years / kept)
+    return float(intervention.effect("round_cost") / years) if years > 0 else 0.0

@@ -1,0 +1,1 @@
+"""Whole jobs, and the public functions. They arrange calls, and hold no mathematics."""

@@ -1,0 +1,209 @@
+"""jaxmal as an external model for CHAP, the forecasting platform of DHIS2.
+
+A forecast has to start from the latest counts, which CHAP gives only when it asks for one. So
+training checks and stores the settings and its data, and prediction fits.
+"""
+
+import dataclasses
+import io
+import json
+import tomllib
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import tomli_w
+
+from jaxmal._core.errors import InputError, SolverError, within
+from jaxmal._core.pools import on_processes
+from jaxmal._core.units import DAYS_PER_YEAR
+from jaxmal.data import CaseSeries, read_cases
+from jaxmal.data.text import decode
+from jaxmal.inference.scoring import history
+from jaxmal.results.files import to_json, write_text
+from jaxmal.study.document import read_document
+from jaxmal.study.study import Study, from_document
+from jaxmal.workflows.fitting import fit
+from jaxmal.workflows.forecasting import forecast
+
+_FORMAT = 1
+_KEYS = ["time_period", "location"]
+
+
+class _Task(NamedTuple):
+    """`rows` are the future table's, for each period ahead; NaN where it asks for none."""
+
+    study: Study
+    series: CaseSeries
+    rows: np.ndarray
+    covariate: np.ndarray | None
+    samples: int
+
+
+def train(data: Path, model: Path, study: Path | None, changes: dict[str, Any]) -> None:
+    table = _table(data, "disease_cases")
+    stored = {
+        "jaxmal_chap_format": _FORMAT,
+        "study": tomli_w.dumps({} if study is None else read_document(study)),
+        "changes": tomli_w.dumps(changes),
+        "data": table.to_csv(index=False),
+    }
+    _study(stored, str(study), Path())
+    with within(f"{data}: "):
+        _series(table, None)
+    write_text(model, to_json(stored))
+
+
+def predict(
+    model: Path,
+    historic: Path,
+    future: Path,
+    samples: int,
+    workers: int,
+    warn: Callable[[str], None],
+) -> pd.DataFrame:
+    """A row for each row of `future`, with its period and place spelt as they came."""
+    stored = _stored(model)
+    study, asked = _study(stored, str(model), Path()), _table(future)
+    earlier = pd.read_csv(io.StringIO(stored["data"]), dtype=str, keep_default_na=False)
+    past = _table(historic, "disease_cases")
+    # The historic data have the last word on any place that is in them.
+    earlier = earlier[~earlier["location"].isin(past["location"])]
+    tasks = list(_tasks(study, pd.concat([past, earlier]).fillna(""), asked, samples))
+    if min(workers, len(tasks)) > 1:
+        ended = ((task, each.result()) for task, each in on_processes(workers, _forecast, tasks))
+    else:
+        ended = ((task, _forecast(task)) for task in tasks)
+    counts = np.zeros((len(asked), samples), dtype=np.int64)
+    for task, (drawn, problem) in ended:
+        if drawn is None:
+            drawn, problem = (
+                _fallback(task, tasks),
+                f"{problem} Its forecast is the same season of earlier years.",
+            )
+        if problem:
+            warn(problem)
+        wanted = ~np.isnan(task.rows)
+        counts[task.rows[wanted].astype(int)] = drawn[wanted]
+    return pd.concat([asked[_KEYS], pd.DataFrame(counts).add_prefix("sample_")], axis=1)
+
+
+def _tasks(study: Study, past: pd.DataFrame, asked: pd.DataFrame, samples: int) -> Iterator[_Task]:
+    name = None if study.model.covariate is None else study.model.covariate.name
+    with within("The historic data: "):
+        known = _series(past, name)
+    # The reader then lines the rows up with their periods, however those are spelt.
+    numbered = asked.assign(disease_cases=np.arange(len(asked)).astype(str))
+    with within("The future data: "):
+        coming = _series(numbered, name if name in asked else None)
+    for place, future in coming.items():
+        if place not in known:
+            raise InputError(f"The future data: {place!r} has no historic data.")
+        series = known[place]
+        if future.start[0] <= series.end[-1]:
+            series = series.first(max(int((series.end < future.start[0]).sum()), 1))
+        whole = series.extended(len(future.cases) + _gap(series, future))
+        ahead = whole.start[len(series.cases) :]
+        if not np.array_equal(ahead[-len(future.cases) :], future.start):
+            raise InputError(
+                "The future data: its periods do not follow those of the historic data."
+            )
+        padding = (len(ahead) - len(future.cases), 0)
+        rows, values = future.cases, future.covariates.get(name or "")
+        values = None if values is None else np.pad(values, padding, constant_values=np.nan)
+        yield _Task(study, series, np.pad(rows, padding, constant_values=np.nan), values, samples)
+
+
+def _gap(series: CaseSeries, future: CaseSeries) -> int:
+    days = (future.start[0] - series.end[-1] - 1).astype(int)
+    return max(round(days * series.periods_a_year() / DAYS_PER_YEAR), 0)
+
+
+def _forecast(task: _Task) -> tuple[np.ndarray | None, str]:
+    seed, name = task.study.settings.fit.seed, task.series.location
+    try:
+        fitted = fit(task.study, task.series, progress=False)
+        drawn = forecast(
+            fitted, len(task.rows), covariates=task.covariate, samples=task.samples, seed=seed
+        )
+    except (InputError, SolverError) as error:
+        return None, str(error) if name in str(error) else f"{name}: {error}"
+    if not fitted.converged:
+        return None, f"{name}: the fit did not converge."
+    return drawn.filter(like="sample_").to_numpy(), ""
+
+
+def _fallback(task: _Task, every: list[_Task]) -> np.ndarray:
+    """CHAP needs a number for every place. One with no counts borrows the others', by head."""
+    random, pools, own = np.random.default_rng(task.study.settings.fit.seed), [], task.series
+    for other in (
+        [own] if own.counted().any() else [x.series for x in every if x.series.counted().any()]
+    ):
+        sized = own.population is not None and other.population is not None
+        scale = own.population[-1] / other.population[-1] if sized else 1.0  # type: ignore[index]
+        pools.append(scale * history(other, len(task.rows), random))
+    if not pools:
+        raise InputError("The historic data: every count is missing, so nothing can be forecast.")
+    means = np.array([random.choice(row[~np.isnan(row)], task.samples) for row in np.hstack(pools)])
+    return random.poisson(random.gamma(means + 0.5 / max(own.counted().sum(), 1)))
+
+
+def _series(table: pd.DataFrame, covariate: str | None) -> dict[str, CaseSeries]:
+    """Places go through the reader as codes, so that it neither tidies nor merges their names."""
+    codes, places = pd.factorize(table["location"])
+    kept = [
+        name for name in ("time_period", "disease_cases", "population", covariate) if name in table
+    ]
+    coded = table[kept].assign(location=[f"place {code}" for code in codes])
+    data = read_cases(
+        coded,
+        cases_column="disease_cases",
+        location_column="location",
+        covariates=[covariate] if covariate else None,
+    )
+    return {
+        place: dataclasses.replace(data.series(f"place {code}"), location=place)
+        for code, place in enumerate(places)
+    }
+
+
+def _table(path: Path, *needed: str) -> pd.DataFrame:
+    try:
+        table = pd.read_csv(
+            io.StringIO(decode(path.read_bytes())), dtype=str, keep_default_na=False
+        )
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path}: cannot be read: {getattr(error, 'strerror', error)}.") from None
+    for name in (name for name in (*_KEYS, *needed) if name not in table):
+        raise InputError(f"{path}: has no column {name}, which CHAP's files have.")
+    if table.empty or (repeated := table.duplicated(_KEYS)).any():
+        raise InputError(
+            f"{path}: "
+            + (
+                "has no rows."
+                if table.empty
+                else f"row {repeated.argmax() + 2} repeats a period of its place."
+            )
+        )
+    return table
+
+
+def _stored(model: Path) -> dict[str, Any]:
+    try:
+        stored = json.loads(model.read_bytes())
+        version = int(stored["jaxmal_chap_format"])
+    except (OSError, ValueError, KeyError, TypeError):
+        raise InputError(f"{model}: is not a model that `jaxmal chap train` wrote.") from None
+    if version > _FORMAT:
+        raise InputError(
+            f"{model}: is in format {version}, and this jaxmal reads up to {_FORMAT}. Train again."
+        )
+    return stored
+
+
+def _study(stored: dict[str, Any], source: str, folder: Path) -> Study:
+    return from_document(
+        tomllib.loads(stored["study"]), source, folder, tomllib.loads(stored["changes"])
+    )

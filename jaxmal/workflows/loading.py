@@ -1,0 +1,53 @@
+"""Opening studies and fits."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from jaxmal._core.errors import InputError
+from jaxmal.models.base import Model
+from jaxmal.study import study
+from jaxmal.study.study import Study
+
+if TYPE_CHECKING:
+    from jaxmal.results.fit import Fit
+
+
+def load(path: str | Path | None = None, changes: Mapping[str, Any] | None = None) -> Study:
+    """Read and check a study file. With no path, the default study for routine data.
+
+    Args:
+        path: A TOML file.
+        changes: Values by dotted path, as with `--set`. A fit holds these fixed.
+    """
+    return study.load(path, changes)
+
+
+def load_fit(folder: str | Path) -> "Fit":
+    """Open a folder written by `Fit.save` or `jaxmal fit`."""
+    from jaxmal.results.fit import Fit
+
+    return Fit.load(folder)
+
+
+def model_through_time(subject: "Model | Study | Fit") -> Model:
+    """With its covariate's values, which a study may leave in its data."""
+    model = model_of(subject)
+    if isinstance(subject, Study) and model.covariate and not model.covariate.values:
+        from jaxmal.study.resolve import read_series, with_covariate
+
+        if subject.settings.data.path is not None:
+            return with_covariate(model, read_series(subject, None, {}))
+    return model
+
+
+def model_of(subject: "Model | Study | Fit") -> Model:
+    if isinstance(subject, Study) and not subject.settings.has_model:
+        raise InputError(
+            f'{subject.settings.source}: has no model. Add one, beginning model = "...", or use '
+            "a fit."
+        )
+    model = subject if isinstance(subject, Model) else getattr(subject, "model", None)
+    if not isinstance(model, Model):
+        raise InputError(f"Expected a model, a study or a fit, not {subject!r}. Use jaxmal.load.")
+    return model

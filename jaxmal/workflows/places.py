@@ -1,0 +1,146 @@
+"""Fitting every place, so that a run that is stopped loses only the fits under way."""
+
+import contextlib
+import hashlib
+import json
+import threading
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from jaxmal._core.errors import InputError, SolverError
+from jaxmal._core.pools import Pool, completed
+from jaxmal._core.progress import Progress
+from jaxmal._core.version import __version__
+from jaxmal.data import CaseData, CaseSeries
+from jaxmal.results import place_table
+from jaxmal.results.files import check_folder
+from jaxmal.results.fit import SUMMARY, check_destination, fit_files, read_summary, write_files
+from jaxmal.study.study import Study
+from jaxmal.workflows.fitting import prepare, run_fit
+
+_SECONDS_BETWEEN_TABLES = 10
+# A fit sets the process's BLAS threads, so a worker with several threads runs one at a time.
+_ONE_AT_A_TIME = threading.Lock()
+
+
+class Task(NamedTuple):
+    study: Study
+    series: CaseSeries
+    fingerprint: str
+    version: str = __version__
+
+
+def fit_places(
+    study: Study,
+    data: CaseData,
+    out: Path,
+    force: bool,
+    least_counts: int,
+    open_pool: Callable[[], Pool],
+    progress: Progress,
+) -> pd.DataFrame:
+    """Returns the summary table. Places that were fitted from the same input are kept."""
+    check_folder(out, force or place_table.is_own(out))
+    names, settings = place_table.folder_names(data.locations), _settings_text(study)
+
+    def task(name: str) -> Task:
+        series = data.series(name)
+        return Task(
+            study, series, hashlib.sha256((settings + series.to_csv()).encode()).hexdigest()
+        )
+
+    rows = {
+        name: {
+            "folder": names[name],
+            **_standing(task(name), out / names[name], force, least_counts),
+        }
+        for name in names
+    }
+    waiting = [name for name, row in rows.items() if row["status"] == place_table.WAITING]
+    place_table.clear_scratch(out)
+    if waiting:
+        with contextlib.closing(open_pool()) as pool:
+            progress.stage(f"Fitting {len(waiting):,} of {len(rows):,} places", len(waiting))
+            _keep(completed(pool, fit_task, map(task, waiting)), out, rows, progress)
+    return place_table.write_table(out, rows)
+
+
+def _keep(
+    ended: Iterator[tuple[Task, Any]],
+    out: Path,
+    rows: dict[str, dict[str, Any]],
+    progress: Progress,
+) -> None:
+    """Save each fit as it ends, and keep the table near the truth however the run stops."""
+    place_table.write_table(out, rows)
+    written = time.monotonic()
+    try:
+        for task, future in ended:
+            row = rows[task.series.location]
+            row |= _saved(future, out / row["folder"])
+            progress.tick()
+            if time.monotonic() - written > _SECONDS_BETWEEN_TABLES:
+                place_table.write_table(out, rows)
+                written = time.monotonic()
+    finally:
+        # On a full disk the error to report is the first, and the earlier table still stands.
+        with contextlib.suppress(OSError):
+            place_table.write_table(out, rows)
+
+
+def fit_task(task: Task) -> dict[str, bytes]:
+    """Runs in a worker, and touches no file."""
+    if task.version != __version__:
+        raise InputError(
+            f"The worker has jaxmal {__version__}, not {task.version}. Install the same."
+        )
+    with _ONE_AT_A_TIME:
+        fit = run_fit(prepare(task.study, task.series, None, {}, {}), Progress(False))
+    fit.summary["fingerprint"] = task.fingerprint
+    return fit_files(fit)
+
+
+def _settings_text(study: Study) -> str:
+    """All that a fit depends on besides its series. Where the data lie is no part of that."""
+    document, settings = study.to_document(), study.settings
+    chosen = sorted(path for path in settings.given if not path.startswith("data."))
+    return json.dumps([document | {"data": None}, chosen, sorted(settings.fixed)], default=str)
+
+
+def _standing(task: Task, place: Path, force: bool, least_counts: int) -> dict[str, Any]:
+    counts = int(task.series.counted().sum())
+    if counts < least_counts:
+        return {"status": place_table.SKIPPED, "counts": counts, "message": "Under --min-counts."}
+    # A damaged summary is what a power cut leaves, and its place is simply fitted again.
+    with contextlib.suppress(json.JSONDecodeError, OSError):
+        if json.loads((place / SUMMARY).read_bytes()).get("fingerprint") == task.fingerprint:
+            return place_table.row_of(read_summary(place))
+        if not force:
+            raise InputError(
+                f"{place}: was fitted with other data or settings. Give --force to fit such places "
+                "again, or another --out."
+            )
+        check_destination(place, force)
+    return {"status": place_table.WAITING, "counts": counts}
+
+
+def _saved(future: Any, place: Path) -> dict[str, Any]:
+    """A fit that fails is that place's affair. A save that fails stops the run."""
+    try:
+        files = future.result()
+    except Exception as error:
+        expected = isinstance(error, InputError | SolverError)
+        return {
+            "status": place_table.FAILED,
+            "message": str(error) if expected else f"{type(error).__name__}: {error}",
+        }
+    try:
+        write_files(place, files)
+    except OSError as error:
+        cause = f"{error.strerror}. Earlier results are safe, and the same command resumes"
+        raise OSError(error.errno, cause, str(place)) from None
+    return place_table.row_of(json.loads(files[SUMMARY]))
