@@ -1,4 +1,6 @@
 import os
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -14,32 +16,24 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
-# These sample or optimise for long enough that optimised code repays its compilation.
-_RUN_LONG = (
-    "commands",
-    "devices",
-    "fit",
-    "manual",
-    "places",
-    "planning",
-    "plans",
-    "report",
-    "trust",
-)
-
-
 def pytest_collection_modifyitems(items):
     """The reader's quick tests go last, so that the workers end together."""
     items.sort(key=lambda item: item.path.parent.name == "data")
 
 
-@pytest.fixture(autouse=True, scope="module")
-def _compile_quickly(request):
+@pytest.hookimpl(tryfirst=True)
+def pytest_runtest_setup(item):
+    """Optimising takes longer than most tests run. A hook, so that it precedes every fixture."""
     import jax
 
-    jax.config.update(
-        "jax_disable_most_optimizations", not any(x in request.path.name for x in _RUN_LONG)
-    )
+    jax.config.update("jax_disable_most_optimizations", not item.get_closest_marker("optimised"))
+
+
+@pytest.fixture
+def files(tmp_path):
+    from tests.data.helpers import Files
+
+    return Files(tmp_path)
 
 
 @pytest.fixture(scope="session")
@@ -48,3 +42,14 @@ def small_fit():
     from tests.small import STUDY, simulated
 
     return jaxmal.fit(jaxmal.load(STUDY), simulated(), chains=4, draws=300, progress=False)
+
+
+@pytest.fixture(scope="session")
+def demo(tmp_path_factory):
+    """The demo's output, and its folder after being moved."""
+    home = tmp_path_factory.mktemp("home")
+    ran = subprocess.run(
+        [sys.executable, "-m", "jaxmal", "demo"], cwd=home, capture_output=True, encoding="utf-8"
+    )
+    assert ran.returncode == 0, ran.stderr
+    return ran, (home / "jaxmal-demo").rename(home / "moved")

@@ -71,3 +71,12 @@ def real_data(name):
 def monthly_table(cases, **columns):
     months = pd.period_range("2020-01", periods=len(cases), freq="M").astype(str)
     return pd.DataFrame({"month": months, "cases": pd.array(cases, dtype="Int64"), **columns})
+
+
+def blocks(page, language):
+    return re.findall(f"```{language}\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
+
+
+def written(tmp_path, text, encoding="utf-8"):
+    (tmp_path / "study.toml").write_bytes(text.encode(encoding))
+    return tmp_path / "study.toml"

@@ -1,0 +1,123 @@
+"""One budget over many fitted places."""
+
+import dataclasses
+import itertools
+import json
+
+import jax
+import numpy as np
+import pandas as pd
+import pytest
+
+import jaxmal
+from tests.control.fitted_problems import RECRUITMENT, UPPER, cost, planning_draws, prevalences
+from tests.support import command, slsqp
+
+pytestmark = pytest.mark.optimised
+
+
+def place(fit, name, factor):
+    """The same fit with more or fewer mosquitoes."""
+    tree = fit.posterior.copy(deep=True)
+    for key in ("r0", RECRUITMENT):
+        tree["posterior"][key] = factor * tree["posterior"][key]
+    data, summary = dataclasses.replace(fit.data, location=name), fit.summary | {"location": name}
+    return dataclasses.replace(fit, data=data, posterior=tree, summary=summary)
+
+
+@pytest.fixture(scope="module")
+def places(small_fit):
+    return [
+        place(small_fit, name, factor)
+        for name, factor in {"Zomba": 0.5, "=Ntcheu": 1, "Mwanza é": 2.5}.items()
+    ]
+
+
+def burden(study, places, mixes):
+    each = zip(places, np.reshape(mixes, (-1, 2)), strict=True)
+    return sum(
+        2e4 * prevalences(study.model, planning_draws(study, fit, n, (8, 48)), mix).mean()
+        for n, (fit, mix) in enumerate(each)
+    )
+
+
+def mixes_of(allocation):
+    return allocation.to_frame()[["coverage.spray", "coverage.larvicide"]].to_numpy()
+
+
+@pytest.mark.parametrize(("budget", "floor"), [(2e4, 0), (5e4, 0), (4e4, 9e3)])
+def test_an_allocation_against_slsqp_over_all_places_at_once(study, places, budget, floor):
+    found = jaxmal.allocate(study, places, budget=budget, floor=floor, progress=False)
+    draws = [planning_draws(study, fit, n, (8, 48)) for n, fit in enumerate(places)]
+    total = jax.jit(
+        lambda x: sum(
+            prevalences(study.model, d, m).mean()
+            for d, m in zip(draws, x.reshape(3, 2), strict=True)
+        )
+    )
+    limits = [
+        lambda x: 1 - cost(x.reshape(3, 2).T).sum() / budget,
+        lambda x: (cost(x.reshape(3, 2).T) - floor) / budget,
+    ]
+    starts = np.random.default_rng(0).dirichlet(np.ones(6), 6) * budget / 6e4
+    best = min(
+        slsqp(total, start, UPPER * 3, limits, jac=jax.jit(jax.grad(total))) for start in starts
+    )
+    table = found.to_frame()
+    assert total(mixes_of(found).ravel()) <= 1.001 * best
+    assert table["cost"].sum() <= budget
+    assert table["budget"].min() >= floor
+    assert list(table["budget_by_head"]) == pytest.approx([budget / 3] * 3)
+    assert found.totals["best"]["objective"] < found.totals["by_head"]["objective"]
+
+
+def test_whole_packages_against_every_combination(study, places, path, tmp_path, capsys):
+    for number, fit in enumerate(places):
+        fit.save(tmp_path / str(number))
+    arguments = ["allocate", path, *(tmp_path / str(n) for n in range(3)), "--budget", 4.5e4]
+    code, out, _ = command(
+        capsys, *arguments, "--all-or-nothing", "--json", "--out", tmp_path / "plan.csv"
+    )
+    options = {"": [0, 0], "light": [0, 0.3], "full": [0.4, 0.3]}
+    affordable = [
+        x for x in itertools.product(options, repeat=3) if sum(cost(options[n]) for n in x) <= 4.5e4
+    ]
+    best, found = (
+        min(affordable, key=lambda x: burden(study, places, [options[n] for n in x])),
+        json.loads(out),
+    )
+    assert code == 0
+    assert tuple(row["package"] for row in found["places"]) == best
+    assert found["totals"]["packages"]["objective_over_best"] > 0
+    text = (tmp_path / "plan.csv").read_text("utf-8")
+    assert text.startswith("\ufefflocation,")
+    assert list(pd.read_csv(tmp_path / "plan.csv")["location"]) == ["Zomba", "'=Ntcheu", "Mwanza é"]
+
+    code, _, err = command(capsys, *arguments, "--floor-per-head", 1)
+    assert (code, "budget of 45,000 and the floor clash" in err) == (2, True)
+
+
+def test_an_allocation_says_what_it_assumed_and_where(path, places):
+    changes = {"interventions.spray.coverage": 0.1, "optimize.worst": 0.2}
+    notes = jaxmal.allocate(jaxmal.load(path, changes), places, progress=False).notes
+    assert notes[0].startswith("In 3 of 3 places, as in Zomba: Today's interventions in the study")
+    assert any("optimize.worst is not used" in each for each in notes)
+
+
+def test_a_timed_allocation_keeps_each_years_budget(study, places):
+    found = jaxmal.allocate(
+        study,
+        places[:2],
+        objective="cases",
+        years=1,
+        budget=2e4,
+        all_or_nothing=True,
+        progress=False,
+    )
+    assert sum(each["cost"] for each in found.rounds) <= 2e4
+    assert (
+        found.totals["best"]["cases"]
+        < found.totals["by_head"]["cases"]
+        < found.totals["today"]["cases"]
+    )
+    assert "larvicide.year_1.date" in found.to_frame()

@@ -1,0 +1,55 @@
+"""What importing jaxmal sets: XLA's flags and the compilation cache."""
+
+import os
+import subprocess
+import sys
+
+import pytest
+
+from jaxmal._core.settings import with_fused_loops
+from tests.support import REFERENCE
+
+
+def test_compilations_are_kept_between_runs_and_a_damaged_one_is_survived(tmp_path):
+    script = (
+        "import jaxmal, jax; jax.monitoring.register_event_listener(lambda e, **_: print(e));"
+        f"print(jaxmal.r0(jaxmal.load({str(REFERENCE / 'planning.toml')!r})))"
+    )
+    own = {k: v for k, v in os.environ.items() if "COMPILATION_CACHE_DIR" not in k}
+    own |= {"JAXMAL_CACHE": str(tmp_path), "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0"}
+
+    def run():
+        return subprocess.run(
+            [sys.executable, "-c", script], env=own, capture_output=True, text=True, check=True
+        )
+
+    first, second = run().stdout, run().stdout
+    assert "cache_hits" not in first
+    assert "cache_hits" in second
+    for entry in tmp_path.glob("*/*-cache"):
+        entry.write_bytes(entry.read_bytes()[:50])
+    assert run().stdout.split()[-1] == first.split()[-1]
+
+
+def test_the_users_own_xla_flags_are_kept():
+    option = "xla_cpu_small_while_loop_byte_threshold"
+    own = f"--xla_backend_extra_options={option}=5"
+    assert with_fused_loops(own) == own
+    assert with_fused_loops("--a=1") == f"--a=1 --xla_backend_extra_options={option}=1000000000"
+    assert with_fused_loops("--xla_backend_extra_options=b=2").endswith(f"={option}=1000000000,b=2")
+
+
+@pytest.mark.parametrize(("setting", "expected"), [("", "False float64"), ("off", "False float32")])
+def test_importing_is_light_and_its_settings_can_be_declined(setting, expected):
+    code = (
+        "import sys, jaxmal.cli; light = 'jax' in sys.modules; "
+        "import jax; print(light, jax.numpy.ones(1).dtype)"
+    )
+    environment = {key: value for key, value in os.environ.items() if key != "JAX_ENABLE_X64"}
+    ran = subprocess.run(
+        [sys.executable, "-c", code],
+        env=environment | {"JAXMAL_SETTINGS": setting},
+        capture_output=True,
+        text=True,
+    )
+    assert ran.stdout.strip() == expected

@@ -1,0 +1,15 @@
+"""The studies in configs/."""
+
+import numpy as np
+import pytest
+
+import jaxmal
+from tests.support import ROOT
+
+
+@pytest.mark.parametrize(
+    "study", sorted((ROOT / "configs").glob("*.toml")), ids=lambda path: path.stem
+)
+def test_each_config_loads_and_marks_its_assumptions(study):
+    assert np.isfinite(jaxmal.r0(jaxmal.load(study)))
+    assert "ASSUMED" in study.read_text("utf-8")

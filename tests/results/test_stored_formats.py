@@ -1,0 +1,34 @@
+"""Folders that earlier versions saved."""
+
+import pytest
+
+import jaxmal
+from tests.support import EXAMPLE, ROOT
+
+pytestmark = pytest.mark.optimised
+
+
+def test_a_folder_in_format_2_still_opens_whole():
+    """Never regenerate this folder: it stands for what users have stored."""
+    fit = jaxmal.load_fit(ROOT / "tests" / "stored" / "format-2")
+    assert (fit.data.surveys[0].tested, fit.data.group_cases["children"][0]) == (
+        300,
+        fit.data.cases[0] // 2,
+    )
+    assert fit.study.settings.eir[0].between.ends == (2, 60)
+    assert fit.study.settings.optimize.dalys_per_case == {"all": 0.05}
+    assert fit.model.interventions["spray"].cost_growth == 0.5
+    assert fit.to_xarray()["observation.effects"].shape == (1, 10, 12)
+    assert fit.summary["flags"][0] == "approximate"
+    assert jaxmal.r0(fit) == pytest.approx(fit.summary["estimates"]["r0"]["median"])
+
+
+def test_a_folder_in_format_1_still_opens_whole():
+    """Never regenerate this folder: it stands for what users have stored."""
+    fit = jaxmal.load_fit(ROOT / "tests" / "stored" / "format-1")
+    assert fit.data == jaxmal.read_cases(EXAMPLE / "cases.csv", to="2020-12").series()
+    assert jaxmal.r0(fit) == pytest.approx(fit.summary["estimates"]["r0"]["median"])
+    assert fit.draws()["vectors.recruitment"].shape == (20,)
+    assert len(fit.model.interventions) == 9
+    assert fit.study.settings.optimize.budget == 75000
+    assert fit.posterior["posterior_predictive"]["cases"].shape == (2, 10, 24)
