@@ -1,7 +1,7 @@
-"""Trajectories, and their sensitivity over time."""
+"""Trajectories: a model solved through its seasons and rounds."""
 
 import dataclasses
-from typing import TYPE_CHECKING, Any, Literal, get_args
+from typing import TYPE_CHECKING
 
 import equinox as eqx
 import jax
@@ -11,22 +11,21 @@ from jax import Array
 
 from jaxmal._core.display import as_html
 from jaxmal._core.errors import InputError, SolverError, suggestion
-from jaxmal._core.parameters import Role, Scalar, is_traced
-from jaxmal._core.units import DAYS_PER_YEAR, new_year, to_date, to_days, to_moment
+from jaxmal._core.parameters import is_traced
+from jaxmal._core.units import DAYS_PER_YEAR, to_date, to_days
 from jaxmal.analysis.equilibria import State
+from jaxmal.analysis.runs import Grid, Run, Start, checked_start, compartments_of
 from jaxmal.analysis.steady import steady_state
-from jaxmal.interventions.intervention import BUYING_KEYS
 from jaxmal.interventions.schedule import round_dates
 from jaxmal.models.base import Model
+from jaxmal.solve import Solution
 from jaxmal.solve.adaptive import integrate_adaptive
+from jaxmal.solve.derivatives import Mode, in_either_mode
 from jaxmal.solve.fixed import integrate_fixed, nonstandard, runge_kutta, stable_step
 
 if TYPE_CHECKING:
     import pandas as pd
 
-Solver = Literal["adaptive", "fixed", "nonstandard"]
-_NONSTANDARD_STEP = 0.1
-_MOST_POINTS = 5_000_000
 # Of the largest compartment: what a solver's error may take a nearly empty one below zero.
 _UNDERSHOOT = 1e-9
 
@@ -71,111 +70,24 @@ class Trajectory(eqx.Module):
         return pd.DataFrame(columns, index=pd.Index(np.asarray(self.days), name="day"))
 
 
-@dataclasses.dataclass(frozen=True)
-class Run:
-    """The settings of a simulation that shape the compiled program. See `jaxmal.simulate`."""
-
-    days: float
-    every: float = 1.0
-    solver: Solver = "adaptive"
-    step: float | None = None
-    tolerance: float = 1e-8
-    cumulative: bool = False
-    first_day: float | None = None
-    forward_mode: bool = False
-
-    def __post_init__(self) -> None:
-        if self.solver not in get_args(Solver):
-            hint = suggestion(self.solver, get_args(Solver))
-            raise InputError(f"solver: unknown solver {self.solver!r}. {hint}")
-        if self.solver == "adaptive" and self.step is not None:
-            raise InputError("step: the adaptive solver chooses its own. Pick another solver.")
-        for name in ("days", "every", "step", "tolerance"):
-            if (value := getattr(self, name)) is not None:
-                Role("positive").check(name, value)
-        if self.days / min(self.every, self.step or 1.0) > _MOST_POINTS:
-            raise InputError(f"days: {self.days:g} takes over {_MOST_POINTS:,} rows or steps.")
-
-    def times(self) -> np.ndarray:
-        return np.append(np.arange(0, self.days * (1 - 1e-12), self.every), float(self.days))
-
-
-def simulate(model: Model, run: Run, start: "Scalar | State | str") -> Trajectory:
-    model, run, start = prepared(model, run, start)
-    trajectory = _simulate(model, run, start)
-    _require_success(trajectory.states.array, run)
-    return trajectory
-
-
-def trajectory_sensitivity(
-    model: Model, run: Run, start: "Scalar | State | str", output: str
-) -> "pd.DataFrame":
-    import pandas as pd
-
-    run = dataclasses.replace(run, cumulative=True, forward_mode=True)
-    model, run, start = prepared(model, run, start)
-    names = jax.eval_shape(lambda: _simulate(model, run, start)).columns()
-    if output not in names:
-        raise InputError(f"No output {output!r}. {suggestion(output, names)}")
-    known = model.parameters()
-    paths = [path for path in known if not path.endswith((*BUYING_KEYS, ".date"))]
-
-    def scaled(factors: Array) -> tuple[Array, Trajectory]:
-        values = {path: known[path] * each for path, each in zip(paths, factors, strict=True)}
-        trajectory = _simulate(model.substitute(values), run, start)
-        return trajectory[output], trajectory
-
-    slopes, trajectory = jax.jit(jax.jacfwd(scaled, has_aux=True))(jnp.ones(len(paths)))
-    _require_success(trajectory.states.array, run)
-    sizes = np.asarray(trajectory[output])
-    defined = sizes > 0
-    if not defined.any():
-        raise InputError(f"{output} has no sensitivity indices, because it is 0 throughout.")
-    return pd.DataFrame(
-        np.asarray(slopes)[defined] / sizes[defined, None] + 0.0,
-        index=pd.Index(run.times()[defined], name="day"),
-        columns=paths,
-    )
-
-
-def prepared(model: Model, run: Run, start: Any) -> tuple[Model, Run, Array | None]:
-    """The start becomes a prevalence, a state array, or None for the equilibrium."""
-    if isinstance(start, str):
-        if start != "equilibrium":
-            raise InputError(f"start: {start!r} is neither a prevalence nor 'equilibrium'.")
-        start = None
-    elif isinstance(start, State):
-        start = start.array
-    elif not is_traced(start):
-        start = np.asarray(start, dtype=float)
-        Role("nonnegative" if start.ndim else "probability").check("start", start)
-    if np.ndim(start):
-        size = len(jax.eval_shape(model.system).compartments)
-        if np.shape(start) != (size,):
-            raise InputError(f"start: has shape {np.shape(start)}; the state has {size} entries.")
-    else:
-        model = model.without_idle_interventions()
-    if run.first_day is None:
-        run = dataclasses.replace(run, first_day=_first_new_year(model))
-    if run.solver == "nonstandard" and run.step is None:
-        run = dataclasses.replace(run, step=_NONSTANDARD_STEP)
-    if run.solver == "fixed" and run.step is None:
+def simulate(whole: Model, rows: np.ndarray | Array, run: Run, start: Start) -> Trajectory:
+    initial = checked_start(whole, start)
+    model = smallest(whole, initial)
+    if isinstance(run.method, Grid) and run.method.step is None:
         if is_traced(model):
             raise InputError("step: under jit, vmap or grad, the fixed solver must be given one.")
         # Half the stable step, since a start far from equilibrium excites the fastest modes.
-        run = dataclasses.replace(run, step=stable_step(np.asarray(busiest_jacobians(model))) / 2)
-    return model, run, start
+        step = stable_step(np.asarray(busiest_jacobians(model))) / 2
+        run = dataclasses.replace(run, method=dataclasses.replace(run.method, step=step))
+    shrunk = len(model.interventions) < len(whole.interventions)
+    trajectory = solved(model, rows, initial, run, compartments_of(whole) if shrunk else None)
+    require_success(trajectory, run)
+    return trajectory
 
 
-def _first_new_year(model: Model) -> float | None:
-    """The 1 January before anything dated happens."""
-    days = round_dates(model.interventions)
-    if is_traced(days):
-        raise InputError(
-            "first_date: under jit, vmap or grad, a model with rounds must be given one."
-        )
-    days = [*days, *to_days(model.covariate.dates[:1] if model.covariate else [])]
-    return new_year(to_moment(min(days)).year) if days else None
+def smallest(model: Model, start: Array | np.ndarray | None) -> Model:
+    """Without its unused interventions, unless the start is a state that has room for them."""
+    return model if start is not None and start.ndim else model.without_idle_interventions()
 
 
 @jax.jit
@@ -198,40 +110,67 @@ def busiest_jacobians(model: Model) -> Array:
     return stacks.reshape(-1, *stacks.shape[2:])
 
 
-@jax.jit(static_argnames="run")
-def _simulate(model: Model, run: Run, start: Array | None) -> Trajectory:
-    timeline, times = model.timeline(), run.times() + (run.first_day or 0.0)
+@jax.jit(static_argnames=("run", "compartments"))
+def solved(
+    model: Model,
+    rows: Array,
+    start: Array | None,
+    run: Run,
+    compartments: tuple[str, ...] | None = None,
+) -> Trajectory:
+    """The state array is laid out as `compartments`, with zeros for those the model lacks."""
+    timeline, first_day = model.timeline(), run.first_day or 0.0
+    system = model.frozen(first_day).system()
     if start is None or start.ndim == 0:
-        system = model.frozen(times[0]).system()
         start = steady_state(system) if start is None else system.seeded(start)
-    if run.step is None:
-        solution = integrate_adaptive(timeline, start, times, run.tolerance, run.forward_mode)
-    else:
-        scheme = nonstandard if run.solver == "nonstandard" else runge_kutta
-        solution = integrate_fixed(timeline, start, times, run.step, scheme)
-    states = solution.states
-    undershoot = (states < 0) & (states > -_UNDERSHOOT * start.max())
+    solution = _from_day_0(model, rows, start, run)
+    undershoot = (solution.states < 0) & (solution.states > -_UNDERSHOOT * start.max())
+    arrays = jnp.where(undershoot, 0.0, solution.states)[1:]
+    states = jax.vmap(lambda time, state: State.of(timeline.before(time), state))(
+        first_day + rows, arrays
+    )
+    if compartments is not None:
+        places = np.array([compartments.index(name) for name in system.compartments])
+        padded = jnp.zeros((len(rows), len(compartments))).at[:, places].set(arrays)
+        states = dataclasses.replace(states, array=padded)
     return Trajectory(
-        days=jnp.asarray(run.times()),
-        states=jax.vmap(lambda time, state: State.of(timeline.before(time), state))(
-            times, jnp.where(undershoot, 0.0, states)
-        ),
-        cumulative_cases=jnp.append(0.0, jnp.cumsum(solution.cases.sum(axis=1)))
-        if run.cumulative
-        else None,
+        days=rows,
+        states=states,
+        cumulative_cases=jnp.cumsum(solution.cases.sum(axis=1)) if run.cumulative else None,
         first_day=run.first_day,
     )
 
 
-def _require_success(states: Array, run: Run) -> None:
+def _from_day_0(model: Model, rows: Array, start: Array, run: Run) -> Solution:
+    """On day 0, and then on the day of each row."""
+    method, first_day = run.method, run.first_day or 0.0
+    if isinstance(method, Grid):
+        assert method.step is not None
+        scheme = nonstandard if method.scheme == "nonstandard" else runge_kutta
+        times = first_day + np.append(0.0, np.frombuffer(method.rows))
+        return integrate_fixed(model.timeline(), start, times, method.step, scheme)
+
+    def solve(inputs: tuple[Model, Array, Array], mode: Mode) -> Solution:
+        model, start, times = inputs
+        return integrate_adaptive(model.timeline(), start, times, method, mode, run.most_days)
+
+    # Traced rows cannot be refused, so bad ones give NaN.
+    days = jnp.append(0.0, rows)
+    in_order = (jnp.diff(days) >= 0).all() & jnp.isfinite(days[-1])
+    solution = in_either_mode(solve, (model, start, first_day + jnp.where(in_order, days, 0.0)))
+    return jax.tree.map(lambda values: values * jnp.where(in_order, 1.0, jnp.nan), solution)
+
+
+def require_success(trajectory: Trajectory, run: Run) -> None:
+    states, method = trajectory.states.array, run.method
     if is_traced(states) or (np.isfinite(states).all() and np.min(states) >= 0):
         return
-    if run.solver == "adaptive":
+    if isinstance(method, Grid) or not method.controls_error:
         raise SolverError(
-            "The solver failed or a compartment went negative: a rate may be too fast for it, or "
-            "there may be no equilibrium to start from. The nonstandard solver takes any rate."
+            f"Steps of {method.step:g} days are too long for this model's rates. Give a shorter "
+            "step, or use the adaptive solver."
         )
     raise SolverError(
-        f"Steps of {run.step:g} days are too long for this model's rates. Give a shorter step, "
-        "or use the adaptive solver."
+        "The solver failed or a compartment went negative: a rate may be too fast for it, or "
+        "there may be no equilibrium to start from. The nonstandard solver takes any rate."
     )

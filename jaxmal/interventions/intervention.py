@@ -83,6 +83,11 @@ class Intervention(Effects):
             **self.at_strength(strength), fading=None, retention=None, rounds=()
         )
 
+    def buying_parameters(self) -> set[str]:
+        """The paths of its costs and limits, which matter to a budget and not to transmission."""
+        of_rounds = (f"rounds.{number}.round_cost" for number in range(1, len(self.rounds) + 1))
+        return {*BUYING_KEYS, *of_rounds} & {*self.parameters()}
+
     def require_steady(self, name: str) -> None:
         if self.fading is not None and self.renewed_every_years is None:
             raise InputError(f"interventions.{name}: {_NEEDS_RENEWAL}")

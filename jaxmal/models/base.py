@@ -3,7 +3,6 @@
 import abc
 import dataclasses
 import datetime
-import re
 import warnings
 from collections import OrderedDict
 from collections.abc import Callable, Collection, Iterable, Mapping
@@ -19,7 +18,8 @@ from jaxmal._core.errors import InputError, suggestion
 from jaxmal._core.parameters import Limit, Parameters, Role, Scalar, is_traced
 from jaxmal._core.units import to_day
 from jaxmal.interventions import schedule
-from jaxmal.interventions.intervention import BUYING_KEYS, Intervention, apply_to_parameter, slots
+from jaxmal.interventions.intervention import Intervention, apply_to_parameter
+from jaxmal.interventions.strata import personal_slots
 from jaxmal.models.covariate import Covariate
 from jaxmal.models.seasonality import Seasonality
 from jaxmal.models.system import System, Timeline
@@ -180,7 +180,7 @@ class Model(Parameters):
         ]
         # Mosquitoes meet the slots in order, so a slot keeps the place of its first member.
         place = {name: index for index, name in enumerate(every)}
-        for slot in slots(every):
+        for slot in personal_slots(every):
             for first in [name for name in slot if name in active][:1]:
                 place[first] = place[slot[0]]
         active.sort(key=place.__getitem__)
@@ -188,10 +188,17 @@ class Model(Parameters):
 
     def transmission_parameters(self) -> tuple[str, ...]:
         """The paths that the yearly average system can depend on."""
-        elsewhere = re.compile(
-            rf"(seasonality|covariate)\..*|interventions\.[^.]+\.({'|'.join(BUYING_KEYS)}|rounds\..*)"
-        )
-        return tuple(path for path in self.parameters() if not elsewhere.fullmatch(path))
+        buying = self.buying_parameters()
+        average = self.steady().with_fields(seasonality=None)
+        return tuple(path for path in average.parameters() if path not in buying)
+
+    def buying_parameters(self) -> set[str]:
+        """The paths of interventions' costs and limits, which only a plan depends on."""
+        return {
+            f"interventions.{name}.{path}"
+            for name, each in self.interventions.items()
+            for path in each.buying_parameters()
+        }
 
     def limits(self) -> list[Limit]:
         supported = self.supported_effects()

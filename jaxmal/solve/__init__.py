@@ -31,6 +31,6 @@ def counting_field(system: System, counted: Array) -> Array:
     return system.field_and_cases(counted[: len(system.compartments)])
 
 
-def within(values: Array, times: np.ndarray) -> Array:
+def within(values: Array, times: np.ndarray | Array) -> Array:
     """Clipped to the span of `times`. Unlike `jnp.clip`, it keeps the whole gradient at an end."""
     return jnp.where(values < times[0], times[0], jnp.where(values > times[-1], times[-1], values))

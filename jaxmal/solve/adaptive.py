@@ -1,4 +1,7 @@
-"""Error-controlled integration, for general use and for checking the fixed-step path."""
+"""Integration by diffrax, for general use and for checking the fixed-step path."""
+
+from collections.abc import Callable
+from typing import Any, TypeAlias
 
 import diffrax
 import jax
@@ -6,29 +9,40 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxmal._core.units import DAYS_PER_YEAR
 from jaxmal.models.system import Timeline
 from jaxmal.solve import Solution, counting_field, with_counts, within
+from jaxmal.solve.derivatives import Mode
+from jaxmal.solve.methods import Method
 
 # The counted state, what is saved so far, and which rounds have passed.
-_Carry = tuple[Array, Array, Array]
-# Enough for rates of several hundred a day, which an R0 of 10,000 can bring.
-_MOST_STEPS_PER_DAY = 200
+_Carry: TypeAlias = tuple[Array, Array, Array]
+_Field: TypeAlias = Callable[[Any, Array], Array]
 _CHECKPOINTS = 512
-# Tsit5 is stable up to step · rate = 3.5, and no mode is over twice the fastest compartment's rate.
-_STABLE_PRODUCT = 1.5
+_PROBE_SIZE = 0.01
+_PROBE_PERIOD = DAYS_PER_YEAR / 4
+_TSIT5 = Method()
 
 
 def integrate_adaptive(
     timeline: Timeline,
     start: Array,
-    times: np.ndarray,
-    tolerance: float = 1e-8,
-    forward_mode: bool = False,
+    times: np.ndarray | Array,
+    method: Method = _TSIT5,
+    mode: Mode = "value",
+    most_days: float | None = None,
 ) -> Solution:
-    """Tsit5 with a relative `tolerance`. Set `forward_mode` to use `jvp` in place of `grad`."""
-    adjoint: diffrax.AbstractAdjoint = (
-        diffrax.ForwardMode() if forward_mode else diffrax.RecursiveCheckpointAdjoint(_CHECKPOINTS)
-    )
+    """One diffrax solve from each round to the next.
+
+    It can be differentiated in reverse, or forwards if `mode` says so. Traced `times` need
+    `most_days`, the span for which steps are allowed.
+    """
+    adjoint: diffrax.AbstractAdjoint = diffrax.RecursiveCheckpointAdjoint(_CHECKPOINTS)
+    if mode == "forward":
+        adjoint = diffrax.ForwardMode()
+    most_steps = method.most_steps(float(times[-1] - times[0]) if most_days is None else most_days)
+    # Tsit5's stable step is short enough for its derivatives. Another solver's may not be.
+    probed = mode != "value" and method.solver is not None and method.controls_error
     size, first = len(start), with_counts(timeline.before(times[0]), start)
     dates, ranks = jnp.asarray(timeline.dates), jnp.asarray(timeline.ranks)
     edges = jnp.concatenate([times[:1], within(dates, times)[jnp.argsort(ranks)], times[-1:]])
@@ -39,38 +53,33 @@ def integrate_adaptive(
         passed = (ranks < stage) | (dates < times[0])
         now, before = (timeline.system_at(begin, flags) for flags in (passed, earlier))
         counted = counted.at[:size].set(now.after_round(counted[:size], before))
+
         # Time runs from 0 to 1, so that a date acts through the vector field, and has a gradient
         # even where two rounds fall together.
-        term = diffrax.ODETerm(
-            lambda part, y, _: (
-                length * counting_field(timeline.system_at(begin + part * length, passed), y)
-            )
-        )
-        # At an equilibrium error control would allow any step, and derivatives would blow up.
-        jacobian = jax.jacfwd(jax.lax.stop_gradient(now).vector_field)(
-            jax.lax.stop_gradient(counted[:size])
-        )
-        stable = _STABLE_PRODUCT / jax.lax.stop_gradient(
-            jnp.abs(jnp.diagonal(jacobian)).max() * length + 1
-        )
+        def field(part: Any, state: Array) -> Array:
+            return length * counting_field(timeline.system_at(begin + part * length, passed), state)
+
+        still, state, days = jax.lax.stop_gradient((now, counted[:size], length))
+        fastest_rate = jnp.abs(jnp.diagonal(jax.jacfwd(still.vector_field)(state))).max()
+        first_step, controller = method.stepping(days, fastest_rate)
+        solved, initial = _with_probe(field, counted, days) if probed else (field, counted)
         parts = within((times - begin) / jnp.where(length > 0, length, 1.0), np.arange(2.0))
         solution = diffrax.diffeqsolve(
-            term,
-            diffrax.Tsit5(),
+            method.terms(solved),
+            method.chosen,
             t0=0.0,
             t1=1.0,
-            dt0=jax.lax.stop_gradient(0.01 / (length + 0.01)),
-            y0=counted,
-            saveat=diffrax.SaveAt(ts=parts, t1=True),
-            stepsize_controller=diffrax.PIDController(
-                rtol=tolerance, atol=tolerance * 1e-3, dtmax=stable
-            ),
-            max_steps=4096 + int(_MOST_STEPS_PER_DAY * (times[-1] - times[0])),
+            dt0=first_step,
+            y0=initial,
+            saveat=diffrax.SaveAt(ts=parts, t1=True, fn=lambda _, y, __: y[: len(first)]),
+            stepsize_controller=controller,
+            max_steps=most_steps,
             adjoint=adjoint,
             throw=False,
         )
         found = jnp.where(solution.result == diffrax.RESULTS.successful, solution.ys, jnp.nan)
-        return (found[-1], jnp.where((times > begin)[:, None], found[:-1], saved), passed), None
+        reached = (times > begin) | (stage == 0)
+        return (found[-1], jnp.where(reached[:, None], found[:-1], saved), passed), None
 
     (_, counted, _), _ = jax.lax.scan(
         between_rounds,
@@ -78,3 +87,22 @@ def integrate_adaptive(
         jnp.arange(len(edges) - 1),
     )
     return Solution(counted[:, :size], jnp.diff(counted[:, size:], axis=0))
+
+
+def _with_probe(field: _Field, start: Array, days: Array) -> tuple[_Field, Array]:
+    """The field and the start, with a small disturbance carried beside the state.
+
+    Error control does not see derivatives, and a state at equilibrium lets it take any step. The
+    disturbance obeys the linearised equations, as derivatives do, so steps that follow it follow
+    them. It is pushed to and fro, as they are by seasons.
+    """
+    scale = (1 + jnp.abs(jax.lax.stop_gradient(start))) * np.linspace(0.5, 1, len(start))
+
+    def both(part: Any, pair: Array) -> Array:
+        state, probe = jnp.split(pair, 2)
+        push = _PROBE_SIZE * jnp.cos(2 * np.pi * part * days / _PROBE_PERIOD)
+        return jnp.concatenate(
+            jax.jvp(lambda state: field(part, state), (state,), (probe - scale * (1 + push),))
+        )
+
+    return both, jnp.concatenate([start, scale])

@@ -7,8 +7,6 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 from jax import Array
 from numpy.typing import ArrayLike
 
-from jaxmal._core.parameters import Scalar
-from jaxmal._core.units import to_day
 from jaxmal.analysis import equilibria, indices, reproduction
 from jaxmal.analysis.equilibria import State
 from jaxmal.analysis.indices import Sensitivity
@@ -20,7 +18,8 @@ if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
-    from jaxmal.analysis.simulation import Solver, Trajectory
+    from jaxmal.analysis.runs import Solver, Start
+    from jaxmal.analysis.simulation import Trajectory
     from jaxmal.results.fit import Fit
 
 Subject: TypeAlias = "Model | Study | Fit"
@@ -70,10 +69,11 @@ def analyze(model: Subject) -> dict[str, Any]:
 
 def simulate(
     model: Subject,
-    days: float,
+    days: float | None = None,
     *,
-    start: "Scalar | State | str" = 0.01,
-    every: float = 1.0,
+    ts: ArrayLike | None = None,
+    start: "Start" = 0.01,
+    every: float | None = None,
     solver: "Solver" = "adaptive",
     step: float | None = None,
     tolerance: float = 1e-8,
@@ -97,10 +97,11 @@ def simulate(
         cumulative: Also count the cases since the start.
         first_date: Of day 0. By default the 1 January before the first round or covariate value.
     """
-    from jaxmal.analysis import simulation
+    from jaxmal.analysis import runs, simulation
 
-    run = simulation.Run(days, every, solver, step, tolerance, cumulative, _day(first_date))
-    return simulation.simulate(model_through_time(model), run, start)
+    rows, whole = runs.row_days(days, ts, every), model_through_time(model)
+    run = runs.checked_run(whole, rows, solver, step, tolerance, cumulative, first_date)
+    return simulation.simulate(whole, rows, run, start)
 
 
 def trajectory_sensitivity(
@@ -108,7 +109,7 @@ def trajectory_sensitivity(
     days: float,
     output: str = "prevalence",
     *,
-    start: "Scalar | State | str" = 0.01,
+    start: "Start" = 0.01,
     every: float = 1.0,
     first_date: "str | datetime.date | None" = None,
 ) -> "pd.DataFrame":
@@ -116,10 +117,10 @@ def trajectory_sensitivity(
 
     Days on which the output is 0 have no indices, and no row.
     """
-    from jaxmal.analysis import simulation
+    from jaxmal.analysis import runs, time_indices
 
-    run = simulation.Run(days, every, first_day=_day(first_date))
-    return simulation.trajectory_sensitivity(model_through_time(model), run, start, output)
+    rows, whole = runs.row_days(days, every=every), model_through_time(model)
+    return time_indices.trajectory_sensitivity(whole, rows, output, start, first_date)
 
 
 def sweep(
@@ -148,7 +149,3 @@ def sobol(
     from jaxmal.analysis import sweeps
 
     return sweeps.sobol(model_of(model), ranges, samples, seed)
-
-
-def _day(date: "str | datetime.date | None") -> float | None:
-    return None if date is None else to_day(date, "first_date")

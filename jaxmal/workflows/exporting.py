@@ -3,10 +3,8 @@
 import datetime
 
 from jaxmal._core.errors import InputError
-from jaxmal._core.parameters import Scalar, is_traced
-from jaxmal._core.units import to_day
-from jaxmal.analysis import simulation
-from jaxmal.analysis.equilibria import State
+from jaxmal._core.parameters import is_traced
+from jaxmal.analysis.runs import Start, checked_start, first_day_of
 from jaxmal.export.sbml.equations import equations_of
 from jaxmal.workflows.analysis import Subject
 from jaxmal.workflows.loading import model_through_time
@@ -15,7 +13,7 @@ from jaxmal.workflows.loading import model_through_time
 def to_sbml(
     model: Subject,
     *,
-    start: "Scalar | State | str" = 0.01,
+    start: Start = 0.01,
     first_date: "str | datetime.date | None" = None,
 ) -> str:
     """The text of an SBML document that follows the same course as `simulate`.
@@ -41,8 +39,7 @@ def to_sbml(
     whole = model_through_time(model)
     if is_traced((whole, start)):
         raise InputError("to_sbml writes text, so it does not work under jit, vmap or grad.")
-    first_day = None if first_date is None else to_day(first_date, "first_date")
-    # A simulation drops idle interventions. Here they stay, so that they can be switched on later.
-    _, run, initial = simulation.prepared(whole, simulation.Run(1, first_day=first_day), start)
-    equations = equations_of(whole, initial, run.first_day or 0.0)
+    # Unused interventions stay in the document, so that they can be switched on later.
+    first_day = first_day_of(whole, first_date) or 0.0
+    equations = equations_of(whole, checked_start(whole, start), first_day)
     return write(equations, whole.name or type(whole).__name__)

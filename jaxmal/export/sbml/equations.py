@@ -49,7 +49,7 @@ class Equations(NamedTuple):
     events: list[Event]
 
 
-def equations_of(model: Model, start: Array | None, first_day: float) -> Equations:
+def equations_of(model: Model, start: Array | np.ndarray | None, first_day: float) -> Equations:
     """`start` is a prevalence, a state array, or None for the equilibrium."""
     values = model.parameters()
     for path, value in values.items():

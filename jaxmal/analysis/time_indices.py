@@ -1,0 +1,49 @@
+"""Sensitivity indices over time, by differentiating a simulation forwards."""
+
+from typing import TYPE_CHECKING
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxmal._core.errors import InputError, suggestion
+from jaxmal.analysis.runs import Start, checked_run, checked_start
+from jaxmal.analysis.simulation import Trajectory, require_success, smallest, solved
+from jaxmal.models.base import Model
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def trajectory_sensitivity(
+    model: Model, rows: np.ndarray | Array, output: str, start: Start, first_date: object
+) -> "pd.DataFrame":
+    import pandas as pd
+
+    run = checked_run(model, rows, cumulative=True, first_date=first_date)
+    initial = checked_start(model, start)
+    model = smallest(model, initial)
+    names = solved.eval_shape(model, rows, initial, run).columns()
+    if output not in names:
+        raise InputError(f"No output {output!r}. {suggestion(output, names)}")
+    known, roles, buying = model.parameters(), model.roles(), model.buying_parameters()
+    # A date has no zero, so 1% more of it means nothing.
+    paths = [path for path in known if path not in buying and roles[path].range != "date"]
+
+    def scaled(factors: Array) -> tuple[Array, Trajectory]:
+        values = {path: known[path] * each for path, each in zip(paths, factors, strict=True)}
+        trajectory = solved(model.substitute(values), rows, initial, run)
+        return trajectory[output], trajectory
+
+    slopes, trajectory = jax.jit(jax.jacfwd(scaled, has_aux=True))(jnp.ones(len(paths)))
+    require_success(trajectory, run)
+    sizes = np.asarray(trajectory[output])
+    defined = sizes > 0
+    if not defined.any():
+        raise InputError(f"{output} has no sensitivity indices, because it is 0 throughout.")
+    return pd.DataFrame(
+        np.asarray(slopes)[defined] / sizes[defined, None] + 0.0,
+        index=pd.Index(np.asarray(rows)[defined], name="day"),
+        columns=paths,
+    )

@@ -1,0 +1,117 @@
+"""Forward and reverse mode for a solve whose loop can be written for either, but not for both.
+
+diffrax's `DirectAdjoint` has both, but its gradient is several times slower. Here the derivative
+is one linear operation, which runs the forward-mode loop unless `grad` transposes it.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any, Literal, TypeAlias, TypeVar
+
+import jax
+from jax import Array
+from jax.custom_derivatives import SymbolicZero
+from jax.extend.core import Primitive
+from jax.interpreters import ad, batching, mlir
+
+Mode: TypeAlias = Literal["value", "forward", "reverse"]
+Inputs = TypeVar("Inputs")
+Outputs = TypeVar("Outputs")
+# From the point of linearisation and a list of tangents or cotangents, to another such list.
+_Linear: TypeAlias = Callable[[Sequence[Array], Sequence[Array]], list[Array]]
+
+
+def in_either_mode(solve: Callable[[Inputs, Mode], Outputs], inputs: Inputs) -> Outputs:
+    """`solve(inputs, "value")`, differentiated through `solve` in the mode that is asked for.
+
+    `solve` must not close over traced values.
+    """
+    leaves, structure = jax.tree.flatten(inputs)
+
+    @jax.custom_jvp
+    def value(*point: Array) -> Outputs:
+        return solve(structure.unflatten(point), "value")
+
+    def value_and_tangent(point: Sequence[Array], tangents: Sequence[Any]) -> tuple[Any, Any]:
+        moving = [at for at, each in enumerate(tangents) if not isinstance(each, SymbolicZero)]
+
+        def near(point: Sequence[Array], mode: Mode) -> Callable[[list[Array]], list[Array]]:
+            def solved(values: list[Array]) -> list[Array]:
+                moved = dict(enumerate(point)) | dict(zip(moving, values, strict=True))
+                return jax.tree.leaves(solve(structure.unflatten(moved.values()), mode))
+
+            return solved
+
+        def forward(point: Sequence[Array], tangents: Sequence[Array]) -> list[Array]:
+            values = [point[at] for at in moving]
+            return jax.jvp(near(point, "forward"), (values,), (list(tangents),))[1]
+
+        def backward(point: Sequence[Array], cotangents: Sequence[Array]) -> list[Array]:
+            pull_back = jax.vjp(near(point, "reverse"), [point[at] for at in moving])[1]
+            return pull_back(list(cotangents))[0]
+
+        outputs = value(*point)
+        results, form = jax.tree.flatten(outputs)
+        changes = _derivative.bind(
+            *point,
+            *(tangents[at] for at in moving),
+            forward=forward,
+            backward=backward,
+            fixed=len(point),
+            types=tuple(map(jax.typeof, results)),
+        )
+        return outputs, form.unflatten(changes)
+
+    value.defjvp(value_and_tangent, symbolic_zeros=True)
+    return value(*leaves)
+
+
+def _apply(*operands: Array, forward: _Linear, fixed: int, **_: Any) -> list[Array]:
+    """The first `fixed` operands are the point, and the result is linear in the rest."""
+    return forward(operands[:fixed], operands[fixed:])
+
+
+def _transpose(
+    cotangents: Sequence[Any], *operands: Any, backward: _Linear, fixed: int, **_: Any
+) -> list[Array | None]:
+    pulled = backward(operands[:fixed], [ad.instantiate_zeros(each) for each in cotangents])
+    return [
+        each if ad.is_undefined_primal(operand) else None
+        for operand, each in zip(operands, [*[None] * fixed, *pulled], strict=True)
+    ]
+
+
+def _batch(
+    operands: Sequence[Array],
+    axes: Sequence[int | None],
+    *,
+    forward: _Linear,
+    backward: _Linear,
+    fixed: int,
+    types: tuple[Any, ...],
+) -> tuple[list[Array], list[int]]:
+    pairs = list(zip(operands, axes, strict=True))
+    size = next(each.shape[axis] for each, axis in pairs if axis is not None)
+    over = (tuple(axes[:fixed]), 0)
+    results = _derivative.bind(
+        *operands[:fixed],
+        *(batching.bdim_at_front(each, axis, size) for each, axis in pairs[fixed:]),
+        forward=jax.vmap(forward, over),
+        backward=jax.vmap(backward, over),
+        fixed=fixed,
+        types=tuple(jax.core.ShapedArray((size, *each.shape), each.dtype) for each in types),
+    )
+    return results, [0] * len(results)
+
+
+def _differentiate_again(*_: Any, **__: Any) -> None:
+    raise NotImplementedError('For second derivatives of a simulation, use solver="fixed".')
+
+
+_derivative = Primitive("derivative_of_a_solve")
+_derivative.multiple_results = True
+_derivative.def_impl(_apply)
+_derivative.def_abstract_eval(lambda *_, types, **__: types)
+mlir.register_lowering(_derivative, mlir.lower_fun(_apply, multiple_results=True))
+ad.primitive_transposes[_derivative] = _transpose
+ad.primitive_jvps[_derivative] = _differentiate_again
+batching.primitive_batchers[_derivative] = _batch
