@@ -45,6 +45,7 @@ class Exposure(NamedTuple):
     host_exposure: Array  # force of infection per infectious questing mosquito: a·m/H
     vector_exposure: Array  # infected meals per questing mosquito per infected person: a·c·f/H
     added_recovery: Array
+    in_use: Array
     uptake: tuple[Uptake, ...]
 
 
@@ -85,6 +86,7 @@ class GroupedModel(Model):
             host_exposure=attempts * host_infection,
             vector_exposure=attempts * traits.vector_infection * fed,
             added_recovery=strata.added_recovery,
+            in_use=strata.in_use,
             uptake=Uptake.of(self.interventions),
         )
 

@@ -57,6 +57,7 @@ class ImmuneSystem(System):
     vector_exposure: Array
     recovery: Array
     added_recovery: Array
+    in_use: Array
     turnover: Array
     loss: Array
     ageing: Array
@@ -96,6 +97,7 @@ class ImmuneSystem(System):
             vector_exposure=exposure.vector_exposure.reshape(shape),
             recovery=jnp.array(recovery)[:, None, None],
             added_recovery=exposure.added_recovery.reshape(shape),
+            in_use=exposure.in_use.reshape(shape),
             turnover=leaving,
             loss=flat([leaving] * 4 + [leaving + waning], exposure.chain.loss),
             ageing=flat(
@@ -219,7 +221,8 @@ class ImmuneSystem(System):
         leaving = (
             self._force(state) + self.recovery + self.added_recovery + self.turnover + progress
         )
-        fastest = leaving.max() + sum(each.loss_rate for each in self.uptake)
+        fastest = leaving.max(where=self.in_use, initial=0)
+        fastest += sum(each.loss_rate for each in self.uptake)
         fastest = jnp.maximum(fastest, self.chain.resting_death + self.chain.resting_exit)
         step = -jnp.expm1(-fastest * step) / fastest
         moved = (state + step * self.vector_field(state))[: -len(vectors)]

@@ -36,6 +36,7 @@ class Reinfection(System):
     host_exposure: Array
     vector_exposure: Array
     clearance: Array
+    in_use: Array
     import_rate: Array
     loss: Array
     uptake: tuple[Uptake, ...]
@@ -56,6 +57,7 @@ class Reinfection(System):
             host_exposure=exposure.host_exposure.ravel(),
             vector_exposure=exposure.vector_exposure.ravel(),
             clearance=clearance,
+            in_use=exposure.in_use.ravel(),
             import_rate=model.import_rate(),
             loss=jnp.concatenate([clearance, exposure.chain.loss]),
             uptake=exposure.uptake,
@@ -129,7 +131,8 @@ class Reinfection(System):
 
     def nonstandard_step(self, state: Array, step: Scalar) -> Array:
         infected, vectors = self._parts(state)
-        leaving = self.clearance.max() + sum(each.loss_rate for each in self.uptake)
+        leaving = self.clearance.max(where=self.in_use, initial=0)
+        leaving += sum(each.loss_rate for each in self.uptake)
         explicit = jnp.maximum(self.chain.resting_death + self.chain.resting_exit, leaving)
         step = -jnp.expm1(-explicit * step) / explicit
         change = self._parts(self.vector_field(state))[0]
