@@ -1,6 +1,7 @@
-"""Process-wide settings that `import jaxmal` applies. `JAXMAL_SETTINGS=off` leaves them alone.
+"""Process-wide settings. The command line owns its process, and the library does not.
 
-They go through the environment so that they take effect without importing JAX.
+They go through the environment, so that they take effect without importing JAX and reach worker
+processes. The user's own settings win, and `JAXMAL_SETTINGS=off` leaves everything alone.
 """
 
 import os
@@ -19,21 +20,27 @@ _CACHE_BYTES = 2**29
 
 
 def apply() -> None:
-    """Ask for float64, fused small loops and no host callbacks. The user's own settings win."""
-    if os.environ.get("JAXMAL_SETTINGS", "").lower() == "off":
+    """What `import jaxmal` needs: float64, fused small loops, and any cache that was asked for."""
+    if _declined():
         return
     _default("jax_enable_x64", True)
-    # Equinox's run-time checks are host callbacks, which block caching and export for a GPU.
-    os.environ.setdefault("EQX_ON_ERROR", "nan")
-    # Handing a small call to another thread takes longer than the call.
-    _default("jax_cpu_enable_async_dispatch", False)
-    _use_cache()
+    _use_cache(os.environ.get("JAXMAL_CACHE", ""))
     flags = with_fused_loops(os.environ.get("XLA_FLAGS", ""))
     # The older code generator compiles in half the time. XLA aborts on a flag that it does not
     # know, so this one goes only to versions that it was tried on.
     if _EMITTER_OPTION not in flags and metadata.version("jaxlib").startswith("0.10."):
         flags += f" --{_EMITTER_OPTION}=false"
     os.environ["XLA_FLAGS"] = flags
+
+
+def apply_for_commands() -> None:
+    """What speeds up a process that runs nothing but jaxmal. Call it before JAX loads."""
+    if _declined():
+        return
+    # Equinox's run-time checks are host callbacks, which block caching and export for a GPU.
+    os.environ.setdefault("EQX_ON_ERROR", "nan")
+    home = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or "~/.cache"
+    _use_cache(os.environ.get("JAXMAL_CACHE") or f"{home}/jaxmal")
 
 
 def choose_device(name: str) -> None:
@@ -52,19 +59,27 @@ def choose_device(name: str) -> None:
             ) from None
 
 
-def _use_cache() -> None:
-    """Keep compiled programs between runs, in `JAXMAL_CACHE` or the user's cache folder."""
-    chosen = os.environ.get("JAXMAL_CACHE", "")
-    if chosen.lower() == "off" or "JAX_COMPILATION_CACHE_DIR" in os.environ:
+def _declined() -> bool:
+    return os.environ.get("JAXMAL_SETTINGS", "").lower() == "off"
+
+
+def _use_cache(folder: str) -> None:
+    """Keep compiled programs between runs, unless the user has a cache of their own."""
+    if folder.lower() in ("", "off") or _is_set("jax_compilation_cache_dir", None):
         return
-    home = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or "~/.cache"
-    folder = os.path.expanduser(chosen or f"{home}/jaxmal")  # noqa: PTH111
-    for name, value in {
-        "jax_compilation_cache_dir": f"{folder}/{_processor()}",
-        "jax_persistent_cache_min_compile_time_secs": 0.1,
-        "jax_compilation_cache_max_size": _CACHE_BYTES,
-    }.items():
-        _default(name, value)
+    _default("jax_compilation_cache_dir", f"{os.path.expanduser(folder)}/{_processor()}")  # noqa: PTH111
+    for name, stock, value in (
+        ("jax_persistent_cache_min_compile_time_secs", 1.0, 0.1),
+        ("jax_compilation_cache_max_size", -1, _CACHE_BYTES),
+    ):
+        if not _is_set(name, stock):
+            _default(name, value)
+
+
+def _is_set(name: str, stock: object) -> bool:
+    """By the environment, or through `jax.config` to other than JAX's `stock` value."""
+    jax = sys.modules.get("jax")
+    return name.upper() in os.environ or (jax is not None and getattr(jax.config, name) != stock)
 
 
 def _processor() -> str:

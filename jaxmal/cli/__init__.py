@@ -7,6 +7,7 @@ from typing import NoReturn
 import click
 
 from jaxmal._core.errors import InputError, SolverError
+from jaxmal._core.settings import apply_for_commands
 from jaxmal._core.version import __version__
 from jaxmal.cli import (
     analysis,
@@ -58,6 +59,7 @@ for command in (
 
 
 def main(arguments: list[str] | None = None) -> None:
+    apply_for_commands()
     for stream in (sys.stdout, sys.stderr):
         # A place's name must not end the run on a console that cannot show it.
         if isinstance(stream, io.TextIOWrapper):

@@ -1,5 +1,6 @@
 """What importing jaxmal sets: XLA's flags and the compilation cache."""
 
+import json
 import os
 import subprocess
 import sys
@@ -53,3 +54,42 @@ def test_importing_is_light_and_its_settings_can_be_declined(setting, expected):
         text=True,
     )
     assert ran.stdout.strip() == expected
+
+
+def settings_after(code, **environment):
+    """In a new process that inherits none of this one's settings."""
+    report = (
+        "; import json, os, jax, equinox; print(json.dumps({'checks': os.getenv('EQX_ON_ERROR'), "
+        "**{key: str(value) for key, value in jax.config.values.items()}}))"
+    )
+    clean = {k: v for k, v in os.environ.items() if not k.startswith(("JAX", "EQX", "XLA"))}
+    ran = subprocess.run(
+        [sys.executable, "-c", code + report],
+        env=clean | environment,
+        capture_output=True,
+        text=True,
+        check=True,
+    )
+    return json.loads(ran.stdout.splitlines()[-1])
+
+
+@pytest.mark.parametrize("code", ["import jaxmal", "import jax, jaxmal"])
+def test_importing_changes_nothing_in_jax_but_its_floats(code):
+    assert settings_after(code) == settings_after("import os", JAX_ENABLE_X64="1")
+
+
+@pytest.mark.parametrize(
+    ("name", "value"),
+    [("jax_compilation_cache_dir", "mine"), ("jax_persistent_cache_min_compile_time_secs", 7.0)],
+)
+def test_the_users_own_cache_settings_win_over_jaxmal_cache(tmp_path, name, value):
+    code = f"import jax; jax.config.update({name!r}, {value!r}); import jaxmal"
+    assert settings_after(code, JAXMAL_CACHE=str(tmp_path))[name] == str(value)
+
+
+def test_the_command_tunes_its_own_process_unless_that_is_declined(tmp_path):
+    code = "import sys, jaxmal.cli; sys.exit = id; jaxmal.cli.main(['--version'])"
+    tuned = settings_after(code, XDG_CACHE_HOME=str(tmp_path))
+    assert tuned["checks"] == "nan"
+    assert tuned["jax_compilation_cache_dir"].startswith(f"{tmp_path}/jaxmal/")
+    assert settings_after(code, JAXMAL_SETTINGS="off") == settings_after("import os")
