@@ -2,7 +2,7 @@
 
 from collections import OrderedDict
 from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, Self
 
 import jax
 import jax.numpy as jnp
@@ -11,6 +11,7 @@ from jax import Array
 
 from jaxmal._core.display import as_html
 from jaxmal._core.errors import InputError, SolverError
+from jaxmal._core.parameters import array_module, is_traced
 from jaxmal.analysis.equilibria import NO_EQUILIBRIUM, State
 from jaxmal.analysis.reproduction import system_r0
 from jaxmal.analysis.steady import steady_state
@@ -20,41 +21,90 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-class Sensitivity(Mapping[str, dict[str, float]]):
-    """Indices by output, then by parameter: `indices["r0"]["vectors.death_rate"]`.
+@jax.tree_util.register_pytree_node_class
+class Sensitivity(Mapping[str, dict[str, Any]]):
+    """Sensitivity indices by output, then by parameter: `indices["r0"]["vectors.death_rate"]`.
 
-    An index of −2 means that 1% more of the parameter gives 2% less of the output.
+    An index of −2 means that 1% more of the parameter gives 2% less of the output. The indices
+    are floats, or arrays after `vmap`. Interventions that nobody uses are left out, and so are
+    the outputs in `undefined`.
 
-    Attributes:
-        undefined: The outputs that have no indices, each with the reason.
+    It is a pytree. Inside `jit` or `grad` nothing can be left out, so there the indices of an
+    unused intervention are 0, and those of an undefined output are NaN.
     """
 
-    def __init__(self, indices: dict[str, dict[str, float]], undefined: dict[str, str]) -> None:
-        self._indices = indices
-        self.undefined = undefined
+    def __init__(
+        self, outputs: tuple[str, ...], paths: tuple[str, ...], sizes: Any, table: Any, used: Any
+    ) -> None:
+        self._outputs, self._paths = outputs, paths
+        # [outputs], [outputs, paths] and [paths], after any axes of a batch.
+        self._sizes, self._table, self._used = sizes, table, used
 
-    def __getitem__(self, output: str) -> dict[str, float]:
-        if output in self.undefined:
-            raise KeyError(self.undefined[output])
-        return self._indices[output]
+    def tree_flatten(self) -> tuple[tuple[Any, ...], tuple[Any, ...]]:
+        return (self._sizes, self._table, self._used), (self._outputs, self._paths)
+
+    @classmethod
+    def tree_unflatten(cls, names: tuple[Any, ...], arrays: tuple[Any, ...]) -> Self:
+        return cls(*names, *arrays)
+
+    @property
+    def undefined(self) -> dict[str, str]:
+        """The outputs that have no indices, in any member of a batch, each with the reason."""
+        if is_traced(self):
+            return {}
+        unused = np.asarray(self._used)[..., None, :] == 0
+        defined, reasons = (np.isfinite(np.asarray(self._table)) | unused).all(axis=-1), {}
+        for row, output in enumerate(self._outputs):
+            if not defined[..., row].any():
+                size = np.max(np.asarray(self._sizes)[..., row])
+                cause = "it is 0" if size <= 0 else "it has no derivative here"
+                cause = "no stable equilibrium was found" if np.isnan(size) else cause
+                reasons[output] = f"{output} has no sensitivity indices, because {cause}."
+        return reasons
+
+    def __getitem__(self, output: str) -> dict[str, Any]:
+        if output in self.undefined or output not in self._outputs:
+            raise KeyError(self.undefined.get(output, output))
+        row = self._outputs.index(output)
+        if is_traced(self):
+            return {path: self._table[..., row, at] for at, path in enumerate(self._paths)}
+        columns = np.moveaxis(np.asarray(self._table)[..., row, :], -1, 0)
+        used = np.asarray(self._used).reshape(-1, len(self._paths)).sum(axis=0) > 0
+        return {
+            path: column if column.ndim else float(column)
+            for path, column, shown in zip(self._paths, columns, used, strict=True)
+            if shown
+        }
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self._indices)
+        undefined = self.undefined
+        return (output for output in self._outputs if output not in undefined)
 
     def __len__(self) -> int:
-        return len(self._indices)
+        return len(self._outputs) - len(self.undefined)
 
     def __repr__(self) -> str:
+        if is_traced(self) or not isinstance(self._table, Array | np.ndarray):
+            return f"Sensitivity of {', '.join(self._outputs)}: {self._table!r}"
         return "\n".join([self.to_frame().to_string(), *self.undefined.values()])
 
     def _repr_html_(self) -> str:
         return as_html(self.to_frame(), self.undefined.values())
 
     def to_frame(self) -> "pd.DataFrame":
-        """A row per parameter and a column per output."""
+        """Return a table with a column for each output and a row for each parameter.
+
+        After `vmap` there is a row for each parameter of each member of the batch.
+        """
         import pandas as pd
 
-        return pd.DataFrame(self._indices).rename_axis("parameter")
+        if np.ndim(self._table) == 2 or not self:
+            return pd.DataFrame(dict(self)).rename_axis("parameter")
+        columns = {
+            output: pd.DataFrame({path: each.ravel() for path, each in indices.items()}).stack()
+            for output, indices in self.items()
+        }
+        return pd.DataFrame(columns).rename_axis(["set", "parameter"])
 
 
 def outputs(model: Model) -> dict[str, Array]:
@@ -79,27 +129,35 @@ def outputs_and_indices(model: Model) -> tuple[dict[str, Array], Array]:
 
     slopes, results = jax.jacrev(stacked, has_aux=True)(point)
     sizes = jnp.stack(list(results.values()))[:, None]
-    indices = jnp.where(sizes > 0, slopes * point[None, :] / sizes, jnp.nan)
-    indices = jnp.where(indices == 0, 0.0, indices)  # not −0
+    indices = jnp.where(
+        sizes > 0, slopes * point[None, :] / jnp.where(sizes > 0, sizes, 1), jnp.nan
+    )
+    # Turns −0 into 0, and keeps its gradient.
+    indices = jnp.where(indices == 0, indices - jax.lax.stop_gradient(indices), indices)
     return results, indices[:, np.array([paths.index(path) for path in listed])]
 
 
-def sensitivity(model: Model) -> Sensitivity:
-    model = model.steady().without_idle_interventions()
-    for path, value in model.parameters().items():
+def sensitivity(whole: Model) -> Sensitivity:
+    whole = whole.steady()
+    for path, value in whole.parameters().items():
         if np.ndim(value):
             raise InputError(f"{path}: is an array. For many parameter sets, use `sweep`.")
-    results, indices = jax.device_get(_compiled(model))
-    if np.isnan(list(results.values())).any():
+    model, paths = whole.without_idle_interventions(), whole.transmission_parameters()
+    results, indices = _compiled(model)
+    xp = array_module(indices)
+    sizes = xp.stack(list(results.values()))
+    if not is_traced(sizes) and np.isnan(sizes).any():
         raise SolverError(NO_EQUILIBRIUM)
-    defined, undefined = {}, {}
-    for (output, value), row in zip(results.items(), indices, strict=True):
-        if np.isfinite(row).all():
-            defined[output] = dict(zip(model.transmission_parameters(), row.tolist(), strict=True))
-        else:
-            cause = "it is 0" if value <= 0 else "it has no derivative here"
-            undefined[output] = f"{output} has no sensitivity indices, because {cause}."
-    return Sensitivity(defined, undefined)
+    # The paths that the smaller model lacks all read one more column, of zeros.
+    column = {path: at for at, path in enumerate(model.transmission_parameters())}
+    table = xp.pad(indices, ((0, 0), (0, 1)))[:, np.array([column.get(x, -1) for x in paths])]
+    in_use = {
+        f"interventions.{name}.{path}": each.coverage != 0
+        for name, each in whole.interventions.items()
+        for path in each.parameters()
+    }
+    used = xp.array([in_use.get(path, True) for path in paths], dtype=float)
+    return Sensitivity(tuple(results), paths, sizes, table, used)
 
 
 _compiled = jax.jit(outputs_and_indices)
