@@ -13,6 +13,7 @@ import jax
 import numpy as np
 
 from jaxmal._core.errors import InputError, suggestion
+from jaxmal._core.kinds import check_fields
 from jaxmal._core.units import DAYS_PER_YEAR, to_date, to_day
 
 Scalar: TypeAlias = Any  # a float, or the tracer that stands for one
@@ -73,17 +74,32 @@ def parameter(
     raised_by: str | None = None,
     kw_only: bool = False,
 ) -> Any:
-    """Declare a field of a model.
+    """Declare a field of a model as a parameter, which can be checked, fitted and differentiated.
 
     Args:
-        range: The values allowed. It also sets the family of the parameter's prior. A "count"
-            is a whole number that shapes the model, and has no derivative.
-        default: The value where none is given.
-        abundance: It is a number of mosquitoes, or their recruitment. Seasons and year-to-year
-            variation multiply all such parameters, and R0 must rise in proportion.
-        cut_by: The intervention key e that multiplies this parameter by 1 − e·coverage.
-        raised_by: The intervention key e that adds e·coverage to this parameter.
-        kw_only: As in a dataclass.
+        range: The values that are allowed: "positive", "nonnegative", "probability" or "real". It
+            also sets the family of the parameter's prior. A "count" is a whole number that shapes
+            the model, and has no derivative.
+        default: The value to use where none is given.
+        abundance: If True, it is a number of mosquitoes or their recruitment. Seasons and
+            year-to-year variation multiply all such parameters, and R0 must rise in proportion.
+        cut_by: The name of an intervention's effect e, which multiplies it by 1 − e·coverage.
+        raised_by: The name of an intervention's effect e, which adds e·coverage to it.
+        kw_only: If True, it can be given only by keyword, as in a dataclass.
+
+    Returns:
+        A dataclass field.
+
+    Raises:
+        InputError: If the range is not one of those above.
+
+    Example:
+        >>> from jaxmal.models import QuestingResting
+        >>> class Resistant(QuestingResting):
+        ...     resistance: float = jaxmal.parameter("probability", default=0.2, kw_only=True)
+        >>> usual = jaxmal.load("configs/questing-resting.toml").model
+        >>> float(Resistant(usual.vectors, usual.groups).parameters()["resistance"])
+        0.2
     """
     if range not in _RANGES:
         raise InputError(f"Unknown range {range!r}. {suggestion(range, _RANGES)}")
@@ -160,7 +176,7 @@ def _as_number(path: str, value: Any, role: Role) -> Any:
     """Python numbers become NumPy floats, which `jit` traces and `grad` accepts."""
     if isinstance(value, jax.Array | np.ndarray) and role.range != "count":
         return value if value.dtype.kind == "f" else value.astype(float)
-    if role.range == "date" and isinstance(value, str | datetime.date):
+    if role.range == "date" and isinstance(value, str | datetime.date | np.datetime64):
         return np.float64(to_day(value, path))
     if isinstance(value, bool) or not isinstance(value, int | float | np.number):
         raise InputError(f"{path}: {value!r} is not a number.")
@@ -173,16 +189,43 @@ def _as_number(path: str, value: Any, role: Role) -> Any:
 class Parameters(eqx.Module):
     """An immutable pytree of scalars, nested in other `Parameters`, dicts and tuples."""
 
+    def __check_init__(self) -> None:
+        check_fields(self)
+
     def limits(self) -> list[Limit]:
         """Rules that tie this node's parameters together."""
         return []
 
     def parameters(self) -> dict[str, Scalar]:
-        """Every continuous parameter, by dotted path."""
+        """List every continuous parameter.
+
+        Returns:
+            Their values by dotted path. Whole numbers that shape the model are left out.
+
+        Example:
+            >>> model = jaxmal.load("configs/questing-resting.toml").model
+            >>> float(model.parameters()["vectors.death_rate"])
+            0.132
+        """
         return {path: value for path, value, role in self.leaves() if role.range != "count"}
 
     def replace(self, values: Mapping[str, Scalar]) -> Self:
-        """A copy with the parameters at these dotted paths changed, and checked."""
+        """Make a copy with some parameters changed.
+
+        Args:
+            values: The new values by dotted path. They may be traced, and then are not checked.
+
+        Returns:
+            The copy. The original is unchanged.
+
+        Raises:
+            InputError: If there is no such parameter, or a value is out of range.
+
+        Example:
+            >>> model = jaxmal.load("configs/questing-resting.toml").model
+            >>> float(model.replace({"vectors.death_rate": 0.2}).vectors.death_rate)
+            0.2
+        """
         changed = self.substitute(values)
         changed.validate()
         return changed

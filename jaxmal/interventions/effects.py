@@ -26,10 +26,18 @@ _FEWEST_DAYS, _MOST_YEARS = 7, 25
 
 
 class Decay(Parameters):
-    """A share that falls from 1 as exp(−(age/scale)^shape).
+    """How the use or the effect of an intervention falls after a round.
 
-    Exactly one duration is given, and its key says both its kind and its unit. With the default
-    shape of 1 the decay is exponential, and the mean is 1.44 half-lives.
+    The share that is left is exp(−(age/scale)^shape), a Weibull curve. Give exactly one of the four
+    durations.
+
+    Attributes:
+        mean_days: The mean lifetime in days.
+        mean_years: The mean lifetime in years.
+        half_life_days: The days until half is left.
+        half_life_years: The years until half is left.
+        shape: By default it is 1, so the decay is exponential and the mean is 1.44 half-lives. A
+            higher shape holds up for longer and then falls more sharply, as a drug's effect does.
     """
 
     mean_days: Scalar | None = parameter("positive", default=None)
@@ -80,21 +88,7 @@ def _optional(range: Any) -> Any:
 
 
 class Effects(Parameters):
-    """A product's effects when it is fresh, and what one round of it costs.
-
-    Attributes:
-        recruitment_cut: The share of mosquito recruitment removed at full coverage.
-        added_death_rate: Mosquito deaths per day added at full coverage.
-        kill: The share of attempts on a user that kill the mosquito.
-        repel: The share of attempts on a user that are turned away.
-        protection: The share of a user's infections that are prevented.
-        added_recovery_rate: Recoveries per day added for a user.
-        bite_cut: The share of bites prevented at full coverage, in models without groups.
-        screening: The share of infected arrivals found and cured at full coverage.
-        fading: How the effects wear off after a round.
-        faded_repel: What `repel` fades to, as a net is still a barrier. The others fade to 0.
-        round_cost: Per person covered by one round.
-    """
+    """What an intervention and its rounds both have. `Intervention` describes each field."""
 
     recruitment_cut: Scalar | None = _optional("probability")
     added_death_rate: Scalar | None = _optional("nonnegative")

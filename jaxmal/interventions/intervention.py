@@ -2,7 +2,7 @@
 
 import dataclasses
 import itertools
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Self
 
 import equinox as eqx
@@ -22,10 +22,23 @@ _NEEDS_RENEWAL = (
 )
 
 
-class Round(Effects):
-    """On `date`, use of the intervention is brought to `coverage`, and every user's is fresh.
+def _names(groups: Iterable[str]) -> tuple[str, ...]:
+    if isinstance(groups, str) or not isinstance(groups, Iterable):
+        raise InputError(f'groups: must be a list of names, such as ["under5"], not {groups!r}.')
+    return tuple(groups)
 
-    Effects given here stand in for the intervention's own until its next round.
+
+class Round(Effects):
+    """One round of an intervention, such as an ITN campaign, a spray round or a dose of SMC.
+
+    On its date the use of the intervention is brought to its coverage, and every user's net, spray
+    or drug is fresh. Effects, `fading` and `round_cost` may be given by keyword, as for an
+    `Intervention`. They stand in for the intervention's own until its next round.
+
+    Attributes:
+        date: A date, or text such as "2021-06-15". In a model it becomes a number of days since
+            1 January 2000.
+        coverage: The share of people who use the intervention just after the round.
     """
 
     date: Scalar = parameter("date")
@@ -33,31 +46,60 @@ class Round(Effects):
 
 
 class Intervention(Effects):
-    """An intervention with its cost, its coverage and one or more effects, given by keyword.
+    """An intervention such as ITNs, IRS or SMC, with its cost, its coverage and its effects.
 
-    The effects are `recruitment_cut`, `added_death_rate`, `kill`, `repel`, `protection`,
-    `added_recovery_rate`, `bite_cut` and `screening`; docs/interventions.md defines them.
+    Give one or more effects by keyword. Each is that of a fresh product, and
+    docs/interventions.md says which models take it.
 
     Attributes:
-        cost: Per person covered per year.
-        coverage: The steady share of people who use it (u), until its first round if it has any.
-        max_coverage: The most that a plan may buy.
-        min_coverage: The least.
-        cost_growth: The last people cost more to reach: the cost per person covered is
-            multiplied by 1 + cost_growth·coverage.
-        slot: Interventions that share a slot exclude each other.
-        groups: The host groups or age bands that it is offered to. Empty means everyone.
-        exposure: The share of attempts made while the intervention is in use. Default 1.
-        renewed_every_years: Under steady coverage, fading effects are averaged over this time.
-        retention: How use falls after a round, as nets are lost.
-        rounds: In order of date.
+        cost: The cost for each person covered, per year.
+        coverage: The steady share of people who use it (u). If it has rounds, this holds until
+            the first of them.
+        max_coverage: The highest coverage that a plan may buy.
+        min_coverage: The lowest coverage that a plan may buy.
+        cost_growth: How much more the last people cost to reach. The cost for each person covered
+            is multiplied by 1 + cost_growth·coverage.
+        slot: A name shared by interventions that exclude each other, such as two kinds of ITN.
+        groups: The host groups or age bands that it is offered to. By default that is everyone.
+        kill: The share of bite attempts on a user that kill the mosquito, as an ITN does.
+        repel: The share of bite attempts on a user that are turned away.
+        exposure: The share of bite attempts made while it is in use, such as in bed. It scales
+            `kill` and `repel`, and is 1 by default.
+        added_death_rate: The mosquito deaths per day that it adds at full coverage, as IRS does.
+        recruitment_cut: The share of mosquito recruitment that it removes at full coverage, as
+            larviciding does.
+        protection: The share of a user's infections that it prevents, as SMC does.
+        added_recovery_rate: The recoveries per day that it adds for a user, as treatment does.
+        bite_cut: The share of bites that it prevents at full coverage, in a model without groups.
+        screening: The share of infected arrivals who are found and cured at full coverage.
+        rounds: Its rounds, in order of date.
+        round_cost: The cost for each person covered by one round.
+        retention: How its use falls after a round, as nets are lost.
+        fading: How its effects wear off after a round.
+        faded_repel: What `repel` fades to, since a spent net is still a barrier. The other effects
+            fade to 0.
+        renewed_every_years: The time over which fading effects are averaged at a steady coverage.
+
+    Example:
+        >>> from jaxmal.interventions import Decay, Intervention, Round
+        >>> nets = Intervention(
+        ...     cost=1.5,
+        ...     kill=0.3,
+        ...     repel=0.5,
+        ...     retention=Decay(half_life_years=2),
+        ...     rounds=[Round("2021-06-01", coverage=0.8)],
+        ... )
+        >>> model = jaxmal.load("configs/questing-resting.toml").model
+        >>> today = model.with_interventions({"nets": nets}).as_of("2024-01-01")
+        >>> round(float(today.interventions["nets"].coverage), 2)
+        0.39
     """
 
     cost: Scalar = parameter()
     coverage: Scalar = parameter("probability", default=0.0)
     max_coverage: Scalar = parameter("probability", default=1.0)
     slot: str | None = eqx.field(static=True, default=None)
-    groups: tuple[str, ...] = eqx.field(static=True, default=(), converter=tuple)
+    groups: tuple[str, ...] = eqx.field(static=True, default=(), converter=_names)
     exposure: Scalar | None = parameter("probability", default=None)
     renewed_every_years: Scalar | None = parameter("positive", default=None)
     retention: Decay | None = None

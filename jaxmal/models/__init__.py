@@ -1,5 +1,38 @@
-"""The models. Importing a model's file makes its name known to studies."""
+"""The built-in models, the parts that they are built from, and the base of your own.
 
-from jaxmal.models import bed_net, immune, questing_resting, staged_importation
+A class's fields are the keys of a study file, so whatever a study describes can be built here.
+"""
 
-__all__ = ["bed_net", "immune", "questing_resting", "staged_importation"]
+from jaxmal._core.parameters import parameter
+from jaxmal.models.base import CustomModel, Model
+from jaxmal.models.bed_net import BedNet, NetGroup
+from jaxmal.models.chain import Vectors
+from jaxmal.models.covariate import Covariate
+from jaxmal.models.groups import Importation
+from jaxmal.models.immune import AgeBand, Immune
+from jaxmal.models.immunity import Immunity, Infection
+from jaxmal.models.questing_resting import Group, QuestingResting
+from jaxmal.models.seasonality import Seasonality
+from jaxmal.models.staged_importation import Stage, StagedHosts, StagedImportation, StagedVectors
+
+__all__ = [
+    "AgeBand",
+    "BedNet",
+    "Covariate",
+    "CustomModel",
+    "Group",
+    "Immune",
+    "Immunity",
+    "Importation",
+    "Infection",
+    "Model",
+    "NetGroup",
+    "QuestingResting",
+    "Seasonality",
+    "Stage",
+    "StagedHosts",
+    "StagedImportation",
+    "StagedVectors",
+    "Vectors",
+    "parameter",
+]

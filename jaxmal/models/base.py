@@ -3,6 +3,7 @@
 import abc
 import dataclasses
 import datetime
+import inspect
 import warnings
 from collections import OrderedDict
 from collections.abc import Callable, Collection, Iterable, Mapping
@@ -15,6 +16,7 @@ import numpy as np
 from jax import Array
 
 from jaxmal._core.errors import InputError, suggestion
+from jaxmal._core.kinds import check_fields, check_kind
 from jaxmal._core.parameters import Limit, Parameters, Role, Scalar, is_traced
 from jaxmal._core.units import to_day
 from jaxmal.interventions import schedule
@@ -28,13 +30,16 @@ _KNOWN: dict[str, type["Model"]] = {}
 
 
 class Model(Parameters):
-    """An immutable pytree of parameters. Subclass `CustomModel` to write your own.
+    """A malaria model: an immutable pytree of parameters, whose fields mirror a study file.
+
+    Load one from a study, build one from `jaxmal.models`, or subclass `CustomModel` to write your
+    own. Time is in days, and rates are per day.
 
     Attributes:
-        name: What `model = "..."` says in a study.
-        interventions: Interventions by name, acting at their `coverage`.
-        seasonality: How mosquito abundance varies over the year. None is constant.
-        covariate: How it follows rainfall or another series.
+        name: What `model = "..."` says in a study. A subclass does not inherit it.
+        interventions: The interventions by name, each acting at its `coverage` or by its rounds.
+        seasonality: How mosquito numbers vary over the year. With None they are constant.
+        covariate: How mosquito numbers follow rainfall or another series, if they do.
     """
 
     name: ClassVar[str] = ""
@@ -55,6 +60,7 @@ class Model(Parameters):
                 "jaxmal needs 64-bit floats, and they are turned off. Unset JAX_ENABLE_X64, or "
                 'call jax.config.update("jax_enable_x64", True).'
             )
+        check_fields(self)
         normal = self.substitute({})
         for field in dataclasses.fields(self):
             object.__setattr__(self, field.name, getattr(normal, field.name))
@@ -65,12 +71,23 @@ class Model(Parameters):
         """The equations, from parameters that reflect seasons and area-wide interventions."""
 
     def system(self, time: Scalar | None = None, abundance: Scalar = 1.0) -> System:
-        """The equations with the interventions in place.
+        """Build the model's differential equations, with the interventions in place.
 
         Args:
-            time: Days since 1 January 2000. None gives the steady model: average mosquito
-                numbers, and each intervention at its `coverage`, without its rounds.
+            time: The moment to describe, in days since 1 January 2000. None gives the steady
+                model, with average mosquito numbers and each intervention at its `coverage`.
             abundance: A further factor on mosquito numbers.
+
+        Returns:
+            A system whose `vector_field(state)` is the rate of change of its `compartments`.
+
+        Raises:
+            InputError: If a time is given and the model's covariate has no values.
+
+        Example:
+            >>> system = jaxmal.load("configs/bed-net-one-kind.toml").model.system()
+            >>> system.compartments[:3]
+            ('I.unprotected', 'I.nets', 'S_q')
         """
         if time is not None:
             return self.timeline(lambda _: abundance).before(time)
@@ -113,7 +130,24 @@ class Model(Parameters):
         return any(intervention.rounds for intervention in self.interventions.values())
 
     def as_of(self, date: "str | datetime.date") -> Self:
-        """Without rounds: each intervention steady, at its mean use over the year before `date`."""
+        """Hold each intervention steady, at its mean use over the year before a date.
+
+        This is how rounds enter R0, the equilibrium and their sensitivity indices.
+
+        Args:
+            date: A date, or text such as "2025-01-01".
+
+        Returns:
+            A copy with no rounds. Each intervention has the effects of its latest round.
+
+        Raises:
+            InputError: If an intervention fades and has no `renewed_every_years`.
+
+        Example:
+            >>> model = jaxmal.load("configs/programme.toml").model.as_of("2025-01-01")
+            >>> round(float(model.interventions["nets"].coverage), 2)
+            0.23
+        """
         day = to_day(date, "date")
         for name, intervention in self.interventions.items():
             intervention.require_steady(name)
@@ -151,11 +185,29 @@ class Model(Parameters):
         return sum(self.people_by_group(intervention).values())
 
     def with_interventions(self, interventions: Mapping[str, Intervention]) -> Self:
-        """A checked copy with these interventions in place of its own."""
+        """Make a copy with other interventions in place of all its own.
+
+        Args:
+            interventions: The interventions by name.
+
+        Returns:
+            The copy. The original is unchanged.
+
+        Raises:
+            InputError: If a value is out of range, or this model has nothing for an effect to
+                act on.
+
+        Example:
+            >>> model = jaxmal.load("configs/questing-resting.toml").model
+            >>> irs = jaxmal.Intervention(cost=6.3, coverage=0.5, added_death_rate=0.1)
+            >>> round(float(jaxmal.r0(model.with_interventions({"irs": irs}))), 2)
+            2.28
+        """
+        check_kind("interventions", interventions, Mapping[str, Intervention])
         return self.with_fields(interventions=OrderedDict(interventions)).replace({})
 
     def with_measures(self, measures: Mapping[str, Intervention]) -> Self:
-        """Another name for `with_interventions`."""
+        """This is another name for `with_interventions`."""
         return self.with_interventions(measures)
 
     def with_coverages(self, coverages: Iterable[Scalar]) -> Self:
@@ -236,11 +288,12 @@ class Model(Parameters):
 
 
 class CustomModel(Model, System):
-    """The base of your own model.
+    """The base class of your own model.
 
-    Declare parameters as fields, name the `compartments`, `infected_hosts` and
-    `infected_vectors`, and write `vector_field`, `new_infections`, `disease_free` and
-    `population`. R0, equilibria, sensitivities, fitting and optimisation follow from those.
+    Declare its parameters as fields, with `parameter`. Name its `compartments`, `infected_hosts`
+    and `infected_vectors`. Then write the methods `vector_field`, `new_infections`, `disease_free`
+    and `population`. R0, equilibria, sensitivities, fits and plans all follow from those.
+    docs/custom-models.md works through the Ross-Macdonald model.
     """
 
     def build(self) -> System:
@@ -269,13 +322,24 @@ def _register(kind: type[Model]) -> None:
                 f"{kind.__name__}: the name {kind.name!r} belongs to a built-in model, which "
                 "studies and saved fits refer to. Give your model another name."
             )
-    elif earlier is not None and earlier.__name__ != kind.__name__:
+    elif earlier is not None and _full_name(earlier) != _full_name(kind):
         warnings.warn(
-            f"The model name {kind.name!r} now stands for {kind.__name__}, in place of "
-            f"{earlier.__name__}.",
-            stacklevel=4,
+            f"The model name {kind.name!r} now stands for {_full_name(kind)}, in place of "
+            f"{_full_name(earlier)}.",
+            stacklevel=_level_of_class_statement(),
         )
     _KNOWN[kind.name] = kind
+
+
+def _level_of_class_statement() -> int:
+    """Several metaclasses stand between it and `_register`."""
+    machinery = ("_register", "__init_subclass__", "__new__")
+    callers = enumerate(inspect.stack(context=0)[1:], start=1)
+    return next(level for level, frame in callers if frame.function not in machinery)
+
+
+def _full_name(kind: type) -> str:
+    return f"{kind.__module__}.{kind.__qualname__}"
 
 
 def model_class(name: object) -> type[Model]:

@@ -8,15 +8,18 @@ from jaxmal.models.reinfection import Reinfection
 
 
 class NetGroup(Parameters):
-    """People with one kind of net, or none.
+    """A group of people in the bed-net model, who have one kind of net or none.
 
     Attributes:
         size: The number of people (H).
-        recovery_rate: Per day (γ).
-        feed_probability: The share of *survived* attempts that end in a meal (f).
-        kill_probability: The share of attempts that kill the mosquito (k).
-        host_infection_probability: Per attempt by an infectious mosquito (m).
-        vector_infection_probability: Per meal on an infected person (c).
+        recovery_rate: The rate of recovery from infection, per day (γ).
+        feed_probability: Of the bite attempts that the mosquito survives, the share that end in a
+            blood meal (f).
+        kill_probability: The share of bite attempts that kill the mosquito (k).
+        host_infection_probability: The chance that an attempt by an infectious mosquito infects
+            the person (m).
+        vector_infection_probability: The chance that a meal on an infected person infects the
+            mosquito (c).
     """
 
     size: Scalar = parameter()
@@ -37,6 +40,17 @@ class NetGroup(Parameters):
 
 
 class BedNet(GroupedModel):
+    """The bed-net model of Kamgang, Kamla and Tchoumi (2014).
+
+    People live in closed groups, and are susceptible again once they recover. Only infected
+    mosquitoes rest between meals. It also takes the keywords of every `Model`.
+
+    Attributes:
+        vectors: The mosquitoes.
+        groups: The groups of people by name.
+        importation: The infections that are caught elsewhere, if there are any.
+    """
+
     name = "bed-net"
     groups: Mapping[str, NetGroup]
 

@@ -14,14 +14,18 @@ _MOST_CYCLES = 1000
 
 
 class Vectors(Parameters):
-    """The mosquito population. Rates are per day.
+    """Mosquitoes that alternate between questing for a blood meal and resting after one.
+
+    One quest and one rest make a gonotrophic cycle. Rates are per day.
 
     Attributes:
-        attempt_rate: Bite attempts per questing mosquito (a). Not Macdonald's biting rate.
+        attempt_rate: The rate of bite attempts by a questing mosquito (a). It is not Macdonald's
+            biting rate, since resting mosquitoes make none.
         resting_exit_rate: The rate at which resting mosquitoes quest again (δ).
-        recruitment: New adults (Γ).
-        death_rate: Deaths other than during an attempt (μ).
-        incubation_cycles: Feeding cycles from an infected meal to being infectious (ℓ).
+        recruitment: The number of new adults each day (Γ).
+        death_rate: The rate of deaths other than those during a bite attempt (μ).
+        incubation_cycles: The extrinsic incubation period, as the number of gonotrophic cycles
+            from an infected meal to being infectious (ℓ).
     """
 
     attempt_rate: Scalar = parameter()

@@ -1,42 +1,65 @@
 """Mosquito numbers that follow rainfall, or another series, after a lag."""
 
+import datetime
 import functools
+from collections.abc import Iterable
 
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxmal._core.errors import InputError
 from jaxmal._core.parameters import Limit, Parameters, Scalar, is_traced, parameter
 from jaxmal._core.smoothing import eased
-from jaxmal._core.units import DAYS_PER_YEAR, to_day, to_days
+from jaxmal._core.units import DAYS_PER_YEAR, to_date, to_day, to_days
 
 _SEASON_POINTS = 12
+# A whole number of years that reaches back before any date.
+_LONG_AGO = 400 * DAYS_PER_YEAR
+
+
+def _iso_dates(dates: Iterable[str | datetime.date]) -> tuple[str, ...]:
+    if isinstance(dates, str) or not isinstance(dates, Iterable):
+        raise InputError("covariate.dates: must be a list of dates.")
+    return tuple(to_date(to_day(date, "covariate.dates")) for date in dates)
+
+
+def _floats(values: Iterable[float]) -> tuple[float, ...]:
+    try:
+        return tuple(value if is_traced(value) else float(value) for value in values)
+    except (TypeError, ValueError):
+        raise InputError("covariate.values: must be a list of numbers.") from None
 
 
 class Covariate(Parameters):
-    """A factor on mosquito numbers with a mean of one over the series.
+    """Mosquito numbers that follow rainfall, or another series, after a lag.
 
-    Before and after the series, and in gaps of over two months, the average season stands in.
+    It is a factor on mosquito numbers, with a mean of one over the series. Before and after the
+    series, and in gaps of over two months, the series' average season stands in. Give either
+    `dry_share` or `effect`.
 
     Attributes:
         name: The covariate's name in the data.
-        lag_days: From the rain to the new adults.
-        dry_share: For a factor in proportion to the series: what is left of it at 0.
-        effect: For a log-linear factor instead: its log per standard deviation of the series.
-        dates: The middle of each period, as ISO dates.
-        values: The series. They are data, not parameters.
-        reference: How many of them set the mean and the average season, if not all. Values added
-            for a forecast must not rescale the past.
+        lag_days: The days from the rain to the new adult mosquitoes.
+        dry_share: For a factor that rises in a straight line with the series, its value when the
+            series is 0.
+        effect: For a log-linear factor, the change in its log for each standard deviation of the
+            series.
+        dates: The middle of each period, as dates or as text such as "2021-06-15".
+        values: The series. These are data, and not parameters. Leave them and the dates out to
+            have them read from the case data.
+        reference: How many of the values set the mean and the average season, if not all of
+            them. A forecast sets it, so that the values it adds do not rescale the past.
     """
 
     name: str = eqx.field(static=True)
     lag_days: Scalar = parameter(default=20.0)
     dry_share: Scalar | None = parameter("probability", default=None)
     effect: Scalar | None = parameter("real", default=None)
-    dates: tuple[str, ...] = eqx.field(static=True, default=(), converter=tuple, repr=False)
+    dates: tuple[str, ...] = eqx.field(static=True, default=(), converter=_iso_dates, repr=False)
     values: tuple[float, ...] = eqx.field(
-        default=(), converter=tuple, repr=False, metadata={"role": None}
+        default=(), converter=_floats, repr=False, metadata={"role": None}
     )
     reference: int | None = eqx.field(static=True, default=None, init=False, repr=False)
 
@@ -58,6 +81,10 @@ class Covariate(Parameters):
                 lambda: f"{self.name} has negative values, so give effect in place of dry_share.",
             ),
         ]
+
+    def average_season(self, time: Scalar) -> Array:
+        """The factor at this time of year, before the series begins."""
+        return self.factor(time - _LONG_AGO)
 
     def factor(self, time: Scalar) -> Array:
         days, spread_out = _with_average_season(self.dates, self.reference)

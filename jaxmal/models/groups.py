@@ -16,10 +16,10 @@ from jaxmal.models.chain import MosquitoChain, Vectors
 
 
 class Importation(Parameters):
-    """Infections caught elsewhere, which no local intervention prevents.
+    """Infections that are caught elsewhere, which no local intervention prevents.
 
     Attributes:
-        rate: Per susceptible person per day.
+        rate: The force of infection from elsewhere, per susceptible person per day.
     """
 
     rate: Scalar = parameter()

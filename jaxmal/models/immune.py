@@ -14,18 +14,28 @@ from jaxmal.models.questing_resting import Group
 
 
 class AgeBand(Parameters):
-    """`years` is its width. The last band has none, and holds everyone older."""
+    """An age band of the immune model.
+
+    Attributes:
+        years: The width of the band. The last band has none, and holds everyone who is older.
+    """
 
     years: Scalar | None = parameter("positive", default=None)
 
 
 class Immune(GroupedModel):
-    """Every group has every age band. A group's `exit_rate` is its death rate at all ages.
+    """The questing-resting model, extended with clinical illness, age bands and acquired immunity.
+
+    Every group has every age band, and a group's `exit_rate` is its death rate at all ages. It also
+    takes the keywords of every `Model`.
 
     Attributes:
-        hosts: The course of an infection.
-        ages: The bands, youngest first.
-        immunity: None switches it off.
+        vectors: The mosquitoes.
+        groups: The groups of people by name.
+        hosts: The course of an infection in a person.
+        ages: Two or more age bands by name, youngest first.
+        immunity: How immunity is gained and what it does. With None there is no immunity.
+        importation: The infections that are caught elsewhere, if there are any.
     """
 
     name = "immune"

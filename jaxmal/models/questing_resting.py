@@ -8,18 +8,20 @@ from jaxmal.models.reinfection import Reinfection
 
 
 class Group(Parameters):
-    """People who protect themselves alike. Rates are per day.
+    """A group of people who protect themselves from mosquitoes alike. Rates are per day.
 
     Attributes:
-        recovery_rate: γ
-        feed_probability: The share of attempts that end in a meal (f).
-        kill_probability: The share of attempts that kill the mosquito (k).
-        host_infection_probability: Per attempt by an infectious mosquito (m).
-        vector_infection_probability: Per meal on an infected person (c).
-        size: The steady number of people (H*). Give this or `immigration`.
-        immigration: Arrivals (Λ), which make the size Λ/(ν − ν̃).
-        exit_rate: Deaths and departures per person (ν).
-        entry_rate: Births per person (ν̃).
+        recovery_rate: The rate of recovery from infection (γ).
+        feed_probability: The share of bite attempts that end in a blood meal (f).
+        kill_probability: The share of bite attempts that kill the mosquito (k).
+        host_infection_probability: The chance that an attempt by an infectious mosquito infects
+            the person (m).
+        vector_infection_probability: The chance that a meal on an infected person infects the
+            mosquito (c).
+        size: The steady number of people (H*). Give either this or `immigration`.
+        immigration: The number of arrivals each day (Λ), which makes the size Λ/(ν − ν̃).
+        exit_rate: The rate of deaths and departures per person (ν).
+        entry_rate: The rate of births per person (ν̃).
     """
 
     recovery_rate: Scalar = parameter()
@@ -78,7 +80,37 @@ def attempts_limit(feed: Scalar, kill: Scalar) -> Limit:
 
 
 class QuestingResting(GroupedModel):
-    """The main model. `vectors` and `groups` hold the keys of a study file."""
+    """The model of Kamgang and Thron, with groups of people and mosquitoes that quest and rest.
+
+    The force of infection on group i is a·mᵢ·I_q/H, where I_q counts the infectious questing
+    mosquitoes and H all the people. Those who recover are susceptible again. It also takes the
+    keywords of every `Model`.
+
+    Attributes:
+        vectors: The mosquitoes.
+        groups: The groups of people by name.
+        importation: The infections that are caught elsewhere, if there are any.
+
+    Example:
+        >>> from jaxmal.models import Group, QuestingResting, Vectors
+        >>> vectors = Vectors(
+        ...     attempt_rate=1.6,
+        ...     resting_exit_rate=0.43,
+        ...     recruitment=6000,
+        ...     death_rate=0.132,
+        ...     incubation_cycles=3,
+        ... )
+        >>> everyone = Group(
+        ...     size=10_000,
+        ...     recovery_rate=0.005,
+        ...     feed_probability=0.9,
+        ...     kill_probability=0.02,
+        ...     host_infection_probability=0.3,
+        ...     vector_infection_probability=0.1,
+        ... )
+        >>> round(float(jaxmal.r0(QuestingResting(vectors, {"everyone": everyone}))), 2)
+        8.15
+    """
 
     name = "questing-resting"
     groups: Mapping[str, Group]

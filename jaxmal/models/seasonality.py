@@ -12,11 +12,13 @@ _POINTS_PER_HARMONIC = 64
 
 
 class Seasonality(Parameters):
-    """The exponential of a Fourier series, scaled to a mean of one over the year.
+    """How mosquito numbers vary over the year.
+
+    They are multiplied by the exponential of a Fourier series, scaled to a yearly mean of one.
 
     Attributes:
         cosine: The coefficients of cos(2πnt/year) for n = 1, 2, ..., with t = 0 on 1 January.
-        sine: Those of sin(2πnt/year).
+        sine: The coefficients of sin(2πnt/year). There must be as many as of the cosines.
     """
 
     cosine: tuple[Scalar, ...] = parameter("real")

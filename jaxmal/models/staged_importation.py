@@ -18,16 +18,16 @@ from jaxmal.models.system import System
 
 
 class StagedHosts(Parameters):
-    """The people. Rates are per day, and those who recover stay immune.
+    """The people of the staged model, who stay immune once they recover. Rates are per day.
 
     Attributes:
-        recruitment: Births and arrivals (π_h).
-        death_rate: μ_h
-        incubation_rate: From latent to the first stage (ν_h).
-        exposed_recovery_rate: Recovery while latent (η).
-        host_infection_probability: Per infectious bite (β_vh).
-        exposed_arrival_share: The share of recruits who are latent (p).
-        recovered_arrival_share: The share who are immune (p_R).
+        recruitment: The number of births and arrivals each day (π_h).
+        death_rate: The rate of deaths per person (μ_h).
+        incubation_rate: The rate at which a latent infection enters the first stage (ν_h).
+        host_infection_probability: The chance that an infectious bite infects the person (β_vh).
+        exposed_recovery_rate: The rate of recovery while the infection is latent (η).
+        exposed_arrival_share: The share of recruits who have a latent infection (p).
+        recovered_arrival_share: The share of recruits who are immune (p_R).
     """
 
     recruitment: Scalar = parameter("positive")
@@ -40,14 +40,14 @@ class StagedHosts(Parameters):
 
 
 class StagedVectors(Parameters):
-    """The vectors. Rates are per day.
+    """The mosquitoes of the staged model. Rates are per day.
 
     Attributes:
-        bite_rate: a
-        recruitment: π_v
-        death_rate: μ_v
-        incubation_rate: From latent to infectious (ν_v).
-        control_death_rate: Deaths from vector control (δ_v).
+        bite_rate: The rate at which a mosquito bites people (a).
+        recruitment: The number of new adults each day (π_v).
+        death_rate: The rate of natural deaths (μ_v).
+        incubation_rate: One over the mean extrinsic incubation period (ν_v).
+        control_death_rate: The rate of deaths from vector control (δ_v).
     """
 
     bite_rate: Scalar = parameter(cut_by="bite_cut")
@@ -58,13 +58,14 @@ class StagedVectors(Parameters):
 
 
 class Stage(Parameters):
-    """One infectious stage. New infections enter the first that is listed.
+    """One infectious stage of the staged model. Rates are per day.
 
     Attributes:
-        recovery_rate: η_i
-        vector_infection_probability: Per bite on a person in this stage (β_i).
+        recovery_rate: The rate of recovery from this stage (η_i).
+        vector_infection_probability: The chance that a bite on a person in this stage infects the
+            mosquito (β_i).
         arrival_share: The share of recruits who are in this stage (p_i).
-        moves_to: The rate of moving to each other stage (T_ij).
+        moves_to: The rate of moving to each other stage, by its name (T_ij).
     """
 
     recovery_rate: Scalar = parameter(raised_by="added_recovery_rate")
@@ -74,7 +75,16 @@ class Stage(Parameters):
 
 
 class StagedImportation(Model):
-    """`r0` is the paper's N0², which is R0 when nobody arrives infected or immune."""
+    """Bichara's model, in which people move among infectious stages and some arrive infected.
+
+    `jaxmal.r0` gives the paper's N0², which is R0 when nobody arrives infected or immune. It also
+    takes the keywords of every `Model`.
+
+    Attributes:
+        hosts: The people.
+        vectors: The mosquitoes.
+        stages: The infectious stages by name. New infections enter the first that is listed.
+    """
 
     name = "staged-importation"
     hosts: StagedHosts
