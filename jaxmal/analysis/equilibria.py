@@ -1,7 +1,7 @@
 """Equilibria, and states as users see them."""
 
 from collections import OrderedDict
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Self, TypedDict
 
 import equinox as eqx
 import jax
@@ -30,11 +30,14 @@ class State(eqx.Module):
     """A state of a model. Index it by compartment: `state["I_q"]`.
 
     Attributes:
-        compartments: Head counts by name, each group's strata added together.
+        compartments: The head counts by name. A group's users and non-users of each intervention
+            are added together.
         prevalence: The share of people who are infected.
-        incidence: Cases per person per year, at the present rate.
-        eir: Infectious bites per person per year, or None where the model does not say.
-        array: The state that the vector field takes.
+        incidence: The cases per person per year, at the present rate.
+        eir: The entomological inoculation rate, in infectious bites per person per year, or None
+            if the model does not define it.
+        array: The state that the vector field takes, in the order of
+            `model.system().compartments`.
     """
 
     compartments: dict[str, Array]
@@ -90,8 +93,21 @@ def _equilibrium(model: Model, disease_free: bool) -> State:
     return State.of(system, steady_state(system))
 
 
-def stability(model: Model, state: State) -> dict[str, float | None]:
-    """The leading eigenvalue at `state`, and the days in which a small upset shrinks to 1%."""
+class Stability(TypedDict):
+    """How a small disturbance of an equilibrium fades.
+
+    Attributes:
+        leading_eigenvalue: The largest real part of the Jacobian's eigenvalues, per day.
+        oscillation_days: The period of that mode, or None if it does not oscillate.
+        days_to_settle: The days in which it shrinks to 1%, or None if it does not shrink.
+    """
+
+    leading_eigenvalue: float
+    oscillation_days: float | None
+    days_to_settle: float | None
+
+
+def stability(model: Model, state: State) -> Stability:
     eigenvalues = np.linalg.eigvals(_jacobian(model, state.array))
     leading = eigenvalues[np.argmax(eigenvalues.real)]
     decays = leading.real < -1e-15 * np.abs(eigenvalues).max()

@@ -1,7 +1,7 @@
 """Everything that `analyze` reports, as plain numbers and text."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NotRequired, TypedDict
 
 import jax
 import numpy as np
@@ -9,23 +9,91 @@ import numpy as np
 from jaxmal._core.errors import SolverError
 from jaxmal._core.summaries import interval, plain
 from jaxmal.analysis.batches import over_parameters
-from jaxmal.analysis.equilibria import NO_EQUILIBRIUM, State, equilibrium, stability
+from jaxmal.analysis.equilibria import NO_EQUILIBRIUM, Stability, State, equilibrium, stability
 from jaxmal.analysis.indices import outputs, outputs_and_indices, sensitivity
 from jaxmal.analysis.reproduction import r0
-from jaxmal.analysis.seasonal import seasonal_r0
+from jaxmal.analysis.seasonal import covariate_left_out, seasonal_r0
 from jaxmal.analysis.steady import general_steady_state
-from jaxmal.analysis.thresholds import threshold_coverages
+from jaxmal.analysis.thresholds import Threshold, threshold_coverages
 from jaxmal.models.base import Model
 
-_STEADY = (
+ROUNDS_LEFT_OUT = (
     "These leave the rounds out: each intervention is at its steady coverage. For the state "
-    "on a date, give --as-of DATE."
+    "on a date, give --as-of DATE, or in Python use model.as_of(date)."
 )
+ROUNDS_HELD = "Interventions with rounds are held at their use in the last year."
 
 
-def overview(whole: Model) -> dict[str, Any]:
-    notes = [_STEADY] if whole.has_rounds() else []
-    whole = whole.steady()
+class MedianAndInterval(TypedDict):
+    """The posterior median, and the ends of the central 90% interval."""
+
+    median: float
+    lower: float
+    upper: float
+
+
+class AnalysisIntervals(TypedDict):
+    """The posterior of each value that `Analysis` gives the median of."""
+
+    r0: MedianAndInterval
+    prevalence: MedianAndInterval
+    incidence: MedianAndInterval
+    eir: NotRequired[MedianAndInterval]
+    equilibrium: dict[str, MedianAndInterval]
+    sensitivity: dict[str, dict[str, MedianAndInterval]]
+
+
+class Analysis(TypedDict):
+    """What `analyze` returns: a plain dict, as `jaxmal analyze --json` prints it.
+
+    A fit gives the keys as far as `notes`, and `intervals`. A model may add findings of its own.
+
+    Attributes:
+        model: The model's name.
+        r0: The reproduction number, from host to host.
+        prevalence: The share of people who are infected at the stable equilibrium.
+        incidence: Cases per person per year at that equilibrium.
+        eir: The entomological inoculation rate, in infectious bites per person per year.
+        equilibrium: The head count of each compartment.
+        sensitivity: The sensitivity indices, by output and then by parameter.
+        notes: What the numbers assume or leave out.
+        intervals: The 90% posterior intervals of the values above.
+        disease_free_equilibrium: The head counts with no malaria and no imported infections.
+        stability: How a small disturbance of the equilibrium fades.
+        one_more: The outputs when each whole-number parameter is one higher.
+        thresholds: The coverage of each intervention at which R0 falls to 1.
+        seasonal_r0: The reproduction number that decides persistence through the seasons.
+        groups: Each host group's size, prevalence and part in transmission.
+        ages: Each age band's size, prevalence and incidence.
+        I_q_upper_bound: The most infectious questing mosquitoes that an equilibrium can have.
+        case: Which item of Bichara's Theorem 3.1 holds, or None if nobody arrives infected.
+        equilibrium_kind: Bichara's name for the equilibrium.
+    """
+
+    model: str
+    r0: float
+    prevalence: float
+    incidence: float
+    eir: NotRequired[float]
+    equilibrium: dict[str, float]
+    sensitivity: dict[str, dict[str, float]]
+    notes: list[str]
+    intervals: NotRequired[AnalysisIntervals]
+    disease_free_equilibrium: NotRequired[dict[str, float]]
+    stability: NotRequired[Stability]
+    one_more: NotRequired[dict[str, dict[str, float]]]
+    thresholds: NotRequired[dict[str, Threshold]]
+    seasonal_r0: NotRequired[float]
+    groups: NotRequired[dict[str, dict[str, float | None]]]
+    ages: NotRequired[dict[str, dict[str, float | None]]]
+    I_q_upper_bound: NotRequired[float]
+    case: NotRequired[int | None]
+    equilibrium_kind: NotRequired[str]
+
+
+def overview(given: Model) -> Analysis:
+    notes = [ROUNDS_LEFT_OUT] if given.has_rounds() else []
+    whole = given.steady()
     model = whole.without_idle_interventions()
     state, indices = equilibrium(model), sensitivity(model)
     system = jax.jit(type(model).system)(model)
@@ -46,12 +114,16 @@ def overview(whole: Model) -> dict[str, Any]:
         if abs(report["r0"] - 1) > 1e-6:
             raise SolverError(NO_EQUILIBRIUM)
         notes.append("R0 is so close to 1 that an upset fades more slowly than any exponential.")
-    if model.seasonality is not None:
+    if model.seasonality is not None or (given.covariate and given.covariate.values):
         notes.append("All but seasonal_r0 describe the yearly average of mosquito numbers.")
         try:
-            report["seasonal_r0"] = seasonal_r0(model)
+            report["seasonal_r0"] = seasonal_r0(given)
         except SolverError as error:
             notes.append(str(error))
+        else:
+            if given.covariate and given.covariate.values:
+                notes.append(f"seasonal_r0 follows the average season of {given.covariate.name}.")
+    notes += covariate_left_out(given)
     if state.prevalence == 0 and not system.has_one_stable_state():
         other = State.of(system, jax.jit(general_steady_state, static_argnums=1)(system, True))
         if other.prevalence > 1e-6:
@@ -71,12 +143,26 @@ def _one_more(model: Model) -> dict[str, Any]:
     return effects
 
 
-def overview_of_draws(model: Model, draws: Mapping[str, np.ndarray]) -> dict[str, Any]:
-    """Medians in the shape of `overview`, and the same again with intervals under `intervals`."""
-    model = model.steady().without_idle_interventions(keep=draws)
+def overview_of_fit(today: Model, draws: Mapping[str, np.ndarray], had_rounds: bool) -> Analysis:
+    """`today` is the fitted model, with any rounds held at their use in the last year."""
+    model = today.steady().without_idle_interventions(keep=draws)
     draws = {path: each for path, each in draws.items() if path in model.parameters()}
     if not draws:
-        return overview(model)
+        report = overview(model.with_fields(covariate=today.covariate))
+    else:
+        report = _overview_of_draws(model, draws)
+        if today.seasonality is not None or today.covariate is not None:
+            report["notes"].append(
+                "R0, the equilibrium and their sensitivities are for a typical year, without "
+                "seasons."
+            )
+    if had_rounds:
+        report["notes"].append(ROUNDS_HELD)
+    return report
+
+
+def _overview_of_draws(model: Model, draws: Mapping[str, np.ndarray]) -> Analysis:
+    """Medians in the shape of `overview`, and the same again with intervals under `intervals`."""
     (results, indices), states = over_parameters(_per_draw, model, draws)
     settled = ~np.isnan(results["prevalence"])
     notes = [] if settled.all() else [f"{1 - settled.mean():.0%} of draws have no equilibrium."]
@@ -97,16 +183,9 @@ def overview_of_draws(model: Model, draws: Mapping[str, np.ndarray]) -> dict[str
         "equilibrium": states.compartments,
         "sensitivity": sensitivities,
     }
-    if model.seasonality is not None:
-        notes.append(
-            "R0, the equilibrium and their sensitivities are for a typical year, without seasons."
-        )
-    return {
-        "model": model.name,
-        **plain(samples, lambda values: float(np.nanmedian(values))),
-        "intervals": plain(samples, interval),
-        "notes": notes,
-    }
+    medians = plain(samples, lambda values: float(np.nanmedian(values)))
+    intervals = plain(samples, interval)
+    return plain({"model": model.name, **medians, "intervals": intervals, "notes": notes})
 
 
 def _per_draw(model: Model) -> tuple[Any, State]:

@@ -28,7 +28,7 @@ _TRACED_DAYS = 100 * DAYS_PER_YEAR
 
 
 @dataclasses.dataclass(frozen=True)
-class Grid:
+class FixedSteps:
     """Fixed steps, which are laid out before compiling.
 
     Attributes:
@@ -46,7 +46,7 @@ class Grid:
 class Run:
     """The settings of a simulation that shape the compiled program."""
 
-    method: Method | Grid
+    method: Method | FixedSteps
     most_days: float
     cumulative: bool
     first_day: float | None
@@ -120,7 +120,7 @@ def checked_run(
 
 def _method(
     rows: np.ndarray | Array, solver: object, step: float | None, tolerance: float
-) -> Method | Grid:
+) -> Method | FixedSteps:
     if isinstance(solver, diffrax.AbstractSolver):
         return Method(solver, step, tolerance)
     if isinstance(solver, type) and issubclass(solver, diffrax.AbstractSolver):
@@ -140,7 +140,7 @@ def _method(
             "traced days. Give a NumPy array, or use the adaptive solver."
         )
     step = step or (_NONSTANDARD_STEP if solver == "nonstandard" else None)
-    return Grid(solver, step, np.asarray(rows).tobytes())
+    return FixedSteps(solver, step, np.asarray(rows).tobytes())
 
 
 def first_day_of(model: Model, date: object) -> float | None:

@@ -16,6 +16,7 @@ from jaxmal._core.parameters import is_traced
 from jaxmal._core.units import DAYS_PER_YEAR
 from jaxmal.analysis.reproduction import perron_root, system_r0
 from jaxmal.models.base import Model
+from jaxmal.models.covariate import Covariate
 from jaxmal.models.system import System, Timeline
 from jaxmal.solve.fixed import integrate_fixed
 
@@ -62,8 +63,20 @@ class _Linearised(System):
         return self.system.population()
 
 
+def covariate_left_out(model: Model) -> list[str]:
+    """The note that is due if the model has a covariate with no values."""
+    if model.covariate is None or model.covariate.values:
+        return []
+    return [
+        f"The seasonal R0 leaves out {model.covariate.name}, since no values of it were found. "
+        "Name data that has it under [data], or give its dates and values."
+    ]
+
+
 def seasonal_r0(model: Model) -> Array:
-    value = _seasonal_r0(model.steady().without_idle_interventions())
+    """Under the seasons, and the average season of a covariate that has values."""
+    covariate = model.covariate if model.covariate and model.covariate.values else None
+    value = _seasonal_r0(model.steady().without_idle_interventions(), covariate)
     if not is_traced(value) and not np.isfinite(value):
         raise SolverError(
             "The seasonal reproduction number could not be found. It needs every rate to be "
@@ -73,14 +86,15 @@ def seasonal_r0(model: Model) -> Array:
 
 
 @jax.jit
-def _seasonal_r0(model: Model) -> Array:
+def _seasonal_r0(model: Model, covariate: Covariate | None) -> Array:
     system = model.system().without_imports()
     infected = system.positions(system.infected_hosts + system.infected_vectors)
     size, average = len(system.compartments), system_r0(system)
 
     def flow(start: Array, divisor: Array, years: int) -> Array:
         def system_at(time: Array, _: Array) -> System:
-            return _Linearised(model.system(time).without_imports(), divisor)
+            abundance = 1.0 if covariate is None else covariate.average_season(time)
+            return _Linearised(model.system(time, abundance).without_imports(), divisor)
 
         times = np.array([0, years * DAYS_PER_YEAR])
         return integrate_fixed(

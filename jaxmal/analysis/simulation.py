@@ -14,7 +14,7 @@ from jaxmal._core.errors import InputError, SolverError, suggestion
 from jaxmal._core.parameters import is_traced
 from jaxmal._core.units import DAYS_PER_YEAR, to_date, to_days
 from jaxmal.analysis.equilibria import State
-from jaxmal.analysis.runs import Grid, Run, Start, checked_start, compartments_of
+from jaxmal.analysis.runs import FixedSteps, Run, Start, checked_start, compartments_of
 from jaxmal.analysis.steady import steady_state
 from jaxmal.interventions.schedule import round_dates
 from jaxmal.models.base import Model
@@ -31,13 +31,13 @@ _UNDERSHOOT = 1e-9
 
 
 class Trajectory(eqx.Module):
-    """States over time, with time on axis 0. Index it by column: `trajectory["I_q"]`.
+    """The result of a simulation, with time on axis 0. Index it by column: `trajectory["I_q"]`.
 
     Attributes:
-        days: Since the start.
+        days: The day of each row, counted from day 0.
         states: The compartments, prevalence, incidence and EIR on each of those days.
-        cumulative_cases: Since the start, or None unless it was asked for.
-        first_day: The start in model time, or None where the model has no calendar.
+        cumulative_cases: The cases since day 0, or None unless they were asked for.
+        first_day: Day 0 in days since 1 January 2000, or None if the model has no calendar.
     """
 
     days: Array
@@ -73,7 +73,7 @@ class Trajectory(eqx.Module):
 def simulate(whole: Model, rows: np.ndarray | Array, run: Run, start: Start) -> Trajectory:
     initial = checked_start(whole, start)
     model = smallest(whole, initial)
-    if isinstance(run.method, Grid) and run.method.step is None:
+    if isinstance(run.method, FixedSteps) and run.method.step is None:
         if is_traced(model):
             raise InputError("step: under jit, vmap or grad, the fixed solver must be given one.")
         # Half the stable step, since a start far from equilibrium excites the fastest modes.
@@ -144,7 +144,7 @@ def solved(
 def _from_day_0(model: Model, rows: Array, start: Array, run: Run) -> Solution:
     """On day 0, and then on the day of each row."""
     method, first_day = run.method, run.first_day or 0.0
-    if isinstance(method, Grid):
+    if isinstance(method, FixedSteps):
         assert method.step is not None
         scheme = nonstandard if method.scheme == "nonstandard" else runge_kutta
         times = first_day + np.append(0.0, np.frombuffer(method.rows))
@@ -165,7 +165,7 @@ def require_success(trajectory: Trajectory, run: Run) -> None:
     states, method = trajectory.states.array, run.method
     if is_traced(states) or (np.isfinite(states).all() and np.min(states) >= 0):
         return
-    if isinstance(method, Grid) or not method.controls_error:
+    if isinstance(method, FixedSteps) or not method.controls_error:
         raise SolverError(
             f"Steps of {method.step:g} days are too long for this model's rates. Give a shorter "
             "step, or use the adaptive solver."

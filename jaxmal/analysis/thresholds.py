@@ -1,6 +1,6 @@
 """The coverage of each intervention at which R0 falls to 1."""
 
-from typing import Any
+from typing import TypedDict
 
 import jax
 import numpy as np
@@ -15,12 +15,22 @@ _POINTS = 129
 _REFINEMENTS = 6
 
 
-def threshold_coverages(model: Model) -> dict[str, dict[str, Any]]:
-    """For each intervention, with the others as they are today.
+class Threshold(TypedDict):
+    """What one intervention can do to R0, with the others as they are.
 
-    `coverage` is the least at which R0 ≤ 1, or None. `lowest_r0` is the least R0 it can give.
+    Attributes:
+        coverage: The least coverage at which R0 ≤ 1, or None if there is none.
+        within_max_coverage: Whether the intervention's `max_coverage` allows that coverage.
+        lowest_r0: The least R0 that any coverage gives.
     """
-    interventions, found = model.interventions, {}
+
+    coverage: float | None
+    within_max_coverage: bool
+    lowest_r0: float
+
+
+def threshold_coverages(model: Model) -> dict[str, Threshold]:
+    interventions, found = model.interventions, dict[str, Threshold]()
     today = np.array([intervention.coverage for intervention in interventions.values()])
     room = {
         name: 1 - sum(interventions[other].coverage for other in names if other != name)

@@ -62,10 +62,12 @@ def analyze(
     )
     import numpy as np
 
+    from jaxmal.analysis import sweeps
     from jaxmal.cli.frames import print_frame
     from jaxmal.export.terminal import tables
     from jaxmal.workflows import analysis
-    from jaxmal.workflows.loading import load_fit, model_of
+    from jaxmal.workflows.loading import load_fit
+    from jaxmal.workflows.subjects import steady_model, with_its_covariate
 
     fit = None if folder is None else load_fit(folder).with_values(changes)
     loaded = None if study is None else opened_study(study, {} if fit else changes, bool(fit))
@@ -73,12 +75,13 @@ def analyze(
     if as_of is not None:
         if fit is not None:
             raise InputError("--as-of is for a study. A fit is analysed as of the end of its data.")
-        subject = model_of(subject).as_of(as_of)
-    if grid:
+        subject = with_its_covariate(subject).as_of(as_of)
+    if grid or ranges:
+        model, notes = steady_model(subject)
         values = {path: np.linspace(low, high, int(n)) for path, (low, high, n) in grid.items()}
-        print_frame(analysis.sweep(subject, values).to_dataframe(), as_json)
-    elif ranges:
-        print_frame(analysis.sobol(subject, ranges, seed=seed or 0).to_dataframe(), as_json)
+        found = sweeps.sweep(model, values) if grid else sweeps.sobol(model, ranges, seed=seed or 0)
+        print_frame(found.to_dataframe(), as_json)
+        tell("Note", notes)
     else:
         report = analysis.analyze(subject)
         (print_json if as_json else tables.show_analysis)(report)

@@ -29,7 +29,7 @@ def in_either_mode(solve: Callable[[Inputs, Mode], Outputs], inputs: Inputs) -> 
 
     @jax.custom_jvp
     def value(*point: Array) -> Outputs:
-        return solve(structure.unflatten(point), "value")
+        return solve(jax.tree.unflatten(structure, point), "value")
 
     def value_and_tangent(point: Sequence[Array], tangents: Sequence[Any]) -> tuple[Any, Any]:
         moving = [at for at, each in enumerate(tangents) if not isinstance(each, SymbolicZero)]
@@ -37,7 +37,7 @@ def in_either_mode(solve: Callable[[Inputs, Mode], Outputs], inputs: Inputs) -> 
         def near(point: Sequence[Array], mode: Mode) -> Callable[[list[Array]], list[Array]]:
             def solved(values: list[Array]) -> list[Array]:
                 moved = dict(enumerate(point)) | dict(zip(moving, values, strict=True))
-                return jax.tree.leaves(solve(structure.unflatten(moved.values()), mode))
+                return jax.tree.leaves(solve(jax.tree.unflatten(structure, moved.values()), mode))
 
             return solved
 
@@ -59,7 +59,7 @@ def in_either_mode(solve: Callable[[Inputs, Mode], Outputs], inputs: Inputs) -> 
             fixed=len(point),
             types=tuple(map(jax.typeof, results)),
         )
-        return outputs, form.unflatten(changes)
+        return outputs, jax.tree.unflatten(form, changes)
 
     value.defjvp(value_and_tangent, symbolic_zeros=True)
     return value(*leaves)

@@ -1,70 +1,137 @@
 """Questions about a model. Given a fit, all but `analyze` use its posterior medians."""
 
 import datetime
+import warnings
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING
 
 from jax import Array
 from numpy.typing import ArrayLike
 
-from jaxmal.analysis import equilibria, indices, reproduction
+from jaxmal.analysis import equilibria, indices, reproduction, runs, simulation, time_indices
 from jaxmal.analysis.equilibria import State
 from jaxmal.analysis.indices import Sensitivity
+from jaxmal.analysis.overview import Analysis, overview, overview_of_fit
+from jaxmal.analysis.runs import Solver, Start
+from jaxmal.analysis.seasonal import covariate_left_out, seasonal_r0
+from jaxmal.analysis.simulation import Trajectory
 from jaxmal.models.base import Model
-from jaxmal.study.study import Study
-from jaxmal.workflows.loading import model_of, model_through_time
+from jaxmal.workflows.loading import model_through_time
+from jaxmal.workflows.subjects import Subject, is_fit, steady_model, with_its_covariate
 
 if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
-    from jaxmal.analysis.runs import Solver, Start
-    from jaxmal.analysis.simulation import Trajectory
-    from jaxmal.results.fit import Fit
-
-Subject: TypeAlias = "Model | Study | Fit"
-
 
 def r0(model: Subject, *, seasonal: bool = False) -> Array:
-    """The host-to-host reproduction number, with interventions at today's coverage.
+    """Compute the reproduction number from host to host, with interventions in place.
 
-    It is that of the yearly average of mosquito numbers. With `seasonal` it comes from the
-    periodic linearisation, which is what decides whether malaria persists in a seasonal model.
-    Works under `jit`, `vmap` and `grad`, to any order.
+    R0 is the number of people whom one infected person infects, through mosquitoes, where nobody
+    else is infected. It works under `jit`, `vmap` and `grad`, to any order.
+
+    R0 describes a steady state, so rounds of interventions cannot enter it as they are. A fit
+    holds each intervention at its use in the last year of its data. A model or a study leaves
+    its rounds out, unless you pass `model.as_of(date)`. Both give a `UserWarning` that says so.
+
+    Args:
+        model: A model, a study, or a fit, which gives its posterior medians.
+        seasonal: By default mosquito numbers are at their yearly average. If True, they follow
+            the seasons and the average season of a covariate such as rainfall. That R0 is the
+            one that decides whether malaria persists in a seasonal place.
+
+    Returns:
+        R0, as an array with no dimensions.
+
+    Raises:
+        InputError: If `model` is not a model, a study or a fit.
+        SolverError: If the seasonal R0 cannot be found. Under `jit` it is NaN instead.
+
+    Example:
+        >>> model = jaxmal.load("configs/questing-resting.toml").model
+        >>> round(float(jaxmal.r0(model)), 2)
+        5.76
+        >>> round(float(jax.grad(jaxmal.r0)(model).vectors.death_rate), 1)
+        -118.8
     """
-    if seasonal:
-        from jaxmal.analysis.seasonal import seasonal_r0
-
-        return seasonal_r0(model_of(model))
-    return reproduction.r0(model_of(model))
+    steady = _steady(model, seasonal)
+    return seasonal_r0(steady) if seasonal else reproduction.r0(steady)
 
 
 def equilibrium(model: Subject, *, disease_free: bool = False) -> State:
-    """The stable equilibrium: endemic if R0 > 1 or infections are imported, else disease-free.
+    """Find the stable equilibrium, with mosquito numbers at their yearly average.
 
-    Works under `jit`, `vmap` and `grad`, to any order. Where there is none it raises
-    `SolverError`, or under those transformations gives NaN.
+    It is endemic if R0 > 1 or infections are imported, and otherwise it is disease-free. It works
+    under `jit`, `vmap` and `grad`, to any order. Rounds are treated as in `r0`.
+
+    Args:
+        model: A model, a study, or a fit, which gives its posterior medians.
+        disease_free: If True, give the state with no malaria, whether or not it is stable.
+
+    Returns:
+        A `State` with the compartments, the prevalence, the incidence and the EIR.
+
+    Raises:
+        InputError: If `model` is not a model, a study or a fit.
+        SolverError: If there is no stable equilibrium. Under `jit` the state is NaN instead.
+
+    Example:
+        >>> state = jaxmal.equilibrium(jaxmal.load("configs/questing-resting.toml"))
+        >>> round(float(state.prevalence), 3), round(float(state["I_q"]), 1)
+        (0.744, 496.8)
     """
-    return equilibria.equilibrium(model_of(model), disease_free)
+    return equilibria.equilibrium(_steady(model), disease_free)
 
 
 def sensitivity(model: Subject) -> Sensitivity:
-    """The indices (p/u)·∂u/∂p of R0 and the equilibrium to every continuous parameter."""
-    return indices.sensitivity(model_of(model))
+    """Compute the sensitivity indices of R0 and of the equilibrium to every parameter.
+
+    The index of an output u to a parameter p is (p/u)·∂u/∂p, also called an elasticity: the
+    percentage change in u from 1% more of p. It works under `jit`, `vmap` and `grad`. Rounds are
+    treated as in `r0`.
+
+    Args:
+        model: A model, a study, or a fit, which gives its posterior medians.
+
+    Returns:
+        A `Sensitivity`, which is indexed by output and then by the parameter's dotted path.
+
+    Raises:
+        InputError: If a parameter is an array. Use `sweep` or `vmap` for many parameter sets.
+        SolverError: If there is no stable equilibrium. Under `jit` its outputs are undefined.
+
+    Example:
+        >>> indices = jaxmal.sensitivity(jaxmal.load("configs/questing-resting.toml"))
+        >>> round(indices["r0"]["vectors.death_rate"], 2)
+        -2.72
+    """
+    return indices.sensitivity(_steady(model))
 
 
-def analyze(model: Subject) -> dict[str, Any]:
-    """What `jaxmal analyze --json` prints. A fit gives medians, with 90% `intervals`."""
-    from jaxmal.analysis.overview import overview, overview_of_draws
+def analyze(model: Subject) -> Analysis:
+    """Gather R0, the equilibrium, its stability, the sensitivity indices and threshold coverages.
 
-    if not hasattr(model, "draws"):
-        return overview(model_of(model))
-    fit: Any = model
-    today = fit.today()
-    report = overview_of_draws(today.model, today.draws())
-    if fit.model.has_rounds():
-        report["notes"].append("Interventions with rounds are held at their use in the last year.")
-    return report
+    Args:
+        model: A model, a study or a fit. A fit is analysed over all its posterior draws, with
+            each intervention held at its use in the last year of the data.
+
+    Returns:
+        A plain dict, as `jaxmal analyze --json` prints it. A fit gives posterior medians, with 90%
+        intervals under "intervals". What the numbers leave out is said under "notes".
+
+    Raises:
+        InputError: If a fit has rounds of something that fades and has no `renewed_every_years`.
+        SolverError: If there is no stable equilibrium.
+
+    Example:
+        >>> analysis = jaxmal.analyze(jaxmal.load("configs/questing-resting.toml"))
+        >>> round(analysis["r0"], 2), round(analysis["stability"]["days_to_settle"])
+        (5.76, 253)
+    """
+    if is_fit(model):
+        today = model.today()
+        return overview_of_fit(today.model, today.draws(), model.model.has_rounds())
+    return overview(with_its_covariate(model))
 
 
 def simulate(
@@ -72,33 +139,50 @@ def simulate(
     days: float | None = None,
     *,
     ts: ArrayLike | None = None,
-    start: "Start" = 0.01,
+    start: Start = 0.01,
     every: float | None = None,
-    solver: "Solver" = "adaptive",
+    solver: Solver = "adaptive",
     step: float | None = None,
     tolerance: float = 1e-8,
     cumulative: bool = False,
-    first_date: "str | datetime.date | None" = None,
-) -> "Trajectory":
-    """Integrate through seasons and rounds. Works under `jit`, `vmap` and `grad`.
+    first_date: str | datetime.date | None = None,
+) -> Trajectory:
+    """Solve the model over time, through its seasons and its rounds of interventions.
+
+    It works under `jit`, `vmap`, `grad` and `jacfwd`. Second derivatives need `solver="fixed"`.
 
     Args:
-        model: A model, a study or a fit.
-        days: How long for.
-        start: The share of people infected in an otherwise disease-free state, "equilibrium",
-            a `State`, or a state array.
-        every: The days between rows.
-        solver: "adaptive" controls its error. "fixed" is RK4: its gradient is much faster, and
-            it allows `jvp` and second derivatives. "nonstandard" is the papers' first-order
-            scheme, positive at any step.
-        step: The longest step of the last two, in days. By default "fixed" chooses a stable
-            one and "nonstandard" takes 0.1.
-        tolerance: The adaptive solver's relative error per step.
-        cumulative: Also count the cases since the start.
-        first_date: Of day 0. By default the 1 January before the first round or covariate value.
-    """
-    from jaxmal.analysis import runs, simulation
+        model: A model, a study, or a fit, which gives its posterior medians.
+        days: How long to simulate for. Give either this or `ts`.
+        ts: The day of each row, in increasing order and counted from day 0. The first may be later
+            than day 0. They may be traced, unless the solver is "fixed" or "nonstandard".
+        start: The state on day 0: the share of people infected in an otherwise disease-free
+            state, "equilibrium", a `State`, or a state array.
+        every: With `days`, the days between rows. The default is 1.
+        solver: "adaptive" is Tsit5 with error control. "fixed" is the classical Runge-Kutta
+            method, whose gradient is much faster. "nonstandard" is the papers' first-order
+            scheme, which stays positive at any step. Any diffrax solver of ordinary differential
+            equations may be given instead, such as `diffrax.Kvaerno5()` for a stiff model.
+        step: The longest step, in days. By default "fixed" chooses a stable one, and "nonstandard"
+            takes 0.1. A diffrax solver with no error control needs it, as its constant step.
+        tolerance: The relative error allowed in each step of a solver with error control.
+        cumulative: If True, add a column of the cases since day 0.
+        first_date: The date of day 0. By default it is the 1 January before the first round or
+            covariate value. A traced model with rounds must be given it.
 
+    Returns:
+        A `Trajectory` with a row for each day, which is indexed by the name of a column.
+
+    Raises:
+        InputError: If the days, the start or the solver's settings cannot be used.
+        SolverError: If the solver fails or a compartment goes negative. Under `jit` a failed
+            solve gives NaN instead.
+
+    Example:
+        >>> model = jaxmal.load("configs/questing-resting.toml").model
+        >>> np.asarray(jaxmal.simulate(model, ts=[30, 180, 365])["prevalence"]).round(3)
+        array([0.012, 0.155, 0.667])
+    """
     rows, whole = runs.row_days(days, ts, every), model_through_time(model)
     run = runs.checked_run(whole, rows, solver, step, tolerance, cumulative, first_date)
     return simulation.simulate(whole, rows, run, start)
@@ -109,16 +193,34 @@ def trajectory_sensitivity(
     days: float,
     output: str = "prevalence",
     *,
-    start: "Start" = 0.01,
+    start: Start = 0.01,
     every: float = 1.0,
-    first_date: "str | datetime.date | None" = None,
+    first_date: str | datetime.date | None = None,
 ) -> "pd.DataFrame":
-    """The indices of one column of `simulate`: a row per day, a column per parameter.
+    """Compute the sensitivity indices of one column of `simulate`, day by day.
 
-    Days on which the output is 0 have no indices, and no row.
+    Args:
+        model: A model, a study, or a fit, which gives its posterior medians.
+        days: How long to simulate for.
+        output: The column, such as "incidence", "cumulative_cases" or a compartment.
+        start: The state on day 0, as in `simulate`.
+        every: The days between rows.
+        first_date: The date of day 0, as in `simulate`.
+
+    Returns:
+        A table with a row for each day on which the output is above 0, and a column for each
+        parameter. Dates, and the costs and limits of interventions, have no column.
+
+    Raises:
+        InputError: If there is no such output, or it is 0 throughout.
+        SolverError: If the solver fails.
+
+    Example:
+        >>> study = jaxmal.load("configs/questing-resting.toml")
+        >>> table = jaxmal.trajectory_sensitivity(study, days=60, every=30)
+        >>> table["vectors.death_rate"].round(2).tolist()
+        [0.0, -0.8, -2.17]
     """
-    from jaxmal.analysis import runs, time_indices
-
     rows, whole = runs.row_days(days, every=every), model_through_time(model)
     return time_indices.trajectory_sensitivity(whole, rows, output, start, first_date)
 
@@ -126,26 +228,74 @@ def trajectory_sensitivity(
 def sweep(
     model: Subject, values: Mapping[str, ArrayLike], *, grid: bool = True, indices: bool = False
 ) -> "xr.Dataset":
-    """R0 and the equilibrium over many parameter values, in one compiled batch.
+    """Compute R0 and the equilibrium for many values of parameters, in one compiled batch.
+
+    Rounds are treated as in `r0`.
 
     Args:
-        model: A model, a study or a fit.
-        values: A list of values for each dotted path.
-        grid: Take every combination. If False, the lists are the columns of parameter sets.
-        indices: Add `sensitivity` over `output` and `parameter`. It is NaN where the output is 0.
+        model: A model, a study, or a fit, which gives its posterior medians.
+        values: A list of values for each parameter, by its dotted path.
+        grid: If True, take every combination of the values. If False, the lists are of one
+            length, and their first entries are one parameter set, their second another, and so on.
+        indices: If True, add the variable "sensitivity", over "output" and "parameter". It is NaN
+            where the output is 0.
+
+    Returns:
+        A dataset with a variable for each output. It has a dimension for each parameter of a
+        grid, or else the one dimension "set".
+
+    Raises:
+        InputError: If a value is out of range, or the outputs do not depend on a parameter.
+        SolverError: If some parameter set has no stable equilibrium.
+
+    Example:
+        >>> study = jaxmal.load("configs/questing-resting.toml")
+        >>> found = jaxmal.sweep(study, {"vectors.death_rate": [0.1, 0.15, 0.2]})
+        >>> found["r0"].values.round(2)
+        array([11.85,  4.03,  1.71])
     """
     from jaxmal.analysis import sweeps
 
-    return sweeps.sweep(model_of(model), values, grid, indices)
+    return sweeps.sweep(_steady(model), values, grid, indices)
 
 
 def sobol(
     model: Subject, ranges: Mapping[str, tuple[float, float]], *, samples: int = 4096, seed: int = 0
 ) -> "xr.Dataset":
-    """The `first_order` and `total` Sobol indices, for parameters uniform over these ranges.
+    """Estimate Sobol indices: the share of each output's variance that each parameter explains.
 
-    Outputs that do not vary are left out. `samples` is a power of 2.
+    Rounds are treated as in `r0`.
+
+    Args:
+        model: A model, a study, or a fit, which gives its posterior medians.
+        ranges: The lowest and highest value of two or more parameters, by their dotted paths. The
+            parameters are taken to be independent, and uniform over these ranges.
+        samples: The number of base samples, which must be a power of 2.
+        seed: The seed of the samples.
+
+    Returns:
+        A dataset over "output" and "parameter". Its variable "first_order" is the share that a
+        parameter explains alone, and "total" adds its interactions with the others. Outputs that
+        do not vary are left out.
+
+    Raises:
+        InputError: If a range is empty or breaks a limit of the model.
+        SolverError: If some sample has no stable equilibrium.
+
+    Example:
+        >>> study = jaxmal.load("configs/questing-resting.toml")
+        >>> ranges = {"vectors.death_rate": (0.1, 0.15), "vectors.attempt_rate": (1, 2)}
+        >>> jaxmal.sobol(study, ranges)["total"].sel(output="r0").values.round(1)
+        array([0.8, 0.2])
     """
     from jaxmal.analysis import sweeps
 
-    return sweeps.sobol(model_of(model), ranges, samples, seed)
+    return sweeps.sobol(_steady(model), ranges, samples, seed)
+
+
+def _steady(subject: Subject, seasonal: bool = False) -> Model:
+    """Warns, at the line that called the public function, of what the answer leaves out."""
+    model, notes = steady_model(subject, seasonal)
+    for note in [*notes, *(covariate_left_out(model) if seasonal else [])]:
+        warnings.warn(note, UserWarning, stacklevel=3)
+    return model

@@ -6,8 +6,8 @@ from jaxmal._core.errors import InputError
 from jaxmal._core.parameters import is_traced
 from jaxmal.analysis.runs import Start, checked_start, first_day_of
 from jaxmal.export.sbml.equations import equations_of
-from jaxmal.workflows.analysis import Subject
 from jaxmal.workflows.loading import model_through_time
+from jaxmal.workflows.subjects import Subject
 
 
 def to_sbml(
@@ -16,15 +16,30 @@ def to_sbml(
     start: Start = 0.01,
     first_date: "str | datetime.date | None" = None,
 ) -> str:
-    """The text of an SBML document that follows the same course as `simulate`.
+    """Write a model as an SBML document, which follows the same course as `simulate`.
 
-    It needs the `sbml` extra. Equations that SBML cannot express raise `InputError`.
+    It needs the `sbml` extra.
 
     Args:
         model: A model, a study, or a fit, which gives its posterior medians.
-        start: The share of people infected in an otherwise disease-free state, "equilibrium",
-            a `State`, or a state array. Only a share follows parameters changed after export.
-        first_date: Of day 0. By default the 1 January before the first round or covariate value.
+        start: The state on day 0: the share of people infected in an otherwise disease-free
+            state, "equilibrium", a `State`, or a state array. Only a share follows parameters
+            that are changed after the export.
+        first_date: The date of day 0. By default it is the 1 January before the first round or
+            covariate value.
+
+    Returns:
+        The text of the document.
+
+    Raises:
+        InputError: If the extra is not installed, SBML cannot express the equations, or the
+            model is traced by `jit`, `vmap` or `grad`.
+        SolverError: If the start is "equilibrium" and there is no stable one.
+
+    Example:
+        >>> text = jaxmal.to_sbml(jaxmal.load("configs/bed-net-one-kind.toml"))
+        >>> text.splitlines()[0]
+        '<?xml version="1.0" encoding="UTF-8"?>'
     """
     try:
         from jaxmal.export.sbml.document import write

@@ -1,0 +1,45 @@
+"""Which model an analysis describes, when it is given a model, a study or a fit."""
+
+from typing import TYPE_CHECKING, TypeAlias, TypeGuard
+
+from jaxmal._core.errors import InputError
+from jaxmal.analysis.overview import ROUNDS_HELD, ROUNDS_LEFT_OUT
+from jaxmal.models.base import Model
+from jaxmal.study.study import Study
+from jaxmal.workflows.loading import model_of, model_through_time
+
+if TYPE_CHECKING:
+    from jaxmal.results.fit import Fit
+
+Subject: TypeAlias = "Model | Study | Fit"
+
+
+def is_fit(subject: Subject) -> TypeGuard["Fit"]:
+    """Without importing `Fit`, which brings pandas and xarray."""
+    return not isinstance(subject, Model) and hasattr(subject, "today")
+
+
+def steady_model(subject: Subject, seasonal: bool = False) -> tuple[Model, list[str]]:
+    """The model that R0 and the equilibrium describe, and notes on what became of its rounds."""
+    model = with_its_covariate(subject) if seasonal else model_of(subject)
+    if not model.has_rounds():
+        return model, []
+    if not is_fit(subject):
+        return model, [ROUNDS_LEFT_OUT]
+    try:
+        return subject.today().model, [ROUNDS_HELD]
+    except InputError as error:
+        note = (
+            "These leave the rounds out: each intervention is at its steady coverage, and not at "
+            f"its use in the last year. {error}"
+        )
+        return model, [note]
+
+
+def with_its_covariate(subject: Subject) -> Model:
+    """`model_through_time`, except that a covariate whose values cannot be read stays empty."""
+    model = model_of(subject)
+    try:
+        return model_through_time(subject)
+    except InputError:
+        return model
