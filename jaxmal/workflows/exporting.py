@@ -3,30 +3,43 @@
 import datetime
 
 from jaxmal._core.errors import InputError
-from jaxmal._core.parameters import Scalar, is_traced
-from jaxmal._core.units import to_day
-from jaxmal.analysis import simulation
-from jaxmal.analysis.equilibria import State
+from jaxmal._core.parameters import is_traced
+from jaxmal.analysis.runs import Start, checked_start, first_day_of
 from jaxmal.export.sbml.equations import equations_of
-from jaxmal.workflows.analysis import Subject
 from jaxmal.workflows.loading import model_through_time
+from jaxmal.workflows.subjects import Subject
 
 
 def to_sbml(
     model: Subject,
     *,
-    start: "Scalar | State | str" = 0.01,
+    start: Start = 0.01,
     first_date: "str | datetime.date | None" = None,
 ) -> str:
-    """The text of an SBML document that follows the same course as `simulate`.
+    """Write a model as an SBML document, which follows the same course as `simulate`.
 
-    It needs the `sbml` extra. Equations that SBML cannot express raise `InputError`.
+    It needs the `sbml` extra.
 
     Args:
         model: A model, a study, or a fit, which gives its posterior medians.
-        start: The share of people infected in an otherwise disease-free state, "equilibrium",
-            a `State`, or a state array. Only a share follows parameters changed after export.
-        first_date: Of day 0. By default the 1 January before the first round or covariate value.
+        start: The state on day 0: the share of people infected in an otherwise disease-free
+            state, "equilibrium", a `State`, or a state array. Only a share follows parameters
+            that are changed after the export.
+        first_date: The date of day 0. By default it is the 1 January before the first round or
+            covariate value.
+
+    Returns:
+        The text of the document.
+
+    Raises:
+        InputError: If the extra is not installed, SBML cannot express the equations, or the
+            model is traced by `jit`, `vmap` or `grad`.
+        SolverError: If the start is "equilibrium" and there is no stable one.
+
+    Example:
+        >>> text = jaxmal.to_sbml(jaxmal.load("configs/bed-net-one-kind.toml"))
+        >>> text.splitlines()[0]
+        '<?xml version="1.0" encoding="UTF-8"?>'
     """
     try:
         from jaxmal.export.sbml.document import write
@@ -41,8 +54,7 @@ def to_sbml(
     whole = model_through_time(model)
     if is_traced((whole, start)):
         raise InputError("to_sbml writes text, so it does not work under jit, vmap or grad.")
-    first_day = None if first_date is None else to_day(first_date, "first_date")
-    # A simulation drops idle interventions. Here they stay, so that they can be switched on later.
-    _, run, initial = simulation.prepared(whole, simulation.Run(1, first_day=first_day), start)
-    equations = equations_of(whole, initial, run.first_day or 0.0)
+    # Unused interventions stay in the document, so that they can be switched on later.
+    first_day = first_day_of(whole, first_date) or 0.0
+    equations = equations_of(whole, checked_start(whole, start), first_day)
     return write(equations, whole.name or type(whole).__name__)
