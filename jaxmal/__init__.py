@@ -1,7 +1,8 @@
 """Differentiable malaria modelling and inference.
 
-The names in `__all__` are the public interface; the modules behind them are private. Importing
-jaxmal turns on float64 and a faster CPU loop in JAX, unless `JAXMAL_SETTINGS=off`.
+The public interface is the names in `__all__`, and in that of `jaxmal.models`,
+`jaxmal.interventions` and `jaxmal.control`. The modules behind them are private. Importing jaxmal
+turns on float64 and a faster CPU loop in JAX, unless `JAXMAL_SETTINGS=off`.
 """
 
 from importlib import import_module
@@ -14,10 +15,15 @@ from jaxmal._core.version import __version__
 _settings.apply()
 
 if TYPE_CHECKING:
+    from jaxmal import control as control
+    from jaxmal import interventions as interventions
+    from jaxmal import models as models
     from jaxmal._core.parameters import parameter
     from jaxmal.analysis.equilibria import State
     from jaxmal.analysis.indices import Sensitivity
     from jaxmal.analysis.simulation import Trajectory
+    from jaxmal.control.allocation import Allocation
+    from jaxmal.control.frontier import Frontier
     from jaxmal.control.plan import Plan
     from jaxmal.data import CaseData, CaseSeries, read_cases
     from jaxmal.export.figures.fit_plots import plot_fit, plot_places, plot_priors, plot_sensitivity
@@ -26,7 +32,6 @@ if TYPE_CHECKING:
     from jaxmal.models.base import CustomModel, Model
     from jaxmal.models.seasonality import Seasonality
     from jaxmal.results.fit import Fit
-    from jaxmal.results.tables import Allocation, Frontier
     from jaxmal.study.study import Study
     from jaxmal.workflows.allocating import allocate
     from jaxmal.workflows.analysis import (
@@ -39,31 +44,31 @@ if TYPE_CHECKING:
         sweep,
         trajectory_sensitivity,
     )
-    from jaxmal.workflows.backtesting import backtest
+    from jaxmal.workflows.checking import backtest, compare
     from jaxmal.workflows.exporting import to_sbml
     from jaxmal.workflows.fitting import fit, numpyro_model, prior_predictive
-    from jaxmal.workflows.forecasting import forecast
+    from jaxmal.workflows.forecasting import forecast, scenarios
     from jaxmal.workflows.loading import load, load_fit
     from jaxmal.workflows.planning import frontier, optimize
-    from jaxmal.workflows.ranking import compare
     from jaxmal.workflows.reporting import write_report
-    from jaxmal.workflows.scenarios import scenarios
 
 # Loaded on first use, so that help and the data reader need no JAX.
+_PACKAGES = ("control", "interventions", "models")
 _MODULES = {
+    "_core.parameters": ["parameter"],
     "analysis.equilibria": ["State"],
     "analysis.indices": ["Sensitivity"],
     "analysis.simulation": ["Trajectory"],
+    "control.allocation": ["Allocation"],
+    "control.frontier": ["Frontier"],
     "control.plan": ["Plan"],
     "data": ["CaseData", "CaseSeries", "read_cases"],
+    "export.figures.fit_plots": ["plot_fit", "plot_places", "plot_priors", "plot_sensitivity"],
+    "export.figures.plan_plots": ["plot_allocation", "plot_frontier", "plot_plan"],
     "interventions.intervention": ["Intervention"],
     "models.base": ["CustomModel", "Model"],
     "models.seasonality": ["Seasonality"],
-    "_core.parameters": ["parameter"],
-    "export.figures.fit_plots": ["plot_fit", "plot_places", "plot_priors", "plot_sensitivity"],
-    "export.figures.plan_plots": ["plot_allocation", "plot_frontier", "plot_plan"],
     "results.fit": ["Fit"],
-    "results.tables": ["Allocation", "Frontier"],
     "study.study": ["Study"],
     "workflows.allocating": ["allocate"],
     "workflows.analysis": [
@@ -76,14 +81,12 @@ _MODULES = {
         "sweep",
         "trajectory_sensitivity",
     ],
-    "workflows.backtesting": ["backtest"],
-    "workflows.scenarios": ["scenarios"],
+    "workflows.checking": ["backtest", "compare"],
     "workflows.exporting": ["to_sbml"],
     "workflows.fitting": ["fit", "numpyro_model", "prior_predictive"],
-    "workflows.forecasting": ["forecast"],
+    "workflows.forecasting": ["forecast", "scenarios"],
     "workflows.loading": ["load", "load_fit"],
     "workflows.planning": ["frontier", "optimize"],
-    "workflows.ranking": ["compare"],
     "workflows.reporting": ["write_report"],
 }
 
@@ -140,6 +143,8 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
+    if name in _PACKAGES:
+        return import_module(f"{__name__}.{name}")
     for module, names in _MODULES.items():
         if name in names:
             globals()[name] = getattr(import_module(f"{__name__}.{module}"), name)
@@ -148,4 +153,4 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return __all__
+    return [*__all__, *_PACKAGES]

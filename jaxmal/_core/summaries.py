@@ -1,21 +1,31 @@
 """Results as plain data, ready for JSON."""
 
+import dataclasses
 import math
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, TypedDict
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 
-def interval(draws: ArrayLike) -> dict[str, float]:
-    """The median and the central 90% of draws."""
+class Interval(TypedDict):
+    """A median and the central 90% about it."""
+
+    median: float
+    lower: float
+    upper: float
+
+
+def interval(draws: ArrayLike) -> Interval:
     lower, median, upper = np.nanquantile(np.asarray(draws, dtype=float), [0.05, 0.5, 0.95])
     return {"median": float(median), "lower": float(lower), "upper": float(upper)}
 
 
 def plain(tree: Any, summarise: Callable[[Any], Any] | None = None) -> Any:
     """Python's own types, with None for what is not finite. `summarise` reduces each array."""
+    if dataclasses.is_dataclass(tree):
+        tree = {field.name: getattr(tree, field.name) for field in dataclasses.fields(tree)}
     if isinstance(tree, Mapping):
         return {key: plain(value, summarise) for key, value in tree.items()}
     if isinstance(tree, list | tuple):

@@ -1,6 +1,7 @@
 """A model's past: where it starts, and its good and bad years."""
 
-from typing import NamedTuple
+from collections.abc import Iterable
+from typing import NamedTuple, Self
 
 import jax.numpy as jnp
 import numpy as np
@@ -9,6 +10,7 @@ from jax import Array
 from jaxmal._core.smoothing import eased
 from jaxmal._core.units import DAYS_PER_YEAR
 from jaxmal.analysis.steady import steady_state
+from jaxmal.interventions.schedule import round_dates
 from jaxmal.models.base import Model
 from jaxmal.models.system import Timeline
 
@@ -25,6 +27,12 @@ class Past(NamedTuple):
     start: float
     effects: np.ndarray | None
     first_year: int
+
+    @classmethod
+    def before(cls, day: float, models: Iterable[Model]) -> Self:
+        """With all years alike, and a burn-in that ends before `day` and before every round."""
+        dates = [date for model in models for date in round_dates(model.interventions)]
+        return cls(min([day, *dates]) - BURN_IN_DAYS, None, 0)
 
 
 def history(

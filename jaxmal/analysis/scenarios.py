@@ -31,8 +31,8 @@ def compare(
     """
     edges = np.array([new_year(year) for year in range(years.start, years.stop + 1)])
     frames, baseline = [], None
-    for name, (model, draws) in courses.items():
-        groups = list(model.people_by_group())
+    for name, (whole, draws) in courses.items():
+        model, groups = whole.without_idle_interventions(keep=draws), list(whole.people_by_group())
         cases = _cases(model, draws, past, edges) * people_scale[None, :, None]
         cost = _costs(model, edges) * people_scale[:, None]
         cases, cost, labels = _with_totals(cases), _with_totals(cost), [*groups, ALL]

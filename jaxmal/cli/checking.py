@@ -25,13 +25,24 @@ from jaxmal.cli.options import (
 @click.option("--draws", type=int, default=400, show_default=True)
 @common
 @data_options
-def priors(**options: Any) -> None:
+def priors(
+    study: Path | None,
+    data: Path | None,
+    changes: dict[str, Any],
+    as_json: bool,
+    reading: dict[str, Any],
+    draws: int,
+    seed: int | None,
+) -> None:
     """Show what the priors imply, beside the counts."""
     from jaxmal.export.terminal.tables import show_priors
-    from jaxmal.workflows.fitting import prior_predictive
+    from jaxmal.workflows.fitting import prior_check
+    from jaxmal.workflows.loading import load
 
-    options["seed"] = options["seed"] or 0
-    _report(prior_predictive, show_priors, **options)
+    check = prior_check(load(study, changes), data, draws=draws, seed=seed or 0, **reading)
+    (print_json if as_json else show_priors)(check)
+    tell("Note", check.notes)
+    tell("Warning", check.warnings)
 
 
 @click.command()
@@ -42,12 +53,31 @@ def priors(**options: Any) -> None:
 @fast_option
 @common
 @data_options
-def backtest(**options: Any) -> None:
+def backtest(
+    study: Path | None,
+    data: Path | None,
+    changes: dict[str, Any],
+    as_json: bool,
+    reading: dict[str, Any],
+    horizon: int | None,
+    origins: int,
+    **sampling: int | None,
+) -> None:
     """Score forecasts from earlier dates against three baselines."""
+    from jaxmal._core.progress import Progress
     from jaxmal.export.terminal.tables import show_backtest
-    from jaxmal.workflows import backtesting
+    from jaxmal.study.resolve import read_series
+    from jaxmal.workflows.checking import run_backtest
+    from jaxmal.workflows.fitting import configured
+    from jaxmal.workflows.loading import load
 
-    if not _report(backtesting.backtest, show_backtest, **options)["converged"]:
+    loaded = configured(load(study, changes), None, sampling)
+    with Progress() as progress:
+        found = run_backtest(loaded, read_series(loaded, data, reading), horizon, origins, progress)
+    (print_json if as_json else show_backtest)(found)
+    tell("Note", found.notes)
+    tell("Warning", found.warnings)
+    if not found.converged:
         sys.exit(NOT_TRUSTED)
 
 
@@ -57,11 +87,11 @@ def backtest(**options: Any) -> None:
 def compare(folders: tuple[Path, ...], as_json: bool) -> None:
     """Rank fits of the same counts by cross-validation."""
     from jaxmal.export.terminal.tables import show_ranking
-    from jaxmal.workflows import ranking
+    from jaxmal.workflows import checking
     from jaxmal.workflows.loading import load_fit
 
     records = (
-        ranking.compare({str(each): load_fit(each) for each in folders})
+        checking.compare({str(each): load_fit(each) for each in folders})
         .reset_index()
         .to_dict("records")
     )
@@ -77,21 +107,3 @@ def compare(folders: tuple[Path, ...], as_json: bool) -> None:
             [f"{', '.join(failed)} did not converge, so this ranking is not to be trusted."],
         )
         sys.exit(NOT_TRUSTED)
-
-
-def _report(
-    verb: Any,
-    show: Any,
-    study: Path | None,
-    changes: dict[str, Any],
-    as_json: bool,
-    reading: dict[str, Any],
-    **options: Any,
-) -> dict[str, Any]:
-    from jaxmal.workflows.loading import load
-
-    report = verb(load(study, changes), **options, **reading)
-    (print_json if as_json else show)(report)
-    tell("Note", report["notes"])
-    tell("Warning", report["warnings"])
-    return report

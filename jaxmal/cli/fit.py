@@ -3,11 +3,15 @@
 import sys
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from jaxmal._core.errors import InputError
+
+if TYPE_CHECKING:
+    from jaxmal.results.fit import Fit
+    from jaxmal.study.study import Study
 from jaxmal.cli.data_options import data_options
 from jaxmal.cli.options import (
     NOT_TRUSTED,
@@ -86,48 +90,55 @@ def _fit_and_save(
     **sampling: int | None,
 ) -> None:
     from jaxmal._core.progress import Progress
-    from jaxmal.export.terminal import plan_tables, tables
-    from jaxmal.results.files import write_text
-    from jaxmal.results.fit import ANALYSIS, PLAN, REPORT, check_destination, save_fit
+    from jaxmal.export.terminal.tables import show_fit
+    from jaxmal.results.folder import REPORT, check_destination
     from jaxmal.workflows.fitting import prepare, run_fit
     from jaxmal.workflows.loading import load
-    from jaxmal.workflows.problems import plan_settings
-    from jaxmal.workflows.reporting import add_results, page_of
 
-    loaded = load(study, changes)
-    prepared = prepare(loaded, data, None, sampling, reading)
-    planning = then_plan and bool(loaded.model.interventions)
-    if planning:
-        plan_settings(loaded, {}, True)
+    prepared = prepare(load(study, changes), data, None, sampling, reading)
+    notes = [*prepared.notes, *(_check_the_plan(prepared.study) if then_plan else ())]
     check_destination(out, force)
-    tell("Note", prepared.notes)
-    if then_plan and not planning:
-        tell("Note", ["The study has no [interventions.NAME], so there will be no plan."])
-
-    extras: dict[str, Any] = {}
+    tell("Note", notes)
     with Progress() as progress:
         fitted = run_fit(prepared, progress)
-        try:
-            if then_plan:
-                add_results(extras, fitted, fitted.study if planning else None, progress)
-        finally:
-            # Minutes of sampling are worth keeping even if what follows them fails.
-            save_fit(fitted, out, force, extras)
-        if then_plan:
-            write_text(out / REPORT, page_of(fitted, extras, progress))
-
-    analysis, plan = extras.get(ANALYSIS), extras.get(PLAN)
-    if as_json:
-        whole = {"fit": fitted.summary, "analysis": analysis, "plan": plan}
-        print_json(whole if then_plan else fitted.summary)
+    if then_plan:
+        trusted = _plan_and_report(fitted, out, force, as_json)
     else:
-        tables.show_fit(fitted.summary)
-        if analysis:
-            tables.show_sensitivity(analysis, most=8)
-        if plan:
-            plan_tables.show_plan(plan)
-    tell("Note", plan["notes"] if plan else [])
+        fitted.save(out, force)
+        (print_json if as_json else show_fit)(fitted.summary)
+        trusted = True
     tell("Warning", fitted.summary["warnings"])
     click.echo(f"Saved in {out}" + f". Open {out / REPORT}" * then_plan, err=True)
-    if not fitted.converged or (plan and not plan["converged"]):
+    if not (fitted.converged and trusted):
         sys.exit(NOT_TRUSTED)
+
+
+def _check_the_plan(study: "Study") -> list[str]:
+    """Before minutes of sampling. Returns notes."""
+    from jaxmal.study.planning import plan_settings
+
+    if not study.model.interventions:
+        return ["The study has no [interventions.NAME], so there will be no plan."]
+    plan_settings(study, {}, fitted=True)
+    return []
+
+
+def _plan_and_report(fitted: "Fit", out: Path, force: bool, as_json: bool) -> bool:
+    """Returns whether any plan converged."""
+    from jaxmal._core.progress import Progress
+    from jaxmal.export.terminal import plan_tables, tables
+    from jaxmal.workflows.reporting import save_with_report
+
+    with Progress() as progress:
+        findings = save_with_report(fitted, out, force, progress)
+    analysis, plan = findings.analysis, findings.plan
+    if as_json:
+        print_json({"fit": fitted.summary, "analysis": analysis, "plan": plan})
+    else:
+        tables.show_fit(fitted.summary)
+        if analysis is not None:
+            tables.show_sensitivity(analysis, most=8)
+        if plan is not None:
+            plan_tables.show_plan(plan)
+    tell("Note", plan.notes if plan else [])
+    return plan is None or plan.converged

@@ -121,14 +121,14 @@ def allocate(folders: tuple[Path, ...], **options: Any) -> None:
             [f"{len(missing)} places have no fit and get no money, {missing[0]} among them."],
         )
 
-    def verb(study: Any, _: None, **given: Any) -> Any:
+    def workflow(study: Any, _: None, **given: Any) -> Any:
         return allocating.allocate(study, map(load_fit, places), **given)
 
-    _run(verb, show_allocation, fitted=True, **options)
+    _run(workflow, show_allocation, fitted=True, **options)
 
 
 def _run(
-    verb: Callable[..., Any],
+    workflow: Callable[..., Any],
     show: Callable[..., None],
     study: Path,
     out: Path | None,
@@ -147,8 +147,8 @@ def _run(
     if out is not None:
         check_file(out, force)
     fit = None if folder is None else load_fit(folder)
-    result = verb(loaded, fit, seed=seed or 0, **given)
-    (print_json if as_json else show)(result.to_dict())
+    result = workflow(loaded, fit, seed=seed or 0, **given)
+    (print_json if as_json else show)(result)
     if out is not None:
         table = result.to_frame()
         write_text(out, to_csv(table.reset_index(drop=table.index.name is None), marked=True))

@@ -31,14 +31,14 @@ def scenarios(
     from jaxmal.cli.frames import print_frame
     from jaxmal.export.terminal import tables
     from jaxmal.results.files import check_file
+    from jaxmal.workflows import forecasting
     from jaxmal.workflows.loading import load_fit
-    from jaxmal.workflows.scenarios import scenarios as compared
 
     loaded = opened_study(study, changes, fitted=folder is not None)
     if out is not None:
         check_file(out, force)
-    fit = None if folder is None else load_fit(folder).with_values(loaded.what_if())
-    table = compared(loaded, first_year, last_year, fit=fit, seed=seed or 0)
+    fit = None if folder is None else load_fit(folder)
+    table = forecasting.scenarios(loaded, first_year, last_year, fit=fit, seed=seed or 0)
     if as_json or out is not None:
         print_frame(table, as_json, out)
     if not as_json:

@@ -1,186 +1,190 @@
-"""One budget over many places: the best split, a split by head, and whole packages."""
+"""One budget over many places, and what it achieves in each and in all."""
 
-import copy
-from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+import dataclasses
+from collections.abc import Mapping
+from typing import Any, NamedTuple, TypedDict
 
 import numpy as np
+import pandas as pd
 
-from jaxmal._core.errors import InputError
+from jaxmal._core.display import as_html
 from jaxmal._core.progress import Progress
-from jaxmal.control import search, sharing
-from jaxmal.control.problem import Decision, LocalOptimum, Problem
+from jaxmal._core.summaries import Interval, interval, plain
+from jaxmal.control import splits
+from jaxmal.control.appraisal import impact
+from jaxmal.control.outcomes import Outcomes
+from jaxmal.control.plan import PlannedRound
+from jaxmal.control.problem import Problem
 from jaxmal.control.risk import Objective
-from jaxmal.control.search import Search
-from jaxmal.control.steady import SteadyProblem
-
-# What each place is tried at, as multiples of its share by head. Each starts from the last.
-_MULTIPLES = (0.6, 0.3, 0.0, 1.5, 2.5, 6.0)
-_FINE_MULTIPLES = (0.0, *np.geomspace(0.05, 12, 48).tolist())
-_STARTS = 3
-# With few places one of them matters, so more is tried. The curves are refined about each split.
-_FEW, _REFINEMENTS = 25, 2
+from jaxmal.control.splits import Split
 
 
-class Split(NamedTuple):
-    """The money and the plan of each place, and the name of its package if it has one."""
+class MeanAndInterval(Interval):
+    mean: float
 
-    money: np.ndarray
-    plans: list[Decision]
+
+class Total(TypedDict):
+    """Over all the places, added up draw by draw."""
+
+    cost: float
+    objective: float
+    cases: float
+    cases_averted: MeanAndInterval
+    cases_fewer_than_by_head: MeanAndInterval
+    objective_over_best: float
+
+
+class PlaceRound(PlannedRound):
+    location: str
+
+
+class Floors(NamedTuple):
+    """The least that each place is given, and the least for each of its people."""
+
+    each: float
+    per_head: float
+
+
+@dataclasses.dataclass(frozen=True)
+class Allocation:
+    """One budget over many places.
+
+    Attributes:
+        objective: What was minimised, summed over the places.
+        budget: For all of them.
+        budget_kind: "yearly" or "total".
+        places: A row for each: its money, coverage and outcomes.
+        rounds: For "cases": every round of every place.
+        totals: For "today", the "best" split, that "by_head", and "packages" if asked for.
+        converged: Whether every fit and every search did.
+        notes: What to know before acting on it.
+    """
+
+    objective: str
+    budget: float
+    budget_kind: str
+    places: list[dict[str, Any]]
+    rounds: list[PlaceRound]
+    totals: dict[str, Total]
     converged: bool
-    packages: list[str] | None = None
+    notes: list[str]
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `jaxmal allocate --json` prints."""
+        return plain(self)
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each place. Rounds add a date and a coverage for each intervention and year."""
+        table, counts = pd.DataFrame(self.places).set_index("location"), dict[Any, int]()
+        cells: dict[str, dict[str, Any]] = {}
+        for each in sorted(self.rounds, key=lambda each: (each["measure"], each["year"])):
+            key = each["location"], each["measure"], each["year"]
+            counts[key] = counts.get(key, 0) + 1
+            column = f"{each['measure']}.year_{each['year']}" + f".round_{counts[key]}" * (
+                counts[key] > 1
+            )
+            for name, value in {"date": each["date"], "coverage": each["coverage"]}.items():
+                cells.setdefault(f"{column}.{name}", {})[each["location"]] = value
+        return pd.concat([table, pd.DataFrame(cells, index=table.index)], axis=1)
+
+    def _repr_html_(self) -> str:
+        return as_html(self.to_frame(), self.notes)
 
 
-def burden_scale(problem: Problem, goal: Objective) -> float:
-    """Rates are added over people, and cases are counts already."""
-    return 1.0 if goal.outcome == "weighted_cases" else problem.people
+@dataclasses.dataclass
+class _Sum:
+    """`objective` and `cases` have an entry for each draw."""
+
+    objective: np.ndarray
+    cases: np.ndarray
+    cost: float = 0.0
 
 
-def least_shares(problems: Sequence[Problem], budget: float, floors: np.ndarray) -> np.ndarray:
-    needed = np.array([each.least_money() for each in problems])
-    least = np.maximum(floors, needed)
-    if least.sum() > budget * (1 + 1e-12):
-        causes = ["the floor"] * bool((floors >= needed).any() and floors.any())
-        causes += ["the interventions' min_coverage"] * bool((needed > floors).any())
-        raise InputError(
-            f"The budget of {budget:,.0f} and {' and '.join(causes)} clash: over {len(problems):,} "
-            f"places the least that can be given is {least.sum():,.0f}."
-        )
-    return least
-
-
-def splits(
-    problems: Sequence[Problem],
-    goal: Objective,
-    budget: float,
-    least: np.ndarray,
+def allocate(
+    places: Mapping[str, Problem],
+    name: str,
+    money: float,
+    floors: Floors,
+    packages: Mapping[str, Mapping[str, float]] | None,
     seed: int,
     progress: Progress,
-) -> tuple[Split, Split]:
-    """The best, and that by head. Under each, every place has its own best plan."""
-    people, few = np.array([each.people for each in problems]), len(problems) <= _FEW
-    by_head = _by_head(people, least, budget)
-    most = np.maximum(
-        np.minimum([x.most_money() for x in problems], budget - least.sum() + least), least
+) -> Allocation:
+    """With `packages`, each place gets one of them whole, or none."""
+    problems, objective = list(places.values()), Objective.named(name)
+    lowest = np.maximum(floors.each, floors.per_head * np.array([x.people for x in problems]))
+    least = splits.least_shares(problems, money, lowest)
+    best, by_head = splits.splits(problems, objective, money, least, seed, progress)
+    found = {"best": best, "by_head": by_head}
+    if packages is not None:
+        progress.stage("Choosing packages")
+        found["packages"] = splits.packaged(problems, objective, money, lowest, packages, seed)
+    progress.stage("Working out the results")
+    rows, rounds, totals = _results(places, found, objective)
+    converged, kind = all(x.converged for x in found.values()), problems[0].valuation.budget_kind
+    notes = (
+        [] if converged else ["The optimiser did not settle in every place. Try another --seed."]
     )
-    known: list[dict[float, LocalOptimum]] = [{} for _ in problems]
-
-    def ask(index: int, money: float, fresh: int) -> Search:
-        problem, near = (
-            problems[index],
-            sorted(known[index], key=lambda x: abs(x - money))[: 1 + few],
-        )
-        warm = [known[index][x].start for x in near]
-        warm = [x for x in warm if problem.allows(x.variant, money)]
-        starts = problem.starts(money, max(fresh, not warm), seed + len(known[index]))
-        return Search(
-            problem, goal, money, [*warm, *starts], problem.rows.planning, polished=1 + few
-        )
-
-    def learn(amounts: np.ndarray, fresh: int, rough: bool = False) -> list[LocalOptimum]:
-        """A rough search only traces a curve, and skips money that has been tried."""
-        new = [
-            index for index, money in enumerate(amounts) if not (rough and money in known[index])
-        ]
-        asked = [ask(index, amounts[index], fresh) for index in new]
-        ends = search.answers(asked) if fresh else search.polished(asked, rough)
-        for index, found in zip(new, ends, strict=True):
-            known[index][amounts[index]] = found
-        return [own[money] for own, money in zip(known, amounts, strict=True)]
-
-    def burden(index: int, found: LocalOptimum) -> float:
-        return burden_scale(problems[index], goal) * float(np.exp(found.value))
-
-    # Where rounds can fall in several years, each placement needs a start of its own.
-    variants = len(problems[0].variants)
-    starts = 2 * variants if variants > 1 else _STARTS * (1 + 2 * few)
-    progress.stage("Planning with a split by head")
-    even = learn(by_head, starts)
-    multiples = _FINE_MULTIPLES if few and isinstance(problems[0], SteadyProblem) else _MULTIPLES
-    levels = [np.clip(x * budget * people / people.sum(), least, most) for x in multiples]
-    progress.stage("Trying each place at other budgets", len(levels) + few)
-    for amounts in [*levels, *[most] * few]:
-        learn(amounts, (variants if variants > 1 else starts) * few, rough=True)
-        progress.tick()
-    progress.stage("Sharing the budget")
-    tried = [(by_head, even)]
-    for left in reversed(range(_REFINEMENTS + few)):
-        curves = [{money: burden(n, x) for money, x in own.items()} for n, own in enumerate(known)]
-        amounts = sharing.shares(curves, budget * (1 - 1e-13))
-        found = learn(amounts, 0, rough=left > 0 and not few)
-        tried += [(amounts, found)] * (few or not left)
-    best = min(tried, key=lambda each: sum(burden(n, x) for n, x in enumerate(each[1])))
-    return _split(*best), _split(by_head, even)
+    return Allocation(name, money, kind, plain(rows), rounds, totals, converged, notes)
 
 
-def packaged(
-    problems: Sequence[Problem],
-    goal: Objective,
-    budget: float,
-    floors: np.ndarray,
-    packages: Mapping[str, Mapping[str, float]],
-    seed: int,
-) -> Split:
-    """Each place gets one package whole, or only the least coverage. Dates are still chosen."""
-    options, asked = [], []
-    for index, problem in enumerate(problems):
-        for name, package in {"": {}, **packages}.items():
-            held = _held_at(problem, package)
-            dated = bool(name) and len(held.variants[0].lower) > len(problem.owners)
-            for variant, free in enumerate(held.variants if name else held.variants[:1]):
-                starts = [
-                    x._replace(variant=variant)
-                    for x in held.starts(np.inf, 3 if dated else 1, seed)
-                ]
-                spent = free.years @ free.spend(free.lower)
-                costs = np.array([free.discounts @ spent]) if problem.valuation.total else spent
-                if costs.mean() >= floors[index] * (1 - 1e-12):
-                    options.append((index, name, costs))
-                    asked.append(Search(held, goal, np.inf, starts, problem.rows.planning, 1))
-        if not options or options[-1][0] != index:
-            raise InputError(
-                "The floor and the packages clash: in one place, no package costs as much."
+def _results(
+    places: Mapping[str, Problem], found: Mapping[str, Split], objective: Objective
+) -> tuple[list[dict[str, Any]], list[PlaceRound], dict[str, Total]]:
+    """On the draws that were held out."""
+    shown = "packages" if "packages" in found else "best"
+    count = min(len(each.rows.held_out) for each in places.values())
+    sums = {key: _Sum(np.zeros(count), np.zeros(count)) for key in ("today", *found)}
+    rows, rounds = [], list[PlaceRound]()
+    for index, (name, problem) in enumerate(places.items()):
+        plans, outcomes = {key: split.plans[index] for key, split in found.items()}, {}
+        for key, total in sums.items():
+            own = outcomes[key] = problem.outcomes(plans.get(key), problem.rows.held_out[:count])
+            total.objective += splits.burden_scale(problem, objective) * own.of(objective)
+            total.cases += own.cases
+            total.cost += (
+                sum(problem.spend(plans[key]).values()) if key in plans else problem.today().cost
             )
-    found = search.answers(asked)
-    places, names, costs = zip(*options, strict=True)
-    burdens = np.array(
-        [
-            burden_scale(problems[n], goal) * np.exp(x.value)
-            for n, x in zip(places, found, strict=True)
-        ]
-    )
-    budgets = (
-        np.array([budget]) if problems[0].valuation.total else problems[0].limits(0, budget).budgets
-    )
-    chosen, gap = sharing.one_each(np.array(places), burdens, np.array(costs).T, budgets)
-    money = np.array([costs[n].mean() for n in chosen])
-    return Split(money, [found[n].start for n in chosen], gap < 1e-3, [names[n] for n in chosen])
-
-
-def _held_at(problem: Problem, package: Mapping[str, float]) -> Problem:
-    coverage = np.array([package.get(problem.names[owner], 0.0) for owner in problem.owners])
-    held, size = copy.copy(problem), len(coverage)
-    held.variants = []
-    for free in problem.variants:
-        fixed = np.maximum(coverage, free.lower[:size])
-        held.variants.append(
-            free._replace(
-                lower=np.append(fixed, free.lower[size:]), upper=np.append(fixed, free.upper[size:])
-            )
+        row = _row(
+            problem, index, found[shown], found["by_head"], outcomes["today"], outcomes[shown]
         )
-    return held
+        rows.append({"location": name, **row})
+        if (schedule := problem.schedule(plans[shown])) is not None:
+            rounds += [PlaceRound(location=name, **each) for each in schedule["rounds"]]
+    return rows, rounds, {key: _total(each, sums) for key, each in sums.items()}
 
 
-def _by_head(people: np.ndarray, least: np.ndarray, budget: float) -> np.ndarray:
-    """Places whose share would be under their least get that, and the others share the rest."""
-    held = np.zeros(len(people), dtype=bool)
-    while not held.all():
-        shares = np.where(held, least, people * (budget - least[held].sum()) / people[~held].sum())
-        if (shares >= least).all():
-            return shares
-        held |= shares < least
-    return least
+def _row(
+    problem: Problem, index: int, split: Split, by_head: Split, before: Outcomes, after: Outcomes
+) -> dict[str, Any]:
+    plan, averted = split.plans[index], interval(before.cases - after.cases)
+    return {
+        "population": problem.people,
+        "budget": split.money[index],
+        "budget_by_head": by_head.money[index],
+        "cost": sum(problem.spend(plan).values()),
+        **({} if split.packages is None else {"package": split.packages[index]}),
+        **{f"coverage.{name}": value for name, value in problem.coverage(plan).items()},
+        "r0_today": before.r0.mean(),
+        "r0": after.r0.mean(),
+        "prevalence_today": before.prevalence.mean(),
+        "prevalence": after.prevalence.mean(),
+        "cases_today": before.cases.mean(),
+        **impact(problem, plan, before, after),
+        "cases_averted_lower": averted["lower"],
+        "cases_averted_upper": averted["upper"],
+    }
 
 
-def _split(money: np.ndarray, found: list[LocalOptimum]) -> Split:
-    return Split(money, [each.start for each in found], all(each.converged for each in found))
+def _total(own: _Sum, sums: Mapping[str, _Sum]) -> Total:
+    def fewer_than(key: str) -> MeanAndInterval:
+        fewer = sums[key].cases - own.cases
+        return MeanAndInterval(mean=float(fewer.mean()), **interval(fewer))
+
+    return Total(
+        cost=own.cost,
+        objective=float(own.objective.mean()),
+        cases=float(own.cases.mean()),
+        cases_averted=fewer_than("today"),
+        cases_fewer_than_by_head=fewer_than("by_head"),
+        objective_over_best=float(own.objective.mean() - sums["best"].objective.mean()),
+    )

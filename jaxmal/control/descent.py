@@ -9,7 +9,7 @@ import optax
 from jax import Array
 
 from jaxmal._core.parameters import Numbers
-from jaxmal.control.feasible import FeasibleSet
+from jaxmal.control.feasible import FeasibleSet, size
 
 ValueAndSlope: TypeAlias = Callable[[Array], tuple[Array, Array]]
 
@@ -35,7 +35,7 @@ class Optimum(NamedTuple):
     overall: Numbers
 
 
-class _Search(NamedTuple):
+class _Descent(NamedTuple):
     point: Array
     value: Array
     slope: Array
@@ -71,26 +71,26 @@ def descend(
     """
     optimiser = spectral_projection(feasible)
 
-    def advance(search: _Search) -> _Search:
-        point = optax.apply_updates(search.point, search.move)
+    def advance(descent: _Descent) -> _Descent:
+        point = optax.apply_updates(descent.point, descent.move)
         value, slope = objective(point)
-        better = value <= search.value + 1e-4 * (search.slope @ search.move)
+        better = value <= descent.value + 1e-4 * (descent.slope @ descent.move)
 
-        def accept() -> _Search:
-            move, state = optimiser.update(slope, search.state, point)
-            return _Search(point, value, slope, move, state, search.trials + 1)
+        def accept() -> _Descent:
+            move, state = optimiser.update(slope, descent.state, point)
+            return _Descent(point, value, slope, move, state, descent.trials + 1)
 
-        def back_off() -> _Search:
-            return search._replace(move=0.3 * search.move, trials=search.trials + 1)
+        def back_off() -> _Descent:
+            return descent._replace(move=0.3 * descent.move, trials=descent.trials + 1)
 
         return jax.lax.cond(better, accept, back_off)
 
-    def unsettled(search: _Search) -> Array:
-        promising = -(search.slope @ search.move) > tolerance
-        return (search.trials == 0) | (promising & (search.trials < _MOST_TRIALS))
+    def unsettled(descent: _Descent) -> Array:
+        promising = -(descent.slope @ descent.move) > tolerance
+        return (descent.trials == 0) | (promising & (descent.trials < _MOST_TRIALS))
 
     still = jnp.zeros_like(start)
-    first = _Search(start, jnp.array(jnp.inf), still, still, optimiser.init(start), jnp.array(0))
+    first = _Descent(start, jnp.array(jnp.inf), still, still, optimiser.init(start), jnp.array(0))
     return jax.lax.while_loop(unsettled, advance, first)[:3]
 
 
@@ -100,7 +100,3 @@ def optimum_at(feasible: FeasibleSet, point: Array, value: Array, slope: Array) 
     yearly, overall = richer.multipliers(downhill)
     residual = jnp.abs(point - richer.nearest(downhill, yearly, overall)).max()
     return Optimum(point, value, residual, yearly * size(slope), overall * size(slope))
-
-
-def size(vector: Array) -> Array:
-    return jnp.maximum(jnp.abs(vector).max(), 1e-100)

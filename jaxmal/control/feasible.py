@@ -1,6 +1,6 @@
 """The plans that can be bought: limits, exclusive slots, yearly budgets and a total one."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, Self
 
 import jax
@@ -8,9 +8,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxmal._core.parameters import Numbers
+from jaxmal._core.parameters import Numbers, array_module
+from jaxmal.interventions.intervention import Intervention, slots
+from jaxmal.models.base import Model
 
 _BISECTIONS = 56
+# In coverage: limits that are nearer than this turn a projected gradient aside.
+_REACH = 0.1
 
 
 class FeasibleSet(NamedTuple):
@@ -38,6 +42,11 @@ class FeasibleSet(NamedTuple):
     def project(self, point: Array) -> Array:
         """The nearest feasible plan."""
         return self.nearest(point, *self.multipliers(point))
+
+    def projected_gradient(self, point: Array, slope: Array) -> Array:
+        """The part of the slope that the limits allow a move against. It is 0 at an optimum."""
+        step = _REACH / size(slope)
+        return (point - self.project(point - step * slope)) / step
 
     def nearest(self, point: Array, yearly: Array, overall: Array) -> Array:
         return self._at(point, yearly + overall * self.discounts)
@@ -100,6 +109,36 @@ class FeasibleSet(NamedTuple):
         return jnp.clip(point / stiffness, self.lower, self.upper)
 
 
+def size(vector: Array) -> Array:
+    return jnp.maximum(jnp.abs(vector).max(), 1e-100)
+
+
+def coverage_limits(interventions: Sequence[Intervention]) -> dict[str, Numbers]:
+    """`lower`, `upper` and `growth`, for a decision about each of these interventions."""
+    xp = array_module(interventions)
+    return {
+        "lower": xp.array([each.effect("min_coverage") for each in interventions], dtype=float),
+        "upper": xp.array([each.max_coverage for each in interventions], dtype=float),
+        "growth": xp.array([each.effect("cost_growth") for each in interventions], dtype=float),
+    }
+
+
+def steady_limits(model: Model, scale: float = 1.0) -> FeasibleSet:
+    """One coverage for each intervention, with no budget yet. `scale` multiplies the people."""
+    names, interventions = list(model.interventions), list(model.interventions.values())
+    shared = [np.isin(names, slot) for slot in slots(model.interventions) if len(slot) > 1]
+    prices = [scale * each.cost * model.people_offered(each) for each in interventions]
+    return FeasibleSet(
+        **coverage_limits(interventions),
+        prices=array_module(prices).array(prices),
+        slots=np.array(shared, dtype=float).reshape(len(shared), len(names)),
+        years=np.ones((1, len(names))),
+        budgets=np.full(1, np.inf),
+        discounts=np.ones(1),
+        total=np.array(np.inf),
+    )
+
+
 def _least(enough: Callable[[Array], Array], high: Array) -> Array:
     """The least x ≥ 0 that is enough, entry by entry, given that `high` is."""
 
@@ -120,5 +159,7 @@ def _crossing(shifts: Array, totals: Array) -> Array:
     over = totals > 1
     left, above = jnp.where(over, shifts, 0).max(), jnp.where(over, totals, jnp.inf).min()
     right, below = jnp.where(over, jnp.inf, shifts).min(), jnp.where(over, 0, totals).max()
-    crossing = jnp.where(over.all(), left, left + (right - left) * (above - 1) / (above - below))
-    return jnp.where(over.any(), crossing, 0.0)
+    # No infinity may enter the quotient, or its derivative would be NaN even where it is not used.
+    crosses = over.any() & ~over.all()
+    right, above = jnp.where(crosses, right, left), jnp.where(crosses, above, 2.0)
+    return left + (right - left) * (above - 1) / (above - below)

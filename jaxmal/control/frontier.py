@@ -1,37 +1,104 @@
 """The best outcome at each budget."""
 
+import dataclasses
 import itertools
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NotRequired
 
 import numpy as np
+import pandas as pd
 
-from jaxmal._core.summaries import interval
+from jaxmal._core.display import as_html
+from jaxmal._core.summaries import Interval, interval, plain
 from jaxmal.control import search
-from jaxmal.control.choosing import CHOSEN, OUTCOMES, effects, goal_for, question
+from jaxmal.control.appraisal import CHOSEN, baseline, impact
+from jaxmal.control.choosing import search_for
+from jaxmal.control.outcomes import icers
+from jaxmal.control.plan import Baseline, Impact
 from jaxmal.control.problem import LocalOptimum, Problem
 from jaxmal.control.risk import FLOOR, Objective
 
 _SHARE_OF_STARTS = 0.2
 
 
+class FrontierPoint(Impact):
+    """The incremental costs are ICERs against the budget before. `interval` is the objective's."""
+
+    budget: float
+    cost: float
+    optimised: float
+    marginal_value: float
+    r0: float
+    prevalence: float
+    incremental_cost_per_case: float | None
+    incremental_cost_per_daly: NotRequired[float | None]
+    coverage: dict[str, float]
+    spend: dict[str, float]
+    converged: bool
+    interval: NotRequired[Interval]
+
+
+@dataclasses.dataclass(frozen=True)
+class Frontier:
+    """The best plan at each budget. docs/planning.md lists what a point holds.
+
+    Attributes:
+        objective: What was minimised.
+        worst: The share of draws whose mean that was, if not all.
+        budget_kind: "yearly" or "total".
+        points: One for each budget, rising.
+        entries: The first budget at which each intervention is bought, in order.
+        before: Today's `coverage`, `cost`, `r0`, `prevalence` and `cases`.
+        converged: Whether every point is a local optimum.
+        notes: What to know before acting on it.
+    """
+
+    objective: str
+    worst: float | None
+    budget_kind: str
+    points: list[FrontierPoint]
+    entries: dict[str, float]
+    before: Baseline
+    converged: bool
+    notes: list[str]
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `jaxmal frontier --json` prints."""
+        return plain(self)
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each budget."""
+        return pd.json_normalize(self.to_dict()["points"]).set_index("budget")
+
+    def _repr_html_(self) -> str:
+        return as_html(self.to_frame(), self.notes)
+
+
+def even_budgets(problem: Problem, money: float | None, steps: int) -> list[float]:
+    """From the least that is allowed to twice `money`, or to the most that could be spent."""
+    least, most = problem.least_money(), problem.most_money()
+    problem.require_affordable(most)
+    twice = min(2 * (money or np.inf), most)
+    return np.unique(np.linspace(least, twice if twice > least else most, 1 + steps)).tolist()
+
+
 def best_at_each(
-    problem: Problem, goal: Objective, budgets: Sequence[float], seed: int
+    problem: Problem, objective: Objective, budgets: Sequence[float], seed: int
 ) -> list[LocalOptimum]:
     """For rising budgets. Each then starts from its neighbours' plans, until none gains.
 
     A poorer neighbour's plan is affordable and descent never worsens it, so nor does the frontier.
     """
-    asked = [
-        question(problem, goal, x, seed + n, _SHARE_OF_STARTS)._replace(polished=1)
+    searches = [
+        search_for(problem, objective, x, seed + n, _SHARE_OF_STARTS)._replace(polished=1)
         for n, x in enumerate(budgets)
     ]
-    found, changed = search.answers(asked), set(range(len(budgets)))
+    found, changed = search.multistart(searches), set(range(len(budgets)))
     while changed:
         pairs = [(n, m) for m in sorted(changed) for n in (m - 1, m + 1) if 0 <= n < len(budgets)]
         pairs = [(n, m) for n, m in pairs if problem.allows(found[m].start.variant, budgets[n])]
         tried, changed = (
-            search.polished([asked[n]._replace(starts=[found[m].start]) for n, m in pairs]),
+            search.polished([searches[n]._replace(starts=[found[m].start]) for n, m in pairs]),
             set(),
         )
         for (index, _), each in zip(pairs, tried, strict=True):
@@ -46,60 +113,41 @@ def best_at_each(
     return found
 
 
-def frontier(
-    problem: Problem, objective: str, worst: float | None, budgets: Sequence[float], seed: int
-) -> dict[str, Any]:
+def trace(
+    problem: Problem, name: str, worst: float | None, budgets: Sequence[float], seed: int
+) -> Frontier:
     problem.require_affordable(budgets[0])
-    rows, points, entries = problem.rows.held_out, [], dict[str, float]()
-    before, last = problem.outcomes(None, rows), None
-    for budget, found in zip(
-        budgets, best_at_each(problem, goal_for(objective, worst), budgets, seed), strict=True
-    ):
-        after, coverage = problem.outcomes(found.start, rows), problem.coverage(found.start)
-        value = max(float(np.exp(found.value)) - 2 * FLOOR, 0.0)
-        point = {
+    rows, points, entries = problem.rows.held_out, list[FrontierPoint](), dict[str, float]()
+    before = problem.outcomes(None, rows)
+    optima = best_at_each(problem, Objective.named(name, worst), budgets, seed)
+    last_cost, last = np.inf, before
+    for budget, found in zip(budgets, optima, strict=True):
+        after, spend = problem.outcomes(found.start, rows), problem.spend(found.start)
+        value, cost = (
+            max(float(np.exp(found.value)) - 2 * FLOOR, 0.0),
+            problem.discounted_cost(found.start),
+        )
+        per_case, per_daly = icers(cost - last_cost, last, after)
+        point: FrontierPoint = {
             "budget": float(budget),
-            "cost": sum(problem.spend(found.start).values()),
+            "cost": sum(spend.values()),
             "optimised": value,
             "marginal_value": found.marginal * value,
-            **{name: float(after[name].mean()) for name in ("r0", "prevalence")},
-            **effects(problem, found.start, before, after),
-            **_increments(problem.discounted_cost(found.start), after, last),
-            "coverage": coverage,
-            "spend": problem.spend(found.start),
-            "converged": found.converged,
+            "r0": float(after.r0.mean()),
+            "prevalence": float(after.prevalence.mean()),
+            **impact(problem, found.start, before, after),
+            "incremental_cost_per_case": per_case,
+            **({} if after.dalys is None else {"incremental_cost_per_daly": per_daly}),  # type: ignore[typeddict-item]
+            "coverage": problem.coverage(found.start),
+            "spend": spend,
+            "converged": bool(found.converged),
         }
         if len(rows) > 1:
-            point["interval"] = interval(
-                after["cases" if objective == "cases" else OUTCOMES[objective]]
-            )
+            point["interval"] = interval(getattr(after, name))
         points.append(point)
-        last = problem.discounted_cost(found.start), after
-        for name in sorted(coverage, key=lambda name: -point["spend"][name]):
-            if coverage[name] > CHOSEN / 10:
-                entries.setdefault(name, float(budget))
-    return {
-        "objective": objective,
-        "worst": worst,
-        "budget_kind": problem.valuation.budget_kind,
-        "points": points,
-        "entries": entries,
-        "before": problem.today()
-        | {name: float(before[name].mean()) for name in ("r0", "prevalence", "cases")},
-        "converged": all(point["converged"] for point in points),
-    }
-
-
-def _increments(
-    cost: float, after: dict[str, Any], last: tuple[float, dict[str, Any]] | None
-) -> dict[str, float | None]:
-    """The cost of each further case or DALY averted, since the budget before."""
-    found = {}
-    for key, name in {"discounted_cases": "case", "dalys": "daly"}.items():
-        if key in after:
-            averted = 0.0 if last is None else float((last[1][key] - after[key]).mean())
-            more = 0.0 if last is None else cost - last[0]
-            found[f"incremental_cost_per_{name}"] = (
-                more / averted if averted > 0 and more > 0 else None
-            )
-    return found
+        last_cost, last = cost, after
+        for each in sorted(spend, key=lambda each: -spend[each]):
+            if point["coverage"][each] > CHOSEN / 10:
+                entries.setdefault(each, float(budget))
+    converged, kind = all(point["converged"] for point in points), problem.valuation.budget_kind
+    return Frontier(name, worst, kind, points, entries, baseline(problem, before), converged, [])

@@ -1,14 +1,86 @@
 """A plan, and what to know before acting on it."""
 
 import dataclasses
-from typing import TYPE_CHECKING, Any
+import math
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, NotRequired, Self, TypedDict
 
 from jaxmal._core.display import as_html
-from jaxmal._core.summaries import plain
-from jaxmal.models.base import Model
+from jaxmal._core.summaries import Interval, plain
 
 if TYPE_CHECKING:
     import pandas as pd
+
+
+class Baseline(TypedDict):
+    """Today's plan, and what it leads to."""
+
+    coverage: dict[str, float]
+    cost: float
+    discounted_cost: float
+    r0: float
+    prevalence: float
+    cases: float
+
+
+class Impact(TypedDict, total=False):
+    """Against today's plan. The costs of each case and DALY averted are ICERs."""
+
+    added_cost: float
+    cases: float
+    cases_averted: float
+    cost_per_case_averted: float | None
+    cost_per_daly_averted: float | None
+    dalys: float
+    dalys_averted: float
+
+
+class PlannedRound(TypedDict):
+    """`measure` names the intervention."""
+
+    measure: str
+    date: str
+    year: int
+    coverage: float
+    cost: float
+
+
+Schedule = TypedDict(
+    "Schedule",
+    {
+        "from": str,
+        "to": str,
+        "counted_to": str,
+        "spend_by_year": list[float],
+        "rounds": list[PlannedRound],
+    },
+)
+
+
+class Uncertainty(TypedDict, total=False):
+    """`value_of_information` is the expected value of perfect information (EVPI)."""
+
+    before: dict[str, Interval]
+    after: dict[str, Interval]
+    cases_averted: Interval
+    dalys_averted: Interval
+    chance_r0_below_1: float
+    chance_better_than_today: float
+    optimised_draws: int
+    reported_draws: int
+    chosen: dict[str, float]
+    value_of_information: float
+
+
+class TargetResult(TypedDict):
+    """With a fit, `chance` is how often held-out draws meet it, against the `probability` asked."""
+
+    kind: str
+    level: float
+    reached: bool
+    achieved: float
+    probability: NotRequired[float]
+    chance: NotRequired[float]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -52,19 +124,19 @@ class Plan:
     cost: float
     r0: float
     prevalence: float
-    before: dict[str, Any]
-    effects: dict[str, Any]
-    schedule: dict[str, Any] | None
+    before: Baseline
+    effects: Impact
+    schedule: Schedule | None
     optimised: float
     marginal_value: float
     kkt_residual: float
     converged: bool
     starts: int
     starts_agreeing: int
-    uncertainty: dict[str, Any] | None
+    uncertainty: Uncertainty | None
     eliminates: bool = False
     worst: float | None = None
-    target: dict[str, Any] | None = None
+    target: TargetResult | None = None
     notes: list[str] = dataclasses.field(default_factory=list)
 
     def to_frame(self) -> "pd.DataFrame":
@@ -82,39 +154,16 @@ class Plan:
         return as_html(self.to_frame(), self.notes)
 
     def to_dict(self) -> dict[str, Any]:
-        return plain(dataclasses.asdict(self))
+        """What `jaxmal optimize --json` prints."""
+        return plain(self)
 
-
-def notes_on(plan: Plan, model: Model) -> list[str]:
-    notes = []
-    if plan.eliminates and plan.cost == 0:
-        notes.append("R0 is below 1 without spending anything, so nothing is bought.")
-    elif plan.eliminates:
-        notes.append(
-            "The budget is more than enough to bring R0 below 1, so this is the cheapest mix that "
-            + (
-                "does so in every posterior draw that it was chosen on."
-                if plan.uncertainty
-                else "does. It has no margin: so near R0 = 1, infection takes many years to fade."
-            )
-        )
-    if plan.eliminates and plan.prevalence > 1e-12:
-        notes.append(
-            "Imported infections keep malaria present even with R0 below 1. The prevalence "
-            "objective spends the rest of the budget on them."
-        )
-    if plan.target is None and plan.schedule is None and plan.before["cost"] > plan.budget:
-        notes.append(f"Today's mix costs {plan.before['cost']:,.0f}, which is over the budget.")
-    if plan.schedule is not None:
-        notes.append(
-            f"Cases after {plan.schedule['counted_to']} count for nothing, which favours early "
-            "rounds and interventions that act fast. optimize.years_after counts more years."
-        )
-    elif model.seasonality is not None:
-        notes.append("Outcomes are the steady state at the yearly average of mosquito numbers.")
-    if not plan.converged:
-        notes.append(
-            f"The KKT residual is {plan.kkt_residual:.2g}, so a better mix may lie nearby. Try "
-            "another --seed."
-        )
-    return notes
+    @classmethod
+    def from_dict(cls, stored: Mapping[str, Any]) -> Self:
+        """The inverse of `to_dict`. In format 1 a plan was a steady mix, and counted no cases."""
+        earlier: dict[str, Any] = {
+            "budget_kind": "yearly",
+            "effects": {},
+            "schedule": None,
+            "optimised": math.nan,
+        }
+        return cls(**{**earlier, **stored})

@@ -1,56 +1,23 @@
 """What a search needs to know of one place's decisions, whether they are steady or timed."""
 
 import abc
-import dataclasses
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+import optax
 
 from jaxmal._core.errors import InputError
 from jaxmal._core.parameters import ROUNDING
 from jaxmal.control.descent import Optimum
+from jaxmal.control.draws import DrawSplit
 from jaxmal.control.feasible import FeasibleSet
+from jaxmal.control.outcomes import Outcomes, Valuation
+from jaxmal.control.plan import Schedule
 from jaxmal.control.risk import Objective
-from jaxmal.interventions.intervention import Intervention
 from jaxmal.models.base import Model
 
 PLANNING_DRAWS = 64
-
-
-class DrawSplit(NamedTuple):
-    """How the draws are used. The plan is optimised on the first `planning`, and a target is met
-    on the first `sizing`. Results are for those that follow. With one draw, it serves for all."""
-
-    planning: range
-    sizing: range
-    held_out: range
-
-    @classmethod
-    def single(cls) -> "DrawSplit":
-        return cls(range(1), range(1), range(1))
-
-
-@dataclasses.dataclass(frozen=True)
-class Valuation:
-    """The study's say in what is wanted and what it may cost.
-
-    Attributes:
-        weights: Of a case, for each of the model's groups.
-        dalys: Per case, likewise, or None.
-        yearly: Each year's budget. Without `total`, money scales them to that mean.
-        total: Whether money is the total budget, and `yearly` stay as they are.
-    """
-
-    weights: np.ndarray
-    dalys: np.ndarray | None
-    yearly: np.ndarray
-    total: bool = False
-    discount: float = 0.0
-
-    @property
-    def budget_kind(self) -> str:
-        return "total" if self.total else "yearly"
 
 
 class Decision(NamedTuple):
@@ -61,9 +28,15 @@ class Decision(NamedTuple):
     curvature: np.ndarray | None = None
 
 
+class Spending(NamedTuple):
+    coverage: dict[str, float]
+    cost: float
+    discounted_cost: float
+
+
 class Job(NamedTuple):
     problem: "Problem"
-    goal: Objective
+    objective: Objective
     money: float
     start: Decision
     rows: range
@@ -71,7 +44,7 @@ class Job(NamedTuple):
 
 
 class LocalOptimum(NamedTuple):
-    """`value` is the log of the goal; `marginal` its fall for one more unit of money."""
+    """`value` is the log of the objective; `marginal` its fall for one more unit of money."""
 
     start: Decision
     value: float
@@ -93,8 +66,10 @@ class Problem(abc.ABC):
     owners: np.ndarray
     # Starts are screened on this many draws.
     screening: int
-    # Differences in the log of the goal below this may be where the optimiser stopped.
+    # Differences in the log of the objective below this may be where the optimiser stopped.
     noise: float
+    # The user's, in place of the problem's own.
+    optimizer: optax.GradientTransformation | None = None
 
     @staticmethod
     @abc.abstractmethod
@@ -102,14 +77,14 @@ class Problem(abc.ABC):
         """The local optimum of each job. The jobs may be for several places."""
 
     @abc.abstractmethod
-    def outcomes(self, plan: Decision | None, rows: range) -> dict[str, np.ndarray]:
+    def outcomes(self, plan: Decision | None, rows: range) -> Outcomes:
         """In each draw, under this plan or else today's."""
 
     @abc.abstractmethod
-    def today(self) -> dict[str, Any]:
-        """Its `coverage` and `cost`."""
+    def today(self) -> Spending:
+        """What the study's own coverages and rounds buy."""
 
-    def schedule(self, plan: Decision) -> dict[str, Any] | None:
+    def schedule(self, plan: Decision) -> Schedule | None:
         """The years and the rounds, for a plan that has them."""
         return None
 
@@ -225,20 +200,3 @@ class Problem(abc.ABC):
     def _shape(self) -> np.ndarray:
         yearly = self.valuation.yearly
         return yearly / yearly.mean() if 0 < yearly.mean() < np.inf else np.ones(len(yearly))
-
-
-def coverage_limits(interventions: Sequence[Intervention]) -> dict[str, np.ndarray]:
-    """`lower`, `upper` and `growth`, for a decision about each of these interventions."""
-    return {
-        "lower": np.array([each.effect("min_coverage") for each in interventions], dtype=float),
-        "upper": np.array([each.max_coverage for each in interventions], dtype=float),
-        "growth": np.array([each.effect("cost_growth") for each in interventions], dtype=float),
-    }
-
-
-def case_totals(cases: Any, valuation: Valuation, discounts: Any) -> Mapping[str, Any]:
-    """From real people's cases of [..., times, groups], and the discount of each time."""
-    discounted = discounts @ cases
-    totals = {"cases": cases.sum(axis=(-2, -1)), "discounted_cases": discounted.sum(axis=-1)}
-    totals["weighted_cases"] = discounted @ valuation.weights
-    return totals if valuation.dalys is None else totals | {"dalys": discounted @ valuation.dalys}

@@ -11,8 +11,8 @@ import optax
 from jax import Array
 
 from jaxmal._core.devices import on_host
-from jaxmal.control.descent import Optimum, descend, optimum_at, size
-from jaxmal.control.feasible import FeasibleSet
+from jaxmal.control.descent import Optimum, descend, optimum_at
+from jaxmal.control.feasible import FeasibleSet, size
 
 _MOST_STEPS, _MOST_BACKTRACKS = 80, 8
 # The first step moves no decision further.

@@ -1,7 +1,8 @@
 """One number from an outcome in many draws: its mean, its worst tail, or a quantile."""
 
 import enum
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
@@ -27,7 +28,13 @@ class Objective(NamedTuple):
     risk: Risk = Risk.MEAN
     share: float = 0.5
 
-    def of(self, values: np.ndarray) -> float:
+    @classmethod
+    def named(cls, name: str, worst: float | None = None) -> Self:
+        """A study's objective: its mean, or that of its `worst` share of draws (CVaR)."""
+        outcome = "weighted_cases" if name == "cases" else name
+        return cls(outcome) if worst is None else cls(outcome, Risk.TAIL, worst)
+
+    def risk_of(self, values: np.ndarray) -> float:
         """Exactly, with no rounding of corners."""
         if self.risk == Risk.TAIL:
             weights = np.clip(self.share * len(values) - np.arange(len(values)), 0, 1)
@@ -80,3 +87,25 @@ def log_risk(values: Array, count: Numbers, risk: Numbers, share: Numbers) -> tu
 
     ways = [lambda: (jnp.log(mean), even / mean), tail, quantile, highest]
     return jax.lax.switch(jnp.where(count == 1, 0, risk), ways)
+
+
+def log_risk_over_draws(
+    outcome: Callable[[Array, Array], Array],
+    point: Array,
+    count: Numbers,
+    most: int,
+    risk: Numbers,
+    share: Numbers,
+) -> tuple[Array, Array]:
+    """Of `outcome(point, draw)` for `count` draws, with its slope in the point.
+
+    The count is data, up to `most`, so that one compilation serves any number of draws.
+    """
+
+    def add(index: Array, table: Array) -> Array:
+        value, slope = jax.value_and_grad(outcome)(point, index)
+        return table.at[index].set(jnp.append(value, slope))
+
+    table = jax.lax.fori_loop(0, count, add, jnp.zeros((most, 1 + len(point))))
+    value, weights = log_risk(table[:, 0], count, risk, share)
+    return value, weights @ table[:, 1:]

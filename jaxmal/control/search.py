@@ -10,7 +10,7 @@ from jaxmal._core.errors import SolverError
 from jaxmal.control.problem import Decision, Job, LocalOptimum, Problem
 from jaxmal.control.risk import FLOOR, Objective
 
-# In the log of the goal. Ends this close are alike, and those further behind cannot catch up.
+# In the log of the objective. Ends this close are alike, and those further behind cannot catch up.
 _ALIKE, _HOPELESS = 1e-3, 0.15
 # A target is aimed at from this far below, so that rounding cannot undo it.
 _MARGIN = 1e-6
@@ -20,18 +20,18 @@ class Search(NamedTuple):
     """`polished` of the starts' distinct ends go on from the screening draws to all of `rows`."""
 
     problem: Problem
-    goal: Objective
+    objective: Objective
     money: float
     starts: Sequence[Decision]
     rows: range
     polished: int = 3
 
 
-def answers(questions: Sequence[Search]) -> list[LocalOptimum]:
-    """All in one batch. The questions may be for several places, of one kind."""
-    ends = _ends(questions, [each.starts for each in questions], screening=True)
-    leaders = [_distinct(own)[: each.polished] for each, own in zip(questions, ends, strict=True)]
-    finals = _ends(questions, [[end.start for end in own] for own in leaders], screening=False)
+def multistart(searches: Sequence[Search]) -> list[LocalOptimum]:
+    """All in one batch. The searches may be for several places, of one kind."""
+    ends = _ends(searches, [each.starts for each in searches], screening=True)
+    leaders = [_distinct(own)[: each.polished] for each, own in zip(searches, ends, strict=True)]
+    finals = _ends(searches, [[end.start for end in own] for own in leaders], screening=False)
     found = []
     for own, led, final in zip(ends, leaders, finals, strict=True):
         best = _best(final)
@@ -43,19 +43,21 @@ def answers(questions: Sequence[Search]) -> list[LocalOptimum]:
     return found
 
 
-def polished(questions: Sequence[Search], rough: bool = False) -> list[LocalOptimum]:
+def polished(searches: Sequence[Search], rough: bool = False) -> list[LocalOptimum]:
     """Without the screening: for starts that are already near."""
-    return [_best(own) for own in _ends(questions, [x.starts for x in questions], False, rough)]
+    return [_best(own) for own in _ends(searches, [x.starts for x in searches], False, rough)]
 
 
-def cheapest(question: Search, level: float, tolerance: float) -> tuple[LocalOptimum, bool]:
-    """The cheapest plan whose goal is under `level` on the sizing draws, or else the nearest.
+def cheapest(
+    search: Search, level: float, tolerance: float, seed: int
+) -> tuple[LocalOptimum, bool]:
+    """The cheapest plan whose objective is under `level` on the sizing draws, or else the nearest.
 
     The best outcome never worsens with money, so this is a root in the money.
     """
-    problem, goal, tried = (
-        question.problem,
-        question.goal,
+    problem, objective, tried = (
+        search.problem,
+        search.objective,
         dict[float, tuple[LocalOptimum, float]](),
     )
 
@@ -64,23 +66,25 @@ def cheapest(question: Search, level: float, tolerance: float) -> tuple[LocalOpt
             near = sorted(tried, key=lambda other: abs(other - money))[:2]
             warm = [tried[other][0].start for other in near]
             warm = [x for x in warm if problem.allows(x.variant, money)]
-            asked = question._replace(money=money, starts=warm)
+            trial = search._replace(money=money, starts=warm)
             # Once the bracket is narrow, its ends are the only starts worth trying.
             if warm and abs(near[0] - money) < 0.05 * money:
-                found = polished([asked])[0]
+                found = polished([trial])[0]
             else:
-                found = answers(
+                found = multistart(
                     [
-                        asked._replace(
-                            starts=[*warm, *problem.starts(money, len(question.starts), 0)]
+                        trial._replace(
+                            starts=[*warm, *problem.starts(money, len(search.starts), seed)]
                         )
                     ]
                 )[0]
-            reached = goal.of(problem.outcomes(found.start, problem.rows.sizing)[goal.outcome])
+            reached = objective.risk_of(
+                problem.outcomes(found.start, problem.rows.sizing).of(objective)
+            )
             tried[money] = found, float(np.log((reached + FLOOR) / level)) + _MARGIN
         return tried[money][1]
 
-    least, most = problem.least_money(), question.money
+    least, most = problem.least_money(), search.money
     if shortfall(most) > 0:
         return tried[most][0], False
     if shortfall(least) > 0:
@@ -91,14 +95,14 @@ def cheapest(question: Search, level: float, tolerance: float) -> tuple[LocalOpt
     return best._replace(starts=tried[most][0].starts, agreeing=tried[most][0].agreeing), True
 
 
-def each_draws_best(question: Search) -> list[LocalOptimum]:
-    """The plan that would be chosen if one of the question's draws were known to be the truth."""
-    each = [question._replace(rows=range(row, row + 1)) for row in question.rows]
-    return [_best(own) for own in _ends(each, [question.starts] * len(each), screening=True)]
+def each_draws_best(search: Search) -> list[LocalOptimum]:
+    """The plan that would be chosen if one of the search's draws were known to be the truth."""
+    each = [search._replace(rows=range(row, row + 1)) for row in search.rows]
+    return [_best(own) for own in _ends(each, [search.starts] * len(each), screening=True)]
 
 
 def _ends(
-    questions: Sequence[Search],
+    searches: Sequence[Search],
     starts: Sequence[Sequence[Decision]],
     screening: bool,
     rough: bool = False,
@@ -106,13 +110,13 @@ def _ends(
     jobs = [
         Job(
             x.problem,
-            x.goal,
+            x.objective,
             x.money,
             start,
             x.rows[: x.problem.screening] if screening else x.rows,
             screening or rough,
         )
-        for x, own in zip(questions, starts, strict=True)
+        for x, own in zip(searches, starts, strict=True)
         for start in own
     ]
     found = iter(jobs[0].problem.optima(jobs) if jobs else [])

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
@@ -18,20 +17,12 @@ from jaxmal.analysis.equilibria import NO_EQUILIBRIUM
 from jaxmal.analysis.reproduction import system_r0
 from jaxmal.analysis.steady import steady_state
 from jaxmal.control.descent import Optimum, descend, optimum_at
-from jaxmal.control.feasible import FeasibleSet
-from jaxmal.control.problem import (
-    PLANNING_DRAWS,
-    Decision,
-    DrawSplit,
-    Job,
-    LocalOptimum,
-    Problem,
-    Valuation,
-    case_totals,
-    coverage_limits,
-)
-from jaxmal.control.risk import log_risk
-from jaxmal.interventions.intervention import slots
+from jaxmal.control.draws import DrawSplit
+from jaxmal.control.feasible import FeasibleSet, steady_limits
+from jaxmal.control.optax_loop import compiled_with
+from jaxmal.control.outcomes import Outcomes, Valuation
+from jaxmal.control.problem import PLANNING_DRAWS, Decision, Job, LocalOptimum, Problem, Spending
+from jaxmal.control.risk import log_risk_over_draws
 from jaxmal.models.base import Model
 
 _OPTIMAL_RESIDUAL = 1e-4
@@ -89,22 +80,7 @@ class SteadyProblem(Problem):
                 for name, each in model.interventions.items()
             ]
         )
-        interventions = list(model.interventions.values())
-        shared = [np.isin(self.names, slot) for slot in slots(model.interventions) if len(slot) > 1]
-        self.owners, size = np.arange(len(interventions)), len(interventions)
-        self.variants = [
-            FeasibleSet(
-                **coverage_limits(interventions),
-                prices=np.array(
-                    [scale * each.cost * model.people_offered(each) for each in interventions]
-                ),
-                slots=np.array(shared, dtype=float).reshape(len(shared), size),
-                years=np.ones((1, size)),
-                budgets=np.full(1, np.inf),
-                discounts=np.ones(1),
-                total=np.float64(np.inf),
-            )
-        ]
+        self.owners, self.variants = np.arange(len(self.names)), [steady_limits(model, scale)]
 
     @staticmethod
     def optima(jobs: Sequence[Job]) -> list[LocalOptimum]:
@@ -113,6 +89,8 @@ class SteadyProblem(Problem):
         forms: dict[Any, list[int]] = {}
         for index, job in enumerate(jobs):
             forms.setdefault(_own(job)._place.form, []).append(index)
+        optimizer = jobs[0].problem.optimizer
+        descended = _descended if optimizer is None else compiled_with(_descend, optimizer)
         for form, members in forms.items():
             places = {
                 place: number
@@ -123,13 +101,13 @@ class SteadyProblem(Problem):
                 np.stack([_padded(each._draws, each.rows) for each in places]),
             )
             rows = stacked([_row(jobs[index], places[_own(jobs[index])]) for index in members])
-            ends = each_row(_descended, jax.device_put(shared), rows)
+            ends = each_row(descended, jax.device_put(shared), rows)
             for number, index in enumerate(members):
                 end, job = taken(ends, number), jobs[index]
                 found[index] = job.problem.found(job, end, bool(end.residual < _OPTIMAL_RESIDUAL))
         return [found[index] for index in range(len(jobs))]
 
-    def outcomes(self, plan: Decision | None, rows: range) -> dict[str, np.ndarray]:
+    def outcomes(self, plan: Decision | None, rows: range) -> Outcomes:
         mixes = self._today if plan is None else np.broadcast_to(plan.point, self._today.shape)
         blocks = np.resize(np.array(rows), (-(-len(rows) // _BLOCK), _BLOCK))
         found = each_row(_outcomes, self._place, (self._draws[blocks], mixes[blocks]))
@@ -137,16 +115,12 @@ class SteadyProblem(Problem):
         if np.isnan(prevalence).any():
             raise SolverError(NO_EQUILIBRIUM)
         yearly = self._scale * DAYS_PER_YEAR * cases[:, None]
-        return {
-            "r0": r0,
-            "prevalence": prevalence,
-            **case_totals(yearly, self.valuation, np.ones(1)),
-        }
+        return Outcomes.valued(r0, prevalence, yearly, self.valuation, np.ones(1))
 
-    def today(self) -> dict[str, Any]:
+    def today(self) -> Spending:
         mix = Decision(0, np.array([each.coverage for each in self.model.interventions.values()]))
         cost = self.discounted_cost(mix)
-        return {"coverage": self.coverage(mix), "cost": cost, "discounted_cost": cost}
+        return Spending(self.coverage(mix), cost, cost)
 
 
 def _own(job: Job) -> SteadyProblem:
@@ -162,7 +136,7 @@ def _padded(draws: np.ndarray, rows: DrawSplit) -> np.ndarray:
 
 
 def _row(job: Job, place: int) -> _Row:
-    problem, goal, start, rows = job.problem, job.goal, job.start, job.rows
+    problem, objective, start, rows = job.problem, job.objective, job.start, job.rows
     held_out = problem.rows.held_out.start
     first = rows.start - held_out + PLANNING_DRAWS if 0 < held_out <= rows.start else rows.start
     tolerance = _ROUGH_TOLERANCE if job.rough else _TOLERANCE
@@ -173,34 +147,30 @@ def _row(job: Job, place: int) -> _Row:
         start.point,
         first,
         len(rows),
-        goal.outcome == "r0",
-        int(goal.risk),
-        goal.share,
+        objective.outcome == "r0",
+        int(objective.risk),
+        objective.share,
         tolerance,
     )
 
 
-@jax.jit
-def _descended(shared: tuple[Packed[_Place], Array], row: _Row) -> Optimum:
-    """The number of draws and the goal are data, so that one compilation serves every question."""
+def _descend(shared: tuple[Packed[_Place], Array], row: _Row, method: Any = descend) -> Optimum:
+    """The draws and the objective are data, so that one compilation serves every search."""
     place: _Place = dataclasses.replace(shared[0], numbers=shared[0].numbers[row.place]).unpack()
     draws = shared[1][row.place]
 
-    def outcome(mix: Array, draw: Array) -> Array:
-        system = place.system(draw, mix)
+    def outcome(mix: Array, index: Array) -> Array:
+        system = place.system(draws[row.first + index], mix)
         return jax.lax.cond(row.of_r0, system_r0, lambda x: x.prevalence(steady_state(x)), system)
 
     def objective(mix: Array) -> tuple[Array, Array]:
-        def add(index: Array, table: Array) -> Array:
-            value, slope = jax.value_and_grad(outcome)(mix, draws[row.first + index])
-            return table.at[index].set(jnp.append(value, slope))
-
-        table = jax.lax.fori_loop(0, row.count, add, jnp.zeros((PLANNING_DRAWS, 1 + len(mix))))
-        value, weights = log_risk(table[:, 0], row.count, row.risk, row.share)
-        return value, weights @ table[:, 1:]
+        return log_risk_over_draws(outcome, mix, row.count, PLANNING_DRAWS, row.risk, row.share)
 
     start = row.feasible.project(row.start)
-    return optimum_at(row.feasible, *descend(objective, row.feasible, start, row.tolerance))
+    return optimum_at(row.feasible, *method(objective, row.feasible, start, row.tolerance))
+
+
+_descended = jax.jit(_descend)
 
 
 @jax.jit

@@ -16,22 +16,19 @@ from jaxmal._core.threads import in_threads
 from jaxmal._core.units import DAYS_PER_YEAR, to_date
 from jaxmal.analysis.history import Past
 from jaxmal.control import rounds
-from jaxmal.control.feasible import FeasibleSet
-from jaxmal.control.problem import (
-    Decision,
-    DrawSplit,
-    Job,
-    LocalOptimum,
-    Problem,
-    Valuation,
-    case_totals,
-    coverage_limits,
-)
+from jaxmal.control.draws import DrawSplit
+from jaxmal.control.feasible import FeasibleSet, coverage_limits
+from jaxmal.control.optax_loop import compiled_with
+from jaxmal.control.outcomes import Outcomes, Valuation
+from jaxmal.control.plan import Schedule
+from jaxmal.control.problem import Decision, Job, LocalOptimum, Problem, Spending
 from jaxmal.control.quasi_newton import refine
 from jaxmal.control.risk import log_risk
 from jaxmal.control.years_ahead import (
     MONTHS,
     Place,
+    TimedSearch,
+    descend_in_one_loop,
     step_for,
     under_a_plan,
     under_todays_plan,
@@ -72,13 +69,8 @@ class TimedProblem(Problem):
         horizon: Horizon,
         past: Past,
     ) -> None:
-        self.model, self.rows, self.valuation, self._scale, self._past = (
-            model,
-            rows,
-            valuation,
-            scale,
-            past,
-        )
+        self.model, self.rows, self.valuation = model, rows, valuation
+        self._scale, self._past = scale, past
         self.people = scale * float(sum(model.people_by_group().values()))
         edges = rounds.year_edges(horizon.start, horizon.years + horizon.years_after)
         self._edges, self._end = edges[: horizon.years + 1], edges[-1]
@@ -124,7 +116,9 @@ class TimedProblem(Problem):
             assert isinstance(problem, TimedProblem)
             limits = problem.limits(start.variant, job.money)
             tolerance = _ROUGH_TOLERANCE if job.rough else _TOLERANCE
-            objective = functools.partial(problem.objective, job)
+            if problem.optimizer is not None:
+                return problem._by_optimizer(job, limits, tolerance)
+            objective = functools.partial(problem.value_and_slope, job)
             end, curvature, hoped = refine(
                 objective, limits, start.point, tolerance, start.curvature, stop
             )
@@ -134,34 +128,35 @@ class TimedProblem(Problem):
             problem.outcomes(None, range(1))
         return in_threads(run, jobs)
 
-    def objective(self, job: Job, point: np.ndarray) -> tuple[float, np.ndarray]:
-        """The log of the goal, and its slope."""
+    def value_and_slope(self, job: Job, point: np.ndarray) -> tuple[float, np.ndarray]:
+        """The log of the objective, and its slope."""
         place, states, before = self._present
         draws = taken((self._values, self._past.effects, states), np.array(job.rows))
         plan = self._dates_and_coverages(Decision(job.start.variant, point))
         cases, slopes = each_row(weighted_cases, (place, plan), draws)
-        if job.goal.outcome == "share_of_today":
-            today = before["weighted_cases"][job.rows]
+        if job.objective.outcome == "share_of_today":
+            today = before.weighted_cases[job.rows]
             cases, slopes = cases / today, slopes / today[:, None, None]
         padded = np.resize(cases, max(len(cases), len(self.rows.planning)))
-        value, weights = on_host(_log_risk(padded, len(cases), int(job.goal.risk), job.goal.share))
+        value, weights = on_host(
+            _log_risk(padded, len(cases), int(job.objective.risk), job.objective.share)
+        )
         by_date, by_coverage = np.tensordot(weights[: len(cases)], slopes, 1)
         by_campaign = DAYS_PER_YEAR * np.bincount(self._campaign_of, by_date)[self._timed]
         return float(value), np.concatenate([by_coverage, by_campaign])
 
-    def outcomes(self, plan: Decision | None, rows: range) -> dict[str, np.ndarray]:
+    def outcomes(self, plan: Decision | None, rows: range) -> Outcomes:
         place, states, before = self._present
         found = before = taken(before, np.array(rows))
         if plan is not None:
             draws = taken((self._values, self._past.effects, states), np.array(rows))
             found = self._named(*each_row(under_a_plan, (place, self._as_carried_out(plan)), draws))
-            if not np.isfinite(found["cases"]).all():
+            if not np.isfinite(found.cases).all():
                 raise SolverError(_UNSOLVED)
-        return found | {
-            "share_of_today": found["weighted_cases"] / np.maximum(before["weighted_cases"], 1e-300)
-        }
+        today = np.maximum(before.weighted_cases, 1e-300)
+        return found._replace(share_of_today=found.weighted_cases / today)
 
-    def today(self) -> dict[str, Any]:
+    def today(self) -> Spending:
         edges, interventions = self._edges, self.model.interventions
         spent = sum(
             self._offered(each)
@@ -169,16 +164,12 @@ class TimedProblem(Problem):
             for each in interventions.values()
         )
         years = (edges[-1] - edges[0]) / DAYS_PER_YEAR
-        return {
-            "coverage": {
-                name: years_of_use(x, edges[0], edges[-1]) / years
-                for name, x in interventions.items()
-            },
-            "cost": float(np.sum(spent)),
-            "discounted_cost": float(self.variants[0].discounts @ spent),
+        use = {
+            name: years_of_use(x, edges[0], edges[-1]) / years for name, x in interventions.items()
         }
+        return Spending(use, float(np.sum(spent)), float(self.variants[0].discounts @ spent))
 
-    def schedule(self, plan: Decision) -> dict[str, Any]:
+    def schedule(self, plan: Decision) -> Schedule:
         free, (dates, coverages) = self.variants[plan.variant], self._as_carried_out(plan)
         spend, years = free.spend(plan.point), self._years[plan.variant][self._campaign_of]
         return {
@@ -200,7 +191,7 @@ class TimedProblem(Problem):
         }
 
     @functools.cached_property
-    def _present(self) -> tuple[Packed[Place], np.ndarray, dict[str, np.ndarray]]:
+    def _present(self) -> tuple[Packed[Place], np.ndarray, Outcomes]:
         """Each draw's state on the first day, and its outcomes under today's plan."""
         for step in (self._own.step, on_ladder(self._own.step / 2), on_ladder(self._own.step / 5)):
             place = pack(dataclasses.replace(self._own, step=step))
@@ -209,9 +200,33 @@ class TimedProblem(Problem):
                 return place, states, self._named(*found)
         raise SolverError(_UNSOLVED)
 
-    def _named(self, r0: np.ndarray, prevalence: np.ndarray, cases: np.ndarray) -> dict[str, Any]:
-        totals = case_totals(self._scale * np.maximum(cases, 0), self.valuation, self._discounts)
-        return {"r0": r0, "prevalence": prevalence, **totals}
+    def _named(self, r0: np.ndarray, prevalence: np.ndarray, cases: np.ndarray) -> Outcomes:
+        cases = self._scale * np.maximum(cases, 0)
+        return Outcomes.valued(r0, prevalence, cases, self.valuation, self._discounts)
+
+    def _by_optimizer(self, job: Job, limits: FeasibleSet, tolerance: float) -> LocalOptimum:
+        """In one compiled loop, since an optimiser's line search must be able to call the ODE."""
+        (place, states, before), (variant, start, _) = self._present, job.start
+        rows = np.resize(job.rows, len(self.rows.planning))
+        relative = job.objective.outcome == "share_of_today"
+        origin, *units = (
+            self._dates_and_coverages(Decision(variant, point))
+            for point in np.eye(len(start) + 1, len(start), -1)
+        )
+        search = TimedSearch(
+            draws=taken((self._values, self._past.effects, states), rows),
+            divisors=before.weighted_cases[rows] if relative else np.ones(len(rows)),
+            count=len(job.rows),
+            origin=origin,
+            axes=np.stack(units, axis=-1) - origin[..., None],
+            feasible=limits,
+            start=start,
+            risk=int(job.objective.risk),
+            share=job.objective.share,
+            tolerance=tolerance,
+        )
+        end, hoped = on_host(compiled_with(descend_in_one_loop, self.optimizer)(place, search))
+        return self.found(job, end, bool(hoped < _CONVERGED))
 
     def _offered(self, intervention: Any) -> float:
         return self._scale * float(self.model.people_offered(intervention))

@@ -1,7 +1,7 @@
 """The compiled solves behind a timed plan, each for one draw."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
@@ -14,6 +14,9 @@ from jaxmal.analysis.history import Past, history, through_years
 from jaxmal.analysis.reproduction import system_r0
 from jaxmal.analysis.simulation import busiest_jacobians
 from jaxmal.control import rounds
+from jaxmal.control.descent import Optimum, optimum_at
+from jaxmal.control.feasible import FeasibleSet, size
+from jaxmal.control.risk import log_risk_over_draws
 from jaxmal.interventions.intervention import slots
 from jaxmal.models.base import Model
 from jaxmal.models.system import Timeline
@@ -53,6 +56,9 @@ class Place(eqx.Module):
         timeline = through_years(model, effects, self.origin[1])
         return model, timeline, integrate_fixed(timeline, state, np.array(self.times), self.step)
 
+    def weighted_cases(self, draw: tuple[Any, ...], plan: Array) -> Array:
+        return jnp.sum(self.weights * self.solved(draw, plan)[2].cases)
+
     def read(self, model: Model, timeline: Timeline, solution: Solution) -> tuple[Array, ...]:
         """R0 and prevalence, as means over the last year of spending, and the cases."""
 
@@ -64,13 +70,29 @@ class Place(eqx.Module):
         return r0.mean(), prevalence.mean(), solution.cases
 
 
+class TimedSearch(NamedTuple):
+    """One start, on the first `count` draws. Its dates and coverages are origin + axes·point."""
+
+    draws: Any
+    divisors: Any
+    count: Any
+    origin: Any
+    axes: Any
+    feasible: FeasibleSet
+    start: Any
+    risk: Any
+    share: Any
+    tolerance: Any
+
+
 def step_for(model: Model, draws: Mapping[str, np.ndarray], past: Past) -> float:
     """For the most mosquitoes drawn, with no intervention and with each at its most."""
-    if (path := model.abundance_path()) is not None:
-        most = draws.get(path, model.parameters()[path]) * (
-            1 if past.effects is None else np.exp(past.effects.max(axis=1))
-        )
-        model = model.substitute({path: float(np.quantile(most, 0.98))})
+    good_year = 1 if past.effects is None else np.exp(past.effects.max(axis=1))
+    most = {
+        path: float(np.quantile(draws.get(path, model.parameters()[path]) * good_year, 0.98))
+        for path in model.abundance_paths()
+    }
+    model = model.substitute(most)
     fresh = {
         name: each.with_fields(fading=None, rounds=()) for name, each in model.interventions.items()
     }
@@ -104,7 +126,25 @@ def under_a_plan(shared: tuple[Packed[Place], Array], draw: tuple[Any, ...]) -> 
 def weighted_cases(
     shared: tuple[Packed[Place], Array], draw: tuple[Any, ...]
 ) -> tuple[Array, Array]:
-    place = shared[0].unpack()
-    return jax.value_and_grad(
-        lambda plan: jnp.sum(place.weights * place.solved(draw, plan)[2].cases)
-    )(shared[1])
+    return jax.value_and_grad(shared[0].unpack().weighted_cases, 1)(draw, shared[1])
+
+
+def descend_in_one_loop(
+    packed: Packed[Place], search: TimedSearch, method: Any
+) -> tuple[Optimum, Array]:
+    """Also returns the gain, in the log of the cases, that the slope still promises."""
+    place, feasible = packed.unpack(), search.feasible
+
+    def outcome(point: Array, index: Array) -> Array:
+        draw = jax.tree.map(lambda each: each[index], search.draws)
+        cases = place.weighted_cases(draw, search.origin + search.axes @ point)
+        return cases / search.divisors[index]
+
+    def objective(point: Array) -> tuple[Array, Array]:
+        most = len(search.divisors)
+        return log_risk_over_draws(outcome, point, search.count, most, search.risk, search.share)
+
+    start = feasible.project(search.start)
+    point, value, slope = method(objective, feasible, start, search.tolerance)
+    pull = feasible.projected_gradient(point, slope)
+    return optimum_at(feasible, point, value, slope), pull @ pull / size(slope)

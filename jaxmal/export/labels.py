@@ -1,10 +1,9 @@
 """Names and numbers as people read them, in the terminal and in the report."""
 
-from collections.abc import Mapping
-from typing import Any
-
 from jaxmal._core.display import number
+from jaxmal._core.summaries import Interval
 from jaxmal._core.units import to_date
+from jaxmal.inference.summary import Summary
 
 LABELS = {
     "r0": "R0",
@@ -24,7 +23,7 @@ def quantity(name: str, value: float | None) -> str:
     return f"{number(100 * value)}%" if name in _SHARES and value is not None else number(value)
 
 
-def span(name: str, ends: Mapping[str, float]) -> str:
+def span(name: str, ends: Interval) -> str:
     return f"{quantity(name, ends['lower'])} to {quantity(name, ends['upper'])}"
 
 
@@ -33,7 +32,7 @@ def chance(share: float) -> str:
     return "over 99%" if share > 0.99 else "under 1%" if share < 0.01 else f"{share:.0%}"
 
 
-def estimate_rows(summary: Mapping[str, Any]) -> list[list[str]]:
+def estimate_rows(summary: Summary) -> list[list[str]]:
     """A fit's estimates, headline first: name, median, 90% interval, and how the prior narrowed."""
     estimates, reporting = summary["estimates"], "observation.reporting"
     headline = [name for name in LABELS if name in estimates]

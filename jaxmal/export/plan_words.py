@@ -1,16 +1,18 @@
-"""A plan in sentences and rows, for the terminal and the report. It reads what `--json` prints."""
+"""A plan in sentences and rows, for the terminal and the report."""
 
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Iterator
 
 from jaxmal._core.display import number
+from jaxmal.control.allocation import Allocation
+from jaxmal.control.frontier import Frontier, FrontierPoint
+from jaxmal.control.plan import Baseline, Plan, Schedule
 from jaxmal.export.labels import LABELS, chance, quantity, span
 
-GOALS = {"r0": "R0", "prevalence": "prevalence", "cases": "cases"}
+OBJECTIVES = {"r0": "R0", "prevalence": "prevalence", "cases": "cases"}
 
 
-def headline(plan: Mapping[str, Any]) -> str:
-    schedule, target = plan["schedule"], plan["target"]
+def headline(plan: Plan) -> str:
+    schedule, target = plan.schedule, plan.target
     when = f"from {schedule['from']} to {schedule['to']}" if schedule else "a year"
     if target:
         level = (
@@ -21,40 +23,34 @@ def headline(plan: Mapping[str, Any]) -> str:
         aim = (
             f"cuts cases by {level}"
             if target["kind"] == "cut"
-            else f"brings {GOALS[target['kind']]} below {level}"
+            else f"brings {OBJECTIVES[target['kind']]} below {level}"
         )
         aim += (
             f" with a probability of {target['probability']:.0%}" if "probability" in target else ""
         )
         if target["reached"]:
-            return f"The cheapest plan that {aim} costs {plan['cost']:,.0f} {when}."
+            return f"The cheapest plan that {aim} costs {plan.cost:,.0f} {when}."
         got = (
             f"{target['achieved']:.0%}"
             if target["kind"] == "cut"
             else quantity(target["kind"], target["achieved"])
         )
-        return f"NO PLAN {aim}. The nearest reaches {got}, for {plan['cost']:,.0f} {when}."
-    if plan["eliminates"]:
-        return (
-            f"This is the cheapest mix that brings R0 below 1, within {plan['budget']:,.0f} a year."
-        )
-    tail = f" in the worst {plan['worst']:.0%} of draws" if plan["worst"] else ""
+        return f"NO PLAN {aim}. The nearest reaches {got}, for {plan.cost:,.0f} {when}."
+    if plan.eliminates:
+        return f"This is the cheapest mix that brings R0 below 1, within {plan.budget:,.0f} a year."
+    tail = f" in the worst {plan.worst:.0%} of draws" if plan.worst else ""
     if schedule:
-        return f"The plan with the fewest cases{tail} costs {plan['cost']:,.0f} {when}."
-    return (
-        f"This mix gives the lowest {GOALS[plan['objective']]}{tail} "
-        f"for {plan['budget']:,.0f} a year."
-    )
+        return f"The plan with the fewest cases{tail} costs {plan.cost:,.0f} {when}."
+    lowest = OBJECTIVES[plan.objective]
+    return f"This mix gives the lowest {lowest}{tail} for {plan.budget:,.0f} a year."
 
 
-def purchases(plan: Mapping[str, Any]) -> str:
-    names = sorted(plan["coverage"], key=lambda name: -plan["spend"][name])
+def purchases(plan: Plan) -> str:
+    names = sorted(plan.coverage, key=lambda name: -plan.spend[name])
     bought = [
-        f"{name} for {plan['coverage'][name]:.0%}"
-        for name in names
-        if plan["coverage"][name] >= 0.005
+        f"{name} for {plan.coverage[name]:.0%}" for name in names if plan.coverage[name] >= 0.005
     ]
-    mean = ", on average over their rounds" * bool(plan["schedule"])
+    mean = ", on average over their rounds" * bool(plan.schedule)
     return (
         f"It buys {', '.join(bought)} of the people they are for{mean}."
         if bought
@@ -62,124 +58,136 @@ def purchases(plan: Mapping[str, Any]) -> str:
     )
 
 
-def intervention_rows(plan: Mapping[str, Any]) -> list[list[str]]:
+def intervention_rows(plan: Plan) -> list[list[str]]:
     """With its header."""
-    chosen, today = (plan["uncertainty"] or {}).get("chosen"), plan["before"]["coverage"]
+    chosen, today = (plan.uncertainty or {}).get("chosen"), plan.before["coverage"]
     rows = [["Intervention", "today", "planned", "spend", "draws that choose it"]]
-    for name, coverage in plan["coverage"].items():
+    for name, coverage in plan.coverage.items():
         often = f"{chosen[name]:.0%}" if chosen else ""
         rows.append(
-            [name, f"{today[name]:.1%}", f"{coverage:.1%}", f"{plan['spend'][name]:,.0f}", often]
+            [name, f"{today[name]:.1%}", f"{coverage:.1%}", f"{plan.spend[name]:,.0f}", often]
         )
-    rows.append(["Cost", f"{plan['before']['cost']:,.0f}", f"{plan['cost']:,.0f}", "", ""])
+    rows.append(["Cost", f"{plan.before['cost']:,.0f}", f"{plan.cost:,.0f}", "", ""])
     return rows if chosen else [row[:-1] for row in rows]
 
 
-def round_rows(plan: Mapping[str, Any]) -> list[list[str]]:
+def round_rows(schedule: Schedule) -> list[list[str]]:
     rows = [
         [x["date"], x["measure"], f"{x['coverage']:.1%}", f"{x['cost']:,.0f}"]
-        for x in plan["schedule"]["rounds"]
+        for x in schedule["rounds"]
     ]
-    return [["Round", "measure", "coverage", "cost"], *rows]
+    return [["Round", "intervention", "coverage", "cost"], *rows]
 
 
-def outcome_rows(plan: Mapping[str, Any]) -> list[list[str]]:
-    doubt, after = plan["uncertainty"], {**plan, **plan["effects"]}
-    late = ", last year" if plan["schedule"] else ""
+def outcome(result: Baseline | FrontierPoint, name: str) -> float:
+    """R0, prevalence or cases, by the objective's name."""
+    return result["r0"] if name == "r0" else result["cases" if name == "cases" else "prevalence"]
+
+
+def outcome_rows(plan: Plan) -> list[list[str]]:
+    uncertainty, late = plan.uncertainty, ", last year" if plan.schedule else ""
     labels = {name: LABELS[name] + late for name in ("r0", "prevalence")}
-    rows = [["Mean (90% interval)" if doubt else "", "today", "planned"]]
-    if "cases" in after:
-        labels["cases"] = "Cases" if late else "Cases a year"
+    after = {"r0": plan.r0, "prevalence": plan.prevalence}
+    if "cases" in plan.effects:
+        labels["cases"], after["cases"] = "Cases" if late else "Cases a year", plan.effects["cases"]
+    rows = [["Mean (90% interval)" if uncertainty else "", "today", "planned"]]
     for name, label in labels.items():
-        cells = {"before": plan["before"][name], "after": after[name]}
-        rows.append(
-            [
-                label,
-                *(
-                    quantity(name, x) + (f" ({span(name, doubt[k][name])})" if doubt else "")
-                    for k, x in cells.items()
-                ),
-            ]
-        )
+        today, planned = quantity(name, outcome(plan.before, name)), quantity(name, after[name])
+        if uncertainty:
+            today += f" ({span(name, uncertainty['before'][name])})"
+            planned += f" ({span(name, uncertainty['after'][name])})"
+        rows.append([label, today, planned])
     return rows
 
 
-def consequences(plan: Mapping[str, Any]) -> Iterator[str]:
-    doubt, effects, objective = plan["uncertainty"] or {}, plan["effects"], plan["objective"]
-    for key, words, one in (("cases", "cases", "case"), ("dalys", "DALYs", "daly")):
-        if (averted := effects.get(f"{key}_averted")) is not None:
-            ends = f" ({span('', doubt[f'{key}_averted'])})" if doubt else ""
-            price = effects[f"cost_per_{one}_averted"]
+def consequences(plan: Plan) -> Iterator[str]:
+    uncertainty, effects, objective = plan.uncertainty or {}, plan.effects, plan.objective
+    for words, averted, ends, icer in (
+        (
+            "cases",
+            effects.get("cases_averted"),
+            uncertainty.get("cases_averted"),
+            effects.get("cost_per_case_averted"),
+        ),
+        (
+            "DALYs",
+            effects.get("dalys_averted"),
+            uncertainty.get("dalys_averted"),
+            effects.get("cost_per_daly_averted"),
+        ),
+    ):
+        if averted is not None:
             yield (
-                f"Against today's plan it averts {number(averted)}{ends} {words}"
-                + ("" if plan["schedule"] else " a year")
-                + (f", at {number(price)} each." if price else ".")
+                f"Against today's plan it averts {number(averted)}"
+                + (f" ({span('', ends)})" if ends else "")
+                + (f" {words}" if plan.schedule else f" {words} a year")
+                + (f", at {number(icer)} each." if icer else ".")
             )
-    if "chance_better_than_today" in doubt:
+    if "chance_better_than_today" in uncertainty:
         yield (
             "The chance that it beats today's plan is "
-            f"{chance(doubt['chance_better_than_today'])}, "
-            f"and that R0 ends below 1, {chance(doubt['chance_r0_below_1'])}."
+            f"{chance(uncertainty['chance_better_than_today'])}, "
+            f"and that R0 ends below 1, {chance(uncertainty['chance_r0_below_1'])}."
         )
-    if plan["target"] and "chance" in plan["target"]:
+    if plan.target and "chance" in plan.target:
         yield (
-            f"It reaches the target in {chance(plan['target']['chance'])} "
+            f"It reaches the target in {chance(plan.target['chance'])} "
             "of draws that it was not chosen on."
         )
     scale, unit = (100, " percentage points") if objective == "prevalence" else (1, "")
-    if doubt.get("value_of_information") == 0:
+    if uncertainty.get("value_of_information") == 0:
         yield "Knowing the truth before choosing would not have given a better plan."
-    elif "value_of_information" in doubt:
-        gain = number(scale * doubt["value_of_information"])
+    elif "value_of_information" in uncertainty:
+        gain = number(scale * uncertainty["value_of_information"])
         yield (
             "Knowing the truth before choosing would lower "
-            f"{GOALS[objective]} by a further {gain}{unit}."
+            f"{OBJECTIVES[objective]} by a further {gain}{unit}."
         )
-    if not (plan["eliminates"] or plan["target"]):
-        each = " in each year" if plan["schedule"] and plan["budget_kind"] == "yearly" else ""
+    if not (plan.eliminates or plan.target):
+        each = " in each year" if plan.schedule and plan.budget_kind == "yearly" else ""
         yield (
-            f"One more dollar{each} would lower {GOALS[objective]} by "
-            f"{scale * plan['marginal_value']:.3g}{unit}."
+            f"One more dollar{each} would lower {OBJECTIVES[objective]} by "
+            f"{scale * plan.marginal_value:.3g}{unit}."
         )
 
 
-def frontier_rows(frontier: Mapping[str, Any]) -> list[list[str]]:
-    name, entries = frontier["objective"], frontier["entries"]
+def frontier_rows(frontier: Frontier) -> list[list[str]]:
+    name, entries = frontier.objective, frontier.entries
     header = [
-        "Budget" if frontier["budget_kind"] == "total" else "Budget a year",
-        GOALS[name],
+        "Budget" if frontier.budget_kind == "total" else "Budget a year",
+        OBJECTIVES[name],
         "cases averted",
         "cost of each further one",
     ]
     rows = [
         [
             f"{x['budget']:,.0f}",
-            quantity(name, x[name]),
+            quantity(name, outcome(x, name)),
             f"{x['cases_averted']:z,.0f}",
             number(x["incremental_cost_per_case"]) if x["incremental_cost_per_case"] else "",
             *(f"{x['coverage'][intervention]:.0%}" for intervention in entries),
         ]
-        for x in frontier["points"]
+        for x in frontier.points
     ]
     return [[*header, *entries], *rows]
 
 
-def allocation_headline(allocation: Mapping[str, Any]) -> str:
-    totals, yearly = allocation["totals"], allocation["budget_kind"] == "yearly"
-    total, timed = totals.get("packages", totals["best"]), allocation["objective"] == "cases"
+def allocation_headline(allocation: Allocation) -> str:
+    totals, yearly = allocation.totals, allocation.budget_kind == "yearly"
+    total, timed = totals.get("packages", totals["best"]), allocation.objective == "cases"
     each, when = (" a year on average", " in all") if timed else (" a year", " a year")
     averted, gained = total["cases_averted"], total["cases_fewer_than_by_head"]["mean"]
     return (
-        f"Shared as planned, {allocation['budget']:,.0f}{each * yearly} "
+        f"Shared as planned, {allocation.budget:,.0f}{each * yearly} "
         f"averts {number(averted['mean'])} "
         f"({span('', averted)}) cases{when} against today's plan: {abs(gained):,.0f} "
         f"{'more' if gained >= 0 else 'fewer'} than a split by head."
     )
 
 
-def place_rows(allocation: Mapping[str, Any]) -> list[list[str]]:
+def place_rows(allocation: Allocation) -> list[list[str]]:
     """Best funded first."""
-    places = sorted(allocation["places"], key=lambda row: -row["budget"])
+    places = sorted(allocation.places, key=lambda row: -row["budget"])
     interventions = [
         key
         for key in dict.fromkeys(k for row in places for k in row)
@@ -206,7 +214,7 @@ def place_rows(allocation: Mapping[str, Any]) -> list[list[str]]:
     return rows
 
 
-def total_rows(allocation: Mapping[str, Any]) -> list[list[str]]:
+def total_rows(allocation: Allocation) -> list[list[str]]:
     names = {
         "today": "Today",
         "by_head": "Split by head",
@@ -215,7 +223,7 @@ def total_rows(allocation: Mapping[str, Any]) -> list[list[str]]:
     }
     rows = [["", "cost", "cases", "averted (90% interval)", "fewer than by head"]]
     for key, label in names.items():
-        if total := allocation["totals"].get(key):
+        if total := allocation.totals.get(key):
             cells = [
                 f"{x['mean']:z,.0f} ({x['lower']:z,.0f} to {x['upper']:z,.0f})"
                 for x in (total["cases_averted"], total["cases_fewer_than_by_head"])

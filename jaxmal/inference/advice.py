@@ -1,14 +1,15 @@
 """A fit's warnings in plain words. Each has a flag, says what is wrong, and what to do next."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 from jaxmal._core.display import number
-from jaxmal.inference.convergence import sampling_faults
 from jaxmal.inference.nuisance import REPORTING
+from jaxmal.inference.samplers.convergence import sampling_faults
+from jaxmal.inference.summary import Diagnostics, Estimate
 
 Advice: TypeAlias = Iterator[tuple[str, str]]
-Table: TypeAlias = Mapping[str, Any]
+Estimates: TypeAlias = Mapping[str, Estimate]
 
 _NOTABLE_SOLVER_ERROR, _NOTABLE_FAILURES = 1e-3, 0.005
 # Field surveys rarely find more, even at hundreds of infectious bites a year.
@@ -18,7 +19,7 @@ _WELL_NARROWED = 0.75
 _LARGE_DRIFT = 0.5
 
 
-def advice(estimates: Table, checks: Table, counts: int) -> list[tuple[str, str]]:
+def advice(estimates: Estimates, checks: Diagnostics, counts: int) -> list[tuple[str, str]]:
     return [
         *_on_sampling(checks),
         *_on_the_solver(checks),
@@ -29,7 +30,7 @@ def advice(estimates: Table, checks: Table, counts: int) -> list[tuple[str, str]
     ]
 
 
-def _on_sampling(checks: Table) -> Advice:
+def _on_sampling(checks: Diagnostics) -> Advice:
     if checks["method"] == "laplace":
         yield (
             "approximate",
@@ -68,7 +69,7 @@ def _on_sampling(checks: Table) -> Advice:
         )
 
 
-def _on_the_solver(checks: Table) -> Advice:
+def _on_the_solver(checks: Diagnostics) -> Advice:
     remedy = f"Fit again with --set fit.step={checks['step'] / 2:.2g}."
     if not checks["solver_error"] <= _NOTABLE_SOLVER_ERROR:
         yield (
@@ -89,7 +90,7 @@ def _on_the_solver(checks: Table) -> Advice:
         )
 
 
-def _on_what_is_learned(estimates: Table, checks: Table) -> Advice:
+def _on_what_is_learned(estimates: Estimates, checks: Diagnostics) -> Advice:
     factor, measured = checks["reporting_against_prevalence"], bool(checks["measurements"])
     confounded = factor is not None and (not measured or factor > _CONFOUNDED_FACTOR)
     if confounded:
@@ -125,7 +126,7 @@ def _on_what_is_learned(estimates: Table, checks: Table) -> Advice:
         )
 
 
-def _on_conflict(estimates: Table, checks: Table) -> Advice:
+def _on_conflict(estimates: Estimates, checks: Diagnostics) -> Advice:
     for path, estimate in estimates.items():
         if abs(estimate.get("prior_distance", 0)) > 3:
             side = "above" if estimate["prior_distance"] > 0 else "below"
@@ -151,8 +152,8 @@ def _on_conflict(estimates: Table, checks: Table) -> Advice:
             )
 
 
-def _on_plausibility(estimates: Table) -> Advice:
-    prevalence, eir = estimates["prevalence"]["median"], estimates.get("eir", {}).get("median")
+def _on_plausibility(estimates: Estimates) -> Advice:
+    prevalence, eir = estimates["prevalence"]["median"], _median(estimates, "eir")
     if prevalence > _MOST_PREVALENCE:
         yield (
             "implausible_prevalence",
@@ -174,7 +175,7 @@ def _on_plausibility(estimates: Table) -> Advice:
                 "infection probabilities and the imports, or add a measured [[eir]]."
             ),
         )
-    if estimates.get(REPORTING, {}).get("median", 1) < 0.01:
+    if (_median(estimates, REPORTING) or 1) < 0.01:
         yield (
             "implausible_reporting",
             (
@@ -185,7 +186,7 @@ def _on_plausibility(estimates: Table) -> Advice:
         )
 
 
-def _on_the_residuals(estimates: Table, checks: Table, counts: int) -> Advice:
+def _on_the_residuals(estimates: Estimates, checks: Diagnostics, counts: int) -> Advice:
     remedy = (
         "Look for outbreaks, campaigns or changes in reporting, and tell the study of them or fit "
         "a shorter span with --from and --to."
@@ -209,7 +210,7 @@ def _on_the_residuals(estimates: Table, checks: Table, counts: int) -> Advice:
                 "to be fitted, or add rainfall."
             ),
         )
-    if (drift := estimates.get("observation.drift", {}).get("median", 0)) > _LARGE_DRIFT:
+    if (drift := _median(estimates, "observation.drift") or 0) > _LARGE_DRIFT:
         yield (
             "large_drift",
             (
@@ -220,12 +221,19 @@ def _on_the_residuals(estimates: Table, checks: Table, counts: int) -> Advice:
         )
 
 
-def sampling_line(checks: Mapping[str, Any]) -> str:
+def _median(estimates: Estimates, name: str) -> float | None:
+    return estimates[name]["median"] if name in estimates else None
+
+
+def sampling_line(checks: Diagnostics) -> str:
     if checks["method"] == "laplace":
         state = "APPROXIMATE" if checks["converged"] else "APPROXIMATE AND NOT CONVERGED"
         return f"{state}: {checks['draws']} draws from a Gaussian about the best fit."
+    # Folders before format 3 have no tail ESS.
+    tail = f", tail ESS {number(checks['min_ess_tail'], '.0f')}" if "min_ess_tail" in checks else ""
     return (
         f"{'Converged' if checks['converged'] else 'NOT CONVERGED'}: R-hat "
-        f"{number(checks['max_r_hat'], '.3f')}, bulk ESS {number(checks['min_ess_bulk'], '.0f')}, "
-        f"{checks['divergences']} divergences in {checks['chains']} x {checks['draws']} draws."
+        f"{number(checks['max_r_hat'], '.3f')}, bulk ESS {number(checks['min_ess_bulk'], '.0f')}"
+        f"{tail}, {checks['divergences']} divergences in {checks['chains']} x {checks['draws']} "
+        "draws."
     )

@@ -1,70 +1,82 @@
-"""Stationary first-order autoregressions: the good and bad years, and the drift of the counts.
+"""The stationary AR(1) process of the good and bad years, and of the drift in the counts."""
 
-`spread` is the standard deviation of each term, and `persistence` its correlation with the next.
-"""
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxmal._core.parameters import Scalar
+from jaxmal._core.parameters import Numbers, Scalar
 
 
-def innovations(terms: Array, persistence: Scalar) -> Array:
-    """Independent, each with the terms' own spread."""
-    later = (terms[1:] - persistence * terms[:-1]) / jnp.sqrt(1 - persistence**2)
-    return jnp.concatenate([terms[:1], later])
+class AR1(NamedTuple):
+    """`spread` is each term's standard deviation, and `persistence` its correlation with the next.
 
-
-def energy(terms: Array, spread: Scalar, persistence: Scalar) -> Array:
-    """The negative log density, up to a constant."""
-    squares = (innovations(terms, persistence) ** 2).sum() / spread**2
-    volume = len(terms) * jnp.log(spread**2) + (len(terms) - 1) * jnp.log1p(-(persistence**2))
-    return (squares + volume) / 2
-
-
-def covariance_root(size: int, spread: Scalar, persistence: Scalar) -> Array:
-    """Lower triangular."""
-    lags = np.subtract.outer(np.arange(size), np.arange(size))
-    powers = jnp.cumprod(jnp.append(1.0, jnp.full(size - 1, persistence)))
-    scale = jnp.append(1.0, jnp.full(size - 1, jnp.sqrt(1 - persistence**2)))
-    return spread * jnp.where(lags >= 0, powers[np.abs(lags)], 0.0) * scale[None, :]
-
-
-def continued(
-    terms: np.ndarray, count: int, spread: Scalar, persistence: Scalar, random: np.random.Generator
-) -> np.ndarray:
-    """[draws, terms] with `count` more. With no terms, the first is drawn afresh."""
-    columns = list(terms.T)
-    for noise in random.normal(size=(max(count, 0), len(terms))) * spread:
-        kept = persistence if columns else 0.0
-        columns.append(kept * (columns[-1] if columns else 0.0) + np.sqrt(1 - kept**2) * noise)
-    return np.array(columns).reshape(-1, len(terms)).T
-
-
-def given_data(
-    weights: Array, pulls: Array, spread: Scalar, persistence: Scalar, noise: Array
-) -> tuple[Array, Array]:
-    """Map standard normal noise to the terms' posterior, in time linear in their number.
-
-    The log likelihood is Σ pulls·x − weights·x²/2. Also returns the map's log Jacobian.
+    On the host they may be arrays, whose last axis has a length of one and runs over the terms.
     """
-    precision = 1 / (spread**2 * (1 - persistence**2))
-    inner = np.pad(np.ones(len(weights) - 2), 1)
-    diagonal, beside = weights + precision * (1 + inner * persistence**2), -precision * persistence
 
-    def eliminate(last: Array, row: Array) -> tuple[Array, Array]:
-        ratio = beside / last[0]
-        reduced = row - ratio * jnp.stack([beside, last[1]])
-        return reduced, reduced
+    size: int
+    spread: Scalar
+    persistence: Scalar
 
-    def substitute(following: Array, row: Array) -> tuple[Array, Array]:
-        term = row[0] - row[1] * following
-        return term, term
+    def innovations(self, terms: Array) -> Array:
+        """Independent standard normals."""
+        later = (terms[1:] - self.persistence * terms[:-1]) / jnp.sqrt(1 - self.persistence**2)
+        return jnp.concatenate([terms[:1], later]) / self.spread
 
-    rows = jnp.stack([diagonal, pulls], axis=1)
-    pivots, pulled = jax.lax.scan(eliminate, jnp.array([1e300, 0.0]), rows)[1].T
-    rows = jnp.stack([pulled + jnp.sqrt(pivots) * noise, beside + 0 * pivots], axis=1)
-    terms = jax.lax.scan(substitute, jnp.zeros(()), rows / pivots[:, None], reverse=True)[1]
-    return terms, -jnp.log(pivots).sum() / 2
+    def log_kernel(self, terms: Array) -> Array:
+        """The log density, up to a constant."""
+        volume = self.size * jnp.log(self.spread**2)
+        volume += (self.size - 1) * jnp.log1p(-(self.persistence**2))
+        return -((self.innovations(terms) ** 2).sum() + volume) / 2
+
+    def continued(self, terms: np.ndarray, generator: np.random.Generator) -> np.ndarray:
+        """[draws, terms] drawn on to the full size. With no terms, the first is drawn afresh."""
+        columns, more = list(terms.T), max(self.size - terms.shape[1], 0)
+        for noise in generator.normal(size=(more, len(terms))) * np.ravel(self.spread):
+            kept = np.ravel(self.persistence) if columns else 0.0
+            columns.append(kept * (columns[-1] if columns else 0.0) + np.sqrt(1 - kept**2) * noise)
+        return np.array(columns).reshape(-1, len(terms)).T
+
+    def given_neighbours(self, terms: np.ndarray) -> tuple[Numbers, Numbers]:
+        """The mean and standard deviation of each term, given all the others."""
+        padded, weight = np.pad(terms, [(0, 0)] * (terms.ndim - 1) + [(1, 1)]), self._own_weight()
+        mean = self.persistence * (padded[..., :-2] + padded[..., 2:]) / weight
+        return mean, self.spread * np.sqrt((1 - self.persistence**2) / weight)
+
+    def given_data(self, weights: Numbers, pulls: Numbers, noise: Numbers) -> tuple[Array, Array]:
+        """Map standard normal noise to the terms' posterior, in time linear in their number.
+
+        The log likelihood is Σ pulls·x − weights·x²/2. Also returns the map's log Jacobian.
+        """
+        precision = 1 / (self.spread**2 * (1 - self.persistence**2))
+        diagonal, beside = weights + precision * self._own_weight(), -precision * self.persistence
+
+        def eliminate(last: Array, row: Array) -> tuple[Array, Array]:
+            ratio = beside / last[0]
+            reduced = row - ratio * jnp.stack([beside, last[1]])
+            return reduced, reduced
+
+        def substitute(following: Array, row: Array) -> tuple[Array, Array]:
+            term = row[0] - row[1] * following
+            return term, term
+
+        rows = jnp.stack([diagonal, pulls], axis=1)
+        pivots, pulled = jax.lax.scan(eliminate, jnp.array([1e300, 0.0]), rows)[1].T
+        rows = jnp.stack([pulled + jnp.sqrt(pivots) * noise, beside + 0 * pivots], axis=1)
+        terms = jax.lax.scan(substitute, jnp.zeros(()), rows / pivots[:, None], reverse=True)[1]
+        return terms, -jnp.log(pivots).sum() / 2
+
+    def to_numpyro(self) -> Any:
+        from numpyro.distributions import MultivariateNormal
+
+        lags = np.subtract.outer(np.arange(self.size), np.arange(self.size))
+        powers = jnp.cumprod(jnp.append(1.0, jnp.full(self.size - 1, self.persistence)))
+        scale = jnp.append(1.0, jnp.full(self.size - 1, jnp.sqrt(1 - self.persistence**2)))
+        root = self.spread * jnp.where(lags >= 0, powers[np.abs(lags)], 0.0) * scale[None, :]
+        return MultivariateNormal(0.0, scale_tril=root)
+
+    def _own_weight(self) -> Numbers:
+        """The diagonal of the precision matrix, in units of an innovation's precision."""
+        return 1 + np.pad(np.ones(self.size - 2), 1) * self.persistence**2

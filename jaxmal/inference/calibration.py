@@ -1,7 +1,7 @@
-"""The probability model: priors, the solved ODE, and the data."""
+"""The probability model: priors, the solved ODE, and the observation model."""
 
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple, Self
 
 import equinox as eqx
 import jax
@@ -13,10 +13,13 @@ from jaxmal._core.parameters import Numbers, array_module
 from jaxmal.analysis.equilibria import State
 from jaxmal.analysis.history import history
 from jaxmal.analysis.reproduction import system_r0
-from jaxmal.inference import likelihood
-from jaxmal.inference.autoregression import covariance_root
-from jaxmal.inference.nuisance import PERIOD_EFFECTS, YEAR_EFFECTS, Nuisance, Observation
-from jaxmal.inference.observed import ObservedData
+from jaxmal.data.series.case_series import CaseSeries
+from jaxmal.inference import observation
+from jaxmal.inference.abundance import require_proportional, with_r0
+from jaxmal.inference.autoregression import AR1
+from jaxmal.inference.distributions import NegativeBinomial
+from jaxmal.inference.nuisance import PERIOD_EFFECTS, YEAR_EFFECTS, Nuisance
+from jaxmal.inference.observed import EirMeasurement, ObservedData
 from jaxmal.inference.priors import Prior
 from jaxmal.models.base import Model
 from jaxmal.models.system import Timeline
@@ -62,9 +65,34 @@ class Calibration(eqx.Module):
     drifts: bool = eqx.field(static=True)
     step: float = eqx.field(static=True, default=LONGEST_STEP)
 
+    @classmethod
+    def of(
+        cls,
+        model: Model,
+        nuisance: Nuisance,
+        priors: Mapping[str, Prior],
+        series: CaseSeries,
+        eirs: Sequence[EirMeasurement] = (),
+    ) -> Self:
+        """Its step is yet to be chosen."""
+        # A fitted parameter's own value must not matter, or a saved study would not fit the same.
+        centred, years = {path: prior.median for path, prior in priors.items()}, range(0)
+        model = model.taking(centred).without_idle_interventions(keep=priors)
+        nuisance = nuisance.taking(centred)
+        if "r0" in priors:
+            require_proportional(model)
+        if nuisance.variation.spread > 0 and model.abundance_paths():
+            years = range(series.start[0].item().year - 1, series.end[-1].item().year + 2)
+        data = ObservedData.of(series, list(model.people_by_group()), eirs)
+        drifts = bool(nuisance.observation.drift)
+        return cls(model, nuisance, data, tuple(priors.items()), years, drifts)
+
     def __hash__(self) -> int:
         # Arrays have no hash, and samplers key their compilations on the model.
         return id(self)
+
+    def __eq__(self, other: object) -> bool:
+        return self is other
 
     @property
     def priors(self) -> dict[str, Prior]:
@@ -73,58 +101,55 @@ class Calibration(eqx.Module):
     def __call__(self, observed: bool = True) -> None:
         """With `observed=False` the data are drawn, as `numpyro.infer.Predictive` needs."""
         import numpyro
-        from numpyro import distributions
-
-        def effects(name: str, size: int, spread: Array, persistence: Array) -> Array:
-            root = covariance_root(size, spread, persistence)
-            return numpyro.sample(name, distributions.MultivariateNormal(0.0, scale_tril=root))
 
         values = {path: numpyro.sample(path, prior.distribution()) for path, prior in self.fitted}
-        nuisance, data, drift = self.nuisance.taking(values), self.data, jnp.zeros(())
-        observation, variation = nuisance.observation, nuisance.variation
-        if self.years:
-            values[YEAR_EFFECTS] = effects(
-                YEAR_EFFECTS, len(self.years), variation.spread, variation.persistence
-            )
-        if self.drifts:
-            persistence = likelihood.drift_persistence(data, observation)
-            drift = effects(PERIOD_EFFECTS, data.design.periods, observation.drift, persistence)
-        output = self.solve(values)
+        nuisance = self.nuisance.taking(values)
+        for name, process in self.random_effects(nuisance).items():
+            values[name] = numpyro.sample(name, process.to_numpyro())
+        output = _solved(self, values)
         for name, value in output.derived.items():
             numpyro.deterministic(name, value)
         # Parameters that break a limit, or the solver, have no probability.
-        possible = jnp.isfinite(output.predictions).all()
+        possible = jnp.isfinite(output.predictions).all() & nuisance.is_valid()
         numpyro.factor("possible", jnp.where(possible, 0.0, -jnp.inf))
-        self._observe(observation, jnp.where(possible, output.predictions, 0.0), drift, observed)
+        predictions = jnp.where(possible, output.predictions, 0.0)
+        given = self.data, nuisance.observation, predictions, values.get(PERIOD_EFFECTS, 0.0)
+        numpyro.deterministic("expected_cases", observation.counts(*given).mean)
+        for name, site in observation.sites(*given).items():
+            distribution = site.distribution.to_numpyro().mask(site.known)
+            numpyro.sample(name, distribution, obs=site.observed if observed else None)
 
-    def _observe(self, observation: Observation, flat: Array, drift: Array, observed: bool) -> None:
-        import numpyro
-        from numpyro import distributions
-
-        def site(name: str, distribution: Any, data: Numbers, known: Any = True) -> None:
-            numpyro.sample(name, distribution.mask(known), obs=data if observed else None)
-
-        data = self.data
-        predictions = data.design.split(flat)
-        mean = jnp.exp(likelihood.log_means(data, observation, predictions.log_cases) + drift)
-        numpyro.deterministic("expected_cases", mean)
-        counts = distributions.NegativeBinomial2(mean, observation.overdispersion**-2)
-        site("cases", counts, data.counts, data.known > 0)
-        if data.design.groups:
-            weights = likelihood.split_concentration(data, observation, predictions.log_shares)
-            totals = data.group_counts.sum(axis=1).astype(int)
-            split = distributions.DirichletMultinomial(weights, totals)
-            site("group_cases", split, data.group_counts, totals > 0)
-        if data.design.survey_days:
-            share = likelihood.positive_share(observation, predictions.prevalence_logits)
-            site(
-                "surveys",
-                distributions.Binomial(data.tested.astype(int), share),
-                data.positive,
+    def random_effects(self, nuisance: Nuisance) -> dict[str, AR1]:
+        """The processes that the model has, by sample site."""
+        design, found = self.data.design, {}
+        if self.years:
+            found[YEAR_EFFECTS] = nuisance.variation.process(len(self.years))
+        if self.drifts:
+            found[PERIOD_EFFECTS] = nuisance.observation.drift_process(
+                design.periods, design.period_days
             )
-        if data.design.eir_spans:
-            measured = distributions.Normal(predictions.log_eirs, data.eir_spreads)
-            site("log_eir", measured, data.eir_centres)
+        return found
+
+    def with_random_effects(
+        self, draws: Mapping[str, np.ndarray], generator: np.random.Generator
+    ) -> dict[str, np.ndarray]:
+        """Rows of draws, with an effect drawn for each year and period that has none yet."""
+        found, none = dict(draws), np.zeros((len(next(iter(draws.values()))), 0))
+        for name, process in self.random_effects(self.nuisance.for_draws(draws)).items():
+            found[name] = process.continued(draws.get(name, none), generator)
+        return found
+
+    def sites(
+        self, draws: Mapping[str, np.ndarray], predictions: Numbers
+    ) -> dict[str, observation.Site]:
+        """The distributions of the data, for a stack of draws on the host."""
+        parameters, drift = self.nuisance.for_draws(draws), draws.get(PERIOD_EFFECTS, 0.0)
+        return observation.sites(self.data, parameters.observation, predictions, drift)
+
+    def counts(self, draws: Mapping[str, np.ndarray], predictions: Numbers) -> NegativeBinomial:
+        """That of the counts alone."""
+        parameters, drift = self.nuisance.for_draws(draws), draws.get(PERIOD_EFFECTS, 0.0)
+        return observation.counts(self.data, parameters.observation, predictions, drift)
 
     def flat(self, values: Mapping[str, Any]) -> Numbers:
         """The fitted parameters, then the years' effects, along the last axis."""
@@ -153,9 +178,9 @@ class Calibration(eqx.Module):
             else integrate_fixed(timeline, start, times, self.step)
         )
         predictions, rates = self._read(model, timeline, solution)
+        derived: dict[str, Any]
         if "r0" in self.priors:
-            path = str(model.abundance_path())
-            derived = {path: model.parameters()[path]}
+            derived = {path: model.parameters()[path] for path in model.abundance_paths()}
         else:
             derived = {"r0": system_r0(model.system())}
         valid = model.is_valid()
@@ -193,10 +218,10 @@ class Calibration(eqx.Module):
         return jnp.concatenate(predictions), {name: each[edges[1:]] for name, each in rates.items()}
 
 
-def with_r0(model: Model, r0: Any) -> Model:
-    """The model with the mosquito abundance that gives this R0."""
-    path = str(model.abundance_path())
-    return model.substitute({path: r0 / system_r0(model.substitute({path: 1.0}).system())})
+# NumPyro runs a model several times outside `jit`, where each operation would compile alone.
+@jax.jit
+def _solved(calibration: Calibration, values: dict[str, Array]) -> ModelOutput:
+    return calibration.solve(values)
 
 
 def _log(amount: Array) -> Array:

@@ -21,18 +21,23 @@ from jax import Array
 
 from jaxmal._core.parameters import Numbers
 from jaxmal.analysis.reproduction import system_r0
-from jaxmal.inference import autoregression, likelihood, transport
-from jaxmal.inference.calibration import Calibration, with_r0
+from jaxmal.inference import observation, transport
+from jaxmal.inference.abundance import with_r0
+from jaxmal.inference.calibration import Calibration, ModelOutput
 from jaxmal.inference.nuisance import PERIOD_EFFECTS, REPORTING, YEAR_EFFECTS
 from jaxmal.inference.solving import solve_each
 
 # Values of R0 that stand for no local transmission, and for saturation.
 _EXTREMES = np.array([1e-9, 20.0])
+_LOG_ODDS_TRIED = np.linspace(-12, 4, 9)
+_SPREAD = "variation.spread"
 
 
 class Coordinates(eqx.Module):
-    """A point is flat: each fitted parameter in units of its prior, one entry for each year, and
-    last one for each period's drift. All but those last are its core.
+    """The posterior as the samplers' `Terms`.
+
+    A point holds the score of each fitted parameter, one entry for each year, and last one for
+    each period's drift. All but those last are its core.
 
     Attributes:
         imported: e
@@ -79,7 +84,6 @@ class Coordinates(eqx.Module):
 
     @property
     def inputs(self) -> np.ndarray:
-        """The entries that the ODE depends on."""
         others = self.calibration.nuisance.parameters()
         idle = [index for index, path in enumerate(self.paths) if path in others]
         if self.calibration.years and self._level_index is not None:
@@ -88,84 +92,103 @@ class Coordinates(eqx.Module):
         return np.setdiff1d(np.arange(self.core_size), idle)
 
     @property
-    def _level_index(self) -> int | None:
-        levels = ("r0", self.calibration.model.abundance_path())
-        return next((index for index, path in enumerate(self.paths) if path in levels), None)
+    def scale_index(self) -> int | None:
+        return (
+            self.paths.index(_SPREAD) if _SPREAD in self.paths and self.calibration.years else None
+        )
 
-    def model_values(self, point: Array) -> tuple[dict[str, Any], Array]:
-        """The values that the ODE needs, and their prior's energy. `reporting` is not yet right."""
+    @property
+    def _level_index(self) -> int | None:
+        """That of R0, or of the one number that R0 follows. log w knows no bounds but 0."""
+        abundance = self.calibration.model.abundance_paths()
+        levels = ("r0", *(abundance if len(abundance) == 1 else ()))
+        for index, (path, prior) in enumerate(self.calibration.fitted):
+            if path in levels and prior.bounds == (0, np.inf):
+                return index
+        return None
+
+    def arguments(self, core: Array) -> Numbers:
+        return self.calibration.flat(self._model_values(core)[0])
+
+    def log_density(self, point: Array, predictions: Array) -> tuple[Array, dict[str, Array]]:
+        calibration, data = self.calibration, self.calibration.data
+        values, density = self._model_values(point)
+        nuisance = calibration.nuisance.taking(values)
+        if REPORTING in values:
+            prior, noise = calibration.priors[REPORTING], point[self.paths.index(REPORTING)]
+            score, log_jacobian = transport.reporting_score(
+                data, nuisance.observation, prior, predictions, noise
+            )
+            values[REPORTING] = prior.at_score(score)
+            nuisance = nuisance.taking({REPORTING: values[REPORTING]})
+            density += prior.log_density(score) + log_jacobian
+        drift = jnp.zeros(())
+        if calibration.drifts:
+            process = calibration.random_effects(nuisance)[PERIOD_EFFECTS]
+            counts = observation.counts(data, nuisance.observation, predictions)
+            drift, log_jacobian = transport.drift(data, counts, process, point[self.core_size :])
+            density += process.log_kernel(drift) + log_jacobian
+            values[PERIOD_EFFECTS] = drift
+        density += observation.log_likelihood(data, nuisance.observation, predictions, drift)
+        return jnp.where(jnp.isfinite(density), density, -jnp.inf), values
+
+    def scaled_effects(self, core: Array) -> tuple[Array, Array]:
+        values, _ = self._model_values(core)
+        process = self.calibration.nuisance.taking(values).variation.process(
+            len(self.calibration.years)
+        )
+        return process.innovations(values[YEAR_EFFECTS]), jnp.log(process.spread)
+
+    def monitored(self, values: dict[str, Any], output: ModelOutput) -> dict[str, Any]:
+        found = values | output.derived
+        if PERIOD_EFFECTS in found:
+            # Among hundreds, one would fail by chance. The last is where a forecast starts.
+            found[PERIOD_EFFECTS] = found[PERIOD_EFFECTS][..., -1:]
+        if not np.ptp(found["r0"]):
+            del found["r0"]
+        return found
+
+    def starts(self, count: int, generator: np.random.Generator) -> np.ndarray:
+        """[starts, levels, core]: the priors' centre and points about it, at several levels."""
+        points = np.zeros((count, 1, self.core_size))
+        points[1:, 0, : len(self.paths)] = generator.normal(size=(count - 1, len(self.paths)))
+        if self._level_index is not None:
+            points[..., self._level_index] = 0
+        if self.odds_index is not None:
+            points = np.repeat(points, len(_LOG_ODDS_TRIED), axis=1)
+            points[..., self.odds_index] = _LOG_ODDS_TRIED
+        return points
+
+    def _model_values(self, point: Array) -> tuple[dict[str, Any], Array]:
+        """The values that the ODE needs, and their log prior. `reporting` is not yet right."""
         calibration, level = self.calibration, self._level_index
-        values, energy = {}, jnp.zeros(())
+        values: dict[str, Any] = {}
+        density = jnp.zeros(())
         for index, (path, prior) in enumerate(calibration.fitted):
             if index != level:
-                values[path] = prior.traced_at_score(point[index])
-                energy += 0 if path == REPORTING else point[index] ** 2 / 2
+                values[path] = prior.at_score(point[index])
+                density += 0 if path == REPORTING else prior.log_density(point[index])
         if self.odds_index is None:
-            return values, energy
+            return values, density
 
         log_r0, slope = jax.value_and_grad(self._log_r0)(point[self.odds_index])
         if calibration.years:
             first = (
-                log_r0 - jnp.log(system_r0(self._model(values).system()))
+                log_r0 - jnp.log(system_r0(calibration.model_at(values).system()))
                 if level is None
                 else point[level]
             )
             effects = first + jnp.append(0.0, point[self.odds_index + 1 : self.core_size])
-            variation = calibration.nuisance.taking(values).variation
-            energy += autoregression.energy(effects, variation.spread, variation.persistence)
+            process = calibration.nuisance.taking(values).variation.process(len(effects))
+            density += process.log_kernel(effects)
             values[YEAR_EFFECTS], log_r0 = effects, log_r0 - first
         if level is not None:
             (path, prior), r0 = calibration.fitted[level], jnp.exp(log_r0)
             values[path] = (
-                r0 if path == "r0" else with_r0(self._model(values), r0).parameters()[path]
+                r0 if path == "r0" else with_r0(calibration.model_at(values), r0).parameters()[path]
             )
-            energy += ((jnp.log(values[path]) - prior.centre) / prior.spread) ** 2 / 2
-        return values, energy - jnp.log(slope)
-
-    def energy(self, point: Array, flat_predictions: Array) -> tuple[Array, dict[str, Array]]:
-        """The negative log posterior up to a constant, and the values of the sample sites.
-
-        It is infinite where the posterior is undefined.
-        """
-        calibration, data = self.calibration, self.calibration.data
-        (values, energy), predictions = (
-            self.model_values(point),
-            data.design.split(flat_predictions),
-        )
-        observation = calibration.nuisance.taking(values).observation
-        if REPORTING in values:
-            prior, noise = calibration.priors[REPORTING], point[self.paths.index(REPORTING)]
-            score, log_jacobian = transport.reporting_score(
-                data, observation, prior, predictions.log_cases, noise
-            )
-            values[REPORTING] = prior.traced_at_score(score)
-            observation = observation.with_fields(reporting=values[REPORTING])
-            energy += score**2 / 2 - log_jacobian
-        drift = jnp.zeros(())
-        if calibration.drifts:
-            noise = point[self.core_size :]
-            drift, log_jacobian = transport.drift(data, observation, predictions.log_cases, noise)
-            persistence = likelihood.drift_persistence(data, observation)
-            energy += autoregression.energy(drift, observation.drift, persistence) - log_jacobian
-            values[PERIOD_EFFECTS] = drift
-        energy -= likelihood.log_likelihood(data, observation, predictions, drift)
-        return jnp.where(jnp.isfinite(energy), energy, jnp.inf), values
-
-    def year_innovations(self, point: Array) -> Array:
-        values, _ = self.model_values(point)
-        persistence = self.calibration.nuisance.taking(values).variation.persistence
-        return autoregression.innovations(values[YEAR_EFFECTS], persistence)
-
-    def starts(self, count: int, generator: np.random.Generator) -> np.ndarray:
-        """Cores: the priors' centre, then points scattered about it."""
-        points = np.zeros((count, self.core_size))
-        points[1:, : len(self.paths)] = generator.normal(size=(count - 1, len(self.paths)))
-        if self._level_index is not None:
-            points[:, self._level_index] = 0
-        return points
-
-    def _model(self, values: dict[str, Any]) -> Any:
-        return self.calibration.model.taking(values)
+            density += prior.log_density(prior.score(values[path]))
+        return values, density + jnp.log(slope)
 
     def _log_r0(self, log_odds: Array) -> Array:
         odds = jnp.exp(log_odds) + self.imported

@@ -11,9 +11,12 @@ from jaxmal._core.devices import taken
 from jaxmal._core.summaries import interval
 from jaxmal._core.units import to_date
 from jaxmal.inference.calibration import Calibration
+from jaxmal.inference.distributions import NegativeBinomial
 from jaxmal.inference.nuisance import REPORTING
-from jaxmal.inference.posterior import Draws, expected_counts, observed, stored
+from jaxmal.inference.observation import LOG_EIR, SURVEYS
+from jaxmal.inference.samplers.sampling import Draws
 from jaxmal.inference.solving import solve_each
+from jaxmal.inference.summary import CorrelatedPair, Diagnostics, Estimate, MeasurementCheck
 
 _CHECKED_DRAWS = 4
 _INSEPARABLE = 0.8
@@ -21,40 +24,41 @@ _INSEPARABLE = 0.8
 MOST_SOLVER_ERROR, MOST_SOLVER_FAILURES = 1e-2, 0.05
 
 
-def estimates(calibration: Calibration, draws: Draws, tree: xr.DataTree) -> dict[str, Any]:
-    found: dict[Any, dict[str, Any]] = {}
-    for name, each in tree["posterior"].data_vars.items():
-        if each.ndim == 2:
-            found[name] = interval(each.values) | draws.mixed.get(str(name), {})
+def estimates(calibration: Calibration, draws: Draws, tree: xr.DataTree) -> dict[str, Estimate]:
+    found = {
+        str(name): Estimate(**interval(each.values))
+        for name, each in tree["posterior"].data_vars.items()
+        if each.ndim == 2
+    }
+    for name in (name for name in found if name in draws.mixing):
+        found[name].update(draws.mixing[name])
     for path, prior in calibration.fitted:
         scores = prior.score(draws.values[path])
-        found[path] |= {
-            "prior": list(prior.ends),
-            "narrowing": float(1 - scores.std()),
-            "prior_distance": float(np.median(scores)),
-        }
+        found[path]["prior"] = list(prior.ends)
+        found[path]["narrowing"] = float(1 - scores.std())
+        found[path]["prior_distance"] = float(np.median(scores))
     return found
 
 
-def diagnostics(calibration: Calibration, draws: Draws, tree: xr.DataTree) -> dict[str, Any]:
-    cases, expected = (
-        stored(tree, "observed_data/cases"),
-        stored(tree, "posterior/expected_cases"),
-    )
-    lower, upper = np.quantile(stored(tree, "posterior_predictive/cases"), [0.05, 0.95], (0, 1))
-    checks = {
+def diagnostics(calibration: Calibration, draws: Draws, tree: xr.DataTree) -> Diagnostics:
+    cases, (chains, count) = np.asarray(tree["observed_data/cases"]), draws.output.valid.shape
+    lower, upper = np.quantile(np.asarray(tree["posterior_predictive/cases"]), [0.05, 0.95], (0, 1))
+    counts = calibration.counts(draws.values, draws.output.predictions)
+    checks: Diagnostics = {
         **draws.checks,
-        "chains": expected.shape[0],
-        "draws": expected.shape[1],
+        "chains": chains,
+        "draws": count,
         "predictive_coverage": float(
             ((cases >= lower) & (cases <= upper))[~np.isnan(cases)].mean()
         ),
-        "residual_autocorrelation": _autocorrelation(calibration, draws, cases, expected),
+        "residual_autocorrelation": _autocorrelation(cases, counts),
         "step": calibration.step,
         "solver_error": _solver_error(calibration, draws),
         "separate_modes": _separate_modes(calibration, draws),
         "inseparable": _inseparable(calibration, draws),
-        "reporting_against_prevalence": _confounding(draws, stored(tree, "posterior/prevalence")),
+        "reporting_against_prevalence": _confounding(
+            draws, np.asarray(tree["posterior/prevalence"])
+        ),
         "measurements": _measurements(calibration, tree),
     }
     checks["converged"] &= bool(checks["solver_error"] <= MOST_SOLVER_ERROR)
@@ -69,17 +73,14 @@ def _solver_error(calibration: Calibration, draws: Draws) -> float:
     values = taken(draws.values, rows)
     exact = solve_each(calibration, calibration.flat(values), exact=True).predictions
     exact, fixed = (
-        expected_counts(calibration, values, x) for x in (exact, draws.output.predictions[rows])
+        calibration.counts(values, x).mean for x in (exact, draws.output.predictions[rows])
     )
     return float(np.max(np.abs(fixed - exact) / np.maximum(exact, 1)))
 
 
-def _autocorrelation(
-    calibration: Calibration, draws: Draws, cases: np.ndarray, expected: np.ndarray
-) -> float:
+def _autocorrelation(cases: np.ndarray, counts: NegativeBinomial) -> float:
     """Of each draw's Pearson residuals with the next period's; the median."""
-    noise = observed(calibration, draws.values, "overdispersion")
-    residuals = (cases - expected) / np.sqrt(expected + (noise * expected) ** 2)
+    residuals = (cases - counts.mean) / np.sqrt(counts.variance)
     residuals = np.nan_to_num(residuals - np.nanmean(residuals, axis=-1, keepdims=True))
     products = (residuals[..., 1:] * residuals[..., :-1]).sum(axis=-1)
     return float(np.median(products / (residuals**2).sum(axis=-1)))
@@ -95,10 +96,10 @@ def _separate_modes(calibration: Calibration, draws: Draws) -> dict[str, list[fl
     return found
 
 
-def _inseparable(calibration: Calibration, draws: Draws) -> list[dict[str, Any]]:
+def _inseparable(calibration: Calibration, draws: Draws) -> list[CorrelatedPair]:
     """Pairs whose draws move together, closest first."""
     ranks = {path: stats.rankdata(draws.values[path]) for path in calibration.priors}
-    pairs: list[dict[str, Any]] = []
+    pairs: list[CorrelatedPair] = []
     for first, second in itertools.combinations(ranks, 2):
         correlation = _correlation(ranks[first], ranks[second])
         if abs(correlation) >= _INSEPARABLE:
@@ -119,21 +120,20 @@ def _correlation(first: np.ndarray, second: np.ndarray) -> float:
     return float(np.corrcoef(first, second)[0, 1]) if np.ptp(first) and np.ptp(second) else 0.0
 
 
-def _measurements(calibration: Calibration, tree: xr.DataTree) -> list[dict[str, Any]]:
-    """Each survey and EIR beside its prediction. `tail` is the share of draws as far out."""
-    data, found = calibration.data, []
+def _measurements(calibration: Calibration, tree: xr.DataTree) -> list[MeasurementCheck]:
+    data, found = calibration.data, list[MeasurementCheck]()
     kinds: dict[str, tuple[str, Any, Any]] = {
-        "surveys": ("survey", data.design.survey_days, lambda x: x / data.tested),
-        "log_eir": ("EIR", [start for start, _ in data.design.eir_spans], np.exp),
+        SURVEYS: ("survey", data.design.survey_days, lambda x: x / data.tested),
+        LOG_EIR: ("EIR", [start for start, _ in data.design.eir_spans], np.exp),
     }
     for site, (kind, days, shown) in kinds.items():
         if days:
-            seen, drawn = (
-                shown(stored(tree, f"{g}/{site}"))
-                for g in ("observed_data", "posterior_predictive")
-            )
+            groups = ("observed_data", "posterior_predictive")
+            seen, drawn = (shown(tree[f"{group}/{site}"].values) for group in groups)
             for day, value, own in zip(days, seen, np.vstack(drawn).T, strict=True):
                 tail = float(min(np.mean(own <= value), np.mean(own >= value)))
-                entry = {"kind": kind, "date": to_date(day), "observed": value, "tail": tail}
-                found.append(entry | interval(own))
+                date = to_date(day)
+                found.append(
+                    {"kind": kind, "date": date, "observed": value, "tail": tail, **interval(own)}
+                )
     return found

@@ -3,28 +3,30 @@
 import numpy as np
 
 from jaxmal._core.devices import taken
-from jaxmal._core.errors import SolverError
+from jaxmal._core.errors import InputError, SolverError, within
+from jaxmal.data.series.case_series import CaseSeries
 from jaxmal.inference.calibration import Calibration
-from jaxmal.inference.nuisance import PERIOD_EFFECTS
-from jaxmal.inference.posterior import drawn_counts, expected_counts, observed
-from jaxmal.inference.prior_checks import with_effects
+from jaxmal.inference.fitted import FittedModel
+from jaxmal.inference.nuisance import PERIOD_EFFECTS, YEAR_EFFECTS
+from jaxmal.inference.priors import Prior
 from jaxmal.inference.solving import solve_each, with_step
+from jaxmal.models.base import Model
 from jaxmal.solve.fixed import on_ladder
 
 # Each solved draw serves several samples, which differ in their drift and their noise.
-SOLVED_DRAWS = 200
+_SOLVED_DRAWS = 200
 _SHORTENINGS = 3
 
 
 def forecast_counts(
-    extended: Calibration,
-    values: dict[str, np.ndarray],
-    periods: int,
-    samples: int,
-    generator: np.random.Generator,
+    fit: FittedModel, model: Model, periods: int, samples: int, seed: int
 ) -> np.ndarray:
-    """[periods, samples]. `extended` runs that many periods past the data that gave the rows."""
-    carried = with_effects(extended, values, generator)
+    """[periods, samples] after the data, under `model`: the fitted one with a future of its own."""
+    rows, generator = fit.even_rows(min(samples, _SOLVED_DRAWS)), np.random.default_rng(seed)
+    extended = _extended(fit, model, periods)
+    kept = (*extended.priors, YEAR_EFFECTS, PERIOD_EFFECTS)
+    values = {name: each for name, each in fit.values(rows).items() if name in kept}
+    carried = extended.with_random_effects(values, generator)
     for _ in range(_SHORTENINGS):
         predictions = solve_each(extended, extended.flat(carried)).predictions
         if np.isfinite(predictions).all():
@@ -35,6 +37,36 @@ def forecast_counts(
         raise SolverError("The forecast could not be solved. Simulate the study to see why.")
     rows = np.arange(samples) % len(predictions)
     past = {PERIOD_EFFECTS: values[PERIOD_EFFECTS]} if PERIOD_EFFECTS in values else {}
-    each = with_effects(extended, taken(carried | past, rows), generator)
-    expected = expected_counts(extended, each, predictions[rows])[:, -periods:]
-    return drawn_counts(expected, observed(extended, each, "overdispersion"), generator).T
+    each = extended.with_random_effects(taken(carried | past, rows), generator)
+    counts = extended.counts(each, predictions[rows])
+    return counts._replace(log_mean=counts.log_mean[:, -periods:]).sample(generator).T
+
+
+def with_future_covariate(model: Model, ahead: CaseSeries, values: np.ndarray) -> Model:
+    """`values` are for the last periods of the series, and NaN where they are not known."""
+    if model.covariate is None:
+        raise InputError("covariates: the fit has no [covariate], so it cannot use future values.")
+    covariate, start, end = model.covariate, ahead.start[-len(values) :], ahead.end[-len(values) :]
+    middles = (start + (end - start) // 2).astype(str)
+    new = ~np.isnan(values) & (middles > covariate.dates[-1])
+    if not new.any():
+        raise InputError(
+            f"covariates: there is no new value of {covariate.name} from {start[0]} to {end[-1]}."
+        )
+    longer = covariate.with_fields(
+        dates=(*covariate.dates, *middles[new].tolist()),
+        values=(*covariate.values, *values[new].tolist()),
+        reference=len(covariate.values),
+    )
+    with within("covariates: "):
+        return model.with_fields(covariate=longer).replace({})
+
+
+def _extended(fit: FittedModel, model: Model, periods: int) -> Calibration:
+    """It takes draws for whatever has a prior, and makes no other use of the priors."""
+    drawn = {*fit.draws_for(model, np.arange(0)), *fit.nuisance.parameters()}
+    priors = {path: prior for path, prior in fit.priors.items() if path in drawn}
+    # Draws of mosquito numbers stand in for those of R0, which other interventions would change.
+    priors |= {path: Prior(1, 2, "positive") for path in model.abundance_paths() if path in drawn}
+    series = fit.series.extended(periods)
+    return with_step(Calibration.of(model, fit.nuisance, priors, series, fit.eirs), fit.step)

@@ -1,53 +1,78 @@
 """How well a fit predicts each count from all the others."""
 
 import warnings
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from scipy import special, stats
 
+from jaxmal.inference.autoregression import AR1
+from jaxmal.inference.distributions import NegativeBinomial
+from jaxmal.inference.fitted import FittedModel
+from jaxmal.inference.nuisance import PERIOD_EFFECTS
+
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(16)
+_UNRELIABLE_K = 0.7
 
 
-def pointwise(
-    counts: np.ndarray,
-    expected: np.ndarray,
-    overdispersion: np.ndarray,
-    drift: tuple[np.ndarray, np.ndarray, np.ndarray] | None,
+def ranking(fits: Mapping[str, FittedModel]) -> pd.DataFrame:
+    """A row for each fit of the same counts, best first."""
+    found = {name: _leave_one_out(_log_likelihood(each)) for name, each in fits.items()}
+    best = max((each for each, _ in found.values()), key=np.sum)
+    rows = {
+        name: {
+            "elpd": each.sum(),
+            "se": np.sqrt(len(each) * each.var()),
+            "difference": (each - best).sum(),
+            "difference_se": np.sqrt(len(each) * (each - best).var()),
+            "unreliable": int((shapes > _UNRELIABLE_K).sum()),
+        }
+        for name, (each, shapes) in found.items()
+    }
+    table = pd.DataFrame.from_dict(rows, "index").rename_axis("fit")
+    return table.sort_values("elpd", ascending=False)
+
+
+def without_own_drift(
+    counts: np.ndarray, fitted: NegativeBinomial, process: AR1, effects: np.ndarray
 ) -> np.ndarray:
-    """The log likelihood of each count, for draws of [chain, draw, period].
+    """The log likelihood of each count, with its period's effect integrated out.
 
-    `drift` is its effects, spread and persistence. A period's own effect has seen its count, so
-    it is integrated out, given its neighbours.
+    That effect has seen the count, so it is drawn afresh, given its neighbours.
     """
-    size = overdispersion**-2
-
-    def log_mass(mean: np.ndarray) -> np.ndarray:
-        return stats.nbinom.logpmf(counts, size, size / (size + mean))
-
-    if drift is None:
-        return log_mass(expected)
-    effects, spread, persistence = drift
-    padded = np.pad(effects, ((0, 0), (0, 0), (1, 1)))
-    precision = 1 + np.pad(np.ones(len(counts) - 2), 1) * persistence**2
-    centre = persistence * (padded[..., :-2] + padded[..., 2:]) / precision
-    width = spread * np.sqrt((1 - persistence**2) / precision)
+    undrifted, (centre, width) = fitted.shifted(-effects), process.given_neighbours(effects)
     # The nodes go where the integrand is, which is far narrower than that if counts are large.
-    plain, peak = expected * np.exp(-effects), effects
+    peak: Any = effects
     for _ in range(4):
-        share = 1 / (1 + size / (plain * np.exp(peak)))
-        curvature = (counts + size) * share * (1 - share) + width**-2
-        peak = peak + (counts - (counts + size) * share - (peak - centre) / width**2) / curvature
+        slope, curvature = undrifted.shifted(peak).slope_and_curvature(counts)
+        curvature = curvature + width**-2
+        peak = peak + (slope - (peak - centre) / width**2) / curvature
     terms = []
     for node, weight in zip(_NODES, _WEIGHTS, strict=True):
         effect = peak + node / np.sqrt(curvature)
-        density = log_mass(plain * np.exp(effect)) + stats.norm.logpdf(effect, centre, width)
-        terms.append(density + node**2 / 2 + np.log(weight) - np.log(curvature) / 2)
+        joint = undrifted.shifted(effect).log_prob(counts) + stats.norm.logpdf(
+            effect, centre, width
+        )
+        terms.append(joint + node**2 / 2 + np.log(weight) - np.log(curvature) / 2)
     return special.logsumexp(terms, axis=0)
 
 
-def leave_one_out(log_likelihood: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _log_likelihood(fit: FittedModel) -> np.ndarray:
+    """[chain, draw, counts]"""
+    draws = {str(name): each.values for name, each in fit.tree["posterior"].data_vars.items()}
+    observation, seen = fit.nuisance.for_draws(draws).observation, fit.array("observed_data/cases")
+    fitted = NegativeBinomial(np.log(draws["expected_cases"]), observation.overdispersion)
+    counts, known = np.nan_to_num(seen), ~np.isnan(seen)
+    if PERIOD_EFFECTS not in draws:
+        return np.asarray(fitted.log_prob(counts))[..., known]
+    process = observation.drift_process(len(seen), (fit.end - fit.start) / len(seen))
+    return without_own_drift(counts, fitted, process, draws[PERIOD_EFFECTS])[..., known]
+
+
+def _leave_one_out(log_likelihood: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """By Pareto-smoothed importance sampling: each count's log predictive density, and its k."""
     dims = ("chain", "draw", "period")
     groups = {

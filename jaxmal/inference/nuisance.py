@@ -1,10 +1,13 @@
 """What stands between a transmission model and a series of counts."""
 
 from collections.abc import Mapping
+from typing import Self
 
 import equinox as eqx
+import numpy as np
 
-from jaxmal._core.parameters import Limit, Parameters, Role, Scalar, parameter
+from jaxmal._core.parameters import Limit, Parameters, Role, Scalar, array_module, parameter
+from jaxmal.inference.autoregression import AR1
 
 # The sample sites that hold a term for each year, and for each period.
 YEAR_EFFECTS, PERIOD_EFFECTS = "variation.effects", "observation.effects"
@@ -43,6 +46,9 @@ class Observation(Parameters):
             Limit(self.test_sensitivity > 0, lambda: "test_sensitivity 0 would find nobody."),
         ]
 
+    def drift_process(self, periods: int, period_days: float) -> AR1:
+        return AR1(periods, self.drift, array_module(self).exp(-period_days / self.drift_days))
+
 
 class Variation(Parameters):
     """Good and bad years: each multiplies mosquito numbers by its own log-normal factor.
@@ -58,7 +64,14 @@ class Variation(Parameters):
     def limits(self) -> list[Limit]:
         return [Limit(self.persistence < 1, lambda: "persistence must be below 1.")]
 
+    def process(self, years: int) -> AR1:
+        return AR1(years, self.spread, self.persistence)
+
 
 class Nuisance(Parameters):
     observation: Observation
     variation: Variation
+
+    def for_draws(self, draws: Mapping[str, np.ndarray]) -> Self:
+        """With an array for each fitted parameter, and a last axis to run over periods or years."""
+        return self.taking({path: each[..., None] for path, each in draws.items()})

@@ -7,12 +7,13 @@ from typing import Generic, NamedTuple, Self, TypeVar
 import equinox as eqx
 import numpy as np
 
-from jaxmal._core.errors import InputError, suggestion
+from jaxmal._core.errors import InputError
 from jaxmal._core.parameters import Numbers
 from jaxmal._core.units import to_days
 from jaxmal.analysis.history import BURN_IN_DAYS
 from jaxmal.data.series.case_series import CaseSeries
 from jaxmal.inference.priors import Prior
+from jaxmal.models.membership import members_of
 
 Part = TypeVar("Part")
 REST = "the rest"
@@ -146,21 +147,6 @@ def counted_groups(
     if len(counts) < 2:
         raise InputError(f"data.groups.{next(iter(counts))}: is everyone, so it splits nothing.")
     return tuple(counts), tuple(members.values()), np.column_stack(list(counts.values()))
-
-
-def members_of(group: str | None, cells: Sequence[str], place: str) -> tuple[bool, ...]:
-    """A group or age band of the model, or several joined by +. None is everyone."""
-    known = dict.fromkeys(part for cell in cells for part in cell.split("."))
-    if group is None or (group not in known and group.casefold() in ("all", "everyone")):
-        return (True,) * len(cells)
-    names = [group] if group in known else [name.strip() for name in group.split("+")]
-    for name in names:
-        if name not in known:
-            raise InputError(
-                f"{place}: the model has no group or age band {name!r}. {suggestion(name, known)}"
-                " Join several with +."
-            )
-    return tuple(bool({*names} & {*cell.split(".")}) for cell in cells)
 
 
 def _completeness(series: CaseSeries) -> np.ndarray:

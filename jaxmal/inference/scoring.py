@@ -3,11 +3,12 @@
 Each baseline gives samples of [periods, samples] for the periods after a series.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy import linalg, optimize, stats
 
+from jaxmal._core.errors import InputError
 from jaxmal._core.units import DAYS_PER_YEAR, to_days
 from jaxmal.data.series.case_series import CaseSeries
 
@@ -75,6 +76,21 @@ def regression(series: CaseSeries, periods: int, generator: np.random.Generator)
     coefficients = generator.multivariate_normal(best[1:], covariance, 1000)
     means = np.exp(offset[-periods:, None] + design[-periods:] @ coefficients.T)
     return generator.negative_binomial(size, size / (size + means)).astype(float)
+
+
+def fallback(
+    series: CaseSeries, others: Sequence[CaseSeries], periods: int, samples: int, seed: int
+) -> np.ndarray:
+    """Counts about the `history`. A place with none borrows the `others`', by head."""
+    generator, pools = np.random.default_rng(seed), []
+    for other in [series] if series.counted().any() else [x for x in others if x.counted().any()]:
+        own, theirs = series.population, other.population
+        scale = 1.0 if own is None or theirs is None else own[-1] / theirs[-1]
+        pools.append(scale * history(other, periods, generator))
+    if not pools:
+        raise InputError("every count is missing, so nothing can be forecast.")
+    means = np.array([generator.choice(row[~np.isnan(row)], samples) for row in np.hstack(pools)])
+    return generator.poisson(generator.gamma(means + 0.5 / max(series.counted().sum(), 1)))
 
 
 BASELINES: dict[str, Callable[[CaseSeries, int, np.random.Generator], np.ndarray]] = {

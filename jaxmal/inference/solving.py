@@ -69,6 +69,4 @@ def prior_step(calibration: Calibration, hopeful: bool = False) -> float:
 def _jacobians(packed: Packed[Calibration], row: tuple[Array, Array]) -> Array:
     calibration = packed.unpack()
     model = calibration.model_at(calibration.named(row[0]))
-    if (path := model.abundance_path()) is not None:
-        model = model.substitute({path: jnp.exp(row[1]) * model.parameters()[path]})
-    return busiest_jacobians(model)
+    return busiest_jacobians(model.scale_abundance(jnp.exp(row[1])))

@@ -8,8 +8,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxmal.inference import autoregression, likelihood
+from jaxmal.inference.autoregression import AR1
+from jaxmal.inference.distributions import NegativeBinomial
 from jaxmal.inference.nuisance import Observation
+from jaxmal.inference.observation import counts
 from jaxmal.inference.observed import ObservedData
 from jaxmal.inference.priors import Prior
 
@@ -17,25 +19,26 @@ _REPORTING_PASSES = 6
 
 
 def reporting_score(
-    data: ObservedData, observation: Observation, prior: Prior, log_cases: Array, noise: Array
+    data: ObservedData, observation: Observation, prior: Prior, predictions: Array, noise: Array
 ) -> tuple[Array, Array]:
-    """The reporting fraction in units of its prior, and the log Jacobian."""
-    counts, edges = data.counts, data.design.edges
-    weights = counts / (counts + 4) + 1e-9 * data.known
-    ratios = jnp.log((counts + 0.5) / data.completeness) - log_cases
-    wanted = weights @ ratios / weights.sum() + observation.drift**2 / 2
+    """The reporting fraction's score under its prior, and the log Jacobian."""
+    edges, (low, high) = data.design.edges, prior.bounds
+    weights = data.counts / (data.counts + 4) + 1e-9 * data.known
+    every_case = counts(data, observation.with_fields(reporting=1.0), predictions)
+    wanted = weights @ (jnp.log(data.counts + 0.5) - every_case.log_mean) / weights.sum()
     variance = (
         observation.drift**2 / (1 + (edges[-1] - edges[0]) / (2 * observation.drift_days))
         + observation.overdispersion**2 / data.known.sum()
-        + 1 / (counts.sum() + 1)
+        + 1 / (data.counts.sum() + 1)
     )
 
     def newton(score: Array, _: None) -> tuple[Array, Array]:
-        share = jax.nn.sigmoid(prior.centre + prior.spread * score)
-        miss, slope = wanted - jnp.log(share), prior.spread * (1 - share)
+        share = prior.at_score(score)
+        along = (share - low) / (high - low)
+        miss, slope = wanted - jnp.log(share), prior.spread * (1 - along) * (1 - low / share)
         # Where even full reporting is too little, the second term stops the steps from swinging.
         short = (miss + jnp.sqrt(miss**2 + variance)) / 2
-        curvature = 1 + slope * (slope + short * prior.spread * share) / variance
+        curvature = 1 + slope * (slope + short * prior.spread * along) / variance
         return score + (miss * slope / variance - score) / curvature, curvature
 
     score, curvatures = jax.lax.scan(newton, jnp.zeros(()), length=_REPORTING_PASSES)
@@ -43,20 +46,16 @@ def reporting_score(
 
 
 def drift(
-    data: ObservedData, observation: Observation, log_cases: Array, noise: Array
+    data: ObservedData, undrifted: NegativeBinomial, process: AR1, noise: Array
 ) -> tuple[Array, Array]:
     """Each period's effect, and the log Jacobian."""
-    counts, size = data.counts, observation.overdispersion**-2
-    means = jnp.exp(likelihood.log_means(data, observation, log_cases))
-    persistence = likelihood.drift_persistence(data, observation)
 
     def newton(effects: Array, noise: Array) -> tuple[Array, Array]:
-        share = 1 / (1 + size / (means * jnp.exp(effects)))
-        weights = data.known * (counts + size) * share * (1 - share)
-        pulls = data.known * (counts - (counts + size) * share) + weights * effects
-        return autoregression.given_data(weights, pulls, observation.drift, persistence, noise)
+        slope, curvature = undrifted.shifted(effects).slope_and_curvature(data.counts)
+        weights = data.known * curvature
+        return process.given_data(weights, data.known * slope + weights * effects, noise)
 
     # The first pass only finds where to expand the likelihood.
-    start = jnp.log((counts + 2) / (means + 2))
+    start = jnp.log((data.counts + 2) / (undrifted.mean + 2))
     effects, log_jacobians = jax.lax.scan(newton, start, jnp.stack([0 * noise, noise]))
     return effects, log_jacobians[-1]

@@ -166,9 +166,6 @@ class Model(Parameters):
         """The parameters that are mosquito numbers, such as one for each species."""
         return tuple(path for path, role in self.roles().items() if role.abundance)
 
-    def abundance_path(self) -> str | None:
-        return next(iter(self.abundance_paths()), None)
-
     def scale_abundance(self, factor: Scalar) -> Self:
         """With all mosquito numbers multiplied by `factor`."""
         return self.map(lambda _, value, role: value * factor if role.abundance else value)

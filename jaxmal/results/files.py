@@ -83,3 +83,11 @@ def staged(folder: Path, replacing: Iterable[str] = ()) -> Iterator[Path]:
 def write_text(path: Path, text: str) -> None:
     with staged(path.parent) as scratch:
         (scratch / path.name).write_text(text, encoding="utf-8", newline="")
+
+
+def read_json(path: Path) -> Any:
+    """Whatever is wrong with the content, the error is a `ValueError`."""
+    try:
+        return json.loads(path.read_bytes())
+    except RecursionError:
+        raise ValueError("it is nested too deeply") from None

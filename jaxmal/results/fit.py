@@ -1,8 +1,7 @@
-"""A finished fit, and the folder that it is kept in."""
+"""A finished fit, and the files that it is kept in."""
 
 import contextlib
 import dataclasses
-import json
 import sys
 from collections.abc import Mapping
 from pathlib import Path
@@ -17,15 +16,21 @@ from jaxmal._core.display import as_html
 from jaxmal._core.errors import InputError
 from jaxmal.data.series.case_series import CaseSeries
 from jaxmal.inference.advice import sampling_line
+from jaxmal.inference.fitted import FittedModel
+from jaxmal.inference.summary import Summary
 from jaxmal.models.base import Model
-from jaxmal.results.files import check_folder, staged, to_json
+from jaxmal.results.files import to_json
+from jaxmal.results.folder import (
+    DATA,
+    POSTERIOR,
+    STUDY,
+    SUMMARY,
+    check_destination,
+    read_summary,
+    write_files,
+)
 from jaxmal.study.schema import DataSection
 from jaxmal.study.study import Study, load
-
-FORMAT_VERSION = 2
-SUMMARY, POSTERIOR, STUDY, DATA = "summary.json", "posterior.nc", "study.toml", "data.csv"
-ANALYSIS, PLAN, FRONTIER, REPORT = "analysis.json", "plan.json", "frontier.json", "report.html"
-_FILES = (SUMMARY, POSTERIOR, STUDY, DATA, ANALYSIS, PLAN, FRONTIER, REPORT)
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -42,10 +47,11 @@ class Fit:
     study: Study
     data: CaseSeries
     posterior: xr.DataTree
-    summary: dict[str, Any]
+    summary: Summary
 
     @property
     def converged(self) -> bool:
+        """Whether the sampler and the solver passed every check. If not, do not use the fit."""
         return bool(self.summary["diagnostics"]["converged"])
 
     @property
@@ -53,17 +59,19 @@ class Fit:
         """The model at the posterior medians, with mosquito numbers that give the median R0."""
         return self.study.model
 
+    @property
+    def fitted(self) -> FittedModel:
+        settings, step = self.study.settings, self.summary["diagnostics"]["step"]
+        given = settings.nuisance, settings.priors, settings.fixed
+        return FittedModel(self.model, *given, self.data, settings.eir, self.posterior, step)
+
     def draws(self) -> dict[str, np.ndarray]:
         """Each fitted parameter of the model by dotted path, with the chains end to end."""
-        posterior = self.posterior["posterior"].to_dataset()
-        fitted = [path for path in self.model.parameters() if path in posterior]
-        return {
-            p: posterior[p].values.ravel() for p in fitted if p not in self.study.settings.fixed
-        }
+        return self.fitted.draws()
 
     def array(self, path: str) -> np.ndarray:
         """Part of `posterior`, such as "observed_data/cases"."""
-        return np.asarray(self.posterior[path])
+        return self.fitted.array(path)
 
     def today(self) -> Self:
         """With interventions that have rounds held steady, at their use in the last year."""
@@ -105,8 +113,13 @@ class Fit:
         )
 
     def save(self, folder: str | Path, force: bool = False) -> None:
-        """Write a folder that `load_fit` opens, wherever it is moved to."""
-        save_fit(self, Path(folder), force, {})
+        """Write a folder that `load_fit` opens, wherever it is moved to.
+
+        Raises:
+            InputError: The folder is not empty and `force` is not set, or the model has no name.
+        """
+        check_destination(Path(folder), force)
+        write_files(Path(folder), fit_files(self))
 
     @classmethod
     def load(cls, folder: str | Path) -> Self:
@@ -120,25 +133,6 @@ class Fit:
                 f"{folder}: {POSTERIOR} or {DATA} is missing or damaged ({error}). Fit again."
             ) from None
         return cls(load(folder / STUDY), data, posterior, summary)
-
-
-def check_destination(folder: Path, force: bool) -> None:
-    """Even `force` replaces results only: a study or data of the user's own is never lost."""
-    check_folder(folder, force)
-    own = [name for name in (STUDY, DATA) if (folder / name).exists()]
-    if own and not any((folder / name).exists() for name in (SUMMARY, POSTERIOR)):
-        raise InputError(
-            f"{folder}: holds a {own[0]} that is not part of a result, and saving would replace "
-            "it. Choose another folder."
-        )
-
-
-def save_fit(fit: Fit, folder: Path, force: bool, extras: Mapping[str, Any]) -> None:
-    """`extras` are further JSON files by name, saved along with the fit or not at all."""
-    check_destination(folder, force)
-    write_files(
-        folder, fit_files(fit) | {name: to_json(each).encode() for name, each in extras.items()}
-    )
 
 
 def fit_files(fit: Fit) -> dict[str, bytes]:
@@ -159,42 +153,3 @@ def fit_files(fit: Fit) -> dict[str, bytes]:
     with dask.config.set(scheduler="synchronous") if dask else contextlib.nullcontext():
         posterior = bytes(fit.posterior.to_netcdf(engine="h5netcdf"))
     return {name: text.encode() for name, text in texts.items()} | {POSTERIOR: posterior}
-
-
-def write_files(folder: Path, files: Mapping[str, bytes]) -> None:
-    with staged(folder, replacing=_FILES) as scratch:
-        for name, content in files.items():
-            (scratch / name).write_bytes(content)
-
-
-def upgraded_plan(plan: Mapping[str, Any]) -> dict[str, Any]:
-    """A plan.json of format 1 was a steady mix for a yearly budget, and counted no cases."""
-    return {
-        "budget_kind": "yearly",
-        "effects": {},
-        "schedule": None,
-        "worst": None,
-        "target": None,
-        **plan,
-    }
-
-
-def read_summary(folder: Path) -> dict[str, Any]:
-    if not (folder / SUMMARY).is_file():
-        cause = f"has no {SUMMARY}" if folder.is_dir() else "is not a folder"
-        raise InputError(f"{folder}: {cause}. Name the --out folder of a fit.")
-    try:
-        summary = json.loads((folder / SUMMARY).read_bytes())
-        version = int(summary["format_version"])
-    except (OSError, ValueError, KeyError, TypeError):
-        raise InputError(f"{folder / SUMMARY}: is damaged, or not from jaxmal.") from None
-    if version > FORMAT_VERSION:
-        raise InputError(
-            f"{folder}: is in format {version}, and this jaxmal reads up to {FORMAT_VERSION}. "
-            "Upgrade jaxmal to open it."
-        )
-    if version == 1:
-        # It had one method, and warnings without flags. Its study reads as it is.
-        summary["flags"] = ["unflagged"] * len(summary.get("warnings", []))
-        summary.get("diagnostics", {}).setdefault("method", "nuts")
-    return summary

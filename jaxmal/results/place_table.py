@@ -14,8 +14,9 @@ import pandas as pd
 
 from jaxmal._core.errors import InputError
 from jaxmal.data.files.spreadsheet import from_text
+from jaxmal.inference.summary import Summary
 from jaxmal.results.files import SCRATCH_PREFIX, to_csv, write_text
-from jaxmal.results.fit import SUMMARY
+from jaxmal.results.folder import SUMMARY
 
 TABLE = "summary.csv"
 CONVERGED, APPROXIMATE, NOT_CONVERGED = "converged", "approximate", "not converged"
@@ -49,15 +50,19 @@ def folder_names(locations: Sequence[str]) -> dict[str, str]:
     }
 
 
-def row_of(summary: Mapping[str, Any]) -> dict[str, Any]:
+def row_of(summary: Summary) -> dict[str, Any]:
     checks, flags = summary["diagnostics"], summary["flags"]
     status = APPROXIMATE if "approximate" in flags else CONVERGED
-    row = {"status": status if checks["converged"] else NOT_CONVERGED, "counts": summary["counts"]}
+    row: dict[str, Any] = {
+        "status": status if checks["converged"] else NOT_CONVERGED,
+        "counts": summary["counts"],
+    }
     for column, name in _ESTIMATES.items():
         if each := summary["estimates"].get(name):
             row |= {
                 column: each["median"],
-                **{f"{column}_{end}": each[end] for end in ("lower", "upper")},
+                f"{column}_lower": each["lower"],
+                f"{column}_upper": each["upper"],
             }
     message = (
         ""

@@ -3,14 +3,14 @@
 import dataclasses
 import re
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
 import tomli_w
 
-from jaxmal._core.errors import InputError, suggestion
+from jaxmal._core.errors import InputError, suggestion, within
 from jaxmal._core.parameters import role_of
 from jaxmal._core.units import to_moment
 from jaxmal.data.text import decode
@@ -19,6 +19,8 @@ Document: TypeAlias = dict[str, Any]
 
 # Tables whose entries users name, so that a new name in `--set` is taken for a typing error.
 _NAMED_TABLES = ("groups", "stages", "interventions")
+_DEEPEST = 20
+_TOO_DEEP = f"has tables or lists nested over {_DEEPEST} deep, which no study needs."
 
 
 def read_document(path: Path) -> Document:
@@ -28,9 +30,23 @@ def read_document(path: Path) -> Document:
         raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
     try:
         # A word processor's spaces and an old editor's end-of-file mark mean nothing.
-        return tomllib.loads(text.replace("\u00a0", " ").rstrip("\x1a\x00"))
-    except tomllib.TOMLDecodeError as error:
+        document = tomllib.loads(text.replace("\u00a0", " ").rstrip("\x1a\x00"))
+    except RecursionError:
+        raise InputError(f"{path}: {_TOO_DEEP}") from None
+    except ValueError as error:
         raise InputError(f"{path}: is not valid TOML: {error}.{_hint(text, str(error))}") from None
+    with within(f"{path}: "):
+        require_shallow(document)
+    return document
+
+
+def require_shallow(node: Any, keys: Sequence[object] = ()) -> None:
+    """Everything that walks a document recurses, and would overflow the stack."""
+    if len(keys) > _DEEPEST:
+        raise InputError(f"{keys[0]}: {_TOO_DEEP}")
+    if isinstance(node, Mapping | list | tuple):
+        for key, child in node.items() if isinstance(node, Mapping) else enumerate(node, start=1):
+            require_shallow(child, [*keys, key])
 
 
 def _hint(text: str, message: str) -> str:
@@ -52,7 +68,9 @@ def parse_value(text: str) -> Any:
     """What follows the = of `--set`: a TOML value, or else plain text."""
     try:
         return tomllib.loads(f"value = {text}")["value"]
-    except tomllib.TOMLDecodeError:
+    except RecursionError:
+        raise InputError(f"{text[:20]}...: {_TOO_DEEP}") from None
+    except ValueError:
         return text
 
 

@@ -11,14 +11,15 @@ from jaxmal.analysis.equilibria import equilibrium
 from jaxmal.analysis.history import BURN_IN_DAYS
 from jaxmal.data.series.case_series import CaseSeries
 from jaxmal.inference.observed import ObservedData, counted_groups
+from jaxmal.inference.priors import GivenPrior, is_saved_exactly
 from jaxmal.models.base import Model
 from jaxmal.models.seasonality import Seasonality
 from jaxmal.study import defaults
-from jaxmal.study.study import Study, checked_priors, with_group_reporting
+from jaxmal.study.priors import checked_priors, with_group_reporting
+from jaxmal.study.study import Study
 
 if TYPE_CHECKING:
     from jaxmal.data import CaseData
-    from jaxmal.inference.calibration import Calibration
 
 _FEWEST_COUNTS = 8
 # Recorded cases per person per year: more than one is suspect, and this many is a mistake.
@@ -65,17 +66,18 @@ def resolve(study: Study, series: CaseSeries) -> tuple[Study, list[str]]:
     """The study with every prior spelt out, and notes on what was assumed."""
     _require_counts(series)
     settings, model, notes = study.settings, with_covariate(study.model, series), list[str]()
-    entries = {path: prior.ends for path, prior in settings.priors.items()}
+    entries: dict[str, GivenPrior] = dict(settings.priors)
     chosen = settings.given | {*entries}
-    abundance = model.abundance_path()
+    abundance = model.abundance_paths()
 
     if not settings.has_model:
         model, notes = _sized_default_model(model, series, chosen)
-    free_level = abundance not in chosen if not settings.has_model else not entries
-    if free_level and abundance is not None and abundance not in settings.fixed:
+    free_level = not {*abundance} & chosen if not settings.has_model else not entries
+    if free_level and abundance and not {*abundance} & settings.fixed:
         entries = {"r0": defaults.R0} | entries
         if settings.has_model:
-            notes.append(f"The study has no priors, so R0 is fitted in place of its {abundance}.")
+            paths = " and ".join(abundance)
+            notes.append(f"The study has no priors, so R0 is fitted in place of its {paths}.")
     if not settings.has_model and defaults.RECOVERY not in chosen:
         entries[defaults.RECOVERY] = defaults.RECOVERY_PRIOR
     if not {*entries} & {"r0", *model.parameters()}:
@@ -90,7 +92,7 @@ def resolve(study: Study, series: CaseSeries) -> tuple[Study, list[str]]:
         del usual["observation.drift_days"]
     entries |= {path: ends for path, ends in usual.items() if path not in chosen}
     nuisance = with_group_reporting(nuisance, entries)
-    if abundance is None:
+    if not abundance:
         entries.pop("variation.spread", None)
         nuisance = nuisance.replace({"variation.spread": 0.0})
         notes.append("No parameter is marked abundance=True, so seasons and years are all alike.")
@@ -99,6 +101,14 @@ def resolve(study: Study, series: CaseSeries) -> tuple[Study, list[str]]:
             f"{settings.source}: every parameter is fixed, so there is nothing to fit."
         )
     priors = checked_priors(entries, model, nuisance)
+    notes += [
+        f"A study file cannot describe the prior for {path}, so a saved fit keeps only its central "
+        "90%. Give the distribution again to repeat the fit."
+        for path, prior in priors.items()
+        if not is_saved_exactly(prior)
+    ]
+    if model.has_rounds():
+        notes.append("R0 is that before any round. `analyze` gives it under the last year's use.")
     study = study.changed(model, priors=priors, nuisance=nuisance, has_model=True)
     return study, [*settings.notes, *notes, *_notes_on_data(study, series)]
 
@@ -106,7 +116,7 @@ def resolve(study: Study, series: CaseSeries) -> tuple[Study, list[str]]:
 def _with_seasons(model: Model, series: CaseSeries) -> Model:
     seasonal = (series.end - series.start).astype(int).max() < _SEASONLESS_DAYS
     # A fitted season would compete with the covariate for the same signal.
-    if model.seasonality or model.covariate or not seasonal or model.abundance_path() is None:
+    if model.seasonality or model.covariate or not seasonal or not model.abundance_paths():
         return model
     zeros = (0.0,) * defaults.HARMONICS
     return model.with_fields(seasonality=Seasonality(zeros, zeros)).replace({})
@@ -172,22 +182,6 @@ def with_covariate(model: Model, series: CaseSeries) -> Model:
         dates=tuple(middles[known].astype(str).tolist()), values=tuple(values[known].tolist())
     )
     return model.with_fields(covariate=filled).replace({})
-
-
-def calibration_of(resolved: Study, series: CaseSeries) -> "Calibration":
-    """Its step is yet to be chosen."""
-    from jaxmal.inference.calibration import Calibration
-
-    settings, years = resolved.settings, range(0)
-    # A fitted parameter's own value must not matter, or a saved study would not fit the same.
-    centred = {path: prior.median for path, prior in settings.priors.items()}
-    model = resolved.model.taking(centred).without_idle_interventions(keep=settings.priors)
-    nuisance = settings.nuisance.taking(centred)
-    if nuisance.variation.spread > 0 and model.abundance_path() is not None:
-        years = range(series.start[0].item().year - 1, series.end[-1].item().year + 2)
-    data = ObservedData.of(series, list(model.people_by_group()), settings.eir)
-    fitted = tuple(settings.priors.items())
-    return Calibration(model, nuisance, data, fitted, years, bool(nuisance.observation.drift))
 
 
 def _sized_default_model(

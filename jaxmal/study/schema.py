@@ -9,14 +9,14 @@ import functools
 import types
 import typing
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, TypeVar
 
 import pydantic
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
 from jaxmal._core.errors import InputError, suggestion
 from jaxmal._core.parameters import Parameters, role_of
-from jaxmal._core.units import to_date, to_day
+from jaxmal._core.units import to_day
 from jaxmal.data.options import ReadOptions
 
 Parsed = TypeVar("Parsed")
@@ -32,42 +32,8 @@ _EXPECTED = {
 }
 
 
-def _iso_date(value: Any) -> str | None:
-    return None if value is None else to_date(to_day(value))
-
-
 class DataSection(ReadOptions):
     path: str | None = None
-
-
-_Amount = Annotated[float, Field(ge=0)]
-_Share = Annotated[float, Field(gt=0, lt=1)]
-
-
-class PlanSettings(BaseModel):
-    """docs/planning.md says what each key means."""
-
-    model_config = ConfigDict(**_STRICT, validate_by_name=True)
-
-    budget: _Amount | None = None
-    budgets: list[_Amount] | None = None
-    total_budget: _Amount | None = None
-    objective: Literal["r0", "prevalence", "cases"] = "prevalence"
-    worst: _Share | None = None
-    target: dict[Literal["r0", "prevalence", "cut"], Annotated[float, Field(gt=0)]] | None = None
-    probability: _Share | None = None
-    start: Annotated[Any, AfterValidator(_iso_date)] = Field(default=None, alias="from")
-    years: int | None = Field(default=None, ge=1, le=20)
-    years_after: int | None = Field(default=None, ge=0, le=20)
-    discount: Annotated[float, Field(ge=0, lt=1)] | None = None
-    weights: dict[str, _Amount] | None = None
-    dalys_per_case: dict[str, _Amount] | None = None
-    packages: dict[str, dict[str, Annotated[float, Field(ge=0, le=1)]]] | None = None
-
-    @pydantic.field_validator("dalys_per_case", mode="before")
-    @classmethod
-    def _for_all(cls, value: Any) -> Any:
-        return {"all": value} if isinstance(value, int | float) else value
 
 
 def _day_of_date(value: Any) -> Any:

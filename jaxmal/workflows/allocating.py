@@ -1,26 +1,40 @@
 """One budget over many fitted places."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+import dataclasses
+from collections.abc import Iterable, Iterator, Mapping
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from jaxmal._core.errors import InputError, suggestion, within
+from jaxmal._core.errors import InputError, within
 from jaxmal._core.progress import Progress
-from jaxmal._core.summaries import interval, plain
-from jaxmal.interventions.intervention import slots
+from jaxmal.control.settings import PlanSettings
+from jaxmal.study.planning import packages_of, plan_settings
 from jaxmal.study.study import Study
 from jaxmal.workflows.planning import caveats
-from jaxmal.workflows.problems import money_of, plan_settings, problem_for
 
 if TYPE_CHECKING:
-    from jaxmal.control.allocation import Split
+    from jaxmal.control.allocation import Allocation
     from jaxmal.control.problem import Problem
     from jaxmal.results.fit import Fit
-    from jaxmal.results.tables import Allocation
 
-# The draws of each place to optimise on, and to report on.
-_STEADY_DRAWS, _TIMED_DRAWS = (8, 48), (4, 32)
+_FLAG_NOTES = {
+    "confounded": (
+        "transmission and reporting are confounded, so which need most leans on the priors. "
+        "Surveys would settle it"
+    ),
+    "approximate": "the fit is a fast, approximate one",
+}
+
+
+class _FittedPlace(NamedTuple):
+    """All that is kept of a fit, so that hundreds of them fit in memory."""
+
+    problem: "Problem"
+    notes: list[str]
+    converged: bool
+    flags: list[str]
+    end: float
 
 
 def allocate(
@@ -37,209 +51,106 @@ def allocate(
     seed: int = 0,
     progress: bool = True,
 ) -> "Allocation":
-    """Share one budget so that the sum over places is least, beside a split by head.
+    """Share one budget so that the sum over places is least, and compare it with a split by head.
 
-    The sum is of cases, of people infected, or of R0 times people. Arguments that are not
-    listed are those of `optimize`.
+    The sum is of cases, of people infected, or of R0 times people.
 
     Args:
+        study: As for `optimize`, like the arguments that are not listed.
         fits: One for each place. They are read one at a time, so this may be a generator.
         floor: The least that each place is given, in the budget's terms.
-        floor_per_head: The same for each of its people.
+        floor_per_head: The least that a place is given for each of its people.
         all_or_nothing: Give each place one of the study's packages whole, or none.
-        progress: Show progress on stderr.
+        progress: Whether to show progress on stderr.
+
+    Returns:
+        The `Allocation`, with a row for each place and the totals.
+
+    Raises:
+        InputError: As for `optimize`, or a place has two fits, or the floors exceed the budget.
+        SolverError: As for `optimize`.
+
+    Example:
+        >>> spray = {"cost": 3, "added_death_rate": 0.12}
+        >>> offer = jaxmal.Study.of(study.model, interventions={"spray": spray})
+        >>> shared = jaxmal.allocate(offer, [fit], budget=6000, progress=False)
+        >>> shared.to_frame()["coverage.spray"].round(2).tolist()
+        [0.1]
     """
     given = {"budget": budget, "objective": objective, "total_budget": total_budget, "years": years}
-    unaimed = study.changed(optimize=study.settings.optimize.model_copy(update={"target": None}))
-    settings = plan_settings(unaimed, given, True)
+    settings = plan_settings(study, given, fitted=True, targeted=False)
     if settings.total_budget is not None and (settings.budget is not None or settings.budgets):
         raise InputError(
             "optimize.total_budget and a yearly budget clash: an allocation shares one of them."
         )
     if not (0 <= floor < np.inf and 0 <= floor_per_head < np.inf):
         raise InputError("floor: must be an amount of 0 or more.")
-    packages = _packages(study, settings.packages) if all_or_nothing else {}
+    packages = packages_of(study) if all_or_nothing else None
     from jaxmal.control import allocation
-    from jaxmal.control.choosing import goal_for
-    from jaxmal.results.tables import Allocation
 
-    goal, money = goal_for(settings.objective, None), money_of(settings) or 0.0
-    sizes = _TIMED_DRAWS if settings.objective == "cases" else _STEADY_DRAWS
-    places: dict[str, Problem] = {}
-    flags, ends, notes = {}, set(), dict[str, str]()
     with Progress(progress) as shown:
         shown.stage("Reading the fits")
-        for fit in fits:
-            name = fit.data.location
-            if name in places:
-                raise InputError(f"{name}: has two fits. Give one for each place.")
-            with within(f"{name}: "):
-                places[name], own = problem_for(study, fit, settings, seed + len(places), sizes)
-            flags[name] = {
-                "converged": fit.converged,
-                "flags": " ".join(dict.fromkeys(fit.summary["flags"])),
-            }
-            ends.add(fit.data.end[-1])
-            if own:
-                notes[name] = " ".join(own)
-        if not places:
-            raise InputError("Name at least one fit.")
-        if settings.objective == "cases" and len(ends) > 1 and settings.start is None:
-            raise InputError(
-                "The fits end on different dates. Give the plan's first day as optimize.from."
-            )
-        problems = list(places.values())
-        floors = np.maximum(floor, floor_per_head * np.array([each.people for each in problems]))
-        least = allocation.least_shares(problems, money, floors)
-        best, by_head = allocation.splits(problems, goal, money, least, seed, shown)
-        splits = {"best": best, "by_head": by_head}
-        if all_or_nothing:
-            shown.stage("Choosing packages")
-            splits["packages"] = allocation.packaged(problems, goal, money, floors, packages, seed)
-        shown.stage("Working out the results")
-        found = _results(places, splits, goal.outcome)
-    for row in found["places"]:
-        row |= flags[row["location"]]
-    converged = all(x.converged for x in splits.values()) and all(
-        x["converged"] for x in flags.values()
-    )
-    told = [
-        f"In {len(notes)} of {len(flags)} places, as in {name}: {note}"
-        for name, note in list(notes.items())[:1]
-    ]
-    told += _notes(study, settings.objective, flags, splits)
-    kind = problems[0].valuation.budget_kind
-    return Allocation(
-        settings.objective, money, kind, **plain(found), converged=converged, notes=told
+        places = _places(study, fits, settings, seed)
+        problems = {name: each.problem for name, each in places.items()}
+        money, floors = settings.money or 0.0, allocation.Floors(floor, floor_per_head)
+        found = allocation.allocate(
+            problems, settings.objective, money, floors, packages, seed, shown
+        )
+    return dataclasses.replace(
+        found,
+        places=[
+            row | {"converged": each.converged, "flags": " ".join(each.flags)}
+            for row, each in zip(found.places, places.values(), strict=True)
+        ],
+        converged=found.converged and all(each.converged for each in places.values()),
+        notes=list(_notes(study, found, places)),
     )
 
 
-def _packages(
-    study: Study, written: Mapping[str, Mapping[str, float]] | None
-) -> Mapping[str, Mapping[str, float]]:
-    """By default there is one: the first intervention of each slot, at its most."""
-    interventions = study.model.interventions
-    packages = written or {
-        "all": {
-            slot[0]: float(interventions[slot[0]].max_coverage) for slot in slots(interventions)
-        }
-    }
-    for name, package in packages.items():
-        place = f"optimize.packages.{name}"
-        for key, coverage in package.items():
-            if key not in interventions:
-                raise InputError(
-                    f"{place}.{key}: no such intervention. {suggestion(key, interventions)}"
-                )
-            if coverage > interventions[key].max_coverage:
-                raise InputError(f"{place}.{key} and interventions.{key}.max_coverage clash.")
-        for slot in slots(interventions):
-            if (
-                sum(max(package.get(x, 0), interventions[x].effect("min_coverage")) for x in slot)
-                > 1 + 1e-12
-            ):
-                raise InputError(
-                    f"{place}: {' and '.join(slot)} clash: they share a slot, and add up to over 1."
-                )
-    return packages
+def _places(
+    study: Study, fits: Iterable["Fit"], settings: PlanSettings, seed: int
+) -> dict[str, _FittedPlace]:
+    from jaxmal.control.draws import DrawCounts
+    from jaxmal.workflows.problems import problem_for
 
-
-def _results(
-    places: Mapping[str, "Problem"], splits: Mapping[str, "Split"], outcome: str
-) -> dict[str, Any]:
-    """On the draws that were held out. Totals add them up draw by draw."""
-    from jaxmal.control.allocation import burden_scale
-    from jaxmal.control.choosing import effects
-    from jaxmal.control.risk import Objective
-
-    shown = "packages" if "packages" in splits else "best"
-    count = min(len(each.rows.held_out) for each in places.values())
-    totals: dict[str, dict[str, Any]] = {
-        key: {"objective": np.zeros(count), "cases": np.zeros(count), "cost": 0.0}
-        for key in ("today", *splits)
-    }
-    rows, rounds = [], []
-    for index, (name, problem) in enumerate(places.items()):
-        held_out, plans = (
-            problem.rows.held_out[:count],
-            {key: x.plans[index] for key, x in splits.items()},
+    most, places = (
+        DrawCounts(4, 32) if settings.timed else DrawCounts(8, 48),
+        dict[str, _FittedPlace](),
+    )
+    for fit in fits:
+        name, flags = fit.data.location, list(dict.fromkeys(fit.summary["flags"]))
+        if name in places:
+            raise InputError(f"{name}: has two fits. Give one for each place.")
+        with within(f"{name}: "):
+            problem, notes = problem_for(study, fit, settings, seed + len(places), most, seed)
+        places[name] = _FittedPlace(problem, notes, fit.converged, flags, fit.fitted.end)
+    if not places:
+        raise InputError("Name at least one fit.")
+    if settings.timed and settings.start is None and len({x.end for x in places.values()}) > 1:
+        raise InputError(
+            "The fits end on different dates. Give the plan's first day as optimize.from."
         )
-        found = {key: problem.outcomes(plans.get(key), held_out) for key in totals}
-        for key, total in totals.items():
-            total["objective"] += burden_scale(problem, Objective(outcome)) * found[key][outcome]
-            total["cases"] += found[key]["cases"]
-            total["cost"] += (
-                sum(problem.spend(plans[key]).values()) if key in plans else problem.today()["cost"]
-            )
-        plan, before, after = plans[shown], found["today"], found[shown]
-        averted = interval(before["cases"] - after["cases"])
-        row = {"location": name, "population": problem.people, "budget": splits[shown].money[index]}
-        row |= {
-            "budget_by_head": splits["by_head"].money[index],
-            "cost": sum(problem.spend(plan).values()),
-        }
-        if (packages := splits[shown].packages) is not None:
-            row["package"] = packages[index]
-        row |= {f"coverage.{key}": value for key, value in problem.coverage(plan).items()}
-        row |= {
-            f"{key}{when}": each[key].mean()
-            for key in ("r0", "prevalence")
-            for when, each in {"_today": before, "": after}.items()
-        }
-        row |= {"cases_today": before["cases"].mean(), **effects(problem, plan, before, after)}
-        rows.append(row | {f"cases_averted_{end}": averted[end] for end in ("lower", "upper")})
-        rounds += [
-            {"location": name, **each} for each in (problem.schedule(plan) or {}).get("rounds", ())
-        ]
-    return {
-        "places": rows,
-        "rounds": rounds,
-        "totals": {key: _total(each, totals) for key, each in totals.items()},
-    }
+    return places
 
 
-def _total(own: Mapping[str, Any], totals: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:
-    averted, gained = (totals[key]["cases"] - own["cases"] for key in ("today", "by_head"))
-    return {
-        "cost": own["cost"],
-        "objective": own["objective"].mean(),
-        "cases": own["cases"].mean(),
-        "cases_averted": {"mean": averted.mean(), **interval(averted)},
-        "cases_fewer_than_by_head": {"mean": gained.mean(), **interval(gained)},
-        "objective_over_best": own["objective"].mean() - totals["best"]["objective"].mean(),
-    }
-
-
-def _notes(
-    study: Study,
-    objective: str,
-    flags: Mapping[str, Mapping[str, Any]],
-    splits: Mapping[str, "Split"],
-) -> Sequence[str]:
-    notes = [
-        *caveats(study, objective),
-        "Totals take the places' errors as independent. A fault that they share, such as in the "
-        "reporting prior, would widen their intervals.",
-    ]
-    if failed := [name for name, each in flags.items() if not each["converged"]]:
-        notes.insert(
-            0,
-            (
-                f"{len(failed)} of the fits did not converge, {failed[0]} "
-                "among them, so this is not to be trusted."
-            ),
+def _notes(study: Study, found: "Allocation", places: Mapping[str, _FittedPlace]) -> Iterator[str]:
+    if noted := [name for name, each in places.items() if each.notes]:
+        own = " ".join(places[noted[0]].notes)
+        yield f"In {len(noted)} of {len(places)} places, as in {noted[0]}: {own}"
+    if failed := [name for name, each in places.items() if not each.converged]:
+        yield (
+            f"{len(failed)} of the fits did not converge, {failed[0]} among them, so this is not "
+            "to be trusted."
         )
+    yield from caveats(study, found.objective)
+    yield (
+        "An uncertain effect is the same in every place. Totals take the places' other errors as "
+        "independent, so a fault that they share, such as in the reporting prior, would widen "
+        "their intervals."
+    )
     if study.settings.optimize.worst is not None:
-        notes.append("optimize.worst is not used: an allocation minimises the posterior mean.")
-    if not all(each.converged for each in splits.values()):
-        notes.append("The optimiser did not settle in every place. Try another --seed.")
-    for flag, words in {
-        "confounded": (
-            "transmission and reporting are confounded, so which need most "
-            "leans on the priors. Surveys would settle it"
-        ),
-        "approximate": "the fit is a fast, approximate one",
-    }.items():
-        if count := sum(flag in each["flags"].split() for each in flags.values()):
-            notes.append(f"In {count} of {len(flags)} places {words}.")
-    return notes
+        yield "optimize.worst is not used: an allocation minimises the posterior mean."
+    yield from found.notes
+    for flag, words in _FLAG_NOTES.items():
+        if count := sum(flag in each.flags for each in places.values()):
+            yield f"In {count} of {len(places)} places {words}."

@@ -6,7 +6,6 @@ training checks and stores the settings and its data, and prediction fits.
 
 import dataclasses
 import io
-import json
 import tomllib
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -21,8 +20,8 @@ from jaxmal._core.pools import on_processes
 from jaxmal._core.units import DAYS_PER_YEAR
 from jaxmal.data import CaseSeries, read_cases
 from jaxmal.data.text import decode
-from jaxmal.inference.scoring import history
-from jaxmal.results.files import to_json, write_text
+from jaxmal.inference.scoring import fallback
+from jaxmal.results.files import read_json, to_json, write_text
 from jaxmal.study.document import read_document
 from jaxmal.study.study import Study, from_document
 from jaxmal.workflows.fitting import fit
@@ -32,7 +31,7 @@ _FORMAT = 1
 _KEYS = ["time_period", "location"]
 
 
-class _Task(NamedTuple):
+class _PlaceForecast(NamedTuple):
     """`rows` are the future table's, for each period ahead; NaN where it asks for none."""
 
     study: Study
@@ -79,10 +78,11 @@ def predict(
     counts = np.zeros((len(asked), samples), dtype=np.int64)
     for task, (drawn, problem) in ended:
         if drawn is None:
-            drawn, problem = (
-                _fallback(task, tasks),
-                f"{problem} Its forecast is the same season of earlier years.",
-            )
+            # CHAP needs a number for every place.
+            others, seed = [each.series for each in tasks], study.settings.fit.seed
+            with within("The historic data: "):
+                drawn = fallback(task.series, others, len(task.rows), samples, seed)
+            problem += " Its forecast is the same season of earlier years."
         if problem:
             warn(problem)
         wanted = ~np.isnan(task.rows)
@@ -90,7 +90,9 @@ def predict(
     return pd.concat([asked[_KEYS], pd.DataFrame(counts).add_prefix("sample_")], axis=1)
 
 
-def _tasks(study: Study, past: pd.DataFrame, asked: pd.DataFrame, samples: int) -> Iterator[_Task]:
+def _tasks(
+    study: Study, past: pd.DataFrame, asked: pd.DataFrame, samples: int
+) -> Iterator[_PlaceForecast]:
     name = None if study.model.covariate is None else study.model.covariate.name
     with within("The historic data: "):
         known = _series(past, name)
@@ -113,7 +115,9 @@ def _tasks(study: Study, past: pd.DataFrame, asked: pd.DataFrame, samples: int) 
         padding = (len(ahead) - len(future.cases), 0)
         rows, values = future.cases, future.covariates.get(name or "")
         values = None if values is None else np.pad(values, padding, constant_values=np.nan)
-        yield _Task(study, series, np.pad(rows, padding, constant_values=np.nan), values, samples)
+        yield _PlaceForecast(
+            study, series, np.pad(rows, padding, constant_values=np.nan), values, samples
+        )
 
 
 def _gap(series: CaseSeries, future: CaseSeries) -> int:
@@ -121,7 +125,7 @@ def _gap(series: CaseSeries, future: CaseSeries) -> int:
     return max(round(days * series.periods_a_year() / DAYS_PER_YEAR), 0)
 
 
-def _forecast(task: _Task) -> tuple[np.ndarray | None, str]:
+def _forecast(task: _PlaceForecast) -> tuple[np.ndarray | None, str]:
     seed, name = task.study.settings.fit.seed, task.series.location
     try:
         fitted = fit(task.study, task.series, progress=False)
@@ -133,21 +137,6 @@ def _forecast(task: _Task) -> tuple[np.ndarray | None, str]:
     if not fitted.converged:
         return None, f"{name}: the fit did not converge."
     return drawn.filter(like="sample_").to_numpy(), ""
-
-
-def _fallback(task: _Task, every: list[_Task]) -> np.ndarray:
-    """CHAP needs a number for every place. One with no counts borrows the others', by head."""
-    random, pools, own = np.random.default_rng(task.study.settings.fit.seed), [], task.series
-    for other in (
-        [own] if own.counted().any() else [x.series for x in every if x.series.counted().any()]
-    ):
-        sized = own.population is not None and other.population is not None
-        scale = own.population[-1] / other.population[-1] if sized else 1.0  # type: ignore[index]
-        pools.append(scale * history(other, len(task.rows), random))
-    if not pools:
-        raise InputError("The historic data: every count is missing, so nothing can be forecast.")
-    means = np.array([random.choice(row[~np.isnan(row)], task.samples) for row in np.hstack(pools)])
-    return random.poisson(random.gamma(means + 0.5 / max(own.counted().sum(), 1)))
 
 
 def _series(table: pd.DataFrame, covariate: str | None) -> dict[str, CaseSeries]:
@@ -192,7 +181,7 @@ def _table(path: Path, *needed: str) -> pd.DataFrame:
 
 def _stored(model: Path) -> dict[str, Any]:
     try:
-        stored = json.loads(model.read_bytes())
+        stored = read_json(model)
         version = int(stored["jaxmal_chap_format"])
     except (OSError, ValueError, KeyError, TypeError):
         raise InputError(f"{model}: is not a model that `jaxmal chap train` wrote.") from None

@@ -6,24 +6,25 @@ from collections.abc import Mapping
 from importlib import metadata
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-import numpy as np
-
 from jaxmal._core.progress import Progress
 from jaxmal._core.summaries import plain
 from jaxmal._core.version import __version__
-from jaxmal.analysis.reproduction import r0
 from jaxmal.data.series.case_series import CaseSeries
+from jaxmal.inference.priors import GivenPrior
 from jaxmal.inference.settings import FitSettings
+from jaxmal.inference.summary import Summary
 from jaxmal.models.base import Model
-from jaxmal.study.resolve import calibration_of, read_series, resolve
+from jaxmal.study.priors import checked_priors, with_group_reporting
+from jaxmal.study.resolve import read_series, resolve
 from jaxmal.study.schema import parse
-from jaxmal.study.study import Study, checked_priors, load, with_group_reporting
+from jaxmal.study.study import Study, load
 
 if TYPE_CHECKING:
     from jaxmal.inference.calibration import Calibration
+    from jaxmal.inference.prior_checks import PriorCheck
     from jaxmal.results.fit import Fit
 
-Priors = Mapping[str, tuple[float, float]]
+Priors = Mapping[str, GivenPrior]
 
 
 class Prepared(NamedTuple):
@@ -32,6 +33,12 @@ class Prepared(NamedTuple):
     study: Study
     series: CaseSeries
     notes: list[str]
+
+    def calibration(self) -> "Calibration":
+        from jaxmal.inference.calibration import Calibration
+
+        model, settings = self.study.model, self.study.settings
+        return Calibration.of(model, settings.nuisance, settings.priors, self.series, settings.eir)
 
 
 def fit(
@@ -47,19 +54,33 @@ def fit(
     progress: bool = True,
     **reading: Any,
 ) -> "Fit":
-    """Sample the posterior with NUTS. Look at `converged` and the warnings before using it.
+    """Sample the posterior of a model, given one place's case counts.
 
     Args:
-        study: A study or a model. With none, a default that suits routine data.
-        data: A file, a DataFrame, or what `read_cases` returned. By default the study's.
-        priors: The central 90% of each parameter to fit, beside the study's own priors.
-        chains: How many; they share the cores.
-        warmup: Iterations per chain that tune the sampler.
-        draws: Per chain. By default as many as convergence takes, up to 2,000.
+        study: A study or a model. With none, a default model that suits routine data is used.
+        data: A file, a DataFrame, or what `read_cases` returned. By default it is the study's.
+        priors: By dotted path, the parameters to fit beside those that the study gives priors.
+            Each prior is the two ends of a central 90% interval, or a NumPyro distribution.
+        chains: How many chains to run. They share the cores.
+        warmup: How many iterations of each chain tune the sampler.
+        draws: How many draws each chain makes. By default they go on until they have converged,
+            up to 2,000.
         seed: The same seed gives the same draws.
-        fast: Find the best fit and draw from a Gaussian about it: quick, and approximate.
-        progress: Show progress on stderr.
+        fast: Find the best fit and draw from a Laplace approximation about it, in place of NUTS.
+        progress: Whether to show progress on stderr.
         **reading: Options of `read_cases`.
+
+    Returns:
+        The `Fit`, whether or not it converged. Look at `converged` and the warnings first.
+
+    Raises:
+        InputError: The data cannot be read or are too few, or a prior does not suit its parameter.
+
+    Example:
+        >>> from numpyro.distributions import LogNormal
+        >>> fit = jaxmal.fit(study, data, priors={"r0": LogNormal(1, 0.5)}, progress=False)
+        >>> fit.converged, round(fit.summary["estimates"]["r0"]["median"])
+        (True, 2)
     """
     sampling = {"chains": chains, "warmup": warmup, "draws": draws, "seed": seed, "fast": fast}
     with Progress(progress) as shown:
@@ -73,11 +94,26 @@ def numpyro_model(
     priors: Priors | None = None,
     **reading: Any,
 ) -> "Calibration":
-    """The NumPyro model that `fit` samples, for a sampler of your own. It takes no arguments.
+    """The NumPyro model whose posterior `fit` samples, for a sampler of your own.
 
     Its sites are the fitted parameters' dotted paths, "variation.effects", "observation.effects"
-    and "cases"; and "group_cases", "surveys" and "log_eir" where there are such data. Call it with
-    `observed=False` to draw the data, as `numpyro.infer.Predictive` needs.
+    and "cases", with "group_cases", "surveys" and "log_eir" where there are such data.
+
+    Args:
+        study: As for `fit`, like the other arguments.
+
+    Returns:
+        A callable that `MCMC` and `SVI` take as it is. It needs no arguments. Call it with
+        `observed=False` to draw the data, as `numpyro.infer.Predictive` needs.
+
+    Raises:
+        InputError: As for `fit`.
+
+    Example:
+        >>> from numpyro.infer import Predictive
+        >>> model = jaxmal.numpyro_model(study, data)
+        >>> Predictive(model, num_samples=5)(jax.random.key(0), observed=False)["cases"].shape
+        (5, 36)
     """
     return _with_prior_step(prepare(study, data, priors, {}, reading))
 
@@ -93,20 +129,39 @@ def prior_predictive(
 ) -> dict[str, Any]:
     """What the priors imply before any count is used, beside what was recorded.
 
-    It is what `jaxmal priors --json` prints. The arguments are those of `fit`.
+    Args:
+        study: As for `fit`, like the arguments that are not listed.
+        draws: How many sets of parameters to draw from the priors.
+
+    Returns:
+        What `jaxmal priors --json` prints: the `priors`, the R0, prevalence and EIR that are
+        `implied`, statistics of the `counts`, and `warnings`.
+
+    Raises:
+        InputError: As for `fit`, or no draw meets the model's limits.
+
+    Example:
+        >>> check = jaxmal.prior_predictive(study, data)
+        >>> round(check["implied"]["r0"]["median"]), check["warnings"]
+        (2, [])
     """
-    from jaxmal.inference.prior_checks import prior_checks
+    return plain(prior_check(study, data, priors=priors, draws=draws, seed=seed, **reading))
+
+
+def prior_check(
+    study: Study | Model | None,
+    data: Any,
+    *,
+    priors: Priors | None = None,
+    draws: int,
+    seed: int,
+    **reading: Any,
+) -> "PriorCheck":
+    from jaxmal.inference.prior_checks import check_priors
 
     prepared = prepare(study, data, priors, {"draws": draws, "seed": seed}, reading)
-    checks = prior_checks(_with_prior_step(prepared), draws, np.random.default_rng(seed))
-    return plain({"location": prepared.series.location, **checks, "notes": prepared.notes})
-
-
-def _with_prior_step(prepared: Prepared) -> "Calibration":
-    from jaxmal.inference.solving import prior_step, with_step
-
-    calibration = calibration_of(prepared.study, prepared.series)
-    return with_step(calibration, prepared.study.settings.fit.step or prior_step(calibration))
+    location = prepared.series.location
+    return check_priors(_with_prior_step(prepared), draws, seed, location, prepared.notes)
 
 
 def prepare(
@@ -127,8 +182,7 @@ def configured(
 ) -> Study:
     if not isinstance(study, Study):
         study = Study.of(study) if isinstance(study, Model) else load(study)
-    settings = study.settings
-    entries = {path: prior.ends for path, prior in settings.priors.items()} | dict(priors or {})
+    settings, entries = study.settings, {**study.settings.priors, **(priors or {})}
     chosen = {name: value for name, value in sampling.items() if value is not None}
     nuisance = with_group_reporting(settings.nuisance, entries)
     return study.changed(
@@ -139,58 +193,54 @@ def configured(
 
 
 def run_fit(prepared: Prepared, progress: Progress) -> "Fit":
-    from jaxmal.inference import diagnostics
+    from jaxmal.inference.abundance import central_model
     from jaxmal.inference.advice import advice
-    from jaxmal.inference.estimation import draw_posterior
-    from jaxmal.inference.posterior import assemble
-    from jaxmal.results.fit import FORMAT_VERSION, Fit
+    from jaxmal.inference.estimation import estimate
+    from jaxmal.results.fit import Fit
+    from jaxmal.results.folder import FORMAT_VERSION
 
     study, series, notes = prepared
     settings, counts = study.settings, int(series.counted().sum())
-    calibration, draws = draw_posterior(calibration_of(study, series), settings.fit, progress)
-    progress.stage("Checking the fit")
-    posterior = assemble(calibration, draws, series.labels, settings.fit.seed)
-    estimates = diagnostics.estimates(calibration, draws, posterior)
-    checks = diagnostics.diagnostics(calibration, draws, posterior)
+    tree, estimates, checks = estimate(
+        prepared.calibration(), settings.fit, series.labels, progress
+    )
     warnings = advice(estimates, checks, counts)
-
-    medians = {name: estimate["median"] for name, estimate in estimates.items()}
-    model, nuisance = study.model.taking(medians), settings.nuisance.taking(medians)
-    if (path := model.abundance_path()) in medians:
-        # Medians taken one by one can lie off the ridge along which the data fixes R0.
-        ratio = medians["r0"] / np.asarray(r0(model.steady().without_idle_interventions()))
-        model = model.substitute({str(path): float(medians[path] * ratio)})
-    summary = {
-        "format_version": FORMAT_VERSION,
-        "model": model.name,
-        "location": series.location,
-        "first_period": series.labels[0],
-        "last_period": series.labels[-1],
-        "counts": counts,
-        "estimates": estimates,
-        "diagnostics": checks,
-        "warnings": [text for _, text in warnings],
-        "flags": [flag for flag, _ in warnings],
-        "fixed": {
-            path: value
-            for tree in (model.without_idle_interventions(), nuisance)
-            for path, value, _ in tree.leaves()
+    medians = {name: each["median"] for name, each in estimates.items()}
+    model, nuisance = central_model(study.model, medians), settings.nuisance.taking(medians)
+    summary = Summary(
+        format_version=FORMAT_VERSION,
+        model=model.name,
+        location=series.location,
+        first_period=series.labels[0],
+        last_period=series.labels[-1],
+        counts=counts,
+        estimates=estimates,
+        diagnostics=checks,
+        warnings=[text for _, text in warnings],
+        flags=[flag for flag, _ in warnings],
+        fixed={
+            path: plain(value)
+            for part in (model.without_idle_interventions(), nuisance)
+            for path, value, _ in part.leaves()
             if path not in medians
         },
-        "notes": notes,
-        "seed": settings.fit.seed,
-        "versions": {
-            "jaxmal": __version__,
-            "python": platform.python_version(),
-            **_versions(),
-        },
-    }
-    study = study.changed(model, nuisance=nuisance, fixed=frozenset())
-    return Fit(study, series, posterior, plain(summary))
+        notes=notes,
+        seed=settings.fit.seed,
+        versions=_versions(),
+    )
+    # What `--set` changed is part of the fitted model, and no longer a change to it.
+    study = study.changed(model, nuisance=nuisance, fixed=frozenset(), changes={})
+    return Fit(study, series, tree, plain(summary))
+
+
+def _with_prior_step(prepared: Prepared) -> "Calibration":
+    from jaxmal.inference.solving import prior_step, with_step
+
+    calibration = prepared.calibration()
+    return with_step(calibration, prepared.study.settings.fit.step or prior_step(calibration))
 
 
 @functools.cache
 def _versions() -> dict[str, str]:
-    return {
-        name: metadata.version(name) for name in ("jax", "diffrax", "numpyro", "optax", "numpy")
-    }
+    libraries = {x: metadata.version(x) for x in ("jax", "diffrax", "numpyro", "optax", "numpy")}
+    return {"jaxmal": __version__, "python": platform.python_version(), **libraries}

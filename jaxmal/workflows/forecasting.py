@@ -1,4 +1,4 @@
-"""Forecasts from a fit."""
+"""What comes next: forecasts of the counts, and cases and costs under each scenario."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -6,13 +6,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jaxmal._core.errors import InputError, suggestion, within
-from jaxmal._core.units import DAYS_PER_YEAR, to_days
+from jaxmal._core.units import DAYS_PER_YEAR, new_year
+from jaxmal.analysis.history import Past
 from jaxmal.data.series.case_series import CaseSeries
-from jaxmal.inference.priors import Prior
+from jaxmal.inference import continuation
 from jaxmal.models.base import Model
-from jaxmal.study.resolve import calibration_of
+from jaxmal.study.interventions import BASELINE
 from jaxmal.study.study import Study
-from jaxmal.workflows import continuing
+from jaxmal.workflows.loading import model_through_time
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -20,6 +21,8 @@ if TYPE_CHECKING:
     from jaxmal.results.fit import Fit
 
 _MOST_YEARS, _MOST_SAMPLES = 30, 100_000
+_SCENARIO_DRAWS = 200
+_SCENARIO_YEARS = range(1900, 2101)
 
 
 def forecast(
@@ -33,26 +36,38 @@ def forecast(
     samples: int = 1000,
     seed: int = 0,
 ) -> "pd.DataFrame":
-    """Recorded counts after the data: `time_period`, `location`, `sample_0`, `sample_1`, ...
+    """Draw the counts that will be recorded after the fitted data.
 
     Each sample is one coherent future. It starts from a posterior draw's latest level, and carries
-    the doubt about parameters, years to come and the noise in the counts.
+    the uncertainty of the parameters, of the years to come and of the counts themselves.
 
     Args:
-        fit: What to carry forward.
-        periods: How many, of the data's own length.
-        study: Take the rounds after the data, and the scenarios, from this in place of the fit's.
+        fit: The fit to carry forward.
+        periods: How many periods to forecast, each as long as the data's own.
+        study: Take the rounds after the data, and the scenarios, from this study in place of the
+            fit's. Any parameter of the model that its `changes` set takes that value in every draw.
         scenario: The name of one of those scenarios.
-        planned: False leaves out every round after the data.
-        covariates: Future values of the fit's covariate: a file, or one value for each period.
-            By default its average season.
-        samples: How many.
+        planned: If False, every round after the data is left out.
+        covariates: Future values of the fit's covariate, as a file or one value for each period.
+            By default its average season is used.
+        samples: How many futures to draw.
         seed: The same seed gives the same samples.
+
+    Returns:
+        A row for each period, with `time_period`, `location`, `sample_0`, `sample_1` and so on.
+
+    Raises:
+        InputError: A number is out of range, or the study tells another past than the fit's.
+        SolverError: The model cannot be solved through the years ahead.
+
+    Example:
+        >>> ahead = jaxmal.forecast(fit, 3, samples=200)
+        >>> list(ahead["time_period"]), ahead.filter(like="sample_").shape
+        (['2023-01', '2023-02', '2023-03'], (3, 200))
     """
     import pandas as pd
 
-    from jaxmal.inference.forecasting import SOLVED_DRAWS, forecast_counts
-    from jaxmal.inference.solving import with_step
+    from jaxmal.inference.forecasting import forecast_counts, with_future_covariate
 
     days = float((fit.data.end[-1] - fit.data.start[-1]).astype(int)) + 1
     if not 1 <= periods <= _MOST_YEARS * DAYS_PER_YEAR / days:
@@ -61,76 +76,98 @@ def forecast(
         )
     if not 1 <= samples <= _MOST_SAMPLES:
         raise InputError(f"samples: {samples} must be from 1 to {_MOST_SAMPLES:,}.")
+    fit, model = (fit, fit.model) if study is None else continued(fit, study)
+    if not planned:
+        model = continuation.without_future_rounds(model, fit.fitted.end)
+    if scenario is not None:
+        model = _under_scenario(model, study or fit.study, scenario)
     series = fit.data.extended(periods)
-    model = _with_future_covariate(
-        _future_model(fit, study, scenario, planned), series, periods, covariates
-    )
-    rows = continuing.evenly(continuing.draw_count(fit), min(samples, SOLVED_DRAWS))
-    values = continuing.posterior_rows(fit, rows)
-    # Draws of mosquito numbers stand in for those of R0, which other interventions would change.
-    kept, roles = continuing.unchanged(fit.draws(), fit.model, model), model.roles()
-    nuisance = fit.study.settings.nuisance.parameters()
-    priors = {
-        path: each
-        for path, each in fit.study.settings.priors.items()
-        if path in nuisance or path in kept
-    }
-    if (path := model.abundance_path()) in kept:
-        priors[path] = Prior(1, 2, roles[path].range)
-    values = {
-        name: each for name, each in values.items() if name in priors or name.endswith(".effects")
-    }
-    extended = calibration_of(fit.study.changed(model, priors=priors), series)
-    extended = with_step(extended, fit.summary["diagnostics"]["step"])
-    counts = forecast_counts(extended, values, periods, samples, np.random.default_rng(seed))
+    if covariates is not None:
+        model = with_future_covariate(model, series, _values(covariates, model, series, periods))
+    counts = forecast_counts(fit.fitted, model, periods, samples, seed)
     table = pd.DataFrame(counts, columns=[f"sample_{index}" for index in range(samples)])
     table.insert(0, "location", series.location)
     table.insert(0, "time_period", series.labels[-periods:])
     return table
 
 
-def _future_model(fit: "Fit", study: Study | None, scenario: str | None, planned: bool) -> Model:
-    model = fit.model if study is None else continuing.continued_model(fit, study)
-    end, settings = to_days(fit.data.end[-1]) + 1, (study or fit.study).settings
-    interventions = dict(model.interventions)
-    if not planned:
-        for name, each in interventions.items():
-            past = tuple(one for one in each.rounds if one.date < end)
-            interventions[name] = each.with_fields(rounds=past) if past else each.steady()
-    if scenario is None:
-        return model.with_interventions(interventions)
-    if scenario not in settings.scenarios:
-        raise InputError(
-            f"scenario: there is no {scenario!r}. {suggestion(scenario, settings.scenarios)}"
+def scenarios(
+    study: Study, first_year: int, last_year: int, *, fit: "Fit | None" = None, seed: int = 0
+) -> "pd.DataFrame":
+    """Compare cases and costs under the study's scenarios.
+
+    The study's own course is the "baseline". Cases are all that occur, recorded or not.
+
+    Args:
+        study: It supplies the interventions and the `[scenarios]`.
+        first_year: The first calendar year to compare.
+        last_year: The last.
+        fit: Take the model and its history from this fit. Every scenario then meets the same draws
+            of future good and bad years. Any parameter of the model that the study's `changes` set
+            takes that value in every draw.
+        seed: It sets those future years.
+
+    Returns:
+        The columns `cases`, `averted` and `cost`, indexed by scenario, year and group, with totals
+        as "all". With a fit they are posterior means, and 90% intervals stand beside them.
+
+    Raises:
+        InputError: The years are out of range, or the study tells another past than the fit's.
+        SolverError: A scenario cannot be solved.
+
+    Example:
+        >>> table = jaxmal.scenarios(jaxmal.load("configs/programme.toml"), 2024, 2025)
+        >>> list(table.columns), float(table.loc[("baseline", "all", "all"), "averted"])
+        (['cases', 'averted', 'cost'], 0.0)
+    """
+    from jaxmal.analysis.scenarios import compare
+
+    if not (first_year <= last_year and all(x in _SCENARIO_YEARS for x in (first_year, last_year))):
+        raise InputError(f"The years {first_year} to {last_year} must rise, within 1900 to 2100.")
+    years = range(first_year, last_year + 1)
+    fit, base = (None, model_through_time(study)) if fit is None else continued(fit, study)
+    models = {name: _under_scenario(base, study, name) for name in study.settings.scenarios}
+    models = {BASELINE: base} | models
+    if fit is None:
+        past = Past.before(new_year(first_year), models.values())
+        return compare(
+            {name: (x, {}) for name, x in models.items()}, past, np.ones(len(years)), years
         )
-    with within(f"{settings.source}: scenarios.{scenario}: "):
-        return model.with_interventions(settings.scenarios[scenario].applied_to(interventions))
+    fitted = fit.fitted
+    if new_year(first_year + 1) <= fitted.start:
+        raise InputError(
+            f"The fit begins in {fit.data.labels[0]}, and says nothing of {first_year}."
+        )
+    rows = fitted.even_rows(_SCENARIO_DRAWS)
+    drawn = {name: (model, fitted.draws_for(model, rows)) for name, model in models.items()}
+    scale = fitted.people_scale(np.array([new_year(year) + 182 for year in years]))
+    return compare(drawn, fitted.past(rows, last_year, seed), scale, years)
 
 
-def _with_future_covariate(model: Model, series: CaseSeries, periods: int, given: Any) -> Model:
-    if given is None:
-        return model
-    if model.covariate is None:
-        raise InputError("covariates: the fit has no [covariate], so it cannot use future values.")
-    covariate, start, end = model.covariate, series.start[-periods:], series.end[-periods:]
+def continued(fit: "Fit", study: Study) -> tuple["Fit", Model]:
+    """The fit with the study's changes, and its model with the study's rounds after the data."""
+    fit, offered = fit.with_values(study.what_if()), study.model.interventions
+    with within(f"{study.settings.source}: "):
+        return fit, continuation.continued(fit.fitted, offered, study.changed_paths())
+
+
+def _under_scenario(model: Model, study: Study, name: str) -> Model:
+    known = study.settings.scenarios
+    if name not in known:
+        raise InputError(f"scenario: there is no {name!r}. {suggestion(name, known)}")
+    with within(f"{study.settings.source}: scenarios.{name}: "):
+        return model.with_interventions(known[name].applied_to(model.interventions))
+
+
+def _values(given: Any, model: Model, series: CaseSeries, periods: int) -> np.ndarray:
     if isinstance(given, str | Path):
-        given = _read_covariate(Path(given), covariate.name, series, periods)
+        if model.covariate is None:
+            return np.full(periods, np.nan)
+        given = _read_covariate(Path(given), model.covariate.name, series, periods)
     values = np.asarray(given, dtype=float)
     if values.shape != (periods,):
         raise InputError(f"covariates: give one value for each of the {periods} periods.")
-    middles = (start + (end - start) // 2).astype(str)
-    new = ~np.isnan(values) & (middles > covariate.dates[-1])
-    if not new.any():
-        raise InputError(
-            f"covariates: there is no new value of {covariate.name} from {start[0]} to {end[-1]}."
-        )
-    longer = covariate.with_fields(
-        dates=(*covariate.dates, *middles[new].tolist()),
-        values=(*covariate.values, *values[new].tolist()),
-        reference=len(covariate.values),
-    )
-    with within("covariates: "):
-        return model.with_fields(covariate=longer).replace({})
+    return values
 
 
 def _read_covariate(path: Path, name: str, series: CaseSeries, periods: int) -> np.ndarray:

@@ -17,8 +17,9 @@ from jaxmal._core.progress import Progress
 from jaxmal._core.version import __version__
 from jaxmal.data import CaseData, CaseSeries
 from jaxmal.results import place_table
-from jaxmal.results.files import check_folder
-from jaxmal.results.fit import SUMMARY, check_destination, fit_files, read_summary, write_files
+from jaxmal.results.files import check_folder, read_json
+from jaxmal.results.fit import fit_files
+from jaxmal.results.folder import SUMMARY, check_destination, read_summary, write_files
 from jaxmal.study.study import Study
 from jaxmal.workflows.fitting import prepare, run_fit
 
@@ -27,7 +28,7 @@ _SECONDS_BETWEEN_TABLES = 10
 _ONE_AT_A_TIME = threading.Lock()
 
 
-class Task(NamedTuple):
+class PlaceFit(NamedTuple):
     study: Study
     series: CaseSeries
     fingerprint: str
@@ -47,9 +48,9 @@ def fit_places(
     check_folder(out, force or place_table.is_own(out))
     names, settings = place_table.folder_names(data.locations), _settings_text(study)
 
-    def task(name: str) -> Task:
+    def task(name: str) -> PlaceFit:
         series = data.series(name)
-        return Task(
+        return PlaceFit(
             study, series, hashlib.sha256((settings + series.to_csv()).encode()).hexdigest()
         )
 
@@ -70,7 +71,7 @@ def fit_places(
 
 
 def _keep(
-    ended: Iterator[tuple[Task, Any]],
+    ended: Iterator[tuple[PlaceFit, Any]],
     out: Path,
     rows: dict[str, dict[str, Any]],
     progress: Progress,
@@ -92,7 +93,7 @@ def _keep(
             place_table.write_table(out, rows)
 
 
-def fit_task(task: Task) -> dict[str, bytes]:
+def fit_task(task: PlaceFit) -> dict[str, bytes]:
     """Runs in a worker, and touches no file."""
     if task.version != __version__:
         raise InputError(
@@ -111,20 +112,23 @@ def _settings_text(study: Study) -> str:
     return json.dumps([document | {"data": None}, chosen, sorted(settings.fixed)], default=str)
 
 
-def _standing(task: Task, place: Path, force: bool, least_counts: int) -> dict[str, Any]:
+def _standing(task: PlaceFit, place: Path, force: bool, least_counts: int) -> dict[str, Any]:
     counts = int(task.series.counted().sum())
     if counts < least_counts:
         return {"status": place_table.SKIPPED, "counts": counts, "message": "Under --min-counts."}
     # A damaged summary is what a power cut leaves, and its place is simply fitted again.
-    with contextlib.suppress(json.JSONDecodeError, OSError):
-        if json.loads((place / SUMMARY).read_bytes()).get("fingerprint") == task.fingerprint:
-            return place_table.row_of(read_summary(place))
-        if not force:
-            raise InputError(
-                f"{place}: was fitted with other data or settings. Give --force to fit such places "
-                "again, or another --out."
-            )
-        check_destination(place, force)
+    try:
+        fingerprint = read_json(place / SUMMARY).get("fingerprint")
+    except (ValueError, OSError, AttributeError):
+        return {"status": place_table.WAITING, "counts": counts}
+    if fingerprint == task.fingerprint:
+        return place_table.row_of(read_summary(place))
+    if not force:
+        raise InputError(
+            f"{place}: was fitted with other data or settings. Give --force to fit such places "
+            "again, or another --out."
+        )
+    check_destination(place, force)
     return {"status": place_table.WAITING, "counts": counts}
 
 

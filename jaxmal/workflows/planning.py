@@ -7,17 +7,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jaxmal._core.errors import InputError
-from jaxmal._core.summaries import plain
+from jaxmal.control.plan import Baseline, Plan
+from jaxmal.control.settings import PlanSettings
 from jaxmal.models.base import Model
-from jaxmal.study.schema import PlanSettings
+from jaxmal.study.planning import plan_settings
 from jaxmal.study.study import Study
-from jaxmal.workflows.problems import money_of, plan_settings, problem_for
 
 if TYPE_CHECKING:
-    from jaxmal.control.plan import Plan
+    import optax
+
+    from jaxmal.control.frontier import Frontier
     from jaxmal.control.problem import Problem
     from jaxmal.results.fit import Fit
-    from jaxmal.results.tables import Frontier
 
 _NOTABLE_RATIO = 1.5
 _PROBABILITY = 0.9
@@ -36,46 +37,62 @@ def optimize(
     target: Mapping[str, float] | None = None,
     probability: float | None = None,
     seed: int = 0,
-) -> "Plan":
-    """The plan that does most for a budget, or the cheapest that reaches a target.
+    optimizer: "optax.GradientTransformation | None" = None,
+) -> Plan:
+    """Find the plan that does most for a budget, or the cheapest that reaches a target.
 
     The budget pays for the whole mix, today's coverage included. What is not given here comes from
     the study's `[optimize]`, which has further settings.
 
     Args:
-        study: It supplies the interventions.
-        fit: Plan for the fitted place in place of the study's model.
-        budget: A year, for the whole population.
-        objective: "r0" or "prevalence" for a steady mix; "cases" for rounds and their dates.
-        total_budget: For "cases": over all the years, in place of a yearly one.
-        years: For "cases": how many to plan. By default 3.
-        worst: With a fit: minimise the mean of this worst share of the draws (CVaR), not of all.
-        target: In place of a budget: {"r0": 1}, {"prevalence": 0.05} or {"cut": 0.5} in cases.
-        probability: With a fit: the posterior probability of reaching it. By default 0.9.
-        seed: For the starting points, and the years to come.
+        study: A study or a model. It supplies the interventions.
+        fit: Plan for this fitted place, in place of the study's model.
+        budget: The money for a year, for the whole population.
+        objective: "r0" or "prevalence" gives a steady mix, and "cases" gives rounds with dates.
+        total_budget: For "cases", the money over all the years, in place of a yearly budget.
+        years: For "cases", how many years to plan. By default there are 3.
+        worst: With a fit, minimise the mean of this worst share of the draws (CVaR).
+        target: In place of a budget, {"r0": 1}, {"prevalence": 0.05} or {"cut": 0.5} in cases.
+        probability: With a fit, the probability of reaching the target. By default it is 0.9.
+        seed: It sets the starting points, and the good and bad years to come.
+        optimizer: Any Optax optimiser, to descend from each start in place of the built-in
+            methods, which are usually faster. It is given the projected gradient of the log of
+            the objective, and its updates are cut whenever they stop gaining.
+
+    Returns:
+        The `Plan`. Look at `converged` and `notes` before using it.
+
+    Raises:
+        InputError: There is no budget or no intervention, or the limits clash.
+        SolverError: The model cannot be solved under any plan.
+
+    Example:
+        >>> import optax
+        >>> study = jaxmal.load("configs/questing-resting.toml")
+        >>> plan = jaxmal.optimize(study, budget=5000, optimizer=optax.adam(0.05))
+        >>> plan.converged, round(plan.cost), plan.prevalence < plan.before["prevalence"]
+        (True, 5000, True)
     """
     study = Study.of(study) if isinstance(study, Model) else study
-    given: dict[str, Any] = {
-        "budget": budget,
-        "objective": objective,
-        "total_budget": total_budget,
-        "years": years,
-    }
-    given |= {"worst": worst, "target": target and dict(target), "probability": probability}
-    settings = plan_settings(study, given, fit is not None)
+    given: dict[str, Any] = {"budget": budget, "total_budget": total_budget, "years": years}
+    given |= {"objective": objective, "worst": worst, "probability": probability}
+    settings = plan_settings(study, given | {"target": target and dict(target)}, fit is not None)
     from jaxmal.control.choosing import Target, best_plan, cheapest_plan
+    from jaxmal.control.draws import DrawCounts
+    from jaxmal.control.optax_loop import require_optimizer
+    from jaxmal.workflows.problems import problem_for
 
-    problem, notes = problem_for(
-        study, fit, settings, seed, (64, 128 if settings.objective == "cases" else 1000)
-    )
+    if optimizer is not None:
+        require_optimizer(optimizer)
+    most = DrawCounts(64, 128 if settings.timed else 1000)
+    problem, notes = problem_for(study, fit, settings, seed, most)
+    problem.optimizer = optimizer
     if settings.target is None:
-        plan = best_plan(
-            problem, settings.objective, settings.worst, money_of(settings) or 0.0, seed
-        )
+        plan = best_plan(problem, settings.objective, settings.worst, settings.money or 0.0, seed)
     else:
         aim = Target(*next(iter(settings.target.items())), settings.probability or _PROBABILITY)
         plan = cheapest_plan(problem, aim, seed)
-    notes = [*notes_on_fit(fit, study, problem, settings, plan.before), *notes, *plan.notes]
+    notes = [*_notes_on_fit(fit, study, problem, settings, plan.before), *notes, *plan.notes]
     return dataclasses.replace(plan, notes=notes)
 
 
@@ -90,53 +107,60 @@ def frontier(
     worst: float | None = None,
     seed: int = 0,
 ) -> "Frontier":
-    """The best outcome at each budget, and the order in which interventions enter.
+    """Find the best plan at each budget, and the order in which interventions enter.
 
-    `budgets` are a year's, or totals if the study has a `total_budget`. By default they run from
-    the least that is allowed to twice the study's, in `steps` even steps: 20, or 8 for "cases".
-    The other arguments are those of `optimize`.
+    Args:
+        study: As for `optimize`, like the arguments that are not listed.
+        budgets: Each is for a year, or a total if the study has a `total_budget`. By default they
+            run from the least that is allowed to twice the study's budget.
+        steps: How many even steps those default budgets take: 20, or 8 for "cases".
+
+    Returns:
+        The `Frontier`, with the ICER of each step.
+
+    Raises:
+        InputError: As for `optimize`, or a budget is negative.
+        SolverError: As for `optimize`.
+
+    Example:
+        >>> study = jaxmal.load("configs/questing-resting.toml")
+        >>> table = jaxmal.frontier(study, budgets=[0, 2000, 4000]).to_frame()
+        >>> table["prevalence"].is_monotonic_decreasing
+        True
     """
     study = Study.of(study) if isinstance(study, Model) else study
-    unaimed = study.changed(optimize=study.settings.optimize.model_copy(update={"target": None}))
-    settings = plan_settings(
-        unaimed, {"objective": objective, "years": years, "worst": worst}, fit is not None, False
-    )
+    given = {"objective": objective, "years": years, "worst": worst}
+    settings = plan_settings(study, given, fit is not None, budgeted=False, targeted=False)
     if budgets is not None:
-        amounts = np.unique(np.asarray(budgets, dtype=float))
-        if not (0 < len(amounts) <= _MOST_BUDGETS and amounts[0] >= 0 and np.isfinite(amounts[-1])):
+        budgets = np.unique(np.asarray(budgets, dtype=float)).tolist()
+        if not (0 < len(budgets) <= _MOST_BUDGETS and budgets[0] >= 0 and np.isfinite(budgets[-1])):
             raise InputError(
                 f"budgets: give 1 to {_MOST_BUDGETS:,} amounts, none of them negative."
             )
-    from jaxmal.control.frontier import frontier as trace
-    from jaxmal.results.tables import Frontier
+    from jaxmal.control.draws import DrawCounts
+    from jaxmal.control.frontier import even_budgets, trace
+    from jaxmal.workflows.problems import problem_for
 
-    timed = settings.objective == "cases"
-    problem, notes = problem_for(study, fit, settings, seed, (16, 64) if timed else (32, 200))
+    most = DrawCounts(16, 64) if settings.timed else DrawCounts(32, 200)
+    problem, notes = problem_for(study, fit, settings, seed, most)
     if budgets is None:
-        count = min(max(steps or (8 if timed else 20), 1), _MOST_BUDGETS)
-        problem.require_affordable(problem.most_money())
-        least = problem.least_money()
-        most = min(2 * (money_of(settings) or np.inf), problem.most_money())
-        amounts = np.unique(
-            np.linspace(least, most if most > least else problem.most_money(), 1 + count)
-        )
-    found = trace(problem, settings.objective, settings.worst, amounts.tolist(), seed)
-    return Frontier(
-        **plain(found),
-        notes=[*notes_on_fit(fit, study, problem, settings, found["before"]), *notes],
-    )
+        count = min(max(steps or (8 if settings.timed else 20), 1), _MOST_BUDGETS)
+        budgets = even_budgets(problem, settings.money, count)
+    found = trace(problem, settings.objective, settings.worst, budgets, seed)
+    notes = [*_notes_on_fit(fit, study, problem, settings, found.before), *notes]
+    return dataclasses.replace(found, notes=notes)
 
 
-def notes_on_fit(
+def _notes_on_fit(
     fit: "Fit | None",
     study: Study,
     problem: "Problem",
     settings: PlanSettings,
-    before: Mapping[str, Any],
+    before: Baseline,
 ) -> list[str]:
     if fit is None:
         return []
-    timed, notes = settings.objective == "cases", []
+    timed, notes = settings.timed, []
     if not fit.converged:
         notes.append("The fit did not converge, so this plan is not to be trusted.")
     notes.append(
@@ -162,9 +186,9 @@ def caveats(study: Study, objective: str) -> list[str]:
             " Its figures are where malaria would settle if the mix were kept up, which can take "
             "many years. For the next few, plan with --objective cases."
         )
-    doubt = (
-        "The intervals hold doubt about an intervention's effect only where it has a prior."
+    uncertainty = (
+        "An intervention's effect is uncertain in these intervals only if it has a prior."
         if any(path.startswith("interventions.") for path in study.settings.priors)
         else "Effects and costs are fixed, so the intervals leave out their uncertainty."
     )
-    return [meaning, doubt]
+    return [meaning, uncertainty]

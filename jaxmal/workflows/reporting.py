@@ -1,20 +1,25 @@
 """The report on a result folder."""
 
 import contextlib
-import json
 import os
 import shlex
-from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
 
-from jaxmal._core.errors import InputError
 from jaxmal._core.progress import Progress
+from jaxmal.export.report.many_places import report_on_places
+from jaxmal.export.report.one_place import report_on_fit
+from jaxmal.export.report.page import GENERATOR
+from jaxmal.results.files import check_file, write_text
+from jaxmal.results.findings import Findings
+from jaxmal.results.fit import Fit, fit_files
+from jaxmal.results.folder import REPORT, check_destination, read_summary, write_files
+from jaxmal.results.place_table import fitted_folders, holds_places, read_table
 from jaxmal.study.document import value_text
 from jaxmal.study.study import Study
-
-if TYPE_CHECKING:
-    from jaxmal.results.fit import Fit
+from jaxmal.workflows.allocating import allocate
+from jaxmal.workflows.analysis import analyze
+from jaxmal.workflows.forecasting import forecast
+from jaxmal.workflows.planning import frontier, optimize
 
 _FRONTIER_STEPS = 8
 
@@ -22,94 +27,84 @@ _FRONTIER_STEPS = 8
 def write_report(
     folder: str | Path, study: Study | None = None, *, force: bool = False, progress: bool = True
 ) -> Path:
-    """Write `report.html` in the folder of a fit, or of many places, and return its path.
+    """Write `report.html` in the folder of a fit, or of many places.
 
     Args:
-        folder: As saved by a fit. A plan that is saved in it is reported as it stands.
-        study: Plan afresh with this study's interventions and budget. For many places, share it.
+        folder: A folder that a fit was saved in. A plan that is saved there is reported as it is.
+        study: Plan afresh with this study's interventions and budget. For many places, share the
+            budget between them.
         force: Replace a report.html even if jaxmal did not write it.
-        progress: Show progress on stderr.
-    """
-    from jaxmal.export.report.page import GENERATOR
-    from jaxmal.results.files import check_file, write_text
-    from jaxmal.results.fit import ANALYSIS, FRONTIER, PLAN, REPORT, Fit
-    from jaxmal.results.place_table import holds_places
+        progress: Whether to show progress on stderr.
 
+    Returns:
+        The report's path.
+
+    Raises:
+        InputError: The folder holds no fit or is damaged, or the study cannot be planned.
+
+    Example:
+        >>> fit.save(folder)
+        >>> jaxmal.write_report(folder, progress=False).name
+        'report.html'
+    """
     folder = Path(folder)
     fit, path = None if holds_places(folder) else Fit.load(folder), folder / REPORT
     check_file(path, force or (path.is_file() and GENERATOR.encode() in path.read_bytes()[:500]))
     if fit is None:
         write_text(path, _on_places(folder, study, progress))
         return path
-    results = {
-        name: _stored(folder / name)
-        for name in ((ANALYSIS,) if study else (ANALYSIS, PLAN, FRONTIER))
-    }
-    results = {name: each for name, each in results.items() if each is not None}
+    findings = Findings.load(folder, plans=study is None)
     with Progress(progress) as shown:
-        add_results(results, fit, study, shown)
-        write_text(path, page_of(fit, results, shown, _study_option(study, folder)))
+        _complete(findings, fit, study, shown)
+        write_text(path, _on_a_fit(fit, findings, shown, _study_option(study, folder)))
     return path
 
 
-def add_results(
-    results: dict[str, Any], fit: "Fit", study: Study | None, progress: Progress
-) -> None:
-    """By file name, those that are missing: the sensitivities and, with a study, its plans.
+def save_with_report(fit: Fit, folder: Path, force: bool, progress: Progress) -> Findings:
+    """With the sensitivities and, if the study has interventions, its plans."""
+    findings = Findings()
+    try:
+        _complete(findings, fit, fit.study if fit.model.interventions else None, progress)
+    finally:
+        # Minutes of sampling are worth keeping even if what follows them fails.
+        check_destination(folder, force)
+        write_files(folder, fit_files(fit) | findings.files())
+    write_text(folder / REPORT, _on_a_fit(fit, findings, progress))
+    return findings
 
-    They are added one by one, so that the caller keeps those that came before a failure.
-    """
-    from jaxmal.results.fit import ANALYSIS, FRONTIER, PLAN
-    from jaxmal.workflows.analysis import analyze
-    from jaxmal.workflows.planning import frontier, optimize
 
+def _complete(findings: Findings, fit: Fit, study: Study | None, progress: Progress) -> None:
     seed = fit.summary["seed"]
-    if ANALYSIS not in results:
+    if findings.analysis is None:
         progress.stage("Finding the sensitivities")
-        results[ANALYSIS] = analyze(fit)
+        findings.analysis = analyze(fit)
     if study is not None:
         progress.stage("Finding the best plan")
-        plan = results[PLAN] = optimize(study, fit, seed=seed).to_dict()
-        if plan["target"] is None and plan["budget"] > 0:
+        plan = findings.plan = optimize(study, fit, seed=seed)
+        if plan.target is None and plan.budget > 0:
             progress.stage("Trying other budgets")
-            results[FRONTIER] = frontier(study, fit, steps=_FRONTIER_STEPS, seed=seed).to_dict()
+            findings.frontier = frontier(study, fit, steps=_FRONTIER_STEPS, seed=seed)
 
 
-def page_of(
-    fit: "Fit", results: Mapping[str, Any], progress: Progress, study_option: str = ""
-) -> str:
-    from jaxmal.export.report.one_place import report_on_fit
-    from jaxmal.results.fit import ANALYSIS, FRONTIER, PLAN, upgraded_plan
-    from jaxmal.workflows.forecasting import forecast
-
+def _on_a_fit(fit: Fit, findings: Findings, progress: Progress, study_option: str = "") -> str:
     progress.stage("Forecasting, and writing the report")
     ahead = forecast(fit, fit.data.periods_a_year(), seed=fit.summary["seed"])
-    plan = upgraded_plan(results[PLAN]) if PLAN in results else None
     command = "jaxmal run study.toml --out again"
-    if plan is None or study_option:
+    if findings.plan is None or study_option:
         command = f"jaxmal fit study.toml --out again\njaxmal report again{study_option}"
-    return report_on_fit(fit, ahead, results[ANALYSIS], plan, results.get(FRONTIER), command)
+    assert findings.analysis is not None
+    return report_on_fit(fit, ahead, findings.analysis, findings.plan, findings.frontier, command)
 
 
 def _on_places(folder: Path, study: Study | None, progress: bool) -> str:
-    from jaxmal.export.report.many_places import report_on_places
-    from jaxmal.results.fit import Fit, read_summary
-    from jaxmal.results.place_table import fitted_folders, read_table
-    from jaxmal.workflows.allocating import allocate
-
     places = fitted_folders(folder)
-    allocation = (
-        None
-        if study is None
-        else allocate(study, map(Fit.load, places), progress=progress).to_dict()
-    )
+    shared = None if study is None else allocate(study, map(Fit.load, places), progress=progress)
     command = (
         f"jaxmal fit {places[0].name}/study.toml --out again    # one place; likewise "
         f"the others\njaxmal report .{_study_option(study, folder)}"
     )
-    return report_on_places(
-        read_table(folder), [read_summary(each) for each in places], allocation, command
-    )
+    summaries = [read_summary(each) for each in places]
+    return report_on_places(read_table(folder), summaries, shared, command)
 
 
 def _study_option(study: Study | None, folder: Path) -> str:
@@ -125,10 +120,3 @@ def _study_option(study: Study | None, folder: Path) -> str:
     with contextlib.suppress(ValueError):
         source = Path(os.path.relpath(source, folder.resolve()))
     return f" --study {shlex.quote(source.as_posix())}{changes}"
-
-
-def _stored(path: Path) -> Any:
-    try:
-        return json.loads(path.read_bytes()) if path.exists() else None
-    except ValueError:
-        raise InputError(f"{path}: is damaged. Delete it, or run the study again.") from None

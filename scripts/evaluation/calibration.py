@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 import jaxmal
 from jaxmal.data import Survey
@@ -38,13 +39,16 @@ def _simulator():
     return jax.jit(draw), list(model.priors)
 
 
-def ranked(seed: int) -> dict:
-    """For each parameter, the share of posterior draws below the truth."""
+def ranked(seed: int, changes: dict | None = None) -> dict:
+    """For each parameter, the share of posterior draws below the truth.
+
+    `changes` tell the fit something other than what was simulated.
+    """
     draw, paths = _simulator()
     truth, blank = {name: np.asarray(value) for name, value in draw(seed).items()}, _blank_series()
     survey = dataclasses.replace(blank.surveys[0], positive=int(truth["surveys"][0]))
     series = dataclasses.replace(blank, cases=truth["cases"].astype(float), surveys=(survey,))
-    fit = jaxmal.fit(jaxmal.load(STUDY), series, seed=seed, progress=False)
+    fit = jaxmal.fit(jaxmal.load(STUDY, changes), series, seed=seed, progress=False)
     below = {
         name: fit.posterior["posterior"][name].values < truth[name] for name in (*paths, *_EFFECTS)
     }
@@ -52,3 +56,16 @@ def ranked(seed: int) -> dict:
         name: float((each[..., _EFFECTS[name]] if name in _EFFECTS else each).mean())
         for name, each in below.items()
     }
+
+
+def uniformity(ranks: list[dict]) -> pd.Series:
+    """For each parameter, a p-value for its ranks being uniform, corrected for testing them all.
+
+    As normal scores, their mean shows a biased posterior, and their spread a wrong width.
+    """
+    scores = pd.DataFrame(ranks).clip(1 / 800, 1 - 1 / 800).apply(stats.norm.ppf)
+    count = len(scores)
+    bias = 2 * stats.norm.sf(scores.mean().abs() * count**0.5)
+    width = stats.chi2.cdf((scores**2).sum(), count)
+    least = np.minimum(bias, 2 * np.minimum(width, 1 - width))
+    return pd.Series(np.minimum(2 * scores.shape[1] * least, 1), scores.columns)

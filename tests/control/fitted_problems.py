@@ -1,8 +1,9 @@
-"""Measures for the small study, and their outcomes and costs worked out by hand."""
+"""Interventions for the small study, and their outcomes and costs worked out by hand."""
 
 import jax
 
 import jaxmal
+from jaxmal.control.draws import DrawCounts
 from jaxmal.workflows.problems import problem_for
 
 INTERVENTIONS = """
@@ -37,5 +38,5 @@ def cost(mix):
 
 
 def planning_draws(study, fit, seed=0, sizes=(64, 1000)):
-    problem, _ = problem_for(study, fit, study.settings.optimize, seed, sizes)
+    problem, _ = problem_for(study, fit, study.settings.optimize, seed, DrawCounts(*sizes))
     return problem._draws[problem.rows.planning, 0]

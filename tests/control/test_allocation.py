@@ -121,3 +121,32 @@ def test_a_timed_allocation_keeps_each_years_budget(study, places):
         < found.totals["today"]["cases"]
     )
     assert "larvicide.year_1.date" in found.to_frame()
+
+
+EFFECT = "interventions.spray.added_death_rate"
+
+
+@pytest.mark.parametrize("fitted", ["not at all", "unused", "used"])
+def test_one_products_uncertain_effect_does_not_average_away(path, small_fit, fitted):
+    """Over like places, the total is as uncertain as one place alone."""
+    changes = {f"priors.{EFFECT}": {"between": [0.01, 0.3]}, "interventions.larvicide.cost": 1e6}
+    changes["interventions.spray.coverage"] = 1e-6 * (fitted == "used")
+    study, random = jaxmal.load(path, changes), np.random.default_rng(0)
+
+    def district(number):
+        fit = place(small_fit, f"District {number}", 1.0)
+        if fitted == "not at all":
+            return fit
+        shape = fit.array("posterior/r0").shape
+        effects = study.settings.priors[EFFECT].at_score(random.normal(size=shape))
+        fit.posterior["posterior"][EFFECT] = (("chain", "draw"), effects)
+        own = fit.study.changed(
+            fit.model.with_interventions(study.model.interventions),
+            priors={**fit.study.settings.priors, EFFECT: study.settings.priors[EFFECT]},
+        )
+        return dataclasses.replace(fit, study=own)
+
+    found = jaxmal.allocate(study, map(district, range(9)), budget=9 * 3000, progress=False)
+    table, total = found.to_frame(), found.totals["best"]["cases_averted"]
+    widths = (table["cases_averted_upper"] - table["cases_averted_lower"]).sum()
+    assert total["upper"] - total["lower"] == pytest.approx(widths, rel=0.15)

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import jaxmal
+from jaxmal.control.draws import DrawCounts
 from jaxmal.workflows.problems import problem_for
 from tests import small
 from tests.control.fitted_problems import RECRUITMENT, UPPER, cost, planning_draws, prevalences
@@ -48,7 +49,7 @@ def test_doubt_about_an_effect_gives_information_a_value(path, small_fit):
     doubt = {"priors.interventions.spray.added_death_rate": {"between": [0.02, 0.4]}}
     study = jaxmal.load(path, doubt)
     plan = jaxmal.optimize(study, small_fit)
-    problem, _ = problem_for(study, small_fit, study.settings.optimize, 0, (64, 1000))
+    problem, _ = problem_for(study, small_fit, study.settings.optimize, 0, DrawCounts(64, 1000))
     larvicide = np.linspace(0, (np.sqrt(7) - 1) / 4, 200)
     mixes = np.column_stack([(0.75 - larvicide * (1 + 2 * larvicide)) / 3, larvicide])
     gains, sprayed = [], []

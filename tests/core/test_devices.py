@@ -13,11 +13,12 @@ import pytest
 import jaxmal
 from jaxmal._core import devices
 from jaxmal.control import steady, timed
-from jaxmal.inference import sampler, transition
-from jaxmal.inference.laplace import Approximation
+from jaxmal.inference.coordinates import Coordinates
+from jaxmal.inference.estimation import log_posterior
+from jaxmal.inference.samplers import chains as sampler
+from jaxmal.inference.samplers import delayed_acceptance
+from jaxmal.inference.samplers.laplace import Approximation
 from jaxmal.inference.solving import with_step
-from jaxmal.inference.target import Target
-from jaxmal.study.resolve import calibration_of
 from jaxmal.workflows.fitting import prepare
 from tests import small
 from tests.support import REFERENCE, ROOT, command
@@ -32,7 +33,7 @@ class CaughtError(Exception):
 def chains():
     """Four, from a fixed Gaussian: a search for the mode would turn rounding into other draws."""
     prepared = prepare(jaxmal.load(small.STUDY), small.simulated(), None, {}, {})
-    target = Target(with_step(calibration_of(prepared.study, prepared.series), 1.0))
+    target = log_posterior(Coordinates.of(with_step(prepared.calibration(), 1.0)))
     zeros = np.zeros(target.core_size)
     about = Approximation(zeros, 0.05 * np.eye(len(zeros)), zeros, zeros, np.float64(0))
     started = sampler.Sampler(target, [about], 4, np.random.SeedSequence(0), True, lambda: None)
@@ -92,7 +93,7 @@ def test_the_hot_functions_export_for_cuda_with_no_host_callback(job, monkeypatc
         "chains": (
             sampler,
             "iterate",
-            transition.iterate,
+            delayed_acceptance.iterate,
             lambda: chains().draw(1),
         ),
         "starts": (

@@ -13,7 +13,7 @@ def test_the_drift_given_data_is_the_gaussian_posterior():
     covariance = np.linalg.inv(np.linalg.inv(0.25 * 0.6**lags) + np.diag(weights))
 
     def mapped(noise):
-        return autoregression.given_data(weights, pulls, 0.5, 0.6, noise)[0]
+        return autoregression.AR1(5, 0.5, 0.6).given_data(weights, pulls, noise)[0]
 
     root = jax.jacfwd(mapped)(np.zeros(5))
     assert mapped(np.zeros(5)) == pytest.approx(covariance @ pulls)

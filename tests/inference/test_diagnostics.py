@@ -9,7 +9,8 @@ import pytest
 import jaxmal
 from jaxmal.inference import diagnostics
 from jaxmal.inference.advice import advice
-from jaxmal.inference.posterior import Draws
+from jaxmal.inference.distributions import NegativeBinomial
+from jaxmal.inference.samplers.sampling import Draws
 from tests import small
 
 pytestmark = pytest.mark.optimised
@@ -29,6 +30,7 @@ def test_a_survey_that_the_counts_rule_out_is_flagged(small_fit):
     ("flag", "checks", "estimates"),
     [
         ("not_converged", {"max_r_hat": 1.02}, {}),
+        ("not_converged", {"min_ess_tail": 250}, {}),
         ("separate_modes", {"separate_modes": {"r0": [1.2, 6.0]}}, {}),
         ("solver_error", {"solver_error": 0.004}, {}),
         ("solver_failures", {"solver_failures": 0.02}, {}),
@@ -59,13 +61,12 @@ def test_modes_pairs_and_runs_are_found_in_draws(small_fit):
     values = {path: prior.at_score(random.normal(size=(4, 200))) for path, prior in model.fitted}
     values["seasonality.sine.1"][0] += 10
     values["variation.spread"] = 1 / values["r0"]
-    values["observation.overdispersion"] = np.full((4, 200), 1e-3)
     draws = Draws(values, None, {}, {}, {})
     assert list(diagnostics._separate_modes(model, draws)) == ["seasonality.sine.1"]
     assert [x["parameters"] for x in diagnostics._inseparable(model, draws)] == [
         ["r0", "variation.spread"]
     ]
     wave, expected = 100 + 10 * np.sin(np.arange(360) / 2), np.full((4, 200, 360), 100.0)
-    assert diagnostics._autocorrelation(model, draws, wave, expected) == pytest.approx(
-        np.cos(0.5), abs=0.01
-    )
+    assert diagnostics._autocorrelation(
+        wave, NegativeBinomial(np.log(expected), 1e-3)
+    ) == pytest.approx(np.cos(0.5), abs=0.01)

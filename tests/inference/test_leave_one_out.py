@@ -7,7 +7,9 @@ import pytest
 from scipy import integrate, stats
 
 import jaxmal
-from jaxmal.inference.leave_one_out import pointwise
+from jaxmal.inference.autoregression import AR1
+from jaxmal.inference.distributions import NegativeBinomial
+from jaxmal.inference.leave_one_out import without_own_drift
 from tests import small
 from tests.support import command
 
@@ -16,12 +18,8 @@ pytestmark = pytest.mark.optimised
 
 def test_a_counts_own_drift_is_integrated_out():
     effects, counts = np.array([0.1, -0.3, 0.4]), np.array([90.0, 700, 0])
-    found = pointwise(
-        counts,
-        (np.array([80, 900, 3]) * np.exp(effects))[None, None],
-        np.array(0.05),
-        (effects[None, None], 0.4, 0.6),
-    )
+    fitted = NegativeBinomial(np.log([80, 900, 3]) + effects, 0.05)
+    found = without_own_drift(counts, fitted, AR1(3, 0.4, 0.6), effects)
     covariance = 0.16 * 0.6 ** np.abs(np.subtract.outer(range(3), range(3)))
     for index, plain in enumerate([80, 900, 3]):
 
@@ -32,7 +30,7 @@ def test_a_counts_own_drift_is_integrated_out():
 
         grid = np.linspace(-3, 3, 6001)
         mass = stats.nbinom.pmf(counts[index], 400, 400 / (400 + plain * np.exp(grid)))
-        assert found[0, 0, index] == pytest.approx(
+        assert found[index] == pytest.approx(
             np.log(integrate.simpson(mass * prior(grid)) / integrate.simpson(prior(grid))), abs=1e-4
         )
 

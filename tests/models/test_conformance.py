@@ -137,13 +137,15 @@ def test_the_posterior_has_an_exact_gradient(model):
 
     @jax.jit
     @jax.value_and_grad
-    def energy(point):
-        predictions = calibration.solve(coordinates.model_values(point)[0]).predictions
-        return coordinates.energy(point, predictions)[0]
+    def density(point):
+        predictions = calibration.solve(calibration.named(coordinates.arguments(point))).predictions
+        return coordinates.log_density(point, predictions)[0]
 
     point, direction = 0.1 * np.random.default_rng(0).normal(size=(2, coordinates.size))
-    difference = (energy(point + 1e-5 * direction)[0] - energy(point - 1e-5 * direction)[0]) / 2e-5
-    assert energy(point)[1] @ direction == pytest.approx(float(difference), rel=1e-5)
+    difference = (
+        density(point + 1e-5 * direction)[0] - density(point - 1e-5 * direction)[0]
+    ) / 2e-5
+    assert density(point)[1] @ direction == pytest.approx(float(difference), rel=1e-5)
 
 
 def test_a_model_survives_its_study_document(model):

@@ -1,7 +1,7 @@
 """Figures of a fit. Each draws on the axes given, or on new ones, and returns them."""
 
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib import dates
@@ -17,13 +17,28 @@ from jaxmal.export.labels import LABELS, span
 if TYPE_CHECKING:
     import pandas as pd
 
+    from jaxmal.analysis.overview import Analysis
+    from jaxmal.inference.summary import Summary
     from jaxmal.results.fit import Fit
 
 _MARKERS = "v^sDP*"
 
 
 def plot_fit(fit: "Fit", forecast: "pd.DataFrame | None" = None, *, ax: Axes | None = None) -> Axes:
-    """The counts in their fitted band, the campaigns' dates, and what `forecast` returned."""
+    """Draw the counts in their fitted band, with the campaigns' dates and any forecast.
+
+    Args:
+        fit: The fit.
+        forecast: What `forecast` returned for it.
+        ax: The matplotlib axes to draw on. By default new ones are made.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> jaxmal.plot_fit(fit, jaxmal.forecast(fit, 12)).get_ylabel()
+        'Recorded cases a month'
+    """
     ax, ahead = style.axes_for(ax), 0 if forecast is None else len(forecast)
     series, count = fit.data.extended(ahead) if ahead else fit.data, len(fit.data.cases)
     middles = series.start + (series.end - series.start) // 2
@@ -84,13 +99,26 @@ def plot_fit(fit: "Fit", forecast: "pd.DataFrame | None" = None, *, ax: Axes | N
 
 
 def plot_priors(fit: "Fit", *, ax: Axes | None = None) -> Axes:
-    """Each posterior against its prior, on the prior's own scale, with its values at the right."""
+    """Draw each posterior against its prior, on the prior's own scale.
+
+    Args:
+        fit: The fit.
+        ax: The matplotlib axes to draw on. By default new ones are made.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> jaxmal.plot_priors(fit).get_yticklabels()[0].get_text()
+        'R0'
+    """
     priors, estimates = fit.study.settings.priors, fit.summary["estimates"]
     ax, rows = style.axes_for(ax, style.rows_height(len(priors))), np.arange(len(priors))
     lower, median, upper = np.transpose(
         [
-            [prior.score(estimates[path][end]) for end in ("lower", "median", "upper")]
+            prior.score(np.array([each["lower"], each["median"], each["upper"]]))
             for path, prior in priors.items()
+            for each in [estimates[path]]
         ]
     )
     ax.barh(rows, 2 * 1.645, left=-1.645, height=0.7, color="#DDDDDD", label="Prior, central 90%")
@@ -119,9 +147,27 @@ def plot_priors(fit: "Fit", *, ax: Axes | None = None) -> Axes:
 
 
 def plot_sensitivity(
-    analysis: Mapping[str, Any], output: str = "r0", *, most: int = 10, ax: Axes | None = None
+    analysis: "Analysis", output: str = "r0", *, most: int = 10, ax: Axes | None = None
 ) -> Axes:
-    """The largest indices in what `analyze` returned, with their intervals if it was of a fit."""
+    """Draw the largest sensitivity indices, with their intervals if they are a fit's.
+
+    Args:
+        analysis: What `analyze` returned.
+        output: Whose indices to draw, such as "r0" or "prevalence".
+        most: How many parameters to show.
+        ax: The matplotlib axes to draw on. By default new ones are made.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: The output has no indices.
+
+    Example:
+        >>> study = jaxmal.load("configs/questing-resting.toml")
+        >>> jaxmal.plot_sensitivity(jaxmal.analyze(study)).get_xlabel()
+        '% change in R0 from 1% more'
+    """
     if output not in analysis["sensitivity"]:
         raise InputError(
             f"{output} has no sensitivity indices. {suggestion(output, analysis['sensitivity'])}"
@@ -136,7 +182,7 @@ def plot_sensitivity(
     errors = (
         None
         if ends is None
-        else np.abs([[ends[path][end] for path in paths] for end in ("lower", "upper")] - values)
+        else np.abs(np.transpose([(ends[x]["lower"], ends[x]["upper"]) for x in paths]) - values)
     )
     ax.barh(
         range(len(paths)),
@@ -153,13 +199,30 @@ def plot_sensitivity(
 
 
 def plot_places(
-    fits: "Iterable[Fit | Mapping[str, Any]]",
+    fits: "Iterable[Fit | Summary]",
     estimate: str = "prevalence",
     *,
     most: int = 40,
     ax: Axes | None = None,
 ) -> Axes:
-    """One estimate of many fits, highest first. Of over `most`, an even selection."""
+    """Draw one estimate of many fits side by side, highest first.
+
+    Args:
+        fits: The fits, or their summaries.
+        estimate: Its name in the summaries, such as "r0".
+        most: How many places to show. Of more, an even selection is drawn.
+        ax: The matplotlib axes to draw on. By default new ones are made.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: No fit has that estimate.
+
+    Example:
+        >>> jaxmal.plot_places([fit], "r0").get_xlabel()
+        'R0: median and 90% interval'
+    """
     summaries = [each if isinstance(each, Mapping) else each.summary for each in fits]
     summaries = sorted(
         (x for x in summaries if estimate in x["estimates"]),

@@ -7,16 +7,33 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
+from jaxmal.control.allocation import Allocation
+from jaxmal.control.frontier import Frontier
+from jaxmal.control.plan import Plan
 from jaxmal.export.figures import style
+from jaxmal.export.plan_words import outcome
 
 
-def plot_plan(plan: Any, *, ax: Axes | None = None) -> Axes:
-    """The coverage of each intervention in a `Plan`, against today's."""
-    found = _as_dict(plan)
-    names = sorted(found["coverage"], key=lambda name: -found["spend"][name])
+def plot_plan(plan: Plan | Mapping[str, Any], *, ax: Axes | None = None) -> Axes:
+    """Draw the coverage of each intervention in a plan, against today's.
+
+    Args:
+        plan: What `optimize` returned.
+        ax: The matplotlib axes to draw on. By default new ones are made.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> study = jaxmal.load("configs/questing-resting.toml")
+        >>> jaxmal.plot_plan(jaxmal.optimize(study, budget=5000)).get_xlabel()
+        'People who use it'
+    """
+    found = Plan.from_dict(plan) if isinstance(plan, Mapping) else plan
+    names = sorted(found.coverage, key=lambda name: -found.spend[name])
     ax, rows = style.axes_for(ax, style.rows_height(round(1.5 * len(names)))), np.arange(len(names))
     today, planned = (
-        [each["coverage"][name] for name in names] for each in (found["before"], found)
+        [each[name] for name in names] for each in (found.before["coverage"], found.coverage)
     )
     for shift, values, label, look in (
         (-0.2, today, "Today", {"color": "white", "edgecolor": style.GREY, "hatch": "////"}),
@@ -27,29 +44,45 @@ def plot_plan(plan: Any, *, ax: Axes | None = None) -> Axes:
     style.label_rows(ax, names)
     ax.xaxis.set_major_formatter(PercentFormatter(1))
     ax.set(
-        xlabel="People who use it" + ", on average over its rounds" * bool(found.get("schedule")),
+        xlabel="People who use it" + ", on average over its rounds" * bool(found.schedule),
         xlim=(0, 1.07),
     )
     style.legend_above(ax)
     return ax
 
 
-def plot_frontier(frontier: Any, *, ax: Axes | None = None) -> Axes:
-    """The best outcome against the budget in a `Frontier`, with where each intervention enters."""
-    ax, found = style.axes_for(ax), _as_dict(frontier)
-    name, points = found["objective"], found["points"]
-    budgets, values = [each["budget"] for each in points], [each[name] for each in points]
+def plot_frontier(frontier: Frontier | Mapping[str, Any], *, ax: Axes | None = None) -> Axes:
+    """Draw the best outcome against the budget, and mark where each intervention enters.
+
+    Args:
+        frontier: What `frontier` returned.
+        ax: The matplotlib axes to draw on. By default new ones are made.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> study = jaxmal.load("configs/questing-resting.toml")
+        >>> jaxmal.plot_frontier(jaxmal.frontier(study, budgets=[0, 4000])).get_ylabel()
+        'Prevalence at equilibrium'
+    """
+    found = Frontier(**frontier) if isinstance(frontier, Mapping) else frontier
+    ax = style.axes_for(ax)
+    name, points = found.objective, found.points
+    budgets, values = [each["budget"] for each in points], [outcome(each, name) for each in points]
     if "interval" in points[0]:
-        lower, upper = ([each["interval"][end] for each in points] for end in ("lower", "upper"))
+        lower, upper = np.transpose(
+            [(x["interval"]["lower"], x["interval"]["upper"]) for x in points]
+        )
         ax.fill_between(
             budgets, lower, upper, color=style.BLUE, alpha=0.2, linewidth=0, label="90% interval"
         )
     ax.plot(budgets, values, "o-", color=style.BLUE, markersize=3, label="Best plan")
     ax.axhline(
-        found["before"][name], color="black", linestyle=":", linewidth=1, label="Today's plan"
+        outcome(found.before, name), color="black", linestyle=":", linewidth=1, label="Today's plan"
     )
-    for budget in dict.fromkeys(found["entries"].values()):
-        entering = ", ".join(key for key, first in found["entries"].items() if first == budget)
+    for budget in dict.fromkeys(found.entries.values()):
+        entering = ", ".join(key for key, first in found.entries.items() if first == budget)
         ax.axvline(budget, color=style.GREY, linewidth=0.6)
         ax.text(
             budget,
@@ -65,7 +98,7 @@ def plot_frontier(frontier: Any, *, ax: Axes | None = None) -> Axes:
     ax.yaxis.set_major_formatter(PercentFormatter(1) if name == "prevalence" else style.NUMBERS)
     ax.set(
         xlabel=(
-            f"{'Total budget' if found['budget_kind'] == 'total' else 'Budget a year'}, "
+            f"{'Total budget' if found.budget_kind == 'total' else 'Budget a year'}, "
             "in the study's currency"
         ),
         ylabel={
@@ -79,10 +112,28 @@ def plot_frontier(frontier: Any, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def plot_allocation(allocation: Any, *, most: int = 40, ax: Axes | None = None) -> Axes:
-    """Money for each person in an `Allocation`, best funded first, against a split by head."""
-    found = _as_dict(allocation)
-    places = sorted(found["places"], key=lambda row: -row["budget"] / row["population"])[:most]
+def plot_allocation(
+    allocation: Allocation | Mapping[str, Any], *, most: int = 40, ax: Axes | None = None
+) -> Axes:
+    """Draw each place's money for each person, best funded first, against a split by head.
+
+    Args:
+        allocation: What `allocate` returned.
+        most: How many places to show.
+        ax: The matplotlib axes to draw on. By default new ones are made.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> spray = {"cost": 3, "added_death_rate": 0.12}
+        >>> offer = jaxmal.Study.of(study.model, interventions={"spray": spray})
+        >>> shared = jaxmal.allocate(offer, [fit], budget=6000, progress=False)
+        >>> [round(float(bar.get_width()), 2) for bar in jaxmal.plot_allocation(shared).patches]
+        [0.3]
+    """
+    found = Allocation(**allocation) if isinstance(allocation, Mapping) else allocation
+    places = sorted(found.places, key=lambda row: -row["budget"] / row["population"])[:most]
     ax, rows = style.axes_for(ax, style.rows_height(len(places))), range(len(places))
     given, even = (
         [row[key] / row["population"] for row in places] for key in ("budget", "budget_by_head")
@@ -92,13 +143,9 @@ def plot_allocation(allocation: Any, *, most: int = 40, ax: Axes | None = None) 
     style.label_rows(ax, [row["location"] for row in places])
     ax.set(
         xlabel=(
-            f"Budget for each person{' a year' * (found['budget_kind'] == 'yearly')}, "
+            f"Budget for each person{' a year' * (found.budget_kind == 'yearly')}, "
             "in the study's currency"
         )
     )
     style.legend_above(ax)
     return ax
-
-
-def _as_dict(result: Any) -> Mapping[str, Any]:
-    return result if isinstance(result, Mapping) else result.to_dict()

@@ -4,12 +4,14 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from jaxmal.control.allocation import Allocation
 from jaxmal.export import plan_words
 from jaxmal.export.figures import fit_plots, plan_plots
 from jaxmal.export.figures.style import rows_height
 from jaxmal.export.labels import quantity, span
 from jaxmal.export.report.one_place import ALWAYS, reproduction
 from jaxmal.export.report.page import Section, figure, page
+from jaxmal.inference.summary import Summary
 from jaxmal.results import place_table
 
 Table = Mapping[str, Any]
@@ -25,7 +27,7 @@ _STATUSES = {
 
 
 def report_on_places(
-    rows: Sequence[Table], summaries: Sequence[Table], allocation: Table | None, command: str
+    rows: Sequence[Table], summaries: Sequence[Summary], allocation: Allocation | None, command: str
 ) -> str:
     """`rows` are the summary table's, and `summaries` those of the fitted places."""
     ranked = sorted(summaries, key=lambda each: each["estimates"]["prevalence"]["median"])
@@ -53,17 +55,17 @@ def report_on_places(
         Section("Assumptions and sources", [own]),
         reproduction(summaries[0], command),
     ]
-    sound = bool(trusted) and (allocation is None or allocation["converged"])
+    sound = bool(trusted) and (allocation is None or allocation.converged)
     return page(
         f"Malaria in {len(rows):,} places",
         findings,
-        [*_cautions(summaries), *(allocation["notes"] if allocation else ()), ALWAYS],
+        [*_cautions(summaries), *(allocation.notes if allocation else ()), ALWAYS],
         sound,
         sections,
     )
 
 
-def _cautions(summaries: Sequence[Table]) -> list[str]:
+def _cautions(summaries: Sequence[Summary]) -> list[str]:
     found: dict[str, list[tuple[str, str]]] = {}
     for each in summaries:
         for flag, text in dict(zip(each["flags"], each["warnings"], strict=True)).items():
@@ -74,8 +76,8 @@ def _cautions(summaries: Sequence[Table]) -> list[str]:
     ]
 
 
-def _side_by_side(summaries: Sequence[Table], rows: Sequence[Table]) -> Section:
-    def cell(summary: Table, name: str) -> str:
+def _side_by_side(summaries: Sequence[Summary], rows: Sequence[Table]) -> Section:
+    def cell(summary: Summary, name: str) -> str:
         each = summary["estimates"].get(name)
         return f"{quantity(name, each['median'])} ({span(name, each)})" if each else "fixed"
 
@@ -104,12 +106,12 @@ def _side_by_side(summaries: Sequence[Table], rows: Sequence[Table]) -> Section:
     )
 
 
-def _on_the_allocation(allocation: Table) -> Section:
-    shown = min(len(allocation["places"]), _PLOTTED)
+def _on_the_allocation(allocation: Allocation) -> Section:
+    shown = min(len(allocation.places), _PLOTTED)
     return Section(
         "Sharing the budget",
         [f"The figure has the {shown} that get most for each person."]
-        * (shown < len(allocation["places"])),
+        * (shown < len(allocation.places)),
         figures=[
             figure(
                 "Each place's budget for each person",

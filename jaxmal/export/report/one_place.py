@@ -1,25 +1,28 @@
 """The report on one fit."""
 
-from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from jaxmal._core.display import number
 from jaxmal._core.summaries import interval
+from jaxmal.analysis.overview import Analysis
+from jaxmal.control.frontier import Frontier
+from jaxmal.control.plan import Plan
 from jaxmal.export import plan_words
 from jaxmal.export.figures import fit_plots, plan_plots
 from jaxmal.export.figures.style import rows_height
 from jaxmal.export.labels import estimate_rows, quantity, span
 from jaxmal.export.report.page import Section, figure, page
 from jaxmal.inference.advice import sampling_line
+from jaxmal.inference.summary import Summary
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from jaxmal.results.fit import Fit
 
-Table = Mapping[str, Any]
 
 _KAMGANG = (
     "The mosquitoes' feeding cycle is that of Kamgang and Thron, "
@@ -35,17 +38,17 @@ _SOURCES = {
     "staged-importation": "The model is Bichara's, of stages of infection with migration.",
 }
 ALWAYS = (
-    "The intervals hold only the doubt that the priors express. They assume that "
-    "the model, and every value held fixed, is right."
+    "The intervals show only the uncertainty that the priors express. They assume that the "
+    "model, and every value held fixed, is right."
 )
 
 
 def report_on_fit(
     fit: "Fit",
     forecast: "pd.DataFrame | None",
-    analysis: Table,
-    plan: Table | None,
-    frontier: Table | None,
+    analysis: Analysis,
+    plan: Plan | None,
+    frontier: Frontier | None,
     command: str,
 ) -> str:
     summary, sections = fit.summary, list(_on_the_fit(fit, forecast, analysis))
@@ -61,11 +64,11 @@ def report_on_fit(
         sections.append(_on_the_frontier(frontier))
     notes = [*summary["notes"], *analysis["notes"]]
     sections += [_on_assumptions(fit, notes), reproduction(summary, command)]
-    trusted = fit.converged and all(each["converged"] for each in (plan, frontier) if each)
+    trusted = fit.converged and all(each.converged for each in (plan, frontier) if each)
     return page(
         f"Malaria in {summary['location']}",
         findings,
-        [*summary["warnings"], *(plan["notes"] if plan else ()), ALWAYS],
+        [*summary["warnings"], *(plan.notes if plan else ()), ALWAYS],
         trusted,
         sections,
     )
@@ -107,7 +110,9 @@ def _findings(fit: "Fit", forecast: "pd.DataFrame | None") -> Iterator[str]:
         )
 
 
-def _on_the_fit(fit: "Fit", forecast: "pd.DataFrame | None", analysis: Table) -> Iterator[Section]:
+def _on_the_fit(
+    fit: "Fit", forecast: "pd.DataFrame | None", analysis: Analysis
+) -> Iterator[Section]:
     checks = fit.summary["diagnostics"]
     measured = [
         [f"{x['kind']} of {x['date']}", number(x["observed"]), span("", x)]
@@ -173,15 +178,15 @@ def _on_the_fit(fit: "Fit", forecast: "pd.DataFrame | None", analysis: Table) ->
     )
 
 
-def _on_the_plan(plan: Table) -> Section:
-    rounds = [plan_words.round_rows(plan)] if plan["schedule"] else []
+def _on_the_plan(plan: Plan) -> Section:
+    rounds = [plan_words.round_rows(plan.schedule)] if plan.schedule else []
     return Section(
         "The recommended plan",
         [plan_words.headline(plan), " ".join(plan_words.consequences(plan))],
         [
             figure(
                 "Planned coverage of each intervention against today's",
-                rows_height(round(1.3 * len(plan["coverage"]))),
+                rows_height(round(1.3 * len(plan.coverage))),
                 plan_plots.plot_plan,
                 plan,
             )
@@ -190,7 +195,7 @@ def _on_the_plan(plan: Table) -> Section:
     )
 
 
-def _on_the_frontier(frontier: Table) -> Section:
+def _on_the_frontier(frontier: Frontier) -> Section:
     return Section(
         "What more money, or less, would do",
         [
@@ -225,7 +230,7 @@ def _on_assumptions(fit: "Fit", notes: list[str]) -> Section:
     )
 
 
-def reproduction(summary: Table, command: str) -> Section:
+def reproduction(summary: Summary, command: str) -> Section:
     versions = ", ".join(f"{name} {version}" for name, version in summary["versions"].items())
     return Section(
         "To reproduce this",

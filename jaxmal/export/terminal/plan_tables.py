@@ -1,31 +1,31 @@
 """Plans as terminal tables."""
 
-from collections.abc import Mapping
-from typing import Any
-
+from jaxmal.control.allocation import Allocation
+from jaxmal.control.frontier import Frontier
+from jaxmal.control.plan import Plan
 from jaxmal.export import plan_words
 from jaxmal.export.terminal.console import say, table
 
 _SHOWN_PLACES = 30
 
 
-def show_plan(plan: Mapping[str, Any]) -> None:
+def show_plan(plan: Plan) -> None:
     say(plan_words.headline(plan))
     _show(plan_words.intervention_rows(plan))
-    if plan["schedule"]:
-        _show(plan_words.round_rows(plan))
+    if plan.schedule:
+        _show(plan_words.round_rows(plan.schedule))
     _show(plan_words.outcome_rows(plan))
     for sentence in plan_words.consequences(plan):
         say(sentence)
     say(
-        f"Optimality: KKT residual {plan['kkt_residual']:.1e}; {plan['starts_agreeing']} of "
-        f"{plan['starts']} starts ended within 0.1% of this."
+        f"Optimality: KKT residual {plan.kkt_residual:.1e}; {plan.starts_agreeing} of "
+        f"{plan.starts} starts ended within 0.1% of this."
     )
 
 
-def show_frontier(frontier: Mapping[str, Any]) -> None:
+def show_frontier(frontier: Frontier) -> None:
     _show(plan_words.frontier_rows(frontier))
-    entries = [f"{name} by {budget:,.0f}" for name, budget in frontier["entries"].items()]
+    entries = [f"{name} by {budget:,.0f}" for name, budget in frontier.entries.items()]
     say(
         f"Interventions enter in this order: {', '.join(entries)}."
         if entries
@@ -33,14 +33,14 @@ def show_frontier(frontier: Mapping[str, Any]) -> None:
     )
 
 
-def show_allocation(allocation: Mapping[str, Any]) -> None:
+def show_allocation(allocation: Allocation) -> None:
     say(plan_words.allocation_headline(allocation))
     _show(plan_words.place_rows(allocation)[: _SHOWN_PLACES + 1])
-    if len(allocation["places"]) > _SHOWN_PLACES or allocation["rounds"]:
+    if len(allocation.places) > _SHOWN_PLACES or allocation.rounds:
         say("--out FILE writes every place, with any rounds and their dates.")
     _show(plan_words.total_rows(allocation))
-    if packages := allocation["totals"].get("packages"):
-        lost = packages["cases"] - allocation["totals"]["best"]["cases"]
+    if packages := allocation.totals.get("packages"):
+        lost = packages["cases"] - allocation.totals["best"]["cases"]
         say(
             f"Whole packages leave {abs(lost):,.0f} {'more' if lost >= 0 else 'fewer'} "
             "cases than the best split."

@@ -4,9 +4,13 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from jaxmal._core.display import number
+from jaxmal.analysis.overview import Analysis
 from jaxmal.export.labels import LABELS, estimate_rows, quantity, span
 from jaxmal.export.terminal.console import say, table
 from jaxmal.inference.advice import sampling_line
+from jaxmal.inference.backtest import Backtest
+from jaxmal.inference.prior_checks import PriorCheck
+from jaxmal.inference.summary import Summary
 
 _COLUMNS = {
     "size": "people",
@@ -18,7 +22,7 @@ _COLUMNS = {
 }
 
 
-def show_fit(summary: Mapping[str, Any]) -> None:
+def show_fit(summary: Summary) -> None:
     checks = summary["diagnostics"]
     say(
         f"Fit of {summary['model']} to {summary['location']}, {summary['first_period']} to "
@@ -34,12 +38,15 @@ def show_fit(summary: Mapping[str, Any]) -> None:
         )
 
 
-def show_priors(report: Mapping[str, Any]) -> None:
-    ends = {
-        path: dict(zip(("lower", "upper"), each, strict=True))
-        for path, each in report["priors"].items()
-    }
-    table(["Prior", "central 90%"], [[path, span(path, each)] for path, each in ends.items()])
+def show_priors(check: PriorCheck) -> None:
+    table(
+        ["Prior", "central 90%"],
+        [
+            [path, " to ".join(quantity(path, x) for x in ends)]
+            for path, ends in check.priors.items()
+        ],
+    )
+    recorded = {name: number(each["observed"]) for name, each in check.counts.items()}
     table(
         ["They imply", "median", "central 90%", "recorded"],
         [
@@ -47,28 +54,27 @@ def show_priors(report: Mapping[str, Any]) -> None:
                 LABELS.get(name, name.replace("_", " ").capitalize()),
                 quantity(name, x["median"]),
                 span(name, x),
-                seen,
+                recorded.get(name, ""),
             ]
-            for name, x in (report["implied"] | report["counts"]).items()
-            for seen in [number(x["observed"]) if "observed" in x else ""]
+            for name, x in {**check.implied, **check.counts}.items()
         ],
     )
 
 
-def show_backtest(report: Mapping[str, Any]) -> None:
-    origins = ", ".join(each["origin"] for each in report["origins"])
-    say(f"{report['location']}: {report['horizon']} periods ahead, from {origins}")
+def show_backtest(backtest: Backtest) -> None:
+    origins = ", ".join(each.origin for each in backtest.origins)
+    say(f"{backtest.location}: {backtest.horizon} periods ahead, from {origins}")
     table(
         ["Forecast", "CRPS (lower is better)", "jaxmal's over this", "in 50% interval", "in 90%"],
         [
             [
                 name,
-                number(x["crps"]),
-                number(x["ratio"], ".2f"),
-                f"{x['coverage_50']:.0%}",
-                f"{x['coverage_90']:.0%}",
+                number(x.crps),
+                number(x.ratio, ".2f"),
+                f"{x.coverage_50:.0%}",
+                f"{x.coverage_90:.0%}",
             ]
-            for name, x in report["scores"].items()
+            for name, x in backtest.scores.items()
         ],
     )
 
@@ -95,14 +101,15 @@ def show_ranking(records: Sequence[Mapping[Any, Any]]) -> None:
     )
 
 
-def show_analysis(report: Mapping[str, Any]) -> None:
-    intervals = report.get("intervals", {})
+def show_analysis(report: Analysis) -> None:
+    values: Mapping[str, Any] = report
+    intervals = values.get("intervals", {})
     table(
         [report["model"], "median" if intervals else "value", *["90% interval"] * bool(intervals)],
         [
             [
                 label,
-                quantity(name, report[name]),
+                quantity(name, values[name]),
                 *([span(name, intervals[name])] if intervals else []),
             ]
             for name, label in LABELS.items()
@@ -111,7 +118,7 @@ def show_analysis(report: Mapping[str, Any]) -> None:
     )
     table(["Equilibrium", "count"], [[k, number(v)] for k, v in report["equilibrium"].items()])
     for key, title in {"groups": "Group", "ages": "Age band"}.items():
-        if rows := report.get(key):
+        if rows := values.get(key):
             table(
                 [title, *(_COLUMNS[column] for column in next(iter(rows.values())))],
                 [[name, *(quantity(*cell) for cell in row.items())] for name, row in rows.items()],
@@ -129,7 +136,7 @@ def show_analysis(report: Mapping[str, Any]) -> None:
         say(sentence)
 
 
-def show_sensitivity(report: Mapping[str, Any], most: int | None = None) -> None:
+def show_sensitivity(report: Analysis, most: int | None = None) -> None:
     """Ranked by the effect on R0. The other outputs are in the JSON."""
     indices = report["sensitivity"]
     intervals = report.get("intervals", {}).get("sensitivity")
@@ -179,7 +186,7 @@ def show_scenarios(records: Sequence[Mapping[Any, Any]]) -> None:
     )
 
 
-def _findings(report: Mapping[str, Any]) -> Iterable[str]:
+def _findings(report: Analysis) -> Iterable[str]:
     if "equilibrium_kind" in report:
         case = report["case"]
         theorem = f"Case {case} of Bichara's Theorem 3.1" if case else "Nobody arrives infected"

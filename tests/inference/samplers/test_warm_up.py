@@ -4,7 +4,7 @@ import jax
 import numpy as np
 import pytest
 
-from jaxmal.inference.geometry import Geometry
+from jaxmal.inference.samplers.geometry import Geometry
 
 pytestmark = pytest.mark.optimised
 

@@ -13,11 +13,18 @@ import numpy as np
 
 from jaxmal._core import devices
 from jaxmal._core.threads import in_threads
-from jaxmal.inference.emulator import Emulator
-from jaxmal.inference.geometry import Geometry
-from jaxmal.inference.laplace import Approximation
-from jaxmal.inference.target import Target
-from jaxmal.inference.transition import Chain, Position, Record, Tuning, iterate, refreshed
+from jaxmal.inference.samplers.delayed_acceptance import (
+    Chain,
+    Position,
+    Record,
+    Tuning,
+    iterate,
+    refreshed,
+)
+from jaxmal.inference.samplers.density import LogDensity
+from jaxmal.inference.samplers.emulator import Emulator
+from jaxmal.inference.samplers.geometry import Geometry
+from jaxmal.inference.samplers.laplace import Approximation
 
 # Each stage's share of the warm-up, and its strictness. Between them the proposals are reshaped.
 _WARMUP_STAGES = ((0.2, 0.1), (0.3, 0.3), (0.3, 1.0), (0.2, 1.0))
@@ -43,14 +50,15 @@ class Sampler:
 
     def __init__(
         self,
-        target: Target,
+        density: LogDensity,
         approximations: list[Approximation],
         count: int,
         seed: np.random.SeedSequence,
         emulate: bool,
         tick: Callable[[], None],
     ) -> None:
-        self._target, self._tick, self.emulating = target, tick, emulate
+        self._density, self._tick, self.emulating = density, tick, emulate
+        self._parts = density.packed, density.forward
         self._acceptance, self._steps = 0.9, _STEPS_PER_SOLVE
         self._generators = [np.random.default_rng(own) for own in seed.spawn(count)]
         self._modes = [
@@ -86,25 +94,23 @@ class Sampler:
 
     def _start(self, mode: _Neighbourhood) -> list[tuple[int, Chain]]:
         """From draws of the approximation that are not far out in the tails."""
-        target, generator = self._target, self._generators[mode.members[0]]
-        count = max(_FIRST_SOLVES * (len(target.inputs) + 2), 4 * len(mode.members))
-        standards = generator.normal(size=(count, target.size))
+        density, generator = self._density, self._generators[mode.members[0]]
+        count = max(_FIRST_SOLVES * (len(density.inputs) + 2), 4 * len(mode.members))
+        standards = generator.normal(size=(count, density.size))
         standards[0] = 0
-        points, log_jacobians = map(
-            np.array, zip(*map(mode.approximation.place, standards), strict=True)
-        )
-        outputs = target.outputs(points)
-        energies, values = target.weighed(points, outputs.predictions)
-        mode.solves.append((points[:, target.inputs], outputs.predictions))
+        points, log_jacobians = mode.approximation.place_each(standards)
+        outputs = density.outputs(points)
+        potentials, values = density.potentials(points, outputs.predictions)
+        mode.solves.append((points[:, density.inputs], outputs.predictions))
         positions = Position(
-            standards, energies - log_jacobians, values, outputs, (energies, standards)
+            standards, potentials - log_jacobians, values, outputs, (potentials, standards)
         )
         order = np.argsort(positions.potential - (standards**2).sum(axis=1) / 2)
-        order = order[np.isfinite(energies[order])]
+        order = order[np.isfinite(potentials[order])]
         chosen = order[np.linspace(0, len(order) // 2, len(mode.members)).astype(int)]
         one, step_size = np.float64(1), np.float64(_FIRST_STEP_SIZE)
         tuning = Tuning(
-            mode.approximation, Geometry.flat(target.core_size), None, one, one, np.int64(1)
+            mode.approximation, Geometry.flat(density.core_size), None, one, one, np.int64(1)
         )
         return [
             (index, Chain(tuning, devices.taken(positions, row), step_size))
@@ -127,7 +133,7 @@ class Sampler:
             )
             for index in mode.members:
                 self._chains[index] = refreshed(
-                    self._target, self._chains[index]._replace(tuning=tuning)
+                    self._density, self._chains[index]._replace(tuning=tuning)
                 )
 
     def _adapt(self, iterations: int) -> None:
@@ -156,12 +162,12 @@ class Sampler:
             # These were still finding the bulk of the posterior.
             kept[:, : kept.shape[1] // 3] = False
         mode.solves.append(
-            (np.vstack(proposal.core)[:, self._target.inputs], np.vstack(records.predictions))
+            (np.vstack(proposal.core)[:, self._density.inputs], np.vstack(records.predictions))
         )
         if kept.any():
             geometry = devices.on_host(self._chains[mode.members[0]].tuning.geometry)
             places, slopes = (
-                x[kept][:, : self._target.core_size]
+                x[kept][:, : self._density.core_size]
                 for x in (proposal.standard, proposal.emulated[1])
             )
             mode.places.append((places, geometry.bent_slopes(places, slopes)))
@@ -170,7 +176,7 @@ class Sampler:
         def run(index: int, stop: threading.Event) -> Record:
             records = []
             for gain, key in zip(gains, keys[index], strict=True):
-                chain, record = iterate(self._target.packed, (self._chains[index], gain, key))
+                chain, record = iterate(self._parts, (self._chains[index], gain, key))
                 records.append(devices.on_host(record))
                 self._chains[index] = Chain(
                     chain.tuning, records[-1].position, np.asarray(chain.step_size)
@@ -188,7 +194,7 @@ class Sampler:
         chains, records = devices.stacked([self._chains[row] for row in rows]), []
         for gain, key in zip(gains, keys[rows].swapaxes(0, 1), strict=True):
             row = chains, np.full(len(rows), gain), key
-            chains, record = devices.sharded(iterate)(self._target.packed, row)
+            chains, record = devices.sharded(iterate)(self._parts, row)
             records.append(jax.block_until_ready(record))
             for _ in range(count):
                 self._tick()

@@ -1,7 +1,7 @@
-"""A stand-in for the ODE that is a hundred times cheaper to differentiate.
+"""A stand-in for the forward model that is a hundred times cheaper to differentiate.
 
 It is a linear trend plus kernel regression on solves already made. It only proposes: every draw
-is accepted or rejected against the ODE itself, so a poor one costs time, never accuracy.
+is accepted or rejected against the model itself, so a poor one costs time, never accuracy.
 """
 
 from typing import NamedTuple, Self
@@ -16,7 +16,7 @@ from jaxmal._core.parameters import Numbers
 # Fixed, so that one compilation serves every stage of the warm-up.
 _ANCHORS, _MOST_PATTERNS = 384, 48
 _MOST_SOLVES = 1000
-# In the sampler's coordinates, where the ODE bends over distances of about one.
+# In the sampler's coordinates, where the model bends over distances of about one.
 _LENGTHS = (4.0, 12.0)
 _JITTERS = 10.0 ** np.arange(-12, -3)
 

@@ -1,4 +1,4 @@
-"""Each kind of evidence against SciPy, and the sampler's density against the NumPyro model."""
+"""Each kind of data against SciPy, and the sampler's density against the NumPyro model."""
 
 import dataclasses
 import datetime
@@ -7,6 +7,7 @@ import jax
 import numpy as np
 import pandas as pd
 import pytest
+from numpyro import distributions as dist
 from numpyro.infer.util import log_density
 from scipy import stats
 
@@ -19,6 +20,7 @@ from tests import small
 from tests.support import ROOT, monthly_table, reference, ross_macdonald
 
 MODEL = reference("questing-resting", seasonality={"cosine": [0.6], "sine": [-0.4]})
+REPORTING, SPREAD = "observation.reporting", "variation.spread"
 GROUPS = list(MODEL.groups)
 TABLE = monthly_table(
     [150, 170, None, 90, 7, 80, 95, 60, 70, 75],
@@ -130,9 +132,12 @@ def test_surveys_groups_eir_and_completeness_enter_as_scipy_says():
         ({"variation": {"spread": 0}}, {"mosquitoes": (1e4, 1e5), "death_rate": (0.08, 0.12)}),
         ({}, {"mosquitoes": (1e4, 1e5), "variation.persistence": (0.2, 0.8)}),
         ({"observation": {"drift": 0, "reporting": 0.3}}, {"death_rate": (0.08, 0.12)}),
+        ({}, {"r0": dist.Gamma(4, 2), REPORTING: dist.Beta(2, 5), SPREAD: dist.HalfNormal(0.3)}),
+        ({}, {"r0": dist.Uniform(1, 6), REPORTING: dist.Uniform(0.1, 0.5)}),
+        ({"variation": {"spread": 0}}, {"mosquitoes": dist.TruncatedNormal(3e4, 1e4, low=1e4)}),
     ],
 )
-def test_the_samplers_energy_is_the_numpyro_models_with_its_true_jacobian(sections, priors):
+def test_the_samplers_density_is_the_numpyro_models_with_its_true_jacobian(sections, priors):
     table = monthly_table([5, 9, 14, None, 3, 0, 4, 6, 30])
     subject = (
         every_kind() if sections is None else (study_of(ross_macdonald()(), **sections), table)
@@ -141,15 +146,15 @@ def test_the_samplers_energy_is_the_numpyro_models_with_its_true_jacobian(sectio
     coordinates = Coordinates(model, np.float64(0.05))
     # Any predictions will do, so long as both sides get the same, and they vary with the point.
     size = jax.eval_shape(
-        lambda x: model.solve(coordinates.model_values(x)[0]), np.zeros(coordinates.size)
+        lambda x: model.solve(model.named(coordinates.arguments(x))), np.zeros(coordinates.size)
     ).predictions.size
     mixing = np.random.default_rng(1).normal(0, 0.1, (size, len(coordinates.inputs)))
 
     class Stubbed(type(model)):
         predictions: jax.Array = None
 
-        def course(self, values):
-            return dataclasses.make_dataclass("Course", ["predictions", "derived"])(
+        def solve(self, values):
+            return dataclasses.make_dataclass("Output", ["predictions", "derived"])(
                 self.predictions, {}
             )
 
@@ -160,17 +165,19 @@ def test_the_samplers_energy_is_the_numpyro_models_with_its_true_jacobian(sectio
         )
 
     def sites(point):
-        return jax.numpy.hstack(jax.tree.leaves(coordinates.energy(point, predictions(point))[1]))
+        return jax.numpy.hstack(
+            jax.tree.leaves(coordinates.log_density(point, predictions(point))[1])
+        )
 
     @jax.jit
     def discrepancy(point):
-        energy, values = coordinates.energy(point, predictions(point))
+        density, values = coordinates.log_density(point, predictions(point))
         stubbed = Stubbed(
             **{x.name: getattr(model, x.name) for x in dataclasses.fields(model)},
             predictions=predictions(point),
         )
         return (
-            energy
+            -density
             + log_density(stubbed, (), {}, values)[0]
             + jax.numpy.linalg.slogdet(jax.jacfwd(sites)(point))[1]
         )

@@ -1,8 +1,9 @@
-"""One iteration of a chain: NumPyro's NUTS on the emulated posterior, then a Metropolis test.
+"""One iteration of delayed acceptance: NumPyro's NUTS on an emulator, then a Metropolis test.
 
 NUTS is reversible with respect to the density that it runs on. So accepting its draw with the
-ratio of exact to emulated densities leaves the exact posterior invariant, for one solve of the ODE
-and no derivative of it. With no emulator NUTS differentiates the ODE, and the test always passes.
+ratio of exact to emulated densities leaves the exact posterior invariant, for one run of the
+forward model and no derivative of it. With no emulator NUTS differentiates the forward model, and
+the test always passes.
 """
 
 from typing import Any, NamedTuple, cast
@@ -11,18 +12,16 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.tree_util import Partial
 from numpyro.infer.hmc import hmc
 from numpyro.infer.util import ParamInfo
 
 from jaxmal._core.packing import Packed
 from jaxmal._core.parameters import Numbers
-from jaxmal.inference.calibration import Calibration, ModelOutput
-from jaxmal.inference.coordinates import Coordinates
-from jaxmal.inference.emulator import Emulator
-from jaxmal.inference.geometry import Geometry
-from jaxmal.inference.laplace import Approximation
-from jaxmal.inference.solving import solve
-from jaxmal.inference.target import Target, weigh
+from jaxmal.inference.samplers.density import LogDensity, Terms, potential_and_slopes
+from jaxmal.inference.samplers.emulator import Emulator
+from jaxmal.inference.samplers.geometry import Geometry
+from jaxmal.inference.samplers.laplace import Approximation
 
 _MOST_DOUBLINGS = 8
 
@@ -54,7 +53,7 @@ class Position(NamedTuple):
     standard: Numbers
     potential: Numbers
     values: dict[str, Numbers]
-    output: ModelOutput
+    output: Any
     emulated: tuple[Numbers, Numbers]
 
 
@@ -79,7 +78,7 @@ class Proposal(NamedTuple):
 
     standard: Numbers
     core: Numbers
-    flat_values: Numbers
+    arguments: Numbers
     fall: Numbers
     emulated: tuple[Numbers, Numbers]
     statistics: Statistics
@@ -96,31 +95,34 @@ class Record(NamedTuple):
 
 
 def iterate(
-    packed: tuple[Packed[Calibration], Packed[Coordinates]], row: tuple[Chain, Numbers, Numbers]
+    parts: tuple[Packed[Terms], Partial], row: tuple[Chain, Numbers, Numbers]
 ) -> tuple[Chain, Record]:
     """The row holds the chain, how fast its step size adapts, and a key's two words."""
-    (tuning, position, step_size), gain, key = row
-    proposal = _propose(packed[1], tuning, position.standard, position.emulated, step_size, key)
-    output = solve(packed[0], proposal.flat_values)
+    (packed, forward), ((tuning, position, step_size), gain, key) = parts, row
+    exact = forward if tuning.emulator is None else None
+    proposal = _propose(packed, exact, tuning, position.standard, position.emulated, step_size, key)
+    output = forward(proposal.arguments)
     position, step_size, accepted = _decide(
-        packed[1], tuning._replace(emulator=None), position, proposal, output, gain, key
+        packed, tuning._replace(emulator=None), position, proposal, output, gain, key
     )
     record = Record(position, proposal, output.predictions, output.valid, accepted)
     return Chain(tuning, position, step_size), record
 
 
-def refreshed(target: Target, chain: Chain) -> Chain:
+def refreshed(density: LogDensity, chain: Chain) -> Chain:
     """With `emulated` brought up to date, as it must be whenever the tuning changes."""
     tuning, position, _ = chain
     if tuning.emulator is None:
         return chain
-    arguments = tuning, position.standard, target.inputs
+    arguments = tuning, position.standard, density.inputs
     (point, predictions, log_jacobian), _ = _emulated(
         *arguments, (position.standard, position.output.predictions)
     )
-    (energy, _), slopes = weigh(target.packed[1], (np.asarray(point), np.asarray(predictions)))
+    (potential, _), slopes = potential_and_slopes(
+        density.packed, (np.asarray(point), np.asarray(predictions))
+    )
     emulated = (
-        np.asarray(energy) - np.asarray(log_jacobian),
+        np.asarray(potential) - np.asarray(log_jacobian),
         np.asarray(_emulated(*arguments, slopes)[1]),
     )
     return chain._replace(position=position._replace(emulated=emulated))
@@ -150,24 +152,25 @@ def _moved(geometry: Geometry, standard: Array, offset: Array) -> Array:
 
 @jax.jit
 def _propose(
-    packed: Packed[Coordinates],
+    packed: Packed[Terms],
+    forward: Any,
     tuning: Tuning,
     standard: Array,
     emulated: tuple[Array, Array],
     step_size: Array,
     key: Array,
 ) -> Proposal:
-    coordinates, (approximation, geometry, emulator, *_) = packed.unpack(), tuning
-    calibration, origin = coordinates.calibration, jnp.zeros_like(standard)
+    terms, (approximation, geometry, emulator, *_) = packed.unpack(), tuning
+    origin = jnp.zeros_like(standard)
 
     @jax.jit
     def potential(offset: Array) -> Array:
         point, log_jacobian = approximation.place(_moved(geometry, standard, offset))
         if emulator is None:
-            predictions = calibration.solve(coordinates.model_values(point)[0]).predictions
+            predictions = forward(terms.arguments(point)).predictions
         else:
-            predictions = emulator(point[coordinates.inputs])
-        return coordinates.energy(point, predictions)[0] - log_jacobian
+            predictions = emulator(point[terms.inputs])
+        return -terms.log_density(point, predictions)[0] - log_jacobian
 
     start_kernel, sample_kernel = hmc(potential, algo="NUTS")
     start = start_kernel(
@@ -186,11 +189,11 @@ def _propose(
 
     end, steps = jax.lax.fori_loop(0, tuning.moves, move, (start, 0 * start.num_steps))
     reached = _moved(geometry, standard, end.z)
-    core = approximation.place(reached)[0][: coordinates.core_size]
+    core = approximation.place(reached)[0][: terms.core_size]
     return Proposal(
         standard=reached,
         core=core,
-        flat_values=calibration.flat(coordinates.model_values(core)[0]),
+        arguments=terms.arguments(core),
         fall=start.potential_energy - end.potential_energy,
         emulated=(end.potential_energy, end.z_grad),
         statistics=Statistics(end.energy, end.accept_prob, steps, end.diverging, step_size),
@@ -199,17 +202,19 @@ def _propose(
 
 @jax.jit
 def _decide(
-    packed: Packed[Coordinates],
+    packed: Packed[Terms],
     tuning: Tuning,
     position: Position,
     proposal: Proposal,
-    output: ModelOutput,
+    output: Any,
     gain: Array,
     key: Array,
 ) -> tuple[Position, Array, Array]:
     point, log_jacobian = tuning.approximation.place(proposal.standard)
-    energy, values = packed.unpack().energy(point, output.predictions)
-    proposed = Position(proposal.standard, energy - log_jacobian, values, output, proposal.emulated)
+    density, values = packed.unpack().log_density(point, output.predictions)
+    proposed = Position(
+        proposal.standard, -density - log_jacobian, values, output, proposal.emulated
+    )
     surprise = proposed.potential - position.potential + proposal.fall
     accepted = tuning.strictness * surprise < jax.random.exponential(jax.random.wrap_key_data(~key))
     excess = jnp.nan_to_num(proposal.statistics.acceptance_rate) - tuning.acceptance

@@ -1,0 +1,57 @@
+"""What to plan for: the `[optimize]` section of a study."""
+
+from typing import Annotated, Any, Literal
+
+import numpy as np
+import pydantic
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field
+
+from jaxmal._core.units import to_date, to_day
+
+YEARS = 3
+_Amount = Annotated[float, Field(ge=0)]
+_Share = Annotated[float, Field(gt=0, lt=1)]
+
+
+def _iso_date(value: Any) -> str | None:
+    return None if value is None else to_date(to_day(value))
+
+
+class PlanSettings(BaseModel):
+    """docs/planning.md says what each key means."""
+
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", strict=True, allow_inf_nan=False, validate_by_name=True
+    )
+
+    budget: _Amount | None = None
+    budgets: list[_Amount] | None = None
+    total_budget: _Amount | None = None
+    objective: Literal["r0", "prevalence", "cases"] = "prevalence"
+    worst: _Share | None = None
+    target: dict[Literal["r0", "prevalence", "cut"], Annotated[float, Field(gt=0)]] | None = None
+    probability: _Share | None = None
+    start: Annotated[Any, AfterValidator(_iso_date)] = Field(default=None, alias="from")
+    years: int | None = Field(default=None, ge=1, le=20)
+    years_after: int | None = Field(default=None, ge=0, le=20)
+    discount: Annotated[float, Field(ge=0, lt=1)] | None = None
+    weights: dict[str, _Amount] | None = None
+    dalys_per_case: dict[str, _Amount] | None = None
+    packages: dict[str, dict[str, Annotated[float, Field(ge=0, le=1)]]] | None = None
+
+    @pydantic.field_validator("dalys_per_case", mode="before")
+    @classmethod
+    def _for_all(cls, value: Any) -> Any:
+        return {"all": value} if isinstance(value, int | float) else value
+
+    @property
+    def timed(self) -> bool:
+        """Whether the plan has rounds and dates, and is not a steady mix."""
+        return self.objective == "cases"
+
+    @property
+    def money(self) -> float | None:
+        """The total budget if there is one, and else a year's."""
+        if self.total_budget is not None:
+            return self.total_budget
+        return float(np.mean(self.budgets)) if self.budgets else self.budget

@@ -1,0 +1,115 @@
+"""The distributions of the data, each with a lean density and its twin in NumPyro.
+
+NumPyro's own would compile a program for every draw on the host, and spend the sampler's time on
+terms that hold no parameter. `log_kernel` leaves those terms out.
+"""
+
+from typing import Any, NamedTuple, TypeAlias
+
+import jax
+import numpy as np
+from scipy import special
+
+from jaxmal._core.parameters import Numbers, Scalar, array_module
+
+
+class NegativeBinomial(NamedTuple):
+    """Counts with a variance of mean + (overdispersion · mean)²."""
+
+    log_mean: Numbers
+    overdispersion: Scalar
+
+    @property
+    def mean(self) -> Numbers:
+        return array_module(self).exp(self.log_mean)
+
+    @property
+    def variance(self) -> Numbers:
+        return self.mean + (self.overdispersion * self.mean) ** 2
+
+    def shifted(self, log_factor: Numbers) -> "NegativeBinomial":
+        return self._replace(log_mean=self.log_mean + log_factor)
+
+    def log_kernel(self, counts: Numbers) -> Numbers:
+        xp, size = array_module(self), self.overdispersion**-2
+        log_odds = self.log_mean - xp.log(size)
+        choices = _log_gamma(counts + size) - _log_gamma(size)
+        return choices + counts * log_odds - (counts + size) * xp.logaddexp(log_odds, 0)
+
+    def log_prob(self, counts: Numbers) -> Numbers:
+        return self.log_kernel(counts) - _log_gamma(counts + 1)
+
+    def slope_and_curvature(self, counts: Numbers) -> tuple[Numbers, Numbers]:
+        """The first derivative of the log probability in `log_mean`, and minus the second."""
+        size = self.overdispersion**-2
+        share = 1 / (1 + size / self.mean)
+        return counts - (counts + size) * share, (counts + size) * share * (1 - share)
+
+    def sample(self, generator: np.random.Generator) -> np.ndarray:
+        noise = generator.gamma(self.overdispersion**-2 + 0 * self.mean, self.overdispersion**2)
+        # NumPy refuses a mean near the largest integer.
+        return generator.poisson(np.minimum(self.mean * noise, 1e15))
+
+    def to_numpyro(self) -> Any:
+        from numpyro.distributions import NegativeBinomial2
+
+        return NegativeBinomial2(self.mean, self.overdispersion**-2)
+
+
+class DirichletMultinomial(NamedTuple):
+    """How each of `totals` splits along the last axis of `concentration`."""
+
+    concentration: Numbers
+    totals: Numbers
+
+    def log_kernel(self, counts: Numbers) -> Numbers:
+        whole = self.concentration.sum(axis=-1)
+        parts = _log_gamma(counts + self.concentration) - _log_gamma(self.concentration)
+        return parts.sum(axis=-1) - _log_gamma(self.totals + whole) + _log_gamma(whole)
+
+    def to_numpyro(self) -> Any:
+        from numpyro import distributions
+
+        return distributions.DirichletMultinomial(self.concentration, self.totals.astype(int))
+
+
+class Binomial(NamedTuple):
+    trials: Numbers
+    probability: Numbers
+
+    def log_kernel(self, successes: Numbers) -> Numbers:
+        xp, failures = array_module(self), self.trials - successes
+        return successes * xp.log(self.probability) + failures * xp.log1p(-self.probability)
+
+    def sample(self, generator: np.random.Generator) -> np.ndarray:
+        return generator.binomial(np.asarray(self.trials, dtype=int), self.probability)
+
+    def to_numpyro(self) -> Any:
+        from numpyro import distributions
+
+        return distributions.Binomial(self.trials.astype(int), self.probability)
+
+
+class Normal(NamedTuple):
+    """Its standard `deviation` is known."""
+
+    mean: Numbers
+    deviation: Numbers
+
+    def log_kernel(self, values: Numbers) -> Numbers:
+        return -(((values - self.mean) / self.deviation) ** 2) / 2
+
+    def sample(self, generator: np.random.Generator) -> np.ndarray:
+        return np.asarray(generator.normal(self.mean, self.deviation))
+
+    def to_numpyro(self) -> Any:
+        from numpyro import distributions
+
+        return distributions.Normal(self.mean, self.deviation)
+
+
+Distribution: TypeAlias = NegativeBinomial | DirichletMultinomial | Binomial | Normal
+
+
+def _log_gamma(values: Scalar) -> Numbers:
+    return (special if array_module(values) is np else jax.scipy.special).gammaln(values)

@@ -1,0 +1,89 @@
+"""Uncertain effects of interventions, which are the same wherever a product is used."""
+
+from collections.abc import Collection, Mapping, Sequence
+from typing import TypeAlias
+
+import numpy as np
+from scipy import optimize, spatial, stats
+
+from jaxmal._core.errors import InputError
+from jaxmal.analysis.batches import over_parameters
+from jaxmal.inference.fitted import FittedModel
+from jaxmal.inference.priors import Prior
+from jaxmal.interventions.intervention import BUYING_KEYS
+from jaxmal.models.base import Model
+
+ByPath: TypeAlias = dict[str, np.ndarray]
+
+
+def with_effects(
+    priors: Mapping[str, Prior], model: Model, draws: ByPath, count: int, seed: int
+) -> ByPath:
+    """`count` rows of a fit's draws, with those of each effect that has a prior and no draws."""
+    missing = {path: priors[path] for path in _effects(priors, model) if path not in draws}
+    return draws | _from_priors(missing, model, count, seed)
+
+
+def with_shared_effects(
+    fit: FittedModel,
+    priors: Mapping[str, Prior],
+    model: Model,
+    draws: ByPath,
+    parts: Sequence[tuple[range, int]],
+    seed: int,
+) -> tuple[ByPath, np.ndarray]:
+    """The same for one of many places, and the order in which its rows now stand.
+
+    With one seed, a row has a product working as well in every place. Otherwise the uncertainty
+    would average away in their total. Where the counts told of an effect, its draws stay and are
+    only reordered to match. `parts` are runs of rows, each with the most that any place has.
+    """
+    known = {path: each for path, each in fit.priors.items() if path in draws} | dict(priors)
+    known = {path: known[path] for path in sorted(_effects(known, model))}
+    pool = _from_priors(known, model, sum(most for _, most in parts), seed)
+    firsts = np.cumsum([0, *(most for _, most in parts)])
+    picked = np.concatenate([firsts[n] + np.arange(len(rows)) for n, (rows, _) in enumerate(parts)])
+    shared, order = {path: each[picked] for path, each in pool.items()}, np.arange(len(picked))
+    if informed := [path for path in shared if path in draws and _was_used(fit, path)]:
+        # Plans minimise a mean, which the order does not change. Intervals come from the last part.
+        last = np.array(parts[-1][0])
+        wanted, own = (
+            stats.rankdata([each[path][last] for path in informed], axis=1).T
+            for each in (shared, draws)
+        )
+        distances = spatial.distance.cdist(wanted, own, "sqeuclidean")
+        order[last] = last[optimize.linear_sum_assignment(distances)[1]]
+    shared = {path: each for path, each in shared.items() if path not in informed}
+    return {path: each[order] for path, each in draws.items()} | shared, order
+
+
+def _effects(paths: Collection[str], model: Model) -> list[str]:
+    """Those that say what a product does, and not where, when or at what price it is used."""
+    known = model.parameters()
+    return [
+        path
+        for path in paths
+        if path.startswith("interventions.")
+        and path in known
+        and path.rsplit(".")[-1] not in (*BUYING_KEYS, "coverage", "date")
+    ]
+
+
+def _was_used(fit: FittedModel, path: str) -> bool:
+    """If the intervention was not, the posterior of its effect is only the prior."""
+    own = fit.model.interventions[path.split(".")[1]]
+    return bool(own.coverage > 0 or any(each.date < fit.end for each in own.rounds))
+
+
+def _from_priors(priors: Mapping[str, Prior], model: Model, count: int, seed: int) -> ByPath:
+    """Joint draws that meet the model's limits."""
+    if not priors:
+        return {}
+    generator = np.random.default_rng([seed, 1])
+    draws = {path: prior.sample(4 * count, generator) for path, prior in priors.items()}
+    valid = np.flatnonzero(over_parameters(type(model).is_valid, model, draws))
+    if len(valid) < count:
+        raise InputError(
+            f"priors: most draws of {', '.join(priors)} break a limit of the model. Narrow them."
+        )
+    return {path: each[valid[:count]] for path, each in draws.items()}

@@ -1,0 +1,74 @@
+"""The observation model: how what the ODE predicts becomes data.
+
+It is stated here alone. The NumPyro model, the sampler's likelihood, predictive draws and
+cross-validation all take their distributions from these functions. Each works on one draw under
+`jit`, or on a stack of draws on the host.
+"""
+
+from typing import NamedTuple
+
+from jaxmal._core.parameters import Numbers, Scalar, array_module
+from jaxmal.inference.distributions import (
+    Binomial,
+    DirichletMultinomial,
+    Distribution,
+    NegativeBinomial,
+    Normal,
+)
+from jaxmal.inference.nuisance import Observation
+from jaxmal.inference.observed import ObservedData
+
+CASES, GROUP_CASES, SURVEYS, LOG_EIR = "cases", "group_cases", "surveys", "log_eir"
+
+
+class Site(NamedTuple):
+    """One kind of data with its distribution. `known` flags the entries that are not missing."""
+
+    distribution: Distribution
+    observed: Numbers
+    known: Numbers | bool = True
+
+
+def counts(
+    data: ObservedData, observation: Observation, predictions: Numbers, drift: Scalar = 0.0
+) -> NegativeBinomial:
+    """The recorded cases of each period. `drift` is the log of each period's factor."""
+    xp, log_cases = array_module((observation, data)), data.design.split(predictions).log_cases
+    # The last term gives the drift's factor a mean of one.
+    recorded = xp.log(observation.reporting * data.completeness) - observation.drift**2 / 2
+    return NegativeBinomial(log_cases + recorded + drift, observation.overdispersion)
+
+
+def sites(
+    data: ObservedData, observation: Observation, predictions: Numbers, drift: Scalar = 0.0
+) -> dict[str, Site]:
+    """Every kind of data that the place has, by the name of its sample site."""
+    xp, design = array_module((observation, predictions)), data.design
+    predicted = design.split(predictions)
+    found = {
+        CASES: Site(counts(data, observation, predictions, drift), data.counts, data.known > 0)
+    }
+    if design.survey_days:
+        prevalence = xp.exp(-xp.logaddexp(0, -predicted.prevalence_logits))
+        positives = Binomial(data.tested, observation.test_sensitivity * prevalence)
+        found[SURVEYS] = Site(positives, data.positive)
+    if design.eir_spans:
+        found[LOG_EIR] = Site(Normal(predicted.log_eirs, data.eir_spreads), data.eir_centres)
+    if design.groups:
+        relative = [observation.group_reporting.get(name, 1.0) for name in design.groups]
+        weights = xp.exp(predicted.log_shares) * xp.stack(xp.broadcast_arrays(*relative), axis=-1)
+        shares, totals = weights / weights.sum(axis=-1, keepdims=True), data.group_counts.sum(1)
+        noise = xp.asarray(observation.group_overdispersion)[..., None]
+        split = DirichletMultinomial(shares / noise**2, totals)
+        found[GROUP_CASES] = Site(split, data.group_counts, totals > 0)
+    return found
+
+
+def log_likelihood(
+    data: ObservedData, observation: Observation, predictions: Numbers, drift: Scalar
+) -> Scalar:
+    """Of one draw, up to a constant."""
+    return sum(
+        (site.known * site.distribution.log_kernel(site.observed)).sum()
+        for site in sites(data, observation, predictions, drift).values()
+    )

@@ -1,0 +1,1 @@
+"""Samplers. They know a log density and its parts, and nothing of malaria."""

@@ -1,0 +1,126 @@
+"""Draws from a log density: by NUTS until the chains agree, or from a Laplace approximation."""
+
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from jaxmal._core.devices import taken
+from jaxmal._core.progress import Progress
+from jaxmal.inference.samplers import convergence
+from jaxmal.inference.samplers.chains import Sampler
+from jaxmal.inference.samplers.convergence import Mixing, SamplerChecks
+from jaxmal.inference.samplers.delayed_acceptance import Record
+from jaxmal.inference.samplers.density import LogDensity
+from jaxmal.inference.samplers.laplace import Mode
+
+_FIRST_BATCH, _BATCH, _MOST_DRAWS = 200, 100, 2000
+_HOPELESS_R_HAT = 1.2
+_RETUNINGS, _RETUNING_ITERATIONS = 3, 50
+# With fewer effective draws than this from the first batch, retuning is quicker than going on.
+_SLUGGISH_ESS = 80
+# With fewer of the emulator's proposals accepted, it is retrained; at last, given up.
+_POOR_EMULATION, _FAILED_EMULATION = 0.6, 0.3
+
+
+class Draws(NamedTuple):
+    """Arrays of [chain, draw, ...]: the named values, and the forward model's `output`."""
+
+    values: dict[str, np.ndarray]
+    output: Any
+    statistics: dict[str, np.ndarray]
+    mixing: dict[str, Mixing]
+    checks: SamplerChecks
+
+
+def approximate(
+    density: LogDensity, mode: Mode, count: int, generator: np.random.Generator
+) -> Draws:
+    """One chain of independent draws, without those at which the density is zero."""
+    # Pairs of opposite draws halve the noise in the medians.
+    half = generator.normal(size=(-(-count // 2), density.size))
+    standards = np.concatenate([half, -half])[:count]
+    points, log_jacobians = mode.approximation.place_each(standards)
+    outputs = density.outputs(points)
+    potentials, values = density.potentials(points, outputs.predictions)
+    kept = np.isfinite(potentials)
+    log_weights = (log_jacobians - potentials + (standards**2).sum(axis=1) / 2)[kept]
+    weights = np.exp(log_weights - log_weights.max()) if kept.any() else np.ones(1)
+    checks = SamplerChecks(
+        method="laplace",
+        converged=mode.settled,
+        importance_efficiency=float(weights.mean() ** 2 / (weights**2).mean()),
+        solver_failures=float(np.mean(~kept & outputs.valid)),
+    )
+    one_chain = np.flatnonzero(kept)[None]
+    statistics = {"diverging": one_chain < 0, "n_steps": 0 * one_chain}
+    return Draws(taken(values, one_chain), taken(outputs, one_chain), statistics, {}, checks)
+
+
+def sample(
+    density: LogDensity,
+    modes: list[Mode],
+    seed: np.random.SeedSequence,
+    progress: Progress,
+    *,
+    chains: int,
+    warmup: int,
+    draws: int | None,
+    emulate: bool,
+) -> Draws:
+    """The chains share out the modes, so that R-hat shows if those are apart.
+
+    With no number of `draws` for each chain, they go on until they have converged.
+    """
+    approximations, emulate = [x.approximation for x in modes], emulate and len(density.inputs) > 0
+    sampler = Sampler(density, approximations, chains, seed, emulate, progress.tick)
+    progress.stage("Warming up", chains * warmup)
+    sampler.warm_up(warmup)
+
+    def draw(count: int, stage: str) -> Record:
+        progress.stage(stage, chains * count)
+        return sampler.draw(count)
+
+    records, retunings = draw(draws or _FIRST_BATCH, "Sampling"), 0
+    while True:
+        monitored = density.terms.monitored(records.position.values, records.position.output)
+        found = _checked(records, convergence.mixing(monitored), sampler.emulating)
+        checks = found.checks
+        if draws or (checks["converged"] and convergence.agreed_earlier(monitored)):
+            return found
+        divergent = checks["divergent_share"] >= convergence.MOST_DIVERGENT
+        sluggish = checks["min_ess_bulk"] < _SLUGGISH_ESS or checks["accepted"] < _POOR_EMULATION
+        give_up = (
+            retunings == _RETUNINGS and sampler.emulating and checks["accepted"] < _FAILED_EMULATION
+        )
+        retune = give_up or ((divergent or sluggish) and retunings < _RETUNINGS)
+        if retune and not checks["converged"]:
+            sampler.emulating, retunings = sampler.emulating and not give_up, retunings + 1
+            progress.stage("Retuning", chains * _RETUNING_ITERATIONS)
+            sampler.retune(_RETUNING_ITERATIONS, cautious=divergent)
+            records = draw(_FIRST_BATCH, "Sampling afresh")
+            continue
+        count = records.accepted.shape[1]
+        if divergent or not checks["max_r_hat"] < _HOPELESS_R_HAT or count >= _MOST_DRAWS:
+            return found
+        more = min(_BATCH * max(1, count // (4 * _BATCH)), _MOST_DRAWS - count)
+        added = draw(more, f"Sampling on, at R-hat {checks['max_r_hat']:.3f}")
+        records = jax.tree.map(lambda *parts: np.concatenate(parts, 1), records, added)
+
+
+def _checked(records: Record, mixing: dict[str, Mixing], emulated: bool) -> Draws:
+    position, statistics = records.position, records.proposal.statistics._asdict()
+    checks = SamplerChecks(
+        method="nuts",
+        converged=False,
+        max_r_hat=float(np.max([each["r_hat"] for each in mixing.values()])),
+        min_ess_bulk=float(np.min([each["ess_bulk"] for each in mixing.values()])),
+        min_ess_tail=float(np.min([each["ess_tail"] for each in mixing.values()])),
+        divergences=int(statistics["diverging"].sum()),
+        divergent_share=float(statistics["diverging"].mean()),
+        emulated=emulated,
+        accepted=float(records.accepted.mean()),
+        solver_failures=float(np.mean(np.isnan(records.predictions).any(axis=-1) & records.valid)),
+    )
+    checks["converged"] = not convergence.sampling_faults(checks)
+    return Draws(position.values, position.output, statistics, mixing, checks)

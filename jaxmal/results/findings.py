@@ -1,0 +1,41 @@
+"""What `run` works out from a fit, and keeps beside it."""
+
+import dataclasses
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, Self
+
+from jaxmal._core.errors import InputError
+from jaxmal.analysis.overview import Analysis
+from jaxmal.control.frontier import Frontier
+from jaxmal.control.plan import Plan
+from jaxmal.results.files import read_json, to_json
+from jaxmal.results.folder import ANALYSIS, FRONTIER, PLAN
+
+
+@dataclasses.dataclass
+class Findings:
+    """They are filled in one by one, so that those from before a failure are kept."""
+
+    analysis: Analysis | None = None
+    plan: Plan | None = None
+    frontier: Frontier | None = None
+
+    @classmethod
+    def load(cls, folder: Path, plans: bool = True) -> Self:
+        analysis = _stored(folder / ANALYSIS, dict)
+        if not plans:
+            return cls(analysis)
+        plan = _stored(folder / PLAN, Plan.from_dict)
+        return cls(analysis, plan, _stored(folder / FRONTIER, lambda keys: Frontier(**keys)))
+
+    def files(self) -> dict[str, bytes]:
+        found = {ANALYSIS: self.analysis, PLAN: self.plan, FRONTIER: self.frontier}
+        return {name: to_json(each).encode() for name, each in found.items() if each is not None}
+
+
+def _stored(path: Path, read: Callable[[Any], Any]) -> Any:
+    try:
+        return read(read_json(path)) if path.exists() else None
+    except (ValueError, TypeError):
+        raise InputError(f"{path}: is damaged. Delete it, or run the study again.") from None

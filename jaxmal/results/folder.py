@@ -1,0 +1,51 @@
+"""The result folder: its files, its format, and how earlier formats are read."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+from jaxmal._core.errors import InputError
+from jaxmal.inference.summary import Summary
+from jaxmal.results.files import check_folder, read_json, staged
+
+FORMAT_VERSION = 3
+SUMMARY, POSTERIOR, STUDY, DATA = "summary.json", "posterior.nc", "study.toml", "data.csv"
+ANALYSIS, PLAN, FRONTIER, REPORT = "analysis.json", "plan.json", "frontier.json", "report.html"
+_FILES = (SUMMARY, POSTERIOR, STUDY, DATA, ANALYSIS, PLAN, FRONTIER, REPORT)
+
+
+def check_destination(folder: Path, force: bool) -> None:
+    """Even `force` replaces results only: a study or data of the user's own is never lost."""
+    check_folder(folder, force)
+    own = [name for name in (STUDY, DATA) if (folder / name).exists()]
+    if own and not any((folder / name).exists() for name in (SUMMARY, POSTERIOR)):
+        raise InputError(
+            f"{folder}: holds a {own[0]} that is not part of a result, and saving would replace "
+            "it. Choose another folder."
+        )
+
+
+def write_files(folder: Path, files: Mapping[str, bytes]) -> None:
+    with staged(folder, replacing=_FILES) as scratch:
+        for name, content in files.items():
+            (scratch / name).write_bytes(content)
+
+
+def read_summary(folder: Path) -> Summary:
+    if not (folder / SUMMARY).is_file():
+        cause = f"has no {SUMMARY}" if folder.is_dir() else "is not a folder"
+        raise InputError(f"{folder}: {cause}. Name the --out folder of a fit.")
+    try:
+        summary = read_json(folder / SUMMARY)
+        version = int(summary["format_version"])
+    except (OSError, ValueError, KeyError, TypeError):
+        raise InputError(f"{folder / SUMMARY}: is damaged, or not from jaxmal.") from None
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{folder}: is in format {version}, and this jaxmal reads up to {FORMAT_VERSION}. "
+            "Upgrade jaxmal to open it."
+        )
+    if version == 1:
+        # It had one method, and warnings without flags. Its study reads as it is.
+        summary["flags"] = ["unflagged"] * len(summary.get("warnings", []))
+        summary.get("diagnostics", {}).setdefault("method", "nuts")
+    return summary

@@ -1,0 +1,102 @@
+"""A study's planning question, with what a command or a call adds to it, checked."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from jaxmal._core.errors import InputError, suggestion, within
+from jaxmal.control.settings import YEARS, PlanSettings
+from jaxmal.interventions.intervention import slots
+from jaxmal.study.schema import parse
+from jaxmal.study.study import Study
+
+_TIMED_KEYS = ("budgets", "total_budget", "start", "years", "years_after", "discount", "weights")
+
+
+def plan_settings(
+    study: Study,
+    given: Mapping[str, Any],
+    fitted: bool,
+    budgeted: bool = True,
+    targeted: bool = True,
+) -> PlanSettings:
+    """The study's `[optimize]`, with whatever is given here in place of its own.
+
+    A question that is not `budgeted` needs no budget, and one that is not `targeted` ignores the
+    study's target.
+    """
+    source, written = study.settings.source, study.settings.optimize.model_dump(exclude_none=True)
+    if not targeted:
+        written.pop("target", None)
+    given = {
+        name: float(x) if "budget" in name else x for name, x in given.items() if x is not None
+    }
+    if {*given} & {"budget", "total_budget"}:
+        written = {
+            name: x for name, x in written.items() if "budget" not in name and name != "target"
+        }
+    settings = parse(PlanSettings, written | given)
+    if not study.model.interventions:
+        raise InputError(f"{source}: has no [interventions.NAME] to choose among.")
+    for name, intervention in study.model.interventions.items():
+        with within(f"{source}: "):
+            intervention.require_steady(name)
+    if settings.target is not None:
+        if len(settings.target) != 1 or any(
+            x >= 1 for k, x in settings.target.items() if k != "r0"
+        ):
+            raise InputError(
+                "target: give one of r0, prevalence or cut. The last two are shares, under 1."
+            )
+        kind = next(iter(settings.target))
+        settings = settings.model_copy(update={"objective": "cases" if kind == "cut" else kind})
+    if not settings.timed:
+        for name in (name for name in given if name in _TIMED_KEYS):
+            raise InputError(f"{name}: goes with the objective cases, not {settings.objective}.")
+        settings = settings.model_copy(update=dict.fromkeys(_TIMED_KEYS))
+    if settings.budget is not None and settings.budgets is not None:
+        raise InputError(f"{source}: optimize.budget and optimize.budgets clash. Give one of them.")
+    if settings.budgets is not None and len(settings.budgets) != (
+        settings.years or len(settings.budgets) or -1
+    ):
+        raise InputError(
+            f"{source}: optimize.budgets and optimize.years clash: there are "
+            f"{len(settings.budgets)} budgets for {settings.years or YEARS} years."
+        )
+    for name in ("worst", "probability"):
+        if name in given and not fitted:
+            raise InputError(f"{name}: needs posterior draws. Give a fit.")
+    if not fitted:
+        settings = settings.model_copy(update={"worst": None})
+    if "probability" in given and settings.target is None:
+        raise InputError("probability: goes with a target.")
+    if budgeted and settings.target is None and settings.money is None:
+        raise InputError(f"{source}: has no budget. Give --budget, or one under [optimize].")
+    return settings
+
+
+def packages_of(study: Study) -> Mapping[str, Mapping[str, float]]:
+    """By default there is one: the first intervention of each slot, at its most."""
+    interventions = study.model.interventions
+    packages = study.settings.optimize.packages or {
+        "all": {
+            slot[0]: float(interventions[slot[0]].max_coverage) for slot in slots(interventions)
+        }
+    }
+    for name, package in packages.items():
+        place = f"optimize.packages.{name}"
+        for key, coverage in package.items():
+            if key not in interventions:
+                raise InputError(
+                    f"{place}.{key}: no such intervention. {suggestion(key, interventions)}"
+                )
+            if coverage > interventions[key].max_coverage:
+                raise InputError(f"{place}.{key} and interventions.{key}.max_coverage clash.")
+        for slot in slots(interventions):
+            if (
+                sum(max(package.get(x, 0), interventions[x].effect("min_coverage")) for x in slot)
+                > 1 + 1e-12
+            ):
+                raise InputError(
+                    f"{place}: {' and '.join(slot)} clash: they share a slot, and add up to over 1."
+                )
+    return packages

@@ -1,0 +1,102 @@
+"""All of a study but its model: the data, the priors, and how to fit and plan."""
+
+import dataclasses
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from jaxmal._core.errors import InputError, within
+from jaxmal._core.units import to_moment
+from jaxmal.control.settings import PlanSettings
+from jaxmal.inference.nuisance import Nuisance, Observation, Variation
+from jaxmal.inference.observed import EirMeasurement
+from jaxmal.inference.priors import GivenPrior, Prior
+from jaxmal.inference.settings import FitSettings
+from jaxmal.interventions.scenario import Scenario
+from jaxmal.models.base import Model
+from jaxmal.study.document import Document, to_document
+from jaxmal.study.interventions import Expander, scenario_document
+from jaxmal.study.priors import checked_priors, with_group_reporting
+from jaxmal.study.schema import DataSection, EirEntry, parse
+
+SECTIONS = ("data", "observation", "variation", "priors", "eir", "fit", "optimize", "scenarios")
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Settings:
+    """The checked sections.
+
+    Attributes:
+        source: What error messages call the study.
+        folder: Where its relative paths start.
+        has_model: False if the default model stands in.
+        given: The paths whose values the user chose.
+        fixed: Those chosen with `--set`, which a fit must keep.
+        changes: What `--set` gave them, as TOML values.
+        notes: What was assumed in reading it.
+    """
+
+    source: str = "study"
+    folder: Path = Path()
+    has_model: bool = True
+    given: frozenset[str] = frozenset()
+    fixed: frozenset[str] = frozenset()
+    changes: Mapping[str, Any] = dataclasses.field(default_factory=dict)
+    nuisance: Nuisance = Nuisance(Observation(), Variation())  # noqa: RUF009
+    priors: Mapping[str, Prior] = dataclasses.field(default_factory=dict)
+    eir: tuple[EirMeasurement, ...] = ()
+    data: DataSection = DataSection()  # noqa: RUF009
+    fit: FitSettings = FitSettings()  # noqa: RUF009
+    optimize: PlanSettings = PlanSettings()  # noqa: RUF009
+    scenarios: Mapping[str, Scenario] = dataclasses.field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+
+    def to_document(self) -> Document:
+        sections: Document = {
+            "data": self.data.model_dump(mode="json", by_alias=True, exclude_defaults=True),
+            **to_document(self.nuisance),
+            "priors": {path: prior.to_document() for path, prior in self.priors.items()},
+            "fit": self.fit.model_dump(exclude_none=True),
+            "optimize": self.optimize.model_dump(by_alias=True, exclude_none=True),
+        }
+        if self.eir:
+            sections["eir"] = [
+                {"from": to_moment(start), "to": to_moment(end - 1), "between": list(between.ends)}
+                for start, end, between in self.eir
+            ]
+        if self.scenarios:
+            sections["scenarios"] = {k: scenario_document(v) for k, v in self.scenarios.items()}
+        return sections
+
+
+def read_settings(
+    sections: Document, priors: Mapping[str, GivenPrior], model: Model, expander: Expander
+) -> Settings:
+    """Where they came from, and what was chosen there, is left for the caller to fill in."""
+    tables = {name: sections.get(name, {}) for name in SECTIONS}
+    nuisance = parse(Nuisance, {name: tables[name] for name in ("observation", "variation")})
+    nuisance = with_group_reporting(nuisance, priors)
+    return Settings(
+        nuisance=nuisance,
+        priors=checked_priors(priors, model, nuisance),
+        eir=_eir_measurements(tables["eir"] or []),
+        data=parse(DataSection, tables["data"], "data"),
+        fit=parse(FitSettings, tables["fit"], "fit"),
+        optimize=parse(PlanSettings, tables["optimize"], "optimize"),
+        scenarios=expander.scenarios(tables["scenarios"], model),
+        notes=tuple(expander.notes),
+    )
+
+
+def _eir_measurements(entries: Any) -> tuple[EirMeasurement, ...]:
+    if not isinstance(entries, list):
+        raise InputError("eir: write each measurement under [[eir]], with from, to and between.")
+    found = []
+    for number, table in enumerate(entries, start=1):
+        entry = parse(EirEntry, table, f"eir.{number}")
+        with within(f"eir.{number}: "):
+            if entry.end < entry.start:
+                raise InputError("to is before from.")
+            between = Prior(entry.between[0], entry.between[1], "positive")
+        found.append(EirMeasurement(entry.start, entry.end + 1, between))
+    return tuple(found)
