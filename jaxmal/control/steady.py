@@ -31,7 +31,7 @@ _BLOCK = 16
 _TOLERANCE, _ROUGH_TOLERANCE = 1e-14, 1e-7
 
 
-class _Place(eqx.Module):
+class _SteadyPlace(eqx.Module):
     model: Model
     paths: tuple[str, ...] = eqx.field(static=True)
 
@@ -70,7 +70,7 @@ class SteadyProblem(Problem):
     ) -> None:
         self.model, self.rows, self.valuation, self._scale = model, rows, valuation, scale
         self.people = scale * float(sum(model.people_by_group().values()))
-        self._place = pack(_Place(model, tuple(draws)))
+        self._place = pack(_SteadyPlace(model, tuple(draws)))
         self._draws = np.column_stack([*draws.values(), np.zeros(rows.held_out.stop)])
         self._today = np.column_stack(
             [
@@ -96,7 +96,7 @@ class SteadyProblem(Problem):
                 place: number
                 for number, place in enumerate(dict.fromkeys(_own(jobs[i]) for i in members))
             }
-            shared: tuple[Packed[_Place], np.ndarray] = (
+            shared: tuple[Packed[_SteadyPlace], np.ndarray] = (
                 Packed(np.stack([each._place.numbers for each in places]), form),
                 np.stack([_padded(each._draws, each.rows) for each in places]),
             )
@@ -154,9 +154,13 @@ def _row(job: Job, place: int) -> _Row:
     )
 
 
-def _descend(shared: tuple[Packed[_Place], Array], row: _Row, method: Any = descend) -> Optimum:
+def _descend(
+    shared: tuple[Packed[_SteadyPlace], Array], row: _Row, method: Any = descend
+) -> Optimum:
     """The draws and the objective are data, so that one compilation serves every search."""
-    place: _Place = dataclasses.replace(shared[0], numbers=shared[0].numbers[row.place]).unpack()
+    place: _SteadyPlace = dataclasses.replace(
+        shared[0], numbers=shared[0].numbers[row.place]
+    ).unpack()
     draws = shared[1][row.place]
 
     def outcome(mix: Array, index: Array) -> Array:
@@ -174,7 +178,9 @@ _descended = jax.jit(_descend)
 
 
 @jax.jit
-def _outcomes(packed: Packed[_Place], block: tuple[Array, Array]) -> tuple[Array, Array, Array]:
+def _outcomes(
+    packed: Packed[_SteadyPlace], block: tuple[Array, Array]
+) -> tuple[Array, Array, Array]:
     def one(row: tuple[Array, Array]) -> tuple[Array, Array, Array]:
         system = packed.unpack().system(*row)
         state = steady_state(system)

@@ -26,7 +26,7 @@ from jaxmal.control.quasi_newton import refine
 from jaxmal.control.risk import log_risk
 from jaxmal.control.years_ahead import (
     MONTHS,
-    Place,
+    TimedPlace,
     TimedSearch,
     descend_in_one_loop,
     step_for,
@@ -94,7 +94,7 @@ class TimedProblem(Problem):
         )
         self._discounts = (1 + valuation.discount) ** -((np.arange(len(times) - 1) + 0.5) / MONTHS)
         self._values = np.column_stack([*draws.values(), np.zeros(rows.held_out.stop)])
-        self._own = Place(
+        self._own = TimedPlace(
             model=model,
             weights=scale * np.outer(self._discounts, valuation.weights),
             paths=tuple(draws),
@@ -191,7 +191,7 @@ class TimedProblem(Problem):
         }
 
     @functools.cached_property
-    def _present(self) -> tuple[Packed[Place], np.ndarray, Outcomes]:
+    def _present(self) -> tuple[Packed[TimedPlace], np.ndarray, Outcomes]:
         """Each draw's state on the first day, and its outcomes under today's plan."""
         for step in (self._own.step, on_ladder(self._own.step / 2), on_ladder(self._own.step / 5)):
             place = pack(dataclasses.replace(self._own, step=step))

@@ -26,7 +26,7 @@ from jaxmal.solve.fixed import integrate_fixed, on_ladder, stable_step
 MONTHS = 12
 
 
-class Place(eqx.Module):
+class TimedPlace(eqx.Module):
     """A draw is its values for `paths`, its years' effects, and its state on the first day.
 
     Attributes:
@@ -107,7 +107,7 @@ def step_for(model: Model, draws: Mapping[str, np.ndarray], past: Past) -> float
 
 @jax.jit
 def under_todays_plan(
-    packed: Packed[Place], draw: tuple[Any, ...]
+    packed: Packed[TimedPlace], draw: tuple[Any, ...]
 ) -> tuple[Array, tuple[Array, ...]]:
     place = packed.unpack()
     model, (day, first_year) = place.drawn(draw[0]), place.origin
@@ -117,20 +117,22 @@ def under_todays_plan(
 
 
 @jax.jit
-def under_a_plan(shared: tuple[Packed[Place], Array], draw: tuple[Any, ...]) -> tuple[Array, ...]:
+def under_a_plan(
+    shared: tuple[Packed[TimedPlace], Array], draw: tuple[Any, ...]
+) -> tuple[Array, ...]:
     place = shared[0].unpack()
     return place.read(*place.solved(draw, shared[1]))
 
 
 @jax.jit
 def weighted_cases(
-    shared: tuple[Packed[Place], Array], draw: tuple[Any, ...]
+    shared: tuple[Packed[TimedPlace], Array], draw: tuple[Any, ...]
 ) -> tuple[Array, Array]:
     return jax.value_and_grad(shared[0].unpack().weighted_cases, 1)(draw, shared[1])
 
 
 def descend_in_one_loop(
-    packed: Packed[Place], search: TimedSearch, method: Any
+    packed: Packed[TimedPlace], search: TimedSearch, method: Any
 ) -> tuple[Optimum, Array]:
     """Also returns the gain, in the log of the cases, that the slope still promises."""
     place, feasible = packed.unpack(), search.feasible

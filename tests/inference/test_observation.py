@@ -13,6 +13,7 @@ from scipy import stats
 
 import jaxmal
 from jaxmal.data import CaseSeries, Survey
+from jaxmal.inference.calibration import ModelOutput
 from jaxmal.inference.coordinates import Coordinates
 from jaxmal.study.study import from_document
 from jaxmal.workflows.fitting import prepare
@@ -154,9 +155,7 @@ def test_the_samplers_density_is_the_numpyro_models_with_its_true_jacobian(secti
         predictions: jax.Array = None
 
         def solve(self, values):
-            return dataclasses.make_dataclass("Output", ["predictions", "derived"])(
-                self.predictions, {}
-            )
+            return ModelOutput(self.predictions, {}, {}, True)
 
     def predictions(point):
         return (
@@ -184,7 +183,9 @@ def test_the_samplers_density_is_the_numpyro_models_with_its_true_jacobian(secti
 
     first, *others = map(discrepancy, np.random.default_rng(0).normal(size=(3, coordinates.size)))
     assert np.isfinite(first)
-    assert others == pytest.approx([float(first)] * 2, abs=1e-6)
+    # NumPyro's negative binomial is off SciPy's by up to 7e-7 a count, which some draws reach.
+    rough = any(isinstance(each, dist.Distribution) for each in priors.values())
+    assert others == pytest.approx([float(first)] * 2, abs=1e-5 if rough else 1e-6)
 
 
 def test_group_counts_and_eir_survive_saving_and_unused_surveys_are_noted():

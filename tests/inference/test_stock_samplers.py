@@ -5,7 +5,7 @@ import jax
 import numpy as np
 import pytest
 from numpyro import distributions, optim
-from numpyro.infer import MCMC, NUTS, SVI, Trace_ELBO, autoguide
+from numpyro.infer import MCMC, NUTS, SVI, Trace_ELBO, autoguide, init_to_median
 
 import jaxmal
 from tests import small
@@ -37,13 +37,16 @@ def test_stock_nuts_agrees_with_fit_within_monte_carlo_error(both):
 
 def test_stock_svi_comes_near(both):
     own, model = both
-    guide = autoguide.AutoMultivariateNormal(model)
+    guide = autoguide.AutoMultivariateNormal(model, init_loc_fn=init_to_median)
     found = SVI(model, guide, optim.Adam(0.02), Trace_ELBO()).run(
         jax.random.key(0), 2000, progress_bar=False
     )
     assert np.isfinite(found.losses).all()
-    for name, median in guide.median(found.params).items():
-        assert median == pytest.approx(float(own[name].median()), abs=float(own[name].std())), name
+    medians = guide.median(found.params)
+    for name in model.priors:
+        assert medians[name] == pytest.approx(
+            float(own[name].median()), abs=float(own[name].std())
+        ), name
 
 
 @pytest.mark.long

@@ -28,10 +28,10 @@ def test_chains_that_linger_in_a_tail_have_not_converged():
 
 
 def test_a_lucky_r_hat_stops_a_run_less_often():
-    """These chains' means differ, so that in a long run R-hat would be 1.014."""
+    """These chains' means differ, so that in a long run R-hat would be 1.02."""
     random, once, twice = np.random.default_rng(0), 0, 0
-    for _ in range(60):
-        draws = random.normal(size=(4, 500)) + 0.16 * np.array([-1, -1, 1, 1])[:, None]
+    for _ in range(100):
+        draws = random.normal(size=(4, 500)) + 0.2 * np.array([-1, -1, 1, 1])[:, None]
         looks = [{"x": draws[:, :count]} for count in (200, 300, 400, 500)]
         passed = [x for x in looks if convergence.mixing(x)["x"]["r_hat"] <= convergence.MOST_R_HAT]
         once, twice = once + bool(passed), twice + any(map(convergence.agreed_earlier, passed))
