@@ -105,8 +105,7 @@ def test_random_problems_against_slsqp(seed):
     by_year = table.groupby("year")["cost"].sum().reindex([1, 2], fill_value=0)
     assert by_year @ [1, 1 / 1.03] <= money if total else by_year.max() <= money
     assert all(
-        row.coverage <= model.interventions[row.intervention].max_coverage
-        for row in table.itertuples()
+        row.coverage <= model.interventions[row.measure].max_coverage for row in table.itertuples()
     )
     assert (table["date"].str[:4].astype(int) == 2026 + table["year"]).all()
 
@@ -121,9 +120,7 @@ def test_a_plan_does_what_it_reports_when_it_is_simulated(tmp_path, capsys):
     interventions = {
         name: intervention.with_fields(
             rounds=tuple(
-                Round(to_day(x.date), x.coverage)
-                for x in table.itertuples()
-                if x.intervention == name
+                Round(to_day(x.date), x.coverage) for x in table.itertuples() if x.measure == name
             )
         )
         for name, intervention in model.interventions.items()
@@ -221,7 +218,7 @@ def test_each_years_budget_and_the_least_coverage_hold():
     settings = study.settings.optimize.model_copy(update={"budget": None, "budgets": [2e4, 9e4]})
     plan = jaxmal.optimize(study.changed(optimize=settings))
     assert plan.schedule["spend_by_year"] == pytest.approx([2e4, 9e4])
-    assert (plan.to_frame().query("intervention == 'larvicide'")["coverage"] >= 0.1).sum() == 2
+    assert (plan.to_frame().query("measure == 'larvicide'")["coverage"] >= 0.1).sum() == 2
 
 
 def test_weights_steer_a_drug_to_the_group_that_counts():

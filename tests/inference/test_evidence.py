@@ -148,8 +148,8 @@ def test_the_samplers_energy_is_the_numpyro_models_with_its_true_jacobian(sectio
     class Stubbed(type(model)):
         predictions: jax.Array = None
 
-        def course(self, values):
-            return dataclasses.make_dataclass("Course", ["predictions", "derived"])(
+        def solve(self, values):
+            return dataclasses.make_dataclass("Solved", ["predictions", "derived"])(
                 self.predictions, {}
             )
 

@@ -5,7 +5,7 @@ import tomllib
 
 import pytest
 
-from tests.support import ROOT, blocks, python_blocks
+from tests.support import ROOT, blocks, python_blocks, ross_macdonald
 
 pytestmark = [pytest.mark.long, pytest.mark.optimised]
 
@@ -15,6 +15,8 @@ PAGES = [path.relative_to(ROOT) for path in sorted([ROOT / "README.md", *ROOT.gl
 @pytest.mark.parametrize("page", [page for page in PAGES if python_blocks(page)], ids=str)
 def test_each_pages_python_runs(checkout, capsys, page):
     exec("\n".join(python_blocks(page)), {"__name__": __name__})
+    # The page may have defined a class of the same name, which studies would now open.
+    ross_macdonald.cache_clear()
     assert capsys.readouterr().out
 
 

@@ -47,6 +47,8 @@ class Runaway(ClosedGroups):
 
 def test_the_manuals_example_has_the_textbook_r0_and_prevalence(capsys):
     exec(python_blocks("docs/custom-models.md")[0], {"__name__": __name__})
+    # The page has just defined a class of the same name, which studies would now open.
+    ross_macdonald.cache_clear()
     r0, prevalence = map(float, capsys.readouterr().out.split()[:2])
     m, a, b, c, r, g, n = 2, 0.3, 0.3, 0.2, 0.01, 0.1, 10
     expected = m * a**2 * b * c * np.exp(-g * n) / (r * g)
