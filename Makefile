@@ -2,10 +2,13 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-long lint benchmark check-install
+.PHONY: demo test-quick test test-long lint benchmark check-install
 
 demo: .venv/installed
 	$(BIN)/jaxmal demo --force
+
+test-quick: .venv/installed-dev
+	$(BIN)/pytest -q -n 2 --dist loadfile --no-loadscope-reorder -m "not slow and not long" --durations=5
 
 test: .venv/installed-dev
 	$(BIN)/pytest -q -n 2 --dist loadfile --no-loadscope-reorder -m "not long"

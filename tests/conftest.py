@@ -16,17 +16,37 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
+_FITTED_FIXTURES = {"small_fit", "demo", "country"}
+
+
+def pytest_itemcollected(item):
+    if _FITTED_FIXTURES.intersection(item.fixturenames):
+        item.add_marker(pytest.mark.slow)
+
+
 def pytest_collection_modifyitems(items):
     """The reader's quick tests go last, so that the workers end together."""
     items.sort(key=lambda item: item.path.parent.name == "data")
 
 
-@pytest.hookimpl(tryfirst=True)
-def pytest_runtest_setup(item):
-    """Optimising takes longer than most tests run. A hook, so that it precedes every fixture."""
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_protocol(item):
+    """A hook, so that it holds for fixtures of every scope too."""
     import jax
 
-    jax.config.update("jax_disable_most_optimizations", not item.get_closest_marker("optimised"))
+    quick = not any(map(item.get_closest_marker, ("slow", "long")))
+    # Optimising takes longer than most tests run.
+    optimised = not quick and item.get_closest_marker("optimised")
+    jax.config.update("jax_disable_most_optimizations", not optimised)
+    with pytest.MonkeyPatch.context() as patch:
+        # In every tier, so that the full run notices a missing marker.
+        if quick:
+            patch.setattr("jaxmal.inference.estimation.draw_posterior", _refuse_to_fit)
+        return (yield)
+
+
+def _refuse_to_fit(*_, **__):
+    pytest.fail("The quick tier fits nothing: mark this test with pytest.mark.slow.")
 
 
 @pytest.fixture

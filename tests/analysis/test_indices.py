@@ -6,6 +6,8 @@ import pytest
 import jaxmal
 from tests.support import answers, reference
 
+pytestmark = pytest.mark.slow
+
 MODEL = reference("questing-resting")
 
 

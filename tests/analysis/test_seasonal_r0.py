@@ -9,6 +9,8 @@ from scipy.optimize import brentq
 import jaxmal
 from tests.support import reference, ross_macdonald
 
+pytestmark = pytest.mark.slow
+
 MODEL = reference("questing-resting")
 SEASON = {"seasonality": {"cosine": [1.5], "sine": [0.4]}}
 

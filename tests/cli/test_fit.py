@@ -5,7 +5,7 @@ import pytest
 import jaxmal
 from tests.support import REFERENCE, command, monthly_table
 
-pytestmark = pytest.mark.optimised
+pytestmark = [pytest.mark.slow, pytest.mark.optimised]
 
 PLANNING = REFERENCE / "planning.toml"
 

@@ -2,14 +2,11 @@
 
 import jax
 import numpy as np
-import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from jaxmal.control.feasible import FeasibleSet
 from tests.support import slsqp
-
-pytestmark = pytest.mark.optimised
 
 
 @given(st.integers(0, 2**32 - 1))

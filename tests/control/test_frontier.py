@@ -6,8 +6,6 @@ import pytest
 import jaxmal
 from tests.support import reference
 
-pytestmark = pytest.mark.optimised
-
 PLANNING = reference("planning")
 
 

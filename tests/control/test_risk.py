@@ -6,8 +6,6 @@ import pytest
 
 from jaxmal.control.risk import Objective, Risk, log_risk
 
-pytestmark = pytest.mark.optimised
-
 
 @pytest.mark.parametrize("risk", list(Risk))
 def test_each_risk_is_near_its_exact_value_with_the_right_slope(risk):

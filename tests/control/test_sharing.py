@@ -5,8 +5,6 @@ import pytest
 
 from jaxmal.control import sharing
 
-pytestmark = pytest.mark.optimised
-
 
 def test_many_places_share_at_one_price():
     weights = np.random.default_rng(0).uniform(1, 3, 60)

@@ -8,8 +8,6 @@ import jaxmal
 from jaxmal.export.plan_words import headline
 from tests.support import reference, slsqp
 
-pytestmark = pytest.mark.optimised
-
 PLANNING = reference("planning")
 
 
@@ -86,6 +84,7 @@ def test_nothing_is_bought_where_r0_is_already_below_one():
     assert (plan.cost, plan.eliminates) == (0, True)
 
 
+@pytest.mark.slow
 def test_with_imports_the_budget_still_lowers_prevalence():
     model = reference("planning", **{"importation.rate": 1e-4})
     threshold, plan = (

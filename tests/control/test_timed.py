@@ -63,6 +63,7 @@ def spent(plan, model, net_year):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(10))
 def test_random_problems_against_slsqp(seed):
     random = np.random.default_rng(seed)
@@ -110,6 +111,7 @@ def test_random_problems_against_slsqp(seed):
     assert (table["date"].str[:4].astype(int) == 2026 + table["year"]).all()
 
 
+@pytest.mark.slow
 def test_a_plan_does_what_it_reports_when_it_is_simulated(tmp_path, capsys):
     code, out, _ = command(capsys, "optimize", STUDY, "--json", "--out", tmp_path / "plan.csv")
     plan, table, model = (
@@ -177,6 +179,7 @@ def test_monthly_doses_and_a_shared_slot_do_what_is_reported():
     assert plan.effects["cases"] == pytest.approx(np.diff(run.cumulative_cases)[-1], rel=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("recruitment", [1e4, 1.5e4, 2.4e4, 4e4])
 def test_the_best_spray_date_comes_before_the_peak_and_agrees_with_a_scan(recruitment):
     alone = {f"interventions.{name}.max_coverage": 0 for name in ("nets", "larvicide")}
@@ -196,6 +199,7 @@ def test_the_best_spray_date_comes_before_the_peak_and_agrees_with_a_scan(recrui
     assert 14 < cases - first < 120 or usual["prevalence"].max() > 0.8
 
 
+@pytest.mark.slow
 def test_the_timed_frontier_falls_at_the_reported_rate():
     points = jaxmal.frontier(jaxmal.load(STUDY), budgets=[0, 3e4, 3.05e4, 9e4]).points
     values = [each["optimised"] for each in points]
@@ -205,6 +209,7 @@ def test_the_timed_frontier_falls_at_the_reported_rate():
     )
 
 
+@pytest.mark.slow
 def test_the_cheapest_cut_in_cases_is_what_that_budget_buys():
     study = jaxmal.load(STUDY)
     plan = jaxmal.optimize(study, target={"cut": 0.3})
@@ -213,6 +218,7 @@ def test_the_cheapest_cut_in_cases_is_what_that_budget_buys():
     assert poorer.optimised > plan.optimised
 
 
+@pytest.mark.slow
 def test_each_years_budget_and_the_least_coverage_hold():
     study = jaxmal.load(STUDY, {"interventions.larvicide.min_coverage": 0.1})
     settings = study.settings.optimize.model_copy(update={"budget": None, "budgets": [2e4, 9e4]})
@@ -221,6 +227,7 @@ def test_each_years_budget_and_the_least_coverage_hold():
     assert (plan.to_frame().query("measure == 'larvicide'")["coverage"] >= 0.1).sum() == 2
 
 
+@pytest.mark.slow
 def test_weights_steer_a_drug_to_the_group_that_counts():
     model = jaxmal.load(STUDY).model
     half = model.groups["everyone"].with_fields(size=5e4)

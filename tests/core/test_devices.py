@@ -86,6 +86,7 @@ def test_batches_are_chunked_to_the_memory_budget(monkeypatch):
     assert sizes == [4, 4, 4]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("job", ["chains", "starts", "draws"])
 def test_the_hot_functions_export_for_cuda_with_no_host_callback(job, monkeypatch):
     module, name, wanted, run = {

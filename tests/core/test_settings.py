@@ -10,6 +10,7 @@ from jaxmal._core.settings import with_fused_loops
 from tests.support import REFERENCE
 
 
+@pytest.mark.slow
 def test_compilations_are_kept_between_runs_and_a_damaged_one_is_survived(tmp_path):
     script = (
         "import jaxmal, jax; jax.monitoring.register_event_listener(lambda e, **_: print(e));"
@@ -39,6 +40,7 @@ def test_the_users_own_xla_flags_are_kept():
     assert with_fused_loops("--xla_backend_extra_options=b=2").endswith(f"={option}=1000000000,b=2")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("setting", "expected"), [("", "False float64"), ("off", "False float32")])
 def test_importing_is_light_and_its_settings_can_be_declined(setting, expected):
     code = (

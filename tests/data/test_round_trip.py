@@ -6,6 +6,7 @@ import io
 from typing import NamedTuple
 
 import pandas as pd
+import pytest
 from epiweeks import Week
 from hypothesis import HealthCheck, Phase, given, settings
 from hypothesis import strategies as st
@@ -110,6 +111,7 @@ def exports(draw):
     return Truth(periods, cases), text.getvalue().encode(encoding)
 
 
+@pytest.mark.slow
 @settings(
     derandomize=True,
     database=None,

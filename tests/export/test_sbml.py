@@ -107,6 +107,7 @@ def test_immune():
     assert_exported(model, {"immunity.scale": 3.0})
 
 
+@pytest.mark.slow
 def test_a_custom_model_with_a_covariate_that_ends():
     dates = [f"2021-{month:02}-15" for month in (2, 3, 4, 5, 9, 10)]
     rain = Covariate(name="rain", dry_share=0.2, dates=dates, values=[0.0, 20, 140, 90, 35, 5])

@@ -123,6 +123,7 @@ def test_surveys_groups_eir_and_completeness_enter_as_scipy_says():
     assert found["variation.effects"] == pytest.approx(years.logpdf(np.zeros(3)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("sections", "priors"),
     [
@@ -190,6 +191,7 @@ def test_group_counts_and_eir_survive_saving_and_unused_surveys_are_noted():
     assert any("1 of the surveys" in note for note in prepared.notes)
 
 
+@pytest.mark.slow
 def test_a_date_and_an_effect_take_priors():
     spray = {
         "cost": 1,

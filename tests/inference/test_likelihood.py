@@ -12,11 +12,10 @@ import jaxmal
 from tests.small import days, scipy_cases
 from tests.support import monthly_table, reference
 
-pytestmark = pytest.mark.optimised
-
 SEASON = {"seasonality": {"cosine": [0.6], "sine": [-0.4]}}
 
 
+@pytest.mark.slow
 def test_the_likelihood_sums_real_months_skips_gaps_and_follows_the_population():
     model = reference("questing-resting", **SEASON)
     cases = [150, 170, None, 90, 0, 80, 95, None, 130, 160]
@@ -49,6 +48,7 @@ def test_the_likelihood_sums_real_months_skips_gaps_and_follows_the_population()
     assert total - priors == pytest.approx(expected, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_a_prior_holds_ninety_percent_between_its_ends():
     priors = {
         "vectors.recruitment": (2e3, 9e4),

@@ -5,7 +5,8 @@ import pytest
 import jaxmal
 from tests import small
 
-pytestmark = pytest.mark.optimised
+pytestmark = pytest.mark.slow
+
 
 STUDY = jaxmal.load(small.STUDY)
 

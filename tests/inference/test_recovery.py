@@ -13,7 +13,7 @@ from tests import small
 from tests.small import days, scipy_cases
 from tests.support import ROOT, monthly_table, reference
 
-pytestmark = pytest.mark.optimised
+pytestmark = [pytest.mark.slow, pytest.mark.optimised]
 
 RECOVERY = "groups.everyone.recovery_rate"
 SEASON = {"seasonality": {"cosine": [0.6], "sine": [-0.4]}}

@@ -9,8 +9,6 @@ import jaxmal
 from jaxmal.inference import scoring
 from tests.support import monthly_table
 
-pytestmark = pytest.mark.optimised
-
 
 def test_the_scores_and_baselines():
     random = np.random.default_rng(0)

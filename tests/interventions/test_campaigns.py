@@ -66,6 +66,7 @@ def test_net_rounds_match_the_papers_equations_with_people_moved_by_hand():
     assert found.to_frame()["date"].iloc[1] == "2020-01-21"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["questing-resting", "immune"])
 def test_rounds_conserve_people_and_their_infections(name):
     model = CAMPAIGNS[name]()
@@ -95,6 +96,7 @@ def test_rounds_conserve_people_and_their_infections(name):
     assert np.sum(hosts, axis=0) == pytest.approx(people, rel=1e-10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", [{"solver": "fixed", "step": 0.25}, {"tolerance": 1e-11}])
 def test_gradients_for_coverage_and_date_agree_with_differences(solver):
     model = planning(nets=NETS, spray=SPRAY)
@@ -115,6 +117,7 @@ def test_gradients_for_coverage_and_date_agree_with_differences(solver):
         assert slopes[index] == pytest.approx(float(difference), rel=2e-4), paths[index]
 
 
+@pytest.mark.slow
 def test_a_gradient_from_equilibrium_is_right():
     model = planning()
 
@@ -126,6 +129,7 @@ def test_a_gradient_from_equilibrium_is_right():
     assert jax.grad(final)(0.0601) == pytest.approx(float(expected), rel=1e-6)
 
 
+@pytest.mark.slow
 def test_constant_coverage_with_no_decay_settles_at_the_static_equilibrium():
     cycle = {"first": FIRST, "until": "2029-01-01", "every_years": 3}
     steady = {
@@ -141,6 +145,7 @@ def test_constant_coverage_with_no_decay_settles_at_the_static_equilibrium():
         assert path[name][-1] == pytest.approx(float(count), rel=1e-6), name
 
 
+@pytest.mark.slow
 def test_one_product_can_replace_another_in_its_slot_on_one_day():
     net = {"cost": 1, "slot": "net", "repel": 0.3}
     old = net | {"coverage": 1.0, "rounds": [{"date": "2020-02-01", "coverage": 0}]}

@@ -8,8 +8,6 @@ import pytest
 import jaxmal
 from tests.support import EXAMPLE, reference
 
-pytestmark = pytest.mark.optimised
-
 NINE = jaxmal.load(EXAMPLE / "study.toml").model
 
 
@@ -62,6 +60,7 @@ def test_all_nine_measures_follow_their_rules():
     assert found == pytest.approx({name: float(value) for name, value in expected.items()})
 
 
+@pytest.mark.slow
 def test_a_measure_for_one_group_protects_and_costs_that_group_only():
     model = reference("questing-resting")
     drugs = jaxmal.Intervention(cost=2.0, protection=0.5, groups=["old_nets"])

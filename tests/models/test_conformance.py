@@ -26,7 +26,10 @@ INTERVENTIONS = {
 }
 
 
-@pytest.fixture(params=MODELS, scope="module")
+@pytest.fixture(
+    params=[pytest.param(x, marks=pytest.mark.slow if x == "immune" else ()) for x in MODELS],
+    scope="module",
+)
 def model(request):
     return MODELS[request.param]()
 
@@ -67,6 +70,7 @@ def test_indices_agree_with_differences(model):
         assert found["prevalence"][path] == pytest.approx(prevalence, abs=1e-6), path
 
 
+@pytest.mark.slow
 def test_vmap_and_second_derivatives(model):
     def outputs(factor):
         moved = scaled(model, factor)
@@ -77,6 +81,7 @@ def test_vmap_and_second_derivatives(model):
     assert jax.jit(jax.hessian(outputs))(1.0) == pytest.approx(expected, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_the_solvers_agree_with_scipy(model):
     adaptive = jaxmal.simulate(model, 200, every=20, tolerance=1e-10).states.array
     field, days = jax.jit(model.system().vector_field), np.arange(0, 201, 20)
@@ -105,6 +110,7 @@ def test_the_nonstandard_scheme_is_positive_at_any_step_and_keeps_the_equilibriu
             assert min(jax.device_get(report(moved)).values()) >= 0
 
 
+@pytest.mark.slow
 def test_simulate_under_jit_vmap_and_grad(model):
     def cases(factor):
         return jaxmal.simulate(
@@ -115,6 +121,7 @@ def test_simulate_under_jit_vmap_and_grad(model):
     assert slopes[1] == pytest.approx(float(values[2] - values[0]) / 0.002, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_a_plan_beats_every_mix_on_a_grid(model):
     model = model.with_interventions(INTERVENTIONS)
     people = float(model.system().population())
@@ -129,6 +136,7 @@ def test_a_plan_beats_every_mix_on_a_grid(model):
     assert best * (1 - 1e-3) <= plan.prevalence <= best * (1 + 1e-9)
 
 
+@pytest.mark.slow
 def test_the_posterior_has_an_exact_gradient(model):
     calibration = jaxmal.numpyro_model(
         model, monthly_table([30, 42, 55, None, 31, 20, 12, 9, 14, 22])

@@ -9,6 +9,8 @@ import jaxmal
 from jaxmal._core.units import to_day
 from tests.support import reference
 
+pytestmark = pytest.mark.slow
+
 RAIN = [0, 0, 10, 80, 200, 260, 180, 60, 5, 0, 0, 0]
 MONTHS = [f"2020-{month:02}-16" for month in range(1, 13)]
 

@@ -59,6 +59,7 @@ def test_the_manuals_example_has_the_textbook_r0_and_prevalence(capsys):
     assert indices["death_rate"] == pytest.approx(-1 - g * n)
 
 
+@pytest.mark.slow
 def test_conserved_totals_and_unmarked_vector_infections():
     model = ClosedGroups()
     state, r0 = jaxmal.equilibrium(model), 0.06 * 0.2 / (0.02 * 0.1)
@@ -71,6 +72,7 @@ def test_conserved_totals_and_unmarked_vector_infections():
     assert np.asarray(model.seeded(0.1)) == pytest.approx([900, 100, 1000, 0])
 
 
+@pytest.mark.slow
 def test_infection_that_persists_below_the_threshold_is_mentioned():
     report = jaxmal.analyze(ClosedGroups(to_hosts=0.008, crowding=30.0))
     assert report["r0"] == pytest.approx(0.8)

@@ -49,6 +49,7 @@ def test_the_equilibrium_zeroes_the_papers_vector_field(seed, r0):
     assert np.abs(oracle.field(p, values)[:-1]).max() < 1e-12 * values.max()
 
 
+@pytest.mark.slow
 @given(seeds, endemic | dying, st.floats(1e-4, 1))
 def test_trajectories_stay_positive_and_reach_the_equilibrium(seed, r0, prevalence):
     # S is H − I, so where nearly everyone is infected it needs I to many more digits.

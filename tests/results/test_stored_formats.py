@@ -5,8 +5,6 @@ import pytest
 import jaxmal
 from tests.support import EXAMPLE, ROOT
 
-pytestmark = pytest.mark.optimised
-
 
 def test_a_folder_in_format_2_still_opens_whole():
     """Never regenerate this folder: it stands for what users have stored."""

@@ -6,6 +6,8 @@ import pytest
 import jaxmal
 from tests.interventions.campaigns import CAMPAIGNS
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("name", CAMPAIGNS)
 def test_the_tuned_solver_agrees_with_the_adaptive_one_across_rounds(name):

@@ -10,7 +10,7 @@ import jaxmal
 from tests import small
 from tests.support import command, monthly_table
 
-pytestmark = pytest.mark.optimised
+pytestmark = [pytest.mark.slow, pytest.mark.optimised]
 
 STUDY = jaxmal.load(small.STUDY)
 

@@ -12,7 +12,7 @@ import yaml
 from tests import small
 from tests.support import ROOT, command
 
-pytestmark = pytest.mark.optimised
+pytestmark = [pytest.mark.slow, pytest.mark.optimised]
 
 
 def test_chaps_entry_points_follow_the_historic_data_and_keep_its_spellings(

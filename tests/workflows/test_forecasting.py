@@ -32,6 +32,7 @@ def test_a_forecast_covers_the_truth_widens_and_repeats_with_its_seed(small_fit,
     assert command(capsys, "forecast", tmp_path / "fit", "--periods", 0)[0] == 2
 
 
+@pytest.mark.slow
 def test_a_forecast_starts_from_the_latest_level():
     cases = small.counts() * np.r_[np.ones(28), np.full(8, 0.4)]
     fit = jaxmal.fit(STUDY, small.simulated(cases=cases.round()), fast=True, progress=False)

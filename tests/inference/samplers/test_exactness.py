@@ -9,7 +9,7 @@ import jaxmal
 from scripts.evaluation.calibration import ranked
 from tests.support import monthly_table, ross_macdonald
 
-pytestmark = pytest.mark.optimised
+pytestmark = [pytest.mark.slow, pytest.mark.optimised]
 
 
 @pytest.mark.parametrize("emulate", [True, False])

@@ -6,8 +6,6 @@ import pytest
 
 from jaxmal.inference.geometry import Geometry
 
-pytestmark = pytest.mark.optimised
-
 
 def test_the_warm_up_straightens_a_banana():
     along, *across = np.random.default_rng(0).normal(size=(10, 2000))
