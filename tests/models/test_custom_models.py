@@ -47,6 +47,8 @@ class Runaway(ClosedGroups):
 
 def test_the_manuals_example_has_the_textbook_r0_and_prevalence(capsys):
     exec(python_blocks("docs/custom-models.md")[0], {"__name__": __name__})
+    # The page has just defined a class of the same name, which studies would now open.
+    ross_macdonald.cache_clear()
     r0, prevalence = map(float, capsys.readouterr().out.split()[:2])
     m, a, b, c, r, g, n = 2, 0.3, 0.3, 0.2, 0.01, 0.1, 10
     expected = m * a**2 * b * c * np.exp(-g * n) / (r * g)
@@ -57,6 +59,7 @@ def test_the_manuals_example_has_the_textbook_r0_and_prevalence(capsys):
     assert indices["death_rate"] == pytest.approx(-1 - g * n)
 
 
+@pytest.mark.slow
 def test_conserved_totals_and_unmarked_vector_infections():
     model = ClosedGroups()
     state, r0 = jaxmal.equilibrium(model), 0.06 * 0.2 / (0.02 * 0.1)
@@ -69,6 +72,7 @@ def test_conserved_totals_and_unmarked_vector_infections():
     assert np.asarray(model.seeded(0.1)) == pytest.approx([900, 100, 1000, 0])
 
 
+@pytest.mark.slow
 def test_infection_that_persists_below_the_threshold_is_mentioned():
     report = jaxmal.analyze(ClosedGroups(to_hosts=0.008, crowding=30.0))
     assert report["r0"] == pytest.approx(0.8)
