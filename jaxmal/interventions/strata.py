@@ -27,7 +27,7 @@ class Strata(NamedTuple):
     killed: Array  # attempts that a barrier kills (K)
     unshielded: Array  # infections that no drug prevents
     added_recovery: Array
-    in_use: Array  # False if it needs an intervention that nobody uses at any time
+    in_use: Array  # 0 if it needs an intervention that nobody uses at any time, or else 1
 
 
 def personal_slots(interventions: Mapping[str, Intervention]) -> list[list[str]]:
@@ -52,7 +52,7 @@ def is_offered(intervention: Intervention, names: Collection[str]) -> bool:
 
 def split(interventions: Mapping[str, Intervention], groups: Sequence[Collection[str]]) -> Strata:
     one, zero = jnp.ones((len(groups), 1)), jnp.zeros((len(groups), 1))
-    strata = Strata(one, one, zero, one, zero, one > 0)
+    strata = Strata(one, one, zero, one, zero, one)
     for names in personal_slots(interventions):
         strata = _combine(strata, _options([interventions[name] for name in names], groups))
     return strata
@@ -81,7 +81,7 @@ def _options(interventions: list[Intervention], groups: Sequence[Collection[str]
         killed=killed,
         unshielded=1 - column("protection"),
         added_recovery=column("added_recovery_rate"),
-        in_use=jnp.broadcast_to(jnp.append(True, scheduled | (coverage != 0)), offered.shape),
+        in_use=jnp.broadcast_to(jnp.append(1.0, scheduled | (coverage != 0)), offered.shape),
     )
 
 
@@ -95,7 +95,7 @@ def _combine(earlier: Strata, later: Strata) -> Strata:
         killed=outer.killed + outer.passed * inner.killed,
         unshielded=inner.unshielded * outer.unshielded,
         added_recovery=inner.added_recovery + outer.added_recovery,
-        in_use=inner.in_use & outer.in_use,
+        in_use=inner.in_use * outer.in_use,
     )
     return Strata(*(each.reshape(len(each), -1) for each in both))
 

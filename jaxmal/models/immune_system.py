@@ -221,7 +221,7 @@ class ImmuneSystem(System):
         leaving = (
             self._force(state) + self.recovery + self.added_recovery + self.turnover + progress
         )
-        fastest = leaving.max(where=self.in_use, initial=0)
+        fastest = (self.in_use * leaving).max()
         fastest += sum(each.loss_rate for each in self.uptake)
         fastest = jnp.maximum(fastest, self.chain.resting_death + self.chain.resting_exit)
         step = -jnp.expm1(-fastest * step) / fastest

@@ -131,7 +131,7 @@ class Reinfection(System):
 
     def nonstandard_step(self, state: Array, step: Scalar) -> Array:
         infected, vectors = self._parts(state)
-        leaving = self.clearance.max(where=self.in_use, initial=0)
+        leaving = (self.in_use * self.clearance).max()
         leaving += sum(each.loss_rate for each in self.uptake)
         explicit = jnp.maximum(self.chain.resting_death + self.chain.resting_exit, leaving)
         step = -jnp.expm1(-explicit * step) / explicit
