@@ -16,8 +16,10 @@ from jaxmal._core.errors import InputError, suggestion
 from jaxmal._core.kinds import check_fields
 from jaxmal._core.units import DAYS_PER_YEAR, to_date, to_day
 
-Scalar: TypeAlias = Any  # a float, or the tracer that stands for one
-Numbers: TypeAlias = Any  # an array: NumPy on the host, JAX under `jit`
+# An array: NumPy on the host, and JAX under `jit`.
+Numbers: TypeAlias = np.ndarray | jax.Array
+# A float, or the array that stands for one under `jit` or holds a batch of them.
+Scalar: TypeAlias = float | Numbers
 RangeName: TypeAlias = Literal["positive", "nonnegative", "probability", "real", "count", "date"]
 
 _RANGES: dict[str, tuple[Callable[[Any], Any], str]] = {
@@ -181,7 +183,7 @@ def _as_number(path: str, value: Any, role: Role) -> Any:
     if isinstance(value, bool) or not isinstance(value, int | float | np.number):
         raise InputError(f"{path}: {value!r} is not a number.")
     if role.range == "count":
-        role.check(path, value)
+        role.check(path, float(value))
         return int(value)
     return np.float64(value)
 

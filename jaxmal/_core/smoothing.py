@@ -6,7 +6,7 @@ from jax import Array
 from numpy.typing import ArrayLike
 
 
-def eased(time: Array, knots: np.ndarray, levels: Array | ArrayLike) -> Array:
+def eased(time: Array | np.ndarray, knots: np.ndarray, levels: Array | ArrayLike) -> Array:
     """Each level holds at its knot and eases into the next, with no overshoot and no corner."""
     levels = jnp.asarray(levels)
     if np.allclose(np.diff(knots), knots[1] - knots[0], rtol=1e-12):

@@ -12,7 +12,7 @@ import numpy as np
 from jax import Array
 
 from jaxmal._core.errors import SolverError
-from jaxmal._core.parameters import is_traced
+from jaxmal._core.parameters import Scalar, is_traced
 from jaxmal._core.units import DAYS_PER_YEAR
 from jaxmal.analysis.reproduction import perron_root, system_r0
 from jaxmal.models.base import Model
@@ -59,7 +59,7 @@ class _Linearised(System):
     def disease_free(self) -> Array:
         return jnp.concatenate([self.system.disease_free(), 0 * self.system.disease_free()])
 
-    def population(self) -> Array:
+    def population(self) -> Scalar:
         return self.system.population()
 
 
@@ -92,7 +92,7 @@ def _seasonal_r0(model: Model, covariate: Covariate | None) -> Array:
     size, average = len(system.compartments), system_r0(system)
 
     def flow(start: Array, divisor: Array, years: int) -> Array:
-        def system_at(time: Array, _: Array) -> System:
+        def system_at(time: Scalar, _: Array) -> System:
             abundance = 1.0 if covariate is None else covariate.average_season(time)
             return _Linearised(model.system(time, abundance).without_imports(), divisor)
 

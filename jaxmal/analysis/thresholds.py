@@ -49,7 +49,7 @@ def threshold_coverages(model: Model) -> dict[str, Threshold]:
             mixes[:, index] = np.linspace(low, high, _POINTS)
             return mixes[:, index], np.asarray(_r0_by_mix(model, mixes))
 
-        coverages, values = scan(0.0, room[name])
+        coverages, values = scan(0.0, float(room[name]))
         lowest, coverage = float(values.min()), None
         if lowest <= 1:
             for _ in range(_REFINEMENTS):

@@ -145,7 +145,7 @@ class Intervention(Effects):
             Limit(
                 self.effect("min_coverage") <= self.max_coverage,
                 lambda: (
-                    f"min_coverage {show(self.min_coverage)} and max_coverage "
+                    f"min_coverage {show(self.effect('min_coverage'))} and max_coverage "
                     f"{show(self.max_coverage)} clash."
                 ),
             ),
@@ -209,7 +209,7 @@ def apply_to_parameter(
 
 def share_left(interventions: Mapping[str, Intervention], key: str) -> Scalar:
     """What escapes every cut of this kind: cuts add within a slot and multiply across slots."""
-    left = 1.0
+    left: Scalar = 1.0
     for names in slots(interventions):
         left = left * (1 - _reach(interventions, names, key))
     return left

@@ -122,7 +122,7 @@ def cost_per_person(intervention: Intervention, start: float, end: float) -> flo
     """A round with a `round_cost` is paid for on its date, and any other use by the year."""
     dates = [each.date for each in intervention.rounds]
     growth = intervention.effect("cost_growth")
-    before = years_of_use(intervention, start, np.clip(min(dates, default=end), start, end))
+    before = years_of_use(intervention, start, float(np.clip(min(dates, default=end), start, end)))
     total = intervention.cost * before * (1 + growth * intervention.coverage)
     for each, following in zip(intervention.rounds, [*dates[1:], np.inf], strict=False):
         price, dearer = intervention.product(each).round_cost, 1 + growth * each.coverage

@@ -7,13 +7,14 @@ offered to, which is what lets children age out of one without changing stratum.
 import itertools
 import math
 from collections.abc import Collection, Mapping, Sequence
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxmal._core.parameters import Scalar
 from jaxmal.interventions.intervention import Intervention, slots
 
 PERSONAL_EFFECTS = ("kill", "repel", "protection", "added_recovery_rate")
@@ -111,9 +112,9 @@ class Uptake(eqx.Module):
         later: The number of combinations in the slots listed after its own.
     """
 
-    using: Array
-    without: Array
-    loss_rate: Array
+    using: Scalar
+    without: Scalar
+    loss_rate: Scalar
     option: int = eqx.field(static=True)
     options: int = eqx.field(static=True)
     later: int = eqx.field(static=True)
@@ -122,7 +123,7 @@ class Uptake(eqx.Module):
     def of(cls, interventions: Mapping[str, Intervention]) -> tuple[Self, ...]:
         found, grouped = [], personal_slots(interventions)
         for index, names in enumerate(grouped):
-            without: Any = 1 - sum(interventions[name].coverage for name in names)
+            without = 1 - sum(interventions[name].coverage for name in names)
             later = math.prod(len(slot) + 1 for slot in grouped[index + 1 :])
             for option, intervention in enumerate((interventions[name] for name in names), start=1):
                 if intervention.loss_rate is not None:
@@ -145,7 +146,7 @@ class Uptake(eqx.Module):
             hosts, jnp.where(change >= 0, share, 0), jnp.where(change < 0, -share, 0)
         )
 
-    def _moved(self, hosts: Array, joining: Array | float, leaving: Array) -> Array:
+    def _moved(self, hosts: Array, joining: Scalar, leaving: Scalar) -> Array:
         table = hosts.reshape(-1, self.options, self.later)
         flow = joining * table[:, :1] - leaving * table[:, self.option : self.option + 1]
         signs = np.eye(self.options)[self.option] - np.eye(self.options)[0]

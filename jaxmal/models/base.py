@@ -109,8 +109,8 @@ class Model(Parameters):
                 "[data], or give its dates and values."
             )
 
-        def system_at(time: Array, passed: Array) -> System:
-            factor = abundance(time)
+        def system_at(time: Scalar, passed: Array) -> System:
+            factor = abundance(jnp.asarray(time))
             for driver in (self.seasonality, self.covariate):
                 factor = factor if driver is None else factor * driver.factor(time)
             return self.frozen(time, passed).system(abundance=factor)

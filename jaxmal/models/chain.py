@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxmal._core.parameters import Limit, Parameters, Scalar, parameter
+from jaxmal._core.parameters import Limit, Numbers, Parameters, Scalar, parameter
 
 # A cycle takes days and a mosquito lives weeks; the limit only stops a typing error.
 _MOST_CYCLES = 1000
@@ -54,11 +54,11 @@ class MosquitoChain(eqx.Module):
         susceptibles_rest: False in the bed-net model, which has no S_r.
     """
 
-    recruitment: Array
-    feeding: Array
-    questing_death: Array
-    resting_exit: Array
-    resting_death: Array
+    recruitment: Scalar
+    feeding: Scalar
+    questing_death: Scalar
+    resting_exit: Scalar
+    resting_death: Scalar
     loss: Array
     onward: Array
     cycles: int = eqx.field(static=True)
@@ -97,7 +97,7 @@ class MosquitoChain(eqx.Module):
     def infectious_questing(state: Array) -> Array:
         return state[-2]
 
-    def inflows(self, state: Array, infection: Array) -> list[Array]:
+    def inflows(self, state: Array, infection: Array) -> list[Numbers]:
         """Pieces that, joined, give the vector field plus `loss · state`.
 
         `infection` is the rate of infected meals per questing mosquito (φ).
@@ -132,26 +132,26 @@ class MosquitoChain(eqx.Module):
         return jnp.where(questing, state, state + step * change(state))
 
     @property
-    def _resting_survival(self) -> Array:
+    def _resting_survival(self) -> Scalar:
         """f_r"""
         return self.resting_exit / (self.resting_death + self.resting_exit)
 
     @property
-    def _cycle_survival(self) -> Array:
+    def _cycle_survival(self) -> Scalar:
         """s = f_q·f_r"""
         return self._resting_survival * self.feeding / (self.questing_death + self.feeding)
 
     @property
-    def _final_exit(self) -> Array:
+    def _final_exit(self) -> Scalar:
         """The rate at which questing mosquitoes leave for good: (μ̂ + ω)(1 − s)."""
         return self.questing_death + self.feeding * (1 - self._resting_survival)
 
     @property
-    def infectious_per_meal(self) -> Array:
+    def infectious_per_meal(self) -> Scalar:
         """The steady I_q that one infected meal a day keeps up."""
         return self._resting_survival * self._cycle_survival**self.cycles / self._final_exit
 
-    def susceptible_questing(self, infection: Scalar) -> Array:
+    def susceptible_questing(self, infection: Scalar) -> Scalar:
         """The steady S_q."""
         if self.susceptibles_rest:
             return self.recruitment / (self._final_exit + self._resting_survival * infection)
@@ -162,7 +162,7 @@ class MosquitoChain(eqx.Module):
         return self.infectious_per_meal * infection * self.susceptible_questing(infection)
 
     @property
-    def infectious_bound(self) -> Array:
+    def infectious_bound(self) -> Scalar:
         """The papers' bound on I_q*: Γ·f_q·s^(ℓ+1)/(ω(1 − s)), without f_q for bed nets."""
         if self.susceptibles_rest:
             infected = self.recruitment * self.feeding / (self.questing_death + self.feeding)

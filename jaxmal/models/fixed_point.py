@@ -6,13 +6,15 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxmal._core.parameters import Scalar
+
 # The latest two points, the bracket, and the count of steps.
 _Bracket = tuple[Array, Array, Array, Array, Array]
 # At R0 = 1 the root is double and Newton's method only halves its distance to it.
 _MOST_STEPS = 200
 
 
-def fixed_point(produced: Callable[[Array], Array], upper: Array) -> Array:
+def fixed_point(produced: Callable[[Array], Array], upper: Scalar) -> Array:
     """The x ≥ 0 with x = produced(x), differentiated implicitly to any order.
 
     It is above 0 if `produced` starts above the diagonal or climbs more steeply, and `produced`

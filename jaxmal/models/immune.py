@@ -47,7 +47,8 @@ class Immune(GroupedModel):
     def cells(self) -> dict[tuple[str, ...], Traits]:
         cells: dict[tuple[str, ...], Traits] = {}
         for name, group in self.groups.items():
-            traits, reaching = group.traits(), 1.0
+            traits = group.traits()
+            reaching: Scalar = 1.0
             for age, turnover in zip(self.ages, self._turnover(group), strict=True):
                 share = reaching * group.exit_rate / turnover
                 cells[name, age] = traits._replace(size=traits.size * share)

@@ -61,7 +61,7 @@ class ImmuneSystem(System):
     turnover: Array
     loss: Array
     ageing: Array
-    import_rate: Array
+    import_rate: Scalar
     uptake: tuple[Uptake, ...]
     groups: tuple[str, ...] = eqx.field(static=True)
     ages: tuple[str, ...] = eqx.field(static=True)
@@ -149,7 +149,9 @@ class ImmuneSystem(System):
             for people, change in zip(hosts, own, strict=True)
         ]
         # One flat join: XLA compiles stacks of tables into a loop that is three times slower.
-        change = jnp.concatenate(own + self.chain.inflows(vectors, self._vector_infection(hosts)))
+        change = jnp.concatenate(
+            [*own, *self.chain.inflows(vectors, self._vector_infection(hosts))]
+        )
         younger = jnp.concatenate([jnp.zeros(len(self.strata)), state[: -len(self.strata)]])
         change = change - self.loss * state + self.ageing * younger
         return jnp.concatenate([change, episodes.sum(axis=2).ravel()])
@@ -180,7 +182,7 @@ class ImmuneSystem(System):
 
     def seeded(self, prevalence: Scalar) -> Array:
         nobody = jnp.zeros_like(self.size)
-        hosts = HostState(nobody, nobody, nobody, prevalence * self.size, nobody)
+        hosts = HostState(nobody, nobody, nobody, self.size * prevalence, nobody)
         return jnp.concatenate([jnp.stack(hosts).ravel(), self.chain.steady_state(0.0)])
 
     def population(self) -> Array:
@@ -298,7 +300,7 @@ class ImmuneSystem(System):
             detectable = 1 - immunity.undetected_share * (1 - ill)
         # Testing and treating reaches people as far as they still fall ill.
         recovery = self.recovery + ill * added_recovery
-        return Response(susceptibility, self.infection.clinical_share * ill, detectable, recovery)
+        return Response(susceptibility, ill * self.infection.clinical_share, detectable, recovery)
 
     def _force(self, state: Array) -> Array:
         response = self._response_of(self._parts(state)[0])

@@ -37,7 +37,7 @@ class Reinfection(System):
     vector_exposure: Array
     clearance: Array
     in_use: Array
-    import_rate: Array
+    import_rate: Scalar
     loss: Array
     uptake: tuple[Uptake, ...]
     groups: tuple[str, ...] = eqx.field(static=True)
@@ -196,4 +196,4 @@ class Reinfection(System):
 
     def _r0_by_stratum(self) -> Array:
         mosquitoes = self.chain.infectious_per_meal * self.chain.susceptible_questing(0.0)
-        return mosquitoes * self.vector_exposure * self.host_exposure * self.size / self.clearance
+        return self.vector_exposure * mosquitoes * self.host_exposure * self.size / self.clearance

@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array
 
 from jaxmal._core.errors import suggestion
-from jaxmal._core.parameters import ROUNDING, Limit, Parameters, Scalar, parameter, show
+from jaxmal._core.parameters import ROUNDING, Limit, Numbers, Parameters, Scalar, parameter, show
 from jaxmal._core.units import DAYS_PER_YEAR
 from jaxmal.interventions.intervention import Intervention, share_left
 from jaxmal.models.base import Model
@@ -155,9 +155,9 @@ class Staged(System):
     vectors: StagedVectors
     transitions: Array
     infectivity: Array
-    susceptible_arrivals: Array
-    exposed_arrivals: Array
-    infectious_arrivals: Array
+    susceptible_arrivals: Scalar
+    exposed_arrivals: Scalar
+    infectious_arrivals: Numbers
     stages: tuple[str, ...] = eqx.field(static=True)
 
     @property
@@ -201,7 +201,7 @@ class Staged(System):
         state = state.at[0].set(self.susceptible_arrivals / self.hosts.death_rate)
         return state.at[-3].set(self.vectors.recruitment / self._vector_death)
 
-    def population(self) -> Array:
+    def population(self) -> Scalar:
         return self.hosts.recruitment / self.hosts.death_rate
 
     def prevalence(self, state: Array) -> Array:
@@ -267,20 +267,20 @@ class Staged(System):
         return {"case": case, "equilibrium_kind": "strongly endemic" if equilibrium[-1] else kind}
 
     @property
-    def _vector_death(self) -> Array:
+    def _vector_death(self) -> Scalar:
         return self.vectors.death_rate + self.vectors.control_death_rate
 
     @property
-    def _exposed_exit(self) -> Array:
+    def _exposed_exit(self) -> Scalar:
         hosts = self.hosts
         return hosts.death_rate + hosts.incubation_rate + hosts.exposed_recovery_rate
 
     @property
-    def _host_exposure(self) -> Array:
+    def _host_exposure(self) -> Scalar:
         return self.vectors.bite_rate * self.hosts.host_infection_probability / self.population()
 
     @property
-    def _infectious_per_meal(self) -> Array:
+    def _infectious_per_meal(self) -> Scalar:
         incubation, death = self.vectors.incubation_rate, self._vector_death
         return incubation / ((death + incubation) * death)
 
@@ -288,7 +288,7 @@ class Staged(System):
     def _first_stage(self) -> np.ndarray:
         return np.eye(len(self.stages))[0]
 
-    def _stage_inflow(self, exposed: Array) -> Array:
+    def _stage_inflow(self, exposed: Array) -> Numbers:
         return self.infectious_arrivals + self.hosts.incubation_rate * exposed * self._first_stage
 
     def _vector_infection(self, stages: Array) -> Array:

@@ -145,7 +145,7 @@ class Timeline(NamedTuple):
         ranks: Each round's place in time, with ties broken.
     """
 
-    system_at: Callable[[Array, Array], System]
+    system_at: Callable[[Scalar, Array], System]
     dates: Any
     ranks: Any
 

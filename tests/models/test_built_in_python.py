@@ -153,6 +153,7 @@ def test_every_config_is_made_of_public_classes(path):
         (lambda: Intervention(1, rounds=[{"date": "2021-06-01"}]), r"rounds.1: .* Round\(...\)"),
         (lambda: Intervention(1, rounds=Round("2021-06-01", 1)), "rounds: must be a list"),
         (lambda: Intervention(1, fading=90), r"fading: .* Decay\(...\), but its type is int"),
+        (lambda: Intervention(1, coverage=[0.1, 0.2]), "coverage: must be a number"),
         (lambda: Intervention(1, groups="under5"), "groups: must be a list of names"),
         (lambda: models.Seasonality(0.5, 0.1), "cosine: must be a list"),
         (lambda: models.Covariate("rain", dates=[2021]), "not a date"),
