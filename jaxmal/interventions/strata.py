@@ -7,13 +7,14 @@ offered to, which is what lets children age out of one without changing stratum.
 import itertools
 import math
 from collections.abc import Collection, Mapping, Sequence
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxmal._core.parameters import Scalar
 from jaxmal.interventions.intervention import Intervention, slots
 
 PERSONAL_EFFECTS = ("kill", "repel", "protection", "added_recovery_rate")
@@ -27,7 +28,7 @@ class Strata(NamedTuple):
     killed: Array  # attempts that a barrier kills (K)
     unshielded: Array  # infections that no drug prevents
     added_recovery: Array
-    in_use: Array  # False if it needs an intervention that nobody uses at any time
+    in_use: Array  # 0 if it needs an intervention that nobody uses at any time, or else 1
 
 
 def personal_slots(interventions: Mapping[str, Intervention]) -> list[list[str]]:
@@ -52,7 +53,7 @@ def is_offered(intervention: Intervention, names: Collection[str]) -> bool:
 
 def split(interventions: Mapping[str, Intervention], groups: Sequence[Collection[str]]) -> Strata:
     one, zero = jnp.ones((len(groups), 1)), jnp.zeros((len(groups), 1))
-    strata = Strata(one, one, zero, one, zero, one > 0)
+    strata = Strata(one, one, zero, one, zero, one)
     for names in personal_slots(interventions):
         strata = _combine(strata, _options([interventions[name] for name in names], groups))
     return strata
@@ -81,7 +82,7 @@ def _options(interventions: list[Intervention], groups: Sequence[Collection[str]
         killed=killed,
         unshielded=1 - column("protection"),
         added_recovery=column("added_recovery_rate"),
-        in_use=jnp.broadcast_to(jnp.append(True, scheduled | (coverage != 0)), offered.shape),
+        in_use=jnp.broadcast_to(jnp.append(1.0, scheduled | (coverage != 0)), offered.shape),
     )
 
 
@@ -95,7 +96,7 @@ def _combine(earlier: Strata, later: Strata) -> Strata:
         killed=outer.killed + outer.passed * inner.killed,
         unshielded=inner.unshielded * outer.unshielded,
         added_recovery=inner.added_recovery + outer.added_recovery,
-        in_use=inner.in_use & outer.in_use,
+        in_use=inner.in_use * outer.in_use,
     )
     return Strata(*(each.reshape(len(each), -1) for each in both))
 
@@ -111,9 +112,9 @@ class Uptake(eqx.Module):
         later: The number of combinations in the slots listed after its own.
     """
 
-    using: Array
-    without: Array
-    loss_rate: Array
+    using: Scalar
+    without: Scalar
+    loss_rate: Scalar
     option: int = eqx.field(static=True)
     options: int = eqx.field(static=True)
     later: int = eqx.field(static=True)
@@ -122,7 +123,7 @@ class Uptake(eqx.Module):
     def of(cls, interventions: Mapping[str, Intervention]) -> tuple[Self, ...]:
         found, grouped = [], personal_slots(interventions)
         for index, names in enumerate(grouped):
-            without: Any = 1 - sum(interventions[name].coverage for name in names)
+            without = 1 - sum(interventions[name].coverage for name in names)
             later = math.prod(len(slot) + 1 for slot in grouped[index + 1 :])
             for option, intervention in enumerate((interventions[name] for name in names), start=1):
                 if intervention.loss_rate is not None:
@@ -145,7 +146,7 @@ class Uptake(eqx.Module):
             hosts, jnp.where(change >= 0, share, 0), jnp.where(change < 0, -share, 0)
         )
 
-    def _moved(self, hosts: Array, joining: Array | float, leaving: Array) -> Array:
+    def _moved(self, hosts: Array, joining: Scalar, leaving: Scalar) -> Array:
         table = hosts.reshape(-1, self.options, self.later)
         flow = joining * table[:, :1] - leaving * table[:, self.option : self.option + 1]
         signs = np.eye(self.options)[self.option] - np.eye(self.options)[0]
