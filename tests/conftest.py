@@ -41,7 +41,7 @@ def pytest_runtest_protocol(item):
     with pytest.MonkeyPatch.context() as patch:
         # In every tier, so that the full run notices a missing marker.
         if quick:
-            patch.setattr("jaxmal.inference.estimation.draw_posterior", _refuse_to_fit)
+            patch.setattr("jaxmal.inference.estimation.estimate", _refuse_to_fit)
         return (yield)
 
 

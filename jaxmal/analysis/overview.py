@@ -7,7 +7,7 @@ import jax
 import numpy as np
 
 from jaxmal._core.errors import SolverError
-from jaxmal._core.summaries import interval, plain
+from jaxmal._core.summaries import Interval, interval, plain
 from jaxmal.analysis.batches import over_parameters
 from jaxmal.analysis.equilibria import NO_EQUILIBRIUM, Stability, State, equilibrium, stability
 from jaxmal.analysis.indices import outputs, outputs_and_indices, sensitivity
@@ -24,23 +24,15 @@ ROUNDS_LEFT_OUT = (
 ROUNDS_HELD = "Interventions with rounds are held at their use in the last year."
 
 
-class MedianAndInterval(TypedDict):
-    """The posterior median, and the ends of the central 90% interval."""
-
-    median: float
-    lower: float
-    upper: float
-
-
 class AnalysisIntervals(TypedDict):
     """The posterior of each value that `Analysis` gives the median of."""
 
-    r0: MedianAndInterval
-    prevalence: MedianAndInterval
-    incidence: MedianAndInterval
-    eir: NotRequired[MedianAndInterval]
-    equilibrium: dict[str, MedianAndInterval]
-    sensitivity: dict[str, dict[str, MedianAndInterval]]
+    r0: Interval
+    prevalence: Interval
+    incidence: Interval
+    eir: NotRequired[Interval]
+    equilibrium: dict[str, Interval]
+    sensitivity: dict[str, dict[str, Interval]]
 
 
 class Analysis(TypedDict):

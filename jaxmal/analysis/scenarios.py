@@ -81,7 +81,7 @@ def _costs(model: Model, edges: np.ndarray) -> np.ndarray:
     total = np.zeros((len(edges) - 1, len(model.people_by_group())))
     for intervention in model.interventions.values():
         each = [cost_per_person(intervention, *year) for year in itertools.pairwise(edges)]
-        total += np.outer(each, list(model.people_by_group(intervention).values()))
+        total += np.outer(each, np.array([*model.people_by_group(intervention).values()]))
     return total
 
 

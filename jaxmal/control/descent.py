@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import optax
 from jax import Array
 
-from jaxmal._core.parameters import Numbers
+from jaxmal._core.parameters import Numbers, Scalar
 from jaxmal.control.feasible import FeasibleSet, size
 
 ValueAndSlope: TypeAlias = Callable[[Array], tuple[Array, Array]]
@@ -63,7 +63,7 @@ def spectral_projection(feasible: FeasibleSet) -> optax.GradientTransformation:
 
 
 def descend(
-    objective: ValueAndSlope, feasible: FeasibleSet, start: Array, tolerance: Numbers
+    objective: ValueAndSlope, feasible: FeasibleSet, start: Array, tolerance: Scalar
 ) -> tuple[Array, Array, Array]:
     """From a feasible start to where no move gains `tolerance`: the point, value and slope.
 

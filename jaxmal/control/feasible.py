@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxmal._core.parameters import Numbers, array_module
+from jaxmal._core.parameters import Numbers, Scalar, array_module
 from jaxmal.interventions.intervention import Intervention, slots
 from jaxmal.models.base import Model
 
@@ -34,7 +34,7 @@ class FeasibleSet(NamedTuple):
     years: Numbers
     budgets: Numbers
     discounts: Numbers
-    total: Numbers
+    total: Scalar
 
     def spend(self, point: Numbers) -> Numbers:
         return self.prices * point * (1 + self.growth * point)
@@ -58,14 +58,14 @@ class FeasibleSet(NamedTuple):
         """
 
         def spent(prices: Array) -> Array:
-            return self.years @ self.spend(self._at(point, prices))
+            return jnp.dot(self.years, self.spend(self._at(point, prices)))
 
         priced = self.prices > 0
         ratios = jnp.where(priced, (point - self.lower) / jnp.where(priced, self.prices, 1.0), 0.0)
         least = (1 + 1e-12) * jnp.maximum(ratios.max(), 0)
         own = _least(lambda x: spent(x) <= self.budgets, jnp.full(len(self.budgets), least))
         overall = _least(
-            lambda x: self.discounts @ spent(jnp.maximum(own, x * self.discounts)) <= self.total,
+            lambda x: spent(jnp.maximum(own, x * self.discounts)) @ self.discounts <= self.total,
             least / self.discounts.min(),
         )
         return jnp.maximum(own - overall * self.discounts, 0), overall
@@ -75,9 +75,9 @@ class FeasibleSet(NamedTuple):
         more = share * self.prices.sum()
         return self._replace(budgets=self.budgets + more, total=self.total + more)
 
-    def tidied(self, point: np.ndarray) -> np.ndarray:
+    def tidied(self, found: Numbers) -> np.ndarray:
         """Clear the dust that rounding leaves, and make every limit hold exactly."""
-        point = np.where(point - self.lower < 1e-11, self.lower, point)
+        point = np.where(found - self.lower < 1e-11, self.lower, found)
         point = np.where(self.upper - point < 1e-11, self.upper, point)
         sums: list[tuple[Any, Any, Any]] = [(row, np.asarray, 1.0) for row in self.slots]
         sums += [
@@ -135,7 +135,7 @@ def steady_limits(model: Model, scale: float = 1.0) -> FeasibleSet:
         years=np.ones((1, len(names))),
         budgets=np.full(1, np.inf),
         discounts=np.ones(1),
-        total=np.array(np.inf),
+        total=np.float64(np.inf),
     )
 
 

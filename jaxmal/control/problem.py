@@ -8,7 +8,7 @@ import numpy as np
 import optax
 
 from jaxmal._core.errors import InputError
-from jaxmal._core.parameters import ROUNDING
+from jaxmal._core.parameters import ROUNDING, Numbers
 from jaxmal.control.descent import Optimum
 from jaxmal.control.draws import DrawSplit
 from jaxmal.control.feasible import FeasibleSet
@@ -98,7 +98,7 @@ class Problem(abc.ABC):
             return free._replace(budgets=yearly, total=np.float64(money))
         return free._replace(budgets=np.where(self._shape > 0, money, 0.0) * self._shape)
 
-    def money_for(self, variant: int, point: np.ndarray) -> float:
+    def money_for(self, variant: int, point: Numbers) -> float:
         """The least that affords it."""
         free = self.variants[variant]
         spent = free.years @ free.spend(point)
@@ -179,7 +179,7 @@ class Problem(abc.ABC):
         plan = Decision(job.start.variant, point, curvature)
         return LocalOptimum(plan, value, float(marginal), float(optimum.residual), converged)
 
-    def by_intervention(self, amounts: np.ndarray) -> dict[str, float]:
+    def by_intervention(self, amounts: Numbers) -> dict[str, float]:
         totals = np.bincount(self.owners, amounts[: len(self.owners)], len(self.names))
         return dict(zip(self.names, totals.tolist(), strict=True))
 

@@ -154,7 +154,9 @@ def packaged(
     budgets = (
         np.array([budget]) if problems[0].valuation.total else problems[0].limits(0, budget).budgets
     )
-    chosen, gap = sharing.one_each(np.array(places), burdens, np.array(costs).T, budgets)
+    chosen, gap = sharing.one_each(
+        np.array(places), burdens, np.array(costs).T, np.asarray(budgets)
+    )
     money = np.array([costs[n].mean() for n in chosen])
     return Split(money, [found[n].start for n in chosen], gap < 1e-3, [names[n] for n in chosen])
 

@@ -42,7 +42,7 @@ class ModelOutput(NamedTuple):
     """
 
     predictions: Numbers
-    rates: dict[str, Numbers]
+    rates: Mapping[str, Numbers]
     derived: dict[str, Numbers]
     valid: Numbers
 

@@ -107,10 +107,10 @@ class Coordinates(eqx.Module):
                 return index
         return None
 
-    def arguments(self, core: Array) -> Numbers:
+    def arguments(self, core: Numbers) -> Numbers:
         return self.calibration.flat(self._model_values(core)[0])
 
-    def log_density(self, point: Array, predictions: Array) -> tuple[Array, dict[str, Array]]:
+    def log_density(self, point: Numbers, predictions: Numbers) -> tuple[Array, dict[str, Array]]:
         calibration, data = self.calibration, self.calibration.data
         values, density = self._model_values(point)
         nuisance = calibration.nuisance.taking(values)
@@ -159,7 +159,7 @@ class Coordinates(eqx.Module):
             points[..., self.odds_index] = _LOG_ODDS_TRIED
         return points
 
-    def _model_values(self, point: Array) -> tuple[dict[str, Any], Array]:
+    def _model_values(self, point: Numbers) -> tuple[dict[str, Any], Array]:
         """The values that the ODE needs, and their log prior. `reporting` is not yet right."""
         calibration, level = self.calibration, self._level_index
         values: dict[str, Any] = {}

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Sequence
-from typing import Generic, NamedTuple, Self, TypeVar
+from typing import NamedTuple, Self
 
 import equinox as eqx
 import numpy as np
@@ -15,7 +15,6 @@ from jaxmal.data.series.case_series import CaseSeries
 from jaxmal.inference.priors import Prior
 from jaxmal.models.membership import members_of
 
-Part = TypeVar("Part")
 REST = "the rest"
 # An EIR is averaged from values this many days apart.
 _EIR_SPACING = 10
@@ -29,13 +28,13 @@ class EirMeasurement(NamedTuple):
     between: Prior
 
 
-class Predictions(NamedTuple, Generic[Part]):
+class Predictions(NamedTuple):
     """What the likelihood needs from the ODE, on scales where it is nearly linear."""
 
-    log_cases: Part  # [periods]
-    log_shares: Part  # [periods, counted groups]
-    prevalence_logits: Part  # [surveys]
-    log_eirs: Part  # [measurements]
+    log_cases: Numbers  # [periods]
+    log_shares: Numbers  # [periods, counted groups]
+    prevalence_logits: Numbers  # [surveys]
+    log_eirs: Numbers  # [measurements]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -69,9 +68,8 @@ class Design:
         lengths = [np.diff(np.clip(times, *span)) / (span[1] - span[0]) for span in self.eir_spans]
         return np.array([(np.append(each, 0) + np.append(0, each)) / 2 for each in lengths])
 
-    def split(self, predictions: Part) -> Predictions[Part]:
+    def split(self, flat: Numbers) -> Predictions:
         """From the flat array, or a stack of them."""
-        flat: Numbers = predictions
         ends = np.cumsum([self.periods, self.periods * len(self.groups), len(self.survey_days)])
         shares = flat[..., ends[0] : ends[1]]
         return Predictions(

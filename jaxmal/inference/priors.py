@@ -107,7 +107,7 @@ class Prior:
         if not (math.isfinite(low) or math.isfinite(high)):
             return xp.asarray(value)
         above = xp.log(value - low) if math.isfinite(low) else 0.0
-        return above - (xp.log(high - value) if math.isfinite(high) else 0.0)
+        return xp.asarray(above - (xp.log(high - value) if math.isfinite(high) else 0.0))
 
 
 @dataclasses.dataclass(frozen=True)

@@ -10,6 +10,7 @@ from jax import Array
 
 from jaxmal._core.devices import each_row
 from jaxmal._core.packing import Packed, pack
+from jaxmal._core.parameters import Numbers
 from jaxmal.analysis.simulation import busiest_jacobians
 from jaxmal.inference.calibration import Calibration, ModelOutput
 from jaxmal.inference.nuisance import YEAR_EFFECTS
@@ -30,7 +31,7 @@ def solve_exactly(packed: Packed[Calibration], flat: Array) -> ModelOutput:
     return calibration.solve(calibration.named(flat), exact=True)
 
 
-def solve_each(calibration: Calibration, flat: np.ndarray, exact: bool = False) -> ModelOutput:
+def solve_each(calibration: Calibration, flat: Numbers, exact: bool = False) -> ModelOutput:
     """For each row of values. The adaptive solver takes no step, so any will do."""
     if exact:
         return each_row(solve_exactly, pack(with_step(calibration, LONGEST_STEP)), flat)
@@ -41,7 +42,7 @@ def with_step(calibration: Calibration, step: float) -> Calibration:
     return dataclasses.replace(calibration, step=step)
 
 
-def stable_steps(calibration: Calibration, flat: np.ndarray) -> tuple[Any, Any]:
+def stable_steps(calibration: Calibration, flat: Numbers) -> tuple[Any, Any]:
     """The longest stable step for each row of values: with no infection, and at any time."""
     count = len(calibration.fitted)
     worst = flat[:, count:].max(axis=1) if calibration.years else np.zeros(len(flat))

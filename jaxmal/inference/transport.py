@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxmal._core.parameters import Numbers
 from jaxmal.inference.autoregression import AR1
 from jaxmal.inference.distributions import NegativeBinomial
 from jaxmal.inference.nuisance import Observation
@@ -19,7 +20,7 @@ _REPORTING_PASSES = 6
 
 
 def reporting_score(
-    data: ObservedData, observation: Observation, prior: Prior, predictions: Array, noise: Array
+    data: ObservedData, observation: Observation, prior: Prior, predictions: Numbers, noise: Numbers
 ) -> tuple[Array, Array]:
     """The reporting fraction's score under its prior, and the log Jacobian."""
     edges, (low, high) = data.design.edges, prior.bounds
@@ -39,14 +40,14 @@ def reporting_score(
         # Where even full reporting is too little, the second term stops the steps from swinging.
         short = (miss + jnp.sqrt(miss**2 + variance)) / 2
         curvature = 1 + slope * (slope + short * prior.spread * along) / variance
-        return score + (miss * slope / variance - score) / curvature, curvature
+        return score + (miss * slope / variance - score) / curvature, jnp.asarray(curvature)
 
     score, curvatures = jax.lax.scan(newton, jnp.zeros(()), length=_REPORTING_PASSES)
     return score + noise / jnp.sqrt(curvatures[-1]), -jnp.log(curvatures[-1]) / 2
 
 
 def drift(
-    data: ObservedData, undrifted: NegativeBinomial, process: AR1, noise: Array
+    data: ObservedData, undrifted: NegativeBinomial, process: AR1, noise: Numbers
 ) -> tuple[Array, Array]:
     """Each period's effect, and the log Jacobian."""
 

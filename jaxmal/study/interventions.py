@@ -145,7 +145,7 @@ class Expander:
                         parse(Intervention, self._intervention(name, intervention)), start
                     )
         dates = [
-            each.date
+            float(each.date)
             for own in (*rounds.values(), *(m.rounds for m in added.values()))
             for each in own
         ]

@@ -194,7 +194,7 @@ def _sized_default_model(
                 "population column."
             )
         model = model.replace({defaults.SIZE: series.population[-1]})
-    values = model.parameters()
+    values = {path: float(value) for path, value in model.parameters().items()}
     incidence = defaults.recorded_incidence(series, values[defaults.SIZE])
     if incidence > _MOST_INCIDENCE:
         raise InputError(

@@ -41,6 +41,7 @@ def test_a_change(change, capsys):
 
 
 @pytest.mark.parametrize("name", ["summary.json", "plan.json"])
+@pytest.mark.slow
 def test_a_result_folder(name, tmp_path, capsys):
     folder = shutil.copytree(ROOT / "tests" / "stored" / "format-2", tmp_path / "fit")
     (folder / name).write_text("[" * 100_000)

@@ -49,6 +49,7 @@ def test_the_objective_and_the_cost_are_the_references():
 
 
 @pytest.mark.parametrize("budget", [800.0, 6000.0, 1e6])
+@pytest.mark.slow
 def test_the_projection_has_exact_derivatives_in_the_mix_the_budget_and_the_costs(budget):
     name, point = next(iter(MODEL.interventions)), np.linspace(0.9, 0.3, len(MODEL.interventions))
 
@@ -83,6 +84,7 @@ def test_mistakes_are_named():
 
 @pytest.mark.optimised
 @pytest.mark.parametrize("make", [lambda: optax.adam(0.05), optax.lbfgs], ids=["adam", "lbfgs"])
+@pytest.mark.slow
 def test_any_optax_optimiser_reaches_the_reference(make):
     optimizer = make()
     for case in BEST:
@@ -93,6 +95,7 @@ def test_any_optax_optimiser_reaches_the_reference(make):
 
 
 @pytest.mark.optimised
+@pytest.mark.slow
 def test_an_optimiser_that_does_not_move_is_said_not_to_converge():
     case = BEST[-1]
     plan = jaxmal.optimize(
@@ -103,6 +106,7 @@ def test_an_optimiser_that_does_not_move_is_said_not_to_converge():
 
 
 @pytest.mark.optimised
+@pytest.mark.slow
 def test_adam_finds_the_timed_plan_too():
     study = jaxmal.load(ROOT / "tests" / "studies" / "timed.toml")
     own, adam = (jaxmal.optimize(study, optimizer=x) for x in (None, optax.adam(0.05)))
@@ -112,6 +116,7 @@ def test_adam_finds_the_timed_plan_too():
 
 @pytest.mark.optimised
 @pytest.mark.parametrize("asked", [{"target": {"r0": 1.5}}, {"budget": 1e6}])
+@pytest.mark.slow
 def test_every_start_of_a_search_for_the_cheapest_plan_follows_the_seed(asked, monkeypatch):
     seeds, starts = [], Problem.starts
 

@@ -56,6 +56,7 @@ def every_kind():
     return study_of(MODEL, eir=[EIR], observation={"test_sensitivity": 0.8}), series
 
 
+@pytest.mark.slow
 def test_surveys_groups_eir_and_completeness_enter_as_scipy_says():
     values = {
         "r0": float(jaxmal.r0(MODEL)),
@@ -138,6 +139,7 @@ def test_surveys_groups_eir_and_completeness_enter_as_scipy_says():
         ({"variation": {"spread": 0}}, {"mosquitoes": dist.TruncatedNormal(3e4, 1e4, low=1e4)}),
     ],
 )
+@pytest.mark.slow
 def test_the_samplers_density_is_the_numpyro_models_with_its_true_jacobian(sections, priors):
     table = monthly_table([5, 9, 14, None, 3, 0, 4, 6, 30])
     subject = (

@@ -47,7 +47,7 @@ def test_a_study_file_names_a_distribution_and_keeps_it(tmp_path):
 
 def test_one_that_no_file_can_describe_is_said_to_be_saved_roughly():
     own = dist.TransformedDistribution(dist.Normal(1, 0.3), dist.transforms.ExpTransform())
-    prepared = prepare(MODEL, small.simulated(()), {"r0": own}, {}, {})
+    prepared = prepare(MODEL, monthly_table([9] * 8), {"r0": own}, {}, {})
     assert any("keeps only its central 90%" in note for note in prepared.notes)
     saved = prepared.study.to_document()["priors"]["r0"]["between"]
     assert saved == pytest.approx(stats.lognorm(0.3, scale=np.e).ppf([0.05, 0.95]), rel=0.01)
@@ -73,6 +73,7 @@ def test_a_prior_that_cannot_serve_is_refused_by_name(given, words):
 
 
 @pytest.mark.optimised
+@pytest.mark.slow
 def test_the_posterior_under_a_bounded_prior_matches_quadrature(tmp_path):
     still = jaxmal.Seasonality([0], [0])
     study = jaxmal.Study.of(

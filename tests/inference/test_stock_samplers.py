@@ -11,7 +11,7 @@ import jaxmal
 from tests import small
 from tests.support import monthly_table
 
-pytestmark = pytest.mark.optimised
+pytestmark = [pytest.mark.optimised, pytest.mark.slow]
 
 STUDY = jaxmal.load(small.STUDY, {"variation.spread": 0, "observation.drift": 0})
 PRIORS = {"r0": distributions.LogNormal(0.8, 0.4)}

@@ -35,8 +35,7 @@ def model(request):
 
 
 def scaled(model, factor):
-    path = model.abundance_path()
-    return model.replace({path: model.parameters()[path] * factor})
+    return model.scale_abundance(factor)
 
 
 def test_closed_forms_agree_with_the_general_path(model):

@@ -10,7 +10,7 @@ from tests.support import ROOT, reference, ross_macdonald
 
 
 def with_r0(model, r0):
-    path = model.abundance_path()
+    path = model.abundance_paths()[0]
     return model.replace({path: model.parameters()[path] * r0 / float(jaxmal.r0(model))})
 
 
@@ -48,7 +48,7 @@ def test_r0_at_one_and_at_ten_thousand(make):
     assert list(below["sensitivity"]) == ["r0"]
     # Prevalence grows in proportion to R0 − 1.
     assert above["prevalence"] == pytest.approx(further["prevalence"] / 1000, rel=1e-4, abs=0)
-    assert above["sensitivity"]["prevalence"][model.abundance_path()] == pytest.approx(
+    assert above["sensitivity"]["prevalence"][model.abundance_paths()[0]] == pytest.approx(
         1e9, rel=1e-4
     )
     assert checked(with_r0(model, 1))["prevalence"] < 1e-12

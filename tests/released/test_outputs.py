@@ -32,6 +32,8 @@ SHORT = {
     "TIMED": "--objective cases --years 1",
 }
 
+pytestmark = [pytest.mark.slow, pytest.mark.optimised]
+
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory, small_fit):

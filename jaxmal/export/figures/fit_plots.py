@@ -66,7 +66,9 @@ def plot_fit(fit: "Fit", forecast: "pd.DataFrame | None" = None, *, ax: Axes | N
     ax.plot(middles, series.cases, "o", color="black", markersize=2.6, label="Recorded")
     campaigns = {name: each for name, each in fit.model.interventions.items() if each.rounds}
     for index, (name, intervention) in enumerate(campaigns.items()):
-        days = np.array([to_date(each.date) for each in intervention.rounds], dtype="datetime64[D]")
+        days = np.array(
+            [to_date(float(each.date)) for each in intervention.rounds], dtype="datetime64[D]"
+        )
         days = days[(days >= series.start[0]) & (days <= series.end[-1])]
         if len(days):
             ax.vlines(

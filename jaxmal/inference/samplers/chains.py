@@ -88,7 +88,8 @@ class Sampler:
         """Arrays of [chain, draw, ...]."""
         moves = np.clip(round(_STEPS_PER_SOLVE / self._steps), 1, 4 if self.emulating else 1)
         self._chains = [
-            x._replace(tuning=x.tuning._replace(moves=np.int64(moves))) for x in self._chains
+            x._replace(tuning=x.tuning._replace(moves=np.array(moves, dtype=int)))
+            for x in self._chains
         ]
         return self._advance(np.zeros(count))
 
@@ -110,7 +111,12 @@ class Sampler:
         chosen = order[np.linspace(0, len(order) // 2, len(mode.members)).astype(int)]
         one, step_size = np.float64(1), np.float64(_FIRST_STEP_SIZE)
         tuning = Tuning(
-            mode.approximation, Geometry.flat(density.core_size), None, one, one, np.int64(1)
+            mode.approximation,
+            Geometry.flat(density.core_size),
+            None,
+            one,
+            one,
+            np.array(1, dtype=int),
         )
         return [
             (index, Chain(tuning, devices.taken(positions, row), step_size))
@@ -129,7 +135,7 @@ class Sampler:
                 emulator = Emulator.learned(inputs[solved], predictions[solved])
             aims = np.float64(self._acceptance), np.float64(strictness if emulator else 1.0)
             tuning = jax.device_put(
-                Tuning(mode.approximation, geometry, emulator, *aims, np.int64(1))
+                Tuning(mode.approximation, geometry, emulator, *aims, np.array(1, dtype=int))
             )
             for index in mode.members:
                 self._chains[index] = refreshed(
@@ -162,12 +168,15 @@ class Sampler:
             # These were still finding the bulk of the posterior.
             kept[:, : kept.shape[1] // 3] = False
         mode.solves.append(
-            (np.vstack(proposal.core)[:, self._density.inputs], np.vstack(records.predictions))
+            (
+                np.concatenate(proposal.core)[:, self._density.inputs],
+                np.concatenate(records.predictions),
+            )
         )
         if kept.any():
             geometry = devices.on_host(self._chains[mode.members[0]].tuning.geometry)
             places, slopes = (
-                x[kept][:, : self._density.core_size]
+                np.asarray(x)[kept][:, : self._density.core_size]
                 for x in (proposal.standard, proposal.emulated[1])
             )
             mode.places.append((places, geometry.bent_slopes(places, slopes)))

@@ -17,7 +17,7 @@ from numpyro.infer.hmc import hmc
 from numpyro.infer.util import ParamInfo
 
 from jaxmal._core.packing import Packed
-from jaxmal._core.parameters import Numbers
+from jaxmal._core.parameters import Numbers, Scalar
 from jaxmal.inference.samplers.density import LogDensity, Terms, potential_and_slopes
 from jaxmal.inference.samplers.emulator import Emulator
 from jaxmal.inference.samplers.geometry import Geometry
@@ -39,8 +39,8 @@ class Tuning(NamedTuple):
     approximation: Approximation
     geometry: Geometry
     emulator: Emulator | None
-    acceptance: Numbers
-    strictness: Numbers
+    acceptance: Scalar
+    strictness: Scalar
     moves: Numbers
 
 
@@ -52,7 +52,7 @@ class Position(NamedTuple):
 
     standard: Numbers
     potential: Numbers
-    values: dict[str, Numbers]
+    values: dict[str, Any]
     output: Any
     emulated: tuple[Numbers, Numbers]
 
@@ -60,7 +60,7 @@ class Position(NamedTuple):
 class Chain(NamedTuple):
     tuning: Tuning
     position: Position
-    step_size: Numbers
+    step_size: Scalar
 
 
 class Statistics(NamedTuple):
@@ -135,7 +135,7 @@ def _emulated(tuning: Tuning, standard: Array, inputs: Array, slopes: tuple) -> 
     Working this out inside `_propose` would compile the whole gradient there a second time.
     """
 
-    def outputs(offset: Array) -> tuple[Array, Array, Array]:
+    def outputs(offset: Array) -> tuple[Numbers, Array, Numbers]:
         point, log_jacobian = tuning.approximation.place(_moved(tuning.geometry, standard, offset))
         return point, cast(Emulator, tuning.emulator)(point[inputs]), log_jacobian
 
@@ -209,7 +209,7 @@ def _decide(
     output: Any,
     gain: Array,
     key: Array,
-) -> tuple[Position, Array, Array]:
+) -> tuple[Position, Numbers, Numbers]:
     point, log_jacobian = tuning.approximation.place(proposal.standard)
     density, values = packed.unpack().log_density(point, output.predictions)
     proposed = Position(

@@ -38,10 +38,10 @@ class Terms(Protocol):
     def scale_index(self) -> int | None:
         """The entry that sets the scale of random effects, if one does."""
 
-    def arguments(self, core: Array) -> Numbers:
+    def arguments(self, core: Numbers) -> Numbers:
         """What the forward model takes."""
 
-    def log_density(self, point: Array, predictions: Array) -> tuple[Array, dict[str, Array]]:
+    def log_density(self, point: Numbers, predictions: Numbers) -> tuple[Array, dict[str, Array]]:
         """Up to a constant, and −∞ where undefined; with the named values of the point."""
 
     def scaled_effects(self, core: Array) -> tuple[Array, Array]:

@@ -11,7 +11,7 @@ import numpy as np
 from jax import Array
 from scipy import linalg, spatial
 
-from jaxmal._core.parameters import Numbers
+from jaxmal._core.parameters import Numbers, Scalar
 
 # Fixed, so that one compilation serves every stage of the warm-up.
 _ANCHORS, _MOST_PATTERNS = 384, 48
@@ -25,7 +25,7 @@ class Emulator(NamedTuple):
     """level + x·trend + kernel(x/length)·weights·patterns, with x = inputs − centre."""
 
     centre: Numbers
-    length: Numbers
+    length: Scalar
     anchors: Numbers  # [inputs, anchors]
     level: Numbers
     trend: Numbers

@@ -40,7 +40,7 @@ class Geometry(NamedTuple):
         return cls(np.zeros(size), np.zeros((count, size)), bends, np.eye(size))
 
     @classmethod
-    def learned(cls, positions: np.ndarray, slopes: np.ndarray, parameters: np.ndarray) -> Self:
+    def learned(cls, positions: np.ndarray, slopes: np.ndarray, parameters: Numbers) -> Self:
         """From draws and the potential's gradient at each, as rows.
 
         `parameters` has a row that reads each parameter off a position. One of them often runs
@@ -99,7 +99,7 @@ class Geometry(NamedTuple):
         return (slope - jax.vjp(self._shear, position)[1](slope)[0],)
 
     def _shear(self, point: Array) -> Array:
-        return self.bends @ _features(self.ridges @ (point - self.centre))
+        return jax.numpy.dot(self.bends, _features(self.ridges @ (point - self.centre)))
 
 
 def _features(place: Numbers) -> Numbers:
@@ -127,7 +127,7 @@ def _covariance(rows: np.ndarray) -> np.ndarray:
     return np.atleast_2d(np.cov(rows.T)) + 1e-3 * np.eye(rows.shape[1])
 
 
-def _left_to_explain(positions: np.ndarray, reading: np.ndarray) -> float:
+def _left_to_explain(positions: np.ndarray, reading: Numbers) -> float:
     """The log volume of the draws once a cubic along this direction is taken out of the others."""
     place = positions @ reading
     place = (place - place.mean()) / (place.std() + 1e-300)

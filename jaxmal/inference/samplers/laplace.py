@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg, optimize
 
-from jaxmal._core.parameters import Numbers, array_module
+from jaxmal._core.parameters import Numbers, Scalar, array_module
 from jaxmal._core.threads import in_threads
 from jaxmal.inference.samplers.density import LogDensity, Potential
 
@@ -38,7 +38,7 @@ class Approximation(NamedTuple):
     axes: Numbers
     pull: Numbers
     tightening: Numbers
-    log_change: Numbers  # per unit of the last entry of z
+    log_change: Scalar  # per unit of the last entry of z
 
     def place(self, standard: Numbers) -> tuple[Numbers, Numbers]:
         """The point, and the log Jacobian up to a constant. Entries past the core are unchanged."""
@@ -96,7 +96,8 @@ def _find_mode(density: LogDensity, candidates: np.ndarray) -> Mode | None:
             mode, shift = _over_scales(density, point, axes, held, log_mass)
         if gain < _NEAR_GAIN and abs(shift) > 0.5 and moves_left:
             reach = min(abs(shift), 1 / mode.approximation.axes[held, -1])
-            moved = mode.approximation.place(np.append(still, np.sign(shift) * reach))[0]
+            along = np.append(still, np.sign(shift) * reach)
+            moved = np.asarray(mode.approximation.place(along)[0])
             point = moved if np.isfinite(density.potential(moved)) else point
             moves_left -= 1
         elif gain < _LEAST_GAIN:

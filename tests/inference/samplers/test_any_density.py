@@ -13,7 +13,7 @@ from jaxmal._core.progress import Progress
 from jaxmal.inference.samplers import convergence, laplace, sampling
 from jaxmal.inference.samplers.density import LogDensity
 
-pytestmark = pytest.mark.optimised
+pytestmark = [pytest.mark.optimised, pytest.mark.slow]
 
 DESIGN = np.random.default_rng(0).normal(size=(12, 3))
 SEEN = DESIGN @ [1.0, -0.5, 0.2]

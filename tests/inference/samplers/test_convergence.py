@@ -1,6 +1,7 @@
 """When chains count as converged, and when a run stops."""
 
 import numpy as np
+import pytest
 
 from jaxmal.inference.samplers import convergence
 
@@ -27,6 +28,7 @@ def test_chains_that_linger_in_a_tail_have_not_converged():
     assert ["tail ESS" in fault for fault in convergence.sampling_faults(lingering)] == [True]
 
 
+@pytest.mark.slow
 def test_a_lucky_r_hat_stops_a_run_less_often():
     """These chains' means differ, so that in a long run R-hat would be 1.02."""
     random, once, twice = np.random.default_rng(0), 0, 0
