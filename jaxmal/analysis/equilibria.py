@@ -63,6 +63,7 @@ class State(eqx.Module):
         return self.compartments[name]
 
     def to_frame(self) -> "pd.DataFrame":
+        """Return a table with a row for each rate and each compartment."""
         import pandas as pd
 
         values = {name: float(each) for name, each in (self.rates() | self.compartments).items()}

@@ -61,6 +61,7 @@ class Trajectory(eqx.Module):
         return as_html(self.to_frame())
 
     def to_frame(self) -> "pd.DataFrame":
+        """Return a table with a row for each day, and its date if the model has a calendar."""
         import pandas as pd
 
         columns = {name: np.asarray(values) for name, values in self.columns().items()}

@@ -47,17 +47,19 @@ class Floors(NamedTuple):
 
 @dataclasses.dataclass(frozen=True)
 class Allocation:
-    """One budget over many places.
+    """One budget shared between many places, as `allocate` returns.
 
     Attributes:
-        objective: What was minimised, summed over the places.
-        budget: For all of them.
-        budget_kind: "yearly" or "total".
-        places: A row for each: its money, coverage and outcomes.
-        rounds: For "cases": every round of every place.
-        totals: For "today", the "best" split, that "by_head", and "packages" if asked for.
-        converged: Whether every fit and every search did.
-        notes: What to know before acting on it.
+        objective: What was minimised, summed over the places: "r0", "prevalence" or "cases".
+        budget: The money for all the places together.
+        budget_kind: Whether that budget is "yearly" or a "total".
+        places: A dict for each place, with its money, its coverages and its outcomes.
+        rounds: For "cases", every round of every place. A round names its intervention under
+            `measure`.
+        totals: The cost and the outcomes over all places under each split: "today", the "best",
+            the split "by_head", and "packages" if that was asked for.
+        converged: Whether every fit and every search converged.
+        notes: What to know before acting on the allocation.
     """
 
     objective: str
@@ -70,11 +72,14 @@ class Allocation:
     notes: list[str]
 
     def to_dict(self) -> dict[str, Any]:
-        """What `jaxmal allocate --json` prints."""
+        """Return what `jaxmal allocate --json` prints."""
         return plain(self)
 
     def to_frame(self) -> pd.DataFrame:
-        """A row for each place. Rounds add a date and a coverage for each intervention and year."""
+        """Return a table with a row for each place.
+
+        Rounds add a column of dates and one of coverages for each intervention and year.
+        """
         table, counts = pd.DataFrame(self.places).set_index("location"), dict[Any, int]()
         cells: dict[str, dict[str, Any]] = {}
         for each in sorted(self.rounds, key=lambda each: (each["measure"], each["year"])):

@@ -41,7 +41,7 @@ def objective(model: Model, coverage: Coverage, outcome: str = "prevalence") -> 
         >>> model = jaxmal.load("configs/questing-resting.toml").model
         >>> slopes = jax.grad(jaxmal.control.objective, 1)(model, {"treated_nets": 0.2}, "r0")
         >>> print(f"{slopes['treated_nets']:.1f}")
-        EXAMPLE
+        -8.1
     """
     if outcome not in _OUTCOMES:
         raise InputError(f"outcome: unknown outcome {outcome!r}. {suggestion(outcome, _OUTCOMES)}")
@@ -65,7 +65,7 @@ def cost(model: Model, coverage: Coverage) -> Array:
     Example:
         >>> model = jaxmal.load("configs/questing-resting.toml").model
         >>> print(f"{jaxmal.control.cost(model, {'treated_nets': 0.5}):,.0f}")
-        EXAMPLE
+        8,700
     """
     model = _checked(model)
     return jnp.sum(steady_limits(model).spend(_as_array(model, coverage)))

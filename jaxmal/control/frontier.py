@@ -40,17 +40,21 @@ class FrontierPoint(Impact):
 
 @dataclasses.dataclass(frozen=True)
 class Frontier:
-    """The best plan at each budget. docs/planning.md lists what a point holds.
+    """The best plan at each of several budgets, as `frontier` returns.
 
     Attributes:
-        objective: What was minimised.
-        worst: The share of draws whose mean that was, if not all.
-        budget_kind: "yearly" or "total".
-        points: One for each budget, rising.
-        entries: The first budget at which each intervention is bought, in order.
+        objective: What was minimised: "r0", "prevalence" or "cases".
+        worst: The worst share of the draws whose mean was minimised (CVaR), or None for all.
+        budget_kind: Whether the budgets are "yearly" or each a "total".
+        points: A dict for each budget, from the least. It has the `budget`, and as in a `Plan`
+            the `coverage`, `spend`, `cost`, `r0`, `prevalence`, `optimised`, `marginal_value`,
+            `converged` and the keys of `effects`. `incremental_cost_per_case` and, with DALYs,
+            `incremental_cost_per_daly` are ICERs against the budget before. For a fit, `interval`
+            is the objective's 90% interval.
+        entries: The first budget at which each intervention is bought, in order of entry.
         before: Today's `coverage`, `cost`, `r0`, `prevalence` and `cases`.
         converged: Whether every point is a local optimum.
-        notes: What to know before acting on it.
+        notes: What to know before acting on the frontier.
     """
 
     objective: str
@@ -63,11 +67,11 @@ class Frontier:
     notes: list[str]
 
     def to_dict(self) -> dict[str, Any]:
-        """What `jaxmal frontier --json` prints."""
+        """Return what `jaxmal frontier --json` prints."""
         return plain(self)
 
     def to_frame(self) -> pd.DataFrame:
-        """A row for each budget."""
+        """Return a table with a row for each budget."""
         return pd.json_normalize(self.to_dict()["points"]).set_index("budget")
 
     def _repr_html_(self) -> str:

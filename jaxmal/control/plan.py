@@ -85,35 +85,39 @@ class TargetResult(TypedDict):
 
 @dataclasses.dataclass(frozen=True)
 class Plan:
-    """A mix of interventions and what it achieves.
+    """A mix of interventions and what it achieves, as `optimize` returns.
 
-    From a fit, outcomes are means over posterior draws that the plan was not optimised on. For
-    "cases" money is over the whole plan, and R0 and prevalence are means over its last year.
-    Otherwise money is a year's, and outcomes are at equilibrium.
+    For a fit, the outcomes are means over posterior draws that the plan was not optimised on. With
+    the objective "cases", money is summed over the whole plan, and R0 and prevalence are means
+    over its last year. Otherwise money is for one year, and the outcomes are at equilibrium.
 
     Attributes:
-        objective: "r0", "prevalence" or "cases".
-        budget: A year's or the total, as it was given. For a target, what the plan needs.
-        budget_kind: "yearly" or "total".
-        coverage: By intervention; the mean over its rounds.
-        spend: By intervention.
-        cost: The whole mix. It never breaks a budget.
-        r0: With the mix in place of today's.
-        prevalence: Likewise.
+        objective: What was minimised: "r0", "prevalence" or "cases".
+        budget: The budget as it was given, or for a target the money that the plan needs.
+        budget_kind: Whether that budget is "yearly" or a "total".
+        coverage: The coverage of each intervention, as a mean over its rounds if it has any.
+        spend: The money spent on each intervention.
+        cost: The cost of the whole mix, which never exceeds the budget.
+        r0: R0 with this mix in place of today's.
+        prevalence: The prevalence with this mix in place of today's.
         before: Today's `coverage`, `cost`, `r0`, `prevalence` and `cases`.
-        effects: Cases and DALYs, those averted, and the cost of each.
-        schedule: For "cases": the plan's span, its `rounds` and its `spend_by_year`.
-        optimised: The objective, on the draws that it was optimised on.
-        marginal_value: How much one more unit of budget would lower that.
-        kkt_residual: 0 at a local optimum; in units of coverage.
-        converged: Whether the optimiser reached one.
-        starts: How many starts were tried.
-        starts_agreeing: How many ended within 0.1% of the best.
-        uncertainty: From a fit: 90% intervals, chances, and the value of perfect information.
+        effects: The cases and DALYs, how many are averted, and the added cost of each one averted
+            (the ICER).
+        schedule: For "cases", the plan's first and last days, its `rounds` and its
+            `spend_by_year`. A round names its intervention under `measure`. Otherwise it is None.
+        optimised: The value of the objective on the draws that the plan was optimised on.
+        marginal_value: How much one more unit of budget would lower `optimised`.
+        kkt_residual: How far a projected step downhill would move any coverage. It is 0 at a
+            local optimum.
+        converged: Whether the optimiser reached a local optimum.
+        starts: How many starting points were tried.
+        starts_agreeing: How many of them ended within 0.1% of the best.
+        uncertainty: For a fit, the 90% intervals, the chances of success, and the expected value
+            of perfect information (EVPI). Otherwise it is None.
         eliminates: Whether this is the cheapest mix that brings R0 below 1.
-        worst: The share of draws whose mean was minimised, if not all.
-        target: For a target: whether it was `reached`, and what was `achieved`.
-        notes: What to know before acting on it.
+        worst: The worst share of the draws whose mean was minimised (CVaR), or None for all.
+        target: For a target, whether it was `reached` and what was `achieved`.
+        notes: What to know before acting on the plan.
     """
 
     objective: str
@@ -140,7 +144,7 @@ class Plan:
     notes: list[str] = dataclasses.field(default_factory=list)
 
     def to_frame(self) -> "pd.DataFrame":
-        """A row for each round, or for each intervention of a steady mix."""
+        """Return a table with a row for each round, or for each intervention of a steady mix."""
         import pandas as pd
 
         if self.schedule is not None:
@@ -154,7 +158,7 @@ class Plan:
         return as_html(self.to_frame(), self.notes)
 
     def to_dict(self) -> dict[str, Any]:
-        """What `jaxmal optimize --json` prints."""
+        """Return what `jaxmal optimize --json` prints."""
         return plain(self)
 
     @classmethod

@@ -21,11 +21,27 @@ from jaxmal.data.text import counted, fold, listed, quoted
 
 
 def read_cases(source: str | Path | pd.DataFrame, **options: Any) -> CaseData:
-    """Read case counts from a CSV, a workbook, DHIS2 JSON or a DataFrame, in any usual layout.
+    """Read case counts from a surveillance export, in any usual layout.
 
-    The options are the fields of `ReadOptions`. Nothing is printed: what was guessed, and what
-    looks wrong, is in the result's `notes`. A file that is broken, or that could be read in two
-    ways, raises `InputError` with the option that settles it.
+    Nothing is printed. What was guessed, and what looks wrong, is in the result's `notes`.
+
+    Args:
+        source: A DataFrame, or the path of a CSV file, a workbook or DHIS2 JSON.
+        **options: The flags of `jaxmal data` with underscores for dashes, such as `location`,
+            `population_file` or `survey_file`. `--from` and `--to` are `start` and `end`.
+            docs/data.md lists them all.
+
+    Returns:
+        The `CaseData`, which holds a series for each place in the file.
+
+    Raises:
+        InputError: The file is broken, or could be read in two ways. The message names the row or
+            the column, and the option that settles it.
+
+    Example:
+        >>> districts = jaxmal.read_cases("examples/export.csv", population=50_000)
+        >>> districts.locations
+        ('Lakeside', 'Plateau', 'Valley')
     """
     notes = Notes()
     layout = case_layout(source, checked_options(options), notes)

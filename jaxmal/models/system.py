@@ -78,10 +78,11 @@ class System(eqx.Module):
         return state
 
     def prevalence(self, state: Array) -> Array:
+        """The share of people who are infected. By default they are the `infected_hosts`."""
         return state[self.positions(self.infected_hosts)].sum() / self.population()
 
     def infectious_bites(self, state: Array) -> Array | None:
-        """Per person per day, or None where the model does not say."""
+        """The infectious bites per person per day, or None where the model does not say."""
         return None
 
     def report(self, state: Array) -> dict[str, Array]:

@@ -35,13 +35,21 @@ from jaxmal.study.study import Study, load
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Fit:
-    """A posterior with everything that produced it.
+    """The posterior of a model for one place, with the study and the data that produced it.
+
+    `fit` and `load_fit` return one. docs/diagnostics.md says how to read it.
 
     Attributes:
-        study: With every prior spelt out, and fitted parameters at their posterior medians.
-        data: The series as read.
-        posterior: Groups in ArviZ's layout, such as `posterior` and `sample_stats`.
-        summary: Estimates, diagnostics and warnings, as in summary.json.
+        study: The study as fitted. Every prior is spelt out, and the fitted parameters stand at
+            their posterior medians.
+        data: The `CaseSeries` that was fitted.
+        posterior: An xarray `DataTree` in ArviZ's layout, with the groups `posterior`,
+            `sample_stats`, `observed_data` and `posterior_predictive`.
+        summary: A dict of the estimates, diagnostics and warnings, as in summary.json.
+
+    Example:
+        >>> fit.converged, fit.to_xarray()["r0"].dims
+        (True, ('chain', 'draw'))
     """
 
     study: Study
@@ -66,7 +74,7 @@ class Fit:
         return FittedModel(self.model, *given, self.data, settings.eir, self.posterior, step)
 
     def draws(self) -> dict[str, np.ndarray]:
-        """Each fitted parameter of the model by dotted path, with the chains end to end."""
+        """Return the draws of the model's fitted parameters by path, with the chains end to end."""
         return self.fitted.draws()
 
     def array(self, path: str) -> np.ndarray:
@@ -93,12 +101,12 @@ class Fit:
         return dataclasses.replace(self, study=study)
 
     def to_frame(self) -> pd.DataFrame:
-        """A row for each estimate: its median, 90% interval, R-hat, ESS and what the prior lost."""
+        """Return a table of estimates: median, 90% interval, R-hat, ESS and prior narrowing."""
         table = pd.DataFrame.from_dict(self.summary["estimates"], "index")
         return table.drop(columns="prior", errors="ignore").rename_axis("parameter")
 
     def to_xarray(self) -> xr.Dataset:
-        """The draws, over chain and draw."""
+        """Return the posterior draws as a dataset with the dimensions "chain" and "draw"."""
         return self.posterior["posterior"].to_dataset()
 
     def __repr__(self) -> str:
@@ -114,6 +122,10 @@ class Fit:
 
     def save(self, folder: str | Path, force: bool = False) -> None:
         """Write a folder that `load_fit` opens, wherever it is moved to.
+
+        Args:
+            folder: Where to write. It is made if it does not exist.
+            force: If True, replace earlier results there. Other files are left alone.
 
         Raises:
             InputError: The folder is not empty and `force` is not set, or the model has no name.

@@ -78,7 +78,8 @@ def fit(
 
     Example:
         >>> from numpyro.distributions import LogNormal
-        >>> fit = jaxmal.fit(study, data, priors={"r0": LogNormal(1, 0.5)}, progress=False)
+        >>> priors = {"r0": LogNormal(1, 0.5)}
+        >>> fit = jaxmal.fit(study, data, priors=priors, chains=4, draws=500, progress=False)
         >>> fit.converged, round(fit.summary["estimates"]["r0"]["median"])
         (True, 2)
     """

@@ -16,7 +16,13 @@ from jaxmal.data.text import counted, fold, listed, quoted
 
 @dataclass(frozen=True, eq=False, repr=False)
 class CaseData:
-    """The result of `read_cases`. Read `notes` before you trust it."""
+    """The case counts of every place in a file, over the same periods, as `read_cases` returns.
+
+    Read `notes` before you trust it.
+
+    Attributes:
+        locations: The names of the places.
+    """
 
     locations: tuple[str, ...]
     _source: str
@@ -33,11 +39,27 @@ class CaseData:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """What was guessed, and what looks wrong."""
+        """What the reader guessed, and which counts look wrong, as sentences."""
         return self._notes.summary()
 
     def series(self, location: str | None = None) -> CaseSeries:
-        """The series of one place, which need not be named if it is the only one."""
+        """Take the series of one place.
+
+        Args:
+            location: Its name, whatever the case and accents. It may be left out if the file has
+                only one place.
+
+        Returns:
+            The `CaseSeries`.
+
+        Raises:
+            InputError: There is no such place, or there are several and none is named.
+
+        Example:
+            >>> districts = jaxmal.read_cases("examples/export.csv")
+            >>> districts.series("valley").location
+            'Valley'
+        """
         if location is None and len(self.locations) > 1:
             raise InputError(
                 f"{self._source} holds {len(self.locations):,} places. Choose one with "
@@ -54,9 +76,10 @@ class CaseData:
         return CaseSeries.of(place, start, end, columns, surveys, self._notes.on(place))
 
     def to_frame(self) -> pd.DataFrame:
-        """One row for each place and period: `location`, `start`, `end`, `cases` and the joins.
+        """Return a table with a row for each place and period.
 
-        Surveys have dates of their own, and are found on each `series`.
+        Its columns are `location`, `start`, `end`, `cases` and whatever was joined. Surveys have
+        dates of their own, so they are found on each `series` instead.
         """
         places = len(self.locations)
         columns = {

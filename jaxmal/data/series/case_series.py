@@ -39,11 +39,23 @@ class Survey:
 
 @dataclass(frozen=True, eq=False)
 class CaseSeries:
-    """Counts for one place over consecutive periods. Every array has one entry a period.
+    """The case counts of one place over consecutive periods, with whatever was joined to them.
 
-    `end` is inclusive. NaN marks what is not known in `cases`, `covariates` and `completeness`
-    (the share of reports received); `population` has no gaps. `group_cases` are the parts of
-    `cases` in each group that is counted apart. Two series are equal when all but their notes are.
+    Every array has one entry for each period. Two series are equal when all but their notes are.
+
+    Attributes:
+        location: The name of the place.
+        start: The first day of each period.
+        end: The last day of each period.
+        cases: The recorded cases. A missing count is NaN.
+        population: The number of people, with no gaps, or None if it was not given.
+        covariates: Series such as rainfall, by name. An unknown value is NaN.
+        completeness: The share of the expected reports that were received, or None if it was not
+            given. An unknown value is NaN.
+        surveys: The prevalence surveys. Each has a `date`, the numbers `tested` and `positive`,
+            and a `group` or None.
+        notes: What the reader guessed, and which of this place's counts look wrong.
+        group_cases: The part of `cases` in each group or age band that is counted apart.
     """
 
     location: str
