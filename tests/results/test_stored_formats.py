@@ -6,6 +6,17 @@ import jaxmal
 from tests.support import EXAMPLE, ROOT
 
 
+def test_a_folder_in_format_3_still_opens_whole():
+    """Never regenerate this folder: it stands for what users have stored."""
+    fit = jaxmal.load_fit(ROOT / "tests" / "stored" / "format-3")
+    prior = fit.study.to_document()["priors"]["r0"]
+    assert prior == {"distribution": "LogNormal", "loc": 0.8, "scale": 0.3}
+    assert fit.summary["diagnostics"]["min_ess_tail"] == pytest.approx(22, abs=0.5)
+    assert fit.data.cases[:2].tolist() == [834, 636]
+    assert fit.to_xarray()["observation.reporting"].shape == (2, 10)
+    assert jaxmal.r0(fit) == pytest.approx(fit.summary["estimates"]["r0"]["median"])
+
+
 def test_a_folder_in_format_2_still_opens_whole():
     """Never regenerate this folder: it stands for what users have stored."""
     fit = jaxmal.load_fit(ROOT / "tests" / "stored" / "format-2")
