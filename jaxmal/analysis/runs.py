@@ -52,12 +52,12 @@ class Run:
     first_day: float | None
 
 
-def row_days(days: float | None, ts: Any = None, every: float | None = None) -> np.ndarray | Array:
+def row_days(days: float | None, ts: Any = None, every: float = 1.0) -> np.ndarray | Array:
     """The day of each row, from `days` and `every`, or from `ts`."""
     if (days is None) == (ts is None):
         raise InputError("Give either days, for evenly spaced rows, or ts, the day of each row.")
     if days is None:
-        if every is not None:
+        if every != 1:
             raise InputError("every: goes with days. With ts, the rows are exactly those given.")
         return _checked_times(ts)
     if is_traced((days, every)) or np.ndim(days):
@@ -65,7 +65,6 @@ def row_days(days: float | None, ts: Any = None, every: float | None = None) -> 
             "days: it and every must each be one number that is known before jit, vmap or grad. "
             "For an array of days, traced or not, give ts."
         )
-    every = 1.0 if every is None else every
     Role("positive").check("days", days)
     Role("positive").check("every", every)
     _require_few("days", days, min(every, 1.0))

@@ -140,7 +140,7 @@ def simulate(
     *,
     ts: ArrayLike | None = None,
     start: Start = 0.01,
-    every: float | None = None,
+    every: float = 1.0,
     solver: Solver = "adaptive",
     step: float | None = None,
     tolerance: float = 1e-8,
@@ -158,7 +158,7 @@ def simulate(
             than day 0. They may be traced, unless the solver is "fixed" or "nonstandard".
         start: The state on day 0: the share of people infected in an otherwise disease-free
             state, "equilibrium", a `State`, or a state array.
-        every: With `days`, the days between rows. The default is 1.
+        every: With `days`, the days between rows.
         solver: "adaptive" is Tsit5 with error control. "fixed" is the classical Runge-Kutta
             method, whose gradient is much faster. "nonstandard" is the papers' first-order
             scheme, which stays positive at any step. Any diffrax solver of ordinary differential

@@ -137,9 +137,9 @@ def test_one_products_uncertain_effect_does_not_average_away(path, small_fit, fi
         fit = place(small_fit, f"District {number}", 1.0)
         if fitted == "not at all":
             return fit
-        shape = fit.array("posterior/r0").shape
-        effects = study.settings.priors[EFFECT].at_score(random.normal(size=shape))
-        fit.posterior["posterior"][EFFECT] = (("chain", "draw"), effects)
+        r0 = fit.posterior["posterior"]["r0"]
+        effects = study.settings.priors[EFFECT].at_score(random.normal(size=r0.shape))
+        fit.posterior["posterior"][EFFECT] = r0.copy(data=np.asarray(effects))
         own = fit.study.changed(
             fit.model.with_interventions(study.model.interventions),
             priors={**fit.study.settings.priors, EFFECT: study.settings.priors[EFFECT]},

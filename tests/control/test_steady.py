@@ -118,4 +118,4 @@ def test_the_cheapest_plan_for_a_target_and_the_nearest_where_there_is_none():
     assert nearest.target["achieved"] == pytest.approx(
         float(outcomes(weak, np.full(6, 0.05))["r0"])
     )
-    assert "NO PLAN" in headline(nearest.to_dict())
+    assert "NO PLAN" in headline(nearest)
