@@ -106,7 +106,8 @@ def splits(
     tried = [(by_head, even)]
     for left in reversed(range(_REFINEMENTS + few)):
         curves = [{money: burden(n, x) for money, x in own.items()} for n, own in enumerate(known)]
-        amounts = sharing.shares(curves, budget * (1 - 1e-13))
+        # The margin keeps the total within the budget once a CSV has rounded each place's cost.
+        amounts = sharing.shares(curves, max(budget * (1 - 1e-11), least.sum()))
         found = learn(amounts, 0, rough=left > 0 and not few)
         tried += [(amounts, found)] * (few or not left)
     best = min(tried, key=lambda each: sum(burden(n, x) for n, x in enumerate(each[1])))
