@@ -52,7 +52,8 @@ def test_stock_svi_comes_near(both):
 @pytest.mark.long
 def test_they_run_on_the_default_model_with_its_random_effects():
     model = jaxmal.numpyro_model(None, monthly_table(small.counts()), population=20_000)
-    mcmc = MCMC(NUTS(model, max_tree_depth=4), num_warmup=20, num_samples=10, progress_bar=False)
+    kernel = NUTS(model, max_tree_depth=3, init_strategy=init_to_median)
+    mcmc = MCMC(kernel, num_warmup=100, num_samples=20, progress_bar=False)
     mcmc.run(jax.random.key(0))
     assert np.ptp(mcmc.get_samples()["r0"]) > 0
     found = SVI(model, autoguide.AutoNormal(model), optim.Adam(0.02), Trace_ELBO()).run(
