@@ -15,6 +15,7 @@ EFFECTS = (
     "added_death_rate",
     "kill",
     "repel",
+    "kill_after_meal",
     "protection",
     "added_recovery_rate",
     "bite_cut",
@@ -94,6 +95,7 @@ class Effects(Parameters):
     added_death_rate: Scalar | None = _optional("nonnegative")
     kill: Scalar | None = _optional("probability")
     repel: Scalar | None = _optional("probability")
+    kill_after_meal: Scalar | None = _optional("probability")
     protection: Scalar | None = _optional("probability")
     added_recovery_rate: Scalar | None = _optional("nonnegative")
     bite_cut: Scalar | None = _optional("probability")

@@ -16,6 +16,9 @@ from jaxmal.interventions.effects import EFFECTS, Decay, Effects
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(48)
 # The keys that matter to a budget, and not to transmission.
 BUYING_KEYS = ("cost", "round_cost", "cost_growth", "min_coverage", "max_coverage")
+BARRIER_EFFECTS = ("kill", "repel", "kill_after_meal")
+# Where a barrier can act, in the order that a mosquito meets them.
+SETTINGS = ("indoors", "in_bed")
 _NEEDS_RENEWAL = (
     "a steady coverage of something that fades needs renewed_every_years, since its effects "
     "are averaged over that time."
@@ -63,8 +66,12 @@ class Intervention(Effects):
         groups: The host groups or age bands that it is offered to. By default that is everyone.
         kill: The share of bite attempts on a user that kill the mosquito, as an ITN does.
         repel: The share of bite attempts on a user that are turned away.
-        exposure: The share of bite attempts made while it is in use, such as in bed. It scales
-            `kill` and `repel`, and is 1 by default.
+        kill_after_meal: The share of meals on a user that the mosquito does not survive, as when
+            it rests on a sprayed wall.
+        protects: "in_bed" or "indoors", in a model whose species say where they bite. By default
+            it acts wherever its user is.
+        exposure: The share of those bite attempts in which it acts. It scales `kill`, `repel` and
+            `kill_after_meal`, and is 1 by default.
         added_death_rate: The mosquito deaths per day that it adds at full coverage, as IRS does.
         recruitment_cut: The share of mosquito recruitment that it removes at full coverage, as
             larviciding does.
@@ -106,6 +113,7 @@ class Intervention(Effects):
     rounds: tuple[Round, ...] = ()
     min_coverage: Scalar | None = parameter("probability", default=None)
     cost_growth: Scalar | None = parameter(default=None)
+    protects: str | None = eqx.field(static=True, default=None)
     # Users lost per day. Only an intervention that `schedule.in_force` returns has one.
     loss_rate: Scalar | None = eqx.field(default=None, init=False, repr=False)
 
@@ -135,6 +143,7 @@ class Intervention(Effects):
             raise InputError(f"interventions.{name}: {_NEEDS_RENEWAL}")
 
     def limits(self) -> list[Limit]:
+        barrier = bool({*self.effects()} & {*BARRIER_EFFECTS})
         averaged = self.fading is None or self.renewed_every_years is not None
         return [
             Limit(
@@ -150,8 +159,18 @@ class Intervention(Effects):
                 ),
             ),
             Limit(
-                self.exposure is None or self.kill is not None or self.repel is not None,
+                self.exposure is None or barrier,
                 lambda: "exposure scales kill and repel, and this intervention has neither.",
+            ),
+            Limit(
+                self.protects in (None, *SETTINGS),
+                lambda: f"protects: {self.protects!r} must be {' or '.join(map(repr, SETTINGS))}.",
+            ),
+            Limit(
+                self.protects is None or barrier,
+                lambda: (
+                    "protects says where kill and repel act, and this intervention has neither."
+                ),
             ),
             Limit(averaged or (bool(self.rounds) and self.coverage == 0), lambda: _NEEDS_RENEWAL),
             Limit(

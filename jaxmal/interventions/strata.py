@@ -15,9 +15,9 @@ import numpy as np
 from jax import Array
 
 from jaxmal._core.parameters import Scalar
-from jaxmal.interventions.intervention import Intervention, slots
+from jaxmal.interventions.intervention import BARRIER_EFFECTS, SETTINGS, Intervention, slots
 
-PERSONAL_EFFECTS = ("kill", "repel", "protection", "added_recovery_rate")
+PERSONAL_EFFECTS = (*BARRIER_EFFECTS, "protection", "added_recovery_rate")
 
 
 class Strata(NamedTuple):
@@ -26,6 +26,7 @@ class Strata(NamedTuple):
     share: Array
     passed: Array  # attempts that get past every barrier (P)
     killed: Array  # attempts that a barrier kills (K)
+    survived: Array  # attempts that pass, and whose meal the mosquito would survive
     unshielded: Array  # infections that no drug prevents
     added_recovery: Array
     in_use: Array  # 0 if it needs an intervention that nobody uses at any time, or else 1
@@ -53,10 +54,31 @@ def is_offered(intervention: Intervention, names: Collection[str]) -> bool:
 
 def split(interventions: Mapping[str, Intervention], groups: Sequence[Collection[str]]) -> Strata:
     one, zero = jnp.ones((len(groups), 1)), jnp.zeros((len(groups), 1))
-    strata = Strata(one, one, zero, one, zero, one)
+    strata = Strata(one, one, zero, one, one, zero, one)
     for names in personal_slots(interventions):
         strata = _combine(strata, _options([interventions[name] for name in names], groups))
     return strata
+
+
+def split_by_setting(
+    interventions: Mapping[str, Intervention], groups: Sequence[Collection[str]]
+) -> list[Strata]:
+    """For attempts outdoors, indoors and in bed. Each meets the barriers of those before it too."""
+    found: list[Strata] = []
+    for setting in (None, *SETTINGS):
+        here = {
+            name: each if each.protects == setting else each.with_fields(exposure=0.0)
+            for name, each in interventions.items()
+        }
+        own = split(here, groups)
+        for outer in found[-1:]:
+            own = own._replace(
+                passed=outer.passed * own.passed,
+                killed=outer.killed + outer.passed * own.killed,
+                survived=outer.survived * own.survived,
+            )
+        found.append(own)
+    return found
 
 
 def _options(interventions: list[Intervention], groups: Sequence[Collection[str]]) -> Strata:
@@ -75,11 +97,13 @@ def _options(interventions: list[Intervention], groups: Sequence[Collection[str]
         column("exposure", 1.0),
     )
     killed = column("kill") * exposure
+    passed = 1 - killed - column("repel") * exposure
     scheduled = np.array([each.loss_rate is not None for each in interventions])
     return Strata(
         share=jnp.broadcast_to(jnp.append(1 - coverage.sum(), coverage), offered.shape),
-        passed=1 - killed - column("repel") * exposure,
+        passed=passed,
         killed=killed,
+        survived=passed - (passed - 1 + exposure) * column("kill_after_meal"),
         unshielded=1 - column("protection"),
         added_recovery=column("added_recovery_rate"),
         in_use=jnp.broadcast_to(jnp.append(1.0, scheduled | (coverage != 0)), offered.shape),
@@ -94,6 +118,7 @@ def _combine(earlier: Strata, later: Strata) -> Strata:
         share=inner.share * outer.share,
         passed=inner.passed * outer.passed,
         killed=outer.killed + outer.passed * inner.killed,
+        survived=inner.survived * outer.survived,
         unshielded=inner.unshielded * outer.unshielded,
         added_recovery=inner.added_recovery + outer.added_recovery,
         in_use=inner.in_use * outer.in_use,

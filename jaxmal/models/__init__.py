@@ -4,31 +4,50 @@ A class's fields are the keys of a study file, so whatever a study describes can
 """
 
 from jaxmal._core.parameters import parameter
+from jaxmal.models.acquired_immunity import (
+    AcquiredImmunity,
+    ClinicalImmunity,
+    DetectionImmunity,
+    InfectionImmunity,
+)
+from jaxmal.models.ages import AgeBand
 from jaxmal.models.base import CustomModel, Model
 from jaxmal.models.bed_net import BedNet, NetGroup
 from jaxmal.models.chain import Vectors
 from jaxmal.models.covariate import Covariate
+from jaxmal.models.falciparum import Falciparum
 from jaxmal.models.groups import Importation
-from jaxmal.models.immune import AgeBand, Immune
+from jaxmal.models.immune import Immune
 from jaxmal.models.immunity import Immunity, Infection
+from jaxmal.models.people import Biting, People
 from jaxmal.models.questing_resting import Group, QuestingResting
 from jaxmal.models.seasonality import Seasonality
+from jaxmal.models.species import Mosquitoes, Species
 from jaxmal.models.staged_importation import Stage, StagedHosts, StagedImportation, StagedVectors
 
 __all__ = [
+    "AcquiredImmunity",
     "AgeBand",
     "BedNet",
+    "Biting",
+    "ClinicalImmunity",
     "Covariate",
     "CustomModel",
+    "DetectionImmunity",
+    "Falciparum",
     "Group",
     "Immune",
     "Immunity",
     "Importation",
     "Infection",
+    "InfectionImmunity",
     "Model",
+    "Mosquitoes",
     "NetGroup",
+    "People",
     "QuestingResting",
     "Seasonality",
+    "Species",
     "Stage",
     "StagedHosts",
     "StagedImportation",

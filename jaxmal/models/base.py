@@ -43,6 +43,12 @@ class Model(Parameters):
     """
 
     name: ClassVar[str] = ""
+    # Whether its mosquitoes bite outdoors, indoors and in bed, so that a barrier `protects` one.
+    has_settings: ClassVar[bool] = False
+    # Whether everyone in a group is bitten alike, which makes interventions seem to do too much.
+    equal_exposure: ClassVar[bool] = False
+    # The central 90% of the prior on R0, in a fit that is given none.
+    usual_r0: ClassVar[tuple[float, float]] = (0.7, 20.0)
     interventions: Mapping[str, Intervention] = eqx.field(default_factory=dict, kw_only=True)
     seasonality: Seasonality | None = eqx.field(default=None, kw_only=True)
     covariate: Covariate | None = eqx.field(default=None, kw_only=True)
@@ -162,6 +168,16 @@ class Model(Parameters):
         }
         return self.with_fields(interventions=OrderedDict(interventions), covariate=None)
 
+    def caveats(self) -> list[str]:
+        """What to know before trusting its effects of interventions."""
+        if not self.equal_exposure:
+            return []
+        return [
+            f"The {self.name} model bites everyone in a group equally, so it overstates what "
+            'interventions do. With model = "falciparum" a few people take most of the bites, as '
+            "in the field."
+        ]
+
     def abundance_paths(self) -> tuple[str, ...]:
         """The parameters that are mosquito numbers, such as one for each species."""
         return tuple(path for path, role in self.roles().items() if role.abundance)
@@ -177,6 +193,10 @@ class Model(Parameters):
     def people_by_group(self, intervention: Intervention | None = None) -> dict[str, Scalar]:
         """Everyone, or those whom an intervention is paid for in a year at full coverage."""
         return {"everyone": self.system().population()}
+
+    def age_shares(self, low: float, high: float) -> np.ndarray:
+        """The share of each of `people_by_group` who are from `low` to `high` years old."""
+        raise InputError(f"the {self.name or type(self).__name__} model has no ages.")
 
     def people_offered(self, intervention: Intervention) -> Scalar:
         return sum(self.people_by_group(intervention).values())
@@ -252,6 +272,15 @@ class Model(Parameters):
     def limits(self) -> list[Limit]:
         supported = self.supported_effects()
 
+        def placed(name: str, intervention: Intervention) -> Limit:
+            return Limit(
+                intervention.protects is None or self.has_settings,
+                lambda: (
+                    f"interventions.{name}.protects: the {self.name or type(self).__name__} model "
+                    "does not say where its mosquitoes bite. Give exposure in its place."
+                ),
+            )
+
         def acts(name: str, key: str) -> Limit:
             return Limit(
                 key in supported,
@@ -267,6 +296,7 @@ class Model(Parameters):
                 for name, each in self.interventions.items()
                 for key in each.effects()
             ),
+            *(placed(name, each) for name, each in self.interventions.items()),
             *(self.group_limit(name, each) for name, each in self.interventions.items()),
             *schedule.slot_limits(self.interventions),
             Limit(

@@ -35,12 +35,13 @@ class Vectors(Parameters):
     incubation_cycles: int = parameter("count")
 
     def limits(self) -> list[Limit]:
-        return [
-            Limit(
-                self.incubation_cycles <= _MOST_CYCLES,
-                lambda: f"incubation_cycles {self.incubation_cycles} is over {_MOST_CYCLES}.",
-            )
-        ]
+        return [cycles_limit(self.incubation_cycles)]
+
+
+def cycles_limit(cycles: int) -> Limit:
+    return Limit(
+        cycles <= _MOST_CYCLES, lambda: f"incubation_cycles {cycles} is over {_MOST_CYCLES}."
+    )
 
 
 class MosquitoChain(eqx.Module):

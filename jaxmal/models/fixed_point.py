@@ -1,4 +1,4 @@
-"""The scalar equation to which the built-in models' equilibria reduce."""
+"""The small equation to which the built-in models' equilibria reduce."""
 
 from collections.abc import Callable
 
@@ -12,6 +12,7 @@ from jaxmal._core.parameters import Scalar
 _Bracket = tuple[Array, Array, Array, Array, Array]
 # At R0 = 1 the root is double and Newton's method only halves its distance to it.
 _MOST_STEPS = 200
+_POLISHING_STEPS, _SQUARINGS = 10, 8
 
 
 def fixed_point(produced: Callable[[Array], Array], upper: Scalar) -> Array:
@@ -52,3 +53,50 @@ def fixed_point(produced: Callable[[Array], Array], upper: Scalar) -> Array:
 
 def _nonzero(slope: Array) -> Array:
     return jnp.where(slope == 0, 1.0, slope)
+
+
+def vector_fixed_point(produced: Callable[[Array], Array], upper: Array) -> Array:
+    """`fixed_point` for a few unknowns that rise and fall nearly together, as species do.
+
+    It is solved along the direction in which a small infection grows, and then by Newton's method.
+    """
+    if len(upper) == 1:
+        return fixed_point(lambda x: produced(x[None])[0], upper[0])[None]
+
+    def solve(excess: Callable[[Array], Array], upper: Array) -> Array:
+        zero = jnp.zeros_like(upper)
+        gain = jnp.eye(len(upper)) - jax.jacfwd(excess)(zero)
+        direction = _dominant(gain).sum(axis=1)
+        direction = jnp.where(direction.sum() > 0, direction / _nonzero(direction.sum()), zero)
+        total = fixed_point(lambda x: x - excess(x * direction).sum(), upper.sum())
+
+        def newton(_: int, x: Array) -> Array:
+            moved = x - jnp.linalg.solve(jax.jacfwd(excess)(x), excess(x))
+            return jnp.where(total > 0, jnp.maximum(moved, x / 10), zero)
+
+        root = jax.lax.fori_loop(0, _POLISHING_STEPS, newton, total * direction)
+        return jnp.where(jnp.abs(excess(root)).sum() <= 1e-9 * root.sum(), root, jnp.nan)
+
+    return jax.lax.custom_root(
+        lambda x: x - produced(x),
+        jax.lax.stop_gradient(upper),
+        solve,
+        lambda linear, value: jnp.linalg.solve(jax.jacfwd(linear)(value), value),
+    )
+
+
+def loop_gain(produced: Callable[[Array], Array], size: int) -> Array:
+    """The factor by which `produced` multiplies a small input, in the long run."""
+    gain = jax.jacfwd(produced)(jnp.zeros(size))
+    if size == 1:
+        return gain[0, 0]
+    power = _dominant(gain)
+    return jnp.trace(power @ gain) / _nonzero(jnp.trace(power))
+
+
+def _dominant(matrix: Array) -> Array:
+    """A power so high that only its leading eigenvector is left, up to a factor."""
+    for _ in range(_SQUARINGS):
+        matrix = matrix / _nonzero(jax.lax.stop_gradient(matrix.sum()))
+        matrix = matrix @ matrix
+    return matrix

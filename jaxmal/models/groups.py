@@ -7,12 +7,12 @@ import equinox as eqx
 import jax.numpy as jnp
 from jax import Array
 
-from jaxmal._core.errors import suggestion
 from jaxmal._core.parameters import Limit, Parameters, Scalar, parameter
 from jaxmal.interventions.intervention import Intervention
 from jaxmal.interventions.strata import PERSONAL_EFFECTS, Uptake, is_offered, split
 from jaxmal.models.base import Model
 from jaxmal.models.chain import MosquitoChain, Vectors
+from jaxmal.models.membership import offer_limit
 
 
 class Importation(Parameters):
@@ -52,6 +52,7 @@ class Exposure(NamedTuple):
 class GroupedModel(Model):
     """What the models with host groups share."""
 
+    equal_exposure = True
     vectors: Vectors
     groups: eqx.AbstractVar[Mapping[str, Any]]
     importation: Importation | None = eqx.field(default=None, kw_only=True)
@@ -91,7 +92,7 @@ class GroupedModel(Model):
         )
 
     def supported_effects(self) -> set[str]:
-        return {*super().supported_effects(), *PERSONAL_EFFECTS}
+        return {*super().supported_effects(), *PERSONAL_EFFECTS} - {"kill_after_meal"}
 
     def people_by_group(self, intervention: Intervention | None = None) -> dict[str, Scalar]:
         return {
@@ -107,18 +108,7 @@ class GroupedModel(Model):
         ]
 
     def group_limit(self, name: str, intervention: Intervention) -> Limit:
-        if not intervention.groups:
-            return Limit(True, str)
-        place = f"interventions.{name}.groups"
-        known = dict.fromkeys(name for names in self.cells() for name in names)
-        if unknown := [group for group in intervention.groups if group not in known]:
-            hint = suggestion(unknown[0], known)
-            return Limit(False, lambda: f"{place}: no group {unknown[0]!r}. {hint}")
-        shared = sorted(set(intervention.effects()) - set(PERSONAL_EFFECTS))
-        return Limit(
-            not (intervention.groups and shared),
-            lambda: f"{place}: {shared[0]} acts on all mosquitoes, so it cannot be for one group.",
-        )
+        return offer_limit(name, intervention, self.cells)
 
 
 def by_name(names: tuple[str, ...], columns: Mapping[str, Array]) -> dict[str, dict[str, float]]:

@@ -5,22 +5,13 @@ from collections.abc import Mapping
 import equinox as eqx
 import numpy as np
 
-from jaxmal._core.parameters import Limit, Parameters, Scalar, is_traced, parameter
+from jaxmal._core.parameters import Limit, Scalar, is_traced
 from jaxmal._core.units import DAYS_PER_YEAR
+from jaxmal.models.ages import AgeBand, bands_limit, shares_in_range
 from jaxmal.models.groups import GroupedModel, Traits
 from jaxmal.models.immune_system import ImmuneSystem
 from jaxmal.models.immunity import Immunity, Infection
 from jaxmal.models.questing_resting import Group
-
-
-class AgeBand(Parameters):
-    """An age band of the immune model.
-
-    Attributes:
-        years: The width of the band. The last band has none, and holds everyone who is older.
-    """
-
-    years: Scalar | None = parameter("positive", default=None)
 
 
 class Immune(GroupedModel):
@@ -55,6 +46,10 @@ class Immune(GroupedModel):
                 reaching = reaching - share
         return cells
 
+    def age_shares(self, low: float, high: float) -> np.ndarray:
+        lifetimes = (1 / (group.exit_rate * DAYS_PER_YEAR) for group in self.groups.values())
+        return np.concatenate([shares_in_range(self.ages, each, low, high) for each in lifetimes])
+
     def build(self) -> ImmuneSystem:
         groups = self.groups.values()
         return ImmuneSystem.build(
@@ -68,7 +63,6 @@ class Immune(GroupedModel):
         )
 
     def limits(self) -> list[Limit]:
-        widths = [band.years is not None for band in self.ages.values()]
         shared = sorted({*self.ages} & {*self.groups})
 
         def mortal(name: str) -> Limit:
@@ -80,12 +74,7 @@ class Immune(GroupedModel):
             )
 
         own = [
-            Limit(
-                len(widths) >= 2 and all(widths[:-1]) and not widths[-1],
-                lambda: (
-                    "ages: give two or more bands, youngest first, each but the last with years."
-                ),
-            ),
+            bands_limit(self.ages),
             Limit(not shared, lambda: f"ages.{shared[0]}: a group has the same name."),
             *map(mortal, self.groups),
         ]

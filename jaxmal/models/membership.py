@@ -1,8 +1,11 @@
 """Which of a model's groups and age bands a user's name stands for."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 from jaxmal._core.errors import InputError, suggestion
+from jaxmal._core.parameters import Limit
+from jaxmal.interventions.intervention import Intervention
+from jaxmal.interventions.strata import PERSONAL_EFFECTS
 
 
 def members_of(group: str | None, cells: Sequence[str], place: str) -> tuple[bool, ...]:
@@ -18,3 +21,21 @@ def members_of(group: str | None, cells: Sequence[str], place: str) -> tuple[boo
                 " Join several with +."
             )
     return tuple(bool({*names} & {*cell.split(".")}) for cell in cells)
+
+
+def offer_limit(
+    name: str, intervention: Intervention, cells: Callable[[], Iterable[tuple[str, ...]]]
+) -> Limit:
+    """Whether the intervention can be offered to the groups that it names."""
+    if not intervention.groups:
+        return Limit(True, str)
+    place = f"interventions.{name}.groups"
+    known = dict.fromkeys(name for names in cells() for name in names)
+    if unknown := [group for group in intervention.groups if group not in known]:
+        hint = suggestion(unknown[0], known)
+        return Limit(False, lambda: f"{place}: no group {unknown[0]!r}. {hint}")
+    shared = sorted(set(intervention.effects()) - set(PERSONAL_EFFECTS))
+    return Limit(
+        not (intervention.groups and shared),
+        lambda: f"{place}: {shared[0]} acts on all mosquitoes, so it cannot be for one group.",
+    )

@@ -87,6 +87,7 @@ class StagedImportation(Model):
     """
 
     name = "staged-importation"
+    equal_exposure = True
     hosts: StagedHosts
     vectors: StagedVectors
     stages: Mapping[str, Stage]

@@ -11,6 +11,7 @@ from jaxmal.interventions.effects import DURATIONS, Decay
 from jaxmal.interventions.intervention import Intervention, Round
 from jaxmal.interventions.scenario import Scenario
 from jaxmal.models.base import Model
+from jaxmal.models.species import KNOWN_SPECIES, Bionomics
 from jaxmal.study import presets
 from jaxmal.study.document import Document, to_document, without_blanks
 from jaxmal.study.rounds import CYCLE_KEYS, as_use, written_rounds
@@ -27,18 +28,21 @@ class Expander:
     """Collects `notes` on the preset values that have no source."""
 
     folder: Path
-    species: presets.Species = presets.SPECIES["gambiae"]
+    species: Bionomics | None = KNOWN_SPECIES["gambiae"]
     notes: list[str] = dataclasses.field(default_factory=list)
     _presets: dict[str, Document] = dataclasses.field(default_factory=dict)
 
     def expand(self, document: Document, kind: type[Model]) -> None:
         vectors, interventions = document.get("vectors"), document.get("interventions")
         if isinstance(vectors, dict) and "preset" in vectors:
+            named = vectors.pop("preset")
             with within("vectors."):
-                self.species = presets.species_named(vectors.pop("preset"))
-            for key, value in presets.vector_values(self.species).items():
+                self.species = presets.species_named(named)
+            for key, value in presets.vector_values(named).items():
                 if has_key(kind, f"vectors.{key}"):
                     vectors.setdefault(key, value)
+        if kind.has_settings:
+            self.species = None
         if not isinstance(interventions, dict):
             return
         for name, intervention in interventions.items():

@@ -1,19 +1,13 @@
 """Literature values, converted to our parameters. docs/interventions.md has the sources."""
 
 import dataclasses
-from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from jaxmal._core.errors import InputError, suggestion
+from jaxmal.models.species import KNOWN_SPECIES, Bionomics
 from jaxmal.study.document import Document
-
-
-class Species(NamedTuple):
-    death_rate: float
-    bites_in_bed: float
-    bites_indoors: float
 
 
 @dataclasses.dataclass(frozen=True)
@@ -25,11 +19,6 @@ class Preset:
     assumed: str = ""
 
 
-SPECIES = {
-    "gambiae": Species(0.132, 0.85, 0.90),
-    "arabiensis": Species(0.132, 0.80, 0.86),
-    "funestus": Species(0.112, 0.78, 0.87),
-}
 _QUESTING_DAYS, _RESTING_DAYS, _INCUBATION_DAYS = 0.69, 2.31, 10.0
 _CYCLE_DAYS = _QUESTING_DAYS + _RESTING_DAYS
 
@@ -56,13 +45,20 @@ _NETS = {
     ),
 }
 _UNTREATED_REPEL, _DELIVERY_COST, _USERS_PER_NET, _NET_YEARS = 0.24, 1.50, 1.8, 4.0
-# The logits of hut mortality and of deterrence: each one's intercept and slope per day.
+# The median country's half-life of 1.64 years, as a mean.
+_MEASURED_NET_YEARS = 2.3
+# In hut trials, the logits of dying, of feeding and of being deterred: an intercept and a slope a
+# day.
 _SPRAYS = {
-    "actellic_spray": (2.025, -0.009, -1.232, -0.009),
-    "bendiocarb_spray": (1.095, -0.025, -1.697, -0.025),
-    "ddt_spray": (1.979, -0.014, -2.651, 0.004),
-    "sumishield_spray": (0.792, -0.007, -0.458, -0.007),
+    "actellic_spray": ((2.025, -0.009), (-2.222, 0.008), (-1.232, -0.009)),
+    "bendiocarb_spray": ((1.095, -0.025), (-1.278, 0.02), (-1.697, -0.025)),
+    "ddt_spray": ((1.979, -0.014), (-2.519, 0.012), (-2.651, 0.004)),
+    "sumishield_spray": ((0.792, -0.007), (-1.382, 0.009), (-0.458, -0.007)),
 }
+_UNSPRAYED_FEEDING = 0.699
+# At its strength in huts a spray nearly eliminates malaria, which it did in no trial.
+_SPRAY_DISCOUNT = 0.75
+_SPRAY_DAYS = np.arange(1.0, 366)
 _OTHERS = {
     "smc": Preset(
         {"protection": 0.9, "fading": {"half_life_days": 35.0, "shape": 4.3}, "round_cost": 0.91},
@@ -76,16 +72,19 @@ _OTHERS = {
 NAMES = (*_NETS, "untreated_net", *_SPRAYS, *_OTHERS)
 
 
-def species_named(name: object) -> Species:
-    if not isinstance(name, str) or name not in SPECIES:
-        raise InputError(f"preset: unknown species {name!r}. {suggestion(str(name), SPECIES)}")
-    return SPECIES[name]
+def species_named(name: object) -> Bionomics:
+    if not isinstance(name, str) or name not in KNOWN_SPECIES:
+        raise InputError(
+            f"preset: unknown species {name!r}. {suggestion(str(name), KNOWN_SPECIES)}"
+        )
+    return KNOWN_SPECIES[name]
 
 
-def vector_values(species: Species) -> Document:
+def vector_values(name: str) -> Document:
     """For every model; each takes the keys that it has."""
     return {
-        "death_rate": species.death_rate,
+        "species": {name: {}},
+        "death_rate": KNOWN_SPECIES[name].death_rate,
         # Nine attempts in ten are taken to end in a meal.
         "attempt_rate": round(1 / _QUESTING_DAYS / 0.9, 2),
         "resting_exit_rate": round(1 / _RESTING_DAYS, 3),
@@ -95,7 +94,8 @@ def vector_values(species: Species) -> Document:
     }
 
 
-def preset_named(name: object, resistance: object, species: Species) -> Preset:
+def preset_named(name: object, resistance: object, species: Bionomics | None) -> Preset:
+    """With no `species`, it is for a model whose own species say where they bite."""
     if not isinstance(name, str) or name not in NAMES:
         raise InputError(f"preset: unknown preset {name!r}. {suggestion(str(name), NAMES)}")
     if name in _NETS:
@@ -122,7 +122,9 @@ def preset_named(name: object, resistance: object, species: Species) -> Preset:
     return _spray(_SPRAYS[name], species) if name in _SPRAYS else _OTHERS[name]
 
 
-def _net(kill: float, repel: float, years: float, price: float, species: Species) -> Preset:
+def _net(
+    kill: float, repel: float, years: float, price: float, species: Bionomics | None
+) -> Preset:
     product = {
         "kill": kill,
         "repel": repel,
@@ -130,33 +132,38 @@ def _net(kill: float, repel: float, years: float, price: float, species: Species
         "fading": {"mean_years": years},
         "round_cost": round((price + _DELIVERY_COST) / _USERS_PER_NET, 2),
     }
-    intervention = {
-        "slot": "net",
-        "exposure": species.bites_in_bed,
-        "retention": {"mean_years": _NET_YEARS},
-        "renewed_every_years": 3.0,
-    }
-    return Preset(
-        product, intervention, f"{_USERS_PER_NET} users a net in round_cost, and retention"
-    )
+    intervention: Document = {"slot": "net", "renewed_every_years": 3.0}
+    assumed = f"{_USERS_PER_NET} users a net in round_cost"
+    if species is None:
+        own: Document = {"protects": "in_bed", "retention": {"mean_years": _MEASURED_NET_YEARS}}
+        return Preset(product, intervention | own, assumed)
+    own = {"exposure": species.bites_in_bed, "retention": {"mean_years": _NET_YEARS}}
+    return Preset(product, intervention | own, f"{assumed}, and retention")
 
 
-def _spray(logits: tuple[float, float, float, float], species: Species) -> Preset:
-    """Deaths in sprayed huts as a death rate, with the decay curve that fits its first year."""
+def _spray(logits: tuple[tuple[float, float], ...], species: Bionomics | None) -> Preset:
+    """With the decay curve that fits the first year of the hut trials."""
+    died, fed, deterred = (special.expit(a + b * _SPRAY_DAYS) for a, b in logits)
+    died, fed = died * (1 - deterred), _UNSPRAYED_FEEDING * fed * (1 - deterred)
+    intervention: Document = {"slot": "spray", "renewed_every_years": 1.0}
+    if species is None:
+        harmed = 1 - fed / _UNSPRAYED_FEEDING
+        curves = {"kill_after_meal": harmed, "repel": harmed * (1 - died - fed) / (1 - fed)}
+        intervention |= {"protects": "indoors", "exposure": _SPRAY_DISCOUNT}
+    else:
+        curves = {"added_death_rate": -np.log1p(-species.bites_indoors * died) / _CYCLE_DAYS}
+    return Preset(_fading_together(curves) | {"round_cost": 7.44}, intervention)
+
+
+def _fading_together(curves: dict[str, np.ndarray]) -> Document:
+    """Each effect when fresh, and one `fading` for them all. None is over 1."""
     from scipy.optimize import curve_fit
 
-    def curve(days: np.ndarray, fresh: float, half_life: float, shape: float) -> np.ndarray:
-        return fresh * 0.5 ** ((days / half_life) ** shape)
+    def curve(days: np.ndarray, half_life: float, shape: float, *fresh: float) -> np.ndarray:
+        return np.outer(fresh, 0.5 ** ((days / half_life) ** shape)).ravel()
 
-    days = np.arange(1.0, 366)
-    mortality, deterrence = (special.expit(a + b * days) for a, b in (logits[:2], logits[2:]))
-    rate = -np.log1p(-species.bites_indoors * mortality * (1 - deterrence)) / _CYCLE_DAYS
-    fresh, half_life, shape = curve_fit(curve, days, rate, (rate[0], 200, 2), bounds=(0, np.inf))[
-        0
-    ].tolist()
-    product = {
-        "added_death_rate": round(fresh, 4),
-        "fading": {"half_life_days": round(half_life, 1), "shape": round(shape, 2)},
-        "round_cost": 7.44,
-    }
-    return Preset(product, {"slot": "spray", "renewed_every_years": 1.0})
+    seen, most = np.array([*curves.values()]), [np.inf, np.inf, *[1.0] * len(curves)]
+    found = curve_fit(curve, _SPRAY_DAYS, seen.ravel(), (200, 2, *seen[:, 0]), bounds=(0, most))[0]
+    half_life, shape, *fresh = found.tolist()
+    effects: Document = {key: round(each, 4) for key, each in zip(curves, fresh, strict=True)}
+    return effects | {"fading": {"half_life_days": round(half_life, 1), "shape": round(shape, 2)}}

@@ -143,6 +143,7 @@ def _notes(study: Study, found: "Allocation", places: Mapping[str, _FittedPlace]
             "to be trusted."
         )
     yield from caveats(study, found.objective)
+    yield from dict.fromkeys(x for each in places.values() for x in each.problem.model.caveats())
     yield (
         "An uncertain effect is the same in every place. Totals take the places' other errors as "
         "independent, so a fault that they share, such as in the reporting prior, would widen "

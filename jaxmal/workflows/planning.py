@@ -93,6 +93,7 @@ def optimize(
         aim = Target(*next(iter(settings.target.items())), settings.probability or _PROBABILITY)
         plan = cheapest_plan(problem, aim, seed)
     notes = [*_notes_on_fit(fit, study, problem, settings, plan.before), *notes, *plan.notes]
+    notes += problem.model.caveats()
     return dataclasses.replace(plan, notes=notes)
 
 
@@ -148,6 +149,7 @@ def frontier(
         budgets = even_budgets(problem, settings.money, count)
     found = trace(problem, settings.objective, settings.worst, budgets, seed)
     notes = [*_notes_on_fit(fit, study, problem, settings, found.before), *notes]
+    notes += problem.model.caveats()
     return dataclasses.replace(found, notes=notes)
 
 

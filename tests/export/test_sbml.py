@@ -16,6 +16,7 @@ from jaxmal import InputError, Intervention, Seasonality
 from jaxmal._core.units import to_day
 from jaxmal.interventions.effects import Decay
 from jaxmal.interventions.intervention import Round
+from jaxmal.models import Biting, Falciparum
 from jaxmal.models.covariate import Covariate
 from tests.support import REFERENCE, ROOT, command, python_blocks, reference, ross_macdonald
 
@@ -65,6 +66,13 @@ def assert_exported(model, changes, **settings):
     export.change(changes)
     export.assert_follows(model.replace(changes), **settings)
     assert export["cumulative_cases"] != pytest.approx(before, rel=1e-3)
+
+
+@pytest.mark.slow
+def test_falciparum_with_nets():
+    nets = Intervention(cost=1, coverage=0.4, kill=0.2, repel=0.5, protects="in_bed")
+    model = Falciparum(biting=Biting(classes=2)).replace(SHORT).with_interventions({"nets": nets})
+    assert_exported(model, {"hosts.treated_share": 0.6, "interventions.nets.kill": 0.1})
 
 
 def test_questing_resting_with_a_steady_measure():

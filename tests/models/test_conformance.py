@@ -7,6 +7,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import jaxmal
+import jaxmal.models
 from jaxmal.analysis.reproduction import next_generation_r0
 from jaxmal.analysis.steady import general_steady_state
 from jaxmal.inference.coordinates import Coordinates
@@ -18,8 +19,10 @@ MODELS = {
     "bed-net": lambda: reference("bed-net"),
     "staged-importation": lambda: reference("staged-importation"),
     "immune": lambda: jaxmal.load(ROOT / "configs" / "immune.toml").model,
+    "falciparum": lambda: jaxmal.models.Falciparum(),
     "ross-macdonald": lambda: ross_macdonald()(),
 }
+LARGER = {"immune": pytest.mark.slow, "falciparum": pytest.mark.long}
 INTERVENTIONS = {
     "larvicide": jaxmal.Intervention(cost=2.0, recruitment_cut=0.3),
     "treatment": jaxmal.Intervention(cost=1.0, added_recovery_rate=0.004),
@@ -27,7 +30,7 @@ INTERVENTIONS = {
 
 
 @pytest.fixture(
-    params=[pytest.param(x, marks=pytest.mark.slow if x == "immune" else ()) for x in MODELS],
+    params=[pytest.param(x, marks=LARGER.get(x, ())) for x in MODELS],
     scope="module",
 )
 def model(request):

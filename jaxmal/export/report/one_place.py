@@ -35,6 +35,10 @@ _SOURCES = {
         f"{_KAMGANG} Illness and immunity are jaxmal's own extension, tuned to "
         "the field data of Hay and colleagues (2005)."
     ),
+    "falciparum": (
+        "Its people are those of Griffin and colleagues (2010, 2014), and its mosquitoes those of "
+        "Kamgang and Thron."
+    ),
     "staged-importation": "The model is Bichara's, of stages of infection with migration.",
 }
 ALWAYS = (

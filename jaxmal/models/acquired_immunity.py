@@ -1,0 +1,119 @@
+"""Immunity to infection, to illness and to detection, after Griffin and colleagues (2010, 2014).
+
+Each is a level that exposure boosts and time erodes. The defaults are mrc-ide/malariasimulation's.
+"""
+
+import jax.numpy as jnp
+
+from jaxmal._core.parameters import Numbers, Parameters, Scalar, parameter
+
+# A power under 1 has no slope at a level of exactly 0, where nobody has been bitten.
+_NAIVE = 1e-12
+
+
+class _Level(Parameters):
+    refractory_days: Scalar
+    duration_days: Scalar
+    scale: Scalar
+    shape: Scalar
+
+    def boost(self, exposure: Numbers) -> Numbers:
+        """The daily gain from this many exposures a day."""
+        return exposure / (1 + self.refractory_days * exposure)
+
+    def hill(self, level: Numbers, weight: Scalar = 1.0) -> Numbers:
+        """It falls from 1 in the naive towards 0."""
+        scaled = (jnp.where(level < 0, 0, level) + _NAIVE) / self.scale
+        return 1 / (1 + weight * jnp.exp(self.shape * jnp.log(scaled)))
+
+
+class InfectionImmunity(_Level):
+    """Pre-erythrocytic immunity (I_B), which infectious bites boost.
+
+    Attributes:
+        naive_probability: That an infectious bite infects someone with no immunity (b₀).
+        floor: The share of that probability that the most immunity leaves (b₁).
+        scale: The level that has half of its effect (I_B0).
+        shape: How steeply the effect sets in (κ_B).
+        refractory_days: For how long after a boost there is no other (u_B).
+        duration_days: The mean time for which it lasts (d_B).
+    """
+
+    naive_probability: Scalar = parameter("probability", default=0.59)
+    floor: Scalar = parameter("probability", default=0.5)
+    scale: Scalar = parameter("positive", default=43.9)
+    shape: Scalar = parameter("positive", default=2.16)
+    refractory_days: Scalar = parameter(default=7.2)
+    duration_days: Scalar = parameter("positive", default=3650.0)
+
+    def left(self, level: Numbers) -> Numbers:
+        """The probability of infection, relative to the naive."""
+        return self.floor + (1 - self.floor) * self.hill(level)
+
+
+class ClinicalImmunity(_Level):
+    """Immunity to illness (I_C), which infections boost and mothers pass on.
+
+    Its `floor`, `scale`, `shape`, `refractory_days` and `duration_days` are as for infection.
+
+    Attributes:
+        naive_probability: That an infection causes an episode in someone with no immunity (φ₀).
+        maternal_share: A newborn's level, as a share of a 20-year-old's (P_M).
+        maternal_days: The mean time for which that lasts (d_M).
+    """
+
+    naive_probability: Scalar = parameter("probability", default=0.792)
+    floor: Scalar = parameter("probability", default=0.00074)
+    scale: Scalar = parameter("positive", default=18.02)
+    shape: Scalar = parameter("positive", default=2.369)
+    refractory_days: Scalar = parameter(default=6.06)
+    duration_days: Scalar = parameter("positive", default=10950.0)
+    maternal_share: Scalar = parameter("probability", default=0.774)
+    maternal_days: Scalar = parameter("positive", default=67.7)
+
+    def left(self, level: Numbers) -> Numbers:
+        """The probability of an episode, relative to the naive."""
+        return self.floor + (1 - self.floor) * self.hill(level)
+
+
+class DetectionImmunity(_Level):
+    """Immunity that keeps parasite densities low (I_D), and does more with age.
+
+    Its `scale`, `shape`, `refractory_days` and `duration_days` are as for infection.
+
+    Attributes:
+        floor: The least probability that microscopy finds an asymptomatic infection (d₁).
+        newborn_effect: How much the same level does in a newborn, against an adult (f_D0).
+        age_scale_days: The age by which half of that gap has closed (a_D).
+        age_shape: How steeply it closes (γ_D).
+    """
+
+    floor: Scalar = parameter("probability", default=0.1605)
+    scale: Scalar = parameter("positive", default=1.578)
+    shape: Scalar = parameter("positive", default=0.4766)
+    refractory_days: Scalar = parameter(default=9.445)
+    duration_days: Scalar = parameter("positive", default=3650.0)
+    newborn_effect: Scalar = parameter("probability", default=0.00706)
+    age_scale_days: Scalar = parameter("positive", default=7993.5)
+    age_shape: Scalar = parameter("positive", default=4.818)
+
+    def age_effect(self, days: Numbers) -> Numbers:
+        return 1 - (1 - self.newborn_effect) / (1 + (days / self.age_scale_days) ** self.age_shape)
+
+    def detected(self, level: Numbers, age_effect: Numbers) -> Numbers:
+        """The probability that microscopy finds an asymptomatic infection (q)."""
+        return self.floor + (1 - self.floor) * self.hill(level, age_effect)
+
+
+class AcquiredImmunity(Parameters):
+    """The three kinds of immunity in the falciparum model.
+
+    Attributes:
+        infection: Immunity to infection.
+        illness: Immunity to clinical episodes.
+        detection: Immunity that hides an infection from microscopy, and makes it less infectious.
+    """
+
+    infection: InfectionImmunity = InfectionImmunity()
+    illness: ClinicalImmunity = ClinicalImmunity()
+    detection: DetectionImmunity = DetectionImmunity()

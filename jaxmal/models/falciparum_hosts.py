@@ -1,0 +1,240 @@
+"""The falciparum model's equations for people. docs/falciparum.md has them in symbols.
+
+A band's immunity is that of the people who leave it, so its effects are taken halfway from the
+level at which they entered. With three bands that removes most of the error of a coarse grid.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxmal._core.parameters import Numbers, Scalar
+from jaxmal.models.acquired_immunity import AcquiredImmunity
+from jaxmal.models.people import People
+
+
+class HostCompartments(NamedTuple):
+    """Arrays of [age bands, exposure classes, strata]. Immunity is added up over the people."""
+
+    treated: Numbers
+    untreated: Numbers
+    asymptomatic: Numbers
+    subpatent: Numbers
+    protected: Numbers
+    infection_immunity: Numbers
+    clinical_immunity: Numbers
+    detection_immunity: Numbers
+
+
+LETTERS = ("T", "D", "A", "U", "P", "IB", "IC", "ID")
+INFECTED = LETTERS[:4]
+
+
+class Risks(NamedTuple):
+    """What exposure and immunity come to for each kind of person.
+
+    Attributes:
+        bites: Infectious bites a day (ε).
+        force: The force of infection (Λ).
+        clinical: The probability that an infection causes an episode (φ).
+        detected: The probability that microscopy finds an asymptomatic infection (q).
+        cure: The rate at which added treatment clears an infection.
+    """
+
+    bites: Numbers
+    force: Numbers
+    clinical: Numbers
+    detected: Numbers
+    cure: Numbers
+
+
+class HostEquations(eqx.Module):
+    """Arrays broadcast to [age bands, exposure classes, strata].
+
+    Attributes:
+        exposure: Bites, relative to the average adult's (ζψ).
+        turnover: The rate of leaving a band, by death or by growing older. As many enter it.
+        age_effect: How much immunity to detection does at the band's age.
+        maternal: The band's maternal immunity, as a share of a mother's level.
+        mothers: Each band's weight in that level.
+        unshielded: The share of infections that no drug prevents.
+    """
+
+    people: People
+    immunity: AcquiredImmunity
+    size: Numbers
+    exposure: Numbers
+    turnover: Numbers
+    age_effect: Numbers
+    maternal: Numbers
+    mothers: Numbers
+    unshielded: Numbers
+    added_recovery: Numbers
+    import_rate: Scalar
+
+    def per_person(self, amount: Numbers) -> Numbers:
+        # A stratum that is empty but for rounding must not divide one speck by another.
+        return amount / jnp.maximum(self.size, 1e-14 * self.people.population)
+
+    def risks(self, hosts: HostCompartments, adult_bites: Numbers) -> Risks:
+        """`adult_bites` are the infectious bites a day on an average adult."""
+        bites = self.exposure * adult_bites
+        force = self._force(bites, self.per_person(hosts.infection_immunity))
+        levels = map(self.per_person, (hosts.clinical_immunity, hosts.detection_immunity))
+        return self._risks(bites, force, *levels)
+
+    def susceptible(self, hosts: HostCompartments) -> Numbers:
+        return self.size - sum(hosts[:5])
+
+    def episodes(self, hosts: HostCompartments, risks: Risks) -> Numbers:
+        at_risk = self.size - hosts.treated - hosts.untreated - hosts.protected
+        return risks.clinical * risks.force * at_risk
+
+    def slide_positive(self, hosts: HostCompartments, risks: Risks) -> Numbers:
+        return hosts.treated + hosts.untreated + risks.detected * hosts.asymptomatic
+
+    def infectiousness(self, hosts: HostCompartments, risks: Risks) -> Numbers:
+        """People, weighted by their bites and by the chance that a meal on them infects."""
+        people, visible = (
+            self.people,
+            jnp.exp(self.people.infectivity_shape * jnp.log(risks.detected)),
+        )
+        low, high = people.subpatent_infectivity, people.untreated_infectivity
+        return self.exposure * (
+            people.treated_infectivity * hosts.treated
+            + high * hosts.untreated
+            + (low + (high - low) * visible) * hosts.asymptomatic
+            + low * hosts.subpatent
+        )
+
+    def infections(self, hosts: HostCompartments, risks: Risks) -> list[Numbers]:
+        """The new infections that enter the first three compartments."""
+        episodes, treated = self.episodes(hosts, risks), self.people.treated_share
+        silent = (1 - risks.clinical) * risks.force * (self.susceptible(hosts) + hosts.subpatent)
+        return [treated * episodes, (1 - treated) * episodes, silent]
+
+    def change(self, hosts: HostCompartments, risks: Risks) -> HostCompartments:
+        people, immunity, (treated, untreated, patent) = (
+            self.people,
+            self.immunity,
+            self.infections(hosts, risks),
+        )
+        cured, calmed = hosts.treated / people.treated_days, hosts.untreated / people.untreated_days
+        hidden = hosts.asymptomatic / people.asymptomatic_days
+        own = [
+            treated - cured,
+            untreated - calmed - risks.cure * hosts.untreated,
+            patent
+            + calmed
+            - hidden
+            - (risks.clinical * risks.force + risks.cure) * hosts.asymptomatic,
+            hidden - (1 / people.subpatent_days + risks.force + risks.cure) * hosts.subpatent,
+            cured - hosts.protected / people.prophylaxis_days,
+        ]
+        for kind, exposure, level in (
+            (immunity.infection, risks.bites, hosts.infection_immunity),
+            (immunity.illness, risks.force, hosts.clinical_immunity),
+            (immunity.detection, risks.force, hosts.detection_immunity),
+        ):
+            own.append(self.size * kind.boost(exposure) - level / kind.duration_days)
+        entering = self.turnover * self.size
+        return HostCompartments(
+            *(
+                change + entering * _younger(self.per_person(each)) - self.turnover * each
+                for change, each in zip(own, hosts, strict=True)
+            )
+        )
+
+    def fastest_exit(self, risks: Risks) -> Numbers:
+        """No one leaves any compartment faster."""
+        people, immunity = self.people, self.immunity
+        days = [people.treated_days, people.untreated_days, people.prophylaxis_days]
+        days += [people.asymptomatic_days, people.subpatent_days]
+        days += [
+            x.duration_days for x in (immunity.infection, immunity.illness, immunity.detection)
+        ]
+        return risks.force + risks.cure + self.turnover + 1 / jnp.array(days).min()
+
+    def steady(self, adult_bites: Numbers) -> tuple[HostCompartments, Risks]:
+        """Immunity follows from exposure alone, and given immunity each band is linear."""
+        immunity, bites = self.immunity, self.exposure * adult_bites
+
+        def level(kind: Any, exposure: Numbers) -> Numbers:
+            def band(younger: Numbers, turnover: Numbers, boost: Numbers) -> Numbers:
+                return (boost + turnover * younger) / (1 / kind.duration_days + turnover)
+
+            return self._from_birth(band, 0 * exposure[0], kind.boost(exposure))
+
+        infection = level(immunity.infection, bites)
+        force = self._force(bites, infection)
+        levels = level(immunity.illness, force), level(immunity.detection, force)
+        risks = self._risks(bites, force, *levels)
+        shares = self._from_birth(self._steady_band, (0 * force[0],) * 5, risks)
+        return HostCompartments(*(self.size * x for x in (*shares, infection, *levels))), risks
+
+    def _steady_band(
+        self, younger: tuple[Numbers, ...], turnover: Numbers, risks: Risks
+    ) -> tuple[Numbers, ...]:
+        people, force, leaving = self.people, risks.force, turnover + risks.cure
+        arriving, falling_ill = [turnover * each for each in younger], risks.clinical * force
+
+        def not_at_risk(at_risk: Scalar) -> tuple[Numbers, Numbers, Numbers]:
+            cared_for = people.treated_share * falling_ill * at_risk
+            treated = (cared_for + arriving[0]) / (1 / people.treated_days + turnover)
+            untreated = falling_ill * at_risk - cared_for + arriving[1]
+            protected = treated / people.treated_days + arriving[4]
+            return (
+                treated,
+                untreated / (1 / people.untreated_days + leaving),
+                protected / (1 / people.prophylaxis_days + turnover),
+            )
+
+        inherited, slope = jax.jvp(lambda at_risk: sum(not_at_risk(at_risk)), (0.0,), (1.0,))
+        at_risk = (1 - inherited) / (1 + slope)
+        treated, untreated, protected = not_at_risk(at_risk)
+        inflow = (force - falling_ill) * at_risk + untreated / people.untreated_days + arriving[2]
+        patent = inflow / (1 / people.asymptomatic_days + force + leaving)
+        hidden = patent / people.asymptomatic_days + arriving[3]
+        return (
+            treated,
+            untreated,
+            patent,
+            hidden / (1 / people.subpatent_days + force + leaving),
+            protected,
+        )
+
+    def _from_birth(self, band: Callable[..., Any], newborn: Any, given: Any) -> Any:
+        def older(younger: Any, row: tuple[Numbers, Any]) -> tuple[Any, Any]:
+            return (band(younger, *row),) * 2
+
+        return jax.lax.scan(older, newborn, (self.turnover, given))[1]
+
+    def _force(self, bites: Numbers, level: Numbers) -> Numbers:
+        infection = self.immunity.infection
+        naive = infection.naive_probability * self.unshielded * bites + self.import_rate
+        return infection.left(_halfway(level)) * naive
+
+    def _risks(
+        self, bites: Numbers, force: Numbers, clinical: Numbers, detection: Numbers
+    ) -> Risks:
+        illness, acquired = self.immunity.illness, _halfway(clinical)
+        ill = illness.left(acquired + self.maternal * (self.mothers * acquired).sum(axis=0))
+        detected = self.immunity.detection.detected(_halfway(detection), self.age_effect)
+        # Testing and treating reaches people as far as they still fall ill.
+        cure = ill * self.added_recovery
+        return Risks(bites, force, illness.naive_probability * ill, detected, cure)
+
+
+def _younger(values: Numbers) -> Numbers:
+    """Those of the band below. Newborns have nothing."""
+    return jnp.concatenate([jnp.zeros_like(values[:1]), values[:-1]])
+
+
+def _halfway(level: Numbers) -> Numbers:
+    """People leave the last band at every age, so its level is their mean already."""
+    back = np.append(np.full(len(level) - 1, 0.5), 0.0)[:, None, None]
+    return level + back * (_younger(level) - level)

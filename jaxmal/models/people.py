@@ -1,0 +1,84 @@
+"""The people of the falciparum model: the course of an infection, and who is bitten most.
+
+The defaults are mrc-ide/malariasimulation's, after Griffin and colleagues (2010, 2014).
+"""
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxmal._core.parameters import Limit, Parameters, Scalar, parameter
+
+_MOST_CLASSES = 15
+
+
+class People(Parameters):
+    """The population, and what an infection does. Durations are means.
+
+    Attributes:
+        population: The number of people.
+        mean_age_years: Ages are exponential, with this mean.
+        treated_share: The share of clinical episodes that are treated and cured (f).
+        liver_days: From an infectious bite to parasites in the blood (d_E).
+        gametocyte_days: From those parasites to being infectious to mosquitoes.
+        treated_days: How long a treated episode lasts (d_T).
+        untreated_days: How long an untreated one lasts, before it turns asymptomatic (d_D).
+        asymptomatic_days: How long an infection then stays patent (d_A).
+        subpatent_days: How long it then lasts below the reach of microscopy (d_U).
+        prophylaxis_days: How long the drug protects after a treated episode (d_P).
+        untreated_infectivity: The probability that a meal in an untreated episode infects the
+            mosquito (c_D).
+        treated_infectivity: The same in a treated episode (c_T).
+        subpatent_infectivity: The same in a sub-patent infection (c_U).
+        infectivity_shape: An asymptomatic infection lies between the last and the first of those,
+            by this power of the probability of detecting it (γ₁).
+    """
+
+    population: Scalar = parameter("positive", default=100_000.0)
+    mean_age_years: Scalar = parameter("positive", default=21.0)
+    treated_share: Scalar = parameter("probability", default=0.28)
+    liver_days: Scalar = parameter("positive", default=12.0)
+    gametocyte_days: Scalar = parameter("positive", default=12.5)
+    treated_days: Scalar = parameter("positive", default=5.0)
+    untreated_days: Scalar = parameter("positive", default=5.0)
+    asymptomatic_days: Scalar = parameter("positive", default=195.0)
+    subpatent_days: Scalar = parameter("positive", default=110.0)
+    prophylaxis_days: Scalar = parameter("positive", default=10.1)
+    untreated_infectivity: Scalar = parameter("probability", default=0.068)
+    treated_infectivity: Scalar = parameter("probability", default=0.0219)
+    subpatent_infectivity: Scalar = parameter("probability", default=0.0062)
+    infectivity_shape: Scalar = parameter("positive", default=1.824)
+
+
+class Biting(Parameters):
+    """How unequally people are bitten.
+
+    Attributes:
+        log_variance: People's relative exposure is log-normal, with this variance of its log (σ²).
+        classes: How many classes of exposure stand for that distribution. With 1, everyone of an
+            age is bitten alike, and interventions seem to do far too much.
+        newborn_share: A newborn's bites, as a share of an adult's (1 − ρ).
+        growth_days: The age by which all but 1/e of that gap has closed (a₀).
+    """
+
+    log_variance: Scalar = parameter("positive", default=1.67)
+    classes: int = eqx.field(static=True, default=3)
+    newborn_share: Scalar = parameter("probability", default=0.15)
+    growth_days: Scalar = parameter("positive", default=2920.0)
+
+    def limits(self) -> list[Limit]:
+        return [
+            Limit(
+                isinstance(self.classes, int) and 1 <= self.classes <= _MOST_CLASSES,
+                lambda: (
+                    f"classes {self.classes!r} must be a whole number from 1 to {_MOST_CLASSES}."
+                ),
+            )
+        ]
+
+    def by_class(self) -> tuple[np.ndarray, Array]:
+        """Each Gauss-Hermite class's share of the people, and its exposure with a mean of one."""
+        nodes, weights = np.polynomial.hermite_e.hermegauss(self.classes)
+        shares, exposure = weights / weights.sum(), jnp.exp(jnp.sqrt(self.log_variance) * nodes)
+        return shares, exposure / (shares * exposure).sum()

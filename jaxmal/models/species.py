@@ -1,0 +1,146 @@
+"""A mix of mosquito species that also feed on animals, and bite outdoors, indoors and in bed."""
+
+from collections.abc import Mapping
+from typing import NamedTuple, Self
+
+import equinox as eqx
+import jax.numpy as jnp
+from jax import Array
+
+from jaxmal._core.errors import InputError, suggestion
+from jaxmal._core.parameters import Limit, Numbers, Parameters, Scalar, parameter, show
+from jaxmal.interventions.strata import Strata
+from jaxmal.models.chain import MosquitoChain, Vectors, cycles_limit
+
+
+class Bionomics(NamedTuple):
+    human_blood_index: Scalar
+    bites_in_bed: Scalar
+    bites_indoors: Scalar
+    death_rate: Scalar
+
+
+# From mrc-ide/malariasimulation. It has more of stephensi's bites in bed than indoors (0.48), which
+# cannot be, so both are the former.
+KNOWN_SPECIES = {
+    "gambiae": Bionomics(0.92, 0.85, 0.90, 0.132),
+    "arabiensis": Bionomics(0.71, 0.80, 0.86, 0.132),
+    "funestus": Bionomics(0.94, 0.78, 0.87, 0.112),
+    "stephensi": Bionomics(0.21, 0.52, 0.52, 0.112),
+}
+
+
+class Species(Parameters):
+    """One species of mosquito. Its name supplies the values that are left out, if it is known.
+
+    The known names are gambiae, arabiensis, funestus and stephensi.
+
+    Attributes:
+        share: Its part of the emerging adults. The species' shares are scaled to add up to 1.
+        human_blood_index: The share of its meals that are on people, with no interventions (Q₀).
+            The rest are on animals, which are safe and infect nothing.
+        bites_in_bed: The share of its attempts on people that are made while they are in bed.
+        bites_indoors: The share that are made while they are indoors, in bed or not.
+        death_rate: Its rate of death with no interventions, per day (μ).
+    """
+
+    share: Scalar = parameter(default=1.0)
+    human_blood_index: Scalar | None = parameter("probability", default=None)
+    bites_in_bed: Scalar | None = parameter("probability", default=None)
+    bites_indoors: Scalar | None = parameter("probability", default=None)
+    death_rate: Scalar | None = parameter("positive", default=None, raised_by="added_death_rate")
+
+    def bionomics(self) -> Bionomics:
+        return Bionomics(*(getattr(self, key) for key in Bionomics._fields))
+
+    def limits(self) -> list[Limit]:
+        _, in_bed, indoors, _ = self.bionomics()
+        return [
+            Limit(
+                in_bed <= indoors,
+                lambda: (
+                    f"bites_in_bed {show(in_bed)} is over bites_indoors {show(indoors)}, which "
+                    "includes them."
+                ),
+            )
+        ]
+
+
+class Feeding(NamedTuple):
+    """A species as it meets people. Arrays are [age bands, strata].
+
+    Attributes:
+        bites: A day, by each questing mosquito, if everyone were of that kind.
+        meals: Those bites that the mosquito survives.
+        human_meals: A day, by each questing mosquito, on people as they are.
+    """
+
+    chain: MosquitoChain
+    bites: Array
+    meals: Array
+    human_meals: Array
+
+
+class Mosquitoes(Parameters):
+    """The mosquitoes of the falciparum model. Each species quests and rests in its own chain.
+
+    Attributes:
+        recruitment_per_person: The new adults each day for each person (Γ/H). The default gives
+            30% of children under five a positive blood slide. A `[baseline]` or a fit sets it.
+        questing_days: The mean time from one bite attempt to the next (1/a).
+        resting_days: The mean rest after a meal (1/δ). With one quest it makes a gonotrophic cycle.
+        incubation_cycles: The extrinsic incubation period, in gonotrophic cycles (ℓ).
+        species: The species by name.
+    """
+
+    recruitment_per_person: Scalar = parameter(
+        default=0.49, abundance=True, cut_by="recruitment_cut"
+    )
+    questing_days: Scalar = parameter("positive", default=0.69)
+    resting_days: Scalar = parameter("positive", default=2.31)
+    incubation_cycles: int = parameter("count", default=3)
+    species: Mapping[str, Species] = eqx.field(default_factory=lambda: {"gambiae": Species()})
+
+    def completed(self) -> Self:
+        """With the known species' values where none are given."""
+        found = {}
+        for name, own in self.species.items():
+            missing = [key for key in Bionomics._fields if getattr(own, key) is None]
+            if missing and name not in KNOWN_SPECIES:
+                raise InputError(
+                    f"vectors.species.{name}: is not a known species, so it needs its own "
+                    f"{missing[0]}. {suggestion(name, KNOWN_SPECIES)}"
+                )
+            found[name] = own.with_fields(**{x: getattr(KNOWN_SPECIES[name], x) for x in missing})
+        return self.with_fields(species=found)
+
+    def limits(self) -> list[Limit]:
+        return [
+            cycles_limit(self.incubation_cycles),
+            Limit(
+                sum(each.share for each in self.species.values()) > 0,
+                lambda: "species: give at least one, with a share above 0.",
+            ),
+        ]
+
+    def feeding(
+        self, people: Scalar, chosen: Numbers, settings: list[Strata]
+    ) -> tuple[Feeding, ...]:
+        """`chosen` is each kind of person's share of the attempts on people."""
+        found, shares = [], sum(each.share for each in self.species.values())
+        outcomes = jnp.array([(each.passed, each.survived, each.killed) for each in settings])
+        for species in self.species.values():
+            on_people, in_bed, indoors, death_rate = species.bionomics()
+            where = jnp.array([1 - indoors, indoors - in_bed, in_bed])[:, None, None, None]
+            bitten, survived, killed = on_people * (where * outcomes).sum(axis=0)
+            own = Vectors(
+                attempt_rate=1 / self.questing_days,
+                resting_exit_rate=1 / self.resting_days,
+                recruitment=self.recruitment_per_person * people * species.share / shares,
+                death_rate=death_rate,
+                incubation_cycles=self.incubation_cycles,
+            )
+            fed, dead = (chosen * survived).sum(), (chosen * (killed + bitten - survived)).sum()
+            chain = MosquitoChain.build(own, 1 - on_people + fed, dead, susceptibles_rest=True)
+            found.append(Feeding(chain, *(own.attempt_rate * x for x in (bitten, survived, fed))))
+        return tuple(found)

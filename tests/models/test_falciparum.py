@@ -1,0 +1,78 @@
+"""The falciparum model against published values, and formulas worked out apart from it."""
+
+import numpy as np
+import pytest
+
+import jaxmal
+from jaxmal import InputError, Intervention
+from jaxmal.analysis.reproduction import next_generation_r0
+from jaxmal.models import AgeBand, Biting, Falciparum, Mosquitoes, People, Species
+
+# Griffin's equilibrium with no treatment, on a fine grid.
+EIR = np.array([1.4, 3.8, 8.0, 14.9, 26, 45])
+UNDER_FIVE = np.array([0.1, 0.2, 0.3, 0.4, 0.5, 0.6])
+EPISODES = np.array([0.27, 0.43, 0.55, 0.64, 0.71, 0.76])
+
+
+def at_each_eir(edges, classes):
+    """Prevalence under five, and episodes a person-year."""
+    ages = {f"band{n}": AgeBand(width) for n, width in enumerate([*np.diff([0, *edges]), None])}
+    model = Falciparum(hosts=People(treated_share=0.0), biting=Biting(classes=classes), ages=ages)
+    hosts, young = model.system().hosts, np.append(edges, np.inf) <= 5 + 1e-9
+    found = []
+    for eir in EIR:
+        state, risks = hosts.steady(eir / 365)
+        positive, episodes = hosts.slide_positive(state, risks), hosts.episodes(state, risks)
+        found.append((positive[young].sum() / hosts.size[young].sum(), 365 * episodes.sum() / 1e5))
+    return np.transpose(found)
+
+
+@pytest.mark.slow
+def test_a_fine_grid_gives_the_published_equilibria_and_the_default_comes_near():
+    edges = [*np.arange(0.1, 0.95, 0.1), *np.arange(1, 5, 0.25), *np.arange(5, 20, 0.5)]
+    prevalence, episodes = at_each_eir([*edges, *range(20, 80, 2)], classes=9)
+    assert prevalence == pytest.approx(UNDER_FIVE, abs=0.01)
+    assert episodes == pytest.approx(EPISODES, rel=0.03)
+    coarse = at_each_eir([5, 15], classes=3)
+    assert coarse[0] == pytest.approx(prevalence, abs=0.035)
+    assert coarse[1] == pytest.approx(episodes, rel=0.07)
+
+
+@pytest.mark.slow
+def test_a_net_in_a_sprayed_house_meets_mosquitoes_as_griffin_has_it():
+    in_bed, indoors, on_people, attempts = 0.8, 0.86, 0.71, 1 / 0.69
+    net = Intervention(cost=1, coverage=1.0, kill=0.3, repel=0.6, protects="in_bed")
+    spray = Intervention(cost=1, coverage=1.0, repel=0.2, kill_after_meal=0.55, protects="indoors")
+    model = Falciparum(vectors=Mosquitoes(species={"arabiensis": Species()}))
+    (feeding,) = model.with_interventions({"net": net, "spray": spray}).system().feeding
+    reached = (1 - 0.2) * (in_bed * 0.1 + indoors - in_bed)
+    bitten, survived = 1 - indoors + reached, 1 - indoors + 0.45 * reached
+    repelled = indoors * 0.2 + in_bed * (1 - 0.2) * 0.6
+    assert feeding.bites[:, -1] == pytest.approx(attempts * on_people * bitten)
+    assert feeding.meals[:, -1] == pytest.approx(attempts * on_people * survived)
+    # Every attempt that is not repelled ends a quest, in a meal or in death.
+    assert feeding.chain.loss[0] == pytest.approx(0.132 + attempts * (1 - on_people * repelled))
+
+
+@pytest.mark.slow
+def test_a_mix_of_species_under_nets_has_the_general_r0_and_a_true_equilibrium():
+    species = {"gambiae": Species(), "funestus": Species(2.0), "stephensi": Species(5.0)}
+    nets = Intervention(cost=1, coverage=0.3, kill=0.2, repel=0.5, protects="in_bed")
+    model = Falciparum(vectors=Mosquitoes(species=species)).with_interventions({"nets": nets})
+    system, state = model.system(), jaxmal.equilibrium(model)
+    assert jaxmal.r0(model) == pytest.approx(float(next_generation_r0(system)), rel=1e-9)
+    assert state.prevalence > 0.01
+    assert np.abs(system.vector_field(state.array)).max() < 1e-12 * state.array.max()
+
+
+@pytest.mark.parametrize(
+    ("species", "cause"),
+    [
+        ({"gambie": Species()}, "gambie: is not a known species.*gambiae"),
+        ({"gambiae": Species(bites_in_bed=0.95)}, "bites_in_bed 0.95 is over bites_indoors 0.9"),
+        ({"gambiae": Species(share=0.0)}, "a share above 0"),
+    ],
+)
+def test_an_impossible_species_is_refused(species, cause):
+    with pytest.raises(InputError, match=cause):
+        Falciparum(vectors=Mosquitoes(species=species))
