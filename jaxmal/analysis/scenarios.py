@@ -1,15 +1,16 @@
-"""Cases and costs by year and group under several courses for the interventions."""
+"""Cases, prevalence and costs by period and group, under several courses for the interventions."""
 
 import itertools
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import jax
 import numpy as np
 import pandas as pd
 from jax import Array
 
-from jaxmal._core.errors import SolverError
-from jaxmal._core.units import new_year
+from jaxmal._core.errors import SolverError, within
+from jaxmal._core.units import to_days
 from jaxmal.analysis.history import Past, history
 from jaxmal.analysis.simulation import busiest_jacobians
 from jaxmal.interventions.schedule import cost_per_person
@@ -17,76 +18,125 @@ from jaxmal.models.base import Model
 from jaxmal.solve.fixed import integrate_fixed, stable_step
 
 ALL = "all"
+_MONTHS = 12
+
+
+class Breakdown(NamedTuple):
+    """The rows that are wanted. `ages` are further groups by name, each a range of years."""
+
+    years: range
+    monthly: bool
+    ages: Mapping[str, tuple[float, float]]
+
+    def months(self) -> np.ndarray:
+        """With the month after the last."""
+        first = np.datetime64(f"{self.years.start}-01")
+        return first + np.arange(_MONTHS * len(self.years) + 1)
+
+    def periods(self) -> list[str]:
+        return [*map(str, self.months()[:-1] if self.monthly else self.years), ALL]
+
+    def by_period(self, monthly: np.ndarray) -> np.ndarray:
+        """Sums of [..., months, groups], and last their total."""
+        firsts = np.arange(0, monthly.shape[-2], 1 if self.monthly else _MONTHS)
+        sums = np.add.reduceat(monthly, firsts, axis=-2)
+        return np.concatenate([sums, sums.sum(axis=-2, keepdims=True)], axis=-2)
+
+    def groups(self, model: Model) -> dict[str, np.ndarray]:
+        """For each, the share of each of the model's own groups that is in it."""
+        names = list(model.people_by_group())
+        own = dict(zip(names, np.eye(len(names)), strict=True)) if len(names) > 1 else {}
+        with within("ages: "):
+            own |= {name: model.age_shares(*ages) for name, ages in self.ages.items()}
+        return own | {ALL: np.ones(len(names))}
 
 
 def compare(
     courses: Mapping[str, tuple[Model, Mapping[str, np.ndarray]]],
     past: Past,
     people_scale: np.ndarray,
-    years: range,
+    rows: Breakdown,
 ) -> pd.DataFrame:
     """Each course is a model and its draws. The first is the one that cases are averted from.
 
     `people_scale` is the number of real people for each one in the model, in each year.
     """
-    edges = np.array([new_year(year) for year in range(years.start, years.stop + 1)])
+    edges, scale = to_days(rows.months()), np.repeat(people_scale, _MONTHS)[:, None]
     frames, baseline = [], None
-    for name, (whole, draws) in courses.items():
-        model, groups = whole.without_idle_interventions(keep=draws), list(whole.people_by_group())
-        cases = _cases(model, draws, past, edges) * people_scale[None, :, None]
-        cost = _costs(model, edges) * people_scale[:, None]
-        cases, cost, labels = _with_totals(cases), _with_totals(cost), [*groups, ALL]
-        if len(groups) == 1:
-            cases, cost, labels = cases[..., 1:], cost[..., 1:], [ALL]
-        baseline = cases if baseline is None else baseline
-        columns = {}
-        for column, values in {"cases": cases, "averted": baseline - cases}.items():
-            columns[column] = values.mean(axis=0).ravel()
-            if len(values) > 1:
-                lower, upper = np.quantile(values, [0.05, 0.95], axis=0)
-                columns |= {f"{column}_lower": lower.ravel(), f"{column}_upper": upper.ravel()}
-        index = pd.MultiIndex.from_product(
-            [[name], [*map(str, years), ALL], labels], names=["scenario", "year", "group"]
+    for name, (model, draws) in courses.items():
+        groups, people = rows.groups(model), np.array([*model.people_by_group().values()])
+        members = np.column_stack([*groups.values()])
+        monthly = (
+            *_solved(model.without_idle_interventions(keep=draws), draws, past, edges),
+            np.outer(np.diff(edges), people),
+            _costs(model, edges),
         )
-        frames.append(pd.DataFrame({**columns, "cost": cost.ravel()}, index))
-    return pd.concat(frames)
+        cases, infected, lived, cost = (rows.by_period(scale * x) @ members for x in monthly)
+        baseline = cases if baseline is None else baseline
+        with np.errstate(invalid="ignore"):
+            prevalence = infected / lived
+        table = _table(cases, baseline - cases, cost, prevalence)
+        labels = pd.MultiIndex.from_product([[name], rows.periods(), groups]).to_frame(index=False)
+        labels.columns = pd.Index(["scenario", "period", "group"])
+        frames.append(labels.assign(year=labels["period"].str[:4]).join(table))
+    whole = pd.concat(frames)
+    if rows.monthly:
+        return whole.set_index(["scenario", "year", "period", "group"])
+    whole = whole.set_index(["scenario", "year", "group"])
+    return whole[[*whole.columns.drop("period"), "period"]]
 
 
-def _cases(
+def _table(
+    cases: np.ndarray, averted: np.ndarray, cost: np.ndarray, prevalence: np.ndarray
+) -> pd.DataFrame:
+    """From [draws, periods, groups]. The first two have their intervals under both endings."""
+
+    def ends(name: str, values: np.ndarray, low: str, high: str) -> dict[str, np.ndarray]:
+        lower, upper = np.quantile(values, [0.05, 0.95], axis=0)
+        return {f"{name}_{low}": lower, f"{name}_{high}": upper} if len(values) > 1 else {}
+
+    columns: dict[str, np.ndarray] = {}
+    for name, values in {"cases": cases, "averted": averted}.items():
+        columns |= {name: values.mean(axis=0), **ends(name, values, "lower", "upper")}
+    columns |= {"cost": cost, "prevalence": prevalence.mean(axis=0)}
+    for name, values in {"cases": cases, "averted": averted, "prevalence": prevalence}.items():
+        columns |= ends(name, values, "low", "high")
+    return pd.DataFrame({name: each.ravel() for name, each in columns.items()})
+
+
+def _solved(
     model: Model, draws: Mapping[str, np.ndarray], past: Past, edges: np.ndarray
-) -> np.ndarray:
-    """[draws, years, groups]"""
+) -> tuple[np.ndarray, np.ndarray]:
+    """Cases, and days spent infected, as [draws, months, groups]."""
     # A tenth off the stable step of the central model leaves room for the draws about it.
     step = 0.9 * stable_step(np.asarray(busiest_jacobians(model)))
+    halves = np.interp(np.arange(2 * len(edges) - 1) / 2, range(len(edges)), edges)
 
-    def one(draw: tuple[dict[str, Array], Array | None], step: float) -> Array:
+    def one(draw: tuple[dict[str, Array], Array | None], step: float) -> tuple[Array, Array]:
         values, effects = draw
         timeline, start = history(model.substitute(values), past.start, effects, past.first_year)
-        return integrate_fixed(timeline, start, np.append(past.start, edges), step).cases[1:]
+        states, cases = integrate_fixed(timeline, start, np.append(past.start, halves), step)
+        infected = jax.vmap(lambda day, state: timeline.before(day).infected_by_group(state))
+        return cases[1::2] + cases[2::2], infected(halves, states[1:])
 
-    def every(step: float) -> np.ndarray:
+    def every(step: float) -> list[np.ndarray]:
         if not draws and past.effects is None:
-            return np.asarray(jax.jit(lambda: one(({}, None), step))())[None]
-        return np.asarray(jax.lax.map(lambda draw: one(draw, step), (dict(draws), past.effects)))
+            return [np.asarray(x)[None] for x in jax.jit(lambda: one(({}, None), step))()]
+        found = jax.lax.map(lambda draw: one(draw, step), (dict(draws), past.effects))
+        return [np.asarray(each) for each in found]
 
     for shortened in (step, step / 3, step / 9):
-        cases = every(shortened)
+        cases, infected = every(shortened)
         if np.isfinite(cases).all() and cases.min() > -1e-6:
-            return np.maximum(cases, 0)
+            simpson = (infected[:, :-1:2] + 4 * infected[:, 1::2] + infected[:, 2::2]) / 6
+            return np.maximum(cases, 0), np.maximum(simpson, 0) * np.diff(edges)[:, None]
     raise SolverError("A scenario could not be solved. Simulate it to see where it goes wrong.")
 
 
 def _costs(model: Model, edges: np.ndarray) -> np.ndarray:
-    """[years, groups]"""
+    """[months, groups]"""
     total = np.zeros((len(edges) - 1, len(model.people_by_group())))
     for intervention in model.interventions.values():
-        each = [cost_per_person(intervention, *year) for year in itertools.pairwise(edges)]
+        each = [cost_per_person(intervention, *month) for month in itertools.pairwise(edges)]
         total += np.outer(each, np.array([*model.people_by_group(intervention).values()]))
     return total
-
-
-def _with_totals(values: np.ndarray) -> np.ndarray:
-    """The sums over years and over groups, after them."""
-    for axis in (-2, -1):
-        values = np.concatenate([values, values.sum(axis=axis, keepdims=True)], axis=axis)
-    return values

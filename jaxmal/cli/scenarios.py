@@ -13,7 +13,11 @@ from jaxmal.cli.options import PATH, common, force_option, opened_study, tell, w
 @click.option("--from", "first_year", type=int, required=True, metavar="YEAR")
 @click.option("--to", "last_year", type=int, required=True, metavar="YEAR")
 @click.option("--fit", "folder", type=PATH, metavar="DIR", help="Branch from this fitted history.")
-@click.option("--out", type=PATH, metavar="FILE", help="Write every year and group as CSV.")
+@click.option("--by", type=click.Choice(["year", "month"]), default="year", show_default=True)
+@click.option(
+    "--ages", multiple=True, metavar="FROM-TO", help="Add this age range in years. Repeatable."
+)
+@click.option("--out", type=PATH, metavar="FILE", help="Write every period and group as CSV.")
 @force_option
 @common
 def scenarios(
@@ -21,13 +25,15 @@ def scenarios(
     first_year: int,
     last_year: int,
     folder: Path | None,
+    by: str,
+    ages: tuple[str, ...],
     out: Path | None,
     force: bool,
     changes: dict[str, Any],
     seed: int | None,
     as_json: bool,
 ) -> None:
-    """Compare cases and cost under the study's scenarios."""
+    """Compare cases, prevalence and cost under the study's scenarios."""
     from jaxmal.cli.frames import print_frame
     from jaxmal.export.terminal import tables
     from jaxmal.results.files import check_file
@@ -38,10 +44,13 @@ def scenarios(
     if out is not None:
         check_file(out, force)
     fit = None if folder is None else load_fit(folder)
-    table = forecasting.scenarios(loaded, first_year, last_year, fit=fit, seed=seed or 0)
+    table = forecasting.scenarios(
+        loaded, first_year, last_year, fit=fit, seed=seed or 0, by=by, ages=ages
+    )
     if as_json or out is not None:
         print_frame(table, as_json, out)
     if not as_json:
-        tables.show_scenarios(table.reset_index().to_dict("records"))
+        tables.show_scenarios(table.reset_index().to_dict("records"), ages)
     tell("Note", ["Cases are all that occur, recorded or not. Costs are not discounted."])
+    tell("Note", (fit or loaded).model.caveats())
     warn_of_fit(fit)

@@ -6,13 +6,13 @@ from jaxmal._core.units import DAYS_PER_YEAR
 from jaxmal.data.series.case_series import CaseSeries
 from jaxmal.study.document import Document
 
+BASELINE_MODEL = "falciparum"
 GROUP = "everyone"
 SIZE = f"groups.{GROUP}.size"
 RECOVERY = f"groups.{GROUP}.recovery_rate"
 IMMUNITY_SCALE = "immunity.scale"
 GROUP_REPORTING, GROUP_NOISE = "observation.group_reporting.", "observation.group_overdispersion"
 
-R0 = (0.7, 20.0)
 # Untreated infections last 100 to 600 days.
 RECOVERY_PRIOR = (0.0017, 0.01)
 NUISANCE = {

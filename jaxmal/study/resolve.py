@@ -74,10 +74,15 @@ def resolve(study: Study, series: CaseSeries) -> tuple[Study, list[str]]:
         model, notes = _sized_default_model(model, series, chosen)
     free_level = not {*abundance} & chosen if not settings.has_model else not entries
     if free_level and abundance and not {*abundance} & settings.fixed:
-        entries = {"r0": defaults.R0} | entries
+        entries = {"r0": model.usual_r0} | entries
         if settings.has_model:
             paths = " and ".join(abundance)
             notes.append(f"The study has no priors, so R0 is fitted in place of its {paths}.")
+    if settings.baseline and {*entries} & {"r0", *abundance}:
+        notes.append(
+            "The fit finds its own mosquito numbers, so it does not use [baseline]. To have that "
+            "prevalence count, give it as a survey with --survey-file."
+        )
     if not settings.has_model and defaults.RECOVERY not in chosen:
         entries[defaults.RECOVERY] = defaults.RECOVERY_PRIOR
     if not {*entries} & {"r0", *model.parameters()}:
@@ -225,7 +230,9 @@ def _require_counts(series: CaseSeries) -> None:
     if len(known) < _FEWEST_COUNTS:
         raise InputError(
             f"{span}: has {len(known)} counts, and a fit needs at least {_FEWEST_COUNTS}. Two "
-            "years or more are needed to tell the season from the trend."
+            "years or more are needed to tell the season from the trend. If these are prevalence "
+            "surveys, no fit is needed: give one under [baseline] in a study, and run `jaxmal "
+            "scenarios` or `jaxmal optimize` on that."
         )
     if not known.any():
         raise InputError(f"{span}: every count is 0, which says nothing about transmission.")

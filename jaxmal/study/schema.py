@@ -48,6 +48,16 @@ class PriorEntry(BaseModel):
     )
 
 
+class BaselineSection(BaseModel):
+    model_config = _STRICT
+
+    prevalence: float = Field(gt=0, lt=1)
+    ages: list[Annotated[float, Field(ge=0)]] | None = Field(
+        default=None, min_length=2, max_length=2
+    )
+    date: _DATE = None
+
+
 class EirEntry(BaseModel):
     """`to` is inclusive."""
 

@@ -17,9 +17,19 @@ from jaxmal.models.base import Model
 from jaxmal.study.document import Document, to_document
 from jaxmal.study.interventions import Expander, scenario_document
 from jaxmal.study.priors import checked_priors, with_group_reporting
-from jaxmal.study.schema import DataSection, EirEntry, parse
+from jaxmal.study.schema import BaselineSection, DataSection, EirEntry, parse
 
-SECTIONS = ("data", "observation", "variation", "priors", "eir", "fit", "optimize", "scenarios")
+SECTIONS = (
+    "baseline",
+    "data",
+    "observation",
+    "variation",
+    "priors",
+    "eir",
+    "fit",
+    "optimize",
+    "scenarios",
+)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -33,6 +43,7 @@ class Settings:
         given: The paths whose values the user chose.
         fixed: Those chosen with `--set`, which a fit must keep.
         changes: What `--set` gave them, as TOML values.
+        baseline: Its prevalence is already in the model, as mosquito numbers.
         notes: What was assumed in reading it.
     """
 
@@ -49,6 +60,7 @@ class Settings:
     fit: FitSettings = FitSettings()  # noqa: RUF009
     optimize: PlanSettings = PlanSettings()  # noqa: RUF009
     scenarios: Mapping[str, Scenario] = dataclasses.field(default_factory=dict)
+    baseline: BaselineSection | None = None
     notes: tuple[str, ...] = ()
 
     def to_document(self) -> Document:

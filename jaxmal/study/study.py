@@ -15,6 +15,7 @@ from jaxmal.inference.priors import GivenPrior, central_interval
 from jaxmal.interventions.intervention import Intervention
 from jaxmal.models.base import Model, model_class
 from jaxmal.study import defaults
+from jaxmal.study.baseline import with_baseline
 from jaxmal.study.document import (
     Document,
     assign,
@@ -51,10 +52,10 @@ class Study(eqx.Module):
 
         Args:
             model: A built-in model, or one of your own.
-            **sections: Any of `data`, `observation`, `variation`, `priors`, `eir`, `fit`,
-                `optimize`, `scenarios` and `interventions`, as dicts with the keys of a study
-                file. `interventions` are added to the model's own, and may name presets. A prior
-                may also be a pair of ends, or a NumPyro distribution.
+            **sections: Any of `baseline`, `data`, `observation`, `variation`, `priors`, `eir`,
+                `fit`, `optimize`, `scenarios` and `interventions`, as dicts with the keys of a
+                study file. `interventions` are added to the model's own, and may name presets. A
+                prior may also be a pair of ends, or a NumPyro distribution.
 
         Returns:
             The checked study.
@@ -90,11 +91,18 @@ class Study(eqx.Module):
             }
             model = model.with_interventions({**model.interventions, **parsed})
         settings = read_settings(document, priors, model, expander)
+        if "baseline" in document:
+            model, settings = with_baseline(model, settings, document["baseline"])
         given = frozenset({*model.parameters(), *paths_in(document)})
         return cls(model, dataclasses.replace(settings, given=given))
 
     def changed(self, model: Model | None = None, **settings: Any) -> Self:
         return type(self)(model or self.model, dataclasses.replace(self.settings, **settings))
+
+    def first_day(self, day: float) -> float:
+        """Where a run that is needed from `day` must begin, so that it passes the baseline."""
+        known = self.settings.baseline
+        return day if known is None or known.date is None else min(day, known.date)
 
     def changed_paths(self) -> set[str]:
         """Those that `--set` gave a value, alone or as part of a table."""
@@ -133,6 +141,9 @@ def from_document(
         for path, value in changes.items():
             require_shallow(value, path.split("."))
         document = copy.deepcopy(document)
+        known_place = any(path.split(".")[0] == "baseline" for path in (*document, *changes))
+        if known_place:
+            document.setdefault("model", defaults.BASELINE_MODEL)
         has_model, given = "model" in document, {*paths_in(document), *changes}
         if not has_model:
             document = _with_default_model(document)
@@ -157,11 +168,16 @@ def from_document(
             if path not in changes
         }
         _fill_from_priors(document, priors)
+        if known_place:
+            _fill(document, "vectors.recruitment", 1.0)
         sections = {name: document.pop(name) for name in SECTIONS if name in document}
         model = parse(model_class(document.pop("model")), document, others=("model", *SECTIONS))
         if {*model.abundance_paths()} & {*changes}:
             priors.pop("r0", None)
-        return Study(model, read_settings(sections, priors, model, expander)).changed(
+        settings = read_settings(sections, priors, model, expander)
+        if "baseline" in sections:
+            model, settings = with_baseline(model, settings, sections["baseline"], changes)
+        return Study(model, settings).changed(
             source=source,
             folder=folder,
             has_model=has_model,
@@ -205,10 +221,15 @@ def _make_room_for_seasons(document: Document, paths: list[str]) -> None:
 
 def _fill_from_priors(document: Document, priors: Mapping[str, GivenPrior]) -> None:
     """A parameter with a prior needs no value of its own. A misspelt one is left to be named."""
-    present, kind = {*paths_in(document)}, model_class(document["model"])
     for path, given in priors.items():
         with within(f'priors."{path}": '):
             lower, upper = central_interval(given)
-        if path not in present and 0 < lower < upper and has_key(kind, path):
-            with contextlib.suppress(InputError):
-                assign(document, path, (lower * upper) ** 0.5)
+        if 0 < lower < upper:
+            _fill(document, path, (lower * upper) ** 0.5)
+
+
+def _fill(document: Document, path: str, value: float) -> None:
+    """Where the model has such a key, and the document lacks it."""
+    if path not in {*paths_in(document)} and has_key(model_class(document["model"]), path):
+        with contextlib.suppress(InputError):
+            assign(document, path, value)

@@ -1,5 +1,7 @@
 """What comes next: forecasts of the counts, and cases and costs under each scenario."""
 
+import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -22,6 +24,7 @@ if TYPE_CHECKING:
 
 _MOST_YEARS, _MOST_SAMPLES = 30, 100_000
 _SCENARIO_DRAWS = 200
+_OLDEST = 120
 _SCENARIO_YEARS = range(1900, 2101)
 
 
@@ -92,9 +95,16 @@ def forecast(
 
 
 def scenarios(
-    study: Study, first_year: int, last_year: int, *, fit: "Fit | None" = None, seed: int = 0
+    study: Study,
+    first_year: int,
+    last_year: int,
+    *,
+    fit: "Fit | None" = None,
+    seed: int = 0,
+    by: str = "year",
+    ages: str | Sequence[str] = (),
 ) -> "pd.DataFrame":
-    """Compare cases and costs under the study's scenarios.
+    """Compare cases, prevalence and costs under the study's scenarios.
 
     The study's own course is the "baseline". Cases are all that occur, recorded or not.
 
@@ -106,10 +116,13 @@ def scenarios(
             of future good and bad years. Any parameter of the model that the study's `changes` set
             takes that value in every draw.
         seed: It sets those future years.
+        by: "year" or "month".
+        ages: One or more ranges of age in years, such as "0.5-14" or "15+". Each adds a group.
 
     Returns:
-        The columns `cases`, `averted` and `cost`, indexed by scenario, year and group, with totals
-        as "all". With a fit they are posterior means, and 90% intervals stand beside them.
+        The columns `cases`, `averted`, `cost`, `prevalence` (the period's mean) and `period`,
+        indexed by scenario, year and group, with totals as "all". By month, `period` is in the
+        index. With a fit they are posterior means, with 90% intervals in `_low` and `_high`.
 
     Raises:
         InputError: The years are out of range, or the study tells another past than the fit's.
@@ -117,21 +130,24 @@ def scenarios(
 
     Example:
         >>> table = jaxmal.scenarios(jaxmal.load("configs/programme.toml"), 2024, 2025)
-        >>> list(table.columns), float(table.loc[("baseline", "all", "all"), "averted"])
+        >>> list(table.columns[:3]), float(table.loc[("baseline", "all", "all"), "averted"])
         (['cases', 'averted', 'cost'], 0.0)
     """
-    from jaxmal.analysis.scenarios import compare
+    from jaxmal.analysis.scenarios import Breakdown, compare
 
     if not (first_year <= last_year and all(x in _SCENARIO_YEARS for x in (first_year, last_year))):
         raise InputError(f"The years {first_year} to {last_year} must rise, within 1900 to 2100.")
-    years = range(first_year, last_year + 1)
+    if by not in ("year", "month"):
+        raise InputError(f"by: {by!r} must be 'year' or 'month'.")
+    years, ages = range(first_year, last_year + 1), [ages] if isinstance(ages, str) else ages
+    wanted = Breakdown(years, by == "month", {str(each): _age_range(str(each)) for each in ages})
     fit, base = (None, model_through_time(study)) if fit is None else continued(fit, study)
     models = {name: _under_scenario(base, study, name) for name in study.settings.scenarios}
     models = {BASELINE: base} | models
     if fit is None:
-        past = Past.before(new_year(first_year), models.values())
+        past = Past.before(study.first_day(new_year(first_year)), models.values())
         return compare(
-            {name: (x, {}) for name, x in models.items()}, past, np.ones(len(years)), years
+            {name: (x, {}) for name, x in models.items()}, past, np.ones(len(years)), wanted
         )
     fitted = fit.fitted
     if new_year(first_year + 1) <= fitted.start:
@@ -141,7 +157,7 @@ def scenarios(
     rows = fitted.even_rows(_SCENARIO_DRAWS)
     drawn = {name: (model, fitted.draws_for(model, rows)) for name, model in models.items()}
     scale = fitted.people_scale(np.array([new_year(year) + 182 for year in years]))
-    return compare(drawn, fitted.past(rows, last_year, seed), scale, years)
+    return compare(drawn, fitted.past(rows, last_year, seed), scale, wanted)
 
 
 def continued(fit: "Fit", study: Study) -> tuple["Fit", Model]:
@@ -149,6 +165,13 @@ def continued(fit: "Fit", study: Study) -> tuple["Fit", Model]:
     fit, offered = fit.with_values(study.what_if()), study.model.interventions
     with within(f"{study.settings.source}: "):
         return fit, continuation.continued(fit.fitted, offered, study.changed_paths())
+
+
+def _age_range(text: str) -> tuple[float, float]:
+    found = re.fullmatch(r"\s*(\d*\.?\d+)\s*(?:\+|[-–]\s*(\d*\.?\d+))\s*", text)
+    if found is None or not float(found[1]) < min(float(found[2] or np.inf), _OLDEST):
+        raise InputError(f"ages: {text!r} is not a range of years, such as 0.5-14 or 15+.")
+    return float(found[1]), float(found[2] or np.inf)
 
 
 def _under_scenario(model: Model, study: Study, name: str) -> Model:

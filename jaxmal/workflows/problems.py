@@ -68,7 +68,8 @@ def _for_the_study(study: Study, settings: PlanSettings) -> tuple[Problem, list[
         return SteadyProblem(model, {}, split, valuation, 1.0), notes
     start = to_day(settings.start) if settings.start else new_year(datetime.date.today().year + 1)
     horizon = Horizon(start, len(valuation.yearly), settings.years_after or 0)
-    return TimedProblem(model, {}, split, valuation, 1.0, horizon, Past.before(start, [model])), []
+    past = Past.before(study.first_day(start), [model])
+    return TimedProblem(model, {}, split, valuation, 1.0, horizon, past), []
 
 
 def _through_time(

@@ -8,7 +8,11 @@ from tests.support import ROOT
 
 
 @pytest.mark.parametrize(
-    "study", sorted((ROOT / "configs").glob("*.toml")), ids=lambda path: path.stem
+    "study",
+    [
+        pytest.param(x, id=x.stem, marks=pytest.mark.slow if x.stem == "falciparum" else ())
+        for x in sorted((ROOT / "configs").glob("*.toml"))
+    ],
 )
 def test_each_config_loads_and_marks_its_assumptions(study):
     assert np.isfinite(jaxmal.r0(jaxmal.load(study)))

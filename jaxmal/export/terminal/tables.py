@@ -163,8 +163,8 @@ def show_sensitivity(report: Analysis, most: int | None = None) -> None:
     )
 
 
-def show_scenarios(records: Sequence[Mapping[Any, Any]]) -> None:
-    """Everyone by year, then each group over all years. The file has every year and group."""
+def show_scenarios(records: Sequence[Mapping[Any, Any]], ages: Sequence[str]) -> None:
+    """Everyone and the `ages` by period, then each group in all. The file has every row."""
 
     def count(row: Mapping[Any, Any], key: str) -> str:
         if f"{key}_lower" not in row:
@@ -172,16 +172,17 @@ def show_scenarios(records: Sequence[Mapping[Any, Any]]) -> None:
         return f"{row[key]:z,.0f} ({row[f'{key}_lower']:z,.0f} to {row[f'{key}_upper']:z,.0f})"
 
     table(
-        ["Scenario", "year", "group", "cases", "averted", "cost"],
+        ["Scenario", "period", "group", "cases", "averted", "cost", "prevalence"],
         [
             [
                 row["scenario"],
-                row["year"],
+                row["period"],
                 row["group"],
                 *(count(row, key) for key in ("cases", "averted", "cost")),
+                quantity("prevalence", row["prevalence"]),
             ]
             for row in records
-            if "all" in (row["year"], row["group"])
+            if row["period"] == "all" or row["group"] in ("all", *ages)
         ],
     )
 
