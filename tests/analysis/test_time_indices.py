@@ -1,12 +1,14 @@
 """Which parameters get sensitivity indices over time."""
 
 import numpy as np
+import pytest
 
 import jaxmal
 from jaxmal.interventions.intervention import Round
 from tests.support import ross_macdonald
 
 
+@pytest.mark.slow
 def test_parameters_are_left_out_for_what_they_are_and_not_for_their_names():
     class Resistant(ross_macdonald()):
         fitness_cost: float = jaxmal.parameter(default=0.02)

@@ -13,6 +13,7 @@ SPRAY = {"irs": jaxmal.Intervention(cost=1, added_death_rate=0.1)}
 
 
 @pytest.mark.parametrize("recruitment", [6000.0, 10.0])
+@pytest.mark.slow
 def test_jit_gives_what_an_eager_call_gives(recruitment):
     model = jaxmal.load(ROOT / "configs/questing-resting.toml").model.replace(
         {"vectors.recruitment": recruitment, "interventions.test_and_treat.coverage": 0.2}
@@ -33,6 +34,7 @@ def test_an_eager_call_compiles_only_the_interventions_in_use(monkeypatch):
     assert [model.interventions for model in seen] == [{}]
 
 
+@pytest.mark.slow
 def test_vmap_and_grad_follow_macdonalds_formula():
     """R0 ∝ exp(−gn)/g, whose index to the death rate g is −1 − gn."""
     model = ross_macdonald()(interventions=SPRAY)
@@ -50,6 +52,7 @@ def test_vmap_and_grad_follow_macdonalds_formula():
         assert float(jax.grad(lambda x: at(x)["r0"]["death_rate"])(rate)) == pytest.approx(-10)
 
 
+@pytest.mark.slow
 def test_an_index_that_is_zero_still_has_a_gradient():
     def index(coverage):
         path = "interventions.irs.coverage"

@@ -40,6 +40,7 @@ def fit_with(**effects):
         lambda subject: jaxmal.sobol(subject, RANGES, samples=4)["total"],
     ],
 )
+@pytest.mark.slow
 def test_a_fit_holds_its_rounds_at_the_last_years_use_and_a_model_leaves_them_out(answer):
     fit = fit_with()
 
@@ -60,12 +61,14 @@ def test_a_fit_that_has_no_steady_form_keeps_the_answer_without_rounds():
         np.testing.assert_allclose(jaxmal.r0(fit), jaxmal.r0(fit.model.steady()))
 
 
+@pytest.mark.slow
 def test_the_command_prints_a_note_and_no_python_warning(capsys):
     sweep = ["--sweep", "vectors.death_rate=0.1:0.2:2"]
     code, _, err = command(capsys, "analyze", ROOT / "configs/programme.toml", *sweep)
     assert (code, "Note: These leave the rounds out" in err) == (0, True)
 
 
+@pytest.mark.slow
 def test_analyze_gives_a_plain_dict_with_the_keys_that_its_type_lists():
     for subject in (fit_with(), fit_with().study):
         found = jaxmal.analyze(subject)
@@ -95,6 +98,7 @@ def floquet_r0():
     return brentq(growth, 0.3, 3, xtol=1e-7)
 
 
+@pytest.mark.slow
 def test_the_seasonal_r0_follows_a_covariates_average_season(tmp_path):
     expected = floquet_r0()
     rain = Covariate(

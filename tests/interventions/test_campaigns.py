@@ -16,6 +16,7 @@ from tests.interventions.campaigns import CAMPAIGNS, NETS, SPRAY, planning
 FIRST = "2020-01-01"
 
 
+@pytest.mark.slow
 def test_net_rounds_match_the_papers_equations_with_people_moved_by_hand():
     model = planning(nets=NETS)
     found = jaxmal.simulate(
