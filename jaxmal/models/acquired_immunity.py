@@ -16,15 +16,17 @@ class _Level(Parameters):
     duration_days: Scalar
     scale: Scalar
     shape: Scalar
+    floor: Scalar
 
     def boost(self, exposure: Numbers) -> Numbers:
         """The daily gain from this many exposures a day."""
         return exposure / (1 + self.refractory_days * exposure)
 
-    def hill(self, level: Numbers, weight: Scalar = 1.0) -> Numbers:
-        """It falls from 1 in the naive towards 0."""
+    def left(self, level: Numbers, weight: Scalar = 1.0) -> Numbers:
+        """The probability, relative to the naive. It falls from 1 towards the floor."""
         scaled = (jnp.where(level < 0, 0, level) + _NAIVE) / self.scale
-        return 1 / (1 + weight * jnp.exp(self.shape * jnp.log(scaled)))
+        hill = 1 / (1 + weight * jnp.exp(self.shape * jnp.log(scaled)))
+        return self.floor + (1 - self.floor) * hill
 
 
 class InfectionImmunity(_Level):
@@ -46,10 +48,6 @@ class InfectionImmunity(_Level):
     refractory_days: Scalar = parameter(default=7.2)
     duration_days: Scalar = parameter("positive", default=3650.0)
 
-    def left(self, level: Numbers) -> Numbers:
-        """The probability of infection, relative to the naive."""
-        return self.floor + (1 - self.floor) * self.hill(level)
-
 
 class ClinicalImmunity(_Level):
     """Immunity to illness (I_C), which infections boost and mothers pass on.
@@ -70,10 +68,6 @@ class ClinicalImmunity(_Level):
     duration_days: Scalar = parameter("positive", default=10950.0)
     maternal_share: Scalar = parameter("probability", default=0.774)
     maternal_days: Scalar = parameter("positive", default=67.7)
-
-    def left(self, level: Numbers) -> Numbers:
-        """The probability of an episode, relative to the naive."""
-        return self.floor + (1 - self.floor) * self.hill(level)
 
 
 class DetectionImmunity(_Level):
@@ -99,10 +93,6 @@ class DetectionImmunity(_Level):
 
     def age_effect(self, days: Numbers) -> Numbers:
         return 1 - (1 - self.newborn_effect) / (1 + (days / self.age_scale_days) ** self.age_shape)
-
-    def detected(self, level: Numbers, age_effect: Numbers) -> Numbers:
-        """The probability that microscopy finds an asymptomatic infection (q)."""
-        return self.floor + (1 - self.floor) * self.hill(level, age_effect)
 
 
 class AcquiredImmunity(Parameters):

@@ -223,7 +223,7 @@ class HostEquations(eqx.Module):
     ) -> Risks:
         illness, acquired = self.immunity.illness, _halfway(clinical)
         ill = illness.left(acquired + self.maternal * (self.mothers * acquired).sum(axis=0))
-        detected = self.immunity.detection.detected(_halfway(detection), self.age_effect)
+        detected = self.immunity.detection.left(_halfway(detection), self.age_effect)
         # Testing and treating reaches people as far as they still fall ill.
         cure = ill * self.added_recovery
         return Risks(bites, force, illness.naive_probability * ill, detected, cure)
