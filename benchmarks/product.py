@@ -14,7 +14,7 @@ from benchmarks.compiling import compile_gradient
 from benchmarks.timing import best_of
 from benchmarks.workload import CYCLES, GROUPS, STUDY, VALUES, YEARS, Measurement, Workload
 from jaxmal._core.units import to_days
-from jaxmal.analysis.simulation import busiest_jacobians
+from jaxmal.analysis.stiffness import busiest_jacobians
 from jaxmal.solve.fixed import integrate_fixed, stable_step
 from jaxmal.solve.grid import step_grid
 

@@ -39,10 +39,12 @@ def matrix_field(rates: Rates, size: int) -> Callable[[Array, Array], Array]:
     )
 
 
-def solve(rates: Rates, start: Any, edges: np.ndarray, tolerance: Any) -> Array:
+def solve(rates: Rates, start: Any, edges: np.ndarray, tolerance: Any, throw: bool = True) -> Array:
     """The cases between each edge and the next."""
     control = diffrax.PIDController(rtol=tolerance, atol=tolerance * ABSOLUTE_SHARE)
-    return solve_with(rates, start, edges, solver=diffrax.Tsit5(), stepsize_controller=control)
+    return solve_with(
+        rates, start, edges, solver=diffrax.Tsit5(), stepsize_controller=control, throw=throw
+    )
 
 
 def solve_with(rates: Rates, start: Any, edges: np.ndarray, **method: Any) -> Array:

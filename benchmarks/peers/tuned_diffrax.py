@@ -1,7 +1,7 @@
 """The two stages between stock diffrax and jaxmal's path, to show where the gain comes from."""
 
 # First, so that its settings are in place when JAX starts.
-from jaxmal.solve.fixed import RungeKutta4
+from jaxmal.solve.classical import RungeKutta4
 
 # isort: split
 import diffrax

@@ -9,15 +9,11 @@ import jax
 import numpy as np
 from jax.sharding import Mesh, PartitionSpec
 
+from jaxmal._core.programs import batching, program
 from jaxmal._core.threads import cores, in_threads
 
 _LARGEST_CHUNK = 2048
 _MEGABYTES = 512
-
-
-def batching() -> bool:
-    """A CPU solves one small ODE at a time faster than a batch. Anything else wants batches."""
-    return jax.default_backend() != "cpu" or jax.local_device_count() > 1
 
 
 def each_row(function: Any, shared: Any, rows: Any) -> Any:
@@ -46,12 +42,20 @@ def in_batches(function: Callable[..., Any], shared: Any, rows: Any, row_bytes: 
     for first in range(0, count, chunk):
         # The last row is repeated, so that every chunk has the compiled shape.
         indices = np.minimum(np.arange(first, first + chunk), count - 1)
-        part = sharded(function)(shared, taken(rows, indices))
+        if batching() or count > chunk:
+            part = sharded(function)(shared, taken(rows, indices))
+        else:
+            part = _one_batch(function, shared, taken(rows, indices))
         if whole is None:
             whole = jax.tree.map(lambda x: np.empty((count, *x.shape[1:]), x.dtype), part)
         for into, piece in zip(jax.tree.leaves(whole), jax.tree.leaves(part), strict=True):
             into[first : first + chunk] = np.asarray(piece)[: count - first]
     return whole
+
+
+@program(calls=1, static=(0,))
+def _one_batch(function: Callable[..., Any], shared: Any, rows: Any) -> Any:
+    return jax.vmap(function, in_axes=(None, 0))(shared, rows)
 
 
 @functools.cache

@@ -4,6 +4,8 @@ They go through the environment, so that they take effect without importing JAX 
 processes. The user's own settings win, and `JAXMAL_SETTINGS=off` leaves everything alone.
 """
 
+import functools
+import gc
 import logging
 import os
 import platform
@@ -19,6 +21,7 @@ _SMALL_LOOP_OPTION = "xla_cpu_small_while_loop_byte_threshold"
 _EMITTER_OPTION = "xla_cpu_use_fusion_emitters"
 _EXTRA_OPTIONS = "--xla_backend_extra_options="
 _CACHE_BYTES = 2**29
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
 
 def apply() -> None:
@@ -41,6 +44,9 @@ def apply_for_commands() -> None:
         return
     # Equinox's run-time checks are host callbacks, which block caching and export for a GPU.
     os.environ.setdefault("EQX_ON_ERROR", "nan")
+    # Importing and tracing make millions of objects that last, and looking through them for
+    # cycles takes a quarter of the time.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     home = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or "~/.cache"
     _use_cache(os.environ.get("JAXMAL_CACHE") or f"{home}/jaxmal")
 
@@ -59,6 +65,21 @@ def choose_device(name: str) -> None:
                 "--device gpu: JAX finds no GPU. With an NVIDIA card and its driver, install the "
                 'extra by `pip install ".[cuda]"`. Otherwise use --device cpu.'
             ) from None
+
+
+def own_cache(part: str) -> Path | None:
+    """A private folder within the compilation cache, if that is jaxmal's and on a local disk."""
+    config = sys.modules["jax"].config
+    folder = config.jax_compilation_cache_dir if config.jax_enable_compilation_cache else None
+    if not folder or "://" in folder or Path(folder).name != _processor():
+        return None
+    try:
+        if sys.platform != "win32":
+            return private_folder(Path(folder, part))
+        Path(folder, part).mkdir(parents=True, exist_ok=True)
+    except OSError:
+        return None
+    return Path(folder, part)
 
 
 def _declined() -> bool:
@@ -97,6 +118,7 @@ def _is_set(name: str, stock: object) -> bool:
     return name.upper() in os.environ or (jax is not None and getattr(jax.config, name) != stock)
 
 
+@functools.cache
 def _processor() -> str:
     """Machines that share a home folder must not run each other's machine code."""
     try:

@@ -8,6 +8,9 @@ from typing import Any, TypedDict
 import numpy as np
 from numpy.typing import ArrayLike
 
+# That percentile of a standard normal.
+NINETY_FIFTH = 1.6448536269514722
+
 
 class Interval(TypedDict):
     """A median and the central 90% about it."""

@@ -3,18 +3,18 @@
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
+import scipy
 from jax import Array
-from scipy import optimize, special
 
 from jaxmal._core.errors import InputError, SolverError, within
+from jaxmal._core.programs import program
 from jaxmal.analysis.batches import over_parameters
 from jaxmal.analysis.history import Past, history, in_use_before
 from jaxmal.analysis.reproduction import system_r0
-from jaxmal.analysis.simulation import busiest_jacobians
 from jaxmal.analysis.steady import steady_state
+from jaxmal.analysis.stiffness import busiest_jacobians
 from jaxmal.models.base import Model
 from jaxmal.solve.fixed import integrate_fixed, on_ladder, stable_step
 
@@ -66,10 +66,10 @@ def keeping_prevalence(
 
     def excess(log_factor: np.ndarray) -> np.ndarray:
         found = over_parameters(_surveyed, own, acting | numbers(log_factor), reading)[0]
-        return special.logit(np.maximum(found, 1e-12)) - special.logit(known.prevalence)
+        return scipy.special.logit(np.maximum(found, 1e-12)) - scipy.special.logit(known.prevalence)
 
     start = np.zeros(len(next(iter(acting.values()))))
-    root = optimize.newton(excess, start, x1=start + 0.2, tol=1e-6, maxiter=_SECANT_STEPS)
+    root = scipy.optimize.newton(excess, start, x1=start + 0.2, tol=1e-6, maxiter=_SECANT_STEPS)
     if not np.abs(excess(root)).max() < 1e-3:
         raise SolverError(
             f"The baseline prevalence cannot be kept for every value of {' and '.join(acting)}. "
@@ -130,7 +130,9 @@ def _solved(found: Callable[[float], tuple[float, float]], wanted: float) -> flo
 
 
 def _root(found: Callable[[float], tuple[float, float]], wanted: float, *ends: float) -> float:
-    factor = float(optimize.brentq(lambda x: found(x)[0] - wanted, *ends, xtol=1e-10 * min(ends)))
+    factor = float(
+        scipy.optimize.brentq(lambda x: found(x)[0] - wanted, *ends, xtol=1e-10 * min(ends))
+    )
     if not abs(found(factor)[0] - wanted) <= 1e-3 * wanted:
         raise InputError(
             f"no number of mosquitoes gives a steady prevalence as low as {wanted:.3g}, since "
@@ -139,7 +141,7 @@ def _root(found: Callable[[float], tuple[float, float]], wanted: float, *ends: f
     return factor
 
 
-@jax.jit(static_argnames="reading")
+@program(calls=15, static=(1,))
 def _surveyed(model: Model, reading: _Reading) -> tuple[Array, Array]:
     """The prevalence, and R0."""
     system = model.system()

@@ -1,6 +1,6 @@
 """One compiled function over many parameter sets, in chunks of bounded memory."""
 
-import functools
+import dataclasses
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -24,9 +24,15 @@ def over_parameters(
     """
     columns = {path: np.asarray(column, dtype=float) for path, column in values.items()}
     row_bytes = _BYTES_PER_PAIR * len(model.parameters()) ** 2
-    return in_batches(_for_a_row(function, static), model, columns, row_bytes)
+    return in_batches(_ForARow(function, static), model, columns, row_bytes)
 
 
-@functools.cache
-def _for_a_row(function: Callable[..., Any], static: tuple[Any, ...]) -> Callable[..., Any]:
-    return lambda model, row: function(model.substitute(row), *static)
+@dataclasses.dataclass(frozen=True)
+class _ForARow:
+    """Equal ones share a program, in this process and on disk."""
+
+    function: Callable[..., Any]
+    static: tuple[Any, ...]
+
+    def __call__(self, model: Model, row: Mapping[str, Any]) -> Any:
+        return self.function(model.substitute(row), *self.static)

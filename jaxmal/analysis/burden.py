@@ -7,11 +7,11 @@ from collections.abc import Mapping
 from typing import NamedTuple, TypeAlias, TypedDict
 
 import equinox as eqx
-import jax
 import numpy as np
 from jax import Array
 
 from jaxmal._core.parameters import Limit, Parameters, Scalar, parameter
+from jaxmal._core.programs import program
 from jaxmal._core.summaries import interval
 from jaxmal._core.units import DAYS_PER_YEAR
 from jaxmal.analysis.batches import over_parameters
@@ -172,7 +172,7 @@ def yearly_counts(model: Model, draws: Mapping[str, np.ndarray]) -> np.ndarray:
     return DAYS_PER_YEAR * np.asarray(found)
 
 
-@jax.jit
+@program(calls=1)
 def _daily_counts(model: Model) -> Array:
     system = model.system()
     return system.counts_by_group(steady_state(system))

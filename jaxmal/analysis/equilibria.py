@@ -4,7 +4,6 @@ from collections import OrderedDict
 from typing import TYPE_CHECKING, Self, TypedDict
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -12,8 +11,9 @@ from jax import Array
 from jaxmal._core.display import as_html
 from jaxmal._core.errors import SolverError, suggestion
 from jaxmal._core.parameters import is_traced
+from jaxmal._core.programs import program
 from jaxmal._core.units import DAYS_PER_YEAR
-from jaxmal.analysis.steady import conserved_directions, pinned_field, steady_state
+from jaxmal.analysis.steady import conserved_directions, jacobian_at, steady_state
 from jaxmal.models.base import Model
 from jaxmal.models.system import System
 
@@ -89,7 +89,7 @@ def equilibrium(model: Model, disease_free: bool = False) -> State:
     return state
 
 
-@jax.jit(static_argnames="disease_free")
+@program(calls=10, static=(1,))
 def _equilibrium(model: Model, disease_free: bool) -> State:
     system = model.system()
     if disease_free:
@@ -123,10 +123,10 @@ def stability(model: Model, state: State) -> Stability:
     }
 
 
-@jax.jit
+@program(calls=1)
 def _jacobian(model: Model, state: Array) -> Array:
     system = model.system()
     conserved = conserved_directions(system)
     # Conserved totals are pinned so firmly that they are never the slowest mode.
-    rate = jnp.abs(jax.jacfwd(system.vector_field)(state)).sum(axis=0).max()
-    return jax.jacfwd(lambda x: pinned_field(system, rate * conserved, x))(state)
+    jacobian = jacobian_at(system, state)
+    return jacobian - jnp.abs(jacobian).sum(axis=0).max() * conserved

@@ -12,6 +12,7 @@ from jax import Array
 from jaxmal._core.display import as_html
 from jaxmal._core.errors import InputError, SolverError
 from jaxmal._core.parameters import array_module, is_traced
+from jaxmal._core.programs import program
 from jaxmal.analysis.equilibria import NO_EQUILIBRIUM, State
 from jaxmal.analysis.reproduction import system_r0
 from jaxmal.analysis.steady import steady_state
@@ -143,7 +144,7 @@ def sensitivity(whole: Model) -> Sensitivity:
         if np.ndim(value):
             raise InputError(f"{path}: is an array. For many parameter sets, use `sweep`.")
     model, paths = whole.without_idle_interventions(), whole.transmission_parameters()
-    results, indices = _compiled(model)
+    results, indices = _outputs_and_indices(model)
     xp = array_module(indices)
     sizes = xp.stack(list(results.values()))
     if not is_traced(sizes) and np.isnan(sizes).any():
@@ -160,4 +161,4 @@ def sensitivity(whole: Model) -> Sensitivity:
     return Sensitivity(tuple(results), paths, sizes, table, used)
 
 
-_compiled = jax.jit(outputs_and_indices)
+_outputs_and_indices = program(calls=10)(outputs_and_indices)

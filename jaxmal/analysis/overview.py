@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 from typing import Any, NotRequired, TypedDict
 
-import jax
 import numpy as np
 
 from jaxmal._core.errors import SolverError
+from jaxmal._core.programs import program
 from jaxmal._core.summaries import Interval, interval, plain
 from jaxmal.analysis.batches import over_parameters
 from jaxmal.analysis.burden import BurdenEstimate
@@ -14,9 +14,10 @@ from jaxmal.analysis.equilibria import NO_EQUILIBRIUM, Stability, State, equilib
 from jaxmal.analysis.indices import outputs, outputs_and_indices, sensitivity
 from jaxmal.analysis.reproduction import r0, uncontrolled_r0
 from jaxmal.analysis.seasonal import covariate_left_out, seasonal_r0
-from jaxmal.analysis.steady import general_steady_state
+from jaxmal.analysis.steady import general_steady_state, system_of
 from jaxmal.analysis.thresholds import Threshold, threshold_coverages
 from jaxmal.models.base import Model
+from jaxmal.models.system import System
 
 ROUNDS_LEFT_OUT = (
     "These leave the rounds out: each intervention is at its steady coverage. For the state "
@@ -109,7 +110,7 @@ def overview(given: Model) -> Analysis:
     whole = given.steady()
     model = whole.without_idle_interventions()
     state, indices = equilibrium(model), sensitivity(model)
-    system = jax.jit(type(model).system)(model)
+    system = system_of(model)
     notes += indices.undefined.values()
     report = {
         "model": model.name,
@@ -141,7 +142,7 @@ def overview(given: Model) -> Analysis:
                 notes.append(f"seasonal_r0 follows the average season of {given.covariate.name}.")
     notes += covariate_left_out(given)
     if state.prevalence == 0 and not system.has_one_stable_state():
-        other = State.of(system, jax.jit(general_steady_state, static_argnums=1)(system, True))
+        other = _after_an_outbreak(system)
         if other.prevalence > 1e-6:
             notes.append(
                 "R0 ≤ 1 stops a few cases from spreading, but established infection persists, "
@@ -150,12 +151,20 @@ def overview(given: Model) -> Analysis:
     return plain({**report, "notes": notes})
 
 
+_outputs = program(calls=1)(outputs)
+
+
+@program()
+def _after_an_outbreak(system: System) -> State:
+    return State.of(system, general_steady_state(system, from_outbreak=True))
+
+
 def _one_more(model: Model) -> dict[str, Any]:
     """Whole numbers have no derivative, so each is raised by one instead."""
     effects = {}
     for path, value, role in model.leaves():
         if role.range == "count":
-            effects[path] = jax.jit(outputs)(model.substitute({path: value + 1}))
+            effects[path] = _outputs(model.substitute({path: value + 1}))
     return effects
 
 

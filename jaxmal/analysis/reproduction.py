@@ -4,6 +4,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxmal._core.programs import program
 from jaxmal.models.base import Model
 from jaxmal.models.system import System
 
@@ -11,7 +12,7 @@ from jaxmal.models.system import System
 _SQUARINGS = 60
 
 
-@jax.jit
+@program(calls=10)
 def r0(model: Model) -> Array:
     """The people infected by one infected person where nobody else is, under interventions."""
     return system_r0(model.system())
@@ -23,6 +24,7 @@ def uncontrolled_r0(model: Model) -> dict[str, Array]:
     return {} if bare is None else {"r0_uncontrolled": r0(bare)}
 
 
+@program(calls=10)
 def system_r0(system: System) -> Array:
     closed_form = system.closed_form_r0()
     return next_generation_r0(system) if closed_form is None else closed_form

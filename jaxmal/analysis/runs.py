@@ -5,7 +5,6 @@ import math
 from typing import Any, Literal, TypeAlias, get_args
 
 import diffrax
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -14,6 +13,7 @@ from jaxmal._core.errors import InputError, suggestion
 from jaxmal._core.parameters import Role, Scalar, is_traced
 from jaxmal._core.units import DAYS_PER_YEAR, new_year, to_day, to_days, to_moment
 from jaxmal.analysis.equilibria import State
+from jaxmal.analysis.steady import system_of
 from jaxmal.interventions.schedule import round_dates
 from jaxmal.models.base import Model
 from jaxmal.solve.methods import Method
@@ -176,7 +176,4 @@ def checked_start(model: Model, start: Start) -> Array | np.ndarray | None:
 
 def compartments_of(model: Model) -> tuple[str, ...]:
     """Their names, found without computing anything."""
-    return tuple(_system.eval_shape(model).compartments)
-
-
-_system = jax.jit(lambda model: model.system())
+    return tuple(system_of.eval_shape(model).compartments)

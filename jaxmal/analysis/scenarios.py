@@ -13,7 +13,7 @@ from jaxmal._core.errors import SolverError, within
 from jaxmal._core.units import to_days
 from jaxmal.analysis.burden import ADMISSIONS, ALL, OUTCOMES, Burden, Weights, burden_of, care_for
 from jaxmal.analysis.history import Past, history
-from jaxmal.analysis.simulation import busiest_jacobians
+from jaxmal.analysis.stiffness import busiest_jacobians
 from jaxmal.interventions.costs import cost_per_person
 from jaxmal.interventions.prices import Prices
 from jaxmal.models.base import Model

@@ -13,6 +13,7 @@ from jax import Array
 
 from jaxmal._core.errors import SolverError
 from jaxmal._core.parameters import Scalar, is_traced
+from jaxmal._core.programs import program
 from jaxmal._core.units import DAYS_PER_YEAR
 from jaxmal.analysis.reproduction import perron_root, system_r0
 from jaxmal.models.base import Model
@@ -85,7 +86,7 @@ def seasonal_r0(model: Model) -> Array:
     return value
 
 
-@jax.jit
+@program()
 def _seasonal_r0(model: Model, covariate: Covariate | None) -> Array:
     system = model.system().without_imports()
     infected = system.positions(system.infected_hosts + system.infected_vectors)

@@ -12,11 +12,11 @@ from jax import Array
 from jaxmal._core.display import as_html
 from jaxmal._core.errors import InputError, SolverError, suggestion
 from jaxmal._core.parameters import is_traced
-from jaxmal._core.units import DAYS_PER_YEAR, to_date, to_days
+from jaxmal._core.units import to_date
 from jaxmal.analysis.equilibria import State
 from jaxmal.analysis.runs import FixedSteps, Run, Start, checked_start, compartments_of
 from jaxmal.analysis.steady import steady_state
-from jaxmal.interventions.schedule import round_dates, round_jolts
+from jaxmal.analysis.stiffness import busiest_jacobians
 from jaxmal.models.base import Model
 from jaxmal.solve import Solution
 from jaxmal.solve.adaptive import integrate_adaptive
@@ -89,29 +89,6 @@ def simulate(whole: Model, rows: np.ndarray | Array, run: Run, start: Start) -> 
 def smallest(model: Model, start: Array | np.ndarray | None) -> Model:
     """Without its unused interventions, unless the start is a state that has room for them."""
     return model if start is not None and start.ndim else model.without_idle_interventions()
-
-
-@jax.jit
-def busiest_jacobians(model: Model) -> Array:
-    """At the season's peak after each round: with no infection and at equilibrium, in turn."""
-    model = model.counting_severe(False)
-    peak, year = jnp.ones(()), np.linspace(0, DAYS_PER_YEAR, 74)
-    if model.seasonality is not None:
-        peak *= model.seasonality.factor(year).max()
-    if model.covariate is not None and model.covariate.values:
-        days = to_days(model.covariate.dates)
-        peak *= model.covariate.factor(days + model.covariate.lag_days).max()
-        hottest = jnp.asarray(days)[jnp.argmax(jnp.array(model.covariate.values))]
-        model = model.following_temperature(model.covariate, hottest)
-
-    def jacobians(time: Array) -> Array:
-        system = model.frozen(time).system(abundance=peak)
-        states = jnp.stack([system.disease_free(), steady_state(system)])
-        return jax.vmap(jax.jacfwd(system.vector_field))(states)
-
-    dates = round_dates(model.interventions)[np.flatnonzero(round_jolts(model.interventions))]
-    stacks = jax.vmap(jacobians)(jnp.append(dates + 1e-6, -1e9))
-    return stacks.reshape(-1, *stacks.shape[2:])
 
 
 @jax.jit(static_argnames=("run", "compartments"))

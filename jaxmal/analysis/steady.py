@@ -6,7 +6,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxmal._core.programs import program
 from jaxmal.analysis.reproduction import system_r0
+from jaxmal.models.base import Model
 from jaxmal.models.system import System
 
 _MOST_STEPS = 1000
@@ -24,6 +26,13 @@ class _Continuation(NamedTuple):
     tried: Array
 
 
+@program(calls=1)
+def system_of(model: Model) -> System:
+    """`model.system()`, whose operations would otherwise be compiled one by one."""
+    return model.system()
+
+
+@program(calls=10)
 def steady_state(system: System) -> Array:
     closed_form = system.closed_form_equilibrium()
     return general_steady_state(system) if closed_form is None else closed_form
@@ -50,12 +59,18 @@ def general_steady_state(system: System, from_outbreak: bool = False) -> Array:
     )
 
 
+@jax.jit
+def jacobian_at(system: System, state: Array) -> Array:
+    """Jitted so that it is traced once, however many states it is wanted at."""
+    return jax.jacfwd(system.vector_field)(state)
+
+
 def conserved_directions(system: System) -> Array:
     """The projector onto totals that the equations conserve, such as S + I in a closed group."""
     system = jax.lax.stop_gradient(system)
     free = system.disease_free()
     mixed = system.seeded(0.3) + 0.01 * free.max() * jnp.linspace(0.5, 1.0, len(free))
-    jacobians = [jax.jacfwd(system.vector_field)(state) for state in (free, mixed)]
+    jacobians = [jacobian_at(system, state) for state in (free, mixed)]
     directions, sizes, _ = jnp.linalg.svd(jnp.concatenate(jacobians, axis=1), full_matrices=False)
     kept = directions * (sizes < 1e-13 * sizes[0])[None, :]
     return kept @ kept.T

@@ -6,6 +6,7 @@ import jax
 import numpy as np
 from jax import Array
 
+from jaxmal._core.programs import program
 from jaxmal.analysis.reproduction import r0
 from jaxmal.interventions.intervention import slots
 from jaxmal.interventions.strata import is_personal
@@ -67,6 +68,6 @@ def threshold_coverages(model: Model) -> dict[str, Threshold]:
     return found
 
 
-@jax.jit
+@program(calls=10)
 def _r0_by_mix(model: Model, mixes: Array) -> Array:
     return jax.vmap(lambda mix: r0(model.with_coverages(mix)))(mixes)

@@ -62,8 +62,6 @@ def analyze(
     )
     import numpy as np
 
-    from jaxmal.analysis import sweeps
-    from jaxmal.cli.frames import print_frame
     from jaxmal.export.terminal import tables
     from jaxmal.workflows import analysis
     from jaxmal.workflows.loading import load_fit
@@ -77,6 +75,9 @@ def analyze(
             raise InputError("--as-of is for a study. A fit is analysed as of the end of its data.")
         subject = subject.changed(with_its_covariate(subject).as_of(as_of))
     if grid or ranges:
+        from jaxmal.analysis import sweeps
+        from jaxmal.cli.frames import print_frame
+
         model, notes = steady_model(subject)
         values = {path: np.linspace(low, high, int(n)) for path, (low, high, n) in grid.items()}
         found = sweeps.sweep(model, values) if grid else sweeps.sobol(model, ranges, seed=seed or 0)

@@ -3,7 +3,7 @@
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy.stats import qmc
+import scipy
 
 _EVEN_PLANNING, _EVEN_DRAWS = 8, 60
 
@@ -43,7 +43,7 @@ def split_draws(r0: np.ndarray, most: DrawCounts, seed: int) -> tuple[np.ndarray
     are spread evenly over R0, and so is every run of them from the first.
     """
     half, generator = len(r0) // 2, np.random.default_rng(seed)
-    places = (qmc.Halton(1, scramble=False).random(4 * half)[1:, 0] * half).astype(int)
+    places = (scipy.stats.qmc.Halton(1, scramble=False).random(4 * half)[1:, 0] * half).astype(int)
     sizing = np.argsort(r0[:half], kind="stable")[list(dict.fromkeys(places))][: max(most)]
     held_out = half + generator.permutation(len(r0) - half)[: most.held_out]
     split = DrawSplit(

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy
 
 from jaxmal._core.errors import SolverError
 from jaxmal.control.problem import Decision, Job, LocalOptimum, Problem
@@ -90,7 +90,7 @@ def cheapest(
     if shortfall(least) > 0:
         ample = min(most, problem.money_for(*tried[most][0].start[:2]))
         tried[ample] = tried[most]
-        brentq(shortfall, least, ample, rtol=tolerance, maxiter=200)
+        scipy.optimize.brentq(shortfall, least, ample, rtol=tolerance, maxiter=200)
     best = tried[min(money for money, (_, short) in tried.items() if short < _MARGIN / 2)][0]
     return best._replace(starts=tried[most][0].starts, agreeing=tried[most][0].agreeing), True
 

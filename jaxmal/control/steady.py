@@ -13,6 +13,7 @@ from jax import Array
 from jaxmal._core.devices import each_row, stacked, taken
 from jaxmal._core.errors import SolverError
 from jaxmal._core.packing import Packed, pack
+from jaxmal._core.programs import program
 from jaxmal._core.units import DAYS_PER_YEAR
 from jaxmal.analysis.equilibria import NO_EQUILIBRIUM
 from jaxmal.analysis.reproduction import system_r0
@@ -175,10 +176,10 @@ def _descend(
     return optimum_at(row.feasible, *method(objective, row.feasible, start, row.tolerance))
 
 
-_descended = jax.jit(_descend)
+_descended = program()(_descend)
 
 
-@jax.jit
+@program(calls=10)
 def _outcomes(
     packed: Packed[_SteadyPlace], block: tuple[Array, Array]
 ) -> tuple[Array, Array, Array]:

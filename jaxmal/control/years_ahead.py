@@ -10,9 +10,10 @@ import numpy as np
 from jax import Array
 
 from jaxmal._core.packing import Packed
+from jaxmal._core.programs import program
 from jaxmal.analysis.history import Past, history, through_years
 from jaxmal.analysis.reproduction import system_r0
-from jaxmal.analysis.simulation import busiest_jacobians
+from jaxmal.analysis.stiffness import busiest_jacobians
 from jaxmal.control import rounds
 from jaxmal.control.descent import Optimum, optimum_at
 from jaxmal.control.feasible import FeasibleSet, coverage_limits, just_inside, size
@@ -115,7 +116,7 @@ def step_for(model: Model, draws: Mapping[str, np.ndarray], past: Past) -> float
     return on_ladder(min(stable_step(np.asarray(each)) for each in stacks))
 
 
-@jax.jit
+@program()
 def under_todays_plan(
     packed: Packed[TimedPlace], draw: tuple[Any, ...]
 ) -> tuple[Array, tuple[Array, ...]]:
@@ -126,7 +127,7 @@ def under_todays_plan(
     return states[1], place.read(model, timeline, Solution(states[1:], counts[1:]))
 
 
-@jax.jit
+@program()
 def under_a_plan(
     shared: tuple[Packed[TimedPlace], Array], draw: tuple[Any, ...]
 ) -> tuple[Array, ...]:
@@ -134,7 +135,7 @@ def under_a_plan(
     return place.read(*place.solved(draw, shared[1]))
 
 
-@jax.jit
+@program()
 def weighted_counts(
     shared: tuple[Packed[TimedPlace], Array], draw: tuple[Any, ...]
 ) -> tuple[Array, Array]:

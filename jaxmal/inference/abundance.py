@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from scipy import optimize
+import scipy
 
 from jaxmal._core.errors import InputError
 from jaxmal._core.parameters import Scalar, array_module
@@ -46,7 +46,7 @@ def central_model(model: Model, medians: Mapping[str, float]) -> Model:
     factor = medians["r0"] / _steady_r0(model)
     if abs(excess(factor)) > 1e-9:
         # R0 is not proportional to them, as when another species is held fixed.
-        factor = optimize.brentq(excess, 1e-3, 1e3) if excess(1e-3) * excess(1e3) < 0 else 1.0
+        factor = scipy.optimize.brentq(excess, 1e-3, 1e3) if excess(1e-3) * excess(1e3) < 0 else 1.0
     return scaled(factor)
 
 

@@ -3,8 +3,9 @@
 from collections.abc import Mapping
 
 import numpy as np
-from scipy import special, stats
+import scipy
 
+from jaxmal._core.summaries import NINETY_FIFTH
 from jaxmal.analysis.burden import RATIOS, BurdenRatios, Weights, weights_for
 from jaxmal.inference.priors import Prior
 from jaxmal.models.base import Model
@@ -12,7 +13,6 @@ from jaxmal.models.base import Model
 PREFIX = "burden."
 # For each draw of the model, or for the one model where it has no draws.
 _REPEATS, _REPEATS_ALONE = 16, 1024
-_NINETY_FIFTH = special.ndtri(0.95)
 
 
 def drawn_weights(
@@ -31,8 +31,10 @@ def drawn_weights(
     if not (stated or model.has_severe_illness()):
         return {}
     keys, repeats = [*RATIOS, "deaths_per_case"], _REPEATS if count > 1 else _REPEATS_ALONE
-    points = stats.qmc.Halton(len(keys), scramble=True, seed=1).random(count * repeats)
-    scores = np.pad(special.ndtri(points).reshape(count, repeats, -1), [(0, 0), (1, 0), (0, 0)])
+    points = scipy.stats.qmc.Halton(len(keys), scramble=True, seed=1).random(count * repeats)
+    scores = np.pad(
+        scipy.special.ndtri(points).reshape(count, repeats, -1), [(0, 0), (1, 0), (0, 0)]
+    )
     values = {}
     for key, own in zip(keys, np.moveaxis(scores, -1, 0), strict=True):
         if PREFIX + key in fitted:
@@ -47,5 +49,5 @@ def drawn_weights(
 def _usual(key: str, scores: np.ndarray) -> np.ndarray:
     """Log-normal on each side of the usual value, since a published range need not be even."""
     usual, low, high = RATIOS[key]
-    found = usual * np.where(scores < 0, usual / low, high / usual) ** (scores / _NINETY_FIFTH)
+    found = usual * np.where(scores < 0, usual / low, high / usual) ** (scores / NINETY_FIFTH)
     return found if key == "severe_factor" else np.minimum(found, 1)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import jax
 import numpy as np
-from scipy import special
+import scipy
 
 from jaxmal._core.parameters import Numbers, Scalar, array_module
 
@@ -112,4 +112,4 @@ Distribution: TypeAlias = NegativeBinomial | DirichletMultinomial | Binomial | N
 
 
 def _log_gamma(values: Scalar) -> Numbers:
-    return (special if array_module(values) is np else jax.scipy.special).gammaln(values)
+    return (scipy.special if array_module(values) is np else jax.scipy.special).gammaln(values)

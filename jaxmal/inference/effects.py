@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping, Sequence
 from typing import TypeAlias
 
 import numpy as np
-from scipy import optimize, spatial, special, stats
+import scipy
 
 from jaxmal._core.errors import InputError
 from jaxmal._core.parameters import RangeName
@@ -20,9 +20,9 @@ ByPath: TypeAlias = dict[str, np.ndarray]
 
 def even_draws(intervals: Mapping[str, tuple[float, float, RangeName]], count: int) -> ByPath:
     """Of a model's `uncertain_effects`. Any run of them is spread evenly, so a few will do."""
-    points = stats.qmc.Halton(max(len(intervals), 1), scramble=True, seed=0).random(count)
+    points = scipy.stats.qmc.Halton(max(len(intervals), 1), scramble=True, seed=0).random(count)
     return {
-        path: np.asarray(Prior(*intervals[path]).at_score(special.ndtri(column)))
+        path: np.asarray(Prior(*intervals[path]).at_score(scipy.special.ndtri(column)))
         for path, column in zip(sorted(intervals), points.T, strict=False)
     }
 
@@ -71,11 +71,11 @@ def with_shared_effects(
         # Plans minimise a mean, which the order does not change. Intervals come from the last part.
         last = np.array(parts[-1][0])
         wanted, own = (
-            stats.rankdata([each[path][last] for path in informed], axis=1).T
+            scipy.stats.rankdata([each[path][last] for path in informed], axis=1).T
             for each in (shared, draws)
         )
-        distances = spatial.distance.cdist(wanted, own, "sqeuclidean")
-        order[last] = last[optimize.linear_sum_assignment(distances)[1]]
+        distances = scipy.spatial.distance.cdist(wanted, own, "sqeuclidean")
+        order[last] = last[scipy.optimize.linear_sum_assignment(distances)[1]]
     shared = {path: each for path, each in shared.items() if path not in informed}
     return {path: each[order] for path, each in draws.items()} | shared, order
 

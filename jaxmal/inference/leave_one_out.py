@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import scipy
 import xarray as xr
-from scipy import special, stats
 
 from jaxmal.inference.autoregression import AR1
 from jaxmal.inference.distributions import NegativeBinomial
@@ -53,11 +53,11 @@ def without_own_drift(
     terms = []
     for node, weight in zip(_NODES, _WEIGHTS, strict=True):
         effect = peak + node / np.sqrt(curvature)
-        joint = undrifted.shifted(effect).log_prob(counts) + stats.norm.logpdf(
+        joint = undrifted.shifted(effect).log_prob(counts) + scipy.stats.norm.logpdf(
             effect, centre, width
         )
         terms.append(joint + node**2 / 2 + np.log(weight) - np.log(curvature) / 2)
-    return special.logsumexp(terms, axis=0)
+    return scipy.special.logsumexp(terms, axis=0)
 
 
 def _log_likelihood(fit: FittedModel) -> np.ndarray:

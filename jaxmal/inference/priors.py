@@ -12,16 +12,16 @@ from typing import Any, Self, TypeAlias
 
 import jax
 import numpy as np
-from scipy import special
+import scipy
 
 from jaxmal._core.errors import InputError, suggestion
 from jaxmal._core.parameters import Numbers, RangeName, Scalar, array_module
+from jaxmal._core.summaries import NINETY_FIFTH
 from jaxmal._core.units import to_date, to_day, to_moment
 
 # The two ends of a central 90% interval, a NumPyro distribution, or a `Prior` made from one.
 GivenPrior: TypeAlias = Any
 
-_NINETY_PERCENT = 1.6448536269514722  # standard deviations either side
 _BOUNDS = {"real": (-math.inf, math.inf), "date": (-math.inf, math.inf), "probability": (0.0, 1.0)}
 _QUANTILE_DRAWS = 100_000
 
@@ -63,7 +63,7 @@ class Prior:
     @property
     def spread(self) -> float:
         """The standard deviation on the unbounded scale."""
-        return float(self._unbounded(self.upper) - self.centre) / _NINETY_PERCENT
+        return float(self._unbounded(self.upper) - self.centre) / NINETY_FIFTH
 
     @property
     def median(self) -> float:
@@ -74,7 +74,9 @@ class Prior:
         xp, (low, high) = array_module(score), self.bounds
         unbounded = self.centre + self.spread * score
         if math.isfinite(low) and math.isfinite(high):
-            return low + (high - low) * (special.expit if xp is np else jax.nn.sigmoid)(unbounded)
+            return low + (high - low) * (scipy.special.expit if xp is np else jax.nn.sigmoid)(
+                unbounded
+            )
         if math.isfinite(high):
             return high - xp.exp(-unbounded)
         return low + xp.exp(unbounded) if math.isfinite(low) else xp.asarray(unbounded)

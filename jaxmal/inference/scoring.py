@@ -6,7 +6,7 @@ Each baseline gives samples of [periods, samples] for the periods after a series
 from collections.abc import Callable, Sequence
 
 import numpy as np
-from scipy import linalg, optimize, stats
+import scipy
 
 from jaxmal._core.errors import InputError
 from jaxmal._core.units import DAYS_PER_YEAR, to_days
@@ -65,14 +65,14 @@ def regression(series: CaseSeries, periods: int, generator: np.random.Generator)
 
     def loss(guess: np.ndarray) -> float:
         size, mean = np.exp(guess[0]), np.exp(offset[rows] + design[rows] @ guess[1:])
-        fit = stats.nbinom.logpmf(np.round(counts), size, size / (size + mean)).sum()
+        fit = scipy.stats.nbinom.logpmf(np.round(counts), size, size / (size + mean)).sum()
         return ridge * (guess[1:] @ guess[1:]) / 2 - fit
 
     bounds = [(-4, 9)] + [(-10, 10)] * design.shape[1]
-    best = optimize.minimize(loss, np.zeros(len(bounds)), bounds=bounds).x
+    best = scipy.optimize.minimize(loss, np.zeros(len(bounds)), bounds=bounds).x
     size, mean = np.exp(best[0]), np.exp(offset[rows] + design[rows] @ best[1:])
     information = (design[rows].T * (size * mean / (size + mean))) @ design[rows]
-    covariance = linalg.inv(information + ridge * np.eye(len(information)))
+    covariance = scipy.linalg.inv(information + ridge * np.eye(len(information)))
     coefficients = generator.multivariate_normal(best[1:], covariance, 1000)
     means = np.exp(offset[-periods:, None] + design[-periods:] @ coefficients.T)
     return generator.negative_binomial(size, size / (size + means)).astype(float)

@@ -3,7 +3,6 @@
 import dataclasses
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -11,7 +10,8 @@ from jax import Array
 from jaxmal._core.devices import each_row
 from jaxmal._core.packing import Packed, pack
 from jaxmal._core.parameters import Numbers
-from jaxmal.analysis.simulation import busiest_jacobians
+from jaxmal._core.programs import program
+from jaxmal.analysis.stiffness import busiest_jacobians
 from jaxmal.inference.calibration import Calibration, ModelOutput
 from jaxmal.inference.nuisance import YEAR_EFFECTS
 from jaxmal.solve.fixed import LONGEST_STEP, on_ladder, stable_step
@@ -19,13 +19,13 @@ from jaxmal.solve.fixed import LONGEST_STEP, on_ladder, stable_step
 STEP_DRAWS = 32
 
 
-@jax.jit
+@program()
 def solve(packed: Packed[Calibration], flat: Array) -> ModelOutput:
     calibration = packed.unpack()
     return calibration.solve(calibration.named(flat))
 
 
-@jax.jit
+@program()
 def solve_exactly(packed: Packed[Calibration], flat: Array) -> ModelOutput:
     calibration = packed.unpack()
     return calibration.solve(calibration.named(flat), exact=True)
@@ -66,7 +66,7 @@ def prior_step(calibration: Calibration, hopeful: bool = False) -> float:
     return on_ladder(min(np.quantile(uninfected, 0.1), np.quantile(endemic, share)))
 
 
-@jax.jit
+@program(calls=2 * STEP_DRAWS)
 def _jacobians(packed: Packed[Calibration], row: tuple[Array, Array]) -> Array:
     calibration = packed.unpack()
     model = calibration.model_at(calibration.named(row[0]))

@@ -6,15 +6,16 @@ from typing import Self
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
-from scipy import special
+import scipy
 
 from jaxmal._core.parameters import Limit, Parameters, RangeName, Scalar, parameter
+from jaxmal._core.summaries import NINETY_FIFTH
 from jaxmal.interventions.intervention import Intervention
 
 # The median and the spread in a new place, from scripts/calibrate.py.
 CALIBRATED = {"net_killing": (0.93, 0.46), "net_barrier": (0.39, 1.26), "spraying": (0.58, 0.73)}
 _SETTINGS = {"net_killing": "in_bed", "net_barrier": "in_bed", "spraying": "indoors"}
-_NINETY_PERCENT = special.ndtri([0.05, 0.95])
+_NINETY_PERCENT = np.array([-NINETY_FIFTH, NINETY_FIFTH])
 _MOST_SPREAD = 3
 
 
@@ -69,7 +70,11 @@ class Effectiveness(Parameters):
         found, settings = {}, {each.protects for each in interventions.values()}
         for key in (key for key, setting in _SETTINGS.items() if setting in settings):
             median, kind = getattr(self, key), self.roles()[key].range
-            there, back = (np.log, np.exp) if kind == "positive" else (special.logit, special.expit)
+            there, back = (
+                (np.log, np.exp)
+                if kind == "positive"
+                else (scipy.special.logit, scipy.special.expit)
+            )
             low, high = back(there(median) + _NINETY_PERCENT * getattr(self, f"{key}_spread"))
             if low < high:
                 found[key] = float(low), float(high), kind

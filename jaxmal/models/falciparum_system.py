@@ -10,6 +10,7 @@ import numpy as np
 from jax import Array
 
 from jaxmal._core.parameters import Numbers, Scalar
+from jaxmal._core.programs import program
 from jaxmal._core.units import DAYS_PER_YEAR
 from jaxmal.interventions.strata import Uptake, regrouped
 from jaxmal.models.falciparum_hosts import INFECTED, LETTERS, HostCompartments, HostEquations, Risks
@@ -208,14 +209,13 @@ class FalciparumSystem(System):
         severe = jnp.zeros(0) if self.severe is None else self.severe.steady(self._exposures(risks))
         return self._joined(hosts, self._people * bites, self._reservoir(hosts, risks), severe)
 
+    @program(calls=1)
     def findings(self, equilibrium: Array) -> dict[str, Any]:
         people = self._people.sum(axis=1)
         columns = {
             "size": people,
-            "prevalence": jax.jit(type(self).infected_by_group)(self, equilibrium) / people,
-            "incidence": DAYS_PER_YEAR
-            * jax.jit(type(self).cases_by_group)(self, equilibrium)
-            / people,
+            "prevalence": self.infected_by_group(equilibrium) / people,
+            "incidence": DAYS_PER_YEAR * self.cases_by_group(equilibrium) / people,
         }
         return {"ages": by_name(self.ages, columns)}
 

@@ -88,9 +88,9 @@ def vector_fixed_point(produced: Callable[[Array], Array], upper: Array) -> Arra
 
 def loop_gain(produced: Callable[[Array], Array], size: int) -> Array:
     """The factor by which `produced` multiplies a small input, in the long run."""
-    gain = jax.jacfwd(produced)(jnp.zeros(size))
     if size == 1:
-        return gain[0, 0]
+        return jax.jvp(produced, (jnp.zeros(1),), (jnp.ones(1),))[1][0]
+    gain = jax.jacfwd(produced)(jnp.zeros(size))
     power = _dominant(gain)
     return jnp.trace(power @ gain) / _nonzero(jnp.trace(power))
 

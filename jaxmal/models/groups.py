@@ -1,5 +1,6 @@
 """Host groups that differ in how they protect themselves, bitten by the mosquito chain."""
 
+from collections import OrderedDict
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -111,9 +112,9 @@ class GroupedModel(Model):
         return offer_limit(name, intervention, self.cells)
 
 
-def by_name(names: tuple[str, ...], columns: Mapping[str, Array]) -> dict[str, dict[str, float]]:
-    """Columns with a row per name, as a record per name."""
-    rows = zip(*(column.tolist() for column in columns.values()), strict=True)
-    return {
-        name: dict(zip(columns, row, strict=True)) for name, row in zip(names, rows, strict=True)
-    }
+def by_name(names: tuple[str, ...], columns: Mapping[str, Array]) -> dict[str, dict[str, Array]]:
+    """Columns with a row per name, as a record per name, in an order that `jit` keeps."""
+    rows = (
+        OrderedDict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)
+    )
+    return OrderedDict(zip(names, rows, strict=True))

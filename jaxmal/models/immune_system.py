@@ -1,6 +1,7 @@
 """The equations of the immune model. docs/models.md has them in symbols."""
 
 import dataclasses
+from collections import OrderedDict
 from typing import Any, NamedTuple, Self
 
 import equinox as eqx
@@ -10,6 +11,7 @@ import numpy as np
 from jax import Array
 
 from jaxmal._core.parameters import Scalar
+from jaxmal._core.programs import program
 from jaxmal._core.units import DAYS_PER_YEAR
 from jaxmal.interventions.strata import Uptake, regrouped, stratum_labels
 from jaxmal.models.chain import MosquitoChain
@@ -233,13 +235,14 @@ class ImmuneSystem(System):
 
     def closed_form_r0(self) -> Array:
         """Every infection passes through I_q, so R0 is the gain of the loop from I_q to I_q."""
-        return jax.grad(self.without_imports()._produced)(0.0)
+        return jax.jvp(self.without_imports()._produced, (np.zeros(()),), (np.ones(()),))[1]
 
     def closed_form_equilibrium(self) -> Array:
         hosts = self._steady_hosts(fixed_point(self._produced, self.chain.infectious_bound))
         vectors = self.chain.steady_state(self._vector_infection(hosts))
         return jnp.concatenate([jnp.stack(hosts).ravel(), vectors])
 
+    @program(calls=1)
     def findings(self, equilibrium: Array) -> dict[str, Any]:
         people = self.size.sum(axis=(0, 2))
         episodes = self._episodes(equilibrium)[0].sum(axis=(0, 2))
@@ -249,18 +252,18 @@ class ImmuneSystem(System):
             "incidence": DAYS_PER_YEAR * episodes / people,
         }
         # R0 is linear in each stratum's hold on mosquitoes, so those terms add up to it.
-        slopes = jax.jit(jax.grad(type(self).closed_form_r0))(self).vector_exposure
+        slopes = jax.grad(type(self).closed_form_r0)(self).vector_exposure
         by_group = {
             "size": self.size.sum(axis=(1, 2)),
             "prevalence": self._detectable(equilibrium).sum(axis=(1, 2))
             / self.size.sum(axis=(1, 2)),
             "r0_contribution": (slopes * self.vector_exposure).sum(axis=(1, 2)),
         }
-        return {
-            "groups": by_name(self.groups, by_group),
-            "ages": by_name(self.ages, columns),
-            "I_q_upper_bound": self.chain.infectious_bound,
-        }
+        return OrderedDict(
+            groups=by_name(self.groups, by_group),
+            ages=by_name(self.ages, columns),
+            I_q_upper_bound=self.chain.infectious_bound,
+        )
 
     @property
     def _cells(self) -> list[str]:

@@ -6,6 +6,7 @@ Each group stays at its steady size H_i, so S_i = H_i − I_i needs no equation 
 """
 
 import dataclasses
+from collections import OrderedDict
 from collections.abc import Sequence
 from typing import Any, Self
 
@@ -14,6 +15,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxmal._core.parameters import Scalar
+from jaxmal._core.programs import program
 from jaxmal.interventions.strata import Uptake, regrouped, stratum_labels
 from jaxmal.models.chain import MosquitoChain
 from jaxmal.models.fixed_point import fixed_point
@@ -161,6 +163,7 @@ class Reinfection(System):
     def has_one_stable_state(self) -> bool:
         return True
 
+    @program(calls=1)
     def findings(self, equilibrium: Array) -> dict[str, Any]:
         """The paper's weights are u = c·f·m/(γ + ν) and z = c·f·m/((γ + ν)H + a·m·I_q*)."""
         people, sizes = self.population(), self._by_group(self.size)
@@ -173,10 +176,9 @@ class Reinfection(System):
             "r0_weight": self._by_group(weight / self.clearance),
             "endemic_weight": self._by_group(weight / (people * (self.clearance + pressure))),
         }
-        return {
-            "groups": by_name(self.groups, columns),
-            "I_q_upper_bound": self.chain.infectious_bound,
-        }
+        return OrderedDict(
+            groups=by_name(self.groups, columns), I_q_upper_bound=self.chain.infectious_bound
+        )
 
     def _parts(self, state: Array) -> tuple[Array, Array]:
         return state[: len(self.size)], state[len(self.size) :]

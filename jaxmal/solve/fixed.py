@@ -7,9 +7,8 @@ tabulated for all steps at once.
 
 import math
 from collections.abc import Callable
-from typing import Any, ClassVar, TypeAlias
+from typing import TypeAlias
 
-import diffrax
 import equinox as eqx
 import jax
 import jax.numpy as jnp
@@ -31,34 +30,12 @@ LONGEST_STEP = 2.5
 _RUNG = 0.9
 
 
-class RungeKutta4(diffrax.AbstractSolver[None]):
-    """The classical method, with none of the bookkeeping that error control needs."""
-
-    term_structure: ClassVar[Any] = diffrax.ODETerm
-    interpolation_cls: ClassVar[Any] = diffrax.LocalLinearInterpolation
-
-    def order(self, terms: Any) -> int:
-        return 4
-
-    def init(self, terms: Any, t0: Any, t1: Any, y0: Any, args: Any) -> None:
-        return None
-
-    def func(self, terms: Any, t0: Any, y0: Any, args: Any) -> Any:
-        return terms.vf(t0, y0, args)
-
-    def step(
-        self, terms: Any, t0: Any, t1: Any, y0: Any, args: Any, solver_state: None, made_jump: Any
-    ) -> tuple[Any, None, dict[str, Any], None, Any]:
-        step, middle = t1 - t0, (t0 + t1) / 2
-        first = terms.vf(t0, y0, args)
-        second = terms.vf(middle, y0 + step / 2 * first, args)
-        third = terms.vf(middle, y0 + step / 2 * second, args)
-        fourth = terms.vf(t1, y0 + step * third, args)
-        y1 = y0 + step / 6 * (first + 2 * (second + third) + fourth)
-        return y1, None, {"y0": y0, "y1": y1}, None, diffrax.RESULTS.successful
-
-
 def runge_kutta(systems: list[System], state: Array, step: Array) -> tuple[Array, Array]:
+    # Here, so that work which solves nothing does not wait for diffrax to load.
+    import diffrax
+
+    from jaxmal.solve.classical import RungeKutta4
+
     # Time runs from 0 to 2 in half steps, so that it indexes the tabulated systems.
     term = diffrax.ODETerm(lambda node, y, _: step / 2 * counting_field(systems[int(node)], y))
     none = jnp.zeros(counts_shape(systems[0], state))

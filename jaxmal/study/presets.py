@@ -4,7 +4,7 @@ import dataclasses
 from typing import Self
 
 import numpy as np
-from scipy import special
+import scipy
 
 from jaxmal._core.errors import InputError, suggestion
 from jaxmal.interventions.prices import Prices, cost_of
@@ -167,7 +167,7 @@ def _net(kill: float, repel: float, years: float, item: str, species: Bionomics 
 
 def _spray(name: str, species: Bionomics | None) -> Preset:
     """With the decay curve that fits the first year of the hut trials."""
-    died, fed, deterred = (special.expit(a + b * _SPRAY_DAYS) for a, b in _SPRAYS[name])
+    died, fed, deterred = (scipy.special.expit(a + b * _SPRAY_DAYS) for a, b in _SPRAYS[name])
     died, fed = died * (1 - deterred), _UNSPRAYED_FEEDING * fed * (1 - deterred)
     intervention: Document = {"slot": "spray", "renewed_every_years": 1.0}
     if species is None:

@@ -8,13 +8,11 @@ from typing import TYPE_CHECKING
 from jax import Array
 from numpy.typing import ArrayLike
 
-from jaxmal.analysis import equilibria, indices, reproduction, runs, simulation, time_indices
+from jaxmal.analysis import equilibria, indices, reproduction
 from jaxmal.analysis.equilibria import State
 from jaxmal.analysis.indices import Sensitivity
 from jaxmal.analysis.overview import Analysis, overview, overview_of_fit
-from jaxmal.analysis.runs import Solver, Start
 from jaxmal.analysis.seasonal import covariate_left_out, seasonal_r0
-from jaxmal.analysis.simulation import Trajectory
 from jaxmal.models.base import Model
 from jaxmal.study.study import Study
 from jaxmal.workflows.loading import model_through_time
@@ -23,6 +21,9 @@ from jaxmal.workflows.subjects import Subject, is_fit, steady_model, with_its_co
 if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
+
+    from jaxmal.analysis.runs import Solver, Start
+    from jaxmal.analysis.simulation import Trajectory
 
 
 def r0(model: Subject, *, seasonal: bool = False) -> Array:
@@ -149,14 +150,14 @@ def simulate(
     days: float | None = None,
     *,
     ts: ArrayLike | None = None,
-    start: Start = 0.01,
+    start: "Start" = 0.01,
     every: float = 1.0,
-    solver: Solver = "adaptive",
+    solver: "Solver" = "adaptive",
     step: float | None = None,
     tolerance: float = 1e-8,
     cumulative: bool = False,
     first_date: str | datetime.date | None = None,
-) -> Trajectory:
+) -> "Trajectory":
     """Solve the model over time, through its seasons and its rounds of interventions.
 
     It works under `jit`, `vmap`, `grad` and `jacfwd`. Second derivatives need `solver="fixed"`.
@@ -193,6 +194,8 @@ def simulate(
         >>> np.asarray(jaxmal.simulate(model, ts=[30, 180, 365])["prevalence"]).round(3)
         array([0.012, 0.155, 0.667])
     """
+    from jaxmal.analysis import runs, simulation
+
     rows, whole = runs.row_days(days, ts, every), model_through_time(model)
     run = runs.checked_run(whole, rows, solver, step, tolerance, cumulative, first_date)
     return simulation.simulate(whole, rows, run, start)
@@ -203,7 +206,7 @@ def trajectory_sensitivity(
     days: float,
     output: str = "prevalence",
     *,
-    start: Start = 0.01,
+    start: "Start" = 0.01,
     every: float = 1.0,
     first_date: str | datetime.date | None = None,
 ) -> "pd.DataFrame":
@@ -231,6 +234,8 @@ def trajectory_sensitivity(
         >>> table["vectors.death_rate"].round(2).tolist()
         [0.0, -0.8, -2.17]
     """
+    from jaxmal.analysis import runs, time_indices
+
     rows, whole = runs.row_days(days, every=every), model_through_time(model)
     return time_indices.trajectory_sensitivity(whole, rows, output, start, first_date)
 

@@ -11,7 +11,7 @@ pytestmark = pytest.mark.slow
 
 @pytest.mark.parametrize("name", CAMPAIGNS)
 def test_the_tuned_solver_agrees_with_the_adaptive_one_across_rounds(name):
-    from jaxmal.analysis.simulation import busiest_jacobians
+    from jaxmal.analysis.stiffness import busiest_jacobians
     from jaxmal.solve.fixed import stable_step
 
     model = CAMPAIGNS[name]()

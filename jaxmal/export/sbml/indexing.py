@@ -15,19 +15,6 @@ def is_constant(array: np.ndarray) -> bool:
     return all(isinstance(each, float) for each in array.flat)
 
 
-def _broadcast(array: np.ndarray, shape: Any, broadcast_dimensions: Any, **_: Any) -> np.ndarray:
-    added = tuple(axis for axis in range(len(shape)) if axis not in broadcast_dimensions)
-    return np.broadcast_to(np.expand_dims(array, added), shape)
-
-
-def _reshape(array: np.ndarray, new_sizes: Any, dimensions: Any, **_: Any) -> np.ndarray:
-    return (array if dimensions is None else array.transpose(dimensions)).reshape(new_sizes)
-
-
-def _slice(array: np.ndarray, start_indices: Any, limit_indices: Any, strides: Any) -> np.ndarray:
-    return array[tuple(map(slice, start_indices, limit_indices, strides or [1] * array.ndim))]
-
-
 def _dynamic_slice(array: np.ndarray, *starts: np.ndarray, slice_sizes: Any) -> np.ndarray:
     for axis, (start, size) in enumerate(zip(starts, slice_sizes, strict=True)):
         windows = np.lib.stride_tricks.sliding_window_view(array, size, axis)
@@ -38,22 +25,10 @@ def _dynamic_slice(array: np.ndarray, *starts: np.ndarray, slice_sizes: Any) -> 
     return array
 
 
+# Those whose rule for numbers will not do for formulas.
 REARRANGEMENTS: dict[str, Callable[..., Any]] = {
-    "broadcast_in_dim": _broadcast,
-    "concatenate": lambda *arrays, dimension: np.concatenate(arrays, dimension),
-    "copy": lambda array: array,
     "dynamic_slice": _dynamic_slice,
     "iota": lambda shape, dimension, **_: np.indices(shape, float)[dimension],
-    "reshape": _reshape,
-    "rev": lambda array, dimensions: np.flip(array, dimensions),
-    "slice": _slice,
-    "split": lambda array, sizes, axis: np.split(array, np.cumsum(sizes)[:-1], axis),
-    "squeeze": lambda array, dimensions: array.squeeze(dimensions),
-    "stack": lambda *arrays, axis: np.stack(arrays, axis),
-    "stop_gradient": lambda array: array,
-    "tile": lambda array, reps: np.tile(array, reps),
-    "transpose": lambda array, permutation: array.transpose(permutation),
-    "unstack": lambda array, axis: list(np.moveaxis(array, axis, 0)),
 }
 # Which operands hold entries. The others are indices.
 _ENTRIES = {"gather": (0,), "scatter": (0, 2), "pad": (0, 1), "dynamic_update_slice": (0, 1)}

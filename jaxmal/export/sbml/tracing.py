@@ -1,27 +1,16 @@
 """Running a JAX function on arrays of formulas, by interpreting its jaxpr."""
 
-import functools
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import jax
 import numpy as np
-from jax.extend.core import ClosedJaxpr, JaxprEqn, Literal
+from jax.extend.core import JaxprEqn, Literal
 
+from jaxmal._core.programs import jaxprs, rules
 from jaxmal.export.sbml import arithmetic, indexing
 from jaxmal.export.sbml.arithmetic import mapped
 from jaxmal.export.sbml.expressions import Inexpressible, apply, choose, is_plain, polyline
-
-# Primitives that only wrap a function, and the option that holds it.
-_CALLS = {
-    "jit": "jaxpr",
-    "checkpoint": "jaxpr",
-    "remat2": "jaxpr",
-    "closed_call": "call_jaxpr",
-    "eval_jaxpr": "call_jaxpr",
-    "custom_jvp_call": "call_jaxpr",
-    "custom_vjp_call": "call_jaxpr",
-}
 
 
 def symbolic(function: Callable[..., Any], *sizes: int) -> Callable[..., Any]:
@@ -43,7 +32,7 @@ def _constants(values: Any) -> np.ndarray:
 
 
 def _run(program: Any, arguments: Sequence[np.ndarray]) -> list[np.ndarray]:
-    closed = program if isinstance(program, ClosedJaxpr) else ClosedJaxpr(program, ())
+    closed = jaxprs.closed(program)
     jaxpr = closed.jaxpr
     known = dict(zip(jaxpr.invars, arguments, strict=True))
     known.update(zip(jaxpr.constvars, map(_constants, closed.consts), strict=True))
@@ -67,12 +56,8 @@ def _evaluate(equation: JaxprEqn, operands: list[np.ndarray]) -> Any:
         return _inexpressible(f"{name} on values that are not real numbers", wanted)
     if name == "jit" and (line := _interpolated(options, operands)) is not None:
         return line
-    if name in _CALLS:
-        return _run(options[_CALLS[name]], operands)
-    if name == "call_hi_primitive":
-        # JAX 0.12 keeps some functions whole, such as einsum, until it is asked to expand them.
-        expand = functools.partial(equation.primitive.to_lojax, **options)
-        return _run(jax.make_jaxpr(expand)(*given), operands)
+    if (inner := jaxprs.called(equation)) is not None:
+        return _run(inner, operands)
     if name == "cond":
         branches = [_run(branch, operands[1:]) for branch in options["branches"]]
         return [
@@ -83,6 +68,9 @@ def _evaluate(equation: JaxprEqn, operands: list[np.ndarray]) -> Any:
         return _unrolled(options, operands, wanted)
     if name in indexing.REARRANGEMENTS:
         return indexing.REARRANGEMENTS[name](*operands, **options)
+    if name in rules.REARRANGEMENTS:
+        read = {key: options[key] for key in rules.options_of(name) or ()}
+        return rules.REARRANGEMENTS[name](*operands, **read)
     result = _calculated(equation, operands) if len(wanted) == 1 else None
     if result is None:
         result = indexing.indexed(equation, operands)
@@ -148,11 +136,7 @@ def _interpolated(options: Any, operands: list[np.ndarray]) -> np.ndarray | None
 
 
 def _unrolled(options: Any, operands: list[np.ndarray], wanted: list[Any]) -> list[np.ndarray]:
-    if "ft_in" in options:
-        # JAX 0.12 gives the operands in three groups, where 0.10 counts the first two.
-        fixed, carried, _ = map(len, options["ft_in"].unpack())
-    else:
-        fixed, carried = options["num_consts"], options["num_carry"]
+    fixed, carried = jaxprs.scan_groups(options)
     carry, tables = operands[fixed : fixed + carried], operands[fixed + carried :]
     stacks = [np.empty(each.shape, dtype=object) for each in wanted[carried:]]
     for step in range(options["length"])[:: -1 if options["reverse"] else 1]:

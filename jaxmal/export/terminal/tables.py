@@ -1,7 +1,7 @@
 """Results as terminal tables. They are drawn from the same data that `--json` prints."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from jaxmal._core.display import number
 from jaxmal.analysis.burden import NO_BURDEN
@@ -10,9 +10,11 @@ from jaxmal.export import burden_words
 from jaxmal.export.labels import LABELS, estimate_rows, quantity, span
 from jaxmal.export.terminal.console import say, table
 from jaxmal.inference.advice import sampling_line
-from jaxmal.inference.backtest import Backtest
-from jaxmal.inference.prior_checks import PriorCheck
 from jaxmal.inference.summary import Summary
+
+if TYPE_CHECKING:
+    from jaxmal.inference.backtest import Backtest
+    from jaxmal.inference.prior_checks import PriorCheck
 
 _COLUMNS = {
     "size": "people",
@@ -40,7 +42,7 @@ def show_fit(summary: Summary) -> None:
         )
 
 
-def show_priors(check: PriorCheck) -> None:
+def show_priors(check: "PriorCheck") -> None:
     table(
         ["Prior", "central 90%"],
         [
@@ -63,7 +65,7 @@ def show_priors(check: PriorCheck) -> None:
     )
 
 
-def show_backtest(backtest: Backtest) -> None:
+def show_backtest(backtest: "Backtest") -> None:
     origins = ", ".join(each.origin for each in backtest.origins)
     say(f"{backtest.location}: {backtest.horizon} periods ahead, from {origins}")
     table(

@@ -5,7 +5,6 @@ from collections.abc import Mapping
 from typing import Literal, NotRequired, TypedDict
 
 import numpy as np
-import xarray as xr
 
 MOST_R_HAT = 1.01
 LEAST_ESS = 400
@@ -73,6 +72,8 @@ def sampling_faults(checks: SamplerChecks) -> list[str]:
 
 
 def _statistic(draws: Mapping[str, np.ndarray], name: str) -> dict[str, np.ndarray]:
+    import xarray as xr
+
     columns = [each.reshape(*each.shape[:2], -1) for each in draws.values()]
     whole = xr.Dataset({"x": (("chain", "draw", "entry"), np.dstack(columns))})
     with warnings.catch_warnings(), np.errstate(all="ignore"):

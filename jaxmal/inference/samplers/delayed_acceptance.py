@@ -18,6 +18,7 @@ from numpyro.infer.util import ParamInfo
 
 from jaxmal._core.packing import Packed
 from jaxmal._core.parameters import Numbers, Scalar
+from jaxmal._core.programs import program
 from jaxmal.inference.samplers.density import LogDensity, Terms, potential_and_slopes
 from jaxmal.inference.samplers.emulator import Emulator
 from jaxmal.inference.samplers.geometry import Geometry
@@ -128,7 +129,7 @@ def refreshed(density: LogDensity, chain: Chain) -> Chain:
     return chain._replace(position=position._replace(emulated=emulated))
 
 
-@jax.jit
+@program(calls=40)
 def _emulated(tuning: Tuning, standard: Array, inputs: Array, slopes: tuple) -> tuple[tuple, Array]:
     """The point and predictions, and the slopes in them carried back to the geometry's axes.
 
@@ -150,7 +151,7 @@ def _moved(geometry: Geometry, standard: Array, offset: Array) -> Array:
     return jnp.concatenate([core, standard[size:] + offset[size:]])
 
 
-@jax.jit
+@program()
 def _propose(
     packed: Packed[Terms],
     forward: Any,
@@ -200,7 +201,7 @@ def _propose(
     )
 
 
-@jax.jit
+@program()
 def _decide(
     packed: Packed[Terms],
     tuning: Tuning,

@@ -12,6 +12,7 @@ from jax.tree_util import Partial
 from jaxmal._core.devices import each_row
 from jaxmal._core.packing import Packed, pack
 from jaxmal._core.parameters import Numbers
+from jaxmal._core.programs import program
 
 # Minus the log density at a point, and its gradient.
 Potential: TypeAlias = Callable[[np.ndarray], tuple[float, np.ndarray]]
@@ -111,7 +112,7 @@ class LogDensity:
         return float(value), np.asarray(slope)[: self.core_size], np.asarray(pull)
 
 
-@jax.jit
+@program()
 def potential_and_slopes(packed: Packed[Terms], row: tuple[Array, Array]) -> tuple[Any, Any]:
     """The row is a point and its predictions, and the slopes are in each of them."""
 
@@ -122,12 +123,12 @@ def potential_and_slopes(packed: Packed[Terms], row: tuple[Array, Array]) -> tup
     return jax.value_and_grad(potential, (0, 1), has_aux=True)(*row)
 
 
-@jax.jit
+@program()
 def _arguments(packed: Packed[Terms], core: Array) -> Numbers:
     return packed.unpack().arguments(core)
 
 
-@jax.jit
+@program(calls=50)
 def _scaled_effects(packed: Packed[Terms], core: Array) -> tuple[tuple[Array, Array], Array]:
     def with_value(core: Array) -> tuple[tuple[Array, Array], Array]:
         found = packed.unpack().scaled_effects(core)

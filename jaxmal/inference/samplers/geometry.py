@@ -13,6 +13,7 @@ import numpy as np
 from jax import Array
 
 from jaxmal._core.parameters import Numbers, array_module
+from jaxmal._core.programs import program
 
 _MOST_RIDGES = 4
 # Standard deviations along a ridge beyond which its bend levels off, where no draw has been.
@@ -109,8 +110,14 @@ def _features(place: Numbers) -> Numbers:
     return xp.concatenate([place[..., first] * place[..., second], place**3], axis=-1)
 
 
-_straighten_rows = jax.jit(jax.vmap(Geometry.straighten, in_axes=(None, 0, 0)))
-_bend_rows = jax.jit(jax.vmap(Geometry._bend_slope, in_axes=(None, 0, 0)))
+@program(calls=20)
+def _straighten_rows(geometry: Geometry, positions: Array, slopes: Array) -> tuple[Array, Array]:
+    return jax.vmap(geometry.straighten)(positions, slopes)
+
+
+@program(calls=20)
+def _bend_rows(geometry: Geometry, positions: Array, slopes: Array) -> tuple[Array]:
+    return jax.vmap(geometry._bend_slope)(positions, slopes)
 
 
 def _by_rows(function: Any, geometry: Geometry, *arrays: np.ndarray) -> list[np.ndarray]:

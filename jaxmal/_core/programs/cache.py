@@ -1,0 +1,117 @@
+"""Programs on disk, beside JAX's compilation cache, which is consulted only after tracing.
+
+An entry's name is a hash of all that its program can depend on: jaxmal's source, the libraries'
+versions, JAX's settings, and the structure, shapes and static values of the arguments. Nothing is
+kept for arguments that hold a class or a function of the user's, whose source is not in that hash.
+"""
+
+import contextlib
+import functools
+import hashlib
+import io
+import os
+import pickle
+import sys
+import tempfile
+from collections.abc import Callable
+from importlib import metadata
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import jax
+
+from jaxmal._core.settings import own_cache
+
+_LIBRARIES = ("jax", "jaxlib", "numpy", "scipy", "equinox", "diffrax", "numpyro", "optax")
+_KNOWN_CODE = {*_LIBRARIES, "jaxmal", "builtins", "collections", "copyreg", "datetime"}
+_ENVIRONMENT = ("XLA_FLAGS", "EQX_ON_ERROR")
+_MOST_BYTES = 2**28
+_UNPICKLABLE = (pickle.PicklingError, TypeError, AttributeError, ValueError, NotImplementedError)
+
+
+class Entry(NamedTuple):
+    """A file that begins with a hash of its name and of the rest, so that damage shows."""
+
+    path: Path
+
+    def read(self) -> Any:
+        """None if it is missing or damaged."""
+        try:
+            whole = self.path.read_bytes()
+            os.utime(self.path)
+        except OSError:
+            return None
+        seal, body = whole[:32], whole[32:]
+        return pickle.loads(body) if seal == self._seal(body) else None
+
+    def write(self, content: Callable[[], Any]) -> None:
+        """A program that cannot be saved, or a full disk, only costs time in the next run."""
+        # After an edit, modules that were imported late may not be those that were hashed.
+        if _source() != _SOURCE:
+            return
+        with contextlib.suppress(OSError, jax.errors.JaxRuntimeError, *_UNPICKLABLE):
+            body = _pickled(content(), as_key=False)
+            with tempfile.NamedTemporaryFile(dir=self.path.parent, delete=False) as file:
+                file.write(self._seal(body) + body)
+            Path(file.name).replace(self.path)
+            _trim(self.path.parent)
+
+    def _seal(self, body: bytes) -> bytes:
+        return hashlib.sha256(self.path.name.encode() + body).digest()
+
+
+def entry(name: str, *details: Any) -> Entry | None:
+    """For the function of this full name, or None if its programs may not be kept."""
+    folder = own_cache("programs")
+    if folder is None or not name.startswith("jaxmal.") or "<" in name:
+        return None
+    settings = sorted((key, str(value)) for key, value in jax.config.values.items())
+    setting = _SOURCE, _versions(), settings, [*map(os.environ.get, _ENVIRONMENT)]
+    try:
+        key = _pickled((setting, name, details), as_key=True)
+    except (*_UNPICKLABLE, RecursionError):
+        return None
+    return Entry(folder / f"{name.rpartition('.')[2]}-{hashlib.sha256(key).hexdigest()}")
+
+
+class _OfKnownCode(pickle.Pickler):
+    def reducer_override(self, value: Any) -> Any:
+        module = getattr(value, "__module__", None) or type(value).__module__
+        if module.partition(".")[0] not in _KNOWN_CODE:
+            raise pickle.PicklingError(module)
+        return NotImplemented
+
+
+def _pickled(value: Any, as_key: bool) -> bytes:
+    if not as_key:
+        return pickle.dumps(value)
+    pickler = _OfKnownCode(stream := io.BytesIO())
+    # With no memo, the bytes do not depend on which equal values are one object.
+    pickler.fast = True
+    pickler.dump(value)
+    return stream.getvalue()
+
+
+def _trim(folder: Path) -> None:
+    """Those that were used longest ago go first."""
+    files, total = [(each.stat(), each) for each in folder.iterdir()], 0
+    for status, path in sorted(files, key=lambda file: -file[0].st_mtime):
+        total += status.st_size
+        if total > _MOST_BYTES:
+            path.unlink(missing_ok=True)
+
+
+@functools.cache
+def _versions() -> list[str]:
+    return [sys.version, *map(metadata.version, _LIBRARIES)]
+
+
+def _source() -> bytes:
+    root, digest = Path(__file__).parents[2], hashlib.sha256()
+    for path in sorted(root.rglob("*.py")):
+        with contextlib.suppress(OSError):
+            digest.update(path.relative_to(root).as_posix().encode() + path.read_bytes())
+    return digest.digest()
+
+
+_SOURCE = _source()

@@ -1,0 +1,42 @@
+"""What an interpreter of jaxprs must know of JAX's versions."""
+
+import functools
+from collections.abc import Mapping
+from typing import Any
+
+import jax
+from jax.extend.core import ClosedJaxpr, JaxprEqn
+
+# Primitives that only wrap a function, and the option that holds it.
+_CALLS = {
+    "jit": "jaxpr",
+    "checkpoint": "jaxpr",
+    "remat2": "jaxpr",
+    "closed_call": "call_jaxpr",
+    "eval_jaxpr": "call_jaxpr",
+    "custom_jvp_call": "call_jaxpr",
+    "custom_vjp_call": "call_jaxpr",
+}
+
+
+def closed(jaxpr: Any) -> ClosedJaxpr:
+    return jaxpr if isinstance(jaxpr, ClosedJaxpr) else ClosedJaxpr(jaxpr, ())
+
+
+def called(equation: JaxprEqn) -> Any:
+    """The jaxpr that the equation stands for, if it is only a call."""
+    name = equation.primitive.name
+    if name == "call_hi_primitive":
+        # JAX 0.12 keeps some functions whole, such as einsum, until it is asked to expand them.
+        expand = functools.partial(equation.primitive.to_lojax, **equation.params)
+        return jax.make_jaxpr(expand)(*(each.aval for each in equation.invars))
+    return equation.params[_CALLS[name]] if name in _CALLS else None
+
+
+def scan_groups(options: Mapping[str, Any]) -> tuple[int, int]:
+    """How many of a scan's operands are fixed, and how many are carried."""
+    if "ft_in" in options:
+        # JAX 0.12 gives the operands in three groups, where 0.10 counts the first two.
+        fixed, carried, _ = map(len, options["ft_in"].unpack())
+        return fixed, carried
+    return options["num_consts"], options["num_carry"]

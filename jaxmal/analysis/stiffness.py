@@ -1,0 +1,35 @@
+"""The Jacobians that limit the step of an explicit solver."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxmal._core.programs import program
+from jaxmal._core.units import DAYS_PER_YEAR, to_days
+from jaxmal.analysis.steady import steady_state
+from jaxmal.interventions.schedule import round_dates, round_jolts
+from jaxmal.models.base import Model
+
+
+@program(calls=10)
+def busiest_jacobians(model: Model) -> Array:
+    """At the season's peak after each round: with no infection and at equilibrium, in turn."""
+    model = model.counting_severe(False)
+    peak, year = jnp.ones(()), np.linspace(0, DAYS_PER_YEAR, 74)
+    if model.seasonality is not None:
+        peak *= model.seasonality.factor(year).max()
+    if model.covariate is not None and model.covariate.values:
+        days = to_days(model.covariate.dates)
+        peak *= model.covariate.factor(days + model.covariate.lag_days).max()
+        hottest = jnp.asarray(days)[jnp.argmax(jnp.array(model.covariate.values))]
+        model = model.following_temperature(model.covariate, hottest)
+
+    def jacobians(time: Array) -> Array:
+        system = model.frozen(time).system(abundance=peak)
+        states = jnp.stack([system.disease_free(), steady_state(system)])
+        return jax.vmap(jax.jacfwd(system.vector_field))(states)
+
+    dates = round_dates(model.interventions)[np.flatnonzero(round_jolts(model.interventions))]
+    stacks = jax.vmap(jacobians)(jnp.append(dates + 1e-6, -1e9))
+    return stacks.reshape(-1, *stacks.shape[2:])
