@@ -30,7 +30,7 @@ PEERS = {
 }
 STAGES = {
     "Stock diffrax with jaxmal's settings": ("tuned_diffrax:measure_settings", {}),
-    "jaxmal's RK4 in `diffeqsolve`": ("tuned_diffrax:measure_fixed_steps", {}),
+    "Fixed steps of RK4 in `diffeqsolve`": ("tuned_diffrax:measure_fixed_steps", {}),
 }
 
 

@@ -116,8 +116,11 @@ def outputs(model: Model) -> dict[str, Array]:
     return OrderedDict({"r0": system_r0(system), **watched, **state.rates()})
 
 
-def outputs_and_indices(model: Model) -> tuple[dict[str, Array], Array]:
-    """The indices are [outputs, transmission parameters], and NaN where the output is 0."""
+def outputs_and_indices(model: Model, forward: bool = False) -> tuple[dict[str, Array], Array]:
+    """The indices are [outputs, transmission parameters], and NaN where the output is 0.
+
+    Reverse mode runs faster, which suits a batch, and `forward` is traced in a third of the time.
+    """
     known = model.parameters()
     listed = model.transmission_parameters()
     # With like parameters side by side, XLA sees one slice for all groups and compiles far sooner.
@@ -128,7 +131,7 @@ def outputs_and_indices(model: Model) -> tuple[dict[str, Array], Array]:
         results = outputs(model.substitute(dict(zip(paths, values, strict=True))))
         return jnp.stack(list(results.values())), results
 
-    slopes, results = jax.jacrev(stacked, has_aux=True)(point)
+    slopes, results = (jax.jacfwd if forward else jax.jacrev)(stacked, has_aux=True)(point)
     sizes = jnp.stack(list(results.values()))[:, None]
     indices = jnp.where(
         sizes > 0, slopes * point[None, :] / jnp.where(sizes > 0, sizes, 1), jnp.nan
@@ -144,7 +147,7 @@ def sensitivity(whole: Model) -> Sensitivity:
         if np.ndim(value):
             raise InputError(f"{path}: is an array. For many parameter sets, use `sweep`.")
     model, paths = whole.without_idle_interventions(), whole.transmission_parameters()
-    results, indices = _outputs_and_indices(model)
+    results, indices = _outputs_and_indices(model, not is_traced(model))
     xp = array_module(indices)
     sizes = xp.stack(list(results.values()))
     if not is_traced(sizes) and np.isnan(sizes).any():
@@ -161,4 +164,4 @@ def sensitivity(whole: Model) -> Sensitivity:
     return Sensitivity(tuple(results), paths, sizes, table, used)
 
 
-_outputs_and_indices = program(calls=10)(outputs_and_indices)
+_outputs_and_indices = program(calls=10, static=(1,))(outputs_and_indices)

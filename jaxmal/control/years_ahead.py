@@ -135,7 +135,7 @@ def under_a_plan(
     return place.read(*place.solved(draw, shared[1]))
 
 
-@program()
+@program(tuned=True)
 def weighted_counts(
     shared: tuple[Packed[TimedPlace], Array], draw: tuple[Any, ...]
 ) -> tuple[Array, Array]:

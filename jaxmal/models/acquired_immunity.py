@@ -24,7 +24,7 @@ class _Level(Parameters):
 
     def left(self, level: Numbers, weight: Scalar = 1.0) -> Numbers:
         """The probability, relative to the naive. It falls from 1 towards the floor."""
-        scaled = (jnp.where(level < 0, 0, level) + _NAIVE) / self.scale
+        scaled = (jnp.where(level < 0, 0, level) + _NAIVE) * (1 / self.scale)
         hill = 1 / (1 + weight * jnp.exp(self.shape * jnp.log(scaled)))
         return self.floor + (1 - self.floor) * hill
 

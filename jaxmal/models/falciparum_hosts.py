@@ -2,6 +2,8 @@
 
 A band's immunity is that of the people who leave it, so its effects are taken halfway from the
 level at which they entered. With three bands that removes most of the error of a coarse grid.
+
+The vector field multiplies by reciprocals, which XLA works out once, before a solver's loop.
 """
 
 from typing import Any, NamedTuple
@@ -104,9 +106,9 @@ class HostEquations(eqx.Module):
         """The people whom no chemoprevention protects."""
         return self.size if self.prevention is None else self.size * self._unprotected
 
-    def per_person(self, amount: Numbers) -> Numbers:
+    def per_person(self, amount: Scalar) -> Numbers:
         # A stratum that is empty but for rounding must not divide one speck by another.
-        return amount / jnp.maximum(self.size, 1e-14 * self.people.population)
+        return amount * (1 / jnp.maximum(self.size, 1e-14 * self.people.population))
 
     def risks(self, hosts: HostCompartments, adult_bites: Numbers) -> Risks:
         """`adult_bites` are the infectious bites a day on an average adult."""
@@ -170,8 +172,11 @@ class HostEquations(eqx.Module):
             self.immunity,
             self.infections(hosts, risks),
         )
-        cured, calmed = hosts.treated / people.treated_days, hosts.untreated / people.untreated_days
-        hidden = hosts.asymptomatic / people.asymptomatic_days
+        cured, calmed = (
+            hosts.treated * (1 / people.treated_days),
+            hosts.untreated * (1 / people.untreated_days),
+        )
+        hidden = hosts.asymptomatic * (1 / people.asymptomatic_days)
         own = [
             treated - cured,
             untreated - calmed - risks.cure * hosts.untreated,
@@ -180,18 +185,18 @@ class HostEquations(eqx.Module):
             - hidden
             - (risks.clinical * risks.force + risks.cure) * hosts.asymptomatic,
             hidden - (1 / people.subpatent_days + risks.infection + risks.cure) * hosts.subpatent,
-            cured - hosts.protected / self.treatment.prophylaxis_days,
+            cured - hosts.protected * (1 / self.treatment.prophylaxis_days),
         ]
         for kind, boosted, exposure, level in (
             (immunity.infection, self.size, risks.bites, hosts.infection_immunity),
             (immunity.illness, self.exposed, risks.force, hosts.clinical_immunity),
             (immunity.detection, self.exposed, risks.force, hosts.detection_immunity),
         ):
-            own.append(boosted * kind.boost(exposure) - level / kind.duration_days)
-        entering = self.turnover * self.size
+            own.append(boosted * kind.boost(exposure) - level * (1 / kind.duration_days))
+        entering = self.turnover * self.size * younger(self.per_person(1.0))
         return HostCompartments(
             *(
-                change + entering * younger(self.per_person(each)) - self.turnover * each
+                change + entering * younger(each) - self.turnover * each
                 for change, each in zip(own, hosts, strict=True)
             )
         )

@@ -5,9 +5,10 @@ kernel. Whatever does not depend on time is computed once, before the loop. What
 tabulated for all steps at once.
 """
 
+import functools
 import math
 from collections.abc import Callable
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import equinox as eqx
 import jax
@@ -16,12 +17,15 @@ import numpy as np
 from jax import Array
 
 from jaxmal.models.system import System, Timeline
-from jaxmal.solve import Solution, counting_field, counts_shape
+from jaxmal.solve import Solution, counts_shape
 from jaxmal.solve.grid import step_grid
 
-# From the system at a step's start, middle and end, a state and a step: the next state and counts.
-Scheme: TypeAlias = Callable[[list[System], Array, Array], tuple[Array, Array]]
+# From the system at a step's start (0), middle (1) or end (2), a state and a step: the next state
+# and the counts.
+Scheme: TypeAlias = Callable[[Callable[[Any], System], Array, Array], tuple[Array, Array]]
 
+# Each stage's moment, how far along its slope the next is tried, and its weight.
+_STAGES = np.array([0, 1, 1, 2]), np.array([0.5, 0.5, 1, 0]), np.array([1, 2, 2, 1]) / 6
 # RK4 is stable up to step · rate = 2.785 on the real axis.
 _STABLE_PRODUCT = 2.5
 # Beyond this, accuracy through a sharp season limits the step before stability does.
@@ -29,23 +33,36 @@ LONGEST_STEP = 2.5
 # Steps come from a ladder with this ratio, so that similar places share a compilation.
 _RUNG = 0.9
 
+_recomputed = functools.partial(jax.checkpoint, prevent_cse=False)
+_row = functools.partial(jax.lax.dynamic_index_in_dim, keepdims=False, allow_negative_indices=False)
 
-def runge_kutta(systems: list[System], state: Array, step: Array) -> tuple[Array, Array]:
-    # Here, so that work which solves nothing does not wait for diffrax to load.
-    import diffrax
 
-    from jaxmal.solve.classical import RungeKutta4
+def runge_kutta(
+    system_at: Callable[[Any], System], state: Array, step: Array
+) -> tuple[Array, Array]:
+    """The classical method. Its stages are a loop, so that the vector field is compiled once."""
+    none = jnp.zeros(counts_shape(system_at(0), state))
 
-    # Time runs from 0 to 2 in half steps, so that it indexes the tabulated systems.
-    term = diffrax.ODETerm(lambda node, y, _: step / 2 * counting_field(systems[int(node)], y))
-    none = jnp.zeros(counts_shape(systems[0], state))
-    counted = RungeKutta4().step(term, 0, 2, jnp.append(state, none), None, None, False)[0]
+    def stage(carry: tuple[Array, Array], row: Any) -> tuple[tuple[Array, Array], None]:
+        (trial, total), (moment, onward, weight) = carry, row
+        slope = system_at(moment).field_and_counts(trial)
+        return (state + step * onward * slope[: len(state)], total + step * weight * slope), None
+
+    # A gradient stores only each stage's trial state, and works the rest out again.
+    carry = state, jnp.append(state, none)
+    counted = jax.lax.scan(_recomputed(stage), carry, _STAGES)[0][1]
     return counted[: len(state)], counted[len(state) :].reshape(none.shape)
 
 
-def nonstandard(systems: list[System], state: Array, step: Array) -> tuple[Array, Array]:
-    state = systems[0].nonstandard_step(state, step)
-    return state, step * systems[0].counts_by_group(state)
+def nonstandard(
+    system_at: Callable[[Any], System], state: Array, step: Array
+) -> tuple[Array, Array]:
+    @_recomputed
+    def stepped(state: Array) -> tuple[Array, Array]:
+        state = system_at(0).nonstandard_step(state, step)
+        return state, step * system_at(0).counts_by_group(state)
+
+    return stepped(state)
 
 
 def stable_step(jacobians: np.ndarray) -> float:
@@ -79,17 +96,19 @@ def integrate_fixed(
 
     def advance(state: Array, row: tuple[System, Array]) -> tuple[Array, tuple[Array, Array]]:
         varying, step = row
-        systems = [
-            eqx.combine(constant, jax.tree.map(lambda leaf, at=at: leaf[at], varying))
-            for at in range(len(moments))
-        ]
+
+        def system_at(moment: Any) -> System:
+            return eqx.combine(constant, jax.tree.map(lambda leaf: _row(leaf, moment), varying))
+
         if len(timeline.dates):
-            state = systems[0].after_round(state, systems.pop())
-        state, counts = scheme(systems, state, step)
+            state = _recomputed(lambda x: system_at(0).after_round(x, system_at(3)))(state)
+        state, counts = scheme(system_at, state, step)
         return state, (state, counts)
 
     _, (states, counts) = jax.lax.scan(
-        jax.checkpoint(advance, prevent_cse=False), start, (table, end - begin)
+        advance,
+        start,
+        (table, end - begin),
     )
     return Solution(
         states=jnp.concatenate([start[None], states[grid.marks[1:] - 1]]),

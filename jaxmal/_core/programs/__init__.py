@@ -8,7 +8,7 @@ Which way a function goes depends on its shapes alone, so the same call gives th
 import functools
 import threading
 from collections.abc import Callable
-from typing import Any, Generic, ParamSpec, TypeVar
+from typing import Any, Generic, TypeAlias, TypeVar
 
 import jax
 from jax.experimental import serialize_executable
@@ -16,11 +16,13 @@ from jax.experimental import serialize_executable
 from jaxmal._core.programs import cache
 from jaxmal._core.programs.interpreter import Interpreted, UninterpretableError
 
-Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
+# From the arguments that are not static, and their leaves.
+_Run: TypeAlias = Callable[[tuple[Any, ...], list[Any]], Any]
 
 _COMPILE_SECONDS_PER_OPERATION = 1.5e-3
-_MOST_IN_MEMORY = 512
+_MOST_IN_MEMORY = 256
+_LIGHTLY = {"xla_backend_optimization_level": 1}
 
 
 def batching() -> bool:
@@ -28,16 +30,20 @@ def batching() -> bool:
     return jax.default_backend() != "cpu" or jax.local_device_count() > 1
 
 
-class Program(Generic[Arguments, Result]):
+class Program(Generic[Result]):
     """Under `jit`, `vmap` or `grad` it is the jitted function. Its arguments are positional."""
 
     def __init__(
-        self, function: Callable[Arguments, Result], calls: int | None, static: tuple[int, ...]
+        self,
+        function: Callable[..., Result],
+        calls: int | None,
+        static: tuple[int, ...],
+        tuned: bool,
     ) -> None:
         functools.update_wrapper(self, function)
         self._name = f"{function.__module__}.{function.__qualname__}"
         self._jitted = jax.jit(function, static_argnums=static)
-        self._calls, self._static = calls, static
+        self._calls, self._static, self._tuned = calls, static, tuned
         self.lower, self.eval_shape = self._jitted.lower, self._jitted.eval_shape
 
     def __get__(self, instance: Any, _: type) -> Any:
@@ -46,8 +52,8 @@ class Program(Generic[Arguments, Result]):
     def __reduce__(self) -> str:
         return self.__qualname__  # type: ignore[attr-defined]
 
-    def __call__(self, *given: Arguments.args, **_: Arguments.kwargs) -> Result:
-        moving = [each for at, each in enumerate(given) if at not in self._static]
+    def __call__(self, *given: Any) -> Result:
+        moving = tuple(each for at, each in enumerate(given) if at not in self._static)
         leaves, structure = jax.tree.flatten(moving)
         if jax.config.jax_disable_jit or any(isinstance(x, jax.core.Tracer) for x in leaves):
             return self._jitted(*given)
@@ -56,50 +62,61 @@ class Program(Generic[Arguments, Result]):
         if slot.run is None:
             with slot.lock:
                 slot.run = slot.run or self._prepared(given, moving, fixed)
-        return slot.run(given, moving, leaves)
+        return slot.run(moving, leaves)
 
-    def _prepared(self, given: Any, moving: Any, fixed: Any) -> Callable[..., Any]:
+    def _prepared(self, given: Any, moving: Any, fixed: Any) -> _Run:
         leaves, structure = jax.tree.flatten(moving)
         types = [(x.shape, x.dtype.name, x.weak_type) for x in map(jax.typeof, leaves)]
-        entry = cache.entry(self._name, self._calls, batching(), structure, types, fixed)
+        entry = cache.entry(self._name, batching(), structure, types, fixed)
         kept = None if entry is None else entry.read()
-        if isinstance(kept, Interpreted):
-            return _interpreting(kept)
-        if kept is not None and (compiled := _loaded(*kept, moving)):
-            return lambda _, moving, __: compiled(*moving)
+        if kept is not None and (run := _revived(*kept, moving)):
+            return run
 
-        if (interpreted := self._interpreted(given)) is not None:
+        traced = self._jitted.trace(*given)
+        # Equinox's tree structures do not survive pickling, and its trees do.
+        outline = jax.tree.map(lambda _: 0, traced.out_info)
+        if (interpreted := self._interpreted(traced)) is not None:
             if entry is not None:
-                entry.write(lambda: interpreted)
-            return _interpreting(interpreted)
-        if entry is None or batching():
-            return lambda given, *_: self._jitted(*given)
-        fresh = self.lower(*given).compile()
-        entry.write(lambda: (serialize_executable.serialize(fresh)[0], _outline(fresh.out_tree)))
-        return lambda _, moving, __: fresh(*moving)
+                entry.write(lambda: (interpreted, outline))
+            return _interpreting(interpreted, outline)
+        if batching():
+            return lambda moving, _: self._jitted(*self._joined(moving, fixed))
+        usual = self._tuned or jax.config.read("jax_disable_most_optimizations")
+        compiled = traced.lower().compile(None if usual else _LIGHTLY)
+        if entry is not None:
+            entry.write(lambda: (serialize_executable.serialize(compiled)[0], outline))
+        return lambda moving, _: compiled(*moving)
 
-    def _interpreted(self, given: Any) -> Interpreted | None:
+    def _interpreted(self, traced: Any) -> Interpreted | None:
         if self._calls is None:
             return None
-        traced = self._jitted.trace(*given)
         try:
-            found = Interpreted.of(traced.jaxpr, _outline(jax.tree.structure(traced.out_info)))
+            found = Interpreted.of(traced.jaxpr)
         except UninterpretableError:
             return None
         compiling = _COMPILE_SECONDS_PER_OPERATION * found.block.operations
         return found if self._calls * found.block.seconds < compiling else None
 
+    def _joined(self, moving: Any, fixed: Any) -> list[Any]:
+        given = list(moving)
+        for at, each in zip(self._static, fixed, strict=True):
+            given.insert(at, each)
+        return given
+
 
 def program(
-    *, calls: int | None = None, static: tuple[int, ...] = ()
-) -> Callable[[Callable[Arguments, Result]], Program[Arguments, Result]]:
-    """`calls` is about how often a command calls it. With None it is always compiled.
+    *, calls: int | None = None, static: tuple[int, ...] = (), tuned: bool = False
+) -> Callable[[Callable[..., Result]], Program[Result]]:
+    """Decorate a function that depends on nothing but its arguments.
 
-    The function must depend on nothing but its arguments. `static` are the positions of those that
-    are not arrays. A loop of unknown length is taken to be short, so a solver with error control
-    must have no `calls`.
+    Args:
+        calls: About how often a command calls it. With None it is always compiled. A loop of
+            unknown length is taken to be short, so a solver with error control must have None.
+        static: The positions of the arguments that are not arrays, in order.
+        tuned: Whether it spends so long in a solver's loop that full optimisation pays. Other
+            programs run as fast with less, and compile in half the time.
     """
-    return lambda function: Program(function, calls, static)
+    return lambda function: Program(function, calls, static, tuned)
 
 
 def forget() -> None:
@@ -112,25 +129,23 @@ class _Slot:
 
     def __init__(self, *_: Any) -> None:
         self.lock = threading.Lock()
-        self.run: Callable[..., Any] | None = None
+        self.run: _Run | None = None
 
 
 _slot = functools.lru_cache(_MOST_IN_MEMORY)(_Slot)
 
 
-def _outline(structure: Any) -> Any:
-    """A tree of this structure. Equinox's structures do not survive pickling, and its trees do."""
-    return structure.unflatten([0] * structure.num_leaves)
+def _interpreting(interpreted: Interpreted, outline: Any) -> _Run:
+    structure = jax.tree.structure(outline)
+    return lambda _, leaves: structure.unflatten(interpreted(leaves))
 
 
-def _interpreting(interpreted: Interpreted) -> Callable[..., Any]:
-    structure = jax.tree.structure(interpreted.outline)
-    return lambda _, __, leaves: structure.unflatten(interpreted(leaves))
-
-
-def _loaded(executable: bytes, outline: Any, moving: Any) -> Any:
-    trees = map(jax.tree.structure, ((tuple(moving), {}), outline))
+def _revived(kept: Interpreted | bytes, outline: Any, moving: Any) -> _Run | None:
+    if isinstance(kept, Interpreted):
+        return _interpreting(kept, outline)
+    trees = map(jax.tree.structure, ((moving, {}), outline))
     try:
-        return serialize_executable.deserialize_and_load(executable, *trees)
+        compiled = serialize_executable.deserialize_and_load(kept, *trees)
     except jax.errors.JaxRuntimeError:
         return None
+    return lambda moving, _: compiled(*moving)

@@ -85,17 +85,16 @@ class Block:
 
 
 class Interpreted(NamedTuple):
-    """A whole function, from the leaves of its arguments to those of a result like `outline`."""
+    """A whole function, from the leaves of its arguments to those of its result."""
 
     block: Block
     types: list[np.dtype[Any]]
-    outline: Any
 
     @classmethod
-    def of(cls, jaxpr: Any, outline: Any) -> Self:
+    def of(cls, jaxpr: Any) -> Self:
         if jaxpr.effects:
             raise UninterpretableError
-        return cls(Block.of(jaxpr), [*map(_type, jaxpr.in_avals)], outline)
+        return cls(Block.of(jaxpr), [*map(_type, jaxpr.in_avals)])
 
     def __call__(self, leaves: Sequence[Any]) -> Any:
         with np.errstate(all="ignore"):

@@ -153,7 +153,10 @@ def show_sensitivity(report: Analysis, most: int | None = None) -> None:
     outputs = [name for name in outputs if not intervals or name in LABELS]
     if not outputs:
         return
-    paths = sorted(indices[outputs[0]], key=lambda path: [-abs(indices[o][path]) for o in outputs])
+    # Rounded, so that the last bit does not order those that are equal.
+    paths = sorted(
+        indices[outputs[0]], key=lambda path: [-round(abs(indices[o][path]), 9) for o in outputs]
+    )
 
     def cell(output: str, path: str) -> str:
         text = f"{indices[output][path]:+.3f}"
