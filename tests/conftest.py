@@ -57,6 +57,9 @@ def _room_for_compiled_code():
     if maps.exists() and maps.read_bytes().count(b"\n") > 35_000:
         import jax
 
+        from jaxmal._core import programs
+
+        programs.forget()
         jax.clear_caches()
         gc.collect()
 

@@ -12,6 +12,7 @@ from jax import Array
 from jaxmal._core.display import as_html
 from jaxmal._core.errors import InputError, SolverError, suggestion
 from jaxmal._core.parameters import is_traced
+from jaxmal._core.programs import program
 from jaxmal._core.units import to_date
 from jaxmal.analysis.equilibria import State
 from jaxmal.analysis.runs import FixedSteps, Run, Start, checked_start, compartments_of
@@ -91,13 +92,13 @@ def smallest(model: Model, start: Array | np.ndarray | None) -> Model:
     return model if start is not None and start.ndim else model.without_idle_interventions()
 
 
-@jax.jit(static_argnames=("run", "compartments"))
+@program(static=(3, 4))
 def solved(
     model: Model,
     rows: Array,
     start: Array | None,
     run: Run,
-    compartments: tuple[str, ...] | None = None,
+    compartments: tuple[str, ...] | None,
 ) -> Trajectory:
     """The state array is laid out as `compartments`, with zeros for those the model lacks."""
     timeline, first_day = model.timeline(), run.first_day or 0.0

@@ -13,6 +13,7 @@ from jax import Array
 
 from jaxmal._core.errors import InputError, suggestion
 from jaxmal._core.parameters import ROUNDING, Numbers, Role, Scalar, is_traced
+from jaxmal._core.programs import program
 from jaxmal.analysis.reproduction import system_r0
 from jaxmal.analysis.steady import steady_state
 from jaxmal.control.feasible import FeasibleSet, just_inside, steady_limits
@@ -130,13 +131,13 @@ def projected_gradient(model: Model, coverage: Coverage, gradient: Coverage, bud
     return _like(model, gradient, _projected_gradient(_limits(model, budget), point, slope))
 
 
-@jax.jit(static_argnames="outcome")
+@program(static=(2,))
 def _outcome(model: Model, mix: Array, outcome: str) -> Array:
     system = model.with_coverages(mix if outcome == "r0" else just_inside(mix)).system()
     return system_r0(system) if outcome == "r0" else system.prevalence(steady_state(system))
 
 
-@jax.jit
+@program()
 def _project(limits: FeasibleSet, point: Array) -> Array:
     """The search for the price of money has no derivative, so one Newton step supplies it."""
     frozen, (budget,) = jax.lax.stop_gradient((limits, point)), limits.budgets
@@ -154,7 +155,7 @@ def _project(limits: FeasibleSet, point: Array) -> Array:
     return jnp.where(_least_cost(limits) <= budget * (1 + ROUNDING), found, jnp.nan)
 
 
-@jax.jit
+@program()
 def _projected_gradient(limits: FeasibleSet, point: Array, slope: Array) -> Array:
     return FeasibleSet.projected_gradient(*jax.lax.stop_gradient((limits, point, slope)))
 

@@ -4,13 +4,13 @@ import threading
 from collections.abc import Callable
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 import optax
 from jax import Array
 
 from jaxmal._core.devices import on_host
+from jaxmal._core.programs import program
 from jaxmal.control.descent import Optimum, descend, optimum_at
 from jaxmal.control.feasible import FeasibleSet, size
 
@@ -78,9 +78,9 @@ def refine(
     return on_host(_optimum_at(feasible, point, value, slope)), state[2], hoped
 
 
-_project, _optimum_at = jax.jit(FeasibleSet.project), jax.jit(optimum_at)
+_project, _optimum_at = program()(FeasibleSet.project), program(calls=20)(optimum_at)
 
 
-@jax.jit
+@program()
 def _update(feasible: FeasibleSet, slope: Array, state: Any, point: Array) -> tuple[Array, Any]:
     return projected_bfgs(feasible).update(slope, state, point)

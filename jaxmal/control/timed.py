@@ -6,12 +6,12 @@ import threading
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 
 from jaxmal._core.devices import each_row, on_host, taken
 from jaxmal._core.errors import SolverError
 from jaxmal._core.packing import Packed, pack
+from jaxmal._core.programs import program
 from jaxmal._core.threads import in_threads
 from jaxmal._core.units import DAYS_PER_YEAR, to_date
 from jaxmal.analysis.history import Past
@@ -300,4 +300,4 @@ class TimedProblem(Problem):
         return np.stack([dates, coverages])
 
 
-_log_risk = jax.jit(log_risk)
+_log_risk = program()(log_risk)

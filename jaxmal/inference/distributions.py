@@ -6,11 +6,13 @@ terms that hold no parameter. `log_kernel` leaves those terms out.
 
 from typing import Any, NamedTuple, TypeAlias
 
-import jax
 import numpy as np
 import scipy
 
 from jaxmal._core.parameters import Numbers, Scalar, array_module
+
+# The coefficients of Stirling's series for the logarithm of the gamma function.
+_STIRLING = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360, 1 / 156)
 
 
 class NegativeBinomial(NamedTuple):
@@ -112,4 +114,14 @@ Distribution: TypeAlias = NegativeBinomial | DirichletMultinomial | Binomial | N
 
 
 def _log_gamma(values: Scalar) -> Numbers:
-    return (scipy.special if array_module(values) is np else jax.scipy.special).gammaln(values)
+    """Of positive values. XLA's allows for others too, which makes its gradient far slower."""
+    xp = array_module(values)
+    if xp is np:
+        return scipy.special.gammaln(values)
+    # Γ(x) = Γ(x + 8) / (x (x + 1) … (x + 7)), and from 8 on the series is exact to rounding.
+    far, ends, series = values + 8, values * (values + 7), 0.0
+    product = ends * (ends + 6) * (ends + 10) * (ends + 12)
+    inverse = 1 / far
+    for coefficient in reversed(_STIRLING):
+        series = series * inverse**2 + coefficient
+    return (far - 0.5) * xp.log(far) - far + series * inverse - xp.log(product / np.sqrt(2 * np.pi))

@@ -1,5 +1,6 @@
 """The steps of a fit: choose the solver's step, find the modes, draw, and check the draws."""
 
+import functools
 import itertools
 from typing import NamedTuple
 
@@ -22,7 +23,7 @@ from jaxmal.inference.samplers.density import LogDensity
 from jaxmal.inference.samplers.laplace import Mode, find_modes
 from jaxmal.inference.settings import FitSettings
 from jaxmal.inference.summary import Diagnostics, Estimate
-from jaxmal.solve.fixed import on_ladder
+from jaxmal.solve.fixed import LONGEST_STEP, on_ladder
 
 _MODE_STARTS, _FAST_MODE_STARTS = 3, 1
 _FAST_DRAWS, _FEWEST_FAST_DRAWS = 100, 4
@@ -66,7 +67,10 @@ def estimate(
 
 
 def log_posterior(coordinates: Coordinates) -> LogDensity:
-    return LogDensity(coordinates, Partial(solving.solve, pack(coordinates.calibration)))
+    # Only the solve depends on the step, so every step shares the other programs.
+    stepped = coordinates.calibration
+    terms = Coordinates(solving.with_step(stepped, LONGEST_STEP), coordinates.imported)
+    return LogDensity(terms, Partial(solving.solve, pack(stepped)))
 
 
 def _compile_the_check(calibration: Calibration) -> None:
@@ -83,7 +87,11 @@ def _with_stable_step(
     for _ in range(_STEP_TRIALS):
         coordinates = Coordinates.of(solving.with_step(calibration, step))
         density, starts = log_posterior(coordinates), coordinates.starts(_MODE_STARTS, generator)
-        modes = find_modes(density, starts, _FAST_MODE_STARTS if settings.fast else _MODE_STARTS)
+        if settings.fast:
+            modes = find_modes(density, starts, _FAST_MODE_STARTS)
+        else:
+            with meanwhile(functools.partial(sampling.get_ready, density, settings.emulate)):
+                modes = find_modes(density, starts, _MODE_STARTS)
         if not modes:
             raise InputError(
                 "priors: the model could not be solved at their centre or near it. Check that the "

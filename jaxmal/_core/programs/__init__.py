@@ -5,20 +5,21 @@ function that runs only a few times is traced and differentiated by JAX, and eva
 Which way a function goes depends on its shapes alone, so the same call gives the same bits.
 """
 
+import dataclasses
 import functools
 import threading
 from collections.abc import Callable
 from typing import Any, Generic, TypeAlias, TypeVar
 
 import jax
-from jax.experimental import serialize_executable
+import numpy as np
 
 from jaxmal._core.programs import cache
 from jaxmal._core.programs.interpreter import Interpreted, UninterpretableError
 
 Result = TypeVar("Result")
-# From the arguments that are not static, and their leaves.
-_Run: TypeAlias = Callable[[tuple[Any, ...], list[Any]], Any]
+# From the leaves of the arguments that are not static.
+_Run: TypeAlias = Callable[[list[Any]], Any]
 
 _COMPILE_SECONDS_PER_OPERATION = 1.5e-3
 _MOST_IN_MEMORY = 256
@@ -58,34 +59,42 @@ class Program(Generic[Result]):
         if jax.config.jax_disable_jit or any(isinstance(x, jax.core.Tracer) for x in leaves):
             return self._jitted(*given)
         fixed = tuple(given[at] for at in self._static)
-        slot = _slot(self, structure, tuple(map(jax.typeof, leaves)), fixed)
+        slot = _slot(self, structure, tuple(map(_kind, leaves)), fixed)
         if slot.run is None:
             with slot.lock:
-                slot.run = slot.run or self._prepared(given, moving, fixed)
-        return slot.run(moving, leaves)
+                slot.run = slot.run or self._prepared(leaves, structure, fixed)
+        return slot.run(leaves)
 
-    def _prepared(self, given: Any, moving: Any, fixed: Any) -> _Run:
-        leaves, structure = jax.tree.flatten(moving)
-        types = [(x.shape, x.dtype.name, x.weak_type) for x in map(jax.typeof, leaves)]
-        entry = cache.entry(self._name, batching(), structure, types, fixed)
-        kept = None if entry is None else entry.read()
-        if kept is not None and (run := _revived(*kept, moving)):
-            return run
+    def _prepared(self, leaves: list[Any], structure: Any, fixed: Any) -> _Run:
+        def arguments(leaves: Any) -> list[Any]:
+            given = [*structure.unflatten(leaves)]
+            for at, each in zip(self._static, fixed, strict=True):
+                given.insert(at, each)
+            return given
 
-        traced = self._jitted.trace(*given)
-        # Equinox's tree structures do not survive pickling, and its trees do.
-        outline = jax.tree.map(lambda _: 0, traced.out_info)
-        if (interpreted := self._interpreted(traced)) is not None:
-            if entry is not None:
-                entry.write(lambda: (interpreted, outline))
-            return _interpreting(interpreted, outline)
-        if batching():
-            return lambda moving, _: self._jitted(*self._joined(moving, fixed))
+        def flat(*leaves: Any) -> list[Any]:
+            return jax.tree.leaves(self._jitted(*arguments(leaves)))
+
+        flat.__name__ = self._name.rpartition(".")[2]
+        shapes = [(shape, dtype.name, weak) for shape, dtype, weak in map(_kind, leaves)]
+        entry = cache.entry(self._name, batching(), structure, shapes, fixed)
+        code, outline = (entry and entry.read()) or (None, None)
+        if code is None:
+            traced = self._jitted.trace(*arguments(leaves))
+            # Equinox's tree structures do not survive pickling, and its trees do.
+            outline = jax.tree.map(lambda _: 0, traced.out_info)
+            code = self._interpreted(traced)
+            if code is None and batching():
+                return lambda leaves: self._jitted(*arguments(leaves))
+            if entry is not None and (code := code or _exported(flat, leaves)) is not None:
+                entry.write((code, outline))
+        result = jax.tree.structure(outline)
+        if isinstance(code, Interpreted):
+            return lambda leaves: result.unflatten(code(leaves))
         usual = self._tuned or jax.config.read("jax_disable_most_optimizations")
-        compiled = traced.lower().compile(None if usual else _LIGHTLY)
-        if entry is not None:
-            entry.write(lambda: (serialize_executable.serialize(compiled)[0], outline))
-        return lambda moving, _: compiled(*moving)
+        lowered = jax.jit(flat if code is None else code.call).lower(*leaves)
+        compiled = lowered.compile(None if usual else _LIGHTLY)
+        return lambda leaves: result.unflatten(compiled(*leaves))
 
     def _interpreted(self, traced: Any) -> Interpreted | None:
         if self._calls is None:
@@ -96,12 +105,6 @@ class Program(Generic[Result]):
             return None
         compiling = _COMPILE_SECONDS_PER_OPERATION * found.block.operations
         return found if self._calls * found.block.seconds < compiling else None
-
-    def _joined(self, moving: Any, fixed: Any) -> list[Any]:
-        given = list(moving)
-        for at, each in zip(self._static, fixed, strict=True):
-            given.insert(at, each)
-        return given
 
 
 def program(
@@ -135,17 +138,22 @@ class _Slot:
 _slot = functools.lru_cache(_MOST_IN_MEMORY)(_Slot)
 
 
-def _interpreting(interpreted: Interpreted, outline: Any) -> _Run:
-    structure = jax.tree.structure(outline)
-    return lambda _, leaves: structure.unflatten(interpreted(leaves))
+def _kind(leaf: Any) -> tuple[tuple[int, ...], Any, bool]:
+    """`jax.typeof` alone is slow for a program that is called thousands of times."""
+    if isinstance(leaf, np.ndarray | np.generic):
+        return leaf.shape, leaf.dtype, False
+    kind = leaf.aval if hasattr(leaf, "aval") else jax.typeof(leaf)
+    return kind.shape, kind.dtype, kind.weak_type
 
 
-def _revived(kept: Interpreted | bytes, outline: Any, moving: Any) -> _Run | None:
-    if isinstance(kept, Interpreted):
-        return _interpreting(kept, outline)
-    trees = map(jax.tree.structure, ((moving, {}), outline))
+def _exported(function: Callable[..., Any], leaves: list[Any]) -> Any:
+    """As StableHLO, whose machine code JAX's own cache keeps. None if it calls back to Python.
+
+    The executable itself will not do: one that came from that cache is saved without its kernels.
+    """
     try:
-        compiled = serialize_executable.deserialize_and_load(kept, *trees)
-    except jax.errors.JaxRuntimeError:
+        exported = jax.export.export(jax.jit(function))(*leaves)
+        # It is never differentiated, and pickle cannot save the closure that would do that.
+        return dataclasses.replace(exported, _get_vjp=None)
+    except (NotImplementedError, TypeError, ValueError):
         return None
-    return lambda moving, _: compiled(*moving)

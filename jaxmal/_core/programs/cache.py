@@ -13,7 +13,6 @@ import os
 import pickle
 import sys
 import tempfile
-from collections.abc import Callable
 from importlib import metadata
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -44,13 +43,13 @@ class Entry(NamedTuple):
         seal, body = whole[:32], whole[32:]
         return pickle.loads(body) if seal == self._seal(body) else None
 
-    def write(self, content: Callable[[], Any]) -> None:
+    def write(self, content: Any) -> None:
         """A program that cannot be saved, or a full disk, only costs time in the next run."""
         # After an edit, modules that were imported late may not be those that were hashed.
         if _source() != _SOURCE:
             return
-        with contextlib.suppress(OSError, jax.errors.JaxRuntimeError, *_UNPICKLABLE):
-            body = _pickled(content(), as_key=False)
+        with contextlib.suppress(OSError, *_UNPICKLABLE):
+            body = pickle.dumps(content)
             with tempfile.NamedTemporaryFile(dir=self.path.parent, delete=False) as file:
                 file.write(self._seal(body) + body)
             Path(file.name).replace(self.path)
@@ -68,7 +67,7 @@ def entry(name: str, *details: Any) -> Entry | None:
     settings = sorted((key, str(value)) for key, value in jax.config.values.items())
     setting = _SOURCE, _versions(), settings, [*map(os.environ.get, _ENVIRONMENT)]
     try:
-        key = _pickled((setting, name, details), as_key=True)
+        key = _key((setting, name, details))
     except (*_UNPICKLABLE, RecursionError):
         return None
     return Entry(folder / f"{name.rpartition('.')[2]}-{hashlib.sha256(key).hexdigest()}")
@@ -82,9 +81,7 @@ class _OfKnownCode(pickle.Pickler):
         return NotImplemented
 
 
-def _pickled(value: Any, as_key: bool) -> bytes:
-    if not as_key:
-        return pickle.dumps(value)
+def _key(value: Any) -> bytes:
     pickler = _OfKnownCode(stream := io.BytesIO())
     # With no memo, the bytes do not depend on which equal values are one object.
     pickler.fast = True

@@ -2,6 +2,8 @@
 
 import warnings
 from collections.abc import Mapping
+from importlib import import_module
+from types import ModuleType
 from typing import Literal, NotRequired, TypedDict
 
 import numpy as np
@@ -71,6 +73,13 @@ def sampling_faults(checks: SamplerChecks) -> list[str]:
     return faults
 
 
+def arviz() -> ModuleType:
+    """It takes seconds to import, and a fast fit does without it."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        return import_module("arviz")
+
+
 def _statistic(draws: Mapping[str, np.ndarray], name: str) -> dict[str, np.ndarray]:
     import xarray as xr
 
@@ -78,8 +87,6 @@ def _statistic(draws: Mapping[str, np.ndarray], name: str) -> dict[str, np.ndarr
     whole = xr.Dataset({"x": (("chain", "draw", "entry"), np.dstack(columns))})
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
-        import arviz
-
-        found = arviz.rhat(whole) if name == "r_hat" else arviz.ess(whole, method=name)
+        found = arviz().rhat(whole) if name == "r_hat" else arviz().ess(whole, method=name)
     ends = np.cumsum([each.shape[2] for each in columns])[:-1]
     return dict(zip(draws, np.split(found["x"].values, ends), strict=True))

@@ -110,6 +110,15 @@ def iterate(
     return Chain(tuning, position, step_size), record
 
 
+def compile_proposals(density: LogDensity) -> None:
+    """By making no move, with a tuning of the shapes that a chain's will have."""
+    core, standard, one = np.zeros(density.core_size), np.zeros(density.size), np.float64(1)
+    emulator = Emulator.blank(len(density.inputs), density.outputs(core[None]).predictions.size)
+    about = Approximation(core, np.eye(len(core)), core, core, one)
+    tuning = Tuning(about, Geometry.flat(len(core)), emulator, one, one, np.array(0, dtype=int))
+    _propose(density.packed, None, tuning, standard, (one, standard), one, np.zeros(2, np.uint32))
+
+
 def refreshed(density: LogDensity, chain: Chain) -> Chain:
     """With `emulated` brought up to date, as it must be whenever the tuning changes."""
     tuning, position, _ = chain

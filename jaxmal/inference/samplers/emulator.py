@@ -33,6 +33,13 @@ class Emulator(NamedTuple):
     patterns: Numbers
 
     @classmethod
+    def blank(cls, inputs: int, outputs: int) -> Self:
+        patterns, zeros = min(_MOST_PATTERNS, outputs), np.zeros
+        kernel = zeros((_ANCHORS, patterns)), zeros((patterns, outputs))
+        linear = zeros(outputs), zeros((inputs, outputs))
+        return cls(zeros(inputs), np.float64(1), zeros((inputs, _ANCHORS)), *linear, *kernel)
+
+    @classmethod
     def learned(cls, inputs: np.ndarray, predictions: np.ndarray) -> Self:
         """From a row for each solve. The length and the smoothing minimise leave-one-out error."""
         chosen = _spread_out(inputs, _MOST_SOLVES)

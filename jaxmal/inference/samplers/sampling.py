@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from jaxmal._core.devices import taken
+from jaxmal._core.devices import batching, taken
 from jaxmal._core.progress import Progress
 from jaxmal.inference.samplers import convergence
 from jaxmal.inference.samplers.chains import Sampler
 from jaxmal.inference.samplers.convergence import Mixing, SamplerChecks
-from jaxmal.inference.samplers.delayed_acceptance import Record
+from jaxmal.inference.samplers.delayed_acceptance import Record, compile_proposals
 from jaxmal.inference.samplers.density import LogDensity
 from jaxmal.inference.samplers.laplace import Mode
 
@@ -55,6 +55,13 @@ def approximate(
     one_chain = np.flatnonzero(kept)[None]
     statistics = {"diverging": one_chain < 0, "n_steps": 0 * one_chain}
     return Draws(taken(values, one_chain), taken(outputs, one_chain), statistics, {}, checks)
+
+
+def get_ready(density: LogDensity, emulate: bool) -> None:
+    """Compile and import what `sample` would otherwise wait for."""
+    if emulate and len(density.inputs) and not batching():
+        compile_proposals(density)
+    convergence.arviz()
 
 
 def sample(
