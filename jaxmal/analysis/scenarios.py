@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from jax import Array
 
+from jaxmal._core.devices import each_row
 from jaxmal._core.errors import SolverError, within
 from jaxmal._core.units import to_days
 from jaxmal.analysis.burden import ADMISSIONS, ALL, OUTCOMES, Burden, Weights, burden_of, care_for
@@ -160,10 +161,13 @@ def _solved(
         return counts[1::2] + counts[2::2], infected(halves, states[1:])
 
     def every(step: float) -> list[np.ndarray]:
-        if not draws and past.effects is None:
-            return [np.asarray(x)[None] for x in jax.jit(lambda: one(({}, None), step))()]
-        found = jax.lax.map(lambda draw: one(draw, step), (dict(draws), past.effects))
-        return [np.asarray(each) for each in found]
+        count = 1 if past.effects is None else len(past.effects)
+        rows = (
+            np.arange(len(next(iter(draws.values()))) if draws else count),
+            dict(draws),
+            past.effects,
+        )
+        return [*each_row(jax.jit(lambda _, row: one(row[1:], step)), None, rows)]
 
     for shortened in (step, step / 3, step / 9):
         counts, infected = every(shortened)

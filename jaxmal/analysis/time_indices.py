@@ -33,7 +33,7 @@ def trajectory_sensitivity(
 
     def scaled(factors: Array) -> tuple[Array, Trajectory]:
         values = {path: known[path] * each for path, each in zip(paths, factors, strict=True)}
-        trajectory = solved(model.substitute(values), rows, initial, run)
+        trajectory = solved(model.substitute(values), rows, initial, run, None)
         return trajectory[output], trajectory
 
     slopes, trajectory = jax.jit(jax.jacfwd(scaled, has_aux=True))(jnp.ones(len(paths)))

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxmal._core.loops import unfused
 from jaxmal._core.parameters import Numbers
 from jaxmal.control.settings import TIMED_OBJECTIVES
 
@@ -104,7 +105,7 @@ def log_risk_over_draws(
     """
 
     def add(index: Array, table: Array) -> Array:
-        value, slope = jax.value_and_grad(outcome)(point, index)
+        value, slope = jax.value_and_grad(outcome)(point, unfused(index))
         return table.at[index].set(jnp.append(value, slope))
 
     table = jax.lax.fori_loop(0, count, add, jnp.zeros((most, 1 + len(point))))

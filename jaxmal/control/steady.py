@@ -179,7 +179,7 @@ def _descend(
 _descended = program()(_descend)
 
 
-@program(calls=10)
+@program()
 def _outcomes(
     packed: Packed[_SteadyPlace], block: tuple[Array, Array]
 ) -> tuple[Array, Array, Array]:
@@ -189,4 +189,4 @@ def _outcomes(
         state = steady_state(system)
         return system_r0(system), system.prevalence(state), system.counts_by_group(state)
 
-    return jax.lax.map(one, block)
+    return jax.vmap(one)(block)
