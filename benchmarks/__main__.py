@@ -10,6 +10,7 @@ for name in (
     "planning",
     "commands",
     "sweep",
+    "devices",
     "nonstandard",
     "reader",
 ):

@@ -1,57 +1,123 @@
-"""Whole commands, with an empty compilation cache and again with a warm one.
+"""Whole commands on every core, with an empty compilation cache and again with a warm one.
 
-python -m benchmarks.commands [SURAT.csv]
+With --against, each time is also given as a share of what another version takes for the same
+command with the immune model, in the same run.
 """
 
+import argparse
+import io
 import json
 import os
 import subprocess
 import sys
+import tarfile
 import tempfile
+import time
+from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 from benchmarks.tables import figure, print_table
-from benchmarks.timing import best_of, timed
 
-HEADINGS = ("Command", "Cold, s", "Warm, s", "Peak memory, MB", "R-hat", "Bulk ESS")
-_JAXMAL = (sys.executable, "-m", "jaxmal")
+HEADINGS = (
+    "Command",
+    *("Cold, s", "Warm, s", "Cold, CPU s", "Warm, CPU s", "Cold share", "Warm share"),
+    *("Peak memory, MB", "R-hat", "Bulk ESS"),
+)
+_ROOT = Path(__file__).parents[1]
+_PARTS = ("analyze", "surat", "demo")
+# A warm analysis is of another value, so that no result can have been kept.
+_ANOTHER_VALUE = ("--set", "hosts.treated_share=0.35")
+_SURAT = ("--cases-column", "PF", "--to", "2010-12")
 
 
-def row(name: str, *arguments: str) -> list[str]:
+class Usage(NamedTuple):
+    seconds: float
+    cpu_seconds: float
+    megabytes: float
+
+
+class Timing(NamedTuple):
+    """`mixing` is the R-hat and the bulk ESS of a command that fits."""
+
+    cold: Usage
+    warm: Usage
+    mixing: list[str]
+
+    def row(self, name: str, other: "Timing | None") -> list[str]:
+        cold, warm = self.cold, self.warm
+        times = cold.seconds, warm.seconds, cold.cpu_seconds, warm.cpu_seconds
+        shares = ["", ""]
+        if other is not None:
+            shares = [
+                f"{own.seconds / its.seconds:.2f}"
+                for own, its in zip(self[:2], other[:2], strict=True)
+            ]
+        return [name, *map(figure, times), *shares, figure(cold.megabytes), *self.mixing]
+
+
+def run(checkout: Path, cache: Path, arguments: Sequence[str | Path]) -> Usage:
+    """It must succeed, and so a fit must converge."""
+    # An installed package has its bytecode, so a checkout may keep its own.
+    environment = {k: v for k, v in os.environ.items() if k != "PYTHONDONTWRITEBYTECODE"}
+    environment |= {"PYTHONPATH": str(checkout), "JAXMAL_CACHE": str(cache)}
+    command, started = [sys.executable, "-m", "jaxmal", *arguments], time.perf_counter()
+    with tempfile.TemporaryFile("w+") as log:
+        process = subprocess.Popen(command, cwd=checkout, stdout=log, stderr=log, env=environment)
+        _, status, used = os.wait4(process.pid, 0)
+        if status:
+            log.seek(0)
+            sys.exit(f"{log.read()}\n{checkout}: {' '.join(map(str, arguments))} failed.")
+    return Usage(time.perf_counter() - started, used.ru_utime + used.ru_stime, used.ru_maxrss / 1e3)
+
+
+def cold_and_warm(checkout: Path, *arguments: str | Path) -> Timing:
     with tempfile.TemporaryDirectory() as scratch:
-        out, quiet = Path(scratch, "out"), subprocess.DEVNULL
-        environment = os.environ | {"JAXMAL_CACHE": f"{scratch}/cache"}
-
-        def run() -> float:
-            command = [*_JAXMAL, *arguments, "--out", out, "--force"]
-            started = subprocess.Popen(command, stdout=quiet, stderr=quiet, env=environment)
-            return os.wait4(started.pid, 0)[2].ru_maxrss / 1e3
-
-        (memory, cold), (_, warm) = timed(run), timed(run)
+        cache, out = Path(scratch, "cache"), Path(scratch, "out")
+        if arguments[0] == "analyze":
+            again = (*arguments, *_ANOTHER_VALUE)
+            return Timing(run(checkout, cache, arguments), run(checkout, cache, again), [])
+        cold, warm = (run(checkout, cache, (*arguments, "--out", out, "--force")) for _ in range(2))
         checks = json.loads((out / "summary.json").read_text())["diagnostics"]
-    return [
-        name,
-        *map(figure, (cold, warm, memory)),
-        f"{checks['max_r_hat']:.3f}",
-        figure(checks["min_ess_bulk"]),
-    ]
+    return Timing(cold, warm, [f"{checks['max_r_hat']:.3f}", figure(checks["min_ess_bulk"])])
 
 
-def rows() -> list[list[str]]:
-    seconds = best_of(
-        lambda: subprocess.run([*_JAXMAL, "--help"], capture_output=True, check=True), 2
-    )
-    surat = ("--cases-column", "PF", "--to", "2010-12")
-    return [
-        ["`--help`", "", f"{seconds:.2f}", "", "", ""],
-        row("The demo", "demo"),
-        *(
-            row(f"Surat, 1997-2010: {model}", "fit", "--data", path, "--model", model, *surat)
-            for path in sys.argv[1:]
-            for model in ("falciparum", "immune")
-        ),
-    ]
+def checkout_of(version: str, scratch: Path) -> Path:
+    if Path(version).is_dir():
+        return Path(version).resolve()
+    archive = subprocess.check_output(["git", "archive", version], cwd=_ROOT)
+    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+        files.extractall(scratch, filter="data")
+    return scratch
+
+
+def rows(parts: Sequence[str], surat: Path | None, other: Path | None) -> Iterator[list[str]]:
+    for checkout in filter(None, (_ROOT, other)):
+        subprocess.run([sys.executable, "-m", "compileall", "-q", checkout / "jaxmal"], check=True)
+    commands = {
+        "analyze": lambda model: ("analyze", f"configs/{model}.toml"),
+        "surat": lambda model: ("fit", "--data", surat, *_SURAT, "--set", f"model={model}"),
+    }
+    for part, title in (("analyze", "`analyze`"), ("surat", "Surat, 1997-2010")):
+        if part not in parts or (part == "surat" and surat is None):
+            continue
+        theirs = None if other is None else cold_and_warm(other, *commands[part]("immune"))
+        if theirs is not None:
+            yield theirs.row(f"{title}: `immune`, in the other version", theirs)
+        for model in ("immune", "falciparum"):
+            yield cold_and_warm(_ROOT, *commands[part](model)).row(f"{title}: `{model}`", theirs)
+    if "demo" in parts:
+        yield cold_and_warm(_ROOT, "demo").row("The demo", None)
 
 
 if __name__ == "__main__":
-    print_table(HEADINGS, rows())
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("surat", nargs="?", type=Path, help="Surat's cases, to time fits of them")
+    parser.add_argument("--against", metavar="PATH_OR_REV", help="a checkout, or a git revision")
+    parser.add_argument("--only", choices=_PARTS, action="append", help="repeatable")
+    given = parser.parse_args()
+    with tempfile.TemporaryDirectory() as folder:
+        other = given.against and checkout_of(given.against, Path(folder))
+        print_table(
+            HEADINGS, rows(given.only or _PARTS, given.surat and given.surat.resolve(), other)
+        )

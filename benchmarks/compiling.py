@@ -1,6 +1,7 @@
 """The workload's gradient for any JAX method, compiled apart from its first run."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import jax
@@ -20,3 +21,9 @@ def compile_gradient(totals: Callable[..., jax.Array], *extra: Any) -> tuple[Cal
     point, gradient = jax.device_put(POINT), jax.jit(jax.grad(objective, has_aux=True))
     compiled, seconds = timed(lambda: gradient.lower(point, *extra).compile())
     return lambda *extra: Answer(*compiled(point, *extra)[::-1]), seconds
+
+
+def compile_totals(totals: Callable[..., jax.Array], *extra: Any) -> Callable:
+    """The solve alone."""
+    point = jax.device_put(POINT)
+    return partial(jax.jit(totals).lower(point, *extra).compile(), point)

@@ -2,8 +2,10 @@
 
 The peers would take many minutes, so their times are estimates: the evaluations that the sampler
 needs on an equal but fast density, times the measured cost of a real evaluation.
+With --measure, NumPyro really runs until it has converged.
 """
 
+import argparse
 import sys
 from functools import partial
 from typing import NamedTuple
@@ -62,7 +64,7 @@ def fit_twice(counts: np.ndarray) -> tuple[dict[str, np.ndarray], float, float]:
     return draws, first - second, second
 
 
-def estimate_peers(counts: np.ndarray) -> tuple[list[Result], float]:
+def peers_of(counts: np.ndarray, measure: bool) -> tuple[list[Result], float]:
     """With the widest gap between their log densities and the stand-in's."""
     # Counts of evaluations are the same on any device, and one chain is quickest on a CPU.
     (nuts, ensemble, points, stand_in), _ = in_process(
@@ -81,9 +83,14 @@ def estimate_peers(counts: np.ndarray) -> tuple[list[Result], float]:
             f"estimate: {run.evaluations:,} {unit} × {figure(1e3 * trial.seconds)} ms, "
             f"{tolerance_setting(trial.tolerance)}"
         )
+        times = trial.compile_seconds, run.evaluations * trial.seconds
+        if measure and run is nuts:
+            (run, *times), memory = in_process(
+                "peers.stock_nuts:converged_run", counts, trial.tolerance, environment=settings
+            )
+            basis = f"measured: {run.evaluations:,} {unit}, {tolerance_setting(trial.tolerance)}"
         draws = posterior.values_at(np.moveaxis(run.draws, -1, 0))
-        seconds = run.evaluations * trial.seconds
-        results.append(Result(name, basis, draws, trial.compile_seconds, seconds, memory))
+        results.append(Result(name, basis, draws, *times, memory))
         densities.append(trial.log_densities)
     return results, float(np.ptp(densities, axis=0).max())
 
@@ -122,10 +129,13 @@ def row(result: Result, own: Result) -> list[str]:
 
 
 def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--measure", action="store_true", help="it takes over an hour")
+    measure = parser.parse_args().measure
     counts = posterior.simulated_counts(_TIGHT)
     found, memory = in_process("whole_fit:fit_twice", counts)
     own = Result("jaxmal", "measured: a first and a second call", *found, memory)
-    peers, density_gap = estimate_peers(counts)
+    peers, density_gap = peers_of(counts, measure)
     mean_gap = max(standard_errors_apart(own, peer) for peer in peers)
     print_table(HEADINGS, (row(result, own) for result in (own, *peers)))
     print(

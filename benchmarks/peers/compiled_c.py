@@ -18,10 +18,13 @@ def measure(workload: Workload, _exact: Answer) -> Measurement | str:
     if COMPILER is None:
         return "no C compiler was found"
     function, seconds = compiled(partial(_gradient, workload))
-    return Measurement.of(at_point(function), workload.grid_setting(), seconds)
+    solve, _ = compiled(partial(_gradient, workload, totals_only=True))
+    return Measurement.of(at_point(function), at_point(solve), workload.grid_setting(), seconds)
 
 
-def _gradient(workload: Workload, options: dict[str, Any]) -> casadi.Function:
+def _gradient(
+    workload: Workload, options: dict[str, Any], totals_only: bool = False
+) -> casadi.Function:
     symbols, point = symbols_of(workload), casadi.MX.sym("point", len(POINT))
     advance, retreat = _steps(symbols, len(workload.start))
     nodes, marks = workload.nodes, np.searchsorted(workload.nodes, workload.edges)
@@ -35,6 +38,8 @@ def _gradient(workload: Workload, options: dict[str, Any]) -> casadi.Function:
     states = advance.mapaccum(count)(workload.start, recruited, steps, inputs)
     states = casadi.horzcat(workload.start, states)
     totals = casadi.diff(states[-1, marks.tolist()].T)
+    if totals_only:
+        return casadi.Function("totals", [point], [totals], options)
 
     weights = (1 / totals)[np.repeat(np.arange(len(marks) - 1), np.diff(marks)).tolist()].T
     backwards = (each[:, ::-1] for each in (weights, states[:, :-1], recruited, steps))

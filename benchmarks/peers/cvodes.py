@@ -34,7 +34,9 @@ def measure(workload: Workload, exact: Answer) -> Measurement:
         setting += ", interpreted: no C compiler was found"
     else:
         function, seconds = compiled(lambda options: build(_TUNING | options))
-    return Measurement.of(at_point(function), setting, seconds)
+    point = function.mx_in(0)
+    solve = casadi.Function("totals", [point], [function.call([point], True)[0]])
+    return Measurement.of(at_point(function), at_point(solve), setting, seconds)
 
 
 def _gradient(workload: Workload, tolerance: float, options: dict[str, Any]) -> casadi.Function:

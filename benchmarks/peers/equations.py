@@ -50,7 +50,7 @@ def rates_of(values: Mapping[str, Any]) -> Rates:
         strict=True,
     )
     return Rates(
-        recruitment=values["vectors.recruitment"] / _mean_season(cosine, sine),
+        recruitment=values["vectors.recruitment"] / mean_season(cosine, sine),
         cosine=cosine,
         sine=sine,
         feeding=feeding,
@@ -65,7 +65,7 @@ def rates_of(values: Mapping[str, Any]) -> Rates:
     )
 
 
-def _mean_season(cosine: Any, sine: Any) -> Any:
+def mean_season(cosine: Any, sine: Any) -> Any:
     """The Bessel function I0 of the amplitude, as a series since CasADi has none."""
     quarter_square, total = (cosine * cosine + sine * sine) / 4, 1.0
     for term in range(_BESSEL_TERMS, 0, -1):
@@ -139,5 +139,5 @@ def at_r0(rates: Rates, r0: Any, cycles: int) -> tuple[Rates, list[Any]]:
         meals = meals * survival
     state += [meals / rates.leave_resting, infectious]
     state += [rates.feeding * infectious / rates.leave_resting, 0.0]
-    recruitment = uninfected * final_exit / _mean_season(rates.cosine, rates.sine)
+    recruitment = uninfected * final_exit / mean_season(rates.cosine, rates.sine)
     return rates._replace(recruitment=recruitment), state

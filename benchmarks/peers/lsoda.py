@@ -46,7 +46,12 @@ def measure(workload: Workload, exact: Answer) -> Measurement:
         lambda tolerance: relative_error(totals(POINT, tolerance), exact.totals),
         lambda tolerance: answer(tolerance).error_in_gradient(exact),
     )
-    return Measurement.of(lambda: answer(tolerance), tolerance_setting(tolerance), 0.0)
+    return Measurement.of(
+        lambda: answer(tolerance),
+        lambda: totals(POINT, tolerance),
+        tolerance_setting(tolerance),
+        0.0,
+    )
 
 
 def trial(counts: np.ndarray, points: np.ndarray, exact: np.ndarray) -> posterior.Trial:

@@ -13,7 +13,7 @@ from jax.scipy import special
 
 from benchmarks import posterior
 from benchmarks.accuracy import ABSOLUTE_SHARE, loosest_tolerance, tolerance_setting
-from benchmarks.compiling import compile_gradient
+from benchmarks.compiling import compile_gradient, compile_totals
 from benchmarks.peers.equations import Rates, field, recruits
 from benchmarks.timing import timed
 from benchmarks.workload import Answer, Measurement, Workload
@@ -41,16 +41,24 @@ def matrix_field(rates: Rates, size: int) -> Callable[[Array, Array], Array]:
 
 def solve(rates: Rates, start: Any, edges: np.ndarray, tolerance: Any, throw: bool = True) -> Array:
     """The cases between each edge and the next."""
+    return solve_with(rates, start, edges, **adaptive(tolerance), throw=throw)
+
+
+def adaptive(tolerance: Any) -> dict[str, Any]:
     control = diffrax.PIDController(rtol=tolerance, atol=tolerance * ABSOLUTE_SHARE)
-    return solve_with(
-        rates, start, edges, solver=diffrax.Tsit5(), stepsize_controller=control, throw=throw
-    )
+    return {"solver": diffrax.Tsit5(), "stepsize_controller": control}
 
 
 def solve_with(rates: Rates, start: Any, edges: np.ndarray, **method: Any) -> Array:
     slope = matrix_field(rates, len(start))
+    return integrate(
+        lambda time, state, _: slope(recruits(rates, time, jnp), state), start, edges, **method
+    )
+
+
+def integrate(field: Callable, start: Any, edges: np.ndarray, **method: Any) -> Array:
     solution = diffrax.diffeqsolve(
-        diffrax.ODETerm(lambda time, state, _: slope(recruits(rates, time, jnp), state)),
+        diffrax.ODETerm(field),
         t0=edges[0],
         t1=edges[-1],
         dt0=None,
@@ -65,10 +73,15 @@ def measure(workload: Workload, exact: Answer) -> Measurement:
     def totals(point: Array, tolerance: Array) -> Array:
         return solve(workload.rates(point), workload.start, workload.edges, tolerance)
 
+    return at_loosest_tolerance(totals, exact)
+
+
+def at_loosest_tolerance(totals: Callable, exact: Answer) -> Measurement:
     # The tolerance is an argument, so that the search for it compiles once.
     run, seconds = compile_gradient(totals, 1.0)
     tolerance = loosest_tolerance(lambda tolerance: run(tolerance).error(exact))
-    return Measurement.of(lambda: run(tolerance), tolerance_setting(tolerance), seconds)
+    solve = partial(compile_totals(totals, 1.0), tolerance)
+    return Measurement.of(partial(run, tolerance), solve, tolerance_setting(tolerance), seconds)
 
 
 def trial(counts: np.ndarray, points: np.ndarray, exact: np.ndarray) -> posterior.Trial:

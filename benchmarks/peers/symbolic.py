@@ -4,12 +4,12 @@ import contextlib
 import shutil
 import tempfile
 from collections.abc import Callable
+from types import ModuleType
 from typing import Any, NamedTuple
 
 import casadi
 import numpy as np
 
-from benchmarks.peers.equations import Rates, field
 from benchmarks.timing import timed
 from benchmarks.workload import POINT, Answer, Workload
 
@@ -24,12 +24,13 @@ class Symbols(NamedTuple):
         inputs_at: Their values at a point.
     """
 
-    rates: Rates
+    equations: ModuleType
+    rates: Any
     inputs: casadi.SX
     inputs_at: casadi.Function
 
     def field(self, recruited: casadi.SX, state: casadi.SX) -> casadi.SX:
-        return casadi.vertcat(*field(self.rates, recruited, casadi.vertsplit(state)))
+        return casadi.vertcat(*self.equations.field(self.rates, recruited, casadi.vertsplit(state)))
 
 
 def symbols_of(workload: Workload) -> Symbols:
@@ -44,9 +45,10 @@ def symbols_of(workload: Workload) -> Symbols:
         symbols.append(casadi.SX.sym("rate"))
         return symbols[-1]
 
-    rates = Rates(*named(workload.rates(casadi.vertsplit(point))))
+    rates = workload.rates(casadi.vertsplit(point))
+    rates = rates._make(named(rates))
     inputs_at = casadi.Function("inputs_at", [point], [casadi.vertcat(*formulas)])
-    return Symbols(rates, casadi.vertcat(*symbols), inputs_at)
+    return Symbols(workload.equations, rates, casadi.vertcat(*symbols), inputs_at)
 
 
 def compiled(build: Callable[[dict[str, Any]], casadi.Function]) -> tuple[casadi.Function, float]:
@@ -59,11 +61,14 @@ def compiled(build: Callable[[dict[str, Any]], casadi.Function]) -> tuple[casadi
 
 
 def at_point(function: casadi.Function) -> Callable[[], Answer]:
-    """Through buffers, since converting arguments would be a good part of a fast call."""
+    """Through buffers, since converting arguments would be a good part of a fast call.
+
+    A function that gives only the totals leaves the gradient at zero.
+    """
     buffer, evaluate = function.buffer()
     answer = Answer(np.zeros(function.nnz_out(0)), np.zeros(len(POINT)))
     buffer.set_arg(0, memoryview(POINT))
-    for index, part in enumerate(answer):
+    for index, part in enumerate(answer[: function.n_out()]):
         buffer.set_res(index, memoryview(part))
 
     # `evaluate` holds no reference to the buffer or the function, and would outlive them.

@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 import diffrax
 from jax import Array
 
-from benchmarks.compiling import compile_gradient
+from benchmarks.compiling import compile_gradient, compile_totals
 from benchmarks.peers import stock_diffrax
 from benchmarks.workload import Answer, Measurement, Workload
 
@@ -57,4 +57,4 @@ def measure_fixed_steps(workload: Workload, _exact: Answer) -> Measurement:
         )
 
     run, seconds = compile_gradient(totals)
-    return Measurement.of(run, workload.grid_setting(), seconds)
+    return Measurement.of(run, compile_totals(totals), workload.grid_setting(), seconds)

@@ -24,7 +24,7 @@ def trajectory_sensitivity(
     run = checked_run(model, rows, cumulative=True, first_date=first_date)
     initial = checked_start(model, start)
     model = smallest(model, initial)
-    names = solved.eval_shape(model, rows, initial, run).columns()
+    names = solved.eval_shape(model, rows, initial, run, None).columns()
     if output not in names:
         raise InputError(f"No output {output!r}. {suggestion(output, names)}")
     known, roles, buying = model.parameters(), model.roles(), model.buying_parameters()

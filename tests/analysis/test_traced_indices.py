@@ -28,8 +28,12 @@ def test_jit_gives_what_an_eager_call_gives(recruitment):
 
 
 def test_an_eager_call_compiles_only_the_interventions_in_use(monkeypatch):
-    seen, compiled = [], indices._compiled
-    monkeypatch.setattr(indices, "_compiled", lambda model: seen.append(model) or compiled(model))
+    seen, compiled = [], indices._outputs_and_indices
+    monkeypatch.setattr(
+        indices,
+        "_outputs_and_indices",
+        lambda model, *rest: seen.append(model) or compiled(model, *rest),
+    )
     jaxmal.sensitivity(ross_macdonald()(interventions=SPRAY))
     assert [model.interventions for model in seen] == [{}]
 

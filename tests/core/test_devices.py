@@ -13,13 +13,18 @@ import pytest
 import jaxmal
 from jaxmal._core import devices
 from jaxmal.control import steady, timed
+from jaxmal.control.draws import DrawCounts
+from jaxmal.control.problem import Job
+from jaxmal.control.risk import Objective
 from jaxmal.inference.coordinates import Coordinates
 from jaxmal.inference.estimation import log_posterior
 from jaxmal.inference.samplers import chains as sampler
 from jaxmal.inference.samplers import delayed_acceptance
 from jaxmal.inference.samplers.laplace import Approximation
 from jaxmal.inference.solving import with_step
+from jaxmal.study.planning import plan_settings
 from jaxmal.workflows.fitting import prepare
+from jaxmal.workflows.problems import problem_for
 from tests import small
 from tests.support import REFERENCE, ROOT, command
 
@@ -41,8 +46,33 @@ def chains():
     return started
 
 
+def problem_of(study):
+    settings = plan_settings(study, {"budget": 500}, fitted=False)
+    return problem_for(study, None, settings, 0, DrawCounts(1, 1, 1))[0]
+
+
+def districts():
+    """The best mixes of four places with other mosquito numbers, which go as one batch."""
+    study, jobs = jaxmal.load(REFERENCE / "planning.toml"), []
+    for factor in (0.7, 1, 1.5, 2):
+        problem = problem_of(study.changed(study.model.scale_abundance(factor)))
+        jobs.append(Job(problem, Objective("r0"), 500.0, problem.starts(500.0, 1, 0)[0], range(1)))
+    return steady.SteadyProblem.optima(jobs)
+
+
+def timed_draws():
+    """The cases of five draws under one plan, and their slopes."""
+    problem = problem_of(jaxmal.load(ROOT / "tests/studies/timed.toml"))
+    place, draws = problem._searched
+    values, effects, states, weights = devices.taken(draws, np.zeros(5, int))
+    rows = values, effects, states * np.linspace(0.6, 1, 5)[:, None], weights
+    plan = problem._dates_and_coverages(problem.starts(6e4, 1, 0)[0])
+    found = timed.each_row(timed.weighted_counts, (place, plan), rows)
+    return np.concatenate([np.ravel(each) for each in found]).tolist()
+
+
 def batches():
-    """Sweeps, starts and budgets, draws and chains. The test runs it on three devices too."""
+    """Sweeps, starts and budgets, districts, draws and chains. It runs on three devices too."""
     model, records = jaxmal.load(REFERENCE / "planning.toml").model, chains().draw(3)
     return {
         "sweep": jaxmal.sweep(model, {"vectors.death_rate": np.linspace(0.05, 0.3, 50)})[
@@ -52,6 +82,8 @@ def batches():
             each["r0"]
             for each in jaxmal.frontier(model, budgets=[500, 2000], objective="r0").points
         ],
+        "districts": [each.value for each in districts()],
+        "timed draws": timed_draws(),
         "chains": records.position.values["r0"].ravel().tolist(),
         "devices": jax.local_device_count(),
     }
@@ -69,6 +101,7 @@ def test_sharded_results_equal_unsharded_ones():
     single = batches()
     assert (sharded.pop("devices"), single.pop("devices")) == (3, 1)
     assert len({*single["chains"]}) > 8
+    assert len({*single["districts"]}) == 4
     for name, values in single.items():
         assert sharded[name] == pytest.approx(values, rel=1e-6), name
 
@@ -88,7 +121,7 @@ def test_batches_are_chunked_to_the_memory_budget(monkeypatch):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("job", ["chains", "starts", "draws"])
+@pytest.mark.parametrize("job", ["chains", "districts", "histories", "draws"])
 def test_the_hot_functions_export_for_cuda_with_no_host_callback(job, monkeypatch):
     module, name, wanted, run = {
         "chains": (
@@ -97,18 +130,9 @@ def test_the_hot_functions_export_for_cuda_with_no_host_callback(job, monkeypatc
             delayed_acceptance.iterate,
             lambda: chains().draw(1),
         ),
-        "starts": (
-            steady,
-            "each_row",
-            steady._descended,
-            lambda: jaxmal.optimize(jaxmal.load(REFERENCE / "planning.toml"), budget=500),
-        ),
-        "draws": (
-            timed,
-            "each_row",
-            timed.weighted_counts,
-            lambda: jaxmal.optimize(jaxmal.load(ROOT / "tests/studies/timed.toml")),
-        ),
+        "districts": (steady, "each_row", steady._descended, districts),
+        "histories": (timed, "each_row", timed.under_todays_plan, timed_draws),
+        "draws": (timed, "each_row", timed.weighted_counts, timed_draws),
     }[job]
 
     def catch(*arguments):

@@ -17,7 +17,7 @@ from tests.support import REFERENCE
 def test_compilations_are_kept_between_runs_and_a_damaged_one_is_survived(tmp_path):
     script = (
         "import jaxmal, jax; jax.monitoring.register_event_listener(lambda e, **_: print(e));"
-        f"print(jaxmal.r0(jaxmal.load({str(REFERENCE / 'planning.toml')!r})))"
+        f"print(jax.jit(jaxmal.r0)(jaxmal.load({str(REFERENCE / 'planning.toml')!r}).model))"
     )
     own = {k: v for k, v in os.environ.items() if "COMPILATION_CACHE_DIR" not in k}
     own |= {"JAXMAL_CACHE": str(tmp_path), "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0"}

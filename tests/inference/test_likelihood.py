@@ -4,11 +4,13 @@ import jax
 import numpy as np
 import pandas as pd
 import pytest
+import scipy
 from numpyro.infer import Predictive
 from numpyro.infer.util import log_density
 from scipy import stats
 
 import jaxmal
+from jaxmal.inference.distributions import _log_gamma
 from tests.small import days, scipy_cases
 from tests.support import monthly_table, reference
 
@@ -65,3 +67,10 @@ def test_a_prior_holds_ninety_percent_between_its_ends():
     drawn = Predictive(calibration, num_samples=3)(jax.random.key(0), observed=False)
     assert drawn["cases"].shape == (3, 8)
     assert drawn["cases"].min() >= 0
+
+
+def test_the_log_gamma_function_and_its_slope_match_scipys():
+    points = np.logspace(-12, 15, 300)
+    values, slopes = jax.jit(jax.vmap(jax.value_and_grad(_log_gamma)))(points)
+    np.testing.assert_allclose(values, scipy.special.gammaln(points), rtol=1e-14, atol=2e-14)
+    np.testing.assert_allclose(slopes, scipy.special.digamma(points), rtol=1e-14, atol=2e-14)
