@@ -4,6 +4,7 @@ They go through the environment, so that they take effect without importing JAX 
 processes. The user's own settings win, and `JAXMAL_SETTINGS=off` leaves everything alone.
 """
 
+import atexit
 import functools
 import gc
 import logging
@@ -45,8 +46,9 @@ def apply_for_commands() -> None:
     # Equinox's run-time checks are host callbacks, which block caching and export for a GPU.
     os.environ.setdefault("EQX_ON_ERROR", "nan")
     # Importing and tracing make millions of objects that last, and looking through them for
-    # cycles takes a quarter of the time.
+    # cycles is slow, both on the way and at the exit.
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
     home = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or "~/.cache"
     _use_cache(os.environ.get("JAXMAL_CACHE") or f"{home}/jaxmal")
 

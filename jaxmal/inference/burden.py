@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import scipy
 
+from jaxmal._core.programs import program
 from jaxmal._core.summaries import NINETY_FIFTH
 from jaxmal.analysis.burden import RATIOS, BurdenRatios, Weights, weights_for
 from jaxmal.inference.priors import Prior
@@ -31,10 +32,8 @@ def drawn_weights(
     if not (stated or model.has_severe_illness()):
         return {}
     keys, repeats = [*RATIOS, "deaths_per_case"], _REPEATS if count > 1 else _REPEATS_ALONE
-    points = scipy.stats.qmc.Halton(len(keys), scramble=True, seed=1).random(count * repeats)
-    scores = np.pad(
-        scipy.special.ndtri(points).reshape(count, repeats, -1), [(0, 0), (1, 0), (0, 0)]
-    )
+    spread_out = np.asarray(_even_scores(count * repeats, len(keys))).reshape(count, repeats, -1)
+    scores = np.pad(spread_out, [(0, 0), (1, 0), (0, 0)])
     values = {}
     for key, own in zip(keys, np.moveaxis(scores, -1, 0), strict=True):
         if PREFIX + key in fitted:
@@ -44,6 +43,12 @@ def drawn_weights(
         elif key in RATIOS and getattr(given, key) is None:
             values[key] = _usual(key, own)
     return weights_for(model, given.with_fields(**values), (count, 1 + repeats))
+
+
+@program(calls=1, static=(0, 1))
+def _even_scores(count: int, size: int) -> np.ndarray:
+    """A program, so that a later run need not spend a second on importing `scipy.stats`."""
+    return scipy.special.ndtri(scipy.stats.qmc.Halton(size, scramble=True, seed=1).random(count))
 
 
 def _usual(key: str, scores: np.ndarray) -> np.ndarray:

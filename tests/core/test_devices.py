@@ -48,7 +48,7 @@ def chains():
 
 def problem_of(study):
     settings = plan_settings(study, {"budget": 500}, fitted=False)
-    return problem_for(study, None, settings, 0, DrawCounts(1, 1, 1))[0]
+    return problem_for(study, None, settings, 0, DrawCounts(1, 1))[0]
 
 
 def districts():

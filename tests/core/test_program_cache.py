@@ -124,7 +124,8 @@ def test_a_second_analysis_traces_no_model_and_loads_no_solver(tmp_path):
     script = (
         "import sys; from jaxmal.cli import apply_for_commands, commands; apply_for_commands();"
         "from jaxmal.models import Immune; Immune.build = None if sys.argv[1] else Immune.build;"
-        "commands(['analyze', 'configs/immune.toml', '--json', *sys.argv[2:]], standalone_mode=False);"
+        "given = ['analyze', 'configs/immune.toml', '--json', *sys.argv[2:]];"
+        "commands(given, standalone_mode=False);"
         "assert not {'diffrax', 'numpyro', 'pandas', 'scipy.stats'} & {*sys.modules}"
     )
     own = {k: v for k, v in os.environ.items() if "COMPILATION_CACHE_DIR" not in k}

@@ -104,7 +104,7 @@ class Program(Generic[Result]):
         except UninterpretableError:
             return None
         compiling = _COMPILE_SECONDS_PER_OPERATION * found.block.operations
-        return found if self._calls * found.block.seconds < compiling else None
+        return found if self._calls * found.block.seconds <= compiling else None
 
 
 def program(
