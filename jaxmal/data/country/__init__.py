@@ -1,0 +1,1 @@
+"""All that a national plan reads: counts by district, surveys, campaigns and boundaries."""

@@ -1,0 +1,75 @@
+"""A country's files as read, lined up by district."""
+
+import datetime
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from jaxmal.data.series.case_series import CaseSeries, Survey
+
+# A GeoJSON Polygon or MultiPolygon.
+Geometry = dict[str, Any]
+
+
+class AreaSurvey(NamedTuple):
+    """A survey of one district, of a region's districts, or of them all."""
+
+    area: str
+    districts: tuple[str, ...]
+    survey: Survey
+
+
+class Campaign(NamedTuple):
+    """One round in one district. With neither `coverage` nor `nets`, its reach is the usual one.
+
+    Attributes:
+        preset: The name of an intervention's preset, such as "pbo_net".
+        coverage: The share of people who used it just afterwards.
+        nets: The number that were handed out.
+        place: The file and the row, for error messages.
+    """
+
+    district: str
+    date: datetime.date
+    preset: str
+    coverage: float | None = None
+    nets: float | None = None
+    resistance: float | None = None
+    place: str = ""
+
+
+class Boundaries(NamedTuple):
+    """Simplified shapes. `others` match no district, and keep the names that their file gives."""
+
+    districts: dict[str, Geometry]
+    others: dict[str, Geometry]
+
+
+@dataclass(frozen=True, eq=False)
+class CountryData:
+    """What `read_country` returns.
+
+    Attributes:
+        districts: Each one's cleaned counts, with no surveys. Their `completeness` allows for
+            missing reports and for patients who were not tested.
+        regions: The region of each district whose region is known.
+        campaigns: None if no table was given.
+        incidence: As `CaseData.incidence` gives it.
+        quality: A row for each district: `location`, `facilities`, `periods` that have a count,
+            `reporting_rate`, counts `set_aside`, `silent_facilities` and its `notes`.
+        cleaning: As `CaseData.cleaning` gives it.
+        unmatched: A row for each name that matches nothing in another file: its `file`, the `name`,
+            a `suggestion` and the `consequence`.
+    """
+
+    districts: dict[str, CaseSeries]
+    regions: dict[str, str]
+    surveys: list[AreaSurvey]
+    campaigns: list[Campaign] | None
+    boundaries: Boundaries | None
+    incidence: pd.DataFrame
+    quality: pd.DataFrame
+    cleaning: pd.DataFrame
+    unmatched: pd.DataFrame
+    notes: list[str]
