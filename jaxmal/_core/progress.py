@@ -1,5 +1,6 @@
 """Progress on stderr: a bar in a terminal, and plain lines in a log or a notebook."""
 
+import math
 import sys
 import threading
 import time
@@ -10,6 +11,7 @@ from rich import progress
 from rich.console import Console
 
 _SECONDS_BETWEEN_LINES = 10
+_TICKS_FOR_A_PACE = 4
 
 
 class Progress:
@@ -23,11 +25,13 @@ class Progress:
             progress.BarColumn(),
             progress.TaskProgressColumn(),
             progress.TimeElapsedColumn(),
+            progress.TimeRemainingColumn(),
             console=Console(stderr=True),
             transient=True,
         )
         self._live = shown and sys.stderr.isatty()
         self._name, self._total, self._done, self._last_line = "", 0, 0, 0.0
+        self._first_tick = 0.0
 
     def __enter__(self) -> Self:
         if self._live:
@@ -49,8 +53,17 @@ class Progress:
         with self._lock:
             self._done += 1
             self._bar.advance(self._task)
+            if self._done == 1:
+                self._first_tick = time.monotonic()
             if time.monotonic() - self._last_line > _SECONDS_BETWEEN_LINES:
-                self._line(f"{self._name}: {self._done} of {self._total}")
+                self._line(f"{self._name}: {self._done} of {self._total}{self._time_left()}")
+
+    def _time_left(self) -> str:
+        """By the pace since the first tick, which waited for a compilation."""
+        if not _TICKS_FOR_A_PACE <= self._done < self._total:
+            return ""
+        pace = (time.monotonic() - self._first_tick) / (self._done - 1)
+        return f", about {math.ceil(pace * (self._total - self._done) / 60)} min left"
 
     def _line(self, text: str) -> None:
         self._last_line = time.monotonic()

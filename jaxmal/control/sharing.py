@@ -65,32 +65,58 @@ def _through(curve: dict[float, float]) -> interpolate.PchipInterpolator:
 
 
 def one_each(
-    places: np.ndarray, burdens: np.ndarray, costs: np.ndarray, budgets: np.ndarray
+    places: np.ndarray,
+    burdens: np.ndarray,
+    costs: np.ndarray,
+    budgets: np.ndarray,
+    worst: float | None = None,
 ) -> tuple[np.ndarray, float]:
     """Choose one option for each place by integer programming: their indices, and the gap left.
 
-    `costs` is [budgets, options].
+    `costs` is [budgets, options], and `burdens` is [options] or [options, draws]. It minimises the
+    mean of their total, or with `worst` its mean over that share of the draws (CVaR).
     """
-    membership = sparse.coo_array((np.ones(len(places)), (places, np.arange(len(places)))))
-    scale = np.maximum(budgets, 1.0)
-    worst = np.zeros(places.max() + 1)
-    np.maximum.at(worst, places, burdens)
-    gains = worst[places] - burdens
+    burdens, count = burdens.reshape(len(places), -1), len(places)
+    most = np.zeros(places.max() + 1)
+    np.maximum.at(most, places, burdens.mean(axis=1))
+    added = burdens - most[places, None]
+    added /= max(np.abs(added.mean(axis=1)).max(), 1e-300)
+    # Rockafellar and Uryasev's form adds a level, and each draw's excess over it.
+    draws = 0 if worst is None else added.shape[1]
+    more, scale = draws + bool(draws), np.maximum(budgets, 1.0)
+    membership = sparse.coo_array((np.ones(count), (places, np.arange(count))), (len(most), count + more))
+    spending = np.pad(costs / scale[:, None], [(0, 0), (0, more)])
+    objective, fixed = added.mean(axis=1), [optimize.LinearConstraint(membership, 1, 1)]
+    if worst is not None:
+        objective = np.concatenate([np.zeros(count), [1], np.full(draws, 1 / (worst * draws))])
+        excess = np.hstack([added.T, -np.ones((draws, 1)), -np.eye(draws)])
+        fixed.append(optimize.LinearConstraint(excess, ub=0))
+    chosen = np.arange(count + more) < count
+    lower = np.where(np.arange(count + more) == count, -np.inf, 0)
     # The solver may overstep a bound by its tolerance, and a budget must hold exactly.
     for margin in (0.0, 2e-6):
         found = optimize.milp(
-            -gains / max(gains.max(), 1e-300),
-            integrality=np.ones(len(burdens)),
-            bounds=optimize.Bounds(0, 1),
-            constraints=[
-                optimize.LinearConstraint(membership, 1, 1),
-                optimize.LinearConstraint(costs / scale[:, None], ub=budgets / scale - margin),
-            ],
+            objective,
+            integrality=chosen,
+            bounds=optimize.Bounds(lower, np.where(chosen, 1, np.inf)),
+            constraints=[*fixed, optimize.LinearConstraint(spending, ub=budgets / scale - margin)],
             options={"mip_rel_gap": 1e-5, "time_limit": 30},
         )
-        if found.x is not None and (costs @ (found.x > 0.5) <= budgets * (1 + 1e-12)).all():
-            return np.flatnonzero(found.x > 0.5), float(found.mip_gap or 0)
+        taken = None if found.x is None else found.x[:count] > 0.5
+        if taken is not None and (costs @ taken <= budgets * (1 + 1e-12)).all():
+            return np.flatnonzero(taken), float(found.mip_gap or 0)
     raise InputError(
         "The packages and the budget clash: it cannot buy every place an option that meets the "
         "floor and each min_coverage. Lower those, or add a cheaper package."
     )
+
+
+def by_head(people: np.ndarray, least: np.ndarray, budget: float) -> np.ndarray:
+    """Places whose share would be under their least get that, and the others share the rest."""
+    held = np.zeros(len(people), dtype=bool)
+    while not held.all():
+        shares = np.where(held, least, people * (budget - least[held].sum()) / people[~held].sum())
+        if (shares >= least).all():
+            return shares
+        held |= shares < least
+    return least

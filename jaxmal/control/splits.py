@@ -61,7 +61,7 @@ def splits(
     people, few = np.array([each.people for each in problems]), len(problems) <= _FEW
     # The margin keeps the total within the budget once a CSV has rounded each place's cost.
     spendable = max(budget * (1 - 1e-11), least.sum())
-    by_head = _by_head(people, least, spendable)
+    by_head = sharing.by_head(people, least, spendable)
     most = np.maximum(
         np.minimum([x.most_money() for x in problems], budget - least.sum() + least), least
     )
@@ -175,17 +175,6 @@ def _held_at(problem: Problem, package: Mapping[str, float]) -> Problem:
             )
         )
     return held
-
-
-def _by_head(people: np.ndarray, least: np.ndarray, budget: float) -> np.ndarray:
-    """Places whose share would be under their least get that, and the others share the rest."""
-    held = np.zeros(len(people), dtype=bool)
-    while not held.all():
-        shares = np.where(held, least, people * (budget - least[held].sum()) / people[~held].sum())
-        if (shares >= least).all():
-            return shares
-        held |= shares < least
-    return least
 
 
 def _split(money: np.ndarray, found: list[LocalOptimum]) -> Split:

@@ -172,12 +172,12 @@ class Calibration(eqx.Module):
         """By the tuned solver, or with `exact` by the adaptive one."""
         model, clinic = self.model_at(values), self.nuisance.taking(values).observation
         course = self._course(model, values, exact)
-        patients, solved = course.patients(clinic.other_fevers), course.is_stable()
+        patients, solved = course.patients(clinic.other_fevers), course.solution.is_stable()
         if clinic.outside_share is not None:
             outside = patients
             if model.has_rounds():
                 beyond = self._course(self._without_rounds(model), values, exact)
-                outside, solved = beyond.patients(clinic.other_fevers), solved & beyond.is_stable()
+                outside, solved = beyond.patients(clinic.other_fevers), solved & beyond.solution.is_stable()
             patients += clinic.outside_share / (1 - clinic.outside_share) * outside
         people = jnp.array([*model.people_by_group().values()])
         predictions, rates = predicted(self.data, course, patients, people)

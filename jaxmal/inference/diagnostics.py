@@ -122,8 +122,10 @@ def _correlation(first: np.ndarray, second: np.ndarray) -> float:
 
 def _measurements(calibration: Calibration, tree: xr.DataTree) -> list[MeasurementCheck]:
     data, found = calibration.data, list[MeasurementCheck]()
+    # A survey of nobody only asks for the prevalence on its day.
+    tested = np.where(data.tested > 0, data.tested, np.nan)
     kinds: dict[str, tuple[str, Any, Any]] = {
-        SURVEYS: ("survey", data.design.survey_days, lambda x: x / data.tested),
+        SURVEYS: ("survey", data.design.survey_days, lambda x: x / tested),
         LOG_EIR: ("EIR", [start for start, _ in data.design.eir_spans], np.exp),
     }
     for site, (kind, days, shown) in kinds.items():
@@ -131,6 +133,8 @@ def _measurements(calibration: Calibration, tree: xr.DataTree) -> list[Measureme
             groups = ("observed_data", "posterior_predictive")
             seen, drawn = (shown(tree[f"{group}/{site}"].values) for group in groups)
             for day, value, own in zip(days, seen, np.vstack(drawn).T, strict=True):
+                if np.isnan(value):
+                    continue
                 tail = float(min(np.mean(own <= value), np.mean(own >= value)))
                 date = to_date(day)
                 found.append(

@@ -89,6 +89,8 @@ def _with_stable_step(
                 "priors: the model could not be solved at their centre or near it. Check that the "
                 "values they allow meet the model's limits, and that something transmits."
             )
+        if settings.step:
+            break
         scatter = 1.2 * generator.normal(size=(solving.STEP_DRAWS, density.core_size))
         # The approximation is too rough in the tails of the spread to shorten the step for them.
         scatter[:, -1] *= 0.3
@@ -98,7 +100,7 @@ def _with_stable_step(
         steps = solving.stable_steps(calibration, density.arguments(np.array(points)))[1]
         needed = float(np.quantile(steps, 0.05))
         # A stable step has a tenth in hand.
-        if settings.step or needed > 0.92 * step:
+        if needed > 0.92 * step:
             break
         step = on_ladder(max(needed, step / 4))
     return coordinates.calibration, density, modes

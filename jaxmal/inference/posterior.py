@@ -2,6 +2,7 @@
 
 import numpy as np
 import xarray as xr
+from scipy import special
 
 from jaxmal.inference.calibration import Calibration
 from jaxmal.inference.distributions import DirichletMultinomial
@@ -10,6 +11,7 @@ from jaxmal.inference.observation import CASES, LOG_EIR, SURVEYS
 from jaxmal.inference.observed import ADMISSIONS, DEATHS
 from jaxmal.inference.samplers.sampling import Draws
 
+SURVEY_PREVALENCE = "survey_prevalence"
 _DIMENSIONS = {CASES: "period", SURVEYS: "survey", LOG_EIR: "measurement"}
 _DIMENSIONS |= {ADMISSIONS: "period", DEATHS: "period"}
 
@@ -31,6 +33,9 @@ def assemble(
     posterior = xr.Dataset({k: (per_draw, v) for k, v in scalars.items()}, coordinates | periods)
     posterior["expected_cases"] = (per_period, expected)
     posterior["period_prevalence"] = (per_period, output.rates["prevalence"].astype(np.float32))
+    if calibration.data.design.survey_days:
+        logits = calibration.data.design.split(output.predictions).prevalence_logits
+        posterior[SURVEY_PREVALENCE] = ((*per_draw, "survey"), special.expit(logits))
     if calibration.drifts:
         posterior[PERIOD_EFFECTS] = (per_period, values[PERIOD_EFFECTS])
     if calibration.years:

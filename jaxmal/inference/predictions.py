@@ -29,10 +29,6 @@ class Course(NamedTuple):
     def edges(self) -> np.ndarray:
         return np.searchsorted(self.design.times(), self.design.edges)
 
-    def is_stable(self) -> Array:
-        """An unstable step swings compartments far below zero before they overflow."""
-        return self.solution.states.min() > -1e-3 * self.solution.states.max()
-
     def rates(self) -> dict[str, Array]:
         def reading(time: Numbers, state: Array) -> dict[str, Array]:
             return State.of(self.timeline.before(time), state).rates()

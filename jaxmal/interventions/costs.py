@@ -85,6 +85,14 @@ def priced(item: str, unit: str, quantity: float, unit_cost: float) -> Item:
     )
 
 
+def listed_cost(product: Intervention, prices: Prices) -> float:
+    """That of its supplies, if its own cost is theirs. Otherwise 0."""
+    supplies: Mapping[str, float] = product.supplies or {}
+    listed = cost_of(supplies, prices) if {*supplies} <= {*prices} else 0.0
+    own = float(product.round_cost or product.cost)
+    return listed if abs(listed - own) <= _HALF_A_CENT else 0.0
+
+
 def _broken_down(purchase: Purchase, prices: Prices) -> Iterator[tuple[str, str, float, float]]:
     """Item, unit, unit cost and quantity. A cost that is not its supplies' stands as one item."""
     product, by_round = purchase.product, bool(purchase.product.round_cost)
@@ -92,10 +100,8 @@ def _broken_down(purchase: Purchase, prices: Prices) -> Iterator[tuple[str, str,
     unit = "person reached" if by_round else "child" if product.dose_months else "person-year"
     growth = float(product.effect("cost_growth")) * purchase.coverage
     plain = purchase.cost / (1 + growth)
-    supplies: Mapping[str, float] = product.supplies or {}
-    listed = cost_of(supplies, prices) if {*supplies} <= {*prices} else 0.0
-    if listed and abs(listed - each) <= _HALF_A_CENT:
-        for item, quantity in supplies.items():
+    if listed := listed_cost(product, prices):
+        for item, quantity in (product.supplies or {}).items():
             yield item, prices[item].unit, prices[item].price, quantity * plain / listed
     else:
         yield "own_cost", unit, each, plain / each

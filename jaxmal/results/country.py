@@ -7,9 +7,8 @@ import pandas as pd
 
 from jaxmal._core.display import as_html
 from jaxmal.data.country.inputs import Boundaries
+from jaxmal.interventions.packages import NOTHING as NOTHING
 
-# The package of a district that gets nothing.
-NOTHING = "none"
 # The options that are always there. The others are other budgets.
 PLAN, TODAY, NOTHING_MORE = "The plan", "Today's course", "Nothing more bought"
 BY_HEAD, BY_STRATA, FULL = "Split by head", "Usual rule by strata", "Full plan"

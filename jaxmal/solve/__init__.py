@@ -23,6 +23,10 @@ class Solution(NamedTuple):
     def cases(self) -> Array:
         return self.counts[:, CASES]
 
+    def is_stable(self) -> Array:
+        """An unstable step swings compartments far below zero before they overflow."""
+        return self.states.min() > -1e-3 * self.states.max()
+
 
 def with_counts(system: System, state: Array) -> Array:
     """The state, then each of the system's running counts, from zero."""

@@ -5,6 +5,7 @@ kernel. Whatever does not depend on time is computed once, before the loop. What
 tabulated for all steps at once.
 """
 
+import functools
 import math
 from collections.abc import Callable
 from typing import Any, ClassVar, TypeAlias
@@ -58,11 +59,34 @@ class RungeKutta4(diffrax.AbstractSolver[None]):
         return y1, None, {"y0": y0, "y1": y1}, None, diffrax.RESULTS.successful
 
 
-def runge_kutta(systems: list[System], state: Array, step: Array) -> tuple[Array, Array]:
+class StabilisedRungeKutta3(RungeKutta4):
+    """The same four stages, which give up one order for steps that can be twice as long.
+
+    It is stable up to step · rate = 5.8 on the real axis.
+    """
+
+    def order(self, terms: Any) -> int:
+        return 3
+
+    def step(
+        self, terms: Any, t0: Any, t1: Any, y0: Any, args: Any, solver_state: None, made_jump: Any
+    ) -> tuple[Any, None, dict[str, Any], None, Any]:
+        step, middle = t1 - t0, (t0 + t1) / 2
+        first = terms.vf(t0, y0, args)
+        second = terms.vf(middle, y0 + step / 2 * first, args)
+        third = terms.vf(middle, y0 + step / 4 * (first + second), args)
+        fourth = terms.vf(t1, y0 + step * (0.09 * second + 0.91 * third), args)
+        y1 = y0 + step / 6 * (first + 4 * third + fourth)
+        return y1, None, {"y0": y0, "y1": y1}, None, diffrax.RESULTS.successful
+
+
+def runge_kutta(
+    systems: list[System], state: Array, step: Array, method: type[RungeKutta4] = RungeKutta4
+) -> tuple[Array, Array]:
     # Time runs from 0 to 2 in half steps, so that it indexes the tabulated systems.
     term = diffrax.ODETerm(lambda node, y, _: step / 2 * counting_field(systems[int(node)], y))
     none = jnp.zeros(counts_shape(systems[0], state))
-    counted = RungeKutta4().step(term, 0, 2, jnp.append(state, none), None, None, False)[0]
+    counted = method().step(term, 0, 2, jnp.append(state, none), None, None, False)[0]
     return counted[: len(state)], counted[len(state) :].reshape(none.shape)
 
 
@@ -88,9 +112,12 @@ def integrate_fixed(
     start: Array,
     times: np.ndarray,
     longest_step: float,
-    scheme: Scheme = runge_kutta,
+    scheme: Scheme | None = None,
 ) -> Solution:
     """Steps that land on each of `times`. Differentiable to any order, in either mode."""
+    if scheme is None:
+        method = StabilisedRungeKutta3 if longest_step > LONGEST_STEP else RungeKutta4
+        scheme = functools.partial(runge_kutta, method=method)
     grid = step_grid(timeline, times, longest_step)
     begin, end, passed = grid.nodes[:-1], grid.nodes[1:], grid.passed[1:]
     moments = [(begin, passed), ((begin + end) / 2, passed), (end, passed)]

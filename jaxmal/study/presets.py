@@ -55,7 +55,8 @@ _NETS = {
         (3.81, 3.45, 3.1, 2.78, 2.59, 2.45),
     ),
 }
-_UNTREATED_REPEL, _USERS_PER_NET = 0.24, 1.8
+TREATED_NETS = tuple(_NETS)
+_UNTREATED_REPEL, USERS_PER_NET = 0.24, 1.8
 # The median country's half-life of 1.64 years, as a mean.
 _NET_YEARS = 2.3
 # In hut trials, the logits of dying, of feeding and of being deterred: an intercept and a slope a
@@ -155,10 +156,10 @@ def _net(kill: float, repel: float, years: float, item: str, species: Bionomics 
         "repel": repel,
         "faded_repel": _UNTREATED_REPEL,
         "fading": {"mean_years": years},
-        "supplies": dict.fromkeys((item, "net_delivery"), 1 / _USERS_PER_NET),
+        "supplies": dict.fromkeys((item, "net_delivery"), 1 / USERS_PER_NET),
     }
     intervention: Document = {"slot": "net", "renewed_every_years": 3.0}
-    assumed = f"{_USERS_PER_NET} users a net in round_cost"
+    assumed = f"{USERS_PER_NET} users a net in round_cost"
     place = {"protects": "in_bed"} if species is None else {"exposure": species.bites_in_bed}
     return Preset(
         product, intervention | place | {"retention": {"mean_years": _NET_YEARS}}, assumed

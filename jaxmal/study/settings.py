@@ -15,6 +15,7 @@ from jaxmal.inference.settings import FitSettings
 from jaxmal.interventions.prices import Prices, usual_prices
 from jaxmal.interventions.scenario import Scenario
 from jaxmal.models.base import Model
+from jaxmal.study.country import CountrySettings
 from jaxmal.study.document import Document, to_document
 from jaxmal.study.interventions import Expander, scenario_document
 from jaxmal.study.prices import prices_document
@@ -33,6 +34,7 @@ SECTIONS = (
     "scenarios",
     "burden",
     "prices",
+    "country",
 )
 
 
@@ -68,6 +70,7 @@ class Settings:
     fit: FitSettings = FitSettings()  # noqa: RUF009
     optimize: PlanSettings = PlanSettings()  # noqa: RUF009
     scenarios: Mapping[str, Scenario] = dataclasses.field(default_factory=dict)
+    country: CountrySettings = CountrySettings()  # noqa: RUF009
     baseline: BaselineSection | None = None
     prices: Prices = dataclasses.field(default_factory=usual_prices)
     notes: tuple[str, ...] = ()
@@ -89,6 +92,8 @@ class Settings:
             sections["scenarios"] = {k: scenario_document(v) for k, v in self.scenarios.items()}
         if changed := prices_document(self.prices):
             sections["prices"] = changed
+        if country := self.country.model_dump(exclude_defaults=True):
+            sections["country"] = country
         return sections
 
 
@@ -108,6 +113,7 @@ def read_settings(
         data=parse(DataSection, tables["data"], "data"),
         fit=parse(FitSettings, tables["fit"], "fit"),
         optimize=parse(PlanSettings, tables["optimize"], "optimize"),
+        country=parse(CountrySettings, tables["country"], "country"),
         scenarios=expander.scenarios(tables["scenarios"], model),
         prices=expander.prices,
         notes=tuple(expander.notes),

@@ -5,9 +5,9 @@ import hashlib
 import json
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import pandas as pd
 
@@ -20,19 +20,27 @@ from jaxmal.results import place_table
 from jaxmal.results.files import check_folder, read_json
 from jaxmal.results.fit import fit_files
 from jaxmal.results.folder import SUMMARY, check_destination, read_summary, write_files
-from jaxmal.study.study import Study
+from jaxmal.study.document import Document
+from jaxmal.study.study import Study, from_document
 from jaxmal.workflows.fitting import prepare, run_fit
 
 _SECONDS_BETWEEN_TABLES = 10
 # A fit sets the process's BLAS threads, so a worker with several threads runs one at a time.
-_ONE_AT_A_TIME = threading.Lock()
+ONE_AT_A_TIME = threading.Lock()
 
 
 class PlaceFit(NamedTuple):
-    study: Study
+    """`studies` are tried in turn until a fit converges. A document is read by the worker."""
+
+    studies: tuple[Study | Document, ...]
     series: CaseSeries
     fingerprint: str
     version: str = __version__
+
+    @classmethod
+    def of(cls, studies: tuple[Study | Document, ...], series: CaseSeries, text: str) -> Self:
+        """`text` holds all that the fit depends on besides its series."""
+        return cls(studies, series, hashlib.sha256((text + series.to_csv()).encode()).hexdigest())
 
 
 def fit_places(
@@ -45,15 +53,31 @@ def fit_places(
     progress: Progress,
 ) -> pd.DataFrame:
     """Returns the summary table. Places that were fitted from the same input are kept."""
-    check_folder(out, force or place_table.is_own(out))
-    names, settings = place_table.folder_names(data.locations), _settings_text(study)
+    settings = _settings_text(study)
 
     def task(name: str) -> PlaceFit:
-        series = data.series(name)
-        return PlaceFit(
-            study, series, hashlib.sha256((settings + series.to_csv()).encode()).hexdigest()
-        )
+        return PlaceFit.of((study,), data.series(name), settings)
 
+    with contextlib.ExitStack() as stack:
+
+        def pool() -> Pool:
+            return stack.enter_context(contextlib.closing(open_pool()))
+
+        return fit_each(data.locations, task, out, force, least_counts, pool, progress)
+
+
+def fit_each(
+    locations: Sequence[str],
+    task: Callable[[str], PlaceFit],
+    out: Path,
+    force: bool,
+    least_counts: int,
+    pool: Callable[[], Pool],
+    progress: Progress,
+) -> pd.DataFrame:
+    """The pool is asked for only if a place is waiting."""
+    check_folder(out, force or place_table.is_own(out))
+    names = place_table.folder_names(locations)
     rows = {
         name: {
             "folder": names[name],
@@ -64,9 +88,9 @@ def fit_places(
     waiting = [name for name, row in rows.items() if row["status"] == place_table.WAITING]
     place_table.clear_scratch(out)
     if waiting:
-        with contextlib.closing(open_pool()) as pool:
-            progress.stage(f"Fitting {len(waiting):,} of {len(rows):,} places", len(waiting))
-            _keep(completed(pool, fit_task, map(task, waiting)), out, rows, progress)
+        workers = pool()
+        progress.stage(f"Fitting {len(waiting):,} of {len(rows):,} places", len(waiting))
+        _keep(completed(workers, fit_task, map(task, waiting)), out, rows, progress)
     try:
         return place_table.write_table(out, rows)
     except PermissionError as error:
@@ -105,14 +129,26 @@ def _keep(
 
 def fit_task(task: PlaceFit) -> dict[str, bytes]:
     """Runs in a worker, and touches no file."""
-    if task.version != __version__:
-        raise InputError(
-            f"The worker has jaxmal {__version__}, not {task.version}. Install the same."
-        )
-    with _ONE_AT_A_TIME:
-        fit = run_fit(prepare(task.study, task.series, None, {}, {}), Progress(False))
+    require_version(task.version)
+    for left, study in zip(range(len(task.studies))[::-1], task.studies, strict=True):
+        if not isinstance(study, Study):
+            study = from_document(study, task.series.location, Path(), {})
+        with ONE_AT_A_TIME, contextlib.suppress(*(InputError, SolverError) if left else ()):
+            fit = run_fit(prepare(study, task.series, None, {}, {}), Progress(False))
+            if fit.converged:
+                break
     fit.summary["fingerprint"] = task.fingerprint
     return fit_files(fit)
+
+
+def require_version(version: str) -> None:
+    if version != __version__:
+        raise InputError(f"The worker has jaxmal {__version__}, not {version}. Install the same.")
+
+
+def failure_text(error: Exception) -> str:
+    expected = isinstance(error, InputError | SolverError)
+    return str(error) if expected else f"{type(error).__name__}: {error}"
 
 
 def _settings_text(study: Study) -> str:
@@ -147,11 +183,7 @@ def _saved(future: Any, place: Path) -> dict[str, Any]:
     try:
         files = future.result()
     except Exception as error:
-        expected = isinstance(error, InputError | SolverError)
-        return {
-            "status": place_table.FAILED,
-            "message": str(error) if expected else f"{type(error).__name__}: {error}",
-        }
+        return {"status": place_table.FAILED, "message": failure_text(error)}
     try:
         write_files(place, files)
     except PermissionError as error:

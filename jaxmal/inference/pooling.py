@@ -1,0 +1,245 @@
+"""Districts that were fitted alone, made to share what they have in common.
+
+Counts leave a ridge: more infection with less of it recorded explains them equally well. Each
+district's draws give its ridge. The districts are then tied together by a national and a regional
+level of reporting, and by surveys of any area. docs/country-method.md has the equations.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from scipy import special
+
+_GRID = 48
+# In logits of prevalence: how far the grid runs below and above a district's own draws.
+_BELOW, _ABOVE = 1.0, 0.5
+# The mean and the standard deviation of the prior on a district's logit of prevalence.
+_PREVALENCE = (-1.7, 2.0)
+# How much the log of reporting differs between regions, and between a region's districts: the
+# median of that standard deviation, and the standard deviation of its own log.
+SPREAD = (0.25, 0.35)
+# How much other fevers and outside patients differ between districts, in units of their priors.
+_CLINIC_SPREAD = 0.5
+# In logits: what the model may miss a survey by, beyond its sampling error.
+SURVEY_ERROR = 0.1
+_WARMUP, _LEAST_SAMPLES, _SWEEPS = 200, 480, 12
+# Of the prior variance of an effectiveness, the share that is common to a country.
+_NATIONAL_EFFECT = 0.75
+# A fault of the model is the same in every district, so more than these add no certainty.
+_INDEPENDENT_DISTRICTS = 4
+
+
+class Ridge(NamedTuple):
+    """One district's draws, each of which explains its counts.
+
+    Attributes:
+        prevalence: The logit of its mean over the data.
+        reporting: The log of the share of patients that must then have been recorded.
+        clinic: [draws, values]: the scores of other fevers and of patients from outside.
+        surveyed: [draws, occasions]: the logit of prevalence on each survey's date, ages and test.
+        region: A number from 0, or -1 if it is not known.
+    """
+
+    prevalence: np.ndarray
+    reporting: np.ndarray
+    clinic: np.ndarray
+    surveyed: np.ndarray
+    region: int
+
+
+class AreaSurveys(NamedTuple):
+    """`weights` are [surveys, districts], and each row adds up to 1."""
+
+    weights: np.ndarray
+    occasion: np.ndarray
+    tested: np.ndarray
+    positive: np.ndarray
+
+    def logits(self) -> tuple[np.ndarray, np.ndarray]:
+        """What each found, and the variance of that."""
+        yes, no = self.positive + 0.5, self.tested - self.positive + 0.5
+        return np.log(yes / no), 1 / yes + 1 / no + SURVEY_ERROR**2
+
+
+class Pooled(NamedTuple):
+    """Joint draws: of each district's logit of prevalence, each survey's, and national reporting."""
+
+    prevalence: np.ndarray
+    surveys: np.ndarray
+    reporting: np.ndarray
+    settled: bool
+
+
+class _Curves(NamedTuple):
+    """Every district's ridge on a grid of prevalence. Arrays begin [districts, grid]."""
+
+    prevalence: Any
+    reporting: Any
+    clinic_slopes: Any
+    surveyed: Any
+    scatter: Any  # [districts]: the variance of reporting about its curve
+    region: Any
+
+
+def pool(
+    ridges: Sequence[Ridge],
+    surveys: AreaSurveys,
+    reporting: tuple[float, float],
+    count: int,
+    generator: np.random.Generator,
+) -> Pooled:
+    """`reporting` is the mean and standard deviation of the prior on its national log."""
+    curves = _Curves(*map(np.array, zip(*map(_curve, ridges), strict=True)))
+    samples, settled = _national_draws(curves, surveys, reporting, count, generator)
+    log_weights = np.asarray(_each_log_weights(samples, curves, reporting))
+    cells, found = _given_surveys(log_weights, curves, surveys, generator)
+    chosen = np.take_along_axis(curves.prevalence, cells.T, axis=1).T
+    jitter = generator.uniform(-0.5, 0.5, chosen.shape) * np.diff(curves.prevalence[:, :2]).T
+    national = np.exp(reporting[0] + reporting[1] * samples["reporting"])
+    return Pooled(chosen + jitter, found, national, settled)
+
+
+def _curve(ridge: Ridge) -> _Curves:
+    own, clinic = ridge.prevalence, ridge.clinic
+    grid = np.linspace(own.min() - _BELOW, own.max() + _ABOVE, _GRID)
+
+    def powers(logit: np.ndarray) -> np.ndarray:
+        """A parabola within the draws, and its tangents beyond them."""
+        away, inside = logit - own.mean(), np.clip(logit, own.min(), own.max()) - own.mean()
+        return np.column_stack([np.ones(len(away)), away, inside * (2 * away - inside)])
+
+    terms = np.column_stack([powers(own), clinic, powers(own)[:, 1:2] * clinic])
+    weights = np.linalg.lstsq(terms, ridge.reporting)[0]
+    scatter = np.mean((ridge.reporting - terms @ weights) ** 2)
+    slopes = powers(grid)[:, :2] @ weights[3:].reshape(2, -1)
+    surveyed = special.expit(powers(grid) @ np.linalg.lstsq(powers(own), ridge.surveyed)[0])
+    return _Curves(grid, powers(grid) @ weights[:3], slopes, surveyed, scatter, ridge.region)
+
+
+def _log_weights(point: Mapping[str, Array], curves: _Curves, prior: Sequence[Any]) -> Array:
+    """[districts, grid]: of each prevalence, given the national values as standard normals."""
+    regional, own = SPREAD[0] * jnp.exp(SPREAD[1] * point["spreads"])
+    offsets = regional * jnp.append(point["regions"], 0.0)[curves.region]
+    usual = prior[0] + prior[1] * point["reporting"] + offsets
+    needed = curves.reporting + curves.clinic_slopes @ point["clinic"]
+    variance = (own**2 + regional**2 * (curves.region < 0) + curves.scatter)[:, None]
+    variance += (_CLINIC_SPREAD**2 * curves.clinic_slopes**2).sum(axis=-1)
+    distance = ((curves.prevalence - _PREVALENCE[0]) / _PREVALENCE[1]) ** 2
+    return -((needed - usual[:, None]) ** 2 / variance + jnp.log(variance) + distance) / 2
+
+
+_each_log_weights = jax.jit(jax.vmap(_log_weights, (0, None, None)))
+
+
+def _national_draws(
+    curves: _Curves,
+    surveys: AreaSurveys,
+    prior: tuple[float, float],
+    count: int,
+    generator: np.random.Generator,
+) -> tuple[dict[str, np.ndarray], bool]:
+    """With the districts summed out. They are spread evenly over the national prevalence."""
+    from numpyro.diagnostics import split_gelman_rubin
+    from numpyro.infer import MCMC, NUTS
+
+    found, variance = surveys.logits()
+
+    def potential(point: dict[str, Array]) -> Array:
+        log_weights = _log_weights(point, curves, prior)
+        # The model's faults are common to the districts, so together they count as one place.
+        density = jax.nn.logsumexp(log_weights, axis=1).mean()
+        density -= sum((each**2).sum() for each in point.values()) / 2
+        if not len(found):
+            return -density
+        shares = jax.nn.softmax(log_weights, axis=1)[..., None]
+        mean = (shares * curves.surveyed).sum(axis=1)
+        spread = jnp.sqrt((shares * (curves.surveyed - mean[:, None]) ** 2).sum(axis=1) + 1e-18)
+        area = (surveys.weights * mean.T[surveys.occasion]).sum(axis=1)
+        parts = surveys.weights * spread.T[surveys.occasion] / (area * (1 - area))[:, None]
+        covariance, miss = parts @ parts.T + jnp.diag(variance), found - jax.scipy.special.logit(area)
+        return -density - jax.scipy.stats.multivariate_normal.logpdf(miss, 0 * miss, covariance)
+
+    sizes = {"reporting": (), "spreads": 2, "regions": curves.region.max() + 1}
+    start = {k: np.zeros(x) for k, x in (sizes | {"clinic": curves.clinic_slopes.shape[-1]}).items()}
+    total = max(_LEAST_SAMPLES, 2 * count)
+    chain = MCMC(
+        NUTS(potential_fn=potential), num_warmup=_WARMUP, num_samples=total, progress_bar=False
+    )
+    chain.run(jax.random.key(generator.integers(2**31)), init_params=start)
+    samples = jax.tree.map(np.asarray, chain.get_samples())
+    level = np.asarray(_national_levels(samples, curves, prior))
+    rows = np.argsort(level)[((np.arange(count) + 0.5) * total / count).astype(int)]
+    rows = generator.permutation(rows)
+    return {k: x[rows] for k, x in samples.items()}, bool(split_gelman_rubin(level[None]) < 1.1)
+
+
+@jax.jit
+def _national_levels(samples: dict[str, Array], curves: _Curves, prior: Sequence[Any]) -> Array:
+    def level(point: dict[str, Array]) -> Array:
+        return (jax.nn.softmax(_log_weights(point, curves, prior)) * curves.prevalence).sum()
+
+    return jax.lax.map(level, samples)
+
+
+def _given_surveys(
+    log_weights: np.ndarray, curves: _Curves, surveys: AreaSurveys, generator: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """By Gibbs sampling: [draws, districts] cells of the grid, and [draws, surveys] prevalences."""
+    count, districts, _ = log_weights.shape
+    found, variance = surveys.logits()
+
+    def drawn(own: np.ndarray) -> np.ndarray:
+        below = special.softmax(own, axis=1).cumsum(axis=1) < _even_shares(count, generator)[:, None]
+        return np.minimum(below.sum(axis=1), _GRID - 1)
+
+    def part(district: int, among: Any) -> np.ndarray:
+        """[grid, surveys]"""
+        return curves.surveyed[district][:, surveys.occasion[among]] * surveys.weights[among, district]
+
+    cells = np.column_stack([drawn(log_weights[:, each]) for each in range(districts)])
+    areas = np.sum([part(each, slice(None))[cells[:, each]] for each in range(districts)], axis=0)
+    for district in np.tile(np.flatnonzero(surveys.weights.any(axis=0)), _SWEEPS):
+        among = np.flatnonzero(surveys.weights[:, district])
+        own = part(district, among)
+        others = np.maximum(areas[:, among] - own[cells[:, district]], 0)
+        misses = (special.logit(others[:, None] + own) - found[among]) ** 2 / variance[among]
+        cells[:, district] = drawn(log_weights[:, district] - misses.sum(axis=-1) / 2)
+        areas[:, among] = others + own[cells[:, district]]
+    return cells, areas
+
+
+def _even_shares(count: int, generator: np.random.Generator) -> np.ndarray:
+    """Uniform, with one in each of `count` equal parts, so that a few draws give a steady mean."""
+    return (generator.permutation(count) + generator.uniform(size=count)) / count
+
+
+def pooled_effect(
+    scores: Sequence[np.ndarray | None], count: int, generator: np.random.Generator
+) -> np.ndarray:
+    """[draws, districts] of an effectiveness, as scores. A district that never had it has none."""
+    moments = np.array([(0, 1) if x is None else (x.mean(), x.var()) for x in scores], float)
+    variance = np.clip(moments[:, 1], 1e-3, 1)
+    precision, pull, own = 1 / variance - 1, moments[:, 0] / variance, 1 - _NATIONAL_EFFECT
+    informed = sum(each is not None for each in scores)
+    weight = min(1, _INDEPENDENT_DISTRICTS / max(informed, 1)) / (1 + own * precision)
+
+    def normal(precision: float, pull: np.ndarray | float) -> np.ndarray:
+        return pull / precision + special.ndtri(_even_shares(count, generator)) / np.sqrt(precision)
+
+    national = normal(1 / _NATIONAL_EFFECT + weight @ precision, weight @ pull)
+    pairs = zip(precision, pull, strict=True)
+    return np.column_stack([normal(1 / own + x, national / own + y) for x, y in pairs])
+
+
+def moved_draws(known: np.ndarray, wanted: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Rows of `values` under which the `known` quantities are as `wanted`.
+
+    Each is the draw that is nearest in the first quantity, moved the rest of the way by regression.
+    """
+    nearest = np.abs(wanted[:, :1] - known[:, 0]).argmin(axis=1)
+    slopes = np.linalg.lstsq(known - known.mean(axis=0), values - values.mean(axis=0))[0]
+    return values[nearest] + (wanted - known[nearest]) @ slopes

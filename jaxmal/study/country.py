@@ -1,0 +1,68 @@
+"""How to plan for a country: the `[country]` section of a study. docs/country.md has the keys."""
+
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+
+_STRICT = ConfigDict(frozen=True, extra="forbid", strict=True, allow_inf_nan=False)
+_Share = Annotated[float, Field(ge=0, le=1)]
+_Amount = Annotated[float, Field(ge=0)]
+
+
+def _names(value: Any) -> Any:
+    """A package may be written as plan.csv has it."""
+    return [each.strip() for each in value.split("+")] if isinstance(value, str) else value
+
+
+_Names = Annotated[list[str], BeforeValidator(_names)]
+
+
+class Eligibility(BaseModel):
+    """Where an intervention may be bought."""
+
+    model_config = _STRICT
+
+    seasonal: bool | None = None
+    min_prevalence: _Share = 0
+    max_prevalence: _Share = 1
+    min_incidence: _Amount = 0
+    max_incidence: _Amount | None = None
+    min_resistance: _Share = 0
+    max_resistance: _Share = 1
+
+    def suits(self, seasonal: bool, resistance: float) -> bool:
+        """By what is known before any fit."""
+        within = self.min_resistance <= resistance <= self.max_resistance
+        return within and self.seasonal in (None, seasonal)
+
+    def allows(self, prevalence: float, incidence: float, in_use: bool) -> bool:
+        """What is in use has lowered the burden, so it is not withdrawn for that."""
+        most = np.inf if self.max_incidence is None else self.max_incidence
+        low = prevalence < self.min_prevalence or incidence < self.min_incidence
+        return not (prevalence > self.max_prevalence or incidence > most or (low and not in_use))
+
+
+class DistrictRules(BaseModel):
+    """What the user has settled for one district."""
+
+    model_config = _STRICT
+
+    pin: _Names | None = None
+    forbid: Annotated[list[_Names], BeforeValidator(lambda x: [x] if isinstance(x, str) else x)] = []
+    resistance: _Share | None = None
+    seasonal: bool | None = None
+
+
+class CountrySettings(BaseModel):
+    model_config = _STRICT
+
+    resistance: _Share = 0.6
+    breaks: list[float] = [100, 250, 450]
+    budgets: list[_Amount] | None = None
+    net_buffer: _Share = 0.1
+    smc_rounds: int = Field(default=4, ge=1, le=12)
+    draws: int = Field(default=24, ge=8, le=1000)
+    menu: dict[str, list[str]] = {}
+    eligible: dict[str, Eligibility] = {}
+    districts: dict[str, DistrictRules] = {}

@@ -1,0 +1,227 @@
+"""A study for a country: the built-in menu under the user's, and the packages that it allows."""
+
+import copy
+import dataclasses
+import functools
+import itertools
+import math
+import tomllib
+from collections.abc import Collection, Iterable, Mapping
+from importlib import resources
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from jaxmal._core.errors import InputError, suggestion, within
+from jaxmal.interventions.intervention import Intervention
+from jaxmal.interventions.packages import NOTHING, MenuItem
+from jaxmal.study import defaults, presets
+from jaxmal.study.country import CountrySettings, Eligibility
+from jaxmal.study.document import Document, assign, merged, read_document, to_document
+from jaxmal.study.interventions import Expander
+from jaxmal.study.priors import flattened
+from jaxmal.study.schema import parse
+from jaxmal.study.study import Study, from_document
+
+# The names of its items, in the menu's order.
+Package: TypeAlias = tuple[str, ...]
+_MOST_PACKAGES = 300
+_NOT_FOR_FITS = ("interventions", "country", "optimize", "prices", "scenarios", "data", "burden")
+_FOR_ONE_PLACE = ("baseline", "covariate", "eir")
+# Rounds of one programme may differ in their effects, and not in these.
+_OF_A_PROGRAMME = ("retention", "exposure", "protects", "groups", "ages", "renewed_every_years")
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Menu:
+    """What a national plan may buy.
+
+    Attributes:
+        tables: Each intervention as it was written, with its preset not yet spelt out.
+        lines: A package holds at most one item of each.
+        for_fits: The part of the study that the districts' fits take.
+    """
+
+    study: Study
+    tables: dict[str, Document]
+    lines: dict[str, list[str]]
+    for_fits: Document
+
+    @property
+    def settings(self) -> CountrySettings:
+        return self.study.settings.country
+
+    def rules(self, name: str) -> Eligibility:
+        return self.settings.eligible.get(name, Eligibility())
+
+    def named_for(self, preset: str) -> str:
+        """The item that stands for a past campaign. One that the menu lacks is added, off its lines."""
+        for name, table in self.tables.items():
+            if table.get("preset") == preset:
+                return name
+        name = f"past {preset}" if preset in self.tables else preset
+        table = _with_resistance({"preset": preset}, self.settings.resistance)
+        slot = self._product(name, table).slot
+        usual = (x for x in self.study.model.interventions.values() if slot and x.slot == slot)
+        self.tables[name] = table | {"max_coverage": next((x.max_coverage for x in usual), 0.8)}
+        return name
+
+    @functools.cache  # noqa: B019
+    def item(self, name: str, resistance: float | None = None) -> MenuItem:
+        table = self.tables[name]
+        if resistance is not None and "resistance" in table:
+            table = table | {"resistance": resistance}
+        return MenuItem(name, self._product(name, table))
+
+    def packages(self, names: Collection[str]) -> list[Package]:
+        """All that these items make, with the empty one first."""
+        choices = [[None, *(x for x in line if x in names)] for line in self.lines.values()]
+        if (count := math.prod(map(len, choices))) > _MOST_PACKAGES:
+            raise InputError(
+                f"country.menu: makes {count:,} packages, and {_MOST_PACKAGES} is the most. Put "
+                "interventions that stand in for each other on one line."
+            )
+        every = (tuple(filter(None, each)) for each in itertools.product(*choices))
+        return [each for each in every if not self._clashes(each)]
+
+    def package(self, names: Iterable[str]) -> Package:
+        """From names in any order. Raises `InputError` if they cannot be given together."""
+        order = [*dict.fromkeys([*itertools.chain(*self.lines.values()), *self.tables])]
+        names = [name for name in names if name != NOTHING]
+        for name in (name for name in names if name not in order):
+            raise InputError(f"the menu has no {name!r}. {suggestion(name, order)}")
+        return tuple(name for name in order if name in names)
+
+    def require_compatible(self, package: Package) -> None:
+        for first, second in self._clashes(package):
+            raise InputError(f"{first} and {second} cannot be given to the same people.")
+
+    def _clashes(self, package: Package) -> list[tuple[str, str]]:
+        return [pair for pair in itertools.combinations(package, 2) if self._clash(*pair)]
+
+    @functools.cache  # noqa: B019
+    def _clash(self, *names: str) -> bool:
+        first, second = items = [self.item(name) for name in names]
+        if first.product.slot is not None and first.product.slot == second.product.slot:
+            return True
+        if not (first.product.clearance and second.product.clearance):
+            return False
+        try:
+            both = {x.name: x.product.with_fields(coverage=x.product.max_coverage) for x in items}
+            self.study.model.with_interventions(both)
+        except InputError:
+            return True
+        return False
+
+    def _product(self, name: str, table: Document) -> Intervention:
+        document = {"interventions": {name: copy.deepcopy(table)}}
+        expander = Expander(self.study.settings.folder, prices=self.study.settings.prices)
+        expander.expand(document, type(self.study.model))
+        return parse(Intervention, document["interventions"][name]).replace({})
+
+
+def menu_for(study: Study | str | Path | Mapping[str, Any] | None, changes: Document) -> Menu:
+    """`changes` are those of `--set`."""
+    written, source, folder, changes = _written(study, changes)
+    document = merged({"model": defaults.MODEL} | _built_in(), written)
+    with within(f"{source}: "):
+        for path, value in changes.items():
+            assign(document, path, to_document(value))
+        settings = parse(CountrySettings, document["country"], "country")
+        tables = document["interventions"] = _offered(document, settings.resistance)
+    loaded = from_document(document, source, folder, {})
+    priors = flattened(document.get("priors", {}))
+    for_fits = {key: each for key, each in document.items() if key not in _NOT_FOR_FITS}
+    for_fits["priors"] = {k: x for k, x in priors.items() if not k.startswith("burden.")}
+    with within(f"{source}: "):
+        _require_suited(loaded, document)
+        menu = Menu(loaded, tables, _lines(loaded), for_fits)
+        _require_alike(menu)
+    return menu
+
+
+def _written(
+    study: Study | str | Path | Mapping[str, Any] | None, changes: Document
+) -> tuple[Document, str, Path, Document]:
+    if isinstance(study, Study):
+        own = study.settings
+        if own.has_model and not own.written:
+            raise InputError("study: give its sections as a dict, or a study that `load` has read.")
+        return copy.deepcopy(own.written), own.source, own.folder, {**own.changes, **changes}
+    if study is None or isinstance(study, Mapping):
+        return to_document(study or {}), "the study", Path(), changes
+    return read_document(Path(study)), str(study), Path(study).parent, changes
+
+
+def _offered(document: Document, resistance: float) -> dict[str, Document]:
+    tables = document["interventions"]
+    if not (isinstance(tables, dict) and all(isinstance(x, dict) for x in tables.values())):
+        raise InputError("interventions: must hold a table for each, as in [interventions.smc].")
+    for name, table in tables.items():
+        if "+" in name or name == NOTHING:
+            raise InputError(f"interventions.{name}: would be taken for a package. Rename it.")
+        for key in (key for key in ("coverage", "rounds", "cycle") if table.get(key)):
+            raise InputError(
+                f"interventions.{name}.{key}: a country's past goes in the table of campaigns "
+                "(--campaigns). A package gives each intervention its max_coverage."
+            )
+    return {name: _with_resistance(table, resistance) for name, table in tables.items()}
+
+
+def _with_resistance(table: Document, resistance: float) -> Document:
+    return {"resistance": resistance} | table if table.get("preset") in presets.TREATED_NETS else table
+
+
+def _require_suited(study: Study, document: Document) -> None:
+    if not study.model.has_severe_illness():
+        raise InputError(
+            f"model: a national plan counts deaths by age, which the {study.model.name} model "
+            f"cannot. Leave the model out, or use {defaults.MODEL!r}."
+        )
+    for key in (key for key in _FOR_ONE_PLACE if key in document):
+        raise InputError(f"{key}: describes one place, so a national plan cannot use it.")
+    for path in (path for path in study.settings.priors if path.startswith("interventions.")):
+        raise InputError(
+            f'priors."{path}": a national plan takes the uncertainty of nets and spraying from '
+            "[effectiveness], and other effects as known."
+        )
+    for name, each in study.model.interventions.items():
+        each.require_steady(name)
+
+
+def _lines(study: Study) -> dict[str, list[str]]:
+    """An intervention that no line lists joins that of its slot, or else has its own."""
+    settings, offered = study.settings.country, study.model.interventions
+    listed = {f"menu.{key}": line for key, line in settings.menu.items()}
+    for place, names in (listed | {"eligible": [*settings.eligible]}).items():
+        for name in (name for name in names if name not in offered):
+            raise InputError(
+                f"country.{place}: there is no intervention {name!r}. {suggestion(name, offered)}"
+            )
+    lines = {key: list(line) for key, line in settings.menu.items()}
+    on_lines = [*itertools.chain(*lines.values())]
+    for name in (name for name in on_lines if on_lines.count(name) > 1):
+        raise InputError(f"country.menu: {name} is listed twice. Keep it on one line.")
+    built_in = _built_in()["interventions"]
+    for name in (name for name in offered if name not in (*on_lines, *built_in)):
+        slot = offered[name].slot
+        alike = (k for k, x in lines.items() if slot and slot in (offered[n].slot for n in x))
+        lines.setdefault(next(alike, f"{name} alone"), []).append(name)
+    return {key: [x for x in line if offered[x].max_coverage > 0] for key, line in lines.items()}
+
+
+def _built_in() -> Document:
+    text = resources.files(__package__).joinpath("menu.toml").read_text(encoding="utf-8")
+    return tomllib.loads(text)
+
+
+def _require_alike(menu: Menu) -> None:
+    firsts: dict[str, MenuItem] = {}
+    for item in map(menu.item, menu.tables):
+        first = firsts.setdefault(item.programme, item)
+        one, other = (to_document(x.product) for x in (first, item))
+        keys = [key for key in _OF_A_PROGRAMME if one.get(key) != other.get(key)]
+        for key in keys + sorted({*first.product.effects()} ^ {*item.product.effects()}):
+            raise InputError(
+                f"interventions.{item.name}.{key}: differs from that of {first.name}, and one "
+                "replaces the other in their slot. Give both the same, or another slot."
+            )
