@@ -8,6 +8,7 @@ from jaxmal.data.text import counted, listed
 
 # The place of a file that names none.
 EVERYWHERE = "all"
+SHOW_ONE = "--location shows the notes on one."
 # More notes on single places than this are summed up by topic.
 _LINES_ON_PLACES = 4
 _NOTES_TO_A_LINE = 10
@@ -41,7 +42,10 @@ class Notes:
         self.by_topic.setdefault(topic, {})[place] = worded
 
     def on(self, place: str) -> tuple[str, ...]:
-        return self._around([notes[place] for notes in self.by_topic.values() if place in notes])
+        return self._around(self.only_on(place))
+
+    def only_on(self, place: str) -> list[str]:
+        return [notes[place] for notes in self.by_topic.values() if place in notes]
 
     def summary(self) -> tuple[str, ...]:
         return self._around(list(self._on_places()))
@@ -65,7 +69,7 @@ class Notes:
             else:
                 tallies.append(f"{counted(len(lines), 'place')} with {topic} ({listed(notes, 1)})")
         if tallies:
-            yield f"Check {'; '.join(tallies)}. --location shows the notes on one."
+            yield f"Check {'; '.join(tallies)}. {SHOW_ONE}"
 
 
 def _one_line(notes: list[str]) -> str:

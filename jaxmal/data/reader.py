@@ -1,15 +1,17 @@
 """From a file or a DataFrame to case series."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import pandas as pd
 
 from jaxmal.data.arrays import Floats
-from jaxmal.data.cleaning.steps import cleaned
+from jaxmal.data.cleaning.steps import WEIGHTED, cleaned
+from jaxmal.data.files.table import Table
 from jaxmal.data.notes import Notes, Rank
-from jaxmal.data.options import checked_options
+from jaxmal.data.options import ReadOptions, checked_options
 from jaxmal.data.series.care_seeking import public_share
 from jaxmal.data.series.case_data import CaseData
 from jaxmal.data.series.case_series import STORED_AS
@@ -24,7 +26,7 @@ from jaxmal.data.series.parasite import parasite_named
 from jaxmal.data.series.surveys import surveys_by_place
 from jaxmal.data.tables.choices import case_measures, has_numbers
 from jaxmal.data.tables.layout import Layout, Measure
-from jaxmal.data.tables.opening import case_layout
+from jaxmal.data.tables.opening import Sources, case_layout
 from jaxmal.data.tables.totals import check_total_column
 from jaxmal.data.text import counted, fold, listed, quoted
 
@@ -59,42 +61,73 @@ def read_cases(
     place_list = places_table(given, notes)
     if place_list is not None and place_list.options.location_column:
         given = given.model_copy(update={"location_column": None})
-    layout = case_layout(source, given, notes)
-    measures = case_measures(layout)
-    cases = counts_of(layout, measures, place_list)
-    check_total_column(layout, measures)
-    places, calendar, periods = cases.places, cases.calendar, cases.periods
+    reading = Reading.of(source, case_layout(source, given, notes), given, place_list)
+    return reading.completed(reading.joiner.population())
 
-    joiner = Joiner(layout, cases, used=list(measures))
-    joined = {"population": joiner.population(), "completeness": joiner.completeness()}
-    counts = {"cases": cases.values}
-    counts |= OtherCounts(source, given, layout, measures, place_list, cases, joiner.used).read()
-    counts |= group_counts(source, given, place_list, joiner)
-    cleaning = None
-    if cases.facilities:
-        counts, cleaning = cleaned(counts, cases.facilities, cases, given, notes)
-    check_groups(counts, cases, layout.table)
-    if "completeness" in counts and joined["completeness"] is not None:
-        layout.table.warn("The facilities' reporting rate replaces the completeness on file.")
-    adjustments = _adjustments(counts, joiner)
 
-    numbers = {"cases": counts["cases"]}
-    numbers |= {name: values for name, values in joined.items() if values is not None}
-    numbers |= {STORED_AS.get(name, name): values for name, values in counts.items()}
-    surveys = surveys_by_place(joiner)
-    numbers |= joiner.covariates()
+@dataclass
+class Reading:
+    """The cases, read as far as their places and periods, to which the rest can be joined."""
 
-    span = f"{calendar.label(periods[0])} to {calendar.label(periods[-1])}"
-    notes.add(
-        f"Read {counted(len(places), 'place')} over {counted(len(periods), calendar.unit)}, "
-        f"{span}: {_account(layout, measures, cases)}.",
-        Rank.ACCOUNT,
-    )
-    _note_unused(layout, joiner.used)
-    note_oddities(numbers, places, calendar, periods, notes)
-    start, end = calendar.start(periods), calendar.end(periods)
-    extras = notes, adjustments, cleaning, parasite_named([x.name for x in measures], given)
-    return CaseData(tuple(places), layout.table.source, start, end, numbers, surveys, *extras)
+    source: Sources
+    given: ReadOptions
+    # The table of --places-file.
+    place_list: Table | None
+    measures: list[Measure]
+    joiner: Joiner
+    # What serves only to adjust incidence, in the shape of the cases.
+    adjustments: dict[str, Floats] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, source: Sources, layout: Layout, given: ReadOptions, places: Table | None) -> Self:
+        measures = case_measures(layout)
+        cases = counts_of(layout, measures, places)
+        check_total_column(layout, measures)
+        return cls(source, given, places, measures, Joiner(layout, cases, used=list(measures)))
+
+    def completed(self, population: Floats | None) -> CaseData:
+        source, given, place_list = self.source, self.given, self.place_list
+        joiner, measures = self.joiner, self.measures
+        layout, cases, notes = joiner.layout, joiner.cases, joiner.layout.table.notes
+        places, calendar, periods = cases.places, cases.calendar, cases.periods
+
+        joined = {"population": population, "completeness": joiner.completeness()}
+        others = OtherCounts(source, given, layout, measures, place_list, cases, joiner.used)
+        counts = {"cases": cases.values} | others.read()
+        counts |= group_counts(source, given, place_list, joiner)
+        cleaning = None
+        if cases.facilities:
+            counts, cleaning = cleaned(counts, cases.facilities, cases, given, notes)
+        check_groups(counts, cases, layout.table)
+        if cases.facilities and "completeness" in counts and joined["completeness"] is not None:
+            # Places that were only renamed have no reporting rate of their own.
+            if len(cases.facilities.names) == len(cases.facilities.districts):
+                del counts["completeness"]
+                del notes.general[WEIGHTED]
+            else:
+                layout.table.warn(
+                    "The facilities' reporting rate replaces the completeness on file."
+                )
+        self.adjustments |= _adjustments(counts, joiner)
+
+        numbers = {"cases": counts["cases"]}
+        numbers |= {name: values for name, values in joined.items() if values is not None}
+        numbers |= {STORED_AS.get(name, name): values for name, values in counts.items()}
+        surveys = surveys_by_place(joiner)
+        numbers |= joiner.covariates()
+
+        span = f"{calendar.label(periods[0])} to {calendar.label(periods[-1])}"
+        notes.add(
+            f"Read {counted(len(places), 'place')} over {counted(len(periods), calendar.unit)}, "
+            f"{span}: {_account(layout, measures, cases)}.",
+            Rank.ACCOUNT,
+        )
+        _note_unused(layout, joiner.used)
+        note_oddities(numbers, places, calendar, periods, notes)
+        start, end = calendar.start(periods), calendar.end(periods)
+        parasite = parasite_named([measure.name for measure in measures], given)
+        extras = notes, self.adjustments, cleaning, parasite
+        return CaseData(tuple(places), layout.table.source, start, end, numbers, surveys, *extras)
 
 
 def _adjustments(counts: dict[str, Floats], joiner: Joiner) -> dict[str, Floats]:

@@ -61,6 +61,8 @@ LEVELS = _set(
     "distrito county division department departement departamento prefecture national nacional "
     "nationwide country ministry moh"
 )
+DISTRICT = _set("district districts distrito woreda lga")
+REGION = _set("region regions regiao subregion province provinces provincia zone zona state estado")
 FACILITY = _set(
     "clinic clinique clinica hospital hopital centre center centro dispensary dispensaire post "
     "poste posto health care medical pharmacy ltd hc cs"
@@ -188,6 +190,11 @@ _NOT_TIME = {("data", word) for word in CODES | _NAMES}
 def is_place(name: str) -> bool:
     """Whether a column of this name lists places; "Zone 3" is a place and not a list of them."""
     return _only(name, _PLACE, _BESIDE_PLACE, digits=has(name, _NUMBERED_PLACE))
+
+
+def is_district(name: str) -> bool:
+    """Whether a column of this name lists districts, as "Health district" does."""
+    return _only(name, DISTRICT, _BESIDE_PLACE | _set("city")) or stem(name) in DISTRICT
 
 
 def is_level(name: str) -> bool:

@@ -11,7 +11,7 @@ from jaxmal.data.cleaning.overrules import CLOSED, KEEP, SET_ASIDE, SILENT, Cell
 from jaxmal.data.series.counts import Counts
 from jaxmal.data.series.facilities import Facilities
 
-_COLUMNS = ["location", "period", "value", "action", "reason", "quantity", "district"]
+CLEANING_COLUMNS = ["location", "period", "value", "action", "reason", "quantity", "district"]
 
 
 @dataclass
@@ -73,4 +73,4 @@ class Ledger:
             if (period := int(facilities.periods[cell.period])) in periods
             if (district := facilities.districts[facilities.district[cell.facility]]) in places
         ]
-        return pd.DataFrame(rows, columns=_COLUMNS).astype({"value": float})
+        return pd.DataFrame(rows, columns=CLEANING_COLUMNS).astype({"value": float})

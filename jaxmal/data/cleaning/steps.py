@@ -17,6 +17,8 @@ from jaxmal.data.text import counted
 
 SLIP, FALSE_ZERO = "typing slip", "false zero"
 UNFINISHED, TOO_FEW_TESTED = "last period only partly entered", "fewer tested than confirmed"
+WEIGHTED = "Completeness is the reporting rate of facilities, weighted by their usual cases."
+SHOW_CLEANING = "`jaxmal data --show cleaning` lists each."
 _SEVERE = ("admissions", "deaths")
 # Few facilities admit patients, so a sum without them says little.
 _ENOUGH_SEVERE = 0.8
@@ -153,11 +155,10 @@ def _note(table: pd.DataFrame, numbers: dict[str, Floats], notes: Notes) -> None
             f"{counted(silent, 'place')} fell silent for over {reporting.SILENT_MONTHS} months, "
             "which is taken for lost reports and not for fewer cases."
         )
-    said += ["`jaxmal data --show cleaning` lists each."] * bool(len(table))
+    said += [SHOW_CLEANING] * bool(len(table))
     notes.add(" ".join(said), Rank.WARNING)
     if "completeness" in numbers:
-        note = "Completeness is the reporting rate of facilities, weighted by their usual cases."
-        notes.add(note, Rank.JOINED)
+        notes.add(WEIGHTED, Rank.JOINED)
 
 
 def _note_late_starts(expected: Floats, cases: Counts, notes: Notes) -> None:

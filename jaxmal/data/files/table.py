@@ -132,6 +132,11 @@ class Table:
     def mention(self, text: str) -> None:
         self.note(text, Rank.ROUTINE)
 
+    def copy(self, **options: object) -> "Table":
+        """To lay out on trial, since that changes a table and adds to its notes."""
+        changed = self.options.model_copy(update=options)
+        return replace(self, body=self.body.copy(), options=changed, notes=Notes())
+
     def keep_rows(self, rows: Integers) -> None:
         self.body, self.row_numbers = self.body[rows], self.row_numbers[rows]
         self.indents = {column: spaces[rows] for column, spaces in self.indents.items()}

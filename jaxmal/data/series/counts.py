@@ -213,6 +213,7 @@ def _refuse_survey(layout: Layout, measures: list[Measure], cells: Melted) -> No
 def _note_unplaced(table: Table, records: Records, names: list[str], districts: Districts) -> None:
     cases = np.bincount(records.place, np.nan_to_num(records.value), len(names))
     lost = [at for at in np.unique(records.place) if names[at] not in districts.of_place]
+    districts.left_out = {names[at]: float(cases[at]) for at in lost}
     if lost:
         largest = (quoted(names[at]) for at in sorted(lost, key=lambda at: -cases[at]))
         table.warn(

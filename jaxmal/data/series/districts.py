@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -18,7 +18,6 @@ from jaxmal.data.tables.places import NOWHERE
 from jaxmal.data.tables.records import Records
 from jaxmal.data.text import fold, listed, place_key, quoted
 
-_DISTRICT = frozenset(("district", "distrito", "woreda", "lga"))
 # What the reader adds to names that several places share.
 _TOLD_APART = re.compile(r"(.*) \((.*)\)")
 
@@ -29,6 +28,9 @@ class Districts:
     column: str
     # By the name of a place of the cases. Those without a district are absent.
     of_place: dict[str, str]
+    # The cases of each place that has no district, and the file's names that the cases lack.
+    left_out: dict[str, float] = field(default_factory=dict)
+    unused: list[str] = field(default_factory=list)
 
     def regrouped(self, records: Records, places: list[str]) -> tuple[Records, list[str]]:
         """The records by district, each place being a member. Those of no district are left out."""
@@ -52,9 +54,7 @@ def places_table(options: ReadOptions, notes: Notes) -> Table | None:
 def districts_in(table: Table, places: list[str], aliases: dict[str, list[str]]) -> Districts:
     """`aliases` are other labels of the places, such as their codes."""
     wanted = table.options.location_column
-    own = [places, *(labels for labels in aliases.values() if len(set(labels)) == len(labels))]
-    ways = [(_rows(table, c, labels), c) for c in range(len(table.names)) for labels in own]
-    rows, key = max(ways, key=lambda way: sum(map(bool, way[0])))
+    rows, key = rows_naming(table, places, aliases)
     if not any(rows):
         raise table.error(
             f"no column has the places of the cases ({listed(map(quoted, places), 3)}). It needs "
@@ -79,7 +79,18 @@ def districts_in(table: Table, places: list[str], aliases: dict[str, list[str]])
             found[place] = names.pop()
     if not found:
         raise table.error("it is blank for every place of the cases.", column=column)
-    return Districts(table.names[column], found)
+    spare = np.setdiff1d(np.arange(len(table.body)), [row for own in rows for row in own])
+    unused = list(filter(None, table.labels(key, spare)[1]))
+    return Districts(table.names[column], found, unused=unused)
+
+
+def rows_naming(
+    table: Table, places: list[str], aliases: dict[str, list[str]]
+) -> tuple[list[list[int]], int]:
+    """The rows of each place, and the column that names the most of them."""
+    own = [places, *(labels for labels in aliases.values() if len(set(labels)) == len(labels))]
+    ways = [(_rows(table, c, labels), c) for c in range(len(table.names)) for labels in own]
+    return max(ways, key=lambda way: sum(map(bool, way[0])))
 
 
 def _rows(table: Table, column: int, places: list[str]) -> list[list[int]]:
@@ -103,7 +114,7 @@ def _district_column(table: Table, key: int) -> int:
     others = [column for column in range(len(table.names)) if column != key]
     places = [column for column in others if words.mentions_place(table.names[column])]
     names = [column for column in places if not words.is_code(table.names[column])] or places
-    districts = [column for column in names if words.stem(table.names[column]) in _DISTRICT]
+    districts = [column for column in names if words.is_district(table.names[column])]
     found = districts or names or others
     if len(found) != 1:
         raise table.error(

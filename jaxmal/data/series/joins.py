@@ -44,9 +44,12 @@ class Joiner:
     def options(self) -> ReadOptions:
         return self.layout.table.options
 
+    def shared_options(self, **chosen: Any) -> ReadOptions:
+        """For another file: those that do not name a column of the cases."""
+        return ReadOptions(**self.options.model_dump(include=_SHARED_OPTIONS), **chosen)
+
     def open(self, path: Path, of_surveys: bool = False, **chosen: Any) -> Layout:
-        """Another file, read with the options that do not name a column of the cases."""
-        options = ReadOptions(**self.options.model_dump(include=_SHARED_OPTIONS), **chosen)
+        options = self.shared_options(**chosen)
         aliases = [label for labels in self.cases.aliases.values() for label in labels if label]
         aliases += self.cases.districts.of_place if self.cases.districts else ()
         # One match with a name of ours outweighs any number with our places' other labels.

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 UNMATCHED = -1
 # Pairs of names to compare in search of near ones; about a second's work.
-_COMPARISONS = 100_000
+COMPARISONS = 100_000
 
 
 def matched(table: Table, theirs: list[str], cases: "Counts", what: str, shared: bool) -> Integers:
@@ -38,7 +38,7 @@ def matched(table: Table, theirs: list[str], cases: "Counts", what: str, shared:
     taken = set(positions(cases.everyone, theirs).tolist()) | set(found.tolist())
     spare = [name for at, name in enumerate(theirs) if at not in taken]
     lost = [ours[at] for at in np.flatnonzero(found == UNMATCHED)]
-    affordable = max(10, _COMPARISONS // max(len(spare), 1))
+    affordable = max(10, COMPARISONS // max(len(spare), 1))
     hints = {name: _nearest(name, spare) for name in lost[:affordable]}
     if taken <= {UNMATCHED}:
         way_out = (
@@ -79,9 +79,14 @@ def _letters(name: str) -> str:
 
 
 def _nearest(name: str, candidates: list[str]) -> str:
+    near = nearest(name, candidates)
+    return f" (nearest: {', '.join(map(quoted, near))})" if near else ""
+
+
+def nearest(name: str, candidates: list[str]) -> list[str]:
     folded = {fold(candidate): candidate for candidate in candidates}
     near = difflib.get_close_matches(fold(name), folded, n=2)
     # "Gulu District" is near "Gulu", though few of their letters match.
     own = set(fold(name).split())
     near = near or [o for o in folded if own <= set(o.split()) or own >= set(o.split())][:2]
-    return f" (nearest: {', '.join(quoted(folded[other]) for other in near)})" if near else ""
+    return [folded[other] for other in near]

@@ -15,6 +15,7 @@ from jaxmal.data.text import fold, listed, quoted
 BY_ROWS = "If each row is a patient, give --count-rows month or week."
 _JUST_CASES = ("cases", "cas", "casos")
 _MOST_PARTS = 200
+_TESTS = ({"rdt", "mrdt", "tdr"}, {"microscopy", "microscopie", "microscopia"})
 
 
 def named_measure(layout: Layout, name: str) -> Measure | None:
@@ -109,7 +110,9 @@ def measures_beside(layout: Layout, cases: list[Measure], wanted: str, flag: str
 def _sum_advice(likely: list[Measure], flag: str) -> str:
     """Only parts that cannot count the same people are offered as a sum, and then all of them."""
     names = [measure.name for measure in likely if measure.quantity]
-    if not 1 < len(names) <= _MOST_PARTS or overlapping(names, by_any_word=False):
+    if not 1 < len(names) <= _MOST_PARTS or (
+        overlapping(names, by_any_word=False) and not _differ_by_test(names)
+    ):
         starts = Counter(
             name[: -len(rest)].strip(" ,") for name in names for rest in _parts_ending(name)
         )
@@ -120,6 +123,12 @@ def _sum_advice(likely: list[Measure], flag: str) -> str:
             f", or add up the ages and sexes of one with --indicator, such as {quoted(start, 200)}"
         )
     return f", or add them up with {flag} {quoted(' + '.join(names), 1000)}"
+
+
+def _differ_by_test(names: list[str]) -> bool:
+    """A case is confirmed by a rapid test or by microscopy, and registers count it under one."""
+    own = set(words.words(names[0])) ^ set(words.words(names[-1]))
+    return len(names) == len(own) == 2 and all(own & test for test in _TESTS)
 
 
 def _parts_ending(name: str) -> list[str]:

@@ -27,8 +27,15 @@ Sources = Source | Sequence[Source]
 
 
 def case_layout(sources: Sources, options: ReadOptions, notes: Notes) -> Layout:
-    table = stacked(_pieces(sources, options, notes))
-    if options.count_rows:
+    return dated_layout(case_table(sources, options, notes))
+
+
+def case_table(sources: Sources, options: ReadOptions, notes: Notes) -> Table:
+    return stacked(_pieces(sources, options, notes))
+
+
+def dated_layout(table: Table) -> Layout:
+    if table.options.count_rows:
         table = counted_table(table)
     layout = layout_of(table, {})
     if not layout.time:
@@ -115,6 +122,11 @@ def joined_layout(
 ) -> Layout:
     table = joined_table(path, options, notes)
     table.of_surveys = of_surveys
+    return layout_to_join(table, known)
+
+
+def layout_to_join(table: Table, known: Known) -> Layout:
+    options = table.options
     # --where and --sum-over apply to a joined file as far as it has their columns.
     present = set(map(fold, table.names))
     where = {column: value for column, value in options.where.items() if fold(column) in present}

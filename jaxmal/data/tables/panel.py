@@ -9,6 +9,7 @@ import pandas as pd
 from jaxmal.data import limits
 from jaxmal.data.arrays import Flags, Floats, Integers
 from jaxmal.data.files.grid import BLANK
+from jaxmal.data.options import is_cleaned
 from jaxmal.data.periods.calendar import Calendar
 from jaxmal.data.periods.months import PAGUME
 from jaxmal.data.periods.timeline import placed
@@ -52,7 +53,7 @@ def matrix(
 
     Where a value has parts, `combine` takes their values, their cells and the number of cells.
     The result is missing unless every part that its place ever reports is known, or blank counts
-    are zero.
+    are zero. Counts that are to be cleaned need only their main part.
     """
     places, periods = shape
     size = places * len(periods)
@@ -98,12 +99,41 @@ def matrix(
     partial = ((received.reshape(places, -1) < expected).ravel()) & (received > 0)
     if adding:
         partial[cell[lacking]] |= received[cell[lacking]] > 0
+    elif counts and is_cleaned(options) and partial.any():
+        kept = partial & ~_lacks_main_part(layout, records, known, cell, lacking, size)
+        partial &= ~kept
+        if kept.any():
+            layout.table.note(
+                f"In {counted(int(kept.sum()), 'sum')} a lesser part was blank, and counts as 0."
+            )
     if counts and partial.any():
         layout.table.warn(
             f"{counted(int(partial.sum()), 'sum')} left missing because a part is missing. If a "
             "blank or absent part means no cases, give --blank zero."
         )
     return np.where(partial, np.nan, result).reshape(places, -1)
+
+
+def _lacks_main_part(
+    layout: Layout, records: Records, known: Integers, cell: Integers, lacking: Flags, size: int
+) -> Flags:
+    """The sums that a blank part leaves in doubt, or that have a part marked as missing.
+
+    A report without its few slides still came. One without its rapid tests did not, if they are
+    the largest part of all and most of this place's count.
+    """
+    keys = layout.keys
+    kinds = [column for column in keys.summed if column not in keys.place_columns]
+    kind = layout.table.combinations(kinds, records.row[known])[0]
+    kind = kind * (records.measure.max() + 1) + records.measure[known]
+    value, place = records.value[known], records.place[known]
+    main = kind == np.bincount(kind, value).argmax()
+    relies = 2 * np.bincount(place, value * main) > np.bincount(place, value)
+    doubtful = np.zeros(size, bool)
+    doubtful[cell[known]] = relies[place]
+    doubtful[cell[known][main]] = False
+    doubtful[cell[lacking & (layout.table.body[records.row, records.column] != BLANK)]] = True
+    return doubtful
 
 
 def _with_zeros(

@@ -35,6 +35,8 @@ def time_axis(table: Table, columns: Columns) -> TimeAxis:
     held = {column: _holds(table, column) for column in columns.time}
     chosen = table.options.date_column
     required = None if chosen is None else table.find(chosen, "--date-column")
+    if "year" in held.values():
+        held = {c: kind for c, kind in held.items() if c == required or not _spans_years(table, c)}
     full = [c for c in _full_periods(table, held) if required is None or required in c.values()]
     named = [c for c in full if any(words.time_name(table.names[i]) for i in c.values())]
     if required is None:
@@ -116,6 +118,12 @@ def _holds(table: Table, column: int) -> str:
     if share(cells, year_in) > (0.4 if named == "year" else 0.6):
         return "year"
     return "whole" if share(cells, stamp_of) > 0.3 else "unreadable"
+
+
+def _spans_years(table: Table, column: int) -> bool:
+    """As the "2015-2019" that a census writes beside its year. "2019-2020" may be financial."""
+    spans = [re.fullmatch(r"(\d{4}) ?[-–] ?(\d{4})", cell) for cell in content(table, column)]
+    return all(span and int(span[2]) - int(span[1]) > 1 for span in spans)
 
 
 def _full_periods(table: Table, held: dict[int, str]) -> list[dict[str, int]]:

@@ -1,0 +1,89 @@
+"""Each district's counts as a fit takes them, and how far they can be trusted."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from jaxmal.data.arrays import Floats
+from jaxmal.data.cleaning.overrules import SET_ASIDE, SILENT
+from jaxmal.data.notes import Notes
+from jaxmal.data.series.case_series import CaseSeries
+from jaxmal.data.series.facilities import Facilities
+from jaxmal.data.series.incidence import adjusted_cases, planned_on
+
+
+def to_fit(series: CaseSeries, untested: Floats | None, notes: Notes) -> CaseSeries:
+    """Its cases over its completeness are the cases that incidence is planned on."""
+    given = {"cases": series.cases, "completeness": series.completeness, "untested": untested}
+    numbers = {name: values[None] for name, values in given.items() if values is not None}
+    adjusted = planned_on(adjusted_cases(numbers))[0]
+    if (few := np.isnan(adjusted) & ~np.isnan(series.cases)).any():
+        note = "periods with under a tenth of their reports are left out."
+        notes.add_for(series.location, "periods with too few reports to use", note)
+
+    def kept(counts: Floats) -> Floats:
+        return np.where(few, np.nan, counts)
+
+    completeness = None
+    if len(numbers) > 1:
+        # A period without cases shows no ratio, so it is given that of a single case.
+        rate = planned_on(adjusted_cases(numbers | {"cases": np.ones((1, len(few)))} | _NONE))[0]
+        completeness = np.divide(series.cases, adjusted, out=1 / rate, where=adjusted > 0)
+    return replace(
+        series,
+        cases=kept(series.cases),
+        completeness=completeness,
+        group_cases={name: kept(own) for name, own in series.group_cases.items()},
+        imported=None if series.imported is None else kept(series.imported),
+        surveys=(),
+        notes=tuple(notes.only_on(series.location)),
+    )
+
+
+_NONE = {"untested": np.zeros(1)}
+
+
+def quality_table(
+    reported: dict[str, CaseSeries],
+    districts: dict[str, CaseSeries],
+    facilities: Facilities | None,
+    reports: Floats,
+    cleaning: pd.DataFrame,
+) -> pd.DataFrame:
+    """`reported` has the reporting rates alone, and `reports` has the counts of `facilities`."""
+    names = list(districts)
+    sizes = pd.Series(np.nan, names)
+    if facilities and facilities.added_up:
+        active = ~np.isnan(reports).all(axis=1)
+        sizes = pd.Series(np.bincount(facilities.district, active), facilities.districts)
+    aside = cleaning["district"][cleaning["action"] == SET_ASIDE].value_counts()
+    silent = cleaning[cleaning["action"] == SILENT].groupby("district")["location"].nunique()
+    sizes = sizes.reindex(names)
+    return pd.DataFrame(
+        {
+            "location": names,
+            "facilities": sizes.to_numpy(),
+            "periods": [int(series.counted().sum()) for series in districts.values()],
+            "reporting_rate": [_recent_rate(reported[name]) for name in names],
+            "set_aside": aside.reindex(names, fill_value=0).to_numpy(),
+            "silent_facilities": silent.reindex(names, fill_value=0)
+            .where(sizes.notna())
+            .to_numpy(),
+            "notes": [
+                " ".join(_without_name(note, name) for note in series.notes)
+                for name, series in districts.items()
+            ],
+        }
+    )
+
+
+def _recent_rate(series: CaseSeries) -> float:
+    if series.completeness is None:
+        return np.nan
+    return float(pd.Series(series.completeness[-series.periods_a_year() :]).mean())
+
+
+def _without_name(note: str, name: str) -> str:
+    note = note.removeprefix(f"{name}: ")
+    return note[0].upper() + note[1:]

@@ -1,0 +1,154 @@
+"""From a country's files to its districts."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from jaxmal._core.errors import InputError
+from jaxmal.data.cleaning.record import CLEANING_COLUMNS
+from jaxmal.data.cleaning.steps import SHOW_CLEANING
+from jaxmal.data.country.district_level import (
+    districts_of_rows,
+    gazetteer_of,
+    laid_out_by_district,
+)
+from jaxmal.data.country.gazetteer import Gazetteer
+from jaxmal.data.country.inputs import AreaSurvey, CountryData
+from jaxmal.data.country.populations import People, people_in, public_shares
+from jaxmal.data.country.quality import quality_table, to_fit
+from jaxmal.data.country.unmatched import Unmatched
+from jaxmal.data.files.table import Table
+from jaxmal.data.notes import SHOW_ONE, Notes
+from jaxmal.data.options import ReadOptions, checked_options
+from jaxmal.data.reader import Reading
+from jaxmal.data.series.districts import places_table
+from jaxmal.data.series.incidence import BREAKS
+from jaxmal.data.series.joins import Joiner
+from jaxmal.data.tables.opening import Sources, case_table
+
+# Advice on flags of `jaxmal data`, and what stands for it beside a plan.
+_ADVICE = {
+    SHOW_CLEANING: "cleaning.csv lists each.",
+    SHOW_ONE: "The table of data quality has the notes on each.",
+}
+
+
+def read_country(
+    source: Sources,
+    *,
+    campaigns: Path | None = None,
+    boundaries: Path | None = None,
+    breaks: Sequence[float] = BREAKS,
+    **options: Any,
+) -> CountryData:
+    """Read a country's export, and line its other files up with the districts.
+
+    docs/country-inputs.md describes the files.
+
+    Args:
+        source: The export, as for `read_cases`.
+        campaigns: A table of past and coming campaigns.
+        boundaries: GeoJSON or a shapefile, zipped or not.
+        breaks: The incidences at which one stratum ends and the next begins.
+        **options: Those of `read_cases`. Cleaning is on unless `clean` is false.
+
+    Raises:
+        InputError: A file is broken or could be read in two ways, or there is no population.
+    """
+    given, notes, unmatched = checked_options(options), Notes(), Unmatched()
+    if given.location is not None:
+        raise InputError("A plan is for every district, so leave out --location, or give --where.")
+    place_list = places_table(given, notes)
+    reading = _export(source, given, place_list, notes)
+    joiner = reading.joiner
+    gazetteer = gazetteer_of(joiner.layout, joiner.cases, place_list)
+    if place_list is not None:
+        _list_unplaced(place_list, joiner, gazetteer, unmatched)
+    people = _people(given, joiner, gazetteer, unmatched)
+    shapes = None
+    if path := given.care_seeking_file:
+        reading.adjustments["public_share"] = public_shares(path, joiner, gazetteer, unmatched)
+    data = reading.completed(people.by_district)
+
+    reported = {name: data.series(name) for name in data.locations}
+    untested = reading.adjustments.get("untested", [None] * len(reported))
+    districts = {
+        name: to_fit(series, own, notes)
+        for (name, series), own in zip(reported.items(), untested, strict=True)
+    }
+    surveys = [AreaSurvey(x, (x,), each) for x, own in reported.items() for each in own.surveys]
+    rounds = None
+    facilities = joiner.cases.facilities
+    nothing = pd.DataFrame(columns=CLEANING_COLUMNS).astype({"value": float})
+    cleaning = data.cleaning() if facilities else nothing
+    return CountryData(
+        districts=districts,
+        regions=gazetteer.regions(),
+        surveys=surveys,
+        campaigns=rounds,
+        boundaries=shapes,
+        incidence=data.incidence(breaks),
+        quality=quality_table(reported, districts, facilities, joiner.cases.values, cleaning),
+        cleaning=cleaning,
+        unmatched=unmatched.table(),
+        notes=list(map(_for_a_plan, notes.summary())),
+    )
+
+
+def _export(source: Sources, given: ReadOptions, place_list: Table | None, notes: Notes) -> Reading:
+    """Without the files that may be by region or by part of a district, which are joined here."""
+    changes: dict[str, Any] = dict.fromkeys(("population_file", "survey_file", "care_seeking_file"))
+    if given.population_file:
+        changes["population_column"] = None
+    own = given.model_copy(update=changes | {"clean": given.clean is not False})
+    layout, adds_up = laid_out_by_district(
+        case_table(source, own, notes), place_list, given.population_file
+    )
+    own = own.model_copy(update={"location_column": layout.table.options.location_column})
+    return Reading.of(source, layout, own, place_list if adds_up else None)
+
+
+def _people(
+    given: ReadOptions, joiner: Joiner, gazetteer: Gazetteer, unmatched: Unmatched
+) -> People:
+    if given.population_file and given.population is None:
+        joiner.used += [m for m in joiner.layout.measures if m.quantity == "population"]
+        column = given.population_column
+        return people_in(given.population_file, column, joiner, gazetteer, unmatched)
+    if (values := joiner.population()) is None:
+        raise joiner.layout.table.error(
+            "a plan needs the population of each district. Give --population-file, or name a "
+            "column of the export with --population-column."
+        )
+    return People(values, {})
+
+
+def _list_unplaced(
+    place_list: Table, joiner: Joiner, gazetteer: Gazetteer, unmatched: Unmatched
+) -> None:
+    cases, export = joiner.cases, Path(joiner.layout.table.source).name
+    written, found = districts_of_rows(gazetteer, place_list, cases)
+    absent = [name for name, own in zip(written, found, strict=True) if name and own is None]
+    if cases.districts:
+        lost = sorted(cases.districts.left_out.items(), key=lambda item: -item[1])
+        unused = cases.districts.unused
+        consequences = {
+            name: f"It has no district, so its {count:,.0f} cases are left out."
+            for name, count in lost
+        }
+    else:
+        unused, listed = [], set(found)
+        unlisted = [name for name in cases.places if name not in listed]
+        consequences = dict.fromkeys(unlisted, f"{place_list.joined} says nothing of it.")
+    unmatched.add(export, consequences, unused or absent)
+    spare = dict.fromkeys(unused, "The export has no such place.")
+    spare |= dict.fromkeys(absent, "The export has no cases for this district, so it has no plan.")
+    unmatched.add(place_list.joined, spare, list(consequences))
+
+
+def _for_a_plan(note: str) -> str:
+    for advice, instead in _ADVICE.items():
+        note = note.replace(advice, instead)
+    return note

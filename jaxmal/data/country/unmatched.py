@@ -1,0 +1,23 @@
+"""The names that match nothing in another file, and what follows from each."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+from jaxmal.data.series.matching import COMPARISONS, nearest
+
+
+@dataclass
+class Unmatched:
+    rows: list[tuple[str, str, str, str]] = field(default_factory=list)
+
+    def add(self, file: str, consequences: Mapping[str, str], *candidates: list[str]) -> None:
+        """`file` has these names. The first list of candidates with a near one suggests it."""
+        affordable = max(10, COMPARISONS // max(sum(map(len, candidates)), 1))
+        for at, (name, consequence) in enumerate(consequences.items()):
+            near = (nearest(name, own) for own in candidates if at < affordable)
+            self.rows.append((file, name, " or ".join(next(filter(None, near), [])), consequence))
+
+    def table(self) -> pd.DataFrame:
+        return pd.DataFrame(self.rows, columns=["file", "name", "suggestion", "consequence"])
