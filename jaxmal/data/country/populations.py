@@ -172,7 +172,7 @@ def _list_unmatched(
     gazetteer: Gazetteer,
     unmatched: Unmatched,
 ) -> None:
-    cases, export = joiner.cases, Path(joiner.layout.table.source).name
+    cases = joiner.cases
     empty = [name for name in cases.places if name not in peopled]
     facilities = cases.districts.of_place if cases.districts else {}
     lacking = [name for name in facilities if name not in people.of_part]
@@ -193,7 +193,7 @@ def _list_unmatched(
         consequences[name] = (
             f"It is not in {table.joined}, so {facilities[name]} may have too few people."
         )
-    unmatched.add(export, consequences, list(lost))
+    unmatched.add_ours(consequences, list(lost))
     if lost:
         table.warn(
             f"Left out {sum(lost.values()):,.0f} people of {counted(len(lost), 'place')} in no "

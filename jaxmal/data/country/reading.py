@@ -9,6 +9,8 @@ import pandas as pd
 from jaxmal._core.errors import InputError
 from jaxmal.data.cleaning.record import CLEANING_COLUMNS
 from jaxmal.data.cleaning.steps import SHOW_CLEANING
+from jaxmal.data.country.boundaries import boundaries_in
+from jaxmal.data.country.campaigns import campaigns_in
 from jaxmal.data.country.district_level import (
     districts_of_rows,
     gazetteer_of,
@@ -18,6 +20,7 @@ from jaxmal.data.country.gazetteer import Gazetteer
 from jaxmal.data.country.inputs import AreaSurvey, CountryData
 from jaxmal.data.country.populations import People, people_in, public_shares
 from jaxmal.data.country.quality import quality_table, to_fit
+from jaxmal.data.country.surveys import area_surveys
 from jaxmal.data.country.unmatched import Unmatched
 from jaxmal.data.files.table import Table
 from jaxmal.data.notes import SHOW_ONE, Notes
@@ -57,17 +60,23 @@ def read_country(
     Raises:
         InputError: A file is broken or could be read in two ways, or there is no population.
     """
-    given, notes, unmatched = checked_options(options), Notes(), Unmatched()
+    given, notes = checked_options(options), Notes()
     if given.location is not None:
         raise InputError("A plan is for every district, so leave out --location, or give --where.")
     place_list = places_table(given, notes)
     reading = _export(source, given, place_list, notes)
     joiner = reading.joiner
+    unmatched = Unmatched(Path(joiner.layout.table.source).name)
     gazetteer = gazetteer_of(joiner.layout, joiner.cases, place_list)
     if place_list is not None:
         _list_unplaced(place_list, joiner, gazetteer, unmatched)
     people = _people(given, joiner, gazetteer, unmatched)
-    shapes = None
+    shapes = rounds = None
+    # Before the files that may be by region, since it may be the one to give the regions.
+    if boundaries is not None:
+        shapes = boundaries_in(Path(boundaries), given.encoding, gazetteer, unmatched, notes)
+    if campaigns is not None:
+        rounds = campaigns_in(Path(campaigns), joiner, gazetteer, people, unmatched)
     if path := given.care_seeking_file:
         reading.adjustments["public_share"] = public_shares(path, joiner, gazetteer, unmatched)
     data = reading.completed(people.by_district)
@@ -79,7 +88,8 @@ def read_country(
         for (name, series), own in zip(reported.items(), untested, strict=True)
     }
     surveys = [AreaSurvey(x, (x,), each) for x, own in reported.items() for each in own.surveys]
-    rounds = None
+    if given.survey_file:
+        surveys += area_surveys(given.survey_file, joiner, gazetteer, unmatched)
     facilities = joiner.cases.facilities
     nothing = pd.DataFrame(columns=CLEANING_COLUMNS).astype({"value": float})
     cleaning = data.cleaning() if facilities else nothing
@@ -128,7 +138,7 @@ def _people(
 def _list_unplaced(
     place_list: Table, joiner: Joiner, gazetteer: Gazetteer, unmatched: Unmatched
 ) -> None:
-    cases, export = joiner.cases, Path(joiner.layout.table.source).name
+    cases = joiner.cases
     written, found = districts_of_rows(gazetteer, place_list, cases)
     absent = [name for name, own in zip(written, found, strict=True) if name and own is None]
     if cases.districts:
@@ -142,7 +152,7 @@ def _list_unplaced(
         unused, listed = [], set(found)
         unlisted = [name for name in cases.places if name not in listed]
         consequences = dict.fromkeys(unlisted, f"{place_list.joined} says nothing of it.")
-    unmatched.add(export, consequences, unused or absent)
+    unmatched.add_ours(consequences, unused or absent)
     spare = dict.fromkeys(unused, "The export has no such place.")
     spare |= dict.fromkeys(absent, "The export has no cases for this district, so it has no plan.")
     unmatched.add(place_list.joined, spare, list(consequences))

@@ -10,6 +10,8 @@ from jaxmal.data.series.matching import COMPARISONS, nearest
 
 @dataclass
 class Unmatched:
+    # The name of the file of cases.
+    export: str
     rows: list[tuple[str, str, str, str]] = field(default_factory=list)
 
     def add(self, file: str, consequences: Mapping[str, str], *candidates: list[str]) -> None:
@@ -18,6 +20,10 @@ class Unmatched:
         for at, (name, consequence) in enumerate(consequences.items()):
             near = (nearest(name, own) for own in candidates if at < affordable)
             self.rows.append((file, name, " or ".join(next(filter(None, near), [])), consequence))
+
+    def add_ours(self, consequences: Mapping[str, str], candidates: list[str]) -> None:
+        """Names of the export that another file lacks."""
+        self.add(self.export, consequences, candidates)
 
     def table(self) -> pd.DataFrame:
         return pd.DataFrame(self.rows, columns=["file", "name", "suggestion", "consequence"])

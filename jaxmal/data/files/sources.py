@@ -32,7 +32,7 @@ _MARKUP = re.compile(
 
 def file_grids(path: Path, options: ReadOptions, notes: Notes) -> list[Grid]:
     """The one grid of a file, or those of a workbook's sheets: all of them if none is chosen."""
-    raw, source, line_list = _contents(path), str(path), options.count_rows is not None
+    raw, source, line_list = contents_of(path), str(path), options.count_rows is not None
     if raw.startswith(WORKBOOK_MARKS):
         return sheet_grids(raw, source, options.sheet, line_list)
     encoding = _encoding(raw, path, options.encoding, notes)
@@ -124,7 +124,7 @@ def _spelled_column(values: "pd.Series[Any]") -> list[str]:
     return [texts[code] for code in codes.tolist()]
 
 
-def _contents(path: Path) -> bytes:
+def contents_of(path: Path) -> bytes:
     try:
         size = path.stat().st_size
         if size <= limits.MOST_BYTES:

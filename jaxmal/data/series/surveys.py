@@ -11,6 +11,7 @@ import numpy as np
 from jaxmal._core.errors import InputError
 from jaxmal.data import words
 from jaxmal.data.arrays import Dates, Floats
+from jaxmal.data.files.table import Table
 from jaxmal.data.notes import Rank
 from jaxmal.data.periods.dates import Written, date_readings, order_unsettled
 from jaxmal.data.periods.systems import system_of
@@ -41,7 +42,7 @@ def surveys_by_place(joiner: Joiner) -> dict[str, tuple[Survey, ...]]:
     if options.survey_file:
         layout, found = _from_file(options.survey_file, joiner)
     else:
-        layout, found = joiner.layout, _found(joiner.layout, joiner)
+        layout, found = joiner.layout, surveys_of(joiner.layout, joiner)
     table = layout.table
     names = list(dict.fromkeys(place for place, _ in found if place is not None))
     if found and not names and len(ours) > 1:
@@ -51,17 +52,25 @@ def surveys_by_place(joiner: Joiner) -> dict[str, tuple[Survey, ...]]:
         at = matched(table, names, joiner.cases, "survey", shared=False)
         theirs = {place: names[i] for place, i in zip(ours, at, strict=True) if i >= 0}
 
-    periods = joiner.cases.periods
+    kept: dict[str | None, list[Survey]] = {}
+    for place, survey in within_window(found, table, joiner):
+        kept.setdefault(place, []).append(survey)
+    return {place: tuple(kept[name]) for place, name in theirs.items() if name in kept}
+
+
+def within_window(found: list[Placed], table: Table, joiner: Joiner) -> list[Placed]:
+    """Those between --from and --to, in order of date."""
+    options, periods = joiner.options, joiner.cases.periods
     first = joiner.cases.calendar.start(periods[0]) if options.start else None
     last = joiner.cases.calendar.end(periods[-1]) if options.end else None
-    kept: dict[str | None, list[Survey]] = {}
+    kept = []
     for place, survey in sorted(found, key=lambda pair: pair[1].date):
         day = np.datetime64(survey.date)
         if (first is None or first <= day) and (last is None or day <= last):
-            kept.setdefault(place, []).append(survey)
-    if outside := len(found) - sum(map(len, kept.values())):
+            kept.append((place, survey))
+    if outside := len(found) - len(kept):
         table.note(f"Left out {counted(outside, 'survey')} outside --from and --to.")
-    return {place: tuple(kept[name]) for place, name in theirs.items() if name in kept}
+    return kept
 
 
 def _from_file(path: Path, joiner: Joiner) -> tuple[Layout, list[Placed]]:
@@ -70,18 +79,18 @@ def _from_file(path: Path, joiner: Joiner) -> tuple[Layout, list[Placed]]:
     before = dict(notes)
     try:
         layout = joiner.open(path, of_surveys=True)
-        return layout, _found(layout, joiner)
+        return layout, surveys_of(layout, joiner)
     except InputError:
         notes.clear()
         notes.update(before)
         with suppress(InputError):
             layout = joiner.open(path)
             if _group_column(layout) is not None:
-                return layout, _found(layout, joiner)
+                return layout, surveys_of(layout, joiner)
         raise
 
 
-def _found(layout: Layout, joiner: Joiner) -> list[Placed]:
+def surveys_of(layout: Layout, joiner: Joiner) -> list[Placed]:
     if is_own_output(layout.table):
         return list(_stored(layout))
     found = list(_surveys(layout, joiner))
@@ -163,7 +172,11 @@ def _surveys(layout: Layout, joiner: Joiner) -> Iterator[Placed]:
         positive.value = _positives(layout, outcomes[0], outcome, tested.value, positive.value)
     _check(layout, tested, positive)
 
-    dates = _dates(cells.written) if cells.written and len(tested) else np.zeros(0, "datetime64[D]")
+    dates = (
+        days_of(cells.written, "survey")
+        if cells.written and len(tested)
+        else np.zeros(0, "datetime64[D]")
+    )
     group = _group_column(layout)
     if others := [c for c in layout.keys.unsettled if c != group and table.joined]:
         table.mention(f"Not used: {listed(map(table.title, others))}.")
@@ -205,8 +218,8 @@ def _check(layout: Layout, tested: Records, positive: Records) -> None:
     refuse_any(layout, positive, ~within, problem)
 
 
-def _dates(written: Written) -> Dates:
-    """The day of each survey. Surveys keep to no calendar, so each period is read by itself."""
+def days_of(written: Written, what: str) -> Dates:
+    """The day of each survey or campaign. They keep to no calendar, so each is read by itself."""
     dates = np.zeros(len(written.stamps), "datetime64[D]")
     for kinds in sorted({(stamp.kind, bool(stamp.until)) for stamp in written.stamps}):
         at = [
@@ -229,6 +242,6 @@ def _dates(written: Written) -> Dates:
             calendar, numbers = placed(these)
             dates[at] = calendar.middle(numbers)
             written.table.note(
-                f"A survey dated by its {calendar.unit} was put in the middle of it."
+                f"A {what} dated by its {calendar.unit} was put in the middle of it."
             )
     return dates

@@ -1,0 +1,121 @@
+"""The shape of each district."""
+
+from collections import defaultdict
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+from shapely.geometry import shape as shape_of
+from shapely.geometry.base import BaseGeometry
+
+from jaxmal._core.errors import InputError
+from jaxmal.data import words
+from jaxmal.data.country.gazetteer import Area, Gazetteer
+from jaxmal.data.country.inputs import Boundaries
+from jaxmal.data.country.layers import Layer, layers_in
+from jaxmal.data.country.outlines import simplified, valid
+from jaxmal.data.country.unmatched import Unmatched
+from jaxmal.data.notes import Notes, Rank
+from jaxmal.data.text import counted, listed, quoted
+
+
+class _Named(NamedTuple):
+    layer: Layer
+    # The property that holds the names, and what each feature is.
+    heading: str
+    areas: list[Area | None]
+
+    def merit(self) -> tuple[int, int]:
+        return len({area.districts for area in self.areas if area}), -len(self.areas)
+
+
+def boundaries_in(
+    path: Path, encoding: str | None, gazetteer: Gazetteer, unmatched: Unmatched, notes: Notes
+) -> Boundaries:
+    """The gazetteer learns the regions among the properties."""
+    layer, heading, areas = _best_layer(path, encoding, gazetteer)
+    file, names = Path(layer.source).name, layer.properties[heading]
+    districts = [area.districts[0] if area else None for area in areas]
+    for name, labels in layer.properties.items():
+        gazetteer.learn(name, zip(labels, districts, strict=True), parts=False)
+
+    ours, others = defaultdict(list), defaultdict(list)
+    for at, shape in enumerate(_polygons(layer, names)):
+        if shape and (district := districts[at]):
+            ours[district].append(shape)
+        elif shape:
+            others[names[at] or f"Feature {at + 1}"].append(shape)
+    if not ours:
+        raise InputError(f"{layer.source} has no polygon of a district. Points cannot be mapped.")
+    drawn = [name for name in gazetteer.districts if name in ours]
+    shapes = [shapely.union_all(ours[name]) for name in drawn]
+    # A region that is drawn over its districts would hide them.
+    tree, spare = shapely.STRtree(shapes), {x: shapely.union_all(own) for x, own in others.items()}
+    spare = {x: s for x, s in spare.items() if not len(tree.query(s.point_on_surface(), "within"))}
+    outlines = simplified([*shapes, *spare.values()])
+
+    lacking = [name for name in gazetteer.districts if name not in ours]
+    wider = {name for name, area in gazetteer.find(list(others)).items() if len(area.districts) > 1}
+    lost = {
+        name: f"It is no district, and is {'blank on' if name in spare else 'left off'} the maps."
+        for name in others
+        if name in spare or name not in wider
+    }
+    unmatched.add(file, lost, lacking, gazetteer.districts)
+    unmatched.add_ours(
+        dict.fromkeys(lacking, f"It has no shape in {file}, so no map shows it."), list(lost)
+    )
+    count = f"{len(drawn):,} of {counted(len(gazetteer.districts), 'district')}"
+    notes.add(f"{file}: Shapes of {count}, named by {quoted(heading)}.", Rank.JOINED)
+    if lacking:
+        notes.add(f"{file}: No shape for {listed(lacking)}.", Rank.WARNING)
+    if (np.abs(shapely.total_bounds(shapes)) > (360, 90, 360, 90)).any():
+        notes.add(
+            f"{file}: Its coordinates are projected and were kept as they are, so plan.geojson is "
+            "not in degrees."
+        )
+    return Boundaries(
+        dict(zip(drawn, outlines, strict=False)),
+        dict(zip(spare, outlines[len(drawn) :], strict=True)),
+    )
+
+
+def _best_layer(path: Path, encoding: str | None, gazetteer: Gazetteer) -> _Named:
+    layers = [layer for layer in layers_in(path, encoding) if layer.properties]
+    if not layers:
+        raise InputError(f"{path} has no feature with a name. Each needs that of its district.")
+    best = max((_Named(x, *gazetteer.identify(x.properties)) for x in layers), key=_Named.merit)
+    if not any(best.areas):
+        properties = best.layer.properties
+        likely = sorted(properties, key=lambda x: not (words.is_name(x) or words.mentions_place(x)))
+        examples = (f"{quoted(name)} ({quoted(max(properties[name]))})" for name in likely)
+        raise InputError(
+            f"{best.layer.source}: no property has the names or codes of the districts "
+            f"({listed(map(quoted, gazetteer.districts), 3)}). It has {listed(examples, 8)}. Give "
+            "both spellings in --places-file."
+        )
+    return best
+
+
+def _polygons(layer: Layer, names: list[str]) -> list[BaseGeometry | None]:
+    found = []
+    for number, (name, geometry) in enumerate(zip(names, layer.shapes(), strict=True), 1):
+        try:
+            with np.errstate(invalid="ignore"):
+                shape = shape_of(geometry) if geometry else None
+            if shape is not None and not np.isfinite(shapely.get_coordinates(shape)).all():
+                raise ValueError("a coordinate is not a number")
+            found.append(shape and valid(shape))
+        except (
+            shapely.errors.ShapelyError,
+            ValueError,
+            TypeError,
+            LookupError,
+            AttributeError,
+        ) as error:
+            raise InputError(
+                f"{layer.source}, feature {number} ({quoted(name)}): its geometry cannot be read "
+                f"({error}). Save the file again from a GIS."
+            ) from None
+    return found

@@ -1,0 +1,198 @@
+"""Campaigns as single rounds in single districts."""
+
+import datetime
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from jaxmal.data.country.campaign_rows import CampaignRow, campaign_rows
+from jaxmal.data.country.gazetteer import Gazetteer
+from jaxmal.data.country.inputs import Campaign
+from jaxmal.data.country.populations import People
+from jaxmal.data.country.products import Kind, kind_of
+from jaxmal.data.country.row_areas import RowAreas
+from jaxmal.data.country.unmatched import Unmatched
+from jaxmal.data.files.table import Table
+from jaxmal.data.notes import Rank
+from jaxmal.data.series.joins import Joiner
+from jaxmal.data.tables.opening import joined_table
+from jaxmal.data.text import counted, listed
+
+_USUAL_SMC_ROUNDS = 4
+# Rows of one kind and district are one round if they lie within so many days of the first.
+_SAME_ROUND: dict[Kind, int] = {"net": 125, "spray": 65}
+_OTHERWISE = 14
+# A region's nets that are this near the sum of its districts' are their total.
+_NEAR_TOTAL = 0.02
+
+
+def campaigns_in(
+    path: Path, joiner: Joiner, gazetteer: Gazetteer, people: People, unmatched: Unmatched
+) -> list[Campaign]:
+    table = joined_table(path, joiner.shared_options(), joiner.layout.table.notes)
+    stated, places = campaign_rows(table, gazetteer)
+    _list_unmatched(table, places, gazetteer, unmatched)
+    if everywhere := [row for row, name in enumerate(places.names) if not name]:
+        table.note(f"A blank place was taken for every district ({table.rows_named(everywhere)}).")
+    rows = _without_totals(table, _once_each(table, list(filter(None, stated))))
+    sizes = dict(zip(gazetteer.districts, np.nan_to_num(people.by_district[:, -1]), strict=True))
+    alike: dict[tuple[str, Kind], list[CampaignRow]] = defaultdict(list)
+    for row in rows:
+        for district, own in _by_district(row, sizes):
+            alike[district, kind_of(row.preset)] += _monthly(own, own.rounds or 1)
+
+    found, merged, assumed = [], set(), set()
+    for (district, kind), own_rows in alike.items():
+        rounds = _rounds(own_rows, _SAME_ROUND.get(kind, _OTHERWISE))
+        in_year = Counter(each[0].date.year for each in rounds)
+        for each in rounds:
+            row = _merged(each, people)
+            merged |= {district} if len(each) > 1 else set()
+            lone = kind == "smc" and row.rounds is None and in_year[each[0].date.year] == 1
+            assumed |= {district} if lone else set()
+            found += [
+                Campaign(district, x.date, x.preset, x.coverage, x.nets, x.resistance, x.place)
+                for x in _monthly(row, _USUAL_SMC_ROUNDS if lone else 1)
+            ]
+    _note(table, found, merged, assumed, gazetteer)
+    distinct = {(x.district, x.date, kind_of(x.preset)): x for x in reversed(found)}
+    return [distinct[key] for key in sorted(distinct)]
+
+
+def _list_unmatched(
+    table: Table, places: RowAreas, gazetteer: Gazetteer, unmatched: Unmatched
+) -> None:
+    rows = Counter(x for x, area in zip(places.names, places.areas, strict=True) if area is None)
+    lost = {
+        name: f"It is no district or region, which leaves out {counted(count, 'row')} of campaigns."
+        for name, count in rows.items()
+    }
+    places.list_unmatched(table, "campaigns", lost, gazetteer, unmatched)
+
+
+def _once_each(table: Table, rows: list[CampaignRow]) -> list[CampaignRow]:
+    """Without rows that were pasted twice, and those in which nothing was given."""
+    given = [row for row in rows if row.nets != 0 or row.coverage]
+    distinct = {row._replace(place=""): row for row in reversed(given)}
+    if repeats := len(given) - len(distinct):
+        table.warn(f"{counted(repeats, 'repeated row')} counted only once.")
+    if len(given) < len(rows):
+        table.note(f"Left out {counted(len(rows) - len(given), 'row')} with no nets.")
+    return list(distinct.values())[::-1]
+
+
+def _without_totals(table: Table, rows: list[CampaignRow]) -> list[CampaignRow]:
+    """A region's nets are not handed out again if its districts' rows add up to them."""
+
+    def is_total(whole: CampaignRow) -> bool:
+        if not whole.nets or whole.area.extent == "part":
+            return False
+        parts = [
+            row
+            for row in rows
+            if row.nets
+            and row.area.extent != whole.area.extent
+            and row.area.districts[0] in whole.area.districts
+            and (row.area.extent == "part" or len(row.area.districts) < len(whole.area.districts))
+            and abs((row.date - whole.date).days) <= _SAME_ROUND["net"]
+        ]
+        levels = (
+            [x.nets or 0 for x in parts if x.area.extent == e]
+            for e in {x.area.extent for x in parts}
+        )
+        return any(len(own) > 1 and abs(sum(own) / whole.nets - 1) <= _NEAR_TOTAL for own in levels)
+
+    totals = [row for row in rows if is_total(row)]
+    if totals:
+        names = listed(dict.fromkeys(row.area.name for row in totals))
+        table.note(f"Left out the nets of {names}, as the sum of other rows.")
+    return [row for row in rows if row not in totals]
+
+
+def _by_district(row: CampaignRow, sizes: dict[str, float]) -> Iterator[tuple[str, CampaignRow]]:
+    """Nets are shared by population. A district that has none is not told how many it got."""
+    total = sum(sizes[district] for district in row.area.districts)
+    for district in row.area.districts:
+        if row.nets is None or len(row.area.districts) == 1:
+            yield district, row
+        else:
+            nets = float(row.nets * sizes[district] / total) if sizes[district] else None
+            yield district, row._replace(nets=nets)
+
+
+def _monthly(row: CampaignRow, rounds: int) -> list[CampaignRow]:
+    """Only drugs are given month after month."""
+    months = range(rounds if kind_of(row.preset) in ("smc", "mda") else 1)
+    return [row._replace(date=_later(row.date, month)) for month in months]
+
+
+def _later(date: datetime.date, months: int) -> datetime.date:
+    return (pd.Timestamp(date) + pd.DateOffset(months=months)).date() if months else date
+
+
+def _rounds(rows: list[CampaignRow], days: int) -> list[list[CampaignRow]]:
+    rounds: list[list[CampaignRow]] = []
+    for row in sorted(rows, key=lambda row: row.date):
+        if not rounds or (row.date - rounds[-1][0].date).days > days:
+            rounds.append([])
+        rounds[-1].append(row)
+    return rounds
+
+
+def _merged(rows: list[CampaignRow], people: People) -> CampaignRow:
+    """Nets add up. Where some are not counted, a district's own rows overrule its region's."""
+    if not all(row.nets for row in rows):
+        narrowest = min(len(row.area.districts) for row in rows)
+        if any(x.area.extent != "part" for x in rows if len(x.area.districts) == narrowest):
+            rows = [row for row in rows if len(row.area.districts) == narrowest]
+    counted_all = all(row.nets for row in rows)
+    weights = [row.nets or 0 if counted_all else _share(row, people) for row in rows]
+    pairs = list(zip(rows, weights, strict=True))
+    preset = max((x.preset for x in rows), key=lambda p: sum(w for x, w in pairs if x.preset == p))
+    main = max((pair for pair in pairs if pair[0].preset == preset), key=lambda pair: pair[1])[0]
+    return main._replace(
+        nets=sum(weights) if counted_all else None,
+        coverage=_coverage(rows, people),
+        resistance=next((x.resistance for x in (main, *rows) if x.resistance is not None), None),
+        rounds=next((row.rounds for row in rows if row.rounds), None),
+    )
+
+
+def _share(row: CampaignRow, people: People) -> float:
+    return people.of_part.get(row.area.name, 1.0) if row.area.extent == "part" else 1.0
+
+
+def _coverage(rows: list[CampaignRow], people: People) -> float | None:
+    """Of the whole district, to which a part gives only its share of the people."""
+    stated = [(row, row.coverage) for row in rows if row.coverage is not None]
+    if not stated or (len(stated) < len(rows) and all(row.nets for row in rows)):
+        return None
+    parts = {row.area.name: own for row, own in stated if row.area.name in people.of_part}
+    others = [own for row, own in stated if row.area.name not in parts]
+    within = sum(people.of_part[name] * own for name, own in parts.items())
+    rest = max(1 - sum(people.of_part[name] for name in parts), 0)
+    return float(min(within + rest * np.mean(others or [0]), 1))
+
+
+def _note(
+    table: Table, found: list[Campaign], merged: set[str], assumed: set[str], gazetteer: Gazetteer
+) -> None:
+    reached = {campaign.district for campaign in found}
+    table.note(
+        f"Read {counted(len(found), 'round')} in {counted(len(reached), 'district')}.", Rank.JOINED
+    )
+    if merged:
+        table.note(
+            "Rows of one kind that are close in time were merged into one round, of the commonest "
+            f"product, in {listed(sorted(merged))}."
+        )
+    if assumed:
+        table.note(
+            f"A year's only row of SMC was taken for {_USUAL_SMC_ROUNDS} monthly rounds in "
+            f"{listed(sorted(assumed))}. A column 'rounds' gives another number."
+        )
+    if none := [name for name in gazetteer.districts if name not in reached]:
+        table.warn(f"No campaign in {counted(len(none), 'district')}: {listed(none)}.")

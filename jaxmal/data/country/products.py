@@ -1,0 +1,64 @@
+"""The field's words for what a campaign gave, and the presets that they stand for."""
+
+import re
+from typing import Literal
+
+from jaxmal.data.text import fold
+
+Kind = Literal["net", "spray", "vaccine", "smc", "mda", "pmc", "larviciding", "treatment"]
+
+# For each preset, its kind and its words. Where a name has several, the first of these counts.
+_PRESETS: dict[str, tuple[Kind, str]] = {
+    "untreated_net": ("net", "untreated"),
+    # The dual preset is chlorfenapyr's. In trials, pyriproxyfen did little better than none.
+    "pyrethroid_net": ("net", "royal ?guard|pyriproxyfen|ppf|olyset duo"),
+    "dual_ingredient_net": ("net", "dual|ig ?2|g ?2|chlorfenapyr|cfp"),
+    "pbo_net": (
+        "net",
+        "pbo|piperonyl|olyset plus|permanet 3|duranet plus|veeralin|tsara (boost|plus)",
+    ),
+    "actellic_spray": ("spray", "actell?ic|pirimiphos|organophosphates?"),
+    "sumishield_spray": ("spray", "sumi ?shield|fludora|clothianidine?|klypson|2 ?gard"),
+    "bendiocarb_spray": ("spray", "bendiocarbe?|ficam|carbamates?"),
+    "ddt_spray": ("spray", "ddt"),
+    "smc": ("smc", "smc|cps|seasonal (malaria )?chemoprevention|sp ?aq"),
+    "mda": ("mda", "mda|mass drug administration"),
+    "pmc": ("pmc", "pmc|ipti|tpin|perennial (malaria )?chemoprevention"),
+    "rtss": ("vaccine", "rts ?s|mosquirix"),
+    "r21": ("vaccine", "r ?21"),
+    "larviciding": ("larviciding", "larvicid(ing|es?)|lsm|larval source management|bti"),
+    "treatment": ("treatment", "^treatment$"),
+}
+_STANDARD = (
+    "standard|std|conventional|pyrethroids?|olyset|permanet|interceptor|duranet|yorkool|magnet|"
+    "royal sentry|safenet|dawa ?plus|yahe"
+)
+# Words that give only the kind, with its usual preset.
+_KINDS = {
+    "pyrethroid_net": "(bed ?)?nets?|itns?|llins?|mii|milda?|moustiquaires?|redes|mosquiteiros",
+    "actellic_spray": "irs|spray(s|ing|ed)?|pid|aid|pidom",
+}
+PRESETS = tuple(_PRESETS)
+CHOICES = (
+    "Write ITN, standard, PBO, IG2, Royal Guard, IRS, Actellic, SumiShield, Fludora, bendiocarb, "
+    f"SMC, MDA, PMC, RTS,S, R21 or larviciding, or a preset: {', '.join(PRESETS)}."
+)
+
+
+def kind_of(preset: str) -> Kind:
+    return _PRESETS[preset][0]
+
+
+def products_in(*cells: str) -> list[str]:
+    """The presets that a row's cells name outright. Every treated net has a pyrethroid too."""
+    found = [x for x, (_, pattern) in _PRESETS.items() if any(_has(c, pattern) for c in cells)]
+    return found or ["pyrethroid_net"] * any(_has(cell, _STANDARD) for cell in cells)
+
+
+def kinds_in(text: str) -> list[str]:
+    """The usual presets of the kinds that a cell names, such as nets or spraying."""
+    return [preset for preset, pattern in _KINDS.items() if _has(text, pattern)]
+
+
+def _has(text: str, pattern: str) -> bool:
+    return bool(re.search(rf"\b(?:{pattern})\b", re.sub(r"[\W_]+", " ", fold(text)).strip()))
