@@ -3,6 +3,7 @@
 import base64
 import dataclasses
 import io
+import re
 import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -15,6 +16,8 @@ from jaxmal._core.version import __version__
 
 GENERATOR = '<meta name="generator" content="jaxmal'
 UNTRUSTED = '<p id="untrusted">'
+# What XML forbids, what a terminal obeys, and what reverses the text that follows it.
+_ILLEGIBLE = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\ud800-\udfff\ufffe\uffff]")
 # Text is left to the browser, whose fonts know more scripts. The salt makes the file repeatable.
 _LOOK: Any = {
     "svg.fonttype": "none",
@@ -56,17 +59,26 @@ def page(
     trusted: bool,
     sections: Sequence[Section],
 ) -> str:
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("jaxmal.export.report", ""),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-    )
-    return environment.get_template("page.html").render(
+    return render(
+        "report/page.html",
         title=title,
         findings=findings,
         cautions=cautions,
         trusted=trusted,
         sections=sections,
-        version=__version__,
     )
+
+
+def render(template: str, /, **values: Any) -> str:
+    """`template` is a path within `jaxmal.export`. Every value is escaped."""
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("jaxmal.export", ""),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+    )
+    return legible(environment.get_template(template).render(version=__version__, **values))
+
+
+def legible(text: str) -> str:
+    return _ILLEGIBLE.sub(" ", text)

@@ -1,0 +1,62 @@
+"""Small charts of the districts' fits, as SVG paths. matplotlib would take a minute for 150."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from jaxmal.export.country.spelling import rounded
+
+# Fine enough that whole numbers will do for coordinates.
+WIDTH, HEIGHT = 900, 270
+_MOST_YEARS = 7
+
+
+class FitChart(NamedTuple):
+    """`top` is the count at the top of the axis, and `years` are labels with their places."""
+
+    band: str
+    line: str
+    dots: str
+    dot_size: int
+    top: str
+    years: list[tuple[int, int]]
+
+
+def fit_charts(fits: pd.DataFrame) -> dict[str, FitChart]:
+    """All share one axis of time, and each has its own axis of counts."""
+    if fits.empty:
+        return {}
+    starts = pd.to_datetime(fits["start"])
+    first, last = starts.min(), starts.max()
+    scale = WIDTH / max((last - first).days, 1)
+    januaries = pd.date_range(first, last, freq="YS")
+    januaries = januaries[:: math.ceil(len(januaries) / _MOST_YEARS) or 1]
+    years = [(each.year, round((each - first).days * scale)) for each in januaries]
+    counts = fits[["recorded", "fitted", "fitted_low", "fitted_high"]].to_numpy(float)
+    across = ((starts - first).dt.days * scale).to_numpy()
+    charts = {}
+    for district, rows in fits.groupby("location", sort=False).indices.items():
+        rows = np.asarray(rows)[np.argsort(across[rows])]
+        x, top = across[rows], _round_up(np.nanmax(counts[rows], initial=1))
+        recorded, fitted, low, high = (_points(x, HEIGHT * (1 - y / top)) for y in counts[rows].T)
+        charts[str(district)] = FitChart(
+            band=" ".join([*high, *low[::-1]]),
+            line=" ".join(fitted),
+            dots="".join(f"M{each}h0" for each in recorded),
+            dot_size=10 if len(rows) < 130 else 6,
+            top=rounded(top),
+            years=years or [(first.year, 0)],
+        )
+    return charts
+
+
+def _round_up(count: float) -> float:
+    power = 10 ** math.floor(math.log10(count))
+    return next(x * power for x in (1, 1.5, 2, 3, 4, 5, 6, 8, 10) if x * power >= count)
+
+
+def _points(x: np.ndarray, y: np.ndarray) -> list[str]:
+    known = np.column_stack([x, y])[np.isfinite(y)].round().astype(int)
+    return [f"{across},{down}" for across, down in known.tolist()]

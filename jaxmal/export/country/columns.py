@@ -1,0 +1,70 @@
+"""The heading, width and number format of each column in the workbook."""
+
+from typing import NamedTuple
+
+from jaxmal.export.burden_words import capital
+from jaxmal.export.country.totals import YEAR
+
+_WHOLE, _TENTHS, _CENTS, _SHARE = "#,##0", "#,##0.0", "#,##0.00", "0.0%"
+
+
+class SheetColumn(NamedTuple):
+    """`form` is Excel's number format. A column of sentences has a `width`, and wraps."""
+
+    heading: str
+    form: str = "General"
+    width: int | None = None
+
+
+_COLUMNS = {
+    "location": SheetColumn("District"),
+    "population": SheetColumn("Population", _WHOLE),
+    "incidence": SheetColumn("Cases per 1,000 a year", _WHOLE),
+    "budget": SheetColumn("Budget", _WHOLE),
+    "cost": SheetColumn("Cost", _WHOLE),
+    "cases_averted": SheetColumn("Cases averted", _WHOLE),
+    "deaths_averted": SheetColumn("Deaths averted", _TENTHS),
+    "dalys_averted": SheetColumn("DALYs averted", _WHOLE),
+    "cases_without": SheetColumn("Cases if nothing more is bought", _WHOLE),
+    "deaths_without": SheetColumn("Deaths if nothing more is bought", _TENTHS),
+    "prevalence": SheetColumn("Prevalence under five", _SHARE),
+    "suits_smc": SheetColumn("Season suits SMC"),
+    "today": SheetColumn("Today's package"),
+    "chance_best": SheetColumn("Chance that it is best", "0%"),
+    "runner_up": SheetColumn("Runner-up"),
+    "survey_value": SheetColumn("Value of a survey", _TENTHS),
+    "remarks": SheetColumn("Remarks", width=70),
+    "quantity": SheetColumn("Quantity", _WHOLE),
+    "unit_cost": SheetColumn("Unit cost", _CENTS),
+    "months": SheetColumn("Months with counts", "0.0"),
+    "crude": SheetColumn("Confirmed, per 1,000", _WHOLE),
+    "for_testing": SheetColumn("Adjusted for testing", _WHOLE),
+    "for_reporting": SheetColumn("Adjusted for reporting", _WHOLE),
+    "for_care_seeking": SheetColumn("Adjusted for care seeking", _WHOLE),
+    "season_from": SheetColumn("Season judged from"),
+    "periods": SheetColumn("Periods with a count", _WHOLE),
+    "reporting_rate": SheetColumn("Reporting rate", _SHARE),
+    "set_aside": SheetColumn("Counts set aside", _WHOLE),
+    "notes": SheetColumn("Notes", width=80),
+    "consequence": SheetColumn("Consequence", width=70),
+    "recorded_cases": SheetColumn("Recorded cases", _WHOLE),
+    "adjusted_cases": SheetColumn("Adjusted cases", _WHOLE),
+    "cases": SheetColumn("Modelled cases", _WHOLE),
+    "deaths": SheetColumn("Modelled deaths", _WHOLE),
+    "tested": SheetColumn("People tested", _WHOLE),
+    "observed": SheetColumn("Prevalence found", _SHARE),
+    "fitted": SheetColumn("Modelled prevalence", _SHARE),
+    "assumption": SheetColumn("Assumption", width=80),
+    "source": SheetColumn("Source", width=60),
+}
+_ENDINGS = {"_low": ", low", "_high": ", high", "_later": " later"}
+
+
+def column(name: str) -> SheetColumn:
+    if name.startswith(YEAR):
+        return SheetColumn(f"Cost in year {name.removeprefix(YEAR)}", _WHOLE)
+    for ending, words in _ENDINGS.items():
+        if name.endswith(ending):
+            stem = column(name.removesuffix(ending))
+            return stem._replace(heading=stem.heading + words)
+    return _COLUMNS.get(name, SheetColumn(capital(name.replace("_", " "))))

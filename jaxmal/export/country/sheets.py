@@ -1,0 +1,148 @@
+"""Writing tables and sentences to a workbook, with text kept as text."""
+
+import datetime
+import math
+import textwrap
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xlsxwriter
+
+from jaxmal.data.files.spreadsheet import as_text
+from jaxmal.export.country.columns import SheetColumn, column
+
+_HEADER = {
+    "bold": True,
+    "text_wrap": True,
+    "font_color": "white",
+    "bg_color": "#0B5590",
+    "valign": "top",
+}
+# A line's height is in points, and widths are in characters.
+_LINE, _NARROWEST, _WIDEST = 15, 11, 44
+_A4, _ACROSS_A_PAGE = 9, 190
+
+
+class Sheets:
+    """A workbook being written."""
+
+    def __init__(self, book: xlsxwriter.Workbook) -> None:
+        self._book = book
+        self._formats: dict[tuple[Any, ...], Any] = {}
+
+    def add(self, name: str) -> Any:
+        sheet = self._book.add_worksheet(name)
+        sheet.set_landscape()
+        sheet.set_paper(_A4)
+        sheet.set_margins(0.4, 0.4, 0.5, 0.7)
+        sheet.set_footer("&L&A&RPage &P of &N")
+        sheet.fit_to_pages(1, 0)
+        return sheet
+
+    def add_table(
+        self,
+        name: str,
+        table: pd.DataFrame,
+        headings: Mapping[str, str] | None = None,
+        frozen: int = 1,
+    ) -> Any:
+        """A sheet whose first row is the header, which is how programs expect to find one."""
+        sheet = self.add(name)
+        width = sum(self.table(sheet, 0, table, headings))
+        sheet.freeze_panes(1, frozen)
+        sheet.autofilter(0, 0, len(table), max(len(table.columns) - 1, 0))
+        sheet.repeat_rows(0)
+        if width > _ACROSS_A_PAGE:
+            sheet.fit_to_pages(math.ceil(width / _ACROSS_A_PAGE), 0)
+            sheet.repeat_columns(0, frozen - 1)
+        return sheet
+
+    def table(
+        self, sheet: Any, top: int, table: pd.DataFrame, headings: Mapping[str, str] | None = None
+    ) -> list[int]:
+        """Returns the columns' widths."""
+        widths, header_lines = [], 1
+        for across, name in enumerate(table.columns):
+            own, values = column(name), table[name].tolist()
+            heading = (headings or {}).get(name, own.heading)
+            numeric = table[name].dtype.kind in "iuf"
+            width = _width(own, heading, table[name], numeric)
+            sheet.set_column(across, across, width)
+            # A heading is kept clear of its filter's button, at the bottom right.
+            look = _HEADER | {"align": "right" if numeric else "left"}
+            self.text(sheet, top, across, heading, look)
+            header_lines = max(header_lines, _lines(heading, width - 2))
+            self._values(sheet, top + 1, across, values, own.form)
+            widths.append(width)
+        sheet.set_row(top, _LINE * (header_lines + 1))
+        return widths
+
+    def paragraphs(
+        self, sheet: Any, top: int, texts: Sequence[str], widths: Sequence[int], **look: Any
+    ) -> int:
+        """Each lies across columns of these widths. Returns the next row."""
+        look |= {"text_wrap": True, "valign": "top"}
+        size = look.get("font_size", 11) / 11
+        for row, each in enumerate(texts, top):
+            sheet.merge_range(row, 0, row, len(widths) - 1, "", self.format(look))
+            self.text(sheet, row, 0, each, look)
+            # Excel does not fit a row to merged cells.
+            sheet.set_row(row, size * _LINE * _lines(each, sum(widths) / size) + 4)
+        return top + len(texts)
+
+    def text(self, sheet: Any, row: int, across: int, text: str, look: Mapping[str, Any]) -> None:
+        if as_text(text) != text:
+            # Or editing the cell would make it a formula.
+            look = {**look, "quote_prefix": True}
+        if text.startswith("<r>") and text.endswith("</r>"):
+            # XlsxWriter would take this for its own markup, and write it unescaped.
+            sheet.write_rich_string(row, across, text[:1], text[1:2], text[2:], self.format(look))
+        else:
+            sheet.write_string(row, across, text, self.format(look))
+
+    def formula(
+        self, sheet: Any, row: int, across: int, formula: str, value: float, **look: Any
+    ) -> None:
+        """With its value, for the programs that do not calculate."""
+        look |= {"num_format": column("cost").form, "valign": "top"}
+        sheet.write_formula(row, across, formula, self.format(look), value)
+
+    def format(self, look: Mapping[str, Any]) -> Any:
+        key = tuple(look.items())
+        if key not in self._formats:
+            self._formats[key] = self._book.add_format(dict(look))
+        return self._formats[key]
+
+    def _values(self, sheet: Any, top: int, across: int, values: list[Any], form: str) -> None:
+        words = {"valign": "top", "text_wrap": True}
+        number = self.format({"num_format": form, "valign": "top"})
+        date = self.format({"num_format": "yyyy-mm-dd", "valign": "top", "align": "left"})
+        for row, value in enumerate(values, top):
+            if isinstance(value, bool | np.bool_):
+                self.text(sheet, row, across, "yes" if value else "no", words)
+            elif isinstance(value, int | float | np.number):
+                if math.isfinite(value):
+                    sheet.write_number(row, across, value, number)
+            elif pd.isna(value) is True or value == "":
+                continue
+            elif isinstance(value, datetime.date):
+                sheet.write_datetime(row, across, value, date)
+            else:
+                self.text(sheet, row, across, str(value), words)
+
+
+def _width(own: SheetColumn, heading: str, values: pd.Series, numeric: bool) -> int:
+    known = values.dropna()
+    if numeric:
+        # A total below may be a digit or two longer.
+        longest = len(f"{known.abs().sum():,.0f}") + 1
+    else:
+        longest = max((len(str(each)) for each in known.unique()), default=0)
+    longest = max(longest, *map(len, heading.split()))
+    return min(max(longest + 2, _NARROWEST), own.width or _WIDEST)
+
+
+def _lines(text: str, width: float) -> int:
+    return len(textwrap.wrap(text, max(int(width), 1))) or 1

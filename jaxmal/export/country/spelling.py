@@ -1,0 +1,79 @@
+"""A national plan's names and numbers, as people read them."""
+
+import re
+import unicodedata
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from jaxmal.export.burden_words import capital
+from jaxmal.export.report.page import legible
+from jaxmal.results.country import NOTHING
+
+MISSING = "–"
+NOT_PLANNED = "not planned"
+_ISOLATES = re.compile(r"[\u2066-\u2069]")
+
+
+def named(name: str) -> str:
+    """On one line, and so that a name written from right to left moves nothing around it."""
+    name = _ISOLATES.sub("", legible(name)).replace("\n", " ")
+    leftward = any(unicodedata.bidirectional(each) in ("R", "AL") for each in name)
+    return f"\u2068{name}\u2069" if leftward else name
+
+
+def text(value: Any) -> str:
+    return "" if pd.isna(value) else str(value)
+
+
+def listed(words: Sequence[str]) -> str:
+    return f"{', '.join(words[:-1])} and {words[-1]}" if len(words) > 1 else "".join(words)
+
+
+def counted(count: int, noun: str = "district") -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def rounded(value: float, digits: int = 3) -> str:
+    """To significant figures."""
+    if pd.isna(value):
+        return MISSING
+    value = float(f"{value:.{digits}g}")
+    return f"{value:z,.0f}" if abs(value) >= 100 else f"{round(value, 2):zg}"
+
+
+def about(value: float, digits: int = 2) -> str:
+    """For a sentence, with millions spelt out."""
+    value = float(f"{value:.{digits}g}")
+    for size, word in ((1e9, "billion"), (1e6, "million")):
+        if abs(value) >= size:
+            return f"{value / size:,g} {word}"
+    return rounded(value, digits)
+
+
+def money(value: float) -> str:
+    return about(value, 3)
+
+
+def whole(value: float) -> str:
+    return MISSING if pd.isna(value) else f"{value:z,.0f}"
+
+
+def percent(share: float) -> str:
+    return MISSING if pd.isna(share) else f"{share:z.{1 if 0 < share < 0.0995 else 0}%}"
+
+
+def measures_in(package: Any) -> list[str]:
+    return [] if text(package) in ("", NOTHING) else package.split(" + ")
+
+
+def label(measure: str, labels: Mapping[str, str]) -> str:
+    return labels.get(measure, measure.replace("_", " "))
+
+
+def package_words(package: Any, labels: Mapping[str, str]) -> str:
+    """Blank where there is no package, as opposed to one that holds nothing."""
+    if package == NOTHING:
+        return "Nothing"
+    return capital(" + ".join(label(each, labels) for each in measures_in(package)))

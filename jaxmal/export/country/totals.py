@@ -1,0 +1,23 @@
+"""Line items and cleaning, added up over the country."""
+
+import pandas as pd
+
+YEAR = "year_"
+
+
+def item_totals(line_items: pd.DataFrame) -> pd.DataFrame:
+    """A row for each measure and item: its quantity, its cost in `year_1` and so on, and in all."""
+    years = {
+        f"{YEAR}{year}": line_items["cost"].where(line_items["year"] == year, 0.0)
+        for year in sorted(line_items["year"].unique())
+    }
+    grouped = line_items.assign(**years).groupby(["measure", "item"], dropna=False)
+    sums = dict.fromkeys(["quantity", *years, "cost"], "sum")
+    return grouped.agg({"unit": "first"} | sums).reset_index()
+
+
+def cleaning_totals(cleaning: pd.DataFrame) -> pd.DataFrame:
+    """How many rows have each reason."""
+    if cleaning.empty:
+        return pd.DataFrame(columns=["reason", "count"])
+    return cleaning["reason"].value_counts().reset_index()

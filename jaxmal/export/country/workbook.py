@@ -1,0 +1,131 @@
+"""The workbook of a national plan."""
+
+import io
+import math
+
+import pandas as pd
+import xlsxwriter
+from xlsxwriter.utility import xl_col_to_name, xl_range_abs
+
+from jaxmal.export.burden_words import NAMES, capital
+from jaxmal.export.country import words
+from jaxmal.export.country.sheets import Sheets
+from jaxmal.export.country.spelling import label, package_words
+from jaxmal.export.country.totals import YEAR, item_totals
+from jaxmal.results.country import PLAN, CountryPlan
+
+# More would be slow to write and to open, and cleaning.csv has them all.
+MOST_CLEANING = 5000
+_ITEMS = "Line items"
+_ITEM_COLUMNS = ["location", "measure", "year", "item", "unit", "quantity", "unit_cost", "cost"]
+
+
+def workbook(plan: CountryPlan) -> bytes:
+    file = io.BytesIO()
+    with xlsxwriter.Workbook(file, {"in_memory": True, "strings_to_formulas": False}) as book:
+        book.set_properties({"title": words.title(plan)})
+        sheets = Sheets(book)
+        _summary(sheets, plan)
+        survey = f"{capital(NAMES[plan.terms.objective])} that a survey would avert"
+        sheets.add_table("Plan", _in_words(plan.plan, plan), {"survey_value": survey})
+        others = plan.option_plans[plan.option_plans["option"] != PLAN]
+        sheets.add_table("Other options", _in_words(others, plan), frozen=2)
+        items = _in_words(plan.line_items[_ITEM_COLUMNS], plan)
+        _line_items(sheets, items)
+        _item_totals(sheets, items)
+        sheets.add_table("Incidence", plan.incidence, {"incidence": "Planned on, per 1,000"})
+        sheets.add_table("Data quality", plan.quality)
+        _cleaning(sheets, plan.cleaning)
+        optional = {
+            "Unmatched names": plan.unmatched,
+            "National figures": plan.national,
+            "Surveys": plan.surveys,
+        }
+        for name, table in optional.items():
+            if not table.empty:
+                sheets.add_table(name, table)
+        notes = pd.DataFrame({"topic": "How the files were read", "assumption": plan.notes})
+        sheets.add_table("Assumptions", pd.concat([plan.assumptions, notes]))
+    return file.getvalue()
+
+
+def _in_words(table: pd.DataFrame, plan: CountryPlan) -> pd.DataFrame:
+    labels, table = plan.terms.labels, table.copy()
+    for name in table.columns.intersection(["package", "today", "runner_up"]):
+        table[name] = table[name].map(lambda each: package_words(each, labels))
+    if "measure" in table:
+        table["measure"] = table["measure"].map(lambda each: capital(label(each, labels)))
+    return table
+
+
+def _summary(sheets: Sheets, plan: CountryPlan) -> None:
+    sheet = sheets.add("Summary")
+    sheet.hide_gridlines(2)
+    key = "Each option is set against buying nothing more. Low and high bound a 90% interval. "
+    if plan.terms.years_after:
+        key += f"Later is {words.afterwards(plan.terms)} the plan. "
+    heading = {"bold": True, "font_size": 13, "font_color": "#0B5590", "bottom": 1}
+    alarm = {"bold": True, "font_size": 13, "font_color": "white", "bg_color": "#A84400"}
+    parts: list[tuple[list[str], dict[str, object]]] = [
+        ([words.title(plan)], {"bold": True, "font_size": 16}),
+        ([words.UNTRUSTED] * (not plan.converged), alarm),
+        (["Findings"], heading),
+        (words.findings(plan), {}),
+        (["Reasons to doubt this"], heading),
+        (words.doubts(plan), {"bg_color": "#FDF3EC"}),
+        (["The options"], heading),
+        ([key + words.CURRENCY], {}),
+    ]
+    widths = sheets.table(sheet, sum(len(texts) for texts, _ in parts), plan.options)
+    # Sentences keep to the columns that a small screen shows.
+    seen = [
+        width for count, width in enumerate(widths, 1) if count < 3 or sum(widths[:count]) < 140
+    ]
+    row = 0
+    for texts, look in parts:
+        row = sheets.paragraphs(sheet, row, texts, seen, **look)
+
+
+def _line_items(sheets: Sheets, items: pd.DataFrame) -> None:
+    sheet = sheets.add_table(_ITEMS, items, {"year": "Year of the plan"})
+    quantity, price, cost = (_ITEM_COLUMNS.index(x) for x in ("quantity", "unit_cost", "cost"))
+    numbers = items[["quantity", "unit_cost", "cost"]].to_numpy(float).tolist()
+    for row, (count, each, total) in enumerate(numbers, 1):
+        if math.isclose(count * each, total):
+            product = f"={xl_col_to_name(quantity)}{row + 1}*{xl_col_to_name(price)}{row + 1}"
+            sheets.formula(sheet, row, cost, product, total)
+
+
+def _item_totals(sheets: Sheets, items: pd.DataFrame) -> None:
+    """As formulas, so that a price which is changed among the line items carries through."""
+    totals = item_totals(items)
+    sheet = sheets.add_table("National totals", totals, {"cost": "Whole cost"}, frozen=2)
+    cells = {
+        name: f"'{_ITEMS}'!{xl_range_abs(1, across, len(items), across)}"
+        for across, name in enumerate(_ITEM_COLUMNS)
+    }
+    last, total = len(totals) + 1, {"bold": True, "top": 1}
+    for across, name in enumerate(totals.columns):
+        sheets.text(sheet, last, across, "Total" * (not across), total)
+        if name in ("measure", "item", "unit") or totals.empty:
+            continue
+        summed = cells["quantity" if name == "quantity" else "cost"]
+        if name.startswith(YEAR):
+            summed = f"({cells['year']}={name.removeprefix(YEAR)})*{summed}"
+        for row, value in enumerate(totals[name], 1):
+            # SUMIFS would read a name as a pattern.
+            same = f"EXACT({cells['measure']},$A{row + 1})*EXACT({cells['item']},$B{row + 1})"
+            sheets.formula(sheet, row, across, f"=SUMPRODUCT({same}*{summed})", value)
+        if name != "quantity":
+            above = xl_range_abs(1, across, last - 1, across)
+            sheets.formula(sheet, last, across, f"=SUM({above})", totals[name].sum(), **total)
+
+
+def _cleaning(sheets: Sheets, cleaning: pd.DataFrame) -> None:
+    if cleaning.empty:
+        return
+    headings = {"location": "Place", "quantity": "Count of"}
+    sheet = sheets.add_table("Cleaning", cleaning.head(MOST_CLEANING), headings)
+    if len(cleaning) > MOST_CLEANING:
+        said = f"These are the first {MOST_CLEANING:,} of {len(cleaning):,} rows in cleaning.csv."
+        sheets.text(sheet, MOST_CLEANING + 2, 0, said, {"bold": True})
