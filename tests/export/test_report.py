@@ -2,11 +2,9 @@
 
 import dataclasses
 import datetime
-import os
 import re
 import shlex
 import shutil
-import subprocess
 from html.parser import HTMLParser
 
 import matplotlib
@@ -17,6 +15,7 @@ import jaxmal
 from jaxmal.cli.options import pairs
 from jaxmal.study.document import parse_value
 from jaxmal.workflows.reporting import _study_option
+from tests.export.browser import chromium
 from tests.support import REFERENCE, ROOT, command
 
 pytestmark = pytest.mark.optimised
@@ -50,32 +49,9 @@ def test_the_page_holds_everything_and_keeps_text_as_text(page):
 
 
 def test_chromium_shows_and_prints_it(page, tmp_path):
-    browser = (
-        shutil.which("chromium")
-        or shutil.which("chromium-browser")
-        or shutil.which("google-chrome")
-    )
-    if browser is None:
-        pytest.skip("Chromium is not on PATH")
-    flags = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"]
-    flags += [
-        "--disable-background-networking",
-        "--disable-component-update",
-        f"--user-data-dir={tmp_path / 'profile'}",
-    ]
-    flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
-    outputs = [
-        f"--screenshot={tmp_path / 'page.png'}",
-        f"--print-to-pdf={tmp_path / 'page.pdf'}",
-        "--dump-dom",
-    ]
-    shown = subprocess.run(
-        [browser, *flags, *outputs, "--window-size=900,2400", page.as_uri()],
-        capture_output=True,
-        check=True,
-        timeout=120,
-    )
-    assert "<title>Malaria in &lt;script&gt;" in shown.stdout.decode()
+    outputs = [f"--screenshot={tmp_path / 'page.png'}", f"--print-to-pdf={tmp_path / 'page.pdf'}"]
+    shown = chromium(page, tmp_path, *outputs, "--window-size=900,2400")
+    assert "<title>Malaria in &lt;script&gt;" in shown
     pixels = matplotlib.image.imread(tmp_path / "page.png")[..., :3]
     # Only the figures have this blue.
     assert (np.abs(pixels - matplotlib.colors.to_rgb("#0072B2")).max(axis=2) < 0.02).sum() > 1000

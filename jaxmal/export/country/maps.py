@@ -19,16 +19,15 @@ from jaxmal.export.country.spelling import (
     whole,
 )
 from jaxmal.export.country.words import FIRM
-from jaxmal.export.figures.style import BLUE
 from jaxmal.export.labels import chance
 from jaxmal.results.country import CountryPlan
 
 WHITE, NO_DATA = "#ffffff", "#dcdcdc"
 # Each set darkens steadily, so it reads in grey and to the colour-blind.
-_REDS = ("#fff5c2", "#fdc968", "#f28538", "#c73a22", "#73101c")
-_PURPLES = ("#f6f1fa", "#cbbbe2", "#9678c0", "#56308c")
-_BLUES = ("#eef6fc", "#a9d0ea", "#4f9bcd", "#0b5590")
-_MEASURES = ("#f7e78b", "#8fcdf0", "#e8923a", "#2f9c86", "#8f5ba6")
+_REDS = ("#fff5c2", "#fdc968", "#f5903f", "#d9512c", "#a31f27")
+_PURPLES = ("#f6f1fa", "#cfc0e5", "#a186c8", "#6f4aa3")
+_BLUES = ("#eef6fc", "#a9d0ea", "#5aa3d2", "#1d6dab")
+_MEASURES = ("#f7e78b", "#8fcdf0", "#e8923a", "#2a9480", "#8450a0")
 
 
 class Shade(NamedTuple):
@@ -150,7 +149,10 @@ def measure_maps(plan: CountryPlan, option: str) -> list[DistrictMap]:
     return [
         DistrictMap(
             capital(named(label(measure, plan.terms.labels))),
-            {k: Shade(BLUE if measure in package else WHITE) for k, package in packages.items()},
+            {
+                k: Shade(_BLUES[2] if measure in package else WHITE)
+                for k, package in packages.items()
+            },
             {k: "yes" if measure in package else "no" for k, package in packages.items()},
             [],
             "Not planned",

@@ -12,19 +12,27 @@ from jaxmal.data.country.inputs import Boundaries
 
 # In pixels, as is all below.
 _WIDEST, _TALLEST, _MARGIN = 520, 720, 8
-LETTER = 10
+_LETTERS = (11, 9.5, 8)
 # A district smaller than a dot of this radius is drawn as one.
 _DOT = 4.0
-# A name may overhang its district, so long as this share of it is inside.
-_INSIDE = 0.7
+# Of the land that a name covers, this share must be its own district's.
+_AT_HOME = 0.7
+
+
+class MapLabel(NamedTuple):
+    """The middle of a name, and the size of its letters."""
+
+    x: float
+    y: float
+    size: float
 
 
 class Outline(NamedTuple):
-    """`label` is the middle of the name, or None where it does not fit."""
+    """It has no label if its name does not fit."""
 
     name: str
     path: str
-    label: tuple[float, float] | None = None
+    label: MapLabel | None = None
 
 
 class Outlines(NamedTuple):
@@ -48,20 +56,8 @@ def outlines(boundaries: Boundaries | None) -> Outlines | None:
         return None
     shapes, (width, height) = _projected([*districts.values(), *others.values()])
     ranked = sorted(zip(districts, shapes, strict=False), key=lambda pair: -pair[1].area)
-    frame, taken = shapely.box(0, 0, width, height), list[Any]()
-    drawn = []
-    for name, each in ranked:
-        middle = _middle(each)
-        box = _name_box(name, middle)
-        fits = (
-            frame.contains(box)
-            and box.intersection(each).area >= _INSIDE * box.area
-            and not shapely.intersects(box, taken).any()
-        )
-        taken += [box] * fits
-        visible = each if each.area > math.pi * _DOT**2 else middle.buffer(_DOT, 4)
-        label = (round(middle.x, 1), round(middle.y, 1)) if fits else None
-        drawn.append(Outline(name, _path(visible), label))
+    labels = _labels(ranked, shapely.box(0, 0, width, height))
+    drawn = [Outline(name, _path(_visible(each)), labels.get(name)) for name, each in ranked]
     rest = zip(others, shapes[len(districts) :], strict=True)
     return Outlines(width, height, drawn, [Outline(name, _path(each)) for name, each in rest])
 
@@ -98,9 +94,29 @@ def _middle(area: Any) -> Any:
     return shapely.get_point(radius, 0)
 
 
-def _name_box(name: str, middle: Any) -> Any:
-    across, up = text_width(name, LETTER) / 2 + 1, 0.55 * LETTER
-    return shapely.box(middle.x - across, middle.y - up, middle.x + across, middle.y + up)
+def _visible(area: Any) -> Any:
+    return area if area.area > math.pi * _DOT**2 else _middle(area).buffer(_DOT, 4)
+
+
+def _labels(ranked: list[tuple[str, Any]], frame: Any) -> dict[str, MapLabel]:
+    """A name may overhang the coast, but hardly a neighbour, and never another name."""
+    land = shapely.STRtree([area for _, area in ranked])
+    labels: dict[str, MapLabel] = {}
+    taken: list[Any] = []
+    for name, area in ranked:
+        middle = _middle(area)
+        for size in _LETTERS:
+            across, up = text_width(name, size) / 2 + 1, 0.55 * size
+            # Above a dot, so as not to hide it.
+            x, y = middle.x, middle.y - (_DOT + up + 1) * (_visible(area) is not area)
+            box = shapely.box(x - across, y - up, x + across, y + up)
+            covered = shapely.area(shapely.intersection(box, land.geometries[land.query(box)]))
+            at_home = box.intersection(area).area >= _AT_HOME * covered.sum()
+            if at_home and frame.contains(box) and not shapely.intersects(box, taken).any():
+                labels[name] = MapLabel(round(x, 1), round(y, 1), size)
+                taken.append(box)
+                break
+    return labels
 
 
 def _path(area: Any) -> str:

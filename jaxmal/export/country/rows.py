@@ -6,8 +6,11 @@ from typing import Any
 import pandas as pd
 
 from jaxmal.export.burden_words import NAMES, capital
+from jaxmal.export.country.columns import column
 from jaxmal.export.country.spelling import (
     MISSING,
+    NOT_PLANNED,
+    item_words,
     label,
     named,
     package_words,
@@ -18,7 +21,7 @@ from jaxmal.export.country.spelling import (
 )
 from jaxmal.export.country.totals import YEAR, item_totals
 from jaxmal.export.labels import chance
-from jaxmal.results.country import CountryPlan
+from jaxmal.results.country import NOTHING_MORE, CountryPlan
 
 Rows = list[list[str]]
 Cell = Callable[[dict[Any, Any]], str]
@@ -28,7 +31,9 @@ def option_rows(plan: CountryPlan) -> Rows:
     outcomes = ["cases", "deaths", *["dalys"] * (plan.terms.objective == "dalys")]
     cells = {"Option": _cell("option", named), "Cost": _cell("cost", whole)}
     cells |= {f"{capital(NAMES[x])} averted": ranged(f"{x}_averted") for x in outcomes}
-    return _rows(plan.options, cells | _later(plan, outcomes))
+    return _rows(
+        plan.options[plan.options["option"] != NOTHING_MORE], cells | _later(plan, outcomes)
+    )
 
 
 def district_rows(plan: CountryPlan, option: str) -> Rows:
@@ -40,6 +45,8 @@ def district_rows(plan: CountryPlan, option: str) -> Rows:
         "Deaths averted": _cell("deaths_averted", rounded),
     }
     own = plan.option_plans[plan.option_plans["option"] == option]
+    unplanned = plan.plan["location"][plan.plan["status"] == NOT_PLANNED]
+    own = own.assign(package=own["package"].mask(own["location"].isin(unplanned), NOT_PLANNED))
     return _rows(own, cells | _later(plan, ["cases", "deaths"]))
 
 
@@ -71,14 +78,14 @@ def choice_rows(plan: CountryPlan, districts: pd.DataFrame) -> Rows:
 
 def purchase_rows(plan: CountryPlan) -> Rows:
     totals = item_totals(plan.line_items)
-    costs = {f"Cost in year {x.removeprefix(YEAR)}": x for x in totals if str(x).startswith(YEAR)}
+    costs = {column(x).heading: x for x in totals.columns if x.startswith(YEAR)}
     costs["Whole cost"] = "cost"
     cells = {
         "Measure": _cell("measure", lambda x: capital(label(x, plan.terms.labels))),
-        "Item": _cell("item", lambda x: x.replace("_", " ")),
+        "Item": _cell("item", item_words),
         "Unit": _cell("unit", text),
         "Quantity": _cell("quantity", whole),
-    } | {heading: _cell(column, whole) for heading, column in costs.items()}
+    } | {heading: _cell(name, whole) for heading, name in costs.items()}
     rows = _rows(totals, cells)
     return [*rows, ["Total", "", "", "", *(whole(totals[x].sum()) for x in costs.values())]]
 
@@ -112,12 +119,12 @@ def text_rows(table: pd.DataFrame) -> Rows:
     return _rows(table, {capital(name): _cell(name, text) for name in table.columns})
 
 
-def ranged(column: str, spell: Callable[[Any], str] = rounded) -> Cell:
+def ranged(name: str, spell: Callable[[Any], str] = rounded) -> Cell:
     """With its interval on a second line."""
 
     def cell(row: dict[Any, Any]) -> str:
-        middle, low, high = (spell(row[column + end]) for end in ("", "_low", "_high"))
-        return middle if low == high else f"{middle}\n({low} to {high})"
+        middle, low, high = (spell(row[name + end]) for end in ("", "_low", "_high"))
+        return middle if low == high else f"{middle}\n({low}\u00a0to\u00a0{high})"
 
     return cell
 
@@ -130,12 +137,12 @@ def _later(plan: CountryPlan, outcomes: list[str]) -> dict[str, Cell]:
     }
 
 
-def _package(plan: CountryPlan, column: str) -> Cell:
-    return _cell(column, lambda x: package_words(x, plan.terms.labels) or MISSING)
+def _package(plan: CountryPlan, name: str) -> Cell:
+    return _cell(name, lambda x: package_words(x, plan.terms.labels) or MISSING)
 
 
-def _cell(column: str, spell: Callable[[Any], str]) -> Cell:
-    return lambda row: spell(row[column])
+def _cell(name: str, spell: Callable[[Any], str]) -> Cell:
+    return lambda row: spell(row[name])
 
 
 def _rows(table: pd.DataFrame, cells: dict[str, Cell]) -> Rows:

@@ -13,6 +13,7 @@ from jaxmal.results.country import NOTHING
 
 MISSING = "–"
 NOT_PLANNED = "not planned"
+_ACRONYMS = re.compile(r"\b(pbo|irs|smc|pmc|mda|r21|rtss)\b")
 _ISOLATES = re.compile(r"[\u2066-\u2069]")
 
 
@@ -36,11 +37,11 @@ def counted(count: int, noun: str = "district") -> str:
 
 
 def rounded(value: float, digits: int = 3) -> str:
-    """To significant figures."""
+    """To significant figures, with decimals only under ten."""
     if pd.isna(value):
         return MISSING
     value = float(f"{value:.{digits}g}")
-    return f"{value:z,.0f}" if abs(value) >= 100 else f"{round(value, 2):zg}"
+    return f"{value:z,.0f}" if abs(value) >= 10 else f"{float(f'{round(value, 2):.2g}'):zg}"
 
 
 def about(value: float, digits: int = 2) -> str:
@@ -70,6 +71,10 @@ def measures_in(package: Any) -> list[str]:
 
 def label(measure: str, labels: Mapping[str, str]) -> str:
     return labels.get(measure, measure.replace("_", " "))
+
+
+def item_words(item: str) -> str:
+    return _ACRONYMS.sub(lambda found: found[0].upper(), item.replace("_", " "))
 
 
 def package_words(package: Any, labels: Mapping[str, str]) -> str:

@@ -46,7 +46,8 @@ MEANINGS = {
 
 
 def title(plan: CountryPlan) -> str:
-    return f"A malaria plan for {counted(len(plan.plan))}, {period(plan.terms)}"
+    years = dict.fromkeys(day[:4] for day in (plan.terms.first_day, plan.terms.last_day))
+    return f"A malaria plan for {counted(len(plan.plan))}, {' to '.join(years)}"
 
 
 def period(terms: PlanTerms) -> str:
@@ -66,6 +67,7 @@ def findings(plan: CountryPlan) -> list[str]:
     """The headlines: what the plan costs, buys and averts, and how it compares."""
     options = {row["option"]: row for row in plan.options.to_dict("records")}
     found = [
+        _headline(options[PLAN], plan.terms),
         _averted(options[PLAN], plan.terms),
         _purchases(plan),
         _comparisons(options, plan.terms),
@@ -89,8 +91,8 @@ def all_episodes(national: pd.DataFrame) -> str:
     both = national[["cases", "recorded_cases"]].dropna().sum()
     if not 0 < 1.1 * both["recorded_cases"] < both["cases"]:
         return f"{said}."
-    ratio = about(both["cases"] / both["recorded_cases"])
-    return f"{said}. So they are well above the recorded cases: about {ratio} times as many."
+    ratio = both["cases"] / both["recorded_cases"]
+    return f"{said}. So they are well above the recorded cases: about {ratio:.1f} times as many."
 
 
 def district_summary(district: dict[Any, Any]) -> str:
@@ -109,28 +111,39 @@ def best_surveys(districts: pd.DataFrame, most: int) -> pd.DataFrame:
     return worth.sort_values("survey_value", ascending=False, kind="stable").head(most)
 
 
-def _averted(own: dict[Any, Any], terms: PlanTerms) -> str:
-    def of(outcome: str) -> str:
-        middle, low, high = (about(own[f"{outcome}_averted{x}"]) for x in ("", "_low", "_high"))
-        interval = f" ({'90% interval ' * (outcome == 'cases')}{low} to {high})"
-        return f"{middle} {outcome}{interval * (low != high)}"
+def _headline(own: dict[Any, Any], terms: PlanTerms) -> str:
+    spent = f"The plan spends {money(own['cost'])} of a budget of {money(terms.budget)}"
+    cases, deaths = about(own["cases_averted"]), about(own["deaths_averted"])
+    if not own["cases_averted"]:
+        return f"{spent}."
+    return f"{spent}, and averts about {cases} cases and {deaths} deaths from {period(terms)}."
 
-    said = f"The plan spends {money(own['cost'])} of a budget of {money(terms.budget)}."
-    if not own["cost"] > 0 and not own["cases_averted"] > 0:
-        return said
-    said += f" From {period(terms)} it averts about {of('cases')} and {of('deaths')}."
+
+def _averted(own: dict[Any, Any], terms: PlanTerms) -> str:
+    if not own["cases_averted"]:
+        return ""
+    outcomes, said = ("cases", "deaths"), []
     if own["deaths_without"] > 0:
+        cases, deaths = (percent(own[f"{x}_averted"] / own[f"{x}_without"]) for x in outcomes)
+        said.append(
+            f"That is {cases} of the cases and {deaths} of the deaths that would come if nothing "
+            "more were bought."
+        )
+    if own["cases_averted_low"] < own["cases_averted_high"]:
         cases, deaths = (
-            percent(own[f"{x}_averted"] / own[f"{x}_without"]) for x in ("cases", "deaths")
+            f"{about(own[f'{x}_averted_low'])} to {about(own[f'{x}_averted_high'])}"
+            for x in outcomes
         )
-        said += (
-            f" That is {cases} of the cases and {deaths} of the deaths if nothing more is bought."
-        )
+        said.append(f"The 90% intervals are {cases} cases and {deaths} deaths.")
     if terms.years_after:
-        cases, deaths = about(own["cases_averted_later"]), about(own["deaths_averted_later"])
-        said += f" Its purchases avert a further {cases} cases and {deaths} deaths in "
-        said += f"{afterwards(terms)}."
-    return said
+        # Those who were protected have less immunity, so illness can rebound.
+        cases, deaths = (
+            f"{about(abs(later))} {'more' if later < 0 else 'fewer'} {x}"
+            for x in outcomes
+            for later in [own[f"{x}_averted_later"]]
+        )
+        said.append(f"In {afterwards(terms)}, the same purchases lead to {cases} and {deaths}.")
+    return " ".join(said)
 
 
 def _purchases(plan: CountryPlan) -> str:
@@ -155,19 +168,27 @@ def _gain(option: dict[Any, Any], terms: PlanTerms) -> float:
 
 
 def _comparisons(options: dict[str, dict[Any, Any]], terms: PlanTerms) -> str:
-    def against(option: str, words: str) -> str:
-        lead = _gain(options[PLAN], terms) - _gain(options[option], terms)
-        if about(abs(lead)) == "0":
-            return f"as many as {words}"
-        return f"about {about(abs(lead))} {'more' if lead > 0 else 'fewer'} than {words}"
+    outcome, own = NAMES[terms.objective], options[PLAN]
+    counting = f", counting {afterwards(terms)}" * bool(terms.years_after)
+    said = [f"The packages were chosen to avert the most {outcome}{counting}."]
+    rivals = {
+        TODAY: "Today's course",
+        BY_HEAD: "A split of the budget by head",
+        BY_STRATA: "The usual rule by strata",
+    }
+    said += [
+        f"{words} would spend {money(options[x]['cost'])} and {_against(options[x], own, terms)}."
+        for x, words in rivals.items()
+        if x in options
+    ]
+    return " ".join(said)
 
-    rivals = {BY_HEAD: "a split of the budget by head", BY_STRATA: "the usual rule by strata"}
-    if TODAY in options:
-        rivals[TODAY] = f"today's course, which costs {money(options[TODAY]['cost'])}"
-    leads = [against(option, words) for option, words in rivals.items() if option in options]
-    said = f"The packages were chosen to avert the most {NAMES[terms.objective]}"
-    said += f", counting {afterwards(terms)}." if terms.years_after else "."
-    return said + f" The plan averts {listed(leads)}." * bool(leads)
+
+def _against(option: dict[Any, Any], own: dict[Any, Any], terms: PlanTerms) -> str:
+    lead, outcome = _gain(option, terms) - _gain(own, terms), NAMES[terms.objective]
+    if about(lead) == "0":
+        return f"avert as many {outcome}"
+    return f"avert about {about(abs(lead))} {'more' if lead > 0 else 'fewer'} {outcome}"
 
 
 def _other_budgets(options: dict[str, dict[Any, Any]], terms: PlanTerms) -> str:
@@ -176,11 +197,8 @@ def _other_budgets(options: dict[str, dict[Any, Any]], terms: PlanTerms) -> str:
     best.sort(key=lambda each: each["cost"])
     nearest = [x for x in best if x["cost"] < own["cost"]][-1:]
     nearest += [x for x in best if x["cost"] > own["cost"]][:1]
-    changes = [(each["cost"], _gain(each, terms) - _gain(own, terms)) for each in nearest]
     return " ".join(
-        f"Spending {money(cost)} would avert about {about(abs(change))} "
-        f"{'more' if change > 0 else 'fewer'} {NAMES[terms.objective]}."
-        for cost, change in changes
+        f"The best plan for {money(x['cost'])} would {_against(x, own, terms)}." for x in nearest
     )
 
 

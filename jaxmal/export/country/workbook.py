@@ -10,7 +10,7 @@ from xlsxwriter.utility import xl_col_to_name, xl_range_abs
 from jaxmal.export.burden_words import NAMES, capital
 from jaxmal.export.country import words
 from jaxmal.export.country.sheets import Sheets
-from jaxmal.export.country.spelling import label, package_words
+from jaxmal.export.country.spelling import item_words, label, package_words
 from jaxmal.export.country.totals import YEAR, item_totals
 from jaxmal.results.country import PLAN, CountryPlan
 
@@ -55,6 +55,7 @@ def _in_words(table: pd.DataFrame, plan: CountryPlan) -> pd.DataFrame:
         table[name] = table[name].map(lambda each: package_words(each, labels))
     if "measure" in table:
         table["measure"] = table["measure"].map(lambda each: capital(label(each, labels)))
+        table["item"] = table["item"].map(item_words)
     return table
 
 

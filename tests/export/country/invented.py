@@ -27,6 +27,19 @@ PACKAGES = [
     for each in itertools.product(*(["", *line] for line in MENU))
 ]
 STRATA = ("under 100", "100 to 250", "250 to 450", "450 or more")
+HOSTILE = [
+    "=cmd|' /C calc'!A0",
+    "<script>document.title='x'</script>",
+    "</title></text></svg><img src=x>",
+    "\"quoted\" onload='x' & {{ 7 * 7 }}",
+    "bell\x07 escape\x1b[2J\nline",
+    "\u202eesrever",
+    "الخرطوم",
+    "<r><t>markup</t></r>",
+    "{=1+1}",
+    "_x0041_ 北京",
+    "@SUM(A1);-1",
+]
 OUTCOMES = {"cases": 1.0, "deaths": 0.002, "dalys": 0.1}
 
 
@@ -150,7 +163,7 @@ def _line_items(packages, people):
 
 def _fits(levels, periods, every, random):
     starts = pd.date_range(end="2024-12-01", periods=periods, freq=every)
-    season = 1 + 0.6 * np.cos(2 * np.pi * starts.dayofyear.to_numpy() / 365)
+    season = 1 + 0.6 * np.cos(2 * np.pi * starts.day_of_year.to_numpy() / 365)
     fitted = np.outer(levels, season).ravel()
     recorded = np.round(fitted * random.lognormal(0, 0.2, fitted.size))
     recorded[::17] = np.nan
