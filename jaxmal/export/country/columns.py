@@ -5,7 +5,9 @@ from typing import NamedTuple
 from jaxmal.export.burden_words import capital
 from jaxmal.export.country.totals import YEAR
 
-_WHOLE, _TENTHS, _CENTS, _SHARE = "#,##0", "#,##0.0", "#,##0.00", "0.0%"
+_WHOLE, _CENTS, _SHARE = "#,##0", "#,##0.00", "0.0%"
+# Few deaths need their decimal.
+_FEW = "[>=100]#,##0;[<0]-#,##0.0;0.0"
 
 
 class SheetColumn(NamedTuple):
@@ -23,16 +25,16 @@ _COLUMNS = {
     "budget": SheetColumn("Budget", _WHOLE),
     "cost": SheetColumn("Cost", _WHOLE),
     "cases_averted": SheetColumn("Cases averted", _WHOLE),
-    "deaths_averted": SheetColumn("Deaths averted", _TENTHS),
+    "deaths_averted": SheetColumn("Deaths averted", _FEW),
     "dalys_averted": SheetColumn("DALYs averted", _WHOLE),
     "cases_without": SheetColumn("Cases if nothing more is bought", _WHOLE),
-    "deaths_without": SheetColumn("Deaths if nothing more is bought", _TENTHS),
+    "deaths_without": SheetColumn("Deaths if nothing more is bought", _FEW),
     "prevalence": SheetColumn("Prevalence under five", _SHARE),
     "suits_smc": SheetColumn("Season suits SMC"),
     "today": SheetColumn("Today's package"),
     "chance_best": SheetColumn("Chance that it is best", "0%"),
     "runner_up": SheetColumn("Runner-up"),
-    "survey_value": SheetColumn("Value of a survey", _TENTHS),
+    "survey_value": SheetColumn("Value of a survey", _FEW),
     "remarks": SheetColumn("Remarks", width=70),
     "quantity": SheetColumn("Quantity", _WHOLE),
     "unit_cost": SheetColumn("Unit cost", _CENTS),

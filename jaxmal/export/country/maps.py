@@ -27,7 +27,7 @@ WHITE, NO_DATA = "#ffffff", "#dcdcdc"
 _REDS = ("#fff5c2", "#fdc968", "#f5903f", "#d9512c", "#a31f27")
 _PURPLES = ("#f6f1fa", "#cfc0e5", "#a186c8", "#6f4aa3")
 _BLUES = ("#eef6fc", "#a9d0ea", "#5aa3d2", "#1d6dab")
-_MEASURES = ("#f7e78b", "#8fcdf0", "#e8923a", "#2a9480", "#8450a0")
+_MEASURES = ("#f7e78b", "#8fcdf0", "#e8923a", "#2f9c86", "#8a55a5")
 
 
 class Shade(NamedTuple):

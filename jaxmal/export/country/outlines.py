@@ -111,7 +111,8 @@ def _labels(ranked: list[tuple[str, Any]], frame: Any) -> dict[str, MapLabel]:
             x, y = middle.x, middle.y - (_DOT + up + 1) * (_visible(area) is not area)
             box = shapely.box(x - across, y - up, x + across, y + up)
             covered = shapely.area(shapely.intersection(box, land.geometries[land.query(box)]))
-            at_home = box.intersection(area).area >= _AT_HOME * covered.sum()
+            # Half of the district stays in sight.
+            at_home = _AT_HOME * covered.sum() <= box.intersection(area).area <= area.area / 2
             if at_home and frame.contains(box) and not shapely.intersects(box, taken).any():
                 labels[name] = MapLabel(round(x, 1), round(y, 1), size)
                 taken.append(box)

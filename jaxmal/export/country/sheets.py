@@ -20,9 +20,11 @@ _HEADER = {
     "bg_color": "#0B5590",
     "valign": "top",
 }
-# A line's height is in points, and widths are in characters.
-_LINE, _NARROWEST, _WIDEST = 15, 11, 44
-_A4, _ACROSS_A_PAGE = 9, 190
+# The indent parts words from a number on their left.
+_WORDS = {"valign": "top", "text_wrap": True, "align": "left", "indent": 1}
+# Heights are in points, and widths are in characters.
+_LINE, _TALLEST, _NARROWEST, _WIDEST = 15, 409, 11, 50
+_A4, _ACROSS_A_PAGE = 9, 200
 
 
 class Sheets:
@@ -54,6 +56,7 @@ class Sheets:
         sheet.freeze_panes(1, frozen)
         sheet.autofilter(0, 0, len(table), max(len(table.columns) - 1, 0))
         sheet.repeat_rows(0)
+        sheet.hide_gridlines(0)
         if width > _ACROSS_A_PAGE:
             sheet.fit_to_pages(math.ceil(width / _ACROSS_A_PAGE), 0)
             sheet.repeat_columns(0, frozen - 1)
@@ -63,20 +66,24 @@ class Sheets:
         self, sheet: Any, top: int, table: pd.DataFrame, headings: Mapping[str, str] | None = None
     ) -> list[int]:
         """Returns the columns' widths."""
-        widths, header_lines = [], 1
+        widths, lines = [], np.ones(len(table) + 1)
         for across, name in enumerate(table.columns):
             own, values = column(name), table[name].tolist()
             heading = (headings or {}).get(name, own.heading)
             numeric = table[name].dtype.kind in "iuf"
             width = _width(own, heading, table[name], numeric)
             sheet.set_column(across, across, width)
-            # A heading is kept clear of its filter's button, at the bottom right.
-            look = _HEADER | {"align": "right" if numeric else "left"}
+            look = _HEADER | ({"align": "right"} if numeric else _WORDS)
             self.text(sheet, top, across, heading, look)
-            header_lines = max(header_lines, _lines(heading, width - 2))
+            # One more keeps the heading clear of its filter's button.
+            lines[0] = max(lines[0], _lines(heading, width - 1) + 1)
+            if not numeric:
+                lines[1:] = np.maximum(lines[1:], [_lines(str(x), width - 2) for x in values])
             self._values(sheet, top + 1, across, values, own.form)
             widths.append(width)
-        sheet.set_row(top, _LINE * (header_lines + 1))
+        # Only Excel fits a row to wrapped text when it opens a file.
+        for row in np.flatnonzero(lines > 1).tolist():
+            sheet.set_row(top + row, min(_LINE * lines[row], _TALLEST))
         return widths
 
     def paragraphs(
@@ -116,12 +123,11 @@ class Sheets:
         return self._formats[key]
 
     def _values(self, sheet: Any, top: int, across: int, values: list[Any], form: str) -> None:
-        words = {"valign": "top", "text_wrap": True}
         number = self.format({"num_format": form, "valign": "top"})
-        date = self.format({"num_format": "yyyy-mm-dd", "valign": "top", "align": "left"})
+        date = self.format({"num_format": "yyyy-mm-dd", **_WORDS})
         for row, value in enumerate(values, top):
             if isinstance(value, bool | np.bool_):
-                self.text(sheet, row, across, "yes" if value else "no", words)
+                self.text(sheet, row, across, "yes" if value else "no", _WORDS)
             elif isinstance(value, int | float | np.number):
                 if math.isfinite(value):
                     sheet.write_number(row, across, value, number)
@@ -130,7 +136,7 @@ class Sheets:
             elif isinstance(value, datetime.date):
                 sheet.write_datetime(row, across, value, date)
             else:
-                self.text(sheet, row, across, str(value), words)
+                self.text(sheet, row, across, str(value), _WORDS)
 
 
 def _width(own: SheetColumn, heading: str, values: pd.Series, numeric: bool) -> int:
@@ -140,9 +146,9 @@ def _width(own: SheetColumn, heading: str, values: pd.Series, numeric: bool) -> 
         longest = len(f"{known.abs().sum():,.0f}") + 1
     else:
         longest = max((len(str(each)) for each in known.unique()), default=0)
-    longest = max(longest, *map(len, heading.split()))
-    return min(max(longest + 2, _NARROWEST), own.width or _WIDEST)
+    longest = max(longest, len(heading) * 2 // 5, *map(len, heading.split()))
+    return min(max(longest + 3, _NARROWEST), own.width or _WIDEST)
 
 
 def _lines(text: str, width: float) -> int:
-    return len(textwrap.wrap(text, max(int(width), 1))) or 1
+    return 1 if len(text) <= width else len(textwrap.wrap(text, int(width)))

@@ -13,7 +13,7 @@ from jaxmal.results.country import NOTHING
 
 MISSING = "–"
 NOT_PLANNED = "not planned"
-_ACRONYMS = re.compile(r"\b(pbo|irs|smc|pmc|mda|r21|rtss)\b")
+_ACRONYMS = re.compile(r"\b(pbo|smc|pmc|mda|r21|rtss|g6pd)\b")
 _ISOLATES = re.compile(r"[\u2066-\u2069]")
 
 

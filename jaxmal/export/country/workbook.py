@@ -12,7 +12,7 @@ from jaxmal.export.country import words
 from jaxmal.export.country.sheets import Sheets
 from jaxmal.export.country.spelling import item_words, label, package_words
 from jaxmal.export.country.totals import YEAR, item_totals
-from jaxmal.results.country import PLAN, CountryPlan
+from jaxmal.results.country import NOTHING_MORE, PLAN, CountryPlan
 
 # More would be slow to write and to open, and cleaning.csv has them all.
 MOST_CLEANING = 5000
@@ -28,8 +28,9 @@ def workbook(plan: CountryPlan) -> bytes:
         _summary(sheets, plan)
         survey = f"{capital(NAMES[plan.terms.objective])} that a survey would avert"
         sheets.add_table("Plan", _in_words(plan.plan, plan), {"survey_value": survey})
-        others = plan.option_plans[plan.option_plans["option"] != PLAN]
-        sheets.add_table("Other options", _in_words(others, plan), frozen=2)
+        sheets.add_table("Options", plan.options)
+        others = plan.option_plans[~plan.option_plans["option"].isin([PLAN, NOTHING_MORE])]
+        sheets.add_table("Other plans", _in_words(others, plan), frozen=2)
         items = _in_words(plan.line_items[_ITEM_COLUMNS], plan)
         _line_items(sheets, items)
         _item_totals(sheets, items)
@@ -77,10 +78,12 @@ def _summary(sheets: Sheets, plan: CountryPlan) -> None:
         (["The options"], heading),
         ([key + words.CURRENCY], {}),
     ]
-    widths = sheets.table(sheet, sum(len(texts) for texts, _ in parts), plan.options)
-    # Sentences keep to the columns that a small screen shows.
+    outcomes = "|".join({"cases", "deaths", plan.terms.objective})
+    options = plan.options.filter(regex=f"^(option|cost|({outcomes})_averted)")
+    widths = sheets.table(sheet, sum(len(texts) for texts, _ in parts), options)
+    # Sentences keep to the columns that a laptop shows.
     seen = [
-        width for count, width in enumerate(widths, 1) if count < 3 or sum(widths[:count]) < 140
+        width for count, width in enumerate(widths, 1) if count < 3 or sum(widths[:count]) < 160
     ]
     row = 0
     for texts, look in parts:
