@@ -2,12 +2,12 @@
 
 from typing import NamedTuple
 
+import pandas as pd
+
 from jaxmal.export.burden_words import capital
 from jaxmal.export.country.totals import YEAR
 
-_WHOLE, _CENTS, _SHARE = "#,##0", "#,##0.00", "0.0%"
-# Few deaths need their decimal.
-_FEW = "[>=100]#,##0;[<0]-#,##0.0;0.0"
+_WHOLE, _TENTHS, _CENTS, _SHARE = "#,##0", "#,##0.0", "#,##0.00", "0.0%"
 
 
 class SheetColumn(NamedTuple):
@@ -17,6 +17,10 @@ class SheetColumn(NamedTuple):
     form: str = "General"
     width: int | None = None
 
+    def form_for(self, values: pd.Series) -> str:
+        """Only few deaths need their decimal."""
+        return _WHOLE if self.form == _TENTHS and values.abs().median() >= 100 else self.form
+
 
 _COLUMNS = {
     "location": SheetColumn("District"),
@@ -25,16 +29,16 @@ _COLUMNS = {
     "budget": SheetColumn("Budget", _WHOLE),
     "cost": SheetColumn("Cost", _WHOLE),
     "cases_averted": SheetColumn("Cases averted", _WHOLE),
-    "deaths_averted": SheetColumn("Deaths averted", _FEW),
+    "deaths_averted": SheetColumn("Deaths averted", _TENTHS),
     "dalys_averted": SheetColumn("DALYs averted", _WHOLE),
     "cases_without": SheetColumn("Cases if nothing more is bought", _WHOLE),
-    "deaths_without": SheetColumn("Deaths if nothing more is bought", _FEW),
+    "deaths_without": SheetColumn("Deaths if nothing more is bought", _TENTHS),
     "prevalence": SheetColumn("Prevalence under five", _SHARE),
     "suits_smc": SheetColumn("Season suits SMC"),
     "today": SheetColumn("Today's package"),
     "chance_best": SheetColumn("Chance that it is best", "0%"),
     "runner_up": SheetColumn("Runner-up"),
-    "survey_value": SheetColumn("Value of a survey", _FEW),
+    "survey_value": SheetColumn("Value of a survey", _TENTHS),
     "remarks": SheetColumn("Remarks", width=70),
     "quantity": SheetColumn("Quantity", _WHOLE),
     "unit_cost": SheetColumn("Unit cost", _CENTS),

@@ -79,7 +79,7 @@ class Sheets:
             lines[0] = max(lines[0], _lines(heading, width - 1) + 1)
             if not numeric:
                 lines[1:] = np.maximum(lines[1:], [_lines(str(x), width - 2) for x in values])
-            self._values(sheet, top + 1, across, values, own.form)
+            self._values(sheet, top + 1, across, values, own.form_for(table[name]))
             widths.append(width)
         # Only Excel fits a row to wrapped text when it opens a file.
         for row in np.flatnonzero(lines > 1).tolist():
