@@ -1,56 +1,66 @@
-"""Every near-complete Malawi facility in fast mode, with the memory of all its processes.
+"""`jaxmal country` on simulated countries of five years of months, with all its processes' memory.
 
-python -m benchmarks.country DATA_FOLDER
+python -m benchmarks.country [DISTRICTS...]    # 15 and 150 by default
 """
 
-import dataclasses
+import os
 import sys
 import tempfile
 import time
 from pathlib import Path
 
-import numpy as np
-import pandas as pd
 import psutil
 
+from benchmarks.processes import in_process
 from benchmarks.tables import figure, print_table
-from scripts.evaluation.real import near_complete, write_series
 
-HEADINGS = (
-    "Places",
-    "Converged",
-    "Minutes",
-    "Memory at a quarter, half, three quarters and the end, MB",
-)
+HEADINGS = ("Districts", "Fitted", "Minutes", "Peak memory, MB", "A new budget, s")
+FACILITIES, REGIONS, SPRAYED, BUDGET = 30, 15, 0.15, 1e6
 
 
-def row(folder: Path, scratch: Path) -> list[str]:
-    places = near_complete(folder)
-    # The few with no population get the median, so that every one is timed.
-    usual = np.median([each.population for each in places if each.population is not None], axis=0)
-    write_series(
-        [dataclasses.replace(x, population=usual) if x.population is None else x for x in places],
-        scratch / "data.csv",
+def write_files(districts: int, folder: Path) -> None:
+    from scripts import simulate_country
+
+    names = [f"District {each + 1}" for each in range(districts)]
+    regions = [f"Region {each * REGIONS // districts + 1}" for each in range(districts)]
+    tables = simulate_country.simulate(names, regions, 5, seed=0, sprayed_share=SPRAYED)[0]
+    tables["export"] = simulate_country.by_facility(tables["export"], FACILITIES, seed=0)
+    simulate_country.write(folder, tables)
+    (folder / "districts.geojson").write_text(simulate_country.boundaries(names, seed=0))
+
+
+def timed(folder: Path, budget: float) -> tuple[float, float]:
+    """Seconds, and the peak memory in MB. The first run in a folder has an empty cache."""
+    flags = ["--population-file", "population.csv", "--campaigns", "campaigns.csv"]
+    flags += ["--survey-file", "surveys.csv", "--boundaries", "districts.geojson"]
+    command = ["jaxmal", "country", "export.csv", *flags, "--total-budget", str(budget)]
+    started, peak = time.perf_counter(), 0.0
+    run = psutil.Popen(
+        [sys.executable, "-m", *command, "--out", "plan"],
+        cwd=folder,
+        env=os.environ | {"JAXMAL_CACHE": str(folder / "cache")},
+        stdout=sys.stderr,
     )
-    flags = ["--data", scratch / "data.csv", "--all-locations", "--fast", "--out", scratch / "fits"]
-    started, memory = time.perf_counter(), []
-    run = psutil.Popen([sys.executable, "-m", "jaxmal", "fit", *flags], stdout=sys.stderr)
     while run.poll() is None:
         try:
-            memory.append(sum(each.memory_info().rss for each in [run, *run.children(True)]) / 1e6)
+            peak = max(peak, sum(x.memory_info().rss for x in [run, *run.children(True)]) / 1e6)
         except psutil.Error:
             continue
-        time.sleep(1)
-    status = pd.read_csv(scratch / "fits" / "summary.csv")["status"]
-    peaks = ", ".join(figure(part.max()) for part in np.array_split(np.array(memory), 4))
-    return [
-        str(len(status)),
-        str((status == "approximate").sum()),
-        f"{(time.perf_counter() - started) / 60:.1f}",
-        peaks,
-    ]
+        time.sleep(0.5)
+    if run.returncode:
+        raise SystemExit(run.returncode)
+    return time.perf_counter() - started, peak
+
+
+def row(districts: int) -> list[str]:
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        in_process("country:write_files", districts, folder, alone=False)
+        seconds, memory = timed(folder, BUDGET * districts)
+        again = timed(folder, 1.3 * BUDGET * districts)[0]
+        fitted = (folder / "plan" / "plan.csv").read_text("utf-8").count(",fitted,")
+    return [str(districts), str(fitted), f"{seconds / 60:.1f}", figure(memory), figure(again)]
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as scratch:
-        print_table(HEADINGS, [row(Path(sys.argv[1]), Path(scratch))])
+    print_table(HEADINGS, [row(int(each)) for each in sys.argv[1:] or (15, 150)])

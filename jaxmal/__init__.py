@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from jaxmal.interventions.intervention import Intervention
     from jaxmal.models.base import CustomModel, Model
     from jaxmal.models.seasonality import Seasonality
+    from jaxmal.results.country import CountryPlan
     from jaxmal.results.fit import Fit
     from jaxmal.study.study import Study
     from jaxmal.workflows.allocating import allocate
@@ -45,6 +46,7 @@ if TYPE_CHECKING:
         trajectory_sensitivity,
     )
     from jaxmal.workflows.checking import backtest, compare
+    from jaxmal.workflows.country.planning import country
     from jaxmal.workflows.exporting import to_sbml
     from jaxmal.workflows.fitting import fit, numpyro_model, prior_predictive
     from jaxmal.workflows.forecasting import forecast
@@ -69,6 +71,7 @@ _MODULES = {
     "interventions.intervention": ["Intervention"],
     "models.base": ["CustomModel", "Model"],
     "models.seasonality": ["Seasonality"],
+    "results.country": ["CountryPlan"],
     "results.fit": ["Fit"],
     "study.study": ["Study"],
     "workflows.allocating": ["allocate"],
@@ -83,6 +86,7 @@ _MODULES = {
         "trajectory_sensitivity",
     ],
     "workflows.checking": ["backtest", "compare"],
+    "workflows.country.planning": ["country"],
     "workflows.exporting": ["to_sbml"],
     "workflows.fitting": ["fit", "numpyro_model", "prior_predictive"],
     "workflows.forecasting": ["forecast"],
@@ -96,6 +100,7 @@ __all__ = [
     "Allocation",
     "CaseData",
     "CaseSeries",
+    "CountryPlan",
     "CustomModel",
     "Fit",
     "Frontier",
@@ -115,6 +120,7 @@ __all__ = [
     "backtest",
     "compare",
     "cost_effectiveness",
+    "country",
     "equilibrium",
     "fit",
     "forecast",

@@ -15,7 +15,8 @@ PAGE = Path(__file__).parents[1] / "docs" / "api.md"
 MODULES = (jaxmal, jaxmal.models, jaxmal.interventions, jaxmal.control)
 # Users receive or subclass these and never call them, so their constructors are not shown.
 NOT_CALLED = """
-    Allocation CaseData CaseSeries CustomModel Fit Frontier Model Plan State Study Trajectory"""
+    Allocation CaseData CaseSeries CountryPlan CustomModel Fit Frontier Model Plan State Study
+    Trajectory"""
 # The public methods and properties. The classes have others, which serve jaxmal itself.
 MEMBERS = {
     "Allocation": "to_frame to_dict",

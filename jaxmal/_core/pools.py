@@ -11,6 +11,7 @@ from concurrent.futures.process import BrokenProcessPool
 from typing import Any, Protocol, TypeVar
 
 from jaxmal._core.errors import InputError
+from jaxmal._core.threads import cores
 
 Item = TypeVar("Item")
 _CONNECT_SECONDS = 10
@@ -81,6 +82,35 @@ class Cluster:
     def close(self) -> None:
         self._executor.shutdown(wait=False)
         self._client.close()
+
+
+class ThisProcess:
+    """One task at a time, with no worker to start or to compile in."""
+
+    def capacity(self) -> int:
+        return 1
+
+    def submit(self, work: Callable[..., Any], item: Any) -> Future[Any]:
+        future = Future[Any]()
+        try:
+            future.set_result(work(item))
+        except Exception as error:
+            future.set_exception(error)
+        return future
+
+    def close(self) -> None:
+        pass
+
+
+def opener(workers: int | None, address: str | None, here: bool = False) -> Callable[[], Pool]:
+    """What opens the pool that these options ask for, once there is work for it."""
+    if address and workers:
+        raise InputError("Give --workers for this machine, or --scheduler for a cluster, not both.")
+    if workers is not None and not (isinstance(workers, int) and workers > 0):
+        raise InputError(f"workers: must be a whole number above 0, not {workers!r}.")
+    if address:
+        return lambda: Cluster(address)
+    return ThisProcess if here else lambda: Processes(workers or cores())
 
 
 def completed(

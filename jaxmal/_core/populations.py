@@ -19,3 +19,9 @@ def age_range(text: str) -> tuple[float, float]:
     if found is None or not is_age_range(float(found[1]), float(found[2] or math.inf)):
         raise InputError(f"ages: {text!r} is not a range of years, such as 0.5-14 or 15+.")
     return float(found[1]), float(found[2] or math.inf)
+
+
+def age_range_text(ages: tuple[float, float] | None) -> str:
+    if ages is None or ages == (0, math.inf):
+        return "all"
+    return f"{ages[0]:g} and over" if math.isinf(ages[1]) else f"{ages[0]:g} to {ages[1]:g}"

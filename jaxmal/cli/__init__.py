@@ -13,6 +13,7 @@ from jaxmal.cli import (
     analysis,
     chap,
     checking,
+    country,
     exporting,
     fit,
     forecasting,
@@ -40,6 +41,7 @@ def commands() -> None:
 for command in (
     starting.demo,
     starting.init,
+    country.country,
     fit.run,
     fit.fit,
     checking.priors,

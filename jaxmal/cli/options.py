@@ -37,7 +37,7 @@ def _changes(_context: click.Context, _option: click.Parameter, given: tuple[str
 
 def _device(context: click.Context, _option: click.Parameter, name: str) -> None:
     # One small chain is slower on a GPU than on a CPU.
-    chains = context.command.name in ("fit", "run", "demo", "backtest", "predict")
+    chains = context.command.name in ("fit", "run", "demo", "country", "backtest", "predict")
     choose_device("cpu" if name == "auto" and chains else name)
 
 

@@ -9,7 +9,6 @@ import click
 from jaxmal._core import pools
 from jaxmal._core.errors import InputError
 from jaxmal._core.progress import Progress
-from jaxmal._core.threads import cores
 from jaxmal.cli.options import NOT_TRUSTED, print_json, tell
 from jaxmal.export.terminal.console import table
 from jaxmal.results import place_table
@@ -32,15 +31,10 @@ def fit_all(
     sharing: dict[str, Any],
     **sampling: int | None,
 ) -> None:
-    address, workers = sharing["scheduler"], sharing["workers"]
-    if address and workers:
-        raise InputError("Give --workers for this machine, or --scheduler for a cluster, not both.")
+    open_pool = pools.opener(sharing["workers"], sharing["scheduler"])
     loaded = configured(load(study, changes), None, sampling)
     places = read_places(loaded, data, reading)
     tell("Note", [*places.notes, *loaded.settings.notes])
-
-    def open_pool() -> pools.Pool:
-        return pools.Cluster(address) if address else pools.Processes(workers or cores())
 
     try:
         with Progress() as progress:

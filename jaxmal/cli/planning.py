@@ -107,6 +107,7 @@ def frontier(budgets: str | None, **options: Any) -> None:
 @click.option("--floor", type=float, default=0.0, help="The least that each place is given.")
 @click.option("--floor-per-head", type=float, default=0.0, help="The same, for each of its people.")
 @click.option("--all-or-nothing", is_flag=True, help="Give a place a whole package, or none.")
+@_worst_option
 @line_items_option
 @_planning
 def allocate(folders: tuple[Path, ...], **options: Any) -> None:

@@ -4,23 +4,44 @@ from pathlib import Path
 from typing import Any
 
 import click
+from click.core import ParameterSource
 
-from jaxmal.cli import fit
+from jaxmal.cli import country, fit
 from jaxmal.cli.options import PATH, common, force_option, tell
 
 EXAMPLE = Path(__file__).parents[1] / "example"
 _FILES = ("study.toml", "cases.csv")
+_COUNTRY_BUDGET = 12_000_000.0
 
 
 @click.command()
 @click.option("--out", type=PATH, default="jaxmal-demo", show_default=True, metavar="DIR")
+@click.option("--country", "national", is_flag=True, help="Plan for a small simulated country.")
 @force_option
 @common
 @click.pass_context
-def demo(context: click.Context, **options: Any) -> None:
-    """Fit, analyse and plan for a simulated district."""
+def demo(context: click.Context, national: bool, **options: Any) -> None:
+    """Fit, analyse and plan for a simulated district, or for a simulated country."""
     tell("Note", ["The demo's counts are simulated, and its costs are illustrative."])
-    context.invoke(fit.run, study=EXAMPLE / "study.toml", data=None, **options)
+    if not national:
+        context.invoke(fit.run, study=EXAMPLE / "study.toml", data=None, **options)
+        return
+    if context.get_parameter_source("out") == ParameterSource.DEFAULT:
+        options["out"] = Path("jaxmal-country")
+    files = EXAMPLE / "country"
+    tell("Note", [f"Its files are in {files}."])
+    context.invoke(
+        country.country,
+        export=(files / "export.csv",),
+        population_file=files / "population.csv",
+        survey_file=files / "surveys.csv",
+        campaigns=files / "campaigns.csv",
+        boundaries=files / "districts.geojson",
+        total_budget=_COUNTRY_BUDGET,
+        # So few districts do not repay a second process's compiling.
+        workers=1,
+        **options,
+    )
 
 
 @click.command()

@@ -117,14 +117,15 @@ class _Sum:
 def allocate(
     places: Mapping[str, Problem],
     name: str,
+    worst: float | None,
     money: float,
     floors: Floors,
     packages: Mapping[str, Mapping[str, float]] | None,
     seed: int,
     progress: Progress,
 ) -> Allocation:
-    """With `packages`, each place gets one of them whole, or none."""
-    problems, objective = list(places.values()), Objective.named(name)
+    """With `packages`, each place gets one whole, or none. `worst` is of each place's own draws."""
+    problems, objective = list(places.values()), Objective.named(name, worst)
     lowest = np.maximum(floors.each, floors.per_head * np.array([x.people for x in problems]))
     least = splits.least_shares(problems, money, lowest)
     best, by_head = splits.splits(problems, objective, money, least, seed, progress)

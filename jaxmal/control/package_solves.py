@@ -23,13 +23,17 @@ CHILDREN = (0.5, 5.0)
 
 
 class DistrictRun(eqx.Module):
-    """A draw is its values for `paths`, its years' effects from `first_year`, and maybe a state."""
+    """A draw is its values for `paths`, its years' effects from `first_year`, and maybe a state.
+
+    `children` is the share of each age band whose prevalence is wanted.
+    """
 
     model: Model
     paths: tuple[str, ...] = eqx.field(static=True)
     times: tuple[float, ...] = eqx.field(static=True)
     first_year: int = eqx.field(static=True)
     step: float = eqx.field(static=True)
+    children: tuple[float, ...] = eqx.field(static=True, default=())
 
     def drawn(self, values: Array) -> Model:
         return self.model.substitute(dict(zip(self.paths, values, strict=True))).counting_severe()
@@ -71,8 +75,9 @@ def package_effects(
     )
     times = tuple(np.unique([past.start, *edges, years.start]).tolist())
     windows = tuple(np.unique([years.start, years.end, years.counted_until]).tolist())
+    children = tuple(before.age_shares(*CHILDREN).tolist())
     for step in steps:
-        run = DistrictRun(before, paths, times, past.first_year, step)
+        run = DistrictRun(before, paths, times, past.first_year, step, children)
         states, counts, prevalence = each_row(through_the_past, pack(run), rows)
         start = values, past.effects, states[:-1]
         runs = (DistrictRun(each, paths, windows, past.first_year, step) for each in packages)
@@ -92,7 +97,7 @@ def through_the_past(packed: Packed[DistrictRun], draw: tuple[Any, ...]) -> tupl
     model, times = run.drawn(draw[0]), np.array(run.times)
     timeline, start = history(model, times[0], draw[1], run.first_year)
     solution = integrate_fixed(timeline, start, times, run.step)
-    shares, people = model.age_shares(*CHILDREN), jnp.array([*model.people_by_group().values()])
+    shares, people = np.array(run.children), jnp.array([*model.people_by_group().values()])
 
     def prevalence(time: Any, state: Array) -> Array:
         return shares @ timeline.before(time).positive_by_group(state, None) / (shares @ people)

@@ -68,14 +68,16 @@ class PackageTable(NamedTuple):
             for district in districts:
                 rest = frozenset(packages[choice[district]]) - {*line}
                 tried = (numbers.get(rest | {item}) for item in items)
-                for package in [x for x in tried if x is not None and self.allowed[district, x]][:1]:
+                for package in [x for x in tried if x is not None and self.allowed[district, x]][
+                    :1
+                ]:
                     more = self.costs[district, package] - self.costs[district, choice[district]]
                     if more <= left:
                         choice[district], left = package, left - more
         return choice
 
     def net_burdens(self, budget: float) -> np.ndarray:
-        """Each with its cost added, at the worth that money has in that draw. Infinite if barred."""
+        """With each cost added, at the worth that money has in that draw. Infinite if barred."""
         burdens = np.where(self.allowed[..., None], self.burdens, np.inf)
         low, high = np.full((2, burdens.shape[2]), [[-40.0], [10.0]])
         for _ in range(30):

@@ -84,7 +84,9 @@ def one_each(
     # Rockafellar and Uryasev's form adds a level, and each draw's excess over it.
     draws = 0 if worst is None else added.shape[1]
     more, scale = draws + bool(draws), np.maximum(budgets, 1.0)
-    membership = sparse.coo_array((np.ones(count), (places, np.arange(count))), (len(most), count + more))
+    membership = sparse.coo_array(
+        (np.ones(count), (places, np.arange(count))), (len(most), count + more)
+    )
     spending = np.pad(costs / scale[:, None], [(0, 0), (0, more)])
     objective, fixed = added.mean(axis=1), [optimize.LinearConstraint(membership, 1, 1)]
     if worst is not None:

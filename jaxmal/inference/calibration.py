@@ -177,7 +177,10 @@ class Calibration(eqx.Module):
             outside = patients
             if model.has_rounds():
                 beyond = self._course(self._without_rounds(model), values, exact)
-                outside, solved = beyond.patients(clinic.other_fevers), solved & beyond.solution.is_stable()
+                outside, solved = (
+                    beyond.patients(clinic.other_fevers),
+                    solved & beyond.solution.is_stable(),
+                )
             patients += clinic.outside_share / (1 - clinic.outside_share) * outside
         people = jnp.array([*model.people_by_group().values()])
         predictions, rates = predicted(self.data, course, patients, people)

@@ -35,7 +35,10 @@ class DistrictFit(NamedTuple):
     ) -> Self:
         posterior = tree["posterior"].data_vars
         draws = {str(k): x.values.reshape(-1, *x.shape[2:]) for k, x in posterior.items()}
-        counts, clinic = np.asarray(tree["observed_data/cases"]), nuisance.for_draws(draws).observation
+        counts, clinic = (
+            np.asarray(tree["observed_data/cases"]),
+            nuisance.for_draws(draws).observation,
+        )
         factor = clinic.reporting * np.exp(draws.get(PERIOD_EFFECTS, 0.0) - clinic.drift**2 / 2)
         patients = (draws["expected_cases"] / factor)[:, ~np.isnan(counts)].sum(axis=1)
         scores = [priors[x].score(draws[x]) for x in (OTHER_FEVERS, OUTSIDE_SHARE) if x in priors]

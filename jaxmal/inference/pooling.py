@@ -66,7 +66,7 @@ class AreaSurveys(NamedTuple):
 
 
 class Pooled(NamedTuple):
-    """Joint draws: of each district's logit of prevalence, each survey's, and national reporting."""
+    """Joint draws of each district's logit of prevalence, each survey's share, and reporting."""
 
     prevalence: np.ndarray
     surveys: np.ndarray
@@ -160,11 +160,16 @@ def _national_draws(
         spread = jnp.sqrt((shares * (curves.surveyed - mean[:, None]) ** 2).sum(axis=1) + 1e-18)
         area = (surveys.weights * mean.T[surveys.occasion]).sum(axis=1)
         parts = surveys.weights * spread.T[surveys.occasion] / (area * (1 - area))[:, None]
-        covariance, miss = parts @ parts.T + jnp.diag(variance), found - jax.scipy.special.logit(area)
+        covariance, miss = (
+            parts @ parts.T + jnp.diag(variance),
+            found - jax.scipy.special.logit(area),
+        )
         return -density - jax.scipy.stats.multivariate_normal.logpdf(miss, 0 * miss, covariance)
 
     sizes = {"reporting": (), "spreads": 2, "regions": curves.region.max() + 1}
-    start = {k: np.zeros(x) for k, x in (sizes | {"clinic": curves.clinic_slopes.shape[-1]}).items()}
+    start = {
+        k: np.zeros(x) for k, x in (sizes | {"clinic": curves.clinic_slopes.shape[-1]}).items()
+    }
     total = max(_LEAST_SAMPLES, 2 * count)
     chain = MCMC(
         NUTS(potential_fn=potential), num_warmup=_WARMUP, num_samples=total, progress_bar=False
@@ -193,12 +198,16 @@ def _given_surveys(
     found, variance = surveys.logits()
 
     def drawn(own: np.ndarray) -> np.ndarray:
-        below = special.softmax(own, axis=1).cumsum(axis=1) < _even_shares(count, generator)[:, None]
+        below = (
+            special.softmax(own, axis=1).cumsum(axis=1) < _even_shares(count, generator)[:, None]
+        )
         return np.minimum(below.sum(axis=1), _GRID - 1)
 
     def part(district: int, among: Any) -> np.ndarray:
         """[grid, surveys]"""
-        return curves.surveyed[district][:, surveys.occasion[among]] * surveys.weights[among, district]
+        return (
+            curves.surveyed[district][:, surveys.occasion[among]] * surveys.weights[among, district]
+        )
 
     cells = np.column_stack([drawn(log_weights[:, each]) for each in range(districts)])
     areas = np.sum([part(each, slice(None))[cells[:, each]] for each in range(districts)], axis=0)

@@ -16,7 +16,7 @@ from jaxmal.interventions.prices import Prices
 # The package of a district that gets nothing, and the slot of nets.
 NOTHING, NET = "none", "net"
 # Rounds from this day on only pad a list, so that districts share a compilation.
-_NEVER = new_year(2200)
+_NEVER = new_year(2148)
 _PRICED = ("round_cost", "supplies")
 # In years. Something renewed sooner than the first is given through the season, and something
 # renewed later than the second keeps to its own cycle.
@@ -31,7 +31,7 @@ class MenuItem(NamedTuple):
 
     @property
     def programme(self) -> str:
-        """The model's intervention that its rounds go in. One net replaces another, so they share."""
+        """The model's intervention that holds its rounds. All nets share one, as sprays do."""
         return (self.product.wears_off and self.product.slot) or self.name
 
     @property

@@ -10,7 +10,7 @@ from jaxmal._core.units import DAYS_PER_YEAR, to_day
 from jaxmal.data.country.inputs import Campaign
 from jaxmal.interventions.intervention import Intervention
 from jaxmal.interventions.packages import NET, Delivery, MenuItem, programme_of
-from jaxmal.study.menu import Menu, Package
+from jaxmal.study.menu import Menu
 from jaxmal.study.presets import USERS_PER_NET
 
 # The share of people in sub-Saharan Africa who slept under a treated net in 2020 (WHO).
@@ -83,7 +83,9 @@ def history_of(
         use = float(usual.product.max_coverage) or rounds[NET][0].coverage
         rounds[NET].insert(0, Delivery(usual, round(day - usual.cycle_days), use))
         backfilled = True
-    return DistrictHistory(rounds, None if NET in rounds else usual, backfilled, len(given) - len(kept))
+    return DistrictHistory(
+        rounds, None if NET in rounds else usual, backfilled, len(given) - len(kept)
+    )
 
 
 def _delivery(campaign: Campaign, menu: Menu, people: float, resistance: float | None) -> Delivery:
@@ -106,7 +108,3 @@ def programmes_for(menu: Menu, names: Iterable[str]) -> dict[str, MenuItem]:
         if item.programme in wanted:
             found.setdefault(item.programme, item)
     return found
-
-
-def todays_course(history: DistrictHistory, menu: Menu, day: float) -> Package:
-    return menu.package(history.running(day))

@@ -49,7 +49,9 @@ class DistrictRules(BaseModel):
     model_config = _STRICT
 
     pin: _Names | None = None
-    forbid: Annotated[list[_Names], BeforeValidator(lambda x: [x] if isinstance(x, str) else x)] = []
+    forbid: Annotated[
+        list[_Names], BeforeValidator(lambda x: [x] if isinstance(x, str) else x)
+    ] = []
     resistance: _Share | None = None
     seasonal: bool | None = None
 

@@ -29,6 +29,23 @@ _NOT_FOR_FITS = ("interventions", "country", "optimize", "prices", "scenarios", 
 _FOR_ONE_PLACE = ("baseline", "covariate", "eir")
 # Rounds of one programme may differ in their effects, and not in these.
 _OF_A_PROGRAMME = ("retention", "exposure", "protects", "groups", "ages", "renewed_every_years")
+_LABELS = {
+    "pyrethroid_net": "Pyrethroid nets",
+    "pbo_net": "PBO nets",
+    "dual_ingredient_net": "Dual-ingredient nets",
+    "untreated_net": "Untreated nets",
+    "actellic_spray": "Indoor spraying",
+    "sumishield_spray": "Spraying with SumiShield",
+    "bendiocarb_spray": "Spraying with bendiocarb",
+    "ddt_spray": "Spraying with DDT",
+    "smc": "SMC",
+    "pmc": "PMC",
+    "mda": "Mass drug administration",
+    "r21": "R21 vaccine",
+    "rtss": "RTS,S vaccine",
+    "larviciding": "Larviciding",
+    "treatment": "Wider treatment",
+}
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -53,8 +70,13 @@ class Menu:
     def rules(self, name: str) -> Eligibility:
         return self.settings.eligible.get(name, Eligibility())
 
+    def label(self, name: str) -> str:
+        """Words for a reader. A user's own name is theirs already."""
+        renamed = name not in (*_built_in()["interventions"], *_LABELS)
+        return name if renamed else _LABELS.get(self.tables[name].get("preset", ""), name)
+
     def named_for(self, preset: str) -> str:
-        """The item that stands for a past campaign. One that the menu lacks is added, off its lines."""
+        """The item that stands for a past campaign. If there is none, one is added on no line."""
         for name, table in self.tables.items():
             if table.get("preset") == preset:
                 return name
@@ -71,6 +93,13 @@ class Menu:
         if resistance is not None and "resistance" in table:
             table = table | {"resistance": resistance}
         return MenuItem(name, self._product(name, table))
+
+    @functools.cache  # noqa: B019
+    def share_offered(self, name: str) -> float:
+        """Of all people, those whom it is paid for in a round or a year at full coverage."""
+        model = self.study.model
+        everyone = sum(model.people_by_group().values())
+        return float(model.people_offered(self.item(name).product) / everyone)
 
     def packages(self, names: Collection[str]) -> list[Package]:
         """All that these items make, with the empty one first."""
@@ -168,7 +197,9 @@ def _offered(document: Document, resistance: float) -> dict[str, Document]:
 
 
 def _with_resistance(table: Document, resistance: float) -> Document:
-    return {"resistance": resistance} | table if table.get("preset") in presets.TREATED_NETS else table
+    return (
+        {"resistance": resistance} | table if table.get("preset") in presets.TREATED_NETS else table
+    )
 
 
 def _require_suited(study: Study, document: Document) -> None:

@@ -57,6 +57,12 @@ def read_series(study: Study, data: Any, reading: Mapping[str, Any]) -> CaseSeri
 def read_places(study: Study, data: Any, reading: Mapping[str, Any]) -> "CaseData":
     from jaxmal.data import read_cases
 
+    source, options = data_sources(study, data, reading)
+    return read_cases(source, **options)
+
+
+def data_sources(study: Study, data: Any, reading: Mapping[str, Any]) -> tuple[Any, dict[str, Any]]:
+    """What to read, and the reader's options."""
     settings = study.settings
     options = settings.data.relative_to(settings.folder).model_dump(exclude_defaults=True)
     path = options.pop("path", None)
@@ -73,7 +79,7 @@ def read_places(study: Study, data: Any, reading: Mapping[str, Any]) -> "CaseDat
         }
     if data is None:
         data = [settings.folder / each for each in ([path] if isinstance(path, str) else path)]
-    return read_cases(data, **options | dict(reading))
+    return data, options | dict(reading)
 
 
 def resolve(study: Study, series: CaseSeries) -> tuple[Study, list[str]]:

@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from jaxmal.control.problem import Problem
     from jaxmal.results.fit import Fit
 
+# A tail needs more draws than a mean does.
+_TAIL_DRAWS = 16
 _FLAG_NOTES = {
     "confounded": (
         "transmission and reporting are confounded, so which need most leans on the priors. "
@@ -48,6 +50,7 @@ def allocate(
     floor: float = 0.0,
     floor_per_head: float = 0.0,
     all_or_nothing: bool = False,
+    worst: float | None = None,
     seed: int = 0,
     progress: bool = True,
 ) -> "Allocation":
@@ -61,6 +64,7 @@ def allocate(
         floor: The least that each place is given, in the budget's terms.
         floor_per_head: The least that a place is given for each of its people.
         all_or_nothing: Give each place one of the study's packages whole, or none.
+        worst: Minimise the sum of each place's mean over this worst share of its draws (CVaR).
         progress: Whether to show progress on stderr.
 
     Returns:
@@ -78,7 +82,7 @@ def allocate(
         [0.1]
     """
     given = {"budget": budget, "objective": objective, "total_budget": total_budget, "years": years}
-    settings = plan_settings(study, given, fitted=True, targeted=False)
+    settings = plan_settings(study, given | {"worst": worst}, fitted=True, targeted=False)
     if settings.total_budget is not None and (settings.budget is not None or settings.budgets):
         raise InputError(
             "optimize.total_budget and a yearly budget clash: an allocation shares one of them."
@@ -94,7 +98,7 @@ def allocate(
         problems = {name: each.problem for name, each in places.items()}
         money, floors = settings.money or 0.0, allocation.Floors(floor, floor_per_head)
         found = allocation.allocate(
-            problems, settings.objective, money, floors, packages, seed, shown
+            problems, settings.objective, settings.worst, money, floors, packages, seed, shown
         )
     return dataclasses.replace(
         found,
@@ -103,7 +107,7 @@ def allocate(
             for row, each in zip(found.places, places.values(), strict=True)
         ],
         converged=found.converged and all(each.converged for each in places.values()),
-        notes=list(_notes(study, found, places)),
+        notes=list(_notes(study, found, places, settings.worst)),
     )
 
 
@@ -117,6 +121,8 @@ def _places(
         DrawCounts(4, 32) if settings.timed else DrawCounts(8, 48),
         dict[str, _FittedPlace](),
     )
+    if settings.worst is not None:
+        most = most._replace(planning=_TAIL_DRAWS)
     for fit in fits:
         name, flags = fit.data.location, list(dict.fromkeys(fit.summary["flags"]))
         if name in places:
@@ -133,7 +139,9 @@ def _places(
     return places
 
 
-def _notes(study: Study, found: "Allocation", places: Mapping[str, _FittedPlace]) -> Iterator[str]:
+def _notes(
+    study: Study, found: "Allocation", places: Mapping[str, _FittedPlace], worst: float | None
+) -> Iterator[str]:
     if noted := [name for name, each in places.items() if each.notes]:
         own = " ".join(places[noted[0]].notes)
         yield f"In {len(noted)} of {len(places)} places, as in {noted[0]}: {own}"
@@ -149,8 +157,11 @@ def _notes(study: Study, found: "Allocation", places: Mapping[str, _FittedPlace]
         "independent, so a fault that they share, such as in the reporting prior, would widen "
         "their intervals."
     )
-    if study.settings.optimize.worst is not None:
-        yield "optimize.worst is not used: an allocation minimises the posterior mean."
+    if worst is not None:
+        yield (
+            f"It guards each place against the worst {worst:.0%} of its own draws. The outcomes "
+            "that are shown are means over all draws."
+        )
     yield from found.notes
     for flag, words in _FLAG_NOTES.items():
         if count := sum(flag in each.flags for each in places.values()):

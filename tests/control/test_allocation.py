@@ -73,6 +73,23 @@ def test_an_allocation_against_slsqp_over_all_places_at_once(study, places, budg
     assert found.totals["best"]["objective"] < found.totals["by_head"]["objective"]
 
 
+def test_an_allocation_for_the_worst_draws_against_slsqp(study, places):
+    found = jaxmal.allocate(study, places, budget=4e4, worst=0.25, progress=False)
+    draws = [planning_draws(study, fit, n, (16, 48)) for n, fit in enumerate(places)]
+
+    @jax.jit
+    def tails(mixes):
+        each = zip(draws, mixes.reshape(3, 2), strict=True)
+        return sum(prevalences(study.model, own, mix).sort()[12:].mean() for own, mix in each)
+
+    limits = [lambda x: 1 - cost(x.reshape(3, 2).T).sum() / 4e4]
+    starts = np.random.default_rng(0).dirichlet(np.ones(6), 6) * 4e4 / 6e4
+    best = min(slsqp(tails, x, UPPER * 3, limits, jac=jax.jit(jax.grad(tails))) for x in starts)
+    for_the_mean = jaxmal.allocate(study, places, budget=4e4, progress=False)
+    assert tails(mixes_of(found).ravel()) <= 1.001 * best
+    assert tails(mixes_of(found).ravel()) < tails(mixes_of(for_the_mean).ravel())
+
+
 def test_both_splits_keep_within_the_budget_in_the_csv(study, places):
     """A third of this budget rounds up, to 6666.66666667."""
     found = jaxmal.allocate(study, places, budget=2e4, progress=False)
@@ -110,7 +127,7 @@ def test_an_allocation_says_what_it_assumed_and_where(path, places):
     changes = {"interventions.spray.coverage": 0.1, "optimize.worst": 0.2}
     notes = jaxmal.allocate(jaxmal.load(path, changes), places, progress=False).notes
     assert notes[0].startswith("In 3 of 3 places, as in Zomba: Today's interventions in the study")
-    assert any("optimize.worst is not used" in each for each in notes)
+    assert any("the worst 20% of its own draws" in each for each in notes)
 
 
 def test_a_timed_allocation_keeps_each_years_budget(study, places):

@@ -9,6 +9,7 @@ import pandas as pd
 from jaxmal._core.errors import InputError
 from jaxmal.data.arrays import Floats, Integers
 from jaxmal.data.periods.calendar import IN_A_YEAR, Calendar
+from jaxmal.data.series.case_series import CaseSeries
 
 # Cases per 1,000 people a year.
 BREAKS = (100, 250, 450)
@@ -51,6 +52,21 @@ def planned_on(levels: dict[str, Floats]) -> Floats:
     return [cases for name, cases in levels.items() if name != "for_care_seeking"][-1]
 
 
+def adjusted_counts(series: CaseSeries) -> Floats:
+    """Its cases, had every report come. NaN where too few did."""
+    numbers = {"cases": series.cases, "completeness": series.completeness}
+    return planned_on(adjusted_cases({k: x[None] for k, x in numbers.items() if x is not None}))[0]
+
+
+def latest_incidence(series: CaseSeries) -> float:
+    """Per 1,000 people a year, over its last year's worth of counts."""
+    counts, a_year = adjusted_counts(series), series.periods_a_year()
+    rows = np.flatnonzero(~np.isnan(counts))[-a_year:]
+    if series.population is None or not len(rows):
+        return np.nan
+    return float(1000 * a_year * counts[rows].sum() / series.population[rows].sum())
+
+
 def incidence_table(
     places: Sequence[str],
     calendar: Calendar,
@@ -60,7 +76,7 @@ def incidence_table(
     breaks: Sequence[float],
 ) -> pd.DataFrame:
     """A year's rate is over its periods that have a count."""
-    labels, a_year = _strata(breaks), IN_A_YEAR[calendar.unit]
+    labels, a_year = strata_named(breaks), IN_A_YEAR[calendar.unit]
     year = _years(calendar, periods)
     years, firsts = np.unique(year, return_index=True)
     around = _years(calendar, np.arange(periods[0] - a_year - 1, periods[-1] + a_year + 2))
@@ -96,7 +112,7 @@ def _ratio(above: Floats, below: Floats) -> Floats:
     return np.asarray(above / np.where(below > 0, below, np.nan))
 
 
-def _strata(breaks: Sequence[float]) -> list[str]:
+def strata_named(breaks: Sequence[float]) -> list[str]:
     """In words, since a spreadsheet would turn 1-10 into a date."""
     try:
         rising = len(breaks) > 0 and all(a < b for a, b in pairwise([0, *breaks, np.inf]))

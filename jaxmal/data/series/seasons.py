@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from jaxmal.data.arrays import Floats, Integers
+from jaxmal.data.arrays import Dates, Floats, Integers
 from jaxmal.data.periods.calendar import Calendar
 
 _MONTHS_IN_A_ROW, _SHARE = 4, 0.6
@@ -40,3 +40,10 @@ def _peak_shares(monthly: Floats) -> Floats:
     rolled = [np.roll(monthly, by, axis=2) for by in range(_MONTHS_IN_A_ROW)]
     totals = monthly.sum(axis=2)
     return np.asarray(np.sum(rolled, axis=0).max(axis=2) / np.where(totals > 0, totals, np.nan))
+
+
+def first_month_of_season(start: Dates, counts: Floats) -> int:
+    """From 1: that which begins the months in a row that have the most cases."""
+    means = pd.Series(counts).groupby(start.astype("datetime64[M]").astype(int) % 12).mean()
+    usual = means.reindex(range(12)).fillna(0).to_numpy()
+    return 1 + int(np.sum([np.roll(usual, -by) for by in range(_MONTHS_IN_A_ROW)], axis=0).argmax())

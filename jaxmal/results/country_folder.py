@@ -1,0 +1,79 @@
+"""A national plan's folder: the files for people, and the work that a later run can reuse."""
+
+import hashlib
+import io
+import zipfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from jaxmal._core.errors import InputError
+from jaxmal.results.files import check_folder, read_json, staged, to_json, write_text
+
+FORMAT_VERSION = 1
+RECORD, FITS, WORK = "country.json", "fits", "work"
+_FOR_PEOPLE = ("plan.csv", "cleaning.csv", "plan.xlsx", "plan.geojson", "report.html")
+
+
+def claim(folder: Path, force: bool, cleaning_file: Path | None) -> None:
+    """Mark the folder as a plan's, so that a run that is stopped may go on in it.
+
+    An earlier plan is replaced without `force`, unless someone has edited one of its files.
+    """
+    try:
+        record = read_json(folder / RECORD)
+        version, written = int(record["format_version"]), dict(record["files"])
+    except (OSError, ValueError, KeyError, TypeError):
+        check_folder(folder, force)
+        write_text(folder / RECORD, _record({}))
+        return
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{folder}: was written by a later jaxmal. Upgrade, or use another folder."
+        )
+    check_folder(folder, force=True)
+    for path in (folder / name for name in _FOR_PEOPLE if (folder / name).is_file()):
+        is_input = cleaning_file is not None and path.resolve() == cleaning_file.resolve()
+        if not (force or is_input or written.get(path.name) == _digest(path.read_bytes())):
+            raise InputError(
+                f"{path}: has been edited, and a new plan would replace it. Move it, or give "
+                "--force."
+                + " To clean by it, give --cleaning-file."
+                * (path.name == "cleaning.csv")
+            )
+
+
+def write_plan(folder: Path, files: Mapping[str, bytes]) -> None:
+    with staged(folder, replacing=_FOR_PEOPLE) as scratch:
+        for name, content in files.items():
+            (scratch / name).write_bytes(content)
+        (scratch / RECORD).write_text(_record(files), encoding="utf-8")
+
+
+def keep_work(path: Path, fingerprint: str, arrays: Mapping[str, Any]) -> None:
+    content = io.BytesIO()
+    np.savez(content, fingerprint=fingerprint, **arrays)
+    with staged(path.parent, rescue=False) as scratch:
+        (scratch / path.name).write_bytes(content.getvalue())
+
+
+def kept_work(path: Path, fingerprint: str) -> dict[str, np.ndarray] | None:
+    """None if it is missing, damaged or from other input, so that it is simply done again."""
+    try:
+        with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
+            if str(arrays["fingerprint"]) != fingerprint:
+                return None
+            return {name: arrays[name] for name in arrays.files if name != "fingerprint"}
+    except (OSError, ValueError, KeyError, EOFError, TypeError, zipfile.BadZipFile):
+        return None
+
+
+def _record(files: Mapping[str, bytes]) -> str:
+    digests = {name: _digest(content) for name, content in files.items()}
+    return to_json({"format_version": FORMAT_VERSION, "files": digests})
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()

@@ -1,0 +1,1 @@
+"""From a country's export to a package for every district."""

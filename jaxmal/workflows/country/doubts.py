@@ -1,0 +1,222 @@
+"""What to know before acting on a national plan, and what it assumed."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from jaxmal._core.units import to_date
+from jaxmal.analysis.falls import Fall, unexplained_fall
+from jaxmal.data.country.inputs import CountryData
+from jaxmal.data.series.incidence import adjusted_counts
+from jaxmal.data.text import counted, listed
+from jaxmal.interventions.packages import NET
+from jaxmal.study.campaigns import USUAL_NET_USE
+from jaxmal.study.districts import District
+from jaxmal.study.menu import Menu
+from jaxmal.workflows.country.effects import SolvedDistrict
+from jaxmal.workflows.country.fits import SharedFits
+from jaxmal.workflows.country.options import Offers, Option
+
+_USUAL_NETS = (
+    f"{USUAL_NET_USE:.0%} of people are assumed to have slept under a pyrethroid net throughout, "
+    "as WHO estimated for sub-Saharan Africa in 2020"
+)
+# Recorded cases per 1,000 people a year, beyond which the population is in doubt.
+_SUSPECT_INCIDENCE = 1500
+_UNSPENT, _ROUGH_CHOICE = 0.05, 0.01
+# In standard deviations.
+_MISSED_SURVEY = 2.5
+
+
+def falls_in(
+    districts: Sequence[District], solved: Mapping[str, SolvedDistrict]
+) -> dict[str, Fall]:
+    found = {}
+    for each in (each for each in districts if each.name in solved):
+        modelled = solved[each.name].effects.ordinary * each.series.population
+        fall = unexplained_fall(
+            adjusted_counts(each.series), modelled, each.series.periods_a_year()
+        )
+        found |= {each.name: fall} if fall else {}
+    return found
+
+
+def remarks_on(
+    district: District, source: District | None, failure: str | None, fall: Fall | None
+) -> Iterator[str]:
+    if source is None:
+        yield "It has no population, so nothing is planned for it."
+    elif source is not district:
+        yield f"It takes the results of {source.name}, by head, because {failure}"
+    if fall is not None:
+        yield (
+            f"Its cases fell by {fall.share:.0%} from about {district.series.labels[fall.period]}, "
+            "which no known campaign explains."
+        )
+    if district.pin is not None:
+        yield "Its package is pinned."
+    if (last := district.history.last_day(NET)) is not None and not any(
+        own for own in district.deliveries.values() if own and own[0].item.programme == NET
+    ):
+        yield f"Its nets of {to_date(last)[:7]} are not due for renewal within the plan."
+    if small := district.history.too_small:
+        yield f"{counted(small, 'hand-out')} of nets reached too few to count as a campaign."
+
+
+def warnings_on(
+    data: CountryData,
+    districts: Sequence[District],
+    shared: SharedFits,
+    offers: Offers,
+    plan: Option,
+    falls: Mapping[str, Fall],
+) -> Iterator[str]:
+    yield from _on_the_past(data, offers.districts, falls)
+    if not shared.settled:
+        yield "The national values did not settle. Try another --seed before using this plan."
+    yield from _on_the_surveys(data, shared)
+    if lost := [each.name for each in districts if not each.people > 0]:
+        yield f"Nothing is planned where there is no population: {listed(lost, 8)}."
+    if borrowed := [
+        x.name for x, y in zip(offers.districts, offers.sources, strict=True) if x is not y
+    ]:
+        yield (
+            f"{counted(len(borrowed), 'district')} could not be fitted, and borrow the results of "
+            f"a similar one: {listed(borrowed, 8)}."
+        )
+    if len(data.unmatched):
+        yield (
+            f"{counted(len(data.unmatched), 'name')} in one file matched nothing in another, and "
+            "none was guessed. They are listed under data quality, with what was left out."
+        )
+    if crowded := [each.name for each in districts if each.incidence > _SUSPECT_INCIDENCE]:
+        yield (
+            f"Over {_SUSPECT_INCIDENCE:,} cases are recorded for each 1,000 people in "
+            f"{listed(crowded, 8)}. Check the population, and whether patients come from elsewhere."
+        )
+    yield from _on_the_choice(offers, plan)
+
+
+def _on_the_past(
+    data: CountryData, districts: Sequence[District], falls: Mapping[str, Fall]
+) -> Iterator[str]:
+    if data.campaigns is None:
+        yield (
+            f"No table of past campaigns was given. So {_USUAL_NETS}, with no spraying or "
+            "chemoprevention, and new nets are due at once. Give --campaigns: what is already in "
+            "place changes what is worth buying."
+        )
+    elif unknown := [each.name for each in districts if each.history.usual_nets]:
+        yield f"No net campaign is listed for {listed(unknown, 8)}. There, {_USUAL_NETS}."
+    if falls:
+        yield (
+            f"Cases fell in {listed(falls, 8)} by more than any known campaign explains. If that "
+            "was spraying or something else that has not been listed, add it to the campaigns: "
+            "the plan does not know that stopping it would bring malaria back."
+        )
+
+
+def _on_the_surveys(data: CountryData, shared: SharedFits) -> Iterator[str]:
+    if not shared.surveys:
+        yield (
+            "No prevalence survey was used. Counts cannot tell much malaria that is seldom "
+            "recorded from less that is well recorded, so prevalence, cases and deaths lean on an "
+            "assumed level of reporting. Give a national or regional survey (--survey-file)."
+        )
+    if unused := len(data.surveys) - len(shared.surveys):
+        where = "outside the dates of the counts, or in no fitted district"
+        yield f"{counted(unused, 'survey')} could not be used, being {where}."
+    missed = []
+    for (area, _, survey), fitted in zip(shared.surveys, shared.surveyed.T, strict=True):
+        found, mean = survey.positive / survey.tested, fitted.mean()
+        spread = np.sqrt(fitted.var() + mean * (1 - mean) / survey.tested)
+        if abs(found - mean) > _MISSED_SURVEY * spread:
+            missed.append(f"{area} in {survey.date.year} ({mean:.0%} against {found:.0%})")
+    if missed:
+        yield f"The fitted prevalence misses the survey of {listed(missed, 5)}."
+
+
+def _on_the_choice(offers: Offers, plan: Option) -> Iterator[str]:
+    bought = {
+        name: source.deliveries[name][0].item.product
+        for source, package in zip(offers.sources, plan.choice, strict=True)
+        for name in offers.packages[package]
+    }
+    if any(each.protects == "indoors" for each in bought.values()):
+        yield (
+            "The plan buys spraying. Where nets are in use too, the model gives spraying more "
+            "effect than trials have found, so its benefit is likely to be overstated."
+        )
+    if (left := plan.budget - offers.table.cost_of(plan.choice)) > _UNSPENT * plan.budget:
+        yield f"{left:,.0f} of the budget is left, and buys no further package that would help."
+    if plan.gap > _ROUGH_CHOICE:
+        yield f"The search for the best packages stopped up to {plan.gap:.0%} short of their gain."
+    yield (
+        "The budget buys prevention only. Testing and treatment go on everywhere as they are "
+        "today, and are paid for separately. Prices and coverages are general figures unless the "
+        "study gives the country's own, and the population does not grow."
+    )
+
+
+def assumptions_table(menu: Menu, offers: Offers, shared: SharedFits) -> pd.DataFrame:
+    settings, prices, model = menu.settings, menu.study.settings.prices, menu.study.model
+    low, middle, high = np.quantile(shared.reporting, [0.05, 0.5, 0.95], method="weibull")
+    own = "The study, or else assumed"
+    rows = [
+        (
+            "Reporting",
+            f"Nationally, {middle:.0%} ({low:.0%} to {high:.0%}) of episodes reach the records.",
+            "Fitted to the counts and surveys" if shared.surveys else "Mostly the prior",
+        ),
+        ("Treatment", f"{model.share_of_cases_treated():.0%} of episodes are treated.", own),
+        (
+            "Resistance",
+            f"{settings.resistance:.0%} of mosquitoes survive a pyrethroid bioassay.",
+            own,
+        ),
+        (
+            "Nets",
+            f"A campaign buys a net for every 1.8 people, and {settings.net_buffer:.0%} more. It "
+            "comes when the last one's nets are due for renewal.",
+            "Usual practice",
+        ),
+        (
+            "Seasons",
+            f"SMC has {settings.smc_rounds} monthly rounds from the start of the season, and "
+            "spraying comes a month before that.",
+            own,
+        ),
+    ]
+    if any(each.history.usual_nets for each in offers.districts):
+        rows.append(
+            (
+                "Past nets",
+                f"Where no campaign is known, {_USUAL_NETS}.",
+                "World malaria report 2021",
+            )
+        )
+    if count := sum(each.history.backfilled for each in offers.districts):
+        earlier = "earlier campaigns of pyrethroid nets are assumed, one cycle apart"
+        rows.append(("Past nets", f"In {counted(count, 'district')}, {earlier}.", "Assumed"))
+    for name in (name for line in menu.lines.values() for name in line):
+        rules = menu.rules(name).model_dump(exclude_defaults=True)
+        limits = "".join(f" {_rule(key, value)}" for key, value in rules.items())
+        coverage = float(menu.item(name).product.max_coverage)
+        rows.append(
+            (menu.label(name), f"It covers {coverage:.0%} of those whom it is for.{limits}", own)
+        )
+    items = (x["item"] for each in offers.items for bought in each.values() for x in bought)
+    for item in (item for item in dict.fromkeys(items) if item in prices):
+        unit, price, source, year = prices[item]
+        words = f"{item.replace('_', ' ').capitalize()}: {price:g} for each {unit}."
+        rows.append(("Price", words, f"{source}, {year}" if year else source))
+    return pd.DataFrame(rows, columns=["topic", "assumption", "source"])
+
+
+def _rule(key: str, value: float) -> str:
+    if key == "seasonal":
+        return f"It is offered where malaria is{'' if value else ' not'} strongly seasonal."
+    end, quantity = key.split("_")
+    amount = f"{value:g} per 1,000" if quantity == "incidence" else f"{value:.0%}"
+    return f"It needs {quantity} of at {'least' if end == 'min' else 'most'} {amount}."

@@ -1,0 +1,154 @@
+"""The third stage: what each package would do in each district. Prices play no part in it."""
+
+from collections import OrderedDict
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxmal._core.errors import InputError
+from jaxmal._core.pools import Pool, completed
+from jaxmal._core.progress import Progress
+from jaxmal._core.units import to_days, to_moment
+from jaxmal.analysis.history import BURN_IN_DAYS, Past
+from jaxmal.control.package_solves import PackageEffects, package_effects
+from jaxmal.inference.nuisance import YEAR_EFFECTS
+from jaxmal.interventions.packages import MenuItem, PlanYears
+from jaxmal.results.country_folder import WORK, keep_work, kept_work
+from jaxmal.results.place_table import folder_names
+from jaxmal.study.campaigns import USUAL_NET, programmes_for
+from jaxmal.study.districts import District
+from jaxmal.study.document import to_document
+from jaxmal.study.menu import Menu, Package
+from jaxmal.study.study import from_document
+from jaxmal.workflows.country.fits import STEPS, SharedFits, fingerprint_of, past_room
+from jaxmal.workflows.fitting import prepare
+from jaxmal.workflows.places import ONE_AT_A_TIME, PlaceFit, failure_text, require_version
+
+
+class PackageTask(NamedTuple):
+    """`rooms` are for each programme's rounds, in the past and under a package."""
+
+    fit: PlaceFit
+    district: District
+    draws: dict[str, np.ndarray]
+    packages: list[Package]
+    programmes: dict[str, MenuItem]
+    rooms: tuple[dict[str, int], dict[str, int]]
+    years: PlanYears
+
+
+class SolvedDistrict(NamedTuple):
+    packages: list[Package]
+    effects: PackageEffects
+
+
+def solved_districts(
+    districts: Sequence[District],
+    shared: SharedFits,
+    menu: Menu,
+    years: PlanYears,
+    out: Path,
+    pool: Callable[[], Pool],
+    progress: Progress,
+) -> tuple[dict[str, SolvedDistrict], dict[str, str]]:
+    """With why any district that has a fit could not be solved."""
+    tasks = _tasks(districts, shared, menu, years)
+    paths = {k: out / WORK / "districts" / f"{x}.npz" for k, x in folder_names([*tasks]).items()}
+    products = {name: _unpriced(x) for name, x in next(iter(tasks.values())).programmes.items()}
+
+    def fingerprint(task: PackageTask) -> str:
+        own = task.district.deliveries
+        rounds = {
+            name: [_unpriced(own[name][0].item), [x[1:] for x in own[name]]]
+            for name in sorted({name for each in task.packages for name in each})
+        }
+        return fingerprint_of(
+            shared.fingerprint, task.district.name, task.packages, rounds, products, years
+        )
+
+    prints = {name: fingerprint(task) for name, task in tasks.items()}
+    found = {name: kept_work(paths[name], prints[name]) for name in tasks}
+    failures, waiting = {}, [tasks[name] for name in tasks if found[name] is None]
+    if waiting:
+        progress.stage(f"Trying the packages in {len(waiting):,} districts", len(waiting))
+        for task, future in completed(pool(), solve_task, waiting):
+            name = task.district.name
+            if (error := future.exception()) is None:
+                found[name] = future.result()._asdict()
+                keep_work(paths[name], prints[name], future.result()._asdict())
+            else:
+                failures[name] = failure_text(error)
+            progress.tick()
+    solved = {
+        k: SolvedDistrict(tasks[k].packages, PackageEffects(**x)) for k, x in found.items() if x
+    }
+    if not solved:
+        name, why = next(iter(failures.items()))
+        raise InputError(f"No district's packages could be solved. For {name}: {why}")
+    return solved, failures
+
+
+def _unpriced(item: MenuItem) -> object:
+    priced = ("cost", "round_cost", "supplies", "cost_growth")
+    return {key: x for key, x in to_document(item.product).items() if key not in priced}
+
+
+def _tasks(
+    districts: Sequence[District], shared: SharedFits, menu: Menu, years: PlanYears
+) -> dict[str, PackageTask]:
+    fitted = [each for each in districts if each.name in shared.tasks]
+    # A district with no fit borrows another's results, which must then hold its pin.
+    borrowed = [x.pin for x in districts if x.pin is not None and x.name not in shared.tasks]
+    packages = {
+        x.name: [*dict.fromkeys(map(x.due, [*x.suited, x.today, x.pin or (), *borrowed]))]
+        for x in fitted
+    }
+    names = {name for own in packages.values() for each in own for name in each}
+    names |= {x.item.name for each in fitted for own in each.history.rounds.values() for x in own}
+    programmes = programmes_for(menu, {*names, menu.named_for(USUAL_NET)})
+    room = dict.fromkeys(programmes, 0)
+    for each in fitted:
+        for package in packages[each.name]:
+            for name, own in each.rounds_under(package, years).items():
+                room[name] = max(room[name], len(own))
+    rooms = past_room(fitted), room
+    return {
+        x.name: PackageTask(
+            shared.tasks[x.name],
+            x,
+            shared.draws[x.name],
+            packages[x.name],
+            programmes,
+            rooms,
+            years,
+        )
+        for x in fitted
+    }
+
+
+def solve_task(task: PackageTask) -> PackageEffects:
+    """Runs in a worker, and touches no file."""
+    require_version(task.fit.version)
+    district, series, document = task.district, task.fit.series, task.fit.studies[0]
+    assert isinstance(document, dict)
+    study = prepare(from_document(document, district.name, Path(), {}), series, None, {}, {}).study
+    past = district.history.interventions(task.programmes, task.rooms[0], idle=True)
+    ahead = (
+        district.interventions_under(each, task.years, task.programmes, task.rooms[1])
+        for each in task.packages
+    )
+    before, *after = (study.model.with_fields(interventions=OrderedDict(x)) for x in (past, *ahead))
+    edges = to_days(np.append(series.start, series.end[-1] + 1))
+    first_year, last_year = (to_moment(x).year for x in (edges[0], task.years.counted_until))
+    process = study.settings.nuisance.for_draws(task.draws).variation.process(
+        last_year + 3 - first_year
+    )
+    # One seed gives every district the same good and bad years to come, as the weather would.
+    generator = np.random.default_rng([study.settings.fit.seed, 3])
+    effects = process.continued(task.draws[YEAR_EFFECTS], generator)
+    draws = {path: x for path, x in task.draws.items() if path in study.model.parameters()}
+    with ONE_AT_A_TIME:
+        start = Past(edges[0] - BURN_IN_DAYS, effects, first_year - 1)
+        return package_effects(before, after, draws, start, edges, task.years, (*STEPS, 0.7))

@@ -1,0 +1,221 @@
+"""The first two stages: each district is fitted alone, and then all share what they have learnt."""
+
+import dataclasses
+import datetime
+import hashlib
+import json
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from jaxmal._core.errors import InputError
+from jaxmal._core.pools import Pool
+from jaxmal._core.progress import Progress
+from jaxmal._core.version import __version__
+from jaxmal.data.country.inputs import AreaSurvey
+from jaxmal.data.series.case_series import CaseSeries, Survey
+from jaxmal.inference import pooling
+from jaxmal.inference.districts import DistrictFit, national_reporting
+from jaxmal.inference.priors import Prior
+from jaxmal.results import place_table
+from jaxmal.results.country_folder import FITS, WORK, keep_work, kept_work
+from jaxmal.results.fit import Fit
+from jaxmal.results.folder import POSTERIOR
+from jaxmal.study.campaigns import programmes_for
+from jaxmal.study.districts import District
+from jaxmal.study.document import Document, merged, to_document
+from jaxmal.study.menu import Menu
+from jaxmal.study.presets import TREATED_NETS
+from jaxmal.workflows.places import PlaceFit, fit_each
+
+# In days. The first gives a month six steps, and the others are tried where it is too long.
+STEPS = (5.2, 2.0)
+_FEWEST_COUNTS = 12
+_USABLE = (place_table.APPROXIMATE, place_table.CONVERGED)
+_SPREAD = "variation.spread"
+
+
+class SharedFits(NamedTuple):
+    """What the districts' fits come to together.
+
+    Attributes:
+        tasks: The fits that can be used, by district.
+        failures: Why each other district has none.
+        draws: By district and then by path. A row has the same national values in every district.
+        bands: By district, [periods, 3]: its fitted counts with their 90% band.
+        surveys: Those that were used.
+        surveyed: [draws, surveys]: their fitted prevalences.
+        reporting: Draws of the national share of patients who are recorded.
+    """
+
+    tasks: dict[str, PlaceFit]
+    failures: dict[str, str]
+    draws: dict[str, dict[str, np.ndarray]]
+    bands: dict[str, np.ndarray]
+    surveys: list[AreaSurvey]
+    surveyed: np.ndarray
+    reporting: np.ndarray
+    settled: bool
+    fingerprint: str
+
+
+def fingerprint_of(*parts: Any) -> str:
+    text = json.dumps([__version__, *parts], default=str)
+    return hashlib.sha256(text.encode()).hexdigest()
+
+
+def shared_fits(
+    districts: Sequence[District],
+    surveys: Sequence[AreaSurvey],
+    menu: Menu,
+    out: Path,
+    pool: Callable[[], Pool],
+    progress: Progress,
+) -> SharedFits:
+    first, last = (x.item() for x in (districts[0].series.start[0], districts[0].series.end[-1]))
+    surveys = [each for each in surveys if first <= each.survey.date <= last]
+    occasions = tuple(dict.fromkeys(_occasion(each.survey, first, last) for each in surveys))
+    failures = {x.name: why for x in districts if (why := _unfit(x.series))}
+    tasks = _tasks([x for x in districts if x.name not in failures], occasions, menu)
+    folders: dict[str, Path] = {}
+    if tasks:
+        table = fit_each([*tasks], tasks.__getitem__, out / FITS, True, 0, pool, progress)
+        for row in table.to_dict("records"):
+            if row["status"] in _USABLE:
+                folders[row["location"]] = out / FITS / row["folder"]
+            else:
+                failures[row["location"]] = f"its fit failed: {row['message']}"
+    if not folders:
+        name, why = next(iter(failures.items()))
+        raise InputError(f"No district could be fitted. For {name}, {why}")
+    fitted = [each for each in districts if each.name in folders]
+    surveys = [each for each in surveys if {*each.districts} & {*folders}]
+    uncertain, settings = menu.study.model.uncertain_effects(), menu.study.settings
+    rows = [occasions.index(_occasion(each.survey, first, last)) for each in surveys]
+    areas = _areas(fitted, surveys, rows)
+    fingerprint = fingerprint_of(
+        [(tasks[x.name].fingerprint, x.region) for x in fitted],
+        [each.tolist() for each in areas],
+        uncertain,
+        menu.settings.draws,
+    )
+    path = out / WORK / "shared.npz"
+    if (found := kept_work(path, fingerprint)) is None:
+        progress.stage("Sharing strength between the districts")
+        effects = {k: settings.priors.get(k, Prior(*x)) for k, x in uncertain.items()}
+        found = _pooled(fitted, folders, areas, effects, menu.settings.draws, settings.fit.seed)
+        keep_work(path, fingerprint, found)
+    paths = [key.removeprefix("draws.") for key in found if key.startswith("draws.")]
+    return SharedFits(
+        tasks={name: tasks[name] for name in folders},
+        failures=failures,
+        draws={x.name: {k: found[f"draws.{k}"][n] for k in paths} for n, x in enumerate(fitted)},
+        bands=dict(zip((x.name for x in fitted), found["bands"], strict=True)),
+        surveys=surveys,
+        surveyed=found["surveyed"],
+        reporting=found["reporting"],
+        settled=bool(found["settled"]),
+        fingerprint=fingerprint,
+    )
+
+
+def _unfit(series: CaseSeries) -> str:
+    counts = series.cases[series.counted()]
+    if series.population is None:
+        return "it has no population."
+    if len(counts) < min(_FEWEST_COUNTS, 2 * series.periods_a_year() + 6):
+        return f"it has only {len(counts)} counts."
+    return "" if counts.any() else "every count is 0."
+
+
+def _occasion(survey: Survey, first: datetime.date, last: datetime.date) -> Survey:
+    """A survey of nobody, which only has a fit work out the prevalence. A month's share one."""
+    date = min(max(survey.date.replace(day=15), first), last)
+    return dataclasses.replace(survey, date=date, tested=0, positive=0)
+
+
+def past_room(districts: Sequence[District]) -> dict[str, int]:
+    """The most known rounds that any district has, by programme."""
+    found: dict[str, int] = {}
+    for name, own in (pair for each in districts for pair in each.history.rounds.items()):
+        found[name] = max(found.get(name, 0), len(own))
+    return found
+
+
+def _tasks(
+    districts: Sequence[District], occasions: tuple[Survey, ...], menu: Menu
+) -> dict[str, PlaceFit]:
+    given = (x.item.name for each in districts for own in each.history.rounds.values() for x in own)
+    programmes = programmes_for(menu, {*given, menu.named_for(TREATED_NETS[0])})
+    room, found = past_room(districts), {}
+    for each in districts:
+        interventions = to_document(each.history.interventions(programmes, room, idle=False))
+        documents: list[Document] = [
+            merged({"fit": {"fast": True, "step": step}}, menu.for_fits)
+            | {"interventions": interventions}
+            for step in STEPS
+        ]
+        # Hospitals draw their patients from other districts, so their records would mislead.
+        unused = {"admissions": None, "deaths": None, "imported": None, "covariates": {}}
+        series = dataclasses.replace(each.series, surveys=occasions, notes=(), **unused)
+        found[each.name] = PlaceFit.of(tuple(documents), series, fingerprint_of(documents))
+    return found
+
+
+def _areas(
+    districts: Sequence[District], surveys: Sequence[AreaSurvey], occasions: Sequence[int]
+) -> pooling.AreaSurveys:
+    people = [[x.people * (x.name in each.districts) for x in districts] for each in surveys]
+    weights = np.reshape(people, (len(surveys), len(districts)))
+    return pooling.AreaSurveys(
+        weights / weights.sum(axis=1, keepdims=True),
+        np.array(occasions, int),
+        np.array([each.survey.tested for each in surveys], float),
+        np.array([each.survey.positive for each in surveys], float),
+    )
+
+
+def _pooled(
+    districts: Sequence[District],
+    folders: dict[str, Path],
+    surveys: pooling.AreaSurveys,
+    effects: dict[str, Prior],
+    count: int,
+    seed: int,
+) -> dict[str, Any]:
+    first = Fit.load(folders[districts[0].name])
+    settings, generator = first.study.settings, np.random.default_rng([seed, 2])
+    regions = [*dict.fromkeys(each.region for each in districts if each.region)]
+    fits = [
+        DistrictFit.of(
+            xr.load_datatree(folders[each.name] / POSTERIOR, engine="h5netcdf"),
+            settings.nuisance,
+            settings.priors,
+            regions.index(each.region) if each.region else -1,
+        )
+        for each in districts
+    ]
+    reporting = national_reporting(settings.nuisance, settings.priors)
+    pooled = pooling.pool([x.ridge for x in fits], surveys, reporting, count, generator)
+    scores = {
+        path: pooling.pooled_effect([x.scores(path, prior) for x in fits], count, generator)
+        for path, prior in effects.items()
+    }
+    own = {*first.model.parameters(), _SPREAD}
+    # Any prior on a positive number puts mosquito numbers on the scale of their logs.
+    priors = {path: Prior(1, 2, "positive") for path in first.model.abundance_paths()}
+    priors |= {path: x for path, x in settings.priors.items() if path in own} | effects
+    draws = [
+        each.pooled(priors, pooled.prevalence[:, n], {k: x[:, n] for k, x in scores.items()})
+        for n, each in enumerate(fits)
+    ]
+    return {
+        **{f"draws.{path}": np.array([each[path] for each in draws]) for path in draws[0]},
+        "bands": np.array([each.band for each in fits]),
+        "surveyed": pooled.surveys,
+        "reporting": pooled.reporting,
+        "settled": pooled.settled,
+    }

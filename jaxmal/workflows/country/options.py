@@ -1,0 +1,156 @@
+"""Every district's packages with their costs, and the national plans that are made of them."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxmal._core.errors import InputError
+from jaxmal.analysis.burden import Weights
+from jaxmal.control.packages import PackageTable
+from jaxmal.interventions.costs import LineItem, line_items
+from jaxmal.interventions.packages import PlanYears, purchases_for_each_person
+from jaxmal.models.system import CASES
+from jaxmal.results import country as names
+from jaxmal.study.districts import District
+from jaxmal.study.menu import Menu, Package
+from jaxmal.workflows.burden import burden_weights
+from jaxmal.workflows.country.effects import SolvedDistrict
+
+_OTHER_BUDGETS = (0.5, 0.75, 1.5)
+
+
+class Option(NamedTuple):
+    """A package's number for each district. `budget` is NaN unless it is the best for one."""
+
+    name: str
+    budget: float
+    choice: np.ndarray
+    gap: float = 0.0
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Offers:
+    """The districts that can be planned. Arrays begin [districts, packages].
+
+    Attributes:
+        sources: The district whose results each one has: itself, unless it has no fit.
+        counts: Then [draws, 2, kinds, groups], in the plan's years and in those after them.
+        weights: What turns counts into "cases", "deaths" and "dalys".
+        prevalence: [districts, draws]: of children, in the last year of the data.
+        items: By district and item, what is bought for it.
+    """
+
+    districts: list[District]
+    sources: list[District]
+    packages: list[Package]
+    counts: np.ndarray
+    weights: Weights
+    prevalence: np.ndarray
+    items: list[dict[str, list[LineItem]]]
+    table: PackageTable
+
+    def outcome(self, name: str, choice: np.ndarray) -> np.ndarray:
+        """[districts, draws, 1 + repeats, 2]"""
+        counts = self.counts[np.arange(len(choice)), choice]
+        return np.einsum("drkg,ndwkg->ndrw", self.weights[name], counts)
+
+    def numbers(self, packages: Sequence[Package]) -> np.ndarray:
+        pairs = zip(self.sources, packages, strict=True)
+        return np.array([self.packages.index(source.due(each)) for source, each in pairs])
+
+
+def offers_for(
+    districts: Sequence[District],
+    solved: Mapping[str, SolvedDistrict],
+    menu: Menu,
+    years: PlanYears,
+    objective: str,
+) -> Offers:
+    planned = [each for each in districts if each.people > 0]
+    fitted = [each for each in planned if each.name in solved]
+    sources = [x if x.name in solved else _likest(x, fitted, solved) for x in planned]
+    packages = [*dict.fromkeys(each for own in solved.values() for each in own.packages)]
+    shape, number = (len(planned), len(packages)), {x: n for n, x in enumerate(packages)}
+    each_package = solved[sources[0].name].effects.ahead.shape[1:]
+    counts, costs, allowed = np.zeros(shape + each_package), np.zeros(shape), np.zeros(shape, bool)
+    prevalence, items, a_year = [], [], planned[0].series.periods_a_year()
+    for row, (district, source) in enumerate(zip(planned, sources, strict=True)):
+        own, effects = solved[source.name]
+        columns = [number[each] for each in own]
+        prevalence.append(effects.prevalence[:, -a_year:].mean(axis=1))
+        items.append(_items(source, district.people, menu, years))
+        spent = {name: sum(x["cost"] for x in bought) for name, bought in items[-1].items()}
+        ruled = dataclasses.replace(source, pin=district.pin, forbidden=district.forbidden)
+        counts[row, columns] = district.people * effects.ahead
+        costs[row, columns] = [sum(spent[name] for name in each) for each in own]
+        allowed[row, columns] = [ruled.allows(each, menu, prevalence[-1].mean()) for each in own]
+        if not allowed[row].any():
+            raise InputError(
+                f"country.districts.{district.name}: forbids every package that it could have."
+            )
+    weights = burden_weights(menu.study, menu.study.model, None, np.arange(each_package[0]))
+    cases = np.zeros((each_package[0], 2, *each_package[2:]))
+    cases[:, :, CASES] = 1
+    weights = {"cases": cases, "deaths": weights["deaths"], "dalys": weights["dalys"]}
+    burdens = np.einsum("dkg,npdwkg->npd", weights[objective][:, 0], counts)
+    table = PackageTable(costs, burdens, allowed)
+    return Offers(planned, sources, packages, counts, weights, np.array(prevalence), items, table)
+
+
+def _likest(
+    district: District, fitted: Sequence[District], solved: Mapping[str, SolvedDistrict]
+) -> District:
+    """That nearest in incidence. With no counts, the middle one of its region or of the country."""
+    able = [x for x in fitted if x.due(district.pin or ()) in solved[x.name].packages]
+    if not able:
+        raise InputError(f"country.districts.{district.name}: has no fit, so leave its pin out.")
+    near = [each for each in able if each.region == district.region] or able
+    if np.isnan(district.incidence):
+        return sorted(near, key=lambda each: each.incidence)[len(near) // 2]
+    return min(able, key=lambda x: abs(np.log1p(x.incidence) - np.log1p(district.incidence)))
+
+
+def _items(
+    source: District, people: float, menu: Menu, years: PlanYears
+) -> dict[str, list[LineItem]]:
+    prices, found = menu.study.settings.prices, {}
+    for name, deliveries in source.deliveries.items():
+        offered = people * menu.share_offered(name)
+        each = purchases_for_each_person(deliveries, years, prices, menu.settings.net_buffer)
+        bought = ((name, year, x._replace(cost=x.cost * offered)) for year, x in each)
+        found[name] = line_items(bought, prices)
+    return found
+
+
+def options_for(offers: Offers, menu: Menu, budget: float, worst: float | None) -> list[Option]:
+    """The plan comes first."""
+    table, districts = offers.table, offers.districts
+    if (least := table.cost_of(table.cheapest())) > budget:
+        raise InputError(
+            f"The budget of {budget:,.0f} and the pinned packages clash: those cost {least:,.0f}."
+        )
+
+    def best(name: str, money: float) -> Option:
+        return Option(name, money, *table.best(money, worst))
+
+    full = best(names.FULL, np.inf)._replace(budget=np.nan)
+    others = {f"{share:.0%} of the budget": share * budget for share in _OTHER_BUDGETS}
+    if menu.settings.budgets is not None:
+        others = {f"A budget of {money:,.0f}": money for money in sorted(menu.settings.budgets)}
+    within = (x for x in others.items() if least <= x[1] < table.cost_of(full.choice) and x[1])
+    incidence = np.array([each.incidence for each in offers.sources])
+    highest, lines = incidence >= menu.settings.breaks[-1], [*menu.lines.values()]
+    compared = {
+        names.TODAY: offers.numbers([each.today for each in offers.sources]),
+        names.NOTHING_MORE: offers.numbers([()] * len(districts)),
+        names.BY_HEAD: table.by_head(budget, np.array([each.people for each in districts])),
+        names.BY_STRATA: table.by_strata(budget, offers.packages, lines, incidence, highest),
+    }
+    return [
+        best(names.PLAN, budget),
+        *(best(*each) for each in within),
+        full,
+        *(Option(name, np.nan, choice) for name, choice in compared.items()),
+    ]

@@ -1,0 +1,221 @@
+"""The whole job, stage by stage."""
+
+import contextlib
+import functools
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from jaxmal._core import pools
+from jaxmal._core.errors import InputError
+from jaxmal._core.progress import Progress
+from jaxmal._core.units import to_date, to_day, to_days
+from jaxmal.control.settings import TIMED_OBJECTIVES, YEARS, PlanSettings
+from jaxmal.data.country.inputs import CountryData
+from jaxmal.data.series.incidence import strata_named
+from jaxmal.interventions.packages import PlanYears
+from jaxmal.results import country_folder
+from jaxmal.results.country import CountryPlan, PlanTerms
+from jaxmal.study.districts import District, districts_of
+from jaxmal.study.menu import Menu, menu_for
+from jaxmal.study.resolve import data_sources
+from jaxmal.study.study import Study
+from jaxmal.workflows.country import doubts, tables
+from jaxmal.workflows.country.effects import solved_districts
+from jaxmal.workflows.country.fits import shared_fits
+from jaxmal.workflows.country.options import offers_for, options_for
+
+# Nets and vaccines that are bought late in a plan do most of their good after it.
+_YEARS_AFTER = 2
+_PLAN_KEYS = {"total_budget", "objective", "worst", "start", "years", "years_after"}
+# With more of the people than this in districts that have no fit, the plan is not to be trusted.
+_MOST_UNFITTED = 0.25
+
+
+def country(
+    data: Any = None,
+    *,
+    out: str | Path,
+    total_budget: float | None = None,
+    years: int | None = None,
+    objective: str | None = None,
+    study: Study | str | Path | Mapping[str, Any] | None = None,
+    campaigns: str | Path | None = None,
+    boundaries: str | Path | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    seed: int | None = None,
+    force: bool = False,
+    progress: bool = True,
+    **reading: Any,
+) -> CountryPlan:
+    """Clean a country's export, fit every district, and choose a package for each within a budget.
+
+    It writes the plan as CSV, a workbook and a page. Called again with the same folder, it reuses
+    whatever has not changed. docs/country.md is the guide.
+
+    Args:
+        data: The export: a file, a DataFrame, or a list of them. By default it is the study's.
+        out: The folder for the results, and for the work that a later call can reuse.
+        total_budget: The money for all districts and all the years.
+        years: How many years the money is for. By default there are 3.
+        objective: What to minimise: "deaths" (the default), "dalys" or "cases".
+        study: A study, its file, or its sections as a dict. It may change the menu and the prices,
+            and pin or forbid a package in a district.
+        campaigns: A table of past campaigns. Without one, a usual history of nets is assumed.
+        boundaries: GeoJSON or a shapefile, zipped or not, for the maps.
+        workers: How many processes share the districts, which is quicker than the default of this
+            process alone. A script must then call this under `if __name__ == "__main__":`.
+        scheduler: The address of a dask.distributed cluster to use in their place.
+        seed: The same seed gives the same plan.
+        force: Replace files in `out` that jaxmal did not write, or that have been edited.
+        progress: Whether to show progress on stderr.
+        **reading: Options of `read_cases`, such as `population_file`, `places_file` and
+            `survey_file`. Cleaning is on unless `clean=False`.
+
+    Returns:
+        The `CountryPlan`. Read its `warnings` first.
+
+    Raises:
+        InputError: A file cannot be read, no district can be fitted, or the pinned packages cost
+            more than the budget.
+
+    Example:
+        >>> found = jaxmal.country(
+        ...     "examples/export.csv",
+        ...     population_file="examples/population.csv",
+        ...     total_budget=900_000,
+        ...     out=folder,
+        ...     progress=False,
+        ... )
+        >>> found.plan["location"].tolist(), bool(found.plan["cost"].sum() <= 900_000)
+        (['Lakeside', 'Plateau', 'Valley'], True)
+    """
+    given = {"total_budget": total_budget, "years": years, "objective": objective}
+    changes = {f"optimize.{key}": each for key, each in given.items()} | {"fit.seed": seed}
+    files = (None if each is None else Path(each) for each in (campaigns, boundaries))
+    return plan_country(
+        menu_for(study, {path: each for path, each in changes.items() if each is not None}),
+        data,
+        *files,
+        reading=reading,
+        out=Path(out),
+        force=force,
+        open_pool=pools.opener(workers, scheduler, here=workers in (None, 1)),
+        shown=progress,
+    )
+
+
+def plan_country(
+    menu: Menu,
+    source: Any,
+    campaigns: Path | None,
+    boundaries: Path | None,
+    *,
+    reading: Mapping[str, Any],
+    out: Path,
+    force: bool,
+    open_pool: Callable[[], pools.Pool],
+    shown: bool,
+) -> CountryPlan:
+    from jaxmal.data.country.reading import read_country
+    from jaxmal.export.country.files import country_files
+
+    settings = _checked(menu.study.settings.optimize)
+    source, options = data_sources(menu.study, source, reading)
+    with Progress(shown) as progress, contextlib.ExitStack() as stack:
+        progress.stage("Reading and cleaning")
+        data = read_country(
+            source,
+            campaigns=campaigns,
+            boundaries=boundaries,
+            breaks=menu.settings.breaks,
+            **options,
+        )
+        years = _years(settings, data)
+        districts = districts_of(data, menu, years)
+        edited = options.get("cleaning_file")
+        country_folder.claim(out, force, None if edited is None else Path(edited))
+        pool = functools.cache(lambda: stack.enter_context(contextlib.closing(open_pool())))
+        found = _planned(data, districts, menu, settings, years, out, pool, progress)
+        progress.stage("Writing the plan")
+        country_folder.write_plan(out, country_files(found))
+    return found
+
+
+def _checked(settings: PlanSettings) -> PlanSettings:
+    if settings.total_budget is None:
+        raise InputError("Give the money for all the years together, with --total-budget.")
+    for key in sorted(settings.model_fields_set - _PLAN_KEYS):
+        raise InputError(f"optimize.{key}: a national plan does not take it. Leave it out.")
+    usual = {"objective": "deaths", "years": YEARS, "years_after": _YEARS_AFTER}
+    settings = settings.model_copy(update=usual | settings.model_dump(exclude_unset=True))
+    if not settings.timed:
+        raise InputError(f"optimize.objective: choose from {', '.join(TIMED_OBJECTIVES)}.")
+    return settings
+
+
+def _years(settings: PlanSettings, data: CountryData) -> PlanYears:
+    after_data = float(to_days(next(iter(data.districts.values())).end[-1])) + 1
+    start = after_data if settings.start is None else to_day(settings.start)
+    if start < after_data:
+        raise InputError(
+            f"optimize.from: is before the counts end, on {to_date(after_data - 1)}. Start later, "
+            "or leave the later counts out with --to."
+        )
+    return PlanYears.of(start, settings.years or 0, settings.years_after or 0)
+
+
+def _planned(
+    data: CountryData,
+    districts: list[District],
+    menu: Menu,
+    settings: PlanSettings,
+    years: PlanYears,
+    out: Path,
+    pool: Callable[[], pools.Pool],
+    progress: Progress,
+) -> CountryPlan:
+    shared = shared_fits(districts, data.surveys, menu, out, pool, progress)
+    solved, failures = solved_districts(districts, shared, menu, years, out, pool, progress)
+    progress.stage("Choosing the packages")
+    offers, budget = offers_for(districts, solved, menu, years, settings.objective), settings.money
+    assert budget is not None
+    options = options_for(offers, menu, budget, settings.worst)
+    falls, failures = doubts.falls_in(districts, solved), shared.failures | failures
+    sources = {x.name: y for x, y in zip(offers.districts, offers.sources, strict=True)}
+    remarks = {
+        x.name: " ".join(
+            doubts.remarks_on(x, sources.get(x.name), failures.get(x.name), falls.get(x.name))
+        )
+        for x in districts
+    }
+    unfitted = sum(each.people for each in offers.districts if each.name not in solved)
+    everyone, breaks = sum(each.people for each in offers.districts), menu.settings.breaks
+    return CountryPlan(
+        plan=tables.plan_table(districts, offers, options[0], breaks, remarks),
+        options=tables.options_table(offers, options),
+        option_plans=tables.option_plans_table(offers, options),
+        line_items=tables.line_items_table(offers, options[0]),
+        incidence=data.incidence,
+        quality=data.quality,
+        cleaning=data.cleaning,
+        unmatched=data.unmatched,
+        fits=tables.fits_table(districts, shared),
+        national=tables.national_table(offers, solved),
+        surveys=tables.surveys_table(shared),
+        assumptions=doubts.assumptions_table(menu, offers, shared),
+        warnings=list(doubts.warnings_on(data, districts, shared, offers, options[0], falls)),
+        notes=data.notes,
+        converged=shared.settled and unfitted <= _MOST_UNFITTED * everyone,
+        terms=PlanTerms(
+            budget=budget,
+            objective=settings.objective,
+            first_day=to_date(years.start),
+            last_day=to_date(years.end - 1),
+            years_after=settings.years_after or 0,
+            strata=tuple(strata_named(breaks)),
+            labels={name: menu.label(name) for name in menu.tables},
+        ),
+        boundaries=data.boundaries,
+    )

@@ -1,0 +1,214 @@
+"""A simulated country, from its files to its plan."""
+
+import itertools
+import json
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import jaxmal
+from jaxmal._core import pools
+from jaxmal._core.units import to_day
+from jaxmal.workflows.country import effects
+from tests.support import EXAMPLE, command
+from tests.workflows.test_places import until
+
+pytestmark = [pytest.mark.long, pytest.mark.optimised, pytest.mark.xdist_group("country")]
+
+FILES, BUDGET = EXAMPLE / "country", 12e6
+GIVEN = {
+    "population_file": FILES / "population.csv",
+    "survey_file": FILES / "surveys.csv",
+    "campaigns": FILES / "campaigns.csv",
+    "boundaries": FILES / "districts.geojson",
+}
+
+
+@pytest.fixture(scope="module")
+def planned(tmp_path_factory):
+    """The demo's folder, after a run that was killed and one that went on from it."""
+    home = tmp_path_factory.mktemp("country")
+    demo, out = [sys.executable, "-m", "jaxmal", "demo", "--country"], home / "jaxmal-country"
+    first = subprocess.Popen(demo, cwd=home, stderr=subprocess.DEVNULL)
+    until(lambda: any(out.glob("fits/*/summary.json")), 600)
+    first.kill()
+    first.wait()
+    done = {path: path.stat().st_mtime_ns for path in out.glob("fits/*/summary.json")}
+    ran = subprocess.run(demo, cwd=home, capture_output=True, encoding="utf-8")
+    assert ran.returncode == 0, ran.stderr
+    assert 0 < len(done) < 9
+    assert {path: path.stat().st_mtime_ns for path in done} == done
+    return out
+
+
+@pytest.fixture
+def out(planned, tmp_path):
+    return Path(shutil.copytree(planned, tmp_path / "moved"))
+
+
+@pytest.fixture
+def no_solving(monkeypatch):
+    monkeypatch.setattr(pools.ThisProcess, "submit", lambda *_: pytest.fail("It solved again."))
+
+
+def again(out, export=FILES / "export.csv", **changes):
+    return jaxmal.country(
+        export, out=out, progress=False, **GIVEN | {"total_budget": BUDGET} | changes
+    )
+
+
+def test_the_plan_keeps_to_the_budget_and_adds_up(out, no_solving):
+    table, found = pd.read_csv(out / "plan.csv"), again(out)
+    options, items = found.options.set_index("option"), found.line_items
+    fixed = """location population incidence stratum package cost cases_averted cases_averted_low
+        cases_averted_high deaths_averted cases_without status"""
+    assert {*fixed.split()} <= {*table}
+    assert sorted(table["location"]) == sorted(pd.read_csv(FILES / "population.csv")["district"])
+    assert 0.9 * BUDGET < table["cost"].sum() <= BUDGET
+    assert table["cases_averted"].tolist() == pytest.approx(found.plan["cases_averted"].tolist())
+    assert (table["cases_averted_low"] <= table["cases_averted"]).all()
+    assert (table["cases_averted_high"] < table["cases_without"] * 2).all()
+    assert (items["quantity"] * items["unit_cost"]).sum() == pytest.approx(table["cost"].sum())
+    assert options.loc["The plan", "deaths_averted"] == pytest.approx(table["deaths_averted"].sum())
+    averted = options["deaths_averted"] + options["deaths_averted_later"]
+    assert averted["The plan"] > max(averted["Split by head"], averted["Usual rule by strata"])
+    rising = [
+        "Nothing more bought",
+        "50% of the budget",
+        "75% of the budget",
+        "The plan",
+        "Full plan",
+    ]
+    assert averted[rising].is_monotonic_increasing
+    assert (found.surveys["fitted"] - found.surveys["observed"]).abs().max() < 0.05
+    assert len(json.loads((out / "plan.geojson").read_text("utf-8"))["features"]) == 9
+    assert {"typing slip", "false zero"} & {*pd.read_csv(out / "cleaning.csv")["reason"]}
+
+
+def test_a_new_budget_price_pin_or_objective_solves_nothing_again(out, no_solving):
+    rules = {"Coast": {"pin": "spraying"}, "North": {"forbid": ["smc", "spraying"]}}
+    study = {
+        "prices": {"r21_dose": 0.01},
+        "country": {"districts": rules},
+        "optimize": {"worst": 0.2},
+    }
+    found = again(out, total_budget=2 * BUDGET, study=study, objective="dalys")
+    plan = found.plan.set_index("location")
+    assert BUDGET < plan["cost"].sum() <= 2 * BUDGET
+    assert plan.loc["Coast", "package"] == "spraying"
+    assert not plan.loc[plan["region"] == "North", "package"].str.contains("smc|spraying").any()
+    assert {*found.line_items.query("item == 'r21_dose'")["unit_cost"]} == {0.01}
+    with pytest.raises(jaxmal.InputError, match="pinned packages clash"):
+        again(out, total_budget=1000, study=study)
+
+
+def test_three_districts_against_every_combination_of_pins(out, no_solving):
+    names, menu = pd.read_csv(out / "plan.csv")["location"], ["none", "dual_nets", "spraying"]
+    free, others = names[:3], {name: {"pin": "none"} for name in names[3:]}
+    outcomes = {}
+    for package in menu:
+        study = {"country": {"districts": others | {x: {"pin": package} for x in free}}}
+        own = again(out, total_budget=1e9, study=study).plan[:3]
+        outcomes[package] = own["cost"], own["deaths_averted"] + own["deaths_averted_later"]
+
+    def total(choice, column):
+        return sum(outcomes[package][column][n] for n, package in enumerate(choice))
+
+    budget = 0.55 * total(["spraying"] * 3, 0)
+    within = (x for x in itertools.product(menu, repeat=3) if total(x, 0) <= budget)
+    banned = {x: {"forbid": ["pbo_nets", "smc", "pmc", "vaccine"]} for x in free}
+    found = again(out, total_budget=budget, study={"country": {"districts": others | banned}})
+    assert tuple(found.plan["package"][:3]) == max(within, key=lambda x: total(x, 1))
+
+
+def test_a_packages_effect_is_that_of_one_adaptive_run_through_past_and_plan(out, monkeypatch):
+    """The study is written out as a user would, and shares no code with the packages' rounds."""
+    tasks, solve = [], effects.solve_task
+
+    def with_alike_years(task):
+        draws = task.draws | {"variation.effects": 0 * task.draws["variation.effects"]}
+        draws["variation.spread"] = 1e-12 * draws["variation.spread"]
+        tasks.append((task, solve(task._replace(draws=draws))))
+        return tasks[-1][1]
+
+    monkeypatch.setattr(effects, "solve_task", with_alike_years)
+    (out / "work" / "districts" / "Savannah.npz").unlink()
+    again(out)
+    ((task, found),) = tasks
+    package = next(x for x in task.packages if x[:1] == ("dual_nets",) and len(x) == 3)
+    past = pd.read_csv(FILES / "campaigns.csv").query("district == 'Savannah'")["date"]
+    due, doses = task.district.deliveries["dual_nets"][0].day, task.district.deliveries["smc"]
+
+    def dated(day):
+        return str(np.datetime64("2000-01-01") + int(day))
+
+    rounds = [{"date": day, "coverage": 0.75} for day in past]
+    rounds.append({"date": dated(due), "coverage": 0.75, "preset": "dual_ingredient_net"})
+    vaccine = {"date": ["2026-01-01", "2029-01-01"], "coverage": [0.7, 0.0]}
+    interventions = {
+        "nets": {"preset": "pyrethroid_net", "resistance": 0.6, "rounds": rounds},
+        "smc": {
+            "preset": "smc",
+            "rounds": {"date": [dated(x.day) for x in doses], "coverage": 0.8},
+        },
+        "vaccine": {"preset": "r21", "rounds": vaccine},
+    }
+    bare = jaxmal.load_fit(out / "fits" / "Savannah").model.with_interventions({})
+    model = jaxmal.Study.of(bare, interventions=interventions).model
+    model = model.replace({k: x[0] for k, x in task.draws.items() if k in model.parameters()})
+    days = np.array([to_day(f"{x}-01-01") for x in (2026, 2029, 2031)]) - to_day("2021-01-01")
+    start = jaxmal.equilibrium(model.frozen(to_day("2021-01-01")))
+    run = jaxmal.simulate(model, ts=days, start=start, cumulative=True, first_date="2021-01-01")
+    episodes = np.diff(run["cumulative_cases"]) / float(model.hosts.population)
+    assert package[1] == "smc"
+    own = found.ahead[task.packages.index(package), 0, :, 0].sum(axis=-1)
+    assert own == pytest.approx(episodes, rel=0.01)
+
+
+def test_a_cluster_gives_the_same_plan(out, planned):
+    distributed = pytest.importorskip("distributed")
+    shutil.rmtree(out / "fits" / "Coast")
+    (out / "work" / "districts" / "Hills.npz").write_bytes(b"half written")
+    local = {"host": "127.0.0.1", "dashboard_address": None, "protocol": "tcp://"}
+    with distributed.LocalCluster(1, 1, False, local_directory=out.parent, **local) as cluster:
+        found = again(out, scheduler=cluster.scheduler_address)
+    assert (out / "fits" / "Coast" / "summary.json").exists()
+    earlier = pd.read_csv(planned / "plan.csv")
+    assert found.plan["deaths_averted"].tolist() == pytest.approx(
+        earlier["deaths_averted"].tolist()
+    )
+
+
+def test_districts_that_cannot_be_fitted_stop_nothing(out, tmp_path, capsys, no_solving):
+    export, people = (pd.read_csv(FILES / f"{x}.csv") for x in ("export", "population"))
+    one = export[export["facility"] == export["facility"][0]]
+    added = {"=1+1 <b>": one[:5], "Lakside": one}
+    rows = [x.assign(district=name, facility=f"{name} clinic") for name, x in added.items()]
+    pd.concat([export, *rows]).to_csv(tmp_path / "export.csv", index=False)
+    people.loc[9], people.loc[10] = ("=1+1 <b>", 50_000), ("Lakside Town", 70_000)
+    people.to_csv(tmp_path / "people.csv", index=False)
+    given = GIVEN | {"population_file": tmp_path / "people.csv", "out": out, "workers": 1}
+    flags = [x for key, value in given.items() for x in (f"--{key.replace('_', '-')}", value)]
+    code, _, err = command(
+        capsys, "country", tmp_path / "export.csv", *flags, "--total-budget", 1e8
+    )
+    plan = pd.read_csv(out / "plan.csv").set_index("location")
+    assert code == 0, err
+    assert plan.loc[["'=1+1 <b>", "Lakside"], "status"].tolist() == ["fallback", "not planned"]
+    assert "only 5 counts" in plan.loc["'=1+1 <b>", "remarks"]
+    assert plan.loc["'=1+1 <b>", "cost"] > 0
+    assert "Lakside Town" in (page := (out / "report.html").read_text("utf-8"))
+    assert "=1+1 <b>" not in page
+
+
+def test_an_edited_file_is_not_replaced_unasked(out, no_solving):
+    with (out / "cleaning.csv").open("a") as file:
+        file.write("\n")
+    with pytest.raises(jaxmal.InputError, match=r"cleaning.csv: has been edited.*--cleaning-file"):
+        again(out)
+    assert again(out, cleaning_file=out / "cleaning.csv").converged
