@@ -152,7 +152,7 @@ UNKNOWN = _set("ign ignorado ignorada unknown inconnu inconnue desconocido branc
 _SUMMARY = _set("average mean avg median moyenne media promedio minimum maximum min max %")
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=2**15)
 def words(name: str) -> tuple[str, ...]:
     """The folded words and numbers of a name: "epiWeek_2" gives epi, week and 2."""
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name)

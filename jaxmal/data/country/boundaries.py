@@ -93,7 +93,7 @@ def _best_layer(path: Path, encoding: str | None, gazetteer: Gazetteer) -> _Name
         raise InputError(
             f"{best.layer.source}: no property has the names or codes of the districts "
             f"({listed(map(quoted, gazetteer.districts), 3)}). It has {listed(examples, 8)}. Give "
-            "both spellings in --places-file."
+            "its names in a column 'spelling' of --places-file."
         )
     return best
 

@@ -1,7 +1,6 @@
 """A table of campaigns as its rows state them: where, when, what and how much."""
 
 import datetime
-import re
 from typing import NamedTuple
 
 import numpy as np
@@ -11,10 +10,14 @@ from jaxmal.data.arrays import Flags
 from jaxmal.data.country.gazetteer import Area, Gazetteer
 from jaxmal.data.country.products import CHOICES, kind_of, kinds_in, products_in
 from jaxmal.data.country.row_areas import RowAreas, row_areas
+from jaxmal.data.country.row_dates import (
+    NOT_DONE,
+    drop_totals,
+    kind_of_time,
+    row_dates,
+    time_columns,
+)
 from jaxmal.data.files.table import Table
-from jaxmal.data.periods.dates import Written
-from jaxmal.data.periods.spellings import Stamp, composed, stamp_of, year_in
-from jaxmal.data.series.surveys import days_of
 from jaxmal.data.tables.columns import share
 from jaxmal.data.tables.numerals import is_mark, is_number, numbers_in
 from jaxmal.data.text import fold, listed, quoted
@@ -36,7 +39,7 @@ _NUMBERS = {
     "rounds": _set("rounds cycles passages ciclos"),
     "nets": _NETS,
 }
-_NOT_DONE = _set("planned plan target targeted needed required received leftover cost price per")
+_NOT_NETS = _set("cost price per population people persons households leftover % percent")
 _MOST_ROUNDS = 12
 # Campaigns often report more people reached than they had counted.
 _OVER_TARGET = 1.5
@@ -56,15 +59,20 @@ class CampaignRow(NamedTuple):
 def campaign_rows(table: Table, gazetteer: Gazetteer) -> tuple[list[CampaignRow | None], RowAreas]:
     """None for a row whose place matches nothing."""
     numeric = _number_columns(table)
-    time = _time_columns(table, set(numeric.values()))
-    rest = [c for c in range(len(table.names)) if c not in (*numeric.values(), *time.values())]
-    rest = [column for column in rest if not words.is_bookkeeping(table.names[column])]
+    rest = [c for c in range(len(table.names)) if c not in numeric.values()]
+    time = time_columns(table, rest)
+    rest = [
+        column
+        for column in rest
+        if column not in time.values() and not words.is_bookkeeping(table.names[column])
+    ]
+    drop_totals(table, list(time.values()))
     what = _what_columns(table, rest, numeric.get("nets"))
-    _drop_totals(table, [*time.values(), *what])
+    drop_totals(table, what)
     places = row_areas(table, gazetteer, [column for column in rest if column not in what])
     if unused := [c for c in rest if c not in what + places.columns and table.sample(c)]:
         table.mention(f"Not used: {listed(map(table.title, unused), 12)}.")
-    dates, presets = _dates(table, time), _presets(table, what)
+    dates, presets = row_dates(table, time, "campaign")[0].tolist(), _presets(table, what)
     numbers = {name: _numbers(table, column, name) for name, column in numeric.items()}
     rows: list[CampaignRow | None] = []
     for row, area in enumerate(places.areas):
@@ -96,50 +104,19 @@ def _number_columns(table: Table) -> dict[str, int]:
             quantity = "nets"
         # Under "nets", words are their types.
         worded = quantity == "nets" and share(cells, lambda cell: cell[0].isalpha()) > 0.5
-        if quantity and cells and not worded and not _kind_of_time(name):
+        other = kind_of_time(name) or (quantity == "nets" and words.has(name, _NOT_NETS))
+        if quantity and cells and not (worded or other):
             found.setdefault(quantity, []).append(column)
     chosen = {}
     for quantity, columns in found.items():
-        done = [c for c in columns if not words.has(table.names[c], _NOT_DONE)] or [
-            c for c in columns if not words.has(table.names[c], _set("cost price per"))
-        ]
+        done = [c for c in columns if not words.has(table.names[c], NOT_DONE)] or columns
         if len(done) > 1:
             raise table.error(
                 f"the {quantity} could be in {listed(map(table.title, done))}. Keep one of these "
                 "columns, and give each product a row of its own."
             )
-        chosen |= dict.fromkeys([quantity] * len(done), *done)
+        chosen[quantity] = done[0]
     return chosen
-
-
-def _kind_of_time(heading: str) -> str | None:
-    """Also for a heading with other words, such as "Month of distribution"."""
-    kinds: tuple[words.TimeName, ...] = ("month", "quarter", "year")
-    if named := words.time_name(heading):
-        return named
-    if words.has(heading, _set("date when start")):
-        return "date"
-    return next((kind for kind in kinds if kind in words.words(heading)), None)
-
-
-def _time_columns(table: Table, taken: set[int]) -> dict[str, int]:
-    """By what they hold: "whole" dates, or a "year" with its "month", "quarter" or "day"."""
-    free = [c for c in range(len(table.names)) if c not in taken and table.sample(c)]
-    free = [column for column in free if not words.is_bookkeeping(table.names[column])]
-    free.sort(key=lambda c: words.has(table.names[c], words.ENDING | _NOT_DONE))
-    found: dict[str, int] = {}
-    for column in free:
-        if (kind := _kind_of_time(table.names[column])) and kind != "week":
-            found.setdefault("whole" if kind in ("date", "period") else kind, column)
-    dated = [column for column in free if share(table.sample(column), _spells_date) > 0.6]
-    if not (found := found or dict.fromkeys(["whole"] * bool(dated), *dated[:1])):
-        names = listed(map(table.title, range(len(table.names))), 12)
-        raise table.error(f"it needs a column 'date', or 'year' and 'month'. It has {names}.")
-    return found
-
-
-def _spells_date(cell: str) -> bool:
-    return bool(year_in(cell) and len(cell) == 4 if is_number(cell) else stamp_of(cell))
 
 
 def _what_columns(table: Table, free: list[int], nets: int | None) -> list[int]:
@@ -153,64 +130,12 @@ def _what_columns(table: Table, free: list[int], nets: int | None) -> list[int]:
         and not words.mentions_place(table.names[column])
         and (words.has(table.names[column], _WHAT | _NETS) or share(cells, names_one) > 0.5)
     ]
-    if not found and nets is not None and kinds_in(table.names[nets]):
+    if not found and nets is not None and kinds_in(table.names[nets]) and table.body[:, nets].all():
         table.note(f"It names no product, so {table.title(nets)} were taken for pyrethroid_net.")
         return [table.add_column("preset", np.zeros(len(table.body), np.int64), ["pyrethroid_net"])]
     if not found:
         raise table.error(f"it needs a column 'intervention' with what was given. {CHOICES}")
     return found
-
-
-def _drop_totals(table: Table, needed: list[int]) -> None:
-    """A row of totals lacks a date or a product, which a national campaign has."""
-    given = [column for column in needed if table.column_numbers[column]]
-    totals = np.array(
-        [
-            any(words.total_of(cell) is not None and "total" in fold(cell) for cell in cells)
-            and not all(cells[column] and words.total_of(cells[column]) is None for column in given)
-            for cells in table.texts[table.body].tolist()
-        ]
-    )
-    if totals.any() and not totals.all():
-        table.mention(f"Skipped the totals in {table.rows_named(np.flatnonzero(totals))}.")
-        table.keep_rows(np.flatnonzero(~totals))
-
-
-def _dates(table: Table, columns: dict[str, int]) -> list[datetime.date]:
-    stamps, texts, where = [], [], []
-    for row in range(len(table.body)):
-        cells = {kind: x for kind, c in columns.items() if not is_mark(x := table.cell(row, c))}
-        finest = next((x for x in ("whole", "month", "quarter", "year") if x in cells), None)
-        column = columns[finest] if finest else next(iter(columns.values()))
-        if finest is None:
-            raise table.error("it has no date. Give at least the year.", row, column)
-        if (stamp := _stamp(cells, finest)) is None:
-            raise table.error(
-                f"{quoted(cells[finest])} is not a date with a year. Write it as 2018-11-15, "
-                "2018-11, Nov 2018 or 2018.",
-                row,
-                column,
-            )
-        stamps.append(stamp)
-        texts.append(cells[finest])
-        where.append((row, column))
-    return list(
-        days_of(Written(table, stamps, texts, "date", where.__getitem__), "campaign").tolist()
-    )
-
-
-def _stamp(cells: dict[str, str], finest: str) -> Stamp | None:
-    text = cells[finest]
-    # Of a span of months, such as "Jul-Oct 2021", the first.
-    first = re.sub(r"^([^\W\d]+)\.? ?(?:[-–/]| to ) ?[^\W\d]{3,}\.?", r"\1", text)
-    for spelling in (first, text):
-        stamp = year_in(spelling) if finest == "year" else None
-        if (stamp := stamp or stamp_of(spelling)) and stamp.year:
-            return stamp
-        parts = {kind: cell for kind, cell in cells.items() if kind != "whole"}
-        if stamp := composed(parts | {"month" if finest == "whole" else finest: spelling}):
-            return stamp
-    return None
 
 
 def _presets(table: Table, columns: list[int]) -> list[str]:

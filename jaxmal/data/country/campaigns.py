@@ -19,7 +19,7 @@ from jaxmal.data.files.table import Table
 from jaxmal.data.notes import Rank
 from jaxmal.data.series.joins import Joiner
 from jaxmal.data.tables.opening import joined_table
-from jaxmal.data.text import counted, listed
+from jaxmal.data.text import counted, listed, quoted
 
 _USUAL_SMC_ROUNDS = 4
 # Rows of one kind and district are one round if they lie within so many days of the first.
@@ -35,9 +35,11 @@ def campaigns_in(
     table = joined_table(path, joiner.shared_options(), joiner.layout.table.notes)
     stated, places = campaign_rows(table, gazetteer)
     _list_unmatched(table, places, gazetteer, unmatched)
-    if everywhere := [row for row, name in enumerate(places.names) if not name]:
+    everywhere = [row for row, name in enumerate(places.names) if not name]
+    if everywhere and places.columns:
         table.note(f"A blank place was taken for every district ({table.rows_named(everywhere)}).")
     rows = _without_totals(table, _once_each(table, list(filter(None, stated))))
+    _note_parts(table, rows, people)
     sizes = dict(zip(gazetteer.districts, np.nan_to_num(people.by_district[:, -1]), strict=True))
     alike: dict[tuple[str, Kind], list[CampaignRow]] = defaultdict(list)
     for row in rows:
@@ -110,6 +112,20 @@ def _without_totals(table: Table, rows: list[CampaignRow]) -> list[CampaignRow]:
         names = listed(dict.fromkeys(row.area.name for row in totals))
         table.note(f"Left out the nets of {names}, as the sum of other rows.")
     return [row for row in rows if row not in totals]
+
+
+def _note_parts(table: Table, rows: list[CampaignRow], people: People) -> None:
+    whole = [
+        quoted(row.area.name)
+        for row in rows
+        if row.area.extent == "part" and not row.nets
+        if row.coverage is None or row.area.name not in people.of_part
+    ]
+    if whole:
+        table.warn(
+            f"Rows for {listed(dict.fromkeys(whole), 4)} were taken for their whole districts. For "
+            "less, give the district and the share of all its people who were covered."
+        )
 
 
 def _by_district(row: CampaignRow, sizes: dict[str, float]) -> Iterator[tuple[str, CampaignRow]]:

@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Literal, NamedTuple
 
 from jaxmal.data import words
@@ -23,7 +24,12 @@ _NATION = frozenset(
         *("everywhere", "every district", "nacional", "pays", "pais", "national total"),
     )
 )
-_LEVEL_WORDS = {"district": words.DISTRICT, "region": words.REGION | {"sub"}}
+_LEVEL_WORDS = {
+    "district": words.DISTRICT,
+    "region": words.REGION | {"sub"},
+    "nation": frozenset(("moh", "ministry", "republic", "republique", "republica")),
+}
+_SPELLINGS = frozenset(("spelling", "spellings", "alias", "synonym"))
 _LINKS = frozenset(("of", "de", "du", "do", "da", "d", "health", "sanitaire"))
 # Of the names in a column, since a few facilities in different districts share theirs.
 _NESTED = 0.75
@@ -50,6 +56,8 @@ class Level:
 class Gazetteer:
     districts: list[str]
     levels: list[Level] = field(init=False)
+    # The names that were taken for a district's, though one of the two lacks the word "District".
+    shortened: dict[str, str] = field(init=False, default_factory=dict)
 
     def __post_init__(self) -> None:
         self.levels = [Level("", "district", {name: (name,) for name in self.districts})]
@@ -68,7 +76,9 @@ class Gazetteer:
             return
         single = {name: tuple(own) for name, own in within.items() if len(own) == 1}
         undivided = sum(len(own) == 1 for own in labels.values())
-        if len(single) == len(within) == len(labels):
+        if words.has(heading, _SPELLINGS) and not words.has(heading, words.FACILITY | {"facility"}):
+            self.levels.append(Level(heading, "district", single))
+        elif len(single) == len(within) == len(labels):
             # A few names beside a few districts are parts of them, as cities are.
             whole = 2 * len(labels) > len(ours)
             if whole or parts:
@@ -125,6 +135,13 @@ class Gazetteer:
         areas: dict[str, Area] = {}
         for at in sorted(range(len(found)), key=merit):
             areas |= found[at]
+        for name, area in found[0].items():
+            if (
+                areas[name] == area
+                and bare(name, "part") != bare(area.name, "part")
+                and (bare(name, "district") == bare(area.name, "district"))
+            ):
+                self.shortened.setdefault(name, area.name)
         for name in names:
             if name not in areas and (fold(name) in _NATION or words.total_of(name) == ""):
                 areas[name] = Area("national", "nation", self.all)
@@ -187,6 +204,7 @@ def _distinct(pairs: Iterable[tuple[str, str | None]]) -> list[tuple[str, str]]:
     return [(label, district) for label, district in dict.fromkeys(pairs) if district]
 
 
+@lru_cache(maxsize=2**15)
 def bare(name: str, extent: Extent) -> str:
     """A name without the word for its level: "Gulu" for "Gulu District", but not "Gulu City"."""
     level, parts = _LEVEL_WORDS.get(extent, frozenset()), list(words.words(name))
@@ -204,7 +222,7 @@ def _matches(level: Level, names: list[str], heading: str) -> dict[str, Area]:
         ours = [x for x in ours if not x.isdecimal() or len(x) >= _DIGITS_OF_A_CODE]
     at = positions(names, ours).tolist()
     found = {name: ours[i] for name, i in zip(names, at, strict=True) if name and i != UNMATCHED}
-    if level.extent in _LEVEL_WORDS:
+    if level.extent in _LEVEL_WORDS and len(found) < min(len(names), len(ours)):
         found |= _without_level_word(names, ours, found, level.extent)
     return {name: Area(own, level.extent, level.districts[own]) for name, own in found.items()}
 

@@ -9,10 +9,11 @@ import numpy as np
 
 from jaxmal.data import words
 from jaxmal.data.arrays import Floats
-from jaxmal.data.country.gazetteer import NO_REGIONS, Area, Gazetteer
+from jaxmal.data.country.gazetteer import NO_REGIONS, Area, Gazetteer, bare
+from jaxmal.data.country.place_names import heading_of, places_of
 from jaxmal.data.country.unmatched import Unmatched
 from jaxmal.data.files.table import Table
-from jaxmal.data.notes import Notes, Rank
+from jaxmal.data.notes import Notes
 from jaxmal.data.series.care_seeking import public_share_in
 from jaxmal.data.series.counts import Counts
 from jaxmal.data.series.joins import Joiner
@@ -28,6 +29,7 @@ _AGE_OR_SEX = frozenset(
 )
 # A district's row that is this near the sum of its parts is their total.
 _NEAR_TOTAL = 0.02
+_ALIKE = 0.8
 
 
 class People(NamedTuple):
@@ -44,7 +46,7 @@ def people_in(
     options = joiner.shared_options(population_column=column)
     layout = _by_age_and_sex(joined_table(path, options, Notes()), gazetteer)
     table, measure = layout.table, _measure(layout, column)
-    theirs = _places(layout, measure)
+    theirs = places_of(layout)
     if not theirs and len(cases.places) > 1:
         raise table.error("no column holds places. It needs the name of each district.")
     theirs = theirs or cases.places
@@ -54,8 +56,8 @@ def people_in(
     if not any(areas[at] for at in rows):
         raise table.error(
             f"none of its places ({listed(map(quoted, theirs), 3)}) is among the districts "
-            f"({listed(map(quoted, cases.places), 3)}). Correct the names, give both spellings in "
-            "--places-file, or choose other districts with --location-column."
+            f"({listed(map(quoted, cases.places), 3)}). Correct the names, give them in a column "
+            "'spelling' of --places-file, or choose other districts with --location-column."
         )
     within: dict[str, dict[int, Area]] = defaultdict(dict)
     for at in rows:
@@ -69,7 +71,10 @@ def people_in(
             people.by_district[row] = values[used].sum(axis=0)
             for at in (at for at in own if own[at].extent == "part"):
                 people.of_part[own[at].name] = values[at, -1] / people.by_district[row, -1]
-                added += [f"{quoted(theirs[at])} to {district}"] * (at in used)
+            others = [
+                at for at in used if bare(theirs[at], "district") != bare(district, "district")
+            ]
+            added += [f"{quoted(theirs[at])} to {district}" for at in others if len(used) > 1]
     if added:
         table.note(f"Added the people of {counted(len(added), 'place')}: {listed(added, 4)}.")
 
@@ -120,12 +125,6 @@ def _measure(layout: Layout, column: str | None) -> Measure:
     return found[0]
 
 
-def _places(layout: Layout, measure: Measure | None = None) -> list[str]:
-    columns = measure.columns if measure else layout.column_places
-    in_header = [layout.column_places[c] for c in columns if c in layout.column_places]
-    return list(dict.fromkeys(in_header)) or layout.keys.names
-
-
 def _for_places(cases: Counts, places: list[str]) -> Counts:
     """So that a file is read for its own places, over the periods of the cases."""
     return replace(cases, places=places, everyone=places, aliases={}, districts=None)
@@ -135,8 +134,7 @@ def _identified(layout: Layout, theirs: list[str], gazetteer: Gazetteer) -> list
     """The gazetteer learns the file's regions and codes on the way."""
     others = {} if layout.column_places else layout.keys.aliases
     codes = {name: own for name, own in others.items() if words.is_code(name)}
-    column = layout.keys.column
-    heading = "" if column is None else layout.table.names[column]
+    heading = heading_of(layout)
     areas = gazetteer.identify({heading: theirs} | codes)[1]
     districts = [area.districts[0] if area else None for area in areas]
     for name, labels in ({heading: theirs} | others).items():
@@ -150,12 +148,13 @@ def _without_total(
     """A district's row stands for the rest of it beside a city's, unless it is the sum of all."""
     whole = [at for at, area in own.items() if area.extent == "district"]
     parts = [at for at in own if at not in whole]
-    if len(whole) > 1:
+    # A city may share its district's code, but two spellings of one place have the same people.
+    if len(whole) > 1 and values[whole, -1].min() > _ALIKE * values[whole, -1].max():
         raise table.error(
             f"{listed(quoted(names[at]) for at in whole)} are all the district "
             f"{quoted(own[whole[0]].districts[0])}. Keep one of them."
         )
-    if whole and parts:
+    if len(whole) == 1 and parts:
         ratio = values[parts, -1].sum() / values[whole[0], -1]
         catchments = all(words.has(names[at], words.FACILITY) for at in parts)
         if catchments or abs(ratio - 1) <= _NEAR_TOTAL * (len(parts) > 1):
@@ -214,7 +213,7 @@ def _pass_on_notes(table: Table, joiner: Joiner, topic: str = "") -> None:
     notes = joiner.layout.table.notes
     if gaps := table.notes.by_topic.get(topic):
         others = f" So too for {counted(len(gaps) - 1, 'other place')}." * (len(gaps) > 1)
-        table.note(next(iter(gaps.values())) + others, Rank.GUESS)
+        table.note(next(iter(gaps.values())) + others)
     for note, rank in table.notes.general.items():
         notes.add(note, rank)
 
@@ -224,10 +223,9 @@ def public_shares(path: Path, joiner: Joiner, gazetteer: Gazetteer, unmatched: U
     cases = joiner.cases
     table = joined_table(path, joiner.shared_options(), Notes())
     layout = layout_to_join(table, gazetteer.known())
-    theirs = _places(layout) or [""]
+    theirs = places_of(layout) or [""]
     values = public_share_in(layout, _for_places(cases, theirs))
-    column = layout.keys.column
-    areas = gazetteer.find(theirs, "" if column is None else table.names[column])
+    areas = gazetteer.find(theirs, heading_of(layout))
     areas = {name: area for name, area in areas.items() if area.extent != "part"}
     shares = np.full((len(cases.places), len(cases.periods)), np.nan)
     for name in sorted(areas, key=lambda name: -len(areas[name].districts)):

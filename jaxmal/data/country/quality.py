@@ -28,8 +28,9 @@ def to_fit(series: CaseSeries, untested: Floats | None, notes: Notes) -> CaseSer
     completeness = None
     if len(numbers) > 1:
         # A period without cases shows no ratio, so it is given that of a single case.
-        rate = planned_on(adjusted_cases(numbers | {"cases": np.ones((1, len(few)))} | _NONE))[0]
-        completeness = np.divide(series.cases, adjusted, out=1 / rate, where=adjusted > 0)
+        single = numbers | {"cases": np.ones((1, len(few))), "untested": np.zeros(1)}
+        rate = 1 / planned_on(adjusted_cases(single))[0]
+        completeness = np.divide(series.cases, adjusted, out=rate, where=adjusted > 0)
     return replace(
         series,
         cases=kept(series.cases),
@@ -39,9 +40,6 @@ def to_fit(series: CaseSeries, untested: Floats | None, notes: Notes) -> CaseSer
         surveys=(),
         notes=tuple(notes.only_on(series.location)),
     )
-
-
-_NONE = {"untested": np.zeros(1)}
 
 
 def quality_table(

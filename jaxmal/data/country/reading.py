@@ -11,13 +11,10 @@ from jaxmal.data.cleaning.record import CLEANING_COLUMNS
 from jaxmal.data.cleaning.steps import SHOW_CLEANING
 from jaxmal.data.country.boundaries import boundaries_in
 from jaxmal.data.country.campaigns import campaigns_in
-from jaxmal.data.country.district_level import (
-    districts_of_rows,
-    gazetteer_of,
-    laid_out_by_district,
-)
+from jaxmal.data.country.district_level import laid_out_by_district
 from jaxmal.data.country.gazetteer import Gazetteer
 from jaxmal.data.country.inputs import AreaSurvey, CountryData
+from jaxmal.data.country.place_names import gazetteer_of, learn_places
 from jaxmal.data.country.populations import People, people_in, public_shares
 from jaxmal.data.country.quality import quality_table, to_fit
 from jaxmal.data.country.surveys import area_surveys
@@ -30,6 +27,7 @@ from jaxmal.data.series.districts import places_table
 from jaxmal.data.series.incidence import BREAKS
 from jaxmal.data.series.joins import Joiner
 from jaxmal.data.tables.opening import Sources, case_table
+from jaxmal.data.text import quoted
 
 # Advice on flags of `jaxmal data`, and what stands for it beside a plan.
 _ADVICE = {
@@ -67,9 +65,9 @@ def read_country(
     reading = _export(source, given, place_list, notes)
     joiner = reading.joiner
     unmatched = Unmatched(Path(joiner.layout.table.source).name)
-    gazetteer = gazetteer_of(joiner.layout, joiner.cases, place_list)
+    gazetteer = gazetteer_of(joiner.layout, joiner.cases)
     if place_list is not None:
-        _list_unplaced(place_list, joiner, gazetteer, unmatched)
+        learn_places(place_list, joiner.cases, gazetteer, unmatched)
     people = _people(given, joiner, gazetteer, unmatched)
     shapes = rounds = None
     # Before the files that may be by region, since it may be the one to give the regions.
@@ -90,6 +88,11 @@ def read_country(
     surveys = [AreaSurvey(x, (x,), each) for x, own in reported.items() for each in own.surveys]
     if given.survey_file:
         surveys += area_surveys(given.survey_file, joiner, gazetteer, unmatched)
+    for name, district in list(gazetteer.shortened.items())[:1]:
+        notes.add(
+            f"Names were matched without the word for a district, as "
+            f" {quoted(name)} was with {quoted(district)}."
+        )
     facilities = joiner.cases.facilities
     nothing = pd.DataFrame(columns=CLEANING_COLUMNS).astype({"value": float})
     cleaning = data.cleaning() if facilities else nothing
@@ -133,29 +136,6 @@ def _people(
             "column of the export with --population-column."
         )
     return People(values, {})
-
-
-def _list_unplaced(
-    place_list: Table, joiner: Joiner, gazetteer: Gazetteer, unmatched: Unmatched
-) -> None:
-    cases = joiner.cases
-    written, found = districts_of_rows(gazetteer, place_list, cases)
-    absent = [name for name, own in zip(written, found, strict=True) if name and own is None]
-    if cases.districts:
-        lost = sorted(cases.districts.left_out.items(), key=lambda item: -item[1])
-        unused = cases.districts.unused
-        consequences = {
-            name: f"It has no district, so its {count:,.0f} cases are left out."
-            for name, count in lost
-        }
-    else:
-        unused, listed = [], set(found)
-        unlisted = [name for name in cases.places if name not in listed]
-        consequences = dict.fromkeys(unlisted, f"{place_list.joined} says nothing of it.")
-    unmatched.add_ours(consequences, unused or absent)
-    spare = dict.fromkeys(unused, "The export has no such place.")
-    spare |= dict.fromkeys(absent, "The export has no cases for this district, so it has no plan.")
-    unmatched.add(place_list.joined, spare, list(consequences))
 
 
 def _for_a_plan(note: str) -> str:

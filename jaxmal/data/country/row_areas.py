@@ -13,6 +13,7 @@ from jaxmal.data.tables.numerals import is_mark, is_number
 from jaxmal.data.text import counted, listed, quoted
 
 _NATIONAL = frozenset(("national", "nation", "country", "nacional", "pays", "pais"))
+_NOT_PLACES = words.SURVEY | {"study", "source", "partner", "donor", "funder", "implementer"}
 
 
 class RowAreas(NamedTuple):
@@ -25,9 +26,7 @@ class RowAreas(NamedTuple):
         self, table: Table, what: str, lost: dict[str, str], gazetteer: Gazetteer, to: Unmatched
     ) -> None:
         """`lost` has the consequence for each name."""
-        named = {area.name for area in self.areas if area}
-        known = gazetteer.names("region") + gazetteer.districts
-        to.add(table.joined, lost, [name for name in known if name not in named], known)
+        to.add(table.joined, lost, gazetteer.names("region") + gazetteer.districts)
         if lost:
             table.warn(
                 f"Left out the {what} of {counted(len(lost), 'place')} that cannot be matched to "
@@ -46,7 +45,8 @@ def row_areas(table: Table, gazetteer: Gazetteer, among: list[int]) -> RowAreas:
     for column in (column for column in among if column not in levels):
         heading, own = table.names[column], cells[column]
         written = list(filter(None, own))
-        is_place = words.is_place(heading) or words.has(heading, words.REGION | words.DISTRICT)
+        is_place = words.mentions_place(heading) or words.has(heading, words.REGION)
+        is_place |= words.is_name(heading) and not words.has(heading, _NOT_PLACES)
         if share(written, is_number) > 0.5 and not (
             words.is_place(heading) or words.is_code(heading)
         ):
@@ -55,6 +55,14 @@ def row_areas(table: Table, gazetteer: Gazetteer, among: list[int]) -> RowAreas:
         areas = [by_level[level].get(name) for level, name in zip(stated, own, strict=True)]
         if is_place or any(area and area.extent != "nation" for area in areas):
             found[column] = areas
+
+    # Such as "Lead organisation", beside a column that does hold places.
+    if matching := [
+        c for c, areas in found.items() if any(x and x.extent != "nation" for x in areas)
+    ]:
+        found = {c: x for c, x in found.items() if c in matching or words.is_place(table.names[c])}
+    if not (found or levels):
+        table.note("It has no column of places, so every row was taken for the whole country.")
 
     def fineness(column: int) -> tuple[bool, float, bool]:
         sizes = [

@@ -1,6 +1,5 @@
 """Prevalence surveys of districts, of regions and of the nation."""
 
-import re
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +8,7 @@ from jaxmal.data import words
 from jaxmal.data.country.gazetteer import Gazetteer
 from jaxmal.data.country.inputs import AreaSurvey
 from jaxmal.data.country.row_areas import row_areas
+from jaxmal.data.country.row_dates import drop_totals, row_dates, time_columns
 from jaxmal.data.country.unmatched import Unmatched
 from jaxmal.data.files.table import Table
 from jaxmal.data.series.case_series import Survey
@@ -18,7 +18,6 @@ from jaxmal.data.tables.opening import joined_table, layout_to_join
 from jaxmal.data.tables.survey_headings import stated_under
 from jaxmal.data.text import counted, listed
 
-_TWO_YEARS = re.compile(r"(\d{4}) ?[-/–] ?(\d{4}|\d\d)")
 # Reports weight and round their numbers tested, so a total is only near the sum of its rows.
 _NEAR_SUM = 0.1
 
@@ -31,30 +30,34 @@ def area_surveys(
     free = [
         column
         for column, name in enumerate(table.names)
-        if not (stated_under(name) or words.time_name(name) or words.is_bookkeeping(name))
+        if not (stated_under(name) or words.is_bookkeeping(name))
     ]
-    places = row_areas(table, gazetteer, free)
+    time = time_columns(table, free)
+    drop_totals(table, list(time.values()))
+    dated = [c for c in free if c in time.values() or words.time_name(table.names[c])]
+    places = row_areas(table, gazetteer, [column for column in free if column not in dated])
     # The reader would take a national row for a total or a slip, so each area gets a plain label.
-    distinct = list(dict.fromkeys(zip(places.names, places.areas, strict=True)))
-    which = [distinct.index(own) for own in zip(places.names, places.areas, strict=True)]
-    labels = {f"area{at}": own for at, own in enumerate(distinct)}
-    for column in places.columns:
-        table.set_column(column, np.zeros(len(which), np.int64), [""])
-        table.names[column], table.headings[column] = "location", ("location",)
-    if places.columns:
-        table.set_column(places.columns[0], np.array(which), list(labels))
-    _date_two_years(table)
+    rows = list(zip(places.names, places.areas, strict=True))
+    label_of = {own: f"area{at}" for at, own in enumerate(dict.fromkeys(rows))}
+    labels = {label: own for own, label in label_of.items()}
+    first, last = row_dates(table, time, "survey")
+    _replace_columns(table, places.columns, "location", [label_of[own] for own in rows])
+    _replace_columns(table, dated, "date", (first + (last - first) // 2).astype(str).tolist())
     placed = surveys_of(layout_to_join(table, dict.fromkeys(labels, 1)), joiner)
 
     found, lost, strays = [], {}, []
     for label, survey in within_window(placed, table, joiner):
-        name, area = labels.get(label or "", distinct[0])
+        name, area = labels.get(label or "", rows[0])
         if area and area.extent != "part":
             found.append(AreaSurvey(area.name, area.districts, survey))
             continue
         strays.append(survey)
-        why = f"It is only a part of {area.districts[0]}" if area else "It is no district or region"
-        lost[name] = f"{why}, so its survey is not used."
+        lost[name] = (
+            f"It is only a part of {area.districts[0]}, so its survey is not used."
+            if area
+            else "It is no district or region, so its survey is not used. If it is the whole "
+            "country, write 'national'."
+        )
     places.list_unmatched(table, "surveys", lost, gazetteer, unmatched)
     if repeats := len(found) - len(found := list(dict.fromkeys(found))):
         table.warn(f"{counted(repeats, 'repeated survey')} counted only once.")
@@ -65,23 +68,11 @@ def area_surveys(
     return [each for each in found if each not in sums]
 
 
-def _date_two_years(table: Table) -> None:
-    """A survey of "2018-19" was in the field around the new year."""
-    for column, name in enumerate(table.names):
-        if (kind := words.time_name(name)) not in ("year", "date", "period"):
-            continue
-        codes, labels = table.labels(column)
-        dated = list(labels)
-        for at, label in enumerate(labels):
-            if found := _TWO_YEARS.fullmatch(label):
-                # Under "date", 2011-12 is December.
-                may_be_month = kind != "year" and int(found[2]) <= 12
-                if str(year := int(found[1]) + 1).endswith(found[2]) and not may_be_month:
-                    dated[at] = f"{year}-01-01"
-                    table.note(f"A survey of {label} was dated {dated[at]}.")
-        if dated != labels:
-            table.set_column(column, codes, dated)
-            table.names[column], table.headings[column] = "date", ("date",)
+def _replace_columns(table: Table, columns: list[int], name: str, cells: list[str]) -> None:
+    rows = np.arange(len(cells))
+    for column in columns:
+        table.set_column(column, rows, cells if column == columns[0] else [""] * len(cells))
+        table.names[column], table.headings[column] = name, (name,)
 
 
 def _is_sum(whole: AreaSurvey, found: list[AreaSurvey], strays: list[Survey]) -> bool:

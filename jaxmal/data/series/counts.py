@@ -185,11 +185,29 @@ def _check_measures(layout: Layout, measures: list[Measure]) -> None:
     if table.origins:
         columns = [column for measure in measures for column in measure.columns]
         for at in np.flatnonzero(~table.origins.has_column[:, columns].any(axis=1)):
+            if _is_another_indicator(layout, at, columns):
+                continue
             like = table.title(columns[0])
             raise InputError(
                 f"{table.origins.sources[at]}: it has no counts like those under {like}. "
                 + SAME_HEADINGS
             )
+
+
+def _is_another_indicator(layout: Layout, source: int, columns: list[int]) -> bool:
+    """Whether a file without these columns has the places and periods of those that have them."""
+    table, origins = layout.table, layout.table.origins
+    assert origins
+    holders = origins.has_column[:, columns].any(axis=1)
+    shared = origins.has_column[holders].any(axis=0) & origins.has_column[source]
+    if layout.time.in_header or shared[layout.columns.values].any():
+        return False
+    keys = [*layout.time.in_rows.values(), *layout.keys.place_columns]
+    codes = table.combinations(keys, np.arange(len(table.body)))[0]
+    # Files of different places that name the cases differently must still be refused.
+    named = layout.keys.names or layout.column_places
+    own = codes[origins.of_row == source]
+    return bool(named and np.isin(own, codes[holders[origins.of_row]]).mean() > 0.5)
 
 
 def _refuse_survey(layout: Layout, measures: list[Measure], cells: Melted) -> None:

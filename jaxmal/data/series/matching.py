@@ -3,6 +3,7 @@
 import difflib
 import re
 from collections import Counter
+from functools import lru_cache
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -58,24 +59,25 @@ def matched(table: Table, theirs: list[str], cases: "Counts", what: str, shared:
 
 
 def positions(ours: list[str], theirs: list[str]) -> Integers:
-    exact = {fold(name): at for at, name in enumerate(theirs)}
-    loose = {_letters(name): at for at, name in enumerate(theirs)}
+    forms = list(map(_forms, theirs))
+    exact = {folded: at for at, (folded, _) in enumerate(forms)}
+    loose = {letters: at for at, (_, letters) in enumerate(forms)}
     # Punctuation is overlooked only where that makes no two names the same.
-    clashes = Counter(map(_letters, theirs)) + Counter(map(_letters, set(ours)))
+    clashes = Counter(letters for _, letters in (*forms, *map(_forms, set(ours))))
     return np.array(
         [
-            exact.get(
-                fold(name),
-                loose.get(_letters(name), UNMATCHED) if clashes[_letters(name)] == 2 else UNMATCHED,
-            )
-            for name in ours
+            exact.get(folded, loose.get(letters, UNMATCHED) if clashes[letters] == 2 else UNMATCHED)
+            for folded, letters in map(_forms, ours)
         ],
         np.int64,
     )
 
 
-def _letters(name: str) -> str:
-    return re.sub(r"[\W_]+", "", fold(name))
+@lru_cache(maxsize=2**15)
+def _forms(name: str) -> tuple[str, str]:
+    """A name folded, and its letters alone."""
+    folded = fold(name)
+    return folded, re.sub(r"[\W_]+", "", folded)
 
 
 def _nearest(name: str, candidates: list[str]) -> str:

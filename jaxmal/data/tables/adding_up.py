@@ -169,7 +169,9 @@ class _Sifting:
                 self.whole = min(self.whole, stated)
                 return dict.fromkeys(level.tolist(), rest if times == 1 else rest[:0])
             close = near <= (0.15 if hinted else _SLACK / 2) and np.count_nonzero(own) > 1
-            if times == 1 and close and len(rest) >= 2 * len(level) and not self.doubtful:
+            # Among many places with one season, the largest quarter or so always equal the rest.
+            apart = 2 if hinted or len(level) <= 10 else 8
+            if times == 1 and close and len(rest) >= apart * len(level) and not self.doubtful:
                 self.doubtful = level.tolist()
         return {}
 
