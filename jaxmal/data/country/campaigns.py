@@ -11,7 +11,7 @@ import pandas as pd
 from jaxmal.data.country.campaign_rows import CampaignRow, campaign_rows
 from jaxmal.data.country.gazetteer import Gazetteer
 from jaxmal.data.country.inputs import Campaign
-from jaxmal.data.country.populations import People
+from jaxmal.data.country.populations import Residents
 from jaxmal.data.country.products import Kind, kind_of
 from jaxmal.data.country.row_areas import RowAreas
 from jaxmal.data.country.unmatched import Unmatched
@@ -30,7 +30,7 @@ _NEAR_TOTAL = 0.02
 
 
 def campaigns_in(
-    path: Path, joiner: Joiner, gazetteer: Gazetteer, people: People, unmatched: Unmatched
+    path: Path, joiner: Joiner, gazetteer: Gazetteer, people: Residents, unmatched: Unmatched
 ) -> list[Campaign]:
     table = joined_table(path, joiner.shared_options(), joiner.layout.table.notes)
     stated, places = campaign_rows(table, gazetteer)
@@ -114,7 +114,7 @@ def _without_totals(table: Table, rows: list[CampaignRow]) -> list[CampaignRow]:
     return [row for row in rows if row not in totals]
 
 
-def _note_parts(table: Table, rows: list[CampaignRow], people: People) -> None:
+def _note_parts(table: Table, rows: list[CampaignRow], people: Residents) -> None:
     whole = [
         quoted(row.area.name)
         for row in rows
@@ -158,7 +158,7 @@ def _rounds(rows: list[CampaignRow], days: int) -> list[list[CampaignRow]]:
     return rounds
 
 
-def _merged(rows: list[CampaignRow], people: People) -> CampaignRow:
+def _merged(rows: list[CampaignRow], people: Residents) -> CampaignRow:
     """Nets add up. Where some are not counted, a district's own rows overrule its region's."""
     if not all(row.nets for row in rows):
         narrowest = min(len(row.area.districts) for row in rows)
@@ -177,11 +177,11 @@ def _merged(rows: list[CampaignRow], people: People) -> CampaignRow:
     )
 
 
-def _share(row: CampaignRow, people: People) -> float:
+def _share(row: CampaignRow, people: Residents) -> float:
     return people.of_part.get(row.area.name, 1.0) if row.area.extent == "part" else 1.0
 
 
-def _coverage(rows: list[CampaignRow], people: People) -> float | None:
+def _coverage(rows: list[CampaignRow], people: Residents) -> float | None:
     """Of the whole district, to which a part gives only its share of the people."""
     stated = [(row, row.coverage) for row in rows if row.coverage is not None]
     if not stated or (len(stated) < len(rows) and all(row.nets for row in rows)):

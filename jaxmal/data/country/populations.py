@@ -32,7 +32,7 @@ _NEAR_TOTAL = 0.02
 _ALIKE = 0.8
 
 
-class People(NamedTuple):
+class Residents(NamedTuple):
     # Districts by periods. NaN for a district that has none.
     by_district: Floats
     # The share of its district's people that each named part holds.
@@ -41,7 +41,7 @@ class People(NamedTuple):
 
 def people_in(
     path: Path, column: str | None, joiner: Joiner, gazetteer: Gazetteer, unmatched: Unmatched
-) -> People:
+) -> Residents:
     cases = joiner.cases
     options = joiner.shared_options(population_column=column)
     layout = _by_age_and_sex(joined_table(path, options, Notes()), gazetteer)
@@ -63,7 +63,7 @@ def people_in(
     for at in rows:
         if area := areas[at]:
             within[area.districts[0]][at] = area
-    people = People(np.full((len(cases.places), len(cases.periods)), np.nan), {})
+    people = Residents(np.full((len(cases.places), len(cases.periods)), np.nan), {})
     added = []
     for row, district in enumerate(cases.places):
         if own := within.get(district):
@@ -166,7 +166,7 @@ def _list_unmatched(
     table: Table,
     lost: dict[str, float],
     peopled: list[str],
-    people: People,
+    people: Residents,
     joiner: Joiner,
     gazetteer: Gazetteer,
     unmatched: Unmatched,
@@ -224,7 +224,7 @@ def public_shares(path: Path, joiner: Joiner, gazetteer: Gazetteer, unmatched: U
     table = joined_table(path, joiner.shared_options(), Notes())
     layout = layout_to_join(table, gazetteer.known())
     theirs = places_of(layout) or [""]
-    values = public_share_in(layout, _for_places(cases, theirs))
+    values = public_share_in(layout, _for_places(cases, theirs), any_care=True)
     areas = gazetteer.find(theirs, heading_of(layout))
     areas = {name: area for name, area in areas.items() if area.extent != "part"}
     shares = np.full((len(cases.places), len(cases.periods)), np.nan)

@@ -15,7 +15,7 @@ from jaxmal.data.country.district_level import laid_out_by_district
 from jaxmal.data.country.gazetteer import Gazetteer
 from jaxmal.data.country.inputs import AreaSurvey, CountryData
 from jaxmal.data.country.place_names import gazetteer_of, learn_places
-from jaxmal.data.country.populations import People, people_in, public_shares
+from jaxmal.data.country.populations import Residents, people_in, public_shares
 from jaxmal.data.country.quality import quality_table, to_fit
 from jaxmal.data.country.surveys import area_surveys
 from jaxmal.data.country.unmatched import Unmatched
@@ -125,7 +125,7 @@ def _export(source: Sources, given: ReadOptions, place_list: Table | None, notes
 
 def _people(
     given: ReadOptions, joiner: Joiner, gazetteer: Gazetteer, unmatched: Unmatched
-) -> People:
+) -> Residents:
     if given.population_file and given.population is None:
         joiner.used += [m for m in joiner.layout.measures if m.quantity == "population"]
         column = given.population_column
@@ -135,7 +135,7 @@ def _people(
             "a plan needs the population of each district. Give --population-file, or name a "
             "column of the export with --population-column."
         )
-    return People(values, {})
+    return Residents(values, {})
 
 
 def _for_a_plan(note: str) -> str:

@@ -81,8 +81,8 @@ def row_areas(table: Table, gazetteer: Gazetteer, among: list[int]) -> RowAreas:
         alike = [c for c in filled if sizes[c] == sizes[filled[0]]]
         area = next(filter(None, (found[c][row] for c in alike)), None)
         national = not filled or words.has(level, _NATIONAL) or sizes[filled[0]][0]
-        written = alike[::-1] or [c for c in order if cells[c][row]]
-        result.names.append(cells[written[0]][row] if written else "")
+        shown = alike[::-1] or [c for c in order if cells[c][row]]
+        result.names.append(cells[shown[0]][row] if shown else "")
         result.areas.append(nation if national else area)
     return result
 

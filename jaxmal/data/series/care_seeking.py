@@ -22,10 +22,11 @@ def public_share(joiner: Joiner, path: Path) -> Floats:
     return public_share_in(joiner.open(path), joiner.cases)
 
 
-def public_share_in(layout: Layout, cases: Counts) -> Floats:
+def public_share_in(layout: Layout, cases: Counts, any_care: bool = False) -> Floats:
+    """With `any_care`, the share that sought care of any kind may stand in for the public one."""
     filled = [measure for measure in layout.measures if has_numbers(layout, measure)]
     public = [measure for measure in filled if words.has(measure.name, words.PUBLIC)]
-    sought = [measure for measure in filled if words.has(measure.name, _SOUGHT)]
+    sought = [measure for measure in filled if any_care and words.has(measure.name, _SOUGHT)]
     if len(found := public or sought or filled) != 1:
         names = listed(quoted(measure.name) for measure in found) or "no numbers"
         raise layout.table.error(

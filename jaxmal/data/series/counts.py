@@ -184,7 +184,7 @@ def _check_measures(layout: Layout, measures: list[Measure]) -> None:
             )
     if table.origins:
         columns = [column for measure in measures for column in measure.columns]
-        for at in np.flatnonzero(~table.origins.has_column[:, columns].any(axis=1)):
+        for at in np.flatnonzero(~table.origins.has_column[:, columns].any(axis=1)).tolist():
             if _is_another_indicator(layout, at, columns):
                 continue
             like = table.title(columns[0])
@@ -198,7 +198,7 @@ def _is_another_indicator(layout: Layout, source: int, columns: list[int]) -> bo
     """Whether a file without these columns has the places and periods of those that have them."""
     table, origins = layout.table, layout.table.origins
     assert origins
-    holders = origins.has_column[:, columns].any(axis=1)
+    holders = np.asarray(origins.has_column[:, columns].any(axis=1))
     shared = origins.has_column[holders].any(axis=0) & origins.has_column[source]
     if layout.time.in_header or shared[layout.columns.values].any():
         return False
