@@ -116,7 +116,7 @@ RATE = _set(
 PUBLIC = _set("public publique publico publica")
 PERCENT = _set("% percent percentage pct")
 SURVEY = _set("survey surveys enquete inquerito encuesta")
-_SUBGROUP = _set(
+SUBGROUP = _set(
     "male males female females men women m f hommes femmes masculin feminin masculino feminino "
     "femenino under over above below u o < > + years yrs y ans anos children child adults adult "
     "pregnant moins plus menores mayores"
@@ -302,7 +302,7 @@ def quantity(name: str) -> Quantity | None:
 
 def is_subgroup(label: str) -> bool:
     ages = re.fullmatch(r"\d{1,2} ?(-|to|a) ?\d{1,2}", fold(label))
-    return bool(ages) or _only(label, _SUBGROUP, _set("to than age a"), digits=True)
+    return bool(ages) or _only(label, SUBGROUP, _set("to than age a"), digits=True)
 
 
 def is_plain_value(name: str) -> bool:
@@ -335,4 +335,4 @@ def measures_something(text: str) -> bool:
 
 def is_all_measure(name: str) -> bool:
     """Whether a name has no word that could be part of the name of a place."""
-    return _only(name, _MEASURING, _SUBGROUP | _TOTAL | _VALUE | _UNITS, digits=True)
+    return _only(name, _MEASURING, SUBGROUP | _TOTAL | _VALUE | _UNITS, digits=True)

@@ -331,3 +331,21 @@ def test_files_of_different_places_must_name_their_cases_alike(files):
         files.write("district,month,total / Gulu,2021-01,5 / Gulu,2021-02,6", "b.csv"),
     ]
     assert "b.csv: it has no counts like" in refusal(files, export=export, cases_column="cases")
+
+
+def test_a_district_does_not_pass_for_a_region_that_is_not_known(files):
+    rows = [(name, 2021, 100, 3) for name in ("Kabale", "Teso", "Tooro", "Acholi")]
+    data = country(files, survey_file=table("region,year,tested,positive", rows))
+    assert (data.surveys, len(data.unmatched)) == ([], 4)
+
+
+def test_a_survey_is_dated_between_its_start_and_its_end(files):
+    data = country(files, survey_file="start,end,tested,positive / 2021-04-01,2021-04-21,100,3")
+    assert str(data.surveys[0].survey.date) == "2021-04-11"
+
+
+def test_a_population_as_dhis2_exports_it(files):
+    rows = [("UBOS projected population", 2021, *pair) for pair in PEOPLE.items()]
+    population = table("Data,Period,Organisation unit,Value", rows)
+    assert people(country(files, population=population)) == PEOPLE
+    assert "--population-column" in refusal(files, population=population.replace("UBOS", "Female"))

@@ -158,3 +158,13 @@ def test_bad_shapefiles(files):
     assert "no .dbf" in refusal(files, boundaries=path)
     assert "no .shp or .geojson" in refusal(files, boundaries=files.folder)
     assert "There is no file" in refusal(files, boundaries=files.folder / "gone.shp")
+
+
+def test_numbered_districts_are_not_matched_to_row_numbers(files):
+    names = {name: f"District {4 - at}" for at, name in enumerate(REGIONS)}
+    export, population = EXPORT, POPULATION
+    for old, new in names.items():
+        export, population = export.replace(old, new), population.replace(old, new)
+    path = geojson(files, {names[name]: own for name, own in SQUARES.items()})
+    found = drawn(country(files, export, population, boundaries=path))
+    assert found["District 4"].equals(SQUARES["Lira District"])

@@ -89,8 +89,10 @@ def _once_each(table: Table, rows: list[CampaignRow]) -> list[CampaignRow]:
 def _without_totals(table: Table, rows: list[CampaignRow]) -> list[CampaignRow]:
     """A region's nets are not handed out again if its districts' rows add up to them."""
 
+    divided = {"region", "nation"} | {"district" for row in rows if row.area.extent == "part"}
+
     def is_total(whole: CampaignRow) -> bool:
-        if not whole.nets or whole.area.extent == "part":
+        if not whole.nets or whole.area.extent not in divided:
             return False
         parts = [
             row

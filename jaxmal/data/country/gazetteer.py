@@ -128,6 +128,11 @@ class Gazetteer:
         ):
             order.insert(0, "region")
 
+        # Where the regions are not known, the district of a capital must not pass for one.
+        if order[0] == "region" and 2 * (most["district"] + most["region"]) < len(names) - 1:
+            pairs = zip(found, self.levels, strict=True)
+            found = [own if x.extent in ("region", "nation") else {} for own, x in pairs]
+
         def merit(at: int) -> tuple[int, bool, int, int]:
             covered = sum(len(area.districts) for area in found[at].values())
             return -order.index(self.levels[at].extent), at == 0, len(found[at]), covered
@@ -212,8 +217,9 @@ def bare(name: str, extent: Extent) -> str:
         if len(parts) > 1 and parts[end] in level:
             while len(parts) > 1 and parts[end] in level | _LINKS:
                 parts.pop(end)
-            return " ".join(parts)
-    return " ".join(parts)
+            break
+    # "District 7" is not the seventh row of another file.
+    return " ".join(words.words(name) if "".join(parts).isdecimal() else parts)
 
 
 def _matches(level: Level, names: list[str], heading: str) -> dict[str, Area]:

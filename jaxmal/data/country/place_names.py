@@ -61,7 +61,7 @@ def learn_places(table: Table, cases: Counts, gazetteer: Gazetteer, unmatched: U
         }
     else:
         # A file may list only the few districts that have cities or other names.
-        unlisted = [name for name in cases.places if name not in set(districts)]
+        unlisted = sorted(set(cases.places).difference(districts))
         few = 2 * len(unlisted) > len(cases.places)
         lost = dict.fromkeys(() if few else unlisted, f"{table.joined} says nothing of it.")
     unmatched.add_ours(lost, list(spare))

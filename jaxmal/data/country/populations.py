@@ -111,11 +111,10 @@ def _measure(layout: Layout, column: str | None) -> Measure:
     if column is not None:
         return required_measure(layout, column, "--population-column")
     filled = [measure for measure in layout.measures if has_numbers(layout, measure)]
-    # Under the name "density" or "thousands", numbers are not people.
     found = (
         [measure for measure in filled if measure.quantity == "population"]
         or [measure for measure in filled if words.total_of(measure.name) == ""]
-        or [measure for measure in filled if len(filled) == 1 and measure.quantity != "other"]
+        or [measure for measure in filled if len(filled) == 1 and _may_be_people(measure)]
     )
     if len(found) != 1:
         names = listed(quoted(measure.name) for measure in found or filled) or "it has no numbers"
@@ -123,6 +122,12 @@ def _measure(layout: Layout, column: str | None) -> Measure:
             f"say which column holds the population with --population-column: {names}."
         )
     return found[0]
+
+
+def _may_be_people(measure: Measure) -> bool:
+    """Under the name "density" or "thousands", numbers are not people."""
+    some = words.has(measure.name, words.RATE | words.SUBGROUP)
+    return measure.quantity != "other" or ("population" in words.words(measure.name) and not some)
 
 
 def _for_places(cases: Counts, places: list[str]) -> Counts:

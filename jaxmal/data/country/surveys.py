@@ -41,6 +41,9 @@ def area_surveys(
     label_of = {own: f"area{at}" for at, own in enumerate(dict.fromkeys(rows))}
     labels = {label: own for own, label in label_of.items()}
     first, last = row_dates(table, time, "survey")
+    ends = [c for c in dated if c not in time.values() and words.has(table.names[c], words.ENDING)]
+    if ends and "whole" in time and table.body[:, ends[0]].all():
+        last = row_dates(table, {"whole": ends[0]}, "survey")[1]
     _replace_columns(table, places.columns, "location", [label_of[own] for own in rows])
     _replace_columns(table, dated, "date", (first + (last - first) // 2).astype(str).tolist())
     placed = surveys_of(layout_to_join(table, dict.fromkeys(labels, 1)), joiner)

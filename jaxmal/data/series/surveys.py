@@ -151,6 +151,8 @@ def _surveys(layout: Layout, joiner: Joiner) -> Iterator[Placed]:
         raise table.error(
             "a survey file needs a column of dates, one named 'tested', and one named 'positive' "
             f"or 'prevalence'. It has {listed(map(table.title, range(len(table.names))), 12)}."
+            + " Give each test or age a row of its own."
+            * (len(outcomes) > 1)
         )
     if layout is joiner.layout:
         joiner.used += sizes + outcomes
