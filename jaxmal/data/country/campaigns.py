@@ -11,7 +11,7 @@ import pandas as pd
 from jaxmal.data.country.campaign_rows import CampaignRow, campaign_rows
 from jaxmal.data.country.gazetteer import Gazetteer
 from jaxmal.data.country.inputs import Campaign
-from jaxmal.data.country.populations import People
+from jaxmal.data.country.populations import Residents
 from jaxmal.data.country.products import Kind, kind_of
 from jaxmal.data.country.row_areas import RowAreas
 from jaxmal.data.country.unmatched import Unmatched
@@ -19,7 +19,7 @@ from jaxmal.data.files.table import Table
 from jaxmal.data.notes import Rank
 from jaxmal.data.series.joins import Joiner
 from jaxmal.data.tables.opening import joined_table
-from jaxmal.data.text import counted, listed
+from jaxmal.data.text import counted, listed, quoted
 
 _USUAL_SMC_ROUNDS = 4
 # Rows of one kind and district are one round if they lie within so many days of the first.
@@ -30,14 +30,16 @@ _NEAR_TOTAL = 0.02
 
 
 def campaigns_in(
-    path: Path, joiner: Joiner, gazetteer: Gazetteer, people: People, unmatched: Unmatched
+    path: Path, joiner: Joiner, gazetteer: Gazetteer, people: Residents, unmatched: Unmatched
 ) -> list[Campaign]:
     table = joined_table(path, joiner.shared_options(), joiner.layout.table.notes)
     stated, places = campaign_rows(table, gazetteer)
     _list_unmatched(table, places, gazetteer, unmatched)
-    if everywhere := [row for row, name in enumerate(places.names) if not name]:
+    everywhere = [row for row, name in enumerate(places.names) if not name]
+    if everywhere and places.columns:
         table.note(f"A blank place was taken for every district ({table.rows_named(everywhere)}).")
     rows = _without_totals(table, _once_each(table, list(filter(None, stated))))
+    _note_parts(table, rows, people)
     sizes = dict(zip(gazetteer.districts, np.nan_to_num(people.by_district[:, -1]), strict=True))
     alike: dict[tuple[str, Kind], list[CampaignRow]] = defaultdict(list)
     for row in rows:
@@ -87,8 +89,10 @@ def _once_each(table: Table, rows: list[CampaignRow]) -> list[CampaignRow]:
 def _without_totals(table: Table, rows: list[CampaignRow]) -> list[CampaignRow]:
     """A region's nets are not handed out again if its districts' rows add up to them."""
 
+    divided = {"region", "nation"} | {"district" for row in rows if row.area.extent == "part"}
+
     def is_total(whole: CampaignRow) -> bool:
-        if not whole.nets or whole.area.extent == "part":
+        if not whole.nets or whole.area.extent not in divided:
             return False
         parts = [
             row
@@ -110,6 +114,20 @@ def _without_totals(table: Table, rows: list[CampaignRow]) -> list[CampaignRow]:
         names = listed(dict.fromkeys(row.area.name for row in totals))
         table.note(f"Left out the nets of {names}, as the sum of other rows.")
     return [row for row in rows if row not in totals]
+
+
+def _note_parts(table: Table, rows: list[CampaignRow], people: Residents) -> None:
+    whole = [
+        quoted(row.area.name)
+        for row in rows
+        if row.area.extent == "part" and not row.nets
+        if row.coverage is None or row.area.name not in people.of_part
+    ]
+    if whole:
+        table.warn(
+            f"Rows for {listed(dict.fromkeys(whole), 4)} were taken for their whole districts. For "
+            "less, give the district and the share of all its people who were covered."
+        )
 
 
 def _by_district(row: CampaignRow, sizes: dict[str, float]) -> Iterator[tuple[str, CampaignRow]]:
@@ -142,7 +160,7 @@ def _rounds(rows: list[CampaignRow], days: int) -> list[list[CampaignRow]]:
     return rounds
 
 
-def _merged(rows: list[CampaignRow], people: People) -> CampaignRow:
+def _merged(rows: list[CampaignRow], people: Residents) -> CampaignRow:
     """Nets add up. Where some are not counted, a district's own rows overrule its region's."""
     if not all(row.nets for row in rows):
         narrowest = min(len(row.area.districts) for row in rows)
@@ -161,11 +179,11 @@ def _merged(rows: list[CampaignRow], people: People) -> CampaignRow:
     )
 
 
-def _share(row: CampaignRow, people: People) -> float:
+def _share(row: CampaignRow, people: Residents) -> float:
     return people.of_part.get(row.area.name, 1.0) if row.area.extent == "part" else 1.0
 
 
-def _coverage(rows: list[CampaignRow], people: People) -> float | None:
+def _coverage(rows: list[CampaignRow], people: Residents) -> float | None:
     """Of the whole district, to which a part gives only its share of the people."""
     stated = [(row, row.coverage) for row in rows if row.coverage is not None]
     if not stated or (len(stated) < len(rows) and all(row.nets for row in rows)):
