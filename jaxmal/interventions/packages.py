@@ -17,6 +17,7 @@ from jaxmal.interventions.prices import Prices
 NOTHING, NET = "none", "net"
 # Rounds from this day on only pad a list, so that districts share a compilation.
 _NEVER = new_year(2148)
+_MONTH = DAYS_PER_YEAR / 12
 _PRICED = ("round_cost", "supplies")
 # In years. Something renewed sooner than the first is given through the season, and something
 # renewed later than the second keeps to its own cycle.
@@ -100,13 +101,14 @@ def planned_deliveries(
     last, span = -np.inf if last is None else last, range(-1, len(years.edges))
     opening = np.datetime64(f"{to_moment(years.start).year}-{season:02}")
 
-    def first_of(months: int) -> float:
-        return to_day((opening + months).astype("datetime64[D]"))
+    def after(months: float) -> float:
+        whole, part = divmod(round(months, 6), 1)
+        return to_day((opening + int(whole)).astype("datetime64[D]")) + part * _MONTH
 
     if cycle < _SEASONAL * DAYS_PER_YEAR:
-        days = [first_of(12 * n) + each * cycle for n in span for each in range(smc_rounds)]
+        days = [after(12 * n + each * cycle / _MONTH) for n in span for each in range(smc_rounds)]
     elif cycle < _YEARLY * DAYS_PER_YEAR:
-        days = np.arange(first_of(-13), years.end, cycle).tolist()
+        days = np.arange(after(-13), years.end, cycle).tolist()
     else:
         days = np.arange(max(last + cycle, years.start), years.end, cycle).tolist()
     due = (x for x in np.round(days).tolist() if x > last + cycle / 2)

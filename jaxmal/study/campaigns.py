@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxmal._core.errors import InputError, within
+from jaxmal._core.errors import within
 from jaxmal._core.units import DAYS_PER_YEAR, to_day
-from jaxmal.data.country.inputs import Campaign
+from jaxmal.data.country.inputs import PastCampaign
 from jaxmal.interventions.intervention import Intervention
 from jaxmal.interventions.packages import NET, Delivery, MenuItem, programme_of
-from jaxmal.study.menu import Menu
+from jaxmal.study.menu import USUAL_COVERAGE, Menu
 from jaxmal.study.presets import USERS_PER_NET
 
 # The share of people in sub-Saharan Africa who slept under a treated net in 2020 (WHO).
@@ -64,7 +64,11 @@ class DistrictHistory(NamedTuple):
 
 
 def history_of(
-    campaigns: Sequence[Campaign], menu: Menu, people: float, resistance: float | None, since: float
+    campaigns: Sequence[PastCampaign],
+    menu: Menu,
+    people: float,
+    resistance: float | None,
+    since: float,
 ) -> DistrictHistory:
     """`since` is the day on which the model starts."""
     rounds: dict[str, list[Delivery]] = {}
@@ -80,25 +84,28 @@ def history_of(
         own.append(each)
     usual, backfilled = menu.item(menu.named_for(USUAL_NET), resistance), False
     while NET in rounds and (day := rounds[NET][0].day) > since:
-        use = float(usual.product.max_coverage) or rounds[NET][0].coverage
-        rounds[NET].insert(0, Delivery(usual, round(day - usual.cycle_days), use))
+        rounds[NET].insert(
+            0, Delivery(usual, round(day - usual.cycle_days), _usual_coverage(usual))
+        )
         backfilled = True
     return DistrictHistory(
         rounds, None if NET in rounds else usual, backfilled, len(given) - len(kept)
     )
 
 
-def _delivery(campaign: Campaign, menu: Menu, people: float, resistance: float | None) -> Delivery:
+def _delivery(
+    campaign: PastCampaign, menu: Menu, people: float, resistance: float | None
+) -> Delivery:
     with within(f"{campaign.place}: "):
         own = resistance if campaign.resistance is None else campaign.resistance
         item = menu.item(menu.named_for(campaign.preset), own)
-        coverage = campaign.coverage
-        if coverage is None:
-            if not (coverage := float(item.product.max_coverage)):
-                raise InputError(f"needs a coverage, since {item.name} has a max_coverage of 0.")
-            if campaign.nets is not None:
-                coverage *= min(1.0, campaign.nets * USERS_PER_NET / people)
+    reached = 1.0 if campaign.nets is None else min(1.0, campaign.nets * USERS_PER_NET / people)
+    coverage = reached * _usual_coverage(item) if campaign.coverage is None else campaign.coverage
     return Delivery(item, to_day(campaign.date), coverage)
+
+
+def _usual_coverage(item: MenuItem) -> float:
+    return float(item.product.max_coverage) or USUAL_COVERAGE
 
 
 def programmes_for(menu: Menu, names: Iterable[str]) -> dict[str, MenuItem]:

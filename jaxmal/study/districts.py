@@ -8,7 +8,7 @@ import numpy as np
 from jaxmal._core.errors import InputError, suggestion, within
 from jaxmal._core.units import to_days
 from jaxmal.analysis.history import BURN_IN_DAYS
-from jaxmal.data.country.inputs import Campaign, CountryData
+from jaxmal.data.country.inputs import CountryData, PastCampaign
 from jaxmal.data.series.case_series import CaseSeries
 from jaxmal.data.series.incidence import adjusted_counts, latest_incidence
 from jaxmal.data.series.seasons import first_month_of_season
@@ -116,7 +116,7 @@ def _acting(rounds: list[Delivery], years: PlanYears) -> Iterator[Delivery]:
 
 
 def districts_of(data: CountryData, menu: Menu, years: PlanYears) -> list[District]:
-    rules, campaigns = _rules_by_district(data, menu), dict[str, list[Campaign]]()
+    rules, campaigns = _rules_by_district(data, menu), dict[str, list[PastCampaign]]()
     for each in data.campaigns or ():
         campaigns.setdefault(each.district, []).append(each)
     seasons = data.incidence.groupby("location")["suits_smc"].first().fillna(False)

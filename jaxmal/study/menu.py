@@ -25,6 +25,8 @@ from jaxmal.study.study import Study, from_document
 # The names of its items, in the menu's order.
 Package: TypeAlias = tuple[str, ...]
 _MOST_PACKAGES = 300
+# Of a past campaign whose coverage neither its row nor the menu gives.
+USUAL_COVERAGE = 0.75
 _NOT_FOR_FITS = ("interventions", "country", "optimize", "prices", "scenarios", "data", "burden")
 _FOR_ONE_PLACE = ("baseline", "covariate", "eir")
 # Rounds of one programme may differ in their effects, and not in these.
@@ -82,9 +84,8 @@ class Menu:
                 return name
         name = f"past {preset}" if preset in self.tables else preset
         table = _with_resistance({"preset": preset}, self.settings.resistance)
-        slot = self._product(name, table).slot
-        usual = (x for x in self.study.model.interventions.values() if slot and x.slot == slot)
-        self.tables[name] = table | {"max_coverage": next((x.max_coverage for x in usual), 0.8)}
+        most = float(self._product(name, table).max_coverage)
+        self.tables[name] = table | {"max_coverage": min(most, USUAL_COVERAGE)}
         return name
 
     @functools.cache  # noqa: B019

@@ -10,7 +10,7 @@ import pandas as pd
 
 from jaxmal.data.country.campaign_rows import CampaignRow, campaign_rows
 from jaxmal.data.country.gazetteer import Gazetteer
-from jaxmal.data.country.inputs import Campaign
+from jaxmal.data.country.inputs import PastCampaign
 from jaxmal.data.country.populations import Residents
 from jaxmal.data.country.products import Kind, kind_of
 from jaxmal.data.country.row_areas import RowAreas
@@ -31,7 +31,7 @@ _NEAR_TOTAL = 0.02
 
 def campaigns_in(
     path: Path, joiner: Joiner, gazetteer: Gazetteer, people: Residents, unmatched: Unmatched
-) -> list[Campaign]:
+) -> list[PastCampaign]:
     table = joined_table(path, joiner.shared_options(), joiner.layout.table.notes)
     stated, places = campaign_rows(table, gazetteer)
     _list_unmatched(table, places, gazetteer, unmatched)
@@ -56,7 +56,7 @@ def campaigns_in(
             lone = kind == "smc" and row.rounds is None and in_year[each[0].date.year] == 1
             assumed |= {district} if lone else set()
             found += [
-                Campaign(district, x.date, x.preset, x.coverage, x.nets, x.resistance, x.place)
+                PastCampaign(district, x.date, x.preset, x.coverage, x.nets, x.resistance, x.place)
                 for x in _monthly(row, _USUAL_SMC_ROUNDS if lone else 1)
             ]
     _note(table, found, merged, assumed, gazetteer)
@@ -196,7 +196,11 @@ def _coverage(rows: list[CampaignRow], people: Residents) -> float | None:
 
 
 def _note(
-    table: Table, found: list[Campaign], merged: set[str], assumed: set[str], gazetteer: Gazetteer
+    table: Table,
+    found: list[PastCampaign],
+    merged: set[str],
+    assumed: set[str],
+    gazetteer: Gazetteer,
 ) -> None:
     reached = {campaign.district for campaign in found}
     table.note(

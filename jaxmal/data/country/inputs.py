@@ -20,7 +20,7 @@ class AreaSurvey(NamedTuple):
     survey: Survey
 
 
-class Campaign(NamedTuple):
+class PastCampaign(NamedTuple):
     """One round in one district. With neither `coverage` nor `nets`, its reach is the usual one.
 
     Attributes:
@@ -66,7 +66,7 @@ class CountryData:
     districts: dict[str, CaseSeries]
     regions: dict[str, str]
     surveys: list[AreaSurvey]
-    campaigns: list[Campaign] | None
+    campaigns: list[PastCampaign] | None
     boundaries: Boundaries | None
     incidence: pd.DataFrame
     quality: pd.DataFrame
