@@ -12,6 +12,7 @@ from jax import Array
 from jaxmal._core.display import as_html
 from jaxmal._core.errors import InputError, SolverError
 from jaxmal._core.parameters import array_module, is_traced
+from jaxmal._core.programs import program
 from jaxmal.analysis.equilibria import NO_EQUILIBRIUM, State
 from jaxmal.analysis.reproduction import system_r0
 from jaxmal.analysis.steady import steady_state
@@ -115,8 +116,11 @@ def outputs(model: Model) -> dict[str, Array]:
     return OrderedDict({"r0": system_r0(system), **watched, **state.rates()})
 
 
-def outputs_and_indices(model: Model) -> tuple[dict[str, Array], Array]:
-    """The indices are [outputs, transmission parameters], and NaN where the output is 0."""
+def outputs_and_indices(model: Model, forward: bool = False) -> tuple[dict[str, Array], Array]:
+    """The indices are [outputs, transmission parameters], and NaN where the output is 0.
+
+    Reverse mode runs faster, which suits a batch, and `forward` is traced in a third of the time.
+    """
     known = model.parameters()
     listed = model.transmission_parameters()
     # With like parameters side by side, XLA sees one slice for all groups and compiles far sooner.
@@ -127,7 +131,7 @@ def outputs_and_indices(model: Model) -> tuple[dict[str, Array], Array]:
         results = outputs(model.substitute(dict(zip(paths, values, strict=True))))
         return jnp.stack(list(results.values())), results
 
-    slopes, results = jax.jacrev(stacked, has_aux=True)(point)
+    slopes, results = (jax.jacfwd if forward else jax.jacrev)(stacked, has_aux=True)(point)
     sizes = jnp.stack(list(results.values()))[:, None]
     indices = jnp.where(
         sizes > 0, slopes * point[None, :] / jnp.where(sizes > 0, sizes, 1), jnp.nan
@@ -143,7 +147,7 @@ def sensitivity(whole: Model) -> Sensitivity:
         if np.ndim(value):
             raise InputError(f"{path}: is an array. For many parameter sets, use `sweep`.")
     model, paths = whole.without_idle_interventions(), whole.transmission_parameters()
-    results, indices = _compiled(model)
+    results, indices = _outputs_and_indices(model, not is_traced(model))
     xp = array_module(indices)
     sizes = xp.stack(list(results.values()))
     if not is_traced(sizes) and np.isnan(sizes).any():
@@ -160,4 +164,4 @@ def sensitivity(whole: Model) -> Sensitivity:
     return Sensitivity(tuple(results), paths, sizes, table, used)
 
 
-_compiled = jax.jit(outputs_and_indices)
+_outputs_and_indices = program(calls=10, static=(1,))(outputs_and_indices)

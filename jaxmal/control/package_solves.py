@@ -12,6 +12,7 @@ from jax import Array
 from jaxmal._core.devices import each_row
 from jaxmal._core.errors import SolverError
 from jaxmal._core.packing import Packed, pack
+from jaxmal._core.programs import program
 from jaxmal.analysis.history import Past, history, through_years
 from jaxmal.interventions.packages import PlanYears
 from jaxmal.models.base import Model
@@ -90,7 +91,7 @@ def package_effects(
     raise SolverError("its packages could not be solved, even with short steps.")
 
 
-@jax.jit
+@program(tuned=True)
 def through_the_past(packed: Packed[DistrictRun], draw: tuple[Any, ...]) -> tuple[Array, ...]:
     """The last state, the counts, and the children's prevalence at each time."""
     run = packed.unpack()
@@ -105,7 +106,7 @@ def through_the_past(packed: Packed[DistrictRun], draw: tuple[Any, ...]) -> tupl
     return solution.states[-1], _if_stable(solution), jax.vmap(prevalence)(times, solution.states)
 
 
-@jax.jit
+@program(tuned=True)
 def through_the_plan(packed: Packed[DistrictRun], draw: tuple[Any, ...]) -> Array:
     run = packed.unpack()
     timeline = through_years(run.drawn(draw[0]), draw[1], run.first_year)

@@ -1,6 +1,6 @@
 """A district's own fit as pooling sees it, and its parameters once it has been pooled."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -19,7 +19,8 @@ from jaxmal.inference.pooling import Ridge, moved_draws
 from jaxmal.inference.posterior import SURVEY_PREVALENCE
 from jaxmal.inference.priors import Prior
 
-_SPECK = 1e-9
+SPREAD = "variation.spread"
+_SPECK, _WILDEST = 1e-9, 3.0
 
 
 class DistrictFit(NamedTuple):
@@ -35,6 +36,10 @@ class DistrictFit(NamedTuple):
     ) -> Self:
         posterior = tree["posterior"].data_vars
         draws = {str(k): x.values.reshape(-1, *x.shape[2:]) for k, x in posterior.items()}
+        if SPREAD in draws:
+            # The approximation's tail has years far wilder than the counts allow.
+            tame = draws[SPREAD] < _WILDEST * np.median(draws[SPREAD])
+            draws = {name: each[tame] for name, each in draws.items()}
         counts, clinic = (
             np.asarray(tree["observed_data/cases"]),
             nuisance.for_draws(draws).observation,
@@ -78,6 +83,12 @@ class DistrictFit(NamedTuple):
         scores = {**dict(zip(rest, moved.T, strict=False)), **effects}
         values = {path: np.asarray(priors[path].at_score(x)) for path, x in scores.items()}
         return values | {YEAR_EFFECTS: moved[:, len(rest) :]}
+
+
+def usual_spread(fits: Sequence[DistrictFit], otherwise: float) -> float:
+    """That of good and bad years, in the middle district. One district's few years say little."""
+    own = [np.median(each.draws[SPREAD]) for each in fits if SPREAD in each.draws]
+    return float(np.median(own)) if own else otherwise
 
 
 def national_reporting(nuisance: Nuisance, priors: Mapping[str, Prior]) -> tuple[float, float]:

@@ -8,9 +8,8 @@ tabulated for all steps at once.
 import functools
 import math
 from collections.abc import Callable
-from typing import Any, ClassVar, TypeAlias
+from typing import Any, TypeAlias
 
-import diffrax
 import equinox as eqx
 import jax
 import jax.numpy as jnp
@@ -18,12 +17,17 @@ import numpy as np
 from jax import Array
 
 from jaxmal.models.system import System, Timeline
-from jaxmal.solve import Solution, counting_field, counts_shape
+from jaxmal.solve import Solution, counts_shape
 from jaxmal.solve.grid import step_grid
 
-# From the system at a step's start, middle and end, a state and a step: the next state and counts.
-Scheme: TypeAlias = Callable[[list[System], Array, Array], tuple[Array, Array]]
+# From the system at a step's start (0), middle (1) or end (2), a state and a step: the next state
+# and the counts.
+Scheme: TypeAlias = Callable[[Callable[[Any], System], Array, Array], tuple[Array, Array]]
 
+# Each stage's moment, and how far along its slope the next is tried.
+_STAGES = np.array([0, 1, 1, 2]), np.array([0.5, 0.5, 1, 0])
+# Their weights. The second set gives up two orders to be stable up to step · rate = 5.8.
+CLASSICAL, STABILISED = np.array([1, 2, 2, 1]) / 6, np.array([0.076, 1 / 3, 2 / 3 - 0.152, 0.076])
 # RK4 is stable up to step · rate = 2.785 on the real axis.
 _STABLE_PRODUCT = 2.5
 # Beyond this, accuracy through a sharp season limits the step before stability does.
@@ -31,68 +35,36 @@ LONGEST_STEP = 2.5
 # Steps come from a ladder with this ratio, so that similar places share a compilation.
 _RUNG = 0.9
 
-
-class RungeKutta4(diffrax.AbstractSolver[None]):
-    """The classical method, with none of the bookkeeping that error control needs."""
-
-    term_structure: ClassVar[Any] = diffrax.ODETerm
-    interpolation_cls: ClassVar[Any] = diffrax.LocalLinearInterpolation
-
-    def order(self, terms: Any) -> int:
-        return 4
-
-    def init(self, terms: Any, t0: Any, t1: Any, y0: Any, args: Any) -> None:
-        return None
-
-    def func(self, terms: Any, t0: Any, y0: Any, args: Any) -> Any:
-        return terms.vf(t0, y0, args)
-
-    def step(
-        self, terms: Any, t0: Any, t1: Any, y0: Any, args: Any, solver_state: None, made_jump: Any
-    ) -> tuple[Any, None, dict[str, Any], None, Any]:
-        step, middle = t1 - t0, (t0 + t1) / 2
-        first = terms.vf(t0, y0, args)
-        second = terms.vf(middle, y0 + step / 2 * first, args)
-        third = terms.vf(middle, y0 + step / 2 * second, args)
-        fourth = terms.vf(t1, y0 + step * third, args)
-        y1 = y0 + step / 6 * (first + 2 * (second + third) + fourth)
-        return y1, None, {"y0": y0, "y1": y1}, None, diffrax.RESULTS.successful
-
-
-class StabilisedRungeKutta3(RungeKutta4):
-    """The same four stages, which give up one order for steps that can be twice as long.
-
-    It is stable up to step · rate = 5.8 on the real axis.
-    """
-
-    def order(self, terms: Any) -> int:
-        return 3
-
-    def step(
-        self, terms: Any, t0: Any, t1: Any, y0: Any, args: Any, solver_state: None, made_jump: Any
-    ) -> tuple[Any, None, dict[str, Any], None, Any]:
-        step, middle = t1 - t0, (t0 + t1) / 2
-        first = terms.vf(t0, y0, args)
-        second = terms.vf(middle, y0 + step / 2 * first, args)
-        third = terms.vf(middle, y0 + step / 4 * (first + second), args)
-        fourth = terms.vf(t1, y0 + step * (0.09 * second + 0.91 * third), args)
-        y1 = y0 + step / 6 * (first + 4 * third + fourth)
-        return y1, None, {"y0": y0, "y1": y1}, None, diffrax.RESULTS.successful
+_recomputed = functools.partial(jax.checkpoint, prevent_cse=False)
+_row = functools.partial(jax.lax.dynamic_index_in_dim, keepdims=False, allow_negative_indices=False)
 
 
 def runge_kutta(
-    systems: list[System], state: Array, step: Array, method: type[RungeKutta4] = RungeKutta4
+    system_at: Callable[[Any], System], state: Array, step: Array, weights: np.ndarray = CLASSICAL
 ) -> tuple[Array, Array]:
-    # Time runs from 0 to 2 in half steps, so that it indexes the tabulated systems.
-    term = diffrax.ODETerm(lambda node, y, _: step / 2 * counting_field(systems[int(node)], y))
-    none = jnp.zeros(counts_shape(systems[0], state))
-    counted = method().step(term, 0, 2, jnp.append(state, none), None, None, False)[0]
+    """By default the classical method. A loop over stages compiles the vector field once."""
+    none = jnp.zeros(counts_shape(system_at(0), state))
+
+    def stage(carry: tuple[Array, Array], row: Any) -> tuple[tuple[Array, Array], None]:
+        (trial, total), (moment, onward, weight) = carry, row
+        slope = system_at(moment).field_and_counts(trial)
+        return (state + step * onward * slope[: len(state)], total + step * weight * slope), None
+
+    # A gradient stores only each stage's trial state, and works the rest out again.
+    carry = state, jnp.append(state, none)
+    counted = jax.lax.scan(_recomputed(stage), carry, (*_STAGES, weights))[0][1]
     return counted[: len(state)], counted[len(state) :].reshape(none.shape)
 
 
-def nonstandard(systems: list[System], state: Array, step: Array) -> tuple[Array, Array]:
-    state = systems[0].nonstandard_step(state, step)
-    return state, step * systems[0].counts_by_group(state)
+def nonstandard(
+    system_at: Callable[[Any], System], state: Array, step: Array
+) -> tuple[Array, Array]:
+    @_recomputed
+    def stepped(state: Array) -> tuple[Array, Array]:
+        state = system_at(0).nonstandard_step(state, step)
+        return state, step * system_at(0).counts_by_group(state)
+
+    return stepped(state)
 
 
 def stable_step(jacobians: np.ndarray) -> float:
@@ -115,9 +87,8 @@ def integrate_fixed(
     scheme: Scheme | None = None,
 ) -> Solution:
     """Steps that land on each of `times`. Differentiable to any order, in either mode."""
-    if scheme is None:
-        method = StabilisedRungeKutta3 if longest_step > LONGEST_STEP else RungeKutta4
-        scheme = functools.partial(runge_kutta, method=method)
+    weights = STABILISED if longest_step > LONGEST_STEP else CLASSICAL
+    scheme = scheme or functools.partial(runge_kutta, weights=weights)
     grid = step_grid(timeline, times, longest_step)
     begin, end, passed = grid.nodes[:-1], grid.nodes[1:], grid.passed[1:]
     moments = [(begin, passed), ((begin + end) / 2, passed), (end, passed)]
@@ -129,18 +100,16 @@ def integrate_fixed(
 
     def advance(state: Array, row: tuple[System, Array]) -> tuple[Array, tuple[Array, Array]]:
         varying, step = row
-        systems = [
-            eqx.combine(constant, jax.tree.map(lambda leaf, at=at: leaf[at], varying))
-            for at in range(len(moments))
-        ]
+
+        def system_at(moment: Any) -> System:
+            return eqx.combine(constant, jax.tree.map(lambda leaf: _row(leaf, moment), varying))
+
         if len(timeline.dates):
-            state = systems[0].after_round(state, systems.pop())
-        state, counts = scheme(systems, state, step)
+            state = _recomputed(lambda x: system_at(0).after_round(x, system_at(3)))(state)
+        state, counts = scheme(system_at, state, step)
         return state, (state, counts)
 
-    _, (states, counts) = jax.lax.scan(
-        jax.checkpoint(advance, prevent_cse=False), start, (table, end - begin)
-    )
+    _, (states, counts) = jax.lax.scan(advance, start, (table, end - begin))
     return Solution(
         states=jnp.concatenate([start[None], states[grid.marks[1:] - 1]]),
         counts=jax.ops.segment_sum(counts, grid.intervals, len(times) - 1, indices_are_sorted=True),

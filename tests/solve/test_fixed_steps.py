@@ -1,13 +1,14 @@
 """The solvers that take fixed steps."""
 
-import itertools
+from typing import NamedTuple
 
-import diffrax
+import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
 
 import jaxmal
-from jaxmal.solve.fixed import RungeKutta4, StabilisedRungeKutta3
+from jaxmal.solve.fixed import CLASSICAL, STABILISED, runge_kutta
 from tests import oracle
 from tests.support import reference
 
@@ -42,13 +43,25 @@ def test_the_fixed_solver_is_fourth_order_and_refuses_to_blow_up():
 
 
 def test_long_steps_are_stable_where_the_classical_method_is_not():
-    def error(method, rate, steps):
-        """Of y' = −rate·(y − cos t) − sin t, whose solution is cos t."""
-        term = diffrax.ODETerm(lambda t, y, _: -rate * (y - np.cos(t)) - np.sin(t))
-        y, times = 1.0, np.linspace(0, 2, steps + 1)
-        for start, end in itertools.pairwise(times):
-            y = method().step(term, start, end, y, None, None, False)[0]
-        return abs(y - np.cos(2))
+    class Relaxing(NamedTuple):
+        """y' = −rate·(y − cos t) − sin t, whose solution is cos t."""
 
-    assert error(StabilisedRungeKutta3, 1, 20) / error(StabilisedRungeKutta3, 1, 40) > 7
-    assert error(StabilisedRungeKutta3, 57, 20) < 0.05 < 1e3 < error(RungeKutta4, 57, 20)
+        rate: float
+        time: float
+
+        def counts_by_group(self, state):
+            return state[:0]
+
+        def field_and_counts(self, state):
+            return -self.rate * (state - jnp.cos(self.time)) - jnp.sin(self.time)
+
+    def error(weights, rate, steps):
+        def advance(y, start):
+            at = lambda moment: Relaxing(rate, start + moment / steps)  # noqa: E731
+            return runge_kutta(at, y, 2 / steps, weights)[0], None
+
+        found = jax.lax.scan(advance, jnp.ones(1), np.arange(steps) * 2 / steps)[0]
+        return abs(found[0] - np.cos(2))
+
+    assert error(STABILISED, 1.0, 40) / error(STABILISED, 1.0, 80) > 3.5
+    assert error(STABILISED, 57.0, 20) < 0.05 < 1e3 < error(CLASSICAL, 57.0, 20)

@@ -132,8 +132,7 @@ def test_a_packages_effect_is_that_of_one_adaptive_run_through_past_and_plan(out
 
     def with_alike_years(task):
         draws = task.draws | {"variation.effects": 0 * task.draws["variation.effects"]}
-        draws["variation.spread"] = 1e-12 * draws["variation.spread"]
-        tasks.append((task, solve(task._replace(draws=draws))))
+        tasks.append((task, solve(task._replace(draws=draws, spread=0.0))))
         return tasks[-1][1]
 
     monkeypatch.setattr(effects, "solve_task", with_alike_years)

@@ -18,6 +18,7 @@ from numpyro.infer.util import ParamInfo
 
 from jaxmal._core.packing import Packed
 from jaxmal._core.parameters import Numbers, Scalar
+from jaxmal._core.programs import program
 from jaxmal.inference.samplers.density import LogDensity, Terms, potential_and_slopes
 from jaxmal.inference.samplers.emulator import Emulator
 from jaxmal.inference.samplers.geometry import Geometry
@@ -109,6 +110,15 @@ def iterate(
     return Chain(tuning, position, step_size), record
 
 
+def compile_proposals(density: LogDensity) -> None:
+    """By making no move, with a tuning of the shapes that a chain's will have."""
+    core, standard, one = np.zeros(density.core_size), np.zeros(density.size), np.float64(1)
+    emulator = Emulator.blank(len(density.inputs), density.outputs(core[None]).predictions.size)
+    about = Approximation(core, np.eye(len(core)), core, core, one)
+    tuning = Tuning(about, Geometry.flat(len(core)), emulator, one, one, np.array(0, dtype=int))
+    _propose(density.packed, None, tuning, standard, (one, standard), one, np.zeros(2, np.uint32))
+
+
 def refreshed(density: LogDensity, chain: Chain) -> Chain:
     """With `emulated` brought up to date, as it must be whenever the tuning changes."""
     tuning, position, _ = chain
@@ -128,7 +138,7 @@ def refreshed(density: LogDensity, chain: Chain) -> Chain:
     return chain._replace(position=position._replace(emulated=emulated))
 
 
-@jax.jit
+@program(calls=40)
 def _emulated(tuning: Tuning, standard: Array, inputs: Array, slopes: tuple) -> tuple[tuple, Array]:
     """The point and predictions, and the slopes in them carried back to the geometry's axes.
 
@@ -150,7 +160,7 @@ def _moved(geometry: Geometry, standard: Array, offset: Array) -> Array:
     return jnp.concatenate([core, standard[size:] + offset[size:]])
 
 
-@jax.jit
+@program()
 def _propose(
     packed: Packed[Terms],
     forward: Any,
@@ -200,7 +210,7 @@ def _propose(
     )
 
 
-@jax.jit
+@program()
 def _decide(
     packed: Packed[Terms],
     tuning: Tuning,

@@ -33,6 +33,7 @@ class PackageTask(NamedTuple):
     fit: PlaceFit
     district: District
     draws: dict[str, np.ndarray]
+    spread: float
     packages: list[Package]
     programmes: dict[str, MenuItem]
     rooms: tuple[dict[str, int], dict[str, int]]
@@ -119,6 +120,7 @@ def _tasks(
             shared.tasks[x.name],
             x,
             shared.draws[x.name],
+            shared.spread,
             packages[x.name],
             programmes,
             rooms,
@@ -142,13 +144,12 @@ def solve_task(task: PackageTask) -> PackageEffects:
     before, *after = (study.model.with_fields(interventions=OrderedDict(x)) for x in (past, *ahead))
     edges = to_days(np.append(series.start, series.end[-1] + 1))
     first_year, last_year = (to_moment(x).year for x in (edges[0], task.years.counted_until))
-    process = study.settings.nuisance.for_draws(task.draws).variation.process(
-        last_year + 3 - first_year
-    )
+    variation = study.settings.nuisance.variation.with_fields(spread=task.spread)
+    process = variation.process(last_year + 3 - first_year)
     # One seed gives every district the same good and bad years to come, as the weather would.
     generator = np.random.default_rng([study.settings.fit.seed, 3])
     effects = process.continued(task.draws[YEAR_EFFECTS], generator)
-    draws = {path: x for path, x in task.draws.items() if path in study.model.parameters()}
+    draws = {path: each for path, each in task.draws.items() if path != YEAR_EFFECTS}
     with ONE_AT_A_TIME:
         start = Past(edges[0] - BURN_IN_DAYS, effects, first_year - 1)
         return package_effects(before, after, draws, start, edges, task.years, (*STEPS, 0.7))

@@ -18,7 +18,7 @@ from jaxmal._core.version import __version__
 from jaxmal.data.country.inputs import AreaSurvey
 from jaxmal.data.series.case_series import CaseSeries, Survey
 from jaxmal.inference import pooling
-from jaxmal.inference.districts import DistrictFit, national_reporting
+from jaxmal.inference.districts import DistrictFit, national_reporting, usual_spread
 from jaxmal.inference.priors import Prior
 from jaxmal.results import place_table
 from jaxmal.results.country_folder import FITS, WORK, keep_work, kept_work
@@ -35,7 +35,11 @@ from jaxmal.workflows.places import PlaceFit, fit_each
 STEPS = (5.2, 2.0)
 _FEWEST_COUNTS = 12
 _USABLE = (place_table.APPROXIMATE, place_table.CONVERGED)
-_SPREAD = "variation.spread"
+# A second try at a fit holds the spread of good and bad years, whose tail can fail to solve.
+_TRIES: tuple[Document, ...] = (
+    {"fit": {"fast": True, "step": STEPS[0]}},
+    {"fit": {"fast": True, "step": STEPS[1]}, "variation": {"spread": 0.3}},
+)
 
 
 class SharedFits(NamedTuple):
@@ -49,6 +53,7 @@ class SharedFits(NamedTuple):
         surveys: Those that were used.
         surveyed: [draws, surveys]: their fitted prevalences.
         reporting: Draws of the national share of patients who are recorded.
+        spread: That of the good and bad years to come.
     """
 
     tasks: dict[str, PlaceFit]
@@ -58,6 +63,7 @@ class SharedFits(NamedTuple):
     surveys: list[AreaSurvey]
     surveyed: np.ndarray
     reporting: np.ndarray
+    spread: float
     settled: bool
     fingerprint: str
 
@@ -117,6 +123,7 @@ def shared_fits(
         surveys=surveys,
         surveyed=found["surveyed"],
         reporting=found["reporting"],
+        spread=float(found["spread"]),
         settled=bool(found["settled"]),
         fingerprint=fingerprint,
     )
@@ -153,11 +160,7 @@ def _tasks(
     room, found = past_room(districts), {}
     for each in districts:
         interventions = to_document(each.history.interventions(programmes, room, idle=False))
-        documents: list[Document] = [
-            merged({"fit": {"fast": True, "step": step}}, menu.for_fits)
-            | {"interventions": interventions}
-            for step in STEPS
-        ]
+        documents = [merged(x, menu.for_fits) | {"interventions": interventions} for x in _TRIES]
         # Hospitals draw their patients from other districts, so their records would mislead.
         unused = {"admissions": None, "deaths": None, "imported": None, "covariates": {}}
         series = dataclasses.replace(each.series, surveys=occasions, notes=(), **unused)
@@ -204,7 +207,7 @@ def _pooled(
         path: pooling.pooled_effect([x.scores(path, prior) for x in fits], count, generator)
         for path, prior in effects.items()
     }
-    own = {*first.model.parameters(), _SPREAD}
+    own = first.model.parameters()
     # Any prior on a positive number puts mosquito numbers on the scale of their logs.
     priors = {path: Prior(1, 2, "positive") for path in first.model.abundance_paths()}
     priors |= {path: x for path, x in settings.priors.items() if path in own} | effects
@@ -214,6 +217,7 @@ def _pooled(
     ]
     return {
         **{f"draws.{path}": np.array([each[path] for each in draws]) for path in draws[0]},
+        "spread": usual_spread(fits, float(settings.nuisance.variation.spread)),
         "bands": np.array([each.band for each in fits]),
         "surveyed": pooled.surveys,
         "reporting": pooled.reporting,

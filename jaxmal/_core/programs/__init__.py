@@ -1,0 +1,159 @@
+"""`jax.jit` with less waiting: a program is traced once for all runs, and compiled only if it pays.
+
+XLA takes about a millisecond to compile an operation that NumPy does in a few microseconds. So a
+function that runs only a few times is traced and differentiated by JAX, and evaluated by NumPy.
+Which way a function goes depends on its shapes alone, so the same call gives the same bits.
+"""
+
+import dataclasses
+import functools
+import threading
+from collections.abc import Callable
+from typing import Any, Generic, TypeAlias, TypeVar
+
+import jax
+import numpy as np
+
+from jaxmal._core.programs import cache
+from jaxmal._core.programs.interpreter import Interpreted, UninterpretableError
+
+Result = TypeVar("Result")
+# From the leaves of the arguments that are not static.
+_Run: TypeAlias = Callable[[list[Any]], Any]
+
+_COMPILE_SECONDS_PER_OPERATION = 1.5e-3
+_MOST_IN_MEMORY = 256
+_LIGHTLY = {"xla_backend_optimization_level": 1}
+
+
+def batching() -> bool:
+    """A CPU solves one small ODE at a time faster than a batch. Anything else wants batches."""
+    return jax.default_backend() != "cpu" or jax.local_device_count() > 1
+
+
+class Program(Generic[Result]):
+    """Under `jit`, `vmap` or `grad` it is the jitted function. Its arguments are positional."""
+
+    def __init__(
+        self,
+        function: Callable[..., Result],
+        calls: int | None,
+        static: tuple[int, ...],
+        tuned: bool,
+    ) -> None:
+        functools.update_wrapper(self, function)
+        self._name = f"{function.__module__}.{function.__qualname__}"
+        self._jitted = jax.jit(function, static_argnums=static)
+        self._calls, self._static, self._tuned = calls, static, tuned
+        self.lower, self.eval_shape = self._jitted.lower, self._jitted.eval_shape
+
+    def __get__(self, instance: Any, _: type) -> Any:
+        return self if instance is None else functools.partial(self, instance)
+
+    def __reduce__(self) -> str:
+        return self.__qualname__  # type: ignore[attr-defined]
+
+    def __call__(self, *given: Any) -> Result:
+        moving = tuple(each for at, each in enumerate(given) if at not in self._static)
+        leaves, structure = jax.tree.flatten(moving)
+        if jax.config.jax_disable_jit or any(isinstance(x, jax.core.Tracer) for x in leaves):
+            return self._jitted(*given)
+        fixed = tuple(given[at] for at in self._static)
+        slot = _slot(self, structure, tuple(map(_kind, leaves)), fixed)
+        if slot.run is None:
+            with slot.lock:
+                slot.run = slot.run or self._prepared(leaves, structure, fixed)
+        return slot.run(leaves)
+
+    def _prepared(self, leaves: list[Any], structure: Any, fixed: Any) -> _Run:
+        def arguments(leaves: Any) -> list[Any]:
+            given = [*structure.unflatten(leaves)]
+            for at, each in zip(self._static, fixed, strict=True):
+                given.insert(at, each)
+            return given
+
+        def flat(*leaves: Any) -> list[Any]:
+            return jax.tree.leaves(self._jitted(*arguments(leaves)))
+
+        flat.__name__ = self._name.rpartition(".")[2]
+        shapes = [(shape, dtype.name, weak) for shape, dtype, weak in map(_kind, leaves)]
+        entry = cache.entry(self._name, batching(), structure, shapes, fixed)
+        code, outline = (entry and entry.read()) or (None, None)
+        if code is None:
+            traced = self._jitted.trace(*arguments(leaves))
+            # Equinox's tree structures do not survive pickling, and its trees do.
+            outline = jax.tree.map(lambda _: 0, traced.out_info)
+            code = self._interpreted(traced)
+            if code is None and batching():
+                return lambda leaves: self._jitted(*arguments(leaves))
+            if entry is not None and (code := code or _exported(flat, leaves)) is not None:
+                entry.write((code, outline))
+        result = jax.tree.structure(outline)
+        if isinstance(code, Interpreted):
+            return lambda leaves: result.unflatten(code(leaves))
+        usual = self._tuned or jax.config.read("jax_disable_most_optimizations")
+        lowered = jax.jit(flat if code is None else code.call).lower(*leaves)
+        compiled = lowered.compile(None if usual else _LIGHTLY)
+        return lambda leaves: result.unflatten(compiled(*leaves))
+
+    def _interpreted(self, traced: Any) -> Interpreted | None:
+        if self._calls is None:
+            return None
+        try:
+            found = Interpreted.of(traced.jaxpr)
+        except UninterpretableError:
+            return None
+        compiling = _COMPILE_SECONDS_PER_OPERATION * found.block.operations
+        return found if self._calls * found.block.seconds < compiling else None
+
+
+def program(
+    *, calls: int | None = None, static: tuple[int, ...] = (), tuned: bool = False
+) -> Callable[[Callable[..., Result]], Program[Result]]:
+    """Decorate a function that depends on nothing but its arguments.
+
+    Args:
+        calls: About how often a command calls it. With None it is always compiled. A loop of
+            unknown length is taken to be short, so a solver with error control must have None.
+        static: The positions of the arguments that are not arrays, in order.
+        tuned: Whether it spends so long in a solver's loop that full optimisation pays. Other
+            programs run as fast with less, and compile in half the time.
+    """
+    return lambda function: Program(function, calls, static, tuned)
+
+
+def forget() -> None:
+    """Free the programs that this process holds, as `jax.clear_caches` does JAX's own."""
+    _slot.cache_clear()
+
+
+class _Slot:
+    """The lock makes a thread wait for a program that another is preparing."""
+
+    def __init__(self, *_: Any) -> None:
+        self.lock = threading.Lock()
+        self.run: _Run | None = None
+
+
+_slot = functools.lru_cache(_MOST_IN_MEMORY)(_Slot)
+
+
+def _kind(leaf: Any) -> tuple[tuple[int, ...], Any, bool]:
+    """`jax.typeof` alone is slow for a program that is called thousands of times."""
+    if isinstance(leaf, np.ndarray | np.generic):
+        return leaf.shape, leaf.dtype, False
+    kind = leaf.aval if hasattr(leaf, "aval") else jax.typeof(leaf)
+    return kind.shape, kind.dtype, kind.weak_type
+
+
+def _exported(function: Callable[..., Any], leaves: list[Any]) -> Any:
+    """As StableHLO, whose machine code JAX's own cache keeps. None if it calls back to Python.
+
+    The executable itself will not do: one that came from that cache is saved without its kernels.
+    """
+    try:
+        exported = jax.export.export(jax.jit(function))(*leaves)
+        # It is never differentiated, and pickle cannot save the closure that would do that.
+        return dataclasses.replace(exported, _get_vjp=None)
+    except (NotImplementedError, TypeError, ValueError):
+        return None
