@@ -1,5 +1,6 @@
 """A lasting fall in a place's cases that its known campaigns do not explain."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,12 +17,18 @@ class Fall(NamedTuple):
     share: float
 
 
-def unexplained_fall(counts: np.ndarray, modelled: np.ndarray, a_year: int) -> Fall | None:
-    """The clearest. `modelled` are on any scale, with the campaigns and with ordinary years."""
+def unexplained_fall(
+    counts: np.ndarray, modelled: np.ndarray, a_year: int, campaigns: Sequence[int] = ()
+) -> Fall | None:
+    """The clearest. `modelled` are on any scale, with the campaigns and with ordinary years.
+
+    A fall within a year of one of the periods of new `campaigns` is put down to that campaign.
+    """
     known, found = ~np.isnan(counts), []
     for first in range(a_year, len(counts) - a_year + 1):
         before, after = slice(max(first - 2 * a_year, 0), first), slice(first, first + a_year)
-        if min(known[x].mean() for x in (before, after)) < _ENOUGH_COUNTS:
+        near = any(abs(each - first) <= a_year for each in campaigns)
+        if near or min(known[x].mean() for x in (before, after)) < _ENOUGH_COUNTS:
             continue
         earlier, later = (
             np.nansum(counts[x]) / modelled[x][known[x]].sum() for x in (before, after)

@@ -10,6 +10,7 @@ from jaxmal.control import sharing
 
 # The people that a district's survey would test, after allowing for its clusters.
 SURVEY_SIZE = 200
+_AS_GOOD = 1.01
 _NODES = special.ndtri((np.arange(41) + 0.5) / 41)
 
 
@@ -94,9 +95,8 @@ class PackageTable(NamedTuple):
 
 
 def chances(net_burdens: np.ndarray) -> np.ndarray:
-    """[districts, packages]: the share of draws in which each is the district's best."""
-    best = net_burdens.argmin(axis=1)
-    return (best[:, None] == np.arange(net_burdens.shape[1])[:, None]).mean(axis=2)
+    """[districts, packages]: the share of draws in which each is its best, or all but."""
+    return (net_burdens <= _AS_GOOD * net_burdens.min(axis=1, keepdims=True)).mean(axis=2)
 
 
 def survey_values(net_burdens: np.ndarray, prevalence: np.ndarray) -> np.ndarray:

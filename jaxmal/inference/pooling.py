@@ -17,8 +17,9 @@ from scipy import special
 _GRID = 48
 # In logits of prevalence: how far the grid runs below and above a district's own draws.
 _BELOW, _ABOVE = 1.0, 0.5
-# The mean and the standard deviation of the prior on a district's logit of prevalence.
-_PREVALENCE = (-1.7, 2.0)
+# The prior on a district's logit of prevalence: its peak, and its standard deviations below and
+# above that. Surveys seldom find half of all people infected.
+_PEAK, _DEVIATIONS = -1.4, (2.0, 0.7)
 # How much the log of reporting differs between regions, and between a region's districts: the
 # median of that standard deviation, and the standard deviation of its own log.
 SPREAD = (0.25, 0.35)
@@ -128,7 +129,8 @@ def _log_weights(point: Mapping[str, Array], curves: _Curves, prior: Sequence[An
     needed = curves.reporting + curves.clinic_slopes @ point["clinic"]
     variance = (own**2 + regional**2 * (curves.region < 0) + curves.scatter)[:, None]
     variance += (_CLINIC_SPREAD**2 * curves.clinic_slopes**2).sum(axis=-1)
-    distance = ((curves.prevalence - _PREVALENCE[0]) / _PREVALENCE[1]) ** 2
+    away = curves.prevalence - _PEAK
+    distance = (away / jnp.where(away < 0, *_DEVIATIONS)) ** 2
     return -((needed - usual[:, None]) ** 2 / variance + jnp.log(variance) + distance) / 2
 
 

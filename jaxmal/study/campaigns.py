@@ -39,6 +39,15 @@ class DistrictHistory(NamedTuple):
     def last_day(self, programme: str) -> float | None:
         return self.rounds[programme][-1].day if programme in self.rounds else None
 
+    def fresh_starts(self) -> list[float]:
+        """The days of the rounds that did not follow another of their programme the year before."""
+        return [
+            each.day
+            for own in self.rounds.values()
+            for earlier, each in zip([-np.inf, *(x.day for x in own)], own, strict=False)
+            if each.day - earlier > _RUNNING * DAYS_PER_YEAR
+        ]
+
     def running(self, day: float) -> list[str]:
         """The items that it is still being given."""
         latest = (own[-1] for own in self.rounds.values() if own[-1].coverage)

@@ -13,6 +13,7 @@ def test_a_lasting_fall_is_dated_and_measured():
 
 def test_a_fall_that_the_campaigns_explain_is_not_flagged():
     assert unexplained_fall(HALVED, HALVED / 7, 12) is None
+    assert unexplained_fall(HALVED, SEASONS, 12, [35]) is None
 
 
 def test_missing_peaks_a_short_dip_and_a_rise_are_no_fall():

@@ -61,7 +61,8 @@ def test_the_chance_of_being_best_follows_each_draws_own_optimum():
     gains = np.array([[3.0, 3, 3, 1], [2, 2, 2, 2]])
     burdens = 10 - np.stack([0 * gains, gains], axis=1)
     table = PackageTable(np.tile([0.0, 1], (2, 1)), burdens, np.ones((2, 2), bool))
-    assert chances(table.net_burdens(1))[:, 1].tolist() == [0.75, 0.25]
+    # At the price of money, the district that goes without is indifferent.
+    assert chances(table.net_burdens(1))[:, 0].tolist() == [0.25, 0.75]
 
 
 def test_a_surveys_worth_is_that_of_the_normal_formula():

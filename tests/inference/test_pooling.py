@@ -25,10 +25,10 @@ def by_rejection(weights, tested, positive):
     usual = usual + spreads[0] * random.normal(size=(count, 2))[:, REGIONS]
     # The vague prior on prevalence pulls once on the nation, and on each district about its own.
     precision = 1 / spreads[1] ** 2 + 1 / 2.0**2
-    centres = ((LEVELS - usual) / spreads[1] ** 2 - 1.7 / 2.0**2) / precision
+    centres = ((LEVELS - usual) / spreads[1] ** 2 - 1.4 / 2.0**2) / precision
     logits = centres + random.normal(size=(count, 6)) / np.sqrt(precision)
     variance = 2.0**2 + spreads[1] ** 2
-    log_weights = -((LEVELS - usual + 1.7) ** 2 / variance + np.log(variance)).mean(axis=1) / 2
+    log_weights = -((LEVELS - usual + 1.4) ** 2 / variance + np.log(variance)).mean(axis=1) / 2
     yes, no = positive + 0.5, tested - positive + 0.5
     misses = special.logit(special.expit(logits) @ weights.T) - np.log(yes / no)
     log_weights -= (misses**2 / (1 / yes + 1 / no + pooling.SURVEY_ERROR**2)).sum(axis=1) / 2

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from jaxmal._core.units import to_date
+from jaxmal._core.units import DAYS_PER_YEAR, to_date, to_days
 from jaxmal.analysis.falls import Fall, unexplained_fall
 from jaxmal.data.country.inputs import CountryData
 from jaxmal.data.series.incidence import adjusted_counts
@@ -13,7 +13,7 @@ from jaxmal.data.text import counted, listed
 from jaxmal.interventions.packages import NET
 from jaxmal.study.campaigns import USUAL_NET_USE
 from jaxmal.study.districts import District
-from jaxmal.study.menu import Menu
+from jaxmal.study.menu import FATALITY, Menu
 from jaxmal.workflows.country.effects import SolvedDistrict
 from jaxmal.workflows.country.fits import SharedFits
 from jaxmal.workflows.country.options import Offers, Option
@@ -34,9 +34,12 @@ def falls_in(
 ) -> dict[str, Fall]:
     found = {}
     for each in (each for each in districts if each.name in solved):
-        modelled = solved[each.name].effects.ordinary * each.series.population
+        series, starts = each.series, each.history.fresh_starts()
+        modelled = solved[each.name].effects.ordinary * series.population
+        periods = np.subtract(starts, to_days(series.start[0])) * series.periods_a_year()
+        campaigns = (periods / DAYS_PER_YEAR).astype(int).tolist()
         fall = unexplained_fall(
-            adjusted_counts(each.series), modelled, each.series.periods_a_year()
+            adjusted_counts(series), modelled, series.periods_a_year(), campaigns
         )
         found |= {each.name: fall} if fall else {}
     return found
@@ -82,8 +85,8 @@ def warnings_on(
         x.name for x, y in zip(offers.districts, offers.sources, strict=True) if x is not y
     ]:
         yield (
-            f"{counted(len(borrowed), 'district')} could not be fitted, and borrow the results of "
-            f"a similar one: {listed(borrowed, 8)}."
+            f"{listed(borrowed, 8)} could not be fitted, so the results of a similar district "
+            "stand in, by head."
         )
     if len(data.unmatched):
         yield (
@@ -162,12 +165,27 @@ def _on_the_choice(offers: Offers, plan: Option) -> Iterator[str]:
 def assumptions_table(menu: Menu, offers: Offers, shared: SharedFits) -> pd.DataFrame:
     settings, prices, model = menu.settings, menu.study.settings.prices, menu.study.model
     low, middle, high = np.quantile(shared.reporting, [0.05, 0.5, 0.95], method="weibull")
-    own = "The study, or else assumed"
+    own, people = "The study, or else assumed", np.array([*model.people_by_group().values()])
+    young = model.age_shares(0, 5) @ people / people.sum()
+    prior, ratios = menu.study.settings.priors.get(FATALITY), menu.study.settings.nuisance.burden
+    fatality = ratios.value("severe_fatality") if prior is None else prior.median
     rows = [
         (
             "Reporting",
             f"Nationally, {middle:.0%} ({low:.0%} to {high:.0%}) of episodes reach the records.",
             "Fitted to the counts and surveys" if shared.surveys else "Mostly the prior",
+        ),
+        (
+            "Deaths",
+            f"About {fatality:.0%} of severe episodes end in death. To match a national estimate "
+            "of deaths, scale burden.severe_fatality in a study.",
+            "The study, or else set between WHO's estimates and older hospital records",
+        ),
+        (
+            "Ages",
+            f"{young:.0%} of people are under five, which sets the doses of drugs and vaccines. A "
+            "higher hosts.mean_age_years lowers it.",
+            own,
         ),
         ("Treatment", f"{model.share_of_cases_treated():.0%} of episodes are treated.", own),
         (

@@ -92,6 +92,8 @@ def shared_fits(
         for row in table.to_dict("records"):
             if row["status"] in _USABLE:
                 folders[row["location"]] = out / FITS / row["folder"]
+            elif row["status"] == place_table.NOT_CONVERGED:
+                failures[row["location"]] = "its fit did not converge."
             else:
                 failures[row["location"]] = f"its fit failed: {row['message']}"
     if not folders:
