@@ -66,10 +66,10 @@ def quality_map(plan: CountryPlan) -> DistrictMap:
         title = "Share of the periods that have a count"
         share = quality["periods"] / quality["periods"].max()
     tips = share.dropna().map(percent) + quality["set_aside"].map(
-        lambda count: f", with {whole(count)} set aside" if count > 0 else ""
+        lambda count: f". Counts set aside in all years: {whole(count)}" if count > 0 else ""
     )
-    names = ["95% or more", "90% to 95%", "80% to 90%", "Under 80%"]
-    return _classed(title, _below(share, [0.95, 0.9, 0.8]), names, _PURPLES, tips.dropna())
+    names = ["98% or more", "95% to 98%", "90% to 95%", "80% to 90%", "Under 80%"]
+    return _classed(title, _below(share, [0.98, 0.95, 0.9, 0.8]), names, _PURPLES, tips.dropna())
 
 
 def sureness_map(plan: CountryPlan) -> DistrictMap:

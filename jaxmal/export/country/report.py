@@ -2,11 +2,11 @@
 
 from typing import Any
 
+from jaxmal.data.text import listed
 from jaxmal.export.burden_words import NAMES, capital
 from jaxmal.export.country import charts, maps, rows, spelling, words
 from jaxmal.export.country.figure import DRAWING
 from jaxmal.export.country.outlines import outlines
-from jaxmal.export.country.totals import cleaning_totals
 from jaxmal.export.report.page import render
 from jaxmal.results.country import PLAN, CountryPlan
 
@@ -32,10 +32,9 @@ def report(plan: CountryPlan) -> str:
         chosen=PLAN,
         outlines=drawn,
         key=key,
-        unmapped=[spelling.named(x) for x in plan.plan["location"] if x not in shapes],
+        unmapped=listed((spelling.named(x) for x in plan.plan["location"] if x not in shapes), 30),
         choices=choices.head(_LISTED) if drawn else choices,
         worth_a_survey=not surveys.empty,
-        cleaned=cleaning_totals(plan.cleaning).to_numpy().tolist(),
         districts=plan.plan.to_dict("records"),
         fits=charts.fit_charts(plan.fits),
         chart_size=(charts.WIDTH, charts.HEIGHT),

@@ -78,7 +78,8 @@ def choice_rows(plan: CountryPlan, districts: pd.DataFrame) -> Rows:
 
 def purchase_rows(plan: CountryPlan) -> Rows:
     totals = item_totals(plan.line_items)
-    costs = {column(x).heading: x for x in totals.columns if x.startswith(YEAR)}
+    years = totals.columns[totals.columns.str.startswith(YEAR)]
+    costs = {column(x).heading.replace("year ", "year\u00a0"): x for x in years}
     costs["Whole cost"] = "cost"
     cells = {
         "Measure": _cell("measure", lambda x: capital(label(x, plan.terms.labels))),

@@ -28,12 +28,8 @@ def text(value: Any) -> str:
     return "" if pd.isna(value) else str(value)
 
 
-def listed(words: Sequence[str]) -> str:
+def joined(words: Sequence[str]) -> str:
     return f"{', '.join(words[:-1])} and {words[-1]}" if len(words) > 1 else "".join(words)
-
-
-def counted(count: int, noun: str = "district") -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def rounded(value: float, digits: int = 3) -> str:
@@ -71,6 +67,13 @@ def measures_in(package: Any) -> list[str]:
 
 def label(measure: str, labels: Mapping[str, str]) -> str:
     return labels.get(measure, measure.replace("_", " "))
+
+
+def in_a_sentence(measure: str, labels: Mapping[str, str]) -> str:
+    """Acronyms and the user's own names keep their capitals."""
+    words = label(measure, labels)
+    ordinary = words != measure and words[1:2].islower()
+    return named(words[:1].lower() + words[1:] if ordinary else words)
 
 
 def item_words(item: str) -> str:

@@ -1,4 +1,4 @@
-"""Line items and cleaning, added up over the country."""
+"""Line items, added up over the country."""
 
 import pandas as pd
 
@@ -14,10 +14,3 @@ def item_totals(line_items: pd.DataFrame) -> pd.DataFrame:
     grouped = line_items.assign(**years).groupby(["measure", "item"], dropna=False)
     sums = dict.fromkeys(["quantity", *years, "cost"], "sum")
     return grouped.agg({"unit": "first"} | sums).reset_index()
-
-
-def cleaning_totals(cleaning: pd.DataFrame) -> pd.DataFrame:
-    """How many rows have each reason."""
-    if cleaning.empty:
-        return pd.DataFrame(columns=["reason", "count"])
-    return cleaning["reason"].value_counts().reset_index()

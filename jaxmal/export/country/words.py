@@ -5,13 +5,13 @@ from typing import Any
 
 import pandas as pd
 
+from jaxmal.data.text import counted
 from jaxmal.export.burden_words import NAMES
 from jaxmal.export.country.spelling import (
     NOT_PLANNED,
     about,
-    counted,
-    label,
-    listed,
+    in_a_sentence,
+    joined,
     measures_in,
     money,
     named,
@@ -37,17 +37,26 @@ CURRENCY = "Money is in the currency of the prices, which is US dollars unless t
 FIRM = 0.8
 MEANINGS = {
     PLAN: "The best packages that the budget can buy.",
-    TODAY: "Each district goes on with what it has now.",
+    TODAY: "Each district renews what it has now, when that is due.",
     NOTHING_MORE: "Nothing is bought, and what is in use wears out. The others are set against it.",
-    BY_HEAD: "The same budget, shared among the districts by their populations.",
+    BY_HEAD: "The same budget, shared by population. A district buys whole packages, so some of "
+    "its share can be left.",
     BY_STRATA: "The same budget, spent by the usual rule for each stratum of incidence.",
     FULL: "The best packages if money were no limit.",
+}
+_ACRONYMS = {
+    "SMC": "SMC is seasonal malaria chemoprevention: monthly medicine for young children in the "
+    "high season.",
+    "PMC": "PMC is perennial malaria chemoprevention: medicine for infants at their routine "
+    "visits.",
+    "PBO": "PBO nets add a chemical that overcomes some resistance to insecticide.",
+    "DALYs": "DALYs are disability-adjusted life years: the years of healthy life that are lost.",
 }
 
 
 def title(plan: CountryPlan) -> str:
     years = dict.fromkeys(day[:4] for day in (plan.terms.first_day, plan.terms.last_day))
-    return f"A malaria plan for {counted(len(plan.plan))}, {' to '.join(years)}"
+    return f"A malaria plan for {counted(len(plan.plan), 'district')}, {' to '.join(years)}"
 
 
 def period(terms: PlanTerms) -> str:
@@ -70,8 +79,7 @@ def findings(plan: CountryPlan) -> list[str]:
         _headline(options[PLAN], plan.terms),
         _averted(options[PLAN], plan.terms),
         _purchases(plan),
-        _comparisons(options, plan.terms),
-        _other_budgets(options, plan.terms),
+        f"{_comparisons(options, plan.terms)} {_other_budgets(options, plan.terms)}".strip(),
         _sureness(plan.plan),
         all_episodes(plan.national),
     ]
@@ -84,6 +92,12 @@ def doubts(plan: CountryPlan) -> list[str]:
         "comparing plans than as a count. The intervals assume that the model is right."
     )
     return [*plan.warnings, always]
+
+
+def acronyms(terms: PlanTerms) -> str:
+    """What those among the measures and the objective stand for."""
+    used = " ".join([*terms.labels.values(), NAMES[terms.objective]]).split()
+    return " ".join(meant for acronym, meant in _ACRONYMS.items() if acronym in used)
 
 
 def all_episodes(national: pd.DataFrame) -> str:
@@ -112,7 +126,8 @@ def best_surveys(districts: pd.DataFrame, most: int) -> pd.DataFrame:
 
 
 def _headline(own: dict[Any, Any], terms: PlanTerms) -> str:
-    spent = f"The plan spends {money(own['cost'])} of a budget of {money(terms.budget)}"
+    cost, budget = money(own["cost"]), money(terms.budget)
+    spent = f"The plan spends {f'{cost} of ' * (cost != budget)}its budget of {budget}"
     cases, deaths = about(own["cases_averted"]), about(own["deaths_averted"])
     if not own["cases_averted"]:
         return f"{spent}."
@@ -151,14 +166,14 @@ def _purchases(plan: CountryPlan) -> str:
     packages = plan.plan["package"][~unplanned]
     counts = Counter(each for package in packages for each in measures_in(package))
     bought = [
-        f"{named(label(measure, plan.terms.labels))} in {counted(count)}"
+        f"{in_a_sentence(measure, plan.terms.labels)} in {counted(count, 'district')}"
         for measure, count in counts.most_common()
     ]
-    said = f"It buys {listed(bought) or 'nothing'}."
+    said = f"It buys {joined(bought) or 'nothing'}."
     if bought and (none := int((packages == NOTHING).sum())):
-        said += f" It buys nothing for {counted(none)}."
+        said += f" It buys nothing for {counted(none, 'district')}."
     if unplanned.any():
-        said += f" No plan could be made for {counted(int(unplanned.sum()))}."
+        said += f" No plan could be made for {counted(int(unplanned.sum()), 'district')}."
     return said
 
 
@@ -170,7 +185,10 @@ def _gain(option: dict[Any, Any], terms: PlanTerms) -> float:
 def _comparisons(options: dict[str, dict[Any, Any]], terms: PlanTerms) -> str:
     outcome, own = NAMES[terms.objective], options[PLAN]
     counting = f", counting {afterwards(terms)}" * bool(terms.years_after)
-    said = [f"The packages were chosen to avert the most {outcome}{counting}."]
+    said = [
+        f"The packages were chosen to avert the most {outcome}{counting}: "
+        f"about {about(_gain(own, terms))} in all."
+    ]
     rivals = {
         TODAY: "Today's course",
         BY_HEAD: "A split of the budget by head",
@@ -185,10 +203,10 @@ def _comparisons(options: dict[str, dict[Any, Any]], terms: PlanTerms) -> str:
 
 
 def _against(option: dict[Any, Any], own: dict[Any, Any], terms: PlanTerms) -> str:
-    lead, outcome = _gain(option, terms) - _gain(own, terms), NAMES[terms.objective]
+    lead = _gain(option, terms) - _gain(own, terms)
     if about(lead) == "0":
-        return f"avert as many {outcome}"
-    return f"avert about {about(abs(lead))} {'more' if lead > 0 else 'fewer'} {outcome}"
+        return "avert as many"
+    return f"avert about {about(abs(lead))} {'more' if lead > 0 else 'fewer'}"
 
 
 def _other_budgets(options: dict[str, dict[Any, Any]], terms: PlanTerms) -> str:
@@ -207,8 +225,8 @@ def _sureness(districts: pd.DataFrame) -> str:
     if chances.empty:
         return ""
     said = (
-        f"In {(chances >= FIRM).sum():,} of {counted(len(chances))}, the chance that the package "
-        f"is the best one is at least {FIRM:.0%}."
+        f"In {(chances >= FIRM).sum():,} of {counted(len(chances), 'district')}, the chance that "
+        f"the package is the best one is at least {FIRM:.0%}."
     )
     names = [named(each) for each in best_surveys(districts, 3)["location"]]
-    return said + f" A survey of prevalence would be worth most in {listed(names)}." * bool(names)
+    return said + f" A survey of prevalence would be worth most in {joined(names)}." * bool(names)

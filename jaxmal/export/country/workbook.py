@@ -63,6 +63,7 @@ def _in_words(table: pd.DataFrame, plan: CountryPlan) -> pd.DataFrame:
 def _summary(sheets: Sheets, plan: CountryPlan) -> None:
     sheet = sheets.add("Summary")
     sheet.hide_gridlines(2)
+    sheet.fit_to_pages(1, 1)
     key = "Each option is set against buying nothing more. Low and high bound a 90% interval. "
     if plan.terms.years_after:
         key += f"Later is {words.afterwards(plan.terms)} the plan. "

@@ -4,8 +4,8 @@ import dataclasses
 
 import pytest
 
-from jaxmal.export.country.spelling import about, named, percent, rounded
-from jaxmal.export.country.words import findings
+from jaxmal.export.country.spelling import about, in_a_sentence, named, percent, rounded
+from jaxmal.export.country.words import acronyms, findings
 from jaxmal.results.country import BY_HEAD, PLAN
 
 
@@ -22,12 +22,13 @@ def test_the_headline_rounds_and_gives_the_later_years_apart(plan):
     own |= {"deaths_without": 36_596, "cases_averted_later": 812_345, "deaths_averted_later": -123}
     text = said(plan, {PLAN: own}, budget=3e7)
     assert text.startswith(
-        "The plan spends 29.9 million of a budget of 30 million, and averts about 5.2 million "
+        "The plan spends 29.9 million of its budget of 30 million, and averts about 5.2 million "
         "cases and 9,100 deaths from January 2025 to December 2027."
     )
     assert "25% of the deaths" in text
     assert "2 years after, the same purchases lead to 810,000 fewer cases and 120 more" in text
     assert "about 2.0 times as many" in text
+    assert said(plan, {PLAN: own}, budget=29_945_000).startswith("The plan spends its budget of")
     assert "after" not in said(plan, {}, years_after=0)
 
 
@@ -40,7 +41,8 @@ def test_plans_are_compared_on_the_objective_in_all_its_years(plan, later, verdi
         BY_HEAD: {"cost": 2e6, "dalys_averted": 900, "dalys_averted_later": later},
     }
     text = said(plan, changes, objective="dalys")
-    assert f"by head would spend 2 million and avert {verdict} DALYs." in text
+    assert "the most DALYs, counting the 2 years after: about 1,200 in all." in text
+    assert f"by head would spend 2 million and avert {verdict}." in text
 
 
 def test_the_findings_count_districts_and_name_the_best_survey(plan):
@@ -49,6 +51,14 @@ def test_the_findings_count_districts_and_name_the_best_survey(plan):
     assert f"In {(districts['chance_best'] >= 0.8).sum()} of 29 districts" in text
     assert f"worth most in {districts['survey_value'].idxmax()}," in text
     assert "No plan could be made for 1 district." in text
+
+
+def test_labels_fit_into_a_sentence_and_their_acronyms_are_explained(plan):
+    labels = {"irs": "Indoor spraying", "pmc": "PMC", "Fludora": "Fludora"}
+    assert [in_a_sentence(x, labels) for x in labels] == ["indoor spraying", "PMC", "Fludora"]
+    explained = acronyms(plan.terms._replace(labels=labels))
+    assert explained.startswith("PMC is perennial")
+    assert "SMC" not in explained
 
 
 def test_names_can_neither_drive_a_terminal_nor_reorder_a_sentence(hostile_plan):
