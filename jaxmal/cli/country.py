@@ -47,7 +47,7 @@ def country(
     """
     from jaxmal._core import pools
     from jaxmal._core.errors import InputError
-    from jaxmal.export.country.words import findings
+    from jaxmal.export.country.words import UNTRUSTED, doubts, findings
     from jaxmal.study.menu import menu_for
     from jaxmal.workflows.country.planning import plan_country
 
@@ -75,7 +75,7 @@ def country(
         print_json(tables | {"warnings": found.warnings, "converged": found.converged})
     else:
         click.echo("\n".join(findings(found)))
-    tell("Warning", found.warnings)
+    tell("Warning", [UNTRUSTED] * (not found.converged) + doubts(found))
     click.echo(f"Saved in {out}. Open {out / 'report.html'} first.", err=True)
     if not found.converged:
         sys.exit(NOT_TRUSTED)

@@ -5,7 +5,7 @@ district's draws give its ridge. The districts are then tied together by a natio
 level of reporting, and by surveys of any area. docs/country-method.md has the equations.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -14,7 +14,13 @@ import numpy as np
 from jax import Array
 from scipy import special
 
-_GRID = 48
+from jaxmal._core.devices import on_host
+from jaxmal._core.parameters import Numbers, array_module
+from jaxmal._core.programs import program
+
+_GRID, _FIRST_CLINIC = 48, 3
+# Of the national level between the halves of the chain, in standard deviations: an R-hat of 1.1.
+_MOST_SHIFT = 0.6
 # In logits of prevalence: how far the grid runs below and above a district's own draws.
 _BELOW, _ABOVE = 1.0, 0.5
 # The prior on a district's logit of prevalence: its peak, and its standard deviations below and
@@ -63,7 +69,7 @@ class AreaSurveys(NamedTuple):
     def logits(self) -> tuple[np.ndarray, np.ndarray]:
         """What each found, and the variance of that."""
         yes, no = self.positive + 0.5, self.tested - self.positive + 0.5
-        return np.log(yes / no), 1 / yes + 1 / no + SURVEY_ERROR**2
+        return array_module(yes).log(yes / no), 1 / yes + 1 / no + SURVEY_ERROR**2
 
 
 class Pooled(NamedTuple):
@@ -95,13 +101,21 @@ def pool(
 ) -> Pooled:
     """`reporting` is the mean and standard deviation of the prior on its national log."""
     curves = _Curves(*map(np.array, zip(*map(_curve, ridges), strict=True)))
-    samples, settled = _national_draws(curves, surveys, reporting, count, generator)
-    log_weights = np.asarray(_each_log_weights(samples, curves, reporting))
+    size = _FIRST_CLINIC + curves.clinic_slopes.shape[-1] + int(curves.region.max()) + 1
+    seed = np.uint32(generator.integers(2**32))
+    points, log_weights, levels = on_host(
+        _national_draws(count, size, seed, curves, surveys, np.array(reporting))
+    )
+    # Their order must not tie them to the draws of anything else.
+    order = generator.permutation(count)
+    points, log_weights = points[order], log_weights[order]
     cells, found = _given_surveys(log_weights, curves, surveys, generator)
     chosen = np.take_along_axis(curves.prevalence, cells.T, axis=1).T
     jitter = generator.uniform(-0.5, 0.5, chosen.shape) * np.diff(curves.prevalence[:, :2]).T
-    national = np.exp(reporting[0] + reporting[1] * samples["reporting"])
-    return Pooled(chosen + jitter, found, national, settled)
+    national = np.exp(reporting[0] + reporting[1] * points[:, 0])
+    halves = np.array_split(levels, 2)
+    settled = abs(halves[0].mean() - halves[1].mean()) < _MOST_SHIFT * levels.std()
+    return Pooled(chosen + jitter, found, national, bool(settled))
 
 
 def _curve(ridge: Ridge) -> _Curves:
@@ -121,12 +135,17 @@ def _curve(ridge: Ridge) -> _Curves:
     return _Curves(grid, powers(grid) @ weights[:3], slopes, surveyed, scatter, ridge.region)
 
 
-def _log_weights(point: Mapping[str, Array], curves: _Curves, prior: Sequence[Any]) -> Array:
-    """[districts, grid]: of each prevalence, given the national values as standard normals."""
-    regional, own = SPREAD[0] * jnp.exp(SPREAD[1] * point["spreads"])
-    offsets = regional * jnp.append(point["regions"], 0.0)[curves.region]
-    usual = prior[0] + prior[1] * point["reporting"] + offsets
-    needed = curves.reporting + curves.clinic_slopes @ point["clinic"]
+def _log_weights(point: Array, curves: _Curves, prior: Numbers) -> Array:
+    """[districts, grid]: of each prevalence, given the national values as standard normals.
+
+    A point holds reporting, its two spreads, the clinic's values, and each region's reporting.
+    """
+    reporting, spreads, clinic, regions = jnp.split(
+        point, [1, _FIRST_CLINIC, _FIRST_CLINIC + curves.clinic_slopes.shape[-1]]
+    )
+    regional, own = SPREAD[0] * jnp.exp(SPREAD[1] * spreads)
+    usual = prior[0] + prior[1] * reporting + regional * jnp.append(regions, 0.0)[curves.region]
+    needed = curves.reporting + curves.clinic_slopes @ clinic
     variance = (own**2 + regional**2 * (curves.region < 0) + curves.scatter)[:, None]
     variance += (_CLINIC_SPREAD**2 * curves.clinic_slopes**2).sum(axis=-1)
     away = curves.prevalence - _PEAK
@@ -134,62 +153,44 @@ def _log_weights(point: Mapping[str, Array], curves: _Curves, prior: Sequence[An
     return -((needed - usual[:, None]) ** 2 / variance + jnp.log(variance) + distance) / 2
 
 
-_each_log_weights = jax.jit(jax.vmap(_log_weights, (0, None, None)))
+def _potential(point: Array, curves: _Curves, surveys: AreaSurveys, prior: Numbers) -> Array:
+    """Of the national values, with the districts summed out."""
+    log_weights = _log_weights(point, curves, prior)
+    # The model's faults are common to the districts, so together they count as one place.
+    density = jax.nn.logsumexp(log_weights, axis=1).mean() - point @ point / 2
+    if not len(surveys.tested):
+        return -density
+    (found, variance), shares = surveys.logits(), jax.nn.softmax(log_weights, axis=1)[..., None]
+    mean = (shares * curves.surveyed).sum(axis=1)
+    spread = jnp.sqrt((shares * (curves.surveyed - mean[:, None]) ** 2).sum(axis=1) + 1e-18)
+    area = (surveys.weights * mean.T[surveys.occasion]).sum(axis=1)
+    parts = surveys.weights * spread.T[surveys.occasion] / (area * (1 - area))[:, None]
+    covariance, miss = parts @ parts.T + jnp.diag(variance), found - jax.scipy.special.logit(area)
+    return -density - jax.scipy.stats.multivariate_normal.logpdf(miss, 0 * miss, covariance)
 
 
+@program(static=(0, 1))
 def _national_draws(
-    curves: _Curves,
-    surveys: AreaSurveys,
-    prior: tuple[float, float],
-    count: int,
-    generator: np.random.Generator,
-) -> tuple[dict[str, np.ndarray], bool]:
-    """With the districts summed out. They are spread evenly over the national prevalence."""
-    from numpyro.diagnostics import split_gelman_rubin
-    from numpyro.infer import MCMC, NUTS
+    count: int, size: int, seed: Array, curves: _Curves, surveys: AreaSurveys, prior: Numbers
+) -> tuple[Array, Array, Array]:
+    """By NUTS: `count` points, their log weights, and the national level of every draw.
 
-    found, variance = surveys.logits()
+    The points are spread evenly over that level.
+    """
+    from numpyro.infer.hmc import hmc
 
-    def potential(point: dict[str, Array]) -> Array:
-        log_weights = _log_weights(point, curves, prior)
-        # The model's faults are common to the districts, so together they count as one place.
-        density = jax.nn.logsumexp(log_weights, axis=1).mean()
-        density -= sum((each**2).sum() for each in point.values()) / 2
-        if not len(found):
-            return -density
-        shares = jax.nn.softmax(log_weights, axis=1)[..., None]
-        mean = (shares * curves.surveyed).sum(axis=1)
-        spread = jnp.sqrt((shares * (curves.surveyed - mean[:, None]) ** 2).sum(axis=1) + 1e-18)
-        area = (surveys.weights * mean.T[surveys.occasion]).sum(axis=1)
-        parts = surveys.weights * spread.T[surveys.occasion] / (area * (1 - area))[:, None]
-        covariance, miss = (
-            parts @ parts.T + jnp.diag(variance),
-            found - jax.scipy.special.logit(area),
-        )
-        return -density - jax.scipy.stats.multivariate_normal.logpdf(miss, 0 * miss, covariance)
-
-    sizes = {"reporting": (), "spreads": 2, "regions": curves.region.max() + 1}
-    start = {
-        k: np.zeros(x) for k, x in (sizes | {"clinic": curves.clinic_slopes.shape[-1]}).items()
-    }
+    start, advance = hmc(lambda point: _potential(point, curves, surveys, prior))
     total = max(_LEAST_SAMPLES, 2 * count)
-    chain = MCMC(
-        NUTS(potential_fn=potential), num_warmup=_WARMUP, num_samples=total, progress_bar=False
-    )
-    chain.run(jax.random.key(generator.integers(2**31)), init_params=start)
-    samples = jax.tree.map(np.asarray, chain.get_samples())
-    level = np.asarray(_national_levels(samples, curves, prior))
-    rows = np.argsort(level)[((np.arange(count) + 0.5) * total / count).astype(int)]
-    rows = generator.permutation(rows)
-    return {k: x[rows] for k, x in samples.items()}, bool(split_gelman_rubin(level[None]) < 1.1)
 
+    def drawn(state: Any, _: None) -> tuple[Any, tuple[Array, Array]]:
+        state = advance(state)
+        shares = jax.nn.softmax(_log_weights(state.z, curves, prior))
+        return state, (state.z, (shares * curves.prevalence).sum())
 
-@jax.jit
-def _national_levels(samples: dict[str, Array], curves: _Curves, prior: Sequence[Any]) -> Array:
-    def level(point: dict[str, Array]) -> Array:
-        return (jax.nn.softmax(_log_weights(point, curves, prior)) * curves.prevalence).sum()
-
-    return jax.lax.map(level, samples)
+    first = start(jnp.zeros(size), _WARMUP, step_size=0.2, rng_key=jax.random.key(seed))
+    points, levels = (x[_WARMUP:] for x in jax.lax.scan(drawn, first, length=_WARMUP + total)[1])
+    points = points[jnp.argsort(levels)[((np.arange(count) + 0.5) * total / count).astype(int)]]
+    return points, jax.vmap(_log_weights, (0, None, None))(points, curves, prior), levels
 
 
 def _given_surveys(

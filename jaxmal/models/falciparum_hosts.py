@@ -41,6 +41,15 @@ _PCR_POWERS = (0.757, 0.186)
 _LEAST_WAIT_DAYS = 1.25
 
 
+class ImmuneEffects(NamedTuple):
+    """What each kind of immunity leaves, relative to the naive, and how infectious carriers are."""
+
+    infection: Numbers
+    illness: Numbers
+    detected: Numbers
+    infectious: Numbers
+
+
 class Risks(NamedTuple):
     """What exposure and immunity come to for each kind of person.
 
@@ -49,6 +58,7 @@ class Risks(NamedTuple):
         force: The force of infection (Λ).
         clinical: The probability that an infection causes an episode (φ).
         detected: The probability that microscopy finds an asymptomatic infection (q).
+        infectious: Where that puts its infectivity, from a sub-patent one's to an untreated one's.
         cure: The rate at which drugs and added treatment clear an infection.
     """
 
@@ -56,6 +66,7 @@ class Risks(NamedTuple):
     force: Numbers
     clinical: Numbers
     detected: Numbers
+    infectious: Numbers
     cure: Numbers
 
     @property
@@ -81,6 +92,7 @@ class HostEquations(eqx.Module):
         mothers: Each band's weight in that level.
         unshielded: The share of infections that nothing prevents, in those whom no drug protects.
         prevention: What drugs and vaccines do, if there are any.
+        held: The effects of immunity, if they are held through a solver's step.
     """
 
     people: People
@@ -96,6 +108,7 @@ class HostEquations(eqx.Module):
     import_rate: Scalar
     treatment: Treatment
     prevention: Prevention | None
+    held: ImmuneEffects | None = None
 
     @property
     def _unprotected(self) -> Scalar:
@@ -112,10 +125,11 @@ class HostEquations(eqx.Module):
 
     def risks(self, hosts: HostCompartments, adult_bites: Numbers) -> Risks:
         """`adult_bites` are the infectious bites a day on an average adult."""
-        bites = self.exposure * adult_bites
-        force = self._force(bites, self.per_person(hosts.infection_immunity))
-        levels = map(self.per_person, (hosts.clinical_immunity, hosts.detection_immunity))
-        return self._risks(bites, force, *levels)
+        return self._risks(self.exposure * adult_bites, self.held or self.immune_effects(hosts))
+
+    def immune_effects(self, hosts: HostCompartments) -> ImmuneEffects:
+        infection, *levels = map(self.per_person, hosts[5:])
+        return self._effects(self.immunity.infection.left(halfway(infection)), *levels)
 
     def susceptible(self, hosts: HostCompartments) -> Numbers:
         return self.exposed - sum(hosts[:5])
@@ -148,15 +162,11 @@ class HostEquations(eqx.Module):
 
     def infectiousness(self, hosts: HostCompartments, risks: Risks) -> Numbers:
         """People, weighted by their bites and by the chance that a meal on them infects."""
-        people, visible = (
-            self.people,
-            jnp.exp(self.people.infectivity_shape * jnp.log(risks.detected)),
-        )
-        low, high = people.subpatent_infectivity, people.untreated_infectivity
+        low, high = self.people.subpatent_infectivity, self.people.untreated_infectivity
         return self.exposure * (
             self.treatment.infectivity * hosts.treated
             + high * hosts.untreated
-            + (low + (high - low) * visible) * hosts.asymptomatic
+            + (low + (high - low) * risks.infectious) * hosts.asymptomatic
             + low * hosts.subpatent
         )
 
@@ -223,9 +233,10 @@ class HostEquations(eqx.Module):
             return steady_level(share * kind.boost(exposure), kind.duration_days, self.turnover)
 
         infection = level(immunity.infection, bites)
-        force = self._force(bites, infection)
+        left = immunity.infection.left(halfway(infection))
+        force = self._force(bites, left)
         levels = [level(kind, force, exposed) for kind in (immunity.illness, immunity.detection)]
-        risks = self._risks(bites, force, *levels)
+        risks = self._risks(bites, self._effects(left, *levels))
 
         def older(below: tuple[Numbers, ...], band: tuple[Any, ...]) -> tuple[Any, Any]:
             return (self._steady_band(below, *band),) * 2
@@ -270,19 +281,24 @@ class HostEquations(eqx.Module):
             protected,
         )
 
-    def _force(self, bites: Numbers, level: Numbers) -> Numbers:
-        infection = self.immunity.infection
-        naive = infection.naive_probability * self.unshielded * bites + self.import_rate
-        return infection.left(halfway(level)) * naive
+    def _force(self, bites: Numbers, left: Numbers) -> Numbers:
+        naive = self.immunity.infection.naive_probability * self.unshielded * bites
+        return left * (naive + self.import_rate)
 
-    def _risks(
-        self, bites: Numbers, force: Numbers, clinical: Numbers, detection: Numbers
-    ) -> Risks:
-        illness, acquired = self.immunity.illness, halfway(clinical)
-        ill = illness.left(acquired + self.maternal * (self.mothers * acquired).sum(axis=0))
+    def _effects(self, infection: Numbers, clinical: Numbers, detection: Numbers) -> ImmuneEffects:
+        """From what is left of infection, and the levels of the other two immunities."""
+        acquired = halfway(clinical)
+        inherited = self.maternal * (self.mothers * acquired).sum(axis=0)
         detected = self.immunity.detection.left(halfway(detection), self.age_effect)
+        infectious = jnp.exp(self.people.infectivity_shape * jnp.log(detected))
+        illness = self.immunity.illness.left(acquired + inherited)
+        return ImmuneEffects(infection, illness, detected, infectious)
+
+    def _risks(self, bites: Numbers, left: ImmuneEffects) -> Risks:
         # Testing and treating reaches people as far as they still fall ill.
-        cure = ill * self.added_recovery
+        cure = left.illness * self.added_recovery
         if self.prevention is not None:
             cure += self.prevention.cure
-        return Risks(bites, force, illness.naive_probability * ill, detected, cure)
+        force = self._force(bites, left.infection)
+        clinical = self.immunity.illness.naive_probability * left.illness
+        return Risks(bites, force, clinical, left.detected, left.infectious, cure)

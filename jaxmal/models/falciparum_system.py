@@ -1,6 +1,7 @@
 """The falciparum model as one ODE: people and mosquitoes, with the delays between them."""
 
 import dataclasses
+from collections.abc import Callable
 from typing import Any, NamedTuple, Self
 
 import equinox as eqx
@@ -93,6 +94,18 @@ class FalciparumSystem(System):
         if self.severe is not None:
             change.append(self.severe.change(parts.severe_immunity, self._exposures(risks)).ravel())
         return jnp.concatenate([*change, *self._counts(parts, risks)])
+
+    def holding_slow_terms(self, state: Array) -> Callable[[Self], Self]:
+        parts = self._split(state)
+        effects = self.hosts.immune_effects(parts.hosts)
+        left = None if self.severe is None else self.severe.left(parts.severe_immunity)
+
+        def held(system: Self) -> Self:
+            severe = system.severe and dataclasses.replace(system.severe, held=left)
+            hosts = dataclasses.replace(system.hosts, held=effects)
+            return dataclasses.replace(system, hosts=hosts, severe=severe)
+
+        return held
 
     def counts_by_group(self, state: Array) -> Array:
         return jnp.stack(self._counts(*self.read(state)))

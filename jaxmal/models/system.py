@@ -91,6 +91,10 @@ class System(eqx.Module):
         """`vector_field`, then `counts_by_group`. A fast path where the two share their work."""
         return jnp.concatenate([self.vector_field(state), self.counts_by_group(state).ravel()])
 
+    def holding_slow_terms(self, state: Array) -> Callable[[Self], Self]:
+        """What makes a system keep its costly, slow terms as they are in this state."""
+        return lambda system: system
+
     def shares_by_origin(self, state: Array) -> dict[str, Array]:
         """The `origin_shares` of its cases, if it tells them apart."""
         return {}

@@ -56,6 +56,12 @@ def runge_kutta(
     return counted[: len(state)], counted[len(state) :].reshape(none.shape)
 
 
+def long_step(system_at: Callable[[Any], System], state: Array, step: Array) -> tuple[Array, Array]:
+    """For steps over `LONGEST_STEP`. Slow terms, such as immunity, are worked out once a step."""
+    held = system_at(0).holding_slow_terms(state)
+    return runge_kutta(lambda moment: held(system_at(moment)), state, step, STABILISED)
+
+
 def nonstandard(
     system_at: Callable[[Any], System], state: Array, step: Array
 ) -> tuple[Array, Array]:
@@ -87,8 +93,7 @@ def integrate_fixed(
     scheme: Scheme | None = None,
 ) -> Solution:
     """Steps that land on each of `times`. Differentiable to any order, in either mode."""
-    weights = STABILISED if longest_step > LONGEST_STEP else CLASSICAL
-    scheme = scheme or functools.partial(runge_kutta, weights=weights)
+    scheme = scheme or (long_step if longest_step > LONGEST_STEP else runge_kutta)
     grid = step_grid(timeline, times, longest_step)
     begin, end, passed = grid.nodes[:-1], grid.nodes[1:], grid.passed[1:]
     moments = [(begin, passed), ((begin + end) / 2, passed), (end, passed)]

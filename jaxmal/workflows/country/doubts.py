@@ -172,7 +172,9 @@ def assumptions_table(menu: Menu, offers: Offers, shared: SharedFits) -> pd.Data
     rows = [
         (
             "Reporting",
-            f"Nationally, {middle:.0%} ({low:.0%} to {high:.0%}) of episodes reach the records.",
+            f"Nationally, {middle:.0%} ({low:.0%} to {high:.0%}) of episodes reach the records. "
+            "The records also hold fevers of other causes in people who carry parasites, and "
+            "patients from outside their district.",
             "Fitted to the counts and surveys" if shared.surveys else "Mostly the prior",
         ),
         (
@@ -227,7 +229,7 @@ def assumptions_table(menu: Menu, offers: Offers, shared: SharedFits) -> pd.Data
     items = (x["item"] for each in offers.items for bought in each.values() for x in bought)
     for item in (item for item in dict.fromkeys(items) if item in prices):
         unit, price, source, year = prices[item]
-        words = f"{item.replace('_', ' ').capitalize()}: {price:g} for each {unit}."
+        words = f"{item} costs {price:g} for each {unit}."
         rows.append(("Price", words, f"{source}, {year}" if year else source))
     return pd.DataFrame(rows, columns=["topic", "assumption", "source"])
 

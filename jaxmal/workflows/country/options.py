@@ -106,6 +106,7 @@ def _likest(
     able = [x for x in fitted if x.due(district.pin or ()) in solved[x.name].packages]
     if not able:
         raise InputError(f"country.districts.{district.name}: has no fit, so leave its pin out.")
+    able = [each for each in able if each.seasonal == district.seasonal] or able
     near = [each for each in able if each.region == district.region] or able
     if np.isnan(district.incidence):
         return sorted(near, key=lambda each: each.incidence)[len(near) // 2]
