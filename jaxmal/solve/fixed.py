@@ -24,8 +24,10 @@ from jaxmal.solve.grid import step_grid
 # and the counts.
 Scheme: TypeAlias = Callable[[Callable[[Any], System], Array, Array], tuple[Array, Array]]
 
-# Each stage's moment, how far along its slope the next is tried, and its weight.
-_STAGES = np.array([0, 1, 1, 2]), np.array([0.5, 0.5, 1, 0]), np.array([1, 2, 2, 1]) / 6
+# Each stage's moment, and how far along its slope the next is tried.
+_STAGES = np.array([0, 1, 1, 2]), np.array([0.5, 0.5, 1, 0])
+# Their weights. The second set gives up two orders to be stable up to step · rate = 5.8.
+CLASSICAL, STABILISED = np.array([1, 2, 2, 1]) / 6, np.array([0.076, 1 / 3, 2 / 3 - 0.152, 0.076])
 # RK4 is stable up to step · rate = 2.785 on the real axis.
 _STABLE_PRODUCT = 2.5
 # Beyond this, accuracy through a sharp season limits the step before stability does.
@@ -38,9 +40,9 @@ _row = functools.partial(jax.lax.dynamic_index_in_dim, keepdims=False, allow_neg
 
 
 def runge_kutta(
-    system_at: Callable[[Any], System], state: Array, step: Array
+    system_at: Callable[[Any], System], state: Array, step: Array, weights: np.ndarray = CLASSICAL
 ) -> tuple[Array, Array]:
-    """The classical method. Its stages are a loop, so that the vector field is compiled once."""
+    """By default the classical method. A loop over stages compiles the vector field once."""
     none = jnp.zeros(counts_shape(system_at(0), state))
 
     def stage(carry: tuple[Array, Array], row: Any) -> tuple[tuple[Array, Array], None]:
@@ -50,8 +52,14 @@ def runge_kutta(
 
     # A gradient stores only each stage's trial state, and works the rest out again.
     carry = state, jnp.append(state, none)
-    counted = jax.lax.scan(_recomputed(stage), carry, _STAGES)[0][1]
+    counted = jax.lax.scan(_recomputed(stage), carry, (*_STAGES, weights))[0][1]
     return counted[: len(state)], counted[len(state) :].reshape(none.shape)
+
+
+def long_step(system_at: Callable[[Any], System], state: Array, step: Array) -> tuple[Array, Array]:
+    """For steps over `LONGEST_STEP`. Slow terms, such as immunity, are worked out once a step."""
+    held = system_at(0).holding_slow_terms(state)
+    return runge_kutta(lambda moment: held(system_at(moment)), state, step, STABILISED)
 
 
 def nonstandard(
@@ -82,9 +90,10 @@ def integrate_fixed(
     start: Array,
     times: np.ndarray,
     longest_step: float,
-    scheme: Scheme = runge_kutta,
+    scheme: Scheme | None = None,
 ) -> Solution:
     """Steps that land on each of `times`. Differentiable to any order, in either mode."""
+    scheme = scheme or (long_step if longest_step > LONGEST_STEP else runge_kutta)
     grid = step_grid(timeline, times, longest_step)
     begin, end, passed = grid.nodes[:-1], grid.nodes[1:], grid.passed[1:]
     moments = [(begin, passed), ((begin + end) / 2, passed), (end, passed)]
@@ -105,11 +114,7 @@ def integrate_fixed(
         state, counts = scheme(system_at, state, step)
         return state, (state, counts)
 
-    _, (states, counts) = jax.lax.scan(
-        advance,
-        start,
-        (table, end - begin),
-    )
+    _, (states, counts) = jax.lax.scan(advance, start, (table, end - begin))
     return Solution(
         states=jnp.concatenate([start[None], states[grid.marks[1:] - 1]]),
         counts=jax.ops.segment_sum(counts, grid.intervals, len(times) - 1, indices_are_sorted=True),

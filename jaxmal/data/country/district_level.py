@@ -1,0 +1,159 @@
+"""Which of an export's places are its districts."""
+
+from pathlib import Path
+
+from jaxmal.data import words
+from jaxmal.data.country.gazetteer import Gazetteer, bare
+from jaxmal.data.country.place_names import cells_by_heading, heading_of, places_of
+from jaxmal.data.files.table import Table
+from jaxmal.data.notes import Notes
+from jaxmal.data.series.districts import rows_naming
+from jaxmal.data.tables.columns import share
+from jaxmal.data.tables.layout import Layout
+from jaxmal.data.tables.opening import dated_layout, joined_table
+from jaxmal.data.tables.place_columns import is_coded
+from jaxmal.data.text import counted, fold, listed, quoted
+
+_FACILITY_HEADINGS = words.FACILITY - {"health", "care"} | frozenset(
+    ("facility", "facilities", "hf", "fosa", "formation", "structure", "etablissement")
+)
+_FACILITY_NAMES = _FACILITY_HEADINGS | frozenset(("chp", "chc", "mchp", "csps", "cscom", "phc"))
+# With fewer, a level whose names end in "District" is more likely to be a sample's top level.
+_FEWEST_DISTRICTS = 5
+# More than any country but the largest has.
+_MOST_DISTRICTS = 2000
+
+
+def laid_out_by_district(
+    table: Table, place_list: Table | None, people: Path | None
+) -> tuple[Layout, bool]:
+    """The export's layout, and whether the file of places is to add its places up.
+
+    If it is not, that file only gives the districts' regions, parts and other names.
+    """
+    named = table.options.location_column
+    if place_list is None and named is not None:
+        return dated_layout(table), False
+    listed_too = place_list is not None and place_list.options.location_column is not None
+    trial = dated_layout(table.copy(location_column=None if listed_too else named))
+    adds_up = place_list is not None and _adds_up(place_list, trial)
+    if listed_too and (adds_up or fold(named or "") not in map(fold, trial.table.names)):
+        column = None
+    elif adds_up or named is not None:
+        column = named
+    else:
+        column = _district_column(trial, table, people)
+    if column == trial.table.options.location_column:
+        for note, rank in trial.table.notes.general.items():
+            table.notes.add(note, rank)
+        table.notes.by_topic |= trial.table.notes.by_topic
+        table.notes.shown |= trial.table.notes.shown
+        trial.table.notes = table.notes
+        return trial, adds_up
+    table.options = table.options.model_copy(update={"location_column": column})
+    return dated_layout(table), adds_up
+
+
+def _are_facilities(heading: str, names: list[str]) -> bool:
+    if words.is_district(heading):
+        return False
+    by_name = share(names, lambda name: words.has(name, _FACILITY_NAMES)) > 0.3
+    return by_name or words.has(heading, _FACILITY_HEADINGS)
+
+
+def _adds_up(place_list: Table, layout: Layout) -> bool:
+    places, headings = places_of(layout), place_list.names
+    rows, key = rows_naming(place_list, places, layout.keys.aliases)
+    if 2 * sum(map(bool, rows)) < len(places):
+        # It may list the districts that the export has beside its facilities.
+        coarser = [Gazetteer(sorted(set(own) - {""})) for own in layout.keys.aliases.values()]
+        columns = cells_by_heading(place_list)
+        if any(any(own.identify(columns)[1]) for own in [*coarser, Gazetteer(places)]):
+            return any(rows) and _are_facilities(heading_of(layout), places)
+        return True
+    if named := place_list.options.location_column:
+        return fold(named) != fold(headings[key])
+    if words.is_district(headings[key]):
+        return False
+    others = [heading for at, heading in enumerate(headings) if at != key]
+    if any(map(words.is_district, others)) or _are_facilities(heading_of(layout), places):
+        return True
+    return not (
+        words.is_district(heading_of(layout)) or any(words.has(x, words.REGION) for x in others)
+    )
+
+
+def _district_column(trial: Layout, export: Table, people: Path | None) -> str | None:
+    """The heading to add the places up by, or None if they are districts already."""
+    table, keys, places = trial.table, trial.keys, places_of(trial)
+    columns = [] if trial.column_places else keys.place_columns
+    names = {
+        column: [x for x in table.labels(column)[1] if x and words.total_of(x) is None]
+        for column in columns
+        if column == keys.column or not is_coded(table, column) or _is_plain(table, column)
+    }
+    levels = {c: own for c, own in names.items() if not _are_facilities(table.names[c], own)}
+    coarser = [c for c, own in levels.items() if c != keys.column and 1 < len(own) < len(places)]
+    if not coarser and not any(_is_plain(table, column) for column in levels):
+        if _are_facilities(heading_of(trial), places) or len(places) > _MOST_DISTRICTS:
+            insist = f", or --location-column {quoted(heading_of(trial))} to plan for each of them"
+            raise table.error(
+                f"its {counted(len(places), 'place')} look like facilities "
+                f"({listed(map(quoted, places), 3)}), and a plan is made for districts. Give "
+                f"--places-file with the district of each{insist * bool(heading_of(trial))}."
+            )
+        return None
+    chosen = _likeliest(table, levels, keys.column, people)
+    if chosen is None:
+        choices = (f"{table.title(c)} ({len(own):,})" for c, own in names.items() if len(own) > 1)
+        raise table.error(
+            "it has several levels of places. Say which holds the districts with "
+            f"--location-column: {listed(choices, 12)}."
+        )
+    if chosen == keys.column:
+        return None
+    if len(names[chosen]) < len(places):
+        export.warn(
+            f"The {counted(len(places), 'place')} in {quoted(heading_of(trial))} were added up "
+            f"into the {len(names[chosen]):,} of {table.title(chosen)}, which were taken "
+            "for the districts (else give --location-column)."
+        )
+    return table.names[chosen]
+
+
+def _is_plain(table: Table, column: int) -> bool:
+    return words.is_district(table.names[column])
+
+
+def _likeliest(
+    table: Table, levels: dict[int, list[str]], finest: int | None, people: Path | None
+) -> int | None:
+    if plain := [column for column in levels if _is_plain(table, column)]:
+        return min(plain, key=lambda column: words.is_code(table.names[column]))
+    worded = [
+        column
+        for column, own in levels.items()
+        if share(own, lambda name: bare(name, "district") != bare(name, "part")) > 0.5
+    ]
+    peopled = _with_populations(table, levels, people) if people else []
+    likely = [c for c in worded if c in peopled and len(levels[c]) >= _FEWEST_DISTRICTS]
+    found = likely or peopled or worded
+    if not found and finest in levels and len(levels[finest]) <= _MOST_DISTRICTS:
+        # Places that lie directly under regions are districts.
+        above = [c for c, own in levels.items() if 1 < len(own) < len(levels[finest])]
+        found = [finest] if all(words.has(table.names[c], words.REGION) for c in above) else []
+    return max(found, key=lambda column: (len(levels[column]), column == finest), default=None)
+
+
+def _with_populations(table: Table, levels: dict[int, list[str]], path: Path) -> list[int]:
+    """The levels that the population file names most of."""
+    people = joined_table(path, table.options, Notes())
+    columns = cells_by_heading(people) | {"": people.names}
+    named = []
+    for column, own in levels.items():
+        gazetteer = Gazetteer(own)
+        found = (gazetteer.find(labels).values() for labels in columns.values())
+        most = max(sum(area.extent == "district" for area in areas) for areas in found)
+        if 1 < len(own) <= min(2 * most, _MOST_DISTRICTS):
+            named.append(column)
+    return named
