@@ -39,8 +39,11 @@ def test_a_target_is_met_with_the_probability_asked_for(study, small_fit):
     sure, even = (
         jaxmal.optimize(study, small_fit, target={"r0": 1}, probability=p) for p in (0.9, 0.5)
     )
-    assert sure.target["chance"] == pytest.approx(0.9, abs=0.05)
-    assert even.target["chance"] == pytest.approx(0.5, abs=0.08)
+    # A plan is sized on the first half of the draws, and judged on the second.
+    sizing, judging = small_fit.posterior["posterior"]["r0"].values.reshape(2, -1)
+    for plan, asked in ((sure, 0.9), (even, 0.5)):
+        expected = np.mean(judging <= np.quantile(sizing, asked))
+        assert plan.target["chance"] == pytest.approx(expected, abs=0.01)
     assert sure.uncertainty["chance_r0_below_1"] == sure.target["chance"]
     assert even.cost < sure.cost
 

@@ -1,5 +1,7 @@
 """Plans of steady coverage, against SLSQP."""
 
+import itertools
+
 import jax
 import numpy as np
 import pytest
@@ -43,8 +45,10 @@ def test_random_problems_against_slsqp(seed):
         return np.log(outcomes(model, mix)[objective])
 
     constraints = [lambda x: 1 - prices @ x / budget, lambda x: 1 - x[0] - x[1]]
-    starts = random.dirichlet(np.ones(6), 4) * budget / prices
-    best = min(slsqp(outcome, np.minimum(start, upper), upper, constraints) for start in starts)
+    starts = random.dirichlet(np.ones(6), 24) * budget / prices
+    ends = (slsqp(outcome, np.minimum(start, upper), upper, constraints) for start in starts)
+    # Near elimination SLSQP often ends a hair over the budget, and such an end does not count.
+    best = min(itertools.islice(filter(np.isfinite, ends), 4), default=np.inf)
     plan = jaxmal.optimize(model, budget=budget, objective=objective)
     assert np.isfinite(best)
     assert getattr(plan, objective) <= np.exp(best) * (1 + 1e-6)
