@@ -4,8 +4,8 @@ import itertools
 from typing import Any
 
 import numpy as np
-import scipy
 import xarray as xr
+from scipy import special, stats
 
 from jaxmal._core.devices import taken
 from jaxmal._core.summaries import interval
@@ -98,7 +98,7 @@ def _separate_modes(calibration: Calibration, draws: Draws) -> dict[str, list[fl
 
 def _inseparable(calibration: Calibration, draws: Draws) -> list[CorrelatedPair]:
     """Pairs whose draws move together, closest first."""
-    ranks = {path: scipy.stats.rankdata(draws.values[path]) for path in calibration.priors}
+    ranks = {path: stats.rankdata(draws.values[path]) for path in calibration.priors}
     pairs: list[CorrelatedPair] = []
     for first, second in itertools.combinations(ranks, 2):
         correlation = _correlation(ranks[first], ranks[second])
@@ -112,7 +112,7 @@ def _confounding(draws: Draws, prevalence: np.ndarray) -> float | None:
     if REPORTING not in draws.values:
         return None
     reporting = np.log(draws.values[REPORTING].ravel())
-    odds = scipy.special.logit(np.clip(prevalence.ravel(), 1e-12, 1 - 1e-12))
+    odds = special.logit(np.clip(prevalence.ravel(), 1e-12, 1 - 1e-12))
     return float(np.exp(3.29 * abs(_correlation(reporting, odds)) * odds.std()))
 
 

@@ -110,7 +110,7 @@ def test_what_numpy_cannot_do_is_compiled():
 def test_only_a_long_loop_is_compiled(steps, compiles, caplog):
     count = program(calls=1)(lambda x: lax.fori_loop(0, steps, lambda _, y: y + x, x))
     with jax.log_compiles():
-        assert count(np.float64(2)) == 2 * steps + 2
+        assert float(count(np.float64(2))) == 2 * steps + 2
     assert ("Compiling" in caplog.text) == compiles
 
 

@@ -8,8 +8,8 @@ from typing import NamedTuple, Self
 
 import jax.numpy as jnp
 import numpy as np
-import scipy
 from jax import Array
+from scipy import linalg, spatial
 
 from jaxmal._core.parameters import Numbers, Scalar
 
@@ -49,10 +49,10 @@ class Emulator(NamedTuple):
         trend = np.linalg.lstsq(offsets, predictions - level, rcond=1e-8)[0]
         left = predictions - level - offsets @ trend
         patterns = np.zeros((min(_MOST_PATTERNS, len(level)), len(level)))
-        main = scipy.linalg.eigh(left.T @ left)[1].T[::-1][: len(patterns)]
+        main = linalg.eigh(left.T @ left)[1].T[::-1][: len(patterns)]
         patterns[: len(main)] = main
         anchors = offsets[:_ANCHORS]
-        distances = scipy.spatial.distance.cdist(offsets, anchors, "sqeuclidean")
+        distances = spatial.distance.cdist(offsets, anchors, "sqeuclidean")
         fits = [
             (*_regressed(np.exp(-distances / (2 * length**2)), left @ patterns.T), length)
             for length in _LENGTHS
@@ -80,7 +80,7 @@ def _spread_out(points: np.ndarray, most: int) -> list[int]:
 
 def _regressed(features: np.ndarray, targets: np.ndarray) -> tuple[float, np.ndarray]:
     """Ridge regression: the typical leave-one-out error, and the weights."""
-    left, sizes, right = scipy.linalg.svd(features, full_matrices=False)
+    left, sizes, right = linalg.svd(features, full_matrices=False)
     along, fits = left.T @ targets, []
     for jitter in _JITTERS * sizes[0]:
         kept = sizes**2 / (sizes**2 + jitter**2)

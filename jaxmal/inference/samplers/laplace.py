@@ -8,7 +8,7 @@ as the scale changes. That suits rich and sparse data alike.
 from typing import NamedTuple
 
 import numpy as np
-import scipy
+from scipy import linalg, optimize
 
 from jaxmal._core.parameters import Numbers, Scalar, array_module
 from jaxmal._core.threads import in_threads
@@ -137,9 +137,7 @@ def _minimise(potential: Potential, start: np.ndarray, axes: np.ndarray) -> np.n
 
     options = {"maxcor": 50, "maxfun": 25, "gtol": 2e-2, "ftol": 1e-9}
     origin = np.zeros(axes.shape[1])
-    found = scipy.optimize.minimize(
-        along_axes, origin, jac=True, method="L-BFGS-B", options=options
-    )
+    found = optimize.minimize(along_axes, origin, jac=True, method="L-BFGS-B", options=options)
     return start + axes @ found.x
 
 
@@ -149,7 +147,7 @@ def _whitened(potential: Potential, point: np.ndarray, axes: np.ndarray) -> np.n
     Differences of exact gradients give the curvature without compiling second derivatives.
     It only shapes proposals, so its error cannot bias the draws.
     """
-    basis, step = scipy.linalg.orth(axes), 1e-6
+    basis, step = linalg.orth(axes), 1e-6
     slope = potential(point)[1]
     curvature = (
         np.array([potential(point + step * axis)[1] - slope for axis in basis.T]) @ basis / step
