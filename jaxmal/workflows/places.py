@@ -146,7 +146,7 @@ def require_version(version: str) -> None:
         raise InputError(f"The worker has jaxmal {__version__}, not {version}. Install the same.")
 
 
-def failure_text(error: Exception) -> str:
+def failure_text(error: BaseException) -> str:
     expected = isinstance(error, InputError | SolverError)
     return str(error) if expected else f"{type(error).__name__}: {error}"
 

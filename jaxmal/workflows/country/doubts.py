@@ -32,7 +32,7 @@ _MISSED_SURVEY = 2.5
 def falls_in(
     districts: Sequence[District], solved: Mapping[str, SolvedDistrict]
 ) -> dict[str, Fall]:
-    found = {}
+    found: dict[str, Fall] = {}
     for each in (each for each in districts if each.name in solved):
         series, starts = each.series, each.history.fresh_starts()
         modelled = solved[each.name].effects.ordinary * series.population

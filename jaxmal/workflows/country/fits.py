@@ -164,7 +164,7 @@ def _tasks(
         interventions = to_document(each.history.interventions(programmes, room, idle=False))
         documents = [merged(x, menu.for_fits) | {"interventions": interventions} for x in _TRIES]
         # Hospitals draw their patients from other districts, so their records would mislead.
-        unused = {"admissions": None, "deaths": None, "imported": None, "covariates": {}}
+        unused: Document = {"admissions": None, "deaths": None, "imported": None, "covariates": {}}
         series = dataclasses.replace(each.series, surveys=occasions, notes=(), **unused)
         found[each.name] = PlaceFit.of(tuple(documents), series, fingerprint_of(documents))
     return found
