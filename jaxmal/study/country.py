@@ -24,6 +24,7 @@ class Eligibility(BaseModel):
     model_config = _STRICT
 
     seasonal: bool | None = None
+    needs_vector_control: bool = False
     min_prevalence: _Share = 0
     max_prevalence: _Share = 1
     min_incidence: _Amount = 0

@@ -162,12 +162,28 @@ def districts_of(data: CountryData, menu: Menu, years: PlanYears) -> list[Distri
                 history=history,
                 deliveries=deliveries,
                 today=menu.package(history.running(last)),
-                suited=menu.packages(names),
+                suited=[x for x in menu.packages(names) if _has_what_it_needs(x, menu, deliveries)],
                 pin=pin,
                 forbidden=forbidden,
             )
         )
     return found
+
+
+def _has_what_it_needs(
+    package: Package, menu: Menu, deliveries: Mapping[str, list[Delivery]]
+) -> bool:
+    """Nets that are not yet due for renewal are vector control too."""
+    items = [menu.item(name) for name in package]
+    return (
+        not any(menu.rules(name).needs_vector_control for name in package)
+        or any(each.product.protects for each in items)
+        or not nets_are_due(deliveries)
+    )
+
+
+def nets_are_due(deliveries: Mapping[str, list[Delivery]]) -> bool:
+    return any(own[0].item.programme == NET for own in deliveries.values() if own)
 
 
 def _rules_by_district(data: CountryData, menu: Menu) -> dict[str, DistrictRules]:

@@ -80,6 +80,10 @@ def test_eligibility_pins_and_bans(data):
     assert {"pyrethroid_nets", "smc", "pmc"} & set().union(*allowed("Forest", 0.3)) == {
         "pyrethroid_nets"
     }
+    assert [x in allowed("Sahel", 0.3) for x in [("vaccine",), ("spraying", "vaccine")]] == [
+        False,
+        True,
+    ]
     # Its low prevalence may be SMC's doing, so SMC stays on offer.
     assert {"smc", "vaccine"} & set().union(*allowed("Sahel", 0.05)) == {"smc"}
 

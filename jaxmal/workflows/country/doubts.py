@@ -12,7 +12,7 @@ from jaxmal.data.series.incidence import adjusted_counts
 from jaxmal.data.text import counted, listed
 from jaxmal.interventions.packages import NET
 from jaxmal.study.campaigns import USUAL_NET_USE
-from jaxmal.study.districts import District
+from jaxmal.study.districts import District, nets_are_due
 from jaxmal.study.menu import FATALITY, Menu
 from jaxmal.workflows.country.effects import SolvedDistrict
 from jaxmal.workflows.country.fits import SharedFits
@@ -59,9 +59,8 @@ def remarks_on(
         )
     if district.pin is not None:
         yield "Its package is pinned."
-    if (last := district.history.last_day(NET)) is not None and not any(
-        own for own in district.deliveries.values() if own and own[0].item.programme == NET
-    ):
+    last = district.history.last_day(NET)
+    if last is not None and not nets_are_due(district.deliveries):
         yield f"Its nets of {to_date(last)[:7]} are not due for renewal within the plan."
     if small := district.history.too_small:
         yield f"{counted(small, 'hand-out')} of nets reached too few to count as a campaign."
@@ -235,6 +234,8 @@ def assumptions_table(menu: Menu, offers: Offers, shared: SharedFits) -> pd.Data
 
 
 def _rule(key: str, value: float) -> str:
+    if key == "needs_vector_control":
+        return "It is offered only beside nets or spraying."
     if key == "seasonal":
         return f"It is offered where malaria is{'' if value else ' not'} strongly seasonal."
     end, quantity = key.split("_")
