@@ -6,17 +6,16 @@ from typing import Any
 from jaxmal._core.display import number
 from jaxmal.analysis.burden import BurdenEstimate
 from jaxmal.control.plan import Plan
+from jaxmal.export.labels import capital
+from jaxmal.export.parameter_words import plain
 from jaxmal.interventions.costs import Item
 
 NAMES = {"cases": "cases", "severe": "severe episodes", "deaths": "deaths", "dalys": "DALYs"}
 RATIOS = (
-    "The intervals of severe episodes, deaths and DALYs allow for their ratios to infections to "
-    "differ between places."
+    "The intervals of severe episodes, deaths and DALYs are wide, because the risk that an "
+    "infection turns severe or fatal differs greatly between places."
 )
-
-
-def capital(words: str) -> str:
-    return words[:1].upper() + words[1:]
+_ITEMS = {"cost_growth": "reaching the last people", "pbo_net": "PBO net"}
 
 
 def amount(value: float) -> str:
@@ -31,7 +30,12 @@ def with_interval(found: BurdenEstimate) -> str:
 
 def burden_rows(title: str, burden: Mapping[str, Mapping[str, BurdenEstimate]]) -> list[list[str]]:
     header = [title, *(NAMES[name] for name in burden["all"])]
-    return [header, *([group, *map(with_interval, own.values())] for group, own in burden.items())]
+    rows = [[group_name(group), *map(with_interval, own.values())] for group, own in burden.items()]
+    return [header, *rows]
+
+
+def group_name(group: str) -> str:
+    return "Everyone" if group == "all" else capital(plain(group))
 
 
 def plan_tables(plan: Plan) -> list[list[list[str]]]:
@@ -40,7 +44,7 @@ def plan_tables(plan: Plan) -> list[list[list[str]]]:
     if len(plan.burden.get("averted", ())) > 1:
         tables.append(burden_rows(f"Averted{yearly}", plan.burden["averted"]))
     if any(each["item"] != "own_cost" for each in plan.line_items):
-        rows = [[x["measure"], str(x["year"]), *_cells(x)] for x in plan.line_items]
+        rows = [[plain(x["measure"]), str(x["year"]), *_cells(x)] for x in plan.line_items]
         tables.append([["Line items", "year", "item", "quantity", "unit cost", "cost"], *rows])
     if plan.savings:
         title = f"Savings{yearly}, apart from the budget"
@@ -48,9 +52,20 @@ def plan_tables(plan: Plan) -> list[list[list[str]]]:
     return tables
 
 
+def plan_remarks(plan: Plan) -> list[str]:
+    """What a reader needs in order to believe `plan_tables`."""
+    averted = [own.values() for own in plan.burden.get("averted", {}).values()]
+    signs = {each["estimate"] > 0 for own in averted for each in own if each["estimate"]}
+    remark = (
+        "A negative number averted is a rise. People who escape infection gain less immunity, so "
+        "a plan can move some illness to older ages."
+    )
+    return [remark] * (len(averted) > 1 and len(signs) > 1)
+
+
 def _cells(item: Item) -> list[str]:
     return [
-        item["item"].replace("_", " "),
+        _ITEMS.get(item["item"]) or plain(item["item"]),
         f"{item['quantity']:z,.0f}",
         f"{item['unit_cost']:,.2f}",
         f"{item['cost']:z,.0f}",

@@ -8,8 +8,9 @@ from jaxmal.control.allocation import Allocation
 from jaxmal.control.frontier import Frontier
 from jaxmal.control.plan import Plan, Schedule
 from jaxmal.control.settings import TIMED_OBJECTIVES
-from jaxmal.export.burden_words import NAMES, amount, capital, with_interval
-from jaxmal.export.labels import LABELS, chance, quantity, span
+from jaxmal.export.burden_words import NAMES, amount, with_interval
+from jaxmal.export.labels import LABELS, capital, chance, quantity, span
+from jaxmal.export.parameter_words import plain
 
 OBJECTIVES = {"r0": "R0", "prevalence": "prevalence", **NAMES}
 
@@ -51,11 +52,13 @@ def headline(plan: Plan) -> str:
 def purchases(plan: Plan) -> str:
     names = sorted(plan.coverage, key=lambda name: -plan.spend[name])
     bought = [
-        f"{name} for {plan.coverage[name]:.0%}" for name in names if plan.coverage[name] >= 0.005
+        f"{plain(name)} for {plan.coverage[name]:.0%}"
+        for name in names
+        if plan.coverage[name] >= 0.005
     ]
     mean = ", on average over their rounds" * bool(plan.schedule)
     return (
-        f"It buys {', '.join(bought)} of the people they are for{mean}."
+        f"It buys {', '.join(bought)} of those who are eligible{mean}."
         if bought
         else "It buys nothing."
     )
@@ -68,7 +71,13 @@ def intervention_rows(plan: Plan) -> list[list[str]]:
     for name, coverage in plan.coverage.items():
         often = f"{chosen[name]:.0%}" if chosen else ""
         rows.append(
-            [name, f"{today[name]:.1%}", f"{coverage:.1%}", f"{plan.spend[name]:,.0f}", often]
+            [
+                plain(name),
+                f"{today[name]:.1%}",
+                f"{coverage:.1%}",
+                f"{plan.spend[name]:,.0f}",
+                often,
+            ]
         )
     rows.append(["Cost", f"{plan.before['cost']:,.0f}", f"{plan.cost:,.0f}", "", ""])
     return rows if chosen else [row[:-1] for row in rows]
@@ -76,7 +85,7 @@ def intervention_rows(plan: Plan) -> list[list[str]]:
 
 def round_rows(schedule: Schedule) -> list[list[str]]:
     rows = [
-        [x["date"], x["measure"], f"{x['coverage']:.1%}", f"{x['cost']:,.0f}"]
+        [x["date"], plain(x["measure"]), f"{x['coverage']:.1%}", f"{x['cost']:,.0f}"]
         for x in schedule["rounds"]
     ]
     return [["Round", "intervention", "coverage", "cost"], *rows]
@@ -120,14 +129,14 @@ def consequences(plan: Plan) -> Iterator[str]:
                 f"{opening} averts {number(averted)}"
                 + (f" ({span('', ends)})" if ends and ends["lower"] < ends["upper"] else "")
                 + f" {NAMES[name]}{'' if plan.schedule else ' a year'}"
-                + (f", at {number(icer)} each." if icer else ".")
+                + (f", at a cost of {number(icer)} each." if icer else ".")
             )
             opening = "It"
     if "chance_better_than_today" in uncertainty:
         yield (
             "The chance that it beats today's plan is "
-            f"{chance(uncertainty['chance_better_than_today'])}, "
-            f"and that R0 ends below 1, {chance(uncertainty['chance_r0_below_1'])}."
+            f"{chance(uncertainty['chance_better_than_today'])}. "
+            f"The chance that R0 ends below 1 is {chance(uncertainty['chance_r0_below_1'])}."
         )
     if plan.target and "chance" in plan.target:
         yield (
@@ -136,18 +145,18 @@ def consequences(plan: Plan) -> Iterator[str]:
         )
     scale, unit = (100, " percentage points") if objective == "prevalence" else (1, "")
     if uncertainty.get("value_of_information") == 0:
-        yield "Knowing the truth before choosing would not have given a better plan."
+        yield "Perfect information about the uncertain values would not change the plan."
     elif "value_of_information" in uncertainty:
         gain = number(scale * uncertainty["value_of_information"])
         yield (
-            "Knowing the truth before choosing would lower "
+            "Perfect information about the uncertain values (EVPI) would lower "
             f"{OBJECTIVES[objective]} by a further {gain}{unit}."
         )
     if not (plan.eliminates or plan.target):
         each = " in each year" if plan.schedule and plan.budget_kind == "yearly" else ""
         yield (
-            f"One more dollar{each} would lower {OBJECTIVES[objective]} by "
-            f"{scale * plan.marginal_value:.3g}{unit}."
+            f"At the margin, a further 1,000 of budget{each} would lower {OBJECTIVES[objective]} "
+            f"by {number(1000 * scale * plan.marginal_value)}{unit}."
         )
 
 
@@ -184,7 +193,7 @@ def frontier_rows(frontier: Frontier) -> list[list[str]]:
         ]
         for x in frontier.points
     ]
-    return [[*header, *entries], *rows]
+    return [[*header, *map(plain, entries)], *rows]
 
 
 def allocation_headline(allocation: Allocation) -> str:
@@ -193,11 +202,15 @@ def allocation_headline(allocation: Allocation) -> str:
     name, timed = counted(allocation.objective), allocation.objective in TIMED_OBJECTIVES
     each, when = (" a year on average", " in all") if timed else (" a year", " a year")
     averted, gained = total[f"{name}_averted"], total[f"{name}_fewer_than_by_head"]["mean"]
+    why = (
+        f" The split was chosen for the lowest {OBJECTIVES[allocation.objective]}, not the "
+        f"fewest {NAMES[name]}."
+    )
     return (
         f"Shared as planned, {allocation.budget:,.0f}{each * yearly} "
         f"averts {number(averted['mean'])} "
         f"({span('', averted)}) {NAMES[name]}{when} against today's plan: {amount(abs(gained))} "
-        f"{'more' if gained >= 0 else 'fewer'} than a split by head."
+        f"{'more' if gained >= 0 else 'fewer'} than a split by head." + why * (not timed)
     )
 
 
@@ -215,8 +228,8 @@ def place_rows(allocation: Allocation) -> list[list[str]]:
             "Place",
             "people",
             "budget",
-            "by head",
-            *(key.removeprefix("coverage.") for key in interventions),
+            "if split by head",
+            *(plain(key.removeprefix("coverage.")) for key in interventions),
             f"{NAMES[name]} averted",
         ]
     ]

@@ -23,8 +23,8 @@ def test_the_demo_reports_a_fit_sensitivities_and_a_plan(demo):
         "Prevalence",
         "Reporting fraction",
         "Converged",
-        "vectors.species.gambiae.death_rate",
-        "dual_ingredient_nets",
+        "Mosquito death rate (gambiae)",
+        "dual ingredient nets",
         "KKT",
     ):
         assert words in ran.stdout
@@ -91,7 +91,7 @@ def test_another_studys_measures_are_planned_for_the_fitted_place(demo, capsys):
 
 def test_the_demos_report_opens_with_its_findings_and_its_doubts(demo):
     text, summary = (demo[1] / "report.html").read_text("utf-8"), jaxmal.load_fit(demo[1]).summary
-    order = ["R0 at", "ingredient_nets for", "would settle", "year ahead", "data taught"]
+    order = ["R0 at", "ingredient nets for", "would settle", "year ahead", "data taught"]
     order += [
         "matters most",
         "The recommended plan",

@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 from matplotlib import dates
 from matplotlib.axes import Axes
-from matplotlib.ticker import PercentFormatter
 
 from jaxmal._core.errors import InputError, suggestion
 from jaxmal._core.units import to_date
 from jaxmal.data.periods.calendar import Calendar
 from jaxmal.export.figures import style
-from jaxmal.export.labels import LABELS, span
+from jaxmal.export.labels import label, span
+from jaxmal.export.parameter_words import plain
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -86,7 +86,7 @@ def plot_fit(fit: "Fit", forecast: "pd.DataFrame | None" = None, *, ax: Axes | N
                 _MARKERS[index % len(_MARKERS)],
                 transform=ax.get_xaxis_transform(),
                 color=style.GREEN,
-                label=f"Round of {style.literal(name)}",
+                label=f"Round of {style.literal(plain(name))}",
             )
     calendar = Calendar.of(series.start[0], series.end[0])
     ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(ax.xaxis.get_major_locator()))
@@ -133,7 +133,7 @@ def plot_priors(fit: "Fit", *, ax: Axes | None = None) -> Axes:
         markersize=4,
         label="Posterior, central 90%",
     )
-    style.label_rows(ax, [LABELS.get(path, path) for path in priors])
+    style.label_rows(ax, map(label, priors))
     for row, path in enumerate(priors):
         ax.text(
             1.01,
@@ -194,7 +194,7 @@ def plot_sensitivity(
         color=np.where(values < 0, style.BLUE, style.ORANGE),
     )
     ax.axvline(0, color="black", linewidth=0.8)
-    style.label_rows(ax, paths)
+    style.label_rows(ax, map(label, paths))
     name = "R0" if output == "r0" else style.literal(output)
     ax.set(xlabel=f"% change in {name} from 1% more" + " (90% intervals)" * bool(ends))
     return ax
@@ -250,9 +250,9 @@ def plot_places(
         ],
     )
     if estimate in ("prevalence", "observation.reporting"):
-        ax.xaxis.set_major_formatter(PercentFormatter(1))
+        ax.xaxis.set_major_formatter(style.PERCENT)
     ax.set(
-        xlabel=f"{LABELS.get(estimate, estimate)}: median and 90% interval",
+        xlabel=f"{style.literal(label(estimate))}: median and 90% interval",
         xlim=(min(0, ax.dataLim.x0), None),
     )
     return ax

@@ -5,13 +5,14 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import PercentFormatter
 
 from jaxmal.control.allocation import Allocation
 from jaxmal.control.frontier import Frontier
 from jaxmal.control.plan import Plan
-from jaxmal.export.burden_words import NAMES, capital
+from jaxmal.export.burden_words import NAMES
 from jaxmal.export.figures import style
+from jaxmal.export.labels import capital
+from jaxmal.export.parameter_words import plain
 from jaxmal.export.plan_words import outcome
 
 
@@ -42,8 +43,8 @@ def plot_plan(plan: Plan | Mapping[str, Any], *, ax: Axes | None = None) -> Axes
     ):
         bars = ax.barh(rows + shift, values, height=0.38, label=label, **look)  # type: ignore[arg-type]
         ax.bar_label(bars, [f"{each:.0%}" for each in values], padding=3, fontsize="x-small")
-    style.label_rows(ax, names)
-    ax.xaxis.set_major_formatter(PercentFormatter(1))
+    style.label_rows(ax, map(plain, names))
+    ax.xaxis.set_major_formatter(style.PERCENT)
     ax.set(
         xlabel="People who use it" + ", on average over its rounds" * bool(found.schedule),
         xlim=(0, 1.07),
@@ -83,7 +84,7 @@ def plot_frontier(frontier: Frontier | Mapping[str, Any], *, ax: Axes | None = N
         outcome(found.before, name), color="black", linestyle=":", linewidth=1, label="Today's plan"
     )
     for budget in dict.fromkeys(found.entries.values()):
-        entering = ", ".join(key for key, first in found.entries.items() if first == budget)
+        entering = ", ".join(plain(key) for key, first in found.entries.items() if first == budget)
         ax.axvline(budget, color=style.GREY, linewidth=0.6)
         ax.text(
             budget,
@@ -93,10 +94,11 @@ def plot_frontier(frontier: Frontier | Mapping[str, Any], *, ax: Axes | None = N
             rotation=90,
             ha="right",
             va="top",
+            bbox={"facecolor": "white", "alpha": 0.75, "linewidth": 0, "pad": 0.5},
             fontsize="small",
         )
     ax.xaxis.set_major_formatter(style.NUMBERS)
-    ax.yaxis.set_major_formatter(PercentFormatter(1) if name == "prevalence" else style.NUMBERS)
+    ax.yaxis.set_major_formatter(style.PERCENT if name == "prevalence" else style.NUMBERS)
     ax.set(
         xlabel=(
             f"{'Total budget' if found.budget_kind == 'total' else 'Budget a year'}, "

@@ -10,7 +10,8 @@ from jaxmal._core.display import number
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, GREY = "#0072B2", "#D55E00", "#009E73", "#8C8C8C"
 NUMBERS = FuncFormatter(lambda value, _: number(value + 0.0))
-_LONGEST_LABEL = 48
+PERCENT = FuncFormatter(lambda value, _: f"{100 * value:z.6g}%")
+_LONGEST_LABEL = 56
 
 
 def axes_for(ax: Axes | None, height: float = 3.8) -> Axes:

@@ -8,7 +8,7 @@ from jaxmal.control.allocation import Allocation
 from jaxmal.export import plan_words
 from jaxmal.export.figures import fit_plots, plan_plots
 from jaxmal.export.figures.style import rows_height
-from jaxmal.export.labels import quantity, span
+from jaxmal.export.labels import flag_words, named_warnings, quantity, span
 from jaxmal.export.report.one_place import ALWAYS, reproduction
 from jaxmal.export.report.page import Section, figure, page
 from jaxmal.inference.summary import Summary
@@ -40,7 +40,7 @@ def report_on_places(
     if len(trusted) > 1:
         low, high = (each["estimates"]["prevalence"] for each in (trusted[0], trusted[-1]))
         findings.append(
-            f"The share of people infected runs from {quantity('prevalence', low['median'])} "
+            f"Prevalence, over all ages, runs from {quantity('prevalence', low['median'])} "
             f"in {trusted[0]['location']} "
             f"to {quantity('prevalence', high['median'])} in {trusted[-1]['location']}."
             + " Their 90% intervals overlap, so the data do not settle the order."
@@ -68,11 +68,11 @@ def report_on_places(
 def _cautions(summaries: Sequence[Summary]) -> list[str]:
     found: dict[str, list[tuple[str, str]]] = {}
     for each in summaries:
-        for flag, text in dict(zip(each["flags"], each["warnings"], strict=True)).items():
+        for flag, text in dict(zip(each["flags"], named_warnings(each), strict=True)).items():
             found.setdefault(flag, []).append((each["location"], text))
     return [
-        f"In {len(own):,} of {len(summaries):,} places ({flag}), as in {own[0][0]}: {own[0][1]}"
-        for flag, own in found.items()
+        f"In {len(own):,} of {len(summaries):,} places, such as {own[0][0]}: {own[0][1]}"
+        for own in found.values()
     ]
 
 
@@ -83,7 +83,11 @@ def _side_by_side(summaries: Sequence[Summary], rows: Sequence[Table]) -> Sectio
 
     names = ("prevalence", "r0", "observation.reporting")
     fitted = [
-        [x["location"], *(cell(x, name) for name in names), ", ".join(dict.fromkeys(x["flags"]))]
+        [
+            x["location"],
+            *(cell(x, name) for name in names),
+            "; ".join(map(flag_words, dict.fromkeys(x["flags"]))),
+        ]
         for x in summaries
     ]
     others = [[row["location"], row["status"], row["message"]] for row in rows if not row["r0"]]
@@ -100,7 +104,7 @@ def _side_by_side(summaries: Sequence[Summary], rows: Sequence[Table]) -> Sectio
             )
         ],
         [
-            [["Place", "prevalence", "R0", "reporting", "flags"], *fitted],
+            [["Place", "prevalence", "R0", "reporting fraction", "warnings"], *fitted],
             *[[["Not fitted", "status", "why"], *others]] * bool(others),
         ],
     )

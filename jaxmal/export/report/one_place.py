@@ -14,7 +14,14 @@ from jaxmal.control.plan import Plan
 from jaxmal.export import burden_words, plan_words
 from jaxmal.export.figures import fit_plots, plan_plots
 from jaxmal.export.figures.style import rows_height
-from jaxmal.export.labels import estimate_rows, quantity, span
+from jaxmal.export.labels import (
+    estimate_rows,
+    label,
+    measurement_rows,
+    named_warnings,
+    quantity,
+    span,
+)
 from jaxmal.export.report.page import Section, figure, page
 from jaxmal.inference.advice import sampling_line
 from jaxmal.inference.summary import Summary
@@ -37,15 +44,19 @@ _SOURCES = {
         "the field data of Hay and colleagues (2005)."
     ),
     "falciparum": (
-        "Its people are those of Griffin and colleagues (2010, 2014), and its mosquitoes those of "
-        "Kamgang and Thron."
+        "It follows Griffin and colleagues (2010, 2014) for people, and Kamgang and Thron for "
+        "mosquitoes."
+    ),
+    "vivax": (
+        "It follows Champagne and colleagues (2022) for people, and Kamgang and Thron for "
+        "mosquitoes."
     ),
     "staged-importation": "The model is Bichara's, of stages of infection with migration.",
 }
 _NONE_STORED = "The saved analysis has none. Delete analysis.json, and write the report again."
 ALWAYS = (
-    "The intervals show only the uncertainty that the priors express. They assume that the "
-    "model, and every value held fixed, is right."
+    "The intervals assume that the model, and every value that was held fixed, is right. They "
+    "leave out the uncertainty of those."
 )
 
 
@@ -78,7 +89,7 @@ def report_on_fit(
     return page(
         f"Malaria in {summary['location']}",
         findings,
-        [*summary["warnings"], *(plan.notes if plan else ()), ALWAYS],
+        [*named_warnings(summary), *(plan.notes if plan else ()), ALWAYS],
         trusted,
         sections,
     )
@@ -94,13 +105,9 @@ def _findings(fit: "Fit", forecast: "pd.DataFrame | None") -> Iterator[str]:
     yield (
         f"From {summary['first_period']} to {summary['last_period']}, "
         f"{np.nansum(fit.data.cases):,.0f} cases were recorded. "
-        "The fit puts the share of people infected at "
+        "The fit puts prevalence, over all ages, at "
         f"{shown('prevalence')}, and R0 at {shown('r0')}. "
-        + (
-            f"About {shown(reporting)} of cases reach the records. "
-            if reporting in estimates
-            else ""
-        )
+        + (f"About {shown(reporting)} of cases are recorded. " if reporting in estimates else "")
         + "Brackets hold 90% intervals."
     )
     if forecast is not None:
@@ -124,10 +131,7 @@ def _on_the_fit(
     fit: "Fit", forecast: "pd.DataFrame | None", analysis: Analysis
 ) -> Iterator[Section]:
     checks = fit.summary["diagnostics"]
-    measured = [
-        [f"{x['kind']} of {x['date']}", number(x["observed"]), span("", x)]
-        for x in checks.get("measurements", ())
-    ]
+    measured = measurement_rows(fit.summary)
     yield Section(
         "The counts, the fit and the year ahead",
         [
@@ -145,14 +149,15 @@ def _on_the_fit(
                 forecast,
             )
         ],
-        [[["Measurement", "found", "predicted (90%)"], *measured]] if measured else [],
+        [measured] if measured[1:] else [],
     )
     yield Section(
         "What the data taught",
         [
             (
-                "Where a blue line is about as long as its grey bar, the data said "
-                "little and the result is the assumption."
+                "Each grey bar is what was assumed before the fit (the prior), and each blue line "
+                "is what the fit found. Where the two are about as long, the data said little, "
+                "and the estimate is mostly the assumption."
             )
         ],
         [
@@ -169,8 +174,9 @@ def _on_the_fit(
         "What matters most",
         [
             (
-                "A long bar is a lever, or a value worth measuring. Blue bars, to the "
-                "left, lower malaria as the parameter rises."
+                "Each bar shows the effect of raising one parameter by 1%. Orange bars mean more "
+                "malaria, and blue bars less. A long bar marks something that is worth changing "
+                "if an intervention can, and otherwise worth measuring."
             )
         ],
         [
@@ -200,7 +206,11 @@ def _on_the_plan(plan: Plan) -> Section:
     rounds = [plan_words.round_rows(plan.schedule)] if plan.schedule else []
     return Section(
         "The recommended plan",
-        [plan_words.headline(plan), " ".join(plan_words.consequences(plan))],
+        [
+            plan_words.headline(plan),
+            " ".join(plan_words.consequences(plan)),
+            *burden_words.plan_remarks(plan),
+        ],
         [
             figure(
                 "Planned coverage of each intervention against today's",
@@ -223,7 +233,7 @@ def _on_the_frontier(frontier: Frontier) -> Section:
         "What more money, or less, would do",
         [
             (
-                "Each point is the best plan for its budget. An upright line "
+                "Each point is the best plan for its budget. A vertical line "
                 "marks where an intervention is first bought."
             )
         ],
@@ -233,7 +243,7 @@ def _on_the_frontier(frontier: Frontier) -> Section:
 
 
 def _on_assumptions(fit: "Fit", notes: list[str]) -> Section:
-    fixed = [[path, quantity(path, value)] for path, value in fit.summary["fixed"].items()]
+    fixed = [[label(path), quantity(path, value)] for path, value in fit.summary["fixed"].items()]
     half = (len(fixed) + 1) // 2
     rows = [
         [*left, *right]
@@ -243,12 +253,12 @@ def _on_assumptions(fit: "Fit", notes: list[str]) -> Section:
     return Section(
         "Assumptions and sources",
         [
-            f"The model is {name}. {_SOURCES.get(name, '')} Rates are per day. "
+            f"This is the {name} model. {_SOURCES.get(name, '')} Rates are per day. "
             "The counts are in data.csv and the whole "
             "study in study.toml, beside this file. jaxmal's manual gives "
             "the source of each default and preset."
         ],
-        tables=[[["Held fixed", "value"] * 2, *rows]],
+        tables=[[["Held fixed in the fit", "value"] * 2, *rows]],
         items=list(dict.fromkeys(notes)),
     )
 

@@ -4,6 +4,7 @@ from jaxmal.control.allocation import Allocation
 from jaxmal.control.frontier import Frontier
 from jaxmal.control.plan import Plan
 from jaxmal.export import burden_words, plan_words
+from jaxmal.export.parameter_words import plain
 from jaxmal.export.terminal.console import say, table
 
 _SHOWN_PLACES = 30
@@ -16,7 +17,7 @@ def show_plan(plan: Plan) -> None:
         _show(plan_words.round_rows(plan.schedule))
     for rows in (plan_words.outcome_rows(plan), *burden_words.plan_tables(plan)):
         _show(rows)
-    for sentence in plan_words.consequences(plan):
+    for sentence in (*plan_words.consequences(plan), *burden_words.plan_remarks(plan)):
         say(sentence)
     say(
         f"Optimality: KKT residual {plan.kkt_residual:.1e}; {plan.starts_agreeing} of "
@@ -26,7 +27,7 @@ def show_plan(plan: Plan) -> None:
 
 def show_frontier(frontier: Frontier) -> None:
     _show(plan_words.frontier_rows(frontier))
-    entries = [f"{name} by {budget:,.0f}" for name, budget in frontier.entries.items()]
+    entries = [f"{plain(name)} by {budget:,.0f}" for name, budget in frontier.entries.items()]
     say(
         f"Interventions enter in this order: {', '.join(entries)}."
         if entries

@@ -7,13 +7,17 @@ from jaxmal._core.display import number
 from jaxmal.analysis.burden import NO_BURDEN
 from jaxmal.analysis.overview import Analysis
 from jaxmal.export import burden_words
-from jaxmal.export.labels import LABELS, estimate_rows, quantity, span
+from jaxmal.export.labels import LABELS, estimate_rows, label, measurement_rows, quantity, span
+from jaxmal.export.parameter_words import plain
 from jaxmal.export.terminal.console import say, table
 from jaxmal.inference.advice import sampling_line
 from jaxmal.inference.backtest import Backtest
 from jaxmal.inference.prior_checks import PriorCheck
 from jaxmal.inference.summary import Summary
 
+_KEY = "key in a study"
+_COUNTS = {"mean_count": "Mean count", "variation": "Variation of the counts (sd/mean)"}
+_OUTPUTS = {"I_q": "Infectious questing mosquitoes", "I_v": "Infectious mosquitoes"}
 _COLUMNS = {
     "size": "people",
     "prevalence": "prevalence",
@@ -33,18 +37,16 @@ def show_fit(summary: Summary) -> None:
     table(["", "median", "90% interval", "prior narrowed"], estimate_rows(summary))
     covered = f"{checks['predictive_coverage']:.0%} of the counts lie in the 90% predictive band."
     say(f"{sampling_line(checks)} {covered}\n")
-    if measured := checks["measurements"]:
-        table(
-            ["Measurement", "found", "predicted (90%)"],
-            [[f"{x['kind']} of {x['date']}", number(x["observed"]), span("", x)] for x in measured],
-        )
+    header, *measured = measurement_rows(summary)
+    if measured:
+        table(header, measured)
 
 
 def show_priors(check: PriorCheck) -> None:
     table(
-        ["Prior", "central 90%"],
+        ["Prior", "central 90%", _KEY],
         [
-            [path, " to ".join(quantity(path, x) for x in ends)]
+            [label(path), " to ".join(quantity(path, x) for x in ends), path]
             for path, ends in check.priors.items()
         ],
     )
@@ -53,7 +55,7 @@ def show_priors(check: PriorCheck) -> None:
         ["They imply", "median", "central 90%", "recorded"],
         [
             [
-                LABELS.get(name, name.replace("_", " ").capitalize()),
+                _COUNTS.get(name) or label(name),
                 quantity(name, x["median"]),
                 span(name, x),
                 recorded.get(name, ""),
@@ -110,11 +112,11 @@ def show_analysis(report: Analysis) -> None:
         [report["model"], "median" if intervals else "value", *["90% interval"] * bool(intervals)],
         [
             [
-                label,
+                label(name),
                 quantity(name, values[name]),
                 *([span(name, intervals[name])] if intervals else []),
             ]
-            for name, label in LABELS.items()
+            for name in LABELS
             if name in report
         ],
     )
@@ -123,7 +125,10 @@ def show_analysis(report: Analysis) -> None:
         if rows := values.get(key):
             table(
                 [title, *(_COLUMNS[column] for column in next(iter(rows.values())))],
-                [[name, *(quantity(*cell) for cell in row.items())] for name, row in rows.items()],
+                [
+                    [burden_words.group_name(name), *(quantity(*cell) for cell in row.items())]
+                    for name, row in rows.items()
+                ],
             )
     if "burden" in report:
         header, *body = burden_words.burden_rows("A year (90% interval)", report["burden"])
@@ -135,7 +140,7 @@ def show_analysis(report: Analysis) -> None:
         table(
             ["Intervention", "coverage for R0 = 1", "lowest R0 it gives"],
             [
-                [name, _threshold(found), number(found["lowest_r0"])]
+                [plain(name), _threshold(found), number(found["lowest_r0"])]
                 for name, found in report["thresholds"].items()
             ],
         )
@@ -165,8 +170,8 @@ def show_sensitivity(report: Analysis, most: int | None = None) -> None:
         + ", with 90% intervals" * bool(intervals)
     )
     table(
-        ["", *(LABELS.get(output, output) for output in outputs)],
-        [[path, *(cell(output, path) for output in outputs)] for path in paths[:most]],
+        ["", *(_OUTPUTS.get(output) or label(output) for output in outputs), _KEY],
+        [[label(path), *(cell(output, path) for output in outputs), path] for path in paths[:most]],
     )
 
 
@@ -184,7 +189,7 @@ def show_scenarios(records: Sequence[Mapping[Any, Any]], ages: Sequence[str]) ->
             [
                 row["scenario"],
                 row["period"],
-                row["group"],
+                burden_words.group_name(row["group"]),
                 *(count(row, key) for key in ("cases", "averted", "cost")),
                 quantity("prevalence", row["prevalence"]),
             ]
@@ -207,7 +212,7 @@ def show_scenario_burden(records: Sequence[Mapping[Any, Any]]) -> None:
         [
             [
                 row["scenario"],
-                row["group"],
+                burden_words.group_name(row["group"]),
                 *(count(row, key) for key in ("deaths", "deaths_averted", "dalys_averted")),
                 *(f"{row[key]:z,.0f}" for key in saved),
             ]
@@ -231,10 +236,10 @@ def _findings(report: Analysis) -> Iterable[str]:
         yield f"I_q cannot settle above {number(report['I_q_upper_bound'])}."
     if (days := report.get("stability", {}).get("days_to_settle")) is not None:
         eigenvalue = number(report["stability"]["leading_eigenvalue"])
-        yield f"An upset fades to 1% in {number(days)} days (leading eigenvalue {eigenvalue})."
+        yield f"A disturbance fades to 1% in {number(days)} days (leading eigenvalue {eigenvalue})."
     for path, found in report.get("one_more", {}).items():
         yield (
-            f"With {path} one higher, R0 is {number(found['r0'])} and prevalence "
+            f"With “{label(path)}” one higher, R0 is {number(found['r0'])} and prevalence "
             f"{quantity('prevalence', found['prevalence'])}."
         )
 
