@@ -145,7 +145,7 @@ def consequences(plan: Plan) -> Iterator[str]:
         )
     scale, unit = (100, " percentage points") if objective == "prevalence" else (1, "")
     if uncertainty.get("value_of_information") == 0:
-        yield "Perfect information about the uncertain values would not change the plan."
+        yield "Perfect information about the uncertain values would not give a better plan."
     elif "value_of_information" in uncertainty:
         gain = number(scale * uncertainty["value_of_information"])
         yield (

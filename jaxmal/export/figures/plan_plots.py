@@ -86,15 +86,16 @@ def plot_frontier(frontier: Frontier | Mapping[str, Any], *, ax: Axes | None = N
     for budget in dict.fromkeys(found.entries.values()):
         entering = ", ".join(plain(key) for key, first in found.entries.items() if first == budget)
         ax.axvline(budget, color=style.GREY, linewidth=0.6)
+        # The label goes on whichever side of the curve has more room.
+        below = np.interp(budget, budgets, values) > max(values) / 2
         ax.text(
             budget,
-            0.98,
+            0.02 if below else 0.85,
             style.literal(f"+ {entering}"),
             transform=ax.get_xaxis_transform(),
             rotation=90,
             ha="right",
-            va="top",
-            bbox={"facecolor": "white", "alpha": 0.75, "linewidth": 0, "pad": 0.5},
+            va="bottom" if below else "top",
             fontsize="small",
         )
     ax.xaxis.set_major_formatter(style.NUMBERS)

@@ -55,8 +55,8 @@ _SOURCES = {
 }
 _NONE_STORED = "The saved analysis has none. Delete analysis.json, and write the report again."
 ALWAYS = (
-    "The intervals assume that the model, and every value that was held fixed, is right. They "
-    "leave out the uncertainty of those."
+    "The intervals assume that the model and every fixed value are right, so they leave out any "
+    "error in those."
 )
 
 
