@@ -61,6 +61,8 @@ LEVELS = _set(
     "distrito county division department departement departamento prefecture national nacional "
     "nationwide country ministry moh"
 )
+DISTRICT = _set("district districts distrito woreda lga")
+REGION = _set("region regions regiao subregion province provinces provincia zone zona state estado")
 FACILITY = _set(
     "clinic clinique clinica hospital hopital centre center centro dispensary dispensaire post "
     "poste posto health care medical pharmacy ltd hc cs"
@@ -114,7 +116,7 @@ RATE = _set(
 PUBLIC = _set("public publique publico publica")
 PERCENT = _set("% percent percentage pct")
 SURVEY = _set("survey surveys enquete inquerito encuesta")
-_SUBGROUP = _set(
+SUBGROUP = _set(
     "male males female females men women m f hommes femmes masculin feminin masculino feminino "
     "femenino under over above below u o < > + years yrs y ans anos children child adults adult "
     "pregnant moins plus menores mayores"
@@ -150,7 +152,7 @@ UNKNOWN = _set("ign ignorado ignorada unknown inconnu inconnue desconocido branc
 _SUMMARY = _set("average mean avg median moyenne media promedio minimum maximum min max %")
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=2**15)
 def words(name: str) -> tuple[str, ...]:
     """The folded words and numbers of a name: "epiWeek_2" gives epi, week and 2."""
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name)
@@ -188,6 +190,11 @@ _NOT_TIME = {("data", word) for word in CODES | _NAMES}
 def is_place(name: str) -> bool:
     """Whether a column of this name lists places; "Zone 3" is a place and not a list of them."""
     return _only(name, _PLACE, _BESIDE_PLACE, digits=has(name, _NUMBERED_PLACE))
+
+
+def is_district(name: str) -> bool:
+    """Whether a column of this name lists districts, as "Health district" does."""
+    return _only(name, DISTRICT, _BESIDE_PLACE | _set("city")) or stem(name) in DISTRICT
 
 
 def is_level(name: str) -> bool:
@@ -295,7 +302,7 @@ def quantity(name: str) -> Quantity | None:
 
 def is_subgroup(label: str) -> bool:
     ages = re.fullmatch(r"\d{1,2} ?(-|to|a) ?\d{1,2}", fold(label))
-    return bool(ages) or _only(label, _SUBGROUP, _set("to than age a"), digits=True)
+    return bool(ages) or _only(label, SUBGROUP, _set("to than age a"), digits=True)
 
 
 def is_plain_value(name: str) -> bool:
@@ -328,4 +335,4 @@ def measures_something(text: str) -> bool:
 
 def is_all_measure(name: str) -> bool:
     """Whether a name has no word that could be part of the name of a place."""
-    return _only(name, _MEASURING, _SUBGROUP | _TOTAL | _VALUE | _UNITS, digits=True)
+    return _only(name, _MEASURING, SUBGROUP | _TOTAL | _VALUE | _UNITS, digits=True)

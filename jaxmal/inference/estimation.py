@@ -1,5 +1,6 @@
 """The steps of a fit: choose the solver's step, find the modes, draw, and check the draws."""
 
+import functools
 import itertools
 from typing import NamedTuple
 
@@ -22,7 +23,7 @@ from jaxmal.inference.samplers.density import LogDensity
 from jaxmal.inference.samplers.laplace import Mode, find_modes
 from jaxmal.inference.settings import FitSettings
 from jaxmal.inference.summary import Diagnostics, Estimate
-from jaxmal.solve.fixed import on_ladder
+from jaxmal.solve.fixed import LONGEST_STEP, on_ladder
 
 _MODE_STARTS, _FAST_MODE_STARTS = 3, 1
 _FAST_DRAWS, _FEWEST_FAST_DRAWS = 100, 4
@@ -66,7 +67,10 @@ def estimate(
 
 
 def log_posterior(coordinates: Coordinates) -> LogDensity:
-    return LogDensity(coordinates, Partial(solving.solve, pack(coordinates.calibration)))
+    # Only the solve depends on the step, so every step shares the other programs.
+    stepped = coordinates.calibration
+    terms = Coordinates(solving.with_step(stepped, LONGEST_STEP), coordinates.imported)
+    return LogDensity(terms, Partial(solving.solve, pack(stepped)))
 
 
 def _compile_the_check(calibration: Calibration) -> None:
@@ -83,12 +87,18 @@ def _with_stable_step(
     for _ in range(_STEP_TRIALS):
         coordinates = Coordinates.of(solving.with_step(calibration, step))
         density, starts = log_posterior(coordinates), coordinates.starts(_MODE_STARTS, generator)
-        modes = find_modes(density, starts, _FAST_MODE_STARTS if settings.fast else _MODE_STARTS)
+        if settings.fast:
+            modes = find_modes(density, starts, _FAST_MODE_STARTS)
+        else:
+            with meanwhile(functools.partial(sampling.get_ready, density, settings.emulate)):
+                modes = find_modes(density, starts, _MODE_STARTS)
         if not modes:
             raise InputError(
                 "priors: the model could not be solved at their centre or near it. Check that the "
                 "values they allow meet the model's limits, and that something transmits."
             )
+        if settings.step:
+            break
         scatter = 1.2 * generator.normal(size=(solving.STEP_DRAWS, density.core_size))
         # The approximation is too rough in the tails of the spread to shorten the step for them.
         scatter[:, -1] *= 0.3
@@ -98,7 +108,7 @@ def _with_stable_step(
         steps = solving.stable_steps(calibration, density.arguments(np.array(points)))[1]
         needed = float(np.quantile(steps, 0.05))
         # A stable step has a tenth in hand.
-        if settings.step or needed > 0.92 * step:
+        if needed > 0.92 * step:
             break
         step = on_ladder(max(needed, step / 4))
     return coordinates.calibration, density, modes

@@ -1,6 +1,7 @@
 """The falciparum model as one ODE: people and mosquitoes, with the delays between them."""
 
 import dataclasses
+from collections.abc import Callable
 from typing import Any, NamedTuple, Self
 
 import equinox as eqx
@@ -10,6 +11,7 @@ import numpy as np
 from jax import Array
 
 from jaxmal._core.parameters import Numbers, Scalar
+from jaxmal._core.programs import program
 from jaxmal._core.units import DAYS_PER_YEAR
 from jaxmal.interventions.strata import Uptake, regrouped
 from jaxmal.models.falciparum_hosts import INFECTED, LETTERS, HostCompartments, HostEquations, Risks
@@ -92,6 +94,18 @@ class FalciparumSystem(System):
         if self.severe is not None:
             change.append(self.severe.change(parts.severe_immunity, self._exposures(risks)).ravel())
         return jnp.concatenate([*change, *self._counts(parts, risks)])
+
+    def holding_slow_terms(self, state: Array) -> Callable[[Self], Self]:
+        parts = self._split(state)
+        effects = self.hosts.immune_effects(parts.hosts)
+        left = None if self.severe is None else self.severe.left(parts.severe_immunity)
+
+        def held(system: Self) -> Self:
+            severe = system.severe and dataclasses.replace(system.severe, held=left)
+            hosts = dataclasses.replace(system.hosts, held=effects)
+            return dataclasses.replace(system, hosts=hosts, severe=severe)
+
+        return held
 
     def counts_by_group(self, state: Array) -> Array:
         return jnp.stack(self._counts(*self.read(state)))
@@ -208,14 +222,13 @@ class FalciparumSystem(System):
         severe = jnp.zeros(0) if self.severe is None else self.severe.steady(self._exposures(risks))
         return self._joined(hosts, self._people * bites, self._reservoir(hosts, risks), severe)
 
+    @program(calls=1)
     def findings(self, equilibrium: Array) -> dict[str, Any]:
         people = self._people.sum(axis=1)
         columns = {
             "size": people,
-            "prevalence": jax.jit(type(self).infected_by_group)(self, equilibrium) / people,
-            "incidence": DAYS_PER_YEAR
-            * jax.jit(type(self).cases_by_group)(self, equilibrium)
-            / people,
+            "prevalence": self.infected_by_group(equilibrium) / people,
+            "incidence": DAYS_PER_YEAR * self.cases_by_group(equilibrium) / people,
         }
         return {"ages": by_name(self.ages, columns)}
 

@@ -3,6 +3,7 @@
 import difflib
 import re
 from collections import Counter
+from functools import lru_cache
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
 
 UNMATCHED = -1
 # Pairs of names to compare in search of near ones; about a second's work.
-_COMPARISONS = 100_000
+COMPARISONS = 100_000
 
 
 def matched(table: Table, theirs: list[str], cases: "Counts", what: str, shared: bool) -> Integers:
@@ -38,7 +39,7 @@ def matched(table: Table, theirs: list[str], cases: "Counts", what: str, shared:
     taken = set(positions(cases.everyone, theirs).tolist()) | set(found.tolist())
     spare = [name for at, name in enumerate(theirs) if at not in taken]
     lost = [ours[at] for at in np.flatnonzero(found == UNMATCHED)]
-    affordable = max(10, _COMPARISONS // max(len(spare), 1))
+    affordable = max(10, COMPARISONS // max(len(spare), 1))
     hints = {name: _nearest(name, spare) for name in lost[:affordable]}
     if taken <= {UNMATCHED}:
         way_out = (
@@ -58,30 +59,36 @@ def matched(table: Table, theirs: list[str], cases: "Counts", what: str, shared:
 
 
 def positions(ours: list[str], theirs: list[str]) -> Integers:
-    exact = {fold(name): at for at, name in enumerate(theirs)}
-    loose = {_letters(name): at for at, name in enumerate(theirs)}
+    forms = list(map(_forms, theirs))
+    exact = {folded: at for at, (folded, _) in enumerate(forms)}
+    loose = {letters: at for at, (_, letters) in enumerate(forms)}
     # Punctuation is overlooked only where that makes no two names the same.
-    clashes = Counter(map(_letters, theirs)) + Counter(map(_letters, set(ours)))
+    clashes = Counter(letters for _, letters in (*forms, *map(_forms, set(ours))))
     return np.array(
         [
-            exact.get(
-                fold(name),
-                loose.get(_letters(name), UNMATCHED) if clashes[_letters(name)] == 2 else UNMATCHED,
-            )
-            for name in ours
+            exact.get(folded, loose.get(letters, UNMATCHED) if clashes[letters] == 2 else UNMATCHED)
+            for folded, letters in map(_forms, ours)
         ],
         np.int64,
     )
 
 
-def _letters(name: str) -> str:
-    return re.sub(r"[\W_]+", "", fold(name))
+@lru_cache(maxsize=2**15)
+def _forms(name: str) -> tuple[str, str]:
+    """A name folded, and its letters alone."""
+    folded = fold(name)
+    return folded, re.sub(r"[\W_]+", "", folded)
 
 
 def _nearest(name: str, candidates: list[str]) -> str:
+    near = nearest(name, candidates)
+    return f" (nearest: {', '.join(map(quoted, near))})" if near else ""
+
+
+def nearest(name: str, candidates: list[str]) -> list[str]:
     folded = {fold(candidate): candidate for candidate in candidates}
     near = difflib.get_close_matches(fold(name), folded, n=2)
     # "Gulu District" is near "Gulu", though few of their letters match.
     own = set(fold(name).split())
     near = near or [o for o in folded if own <= set(o.split()) or own >= set(o.split())][:2]
-    return f" (nearest: {', '.join(quoted(folded[other]) for other in near)})" if near else ""
+    return [folded[other] for other in near]

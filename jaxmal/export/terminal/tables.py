@@ -1,7 +1,7 @@
 """Results as terminal tables. They are drawn from the same data that `--json` prints."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from jaxmal._core.display import number
 from jaxmal.analysis.burden import NO_BURDEN
@@ -11,9 +11,11 @@ from jaxmal.export.labels import LABELS, estimate_rows, label, measurement_rows,
 from jaxmal.export.parameter_words import plain
 from jaxmal.export.terminal.console import say, table
 from jaxmal.inference.advice import sampling_line
-from jaxmal.inference.backtest import Backtest
-from jaxmal.inference.prior_checks import PriorCheck
 from jaxmal.inference.summary import Summary
+
+if TYPE_CHECKING:
+    from jaxmal.inference.backtest import Backtest
+    from jaxmal.inference.prior_checks import PriorCheck
 
 _KEY = "key in a study"
 _COUNTS = {"mean_count": "Mean count", "variation": "Variation of the counts (sd/mean)"}
@@ -42,7 +44,7 @@ def show_fit(summary: Summary) -> None:
         table(header, measured)
 
 
-def show_priors(check: PriorCheck) -> None:
+def show_priors(check: "PriorCheck") -> None:
     table(
         ["Prior", "central 90%", _KEY],
         [
@@ -65,7 +67,7 @@ def show_priors(check: PriorCheck) -> None:
     )
 
 
-def show_backtest(backtest: Backtest) -> None:
+def show_backtest(backtest: "Backtest") -> None:
     origins = ", ".join(each.origin for each in backtest.origins)
     say(f"{backtest.location}: {backtest.horizon} periods ahead, from {origins}")
     table(
@@ -156,7 +158,10 @@ def show_sensitivity(report: Analysis, most: int | None = None) -> None:
     outputs = [name for name in outputs if not intervals or name in LABELS]
     if not outputs:
         return
-    paths = sorted(indices[outputs[0]], key=lambda path: [-abs(indices[o][path]) for o in outputs])
+    # Rounded, so that the last bit does not order those that are equal.
+    paths = sorted(
+        indices[outputs[0]], key=lambda path: [-round(abs(indices[o][path]), 9) for o in outputs]
+    )
 
     def cell(output: str, path: str) -> str:
         text = f"{indices[output][path]:+.3f}"
