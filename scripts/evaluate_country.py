@@ -145,10 +145,10 @@ def backtest(out: Path, data: Path) -> pd.DataFrame:
 
 
 def _without_the_coming(fit: jaxmal.Fit) -> jaxmal.Model:
-    """Its later rounds are put off by a century, which keeps the compiled program."""
+    """Its rounds of the next years are put off by ten, which keeps the compiled program."""
     values = fit.model.parameters().items()
     return fit.model.substitute(
-        {k: x + 36_500 for k, x in values if k.endswith(".date") and x >= fit.fitted.end}
+        {k: x + 3650 for k, x in values if k.endswith(".date") and 0 <= x - fit.fitted.end < 3650}
     )
 
 
