@@ -1,7 +1,7 @@
 """Check `jaxmal country` on simulated countries, and backtest it on Malawi's districts.
 
     python -m scripts.evaluate_country simulated OUT [--countries N]
-    python -m scripts.evaluate_country backtest OUT --data DATA
+    python -m scripts.evaluate_country backtest OUT --data DATA [--resistance SHARE]
 
 DATA is the folder of Malawi's files. Each part resumes in OUT, and prints its table.
 """
@@ -19,8 +19,9 @@ from jaxmal.data.country.reading import read_country
 from jaxmal.data.series.incidence import adjusted_counts
 from jaxmal.inference import scoring
 from jaxmal.inference.calibration import Calibration
-from jaxmal.inference.forecasting import forecast_counts
-from jaxmal.inference.solving import with_step
+from jaxmal.inference.nuisance import YEAR_EFFECTS
+from jaxmal.inference.priors import Prior
+from jaxmal.inference.solving import solve_each, with_step
 from jaxmal.results.place_table import fitted_folders
 from scripts import malawi_campaigns, simulate_country
 
@@ -84,8 +85,8 @@ def simulated(out: Path, countries: int) -> pd.DataFrame:
     return both.mean().assign(districts=both.size())
 
 
-def backtest(out: Path, data: Path) -> pd.DataFrame:
-    """Both forecasts come from the same fits, and only one is told of the campaign."""
+def backtest(out: Path, data: Path, resistance: float) -> pd.DataFrame:
+    """The forecasts come from the same fits. Half of them are told of the coming campaign."""
     export, kinds = [data / "rdt.csv", data / "microscopy.csv"], ("RDT", "Microscopy")
     options = {
         "indicator": " + ".join(f"NMCP OPD Confirmed Malaria Cases Through {x}" for x in kinds),
@@ -94,40 +95,41 @@ def backtest(out: Path, data: Path) -> pd.DataFrame:
     }
     malawi_campaigns.write(data, out)
     campaigns = pd.read_csv(out / "campaigns.csv")
-    coming = campaigns[campaigns["date"] < "2020"]
-    coming.to_csv(out / "campaigns.csv", index=False)
+    campaigns[campaigns["date"] < "2020"].to_csv(out / "campaigns.csv", index=False)
     jaxmal.country(
         export,
         **options,
         end=ORIGIN,
         campaigns=out / "campaigns.csv",
-        study={"country": NO_MENU, "optimize": {"years_after": 0}},
+        survey_file=out / "survey.csv",
+        study={"country": NO_MENU | {"resistance": resistance}, "optimize": {"years_after": 0}},
         total_budget=0,
         years=1,
         out=out / "plan",
     )
     later, rows = read_country(export, **options).districts, []
-    for fit in map(jaxmal.load_fit, fitted_folders(out / "plan" / "fits")):
-        known, whole = len(fit.data.cases), later[fit.data.location]
-        seen = adjusted_counts(whole)[known : known + MONTHS]
+    shared, generator = np.load(out / "plan" / "work" / "shared.npz"), np.random.default_rng(0)
+    for number, fit in enumerate(map(jaxmal.load_fit, fitted_folders(out / "plan" / "fits"))):
+        name, known = fit.data.location, len(fit.data.cases)
+        seen = adjusted_counts(later[name])[known : known + MONTHS]
         before = dataclasses.replace(fit.data, cases=adjusted_counts(fit.data), completeness=None)
-        samples = {"history": scoring.history(before, MONTHS, np.random.default_rng(0))}
-        for name, model in {"told": fit.model, "not told": _without_the_coming(fit)}.items():
-            # A forecast takes the mean completeness, and these are scored as if all reports came.
-            mean = fit.data.completeness[fit.data.completeness > 0].mean()
-            samples[name] = forecast_counts(fit.fitted, model, {}, MONTHS, 100, 0) / mean
-        for month in np.flatnonzero(~np.isnan(seen)):
-            rows += [
-                (
-                    whole.location,
-                    name,
-                    scoring.crps(x[month], seen[month]),
-                    scoring.covers(x[month], seen[month], 0.9),
-                    np.nanmedian(x[month]),
-                    seen[month],
-                )
-                for name, x in samples.items()
-            ]
+        draws = {k.removeprefix("draws."): shared[k][number] for k in shared if "draws." in k}
+        samples = {"history": scoring.history(before, MONTHS, generator)}
+        for told, model in {"told": fit.model, "not told": _without_the_coming(fit)}.items():
+            samples[told] = _forecast(fit, model, draws, float(shared["spread"]), generator)
+        rows += [
+            (
+                name,
+                method,
+                scoring.crps(x, count),
+                scoring.covers(x, count, 0.9),
+                np.nanmedian(x),
+                count,
+            )
+            for method, own in samples.items()
+            for x, count in zip(own, seen, strict=True)
+            if not np.isnan(count)
+        ]
     table = pd.DataFrame(rows, columns=["district", "method", "crps", "in 90%", "median", "seen"])
     table.to_csv(out / "scores.csv", index=False)
     crps = table.pivot_table("crps", "district", "method")
@@ -144,6 +146,40 @@ def backtest(out: Path, data: Path) -> pd.DataFrame:
     )
 
 
+def _forecast(
+    fit: jaxmal.Fit,
+    model: jaxmal.Model,
+    draws: dict[str, np.ndarray],
+    spread: float,
+    generator: np.random.Generator,
+) -> np.ndarray:
+    """[months, samples] with every report in, from the shared draws that a plan rests on.
+
+    Those have no reporting or drift, which are found again from each one's misses.
+    """
+    settings, series = fit.study.settings, fit.data.extended(MONTHS)
+    priors = {path: Prior(1, 2, "positive") for path in draws if path != YEAR_EFFECTS}
+    calibration = Calibration.of(model, settings.nuisance, priors, series)
+    years = settings.nuisance.variation.with_fields(spread=spread).process(len(calibration.years))
+    values = calibration.flat(
+        draws | {YEAR_EFFECTS: years.continued(draws[YEAR_EFFECTS], generator)}
+    )
+    predictions = solve_each(with_step(calibration, fit.fitted.step), values).predictions
+    modelled = calibration.data.design.split(predictions).log_cases
+    modelled = modelled[np.isfinite(modelled).all(axis=1)]
+    clinic, counts = settings.nuisance.observation, adjusted_counts(fit.data)
+    months, known = np.arange(len(series.cases)), np.flatnonzero(counts > 0)
+    days_apart = np.abs(months - months[:, None]) * calibration.data.design.period_days
+    # The first term is a vague prior on the log of reporting.
+    covariance = 9 + clinic.drift**2 * np.exp(-days_apart / clinic.drift_days)
+    covariance += clinic.overdispersion**2 * np.eye(len(months))
+    gain = np.linalg.solve(covariance[np.ix_(known, known)], covariance[known, -MONTHS:])
+    means = modelled[:, -MONTHS:] + (np.log(counts[known]) - modelled[:, known]) @ gain
+    left = covariance[-MONTHS:, -MONTHS:] - covariance[-MONTHS:, known] @ gain
+    noise = generator.multivariate_normal(np.zeros(MONTHS), left, (20, len(means)))
+    return np.exp(means + noise).reshape(-1, MONTHS).T
+
+
 def _without_the_coming(fit: jaxmal.Fit) -> jaxmal.Model:
     """Its rounds of the next years are put off by ten, which keeps the compiled program."""
     values = fit.model.parameters().items()
@@ -158,11 +194,12 @@ if __name__ == "__main__":
     parser.add_argument("out", type=Path)
     parser.add_argument("--countries", type=int, default=20)
     parser.add_argument("--data", type=Path)
+    parser.add_argument("--resistance", type=float, default=0.6)
     given = parser.parse_args()
     given.out.mkdir(parents=True, exist_ok=True)
     found = (
         simulated(given.out, given.countries)
         if given.part == "simulated"
-        else backtest(given.out, given.data)
+        else backtest(given.out, given.data, given.resistance)
     )
     print(found.round(3).to_string())
