@@ -58,12 +58,13 @@ class PackageTable(NamedTuple):
     ) -> np.ndarray:
         """The usual rule: each line of the menu in turn, from the highest incidence down.
 
-        A district gets the first item of the line that it may have. What money is left gives those
-        of the `highest` stratum the last item of the first line in its place.
+        A district gets the first item of the line that it may have. The last of the first line,
+        which is spraying, is kept for the `highest` stratum and for what money is left.
         """
         choice, numbers = self.cheapest(), {frozenset(x): n for n, x in enumerate(packages)}
         left, order = budget - self.cost_of(choice), np.argsort(-incidence, kind="stable")
-        turns = [(line, line, order) for line in lines]
+        turns = [(line, line[:-1] or line, order) for line in lines[:1]]
+        turns += [(line, line, order) for line in lines[1:]]
         turns += [(line, line[-1:], order[highest[order]]) for line in lines[:1]]
         for line, items, districts in turns:
             for district in districts:
