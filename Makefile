@@ -14,7 +14,7 @@ test: .venv/installed-dev
 	$(BIN)/pytest -q -n 2 --dist loadfile --no-loadscope-reorder -m "not long"
 
 test-long: .venv/installed-dev
-	$(BIN)/pytest -q -n 2 -m long
+	$(BIN)/pytest -q -n 2 --dist loadgroup --no-loadscope-reorder -m long
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
@@ -26,7 +26,7 @@ benchmark: .venv/installed-dev
 	$(BIN)/python -m benchmarks
 
 check-install: .venv/installed
-	$(BIN)/python scripts/check_install.py
+	$(BIN)/python scripts/check_install.py $(if $(NEWEST_PYTHON),--newest-python $(NEWEST_PYTHON))
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

@@ -23,6 +23,12 @@ _FITTED_FIXTURES = {"small_fit", "demo", "country"}
 def pytest_itemcollected(item):
     if _FITTED_FIXTURES.intersection(item.fixturenames):
         item.add_marker(pytest.mark.slow)
+    uses_demo = "demo" in item.fixturenames
+    if uses_demo:
+        item.add_marker(pytest.mark.long)
+    if item.get_closest_marker("long") and not item.get_closest_marker("xdist_group"):
+        # Tests that share a fixture or a program go to one worker.
+        item.add_marker(pytest.mark.xdist_group("demo" if uses_demo else item.path.stem))
 
 
 def pytest_collection_modifyitems(items):

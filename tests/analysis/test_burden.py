@@ -81,7 +81,7 @@ def test_a_ratio_is_uncertain_until_it_is_given():
     assert set(factors(severe_factor=1.5)) == {1.5}
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_model_with_no_severe_illness_says_so_or_takes_a_stated_rate(capsys):
     study = ROOT / "configs" / "programme.toml"
     code, _, errors = command(capsys, "optimize", study, "--objective", "deaths", "--budget", 9)
@@ -111,7 +111,7 @@ interventions.vaccine = { preset = "rtss", coverage = 0.8 }
 """
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_scenarios_give_burden_savings_icers_and_line_items(capsys, tmp_path):
     files = {name: tmp_path / f"{name}.csv" for name in ("out", "icers", "line-items")}
     flags = [each for name, path in files.items() for each in (f"--{name}", path)]

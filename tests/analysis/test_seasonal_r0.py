@@ -15,6 +15,7 @@ MODEL = reference("questing-resting")
 SEASON = {"seasonality": {"cosine": [1.5], "sine": [0.4]}}
 
 
+@pytest.mark.long
 def test_the_seasonal_r0_is_the_floquet_threshold_and_is_differentiable():
     model = ross_macdonald()(recovery_rate=0.05, seasonality=jaxmal.Seasonality((1.5,), (0.0,)))
 
@@ -37,6 +38,7 @@ def test_the_seasonal_r0_is_the_floquet_threshold_and_is_differentiable():
     assert jax.grad(seasonal)(0.1) == pytest.approx(difference, rel=1e-5)
 
 
+@pytest.mark.long
 def test_the_seasonal_r0_decides_persistence_where_the_average_does_not():
     fast = {f"groups.{name}.recovery_rate": 0.05 for name in MODEL.groups}
     model = reference("questing-resting", **SEASON, **fast)

@@ -38,7 +38,7 @@ def test_an_eager_call_compiles_only_the_interventions_in_use(monkeypatch):
     assert [model.interventions for model in seen] == [{}]
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_vmap_and_grad_follow_macdonalds_formula():
     """R0 ∝ exp(−gn)/g, whose index to the death rate g is −1 − gn."""
     model = ross_macdonald()(interventions=SPRAY)

@@ -98,7 +98,7 @@ def floquet_r0():
     return brentq(growth, 0.3, 3, xtol=1e-7)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_seasonal_r0_follows_a_covariates_average_season(tmp_path):
     expected = floquet_r0()
     rain = Covariate(

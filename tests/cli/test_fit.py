@@ -10,6 +10,7 @@ pytestmark = [pytest.mark.slow, pytest.mark.optimised]
 PLANNING = REFERENCE / "planning.toml"
 
 
+@pytest.mark.long
 def test_an_unconverged_fit_is_saved_says_so_and_repeats_with_its_seed(tmp_path, capsys):
     monthly_table([30, 42, 55, None, 31, 20, 12, 9, 14, 22], district="=[b]North").to_csv(
         tmp_path / "c.csv", index=False

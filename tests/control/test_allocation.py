@@ -47,6 +47,7 @@ def mixes_of(allocation):
     return allocation.to_frame()[["coverage.spray", "coverage.larvicide"]].to_numpy()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("budget", "floor"), [(2e4, 0), (5e4, 0), (4e4, 9e3)])
 def test_an_allocation_against_slsqp_over_all_places_at_once(study, places, budget, floor):
     found = jaxmal.allocate(study, places, budget=budget, floor=floor, progress=False)
@@ -97,6 +98,7 @@ def test_both_splits_keep_within_the_budget_in_the_csv(study, places):
     assert table[["budget", "budget_by_head", "cost"]].sum().max() <= 2e4
 
 
+@pytest.mark.long
 def test_whole_packages_against_every_combination(study, places, path, tmp_path, capsys):
     for number, fit in enumerate(places):
         fit.save(tmp_path / str(number))
@@ -130,6 +132,7 @@ def test_an_allocation_says_what_it_assumed_and_where(path, places):
     assert any("the worst 20% of its own draws" in each for each in notes)
 
 
+@pytest.mark.long
 def test_a_timed_allocation_keeps_each_years_budget(study, places):
     found = jaxmal.allocate(
         study,
@@ -152,6 +155,7 @@ def test_a_timed_allocation_keeps_each_years_budget(study, places):
 EFFECT = "interventions.spray.added_death_rate"
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("fitted", ["not at all", "unused", "used"])
 def test_one_products_uncertain_effect_does_not_average_away(path, small_fit, fitted):
     """Over like places, the total is as uncertain as one place alone."""

@@ -44,7 +44,7 @@ def test_the_plan_for_deaths_differs_from_that_for_cases_and_replays_as_a_scenar
         assert [x["estimate"] for x in found.values()] == pytest.approx(replayed.tolist(), rel=1e-3)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_stated_fatality_rate_makes_deaths_an_objective_of_targets_and_frontiers():
     study = jaxmal.load(ROOT / "tests/studies/timed.toml", {"burden.deaths_per_case": 0.01})
     plan = jaxmal.optimize(study, objective="deaths", target={"cut": 0.2})

@@ -85,7 +85,7 @@ def test_mistakes_are_named():
 
 @pytest.mark.optimised
 @pytest.mark.parametrize("make", [lambda: optax.adam(0.05), optax.lbfgs], ids=["adam", "lbfgs"])
-@pytest.mark.slow
+@pytest.mark.long
 def test_any_optax_optimiser_reaches_the_reference(make):
     optimizer = make()
     for case in BEST:
@@ -96,7 +96,7 @@ def test_any_optax_optimiser_reaches_the_reference(make):
 
 
 @pytest.mark.optimised
-@pytest.mark.slow
+@pytest.mark.long
 def test_an_optimiser_that_does_not_move_is_said_not_to_converge():
     case = BEST[-1]
     plan = jaxmal.optimize(
@@ -107,7 +107,7 @@ def test_an_optimiser_that_does_not_move_is_said_not_to_converge():
 
 
 @pytest.mark.optimised
-@pytest.mark.slow
+@pytest.mark.long
 def test_adam_finds_the_timed_plan_too():
     study = jaxmal.load(ROOT / "tests" / "studies" / "timed.toml")
     own, adam = (jaxmal.optimize(study, optimizer=x) for x in (None, optax.adam(0.05)))
@@ -131,7 +131,7 @@ def test_every_start_of_a_search_for_the_cheapest_plan_follows_the_seed(asked, m
     assert {*seeds} == {7}
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_slope_of_prevalence_is_right_where_nobody_has_a_net():
     nets = {"preset": "pbo_net", "resistance": 0.5}
     model = jaxmal.Study.of(jaxmal.models.Falciparum(), interventions={"nets": nets}).model

@@ -67,6 +67,7 @@ def test_doubt_about_an_effect_gives_information_a_value(path, small_fit):
     assert 0 < plan.uncertainty["chosen"]["spray"] == pytest.approx(np.mean(sprayed), abs=0.04)
 
 
+@pytest.mark.long
 def test_a_timed_plan_goes_on_from_the_fitted_state(study, small_fit):
     plan = jaxmal.optimize(study, small_fit, objective="cases", years=1)
     assert plan.schedule["from"] == "2023-01-01"

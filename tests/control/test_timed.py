@@ -111,7 +111,7 @@ def test_random_problems_against_slsqp(seed):
     assert (table["date"].str[:4].astype(int) == 2026 + table["year"]).all()
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_plan_does_what_it_reports_when_it_is_simulated(tmp_path, capsys):
     code, out, _ = command(capsys, "optimize", STUDY, "--json", "--out", tmp_path / "plan.csv")
     plan, table, model = (
@@ -221,7 +221,7 @@ def test_the_cheapest_cut_in_cases_is_what_that_budget_buys():
     assert poorer.optimised > plan.optimised
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_each_years_budget_and_the_least_coverage_hold():
     study = jaxmal.load(STUDY, {"interventions.larvicide.min_coverage": 0.1})
     settings = study.settings.optimize.model_copy(update={"budget": None, "budgets": [2e4, 9e4]})
@@ -230,7 +230,7 @@ def test_each_years_budget_and_the_least_coverage_hold():
     assert (plan.to_frame().query("measure == 'larvicide'")["coverage"] >= 0.1).sum() == 2
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_weights_steer_a_drug_to_the_group_that_counts():
     model = jaxmal.load(STUDY).model
     half = model.groups["everyone"].with_fields(size=5e4)

@@ -13,7 +13,7 @@ from jaxmal._core.settings import with_fused_loops
 from tests.support import REFERENCE
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_compilations_are_kept_between_runs_and_a_damaged_one_is_survived(tmp_path):
     script = (
         "import jaxmal, jax; jax.monitoring.register_event_listener(lambda e, **_: print(e));"
@@ -93,7 +93,7 @@ def test_the_users_own_cache_settings_win_over_jaxmal_cache(tmp_path, name, valu
     assert settings_after(code, JAXMAL_CACHE=str(tmp_path))[name] == str(value)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_command_tunes_its_own_process_unless_that_is_declined(tmp_path):
     code = "import sys, jaxmal.cli; sys.exit = id; jaxmal.cli.main(['--version'])"
     tuned = settings_after(code, XDG_CACHE_HOME=str(tmp_path))

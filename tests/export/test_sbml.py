@@ -68,7 +68,7 @@ def assert_exported(model, changes, **settings):
     assert export["cumulative_cases"] != pytest.approx(before, rel=1e-3)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_falciparum_with_nets():
     nets = Intervention(cost=1, coverage=0.4, kill=0.2, repel=0.5, protects="in_bed")
     model = Falciparum(biting=Biting(classes=2)).with_interventions({"nets": nets})

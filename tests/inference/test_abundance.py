@@ -57,7 +57,7 @@ def test_a_prior_on_r0_is_refused_where_it_cannot_set_the_numbers():
 
 @pytest.mark.optimised
 @pytest.mark.parametrize("priors", [{"r0": (2.5, 3.5)}, {"funestus": (4e3, 2e4)}])
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_fit_reports_the_r0_of_its_own_draws(priors):
     fit = jaxmal.fit(TwoSpecies(), COUNTS, priors=priors, fast=True, progress=False)
     draws = fit.model.parameters() | fit.draws()

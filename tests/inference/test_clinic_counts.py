@@ -46,6 +46,7 @@ def simulated(model):
     return np.diff(daily["patients"][EDGES]), {k: x[day] / people for k, x in found.items()}
 
 
+@pytest.mark.long
 def test_counts_hold_other_fevers_and_outsiders_and_surveys_have_their_ages_and_test():
     study, date = (
         jaxmal.load(None, CHANGES | {"interventions": {"spray": SPRAY}}),

@@ -62,7 +62,7 @@ def test_their_likelihood_is_beta_binomial_given_the_cases():
     assert own(0.1) - own(0.3) == pytest.approx(expected[0] - expected[1])
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_fit_recovers_the_imports_and_an_rc_below_one(tmp_path):
     truth = Vivax(VivaxHosts(population=float(PEOPLE)), importation=Importation(2e-4))
     truth = truth.scale_abundance(0.5 / float(jaxmal.r0(truth)))

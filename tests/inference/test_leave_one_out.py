@@ -35,6 +35,7 @@ def test_a_counts_own_drift_is_integrated_out():
         )
 
 
+@pytest.mark.long
 def test_cross_validation_prefers_the_model_that_made_the_data(small_fit, tmp_path, capsys):
     # Mosquitoes that live a year cannot follow the season.
     sluggish = jaxmal.load(

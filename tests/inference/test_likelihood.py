@@ -17,7 +17,7 @@ from tests.support import monthly_table, reference
 SEASON = {"seasonality": {"cosine": [0.6], "sine": [-0.4]}}
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_likelihood_sums_real_months_skips_gaps_and_follows_the_population():
     model = reference("questing-resting", **SEASON)
     cases = [150, 170, None, 90, 0, 80, 95, None, 130, 160]

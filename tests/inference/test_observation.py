@@ -56,7 +56,7 @@ def every_kind():
     return study_of(MODEL, eir=[EIR], observation={"test_sensitivity": 0.8}), series
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_surveys_groups_eir_and_completeness_enter_as_scipy_says():
     values = {
         "r0": float(jaxmal.r0(MODEL)),
@@ -200,7 +200,7 @@ def test_group_counts_and_eir_survive_saving_and_unused_surveys_are_noted():
     assert any("1 of the surveys" in note for note in prepared.notes)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_date_and_an_effect_take_priors():
     spray = {
         "cost": 1,

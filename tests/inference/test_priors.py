@@ -74,7 +74,7 @@ def test_a_prior_that_cannot_serve_is_refused_by_name(given, words):
 
 
 @pytest.mark.optimised
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_posterior_under_a_bounded_prior_matches_quadrature(tmp_path):
     still = jaxmal.Seasonality([0], [0])
     study = jaxmal.Study.of(

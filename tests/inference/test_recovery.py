@@ -21,6 +21,7 @@ STUDY = jaxmal.load(small.STUDY)
 REPORTING = "observation.reporting"
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("frequency", ["MS", "W-MON"])
 def test_a_fit_recovers_the_parameters_that_made_the_data(frequency):
     recovery = "groups.unprotected.recovery_rate"
@@ -125,6 +126,7 @@ def test_a_fit_through_rain_and_a_campaign_finds_the_lag_and_branches_into_scena
         jaxmal.scenarios(other, 2020, 2023, fit=fit)
 
 
+@pytest.mark.long
 def test_counts_alone_confound_and_two_surveys_recover_both():
     study = STUDY.changed(fit=type(STUDY.settings.fit)())
     dates = (datetime.date(2020, 3, 15), datetime.date(2022, 9, 15))

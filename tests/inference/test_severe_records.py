@@ -31,7 +31,7 @@ def truth(tmp_path_factory):
     return study, months
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_their_likelihood_is_of_the_severe_episodes_that_scenarios_count(truth):
     study, months = truth
     admissions, deaths = [*range(20, 43), np.nan], [np.nan, *range(23)]

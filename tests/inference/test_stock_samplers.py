@@ -23,6 +23,7 @@ def both():
     return fit.to_xarray(), jaxmal.numpyro_model(STUDY, small.simulated(), priors=PRIORS)
 
 
+@pytest.mark.long
 def test_stock_nuts_agrees_with_fit_within_monte_carlo_error(both):
     own, model = both
     mcmc = MCMC(NUTS(model), num_warmup=300, num_samples=1000, progress_bar=False)
@@ -35,6 +36,7 @@ def test_stock_nuts_agrees_with_fit_within_monte_carlo_error(both):
             assert abs(statistic(stock) - statistic(fitted)) < 4 * error, (name, method)
 
 
+@pytest.mark.long
 def test_stock_svi_comes_near(both):
     own, model = both
     guide = autoguide.AutoMultivariateNormal(model, init_loc_fn=init_to_median)

@@ -16,7 +16,7 @@ from tests.interventions.campaigns import CAMPAIGNS, NETS, SPRAY, planning
 FIRST = "2020-01-01"
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_net_rounds_match_the_papers_equations_with_people_moved_by_hand():
     model = planning(nets=NETS)
     found = jaxmal.simulate(
@@ -67,7 +67,7 @@ def test_net_rounds_match_the_papers_equations_with_people_moved_by_hand():
     assert found.to_frame()["date"].iloc[1] == "2020-01-21"
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("name", ["questing-resting", "immune"])
 def test_rounds_conserve_people_and_their_infections(name):
     model = CAMPAIGNS[name]()
@@ -97,7 +97,7 @@ def test_rounds_conserve_people_and_their_infections(name):
     assert np.sum(hosts, axis=0) == pytest.approx(people, rel=1e-10)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("solver", [{"solver": "fixed", "step": 0.25}, {"tolerance": 1e-11}])
 def test_gradients_for_coverage_and_date_agree_with_differences(solver):
     model = planning(nets=NETS, spray=SPRAY)
@@ -118,7 +118,7 @@ def test_gradients_for_coverage_and_date_agree_with_differences(solver):
         assert slopes[index] == pytest.approx(float(difference), rel=2e-4), paths[index]
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_gradient_from_equilibrium_is_right():
     model = planning()
 

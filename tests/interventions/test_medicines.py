@@ -138,7 +138,7 @@ def only(model, name, coverage=None):
     return model.replace({x: 0.0 for x in paths if f".{name}." not in x} | kept)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_people_are_conserved_and_no_compartment_is_negative(everything):
     for model in (everything, only(everything, "mda", 0.9), only(everything, "smc", 0.9)):
         states = solved(model)[1]

@@ -50,6 +50,7 @@ def test_closed_forms_agree_with_the_general_path(model):
         assert jax.jit(general_steady_state)(system) == pytest.approx(expected, rel=1e-9, abs=1e-12)
 
 
+@pytest.mark.long
 def test_the_equilibrium_is_a_stable_root(model):
     state, field = jaxmal.equilibrium(model).array, jax.jit(model.system().vector_field)
     eigenvalues = np.linalg.eigvals(jax.jacfwd(field)(state))
@@ -84,7 +85,7 @@ def test_vmap_and_second_derivatives(model):
     assert jax.jit(jax.hessian(outputs))(1.0) == pytest.approx(expected, rel=1e-4)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_solvers_agree_with_scipy(model):
     adaptive = jaxmal.simulate(model, 200, every=20, tolerance=1e-10).states.array
     field, days = jax.jit(model.system().vector_field), np.arange(0, 201, 20)
@@ -113,7 +114,7 @@ def test_the_nonstandard_scheme_is_positive_at_any_step_and_keeps_the_equilibriu
             assert min(jax.device_get(report(moved)).values()) >= 0
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_simulate_under_jit_vmap_and_grad(model):
     def cases(factor):
         return jaxmal.simulate(
@@ -124,7 +125,7 @@ def test_simulate_under_jit_vmap_and_grad(model):
     assert slopes[1] == pytest.approx(float(values[2] - values[0]) / 0.002, rel=1e-4)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_plan_beats_every_mix_on_a_grid(model):
     model = model.with_interventions(INTERVENTIONS)
     people = float(model.system().population())
@@ -139,7 +140,7 @@ def test_a_plan_beats_every_mix_on_a_grid(model):
     assert best * (1 - 1e-3) <= plan.prevalence <= best * (1 + 1e-9)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_posterior_has_an_exact_gradient(model):
     calibration = jaxmal.numpyro_model(
         model, monthly_table([30, 42, 55, None, 31, 20, 12, 9, 14, 22])

@@ -15,6 +15,7 @@ RAIN = [0, 0, 10, 80, 200, 260, 180, 60, 5, 0, 0, 0]
 MONTHS = [f"2020-{month:02}-16" for month in range(1, 13)]
 
 
+@pytest.mark.long
 def test_recruitment_follows_the_rain_after_its_lag_and_survives_drought():
     rain = {"name": "rain", "lag_days": 20, "dry_share": 0.1, "dates": MONTHS, "values": RAIN}
     covariate = reference("planning", covariate=rain).covariate

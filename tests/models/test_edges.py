@@ -29,7 +29,7 @@ def closed_to_imports():
     return model.replace({path: 0.0 for path in model.parameters() if "arrival_share" in path})
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize(
     "make",
     [
@@ -83,7 +83,7 @@ def test_no_killing_no_feeding_and_no_mosquitoes(name):
         assert (report["r0"], report["prevalence"], report["sensitivity"]) == (0, 0, {})
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_no_cycles_and_thirty():
     model = reference("questing-resting")
     survival = 0.345 / (0.345 + 0.1 + 0.075) * 0.4 / 0.5

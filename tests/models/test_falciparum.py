@@ -28,7 +28,7 @@ def at_each_eir(edges, classes):
     return np.transpose(found)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_fine_grid_gives_the_published_equilibria_and_the_default_comes_near():
     edges = [*np.arange(0.1, 0.95, 0.1), *np.arange(1, 5, 0.25), *np.arange(5, 20, 0.5)]
     prevalence, episodes = at_each_eir([*edges, *range(20, 80, 2)], classes=9)
@@ -120,7 +120,7 @@ def test_each_test_finds_what_its_source_says():
     assert (pcr < infected).all()
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_mix_of_species_under_nets_has_the_general_r0_and_a_true_equilibrium():
     species = {"gambiae": Species(), "funestus": Species(2.0), "stephensi": Species(5.0)}
     nets = Intervention(cost=1, coverage=0.3, kill=0.2, repel=0.5, protects="in_bed")

@@ -28,7 +28,7 @@ def without_immunity(model, incubation_rate):
     )
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_without_immunity_and_latency_it_is_the_questing_resting_model():
     interventions = {
         "nets": {"cost": 1, "coverage": 0.3, "kill": 0.1, "repel": 0.2},
@@ -83,7 +83,7 @@ def test_age_bands_follow_from_the_death_rate():
     assert people["everyone.under5"] == pytest.approx(1e5 * 1.3e-4 / (1.3e-4 + 1 / (5 * 365.25)))
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_immunity_wanes_without_exposure():
     state = jaxmal.equilibrium(MODEL)
     path = jaxmal.simulate(MODEL.replace({"vectors.recruitment": 0}), 1000, every=500, start=state)

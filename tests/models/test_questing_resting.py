@@ -49,7 +49,7 @@ def test_the_equilibrium_zeroes_the_papers_vector_field(seed, r0):
     assert np.abs(oracle.field(p, values)[:-1]).max() < 1e-12 * values.max()
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @given(seeds, endemic | dying, st.floats(1e-4, 1))
 def test_trajectories_stay_positive_and_reach_the_equilibrium(seed, r0, prevalence):
     # S is H − I, so where nearly everyone is infected it needs I to many more digits.
@@ -96,7 +96,7 @@ def test_group_findings_are_the_papers():
     assert report["one_more"]["vectors.incubation_cycles"]["r0"] == pytest.approx(report["r0"] * s)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_seasons_imports_and_cumulative_cases_match_scipy():
     options = {"seasonality": {"cosine": [0.8, 0.2], "sine": [-0.5, 0.1]}, "importation.rate": 1e-4}
     model = reference("questing-resting", **options)

@@ -62,7 +62,7 @@ def test_a_series_sets_it_day_by_day_and_can_be_shifted(kind, needed, least):
     )
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_seasonal_r0_follows_the_series():
     seasonal = Vivax(covariate=weather())
     constant = Vivax(covariate=weather(np.full(24, WARM_SEASON)))

@@ -173,6 +173,7 @@ def test_latency_moves_episodes_in_time_and_adds_none():
     assert dict(other.origins) == pytest.approx(jax.tree.map(float, dict(one.origins)), rel=1e-6)
 
 
+@pytest.mark.long
 def test_the_closed_forms_hold_with_every_option_at_once():
     offered = {
         "nets": {"preset": "pbo_net", "resistance": 0.5, "coverage": 0.3},
@@ -190,6 +191,7 @@ def test_the_closed_forms_hold_with_every_option_at_once():
     assert jax.jit(next_generation_r0)(system) == pytest.approx(float(jaxmal.r0(model)), rel=1e-9)
 
 
+@pytest.mark.long
 def test_nets_cut_r0_as_they_do_for_falciparum_and_scenarios_split_the_cases():
     nets = {"preset": "pbo_net", "resistance": 0.5}
     vivax, falciparum = (

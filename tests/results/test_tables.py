@@ -12,6 +12,7 @@ pytestmark = pytest.mark.optimised
 NAME = "<script>document.title='x'</script> $a_$ & 北京"
 
 
+@pytest.mark.long
 def test_results_show_as_tables_and_convert(small_fit):
     model = jaxmal.load(REFERENCE / "questing-resting.toml").model
     plan = jaxmal.optimize(jaxmal.load(REFERENCE / "planning.toml"), budget=2000)

@@ -9,6 +9,7 @@ from tests.interventions.campaigns import CAMPAIGNS
 pytestmark = pytest.mark.slow
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", CAMPAIGNS)
 def test_the_tuned_solver_agrees_with_the_adaptive_one_across_rounds(name):
     from jaxmal.analysis.stiffness import busiest_jacobians

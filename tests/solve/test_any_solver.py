@@ -81,7 +81,7 @@ def spraying_by_scipy(days):
         (diffrax.Euler(), 0.01, 2e-3),
     ],
 )
-@pytest.mark.slow
+@pytest.mark.long
 def test_any_diffrax_solver_goes_through_rounds_and_seasons(solver, step, error):
     days = np.unique(TIMES)
     found = jaxmal.simulate(
@@ -99,7 +99,7 @@ def test_a_solver_without_error_control_takes_exactly_the_step_given():
     np.testing.assert_allclose(found.states.array[0], state, rtol=1e-12)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_an_implicit_solver_takes_a_model_too_stiff_for_the_default():
     stiff = ross_macdonald()(death_rate=1e6, incubation_days=0, mosquitoes=1e11)
     with pytest.raises(jaxmal.SolverError):
@@ -120,7 +120,7 @@ def test_an_implicit_solver_takes_a_model_too_stiff_for_the_default():
         (diffrax.Heun(), jax.jacfwd),
     ],
 )
-@pytest.mark.slow
+@pytest.mark.long
 def test_derivatives_from_an_equilibrium_are_right(solver, derivative):
     model = ross_macdonald()(seasonality=jaxmal.Seasonality((0.0,), (0.0,)))
     start, days = np.asarray(jaxmal.equilibrium(model).array), np.array([5.0, 60.0, 900.0])
@@ -139,7 +139,7 @@ def test_derivatives_from_an_equilibrium_are_right(solver, derivative):
     np.testing.assert_allclose(derivative(course)(jnp.array([0.3, 0.0])), expected, rtol=1e-3)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_default_solver_differentiates_forwards_backwards_and_in_batches(model):
     def infectious(model):
         return jaxmal.simulate(model, 30)["I_q"]
@@ -159,7 +159,7 @@ def test_the_default_solver_differentiates_forwards_backwards_and_in_batches(mod
     np.testing.assert_allclose(backwards, [slope(each)[-1] for each in rates], rtol=1e-4)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_derivative_in_a_rows_day_is_the_vector_field():
     model, days = ross_macdonald()(), jnp.array([0.0, 7.0, 30.0])
     states, slopes = jax.jvp(
@@ -168,7 +168,7 @@ def test_the_derivative_in_a_rows_day_is_the_vector_field():
     np.testing.assert_allclose(slopes, jax.vmap(model.vector_field)(states), rtol=1e-4)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_bad_value_under_jit_gives_nan_and_spares_the_rest_of_its_batch():
     def prevalence(rate, solver="adaptive"):
         model = ross_macdonald()().replace({"death_rate": rate})

@@ -27,7 +27,7 @@ def test_the_nonstandard_scheme_is_the_papers():
     assert [path[name][-1] for name in oracle.names(p)[:-1]] == pytest.approx(state[:-1], rel=1e-10)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_fixed_solver_is_fourth_order_and_refuses_to_blow_up():
     model = reference("questing-resting", **SEASON)
     exact = jaxmal.simulate(model, 120, every=30, tolerance=1e-13)["I_q"]

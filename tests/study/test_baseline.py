@@ -19,6 +19,7 @@ def test_one_prevalence_is_a_whole_study(tmp_path):
     assert jaxmal.equilibrium(study).prevalence == pytest.approx(0.2, rel=1e-6)
 
 
+@pytest.mark.long
 def test_it_holds_on_its_date_under_seasons_and_earlier_rounds():
     seasons = jaxmal.Seasonality(cosine=(0.8,), sine=(0.2,))
     spray = {"added_death_rate": 0.03, "cost": 1, "rounds": [{"date": "2019-03-01", "coverage": 1}]}
@@ -51,6 +52,7 @@ def test_a_survey_given_as_counts_is_sent_to_baseline(tmp_path):
         jaxmal.fit(data=tmp_path / "survey.csv", population=1000, progress=False)
 
 
+@pytest.mark.long
 def test_scenarios_by_month_and_age(capsys, tmp_path):
     options = ["--from", 2026, "--to", 2029, "--by", "month", "--ages", "0-5", "--ages", "5+"]
     known = {f"effectiveness.{key}": 0.6 for key in ("net_killing", "net_barrier", "spraying")}

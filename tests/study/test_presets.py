@@ -31,7 +31,7 @@ def test_presets_carry_their_sources_figures():
     assert preset("larviciding", cost=5).cost == 5
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_net_presets_follow_the_published_table_at_every_resistance():
     names = {
         "pyrethroid_only": "pyrethroid_net",

@@ -182,7 +182,7 @@ def test_rounds_and_scenarios_survive_being_saved():
         assert first == second
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_withdrawing_an_effective_campaign_brings_transmission_back(study, tmp_path, capsys):
     path = study(
         NETS

@@ -15,6 +15,7 @@ pytestmark = [pytest.mark.slow, pytest.mark.optimised]
 STUDY = jaxmal.load(small.STUDY)
 
 
+@pytest.mark.long
 def test_a_backtest_sees_nothing_after_its_origin(tmp_path, capsys):
     cases = small.counts(months=48)
     honest = jaxmal.backtest(

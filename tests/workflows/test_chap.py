@@ -52,7 +52,7 @@ def predict(capsys, *more):
     return entry_point(capsys, "predict", "--workers", 1, *more)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.optimised
 def test_chaps_entry_points_follow_the_historic_data_and_keep_its_spellings(capsys):
     fallen = np.r_[small.counts()[:30], small.counts()[30:] // 3].astype(float)

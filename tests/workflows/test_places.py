@@ -58,6 +58,7 @@ def country(tmp_path_factory):
     ]
 
 
+@pytest.mark.long
 def test_a_killed_run_resumes_with_the_same_results_and_leaves_no_worker(
     country, tmp_path, capsys, monkeypatch
 ):
@@ -94,6 +95,7 @@ def test_a_killed_run_resumes_with_the_same_results_and_leaves_no_worker(
     assert "=Zero/.." in (out / "report.html").read_text("utf-8")
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("fault", "words"),
     [(OSError(28, "No space left on device"), "No space left"), (KeyboardInterrupt(), "resumes")],
@@ -122,6 +124,7 @@ def test_a_full_disk_or_ctrl_c_harms_no_earlier_result(
     assert jaxmal.load_fit(tmp_path / "Place-0").converged
 
 
+@pytest.mark.long
 def test_a_cluster_gives_the_same_results_when_a_worker_is_killed(country, tmp_path):
     distributed = pytest.importorskip("distributed")
     out = tmp_path / "out"

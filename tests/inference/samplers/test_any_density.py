@@ -54,6 +54,7 @@ def sampled():
     return sampling.sample(density, modes, np.random.SeedSequence(0), Progress(False), **settings)
 
 
+@pytest.mark.long
 def test_a_regression_has_its_conjugate_posterior():
     draws = sampled()
     slopes, spread = draws.values["slopes"].reshape(-1, 3), np.sqrt(np.diag(COVARIANCE))

@@ -12,6 +12,7 @@ from tests.support import monthly_table, ross_macdonald
 pytestmark = [pytest.mark.slow, pytest.mark.optimised]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("emulate", [True, False])
 def test_the_posterior_of_a_users_model_matches_quadrature(tmp_path, emulate):
     ross_macdonald()
@@ -51,6 +52,7 @@ def test_the_posterior_of_a_users_model_matches_quadrature(tmp_path, emulate):
     assert jaxmal.load_fit(tmp_path / "fit").model.parameters() == fit.model.parameters()
 
 
+@pytest.mark.long
 def test_a_slice_of_simulation_based_calibration():
     """Of 60 ranks, 90% intervals that are right miss over 12 once in a hundred times."""
     ranks = pd.DataFrame(map(ranked, range(6))).to_numpy()
