@@ -119,7 +119,8 @@ def _log_gamma(values: Scalar) -> Numbers:
     if xp is np:
         return scipy.special.gammaln(values)
     # Γ(x) = Γ(x + 8) / (x (x + 1) … (x + 7)), and from 8 on the series is exact to rounding.
-    far, ends, series = values + 8, values * (values + 7), 0.0
+    far, ends = values + 8, values * (values + 7)
+    series: Scalar = 0.0
     product = ends * (ends + 6) * (ends + 10) * (ends + 12)
     inverse = 1 / far
     for coefficient in reversed(_STIRLING):

@@ -103,7 +103,7 @@ def integrate_fixed(
         timeline, *(jnp.stack(each, 1) for each in zip(*moments, strict=True))
     )
 
-    def advance(state: Array, row: tuple[System, Array]) -> tuple[Array, tuple[Array, Array]]:
+    def advance(state: Array, row: Any) -> tuple[Array, tuple[Array, Array]]:
         varying, step = row
 
         def system_at(moment: Any) -> System:
@@ -114,7 +114,8 @@ def integrate_fixed(
         state, counts = scheme(system_at, state, step)
         return state, (state, counts)
 
-    _, (states, counts) = jax.lax.scan(advance, start, (table, end - begin))
+    steps: Any = jax.lax.scan(advance, start, (table, end - begin))
+    states, counts = steps[1]
     return Solution(
         states=jnp.concatenate([start[None], states[grid.marks[1:] - 1]]),
         counts=jax.ops.segment_sum(counts, grid.intervals, len(times) - 1, indices_are_sorted=True),

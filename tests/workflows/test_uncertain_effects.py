@@ -13,7 +13,7 @@ SPRAYING = {"interventions": {"spray": {"preset": "actellic_spray"}}}
 SCENARIO = {"scenarios": {"sprayed": {"interventions": {"spray": ROUND}}}}
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_scenarios_interval_is_what_the_ends_of_the_effectiveness_give():
     changes = PLACE | SPRAYING | SCENARIO
     study = jaxmal.load(None, changes)

@@ -23,7 +23,7 @@ _Run: TypeAlias = Callable[[list[Any]], Any]
 
 _COMPILE_SECONDS_PER_OPERATION = 1.5e-3
 _MOST_IN_MEMORY = 256
-_LIGHTLY = {"xla_backend_optimization_level": 1}
+_LIGHTLY: dict[str, Any] = {"xla_backend_optimization_level": 1}
 
 
 def batching() -> bool:
@@ -56,7 +56,8 @@ class Program(Generic[Result]):
     def __call__(self, *given: Any) -> Result:
         moving = tuple(each for at, each in enumerate(given) if at not in self._static)
         leaves, structure = jax.tree.flatten(moving)
-        if jax.config.jax_disable_jit or any(isinstance(x, jax.core.Tracer) for x in leaves):
+        debugging = jax.config.jax_disable_jit  # type: ignore[attr-defined]
+        if debugging or any(isinstance(x, jax.core.Tracer) for x in leaves):
             return self._jitted(*given)
         fixed = tuple(given[at] for at in self._static)
         slot = _slot(self, structure, tuple(map(_kind, leaves)), fixed)
@@ -88,7 +89,7 @@ class Program(Generic[Result]):
                 return lambda leaves: self._jitted(*arguments(leaves))
             if entry is not None and (code := code or _exported(flat, leaves)) is not None:
                 entry.write((code, outline))
-        result = jax.tree.structure(outline)
+        result: Any = jax.tree.structure(outline)
         if isinstance(code, Interpreted):
             return lambda leaves: result.unflatten(code(leaves))
         usual = self._tuned or jax.config.read("jax_disable_most_optimizations")

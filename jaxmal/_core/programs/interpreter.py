@@ -131,6 +131,7 @@ class _Reader:
         numbers = tuple(range(self.count, self.count + len(equation.outvars)))
         self.count += len(numbers)
         results = numbers if equation.primitive.multiple_results else numbers[0]
+        cost: tuple[float, int]
         if name in _CONTROL:
             options, passes = _control_options(name, given)
             blocks = options["blocks"]
