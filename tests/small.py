@@ -29,10 +29,11 @@ def days(dates):
 def scipy_course(model, times):
     """The paper's equations by SciPy at these days from 2000, after two years from equilibrium."""
     cosine, sine = model.seasonality.cosine[0], model.seasonality.sine[0]
+    mean = np.i0(np.hypot(cosine, sine))
 
     def season(time):
         angle = 2 * np.pi * time / 365.25
-        return np.exp(cosine * np.cos(angle) + sine * np.sin(angle)) / np.i0(np.hypot(cosine, sine))
+        return np.exp(cosine * np.cos(angle) + sine * np.sin(angle)) / mean
 
     start, times = jaxmal.equilibrium(model).compartments, np.append(times[0] - 730.5, times)
     return {

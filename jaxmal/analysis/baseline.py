@@ -78,7 +78,7 @@ def keeping_prevalence(
     return {**draws, **numbers(root)}
 
 
-class _Reading(NamedTuple):
+class _SurveyReading(NamedTuple):
     """How the prevalence is read: at the end of a `span` of days, or else at equilibrium."""
 
     shares: tuple[float, ...]
@@ -86,21 +86,23 @@ class _Reading(NamedTuple):
     span: tuple[float, float] | None
     step: float = 0.0
 
-    def stable_for(self, model: Model) -> "_Reading":
+    def stable_for(self, model: Model) -> "_SurveyReading":
         if self.span is None:
             return self
         return self._replace(step=on_ladder(stable_step(np.asarray(busiest_jacobians(model)))))
 
 
-def _reading(model: Model, known: KnownPrevalence) -> tuple[Model, _Reading]:
+def _reading(model: Model, known: KnownPrevalence) -> tuple[Model, _SurveyReading]:
     """With the model as far as that day, which is quicker to solve."""
     with within("ages: "):
         shares = model.age_shares(*known.ages) if known.ages else None
     weights = (1.0,) * len(model.people_by_group()) if shares is None else tuple(shares.tolist())
     own = in_use_before(model, -np.inf if known.day is None else known.day)
     if known.day is None or not (own.has_rounds() or own.seasonality or own.covariate):
-        return own.steady(), _Reading(weights, known.test, None)
-    return own, _Reading(weights, known.test, (Past.before(known.day, [own]).start, known.day))
+        return own.steady(), _SurveyReading(weights, known.test, None)
+    return own, _SurveyReading(
+        weights, known.test, (Past.before(known.day, [own]).start, known.day)
+    )
 
 
 def _solved(found: Callable[[float], tuple[float, float]], wanted: float) -> float:
@@ -142,7 +144,7 @@ def _root(found: Callable[[float], tuple[float, float]], wanted: float, *ends: f
 
 
 @program(calls=15, static=(1,))
-def _surveyed(model: Model, reading: _Reading) -> tuple[Array, Array]:
+def _surveyed(model: Model, reading: _SurveyReading) -> tuple[Array, Array]:
     """The prevalence, and R0."""
     system = model.system()
     if reading.span is None:

@@ -11,7 +11,7 @@ from jaxmal._core.parameters import Numbers, Parameters, Scalar, parameter
 _NAIVE = 1e-12
 
 
-class _Level(Parameters):
+class _ImmunityLevel(Parameters):
     refractory_days: Scalar
     duration_days: Scalar
     scale: Scalar
@@ -29,7 +29,7 @@ class _Level(Parameters):
         return self.floor + (1 - self.floor) * hill
 
 
-class _GrowingWithAge(_Level):
+class _GrowingWithAge(_ImmunityLevel):
     newborn_effect: Scalar
     age_scale_days: Scalar
     age_shape: Scalar
@@ -38,7 +38,7 @@ class _GrowingWithAge(_Level):
         return 1 - (1 - self.newborn_effect) / (1 + (days / self.age_scale_days) ** self.age_shape)
 
 
-class InfectionImmunity(_Level):
+class InfectionImmunity(_ImmunityLevel):
     """Pre-erythrocytic immunity (I_B), which infectious bites boost.
 
     Attributes:
@@ -58,7 +58,7 @@ class InfectionImmunity(_Level):
     duration_days: Scalar = parameter("positive", default=3650.0)
 
 
-class ClinicalImmunity(_Level):
+class ClinicalImmunity(_ImmunityLevel):
     """Immunity to illness (I_C), which infections boost and mothers pass on.
 
     Its `floor`, `scale`, `shape`, `refractory_days` and `duration_days` are as for infection.
