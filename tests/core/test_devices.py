@@ -12,7 +12,8 @@ import pytest
 
 import jaxmal
 from jaxmal._core import devices
-from jaxmal.control import steady, timed
+from jaxmal.analysis.history import Past
+from jaxmal.control import package_solves, steady, timed
 from jaxmal.control.draws import DrawCounts
 from jaxmal.control.problem import Job
 from jaxmal.control.risk import Objective
@@ -22,6 +23,7 @@ from jaxmal.inference.samplers import chains as sampler
 from jaxmal.inference.samplers import delayed_acceptance
 from jaxmal.inference.samplers.laplace import Approximation
 from jaxmal.inference.solving import with_step
+from jaxmal.interventions.packages import PlanYears
 from jaxmal.study.planning import plan_settings
 from jaxmal.workflows.fitting import prepare
 from jaxmal.workflows.problems import problem_for
@@ -71,6 +73,21 @@ def timed_draws():
     return np.concatenate([np.ravel(each) for each in found]).tolist()
 
 
+def packages():
+    """What a district's four draws come to under two coverages of nets."""
+
+    def with_nets(coverage):
+        rounds = [{"date": "2000-03-01", "coverage": coverage}]
+        nets = {"preset": "pbo_net", "resistance": 0.5, "rounds": rounds}
+        return jaxmal.load(None, {"model": "falciparum", "interventions": {"nets": nets}}).model
+
+    draws = {"vectors.recruitment_per_person": np.array([0.2, 0.4, 0.8, 1.6])}
+    past, edges = Past(-60.0, np.zeros((4, 3)), 1999), np.array([0.0, 30, 60])
+    models, years = [with_nets(0.3), with_nets(0.8)], PlanYears.of(60.0, 1, 0)
+    found = package_solves.package_effects(models[0], models, draws, past, edges, years, [5.2])
+    return found.ahead.ravel().tolist()
+
+
 def batches():
     """Sweeps, starts and budgets, districts, draws and chains. It runs on three devices too."""
     model, records = jaxmal.load(REFERENCE / "planning.toml").model, chains().draw(3)
@@ -84,6 +101,7 @@ def batches():
         ],
         "districts": [each.value for each in districts()],
         "timed draws": timed_draws(),
+        "packages": packages(),
         "chains": records.position.values["r0"].ravel().tolist(),
         "devices": jax.local_device_count(),
     }
@@ -121,7 +139,7 @@ def test_batches_are_chunked_to_the_memory_budget(monkeypatch):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("job", ["chains", "districts", "histories", "draws"])
+@pytest.mark.parametrize("job", ["chains", "districts", "histories", "draws", "packages"])
 def test_the_hot_functions_export_for_cuda_with_no_host_callback(job, monkeypatch):
     module, name, wanted, run = {
         "chains": (
@@ -133,6 +151,7 @@ def test_the_hot_functions_export_for_cuda_with_no_host_callback(job, monkeypatc
         "districts": (steady, "each_row", steady._descended, districts),
         "histories": (timed, "each_row", timed.under_todays_plan, timed_draws),
         "draws": (timed, "each_row", timed.weighted_counts, timed_draws),
+        "packages": (package_solves, "each_row", package_solves.through_the_plan, packages),
     }[job]
 
     def catch(*arguments):
