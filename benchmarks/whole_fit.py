@@ -130,7 +130,7 @@ def row(result: Result, own: Result) -> list[str]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--measure", action="store_true", help="it takes over an hour")
+    parser.add_argument("--measure", action="store_true", help="allow an hour or more")
     measure = parser.parse_args().measure
     counts = posterior.simulated_counts(_TIGHT)
     found, memory = in_process("whole_fit:fit_twice", counts)
