@@ -1,7 +1,7 @@
 """Choosing a whole package for every district, and how sure each choice is."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import special
@@ -40,6 +40,15 @@ class PackageTable(NamedTuple):
         burdens, costs = self.burdens[districts, packages], self.costs[districts, packages]
         chosen, gap = sharing.one_each(districts, burdens, costs[None], np.array([money]), worst)
         return packages[chosen], gap
+
+    def requiring(self, wanted: np.ndarray, districts: np.ndarray, budget: float) -> Self:
+        """With each of these districts in turn held to its `wanted` packages, if money allows."""
+        allowed, left = self.allowed.copy(), budget - self.cost_of(self.cheapest())
+        for each in districts:
+            costs = np.where(allowed[each], self.costs[each], np.inf)
+            if (more := costs[wanted].min(initial=np.inf) - costs.min()) < left:
+                allowed[each], left = allowed[each] & wanted, left - more
+        return self._replace(allowed=allowed)
 
     def by_head(self, budget: float, people: np.ndarray) -> np.ndarray:
         """Each district has the best package that its share can buy."""

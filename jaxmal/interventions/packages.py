@@ -108,7 +108,7 @@ def planned_deliveries(
     if cycle < _SEASONAL * DAYS_PER_YEAR:
         days = [after(12 * n + each * cycle / _MONTH) for n in span for each in range(smc_rounds)]
     elif cycle < _YEARLY * DAYS_PER_YEAR:
-        days = np.arange(after(-13), years.end, cycle).tolist()
+        days = [after(x) for x in np.arange(-13, 12 * len(span), cycle / _MONTH)]
     else:
         days = np.arange(max(last + cycle, years.start), years.end, cycle).tolist()
     due = (x for x in np.round(days).tolist() if x > last + cycle / 2)

@@ -174,10 +174,9 @@ def _has_what_it_needs(
     package: Package, menu: Menu, deliveries: Mapping[str, list[Delivery]]
 ) -> bool:
     """Nets that are not yet due for renewal are vector control too."""
-    items = [menu.item(name) for name in package]
     return (
         not any(menu.rules(name).needs_vector_control for name in package)
-        or any(each.product.protects for each in items)
+        or menu.has_vector_control(package)
         or not nets_are_due(deliveries)
     )
 

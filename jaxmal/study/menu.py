@@ -124,6 +124,9 @@ class Menu:
             raise InputError(f"the menu has no {name!r}. {suggestion(name, order)}")
         return tuple(name for name in order if name in names)
 
+    def has_vector_control(self, package: Package) -> bool:
+        return any(self.item(name).product.protects for name in package)
+
     def require_compatible(self, package: Package) -> None:
         for first, second in self._clashes(package):
             raise InputError(f"{first} and {second} cannot be given to the same people.")

@@ -30,6 +30,13 @@ def test_the_best_choice_is_that_of_an_exhaustive_search(seed, worst):
     assert table.best(budget, worst)[0].tolist() == best.tolist()
 
 
+def test_districts_are_held_to_the_wanted_packages_while_money_lasts():
+    costs = np.array([[0.0, 4, 9], [0, 5, 9], [0, 1, 9], [0, 1, 9]])
+    table = PackageTable(costs, np.zeros((4, 3, 1)), np.ones((4, 3), bool))
+    held = table.requiring(np.array([False, True, True]), np.array([1, 0, 2]), 7)
+    assert held.cheapest().tolist() == [0, 1, 1, 0]
+
+
 def test_a_split_by_head_buys_each_the_best_that_its_share_allows():
     table, people = random_table(0), np.array([1.0, 2, 3, 4, 10])
     for row, package in enumerate(table.by_head(30, people)):

@@ -107,6 +107,11 @@ def test_a_new_budget_price_pin_or_objective_solves_nothing_again(out, no_solvin
         again(out, total_budget=1000, study=study)
 
 
+def test_the_highest_incidences_are_covered_first(out, no_solving):
+    plan = again(out, total_budget=2.5e6, study={"country": {"cover_first": 0}}).plan
+    assert "nets" in plan.sort_values("incidence")["package"].iloc[-1]
+
+
 def test_three_districts_against_every_combination_of_pins(out, no_solving):
     names, menu = pd.read_csv(out / "plan.csv")["location"], ["none", "dual_nets", "spraying"]
     free, others = names[:3], {name: {"pin": "none"} for name in names[3:]}
@@ -122,7 +127,11 @@ def test_three_districts_against_every_combination_of_pins(out, no_solving):
     budget = 0.55 * total(["spraying"] * 3, 0)
     within = (x for x in itertools.product(menu, repeat=3) if total(x, 0) <= budget)
     banned = {x: {"forbid": ["pbo_nets", "smc", "pmc", "vaccine"]} for x in free}
-    found = again(out, total_budget=budget, study={"country": {"districts": others | banned}})
+    found = again(
+        out,
+        total_budget=budget,
+        study={"country": {"districts": others | banned, "cover_first": 1e6}},
+    )
     assert tuple(found.plan["package"][:3]) == max(within, key=lambda x: total(x, 1))
 
 

@@ -188,6 +188,12 @@ def assumptions_table(menu: Menu, offers: Offers, shared: SharedFits) -> pd.Data
             "higher hosts.mean_age_years lowers it.",
             own,
         ),
+        (
+            "Priority",
+            f"Districts with {settings.cover_first:g} or more cases per 1,000 people get nets or "
+            "spraying before the rest of the money is shared.",
+            own,
+        ),
         ("Treatment", f"{model.share_of_cases_treated():.0%} of episodes are treated.", own),
         (
             "Resistance",

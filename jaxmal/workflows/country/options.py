@@ -13,7 +13,7 @@ from jaxmal.interventions.costs import LineItem, line_items
 from jaxmal.interventions.packages import PlanYears, purchases_for_each_person
 from jaxmal.models.system import CASES
 from jaxmal.results import country as names
-from jaxmal.study.districts import District
+from jaxmal.study.districts import District, nets_are_due
 from jaxmal.study.menu import Menu, Package
 from jaxmal.workflows.burden import burden_weights
 from jaxmal.workflows.country.effects import SolvedDistrict
@@ -22,11 +22,12 @@ _OTHER_BUDGETS = (0.5, 0.75, 1.5)
 
 
 class Option(NamedTuple):
-    """A package's number for each district. `budget` is NaN unless it is the best for one."""
+    """A package's number in `table` for each district. Only a best plan has a `budget`."""
 
     name: str
     budget: float
     choice: np.ndarray
+    table: PackageTable
     gap: float = 0.0
 
 
@@ -133,15 +134,22 @@ def options_for(offers: Offers, menu: Menu, budget: float, worst: float | None) 
             f"The budget of {budget:,.0f} and the pinned packages clash: those cost {least:,.0f}."
         )
 
+    incidence = np.array([each.incidence for each in offers.sources])
+    vector_control = np.array([menu.has_vector_control(each) for each in offers.packages])
+    due = np.array([nets_are_due(each.deliveries) for each in offers.sources])
+    order = np.argsort(-incidence, kind="stable")
+    first = order[(due & (incidence >= menu.settings.cover_first))[order]]
+
     def best(name: str, money: float) -> Option:
-        return Option(name, money, *table.best(money, worst))
+        held = table.requiring(vector_control, first, money)
+        choice, gap = held.best(money, worst)
+        return Option(name, money, choice, held, gap)
 
     full = best(names.FULL, np.inf)._replace(budget=np.nan)
     others = {f"{share:.0%} of the budget": share * budget for share in _OTHER_BUDGETS}
     if menu.settings.budgets is not None:
         others = {f"A budget of {money:,.0f}": money for money in sorted(menu.settings.budgets)}
     within = (x for x in others.items() if least <= x[1] < table.cost_of(full.choice) and x[1])
-    incidence = np.array([each.incidence for each in offers.sources])
     highest, lines = incidence >= menu.settings.breaks[-1], [*menu.lines.values()]
     compared = {
         names.TODAY: offers.numbers([each.today for each in offers.sources]),
@@ -153,5 +161,5 @@ def options_for(offers: Offers, menu: Menu, budget: float, worst: float | None) 
         best(names.PLAN, budget),
         *(best(*each) for each in within),
         full,
-        *(Option(name, np.nan, choice) for name, choice in compared.items()),
+        *(Option(name, np.nan, choice, table) for name, choice in compared.items()),
     ]

@@ -79,7 +79,7 @@ def plan_table(
     breaks: Sequence[float],
     remarks: Mapping[str, str],
 ) -> pd.DataFrame:
-    net, rows = offers.table.net_burdens(plan.budget), np.arange(len(plan.choice))
+    net, rows = plan.table.net_burdens(plan.budget), np.arange(len(plan.choice))
     shares, others = chances(net), net.mean(axis=2)
     others[rows, plan.choice] = np.inf
     own = [x is y for x, y in zip(offers.districts, offers.sources, strict=True)]
