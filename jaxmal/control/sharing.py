@@ -1,14 +1,17 @@
 """Sharing money between places whose burden falls with it along known curves."""
 
+import contextlib
 import itertools
-from collections.abc import Iterable, Sequence
+import os
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
 
 import numpy as np
 from scipy import interpolate, optimize, sparse
 
 from jaxmal._core.errors import InputError
 
-_POINTS = 400
+_POINTS, _STDOUT = 400, 1
 # Up to this many places, every pair is tried for a better split.
 _FEW = 25
 
@@ -64,6 +67,19 @@ def _through(curve: dict[float, float]) -> interpolate.PchipInterpolator:
     )
 
 
+@contextlib.contextmanager
+def _without_stdout() -> Iterator[None]:
+    """HiGHS prints debugging lines from C++, which would spoil a command's JSON."""
+    with contextlib.ExitStack() as stack:
+        # A program with no console has no stdout to turn off.
+        with contextlib.suppress(OSError):
+            stack.callback(os.close, kept := os.dup(_STDOUT))
+            stack.callback(os.dup2, kept, _STDOUT)
+            os.dup2(stack.enter_context(Path(os.devnull).open("wb")).fileno(), _STDOUT)
+        yield
+
+
+@_without_stdout()
 def one_each(
     places: np.ndarray,
     burdens: np.ndarray,

@@ -80,3 +80,10 @@ def test_a_surveys_worth_is_that_of_the_normal_formula():
     found = survey_values(np.stack([0 * gains, -gains], axis=1), prevalence)
     learnt = 0.4 / np.sqrt(0.4**2 + 4 / SURVEY_SIZE)
     assert found == pytest.approx([5 * learnt * stats.norm.pdf(0), 0], rel=0.02, abs=1e-9)
+
+
+def test_the_solver_prints_nothing(capfd):
+    # HiGHS prints a line of its own on this table.
+    random_table(1, 150, 15, 1).best(400)
+    print("after")
+    assert capfd.readouterr().out == "after\n"
