@@ -86,7 +86,11 @@ def peers_of(counts: np.ndarray, measure: bool) -> tuple[list[Result], float]:
         times = trial.compile_seconds, run.evaluations * trial.seconds
         if measure and run is nuts:
             (run, *times), memory = in_process(
-                "peers.stock_nuts:converged_run", counts, trial.tolerance, environment=settings
+                "peers.stock_nuts:converged_run",
+                counts,
+                points[0],
+                trial.tolerance,
+                environment=settings,
             )
             basis = f"measured: {run.evaluations:,} {unit}, {tolerance_setting(trial.tolerance)}"
         draws = posterior.values_at(np.moveaxis(run.draws, -1, 0))
@@ -133,9 +137,9 @@ def main() -> None:
     parser.add_argument("--measure", action="store_true", help="allow an hour or more")
     measure = parser.parse_args().measure
     counts = posterior.simulated_counts(_TIGHT)
+    peers, density_gap = peers_of(counts, measure)
     found, memory = in_process("whole_fit:fit_twice", counts)
     own = Result("jaxmal", "measured: a first and a second call", *found, memory)
-    peers, density_gap = peers_of(counts, measure)
     mean_gap = max(standard_errors_apart(own, peer) for peer in peers)
     print_table(HEADINGS, (row(result, own) for result in (own, *peers)))
     print(

@@ -14,13 +14,19 @@ from numpyro.infer import NUTS
 from benchmarks import posterior
 from benchmarks.peers import stock_diffrax
 
-# One chain and a short warm-up, both of which favour the peer.
+# One chain, a short warm-up and a start within the posterior, all of which favour the peer.
 _WARM_UP, _BATCH, _MOST_DRAWS = 300, 50, 10_000
 _MOST_R_HAT, _LEAST_ESS = 1.01, 400
 
 
-def converged_run(counts: np.ndarray, tolerance: float) -> tuple[posterior.Run, float, float]:
-    """With the CPU seconds to compile and to run."""
+def converged_run(
+    counts: np.ndarray, start: np.ndarray, tolerance: float
+) -> tuple[posterior.Run, float, float]:
+    """With the CPU seconds to compile and to run.
+
+    The priors' centre will not do for `start`. It has no season, so the solution stands still,
+    error control allows unstable steps, and the gradient is wrong by a factor of a billion.
+    """
     # A wild proposal of the warm-up must be rejected, and not end the run.
     solve = partial(stock_diffrax.solve, tolerance=tolerance, throw=False)
     kernel = NUTS(
@@ -28,7 +34,7 @@ def converged_run(counts: np.ndarray, tolerance: float) -> tuple[posterior.Run, 
         dense_mass=True,
     )
     started = time.process_time()
-    state = kernel.init(jax.random.key(0), _WARM_UP, jnp.zeros(len(posterior.TRUTH)), (), {})
+    state = kernel.init(jax.random.key(0), _WARM_UP, jnp.asarray(start), (), {})
     advance = jax.jit(lambda state: kernel.sample(state, (), {})).lower(state).compile()
     compiled, points, gradients = time.process_time(), [], 0
     while len(points) < _WARM_UP + _MOST_DRAWS:
