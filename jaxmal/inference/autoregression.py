@@ -1,13 +1,16 @@
 """The stationary AR(1) process of the good and bad years, and of the drift in the counts."""
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxmal._core import vectorising
 from jaxmal._core.parameters import Numbers, Scalar
+
+_Pair: TypeAlias = tuple[Numbers, Numbers]
 
 
 class AR1(NamedTuple):
@@ -53,20 +56,20 @@ class AR1(NamedTuple):
         precision = 1 / (self.spread**2 * (1 - self.persistence**2))
         diagonal, beside = weights + precision * self._own_weight(), -precision * self.persistence
 
-        def eliminate(last: Array, row: Array) -> tuple[Array, Array]:
-            ratio = beside / last[0]
-            reduced = row - ratio * jnp.stack([beside, last[1]])
+        # Scalars are carried apart, since a small array would go through memory at every term.
+        def eliminate(last: _Pair, row: _Pair) -> tuple[_Pair, _Pair]:
+            reduced = 1 / (row[0] - beside**2 * last[0]), row[1] - beside * last[0] * last[1]
             return reduced, reduced
 
-        def substitute(following: Array, row: Array) -> tuple[Array, Array]:
+        def substitute(following: Array, row: _Pair) -> tuple[Array, Array]:
             term = row[0] - row[1] * following
             return term, term
 
-        rows = jnp.stack([diagonal, pulls], axis=1)
-        pivots, pulled = jax.lax.scan(eliminate, jnp.array([1e300, 0.0]), rows)[1].T
-        rows = jnp.stack([pulled + jnp.sqrt(pivots) * noise, beside + 0 * pivots], axis=1)
-        terms = jax.lax.scan(substitute, jnp.zeros(()), rows / pivots[:, None], reverse=True)[1]
-        return terms, -jnp.log(pivots).sum() / 2
+        none = jnp.zeros(())
+        variances, pulled = jax.lax.scan(eliminate, (none, none), (diagonal, pulls))[1]
+        rows = variances * pulled + jnp.sqrt(variances) * noise, beside * variances
+        terms = jax.lax.scan(substitute, none, rows, reverse=True)[1]
+        return terms, vectorising.log(variances).sum() / 2
 
     def to_numpyro(self) -> Any:
         from numpyro.distributions import MultivariateNormal

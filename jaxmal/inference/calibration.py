@@ -24,7 +24,6 @@ from jaxmal.inference.predictions import Course, predicted
 from jaxmal.inference.priors import Prior
 from jaxmal.models.base import Model
 from jaxmal.models.system import CASES, IMPORTED, RELAPSES, origin_shares
-from jaxmal.solve.adaptive import integrate_adaptive
 from jaxmal.solve.fixed import LONGEST_STEP, integrate_fixed
 
 
@@ -201,11 +200,13 @@ class Calibration(eqx.Module):
         effects = jnp.asarray(values[YEAR_EFFECTS]) if self.years else None
         model = model.counting_severe(bool(self.data.design.severe)).counting_origins()
         timeline, start = history(model, times[0], effects, self.years.start)
-        solution = (
-            integrate_adaptive(timeline, start, times)
-            if exact
-            else integrate_fixed(timeline, start, times, self.step)
-        )
+        if exact:
+            # A run that finds this program in the cache need not import diffrax.
+            from jaxmal.solve.adaptive import integrate_adaptive
+
+            solution = integrate_adaptive(timeline, start, times)
+        else:
+            solution = integrate_fixed(timeline, start, times, self.step)
         return Course(self.data.design, timeline, solution)
 
     def _without_rounds(self, model: Model) -> Model:

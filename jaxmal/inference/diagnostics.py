@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from scipy import special, stats
+from scipy import special
 
 from jaxmal._core.devices import taken
 from jaxmal._core.summaries import interval
@@ -14,6 +14,7 @@ from jaxmal.inference.calibration import Calibration
 from jaxmal.inference.distributions import NegativeBinomial
 from jaxmal.inference.nuisance import REPORTING
 from jaxmal.inference.observation import LOG_EIR, SURVEYS
+from jaxmal.inference.samplers.convergence import ranks
 from jaxmal.inference.samplers.sampling import Draws
 from jaxmal.inference.solving import solve_each
 from jaxmal.inference.summary import CorrelatedPair, Diagnostics, Estimate, MeasurementCheck
@@ -98,10 +99,10 @@ def _separate_modes(calibration: Calibration, draws: Draws) -> dict[str, list[fl
 
 def _inseparable(calibration: Calibration, draws: Draws) -> list[CorrelatedPair]:
     """Pairs whose draws move together, closest first."""
-    ranks = {path: stats.rankdata(draws.values[path]) for path in calibration.priors}
+    ranked = {path: ranks(draws.values[path]).ravel() for path in calibration.priors}
     pairs: list[CorrelatedPair] = []
-    for first, second in itertools.combinations(ranks, 2):
-        correlation = _correlation(ranks[first], ranks[second])
+    for first, second in itertools.combinations(ranked, 2):
+        correlation = _correlation(ranked[first], ranked[second])
         if abs(correlation) >= _INSEPARABLE:
             pairs.append({"parameters": [first, second], "correlation": correlation})
     return sorted(pairs, key=lambda pair: -abs(pair["correlation"]))

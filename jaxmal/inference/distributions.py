@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 import scipy
 
+from jaxmal._core import vectorising
 from jaxmal._core.parameters import Numbers, Scalar, array_module
 
 # The coefficients of Stirling's series for the logarithm of the gamma function.
@@ -125,4 +126,5 @@ def _log_gamma(values: Scalar) -> Numbers:
     inverse = 1 / far
     for coefficient in reversed(_STIRLING):
         series = series * inverse**2 + coefficient
-    return (far - 0.5) * xp.log(far) - far + series * inverse - xp.log(product / np.sqrt(2 * np.pi))
+    log = vectorising.log
+    return (far - 0.5) * log(far) - far + series * inverse - log(product / np.sqrt(2 * np.pi))

@@ -1,6 +1,5 @@
 """The steps of a fit: choose the solver's step, find the modes, draw, and check the draws."""
 
-import functools
 import itertools
 from typing import NamedTuple
 
@@ -44,7 +43,7 @@ def estimate(
     generator = np.random.default_rng(mode_seed)
     progress.stage("Compiling, and finding the best fit")
     # The matrices are small, and threads would make the rounding depend on the cores.
-    with threadpool_limits(1), meanwhile(lambda: _compile_the_check(calibration)):
+    with threadpool_limits(1), meanwhile(lambda: _compile_ahead(calibration, settings)):
         stepped, density, modes = _with_stable_step(calibration, settings, generator)
         if settings.fast:
             progress.stage("Drawing from the approximation")
@@ -73,7 +72,11 @@ def log_posterior(coordinates: Coordinates) -> LogDensity:
     return LogDensity(terms, Partial(solving.solve, pack(stepped)))
 
 
-def _compile_the_check(calibration: Calibration) -> None:
+def _compile_ahead(calibration: Calibration, settings: FitSettings) -> None:
+    """The sampler's proposals, and then the check of the solver."""
+    if settings.emulate and not settings.fast:
+        terms = Coordinates(solving.with_step(calibration, LONGEST_STEP), np.zeros(()))
+        sampling.get_ready(terms, sum(calibration.data.design.sizes()))
     values = {path: np.array([prior.median]) for path, prior in calibration.fitted}
     values[YEAR_EFFECTS] = np.zeros((1, len(calibration.years)))
     solving.solve_each(calibration, calibration.flat(values), exact=True)
@@ -87,11 +90,7 @@ def _with_stable_step(
     for _ in range(_STEP_TRIALS):
         coordinates = Coordinates.of(solving.with_step(calibration, step))
         density, starts = log_posterior(coordinates), coordinates.starts(_MODE_STARTS, generator)
-        if settings.fast:
-            modes = find_modes(density, starts, _FAST_MODE_STARTS)
-        else:
-            with meanwhile(functools.partial(sampling.get_ready, density, settings.emulate)):
-                modes = find_modes(density, starts, _MODE_STARTS)
+        modes = find_modes(density, starts, _FAST_MODE_STARTS if settings.fast else _MODE_STARTS)
         if not modes:
             raise InputError(
                 "priors: the model could not be solved at their centre or near it. Check that the "

@@ -81,11 +81,15 @@ class Design:
         lengths = [np.diff(np.clip(times, *span)) / (span[1] - span[0]) for span in self.eir_spans]
         return np.array([(np.append(each, 0) + np.append(0, each)) / 2 for each in lengths])
 
-    def split(self, flat: Numbers) -> Predictions:
-        """From the flat array, or a stack of them."""
+    def sizes(self) -> list[int]:
+        """Of each of the `Predictions`."""
         sizes = [self.periods, self.periods * len(self.groups), len(self.survey_days)]
         sizes += [len(self.eir_spans), self.periods * self.imported]
-        edges = np.cumsum([0, *sizes, *[self.periods * bool(self.severe)] * 2])
+        return [*sizes, *[self.periods * bool(self.severe)] * 2]
+
+    def split(self, flat: Numbers) -> Predictions:
+        """From the flat array, or a stack of them."""
+        edges = np.cumsum([0, *self.sizes()])
         found = Predictions(*(flat[..., first:last] for first, last in itertools.pairwise(edges)))
         shape = *flat.shape[:-1], self.periods, len(self.groups)
         return found._replace(log_shares=found.log_shares.reshape(shape))

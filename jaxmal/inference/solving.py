@@ -1,8 +1,8 @@
 """The ODE of a calibration, compiled once for every place whose data have the same shape."""
 
 import dataclasses
-from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -42,14 +42,15 @@ def with_step(calibration: Calibration, step: float) -> Calibration:
     return dataclasses.replace(calibration, step=step)
 
 
-def stable_steps(calibration: Calibration, flat: Numbers) -> tuple[Any, Any]:
+def stable_steps(calibration: Calibration, flat: Numbers) -> tuple[np.ndarray, np.ndarray]:
     """The longest stable step for each row of values: with no infection, and at any time."""
     count = len(calibration.fitted)
     worst = flat[:, count:].max(axis=1) if calibration.years else np.zeros(len(flat))
     # Without the data and the years, one compilation serves every span.
     bare = dataclasses.replace(calibration, data=None, years=range(0), step=LONGEST_STEP)  # type: ignore[arg-type]
-    stacks = each_row(_jacobians, pack(bare), (flat[:, :count], worst))
-    return [stable_step(each[::2]) for each in stacks], [stable_step(each) for each in stacks]
+    stacks = np.asarray(_jacobians(pack(bare), flat[:, :count], worst))
+    uninfected, endemic = (np.array([stable_step(x[first::2]) for x in stacks]) for first in (0, 1))
+    return uninfected, np.minimum(uninfected, endemic)
 
 
 def prior_step(calibration: Calibration, hopeful: bool = False) -> float:
@@ -66,8 +67,12 @@ def prior_step(calibration: Calibration, hopeful: bool = False) -> float:
     return on_ladder(min(np.quantile(uninfected, 0.1), np.quantile(endemic, share)))
 
 
-@program(calls=2 * STEP_DRAWS)
-def _jacobians(packed: Packed[Calibration], row: tuple[Array, Array]) -> Array:
+@program(calls=2)
+def _jacobians(packed: Packed[Calibration], values: Array, worst_effects: Array) -> Array:
     calibration = packed.unpack()
-    model = calibration.model_at(calibration.named(row[0]))
-    return busiest_jacobians(model.scale_abundance(jnp.exp(row[1])))
+
+    def of_draw(flat: Array, effect: Array) -> Array:
+        model = calibration.model_at(calibration.named(flat))
+        return busiest_jacobians(model.scale_abundance(jnp.exp(effect)))
+
+    return jax.vmap(of_draw)(values, worst_effects)

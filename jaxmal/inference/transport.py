@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxmal._core import vectorising
 from jaxmal._core.parameters import Numbers
 from jaxmal.inference.autoregression import AR1
 from jaxmal.inference.distributions import NegativeBinomial
@@ -57,6 +58,6 @@ def drift(
         return process.given_data(weights, data.known * slope + weights * effects, noise)
 
     # The first pass only finds where to expand the likelihood.
-    start = jnp.log((data.counts + 2) / (undrifted.mean + 2))
+    start = vectorising.log((data.counts + 2) / (undrifted.mean + 2))
     effects, log_jacobians = jax.lax.scan(newton, start, jnp.stack([0 * noise, noise]))
     return effects, log_jacobians[-1]

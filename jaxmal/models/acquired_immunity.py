@@ -4,7 +4,9 @@ Each is a level that exposure boosts and time erodes. The defaults are mrc-ide/m
 """
 
 import jax.numpy as jnp
+from jax import Array
 
+from jaxmal._core import vectorising
 from jaxmal._core.parameters import Numbers, Parameters, Scalar, parameter
 
 # A power under 1 has no slope at a level of exactly 0, where nobody has been bitten.
@@ -24,9 +26,15 @@ class _ImmunityLevel(Parameters):
 
     def left(self, level: Numbers, weight: Scalar = 1.0) -> Numbers:
         """The probability, relative to the naive. It falls from 1 towards the floor."""
-        scaled = (jnp.where(level < 0, 0, level) + _NAIVE) * (1 / self.scale)
-        hill = 1 / (1 + weight * jnp.exp(self.shape * jnp.log(scaled)))
-        return self.floor + (1 - self.floor) * hill
+        return _hill(*self._hill_arguments(level, weight))
+
+    def _hill_arguments(self, level: Numbers, weight: Scalar = 1.0) -> tuple[Scalar, ...]:
+        return level, weight, 1 / self.scale, self.shape, self.floor
+
+
+def _hill(level: Scalar, weight: Scalar, per_scale: Scalar, shape: Scalar, floor: Scalar) -> Array:
+    scaled = (jnp.where(level < 0, 0, level) + _NAIVE) * per_scale
+    return floor + (1 - floor) / (1 + weight * jnp.exp(shape * vectorising.log(scaled)))
 
 
 class _GrowingWithAge(_ImmunityLevel):
@@ -138,3 +146,14 @@ class AcquiredImmunity(Parameters):
     illness: ClinicalImmunity = ClinicalImmunity()
     detection: DetectionImmunity = DetectionImmunity()
     severe: SevereImmunity = SevereImmunity()
+
+    def left_of_each(
+        self, infection: Numbers, illness: Numbers, detection: Numbers, age_effect: Numbers
+    ) -> list[Array]:
+        """What these three levels have `left`. They take most of a solve's time."""
+        calls = (
+            self.infection._hill_arguments(infection),
+            self.illness._hill_arguments(illness),
+            self.detection._hill_arguments(detection, age_effect),
+        )
+        return vectorising.as_one_vector(_hill, calls)

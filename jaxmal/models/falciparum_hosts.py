@@ -12,6 +12,7 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 
+from jaxmal._core import vectorising
 from jaxmal._core.parameters import Numbers, Scalar
 from jaxmal.models.acquired_immunity import AcquiredImmunity
 from jaxmal.models.age_grid import halfway, steady_level, younger
@@ -128,8 +129,7 @@ class HostEquations(eqx.Module):
         return self._risks(self.exposure * adult_bites, self.held or self.immune_effects(hosts))
 
     def immune_effects(self, hosts: HostCompartments) -> ImmuneEffects:
-        infection, *levels = map(self.per_person, hosts[5:])
-        return self._effects(self.immunity.infection.left(halfway(infection)), *levels)
+        return self._effects(*map(self.per_person, hosts[5:]))
 
     def susceptible(self, hosts: HostCompartments) -> Numbers:
         return self.exposed - sum(hosts[:5])
@@ -233,10 +233,9 @@ class HostEquations(eqx.Module):
             return steady_level(share * kind.boost(exposure), kind.duration_days, self.turnover)
 
         infection = level(immunity.infection, bites)
-        left = immunity.infection.left(halfway(infection))
-        force = self._force(bites, left)
+        force = self._force(bites, immunity.infection.left(halfway(infection)))
         levels = [level(kind, force, exposed) for kind in (immunity.illness, immunity.detection)]
-        risks = self._risks(bites, self._effects(left, *levels))
+        risks = self._risks(bites, self._effects(infection, *levels))
 
         def older(below: tuple[Numbers, ...], band: tuple[Any, ...]) -> tuple[Any, Any]:
             return (self._steady_band(below, *band),) * 2
@@ -286,13 +285,14 @@ class HostEquations(eqx.Module):
         return left * (naive + self.import_rate)
 
     def _effects(self, infection: Numbers, clinical: Numbers, detection: Numbers) -> ImmuneEffects:
-        """From what is left of infection, and the levels of the other two immunities."""
+        """From the three levels of immunity in each person."""
         acquired = halfway(clinical)
         inherited = self.maternal * (self.mothers * acquired).sum(axis=0)
-        detected = self.immunity.detection.left(halfway(detection), self.age_effect)
-        infectious = jnp.exp(self.people.infectivity_shape * jnp.log(detected))
-        illness = self.immunity.illness.left(acquired + inherited)
-        return ImmuneEffects(infection, illness, detected, infectious)
+        infected, ill, detected = self.immunity.left_of_each(
+            halfway(infection), acquired + inherited, halfway(detection), self.age_effect
+        )
+        infectious = jnp.exp(self.people.infectivity_shape * vectorising.log(detected))
+        return ImmuneEffects(infected, ill, detected, infectious)
 
     def _risks(self, bites: Numbers, left: ImmuneEffects) -> Risks:
         # Testing and treating reaches people as far as they still fall ill.

@@ -1,12 +1,15 @@
-"""Whether chains agree, by the rank-normalised R-hat and ESS of Vehtari and colleagues (2021)."""
+"""Whether chains agree, by the rank-normalised R-hat and ESS of Vehtari and colleagues (2021).
 
-import warnings
+NumPyro's estimators serve here, since ArviZ takes a tenth of a fit's time to import.
+"""
+
 from collections.abc import Mapping
-from importlib import import_module
-from types import ModuleType
 from typing import Literal, NotRequired, TypedDict
 
 import numpy as np
+import pandas as pd
+from numpyro import diagnostics
+from scipy import special
 
 MOST_R_HAT = 1.01
 LEAST_ESS = 400
@@ -37,15 +40,15 @@ class SamplerChecks(TypedDict):
 
 def mixing(draws: Mapping[str, np.ndarray]) -> dict[str, Mixing]:
     """Of [chain, draw, ...] arrays. One with further axes gets the worst of its entries."""
-    r_hat, bulk, tail = (_statistic(draws, name) for name in ("r_hat", "bulk", "tail"))
-    return {
-        name: Mixing(
-            r_hat=float(r_hat[name].max()),
-            ess_bulk=float(bulk[name].min()),
-            ess_tail=float(tail[name].min()),
+    found = {}
+    for name, each in draws.items():
+        tails = (each <= end for end in np.quantile(each, [0.05, 0.95], axis=(0, 1)))
+        found[name] = Mixing(
+            r_hat=_r_hat(each),
+            ess_bulk=_ess(_normal_scores(_halves(each))),
+            ess_tail=min(_ess(_halves(below)) for below in tails),
         )
-        for name in draws
-    }
+    return found
 
 
 def agreed_earlier(draws: Mapping[str, np.ndarray]) -> bool:
@@ -53,8 +56,7 @@ def agreed_earlier(draws: Mapping[str, np.ndarray]) -> bool:
 
     It is noisy, so a run that stopped as soon as it passed once would often stop on a lucky dip.
     """
-    earlier = {name: each[:, : 3 * each.shape[1] // 4] for name, each in draws.items()}
-    return all(each.max() <= MOST_R_HAT for each in _statistic(earlier, "r_hat").values())
+    return all(_r_hat(each[:, : 3 * each.shape[1] // 4]) <= MOST_R_HAT for each in draws.values())
 
 
 def sampling_faults(checks: SamplerChecks) -> list[str]:
@@ -73,20 +75,36 @@ def sampling_faults(checks: SamplerChecks) -> list[str]:
     return faults
 
 
-def arviz() -> ModuleType:
-    """It takes seconds to import, and a fast fit does without it."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        return import_module("arviz")
+def ranks(draws: np.ndarray) -> np.ndarray:
+    """Of [chain, draw, ...] among all chains, from 1. Ties share their mean rank."""
+    rows = draws.reshape(draws.shape[0] * draws.shape[1], -1)
+    return pd.DataFrame(rows).rank().to_numpy().reshape(draws.shape)
 
 
-def _statistic(draws: Mapping[str, np.ndarray], name: str) -> dict[str, np.ndarray]:
-    import xarray as xr
+def _halves(draws: np.ndarray) -> np.ndarray:
+    """Each chain as two, so that one that drifts disagrees with itself."""
+    half = draws.shape[1] // 2
+    return np.concatenate([draws[:, :half], draws[:, -half:]], dtype=float)
 
-    columns = [each.reshape(*each.shape[:2], -1) for each in draws.values()]
-    whole = xr.Dataset({"x": (("chain", "draw", "entry"), np.dstack(columns))})
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")
-        found = arviz().rhat(whole) if name == "r_hat" else arviz().ess(whole, method=name)
-    ends = np.cumsum([each.shape[2] for each in columns])[:-1]
-    return dict(zip(draws, np.split(found["x"].values, ends), strict=True))
+
+def _normal_scores(draws: np.ndarray) -> np.ndarray:
+    return special.ndtri((ranks(draws) - 3 / 8) / (draws.shape[0] * draws.shape[1] + 1 / 4))
+
+
+def _r_hat(draws: np.ndarray) -> float:
+    """The worse of that for the location and that for the spread."""
+    halves = _halves(draws)
+    distances = np.abs(halves - np.median(halves, axis=(0, 1)))
+    with np.errstate(all="ignore"):
+        location, spread = (
+            diagnostics.gelman_rubin(_normal_scores(x)) for x in (halves, distances)
+        )
+    return float(np.max(np.fmax(location, spread)))
+
+
+def _ess(draws: np.ndarray) -> float:
+    count = draws.shape[0] * draws.shape[1]
+    with np.errstate(all="ignore"):
+        # Few draws can seem so negatively correlated that the estimate has no bound.
+        memory = np.maximum(count / diagnostics.effective_sample_size(draws), 1 / np.log10(count))
+    return float(count / np.max(np.where(np.ptp(draws, axis=(0, 1)) == 0, 1.0, memory)))

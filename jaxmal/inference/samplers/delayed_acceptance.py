@@ -16,7 +16,7 @@ from jax.tree_util import Partial
 from numpyro.infer.hmc import hmc
 from numpyro.infer.util import ParamInfo
 
-from jaxmal._core.packing import Packed
+from jaxmal._core.packing import Packed, pack
 from jaxmal._core.parameters import Numbers, Scalar
 from jaxmal._core.programs import program
 from jaxmal.inference.samplers.density import LogDensity, Terms, potential_and_slopes
@@ -110,13 +110,13 @@ def iterate(
     return Chain(tuning, position, step_size), record
 
 
-def compile_proposals(density: LogDensity) -> None:
+def compile_proposals(terms: Terms, predictions: int) -> None:
     """By making no move, with a tuning of the shapes that a chain's will have."""
-    core, standard, one = np.zeros(density.core_size), np.zeros(density.size), np.float64(1)
-    emulator = Emulator.blank(len(density.inputs), density.outputs(core[None]).predictions.size)
+    core, standard, one = np.zeros(terms.core_size), np.zeros(terms.size), np.float64(1)
+    emulator = Emulator.blank(len(terms.inputs), predictions)
     about = Approximation(core, np.eye(len(core)), core, core, one)
     tuning = Tuning(about, Geometry.flat(len(core)), emulator, one, one, np.array(0, dtype=int))
-    _propose(density.packed, None, tuning, standard, (one, standard), one, np.zeros(2, np.uint32))
+    _propose(pack(terms), None, tuning, standard, (one, standard), one, np.zeros(2, np.uint32))
 
 
 def refreshed(density: LogDensity, chain: Chain) -> Chain:

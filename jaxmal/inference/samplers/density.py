@@ -13,6 +13,7 @@ from jaxmal._core.devices import each_row
 from jaxmal._core.packing import Packed, pack
 from jaxmal._core.parameters import Numbers
 from jaxmal._core.programs import program
+from jaxmal._core.threads import in_threads
 
 # Minus the log density at a point, and its gradient.
 Potential: TypeAlias = Callable[[np.ndarray], tuple[float, np.ndarray]]
@@ -87,8 +88,9 @@ class LogDensity:
         """
         centre, steps = self._predictions(core), _DIFFERENCE * np.eye(self.core_size)[self.inputs]
         jacobian = np.zeros((self.core_size, len(centre)))
-        for index, step in zip(self.inputs, steps, strict=True):
-            jacobian[index] = np.nan_to_num(self._predictions(core + step) - centre) / _DIFFERENCE
+        moved = in_threads(lambda step, _: self._predictions(core + step), steps)
+        for index, each in zip(self.inputs, moved, strict=True):
+            jacobian[index] = np.nan_to_num(each - centre) / _DIFFERENCE
 
         def potential(other: np.ndarray) -> tuple[float, np.ndarray]:
             value, slope, pull = self._potential(other, centre + (other - core) @ jacobian)

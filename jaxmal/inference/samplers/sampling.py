@@ -11,7 +11,7 @@ from jaxmal.inference.samplers import convergence
 from jaxmal.inference.samplers.chains import Sampler
 from jaxmal.inference.samplers.convergence import Mixing, SamplerChecks
 from jaxmal.inference.samplers.delayed_acceptance import Record, compile_proposals
-from jaxmal.inference.samplers.density import LogDensity
+from jaxmal.inference.samplers.density import LogDensity, Terms
 from jaxmal.inference.samplers.laplace import Mode
 
 _FIRST_BATCH, _BATCH, _MOST_DRAWS = 200, 100, 2000
@@ -57,11 +57,10 @@ def approximate(
     return Draws(taken(values, one_chain), taken(outputs, one_chain), statistics, {}, checks)
 
 
-def get_ready(density: LogDensity, emulate: bool) -> None:
-    """Compile and import what `sample` would otherwise wait for."""
-    if emulate and len(density.inputs) and not batching():
-        compile_proposals(density)
-    convergence.arviz()
+def get_ready(terms: Terms, predictions: int) -> None:
+    """Compile what `sample` would wait longest for, with an emulator of this many predictions."""
+    if len(terms.inputs) and not batching():
+        compile_proposals(terms, predictions)
 
 
 def sample(

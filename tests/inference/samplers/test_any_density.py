@@ -73,7 +73,7 @@ def test_what_is_compiled_ahead_is_what_the_chains_use(caplog, monkeypatch):
     monkeypatch.setenv("JAXMAL_THREADS", "1")
     density = LogDensity(Regression(SEEN[:7]), Partial(forward, DESIGN[:7]))
     modes = laplace.find_modes(density, np.zeros((1, 1, 3)), 1)
-    sampling.get_ready(density, emulate=True)
+    sampling.get_ready(density.terms, predictions=7)
     settings = {"chains": 2, "warmup": 10, "draws": 10, "emulate": True}
     with jax.log_compiles():
         sampling.sample(density, modes, np.random.SeedSequence(0), Progress(False), **settings)
