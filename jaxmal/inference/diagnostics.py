@@ -14,7 +14,7 @@ from jaxmal.inference.calibration import Calibration
 from jaxmal.inference.distributions import NegativeBinomial
 from jaxmal.inference.nuisance import REPORTING
 from jaxmal.inference.observation import LOG_EIR, SURVEYS
-from jaxmal.inference.samplers.convergence import ranks
+from jaxmal.inference.samplers.mixing import ranks
 from jaxmal.inference.samplers.sampling import Draws
 from jaxmal.inference.solving import solve_each
 from jaxmal.inference.summary import CorrelatedPair, Diagnostics, Estimate, MeasurementCheck

@@ -156,8 +156,9 @@ class Sampler:
         keys = [
             each.integers(2**32, size=(len(gains), 2), dtype=np.uint32) for each in self._generators
         ]
+        allowances = [each.exponential(size=len(gains)) for each in self._generators]
         run = self._together if devices.batching() else self._in_threads
-        records = run(gains, np.array(keys))
+        records = run(np.tile(gains, (len(keys), 1)), np.array(keys), np.array(allowances))
         for mode in self._modes:
             self._learn(mode, devices.taken(records, mode.members))
         return records
@@ -169,7 +170,7 @@ class Sampler:
             kept[:, : kept.shape[1] // 3] = False
         mode.solves.append(
             (
-                np.concatenate(proposal.core)[:, self._density.inputs],
+                np.concatenate(proposal.point)[:, self._density.inputs],
                 np.concatenate(records.predictions),
             )
         )
@@ -181,15 +182,14 @@ class Sampler:
             )
             mode.places.append((places, geometry.bent_slopes(places, slopes)))
 
-    def _in_threads(self, gains: np.ndarray, keys: np.ndarray) -> Record:
+    def _in_threads(self, *inputs: np.ndarray) -> Record:
+        """Those that `iterate` takes beside the chain, as [chain, iteration, ...]."""
+
         def run(index: int, stop: threading.Event) -> Record:
             records = []
-            for gain, key in zip(gains, keys[index], strict=True):
-                chain, record = iterate(self._parts, (self._chains[index], gain, key))
-                records.append(devices.on_host(record))
-                self._chains[index] = Chain(
-                    chain.tuning, records[-1].position, np.asarray(chain.step_size)
-                )
+            for own in zip(*(each[index] for each in inputs), strict=True):
+                self._chains[index], record = iterate(self._parts, (self._chains[index], *own))
+                records.append(record)
                 self._tick()
                 if stop.is_set():
                     break
@@ -197,13 +197,12 @@ class Sampler:
 
         return devices.stacked(in_threads(run, range(len(self._chains))))
 
-    def _together(self, gains: np.ndarray, keys: np.ndarray) -> Record:
+    def _together(self, *inputs: np.ndarray) -> Record:
         count = len(self._chains)
         rows = np.arange(count + -count % jax.local_device_count()) % count
         chains, records = devices.stacked([self._chains[row] for row in rows]), []
-        for gain, key in zip(gains, keys[rows].swapaxes(0, 1), strict=True):
-            row = chains, np.full(len(rows), gain), key
-            chains, record = devices.sharded(iterate)(self._parts, row)
+        for own in zip(*(each[rows].swapaxes(0, 1) for each in inputs), strict=True):
+            chains, record = devices.sharded(iterate)(self._parts, (chains, *own))
             records.append(jax.block_until_ready(record))
             for _ in range(count):
                 self._tick()

@@ -6,6 +6,7 @@ forward model and no derivative of it. With no emulator NUTS differentiates the 
 the test always passes.
 """
 
+import functools
 from typing import Any, NamedTuple, cast
 
 import jax
@@ -16,8 +17,9 @@ from jax.tree_util import Partial
 from numpyro.infer.hmc import hmc
 from numpyro.infer.util import ParamInfo
 
+from jaxmal._core.devices import on_host
 from jaxmal._core.packing import Packed, pack
-from jaxmal._core.parameters import Numbers, Scalar
+from jaxmal._core.parameters import Numbers, Scalar, array_module
 from jaxmal._core.programs import program
 from jaxmal.inference.samplers.density import LogDensity, Terms, potential_and_slopes
 from jaxmal.inference.samplers.emulator import Emulator
@@ -78,7 +80,8 @@ class Proposal(NamedTuple):
     """Where NUTS ended. `fall` is in the potential that it ran on."""
 
     standard: Numbers
-    core: Numbers
+    point: Numbers
+    log_jacobian: Numbers
     arguments: Numbers
     fall: Numbers
     emulated: tuple[Numbers, Numbers]
@@ -96,18 +99,30 @@ class Record(NamedTuple):
 
 
 def iterate(
-    parts: tuple[Packed[Terms], Partial], row: tuple[Chain, Numbers, Numbers]
+    parts: tuple[Packed[Terms], Partial], row: tuple[Chain, Numbers, Numbers, Numbers]
 ) -> tuple[Chain, Record]:
-    """The row holds the chain, how fast its step size adapts, and a key's two words."""
-    (packed, forward), ((tuning, position, step_size), gain, key) = parts, row
+    """The row holds the chain, how fast its step size adapts, a key's two words, and an
+    exponential variate. Outside `jit` the test is NumPy's, so it needs no program of its own."""
+    (packed, forward), ((tuning, position, step_size), gain, key, allowance) = parts, row
+    xp = array_module(step_size)
+    known = on_host if xp is np else lambda tree: tree
     exact = forward if tuning.emulator is None else None
     proposal = _propose(packed, exact, tuning, position.standard, position.emulated, step_size, key)
     output = forward(proposal.arguments)
-    position, step_size, accepted = _decide(
-        packed, tuning._replace(emulator=None), position, proposal, output, gain, key
-    )
+    potential, values = known(potential_and_slopes(packed, (proposal.point, output.predictions))[0])
+    proposal, output = known((proposal, output))
+    potential = potential - proposal.log_jacobian
+    proposed = Position(proposal.standard, potential, values, output, proposal.emulated)
+    with np.errstate(invalid="ignore"):
+        surprise = potential - position.potential + proposal.fall
+    accepted = known(tuning.strictness) * surprise < allowance
+    if xp is not np:
+        position = jax.tree.map(functools.partial(jnp.where, accepted), proposed, position)
+    elif accepted:
+        position = proposed
+    excess = xp.fmax(proposal.statistics.acceptance_rate, 0) - known(tuning.acceptance)
     record = Record(position, proposal, output.predictions, output.valid, accepted)
-    return Chain(tuning, position, step_size), record
+    return Chain(tuning, position, step_size * xp.exp(gain * excess)), record
 
 
 def compile_proposals(terms: Terms, predictions: int) -> None:
@@ -199,37 +214,13 @@ def _propose(
 
     end, steps = jax.lax.fori_loop(0, tuning.moves, move, (start, 0 * start.num_steps))
     reached = _moved(geometry, standard, end.z)
-    core = approximation.place(reached)[0][: terms.core_size]
+    point, log_jacobian = approximation.place(reached)
     return Proposal(
         standard=reached,
-        core=core,
-        arguments=terms.arguments(core),
+        point=point,
+        log_jacobian=log_jacobian,
+        arguments=terms.arguments(point[: terms.core_size]),
         fall=start.potential_energy - end.potential_energy,
         emulated=(end.potential_energy, end.z_grad),
         statistics=Statistics(end.energy, end.accept_prob, steps, end.diverging, step_size),
-    )
-
-
-@program()
-def _decide(
-    packed: Packed[Terms],
-    tuning: Tuning,
-    position: Position,
-    proposal: Proposal,
-    output: Any,
-    gain: Array,
-    key: Array,
-) -> tuple[Position, Numbers, Numbers]:
-    point, log_jacobian = tuning.approximation.place(proposal.standard)
-    density, values = packed.unpack().log_density(point, output.predictions)
-    proposed = Position(
-        proposal.standard, -density - log_jacobian, values, output, proposal.emulated
-    )
-    surprise = proposed.potential - position.potential + proposal.fall
-    accepted = tuning.strictness * surprise < jax.random.exponential(jax.random.wrap_key_data(~key))
-    excess = jnp.nan_to_num(proposal.statistics.acceptance_rate) - tuning.acceptance
-    return (
-        jax.tree.map(lambda new, old: jnp.where(accepted, new, old), proposed, position),
-        proposal.statistics.step_size * jnp.exp(gain * excess),
-        accepted,
     )

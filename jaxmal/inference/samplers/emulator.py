@@ -12,6 +12,7 @@ from jax import Array
 from scipy import linalg, spatial
 
 from jaxmal._core.parameters import Numbers, Scalar
+from jaxmal._core.threads import in_threads
 
 # Fixed, so that one compilation serves every stage of the warm-up.
 _ANCHORS, _MOST_PATTERNS = 384, 48
@@ -53,10 +54,10 @@ class Emulator(NamedTuple):
         patterns[: len(main)] = main
         anchors = offsets[:_ANCHORS]
         distances = spatial.distance.cdist(offsets, anchors, "sqeuclidean")
-        fits = [
-            (*_regressed(np.exp(-distances / (2 * length**2)), left @ patterns.T), length)
-            for length in _LENGTHS
-        ]
+        fits = in_threads(
+            lambda x, _: (*_regressed(np.exp(-distances / (2 * x**2)), left @ patterns.T), x),
+            _LENGTHS,
+        )
         _, weights, length = min(fits, key=lambda fit: fit[0])
         padding = ((0, _ANCHORS - len(anchors)), (0, 0))
         anchors, weights = np.pad(anchors / length, padding), np.pad(weights, padding)
@@ -80,7 +81,7 @@ def _spread_out(points: np.ndarray, most: int) -> list[int]:
 
 def _regressed(features: np.ndarray, targets: np.ndarray) -> tuple[float, np.ndarray]:
     """Ridge regression: the typical leave-one-out error, and the weights."""
-    left, sizes, right = linalg.svd(features, full_matrices=False)
+    left, sizes, right = np.linalg.svd(features, full_matrices=False)
     along, fits = left.T @ targets, []
     for jitter in _JITTERS * sizes[0]:
         kept = sizes**2 / (sizes**2 + jitter**2)

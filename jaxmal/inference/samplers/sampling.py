@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxmal._core.devices import batching, taken
 from jaxmal._core.progress import Progress
-from jaxmal.inference.samplers import convergence
+from jaxmal.inference.samplers import convergence, mixing
 from jaxmal.inference.samplers.chains import Sampler
 from jaxmal.inference.samplers.convergence import Mixing, SamplerChecks
 from jaxmal.inference.samplers.delayed_acceptance import Record, compile_proposals
@@ -90,9 +90,9 @@ def sample(
     records, retunings = draw(draws or _FIRST_BATCH, "Sampling"), 0
     while True:
         monitored = density.terms.monitored(records.position.values, records.position.output)
-        found = _checked(records, convergence.mixing(monitored), sampler.emulating)
+        found = _checked(records, mixing.measure(monitored), sampler.emulating)
         checks = found.checks
-        if draws or (checks["converged"] and convergence.agreed_earlier(monitored)):
+        if draws or (checks["converged"] and mixing.agreed_earlier(monitored)):
             return found
         divergent = checks["divergent_share"] >= convergence.MOST_DIVERGENT
         sluggish = checks["min_ess_bulk"] < _SLUGGISH_ESS or checks["accepted"] < _POOR_EMULATION
@@ -114,14 +114,14 @@ def sample(
         records = jax.tree.map(lambda *parts: np.concatenate(parts, 1), records, added)
 
 
-def _checked(records: Record, mixing: dict[str, Mixing], emulated: bool) -> Draws:
+def _checked(records: Record, by_name: dict[str, Mixing], emulated: bool) -> Draws:
     position, statistics = records.position, records.proposal.statistics._asdict()
     checks = SamplerChecks(
         method="nuts",
         converged=False,
-        max_r_hat=float(np.max([each["r_hat"] for each in mixing.values()])),
-        min_ess_bulk=float(np.min([each["ess_bulk"] for each in mixing.values()])),
-        min_ess_tail=float(np.min([each["ess_tail"] for each in mixing.values()])),
+        max_r_hat=float(np.max([each["r_hat"] for each in by_name.values()])),
+        min_ess_bulk=float(np.min([each["ess_bulk"] for each in by_name.values()])),
+        min_ess_tail=float(np.min([each["ess_tail"] for each in by_name.values()])),
         divergences=int(statistics["diverging"].sum()),
         divergent_share=float(statistics["diverging"].mean()),
         emulated=emulated,
@@ -129,4 +129,4 @@ def _checked(records: Record, mixing: dict[str, Mixing], emulated: bool) -> Draw
         solver_failures=float(np.mean(np.isnan(records.predictions).any(axis=-1) & records.valid)),
     )
     checks["converged"] = not convergence.sampling_faults(checks)
-    return Draws(position.values, position.output, statistics, mixing, checks)
+    return Draws(position.values, position.output, statistics, by_name, checks)

@@ -10,7 +10,7 @@ import pytest
 from jax.tree_util import Partial
 
 from jaxmal._core.progress import Progress
-from jaxmal.inference.samplers import convergence, laplace, sampling
+from jaxmal.inference.samplers import laplace, mixing, sampling
 from jaxmal.inference.samplers.density import LogDensity
 
 pytestmark = [pytest.mark.optimised, pytest.mark.slow]
@@ -64,7 +64,7 @@ def test_a_regression_has_its_conjugate_posterior():
 
 
 def test_sampling_goes_on_until_r_hat_has_held_twice(monkeypatch):
-    monkeypatch.setattr(convergence, "agreed_earlier", lambda x: x["slopes"].shape[1] >= 500)
+    monkeypatch.setattr(mixing, "agreed_earlier", lambda x: x["slopes"].shape[1] >= 500)
     assert sampled().values["slopes"].shape == (4, 500, 3)
 
 
@@ -72,10 +72,10 @@ def test_what_is_compiled_ahead_is_what_the_chains_use(caplog, monkeypatch):
     # JAX logs compilations in the thread that asks it to.
     monkeypatch.setenv("JAXMAL_THREADS", "1")
     density = LogDensity(Regression(SEEN[:7]), Partial(forward, DESIGN[:7]))
-    modes = laplace.find_modes(density, np.zeros((1, 1, 3)), 1)
     sampling.get_ready(density.terms, predictions=7)
     settings = {"chains": 2, "warmup": 10, "draws": 10, "emulate": True}
     with jax.log_compiles():
+        modes = laplace.find_modes(density, np.zeros((1, 1, 3)), 1)
         sampling.sample(density, modes, np.random.SeedSequence(0), Progress(False), **settings)
-    assert "_decide" in caplog.text
+    assert "potential_and_slopes" in caplog.text
     assert "_propose" not in caplog.text

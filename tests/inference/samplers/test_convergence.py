@@ -2,16 +2,17 @@
 
 import numpy as np
 import pytest
+from scipy import signal
 
-from jaxmal.inference.samplers import convergence
+from jaxmal.inference.samplers import convergence, mixing
 
 
 def checks_of(draws):
-    mixing = convergence.mixing({"x": draws})["x"]
+    found = mixing.measure({"x": draws})["x"]
     return {
-        "max_r_hat": mixing["r_hat"],
-        "min_ess_bulk": mixing["ess_bulk"],
-        "min_ess_tail": mixing["ess_tail"],
+        "max_r_hat": found["r_hat"],
+        "min_ess_bulk": found["ess_bulk"],
+        "min_ess_tail": found["ess_tail"],
         "divergent_share": 0.0,
     }
 
@@ -35,7 +36,31 @@ def test_a_lucky_r_hat_stops_a_run_less_often():
     for _ in range(100):
         draws = random.normal(size=(4, 500)) + 0.2 * np.array([-1, -1, 1, 1])[:, None]
         looks = [{"x": draws[:, :count]} for count in (200, 300, 400, 500)]
-        passed = [x for x in looks if convergence.mixing(x)["x"]["r_hat"] <= convergence.MOST_R_HAT]
-        once, twice = once + bool(passed), twice + any(map(convergence.agreed_earlier, passed))
+        passed = [x for x in looks if mixing.measure(x)["x"]["r_hat"] <= convergence.MOST_R_HAT]
+        once, twice = once + bool(passed), twice + any(map(mixing.agreed_earlier, passed))
     assert twice < 0.75 * once
-    assert convergence.agreed_earlier({"x": random.normal(size=(4, 400))})
+    assert mixing.agreed_earlier({"x": random.normal(size=(4, 400))})
+
+
+@pytest.mark.filterwarnings("ignore::FutureWarning")
+@pytest.mark.parametrize(("persistence", "count"), [(0, 200), (0.5, 301), (0.9, 500), (-0.5, 200)])
+def test_r_hat_and_ess_are_arvizs(persistence, count):
+    import arviz
+
+    random = np.random.default_rng(count)
+    draws = signal.lfilter([1], [1, -persistence], random.normal(size=(4, count, 3)), axis=1)
+    # A rejected proposal repeats a draw, so ranks have ties.
+    draws[:, 1::7] = draws[:, :-1:7]
+    found, entries = mixing.measure({"x": draws})["x"], np.moveaxis(draws, -1, 0)
+    assert found["r_hat"] == pytest.approx(max(float(arviz.rhat(each)) for each in entries))
+    for method in ("bulk", "tail"):
+        least = min(float(arviz.ess(each, method=method)) for each in entries)
+        assert found[f"ess_{method}"] == pytest.approx(least, rel=0.03)
+
+
+def test_stuck_or_undefined_chains_have_not_converged():
+    stuck = np.repeat(np.arange(4.0)[:, None], 500, axis=1)
+    undefined = np.random.default_rng(0).normal(size=(4, 500))
+    undefined[2, 7] = np.nan
+    for draws in (stuck, np.ones((4, 500)), undefined):
+        assert "disagree" in convergence.sampling_faults(checks_of(draws))[0]
