@@ -4,6 +4,7 @@ import datetime
 
 import pytest
 
+from jaxmal import InputError
 from jaxmal.data import Survey, read_cases
 from tests.data.helpers import noted, plain
 
@@ -32,6 +33,13 @@ def by_place(data, name):
 def test_population_by_year_or_period(files, text):
     data = files.read(CASES, population_file=files.write(text, "people.csv"))
     assert by_place(data, "population") == [[100, 110], [200, 220]]
+
+
+@pytest.mark.parametrize("top", ["district,people / São Brás,about 90", "São Brás,90"])
+def test_a_place_is_not_lost_as_the_header(files, top):
+    people = files.write(f"{top} / St. Luke's,200 / Elsewhere,300", "people.csv")
+    with pytest.raises(InputError, match="the row of 'São Brás' stands where the header should"):
+        files.read(CASES, population_file=people)
 
 
 def test_population_between_censuses_is_interpolated_and_held_after(files):

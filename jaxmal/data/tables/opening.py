@@ -132,7 +132,19 @@ def layout_to_join(table: Table, known: Known) -> Layout:
     where = {column: value for column, value in options.where.items() if fold(column) in present}
     sum_over = tuple(column for column in options.sum_over if fold(column) in present)
     table.options = options.model_copy(update={"where": where, "sum_over": sum_over})
+    _check_no_place_heads_places(table, known)
     return layout_of(table, known)
+
+
+def _check_no_place_heads_places(table: Table, known: Known) -> None:
+    """A first row with no readable number looks like a header, and its place would be lost."""
+    for column, name in enumerate(table.names):
+        weight = known.get(fold(name))
+        if weight and any(known.get(fold(cell)) == weight for cell in table.sample(column)):
+            raise table.error(
+                f"the row of {quoted(name)} stands where the header should. Correct any number in "
+                "it that cannot be read, or add a row above it that names the columns."
+            )
 
 
 def _one_sheet(grids: list[Grid], path: Path, notes: Notes, joined: bool) -> Grid:
