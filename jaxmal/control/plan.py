@@ -5,7 +5,7 @@ import math
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, NotRequired, Self, TypedDict
 
-from jaxmal._core.display import as_html
+from jaxmal._core.display import as_html, number
 from jaxmal._core.summaries import Interval, plain
 
 if TYPE_CHECKING:
@@ -180,7 +180,17 @@ class Plan:
         return pd.DataFrame(columns).rename_axis("measure")
 
     def _repr_html_(self) -> str:
-        return as_html(self.to_frame(), self.notes)
+        span, averted = "in all" if self.schedule else "a year", self.effects.get("cases_averted")
+        outcome = (
+            f"It costs {self.cost:,.0f} {span}, and leaves a prevalence of {self.prevalence:.1%}, "
+            f"against {self.before['prevalence']:.1%} under today's plan."
+        )
+        if averted is not None:
+            outcome += f" It averts {number(averted)} cases {span}"
+            if ends := (self.uncertainty or {}).get("cases_averted"):
+                outcome += f" (90% interval {number(ends['lower'])} to {number(ends['upper'])})"
+            outcome += "."
+        return as_html(self.to_frame(), [outcome, *self.notes])
 
     def to_dict(self) -> dict[str, Any]:
         """Return what `jaxmal optimize --json` prints."""

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import TypeAlias
 
 from jaxmal._core.display import number
+from jaxmal.data.text import counted
 from jaxmal.inference.nuisance import REPORTING
 from jaxmal.inference.samplers.convergence import sampling_faults
 from jaxmal.inference.summary import Diagnostics, Estimate
@@ -234,6 +235,6 @@ def sampling_line(checks: Diagnostics) -> str:
     return (
         f"{'Converged' if checks['converged'] else 'NOT CONVERGED'}: R-hat "
         f"{number(checks['max_r_hat'], '.3f')}, bulk ESS {number(checks['min_ess_bulk'], '.0f')}"
-        f"{tail}, {checks['divergences']} divergences in {checks['chains']} x {checks['draws']} "
-        "draws."
+        f"{tail}, {counted(checks['divergences'], 'divergence')} in {checks['chains']} x "
+        f"{checks['draws']} draws."
     )

@@ -27,4 +27,7 @@ def test_results_show_as_tables_and_convert(small_fit):
         assert "<table" in result._repr_html_()
         assert len(result.to_frame())
     assert small_fit.to_xarray()["r0"].median() == small_fit.to_frame().loc["r0", "median"]
+    assert f"costs 2,000 a year, and leaves a prevalence of {plan.prevalence:.1%}" in (
+        plan._repr_html_()
+    )
     assert "<script>" not in dataclasses.replace(plan, notes=[NAME])._repr_html_()
