@@ -3,7 +3,6 @@
 import functools
 import json
 import re
-from concurrent.futures import Future
 from pathlib import Path
 
 import numpy as np
@@ -47,21 +46,6 @@ def command(capsys, *arguments):
     with pytest.raises(SystemExit) as ended:
         main([str(argument) for argument in arguments])
     return ended.value.code, *capsys.readouterr()
-
-
-class Inline:
-    """A pool that needs no process started."""
-
-    def __init__(self, _):
-        self.capacity, self.close = lambda: 1, lambda: None
-
-    def submit(self, work, item):
-        future = Future()
-        try:
-            future.set_result(work(item))
-        except jaxmal.InputError as error:
-            future.set_exception(error)
-        return future
 
 
 def slsqp(function, start, upper, constraints, ftol=1e-13, jac=None):

@@ -18,7 +18,9 @@ NOTHING, NET = "none", "net"
 # Rounds from this day on only pad a list, so that districts share a compilation.
 _NEVER = new_year(2148)
 _MONTH = DAYS_PER_YEAR / 12
-_PRICED = ("round_cost", "supplies")
+# What a round may have of its own, and all that says what an intervention costs.
+_ROUND_PRICES = ("round_cost", "supplies")
+PRICE_KEYS = ("cost", "cost_growth", *_ROUND_PRICES)
 # In years. Something renewed sooner than the first is given through the season, and something
 # renewed later than the second keeps to its own cycle.
 _SEASONAL, _YEARLY = 0.25, 1.5
@@ -48,7 +50,7 @@ class Delivery(NamedTuple):
     coverage: float
 
     def as_round(self) -> Round:
-        keys = (x.name for x in dataclasses.fields(Effects) if x.name not in _PRICED)
+        keys = (x.name for x in dataclasses.fields(Effects) if x.name not in _ROUND_PRICES)
         own = {key: getattr(self.item.product, key) for key in keys}
         effects = own if self.item.product.wears_off else {}
         return Round(np.float64(self.day), np.float64(self.coverage), **effects)
@@ -82,10 +84,10 @@ class PlanYears(NamedTuple):
 def programme_of(first: MenuItem, rounds: Sequence[Delivery], room: int) -> Intervention:
     """With no prices, and with `room` rounds in all."""
     spare = [Delivery(first, _NEVER + each, 0.0) for each in range(room - len(rounds))]
-    unpriced = dict.fromkeys((*_PRICED, "cost_growth", "min_coverage"))
+    unpriced = dict.fromkeys(PRICE_KEYS) | {"cost": np.float64(0)}
     return first.product.with_fields(
         rounds=tuple(each.as_round() for each in (*rounds, *spare)),
-        cost=np.float64(0),
+        min_coverage=None,
         max_coverage=np.float64(1),
         **unpriced,
     )

@@ -18,7 +18,7 @@ from jaxmal._core.version import __version__
 from jaxmal.data import CaseData, CaseSeries
 from jaxmal.results import place_table
 from jaxmal.results.files import check_folder, read_json
-from jaxmal.results.fit import fit_files
+from jaxmal.results.fit import Fit, fit_files
 from jaxmal.results.folder import SUMMARY, check_destination, read_summary, write_files
 from jaxmal.study.document import Document
 from jaxmal.study.study import Study, from_document
@@ -130,15 +130,25 @@ def _keep(
 def fit_task(task: PlaceFit) -> dict[str, bytes]:
     """Runs in a worker, and touches no file."""
     require_version(task.version)
-    for left, study in zip(range(len(task.studies))[::-1], task.studies, strict=True):
-        if not isinstance(study, Study):
-            study = from_document(study, task.series.location, Path(), {})
-        with ONE_AT_A_TIME, contextlib.suppress(*(InputError, SolverError) if left else ()):
-            fit = run_fit(prepare(study, task.series, None, {}, {}), Progress(False))
-            if fit.converged:
-                break
+    fit = _first_to_converge(task.studies, task.series)
     fit.summary["fingerprint"] = task.fingerprint
     return fit_files(fit)
+
+
+def _first_to_converge(studies: Sequence[Study | Document], series: CaseSeries) -> Fit:
+    """Or else the last study's fit, however that ends."""
+
+    def fitted(study: Study | Document) -> Fit:
+        if not isinstance(study, Study):
+            study = from_document(study, series.location, Path(), {})
+        with ONE_AT_A_TIME:
+            return run_fit(prepare(study, series, None, {}, {}), Progress(False))
+
+    for study in studies[:-1]:
+        with contextlib.suppress(InputError, SolverError):
+            if (fit := fitted(study)).converged:
+                return fit
+    return fitted(studies[-1])
 
 
 def require_version(version: str) -> None:

@@ -85,7 +85,7 @@ def test_a_damaged_entry_is_replaced(folder, damage):
 def test_nothing_is_reused_after_a_change_of_code_or_settings(folder, monkeypatch, change):
     r0, _ = afresh(jaxmal.r0, reference("planning"))
     if change == "source":
-        monkeypatch.setattr(cache, "_SOURCE", b"edited")
+        monkeypatch.setattr(cache, "SOURCE_HASH", "edited")
     if change == "versions":
         monkeypatch.setattr(cache, "_versions", lambda: ["later"])
     if change == "flags":
@@ -95,7 +95,7 @@ def test_nothing_is_reused_after_a_change_of_code_or_settings(folder, monkeypatc
 
 
 def test_nothing_is_kept_once_the_source_has_been_edited_under_the_process(folder, monkeypatch):
-    monkeypatch.setattr(cache, "_source", lambda: b"edited")
+    monkeypatch.setattr(cache, "source_hash", lambda: "edited")
     assert jaxmal.r0(reference("planning")) > 1
     assert not [*folder.iterdir()]
 

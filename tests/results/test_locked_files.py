@@ -15,7 +15,7 @@ from jaxmal.results import place_table
 from jaxmal.results.files import check_folder, staged
 from jaxmal.workflows import places
 from tests import small
-from tests.support import REFERENCE, ROOT, Inline, command
+from tests.support import REFERENCE, ROOT, command
 
 STORED = ROOT / "tests" / "stored"
 
@@ -150,7 +150,7 @@ def fit_places(tmp_path, capsys, monkeypatch):
         return command(capsys, "fit", small.STUDY, *flags, *out, *more)
 
     flags = small.write_places(tmp_path, {"A": [10] * 36, "B": [20] * 36, "C": [50] * 36})
-    monkeypatch.setattr(pools, "Processes", Inline)
+    monkeypatch.setattr(pools, "Processes", lambda _: pools.ThisProcess())
     monkeypatch.setattr(places, "fit_task", fit_task)
     monkeypatch.setattr(places, "_SECONDS_BETWEEN_TABLES", -1)
     return run

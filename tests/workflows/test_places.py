@@ -15,7 +15,7 @@ import jaxmal
 from jaxmal._core import pools
 from jaxmal.results import place_table
 from tests import small
-from tests.support import Inline, blocks, command
+from tests.support import blocks, command
 
 pytestmark = pytest.mark.optimised
 
@@ -78,7 +78,7 @@ def test_a_killed_run_resumes_with_the_same_results_and_leaves_no_worker(
     done = {path: path.stat().st_mtime_ns for path in out.glob("*/summary.json")}
     assert 0 < len(done) < 4
 
-    monkeypatch.setattr(pools, "Processes", Inline)
+    monkeypatch.setattr(pools, "Processes", lambda _: pools.ThisProcess())
     code, _, err = command(capsys, *arguments)
     table = pd.read_csv(out / "summary.csv").set_index("location")
     assert (code, "every count is 0" in err) == (3, True)
@@ -104,7 +104,7 @@ def test_a_full_disk_or_ctrl_c_harms_no_earlier_result(
     country, tmp_path, capsys, monkeypatch, fault, words
 ):
     arguments, write = [*country[0], "--out", tmp_path], Path.write_bytes
-    monkeypatch.setattr(pools, "Processes", Inline)
+    monkeypatch.setattr(pools, "Processes", lambda _: pools.ThisProcess())
 
     def failing(path, content):
         if "Place-1" in str(path) and path.name == "posterior.nc":

@@ -20,6 +20,7 @@ from typing import Any, NamedTuple
 import jax
 
 from jaxmal._core.settings import own_cache
+from jaxmal._core.source import SOURCE_HASH, source_hash
 
 _LIBRARIES = ("jax", "jaxlib", "numpy", "scipy", "equinox", "diffrax", "numpyro", "optax")
 _KNOWN_CODE = {*_LIBRARIES, "jaxmal", "builtins", "collections", "copyreg", "datetime"}
@@ -46,7 +47,7 @@ class Entry(NamedTuple):
     def write(self, content: Any) -> None:
         """A program that cannot be saved, or a full disk, only costs time in the next run."""
         # After an edit, modules that were imported late may not be those that were hashed.
-        if _source() != _SOURCE:
+        if source_hash() != SOURCE_HASH:
             return
         with contextlib.suppress(OSError, *_UNPICKLABLE):
             body = pickle.dumps(content)
@@ -65,7 +66,7 @@ def entry(name: str, *details: Any) -> Entry | None:
     if folder is None or not name.startswith("jaxmal.") or "<" in name:
         return None
     settings = sorted((key, str(value)) for key, value in jax.config.values.items())
-    setting = _SOURCE, _versions(), settings, [*map(os.environ.get, _ENVIRONMENT)]
+    setting = SOURCE_HASH, _versions(), settings, [*map(os.environ.get, _ENVIRONMENT)]
     try:
         key = _key((setting, name, details))
     except (*_UNPICKLABLE, RecursionError):
@@ -101,14 +102,3 @@ def _trim(folder: Path) -> None:
 @functools.cache
 def _versions() -> list[str]:
     return [sys.version, *map(metadata.version, _LIBRARIES)]
-
-
-def _source() -> bytes:
-    root, digest = Path(__file__).parents[2], hashlib.sha256()
-    for path in sorted(root.rglob("*.py")):
-        with contextlib.suppress(OSError):
-            digest.update(path.relative_to(root).as_posix().encode() + path.read_bytes())
-    return digest.digest()
-
-
-_SOURCE = _source()

@@ -14,15 +14,15 @@ from jaxmal._core.units import to_days, to_moment
 from jaxmal.analysis.history import BURN_IN_DAYS, Past
 from jaxmal.control.package_solves import PackageEffects, package_effects
 from jaxmal.inference.nuisance import YEAR_EFFECTS
-from jaxmal.interventions.packages import MenuItem, PlanYears
+from jaxmal.interventions.packages import PRICE_KEYS, MenuItem, PlanYears
 from jaxmal.results.country_folder import WORK, keep_work, kept_work
 from jaxmal.results.place_table import folder_names
-from jaxmal.study.campaigns import USUAL_NET, programmes_for
+from jaxmal.study.campaigns import programmes_for
 from jaxmal.study.districts import District
 from jaxmal.study.document import to_document
 from jaxmal.study.menu import Menu, Package
 from jaxmal.study.study import from_document
-from jaxmal.workflows.country.fits import STEPS, SharedFits, fingerprint_of, past_room
+from jaxmal.workflows.country.fits import STEPS, SharedFits, fingerprint_of, past_items, past_room
 from jaxmal.workflows.fitting import prepare
 from jaxmal.workflows.places import ONE_AT_A_TIME, PlaceFit, failure_text, require_version
 
@@ -92,8 +92,7 @@ def solved_districts(
 
 
 def _unpriced(item: MenuItem) -> object:
-    priced = ("cost", "round_cost", "supplies", "cost_growth")
-    return {key: x for key, x in to_document(item.product).items() if key not in priced}
+    return {key: x for key, x in to_document(item.product).items() if key not in PRICE_KEYS}
 
 
 def _tasks(
@@ -107,8 +106,7 @@ def _tasks(
         for x in fitted
     }
     names = {name for own in packages.values() for each in own for name in each}
-    names |= {x.item.name for each in fitted for own in each.history.rounds.values() for x in own}
-    programmes = programmes_for(menu, {*names, menu.named_for(USUAL_NET)})
+    programmes = programmes_for(menu, names | past_items(fitted, menu))
     room = dict.fromkeys(programmes, 0)
     for each in fitted:
         for package in packages[each.name]:

@@ -14,7 +14,7 @@ import xarray as xr
 from jaxmal._core.errors import InputError
 from jaxmal._core.pools import Pool
 from jaxmal._core.progress import Progress
-from jaxmal._core.version import __version__
+from jaxmal._core.source import SOURCE_HASH
 from jaxmal.data.country.inputs import AreaSurvey
 from jaxmal.data.series.case_series import CaseSeries, Survey
 from jaxmal.inference import pooling
@@ -24,11 +24,10 @@ from jaxmal.results import place_table
 from jaxmal.results.country_folder import FITS, WORK, keep_work, kept_work
 from jaxmal.results.fit import Fit
 from jaxmal.results.folder import POSTERIOR
-from jaxmal.study.campaigns import programmes_for
+from jaxmal.study.campaigns import USUAL_NET, programmes_for
 from jaxmal.study.districts import District
 from jaxmal.study.document import Document, merged, to_document
 from jaxmal.study.menu import Menu
-from jaxmal.study.presets import TREATED_NETS
 from jaxmal.workflows.places import PlaceFit, fit_each
 
 # In days. The first gives a month six steps, and the others are tried where it is too long.
@@ -69,7 +68,8 @@ class SharedFits(NamedTuple):
 
 
 def fingerprint_of(*parts: Any) -> str:
-    text = json.dumps([__version__, *parts], default=str)
+    """With jaxmal's source, so that no work outlasts a correction to the model."""
+    text = json.dumps([SOURCE_HASH, *parts], default=str)
     return hashlib.sha256(text.encode()).hexdigest()
 
 
@@ -146,6 +146,12 @@ def _occasion(survey: Survey, first: datetime.date, last: datetime.date) -> Surv
     return dataclasses.replace(survey, date=date, tested=0, positive=0)
 
 
+def past_items(districts: Sequence[District], menu: Menu) -> set[str]:
+    """Those of the known rounds, and the net that is assumed where none is known."""
+    given = (x.item.name for each in districts for own in each.history.rounds.values() for x in own)
+    return {*given, menu.named_for(USUAL_NET)}
+
+
 def past_room(districts: Sequence[District]) -> dict[str, int]:
     """The most known rounds that any district has, by programme."""
     found: dict[str, int] = {}
@@ -157,8 +163,7 @@ def past_room(districts: Sequence[District]) -> dict[str, int]:
 def _tasks(
     districts: Sequence[District], occasions: tuple[Survey, ...], menu: Menu
 ) -> dict[str, PlaceFit]:
-    given = (x.item.name for each in districts for own in each.history.rounds.values() for x in own)
-    programmes = programmes_for(menu, {*given, menu.named_for(TREATED_NETS[0])})
+    programmes = programmes_for(menu, past_items(districts, menu))
     room, found = past_room(districts), {}
     for each in districts:
         interventions = to_document(each.history.interventions(programmes, room, idle=False))
