@@ -1,7 +1,8 @@
 """Whole commands on every core, with an empty compilation cache and again with a warm one.
 
 With --against, each time is also given as a share of what another version takes for the same
-command with the immune model, in the same run.
+command with the immune model, in the same run. How long a fit takes to converge is partly luck, so
+each is timed with several seeds.
 """
 
 import argparse
@@ -13,21 +14,25 @@ import sys
 import tarfile
 import tempfile
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
+
+import numpy as np
 
 from benchmarks.tables import figure, print_table
 
 HEADINGS = (
     "Command",
     *("Cold, s", "Warm, s", "Cold, CPU s", "Warm, CPU s", "Cold share", "Warm share"),
-    *("Peak memory, MB", "R-hat", "Bulk ESS"),
+    *("Peak memory, MB", "Draws", "R-hat", "Bulk ESS"),
 )
 _ROOT = Path(__file__).parents[1]
 _PARTS = ("analyze", "surat", "demo")
 # A warm analysis is of another value, so that no result can have been kept.
 _ANOTHER_VALUE = ("--set", "hosts.treated_share=0.35")
+_OTHER = "`immune`, in the other version"
 _SURAT = ("--cases-column", "PF", "--to", "2010-12")
 
 
@@ -38,11 +43,16 @@ class Usage(NamedTuple):
 
 
 class Timing(NamedTuple):
-    """`mixing` is the R-hat and the bulk ESS of a command that fits."""
+    """`mixing` is the draws in each chain, the R-hat and the bulk ESS of a command that fits."""
 
     cold: Usage
     warm: Usage
     mixing: list[str]
+
+    @classmethod
+    def mean(cls, timings: Sequence["Timing"]) -> "Timing":
+        cold, warm = np.mean([each[:2] for each in timings], axis=0)
+        return cls(Usage(*cold), Usage(*warm), [])
 
     def row(self, name: str, other: "Timing | None") -> list[str]:
         cold, warm = self.cold, self.warm
@@ -79,7 +89,8 @@ def cold_and_warm(checkout: Path, *arguments: str | Path) -> Timing:
             return Timing(run(checkout, cache, arguments), run(checkout, cache, again), [])
         cold, warm = (run(checkout, cache, (*arguments, "--out", out, "--force")) for _ in range(2))
         checks = json.loads((out / "summary.json").read_text())["diagnostics"]
-    return Timing(cold, warm, [f"{checks['max_r_hat']:.3f}", figure(checks["min_ess_bulk"])])
+    mixing = str(checks["draws"]), f"{checks['max_r_hat']:.3f}", figure(checks["min_ess_bulk"])
+    return Timing(cold, warm, [*mixing])
 
 
 def checkout_of(version: str, scratch: Path) -> Path:
@@ -91,21 +102,41 @@ def checkout_of(version: str, scratch: Path) -> Path:
     return scratch
 
 
-def rows(parts: Sequence[str], surat: Path | None, other: Path | None) -> Iterator[list[str]]:
+def side_by_side(
+    title: str, variants: Mapping[str, Callable[[str], Sequence[str | Path]]], other: Path | None
+) -> Iterator[list[str]]:
+    """Each variant makes a command from a model's name. Several are followed by their means."""
+    versions = {f"`{model}`": (_ROOT, model) for model in ("immune", "falciparum")}
+    if other is not None:
+        versions = {_OTHER: (other, "immune"), **versions}
+    found: dict[str, dict[str, Timing]] = {}
+    for variant, command in variants.items():
+        found[variant] = {
+            k: cold_and_warm(x, *command(model)) for k, (x, model) in versions.items()
+        }
+    if len(found) > 1:
+        found[", mean"] = {k: Timing.mean([x[k] for x in found.values()]) for k in versions}
+    for variant, timings in found.items():
+        for name, timing in timings.items():
+            yield timing.row(f"{title}{variant}: {name}", timings.get(_OTHER))
+
+
+def rows(
+    parts: Sequence[str], surat: Path | None, other: Path | None, seeds: int
+) -> Iterator[list[str]]:
     for checkout in filter(None, (_ROOT, other)):
         subprocess.run([sys.executable, "-m", "compileall", "-q", checkout / "jaxmal"], check=True)
-    commands = {
-        "analyze": lambda model: ("analyze", f"configs/{model}.toml"),
-        "surat": lambda model: ("fit", "--data", surat, *_SURAT, "--set", f"model={model}"),
-    }
-    for part, title in (("analyze", "`analyze`"), ("surat", "Surat, 1997-2010")):
-        if part not in parts or (part == "surat" and surat is None):
-            continue
-        theirs = None if other is None else cold_and_warm(other, *commands[part]("immune"))
-        if theirs is not None:
-            yield theirs.row(f"{title}: `immune`, in the other version", theirs)
-        for model in ("immune", "falciparum"):
-            yield cold_and_warm(_ROOT, *commands[part](model)).row(f"{title}: `{model}`", theirs)
+
+    def fit(seed: int, model: str) -> Sequence[str | Path]:
+        return "fit", "--data", surat, *_SURAT, "--set", f"model={model}", "--seed", str(seed)
+
+    if "analyze" in parts:
+        yield from side_by_side(
+            "`analyze`", {"": lambda x: ("analyze", f"configs/{x}.toml")}, other
+        )
+    if "surat" in parts and surat is not None:
+        variants = {f", seed {seed}": partial(fit, seed) for seed in range(seeds)}
+        yield from side_by_side("Surat, 1997-2010", variants, other)
     if "demo" in parts:
         yield cold_and_warm(_ROOT, "demo").row("The demo", None)
 
@@ -115,9 +146,9 @@ if __name__ == "__main__":
     parser.add_argument("surat", nargs="?", type=Path, help="Surat's cases, to time fits of them")
     parser.add_argument("--against", metavar="PATH_OR_REV", help="a checkout, or a git revision")
     parser.add_argument("--only", choices=_PARTS, action="append", help="repeatable")
+    parser.add_argument("--seeds", type=int, default=4, help="how many to fit Surat with")
     given = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         other = given.against and checkout_of(given.against, Path(folder))
-        print_table(
-            HEADINGS, rows(given.only or _PARTS, given.surat and given.surat.resolve(), other)
-        )
+        surat = given.surat and given.surat.resolve()
+        print_table(HEADINGS, rows(given.only or _PARTS, surat, other, given.seeds))
