@@ -24,7 +24,7 @@ def log(values: Scalar) -> Array:
     return _log.bind(jnp.asarray(values, jnp.result_type(values, float)))
 
 
-def as_one_vector(function: Callable[..., Array], calls: Sequence[Sequence[Scalar]]) -> list[Array]:
+def as_one_vector(function: Callable[..., Any], calls: Sequence[Sequence[Scalar]]) -> list[Array]:
     """An elementwise function of each set of arguments, in one pass over them all."""
     calls = [jnp.broadcast_arrays(*arguments) for arguments in calls]
     joined = (jnp.concatenate([*map(jnp.ravel, each)]) for each in zip(*calls, strict=True))

@@ -10,7 +10,7 @@ from jax import Array
 from jaxmal._core import vectorising
 from jaxmal._core.parameters import Numbers, Scalar
 
-_Pair: TypeAlias = tuple[Numbers, Numbers]
+_Pair: TypeAlias = tuple[Any, Any]
 
 
 class AR1(NamedTuple):

@@ -28,11 +28,13 @@ class _ImmunityLevel(Parameters):
         """The probability, relative to the naive. It falls from 1 towards the floor."""
         return _hill(*self._hill_arguments(level, weight))
 
-    def _hill_arguments(self, level: Numbers, weight: Scalar = 1.0) -> tuple[Scalar, ...]:
+    def _hill_arguments(self, level: Numbers, weight: Scalar) -> tuple[Scalar, ...]:
         return level, weight, 1 / self.scale, self.shape, self.floor
 
 
-def _hill(level: Scalar, weight: Scalar, per_scale: Scalar, shape: Scalar, floor: Scalar) -> Array:
+def _hill(
+    level: Scalar, weight: Scalar, per_scale: Scalar, shape: Scalar, floor: Scalar
+) -> Numbers:
     scaled = (jnp.where(level < 0, 0, level) + _NAIVE) * per_scale
     return floor + (1 - floor) / (1 + weight * jnp.exp(shape * vectorising.log(scaled)))
 
@@ -147,13 +149,14 @@ class AcquiredImmunity(Parameters):
     detection: DetectionImmunity = DetectionImmunity()
     severe: SevereImmunity = SevereImmunity()
 
-    def left_of_each(
-        self, infection: Numbers, illness: Numbers, detection: Numbers, age_effect: Numbers
-    ) -> list[Array]:
-        """What these three levels have `left`. They take most of a solve's time."""
-        calls = (
-            self.infection._hill_arguments(infection),
-            self.illness._hill_arguments(illness),
-            self.detection._hill_arguments(detection, age_effect),
-        )
-        return vectorising.as_one_vector(_hill, calls)
+
+def left_of_each(
+    immunity: AcquiredImmunity, levels: tuple[Numbers, Numbers, Numbers], age_effect: Numbers
+) -> list[Array]:
+    """`left` of infection, illness and detection. Apart, they would take half of a solve's time."""
+    kinds, weights = (
+        (immunity.infection, immunity.illness, immunity.detection),
+        (1.0, 1.0, age_effect),
+    )
+    calls = map(_ImmunityLevel._hill_arguments, kinds, levels, weights)
+    return vectorising.as_one_vector(_hill, [*calls])

@@ -14,7 +14,7 @@ import jax.numpy as jnp
 
 from jaxmal._core import vectorising
 from jaxmal._core.parameters import Numbers, Scalar
-from jaxmal.models.acquired_immunity import AcquiredImmunity
+from jaxmal.models.acquired_immunity import AcquiredImmunity, left_of_each
 from jaxmal.models.age_grid import halfway, steady_level, younger
 from jaxmal.models.medicines import Prevention, Treatment
 from jaxmal.models.people import People
@@ -288,9 +288,8 @@ class HostEquations(eqx.Module):
         """From the three levels of immunity in each person."""
         acquired = halfway(clinical)
         inherited = self.maternal * (self.mothers * acquired).sum(axis=0)
-        infected, ill, detected = self.immunity.left_of_each(
-            halfway(infection), acquired + inherited, halfway(detection), self.age_effect
-        )
+        levels = halfway(infection), acquired + inherited, halfway(detection)
+        infected, ill, detected = left_of_each(self.immunity, levels, self.age_effect)
         infectious = jnp.exp(self.people.infectivity_shape * vectorising.log(detected))
         return ImmuneEffects(infected, ill, detected, infectious)
 

@@ -187,8 +187,9 @@ class Sampler:
 
         def run(index: int, stop: threading.Event) -> Record:
             records = []
-            for own in zip(*(each[index] for each in inputs), strict=True):
-                self._chains[index], record = iterate(self._parts, (self._chains[index], *own))
+            for gain, key, allowance in zip(*(each[index] for each in inputs), strict=True):
+                row = self._chains[index], gain, key, allowance
+                self._chains[index], record = iterate(self._parts, row)
                 records.append(record)
                 self._tick()
                 if stop.is_set():

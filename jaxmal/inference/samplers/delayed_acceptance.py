@@ -101,8 +101,10 @@ class Record(NamedTuple):
 def iterate(
     parts: tuple[Packed[Terms], Partial], row: tuple[Chain, Numbers, Numbers, Numbers]
 ) -> tuple[Chain, Record]:
-    """The row holds the chain, how fast its step size adapts, a key's two words, and an
-    exponential variate. Outside `jit` the test is NumPy's, so it needs no program of its own."""
+    """The row holds the chain, its step size's gain, a key's two words and an exponential variate.
+
+    Outside `jit` the Metropolis test is left to NumPy, so that it needs no program of its own.
+    """
     (packed, forward), ((tuning, position, step_size), gain, key, allowance) = parts, row
     xp = array_module(step_size)
     known = on_host if xp is np else lambda tree: tree
