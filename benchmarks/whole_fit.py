@@ -134,7 +134,7 @@ def row(result: Result, own: Result) -> list[str]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--measure", action="store_true", help="allow an hour or more")
+    parser.add_argument("--measure", action="store_true", help="allow about 40 minutes")
     measure = parser.parse_args().measure
     counts = posterior.simulated_counts(_TIGHT)
     peers, density_gap = peers_of(counts, measure)

@@ -1,7 +1,7 @@
 """Arithmetic in forms that XLA turns into a CPU's vector instructions, for use in hot loops."""
 
-import functools
 import itertools
+import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -14,14 +14,22 @@ from jax.interpreters import ad, batching, mlir
 from jaxmal._core.parameters import Scalar
 
 # log m = 2 artanh s, where s = (m − 1)/(m + 1). For m from √½ to √2 these terms reach rounding.
-_ARTANH_SERIES = [2 / (2 * power + 1) for power in range(10)]
+_ARTANH_SERIES = [2 / (2 * order + 1) for order in range(10)]
 _ROOT_HALF_BITS = int(np.sqrt(0.5).view(np.int64))
-_MANTISSA_BITS = 52
+_EXP_SERIES = [1 / math.factorial(order) for order in range(14)]
+# They add up to log 2, and the first has so few digits that its whole multiples are exact.
+_LOG_2_PARTS = 0.6931471803691238, 1.9082149292705877e-10
+_MANTISSA_BITS, _BIAS = 52, 1023
 
 
 def log(values: Scalar) -> Array:
     """`jnp.log` to within rounding. In float64 that calls the C library for each entry in turn."""
     return _log.bind(jnp.asarray(values, jnp.result_type(values, float)))
+
+
+def power(base: Scalar, exponent: Scalar) -> Array:
+    """exp(exponent · log base). A result within a factor of two of float64's range may leave it."""
+    return _exp.bind(exponent * log(base))
 
 
 def as_one_vector(function: Callable[..., Any], calls: Sequence[Sequence[Scalar]]) -> list[Array]:
@@ -34,32 +42,52 @@ def as_one_vector(function: Callable[..., Any], calls: Sequence[Sequence[Scalar]
     return [part.reshape(shape) for part, shape in zip(parts, shapes, strict=True)]
 
 
-def _log_by_series(values: Array) -> Array:
-    if values.dtype != np.float64:
-        return jnp.log(values)
-    bits = lax.bitcast_convert_type(values, np.int64) - _ROOT_HALF_BITS
-    exponent = (bits >> _MANTISSA_BITS).astype(np.int32).astype(np.float64)
-    mantissa = lax.bitcast_convert_type(
-        (bits & (2**_MANTISSA_BITS - 1)) + _ROOT_HALF_BITS, np.float64
-    )
-    ratio = (mantissa - 1) / (mantissa + 1)
-    terms: list[Any] = _ARTANH_SERIES
-    power = ratio * ratio
-    # Estrin's scheme, whose products need not wait for each other as Horner's do.
+def _polynomial(terms: Sequence[Any], place: Array) -> Array:
+    """By Estrin's scheme, whose products need not wait for each other as Horner's do."""
     while len(terms) > 1:
         pairs = itertools.zip_longest(terms[::2], terms[1::2])
-        terms = [low if high is None else low + power * high for low, high in pairs]
-        power *= power
-    found = jnp.where(values < np.inf, exponent * np.log(2) + ratio * terms[0], values)
+        terms = [low if high is None else low + place * high for low, high in pairs]
+        place *= place
+    return terms[0]
+
+
+def _log_by_series(values: Array) -> Array:
+    bits = lax.bitcast_convert_type(values, np.int64) - _ROOT_HALF_BITS
+    exponent = (bits >> _MANTISSA_BITS).astype(np.int32).astype(np.float64)
+    mantissa_bits = (bits & (2**_MANTISSA_BITS - 1)) + _ROOT_HALF_BITS
+    mantissa = lax.bitcast_convert_type(mantissa_bits, np.float64)
+    ratio = (mantissa - 1) / (mantissa + 1)
+    found = exponent * np.log(2) + ratio * _polynomial(_ARTANH_SERIES, ratio * ratio)
+    found = jnp.where(values < np.inf, found, values)
     return jnp.where(values > 0, found, jnp.where(values == 0, -np.inf, np.nan))
 
 
-# It has JAX's name, so that the interpreter and the SBML export see a plain logarithm.
-_log = Primitive("log")
-_log.def_impl(jnp.log)
-_log.def_abstract_eval(lambda kind: kind)
+def _exp_by_series(values: Array) -> Array:
+    # At these ends the exponent's bits spell 0 and infinity.
+    values = jnp.clip(values, -_BIAS * np.log(2), (_BIAS + 1) * np.log(2))
+    exponent = jnp.floor(values * (1 / np.log(2)) + 0.5)
+    rest = (values - exponent * _LOG_2_PARTS[0]) - exponent * _LOG_2_PARTS[1]
+    bits = (exponent.astype(np.int32).astype(np.int64) + _BIAS) << _MANTISSA_BITS
+    return _polynomial(_EXP_SERIES, rest) * lax.bitcast_convert_type(bits, np.float64)
+
+
+def _namesake(plain: Callable[[Array], Array], by_series: Callable[[Array], Array]) -> Primitive:
+    """With JAX's name, so that the interpreter and the SBML export see the plain function."""
+
+    def on_a_cpu(values: Array) -> Array:
+        return by_series(values) if values.dtype == np.float64 else plain(values)
+
+    primitive = Primitive(plain.__name__)
+    primitive.def_impl(plain)
+    primitive.def_abstract_eval(lambda kind: kind)
+    batching.defvectorized(primitive)
+    for platform, function in ((None, plain), ("cpu", on_a_cpu)):
+        mlir.register_lowering(
+            primitive, mlir.lower_fun(function, multiple_results=False), platform
+        )
+    return primitive
+
+
+_log, _exp = _namesake(jnp.log, _log_by_series), _namesake(jnp.exp, _exp_by_series)
 ad.defjvp(_log, lambda tangent, values: tangent / values)
-batching.defvectorized(_log)
-_lowering = functools.partial(mlir.lower_fun, multiple_results=False)
-mlir.register_lowering(_log, _lowering(jnp.log))
-mlir.register_lowering(_log, _lowering(_log_by_series), platform="cpu")
+ad.defjvp2(_exp, lambda tangent, result, _: tangent * result)

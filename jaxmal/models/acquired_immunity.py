@@ -36,7 +36,7 @@ def _hill(
     level: Scalar, weight: Scalar, per_scale: Scalar, shape: Scalar, floor: Scalar
 ) -> Numbers:
     scaled = (jnp.where(level < 0, 0, level) + _NAIVE) * per_scale
-    return floor + (1 - floor) / (1 + weight * jnp.exp(shape * vectorising.log(scaled)))
+    return floor + (1 - floor) / (1 + weight * vectorising.power(scaled, shape))
 
 
 class _GrowingWithAge(_ImmunityLevel):

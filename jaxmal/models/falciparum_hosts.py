@@ -290,7 +290,7 @@ class HostEquations(eqx.Module):
         inherited = self.maternal * (self.mothers * acquired).sum(axis=0)
         levels = halfway(infection), acquired + inherited, halfway(detection)
         infected, ill, detected = left_of_each(self.immunity, levels, self.age_effect)
-        infectious = jnp.exp(self.people.infectivity_shape * vectorising.log(detected))
+        infectious = vectorising.power(detected, self.people.infectivity_shape)
         return ImmuneEffects(infected, ill, detected, infectious)
 
     def _risks(self, bites: Numbers, left: ImmuneEffects) -> Risks:

@@ -29,10 +29,27 @@ def test_the_logarithm_has_the_usual_limits(dtype):
     np.testing.assert_array_equal(found, [0, -np.inf, -np.inf, np.inf, np.nan, np.nan, np.nan])
 
 
-def test_the_logarithm_has_derivatives_of_any_order_in_a_batch():
+def test_a_power_has_derivatives_of_any_order_in_a_batch():
     values = np.array([0.3, 2.0, 50.0])
-    second = jax.jit(jax.vmap(jax.jacfwd(jax.grad(vectorising.log))))
-    assert second(values) == pytest.approx(-1 / values**2, rel=1e-14)
+    second = jax.jit(jax.vmap(jax.jacfwd(jax.grad(vectorising.power)), (0, None)))
+    assert second(values, 2.5) == pytest.approx(2.5 * 1.5 * np.sqrt(values), rel=1e-14)
+
+
+def test_a_power_is_exact_to_the_rounding_of_its_logarithm():
+    random = np.random.default_rng(0)
+    bases, exponents = 10.0 ** random.uniform(-30, 30, 1000), random.normal(0, 2, 1000)
+    exact = np.array(
+        [float(Decimal(x) ** Decimal(k)) for x, k in zip(bases, exponents, strict=True)]
+    )
+    error = np.abs(jax.jit(vectorising.power)(bases, exponents) / exact - 1)
+    assert (error < 5e-16 * (1 + np.abs(np.log(exact)))).all()
+
+
+def test_a_power_has_the_usual_limits():
+    bases = np.array([1, 0, 0, np.inf, 1e200, 1e200, -1, np.nan, 2])
+    exponents = np.array([3, 2, -2, 2, 2, -2, 0.5, 2, np.nan])
+    found = jax.jit(vectorising.power)(bases, exponents)
+    np.testing.assert_array_equal(found, [1, 0, np.inf, np.inf, np.inf, 0, *[np.nan] * 3])
 
 
 def test_one_pass_gives_each_call_its_own_shape():
