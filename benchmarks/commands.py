@@ -1,8 +1,8 @@
 """Whole commands on every core, with an empty compilation cache and again with a warm one.
 
 With --against, each time is also given as a share of what another version takes for the same
-command with the immune model, in the same run. How long a fit takes to converge is partly luck, so
-each is timed with several seeds.
+command with the immune model, in the same run. Each command is timed several times, and a fit with
+another seed each time, since how soon it converges is partly luck.
 """
 
 import argparse
@@ -122,7 +122,7 @@ def side_by_side(
 
 
 def rows(
-    parts: Sequence[str], surat: Path | None, other: Path | None, seeds: int
+    parts: Sequence[str], surat: Path | None, other: Path | None, runs: int
 ) -> Iterator[list[str]]:
     for checkout in filter(None, (_ROOT, other)):
         subprocess.run([sys.executable, "-m", "compileall", "-q", checkout / "jaxmal"], check=True)
@@ -131,11 +131,10 @@ def rows(
         return "fit", "--data", surat, *_SURAT, "--set", f"model={model}", "--seed", str(seed)
 
     if "analyze" in parts:
-        yield from side_by_side(
-            "`analyze`", {"": lambda x: ("analyze", f"configs/{x}.toml")}, other
-        )
+        again = {f", run {n + 1}": lambda x: ("analyze", f"configs/{x}.toml") for n in range(runs)}
+        yield from side_by_side("`analyze`", again, other)
     if "surat" in parts and surat is not None:
-        variants = {f", seed {seed}": partial(fit, seed) for seed in range(seeds)}
+        variants = {f", seed {seed}": partial(fit, seed) for seed in range(runs)}
         yield from side_by_side("Surat, 1997-2010", variants, other)
     if "demo" in parts:
         yield cold_and_warm(_ROOT, "demo").row("The demo", None)
@@ -146,9 +145,9 @@ if __name__ == "__main__":
     parser.add_argument("surat", nargs="?", type=Path, help="Surat's cases, to time fits of them")
     parser.add_argument("--against", metavar="PATH_OR_REV", help="a checkout, or a git revision")
     parser.add_argument("--only", choices=_PARTS, action="append", help="repeatable")
-    parser.add_argument("--seeds", type=int, default=4, help="how many to fit Surat with")
+    parser.add_argument("--runs", type=int, default=4, help="of each command, to average")
     given = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         other = given.against and checkout_of(given.against, Path(folder))
         surat = given.surat and given.surat.resolve()
-        print_table(HEADINGS, rows(given.only or _PARTS, surat, other, given.seeds))
+        print_table(HEADINGS, rows(given.only or _PARTS, surat, other, given.runs))

@@ -1,5 +1,6 @@
 """A place known by one prevalence: the mosquito numbers that give it."""
 
+import functools
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
@@ -42,6 +43,7 @@ def with_prevalence(model: Model, known: KnownPrevalence) -> Model:
         raise InputError("date is missing. With seasons, prevalence depends on when it was found.")
     own, reading = _reading(model, known)
 
+    @functools.cache
     def found(factor: float) -> tuple[float, float]:
         scaled = own.scale_abundance(factor)
         prevalence, r0 = _surveyed(scaled, reading.stable_for(scaled))

@@ -122,11 +122,10 @@ def weights_for(model: Model, ratios: BurdenRatios, shape: tuple[int, int]) -> W
 
 def _by_age(model: Model, life_expectancy: float) -> tuple[np.ndarray, np.ndarray]:
     """For each group: its share who are under five, and its mean years of life left."""
+    shares = model.age_shares if model.has_ages() else None
 
     def younger_than(age: float) -> np.ndarray:
-        return (
-            model.age_shares(0, age) if model.has_ages() else -np.expm1(-np.array(age) / _MEAN_AGE)
-        )
+        return shares(0, age) if shares else -np.expm1(-np.array(age) / _MEAN_AGE)
 
     ages = (np.arange(2 * _OLDEST) + 0.5) * life_expectancy / (2 * _OLDEST)
     return younger_than(5), life_expectancy * np.mean([younger_than(x) for x in ages], axis=0)

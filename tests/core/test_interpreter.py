@@ -119,3 +119,14 @@ def test_a_result_does_not_change_with_the_array_that_it_came_from():
     found = program(calls=1)(lambda x: x[:32])(given)
     given[:] = 0
     assert np.asarray(found).min() == 1
+
+
+def test_a_repeated_step_runs_once_and_one_that_only_looks_alike_is_kept():
+    def repeating(x):
+        return jnp.exp(2 * x), jnp.exp(2 * x), x.sum(0), x.sum(1), x / 0.0, x / -0.0
+
+    table = TABLE[:3]
+    interpreted = Interpreted.of(jax.make_jaxpr(repeating)(table))
+    assert [step.name for step, _ in interpreted.block.steps].count("exp") == 1
+    for found, expected in zip(interpreted([table]), repeating(jnp.asarray(table)), strict=True):
+        np.testing.assert_allclose(found, expected, rtol=1e-14)

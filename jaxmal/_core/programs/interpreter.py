@@ -1,5 +1,6 @@
 """A jaxpr as a list of NumPy calls, which needs no compiling and can be saved."""
 
+import contextlib
 import dataclasses
 import functools
 import math
@@ -34,7 +35,7 @@ class _Step(NamedTuple):
 
 @dataclasses.dataclass
 class Block:
-    """A jaxpr with its calls inlined and its unused steps dropped. Arguments are numbered first.
+    """A jaxpr with its calls inlined, and no unused or repeated step. Arguments are numbered first.
 
     Attributes:
         steps: Each with the values that nothing needs after it.
@@ -105,6 +106,8 @@ class Interpreted(NamedTuple):
 class _Reader:
     def __init__(self, count: int) -> None:
         self.count, self.steps, self.constants = count, list[_Step](), dict[int, Any]()
+        # The numbers of each step and constant so far, so that an equal one can share them.
+        self._seen: dict[Any, tuple[int, ...]] = {}
 
     def inline(self, jaxpr: Any, arguments: Sequence[int]) -> list[int]:
         whole = jaxprs.closed(jaxpr)
@@ -147,15 +150,23 @@ class _Reader:
             calls = _XLA_CALLS if keys is None else 1
             entries = sum(_entries(each.aval) for each in equation.outvars)
             cost = calls * _SECONDS_PER_CALL + entries * _SECONDS_PER_ENTRY, 1
+            # Options that have no hash only leave the step unshared.
+            with contextlib.suppress(TypeError):
+                key = name, operands, *options.items()
+                if (shared := self._seen.setdefault(key, numbers)) is not numbers:
+                    return shared
         self.steps.append(_Step(name, options, operands, results, *cost))
         return numbers
 
     def _constant(self, value: Any, kind: Any) -> int:
         if isinstance(value, jax.core.Tracer):
             raise UninterpretableError("a value that an outer function traces")
-        self.constants[self.count] = np.asarray(value, _type(kind))[()]
-        self.count += 1
-        return self.count - 1
+        array = np.asarray(value, _type(kind))
+        (number,) = self._seen.setdefault(
+            (array.dtype, array.shape, array.tobytes()), (self.count,)
+        )
+        self.constants[number], self.count = array[()], self.count + 1
+        return number
 
 
 def _type(kind: Any) -> np.dtype[Any]:
