@@ -118,7 +118,7 @@ def _solved(found: Callable[[float], tuple[float, float]], wanted: float) -> flo
     for _ in range(_MOST_WIDENINGS):
         last, (prevalence, r0) = prevalence, found(factor * stride)
         if (prevalence - wanted) * (last - wanted) <= 0:
-            return _root(found, wanted, factor, factor * stride)
+            return _root(found, wanted, factor, stride)
         factor *= stride
         if r0 > _MOST_R0 or np.isnan(prevalence):
             break
@@ -133,10 +133,12 @@ def _solved(found: Callable[[float], tuple[float, float]], wanted: float) -> flo
     )
 
 
-def _root(found: Callable[[float], tuple[float, float]], wanted: float, *ends: float) -> float:
-    factor = float(
-        scipy.optimize.brentq(lambda x: found(x)[0] - wanted, *ends, xtol=1e-10 * min(ends))
-    )
+def _root(
+    found: Callable[[float], tuple[float, float]], wanted: float, start: float, stride: float
+) -> float:
+    # Prevalence is nearer to a straight line in the log of the factor, so this takes fewer solves.
+    part = scipy.optimize.brentq(lambda x: found(start * stride**x)[0] - wanted, 0, 1, xtol=1e-10)
+    factor = float(start * stride**part)
     if not abs(found(factor)[0] - wanted) <= 1e-3 * wanted:
         raise InputError(
             f"no number of mosquitoes gives a steady prevalence as low as {wanted:.3g}, since "

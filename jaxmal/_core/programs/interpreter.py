@@ -4,7 +4,7 @@ import contextlib
 import dataclasses
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, Self
 
 import jax
@@ -72,17 +72,33 @@ class Block:
         return [(_function(step), step.operands, step.results, spent) for step, spent in self.steps]
 
     def __call__(self, *arguments: Any) -> list[Any]:
-        values = self.constants | dict(enumerate(arguments))
-        read = values.__getitem__
-        for function, operands, results, spent in self._calls:
-            found = function(*map(read, operands))
-            if type(results) is tuple:
-                values.update(zip(results, found, strict=True))
+        return self._run(self._calls, self.constants | dict(enumerate(arguments)))
+
+    def given(self, fixed: Sequence[Any]) -> Callable[..., list[Any]]:
+        """A function of the later arguments. Steps that need only these are run once, now."""
+        known, later = self.constants | dict(enumerate(fixed)), []
+        for call in self._calls:
+            if all(map(known.__contains__, call[1])):
+                _evaluate([(*call[:3], ())], known)
             else:
-                values[results] = found
-            for number in spent:
-                del values[number]
-        return [*map(read, self.results)]
+                later.append(call)
+        return lambda *moving: self._run(later, known | dict(enumerate(moving, len(fixed))))
+
+    def _run(self, calls: list[tuple[Any, ...]], values: dict[int, Any]) -> list[Any]:
+        _evaluate(calls, values)
+        return [values[each] for each in self.results]
+
+
+def _evaluate(calls: list[tuple[Any, ...]], values: dict[int, Any]) -> None:
+    read = values.__getitem__
+    for function, operands, results, spent in calls:
+        found = function(*map(read, operands))
+        if type(results) is tuple:
+            values.update(zip(results, found, strict=True))
+        else:
+            values[results] = found
+        for number in spent:
+            del values[number]
 
 
 class Interpreted(NamedTuple):
@@ -210,10 +226,10 @@ def _cond(which: Any, *operands: Any, blocks: list[Block]) -> list[Any]:
 
 def _while(*operands: Any, blocks: list[Block], groups: tuple[int, int]) -> list[Any]:
     (test, body), (first, second) = blocks, (groups[0], sum(groups))
-    carry = [*operands[second:]]
+    carry, advance = [*operands[second:]], body.given(operands[first:second])
     # Under `vmap` there is a test for each member, and those that have ended stay as they are.
     while (going := test(*operands[:first], *carry)[0]).any():
-        moved = body(*operands[first:second], *carry)
+        moved = advance(*carry)
         if not going.all():
             pairs = zip(moved, carry, strict=True)
             moved = [np.where(going.T, new.T, old.T).T for new, old in pairs]
