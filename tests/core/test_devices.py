@@ -90,7 +90,7 @@ def packages():
 
 def batches():
     """Sweeps, starts and budgets, districts, draws and chains. It runs on three devices too."""
-    model, records = jaxmal.load(REFERENCE / "planning.toml").model, chains().draw(3)
+    model, records = jaxmal.load(REFERENCE / "planning.toml").model, chains().draw(4)
     return {
         "sweep": jaxmal.sweep(model, {"vectors.death_rate": np.linspace(0.05, 0.3, 50)})[
             "prevalence"
