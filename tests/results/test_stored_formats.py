@@ -1,10 +1,23 @@
 """Folders that earlier versions saved."""
 
+import shutil
+
 import pytest
 
 import jaxmal
+from jaxmal.results import country_folder
 from jaxmal.results.findings import Findings
 from tests.support import NINE_INTERVENTIONS, ROOT
+
+
+def test_a_countrys_folder_in_format_1_is_known_and_its_edits_are_kept(tmp_path):
+    """Never regenerate this folder: it stands for what users have stored."""
+    folder = shutil.copytree(ROOT / "tests" / "stored" / "country-format-1", tmp_path / "plan")
+    country_folder.claim(folder, force=False, cleaning_file=None)
+    with (folder / "plan.csv").open("a") as file:
+        file.write("My own note\n")
+    with pytest.raises(jaxmal.InputError, match=r"plan\.csv: has been edited"):
+        country_folder.claim(folder, force=False, cleaning_file=None)
 
 
 def test_a_folder_in_format_5_still_opens_whole():
