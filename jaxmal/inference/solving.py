@@ -17,6 +17,8 @@ from jaxmal.inference.nuisance import YEAR_EFFECTS
 from jaxmal.solve.fixed import LONGEST_STEP, on_ladder, stable_step
 
 STEP_DRAWS = 32
+# With many rounds and strata, one draw's Jacobians take tens of megabytes.
+_DRAWS_AT_ONCE = 8
 
 
 @program()
@@ -48,8 +50,12 @@ def stable_steps(calibration: Calibration, flat: Numbers) -> tuple[np.ndarray, n
     worst = flat[:, count:].max(axis=1) if calibration.years else np.zeros(len(flat))
     # Without the data and the years, one compilation serves every span.
     bare = dataclasses.replace(calibration, data=None, years=range(0), step=LONGEST_STEP)  # type: ignore[arg-type]
-    stacks = np.asarray(_jacobians(pack(bare), flat[:, :count], worst))
-    uninfected, endemic = (np.array([stable_step(x[first::2]) for x in stacks]) for first in (0, 1))
+    packed, steps = pack(bare), []
+    for first in range(0, len(flat), _DRAWS_AT_ONCE):
+        rows = slice(first, first + _DRAWS_AT_ONCE)
+        stacks = np.asarray(_jacobians(packed, flat[rows, :count], worst[rows]))
+        steps += [(stable_step(each[::2]), stable_step(each[1::2])) for each in stacks]
+    uninfected, endemic = np.transpose(steps)
     return uninfected, np.minimum(uninfected, endemic)
 
 
@@ -67,7 +73,7 @@ def prior_step(calibration: Calibration, hopeful: bool = False) -> float:
     return on_ladder(min(np.quantile(uninfected, 0.1), np.quantile(endemic, share)))
 
 
-@program(calls=2)
+@program(calls=2 * STEP_DRAWS // _DRAWS_AT_ONCE)
 def _jacobians(packed: Packed[Calibration], values: Array, worst_effects: Array) -> Array:
     calibration = packed.unpack()
 

@@ -34,6 +34,7 @@ _STABLE_PRODUCT = 2.5
 LONGEST_STEP = 2.5
 # Steps come from a ladder with this ratio, so that similar places share a compilation.
 _RUNG = 0.9
+_MOST_SQUARINGS = 7
 
 _recomputed = functools.partial(jax.checkpoint, prevent_cse=False)
 _row = functools.partial(jax.lax.dynamic_index_in_dim, keepdims=False, allow_negative_indices=False)
@@ -75,9 +76,21 @@ def nonstandard(
 
 def stable_step(jacobians: np.ndarray) -> float:
     """The longest safe RK4 step for a stack of Jacobians."""
-    finite = jacobians[np.isfinite(jacobians).all(axis=(1, 2))]
-    fastest = np.abs(np.linalg.eigvals(finite)).max(initial=_STABLE_PRODUCT / LONGEST_STEP)
+    fastest = _STABLE_PRODUCT / LONGEST_STEP
+    for each in jacobians:
+        if np.isfinite(each).all() and not _surely_slower(each, fastest):
+            fastest = max(fastest, np.abs(np.linalg.eigvals(each)).max())
     return float(_STABLE_PRODUCT / fastest)
+
+
+def _surely_slower(jacobian: np.ndarray, rate: float) -> bool:
+    """No eigenvalue exceeds 1 if a power has a norm under 1. Squaring is the far quicker test."""
+    power = jacobian / rate
+    with np.errstate(all="ignore"):
+        for _ in range(_MOST_SQUARINGS):
+            if np.linalg.norm(power := power @ power, 1) < 1:
+                return True
+    return False
 
 
 def on_ladder(step: float) -> float:
