@@ -118,7 +118,7 @@ def test_sharded_results_equal_unsharded_ones():
     )
     single = batches()
     assert (sharded.pop("devices"), single.pop("devices")) == (3, 1)
-    assert len({*single["chains"]}) > 8
+    assert len({*single["chains"]}) > 11
     assert len({*single["districts"]}) == 4
     for name, values in single.items():
         assert sharded[name] == pytest.approx(values, rel=1e-6), name
