@@ -137,9 +137,9 @@ def main() -> None:
     parser.add_argument("--measure", action="store_true", help="allow about 40 minutes")
     measure = parser.parse_args().measure
     counts = posterior.simulated_counts(_TIGHT)
-    peers, density_gap = peers_of(counts, measure)
     found, memory = in_process("whole_fit:fit_twice", counts)
     own = Result("jaxmal", "measured: a first and a second call", *found, memory)
+    peers, density_gap = peers_of(counts, measure)
     mean_gap = max(standard_errors_apart(own, peer) for peer in peers)
     print_table(HEADINGS, (row(result, own) for result in (own, *peers)))
     print(
