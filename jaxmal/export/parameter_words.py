@@ -119,6 +119,7 @@ _INTERVENTION = {
     "repel": "share of mosquitoes repelled",
     "faded_repel": "share repelled when worn out",
     "kill_after_meal": "share killed after feeding",
+    "effectiveness": "effectiveness against the product's usual",
     "exposure": "share of bites it acts on",
     "added_death_rate": "added mosquito death rate",
     "recruitment_cut": "cut in mosquito emergence",

@@ -37,7 +37,7 @@ class Dosing(NamedTuple):
 
 def steady_dosing(own: Intervention, reach: Scalar) -> Dosing:
     """At its steady coverage, all of which falls on the share of people within `reach`."""
-    coverage = own.coverage / reach
+    coverage = _effective(own, own.coverage / reach)
     if own.dose_months:
         return _for_cohorts(own, coverage)
     cleared = coverage * _in_the_field(own, own.effect("clearance"))
@@ -46,16 +46,15 @@ def steady_dosing(own: Intervention, reach: Scalar) -> Dosing:
 
 def dosing_by_age(own: Intervention, time: Scalar, reach: Scalar) -> Dosing:
     """A round reaches the children who come of age after it, so its coverage creeps up the ages."""
-    first, coverage = own.dose_months[0], own.coverage
+    first, coverage = own.dose_months[0], _effective(own, own.coverage / reach)
+    coverages = [_effective(own.product(each), each.coverage / reach) for each in own.rounds]
     acts_from = first if own.titre is None else own.dose_months[-1]
     begins = np.clip(acts_from, _EDGES[:-1], _EDGES[1:] - 1e-6)
-    for earlier, each in zip(
-        [coverage, *(x.coverage for x in own.rounds)], own.rounds, strict=False
-    ):
+    for earlier, later, each in zip([coverage, *coverages], coverages, own.rounds, strict=False):
         oldest = first + (time - each.date) / _MONTH
         reached = jnp.clip((oldest - begins) / (_EDGES[1:] - begins), 0, 1)
-        coverage = coverage + (each.coverage - earlier) * reached
-    return _for_cohorts(own, coverage / reach)
+        coverage = coverage + (later - earlier) * reached
+    return _for_cohorts(own, coverage)
 
 
 def dosing_by_round(
@@ -68,7 +67,10 @@ def dosing_by_round(
     steady, unprotected, newest = steady_dosing(own, reach), jnp.ones(()), latest[0]
 
     def shares(row: Mapping[str, Any]) -> tuple[Array, Array]:
-        cleared = row["coverage"] / reach * _in_the_field(own, row["effects"]["clearance"][0])
+        coverage = row["coverage"] / reach
+        if any(each.effectiveness is not None for each in (own, *own.rounds)):
+            coverage = _effective(own.with_fields(effectiveness=row["effectiveness"]), coverage)
+        cleared = coverage * _in_the_field(own, row["effects"]["clearance"][0])
         return cleared, cleared * row["effects"].get("protection", (0.0,))[0]
 
     for row in latest:
@@ -82,6 +84,11 @@ def dosing_by_round(
         cleared=jnp.where(single, cleared, protected),
         rounds=jnp.where(passed, 1.0, 0.0).sum(),
     )
+
+
+def _effective(own: Intervention, coverage: Scalar) -> Scalar:
+    """The coverage that would do as much, were the product's `effectiveness` 1."""
+    return coverage * own.effectiveness_on(coverage)
 
 
 def _in_the_field(own: Intervention, share: Scalar) -> Scalar:

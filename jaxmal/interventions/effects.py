@@ -194,6 +194,7 @@ class Effects(Parameters):
     contacts_tested: Scalar | None = optional("nonnegative")
     fading: Decay | None = eqx.field(default=None, kw_only=True)
     faded_repel: Scalar | None = optional("probability")
+    effectiveness: Scalar | None = optional("nonnegative")
     round_cost: Scalar | None = optional("nonnegative")
     supplies: Mapping[str, float] | None = eqx.field(
         static=True, default=None, kw_only=True, converter=_supplies
@@ -217,6 +218,19 @@ class Effects(Parameters):
         if self.repel is not None and self.faded_repel is not None:
             effects["repel"] += (1 - strength) * self.faded_repel
         return effects
+
+    def effectiveness_on(self, share: Scalar) -> Scalar:
+        """The factor by which `effectiveness` multiplies a share, such as of mosquitoes stopped.
+
+        Up to 1 it is the effectiveness itself. Above that it levels off, so that the share stays
+        below 1.
+        """
+        if self.effectiveness is None:
+            return 1.0
+        xp = array_module((self.effectiveness, share))
+        room = xp.maximum(1 - share, 1e-6) / xp.maximum(share, 1e-6)
+        extra = xp.maximum(self.effectiveness - 1, 0)
+        return self.effectiveness - extra - room * xp.expm1(-extra / room)
 
     def attempts_limit(self, place: str = "") -> Limit:
         kill, repel = self.effect("kill"), self.effect("repel")

@@ -61,7 +61,8 @@ class Round(Effects):
     coverage: Scalar = parameter("probability")
 
     def changes_product(self) -> bool:
-        return bool(self.effects()) or self.fading is not None or self.faded_repel is not None
+        own = (self.fading, self.faded_repel, self.effectiveness)
+        return bool(self.effects()) or any(each is not None for each in own)
 
 
 class Intervention(Effects):
@@ -133,6 +134,9 @@ class Intervention(Effects):
         fading: How its effects wear off after a round.
         faded_repel: What `repel` fades to, since a spent net is still a barrier. The other effects
             fade to 0.
+        effectiveness: How well a net, a spray, a drug or a vaccine works, against its other values:
+            0 is not at all, and the default is 1. It multiplies the share of mosquitoes that a
+            barrier stops, or the share of people in whom a dose works. A country's fit learns it.
         renewed_every_years: The time over which fading effects are averaged at a steady coverage.
 
     Example:
@@ -190,6 +194,11 @@ class Intervention(Effects):
     def is_dosed(self) -> bool:
         """Given to the well, in rounds or by age."""
         return self.clearance is not None or bool(self.dose_months)
+
+    @property
+    def takes_effectiveness(self) -> bool:
+        """Whether it is a barrier or a dose, which are what `effectiveness` scales."""
+        return self.is_dosed or bool({*self.effects()} & {*BARRIER_EFFECTS})
 
     @property
     def wears_off(self) -> bool:
@@ -271,6 +280,11 @@ class Intervention(Effects):
                 lambda: (
                     "protects says where kill and repel act, and this intervention has neither."
                 ),
+            ),
+            Limit(
+                self.takes_effectiveness
+                or all(each.effectiveness is None for each in (self, *self.rounds)),
+                lambda: "effectiveness is for nets, sprays, drugs and vaccines, and this is none.",
             ),
             Limit(averaged or (bool(self.rounds) and self.coverage == 0), lambda: _NEEDS_RENEWAL),
             Limit(

@@ -16,6 +16,8 @@ from jaxmal.interventions.schedule import with_spare_rounds
 
 # The package of a district that gets nothing, and the slot of nets.
 NOTHING, NET = "none", "net"
+# The product of a round that no table lists.
+ASSUMED = "assumed"
 # What a round may have of its own, and all that says what an intervention costs.
 _ROUND_PRICES = ("round_cost", "supplies", "supplies_growth")
 PRICE_KEYS = ("cost", "cost_growth", *_ROUND_PRICES)
@@ -40,16 +42,20 @@ class MenuItem(NamedTuple):
 
 
 class Delivery(NamedTuple):
-    """A round of one item."""
+    """A round of one item. `product` is the name that a table of campaigns gave it, if any."""
 
     item: MenuItem
     day: float
     coverage: float
+    product: str = ""
 
     def as_round(self) -> Round:
         """The model's round. It carries the product's effects, if those wear off."""
         product, keys = self.item.product, _ROUND_EFFECTS if self.item.product.wears_off else ()
         effects = {key: getattr(product, key) for key in keys}
+        if product.takes_effectiveness:
+            # A country's fit gives every round an effectiveness of its own.
+            effects["effectiveness"] = np.float64(product.effect("effectiveness", 1.0))
         # The product has been checked, and a country has thousands of rounds.
         return _BARE.with_fields(
             date=np.float64(self.day), coverage=np.float64(self.coverage), **effects

@@ -114,6 +114,9 @@ def _in_force(own: Intervention, time: Scalar, passed: Array, reach: Scalar) -> 
         key: jnp.where(begun, spent + latest["strength"] * (fresh - spent), getattr(steady, key))
         for key, (fresh, spent) in latest["effects"].items()
     }
+    if any(each.effectiveness is not None for each in own.rounds):
+        before = steady.effect("effectiveness", 1.0)
+        effects["effectiveness"] = jnp.where(begun, latest["effectiveness"], before)
     loss_rate = 0.0 if own.retention is None else own.retention.rate(age)
     kept = 1.0 if own.retention is None else own.retention.left(age)
     return steady.with_fields(
@@ -153,6 +156,7 @@ def _product_row(product: Intervention) -> dict[str, Any]:
     fresh, spent, fading = product.at_strength(1.0), product.at_strength(0.0), product.fading
     return {
         "effects": {key: (fresh[key], spent[key]) for key in fresh},
+        "effectiveness": product.effect("effectiveness", 1.0),
         "fading_rate": 0.0 if fading is None else 1 / fading.scale(),
         "shape": 1.0 if fading is None or fading.shape is None else fading.shape,
     }

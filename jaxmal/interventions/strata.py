@@ -103,6 +103,8 @@ def _options(interventions: list[Intervention], groups: Sequence[Collection[str]
         jnp.array([each.coverage for each in interventions]),
         column("exposure", 1.0),
     )
+    if any(each.effectiveness is not None for each in interventions):
+        exposure = exposure * jnp.array([0.0, *map(_effectiveness, interventions)])
     killed = column("kill") * exposure
     passed = 1 - killed - column("repel") * exposure
     scheduled = np.array([each.loss_rate is not None for each in interventions])
@@ -115,6 +117,13 @@ def _options(interventions: list[Intervention], groups: Sequence[Collection[str]
         added_recovery=column("added_recovery_rate"),
         in_use=jnp.broadcast_to(jnp.append(1.0, scheduled | (coverage != 0)), offered.shape),
     )
+
+
+def _effectiveness(barrier: Intervention) -> Scalar:
+    """Its factor on the share of bite attempts that it repels, or kills before or after a meal."""
+    fed = 1 - barrier.effect("kill") - barrier.effect("repel")
+    stopped = 1 - fed * (1 - barrier.effect("kill_after_meal"))
+    return barrier.effectiveness_on(barrier.effect("exposure", 1.0) * stopped)
 
 
 def _combine(earlier: Strata, later: Strata) -> Strata:

@@ -9,7 +9,7 @@ from jaxmal._core.errors import within
 from jaxmal._core.units import DAYS_PER_YEAR, to_day
 from jaxmal.data.country.inputs import PastCampaign
 from jaxmal.interventions.intervention import Intervention
-from jaxmal.interventions.packages import NET, Delivery, MenuItem, programme_of
+from jaxmal.interventions.packages import ASSUMED, NET, Delivery, MenuItem, programme_of
 from jaxmal.study.menu import USUAL_COVERAGE, Menu
 
 # The share of people in sub-Saharan Africa who slept under a treated net in 2020 (WHO).
@@ -97,9 +97,8 @@ def history_of(
         own.append(each)
     usual, backfilled = menu.item(menu.named_for(USUAL_NET), resistance), False
     while NET in rounds and (day := rounds[NET][0].day) > since:
-        rounds[NET].insert(
-            0, Delivery(usual, round(day - usual.cycle_days), _usual_coverage(usual, menu))
-        )
+        earlier = round(day - usual.cycle_days)
+        rounds[NET].insert(0, Delivery(usual, earlier, _usual_coverage(usual, menu), ASSUMED))
         backfilled = True
     return DistrictHistory(
         rounds, None if NET in rounds else usual, backfilled, len(given) - len(kept)
@@ -118,7 +117,7 @@ def _delivery(
         coverage = menu.net_use(menu.tables[item.name], campaign.nets / people)
     else:
         coverage = _usual_coverage(item, menu)
-    return Delivery(item, to_day(campaign.date), coverage)
+    return Delivery(item, to_day(campaign.date), coverage, campaign.product)
 
 
 def _usual_coverage(item: MenuItem, menu: Menu) -> float:

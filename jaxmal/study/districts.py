@@ -15,7 +15,14 @@ from jaxmal.data.series.seasons import first_month_of_season
 from jaxmal.data.text import fold
 from jaxmal.interventions.calendar import PlanYears
 from jaxmal.interventions.intervention import Intervention
-from jaxmal.interventions.packages import NET, Delivery, MenuItem, planned_deliveries, programme_of
+from jaxmal.interventions.packages import (
+    ASSUMED,
+    NET,
+    Delivery,
+    MenuItem,
+    planned_deliveries,
+    programme_of,
+)
 from jaxmal.study.campaigns import USUAL_NET_USE, DistrictHistory, history_of
 from jaxmal.study.country import DistrictRules
 from jaxmal.study.menu import Menu, Package
@@ -79,7 +86,8 @@ class District:
         if (usual := self.history.usual_nets) is not None:
             # Nets in steady use are of every age, and from now on they wear out.
             worn = usual.product.with_fields(**usual.product.steady().at_strength(1.0))
-            found[NET] = [Delivery(usual._replace(product=worn), years.start - 1e-3, USUAL_NET_USE)]
+            item = usual._replace(product=worn)
+            found[NET] = [Delivery(item, years.start - 1e-3, USUAL_NET_USE, ASSUMED)]
         for name, own in found.items():
             if own and not own[-1].item.product.wears_off and name not in package:
                 own.append(own[-1]._replace(day=years.start, coverage=0.0))

@@ -1,0 +1,252 @@
+"""A linear Gaussian model of districts within regions within a nation.
+
+Every district has a vector x of unknowns, which is the sum of a national part, its region's part
+and its own. Each part is a sum of independent `Term`s. The district's data are H·x plus noise.
+Eliminating the districts and then the regions gives the exact posterior, in a time that is
+proportional to the number of districts.
+
+Arrays of vectors are [districts, unknowns, sets], so that many sets of data are solved at once.
+"""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Literal, NamedTuple, Self
+
+import numpy as np
+
+Level = Literal["nation", "region", "district"]
+# The degrees of freedom of the prior on how a district's own scale differs from the usual one.
+_OWN_FREEDOM = 4.0
+
+
+class Term(NamedTuple):
+    """A Gaussian term, scale·root·z, for the nation or for each region or each district.
+
+    Attributes:
+        columns: The unknowns that it is added to. For noise, these are the rows of the data.
+        root: A square root of its covariance at a scale of 1. Noise has none, being independent.
+        scale: The centre of the prior on its scale.
+        freedom: That prior's degrees of freedom. The scale is fixed if they are infinite.
+        varies: Whether each district has a scale of its own, about the usual one.
+    """
+
+    name: str
+    level: Level
+    columns: slice
+    root: np.ndarray | None
+    scale: float
+    freedom: float = np.inf
+    varies: bool = False
+
+
+class Areas(NamedTuple):
+    """Data that each depend on several districts, such as a national survey.
+
+    Attributes:
+        slopes: [districts, unknowns, data]: of each datum, in each district's unknowns.
+        variance: That of each datum's noise.
+    """
+
+    slopes: np.ndarray
+    variance: np.ndarray
+
+
+class Data(NamedTuple):
+    """Values for the districts' own rows, [districts, rows, sets], and for `Areas`, [data, sets]."""
+
+    own: np.ndarray
+    areas: np.ndarray
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Hierarchy:
+    """The prior, at the present estimates of its scales.
+
+    Attributes:
+        mean: That of every district's unknowns.
+        region: The number of each district's region, from 0.
+        usual: Each term's variance, which is the square of its scale.
+        variances: [terms, districts]: the same for each district. Only a term that `varies` differs.
+        freedom: [terms, districts]: the degrees of freedom with which each of those is known.
+    """
+
+    terms: tuple[Term, ...]
+    mean: np.ndarray
+    region: np.ndarray
+    usual: np.ndarray
+    variances: np.ndarray
+    freedom: np.ndarray
+
+    @classmethod
+    def of(cls, terms: Sequence[Term], mean: np.ndarray, region: np.ndarray) -> Self:
+        """With every scale at the centre of its prior."""
+        usual, each = np.array([x.scale**2 for x in terms]), np.ones(len(region))
+        freedom = np.outer([x.freedom for x in terms], each)
+        return cls(tuple(terms), mean, region, usual, np.outer(usual, each), freedom)
+
+    def scales(self, *names: str) -> np.ndarray:
+        """For each district, the standard deviation of the terms of these names together."""
+        return np.sqrt(self.variances[[x.name in names for x in self.terms]].sum(axis=0))
+
+    def members(self, level: Level) -> np.ndarray:
+        """The number of the nation, the region or the district that each district is part of."""
+        each = np.arange(len(self.region))
+        return {"nation": 0 * each, "region": self.region, "district": each}[level]
+
+    def totals(self, level: Level, values: np.ndarray) -> np.ndarray:
+        """The districts' values, added up for the nation or for each region."""
+        if level == "district":
+            return values
+        members = self.members(level)
+        return np.array([values[members == n].sum(axis=0) for n in range(members.max() + 1)])
+
+    def times_covariance(self, vectors: np.ndarray) -> np.ndarray:
+        """The prior covariance of all districts' unknowns, times these vectors."""
+        found = np.zeros_like(vectors)
+        for term, variance in zip(self.terms, self.variances, strict=True):
+            if term.root is not None:
+                totals = self.totals(term.level, vectors[:, term.columns])
+                own = (term.root @ term.root.T @ totals)[self.members(term.level)]
+                found[:, term.columns] += variance[:, None, None] * own
+        return found
+
+    def covariance(self, level: Level) -> np.ndarray:
+        """That of the nation's part, or of one region's."""
+        found = np.zeros((len(self.mean), len(self.mean)))
+        for term, variance in zip(self.terms, self.usual, strict=True):
+            if term.level == level and term.root is not None:
+                found[term.columns, term.columns] += variance * term.root @ term.root.T
+        return found
+
+
+class Posterior:
+    """The model given the districts' `slopes` H, which are [districts, rows, unknowns].
+
+    `variance` is [districts, rows]: that of the noise, besides the terms that are noise. A row
+    with an infinite variance is missing.
+    """
+
+    def __init__(
+        self, prior: Hierarchy, slopes: np.ndarray, variance: np.ndarray, areas: Areas
+    ) -> None:
+        self.prior, self.areas, self.known = prior, areas, np.isfinite(variance)
+        self.slopes = np.where(self.known[..., None], slopes, 0.0)
+        self.given_variance = np.where(self.known, variance, 1.0)
+        noise, rows = self.given_variance.copy(), np.arange(variance.shape[1])
+        covariance = np.zeros((*variance.shape, len(rows)))
+        for term, own in zip(prior.terms, prior.variances, strict=True):
+            if term.root is None:
+                noise[:, term.columns] += own[:, None]
+            elif term.level == "district":
+                moved = self.slopes[..., term.columns] @ term.root
+                covariance += own[:, None, None] * (moved @ moved.mT)
+        covariance[:, rows, rows] += noise
+        self._precision = np.linalg.inv(covariance)
+        self._eliminate_regions()
+        # The areas' data are then taken by one Kalman update of the whole country.
+        prior_part = self.slopes @ prior.times_covariance(areas.slopes)
+        self._area_weights = self._weights(prior_part)
+        moved = prior.times_covariance(areas.slopes - self.slopes.mT @ self._area_weights)
+        self._area_covariance = self.of_areas(moved) + np.diag(areas.variance)
+
+    def _eliminate_regions(self) -> None:
+        """What each region's data say of its part and the nation's, and then of the nation's."""
+        prior, size = self.prior, len(self.prior.mean)
+        self._regional, self._national = prior.covariance("region"), prior.covariance("nation")
+        weighted = self._precision @ self.slopes
+        insides = (prior.region == n for n in range(prior.region.max() + 1))
+        self._information = np.array(
+            [self.slopes[x].reshape(-1, size).T @ weighted[x].reshape(-1, size) for x in insides]
+        )
+        self._damping = np.linalg.inv(np.eye(size) + self._information @ self._regional)
+        national = (self._damping @ self._information).sum(axis=0)
+        self._national_damping = np.linalg.inv(np.eye(size) + national @ self._national)
+
+    def _weights(self, misses: np.ndarray) -> np.ndarray:
+        """The inverse of the covariance of all districts' own data, times their `misses`."""
+        pulls = self.prior.totals("region", self.slopes.mT @ (self._precision @ misses))
+        nation = self._national @ self._national_damping @ (self._damping @ pulls).sum(axis=0)
+        regions = nation + self._regional @ (self._damping @ (pulls - self._information @ nation))
+        return self._precision @ (misses - self.slopes @ regions[self.prior.region])
+
+    def of_areas(self, unknowns: np.ndarray) -> np.ndarray:
+        """[data, sets]: what these unknowns add to the areas' data."""
+        return np.tensordot(self.areas.slopes, unknowns, ([0, 1], [0, 1]))
+
+    def predicted(self, unknowns: np.ndarray) -> Data:
+        """What these unknowns add to all the data."""
+        return Data(self.slopes @ unknowns, self.of_areas(unknowns))
+
+    def _pulls(self, misses: Data) -> tuple[np.ndarray, np.ndarray]:
+        """The slope of the log likelihood at the posterior mean: in the unknowns, and in the rows."""
+        weights = self._weights(np.where(self.known[..., None], misses.own, 0.0))
+        left = misses.areas - self.of_areas(self.prior.times_covariance(self.slopes.mT @ weights))
+        of_areas = np.linalg.solve(self._area_covariance, left)
+        weights = weights - self._area_weights @ of_areas
+        return self.slopes.mT @ weights + self.areas.slopes @ of_areas, weights
+
+    def moves(self, misses: Data) -> np.ndarray:
+        """How far the posterior mean lies from a point that misses the data by so much.
+
+        From the prior mean, this gives the posterior mean. From a draw of the prior, with a draw
+        of the noise added to the data, it gives a draw of the posterior.
+        """
+        return self.prior.times_covariance(self._pulls(misses)[0])
+
+    def prior_draws(
+        self, count: int, generator: np.random.Generator, with_scales: bool = False
+    ) -> tuple[np.ndarray, Data]:
+        """Of the unknowns less their mean, and of the noise. Draws come in opposite pairs.
+
+        `with_scales` draws each scale too, as widely as its degrees of freedom allow.
+        """
+        prior, half = self.prior, -(-count // 2)
+
+        def normal(*shape: int) -> np.ndarray:
+            drawn = generator.normal(size=(*shape, half))
+            return np.concatenate([drawn, -drawn], axis=-1)[..., :count]
+
+        unknowns = np.zeros((len(prior.region), len(prior.mean), count))
+        noise = np.sqrt(self.given_variance)[..., None] * normal(*self.known.shape)
+        for term, variance, freedom in zip(prior.terms, prior.variances, prior.freedom, strict=True):
+            members, scale = prior.members(term.level), np.sqrt(variance)[:, None, None]
+            if with_scales:
+                scores = normal(len(members), 1)[members * term.varies]
+                scale = scale * np.exp(scores / np.sqrt(2 * freedom)[:, None, None])
+            if term.root is None:
+                noise[:, term.columns] += scale * normal(*noise[:, term.columns].shape[:2])
+            else:
+                own = term.root @ normal(members.max() + 1, term.root.shape[1])
+                unknowns[:, term.columns] += scale * own[members]
+        areas = np.sqrt(self.areas.variance)[:, None] * normal(len(self.areas.variance))
+        return unknowns, Data(noise, areas)
+
+    def with_better_scales(self, misses: Data, simulations: int, seed: int) -> Hierarchy:
+        """One step towards the scales that make the data most probable, given their priors.
+
+        `misses` are those of the prior mean. A term's variance is multiplied by the ratio of its
+        squared estimate to what data simulated from the model would give, which is its number of
+        well-determined parameters (MacKay 1992).
+        """
+        prior = self.prior
+        unknowns, noise = self.prior_draws(2 * simulations, np.random.default_rng(seed))
+        simulated = zip(misses, self.predicted(unknowns), noise, strict=True)
+        every = Data(*(np.append(x, (y + z)[..., :simulations], -1) for x, y, z in simulated))
+        pulls, weights = self._pulls(every)
+        usual, variances, freedom = prior.usual.copy(), prior.variances.copy(), prior.freedom.copy()
+        for n, term in enumerate(prior.terms):
+            if np.isinf(term.freedom):
+                continue
+            scores = weights[:, term.columns]
+            if term.root is not None:
+                scores = term.root.T @ prior.totals(term.level, pulls[:, term.columns])
+            own = variances[n, : len(scores)].copy()
+            squares = own[:, None] * (scores**2).sum(axis=1)
+            found, expected = squares[:, 0], squares[:, 1:].mean(axis=1)
+            freedom[n] = expected.sum() + term.freedom
+            usual[n] = (usual[n] * found.sum() + term.freedom * term.scale**2) / freedom[n, 0]
+            variances[n] = usual[n]
+            if term.varies:
+                freedom[n] = expected + _OWN_FREEDOM
+                variances[n] = (own * found + _OWN_FREEDOM * usual[n]) / freedom[n]
+        return dataclasses.replace(prior, usual=usual, variances=variances, freedom=freedom)
