@@ -46,13 +46,15 @@ def _summaries(found: CountryReading) -> dict[str, pd.DataFrame]:
         ages=[ages and f"{ages[0]:.2g} to {ages[1]:g} years" for ages in surveys["ages"]],
         prevalence=surveys["positive"] / surveys["tested"],
     )
-    alike = rounds.groupby([rounds["date"].dt.strftime("%Y-%m").rename("month"), "preset"])
+    month = rounds["date"].dt.strftime("%Y-%m").rename("month")
+    alike = rounds.groupby([month, "preset", "product"])
     by_month = alike.agg(
         districts=("district", lambda names: listed(names.unique(), 3)),
         coverage=("coverage", "mean"),
         nets=("nets", lambda nets: nets.sum(min_count=1)),
         resistance=("resistance", "mean"),
     ).reset_index()
+    by_month["product"] = by_month["product"].where(by_month["product"] != "")
     tables = {
         counted(len(districts), "district"): districts,
         counted(len(surveys), "survey"): surveys.astype({"date": str}),

@@ -38,6 +38,50 @@ def test_the_fields_words_and_every_preset(files):
     assert data.campaigns[0].place.endswith("campaigns.csv, row 2")
 
 
+PRODUCTS = {
+    "Interceptor G2": ["IG2", "Interceptor G2", "interceptorG2", "Dual AI (ig 2)"],
+    "Royal Guard": ["ROYALGUARD", "Royal  Guard", "Royal Guard (pyriproxyfen)"],
+    "Standard": ["standard", "Conventional", "pyrethroid-only", "non-PBO"],
+    "Olyset Plus": ["Olyset Plus", "PBO (OlysetPlus)"],
+    "PermaNet 3.0": ["PermaNet 3", "Permanet 3.0"],
+    "Actellic": ["Actellic 300CS", "Actellic", "pirimiphos-methyl"],
+    "SumiShield": ["SumiShield 50WG", "Sumi Shield"],
+    "Fludora Fusion": ["Fludora", "FLUDORA FUSION (clothianidin)"],
+    "": ["ITN", "IRS", "PBO", "Pyrethroid-PBO", "dual", "pyrethroid_net", "sumishield_spray"],
+}
+
+
+def test_spellings_of_a_product_are_joined_and_products_of_a_preset_stay_apart(files):
+    pairs = [(word, product) for product, own in PRODUCTS.items() for word in own]
+    rows = [f"Lira City,{1992 + at}-03-01,{word}" for at, (word, _) in enumerate(pairs)]
+    data = country(files, campaigns="\n".join(["district,date,type", *rows]))
+    assert [campaign.product for campaign in data.campaigns] == [product for _, product in pairs]
+
+
+@pytest.mark.parametrize(
+    ("text", "products"),
+    [
+        (
+            "district,year,SumiShield coverage,Fludora coverage"
+            " / Lira City,2020,80, / Lira City,2021,,90",
+            ["SumiShield", "Fludora Fusion"],
+        ),
+        (
+            "district,year,Olyset Plus nets,PermaNet 3 nets"
+            " / Lira City,2017,9000,2000 / Lira City,2020,2000,9000",
+            ["Olyset Plus", "PermaNet 3.0"],
+        ),
+        (
+            "district,date,type,nets / Lira City,2020-03-01,standard,5000"
+            " / Lira City,2020-03-02,Royal Guard,3000 / Lira City,2020-04-01,ROYALGUARD,4000",
+            ["Royal Guard"],
+        ),
+    ],
+)
+def test_products_in_headings_and_in_merged_rows(files, text, products):
+    assert [x.product for x in country(files, campaigns=text).campaigns] == products
+
+
 @pytest.mark.parametrize(
     ("heading", "cell", "day"),
     [

@@ -9,7 +9,7 @@ import numpy as np
 
 from jaxmal.data import words
 from jaxmal.data.arrays import Flags, Floats
-from jaxmal.data.country.products import CHOICES, kind_of, presets_in, products_in
+from jaxmal.data.country.products import CHOICES, kind_of, presets_in, product_named, products_in
 from jaxmal.data.files.table import Table
 from jaxmal.data.side_tables.row_dates import NOT_DONE, holds_time, split_year
 from jaxmal.data.tables.columns import is_numeric, share
@@ -63,6 +63,7 @@ class Column(NamedTuple):
     preset: str | None
     # Whether the heading names a product, as "PBO" does, and not only its kind, as "ITN" does.
     outright: bool
+    product: str
 
 
 class Group(NamedTuple):
@@ -74,6 +75,8 @@ class Group(NamedTuple):
     preset: str | None
     # Whether a row may have nothing in it, as under "IRS 2020" in a district that was not sprayed.
     optional: bool
+    # The product that the headings or the title name, unless a cell names one.
+    product: str = ""
 
 
 def _spaced(text: str) -> str:
@@ -91,7 +94,8 @@ def columns_in(table: Table) -> list[Column]:
         if role := _role(table, at, name, preset):
             preset = None if role == "resistance" else preset
             outright = bool(preset and products_in(name))
-            found.append(Column(at, role, split_year(heading)[0], preset, outright))
+            product = product_named(preset, name) if preset and preset not in heading else ""
+            found.append(Column(at, role, split_year(heading)[0], preset, outright, product))
     return found
 
 
@@ -162,7 +166,8 @@ def groups_in(table: Table, columns: list[Column]) -> list[Group]:
             own = [x for x in own if x not in general or words.has(table.names[x.at], PRODUCT)]
             groups += _by_product(own, year)
         else:
-            groups.append(Group(own, year, None if general else _preset_in_name(table), bool(year)))
+            preset, product = (None, "") if general else _given_in_name(table)
+            groups.append(Group(own, year, preset, bool(year), product))
     return groups
 
 
@@ -174,13 +179,23 @@ def _by_product(columns: list[Column], year: str | None) -> Iterator[Group]:
     ]
     for kind, preset in usual.items():
         alike = [x for x in columns if x.preset and kind_of(x.preset) == kind]
-        products = dict.fromkeys(x.preset for x in alike if x.outright)
+        products = _columns_by_product([x for x in alike if x.outright])
         # Beside the nets of each product, those of no product are their total.
         totals = ("nets", "count", "done") if len(products) > 1 else ()
         shared = [x for x in alike + plain if not x.outright and x.role not in totals]
-        for product in products or [preset]:
-            own = [x for x in alike if x.outright and x.preset == product]
-            yield Group(own + shared, year, product, bool(year or totals or len(usual) > 1))
+        optional = bool(year or totals or len(usual) > 1)
+        for (own_preset, product), own in (products or {(preset, ""): []}).items():
+            yield Group(own + shared, year, own_preset, optional, product)
+
+
+def _columns_by_product(columns: list[Column]) -> dict[tuple[str | None, str], list[Column]]:
+    """The columns of each preset, which are split by product if every one of them names its own."""
+    found: dict[tuple[str | None, str], list[Column]] = {}
+    for column in columns:
+        names = {x.product for x in columns if x.preset == column.preset}
+        product = column.product if "" not in names else max(names) if len(names) == 2 else ""
+        found.setdefault((column.preset, product), []).append(column)
+    return found
 
 
 def _presets_in_name(table: Table) -> list[tuple[str, str]]:
@@ -190,10 +205,11 @@ def _presets_in_name(table: Table) -> list[tuple[str, str]]:
     return [(title, own[0]) for title, own in found if len(set(map(kind_of, own))) == 1]
 
 
-def _preset_in_name(table: Table) -> str:
+def _given_in_name(table: Table) -> tuple[str, str]:
+    """The preset and the product that the sheet's name, a title or the file's name gives."""
     for title, preset in _presets_in_name(table):
         table.warn(f"No column says what was given, so {quoted(title)} was taken for {preset}.")
-        return preset
+        return preset, product_named(preset, _spaced(title))
     raise table.error(f"it needs a column 'intervention' with what was given. {CHOICES}")
 
 

@@ -24,6 +24,7 @@ from jaxmal.data.country.products import (
     kind_of,
     kinds_in,
     presets_in,
+    product_named,
     products_in,
 )
 from jaxmal.data.files.table import Table
@@ -49,6 +50,7 @@ class CampaignRow(NamedTuple):
     resistance: float | None
     rounds: int | None
     place: str
+    product: str
 
 
 def campaign_rows(table: Table, joiner: Joiner) -> tuple[list[CampaignRow], RowAreas]:
@@ -95,7 +97,7 @@ class _Reader:
         self.spelled: dict[str, str] = {}
 
     def rounds_in(self, group: Group) -> list[CampaignRow]:
-        table, presets = self.table, self._presets(group)
+        table, (presets, products) = self.table, self._presets(group)
         kinds = np.array([kind_of(preset) if preset else "" for preset in presets])
         numbers = np.array([self._numbers(group, role, kinds) for role in _ROLES])
         given = self._given(group, numbers[:-1])
@@ -119,7 +121,7 @@ class _Reader:
             if area := self.places.areas[row]:
                 stated = coverage, nets, resistance, int(rounds) if rounds else None
                 area = area if self.places.names[row] else area._replace(name="")
-                found.append(CampaignRow(area, date, presets[row], *stated, place))
+                found.append(CampaignRow(area, date, presets[row], *stated, place, products[row]))
         return found
 
     def _given(self, group: Group, amounts: Floats) -> Flags:
@@ -183,12 +185,12 @@ class _Reader:
                 self.used[rows, column.at] |= role != "count"
         return values
 
-    def _presets(self, group: Group) -> list[str]:
-        """What each row gave, or "" if its cells say that it gave nothing."""
+    def _presets(self, group: Group) -> tuple[list[str], list[str]]:
+        """Each row's preset, which is "" if its cells say that it gave nothing, and its product."""
         table, columns = self.table, [x.at for x in group.columns if x.role == "product"]
         self.used[:, columns] = True
         which, firsts = table.combinations(columns, np.arange(len(table.body)))
-        presets = []
+        presets, products = [], []
         for row in firsts.tolist():
             cells = {
                 c: x
@@ -197,14 +199,17 @@ class _Reader:
             }
             if not cells and (group.preset or group.optional):
                 presets.append(group.preset or "")
+                products.append(group.product)
                 continue
             presets.append(_preset(table, row, cells or {columns[0]: ""}, group.preset))
+            headed = group.product if presets[-1] == group.preset else ""
+            products.append(product_named(presets[-1], *cells.values()) or headed)
             if (written := " ".join(cells.values())) != presets[-1]:
                 self.spelled[fold(written)] = f"{quoted(written)} for {presets[-1] or 'no round'}"
         if group.preset and not columns:
             headings = [table.title(x.at) for x in group.columns if x.preset]
             self.spelled |= {x: f"{x} for {group.preset}" for x in headings[:1]}
-        return [presets[at] for at in which]
+        return [presets[at] for at in which], [products[at] for at in which]
 
 
 def _preset(table: Table, row: int, cells: dict[int, str], heading: str | None) -> str:

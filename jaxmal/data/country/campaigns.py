@@ -67,7 +67,9 @@ def campaigns_in(path: Path, joiner: Joiner, people: Residents) -> list[PastCamp
             lone = kind == "smc" and row.rounds is None and in_year[each[0].date.year] == 1
             assumed |= {district} if lone else set()
             found += [
-                PastCampaign(district, x.date, x.preset, x.coverage, x.nets, x.resistance, x.place)
+                PastCampaign(
+                    district, x.date, x.preset, x.coverage, x.nets, x.resistance, x.place, x.product
+                )
                 for x in _monthly(row, _USUAL_SMC_ROUNDS if lone else 1)
             ]
     _note(table, found, merged, assumed, gazetteer)
@@ -198,8 +200,13 @@ def _merged(rows: list[CampaignRow], people: Residents) -> CampaignRow:
     weights = [row.nets or 0 if counted_all else _share(row, people) for row in rows]
     pairs = list(zip(rows, weights, strict=True))
     preset = max((x.preset for x in rows), key=lambda p: sum(w for x, w in pairs if x.preset == p))
-    main = max((pair for pair in pairs if pair[0].preset == preset), key=lambda pair: pair[1])[0]
+    pairs = [(x, w) for x, w in pairs if x.preset == preset]
+    # Rows that name no product say nothing against those that do.
+    named = [x.product for x, _ in pairs if x.product]
+    product = max(named, key=lambda p: sum(w for x, w in pairs if x.product == p), default="")
+    main = max(pairs, key=lambda pair: pair[1])[0]
     return main._replace(
+        product=product,
         nets=sum(weights) if counted_all else None,
         coverage=_coverage(rows, people),
         resistance=next((x.resistance for x in (main, *rows) if x.resistance is not None), None),

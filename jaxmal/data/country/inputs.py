@@ -28,6 +28,8 @@ class PastCampaign(NamedTuple):
         coverage: The share of people who used it just afterwards.
         nets: The number that were handed out.
         place: The file and the row, for error messages.
+        product: The product's usual name, such as "Interceptor G2", however the table spelt it.
+            It is "" if the table names only a kind or a preset, such as "ITN" or "PBO".
     """
 
     district: str
@@ -37,6 +39,7 @@ class PastCampaign(NamedTuple):
     nets: float | None = None
     resistance: float | None = None
     place: str = ""
+    product: str = ""
 
 
 class Boundaries(NamedTuple):

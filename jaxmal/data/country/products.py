@@ -12,14 +12,14 @@ Kind = Literal["net", "spray", "vaccine", "smc", "mda", "pmc", "larviciding", "t
 _PRESETS: dict[str, tuple[Kind, str]] = {
     "untreated_net": ("net", "untreated"),
     # The dual preset is chlorfenapyr's. In trials, pyriproxyfen did little better than none.
-    "pyrethroid_net": ("net", "royal ?guard|pyriproxyfen|ppf|olyset duo"),
-    "dual_ingredient_net": ("net", "dual|ig ?2|g ?2|chlorfenapyr|cfp"),
+    "pyrethroid_net": ("net", "royal ?guard|pyriproxyfen|ppf|olyset ?duo"),
+    "dual_ingredient_net": ("net", "dual|ig ?2|(interceptor)?g ?2|chlorfenapyr|cfp"),
     "pbo_net": (
         "net",
-        "pbo|piperonyl|olyset plus|permanet 3|duranet plus|veeralin|tsara (boost|plus)",
+        "pbo|piperonyl|olyset ?plus|perma ?net ?3|dura ?net ?plus|veeralin|tsara ?(boost|plus)",
     ),
-    "actellic_spray": ("spray", "actell?ic|pirimiphos|organophosphates?"),
-    "sumishield_spray": ("spray", "sumi ?shield|fludora|clothianidine?|klypson|2 ?gard"),
+    "actellic_spray": ("spray", "actell?ic(300(cs)?)?|pirimiphos|organophosphates?"),
+    "sumishield_spray": ("spray", "sumi ?shield|fludora(fusion)?|clothianidine?|klypson|2 ?gard"),
     "bendiocarb_spray": ("spray", "bendiocarbe?|ficam|carbamates?"),
     "ddt_spray": ("spray", "ddt"),
     "smc": ("smc", "smc|cps|seasonal (malaria )?chemoprevention|sp ?aq"),
@@ -34,6 +34,46 @@ _STANDARD = (
     "standard|std|conventional|pyrethroids?|olyset|permanet|interceptor|duranet|yorkool|magnet|"
     "royal sentry|safenet|dawa ?plus|yahe"
 )
+# The products that share a preset, by their usual names. A brand comes before its ingredient.
+_PRODUCTS: dict[str, dict[str, str]] = {
+    "pyrethroid_net": {
+        "Royal Guard": "royal ?guard",
+        "Olyset Duo": "olyset ?duo",
+        "Pyriproxyfen": "pyriproxyfen|ppf",
+        "Olyset": "olyset",
+        "PermaNet 2.0": "permanet",
+        "Interceptor": "interceptor",
+        "DuraNet": "duranet",
+        "Yorkool": "yorkool",
+        "MAGNet": "magnet",
+        "Royal Sentry": "royal sentry",
+        "SafeNet": "safenet",
+        "DawaPlus": "dawa ?plus",
+        "Yahe": "yahe",
+        "Standard": "standard|std|conventional|pyrethroids?",
+    },
+    "dual_ingredient_net": {
+        "Interceptor G2": "ig ?2|(interceptor)?g ?2",
+        "PermaNet Dual": "perma ?net dual",
+    },
+    "pbo_net": {
+        "Olyset Plus": "olyset ?plus",
+        "PermaNet 3.0": "perma ?net ?3",
+        "DuraNet Plus": "dura ?net ?plus",
+        "Veeralin": "veeralin",
+        "Tsara Boost": "tsara ?boost",
+        "Tsara Plus": "tsara ?plus",
+    },
+    "actellic_spray": {"Actellic": "actell?ic(300(cs)?)?|pirimiphos"},
+    "sumishield_spray": {
+        "SumiShield": "sumi ?shield",
+        "Fludora Fusion": "fludora(fusion)?",
+        "Klypson": "klypson",
+        "2GARD": "2 ?gard",
+        "Clothianidin": "clothianidine?",
+    },
+    "bendiocarb_spray": {"Bendiocarb": "bendiocarbe?|ficam"},
+}
 # Words that give only the kind, with its usual preset.
 _KINDS = {
     "pyrethroid_net": "(bed ?)?nets?|itns?|llins?|mii|milda?|moustiquaires?|redes|mosquiteiros",
@@ -52,6 +92,13 @@ CHOICES = (
 
 def kind_of(preset: str) -> Kind:
     return _PRESETS[preset][0]
+
+
+def product_named(preset: str, *cells: str) -> str:
+    """The usual name of the product of `preset` that the cells name, or "" if they name none."""
+    cells = tuple(cell for cell in cells if fold(cell) != preset)
+    products = _PRODUCTS.get(preset, {}).items()
+    return next((name for name, pattern in products if any(_has(c, pattern) for c in cells)), "")
 
 
 def products_in(*cells: str) -> list[str]:

@@ -23,8 +23,9 @@ class CountryReading:
         surveys: A row for each survey: its `area`, the tuple of that area's `districts`, `date`,
             `tested`, `positive`, `test`, and `ages` as a pair of years. The last two are None
             where the file does not state them.
-        campaigns: A row for each round in each district: `district`, `date`, `preset`, and the
-            `coverage`, `nets` and `resistance` that the file states, or else NaN.
+        campaigns: A row for each round in each district: `district`, `date`, `preset`, the
+            `coverage`, `nets` and `resistance` that the file states, or else NaN, and the usual
+            name of the `product`, which is "" if the file names only a kind or a preset.
         shapes: Each district's simplified GeoJSON geometry in degrees, by name.
         unmatched: A row for each name that matches nothing in another file: its `file`, the `name`,
             a `suggestion` and the `consequence`.
@@ -116,7 +117,7 @@ def tabulated(data: CountryData) -> CountryReading:
     def table(rows: list[Any], columns: str, **types: Any) -> pd.DataFrame:
         return pd.DataFrame(rows, columns=columns.split(), dtype=object).astype(types)
 
-    day, rounds = "datetime64[s]", [each[:6] for each in data.campaigns or ()]
+    day, rounds = "datetime64[s]", [(*each[:6], each.product) for each in data.campaigns or ()]
     return CountryReading(
         table(
             districts, "name region population cases first last", population=float, cases=float
@@ -130,7 +131,7 @@ def tabulated(data: CountryData) -> CountryReading:
         ),
         table(
             rounds,
-            "district date preset coverage nets resistance",
+            "district date preset coverage nets resistance product",
             date=day,
             coverage=float,
             nets=float,
