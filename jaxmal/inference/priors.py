@@ -112,6 +112,10 @@ class Prior:
         return xp.asarray(above - (xp.log(high - value) if math.isfinite(high) else 0.0))
 
 
+# For a parameter whose values come as draws, where only its place among the fitted ones matters.
+ANY_PRIOR = Prior(1, 2, "positive")
+
+
 @dataclasses.dataclass(frozen=True)
 class DistributionPrior(Prior):
     """A NumPyro distribution, cut off where it leaves the parameter's range.

@@ -39,25 +39,6 @@ class Term(NamedTuple):
     varies: bool = False
 
 
-class Areas(NamedTuple):
-    """Data that each depend on several districts, such as a national survey.
-
-    Attributes:
-        slopes: [districts, unknowns, data]: of each datum, in each district's unknowns.
-        variance: That of each datum's noise.
-    """
-
-    slopes: np.ndarray
-    variance: np.ndarray
-
-
-class Data(NamedTuple):
-    """Values for the districts' own rows, [districts, rows, sets], and for `Areas`, [data, sets]."""
-
-    own: np.ndarray
-    areas: np.ndarray
-
-
 @dataclasses.dataclass(frozen=True, eq=False)
 class Hierarchy:
     """The prior, at the present estimates of its scales.
@@ -126,10 +107,8 @@ class Posterior:
     with an infinite variance is missing.
     """
 
-    def __init__(
-        self, prior: Hierarchy, slopes: np.ndarray, variance: np.ndarray, areas: Areas
-    ) -> None:
-        self.prior, self.areas, self.known = prior, areas, np.isfinite(variance)
+    def __init__(self, prior: Hierarchy, slopes: np.ndarray, variance: np.ndarray) -> None:
+        self.prior, self.known = prior, np.isfinite(variance)
         self.slopes = np.where(self.known[..., None], slopes, 0.0)
         self.given_variance = np.where(self.known, variance, 1.0)
         noise, rows = self.given_variance.copy(), np.arange(variance.shape[1])
@@ -143,11 +122,6 @@ class Posterior:
         covariance[:, rows, rows] += noise
         self._precision = np.linalg.inv(covariance)
         self._eliminate_regions()
-        # The areas' data are then taken by one Kalman update of the whole country.
-        prior_part = self.slopes @ prior.times_covariance(areas.slopes)
-        self._area_weights = self._weights(prior_part)
-        moved = prior.times_covariance(areas.slopes - self.slopes.mT @ self._area_weights)
-        self._area_covariance = self.of_areas(moved) + np.diag(areas.variance)
 
     def _eliminate_regions(self) -> None:
         """What each region's data say of its part and the nation's, and then of the nation's."""
@@ -163,39 +137,24 @@ class Posterior:
         self._national_damping = np.linalg.inv(np.eye(size) + national @ self._national)
 
     def _weights(self, misses: np.ndarray) -> np.ndarray:
-        """The inverse of the covariance of all districts' own data, times their `misses`."""
+        """The inverse of the covariance of all districts' data, times their `misses`."""
+        misses = np.where(self.known[..., None], misses, 0.0)
         pulls = self.prior.totals("region", self.slopes.mT @ (self._precision @ misses))
         nation = self._national @ self._national_damping @ (self._damping @ pulls).sum(axis=0)
         regions = nation + self._regional @ (self._damping @ (pulls - self._information @ nation))
         return self._precision @ (misses - self.slopes @ regions[self.prior.region])
 
-    def of_areas(self, unknowns: np.ndarray) -> np.ndarray:
-        """[data, sets]: what these unknowns add to the areas' data."""
-        return np.tensordot(self.areas.slopes, unknowns, ([0, 1], [0, 1]))
-
-    def predicted(self, unknowns: np.ndarray) -> Data:
-        """What these unknowns add to all the data."""
-        return Data(self.slopes @ unknowns, self.of_areas(unknowns))
-
-    def _pulls(self, misses: Data) -> tuple[np.ndarray, np.ndarray]:
-        """The slope of the log likelihood at the posterior mean: in the unknowns, and in the rows."""
-        weights = self._weights(np.where(self.known[..., None], misses.own, 0.0))
-        left = misses.areas - self.of_areas(self.prior.times_covariance(self.slopes.mT @ weights))
-        of_areas = np.linalg.solve(self._area_covariance, left)
-        weights = weights - self._area_weights @ of_areas
-        return self.slopes.mT @ weights + self.areas.slopes @ of_areas, weights
-
-    def moves(self, misses: Data) -> np.ndarray:
+    def moves(self, misses: np.ndarray) -> np.ndarray:
         """How far the posterior mean lies from a point that misses the data by so much.
 
         From the prior mean, this gives the posterior mean. From a draw of the prior, with a draw
         of the noise added to the data, it gives a draw of the posterior.
         """
-        return self.prior.times_covariance(self._pulls(misses)[0])
+        return self.prior.times_covariance(self.slopes.mT @ self._weights(misses))
 
     def prior_draws(
         self, count: int, generator: np.random.Generator, with_scales: bool = False
-    ) -> tuple[np.ndarray, Data]:
+    ) -> tuple[np.ndarray, np.ndarray]:
         """Of the unknowns less their mean, and of the noise. Draws come in opposite pairs.
 
         `with_scales` draws each scale too, as widely as its degrees of freedom allow.
@@ -218,10 +177,9 @@ class Posterior:
             else:
                 own = term.root @ normal(members.max() + 1, term.root.shape[1])
                 unknowns[:, term.columns] += scale * own[members]
-        areas = np.sqrt(self.areas.variance)[:, None] * normal(len(self.areas.variance))
-        return unknowns, Data(noise, areas)
+        return unknowns, noise
 
-    def with_better_scales(self, misses: Data, simulations: int, seed: int) -> Hierarchy:
+    def with_better_scales(self, misses: np.ndarray, simulations: int, seed: int) -> Hierarchy:
         """One step towards the scales that make the data most probable, given their priors.
 
         `misses` are those of the prior mean. A term's variance is multiplied by the ratio of its
@@ -230,9 +188,9 @@ class Posterior:
         """
         prior = self.prior
         unknowns, noise = self.prior_draws(2 * simulations, np.random.default_rng(seed))
-        simulated = zip(misses, self.predicted(unknowns), noise, strict=True)
-        every = Data(*(np.append(x, (y + z)[..., :simulations], -1) for x, y, z in simulated))
-        pulls, weights = self._pulls(every)
+        simulated = self.slopes @ unknowns[..., :simulations] + noise[..., :simulations]
+        weights = self._weights(np.append(misses, simulated, axis=-1))
+        pulls = self.slopes.mT @ weights
         usual, variances, freedom = prior.usual.copy(), prior.variances.copy(), prior.freedom.copy()
         for n, term in enumerate(prior.terms):
             if np.isinf(term.freedom):

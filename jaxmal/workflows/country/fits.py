@@ -16,8 +16,7 @@ from jaxmal._core.progress import Progress
 from jaxmal._core.source import SOURCE_HASH
 from jaxmal.data.country.inputs import AreaSurvey
 from jaxmal.data.series.case_series import CaseSeries, Survey
-from jaxmal.inference import pooling
-from jaxmal.inference.districts import DistrictFit, national_reporting, usual_spread
+pooling=None
 from jaxmal.inference.priors import Prior
 from jaxmal.results import place_table
 from jaxmal.results.country_folder import FITS, WORK, keep_work, kept_work
@@ -189,7 +188,7 @@ def _tasks(
 
 def _areas(
     districts: Sequence[District], surveys: Sequence[AreaSurvey], occasions: Sequence[int]
-) -> pooling.AreaSurveys:
+) -> None:
     people = [[x.people * (x.name in each.districts) for x in districts] for each in surveys]
     weights = np.reshape(people, (len(surveys), len(districts)))
     return pooling.AreaSurveys.of(
@@ -217,7 +216,7 @@ def _arrays_in(path: Path) -> dict[str, np.ndarray]:
 def _pooled(
     districts: Sequence[District],
     folders: dict[str, Path],
-    surveys: pooling.AreaSurveys,
+    surveys,
     estimated: np.ndarray | None,
     effects: dict[str, Prior],
     count: int,

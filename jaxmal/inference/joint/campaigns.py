@@ -1,0 +1,76 @@
+"""What past campaigns did: each district's cases as fitted, and as they would have been without."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special, stats
+
+from jaxmal._core.devices import taken
+from jaxmal._core.units import DAYS_PER_YEAR
+from jaxmal.inference.calibration import ModelOutput
+from jaxmal.inference.joint.district import DistrictModel, Setting
+from jaxmal.inference.joint.products import Rounds
+from jaxmal.inference.joint.unknowns import DURABILITY, EFFECTIVENESS
+from jaxmal.interventions.packages import ASSUMED, Delivery
+
+# A drug's rounds that follow each other within so many days are one season's campaign.
+_SAME_SEASON = 100
+TRIAL_DRAWS = 16
+
+
+class Campaign(NamedTuple):
+    """One round in one district, or a season's rounds of a drug."""
+
+    programme: str
+    rounds: list[Delivery]
+
+
+def past_campaigns(rounds: Rounds, start: float, end: float) -> Iterator[Campaign]:
+    """Those that a table lists from the day `start` until the day `end`."""
+    for programme, own in rounds.items():
+        seasons: list[list[Delivery]] = []
+        for each in own:
+            dosed = each.item.product.is_dosed and each.item.product.wears_off
+            if not (dosed and seasons and each.day - seasons[-1][-1].day < _SAME_SEASON):
+                seasons.append([])
+            seasons[-1].append(each)
+        for first, *rest in seasons:
+            if start <= first.day < end and first.coverage and first.product != ASSUMED:
+                yield Campaign(programme, [first, *rest])
+
+
+def cases_with_and_without(
+    district: DistrictModel, rows: np.ndarray, setting: Setting, fitted: ModelOutput
+) -> np.ndarray:
+    """[campaigns, 2, draws]: all episodes in the 12 months after each, with it and without it.
+
+    The draws are those of the fit, whose `rows` of unknowns gave the `fitted` output. They are
+    followed by `TRIAL_DRAWS` in which the products work as the trials alone would suggest.
+    """
+    data, products = district.calibration.data, district.unknowns.products
+    edges = np.asarray(data.design.edges)
+    campaigns = list(past_campaigns(district.rounds, edges[0], products.end))
+    found = np.zeros((len(campaigns), 2, len(rows) + TRIAL_DRAWS))
+    if not campaigns:
+        return found
+    trials = _as_in_trials(district, rows[:TRIAL_DRAWS])
+    both = taken(setting, np.r_[: len(rows), :TRIAL_DRAWS])
+    in_trials = district.solve(trials, taken(setting, np.arange(TRIAL_DRAWS))).incidence
+    with_all = np.vstack([np.asarray(fitted.incidence), np.asarray(in_trials)])
+    for number, campaign in enumerate(campaigns):
+        other, day = district.without(*campaign), campaign.rounds[0].day
+        without = other.solve(np.vstack([rows, trials]), both).incidence
+        within = np.diff(np.clip(edges, day, day + DAYS_PER_YEAR)) / np.diff(edges)
+        found[number] = np.array([with_all, without]) @ (within * data.population)
+    return found
+
+
+def _as_in_trials(district: DistrictModel, rows: np.ndarray) -> np.ndarray:
+    """The rows with all that was learnt of products put back, and spread as the trials leave it."""
+    unknowns, found = district.unknowns, rows.copy()
+    found[:, unknowns.columns[EFFECTIVENESS]], found[:, unknowns.columns[DURABILITY]] = 1, 0
+    paths = [x for x in unknowns.parameters if x.startswith(("effectiveness.", "interventions."))]
+    shares = stats.qmc.LatinHypercube(max(len(paths), 1), scramble=False, seed=0).random(len(rows))
+    found[:, [unknowns.at(path) for path in paths]] = special.ndtri(shares[:, : len(paths)])
+    return found

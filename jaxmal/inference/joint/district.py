@@ -1,0 +1,221 @@
+"""One district in the joint fit: from its unknowns to what its records and surveys would show."""
+
+import dataclasses
+import functools
+from collections import OrderedDict
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple, Self
+
+import numpy as np
+from scipy import special
+
+from jaxmal._core.devices import each_row
+from jaxmal._core.packing import Packed, pack
+from jaxmal.inference.calibration import Calibration, ModelOutput
+from jaxmal.inference.joint.products import Rounds
+from jaxmal.inference.joint.surveys import incidence_logit
+from jaxmal.inference.joint.unknowns import DURABILITY, EFFECTIVENESS, YEARS, Unknowns
+from jaxmal.inference.nuisance import OTHER_FEVERS, OUTSIDE_SHARE, YEAR_EFFECTS, Nuisance
+from jaxmal.inference.observed import IMPORTATION, Design
+from jaxmal.data.series.case_series import CaseSeries
+from jaxmal.inference.priors import ANY_PRIOR, Prior
+from jaxmal.inference.joint.ridge import GRID, Ridges
+from jaxmal.inference.solving import solve, with_step
+from jaxmal.interventions.packages import Delivery
+from jaxmal.interventions.schedule import with_spare_rounds
+from jaxmal.models.base import Model
+from jaxmal.solve.splitting import LONG_STEP
+
+_SPECK = 1e-9
+# A ridge is traced no further than this EIR a year, nor than where this many times the patients
+# would have had to be recorded.
+_HIGHEST_EIR, _MOST_REPORTING = 1000.0, 8.0
+
+
+class Rows(NamedTuple):
+    """Where each kind of prediction stands in a district's row of them.
+
+    Attributes:
+        counts: The log of each period's patients.
+        groups: The logit of each period's share in the first counted group. It may be empty.
+        eir: The log of the mean EIR a year, over the periods with a count.
+    """
+
+    counts: slice
+    groups: slice
+    eir: int
+
+    @classmethod
+    def of(cls, design: Design) -> Self:
+        end = design.periods * (1 + bool(design.groups))
+        return cls(slice(0, design.periods), slice(design.periods, end), end)
+
+    @property
+    def size(self) -> int:
+        return self.eir + 1
+
+
+class Setting(NamedTuple):
+    """What a district's model needs beside its unknowns. Each has a value for each of their rows.
+
+    Attributes:
+        log_numbers: The log of a factor on mosquito numbers.
+        imports: The rate of imported infections, or None where the study gives its own.
+        other_fevers: For each person in a year.
+    """
+
+    log_numbers: np.ndarray
+    imports: np.ndarray | None
+    other_fevers: np.ndarray
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class DistrictModel:
+    """A district's model and data.
+
+    Attributes:
+        calibration: Its periods run on after the counts, and it fits every path of `values`.
+        rounds: Those that its model's interventions were made from.
+        estimated: Flags the periods of the year that a national estimate of cases is for.
+    """
+
+    calibration: Calibration
+    unknowns: Unknowns
+    rounds: Rounds
+    estimated: np.ndarray
+
+    @classmethod
+    def of(
+        cls,
+        model: Model,
+        nuisance: Nuisance,
+        series: CaseSeries,
+        unknowns: Unknowns,
+        rounds: Rounds,
+        estimated: np.ndarray,
+        travels: bool,
+    ) -> Self:
+        """`travels` says whether each `Setting` will bring imported infections."""
+        # An effectiveness that none of the interventions has would only slow the search.
+        used = model.uncertain_effects()
+        priors = {
+            path: prior
+            for path, prior in unknowns.parameters.items()
+            if path in used or not path.startswith("effectiveness.")
+        }
+        priors |= dict.fromkeys([*model.abundance_paths(), OTHER_FEVERS, *[IMPORTATION] * travels], ANY_PRIOR)
+        calibration = with_step(Calibration.of(model, nuisance, priors, series), LONG_STEP)
+        run = dataclasses.replace(calibration.run, dtype="float32")
+        # Its own mosquito numbers are the ones that the fit multiplies.
+        own = {path: model.parameters()[path] for path in model.abundance_paths()}
+        calibration = dataclasses.replace(calibration, model=calibration.model.substitute(own), run=run)
+        return cls(_fitting_rounds(calibration, unknowns), unknowns, rounds, estimated)
+
+    def without(self, programme: str, left_out: Sequence[Delivery]) -> Self:
+        """The district as it would have been without these rounds of one programme."""
+        model, days = self.calibration.model, {each.day for each in left_out}
+        given, own = self.rounds[programme], model.interventions[programme]
+        kept = [n for n, each in enumerate(given) if each.day not in days]
+        fewer = own.with_fields(rounds=tuple(own.rounds[n] for n in kept))
+        changed = {programme: with_spare_rounds(fewer, len(own.rounds), own.rounds[-1])}
+        model = model.with_fields(interventions=OrderedDict({**model.interventions, **changed}))
+        calibration = dataclasses.replace(self.calibration, model=model)
+        rounds = {**self.rounds, programme: [given[n] for n in kept]}
+        return type(self)(_fitting_rounds(calibration, self.unknowns), self.unknowns, rounds, self.estimated)
+
+    @functools.cached_property
+    def _packed(self) -> Packed[Calibration]:
+        return pack(self.calibration)
+
+    @functools.cached_property
+    def _abundance(self) -> dict[str, float]:
+        model = self.calibration.model
+        values = model.parameters()
+        return {path: float(values[path]) for path in model.abundance_paths()}
+
+    @functools.cached_property
+    def columns(self) -> np.ndarray:
+        """The numbers of the unknowns that change this district's solution."""
+        unknowns, products = self.unknowns, self.unknowns.products
+        found = [unknowns.at(path) for path in unknowns.parameters if path in self.calibration.priors]
+        found += [unknowns.at(YEARS) + year for year in self.calibration.years]
+        # What the periods after the counts depend on needs no slope.
+        for each in (x for own in self.rounds.values() for x in own if x.day < products.end):
+            if (number := products.number(each)) is not None:
+                cell = number * products.years + products.year(each.day)
+                found += [unknowns.at(EFFECTIVENESS) + cell, unknowns.at(DURABILITY) + number]
+        return np.unique(found)
+
+    def shared_values(self, rows: np.ndarray, setting: Setting) -> dict[str, np.ndarray]:
+        """By path, the values for rows of unknowns that do not depend on the district's rounds."""
+        unknowns, factor = self.unknowns, np.exp(setting.log_numbers)
+        found = {path: factor * value for path, value in self._abundance.items()}
+        if setting.imports is not None:
+            found[IMPORTATION] = setting.imports
+        for path, prior in unknowns.parameters.items():
+            found[path] = np.asarray(prior.at_score(rows[:, unknowns.at(path)]))
+        return found | {OTHER_FEVERS: setting.other_fevers, YEAR_EFFECTS: rows[:, unknowns.columns[YEARS]]}
+
+    def values(self, rows: np.ndarray, setting: Setting) -> dict[str, np.ndarray]:
+        """By path, all the values for rows of unknowns, with the years that its periods need."""
+        found = self.shared_values(rows, setting)
+        found[YEAR_EFFECTS] = found[YEAR_EFFECTS][:, : len(self.calibration.years)]
+        interventions = self.calibration.model.interventions
+        return found | self.unknowns.product_draws(rows).values(interventions, self.rounds)
+
+    def solve(self, rows: np.ndarray, setting: Setting) -> ModelOutput:
+        flat = self.calibration.flat(self.values(rows, setting))
+        found: ModelOutput = each_row(solve, self._packed, flat, self.calibration.lanes)
+        return found
+
+    def predictions(self, output: ModelOutput) -> np.ndarray:
+        """[rows, predictions], laid out as in `Rows`."""
+        data = self.calibration.data
+        own = data.design.split(np.asarray(output.predictions))
+        groups = np.exp(own.log_shares[..., :1]).reshape(len(own.log_cases), -1)
+        eir = np.average(output.rates["eir"], axis=1, weights=data.known)
+        return np.column_stack([own.log_cases, _logit(groups), np.log(np.maximum(eir, _SPECK))])
+
+    def surveyed(self, output: ModelOutput) -> np.ndarray:
+        """[rows, occasions]: the logit that each survey would find, and last an estimate of cases."""
+        logits = self.calibration.data.design.split(output.predictions).prevalence_logits
+        found = self.calibration.nuisance.observation.test_sensitivity * special.expit(logits)
+        episodes = np.asarray(output.incidence)[:, self.estimated].sum(axis=1)
+        return np.column_stack([_logit(found), incidence_logit(episodes)])
+
+    def ridge(self, rows: np.ndarray, setting: Setting, r0: Prior | None) -> tuple[Ridges, np.ndarray]:
+        """Its ridge through a setting's rising mosquito numbers, with their logs on its grid."""
+        data, output = self.calibration.data, self.solve(rows, setting)
+        predictions, reported = self.predictions(output), data.known * data.completeness
+        for_each_case, log_eir = reported / np.sum(data.counts), predictions[:, -1]
+        patients = np.exp(predictions[:, : len(reported)]) @ for_each_case
+        outside = self.values(rows, setting).get(OUTSIDE_SHARE)
+        outside = self.calibration.nuisance.observation.outside_share if outside is None else outside
+        episodes = (output.incidence * data.population) @ for_each_case / (1 - (0 if outside is None else outside))
+        carriers = np.maximum(patients - episodes, _SPECK) / np.maximum(setting.other_fevers, _SPECK)
+        lowest = log_eir[max(int(np.argmax(patients > 1 / _MOST_REPORTING)) - 1, 0)]
+        grid = np.linspace(lowest, min(log_eir[-1], np.log(_HIGHEST_EIR)), GRID)
+
+        def along(values: np.ndarray) -> np.ndarray:
+            return np.interp(grid, log_eir, values)
+
+        ridge = Ridges(
+            log_eir=grid,
+            episodes=np.exp(along(np.log(np.maximum(episodes, _SPECK)))),
+            carriers=np.exp(along(np.log(carriers))),
+            surveyed=special.expit(np.column_stack([*map(along, self.surveyed(output).T)])),
+            log_prior=0 * grid if r0 is None else along(r0.log_density(r0.score(output.derived["r0"]))),
+            region=0,
+        )
+        return ridge, along(setting.log_numbers)
+
+
+def _fitting_rounds(calibration: Calibration, unknowns: Unknowns) -> Calibration:
+    """With the values that its rounds take from their products among those that it fits."""
+    paths = unknowns.product_draws(unknowns.mean[None]).values(calibration.model.interventions, {})
+    others = {path: x for path, x in calibration.fitted if ".rounds." not in path}
+    return dataclasses.replace(calibration, fitted=tuple((others | dict.fromkeys(paths, ANY_PRIOR)).items()))
+
+
+def _logit(shares: np.ndarray) -> np.ndarray:
+    return np.asarray(special.logit(np.clip(shares, _SPECK, 1 - _SPECK)))

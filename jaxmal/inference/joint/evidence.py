@@ -1,0 +1,87 @@
+"""A country's counts, as Gaussian evidence on the predictions of its districts."""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Self
+
+import numpy as np
+from scipy import special
+
+from jaxmal.inference.joint.district import Rows
+from jaxmal.inference.joint.unknowns import (
+    CALENDAR,
+    GROUP,
+    GROUP_CALENDAR,
+    GROUP_YEARS,
+    MONTHS,
+    Periods,
+    Unknowns,
+)
+from jaxmal.inference.nuisance import REPORTING
+from jaxmal.inference.observed import ObservedData
+
+# A count far above its expectation pulls no harder than one of this many times as much. That keeps
+# the first steps of the search short, and a slip in the records from bending a whole year.
+_MOST_RATIO = 3.0
+
+
+class Evidence(NamedTuple):
+    """Arrays are [districts, rows], with the rows as in `Rows`.
+
+    Attributes:
+        recording: [rows, unknowns]: what the unknowns that only change the records add to each row.
+        offsets: What the completeness of the reports adds to each row.
+        counts: Each period's count, and then that of its first group. NaN where there is none.
+        totals: The counts that those groups are part of.
+    """
+
+    rows: Rows
+    recording: np.ndarray
+    offsets: np.ndarray
+    counts: np.ndarray
+    totals: np.ndarray
+
+    @classmethod
+    def of(cls, data: Sequence[ObservedData], unknowns: Unknowns, periods: Periods) -> Self:
+        rows = Rows.of(data[0].design)
+        shape = len(data), rows.size
+        offsets, counts, totals = np.zeros(shape), np.full(shape, np.nan), np.zeros(shape)
+        for n, own in enumerate(data):
+            offsets[n, rows.counts] = np.log(own.completeness)
+            counts[n, rows.counts] = np.where(np.asarray(own.known) > 0, own.counts, np.nan)
+            if own.design.groups:
+                whole = totals[n, rows.groups] = np.sum(own.group_counts, axis=1)
+                counts[n, rows.groups] = np.where(whole > 0, own.group_counts[:, 0], np.nan)
+        return cls(rows, _recording(unknowns, periods, rows), offsets, counts, totals)
+
+    def recorded(self, predictions: np.ndarray, unknowns: np.ndarray) -> np.ndarray:
+        """What the data would be with no noise. All three arrays have a last axis of sets."""
+        return np.asarray(predictions + self.recording @ unknowns + self.offsets[..., None])
+
+    def near(self, recorded: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The data as Gaussian values, and the variances of chance, about these `recorded` rows.
+
+        Counts are treated as in iteratively reweighted least squares, so that zeros count too.
+        """
+        rows, (misses, variances) = self.rows, np.full((2, *recorded.shape), np.nan)
+        mean = np.exp(recorded[:, rows.counts])
+        misses[:, rows.counts] = np.minimum(self.counts[:, rows.counts] / mean, _MOST_RATIO) - 1
+        variances[:, rows.counts] = 1 / mean
+        share, totals = special.expit(recorded[:, rows.groups]), self.totals[:, rows.groups]
+        variances[:, rows.groups] = 1 / (np.maximum(totals, 1) * share * (1 - share))
+        excess = (self.counts[:, rows.groups] - totals * share) * variances[:, rows.groups]
+        misses[:, rows.groups] = np.clip(excess, 1 - _MOST_RATIO, _MOST_RATIO - 1)
+        return recorded + np.nan_to_num(misses), np.where(np.isnan(misses), np.inf, variances)
+
+
+def _recording(unknowns: Unknowns, periods: Periods, rows: Rows) -> np.ndarray:
+    """Reporting, and the effects of months, add to the logs of counts."""
+    found = np.zeros((rows.size, len(unknowns.mean)))
+    counts, groups = (np.arange(rows.size)[each] for each in (rows.counts, rows.groups))
+    found[counts, unknowns.at(REPORTING)] = 1
+    found[counts, unknowns.at(MONTHS) + periods.month[: len(counts)]] = 1
+    found[counts, unknowns.at(CALENDAR) + periods.calendar_month[: len(counts)]] = 1
+    if len(groups := groups[: periods.known]):
+        found[groups, unknowns.at(GROUP)] = 1
+        found[groups, unknowns.at(GROUP_YEARS) + periods.year[: len(groups)]] = 1
+        found[groups, unknowns.at(GROUP_CALENDAR) + periods.calendar_month[: len(groups)]] = 1
+    return found

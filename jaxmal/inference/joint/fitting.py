@@ -1,0 +1,368 @@
+"""The joint fit, which takes turns between the level of transmission and its course over time.
+
+The `ridge` gives each district's mean EIR. Given that, Gauss-Newton steps find the seasons, years
+and products that best explain the ups and downs of the counts: each step linearises every
+district's model, and solves the linear `Hierarchy` exactly. Mosquito numbers are no unknown of
+their own, but whatever gives the mean EIR.
+
+Draws are made by randomize-then-optimize (Bardsley et al. 2014). Each has a draw of the EIRs, and
+is a best fit to the counts with noise added, under a prior whose centre is a draw of the prior.
+"""
+
+import dataclasses
+import threading
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from jaxmal._core.devices import stacked
+from jaxmal._core.errors import InputError
+from jaxmal._core.progress import Progress
+from jaxmal._core.threads import in_threads
+from jaxmal.inference.calibration import ModelOutput
+from jaxmal.inference.joint.district import DistrictModel, Setting
+from jaxmal.inference.joint.evidence import Evidence
+from jaxmal.inference.joint.hierarchy import Hierarchy, Posterior
+from jaxmal.inference.joint.ridge import Levels, NationalPriors, Ridges, draw_levels
+from jaxmal.inference.joint.surveys import AreaSurveys
+from jaxmal.inference.joint.travel import Travel
+from jaxmal.inference.joint.unknowns import EFFECTIVENESS
+from jaxmal.inference.nuisance import OUTSIDE_SHARE, REPORTING
+from jaxmal.inference.priors import Prior
+
+# Logs of factors on a district's mosquito numbers, at which its ridge is traced.
+_ALONG_THE_RIDGE = np.linspace(-5, 5, 32)
+# Above this EIR a year the counts hardly rise, so a first guess goes no higher.
+_HIGHEST_GUESS = 8.0
+_FIRST_ROUNDS, _MOST_ROUNDS, _CORRECTIONS = 4, 10, 3
+DEBUG = __import__("os").environ.get("DBG") # DEBUG
+_SCALE_STEPS, _SIMULATIONS = 3, 16
+# Slopes are differences over these steps. An effectiveness takes a long one, since it levels off.
+_STEP, _EFFECTIVENESS_STEP = 0.05, 0.25
+# No step changes an unknown by more than the first. Under the second, the old slopes will do.
+_LONGEST_MOVE, _SHORT_MOVE = 0.8, 0.1
+# The root mean square by which a further step would change the logs of a district's counts: small
+# enough to stop, and too large to use its fit.
+_SETTLED, _UNSETTLED = 0.03, 0.25
+
+
+class JointModel(NamedTuple):
+    """All that the joint fit starts from.
+
+    Attributes:
+        r0: A prior that the study gives for it, which then holds in every district.
+        travel: None if the imported infections are those of the study.
+    """
+
+    districts: Sequence[DistrictModel]
+    evidence: Evidence
+    prior: Hierarchy
+    surveys: AreaSurveys
+    national: NationalPriors
+    r0: Prior | None
+    travel: Travel | None
+
+
+class JointFit(NamedTuple):
+    """Draws of every district. A draw has the same national values in all of them.
+
+    Attributes:
+        hierarchy: The prior, with its fitted scales.
+        unknowns: [districts, draws, unknowns]
+        settings: Each district's, like the `outputs` of its model.
+        expected: [districts, periods, draws]: the mean of each count, had every report come.
+        settled: Whether each district's fit can be used.
+    """
+
+    hierarchy: Hierarchy
+    levels: Levels
+    unknowns: np.ndarray
+    settings: list[Setting]
+    outputs: list[ModelOutput]
+    expected: np.ndarray
+    settled: np.ndarray
+
+
+def fit_jointly(model: JointModel, count: int, seed: int, progress: Progress) -> JointFit:
+    """With so many draws."""
+    generator = np.random.default_rng([seed, 2])
+    # The matrices are small, and threads would make the rounding depend on the cores.
+    with threadpool_limits(1):
+        search = _Search(model, progress, seed)
+        search.start()
+        search.descend(_FIRST_ROUNDS, finding_travel=True)
+        search.move_to(search.levels(count, generator))
+        remaining = search.descend(_MOST_ROUNDS)
+        return search.draws(search.levels(count, generator), remaining, generator)
+
+
+class _Point(NamedTuple):
+    """Sets of unknowns with their predictions. Arrays begin [districts] and end in [sets]."""
+
+    unknowns: np.ndarray
+    log_numbers: np.ndarray
+    predictions: np.ndarray
+
+
+@dataclasses.dataclass(eq=False)
+class _Search:
+    """The best `point` so far, at the `log_eir` and `other_fevers` that are held for now.
+
+    Its predictions have `slopes` in the unknowns, [districts, rows, unknowns], and `by_numbers` in
+    the log of mosquito numbers.
+    """
+
+    model: JointModel
+    progress: Progress
+    seed: int
+
+    def __post_init__(self) -> None:
+        model = self.model
+        self.districts, self.prior, self.travel = model.districts, model.prior, model.travel
+        self.evidence, self.rows = model.evidence, model.evidence.rows
+        self.layout, shape = model.districts[0].unknowns, model.evidence.counts.shape
+        unknowns = np.tile(self.prior.mean, (shape[0], 1))[..., None]
+        self.point = _Point(unknowns, np.zeros((shape[0], 1)), np.zeros((*shape, 1)))
+        self.slopes, self.by_numbers = np.zeros((*shape, len(self.prior.mean))), np.zeros(shape)
+        self.log_eir = np.zeros((shape[0], 1))
+        self.other_fevers, self.rounds = np.exp(model.national.other_fevers[:1]), 0
+
+    def each(self, stage: str, work: Callable[[int], Any], numbers: Any = None) -> list[Any]:
+        """`work` for all the districts, or for those of these numbers, over the cores."""
+        numbers = range(len(self.districts)) if numbers is None else numbers
+        self.progress.stage(stage, len(numbers))
+
+        def one(number: int, stop: threading.Event) -> Any:
+            found = None if stop.is_set() else work(number)
+            self.progress.tick()
+            return found
+
+        return in_threads(one, numbers)
+
+    def setting(self, number: int, log_numbers: np.ndarray, other_fevers: np.ndarray) -> Setting:
+        imports = None if self.travel is None else self.travel.imports(number, log_numbers)
+        return Setting(log_numbers, imports, other_fevers + 0 * log_numbers)
+
+    def trace_ridges(self, stage: str) -> Ridges:
+        """Solve every district over a range of mosquito numbers, which are kept for `numbers_at`."""
+
+        def own(number: int) -> tuple[Ridges, np.ndarray]:
+            log_numbers = self.point.log_numbers[number] + _ALONG_THE_RIDGE
+            rows = np.tile(self.point.unknowns[number].T, (len(log_numbers), 1))
+            setting = self.setting(number, log_numbers, self.other_fevers)
+            return self.districts[number].ridge(rows, setting, self.model.r0)
+
+        ridges, self.ridge_numbers = stacked(self.each(stage, own))
+        self.ridges: Ridges = ridges._replace(region=self.prior.region)
+        if not np.isfinite(self.ridges.episodes).all():
+            raise InputError(
+                "priors: the model could not be solved at their centre. Check that the values they "
+                "allow meet the model's limits."
+            )
+        return self.ridges
+
+    def numbers_at(self, log_eir: np.ndarray) -> np.ndarray:
+        """[districts, sets]: the log mosquito numbers that gave these EIRs along the ridges."""
+        each = zip(log_eir, self.ridges.log_eir, self.ridge_numbers, strict=True)
+        return np.array([np.interp(*own) for own in each])
+
+    def start(self) -> None:
+        """Guess each EIR from the district's counts, at the centre of the prior on reporting."""
+        ridges = self.trace_ridges("Compiling, and finding where to start")
+        needed = -np.log(ridges.episodes + self.other_fevers * ridges.carriers)
+        enough = needed < self.model.national.reporting[0]
+        cells = (enough | (ridges.log_eir > np.log(_HIGHEST_GUESS))).argmax(axis=1)[:, None]
+        self.log_eir = np.take_along_axis(ridges.log_eir, cells, axis=1)
+        self.point.unknowns[:, self.layout.at(REPORTING)] = np.take_along_axis(needed, cells, axis=1)
+        self.point = self.point._replace(log_numbers=self.numbers_at(self.log_eir))
+
+    def levels(self, count: int, generator: np.random.Generator) -> Levels:
+        ridges = self.trace_ridges("Tracing what else would explain the counts")
+        self.progress.stage("Finding the level of transmission")
+        return draw_levels(ridges, self.model.surveys, self.model.national, count, generator)
+
+    def move_to(self, levels: Levels) -> None:
+        """Hold the medians of these draws from now on."""
+        self.log_eir = np.median(levels.log_eir, axis=1, keepdims=True)
+        self.other_fevers = np.median(levels.other_fevers, keepdims=True)
+        self.point = self.point._replace(log_numbers=self.numbers_at(self.log_eir))
+
+    def linearised(self, number: int) -> tuple[np.ndarray, ...]:
+        """One district's predictions, their two kinds of slope, and its EIR in each period."""
+        district, own = self.districts[number], self.point.unknowns[number, :, 0]
+        columns, works = district.columns, self.layout.columns[EFFECTIVENESS]
+        base, steps = self.clipped(own[None])[0], np.full(len(own), _STEP)
+        steps[works] = np.where(base[works] > _EFFECTIVENESS_STEP, -1, 1) * _EFFECTIVENESS_STEP
+        rows = base + np.vstack([np.zeros((2, len(own))), np.diag(steps)[columns]])
+        log_numbers = self.point.log_numbers[number] + _STEP * (np.arange(len(rows)) == 1)
+        output = district.solve(rows, self.setting(number, log_numbers, self.other_fevers))
+        found = district.predictions(output)
+        changes = np.nan_to_num(found[1:] - found[0]) / np.append(_STEP, steps[columns])[:, None]
+        slopes = np.zeros((self.rows.size, len(own)))
+        slopes[:, columns] = changes[1:].T
+        return found[0] + slopes @ (own - base), slopes, changes[0], output.rates["eir"][0]
+
+    def clipped(self, unknowns: np.ndarray) -> np.ndarray:
+        """With no effectiveness below 0. Beyond that, the predictions go on in a straight line."""
+        found, works = unknowns.copy(), self.layout.columns[EFFECTIVENESS]
+        found[:, works] = np.maximum(found[:, works], 0)
+        return found
+
+    def holding_eir(self) -> tuple[np.ndarray, np.ndarray]:
+        """Slopes in the unknowns at a fixed mean EIR: of the recorded rows, and of log mosquitoes."""
+        numbers = -self.slopes[:, self.rows.eir] / self.by_numbers[:, self.rows.eir, None]
+        found = self.slopes + self.by_numbers[..., None] * numbers[:, None]
+        if OUTSIDE_SHARE in self.layout.columns:
+            # It damps every change, so judging it by the counts would only shrink it.
+            found[..., self.layout.at(OUTSIDE_SHARE)] = 0
+        return found + self.evidence.recording, numbers
+
+    def numbers_short(self, point: _Point, log_eir: np.ndarray) -> np.ndarray:
+        """By how much the log of mosquito numbers must rise for these EIRs, to first order."""
+        short = log_eir - point.predictions[:, self.rows.eir]
+        return np.asarray(short / self.by_numbers[:, self.rows.eir, None])
+
+    def recorded(self, point: _Point, short: np.ndarray) -> np.ndarray:
+        """What the data would be with no noise, once that shortfall in mosquitoes is made up."""
+        predictions = point.predictions + self.by_numbers[..., None] * short[:, None]
+        return self.evidence.recorded(predictions, point.unknowns)
+
+    def effect(self, posterior: Posterior, step: np.ndarray) -> np.ndarray:
+        """[districts, periods, sets]: what a step changes in the logs of the model's patients.
+
+        Their mean is left out, since reporting takes it up. Squares add up to a mean square.
+        """
+        solved, known = self.layout.solved(), posterior.known[:, self.rows.counts, None]
+        found = posterior.slopes[:, self.rows.counts][..., solved] @ step[:, solved]
+        count = known.sum(axis=1, keepdims=True)
+        return np.asarray(known * (found - found.sum(axis=1, keepdims=True) / count) / np.sqrt(count))
+
+    def shortened(self, step: np.ndarray, relaxation: np.ndarray) -> np.ndarray:
+        """The step with its part that needs a new solution relaxed, and no longer than is safe."""
+        pairs = zip(step, self.districts, strict=True)
+        longest = np.array([np.abs(own[district.columns]).max(axis=0) for own, district in pairs])
+        factor = np.minimum(relaxation, _LONGEST_MOVE / np.maximum(longest, 1e-9))
+        return np.where(self.layout.solved()[:, None], factor[:, None] * step, step)
+
+    def descend(self, most: int, finding_travel: bool = False) -> np.ndarray:
+        """Take Gauss-Newton steps. Returns the size of each district's step that is still to take."""
+        relaxation, last, stale = _Relaxation(), self.point, np.full(len(self.districts), np.inf)
+        for turn in range(most):
+            self.rounds += 1
+            numbers = np.flatnonzero(stale > _SHORT_MOVE).tolist()
+            stage = f"Fitting the districts together, round {self.rounds}"
+            found, point = self.each(stage, self.linearised, numbers), self.point
+            for n, (predictions, slopes, by_numbers, _) in zip(numbers, found, strict=True):
+                if np.isfinite(predictions).all():
+                    point.predictions[n, :, 0], stale[n] = predictions, 0
+                    self.slopes[n], self.by_numbers[n] = slopes, by_numbers
+                else:
+                    for now, before in zip(point, last, strict=True):
+                        now[n] = before[n]
+            short, (slopes, of_numbers) = self.numbers_short(point, self.log_eir), self.holding_eir()
+            recorded, away = self.recorded(point, short), point.unknowns - self.prior.mean[:, None]
+            data, variances = self.evidence.near(recorded[..., 0])
+            misses = data[..., None] - recorded + slopes @ away
+            posterior = Posterior(self.prior, slopes, variances)
+            # The first misses are those of a flat season, or of another level.
+            for _ in range(_SCALE_STEPS * (turn > 0)):
+                self.prior = posterior.with_better_scales(misses, _SIMULATIONS, self.seed)
+                posterior = Posterior(self.prior, slopes, variances)
+            step = posterior.moves(misses) - away
+            effect = self.effect(posterior, step)
+            remaining = np.linalg.norm(effect[..., 0], axis=1)
+            if DEBUG: print(turn, len(numbers), np.quantile(remaining, [.5, .9, 1]).round(3), "short", np.abs(short).max().round(2), point.unknowns[:, :, 0].mean(0)[:23].round(2), flush=True) # DEBUG
+            settled = turn > 1 and np.quantile(remaining, 0.95) < _SETTLED
+            if not finding_travel and (settled or turn == most - 1):
+                break
+            step = self.shortened(step, relaxation.after(effect))
+            more = np.clip((of_numbers[:, None] @ step)[:, 0] + short, -_LONGEST_MOVE, _LONGEST_MOVE)
+            stale += np.abs(np.column_stack([step[:, self.layout.solved(), 0], more])).max(axis=1)
+            if finding_travel and self.travel is not None:
+                eir = np.array([each[-1] for each in found])
+                self.travel, stale[:] = self.travel.given(eir, point.log_numbers[:, 0]), np.inf
+            change = self.slopes @ step + self.by_numbers[..., None] * more[:, None]
+            last, self.point = point, _Point(*map(np.add, point, (step, more, change)))
+        return remaining
+
+    def draws(self, levels: Levels, remaining: np.ndarray, generator: np.random.Generator) -> JointFit:
+        """Each draw starts from the best fit, and keeps its slopes while the model is solved anew."""
+        (slopes, of_numbers), best, count = self.holding_eir(), self.point, len(levels.reporting)
+        data, variances = self.evidence.near(self.recorded(best, 0 * best.log_numbers)[..., 0])
+        posterior = Posterior(self.prior, slopes, variances)
+        centres, noise = posterior.prior_draws(count, generator, with_scales=True)
+        centres, data = centres + self.prior.mean[:, None], data[..., None] + noise
+        point = _Point(*(np.repeat(each, count, axis=-1) for each in best))
+        relaxation, outputs = _Relaxation(), None
+        for turn in range(1 + _CORRECTIONS):
+            # Over a draw's range the EIR is far from linear in mosquito numbers.
+            short = self.numbers_at(levels.log_eir) - self.numbers_at(point.predictions[:, self.rows.eir])
+            away = point.unknowns - centres
+            step = posterior.moves(data - self.recorded(point, short) + slopes @ away) - away
+            if DEBUG: print("draws", turn, np.quantile(np.linalg.norm(self.effect(posterior, step), axis=1), [.5, .9, .99, 1]).round(3), np.quantile(np.abs(short), [.5, .9, .99, 1]).round(3), flush=True) # DEBUG
+            if turn:
+                step = self.shortened(step, relaxation.after(self.effect(posterior, step)))
+            log_numbers = point.log_numbers + short + (of_numbers[:, None] @ step)[:, 0]
+            stage = f"Drawing from the fit, pass {turn + 1} of {1 + _CORRECTIONS}"
+            moved = _Point(point.unknowns + step, log_numbers, point.predictions)
+            point, outputs = self.solved(stage, moved, levels.other_fevers, point, outputs)
+        assert outputs is not None
+
+        # Last, the records' own terms are fitted to the solutions exactly as they will be used.
+        unknowns = self.clipped(point.unknowns)
+        predictions = point.predictions - self.slopes @ (point.unknowns - unknowns)
+        records = Posterior(self.prior, np.broadcast_to(self.evidence.recording, slopes.shape), variances)
+        fitted = centres + records.moves(data - self.evidence.recorded(predictions, centres))
+        unknowns = np.where(self.layout.solved()[:, None], unknowns, fitted)
+        expected = np.exp((predictions + self.evidence.recording @ unknowns)[:, self.rows.counts])
+        settings = [self.setting(n, x, levels.other_fevers) for n, x in enumerate(point.log_numbers)]
+        settled = (remaining < _UNSETTLED) & [np.isfinite(x.predictions).all() for x in outputs]
+        return JointFit(self.prior, levels, unknowns.mT, settings, outputs, expected, settled)
+
+    def solved(
+        self,
+        stage: str,
+        point: _Point,
+        other_fevers: np.ndarray,
+        last: _Point,
+        outputs: list[ModelOutput] | None,
+    ) -> tuple[_Point, list[ModelOutput]]:
+        """The draws with their new solutions. One that cannot be solved stays where it `last` was."""
+
+        def own(n: int) -> ModelOutput:
+            setting = self.setting(n, point.log_numbers[n], other_fevers)
+            return self.districts[n].solve(point.unknowns[n].T, setting)
+
+        found = self.each(stage, own)
+        predictions = np.array([x.predictions(y).T for x, y in zip(self.districts, found, strict=True)])
+        predictions += self.slopes @ (point.unknowns - self.clipped(point.unknowns))
+        good = np.isfinite(predictions).all(axis=1)
+        for n in np.flatnonzero(~good.all(axis=1)):
+            if outputs is not None:
+                found[n] = jax.tree.map(lambda x, y, at=n: np.where(good[at], x.T, y.T).T, found[n], outputs[n])
+        point = _Point(
+            np.where(good[:, None], point.unknowns, last.unknowns),
+            np.where(good, point.log_numbers, last.log_numbers),
+            np.where(good[:, None], predictions, last.predictions),
+        )
+        return point, found
+
+
+class _Relaxation:
+    """Aitken's factors on steps, which are below 1 where a step turns back on the one before."""
+
+    def __init__(self) -> None:
+        self._last: np.ndarray | None = None
+        self._factors = np.ones(())
+
+    def after(self, step: np.ndarray) -> np.ndarray:
+        """[districts, sets], for a step that is [districts, periods, sets]."""
+        if self._last is not None:
+            change = step - self._last
+            ratio = -(self._last * change).sum(axis=1) / ((change**2).sum(axis=1) + 1e-12)
+            self._factors = np.clip(self._factors * np.where(ratio > 0, ratio, 1), 0.25, 1)
+        self._last = step
+        return self._factors

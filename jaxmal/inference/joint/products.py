@@ -1,0 +1,113 @@
+"""The products that a country has used, and what each of its rounds takes from the joint fit."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple, Self, TypeAlias
+
+import numpy as np
+
+from jaxmal._core.units import DAYS_PER_YEAR
+from jaxmal.interventions.effects import DURATIONS
+from jaxmal.interventions.intervention import Intervention
+from jaxmal.interventions.packages import ASSUMED, Delivery
+
+# A district's rounds by programme, in order of date.
+Rounds: TypeAlias = Mapping[str, Sequence[Delivery]]
+# Beyond these, a duration would no longer pass the model's check of its units.
+_MOST_LOG_DURABILITY = 1.5
+
+
+class Products(NamedTuple):
+    """Each has an effectiveness for every year, and a durability.
+
+    Attributes:
+        names: Each one's item of the menu, and the name that the table of campaigns gives it. After
+            those, one with no item stands for all the unused products of each kind.
+        kinds: The number of each one's kind, such as nets or sprays.
+        latest: By item, the number of the product that a plan is taken to buy. It is the one that
+            was given most often in the item's latest year.
+        start: The day on which the first year begins. Earlier rounds count as of that year.
+        end: The day after the counts.
+        years: How many years there are. The last stands for all rounds from then on.
+    """
+
+    names: tuple[tuple[str, str], ...]
+    kinds: tuple[int, ...]
+    latest: dict[str, int]
+    start: float
+    end: float
+    years: int
+
+    @classmethod
+    def of(
+        cls, rounds: Iterable[Delivery], kinds: Mapping[str, str], start: float, end: float
+    ) -> Self:
+        """From all the rounds, the kind of each item that can be learnt, and the counts' span."""
+        past = [each for each in rounds if each.day < end and each.item.name in kinds]
+        used = sorted({*map(_name, past)})
+        own = [kinds[item] for item, _ in used]
+        every = sorted({*own})
+        latest = {item: len(used) + every.index(x) for item, x in kinds.items() if x in every}
+        uses = Counter((x.product != ASSUMED, x.day // DAYS_PER_YEAR, *_name(x)) for x in past)
+        for each in sorted(uses, key=lambda each: (*each[:2], uses[each], *each[2:])):
+            latest[each[2]] = used.index(each[2:])
+        first = (start + 15) // DAYS_PER_YEAR * DAYS_PER_YEAR
+        return cls(
+            names=(*used, *(("", kind) for kind in every)),
+            kinds=tuple(map(every.index, own + every)),
+            latest=latest,
+            start=first,
+            end=end,
+            years=int((end - first) // DAYS_PER_YEAR) + 2,
+        )
+
+    def number(self, delivery: Delivery) -> int | None:
+        """That of a round's product, or None if nothing was learnt of it."""
+        if _name(delivery) in self.names and (delivery.product or delivery.day < self.end):
+            return self.names.index(_name(delivery))
+        return None if delivery.product == ASSUMED else self.latest.get(delivery.item.name)
+
+    def year(self, day: float) -> int:
+        return int(np.clip((day - self.start) // DAYS_PER_YEAR, 0, self.years - 1))
+
+
+def _name(delivery: Delivery) -> tuple[str, str]:
+    return delivery.item.name, delivery.product
+
+
+class ProductDraws(NamedTuple):
+    """Rows of what one district has learnt of the `products`.
+
+    Attributes:
+        effectiveness: [rows, products, years]. A value below 0 counts as no effect.
+        log_durability: [rows, products]: of the factor on the time that a product takes to fade.
+    """
+
+    products: Products
+    effectiveness: np.ndarray
+    log_durability: np.ndarray
+
+    def values(
+        self, interventions: Mapping[str, Intervention], rounds: Rounds
+    ) -> dict[str, np.ndarray]:
+        """By path, the rows of each round's effectiveness and duration.
+
+        `interventions` are those that the `rounds` were made into. Their spare rounds get values
+        too, so that models of one shape have the same paths.
+        """
+        found, ones = {}, np.ones(len(self.effectiveness))
+        limit = _MOST_LOG_DURABILITY
+        durability = np.exp(np.clip(self.log_durability, -limit, limit))
+        for name, programme in interventions.items():
+            given = rounds.get(name, ()) if programme.takes_effectiveness else ()
+            for n, each in enumerate(programme.rounds if programme.takes_effectiveness else ()):
+                path, works, lasts = f"interventions.{name}.rounds.{n + 1}", ones, ones
+                if n < len(given) and (product := self.products.number(given[n])) is not None:
+                    year = self.products.year(given[n].day)
+                    works = np.maximum(self.effectiveness[:, product, year], 0)
+                    lasts = durability[:, product]
+                found[f"{path}.effectiveness"] = works * each.effect("effectiveness", 1.0)
+                for key in DURATIONS:
+                    if (duration := getattr(each.fading, key, None)) is not None:
+                        found[f"{path}.fading.{key}"] = lasts * duration
+        return found

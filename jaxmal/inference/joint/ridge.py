@@ -1,0 +1,199 @@
+"""How much transmission there is behind each district's counts.
+
+Counts leave a ridge: more infection, with less of it recorded, explains them equally well. The
+districts are tied together by national and regional levels of reporting and of transmission, and by
+surveys of any area. Cases level off as transmission rises, so the ridge is far from straight, and
+no Gaussian will do. Each district is summed over a grid, and NUTS draws the national values.
+"""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from scipy import special
+
+from jaxmal._core.devices import on_host
+from jaxmal._core.programs import program
+from jaxmal.inference.joint.surveys import AreaSurveys
+
+GRID = 80
+# Each of these is a median and the standard deviation of a log. The first is the EIR a year of the
+# nation's usual district. The others are standard deviations themselves: of the log EIR, and of the
+# log of reporting, between regions and between a region's districts.
+USUAL_EIR, EIR_SPREAD, REPORTING_SPREAD = (2.0, 2.0), (0.7, 0.6), (0.25, 0.35)
+# A district's log EIR has Student's t with these degrees of freedom, since a city may be far off.
+FREEDOM = 4
+# Few whole districts have an EIR above the first. The log of any excess has the second as its spread.
+HIGH_EIR = (50.0, 1.0)
+# A fault of the model is the same in every district, so more than these add no certainty about the
+# national values.
+_INDEPENDENT_DISTRICTS = 12
+_NATIONAL_VALUES = 7
+_WARMUP, _LEAST_SAMPLES, _SWEEPS = 200, 480, 12
+# Of the national level between the halves of the chain, in standard deviations: an R-hat of 1.1.
+_MOST_SHIFT = 0.6
+
+
+class Ridges(NamedTuple):
+    """Every district's ridge on an even grid. Arrays begin [districts, grid].
+
+    Attributes:
+        log_eir: That of the mean EIR a year, over the periods with a count.
+        episodes: Those that could have been recorded, for each case that was.
+        carriers: The same for the patients that one other fever a person a year would add.
+        surveyed: With a last axis of occasions: the share that each survey would find.
+        log_prior: What the study's own priors add.
+        region: [districts]: the number of each one's region.
+    """
+
+    log_eir: Any
+    episodes: Any
+    carriers: Any
+    surveyed: Any
+    log_prior: Any
+    region: Any
+
+
+class NationalPriors(NamedTuple):
+    """The mean and the standard deviation of two logs: of reporting, and of other fevers a year."""
+
+    reporting: np.ndarray
+    other_fevers: np.ndarray
+
+
+class Levels(NamedTuple):
+    """Joint draws, along the last axis.
+
+    Attributes:
+        log_eir: [districts, draws]
+        reporting: The national share of patients who are recorded.
+        eir_spread: The standard deviation of the districts' log EIRs that was learnt.
+        settled: Whether the two halves of the chain agree.
+    """
+
+    log_eir: np.ndarray
+    other_fevers: np.ndarray
+    reporting: np.ndarray
+    eir_spread: np.ndarray
+    settled: bool
+
+
+def draw_levels(
+    ridges: Ridges,
+    surveys: AreaSurveys,
+    priors: NationalPriors,
+    count: int,
+    generator: np.random.Generator,
+) -> Levels:
+    """So many draws, which are spread evenly over the nation's level and come in no order."""
+    size = _NATIONAL_VALUES + 2 * (int(ridges.region.max()) + 1)
+    seed, order = np.uint32(generator.integers(2**32)), generator.permutation(count)
+    points, log_weights, chain = on_host(_national_draws(count, size, seed, ridges, surveys, priors))
+    points, cells = points[order], _given_surveys(log_weights[order], ridges, surveys, generator)
+    chosen = np.take_along_axis(ridges.log_eir, cells.T, axis=1)
+    jitter = generator.uniform(-0.5, 0.5, chosen.shape) * np.diff(ridges.log_eir[:, :2])
+    halves = np.array_split(chain, 2)
+    return Levels(
+        log_eir=chosen + jitter,
+        other_fevers=np.exp(priors.other_fevers[0] + priors.other_fevers[1] * points[:, 1]),
+        reporting=np.exp(priors.reporting[0] + priors.reporting[1] * points[:, 0]),
+        eir_spread=np.hypot(*EIR_SPREAD[0] * np.exp(EIR_SPREAD[1] * points[:, 3:5].T)),
+        settled=bool(abs(halves[0].mean() - halves[1].mean()) < _MOST_SHIFT * chain.std()),
+    )
+
+
+def _log_weights(point: Array, ridges: Ridges, priors: NationalPriors) -> Array:
+    """[districts, grid]: of each EIR, given the national values as standard normals.
+
+    A point holds reporting, other fevers and the usual EIR, then two spreads of the EIR and two of
+    reporting, and then each region's EIR and reporting.
+    """
+    (reporting, fevers, usual), spreads, regions = jnp.split(point, [3, _NATIONAL_VALUES])
+    regional_eir, own_eir = EIR_SPREAD[0] * jnp.exp(EIR_SPREAD[1] * spreads[:2])
+    regional, own = REPORTING_SPREAD[0] * jnp.exp(REPORTING_SPREAD[1] * spreads[2:])
+    if len(regions) == 2:
+        # With no regions, what they would have shared is each district's own.
+        own_eir, own = jnp.hypot(own_eir, regional_eir), jnp.hypot(own, regional)
+        regions = 0 * regions
+    of_eir, of_reporting = regions.reshape(2, -1)[:, ridges.region, None]
+    away = ridges.log_eir - np.log(USUAL_EIR[0]) - USUAL_EIR[1] * usual - regional_eir * of_eir
+    of_level = -(FREEDOM + 1) / 2 * jnp.log1p((away / own_eir) ** 2 / FREEDOM) - jnp.log(own_eir)
+    excess = jnp.maximum(ridges.log_eir - np.log(HIGH_EIR[0]), 0) / HIGH_EIR[1]
+    other_fevers = jnp.exp(priors.other_fevers[0] + priors.other_fevers[1] * fevers)
+    needed = -jnp.log(ridges.episodes + other_fevers * ridges.carriers)
+    expected = priors.reporting[0] + priors.reporting[1] * reporting + regional * of_reporting
+    of_counts = -(((needed - expected) / own) ** 2) / 2 - jnp.log(own)
+    return of_level - excess**2 / 2 + of_counts + ridges.log_prior
+
+
+def _potential(point: Array, ridges: Ridges, surveys: AreaSurveys, priors: NationalPriors) -> Array:
+    """Of the national values, with the districts summed out."""
+    log_weights = _log_weights(point, ridges, priors)
+    weight = min(1, _INDEPENDENT_DISTRICTS / len(log_weights))
+    density = weight * jax.nn.logsumexp(log_weights, axis=1).sum() - point @ point / 2
+    if not len(surveys.found):
+        return -density
+    shares = jax.nn.softmax(log_weights, axis=1)[..., None]
+    mean = (shares * ridges.surveyed).sum(axis=1)
+    spread = jnp.sqrt((shares * (ridges.surveyed - mean[:, None]) ** 2).sum(axis=1) + 1e-18)
+    area = (surveys.weights * mean.T[surveys.occasion]).sum(axis=1)
+    parts = surveys.weights * spread.T[surveys.occasion] / (area * (1 - area))[:, None]
+    covariance = parts @ parts.T + jnp.diag(surveys.variance)
+    miss = surveys.found - jax.scipy.special.logit(area)
+    return -density - jax.scipy.stats.multivariate_normal.logpdf(miss, 0 * miss, covariance)
+
+
+@program(static=(0, 1))
+def _national_draws(
+    count: int, size: int, seed: Array, ridges: Ridges, surveys: AreaSurveys, priors: NationalPriors
+) -> tuple[Array, Array, Array]:
+    """By NUTS: `count` points, their log weights, and the national level of every draw.
+
+    The points are spread evenly over that level.
+    """
+    from numpyro.infer.hmc import hmc
+
+    start, advance = hmc(lambda point: _potential(point, ridges, surveys, priors))
+    total = max(_LEAST_SAMPLES, 2 * count)
+
+    def drawn(state: Any, _: None) -> tuple[Any, tuple[Array, Array]]:
+        state = advance(state)
+        shares = jax.nn.softmax(_log_weights(state.z, ridges, priors))
+        return state, (state.z, (shares * ridges.log_eir).sum())
+
+    first = start(jnp.zeros(size), _WARMUP, step_size=0.2, rng_key=jax.random.key(seed))
+    points, levels = (x[_WARMUP:] for x in jax.lax.scan(drawn, first, length=_WARMUP + total)[1])
+    points = points[jnp.argsort(levels)[((np.arange(count) + 0.5) * total / count).astype(int)]]
+    return points, jax.vmap(_log_weights, (0, None, None))(points, ridges, priors), levels
+
+
+def _given_surveys(
+    log_weights: np.ndarray, ridges: Ridges, surveys: AreaSurveys, generator: np.random.Generator
+) -> np.ndarray:
+    """[draws, districts]: cells of the grid, by Gibbs sampling."""
+    count, districts, _ = log_weights.shape
+
+    def drawn(own: np.ndarray) -> np.ndarray:
+        # One in each of so many equal parts, so that a few draws give a steady mean.
+        shares = (generator.permutation(count) + generator.uniform(size=count)) / count
+        below = special.softmax(own, axis=1).cumsum(axis=1) < shares[:, None]
+        return np.minimum(below.sum(axis=1), GRID - 1)
+
+    def part(district: int, among: Any) -> np.ndarray:
+        """[grid, surveys]"""
+        own = ridges.surveyed[district][:, surveys.occasion[among]]
+        return np.asarray(own * surveys.weights[among, district])
+
+    cells = np.column_stack([drawn(log_weights[:, each]) for each in range(districts)])
+    areas = np.sum([part(each, slice(None))[cells[:, each]] for each in range(districts)], axis=0)
+    for district in np.tile(np.flatnonzero(surveys.weights.any(axis=0)), _SWEEPS):
+        among = np.flatnonzero(surveys.weights[:, district])
+        own = part(district, among)
+        others = np.maximum(areas[:, among] - own[cells[:, district]], 0)
+        misses = special.logit(others[:, None] + own) - surveys.found[among]
+        squares = (misses**2 / surveys.variance[among]).sum(axis=-1)
+        cells[:, district] = drawn(log_weights[:, district] - squares / 2)
+        areas[:, among] = others + own[cells[:, district]]
+    return cells

@@ -1,0 +1,56 @@
+"""Prevalence surveys and a national estimate of cases, as evidence on areas of districts."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+from scipy import special
+
+from jaxmal._core.units import DAYS_PER_YEAR
+
+# In logits: what the model may miss a survey by, beyond its sampling error.
+SURVEY_ERROR = 0.1
+
+
+class AreaSurveys(NamedTuple):
+    """Shares that were measured in areas of one or more districts.
+
+    Attributes:
+        weights: [surveys, districts]. Each row adds up to 1.
+        occasion: The number of each one's month, ages and test. An estimate of cases has -1.
+        found: The logit of what each found.
+        variance: That of the model's miss.
+    """
+
+    weights: np.ndarray
+    occasion: np.ndarray
+    found: np.ndarray
+    variance: np.ndarray
+
+    @classmethod
+    def of(
+        cls, weights: np.ndarray, occasion: np.ndarray, tested: np.ndarray, positive: np.ndarray
+    ) -> Self:
+        """From the people who were tested in each, and those who were positive."""
+        yes, no = positive + 0.5, tested - positive + 0.5
+        return cls(weights, occasion, np.log(yes / no), 1 / yes + 1 / no + SURVEY_ERROR**2)
+
+    def with_incidence(self, people: np.ndarray, ends: np.ndarray, deviations: float) -> Self:
+        """With a range for the yearly episodes of a person in the nation, as a last survey.
+
+        Its ends are this many standard deviations out. `people` are those of each district.
+        """
+        low, high = incidence_logit(ends)
+        variance = ((high - low) / 2 / deviations) ** 2 + SURVEY_ERROR**2
+        row = people / people.sum(), -1, (low + high) / 2, variance
+        return type(self)(*(np.concatenate([x, [y]]) for x, y in zip(self, row, strict=True)))
+
+    def shares(self, logits: np.ndarray) -> np.ndarray:
+        """[surveys, sets], from the districts' logits, which are [districts, occasions, sets]."""
+        own = special.expit(logits)
+        each = [weights @ own[:, at] for weights, at in zip(self.weights, self.occasion, strict=True)]
+        return np.reshape(each, (len(self.found), logits.shape[-1]))
+
+
+def incidence_logit(episodes_a_year: np.ndarray) -> np.ndarray:
+    """Incidence as the logit of a daily risk, so that it can be treated as a prevalence is."""
+    return np.asarray(special.logit(np.clip(episodes_a_year / DAYS_PER_YEAR, 1e-12, 0.5)))

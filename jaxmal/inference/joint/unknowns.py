@@ -1,0 +1,256 @@
+"""What the joint fit estimates for each district, and how much of that districts share."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxmal._core.units import DAYS_PER_YEAR
+from jaxmal.inference.joint.hierarchy import Level, Term
+from jaxmal.inference.joint.products import ProductDraws, Products
+from jaxmal.inference.nuisance import REPORTING
+from jaxmal.inference.priors import Prior
+
+# Logs of factors on mosquito numbers: good and bad years, and changes that last.
+YEARS, LASTING = "years", "lasting changes"
+# Logs of factors on the counts: for each month of the data, and for each month of the calendar.
+MONTHS, CALENDAR = "months", "calendar"
+# The same, on the odds that a recorded case is in the first counted group, such as children.
+GROUP, GROUP_YEARS, GROUP_CALENDAR = "group", "group by year", "group by calendar"
+NOISE, GROUP_NOISE = "noise", "group noise"
+EFFECTIVENESS, DURABILITY = "effectiveness", "durability"
+# So many years after the counts have effects that are drawn with the rest.
+YEARS_AHEAD, YEARS_OF_MONTHS_AHEAD = 10, 5
+SPREAD, PERSISTENCE = "variation.spread", "variation.persistence"
+DRIFT, DRIFT_DAYS = "observation.drift", "observation.drift_days"
+OVERDISPERSION = "observation.overdispersion"
+
+_LEVELS: tuple[Level, ...] = ("nation", "region", "district")
+_USUAL_DRIFT_DAYS = 60.0
+_FIXED = np.inf
+
+
+class Scales(NamedTuple):
+    """The centres of the priors on a term's scales, and their degrees of freedom."""
+
+    nation: float
+    region: float
+    district: float
+    freedom: float = 3.0
+
+
+_YEARS, _LASTING = Scales(0.12, 0.08, 0.1), Scales(0.12, 0.08, 0.1)
+_MONTHS, _CALENDAR = Scales(0.08, 0.06, 0.12), Scales(0.08, 0.03, 0.03)
+_NOISE = Scales(0, 0, 0.12)
+_GROUP, _GROUP_CHANGE = Scales(0, 0.15, 0.15), Scales(0.05, 0.03, 0.05)
+# These are in standard deviations of a parameter's own prior.
+_SEASON, _PARAMETER = Scales(0, 0.15, 0.15), Scales(0.866, 0.3, 0.4, _FIXED)
+# Of effectiveness: what all nets or all sprays share, then the products of one preset, and then one
+# product. Together with a round's own part they come to 0.5, which is how much trials' sites differ.
+_KIND, _PRESET, _PRODUCT = Scales(0.3, 0.12, 0.12), Scales(0.2, 0, 0), Scales(0.2, 0.1, 0)
+_PRODUCT_CHANGE = Scales(0.1, 0.06, 0, 2)
+_ROUND, _DURABILITY = Scales(0, 0, 0.12), Scales(0.5, 0.15, 0, _FIXED)
+# The prior on reporting has been used in finding the EIR, so here the counts alone set its log.
+_ANY_REPORTING, _ANY_GROUP = 10.0, 0.6
+
+
+class Periods(NamedTuple):
+    """Where each period falls, counted from the first year and the first month of the model."""
+
+    year: np.ndarray
+    month: np.ndarray
+    calendar_month: np.ndarray
+    # How many of them have counts.
+    known: int
+
+
+@dataclasses.dataclass(eq=False)
+class Unknowns:
+    """The columns of a district's vector of unknowns, with the terms of their prior.
+
+    Attributes:
+        parameters: The priors of the model's fitted parameters. Each has a column, which holds its
+            distance from its prior's centre in standard deviations.
+        has_regions: If not, what a region would share is each district's own.
+    """
+
+    parameters: dict[str, Prior]
+    products: Products
+    has_regions: bool
+    columns: dict[str, slice] = dataclasses.field(default_factory=dict)
+    terms: list[Term] = dataclasses.field(default_factory=list)
+    mean: np.ndarray = dataclasses.field(default_factory=lambda: np.zeros(0))
+
+    def at(self, name: str) -> int:
+        """The first column of this name."""
+        return int(self.columns[name].start)
+
+    def add(self, name: str, size: int, mean: float = 0.0) -> slice:
+        self.columns[name] = slice(len(self.mean), len(self.mean) + size)
+        self.mean = np.append(self.mean, np.full(size, mean))
+        return self.columns[name]
+
+    def share(
+        self,
+        name: str,
+        columns: slice,
+        scales: Scales,
+        root: np.ndarray | None = None,
+        varies: bool = False,
+    ) -> None:
+        """Add a term at each level that has a scale. By default its columns are independent."""
+        if not self.has_regions:
+            scales = scales._replace(region=0, district=np.hypot(scales.region, scales.district))
+        root = np.eye(columns.stop - columns.start) if root is None else root
+        self.terms += [
+            Term(name, level, columns, root, scale, scales.freedom, varies and level == "district")
+            for level, scale in zip(_LEVELS, scales, strict=False)
+            if scale > 0 and root.size
+        ]
+
+    def solved(self) -> np.ndarray:
+        """Whether each column changes the solution of the model, and not only the records."""
+        found = np.zeros(len(self.mean), bool)
+        for name in (YEARS, EFFECTIVENESS, DURABILITY, *self.parameters):
+            found[self.columns[name]] = True
+        return found
+
+    def product_draws(self, rows: np.ndarray) -> ProductDraws:
+        """From rows of one district's unknowns."""
+        shape = len(rows), len(self.products.names), self.products.years
+        effectiveness = rows[:, self.columns[EFFECTIVENESS]].reshape(shape)
+        return ProductDraws(self.products, effectiveness, rows[:, self.columns[DURABILITY]])
+
+
+def unknowns_for(
+    parameters: Mapping[str, Prior],
+    products: Products,
+    periods: Periods,
+    given: Mapping[str, Prior | float],
+    *,
+    has_groups: bool,
+    has_regions: bool,
+) -> Unknowns:
+    """`given` holds whatever the study says of the records and the years."""
+    unknowns = Unknowns(dict(parameters), products, has_regions)
+    _add_parameters(unknowns)
+    _add_years(unknowns, int(periods.year[periods.known - 1]), given)
+    _add_products(unknowns)
+    _add_records(unknowns, periods, given)
+    if has_groups:
+        _add_group(unknowns, periods)
+    return unknowns
+
+
+def drift_days(given: Mapping[str, Prior | float]) -> float:
+    """How long a month's effect takes to fade to 1/e."""
+    return median_of(given.get(DRIFT_DAYS, _USUAL_DRIFT_DAYS))
+
+
+def median_of(given: Prior | float) -> float:
+    return given.median if isinstance(given, Prior) else given
+
+
+def _add_parameters(unknowns: Unknowns) -> None:
+    seasons = [path for path in unknowns.parameters if path.startswith("seasonality.")]
+    first = len(unknowns.mean)
+    for path in seasons:
+        unknowns.add(path, 1)
+    together = slice(first, len(unknowns.mean))
+    unknowns.share("season", together, Scales(1, 0, 0, _FIXED))
+    unknowns.share("season", together, _SEASON)
+    for path in (path for path in unknowns.parameters if path not in seasons):
+        unknowns.share(path, unknowns.add(path, 1), _PARAMETER)
+
+
+def _add_years(unknowns: Unknowns, last: int, given: Mapping[str, Prior | float]) -> None:
+    """The model's first year is the one before the counts, and `last` is the last with a count."""
+    size = last + 1 + YEARS_AHEAD
+    columns, (passing, lasting) = unknowns.add(YEARS, size), (_YEARS, _LASTING)
+    if SPREAD in given:
+        passing, lasting = _rescaled([passing, lasting], given[SPREAD])
+
+    def about_their_mean(root: np.ndarray) -> np.ndarray:
+        """What all the years of the counts have in common is part of the level."""
+        return np.asarray(root - root[1 : last + 1].mean(axis=0))
+
+    if PERSISTENCE in given:
+        (both,) = _rescaled([passing], given.get(SPREAD, float(np.hypot.reduce(_YEARS[:3]))))
+        root = _fading(size, median_of(given[PERSISTENCE]))
+        unknowns.share(YEARS, columns, both, about_their_mean(root))
+        return
+    unknowns.share(YEARS, columns, passing, about_their_mean(np.eye(size)))
+    unknowns.share(LASTING, columns, lasting, about_their_mean(_walk(size)), varies=True)
+
+
+def _add_products(unknowns: Unknowns) -> None:
+    count, years = len(unknowns.products.names), unknowns.products.years
+    columns = unknowns.add(EFFECTIVENESS, count * years, mean=1.0)
+    items = [item or kind for item, kind in unknowns.products.names]
+    for name, scales, labels in (
+        ("kinds", _KIND, unknowns.products.kinds),
+        ("presets", _PRESET, items),
+        ("products", _PRODUCT, range(count)),
+    ):
+        members = np.equal.outer(labels, np.unique(labels)).astype(float)
+        unknowns.share(name, columns, scales, np.repeat(members, years, axis=0))
+    unknowns.share("rounds", columns, _ROUND)
+    for number in range(count):
+        # Each has a pace of its own, since one may fail while the others hold.
+        own = slice(columns.start + number * years, columns.start + (number + 1) * years)
+        unknowns.share(f"product {number}", own, _PRODUCT_CHANGE, _walk(years))
+    unknowns.share(DURABILITY, unknowns.add(DURABILITY, count), _DURABILITY)
+
+
+def _add_records(unknowns: Unknowns, periods: Periods, given: Mapping[str, Prior | float]) -> None:
+    unknowns.share(REPORTING, unknowns.add(REPORTING, 1), Scales(0, 0, _ANY_REPORTING, _FIXED))
+    months, calendar = _MONTHS, _CALENDAR
+    if DRIFT in given:
+        months, calendar = _rescaled([months, calendar], given[DRIFT])
+    size = int(periods.month[-1]) + 1
+    fading = _fading(size, np.exp(-DAYS_PER_YEAR / 12 / drift_days(given)))
+    unknowns.share(MONTHS, unknowns.add(MONTHS, size), months, fading, varies=True)
+    unknowns.share(CALENDAR, unknowns.add(CALENDAR, 12), calendar, _finer_than_seasons())
+
+
+def _add_group(unknowns: Unknowns, periods: Periods) -> None:
+    column = unknowns.add(GROUP, 1)
+    unknowns.share(GROUP, column, Scales(_ANY_GROUP, 0, 0, _FIXED))
+    unknowns.share(GROUP, column, _GROUP)
+    years = unknowns.add(GROUP_YEARS, int(periods.year[periods.known - 1]) + 1)
+    unknowns.share(GROUP_YEARS, years, _GROUP_CHANGE)
+    unknowns.share(GROUP_CALENDAR, unknowns.add(GROUP_CALENDAR, 12), _GROUP_CHANGE)
+
+
+def noise_terms(counts: slice, groups: slice, given: Mapping[str, Prior | float]) -> list[Term]:
+    """The noise beyond chance, in these rows of the data."""
+    (own,) = _rescaled([_NOISE], given[OVERDISPERSION]) if OVERDISPERSION in given else (_NOISE,)
+    return [
+        Term(NOISE, "district", counts, None, own.district, own.freedom, varies=True),
+        Term(GROUP_NOISE, "district", groups, None, _NOISE.district, _NOISE.freedom, varies=True),
+    ]
+
+
+def _rescaled(usual: Sequence[Scales], given: Prior | float) -> list[Scales]:
+    """In the same proportions, with the standard deviation that a study gives them together."""
+    factor = median_of(given) / np.sqrt(sum(scale**2 for each in usual for scale in each[:3]))
+    freedom = 1 / (2 * given.spread**2) if isinstance(given, Prior) else _FIXED
+    return [Scales(factor * x.nation, factor * x.region, factor * x.district, freedom) for x in usual]
+
+
+def _finer_than_seasons() -> np.ndarray:
+    """The root of a pattern by month with none of the three harmonics that mosquitoes explain."""
+    angles = 2 * np.pi * np.outer(np.arange(12), [4, 5, 6]) / 12
+    return np.column_stack([np.cos(angles), np.sin(angles[:, :2])]) / np.sqrt(3)
+
+
+def _walk(size: int) -> np.ndarray:
+    """The root of a random walk that starts at 0."""
+    return np.tri(size, size - 1, -1)
+
+
+def _fading(size: int, persistence: float) -> np.ndarray:
+    """The root of a stationary AR(1) process with a standard deviation of 1."""
+    lags = np.abs(np.subtract.outer(np.arange(size), np.arange(size)))
+    return np.linalg.cholesky(persistence**lags)

@@ -1,0 +1,267 @@
+"""From a country's districts and study to their joint fit."""
+
+import dataclasses
+import datetime
+from collections import OrderedDict
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxmal._core.progress import Progress
+from jaxmal._core.units import DAYS_PER_YEAR, to_days
+from jaxmal.data.country.inputs import AreaSurvey
+from jaxmal.data.series.case_series import CaseSeries, Survey
+from jaxmal.inference.joint import unknowns as names
+from jaxmal.inference.joint.district import DistrictModel
+from jaxmal.inference.joint.evidence import Evidence
+from jaxmal.inference.joint.ridge import NationalPriors
+from jaxmal.inference.joint.fitting import JointFit, JointModel, fit_jointly
+from jaxmal.inference.joint.hierarchy import Hierarchy
+from jaxmal.inference.joint.products import Products
+from jaxmal.inference.joint.surveys import AreaSurveys
+from jaxmal.inference.joint.travel import Travel
+from jaxmal.inference.nuisance import OTHER_FEVERS, OUTSIDE_SHARE, REPORTING
+from jaxmal.inference.observed import IMPORTATION
+from jaxmal.inference.priors import Prior
+from jaxmal.interventions.effects import DURATIONS
+from jaxmal.interventions.packages import NET
+from jaxmal.solve.splitting import LONG_STEP
+from jaxmal.study.campaigns import USUAL_NET, programmes_for
+from jaxmal.study.defaults import recorded_incidence
+from jaxmal.study.districts import District
+from jaxmal.study.document import Document, merged
+from jaxmal.study.estimate import DEVIATIONS, period_years
+from jaxmal.study.menu import Menu
+from jaxmal.study.study import from_document
+from jaxmal.workflows.fitting import Prepared, prepare
+
+_FEWEST_COUNTS, _FEWEST_DRAWS = 12, 64
+_RECORDS = (names.SPREAD, names.PERSISTENCE, names.DRIFT, names.DRIFT_DAYS, names.OVERDISPERSION)
+_INFECTION_PROBABILITY = "immunity.infection.naive_probability"
+# How long nets are kept may differ from the national figure by this factor, either way.
+_RETENTION = 1.4
+# To start with, a district imports this many infections for each case that it records.
+_FIRST_IMPORTS = 0.3
+
+
+class Country(NamedTuple):
+    """The districts that can be fitted, with their joint `model`, before any is solved.
+
+    Attributes:
+        prepared: Each one's study and series, as a single place's fit would take them.
+        given: What the study says of the records and of the years.
+    """
+
+    districts: Sequence[District]
+    prepared: list[Prepared]
+    model: JointModel
+    periods: names.Periods
+    given: dict[str, Prior | float]
+
+    def fitted(self, menu: Menu, progress: Progress) -> JointFit:
+        count = max(_FEWEST_DRAWS, menu.settings.draws)
+        return fit_jointly(self.model, count, menu.study.settings.fit.seed, progress)
+
+
+def why_unfit(series: CaseSeries) -> str:
+    """Why a district's counts cannot be fitted, or nothing if they can."""
+    counts = series.cases[series.counted()]
+    if series.population is None:
+        return "it has no population."
+    if len(counts) < min(_FEWEST_COUNTS, 2 * series.periods_a_year() + 6):
+        return f"it has only {len(counts)} counts."
+    return "" if counts.any() else "every count is 0."
+
+
+def usable_surveys(surveys: Sequence[AreaSurvey], fitted: Sequence[District]) -> list[AreaSurvey]:
+    """Those within the dates of the counts, and of at least one of the districts."""
+    first, last, known = *_span(fitted[0].series), {each.name for each in fitted}
+    return [x for x in surveys if first <= x.survey.date <= last and known & {*x.districts}]
+
+
+def _span(series: CaseSeries) -> tuple[datetime.date, datetime.date]:
+    return series.start[0].item(), series.end[-1].item()
+
+
+def occasion_of(survey: Survey, series: CaseSeries) -> Survey:
+    """A survey of nobody, which only has a fit work out the prevalence. A month's share one."""
+    first, last = _span(series)
+    date = min(max(survey.date.replace(day=15), first), last)
+    return dataclasses.replace(survey, date=date, tested=0, positive=0)
+
+
+def document_for_fits(menu: Menu) -> Document:
+    """The study that every district is fitted by, with no interventions."""
+    return merged({"fit": {"fast": True, "step": LONG_STEP}}, menu.for_fits) | {"interventions": {}}
+
+
+def series_for_fits(series: CaseSeries, occasions: Sequence[Survey]) -> CaseSeries:
+    # Hospitals draw their patients from other districts, so their records would mislead.
+    unused: Document = {"admissions": None, "deaths": None, "imported": None, "covariates": {}}
+    return dataclasses.replace(series, surveys=tuple(occasions), notes=(), **unused)
+
+
+def past_items(districts: Sequence[District], menu: Menu) -> set[str]:
+    """Those of the known rounds, and the net that is assumed where none is known."""
+    given = (x.item.name for each in districts for own in each.history.rounds.values() for x in own)
+    return {*given, menu.named_for(USUAL_NET)}
+
+
+def past_room(districts: Sequence[District]) -> dict[str, int]:
+    """The most known rounds that any district has, by programme."""
+    found: dict[str, int] = {}
+    for name, own in (pair for each in districts for pair in each.history.rounds.items()):
+        found[name] = max(found.get(name, 0), len(own))
+    return found
+
+
+def _uncertain(menu: Menu, name: str) -> dict[str, Prior]:
+    """By path, the trials' priors on what sets the effect of an item of the menu."""
+    model = menu.study.model.with_fields(interventions={name: menu.item(name).product})
+    return {path: Prior(*ends) for path, ends in model.uncertain_effects().items()}
+
+
+def products_of(districts: Sequence[District], menu: Menu) -> Products:
+    """Those whose effect is uncertain. A study that gives an effectiveness takes it as known."""
+    items, series = {*menu.tables, *past_items(districts, menu)}, districts[0].series
+    kinds = {name: " ".join(paths) for name in sorted(items) if (paths := _uncertain(menu, name))}
+    rounds = (x for each in districts for own in each.history.rounds.values() for x in own)
+    return Products.of(rounds, kinds, float(to_days(series.start[0])), float(to_days(series.end[-1])) + 1)
+
+
+def unlearnt_effects(menu: Menu, products: Products) -> dict[str, Prior]:
+    """The priors of the kinds of intervention that the country has not used."""
+    unused = (name for name in menu.tables if name not in products.latest)
+    return {path: prior for name in unused for path, prior in _uncertain(menu, name).items()}
+
+
+def country_of(
+    districts: Sequence[District],
+    surveys: Sequence[AreaSurvey],
+    menu: Menu,
+    everyone: Sequence[District],
+    hidden: int = 0,
+    occasions: Sequence[Survey] = (),
+) -> Country:
+    """Set the fit up for these of `everyone` of the districts, and these `usable_surveys`.
+
+    The model runs on for a year after the counts, and for so many `hidden` periods before that.
+    Further `occasions` are worked out too, so that a backtest shares the whole fit's compilation.
+    """
+    first = districts[0].series
+    own_occasions = [occasion_of(each.survey, first) for each in surveys]
+    occasions = [*dict.fromkeys([*occasions, *own_occasions])]
+    study = from_document(document_for_fits(menu), menu.study.settings.source, Path(), {})
+    prepared = [prepare(study, series_for_fits(x.series, occasions), None, {}, {}) for x in districts]
+    chosen = study.settings.given | {*study.settings.priors}
+    settings, a_year = prepared[0].study.settings, first.periods_a_year()
+    values: dict[str, Prior | float] = {k: float(x) for k, x in settings.nuisance.parameters().items()}
+    values |= settings.priors
+    given = {path: values[path] for path in _RECORDS if path in chosen}
+    programmes, room = programmes_for(menu, past_items(districts, menu)), past_room(districts)
+    models = [
+        own.study.model.with_fields(
+            interventions=OrderedDict(each.history.interventions(programmes, room))
+        )
+        for each, own in zip(districts, prepared, strict=True)
+    ]
+    regions = np.unique([each.region for each in districts], return_inverse=True)[1]
+    periods, products = _periods(first), products_of(districts, menu)
+    incidence = np.array([recorded_incidence(each.series, each.people) for each in districts])
+    unknowns = names.unknowns_for(
+        _parameters(prepared[0], menu, products, chosen),
+        products,
+        periods,
+        given,
+        has_groups=bool(first.group_cases),
+        has_regions=regions.max() > 0,
+    )
+    estimate, nuisance = menu.settings.estimate, settings.nuisance
+    if OUTSIDE_SHARE not in chosen:
+        # Few of a whole district's patients come from outside it.
+        nuisance = nuisance.with_fields(observation=nuisance.observation.with_fields(outside_share=None))
+    prepared = [x._replace(study=x.study.changed(nuisance=nuisance)) for x in prepared]
+    year = None if estimate.cases is None else estimate.year or estimate.year_in(first)
+    longer = [x.series.extended(hidden + a_year) for x in prepared]
+    estimated, travels = period_years(longer[0]) == year, IMPORTATION not in chosen
+    built = [
+        DistrictModel.of(model, nuisance, series, unknowns, each.history.rounds, estimated, travels)
+        for each, model, series in zip(districts, models, longer, strict=True)
+    ]
+    areas = _areas(districts, surveys, [occasions.index(each) for each in own_occasions])
+    if estimate.cases is not None:
+        own, whole = (_people_in(x, period_years(first) == year) for x in (districts, everyone))
+        areas = areas.with_incidence(own, np.divide(estimate.cases, whole.sum()), DEVIATIONS)
+    data = [each.calibration.data for each in built]
+    evidence = Evidence.of(data, unknowns, periods)
+    terms = [*unknowns.terms, *names.noise_terms(evidence.rows.counts, evidence.rows.groups, given)]
+    travel = Travel(
+        _FIRST_IMPORTS * incidence / DAYS_PER_YEAR,
+        None,
+        np.array([each.people for each in districts]),
+        np.array([each.known for each in data]) > 0,
+        a_year,
+        float(models[0].parameters()[_INFECTION_PROBABILITY]),
+    )
+    model = JointModel(
+        districts=built,
+        evidence=evidence,
+        prior=Hierarchy.of(terms, unknowns.mean, regions),
+        surveys=areas,
+        national=NationalPriors(*(_log_normal(values[x]) for x in (REPORTING, OTHER_FEVERS))),
+        r0=study.settings.priors.get("r0"),
+        travel=travel if travels else None,
+    )
+    return Country(districts, prepared, model, periods, given)
+
+
+def _parameters(
+    prepared: Prepared, menu: Menu, products: Products, chosen: frozenset[str]
+) -> dict[str, Prior]:
+    """The priors of what is fitted in the model itself, besides mosquito numbers and products."""
+    model, priors = prepared.study.model, prepared.study.settings.priors
+    fitted = {*model.parameters(), *{OUTSIDE_SHARE} & chosen}
+    found = {k: x for k, x in priors.items() if k in fitted and k not in model.abundance_paths()}
+    found = unlearnt_effects(menu, products) | found
+    retention = menu.item(menu.named_for(USUAL_NET)).product.retention
+    if menu.named_for(USUAL_NET) in products.latest and "nets.half_life_years" not in chosen:
+        for key in (key for key in DURATIONS if getattr(retention, key, None) is not None):
+            usual = float(getattr(retention, key))
+            ends = usual / _RETENTION, usual * _RETENTION
+            found[f"interventions.{NET}.retention.{key}"] = Prior(*ends, "positive")
+    return found
+
+
+def _periods(series: CaseSeries) -> names.Periods:
+    longer = series.extended(names.YEARS_OF_MONTHS_AHEAD * series.periods_a_year())
+    months = (longer.start + (longer.end - longer.start) // 2).astype("datetime64[M]").astype(int)
+    years = period_years(longer) - (series.start[0].item().year - 1)
+    return names.Periods(years, months - months[0], months % 12, len(series.cases))
+
+
+def _areas(
+    districts: Sequence[District], surveys: Sequence[AreaSurvey], occasions: Sequence[int]
+) -> AreaSurveys:
+    people = [[x.people * (x.name in each.districts) for x in districts] for each in surveys]
+    weights = np.reshape(people, (len(surveys), len(districts)))
+    return AreaSurveys.of(
+        weights / weights.sum(axis=1, keepdims=True),
+        np.array(occasions, int),
+        np.array([each.survey.tested for each in surveys], float),
+        np.array([each.survey.positive for each in surveys], float),
+    )
+
+
+def _people_in(districts: Sequence[District], periods: np.ndarray) -> np.ndarray:
+    """The mean population over these periods, of each district that has one."""
+    known = (each.series.population for each in districts)
+    return np.array([each[periods].mean() for each in known if each is not None])
+
+
+def _log_normal(given: Prior | float) -> np.ndarray:
+    """The mean and the standard deviation of a log, from a prior's ends or from a fixed value."""
+    if isinstance(given, Prior):
+        return np.array([(logs := Prior(*given.ends, "positive")).centre, logs.spread])
+    return np.array([np.log(max(given, 1e-9)), 0.0])
