@@ -82,7 +82,7 @@ _POSTIE_LIFETIME, _OLDEST = 63.0, 120
 _YOUNG_EPISODE, _EPISODE, _SEVERE_EPISODE = 0.01375 * 0.051, 0.01375 * 0.006, 0.04795 * 0.133
 # In a model with no ages, deaths are spread over ages that are exponential with this mean.
 _MEAN_AGE = 21.0
-_FOR_A_TREATED_CASE, _DAYS_IN_HOSPITAL = ("clinic_visit", "rapid_test", "treatment_course"), 3
+_FOR_A_TREATED_CASE, DAYS_IN_HOSPITAL = ("clinic_visit", "rapid_test", "treatment_course"), 3
 
 
 class BurdenRatios(Parameters):
@@ -267,7 +267,7 @@ def care_for(model: Model, cases: np.ndarray, admissions: Scalar | None) -> dict
     treated, found = model.share_of_cases_treated(), dict[str, Scalar]()
     if treated is not None:
         found |= dict.fromkeys(_FOR_A_TREATED_CASE, treated * cases)
-    return found if admissions is None else found | {"hospital_day": _DAYS_IN_HOSPITAL * admissions}
+    return found if admissions is None else found | {"hospital_day": DAYS_IN_HOSPITAL * admissions}
 
 
 def savings(quantities: Mapping[str, Scalar], prices: Prices) -> list[Item]:

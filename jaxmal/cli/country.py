@@ -1,31 +1,18 @@
 """`jaxmal country`: from an export to a plan for every district."""
 
-import re
 import sys
 from pathlib import Path
 from typing import Any
 
 import click
 
+from jaxmal._core.amounts import amount_of, amounts_of
 from jaxmal._core.errors import InputError
 from jaxmal.cli.data_options import data_options
 from jaxmal.cli.options import NOT_TRUSTED, PATH, common, country_option, print_json, tell
 
 _NO_EXPORT = "Name the export, as in `jaxmal country export.csv ...`."
-_MULTIPLES = {"k": 1e3, "m": 1e6, "mn": 1e6, "million": 1e6, "b": 1e9, "bn": 1e9, "billion": 1e9}
-
-
-def amount_of(text: str) -> float:
-    """Money as people write it: 40000000, 4e7, 40,000,000 or 40M."""
-    found = re.fullmatch(rf"\$?(.*?) ?({'|'.join(_MULTIPLES)})?", text.strip().lower())
-    number, multiple = found.groups() if found else (text, None)
-    # "1,500M" could be one and a half million.
-    if re.fullmatch(r"[1-9]\d{0,2}([, ]\d{3})+(\.\d+)?", number) and not multiple:
-        number = re.sub("[, ]", "", number)
-    try:
-        return float(number) * _MULTIPLES.get(multiple or "", 1)
-    except ValueError:
-        raise ValueError(f"{text!r}: write an amount as in 40000000, 40,000,000 or 40M.") from None
+_OF_THE_COUNTRY = ("currency", "exchange_rate", "max_cost_per_death", "max_cost_per_daly")
 
 
 @click.command()
@@ -35,6 +22,30 @@ def amount_of(text: str) -> float:
 @click.option(
     "--total-budget", type=amount_of, metavar="X", help="For all districts and years, as in 40M."
 )
+@click.option(
+    "--yearly-budgets", "budgets", type=amounts_of, metavar="X,Y,..", help="Each year's ceiling."
+)
+@click.option(
+    "--plan-file",
+    "plan_files",
+    type=PATH,
+    multiple=True,
+    metavar="FILE",
+    help="Your own plan, to compare. May be repeated.",
+)
+@click.option(
+    "--pays-for",
+    multiple=True,
+    metavar="NAMES",
+    help="Beyond prevention, as in case_management,severe_care,iptp.",
+)
+@click.option("--essentials", multiple=True, metavar="NAMES", help="To fund first, everywhere.")
+@click.option("--currency", metavar="NAME", help="Of the budget and the results, as in EUR.")
+@click.option("--exchange-rate", type=amount_of, metavar="X", help="Of that, for a US dollar.")
+@click.option(
+    "--max-cost-per-death", type=amount_of, metavar="X", help="Buy nothing that costs more."
+)
+@click.option("--max-cost-per-daly", type=amount_of, metavar="X", help="The same for a DALY.")
 @click.option("--years", type=int, metavar="N", help="That the money is for. Default 3.")
 @click.option(
     "--objective", type=click.Choice(["deaths", "dalys", "cases"]), help="Default deaths."
@@ -57,6 +68,9 @@ def country(
     export: tuple[Path, ...],
     out: Path | None,
     check: bool,
+    plan_files: tuple[Path, ...],
+    pays_for: tuple[str, ...],
+    essentials: tuple[str, ...],
     campaigns: Path | None,
     boundaries: Path | None,
     study: Path | None,
@@ -86,7 +100,11 @@ def country(
     from jaxmal.study.menu import menu_for
     from jaxmal.workflows.country.planning import plan_country
 
-    flags = {f"optimize.{key}": each for key, each in terms.items()} | {"fit.seed": seed}
+    flags = {f"country.{key}": terms.pop(key) for key in _OF_THE_COUNTRY}
+    flags |= {f"optimize.{key}": each for key, each in terms.items()} | {"fit.seed": seed}
+    for key, lists in {"pays_for": pays_for, "essentials": essentials}.items():
+        names = [name.strip() for each in lists for name in each.split(",") if name.strip()]
+        flags[f"country.{key}"] = names or None
     flags["country.estimate.year"] = estimate_year
     for name, ends in {"cases": estimated_cases, "deaths": estimated_deaths}.items():
         flags[f"country.estimate.{name}"] = list(ends) if ends else None
@@ -99,6 +117,7 @@ def country(
             list(export) or None,
             campaigns,
             boundaries,
+            plan_files=plan_files,
             reading=reading,
             out=out,
             force=force,

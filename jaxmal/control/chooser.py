@@ -18,6 +18,8 @@ SECONDS, TOLERANCE = 30.0, 1e-5
 _FIRST_SEARCH = 32
 # A gap is taken as a share of at least this, in the scaled table, so that rounding is no gap.
 _LEAST_GAIN = 0.1
+# For each place, the price in the scaled table of spending a budget twice.
+_OVERSPENDING = 1e3
 _STDOUT = 1
 # SciPy's statuses.
 _OUT_OF_TIME, _INFEASIBLE = 1, 2
@@ -54,19 +56,25 @@ class Choice(NamedTuple):
 
 
 def choose(
-    options: Options, budgets: np.ndarray, worst: float | None = None, tolerance: float = TOLERANCE
+    options: Options,
+    budgets: np.ndarray,
+    worst: float | None = None,
+    tolerance: float = TOLERANCE,
+    seconds: float | None = None,
 ) -> Choice:
     """Choose an option for each place, so that `risk_of_total` is least within every budget.
 
     The linear relaxation gives a bound, and how much each option would add to it (its reduced
     cost). The integer programme is solved for the options that add least, and then for more, until
-    none that is left out could help. After `SECONDS` the best choice so far is returned.
+    none that is left out could help. After so many `seconds`, or by default `SECONDS`, the best
+    choice so far is returned.
 
     Raises:
         InputError: No choice keeps within the budgets.
         SolverError: The search stopped before it had found any choice that does.
     """
-    deadline = time.monotonic() + SECONDS
+    seconds = SECONDS if seconds is None else seconds
+    deadline = time.monotonic() + seconds
     table, limits = _scaled(options, budgets, worst)
     count, spent = len(table.places), table.costs.sum(axis=0)
 
@@ -112,7 +120,7 @@ def choose(
             "floor and each min_coverage. Lower those, or add a cheaper package."
         )
     cause = (
-        f"ran out of time after {SECONDS:g} seconds"
+        f"ran out of time after {seconds:g} seconds"
         if found.status == _OUT_OF_TIME
         else f"failed ({found.message})"
     )
@@ -120,6 +128,28 @@ def choose(
         f"The search for packages {cause}, before it had found any that keep within the budget. "
         "The budget may well be enough. Try fewer packages, or one total budget."
     )
+
+
+def shadow_prices(options: Options, budgets: np.ndarray) -> np.ndarray:
+    """The mean burden that one more unit of each budget would avert, in the linear relaxation.
+
+    A budget may be overspent at a very high price, so that there are prices for any table.
+    """
+    means = options.burdens.mean(axis=1)
+    added = means - means[options.lowest(means)][options.places]
+    size, scale = added.max() or 1.0, np.maximum(budgets, 1.0)
+    count, places = len(means), options.places.max() + 1
+    with _without_stdout():
+        found = optimize.linprog(
+            np.append(added / size, np.full(len(budgets), _OVERSPENDING * places)),
+            np.hstack([options.costs / scale[:, None], -np.eye(len(budgets))]),
+            budgets / scale,
+            sparse.csr_array(
+                (np.ones(count), (options.places, np.arange(count))), (places, count + len(budgets))
+            ),
+            np.ones(places),
+        )
+    return np.maximum(-found.ineqlin.marginals, 0) * size / scale
 
 
 def _scaled(

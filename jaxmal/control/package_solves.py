@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-from jax import Array
 
 from jaxmal._core.devices import MOST_LANES, each_row, stacked
 from jaxmal._core.errors import SolverError
@@ -21,22 +20,47 @@ from jaxmal.solve.splitting import LONG_STEP
 
 # The ages, in years, that national surveys test.
 CHILDREN = (0.5, 5.0)
+# Surveys use microscopy, which is the default, and clinics use rapid tests.
+_TESTS = (None, "rdt")
+
+
+class YearsAhead(NamedTuple):
+    """What follows in each year of a plan, and in each that is counted after it.
+
+    Attributes:
+        counts: [..., draws, years, kinds, groups], for each person.
+        prevalence: [..., draws, years]: of children under five, by microscopy.
+        carriers: The same for all ages, by rapid test.
+    """
+
+    counts: np.ndarray
+    prevalence: np.ndarray
+    carriers: np.ndarray
 
 
 class PackageEffects(NamedTuple):
-    """Counts are for each person, and end in [kinds, groups].
+    """A district's past, and its future under each package. Counts are for each person.
 
     Attributes:
-        past: [draws, periods, ...]
+        past: [draws, periods, kinds, groups]
         prevalence: [draws, periods]: of children under five, by microscopy.
+        carriers: The same for all ages, by rapid test.
         ordinary: [periods]: the episodes, had every year been an ordinary one.
-        ahead: [packages, draws, 2, ...]: in the plan's years, and in those after them.
+        state: Each draw's on the plan's first day, from which more packages can be solved.
+        ahead, prevalence_ahead, carriers_ahead: The `YearsAhead`, with the packages first.
     """
 
     past: np.ndarray
     prevalence: np.ndarray
+    carriers: np.ndarray
     ordinary: np.ndarray
+    state: np.ndarray
     ahead: np.ndarray
+    prevalence_ahead: np.ndarray
+    carriers_ahead: np.ndarray
+
+    def years_ahead(self) -> YearsAhead:
+        return YearsAhead(self.ahead, self.prevalence_ahead, self.carriers_ahead)
 
 
 def package_effects(
@@ -58,33 +82,58 @@ def package_effects(
         {path: np.append(each, np.median(each)) for path, each in draws.items()},
         np.vstack([past.effects, 0 * past.effects[0] + past.effects.mean()]),
     )
-
-    def run(times: Sequence[float], **options: Any) -> Run:
-        return Run.of(np.unique(times), LONG_STEP, past.first_year, dtype="float32", **options)
-
-    history = run([past.start, *edges, years.start], tests=(None,))
+    history = _run([past.start, *edges, years.start], past)
     so_far = project_each(before.counting_severe(), history, rows)
-    plan = run([years.start, years.end, years.counted_until])
-    models = stacked([pack(each.counting_severe()) for each in packages])
-    ahead = each_row(
-        _under_a_package, (plan, Draws.of(draws, past.effects, so_far.last[:-1])), models
-    )
-    if not (np.isfinite(so_far.counts).all() and np.isfinite(ahead).all()):
+    if not np.isfinite(so_far.counts).all():
         raise SolverError("its packages could not be solved.")
-    children, counts = before.age_shares(*CHILDREN), so_far.counts[:, periods] / people.sum()
-    days_positive = so_far.days_positive[0][:-1, periods] @ children
+    counts, state = so_far.counts[:, periods] / people.sum(), np.asarray(so_far.last[:-1])
+    days_positive = [each[:-1, periods] for each in so_far.days_positive]
     return PackageEffects(
-        past=counts[:-1],
-        prevalence=np.asarray(days_positive / (np.diff(edges) * (children @ people))),
-        ordinary=counts[-1, :, CASES].sum(axis=-1),
-        ahead=np.pad(ahead, [(0, 0), (0, 0), (0, 3 - len(plan.times)), (0, 0), (0, 0)])
-        / people.sum(),
+        counts[:-1],
+        *_shares_positive(before, days_positive, edges),
+        counts[-1, :, CASES].sum(axis=-1),
+        state,
+        *years_ahead(packages, draws, past, state, years),
+    )
+
+
+def years_ahead(
+    packages: Sequence[Model],
+    draws: Mapping[str, np.ndarray],
+    past: Past,
+    state: np.ndarray,
+    years: PlanYears,
+) -> YearsAhead:
+    """Solve each package's model from the `state` in which each draw begins the plan."""
+    edges = years.counted_edges()
+    models = stacked([pack(each.counting_severe()) for each in packages])
+    shared = _run(edges.tolist(), past), Draws.of(draws, past.effects, state)
+    counts, days_positive = each_row(_under_a_package, shared, models)
+    if not np.isfinite(counts).all():
+        raise SolverError("its packages could not be solved.")
+    people = sum(packages[0].people_by_group().values())
+    return YearsAhead(counts / people, *_shares_positive(packages[0], days_positive, edges))
+
+
+def _run(times: Sequence[float], past: Past) -> Run:
+    return Run.of(np.unique(times), LONG_STEP, past.first_year, dtype="float32", tests=_TESTS)
+
+
+def _shares_positive(
+    model: Model, days_positive: Sequence[Any], edges: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Of children by microscopy, and of everyone by rapid test, between each two edges."""
+    people, children = np.array([*model.people_by_group().values()]), model.age_shares(*CHILDREN)
+    return (
+        np.asarray(days_positive[0] @ children / (np.diff(edges) * (children @ people))),
+        np.asarray(days_positive[1].sum(axis=-1) / (np.diff(edges) * people.sum())),
     )
 
 
 @program()
-def _under_a_package(shared: tuple[Run, Draws], model: Packed[Model]) -> Array:
-    """The counts of every draw."""
+def _under_a_package(shared: tuple[Run, Draws], model: Packed[Model]) -> Any:
+    """The counts of every draw, and its days spent positive by each test."""
     run, draws = shared
     solve = functools.partial(project_row, (model.unpack(), run))
-    return jax.lax.map(solve, draws, batch_size=MOST_LANES).counts
+    found = jax.lax.map(solve, draws, batch_size=MOST_LANES)
+    return found.counts, found.days_positive

@@ -4,13 +4,17 @@ from collections.abc import Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import special
 
+from jaxmal._core.errors import InputError, SolverError
 from jaxmal.control import sharing
-from jaxmal.control.chooser import Options, choose
+from jaxmal.control.chooser import Options, choose, shadow_prices
 
 # The people that a district's survey would test, after allowing for its clusters.
 SURVEY_SIZE = 200
+# With ceilings the last digits of the optimum take very long to prove, so the search is cut short.
+_TOLERANCE, _SECONDS = 1e-4, 5.0
 _AS_GOOD = 1.01
 _NODES = special.ndtri((np.arange(41) + 0.5) / 41)
 
@@ -21,11 +25,14 @@ class PackageTable(NamedTuple):
     Attributes:
         burdens: With a last axis of draws: what is to be minimised.
         allowed: Whether the district may be given the package.
+        claims: With a last axis of ceilings: what it takes from each limit besides the total, such
+            as a year's or a funder's. Methods then take those `ceilings` beside the budget.
     """
 
     costs: np.ndarray
     burdens: np.ndarray
     allowed: np.ndarray
+    claims: np.ndarray | None = None
 
     def cheapest(self) -> np.ndarray:
         return np.where(self.allowed, self.costs, np.inf).argmin(axis=1)
@@ -33,21 +40,75 @@ class PackageTable(NamedTuple):
     def cost_of(self, choice: np.ndarray) -> float:
         return float(self.costs[np.arange(len(choice)), choice].sum())
 
-    def best(self, budget: float, worst: float | None = None) -> tuple[np.ndarray, float]:
-        """The best choice within the budget, and its gap as in `chooser.Choice`."""
-        districts, packages = np.nonzero(self.allowed)
-        money = sharing.spendable(min(budget, 2 * self.costs.sum()), self.cost_of(self.cheapest()))
-        burdens, costs = self.burdens[districts, packages], self.costs[districts, packages]
-        chosen, gap = choose(Options(districts, costs[None], burdens), np.array([money]), worst)
+    def spending(self) -> np.ndarray:
+        """[districts, packages, limits]: the cost, and then the claims."""
+        claims = [] if self.claims is None else [self.claims]
+        return np.concatenate([self.costs[..., None], *claims], axis=2)
+
+    def least(self) -> np.ndarray:
+        """[districts, limits]: the least that each district must take from each limit."""
+        return np.where(self.allowed[..., None], self.spending(), np.inf).min(axis=1)
+
+    def best(
+        self,
+        budget: float,
+        worst: float | None = None,
+        ceilings: ArrayLike = (),
+        seconds: float = _SECONDS,
+    ) -> tuple[np.ndarray, float]:
+        """The best choice within the limits, and its gap as in `chooser.Choice`.
+
+        Raises:
+            InputError: No choice keeps within them.
+        """
+        options, packages, limits = self._options(budget, ceilings)
+        if len(limits) == 1:
+            chosen, gap = choose(options, limits, worst)
+        else:
+            try:
+                chosen, gap = choose(options, limits, worst, _TOLERANCE, seconds)
+            except SolverError:
+                chosen, gap = choose(options, limits, worst, 100 * _TOLERANCE)
         return packages[chosen], gap
 
-    def requiring(self, wanted: np.ndarray, districts: np.ndarray, budget: float) -> Self:
+    def at_shadow_prices(self, budget: float, ceilings: ArrayLike = ()) -> tuple[Self, float]:
+        """A table and a budget in which the limits are added up, each weighted by its worth."""
+        if self.claims is None or not np.size(ceilings):
+            return self, budget
+        options, _, limits = self._options(budget, ceilings)
+        prices = shadow_prices(options, limits)
+        if not prices.any():
+            return self, budget
+        prices /= prices.sum()
+        return self._replace(costs=self.spending() @ prices, claims=None), float(limits @ prices)
+
+    def _options(
+        self, budget: float, ceilings: ArrayLike
+    ) -> tuple[Options, np.ndarray, np.ndarray]:
+        """Those that fit within the limits, with each one's package, and the limits themselves."""
+        spending, least = self.spending(), self.least()
+        asked = np.minimum(np.append(budget, ceilings), 2 * self.costs.sum())
+        limits = np.array([*map(sharing.spendable, asked, least.sum(axis=0) * (1 + 1e-13))])
+        fits = (spending - least[:, None] <= (limits - least.sum(axis=0)) * (1 + 1e-9)).all(axis=2)
+        if not (fits & self.allowed).any(axis=1).all():
+            raise InputError("Some district has no package that keeps within every limit.")
+        districts, packages = np.nonzero(fits & self.allowed)
+        burdens, costs = self.burdens[districts, packages], spending[districts, packages]
+        return Options(districts, costs.T, burdens), packages, limits
+
+    def requiring(
+        self, wanted: np.ndarray, districts: np.ndarray, budget: float, ceilings: ArrayLike = ()
+    ) -> Self:
         """With each of these districts in turn held to its `wanted` packages, if money allows."""
-        allowed, left = self.allowed.copy(), budget - self.cost_of(self.cheapest())
+        allowed, spending = self.allowed.copy(), self.spending()
+        least = spending[np.arange(len(allowed)), self.cheapest()]
+        left = np.append(budget, ceilings) - least.sum(axis=0)
         for each in districts:
-            costs = np.where(allowed[each], self.costs[each], np.inf)
-            if (more := costs[wanted].min(initial=np.inf) - costs.min()) < left:
-                allowed[each], left = allowed[each] & wanted, left - more
+            own, more = np.broadcast_to(wanted, allowed.shape)[each], spending[each] - least[each]
+            within = allowed[each] & own & ((more < left) | (more <= 0)).all(axis=1)
+            if within.any():
+                allowed[each] &= own
+                left = left - more[np.where(within, more[:, 0], np.inf).argmin()]
         return self._replace(allowed=allowed)
 
     def by_head(self, budget: float, people: np.ndarray) -> np.ndarray:

@@ -4,14 +4,17 @@ from typing import Annotated, Any, Literal
 
 import numpy as np
 import pydantic
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
+from jaxmal._core.amounts import read_if_text, read_if_text_list
 from jaxmal._core.units import to_date, to_day
 
 YEARS = 3
 # These are counted over the years of a plan. The others describe a steady state.
 TIMED_OBJECTIVES = ("cases", "deaths", "dalys")
 _Amount = Annotated[float, Field(ge=0)]
+Money = Annotated[_Amount, BeforeValidator(read_if_text)]
+MoneyList = Annotated[list[Money], BeforeValidator(read_if_text_list)]
 _Share = Annotated[float, Field(gt=0, lt=1)]
 
 
@@ -26,9 +29,9 @@ class PlanSettings(BaseModel):
         frozen=True, extra="forbid", strict=True, allow_inf_nan=False, validate_by_name=True
     )
 
-    budget: _Amount | None = None
-    budgets: list[_Amount] | None = None
-    total_budget: _Amount | None = None
+    budget: Money | None = None
+    budgets: MoneyList | None = None
+    total_budget: Money | None = None
     objective: Literal["r0", "prevalence", "cases", "deaths", "dalys"] = "prevalence"
     worst: _Share | None = None
     target: dict[Literal["r0", "prevalence", "cut"], Annotated[float, Field(gt=0)]] | None = None

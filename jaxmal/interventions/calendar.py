@@ -4,6 +4,7 @@ A day is a number of days since 1 January 2000. Years and cycles are counted in 
 a round that is due on the anniversary that ends a plan is outside it, however the leap days fall.
 """
 
+import bisect
 import itertools
 import math
 from collections.abc import Mapping
@@ -69,6 +70,14 @@ class PlanYears(NamedTuple):
     @property
     def end(self) -> float:
         return self.edges[-1]
+
+    def year_of(self, day: float) -> int:
+        """The year of the plan that a day falls in, from 1."""
+        return bisect.bisect_right(self.edges, day)
+
+    def counted_edges(self) -> np.ndarray:
+        """The edges of the years of spending and of those after them."""
+        return year_edges(self.start, round((self.counted_until - self.start) / DAYS_PER_YEAR))
 
 
 def renewal_years(intervention: Intervention) -> float:

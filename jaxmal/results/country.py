@@ -1,6 +1,7 @@
 """A national plan, as tables."""
 
 import dataclasses
+import math
 from typing import NamedTuple
 
 import pandas as pd
@@ -12,6 +13,20 @@ from jaxmal.interventions.packages import NOTHING as NOTHING
 # The options that are always there. The others are other budgets.
 PLAN, TODAY, NOTHING_MORE = "The plan", "Today's course", "Nothing more bought"
 BY_HEAD, BY_STRATA, FULL = "Split by head", "Usual rule by strata", "Full plan"
+# This one is there if any package is pinned.
+UNPINNED = "Without the pins"
+# What the CSVs call them. Any other option has its own name there.
+OPTION_KEYS = {
+    PLAN: "plan",
+    TODAY: "today",
+    NOTHING_MORE: "nothing",
+    BY_HEAD: "by_head",
+    BY_STRATA: "by_strata",
+    FULL: "full",
+    UNPINNED: "unpinned",
+}
+# The two lists of the ranking, and the funder of every line item where a study names none.
+CUT, MORE, NO_FUNDER = "cut", "more", "budget"
 
 # The area of `records` that is the whole country.
 NATION = "The nation"
@@ -38,6 +53,11 @@ class PlanTerms(NamedTuple):
         years_after: The further years in which what was bought still counts.
         strata: The names of the strata, from the lowest incidence up.
         labels: For each intervention's name in a package, the words that a reader knows it by.
+        currency: That of the budget, if it is not that of the prices.
+        own_plans: The names of the options that came from the user's plan files.
+        pinned: How many districts' packages the user has pinned.
+        paid_first: The care, the services and the fixed costs that every district has.
+        poor_value: The cost for a DALY averted from which a purchase is marked as poor value.
     """
 
     budget: float
@@ -47,6 +67,11 @@ class PlanTerms(NamedTuple):
     years_after: int
     strata: tuple[str, ...]
     labels: dict[str, str]
+    currency: str = ""
+    own_plans: tuple[str, ...] = ()
+    pinned: int = 0
+    paid_first: tuple[str, ...] = ()
+    poor_value: float = math.inf
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -57,7 +82,8 @@ class CountryPlan:
         plan: A row for each district, as in plan.csv.
         options: A row for each budget and each plan to compare with, and its national totals.
         option_plans: A row for each option and district, with its package and what that averts.
-        line_items: The quantity, unit cost and cost of each item, by district, measure and year.
+        line_items: The quantity, unit cost and cost of each item, by district, measure, year and
+            funder.
         incidence: Cases per 1,000 people by district and year, at each level of adjustment.
         quality: How complete each district's reports are, and what cleaning did there.
         cleaning: Each count that was changed or set aside, as in cleaning.csv.
@@ -71,6 +97,14 @@ class CountryPlan:
         converged: False if the plan is not to be trusted.
         sensitivity: The elasticity of the plan's deaths averted to each assumption, largest first.
         records: Recorded deaths and admissions beside the model's, by area and year.
+        budgets: What the plan spends of each year's ceiling and of each funder's budget.
+        by_year: For each option, district and year: its cost, cases, deaths and prevalence.
+        targets: The same for the nation.
+        past_years: The nation's cases, deaths and prevalence in each 12 months of the counts.
+        withdrawals: What the plan and your own plans stop or put off, and the rebound.
+        ranking: What a cut would drop and what more money would buy, in order.
+        swaps: The changes that would improve each of your own plans most, at no more cost.
+        option_remarks: The limits and rules that each option breaks.
     """
 
     plan: pd.DataFrame
@@ -92,6 +126,14 @@ class CountryPlan:
     boundaries: Boundaries | None
     sensitivity: pd.DataFrame = dataclasses.field(default_factory=pd.DataFrame)
     records: pd.DataFrame = dataclasses.field(default_factory=pd.DataFrame)
+    budgets: pd.DataFrame = dataclasses.field(default_factory=pd.DataFrame)
+    by_year: pd.DataFrame = dataclasses.field(default_factory=pd.DataFrame)
+    targets: pd.DataFrame = dataclasses.field(default_factory=pd.DataFrame)
+    past_years: pd.DataFrame = dataclasses.field(default_factory=pd.DataFrame)
+    withdrawals: pd.DataFrame = dataclasses.field(default_factory=pd.DataFrame)
+    ranking: pd.DataFrame = dataclasses.field(default_factory=pd.DataFrame)
+    swaps: pd.DataFrame = dataclasses.field(default_factory=pd.DataFrame)
+    option_remarks: pd.DataFrame = dataclasses.field(default_factory=pd.DataFrame)
 
     def __repr__(self) -> str:
         shown = self.options[["option", "cost", "cases_averted", "deaths_averted"]]

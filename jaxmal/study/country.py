@@ -1,12 +1,14 @@
 """How to plan for a country: the `[country]` section of a study. docs/country.md has the keys."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
+from jaxmal.control.settings import Money, MoneyList
 from jaxmal.data.national.demography import MOST_GROWTH, Demography
 from jaxmal.study.estimate import NationalEstimate
+from jaxmal.study.services import ServiceSettings
 
 # The spare nets that a campaign buys, as a share of those that it hands out.
 NET_BUFFER = 0.1
@@ -21,6 +23,8 @@ def _names(value: Any) -> Any:
 
 
 _Names = Annotated[list[str], BeforeValidator(_names)]
+# One name may stand for a list of one.
+_List = Annotated[list[str], BeforeValidator(lambda x: [x] if isinstance(x, str) else x)]
 
 
 class Eligibility(BaseModel):
@@ -62,6 +66,23 @@ class DistrictRules(BaseModel):
     seasonal: bool | None = None
 
 
+class Funder(BaseModel):
+    """A source of money. By default it pays for any intervention in any district."""
+
+    model_config = _STRICT
+
+    budget: Money | None = None
+    yearly_budgets: MoneyList | None = None
+    interventions: Annotated[_List, Field(min_length=1)] | None = None
+    districts: Annotated[_List, Field(min_length=1)] | None = None
+
+    @model_validator(mode="after")
+    def _has_money(self) -> Self:
+        if (self.budget is None) == (self.yearly_budgets is None):
+            raise ValueError("give either its budget for all the years, or its yearly_budgets.")
+        return self
+
+
 def _country_named(name: str) -> Demography:
     # The matcher of names is slow to import, and most studies name no country.
     from jaxmal.data.national.countries import country_named
@@ -78,7 +99,16 @@ class CountrySettings(BaseModel):
     growth: float | None = Field(default=None, ge=-MOST_GROWTH, le=MOST_GROWTH)
     resistance: _Share = 0.6
     breaks: list[float] = [100, 250, 450]
-    budgets: list[_Amount] | None = None
+    budgets: MoneyList | None = None
+    currency: Annotated[str, Field(min_length=1, max_length=30)] | None = None
+    exchange_rate: Annotated[float, Field(gt=0)] | None = None
+    funders: dict[str, Funder] = {}
+    pays_for: _List = []
+    essentials: _List = []
+    fixed_costs: dict[str, Money | MoneyList] = {}
+    services: ServiceSettings = ServiceSettings()
+    max_cost_per_death: Annotated[Money, Field(gt=0)] | None = None
+    max_cost_per_daly: Annotated[Money, Field(gt=0)] | None = None
     cover_first: _Amount | None = None
     estimate: NationalEstimate = NationalEstimate()
     net_buffer: _Share = NET_BUFFER

@@ -12,10 +12,12 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from jaxmal._core.errors import InputError, suggestion, within
+from jaxmal.data.country.products import kinds_in, products_in
+from jaxmal.data.text import fold
 from jaxmal.interventions.intervention import Intervention
-from jaxmal.interventions.packages import NOTHING, MenuItem
+from jaxmal.interventions.packages import NET, NOTHING, MenuItem
 from jaxmal.models.base import Model
-from jaxmal.study import defaults, presets
+from jaxmal.study import defaults, presets, services
 from jaxmal.study.country import CountrySettings, Eligibility
 from jaxmal.study.document import Document, assign, merged, read_document, to_document
 from jaxmal.study.interventions import Expander
@@ -86,8 +88,35 @@ class Menu:
 
     def label(self, name: str) -> str:
         """Words for a reader. A user's own name is theirs already."""
+        if name not in self.tables or name == services.HEALTH_WORKERS:
+            return services.LABELS.get(name, name)
         renamed = name not in (*_built_in()["interventions"], *_LABELS)
         return name if renamed else _LABELS.get(self.tables[name].get("preset", ""), name)
+
+    def spellings(self) -> dict[str, str]:
+        """The name of each intervention and service, by each way of writing it."""
+        names = [*services.LABELS, *self.tables]
+        return services.OTHER_NAMES | {self.label(x): x for x in names} | {x: x for x in names}
+
+    def measures_named(self, word: str) -> list[str]:
+        """All that a word may stand for: one intervention, a line of the menu, or all nets."""
+        plain, spellings = fold(word).replace("_", " "), self.spellings()
+        spellings |= {name: name for name in self.settings.fixed_costs}
+        nets = [x for x in self.tables if self.item(x).programme == NET]
+        sprays = [x for x in self.tables if self.item(x).product.protects and x not in nets]
+        groups = {fold(k).replace("_", " "): x for k, x in self.lines.items()}
+        groups |= {fold(k).replace("_", " "): [x] for k, x in spellings.items()}
+        nets += services.ROUTINE_NETS
+        groups |= {"vector control": nets + sprays, "fixed costs": [*self.settings.fixed_costs]}
+        if plain in groups:
+            return groups[plain]
+        if products := products_in(word):
+            found = [name for name, x in self.tables.items() if x.get("preset") in products]
+        else:
+            found = [y for x in kinds_in(word) for y in (nets if x in presets.NETS else sprays)]
+        if not found:
+            raise InputError(f"there is no {word!r}. {suggestion(word, {*spellings.values()})}")
+        return found
 
     def named_for(self, preset: str) -> str:
         """The item that stands for a past campaign. If there is none, one is added on no line."""
@@ -108,6 +137,10 @@ class Menu:
             table = table | {"resistance": resistance}
         return MenuItem(name, self._product(name, table))
 
+    def add_health_workers(self) -> None:
+        """Make them an item, on no line. They act through the share of episodes that is treated."""
+        self.tables.setdefault(services.HEALTH_WORKERS, self.settings.services.health_workers())
+
     def share_offered(self, name: str, model: Model) -> float:
         """Of a model's people, those whom it is paid for in a round or a year at full coverage."""
         everyone = sum(model.people_by_group().values())
@@ -122,7 +155,7 @@ class Menu:
                 "interventions that stand in for each other on one line."
             )
         every = (tuple(filter(None, each)) for each in itertools.product(*choices))
-        return [each for each in every if not self._clashes(each)]
+        return [each for each in every if not self.clashes(each)]
 
     def package(self, names: Iterable[str]) -> Package:
         """From names in any order. Raises `InputError` if they cannot be given together."""
@@ -142,10 +175,10 @@ class Menu:
         return any(self.item(name).product.protects for name in package)
 
     def require_compatible(self, package: Package) -> None:
-        for first, second in self._clashes(package):
+        for first, second in self.clashes(package):
             raise InputError(f"{first} and {second} cannot be given to the same people.")
 
-    def _clashes(self, package: Package) -> list[tuple[str, str]]:
+    def clashes(self, package: Package) -> list[tuple[str, str]]:
         return [pair for pair in itertools.combinations(package, 2) if self._clash(*pair)]
 
     @functools.cache  # noqa: B019

@@ -72,6 +72,13 @@ def with_census_ages(model: Model, settings: Settings, series: CaseSeries) -> Mo
     return model
 
 
+def births_of(model: Model) -> float:
+    """The births in a year for each person. A model with no real ages has a typical country's."""
+    if (people := _people(model)) is None:
+        return demographies()[TYPICAL].births_per_1000 / 1000
+    return float(people.age_distribution().density(0.0))
+
+
 def growth_of(settings: Settings, series: CaseSeries | None = None) -> tuple[float, str]:
     """The share by which the population grows in a year, and the source of that."""
     own, country = settings.country.growth, settings.country.demography()

@@ -7,6 +7,7 @@ fixed share of those with access use a net. docs/interventions.md has the source
 
 import math
 
+import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
 from jaxmal.study.document import Document
@@ -45,6 +46,11 @@ class NetUse(BaseModel):
     def nets_per_user(self) -> tuple[float, float]:
         """The inverse of `use`, as q and g: a use of u needs q·(1 + g·u) nets for each user."""
         return _LINEAR / self.use_given_access, _QUADRATIC / _LINEAR / self.use_given_access
+
+    def curve(self) -> tuple[np.ndarray, np.ndarray, float]:
+        """Some nets for each person and their use, and how many times sooner nets go than use."""
+        nets = np.linspace(0, _LINEAR + _QUADRATIC, 200)
+        return nets, np.array([*map(self.use, nets)]), _USE_HALF_LIVES
 
     def retention(self) -> Document:
         """How use falls after a campaign, as an intervention's `retention`."""

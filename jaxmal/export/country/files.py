@@ -1,9 +1,11 @@
 """The files of a national plan."""
 
+import pandas as pd
+
 from jaxmal.export.country.geojson import geojson
 from jaxmal.export.country.report import report
 from jaxmal.export.country.workbook import workbook
-from jaxmal.results.country import CountryPlan
+from jaxmal.results.country import OPTION_KEYS, CountryPlan
 from jaxmal.results.files import to_csv
 
 
@@ -13,8 +15,18 @@ def country_files(plan: CountryPlan) -> dict[str, bytes]:
         "plan.csv": to_csv(plan.plan, marked=True),
         "cleaning.csv": to_csv(plan.cleaning, marked=True),
         "national.csv": to_csv(plan.national),
+        "options.csv": to_csv(_keyed(plan.options), marked=True),
+        "by_year.csv": to_csv(_keyed(plan.by_year), marked=True),
+        "targets.csv": to_csv(_keyed(plan.targets), marked=True),
+        "line_items.csv": to_csv(plan.line_items, marked=True),
+        "ranking.csv": to_csv(plan.ranking, marked=True),
         "report.html": report(plan),
     }
     if plan.boundaries is not None:
         texts["plan.geojson"] = geojson(plan.plan, plan.boundaries)
     return {name: text.encode() for name, text in texts.items()} | {"plan.xlsx": workbook(plan)}
+
+
+def _keyed(table: pd.DataFrame) -> pd.DataFrame:
+    """With the options under the short names that scripts look for."""
+    return table.replace({"option": OPTION_KEYS})

@@ -20,7 +20,7 @@ from jaxmal.study.national import STUDY, Source, sources
 from jaxmal.study.nets import PEOPLE_PER_NET
 from jaxmal.workflows.country.effects import SolvedDistrict
 from jaxmal.workflows.country.fits import SharedFits
-from jaxmal.workflows.country.options import Offers, Option
+from jaxmal.workflows.country.offers import Offers
 
 _USUAL_NETS = (
     f"{USUAL_NET_USE:.0%} of people are assumed to have slept under a pyrethroid net throughout, "
@@ -33,7 +33,6 @@ _SEASON_FROM = {
 }
 # Recorded cases per 1,000 people a year, beyond which the population is in doubt.
 _SUSPECT_INCIDENCE = 1500
-_UNSPENT, _ROUGH_CHOICE = 0.05, 0.01
 # In standard deviations.
 _MISSED_SURVEY = 2.5
 # With more of the people than this in districts that have no fit, the plan is not to be trusted.
@@ -100,7 +99,6 @@ def warnings_on(
     districts: Sequence[District],
     shared: SharedFits,
     offers: Offers,
-    plan: Option,
     falls: Mapping[str, Fall],
 ) -> Iterator[str]:
     yield from _on_the_past(data, offers.districts, falls)
@@ -124,7 +122,6 @@ def warnings_on(
             f"Over {_SUSPECT_INCIDENCE:,} cases are recorded for each 1,000 people in "
             f"{listed(crowded, 8)}. Check the population, and whether patients come from elsewhere."
         )
-    yield from _on_the_choice(offers, plan)
 
 
 def _on_the_past(
@@ -164,28 +161,6 @@ def _on_the_surveys(data: CountryData, shared: SharedFits) -> Iterator[str]:
             missed.append(f"{area} in {survey.date.year} ({mean:.0%} against {found:.0%})")
     if missed:
         yield f"The fitted prevalence misses the survey of {listed(missed, 5)}."
-
-
-def _on_the_choice(offers: Offers, plan: Option) -> Iterator[str]:
-    bought = {
-        name: source.deliveries[name][0].item.product
-        for source, package in zip(offers.sources, plan.choice, strict=True)
-        for name in offers.packages[package]
-    }
-    if any(each.protects == "indoors" for each in bought.values()):
-        yield (
-            "The plan buys spraying. Where nets are in use too, the model gives spraying more "
-            "effect than trials have found, so its benefit is likely to be overstated."
-        )
-    if (left := plan.budget - offers.table.cost_of(plan.choice)) > _UNSPENT * plan.budget:
-        yield f"{left:,.0f} of the budget is left, and buys no further package that would help."
-    if plan.gap > _ROUGH_CHOICE:
-        yield f"The search for packages ran out of time, up to {plan.gap:.0%} short of their gain."
-    yield (
-        "The budget buys prevention only. Testing and treatment go on everywhere as they are "
-        "today, and are paid for separately. Prices and coverages are general figures unless the "
-        "study gives the country's own."
-    )
 
 
 def on_the_level(
@@ -298,8 +273,7 @@ def assumptions_table(
         rows.append(
             (menu.label(name), f"It covers {coverage:.0%} of those whom it is for.{limits}", own)
         )
-    items = (x["item"] for each in offers.items for bought in each.values() for x in bought)
-    for item in (item for item in dict.fromkeys(items) if item in prices):
+    for item in (item for item in offers.items_priced() if item in prices):
         unit, price, source, year = prices[item]
         words = f"{item} costs {price:g} for each {unit}."
         rows.append(("Price", words, f"{source}, {year}" if year else source))

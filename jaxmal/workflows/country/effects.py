@@ -2,7 +2,7 @@
 
 import contextlib
 from collections import OrderedDict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,10 +14,11 @@ from jaxmal._core.progress import Progress
 from jaxmal._core.threads import meanwhile
 from jaxmal._core.units import to_days, to_moment
 from jaxmal.analysis.history import BURN_IN_DAYS, Past
-from jaxmal.control.package_solves import PackageEffects, package_effects
+from jaxmal.control.package_solves import PackageEffects, YearsAhead, package_effects, years_ahead
 from jaxmal.inference.nuisance import YEAR_EFFECTS
 from jaxmal.interventions.calendar import PlanYears
 from jaxmal.interventions.packages import PRICE_KEYS, MenuItem
+from jaxmal.interventions.timetables import Timetable, timetable_of
 from jaxmal.models.base import Model
 from jaxmal.results.country_folder import WORK, keep_work, kept_work
 from jaxmal.results.place_table import folder_names
@@ -25,6 +26,7 @@ from jaxmal.study.campaigns import programmes_for
 from jaxmal.study.districts import District
 from jaxmal.study.document import to_document
 from jaxmal.study.menu import Menu, Package
+from jaxmal.study.programme import Programme
 from jaxmal.study.study import from_document
 from jaxmal.workflows.country.fits import SharedFits, fingerprint_of, past_items, past_room
 from jaxmal.workflows.fitting import prepare
@@ -32,13 +34,19 @@ from jaxmal.workflows.places import ONE_AT_A_TIME, PlaceFit, failure_text, requi
 
 
 class PackageTask(NamedTuple):
-    """`rooms` are for each programme's rounds, in the past and under a package."""
+    """What a worker needs to solve one district.
+
+    Attributes:
+        timetables: Those to solve. They begin with the usual one of each of the `packages`.
+        rooms: For each programme's rounds, in the past and under a timetable.
+    """
 
     fit: PlaceFit
     district: District
     draws: dict[str, np.ndarray]
     spread: float
     packages: list[Package]
+    timetables: list[Timetable]
     programmes: dict[str, MenuItem]
     rooms: tuple[dict[str, int], dict[str, int]]
     years: PlanYears
@@ -60,6 +68,7 @@ def solved_districts(
     districts: Sequence[District],
     shared: SharedFits,
     menu: Menu,
+    programme: Programme,
     years: PlanYears,
     out: Path,
     open_pool: Callable[[], Pool],
@@ -70,18 +79,19 @@ def solved_districts(
 
     If any must be solved, a spare thread meanwhile calls `beside` with one district's task.
     """
-    tasks = _tasks(districts, shared, menu, years)
+    tasks = _tasks(districts, shared, menu, programme, years)
     paths = {k: out / WORK / "districts" / f"{x}.npz" for k, x in folder_names([*tasks]).items()}
-    products = {name: _unpriced(x) for name, x in next(iter(tasks.values())).programmes.items()}
+    products = {name: unpriced(x) for name, x in next(iter(tasks.values())).programmes.items()}
 
     def fingerprint(task: PackageTask) -> str:
-        own = task.district.deliveries
+        own, items = task.district.deliveries, task.district.items
         rounds = {
-            name: [_unpriced(own[name][0].item), [x[1:] for x in own[name]]]
-            for name in sorted({name for each in task.packages for name in each})
+            name: [unpriced(items[name]), [x[1:] for x in own[name]]]
+            for name in sorted({x.name for each in task.timetables for x in each} & {*items})
         }
+        nets = routine_nets_in(task.district, task.timetables[0])
         return fingerprint_of(
-            shared.fingerprint, task.district.name, task.packages, rounds, products, years
+            shared.fingerprint, task.district.name, task.timetables, rounds, nets, products, years
         )
 
     prints = {name: fingerprint(task) for name, task in tasks.items()}
@@ -107,12 +117,24 @@ def solved_districts(
     return solved, failures
 
 
-def _unpriced(item: MenuItem) -> object:
+def routine_nets_in(district: District, timetable: Timetable) -> object:
+    """All that a timetable's routine nets depend on, for a fingerprint."""
+    (net, _, use, _), channels = district.routine_nets
+    used = {name: channels[name] for name, *_ in timetable if name in channels}
+    return used and (used, unpriced(net), use.tolist())
+
+
+def unpriced(item: MenuItem) -> object:
+    """An item's effects, for a fingerprint."""
     return {key: x for key, x in to_document(item.product).items() if key not in PRICE_KEYS}
 
 
 def _tasks(
-    districts: Sequence[District], shared: SharedFits, menu: Menu, years: PlanYears
+    districts: Sequence[District],
+    shared: SharedFits,
+    menu: Menu,
+    programme: Programme,
+    years: PlanYears,
 ) -> dict[str, PackageTask]:
     fitted = [each for each in districts if each.name in shared.tasks]
     # A district with no fit borrows another's results, which must then hold its pin.
@@ -121,13 +143,17 @@ def _tasks(
         x.name: [*dict.fromkeys(map(x.due, [*x.suited, x.today, x.pin or (), *borrowed]))]
         for x in fitted
     }
-    names = {name for own in packages.values() for each in own for name in each}
-    programmes = programmes_for(menu, names | past_items(fitted, menu))
-    room = dict.fromkeys(programmes, 0)
-    for each in fitted:
-        for package in packages[each.name]:
-            for name, own in each.rounds_under(package, years).items():
-                room[name] = max(room[name], len(own))
+    timetables = {
+        x.name: [
+            timetable_of(each, x.usual(programme.modelled_essentials))
+            for each in [*map(x.usual, packages[x.name]), *map(x.with_nets_at_once, x.at_once)]
+        ]
+        for x in fitted
+    }
+    names = {x.name for own in timetables.values() for each in own for x in each}
+    names |= programme.items_off_the_menu()
+    programmes = programmes_for(menu, names & {*menu.tables} | past_items(fitted, menu))
+    room = room_for(((x, each) for x in fitted for each in timetables[x.name]), programmes, years)
     rooms = past_room(fitted), room
     return {
         x.name: PackageTask(
@@ -136,6 +162,7 @@ def _tasks(
             shared.draws[x.name],
             shared.spread,
             packages[x.name],
+            timetables[x.name],
             programmes,
             rooms,
             years,
@@ -144,18 +171,39 @@ def _tasks(
     }
 
 
+def room_for(
+    timetables: Iterable[tuple[District, Timetable]], programmes: Iterable[str], years: PlanYears
+) -> dict[str, int]:
+    """The most rounds that each programme has under any of these timetables."""
+    room = dict.fromkeys(programmes, 0)
+    for district, timetable in timetables:
+        for name, own in district.rounds_under(timetable, years).items():
+            room[name] = max(room[name], len(own))
+    return room
+
+
 def solve_task(task: PackageTask) -> PackageEffects:
     """Runs in a worker, and touches no file."""
     require_version(task.fit.version)
     district, (model, draws, past, edges) = task.district, set_up(task)
     so_far = district.history.interventions(task.programmes, task.rooms[0])
-    ahead = (
-        district.interventions_under(each, task.years, task.programmes, task.rooms[1])
-        for each in task.packages
-    )
-    before, *after = (model.with_fields(interventions=OrderedDict(x)) for x in (so_far, *ahead))
+    before, after = model.with_fields(interventions=OrderedDict(so_far)), _models(task, model)
     with ONE_AT_A_TIME:
         return package_effects(before, after, draws, past, edges, task.years)
+
+
+def solve_ahead(task: PackageTask, state: np.ndarray) -> YearsAhead:
+    """Solve a task's timetables alone, from the state in which an earlier task's past ended."""
+    model, draws, past, _ = set_up(task)
+    return years_ahead(_models(task, model), draws, past, state, task.years)
+
+
+def _models(task: PackageTask, model: Model) -> list[Model]:
+    ahead = (
+        task.district.interventions_under(each, task.years, task.programmes, task.rooms[1])
+        for each in task.timetables
+    )
+    return [model.with_fields(interventions=OrderedDict(each)) for each in ahead]
 
 
 def set_up(task: PackageTask) -> tuple[Model, dict[str, np.ndarray], Past, np.ndarray]:

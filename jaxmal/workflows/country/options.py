@@ -1,220 +1,242 @@
-"""Every district's packages with their costs, and the national plans that are made of them."""
+"""The national plans that are compared: the best for each budget, simpler rules, and the user's."""
 
-import dataclasses
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+import contextlib
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from jaxmal._core.errors import InputError
-from jaxmal._core.units import DAYS_PER_YEAR
-from jaxmal.analysis.burden import Weights
-from jaxmal.control.packages import PackageTable
-from jaxmal.interventions.calendar import PlanYears
-from jaxmal.interventions.costs import LineItem
-from jaxmal.interventions.packages import delivered_items
-from jaxmal.models.system import CASES
+from jaxmal._core.errors import InputError, SolverError
+from jaxmal._core.sentences import say
+from jaxmal.control.packages import PackageTable, chances
+from jaxmal.interventions.timetables import Timetable
 from jaxmal.results import country as names
-from jaxmal.study.districts import District, nets_are_due
-from jaxmal.study.menu import Menu, Package
-from jaxmal.study.national import growth_of, with_census_ages
-from jaxmal.workflows.burden import burden_weights
-from jaxmal.workflows.country.effects import SolvedDistrict
-from jaxmal.workflows.country.records import (
-    PastCounts,
-    Record,
-    readings_of,
-    records_in,
-    with_evidence,
-)
+from jaxmal.study.districts import nets_are_due
+from jaxmal.study.own_plans import OwnPlan, rules_broken, timetable_in
+from jaxmal.workflows.country.limits import clash
+from jaxmal.workflows.country.offers import Offers
+from jaxmal.workflows.country.shortlists import Shortlists, table_of
+from jaxmal.workflows.country.timings import Timings
 
 _OTHER_BUDGETS = (0.5, 0.75, 1.5)
+# A purchase is poor value if a DALY costs this many times the plan's average, and over this many US
+# dollars, which is about a year's income in the poorest endemic countries.
+POOR_MULTIPLE, POOR_DOLLARS = 5, 500
+# Poor value is not bought if the chance that its package is the district's best is under this.
+_UNLIKELY = 0.25
+# The search for a plan under several limits is given this long, and that for another budget less.
+_SECONDS, _SECONDS_FOR_OTHERS = 5.0, 1.0
 
 
 class Option(NamedTuple):
-    """A package's number in `table` for each district. Only a best plan has a `budget`."""
-
-    name: str
-    budget: float
-    choice: np.ndarray
-    table: PackageTable
-    gap: float = 0.0
-
-
-@dataclasses.dataclass(frozen=True, eq=False)
-class Offers:
-    """The districts that can be planned. Arrays begin [districts, packages].
+    """A timetable for each district.
 
     Attributes:
-        sources: The district whose results each one has: itself, unless it has no fit.
-        counts: Then [draws, 2, kinds, groups], in the plan's years and in those after them.
-        weights: What turns counts into "cases", "deaths", "dalys" and "admissions".
-        prevalence: [districts, draws]: of children, in the last year of the data.
-        past: The model's counts in the periods of the data.
-        records: The recorded admissions and deaths that add up.
-        used_records: The outcomes among those that the weights allow for.
-        items: By district and item, what is bought for each of its people.
+        budget: That for which it is the best plan, if it is one.
+        gap: How far from the best of the shortlists it may be, as in `chooser.Choice`.
+        remarks: On the user's own plan, each with its district.
     """
 
-    districts: list[District]
-    sources: list[District]
-    packages: list[Package]
-    counts: np.ndarray
-    weights: Weights
-    prevalence: np.ndarray
-    past: PastCounts
-    records: list[Record]
-    used_records: list[str]
-    items: list[dict[str, list[LineItem]]]
+    name: str
+    timetables: list[Timetable]
+    budget: float = np.nan
+    gap: float = np.nan
+    remarks: Sequence[tuple[str, str]] = ()
+
+
+class Chosen(NamedTuple):
+    """The plan, and what it was chosen from.
+
+    Attributes:
+        table: That of the shortlists as they then were, allowing only what could have been chosen.
+        poor_value: The cost for a DALY averted from which a purchase is poor value.
+        withheld: Whether money was kept back from a poor purchase.
+    """
+
+    option: Option
+    shortlists: Shortlists
     table: PackageTable
+    poor_value: float
+    withheld: bool
 
-    def outcome(self, name: str, choice: np.ndarray) -> np.ndarray:
-        """[districts, draws, 1 + repeats, 2]"""
-        counts = self.counts[np.arange(len(choice)), choice]
-        return np.einsum("drkg,ndwkg->ndrw", self.weights[name], counts, optimize=True)
-
-    def numbers(self, packages: Sequence[Package]) -> np.ndarray:
-        pairs = zip(self.sources, packages, strict=True)
-        return np.array([self.packages.index(source.due(each)) for source, each in pairs])
+    @property
+    def choice(self) -> np.ndarray:
+        pairs = zip(self.shortlists.each, self.option.timetables, strict=True)
+        return np.array([own.timetables.index(each) for own, each in pairs])
 
 
-def offers_for(
-    districts: Sequence[District],
-    solved: Mapping[str, SolvedDistrict],
-    menu: Menu,
-    years: PlanYears,
-    objective: str,
-) -> Offers:
-    planned = [each for each in districts if each.people > 0]
-    fitted = [each for each in planned if each.name in solved]
-    sources = [x if x.name in solved else _likest(x, fitted, solved) for x in planned]
-    packages = [*dict.fromkeys(each for own in solved.values() for each in own.packages)]
-    shape, number = (len(planned), len(packages)), {x: n for n, x in enumerate(packages)}
-    each_package = solved[sources[0].name].effects.ahead.shape[1:]
-    counts, costs, allowed = np.zeros(shape + each_package), np.zeros(shape), np.zeros(shape, bool)
-    prevalence, a_year = [], planned[0].series.periods_a_year()
-    grown = [_grown(each, menu, years) for each in planned]
-    items = list(_items_for_one_person(sources, grown, menu, years))
-    spending = len(years.edges) - 1
-    for row, (district, source) in enumerate(zip(planned, sources, strict=True)):
-        own, effects = solved[source.name].packages, solved[source.name].effects
-        columns = [number[each] for each in own]
-        prevalence.append(effects.prevalence[:, -a_year:].mean(axis=1))
-        spent = {name: sum(x["cost"] for x in bought) for name, bought in items[row].items()}
-        ruled = dataclasses.replace(source, pin=district.pin, forbidden=district.forbidden)
-        in_plan, after = grown[row][:spending], grown[row][spending:]
-        scale = np.array([in_plan.mean(), after.mean() if len(after) else 1.0])[:, None, None]
-        counts[row, columns] = district.people * scale * effects.ahead
-        costs[row, columns] = [district.people * sum(spent[name] for name in each) for each in own]
-        mean = prevalence[-1].mean()
-        allowed[row, columns] = [ruled.allows(each, menu, mean) for each in own]
-        if not allowed[row].any():
-            raise InputError(
-                f"country.districts.{district.name}: forbids every package that it could have."
-            )
-    weights = burden_weights(menu.study, menu.study.model, None, np.arange(each_package[0]))
-    cases = np.zeros((each_package[0], 2, *each_package[2:]))
-    cases[:, :, CASES] = 1
-    past = PastCounts.of(planned, sources, solved)
-    records = list(records_in(past))
-    readings = dict(readings_of(records, weights))
-    weights = with_evidence(weights, past, [*readings.values()], menu) | {"cases": cases}
-    burdens = np.einsum("dkg,npdwkg->npd", weights[objective][:, 0], counts)
-    table = PackageTable(costs, burdens, allowed)
-    return Offers(
-        planned,
-        sources,
-        packages,
-        counts,
-        weights,
-        np.array(prevalence),
-        past,
-        records,
-        [*readings],
-        items,
-        table,
-    )
-
-
-def _likest(
-    district: District, fitted: Sequence[District], solved: Mapping[str, SolvedDistrict]
-) -> District:
-    """That nearest in incidence. With no counts, the middle one of its region or of the country."""
-    able = [x for x in fitted if x.due(district.pin or ()) in solved[x.name].packages]
-    if not able:
-        raise InputError(f"country.districts.{district.name}: has no fit, so leave its pin out.")
-    able = [each for each in able if each.seasonal == district.seasonal] or able
-    near = [each for each in able if each.region == district.region] or able
-    if np.isnan(district.incidence):
-        return sorted(near, key=lambda each: each.incidence)[len(near) // 2]
-    return min(able, key=lambda x: abs(np.log1p(x.incidence) - np.log1p(district.incidence)))
-
-
-def _grown(district: District, menu: Menu, years: PlanYears) -> np.ndarray:
-    """Its people in the middle of each year that is counted, for each one that it has today."""
-    count = round((years.counted_until - years.start) / DAYS_PER_YEAR)
-    middles = years.start + (np.arange(count) + 0.5) * DAYS_PER_YEAR
-    return district.series.grown_by(middles, growth_of(menu.study.settings, district.series)[0])
-
-
-def _items_for_one_person(
-    sources: Sequence[District], grown: Sequence[np.ndarray], menu: Menu, years: PlanYears
-) -> Iterator[dict[str, list[LineItem]]]:
-    """For each district, what each item of the menu buys for each person that it has today."""
-    prices, known = menu.study.settings.prices, dict[tuple[Any, ...], list[LineItem]]()
-    for source, factors in zip(sources, grown, strict=True):
-        # Districts share their prices, and most share their dates with others.
-        keys = {name: (name, *(x.day for x in own)) for name, own in source.deliveries.items()}
-        for name, key in keys.items():
-            if key not in known:
-                known[key] = delivered_items(source.deliveries[name], years, 1.0, prices)
-        model = with_census_ages(menu.study.model, menu.study.settings, source.series)
-        people = {name: menu.share_offered(name, model) * factors for name in keys}
-        yield {
-            name: [_for_people(x, people[name][x["year"] - 1]) for x in known[key]]
-            for name, key in keys.items()
+def options_for(offers: Offers, worst: float | None) -> tuple[Chosen, list[Option]]:
+    """The plan, and all the options with the plan first."""
+    programme, chooser = offers.setting.programme, _Chooser(Shortlists.of(offers), worst)
+    plan, budget = chooser.best(names.PLAN, 1.0, thorough=True), programme.total
+    full = chooser.full()
+    others = {say("{share:.0%} of the budget", share=x): x for x in _OTHER_BUDGETS}
+    if (listed := programme.menu.settings.budgets) is not None:
+        others = {
+            say("A budget of {money:,.0f}", money=x): x / (budget or 1) for x in sorted(listed)
         }
+    found, most = [plan.option], offers.claims(full.timetables)[0]
+    for name, share in others.items():
+        # A budget may be too small for what is pinned or essential.
+        with contextlib.suppress(InputError, SolverError):
+            found += [chooser.best(name, share).option] if 0 < share * budget < most else []
+    found.append(full)
+    free = plan.shortlists
+    if any(each.pin is not None for each in offers.districts):
+        free = Shortlists.of(offers, with_pins=False)
+        with contextlib.suppress(InputError, SolverError):
+            found.append(_Chooser(free, worst).best(names.UNPINNED, 1.0, thorough=True).option)
+    today = [x.with_essentials(x.source.usual(x.source.today)) for x in offers.each]
+    found += [Option(names.TODAY, today), Option(names.NOTHING_MORE, [()] * len(today))]
+    found += [*_by_rules(free), *(_own(each, offers) for each in programme.own_plans)]
+    offers.solve([*zip(*(each.timetables for each in found), strict=True)])
+    return plan, found
 
 
-def _for_people(item: LineItem, people: float) -> LineItem:
-    return item | {"quantity": people * item["quantity"], "cost": people * item["cost"]}
+class _Chooser:
+    """The best plan for any share of the budget. Every ceiling and funder's budget scales alike."""
 
+    def __init__(self, shortlists: Shortlists, worst: float | None) -> None:
+        self._shortlists, self._offers, self._worst = shortlists, shortlists.offers, worst
+        self._timings, self._programme = Timings(shortlists), self._offers.setting.programme
+        settings = self._programme.menu.settings
+        given = {"deaths": settings.max_cost_per_death, "dalys": settings.max_cost_per_daly}
+        self._ceilings = {outcome: x for outcome, x in given.items() if x is not None}
 
-def options_for(offers: Offers, menu: Menu, budget: float, worst: float | None) -> list[Option]:
-    """The plan comes first."""
-    table, districts = offers.table, offers.districts
-    if (least := table.cost_of(table.cheapest())) > budget:
-        raise InputError(
-            f"The budget of {budget:,.0f} and the pinned packages clash: those cost {least:,.0f}."
+    def best(self, name: str, share: float, thorough: bool = False) -> Chosen:
+        """If `thorough`, the plan's neighbours are solved too, to price each of its purchases."""
+        limits, lists = share * self._offers.setting.funding.amounts, self._shortlists
+        self._timings.shortlist(limits, self._least_worth(), thorough)
+        found = self._choose(name, limits, _SECONDS if thorough else _SECONDS_FOR_OTHERS)
+        while thorough:
+            pairs = [*zip(lists.each, found.option.timetables, strict=True)]
+            count = sum(len(each.timetables) for each in lists.each)
+            lists.add([[rest for _, rest in own.simpler(x)] for own, x in pairs])
+            if count == sum(len(each.timetables) for each in lists.each):
+                break
+            found = self._choose(name, limits, _SECONDS, found)
+        return found
+
+    def full(self) -> Option:
+        """With no limit on money, and none on what a death averted may cost."""
+        self._timings.shortlist(np.full(len(self._offers.setting.funding.limits), 1e15), 0.0, False)
+        table = self._shortlists.table()._replace(claims=None)
+        choice, gap = self._covered(table, np.array([np.inf])).best(np.inf, self._worst)
+        return Option(names.FULL, self._timetables(choice), gap=gap)
+
+    def _choose(
+        self, name: str, limits: np.ndarray, seconds: float, earlier: Chosen | None = None
+    ) -> Chosen:
+        """An `earlier` choice stands unless one of its purchases has turned out to be too dear."""
+        lists, table = self._shortlists, self._shortlists.table()
+        for outcome, ceiling in self._ceilings.items():
+            table = table._replace(allowed=table.allowed & ~lists.dearer_than(ceiling, outcome))
+        if (table.least().sum(axis=0) > limits * (1 + 1e-12)).any():
+            raise clash(lists, table, limits)
+        table, rows = self._covered(table, limits), np.arange(len(lists.each))
+        if earlier is not None and table.allowed[rows, earlier.choice].all():
+            choice, gap = earlier.choice, earlier.option.gap
+        else:
+            try:
+                choice, gap = table.best(limits[0], self._worst, limits[1:], seconds)
+            except InputError:
+                raise clash(lists, table, limits) from None
+        poor, withheld = self._poor_value(table, choice), earlier is not None and earlier.withheld
+        dear = (
+            own.unit_costs(own.timetables[x], "dalys")
+            for own, x in zip(lists.each, choice, strict=True)
         )
+        if not self._ceilings and any(x > poor for each in dear for x in each.values()):
+            priced, money = table.at_shadow_prices(limits[0], limits[1:])
+            barred = lists.dearer_than(poor, "dalys") & (
+                chances(priced.net_burdens(money)) < _UNLIKELY
+            )
+            if barred[rows, choice].any():
+                fewer = table._replace(allowed=table.allowed & ~barred)
+                with contextlib.suppress(InputError, SolverError):
+                    choice, gap = fewer.best(limits[0], self._worst, limits[1:], seconds)
+                    table, withheld = fewer, True
+        option = Option(name, self._timetables(choice), float(limits[0]), gap)
+        return Chosen(option, lists, table, poor, withheld)
 
-    incidence = np.array([each.incidence for each in offers.sources])
-    vector_control = np.array([menu.has_vector_control(each) for each in offers.packages])
-    due = np.array([nets_are_due(each.deliveries) for each in offers.sources])
-    order = np.argsort(-incidence, kind="stable")
-    threshold = np.inf if menu.settings.cover_first is None else menu.settings.cover_first
-    first = order[(due & (incidence >= threshold))[order]]
+    def _timetables(self, choice: np.ndarray) -> list[Timetable]:
+        return [own.timetables[x] for own, x in zip(self._shortlists.each, choice, strict=True)]
 
-    def best(name: str, money: float) -> Option:
-        held = table.requiring(vector_control, first, money)
-        choice, gap = held.best(money, worst)
-        return Option(name, money, choice, held, gap)
+    def _poor_value(self, table: PackageTable, choice: np.ndarray) -> float:
+        """From the average cost of a DALY, over all that the plan was free to leave out."""
+        least, chosen = (
+            np.sum(
+                [
+                    own.totals(x)
+                    for own, x in zip(self._shortlists.each, self._timetables(each), strict=True)
+                ],
+                axis=0,
+            )
+            for each in (table.cheapest(), choice)
+        )
+        more, *_, added_dalys = chosen - least
+        average = more / -added_dalys if added_dalys < 0 else 0.0
+        return float(max(POOR_MULTIPLE * average, POOR_DOLLARS * self._programme.rate))
 
-    full = best(names.FULL, np.inf)._replace(budget=np.nan)
-    others = {f"{share:.0%} of the budget": share * budget for share in _OTHER_BUDGETS}
-    if menu.settings.budgets is not None:
-        others = {f"A budget of {money:,.0f}": money for money in sorted(menu.settings.budgets)}
-    within = (x for x in others.items() if least <= x[1] < table.cost_of(full.choice) and x[1])
-    highest, lines = incidence >= menu.settings.breaks[-1], menu.usual_lines()
-    compared = {
-        names.TODAY: offers.numbers([each.today for each in offers.sources]),
-        names.NOTHING_MORE: offers.numbers([()] * len(districts)),
-        names.BY_HEAD: table.by_head(budget, np.array([each.people for each in districts])),
-        names.BY_STRATA: table.by_strata(budget, offers.packages, lines, incidence, highest),
-    }
-    return [
-        best(names.PLAN, budget),
-        *(best(*each) for each in within),
-        full,
-        *(Option(name, np.nan, choice, table) for name, choice in compared.items()),
+    def _least_worth(self) -> float:
+        """The user's ceilings, as the objective that a unit of money must avert."""
+        totals = [own.totals(own.whole[0]) for own in self._shortlists.each]
+
+        def national(outcome: str) -> float:
+            return sum(getattr(each, outcome) for each in totals) or 1.0
+
+        burden = national(self._offers.setting.objective)
+        return max((burden / national(k) / x for k, x in self._ceilings.items()), default=0.0)
+
+    def _covered(self, table: PackageTable, limits: np.ndarray) -> PackageTable:
+        """With the highest incidences held to nets or spraying, if the study asks for that."""
+        menu, sources = self._programme.menu, self._offers.sources
+        if menu.settings.cover_first is None:
+            return table
+        incidence, wanted = np.array([x.incidence for x in sources]), np.zeros_like(table.allowed)
+        for row, own in zip(wanted, self._shortlists.each, strict=True):
+            packages = map(own.offer.package_in, own.timetables)
+            row[: len(own.timetables)] = [*map(menu.has_vector_control, packages)]
+        due = np.array([nets_are_due(each.deliveries) for each in sources])
+        order = np.argsort(-incidence, kind="stable")
+        first = order[(due & (incidence >= menu.settings.cover_first))[order]]
+        return table.requiring(wanted, first, limits[0], limits[1:])
+
+
+def _by_rules(shortlists: Shortlists) -> Iterator[Option]:
+    """Simpler ways to spend the total on whole packages. They know nothing of other limits."""
+    offers, programme = shortlists.offers, shortlists.offers.setting.programme
+    packages = [*dict.fromkeys(x for offer in offers.each for x in offer.solved.packages)]
+    timetables = [
+        [
+            own.offer.with_essentials(own.offer.source.usual(x))
+            if x in own.packages and x in own.offer.solved.packages
+            else None
+            for x in packages
+        ]
+        for own in shortlists.each
     ]
+    table, menu = table_of(offers, timetables), programme.menu
+    incidence = np.array([each.incidence for each in offers.sources])
+    highest, people = incidence >= menu.settings.breaks[-1], [x.people for x in offers.districts]
+    for name, choice in {
+        names.BY_HEAD: table.by_head(programme.total, np.array(people)),
+        names.BY_STRATA: table.by_strata(
+            programme.total, packages, menu.usual_lines(), incidence, highest
+        ),
+    }.items():
+        yield Option(name, [own[x] or () for own, x in zip(timetables, choice, strict=True)])
+
+
+def _own(plan: OwnPlan, offers: Offers) -> Option:
+    """As it was written, whatever it costs and whatever rules it breaks."""
+    timetables, remarks, menu = [], [], offers.setting.programme.menu
+    for offer, prevalence in zip(offers.each, offers.prevalence.mean(axis=1), strict=True):
+        name = offer.district.name
+        timetable, said = timetable_in(plan.entries.get(name, []), offer.source, menu)
+        said += rules_broken(timetable, offer.district, menu, prevalence)
+        if name not in plan.entries:
+            said.append(say("The file does not mention it, so nothing is bought there."))
+        timetables.append(offer.with_essentials(timetable))
+        remarks += [(name, each) for each in dict.fromkeys(said)]
+    return Option(plan.name, timetables, remarks=remarks)

@@ -1,10 +1,13 @@
 """Planning a country: the public call, which checks and reads its input and writes its folder."""
 
 import contextlib
+import dataclasses
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from jaxmal._core import pools
 from jaxmal._core.errors import InputError
@@ -15,9 +18,11 @@ from jaxmal.data.country.inputs import CountryData
 from jaxmal.interventions.calendar import PlanYears
 from jaxmal.results import country_folder
 from jaxmal.results.country import CountryPlan
-from jaxmal.study.districts import districts_of
+from jaxmal.study.districts import District, districts_of
 from jaxmal.study.menu import Menu, menu_for
 from jaxmal.study.national import growth_of
+from jaxmal.study.own_plans import own_plans
+from jaxmal.study.programme import Programme
 from jaxmal.study.resolve import data_sources
 from jaxmal.study.study import Study
 from jaxmal.workflows.country.reading import labelled_notes, refuse_slips
@@ -25,7 +30,16 @@ from jaxmal.workflows.country.stages import planned
 
 # Nets and vaccines that are bought late in a plan do most of their good after it.
 _YEARS_AFTER = 2
-_PLAN_KEYS = {"total_budget", "objective", "worst", "start", "years", "years_after"}
+_PLAN_KEYS = {
+    "total_budget",
+    "budget",
+    "budgets",
+    "objective",
+    "worst",
+    "start",
+    "years",
+    "years_after",
+}
 
 
 def country(
@@ -33,7 +47,9 @@ def country(
     *,
     out: str | Path,
     country: str | None = None,
-    total_budget: float | None = None,
+    total_budget: float | str | None = None,
+    yearly_budgets: Sequence[float | str] | str | None = None,
+    plan_files: Sequence[str | Path] | str | Path = (),
     years: int | None = None,
     objective: str | None = None,
     study: Study | str | Path | Mapping[str, Any] | None = None,
@@ -56,11 +72,15 @@ def country(
         out: The folder for the results, and for the work that a later call can reuse.
         country: Its English name or three-letter code. It supplies ages, births, growth, mortality,
             the use of nets and the season of the rains, where your files and study do not.
-        total_budget: The money for all districts and all the years.
-        years: How many years the money is for. By default there are 3.
+        total_budget: The money for all districts and all the years, as a number or as in "60M".
+        yearly_budgets: The most that may be spent in each year.
+        plan_files: Your own plans, each a sheet of districts and packages, to cost and project
+            beside the best one. docs/country-funding.md describes them.
+        years: How many years the money is for. By default there is one for each yearly budget, or
+            else there are 3.
         objective: What to minimise: "deaths" (the default), "dalys" or "cases".
         study: A study, its file, or its sections as a dict. It may change the menu and the prices,
-            and pin or forbid a package in a district.
+            pin or forbid a package in a district, and name funders and what the budget pays for.
         campaigns: A table of past campaigns. Without one, a usual history of nets is assumed.
         boundaries: GeoJSON, a GeoPackage or a shapefile, zipped or not, for the maps.
         workers: How many processes share the districts, which is quicker than the default of this
@@ -77,7 +97,7 @@ def country(
 
     Raises:
         InputError: A file cannot be read or has a slip, another run is using `out`, no district
-            can be fitted, or the pinned packages cost more than the budget.
+            can be fitted, or what is pinned or essential costs more than a budget allows.
 
     Example:
         >>> found = jaxmal.country(
@@ -91,6 +111,9 @@ def country(
         (['Lakeside', 'Plateau', 'Valley'], True)
     """
     given = {"total_budget": total_budget, "years": years, "objective": objective}
+    listed = yearly_budgets is not None and not isinstance(yearly_budgets, str)
+    given |= {"budgets": np.asarray(yearly_budgets, object).tolist() if listed else yearly_budgets}
+    plans = [plan_files] if isinstance(plan_files, str | Path) else plan_files
     changes = {f"optimize.{key}": each for key, each in given.items()}
     changes |= {"fit.seed": seed, "country.name": country}
     files = (None if each is None else Path(each) for each in (campaigns, boundaries))
@@ -98,6 +121,7 @@ def country(
         menu_for(study, {path: each for path, each in changes.items() if each is not None}),
         data,
         *files,
+        plan_files=[*map(Path, plans)],
         reading=reading,
         out=Path(out),
         force=force,
@@ -112,6 +136,7 @@ def plan_country(
     campaigns: Path | None,
     boundaries: Path | None,
     *,
+    plan_files: Sequence[Path] = (),
     reading: Mapping[str, Any],
     out: Path,
     force: bool,
@@ -121,7 +146,7 @@ def plan_country(
     from jaxmal.data.country.reading import read_country
     from jaxmal.export.country.files import country_files
 
-    settings = _checked(menu.study.settings.optimize)
+    settings = _checked(menu)
     source, options = data_sources(menu.study, source, reading)
     with Progress(shown) as progress, contextlib.ExitStack() as stack:
         progress.stage("Reading and cleaning")
@@ -136,15 +161,27 @@ def plan_country(
             print(*labelled_notes(data), sep="\n", file=sys.stderr, flush=True)
         refuse_slips(data)
         years = _years(settings, data)
-        districts = districts_of(data, menu, years)
+        districts, programme = _districts_and_programme(data, menu, settings, years, plan_files)
         edited = options.get("cleaning_file")
         country_folder.claim(out, force, None if edited is None else Path(edited))
         at_start = stack.enter_context(country_folder.locked(out))
-        found = planned(data, districts, menu, settings, years, out, open_pool, progress)
+        found = planned(data, districts, menu, programme, settings, years, out, open_pool, progress)
         progress.stage("Writing the plan")
         found.warnings.extend(country_folder.set_edits_aside(out, at_start))
         country_folder.write_plan(out, country_files(found))
     return found
+
+
+def _districts_and_programme(
+    data: CountryData, menu: Menu, settings: PlanSettings, years: PlanYears, files: Sequence[Path]
+) -> tuple[list[District], Programme]:
+    """The past's campaigns join the menu first, so that a plan file never changes a fit."""
+    districts, count = districts_of(data, menu, years), len(menu.tables)
+    plans = own_plans(files, data, menu, years)
+    programme = dataclasses.replace(Programme.of(menu, settings, data), own_plans=plans)
+    # Too many overlapping funders are refused before the long work.
+    programme.funding([*data.districts])
+    return districts if len(menu.tables) == count else districts_of(data, menu, years), programme
 
 
 def national_reading(study: Study) -> dict[str, Any]:
@@ -152,12 +189,14 @@ def national_reading(study: Study) -> dict[str, Any]:
     return {"country": study.settings.country.demography(), "growth": growth_of(study.settings)[0]}
 
 
-def _checked(settings: PlanSettings) -> PlanSettings:
-    if settings.total_budget is None:
+def _checked(menu: Menu) -> PlanSettings:
+    settings, funders = menu.study.settings.optimize, menu.settings.funders.values()
+    if settings.money is None and not funders:
         raise InputError("Give the money for all the years together, with --total-budget.")
     for key in sorted(settings.model_fields_set - _PLAN_KEYS):
         raise InputError(f"optimize.{key}: a national plan does not take it. Leave it out.")
-    usual = {"objective": "deaths", "years": YEARS, "years_after": _YEARS_AFTER}
+    yearly = next(filter(None, [settings.budgets, *(x.yearly_budgets for x in funders)]), [])
+    usual = {"objective": "deaths", "years": len(yearly) or YEARS, "years_after": _YEARS_AFTER}
     settings = settings.model_copy(update=usual | settings.model_dump(exclude_unset=True))
     if not settings.timed:
         raise InputError(f"optimize.objective: choose from {', '.join(TIMED_OBJECTIVES)}.")

@@ -23,12 +23,15 @@ from jaxmal.control.package_slopes import (
     log_slopes,
 )
 from jaxmal.export.labels import label
+from jaxmal.interventions.timetables import Timetable
 from jaxmal.results.country_folder import WORK, keep_work, kept_work
 from jaxmal.solve.splitting import LONG_STEP
-from jaxmal.study.menu import Menu, Package
-from jaxmal.workflows.country.effects import PackageTask, SolvedDistrict, set_up
+from jaxmal.study.menu import Menu
+from jaxmal.study.services import ServiceSettings
+from jaxmal.workflows.country.effects import PackageTask, SolvedDistrict, room_for, set_up
 from jaxmal.workflows.country.fits import fingerprint_of
-from jaxmal.workflows.country.options import Offers, Option
+from jaxmal.workflows.country.offers import Offers
+from jaxmal.workflows.country.options import Option
 
 # So many districts' models are built and differentiated at a time, which bounds the memory.
 _AT_ONCE = 64
@@ -52,14 +55,16 @@ def sensitivity_table(
     progress: Progress,
 ) -> pd.DataFrame:
     """A row for each assumption, with the largest elasticity first. Empty if nothing is averted."""
-    people = Counter[tuple[str, Package]]()
-    for district, source, number in zip(offers.districts, offers.sources, plan.choice, strict=True):
-        if package := offers.packages[number]:
-            people[source.name, package] += district.people  # type: ignore[assignment]
-    wanted: dict[str, set[Package | None]] = {name: {None, ()} for name, _ in people}
+    people = Counter[tuple[str, Timetable]]()
+    for offer, timetable in zip(offers.each, plan.timetables, strict=True):
+        if package := offers.setting.projections.modelled(offer.source.name, timetable):
+            people[offer.source.name, package] += offer.district.people  # type: ignore[assignment]
+    wanted: dict[str, set[Timetable | None]] = {name: {None, ()} for name, _ in people}
     for name, package in people:
         wanted[name].add(package)
-    slopes = _kept_slopes(wanted, solved, _central_ratios(menu), out, progress)
+    slopes = _kept_slopes(
+        wanted, solved, _central_ratios(menu), menu.settings.services, out, progress
+    )
     total = pd.Series({ANSWER: 0.0})
     for (name, package), count in people.items():
         averted, today = slopes[name, ()] - slopes[name, package], slopes[name, None]
@@ -92,19 +97,20 @@ def _central_ratios(menu: Menu) -> BurdenRatios:
 
 
 def _kept_slopes(
-    wanted: Mapping[str, set[Package | None]],
+    wanted: Mapping[str, set[Timetable | None]],
     solved: Mapping[str, SolvedDistrict],
     ratios: BurdenRatios,
+    services: ServiceSettings,
     out: Path,
     progress: Progress,
-) -> dict[tuple[str, Package | None], pd.Series]:
+) -> dict[tuple[str, Timetable | None], pd.Series]:
     """The `log_slopes` of each district's deaths under each package, or with None its prevalence.
 
     They are kept in the folder, so that a new budget works out only the packages that it changes.
     """
     path = out / WORK / "slopes.npz"
     settings = ratios.parameters()
-    fingerprint = fingerprint_of(settings, [each.fingerprint for each in solved.values()])
+    fingerprint = fingerprint_of(settings, [each.fingerprint for each in solved.values()], services)
     kept = kept_work(path, fingerprint)
     table = (
         pd.DataFrame()
@@ -118,9 +124,16 @@ def _kept_slopes(
     names = [*dict.fromkeys(name for name, _ in missing)]
     if names:
         progress.stage("Finding what the plan rests on", len(names))
+    first_task = next(iter(solved.values())).task
+    timetables = ((solved[name].task.district, each or ()) for name, each in missing)
+    needed = room_for(timetables, first_task.programmes, first_task.years)
+    rooms = first_task.rooms[0], {k: max(x, needed[k]) for k, x in first_task.rooms[1].items()}
     for first in range(0, len(names), _AT_ONCE):
         some = {name: [x for own, x in missing if own == name] for name in names[first:][:_AT_ONCE]}
-        asked = [_questions(solved[name].task, packages) for name, packages in some.items()]
+        asked = [
+            _questions(solved[name].task._replace(rooms=rooms), packages)
+            for name, packages in some.items()
+        ]
         answers = log_slopes([x for own, _ in asked for x in own], ratios, asked[0][1])
         labels = [rows[name, each] for name, packages in some.items() for each in packages]
         table = pd.concat([table, pd.DataFrame(answers, labels)])
@@ -133,7 +146,7 @@ def _kept_slopes(
     return {key: table.loc[row] for key, row in rows.items()}  # type: ignore[misc]
 
 
-def _questions(task: PackageTask, packages: list[Package | None]) -> tuple[list[Question], Run]:
+def _questions(task: PackageTask, packages: list[Timetable | None]) -> tuple[list[Question], Run]:
     """One district's, and the run from its burn-in to the end of the plan."""
     model, draws, past, edges = set_up(task)
     assert past.effects is not None

@@ -4,6 +4,8 @@ import functools
 from collections.abc import Callable
 from pathlib import Path
 
+import pandas as pd
+
 from jaxmal._core import pools
 from jaxmal._core.progress import Progress
 from jaxmal._core.units import to_date
@@ -14,10 +16,13 @@ from jaxmal.interventions.calendar import PlanYears
 from jaxmal.results.country import CountryPlan, PlanTerms
 from jaxmal.study.districts import District
 from jaxmal.study.menu import Menu
-from jaxmal.workflows.country import doubts, tables
+from jaxmal.study.programme import Programme
+from jaxmal.workflows.country import budget_lines, changes, choice_doubts, doubts, tables, targets
 from jaxmal.workflows.country.effects import solved_districts
 from jaxmal.workflows.country.fits import shared_fits
-from jaxmal.workflows.country.options import offers_for, options_for
+from jaxmal.workflows.country.offers import offers_for
+from jaxmal.workflows.country.options import options_for
+from jaxmal.workflows.country.projections import Projections
 from jaxmal.workflows.country.sensitivity import compile_slopes, sensitivity_table
 
 
@@ -25,6 +30,7 @@ def planned(
     data: CountryData,
     districts: list[District],
     menu: Menu,
+    programme: Programme,
     settings: PlanSettings,
     years: PlanYears,
     out: Path,
@@ -38,12 +44,12 @@ def planned(
     shared = shared_fits(districts, data.surveys, menu, out, open_pool, progress)
     beside = functools.partial(compile_slopes, menu)
     solved, failures = solved_districts(
-        districts, shared, menu, years, out, open_pool, beside, progress
+        districts, shared, menu, programme, years, out, open_pool, beside, progress
     )
     progress.stage("Choosing the packages")
-    offers, budget = offers_for(districts, solved, menu, years, settings.objective), settings.money
-    assert budget is not None
-    options = options_for(offers, menu, budget, settings.worst)
+    projections = Projections(solved, out, progress)
+    offers = offers_for(districts, projections, programme, settings.objective)
+    chosen, options = options_for(offers, settings.worst)
     falls, failures = doubts.falls_in(districts, solved), shared.failures | failures
     sources = {x.name: y for x, y in zip(offers.districts, offers.sources, strict=True)}
     remarks = {
@@ -55,11 +61,27 @@ def planned(
     distrust = doubts.reasons_to_distrust(offers.districts, solved, shared.settled)
     breaks, national = menu.settings.breaks, tables.national_table(offers, solved)
     records = tables.records_table(offers)
+    totals, by_district = tables.option_tables(offers, options)
+    plan = tables.plan_table(districts, chosen, by_district, breaks, remarks)
+    by_year, national_targets = targets.yearly_tables(offers, options)
+    items = budget_lines.line_items_table(offers, chosen.option)
+    assumptions = [
+        doubts.assumptions_table(data, menu, offers, shared),
+        choice_doubts.programme_assumptions(programme, chosen.poor_value),
+    ]
     return CountryPlan(
-        plan=tables.plan_table(districts, offers, options[0], breaks, remarks),
-        options=tables.options_table(offers, options),
-        option_plans=tables.option_plans_table(offers, options),
-        line_items=tables.line_items_table(offers, options[0]),
+        plan=plan,
+        options=totals,
+        option_plans=tables.option_plans_table(by_district),
+        line_items=items,
+        budgets=budget_lines.budgets_table(offers, items),
+        by_year=by_year,
+        targets=national_targets,
+        past_years=targets.past_years_table(offers),
+        withdrawals=changes.withdrawals_table(offers, options),
+        swaps=changes.swaps_table(chosen, options),
+        ranking=changes.ranking_table(chosen),
+        option_remarks=choice_doubts.remarks_table(offers, options),
         incidence=data.incidence,
         quality=data.quality,
         cleaning=data.cleaning,
@@ -68,22 +90,28 @@ def planned(
         national=national,
         records=records,
         surveys=tables.surveys_table(shared),
-        assumptions=doubts.assumptions_table(data, menu, offers, shared),
+        assumptions=pd.concat(assumptions, ignore_index=True),
         warnings=[
             *distrust,
             *doubts.on_the_level(national, records, offers, menu),
-            *doubts.warnings_on(data, districts, shared, offers, options[0], falls),
+            *doubts.warnings_on(data, districts, shared, offers, falls),
+            *choice_doubts.on_the_choice(chosen, plan, settings.total_budget),
         ],
         notes=data.notes,
         converged=not distrust,
         terms=PlanTerms(
-            budget=budget,
+            budget=programme.total,
             objective=settings.objective,
             first_day=to_date(years.start),
             last_day=to_date(years.end - 1),
             years_after=settings.years_after or 0,
             strata=tuple(strata_named(breaks)),
-            labels={name: menu.label(name) for name in menu.tables},
+            labels={name: menu.label(name) for name in programme.measures()},
+            currency=menu.settings.currency or "",
+            own_plans=tuple(each.name for each in programme.own_plans),
+            pinned=sum(each.pin is not None for each in offers.districts),
+            paid_first=(*programme.care, *programme.essential_services, *programme.fixed_costs),
+            poor_value=chosen.poor_value,
         ),
         boundaries=data.boundaries,
         sensitivity=sensitivity_table(offers, options[0], solved, menu, out, progress),

@@ -8,29 +8,32 @@ import pandas as pd
 
 from jaxmal._core.populations import age_range_text
 from jaxmal.control.packages import chances, survey_values
+from jaxmal.data.country.plan_files import Timing
 from jaxmal.data.series.incidence import adjusted_counts, strata_named
-from jaxmal.interventions.costs import COLUMNS
 from jaxmal.interventions.packages import NOTHING
+from jaxmal.interventions.timetables import Timetable, by_name
+from jaxmal.results import country as names
 from jaxmal.study.districts import District
 from jaxmal.study.menu import Package
 from jaxmal.workflows.country.effects import SolvedDistrict
 from jaxmal.workflows.country.fits import SharedFits
-from jaxmal.workflows.country.options import Offers, Option
+from jaxmal.workflows.country.offers import OUTCOMES, Offer, Offers
+from jaxmal.workflows.country.options import Chosen, Option
 from jaxmal.workflows.country.records import modelled
 
 FITTED, FALLBACK, NOT_PLANNED = "fitted", "fallback", "not planned"
-_OUTCOMES = ("cases", "deaths", "dalys")
 _PLAN = (
     *("location", "region", "population", "incidence", "stratum", "package", "cost"),
-    *(f"{name}_averted{end}" for name in _OUTCOMES[:2] for end in ("", "_low", "_high")),
+    *(f"{name}_averted{end}" for name in OUTCOMES[:2] for end in ("", "_low", "_high")),
     *("dalys_averted", "cases_without", "deaths_without"),
     *("cases_averted_later", "deaths_averted_later", "prevalence", "prevalence_low"),
     *("prevalence_high", "suits_smc", "today", "chance_best", "runner_up", "survey_value"),
-    *("status", "remarks"),
+    *("status", "remarks", "timing", "cases_averted_vs_today", "deaths_averted_vs_today"),
+    "poor_value",
 )
 _BY_OPTION = (
     *("location", "package", "cost", "cases_averted", "deaths_averted"),
-    *("cases_averted_later", "deaths_averted_later"),
+    *("cases_averted_later", "deaths_averted_later", "timing"),
 )
 
 
@@ -38,7 +41,7 @@ def package_name(package: Package) -> str:
     return " + ".join(package) or NOTHING
 
 
-def _estimated(name: str, central: np.ndarray, spread: np.ndarray | None = None) -> dict[str, Any]:
+def estimated(name: str, central: np.ndarray, spread: np.ndarray | None = None) -> dict[str, Any]:
     """Over the last axis. These quantiles hold 90% of further draws, however few there are."""
     low, high = np.quantile(
         central if spread is None else spread, [0.05, 0.95], -1, method="weibull"
@@ -46,54 +49,115 @@ def _estimated(name: str, central: np.ndarray, spread: np.ndarray | None = None)
     return {name: central.mean(axis=-1), f"{name}_low": low, f"{name}_high": high}
 
 
-def _with_ratios(name: str, values: np.ndarray) -> dict[str, Any]:
+def with_ratios(name: str, values: np.ndarray) -> dict[str, Any]:
     """From [..., draws, 1 + repeats]. Cases have no ratios, and so one repeat."""
-    return _estimated(name, values[..., 0], values[..., 1:].reshape(*values.shape[:-2], -1))
+    return estimated(name, values[..., 0], values[..., 1:].reshape(*values.shape[:-2], -1))
 
 
-def _outcomes(offers: Offers, choice: np.ndarray, added_up: bool) -> dict[str, Any]:
-    found, nothing = dict[str, Any](), offers.numbers([()] * len(choice))
-    for name in _OUTCOMES:
-        without = offers.outcome(name, nothing)
-        averted = without - offers.outcome(name, choice)
-        if added_up:
-            without, averted = without.sum(axis=0), averted.sum(axis=0)
-        found |= _with_ratios(f"{name}_averted", averted[..., 0])
-        found[f"{name}_averted_later"] = averted[..., 0, 1].mean(axis=-1)
-        found[f"{name}_without"] = without[..., 0, 0].mean(axis=-1)
+def timing_of(timetable: Timetable) -> str:
+    """Every activity in it, as in "spraying in years 1-2; smc in year 3 at 70%"."""
+    years: dict[tuple[str, float | None], tuple[int, ...]] = {}
+    for name, year, coverage in timetable:
+        years[name, coverage] = (*years.get((name, coverage), ()), year)
+    return "; ".join(str(Timing(name, own, coverage)) for (name, coverage), own in years.items())
+
+
+def described(offer: Offer, timetable: Timetable) -> dict[str, str]:
+    """Its package, and the timing of whatever in that is not given as it usually is."""
+    own = by_name(timetable)
+    unusual = [name for name in own if own[name] != offer.source.usual([name])]
+    listed = dict.fromkeys([*offer.named_in(timetable), *unusual])
+    timing = timing_of(tuple(x for name in listed if name in unusual for x in own[name]))
+    return {"package": package_name(tuple(listed)), "timing": timing}
+
+
+def _totals(offers: Offers, option: Option) -> dict[str, np.ndarray]:
+    """By outcome, [2, districts, draws, 1 + repeats]: in the plan's years, and in those after."""
+    found, count = {}, offers.setting.programme.years
+    for name in OUTCOMES:
+        pairs = zip(offers.each, option.timetables, strict=True)
+        each_year = np.array([offer.with_ratios(name, each) for offer, each in pairs])
+        found[name] = np.array([each_year[:, :count].sum(axis=1), each_year[:, count:].sum(axis=1)])
     return found
 
 
-def _by_district(offers: Offers, choice: np.ndarray) -> pd.DataFrame:
-    own = {
-        "location": [each.name for each in offers.districts],
-        "package": [package_name(offers.packages[each]) for each in choice],
-        "cost": offers.table.costs[np.arange(len(choice)), choice],
-    }
-    return pd.DataFrame(own | _outcomes(offers, choice, added_up=False))
+def _averted(
+    own: Mapping[str, Any], nothing: Mapping[str, Any], today: Mapping[str, Any]
+) -> dict[str, Any]:
+    """From the `_totals` of three options, by district or added up."""
+    found = dict[str, Any]()
+    for name in OUTCOMES:
+        now, later = nothing[name] - own[name]
+        found |= with_ratios(f"{name}_averted", now)
+        found[f"{name}_averted_later"] = later[..., 0].mean(axis=-1)
+        found[f"{name}_without"] = nothing[name][0, ..., 0].mean(axis=-1)
+    for name in OUTCOMES[:2]:
+        found |= with_ratios(f"{name}_averted_vs_today", today[name][0] - own[name][0])
+    return found
+
+
+def option_tables(offers: Offers, options: Sequence[Option]) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """A row for each option with the nation's totals, and then one for each option and district."""
+    totals = {each.name: _totals(offers, each) for each in options}
+    national = {name: {k: x.sum(axis=1) for k, x in own.items()} for name, own in totals.items()}
+    rows, tables = [], []
+    for option in options:
+        compared = option.name, names.NOTHING_MORE, names.TODAY
+        pairs = [*zip(offers.each, option.timetables, strict=True)]
+        own = pd.DataFrame(
+            {"option": option.name, "location": x.district.name, "cost": x.valued(each).claims[0]}
+            | described(x, each)
+            for x, each in pairs
+        )
+        tables.append(own.assign(**_averted(*(totals[each] for each in compared))))
+        row = {"option": option.name, "budget": option.budget, "cost": own["cost"].sum()}
+        rows.append(row | _averted(*(national[each] for each in compared)) | {"gap": option.gap})
+    return pd.DataFrame(rows).drop(columns="dalys_without"), pd.concat(tables, ignore_index=True)
+
+
+def option_plans_table(by_district: pd.DataFrame) -> pd.DataFrame:
+    return by_district[["option", *_BY_OPTION]]
 
 
 def plan_table(
     districts: Sequence[District],
-    offers: Offers,
-    plan: Option,
+    plan: Chosen,
+    by_district: pd.DataFrame,
     breaks: Sequence[float],
     remarks: Mapping[str, str],
 ) -> pd.DataFrame:
-    net, rows = plan.table.net_burdens(plan.budget), np.arange(len(plan.choice))
-    shares, others = chances(net), net.mean(axis=2)
-    others[rows, plan.choice] = np.inf
-    own = [x is y for x, y in zip(offers.districts, offers.sources, strict=True)]
-    planned = _by_district(offers, plan.choice).assign(
-        **_estimated("prevalence", offers.prevalence),
+    """`by_district` is the second of the `option_tables`."""
+    lists, offers, choice = plan.shortlists.each, plan.shortlists.offers, plan.choice
+    limits, rows = offers.setting.funding.amounts, np.arange(len(choice))
+    priced, money = plan.table.at_shadow_prices(limits[0], limits[1:])
+    net = priced.net_burdens(money)
+    others = net.mean(axis=2)
+    # Another timing of the same package is no rival to it.
+    alike = np.zeros_like(plan.table.allowed)
+    for row, own, chosen in zip(alike, lists, plan.option.timetables, strict=True):
+        listed = [own.offer.package_in(x) == own.offer.package_in(chosen) for x in own.timetables]
+        row[: len(listed)] = listed[: len(row)]
+    others[alike] = np.inf
+    net[rows, choice] = np.where(alike[..., None], net, np.inf).min(axis=1)
+    fitted = np.array([each.district is each.source for each in offers.each])
+    # What the user pinned was not chosen, so nothing is said for it.
+    free = fitted & np.array([each.pin is None for each in lists])
+    planned = by_district[by_district["option"] == names.PLAN].assign(
+        **estimated("prevalence", offers.prevalence),
         today=[package_name(each.today) for each in offers.districts],
-        chance_best=np.where(own, shares[rows, plan.choice], np.nan),
+        chance_best=np.where(free, chances(net)[rows, choice], np.nan),
         runner_up=[
-            package_name(offers.packages[x.argmin()]) if np.isfinite(x).any() else ""
-            for x in others
+            package_name(own.offer.named_in(own.timetables[x.argmin()]))
+            if np.isfinite(x).any()
+            else ""
+            for own, x in zip(lists, others, strict=True)
         ],
-        survey_value=np.where(own, survey_values(net, offers.prevalence), np.nan),
-        status=np.where(own, FITTED, FALLBACK),
+        survey_value=np.where(free, survey_values(net, offers.prevalence), np.nan),
+        status=np.where(fitted, FITTED, FALLBACK),
+        poor_value=[
+            " + ".join(k for k, x in own.unit_costs(each, "dalys").items() if x > plan.poor_value)
+            for own, each in zip(lists, plan.option.timetables, strict=True)
+        ],
     )
     incidence = np.array([each.incidence for each in districts])
     strata = np.array(strata_named(breaks), object)[np.searchsorted(breaks, incidence, "right")]
@@ -111,36 +175,9 @@ def plan_table(
         "package": NOTHING,
         "cost": 0.0,
         "status": NOT_PLANNED,
-        "today": "",
-        "runner_up": "",
+        **dict.fromkeys(("today", "runner_up", "timing", "poor_value"), ""),
     }
     return table.fillna(unplanned)[list(_PLAN)]
-
-
-def options_table(offers: Offers, options: Sequence[Option]) -> pd.DataFrame:
-    return pd.DataFrame(
-        {"option": x.name, "budget": x.budget, "cost": offers.table.cost_of(x.choice)}
-        | _outcomes(offers, x.choice, added_up=True)
-        for x in options
-    ).drop(columns="dalys_without")
-
-
-def option_plans_table(offers: Offers, options: Sequence[Option]) -> pd.DataFrame:
-    tables = [_by_district(offers, x.choice).assign(option=x.name) for x in options]
-    return pd.concat(tables, ignore_index=True)[["option", *_BY_OPTION]]
-
-
-def line_items_table(offers: Offers, plan: Option) -> pd.DataFrame:
-    rows = [
-        {"location": district.name, **each}
-        | {key: district.people * each[key] for key in ("quantity", "cost")}
-        for district, items, package in zip(
-            offers.districts, offers.items, plan.choice, strict=True
-        )
-        for name in offers.packages[package]
-        for each in items[name]
-    ]
-    return pd.DataFrame(rows, columns=["location", *COLUMNS])
 
 
 def fits_table(districts: Sequence[District], shared: SharedFits) -> pd.DataFrame:
@@ -171,17 +208,17 @@ def national_table(offers: Offers, solved: Mapping[str, SolvedDistrict]) -> pd.D
         "recorded_cases": np.nansum([each.cases for each in series], axis=0) @ in_year,
         "adjusted_cases": np.nansum([adjusted_counts(each) for each in series], axis=0) @ in_year,
     }
-    for name in _OUTCOMES[:2]:
-        table |= _with_ratios(name, np.einsum("drkg,ydkg->ydr", offers.weights[name], counts))
+    for name in OUTCOMES[:2]:
+        table |= with_ratios(name, np.einsum("drkg,ydkg->ydr", offers.weights[name], counts))
     infected = sum(x * y.prevalence for x, y in pairs) @ in_year
-    return pd.DataFrame(table | _estimated("prevalence", (infected / person_periods).T))
+    return pd.DataFrame(table | estimated("prevalence", (infected / person_periods).T))
 
 
 def records_table(offers: Offers) -> pd.DataFrame:
     """Recorded deaths and admissions beside the model's, by area and year."""
     rows = [
         {"outcome": x.outcome, "area": x.area, "year": x.year, "recorded": x.recorded}
-        | _with_ratios("modelled", modelled(offers.weights, x.outcome, x.counts))
+        | with_ratios("modelled", modelled(offers.weights, x.outcome, x.counts))
         for x in offers.records
     ]
     ends = ("modelled", "modelled_low", "modelled_high")
@@ -195,5 +232,5 @@ def surveys_table(shared: SharedFits) -> pd.DataFrame:
     ]
     return pd.DataFrame(rows, columns=["area", "date", "ages", "test", "tested"]).assign(
         observed=[x.survey.positive / x.survey.tested for x in shared.surveys],
-        **_estimated("fitted", shared.surveyed.T),
+        **estimated("fitted", shared.surveyed.T),
     )

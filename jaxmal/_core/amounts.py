@@ -1,0 +1,42 @@
+"""Amounts of money as people write them."""
+
+import math
+import re
+from typing import Any
+
+_MULTIPLES = {"k": 1e3, "m": 1e6, "mn": 1e6, "million": 1e6, "b": 1e9, "bn": 1e9, "billion": 1e9}
+_GROUPED = r"[1-9]\d{0,2}([, ]\d{3})+(\.\d+)?"
+
+
+def amount_of(text: str) -> float:
+    """Read one amount: 40000000, 4e7, 40,000,000 or 40M."""
+    tidied = " ".join(text.split()).lower()
+    found = re.fullmatch(rf"\$?(.*?) ?({'|'.join(_MULTIPLES)})?", tidied)
+    number, multiple = found.groups() if found else (text, None)
+    # "1,500M" could be one and a half million.
+    if re.fullmatch(_GROUPED, number) and not multiple:
+        number = re.sub("[, ]", "", number)
+    try:
+        amount = float(number) * _MULTIPLES.get(multiple or "", 1)
+    except ValueError:
+        raise ValueError(f"{text!r}: write an amount as in 40000000, 40,000,000 or 40M.") from None
+    # 4.1 times a million falls just short of 4,100,000.
+    return round(amount, 6) if multiple and math.isfinite(amount) else amount
+
+
+def amounts_of(text: str) -> list[float]:
+    """Read a list of amounts, such as "30M,15M,15M" or "30,000,000, 15,000,000".
+
+    A comma before exactly three digits is within an amount. Any other parts two amounts.
+    """
+    return [amount_of(each) for each in re.split(r";|(?<!\d),|,(?!\d{3}(?![\d\w]))", text)]
+
+
+def read_if_text(value: Any) -> Any:
+    """For a study's key, which may hold a number or an amount in quotes."""
+    return amount_of(value) if isinstance(value, str) else value
+
+
+def read_if_text_list(value: Any) -> Any:
+    """The same for a key that holds a list of amounts."""
+    return amounts_of(value) if isinstance(value, str) else value

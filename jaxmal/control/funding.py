@@ -1,0 +1,151 @@
+"""The limits on a national plan's spending, and which funder pays for what.
+
+Any funder who may pay for a purchase can pay any part of it. By Hall's theorem, a plan can then be
+paid for exactly if no group of budgets is asked for more than it holds, counting the purchases that
+only that group may pay for. Each such group is one limit, like the total and each year's ceiling.
+"""
+
+import dataclasses
+import itertools
+from collections.abc import Sequence
+from typing import NamedTuple, Self
+
+import numpy as np
+from scipy import optimize
+
+from jaxmal._core.errors import InputError
+
+_MOST_LIMITS = 1000
+# A limit is broken only by more than this share of it, which is far above any rounding.
+_ROUNDING = 1e-9
+
+
+class Budget(NamedTuple):
+    """A funder's money for one year, counted from 1, or with None for any of the plan's years."""
+
+    funder: str
+    year: int | None
+    amount: float
+
+
+class Limit(NamedTuple):
+    """The most that may be spent: in all, in one `year`, or from a group of funders' `budgets`.
+
+    An empty group stands for the purchases that no funder pays for, and its amount is 0.
+    """
+
+    amount: float
+    year: int | None = None
+    budgets: tuple[Budget, ...] | None = None
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Funding:
+    """All the limits of a plan. The first is the total.
+
+    Costs are given to its methods as arrays that end in [measures, years].
+
+    Attributes:
+        budgets: The funders', if there are any.
+        groups: For each kind of purchase, the numbers of the budgets that may pay for it.
+        kinds: [districts, measures, years]: the kind of each purchase.
+        counted: [limits, kinds]: whether a kind counts towards a limit.
+    """
+
+    limits: list[Limit]
+    budgets: list[Budget]
+    groups: list[frozenset[int]]
+    kinds: np.ndarray
+    counted: np.ndarray
+
+    @classmethod
+    def of(
+        cls,
+        total: float,
+        yearly: Sequence[float],
+        budgets: Sequence[Budget],
+        may_pay: np.ndarray,
+        years: int,
+    ) -> Self:
+        """`may_pay` is [districts, measures, budgets], whatever the year."""
+        numbers: dict[tuple[int, frozenset[int]], int] = {}
+        kinds = np.zeros((*may_pay.shape[:2], years), int)
+        for district, measure, year in np.ndindex(kinds.shape):
+            able = np.flatnonzero(may_pay[district, measure]).tolist()
+            group = frozenset(x for x in able if budgets[x].year in (None, year + 1))
+            kinds[district, measure, year] = numbers.setdefault((year + 1, group), len(numbers))
+        limits, counted = [Limit(total)], [[True] * len(numbers)]
+        for year, amount in enumerate(yearly, 1):
+            limits.append(Limit(amount, year))
+            counted.append([own == year for own, _ in numbers])
+        groups = [group for _, group in numbers]
+        for union in _linked_unions({*groups}) if budgets else ():
+            own = tuple(budgets[each] for each in sorted(union))
+            limits.append(Limit(sum(each.amount for each in own), None, own))
+            counted.append([each <= union for each in groups])
+        return cls(limits, [*budgets], groups, kinds, np.array(counted, float))
+
+    @property
+    def amounts(self) -> np.ndarray:
+        return np.array([each.amount for each in self.limits])
+
+    def claims(self, district: int, costs: np.ndarray) -> np.ndarray:
+        """[..., limits]: what a district's costs take from each limit."""
+        return np.tensordot(costs, self.counted.T[self.kinds[district]], 2)
+
+    def broken(self, claims: np.ndarray) -> list[tuple[Limit, float]]:
+        """Each limit that these national claims exceed, with its claim."""
+        pairs = zip(self.limits, claims.tolist(), strict=True)
+        return [(x, claim) for x, claim in pairs if claim > x.amount * (1 + _ROUNDING)]
+
+    def paid(self, kinds: np.ndarray, costs: np.ndarray) -> list[list[tuple[str, float]]]:
+        """For each purchase of a plan that can be paid for, its funders and the share of each.
+
+        The funders who may pay for least are drawn on first, so that what is left is free to use.
+        Purchases are taken in order, and so few of them are split between funders.
+        """
+        left, found = self._payments(np.bincount(kinds, costs, len(self.groups))), []
+        for kind, cost in zip(kinds.tolist(), costs.tolist(), strict=True):
+            shares, unpaid = dict[str, float](), 1.0
+            payers = [x for x in np.flatnonzero(left[kind] > _ROUNDING * cost)]
+            for budget in payers or [min(self.groups[kind])]:
+                share = left[kind, budget] / cost if payers and budget != payers[-1] else 1.0
+                share = unpaid if share > unpaid - _ROUNDING else share
+                funder = self.budgets[budget].funder
+                shares[funder] = shares.get(funder, 0.0) + share
+                left[kind, budget] -= share * cost
+                if not (unpaid := unpaid - share):
+                    break
+            found.append([*shares.items()])
+        return found
+
+    def _payments(self, needs: np.ndarray) -> np.ndarray:
+        """[kinds, budgets]: a solution of the transport problem."""
+        pairs = np.array([(k, x) for k, group in enumerate(self.groups) for x in sorted(group)]).T
+        payments, scale = np.zeros((len(needs), len(self.budgets))), needs.sum()
+        if not scale:
+            return payments
+        uses = np.bincount(pairs[1], minlength=len(self.budgets))
+        # Every purchase is worth paying for, and ties go to the earlier funder and the earlier kind.
+        order = pairs[1] * (len(needs) - pairs[0]) / (len(needs) * len(self.budgets))
+        found = optimize.linprog(
+            uses[pairs[1]] + order - len(needs) * (len(needs) + 2),
+            np.vstack([np.eye(len(needs))[pairs[0]].T, np.eye(len(self.budgets))[pairs[1]].T]),
+            np.append(needs, [each.amount for each in self.budgets]) * 1e6 / scale,
+        )
+        payments[*pairs] = found.x * scale / 1e6
+        return payments
+
+
+def _linked_unions(groups: set[frozenset[int]]) -> list[frozenset[int]]:
+    """Every union of groups that overlap. The limit of any other union follows from these."""
+    found, latest = set(groups), set(groups)
+    while latest:
+        latest = {x | y for x, y in itertools.product(latest, groups) if x & y} - found
+        found |= latest
+        if len(found) > _MOST_LIMITS:
+            raise InputError(
+                "country.funders: too many of them overlap in what they pay for. Join the small "
+                "ones, or give them one budget in place of yearly ones."
+            )
+    return sorted(found, key=lambda each: (len(each), sorted(each)))

@@ -1,0 +1,184 @@
+"""The user's own plans, as timetables of the menu's items, and the rules that they break."""
+
+import itertools
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from jaxmal._core.errors import InputError, within
+from jaxmal._core.sentences import say
+from jaxmal._core.units import to_moment
+from jaxmal.data.country.inputs import CountryData
+from jaxmal.data.country.plan_files import PlanEntry, read_plan_file
+from jaxmal.interventions.calendar import PlanYears
+from jaxmal.interventions.packages import NET
+from jaxmal.interventions.timetables import Activity, Timetable, by_name, timetable_of
+from jaxmal.results.country import OPTION_KEYS
+from jaxmal.study import services
+from jaxmal.study.districts import District, has_what_it_needs
+from jaxmal.study.menu import Menu
+from jaxmal.study.nets import PEOPLE_PER_NET
+
+
+class OwnPlan(NamedTuple):
+    """A plan file, with the menu's names.
+
+    Attributes:
+        name: That of its option: the file's name without its ending.
+        entries: By district. One that the file does not mention is not among them.
+    """
+
+    name: str
+    entries: dict[str, list[PlanEntry]]
+
+
+def own_plans(
+    paths: Sequence[Path], data: CountryData, menu: Menu, years: PlanYears
+) -> list[OwnPlan]:
+    """Read the plan files. An intervention that the menu lacks is added to it, on no line."""
+    calendar_years = [to_moment(day).year for day in years.edges[:-1]]
+    found, taken = [], {*OPTION_KEYS, *OPTION_KEYS.values()}
+    for path in dict.fromkeys(paths):
+        file = read_plan_file(
+            path, [*data.districts], data.regions, menu.spellings(), calendar_years
+        )
+        entries: dict[str, list[PlanEntry]] = {x: [] for x in data.districts if x in file.listed}
+        for each in file.entries:
+            if each.name not in services.CARE or each.name in menu.tables:
+                with within(f"{each.place}: "):
+                    entries[each.district].append(each._replace(name=_item_for(each.name, menu)))
+        for own in entries.values():
+            _require_one_in_each_slot(own, menu)
+        stem = path.name.rpartition("#")[2] if "#" in path.name else path.stem
+        names = (f"{stem} ({number})" for number in itertools.count(2))
+        taken.add(name := next(x for x in itertools.chain([stem], names) if x not in taken))
+        found.append(OwnPlan(name, entries))
+    return found
+
+
+def _item_for(name: str, menu: Menu) -> str:
+    if name == services.HEALTH_WORKERS:
+        menu.add_health_workers()
+    return name if name in (*menu.tables, *services.SERVICES) else menu.named_for(name)
+
+
+def _require_one_in_each_slot(entries: Sequence[PlanEntry], menu: Menu) -> None:
+    """Nobody has two kinds of net, nor one intervention at two coverages."""
+    for one, other in itertools.combinations(entries, 2):
+        slots = [
+            (x.name in menu.tables and menu.item(x.name).product.slot) or x.name
+            for x in (one, other)
+        ]
+        at_once = one.years is None or other.years is None or {*one.years} & {*other.years}
+        if (
+            slots[0] == slots[1]
+            and at_once
+            and (one.name, one.coverage) != (other.name, other.coverage)
+        ):
+            what = "two coverages of " + one.name if one.name == other.name else ""
+            raise InputError(
+                f"{other.place}: {other.district} has {what or f'both {one.name} and {other.name}'}"
+                " at once. Keep the one that most of its people get, or give them different years."
+            )
+
+
+def timetable_in(
+    entries: Sequence[PlanEntry], district: District, menu: Menu
+) -> tuple[Timetable, list[str]]:
+    """A district's timetable under a plan file, and remarks on how its entries were taken."""
+    remarks, given = [], []
+    for entry in entries:
+        coverage, remark = _attainable(entry, district, menu)
+        years = entry.years or [each.year for each in district.usual([entry.name])]
+        if not years:
+            remark = say(
+                "{measure}: none are bought, since none are due within the plan. Give a year to "
+                "buy them sooner.",
+                measure=menu.label(entry.name),
+            )
+        remarks += [remark] * bool(remark)
+        given += [Activity(entry.name, year, coverage) for year in years if coverage != 0]
+    parts = [
+        _campaigns(own, district) if district.is_campaign(name) else own
+        for name, own in by_name(timetable_of(given)).items()
+    ]
+    timetable = timetable_of(*parts)
+    # Spraying is not repeated in a year whose round the table of campaigns already has.
+    rounds = district.deliveries_under(timetable)
+    due = {(name, district.years.year_of(x.day)) for name, own in rounds.items() for x in own}
+    wearing = {name for name in rounds if district.items[name].product.wears_off}
+    return tuple(x for x in timetable if x.name not in wearing or x[:2] in due), remarks
+
+
+def _campaigns(activities: Timetable, district: District) -> Iterator[Activity]:
+    """Nets that are listed year after year are one campaign in each cycle, when that is due."""
+    runs = defaultdict(list)
+    for count, each in enumerate(activities):
+        runs[each.year - count].append(each)
+    for run in runs.values():
+        name = run[0].name
+        due = {x.year for x in district.usual([name])} & {x.year for x in run}
+        years = {x.year for x in district.campaigns_from(name, min(due, default=run[0].year))}
+        yield from (each for each in run if each.year in years)
+
+
+def _attainable(entry: PlanEntry, district: District, menu: Menu) -> tuple[float | None, str]:
+    """The entry's coverage, or the nearest that can be had. None is the menu's own."""
+    coverage, remark, item = entry.coverage, "", district.items.get(entry.name)
+    if coverage is None or item is None:
+        return coverage, remark
+    nets, reach = menu.study.settings.nets, float(menu.study.model.share_within_reach())
+    if item.programme == NET and coverage > nets.use_given_access:
+        remark = say(
+            "{measure}: no more than {most:.0%} of people would sleep under one, so {given:.0%} is "
+            "taken as the share who are given a net for every {people:g}.",
+            measure=menu.label(entry.name),
+            most=nets.use_given_access,
+            given=coverage,
+            people=PEOPLE_PER_NET,
+        )
+        coverage = nets.use(coverage / PEOPLE_PER_NET)
+    if coverage > reach:
+        coverage = reach
+        remark = say(
+            "{measure}: the coverage is cut to the {reach:.0%} of people who can be reached.",
+            measure=menu.label(entry.name),
+            reach=reach,
+        )
+    return None if abs(coverage - item.product.max_coverage) < 1e-9 else coverage, remark
+
+
+def rules_broken(
+    timetable: Timetable, district: District, menu: Menu, prevalence: float
+) -> Iterator[str]:
+    """The study's rules that a district's timetable does not keep, as sentences."""
+    package = menu.package(x.name for x in timetable if x.name in district.items)
+    on_lines = {name for line in menu.lines.values() for name in line}
+    in_use = {menu.item(name).programme for name in district.today}
+    for name in (name for name in package if name not in services.SERVICES):
+        rules, words = menu.rules(name), menu.label(name)
+        if name not in on_lines:
+            yield say("{measure} is not on the menu, so the plan could not buy it.", measure=words)
+        elif rules.seasonal not in (None, district.seasonal):
+            yield say("{measure}: the season does not suit it.", measure=words)
+        elif not rules.suits(district.seasonal, district.resistance):
+            yield say("{measure}: the resistance to insecticide rules it out.", measure=words)
+        elif not rules.allows(prevalence, district.incidence, menu.item(name).programme in in_use):
+            yield say("{measure}: the prevalence or the incidence rules it out.", measure=words)
+    if not has_what_it_needs(package, menu, district.deliveries):
+        yield say("It lacks the nets or spraying that its other measures need beside them.")
+    for year in sorted({each.year for each in timetable}):
+        together = menu.package(x.name for x in timetable if x.year == year and x.name in package)
+        for one, other in menu.clashes(together):
+            yield say(
+                "{one} and {other} are not meant for the same people.",
+                one=menu.label(one),
+                other=menu.label(other),
+            )
+    if district.forbids(package):
+        yield say("The study forbids its package.")
+    if district.pin is not None and {*district.due(district.pin)} != {*package} - {
+        *services.SERVICES
+    }:
+        yield say("The study pins another package there.")

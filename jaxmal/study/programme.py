@@ -1,0 +1,159 @@
+"""What a national plan's money is for, where it comes from, and the user's own plans."""
+
+import dataclasses
+from collections.abc import Iterator, Sequence
+from typing import Self
+
+import numpy as np
+
+from jaxmal._core.errors import InputError, within
+from jaxmal.control.funding import Budget, Funding
+from jaxmal.control.settings import PlanSettings
+from jaxmal.data.country.inputs import CountryData
+from jaxmal.study import services
+from jaxmal.study.country import Funder
+from jaxmal.study.districts import districts_named
+from jaxmal.study.menu import Menu
+from jaxmal.study.own_plans import OwnPlan
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Programme:
+    """A study's settings for the whole programme, checked against its menu and its districts.
+
+    Attributes:
+        total: The money for all the years. If only ceilings or funders are given, it is their sum.
+        yearly: Each year's ceiling, if there are any.
+        funders: Each one's budgets, with the measures and the districts that it pays for.
+        care: Which of `services.CARE` the budget pays for.
+        essential_services: Those that every district has, before anything else is bought.
+        optional_services: Those that compete with the packages for the money.
+        essential_items: Groups of the menu's items. A district must have one of each, if it may.
+        fixed_costs: By name, each year's.
+        rate: The budget's currency for each unit of the prices'.
+    """
+
+    menu: Menu
+    years: int
+    total: float
+    yearly: list[float]
+    funders: list[tuple[Budget, list[str] | None, set[str] | None]]
+    care: list[str]
+    essential_services: list[str]
+    optional_services: list[str]
+    essential_items: list[list[str]]
+    fixed_costs: dict[str, list[float]]
+    rate: float
+    own_plans: Sequence[OwnPlan] = ()
+
+    @classmethod
+    def of(cls, menu: Menu, settings: PlanSettings, data: CountryData) -> Self:
+        """Raises `InputError` for a name that the menu or the data lack, or a list of other years."""
+        own, years = menu.settings, settings.years or 0
+        with within(f"{menu.study.settings.source}: "):
+            yearly = settings.budgets or [settings.budget] * years * (settings.budget is not None)
+            funders = [x for name in own.funders for x in _funder(name, menu, data, years)]
+            paid, essentials = (_named(menu, key) for key in ("pays_for", "essentials"))
+            fixed = {
+                name: _by_year(each, years, f"country.fixed_costs.{name}")
+                for name, each in own.fixed_costs.items()
+            }
+            for name in (name for name in fixed if name in (*menu.tables, *services.LABELS)):
+                raise InputError(f"country.fixed_costs.{name}: is an intervention. Rename it.")
+        if (own.currency is None) != (own.exchange_rate is None) and own.currency != "USD":
+            raise InputError(
+                "Give --currency and --exchange-rate together. The rate is how much of the "
+                "currency a US dollar buys, or 1 if your own prices are already in it."
+            )
+        yearly = yearly and _by_year(yearly, years, "--yearly-budgets (optimize.budgets)")
+        sums = [sum(yearly)] * bool(yearly) + [sum(x[0].amount for x in funders)] * bool(funders)
+        given = [] if settings.total_budget is None else [settings.total_budget]
+        own_items = menu.study.model.interventions
+        first, every = ({x for group in each for x in group} for each in (essentials, paid))
+        offered = [x for x in services.SERVICES if x in first | every and x not in own_items]
+        if services.HEALTH_WORKERS in offered:
+            menu.add_health_workers()
+        return cls(
+            menu=menu,
+            years=years,
+            total=min(given + sums),
+            yearly=[*yearly],
+            funders=funders,
+            care=[x for x in services.CARE if x in first | every and x not in own_items],
+            essential_services=[x for x in offered if x in first],
+            optional_services=[x for x in offered if x not in first],
+            essential_items=[x for group in essentials if (x := [*filter(own_items.get, group)])],
+            fixed_costs=fixed,
+            rate=own.exchange_rate or 1.0,
+        )
+
+    @property
+    def modelled_essentials(self) -> list[str]:
+        return [name for name in self.essential_services if name in services.MODELLED]
+
+    @property
+    def has_yearly_limits(self) -> bool:
+        return bool(self.yearly) or any(budget.year for budget, _, _ in self.funders)
+
+    def measures(self) -> list[str]:
+        """Everything that a line item may be for, in the order of the budget."""
+        return [*dict.fromkeys([*self.menu.tables, *services.LABELS, *self.fixed_costs])]
+
+    def items_off_the_menu(self) -> set[str]:
+        """The names that the model must have room for, though no package need hold them."""
+        own = (x for plan in self.own_plans for each in plan.entries.values() for x in each)
+        return {*self.optional_services, *(each.name for each in own)}
+
+    def funding(self, districts: Sequence[str]) -> Funding:
+        """The limits on what these districts spend on the `measures`."""
+        measures = self.measures()
+        may_pay = np.zeros((len(districts), len(measures), len(self.funders)), bool)
+        for number, (_, what, where) in enumerate(self.funders):
+            may_pay[..., number] = np.outer(
+                [where is None or each in where for each in districts],
+                [what is None or each in what for each in measures],
+            )
+        budgets = [budget for budget, _, _ in self.funders]
+        return Funding.of(self.total, self.yearly, budgets, may_pay, self.years)
+
+
+def _named(menu: Menu, key: str) -> list[list[str]]:
+    """The measures that each word of a list stands for. "all" is all care and every service."""
+    found = []
+    for word in getattr(menu.settings, key):
+        with within(f"country.{key}: "):
+            names = [*services.LABELS] if word == "all" else menu.measures_named(word)
+        # "Nets" are a campaign's here, since a service is paid for only if it is named.
+        items = [name for name in names if name in menu.study.model.interventions]
+        found.append(items if items and word != "all" else names)
+    return found
+
+
+def _funder(
+    name: str, menu: Menu, data: CountryData, years: int
+) -> Iterator[tuple[Budget, list[str] | None, set[str] | None]]:
+    funder: Funder = menu.settings.funders[name]
+    place, what, where = f"country.funders.{name}", None, None
+    if funder.interventions is not None:
+        with within(f"{place}.interventions: "):
+            what = [x for word in funder.interventions for x in menu.measures_named(word)]
+    if funder.districts is not None:
+        with within(f"{place}.districts: "):
+            where = {x for word in funder.districts for x in districts_named(word, data)}
+    if funder.yearly_budgets is None:
+        yield Budget(name, None, funder.budget or 0.0), what, where
+    else:
+        amounts = _by_year(funder.yearly_budgets, years, f"{place}.yearly_budgets")
+        yield from ((Budget(name, year, x), what, where) for year, x in enumerate(amounts, 1))
+
+
+def _by_year(amounts: float | Sequence[float], years: int, place: str) -> list[float]:
+    """One amount stands for each year's."""
+    if isinstance(amounts, float | int):
+        return [float(amounts)] * years
+    if len(amounts) != years:
+        raise InputError(
+            f"{place}: gives {len(amounts)} amounts, and the plan has {years} years. Give one for "
+            "each year, as in 30M,15M,15M, or change --years."
+        )
+    return [*amounts]

@@ -1,0 +1,158 @@
+"""The tables of changes: what a plan withdraws, what a cut or more money would do, and swaps."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxmal.control.margins import best_swaps, steps_from
+from jaxmal.interventions.timetables import Timetable, by_name
+from jaxmal.results import country as names
+from jaxmal.workflows.country.offers import Offer, Offers
+from jaxmal.workflows.country.options import Chosen, Option
+from jaxmal.workflows.country.shortlists import Shortlist, Totals
+from jaxmal.workflows.country.tables import described, timing_of, with_ratios
+
+_SWAPS = 5
+_RANKING = (
+    *("change", "rank", "location", "purchase", "in_place_of", "cost", "running_cost"),
+    *("cases_averted", "deaths_averted", "dalys_averted", "cost_per_death", "cost_per_daly"),
+    "poor_value",
+)
+
+
+def withdrawals_table(offers: Offers, options: Sequence[Option]) -> pd.DataFrame:
+    """What the plan and the user's plans stop or put off, of what each district has today."""
+    today = next(each for each in options if each.name == names.TODAY)
+    own_names, rows = {x.name for x in offers.setting.programme.own_plans}, []
+    years = offers.setting.programme.years
+    for option in (each for each in options if each.name in (names.PLAN, *own_names)):
+        for offer, now, planned in zip(
+            offers.each, today.timetables, option.timetables, strict=True
+        ):
+            lost = [*_withdrawn(offer, now, planned)]
+            rebound: dict[str, Any] = {}
+            for name in ("cases", "deaths") if lost else ():
+                more = offer.with_ratios(name, planned) - offer.with_ratios(name, now)
+                rebound |= with_ratios(f"more_{name}", more[:years].sum(axis=0))
+            rows += [
+                {"option": option.name, "location": offer.district.name}
+                | {"withdrawn": " + ".join(x for x, _ in lost)}
+                | {"from_year": min(year for _, year in lost)}
+                | described(offer, planned)
+                | rebound
+                for _ in lost[:1]
+            ]
+    ends = [f"more_{x}{end}" for x in ("cases", "deaths") for end in ("", "_low", "_high")]
+    columns = ["option", "location", "withdrawn", "from_year", "package", "timing", *ends]
+    table = pd.DataFrame(rows, columns=columns).sort_values("more_deaths", ascending=False)
+    return table.sort_values(
+        "option", key=lambda x: x != names.PLAN, kind="stable", ignore_index=True
+    )
+
+
+def _withdrawn(offer: Offer, today: Timetable, planned: Timetable) -> Iterator[tuple[str, int]]:
+    """Each of today's interventions that is missing in some year, with the first such year.
+
+    Another product of its kind will do, and so will a campaign that comes sooner.
+    """
+    source, bought = offer.source, _programmes(offer, planned)
+    for name, activities in by_name(today).items():
+        kind = source.items[name].programme if name in source.items else name
+        years = sorted(year for own, year in bought if own == kind)
+        if source.is_campaign(name):
+            missed = [
+                x.year for n, x in enumerate(activities) if n >= len(years) or years[n] > x.year
+            ]
+        else:
+            missed = [x.year for x in activities if x.year not in years]
+        yield from ((name, year) for year in missed[:1])
+
+
+def _programmes(offer: Offer, timetable: Timetable) -> frozenset[tuple[str, int]]:
+    """What is bought in each year, counting all nets as one, and all sprays."""
+    items = offer.source.items
+    return frozenset((items[x].programme if x in items else x, year) for x, year, _ in timetable)
+
+
+def ranking_table(plan: Chosen) -> pd.DataFrame:
+    """What a cut would drop, from the worst value up, and what more money would buy, from the best.
+
+    A district's steps build on each other, so the list is to be followed in its order.
+    """
+    lists, objective = plan.shortlists, plan.shortlists.offers.setting.objective
+    pairs = [*zip(lists.each, plan.option.timetables, strict=True)]
+    lists.add([[*own.fuller(each)] for own, each in pairs])
+    tables = []
+    for change, sign in {names.CUT: -1, names.MORE: 1}.items():
+        steps = [x for own, each in pairs for x in _steps(own, each, sign, objective)]
+        table = pd.DataFrame(steps, columns=["order", *_RANKING]).astype({"cost": float})
+        table = table.sort_values("order", kind="stable", ignore_index=True)
+        table = table.assign(
+            change=change, rank=table.index + 1, running_cost=table["cost"].cumsum()
+        )
+        tables.append(
+            table.assign(poor_value=table["cost_per_daly"].fillna(np.inf) > plan.poor_value)
+        )
+    filled = [each for each in tables if len(each)] or tables[:1]
+    return pd.concat(filled, ignore_index=True)[list(_RANKING)]
+
+
+def _steps(own: Shortlist, start: Timetable, sign: int, objective: str) -> Iterator[dict[str, Any]]:
+    """One district's. A step only adds to what there is, or only takes from it."""
+    totals, bought = (
+        [*map(own.totals, own.timetables)],
+        [_programmes(own.offer, x) for x in own.timetables],
+    )
+    within = np.array([[one <= other for other in bought] for one in bought])
+    costs = np.array([each.cost for each in totals])
+    burdens = np.array([getattr(each, objective) for each in totals])
+    may_follow = within & (burdens < burdens[:, None]) if sign > 0 else within.T
+    order = -np.inf
+    for step in steps_from(own.timetables.index(start), sign * costs, burdens, may_follow):
+        less, more = step[::sign]
+        order = max(order, (burdens[step[1]] - burdens[step[0]]) / (costs[more] - costs[less]))
+        smaller, larger = own.timetables[less], own.timetables[more]
+        yield {
+            "order": order,
+            "location": own.offer.district.name,
+            "purchase": timing_of(tuple(x for x in larger if x not in smaller)),
+            "in_place_of": timing_of(tuple(x for x in smaller if x not in larger)),
+        } | _gain(totals[less], totals[more])
+
+
+def _gain(before: Totals, after: Totals) -> dict[str, float]:
+    cost, deaths, dalys = (
+        after.cost - before.cost,
+        before.deaths - after.deaths,
+        before.dalys - after.dalys,
+    )
+    return {
+        "cost": cost,
+        "cases_averted": before.cases - after.cases,
+        "deaths_averted": deaths,
+        "dalys_averted": dalys,
+        "cost_per_death": cost / deaths if deaths > 0 else np.nan,
+        "cost_per_daly": cost / dalys if dalys > 0 else np.nan,
+    }
+
+
+def swaps_table(plan: Chosen, options: Sequence[Option]) -> pd.DataFrame:
+    """For each of the user's plans, a row for each district of its best swaps."""
+    lists, setting, rows = plan.shortlists, plan.shortlists.offers.setting, []
+    own_names = {each.name for each in setting.programme.own_plans}
+    for option in (each for each in options if each.name in own_names):
+        pairs = [*zip(lists.each, option.timetables, strict=True)]
+        spending = np.array([own.offer.valued(x).claims for own, x in pairs])
+        burdens = np.array([getattr(own.totals(x), setting.objective) for own, x in pairs])
+        swaps = best_swaps(plan.table, spending, burdens, setting.funding.amounts, _SWAPS)
+        for number, swap in enumerate(swaps, 1):
+            for district, package in swap:
+                (own, now), new = pairs[district], lists.each[district].timetables[package]
+                row = {"option": option.name, "swap": number, "location": own.offer.district.name}
+                row |= described(own.offer, now)
+                row |= {f"new_{key}": x for key, x in described(own.offer, new).items()}
+                rows.append(row | _gain(own.totals(now), own.totals(new)))
+    columns = ["option", "swap", "location", "package", "timing", "new_package", "new_timing"]
+    return pd.DataFrame(rows, columns=[*columns, "cost", *_RANKING[7:10]])

@@ -1,0 +1,161 @@
+"""What to know about how a national plan's packages were chosen, and what its budget pays for."""
+
+from collections.abc import Iterator, Sequence
+
+import pandas as pd
+
+from jaxmal._core.sentences import say
+from jaxmal.data.text import listed
+from jaxmal.study import services
+from jaxmal.study.programme import Programme
+from jaxmal.workflows.country.limits import overspending
+from jaxmal.workflows.country.offers import Offers
+from jaxmal.workflows.country.options import Chosen, Option
+
+_UNSPENT, _ROUGH_CHOICE = 0.05, 0.01
+
+
+def on_the_choice(plan: Chosen, table: pd.DataFrame, settings_total: float | None) -> Iterator[str]:
+    """`table` is that of the plan, and `settings_total` is the total budget as it was given."""
+    offers, programme = plan.shortlists.offers, plan.shortlists.offers.setting.programme
+    pairs = zip(offers.sources, plan.option.timetables, strict=True)
+    bought = (x.items[y.name] for x, own in pairs for y in own if y.name in x.items)
+    if any(each.product.protects == "indoors" for each in bought):
+        yield say(
+            "The plan buys spraying. Where nets are in use too, the model gives spraying more "
+            "effect than trials have found, so its benefit is likely to be overstated."
+        )
+    if poor := table["location"][table["poor_value"] != ""].tolist():
+        yield say(
+            "Some of what the plan buys in {districts} is poor value, at over {cost:,.0f} for a "
+            "DALY averted. --max-cost-per-daly leaves such purchases out.",
+            districts=listed(poor, 8),
+            cost=plan.poor_value,
+        )
+    if settings_total is not None and settings_total > programme.total * (1 + 1e-9):
+        yield say(
+            "The yearly ceilings or the funders' budgets add up to only {usable:,.0f}, so that is "
+            "the budget, and not {given:,.0f}.",
+            usable=programme.total,
+            given=settings_total,
+        )
+    yield from _on_money_left(plan, programme.total - table["cost"].sum(), programme)
+    if plan.option.gap > _ROUGH_CHOICE:
+        yield say(
+            "The search for packages ran out of time, up to {gap:.0%} short of their gain.",
+            gap=plan.option.gap,
+        )
+    if services.CASE_MANAGEMENT not in programme.care:
+        yield say(
+            "The budget does not pay for testing and treatment, which go on everywhere as they are "
+            "today. To include them, give --pays-for case_management."
+        )
+    yield say("Prices and coverages are general figures unless the study gives the country's own.")
+
+
+def _on_money_left(plan: Chosen, left: float, programme: Programme) -> Iterator[str]:
+    settings = programme.menu.settings
+    if plan.withheld:
+        yield say(
+            "{left:,.0f} of the budget is left. It could buy only what is poor value, and unlikely "
+            "to be the best choice. To spend it anyway, give a high --max-cost-per-daly.",
+            left=left,
+        )
+    elif left <= _UNSPENT * programme.total:
+        return
+    elif settings.max_cost_per_daly or settings.max_cost_per_death:
+        yield say(
+            "{left:,.0f} of the budget is left, and buys nothing more within your ceiling on the "
+            "cost of a death or a DALY averted.",
+            left=left,
+        )
+    elif programme.yearly or programme.funders:
+        yield say(
+            "{left:,.0f} of the budget is left. In the years and with the funders that have it, it "
+            "buys no further package that would help.",
+            left=left,
+        )
+    else:
+        yield say(
+            "{left:,.0f} of the budget is left, and buys no further package that would help.",
+            left=left,
+        )
+
+
+def remarks_table(offers: Offers, options: Sequence[Option]) -> pd.DataFrame:
+    """The limits and rules that each option breaks. A remark on all of it has no location."""
+    rows = [
+        (option.name, location, remark)
+        for option in options
+        if pd.isna(option.gap)
+        for location, remark in (
+            *(("", each) for each in overspending(offers, option.timetables)),
+            *option.remarks,
+        )
+    ]
+    return pd.DataFrame(rows, columns=["option", "location", "remark"])
+
+
+def programme_assumptions(programme: Programme, poor_value: float) -> pd.DataFrame:
+    """Rows of the assumptions, on the currency, on poor value, and on each service that is used."""
+    settings, own = programme.menu.settings, say("The study, or else assumed")
+    used = {*programme.care, *programme.essential_services, *programme.items_off_the_menu()}
+    figures = settings.services.model_dump() | {
+        "net": programme.menu.label(settings.services.routine_net)
+    }
+    sentences = {
+        services.CASE_MANAGEMENT: say(
+            "Each confirmed case has a test and a course of treatment. Today {test_positivity:.0%} "
+            "of tests are positive, and the negative ones go on whatever happens to malaria.",
+            **figures,
+        ),
+        services.SEVERE_CARE: say(
+            "Each admission that the model expects has a course of artesunate and three days in "
+            "hospital."
+        ),
+        services.IPTP: say(
+            "{iptp:.0%} of pregnant women get three doses. Pregnancies are infected as often as "
+            "children are, and the doses avert 2.7 infant deaths in 1,000 of those.",
+            **figures,
+        ),
+        services.POST_DISCHARGE: say(
+            "{post_discharge:.0%} of those who are admitted with severe anaemia get three courses, "
+            "which avert one death in 100.",
+            **figures,
+        ),
+        services.CLINIC_NETS: say(
+            "{clinic_nets:.0%} of pregnant women and of infants get a net ({net}).", **figures
+        ),
+        services.SCHOOL_NETS: say(
+            "Schools hand out {nets:.1f} nets a year for each 100 people ({net}).",
+            nets=100 * services.SCHOOL_NETS_PER_PERSON * settings.services.school_nets,
+            **figures,
+        ),
+        services.HEALTH_WORKERS: say(
+            "{community_health_workers:.0%} of people have a worker, one for each "
+            "{people_per_worker:,.0f}, and {treated_by_workers:.0%} of their episodes are treated.",
+            **figures,
+        ),
+    }
+    rows = [(services.LABELS[name], x, own) for name, x in sentences.items() if name in used]
+    if programme.essential_services:
+        first = say(
+            "These are paid for first in every district, and are taken to be part of today's "
+            "course and of your own plans: {services}.",
+            services=", ".join(services.LABELS[x] for x in programme.essential_services),
+        )
+        rows.append((say("Essentials"), first, say("The study")))
+    if settings.exchange_rate is not None:
+        rate = say(
+            "Each price is multiplied by {rate:,g} to give {currency}.",
+            rate=settings.exchange_rate,
+            currency=settings.currency,
+        )
+        rows.append((say("Currency"), rate, say("The user")))
+    poor = say(
+        "A purchase is poor value if a DALY averted costs over {cost:,.0f}.", cost=poor_value
+    )
+    rows.append(
+        (say("Poor value"), poor, say("Five times the plan's average, and at least 500 US dollars"))
+    )
+    return pd.DataFrame(rows, columns=["topic", "assumption", "source"])

@@ -1,0 +1,113 @@
+"""Saying which of a national plan's limits on money cannot be kept, or are not."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from jaxmal._core.errors import InputError
+from jaxmal._core.sentences import say
+from jaxmal.control.funding import Limit
+from jaxmal.control.packages import PackageTable
+from jaxmal.data.text import listed
+from jaxmal.interventions.timetables import Timetable
+from jaxmal.study import services
+from jaxmal.workflows.country.offers import Offers
+from jaxmal.workflows.country.shortlists import Shortlists
+
+
+def clash(shortlists: Shortlists, table: PackageTable, amounts: np.ndarray) -> InputError:
+    """The error for limits that no plan can keep, naming them and what has to be paid for."""
+    offers, least = shortlists.offers, table.least().sum(axis=0)
+    limits = offers.setting.funding.limits
+    over = np.flatnonzero(least > amounts * (1 + 1e-12)).tolist()
+    if not over:
+        named = listed((_named(each) for each in limits if each.budgets != ()), 8)
+        return InputError(
+            f"The limits clash: what is pinned or essential fits within each of them, but not "
+            f"within all at once. They are {named}. Raise one, or pin or require less."
+        )
+    # The narrowest limit says most about the cause.
+    number = min(over, key=lambda each: amounts[each])
+    choice = np.where(table.allowed, table.spending()[..., number], np.inf).argmin(axis=1)
+    costs = _by_measure(
+        offers, [x.timetables[n] for x, n in zip(shortlists.each, choice, strict=True)], number
+    )
+    parts = listed((f"{name} {cost:,.0f}" for name, cost in costs.items()), 8)
+    if limits[number].budgets == ():
+        return InputError(
+            f"country.funders: no funder pays for some of what is pinned or essential: {parts}. "
+            "Widen a funder's interventions or districts, or add a funder."
+        )
+    programme, causes = offers.setting.programme, []
+    for name in costs:
+        if name in programme.fixed_costs:
+            causes.append("the fixed costs")
+        elif name in programme.care:
+            causes.append("the care that it pays for")
+        elif name in services.SERVICES or any(name in x for x in programme.essential_items):
+            causes.append("the essentials")
+        else:
+            pinned = any(each.pin is not None for each in shortlists.each)
+            causes.append("the pinned packages" if pinned else "the packages that the bans leave")
+    named, others = _named(limits[number]), [_named(limits[x]) for x in over if x != number]
+    return InputError(
+        f"{named[0].upper()}{named[1:]} and {' and '.join(dict.fromkeys(causes))} clash: those "
+        f"cost at least {least[number]:,.0f} ({parts})."
+        + f" These are too low as well: {listed(others, 4)}."
+        * bool(others)
+    )
+
+
+def overspending(offers: Offers, timetables: list[Timetable]) -> Iterator[str]:
+    """A sentence for each limit that a plan breaks. Of the funders', only the worst is given."""
+    broken = offers.setting.funding.broken(offers.claims(timetables))
+    for limit, claim in (each for each in broken if each[0].budgets is None):
+        figures = {"spent": claim, "amount": limit.amount, "year": limit.year}
+        if limit.year is None:
+            yield say(
+                "It costs {spent:,.0f}, which is over the budget of {amount:,.0f}.", **figures
+            )
+        else:
+            yield say(
+                "In year {year} it costs {spent:,.0f}, which is over the ceiling of {amount:,.0f}.",
+                **figures,
+            )
+    if of_funders := [each for each in broken if each[0].budgets is not None]:
+        limit, claim = max(of_funders, key=lambda each: each[1] - each[0].amount)
+        if limit.budgets:
+            yield say(
+                "What only {funders} may pay for costs {spent:,.0f}, and there is {amount:,.0f} "
+                "for that.",
+                funders=_funders(limit),
+                spent=claim,
+                amount=limit.amount,
+            )
+        else:
+            yield say("It spends {spent:,.0f} on what no funder pays for.", spent=claim)
+
+
+def _by_measure(offers: Offers, timetables: list[Timetable], limit: int) -> dict[str, float]:
+    """What each measure takes from one limit, from the most down."""
+    funding = offers.setting.funding
+    costs = sum(
+        (x.valued(own).costs * funding.counted[limit][funding.kinds[x.number]]).sum(axis=1)
+        for x, own in zip(offers.each, timetables, strict=True)
+    )
+    found = zip(offers.setting.measures, np.asarray(costs).tolist(), strict=True)
+    return {name: cost for name, cost in sorted(found, key=lambda each: -each[1]) if cost > 0}
+
+
+def _funders(limit: Limit) -> str:
+    named = (
+        x.funder if x.year is None else say("{funder} in year {year}", funder=x.funder, year=x.year)
+        for x in limit.budgets or ()
+    )
+    return " + ".join(named)
+
+
+def _named(limit: Limit) -> str:
+    if limit.budgets is not None:
+        return f"the {limit.amount:,.0f} of {_funders(limit) or 'no funder'}"
+    if limit.year is not None:
+        return f"the ceiling of {limit.amount:,.0f} in year {limit.year}"
+    return f"the budget of {limit.amount:,.0f}"

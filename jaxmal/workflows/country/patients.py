@@ -1,0 +1,113 @@
+"""From the model's episodes to the patients whom clinics would confirm, and record.
+
+The level is that of a district's own records in its last two years, so that its targets go on from
+its records. The model says only how the number changes.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxmal.control.package_solves import YearsAhead
+from jaxmal.data.series.incidence import adjusted_counts
+from jaxmal.inference.nuisance import OTHER_FEVERS, OUTSIDE_SHARE
+from jaxmal.models.system import CASES
+from jaxmal.study.defaults import CLINIC
+from jaxmal.study.districts import District
+from jaxmal.study.menu import Menu
+from jaxmal.workflows.country.effects import SolvedDistrict
+
+_ANCHOR_YEARS, _REPEATS = 2, 16
+# The standard deviations of the log of a year's records about the model's, for the nation and then
+# for a district about the nation. Records that are too short to show more are given these.
+_LEAST_SWINGS = (0.05, 0.1)
+
+
+class Clinics(NamedTuple):
+    """How one district's episodes become confirmed cases. Numbers are for each person in a year.
+
+    Attributes:
+        other_fevers: [draws, 1]: those of a carrier, which test positive too.
+        outside: [draws, 1]: the patients from elsewhere, whom the district's plan does not reach.
+        confirmed: [draws, 1]: the share of all those who are confirmed.
+        lately: The confirmed cases of its last two years, adjusted for missing reports and tests.
+        completeness: The share of such cases that were recorded in its last year.
+        swings: [years counted, draws, repeats]: factors for what the model does not explain.
+    """
+
+    other_fevers: np.ndarray
+    outside: np.ndarray
+    confirmed: np.ndarray
+    lately: float
+    completeness: float
+    swings: np.ndarray
+
+    def patients(self, ahead: YearsAhead) -> np.ndarray:
+        """[draws, years counted], before any report goes missing."""
+        episodes = ahead.counts[:, :, CASES].sum(axis=-1)
+        return self.confirmed * (episodes + self.other_fevers * ahead.carriers + self.outside)
+
+
+def clinics_of(
+    districts: Sequence[District], solved: Sequence[SolvedDistrict], menu: Menu
+) -> list[Clinics]:
+    """`solved` has the results that each district takes: its own, unless it has no fit."""
+    found, misses = [], {}
+    for district, own in zip(districts, solved, strict=True):
+        series, a_year = own.task.district.series, own.task.district.series.periods_a_year()
+        fevers, share = (_drawn(path, own, menu) for path in (OTHER_FEVERS, OUTSIDE_SHARE))
+        local = own.effects.past[:, :, CASES].sum(axis=-1) + fevers * own.effects.carriers / a_year
+        adjusted = adjusted_counts(series) / series.population
+        known = np.flatnonzero(~np.isnan(adjusted))
+        lately = known[-_ANCHOR_YEARS * a_year :]
+        if not adjusted[lately].any():
+            lately = known
+        outside = share / (1 - share) * local[:, lately].mean(axis=1, keepdims=True)
+        modelled = local + outside
+        confirmed = adjusted[lately].sum() / modelled[:, lately].sum(axis=1, keepdims=True)
+        last = known[-a_year:]
+        recorded, every = series.cases[last].sum(), adjusted_counts(series)[last].sum()
+        rate = a_year * float(adjusted[lately].mean())
+        completeness = float(recorded / every) if every else 1.0
+        found.append((fevers, a_year * outside, confirmed, rate, completeness))
+        if district is own.task.district:
+            misses[district.name] = _misses(adjusted, (confirmed * modelled).mean(axis=0), a_year)
+    draws, years = solved[0].effects.ahead.shape[1:3]
+    generator = np.random.default_rng([menu.study.settings.fit.seed, 4])
+    national, own_spread = _swings(np.array([*misses.values()]))
+    shared = national * generator.standard_normal(shape := (years, draws, _REPEATS))
+    swings = (shared + own_spread * generator.standard_normal(shape) for _ in found)
+    mean = (national**2 + own_spread**2) / 2
+    return [Clinics(*x, np.exp(each - mean)) for x, each in zip(found, swings, strict=True)]
+
+
+def _drawn(path: str, solved: SolvedDistrict, menu: Menu) -> np.ndarray:
+    """[draws, 1]: from the fit if its draws have it, or else the study's value or the usual one."""
+    settings = menu.study.settings
+    given = getattr(settings.nuisance.observation, path.partition(".")[2])
+    if path in settings.priors:
+        given = settings.priors[path].median
+    usual = np.sqrt(np.prod(CLINIC[path])) if given is None else given
+    return np.broadcast_to(solved.task.draws.get(path, usual), len(solved.effects.past))[:, None]
+
+
+def _misses(recorded: np.ndarray, modelled: np.ndarray, a_year: int) -> np.ndarray:
+    """The log of the records over the model, in each whole year back from the end."""
+    start = len(recorded) % a_year
+    recorded, modelled = (each[start:].reshape(-1, a_year) for each in (recorded, modelled))
+    totals = np.nansum(recorded, axis=1)
+    expected = np.where(np.isnan(recorded), 0, modelled).sum(axis=1)
+    return np.log(np.where(totals > 0, totals, np.nan) / np.where(totals > 0, expected, 1))
+
+
+def _swings(misses: np.ndarray) -> tuple[float, float]:
+    """From [districts, years]: how far a year's records may be from a level that two years set."""
+    if misses.shape[1] <= _ANCHOR_YEARS:
+        return _LEAST_SWINGS
+    about = np.ma.masked_invalid(misses)
+    about = about - about.mean(axis=1, keepdims=True)
+    national, count = about.mean(axis=0), misses.shape[1]
+    widening = (1 + 1 / _ANCHOR_YEARS) * count / (count - 1)
+    spreads = [np.sqrt(widening * np.ma.mean(each**2)) for each in (national, about - national)]
+    return max(float(spreads[0]), _LEAST_SWINGS[0]), max(float(spreads[1]), _LEAST_SWINGS[1])

@@ -1,0 +1,97 @@
+"""Every timetable that has been solved for each district, and solving more of them when asked."""
+
+import ast
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+
+import numpy as np
+
+from jaxmal._core.progress import Progress
+from jaxmal.control.package_solves import YearsAhead
+from jaxmal.interventions.timetables import Activity, Timetable, every_year, timetable_of, without
+from jaxmal.results.country_folder import WORK, keep_work, kept_work
+from jaxmal.results.place_table import folder_names
+from jaxmal.study import services
+from jaxmal.workflows.country.effects import (
+    SolvedDistrict,
+    room_for,
+    routine_nets_in,
+    solve_ahead,
+    unpriced,
+)
+from jaxmal.workflows.country.fits import fingerprint_of
+
+
+class Projections:
+    """The packages' effects, and those of any other timetables, which are kept in the folder too."""
+
+    def __init__(self, solved: Mapping[str, SolvedDistrict], out: Path, progress: Progress) -> None:
+        self.solved, self._progress = solved, progress
+        folders = folder_names([*solved])
+        self._paths = {k: out / WORK / "timetables" / f"{x}.npz" for k, x in folders.items()}
+        self._whole = {
+            name: _each(own.task.timetables, own.effects.years_ahead())
+            for name, own in solved.items()
+        }
+        self._others: dict[str, dict[Timetable, YearsAhead]] = {}
+        self._room = next(iter(solved.values())).task.rooms[1]
+
+    def modelled(self, district: str, timetable: Timetable) -> Timetable:
+        """The part of a timetable that the model solves."""
+        items = self.solved[district].task.district.items
+        return without(timetable, *(name for name in services.BY_FORMULA if name not in items))
+
+    def ahead(self, district: str, timetable: Timetable) -> YearsAhead:
+        """Of a package, or of a timetable that was given to `solve`."""
+        timetable = self.modelled(district, timetable)
+        return self._whole[district].get(timetable) or self._others[district][timetable]
+
+    def solve(self, wanted: Iterable[tuple[str, Timetable]]) -> None:
+        """Solve those of these districts' timetables that have not been solved before."""
+        missing: dict[str, list[Timetable]] = {}
+        for name, timetable in dict.fromkeys((k, self.modelled(k, x)) for k, x in wanted):
+            if timetable not in self._whole[name] and timetable not in self._kept(name):
+                missing.setdefault(name, []).append(timetable)
+        if not missing:
+            return
+        tasks = {name: self.solved[name].task for name in missing}
+        pairs = [(tasks[name].district, each) for name, own in missing.items() for each in own]
+        needed = room_for(pairs, self._room, next(iter(tasks.values())).years)
+        # The room never shrinks, since each size is compiled anew.
+        self._room = {name: max(count, needed[name]) for name, count in self._room.items()}
+        self._progress.stage(f"Trying {len(pairs):,} more timetables", len(missing))
+        for name, own in missing.items():
+            task = tasks[name]._replace(timetables=own, rooms=(tasks[name].rooms[0], self._room))
+            self._others[name] |= _each(own, solve_ahead(task, self.solved[name].effects.state))
+            self._keep(name)
+            self._progress.tick()
+
+    def _kept(self, name: str) -> dict[Timetable, YearsAhead]:
+        if name not in self._others:
+            self._others[name] = {}
+            if self._paths[name].exists() and (
+                kept := kept_work(self._paths[name], self._fingerprint(name))
+            ):
+                rows = [ast.literal_eval(each) for each in kept.pop("timetables").tolist()]
+                timetables = [tuple(Activity(*each) for each in row) for row in rows]
+                self._others[name] = _each(timetables, YearsAhead(**kept))
+        return self._others[name]
+
+    def _keep(self, name: str) -> None:
+        own = self._others[name]
+        arrays = YearsAhead(*map(np.array, zip(*own.values(), strict=True)))._asdict()
+        arrays["timetables"] = np.array([repr([*map(tuple, each)]) for each in own])
+        keep_work(self._paths[name], self._fingerprint(name), arrays)
+
+    def _fingerprint(self, name: str) -> str:
+        district = self.solved[name].task.district
+        days = {key: [each.day for each in own] for key, own in district.deliveries.items()}
+        nets = timetable_of(*(every_year(each, 1) for each in services.ROUTINE_NETS))
+        products = {key: unpriced(item) for key, item in district.items.items()}
+        return fingerprint_of(
+            self.solved[name].fingerprint, products, days, routine_nets_in(district, nets)
+        )
+
+
+def _each(timetables: Iterable[Timetable], ahead: YearsAhead) -> dict[Timetable, YearsAhead]:
+    return {x: YearsAhead(*own) for x, *own in zip(timetables, *ahead, strict=True)}

@@ -1,0 +1,191 @@
+"""Adding to the shortlists the other timings of packages, and the services, that look best.
+
+`control.retiming` has the method. This file says which timings a programme could follow.
+"""
+
+import functools
+import itertools
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from jaxmal._core.units import DAYS_PER_YEAR
+from jaxmal.control.retiming import (
+    Candidates,
+    Variants,
+    combinations,
+    delayed,
+    in_other_years,
+    ranked,
+)
+from jaxmal.interventions.timetables import Timetable, by_name, timetable_of, without
+from jaxmal.study import services
+from jaxmal.workflows.country.shortlists import Shortlist, Shortlists
+
+# A country with no more candidates than this has them all solved. A larger one has about as many
+# as the second solved for its plan, and from the third to the fourth in each district.
+_ALL_SOLVED, _SOLVED, _FEWEST, _MOST = 400, 240, 2, 40
+# A package with more timings than this has only those that move few of its interventions.
+_MOST_TIMINGS = 700
+
+
+class Timings:
+    """The candidates of every district. There are none if a plan has only whole packages to choose."""
+
+    def __init__(self, shortlists: Shortlists) -> None:
+        self._shortlists, programme = shortlists, shortlists.offers.setting.programme
+        optional = [x for x in programme.optional_services if x in services.MODELLED]
+        self._districts: list[_DistrictTimings] = []
+        if programme.has_yearly_limits or optional:
+            self._districts = [_DistrictTimings(each, optional) for each in shortlists.each]
+            shortlists.offers.solve([each.trials() for each in self._districts])
+
+    def shortlist(self, limits: np.ndarray, least_worth: float, thorough: bool) -> None:
+        """Solve and list the candidates that look best under these limits.
+
+        If `thorough`, more are solved, and they are then ranked again with what that showed.
+        """
+        if not self._districts:
+            return
+        count = int(np.clip(_SOLVED // len(self._districts), _FEWEST, _MOST))
+        if sum(len(each.candidates.burdens) for each in self._districts) <= _ALL_SOLVED:
+            count, thorough = _ALL_SOLVED, False
+        elif not thorough:
+            count = math.ceil(count / 3)
+        for _ in range(1 + thorough):
+            orders = ranked([each.candidates for each in self._districts], limits, least_worth)
+            pairs = [(x, order[:count]) for x, order in zip(self._districts, orders, strict=True)]
+            self._shortlists.add([[*map(each.timetable, best)] for each, best in pairs])
+            for each, best in pairs:
+                each.correct(best)
+
+
+class _DistrictTimings:
+    """One district's candidates: each of its whole packages, with a variant of each part."""
+
+    def __init__(self, shortlist: Shortlist, optional: Sequence[str]) -> None:
+        self._shortlist, self._offer, self._optional = shortlist, shortlist.offer, optional
+        self._programme = self._offer.setting.programme
+        self._parts = [
+            [*map(self._ways, by_name(whole).values())]
+            + [[(), self._offer.source.usual([name])] for name in optional]
+            for whole in shortlist.whole
+        ]
+        self._change_in_claims = functools.cache(self._claims)
+
+    def trials(self) -> list[Timetable]:
+        """Today's course, and then that with each optional service, which shows what it does."""
+        source = self._offer.source
+        today = self._offer.with_essentials(source.usual(source.today))
+        return [today, *(timetable_of(today, source.usual([name])) for name in self._optional)]
+
+    def timetable(self, candidate: int) -> Timetable:
+        whole, *picks = self.candidates.picks[candidate].tolist()
+        return timetable_of(*(ways[x] for ways, x in zip(self._parts[whole], picks, strict=False)))
+
+    def correct(self, candidates: np.ndarray) -> None:
+        """Put the solved values of these in place of their estimates."""
+        for each in candidates.tolist():
+            timetable = self.timetable(each)
+            self.candidates.burdens[each] = self._means(timetable)[0].sum()
+            self.candidates.claims[each] = self._offer.valued(timetable).claims
+
+    @functools.cached_property
+    def candidates(self) -> Candidates:
+        found, width, care = [], max(map(len, self._parts)), self._care()
+        for number, (whole, parts) in enumerate(
+            zip(self._shortlist.whole, self._parts, strict=True)
+        ):
+            usual = self._means(whole)
+            picks = _picks(tuple(map(len, parts)), len(self._optional))
+            variants = [self._variants(whole, ways) for ways in parts]
+            burdens, claims = combinations(usual, variants, care, picks)
+            claims = claims + self._offer.valued(whole).claims - np.tensordot(usual, care)
+            labels = np.pad(picks, [(0, 0), (1, width - len(parts))], constant_values=number)
+            found.append((labels, burdens, claims))
+        return Candidates(*map(np.concatenate, zip(*found, strict=True)))
+
+    def _ways(self, usual: Timetable) -> list[Timetable]:
+        """A campaign may wait, and anything else may start late or stop early, unless essential."""
+        name, source, programme = usual[0].name, self._offer.source, self._programme
+        if not programme.has_yearly_limits or self._shortlist.pin is not None:
+            return [usual]
+        if source.is_campaign(name):
+            years = range(1 if source.is_sprayed else usual[0].year, programme.years + 1)
+            return [*dict.fromkeys([usual, *(source.campaigns_from(name, x) for x in years)])]
+        if name in itertools.chain(programme.essential_services, *programme.essential_items):
+            return [usual]
+        spans = itertools.combinations(range(len(usual) + 1), 2)
+        return [*dict.fromkeys([usual, *(usual[start:stop] for start, stop in spans)])]
+
+    def _variants(self, whole: Timetable, ways: Sequence[Timetable]) -> Variants:
+        usual, source = ways[0], self._offer.source
+        changes = np.zeros((len(ways), *self._means(whole).shape))
+        if not usual:
+            today, *others = self.trials()
+            own = others[self._optional.index(ways[1][0].name)]
+            changes[1] = np.log(self._means(own) / self._means(today))
+        elif len(ways) > 1:
+            name, effect = usual[0].name, self._effect(whole, usual)
+            if source.is_campaign(name):
+                days = np.array([source.deliveries_under(x)[name][0].day for x in ways])
+                effects = [delayed(effect, x) for x in (days - days[0]) / DAYS_PER_YEAR]
+            else:
+                years = np.arange(self._programme.years) + 1
+                flags = [np.isin(years, [each.year for each in way]) for way in ways]
+                effects = [in_other_years(effect, flags[0], each) for each in flags]
+            changes = np.array(effects) - effect
+        claims = np.array([self._change_in_claims(each) for each in ways])
+        return Variants(changes, claims - claims[0])
+
+    def _effect(self, whole: Timetable, usual: Timetable) -> np.ndarray:
+        """That of one intervention in this package, or else in the first that was solved without it."""
+        name, solved = (
+            usual[0].name,
+            [*map(self._offer.with_essentials, self._offer.solved.task.timetables)],
+        )
+        others = (each for each in [whole, *solved] if by_name(each).get(name) == usual)
+        own = next((each for each in others if without(each, name) in solved), None)
+        if own is None:
+            return 0 * self._means(whole)
+        return np.log(self._means(own) / self._means(without(own, name)))
+
+    def _claims(self, activities: Timetable) -> np.ndarray:
+        items = self._offer.purchases(activities) if activities else []
+        return self._offer.setting.funding.claims(self._offer.number, self._offer.costs_of(items))
+
+    def _means(self, timetable: Timetable) -> np.ndarray:
+        """[outcomes, years counted]: the mean burden, and then the cost of each kind of care."""
+        setting, valued = self._offer.setting, self._offer.valued(timetable)
+        found = np.ones((1 + len(self._programme.care), len(self._offer.people)))
+        found[0] = valued.outcomes[setting.objective].mean(axis=0)
+        rows = [setting.measures[name] for name in self._programme.care]
+        found[1:, : self._programme.years] = valued.costs[rows]
+        return np.maximum(found, 1e-12)
+
+    def _care(self) -> np.ndarray:
+        """[outcomes, years counted, limits]: the limits that each of the `_means` counts towards."""
+        setting, care = self._offer.setting, self._programme.care
+        kinds = setting.funding.kinds[self._offer.number, [setting.measures[x] for x in care]]
+        after = len(self._offer.people) - self._programme.years
+        return np.pad(setting.funding.counted.T[kinds], [(1, 0), (0, after), (0, 0)])
+
+
+@functools.cache
+def _picks(counts: tuple[int, ...], optional: int) -> np.ndarray:
+    """[combinations, parts], for parts with so many variants. The last ones are optional services."""
+    timed, picks = counts[: len(counts) - optional], list[tuple[int, ...]]()
+    for moved in range(len(timed) + 1):
+        more = [
+            each
+            for parts in itertools.combinations(range(len(timed)), moved)
+            for each in itertools.product(
+                *(range(1, x) if n in parts else [0] for n, x in enumerate(timed))
+            )
+        ]
+        if moved > 1 and len(picks) + len(more) > _MOST_TIMINGS:
+            break
+        picks += more
+    every = [(*x, *y) for x in picks for y in itertools.product((0, 1), repeat=optional)]
+    return np.array(every, int).reshape(len(every), len(counts))
