@@ -1,15 +1,14 @@
 """What to know before acting on a national plan, and what it assumed."""
 
-from collections.abc import Container, Iterator, Mapping, Sequence
+from collections.abc import Container, Iterator, Sequence
 
 import numpy as np
 import pandas as pd
 
-from jaxmal._core.units import DAYS_PER_YEAR, to_date, to_days
-from jaxmal.analysis.falls import Fall, unexplained_fall
+from jaxmal._core.units import to_date
+from jaxmal.analysis.falls import Fall
 from jaxmal.data.country.inputs import CountryData
 from jaxmal.data.national.rainfall import USUAL_RAIN
-from jaxmal.data.series.incidence import adjusted_counts
 from jaxmal.data.text import counted, listed
 from jaxmal.interventions.packages import NET
 from jaxmal.results.country import doubtful_deaths
@@ -18,7 +17,7 @@ from jaxmal.study.districts import District, nets_are_due
 from jaxmal.study.menu import Menu
 from jaxmal.study.national import STUDY, Source, sources
 from jaxmal.study.nets import PEOPLE_PER_NET
-from jaxmal.workflows.country.effects import SolvedDistrict
+from jaxmal.workflows.country.falls import Falls, remark_on_fall, warnings_on_falls
 from jaxmal.workflows.country.fits import SharedFits
 from jaxmal.workflows.country.options import Offers, Option
 
@@ -40,22 +39,6 @@ _MISSED_SURVEY = 2.5
 _MOST_UNFITTED = 0.25
 
 
-def falls_in(
-    districts: Sequence[District], solved: Mapping[str, SolvedDistrict]
-) -> dict[str, Fall]:
-    found: dict[str, Fall] = {}
-    for each in (each for each in districts if each.name in solved):
-        series, starts = each.series, each.history.fresh_starts()
-        modelled = solved[each.name].effects.ordinary * series.population
-        periods = np.subtract(starts, to_days(series.start[0])) * series.periods_a_year()
-        campaigns = (periods / DAYS_PER_YEAR).astype(int).tolist()
-        fall = unexplained_fall(
-            adjusted_counts(series), modelled, series.periods_a_year(), campaigns
-        )
-        found |= {each.name: fall} if fall else {}
-    return found
-
-
 def remarks_on(
     district: District, source: District | None, failure: str | None, fall: Fall | None
 ) -> Iterator[str]:
@@ -64,10 +47,7 @@ def remarks_on(
     elif source is not district:
         yield f"It takes the results of {source.name}, by head, because {failure}"
     if fall is not None:
-        yield (
-            f"Its cases fell by {fall.share:.0%} from about {district.series.labels[fall.period]}, "
-            "which no known campaign explains."
-        )
+        yield remark_on_fall(district, fall)
     if district.pin is not None:
         yield "Its package is pinned."
     last = district.history.last_day(NET)
@@ -101,7 +81,7 @@ def warnings_on(
     shared: SharedFits,
     offers: Offers,
     plan: Option,
-    falls: Mapping[str, Fall],
+    falls: Falls,
 ) -> Iterator[str]:
     yield from _on_the_past(data, offers.districts, falls)
     yield from _on_the_surveys(data, shared)
@@ -127,9 +107,7 @@ def warnings_on(
     yield from _on_the_choice(offers, plan)
 
 
-def _on_the_past(
-    data: CountryData, districts: Sequence[District], falls: Mapping[str, Fall]
-) -> Iterator[str]:
+def _on_the_past(data: CountryData, districts: Sequence[District], falls: Falls) -> Iterator[str]:
     if data.campaigns is None:
         yield (
             f"No table of past campaigns was given. So {_USUAL_NETS}, with no spraying or "
@@ -138,12 +116,7 @@ def _on_the_past(
         )
     elif unknown := [each.name for each in districts if each.history.usual_nets]:
         yield f"No net campaign is listed for {listed(unknown, 8)}. There, {_USUAL_NETS}."
-    if falls:
-        yield (
-            f"Cases fell in {listed(falls, 8)} by more than any known campaign explains. If that "
-            "was spraying or something else that has not been listed, add it to the campaigns: "
-            "the plan does not know that stopping it would bring malaria back."
-        )
+    yield from warnings_on_falls(falls, districts[0].series.labels)
 
 
 def _on_the_surveys(data: CountryData, shared: SharedFits) -> Iterator[str]:

@@ -16,6 +16,7 @@ from jaxmal.study.districts import District
 from jaxmal.study.menu import Menu
 from jaxmal.workflows.country import doubts, tables
 from jaxmal.workflows.country.effects import solved_districts
+from jaxmal.workflows.country.falls import falls_in
 from jaxmal.workflows.country.fits import shared_fits
 from jaxmal.workflows.country.options import offers_for, options_for
 from jaxmal.workflows.country.sensitivity import compile_slopes, sensitivity_table
@@ -44,11 +45,13 @@ def planned(
     offers, budget = offers_for(districts, solved, menu, years, settings.objective), settings.money
     assert budget is not None
     options = options_for(offers, menu, budget, settings.worst)
-    falls, failures = doubts.falls_in(districts, solved), shared.failures | failures
+    falls, failures = falls_in(districts, solved), shared.failures | failures
     sources = {x.name: y for x, y in zip(offers.districts, offers.sources, strict=True)}
     remarks = {
         x.name: " ".join(
-            doubts.remarks_on(x, sources.get(x.name), failures.get(x.name), falls.get(x.name))
+            doubts.remarks_on(
+                x, sources.get(x.name), failures.get(x.name), falls.districts.get(x.name)
+            )
         )
         for x in districts
     }
