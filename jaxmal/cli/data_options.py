@@ -107,6 +107,10 @@ _FLAGS = {
         multiple=True,
         callback=_groups,
     ),
+    "age_split": (
+        "--age-split/--no-age-split",
+        {"help": "Count the under-fives apart, if the file plainly does.", "default": None},
+    ),
     "admissions_column": _flag(
         "--admissions-column", "NAME", "The column or indicator of malaria admissions."
     ),
@@ -117,6 +121,9 @@ _FLAGS = {
     "tested_column": _flag("--tested-column", "NAME", "The column or indicator of people tested."),
     "presumed_column": _flag(
         "--presumed-column", "NAME", "Cases that were not tested, or 'treated - confirmed'."
+    ),
+    "attendance_column": _flag(
+        "--attendance-column", "NAME", "The column or indicator of all outpatients, or 'none'."
     ),
     "clean": (
         "--clean/--no-clean",

@@ -63,6 +63,6 @@ def forecast(
         )
     notes = ["These are recorded counts. `jaxmal backtest` shows how such forecasts fared here."]
     if fit.data.completeness is not None:
-        notes.append("Reporting completeness is taken to stay at its mean.")
+        notes.append("Reporting completeness is taken to stay at its mean of the last year.")
     tell("Note", notes)
     warn_of_fit(fit)

@@ -114,6 +114,7 @@ class ReadOptions(BaseModel):
     groups: dict[str, Annotated[GroupOptions, BeforeValidator(_column)]] = Field(
         default_factory=dict
     )
+    age_split: bool | None = None
 
     # Other counts of the same reports. Each is a column or an indicator.
     admissions_column: _Text | None = None
@@ -121,6 +122,7 @@ class ReadOptions(BaseModel):
     imported_column: _Text | None = None
     tested_column: _Text | None = None
     presumed_column: _Text | None = None
+    attendance_column: _Text | None = None
 
     # How to clean and adjust the counts.
     clean: bool | None = None
@@ -160,6 +162,7 @@ def joined_names(options: ReadOptions) -> set[str]:
 def counted_names(options: ReadOptions) -> set[str]:
     """The folded names of the columns and indicators that hold counts other than cases."""
     given = [options.admissions_column, options.deaths_column, options.imported_column]
+    given.append(options.attendance_column)
     names = [name for text in filter(None, given) for name in (text, *text.split(" + "))]
     # The cases may be a term of these two, as in "treated - confirmed".
     names += [options.tested_column or "", (options.presumed_column or "").partition(" - ")[0]]

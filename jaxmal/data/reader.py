@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Self
 
+import numpy as np
 import pandas as pd
 
 from jaxmal.data.arrays import Floats
@@ -12,8 +13,9 @@ from jaxmal.data.cleaning.steps import WEIGHTED, cleaned
 from jaxmal.data.files.table import Table
 from jaxmal.data.notes import Notes, Rank
 from jaxmal.data.options import ReadOptions, checked_options
+from jaxmal.data.series.attendance import attending_shares
 from jaxmal.data.series.case_data import CaseData
-from jaxmal.data.series.case_series import STORED_AS, Survey
+from jaxmal.data.series.case_series import GROUP_PREFIX, STORED_AS, UNDER5, Survey
 from jaxmal.data.series.checks import note_oddities
 from jaxmal.data.series.counts import Counts, counts_of
 from jaxmal.data.series.districts import places_table
@@ -22,6 +24,7 @@ from jaxmal.data.series.incidence import positivity
 from jaxmal.data.series.other_counts import OtherCounts
 from jaxmal.data.series.parasite import parasite_named
 from jaxmal.data.series.slips import note_population_slips
+from jaxmal.data.series.under_fives import under_fives
 from jaxmal.data.side_tables.care_seeking import public_shares
 from jaxmal.data.side_tables.joins import Joiner
 from jaxmal.data.side_tables.populations import Residents, people_in
@@ -84,7 +87,7 @@ class Reading:
     place_list: Table | None
     measures: list[Measure]
     joiner: Joiner
-    # What serves only to adjust incidence, in the shape of the cases.
+    # What serves only to adjust the cases, in the shape of the cases.
     adjustments: dict[str, Floats] = field(default_factory=dict)
 
     @classmethod
@@ -122,10 +125,17 @@ class Reading:
         joined = {"population": people.by_district, "completeness": joiner.completeness()}
         others = OtherCounts(source, given, layout, measures, place_list, cases, joiner.used)
         counts = {"cases": cases.values} | others.read()
+        if joiner.for_plan and given.attendance_column is None:
+            counts |= others.attendance_by_heading()
         counts |= group_counts(source, given, place_list, cases, joiner.used)
+        if not given.groups and (joiner.for_plan if given.age_split is None else given.age_split):
+            young = under_fives(source, given, layout, measures, place_list, cases, joiner.used)
+            counts |= {} if young is None else {UNDER5: young}
         cleaning = None
         if cases.facilities:
             counts, cleaning = cleaned(counts, cases.facilities, cases, given, notes)
+        if UNDER5 in counts:
+            counts[GROUP_PREFIX + UNDER5] = counts.pop(UNDER5)
         check_groups(counts, cases, layout.table)
         if cases.facilities and "completeness" in counts and joined["completeness"] is not None:
             # Places that were only renamed have no reporting rate of their own.
@@ -136,10 +146,9 @@ class Reading:
                 layout.table.warn(
                     "The facilities' reporting rate replaces the completeness on file."
                 )
-        self.adjustments |= _adjustments(counts, joiner)
-
         numbers = {"cases": counts["cases"]}
         numbers |= {name: values for name, values in joined.items() if values is not None}
+        self.adjustments |= _adjustments(counts, numbers, joiner)
         numbers |= {STORED_AS.get(name, name): values for name, values in counts.items()}
         numbers |= joiner.covariates()
 
@@ -158,12 +167,19 @@ class Reading:
         return CaseData(tuple(places), layout.table.source, start, end, numbers, surveys, *extras)
 
 
-def _adjustments(counts: dict[str, Floats], joiner: Joiner) -> dict[str, Floats]:
-    """Take out of the counts what serves only to adjust incidence."""
+def _adjustments(
+    counts: dict[str, Floats], joined: dict[str, Floats], joiner: Joiner
+) -> dict[str, Floats]:
+    """Take out of the counts what serves only to adjust the cases."""
     found: dict[str, Floats] = {}
     tested, positives = counts.pop("tested", None), counts.pop("positive", counts["cases"])
     if "presumed" in counts and tested is not None:
         found["untested"] = counts.pop("presumed") * positivity(positives, tested)
+    if (attendance := counts.pop("attendance", None)) is not None:
+        malaria = counts["cases"] + np.nan_to_num(found.get("untested", 0.0))
+        found["attending_share"] = attending_shares(
+            attendance, malaria, joined | counts, joiner.cases, joiner.layout.table.notes
+        )
     if path := joiner.options.care_seeking_file:
         found["public_share"] = public_shares(path, joiner)
     return found

@@ -333,6 +333,18 @@ def is_diagnosis(label: str) -> bool:
     return _only(label, _COUNTED | NEGATIVE, _ILLNESS | set_of("p plasmodium"))
 
 
+def is_attendance(name: str) -> bool:
+    """Whether a name plainly counts all outpatients. A bare "OPD" may be malaria's alone."""
+    visits = set_of(
+        "attendance attendances attendees visits outpatients allout consultations consultas"
+    )
+    clinic = set_of("opd outpatient out patient patients externes externas curatives curativas")
+    whole = _TOTAL | _ALL | set_of("cause causes toutes confondues general")
+    beside = clinic | whole | _VALUE | set_of("new nouvelles novas department")
+    named = has(name, visits) or (has(name, set_of("opd outpatient")) and has(name, whole))
+    return named and _only(name, visits | clinic, beside)
+
+
 def is_confirmed(name: str) -> bool:
     return has(name, _CONFIRMED | set_of("conf"))
 

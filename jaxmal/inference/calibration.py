@@ -22,6 +22,7 @@ from jaxmal.inference.nuisance import PERIOD_EFFECTS, YEAR_EFFECTS, Nuisance
 from jaxmal.inference.observed import EirMeasurement, ObservedData
 from jaxmal.inference.predictions import Course, predicted
 from jaxmal.inference.priors import Prior
+from jaxmal.inference.years import YearEffects
 from jaxmal.interventions.schedule import with_spare_rounds
 from jaxmal.models.base import Model
 from jaxmal.models.system import CASES, IMPORTED, RELAPSES, origin_shares
@@ -154,9 +155,9 @@ class Calibration(eqx.Module):
             distribution = site.distribution.to_numpyro().mask(site.known)
             numpyro.sample(name, distribution, obs=site.observed if observed else None)
 
-    def random_effects(self, nuisance: Nuisance) -> dict[str, AR1]:
+    def random_effects(self, nuisance: Nuisance) -> dict[str, AR1 | YearEffects]:
         """The processes that the model has, by sample site."""
-        design, found = self.data.design, {}
+        design, found = self.data.design, dict[str, AR1 | YearEffects]()
         if self.years:
             found[YEAR_EFFECTS] = nuisance.variation.process(len(self.years))
         if self.drifts:

@@ -10,6 +10,7 @@ from jaxmal._core.errors import InputError, within
 from jaxmal._core.parameters import Numbers
 from jaxmal.analysis.projection import with_shorter_steps
 from jaxmal.data.series.case_series import CaseSeries
+from jaxmal.data.series.incidence import latest_completeness
 from jaxmal.inference.calibration import Calibration
 from jaxmal.inference.effects import effect_priors, with_effects
 from jaxmal.inference.fitted import FittedModel
@@ -87,6 +88,8 @@ def _extended(
     # Draws of mosquito numbers stand in for those of R0, which other interventions would change.
     priors |= {path: Prior(1, 2, "positive") for path in model.abundance_paths() if path in drawn}
     series = fit.series.extended(periods)
+    if series.completeness is not None:
+        series.completeness[-periods:] = latest_completeness(fit.series)
     found = Calibration.of(model, fit.nuisance, priors, series, fit.eirs)
     # The fit checked its step only against the past.
     return dataclasses.replace(found, run=dataclasses.replace(found.run, checked=True))

@@ -9,6 +9,7 @@ import numpy as np
 from jaxmal._core.parameters import Limit, Parameters, Role, Scalar, array_module, parameter
 from jaxmal.analysis.burden import BurdenRatios
 from jaxmal.inference.autoregression import AR1
+from jaxmal.inference.years import YearEffects
 
 # The sample sites that hold a term for each year, and for each period.
 YEAR_EFFECTS, PERIOD_EFFECTS = "variation.effects", "observation.effects"
@@ -78,17 +79,15 @@ class Variation(Parameters):
 
     Attributes:
         spread: The standard deviation of the factors' logs. 0 makes every year alike.
-        persistence: The correlation of one year's log with the next.
+        persistence: The correlation of one year's log with the next. At 1 every change lasts: the
+            logs are a random walk from today's level, and `spread` is that of a year's change.
     """
 
     spread: Scalar = parameter(default=0.2)
     persistence: Scalar = parameter("probability", default=0.0)
 
-    def limits(self) -> list[Limit]:
-        return [Limit(self.persistence < 1, lambda: "persistence must be below 1.")]
-
-    def process(self, years: int) -> AR1:
-        return AR1(years, self.spread, self.persistence)
+    def process(self, years: int) -> YearEffects:
+        return YearEffects(years, self.spread, self.persistence)
 
 
 class Nuisance(Parameters):

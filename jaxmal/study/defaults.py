@@ -26,6 +26,15 @@ NUISANCE = {
 }
 CLINIC = {"observation.other_fevers": (0.25, 4.0), "observation.outside_share": (0.03, 0.35)}
 PERSISTENCE = 0.7
+# In the default model a change that lasts is transmission. So the years' effects do not fade, and
+# the drift is too short-lived to stand in for them. Where transmission is high, cases halve only
+# if mosquitoes fall many times over, so a year's change may be large.
+LASTING_PERSISTENCE = 1.0
+LASTING = {
+    "observation.drift": (0.1, 0.5),
+    "observation.drift_days": (30.0, 180.0),
+    "variation.spread": (0.05, 1.0),
+}
 # For a fit that is given recorded admissions or deaths. The burden's ratios keep their own ranges.
 SEVERE_NOISE = {"observation.severe_overdispersion": (0.1, 1.0)}
 SEVERE_RECORDS = {

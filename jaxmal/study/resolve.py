@@ -12,7 +12,7 @@ from jaxmal.analysis.burden import BurdenRatios
 from jaxmal.analysis.equilibria import equilibrium
 from jaxmal.analysis.history import BURN_IN_DAYS, in_use_before
 from jaxmal.analysis.overview import CONTROLLED
-from jaxmal.data.series.case_series import CaseSeries
+from jaxmal.data.series.case_series import UNDER5, CaseSeries
 from jaxmal.inference.observed import (
     IMPORTATION,
     ObservedData,
@@ -42,17 +42,20 @@ _SEASONLESS_DAYS = 180
 
 
 def read_series(study: Study, data: Any, reading: Mapping[str, Any]) -> CaseSeries:
-    """`data` and `reading` take precedence over the study's `[data]`."""
+    """`data` and `reading` take precedence over the study's `[data]`.
+
+    The series' completeness allows for testing and attendance, where those were read.
+    """
     from jaxmal.data import CaseData
 
     if isinstance(data, CaseData):
         reading = dict(reading)
         data = data.series(reading.pop("location", None))
     if not isinstance(data, CaseSeries):
-        return read_places(study, data, reading).series()
+        return read_places(study, data, reading).series().with_whole_completeness()
     if reading:
         raise InputError(f"{next(iter(reading))}: the data is already read. Give it to read_cases.")
-    return data
+    return data.with_whole_completeness()
 
 
 def read_places(study: Study, data: Any, reading: Mapping[str, Any]) -> "CaseData":
@@ -80,6 +83,12 @@ def data_sources(study: Study, data: Any, reading: Mapping[str, Any]) -> tuple[A
     if data is None:
         data = [settings.folder / each for each in ([path] if isinstance(path, str) else path)]
     return data, options | dict(reading)
+
+
+def has_under_fives(model: Model) -> bool:
+    """Whether it has the age band under which the reader counts children under five."""
+    band = [UNDER5 in name.split(".") for name in model.people_by_group()]
+    return model.has_ages() and bool(np.allclose(model.age_shares(0, 5), band))
 
 
 def resolve(study: Study, series: CaseSeries) -> tuple[Study, list[str]]:
@@ -112,7 +121,8 @@ def resolve(study: Study, series: CaseSeries) -> tuple[Study, list[str]]:
     usual = _usual_priors(model, series, settings.nuisance.burden)
     nuisance = settings.nuisance
     if "variation.persistence" not in chosen:
-        nuisance = nuisance.replace({"variation.persistence": defaults.PERSISTENCE})
+        persistence = defaults.LASTING_PERSISTENCE if model.has_carriers else defaults.PERSISTENCE
+        nuisance = nuisance.replace({"variation.persistence": persistence})
     if "observation.drift" in chosen - {*entries} and not nuisance.observation.drift:
         del usual["observation.drift_days"]
     entries |= {path: ends for path, ends in usual.items() if path not in chosen}
@@ -186,7 +196,11 @@ def _usual_priors(
         ratios = ("severe_factor", *["severe_fatality"] * (name == "deaths"))
         usual |= {f"burden.{key}": burden.usual(key)[1:] for key in ratios}
         usual |= defaults.SEVERE_NOISE | defaults.SEVERE_RECORDS[name]
-    return usual | defaults.NUISANCE | (defaults.CLINIC if model.has_carriers else {})
+    return (
+        usual
+        | defaults.NUISANCE
+        | (defaults.CLINIC | defaults.LASTING if model.has_carriers else {})
+    )
 
 
 def _notes_on_data(study: Study, series: CaseSeries) -> Iterator[str]:

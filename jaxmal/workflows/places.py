@@ -71,7 +71,7 @@ def fit_places(
     settings = _settings_text(study)
 
     def task(name: str) -> PlaceFit:
-        return PlaceFit.of((study,), data.series(name), settings)
+        return PlaceFit.of((study,), data.series(name).with_whole_completeness(), settings)
 
     return fit_each(data.locations, task, out, force, least_counts, open_pool, progress)
 

@@ -83,7 +83,7 @@ def test_sierra_leones_chiefdoms_are_found_by_their_populations(files):
         population_file=people,
     )
     assert data.regions == dict(zip(raw["adm3"], raw["adm2"], strict=True))
-    rates = data.incidence.set_index(["location", "year"])["for_reporting"]
+    rates = data.incidence.set_index(["location", "year"])["for_attendance"]
     for name, series in data.districts.items():
         adjusted = pd.Series(series.cases / series.completeness, pd.DatetimeIndex(series.start))
         yearly = adjusted.groupby(adjusted.index.year).mean() * 12 / 30

@@ -132,7 +132,7 @@ class _EditedFile:
         return [position[text] for text in texts]
 
     def quantities(self) -> list[str]:
-        known = ("cases", "tested", "presumed", "admissions", "deaths")
+        known = ("cases", "tested", "presumed", "admissions", "deaths", "attendance")
         names = [fold(text) or "cases" for text in self.texts("quantity")]
         for row, name in enumerate(names):
             if name not in known:

@@ -27,10 +27,14 @@ class Reporting(NamedTuple):
         return self.received / np.where(self.expected > 0, self.expected, np.nan)
 
 
-def reporting_of(record: Ledger, quantity: str, facilities: Facilities, a_year: int) -> Reporting:
+def reporting_of(
+    record: Ledger, quantity: str, facilities: Facilities, a_year: int, part: Floats | None = None
+) -> Reporting:
+    """With `part`, it is of that other count, which is expected in every report of `quantity`."""
+    weighed = record.counts[quantity] if part is None else part
     reported, closed = ~np.isnan(record.counts[quantity]), record.closed()
     written = (~np.isnan(record.exported[quantity])).argmax(axis=1)
-    volume = usual_volume(record.counts[quantity], facilities.district)[:, None]
+    volume = usual_volume(weighed, facilities.district)[:, None]
     active, closing = np.logical_or.accumulate(reported, axis=1), np.zeros_like(closed)
     for row, own in enumerate(reported):
         # A first report that was set aside still shows that the facility was there.
@@ -51,7 +55,7 @@ def reporting_of(record: Ledger, quantity: str, facilities: Facilities, a_year: 
         carried = expected[:, period - 1] - lost[:, period]
         expected[:, period] = np.maximum(expected[:, period], carried)
     expected = np.maximum(expected, facilities.sums(volume * active))
-    return Reporting(facilities.sums(volume * reported), expected)
+    return Reporting(facilities.sums(volume * ~np.isnan(weighed)), expected)
 
 
 def usual_volume(counts: Floats, district: Integers) -> Floats:

@@ -10,13 +10,15 @@ from jaxmal.data.cleaning.record import Ledger
 from jaxmal.data.notes import Notes, Rank
 from jaxmal.data.options import ReadOptions
 from jaxmal.data.periods.calendar import IN_A_YEAR
-from jaxmal.data.series.case_series import GROUP_PREFIX
+from jaxmal.data.series.case_series import GROUP_PREFIX, UNDER5
 from jaxmal.data.series.counts import Counts
 from jaxmal.data.series.facilities import Facilities
 from jaxmal.data.text import counted
 
 SLIP, FALSE_ZERO = "typing slip", "false zero"
 UNFINISHED, TOO_FEW_TESTED = "last period only partly entered", "fewer tested than confirmed"
+TOO_FEW_VISITS = "fewer outpatients than confirmed"
+_REASONS = [SLIP, FALSE_ZERO, UNFINISHED, TOO_FEW_TESTED, TOO_FEW_VISITS]
 WEIGHTED = "Completeness is the reporting rate of facilities, weighted by their usual cases."
 SHOW_CLEANING = "`jaxmal data --show cleaning` lists each."
 _SEVERE = ("admissions", "deaths")
@@ -24,6 +26,8 @@ _SEVERE = ("admissions", "deaths")
 _ENOUGH_SEVERE = 0.8
 # Of the usual cases that a district comes to have.
 _ENOUGH_BEGUN = 0.75
+# The share of a district's reports that may speak for the rest, on ages and on attendance.
+_ENOUGH_TO_SCALE = 0.5
 
 
 def cleaned(
@@ -35,7 +39,9 @@ def cleaned(
 ) -> tuple[dict[str, Floats], pd.DataFrame]:
     """From the counts of facilities to those of the places asked for, and cleaning.csv."""
     # Like a group's, imported cases are a part of the cases, and stand or fall with them.
-    groups = {k: x for k, x in counts.items() if k.startswith(GROUP_PREFIX) or k == "imported"}
+    groups = {
+        k: x for k, x in counts.items() if k.startswith(GROUP_PREFIX) or k in ("imported", UNDER5)
+    }
     exported = {name: values for name, values in counts.items() if name not in groups}
     path, a_year = options.cleaning_file, IN_A_YEAR[cases.calendar.unit]
     overrules = overrules_in(path, facilities, cases.calendar, exported, notes) if path else {}
@@ -46,6 +52,10 @@ def cleaned(
         _list_silences(record, a_year)
         reports = reporting.reporting_of(record, "cases", facilities, a_year)
         sums["completeness"] = reports.rate
+        if "attendance" in counts:
+            sums["attendance"] = sums["cases"] + reports.rate * _other_visits(
+                record, facilities, a_year
+            )
         _note_late_starts(
             facilities.kept(reports.expected, cases.places, cases.periods), cases, notes
         )
@@ -83,6 +93,9 @@ def _apply_rules(record: Ledger, facilities: Facilities, a_year: int) -> None:
         # Presumed cases leap when tests run out, but all patients together do not.
         presumed = counts["presumed"]
         record.set_aside("presumed", slips(cases + presumed) & (presumed > cases), SLIP)
+    if "attendance" in counts:
+        record.set_aside("attendance", counts["attendance"] < cases, TOO_FEW_VISITS)
+        record.set_aside("attendance", slips(counts["attendance"]), SLIP)
     for quantity in filter(counts.__contains__, _SEVERE):
         own = counts[quantity]
         record.set_aside(quantity, false & np.isnan(cases) & (own == 0), FALSE_ZERO)
@@ -129,18 +142,36 @@ def _by_district(
         sums["tested"] = facilities.sums(tested)
         sums["positive"] = facilities.sums(np.where(np.isnan(tested), np.nan, cases))
         sums["presumed"] = facilities.sums(np.where(reported, counts["presumed"], np.nan))
+    if "attendance" in counts:
+        sums["attendance"] = facilities.sums(np.where(reported, counts["attendance"], np.nan))
     for name, values in groups.items():
         known = (cases == record.exported["cases"]) & ~np.isnan(values)
         whole = facilities.sums((reported & ~known) * 1.0) == 0
-        sums[name] = np.where(whole, facilities.sums(np.where(known, values, np.nan)), np.nan)
+        own = facilities.sums(np.where(known, values, np.nan))
+        sums[name] = np.where(whole, own, np.nan)
+        if name == UNDER5:
+            # Among many facilities, one nearly always lacks its ages.
+            split = facilities.sums(np.where(known, cases, np.nan))
+            scaled = np.round(own * sums["cases"] / np.maximum(split, 1))
+            sums[name] = np.where(split >= _ENOUGH_TO_SCALE * sums["cases"], scaled, np.nan)
     return sums
+
+
+def _other_visits(record: Ledger, facilities: Facilities, a_year: int) -> Floats:
+    """Each district's visits for other causes than malaria, had every facility reported them.
+
+    A hospital may have many of those and few of the cases, so they have a reporting rate of their
+    own.
+    """
+    others = record.counts["attendance"] - record.counts["cases"]
+    others = np.where(others > 0, others, np.nan)
+    rate = reporting.reporting_of(record, "cases", facilities, a_year, others).rate
+    return facilities.sums(others) / np.where(rate >= _ENOUGH_TO_SCALE, rate, np.nan)
 
 
 def _note(table: pd.DataFrame, numbers: dict[str, Floats], notes: Notes) -> None:
     aside = table[table["action"] == SET_ASIDE]
-    reasons = aside["reason"].where(
-        aside["reason"].isin([SLIP, FALSE_ZERO, UNFINISHED, TOO_FEW_TESTED]), "as told"
-    )
+    reasons = aside["reason"].where(aside["reason"].isin(_REASONS), "as told")
     tally = "; ".join(f"{reason}: {count:,}" for reason, count in reasons.value_counts().items())
     lost = int(aside["value"][aside["quantity"] == "cases"].sum())
     said = [

@@ -55,7 +55,7 @@ class CountryData:
 
     Attributes:
         districts: Each one's cleaned counts, with no surveys. Their `completeness` allows for
-            missing reports and for patients who were not tested.
+            missing reports, for patients who were not tested, and for changes in attendance.
         regions: The region of each district whose region is known.
         campaigns: None if no table was given.
         incidence: As `CaseData.incidence` gives it.

@@ -10,31 +10,21 @@ from jaxmal.data.cleaning.overrules import SET_ASIDE, SILENT
 from jaxmal.data.notes import Notes
 from jaxmal.data.series.case_series import CaseSeries
 from jaxmal.data.series.facilities import Facilities
-from jaxmal.data.series.incidence import adjusted_cases, planned_on
+from jaxmal.data.series.incidence import adjusted_counts
 
 
-def to_fit(series: CaseSeries, untested: Floats | None, notes: Notes) -> CaseSeries:
+def to_fit(series: CaseSeries, notes: Notes) -> CaseSeries:
     """Its cases over its completeness are the cases that incidence is planned on."""
-    given = {"cases": series.cases, "completeness": series.completeness, "untested": untested}
-    numbers = {name: values[None] for name, values in given.items() if values is not None}
-    adjusted = planned_on(adjusted_cases(numbers))[0]
-    if (few := np.isnan(adjusted) & ~np.isnan(series.cases)).any():
+    if (few := np.isnan(adjusted_counts(series)) & ~np.isnan(series.cases)).any():
         note = "periods with under a tenth of their reports are left out."
         notes.add_for(series.location, "periods with too few reports to use", note)
 
     def kept(counts: Floats) -> Floats:
         return np.where(few, np.nan, counts)
 
-    completeness = None
-    if len(numbers) > 1:
-        # A period without cases shows no ratio, so it is given that of a single case.
-        single = numbers | {"cases": np.ones((1, len(few))), "untested": np.zeros(1)}
-        rate = 1 / planned_on(adjusted_cases(single))[0]
-        completeness = np.divide(series.cases, adjusted, out=rate, where=adjusted > 0)
     return replace(
-        series,
+        series.with_whole_completeness(),
         cases=kept(series.cases),
-        completeness=completeness,
         group_cases={name: kept(own) for name, own in series.group_cases.items()},
         imported=None if series.imported is None else kept(series.imported),
         surveys=(),

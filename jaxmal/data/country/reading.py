@@ -85,11 +85,7 @@ def read_country(
     reported = {name: data.series(name) for name in data.locations}
     counts = np.array([series.cases for series in reported.values()])
     note_split_districts(counts, cases.places, cases.calendar, cases.periods, notes)
-    untested = reading.adjustments.get("untested", [None] * len(reported))
-    districts = {
-        name: to_fit(series, own, notes)
-        for (name, series), own in zip(reported.items(), untested, strict=True)
-    }
+    districts = {name: to_fit(series, notes) for name, series in reported.items()}
     for name, district in list(gazetteer.shortened.items())[:1]:
         notes.add(
             f"Names were matched without the word for their level, as "

@@ -13,7 +13,13 @@ from jaxmal.data.arrays import Dates, Floats
 from jaxmal.data.notes import Notes
 from jaxmal.data.periods.calendar import Calendar
 from jaxmal.data.series.case_series import CaseSeries, Census, Survey, csv_header, csv_rows
-from jaxmal.data.series.incidence import BREAKS, adjusted_cases, incidence_table, planned_on
+from jaxmal.data.series.incidence import (
+    BREAKS,
+    adjusted_cases,
+    ascertainment,
+    incidence_table,
+    planned_on,
+)
 from jaxmal.data.series.seasons import smc_seasons
 from jaxmal.data.text import counted, fold, listed, quoted
 
@@ -36,7 +42,7 @@ class CaseData:
     _numbers: dict[str, Floats]
     _surveys: dict[str, tuple[Survey, ...]] = field(default_factory=dict)
     _notes: Notes = field(default_factory=Notes)
-    # What only `incidence` uses, in the shape of the numbers.
+    # What serves only to adjust the cases, in the shape of the numbers.
     _adjustments: dict[str, Floats] = field(default_factory=dict)
     _cleaning: pd.DataFrame | None = None
     _parasite: str | None = None
@@ -83,7 +89,13 @@ class CaseData:
         columns, surveys = known | {"cases": numbers["cases"]}, self._surveys.get(place, ())
         start, end = self._start.copy(), self._end.copy()
         found = CaseSeries.of(place, start, end, columns, surveys, self._notes.on(place))
-        return replace(found, parasite=self._parasite, census=self._censuses.get(place, Census()))
+        adjustments = {name: values[row] for name, values in self._adjustments.items()}
+        return replace(
+            found,
+            parasite=self._parasite,
+            census=self._censuses.get(place, Census()),
+            ascertainment=ascertainment(found.cases, adjustments),
+        )
 
     def to_frame(self) -> pd.DataFrame:
         """Return a table with a row for each place and period.

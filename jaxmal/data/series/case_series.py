@@ -27,6 +27,8 @@ STORED_AS = {"admissions": ADMISSIONS, "deaths": DEATHS, "imported": IMPORTED}
 RESERVED_COLUMNS = (*FIRST_COLUMNS, "population", "completeness", *STORED_AS.values(), "surveys")
 # Begins the name of a column that holds one group's cases.
 GROUP_PREFIX = "cases."
+# The default model's name for the children under five.
+UNDER5 = "under5"
 
 
 @dataclass(frozen=True)
@@ -136,6 +138,9 @@ class CaseSeries:
     parasite: str | None = field(default=None, kw_only=True, repr=False)
     # Nor is this, since a fit keeps in its study what it took from it.
     census: Census = field(default=Census(), kw_only=True, repr=False)
+    # The share of each period's cases that testing and attendance let be recorded. A fit takes it
+    # into the completeness, and stores that.
+    ascertainment: Floats | None = field(default=None, kw_only=True, repr=False)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, CaseSeries) and self.to_csv() == other.to_csv()
@@ -152,6 +157,15 @@ class CaseSeries:
         """The periods with a count. One from which no report came has none."""
         unreported = self.completeness is not None and self.completeness == 0
         return ~(np.isnan(self.cases) | unreported)
+
+    def with_whole_completeness(self) -> Self:
+        """With a completeness that allows for testing and attendance, besides missing reports."""
+        if self.ascertainment is None:
+            return self
+        rate = np.ones(len(self.cases)) if self.completeness is None else self.completeness
+        known = rate[rate > 0]
+        rate = np.nan_to_num(rate, nan=known.mean() if len(known) else 1.0)
+        return replace(self, completeness=rate * self.ascertainment, ascertainment=None)
 
     def periods_a_year(self) -> int:
         days = (self.end[-1] + 1 - self.start[0]).astype(int)
@@ -177,7 +191,8 @@ class CaseSeries:
         numbers = {name: values[:count] for name, values in self._numbers().items()}
         surveys = tuple(each for each in self.surveys if each.date <= self.end[count - 1])
         found = self.of(self.location, self.start[:count], self.end[:count], numbers, surveys)
-        return replace(found, census=Census(self.census.younger))
+        shares = None if self.ascertainment is None else self.ascertainment[:count]
+        return replace(found, census=Census(self.census.younger), ascertainment=shares)
 
     def extended(self, count: int) -> Self:
         """With further periods, of which nothing is known. The population stays at its last."""

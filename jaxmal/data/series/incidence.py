@@ -42,9 +42,21 @@ def adjusted_cases(numbers: dict[str, Floats]) -> dict[str, Floats]:
         mean = _ratio(np.where(given, rate, 0).sum(axis=1), given.sum(axis=1) * 1.0)
         cases = cases / np.where(given, rate, np.nan_to_num(mean, nan=1)[:, None])
         levels["for_reporting"] = cases
+    if "attending_share" in numbers:
+        cases = cases / numbers["attending_share"]
+        levels["for_attendance"] = cases
     if "public_share" in numbers:
         levels["for_care_seeking"] = cases / numbers["public_share"]
     return levels
+
+
+def ascertainment(cases: Floats, adjustments: dict[str, Floats]) -> Floats | None:
+    """The share of the reporting facilities' cases that testing and attendance let be recorded."""
+    if not adjustments.keys() & {"untested", "attending_share"}:
+        return None
+    every = cases + np.nan_to_num(adjustments.get("untested", 0.0))
+    tested = np.divide(cases, every, out=np.ones(cases.shape), where=every > 0)
+    return np.asarray(tested * adjustments.get("attending_share", 1.0))
 
 
 def planned_on(levels: dict[str, Floats]) -> Floats:
@@ -65,6 +77,13 @@ def latest_incidence(series: CaseSeries) -> float:
     if series.population is None or not len(rows):
         return np.nan
     return float(1000 * a_year * counts[rows].sum() / series.population[rows].sum())
+
+
+def latest_completeness(series: CaseSeries) -> float:
+    """The mean over its last year's worth of periods from which reports are known to have come."""
+    rates = np.ones(1) if series.completeness is None else series.completeness
+    known = rates[rates > 0][-series.periods_a_year() :]
+    return float(known.mean()) if len(known) else 1.0
 
 
 def incidence_table(

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from jaxmal._core.errors import InputError, within
+from jaxmal.data import words
 from jaxmal.data.arrays import Floats
 from jaxmal.data.files.table import Table
 from jaxmal.data.notes import Notes, Rank
@@ -17,7 +18,8 @@ from jaxmal.data.tables.choices import measures_beside, named_measure
 from jaxmal.data.tables.columns import is_own_output
 from jaxmal.data.tables.layout import Layout, Measure
 from jaxmal.data.tables.opening import Sources, case_layout
-from jaxmal.data.text import quoted
+from jaxmal.data.tables.parts import overlapping, part_of
+from jaxmal.data.text import fold, listed, quoted
 
 _Found = tuple[Layout, list[Measure]]
 
@@ -47,7 +49,10 @@ class OtherCounts:
             "imported": options.imported_column,
             "tested": options.tested_column,
             "presumed": options.presumed_column,
+            "attendance": options.attendance_column,
         }
+        if fold(options.attendance_column or "") == "none":
+            del names["attendance"]
         for what, column in STORED_AS.items() if is_own_output(self.layout.table) else ():
             if named_measure(self.layout, column):
                 names[what] = names[what] or column
@@ -56,6 +61,24 @@ class OtherCounts:
                 with within(f"The {what}: "):
                     found[what] = self._quantity(what, name)
         return found
+
+    def attendance_by_heading(self) -> dict[str, Floats]:
+        """All outpatients, if one heading plainly counts them, or several do by age or sex."""
+        layout, table = self.layout, self.layout.table
+        others = [x for x in layout.measures if layout.is_dated(x) and x.name not in self.used]
+        names = [x.name for x in others if words.is_attendance(x.name)]
+        parts = [x.name for x in others if words.is_attendance(" ".join(part_of(x.name).rest))]
+        if len(names) > 1:
+            table.note(
+                f"All outpatients could be {listed(map(quoted, names))}. To allow for changes in "
+                "attendance, choose one with --attendance-column."
+            )
+        elif names or (len(parts) > 1 and not overlapping(parts, by_any_word=False)):
+            try:
+                return {"attendance": self._quantity("attendance", " + ".join(names or parts))}
+            except InputError as error:
+                table.warn(f"The attendance could not be read, and is not used. {error}")
+        return {}
 
     def _quantity(self, what: str, name: str) -> Floats:
         flag, table = f"--{what}-column", self.layout.table

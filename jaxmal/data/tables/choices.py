@@ -157,6 +157,7 @@ def _without_interval(layout: Layout, chosen: Measure, others: list[Measure]) ->
 def _likely(candidates: list[Measure]) -> list[Measure]:
     """The measures that may be cases. Only a name that says so beats the others."""
     possible = [measure for measure in candidates if measure.quantity != "other"]
+    possible = [m for m in possible if not words.is_attendance(m.name)] or possible
     totals = [m for m in possible if words.total_of(m.name) is not None]
     if len(totals) == 1 and all(m.quantity == "subgroup" for m in possible if m not in totals):
         return totals

@@ -46,6 +46,7 @@ _COLUMNS = {
     "crude": SheetColumn("Confirmed, per 1,000", _WHOLE),
     "for_testing": SheetColumn("Adjusted for testing", _WHOLE),
     "for_reporting": SheetColumn("Adjusted for reporting", _WHOLE),
+    "for_attendance": SheetColumn("Adjusted for attendance", _WHOLE),
     "for_care_seeking": SheetColumn("Adjusted for care seeking", _WHOLE),
     "season_from": SheetColumn("Season judged from"),
     "periods": SheetColumn("Periods with a count", _WHOLE),

@@ -18,7 +18,7 @@ from jaxmal.results.country import CountryPlan
 from jaxmal.study.districts import districts_of
 from jaxmal.study.menu import Menu, menu_for
 from jaxmal.study.national import growth_of
-from jaxmal.study.resolve import data_sources
+from jaxmal.study.resolve import data_sources, has_under_fives
 from jaxmal.study.study import Study
 from jaxmal.workflows.country.reading import labelled_notes, refuse_slips
 from jaxmal.workflows.country.stages import planned
@@ -148,8 +148,9 @@ def plan_country(
 
 
 def national_reading(study: Study) -> dict[str, Any]:
-    """What the reader of a country's files takes from the study's `[country]`."""
-    return {"country": study.settings.country.demography(), "growth": growth_of(study.settings)[0]}
+    """What the reader of a country's files takes from the study's `[country]` and its ages."""
+    found = {"country": study.settings.country.demography(), "growth": growth_of(study.settings)[0]}
+    return found if has_under_fives(study.model) else found | {"age_split": False}
 
 
 def _checked(settings: PlanSettings) -> PlanSettings:

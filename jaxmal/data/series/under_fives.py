@@ -1,0 +1,133 @@
+"""The cases in children under five, where a table's headings or categories plainly give them."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from jaxmal._core.errors import InputError
+from jaxmal.data import words
+from jaxmal.data.arrays import Floats
+from jaxmal.data.files.table import Table
+from jaxmal.data.notes import Notes, Rank
+from jaxmal.data.options import ReadOptions
+from jaxmal.data.series.counts import Counts, counts_beside
+from jaxmal.data.tables.choices import case_measures
+from jaxmal.data.tables.layout import Layout, Measure
+from jaxmal.data.tables.opening import Sources, case_layout
+from jaxmal.data.tables.parts import overlapping, part_of
+from jaxmal.data.text import listed, quoted
+
+_PREGNANT = words.set_of("pregnant pregnancy enceintes gravidas embarazadas")
+# With more counts above all the cases than this, the column is no part of them.
+_MOST_TOO_LARGE = 0.1
+
+
+def under_fives(
+    source: Sources,
+    options: ReadOptions,
+    layout: Layout,
+    measures: list[Measure],
+    places: Table | None,
+    cases: Counts,
+    used: list[str],
+) -> Floats | None:
+    """Their cases in the shape of `cases.values`, or None if the table does not plainly split them.
+
+    The ages may be in the names of the `measures` that are added up into the cases, in a column of
+    categories, or in further columns beside a total.
+    """
+    table, own = layout.table, list[Measure]()
+    try:
+        if names := _young_among(measure.name for measure in measures):
+            own, are_parts = [measure for measure in measures if measure.name in names], True
+        elif category := _young_rows(layout, measures):
+            column, names = category
+            heading, are_parts = table.names[column], column in layout.keys.summed
+            sum_over = options.sum_over + (() if are_parts else (heading,))
+            changes = {"where": options.where | {heading: tuple(names)}, "sum_over": sum_over}
+            layout = case_layout(source, options.model_copy(update=changes), Notes())
+            own = case_measures(layout)
+        elif own := _young_beside(layout, measures):
+            names, are_parts = [measure.name for measure in own], False
+        else:
+            return None
+        values = _counts(layout, own, places, cases, are_parts)
+    except InputError as error:
+        table.warn(f"The cases under five could not be read, and are not used. {error}")
+        return None
+    where = listed(quoted(name, 120) for name in names)
+    both = ~np.isnan(values + cases.values)
+    too_large = values > cases.values
+    if not values[both].any() or too_large[both].mean() > _MOST_TOO_LARGE:
+        table.warn(f"{where} is empty or exceeds the cases, so they are not split by age.")
+        return None
+    used += [measure.name for measure in own]
+    table.note(f"Cases under five from {where} (else give --no-age-split).", Rank.GUESS)
+    return np.where(both & ~too_large, values, np.nan)
+
+
+def _counts(
+    layout: Layout, measures: list[Measure], places: Table | None, cases: Counts, are_parts: bool
+) -> Floats:
+    """If the cases are a sum of these parts and others, a part that the sum lacks counts as 0."""
+    options = layout.table.options
+    if are_parts and not options.cumulative:
+        options = options.model_copy(update={"blank": "zero"})
+    quiet = replace(layout, table=replace(layout.table, notes=Notes(), options=options))
+    values = counts_beside(quiet, measures, places, cases)
+    exported = ~np.isnan(values).all(axis=0)
+    return np.where(exported, np.nan_to_num(values), np.nan) if are_parts else values
+
+
+def _young_among(labels: Iterable[str]) -> list[str]:
+    """Of labels that divide everyone between them, those of the under-fives, if that is plain."""
+    ages = {label: part_of(label).ages for label in labels}
+    young = [label for label, own in ages.items() if own and own[1] <= 5]
+    others = [label for label in ages if label not in young]
+    starts = [own[0] for label in others if (own := ages[label])]
+    ageless = [label for label in others if not ages[label]]
+    if not all(words.has(label, _PREGNANT) or words.is_unknown(label) for label in ageless):
+        return []
+    return young if starts and math.isclose(min(starts), 5) and _span_first_five(young) else []
+
+
+def _span_first_five(labels: list[str]) -> bool:
+    """Whether they run from infancy to the fifth birthday, as 0-11 months and 1-4 years do."""
+    ages = sorted(own for label in labels if (own := part_of(label).ages))
+    reached = 0.0
+    for youngest, oldest in ages:
+        if youngest > reached + (1 if reached else 0.5):
+            return False
+        reached = max(reached, oldest)
+    return reached >= 4
+
+
+def _young_rows(layout: Layout, measures: list[Measure]) -> tuple[int, list[str]] | None:
+    """A column of categories that the cases run over, with its labels for the under-fives."""
+    table, keys = layout.table, layout.keys
+    rows = np.unique(np.concatenate([layout.rows_of(measure) for measure in measures]))
+    totalled = layout.columns.categories if keys.adopted.any() else []
+    for column in dict.fromkeys([*keys.summed, *totalled]):
+        labels = [x for x in table.labels(column, rows)[1] if x and words.total_of(x) is None]
+        if column not in keys.place_columns and (young := _young_among(labels)):
+            return column, young
+    return None
+
+
+def _young_beside(layout: Layout, measures: list[Measure]) -> list[Measure]:
+    """For each measure of all ages, those that have its name with an age under five added."""
+    found, parts = list[Measure](), {x: part_of(x.name) for x in layout.measures}
+    for whole in map(part_of, (measure.name for measure in measures)):
+        own = [
+            measure
+            for measure, part in parts.items()
+            if layout.is_dated(measure) and part.ages and part.ages[1] <= 5
+            if part.rest == whole.rest and part.kinds == whole.kinds
+        ]
+        names = [measure.name for measure in own]
+        if whole.ages or not _span_first_five(names) or overlapping(names, by_any_word=False):
+            return []
+        found += own
+    return found
