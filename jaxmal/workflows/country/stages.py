@@ -19,6 +19,7 @@ from jaxmal.study.menu import Menu
 from jaxmal.study.programme import Programme
 from jaxmal.workflows.country import budget_lines, changes, choice_doubts, doubts, tables, targets
 from jaxmal.workflows.country.effects import solved_districts
+from jaxmal.workflows.country.falls import falls_in
 from jaxmal.workflows.country.fits import shared_fits
 from jaxmal.workflows.country.offers import offers_for
 from jaxmal.workflows.country.options import options_for
@@ -50,11 +51,13 @@ def planned(
     projections = Projections(solved, out, progress)
     offers = offers_for(districts, projections, programme, settings.objective)
     chosen, options = options_for(offers, settings.worst)
-    falls, failures = doubts.falls_in(districts, solved), shared.failures | failures
+    falls, failures = falls_in(districts, solved), shared.failures | failures
     sources = {x.name: y for x, y in zip(offers.districts, offers.sources, strict=True)}
     remarks = {
         x.name: " ".join(
-            doubts.remarks_on(x, sources.get(x.name), failures.get(x.name), falls.get(x.name))
+            doubts.remarks_on(
+                x, sources.get(x.name), failures.get(x.name), falls.districts.get(x.name)
+            )
         )
         for x in districts
     }
