@@ -4,11 +4,14 @@ import math
 import sys
 import threading
 import time
+from collections.abc import Callable, Sequence
 from types import TracebackType
-from typing import Self
+from typing import Any, Self
 
 from rich import progress
 from rich.console import Console
+
+from jaxmal._core.threads import in_threads
 
 _SECONDS_BETWEEN_LINES = 10
 _TICKS_FOR_A_PACE = 4
@@ -57,6 +60,17 @@ class Progress:
                 self._first_tick = time.monotonic()
             if time.monotonic() - self._last_line > _SECONDS_BETWEEN_LINES:
                 self._line(f"{self._name}: {self._done} of {self._total}{self._time_left()}")
+
+    def each(self, name: str, work: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
+        """A stage that does `work` for each of the items, over the cores."""
+        self.stage(name, len(items))
+
+        def one(item: Any, stop: threading.Event) -> Any:
+            found = None if stop.is_set() else work(item)
+            self.tick()
+            return found
+
+        return in_threads(one, items)
 
     def _time_left(self) -> str:
         """By the pace since the first tick, which waited for a compilation."""

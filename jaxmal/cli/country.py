@@ -58,6 +58,7 @@ _OF_THE_COUNTRY = ("currency", "exchange_rate", "max_cost_per_death", "max_cost_
 )
 @click.option("--estimated-deaths", type=amount_of, nargs=2, metavar="LOW HIGH", help="The same.")
 @click.option("--estimate-year", type=int, metavar="YEAR", help="Default: the last whole one.")
+@click.option("--backtest", type=int, metavar="N", help="Score a forecast of the last N months.")
 @click.option("--workers", type=click.IntRange(1), metavar="N", help="Default: one for each core.")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this dask.distributed cluster.")
 @click.option("--force", is_flag=True, help="Replace files in DIR even if they have been edited.")
@@ -77,6 +78,7 @@ def country(
     estimated_cases: tuple[float, float] | None,
     estimated_deaths: tuple[float, float] | None,
     estimate_year: int | None,
+    backtest: int | None,
     workers: int | None,
     scheduler: str | None,
     force: bool,
@@ -118,6 +120,7 @@ def country(
             campaigns,
             boundaries,
             plan_files=plan_files,
+            backtest=backtest,
             reading=reading,
             out=out,
             force=force,

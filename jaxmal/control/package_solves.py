@@ -24,6 +24,13 @@ CHILDREN = (0.5, 5.0)
 _TESTS = (None, "rdt")
 
 
+class DrawnModel(NamedTuple):
+    """A model, with the draws by path that only it has: those of its own rounds."""
+
+    model: Model
+    draws: Mapping[str, np.ndarray]
+
+
 class YearsAhead(NamedTuple):
     """What follows in each year of a plan, and in each that is counted after it.
 
@@ -64,8 +71,8 @@ class PackageEffects(NamedTuple):
 
 
 def package_effects(
-    before: Model,
-    packages: Sequence[Model],
+    before: DrawnModel,
+    packages: Sequence[DrawnModel],
     draws: Mapping[str, np.ndarray],
     past: Past,
     edges: np.ndarray,
@@ -76,21 +83,24 @@ def package_effects(
     `edges` are those of the data's periods. The packages' models must all have one shape.
     """
     assert past.effects is not None
-    people, periods = np.array([*before.people_by_group().values()]), np.s_[1 : len(edges)]
+    people, periods = np.array([*before.model.people_by_group().values()]), np.s_[1 : len(edges)]
     # A last row, of the middle draw with ordinary years, shows what the campaigns alone explain.
     rows = Draws.of(
-        {path: np.append(each, np.median(each)) for path, each in draws.items()},
-        np.vstack([past.effects, 0 * past.effects[0] + past.effects.mean()]),
+        {
+            path: np.append(each, np.median(each))
+            for path, each in {**draws, **before.draws}.items()
+        },
+        np.vstack([past.effects, 0 * past.effects[0]]),
     )
     history = _run([past.start, *edges, years.start], past)
-    so_far = project_each(before.counting_severe(), history, rows)
+    so_far = project_each(before.model.counting_severe(), history, rows)
     if not np.isfinite(so_far.counts).all():
         raise SolverError("its packages could not be solved.")
     counts, state = so_far.counts[:, periods] / people.sum(), np.asarray(so_far.last[:-1])
     days_positive = [each[:-1, periods] for each in so_far.days_positive]
     return PackageEffects(
         counts[:-1],
-        *_shares_positive(before, days_positive, edges),
+        *_shares_positive(before.model, days_positive, edges),
         counts[-1, :, CASES].sum(axis=-1),
         state,
         *years_ahead(packages, draws, past, state, years),
@@ -98,7 +108,7 @@ def package_effects(
 
 
 def years_ahead(
-    packages: Sequence[Model],
+    packages: Sequence[DrawnModel],
     draws: Mapping[str, np.ndarray],
     past: Past,
     state: np.ndarray,
@@ -106,13 +116,13 @@ def years_ahead(
 ) -> YearsAhead:
     """Solve each package's model from the `state` in which each draw begins the plan."""
     edges = years.counted_edges()
-    models = stacked([pack(each.counting_severe()) for each in packages])
+    models = stacked([(pack(x.model.counting_severe()), dict(x.draws)) for x in packages])
     shared = _run(edges.tolist(), past), Draws.of(draws, past.effects, state)
     counts, days_positive = each_row(_under_a_package, shared, models)
     if not np.isfinite(counts).all():
         raise SolverError("its packages could not be solved.")
-    people = sum(packages[0].people_by_group().values())
-    return YearsAhead(counts / people, *_shares_positive(packages[0], days_positive, edges))
+    people = sum(packages[0].model.people_by_group().values())
+    return YearsAhead(counts / people, *_shares_positive(packages[0].model, days_positive, edges))
 
 
 def _run(times: Sequence[float], past: Past) -> Run:
@@ -131,9 +141,12 @@ def _shares_positive(
 
 
 @program()
-def _under_a_package(shared: tuple[Run, Draws], model: Packed[Model]) -> Any:
+def _under_a_package(
+    shared: tuple[Run, Draws], package: tuple[Packed[Model], dict[str, Any]]
+) -> Any:
     """The counts of every draw, and its days spent positive by each test."""
-    run, draws = shared
+    (run, draws), (model, own) = shared, package
+    draws = draws._replace(values=draws.values | own)
     solve = functools.partial(project_row, (model.unpack(), run))
     found = jax.lax.map(solve, draws, batch_size=MOST_LANES)
     return found.counts, found.days_positive

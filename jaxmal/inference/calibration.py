@@ -23,7 +23,6 @@ from jaxmal.inference.observed import EirMeasurement, ObservedData
 from jaxmal.inference.predictions import Course, predicted
 from jaxmal.inference.priors import Prior
 from jaxmal.inference.years import YearEffects
-from jaxmal.interventions.schedule import with_spare_rounds
 from jaxmal.models.base import Model
 from jaxmal.models.system import CASES, IMPORTED, RELAPSES, origin_shares
 from jaxmal.solve.fixed import LONGEST_STEP
@@ -80,12 +79,8 @@ class Calibration(eqx.Module):
         priors: Mapping[str, Prior],
         series: CaseSeries,
         eirs: Sequence[EirMeasurement] = (),
-        rooms: Mapping[str, int] | None = None,
     ) -> Self:
-        """Its step is yet to be chosen.
-
-        Places share a compilation if each intervention has the same `rooms` for rounds in all.
-        """
+        """Its step is yet to be chosen."""
         # A fitted parameter's own value must not matter, or a saved study would not fit the same.
         centred, years = {path: prior.median for path, prior in priors.items()}, range(0)
         model = model.taking(centred).without_idle_interventions(keep=priors)
@@ -98,13 +93,8 @@ class Calibration(eqx.Module):
         data = ObservedData.of(series, model, eirs)
         drifts = bool(nuisance.observation.drift)
         steady = tuple(name for name, each in model.interventions.items() if each.coverage)
-        padded = OrderedDict(
-            (name, with_spare_rounds(each, (rooms or {}).get(name, 0)))
-            for name, each in model.interventions.items()
-        )
         options = {"tests": data.design.tests, "over_time": False, "checked": False}
         run = Run.of(data.design.times, LONGEST_STEP, first_year, **options)
-        model = model.with_fields(interventions=padded)
         return cls(model, nuisance, data, run, tuple(priors.items()), years, drifts, steady)
 
     @property

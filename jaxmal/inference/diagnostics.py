@@ -19,7 +19,7 @@ from jaxmal.inference.samplers.sampling import Draws
 from jaxmal.inference.solving import solve_each
 from jaxmal.inference.summary import CorrelatedPair, Diagnostics, Estimate, MeasurementCheck
 
-_CHECKED_DRAWS = 4
+CHECKED_DRAWS = 4
 _INSEPARABLE = 0.8
 # Beyond these the solver's error rivals the noise in the counts, and its failures shape the draws.
 MOST_SOLVER_ERROR, MOST_SOLVER_FAILURES = 1e-2, 0.05
@@ -41,7 +41,10 @@ def estimates(calibration: Calibration, draws: Draws, tree: xr.DataTree) -> dict
     return found
 
 
-def diagnostics(calibration: Calibration, draws: Draws, tree: xr.DataTree) -> Diagnostics:
+def diagnostics(
+    calibration: Calibration, draws: Draws, tree: xr.DataTree, solver_error: float | None = None
+) -> Diagnostics:
+    """The `solver_error` is worked out unless it is given."""
     cases, (chains, count) = np.asarray(tree["observed_data/cases"]), draws.output.valid.shape
     lower, upper = np.quantile(np.asarray(tree["posterior_predictive/cases"]), [0.05, 0.95], (0, 1))
     counts = calibration.counts(draws.values, draws.output.predictions)
@@ -54,7 +57,7 @@ def diagnostics(calibration: Calibration, draws: Draws, tree: xr.DataTree) -> Di
         ),
         "residual_autocorrelation": _autocorrelation(cases, counts),
         "step": calibration.step,
-        "solver_error": _solver_error(calibration, draws),
+        "solver_error": _solver_error(calibration, draws) if solver_error is None else solver_error,
         "separate_modes": _separate_modes(calibration, draws),
         "inseparable": _inseparable(calibration, draws),
         "reporting_against_prevalence": _confounding(
@@ -70,7 +73,7 @@ def diagnostics(calibration: Calibration, draws: Draws, tree: xr.DataTree) -> Di
 def _solver_error(calibration: Calibration, draws: Draws) -> float:
     """Relative, but against at least one case: an error in a millionth of a case is no matter."""
     chains, count = draws.output.valid.shape
-    rows = np.arange(_CHECKED_DRAWS) % chains, np.linspace(0, count - 1, _CHECKED_DRAWS).astype(int)
+    rows = np.arange(CHECKED_DRAWS) % chains, np.linspace(0, count - 1, CHECKED_DRAWS).astype(int)
     values = taken(draws.values, rows)
     exact = solve_each(calibration, calibration.flat(values), exact=True).predictions
     exact, fixed = (

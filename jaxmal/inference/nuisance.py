@@ -13,6 +13,8 @@ from jaxmal.inference.years import YearEffects
 
 # The sample sites that hold a term for each year, and for each period.
 YEAR_EFFECTS, PERIOD_EFFECTS = "variation.effects", "observation.effects"
+# A district that was fitted with its country has these too, for the years and periods to come.
+YEARS_AHEAD, PERIODS_AHEAD = "variation.effects_ahead", "observation.effects_ahead"
 REPORTING = "observation.reporting"
 # These change what comes to a clinic, so they are solved with the model.
 OTHER_FEVERS, OUTSIDE_SHARE = "observation.other_fevers", "observation.outside_share"

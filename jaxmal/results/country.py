@@ -28,6 +28,10 @@ OPTION_KEYS = {
 # The two lists of the ranking, and the funder of every line item where a study names none.
 CUT, MORE, NO_FUNDER = "cut", "more", "budget"
 
+# What the records say of a product, against its trials.
+NO_EFFECT, LESS, AS_IN_TRIALS = "no effect shown", "less than in trials", "as in trials"
+MORE_THAN_TRIALS, CANNOT_TELL = "more than in trials", "the records cannot tell"
+
 # The area of `records` that is the whole country.
 NATION = "The nation"
 # Modelled deaths of over this many times the recorded ones are the first thing to know.
@@ -105,6 +109,9 @@ class CountryPlan:
         ranking: What a cut would drop and what more money would buy, in order.
         swaps: The changes that would improve each of your own plans most, at no more cost.
         option_remarks: The limits and rules that each option breaks.
+        campaign_effects: The cases that each past round averted in its next 12 months.
+        product_effects: The same as a share, by product and year, beside what trials would suggest.
+        backtest: If one was asked for, each district's scores beside those of its history.
     """
 
     plan: pd.DataFrame
@@ -134,6 +141,9 @@ class CountryPlan:
     ranking: pd.DataFrame = dataclasses.field(default_factory=pd.DataFrame)
     swaps: pd.DataFrame = dataclasses.field(default_factory=pd.DataFrame)
     option_remarks: pd.DataFrame = dataclasses.field(default_factory=pd.DataFrame)
+    campaign_effects: pd.DataFrame = dataclasses.field(default_factory=pd.DataFrame)
+    product_effects: pd.DataFrame = dataclasses.field(default_factory=pd.DataFrame)
+    backtest: pd.DataFrame = dataclasses.field(default_factory=pd.DataFrame)
 
     def __repr__(self) -> str:
         shown = self.options[["option", "cost", "cases_averted", "deaths_averted"]]

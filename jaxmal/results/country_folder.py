@@ -26,6 +26,8 @@ _FOR_PEOPLE = (
     "targets.csv",
     "line_items.csv",
     "ranking.csv",
+    "campaign_effects.csv",
+    "backtest.csv",
     "plan.xlsx",
     "plan.geojson",
     "report.html",

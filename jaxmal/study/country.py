@@ -25,6 +25,7 @@ def _names(value: Any) -> Any:
 _Names = Annotated[list[str], BeforeValidator(_names)]
 # One name may stand for a list of one.
 _List = Annotated[list[str], BeforeValidator(lambda x: [x] if isinstance(x, str) else x)]
+_SURE = 0.75
 
 
 class Eligibility(BaseModel):
@@ -46,11 +47,15 @@ class Eligibility(BaseModel):
         within = self.min_resistance <= resistance <= self.max_resistance
         return within and self.seasonal in (None, seasonal)
 
-    def allows(self, prevalence: float, incidence: float, in_use: bool) -> bool:
-        """What is in use has lowered the burden, so it is not withdrawn for that."""
+    def allows(self, prevalence: np.ndarray, incidence: float, in_use: bool) -> bool:
+        """A limit on prevalence must hold in three quarters of its draws.
+
+        What is in use has lowered the burden, so it is not withdrawn for that.
+        """
         most = np.inf if self.max_incidence is None else self.max_incidence
-        low = prevalence < self.min_prevalence or incidence < self.min_incidence
-        return not (prevalence > self.max_prevalence or incidence > most or (low and not in_use))
+        low = (prevalence >= self.min_prevalence).mean() < _SURE or incidence < self.min_incidence
+        high = (prevalence <= self.max_prevalence).mean() < _SURE or incidence > most
+        return not (high or (low and not in_use))
 
 
 class DistrictRules(BaseModel):

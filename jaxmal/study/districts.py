@@ -16,14 +16,12 @@ from jaxmal.data.series.incidence import adjusted_counts, latest_incidence
 from jaxmal.data.series.seasons import first_month_of_season
 from jaxmal.data.text import fold
 from jaxmal.interventions.calendar import PlanYears, renewal_years
-from jaxmal.interventions.intervention import Intervention
 from jaxmal.interventions.packages import (
     ASSUMED,
     NET,
     Delivery,
     MenuItem,
     planned_deliveries,
-    programme_of,
 )
 from jaxmal.interventions.routine_nets import NetSupply, with_routine_nets
 from jaxmal.interventions.timetables import Activity, Timetable, by_name, every_year, timetable_of
@@ -94,7 +92,7 @@ class District:
     def is_sprayed(self) -> bool:
         return _has_spraying(self.today, self.items)
 
-    def allows(self, package: Package, menu: Menu, prevalence: float) -> bool:
+    def allows(self, package: Package, menu: Menu, prevalence: np.ndarray) -> bool:
         if self.pin is not None:
             return package == self.due(self.pin)
         in_use = {menu.item(name).programme for name in self.today}
@@ -217,16 +215,6 @@ class District:
             earlier = [each for each in rounds.get(name, []) if own and each.day < own[0].day]
             rounds[name] = [*earlier, *own]
         return self.history._replace(rounds=rounds)
-
-    def interventions_under(
-        self,
-        timetable: Timetable,
-        years: PlanYears,
-        programmes: Mapping[str, MenuItem],
-        room: Mapping[str, int],
-    ) -> dict[str, Intervention]:
-        rounds = self.rounds_under(timetable, years)
-        return {k: programme_of(x, rounds.get(k, []), room[k]) for k, x in programmes.items()}
 
 
 def _has_spraying(names: Sequence[str], items: Mapping[str, MenuItem]) -> bool:

@@ -6,6 +6,8 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from jaxmal._core.errors import InputError, within
 from jaxmal._core.sentences import say
 from jaxmal._core.units import to_moment
@@ -150,7 +152,7 @@ def _attainable(entry: PlanEntry, district: District, menu: Menu) -> tuple[float
 
 
 def rules_broken(
-    timetable: Timetable, district: District, menu: Menu, prevalence: float
+    timetable: Timetable, district: District, menu: Menu, prevalence: np.ndarray
 ) -> Iterator[str]:
     """The study's rules that a district's timetable does not keep, as sentences."""
     package = menu.package(x.name for x in timetable if x.name in district.items)

@@ -21,6 +21,7 @@ from jaxmal.study.study import Study, load
 
 if TYPE_CHECKING:
     from jaxmal.inference.calibration import Calibration
+    from jaxmal.inference.estimation import Estimation
     from jaxmal.inference.prior_checks import PriorCheck
     from jaxmal.results.fit import Fit
 
@@ -34,13 +35,11 @@ class Prepared(NamedTuple):
     series: CaseSeries
     notes: list[str]
 
-    def calibration(self, rooms: Mapping[str, int] | None = None) -> "Calibration":
+    def calibration(self) -> "Calibration":
         from jaxmal.inference.calibration import Calibration
 
         model, settings = self.study.model, self.study.settings
-        return Calibration.of(
-            model, settings.nuisance, settings.priors, self.series, settings.eir, rooms
-        )
+        return Calibration.of(model, settings.nuisance, settings.priors, self.series, settings.eir)
 
 
 def fit(
@@ -212,21 +211,23 @@ def configured(
     )
 
 
-def run_fit(
-    prepared: Prepared, progress: Progress, rooms: Mapping[str, int] | None = None
-) -> "Fit":
-    """Sample, and summarise. `rooms` are as for `Calibration.of`."""
+def run_fit(prepared: Prepared, progress: Progress) -> "Fit":
+    """Sample, and summarise."""
+    from jaxmal.inference.estimation import estimate
+
+    settings, labels = prepared.study.settings.fit, prepared.series.labels
+    return summarised(prepared, estimate(prepared.calibration(), settings, labels, progress))
+
+
+def summarised(prepared: Prepared, estimation: "Estimation") -> "Fit":
+    """The fit that these draws make, with its warnings and its study at the medians."""
     from jaxmal.inference.abundance import central_model
     from jaxmal.inference.advice import advice
-    from jaxmal.inference.estimation import estimate
     from jaxmal.results.fit import Fit
     from jaxmal.results.folder import FORMAT_VERSION
 
-    study, series, notes = prepared
+    (study, series, notes), (tree, estimates, checks) = prepared, estimation
     settings, counts = study.settings, int(series.counted().sum())
-    tree, estimates, checks = estimate(
-        prepared.calibration(rooms), settings.fit, series.labels, progress
-    )
     warnings = advice(estimates, checks, counts)
     medians = {name: each["median"] for name, each in estimates.items()}
     model, nuisance = central_model(study.model, medians), settings.nuisance.taking(medians)

@@ -5,7 +5,7 @@ import hashlib
 import json
 import threading
 import time
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
@@ -19,7 +19,7 @@ from jaxmal._core.source import EXACT_VERSION
 from jaxmal.data import CaseData, CaseSeries
 from jaxmal.results import place_table
 from jaxmal.results.files import check_folder, read_json
-from jaxmal.results.fit import Fit, fit_files
+from jaxmal.results.fit import fit_files
 from jaxmal.results.folder import (
     DATA,
     POSTERIOR,
@@ -30,7 +30,7 @@ from jaxmal.results.folder import (
     write_files,
 )
 from jaxmal.study.document import Document
-from jaxmal.study.study import Study, from_document
+from jaxmal.study.study import Study
 from jaxmal.workflows.fitting import prepare, run_fit
 
 _SECONDS_BETWEEN_TABLES = 10
@@ -39,23 +39,19 @@ ONE_AT_A_TIME = threading.Lock()
 
 
 class PlaceFit(NamedTuple):
-    """`studies` are tried in turn until a fit converges. A document is read by the worker.
+    """One place's study, or the document that a worker is to read as that, and its series."""
 
-    `rooms` are the most rounds of each intervention in any place, so that all share a compilation.
-    """
-
-    studies: tuple[Study | Document, ...]
+    study: Study | Document
     series: CaseSeries
     fingerprint: str
     version: str = EXACT_VERSION
-    rooms: Mapping[str, int] | None = None
 
     @classmethod
-    def of(cls, studies: tuple[Study | Document, ...], series: CaseSeries, text: str) -> Self:
+    def of(cls, study: Study, series: CaseSeries, text: str) -> Self:
         """`text` holds all that the fit depends on besides its series and jaxmal's source."""
         text += str(series.census) * any(series.census)
         inputs = hashlib.sha256((text + series.to_csv()).encode()).hexdigest()
-        return cls(studies, series, f"{inputs} {EXACT_VERSION}")
+        return cls(study, series, f"{inputs} {EXACT_VERSION}")
 
 
 def fit_places(
@@ -71,24 +67,10 @@ def fit_places(
     settings = _settings_text(study)
 
     def task(name: str) -> PlaceFit:
-        return PlaceFit.of((study,), data.series(name).with_whole_completeness(), settings)
+        return PlaceFit.of(study, data.series(name).with_whole_completeness(), settings)
 
-    return fit_each(data.locations, task, out, force, least_counts, open_pool, progress)
-
-
-def fit_each(
-    locations: Sequence[str],
-    task: Callable[[str], PlaceFit],
-    out: Path,
-    force: bool,
-    least_counts: int,
-    open_pool: Callable[[], Pool],
-    progress: Progress,
-    first: Collection[str] = (),
-) -> pd.DataFrame:
-    """Fit the places that are waiting, starting with `first`. The pool is opened only if any is."""
     check_folder(out, force or place_table.is_own(out))
-    names = place_table.folder_names(locations)
+    names = place_table.folder_names(data.locations)
     rows = {
         name: {
             "folder": names[name],
@@ -97,7 +79,6 @@ def fit_each(
         for name in names
     }
     waiting = [name for name, row in rows.items() if row["status"] == place_table.WAITING]
-    waiting.sort(key=lambda name: name not in first)
     place_table.clear_scratch(out)
     if waiting:
         with contextlib.closing(open_pool()) as pool:
@@ -142,26 +123,11 @@ def _keep(
 def fit_task(task: PlaceFit) -> dict[str, bytes]:
     """Runs in a worker, and touches no file."""
     require_version(task.version)
-    fit = _first_to_converge(task)
+    assert isinstance(task.study, Study)
+    with ONE_AT_A_TIME:
+        fit = run_fit(prepare(task.study, task.series, None, {}, {}), Progress(False))
     fit.summary["fingerprint"] = task.fingerprint
     return fit_files(fit)
-
-
-def _first_to_converge(task: PlaceFit) -> Fit:
-    """The first of the studies' fits to converge, or else the last, however that ends."""
-    studies, series = task.studies, task.series
-
-    def fitted(study: Study | Document) -> Fit:
-        if not isinstance(study, Study):
-            study = from_document(study, series.location, Path(), {})
-        with ONE_AT_A_TIME:
-            return run_fit(prepare(study, series, None, {}, {}), Progress(False), task.rooms)
-
-    for study in studies[:-1]:
-        with contextlib.suppress(InputError, SolverError):
-            if (fit := fitted(study)).converged:
-                return fit
-    return fitted(studies[-1])
 
 
 def require_version(version: str) -> None:
@@ -181,6 +147,16 @@ def _settings_text(study: Study) -> str:
     return json.dumps([document | {"data": None}, chosen, sorted(settings.fixed)], default=str)
 
 
+def is_whole(place: Path, fingerprint: str) -> bool:
+    """Whether the folder holds the fit that has this fingerprint, with none of its files damaged."""
+    try:
+        h5netcdf.File(place / POSTERIOR, "r").close()
+        same = read_json(place / SUMMARY).get("fingerprint") == fingerprint
+        return bool(same) and all((place / name).stat().st_size for name in (STUDY, DATA))
+    except (ValueError, OSError, AttributeError):
+        return False
+
+
 def _standing(task: PlaceFit, place: Path, force: bool, least_counts: int) -> dict[str, Any]:
     counts = int(task.series.counted().sum())
     if counts < least_counts:
@@ -191,12 +167,8 @@ def _standing(task: PlaceFit, place: Path, force: bool, least_counts: int) -> di
     except (ValueError, OSError, AttributeError):
         return {"status": place_table.WAITING, "counts": counts}
     if fingerprint == task.fingerprint:
-        try:
-            h5netcdf.File(place / POSTERIOR, "r").close()
-            if all((place / name).stat().st_size for name in (STUDY, DATA)):
-                return place_table.row_of(read_summary(place))
-        except OSError:
-            pass
+        if is_whole(place, task.fingerprint):
+            return place_table.row_of(read_summary(place))
         return {"status": place_table.WAITING, "counts": counts}
     if not force:
         same_input = str(fingerprint).startswith(task.fingerprint.split()[0])

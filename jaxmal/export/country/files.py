@@ -20,8 +20,11 @@ def country_files(plan: CountryPlan) -> dict[str, bytes]:
         "targets.csv": to_csv(_keyed(plan.targets), marked=True),
         "line_items.csv": to_csv(plan.line_items, marked=True),
         "ranking.csv": to_csv(plan.ranking, marked=True),
+        "campaign_effects.csv": to_csv(plan.campaign_effects, marked=True),
         "report.html": report(plan),
     }
+    if len(plan.backtest.columns):
+        texts["backtest.csv"] = to_csv(plan.backtest, marked=True)
     if plan.boundaries is not None:
         texts["plan.geojson"] = geojson(plan.plan, plan.boundaries)
     return {name: text.encode() for name, text in texts.items()} | {"plan.xlsx": workbook(plan)}

@@ -4,14 +4,19 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special, stats
+from scipy import special
 
 from jaxmal._core.devices import taken
 from jaxmal._core.units import DAYS_PER_YEAR
 from jaxmal.inference.calibration import ModelOutput
 from jaxmal.inference.joint.district import DistrictModel, Setting
 from jaxmal.inference.joint.products import Rounds
-from jaxmal.inference.joint.unknowns import DURABILITY, EFFECTIVENESS
+from jaxmal.inference.joint.unknowns import (
+    DURABILITY,
+    EFFECTIVENESS,
+    EFFECTIVENESS_SPREAD,
+    Unknowns,
+)
 from jaxmal.interventions.packages import ASSUMED, Delivery
 
 # A drug's rounds that follow each other within so many days are one season's campaign.
@@ -54,7 +59,7 @@ def cases_with_and_without(
     found = np.zeros((len(campaigns), 2, len(rows) + TRIAL_DRAWS))
     if not campaigns:
         return found
-    trials = _as_in_trials(district, rows[:TRIAL_DRAWS])
+    trials = _as_in_trials(district.unknowns, rows[:TRIAL_DRAWS])
     both = taken(setting, np.r_[: len(rows), :TRIAL_DRAWS])
     in_trials = district.solve(trials, taken(setting, np.arange(TRIAL_DRAWS))).incidence
     with_all = np.vstack([np.asarray(fitted.incidence), np.asarray(in_trials)])
@@ -66,11 +71,11 @@ def cases_with_and_without(
     return found
 
 
-def _as_in_trials(district: DistrictModel, rows: np.ndarray) -> np.ndarray:
-    """The rows with all that was learnt of products put back, and spread as the trials leave it."""
-    unknowns, found = district.unknowns, rows.copy()
-    found[:, unknowns.columns[EFFECTIVENESS]], found[:, unknowns.columns[DURABILITY]] = 1, 0
+def _as_in_trials(unknowns: Unknowns, rows: np.ndarray) -> np.ndarray:
+    """The rows with all that was learnt of products put back, and spread as widely as trials are."""
+    found, scores = rows.copy(), special.ndtri((np.arange(len(rows)) + 0.5) / len(rows))
+    found[:, unknowns.columns[EFFECTIVENESS]] = 1 + EFFECTIVENESS_SPREAD * scores[:, None]
+    found[:, unknowns.columns[DURABILITY]] = 0
     paths = [x for x in unknowns.parameters if x.startswith(("effectiveness.", "interventions."))]
-    shares = stats.qmc.LatinHypercube(max(len(paths), 1), scramble=False, seed=0).random(len(rows))
-    found[:, [unknowns.at(path) for path in paths]] = special.ndtri(shares[:, : len(paths)])
+    found[:, [unknowns.at(path) for path in paths]] = 0
     return found

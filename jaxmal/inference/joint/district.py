@@ -3,24 +3,25 @@
 import dataclasses
 import functools
 from collections import OrderedDict
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import special
 
-from jaxmal._core.devices import each_row
+from jaxmal._core.devices import each_row, taken
 from jaxmal._core.packing import Packed, pack
+from jaxmal.data.series.case_series import CaseSeries
+from jaxmal.inference import diagnostics
 from jaxmal.inference.calibration import Calibration, ModelOutput
 from jaxmal.inference.joint.products import Rounds
+from jaxmal.inference.joint.ridge import GRID, Ridges
 from jaxmal.inference.joint.surveys import incidence_logit
 from jaxmal.inference.joint.unknowns import DURABILITY, EFFECTIVENESS, YEARS, Unknowns
 from jaxmal.inference.nuisance import OTHER_FEVERS, OUTSIDE_SHARE, YEAR_EFFECTS, Nuisance
 from jaxmal.inference.observed import IMPORTATION, Design
-from jaxmal.data.series.case_series import CaseSeries
 from jaxmal.inference.priors import ANY_PRIOR, Prior
-from jaxmal.inference.joint.ridge import GRID, Ridges
-from jaxmal.inference.solving import solve, with_step
+from jaxmal.inference.solving import solve, solve_each, with_step
 from jaxmal.interventions.packages import Delivery
 from jaxmal.interventions.schedule import with_spare_rounds
 from jaxmal.models.base import Model
@@ -96,19 +97,16 @@ class DistrictModel:
         travels: bool,
     ) -> Self:
         """`travels` says whether each `Setting` will bring imported infections."""
-        # An effectiveness that none of the interventions has would only slow the search.
-        used = model.uncertain_effects()
-        priors = {
-            path: prior
-            for path, prior in unknowns.parameters.items()
-            if path in used or not path.startswith("effectiveness.")
-        }
-        priors |= dict.fromkeys([*model.abundance_paths(), OTHER_FEVERS, *[IMPORTATION] * travels], ANY_PRIOR)
+        drawn = [*model.abundance_paths(), OTHER_FEVERS, *[IMPORTATION] * travels]
+        priors = unknowns.parameters | dict.fromkeys(drawn, ANY_PRIOR)
         calibration = with_step(Calibration.of(model, nuisance, priors, series), LONG_STEP)
         run = dataclasses.replace(calibration.run, dtype="float32")
         # Its own mosquito numbers are the ones that the fit multiplies.
         own = {path: model.parameters()[path] for path in model.abundance_paths()}
-        calibration = dataclasses.replace(calibration, model=calibration.model.substitute(own), run=run)
+        # Steady nets matter only to patients from outside, and would cost a second compilation.
+        steady = () if nuisance.observation.outside_share is None else calibration.steady
+        model = calibration.model.substitute(own)
+        calibration = dataclasses.replace(calibration, model=model, run=run, steady=steady)
         return cls(_fitting_rounds(calibration, unknowns), unknowns, rounds, estimated)
 
     def without(self, programme: str, left_out: Sequence[Delivery]) -> Self:
@@ -121,7 +119,9 @@ class DistrictModel:
         model = model.with_fields(interventions=OrderedDict({**model.interventions, **changed}))
         calibration = dataclasses.replace(self.calibration, model=model)
         rounds = {**self.rounds, programme: [given[n] for n in kept]}
-        return type(self)(_fitting_rounds(calibration, self.unknowns), self.unknowns, rounds, self.estimated)
+        return type(self)(
+            _fitting_rounds(calibration, self.unknowns), self.unknowns, rounds, self.estimated
+        )
 
     @functools.cached_property
     def _packed(self) -> Packed[Calibration]:
@@ -137,7 +137,7 @@ class DistrictModel:
     def columns(self) -> np.ndarray:
         """The numbers of the unknowns that change this district's solution."""
         unknowns, products = self.unknowns, self.unknowns.products
-        found = [unknowns.at(path) for path in unknowns.parameters if path in self.calibration.priors]
+        found = [unknowns.at(path) for path in unknowns.parameters]
         found += [unknowns.at(YEARS) + year for year in self.calibration.years]
         # What the periods after the counts depend on needs no slope.
         for each in (x for own in self.rounds.values() for x in own if x.day < products.end):
@@ -154,7 +154,10 @@ class DistrictModel:
             found[IMPORTATION] = setting.imports
         for path, prior in unknowns.parameters.items():
             found[path] = np.asarray(prior.at_score(rows[:, unknowns.at(path)]))
-        return found | {OTHER_FEVERS: setting.other_fevers, YEAR_EFFECTS: rows[:, unknowns.columns[YEARS]]}
+        return found | {
+            OTHER_FEVERS: setting.other_fevers,
+            YEAR_EFFECTS: rows[:, unknowns.columns[YEARS]],
+        }
 
     def values(self, rows: np.ndarray, setting: Setting) -> dict[str, np.ndarray]:
         """By path, all the values for rows of unknowns, with the years that its periods need."""
@@ -167,6 +170,16 @@ class DistrictModel:
         flat = self.calibration.flat(self.values(rows, setting))
         found: ModelOutput = each_row(solve, self._packed, flat, self.calibration.lanes)
         return found
+
+    def solver_error(self, rows: np.ndarray, setting: Setting, output: ModelOutput) -> float:
+        """The most by which far shorter steps change a count's patients, in the first few rows."""
+        first = np.arange(diagnostics.CHECKED_DRAWS)
+        flat = self.calibration.flat(self.values(rows[first], taken(setting, first)))
+        exact, own = (
+            np.exp(self.calibration.data.design.split(each.predictions).log_cases)
+            for each in (solve_each(self.calibration, flat, exact=True), taken(output, first))
+        )
+        return float(np.max(np.abs(own - exact) / np.maximum(exact, 1)))
 
     def predictions(self, output: ModelOutput) -> np.ndarray:
         """[rows, predictions], laid out as in `Rows`."""
@@ -183,16 +196,26 @@ class DistrictModel:
         episodes = np.asarray(output.incidence)[:, self.estimated].sum(axis=1)
         return np.column_stack([_logit(found), incidence_logit(episodes)])
 
-    def ridge(self, rows: np.ndarray, setting: Setting, r0: Prior | None) -> tuple[Ridges, np.ndarray]:
+    def ridge(
+        self, rows: np.ndarray, setting: Setting, r0: Prior | None
+    ) -> tuple[Ridges, np.ndarray]:
         """Its ridge through a setting's rising mosquito numbers, with their logs on its grid."""
         data, output = self.calibration.data, self.solve(rows, setting)
         predictions, reported = self.predictions(output), data.known * data.completeness
         for_each_case, log_eir = reported / np.sum(data.counts), predictions[:, -1]
         patients = np.exp(predictions[:, : len(reported)]) @ for_each_case
         outside = self.values(rows, setting).get(OUTSIDE_SHARE)
-        outside = self.calibration.nuisance.observation.outside_share if outside is None else outside
-        episodes = (output.incidence * data.population) @ for_each_case / (1 - (0 if outside is None else outside))
-        carriers = np.maximum(patients - episodes, _SPECK) / np.maximum(setting.other_fevers, _SPECK)
+        outside = (
+            self.calibration.nuisance.observation.outside_share if outside is None else outside
+        )
+        episodes = (
+            (output.incidence * data.population)
+            @ for_each_case
+            / (1 - (0 if outside is None else outside))
+        )
+        carriers = np.maximum(patients - episodes, _SPECK) / np.maximum(
+            setting.other_fevers, _SPECK
+        )
         lowest = log_eir[max(int(np.argmax(patients > 1 / _MOST_REPORTING)) - 1, 0)]
         grid = np.linspace(lowest, min(log_eir[-1], np.log(_HIGHEST_EIR)), GRID)
 
@@ -204,7 +227,9 @@ class DistrictModel:
             episodes=np.exp(along(np.log(np.maximum(episodes, _SPECK)))),
             carriers=np.exp(along(np.log(carriers))),
             surveyed=special.expit(np.column_stack([*map(along, self.surveyed(output).T)])),
-            log_prior=0 * grid if r0 is None else along(r0.log_density(r0.score(output.derived["r0"]))),
+            log_prior=0 * grid
+            if r0 is None
+            else along(r0.log_density(r0.score(output.derived["r0"]))),
             region=0,
         )
         return ridge, along(setting.log_numbers)
@@ -214,7 +239,9 @@ def _fitting_rounds(calibration: Calibration, unknowns: Unknowns) -> Calibration
     """With the values that its rounds take from their products among those that it fits."""
     paths = unknowns.product_draws(unknowns.mean[None]).values(calibration.model.interventions, {})
     others = {path: x for path, x in calibration.fitted if ".rounds." not in path}
-    return dataclasses.replace(calibration, fitted=tuple((others | dict.fromkeys(paths, ANY_PRIOR)).items()))
+    return dataclasses.replace(
+        calibration, fitted=tuple((others | dict.fromkeys(paths, ANY_PRIOR)).items())
+    )
 
 
 def _logit(shares: np.ndarray) -> np.ndarray:

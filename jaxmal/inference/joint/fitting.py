@@ -10,9 +10,8 @@ is a best fit to the counts with noise added, under a prior whose centre is a dr
 """
 
 import dataclasses
-import threading
-from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import jax
 import numpy as np
@@ -21,7 +20,6 @@ from threadpoolctl import threadpool_limits
 from jaxmal._core.devices import stacked
 from jaxmal._core.errors import InputError
 from jaxmal._core.progress import Progress
-from jaxmal._core.threads import in_threads
 from jaxmal.inference.calibration import ModelOutput
 from jaxmal.inference.joint.district import DistrictModel, Setting
 from jaxmal.inference.joint.evidence import Evidence
@@ -38,7 +36,7 @@ _ALONG_THE_RIDGE = np.linspace(-5, 5, 32)
 # Above this EIR a year the counts hardly rise, so a first guess goes no higher.
 _HIGHEST_GUESS = 8.0
 _FIRST_ROUNDS, _MOST_ROUNDS, _CORRECTIONS = 4, 10, 3
-DEBUG = __import__("os").environ.get("DBG") # DEBUG
+DEBUG = __import__("os").environ.get("DBG")  # DEBUG
 _SCALE_STEPS, _SIMULATIONS = 3, 16
 # Slopes are differences over these steps. An effectiveness takes a long one, since it levels off.
 _STEP, _EFFECTIVENESS_STEP = 0.05, 0.25
@@ -130,18 +128,6 @@ class _Search:
         self.log_eir = np.zeros((shape[0], 1))
         self.other_fevers, self.rounds = np.exp(model.national.other_fevers[:1]), 0
 
-    def each(self, stage: str, work: Callable[[int], Any], numbers: Any = None) -> list[Any]:
-        """`work` for all the districts, or for those of these numbers, over the cores."""
-        numbers = range(len(self.districts)) if numbers is None else numbers
-        self.progress.stage(stage, len(numbers))
-
-        def one(number: int, stop: threading.Event) -> Any:
-            found = None if stop.is_set() else work(number)
-            self.progress.tick()
-            return found
-
-        return in_threads(one, numbers)
-
     def setting(self, number: int, log_numbers: np.ndarray, other_fevers: np.ndarray) -> Setting:
         imports = None if self.travel is None else self.travel.imports(number, log_numbers)
         return Setting(log_numbers, imports, other_fevers + 0 * log_numbers)
@@ -155,7 +141,9 @@ class _Search:
             setting = self.setting(number, log_numbers, self.other_fevers)
             return self.districts[number].ridge(rows, setting, self.model.r0)
 
-        ridges, self.ridge_numbers = stacked(self.each(stage, own))
+        ridges, self.ridge_numbers = stacked(
+            self.progress.each(stage, own, range(len(self.districts)))
+        )
         self.ridges: Ridges = ridges._replace(region=self.prior.region)
         if not np.isfinite(self.ridges.episodes).all():
             raise InputError(
@@ -176,7 +164,9 @@ class _Search:
         enough = needed < self.model.national.reporting[0]
         cells = (enough | (ridges.log_eir > np.log(_HIGHEST_GUESS))).argmax(axis=1)[:, None]
         self.log_eir = np.take_along_axis(ridges.log_eir, cells, axis=1)
-        self.point.unknowns[:, self.layout.at(REPORTING)] = np.take_along_axis(needed, cells, axis=1)
+        self.point.unknowns[:, self.layout.at(REPORTING)] = np.take_along_axis(
+            needed, cells, axis=1
+        )
         self.point = self.point._replace(log_numbers=self.numbers_at(self.log_eir))
 
     def levels(self, count: int, generator: np.random.Generator) -> Levels:
@@ -238,7 +228,9 @@ class _Search:
         solved, known = self.layout.solved(), posterior.known[:, self.rows.counts, None]
         found = posterior.slopes[:, self.rows.counts][..., solved] @ step[:, solved]
         count = known.sum(axis=1, keepdims=True)
-        return np.asarray(known * (found - found.sum(axis=1, keepdims=True) / count) / np.sqrt(count))
+        return np.asarray(
+            known * (found - found.sum(axis=1, keepdims=True) / count) / np.sqrt(count)
+        )
 
     def shortened(self, step: np.ndarray, relaxation: np.ndarray) -> np.ndarray:
         """The step with its part that needs a new solution relaxed, and no longer than is safe."""
@@ -254,7 +246,7 @@ class _Search:
             self.rounds += 1
             numbers = np.flatnonzero(stale > _SHORT_MOVE).tolist()
             stage = f"Fitting the districts together, round {self.rounds}"
-            found, point = self.each(stage, self.linearised, numbers), self.point
+            found, point = self.progress.each(stage, self.linearised, numbers), self.point
             for n, (predictions, slopes, by_numbers, _) in zip(numbers, found, strict=True):
                 if np.isfinite(predictions).all():
                     point.predictions[n, :, 0], stale[n] = predictions, 0
@@ -262,7 +254,10 @@ class _Search:
                 else:
                     for now, before in zip(point, last, strict=True):
                         now[n] = before[n]
-            short, (slopes, of_numbers) = self.numbers_short(point, self.log_eir), self.holding_eir()
+            short, (slopes, of_numbers) = (
+                self.numbers_short(point, self.log_eir),
+                self.holding_eir(),
+            )
             recorded, away = self.recorded(point, short), point.unknowns - self.prior.mean[:, None]
             data, variances = self.evidence.near(recorded[..., 0])
             misses = data[..., None] - recorded + slopes @ away
@@ -274,12 +269,23 @@ class _Search:
             step = posterior.moves(misses) - away
             effect = self.effect(posterior, step)
             remaining = np.linalg.norm(effect[..., 0], axis=1)
-            if DEBUG: print(turn, len(numbers), np.quantile(remaining, [.5, .9, 1]).round(3), "short", np.abs(short).max().round(2), point.unknowns[:, :, 0].mean(0)[:23].round(2), flush=True) # DEBUG
+            if DEBUG:
+                print(
+                    turn,
+                    len(numbers),
+                    np.quantile(remaining, [0.5, 0.9, 1]).round(3),
+                    "short",
+                    np.abs(short).max().round(2),
+                    point.unknowns[:, :, 0].mean(0)[:23].round(2),
+                    flush=True,
+                )  # DEBUG
             settled = turn > 1 and np.quantile(remaining, 0.95) < _SETTLED
             if not finding_travel and (settled or turn == most - 1):
                 break
             step = self.shortened(step, relaxation.after(effect))
-            more = np.clip((of_numbers[:, None] @ step)[:, 0] + short, -_LONGEST_MOVE, _LONGEST_MOVE)
+            more = np.clip(
+                (of_numbers[:, None] @ step)[:, 0] + short, -_LONGEST_MOVE, _LONGEST_MOVE
+            )
             stale += np.abs(np.column_stack([step[:, self.layout.solved(), 0], more])).max(axis=1)
             if finding_travel and self.travel is not None:
                 eir = np.array([each[-1] for each in found])
@@ -288,7 +294,9 @@ class _Search:
             last, self.point = point, _Point(*map(np.add, point, (step, more, change)))
         return remaining
 
-    def draws(self, levels: Levels, remaining: np.ndarray, generator: np.random.Generator) -> JointFit:
+    def draws(
+        self, levels: Levels, remaining: np.ndarray, generator: np.random.Generator
+    ) -> JointFit:
         """Each draw starts from the best fit, and keeps its slopes while the model is solved anew."""
         (slopes, of_numbers), best, count = self.holding_eir(), self.point, len(levels.reporting)
         data, variances = self.evidence.near(self.recorded(best, 0 * best.log_numbers)[..., 0])
@@ -299,10 +307,21 @@ class _Search:
         relaxation, outputs = _Relaxation(), None
         for turn in range(1 + _CORRECTIONS):
             # Over a draw's range the EIR is far from linear in mosquito numbers.
-            short = self.numbers_at(levels.log_eir) - self.numbers_at(point.predictions[:, self.rows.eir])
+            short = self.numbers_at(levels.log_eir) - self.numbers_at(
+                point.predictions[:, self.rows.eir]
+            )
             away = point.unknowns - centres
             step = posterior.moves(data - self.recorded(point, short) + slopes @ away) - away
-            if DEBUG: print("draws", turn, np.quantile(np.linalg.norm(self.effect(posterior, step), axis=1), [.5, .9, .99, 1]).round(3), np.quantile(np.abs(short), [.5, .9, .99, 1]).round(3), flush=True) # DEBUG
+            if DEBUG:
+                print(
+                    "draws",
+                    turn,
+                    np.quantile(
+                        np.linalg.norm(self.effect(posterior, step), axis=1), [0.5, 0.9, 0.99, 1]
+                    ).round(3),
+                    np.quantile(np.abs(short), [0.5, 0.9, 0.99, 1]).round(3),
+                    flush=True,
+                )  # DEBUG
             if turn:
                 step = self.shortened(step, relaxation.after(self.effect(posterior, step)))
             log_numbers = point.log_numbers + short + (of_numbers[:, None] @ step)[:, 0]
@@ -314,11 +333,15 @@ class _Search:
         # Last, the records' own terms are fitted to the solutions exactly as they will be used.
         unknowns = self.clipped(point.unknowns)
         predictions = point.predictions - self.slopes @ (point.unknowns - unknowns)
-        records = Posterior(self.prior, np.broadcast_to(self.evidence.recording, slopes.shape), variances)
+        records = Posterior(
+            self.prior, np.broadcast_to(self.evidence.recording, slopes.shape), variances
+        )
         fitted = centres + records.moves(data - self.evidence.recorded(predictions, centres))
         unknowns = np.where(self.layout.solved()[:, None], unknowns, fitted)
         expected = np.exp((predictions + self.evidence.recording @ unknowns)[:, self.rows.counts])
-        settings = [self.setting(n, x, levels.other_fevers) for n, x in enumerate(point.log_numbers)]
+        settings = [
+            self.setting(n, x, levels.other_fevers) for n, x in enumerate(point.log_numbers)
+        ]
         settled = (remaining < _UNSETTLED) & [np.isfinite(x.predictions).all() for x in outputs]
         return JointFit(self.prior, levels, unknowns.mT, settings, outputs, expected, settled)
 
@@ -336,13 +359,17 @@ class _Search:
             setting = self.setting(n, point.log_numbers[n], other_fevers)
             return self.districts[n].solve(point.unknowns[n].T, setting)
 
-        found = self.each(stage, own)
-        predictions = np.array([x.predictions(y).T for x, y in zip(self.districts, found, strict=True)])
+        found = self.progress.each(stage, own, range(len(self.districts)))
+        predictions = np.array(
+            [x.predictions(y).T for x, y in zip(self.districts, found, strict=True)]
+        )
         predictions += self.slopes @ (point.unknowns - self.clipped(point.unknowns))
         good = np.isfinite(predictions).all(axis=1)
         for n in np.flatnonzero(~good.all(axis=1)):
             if outputs is not None:
-                found[n] = jax.tree.map(lambda x, y, at=n: np.where(good[at], x.T, y.T).T, found[n], outputs[n])
+                found[n] = jax.tree.map(
+                    lambda x, y, at=n: np.where(good[at], x.T, y.T).T, found[n], outputs[n]
+                )
         point = _Point(
             np.where(good[:, None], point.unknowns, last.unknowns),
             np.where(good, point.log_numbers, last.log_numbers),

@@ -167,7 +167,9 @@ class Posterior:
 
         unknowns = np.zeros((len(prior.region), len(prior.mean), count))
         noise = np.sqrt(self.given_variance)[..., None] * normal(*self.known.shape)
-        for term, variance, freedom in zip(prior.terms, prior.variances, prior.freedom, strict=True):
+        for term, variance, freedom in zip(
+            prior.terms, prior.variances, prior.freedom, strict=True
+        ):
             members, scale = prior.members(term.level), np.sqrt(variance)[:, None, None]
             if with_scales:
                 scores = normal(len(members), 1)[members * term.varies]

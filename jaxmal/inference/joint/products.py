@@ -15,6 +15,9 @@ from jaxmal.interventions.packages import ASSUMED, Delivery
 Rounds: TypeAlias = Mapping[str, Sequence[Delivery]]
 # Beyond these, a duration would no longer pass the model's check of its units.
 _MOST_LOG_DURABILITY = 1.5
+# The counts show only the tail of a round that came so many days before them, and any early rise in
+# the records would pass for that. So such rounds say nothing of their products.
+_TOO_EARLY, _EARLIER = 180, ("", "earlier")
 
 
 class Products(NamedTuple):
@@ -22,11 +25,12 @@ class Products(NamedTuple):
 
     Attributes:
         names: Each one's item of the menu, and the name that the table of campaigns gives it. After
-            those, one with no item stands for all the unused products of each kind.
+            those, one with no item stands for all the unused products of each kind. The last
+            stands for all rounds that came well before the counts.
         kinds: The number of each one's kind, such as nets or sprays.
         latest: By item, the number of the product that a plan is taken to buy. It is the one that
             was given most often in the item's latest year.
-        start: The day on which the first year begins. Earlier rounds count as of that year.
+        start: The first day of the counts, on which the first year begins.
         end: The day after the counts.
         years: How many years there are. The last stands for all rounds from then on.
     """
@@ -43,7 +47,8 @@ class Products(NamedTuple):
         cls, rounds: Iterable[Delivery], kinds: Mapping[str, str], start: float, end: float
     ) -> Self:
         """From all the rounds, the kind of each item that can be learnt, and the counts' span."""
-        past = [each for each in rounds if each.day < end and each.item.name in kinds]
+        past = [x for x in rounds if x.day < end and x.item.name in kinds]
+        past = [x for x in past if x.day >= start - _TOO_EARLY or not x.item.product.wears_off]
         used = sorted({*map(_name, past)})
         own = [kinds[item] for item, _ in used]
         every = sorted({*own})
@@ -51,18 +56,19 @@ class Products(NamedTuple):
         uses = Counter((x.product != ASSUMED, x.day // DAYS_PER_YEAR, *_name(x)) for x in past)
         for each in sorted(uses, key=lambda each: (*each[:2], uses[each], *each[2:])):
             latest[each[2]] = used.index(each[2:])
-        first = (start + 15) // DAYS_PER_YEAR * DAYS_PER_YEAR
         return cls(
-            names=(*used, *(("", kind) for kind in every)),
-            kinds=tuple(map(every.index, own + every)),
+            names=(*used, *(("", kind) for kind in every), _EARLIER),
+            kinds=(*map(every.index, own + every), len(every)),
             latest=latest,
-            start=first,
+            start=start,
             end=end,
-            years=int((end - first) // DAYS_PER_YEAR) + 2,
+            years=int((end - start - 1) // DAYS_PER_YEAR) + 3,
         )
 
     def number(self, delivery: Delivery) -> int | None:
         """That of a round's product, or None if nothing was learnt of it."""
+        if delivery.day < self.start - _TOO_EARLY and delivery.item.product.wears_off:
+            return len(self.names) - 1 if delivery.item.name in self.latest else None
         if _name(delivery) in self.names and (delivery.product or delivery.day < self.end):
             return self.names.index(_name(delivery))
         return None if delivery.product == ASSUMED else self.latest.get(delivery.item.name)

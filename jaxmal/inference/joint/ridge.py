@@ -90,7 +90,9 @@ def draw_levels(
     """So many draws, which are spread evenly over the nation's level and come in no order."""
     size = _NATIONAL_VALUES + 2 * (int(ridges.region.max()) + 1)
     seed, order = np.uint32(generator.integers(2**32)), generator.permutation(count)
-    points, log_weights, chain = on_host(_national_draws(count, size, seed, ridges, surveys, priors))
+    points, log_weights, chain = on_host(
+        _national_draws(count, size, seed, ridges, surveys, priors)
+    )
     points, cells = points[order], _given_surveys(log_weights[order], ridges, surveys, generator)
     chosen = np.take_along_axis(ridges.log_eir, cells.T, axis=1)
     jitter = generator.uniform(-0.5, 0.5, chosen.shape) * np.diff(ridges.log_eir[:, :2])

@@ -47,7 +47,9 @@ class AreaSurveys(NamedTuple):
     def shares(self, logits: np.ndarray) -> np.ndarray:
         """[surveys, sets], from the districts' logits, which are [districts, occasions, sets]."""
         own = special.expit(logits)
-        each = [weights @ own[:, at] for weights, at in zip(self.weights, self.occasion, strict=True)]
+        each = [
+            weights @ own[:, at] for weights, at in zip(self.weights, self.occasion, strict=True)
+        ]
         return np.reshape(each, (len(self.found), logits.shape[-1]))
 
 

@@ -51,6 +51,7 @@ _SEASON, _PARAMETER = Scales(0, 0.15, 0.15), Scales(0.866, 0.3, 0.4, _FIXED)
 _KIND, _PRESET, _PRODUCT = Scales(0.3, 0.12, 0.12), Scales(0.2, 0, 0), Scales(0.2, 0.1, 0)
 _PRODUCT_CHANGE = Scales(0.1, 0.06, 0, 2)
 _ROUND, _DURABILITY = Scales(0, 0, 0.12), Scales(0.5, 0.15, 0, _FIXED)
+EFFECTIVENESS_SPREAD = float(np.linalg.norm([x[:3] for x in (_KIND, _PRESET, _PRODUCT, _ROUND)]))
 # The prior on reporting has been used in finding the EIR, so here the counts alone set its log.
 _ANY_REPORTING, _ANY_GROUP = 10.0, 0.6
 
@@ -175,7 +176,7 @@ def _add_years(unknowns: Unknowns, last: int, given: Mapping[str, Prior | float]
         """What all the years of the counts have in common is part of the level."""
         return np.asarray(root - root[1 : last + 1].mean(axis=0))
 
-    if PERSISTENCE in given:
+    if median_of(given.get(PERSISTENCE, 1.0)) < 1:
         (both,) = _rescaled([passing], given.get(SPREAD, float(np.hypot.reduce(_YEARS[:3]))))
         root = _fading(size, median_of(given[PERSISTENCE]))
         unknowns.share(YEARS, columns, both, about_their_mean(root))
@@ -236,7 +237,9 @@ def _rescaled(usual: Sequence[Scales], given: Prior | float) -> list[Scales]:
     """In the same proportions, with the standard deviation that a study gives them together."""
     factor = median_of(given) / np.sqrt(sum(scale**2 for each in usual for scale in each[:3]))
     freedom = 1 / (2 * given.spread**2) if isinstance(given, Prior) else _FIXED
-    return [Scales(factor * x.nation, factor * x.region, factor * x.district, freedom) for x in usual]
+    return [
+        Scales(factor * x.nation, factor * x.region, factor * x.district, freedom) for x in usual
+    ]
 
 
 def _finer_than_seasons() -> np.ndarray:

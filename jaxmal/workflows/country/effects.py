@@ -2,7 +2,7 @@
 
 import contextlib
 from collections import OrderedDict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,21 +14,29 @@ from jaxmal._core.progress import Progress
 from jaxmal._core.threads import meanwhile
 from jaxmal._core.units import to_days, to_moment
 from jaxmal.analysis.history import BURN_IN_DAYS, Past
-from jaxmal.control.package_solves import PackageEffects, YearsAhead, package_effects, years_ahead
-from jaxmal.inference.nuisance import YEAR_EFFECTS
+from jaxmal.control.package_solves import (
+    DrawnModel,
+    PackageEffects,
+    YearsAhead,
+    package_effects,
+    years_ahead,
+)
+from jaxmal.inference.joint.products import ProductDraws, Rounds
+from jaxmal.inference.nuisance import OTHER_FEVERS, OUTSIDE_SHARE, YEAR_EFFECTS
 from jaxmal.interventions.calendar import PlanYears
-from jaxmal.interventions.packages import PRICE_KEYS, MenuItem
+from jaxmal.interventions.intervention import Intervention
+from jaxmal.interventions.packages import MenuItem, programme_of
 from jaxmal.interventions.timetables import Timetable, timetable_of
 from jaxmal.models.base import Model
 from jaxmal.results.country_folder import WORK, keep_work, kept_work
 from jaxmal.results.place_table import folder_names
 from jaxmal.study.campaigns import programmes_for
 from jaxmal.study.districts import District
-from jaxmal.study.document import to_document
 from jaxmal.study.menu import Menu, Package
 from jaxmal.study.programme import Programme
 from jaxmal.study.study import from_document
-from jaxmal.workflows.country.fits import SharedFits, fingerprint_of, past_items, past_room
+from jaxmal.workflows.country.fits import SharedFits, fingerprint_of, unpriced
+from jaxmal.workflows.country.joint import past_items, past_room
 from jaxmal.workflows.fitting import prepare
 from jaxmal.workflows.places import ONE_AT_A_TIME, PlaceFit, failure_text, require_version
 
@@ -44,7 +52,7 @@ class PackageTask(NamedTuple):
     fit: PlaceFit
     district: District
     draws: dict[str, np.ndarray]
-    spread: float
+    products: ProductDraws
     packages: list[Package]
     timetables: list[Timetable]
     programmes: dict[str, MenuItem]
@@ -91,7 +99,15 @@ def solved_districts(
         }
         nets = routine_nets_in(task.district, task.timetables[0])
         return fingerprint_of(
-            shared.fingerprint, task.district.name, task.timetables, rounds, nets, products, years
+            shared.fingerprint,
+            task.district.name,
+            task.timetables,
+            rounds,
+            nets,
+            products,
+            years,
+            [*task.draws],
+            task.products.products.latest,
         )
 
     prints = {name: fingerprint(task) for name, task in tasks.items()}
@@ -122,11 +138,6 @@ def routine_nets_in(district: District, timetable: Timetable) -> object:
     (net, _, use, _), channels = district.routine_nets
     used = {name: channels[name] for name, *_ in timetable if name in channels}
     return used and (used, unpriced(net), use.tolist())
-
-
-def unpriced(item: MenuItem) -> object:
-    """An item's effects, for a fingerprint."""
-    return {key: x for key, x in to_document(item.product).items() if key not in PRICE_KEYS}
 
 
 def _tasks(
@@ -160,7 +171,7 @@ def _tasks(
             shared.tasks[x.name],
             x,
             shared.draws[x.name],
-            shared.spread,
+            shared.products[x.name],
             packages[x.name],
             timetables[x.name],
             programmes,
@@ -185,9 +196,9 @@ def room_for(
 def solve_task(task: PackageTask) -> PackageEffects:
     """Runs in a worker, and touches no file."""
     require_version(task.fit.version)
-    district, (model, draws, past, edges) = task.district, set_up(task)
-    so_far = district.history.interventions(task.programmes, task.rooms[0])
-    before, after = model.with_fields(interventions=OrderedDict(so_far)), _models(task, model)
+    history, (model, draws, past, edges) = task.district.history, set_up(task)
+    so_far = history.interventions(task.programmes, task.rooms[0])
+    before, after = _with_rounds(task, model, so_far, history.rounds), _models(task, model)
     with ONE_AT_A_TIME:
         return package_effects(before, after, draws, past, edges, task.years)
 
@@ -198,27 +209,36 @@ def solve_ahead(task: PackageTask, state: np.ndarray) -> YearsAhead:
     return years_ahead(_models(task, model), draws, past, state, task.years)
 
 
-def _models(task: PackageTask, model: Model) -> list[Model]:
-    ahead = (
-        task.district.interventions_under(each, task.years, task.programmes, task.rooms[1])
-        for each in task.timetables
-    )
-    return [model.with_fields(interventions=OrderedDict(each)) for each in ahead]
+def _models(task: PackageTask, model: Model) -> list[DrawnModel]:
+    found = []
+    for timetable in task.timetables:
+        rounds = task.district.rounds_under(timetable, task.years)
+        own = {
+            k: programme_of(x, rounds.get(k, []), task.rooms[1][k])
+            for k, x in task.programmes.items()
+        }
+        found.append(_with_rounds(task, model, own, rounds))
+    return found
+
+
+def _with_rounds(
+    task: PackageTask, model: Model, interventions: Mapping[str, Intervention], rounds: Rounds
+) -> DrawnModel:
+    own = model.with_fields(interventions=OrderedDict(interventions))
+    return DrawnModel(own, task.products.values(interventions, rounds))
 
 
 def set_up(task: PackageTask) -> tuple[Model, dict[str, np.ndarray], Past, np.ndarray]:
     """A district's model with no interventions, its draws, its years, and its periods' edges."""
-    series, document = task.fit.series, task.fit.studies[0]
+    series, document = task.fit.series, task.fit.study
     assert isinstance(document, dict)
-    # Checking the rounds takes most of the time of reading a study, and they are replaced anyway.
-    study = from_document(document | {"interventions": {}}, task.district.name, Path(), {})
+    study = from_document(document, task.district.name, Path(), {})
     study = prepare(study, series, None, {}, {}).study
     edges = to_days(np.append(series.start, series.end[-1] + 1))
     first_year, last_year = (to_moment(x).year for x in (edges[0], task.years.counted_until))
-    variation = study.settings.nuisance.variation.with_fields(spread=task.spread)
-    process = variation.process(last_year + 3 - first_year)
-    # One seed gives every district the same good and bad years to come, as the weather would.
-    generator = np.random.default_rng([study.settings.fit.seed, 3])
-    effects = process.continued(task.draws[YEAR_EFFECTS], generator)
-    draws = {path: each for path, each in task.draws.items() if path != YEAR_EFFECTS}
+    # The fit drew the years to come with the rest. Any beyond those stay as the last.
+    effects = task.draws[YEAR_EFFECTS]
+    effects = effects[:, np.minimum(np.arange(last_year + 3 - first_year), effects.shape[1] - 1)]
+    others = (YEAR_EFFECTS, OTHER_FEVERS, OUTSIDE_SHARE)
+    draws = {path: each for path, each in task.draws.items() if path not in others}
     return study.model, draws, Past(edges[0] - BURN_IN_DAYS, effects, first_year - 1), edges

@@ -1,67 +1,60 @@
-"""The first two stages: each district is fitted alone, and then all share what they have learnt."""
+"""The first stage: the joint fit of all districts, and what the later stages take from it."""
 
-import dataclasses
-import datetime
 import hashlib
 import json
-from collections.abc import Callable, Sequence
+import zlib
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import special
 
+from jaxmal._core.devices import stacked, taken
 from jaxmal._core.errors import InputError
-from jaxmal._core.pools import Pool
 from jaxmal._core.progress import Progress
 from jaxmal._core.source import SOURCE_HASH
 from jaxmal.data.country.inputs import AreaSurvey
-from jaxmal.data.series.case_series import CaseSeries, Survey
-pooling=None
+from jaxmal.inference.joint.campaigns import cases_with_and_without
+from jaxmal.inference.joint.fitting import JointFit
+from jaxmal.inference.joint.products import ProductDraws
 from jaxmal.inference.priors import Prior
-from jaxmal.results import place_table
+from jaxmal.interventions.packages import PRICE_KEYS, MenuItem
 from jaxmal.results.country_folder import FITS, WORK, keep_work, kept_work
-from jaxmal.results.fit import Fit
-from jaxmal.results.folder import POSTERIOR
-from jaxmal.solve.splitting import LONG_STEP
-from jaxmal.study.campaigns import USUAL_NET, programmes_for
 from jaxmal.study.districts import District
-from jaxmal.study.document import Document, merged, to_document
-from jaxmal.study.estimate import DEVIATIONS, period_years
+from jaxmal.study.document import to_document
 from jaxmal.study.menu import Menu
-from jaxmal.workflows.places import PlaceFit, fit_each
+from jaxmal.workflows.country import fit_folders, joint
+from jaxmal.workflows.places import PlaceFit
 
-_FEWEST_COUNTS = 12
-_USABLE = (place_table.APPROXIMATE, place_table.CONVERGED)
-# A second try at a fit halves the step, and holds the spread of good and bad years, whose tail can
-# fail to solve.
-_TRIES: tuple[Document, ...] = (
-    {"fit": {"fast": True, "step": LONG_STEP}},
-    {"fit": {"fast": True, "step": LONG_STEP / 2}, "variation": {"spread": 0.3}},
-)
+# Of the variance of an effectiveness that only the trials tell of, the share that is national.
+_NATIONAL_EFFECT = 0.75
 
 
 class SharedFits(NamedTuple):
-    """What the districts' fits come to together.
+    """What the joint fit comes to. Dicts are by district.
 
     Attributes:
-        tasks: The fits that can be used, by district.
+        tasks: The study and the series of each district whose fit can be used.
         failures: Why each other district has none.
-        draws: By district and then by path. A row has the same national values in every district.
-        bands: By district, [periods, 3]: its fitted counts with their 90% band.
+        draws: Then by path. A row has the same national values in every district.
+        products: What the same rows have learnt of each product.
+        bands: [periods, 3]: the fitted counts with their 90% band.
+        campaigns: The `cases_with_and_without` each past campaign, for all the fit's draws.
         surveys: Those that were used.
         surveyed: [draws, surveys]: their fitted prevalences.
         reporting: Draws of the national share of patients who are recorded.
-        spread: That of the good and bad years to come.
     """
 
     tasks: dict[str, PlaceFit]
     failures: dict[str, str]
     draws: dict[str, dict[str, np.ndarray]]
+    products: dict[str, ProductDraws]
     bands: dict[str, np.ndarray]
+    campaigns: dict[str, np.ndarray]
     surveys: list[AreaSurvey]
     surveyed: np.ndarray
     reporting: np.ndarray
-    spread: float
     settled: bool
     fingerprint: str
 
@@ -72,188 +65,137 @@ def fingerprint_of(*parts: Any) -> str:
     return hashlib.sha256(text.encode()).hexdigest()
 
 
+def unpriced(item: MenuItem) -> object:
+    """An item's effects, for a fingerprint."""
+    return {key: x for key, x in to_document(item.product).items() if key not in PRICE_KEYS}
+
+
+def fit_fingerprint(
+    districts: Sequence[District], surveys: Sequence[AreaSurvey], menu: Menu, *more: Any
+) -> str:
+    """Of all that a joint fit of these districts depends on."""
+    items: dict[int, object] = {}
+
+    def effects(item: MenuItem) -> object:
+        # A country has thousands of rounds, and few items.
+        if id(item) not in items:
+            items[id(item)] = item.name, fingerprint_of(unpriced(item))
+        return items[id(item)]
+
+    each_district = [
+        (
+            joint.series_for_fits(each.series, ()).to_csv(),
+            each.series.census,
+            each.region,
+            each.history.usual_nets and effects(each.history.usual_nets),
+            [(effects(x.item), *x[1:]) for own in each.history.rounds.values() for x in own],
+        )
+        for each in districts
+    ]
+    products = joint.products_of(districts, menu).names
+    document, draws = joint.document_for_fits(menu), menu.settings.draws
+    return fingerprint_of(each_district, surveys, products, document, draws, *more)
+
+
+def fittable(districts: Sequence[District]) -> tuple[list[District], dict[str, str]]:
+    """Those whose counts can be fitted, and why each other's cannot."""
+    failures = {x.name: why for x in districts if (why := joint.why_unfit(x.series))}
+    return [each for each in districts if each.name not in failures], failures
+
+
 def shared_fits(
     districts: Sequence[District],
     surveys: Sequence[AreaSurvey],
     menu: Menu,
     out: Path,
-    open_pool: Callable[[], Pool],
     progress: Progress,
 ) -> SharedFits:
-    first, last = (x.item() for x in (districts[0].series.start[0], districts[0].series.end[-1]))
-    surveys = [each for each in surveys if first <= each.survey.date <= last]
-    occasions = tuple(dict.fromkeys(_occasion(each.survey, first, last) for each in surveys))
-    failures = {x.name: why for x in districts if (why := _unfit(x.series))}
-    tasks = _tasks([x for x in districts if x.name not in failures], occasions, menu)
-    folders: dict[str, Path] = {}
-    if tasks:
-        # Each mix of programmes is compiled apart. Workers that start on different ones share them.
-        kinds = {tuple(sorted(x.history.rounds)): x.name for x in districts if x.name in tasks}
-        task, leading = tasks.__getitem__, kinds.values()
-        table = fit_each([*tasks], task, out / FITS, True, 0, open_pool, progress, leading)
-        for row in table.to_dict("records"):
-            if row["status"] in _USABLE:
-                folders[row["location"]] = out / FITS / row["folder"]
-            elif row["status"] == place_table.NOT_CONVERGED:
-                failures[row["location"]] = "its fit did not converge."
-            else:
-                failures[row["location"]] = f"its fit failed: {row['message']}"
-    if not folders:
-        name, why = next(iter(failures.items()))
-        raise InputError(f"No district could be fitted. For {name}, {why}")
-    fitted = [each for each in districts if each.name in folders]
-    surveys = [each for each in surveys if {*each.districts} & {*folders}]
-    uncertain, settings = menu.study.model.uncertain_effects(), menu.study.settings
-    rows = [occasions.index(_occasion(each.survey, first, last)) for each in surveys]
-    areas, estimate, estimated = _areas(fitted, surveys, rows), menu.settings.estimate, None
-    if estimate.cases is not None:
-        estimated = period_years(fitted[0].series) == estimate.year_in(fitted[0].series)
-        own, everyone = (_people_in(each, estimated) for each in (fitted, districts))
-        areas = areas.with_incidence(own, np.divide(estimate.cases, everyone.sum()), DEVIATIONS)
-    fingerprint = fingerprint_of(
-        [(tasks[x.name].fingerprint, x.region) for x in fitted],
-        [each.tolist() for each in areas],
-        estimated,
-        uncertain,
-        menu.settings.draws,
-    )
-    path = out / WORK / "shared.npz"
-    if (found := kept_work(path, fingerprint)) is None:
-        progress.stage("Sharing strength between the districts")
-        effects = {k: settings.priors.get(k, Prior(*x)) for k, x in uncertain.items()}
-        found = _pooled(
-            fitted, folders, areas, estimated, effects, menu.settings.draws, settings.fit.seed
+    """Fit the districts and write a folder for each, unless `out` holds this very fit already."""
+    (fitted, failures), estimate = fittable(districts), joint.case_estimate(districts, menu)
+    _require_some(fitted, failures)
+    surveys = joint.usable_surveys(surveys, fitted)
+    fingerprint, path = fit_fingerprint(fitted, surveys, menu, estimate), out / WORK / "shared.npz"
+    names, found = [each.name for each in districts], kept_work(path, fingerprint)
+    if found is None or not fit_folders.are_whole(out / FITS, names, failures, fingerprint):
+        country = joint.country_of(fitted, surveys, menu, estimate)
+        fit = country.fitted(menu, progress)
+        found = _for_later_stages(country, fit, menu.settings.draws, progress)
+        found["bands"] = fit_folders.write(
+            out / FITS, names, failures, country, fit, fingerprint, progress
         )
         keep_work(path, fingerprint, found)
-    paths = [key.removeprefix("draws.") for key in found if key.startswith("draws.")]
+    numbers = {x.name: n for n, x in enumerate(fitted) if found["converged"][n]}
+    failures |= {x.name: "its fit did not converge." for x in fitted if x.name not in numbers}
+    _require_some([*numbers], failures)
+
+    products, document = joint.products_of(fitted, menu), joint.document_for_fits(menu)
+    draws = {key.removeprefix("draws."): x for key, x in found.items() if key.startswith("draws.")}
+    shape, seed = found["effectiveness"].shape[:2], menu.study.settings.fit.seed
+    draws = _from_trials(joint.unlearnt_effects(menu, products), shape, seed) | draws
+    campaigns = np.split(found["campaigns"], np.cumsum(found["campaign_counts"])[:-1])
+    series = {name: joint.series_for_fits(fitted[n].series, ()) for name, n in numbers.items()}
     return SharedFits(
-        tasks={name: tasks[name] for name in folders},
+        tasks={name: PlaceFit(document, each, fingerprint) for name, each in series.items()},
         failures=failures,
-        draws={x.name: {k: found[f"draws.{k}"][n] for k in paths} for n, x in enumerate(fitted)},
-        bands=dict(zip((x.name for x in fitted), found["bands"], strict=True)),
+        draws={name: taken(draws, n) for name, n in numbers.items()},
+        products={
+            name: ProductDraws(products, found["effectiveness"][n], found["log_durability"][n])
+            for name, n in numbers.items()
+        },
+        bands={name: found["bands"][n] for name, n in numbers.items()},
+        campaigns={name: campaigns[n] for name, n in numbers.items()},
         surveys=surveys,
         surveyed=found["surveyed"][:, : len(surveys)],
         reporting=found["reporting"],
-        spread=float(found["spread"]),
         settled=bool(found["settled"]),
         fingerprint=fingerprint,
     )
 
 
-def _unfit(series: CaseSeries) -> str:
-    counts = series.cases[series.counted()]
-    if series.population is None:
-        return "it has no population."
-    if len(counts) < min(_FEWEST_COUNTS, 2 * series.periods_a_year() + 6):
-        return f"it has only {len(counts)} counts."
-    return "" if counts.any() else "every count is 0."
+def _require_some(fitted: Sequence[object], failures: Mapping[str, str]) -> None:
+    if not fitted:
+        name, why = next(iter(failures.items()))
+        raise InputError(f"No district could be fitted. For {name}, {why}")
 
 
-def _occasion(survey: Survey, first: datetime.date, last: datetime.date) -> Survey:
-    """A survey of nobody, which only has a fit work out the prevalence. A month's share one."""
-    date = min(max(survey.date.replace(day=15), first), last)
-    return dataclasses.replace(survey, date=date, tested=0, positive=0)
-
-
-def past_items(districts: Sequence[District], menu: Menu) -> set[str]:
-    """Those of the known rounds, and the net that is assumed where none is known."""
-    given = (x.item.name for each in districts for own in each.history.rounds.values() for x in own)
-    return {*given, menu.named_for(USUAL_NET)}
-
-
-def past_room(districts: Sequence[District]) -> dict[str, int]:
-    """The most known rounds that any district has, by programme."""
-    found: dict[str, int] = {}
-    for name, own in (pair for each in districts for pair in each.history.rounds.items()):
-        found[name] = max(found.get(name, 0), len(own))
-    return found
-
-
-def _tasks(
-    districts: Sequence[District], occasions: tuple[Survey, ...], menu: Menu
-) -> dict[str, PlaceFit]:
-    programmes = programmes_for(menu, past_items(districts, menu))
-    room, found = past_room(districts), {}
-    for each in districts:
-        interventions = to_document(each.history.interventions(programmes))
-        documents = [merged(x, menu.for_fits) | {"interventions": interventions} for x in _TRIES]
-        # Hospitals draw their patients from other districts, so their records would mislead.
-        unused: Document = {"admissions": None, "deaths": None, "imported": None, "covariates": {}}
-        series = dataclasses.replace(each.series, surveys=occasions, notes=(), **unused)
-        found[each.name] = PlaceFit.of(
-            tuple(documents), series, fingerprint_of(documents)
-        )._replace(rooms=room)
-    return found
-
-
-def _areas(
-    districts: Sequence[District], surveys: Sequence[AreaSurvey], occasions: Sequence[int]
-) -> None:
-    people = [[x.people * (x.name in each.districts) for x in districts] for each in surveys]
-    weights = np.reshape(people, (len(surveys), len(districts)))
-    return pooling.AreaSurveys.of(
-        weights / weights.sum(axis=1, keepdims=True),
-        np.array(occasions, int),
-        np.array([each.survey.tested for each in surveys], float),
-        np.array([each.survey.positive for each in surveys], float),
-    )
-
-
-def _people_in(districts: Sequence[District], periods: np.ndarray) -> np.ndarray:
-    """The mean population over these periods, of each district that has one."""
-    known = (each.series.population for each in districts)
-    return np.array([each[periods].mean() for each in known if each is not None])
-
-
-def _arrays_in(path: Path) -> dict[str, np.ndarray]:
-    """A posterior's arrays, as "group/name". Opening it in xarray is far slower."""
-    import h5py
-
-    with h5py.File(path, "r") as file:
-        return {f"{group}/{name}": x[()] for group in file for name, x in file[group].items()}
-
-
-def _pooled(
-    districts: Sequence[District],
-    folders: dict[str, Path],
-    surveys,
-    estimated: np.ndarray | None,
-    effects: dict[str, Prior],
-    count: int,
-    seed: int,
+def _for_later_stages(
+    country: joint.Country, fit: JointFit, count: int, progress: Progress
 ) -> dict[str, Any]:
-    first = Fit.load(folders[districts[0].name])
-    settings, generator = first.study.settings, np.random.default_rng([seed, 2])
-    regions = [*dict.fromkeys(each.region for each in districts if each.region)]
-    fits = [
-        DistrictFit.of(
-            _arrays_in(folders[each.name] / POSTERIOR),
-            settings.nuisance,
-            settings.priors,
-            regions.index(each.region) if each.region else -1,
-            estimated,
-        )
-        for each in districts
-    ]
-    reporting = national_reporting(settings.nuisance, settings.priors)
-    pooled = pooling.pool([x.ridge for x in fits], surveys, reporting, count, generator)
-    scores = {
-        path: pooling.pooled_effect([x.scores(path, prior) for x in fits], count, generator)
-        for path, prior in effects.items()
-    }
-    own = first.model.parameters()
-    # Any prior on a positive number puts mosquito numbers on the scale of their logs.
-    priors = {path: Prior(1, 2, "positive") for path in first.model.abundance_paths()}
-    priors |= {path: x for path, x in settings.priors.items() if path in own} | effects
-    draws = [
-        each.pooled(priors, pooled.prevalence[:, n], {k: x[:, n] for k, x in scores.items()})
-        for n, each in enumerate(fits)
-    ]
+    """The arrays that are kept. A plan takes `count` draws, spread evenly over the national level."""
+    order = np.argsort(fit.levels.log_eir.mean(axis=0))
+    rows = np.sort(order[((np.arange(count) + 0.5) * len(order) / count).astype(int)])
+    each = list(zip(country.model.districts, fit.unknowns, fit.settings, fit.outputs, strict=True))
+    draws = stacked(
+        [x.shared_values(own[rows], taken(setting, rows)) for x, own, setting, _ in each]
+    )
+    products = [x.unknowns.product_draws(own[rows]) for x, own, _, _ in each]
+    campaigns = progress.each(
+        "Finding what past campaigns did", lambda own: cases_with_and_without(*own), each
+    )
+    surveyed = np.array([x.surveyed(output).T for x, _, _, output in each])
     return {
-        **{f"draws.{path}": np.array([each[path] for each in draws]) for path in draws[0]},
-        "spread": usual_spread(fits, float(settings.nuisance.variation.spread)),
-        "bands": np.array([each.band for each in fits]),
-        "surveyed": pooled.surveys,
-        "reporting": pooled.reporting,
-        "settled": pooled.settled,
+        **{f"draws.{path}": values for path, values in draws.items()},
+        "effectiveness": np.array([x.effectiveness for x in products]),
+        "log_durability": np.array([x.log_durability for x in products]),
+        "campaigns": np.concatenate(campaigns),
+        "campaign_counts": [*map(len, campaigns)],
+        "surveyed": country.model.surveys.shares(surveyed).T,
+        "reporting": fit.levels.reporting,
+        "converged": fit.settled,
+        "settled": fit.levels.settled,
     }
+
+
+def _from_trials(
+    priors: Mapping[str, Prior], shape: tuple[int, ...], seed: int
+) -> dict[str, np.ndarray]:
+    """[districts, draws] of each. They are spread evenly, so that a few draws give a steady mean."""
+    found, even = {}, special.ndtri((np.arange(shape[1]) + 0.5) / shape[1])
+    for path, prior in priors.items():
+        generator = np.random.default_rng([seed, zlib.crc32(path.encode())])
+        national, *own = generator.permuted(np.tile(even, (1 + shape[0], 1)), axis=1)
+        scores = np.sqrt(_NATIONAL_EFFECT) * national + np.sqrt(1 - _NATIONAL_EFFECT) * np.array(
+            own
+        )
+        found[path] = np.asarray(prior.at_score(scores))
+    return found

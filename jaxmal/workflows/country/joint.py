@@ -16,10 +16,10 @@ from jaxmal.data.series.case_series import CaseSeries, Survey
 from jaxmal.inference.joint import unknowns as names
 from jaxmal.inference.joint.district import DistrictModel
 from jaxmal.inference.joint.evidence import Evidence
-from jaxmal.inference.joint.ridge import NationalPriors
 from jaxmal.inference.joint.fitting import JointFit, JointModel, fit_jointly
 from jaxmal.inference.joint.hierarchy import Hierarchy
 from jaxmal.inference.joint.products import Products
+from jaxmal.inference.joint.ridge import NationalPriors
 from jaxmal.inference.joint.surveys import AreaSurveys
 from jaxmal.inference.joint.travel import Travel
 from jaxmal.inference.nuisance import OTHER_FEVERS, OUTSIDE_SHARE, REPORTING
@@ -63,6 +63,21 @@ class Country(NamedTuple):
     def fitted(self, menu: Menu, progress: Progress) -> JointFit:
         count = max(_FEWEST_DRAWS, menu.settings.draws)
         return fit_jointly(self.model, count, menu.study.settings.fit.seed, progress)
+
+
+class CaseEstimate(NamedTuple):
+    """The range of a national estimate of cases, for each person in the whole country."""
+
+    year: int
+    for_each_person: tuple[float, ...]
+
+
+def case_estimate(districts: Sequence[District], menu: Menu) -> CaseEstimate | None:
+    estimate, series = menu.settings.estimate, districts[0].series
+    if estimate.cases is None or (year := estimate.year_in(series)) is None:
+        return None
+    people = float(_people_in(districts, period_years(series) == year).sum())
+    return CaseEstimate(year, tuple(each / people for each in estimate.cases))
 
 
 def why_unfit(series: CaseSeries) -> str:
@@ -128,7 +143,9 @@ def products_of(districts: Sequence[District], menu: Menu) -> Products:
     items, series = {*menu.tables, *past_items(districts, menu)}, districts[0].series
     kinds = {name: " ".join(paths) for name in sorted(items) if (paths := _uncertain(menu, name))}
     rounds = (x for each in districts for own in each.history.rounds.values() for x in own)
-    return Products.of(rounds, kinds, float(to_days(series.start[0])), float(to_days(series.end[-1])) + 1)
+    return Products.of(
+        rounds, kinds, float(to_days(series.start[0])), float(to_days(series.end[-1])) + 1
+    )
 
 
 def unlearnt_effects(menu: Menu, products: Products) -> dict[str, Prior]:
@@ -141,11 +158,11 @@ def country_of(
     districts: Sequence[District],
     surveys: Sequence[AreaSurvey],
     menu: Menu,
-    everyone: Sequence[District],
+    estimate: CaseEstimate | None,
     hidden: int = 0,
     occasions: Sequence[Survey] = (),
 ) -> Country:
-    """Set the fit up for these of `everyone` of the districts, and these `usable_surveys`.
+    """Set the fit up for these districts and these `usable_surveys`.
 
     The model runs on for a year after the counts, and for so many `hidden` periods before that.
     Further `occasions` are worked out too, so that a backtest shares the whole fit's compilation.
@@ -154,10 +171,14 @@ def country_of(
     own_occasions = [occasion_of(each.survey, first) for each in surveys]
     occasions = [*dict.fromkeys([*occasions, *own_occasions])]
     study = from_document(document_for_fits(menu), menu.study.settings.source, Path(), {})
-    prepared = [prepare(study, series_for_fits(x.series, occasions), None, {}, {}) for x in districts]
+    prepared = [
+        prepare(study, series_for_fits(x.series, occasions), None, {}, {}) for x in districts
+    ]
     chosen = study.settings.given | {*study.settings.priors}
     settings, a_year = prepared[0].study.settings, first.periods_a_year()
-    values: dict[str, Prior | float] = {k: float(x) for k, x in settings.nuisance.parameters().items()}
+    values: dict[str, Prior | float] = {
+        k: float(x) for k, x in settings.nuisance.parameters().items()
+    }
     values |= settings.priors
     given = {path: values[path] for path in _RECORDS if path in chosen}
     programmes, room = programmes_for(menu, past_items(districts, menu)), past_room(districts)
@@ -178,12 +199,14 @@ def country_of(
         has_groups=bool(first.group_cases),
         has_regions=regions.max() > 0,
     )
-    estimate, nuisance = menu.settings.estimate, settings.nuisance
+    nuisance = settings.nuisance
     if OUTSIDE_SHARE not in chosen:
         # Few of a whole district's patients come from outside it.
-        nuisance = nuisance.with_fields(observation=nuisance.observation.with_fields(outside_share=None))
+        nuisance = nuisance.with_fields(
+            observation=nuisance.observation.with_fields(outside_share=None)
+        )
     prepared = [x._replace(study=x.study.changed(nuisance=nuisance)) for x in prepared]
-    year = None if estimate.cases is None else estimate.year or estimate.year_in(first)
+    year = None if estimate is None else estimate.year
     longer = [x.series.extended(hidden + a_year) for x in prepared]
     estimated, travels = period_years(longer[0]) == year, IMPORTATION not in chosen
     built = [
@@ -191,9 +214,9 @@ def country_of(
         for each, model, series in zip(districts, models, longer, strict=True)
     ]
     areas = _areas(districts, surveys, [occasions.index(each) for each in own_occasions])
-    if estimate.cases is not None:
-        own, whole = (_people_in(x, period_years(first) == year) for x in (districts, everyone))
-        areas = areas.with_incidence(own, np.divide(estimate.cases, whole.sum()), DEVIATIONS)
+    if estimate is not None:
+        people = _people_in(districts, period_years(first) == year)
+        areas = areas.with_incidence(people, np.array(estimate.for_each_person), DEVIATIONS)
     data = [each.calibration.data for each in built]
     evidence = Evidence.of(data, unknowns, periods)
     terms = [*unknowns.terms, *names.noise_terms(evidence.rows.counts, evidence.rows.groups, given)]
@@ -224,7 +247,6 @@ def _parameters(
     model, priors = prepared.study.model, prepared.study.settings.priors
     fitted = {*model.parameters(), *{OUTSIDE_SHARE} & chosen}
     found = {k: x for k, x in priors.items() if k in fitted and k not in model.abundance_paths()}
-    found = unlearnt_effects(menu, products) | found
     retention = menu.item(menu.named_for(USUAL_NET)).product.retention
     if menu.named_for(USUAL_NET) in products.latest and "nets.half_life_years" not in chosen:
         for key in (key for key in DURATIONS if getattr(retention, key, None) is not None):

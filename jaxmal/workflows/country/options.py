@@ -231,7 +231,7 @@ def _by_rules(shortlists: Shortlists) -> Iterator[Option]:
 def _own(plan: OwnPlan, offers: Offers) -> Option:
     """As it was written, whatever it costs and whatever rules it breaks."""
     timetables, remarks, menu = [], [], offers.setting.programme.menu
-    for offer, prevalence in zip(offers.each, offers.prevalence.mean(axis=1), strict=True):
+    for offer, prevalence in zip(offers.each, offers.prevalence, strict=True):
         name = offer.district.name
         timetable, said = timetable_in(plan.entries.get(name, []), offer.source, menu)
         said += rules_broken(timetable, offer.district, menu, prevalence)

@@ -13,7 +13,6 @@ from jaxmal.control.package_solves import YearsAhead
 from jaxmal.data.series.incidence import adjusted_counts
 from jaxmal.inference.nuisance import OTHER_FEVERS, OUTSIDE_SHARE
 from jaxmal.models.system import CASES
-from jaxmal.study.defaults import CLINIC
 from jaxmal.study.districts import District
 from jaxmal.study.menu import Menu
 from jaxmal.workflows.country.effects import SolvedDistrict
@@ -83,13 +82,11 @@ def clinics_of(
 
 
 def _drawn(path: str, solved: SolvedDistrict, menu: Menu) -> np.ndarray:
-    """[draws, 1]: from the fit if its draws have it, or else the study's value or the usual one."""
+    """[draws, 1]: from the fit if its draws have it, or else the study's value, if any."""
     settings = menu.study.settings
     given = getattr(settings.nuisance.observation, path.partition(".")[2])
-    if path in settings.priors:
-        given = settings.priors[path].median
-    usual = np.sqrt(np.prod(CLINIC[path])) if given is None else given
-    return np.broadcast_to(solved.task.draws.get(path, usual), len(solved.effects.past))[:, None]
+    drawn = solved.task.draws.get(path, given or 0.0)
+    return np.broadcast_to(drawn, len(solved.effects.past))[:, None]
 
 
 def _misses(recorded: np.ndarray, modelled: np.ndarray, a_year: int) -> np.ndarray:

@@ -25,6 +25,7 @@ from jaxmal.study.own_plans import own_plans
 from jaxmal.study.programme import Programme
 from jaxmal.study.resolve import data_sources, has_under_fives
 from jaxmal.study.study import Study
+from jaxmal.workflows.country.backtest import earlier_country
 from jaxmal.workflows.country.reading import labelled_notes, refuse_slips
 from jaxmal.workflows.country.stages import planned
 
@@ -55,6 +56,7 @@ def country(
     study: Study | str | Path | Mapping[str, Any] | None = None,
     campaigns: str | Path | None = None,
     boundaries: str | Path | None = None,
+    backtest: int | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     seed: int | None = None,
@@ -83,6 +85,7 @@ def country(
             pin or forbid a package in a district, and name funders and what the budget pays for.
         campaigns: A table of past campaigns. Without one, a usual history of nets is assumed.
         boundaries: GeoJSON, a GeoPackage or a shapefile, zipped or not, for the maps.
+        backtest: Also fit without so many of the last months, and score the forecast of them.
         workers: How many processes share the districts, which is quicker than the default of this
             process alone. A script must then call this under `if __name__ == "__main__":`.
         scheduler: The address of a dask.distributed cluster to use in their place.
@@ -122,6 +125,7 @@ def country(
         data,
         *files,
         plan_files=[*map(Path, plans)],
+        backtest=backtest,
         reading=reading,
         out=Path(out),
         force=force,
@@ -137,6 +141,7 @@ def plan_country(
     boundaries: Path | None,
     *,
     plan_files: Sequence[Path] = (),
+    backtest: int | None = None,
     reading: Mapping[str, Any],
     out: Path,
     force: bool,
@@ -150,22 +155,25 @@ def plan_country(
     source, options = data_sources(menu.study, source, reading)
     with Progress(shown) as progress, contextlib.ExitStack() as stack:
         progress.stage("Reading and cleaning")
-        data = read_country(
-            source,
-            campaigns=campaigns,
-            boundaries=boundaries,
-            breaks=menu.settings.breaks,
-            **options | national_reading(menu.study),
-        )
+        options |= national_reading(menu.study) | {"breaks": menu.settings.breaks}
+        options |= {"campaigns": campaigns, "boundaries": boundaries}
+        data = read_country(source, **options)
         if shown:
             print(*labelled_notes(data), sep="\n", file=sys.stderr, flush=True)
         refuse_slips(data)
-        years = _years(settings, data)
+        years, earlier = _years(settings, data), None
+        if backtest is not None:
+            options.pop("to", None)
+            earlier = earlier_country(
+                data, backtest, lambda day: read_country(source, **options | {"end": day})
+            )
         districts, programme = _districts_and_programme(data, menu, settings, years, plan_files)
         edited = options.get("cleaning_file")
         country_folder.claim(out, force, None if edited is None else Path(edited))
         at_start = stack.enter_context(country_folder.locked(out))
-        found = planned(data, districts, menu, programme, settings, years, out, open_pool, progress)
+        found = planned(
+            data, districts, menu, programme, settings, years, earlier, out, open_pool, progress
+        )
         progress.stage("Writing the plan")
         found.warnings.extend(country_folder.set_edits_aside(out, at_start))
         country_folder.write_plan(out, country_files(found))

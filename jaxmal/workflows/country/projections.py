@@ -17,9 +17,8 @@ from jaxmal.workflows.country.effects import (
     room_for,
     routine_nets_in,
     solve_ahead,
-    unpriced,
 )
-from jaxmal.workflows.country.fits import fingerprint_of
+from jaxmal.workflows.country.fits import fingerprint_of, unpriced
 
 
 class Projections:

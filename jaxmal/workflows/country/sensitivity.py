@@ -155,11 +155,10 @@ def _questions(task: PackageTask, packages: list[Timetable | None]) -> tuple[lis
     questions = []
     for package in packages:
         history = task.district.history_under(package or (), years)
-        own = model.with_fields(
-            interventions=OrderedDict(history.interventions(task.programmes, room))
-        )
-        questions.append(
-            Question(own.substitute(middle), np.median(past.effects, axis=0), package is not None)
-        )
+        interventions = OrderedDict(history.interventions(task.programmes, room))
+        learnt = task.products.values(interventions, history.rounds)
+        own = model.with_fields(interventions=interventions)
+        own = own.substitute(middle | {path: np.median(each) for path, each in learnt.items()})
+        questions.append(Question(own, np.median(past.effects, axis=0), package is not None))
     times = [past.start, edges[-1] - DAYS_PER_YEAR, edges[-1], years.start, years.end]
     return questions, Run.of(times, LONG_STEP, past.first_year, tests=(None,))

@@ -44,7 +44,7 @@ class Shortlist:
     timetables: list[Timetable] = dataclasses.field(default_factory=list)
 
     @classmethod
-    def of(cls, offer: Offer, prevalence: float, with_pin: bool) -> "Shortlist":
+    def of(cls, offer: Offer, prevalence: np.ndarray, with_pin: bool) -> "Shortlist":
         source, programme = offer.source, offer.setting.programme
         pin = offer.district.pin if with_pin else None
         ruled = dataclasses.replace(source, pin=pin, forbidden=offer.district.forbidden)
@@ -137,7 +137,7 @@ class Shortlists(NamedTuple):
 
     @classmethod
     def of(cls, offers: Offers, with_pins: bool = True) -> "Shortlists":
-        pairs = zip(offers.each, offers.prevalence.mean(axis=1).tolist(), strict=True)
+        pairs = zip(offers.each, offers.prevalence, strict=True)
         return cls(offers, [Shortlist.of(x, prevalence, with_pins) for x, prevalence in pairs])
 
     def add(self, timetables: Sequence[Sequence[Timetable]]) -> None:

@@ -18,6 +18,8 @@ from jaxmal.study.districts import District
 from jaxmal.study.menu import Menu
 from jaxmal.study.programme import Programme
 from jaxmal.workflows.country import budget_lines, changes, choice_doubts, doubts, tables, targets
+from jaxmal.workflows.country.backtest import Earlier, backtest_table
+from jaxmal.workflows.country.campaigns import campaign_tables
 from jaxmal.workflows.country.effects import solved_districts
 from jaxmal.workflows.country.falls import falls_in
 from jaxmal.workflows.country.fits import shared_fits
@@ -34,15 +36,21 @@ def planned(
     programme: Programme,
     settings: PlanSettings,
     years: PlanYears,
+    earlier: Earlier | None,
     out: Path,
     open_pool: Callable[[], pools.Pool],
     progress: Progress,
 ) -> CountryPlan:
-    """Fit the districts, project their packages, choose among them, and tabulate the plan."""
+    """Fit the districts, project their packages, choose among them, and tabulate the plan.
+
+    With the `earlier` country, the fit is backtested too.
+    """
     # A wrong year is refused before the long work.
     menu.settings.estimate.year_in(districts[0].series)
-    # Each stage has workers of its own, so that none holds the memory of an earlier one.
-    shared = shared_fits(districts, data.surveys, menu, out, open_pool, progress)
+    shared = shared_fits(districts, data.surveys, menu, out, progress)
+    backtest = pd.DataFrame()
+    if earlier is not None:
+        backtest = backtest_table(earlier, districts, shared.surveys, menu, years, out, progress)
     beside = functools.partial(compile_slopes, menu)
     solved, failures = solved_districts(
         districts, shared, menu, programme, years, out, open_pool, beside, progress
@@ -72,6 +80,7 @@ def planned(
         doubts.assumptions_table(data, menu, offers, shared),
         choice_doubts.programme_assumptions(programme, chosen.poor_value),
     ]
+    campaigns, products = campaign_tables(districts, shared, menu)
     return CountryPlan(
         plan=plan,
         options=totals,
@@ -117,5 +126,8 @@ def planned(
             poor_value=chosen.poor_value,
         ),
         boundaries=data.boundaries,
+        campaign_effects=campaigns,
+        product_effects=products,
+        backtest=backtest,
         sensitivity=sensitivity_table(offers, options[0], solved, menu, out, progress),
     )

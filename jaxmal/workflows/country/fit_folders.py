@@ -1,0 +1,179 @@
+"""Each district's part of the joint fit, as a folder that opens as a single place's fit does."""
+
+import json
+from collections import OrderedDict
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxmal._core.progress import Progress
+from jaxmal.inference import diagnostics
+from jaxmal.inference.calibration import Calibration, ModelOutput
+from jaxmal.inference.estimation import Estimation
+from jaxmal.inference.joint import unknowns as names
+from jaxmal.inference.joint.fitting import JointFit
+from jaxmal.inference.nuisance import (
+    OTHER_FEVERS,
+    PERIOD_EFFECTS,
+    PERIODS_AHEAD,
+    REPORTING,
+    YEAR_EFFECTS,
+    YEARS_AHEAD,
+    Nuisance,
+)
+from jaxmal.inference.posterior import assemble
+from jaxmal.inference.samplers.convergence import SamplerChecks
+from jaxmal.inference.samplers.sampling import Draws
+from jaxmal.inference.solving import with_step
+from jaxmal.results import place_table
+from jaxmal.results.files import check_folder
+from jaxmal.results.fit import Fit, fit_files
+from jaxmal.results.folder import SUMMARY, write_files
+from jaxmal.solve.splitting import LONG_STEP
+from jaxmal.study import defaults
+from jaxmal.workflows.country.joint import Country
+from jaxmal.workflows.fitting import Prepared, summarised
+from jaxmal.workflows.places import is_whole
+
+_NOTE = (
+    "This district was fitted together with the rest of its country, whose counts and surveys "
+    "narrow its estimates. Fitting this study again would fit it alone."
+)
+# A share cannot be higher. What a district records beyond it goes into its periods' effects.
+_MOST_REPORTING = 0.99
+# A share's standard deviation over that of its logit, for the usual shares of an age group.
+_SHARE_PER_LOGIT = 0.45
+
+
+def are_whole(
+    folder: Path, districts: Sequence[str], unfit: Mapping[str, str], fingerprint: str
+) -> bool:
+    """Whether each district that can be fitted has an undamaged folder from this fit."""
+    folders = place_table.folder_names(districts)
+    return place_table.is_own(folder) and all(
+        is_whole(folder / own, fingerprint) for name, own in folders.items() if name not in unfit
+    )
+
+
+def write(
+    folder: Path,
+    districts: Sequence[str],
+    unfit: Mapping[str, str],
+    country: Country,
+    fit: JointFit,
+    fingerprint: str,
+    progress: Progress,
+) -> np.ndarray:
+    """Write them and their table. Returns [districts, periods, 3]: fitted counts with a 90% band."""
+    check_folder(folder, force=True)
+    place_table.clear_scratch(folder)
+    folders, bands = place_table.folder_names(districts), []
+    rows: dict[str, dict[str, Any]] = {
+        name: {"folder": own, "status": place_table.SKIPPED, "message": unfit.get(name)}
+        for name, own in folders.items()
+    }
+    each = zip(country.model.districts, fit.unknowns, fit.settings, fit.outputs, strict=True)
+    errors = progress.each("Checking the solver", lambda x: x[0].solver_error(*x[1:]), list(each))
+    progress.stage("Saving each district's fit", len(country.districts))
+    for number, district in enumerate(country.districts):
+        own = district_fit(country, fit, number, errors[number])
+        own.summary["fingerprint"] = fingerprint
+        write_files(folder / folders[district.name], files := fit_files(own))
+        rows[district.name] |= place_table.row_of(json.loads(files[SUMMARY]))
+        ends = np.quantile(
+            own.array("posterior_predictive/cases")[0], [0.05, 0.95], 0, method="weibull"
+        )
+        bands.append(
+            np.column_stack([np.median(own.array("posterior/expected_cases")[0], 0), *ends])
+        )
+        progress.tick()
+    place_table.write_table(folder, rows)
+    return np.array(bands)
+
+
+def district_fit(country: Country, fit: JointFit, number: int, solver_error: float) -> Fit:
+    """One district's draws, which keep their order so that those of all districts go together."""
+    district, (study, series, notes) = country.model.districts[number], country.prepared[number]
+    unknowns, rows, periods = district.unknowns, fit.unknowns[number], len(series.cases)
+    interventions = OrderedDict(
+        (name, own.with_fields(rounds=own.rounds[: len(district.rounds.get(name, ()))]))
+        for name, own in district.calibration.model.interventions.items()
+    )
+    model = study.model.with_fields(interventions=interventions).without_idle_interventions()
+    nuisance, known = _nuisance(country, fit, number), model.parameters()
+    values = district.values(rows, fit.settings[number])
+    priors = {
+        k: x for k, x in study.settings.priors.items() if k in ("r0", REPORTING, OTHER_FEVERS)
+    }
+    priors |= {
+        k: x for k, x in unknowns.parameters.items() if k in {*known, *nuisance.parameters()}
+    }
+    fitted = {path: prior for path, prior in priors.items() if path != "r0"}
+    calibration = with_step(Calibration.of(model, nuisance, fitted, series), LONG_STEP)
+
+    log_reporting, clinic = rows[:, unknowns.at(REPORTING)], nuisance.observation
+    reporting = np.minimum(np.exp(log_reporting), _MOST_REPORTING)
+    values[REPORTING] = reporting = (
+        reporting if REPORTING in priors else clinic.reporting + 0 * reporting
+    )
+    effects = rows[:, unknowns.at(names.MONTHS) + country.periods.month]
+    effects += rows[:, unknowns.at(names.CALENDAR) + country.periods.calendar_month]
+    effects += (log_reporting - np.log(reporting) + clinic.drift**2 / 2)[:, None]
+    years, count = rows[:, unknowns.columns[names.YEARS]], len(calibration.years)
+    sampled = {path: values[path] for path in fitted} | {YEAR_EFFECTS: years[:, :count]}
+    sampled |= {PERIOD_EFFECTS: effects[:, :periods]} if calibration.drifts else {}
+    others = {k: x for k, x in values.items() if k in known and k not in fitted}
+    output = _within_the_counts(fit.outputs[number], district.calibration, periods)
+    output = output._replace(derived=output.derived | others)
+
+    checks = SamplerChecks(method="laplace", converged=bool(fit.settled[number]), solver_failures=0)
+    statistics = {"diverging": np.zeros(len(rows), bool), "n_steps": np.zeros(len(rows), int)}
+    one_chain = jax.tree.map(lambda x: np.asarray(x)[None], (sampled, output, statistics))
+    draws = Draws(*one_chain, {}, checks)
+    tree = assemble(calibration, draws, series.labels, study.settings.fit.seed)
+    ahead = {YEARS_AHEAD: ("year_ahead", years[:, count:])} if count else {}
+    ahead |= {PERIODS_AHEAD: ("period_ahead", effects[:, periods:])} if calibration.drifts else {}
+    for name, (dimension, own) in ahead.items():
+        tree["posterior"][name] = ("chain", "draw", dimension), own[None].astype(np.float32)
+    found = Estimation(
+        tree,
+        diagnostics.estimates(calibration, draws, tree),
+        diagnostics.diagnostics(calibration, draws, tree, solver_error),
+    )
+    study = study.changed(model, priors=priors, nuisance=nuisance)
+    return summarised(Prepared(study, series, [_NOTE, *notes]), found)
+
+
+def _nuisance(country: Country, fit: JointFit, number: int) -> Nuisance:
+    """With the scales that the district's records and years were found to have."""
+
+    def scale(*terms: str) -> float:
+        return float(fit.hierarchy.scales(*terms)[number])
+
+    district = country.model.districts[number]
+    values = {
+        names.OVERDISPERSION: scale(names.NOISE),
+        names.DRIFT: scale(names.MONTHS, names.CALENDAR),
+        names.DRIFT_DAYS: names.drift_days(country.given),
+        names.SPREAD: scale(names.YEARS, names.LASTING),
+    }
+    if groups := district.calibration.data.design.groups:
+        odds = np.exp(np.median(fit.unknowns[number][:, district.unknowns.at(names.GROUP)]))
+        values[defaults.GROUP_REPORTING + groups[0]] = float(odds)
+        spread = scale(names.GROUP_NOISE, names.GROUP_YEARS, names.GROUP_CALENDAR)
+        values[defaults.GROUP_NOISE] = spread * _SHARE_PER_LOGIT
+    return country.prepared[number].study.settings.nuisance.substitute(values)
+
+
+def _within_the_counts(output: ModelOutput, longer: Calibration, periods: int) -> ModelOutput:
+    """The output without the periods that the model ran on for."""
+    own, rows = longer.data.design.split(output.predictions), len(output.valid)
+    parts = own.log_cases[:, :periods], own.log_shares[:, :periods].reshape(rows, -1)
+    return output._replace(
+        predictions=np.column_stack([*parts, own.prevalence_logits]),
+        rates={name: each[:, :periods] for name, each in output.rates.items()},
+        incidence=np.asarray(output.incidence)[:, :periods],
+    )
