@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy import special
 
-from jaxmal.inference.joint.district import Rows
+from jaxmal.inference.joint.district import DistrictModel, Rows
 from jaxmal.inference.joint.unknowns import (
     CALENDAR,
     GROUP,
@@ -17,11 +17,14 @@ from jaxmal.inference.joint.unknowns import (
     Unknowns,
 )
 from jaxmal.inference.nuisance import REPORTING
-from jaxmal.inference.observed import ObservedData
 
 # A count far above its expectation pulls no harder than one of this many times as much. That keeps
 # the first steps of the search short, and a slip in the records from bending a whole year.
 _MOST_RATIO = 3.0
+# Nets and sprays act at once in the model, but a campaign takes months, and its date is rough. The
+# counts just after one get this much more noise, which fades over so many days. Otherwise a slow
+# start would be taken for a weak product.
+_ROLL_OUT_NOISE, _ROLL_OUT_DAYS = 1.0, 60.0
 
 
 class Evidence(NamedTuple):
@@ -32,6 +35,7 @@ class Evidence(NamedTuple):
         offsets: What the completeness of the reports adds to each row.
         counts: Each period's count, and then that of its first group. NaN where there is none.
         totals: The counts that those groups are part of.
+        roll_out: The variance that the rough timing of campaigns adds to each row.
     """
 
     rows: Rows
@@ -39,9 +43,11 @@ class Evidence(NamedTuple):
     offsets: np.ndarray
     counts: np.ndarray
     totals: np.ndarray
+    roll_out: np.ndarray
 
     @classmethod
-    def of(cls, data: Sequence[ObservedData], unknowns: Unknowns, periods: Periods) -> Self:
+    def of(cls, districts: Sequence[DistrictModel], periods: Periods) -> Self:
+        data, unknowns = [each.calibration.data for each in districts], districts[0].unknowns
         rows = Rows.of(data[0].design)
         shape = len(data), rows.size
         offsets, counts, totals = np.zeros(shape), np.full(shape, np.nan), np.zeros(shape)
@@ -51,7 +57,9 @@ class Evidence(NamedTuple):
             if own.design.groups:
                 whole = totals[n, rows.groups] = np.sum(own.group_counts, axis=1)
                 counts[n, rows.groups] = np.where(whole > 0, own.group_counts[:, 0], np.nan)
-        return cls(rows, _recording(unknowns, periods, rows), offsets, counts, totals)
+        roll_out = np.zeros(shape)
+        roll_out[:, rows.counts] = [*map(_roll_out_variance, districts)]
+        return cls(rows, _recording(unknowns, periods, rows), offsets, counts, totals, roll_out)
 
     def recorded(self, predictions: np.ndarray, unknowns: np.ndarray) -> np.ndarray:
         """What the data would be with no noise. All three arrays have a last axis of sets."""
@@ -71,6 +79,14 @@ class Evidence(NamedTuple):
         excess = (self.counts[:, rows.groups] - totals * share) * variances[:, rows.groups]
         misses[:, rows.groups] = np.clip(excess, 1 - _MOST_RATIO, _MOST_RATIO - 1)
         return recorded + np.nan_to_num(misses), np.where(np.isnan(misses), np.inf, variances)
+
+
+def _roll_out_variance(district: DistrictModel) -> np.ndarray:
+    edges = np.asarray(district.calibration.data.design.edges)
+    days = [x.day for own in district.rounds.values() for x in own if x.item.product.protects]
+    since = (edges[:-1] + edges[1:]) / 2 - np.reshape(days, (-1, 1))
+    noise = _ROLL_OUT_NOISE * np.exp(-np.abs(since) / _ROLL_OUT_DAYS)
+    return np.asarray((np.where(since > -_ROLL_OUT_DAYS / 2, noise, 0) ** 2).sum(axis=0))
 
 
 def _recording(unknowns: Unknowns, periods: Periods, rows: Rows) -> np.ndarray:

@@ -261,11 +261,11 @@ class _Search:
             recorded, away = self.recorded(point, short), point.unknowns - self.prior.mean[:, None]
             data, variances = self.evidence.near(recorded[..., 0])
             misses = data[..., None] - recorded + slopes @ away
-            posterior = Posterior(self.prior, slopes, variances)
+            posterior = Posterior(self.prior, slopes, variances + self.evidence.roll_out)
             # The first misses are those of a flat season, or of another level.
             for _ in range(_SCALE_STEPS * (turn > 0)):
                 self.prior = posterior.with_better_scales(misses, _SIMULATIONS, self.seed)
-                posterior = Posterior(self.prior, slopes, variances)
+                posterior = Posterior(self.prior, slopes, variances + self.evidence.roll_out)
             step = posterior.moves(misses) - away
             effect = self.effect(posterior, step)
             remaining = np.linalg.norm(effect[..., 0], axis=1)
@@ -300,7 +300,7 @@ class _Search:
         """Each draw starts from the best fit, and keeps its slopes while the model is solved anew."""
         (slopes, of_numbers), best, count = self.holding_eir(), self.point, len(levels.reporting)
         data, variances = self.evidence.near(self.recorded(best, 0 * best.log_numbers)[..., 0])
-        posterior = Posterior(self.prior, slopes, variances)
+        posterior = Posterior(self.prior, slopes, variances + self.evidence.roll_out)
         centres, noise = posterior.prior_draws(count, generator, with_scales=True)
         centres, data = centres + self.prior.mean[:, None], data[..., None] + noise
         point = _Point(*(np.repeat(each, count, axis=-1) for each in best))

@@ -16,8 +16,8 @@ Rounds: TypeAlias = Mapping[str, Sequence[Delivery]]
 # Beyond these, a duration would no longer pass the model's check of its units.
 _MOST_LOG_DURABILITY = 1.5
 # The counts show only the tail of a round that came so many days before them, and any early rise in
-# the records would pass for that. So such rounds say nothing of their products.
-_TOO_EARLY, _EARLIER = 180, ("", "earlier")
+# the records would pass for that. So such rounds work as in trials, and teach nothing.
+_TOO_EARLY = 180
 
 
 class Products(NamedTuple):
@@ -25,8 +25,7 @@ class Products(NamedTuple):
 
     Attributes:
         names: Each one's item of the menu, and the name that the table of campaigns gives it. After
-            those, one with no item stands for all the unused products of each kind. The last
-            stands for all rounds that came well before the counts.
+            those, one with no item stands for all the unused products of each kind.
         kinds: The number of each one's kind, such as nets or sprays.
         latest: By item, the number of the product that a plan is taken to buy. It is the one that
             was given most often in the item's latest year.
@@ -57,8 +56,8 @@ class Products(NamedTuple):
         for each in sorted(uses, key=lambda each: (*each[:2], uses[each], *each[2:])):
             latest[each[2]] = used.index(each[2:])
         return cls(
-            names=(*used, *(("", kind) for kind in every), _EARLIER),
-            kinds=(*map(every.index, own + every), len(every)),
+            names=(*used, *(("", kind) for kind in every)),
+            kinds=tuple(map(every.index, own + every)),
             latest=latest,
             start=start,
             end=end,
@@ -68,7 +67,7 @@ class Products(NamedTuple):
     def number(self, delivery: Delivery) -> int | None:
         """That of a round's product, or None if nothing was learnt of it."""
         if delivery.day < self.start - _TOO_EARLY and delivery.item.product.wears_off:
-            return len(self.names) - 1 if delivery.item.name in self.latest else None
+            return None
         if _name(delivery) in self.names and (delivery.product or delivery.day < self.end):
             return self.names.index(_name(delivery))
         return None if delivery.product == ASSUMED else self.latest.get(delivery.item.name)

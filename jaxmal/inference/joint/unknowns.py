@@ -40,7 +40,7 @@ class Scales(NamedTuple):
     freedom: float = 3.0
 
 
-_YEARS, _LASTING = Scales(0.12, 0.08, 0.1), Scales(0.12, 0.08, 0.1)
+_YEARS, _LASTING = Scales(0.3, 0.12, 0.12), Scales(0.2, 0.08, 0.12)
 _MONTHS, _CALENDAR = Scales(0.08, 0.06, 0.12), Scales(0.08, 0.03, 0.03)
 _NOISE = Scales(0, 0, 0.12)
 _GROUP, _GROUP_CHANGE = Scales(0, 0.15, 0.15), Scales(0.05, 0.03, 0.05)

@@ -218,7 +218,7 @@ def country_of(
         people = _people_in(districts, period_years(first) == year)
         areas = areas.with_incidence(people, np.array(estimate.for_each_person), DEVIATIONS)
     data = [each.calibration.data for each in built]
-    evidence = Evidence.of(data, unknowns, periods)
+    evidence = Evidence.of(built, periods)
     terms = [*unknowns.terms, *names.noise_terms(evidence.rows.counts, evidence.rows.groups, given)]
     travel = Travel(
         _FIRST_IMPORTS * incidence / DAYS_PER_YEAR,
