@@ -107,7 +107,7 @@ class Funding:
         left, found = self._payments(np.bincount(kinds, costs, len(self.groups))), []
         for kind, cost in zip(kinds.tolist(), costs.tolist(), strict=True):
             shares, unpaid = dict[str, float](), 1.0
-            payers = [x for x in np.flatnonzero(left[kind] > _ROUNDING * cost)]
+            payers = np.flatnonzero(left[kind] > _ROUNDING * cost).tolist()
             for budget in payers or [min(self.groups[kind])]:
                 share = left[kind, budget] / cost if payers and budget != payers[-1] else 1.0
                 share = unpaid if share > unpaid - _ROUNDING else share

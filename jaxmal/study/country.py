@@ -105,6 +105,7 @@ class CountrySettings(BaseModel):
     funders: dict[str, Funder] = {}
     pays_for: _List = []
     essentials: _List = []
+    sustained: _List | None = None
     fixed_costs: dict[str, Money | MoneyList] = {}
     services: ServiceSettings = ServiceSettings()
     max_cost_per_death: Annotated[Money, Field(gt=0)] | None = None

@@ -29,6 +29,7 @@ class Programme:
         essential_services: Those that every district has, before anything else is bought.
         optional_services: Those that compete with the packages for the money.
         essential_items: Groups of the menu's items. A district must have one of each, if it may.
+        sustained: The items that a plan may not stop in a district once it has started them.
         fixed_costs: By name, each year's.
         rate: The budget's currency for each unit of the prices'.
     """
@@ -42,18 +43,23 @@ class Programme:
     essential_services: list[str]
     optional_services: list[str]
     essential_items: list[list[str]]
+    sustained: set[str]
     fixed_costs: dict[str, list[float]]
     rate: float
     own_plans: Sequence[OwnPlan] = ()
 
     @classmethod
     def of(cls, menu: Menu, settings: PlanSettings, data: CountryData) -> Self:
-        """Raises `InputError` for a name that the menu or the data lack, or a list of other years."""
+        """Raises `InputError` for an unknown name, or a list that is not one amount a year."""
         own, years = menu.settings, settings.years or 0
         with within(f"{menu.study.settings.source}: "):
             yearly = settings.budgets or [settings.budget] * years * (settings.budget is not None)
             funders = [x for name in own.funders for x in _funder(name, menu, data, years)]
             paid, essentials = (_named(menu, key) for key in ("pays_for", "essentials"))
+            # A vaccine or PMC joins the routine services, which are not started for a year or two.
+            sustained = {name for name in menu.tables if not menu.item(name).product.wears_off}
+            if own.sustained is not None:
+                sustained = {name for group in _named(menu, "sustained") for name in group}
             fixed = {
                 name: _by_year(each, years, f"country.fixed_costs.{name}")
                 for name, each in own.fixed_costs.items()
@@ -83,6 +89,7 @@ class Programme:
             essential_services=[x for x in offered if x in first],
             optional_services=[x for x in offered if x not in first],
             essential_items=[x for group in essentials if (x := [*filter(own_items.get, group)])],
+            sustained=sustained,
             fixed_costs=fixed,
             rate=own.exchange_rate or 1.0,
         )

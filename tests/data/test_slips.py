@@ -5,7 +5,7 @@ import json
 import pytest
 
 import jaxmal
-from jaxmal.cli.country import amount_of
+from jaxmal._core.amounts import amount_of
 from tests.data.countries import table
 from tests.data.helpers import noted
 from tests.support import command

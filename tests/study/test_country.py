@@ -11,7 +11,7 @@ from jaxmal.interventions.calendar import PlanYears
 from jaxmal.interventions.packages import delivered_items
 from jaxmal.study.districts import districts_of
 from jaxmal.study.menu import menu_for
-from jaxmal.workflows.country import options
+from jaxmal.workflows.country import offers
 
 YEARS = PlanYears.of(to_day("2024-01-01"), 3, 2)
 SHARP = [5, 5, 5, 5, 5, 5, 300, 400, 400, 300, 5, 5]
@@ -137,9 +137,11 @@ def test_quantities_are_those_of_a_budget_made_by_hand(data):
 
 def test_each_years_doses_follow_from_the_countrys_births_and_its_growth(data):
     menu, found = districts(data, country={"name": "Malawi"})
-    grown = options._grown(found["Sahel"], menu, YEARS)
-    (items,) = options._items_for_one_person([found["Sahel"]], [grown], menu, YEARS)
-    doses = [x["quantity"] for x in items["vaccine"] if x["item"] == "r21_dose"]
+    sahel = found["Sahel"]
+    grown = offers.grown(sahel, menu, YEARS)
+    items = delivered_items(sahel.deliveries["vaccine"], YEARS, 1.0, menu.study.settings.prices)
+    offered = menu.share_offered("vaccine", menu.study.model)
+    doses = [x["quantity"] * offered for x in items if x["item"] == "r21_dose"] * grown[:3]
     # The UN has 3.013% of Malawians under one year old, and 2.536% more of them each year.
     assert grown == pytest.approx(1.02536 ** np.arange(1, 6), rel=1e-4)
     assert doses == pytest.approx(0.7 * 3.46 * 0.03013 * grown[:3], rel=0.005)

@@ -218,8 +218,9 @@ class _Sheet:
     def _package(self, row: int, column: int) -> Iterator[tuple[str, float | None]]:
         """Each intervention in a cell, with any coverage that follows it."""
         cell = self.table.cell(row, column)
-        apart = r"[+;&\n]|(?<!\d),(?! ?[sS]\b)|,(?!\d| ?[sS]\b)|/| (?:and|et|e|plus) "
-        for part in [cell] if _plain(cell) in self.names else re.split(apart, cell):
+        apart = r"[;&\n]|(?<!\d),(?! ?[sS]\b)|,(?!\d| ?[sS]\b)|/| (?:and|et|e|plus) "
+        parts = [[x] if _plain(x) in self.names else re.split(apart, x) for x in cell.split("+")]
+        for part in (part for each in parts for part in each):
             percent = re.search(rf"(?:\bat )?\(? ?{_PERCENT} ?\)?", part)
             text = part.replace(percent[0], " ") if percent else part
             if _plain(text) in _NOTHING or (is_negated(text) and not self._named(text)):

@@ -39,7 +39,7 @@ def fit_charts(fits: pd.DataFrame) -> dict[str, FitChart]:
     charts = {}
     for district, rows in fits.groupby("location", sort=False).indices.items():
         rows = np.asarray(rows)[np.argsort(across[rows])]
-        x, top = across[rows], _round_up(np.nanmax(counts[rows], initial=1))
+        x, top = across[rows], round_up(np.nanmax(counts[rows], initial=1))
         recorded, fitted, low, high = (_points(x, HEIGHT * (1 - y / top)) for y in counts[rows].T)
         charts[str(district)] = FitChart(
             band=" ".join([*high, *low[::-1]]),
@@ -52,7 +52,7 @@ def fit_charts(fits: pd.DataFrame) -> dict[str, FitChart]:
     return charts
 
 
-def _round_up(count: float) -> float:
+def round_up(count: float) -> float:
     power = 10 ** math.floor(math.log10(count))
     return next(x * power for x in (1, 1.5, 2, 3, 4, 5, 6, 8, 10) if x * power >= count)
 

@@ -2,9 +2,10 @@
 
 from typing import Any
 
+from jaxmal._core.sentences import say
 from jaxmal.data.text import listed
 from jaxmal.export.burden_words import NAMES, capital
-from jaxmal.export.country import charts, maps, rows, spelling, words
+from jaxmal.export.country import charts, maps, request_rows, rows, spelling, target_charts, words
 from jaxmal.export.country.figure import DRAWING
 from jaxmal.export.country.outlines import outlines
 from jaxmal.export.report.page import render
@@ -38,6 +39,11 @@ def report(plan: CountryPlan) -> str:
         districts=plan.plan.to_dict("records"),
         fits=charts.fit_charts(plan.fits),
         chart_size=(charts.WIDTH, charts.HEIGHT),
+        targets=target_charts.target_charts(plan),
+        target_size=(target_charts.WIDTH, target_charts.HEIGHT),
+        line_styles=target_charts.line_styles(plan),
+        request=request_rows,
+        say=say,
         capital=capital,
         maps=maps,
         rows=rows,

@@ -7,9 +7,11 @@ from typing import Any
 
 import pandas as pd
 
+from jaxmal._core.sentences import say
+from jaxmal.data.country.plan_files import Timing, timings_in
 from jaxmal.export.burden_words import capital
 from jaxmal.export.report.page import legible
-from jaxmal.results.country import NOTHING
+from jaxmal.results.country import NOTHING, PlanTerms
 
 MISSING = "–"
 NOT_PLANNED = "not planned"
@@ -53,6 +55,27 @@ def money(value: float) -> str:
     return about(value, 3)
 
 
+def amount(value: float, terms: PlanTerms, digits: int = 3) -> str:
+    """Money for a sentence, with its currency if the user named one."""
+    if not terms.currency:
+        return about(value, digits)
+    return say("{amount} {currency}", amount=about(value, digits), currency=named(terms.currency))
+
+
+def months(terms: PlanTerms) -> dict[str, str]:
+    """The plan's `first` and `last` months, as the blanks of a sentence."""
+    days = {"first": terms.first_day, "last": terms.last_day}
+    return {key: f"{pd.Timestamp(day):%B %Y}" for key, day in days.items()}
+
+
+def year_words(first_day: str, last_day: str) -> str:
+    """A calendar year by its number, and any other by its months."""
+    first, last = pd.Timestamp(first_day), pd.Timestamp(last_day)
+    if first.year == last.year:
+        return str(first.year)
+    return say("{first} to {last}", first=f"{first:%b %Y}", last=f"{last:%b %Y}")
+
+
 def whole(value: float) -> str:
     return MISSING if pd.isna(value) else f"{value:z,.0f}"
 
@@ -77,7 +100,8 @@ def in_a_sentence(measure: str, labels: Mapping[str, str]) -> str:
 
 
 def item_words(item: str) -> str:
-    return _ACRONYMS.sub(lambda found: found[0].upper(), item.replace("_", " "))
+    words = item.replace("_", " ").replace("iptp", "IPTp")
+    return _ACRONYMS.sub(lambda found: found[0].upper(), words)
 
 
 def package_words(package: Any, labels: Mapping[str, str]) -> str:
@@ -85,3 +109,30 @@ def package_words(package: Any, labels: Mapping[str, str]) -> str:
     if package == NOTHING:
         return "Nothing"
     return capital(" + ".join(label(each, labels) for each in measures_in(package)))
+
+
+def timing_words(timing: Any, labels: Mapping[str, str]) -> str:
+    """A cell of the column `timing`, with each intervention by its label."""
+    return " + ".join(_timed(each, labels) for each in timings_in(text(timing)))
+
+
+def timed_package_words(package: Any, timing: Any, labels: Mapping[str, str]) -> str:
+    """A package, with the years of whatever in it is not given as it usually is."""
+    if not (timings := timings_in(text(timing))):
+        return package_words(package, labels)
+    parts = (
+        [_timed(x, labels) for x in timings if x.name == each] or [label(each, labels)]
+        for each in measures_in(package)
+    )
+    return capital(" + ".join(x for each in parts for x in each))
+
+
+def _timed(timing: Timing, labels: Mapping[str, str]) -> str:
+    blanks = {"measure": label(timing.name, labels), "years": timing.span().replace("-", "–")}
+    if len(timing.years) == 1:
+        words = say("{measure} in year {years}", **blanks)
+    else:
+        words = say("{measure} in years {years}", **blanks)
+    if timing.coverage is None:
+        return words
+    return say("{timed} at {coverage}", timed=words, coverage=percent(timing.coverage))

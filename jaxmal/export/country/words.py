@@ -1,15 +1,20 @@
 """A national plan in sentences, for the terminal, the page and the workbook."""
 
 from collections import Counter
+from collections.abc import Iterator
 from typing import Any
 
 import pandas as pd
 
+from jaxmal._core.sentences import say, say_counted
 from jaxmal.data.text import counted
 from jaxmal.export.burden_words import NAMES
+from jaxmal.export.country import request_words
+from jaxmal.export.country.request_words import gain
 from jaxmal.export.country.spelling import (
     NOT_PLANNED,
     about,
+    amount,
     in_a_sentence,
     joined,
     measures_in,
@@ -27,13 +32,13 @@ from jaxmal.results.country import (
     NOTHING_MORE,
     PLAN,
     TODAY,
+    UNPINNED,
     CountryPlan,
     PlanTerms,
     doubtful_deaths,
 )
 
 UNTRUSTED = "This plan is not to be trusted, for the first of the reasons below. Do not act on it."
-CURRENCY = "Money is in the currency of the prices, which is US dollars unless they were replaced."
 # A choice is firm if it is the best in at least this share of the draws.
 FIRM = 0.8
 MEANINGS = {
@@ -44,6 +49,7 @@ MEANINGS = {
     "its share can be left.",
     BY_STRATA: "The same budget, spent by the usual rule for each stratum of incidence.",
     FULL: "The best packages if money were no limit.",
+    UNPINNED: "The best packages for the same money, if none were pinned.",
 }
 _ACRONYMS = {
     "SMC": "SMC is seasonal malaria chemoprevention: monthly medicine for young children in the "
@@ -51,6 +57,7 @@ _ACRONYMS = {
     "PMC": "PMC is perennial malaria chemoprevention: medicine for infants at their routine "
     "visits.",
     "PBO": "PBO nets add a chemical that overcomes some resistance to insecticide.",
+    "IPTp": "IPTp is intermittent preventive treatment in pregnancy.",
     "DALYs": "DALYs are disability-adjusted life years: the years of healthy life that are lost.",
 }
 
@@ -68,24 +75,47 @@ def afterwards(terms: PlanTerms) -> str:
     return "the year after" if terms.years_after == 1 else f"the {terms.years_after} years after"
 
 
-def meaning(option: str, budget: float) -> str:
+def currency(terms: PlanTerms) -> str:
+    if terms.currency:
+        return say("Money is in {currency}.", currency=named(terms.currency))
+    return say(
+        "Money is in the currency of the prices, which is US dollars unless they were replaced."
+    )
+
+
+def meaning(option: str, budget: float, terms: PlanTerms) -> str:
+    if option in terms.own_plans:
+        return say("Your own plan, as it was written.")
+    if option == PLAN and terms.pinned:
+        return say(
+            "The packages that you pinned, and the best that the rest of the budget can buy."
+        )
     other = "" if pd.isna(budget) else f"The best packages for a budget of {money(budget)}."
     return MEANINGS.get(option, other)
 
 
 def findings(plan: CountryPlan) -> list[str]:
-    """The headlines: what the plan costs, buys and averts, and how it compares."""
-    options = {row["option"]: row for row in plan.options.to_dict("records")}
+    """The headlines: how the plan compares with today's course, and what it costs and buys."""
+    options, terms = {row["option"]: row for row in plan.options.to_dict("records")}, plan.terms
     found = [
         _far_above_the_records(plan.records),
-        _headline(options[PLAN], plan.terms),
-        _averted(options[PLAN], plan.terms),
-        _purchases(plan),
-        f"{_comparisons(options, plan.terms)} {_other_budgets(options, plan.terms)}".strip(),
+        request_words.against_today(options, terms),
+        *request_words.withdrawals(plan),
+        *request_words.own_plans(plan, options),
+        f"{_headline(options[PLAN], terms)} {_averted(options[PLAN], terms)}",
+        " ".join(
+            filter(
+                None,
+                [request_words.paid_first(plan), _purchases(plan), request_words.retimed(plan)],
+            )
+        ),
+        _how_chosen(plan, options),
+        " ".join(_rivals(plan, options)),
+        f"{_other_budgets(options, terms)} {request_words.margins(plan)}",
         _sureness(plan.plan),
         all_episodes(plan.national),
     ]
-    return [each for each in found if each]
+    return [each.strip() for each in found if each.strip()]
 
 
 def doubts(plan: CountryPlan) -> list[str]:
@@ -137,12 +167,17 @@ def _far_above_the_records(records: pd.DataFrame) -> str:
 
 
 def _headline(own: dict[Any, Any], terms: PlanTerms) -> str:
-    cost, budget = money(own["cost"]), money(terms.budget)
-    spent = f"The plan spends {f'{cost} of ' * (cost != budget)}its budget of {budget}"
-    cases, deaths = about(own["cases_averted"]), about(own["deaths_averted"])
-    if not own["cases_averted"]:
-        return f"{spent}."
-    return f"{spent}, and averts about {cases} cases and {deaths} deaths from {period(terms)}."
+    figures = {"cost": amount(own["cost"], terms), "budget": amount(terms.budget, terms)}
+    if figures["cost"] == figures["budget"]:
+        spent = say("The plan spends its budget of {budget}.", **figures)
+    else:
+        spent = say("The plan spends {cost} of its budget of {budget}.", **figures)
+    averted = say(
+        "Against buying nothing more, it averts about {cases} cases and {deaths} deaths.",
+        cases=about(own["cases_averted"]),
+        deaths=about(own["deaths_averted"]),
+    )
+    return f"{spent} {averted}" if own["cases_averted"] else spent
 
 
 def _averted(own: dict[Any, Any], terms: PlanTerms) -> str:
@@ -188,33 +223,61 @@ def _purchases(plan: CountryPlan) -> str:
     return said
 
 
-def _gain(option: dict[Any, Any], terms: PlanTerms) -> float:
-    """What the allocation maximises."""
-    return option[f"{terms.objective}_averted"] + option[f"{terms.objective}_averted_later"]
-
-
-def _comparisons(options: dict[str, dict[Any, Any]], terms: PlanTerms) -> str:
-    outcome, own = NAMES[terms.objective], options[PLAN]
-    counting = f", counting {afterwards(terms)}" * bool(terms.years_after)
-    said = [
-        f"The packages were chosen to avert the most {outcome}{counting}: "
-        f"about {about(_gain(own, terms))} in all."
-    ]
-    rivals = {
-        TODAY: "Today's course",
-        BY_HEAD: "A split of the budget by head",
-        BY_STRATA: "The usual rule by strata",
-    }
-    said += [
-        f"{words} would spend {money(options[x]['cost'])} and {_against(options[x], own, terms)}."
-        for x, words in rivals.items()
-        if x in options
-    ]
+def _how_chosen(plan: CountryPlan, options: dict[str, dict[Any, Any]]) -> str:
+    """What the user pinned is never said to have been chosen."""
+    terms, planned = plan.terms, int((plan.plan["status"] != NOT_PLANNED).sum())
+    figures = {"outcome": NAMES[terms.objective], "number": about(gain(options[PLAN], terms))}
+    if not terms.pinned:
+        said = [
+            say(
+                "The packages were chosen to avert the most {outcome}: about {number} in all.",
+                **figures,
+            )
+        ]
+    elif terms.pinned == planned:
+        said = [say("You pinned every package, so none was chosen and none is recommended.")]
+    else:
+        said = [
+            say_counted(
+                "You pinned the package of {count} district. Only the others were chosen, to avert the most {outcome}.",
+                "You pinned the packages of {count} districts. Only the others were chosen, to avert the most {outcome}.",
+                terms.pinned,
+                **figures,
+            )
+        ]
+    if terms.years_after:
+        said.append(
+            say_counted(
+                "Plans are compared over their own years and the year after.",
+                "Plans are compared over their own years and the {count} years after.",
+                terms.years_after,
+            )
+        )
     return " ".join(said)
 
 
+def _rivals(plan: CountryPlan, options: dict[str, dict[Any, Any]]) -> Iterator[str]:
+    """How the other ways to spend the money compare, and whether they keep to its limits."""
+    terms, over = plan.terms, {*plan.option_remarks.get("option", ())}
+    for name in (name for name in (UNPINNED, BY_HEAD, BY_STRATA) if name in options):
+        lead = gain(options[name], terms) - gain(options[PLAN], terms)
+        figures = {
+            "option": name,
+            "cost": amount(options[name]["cost"], terms),
+            "number": about(abs(lead)),
+        }
+        if about(lead) == "0":
+            yield say("“{option}” would spend {cost} and avert as many.", **figures)
+        elif lead > 0:
+            yield say("“{option}” would spend {cost} and avert about {number} more.", **figures)
+        else:
+            yield say("“{option}” would spend {cost} and avert about {number} fewer.", **figures)
+        if name in over:
+            yield say("It does not keep within the limits.")
+
+
 def _against(option: dict[Any, Any], own: dict[Any, Any], terms: PlanTerms) -> str:
-    lead = _gain(option, terms) - _gain(own, terms)
+    lead = gain(option, terms) - gain(own, terms)
     if about(lead) == "0":
         return "avert as many"
     return f"avert about {about(abs(lead))} {'more' if lead > 0 else 'fewer'}"
@@ -223,11 +286,13 @@ def _against(option: dict[Any, Any], own: dict[Any, Any], terms: PlanTerms) -> s
 def _other_budgets(options: dict[str, dict[Any, Any]], terms: PlanTerms) -> str:
     own = options[PLAN]
     best = [x for x in options.values() if pd.notna(x["budget"]) or x["option"] == FULL]
+    best = [x for x in best if x["option"] != UNPINNED]
     best.sort(key=lambda each: each["cost"])
     nearest = [x for x in best if x["cost"] < own["cost"]][-1:]
     nearest += [x for x in best if x["cost"] > own["cost"]][:1]
     return " ".join(
-        f"The best plan for {money(x['cost'])} would {_against(x, own, terms)}." for x in nearest
+        f"The best plan for {amount(x['cost'], terms)} would {_against(x, own, terms)}."
+        for x in nearest
     )
 
 

@@ -7,17 +7,20 @@ import pandas as pd
 import xlsxwriter
 from xlsxwriter.utility import xl_col_to_name, xl_range_abs
 
+from jaxmal._core.sentences import say
 from jaxmal.export.burden_words import NAMES, capital
 from jaxmal.export.country import words
 from jaxmal.export.country.sheets import Sheets
-from jaxmal.export.country.spelling import item_words, label, package_words
+from jaxmal.export.country.spelling import item_words, label, package_words, timing_words
 from jaxmal.export.country.totals import YEAR, item_totals
-from jaxmal.results.country import NOTHING_MORE, PLAN, CountryPlan
+from jaxmal.results.country import CUT, MORE, NOTHING_MORE, PLAN, CountryPlan
 
 # More would be slow to write and to open, and cleaning.csv has them all.
 MOST_CLEANING = 5000
 _ITEMS = "Line items"
+_PACKAGES = ["package", "today", "runner_up", "new_package", "withdrawn", "poor_value"]
 _ITEM_COLUMNS = ["location", "measure", "year", "item", "unit", "quantity", "unit_cost", "cost"]
+_ITEM_COLUMNS += ["funder"]
 
 
 def workbook(plan: CountryPlan) -> bytes:
@@ -34,6 +37,7 @@ def workbook(plan: CountryPlan) -> bytes:
         items = _in_words(plan.line_items[_ITEM_COLUMNS], plan)
         _line_items(sheets, items)
         _item_totals(sheets, items)
+        _request(sheets, plan)
         sheets.add_table("Incidence", plan.incidence, {"incidence": "Planned on, per 1,000"})
         sheets.add_table("Data quality", plan.quality)
         _cleaning(sheets, plan.cleaning)
@@ -52,10 +56,38 @@ def workbook(plan: CountryPlan) -> bytes:
     return file.getvalue()
 
 
+def _request(sheets: Sheets, plan: CountryPlan) -> None:
+    """The sheets that a funding request takes its figures from. An empty one is left out."""
+    if plan.targets.empty:
+        return
+    budgets = plan.budgets.assign(
+        funder=plan.budgets["funder"].replace("", say("All funders")),
+        year=[say("All years") if pd.isna(x) else int(x) for x in plan.budgets["year"]],
+    )
+    changes = {CUT: say("A cut would drop"), MORE: say("More money would buy")}
+    tables = {
+        say("Budgets"): (budgets, 2),
+        say("National targets"): (plan.targets, 2),
+        say("District targets"): (plan.by_year, 3),
+        say("Withdrawals"): (plan.withdrawals, 2),
+        say("Ranked list"): (plan.ranking.replace({"change": changes}), 3),
+        say("Swaps"): (plan.swaps, 3),
+        say("Remarks on options"): (plan.option_remarks, 1),
+    }
+    for name, (table, frozen) in tables.items():
+        if not table.empty:
+            sheets.add_table(
+                name, _in_words(table, plan), {"year": say("Year of the plan")}, frozen
+            )
+
+
 def _in_words(table: pd.DataFrame, plan: CountryPlan) -> pd.DataFrame:
     labels, table = plan.terms.labels, table.copy()
-    for name in table.columns.intersection(["package", "today", "runner_up"]):
-        table[name] = table[name].map(lambda each: package_words(each, labels))
+    for name in table.columns.intersection(_PACKAGES):
+        if table[name].dtype != bool:
+            table[name] = table[name].map(lambda each: package_words(each, labels))
+    for name in table.columns.intersection(["timing", "new_timing", "purchase", "in_place_of"]):
+        table[name] = table[name].map(lambda each: capital(timing_words(each, labels)))
     if "measure" in table:
         table["measure"] = table["measure"].map(lambda each: capital(label(each, labels)))
         table["item"] = table["item"].map(item_words)
@@ -79,10 +111,12 @@ def _summary(sheets: Sheets, plan: CountryPlan) -> None:
         (["Reasons to doubt this"], heading),
         (words.doubts(plan), {"bg_color": "#FDF3EC"}),
         (["The options"], heading),
-        ([key + words.CURRENCY], {}),
+        ([key + words.currency(plan.terms)], {}),
     ]
     outcomes = "|".join({"cases", "deaths", plan.terms.objective})
-    options = plan.options.filter(regex=f"^(option|cost|({outcomes})_averted)")
+    options = plan.options.filter(
+        regex=f"^(option|cost|({outcomes})_averted(_low|_high|_later|_vs_today)?)$"
+    )
     widths = sheets.table(sheet, sum(len(texts) for texts, _ in parts), options)
     # Sentences keep to the columns that a laptop shows.
     seen = [

@@ -31,29 +31,34 @@ def withdrawals_table(offers: Offers, options: Sequence[Option]) -> pd.DataFrame
         for offer, now, planned in zip(
             offers.each, today.timetables, option.timetables, strict=True
         ):
-            lost = [*_withdrawn(offer, now, planned)]
-            rebound: dict[str, Any] = {}
-            for name in ("cases", "deaths") if lost else ():
+            if not (lost := [*_withdrawn(offer, now, planned)]):
+                continue
+            row = {"option": option.name, "location": offer.district.name} | described(
+                offer, planned
+            )
+            for name in ("cases", "deaths"):
                 more = offer.with_ratios(name, planned) - offer.with_ratios(name, now)
-                rebound |= with_ratios(f"more_{name}", more[:years].sum(axis=0))
-            rows += [
-                {"option": option.name, "location": offer.district.name}
-                | {"withdrawn": " + ".join(x for x, _ in lost)}
-                | {"from_year": min(year for _, year in lost)}
-                | described(offer, planned)
-                | rebound
-                for _ in lost[:1]
-            ]
+                row |= with_ratios(f"more_{name}", more[:years].sum(axis=0))
+            rows += [row | each for each in lost]
     ends = [f"more_{x}{end}" for x in ("cases", "deaths") for end in ("", "_low", "_high")]
-    columns = ["option", "location", "withdrawn", "from_year", "package", "timing", *ends]
+    columns = [
+        "option",
+        "location",
+        "withdrawn",
+        "from_year",
+        "back_in_year",
+        "package",
+        "timing",
+        *ends,
+    ]
     table = pd.DataFrame(rows, columns=columns).sort_values("more_deaths", ascending=False)
     return table.sort_values(
         "option", key=lambda x: x != names.PLAN, kind="stable", ignore_index=True
     )
 
 
-def _withdrawn(offer: Offer, today: Timetable, planned: Timetable) -> Iterator[tuple[str, int]]:
-    """Each of today's interventions that is missing in some year, with the first such year.
+def _withdrawn(offer: Offer, today: Timetable, planned: Timetable) -> Iterator[dict[str, Any]]:
+    """Each of today's interventions that is missing in some year, and when it is back, if ever.
 
     Another product of its kind will do, and so will a campaign that comes sooner.
     """
@@ -67,7 +72,9 @@ def _withdrawn(offer: Offer, today: Timetable, planned: Timetable) -> Iterator[t
             ]
         else:
             missed = [x.year for x in activities if x.year not in years]
-        yield from ((name, year) for year in missed[:1])
+        for first in missed[:1]:
+            back = next((year for year in years if year > first), np.nan)
+            yield {"withdrawn": name, "from_year": first, "back_in_year": back}
 
 
 def _programmes(offer: Offer, timetable: Timetable) -> frozenset[tuple[str, int]]:

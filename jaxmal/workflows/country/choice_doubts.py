@@ -6,6 +6,7 @@ import pandas as pd
 
 from jaxmal._core.sentences import say
 from jaxmal.data.text import listed
+from jaxmal.interventions.timetables import by_name
 from jaxmal.study import services
 from jaxmal.study.programme import Programme
 from jaxmal.workflows.country.limits import overspending
@@ -25,6 +26,7 @@ def on_the_choice(plan: Chosen, table: pd.DataFrame, settings_total: float | Non
             "The plan buys spraying. Where nets are in use too, the model gives spraying more "
             "effect than trials have found, so its benefit is likely to be overstated."
         )
+    yield from _on_short_lives(plan)
     if poor := table["location"][table["poor_value"] != ""].tolist():
         yield say(
             "Some of what the plan buys in {districts} is poor value, at over {cost:,.0f} for a "
@@ -51,6 +53,25 @@ def on_the_choice(plan: Chosen, table: pd.DataFrame, settings_total: float | Non
             "today. To include them, give --pays-for case_management."
         )
     yield say("Prices and coverages are general figures unless the study gives the country's own.")
+
+
+def _on_short_lives(plan: Chosen) -> Iterator[str]:
+    """What the plan starts in a district, and stops again before its own end."""
+    offers, places = plan.shortlists.offers, dict[str, list[str]]()
+    for offer, timetable in zip(offers.each, plan.option.timetables, strict=True):
+        source = offer.source
+        for name, own in by_name(timetable).items():
+            new = name not in source.today and not source.is_campaign(name)
+            if new and own[-1].year < source.usual([name])[-1].year:
+                places.setdefault(name, []).append(offer.district.name)
+    for name, own_places in places.items():
+        yield say(
+            "{measure} would be started and then stopped in {districts}, to keep within the yearly "
+            "ceilings. Malaria returns afterwards. To rule that out, list {name} in country.sustained.",
+            measure=offers.setting.programme.menu.label(name),
+            districts=listed(own_places, 8),
+            name=name,
+        )
 
 
 def _on_money_left(plan: Chosen, left: float, programme: Programme) -> Iterator[str]:

@@ -4,7 +4,7 @@ import contextlib
 from collections import OrderedDict
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -31,6 +31,9 @@ from jaxmal.study.study import from_document
 from jaxmal.workflows.country.fits import SharedFits, fingerprint_of, past_items, past_room
 from jaxmal.workflows.fitting import prepare
 from jaxmal.workflows.places import ONE_AT_A_TIME, PlaceFit, failure_text, require_version
+
+# What `set_up` returns.
+SetUp: TypeAlias = tuple[Model, dict[str, np.ndarray], Past, np.ndarray]
 
 
 class PackageTask(NamedTuple):
@@ -192,9 +195,9 @@ def solve_task(task: PackageTask) -> PackageEffects:
         return package_effects(before, after, draws, past, edges, task.years)
 
 
-def solve_ahead(task: PackageTask, state: np.ndarray) -> YearsAhead:
+def solve_ahead(task: PackageTask, prepared: SetUp, state: np.ndarray) -> YearsAhead:
     """Solve a task's timetables alone, from the state in which an earlier task's past ended."""
-    model, draws, past, _ = set_up(task)
+    model, draws, past, _ = prepared
     return years_ahead(_models(task, model), draws, past, state, task.years)
 
 
@@ -206,7 +209,7 @@ def _models(task: PackageTask, model: Model) -> list[Model]:
     return [model.with_fields(interventions=OrderedDict(each)) for each in ahead]
 
 
-def set_up(task: PackageTask) -> tuple[Model, dict[str, np.ndarray], Past, np.ndarray]:
+def set_up(task: PackageTask) -> SetUp:
     """A district's model with no interventions, its draws, its years, and its periods' edges."""
     series, document = task.fit.series, task.fit.studies[0]
     assert isinstance(document, dict)

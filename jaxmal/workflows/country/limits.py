@@ -72,7 +72,9 @@ def overspending(offers: Offers, timetables: list[Timetable]) -> Iterator[str]:
                 "In year {year} it costs {spent:,.0f}, which is over the ceiling of {amount:,.0f}.",
                 **figures,
             )
-    if of_funders := [each for each in broken if each[0].budgets is not None]:
+    # The funders together have no more than the total, so the total has said what that would.
+    total = offers.setting.funding.limits[0].amount
+    if of_funders := [x for x in broken if x[0].budgets is not None and x[0].amount < total]:
         limit, claim = max(of_funders, key=lambda each: each[1] - each[0].amount)
         if limit.budgets:
             yield say(

@@ -1,6 +1,7 @@
 """Every timetable that has been solved for each district, and solving more of them when asked."""
 
 import ast
+import functools
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
@@ -16,6 +17,7 @@ from jaxmal.workflows.country.effects import (
     SolvedDistrict,
     room_for,
     routine_nets_in,
+    set_up,
     solve_ahead,
     unpriced,
 )
@@ -34,6 +36,8 @@ class Projections:
             for name, own in solved.items()
         }
         self._others: dict[str, dict[Timetable, YearsAhead]] = {}
+        self._set_up = functools.cache(lambda name: set_up(solved[name].task))
+        self._fingerprint = functools.cache(self._fingerprint_of)
         self._room = next(iter(solved.values())).task.rooms[1]
 
     def modelled(self, district: str, timetable: Timetable) -> Timetable:
@@ -62,7 +66,8 @@ class Projections:
         self._progress.stage(f"Trying {len(pairs):,} more timetables", len(missing))
         for name, own in missing.items():
             task = tasks[name]._replace(timetables=own, rooms=(tasks[name].rooms[0], self._room))
-            self._others[name] |= _each(own, solve_ahead(task, self.solved[name].effects.state))
+            state = self.solved[name].effects.state
+            self._others[name] |= _each(own, solve_ahead(task, self._set_up(name), state))
             self._keep(name)
             self._progress.tick()
 
@@ -83,7 +88,7 @@ class Projections:
         arrays["timetables"] = np.array([repr([*map(tuple, each)]) for each in own])
         keep_work(self._paths[name], self._fingerprint(name), arrays)
 
-    def _fingerprint(self, name: str) -> str:
+    def _fingerprint_of(self, name: str) -> str:
         district = self.solved[name].task.district
         days = {key: [each.day for each in own] for key, own in district.deliveries.items()}
         nets = timetable_of(*(every_year(each, 1) for each in services.ROUTINE_NETS))

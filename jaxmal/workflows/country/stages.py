@@ -69,6 +69,8 @@ def planned(
         doubts.assumptions_table(data, menu, offers, shared),
         choice_doubts.programme_assumptions(programme, chosen.poor_value),
     ]
+    used = {*menu.tables, *programme.care, *programme.fixed_costs, *programme.essential_services}
+    used |= programme.items_off_the_menu()
     return CountryPlan(
         plan=plan,
         options=totals,
@@ -106,7 +108,7 @@ def planned(
             last_day=to_date(years.end - 1),
             years_after=settings.years_after or 0,
             strata=tuple(strata_named(breaks)),
-            labels={name: menu.label(name) for name in programme.measures()},
+            labels={name: menu.label(name) for name in programme.measures() if name in used},
             currency=menu.settings.currency or "",
             own_plans=tuple(each.name for each in programme.own_plans),
             pinned=sum(each.pin is not None for each in offers.districts),

@@ -107,7 +107,7 @@ class _DistrictTimings:
         return Candidates(*map(np.concatenate, zip(*found, strict=True)))
 
     def _ways(self, usual: Timetable) -> list[Timetable]:
-        """A campaign may wait, and anything else may start late or stop early, unless essential."""
+        """A campaign may wait, and anything else may start late or stop early if the study lets it."""
         name, source, programme = usual[0].name, self._offer.source, self._programme
         if not programme.has_yearly_limits or self._shortlist.pin is not None:
             return [usual]
@@ -116,6 +116,8 @@ class _DistrictTimings:
             return [*dict.fromkeys([usual, *(source.campaigns_from(name, x) for x in years)])]
         if name in itertools.chain(programme.essential_services, *programme.essential_items):
             return [usual]
+        if name in programme.sustained and name not in source.today:
+            return [usual[start:] for start in range(len(usual))]
         spans = itertools.combinations(range(len(usual) + 1), 2)
         return [*dict.fromkeys([usual, *(usual[start:stop] for start, stop in spans)])]
 

@@ -65,6 +65,9 @@ def invented_plan(names=30, periods=60, every="MS", shapes=None):
             pd.Series([*packages[:-1], country.NOTHING], names), people, rate
         )
     options = pd.DataFrame({k: x.drop(columns="package").sum() for k, x in tables.items()}).T
+    for name in ("cases", "deaths"):
+        gained = options[f"{name}_averted"] - options[f"{name}_averted"][country.TODAY]
+        options = options.assign(**_ranged(f"{name}_averted_vs_today", gained))
     budget = float(f"{1.02 * options['cost'][country.PLAN]:.3g}")
     budgets = {k: budget * shifts[k] for k in shifts if "budget" in k or k == country.PLAN}
     options.insert(0, "budget", pd.Series(budgets))
@@ -73,6 +76,7 @@ def invented_plan(names=30, periods=60, every="MS", shapes=None):
     plan = pd.DataFrame({"region": "", "population": people, "incidence": rate, "stratum": stratum})
     plan = plan.join(own.drop(columns=own.filter(regex="dalys_averted_").columns)).assign(
         **_ranged("prevalence", rate / 1500),
+        timing="",
         suits_smc=rate > 400,
         today=tables[country.TODAY]["package"],
         chance_best=random.uniform(0.3, 1, count) + 0 * rate,
@@ -88,7 +92,7 @@ def invented_plan(names=30, periods=60, every="MS", shapes=None):
     return CountryPlan(
         plan=plan.rename_axis("location").reset_index(),
         options=options.rename_axis("option").reset_index(),
-        option_plans=option_plans.reset_index(),
+        option_plans=option_plans.reset_index().assign(timing=""),
         line_items=_line_items(own["package"], people),
         incidence=pd.DataFrame(
             {"location": names, "year": 2024, "months": 12.0, "population": people.to_numpy()}
@@ -158,7 +162,11 @@ def _line_items(packages, people):
         for item, share in ((measure, 0.75), ("delivery", 0.25))
     ]
     columns = ["location", "measure", "year", "item", "unit", "quantity", "unit_cost"]
-    return pd.DataFrame(rows, columns=columns).eval("cost = quantity * unit_cost")
+    return (
+        pd.DataFrame(rows, columns=columns)
+        .eval("cost = quantity * unit_cost")
+        .assign(funder="budget")
+    )
 
 
 def _fits(levels, periods, every, random):

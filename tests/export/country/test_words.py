@@ -2,6 +2,7 @@
 
 import dataclasses
 
+import pandas as pd
 import pytest
 
 from jaxmal.export.country.spelling import about, in_a_sentence, named, percent, rounded
@@ -21,14 +22,14 @@ def test_the_headline_rounds_and_gives_the_later_years_apart(plan):
     own = {"cost": 29_940_000, "cases_averted": 5_249_000, "deaths_averted": 9_149}
     own |= {"deaths_without": 36_596, "cases_averted_later": 812_345, "deaths_averted_later": -123}
     text = said(plan, {PLAN: own}, budget=3e7)
-    assert text.startswith(
-        "The plan spends 29.9 million of its budget of 30 million, and averts about 5.2 million "
-        "cases and 9,100 deaths from January 2025 to December 2027."
-    )
+    assert (
+        "The plan spends 29.9 million of its budget of 30 million. Against buying nothing more, it "
+        "averts about 5.2 million cases and 9,100 deaths."
+    ) in text
     assert "25% of the deaths" in text
     assert "2 years after, the same purchases lead to 810,000 fewer cases and 120 more" in text
     assert "about 2.0 times as many" in text
-    assert said(plan, {PLAN: own}, budget=29_945_000).startswith("The plan spends its budget of")
+    assert "The plan spends its budget of" in said(plan, {PLAN: own}, budget=29_945_000)
     assert "after" not in said(plan, {}, years_after=0)
 
 
@@ -41,8 +42,31 @@ def test_plans_are_compared_on_the_objective_in_all_its_years(plan, later, verdi
         BY_HEAD: {"cost": 2e6, "dalys_averted": 900, "dalys_averted_later": later},
     }
     text = said(plan, changes, objective="dalys")
-    assert "the most DALYs, counting the 2 years after: about 1,200 in all." in text
-    assert f"by head would spend 2 million and avert {verdict}." in text
+    assert (
+        "the most DALYs: about 1,200 in all. Plans are compared over their own years and the 2"
+        in text
+    )
+    assert f"by head” would spend 2 million and avert {verdict}." in text
+
+
+def test_the_comparison_with_todays_course_comes_first_and_then_each_withdrawal(plan):
+    worse = dict(zip(("", "_low", "_high"), (-3_300, -9_000, 120), strict=True))
+    lost = pd.DataFrame({"location": ["Lake", "Hill"], "more_deaths": [2_940, 410]})
+    lost = lost.assign(option=PLAN, withdrawn="irs", back_in_year=float("nan"))
+    changes = {PLAN: {f"deaths_averted_vs_today{end}": x for end, x in worse.items()}}
+    text = said(dataclasses.replace(plan, withdrawals=lost), changes)
+    assert text.startswith(
+        "From January 2025 to December 2027, the plan means about 3,300 more deaths than today's "
+        "course. The 90% interval is from 9,000 more to 120 fewer."
+    )
+    ended = "It ends indoor spraying in 2 districts: Lake (2,900 more deaths) and Hill (410 more"
+    assert text.index(ended) < text.index("Against buying nothing more")
+
+
+def test_what_was_pinned_is_not_said_to_have_been_chosen(plan):
+    assert "were chosen to avert" not in said(plan, {}, pinned=29)
+    assert "none is recommended" in said(plan, {}, pinned=29)
+    assert "You pinned the packages of 3 districts. Only the others" in said(plan, {}, pinned=3)
 
 
 def test_the_findings_count_districts_and_name_the_best_survey(plan):
