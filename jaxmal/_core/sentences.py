@@ -1,4 +1,4 @@
-"""Sentences for readers, each one whole template with named blanks, so that it can be translated."""
+"""Sentences for readers, each one whole template with named blanks, ready to translate."""
 
 
 def say(template: str, /, **blanks: object) -> str:

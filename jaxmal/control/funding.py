@@ -81,8 +81,10 @@ class Funding:
         groups = [group for _, group in numbers]
         for union in _linked_unions({*groups}) if budgets else ():
             own = tuple(budgets[each] for each in sorted(union))
-            limits.append(Limit(sum(each.amount for each in own), None, own))
-            counted.append([each <= union for each in groups])
+            # A group that holds the total, or more, adds no limit.
+            if (amount := sum(each.amount for each in own)) < total or not own:
+                limits.append(Limit(amount, None, own))
+                counted.append([each <= union for each in groups])
         return cls(limits, [*budgets], groups, kinds, np.array(counted, float))
 
     @property
@@ -126,7 +128,7 @@ class Funding:
         if not scale:
             return payments
         uses = np.bincount(pairs[1], minlength=len(self.budgets))
-        # Every purchase is worth paying for, and ties go to the earlier funder and the earlier kind.
+        # The large reward gets everything paid. Ties go to the earlier funder and kind.
         order = pairs[1] * (len(needs) - pairs[0]) / (len(needs) * len(self.budgets))
         found = optimize.linprog(
             uses[pairs[1]] + order - len(needs) * (len(needs) + 2),

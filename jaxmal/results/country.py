@@ -28,6 +28,9 @@ OPTION_KEYS = {
 # The two lists of the ranking, and the funder of every line item where a study names none.
 CUT, MORE, NO_FUNDER = "cut", "more", "budget"
 
+# What the columns of the alternatives begin with, for a year's deaths and for a limit on money.
+YEAR_DEATHS, LIMIT = "deaths_in_year_", "limit_"
+
 # The area of `records` that is the whole country.
 NATION = "The nation"
 # Modelled deaths of over this many times the recorded ones are the first thing to know.
@@ -58,6 +61,7 @@ class PlanTerms(NamedTuple):
         pinned: How many districts' packages the user has pinned.
         paid_first: The care, the services and the fixed costs that every district has.
         poor_value: The cost for a DALY averted from which a purchase is marked as poor value.
+        limits: The name and the amount of each limit on money, with the total first.
     """
 
     budget: float
@@ -72,6 +76,7 @@ class PlanTerms(NamedTuple):
     pinned: int = 0
     paid_first: tuple[str, ...] = ()
     poor_value: float = math.inf
+    limits: tuple[tuple[str, float], ...] = ()
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -134,6 +139,8 @@ class CountryPlan:
     ranking: pd.DataFrame = dataclasses.field(default_factory=pd.DataFrame)
     swaps: pd.DataFrame = dataclasses.field(default_factory=pd.DataFrame)
     option_remarks: pd.DataFrame = dataclasses.field(default_factory=pd.DataFrame)
+    # For the page's editor: each timetable that a district could have had.
+    alternatives: pd.DataFrame = dataclasses.field(default_factory=pd.DataFrame)
 
     def __repr__(self) -> str:
         shown = self.options[["option", "cost", "cases_averted", "deaths_averted"]]

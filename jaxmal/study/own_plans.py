@@ -168,14 +168,11 @@ def rules_broken(
             yield say("{measure}: the prevalence or the incidence rules it out.", measure=words)
     if not has_what_it_needs(package, menu, district.deliveries):
         yield say("It lacks the nets or spraying that its other measures need beside them.")
-    for year in sorted({each.year for each in timetable}):
-        together = menu.package(x.name for x in timetable if x.year == year and x.name in package)
-        for one, other in menu.clashes(together):
-            yield say(
-                "{one} and {other} are not meant for the same people.",
-                one=menu.label(one),
-                other=menu.label(other),
-            )
+    years = sorted({each.year for each in timetable})
+    together = ([x.name for x in timetable if x.year == y and x.name in package] for y in years)
+    for pair in dict.fromkeys(x for own in together for x in menu.clashes(menu.package(own))):
+        one, other = map(menu.label, pair)
+        yield say("{one} and {other} are not meant for the same people.", one=one, other=other)
     if district.forbids(package):
         yield say("The study forbids its package.")
     if district.pin is not None and {*district.due(district.pin)} != {*package} - {

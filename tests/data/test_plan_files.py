@@ -26,7 +26,8 @@ def entries_in(path):
     "text",
     [
         "district,package\nSahel,PBO nets + SMC\nForest,IRS\nDune,none\n",
-        "Our plan\n\nRegion;District;Interventions\nNorth;SAHEL District;smc, PBO\nSouth;forest;PID\n",
+        "Our plan\n\nRegion;District;Interventions\nNorth;SAHEL District;smc, "
+        "PBO\nSouth;forest;PID\n",
         "district,intervention,notes\nSahel,PBO,\n,SMC,\nForest,IRS,no SMC\nTotal,,\n",
         "District,ITN,IRS,SMC\nSahel,PBO,,x\nForest,no,yes,0\n",
         "district,package,today,cost\nSahel,PBO nets and SMC,IRS,1\nForest,Actellic,ITN,2\n",

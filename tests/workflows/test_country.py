@@ -16,6 +16,7 @@ import jaxmal
 from jaxmal._core import pools
 from jaxmal._core.units import to_day
 from jaxmal.workflows.country import effects
+from tests.export.country.meeting import in_a_meeting
 from tests.support import EXAMPLE, command
 from tests.workflows.test_places import until
 
@@ -124,6 +125,12 @@ def test_a_new_budget_price_pin_or_objective_solves_nothing_again(out, no_solvin
     plan = found.plan.set_index("location")
     assert BUDGET < plan["cost"].sum() <= 2 * BUDGET
     assert plan.loc["Coast", "package"] == "spraying"
+    assert np.isnan(plan.loc["Coast", "chance_best"])
+    coast = found.option_plans.query("location == 'Coast'").set_index("option")["package"]
+    assert (
+        "spraying"
+        not in coast[["Split by head", "Usual rule by strata", "Without the pins"]].values
+    )
     assert not plan.loc[plan["region"] == "North", "package"].str.contains("smc|spraying").any()
     assert {*found.line_items.query("item == 'r21_dose'")["unit_cost"]} == {0.01}
     with pytest.raises(jaxmal.InputError, match="pinned packages clash"):
@@ -233,7 +240,7 @@ def test_a_packages_effect_is_that_of_one_adaptive_run_through_past_and_plan(out
     bare = jaxmal.load_fit(out / "fits" / "Savannah").model.with_interventions({})
     model = jaxmal.Study.of(bare, interventions=interventions).model
     model = model.replace({k: x[0] for k, x in task.draws.items() if k in model.parameters()})
-    days = np.array([to_day(f"{x}-01-01") for x in (2026, 2029, 2031)]) - to_day("2021-01-01")
+    days = np.array([to_day(f"{x}-01-01") for x in range(2026, 2032)]) - to_day("2021-01-01")
     start = jaxmal.equilibrium(model.frozen(to_day("2021-01-01")))
     run = jaxmal.simulate(model, ts=days, start=start, cumulative=True, first_date="2021-01-01")
     episodes = np.diff(run["cumulative_cases"]) / float(model.hosts.population)
@@ -283,3 +290,117 @@ def test_an_edited_file_is_not_replaced_unasked(out, no_solving):
     with pytest.raises(jaxmal.InputError, match=r"cleaning.csv: has been edited.*--cleaning-file"):
         again(out)
     assert again(out, cleaning_file=out / "cleaning.csv").converged
+
+
+def test_ceilings_and_funders_against_every_combination_of_plan_files(out, tmp_path):
+    """Two districts may have nets in any year from the first, and spraying in any run of years."""
+    free, names = ["Delta", "Savannah"], pd.read_csv(out / "plan.csv")["location"]
+    rules = {x: {"pin": "none"} for x in names if x not in free}
+    rules |= {x: {"forbid": ["pbo_nets", "smc", "pmc", "vaccine"]} for x in free}
+    nets, sprays = ["", "1", "2", "3"], ["", "1", "2", "3", "1-2", "2-3", "1-3"]
+    files = {(x, y): tmp_path / f"n{x}s{y}.csv" for x in nets for y in sprays}
+    for pair, path in files.items():
+        rows = [
+            (k, name, x) for k in free for name, x in zip(("IG2", "IRS"), pair, strict=True) if x
+        ]
+        rows = rows or [(free[0], "none", "")]
+        pd.DataFrame(rows, columns=["district", "package", "year"]).to_csv(path, index=False)
+    every = again(out, study={"country": {"districts": rules}}, plan_files=[*files.values()])
+    costs = every.by_year.set_index(["option", "location", "year"])["cost"].unstack()
+    averted = every.option_plans.set_index(["option", "location"])
+    averted = averted["deaths_averted"] + averted["deaths_averted_later"]
+    net, spray = (costs.loc[x, :].loc[free, 1].to_numpy() for x in ("n1s", "ns1"))
+    ceilings = np.array([1.05 * net.max(), 1.1 * (spray[0] + net.min()), 1.1 * spray.max()])
+    main, donor = 1.15 * net.sum(), 1.5 * spray[0]
+
+    def fits(choice):
+        spent = sum(costs.loc[files[x].stem, k] for k, x in zip(free, choice, strict=True))
+        donated = min(costs.loc[files["", choice[0][1]].stem, free[0]].sum(), donor)
+        return (spent <= ceilings).all() and spent.sum() - donated <= main
+
+    def gain(choice):
+        return sum(averted[files[x].stem, k] for k, x in zip(free, choice, strict=True))
+
+    best = max(filter(fits, itertools.product(files, repeat=2)), key=gain)
+    funders = {"main": {"budget": main}}
+    funders["donor"] = {"budget": donor, "interventions": ["IRS"], "districts": free[:1]}
+    study = {"country": {"districts": rules, "funders": funders, "max_cost_per_daly": 1e9}}
+    found = again(out, total_budget=None, yearly_budgets=ceilings, study=study)
+    own = found.plan.set_index("location").loc[free]
+    assert (own["deaths_averted"] + own["deaths_averted_later"]).sum() == pytest.approx(gain(best))
+    assert (own["timing"] != "").any()
+    donated = found.line_items.query("funder == 'donor'")
+    assert {*zip(donated["location"], donated["measure"], strict=True)} == {("Delta", "spraying")}
+
+
+PROGRAMME = {
+    "pays_for": ["case_management", "severe_care", "post_discharge"],
+    "essentials": ["iptp"],
+    "fixed_costs": {"Management": "100k"},
+    "currency": "EUR",
+    "exchange_rate": 0.9,
+    "funders": {
+        "main": {"budget": "18M"},
+        "=donor<b>": {"budget": "2M", "interventions": ["nets"], "districts": ["North"]},
+    },
+}
+
+
+def test_the_whole_programme_adds_up_by_item_year_funder_and_district(out, no_solving):
+    found = again(out, total_budget="20M", study={"country": PROGRAMME})
+    items, by_year, options, plan = (
+        pd.read_csv(out / f"{x}.csv") for x in ("line_items", "by_year", "options", "plan")
+    )
+    costs, own = options.set_index("option")["cost"], by_year.query("option == 'plan'")
+    assert by_year.groupby("option")["cost"].sum().to_dict() == pytest.approx(costs.to_dict())
+    assert items["cost"].tolist() == pytest.approx(
+        (items["quantity"] * items["unit_cost"]).tolist()
+    )
+    cells = (x.groupby(["location", "year"])["cost"].sum().to_dict() for x in (items, own))
+    assert next(cells) == pytest.approx(next(cells))
+    assert 19e6 < plan["cost"].sum() == pytest.approx(costs["plan"])
+    paid = items.groupby("funder")["cost"].sum()
+    assert paid["main"] <= 18e6
+    assert paid["'=donor<b>"] <= 2e6 * (1 + 1e-9)
+    assert items.query("measure == 'Management'")["cost"].sum() == pytest.approx(3e5)
+    assert items.query("measure == 'iptp'")["location"].nunique() == 9
+    courses = items.query("item == 'treatment_course'")
+    assert courses["unit_cost"].tolist() == pytest.approx([0.9 * 1.53] * len(courses))
+    # A course for each recorded case, and for those whose reports go missing.
+    assert 1 <= courses["quantity"].sum() / own["recorded_cases"].sum() < 1.25
+    nothing = found.option_plans.query("option == 'Nothing more bought'")["cost"].sum()
+    cared = items["measure"].isin(["case_management", "severe_care", "Management"])
+    assert items["cost"][cared].sum() < 0.8 * nothing
+    deaths = by_year.groupby("option")["deaths"].sum()
+    averted = options.set_index("option").loc["plan", ["deaths_averted", "deaths_averted_vs_today"]]
+    assert averted.tolist() == pytest.approx(
+        (deaths[["nothing", "today"]] - deaths["plan"]).tolist()
+    )
+    # Today's course goes on from the records.
+    today = found.targets[found.targets["option"] == "Today's course"]["recorded_cases"].mean()
+    assert today == pytest.approx(found.past_years["recorded_cases"].mean(), rel=0.25)
+    with pytest.raises(jaxmal.InputError, match=r"in year 2 and the care that it pays for.* clash"):
+        again(out, total_budget=None, yearly_budgets="9M,200k,9M", study={"country": PROGRAMME})
+
+
+def test_no_purchase_costs_more_than_the_users_ceiling(out, no_solving):
+    free = again(out, total_budget="100M", study={"country": {"max_cost_per_daly": 1e9}})
+    held = again(out, total_budget="100M", study={"country": {"max_cost_per_daly": 100}})
+    assert held.plan["cost"].sum() < free.plan["cost"].sum()
+    cut, more = (held.ranking.query(f"change == '{x}'") for x in ("cut", "more"))
+    assert cut["cost_per_daly"].max() <= 100 < free.ranking["cost_per_daly"].max()
+    assert cut["running_cost"].iloc[-1] == pytest.approx(held.plan["cost"].sum())
+    assert more["cost_per_death"].is_monotonic_increasing
+
+
+def test_a_plan_that_is_changed_in_the_browser_has_the_same_totals_when_it_is_run(out, tmp_path):
+    study = {"country": PROGRAMME}
+    before = again(out, total_budget="20M", study=study).plan.set_index("location")
+    seen = in_a_meeting(out / "report.html", tmp_path, {"Delta": 0, "Hills": -1})
+    (tmp_path / "meeting.csv").write_text(seen["file"], "utf-8")
+    found = again(out, total_budget="20M", study=study, plan_files=tmp_path / "meeting.csv")
+    totals = found.options.set_index("option").loc["meeting"]
+    expected = totals[["cost", "cases_averted", "deaths_averted"]].tolist()
+    assert [seen[x] for x in ("cost", "cases", "deaths")] == pytest.approx(expected, abs=1)
+    own = found.option_plans.query("option == 'meeting'").set_index("location")
+    assert own.index[own["package"] != before["package"]].tolist() == ["Delta", "Hills"]

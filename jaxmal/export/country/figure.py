@@ -2,7 +2,7 @@
 
 from jaxmal.export.country import maps, words
 from jaxmal.export.country.maps import NO_DATA, DistrictMap, Shade
-from jaxmal.export.country.outlines import Outlines, outlines, text_width
+from jaxmal.export.country.outlines import SYMBOL, Outlines, outlines, text_width
 from jaxmal.export.country.spelling import named
 from jaxmal.export.report.page import render
 from jaxmal.results.country import PLAN, CountryPlan
@@ -20,7 +20,7 @@ def legend(drawn: Outlines, shown: DistrictMap) -> list[tuple[Shade, str]]:
 
 
 # What drawing.svg needs.
-DRAWING = {"NO_DATA": NO_DATA, "named": named, "legend": legend}
+DRAWING = {"NO_DATA": NO_DATA, "SYMBOL": SYMBOL, "named": named, "legend": legend}
 
 
 def maps_svg(plan: CountryPlan) -> str:

@@ -31,7 +31,7 @@ _MEASURES = ("#f7e78b", "#8fcdf0", "#e8923a", "#2f9c86", "#8a55a5")
 
 
 class Shade(NamedTuple):
-    """`marks` number the hatchings that lie over the colour."""
+    """`marks` number the symbols that stand on the colour."""
 
     colour: str
     marks: tuple[int, ...] = ()
@@ -103,9 +103,10 @@ def measure_shades(plan: CountryPlan) -> dict[str, Shade]:
     """The same in every option.
 
     Measures that never share a package, such as the kinds of net, can each have a colour. The most
-    such get one, and the others get hatchings, which can lie over a colour and over each other.
+    such get one, and the others get symbols, which stand side by side on a colour.
     """
-    packages = [set(measures_in(each)) for each in plan.option_plans["package"].unique()]
+    every = {*plan.option_plans["package"], *plan.alternatives.get("package", ())}
+    packages = [set(measures_in(each)) for each in every]
     used = set().union(*packages)
     measures = [x for x in dict.fromkeys([*plan.terms.labels, *sorted(used)]) if x in used]
 
@@ -117,9 +118,9 @@ def measure_shades(plan: CountryPlan) -> dict[str, Shade]:
         return [each for each in measures if each in found[: len(_MEASURES)]]
 
     coloured = max(map(rivals, measures), key=len, default=[])
-    hatched = [each for each in measures if each not in coloured]
+    marked = [each for each in measures if each not in coloured]
     return {x: Shade(colour) for x, colour in zip(coloured, _MEASURES, strict=False)} | {
-        each: Shade(WHITE, (mark,)) for mark, each in enumerate(hatched)
+        each: Shade(WHITE, (mark,)) for mark, each in enumerate(marked)
     }
 
 
@@ -127,7 +128,7 @@ def package_map(plan: CountryPlan, option: str, key: Mapping[str, Shade]) -> Dis
     """`key` is from `measure_shades`."""
     packages, labels = _packages(plan, option), plan.terms.labels
     shades = {
-        district: _overlaid(key[each] for each in measures_in(package))
+        district: overlaid(key[each] for each in measures_in(package))
         for district, package in packages.items()
     }
     counts = Counter(each for package in packages.values() for each in measures_in(package))
@@ -140,6 +141,14 @@ def package_map(plan: CountryPlan, option: str, key: Mapping[str, Shade]) -> Dis
         legend.append((Shade(WHITE), f"Nothing ({nothing:,})"))
     tips = {district: package_words(package, labels) for district, package in packages.items()}
     return DistrictMap("What each district gets", shades, tips, legend, "Not planned")
+
+
+def full_legend(plan: CountryPlan, key: Mapping[str, Shade]) -> list[tuple[Shade, str]]:
+    """Of every measure that a reader could give a district, for the map that can be changed."""
+    own = plan.alternatives.get("package", plan.plan["package"])
+    used = {measure for package in {*own} for measure in measures_in(package)}
+    labels = plan.terms.labels
+    return [(x, capital(named(label(name, labels)))) for name, x in key.items() if name in used]
 
 
 def measure_maps(plan: CountryPlan, option: str) -> list[DistrictMap]:
@@ -168,7 +177,8 @@ def _packages(plan: CountryPlan, option: str) -> dict[str, str]:
     return dict(zip(own["location"], own["package"], strict=True))
 
 
-def _overlaid(shades: Iterable[Shade]) -> Shade:
+def overlaid(shades: Iterable[Shade]) -> Shade:
+    """That of a package, from those of its measures."""
     shades = list(shades)
     colour = next((each.colour for each in shades if not each.marks), WHITE)
     return Shade(colour, tuple(mark for each in shades for mark in each.marks))

@@ -15,24 +15,30 @@ _WIDEST, _TALLEST, _MARGIN = 520, 720, 8
 _LETTERS = (11, 9.5, 8)
 # A district smaller than a dot of this radius is drawn as one.
 _DOT = 4.0
+# One with a smaller area than this has no room for a name above its symbols.
+_NAMED = 600
+# The room for a measure's symbol, and how many of them are kept clear of names.
+SYMBOL, _SYMBOLS = 9, 3
 # Of the land that a name covers, this share must be its own district's.
-_AT_HOME = 0.7
+_AT_HOME = 0.6
 
 
 class MapLabel(NamedTuple):
-    """The middle of a name, and the size of its letters."""
+    """The middle of a name, the size of its letters, and the width that any font must give it."""
 
     x: float
     y: float
     size: float
+    width: float
 
 
 class Outline(NamedTuple):
-    """It has no label if its name does not fit."""
+    """It has no label if its name does not fit. Its symbols stand around the `spot`."""
 
     name: str
     path: str
     label: MapLabel | None = None
+    spot: tuple[float, float] = (0.0, 0.0)
 
 
 class Outlines(NamedTuple):
@@ -56,8 +62,9 @@ def outlines(boundaries: Boundaries | None) -> Outlines | None:
         return None
     shapes, (width, height) = _projected([*districts.values(), *others.values()])
     ranked = sorted(zip(districts, shapes, strict=False), key=lambda pair: -pair[1].area)
-    labels = _labels(ranked, shapely.box(0, 0, width, height))
-    drawn = [Outline(name, _path(_visible(each)), labels.get(name)) for name, each in ranked]
+    spots = {name: _spot(each) for name, each in ranked}
+    labels = _labels(ranked, spots, shapely.box(0, 0, width, height))
+    drawn = [Outline(k, _path(_visible(x)), labels.get(k), spots[k]) for k, x in ranked]
     rest = zip(others, shapes[len(districts) :], strict=True)
     return Outlines(width, height, drawn, [Outline(name, _path(each)) for name, each in rest])
 
@@ -98,23 +105,34 @@ def _visible(area: Any) -> Any:
     return area if area.area > math.pi * _DOT**2 else _middle(area).buffer(_DOT, 4)
 
 
-def _labels(ranked: list[tuple[str, Any]], frame: Any) -> dict[str, MapLabel]:
-    """A name may overhang the coast, but hardly a neighbour, and never another name."""
-    land = shapely.STRtree([area for _, area in ranked])
-    labels: dict[str, MapLabel] = {}
-    taken: list[Any] = []
+def _spot(area: Any) -> tuple[float, float]:
+    """Just under its middle, to leave room for its name, or under the dot that stands for it."""
+    middle, below = _middle(area), SYMBOL / 2 + _DOT * (_visible(area) is not area)
+    return round(middle.x, 1), round(
+        middle.y + below * (area.area > _NAMED or below > SYMBOL / 2), 1
+    )
+
+
+def _labels(
+    ranked: list[tuple[str, Any]], spots: dict[str, tuple[float, float]], frame: Any
+) -> dict[str, MapLabel]:
+    """A name may overhang the coast, but hardly a neighbour, and never a name or a symbol."""
+    land, labels = shapely.STRtree([area for _, area in ranked]), dict[str, MapLabel]()
+    wide, tall = _SYMBOLS * SYMBOL / 2, SYMBOL / 2 - 0.1
+    taken = [shapely.box(x - wide, y - tall, x + wide, y + tall) for x, y in spots.values()]
     for name, area in ranked:
-        middle = _middle(area)
+        x, foot = (
+            spots[name][0],
+            spots[name][1] - SYMBOL / 2 - 2 * _DOT * (_visible(area) is not area),
+        )
         for size in _LETTERS:
             across, up = text_width(name, size) / 2 + 1, 0.55 * size
-            # Above a dot, so as not to hide it.
-            x, y = middle.x, middle.y - (_DOT + up + 1) * (_visible(area) is not area)
-            box = shapely.box(x - across, y - up, x + across, y + up)
+            box = shapely.box(x - across, foot - 2 * up, x + across, foot)
             covered = shapely.area(shapely.intersection(box, land.geometries[land.query(box)]))
             # Half of the district stays in sight.
             at_home = _AT_HOME * covered.sum() <= box.intersection(area).area <= area.area / 2
             if at_home and frame.contains(box) and not shapely.intersects(box, taken).any():
-                labels[name] = MapLabel(round(x, 1), round(y, 1), size)
+                labels[name] = MapLabel(x, round(foot - up, 1), size, round(2 * across - 2, 1))
                 taken.append(box)
                 break
     return labels

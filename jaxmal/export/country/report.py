@@ -5,7 +5,16 @@ from typing import Any
 from jaxmal._core.sentences import say
 from jaxmal.data.text import listed
 from jaxmal.export.burden_words import NAMES, capital
-from jaxmal.export.country import charts, maps, request_rows, rows, spelling, target_charts, words
+from jaxmal.export.country import (
+    charts,
+    editor,
+    maps,
+    request_rows,
+    rows,
+    spelling,
+    target_charts,
+    words,
+)
 from jaxmal.export.country.figure import DRAWING
 from jaxmal.export.country.outlines import outlines
 from jaxmal.export.report.page import render
@@ -44,6 +53,12 @@ def report(plan: CountryPlan) -> str:
         line_styles=target_charts.line_styles(plan),
         request=request_rows,
         say=say,
+        figures=editor.figures(plan),
+        editor=editor.editor_data(plan, key),
+        script=editor.script(),
+        numbers={
+            name: n for n, name in enumerate(dict.fromkeys(plan.alternatives.get("location", ())))
+        },
         capital=capital,
         maps=maps,
         rows=rows,

@@ -32,13 +32,23 @@ def against_today(options: dict[str, Row], terms: PlanTerms) -> str:
             say("From {first} to {last}, the plan means as many deaths as today's course.", **dates)
         ]
     elif deaths > 0:
-        template = "From {first} to {last}, the plan means about {deaths} fewer deaths than today's course."
-        said = [say(template, deaths=about(deaths), **dates)]
+        said = [
+            say(
+                "From {first} to {last}, the plan means about {deaths} fewer deaths than today's "
+                "course.",
+                deaths=about(deaths),
+                **dates,
+            )
+        ]
     else:
-        template = (
-            "From {first} to {last}, the plan means about {deaths} more deaths than today's course."
-        )
-        said = [say(template, deaths=about(-deaths), **dates)]
+        said = [
+            say(
+                "From {first} to {last}, the plan means about {deaths} more deaths than today's "
+                "course.",
+                deaths=about(-deaths),
+                **dates,
+            )
+        ]
     if about(low) != about(high):
         said.append(interval_of_change(low, high))
     cases = own["cases_averted_vs_today"]
@@ -116,21 +126,24 @@ def own_plans(plan: CountryPlan, options: dict[str, Row]) -> Iterator[str]:
         if about(lead) == "0":
             said = [
                 say(
-                    "Your plan “{name}” would cost {cost}, and avert as many {outcome} as the plan.",
+                    "Your plan “{name}” would cost {cost}, and avert as many {outcome} as the "
+                    "plan.",
                     **figures,
                 )
             ]
         elif lead > 0:
             said = [
                 say(
-                    "Your plan “{name}” would cost {cost}, and avert about {number} fewer {outcome} than the plan.",
+                    "Your plan “{name}” would cost {cost}, and avert about {number} fewer "
+                    "{outcome} than the plan.",
                     **figures,
                 )
             ]
         else:
             said = [
                 say(
-                    "Your plan “{name}” would cost {cost}, and avert about {number} more {outcome} than the plan.",
+                    "Your plan “{name}” would cost {cost}, and avert about {number} more "
+                    "{outcome} than the plan.",
                     **figures,
                 )
             ]

@@ -24,7 +24,10 @@ class Line(NamedTuple):
 
 
 class TargetChart(NamedTuple):
-    """`levels` and `years` are labels with their places. The plan begins at `today`."""
+    """`levels` and `years` are labels with their places. The plan begins at `today`.
+
+    `top` is the value at the top of the axis.
+    """
 
     title: str
     lines: list[Line]
@@ -32,6 +35,7 @@ class TargetChart(NamedTuple):
     levels: list[tuple[str, float]]
     years: list[tuple[str, float]]
     today: float
+    top: float
 
 
 def line_styles(plan: CountryPlan) -> dict[str, str]:
@@ -95,6 +99,7 @@ def _chart(plan: CountryPlan, name: str, title: str, spell: Callable[[float], st
         title=title,
         lines=[*lines, Line(say("The past"), "past", " ".join(points(past, name)))],
         bands=bands,
+        top=top,
         levels=[(spell(share * top), HEIGHT * (1 - share)) for share in (0, 0.5, 1)],
         years=[(str(int(each)), across(each)) for each in years["time"]],
         today=across(own["time"].min() - 0.5),

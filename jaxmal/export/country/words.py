@@ -98,7 +98,7 @@ def findings(plan: CountryPlan) -> list[str]:
     """The headlines: how the plan compares with today's course, and what it costs and buys."""
     options, terms = {row["option"]: row for row in plan.options.to_dict("records")}, plan.terms
     found = [
-        _far_above_the_records(plan.records),
+        far_above_the_records(plan.records),
         request_words.against_today(options, terms),
         *request_words.withdrawals(plan),
         *request_words.own_plans(plan, options),
@@ -157,7 +157,7 @@ def best_surveys(districts: pd.DataFrame, most: int) -> pd.DataFrame:
     return worth.sort_values("survey_value", ascending=False, kind="stable").head(most)
 
 
-def _far_above_the_records(records: pd.DataFrame) -> str:
+def far_above_the_records(records: pd.DataFrame) -> str:
     if (found := doubtful_deaths(records)) is None:
         return ""
     return (
@@ -239,8 +239,10 @@ def _how_chosen(plan: CountryPlan, options: dict[str, dict[Any, Any]]) -> str:
     else:
         said = [
             say_counted(
-                "You pinned the package of {count} district. Only the others were chosen, to avert the most {outcome}.",
-                "You pinned the packages of {count} districts. Only the others were chosen, to avert the most {outcome}.",
+                "You pinned the package of {count} district. Only the others were chosen, to "
+                "avert the most {outcome}.",
+                "You pinned the packages of {count} districts. Only the others were chosen, to "
+                "avert the most {outcome}.",
                 terms.pinned,
                 **figures,
             )

@@ -163,3 +163,21 @@ def swaps_table(plan: Chosen, options: Sequence[Option]) -> pd.DataFrame:
                 rows.append(row | _gain(own.totals(now), own.totals(new)))
     columns = ["option", "swap", "location", "package", "timing", "new_package", "new_timing"]
     return pd.DataFrame(rows, columns=[*columns, "cost", *_RANKING[7:10]])
+
+
+def alternatives_table(plan: Chosen) -> pd.DataFrame:
+    """Each district's shortlist from the cheapest up, with all that the page's editor adds up."""
+    rows, years = [], plan.shortlists.offers.setting.programme.years
+    for own, chosen in zip(plan.shortlists.each, plan.option.timetables, strict=True):
+        offer, nothing = own.offer, own.offer.valued(()).outcomes
+        for timetable in sorted(own.timetables, key=lambda each: own.totals(each).cost):
+            outcomes, _, _, claims = offer.valued(timetable)
+            row: dict[str, Any] = {"location": offer.district.name, "chosen": timetable == chosen}
+            for name in ("cases", "deaths"):
+                averted = (nothing[name] - outcomes[name])[:, :years]
+                row[f"{name}_averted"] = averted.sum() / len(averted)
+            deaths = outcomes["deaths"][:, :years].mean(axis=0)
+            row |= {f"{names.YEAR_DEATHS}{year}": x for year, x in enumerate(deaths, 1)}
+            row |= {f"{names.LIMIT}{number}": x for number, x in enumerate(claims)}
+            rows.append(row | described(offer, timetable))
+    return pd.DataFrame(rows)

@@ -67,7 +67,8 @@ def _on_short_lives(plan: Chosen) -> Iterator[str]:
     for name, own_places in places.items():
         yield say(
             "{measure} would be started and then stopped in {districts}, to keep within the yearly "
-            "ceilings. Malaria returns afterwards. To rule that out, list {name} in country.sustained.",
+            "ceilings. Malaria returns afterwards. To rule that out, list {name} in "
+            "country.sustained.",
             measure=offers.setting.programme.menu.label(name),
             districts=listed(own_places, 8),
             name=name,

@@ -72,9 +72,7 @@ def overspending(offers: Offers, timetables: list[Timetable]) -> Iterator[str]:
                 "In year {year} it costs {spent:,.0f}, which is over the ceiling of {amount:,.0f}.",
                 **figures,
             )
-    # The funders together have no more than the total, so the total has said what that would.
-    total = offers.setting.funding.limits[0].amount
-    if of_funders := [x for x in broken if x[0].budgets is not None and x[0].amount < total]:
+    if of_funders := [x for x in broken if x[0].budgets is not None]:
         limit, claim = max(of_funders, key=lambda each: each[1] - each[0].amount)
         if limit.budgets:
             yield say(
@@ -86,6 +84,15 @@ def overspending(offers: Offers, timetables: list[Timetable]) -> Iterator[str]:
             )
         else:
             yield say("It spends {spent:,.0f} on what no funder pays for.", spent=claim)
+
+
+def heading(limit: Limit) -> str:
+    """A limit's name in a table."""
+    if limit.budgets is None:
+        return say("All years") if limit.year is None else say("Year {year}", year=limit.year)
+    if not limit.budgets:
+        return say("What no funder pays for")
+    return say("What only {funders} may pay for", funders=_funders(limit))
 
 
 def _by_measure(offers: Offers, timetables: list[Timetable], limit: int) -> dict[str, float]:

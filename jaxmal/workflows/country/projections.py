@@ -25,7 +25,7 @@ from jaxmal.workflows.country.fits import fingerprint_of
 
 
 class Projections:
-    """The packages' effects, and those of any other timetables, which are kept in the folder too."""
+    """The packages' effects, and those of any other timetables, which the folder keeps too."""
 
     def __init__(self, solved: Mapping[str, SolvedDistrict], out: Path, progress: Progress) -> None:
         self.solved, self._progress = solved, progress

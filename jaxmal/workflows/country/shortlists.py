@@ -55,7 +55,8 @@ class Shortlist:
             allowed = [each for each in allowed if {*each[0]} & {*names}] or allowed
         if not allowed:
             raise InputError(
-                f"country.districts.{offer.district.name}: forbids every package that it could have."
+                f"country.districts.{offer.district.name}: forbids every package that it could "
+                "have."
             )
         whole = [*dict.fromkeys(offer.with_essentials(each) for _, each in allowed)]
         found = cls(offer, pin, {package for package, _ in allowed}, whole)
@@ -154,7 +155,7 @@ class Shortlists(NamedTuple):
         return table_of(self.offers, [own.timetables for own in self.each])
 
     def dearer_than(self, ceiling: float, outcome: str) -> np.ndarray:
-        """[districts, timetables]: whether any purchase in it costs more for each outcome averted."""
+        """[districts, timetables]: whether a purchase in it costs more for a death or a DALY."""
         found = np.zeros((len(self.each), max(len(x.timetables) for x in self.each)), bool)
         for row, own in zip(found, self.each, strict=True):
             costs = (own.unit_costs(each, outcome).values() for each in own.timetables)

@@ -17,7 +17,15 @@ from jaxmal.results.country import CountryPlan, PlanTerms
 from jaxmal.study.districts import District
 from jaxmal.study.menu import Menu
 from jaxmal.study.programme import Programme
-from jaxmal.workflows.country import budget_lines, changes, choice_doubts, doubts, tables, targets
+from jaxmal.workflows.country import (
+    budget_lines,
+    changes,
+    choice_doubts,
+    doubts,
+    limits,
+    tables,
+    targets,
+)
 from jaxmal.workflows.country.effects import solved_districts
 from jaxmal.workflows.country.fits import shared_fits
 from jaxmal.workflows.country.offers import offers_for
@@ -83,6 +91,7 @@ def planned(
         withdrawals=changes.withdrawals_table(offers, options),
         swaps=changes.swaps_table(chosen, options),
         ranking=changes.ranking_table(chosen),
+        alternatives=changes.alternatives_table(chosen),
         option_remarks=choice_doubts.remarks_table(offers, options),
         incidence=data.incidence,
         quality=data.quality,
@@ -114,6 +123,7 @@ def planned(
             pinned=sum(each.pin is not None for each in offers.districts),
             paid_first=(*programme.care, *programme.essential_services, *programme.fixed_costs),
             poor_value=chosen.poor_value,
+            limits=tuple((limits.heading(x), x.amount) for x in offers.setting.funding.limits),
         ),
         boundaries=data.boundaries,
         sensitivity=sensitivity_table(offers, options[0], solved, menu, out, progress),

@@ -31,7 +31,7 @@ _MOST_TIMINGS = 700
 
 
 class Timings:
-    """The candidates of every district. There are none if a plan has only whole packages to choose."""
+    """The candidates of every district. There are none if only whole packages are on offer."""
 
     def __init__(self, shortlists: Shortlists) -> None:
         self._shortlists, programme = shortlists, shortlists.offers.setting.programme
@@ -107,7 +107,7 @@ class _DistrictTimings:
         return Candidates(*map(np.concatenate, zip(*found, strict=True)))
 
     def _ways(self, usual: Timetable) -> list[Timetable]:
-        """A campaign may wait, and anything else may start late or stop early if the study lets it."""
+        """A campaign may wait, and the rest may start late or stop early if the study allows."""
         name, source, programme = usual[0].name, self._offer.source, self._programme
         if not programme.has_yearly_limits or self._shortlist.pin is not None:
             return [usual]
@@ -142,7 +142,7 @@ class _DistrictTimings:
         return Variants(changes, claims - claims[0])
 
     def _effect(self, whole: Timetable, usual: Timetable) -> np.ndarray:
-        """That of one intervention in this package, or else in the first that was solved without it."""
+        """One intervention's, in this package or else in another that was solved without it."""
         name, solved = (
             usual[0].name,
             [*map(self._offer.with_essentials, self._offer.solved.task.timetables)],
@@ -167,7 +167,7 @@ class _DistrictTimings:
         return np.maximum(found, 1e-12)
 
     def _care(self) -> np.ndarray:
-        """[outcomes, years counted, limits]: the limits that each of the `_means` counts towards."""
+        """[outcomes, years counted, limits]: the limits that each of the `_means` is under."""
         setting, care = self._offer.setting, self._programme.care
         kinds = setting.funding.kinds[self._offer.number, [setting.measures[x] for x in care]]
         after = len(self._offer.people) - self._programme.years
@@ -176,7 +176,7 @@ class _DistrictTimings:
 
 @functools.cache
 def _picks(counts: tuple[int, ...], optional: int) -> np.ndarray:
-    """[combinations, parts], for parts with so many variants. The last ones are optional services."""
+    """[combinations, parts], for parts with so many variants. The optional services are last."""
     timed, picks = counts[: len(counts) - optional], list[tuple[int, ...]]()
     for moved in range(len(timed) + 1):
         more = [

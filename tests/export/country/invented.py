@@ -130,9 +130,50 @@ def invented_plan(names=30, periods=60, every="MS", shapes=None):
         warnings=["No campaigns were given, so a history of nets was assumed."],
         notes=[f"The last row of people.csv is for {names[-1]}."],
         converged=True,
-        terms=PlanTerms(budget, "deaths", "2025-01-01", "2027-12-31", 2, STRATA, LABELS),
+        terms=PlanTerms(budget, "deaths", "2025-01-01", "2027-12-31", 2, STRATA, LABELS)._replace(
+            limits=(("All years", budget),)
+        ),
+        **_by_year(options, recorded),
+        alternatives=_alternatives(option_plans.reset_index(), names[:-1]),
         boundaries=shapes or _boundaries(names, random),
     )
+
+
+def _by_year(options, recorded):
+    """The nation's past, and each option's three years, in which it spends and averts evenly."""
+
+    def years(first):
+        days = {"first_day": "01-01", "last_day": "12-31"}
+        return {k: [f"{first + n}-{x}" for n in range(3)] for k, x in days.items()}
+
+    def outcomes(cases, deaths):
+        found = _ranged("cases", cases) | _ranged("deaths", deaths)
+        return found | _ranged("recorded_cases", cases / 2) | _ranged("prevalence", 0.2)
+
+    left = {x: (options[f"{x}_without"] - options[f"{x}_averted"]) / 3 for x in ("cases", "deaths")}
+    targets = pd.concat(
+        pd.DataFrame(
+            {"option": name, "year": [1, 2, 3], **years(2025), "cost": cost / 3}
+            | outcomes(left["cases"][name], left["deaths"][name])
+        )
+        for name, cost in options["cost"].items()
+    )
+    cost, budget = options.loc[country.PLAN, ["cost", "budget"]]
+    budgets = {"funder": "", "year": [1, 2, 3, np.nan], "budget": [np.nan] * 3 + [budget]}
+    return {
+        "past_years": pd.DataFrame(years(2022) | outcomes(2 * recorded, 0.004 * recorded)),
+        "targets": targets,
+        "budgets": pd.DataFrame(budgets | {"cost": [cost / 3] * 3 + [cost]}),
+    }
+
+
+def _alternatives(option_plans, names):
+    """The packages that a district has in any option."""
+    own = option_plans[option_plans["location"].isin(names)]
+    own = own.assign(chosen=own["option"] == country.PLAN, timing="", limit_0=own["cost"])
+    own = own.sort_values("chosen", ascending=False).drop_duplicates(["location", "package"])
+    own = own.assign(**{f"deaths_in_year_{year}": 100.0 for year in (1, 2, 3)})
+    return own.assign(row=own["location"].map(names.index)).sort_values(["row", "cost"])
 
 
 def _price(package):

@@ -76,6 +76,7 @@ def test_a_plan_with_nothing_to_show_still_has_its_files():
         option_plans=plan.option_plans.assign(package=NOTHING),
         quality=plan.quality.assign(reporting_rate=float("nan")),
         notes=[],
+        alternatives=plan.alternatives[:0],
         **{name: getattr(plan, name).iloc[:0] for name in empty},
     )
     page = country_files(bare)["report.html"].decode()

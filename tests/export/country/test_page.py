@@ -2,20 +2,24 @@
 
 import dataclasses
 import html
+import io
 import json
 import re
 
 import matplotlib.colors
 import matplotlib.image
 import numpy as np
+import pandas as pd
 import pytest
 
+from jaxmal.data.files.spreadsheet import from_text
 from jaxmal.export.country import maps, words
 from jaxmal.export.country.report import report
 from jaxmal.export.country.spelling import money, package_words
 from jaxmal.results.country import PLAN
 from tests.export.browser import chromium
 from tests.export.country.invented import HOSTILE
+from tests.export.country.meeting import in_a_meeting
 
 # Clicks each option in a frame as narrow as a phone, and tells what can then be seen.
 READER = """<iframe width="360" srcdoc="{page}"></iframe><pre></pre><script>
@@ -31,7 +35,7 @@ onload = () => {{
   }});
   document.querySelector("pre").textContent = JSON.stringify({{
     first: seen(),
-    clicked: all("label").map((each) => (each.click(), seen())),
+    clicked: all(".switch label").map((each) => (each.click(), seen())),
     tags: all("body *").map((each) => each.localName),
     attributes: all("*").flatMap((each) => each.getAttributeNames()),
     names: all(".fits figcaption").map((each) => each.firstChild.textContent.trim()),
@@ -48,13 +52,14 @@ def browsed(files, folder):
     return json.loads(html.unescape(found[1]))
 
 
-def test_findings_and_doubts_come_first_and_nothing_is_fetched(plan, files):
+def test_figures_findings_and_doubts_come_first_and_nothing_is_fetched(plan, files):
     page = html.unescape(files["report.html"].decode())
-    order = [*words.findings(plan), *plan.warnings, "<svg", "Assumptions and sources"]
+    order = ['id="figure-deaths"', "Map: What each district gets", *words.findings(plan)]
+    order += [*plan.warnings, "Where malaria is", "Assumptions and sources"]
     places = [page.index(each) for each in order]
     assert places == sorted(places)
     assert "not to be trusted" not in page
-    assert not re.search(r"<script|<link|src=|href=\"[^#]|url\([^#]", page)
+    assert not re.search(r"<link|src=|href=\"[^#]|url\([^#]", page)
     assert page.count("Recorded and fitted cases in") == plan.fits["location"].nunique()
 
 
@@ -93,7 +98,9 @@ def test_the_switch_changes_the_totals_the_map_and_the_table_on_a_phone(plan, fi
 @pytest.mark.slow
 def test_names_stay_text_in_chromium(hostile_files, tmp_path):
     seen = browsed(hostile_files, tmp_path)
-    assert not {"script", "img", "r", "t"} & set(seen["tags"])
+    assert not {"img", "r", "t"} & set(seen["tags"])
+    # The page's own data and its editor.
+    assert seen["tags"].count("script") == 2
     assert not {"onload", "src"} & set(seen["attributes"])
     cleaned = ["bell  escape [2J line", "esrever", "\u2068الخرطوم\u2069"]
     assert seen["names"] == [*HOSTILE[:4], *cleaned, *HOSTILE[7:]]
@@ -102,11 +109,29 @@ def test_names_stay_text_in_chromium(hostile_files, tmp_path):
 
 
 @pytest.mark.slow
+def test_districts_are_changed_on_the_page_and_downloaded_as_text(
+    hostile_plan, hostile_files, tmp_path
+):
+    (page := tmp_path / "page.html").write_bytes(hostile_files["report.html"])
+    seen = in_a_meeting(page, tmp_path, {HOSTILE[0]: 0, HOSTILE[1]: -1})
+    rows = pd.read_csv(io.StringIO(seen["file"].removeprefix("\ufeff")), keep_default_na=False)
+    assert not rows["district"].str.match("[=+@-]").any()
+    assert rows["district"].map(from_text).tolist() == HOSTILE[:-1]
+    rows = rows.assign(location=HOSTILE[:-1]).merge(hostile_plan.alternatives)
+    assert rows["chosen"].tolist() == [False, False] + [True] * 8
+    totals = rows[["limit_0", "cases_averted", "deaths_averted"]].sum().tolist()
+    assert [seen[x] for x in ("cost", "cases", "deaths")] == pytest.approx(totals, abs=1)
+    assert [x.startswith(name) for x, name in zip(seen["changes"], HOSTILE, strict=False)] == [
+        True
+    ] * 2
+
+
+@pytest.mark.slow
 def test_chromium_draws_the_maps_and_prints_on_a4(plan, files, tmp_path):
     page, picture, printed = (tmp_path / f"page.{each}" for each in ("html", "png", "pdf"))
     page.write_bytes(files["report.html"])
     outputs = [f"--screenshot={picture}", f"--print-to-pdf={printed}"]
-    chromium(page, tmp_path, *outputs, "--window-size=1000,2400")
+    chromium(page, tmp_path, *outputs, "--window-size=1000,5200")
     pixels = matplotlib.image.imread(picture)[..., :3]
     packages = maps.package_map(plan, PLAN, maps.measure_shades(plan))
     for shown in (maps.incidence_map(plan), maps.quality_map(plan), packages):
@@ -114,5 +139,5 @@ def test_chromium_draws_the_maps_and_prints_on_a4(plan, files, tmp_path):
         # Far more than its swatch in the legend.
         assert (np.abs(pixels - colour).max(axis=2) < 0.01).sum() > 2000
     sizes = re.findall(rb"/MediaBox \[0 0 ([\d.]+) ([\d.]+)\]", printed.read_bytes())
-    assert 6 <= len(sizes) <= 12
+    assert 6 <= len(sizes) <= 14
     assert np.array(sizes, float) == pytest.approx(np.tile([595, 842], (len(sizes), 1)), abs=1.5)

@@ -44,7 +44,7 @@ def test_formulas_point_at_the_line_items(plan, files):
 
 def test_every_table_has_a_frozen_header_and_a_filter(files):
     _, *tables = openpyxl.load_workbook(io.BytesIO(files["plan.xlsx"]))
-    assert len(tables) == 12
+    assert len(tables) == 14
     for sheet in tables:
         assert sheet.freeze_panes.endswith("2")
         assert sheet.auto_filter.ref.startswith("A1:")
