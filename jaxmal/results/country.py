@@ -31,6 +31,8 @@ CUT, MORE, NO_FUNDER = "cut", "more", "budget"
 # What the records say of a product, against its trials.
 NO_EFFECT, LESS, AS_IN_TRIALS = "no effect shown", "less than in trials", "as in trials"
 MORE_THAN_TRIALS, CANNOT_TELL = "more than in trials", "the records cannot tell"
+# What the columns of the alternatives begin with, for a year's deaths and for a limit on money.
+YEAR_DEATHS, LIMIT = "deaths_in_year_", "limit_"
 
 # The area of `records` that is the whole country.
 NATION = "The nation"
@@ -62,6 +64,7 @@ class PlanTerms(NamedTuple):
         pinned: How many districts' packages the user has pinned.
         paid_first: The care, the services and the fixed costs that every district has.
         poor_value: The cost for a DALY averted from which a purchase is marked as poor value.
+        limits: The name and the amount of each limit on money, with the total first.
     """
 
     budget: float
@@ -76,6 +79,7 @@ class PlanTerms(NamedTuple):
     pinned: int = 0
     paid_first: tuple[str, ...] = ()
     poor_value: float = math.inf
+    limits: tuple[tuple[str, float], ...] = ()
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -144,6 +148,8 @@ class CountryPlan:
     campaign_effects: pd.DataFrame = dataclasses.field(default_factory=pd.DataFrame)
     product_effects: pd.DataFrame = dataclasses.field(default_factory=pd.DataFrame)
     backtest: pd.DataFrame = dataclasses.field(default_factory=pd.DataFrame)
+    # For the page's editor: each timetable that a district could have had.
+    alternatives: pd.DataFrame = dataclasses.field(default_factory=pd.DataFrame)
 
     def __repr__(self) -> str:
         shown = self.options[["option", "cost", "cases_averted", "deaths_averted"]]

@@ -17,7 +17,15 @@ from jaxmal.results.country import CountryPlan, PlanTerms
 from jaxmal.study.districts import District
 from jaxmal.study.menu import Menu
 from jaxmal.study.programme import Programme
-from jaxmal.workflows.country import budget_lines, changes, choice_doubts, doubts, tables, targets
+from jaxmal.workflows.country import (
+    budget_lines,
+    changes,
+    choice_doubts,
+    doubts,
+    limits,
+    tables,
+    targets,
+)
 from jaxmal.workflows.country.backtest import Earlier, backtest_table
 from jaxmal.workflows.country.campaigns import campaign_tables
 from jaxmal.workflows.country.effects import solved_districts
@@ -81,6 +89,8 @@ def planned(
         choice_doubts.programme_assumptions(programme, chosen.poor_value),
     ]
     campaigns, products = campaign_tables(districts, shared, menu)
+    used = {*menu.tables, *programme.care, *programme.fixed_costs, *programme.essential_services}
+    used |= programme.items_off_the_menu()
     return CountryPlan(
         plan=plan,
         options=totals,
@@ -93,6 +103,7 @@ def planned(
         withdrawals=changes.withdrawals_table(offers, options),
         swaps=changes.swaps_table(chosen, options),
         ranking=changes.ranking_table(chosen),
+        alternatives=changes.alternatives_table(chosen),
         option_remarks=choice_doubts.remarks_table(offers, options),
         incidence=data.incidence,
         quality=data.quality,
@@ -118,12 +129,13 @@ def planned(
             last_day=to_date(years.end - 1),
             years_after=settings.years_after or 0,
             strata=tuple(strata_named(breaks)),
-            labels={name: menu.label(name) for name in programme.measures()},
+            labels={name: menu.label(name) for name in programme.measures() if name in used},
             currency=menu.settings.currency or "",
             own_plans=tuple(each.name for each in programme.own_plans),
             pinned=sum(each.pin is not None for each in offers.districts),
             paid_first=(*programme.care, *programme.essential_services, *programme.fixed_costs),
             poor_value=chosen.poor_value,
+            limits=tuple((limits.heading(x), x.amount) for x in offers.setting.funding.limits),
         ),
         boundaries=data.boundaries,
         campaign_effects=campaigns,
