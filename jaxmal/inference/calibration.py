@@ -162,7 +162,7 @@ class Calibration(eqx.Module):
         """Rows of draws, with an effect drawn for each year and period that has none yet."""
         found, none = dict(draws), np.zeros((len(next(iter(draws.values()))), 0))
         for name, process in self.random_effects(self.nuisance.for_draws(draws)).items():
-            found[name] = process.continued(draws.get(name, none), generator)
+            found[name] = process.continued(draws.get(name, none), generator)[:, : process.size]
         return found
 
     def sites(

@@ -9,7 +9,7 @@ import xarray as xr
 from jaxmal._core.units import to_days
 from jaxmal.analysis.history import BURN_IN_DAYS, Past
 from jaxmal.data.series.case_series import CaseSeries
-from jaxmal.inference.nuisance import YEAR_EFFECTS, Nuisance
+from jaxmal.inference.nuisance import PERIOD_EFFECTS, PERIODS_AHEAD, YEAR_EFFECTS, YEARS_AHEAD, Nuisance
 from jaxmal.inference.observed import EirMeasurement
 from jaxmal.inference.priors import Prior
 from jaxmal.models.base import Model
@@ -58,6 +58,14 @@ class FittedModel:
         posterior = self.tree["posterior"].data_vars
         return {str(k): v.values.reshape(-1, *v.shape[2:])[rows] for k, v in posterior.items()}
 
+    def values_ahead(self, rows: np.ndarray) -> dict[str, np.ndarray]:
+        """The same, with the effects that a joint fit drew for the years and periods to come."""
+        found = self.values(rows)
+        for name, ahead in {YEAR_EFFECTS: YEARS_AHEAD, PERIOD_EFFECTS: PERIODS_AHEAD}.items():
+            if ahead in found:
+                found[name] = np.hstack([found[name], found.pop(ahead)])
+        return found
+
     def draws(self) -> dict[str, np.ndarray]:
         """Every row of each fitted parameter of the model."""
         posterior = self.tree["posterior"].to_dataset()
@@ -71,7 +79,7 @@ class FittedModel:
 
     def past(self, rows: np.ndarray, last_year: int, seed: int) -> Past:
         """With good and bad years drawn on from each row's latest, to the end of `last_year`."""
-        start, values = self.start - BURN_IN_DAYS, self.values(rows)
+        start, values = self.start - BURN_IN_DAYS, self.values_ahead(rows)
         if YEAR_EFFECTS not in values:
             return Past(start, None, 0)
         first_year = int(self.array("posterior/year")[0])

@@ -1,7 +1,8 @@
 """Counts to come, from the posterior's latest level."""
 
 import dataclasses
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections import OrderedDict
 
 import numpy as np
 
@@ -15,8 +16,11 @@ from jaxmal.inference.calibration import Calibration
 from jaxmal.inference.effects import effect_priors, with_effects
 from jaxmal.inference.fitted import FittedModel
 from jaxmal.inference.nuisance import PERIOD_EFFECTS, YEAR_EFFECTS
-from jaxmal.inference.priors import Prior
+from jaxmal.inference.priors import ANY_PRIOR, Prior
 from jaxmal.inference.solving import solve_each, with_step
+from jaxmal.analysis.history import in_use_before
+from jaxmal.interventions.intervention import Intervention
+from jaxmal.interventions.schedule import with_spare_rounds
 from jaxmal.models.base import Model
 
 # Each solved draw serves several samples, which differ in their drift and their noise.
@@ -35,12 +39,60 @@ def forecast_counts(
 
     Of the study's `priors`, those on effects are drawn from where the fit has no draws.
     """
-    rows, generator = fit.even_rows(min(samples, _SOLVED_DRAWS)), np.random.default_rng(seed)
+    rows = fit.even_rows(min(samples, _SOLVED_DRAWS))
     uncertain = effect_priors(fit, priors, model.without_idle_interventions())
     draws = with_effects(uncertain, model, fit.draws_for(model, rows), len(rows), seed)
-    extended = _extended(fit, model, {**fit.priors, **uncertain}, draws, periods)
+    return _counts(fit, model, rows, draws, periods, samples, np.random.default_rng(seed))
+
+
+def forecast_together(
+    fits: Sequence[FittedModel], models: Sequence[Model], periods: int, samples: int, seed: int
+) -> Iterator[np.ndarray]:
+    """`forecast_counts` for each district of a country, under its own model.
+
+    A sample takes the same draw of the joint fit in every district, so samples can be added up.
+    """
+    models = _alike(models)
+    used = {x for fit in fits for x in in_use_before(fit.model, fit.end).uncertain_effects()}
+    unused = {k: Prior(*x) for k, x in models[0].uncertain_effects().items() if k not in used}
+    drawn = {path for fit in fits for path in fit.draws()}
+    for number, (fit, model) in enumerate(zip(fits, models, strict=True)):
+        rows, own = fit.even_rows(min(samples, _SOLVED_DRAWS)), model.parameters()
+        # With the same paths drawn in every district, they share a compilation.
+        draws = {path: np.full(len(rows), own[path]) for path in own if path in drawn}
+        draws = with_effects(unused, model, draws | fit.draws_for(model, rows), len(rows), seed)
+        yield _counts(fit, model, rows, draws, periods, samples, np.random.default_rng([seed, number]))
+
+
+def _alike(models: Sequence[Model]) -> list[Model]:
+    """Each with every programme that any has, and with spare rounds up to the most."""
+    longest: dict[str, Intervention] = {}
+    for name, own in (pair for model in models for pair in model.interventions.items()):
+        longest[name] = max(longest.get(name, own), own, key=lambda each: len(each.rounds))
+
+    def padded(model: Model, name: str, like: Intervention) -> Intervention:
+        own = model.interventions.get(name, like.with_fields(rounds=(), coverage=np.float64(0)))
+        return with_spare_rounds(own, len(like.rounds), like.rounds[-1] if like.rounds else None)
+
+    return [
+        x.with_fields(interventions=OrderedDict((k, padded(x, k, y)) for k, y in longest.items()))
+        for x in models
+    ]
+
+
+def _counts(
+    fit: FittedModel,
+    model: Model,
+    rows: np.ndarray,
+    draws: Mapping[str, np.ndarray],
+    periods: int,
+    samples: int,
+    generator: np.random.Generator,
+) -> np.ndarray:
+    """From these `rows` of the fit, in which the model's parameters have these `draws`."""
+    extended = _extended(fit, model, draws, periods)
     kept = (*extended.priors, YEAR_EFFECTS, PERIOD_EFFECTS)
-    values = {name: each for name, each in (fit.values(rows) | draws).items() if name in kept}
+    values = {name: each for name, each in (fit.values_ahead(rows) | dict(draws)).items() if name in kept}
     carried = extended.with_random_effects(values, generator)
 
     def solve(step: float) -> Numbers:
@@ -75,18 +127,11 @@ def with_future_covariate(model: Model, ahead: CaseSeries, values: np.ndarray) -
         return model.with_fields(covariate=longer).replace({})
 
 
-def _extended(
-    fit: FittedModel,
-    model: Model,
-    priors: Mapping[str, Prior],
-    draws: Collection[str],
-    periods: int,
-) -> Calibration:
-    """It takes draws for whatever has a prior, and makes no other use of the priors."""
-    drawn = {*draws, *fit.nuisance.parameters()}
-    priors = {path: prior for path, prior in priors.items() if path in drawn}
+def _extended(fit: FittedModel, model: Model, draws: Collection[str], periods: int) -> Calibration:
+    """It takes the `draws`, and those of the records' fitted parameters."""
     # Draws of mosquito numbers stand in for those of R0, which other interventions would change.
-    priors |= {path: Prior(1, 2, "positive") for path in model.abundance_paths() if path in drawn}
+    priors = {path: x for path, x in fit.priors.items() if path in fit.nuisance.parameters()}
+    priors |= dict.fromkeys(draws, ANY_PRIOR)
     series = fit.series.extended(periods)
     if series.completeness is not None:
         series.completeness[-periods:] = latest_completeness(fit.series)

@@ -15,7 +15,7 @@ from filelock import FileLock, Timeout
 from jaxmal._core.errors import InputError
 from jaxmal.results.files import check_folder, read_json, staged, to_json, write_text
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 RECORD, FITS, WORK = "country.json", "fits", "work"
 _FOR_PEOPLE = (
     "plan.csv",
@@ -32,6 +32,15 @@ _FOR_PEOPLE = (
     "plan.geojson",
     "report.html",
 )
+
+
+def holds_a_plan(folder: Path) -> bool:
+    return (folder / RECORD).is_file()
+
+
+def was_fitted_jointly(folder: Path) -> bool:
+    """In format 1, each district's folder holds a fit of that district alone."""
+    return bool(read_json(folder / RECORD)["format_version"] > 1)
 
 
 def claim(folder: Path, force: bool, cleaning_file: Path | None) -> None:

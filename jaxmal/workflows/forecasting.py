@@ -10,6 +10,8 @@ from jaxmal._core.units import DAYS_PER_YEAR
 from jaxmal.data.series.case_series import CaseSeries
 from jaxmal.inference import continuation
 from jaxmal.models.base import Model
+from jaxmal.results import country_folder
+from jaxmal.workflows.loading import load_fit
 from jaxmal.study.for_fit import for_fit
 from jaxmal.study.study import Study
 
@@ -22,7 +24,7 @@ _MOST_YEARS, _MOST_SAMPLES = 30, 100_000
 
 
 def forecast(
-    fit: "Fit",
+    fit: "Fit | str | Path",
     periods: int,
     *,
     study: Study | None = None,
@@ -39,7 +41,8 @@ def forecast(
     the counts themselves.
 
     Args:
-        fit: The fit to carry forward.
+        fit: The fit to carry forward, or its folder. The folder of a national plan gives every
+            district that was fitted, with samples that can be added up into regions or the nation.
         periods: How many periods to forecast, each as long as the data's own.
         study: Take the rounds after the data, and the scenarios, from this study in place of the
             fit's. Any parameter of the model that its `changes` set takes that value in every draw.
@@ -51,7 +54,7 @@ def forecast(
         seed: The same seed gives the same samples.
 
     Returns:
-        A row for each period, with `time_period`, `location`, `sample_0`, `sample_1` and so on.
+        A row for each place and period, with `time_period`, `location`, `sample_0`, `sample_1` and so on.
 
     Raises:
         InputError: A number is out of range, or the study tells another past than the fit's.
@@ -62,17 +65,18 @@ def forecast(
         >>> list(ahead["time_period"]), ahead.filter(like="sample_").shape
         (['2023-01', '2023-02', '2023-03'], (3, 200))
     """
-    import pandas as pd
-
     from jaxmal.inference.forecasting import forecast_counts, with_future_covariate
 
-    days = float((fit.data.end[-1] - fit.data.start[-1]).astype(int)) + 1
-    if not 1 <= periods <= _MOST_YEARS * DAYS_PER_YEAR / days:
-        raise InputError(
-            f"periods: {periods} must be at least 1, and span at most {_MOST_YEARS} years."
-        )
-    if not 1 <= samples <= _MOST_SAMPLES:
-        raise InputError(f"samples: {samples} must be from 1 to {_MOST_SAMPLES:,}.")
+    if isinstance(fit, str | Path):
+        if country_folder.holds_a_plan(Path(fit)):
+            if study is not None or scenario is not None or covariates is not None:
+                raise InputError(
+                    f"{fit}: a country is forecast with its table of campaigns, and takes no study, "
+                    "scenario or covariates. For those, name one district's folder in its fits."
+                )
+            return _of_a_country(Path(fit), periods, planned, samples, seed)
+        fit = load_fit(fit)
+    _require_sizes(fit.data, periods, samples)
     study = study and for_fit(study, fit.model, fit.fitted.end, fit.study)
     fit, model = (fit, fit.model) if study is None else continued(fit, study)
     if not planned:
@@ -84,9 +88,41 @@ def forecast(
         model = with_future_covariate(model, series, _values(covariates, model, series, periods))
     priors = (study or fit.study).settings.priors
     counts = forecast_counts(fit.fitted, model, priors, periods, samples, seed)
-    table = pd.DataFrame(counts, columns=[f"sample_{index}" for index in range(samples)])
+    return _table(fit.data, counts)
+
+
+def _of_a_country(folder: Path, periods: int, planned: bool, samples: int, seed: int) -> "pd.DataFrame":
+    import pandas as pd
+
+    from jaxmal.inference.forecasting import forecast_together
+    from jaxmal.results.place_table import fitted_folders
+
+    fits = [load_fit(each) for each in fitted_folders(folder / country_folder.FITS)]
+    _require_sizes(fits[0].data, periods, samples)
+    models = [
+        x.model if planned else continuation.without_future_rounds(x.model, x.fitted.end) for x in fits
+    ]
+    counts = forecast_together([each.fitted for each in fits], models, periods, samples, seed)
+    return pd.concat(map(_table, (each.data for each in fits), counts), ignore_index=True)
+
+
+def _require_sizes(series: CaseSeries, periods: int, samples: int) -> None:
+    days = float((series.end[-1] - series.start[-1]).astype(int)) + 1
+    if not 1 <= periods <= _MOST_YEARS * DAYS_PER_YEAR / days:
+        raise InputError(
+            f"periods: {periods} must be at least 1, and span at most {_MOST_YEARS} years."
+        )
+    if not 1 <= samples <= _MOST_SAMPLES:
+        raise InputError(f"samples: {samples} must be from 1 to {_MOST_SAMPLES:,}.")
+
+
+def _table(series: CaseSeries, counts: np.ndarray) -> "pd.DataFrame":
+    """From [periods, samples] after the series."""
+    import pandas as pd
+
+    table = pd.DataFrame(counts, columns=[f"sample_{index}" for index in range(counts.shape[1])])
     table.insert(0, "location", series.location)
-    table.insert(0, "time_period", series.labels[-periods:])
+    table.insert(0, "time_period", series.extended(len(counts)).labels[-len(counts) :])
     return table
 
 

@@ -8,6 +8,7 @@ from jaxmal.export.burden_words import NAMES, capital
 from jaxmal.export.country import (
     charts,
     editor,
+    evidence,
     maps,
     request_rows,
     rows,
@@ -52,6 +53,7 @@ def report(plan: CountryPlan) -> str:
         target_size=(target_charts.WIDTH, target_charts.HEIGHT),
         line_styles=target_charts.line_styles(plan),
         request=request_rows,
+        evidence=evidence,
         say=say,
         figures=editor.figures(plan),
         editor=editor.editor_data(plan, key),

@@ -9,7 +9,7 @@ import pandas as pd
 from jaxmal._core.sentences import say, say_counted
 from jaxmal.data.text import counted
 from jaxmal.export.burden_words import NAMES
-from jaxmal.export.country import request_words
+from jaxmal.export.country import evidence, request_words
 from jaxmal.export.country.request_words import gain
 from jaxmal.export.country.spelling import (
     NOT_PLANNED,
@@ -101,6 +101,7 @@ def findings(plan: CountryPlan) -> list[str]:
         far_above_the_records(plan.records),
         request_words.against_today(options, terms),
         *request_words.withdrawals(plan),
+        evidence.backtest_verdict(plan),
         *request_words.own_plans(plan, options),
         f"{_headline(options[PLAN], terms)} {_averted(options[PLAN], terms)}",
         " ".join(
@@ -109,6 +110,7 @@ def findings(plan: CountryPlan) -> list[str]:
                 [request_words.paid_first(plan), _purchases(plan), request_words.retimed(plan)],
             )
         ),
+        evidence.weak_products(plan),
         _how_chosen(plan, options),
         " ".join(_rivals(plan, options)),
         f"{_other_budgets(options, terms)} {request_words.margins(plan)}",

@@ -46,11 +46,17 @@ def workbook(plan: CountryPlan) -> bytes:
             "National figures": plan.national,
             "Deaths and admissions": plan.records,
             "Surveys": plan.surveys,
+            "Products": plan.product_effects,
+            "Past campaigns": plan.campaign_effects,
+            "Backtest": plan.backtest,
             "Sensitivity": plan.sensitivity,
         }
+        # On the other sheets, this column is about buying nothing more.
+        own = {"cases_without": "Cases without it", "cases_without_low": "Cases without it, low"}
+        own["cases_without_high"] = "Cases without it, high"
         for name, table in optional.items():
             if not table.empty:
-                sheets.add_table(name, table)
+                sheets.add_table(name, table, own)
         notes = pd.DataFrame({"topic": "How the files were read", "assumption": plan.notes})
         sheets.add_table("Assumptions", pd.concat([plan.assumptions, notes]))
     return file.getvalue()

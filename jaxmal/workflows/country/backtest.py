@@ -27,7 +27,7 @@ from jaxmal.workflows.country.fits import fit_fingerprint, fittable
 _LEAST_YEARS, _MOST_MONTHS = 2, 12 * (YEARS_OF_MONTHS_AHEAD - 1)
 # Each draw of the fit gives so many samples, which differ in their noise.
 _REPEATS = 16
-_COLUMNS = ["location", "first_period", "periods", "incidence", "observed", "forecast"]
+_COLUMNS = ["location", "first_period", "periods", "incidence", "seen", "forecast"]
 _COLUMNS += ["crps", "crps_history", "crps_last_year", "coverage_90"]
 
 
