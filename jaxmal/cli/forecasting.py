@@ -8,6 +8,8 @@ import click
 from jaxmal._core.errors import InputError
 from jaxmal.cli.options import PATH, common, force_option, opened_study, tell, warn_of_fit
 
+_COMPLETENESS = "Reporting completeness is taken to stay at its mean of the last year."
+
 
 @click.command()
 @click.argument("folder", metavar="DIR", type=PATH)
@@ -31,11 +33,12 @@ def forecast(
     as_json: bool,
     **options: Any,
 ) -> None:
-    """Write samples of the counts to come, as CSV."""
+    """Write samples of the counts to come, as CSV: for a fit, or for every district of a plan."""
     import numpy as np
 
     from jaxmal.cli.frames import print_frame
     from jaxmal.export.terminal.console import table
+    from jaxmal.results import country_folder
     from jaxmal.results.files import check_file
     from jaxmal.workflows import forecasting
     from jaxmal.workflows.loading import load_fit
@@ -48,21 +51,44 @@ def forecast(
         )
     if out is not None:
         check_file(out, force)
-    fit = load_fit(folder)
+    fit = None if country_folder.holds_a_plan(folder) else load_fit(folder)
     loaded = None if study is None else opened_study(study, changes, fitted=True)
     samples = forecasting.forecast(
-        fit, study=loaded, planned=not without_planned, seed=seed or 0, **options
+        fit or folder, study=loaded, planned=not without_planned, seed=seed or 0, **options
     )
     print_frame(samples.set_index("time_period"), as_json, out)
     if out is not None and not as_json:
-        ends = np.quantile(samples.iloc[:, 2:], [0.5, 0.05, 0.95], axis=1).T
-        rows = zip(samples["time_period"], ends, strict=True)
+        totals = samples.drop(columns="location").groupby("time_period", sort=False).sum()
+        rows = zip(totals.index, np.quantile(totals, [0.5, 0.05, 0.95], axis=1).T, strict=True)
         table(
-            ["Period", "median", "90% interval"],
+            ["Period", "median" if fit else "the nation's median", "90% interval"],
             [[x, f"{a:,.0f}", f"{b:,.0f} to {c:,.0f}"] for x, (a, b, c) in rows],
         )
+    if fit is None:
+        _tell_of_country(folder)
+        return
     notes = ["These are recorded counts. `jaxmal backtest` shows how such forecasts fared here."]
     if fit.data.completeness is not None:
-        notes.append("Reporting completeness is taken to stay at its mean of the last year.")
+        notes.append(_COMPLETENESS)
     tell("Note", notes)
     warn_of_fit(fit)
+
+
+def _tell_of_country(folder: Path) -> None:
+    from jaxmal.data.text import listed
+    from jaxmal.results import country_folder, place_table
+
+    note = (
+        "These are recorded counts, with the campaigns in the table and none of the plan's. "
+        "`jaxmal country --backtest` shows how such forecasts fared here."
+    )
+    tell("Note", [note, _COMPLETENESS])
+    warnings = []
+    if missing := place_table.left_out(folder / country_folder.FITS):
+        warnings.append(f"These districts have no fit, and so no forecast: {listed(missing, 8)}.")
+    if not country_folder.was_fitted_jointly(folder):
+        warnings.append(
+            "An earlier jaxmal fitted these districts one by one, so the interval of their sum is "
+            "too narrow. Run `jaxmal country` again to fit them together."
+        )
+    tell("Warning", warnings)

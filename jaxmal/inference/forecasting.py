@@ -1,14 +1,15 @@
 """Counts to come, from the posterior's latest level."""
 
 import dataclasses
-from collections.abc import Collection, Iterator, Mapping, Sequence
 from collections import OrderedDict
+from collections.abc import Collection, Iterator, Mapping, Sequence
 
 import numpy as np
 
 from jaxmal._core.devices import taken
 from jaxmal._core.errors import InputError, within
 from jaxmal._core.parameters import Numbers
+from jaxmal.analysis.history import in_use_before
 from jaxmal.analysis.projection import with_shorter_steps
 from jaxmal.data.series.case_series import CaseSeries
 from jaxmal.data.series.incidence import latest_completeness
@@ -18,7 +19,6 @@ from jaxmal.inference.fitted import FittedModel
 from jaxmal.inference.nuisance import PERIOD_EFFECTS, YEAR_EFFECTS
 from jaxmal.inference.priors import ANY_PRIOR, Prior
 from jaxmal.inference.solving import solve_each, with_step
-from jaxmal.analysis.history import in_use_before
 from jaxmal.interventions.intervention import Intervention
 from jaxmal.interventions.schedule import with_spare_rounds
 from jaxmal.models.base import Model
@@ -61,7 +61,9 @@ def forecast_together(
         # With the same paths drawn in every district, they share a compilation.
         draws = {path: np.full(len(rows), own[path]) for path in own if path in drawn}
         draws = with_effects(unused, model, draws | fit.draws_for(model, rows), len(rows), seed)
-        yield _counts(fit, model, rows, draws, periods, samples, np.random.default_rng([seed, number]))
+        yield _counts(
+            fit, model, rows, draws, periods, samples, np.random.default_rng([seed, number])
+        )
 
 
 def _alike(models: Sequence[Model]) -> list[Model]:
@@ -92,7 +94,9 @@ def _counts(
     """From these `rows` of the fit, in which the model's parameters have these `draws`."""
     extended = _extended(fit, model, draws, periods)
     kept = (*extended.priors, YEAR_EFFECTS, PERIOD_EFFECTS)
-    values = {name: each for name, each in (fit.values_ahead(rows) | dict(draws)).items() if name in kept}
+    values = {
+        name: each for name, each in (fit.values_ahead(rows) | dict(draws)).items() if name in kept
+    }
     carried = extended.with_random_effects(values, generator)
 
     def solve(step: float) -> Numbers:

@@ -11,9 +11,9 @@ from jaxmal.data.series.case_series import CaseSeries
 from jaxmal.inference import continuation
 from jaxmal.models.base import Model
 from jaxmal.results import country_folder
-from jaxmal.workflows.loading import load_fit
 from jaxmal.study.for_fit import for_fit
 from jaxmal.study.study import Study
+from jaxmal.workflows.loading import load_fit
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -91,7 +91,9 @@ def forecast(
     return _table(fit.data, counts)
 
 
-def _of_a_country(folder: Path, periods: int, planned: bool, samples: int, seed: int) -> "pd.DataFrame":
+def _of_a_country(
+    folder: Path, periods: int, planned: bool, samples: int, seed: int
+) -> "pd.DataFrame":
     import pandas as pd
 
     from jaxmal.inference.forecasting import forecast_together
@@ -100,7 +102,8 @@ def _of_a_country(folder: Path, periods: int, planned: bool, samples: int, seed:
     fits = [load_fit(each) for each in fitted_folders(folder / country_folder.FITS)]
     _require_sizes(fits[0].data, periods, samples)
     models = [
-        x.model if planned else continuation.without_future_rounds(x.model, x.fitted.end) for x in fits
+        x.model if planned else continuation.without_future_rounds(x.model, x.fitted.end)
+        for x in fits
     ]
     counts = forecast_together([each.fitted for each in fits], models, periods, samples, seed)
     return pd.concat(map(_table, (each.data for each in fits), counts), ignore_index=True)

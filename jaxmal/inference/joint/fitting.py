@@ -10,6 +10,7 @@ is a best fit to the counts with noise added, under a prior whose centre is a dr
 """
 
 import dataclasses
+import functools
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -39,9 +40,9 @@ _FIRST_ROUNDS, _MOST_ROUNDS, _CORRECTIONS = 4, 10, 3
 DEBUG = __import__("os").environ.get("DBG")  # DEBUG
 _SCALE_STEPS, _SIMULATIONS = 3, 16
 # Slopes are differences over these steps. An effectiveness takes a long one, since it levels off.
-_STEP, _EFFECTIVENESS_STEP = 0.05, 0.25
+_STEP, _LONG_STEP = 0.05, 0.25
 # No step changes an unknown by more than the first. Under the second, the old slopes will do.
-_LONGEST_MOVE, _SHORT_MOVE = 0.8, 0.1
+_LONGEST_MOVE, _SHORT_MOVE = 0.8, 0.2
 # The root mean square by which a further step would change the logs of a district's counts: small
 # enough to stop, and too large to use its fit.
 _SETTLED, _UNSETTLED = 0.03, 0.25
@@ -180,20 +181,28 @@ class _Search:
         self.other_fevers = np.median(levels.other_fevers, keepdims=True)
         self.point = self.point._replace(log_numbers=self.numbers_at(self.log_eir))
 
-    def linearised(self, number: int) -> tuple[np.ndarray, ...]:
-        """One district's predictions, their two kinds of slope, and its EIR in each period."""
-        district, own = self.districts[number], self.point.unknowns[number, :, 0]
-        columns, works = district.columns, self.layout.columns[EFFECTIVENESS]
-        base, steps = self.clipped(own[None])[0], np.full(len(own), _STEP)
-        steps[works] = np.where(base[works] > _EFFECTIVENESS_STEP, -1, 1) * _EFFECTIVENESS_STEP
-        rows = base + np.vstack([np.zeros((2, len(own))), np.diag(steps)[columns]])
-        log_numbers = self.point.log_numbers[number] + _STEP * (np.arange(len(rows)) == 1)
+    def linearised(self, number: int, about: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
+        """One district's predictions and its EIR in each period, with new slopes `about` a point.
+
+        That point is the nation's. Slopes at the district's own would go with its own misses, and
+        over many districts that pulls the shared values to wherever the slopes are steepest.
+        """
+        district, own = self.districts[number], self.point.unknowns[number].T
+        rows, columns = self.clipped(own), district.columns
+        if about is not None:
+            base, works = self.clipped(about[None]), self.layout.columns[EFFECTIVENESS]
+            steps = np.full(len(about), _STEP)
+            steps[works] = np.where(base[0, works] > _LONG_STEP, -1, 1) * _LONG_STEP
+            rows = np.vstack([rows, base, base, base + np.diag(steps)[columns]])
+        log_numbers = self.point.log_numbers[number] + _STEP * (np.arange(len(rows)) == 2)
         output = district.solve(rows, self.setting(number, log_numbers, self.other_fevers))
         found = district.predictions(output)
-        changes = np.nan_to_num(found[1:] - found[0]) / np.append(_STEP, steps[columns])[:, None]
-        slopes = np.zeros((self.rows.size, len(own)))
-        slopes[:, columns] = changes[1:].T
-        return found[0] + slopes @ (own - base), slopes, changes[0], output.rates["eir"][0]
+        if about is not None and np.isfinite(found[1:3]).all():
+            changes = np.nan_to_num(found[2:] - found[1]).T / np.append(_STEP, steps[columns])
+            self.by_numbers[number], self.slopes[number][:, columns] = changes[:, 0], changes[:, 1:]
+        return found[0] + self.slopes[number] @ (own[0] - rows[0]), np.asarray(
+            output.rates["eir"][0]
+        )
 
     def clipped(self, unknowns: np.ndarray) -> np.ndarray:
         """With no effectiveness below 0. Beyond that, the predictions go on in a straight line."""
@@ -241,19 +250,23 @@ class _Search:
 
     def descend(self, most: int, finding_travel: bool = False) -> np.ndarray:
         """Take Gauss-Newton steps. Returns the size of each district's step that is still to take."""
-        relaxation, last, stale = _Relaxation(), self.point, np.full(len(self.districts), np.inf)
+        relaxation, last, known_at = _Relaxation(), self.point, np.inf
         for turn in range(most):
-            self.rounds += 1
-            numbers = np.flatnonzero(stale > _SHORT_MOVE).tolist()
+            self.rounds, point = self.rounds + 1, self.point
+            nation = point.unknowns[..., 0].mean(axis=0)
+            moved = (
+                finding_travel
+                or np.abs(nation - known_at)[self.layout.solved()].max() > _SHORT_MOVE
+            )
+            about, known_at = (nation, nation) if moved else (None, known_at)
             stage = f"Fitting the districts together, round {self.rounds}"
-            found, point = self.progress.each(stage, self.linearised, numbers), self.point
-            for n, (predictions, slopes, by_numbers, _) in zip(numbers, found, strict=True):
-                if np.isfinite(predictions).all():
-                    point.predictions[n, :, 0], stale[n] = predictions, 0
-                    self.slopes[n], self.by_numbers[n] = slopes, by_numbers
-                else:
-                    for now, before in zip(point, last, strict=True):
-                        now[n] = before[n]
+            work = functools.partial(self.linearised, about=about)
+            predictions, eir = stacked(self.progress.each(stage, work, range(len(self.districts))))
+            point.predictions[..., 0] = predictions
+            # A district that could not be solved goes back, and will take a shorter step.
+            failed = ~np.isfinite(predictions).all(axis=1)
+            for now, before in zip(point, last, strict=True):
+                now[failed] = before[failed]
             short, (slopes, of_numbers) = (
                 self.numbers_short(point, self.log_eir),
                 self.holding_eir(),
@@ -272,7 +285,7 @@ class _Search:
             if DEBUG:
                 print(
                     turn,
-                    len(numbers),
+                    moved,
                     np.quantile(remaining, [0.5, 0.9, 1]).round(3),
                     "short",
                     np.abs(short).max().round(2),
@@ -286,10 +299,8 @@ class _Search:
             more = np.clip(
                 (of_numbers[:, None] @ step)[:, 0] + short, -_LONGEST_MOVE, _LONGEST_MOVE
             )
-            stale += np.abs(np.column_stack([step[:, self.layout.solved(), 0], more])).max(axis=1)
             if finding_travel and self.travel is not None:
-                eir = np.array([each[-1] for each in found])
-                self.travel, stale[:] = self.travel.given(eir, point.log_numbers[:, 0]), np.inf
+                self.travel = self.travel.given(eir, point.log_numbers[:, 0])
             change = self.slopes @ step + self.by_numbers[..., None] * more[:, None]
             last, self.point = point, _Point(*map(np.add, point, (step, more, change)))
         return remaining

@@ -8,6 +8,7 @@ from typing import Any
 
 import jax
 import numpy as np
+import xarray as xr
 
 from jaxmal._core.progress import Progress
 from jaxmal.inference import diagnostics
@@ -137,7 +138,8 @@ def district_fit(country: Country, fit: JointFit, number: int, solver_error: flo
     ahead = {YEARS_AHEAD: ("year_ahead", years[:, count:])} if count else {}
     ahead |= {PERIODS_AHEAD: ("period_ahead", effects[:, periods:])} if calibration.drifts else {}
     for name, (dimension, own) in ahead.items():
-        tree["posterior"][name] = ("chain", "draw", dimension), own[None].astype(np.float32)
+        drawn = own[None].astype(np.float32)
+        tree["posterior"][name] = xr.DataArray(drawn, dims=("chain", "draw", dimension))
     found = Estimation(
         tree,
         diagnostics.estimates(calibration, draws, tree),
