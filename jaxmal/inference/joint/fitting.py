@@ -37,7 +37,6 @@ _ALONG_THE_RIDGE = np.linspace(-5, 5, 32)
 # Above this EIR a year the counts hardly rise, so a first guess goes no higher.
 _HIGHEST_GUESS = 8.0
 _FIRST_ROUNDS, _MOST_ROUNDS, _CORRECTIONS = 4, 10, 3
-DEBUG = __import__("os").environ.get("DBG")  # DEBUG
 _SCALE_STEPS, _SIMULATIONS = 3, 16
 # Slopes are differences over these steps. An effectiveness takes a long one, since it levels off.
 _STEP, _LONG_STEP = 0.05, 0.25
@@ -282,16 +281,6 @@ class _Search:
             step = posterior.moves(misses) - away
             effect = self.effect(posterior, step)
             remaining = np.linalg.norm(effect[..., 0], axis=1)
-            if DEBUG:
-                print(
-                    turn,
-                    moved,
-                    np.quantile(remaining, [0.5, 0.9, 1]).round(3),
-                    "short",
-                    np.abs(short).max().round(2),
-                    point.unknowns[:, :, 0].mean(0)[:23].round(2),
-                    flush=True,
-                )  # DEBUG
             settled = turn > 1 and np.quantile(remaining, 0.95) < _SETTLED
             if not finding_travel and (settled or turn == most - 1):
                 break
@@ -313,7 +302,7 @@ class _Search:
         data, variances = self.evidence.near(self.recorded(best, 0 * best.log_numbers)[..., 0])
         posterior = Posterior(self.prior, slopes, variances + self.evidence.roll_out)
         centres, noise = posterior.prior_draws(count, generator, with_scales=True)
-        centres, data = centres + self.prior.mean[:, None], data[..., None] + noise
+        centres, data = centres + self.prior.mean[:, None], data[..., None]
         point = _Point(*(np.repeat(each, count, axis=-1) for each in best))
         relaxation, outputs = _Relaxation(), None
         for turn in range(1 + _CORRECTIONS):
@@ -322,17 +311,9 @@ class _Search:
                 point.predictions[:, self.rows.eir]
             )
             away = point.unknowns - centres
-            step = posterior.moves(data - self.recorded(point, short) + slopes @ away) - away
-            if DEBUG:
-                print(
-                    "draws",
-                    turn,
-                    np.quantile(
-                        np.linalg.norm(self.effect(posterior, step), axis=1), [0.5, 0.9, 0.99, 1]
-                    ).round(3),
-                    np.quantile(np.abs(short), [0.5, 0.9, 0.99, 1]).round(3),
-                    flush=True,
-                )  # DEBUG
+            step = (
+                posterior.moves(data + noise - self.recorded(point, short) + slopes @ away) - away
+            )
             if turn:
                 step = self.shortened(step, relaxation.after(self.effect(posterior, step)))
             log_numbers = point.log_numbers + short + (of_numbers[:, None] @ step)[:, 0]
@@ -347,7 +328,10 @@ class _Search:
         records = Posterior(
             self.prior, np.broadcast_to(self.evidence.recording, slopes.shape), variances
         )
-        fitted = centres + records.moves(data - self.evidence.recorded(predictions, centres))
+        noise = records.prior_draws(count, generator, with_scales=True)[1]
+        fitted = centres + records.moves(
+            data + noise - self.evidence.recorded(predictions, centres)
+        )
         unknowns = np.where(self.layout.solved()[:, None], unknowns, fitted)
         expected = np.exp((predictions + self.evidence.recording @ unknowns)[:, self.rows.counts])
         settings = [
