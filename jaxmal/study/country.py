@@ -53,8 +53,8 @@ class Eligibility(BaseModel):
         What is in use has lowered the burden, so it is not withdrawn for that.
         """
         most = np.inf if self.max_incidence is None else self.max_incidence
-        low = (prevalence >= self.min_prevalence).mean() < _SURE or incidence < self.min_incidence
-        high = (prevalence <= self.max_prevalence).mean() < _SURE or incidence > most
+        low = np.mean(prevalence >= self.min_prevalence) < _SURE or incidence < self.min_incidence
+        high = np.mean(prevalence <= self.max_prevalence) < _SURE or incidence > most
         return not (high or (low and not in_use))
 
 

@@ -5,7 +5,7 @@ import hashlib
 import json
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
@@ -69,8 +69,21 @@ def fit_places(
     def task(name: str) -> PlaceFit:
         return PlaceFit.of(study, data.series(name).with_whole_completeness(), settings)
 
+    return fit_each(data.locations, task, out, force, least_counts, open_pool, progress)
+
+
+def fit_each(
+    locations: Sequence[str],
+    task: Callable[[str], PlaceFit],
+    out: Path,
+    force: bool,
+    least_counts: int,
+    open_pool: Callable[[], Pool],
+    progress: Progress,
+) -> pd.DataFrame:
+    """Fit the places that are waiting. The pool is opened only if any is."""
     check_folder(out, force or place_table.is_own(out))
-    names = place_table.folder_names(data.locations)
+    names = place_table.folder_names(locations)
     rows = {
         name: {
             "folder": names[name],

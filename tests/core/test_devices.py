@@ -85,7 +85,8 @@ def packages():
     draws = {"vectors.recruitment_per_person": np.array([0.2, 0.4, 0.8, 1.6])}
     past, edges = Past(-60.0, np.zeros((4, 3)), 1999), np.array([0.0, 30, 60])
     models, years = [with_nets(0.3), with_nets(0.8)], PlanYears.of(60.0, 1, 0)
-    found = package_solves.package_effects(models[0], models, draws, past, edges, years)
+    drawn = [package_solves.DrawnModel(each, {}) for each in models]
+    found = package_solves.package_effects(drawn[0], drawn, draws, past, edges, years)
     return found.ahead.ravel().tolist()
 
 

@@ -165,3 +165,11 @@ def test_each_years_doses_follow_from_the_countrys_births_and_its_growth(data):
 def test_a_study_that_cannot_be_used_says_where_and_why(data, study, words):
     with pytest.raises(jaxmal.InputError, match=words):
         districts(data, **study)
+
+
+def test_an_uncertain_prevalence_does_not_pass_a_limit_by_its_mean():
+    rules = menu_for(None, {}).rules("vaccine")
+    skewed, sure = np.array([0.02, 0.04, 0.06, 0.4]), np.array([0.09, 0.11, 0.12, 0.13])
+    assert skewed.mean() > sure.mean() > rules.min_prevalence
+    assert not rules.allows(skewed, 100, in_use=False)
+    assert rules.allows(sure, 100, in_use=False)

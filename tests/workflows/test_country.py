@@ -37,13 +37,14 @@ def planned(tmp_path_factory):
     home = tmp_path_factory.mktemp("country")
     demo, out = [sys.executable, "-m", "jaxmal", "demo", "--country"], home / "jaxmal-country"
     first = subprocess.Popen(demo, cwd=home, stderr=subprocess.DEVNULL)
-    until(lambda: any(out.glob("fits/*/summary.json")), 600)
+    until(lambda: any(out.glob("work/districts/*.npz")), 600)
     first.kill()
     first.wait()
-    done = {path: path.stat().st_mtime_ns for path in out.glob("fits/*/summary.json")}
+    solved = [*out.glob("work/districts/*.npz")]
+    done = {x: x.stat().st_mtime_ns for x in [*solved, *out.glob("fits/*/summary.json")]}
     ran = subprocess.run(demo, cwd=home, capture_output=True, encoding="utf-8")
     assert ran.returncode == 0, ran.stderr
-    assert 0 < len(done) < 9
+    assert 0 < len(solved) < 9
     assert {path: path.stat().st_mtime_ns for path in done} == done
     return out
 
@@ -211,7 +212,12 @@ def test_a_packages_effect_is_that_of_one_adaptive_run_through_past_and_plan(out
 
     def with_alike_years(task):
         draws = task.draws | {"variation.effects": 0 * task.draws["variation.effects"]}
-        tasks.append((task, solve(task._replace(draws=draws, spread=0.0))))
+        own = task.products
+        as_in_trials = own._replace(
+            effectiveness=1 + 0 * own.effectiveness, log_durability=0 * own.log_durability
+        )
+        draws = {path: each for path, each in draws.items() if ".retention." not in path}
+        tasks.append((task, solve(task._replace(draws=draws, products=as_in_trials))))
         return tasks[-1][1]
 
     monkeypatch.setattr(effects, "solve_task", with_alike_years)

@@ -11,6 +11,7 @@ from scipy import special
 
 from jaxmal._core.devices import each_row, taken
 from jaxmal._core.packing import Packed, pack
+from jaxmal._core.parameters import array_module
 from jaxmal.data.series.case_series import CaseSeries
 from jaxmal.inference import diagnostics
 from jaxmal.inference.calibration import Calibration, ModelOutput
@@ -148,12 +149,12 @@ class DistrictModel:
 
     def shared_values(self, rows: np.ndarray, setting: Setting) -> dict[str, np.ndarray]:
         """By path, the values for rows of unknowns that do not depend on the district's rounds."""
-        unknowns, factor = self.unknowns, np.exp(setting.log_numbers)
+        unknowns, factor = self.unknowns, array_module(rows).exp(setting.log_numbers)
         found = {path: factor * value for path, value in self._abundance.items()}
         if setting.imports is not None:
             found[IMPORTATION] = setting.imports
         for path, prior in unknowns.parameters.items():
-            found[path] = np.asarray(prior.at_score(rows[:, unknowns.at(path)]))
+            found[path] = prior.at_score(rows[:, unknowns.at(path)])  # type: ignore[assignment]
         return found | {
             OTHER_FEVERS: setting.other_fevers,
             YEAR_EFFECTS: rows[:, unknowns.columns[YEARS]],

@@ -6,6 +6,7 @@ from typing import NamedTuple, Self, TypeAlias
 
 import numpy as np
 
+from jaxmal._core.parameters import array_module
 from jaxmal._core.units import DAYS_PER_YEAR
 from jaxmal.interventions.effects import DURATIONS
 from jaxmal.interventions.intervention import Intervention
@@ -101,15 +102,15 @@ class ProductDraws(NamedTuple):
         too, so that models of one shape have the same paths.
         """
         found, ones = {}, np.ones(len(self.effectiveness))
-        limit = _MOST_LOG_DURABILITY
-        durability = np.exp(np.clip(self.log_durability, -limit, limit))
+        xp, limit = array_module(self.effectiveness), _MOST_LOG_DURABILITY
+        durability = xp.exp(xp.clip(self.log_durability, -limit, limit))
         for name, programme in interventions.items():
             given = rounds.get(name, ()) if programme.takes_effectiveness else ()
             for n, each in enumerate(programme.rounds if programme.takes_effectiveness else ()):
                 path, works, lasts = f"interventions.{name}.rounds.{n + 1}", ones, ones
                 if n < len(given) and (product := self.products.number(given[n])) is not None:
                     year = self.products.year(given[n].day)
-                    works = np.maximum(self.effectiveness[:, product, year], 0)
+                    works = xp.maximum(self.effectiveness[:, product, year], 0)
                     lasts = durability[:, product]
                 found[f"{path}.effectiveness"] = works * each.effect("effectiveness", 1.0)
                 for key in DURATIONS:

@@ -18,7 +18,7 @@ NIGHTS_AWAY = 0.03
 _MOST_SHARE = 0.25
 # A draw with more mosquitoes here has more malaria elsewhere too. The force of infection rises
 # about as this power of mosquito numbers.
-_POWER = 1.5
+POWER = 1.5
 
 
 class Travel(NamedTuple):
@@ -42,7 +42,7 @@ class Travel(NamedTuple):
     def imports(self, district: int, log_numbers: np.ndarray) -> np.ndarray:
         """A district's rates for draws with these mosquito numbers."""
         usual = log_numbers if self.log_numbers is None else self.log_numbers[district]
-        return np.asarray(self.rates[district] * np.exp(_POWER * (log_numbers - usual)))
+        return np.asarray(self.rates[district] * np.exp(POWER * (log_numbers - usual)))
 
     def given(self, eir: np.ndarray, log_numbers: np.ndarray) -> Self:
         """With the rates that follow from each district's EIR a year, by period."""
