@@ -54,7 +54,7 @@ def forecast(
         seed: The same seed gives the same samples.
 
     Returns:
-        A row for each place and period, with `time_period`, `location`, `sample_0`, `sample_1` and so on.
+        A row for each place and period, with `time_period`, `location`, `sample_0` and so on.
 
     Raises:
         InputError: A number is out of range, or the study tells another past than the fit's.
@@ -71,8 +71,8 @@ def forecast(
         if country_folder.holds_a_plan(Path(fit)):
             if study is not None or scenario is not None or covariates is not None:
                 raise InputError(
-                    f"{fit}: a country is forecast with its table of campaigns, and takes no study, "
-                    "scenario or covariates. For those, name one district's folder in its fits."
+                    f"{fit}: a country is forecast with its table of campaigns, and takes no "
+                    "study, scenario or covariates. For those, name a district's folder in fits."
                 )
             return _of_a_country(Path(fit), periods, planned, samples, seed)
         fit = load_fit(fit)

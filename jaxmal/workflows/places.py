@@ -161,7 +161,7 @@ def _settings_text(study: Study) -> str:
 
 
 def is_whole(place: Path, fingerprint: str) -> bool:
-    """Whether the folder holds the fit that has this fingerprint, with none of its files damaged."""
+    """Whether the folder holds the fit that has this fingerprint, with no file damaged."""
     try:
         h5netcdf.File(place / POSTERIOR, "r").close()
         same = read_json(place / SUMMARY).get("fingerprint") == fingerprint

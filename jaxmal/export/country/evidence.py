@@ -90,7 +90,7 @@ def backtest_rows(plan: CountryPlan) -> Rows:
 
 
 def weak_products(plan: CountryPlan) -> str:
-    """The products that did less than trials would suggest, in the last year that each was given."""
+    """The products that did less than trials would suggest, in the last year of their use."""
     if plan.product_effects.empty:
         return ""
     latest = plan.product_effects.sort_values("year", kind="stable").groupby("product").tail(1)

@@ -1,1 +1,1 @@
-"""One fit of all the districts of a country. docs/country-method.md has the equations."""
+"""One fit of all the districts of a country. docs/country-fit.md has the equations."""

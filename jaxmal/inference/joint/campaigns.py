@@ -72,7 +72,7 @@ def cases_with_and_without(
 
 
 def _as_in_trials(unknowns: Unknowns, rows: np.ndarray) -> np.ndarray:
-    """The rows with all that was learnt of products put back, and spread as widely as trials are."""
+    """The rows with nothing learnt of products, whose effectiveness varies as in trials."""
     found, scores = rows.copy(), special.ndtri((np.arange(len(rows)) + 0.5) / len(rows))
     found[:, unknowns.columns[EFFECTIVENESS]] = 1 + EFFECTIVENESS_SPREAD * scores[:, None]
     found[:, unknowns.columns[DURABILITY]] = 0

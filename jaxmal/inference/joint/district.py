@@ -191,7 +191,7 @@ class DistrictModel:
         return np.column_stack([own.log_cases, _logit(groups), np.log(np.maximum(eir, _SPECK))])
 
     def surveyed(self, output: ModelOutput) -> np.ndarray:
-        """[rows, occasions]: the logit that each survey would find, and last an estimate of cases."""
+        """[rows, occasions]: the logits of each survey, and last of an estimate of cases."""
         logits = self.calibration.data.design.split(output.predictions).prevalence_logits
         found = self.calibration.nuisance.observation.test_sensitivity * special.expit(logits)
         episodes = np.asarray(output.incidence)[:, self.estimated].sum(axis=1)

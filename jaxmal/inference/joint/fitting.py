@@ -133,7 +133,7 @@ class _Search:
         return Setting(log_numbers, imports, other_fevers + 0 * log_numbers)
 
     def trace_ridges(self, stage: str) -> Ridges:
-        """Solve every district over a range of mosquito numbers, which are kept for `numbers_at`."""
+        """Solve every district over a range of mosquito numbers, which serve `numbers_at`."""
 
         def own(number: int) -> tuple[Ridges, np.ndarray]:
             log_numbers = self.point.log_numbers[number] + _ALONG_THE_RIDGE
@@ -210,7 +210,7 @@ class _Search:
         return found
 
     def holding_eir(self) -> tuple[np.ndarray, np.ndarray]:
-        """Slopes in the unknowns at a fixed mean EIR: of the recorded rows, and of log mosquitoes."""
+        """Slopes in the unknowns at a fixed mean EIR: of the rows, and of log mosquitoes."""
         numbers = -self.slopes[:, self.rows.eir] / self.by_numbers[:, self.rows.eir, None]
         found = self.slopes + self.by_numbers[..., None] * numbers[:, None]
         if OUTSIDE_SHARE in self.layout.columns:
@@ -248,7 +248,7 @@ class _Search:
         return np.where(self.layout.solved()[:, None], factor[:, None] * step, step)
 
     def descend(self, most: int, finding_travel: bool = False) -> np.ndarray:
-        """Take Gauss-Newton steps. Returns the size of each district's step that is still to take."""
+        """Take Gauss-Newton steps. Returns the size of each district's next step."""
         relaxation, last, known_at = _Relaxation(), self.point, np.inf
         for turn in range(most):
             self.rounds, point = self.rounds + 1, self.point
@@ -297,7 +297,7 @@ class _Search:
     def draws(
         self, levels: Levels, remaining: np.ndarray, generator: np.random.Generator
     ) -> JointFit:
-        """Each draw starts from the best fit, and keeps its slopes while the model is solved anew."""
+        """Each draw starts from the best fit, whose slopes serve while it is solved anew."""
         (slopes, of_numbers), best, count = self.holding_eir(), self.point, len(levels.reporting)
         data, variances = self.evidence.near(self.recorded(best, 0 * best.log_numbers)[..., 0])
         posterior = Posterior(self.prior, slopes, variances + self.evidence.roll_out)
@@ -348,7 +348,7 @@ class _Search:
         last: _Point,
         outputs: list[ModelOutput] | None,
     ) -> tuple[_Point, list[ModelOutput]]:
-        """The draws with their new solutions. One that cannot be solved stays where it `last` was."""
+        """The draws with their new solutions. One that fails stays where it `last` was."""
 
         def own(n: int) -> ModelOutput:
             setting = self.setting(n, point.log_numbers[n], other_fevers)

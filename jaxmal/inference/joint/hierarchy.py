@@ -47,7 +47,7 @@ class Hierarchy:
         mean: That of every district's unknowns.
         region: The number of each district's region, from 0.
         usual: Each term's variance, which is the square of its scale.
-        variances: [terms, districts]: the same for each district. Only a term that `varies` differs.
+        variances: [terms, districts]: the same by district. Only a term that `varies` differs.
         freedom: [terms, districts]: the degrees of freedom with which each of those is known.
     """
 

@@ -25,7 +25,7 @@ GRID = 80
 USUAL_EIR, EIR_SPREAD, REPORTING_SPREAD = (2.0, 2.0), (0.7, 0.6), (0.25, 0.35)
 # A district's log EIR has Student's t with these degrees of freedom, since a city may be far off.
 FREEDOM = 4
-# Few whole districts have an EIR above the first. The log of any excess has the second as its spread.
+# Few whole districts have an EIR above the first. The log of an excess has the second as spread.
 HIGH_EIR = (50.0, 1.0)
 # A fault of the model is the same in every district, so more than these add no certainty about the
 # national values.

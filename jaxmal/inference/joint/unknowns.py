@@ -47,7 +47,7 @@ _GROUP, _GROUP_CHANGE = Scales(0, 0.15, 0.15), Scales(0.05, 0.03, 0.05)
 # These are in standard deviations of a parameter's own prior.
 _SEASON, _PARAMETER = Scales(0, 0.15, 0.15), Scales(0.866, 0.3, 0.4, _FIXED)
 # Of effectiveness: what all nets or all sprays share, then the products of one preset, and then one
-# product. Together with a round's own part they come to 0.5, which is how much trials' sites differ.
+# product. With a round's own part they come to 0.5, which is about how much trials' sites differ.
 _KIND, _PRESET, _PRODUCT = Scales(0.3, 0.12, 0.12), Scales(0.2, 0, 0), Scales(0.2, 0.1, 0)
 _PRODUCT_CHANGE = Scales(0.1, 0.06, 0, 2)
 _ROUND, _DURABILITY = Scales(0, 0, 0.12), Scales(0.5, 0.15, 0, _FIXED)

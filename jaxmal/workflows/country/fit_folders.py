@@ -68,7 +68,7 @@ def write(
     fingerprint: str,
     progress: Progress,
 ) -> np.ndarray:
-    """Write them and their table. Returns [districts, periods, 3]: fitted counts with a 90% band."""
+    """Write them and their table. Returns [districts, periods, 3]: the counts' median and band."""
     check_folder(folder, force=True)
     place_table.clear_scratch(folder)
     folders, bands = place_table.folder_names(districts), []

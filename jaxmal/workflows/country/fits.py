@@ -161,7 +161,7 @@ def _require_some(fitted: Sequence[object], failures: Mapping[str, str]) -> None
 def _for_later_stages(
     country: joint.Country, fit: JointFit, count: int, progress: Progress
 ) -> dict[str, Any]:
-    """The arrays that are kept. A plan takes `count` draws, spread evenly over the national level."""
+    """The arrays that are kept. A plan takes `count` draws, spread over the national level."""
     order = np.argsort(fit.levels.log_eir.mean(axis=0))
     rows = np.sort(order[((np.arange(count) + 0.5) * len(order) / count).astype(int)])
     each = list(zip(country.model.districts, fit.unknowns, fit.settings, fit.outputs, strict=True))
@@ -189,7 +189,7 @@ def _for_later_stages(
 def _from_trials(
     priors: Mapping[str, Prior], shape: tuple[int, ...], seed: int
 ) -> dict[str, np.ndarray]:
-    """[districts, draws] of each. They are spread evenly, so that a few draws give a steady mean."""
+    """[districts, draws] of each. They are spread evenly, so that a few give a steady mean."""
     found, even = {}, special.ndtri((np.arange(shape[1]) + 0.5) / shape[1])
     for path, prior in priors.items():
         generator = np.random.default_rng([seed, zlib.crc32(path.encode())])
