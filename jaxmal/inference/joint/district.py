@@ -15,7 +15,7 @@ from jaxmal._core.parameters import array_module
 from jaxmal.data.series.case_series import CaseSeries
 from jaxmal.inference import diagnostics
 from jaxmal.inference.calibration import Calibration, ModelOutput
-from jaxmal.inference.joint.products import Rounds
+from jaxmal.inference.joint.products import Rounds, teaches
 from jaxmal.inference.joint.ridge import GRID, Ridges
 from jaxmal.inference.joint.surveys import incidence_logit
 from jaxmal.inference.joint.unknowns import DURABILITY, EFFECTIVENESS, YEARS, Unknowns
@@ -140,9 +140,9 @@ class DistrictModel:
         unknowns, products = self.unknowns, self.unknowns.products
         found = [unknowns.at(path) for path in unknowns.parameters]
         found += [unknowns.at(YEARS) + year for year in self.calibration.years]
-        # What the periods after the counts depend on needs no slope.
-        for each in (x for own in self.rounds.values() for x in own if x.day < products.end):
-            if (number := products.number(each)) is not None:
+        for each in (x for own in self.rounds.values() for x in own):
+            number = products.number(each)
+            if number is not None and teaches(each, products.start, products.end):
                 cell = number * products.years + products.year(each.day)
                 found += [unknowns.at(EFFECTIVENESS) + cell, unknowns.at(DURABILITY) + number]
         return np.unique(found)

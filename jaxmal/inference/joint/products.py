@@ -17,7 +17,7 @@ Rounds: TypeAlias = Mapping[str, Sequence[Delivery]]
 # Beyond these, a duration would no longer pass the model's check of its units.
 _MOST_LOG_DURABILITY = 1.5
 # The counts show only the tail of a round that came so many days before them, and any early rise in
-# the records would pass for that. So such rounds work as in trials, and teach nothing.
+# the records would pass for that. So such rounds teach nothing of their products.
 _TOO_EARLY = 180
 
 
@@ -47,8 +47,7 @@ class Products(NamedTuple):
         cls, rounds: Iterable[Delivery], kinds: Mapping[str, str], start: float, end: float
     ) -> Self:
         """From all the rounds, the kind of each item that can be learnt, and the counts' span."""
-        past = [x for x in rounds if x.day < end and x.item.name in kinds]
-        past = [x for x in past if x.day >= start - _TOO_EARLY or not x.item.product.wears_off]
+        past = [x for x in rounds if x.item.name in kinds and teaches(x, start, end)]
         used = sorted({*map(_name, past)})
         own = [kinds[item] for item, _ in used]
         every = sorted({*own})
@@ -67,14 +66,20 @@ class Products(NamedTuple):
 
     def number(self, delivery: Delivery) -> int | None:
         """That of a round's product, or None if nothing was learnt of it."""
-        if delivery.day < self.start - _TOO_EARLY and delivery.item.product.wears_off:
-            return None
         if _name(delivery) in self.names and (delivery.product or delivery.day < self.end):
             return self.names.index(_name(delivery))
-        return None if delivery.product == ASSUMED else self.latest.get(delivery.item.name)
+        # The nets that are assumed to be in steady use go on as they were.
+        steady = delivery.product == ASSUMED and delivery.day > self.end - 1
+        return None if steady else self.latest.get(delivery.item.name)
 
     def year(self, day: float) -> int:
         return int(np.clip((day - self.start) // DAYS_PER_YEAR, 0, self.years - 1))
+
+
+def teaches(delivery: Delivery, start: float, end: float) -> bool:
+    """Whether counts from the day `start` until the day `end` can show what a round did."""
+    lasts = not delivery.item.product.wears_off
+    return delivery.day < end and (lasts or delivery.day >= start - _TOO_EARLY)
 
 
 def _name(delivery: Delivery) -> tuple[str, str]:

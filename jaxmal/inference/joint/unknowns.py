@@ -173,7 +173,12 @@ def _add_years(unknowns: Unknowns, last: int, given: Mapping[str, Prior | float]
         passing, lasting = _rescaled([passing, lasting], given[SPREAD])
 
     def about_their_mean(root: np.ndarray) -> np.ndarray:
-        """What all the years of the counts have in common is part of the level."""
+        """What all the years of the counts have in common is part of the level.
+
+        The time before them is like their first year. Its immunity lasts for decades, so a low
+        start to the records must not pass for a past with little malaria.
+        """
+        root = root[np.maximum(np.arange(size), 1)]
         return np.asarray(root - root[1 : last + 1].mean(axis=0))
 
     if median_of(given.get(PERSISTENCE, 1.0)) < 1:

@@ -41,7 +41,11 @@ def test_products_of_one_preset_stay_apart_and_a_plan_buys_the_latest():
 def test_an_unused_product_learns_only_from_its_kind():
     assert name_of(given("dual_nets", "2025-03-01")) == ("", "nets")
     assert name_of(given("smc", "2025-07-01")) is None
-    assert name_of(SPRAYS[0]) is None
+
+
+def test_a_round_long_before_the_counts_teaches_nothing_and_borrows_from_later_ones():
+    assert ("spraying", "Old") not in PRODUCTS.names
+    assert name_of(SPRAYS[0]) == ("spraying", "SumiShield")
 
 
 def test_each_round_takes_its_products_year_and_nothing_below_zero():
@@ -55,9 +59,9 @@ def test_each_round_takes_its_products_year_and_nothing_below_zero():
     found = model.substitute({path: each[0] for path, each in values.items()}).interventions[
         "spray"
     ]
-    assert [x.effectiveness for x in found.rounds] == [1, 0.8, 0, 0.6, 0.4, 1]
+    assert [x.effectiveness for x in found.rounds] == [0.9, 0.8, 0, 0.6, 0.4, 1]
     longer = [x.fading.scale() / spray.fading.scale() for x in found.rounds]
-    assert longer == pytest.approx([1, 2, 2, 2, 2, 1])
+    assert longer == pytest.approx([2, 2, 2, 2, 2, 1])
 
 
 def test_a_seasons_doses_are_one_campaign_and_assumed_nets_are_none():
