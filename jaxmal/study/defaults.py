@@ -31,8 +31,8 @@ PERSISTENCE = 0.7
 # if mosquitoes fall many times over, so a year's change may be large.
 LASTING_PERSISTENCE = 1.0
 LASTING = {
-    "observation.drift": (0.1, 0.5),
-    "observation.drift_days": (30.0, 180.0),
+    "observation.drift": (0.1, 0.4),
+    "observation.drift_days": (30.0, 120.0),
     "variation.spread": (0.05, 1.0),
 }
 # For a fit that is given recorded admissions or deaths. The burden's ratios keep their own ranges.

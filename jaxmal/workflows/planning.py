@@ -171,9 +171,11 @@ def _notes_on_fit(
     timed, notes = settings.timed, []
     if not fit.converged:
         notes.append("The fit did not converge, so this plan is not to be trusted.")
+    lasts = fit.fitted.nuisance.variation.persistence == 1
+    level = "at today's level of transmission" if lasts else "in a typical year of the fitted span"
     notes.append(
         f"This is for the fit to {fit.data.location}, with {problem.people:,.0f} people, "
-        f"{'from its latest state' if timed else 'in a typical year of the fitted span'}."
+        f"{'from its latest state' if timed else level}."
     )
     notes += caveats(study, problem.model, settings.objective)
     fitted = fit.summary["estimates"]["prevalence"]["median"]
