@@ -89,6 +89,8 @@ class Reading:
     joiner: Joiner
     # What serves only to adjust the cases, in the shape of the cases.
     adjustments: dict[str, Floats] = field(default_factory=dict)
+    # Whether cleaning may judge by the counts after the last period that is kept.
+    hindsight: bool = True
 
     @classmethod
     def of(
@@ -133,7 +135,9 @@ class Reading:
             counts |= {} if young is None else {UNDER5: young}
         cleaning = None
         if cases.facilities:
-            counts, cleaning = cleaned(counts, cases.facilities, cases, given, notes)
+            counts, cleaning = cleaned(
+                counts, cases.facilities, cases, given, notes, self.hindsight
+            )
         if UNDER5 in counts:
             counts[GROUP_PREFIX + UNDER5] = counts.pop(UNDER5)
         check_groups(counts, cases, layout.table)

@@ -130,7 +130,8 @@ class Coordinates(eqx.Module):
             density += prior.log_density(score) + log_jacobian
         drift = jnp.zeros(())
         if calibration.drifts:
-            process = calibration.random_effects(nuisance)[PERIOD_EFFECTS]
+            design = data.design
+            process = nuisance.observation.drift_process(design.periods, design.period_days)
             counts = observation.counts(data, nuisance.observation, predictions)
             drift, log_jacobian = transport.drift(data, counts, process, point[self.core_size :])
             density += process.log_kernel(drift) + log_jacobian

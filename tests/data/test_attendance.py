@@ -81,6 +81,15 @@ def test_a_clinic_that_begins_to_give_its_attendance_is_no_rise(files):
     assert (lira(files, (MALARIA, OTHERS), (MALARIA, OTHERS * late)).completeness == 1).all()
 
 
+def test_without_hindsight_a_cut_reads_as_a_file_that_ends_there(files):
+    gaps = np.where(TIME % 7 == 3, np.nan, 1) * np.where(TIME < 40, 1, 3)
+    text = export([(MALARIA * HALVED, OTHERS * HALVED), (MALARIA * gaps, OTHERS * HALVED)])
+    early = "\n".join(x for x in text.split("\n") if ",2022-" not in x and ",2023-" not in x)
+    ended = country(files, early, PEOPLE).districts["Lira"]
+    assert country(files, text, PEOPLE, end="2021-12", hindsight=False).districts["Lira"] == ended
+    assert country(files, text, PEOPLE, end="2021-12").districts["Lira"] != ended
+
+
 def test_a_strike_of_two_months_counts(files):
     strike = np.where((TIME == 20) | (TIME == 21), 0.3, 1)
     series = lira(files, (MALARIA * strike, OTHERS * strike))

@@ -4,7 +4,8 @@ import pytest
 
 import jaxmal
 from jaxmal.study.defaults import model_document
-from jaxmal.study.resolve import resolve
+from jaxmal.study.resolve import has_under_fives, resolve
+from jaxmal.study.study import from_document
 from jaxmal.workflows.fitting import prepare
 from tests.support import EXAMPLE, REFERENCE, ROOT, monthly_table, written
 
@@ -33,6 +34,30 @@ def test_what_is_fitted(tmp_path):
     assert fitted_paths(jaxmal.load(study)) == nuisance - {"observation.reporting"} | {
         "vectors.death_rate"
     }
+
+
+def test_changes_last_in_the_default_model_unless_the_study_says_otherwise():
+    def persistence(changes):
+        return resolve(jaxmal.load(None, changes), SERIES)[
+            0
+        ].settings.nuisance.variation.persistence
+
+    assert persistence({}) == 1
+    assert persistence({"variation.persistence": 0.7}) == persistence({"model": "immune"}) == 0.7
+
+
+def test_a_fit_takes_testing_into_its_completeness():
+    counts = monthly_table([40] * 12, population=5000).assign(tested=100, presumed=25)
+    reading = {"tested_column": "tested", "presumed_column": "presumed"}
+    for data, options in ((counts, reading), (jaxmal.read_cases(counts, **reading).series(), {})):
+        assert prepare(None, data, None, {}, options).series.completeness.tolist() == [0.8] * 12
+
+
+def test_under_fives_are_counted_only_for_a_model_with_that_band():
+    assert has_under_fives(jaxmal.load().model)
+    for name, years in (("under5", 6), ("young", 5)):
+        ages = {name: {"years": years}, "others": {}}
+        assert not has_under_fives(from_document({"ages": ages}, "study", ROOT, {}).model)
 
 
 def test_set_fixes_a_parameter_in_a_fit():

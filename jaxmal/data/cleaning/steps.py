@@ -1,5 +1,7 @@
 """The rules in their order, and the sums by district of what they leave."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -36,8 +38,12 @@ def cleaned(
     cases: Counts,
     options: ReadOptions,
     notes: Notes,
+    hindsight: bool = True,
 ) -> tuple[dict[str, Floats], pd.DataFrame]:
-    """From the counts of facilities to those of the places asked for, and cleaning.csv."""
+    """From the counts of facilities to those of the places asked for, and cleaning.csv.
+
+    Without `hindsight`, the counts after the last period that is asked for are not looked at.
+    """
     # Like a group's, imported cases are a part of the cases, and stand or fall with them.
     groups = {
         k: x for k, x in counts.items() if k.startswith(GROUP_PREFIX) or k in ("imported", UNDER5)
@@ -45,6 +51,11 @@ def cleaned(
     exported = {name: values for name, values in counts.items() if name not in groups}
     path, a_year = options.cleaning_file, IN_A_YEAR[cases.calendar.unit]
     overrules = overrules_in(path, facilities, cases.calendar, exported, notes) if path else {}
+    if not hindsight:
+        end = int(cases.periods[-1] - facilities.periods[0]) + 1
+        exported, groups = ({k: x[:, :end] for k, x in each.items()} for each in (exported, groups))
+        overrules = {cell: ruling for cell, ruling in overrules.items() if cell.period < end}
+        facilities = replace(facilities, periods=facilities.periods[:end])
     record = Ledger(exported, overrules)
     _apply_rules(record, facilities, a_year)
     sums = _by_district(record, groups, facilities, a_year)

@@ -43,6 +43,7 @@ def read_country(
     breaks: Sequence[float] = BREAKS,
     country: Demography | None = None,
     growth: float = 0.0,
+    hindsight: bool = True,
     **options: Any,
 ) -> CountryData:
     """Read a country's export, and line its other files up with the districts.
@@ -56,6 +57,7 @@ def read_country(
         breaks: The incidences at which one stratum ends and the next begins.
         country: Its usual rainfall decides the season of a district that has no rainfall.
         growth: The share a year by which a dated population is carried beyond its dates.
+        hindsight: If false, cleaning does not see the counts after `end`, as a backtest needs.
         **options: Those of `read_cases`. Cleaning is on unless `clean` is false.
 
     Raises:
@@ -66,6 +68,7 @@ def read_country(
         raise InputError("A plan is for every district, so leave out --location, or give --where.")
     place_list = places_table(given, notes)
     reading = _export(source, given, place_list, notes)
+    reading.hindsight = hindsight
     joiner, people = reading.joiner, reading.people(given.population_column, growth)
     if people.by_district is None:
         raise joiner.layout.table.error(

@@ -101,5 +101,5 @@ def _share(log_rates: Floats, a_year: int, grows: bool) -> Floats:
     if not level.max() - level.min() > max(np.log(_LEAST_CHANGE), _CHANGE_IN_NOISE * noise):
         level[:] = 0.0
     collapsed = left < -max(np.log(_LEAST_COLLAPSE), _COLLAPSE_IN_NOISE * noise)
-    log_share = level - level.quantile(0.9) + left.where(collapsed, 0)
+    log_share = level - float(level.quantile(0.9)) + left.where(collapsed, 0)
     return np.asarray(np.exp(log_share).clip(_LOWEST_SHARE, 1))
