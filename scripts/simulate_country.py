@@ -18,8 +18,10 @@ from scipy import special
 from jaxmal.data import CaseSeries
 from jaxmal.data.series.case_series import Survey
 from jaxmal.inference.calibration import Calibration
+from jaxmal.inference.priors import Prior
 from jaxmal.inference.solving import solve_each, with_step
 from jaxmal.solve.splitting import LONG_STEP
+from jaxmal.study import defaults
 from jaxmal.study.study import from_document
 from jaxmal.workflows.fitting import prepare
 
@@ -122,8 +124,13 @@ def _calibration(given: dict[str, list[Any]], series: CaseSeries) -> Calibration
     if "actellic_spray" in given:
         rounds = {"date": given["actellic_spray"], "coverage": 0.85}
         interventions["spray"] = {"preset": "actellic_spray", "rounds": rounds}
-    study = from_document({"model": "falciparum", "interventions": interventions}, "", Path(), {})
-    return with_step(prepare(study, series, None, {}, {}).calibration(), LONG_STEP)
+    # The simulated districts have years that fade and a slow drift, and so no lasting changes.
+    document = {"model": "falciparum", "variation": {"persistence": defaults.PERSISTENCE}}
+    study = from_document(document | {"interventions": interventions}, "", Path(), {})
+    found = prepare(study, series, None, {}, {}).calibration()
+    priors = {x: Prior(*defaults.NUISANCE[x], found.priors[x].range) for x in defaults.LASTING}
+    found = dataclasses.replace(found, fitted=tuple((found.priors | priors).items()))
+    return with_step(found, LONG_STEP)
 
 
 def _surveys(truth: pd.DataFrame, areas: Any, random: np.random.Generator) -> pd.DataFrame:
