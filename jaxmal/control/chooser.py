@@ -79,6 +79,8 @@ def choose(
     found, tried = _solved(table, limits, worst, deadline, None), [table.lowest(spent)]
     if found.success:
         relaxed, reduced = found.fun, found.lower.marginals[:count]
+        # Rounding can put one place's options below 0, and so shut every one of another's out.
+        reduced = reduced - reduced[table.lowest(reduced)][table.places]
         tried.append(table.lowest(np.where(found.x[:count] > 1e-9, spent, np.inf)))
     else:
         # No choice is better than each place's best in every draw.

@@ -76,3 +76,18 @@ def test_only_a_budget_that_is_too_small_is_blamed(monkeypatch):
     monkeypatch.setattr(chooser, "SECONDS", 0.0)
     with pytest.raises(SolverError, match="ran out of time"):
         choose(options, np.array([4.0, 4]))
+
+
+def test_rounding_in_the_reduced_costs_leaves_no_place_out(monkeypatch):
+    solved = chooser._solved
+
+    def rounded(options, limits, worst, deadline, gap):
+        found = solved(options, limits, worst, deadline, gap)
+        if gap is None:
+            found.lower.marginals[:50] = -8e-8
+        return found
+
+    monkeypatch.setattr(chooser, "_solved", rounded)
+    costs = np.append(np.linspace(0, 1e-3, 50), [0, 1])
+    options = Options(np.repeat([0, 1], [50, 2]), costs[None], (2 - costs)[:, None])
+    assert options.places[choose(options, np.array([0.5])).options].tolist() == [0, 1]
