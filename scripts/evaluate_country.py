@@ -150,7 +150,7 @@ def backtest(out: Path, data: Path) -> pd.DataFrame:
     for origin in ORIGINS:
         whole = read_country(export, **options, end=str(pd.Period(origin) + MONTHS))
         earlier = earlier_country(
-            whole, MONTHS, lambda day: read_country(export, **options, end=day)
+            whole, MONTHS, lambda day: read_country(export, **options, end=day, hindsight=False)
         )
         plan = PlanYears.of(float(to_days(next(iter(whole.districts.values())).end[-1])) + 1, 1, 0)
         (folder := out / origin).mkdir(exist_ok=True)

@@ -165,7 +165,9 @@ def plan_country(
         if backtest is not None:
             options.pop("to", None)
             earlier = earlier_country(
-                data, backtest, lambda day: read_country(source, **options | {"end": day})
+                data,
+                backtest,
+                lambda day: read_country(source, **options | {"end": day, "hindsight": False}),
             )
         districts, programme = _districts_and_programme(data, menu, settings, years, plan_files)
         edited = options.get("cleaning_file")
