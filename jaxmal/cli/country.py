@@ -91,7 +91,10 @@ def country(
     It needs cases, --population-file and --total-budget. A new budget or price reuses the fits.
     """
     if check:
-        _check(export, campaigns, boundaries, study, changes, reading, as_json)
+        # A plan file's years are read against the plan's.
+        dated = {f"optimize.{key}": terms[key] for key in ("years", "budgets") if plan_files}
+        changes |= {path: each for path, each in dated.items() if each is not None}
+        _check(export, campaigns, boundaries, study, plan_files, changes, reading, as_json)
         return
     if out is None:
         raise click.UsageError("Missing option '--out'. To read the files only, give --check.")
@@ -143,6 +146,7 @@ def _check(
     campaigns: Path | None,
     boundaries: Path | None,
     study: Path | None,
+    plan_files: tuple[Path, ...],
     changes: dict[str, Any],
     reading: dict[str, Any],
     as_json: bool,
@@ -152,16 +156,18 @@ def _check(
 
     source = list(export) or None
     # Only a study needs JAX, which is slow to import.
-    if study or changes:
+    if study or changes or plan_files:
         from jaxmal.study.menu import menu_for
         from jaxmal.study.resolve import data_sources
-        from jaxmal.workflows.country.planning import national_reading
+        from jaxmal.workflows.country.planning import national_reading, notes_on_plan_files
 
-        loaded = menu_for(study, changes).study
+        menu = menu_for(study, changes)
+        loaded = menu.study
         source, reading = data_sources(loaded, source, reading)
         reading |= national_reading(loaded)
     if source is None:
         raise InputError(_NO_EXPORT)
-    show_reading(
-        read_country(source, campaigns=campaigns, boundaries=boundaries, **reading), as_json
-    )
+    data = read_country(source, campaigns=campaigns, boundaries=boundaries, **reading)
+    if plan_files:
+        data.notes.extend(notes_on_plan_files(data, menu, plan_files))
+    show_reading(data, as_json)

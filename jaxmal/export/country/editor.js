@@ -61,6 +61,8 @@
   }
 
   function showMap() {
+    // A closed list cuts a long package short.
+    byId("picked").textContent = packageList.selectedOptions[0].text;
     for (const shape of shapes) {
       const district = Number(shape.dataset.district), option = optionOf(district);
       const symbols = byId(`symbols-${district}`);

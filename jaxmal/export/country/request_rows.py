@@ -37,6 +37,8 @@ def withdrawal_rows(plan: CountryPlan, option: str) -> Rows:
         say("More cases"): ranged("more_cases"),
         say("More deaths"): ranged("more_deaths", lambda x: rounded(x, 2)),
     }
+    if plan.terms.years_after:
+        cells[say("More deaths later")] = cell("more_deaths_later", lambda x: rounded(x, 2))
     return rows_of(_of(plan.withdrawals, option), cells)
 
 
@@ -101,6 +103,7 @@ def budget_rows(plan: CountryPlan) -> Rows:
 def funder_rows(plan: CountryPlan) -> Rows:
     """A row for each measure, with a column for each funder."""
     costs = plan.line_items.pivot_table("cost", "measure", "funder", "sum", 0.0, sort=False)
+    costs = costs[[each for each in plan.budgets["funder"].unique() if each in costs]]
     rows = [[say("Measure"), *map(named, costs.columns)]]
     return rows + [
         [package_words(measure, plan.terms.labels), *map(whole, own)]

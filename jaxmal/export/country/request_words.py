@@ -16,6 +16,7 @@ from jaxmal.export.country.spelling import (
     named,
     timing_words,
 )
+from jaxmal.interventions.packages import NET
 from jaxmal.results.country import CUT, MORE, PLAN, TODAY, CountryPlan, PlanTerms
 
 Row = dict[Any, Any]
@@ -51,6 +52,11 @@ def against_today(options: dict[str, Row], terms: PlanTerms) -> str:
         ]
     if about(low) != about(high):
         said.append(interval_of_change(low, high))
+    later = own["deaths_averted_later"] - options[TODAY]["deaths_averted_later"]
+    if about(later) != "0" and later < 0:
+        said.append(
+            say("In the years counted after it, there are {deaths} more.", deaths=about(-later))
+        )
     cases = own["cases_averted_vs_today"]
     figures = {
         "cases": about(abs(cases)),
@@ -83,33 +89,45 @@ def withdrawals(plan: CountryPlan) -> Iterator[str]:
     rows = [x for x in plan.withdrawals.to_dict("records") if x["option"] == PLAN]
     by_change: dict[tuple[bool, str], list[Row]] = {}
     for row in rows:
-        by_change.setdefault((pd.notna(row["back_in_year"]), row["withdrawn"]), []).append(row)
+        own_words = in_a_sentence(row["withdrawn"], plan.terms.labels)
+        measure = say("nets") if row["kind"] == NET else own_words
+        by_change.setdefault((pd.notna(row["back_in_year"]), measure), []).append(row)
     for (put_off, measure), own in by_change.items():
         places = [*map(_rebound, own[:_NAMED])]
         if rest := len(own) - len(places):
-            places.append(say_counted("{count} other", "{count} others", rest))
-        blanks = {"measure": in_a_sentence(measure, plan.terms.labels), "places": joined(places)}
+            places.append(
+                say_counted(
+                    "a change in {count} other district", "changes in {count} other districts", rest
+                )
+            )
+        blanks = {"measure": measure, "places": joined(places)}
         if put_off:
             yield say_counted(
-                "It puts off {measure} in {count} district: {places}.",
-                "It puts off {measure} in {count} districts: {places}.",
+                "It puts off {measure} in {count} district. With what is bought instead, and "
+                "counting the later years, that means {places}.",
+                "It puts off {measure} in {count} districts. With what is bought instead, and "
+                "counting the later years, that means {places}.",
                 len(own),
                 **blanks,
             )
         else:
             yield say_counted(
-                "It ends {measure} in {count} district: {places}.",
-                "It ends {measure} in {count} districts: {places}.",
+                "It ends {measure} in {count} district. With what is bought instead, and "
+                "counting the later years, that means {places}.",
+                "It ends {measure} in {count} districts. With what is bought instead, and "
+                "counting the later years, that means {places}.",
                 len(own),
                 **blanks,
             )
 
 
 def _rebound(row: Row) -> str:
-    figures = {"district": named(row["location"]), "deaths": about(abs(row["more_deaths"]))}
-    if row["more_deaths"] >= 0:
-        return say("{district} ({deaths} more deaths)", **figures)
-    return say("{district} ({deaths} fewer deaths all told)", **figures)
+    """Nets that are not renewed in the last year are missed after it, so those years count."""
+    more = row["more_deaths"] + row["more_deaths_later"]
+    figures = {"district": named(row["location"]), "deaths": about(abs(more))}
+    if more >= 0:
+        return say("{deaths} more deaths in {district}", **figures)
+    return say("{deaths} fewer deaths in {district}", **figures)
 
 
 def own_plans(plan: CountryPlan, options: dict[str, Row]) -> Iterator[str]:

@@ -111,4 +111,4 @@ def _middles(years: pd.DataFrame) -> pd.Series:
     if years.empty:
         return pd.Series(dtype=float)
     first = pd.to_datetime(years["first_day"])
-    return (first.dt.year + (first.dt.dayofyear + 180) / 365).round(2)
+    return (first.dt.year + (first.dt.day_of_year + 180) / 365).round(2)

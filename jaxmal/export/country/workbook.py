@@ -69,7 +69,7 @@ def _request(sheets: Sheets, plan: CountryPlan) -> None:
         say("Budgets"): (budgets, 2),
         say("National targets"): (plan.targets, 2),
         say("District targets"): (plan.by_year, 3),
-        say("Withdrawals"): (plan.withdrawals, 2),
+        say("Withdrawals"): (plan.withdrawals.drop(columns="kind", errors="ignore"), 2),
         say("Ranked list"): (plan.ranking.replace({"change": changes}), 3),
         say("Swaps"): (plan.swaps, 3),
         say("Remarks on options"): (plan.option_remarks, 1),

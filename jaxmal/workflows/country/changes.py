@@ -39,19 +39,26 @@ def withdrawals_table(offers: Offers, options: Sequence[Option]) -> pd.DataFrame
             for name in ("cases", "deaths"):
                 more = offer.with_ratios(name, planned) - offer.with_ratios(name, now)
                 row |= with_ratios(f"more_{name}", more[:years].sum(axis=0))
+                row[f"more_{name}_later"] = more[years:, :, 0].sum(axis=0).mean()
             rows += [row | each for each in lost]
-    ends = [f"more_{x}{end}" for x in ("cases", "deaths") for end in ("", "_low", "_high")]
+    ends = [
+        f"more_{x}{end}" for x in ("cases", "deaths") for end in ("", "_low", "_high", "_later")
+    ]
     columns = [
         "option",
         "location",
         "withdrawn",
+        "kind",
         "from_year",
         "back_in_year",
         "package",
         "timing",
         *ends,
     ]
-    table = pd.DataFrame(rows, columns=columns).sort_values("more_deaths", ascending=False)
+    table = pd.DataFrame(rows, columns=columns)
+    table = table.iloc[
+        np.argsort(-(table["more_deaths"] + table["more_deaths_later"]), kind="stable")
+    ]
     return table.sort_values(
         "option", key=lambda x: x != names.PLAN, kind="stable", ignore_index=True
     )
@@ -74,7 +81,7 @@ def _withdrawn(offer: Offer, today: Timetable, planned: Timetable) -> Iterator[d
             missed = [x.year for x in activities if x.year not in years]
         for first in missed[:1]:
             back = next((year for year in years if year > first), np.nan)
-            yield {"withdrawn": name, "from_year": first, "back_in_year": back}
+            yield {"withdrawn": name, "kind": kind, "from_year": first, "back_in_year": back}
 
 
 def _programmes(offer: Offer, timetable: Timetable) -> frozenset[tuple[str, int]]:

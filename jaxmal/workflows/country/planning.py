@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import sys
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,7 @@ from jaxmal._core.progress import Progress
 from jaxmal._core.units import to_date, to_day, to_days
 from jaxmal.control.settings import TIMED_OBJECTIVES, YEARS, PlanSettings
 from jaxmal.data.country.inputs import CountryData
+from jaxmal.data.text import listed
 from jaxmal.interventions.calendar import PlanYears
 from jaxmal.results import country_folder
 from jaxmal.results.country import CountryPlan
@@ -111,8 +113,8 @@ def country(
         (['Lakeside', 'Plateau', 'Valley'], True)
     """
     given = {"total_budget": total_budget, "years": years, "objective": objective}
-    listed = yearly_budgets is not None and not isinstance(yearly_budgets, str)
-    given |= {"budgets": np.asarray(yearly_budgets, object).tolist() if listed else yearly_budgets}
+    is_list = yearly_budgets is not None and not isinstance(yearly_budgets, str)
+    given |= {"budgets": np.asarray(yearly_budgets, object).tolist() if is_list else yearly_budgets}
     plans = [plan_files] if isinstance(plan_files, str | Path) else plan_files
     changes = {f"optimize.{key}": each for key, each in given.items()}
     changes |= {"fit.seed": seed, "country.name": country}
@@ -146,6 +148,8 @@ def plan_country(
     from jaxmal.data.country.reading import read_country
     from jaxmal.export.country.files import country_files
 
+    if menu.study.settings.optimize.money is None and not menu.settings.funders:
+        raise InputError("Give the money for all the years together, with --total-budget.")
     settings = _checked(menu)
     source, options = data_sources(menu.study, source, reading)
     with Progress(shown) as progress, contextlib.ExitStack() as stack:
@@ -184,6 +188,19 @@ def _districts_and_programme(
     return districts if len(menu.tables) == count else districts_of(data, menu, years), programme
 
 
+def notes_on_plan_files(data: CountryData, menu: Menu, files: Sequence[Path]) -> list[str]:
+    """What each plan file was understood to buy, which needs no budget and no fit."""
+    found = []
+    for plan in own_plans(files, data, menu, _years(_checked(menu), data)):
+        counts = Counter(x for own in plan.entries.values() for x in {each.name for each in own})
+        bought = [f"{menu.label(name)} in {count:,}" for name, count in sorted(counts.items())]
+        found.append(
+            f"The plan {plan.name!r} speaks of {len(plan.entries):,} of {len(data.districts):,} "
+            f"districts. It buys {listed(bought, 20) or 'nothing'}."
+        )
+    return found
+
+
 def national_reading(study: Study) -> dict[str, Any]:
     """What the reader of a country's files takes from the study's `[country]`."""
     return {"country": study.settings.country.demography(), "growth": growth_of(study.settings)[0]}
@@ -191,8 +208,6 @@ def national_reading(study: Study) -> dict[str, Any]:
 
 def _checked(menu: Menu) -> PlanSettings:
     settings, funders = menu.study.settings.optimize, menu.settings.funders.values()
-    if settings.money is None and not funders:
-        raise InputError("Give the money for all the years together, with --total-budget.")
     for key in sorted(settings.model_fields_set - _PLAN_KEYS):
         raise InputError(f"optimize.{key}: a national plan does not take it. Leave it out.")
     yearly = next(filter(None, [settings.budgets, *(x.yearly_budgets for x in funders)]), [])

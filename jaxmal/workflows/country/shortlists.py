@@ -119,15 +119,24 @@ class Shortlist:
     def unit_costs(self, timetable: Timetable, outcome: str) -> dict[str, float]:
         """What each of its interventions costs for each death or DALY that it adds to the rest.
 
-        It is infinite for one that costs money and averts nothing.
+        One that has a cheaper product of its kind is set against that too, and the higher cost
+        counts. It is infinite if the money averts nothing, and absent if money is saved.
         """
-        own, found = self.totals(timetable), {}
-        for name, rest in self.simpler(timetable):
-            if rest in self._totals:
-                more = own.cost - self._totals[rest].cost
+        own, found = self.totals(timetable), dict[str, float]()
+        for name, rest in [*self.simpler(timetable), *self._other_products(timetable)]:
+            if rest in self._totals and (more := own.cost - self._totals[rest].cost) > 0:
                 averted = getattr(self._totals[rest], outcome) - getattr(own, outcome)
-                found[name] = more / averted if averted > 0 else np.inf * (more > 0 or -1)
+                found[name] = max(found.get(name, 0.0), more / averted if averted > 0 else np.inf)
         return found
+
+    def _other_products(self, timetable: Timetable) -> Iterator[tuple[str, Timetable]]:
+        """Each intervention, and the timetable with another of its kind, such as another net."""
+        items = self.offer.source.items
+        for name, other in itertools.product(self.offer.package_in(timetable), items):
+            if other != name and items[other].programme == items[name].programme:
+                own = (x._replace(name=other) if x.name == name else x for x in timetable)
+                if self.offer.package_in(changed := timetable_of(own)) in self.packages:
+                    yield name, changed
 
 
 class Shortlists(NamedTuple):

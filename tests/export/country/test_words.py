@@ -52,14 +52,17 @@ def test_plans_are_compared_on_the_objective_in_all_its_years(plan, later, verdi
 def test_the_comparison_with_todays_course_comes_first_and_then_each_withdrawal(plan):
     worse = dict(zip(("", "_low", "_high"), (-3_300, -9_000, 120), strict=True))
     lost = pd.DataFrame({"location": ["Lake", "Hill"], "more_deaths": [2_940, 410]})
-    lost = lost.assign(option=PLAN, withdrawn="irs", back_in_year=float("nan"))
+    lost = lost.assign(
+        option=PLAN, withdrawn="irs", kind="spray", more_deaths_later=60, back_in_year=float("nan")
+    )
     changes = {PLAN: {f"deaths_averted_vs_today{end}": x for end, x in worse.items()}}
     text = said(dataclasses.replace(plan, withdrawals=lost), changes)
     assert text.startswith(
         "From January 2025 to December 2027, the plan means about 3,300 more deaths than today's "
         "course. The 90% interval is from 9,000 more to 120 fewer."
     )
-    ended = "It ends indoor spraying in 2 districts: Lake (2,900 more deaths) and Hill (410 more"
+    assert "It ends indoor spraying in 2 districts." in text
+    ended = "3,000 more deaths in Lake and 470 more deaths in Hill."
     assert text.index(ended) < text.index("Against buying nothing more")
 
 
