@@ -38,6 +38,11 @@ class Limit(NamedTuple):
     year: int | None = None
     budgets: tuple[Budget, ...] | None = None
 
+    @property
+    def is_yearly(self) -> bool:
+        """Whether it could be met by spending the same money in other years."""
+        return self.year is not None or any(each.year for each in self.budgets or ())
+
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Funding:

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
@@ -116,6 +117,18 @@ class District:
         nets = [name for name in package if self.items[name].programme == NET]
         first = (self.campaigns_from(name, 1) for name in nets)
         return timetable_of(self.usual([x for x in package if x not in nets]), *first)
+
+    def on_time(self, timetable: Timetable) -> Timetable:
+        """The same timetable, but with each campaign that waits in the year in which it is due."""
+        found, earlier = [], Counter[str]()
+        for each in sorted(timetable, key=lambda each: each.year):
+            due = [each.year]
+            if self.is_campaign(each.name):
+                programme = self.items[each.name].programme
+                due += [x.year for x in self._usual[each.name][earlier[programme] :]]
+                earlier[programme] += 1
+            found.append(each._replace(year=min(due)))
+        return timetable_of(found)
 
     def campaigns_from(self, name: str, year: int) -> Timetable:
         """A campaign in this year, and then one in each cycle."""

@@ -98,10 +98,6 @@ class Programme:
     def modelled_essentials(self) -> list[str]:
         return [name for name in self.essential_services if name in services.MODELLED]
 
-    @property
-    def has_yearly_limits(self) -> bool:
-        return bool(self.yearly) or any(budget.year for budget, _, _ in self.funders)
-
     def measures(self) -> list[str]:
         """Everything that a line item may be for, in the order of the budget."""
         return [*dict.fromkeys([*self.menu.tables, *services.LABELS, *self.fixed_costs])]

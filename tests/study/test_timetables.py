@@ -43,6 +43,7 @@ def test_a_campaign_waits_and_other_things_start_and_stop(data):
     assert (dates(rounds["spray"]), rounds["spray"][0].coverage) == (["2024-06-01"], 0.5)
     assert dates(rounds["vaccine"]) == ["2025-01-01", "2026-01-01"]
     assert [each.coverage for each in rounds["vaccine"]] == [0.7, 0]
+    assert sahel.on_time(timetable) == (Activity("dual_nets", 2), *timetable[1:])
 
 
 def test_a_district_that_loses_spraying_can_have_nets_at_once(data):

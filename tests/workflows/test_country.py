@@ -333,6 +333,12 @@ def test_ceilings_and_funders_against_every_combination_of_plan_files(out, tmp_p
     assert {*zip(donated["location"], donated["measure"], strict=True)} == {("Delta", "spraying")}
 
 
+def test_ceilings_that_do_not_bind_change_nothing(out, no_solving):
+    found = again(out, yearly_budgets=[BUDGET] * 3)
+    pd.testing.assert_frame_equal(found.plan.iloc[:, :7], again(out).plan.iloc[:, :7])
+    assert (found.plan["timing"] == "").all()
+
+
 PROGRAMME = {
     "pays_for": ["case_management", "severe_care", "post_discharge"],
     "essentials": ["iptp"],

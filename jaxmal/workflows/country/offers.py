@@ -13,8 +13,10 @@ from jaxmal.analysis.burden import ADMISSIONS, DAYS_IN_HOSPITAL, Weights
 from jaxmal.control.funding import Funding
 from jaxmal.interventions.calendar import PlanYears
 from jaxmal.interventions.costs import LineItem, priced
+from jaxmal.interventions.intervention import Intervention
 from jaxmal.interventions.packages import delivered_items
 from jaxmal.interventions.timetables import Timetable, by_name, timetable_of
+from jaxmal.models.base import Model
 from jaxmal.models.system import CASES, WEIGHTED
 from jaxmal.study import services
 from jaxmal.study.districts import District
@@ -59,6 +61,7 @@ class Setting:
     Attributes:
         weights: What turns counts into "cases", "deaths", "dalys" and "admissions".
         unit_items: A cache of what some rounds buy for one person who is offered them.
+        shares_offered: A cache of the share of people whom an item is for, by their ages.
         items_priced: Its keys are the items that have been costed so far.
     """
 
@@ -69,6 +72,7 @@ class Setting:
     objective: str
     people: float
     unit_items: dict[Any, list[LineItem]] = dataclasses.field(default_factory=dict)
+    shares_offered: dict[Any, float] = dataclasses.field(default_factory=dict)
     items_priced: dict[str, None] = dataclasses.field(default_factory=dict)
 
     @functools.cached_property
@@ -81,6 +85,14 @@ class Setting:
         menu = self.programme.menu
         own = menu.study.model.interventions
         return menu.package(x for x in menu.tables if x in own or x not in services.SERVICES)
+
+    @functools.cached_property
+    def treated(self) -> tuple[float, dict[str, Intervention]]:
+        """The share of episodes that are usually treated, and the items that raise it."""
+        menu = self.programme.menu
+        products = {name: menu.item(name).product for name in menu.tables}
+        usual = float(menu.study.model.share_of_cases_treated() or 1)
+        return usual, {name: x for name, x in products.items() if x.treated_share is not None}
 
     @functools.cached_property
     def years_lost_at_birth(self) -> float:
@@ -211,25 +223,35 @@ class Offer:
 
     def _treated(self, timetable: Timetable) -> np.ndarray:
         """The share of episodes that are treated in each year, which health workers raise."""
-        model = self.setting.programme.menu.study.model
-        share = np.full(len(self.people), max(float(model.share_of_cases_treated() or 1), 1e-9))
+        usual, treatments = self.setting.treated
+        share = np.full(len(self.people), usual)
         for name, year, coverage in timetable:
-            if name in self.source.items and (own := self.source.items[name].product).treated_share:
-                covered = (
-                    own.max_coverage if coverage is None else coverage
-                ) * self._shares_offered[name]
-                share[year - 1] += covered * (own.treated_share - share[year - 1])
+            if (own := treatments.get(name)) is not None:
+                covered = own.max_coverage if coverage is None else coverage
+                more = (
+                    self._share_offered(name)
+                    * covered
+                    * (own.effect("treated_share") - share[year - 1])
+                )
+                share[year - 1] += more
         return share
 
     @functools.cached_property
     def _treated_today(self) -> float:
         return float(self._treated(self.source.usual(self.source.today))[0])
 
+    def _share_offered(self, name: str) -> float:
+        """Districts without ages of their own share one answer, which is slow to work out."""
+        menu, series = self.setting.programme.menu, self.source.series
+        key, known = (name, *series.census.younger.items()), self.setting.shares_offered
+        if key not in known:
+            known[key] = menu.share_offered(name, self._model)
+        return known[key]
+
     @functools.cached_property
-    def _shares_offered(self) -> dict[str, float]:
-        menu = self.setting.programme.menu
-        model = with_census_ages(menu.study.model, menu.study.settings, self.source.series)
-        return {name: menu.share_offered(name, model) for name in self.source.items}
+    def _model(self) -> Model:
+        study = self.setting.programme.menu.study
+        return with_census_ages(study.model, study.settings, self.source.series)
 
     def _line_items(self, timetable: Timetable, outcomes: Mapping[str, Any]) -> list[LineItem]:
         bought = [x for own in by_name(timetable).values() for x in self.purchases(own)]
@@ -244,7 +266,7 @@ class Offer:
             if key not in known:
                 known[key] = delivered_items(rounds, source.years, 1.0, menu.study.settings.prices)
             for each in known[key]:
-                people = self._shares_offered[name] * self.people[each["year"] - 1]
+                people = self._share_offered(name) * self.people[each["year"] - 1]
                 price = self.setting.programme.rate * each["unit_cost"]
                 own = priced(each["item"], each["unit"], people * each["quantity"], price)
                 yield {"measure": name, "year": each["year"], **own}

@@ -1,6 +1,7 @@
 """The national plans that are compared: the best for each budget, simpler rules, and the user's."""
 
 import contextlib
+import functools
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -24,6 +25,8 @@ _OTHER_BUDGETS = (0.5, 0.75, 1.5)
 POOR_MULTIPLE, POOR_DOLLARS = 5, 500
 # Poor value is not bought if the chance that its package is the district's best is under this.
 _UNLIKELY = 0.25
+# A linear programme needs a finite amount.
+_NO_LIMIT = 1e18
 # The search for a plan under several limits is given this long, and that for another budget less.
 _SECONDS, _SECONDS_FOR_OTHERS = 5.0, 1.0
 
@@ -67,9 +70,9 @@ class Chosen(NamedTuple):
 
 def options_for(offers: Offers, worst: float | None) -> tuple[Chosen, list[Option]]:
     """The plan, and all the options with the plan first."""
-    programme, chooser = offers.setting.programme, _Chooser(Shortlists.of(offers), worst)
+    programme, chooser = offers.setting.programme, _Planner(offers, worst, with_pins=True)
     plan, budget = chooser.best(names.PLAN, 1.0, thorough=True), programme.total
-    full = chooser.full()
+    full = chooser.usual.full()
     others = {say("{share:.0%} of the budget", share=x): x for x in _OTHER_BUDGETS}
     if (listed := programme.menu.settings.budgets) is not None:
         others = {
@@ -81,31 +84,60 @@ def options_for(offers: Offers, worst: float | None) -> tuple[Chosen, list[Optio
         with contextlib.suppress(InputError, SolverError):
             found += [chooser.best(name, share).option] if 0 < share * budget < most else []
     found.append(full)
-    free = plan.shortlists
+    free = chooser
     if any(each.pin is not None for each in offers.districts):
-        free = Shortlists.of(offers, with_pins=False)
+        free = _Planner(offers, worst, with_pins=False)
         with contextlib.suppress(InputError, SolverError):
-            found.append(_Chooser(free, worst).best(names.UNPINNED, 1.0, thorough=True).option)
+            found.append(free.best(names.UNPINNED, 1.0, thorough=True).option)
     today = [x.with_essentials(x.source.usual(x.source.today)) for x in offers.each]
     found += [Option(names.TODAY, today), Option(names.NOTHING_MORE, [()] * len(today))]
-    found += [*_by_rules(free), *(_own(each, offers) for each in programme.own_plans)]
+    found += [
+        *_by_rules(free.usual.shortlists),
+        *(_own(each, offers) for each in programme.own_plans),
+    ]
     offers.solve([*zip(*(each.timetables for each in found), strict=True)])
     return plan, found
 
 
-class _Chooser:
-    """The best plan for any share of the budget. Every ceiling and funder's budget scales alike."""
+class _Planner:
+    """The best plan for any share of the budget. Every ceiling and funder's budget scales alike.
 
-    def __init__(self, shortlists: Shortlists, worst: float | None) -> None:
-        self._shortlists, self._offers, self._worst = shortlists, shortlists.offers, worst
-        self._timings, self._programme = Timings(shortlists), self._offers.setting.programme
+    Packages keep their usual timing unless the best plan of such packages breaks a yearly limit.
+    """
+
+    def __init__(self, offers: Offers, worst: float | None, with_pins: bool) -> None:
+        self._offers, self._worst, self._with_pins = offers, worst, with_pins
+        self.usual = _Chooser(Shortlists.of(offers, with_pins), worst, retimed=False)
+
+    @functools.cached_property
+    def _retimed(self) -> "_Chooser":
+        return _Chooser(Shortlists.of(self._offers, self._with_pins), self._worst, retimed=True)
+
+    def best(self, name: str, share: float, thorough: bool = False) -> Chosen:
+        funding = self._offers.setting.funding
+        limits, yearly = share * funding.amounts, [each.is_yearly for each in funding.limits]
+        found = self.usual.best(name, np.where(yearly, _NO_LIMIT, limits), thorough)
+        if (self._offers.claims(found.option.timetables) <= limits)[yearly].all():
+            return found
+        return self._retimed.best(name, limits, thorough)
+
+
+class _Chooser:
+    """Chooses from some shortlists, and adds to them what looks best under the limits."""
+
+    def __init__(self, shortlists: Shortlists, worst: float | None, retimed: bool) -> None:
+        self.shortlists, self._offers, self._worst = shortlists, shortlists.offers, worst
+        self._timings, self._programme = (
+            Timings(shortlists, retimed),
+            self._offers.setting.programme,
+        )
         settings = self._programme.menu.settings
         given = {"deaths": settings.max_cost_per_death, "dalys": settings.max_cost_per_daly}
         self._ceilings = {outcome: x for outcome, x in given.items() if x is not None}
 
-    def best(self, name: str, share: float, thorough: bool = False) -> Chosen:
+    def best(self, name: str, limits: np.ndarray, thorough: bool) -> Chosen:
         """If `thorough`, the plan's neighbours are solved too, to price each of its purchases."""
-        limits, lists = share * self._offers.setting.funding.amounts, self._shortlists
+        lists = self.shortlists
         self._timings.shortlist(limits, self._least_worth(), thorough)
         found = self._choose(name, limits, _SECONDS if thorough else _SECONDS_FOR_OTHERS)
         while thorough:
@@ -119,8 +151,10 @@ class _Chooser:
 
     def full(self) -> Option:
         """With no limit on money, and none on what a death averted may cost."""
-        self._timings.shortlist(np.full(len(self._offers.setting.funding.limits), 1e15), 0.0, False)
-        table = self._shortlists.table()._replace(claims=None)
+        self._timings.shortlist(
+            np.full(len(self._offers.setting.funding.limits), _NO_LIMIT), 0.0, False
+        )
+        table = self.shortlists.table()._replace(claims=None)
         choice, gap = self._covered(table, np.array([np.inf])).best(np.inf, self._worst)
         return Option(names.FULL, self._timetables(choice), gap=gap)
 
@@ -128,7 +162,7 @@ class _Chooser:
         self, name: str, limits: np.ndarray, seconds: float, earlier: Chosen | None = None
     ) -> Chosen:
         """An `earlier` choice stands unless one of its purchases has turned out to be too dear."""
-        lists, table = self._shortlists, self._shortlists.table()
+        lists, table = self.shortlists, self.shortlists.table()
         for outcome, ceiling in self._ceilings.items():
             table = table._replace(allowed=table.allowed & ~lists.dearer_than(ceiling, outcome))
         if (table.least().sum(axis=0) > limits * (1 + 1e-12)).any():
@@ -160,7 +194,7 @@ class _Chooser:
         return Chosen(option, lists, table, poor, withheld)
 
     def _timetables(self, choice: np.ndarray) -> list[Timetable]:
-        return [own.timetables[x] for own, x in zip(self._shortlists.each, choice, strict=True)]
+        return [own.timetables[x] for own, x in zip(self.shortlists.each, choice, strict=True)]
 
     def _poor_value(self, table: PackageTable, choice: np.ndarray) -> float:
         """From the average cost of a DALY, over all that the plan was free to leave out."""
@@ -168,7 +202,7 @@ class _Chooser:
             np.sum(
                 [
                     own.totals(x)
-                    for own, x in zip(self._shortlists.each, self._timetables(each), strict=True)
+                    for own, x in zip(self.shortlists.each, self._timetables(each), strict=True)
                 ],
                 axis=0,
             )
@@ -180,7 +214,7 @@ class _Chooser:
 
     def _least_worth(self) -> float:
         """The user's ceilings, as the objective that a unit of money must avert."""
-        totals = [own.totals(own.whole[0]) for own in self._shortlists.each]
+        totals = [own.totals(own.whole[0]) for own in self.shortlists.each]
 
         def national(outcome: str) -> float:
             return sum(getattr(each, outcome) for each in totals) or 1.0
@@ -194,7 +228,7 @@ class _Chooser:
         if menu.settings.cover_first is None:
             return table
         incidence, wanted = np.array([x.incidence for x in sources]), np.zeros_like(table.allowed)
-        for row, own in zip(wanted, self._shortlists.each, strict=True):
+        for row, own in zip(wanted, self.shortlists.each, strict=True):
             packages = map(own.offer.package_in, own.timetables)
             row[: len(own.timetables)] = [*map(menu.has_vector_control, packages)]
         due = np.array([nets_are_due(each.deliveries) for each in sources])

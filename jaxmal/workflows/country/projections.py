@@ -46,14 +46,32 @@ class Projections:
         return without(timetable, *(name for name in services.BY_FORMULA if name not in items))
 
     def ahead(self, district: str, timetable: Timetable) -> YearsAhead:
-        """Of a package, or of a timetable that was given to `solve`."""
+        """Of a package, or of a timetable that was given to `solve`.
+
+        If a campaign waits, the years after the plan are those that would follow it on time.
+        Otherwise waiting would seem a gain, by moving its rebound beyond the years that count.
+        """
+        own, on_time = (
+            self._whole[district].get(each) or self._others[district][each]
+            for each in self._to_solve(district, timetable)
+        )
+        if own is on_time:
+            return own
+        count, pairs = (
+            len(self.solved[district].task.years.edges) - 1,
+            zip(own, on_time, strict=True),
+        )
+        return YearsAhead(*(np.hstack([x[:, :count], y[:, count:]]) for x, y in pairs))
+
+    def _to_solve(self, district: str, timetable: Timetable) -> tuple[Timetable, Timetable]:
         timetable = self.modelled(district, timetable)
-        return self._whole[district].get(timetable) or self._others[district][timetable]
+        return timetable, self.solved[district].task.district.on_time(timetable)
 
     def solve(self, wanted: Iterable[tuple[str, Timetable]]) -> None:
         """Solve those of these districts' timetables that have not been solved before."""
+        needed_pairs = ((name, each) for name, x in wanted for each in self._to_solve(name, x))
         missing: dict[str, list[Timetable]] = {}
-        for name, timetable in dict.fromkeys((k, self.modelled(k, x)) for k, x in wanted):
+        for name, timetable in dict.fromkeys(needed_pairs):
             if timetable not in self._whole[name] and timetable not in self._kept(name):
                 missing.setdefault(name, []).append(timetable)
         if not missing:

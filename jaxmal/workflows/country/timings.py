@@ -33,12 +33,15 @@ _MOST_TIMINGS = 700
 class Timings:
     """The candidates of every district. There are none if only whole packages are on offer."""
 
-    def __init__(self, shortlists: Shortlists) -> None:
+    def __init__(self, shortlists: Shortlists, retimed: bool) -> None:
+        """Unless `retimed`, the candidates differ only in their optional services."""
         self._shortlists, programme = shortlists, shortlists.offers.setting.programme
         optional = [x for x in programme.optional_services if x in services.MODELLED]
         self._districts: list[_DistrictTimings] = []
-        if programme.has_yearly_limits or optional:
-            self._districts = [_DistrictTimings(each, optional) for each in shortlists.each]
+        if retimed or optional:
+            self._districts = [
+                _DistrictTimings(each, optional, retimed) for each in shortlists.each
+            ]
             shortlists.offers.solve([each.trials() for each in self._districts])
 
     def shortlist(self, limits: np.ndarray, least_worth: float, thorough: bool) -> None:
@@ -64,9 +67,10 @@ class Timings:
 class _DistrictTimings:
     """One district's candidates: each of its whole packages, with a variant of each part."""
 
-    def __init__(self, shortlist: Shortlist, optional: Sequence[str]) -> None:
+    def __init__(self, shortlist: Shortlist, optional: Sequence[str], retimed: bool) -> None:
         self._shortlist, self._offer, self._optional = shortlist, shortlist.offer, optional
         self._programme = self._offer.setting.programme
+        self._retimed = retimed and shortlist.pin is None
         self._parts = [
             [*map(self._ways, by_name(whole).values())]
             + [[(), self._offer.source.usual([name])] for name in optional]
@@ -109,7 +113,7 @@ class _DistrictTimings:
     def _ways(self, usual: Timetable) -> list[Timetable]:
         """A campaign may wait, and the rest may start late or stop early if the study allows."""
         name, source, programme = usual[0].name, self._offer.source, self._programme
-        if not programme.has_yearly_limits or self._shortlist.pin is not None:
+        if not self._retimed:
             return [usual]
         if source.is_campaign(name):
             years = range(1 if source.is_sprayed else usual[0].year, programme.years + 1)
@@ -133,6 +137,9 @@ class _DistrictTimings:
             if source.is_campaign(name):
                 days = np.array([source.deliveries_under(x)[name][0].day for x in ways])
                 effects = [delayed(effect, x) for x in (days - days[0]) / DAYS_PER_YEAR]
+                # As in `Projections.ahead`, waiting earns nothing in the years after the plan.
+                for each in itertools.compress(effects, days > days[0]):
+                    each[:, self._programme.years :] = effect[:, self._programme.years :]
             else:
                 years = np.arange(self._programme.years) + 1
                 flags = [np.isin(years, [each.year for each in way]) for way in ways]
