@@ -2,7 +2,7 @@
 
 import itertools
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,7 +14,6 @@ from jaxmal.data.country.plan_files import PlanEntry, read_plan_file
 from jaxmal.interventions.calendar import PlanYears
 from jaxmal.interventions.packages import NET
 from jaxmal.interventions.timetables import Activity, Timetable, by_name, timetable_of
-from jaxmal.results.country import OPTION_KEYS
 from jaxmal.study import services
 from jaxmal.study.districts import District, has_what_it_needs
 from jaxmal.study.menu import Menu
@@ -34,11 +33,18 @@ class OwnPlan(NamedTuple):
 
 
 def own_plans(
-    paths: Sequence[Path], data: CountryData, menu: Menu, years: PlanYears
+    paths: Sequence[Path],
+    data: CountryData,
+    menu: Menu,
+    years: PlanYears,
+    reserved: Iterable[str] = (),
 ) -> list[OwnPlan]:
-    """Read the plan files. An intervention that the menu lacks is added to it, on no line."""
+    """Read the plan files. An intervention that the menu lacks is added to it, on no line.
+
+    A plan gets a number after its name if that is `reserved` for another option.
+    """
     calendar_years = [to_moment(day).year for day in years.edges[:-1]]
-    found, taken = [], {*OPTION_KEYS, *OPTION_KEYS.values()}
+    found, taken = [], {*reserved}
     for path in dict.fromkeys(paths):
         file = read_plan_file(
             path, [*data.districts], data.regions, menu.spellings(), calendar_years
@@ -146,7 +152,7 @@ def _attainable(entry: PlanEntry, district: District, menu: Menu) -> tuple[float
             measure=menu.label(entry.name),
             reach=reach,
         )
-    return None if abs(coverage - item.product.max_coverage) < 1e-9 else coverage, remark
+    return None if abs(coverage - float(item.product.max_coverage)) < 1e-9 else coverage, remark
 
 
 def rules_broken(

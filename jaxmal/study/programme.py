@@ -53,7 +53,6 @@ class Programme:
         """Raises `InputError` for an unknown name, or a list that is not one amount a year."""
         own, years = menu.settings, settings.years or 0
         with within(f"{menu.study.settings.source}: "):
-            yearly = settings.budgets or [settings.budget] * years * (settings.budget is not None)
             funders = [x for name in own.funders for x in _funder(name, menu, data, years)]
             paid, essentials = (_named(menu, key) for key in ("pays_for", "essentials"))
             # A vaccine or PMC joins the routine services, which are not started for a year or two.
@@ -71,7 +70,12 @@ class Programme:
                 "Give --currency and --exchange-rate together. The rate is how much of the "
                 "currency a US dollar buys, or 1 if your own prices are already in it."
             )
-        yearly = yearly and _by_year(yearly, years, "--yearly-budgets (optimize.budgets)")
+        ceilings = settings.budgets or settings.budget
+        yearly = (
+            []
+            if ceilings is None
+            else _by_year(ceilings, years, "--yearly-budgets (optimize.budgets)")
+        )
         sums = [sum(yearly)] * bool(yearly) + [sum(x[0].amount for x in funders)] * bool(funders)
         given = [] if settings.total_budget is None else [settings.total_budget]
         own_items = menu.study.model.interventions
@@ -83,7 +87,7 @@ class Programme:
             menu=menu,
             years=years,
             total=min(given + sums),
-            yearly=[*yearly],
+            yearly=yearly,
             funders=funders,
             care=[x for x in services.CARE if x in first | every and x not in own_items],
             essential_services=[x for x in offered if x in first],

@@ -82,7 +82,7 @@ def test_routine_nets_keep_the_use_of_their_stock(data):
 def own(data, tmp_path, text, district="Sahel", **study):
     (tmp_path / "plan.csv").write_text(text)
     menu = menu_for(study, {})
-    (plan,) = own_plans([tmp_path / "plan.csv"], data, menu, YEARS)
+    (plan,) = own_plans([tmp_path / "plan.csv"], data, menu, YEARS, ["plan"])
     found = next(x for x in districts_of(data, menu, YEARS) if x.name == district)
     timetable, remarks = timetable_in(plan.entries[district], found, menu)
     return plan.name, timetable, [*remarks, *rules_broken(timetable, found, menu, 0.3)]

@@ -204,9 +204,8 @@ class _Sheet:
         for column, name in self.own.items() if not self.packages else ():
             found += [(x, self._years(row, column), y) for x, y in self._answer(row, column, name)]
         timed = self._timings(row)
-        return [x for x in found if x[0] not in {each.name for each in timed}] + [
-            tuple(x) for x in timed if x.name in {each[0] for each in found}
-        ]  # type: ignore[return-value]
+        kept = [each for each in found if each[0] not in {x.name for x in timed}]
+        return [*kept, *(each for each in timed if each.name in {x[0] for x in found})]
 
     def _named(self, text: str) -> str | None:
         """The one intervention that some words name, if they do."""
@@ -267,7 +266,7 @@ class _Sheet:
             text = self.dated.get(column, "")
         if _plain(text) in ("", "all", "every", "all years", "every year"):
             return None
-        first, years = self.calendar_years[0], []
+        first, years = self.calendar_years[0], list[int]()
         for start, end in re.findall(r"(\d+)(?:\.0)?(?:/\d+)?(?: ?(?:-|–|to) ?(\d+))?", text):
             low, high = int(start), int(end or start)
             # As in 2022-24.

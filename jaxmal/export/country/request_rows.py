@@ -77,11 +77,8 @@ def target_rows(plan: CountryPlan, option: str) -> Rows:
         say("Deaths"): ranged("deaths", lambda x: rounded(x, 2)),
         say("Prevalence under five"): ranged("prevalence", percent),
     }
-    last = plan.past_years.tail(1)
-    last = last.assign(
-        cost=float("nan"),
-        **{f"recorded_cases_{x}": last["recorded_cases"] for x in ("low", "high")},
-    )
+    last = plan.past_years.tail(1).reindex(columns=plan.targets.columns)
+    last["recorded_cases_low"] = last["recorded_cases_high"] = last["recorded_cases"]
     return rows_of(pd.concat([last, _of(plan.targets, option)]), cells)
 
 
@@ -91,10 +88,10 @@ def budget_rows(plan: CountryPlan) -> Rows:
     rows = [[say("Funder"), *(year_words(*each) for each in years), say("All years")]]
     for funder, own in plan.budgets.groupby("funder", sort=False):
         cells = [
-            whole(x.cost)
-            if pd.isna(x.budget)
-            else say("{cost}\nof {budget}", cost=whole(x.cost), budget=whole(x.budget))
-            for x in own.itertuples()
+            whole(cost)
+            if pd.isna(budget)
+            else say("{cost}\nof {budget}", cost=whole(cost), budget=whole(budget))
+            for cost, budget in zip(own["cost"], own["budget"], strict=True)
         ]
         rows.append([named(str(funder)) or say("Total"), *cells])
     return rows

@@ -37,7 +37,7 @@ def budgets_table(offers: Offers, items: pd.DataFrame) -> pd.DataFrame:
 
     A blank funder or year stands for all of them, and a blank budget for no limit of its own.
     """
-    programme, rows = offers.setting.programme, []
+    programme, rows = offers.setting.programme, list[tuple[str, float, float, float]]()
     limits = {(x.funder, x.year): x.amount for x in offers.setting.funding.budgets}
     limits |= {("", year): amount for year, amount in enumerate(programme.yearly, 1)}
     limits["", None] = programme.total

@@ -56,6 +56,7 @@ def clinics_of(
     found, misses = [], {}
     for district, own in zip(districts, solved, strict=True):
         series, a_year = own.task.district.series, own.task.district.series.periods_a_year()
+        assert series.population is not None
         fevers, share = (_drawn(path, own, menu) for path in (OTHER_FEVERS, OUTSIDE_SHARE))
         local = own.effects.past[:, :, CASES].sum(axis=-1) + fevers * own.effects.carriers / a_year
         adjusted = adjusted_counts(series) / series.population

@@ -19,7 +19,7 @@ from jaxmal.data.country.inputs import CountryData
 from jaxmal.data.text import listed
 from jaxmal.interventions.calendar import PlanYears
 from jaxmal.results import country_folder
-from jaxmal.results.country import CountryPlan
+from jaxmal.results.country import OPTION_KEYS, CountryPlan
 from jaxmal.study.districts import District, districts_of
 from jaxmal.study.menu import Menu, menu_for
 from jaxmal.study.national import growth_of
@@ -32,6 +32,7 @@ from jaxmal.workflows.country.stages import planned
 
 # Nets and vaccines that are bought late in a plan do most of their good after it.
 _YEARS_AFTER = 2
+_RESERVED = (*OPTION_KEYS, *OPTION_KEYS.values())
 _PLAN_KEYS = {
     "total_budget",
     "budget",
@@ -112,7 +113,7 @@ def country(
         >>> found.plan["location"].tolist(), bool(found.plan["cost"].sum() <= 900_000)
         (['Lakeside', 'Plateau', 'Valley'], True)
     """
-    given = {"total_budget": total_budget, "years": years, "objective": objective}
+    given: dict[str, Any] = {"total_budget": total_budget, "years": years, "objective": objective}
     is_list = yearly_budgets is not None and not isinstance(yearly_budgets, str)
     given |= {"budgets": np.asarray(yearly_budgets, object).tolist() if is_list else yearly_budgets}
     plans = [plan_files] if isinstance(plan_files, str | Path) else plan_files
@@ -181,7 +182,7 @@ def _districts_and_programme(
 ) -> tuple[list[District], Programme]:
     """The past's campaigns join the menu first, so that a plan file never changes a fit."""
     districts, count = districts_of(data, menu, years), len(menu.tables)
-    plans = own_plans(files, data, menu, years)
+    plans = own_plans(files, data, menu, years, _RESERVED)
     programme = dataclasses.replace(Programme.of(menu, settings, data), own_plans=plans)
     # Too many overlapping funders are refused before the long work.
     programme.funding([*data.districts])
@@ -191,7 +192,7 @@ def _districts_and_programme(
 def notes_on_plan_files(data: CountryData, menu: Menu, files: Sequence[Path]) -> list[str]:
     """What each plan file was understood to buy, which needs no budget and no fit."""
     found = []
-    for plan in own_plans(files, data, menu, _years(_checked(menu), data)):
+    for plan in own_plans(files, data, menu, _years(_checked(menu), data), _RESERVED):
         counts = Counter(x for own in plan.entries.values() for x in {each.name for each in own})
         bought = [f"{menu.label(name)} in {count:,}" for name, count in sorted(counts.items())]
         found.append(

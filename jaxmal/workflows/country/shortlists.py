@@ -164,11 +164,20 @@ class Shortlists(NamedTuple):
         return table_of(self.offers, [own.timetables for own in self.each])
 
     def dearer_than(self, ceiling: float, outcome: str) -> np.ndarray:
-        """[districts, timetables]: whether a purchase in it costs more for a death or a DALY."""
+        """[districts, timetables]: whether it pays more than this for some deaths or DALYs.
+
+        It does if one of its purchases does, or if it does against a timetable that takes no more
+        from any limit.
+        """
         found = np.zeros((len(self.each), max(len(x.timetables) for x in self.each)), bool)
         for row, own in zip(found, self.each, strict=True):
             costs = (own.unit_costs(each, outcome).values() for each in own.timetables)
-            row[: len(own.timetables)] = [max(each, default=0) > ceiling for each in costs]
+            claims = np.array([own.offer.valued(each).claims for each in own.timetables])
+            net = claims[:, 0] + ceiling * np.array(
+                [getattr(own.totals(x), outcome) for x in own.timetables]
+            )
+            beaten = ((claims <= claims[:, None]).all(axis=2) & (net < net[:, None])).any(axis=1)
+            row[: len(net)] = beaten | [max(each, default=0) > ceiling for each in costs]
         return found
 
 
