@@ -18,6 +18,8 @@ from jaxmal._core.errors import InputError
 _MOST_LIMITS = 1000
 # A limit is broken only by more than this share of it, which is far above any rounding.
 _ROUNDING = 1e-9
+# A funder pays a little under its budget, so that its items keep within it once they are rounded.
+_SPENDABLE = 1 - 5e-12
 
 
 class Budget(NamedTuple):
@@ -138,7 +140,7 @@ class Funding:
         found = optimize.linprog(
             uses[pairs[1]] + order - len(needs) * (len(needs) + 2),
             np.vstack([np.eye(len(needs))[pairs[0]].T, np.eye(len(self.budgets))[pairs[1]].T]),
-            np.append(needs, [each.amount for each in self.budgets]) * 1e6 / scale,
+            np.append(needs, [_SPENDABLE * each.amount for each in self.budgets]) * 1e6 / scale,
         )
         payments[*pairs] = found.x * scale / 1e6
         return payments

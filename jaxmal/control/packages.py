@@ -14,7 +14,7 @@ from jaxmal.control.chooser import Options, choose, shadow_prices
 # The people that a district's survey would test, after allowing for its clusters.
 SURVEY_SIZE = 200
 # With ceilings the last digits of the optimum take very long to prove, so the search is cut short.
-_TOLERANCE, _SECONDS = 1e-4, 5.0
+_TOLERANCE, _SECONDS = 1e-4, 10.0
 _AS_GOOD = 1.01
 _NODES = special.ndtri((np.arange(41) + 0.5) / 41)
 

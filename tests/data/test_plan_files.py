@@ -50,6 +50,9 @@ def test_each_layout_reads_alike(tmp_path, text):
         "district,IRS 2027,SMC 2029\nSahel,0.8,yes\n",
         "district,year,package,IRS coverage\nSahel,Year 1,IRS,80\nSahel,2029,SMC,\n",
         "location,package,timing\nSahel,IRS + SMC,IRS in year 1 at 80%; SMC in year 3\n",
+        "district,package,cost a year\nSahel,IRS in year 1 at 80% + SMC (2029),5\n",
+        'district,package\nSahel,"IRS 2027, 80%; SMC year 3"\n',
+        "District,Package,Timing if any\nSahel,IRS + SMC,IRS in year 1 at 80% + SMC in years 3–3\n",
     ],
 )
 def test_years_and_coverages(tmp_path, text):

@@ -63,7 +63,12 @@ def test_the_table_is_written_out_edited_and_read_back(tmp_path, capsys):
     path = tmp_path / "prices.csv"
     assert command(capsys, "prices", "--out", path)[0] == 0
     table = pd.read_csv(path, index_col="item")
-    assert table.drop("larviciding")[["unit", "price", "source", "year"]].notna().all(axis=None)
+    # An assumed price has no year.
+    assert (
+        table[~table["source"].str.startswith("Assumed")][["unit", "price", "source", "year"]]
+        .notna()
+        .all(axis=None)
+    )
     table.loc["smc_course", "price"] = 1.5
     table.assign(Remarks="checked").to_csv(path, sep=";", decimal=",", float_format="%g")
     more = '[prices]\nfile = "prices.csv"\nnet_delivery = 2.77\n'

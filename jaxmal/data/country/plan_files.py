@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 from jaxmal._core.errors import suggestion
 from jaxmal.data import words
@@ -23,9 +23,15 @@ _PACKAGE = words.set_of(
 )
 _COVERAGE = words.set_of("coverage couverture cobertura")
 _YEAR = words.set_of("year years annee annees ano anos")
+_BESIDE_YEAR = words.set_of("of the plan calendar grant implementation du de do plano")
 _NOTHING = ("", "none", "nothing", "nil", "no", "n", "0", "false", "non", "nao", "aucun", "n a")
 _YES = ("yes", "y", "x", "1", "true", "oui", "sim", "✓", "✔")
 _PERCENT = r"(\d+(?:[.,]\d+)?) ?%"
+# The years that follow a name in a package, as in "IRS in years 1-2" or "IRS (2027)".
+_OWN_YEARS = re.compile(
+    r"(?i)(?:\bin )?(?:\byears? \d+|\b20\d\d)(?:(?: ?[-–] ?| to |, ?)\d+(?![\d %]*%))*"
+)
+_Bought: TypeAlias = tuple[str, tuple[int, ...] | None, float | None]
 _CLAUSE = re.compile(rf"(.+) in years? (\d+(?:(?:-|, )\d+)*)(?: at {_PERCENT})?")
 
 
@@ -73,7 +79,9 @@ class Timing(NamedTuple):
 def timings_in(text: str) -> list[Timing]:
     """Read a cell of the column `timing`. Raises ValueError if it is in another form."""
     found = []
-    for clause in filter(None, (each.strip() for each in text.split(";"))):
+    for clause in filter(
+        None, (each.strip() for each in re.split(r";| \+ ", text.replace("–", "-")))
+    ):
         if not (parts := _CLAUSE.fullmatch(clause)):
             raise ValueError(f"write {quoted(clause)} as in 'spraying in years 1-2'.")
         spans = [[*map(int, each.split("-"))] for each in parts[2].split(", ")]
@@ -166,8 +174,8 @@ class _Sheet:
         self.year, self.timing, self.coverage = (
             next((n for n, x in headings.items() if wanted(x)), None)
             for wanted in (
-                lambda x: words.has(x, _YEAR) and not re.search(r"\d", x),
-                lambda x: x == "timing",
+                lambda x: words.has(x, _YEAR) and {*x.split()} <= _YEAR | _BESIDE_YEAR,
+                lambda x: x.startswith("timing"),
                 lambda x: words.has(x, _COVERAGE) and not self._named(x),
             )
         )
@@ -192,17 +200,17 @@ class _Sheet:
                 f"each year or each intervention. It has {listed(map(quoted, table.names), 8)}."
             )
 
-    def entries(self, row: int) -> list[tuple[str, tuple[int, ...] | None, float | None]]:
-        found = []
+    def entries(self, row: int) -> list[_Bought]:
+        found: list[_Bought] = []
         for column in self.packages:
-            own = [*self._package(row, column)]
-            common = None if self.coverage is None else self._share(row, self.coverage)
-            for name, share in own:
-                given = (self._share(row, n) for n, x in self.own.items() if _alike(x, name))
-                share = next((x for x in (share, *given, common) if x is not None), None)
-                found.append((name, self._years(row, column), share))
+            for name, years, share in self._package(row, column):
+                columns = [*(n for n, x in self.own.items() if _alike(x, name)), self.coverage]
+                given = (self._share(row, n) for n in columns if n is not None)
+                found.append(
+                    (name, years, next((x for x in (share, *given) if x is not None), None))
+                )
         for column, name in self.own.items() if not self.packages else ():
-            found += [(x, self._years(row, column), y) for x, y in self._answer(row, column, name)]
+            found += self._answer(row, column, name)
         timed = self._timings(row)
         kept = [each for each in found if each[0] not in {x.name for x in timed}]
         return [*kept, *(each for each in timed if each.name in {x[0] for x in found})]
@@ -214,14 +222,16 @@ class _Sheet:
         found = products_in(text) or kinds_in(text)
         return found[0] if found else None
 
-    def _package(self, row: int, column: int) -> Iterator[tuple[str, float | None]]:
-        """Each intervention in a cell, with any coverage that follows it."""
+    def _package(self, row: int, column: int) -> Iterator[_Bought]:
+        """Each intervention in a cell, with any years and coverage that follows it."""
         cell = self.table.cell(row, column)
-        apart = r"[;&\n]|(?<!\d),(?! ?[sS]\b)|,(?!\d| ?[sS]\b)|/| (?:and|et|e|plus) "
+        apart = r"[;&\n]|,(?! ?\d| ?[sS]\b)|/| (?:and|et|e|plus) "
         parts = [[x] if _plain(x) in self.names else re.split(apart, x) for x in cell.split("+")]
         for part in (part for each in parts for part in each):
             percent = re.search(rf"(?:\bat )?\(? ?{_PERCENT} ?\)?", part)
             text = part.replace(percent[0], " ") if percent else part
+            dated = None if _plain(text) in self.names else _OWN_YEARS.search(text)
+            text = (text.replace(dated[0], " ") if dated else text).replace("( )", " ").strip(" ,")
             if _plain(text) in _NOTHING or (is_negated(text) and not self._named(text)):
                 continue
             presets = [] if _plain(text) in self.names else products_in(text)
@@ -233,15 +243,17 @@ class _Sheet:
                 problem = f"{quoted(text.strip())} is no intervention. The menu has {menu}."
                 raise self.table.error(f"{problem} {CHOICES.partition(', or a')[0]}.", row, column)
             share = self._checked(percent[0], row, column) if percent else None
-            yield from ((name, share) for name in found)
+            years = self._years(row, column, dated[0] if dated else "")
+            yield from ((name, years, share) for name in found)
 
-    def _answer(self, row: int, column: int, name: str) -> Iterator[tuple[str, float | None]]:
+    def _answer(self, row: int, column: int, name: str) -> Iterator[_Bought]:
         """A cell under an intervention's name: yes, no, a coverage, or the product."""
         cell = self.table.cell(row, column)
         if _plain(cell) in _YES:
-            yield name, None
+            yield name, self._years(row, column), None
         elif re.fullmatch(r"[\d.,]+ ?%?", cell):
-            yield from [(name, share)] if (share := self._share(row, column)) else []
+            if share := self._share(row, column):
+                yield name, self._years(row, column), share
         else:
             yield from self._package(row, column)
 
@@ -258,12 +270,12 @@ class _Sheet:
             raise self.table.error(problem, row, column)
         return share
 
-    def _years(self, row: int, column: int) -> tuple[int, ...] | None:
-        """Those of the column's heading, or else of the row's own cell."""
-        if column not in self.dated and self.year is not None:
+    def _years(self, row: int, column: int, text: str = "") -> tuple[int, ...] | None:
+        """Those of `text`, or else of the column's heading, or else of the row's own cell."""
+        if not text and column not in self.dated and self.year is not None:
             column, text = self.year, self.table.cell(row, self.year)
         else:
-            text = self.dated.get(column, "")
+            text = text or self.dated.get(column, "")
         if _plain(text) in ("", "all", "every", "all years", "every year"):
             return None
         first, years = self.calendar_years[0], list[int]()

@@ -103,19 +103,19 @@ def withdrawals(plan: CountryPlan) -> Iterator[str]:
         blanks = {"measure": measure, "places": joined(places)}
         if put_off:
             yield say_counted(
-                "It puts off {measure} in {count} district. With what is bought instead, and "
-                "counting the later years, that means {places}.",
-                "It puts off {measure} in {count} districts. With what is bought instead, and "
-                "counting the later years, that means {places}.",
+                "It puts off {measure} in {count} district. With what is bought instead, over "
+                "all the years that are counted, that means {places}.",
+                "It puts off {measure} in {count} districts. With what is bought instead, over "
+                "all the years that are counted, that means {places}.",
                 len(own),
                 **blanks,
             )
         else:
             yield say_counted(
-                "It ends {measure} in {count} district. With what is bought instead, and "
-                "counting the later years, that means {places}.",
-                "It ends {measure} in {count} districts. With what is bought instead, and "
-                "counting the later years, that means {places}.",
+                "It ends {measure} in {count} district. With what is bought instead, over all "
+                "the years that are counted, that means {places}.",
+                "It ends {measure} in {count} districts. With what is bought instead, over all "
+                "the years that are counted, that means {places}.",
                 len(own),
                 **blanks,
             )

@@ -177,7 +177,7 @@ def alternatives_table(plan: Chosen) -> pd.DataFrame:
     rows, years = [], plan.shortlists.offers.setting.programme.years
     for own, chosen in zip(plan.shortlists.each, plan.option.timetables, strict=True):
         offer, nothing = own.offer, own.offer.valued(()).outcomes
-        for timetable in sorted(own.timetables, key=lambda each: own.totals(each).cost):
+        for timetable in sorted(own.timetables, key=own.totals):
             outcomes, _, _, claims = offer.valued(timetable)
             row: dict[str, Any] = {"location": offer.district.name, "chosen": timetable == chosen}
             for name in ("cases", "deaths"):

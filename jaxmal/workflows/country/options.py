@@ -28,7 +28,7 @@ _UNLIKELY = 0.25
 # A linear programme needs a finite amount.
 _NO_LIMIT = 1e18
 # The search for a plan under several limits is given this long, and that for another budget less.
-_SECONDS, _SECONDS_FOR_OTHERS = 5.0, 1.0
+_SECONDS, _SECONDS_FOR_OTHERS = 10.0, 1.5
 
 
 class Option(NamedTuple):

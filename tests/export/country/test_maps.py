@@ -77,7 +77,9 @@ def test_every_package_looks_different_and_vector_control_has_the_colours(plan):
 def test_any_number_of_the_users_own_measures_look_different(plan):
     names = [f"own_{number}" for number in range(14)]
     packages = [*names[:7], *map(" + ".join, itertools.combinations(names[7:], 2))]
-    own = dataclasses.replace(plan, option_plans=pd.DataFrame({"package": packages}))
+    own = dataclasses.replace(
+        plan, option_plans=pd.DataFrame({"package": packages}), alternatives=pd.DataFrame()
+    )
     assert len(set(maps.measure_shades(own).values())) == len(names)
 
 
