@@ -119,15 +119,24 @@ class Shortlist:
     def unit_costs(self, timetable: Timetable, outcome: str) -> dict[str, float]:
         """What each of its interventions costs for each death or DALY that it adds to the rest.
 
-        It is infinite for one that costs money and averts nothing.
+        One that has a cheaper product of its kind is set against that too, and the higher cost
+        counts. It is infinite if the money averts nothing, and absent if money is saved.
         """
-        own, found = self.totals(timetable), {}
-        for name, rest in self.simpler(timetable):
-            if rest in self._totals:
-                more = own.cost - self._totals[rest].cost
+        own, found = self.totals(timetable), dict[str, float]()
+        for name, rest in [*self.simpler(timetable), *self._other_products(timetable)]:
+            if rest in self._totals and (more := own.cost - self._totals[rest].cost) > 0:
                 averted = getattr(self._totals[rest], outcome) - getattr(own, outcome)
-                found[name] = more / averted if averted > 0 else np.inf * (more > 0 or -1)
+                found[name] = max(found.get(name, 0.0), more / averted if averted > 0 else np.inf)
         return found
+
+    def _other_products(self, timetable: Timetable) -> Iterator[tuple[str, Timetable]]:
+        """Each intervention, and the timetable with another of its kind, such as another net."""
+        items = self.offer.source.items
+        for name, other in itertools.product(self.offer.package_in(timetable), items):
+            if other != name and items[other].programme == items[name].programme:
+                own = (x._replace(name=other) if x.name == name else x for x in timetable)
+                if self.offer.package_in(changed := timetable_of(own)) in self.packages:
+                    yield name, changed
 
 
 class Shortlists(NamedTuple):
@@ -155,11 +164,20 @@ class Shortlists(NamedTuple):
         return table_of(self.offers, [own.timetables for own in self.each])
 
     def dearer_than(self, ceiling: float, outcome: str) -> np.ndarray:
-        """[districts, timetables]: whether a purchase in it costs more for a death or a DALY."""
+        """[districts, timetables]: whether it pays more than this for some deaths or DALYs.
+
+        It does if one of its purchases does, or if it does against a timetable that takes no more
+        from any limit.
+        """
         found = np.zeros((len(self.each), max(len(x.timetables) for x in self.each)), bool)
         for row, own in zip(found, self.each, strict=True):
             costs = (own.unit_costs(each, outcome).values() for each in own.timetables)
-            row[: len(own.timetables)] = [max(each, default=0) > ceiling for each in costs]
+            claims = np.array([own.offer.valued(each).claims for each in own.timetables])
+            net = claims[:, 0] + ceiling * np.array(
+                [getattr(own.totals(x), outcome) for x in own.timetables]
+            )
+            beaten = ((claims <= claims[:, None]).all(axis=2) & (net < net[:, None])).any(axis=1)
+            row[: len(net)] = beaten | [max(each, default=0) > ceiling for each in costs]
         return found
 
 
