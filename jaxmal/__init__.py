@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from jaxmal.control.frontier import Frontier
     from jaxmal.control.plan import Plan
     from jaxmal.data import CaseData, CaseSeries, read_cases
+    from jaxmal.export.figures.dynamics_plots import plot_bifurcation
     from jaxmal.export.figures.fit_plots import plot_fit, plot_places, plot_priors, plot_sensitivity
     from jaxmal.export.figures.plan_plots import plot_allocation, plot_frontier, plot_plan
     from jaxmal.interventions.intervention import Intervention
@@ -38,7 +39,10 @@ if TYPE_CHECKING:
     from jaxmal.workflows.allocating import allocate
     from jaxmal.workflows.analysis import (
         analyze,
+        bifurcation,
+        equilibria,
         equilibrium,
+        prcc,
         r0,
         sensitivity,
         simulate,
@@ -69,6 +73,7 @@ _MODULES = {
     "control.frontier": ["Frontier"],
     "control.plan": ["Plan"],
     "data": ["CaseData", "CaseSeries", "read_cases"],
+    "export.figures.dynamics_plots": ["plot_bifurcation"],
     "export.figures.fit_plots": ["plot_fit", "plot_places", "plot_priors", "plot_sensitivity"],
     "export.figures.plan_plots": ["plot_allocation", "plot_frontier", "plot_plan"],
     "interventions.intervention": ["Intervention"],
@@ -80,7 +85,10 @@ _MODULES = {
     "workflows.allocating": ["allocate"],
     "workflows.analysis": [
         "analyze",
+        "bifurcation",
+        "equilibria",
         "equilibrium",
+        "prcc",
         "r0",
         "sensitivity",
         "simulate",
@@ -126,9 +134,11 @@ __all__ = [
     "allocate",
     "analyze",
     "backtest",
+    "bifurcation",
     "compare",
     "cost_effectiveness",
     "country",
+    "equilibria",
     "equilibrium",
     "fit",
     "forecast",
@@ -141,12 +151,14 @@ __all__ = [
     "outcomes",
     "parameter",
     "plot_allocation",
+    "plot_bifurcation",
     "plot_fit",
     "plot_frontier",
     "plot_places",
     "plot_plan",
     "plot_priors",
     "plot_sensitivity",
+    "prcc",
     "prior_predictive",
     "r0",
     "read_cases",

@@ -13,7 +13,13 @@ from jaxmal._core.errors import SolverError, suggestion
 from jaxmal._core.parameters import is_traced
 from jaxmal._core.programs import program
 from jaxmal._core.units import DAYS_PER_YEAR
-from jaxmal.analysis.steady import conserved_directions, jacobian_at, steady_state
+from jaxmal.analysis.steady import (
+    DISTINCT_PREVALENCE,
+    conserved_directions,
+    general_steady_state,
+    jacobian_at,
+    steady_state,
+)
 from jaxmal.models.base import Model
 from jaxmal.models.system import System
 
@@ -40,6 +46,8 @@ class State(eqx.Module):
             `model.system().compartments`.
         origins: The `new_infection_share`, `relapse_share` and `imported_share` of the cases. It
             is empty in a model with no relapses.
+        stable: For a state from `equilibria`, whether small disturbances of it fade. Otherwise it
+            is None.
     """
 
     compartments: dict[str, Array]
@@ -48,6 +56,7 @@ class State(eqx.Module):
     eir: Array | None
     array: Array
     origins: dict[str, Array] = eqx.field(default_factory=dict)
+    stable: bool | None = eqx.field(static=True, default=None)
 
     @classmethod
     def of(cls, system: System, array: Array) -> Self:
@@ -96,6 +105,23 @@ def _equilibrium(model: Model, disease_free: bool) -> State:
         system = system.without_imports()
         return State.of(system, system.disease_free())
     return State.of(system, steady_state(system))
+
+
+def note_on_persistence(system: System, state: State) -> list[str]:
+    """A warning if `state` is disease-free, but an outbreak would lead to another stable state."""
+    if state.prevalence != 0 or system.has_one_stable_state():
+        return []
+    other = float(_after_an_outbreak(system))
+    note = (
+        "R0 ≤ 1 stops a few cases from spreading, but established infection persists, at a "
+        f"prevalence of {other:.3g}. jaxmal.equilibria gives every state."
+    )
+    return [note] * (other > DISTINCT_PREVALENCE)
+
+
+@program()
+def _after_an_outbreak(system: System) -> Array:
+    return system.prevalence(general_steady_state(system, from_outbreak=True))
 
 
 class Stability(TypedDict):

@@ -15,7 +15,7 @@ from jaxmal._core.parameters import array_module, is_traced
 from jaxmal._core.programs import program
 from jaxmal.analysis.equilibria import NO_EQUILIBRIUM, State
 from jaxmal.analysis.reproduction import system_r0
-from jaxmal.analysis.steady import steady_state
+from jaxmal.analysis.steady import settled_after, steady_state
 from jaxmal.models.base import Model
 
 if TYPE_CHECKING:
@@ -108,15 +108,16 @@ class Sensitivity(Mapping[str, dict[str, Any]]):
         return pd.DataFrame(columns).rename_axis(["set", "parameter"])
 
 
-def outputs(model: Model) -> dict[str, Array]:
-    """R0, and what is watched at the stable equilibrium."""
+def outputs(model: Model, today: Model | None = None) -> dict[str, Array]:
+    """R0, and what is watched at the stable equilibrium, or at the one reached from `today`'s."""
     system = model.system()
-    state = State.of(system, steady_state(system))
+    array = steady_state(system) if today is None else settled_after(today.system(), system)
+    state = State.of(system, array)
     watched = {name: state[name] for name in system.watched()}
     return OrderedDict({"r0": system_r0(system), **watched, **state.rates()})
 
 
-def outputs_and_indices(model: Model, forward: bool = False) -> tuple[dict[str, Array], Array]:
+def outputs_and_indices(model: Model, forward: bool = False, today: Model | None = None) -> tuple[dict[str, Array], Array]:
     """The indices are [outputs, transmission parameters], and NaN where the output is 0.
 
     Reverse mode runs faster, which suits a batch, and `forward` is traced in a third of the time.
@@ -128,7 +129,7 @@ def outputs_and_indices(model: Model, forward: bool = False) -> tuple[dict[str, 
     point = jnp.stack([known[path] for path in paths])
 
     def stacked(values: Array) -> tuple[Array, dict[str, Array]]:
-        results = outputs(model.substitute(dict(zip(paths, values, strict=True))))
+        results = outputs(model.substitute(dict(zip(paths, values, strict=True))), today)
         return jnp.stack(list(results.values())), results
 
     slopes, results = (jax.jacfwd if forward else jax.jacrev)(stacked, has_aux=True)(point)

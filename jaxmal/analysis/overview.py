@@ -10,14 +10,13 @@ from jaxmal._core.programs import program
 from jaxmal._core.summaries import Interval, interval, plain
 from jaxmal.analysis.batches import over_parameters
 from jaxmal.analysis.burden import BurdenEstimate
-from jaxmal.analysis.equilibria import NO_EQUILIBRIUM, Stability, State, equilibrium, stability
+from jaxmal.analysis.equilibria import NO_EQUILIBRIUM, Stability, State, equilibrium, note_on_persistence, stability
 from jaxmal.analysis.indices import outputs, outputs_and_indices, sensitivity
 from jaxmal.analysis.reproduction import r0, uncontrolled_r0
 from jaxmal.analysis.seasonal import covariate_left_out, seasonal_r0
-from jaxmal.analysis.steady import general_steady_state, system_of
+from jaxmal.analysis.steady import system_of
 from jaxmal.analysis.thresholds import Threshold, threshold_coverages
 from jaxmal.models.base import Model
-from jaxmal.models.system import System
 
 ROUNDS_LEFT_OUT = (
     "These leave the rounds out: each intervention is at its steady coverage. For the state "
@@ -141,22 +140,11 @@ def overview(given: Model) -> Analysis:
             if given.covariate and given.covariate.values:
                 notes.append(f"seasonal_r0 follows the average season of {given.covariate.name}.")
     notes += covariate_left_out(given)
-    if state.prevalence == 0 and not system.has_one_stable_state():
-        other = _after_an_outbreak(system)
-        if other.prevalence > 1e-6:
-            notes.append(
-                "R0 ≤ 1 stops a few cases from spreading, but established infection persists, "
-                f"at a prevalence of {float(other.prevalence):.3g}."
-            )
+    notes += note_on_persistence(system, state)
     return plain({**report, "notes": notes})
 
 
 _outputs = program(calls=1)(outputs)
-
-
-@program()
-def _after_an_outbreak(system: System) -> State:
-    return State.of(system, general_steady_state(system, from_outbreak=True))
 
 
 def _one_more(model: Model) -> dict[str, Any]:

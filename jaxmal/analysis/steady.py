@@ -1,9 +1,14 @@
-"""The stable equilibrium of any system, by following its flow with ever longer implicit steps."""
+"""The stable equilibrium of any system, by following its flow with ever longer implicit steps.
+
+A system can have two stable states, as with a backward bifurcation. Where it settles then depends
+on where it starts, so the effect of a change is found with `settled_after`.
+"""
 
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxmal._core.programs import program
@@ -17,6 +22,15 @@ _RESIDUAL_TOLERANCE = 1e-13
 _EMPTY = 1e-22
 # From well above an endemic level, the steps cannot be drawn to the disease-free root.
 _SEED_PREVALENCE = 0.5
+# An outbreak starts above any threshold that it may have to pass.
+_OUTBREAK_PREVALENCE = 0.95
+_FEW_CASES = 1e-9
+# Two equilibria whose prevalences are closer than this are taken to be one.
+DISTINCT_PREVALENCE = 1e-6
+# Of the population. Fewer infected than this are gone, if the disease-free state is stable.
+_EXTINCT = 1e-13
+# A step may be wrong by this share of its move. Longer ones can jump between basins of attraction.
+_MOST_STEP_ERROR = 0.3
 
 
 class _Continuation(NamedTuple):
@@ -38,22 +52,70 @@ def steady_state(system: System) -> Array:
     return general_steady_state(system) if closed_form is None else closed_form
 
 
+def settled_after(before: System, system: System) -> Array:
+    """The equilibrium that `system` reaches from the infection established under `before`.
+
+    The built-in models' closed forms stand, as those models have one stable state.
+    """
+    closed_form = system.closed_form_equilibrium()
+    if closed_form is not None:
+        return closed_form
+    before, frozen = jax.lax.stop_gradient((before, system))
+    today = frozen.after_round(general_steady_state(before, from_outbreak=True), before)
+    today *= frozen.population() / before.population()
+    # With no malaria today, only the new system's own R0 and imports can bring it back.
+    established = before.prevalence(today) > 0
+    return _steady_from(system, jnp.where(established, today, _usual_start(frozen)))
+
+
+def from_a_few_cases(system: System) -> Array:
+    """The equilibrium that a few cases lead to, which is the lowest stable one."""
+    return _steady_from(system, jax.lax.stop_gradient(system).seeded(_FEW_CASES))
+
+
 def general_steady_state(system: System, from_outbreak: bool = False) -> Array:
     """NaN unless the root found is non-negative and stable.
 
     The disease-free state is the answer wherever it is stable. With `from_outbreak` the search
     starts from widespread infection even then, which finds a second stable state if there is one.
     """
+    frozen = jax.lax.stop_gradient(system)
+    start = frozen.seeded(_OUTBREAK_PREVALENCE) if from_outbreak else _usual_start(frozen)
+    return _steady_from(system, start)
+
+
+def root_from_outbreak(system: System) -> Array:
+    """Where the steps from widespread infection end, even if the model oscillates about it."""
+    start = jnp.maximum(system.seeded(_OUTBREAK_PREVALENCE), 0)
+    return _follow_flow(system, conserved_directions(system), start)
+
+
+def has_imports(system: System) -> Array:
+    """Whether infections arrive where there are none, so that no state is free of disease."""
+    return jnp.any(system.vector_field(system.disease_free())[_infected(system)] > 0)
+
+
+def _infected(system: System) -> np.ndarray:
+    return system.positions(system.infected_hosts + system.infected_vectors)
+
+
+def _invades(system: System) -> Array:
+    return has_imports(system) | (system_r0(system) > 1)
+
+
+def _usual_start(system: System) -> Array:
+    return jnp.where(_invades(system), system.seeded(_SEED_PREVALENCE), system.disease_free())
+
+
+def _steady_from(system: System, start: Array) -> Array:
     conserved = conserved_directions(system)
     frozen = jax.lax.stop_gradient(system)
-    infected = system.positions(system.infected_hosts + system.infected_vectors)
-    imports = jnp.any(frozen.vector_field(frozen.disease_free())[infected] > 0)
-    persists = imports | (system_r0(frozen) > 1) | from_outbreak
-    start = jnp.where(persists, frozen.seeded(_SEED_PREVALENCE), frozen.disease_free())
-    found = _follow_flow(frozen, conserved, jnp.maximum(start, 0), persists)
+    found = _follow_flow(frozen, conserved, jnp.maximum(start, 0))
+    eigenvalues = jnp.linalg.eigvals(jax.jacfwd(pinned_field, 2)(frozen, conserved, found))
+    stable = eigenvalues.real.max() < 1e-12 * jnp.abs(eigenvalues).max()
     return jax.lax.custom_root(
         lambda state: pinned_field(system, conserved, state),
-        found,
+        jnp.where(stable, found, jnp.nan),
         lambda _, guess: guess,
         lambda linear, value: jnp.linalg.solve(jax.jacfwd(linear)(value), value),
     )
@@ -84,7 +146,12 @@ def pinned_field(system: System, conserved: Array, state: Array) -> Array:
     return system.vector_field(state) - conserved @ (state - system.disease_free())
 
 
-def _follow_flow(system: System, conserved: Array, start: Array, persists: Array) -> Array:
+def _follow_flow(system: System, conserved: Array, start: Array) -> Array:
+    can_die_out = ~_invades(system)
+
+    def extinct(state: Array) -> Array:
+        return can_die_out & (state[_infected(system)].sum() < _EXTINCT * system.population())
+
     def field(state: Array) -> Array:
         return pinned_field(system, conserved, state)
 
@@ -92,22 +159,28 @@ def _follow_flow(system: System, conserved: Array, start: Array, persists: Array
         state, change, jacobian = search.state, field(search.state), jax.jacfwd(field)(search.state)
         flows = jnp.abs(jacobian) @ state
         settled = jnp.all(jnp.abs(change) <= _RESIDUAL_TOLERANCE * (flows + 1e-12 * flows.max()))
-        moved = state + jnp.linalg.solve(jnp.eye(len(state)) / search.step - jacobian, change)
-        # A step long enough to jump towards an unstable root turns the infected negative.
-        accepted = jnp.all(moved >= -1e-9 * state - _EMPTY * state.max())
+        factors, pivots = jax.scipy.linalg.lu_factor(jnp.eye(len(state)) / search.step - jacobian)
+        move = jax.scipy.linalg.lu_solve((factors, pivots), change)
+        moved = state + move
+        # A step that is longer than a mode takes to grow goes against the flow, towards an unstable
+        # root. That turns the determinant negative, or the infected.
+        flips = (jnp.diagonal(factors) < 0).sum() + (pivots != jnp.arange(len(state))).sum()
+        accepted = (flips % 2 == 0) & jnp.all(moved >= -1e-9 * state - _EMPTY * state.max())
+        left = field(jnp.maximum(moved, 0)) - move / search.step
+        error = jnp.abs(jax.scipy.linalg.lu_solve((factors, pivots), left)).sum()
+        accepted &= error <= _MOST_STEP_ERROR * jnp.abs(move).sum() + 1e-9 * state.sum()
         return _Continuation(
             jnp.where(accepted, jnp.maximum(moved, 0), state),
             jnp.where(accepted, jnp.minimum(3 * search.step, 1e30), search.step / 8),
-            settled,
+            settled | extinct(state),
             search.tried + 1,
         )
 
     search = jax.lax.while_loop(
         lambda search: ~search.settled & (search.tried < _MOST_STEPS),
         advance,
-        _Continuation(start, jnp.array(1.0), ~persists, jnp.array(0)),
+        _Continuation(start, jnp.array(1.0), extinct(start), jnp.array(0)),
     )
     state = jnp.where(search.state < _EMPTY * search.state.max(), 0.0, search.state)
-    eigenvalues = jnp.linalg.eigvals(jax.jacfwd(field)(state))
-    stable = eigenvalues.real.max() < 1e-12 * jnp.abs(eigenvalues).max()
-    return jnp.where(search.settled & stable, state, jnp.nan)
+    state = jnp.where(extinct(state), system.disease_free(), state)
+    return jnp.where(search.settled, state, jnp.nan)

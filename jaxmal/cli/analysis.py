@@ -37,6 +37,12 @@ _MOST_SWEEP_POINTS = 1_000_000
     metavar="PATH=LOW:HIGH",
     help="Print Sobol indices as CSV. Give two or more.",
 )
+@click.option(
+    "--prcc",
+    multiple=True,
+    metavar="PATH=LOW:HIGH",
+    help="Print partial rank correlations as CSV. Repeatable.",
+)
 @click.option("--as-of", metavar="DATE", help="Hold interventions at their use in the year before.")
 @country_option
 @common
@@ -46,6 +52,7 @@ def analyze(
     as_of: str | None,
     sweep: tuple[str, ...],
     sobol: tuple[str, ...],
+    prcc: tuple[str, ...],
     changes: dict[str, Any],
     seed: int | None,
     as_json: bool,
@@ -58,11 +65,12 @@ def analyze(
         raise InputError("Name a study, or a fit with --fit DIR.")
     if folder is not None and "country.name" in changes:
         raise InputError("--country: a fit keeps the country that it was made for. Leave it out.")
-    if sweep and sobol:
-        raise InputError("Give --sweep or --sobol, not both.")
+    flags = [k for k, x in {"--sweep": sweep, "--sobol": sobol, "--prcc": prcc}.items() if x]
+    if len(flags) > 1:
+        raise InputError(f"Give {flags[0]} or {flags[1]}, not both.")
     grid, ranges = (
         _ranges("--sweep", sweep, "LOW:HIGH:COUNT"),
-        _ranges("--sobol", sobol, "LOW:HIGH"),
+        _ranges("--prcc" if prcc else "--sobol", prcc or sobol, "LOW:HIGH"),
     )
     import numpy as np
 
@@ -84,7 +92,8 @@ def analyze(
 
         model, notes = steady_model(subject)
         values = {path: np.linspace(low, high, int(n)) for path, (low, high, n) in grid.items()}
-        found = sweeps.sweep(model, values) if grid else sweeps.sobol(model, ranges, seed=seed or 0)
+        over_ranges = sweeps.prcc if prcc else sweeps.sobol
+        found = sweeps.sweep(model, values) if grid else over_ranges(model, ranges, seed=seed or 0)
         print_frame(found.to_dataframe(), as_json)
         tell("Note", notes)
     else:

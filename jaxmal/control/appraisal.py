@@ -8,7 +8,7 @@ from jaxmal._core.summaries import Interval, interval
 from jaxmal.analysis.burden import ADMISSIONS, by_group, care_for, savings
 from jaxmal.control import search
 from jaxmal.control.outcomes import Outcomes, icers
-from jaxmal.control.plan import Baseline, Impact, Plan, Uncertainty
+from jaxmal.control.plan import PAST_THE_TIPPING_POINT, Baseline, Impact, Plan, Uncertainty
 from jaxmal.control.problem import Decision, LocalOptimum, Problem
 from jaxmal.control.risk import Objective
 from jaxmal.control.search import Search
@@ -100,7 +100,7 @@ def notes_on(plan: Plan, model: Model) -> list[str]:
     notes = []
     if plan.eliminates and plan.cost == 0:
         notes.append("R0 is below 1 without spending anything, so nothing is bought.")
-    elif plan.eliminates:
+    elif plan.eliminates and PAST_THE_TIPPING_POINT not in plan.notes:
         notes.append(
             "The budget is more than enough to bring R0 below 1, so this is the cheapest mix that "
             + (

@@ -15,7 +15,7 @@ from jaxmal._core.errors import InputError, suggestion
 from jaxmal._core.parameters import ROUNDING, Numbers, Role, Scalar, is_traced
 from jaxmal._core.programs import program
 from jaxmal.analysis.reproduction import system_r0
-from jaxmal.analysis.steady import steady_state
+from jaxmal.analysis.steady import settled_after
 from jaxmal.control.feasible import FeasibleSet, just_inside, steady_limits
 from jaxmal.models.base import Model
 
@@ -30,7 +30,8 @@ def objective(model: Model, coverage: Coverage, outcome: str = "prevalence") -> 
         model: A model, or a study. Any rounds are left out.
         coverage: The share of people who use each intervention. A name that a dict leaves out
             keeps the model's own coverage.
-        outcome: "prevalence", at the stable equilibrium, or "r0".
+        outcome: "prevalence", at the stable equilibrium that the mix leads to from the model's
+            own coverage, or "r0".
 
     Returns:
         The outcome, or NaN if the model has no stable equilibrium.
@@ -134,7 +135,9 @@ def projected_gradient(model: Model, coverage: Coverage, gradient: Coverage, bud
 @program(static=(2,))
 def _outcome(model: Model, mix: Array, outcome: str) -> Array:
     system = model.with_coverages(mix if outcome == "r0" else just_inside(mix)).system()
-    return system_r0(system) if outcome == "r0" else system.prevalence(steady_state(system))
+    if outcome == "r0":
+        return system_r0(system)
+    return system.prevalence(settled_after(model.system(), system))
 
 
 @program()

@@ -14,6 +14,12 @@ if TYPE_CHECKING:
     from jaxmal.analysis.burden import BurdenEstimate
     from jaxmal.interventions.costs import Item, LineItem
 
+PAST_THE_TIPPING_POINT = (
+    "Bringing R0 below 1 is not enough here, because established infection persists. This is the "
+    "cheapest mix found that clears today's infection, with up to 5% more of each coverage as a "
+    "margin. So near the tipping point, infection takes many years to fade."
+)
+
 
 class Baseline(TypedDict):
     """Today's plan, and what it leads to."""
@@ -128,7 +134,8 @@ class Plan:
         starts_agreeing: How many of them ended within 0.1% of the best.
         uncertainty: For a fit, the 90% intervals, the chances of success, and the expected value
             of perfect information (EVPI). Otherwise it is None.
-        eliminates: Whether this is the cheapest mix that brings R0 below 1.
+        eliminates: Whether this is the cheapest mix that brings R0 below 1. If established
+            infection would outlast that, it is the cheapest that clears today's infection.
         worst: The worst share of the draws whose mean was minimised (CVaR), or None for all.
         target: For a target, whether it was `reached` and what was `achieved`.
         notes: What to know before acting on the plan.

@@ -17,7 +17,7 @@ from jaxmal._core.programs import program
 from jaxmal._core.units import DAYS_PER_YEAR
 from jaxmal.analysis.equilibria import NO_EQUILIBRIUM
 from jaxmal.analysis.reproduction import system_r0
-from jaxmal.analysis.steady import steady_state
+from jaxmal.analysis.steady import DISTINCT_PREVALENCE, from_a_few_cases, settled_after
 from jaxmal.control.descent import Optimum, descend, optimum_at
 from jaxmal.control.draws import DrawSplit
 from jaxmal.control.feasible import FeasibleSet, just_inside, steady_limits
@@ -26,6 +26,7 @@ from jaxmal.control.outcomes import Outcomes, Valuation
 from jaxmal.control.problem import PLANNING_DRAWS, Decision, Job, LocalOptimum, Problem, Spending
 from jaxmal.control.risk import log_risk_over_draws
 from jaxmal.models.base import Model
+from jaxmal.models.system import System
 
 _OPTIMAL_RESIDUAL = 1e-4
 # Draws to a compiled call.
@@ -43,6 +44,11 @@ class _SteadyPlace(eqx.Module):
             .with_coverages(mix)
             .system()
         )
+
+    def settled(self, draw: Array, system: System) -> Array:
+        """The equilibrium that `system`, which has a new mix, reaches from today's."""
+        today = self.model.substitute(dict(zip(self.paths, draw, strict=False))).system()
+        return settled_after(today, system)
 
 
 class _Row(NamedTuple):
@@ -110,14 +116,21 @@ class SteadyProblem(Problem):
         return [found[index] for index in range(len(jobs))]
 
     def outcomes(self, plan: Decision | None, rows: range) -> Outcomes:
-        mixes = self._today if plan is None else np.broadcast_to(plan.point, self._today.shape)
-        blocks = np.resize(np.array(rows), (-(-len(rows) // _BLOCK), _BLOCK))
-        found = each_row(_outcomes, self._place, (self._draws[blocks], mixes[blocks]))
-        r0, prevalence, counts = (np.concatenate(each)[: len(rows)] for each in found)
+        r0, prevalence, counts, _ = self._solved(plan, rows)
         if np.isnan(prevalence).any():
             raise SolverError(NO_EQUILIBRIUM)
         yearly = self._scale * DAYS_PER_YEAR * counts[:, None]
         return Outcomes.valued(r0, prevalence, yearly, self.valuation, np.ones(1), rows)
+
+    def stays_in_upper_state(self, plan: Decision | None, rows: range) -> bool:
+        """Whether, in some draw, today's infection keeps malaria above a lower stable state."""
+        return bool(self._solved(plan, rows)[-1].any())
+
+    def _solved(self, plan: Decision | None, rows: range) -> list[np.ndarray]:
+        mixes = self._today if plan is None else np.broadcast_to(plan.point, self._today.shape)
+        blocks = np.resize(np.array(rows), (-(-len(rows) // _BLOCK), _BLOCK))
+        found = each_row(_outcomes, self._place, (self._draws[blocks], mixes[blocks]))
+        return [np.concatenate(each)[: len(rows)] for each in found]
 
     def today(self) -> Spending:
         mix = Decision(0, np.array([each.coverage for each in self.model.interventions.values()]))
@@ -166,8 +179,11 @@ def _descend(
     draws = shared[1][row.place]
 
     def outcome(mix: Array, index: Array) -> Array:
-        system = place.system(draws[row.first + index], jnp.where(row.of_r0, mix, just_inside(mix)))
-        return jax.lax.cond(row.of_r0, system_r0, lambda x: x.prevalence(steady_state(x)), system)
+        draw = draws[row.first + index]
+        system = place.system(draw, jnp.where(row.of_r0, mix, just_inside(mix)))
+        return jax.lax.cond(
+            row.of_r0, system_r0, lambda x: x.prevalence(place.settled(draw, x)), system
+        )
 
     def objective(mix: Array) -> tuple[Array, Array]:
         return log_risk_over_draws(outcome, mix, row.count, PLANNING_DRAWS, row.risk, row.share)
@@ -182,11 +198,17 @@ _descended = program()(_descend)
 @program()
 def _outcomes(
     packed: Packed[_SteadyPlace], block: tuple[Array, Array]
-) -> tuple[Array, Array, Array]:
-    def one(row: tuple[Array, Array]) -> tuple[Array, Array, Array]:
+) -> tuple[Array, ...]:
+    def one(row: tuple[Array, Array]) -> tuple[Array, ...]:
         place = packed.unpack()
-        system = dataclasses.replace(place, model=place.model.counting_severe()).system(*row)
-        state = steady_state(system)
-        return system_r0(system), system.prevalence(state), system.counts_by_group(state)
+        place = dataclasses.replace(place, model=place.model.counting_severe())
+        system = place.system(*row)
+        state = place.settled(row[0], system)
+        prevalence = system.prevalence(state)
+        lower = system.closed_form_equilibrium()
+        if lower is None:
+            lower = from_a_few_cases(system)
+        held_up = prevalence > system.prevalence(lower) + DISTINCT_PREVALENCE
+        return system_r0(system), prevalence, system.counts_by_group(state), held_up
 
     return jax.vmap(one)(block)

@@ -6,7 +6,7 @@ from typing import Any
 from jaxmal._core.display import number
 from jaxmal.control.allocation import Allocation
 from jaxmal.control.frontier import Frontier
-from jaxmal.control.plan import Plan, Schedule
+from jaxmal.control.plan import PAST_THE_TIPPING_POINT, Plan, Schedule
 from jaxmal.control.settings import TIMED_OBJECTIVES
 from jaxmal.export.burden_words import NAMES, amount, with_interval
 from jaxmal.export.labels import LABELS, capital, chance, quantity, span
@@ -41,7 +41,8 @@ def headline(plan: Plan) -> str:
         )
         return f"NO PLAN {aim}. The nearest reaches {got}, for {plan.cost:,.0f} {when}."
     if plan.eliminates:
-        return f"This is the cheapest mix that brings R0 below 1, within {plan.budget:,.0f} a year."
+        aim = "clears infection" if PAST_THE_TIPPING_POINT in plan.notes else "brings R0 below 1"
+        return f"This is the cheapest mix that {aim}, within {plan.budget:,.0f} a year."
     tail = f" in the worst {plan.worst:.0%} of draws" if plan.worst else ""
     lowest = OBJECTIVES[plan.objective]
     if schedule:

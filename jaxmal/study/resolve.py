@@ -171,6 +171,8 @@ def _usual_priors(
             usual[path] = defaults.COVARIATE[path]
         elif path in defaults.LATENCY:
             usual[path] = defaults.LATENCY[path]
+    if model.has_hypnozoites and _stops_each_year(series):
+        usual |= {path: ends for path, ends in defaults.CARE.items() if path in model.parameters()}
     if uses_imported(series, model):
         imported, local = imported_records(series).sum(axis=0)
         incidence = defaults.recorded_incidence(
@@ -238,8 +240,9 @@ def _notes_on_the_cases(study: Study, series: CaseSeries) -> Iterator[str]:
     ):
         yield (
             "The cases all but stop for three months of the year, which a tropical strain's "
-            "relapses allow only if nearly all are cured for good. Give hosts.treated_share and "
-            "hosts.radical_cure, and add [latency] if the strain is temperate."
+            "relapses allow only if nearly all are cured for good. So hosts.treated_share and "
+            "hosts.radical_cure are fitted, unless you give them. Add [latency] if the strain is "
+            "temperate."
         )
     if not uses_imported(series, model):
         if series.imported is not None:

@@ -8,12 +8,16 @@ from typing import TYPE_CHECKING
 from jax import Array
 from numpy.typing import ArrayLike
 
-from jaxmal.analysis import equilibria, indices, reproduction
+from jaxmal._core.errors import InputError
+from jaxmal._core.parameters import is_traced
+from jaxmal.analysis import equilibria as states
+from jaxmal.analysis import indices, reproduction
 from jaxmal.analysis.equilibria import State
 from jaxmal.analysis.indices import Sensitivity
 from jaxmal.analysis.overview import Analysis, overview, overview_of_fit
+from jaxmal.analysis.steady import system_of
 from jaxmal.analysis.seasonal import covariate_left_out, seasonal_r0
-from jaxmal.models.base import Model
+from jaxmal.models.base import CustomModel, Model
 from jaxmal.study.study import Study
 from jaxmal.workflows.loading import model_through_time
 from jaxmal.workflows.subjects import Subject, is_fit, steady_model, with_its_covariate
@@ -66,6 +70,9 @@ def equilibrium(model: Subject, *, disease_free: bool = False) -> State:
     It is endemic if R0 > 1 or infections are imported, and otherwise it is disease-free. It works
     under `jit`, `vmap` and `grad`, to any order. Rounds are treated as in `r0`.
 
+    In a model of your own, established infection may persist with R0 ≤ 1. This then gives a
+    `UserWarning`, and `equilibria` gives every state.
+
     Args:
         model: A model, a study, or a fit, which gives its posterior medians.
         disease_free: If True, give the state with no malaria, whether or not it is stable.
@@ -82,7 +89,71 @@ def equilibrium(model: Subject, *, disease_free: bool = False) -> State:
         >>> round(float(state.prevalence), 3), round(float(state["I_q"]), 1)
         (0.744, 496.8)
     """
-    return equilibria.equilibrium(_steady(model), disease_free)
+    steady = _steady(model)
+    state = states.equilibrium(steady, disease_free)
+    if isinstance(steady, CustomModel) and not (disease_free or is_traced((steady, state))):
+        for note in states.note_on_persistence(system_of(steady), state):
+            warnings.warn(note, UserWarning, stacklevel=2)
+    return state
+
+
+def equilibria(model: Subject) -> list[State]:
+    """Find every equilibrium, stable or not, with mosquito numbers at their yearly average.
+
+    The endemic ones are found by continuation from strong transmission, so an equilibrium on a
+    closed branch of its own would be missed. Rounds are treated as in `r0`. It does not work under
+    `jit`, because the number of equilibria depends on the values.
+
+    Args:
+        model: A model, a study, or a fit, which gives its posterior medians.
+
+    Returns:
+        A `State` for each, by rising prevalence, whose `stable` says whether small disturbances
+        fade. The first is disease-free, unless infections are imported.
+
+    Raises:
+        InputError: If `model` is not a model, a study or a fit, or is traced.
+        SolverError: If the branch of equilibria cannot be found or followed.
+
+    Example:
+        >>> found = jaxmal.equilibria(jaxmal.load("configs/questing-resting.toml"))
+        >>> [(round(float(state.prevalence), 3), state.stable) for state in found]
+        [(0.0, False), (0.744, True)]
+    """
+    from jaxmal.analysis import bifurcations
+
+    return bifurcations.equilibria(_with_known_values(_steady(model)))
+
+
+def bifurcation(model: Subject, parameter: str, between: tuple[float, float]) -> "pd.DataFrame":
+    """Follow every equilibrium as one parameter changes, for a bifurcation diagram.
+
+    Rounds are treated as in `r0`.
+
+    Args:
+        model: A model, a study, or a fit, which gives its posterior medians.
+        parameter: A dotted path, or "r0", which is varied by scaling mosquito numbers.
+        between: Its lowest and highest value.
+
+    Returns:
+        A table with a row for each point, in order along each `branch`. The second column is the
+        parameter. The others are `r0`, `prevalence`, `incidence`, any `eir`, whether the point is
+        `stable`, and the `bifurcation` there: "fold", "transcritical", "hopf" or "".
+
+    Raises:
+        InputError: If the range is empty or breaks a limit, or the equilibria do not depend on the
+            parameter.
+        SolverError: If a branch cannot be found or followed.
+
+    Example:
+        >>> study = jaxmal.load("configs/questing-resting.toml")
+        >>> table = jaxmal.bifurcation(study, "vectors.death_rate", (0.1, 0.3))
+        >>> table.query("bifurcation == 'transcritical'")["r0"].round(6).tolist()
+        [1.0]
+    """
+    from jaxmal.analysis import bifurcations
+
+    return bifurcations.bifurcation(_with_known_values(_steady(model)), parameter, between)
 
 
 def sensitivity(model: Subject) -> Sensitivity:
@@ -245,7 +316,8 @@ def sweep(
 ) -> "xr.Dataset":
     """Compute R0 and the equilibrium for many values of parameters, in one compiled batch.
 
-    Rounds are treated as in `r0`.
+    Where there are two stable states, it gives the one that is reached from the infection that is
+    established under the model's own values. Rounds are treated as in `r0`.
 
     Args:
         model: A model, a study, or a fit, which gives its posterior medians.
@@ -306,6 +378,50 @@ def sobol(
     from jaxmal.analysis import sweeps
 
     return sweeps.sobol(_steady(model), ranges, samples, seed)
+
+
+def prcc(
+    model: Subject, ranges: Mapping[str, tuple[float, float]], *, samples: int = 1000, seed: int = 0
+) -> "xr.Dataset":
+    """Estimate the partial rank correlation coefficient (PRCC) of each output with each parameter.
+
+    It runs from −1 to 1, and says how steadily an output falls or rises with a parameter once the
+    others are allowed for. It misses an effect that rises and then falls, which `sobol` does not.
+    Rounds are treated as in `r0`.
+
+    Args:
+        model: A model, a study, or a fit, which gives its posterior medians.
+        ranges: The lowest and highest value of each parameter, by its dotted path. They are
+            sampled uniformly, in a Latin hypercube.
+        samples: The number of parameter sets.
+        seed: The seed of the samples.
+
+    Returns:
+        A dataset over "output" and "parameter", with the variables "prcc" and "p_value". Outputs
+        that do not vary are left out.
+
+    Raises:
+        InputError: If a range is empty or breaks a limit of the model, or the samples are too few.
+        SolverError: If some sample has no stable equilibrium.
+
+    Example:
+        >>> study = jaxmal.load("configs/questing-resting.toml")
+        >>> ranges = {"vectors.death_rate": (0.1, 0.15), "vectors.attempt_rate": (1, 2)}
+        >>> jaxmal.prcc(study, ranges)["prcc"].sel(output="r0").values.round(1)
+        array([-1.,  1.])
+    """
+    from jaxmal.analysis import sweeps
+
+    return sweeps.prcc(_steady(model), ranges, samples, seed)
+
+
+def _with_known_values(model: Model) -> Model:
+    if is_traced(model):
+        raise InputError(
+            "The number of equilibria depends on the values, so they cannot be found under jit, "
+            "vmap or grad. `equilibrium` works there."
+        )
+    return model
 
 
 def _steady(subject: Subject, seasonal: bool = False) -> Model:

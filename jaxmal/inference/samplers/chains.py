@@ -25,9 +25,14 @@ from jaxmal.inference.samplers.density import LogDensity
 from jaxmal.inference.samplers.emulator import Emulator
 from jaxmal.inference.samplers.geometry import Geometry
 from jaxmal.inference.samplers.laplace import Approximation
+from jaxmal.inference.samplers.network import Network
 
 # Each stage's share of the warm-up, and its strictness. Between them the proposals are reshaped.
 _WARMUP_STAGES = ((0.2, 0.1), (0.3, 0.3), (0.3, 1.0), (0.2, 1.0))
+# The strictness of each stage of a network's warm-up. Lenient tests let the chains into the tails.
+_NETWORK_STAGES = (0.3, 0.3, 1.0)
+# Its further solves are at the chains' own points, moved this much further from their centre.
+_TAIL_SOLVES, _TAIL_STRETCH = 1000, 1.3
 _FIRST_STEP_SIZE = 0.2
 # Solves for the emulator to begin with, for each of its inputs.
 _FIRST_SOLVES = 6
@@ -45,6 +50,13 @@ class _Neighbourhood:
     places: list[tuple[np.ndarray, np.ndarray]] = dataclasses.field(default_factory=list)
 
 
+def _solved(solves: list[tuple[np.ndarray, np.ndarray]]) -> tuple[np.ndarray, np.ndarray]:
+    """The inputs and the predictions of the solves that succeeded, as rows."""
+    inputs, predictions = map(np.concatenate, zip(*solves, strict=True))
+    solved = np.isfinite(predictions).all(axis=1)
+    return inputs[solved], predictions[solved]
+
+
 class Sampler:
     """Chains that share out the given approximations. `tick` is called for each iteration."""
 
@@ -58,6 +70,7 @@ class Sampler:
         tick: Callable[[], None],
     ) -> None:
         self._density, self._tick, self.emulating = density, tick, emulate
+        self.has_network = False
         self._parts = density.packed, density.forward
         self._acceptance, self._steps = 0.9, _STEPS_PER_SOLVE
         self._generators = [np.random.default_rng(own) for own in seed.spawn(count)]
@@ -83,6 +96,16 @@ class Sampler:
             self._chains = [each._replace(step_size=0.8 * each.step_size) for each in self._chains]
         self._reshape(1.0)
         self._adapt(iterations)
+
+    def switch_to_network(self, iterations: int) -> None:
+        """Warm up again, with a neural network in place of the kernel regression.
+
+        A posterior that needs one is sharply bent in places, so the steps are made shorter too.
+        """
+        self.has_network, self._acceptance = True, 1 - 0.5 * (1 - self._acceptance)
+        for strictness in _NETWORK_STAGES:
+            self._reshape(strictness)
+            self._adapt(iterations // len(_NETWORK_STAGES))
 
     def draw(self, count: int) -> Record:
         """Arrays of [chain, draw, ...]."""
@@ -124,15 +147,19 @@ class Sampler:
         ]
 
     def _reshape(self, strictness: float) -> None:
+        emulator: Emulator | Network | None = None
+        if self.emulating and self.has_network:
+            # One network has room for all the modes.
+            for mode in self._modes:
+                self._solve_in_tails(mode)
+            emulator = Network.learned(*_solved([x for mode in self._modes for x in mode.solves]))
         for mode in self._modes:
-            geometry, emulator = self._chains[mode.members[0]].tuning.geometry, None
+            geometry = self._chains[mode.members[0]].tuning.geometry
             if mode.places:
                 places, slopes = map(np.concatenate, zip(*mode.places, strict=True))
                 geometry = Geometry.learned(places, slopes, mode.approximation.axes)
-            if self.emulating:
-                inputs, predictions = map(np.concatenate, zip(*mode.solves, strict=True))
-                solved = np.isfinite(predictions).all(axis=1)
-                emulator = Emulator.learned(inputs[solved], predictions[solved])
+            if self.emulating and not self.has_network:
+                emulator = Emulator.learned(*_solved(mode.solves))
             aims = np.float64(self._acceptance), np.float64(strictness if emulator else 1.0)
             tuning = jax.device_put(
                 Tuning(mode.approximation, geometry, emulator, *aims, np.array(1, dtype=int))
@@ -141,6 +168,19 @@ class Sampler:
                 self._chains[index] = refreshed(
                     self._density, self._chains[index]._replace(tuning=tuning)
                 )
+
+    def _solve_in_tails(self, mode: _Neighbourhood) -> None:
+        """A chain sticks wherever the emulator underrates the density, as it may with no solves."""
+        if not mode.places:
+            return
+        generator, count = self._generators[mode.members[0]], _TAIL_SOLVES // len(self._modes)
+        places = np.concatenate([places for places, _ in mode.places])
+        centre, chosen = places.mean(axis=0), generator.choice(places, count)
+        stretch = generator.uniform(1, _TAIL_STRETCH, (count, 1))
+        noise = 0.3 * places.std(axis=0) * generator.normal(size=chosen.shape)
+        points = mode.approximation.place_each(centre + stretch * (chosen - centre) + noise)[0]
+        predictions = self._density.outputs(points).predictions
+        mode.solves.append((points[:, self._density.inputs], predictions))
 
     def _adapt(self, iterations: int) -> None:
         # A falling gain ends at the step that meets the target. Dual averaging ends well short

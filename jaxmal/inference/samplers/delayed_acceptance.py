@@ -25,6 +25,7 @@ from jaxmal.inference.samplers.density import LogDensity, Terms, potential_and_s
 from jaxmal.inference.samplers.emulator import Emulator
 from jaxmal.inference.samplers.geometry import Geometry
 from jaxmal.inference.samplers.laplace import Approximation
+from jaxmal.inference.samplers.network import Network
 
 _MOST_DOUBLINGS = 8
 
@@ -41,7 +42,7 @@ class Tuning(NamedTuple):
 
     approximation: Approximation
     geometry: Geometry
-    emulator: Emulator | None
+    emulator: Emulator | Network | None
     acceptance: Scalar
     strictness: Scalar
     moves: Numbers
@@ -164,7 +165,7 @@ def _emulated(tuning: Tuning, standard: Array, inputs: Array, slopes: tuple) -> 
 
     def outputs(offset: Array) -> tuple[Numbers, Array, Numbers]:
         point, log_jacobian = tuning.approximation.place(_moved(tuning.geometry, standard, offset))
-        return point, cast(Emulator, tuning.emulator)(point[inputs]), log_jacobian
+        return point, cast(Emulator | Network, tuning.emulator)(point[inputs]), log_jacobian
 
     found, pull_back = jax.vjp(outputs, jnp.zeros_like(standard))
     return found, pull_back((*slopes, -1.0))[0]

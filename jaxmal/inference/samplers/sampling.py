@@ -21,6 +21,8 @@ _RETUNINGS, _RETUNING_ITERATIONS = 3, 50
 _SLUGGISH_ESS = 80
 # With fewer of the emulator's proposals accepted, it is retrained; at last, given up.
 _POOR_EMULATION, _FAILED_EMULATION = 0.6, 0.3
+# With fewer accepted, chains stick in the tails for so long that a neural network repays training.
+_NEEDS_NETWORK, _NETWORK_ITERATIONS = 0.75, 300
 
 
 class Draws(NamedTuple):
@@ -94,6 +96,11 @@ def sample(
         checks = found.checks
         if draws or (checks["converged"] and mixing.agreed_earlier(monitored)):
             return found
+        if sampler.emulating and not sampler.has_network and checks["accepted"] < _NEEDS_NETWORK:
+            progress.stage("Training a closer emulator", chains * _NETWORK_ITERATIONS)
+            sampler.switch_to_network(_NETWORK_ITERATIONS)
+            records = draw(_FIRST_BATCH, "Sampling afresh")
+            continue
         divergent = checks["divergent_share"] >= convergence.MOST_DIVERGENT
         sluggish = checks["min_ess_bulk"] < _SLUGGISH_ESS or checks["accepted"] < _POOR_EMULATION
         give_up = (
