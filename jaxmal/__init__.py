@@ -25,9 +25,10 @@ if TYPE_CHECKING:
     from jaxmal.analysis.simulation import Trajectory
     from jaxmal.control.allocation import Allocation
     from jaxmal.control.frontier import Frontier
+    from jaxmal.control.optimal_control import OptimalControl
     from jaxmal.control.plan import Plan
     from jaxmal.data import CaseData, CaseSeries, read_cases
-    from jaxmal.export.figures.dynamics_plots import plot_bifurcation
+    from jaxmal.export.figures.dynamics_plots import plot_bifurcation, plot_control
     from jaxmal.export.figures.fit_plots import plot_fit, plot_places, plot_priors, plot_sensitivity
     from jaxmal.export.figures.plan_plots import plot_allocation, plot_frontier, plot_plan
     from jaxmal.interventions.intervention import Intervention
@@ -51,6 +52,7 @@ if TYPE_CHECKING:
         trajectory_sensitivity,
     )
     from jaxmal.workflows.checking import backtest, compare
+    from jaxmal.workflows.controlling import optimal_control
     from jaxmal.workflows.country.planning import country
     from jaxmal.workflows.country.reading import CountryReading, read_country
     from jaxmal.workflows.exporting import to_sbml
@@ -71,9 +73,10 @@ _MODULES = {
     "analysis.simulation": ["Trajectory"],
     "control.allocation": ["Allocation"],
     "control.frontier": ["Frontier"],
+    "control.optimal_control": ["OptimalControl"],
     "control.plan": ["Plan"],
     "data": ["CaseData", "CaseSeries", "read_cases"],
-    "export.figures.dynamics_plots": ["plot_bifurcation"],
+    "export.figures.dynamics_plots": ["plot_bifurcation", "plot_control"],
     "export.figures.fit_plots": ["plot_fit", "plot_places", "plot_priors", "plot_sensitivity"],
     "export.figures.plan_plots": ["plot_allocation", "plot_frontier", "plot_plan"],
     "interventions.intervention": ["Intervention"],
@@ -97,6 +100,7 @@ _MODULES = {
         "trajectory_sensitivity",
     ],
     "workflows.checking": ["backtest", "compare"],
+    "workflows.controlling": ["optimal_control"],
     "workflows.country.planning": ["country"],
     "workflows.country.reading": ["CountryReading", "read_country"],
     "workflows.exporting": ["to_sbml"],
@@ -122,6 +126,7 @@ __all__ = [
     "InputError",
     "Intervention",
     "Model",
+    "OptimalControl",
     "Outcomes",
     "Plan",
     "Seasonality",
@@ -147,11 +152,13 @@ __all__ = [
     "load",
     "load_fit",
     "numpyro_model",
+    "optimal_control",
     "optimize",
     "outcomes",
     "parameter",
     "plot_allocation",
     "plot_bifurcation",
+    "plot_control",
     "plot_fit",
     "plot_frontier",
     "plot_places",

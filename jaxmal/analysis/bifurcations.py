@@ -23,6 +23,7 @@ from jaxmal._core.programs import program
 from jaxmal.analysis.branches import LEAST_PREVALENCE, Point, Tracer
 from jaxmal.analysis.equilibria import State
 from jaxmal.analysis.reproduction import r0, system_r0
+from jaxmal.analysis.runs import compartments_of
 from jaxmal.analysis.steady import (
     conserved_directions,
     has_imports,
@@ -183,8 +184,11 @@ def _endemic_states(model: Model) -> list[np.ndarray]:
     return [np.maximum(x.state, 0) for x in sorted(found, key=lambda point: point.prevalence)]
 
 
-def equilibria(model: Model) -> list[State]:
+def equilibria(whole: Model) -> list[State]:
     """Every equilibrium by rising prevalence, each with its stability."""
+    # Empty strata make the Jacobian singular. They are put back in each state's array, as zeros.
+    model, compartments = whole.steady().without_idle_interventions(), compartments_of(whole)
+    places = [compartments.index(name) for name in compartments_of(model)]
     free, own_r0, imports = _described(model, None)
     tracer, found = _by_transmission(model).tracer(), list[State]()
     for array in [np.asarray(free.array)] * (not imports) + _endemic_states(model):
@@ -192,7 +196,8 @@ def equilibria(model: Model) -> list[State]:
         stable = _leading_eigenvalue(tracer, array, 0.0).real < 0
         # At R0 = 1 the eigenvalue is 0 but for rounding, which must not decide.
         stable = stable and bool(state.prevalence > 0 or own_r0 < 1)
-        found.append(dataclasses.replace(state, stable=stable))
+        padded = jnp.zeros(len(compartments)).at[np.array(places)].set(array)
+        found.append(dataclasses.replace(state, array=padded, stable=stable))
     return found
 
 

@@ -48,10 +48,10 @@ def require_optimizer(optimizer: object) -> None:
 @functools.lru_cache(maxsize=4)
 def compiled_with(descent: Callable[..., Any], optimizer: optax.GradientTransformation) -> Any:
     """`descent(shared, row, method)`, jitted, with this optimiser as its method."""
-    return jax.jit(functools.partial(descent, method=functools.partial(_descend_with, optimizer)))
+    return jax.jit(functools.partial(descent, method=functools.partial(descend_with, optimizer)))
 
 
-def _descend_with(
+def descend_with(
     optimizer: optax.GradientTransformation,
     objective: ValueAndSlope,
     feasible: FeasibleSet,

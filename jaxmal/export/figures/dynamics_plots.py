@@ -1,6 +1,7 @@
 """Figures of a model's dynamics. Each draws on the axes given, or on new ones, and returns them."""
 
 import itertools
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from matplotlib.axes import Axes
@@ -11,6 +12,8 @@ from jaxmal.export.labels import capital
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from jaxmal.control.optimal_control import OptimalControl
 
 _OUTPUTS = {
     "prevalence": "Prevalence at equilibrium",
@@ -66,3 +69,51 @@ def plot_bifurcation(
     ax.set(xlabel="R0" if parameter == "r0" else style.literal(parameter), ylabel=_OUTPUTS[output])
     ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=5, frameon=False, fontsize="small")
     return ax
+
+
+def plot_control(
+    control: "OptimalControl", output: str = "prevalence", *, axes: Sequence[Axes] | None = None
+) -> tuple[Axes, Axes]:
+    """Draw the optimal controls through time, above an output with and without them.
+
+    Args:
+        control: What `optimal_control` returned.
+        output: A column of its trajectory, such as "incidence" or a compartment.
+        axes: Two matplotlib axes to draw on. By default new ones are made.
+
+    Returns:
+        The axes of the controls, and those of the output.
+
+    Raises:
+        InputError: If there is no such output.
+
+    Example:
+        >>> model = jaxmal.load("configs/questing-resting.toml").model
+        >>> def cost(day, state, u):
+        ...     return state.prevalence + 100 * (u["vectors.death_rate"] - 0.1) ** 2
+        >>> best = jaxmal.optimal_control(model, cost, 90, controls={"vectors.death_rate": (0.1, 1)})
+        >>> jaxmal.plot_control(best)[1].get_ylabel()
+        'Prevalence'
+    """
+    known = control.trajectory.columns()
+    if output not in known:
+        raise InputError(f"output: no column {output!r}. {suggestion(output, known)}")
+    if axes is None:
+        from matplotlib import pyplot
+
+        axes = pyplot.subplots(2, sharex=True, figsize=(8, 5.5), layout="constrained")[1]
+    above, below = map(style.axes_for, axes)
+    for name, values in control.controls.items():
+        above.plot(control.days, values, label=style.literal(name))
+    above.set(ylabel="Control")
+    without = {"color": style.GREY, "linestyle": "--", "label": "Without control"}
+    below.plot(control.days, control.uncontrolled[output], **without)  # type: ignore[arg-type]
+    below.plot(control.days, known[output], color=style.BLUE, label="With optimal control")
+    names = {"prevalence": "Prevalence"}
+    below.set(xlabel="Day", ylabel=(_OUTPUTS | names).get(output, style.literal(output)))
+    if output == "prevalence":
+        below.yaxis.set_major_formatter(style.PERCENT)
+    for ax in (above, below):
+        ax.set_ylim(bottom=min(0, ax.dataLim.y0))
+        style.legend_above(ax)
+    return above, below
