@@ -58,6 +58,7 @@ if TYPE_CHECKING:
     from jaxmal.workflows.exporting import to_sbml
     from jaxmal.workflows.fitting import fit, numpyro_model, prior_predictive
     from jaxmal.workflows.forecasting import forecast
+    from jaxmal.workflows.identifiability import fisher_information, profile, survey_design
     from jaxmal.workflows.loading import load, load_fit
     from jaxmal.workflows.outcomes import outcomes
     from jaxmal.workflows.planning import frontier, optimize
@@ -106,6 +107,7 @@ _MODULES = {
     "workflows.exporting": ["to_sbml"],
     "workflows.fitting": ["fit", "numpyro_model", "prior_predictive"],
     "workflows.forecasting": ["forecast"],
+    "workflows.identifiability": ["fisher_information", "profile", "survey_design"],
     "workflows.loading": ["load", "load_fit"],
     "workflows.planning": ["frontier", "optimize"],
     "workflows.reporting": ["write_report"],
@@ -145,6 +147,7 @@ __all__ = [
     "country",
     "equilibria",
     "equilibrium",
+    "fisher_information",
     "fit",
     "forecast",
     "frontier",
@@ -167,6 +170,7 @@ __all__ = [
     "plot_sensitivity",
     "prcc",
     "prior_predictive",
+    "profile",
     "r0",
     "read_cases",
     "read_country",
@@ -174,6 +178,7 @@ __all__ = [
     "sensitivity",
     "simulate",
     "sobol",
+    "survey_design",
     "sweep",
     "to_sbml",
     "trajectory_sensitivity",

@@ -38,8 +38,9 @@ if TYPE_CHECKING:
 RunningCost: TypeAlias = Callable[[Array, State, dict[str, Array]], Scalar]
 TerminalCost: TypeAlias = Callable[[State], Scalar]
 
-# The descent starts from controls that are held at these shares of their ranges.
-_STARTS = (0.5, 0.05, 0.95)
+# Beside the middle of the ranges, the descent starts from the strongest controls for these shares
+# of the days. A short, hard push is often best in a model that has a tipping point.
+_PUSHES = (0.2, 0.6)
 # As shares of the cost: the gain at which a descent stops, and the most that it may still promise.
 _TOLERANCE, _SETTLED = 1e-12, 1e-5
 # The cost must change by less than this share when the solver's steps are halved.
@@ -195,7 +196,7 @@ class ControlProblem:
             def system_at(moment: Any) -> System:
                 return jax.tree.map(lambda leaf: leaf[moment], systems)
 
-            state = system_at(0).after_round(state, self._system(day, before))
+            state = self._regrouped(state, day, before, u)
             after = runge_kutta(system_at, state, jnp.asarray(step))[0]
             named = dict(zip(self.controls.names, u, strict=True))
             rates = [
@@ -225,6 +226,24 @@ class ControlProblem:
     def _system(self, day: Scalar, u: Array) -> System:
         return self.model_at(u).system((self.first_day or 0.0) + day)
 
+    def _regrouped(self, state: Array, day: Array, before: Array, u: Array) -> Array:
+        """The state once people have moved to the coverages `u`.
+
+        As in rounds, one intervention changes at a time. Falls come first, to make room in a slot.
+        """
+        personal = [name for names in personal_slots(self.model.interventions) for name in names]
+        paths = [f"interventions.{name}.coverage" for name in personal]
+        moving = np.flatnonzero(np.isin(self.controls.paths, paths))
+        if not len(moving):
+            return state
+
+        def move(carry: tuple[Array, Array], row: tuple[Array, Array]) -> tuple[Any, None]:
+            (state, old), new = carry, carry[1].at[row[0]].set(row[1])
+            return (self._system(day, new).after_round(state, self._system(day, old)), new), None
+
+        levels = jnp.concatenate([jnp.minimum(before, u)[moving], u[moving]])
+        return jax.lax.scan(move, (state, before), (np.tile(moving, 2), levels))[0][0]
+
     def _first_state(self) -> Array:
         if self.start is not None and np.ndim(self.start):
             return jnp.asarray(self.start)
@@ -247,7 +266,10 @@ def solve(problem: ControlProblem, optimizer: Any) -> OptimalControl:
     _require_numbers(problem)
     own = np.tile(controls.own, (len(problem.days), 1))
     lower, upper = controls.limits.lower, controls.limits.upper
-    starts = [np.tile(lower + x * (upper - lower), len(own)) for x in _STARTS]
+    usual, elapsed = controls.own / controls.scale, problem.days[:, None] / problem.days[-1]
+    strongest = np.where(upper - usual >= usual - lower, upper, lower)
+    starts = [np.tile((lower + upper) / 2, len(own))]
+    starts += [np.where(elapsed <= share, strongest, usual).ravel() for share in _PUSHES]
     for _ in range(3):
         checked = jax.jit(lambda values, finer=2 * substeps: problem.solved(values, finer))
         without, uncontrolled = checked(own)

@@ -35,6 +35,24 @@ def forecast_counts(
     Of the study's `priors`, those on effects are drawn from where the fit has no draws.
     """
     rows, generator = fit.even_rows(min(samples, _SOLVED_DRAWS)), np.random.default_rng(seed)
+    extended, carried, predictions = carried_forward(fit, model, priors, periods, rows, generator, seed)
+    rows = np.arange(samples) % len(predictions)
+    past = {k: x[:, :-periods] for k, x in carried.items() if k == PERIOD_EFFECTS}
+    each = extended.with_random_effects(taken(carried | past, rows), generator)
+    counts = extended.counts(each, predictions[rows])
+    return counts._replace(log_mean=counts.log_mean[:, -periods:]).sample(generator).T
+
+
+def carried_forward(
+    fit: FittedModel,
+    model: Model,
+    priors: Mapping[str, Prior],
+    periods: int,
+    rows: np.ndarray,
+    generator: np.random.Generator,
+    seed: int,
+) -> tuple[Calibration, dict[str, np.ndarray], Numbers]:
+    """Solve these draws through more periods: the longer model, their values and predictions."""
     uncertain = effect_priors(fit, priors, model.without_idle_interventions())
     draws = with_effects(uncertain, model, fit.draws_for(model, rows), len(rows), seed)
     extended = _extended(fit, model, {**fit.priors, **uncertain}, draws, periods)
@@ -46,12 +64,7 @@ def forecast_counts(
         return solve_each(with_step(extended, step), extended.flat(carried)).predictions
 
     # Dropping the draws that fail would drop the worst years.
-    predictions = with_shorter_steps(solve, fit.step, "The forecast")
-    rows = np.arange(samples) % len(predictions)
-    past = {PERIOD_EFFECTS: values[PERIOD_EFFECTS]} if PERIOD_EFFECTS in values else {}
-    each = extended.with_random_effects(taken(carried | past, rows), generator)
-    counts = extended.counts(each, predictions[rows])
-    return counts._replace(log_mean=counts.log_mean[:, -periods:]).sample(generator).T
+    return extended, carried, with_shorter_steps(solve, fit.step, "The forecast")
 
 
 def with_future_covariate(model: Model, ahead: CaseSeries, values: np.ndarray) -> Model:
