@@ -15,8 +15,8 @@ PAGE = Path(__file__).parents[1] / "docs" / "api.md"
 MODULES = (jaxmal, jaxmal.models, jaxmal.interventions, jaxmal.control)
 # Users receive or subclass these and never call them, so their constructors are not shown.
 NOT_CALLED = """
-    Allocation CaseData CaseSeries CountryPlan CustomModel Fit Frontier Model Plan State Study
-    Trajectory"""
+    Allocation CaseData CaseSeries CountryPlan CustomModel Fit Frontier Model OptimalControl Plan
+    State Study Trajectory"""
 # The public methods and properties. The classes have others, which serve jaxmal itself.
 MEMBERS = {
     "Allocation": "to_frame to_dict",
@@ -27,6 +27,7 @@ MEMBERS = {
     "Fit": "converged model draws to_frame to_xarray save",
     "Frontier": "to_frame to_dict",
     "Model": "parameters replace with_interventions with_measures as_of system",
+    "OptimalControl": "to_frame",
     "Plan": "to_frame to_dict",
     "Sensitivity": "undefined to_frame",
     "State": "to_frame",

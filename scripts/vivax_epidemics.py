@@ -75,7 +75,9 @@ def _stochastic_model(
         months = np.zeros((12, len(rates)), dtype=int)
         for month in np.repeat(np.arange(12), _STEPS_A_MONTH):
             susceptible = np.maximum(1 - (B + L) / population, 0)
-            new = generator.poisson(_STEP_DAYS * (rates * season[month] * B + imports) * susceptible)
+            new = generator.poisson(
+                _STEP_DAYS * (rates * season[month] * B + imports) * susceptible
+            )
             relapses = generator.binomial(L, _STEP_DAYS / 90)
             lost = generator.binomial(L - relapses, _STEP_DAYS / 250)
             cleared = generator.binomial(B, _STEP_DAYS / 45)

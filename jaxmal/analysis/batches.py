@@ -15,7 +15,11 @@ _BYTES_PER_PAIR = 32
 
 
 def over_parameters(
-    function: Callable[..., Any], model: Model, values: Mapping[str, ArrayLike], *static: Any, from_today: bool = False
+    function: Callable[..., Any],
+    model: Model,
+    values: Mapping[str, ArrayLike],
+    *static: Any,
+    from_today: bool = False,
 ) -> Any:
     """`function(model, *static)` for each row of `values`, stacked on axis 0 as NumPy arrays.
 

@@ -117,7 +117,9 @@ def outputs(model: Model, today: Model | None = None) -> dict[str, Array]:
     return OrderedDict({"r0": system_r0(system), **watched, **state.rates()})
 
 
-def outputs_and_indices(model: Model, forward: bool = False, today: Model | None = None) -> tuple[dict[str, Array], Array]:
+def outputs_and_indices(
+    model: Model, forward: bool = False, today: Model | None = None
+) -> tuple[dict[str, Array], Array]:
     """The indices are [outputs, transmission parameters], and NaN where the output is 0.
 
     Reverse mode runs faster, which suits a batch, and `forward` is traced in a third of the time.

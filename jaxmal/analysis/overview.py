@@ -10,7 +10,14 @@ from jaxmal._core.programs import program
 from jaxmal._core.summaries import Interval, interval, plain
 from jaxmal.analysis.batches import over_parameters
 from jaxmal.analysis.burden import BurdenEstimate
-from jaxmal.analysis.equilibria import NO_EQUILIBRIUM, Stability, State, equilibrium, note_on_persistence, stability
+from jaxmal.analysis.equilibria import (
+    NO_EQUILIBRIUM,
+    Stability,
+    State,
+    equilibrium,
+    note_on_persistence,
+    stability,
+)
 from jaxmal.analysis.indices import outputs, outputs_and_indices, sensitivity
 from jaxmal.analysis.reproduction import r0, uncontrolled_r0
 from jaxmal.analysis.seasonal import covariate_left_out, seasonal_r0

@@ -110,7 +110,9 @@ def prcc(
         sizes = np.linalg.norm(left, axis=0)
         # Where the others fix an output's ranks exactly, only rounding is left to correlate.
         explained = sizes[1:] < 1e-9 * samples**1.5
-        correlations = left[:, 0] @ left[:, 1:] / (sizes[0] * np.where(explained, np.inf, sizes[1:]))
+        correlations = (
+            left[:, 0] @ left[:, 1:] / (sizes[0] * np.where(explained, np.inf, sizes[1:]))
+        )
         found[:, column] = np.clip(correlations, -1, 1)
     freedom = samples - 1 - len(ranges)
     with np.errstate(divide="ignore"):

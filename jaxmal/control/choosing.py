@@ -98,7 +98,9 @@ def _with_margin(
         Decision(0, free.tidied(np.asarray(free.project(factor * found.start.point))))
         for factor in (1 / _MARGIN, _MARGIN)
     )
-    if problem.stays_in_upper_state(found.start, rows) or not problem.stays_in_upper_state(short, rows):
+    if problem.stays_in_upper_state(found.start, rows) or not problem.stays_in_upper_state(
+        short, rows
+    ):
         return found._replace(marginal=0.0), False
     start = found.start if problem.stays_in_upper_state(beyond, rows) else beyond
     return found._replace(start=start, marginal=0.0, residual=0.0, converged=True), True
@@ -126,7 +128,9 @@ def cheapest_plan(problem: Problem, name: str, target: Target, seed: int) -> Pla
             target.probability,
             float(np.mean(values <= level)),
         )
-    return _with_notes(dataclasses.replace(plan, target=result, notes=[_TARGET_TIPS] * tips), problem, found)
+    return _with_notes(
+        dataclasses.replace(plan, target=result, notes=[_TARGET_TIPS] * tips), problem, found
+    )
 
 
 def _with_notes(plan: Plan, problem: Problem, found: LocalOptimum) -> Plan:

@@ -116,7 +116,9 @@ class Controls(NamedTuple):
                 known = suggestion(name, [*offered, *model.parameters()])
                 raise InputError(f"controls: no intervention or parameter {name!r}. {known}")
             if path not in model.transmission_parameters() or paths.count(path) > 1:
-                raise InputError(f"controls: {name} is given twice, or the equations do not use it.")
+                raise InputError(
+                    f"controls: {name} is given twice, or the equations do not use it."
+                )
             if np.shape(ends) != (2,) or not ends[0] <= ends[1]:
                 raise InputError(f"controls: {name} needs its lowest and highest value, in order.")
             roles[path].check(f"controls: {name}", np.array(ends, dtype=float))
@@ -207,7 +209,10 @@ class ControlProblem:
 
         def interval(carry: tuple[Array, Array], rows: Any) -> tuple[Any, tuple[Array, State]]:
             carry, costs = jax.lax.scan(advance, carry, rows)
-            return carry, (costs.sum(), State.of(self._system(rows[0][-1] + step, carry[1]), carry[0]))
+            return carry, (
+                costs.sum(),
+                State.of(self._system(rows[0][-1] + step, carry[1]), carry[0]),
+            )
 
         own = jnp.asarray(self.controls.own)
         first = State.of(self._system(0.0, own), self._first_state())
@@ -343,9 +348,14 @@ def _require_numbers(problem: ControlProblem) -> None:
 
     def costs() -> dict[str, Any]:
         system, u = problem.model.system(), jnp.asarray(problem.controls.own)
-        state, named = State.of(system, system.disease_free()), zip(problem.controls.names, u, strict=True)
+        state, named = (
+            State.of(system, system.disease_free()),
+            zip(problem.controls.names, u, strict=True),
+        )
         found = {"running_cost": problem.running_cost(jnp.zeros(()), state, dict(named))}
-        return found | {"terminal_cost": problem.terminal_cost(state) if problem.terminal_cost else 0}
+        return found | {
+            "terminal_cost": problem.terminal_cost(state) if problem.terminal_cost else 0
+        }
 
     for name, each in eqx.filter_eval_shape(costs).items():
         if not (isinstance(each, int | float) or getattr(each, "shape", None) == ()):

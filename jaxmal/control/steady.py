@@ -196,9 +196,7 @@ _descended = program()(_descend)
 
 
 @program()
-def _outcomes(
-    packed: Packed[_SteadyPlace], block: tuple[Array, Array]
-) -> tuple[Array, ...]:
+def _outcomes(packed: Packed[_SteadyPlace], block: tuple[Array, Array]) -> tuple[Array, ...]:
     def one(row: tuple[Array, Array]) -> tuple[Array, ...]:
         place = packed.unpack()
         place = dataclasses.replace(place, model=place.model.counting_severe())

@@ -35,7 +35,9 @@ def forecast_counts(
     Of the study's `priors`, those on effects are drawn from where the fit has no draws.
     """
     rows, generator = fit.even_rows(min(samples, _SOLVED_DRAWS)), np.random.default_rng(seed)
-    extended, carried, predictions = carried_forward(fit, model, priors, periods, rows, generator, seed)
+    extended, carried, predictions = carried_forward(
+        fit, model, priors, periods, rows, generator, seed
+    )
     rows = np.arange(samples) % len(predictions)
     past = {k: x[:, :-periods] for k, x in carried.items() if k == PERIOD_EFFECTS}
     each = extended.with_random_effects(taken(carried | past, rows), generator)

@@ -79,7 +79,9 @@ class FitLikelihood:
     def values(self, points: np.ndarray) -> dict[str, np.ndarray]:
         """By name, for rows of points."""
         calibration, count = self.calibration, len(self.paths)
-        found = {k: np.asarray(x.at_score(points[:, n])) for n, (k, x) in enumerate(calibration.fitted)}
+        found = {
+            k: np.asarray(x.at_score(points[:, n])) for n, (k, x) in enumerate(calibration.fitted)
+        }
         if calibration.years:
             found[YEAR_EFFECTS] = points[:, count : count + len(calibration.years)]
         if calibration.drifts:
@@ -195,7 +197,9 @@ class _ProfileSearch:
         self._likelihood, self._index, paths = likelihood, index, likelihood.paths
         held = [n for n, path in enumerate(paths) if n == index or path in NOISE_PARAMETERS]
         self._free = np.setdiff1d(np.arange(len(likelihood.centre)), held)
-        self._priors = [(n, x) for n, (_, x) in enumerate(likelihood.calibration.fitted) if n not in held]
+        self._priors = [
+            (n, x) for n, (_, x) in enumerate(likelihood.calibration.fitted) if n not in held
+        ]
         self._effects = np.linalg.inv(likelihood.effects_covariance(likelihood.centre))
         self._precision = linalg.block_diag(np.eye(len(paths)), self._effects)
 
@@ -209,7 +213,9 @@ class _ProfileSearch:
             nudged = point + _DIFFERENCE * np.eye(len(point))
             prior = self._log_priors(point[None])[0]
             slope = near.slope + (self._log_priors(nudged) - prior) / _DIFFERENCE
-            curvature = near.jacobian.T @ np.linalg.solve(near.noise, near.jacobian) + self._precision
+            curvature = (
+                near.jacobian.T @ np.linalg.solve(near.noise, near.jacobian) + self._precision
+            )
             # The first step also takes the parameter to its score, and the others along with it.
             shift = score - point[self._index]
             slope = (slope - shift * curvature[self._index])[free]
@@ -264,4 +270,6 @@ def _site_as_normal(site: Site) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _covariance(process: AR1) -> np.ndarray:
-    return np.asarray(process.spread**2 * linalg.toeplitz(process.persistence ** np.arange(process.size)))
+    return np.asarray(
+        process.spread**2 * linalg.toeplitz(process.persistence ** np.arange(process.size))
+    )

@@ -9,7 +9,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import special, stats
+from scipy import special
 
 from jaxmal._core.units import to_days
 from jaxmal.data.series.case_series import Survey
@@ -20,11 +20,15 @@ from jaxmal.inference.forecasting import carried_forward
 _MOST_RESULTS = 500
 
 
-def prevalences(fit: FittedModel, surveys: Sequence[Survey], rows: np.ndarray, seed: int) -> np.ndarray:
+def prevalences(
+    fit: FittedModel, surveys: Sequence[Survey], rows: np.ndarray, seed: int
+) -> np.ndarray:
     """[rows, surveys]: the share who would test positive in each of these draws."""
     ahead = to_days([str(each.date) for each in surveys]).max() - fit.end
     shortest = (fit.series.end - fit.series.start).astype(int).min() + 1
-    planned = dataclasses.replace(fit, series=dataclasses.replace(fit.series, surveys=tuple(surveys)))
+    planned = dataclasses.replace(
+        fit, series=dataclasses.replace(fit.series, surveys=tuple(surveys))
+    )
     periods, generator = math.floor(ahead / shortest) + 2, np.random.default_rng(seed)
     calibration, values, predictions = carried_forward(
         planned, fit.model, {}, periods, rows, generator, seed
@@ -47,7 +51,8 @@ def expected_narrowing(target: np.ndarray, prevalence: np.ndarray, tested: int) 
         ends = np.clip(ends + np.array([-3, 3]) / np.sqrt(tested), 0, np.pi / 2)
         positives = np.unique(np.round(tested * np.sin(np.linspace(*ends, _MOST_RESULTS)) ** 2))
     p = np.clip(prevalence, 1e-15, 1 - 1e-15)[:, None]
-    chances = np.exp(stats.binom.logpmf(positives, tested, p))
+    ways = -special.betaln(positives + 1, tested - positives + 1) - np.log(tested + 1)
+    chances = np.exp(ways + positives * np.log(p) + (tested - positives) * np.log1p(-p))
     target = (target - target.mean())[:, None]
     # A result that only one draw could give tells nothing, so its estimate is today's mean of 0.
     others = chances.sum(axis=0) - chances + 1e-9 * chances.sum(axis=0) + 1e-300

@@ -15,8 +15,8 @@ from jaxmal.analysis import indices, reproduction
 from jaxmal.analysis.equilibria import State
 from jaxmal.analysis.indices import Sensitivity
 from jaxmal.analysis.overview import Analysis, overview, overview_of_fit
-from jaxmal.analysis.steady import system_of
 from jaxmal.analysis.seasonal import covariate_left_out, seasonal_r0
+from jaxmal.analysis.steady import system_of
 from jaxmal.models.base import CustomModel, Model
 from jaxmal.study.study import Study
 from jaxmal.workflows.loading import model_through_time

@@ -181,12 +181,16 @@ def survey_design(
         for survey, shares in zip(surveys, prevalences(fitted, surveys, rows, seed).T, strict=True)
         for size in np.unique(sizes).tolist()
     ]
-    return pd.DataFrame(found).sort_values("narrowing", ascending=False, kind="stable", ignore_index=True)
+    return pd.DataFrame(found).sort_values(
+        "narrowing", ascending=False, kind="stable", ignore_index=True
+    )
 
 
 def _fitted(fit: "Fit") -> FittedModel:
     if not is_fit(fit):
-        raise InputError(f"Expected a fit, from jaxmal.fit or load_fit, not a {type(fit).__name__}.")
+        raise InputError(
+            f"Expected a fit, from jaxmal.fit or load_fit, not a {type(fit).__name__}."
+        )
     return fit.fitted
 
 

@@ -43,6 +43,7 @@ def test_the_equilibria_are_the_roots_of_the_polynomial(mosquitoes, stable):
     assert [float(state.prevalence) for state in found] == near(expected, rel=1e-8)
 
 
+@pytest.mark.long
 def test_a_model_with_conserved_totals_and_no_mosquito_numbers():
     found = jaxmal.equilibria(ClosedGroups(to_hosts=0.008, crowding=30.0))
     # 0.008·0.2·(1 + 30p)(1 − p) = 0.02·(0.2p + 0.1)
@@ -57,7 +58,8 @@ def test_a_model_with_conserved_totals_and_no_mosquito_numbers():
 def test_a_built_in_model_has_its_reference_equilibrium(name, count):
     found = jaxmal.equilibria(reference(name))
     assert [state.stable for state in found] == [False, True][-count:]
-    assert float(found[-1].prevalence) == pytest.approx(answers(name)["prevalence"], rel=1e-8)
+    for compartment, expected in answers(name)["equilibrium"].items():
+        assert float(found[-1][compartment]) == pytest.approx(expected, rel=1e-8)
 
 
 def test_the_diagram_in_r0_has_the_fold_and_the_threshold():
@@ -134,7 +136,11 @@ def test_a_plan_is_judged_by_where_it_leads_from_today():
     assert short.prevalence == pytest.approx(simulated(short.coverage["spray"], 50))
     assert float(jaxmal.control.objective(model, short.coverage)) == pytest.approx(short.prevalence)
     assert any("does not fall to it" in note for note in short.notes)
-    for aim in ({"budget": 6e4}, {"budget": 6e4, "objective": "r0"}, {"target": {"prevalence": 0.05}}):
+    for aim in (
+        {"budget": 6e4},
+        {"budget": 6e4, "objective": "r0"},
+        {"target": {"prevalence": 0.05}},
+    ):
         plan = jaxmal.optimize(model, **aim)
         assert (plan.prevalence, plan.eliminates) == (0, "budget" in aim)
         assert simulated(plan.coverage["spray"], 15) < 1e-6

@@ -1,7 +1,8 @@
-"""Sweeps over a grid, and Sobol indices."""
+"""Sweeps over a grid, Sobol indices and PRCC."""
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import jaxmal
 from jaxmal._core import devices
@@ -38,3 +39,19 @@ def test_sobol_indices_of_a_product():
     variance = np.prod(1 + spread) - 1
     assert found["first_order"].values == pytest.approx(spread / variance, abs=0.005)
     assert found["total"].values == pytest.approx((spread + spread.prod()) / variance, abs=0.005)
+
+
+def test_prcc_is_the_partial_correlation_of_ranks():
+    ranges = {"mosquitoes": (1e4, 4e4), "death_rate": (0.09, 0.11), "host_infection": (0.28, 0.3)}
+    found = jaxmal.prcc(ross_macdonald()(), ranges, samples=4000).sel(output="r0")
+    # From samples of its own, the textbook R0, and the inverse of the matrix of rank correlations.
+    m, g, b = np.random.default_rng(1).uniform(*np.transpose([*ranges.values()]), (100_000, 3)).T
+    inverse = np.linalg.inv(stats.spearmanr(np.c_[m, g, b, m * b * np.exp(-10 * g) / g]).statistic)
+    expected = -inverse[-1, :-1] / np.sqrt(inverse[-1, -1] * np.diag(inverse)[:-1])
+    assert found["prcc"].values == pytest.approx(expected, abs=0.03)
+    assert (found["p_value"] < 1e-6).all()
+
+
+def test_prcc_needs_more_samples_than_parameters():
+    with pytest.raises(jaxmal.InputError, match="samples: 3 must be a whole number from 4"):
+        jaxmal.prcc(MODEL, {"vectors.death_rate": (0.1, 0.2)}, samples=3)

@@ -42,7 +42,10 @@ def forward_backward_sweep():
         def forward(t, state, u=u):
             (I, V), (nets, drugs) = state, u(t)
             bites = a * (1 - 0.6 * nets) / N
-            return [bites * b * V * (N - I) - (r + 0.03 * drugs) * I, bites * c * I * (M - V) - g * V]
+            return [
+                bites * b * V * (N - I) - (r + 0.03 * drugs) * I,
+                bites * c * I * (M - V) - g * V,
+            ]
 
         course = solve_ivp(forward, (0, DAYS), start, dense_output=True, **options).sol
 
@@ -54,7 +57,9 @@ def forward_backward_sweep():
                 -p * bites * b * (N - I) + q * (bites * c * I + g),
             ]
 
-        p, q = solve_ivp(backward, (DAYS, 0), [TERMINAL, 0], t_eval=days[::-1], **options).y[:, ::-1]
+        p, q = solve_ivp(backward, (DAYS, 0), [TERMINAL, 0], t_eval=days[::-1], **options).y[
+            :, ::-1
+        ]
         I, V = course(days)
         gains = [0.6 * a / N * (p * b * V * (N - I) + q * c * I * (M - V)), 0.03 * p * I]
         best = np.clip(gains / (2 * B[:, None]), 0, MOST[:, None])
@@ -95,7 +100,9 @@ def test_it_agrees_with_a_sweep_of_pontryagins_conditions(optimizer):
 @pytest.mark.long
 def test_a_personal_control_moves_people_as_a_round_does():
     offered = {"nets": jaxmal.Intervention(cost=1.0, kill=0.3, repel=0.4)}
-    place = jaxmal.load(ROOT / "configs" / "questing-resting.toml").model.with_interventions(offered)
+    place = jaxmal.load(ROOT / "configs" / "questing-resting.toml").model.with_interventions(
+        offered
+    )
     best = jaxmal.optimal_control(
         place, lambda day, state, u: state.prevalence, 120, controls={"nets": (0, 0.6)}, intervals=4
     )

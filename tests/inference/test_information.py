@@ -49,7 +49,9 @@ def test_the_information_is_that_of_the_equations_in_scipy(plain_fit):
     precision = np.linalg.inv(np.diag(1 / means + NOISE**2) + drift**2 * correlations())
     expected = slopes @ precision @ slopes.T
     expected[0, 0] += 300 * ((high - low) / 2e-3) ** 2 / (p * (1 - p))
-    expected[2, 2] += np.trace(np.linalg.matrix_power(2 * drift * precision @ correlations(), 2)) / 2
+    expected[2, 2] += (
+        np.trace(np.linalg.matrix_power(2 * drift * precision @ correlations(), 2)) / 2
+    )
     assert found["information"].sel(parameter=paths, other=paths).values == near(expected, rel=2e-3)
     errors = np.sqrt(np.diag(np.linalg.inv(expected)))
     assert found["standard_error"].sel(parameter=paths).values == near(errors, rel=2e-3)
