@@ -19,10 +19,12 @@ def r0(mosquitoes, death=0.1):
 
 
 def endemic_prevalences(mosquitoes, death=0.1):
-    """The roots of the quadratic that is left when I_v is eliminated and I is divided out."""
-    I, bites = Polynomial([0, 1]), 0.3 / 1e4
-    infections = bites**2 * 0.3 * 0.2 * mosquitoes * np.exp(-10 * death) * (1e4 - I) * (1 + I / 200)
-    recoveries = (0.005 * (1 + I / 200) + 0.045) * (bites * 0.2 * I + death)
+    """The roots of the quadratic that is left when I_v is eliminated and I_h is divided out."""
+    I_h, bites = Polynomial([0, 1]), 0.3 / 1e4
+    infections = (
+        bites**2 * 0.3 * 0.2 * mosquitoes * np.exp(-10 * death) * (1e4 - I_h) * (1 + I_h / 200)
+    )
+    recoveries = (0.005 * (1 + I_h / 200) + 0.045) * (bites * 0.2 * I_h + death)
     roots = (infections - recoveries).roots()
     return np.sort(roots[np.isreal(roots) & (roots.real > 0)].real) / 1e4
 
@@ -31,11 +33,11 @@ def prevalence_after(years, mosquitoes, death):
     """From the endemic state that a death rate of 0.1 gives."""
 
     def field(_, state):
-        I, V = state
+        I_h, I_v = state
         survivors = mosquitoes * np.exp(-10 * death)
         return [
-            0.3 * 0.3 * V * (1 - I / 1e4) - (0.005 + 0.045 / (1 + I / 200)) * I,
-            0.3 * 0.2 * I / 1e4 * (survivors - V) - death * V,
+            0.3 * 0.3 * I_v * (1 - I_h / 1e4) - (0.005 + 0.045 / (1 + I_h / 200)) * I_h,
+            0.3 * 0.2 * I_h / 1e4 * (survivors - I_v) - death * I_v,
         ]
 
     today = endemic_prevalences(mosquitoes)[-1]

@@ -5,6 +5,7 @@ The equations are compiled, and NumPy takes the steps.
 """
 
 import dataclasses
+import itertools
 from collections.abc import Callable, Iterator
 from typing import NamedTuple, TypeAlias
 
@@ -110,7 +111,7 @@ class Tracer:
     def crossings(self, branch: list[Point], position: float) -> list[Point]:
         """The equilibria of a branch at one position."""
         found = [point for point in branch if abs(point.position - position) <= 1e-12]
-        for a, b in zip(branch, branch[1:], strict=False):
+        for a, b in itertools.pairwise(branch):
             low, high = sorted((a.position, b.position))
             if low + 1e-12 < position < high - 1e-12:
                 found.append(self.between(a, b, lambda point: point.position - position))

@@ -42,7 +42,10 @@ TerminalCost: TypeAlias = Callable[[State], Scalar]
 # of the days. A short, hard push is often best in a model that has a tipping point.
 _PUSHES = (0.2, 0.6)
 # As shares of the cost: the gain at which a descent stops, and the most that it may still promise.
-_TOLERANCE, _SETTLED = 1e-12, 1e-5
+_TOLERANCE, _SETTLED = 1e-12, 1e-4
+# Where people move between strata, the cost has a corner wherever a coverage turns, and the last
+# digits come very slowly.
+_TOLERANCE_WITH_CORNERS = 1e-8
 # The cost must change by less than this share when the solver's steps are halved.
 _SOLVER_ERROR = 1e-3
 _FEWEST_STEPS, _MOST_STEPS = 400, 200_000
@@ -106,8 +109,8 @@ class Controls(NamedTuple):
             ranges = dict(zip(offered, zip(bought.lower, bought.upper, strict=True), strict=True))
         if not isinstance(ranges, Mapping) or not ranges:
             raise InputError(
-                "controls: give a dict of the lowest and highest value of each control, by the name "
-                "of an intervention or the path of a parameter. By default the model's "
+                "controls: give a dict of the lowest and highest value of each control, by the "
+                "name of an intervention or the path of a parameter. By default the model's "
                 "interventions are the controls, if it has any."
             )
         paths = [f"interventions.{x}.coverage" if x in offered else x for x in ranges]
@@ -152,8 +155,8 @@ def _limits(model: Model, paths: list[str], lower: np.ndarray, upper: np.ndarray
             rows.append(row)
         elif upper @ row > left:
             raise InputError(
-                f"controls: {' and '.join(members)} share a slot, so their coverages must add up to "
-                f"at most {reach:g}. Narrow their ranges."
+                f"controls: {' and '.join(members)} share a slot, so their coverages must add up "
+                f"to at most {reach:g}. Narrow their ranges."
             )
     none = np.zeros(len(paths))
     slots = np.array(rows, dtype=float).reshape(len(rows), len(paths))
@@ -221,6 +224,13 @@ class ControlProblem:
         last = jax.tree.map(lambda each: each[-1], states)
         return costs.sum() + (self.terminal_cost(last) if self.terminal_cost else 0.0), states
 
+    @property
+    def personal_controls(self) -> np.ndarray:
+        """The places, among the controls, of those that move people between strata."""
+        personal = [name for names in personal_slots(self.model.interventions) for name in names]
+        paths = [f"interventions.{name}.coverage" for name in personal]
+        return np.flatnonzero(np.isin(self.controls.paths, paths))
+
     def model_at(self, u: Numbers) -> Model:
         values = {
             path: just_inside(each) if path.endswith(".coverage") else each
@@ -236,9 +246,7 @@ class ControlProblem:
 
         As in rounds, one intervention changes at a time. Falls come first, to make room in a slot.
         """
-        personal = [name for names in personal_slots(self.model.interventions) for name in names]
-        paths = [f"interventions.{name}.coverage" for name in personal]
-        moving = np.flatnonzero(np.isin(self.controls.paths, paths))
+        moving = self.personal_controls
         if not len(moving):
             return state
 
@@ -257,7 +265,7 @@ class ControlProblem:
 
 
 def with_uptake(model: Model, controls: Controls) -> Model:
-    """People change strata only for an intervention that has a rate of loss, so it gets one of 0."""
+    """People change strata only for an intervention with a rate of loss, so give it one of 0."""
     changed = OrderedDict(model.interventions)
     for name in (name for names in personal_slots(changed) for name in names):
         if f"interventions.{name}.coverage" in controls.paths:
@@ -273,7 +281,7 @@ def solve(problem: ControlProblem, optimizer: Any) -> OptimalControl:
     lower, upper = controls.limits.lower, controls.limits.upper
     usual, elapsed = controls.own / controls.scale, problem.days[:, None] / problem.days[-1]
     strongest = np.where(upper - usual >= usual - lower, upper, lower)
-    starts = [np.tile((lower + upper) / 2, len(own))]
+    starts = [np.tile(controls.project((lower + upper) / 2), len(own))]
     starts += [np.where(elapsed <= share, strongest, usual).ravel() for share in _PUSHES]
     for _ in range(3):
         checked = jax.jit(lambda values, finer=2 * substeps: problem.solved(values, finer))
@@ -281,7 +289,8 @@ def solve(problem: ControlProblem, optimizer: Any) -> OptimalControl:
         if np.isnan(uncontrolled.array[0]).any():
             raise SolverError(NO_EQUILIBRIUM)
         descent = _descent(problem, substeps, optimizer)
-        ends = [descent(start) for start in starts]
+        unit = size(checked(starts[0].reshape(own.shape) * controls.scale)[0])
+        ends = [descent(start, unit) for start in starts]
         point, cost, promised = min(ends, key=lambda end: np.nan_to_num(end[1], nan=np.inf))
         values = np.asarray(point).reshape(own.shape) * controls.scale
         closer, states = checked(values)
@@ -304,22 +313,22 @@ def solve(problem: ControlProblem, optimizer: Any) -> OptimalControl:
 
 
 def _descent(problem: ControlProblem, substeps: int, optimizer: Any) -> Callable[..., Any]:
-    """From a start to the best point, its cost, and the share of that which it could still gain."""
+    """From a start and a typical cost: the best point, its cost, and the share left to gain."""
     controls = problem.controls
+    tolerance = _TOLERANCE_WITH_CORNERS if len(problem.personal_controls) else _TOLERANCE
 
     def cost(point: Array) -> Array:
         return problem.solved(point.reshape(len(problem.days), -1) * controls.scale, substeps)[0]
 
     @jax.jit
-    def descent(start: Array) -> tuple[Array, Array, Array]:
+    def descent(start: Array, unit: Array) -> tuple[Array, Array, Array]:
         start = controls.project(start)
-        unit = size(cost(start))
         objective = jax.value_and_grad(lambda point: cost(point) / unit)
         limits: Any = controls
         if optimizer is None:
-            point, value, slope = descend(objective, limits, start, _TOLERANCE)
+            point, value, slope = descend(objective, limits, start, tolerance)
         else:
-            point, value, slope = descend_with(optimizer, objective, limits, start, _TOLERANCE)
+            point, value, slope = descend_with(optimizer, objective, limits, start, tolerance)
         # What a step downhill would gain, were it as long as the ranges are for a slope of 1.
         move = point - controls.project(point - len(problem.days) * slope / size(value))
         return point, value * unit, move @ slope / size(value)

@@ -88,6 +88,8 @@ def resolve(study: Study, series: CaseSeries) -> tuple[Study, list[str]]:
     settings, model, notes = study.settings, with_covariate(study.model, series), list[str]()
     entries: dict[str, GivenPrior] = dict(settings.priors)
     chosen = settings.given | {*entries}
+    if "hosts.drug" in chosen:
+        chosen |= {"hosts.radical_cure"}
     abundance = model.abundance_paths()
 
     if not settings.has_model or (model.sized_from_data and not settings.baseline):

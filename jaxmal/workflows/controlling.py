@@ -59,8 +59,8 @@ def optimal_control(
     Example:
         >>> model = jaxmal.load("configs/questing-resting.toml").model
         >>> def cost(day, state, u):
-        ...     return state.prevalence + u["treated_nets"] ** 2
-        >>> best = jaxmal.optimal_control(model, cost, 365, controls={"treated_nets": (0, 0.9)})
+        ...     return state.prevalence + u["indoor_spraying"] ** 2
+        >>> best = jaxmal.optimal_control(model, cost, 365, controls={"indoor_spraying": (0, 0.8)})
         >>> best.converged, best.cost < best.uncontrolled_cost
         (True, True)
     """

@@ -12,7 +12,7 @@ import jaxmal
 from tests.support import ROOT, near, ross_macdonald
 
 DAYS, MOST = 200.0, np.array([0.9, 0.6])
-# J = ∫ I + B·u² dt + TERMINAL·I(T)
+# J = ∫ I_h + B·u² dt + TERMINAL·I_h(T)
 B, TERMINAL = np.array([3000.0, 4000.0]), 10.0
 
 
@@ -40,31 +40,31 @@ def forward_backward_sweep():
         u = CubicSpline(days, controls, axis=1)
 
         def forward(t, state, u=u):
-            (I, V), (nets, drugs) = state, u(t)
+            (I_h, I_v), (nets, drugs) = state, u(t)
             bites = a * (1 - 0.6 * nets) / N
             return [
-                bites * b * V * (N - I) - (r + 0.03 * drugs) * I,
-                bites * c * I * (M - V) - g * V,
+                bites * b * I_v * (N - I_h) - (r + 0.03 * drugs) * I_h,
+                bites * c * I_h * (M - I_v) - g * I_v,
             ]
 
         course = solve_ivp(forward, (0, DAYS), start, dense_output=True, **options).sol
 
         def backward(t, adjoints, u=u, course=course):
-            (I, V), (nets, drugs), (p, q) = course(t), u(t), adjoints
+            (I_h, I_v), (nets, drugs), (p, q) = course(t), u(t), adjoints
             bites = a * (1 - 0.6 * nets) / N
             return [
-                -1 + p * (bites * b * V + r + 0.03 * drugs) - q * bites * c * (M - V),
-                -p * bites * b * (N - I) + q * (bites * c * I + g),
+                -1 + p * (bites * b * I_v + r + 0.03 * drugs) - q * bites * c * (M - I_v),
+                -p * bites * b * (N - I_h) + q * (bites * c * I_h + g),
             ]
 
         p, q = solve_ivp(backward, (DAYS, 0), [TERMINAL, 0], t_eval=days[::-1], **options).y[
             :, ::-1
         ]
-        I, V = course(days)
-        gains = [0.6 * a / N * (p * b * V * (N - I) + q * c * I * (M - V)), 0.03 * p * I]
+        I_h, I_v = course(days)
+        gains = [0.6 * a / N * (p * b * I_v * (N - I_h) + q * c * I_h * (M - I_v)), 0.03 * p * I_h]
         best = np.clip(gains / (2 * B[:, None]), 0, MOST[:, None])
         if np.abs(best - controls).max() < 2e-5:
-            return days, best, I, simpson(I + B @ best**2, x=days) + TERMINAL * I[-1]
+            return days, best, I_h, simpson(I_h + B @ best**2, x=days) + TERMINAL * I_h[-1]
         controls = (controls + best) / 2
     raise AssertionError("The sweep did not settle.")
 

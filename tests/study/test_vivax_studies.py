@@ -132,3 +132,15 @@ def test_the_worked_example_buys_what_the_manual_says():
     assert plan.converged
     expected = {"primaquine": 0.0, "tafenoquine": 1.0, "nets": 0.12}
     assert plan.to_dict()["coverage"] == pytest.approx(expected, abs=0.01)
+
+
+def test_care_is_fitted_only_where_the_cases_stop_each_year():
+    def fitted(cases, **changes):
+        study = jaxmal.load(None, {"model": "vivax"} | changes)
+        prepared = prepare(study, monthly_table(3 * cases), None, {}, {"population": 10_000})
+        return [path for path in prepared.study.settings.priors if path.startswith("hosts.")]
+
+    summers = [0, 0, 1, 5, 20, 60, 90, 70, 30, 8, 1, 0]
+    assert fitted(summers) == ["hosts.treated_share", "hosts.radical_cure"]
+    assert fitted(summers, **{"hosts.drug": "primaquine"}) == ["hosts.treated_share"]
+    assert fitted([each + 10 for each in summers]) == []

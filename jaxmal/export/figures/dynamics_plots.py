@@ -91,7 +91,8 @@ def plot_control(
         >>> model = jaxmal.load("configs/questing-resting.toml").model
         >>> def cost(day, state, u):
         ...     return state.prevalence + 100 * (u["vectors.death_rate"] - 0.1) ** 2
-        >>> best = jaxmal.optimal_control(model, cost, 90, controls={"vectors.death_rate": (0.1, 1)})
+        >>> ranges = {"vectors.death_rate": (0.1, 0.3)}
+        >>> best = jaxmal.optimal_control(model, cost, 90, controls=ranges, intervals=10)
         >>> jaxmal.plot_control(best)[1].get_ylabel()
         'Prevalence'
     """
