@@ -115,6 +115,7 @@ def plot_control(
     if output == "prevalence":
         below.yaxis.set_major_formatter(style.PERCENT)
     for ax in (above, below):
-        ax.set_ylim(bottom=min(0, ax.dataLim.y0))
+        ax.update_datalim([(0, 0)])
+        ax.autoscale_view()
         style.legend_above(ax)
     return above, below
