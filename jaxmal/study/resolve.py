@@ -243,8 +243,8 @@ def _notes_on_the_cases(study: Study, series: CaseSeries) -> Iterator[str]:
         yield (
             "The cases all but stop for three months of the year, which a tropical strain's "
             "relapses allow only if nearly all are cured for good. So hosts.treated_share and "
-            "hosts.radical_cure are fitted, unless you give them. Add [latency] if the strain is "
-            "temperate."
+            "hosts.radical_cure are fitted, unless you give them. If the strain is temperate, add "
+            "[latency]."
         )
     if not uses_imported(series, model):
         if series.imported is not None:
