@@ -56,9 +56,9 @@ class _Rescaled(System):
     system: System
     factor: Scalar
 
-    compartments = property(lambda self: self.system.compartments)  # type: ignore[assignment]
-    infected_hosts = property(lambda self: self.system.infected_hosts)  # type: ignore[assignment]
-    infected_vectors = property(lambda self: self.system.infected_vectors)  # type: ignore[assignment]
+    compartments = property(lambda self: self.system.compartments)
+    infected_hosts = property(lambda self: self.system.infected_hosts)
+    infected_vectors = property(lambda self: self.system.infected_vectors)
 
     def vector_field(self, state: Array) -> Array:
         hosts = self.positions(self.infected_hosts)
@@ -69,7 +69,7 @@ class _Rescaled(System):
         return self.system.vector_field(state) + (self.factor - 1) * (new - source * new.sum())
 
     def new_infections(self, state: Array) -> Array:
-        return self.factor * self.system.new_infections(state)
+        return self.system.new_infections(state) * self.factor
 
     def disease_free(self) -> Array:
         return self.system.disease_free()

@@ -10,7 +10,7 @@ import optax
 from jax import Array
 
 from jaxmal._core.errors import InputError
-from jaxmal._core.parameters import Numbers
+from jaxmal._core.parameters import Scalar
 from jaxmal.control.descent import ValueAndSlope
 from jaxmal.control.feasible import FeasibleSet
 
@@ -56,7 +56,7 @@ def descend_with(
     objective: ValueAndSlope,
     feasible: FeasibleSet,
     start: Array,
-    tolerance: Numbers,
+    tolerance: Scalar,
 ) -> tuple[Array, Array, Array]:
     """The best point that it passed, with the value and the slope there.
 

@@ -132,7 +132,7 @@ class Controls(NamedTuple):
         limits = _limits(model, paths, lower / scale, upper / scale)
         return cls(tuple(ranges), tuple(paths), own, scale, limits)
 
-    def project(self, point: Array) -> Array:
+    def project(self, point: Numbers) -> Array:
         """The nearest allowed controls. A point is [days, controls], flattened."""
         rows = point.reshape(-1, len(self.paths))
         nearest = jax.vmap(lambda row: self.limits.nearest(row, jnp.zeros(1), jnp.zeros(())))
@@ -250,7 +250,7 @@ class ControlProblem:
         if not len(moving):
             return state
 
-        def move(carry: tuple[Array, Array], row: tuple[Array, Array]) -> tuple[Any, None]:
+        def move(carry: tuple[Array, Array], row: Any) -> tuple[Any, None]:
             (state, old), new = carry, carry[1].at[row[0]].set(row[1])
             return (self._system(day, new).after_round(state, self._system(day, old)), new), None
 

@@ -48,8 +48,9 @@ def expected_narrowing(target: np.ndarray, prevalence: np.ndarray, tested: int) 
     if tested > _MOST_RESULTS:
         # On the arcsine scale a binomial has the same spread at any prevalence.
         ends = np.arcsin(np.sqrt([prevalence.min(), prevalence.max()]))
-        ends = np.clip(ends + np.array([-3, 3]) / np.sqrt(tested), 0, np.pi / 2)
-        positives = np.unique(np.round(tested * np.sin(np.linspace(*ends, _MOST_RESULTS)) ** 2))
+        low, high = np.clip(ends + np.array([-3, 3]) / np.sqrt(tested), 0, np.pi / 2)
+        shares = np.sin(np.linspace(low, high, _MOST_RESULTS)) ** 2
+        positives = np.unique(np.round(tested * shares).astype(int))
     p = np.clip(prevalence, 1e-15, 1 - 1e-15)[:, None]
     ways = -special.betaln(positives + 1, tested - positives + 1) - np.log(tested + 1)
     chances = np.exp(ways + positives * np.log(p) + (tested - positives) * np.log1p(-p))

@@ -64,7 +64,7 @@ class Network(NamedTuple):
 
     def __call__(self, inputs: Array) -> Array:
         features = (inputs - self.centre) / self.scale
-        return self.level + _through(self.layers, features) @ self.patterns
+        return _through(self.layers, features) @ self.patterns + self.level
 
 
 def _through(layers: _Layers, features: Array) -> Array:
