@@ -25,8 +25,10 @@ if TYPE_CHECKING:
     from jaxmal.analysis.simulation import Trajectory
     from jaxmal.control.allocation import Allocation
     from jaxmal.control.frontier import Frontier
+    from jaxmal.control.optimal_control import OptimalControl
     from jaxmal.control.plan import Plan
     from jaxmal.data import CaseData, CaseSeries, read_cases
+    from jaxmal.export.figures.dynamics_plots import plot_bifurcation, plot_control
     from jaxmal.export.figures.fit_plots import plot_fit, plot_places, plot_priors, plot_sensitivity
     from jaxmal.export.figures.plan_plots import plot_allocation, plot_frontier, plot_plan
     from jaxmal.interventions.intervention import Intervention
@@ -38,7 +40,10 @@ if TYPE_CHECKING:
     from jaxmal.workflows.allocating import allocate
     from jaxmal.workflows.analysis import (
         analyze,
+        bifurcation,
+        equilibria,
         equilibrium,
+        prcc,
         r0,
         sensitivity,
         simulate,
@@ -47,11 +52,13 @@ if TYPE_CHECKING:
         trajectory_sensitivity,
     )
     from jaxmal.workflows.checking import backtest, compare
+    from jaxmal.workflows.controlling import optimal_control
     from jaxmal.workflows.country.planning import country
     from jaxmal.workflows.country.reading import CountryReading, read_country
     from jaxmal.workflows.exporting import to_sbml
     from jaxmal.workflows.fitting import fit, numpyro_model, prior_predictive
     from jaxmal.workflows.forecasting import forecast
+    from jaxmal.workflows.identifiability import fisher_information, profile, survey_design
     from jaxmal.workflows.loading import load, load_fit
     from jaxmal.workflows.outcomes import outcomes
     from jaxmal.workflows.planning import frontier, optimize
@@ -67,8 +74,10 @@ _MODULES = {
     "analysis.simulation": ["Trajectory"],
     "control.allocation": ["Allocation"],
     "control.frontier": ["Frontier"],
+    "control.optimal_control": ["OptimalControl"],
     "control.plan": ["Plan"],
     "data": ["CaseData", "CaseSeries", "read_cases"],
+    "export.figures.dynamics_plots": ["plot_bifurcation", "plot_control"],
     "export.figures.fit_plots": ["plot_fit", "plot_places", "plot_priors", "plot_sensitivity"],
     "export.figures.plan_plots": ["plot_allocation", "plot_frontier", "plot_plan"],
     "interventions.intervention": ["Intervention"],
@@ -80,7 +89,10 @@ _MODULES = {
     "workflows.allocating": ["allocate"],
     "workflows.analysis": [
         "analyze",
+        "bifurcation",
+        "equilibria",
         "equilibrium",
+        "prcc",
         "r0",
         "sensitivity",
         "simulate",
@@ -89,11 +101,13 @@ _MODULES = {
         "trajectory_sensitivity",
     ],
     "workflows.checking": ["backtest", "compare"],
+    "workflows.controlling": ["optimal_control"],
     "workflows.country.planning": ["country"],
     "workflows.country.reading": ["CountryReading", "read_country"],
     "workflows.exporting": ["to_sbml"],
     "workflows.fitting": ["fit", "numpyro_model", "prior_predictive"],
     "workflows.forecasting": ["forecast"],
+    "workflows.identifiability": ["fisher_information", "profile", "survey_design"],
     "workflows.loading": ["load", "load_fit"],
     "workflows.planning": ["frontier", "optimize"],
     "workflows.reporting": ["write_report"],
@@ -114,6 +128,7 @@ __all__ = [
     "InputError",
     "Intervention",
     "Model",
+    "OptimalControl",
     "Outcomes",
     "Plan",
     "Seasonality",
@@ -126,10 +141,13 @@ __all__ = [
     "allocate",
     "analyze",
     "backtest",
+    "bifurcation",
     "compare",
     "cost_effectiveness",
     "country",
+    "equilibria",
     "equilibrium",
+    "fisher_information",
     "fit",
     "forecast",
     "frontier",
@@ -137,17 +155,22 @@ __all__ = [
     "load",
     "load_fit",
     "numpyro_model",
+    "optimal_control",
     "optimize",
     "outcomes",
     "parameter",
     "plot_allocation",
+    "plot_bifurcation",
+    "plot_control",
     "plot_fit",
     "plot_frontier",
     "plot_places",
     "plot_plan",
     "plot_priors",
     "plot_sensitivity",
+    "prcc",
     "prior_predictive",
+    "profile",
     "r0",
     "read_cases",
     "read_country",
@@ -155,6 +178,7 @@ __all__ = [
     "sensitivity",
     "simulate",
     "sobol",
+    "survey_design",
     "sweep",
     "to_sbml",
     "trajectory_sensitivity",

@@ -10,7 +10,7 @@ import optax
 from jax import Array
 
 from jaxmal._core.errors import InputError
-from jaxmal._core.parameters import Numbers
+from jaxmal._core.parameters import Scalar
 from jaxmal.control.descent import ValueAndSlope
 from jaxmal.control.feasible import FeasibleSet
 
@@ -48,15 +48,15 @@ def require_optimizer(optimizer: object) -> None:
 @functools.lru_cache(maxsize=4)
 def compiled_with(descent: Callable[..., Any], optimizer: optax.GradientTransformation) -> Any:
     """`descent(shared, row, method)`, jitted, with this optimiser as its method."""
-    return jax.jit(functools.partial(descent, method=functools.partial(_descend_with, optimizer)))
+    return jax.jit(functools.partial(descent, method=functools.partial(descend_with, optimizer)))
 
 
-def _descend_with(
+def descend_with(
     optimizer: optax.GradientTransformation,
     objective: ValueAndSlope,
     feasible: FeasibleSet,
     start: Array,
-    tolerance: Numbers,
+    tolerance: Scalar,
 ) -> tuple[Array, Array, Array]:
     """The best point that it passed, with the value and the slope there.
 

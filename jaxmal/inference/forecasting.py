@@ -40,9 +40,16 @@ def forecast_counts(
     Of the study's `priors`, those on effects are drawn from where the fit has no draws.
     """
     rows = fit.even_rows(min(samples, _SOLVED_DRAWS))
-    uncertain = effect_priors(fit, priors, model.without_idle_interventions())
-    draws = with_effects(uncertain, model, fit.draws_for(model, rows), len(rows), seed)
+    draws = draws_with_effects(fit, model, priors, rows, seed)
     return _counts(fit, model, rows, draws, periods, samples, np.random.default_rng(seed))
+
+
+def draws_with_effects(
+    fit: FittedModel, model: Model, priors: Mapping[str, Prior], rows: np.ndarray, seed: int
+) -> dict[str, np.ndarray]:
+    """The fit's draws in these `rows`, with draws of the interventions' effects that it lacks."""
+    uncertain = effect_priors(fit, priors, model.without_idle_interventions())
+    return with_effects(uncertain, model, fit.draws_for(model, rows), len(rows), seed)
 
 
 def forecast_together(
@@ -91,7 +98,24 @@ def _counts(
     samples: int,
     generator: np.random.Generator,
 ) -> np.ndarray:
-    """From these `rows` of the fit, in which the model's parameters have these `draws`."""
+    """[periods, samples] from these `rows` of the fit, whose parameters have these `draws`."""
+    extended, carried, predictions = carried_forward(fit, model, rows, draws, periods, generator)
+    rows = np.arange(samples) % len(predictions)
+    past = {k: x[:, :-periods] for k, x in carried.items() if k == PERIOD_EFFECTS}
+    each = extended.with_random_effects(taken(carried | past, rows), generator)
+    counts = extended.counts(each, predictions[rows])
+    return counts._replace(log_mean=counts.log_mean[:, -periods:]).sample(generator).T
+
+
+def carried_forward(
+    fit: FittedModel,
+    model: Model,
+    rows: np.ndarray,
+    draws: Mapping[str, np.ndarray],
+    periods: int,
+    generator: np.random.Generator,
+) -> tuple[Calibration, dict[str, np.ndarray], Numbers]:
+    """Solve these draws through more periods: the longer model, their values and predictions."""
     extended = _extended(fit, model, draws, periods)
     kept = (*extended.priors, YEAR_EFFECTS, PERIOD_EFFECTS)
     values = {
@@ -103,12 +127,7 @@ def _counts(
         return solve_each(with_step(extended, step), extended.flat(carried)).predictions
 
     # Dropping the draws that fail would drop the worst years.
-    predictions = with_shorter_steps(solve, fit.step, "The forecast")
-    rows = np.arange(samples) % len(predictions)
-    past = {PERIOD_EFFECTS: values[PERIOD_EFFECTS]} if PERIOD_EFFECTS in values else {}
-    each = extended.with_random_effects(taken(carried | past, rows), generator)
-    counts = extended.counts(each, predictions[rows])
-    return counts._replace(log_mean=counts.log_mean[:, -periods:]).sample(generator).T
+    return extended, carried, with_shorter_steps(solve, fit.step, "The forecast")
 
 
 def with_future_covariate(model: Model, ahead: CaseSeries, values: np.ndarray) -> Model:

@@ -97,6 +97,8 @@ def resolve(study: Study, series: CaseSeries) -> tuple[Study, list[str]]:
     settings, model, notes = study.settings, with_covariate(study.model, series), list[str]()
     entries: dict[str, GivenPrior] = dict(settings.priors)
     chosen = settings.given | {*entries}
+    if "hosts.drug" in chosen:
+        chosen |= {"hosts.radical_cure"}
     abundance = model.abundance_paths()
 
     if not settings.has_model or (model.sized_from_data and not settings.baseline):
@@ -181,6 +183,8 @@ def _usual_priors(
             usual[path] = defaults.COVARIATE[path]
         elif path in defaults.LATENCY:
             usual[path] = defaults.LATENCY[path]
+    if model.has_hypnozoites and _stops_each_year(series):
+        usual |= {path: ends for path, ends in defaults.CARE.items() if path in model.parameters()}
     if uses_imported(series, model):
         imported, local = imported_records(series).sum(axis=0)
         incidence = defaults.recorded_incidence(
@@ -252,8 +256,9 @@ def _notes_on_the_cases(study: Study, series: CaseSeries) -> Iterator[str]:
     ):
         yield (
             "The cases all but stop for three months of the year, which a tropical strain's "
-            "relapses allow only if nearly all are cured for good. Give hosts.treated_share and "
-            "hosts.radical_cure, and add [latency] if the strain is temperate."
+            "relapses allow only if nearly all are cured for good. So hosts.treated_share and "
+            "hosts.radical_cure are fitted, unless you give them. If the strain is temperate, add "
+            "[latency]."
         )
     if not uses_imported(series, model):
         if series.imported is not None:
