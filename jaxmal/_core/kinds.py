@@ -11,6 +11,7 @@ import equinox as eqx
 import jax
 
 from jaxmal._core.errors import InputError
+from jaxmal._core.modules import WrappedModule
 
 
 def check_fields(node: eqx.Module) -> None:
@@ -36,7 +37,10 @@ def check_kind(path: str, value: Any, hint: Any) -> None:
         for number, each in enumerate(value, start=1):
             check_kind(f"{path}.{number}", each, arguments[0])
     elif isinstance(hint, type) and issubclass(hint, eqx.Module):
-        _require(isinstance(value, hint), path, value, f"built with {hint.__name__}(...)")
+        wrapped = isinstance(value, WrappedModule)
+        _require(
+            wrapped or isinstance(value, hint), path, value, f"built with {hint.__name__}(...)"
+        )
 
 
 def _require(holds: bool, path: str, value: Any, wanted: str) -> None:

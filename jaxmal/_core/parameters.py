@@ -4,6 +4,7 @@ import dataclasses
 import datetime
 import functools
 import math
+import typing
 from collections import OrderedDict
 from collections.abc import Callable, Iterator, Mapping
 from types import MethodType
@@ -15,6 +16,7 @@ import numpy as np
 
 from jaxmal._core.errors import InputError, suggestion
 from jaxmal._core.kinds import check_fields
+from jaxmal._core.modules import WrappedModule
 from jaxmal._core.units import DAYS_PER_YEAR, to_date, to_day
 
 # An array: NumPy on the host, and JAX under `jit`.
@@ -83,7 +85,7 @@ def parameter(
         range: The values that are allowed: "positive", "nonnegative", "probability" or "real". It
             also sets the family of the parameter's prior. A "count" is a whole number that shapes
             the model, and has no derivative.
-        default: The value to use where none is given.
+        default: The value to use where none is given. It may be an array.
         abundance: If True, it is a number of mosquitoes or their recruitment. Seasons and
             year-to-year variation multiply all such parameters, and R0 must rise in proportion.
         cut_by: The name of an intervention's effect e, which multiplies it by 1 − e·coverage.
@@ -107,6 +109,9 @@ def parameter(
     if range not in _RANGES:
         raise InputError(f"Unknown range {range!r}. {suggestion(range, _RANGES)}")
     role = Role(range, abundance, cut_by, raised_by)
+    if isinstance(default, jax.Array | np.ndarray | eqx.Module):
+        # A dataclass refuses a default that has no hash.
+        return eqx.field(default_factory=lambda: default, kw_only=kw_only, metadata={"role": role})
     return eqx.field(
         default=default, static=range == "count", kw_only=kw_only, metadata={"role": role}
     )
@@ -148,6 +153,8 @@ def _children(node: Any, role: Role) -> Iterator[tuple[Any, Any, Role]]:
         for name, own in _parameter_fields(type(node)):
             if (child := held[name] if name in held else getattr(node, name)) is not None:
                 yield name, child, own
+    elif isinstance(node, WrappedModule):
+        yield from ((key, child, _WEIGHT) for key, child in node.weights_by_path.items())
     elif isinstance(node, Mapping):
         yield from ((key, child, role) for key, child in node.items())
     elif isinstance(node, tuple | list):
@@ -177,6 +184,8 @@ def _rebuild(node: Any, path: str, role: Role, change: Callable[[str, Any, Role]
     )
     if isinstance(node, Parameters):
         return node.with_fields(**children)
+    if isinstance(node, WrappedModule):
+        return WrappedModule(children, node.module_layout)
     # JAX sorts the keys of a plain dict, and the order of groups and interventions matters.
     return children if isinstance(node, Mapping) else tuple(children.values())
 
@@ -185,6 +194,8 @@ def _as_number(path: str, value: Any, role: Role) -> Any:
     """Python numbers become NumPy floats, which `jit` traces and `grad` accepts."""
     if isinstance(value, jax.Array | np.ndarray) and role.range != "count":
         return value if value.dtype.kind == "f" else value.astype(float)
+    if isinstance(value, eqx.Module) and not isinstance(value, Parameters):
+        return _rebuild(WrappedModule.of(value), path, role, _as_number)
     if role.range == "date" and isinstance(value, str | datetime.date | np.datetime64):
         return np.float64(to_day(value, path))
     if isinstance(value, bool) or not isinstance(value, int | float | np.number):
@@ -199,7 +210,7 @@ _PLAIN_METHODS = {"with_fields", "limits", "leaves", "map", "effect", "effects"}
 
 
 class Parameters(eqx.Module):
-    """An immutable pytree of scalars, nested in other `Parameters`, dicts and tuples."""
+    """A frozen pytree of numbers and arrays, nested in `Parameters`, modules, dicts and tuples."""
 
     def __check_init__(self) -> None:
         check_fields(self)
@@ -236,6 +247,7 @@ class Parameters(eqx.Module):
 
         Args:
             values: The new values by dotted path. They may be traced, and then are not checked.
+                An Equinox module may be replaced whole, by one with the same layers.
 
         Returns:
             The copy. The original is unchanged.
@@ -255,6 +267,7 @@ class Parameters(eqx.Module):
     def substitute(self, values: Mapping[str, Scalar]) -> Self:
         """`replace` without the check of the values."""
         known = self.roles()
+        values = _with_modules_spelt_out(values)
         for path in values:
             if path not in known:
                 raise InputError(f"{path}: no such parameter. {suggestion(path, known)}")
@@ -263,6 +276,20 @@ class Parameters(eqx.Module):
     def taking(self, values: Mapping[str, Scalar]) -> Self:
         """`substitute` with those of the values that are this tree's."""
         return self.substitute({path: values[path] for path in self.parameters() if path in values})
+
+    def array_paths(self) -> set[str]:
+        """The parameters that are arrays by design. An array in place of a number is a batch."""
+        fields = [
+            _join(path, name)
+            for path, node, _ in _walk(self, "", Role())
+            if isinstance(node, Parameters)
+            for name in _array_fields(type(node))
+        ]
+        return {
+            path
+            for path, value in self.parameters().items()
+            if np.ndim(value) and any(f"{path}.".startswith(f"{each}.") for each in fields)
+        }
 
     def leaves(self) -> list[tuple[str, Scalar, Role]]:
         return [entry for entry in _walk(self, "", Role()) if _is_leaf(entry[1])]
@@ -296,14 +323,56 @@ class Parameters(eqx.Module):
         valid = jax.numpy.array(True)
         for _, node, role in _walk(self, "", Role()):
             if _is_leaf(node):
-                valid &= role.allows(node)
+                valid &= role.allows(node).all() if np.ndim(node) else role.allows(node)
             elif isinstance(node, Parameters):
                 for limit in node.limits():
                     valid &= limit.holds
         return valid
 
 
-_BRANCHES = (Parameters, Mapping, tuple, list)
+_BRANCHES = (Parameters, Mapping, tuple, list, WrappedModule)
+_WEIGHT = Role("real")
+
+
+def _with_modules_spelt_out(values: Mapping[str, Any]) -> Mapping[str, Any]:
+    """Give each weight of a module by its own path."""
+    found = {}
+    for path, value in values.items():
+        if isinstance(value, eqx.Module) and not isinstance(value, Parameters):
+            weights = WrappedModule.of(value).weights_by_path
+            found |= {_join(path, key): each for key, each in weights.items()}
+        else:
+            found[path] = value
+    return found
+
+
+@functools.cache
+def _array_fields(kind: type) -> list[str]:
+    """The fields whose annotations name neither `float` nor other `Parameters`."""
+
+    def is_scalar(hint: Any) -> bool:
+        if isinstance(hint, str):
+            return "float" in hint or "Scalar" in hint
+        inner = typing.get_args(hint)
+        own = hint is float or (isinstance(hint, type) and issubclass(hint, Parameters))
+        return own or any(map(is_scalar, inner))
+
+    return [field.name for field in dataclasses.fields(kind) if not is_scalar(field.type)]
+
+
+def entry_names(path: str, shape: tuple[int, ...]) -> list[str]:
+    """A name for each entry of an array, such as "time_spent.1.2". A number keeps its path."""
+    return [".".join([path, *(str(at + 1) for at in index)]) for index in np.ndindex(shape)]
+
+
+def by_path(entries: Any, shapes: Mapping[str, tuple[int, ...]]) -> dict[str, Any]:
+    """Split the last axis, which has the `entry_names` of these parameters end to end."""
+    found, first = {}, 0
+    for path, shape in shapes.items():
+        size = math.prod(shape)
+        own = entries[..., first : first + size] if shape else entries[..., first]
+        found[path], first = own.reshape((*entries.shape[:-1], *shape)), first + size
+    return found
 
 
 def show(value: Scalar) -> str:

@@ -67,15 +67,16 @@ class BaselineSurvey(eqx.Module):
             raise InputError(
                 "the model marks no parameter with abundance=True, so none can be solved."
             )
-        if known.day is None and (model.seasonality or model.covariate):
+        if known.day is None and (model.has_seasons() or model.functions_of_day()):
+            cause = "seasons" if model.has_seasons() else "a parameter that varies"
             raise InputError(
-                "date is missing. With seasons, prevalence depends on when it was found."
+                f"date is missing. With {cause}, prevalence depends on when it was found."
             )
         if known.ages and not is_traced(model):
             with within("ages: "):
                 model.age_shares(*known.ages)
         own = in_use_before(model, -np.inf if known.day is None else known.day, changing)
-        if known.day is None or not (own.has_rounds() or own.seasonality or own.covariate):
+        if known.day is None or not (own.has_rounds() or own.has_seasons() or own.over_time):
             return cls(own.steady(), None, known.ages, known.test)
         times = Past.before(known.day, [own]).start, known.day
         return cls(own, Run.of(times, _STEP), known.ages, known.test)
@@ -90,7 +91,11 @@ class BaselineSurvey(eqx.Module):
 
     def prevalence(self, values: Mapping[str, Scalar], factor: Scalar) -> Array:
         """What the survey finds under these values, with mosquito numbers times `factor`."""
-        model = self.model.taking(values).scale_abundance(factor)
+        positive, people = self.found_in(self.model.taking(values).scale_abundance(factor))
+        return positive.sum() / people.sum()
+
+    def found_in(self, model: Model) -> tuple[Array, Array]:
+        """By group, the people of the survey's ages who are positive, and all of those ages."""
         if self.run is None:
             system = model.system()
             positive = system.positive_by_group(steady_state(system), self.test)
@@ -98,7 +103,7 @@ class BaselineSurvey(eqx.Module):
             positive = project(model, self.run).positive[0][-1]
         people = jnp.array([*model.people_by_group().values()])
         shares = model.age_shares(*self.ages) if self.ages else np.ones(len(people))
-        return jnp.dot(shares, positive) / jnp.dot(shares, people)
+        return shares * positive, shares * people
 
     def factor(self, values: Mapping[str, Scalar], wanted: Scalar) -> Array:
         """The factor on mosquito numbers that gives the prevalence `wanted`, or NaN if none does.

@@ -12,7 +12,6 @@ from jaxmal._core.parameters import Scalar, is_traced
 from jaxmal._core.smoothing import eased
 from jaxmal._core.units import DAYS_PER_YEAR
 from jaxmal.analysis.steady import steady_state
-from jaxmal.interventions.schedule import round_dates
 from jaxmal.models.base import Model
 from jaxmal.models.system import Timeline
 
@@ -32,8 +31,8 @@ class Past(NamedTuple):
 
     @classmethod
     def before(cls, day: float, models: Iterable[Model]) -> Self:
-        """With all years alike, and a burn-in that ends before `day` and before every round."""
-        dates = [date for model in models for date in round_dates(model.interventions)]
+        """With all years alike, and a burn-in that ends before `day` and all that is dated."""
+        dates = [date for model in models for date in model.event_dates()]
         return cls(min([day, *dates]) - BURN_IN_DAYS, None, 0)
 
 

@@ -1,8 +1,8 @@
 """Sensitivity indices, (p/u)·∂u/∂p, by automatic differentiation."""
 
 from collections import OrderedDict
-from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, Any, Self
+from collections.abc import Iterable, Iterator, Mapping
+from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
 import jax
 import jax.numpy as jnp
@@ -11,7 +11,7 @@ from jax import Array
 
 from jaxmal._core.display import as_html
 from jaxmal._core.errors import InputError, SolverError
-from jaxmal._core.parameters import array_module, is_traced
+from jaxmal._core.parameters import array_module, by_path, entry_names, is_traced
 from jaxmal._core.programs import program
 from jaxmal.analysis.equilibria import NO_EQUILIBRIUM, State
 from jaxmal.analysis.reproduction import system_r0
@@ -21,28 +21,33 @@ from jaxmal.models.base import Model
 if TYPE_CHECKING:
     import pandas as pd
 
+# With more parameters than this, reverse mode is the faster even for one model.
+_MOST_FORWARD = 1000
+# Each parameter's path and shape.
+_Shapes: TypeAlias = tuple[tuple[str, tuple[int, ...]], ...]
+
 
 @jax.tree_util.register_pytree_node_class
 class Sensitivity(Mapping[str, dict[str, Any]]):
     """Sensitivity indices by output, then by parameter: `indices["r0"]["vectors.death_rate"]`.
 
     An index of −2 means that 1% more of the parameter gives 2% less of the output. The indices
-    are floats, or arrays after `vmap`. Interventions that nobody uses are left out, and so are
-    the outputs in `undefined`.
+    are floats, or arrays after `vmap` and for a parameter that is an array. Interventions that
+    nobody uses are left out, and so are the outputs in `undefined`.
 
     It is a pytree. Inside `jit` or `grad` nothing can be left out, so there the indices of an
     unused intervention are 0, and those of an undefined output are NaN.
     """
 
     def __init__(
-        self, outputs: tuple[str, ...], paths: tuple[str, ...], sizes: Any, table: Any, used: Any
+        self, outputs: tuple[str, ...], shapes: _Shapes, sizes: Any, table: Any, used: Any
     ) -> None:
-        self._outputs, self._paths = outputs, paths
-        # [outputs], [outputs, paths] and [paths], after any axes of a batch.
+        self._outputs, self._shapes = outputs, shapes
+        # [outputs], [outputs, entries] and [entries], after any axes of a batch.
         self._sizes, self._table, self._used = sizes, table, used
 
     def tree_flatten(self) -> tuple[tuple[Any, ...], tuple[Any, ...]]:
-        return (self._sizes, self._table, self._used), (self._outputs, self._paths)
+        return (self._sizes, self._table, self._used), (self._outputs, self._shapes)
 
     @classmethod
     def tree_unflatten(cls, names: tuple[Any, ...], arrays: tuple[Any, ...]) -> Self:
@@ -64,18 +69,22 @@ class Sensitivity(Mapping[str, dict[str, Any]]):
         return reasons
 
     def __getitem__(self, output: str) -> dict[str, Any]:
+        return self._by_name(output, dict(self._shapes))
+
+    def by_entry(self, output: str) -> dict[str, Any]:
+        """One output's indices, with each entry of an array under a name of its own."""
+        names = (name for path, shape in self._shapes for name in entry_names(path, shape))
+        return self._by_name(output, dict.fromkeys(names, ()))
+
+    def _by_name(self, output: str, shapes: Mapping[str, tuple[int, ...]]) -> dict[str, Any]:
         if output in self.undefined or output not in self._outputs:
             raise KeyError(self.undefined.get(output, output))
         row = self._outputs.index(output)
         if is_traced(self):
-            return {path: self._table[..., row, at] for at, path in enumerate(self._paths)}
-        columns = np.moveaxis(np.asarray(self._table)[..., row, :], -1, 0)
-        used = np.asarray(self._used).reshape(-1, len(self._paths)).sum(axis=0) > 0
-        return {
-            path: column if column.ndim else float(column)
-            for path, column, shown in zip(self._paths, columns, used, strict=True)
-            if shown
-        }
+            return by_path(self._table[..., row, :], shapes)
+        columns = by_path(np.asarray(self._table)[..., row, :], shapes)
+        used = by_path(np.asarray(self._used), shapes)
+        return {path: x if x.ndim else float(x) for path, x in columns.items() if used[path].any()}
 
     def __iter__(self) -> Iterator[str]:
         undefined = self.undefined
@@ -99,11 +108,12 @@ class Sensitivity(Mapping[str, dict[str, Any]]):
         """
         import pandas as pd
 
+        by_output = {output: self.by_entry(output) for output in self}
         if np.ndim(self._table) == 2 or not self:
-            return pd.DataFrame(dict(self)).rename_axis("parameter")
+            return pd.DataFrame(by_output).rename_axis("parameter")
         columns = {
             output: pd.DataFrame({path: each.ravel() for path, each in indices.items()}).stack()
-            for output, indices in self.items()
+            for output, indices in by_output.items()
         }
         return pd.DataFrame(columns).rename_axis(["set", "parameter"])
 
@@ -116,8 +126,14 @@ def outputs(model: Model) -> dict[str, Array]:
     return OrderedDict({"r0": system_r0(system), **watched, **state.rates()})
 
 
+def index_names(model: Model, paths: Iterable[str] | None = None) -> list[str]:
+    """The columns of a table of indices: each transmission parameter, or each of its entries."""
+    known, paths = model.parameters(), paths or model.transmission_parameters()
+    return [name for path in paths for name in entry_names(path, np.shape(known[path]))]
+
+
 def outputs_and_indices(model: Model, forward: bool = False) -> tuple[dict[str, Array], Array]:
-    """The indices are [outputs, transmission parameters], and NaN where the output is 0.
+    """The indices are [outputs, `index_names`], and NaN where the output is 0.
 
     Reverse mode runs faster, which suits a batch, and `forward` is traced in a third of the time.
     """
@@ -125,10 +141,11 @@ def outputs_and_indices(model: Model, forward: bool = False) -> tuple[dict[str, 
     listed = model.transmission_parameters()
     # With like parameters side by side, XLA sees one slice for all groups and compiles far sooner.
     paths = sorted(listed, key=lambda path: path.rsplit(".", 1)[-1])
-    point = jnp.stack([known[path] for path in paths])
+    shapes = {path: np.shape(known[path]) for path in paths}
+    point = jnp.hstack([jnp.ravel(known[path]) for path in paths])
 
     def stacked(values: Array) -> tuple[Array, dict[str, Array]]:
-        results = outputs(model.substitute(dict(zip(paths, values, strict=True))))
+        results = outputs(model.substitute(by_path(values, shapes)))
         return jnp.stack(list(results.values())), results
 
     slopes, results = (jax.jacfwd if forward else jax.jacrev)(stacked, has_aux=True)(point)
@@ -138,22 +155,27 @@ def outputs_and_indices(model: Model, forward: bool = False) -> tuple[dict[str, 
     )
     # Turns −0 into 0, and keeps its gradient.
     indices = jnp.where(indices == 0, indices - jax.lax.stop_gradient(indices), indices)
-    return results, indices[:, np.array([paths.index(path) for path in listed])]
+    column = {name: at for at, name in enumerate(index_names(model, paths))}
+    return results, indices[:, np.array([column[name] for name in index_names(model)])]
 
 
 def sensitivity(whole: Model) -> Sensitivity:
     whole = whole.steady()
-    for path, value in whole.parameters().items():
-        if np.ndim(value):
-            raise InputError(f"{path}: is an array. For many parameter sets, use `sweep`.")
-    model, paths = whole.without_idle_interventions(), whole.transmission_parameters()
-    results, indices = _outputs_and_indices(model, not is_traced(model))
+    known, arrays = whole.parameters(), whole.array_paths()
+    for path in (path for path in known if np.ndim(known[path]) and path not in arrays):
+        raise InputError(
+            f"{path}: is an array. For many parameter sets, use `sweep`. If it is meant to be one, "
+            "annotate its field with jax.Array."
+        )
+    model, paths = whole.without_idle_interventions(), index_names(whole)
+    forward = not is_traced(model) and len(paths) <= _MOST_FORWARD
+    results, indices = _outputs_and_indices(model, forward)
     xp = array_module(indices)
     sizes = xp.stack(list(results.values()))
     if not is_traced(sizes) and np.isnan(sizes).any():
         raise SolverError(NO_EQUILIBRIUM)
     # The paths that the smaller model lacks all read one more column, of zeros.
-    column = {path: at for at, path in enumerate(model.transmission_parameters())}
+    column = {path: at for at, path in enumerate(index_names(model))}
     table = xp.pad(indices, ((0, 0), (0, 1)))[:, np.array([column.get(x, -1) for x in paths])]
     in_use = {
         f"interventions.{name}.{path}": each.coverage != 0
@@ -161,7 +183,8 @@ def sensitivity(whole: Model) -> Sensitivity:
         for path in each.parameters()
     }
     used = xp.array([in_use.get(path, True) for path in paths], dtype=float)
-    return Sensitivity(tuple(results), paths, sizes, table, used)
+    shapes = tuple((path, np.shape(known[path])) for path in whole.transmission_parameters())
+    return Sensitivity(tuple(results), shapes, sizes, table, used)
 
 
 _outputs_and_indices = program(calls=10, static=(1,))(outputs_and_indices)

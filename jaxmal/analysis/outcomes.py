@@ -19,7 +19,6 @@ from jaxmal.analysis.burden import BurdenRatios, weights_of
 from jaxmal.analysis.history import BURN_IN_DAYS
 from jaxmal.analysis.projection import Draws, Run, project
 from jaxmal.interventions.costs import cost_by_period
-from jaxmal.interventions.schedule import round_dates
 from jaxmal.interventions.strata import is_personal
 from jaxmal.models.base import Model
 from jaxmal.models.system import CASES
@@ -28,6 +27,7 @@ BASELINE_PREVALENCE, BURDEN = "baseline.prevalence", "burden."
 # Added to a steady coverage, and to a round's. An empty stratum has no risk for each person, so the
 # slope at a coverage of 0 would miss its first users.
 _FEW_USERS, _FEW_NEW_USERS = 1e-10, 1e-8
+_PARTS_OF_A_MONTH = 30
 
 
 class Outcomes(NamedTuple):
@@ -62,6 +62,7 @@ class Request(eqx.Module):
         months: How many of them make a period.
         ages: The range that is wanted, or None for everyone.
         earliest_round: If rows have dates of their own, the earliest for which there are steps.
+        patch: The one whose residents are wanted, or None for everyone.
     """
 
     model: Model
@@ -73,6 +74,7 @@ class Request(eqx.Module):
     months: int = eqx.field(static=True)
     ages: tuple[float, float] | None = eqx.field(static=True)
     earliest_round: Scalar | None = None
+    patch: str | None = eqx.field(static=True, default=None)
 
     def allowing_rounds_from(self, day: float) -> Self:
         """Let each row start sooner, if it moves a round into the burn-in, as far as this day."""
@@ -90,7 +92,7 @@ def outcomes_of_row(request: Request, row: Draws) -> Outcomes:
     usable = jnp.ones(())
     if request.earliest_round is not None:
         # An earlier round would stretch the steps, and give a wrong answer with no sign of it.
-        too_early = round_dates(model.interventions).min() < request.earliest_round
+        too_early = model.event_dates().min() < request.earliest_round
         usable = jnp.where(too_early, jnp.nan, 1.0)
         run = _before_every_round(run, model)
         if survey is not None and survey.run is not None:
@@ -106,6 +108,7 @@ def outcomes_of_row(request: Request, row: Draws) -> Outcomes:
 
     edges, people = run.times[1:], jnp.array([*model.people_by_group().values()])
     shares = model.age_shares(*request.ages) if request.ages else jnp.ones(len(people))
+    shares = shares if request.patch is None else shares * model.groups_in(request.patch)
 
     def by_period(monthly: Any) -> Array:
         """Add up [months, groups] over the ages that are wanted, and then over each period."""
@@ -126,8 +129,18 @@ def outcomes_of_row(request: Request, row: Draws) -> Outcomes:
         deaths=deaths,
         dalys=dalys,
         prevalence=by_period(found.days_positive[0][1:]) / lived,
-        cost=by_period(cost_by_period(model, edges)),
+        cost=by_period(_cost_by_month(model, edges)),
     )
+
+
+def _cost_by_month(model: Model, edges: Numbers) -> Numbers:
+    """[months, groups]. A coverage that is a function of the day is paid for about day by day."""
+    if not any(path.endswith(".coverage") for path in model.functions_of_day()):
+        return cost_by_period(model, edges)
+    days = jnp.linspace(edges[:-1], edges[1:], _PARTS_OF_A_MONTH + 1, axis=1)
+    spans = jnp.stack([days[:, :-1].ravel(), days[:, 1:].ravel()], axis=1)
+    costs = jax.vmap(lambda span: cost_by_period(model.on_day(span.mean()), span)[0])(spans)
+    return costs.reshape(len(days), _PARTS_OF_A_MONTH, -1).sum(axis=1)
 
 
 def _years_sooner(run: Run, earliest_round: Scalar) -> Any:
@@ -137,7 +150,7 @@ def _years_sooner(run: Run, earliest_round: Scalar) -> Any:
 
 
 def _before_every_round(run: Run, model: Model) -> Run:
-    years = _years_sooner(run, jax.lax.stop_gradient(round_dates(model.interventions).min()))
+    years = _years_sooner(run, jax.lax.stop_gradient(model.event_dates().min()))
     return dataclasses.replace(run, times=jnp.asarray(run.times).at[0].add(-years * DAYS_PER_YEAR))
 
 

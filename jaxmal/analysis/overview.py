@@ -11,9 +11,10 @@ from jaxmal._core.summaries import Interval, interval, plain
 from jaxmal.analysis.batches import over_parameters
 from jaxmal.analysis.burden import BurdenEstimate
 from jaxmal.analysis.equilibria import NO_EQUILIBRIUM, Stability, State, equilibrium, stability
-from jaxmal.analysis.indices import outputs, outputs_and_indices, sensitivity
+from jaxmal.analysis.indices import index_names, outputs, outputs_and_indices, sensitivity
 from jaxmal.analysis.reproduction import r0, uncontrolled_r0
 from jaxmal.analysis.seasonal import covariate_left_out, seasonal_r0
+from jaxmal.analysis.sources import PatchFindings, sources_and_sinks
 from jaxmal.analysis.steady import general_steady_state, system_of
 from jaxmal.analysis.thresholds import Threshold, threshold_coverages
 from jaxmal.models.base import Model
@@ -23,11 +24,16 @@ ROUNDS_LEFT_OUT = (
     "These leave the rounds out: each intervention is at its steady coverage. For the state "
     "on a date, give --as-of DATE, or in Python use model.as_of(date)."
 )
+CHANGES_LEFT_OUT = (
+    "These leave out the changes over time: each parameter is at its own value. For the state on a "
+    "date, give --as-of DATE, or in Python use model.as_of(date)."
+)
 CONTROLLED = (
     "R0 allows for the treatment and interventions in place, so it is the controlled reproduction "
     "number, Rc."
 )
 ROUNDS_HELD = "Interventions with rounds are held at their use in the last year."
+CHANGES_HELD = "Parameters that change over time are held at their values at the end of the data."
 
 
 class AnalysisIntervals(TypedDict):
@@ -74,6 +80,7 @@ class Analysis(TypedDict):
         seasonal_r0: The reproduction number that decides persistence through the seasons.
         groups: Each host group's size, prevalence and part in transmission.
         ages: Each age band's size, prevalence and incidence.
+        patches: Each patch's part in transmission, and whether it is a source or a sink.
         I_q_upper_bound: The most infectious questing mosquitoes that an equilibrium can have.
         case: Which item of Bichara's Theorem 3.1 holds, or None if nobody arrives infected.
         equilibrium_kind: Bichara's name for the equilibrium.
@@ -100,13 +107,14 @@ class Analysis(TypedDict):
     seasonal_r0: NotRequired[float]
     groups: NotRequired[dict[str, dict[str, float | None]]]
     ages: NotRequired[dict[str, dict[str, float | None]]]
+    patches: NotRequired[dict[str, PatchFindings]]
     I_q_upper_bound: NotRequired[float]
     case: NotRequired[int | None]
     equilibrium_kind: NotRequired[str]
 
 
 def overview(given: Model) -> Analysis:
-    notes = [ROUNDS_LEFT_OUT] if given.has_rounds() else []
+    notes = [ROUNDS_LEFT_OUT] * given.has_rounds() + [CHANGES_LEFT_OUT] * bool(given.over_time)
     whole = given.steady()
     model = whole.without_idle_interventions()
     state, indices = equilibrium(model), sensitivity(model)
@@ -120,18 +128,20 @@ def overview(given: Model) -> Analysis:
         **state.origins,
         "equilibrium": state.compartments,
         "disease_free_equilibrium": equilibrium(model, disease_free=True).compartments,
-        "sensitivity": dict(indices),
+        "sensitivity": {output: indices.by_entry(output) for output in indices},
         "stability": stability(model, state),
         **system.findings(state.array),
         "one_more": _one_more(model),
         "thresholds": threshold_coverages(whole),
     }
+    if model.patch_names():
+        report["patches"] = sources_and_sinks(model, state.array)
     notes += [CONTROLLED] * ("r0_uncontrolled" in report)
     if report["stability"]["days_to_settle"] is None:
         if abs(report["r0"] - 1) > 1e-6:
             raise SolverError(NO_EQUILIBRIUM)
         notes.append("R0 is so close to 1 that an upset fades more slowly than any exponential.")
-    if model.seasonality is not None or (given.covariate and given.covariate.values):
+    if model.has_seasons() or (given.covariate and given.covariate.values):
         notes.append("All but seasonal_r0 describe the yearly average of mosquito numbers.")
         try:
             report["seasonal_r0"] = seasonal_r0(given)
@@ -163,7 +173,8 @@ def _one_more(model: Model) -> dict[str, Any]:
     """Whole numbers have no derivative, so each is raised by one instead."""
     effects = {}
     for path, value, role in model.leaves():
-        if role.range == "count":
+        # Each would be a compilation of its own, and patches have one or more apiece.
+        if role.range == "count" and not model.patch_names():
             effects[path] = _outputs(model.substitute({path: value + 1}))
     return effects
 
@@ -202,7 +213,7 @@ def _overview_of_draws(model: Model, draws: Mapping[str, np.ndarray]) -> Analysi
             )
         if defined.any():
             columns = indices[defined, row].T
-            sensitivities[output] = dict(zip(model.transmission_parameters(), columns, strict=True))
+            sensitivities[output] = dict(zip(index_names(model), columns, strict=True))
     samples = {
         "r0": results["r0"],
         **uncontrolled,

@@ -5,11 +5,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxmal._core.programs import program
+from jaxmal._core.spectral import perron_root
 from jaxmal.models.base import Model
 from jaxmal.models.system import System
-
-# Each squaring doubles the power, so this separates eigenvalues that differ by rounding.
-_SQUARINGS = 60
 
 
 @program(calls=10)
@@ -53,30 +51,3 @@ def linearise(system: System, state: Array) -> tuple[Array, Array]:
         return new, new - system.vector_field(moved)[infected]
 
     return jax.jacfwd(flows)(state[infected])
-
-
-def perron_root(matrix: Array) -> Array:
-    """The spectral radius of a non-negative matrix, differentiable to any order."""
-    size = len(matrix)
-    scale = jax.lax.stop_gradient(jnp.abs(matrix).max())
-    matrix = jnp.where(scale > 0, matrix / jnp.where(scale > 0, scale, 1.0), jnp.ones_like(matrix))
-
-    def residual(pair: Array) -> Array:
-        vector, value = pair[:-1], pair[-1]
-        return jnp.append(matrix @ vector - value * vector, vector.sum() - 1)
-
-    def square(_: int, power: Array) -> Array:
-        return (power @ power) / (power @ power).max()
-
-    # The shift makes the Perron root the only eigenvalue of the largest modulus.
-    shifted = jax.lax.stop_gradient(matrix) + 1e-3 * jnp.eye(size)
-    vector = jax.lax.fori_loop(0, _SQUARINGS, square, shifted).sum(axis=1)
-    vector = vector / vector.sum()
-    found = jnp.append(vector, (jax.lax.stop_gradient(matrix) @ vector).sum())
-    pair = jax.lax.custom_root(
-        residual,
-        found,
-        lambda _, guess: guess,
-        lambda linear, value: jnp.linalg.solve(jax.jacfwd(linear)(value), value),
-    )
-    return scale * pair[-1]

@@ -14,7 +14,6 @@ from jaxmal._core.parameters import Role, Scalar, is_traced
 from jaxmal._core.units import DAYS_PER_YEAR, new_year, to_day, to_days, to_moment
 from jaxmal.analysis.equilibria import State
 from jaxmal.analysis.steady import system_of
-from jaxmal.interventions.schedule import round_dates
 from jaxmal.models.base import Model
 from jaxmal.solve.methods import Method
 
@@ -156,7 +155,7 @@ def first_day_of(model: Model, date: object) -> float | None:
     """The model time of `date`, or else of the 1 January before anything dated happens."""
     if date is not None:
         return to_day(date, "first_date")
-    rounds = round_dates(model.interventions)
+    rounds = model.event_dates()
     if is_traced(rounds):
         raise InputError(
             "first_date: under jit, vmap or grad, a model with rounds must be given one."

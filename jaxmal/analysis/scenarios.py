@@ -45,6 +45,7 @@ class Breakdown(NamedTuple):
         """For each, the share of each of the model's own groups that is in it."""
         names = list(model.people_by_group())
         own = dict(zip(names, np.eye(len(names)), strict=True)) if len(names) > 1 else {}
+        own |= {name: 1.0 * model.groups_in(name) for name in model.patch_names()}
         with within("ages: "):
             own |= {name: np.asarray(model.age_shares(*x)) for name, x in self.ages.items()}
         return own | {ALL: np.ones(len(names))}

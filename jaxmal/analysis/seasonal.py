@@ -14,8 +14,9 @@ from jax import Array
 from jaxmal._core.errors import SolverError
 from jaxmal._core.parameters import Scalar, is_traced
 from jaxmal._core.programs import program
+from jaxmal._core.spectral import perron_root
 from jaxmal._core.units import DAYS_PER_YEAR
-from jaxmal.analysis.reproduction import perron_root, system_r0
+from jaxmal.analysis.reproduction import system_r0
 from jaxmal.models.base import Model
 from jaxmal.models.covariate import LONG_AGO, Covariate
 from jaxmal.models.system import System, Timeline

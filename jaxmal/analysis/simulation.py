@@ -75,6 +75,8 @@ class Trajectory(eqx.Module):
 def simulate(whole: Model, rows: np.ndarray | Array, run: Run, start: Start) -> Trajectory:
     initial = checked_start(whole, start)
     model = smallest(whole, initial)
+    if model.over_time:
+        model.require_valid_between(run.first_day or 0.0, (run.first_day or 0.0) + rows[-1])
     if isinstance(run.method, FixedSteps) and run.method.step is None:
         if is_traced(model):
             raise InputError("step: under jit, vmap or grad, the fixed solver must be given one.")

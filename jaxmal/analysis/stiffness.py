@@ -14,8 +14,9 @@ from jaxmal.models.base import Model
 
 @program(calls=10)
 def busiest_jacobians(model: Model) -> Array:
-    """At the season's peak after each round: with no infection and at equilibrium, in turn."""
-    model = model.counting_severe(False)
+    """At the season's peak after each round or change: with no infection, then at equilibrium."""
+    # Nothing says on which days a function is meant. Unstable steps are caught as they are taken.
+    model = model.counting_severe(False).without_functions()
     peak, year = jnp.ones(()), np.linspace(0, DAYS_PER_YEAR, 74)
     if model.seasonality is not None:
         peak *= model.seasonality.factor(year).max()
@@ -31,5 +32,8 @@ def busiest_jacobians(model: Model) -> Array:
         return jax.vmap(jax.jacfwd(system.vector_field))(states)
 
     dates = round_dates(model.interventions)[np.flatnonzero(round_jolts(model.interventions))]
-    stacks = jax.vmap(jacobians)(jnp.append(dates + 1e-6, -1e9))
+    if model.over_time:
+        dates = model.event_dates()
+    ends = [-1e9, 1e9] if model.over_time else [-1e9]
+    stacks = jax.vmap(jacobians)(jnp.append(dates + 1e-6, np.array(ends)))
     return stacks.reshape(-1, *stacks.shape[2:])

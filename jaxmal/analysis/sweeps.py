@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from jaxmal._core.errors import InputError, SolverError
 from jaxmal.analysis.batches import over_parameters
 from jaxmal.analysis.equilibria import NO_EQUILIBRIUM
-from jaxmal.analysis.indices import outputs, outputs_and_indices
+from jaxmal.analysis.indices import index_names, outputs, outputs_and_indices
 from jaxmal.models.base import Model
 
 _MOST_SETS = 10_000_000
@@ -38,7 +38,7 @@ def sweep(
     if indices:
         results, table = over_parameters(outputs_and_indices, model, columns)
         sweep.coords.update({"output": list(results)})
-        sweep.coords.update({"parameter": list(model.transmission_parameters())})
+        sweep.coords.update({"parameter": index_names(model)})
         table = table.reshape(*shape, *table.shape[1:])
         sweep["sensitivity"] = ((*dimensions, "output", "parameter"), table)
     else:

@@ -8,6 +8,7 @@ import numpy as np
 from jax import Array
 
 from jaxmal._core.errors import InputError, suggestion
+from jaxmal._core.parameters import by_path, entry_names
 from jaxmal.analysis.runs import Start, checked_run, checked_start
 from jaxmal.analysis.simulation import Trajectory, require_success, smallest, solved
 from jaxmal.models.base import Model
@@ -31,8 +32,11 @@ def trajectory_sensitivity(
     # A date has no zero, so 1% more of it means nothing.
     paths = [path for path in known if path not in buying and roles[path].range != "date"]
 
+    shapes = {path: np.shape(known[path]) for path in paths if path not in model.functions_of_day()}
+    paths = [name for path, shape in shapes.items() for name in entry_names(path, shape)]
+
     def scaled(factors: Array) -> tuple[Array, Trajectory]:
-        values = {path: known[path] * each for path, each in zip(paths, factors, strict=True)}
+        values = {path: known[path] * each for path, each in by_path(factors, shapes).items()}
         trajectory = solved(model.substitute(values), rows, initial, run, None)
         return trajectory[output], trajectory
 

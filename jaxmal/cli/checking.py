@@ -40,8 +40,8 @@ def priors(
 ) -> None:
     """Show what the priors imply, beside the counts."""
     from jaxmal.export.terminal.tables import show_priors
+    from jaxmal.study.study import load
     from jaxmal.workflows.fitting import prior_check
-    from jaxmal.workflows.loading import load
 
     check = prior_check(load(study, changes), data, draws=draws, seed=seed or 0, **reading)
     (print_json if as_json else show_priors)(check)
@@ -73,9 +73,9 @@ def backtest(
     from jaxmal._core.progress import Progress
     from jaxmal.export.terminal.tables import show_backtest
     from jaxmal.study.resolve import read_series
+    from jaxmal.study.study import load
     from jaxmal.workflows.checking import run_backtest
     from jaxmal.workflows.fitting import configured
-    from jaxmal.workflows.loading import load
 
     loaded = configured(load(study, changes), None, sampling)
     with Progress() as progress:

@@ -96,8 +96,8 @@ def _fit_and_save(
     from jaxmal._core.progress import Progress
     from jaxmal.export.terminal.tables import show_fit
     from jaxmal.results.folder import REPORT, check_destination
+    from jaxmal.study.study import load
     from jaxmal.workflows.fitting import prepare, run_fit
-    from jaxmal.workflows.loading import load
 
     prepared = prepare(load(study, changes), data, None, sampling, reading)
     notes = [*prepared.notes, *(_check_the_plan(prepared.study) if then_plan else ())]

@@ -13,8 +13,8 @@ from jaxmal.cli.options import NOT_TRUSTED, print_json, tell
 from jaxmal.export.terminal.console import table
 from jaxmal.results import place_table
 from jaxmal.study.resolve import read_places
+from jaxmal.study.study import load
 from jaxmal.workflows.fitting import configured
-from jaxmal.workflows.loading import load
 from jaxmal.workflows.places import fit_places
 
 _SHOWN_FAULTS = 5

@@ -123,7 +123,7 @@ def notes_on(plan: Plan, model: Model) -> list[str]:
             + " A vaccine protects for years, so it is the most undervalued."
             * any(each.titre is not None for each in model.interventions.values())
         )
-    elif model.seasonality is not None:
+    elif model.has_seasons():
         notes.append("Outcomes are the steady state at the yearly average of mosquito numbers.")
     for name, own in model.interventions.items() if plan.schedule is None else ():
         if own.is_dosed and own.fading and own.effect("renewed_every_years", 1.0) < 1:

@@ -27,7 +27,7 @@ def with_rounds(
         before = intervention.rounds[: past[index]][None if intervention.is_dosed else -1 :]
         if not before and intervention.wears_off:
             # What is in the field is of average age, and wears off unless the plan renews it.
-            steady = intervention.steady()
+            steady = model.on_day(start).interventions[name].steady()
             effects = {key: getattr(steady, key) for key in steady.effects()}
             before = (Round(start - 1e-6, intervention.coverage, **effects),)
         own = (

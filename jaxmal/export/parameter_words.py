@@ -56,6 +56,7 @@ _MOSQUITOES = {
     "degree_days": "Degree-days of extrinsic incubation",
     "threshold_temperature": "Lowest temperature for incubation, °C",
     "species.*.share": "Share of mosquitoes ({})",
+    "species.*.added_share": "Added mosquitoes ({})",
     "species.*.human_blood_index": "Human blood index ({})",
     "species.*.bites_in_bed": "Share of bites in bed ({})",
     "species.*.bites_indoors": "Share of bites indoors ({})",
@@ -119,6 +120,7 @@ _INTERVENTION = {
     "repel": "share of mosquitoes repelled",
     "faded_repel": "share repelled when worn out",
     "kill_after_meal": "share killed after feeding",
+    "resistance": "insecticide resistance",
     "exposure": "share of bites it acts on",
     "added_death_rate": "added mosquito death rate",
     "recruitment_cut": "cut in mosquito emergence",
@@ -174,6 +176,14 @@ _SECTIONS = {
             for kind, title in _IMMUNITIES.items()
             for key, words in _IMMUNITY.items()
         },
+    },
+    "time_spent": {"*.*": "Nights that residents of {} spend in {}"},
+    "gravity": {
+        "away": "Nights spent away from home",
+        "away.*": "Nights spent away from {}",
+        "population_power": "Pull of larger places",
+        "distance_power": "Fall of travel with distance",
+        "distance_km": "Scale of travel, km",
     },
     "latency": {"share": "Share of infections that show late", "mean_days": "Long latency, days"},
     "importation": {"rate": "Rate of imported infection"},
@@ -235,6 +245,10 @@ _NAMES = {
 def known_name(path: str) -> str | None:
     """None for a path that no built-in model has."""
     parts = path.split(".")
+    if parts[0] == "over_time" and (own := known_name(".".join(parts[1:-2]))):
+        return f"{own}, change {parts[-2]}: {parts[-1]}"
+    if parts[0] == "patches" and (own := known_name(".".join(parts[2:]))):
+        return f"{own}, in {plain(parts[1])}"
     for pattern, words in _NAMES.items():
         if len(pattern) == len(parts):
             pairs = list(zip(pattern, parts, strict=True))

@@ -51,10 +51,45 @@ def continued(
         return fit.model.with_interventions(interventions)
 
 
+def with_later_changes(fit: FittedModel, model: Model, study: Model) -> Model:
+    """The fitted `model`, with the dated changes that a study's model has after the data's end.
+
+    A species of the study's that has not yet arrived is added too.
+    """
+    model, courses = model.with_newcomers_of(study), {}
+    for path, told in (study.without_functions().over_time or {}).items():
+        known = (fit.model.without_functions().over_time or {}).get(path, ())
+        past, later = [x for x in known if x.date < fit.end], [x for x in told if x.date >= fit.end]
+        first, second = (
+            {
+                key: value
+                for number, change in enumerate(changes, start=1)
+                for name, value in change.parameters().items()
+                if (key := f"over_time.{path}.{number}.{name}") not in fit.priors
+            }
+            for changes in (past, told[: len(told) - len(later)])
+        )
+        if first != second or path in fit.model.functions_of_day():
+            raise InputError(
+                f'over_time."{path}": up to {to_date(fit.end - 1)} it is not what the fit was '
+                "told. Fit with this study, or make the change in a scenario."
+            )
+        courses[path] = (*past, *later)
+    for path in (
+        path for path in study.functions_of_day() if path not in fit.model.functions_of_day()
+    ):
+        raise InputError(f'over_time."{path}": the fit was not told of this function.')
+    with within("on the fitted model: "):
+        return model.varying(courses) if courses else model
+
+
 def without_future_rounds(model: Model, end: float) -> Model:
     past = {name: each.before(end) for name, each in model.interventions.items()}
     return model.with_interventions(
-        {name: each if each.rounds else each.steady() for name, each in past.items()}
+        {
+            name: each if each.rounds or each.net_type else each.steady()
+            for name, each in past.items()
+        }
     )
 
 
@@ -107,5 +142,12 @@ def _history_of(intervention: Intervention) -> dict[str, Scalar]:
         return {}
     idle = (*BUYING_KEYS, *(() if intervention.coverage else ("renewed_every_years",)))
     ages = {key: getattr(intervention, key) for key in ("ages", "dose_months", "booster_months")}
-    values = intervention.parameters().items()
-    return ages | {key: each for key, each in values if key.rsplit(".")[-1] not in idle}
+    values = intervention.parameters()
+    # A net's effects tell of the resistance at which they are given, and earlier fits have no more.
+    products = {"": intervention} | {
+        f"rounds.{n}.": x for n, x in enumerate(intervention.rounds, 1)
+    }
+    for place, each in products.items():
+        if each.net_type and each.resistance == each.reference_resistance:
+            values.pop(f"{place}resistance", None)
+    return ages | {key: each for key, each in values.items() if key.rsplit(".")[-1] not in idle}

@@ -1,15 +1,18 @@
 """What an intervention does, and how that wears off."""
 
+import functools
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Self
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 import numpy as np
 import scipy
 from jax.scipy.special import gammaln
 
+from jaxmal._core.errors import suggestion
 from jaxmal._core.parameters import (
     ROUNDING,
     Limit,
@@ -22,6 +25,7 @@ from jaxmal._core.parameters import (
 )
 from jaxmal._core.units import DAYS_PER_YEAR
 from jaxmal.interventions.prices import Supplies
+from jaxmal.interventions.resistance import HUT_TRIALS, KILLING, hut_trial_effects
 
 # What only a model with hypnozoites takes.
 AGAINST_RELAPSES = ("radical_cure", "treatment_delay_days", "contacts_tested")
@@ -41,6 +45,7 @@ EFFECTS = (
 )
 # These act once, when a drug is taken, so they do not fade.
 _AT_ONCE = ("clearance", "treated_share", *AGAINST_RELAPSES)
+RESISTANCE_KEYS = ("resistance", "net_type", "reference_resistance")
 DURATIONS = ("mean_days", "mean_years", "half_life_days", "half_life_years")
 # Outside these, days and years have almost surely been swapped.
 _FEWEST_DAYS, _MOST_YEARS = 7, 25
@@ -80,6 +85,11 @@ class Decay(Parameters):
             return days
         log_gamma = gammaln if is_traced(self.shape) else scipy.special.gammaln
         return days / array_module(self.shape).exp(log_gamma(1 + 1 / self.shape))
+
+    def stretched(self, factor: Scalar) -> Self:
+        """The same curve, lasting so many times as long."""
+        key = next(key for key in DURATIONS if getattr(self, key) is not None)
+        return self.with_fields(**{key: factor * getattr(self, key)})
 
     def left(self, age: Scalar) -> Scalar:
         """The share that is left after so many days."""
@@ -167,6 +177,12 @@ class Titre(Parameters):
         return 1 - 1 / (1 + (titre / self.half_protective) ** self.shape)
 
 
+def _within(share: Scalar, most: Scalar) -> Scalar:
+    """Clip to the range from 0 to `most`, and keep the whole gradient at either end."""
+    xp = array_module((share, most))
+    return xp.where(share < 0, 0.0, xp.where(share > most, most, share))[()]
+
+
 def optional(range: Any) -> Any:
     return parameter(range, default=None, kw_only=True)
 
@@ -199,6 +215,12 @@ class Effects(Parameters):
         static=True, default=None, kw_only=True, converter=_supplies
     )
     supplies_growth: float | None = eqx.field(static=True, default=None, kw_only=True)
+    resistance: Scalar | None = optional("probability")
+    net_type: str | None = eqx.field(static=True, default=None, kw_only=True)
+    # A leaf but no parameter, so that places that differ in it share a compilation.
+    reference_resistance: float | None = eqx.field(
+        default=None, kw_only=True, metadata={"role": None}
+    )
 
     def effects(self) -> list[str]:
         """The keys of the effects that it has."""
@@ -217,6 +239,55 @@ class Effects(Parameters):
         if self.repel is not None and self.faded_repel is not None:
             effects["repel"] += (1 - strength) * self.faded_repel
         return effects
+
+    def resisted_effects(self) -> dict[str, Any]:
+        """The fields that `resistance` changes, at their new values, and with itself left out."""
+        found: dict[str, Any] = dict.fromkeys(RESISTANCE_KEYS)
+        if self.resistance is None:
+            return found
+        if self.net_type is None:
+            killing = (key for key in KILLING if getattr(self, key) is not None)
+            return found | {key: (1 - self.resistance) * getattr(self, key) for key in killing}
+        levels = self.resistance, self.effect("reference_resistance")
+        xp = array_module((levels, self.kill, self.repel))
+        if xp is jnp:
+            # One computation for both, so that they cancel exactly at the reference.
+            now, given = jax.vmap(functools.partial(hut_trial_effects, self.net_type))(
+                jnp.array(levels)
+            )
+        else:
+            now, given = (hut_trial_effects(self.net_type, each) for each in levels)
+        kill = _within(self.effect("kill") + (now[0] - given[0]), 1.0)
+        repel = _within(self.effect("repel") + (now[1] - given[1]), 1 + ROUNDING - kill)
+        fading = self.fading and self.fading.stretched(now[2] / given[2])
+        return found | {"kill": kill, "repel": repel, "fading": fading}
+
+    def resistance_limits(self, place: str = "") -> list[Limit]:
+        """Those of a whole product: an intervention, alone or with the effects of one round."""
+        net, reference = self.net_type, self.effect("reference_resistance")
+        kills = any(getattr(self, key) is not None for key in KILLING)
+        complete = all(each is not None for each in (self.resistance, self.kill, self.repel))
+        return [
+            Limit(
+                self.resistance is None or kills,
+                lambda: f"{place}resistance: only what kills mosquitoes takes one.",
+            ),
+            Limit(
+                net is None or net in HUT_TRIALS,
+                lambda: f"{place}net_type: unknown net {net!r}. {suggestion(str(net), HUT_TRIALS)}",
+            ),
+            Limit(
+                complete if net else self.reference_resistance is None,
+                lambda: (
+                    f"{place}net_type: goes with kill, repel and resistance, and "
+                    "reference_resistance goes with it."
+                ),
+            ),
+            Limit(
+                (reference >= 0) & (reference <= 1),
+                lambda: f"{place}reference_resistance: must be between 0 and 1.",
+            ),
+        ]
 
     def attempts_limit(self, place: str = "") -> Limit:
         kill, repel = self.effect("kill"), self.effect("repel")

@@ -48,8 +48,8 @@ class Round(Effects):
     """One round of an intervention, such as an ITN campaign, a spray round or a dose of SMC.
 
     On its date the use of the intervention is brought to its coverage, and every user's net, spray
-    or drug is fresh. Effects, `fading` and `round_cost` may be given by keyword, as for an
-    `Intervention`. They stand in for the intervention's own until its next round.
+    or drug is fresh. Effects, `fading`, `resistance` and `round_cost` may be given by keyword, as
+    for an `Intervention`. They stand in for the intervention's own until its next round.
 
     Attributes:
         date: A date, or text such as "2021-06-15". In a model it becomes a number of days since
@@ -60,8 +60,13 @@ class Round(Effects):
     date: Scalar = parameter("date")
     coverage: Scalar = parameter("probability")
 
+    def follows_resistance(self) -> bool:
+        """Whether it has a resistance or a type of net of its own."""
+        return self.resistance is not None or self.net_type is not None
+
     def changes_product(self) -> bool:
-        return bool(self.effects()) or self.fading is not None or self.faded_repel is not None
+        others = self.fading, self.faded_repel, self.resistance, self.net_type
+        return bool(self.effects()) or any(each is not None for each in others)
 
 
 class Intervention(Effects):
@@ -81,6 +86,7 @@ class Intervention(Effects):
             is multiplied by 1 + cost_growth·coverage.
         slot: A name shared by interventions that exclude each other, such as two kinds of ITN.
         groups: The host groups or age bands that it is offered to. By default that is everyone.
+        patch: In a model of `Patches`, the one that it is offered in. By default that is each.
         kill: The share of bite attempts on a user that kill the mosquito, as an ITN does.
         repel: The share of bite attempts on a user that are turned away.
         kill_after_meal: The share of meals on a user that the mosquito does not survive, as when
@@ -133,6 +139,11 @@ class Intervention(Effects):
         fading: How its effects wear off after a round.
         faded_repel: What `repel` fades to, since a spent net is still a barrier. The other effects
             fade to 0.
+        resistance: The share of mosquitoes that survive a bioassay of its insecticide. Without a
+            `net_type`, the effects that kill mosquitoes are multiplied by 1 − resistance.
+        net_type: "pyrethroid_net", "pbo_net" or "dual_ingredient_net". Its `kill`, `repel` and
+            `fading` then move with `resistance` as that net's did in hut trials.
+        reference_resistance: The resistance at which those three are given. By default it is 0.
         renewed_every_years: The time over which fading effects are averaged at a steady coverage.
 
     Example:
@@ -174,6 +185,7 @@ class Intervention(Effects):
     eligible_share: Scalar | None = optional("probability")
     adherence: Scalar | None = optional("probability")
     targeting_ratio: Scalar | None = optional("positive")
+    patch: str | None = eqx.field(static=True, default=None, kw_only=True)
     # Only an intervention that `schedule.in_force` returns has these: the users lost per day, and
     # what a drug or a vaccine is doing.
     loss_rate: Scalar | None = eqx.field(default=None, init=False, repr=False)
@@ -202,11 +214,25 @@ class Intervention(Effects):
 
     def product(self, chosen: Round) -> Self:
         """The intervention with the effects that one of its rounds gives it."""
-        own = {field.name: getattr(chosen, field.name) for field in dataclasses.fields(Effects)}
-        given = {key: value for key, value in own.items() if value is not None}
-        if chosen.round_cost is not None:
-            given["supplies_growth"] = chosen.supplies_growth
+        given = _given_by(chosen)
+        if (
+            self.resistance is not None
+            and not chosen.follows_resistance()
+            and chosen.changes_product()
+        ):
+            # Effects that a round states are taken as they are.
+            return self.with_fields(**self.resisted_effects() | given)
         return self.with_fields(**given)
+
+    def resisted(self) -> Self:
+        """With `resistance` worked into its effects and those of its rounds, and then left out."""
+        if self.resistance is None and not any(x.follows_resistance() for x in self.rounds):
+            return self
+        rounds = (
+            x.with_fields(**self.product(x).resisted_effects()) if x.follows_resistance() else x
+            for x in self.rounds
+        )
+        return self.with_fields(**self.resisted_effects(), rounds=tuple(rounds))
 
     def mean_share_kept(self) -> Scalar:
         """The mean use between two renewals, as a share of the use just after one."""
@@ -221,6 +247,8 @@ class Intervention(Effects):
 
     def steady(self) -> Self:
         """At its steady coverage, with nothing left that depends on time."""
+        if self.resistance is not None:
+            return self.with_fields(**self.resisted_effects()).steady()
         strength = 1.0
         if self.fading is not None and self.renewed_every_years is not None:
             ages = (_NODES + 1) / 2 * self.renewed_every_years * DAYS_PER_YEAR
@@ -237,6 +265,23 @@ class Intervention(Effects):
         """The paths of its costs and limits, which matter to a budget and not to transmission."""
         of_rounds = (f"rounds.{number}.round_cost" for number in range(1, len(self.rounds) + 1))
         return {*BUYING_KEYS, *of_rounds} & {*self.parameters()}
+
+    def cannot_vary(self, key: str, in_steps: bool) -> str | None:
+        """Why one of its parameters cannot change over time, if it cannot.
+
+        `in_steps` is whether its coverage would have to move people, or change on given dates.
+        """
+        if key.endswith("coverage") and key not in BUYING_KEYS:
+            if key != "coverage" or in_steps or self.rounds or self.is_dosed:
+                return "this coverage changes by rounds. Give the intervention rounds."
+        elif key in self.buying_parameters():
+            return "a cost or a limit cannot vary. A round may have a round_cost of its own."
+        elif key.startswith("retention."):
+            return "retention already says how use changes, and cannot itself vary."
+        own = [n for n, each in enumerate(self.rounds, 1) if getattr(each, key, None) is not None]
+        if own and key != "coverage":
+            return f"round {own[0]} has its own {key}, which would hold instead. Leave that out."
+        return None
 
     def require_steady(self, name: str) -> None:
         if self.fading is not None and self.renewed_every_years is None:
@@ -277,6 +322,7 @@ class Intervention(Effects):
                 all(0 <= each.effect("supplies_growth") < np.inf for each in (self, *self.rounds)),
                 lambda: "supplies_growth: must be a number, 0 or more.",
             ),
+            *self.resistance_limits(),
             *medicine_limits(self),
             *(limit for each in enumerate(self.rounds, 1) for limit in self._round_limits(*each)),
             *(_in_order(*pair) for pair in itertools.pairwise(self.rounds)),
@@ -284,6 +330,8 @@ class Intervention(Effects):
 
     def _round_limits(self, number: int, chosen: Round) -> list[Limit]:
         foreign = [key for key in chosen.effects() if key not in self.effects()]
+        place, own = f"rounds.{number}: ", chosen.follows_resistance()
+        product = self.with_fields(**_given_by(chosen))
         return [
             Limit(
                 not foreign,
@@ -293,8 +341,18 @@ class Intervention(Effects):
                     f"{foreign[0]} = 0, or make this round part of another intervention."
                 ),
             ),
-            self.product(chosen).attempts_limit(f"rounds.{number}: "),
+            product.attempts_limit(place),
+            *(product.resistance_limits(place) if own else ()),
         ]
+
+
+def _given_by(chosen: Round) -> dict[str, Any]:
+    """The fields of its intervention that a round replaces."""
+    own = {field.name: getattr(chosen, field.name) for field in dataclasses.fields(Effects)}
+    given = {key: value for key, value in own.items() if value is not None}
+    if chosen.round_cost is not None:
+        given["supplies_growth"] = chosen.supplies_growth
+    return given
 
 
 def _in_order(earlier: Round, later: Round) -> Limit:
@@ -309,9 +367,13 @@ def _in_order(earlier: Round, later: Round) -> Limit:
 
 def slots(interventions: Mapping[str, Intervention]) -> list[list[str]]:
     """The interventions' names by slot, in the order listed. One with no slot has its own."""
-    grouped: dict[tuple[str, str], list[str]] = {}
+    grouped: dict[tuple[str | None, ...], list[str]] = {}
     for name, intervention in interventions.items():
-        key = ("alone", name) if intervention.slot is None else ("slot", intervention.slot)
+        key = (
+            ("alone", name)
+            if intervention.slot is None
+            else ("slot", intervention.slot, intervention.patch)
+        )
         grouped.setdefault(key, []).append(name)
     return list(grouped.values())
 

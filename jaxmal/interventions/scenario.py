@@ -3,6 +3,7 @@
 import dataclasses
 from collections import OrderedDict
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -19,14 +20,17 @@ class Scenario:
         stop: Interventions that get no round from then on.
         rounds: For interventions of the study: the rounds that replace theirs from then on.
         added: Interventions that the study lacks.
+        over_time: By path, the dated changes that replace the study's from then on.
     """
 
     start: float | None
     stop: tuple[str, ...]
     rounds: Mapping[str, tuple[Round, ...]]
     added: Mapping[str, Intervention]
+    over_time: Mapping[str, tuple[Any, ...]] = dataclasses.field(default_factory=dict)
 
-    def shares(self, chosen: Round) -> bool:
+    def shares(self, chosen: Any) -> bool:
+        """Whether a round or a dated change is part of the shared history."""
         return self.start is not None and bool(chosen.date < self.start)
 
     def applied_to(self, interventions: Mapping[str, Intervention]) -> dict[str, Intervention]:

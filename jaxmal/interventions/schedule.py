@@ -94,7 +94,7 @@ def in_force(
     found, first = OrderedDict(), 0
     for name, intervention in interventions.items():
         own = passed[first : first + len(intervention.rounds)]
-        found[name] = _in_force(intervention, time, own, reach)
+        found[name] = _in_force(intervention.resisted(), time, own, reach)
         first += len(intervention.rounds)
     return found
 

@@ -21,12 +21,14 @@ from jaxmal.models.falciparum import Falciparum
 from jaxmal.models.groups import Importation
 from jaxmal.models.immune import Immune
 from jaxmal.models.immunity import Immunity, Infection
+from jaxmal.models.patches import Patches
 from jaxmal.models.people import Biting, People, UnequalBiting
 from jaxmal.models.pyramid import Pyramid
 from jaxmal.models.questing_resting import Group, QuestingResting
 from jaxmal.models.seasonality import Seasonality
 from jaxmal.models.species import Mosquitoes, Species
 from jaxmal.models.staged_importation import Stage, StagedHosts, StagedImportation, StagedVectors
+from jaxmal.models.travel import Gravity
 from jaxmal.models.vivax import Latency, Vivax, VivaxHosts, VivaxMosquitoes
 
 __all__ = [
@@ -40,6 +42,7 @@ __all__ = [
     "DetectionImmunity",
     "Effectiveness",
     "Falciparum",
+    "Gravity",
     "Group",
     "Immune",
     "Immunity",
@@ -50,6 +53,7 @@ __all__ = [
     "Model",
     "Mosquitoes",
     "NetGroup",
+    "Patches",
     "People",
     "Pyramid",
     "QuestingResting",

@@ -15,9 +15,17 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxmal._core.errors import InputError, suggestion
+from jaxmal._core.errors import InputError, suggestion, within
 from jaxmal._core.kinds import check_fields, check_kind
-from jaxmal._core.parameters import Limit, Numbers, Parameters, RangeName, Role, Scalar, is_traced
+from jaxmal._core.parameters import (
+    Limit,
+    Numbers,
+    RangeName,
+    Role,
+    Scalar,
+    array_module,
+    is_traced,
+)
 from jaxmal._core.units import to_day
 from jaxmal.interventions import schedule
 from jaxmal.interventions.effects import AGAINST_RELAPSES
@@ -26,11 +34,17 @@ from jaxmal.interventions.strata import personal_slots
 from jaxmal.models.covariate import Covariate
 from jaxmal.models.seasonality import Seasonality
 from jaxmal.models.system import CASES, WEIGHTED_WITH_CARE, System, Timeline
+from jaxmal.models.varying import (
+    VaryingParameters,
+    changes_in,
+    course_of,
+    require_valid_on,
+)
 
 _KNOWN: dict[str, type["Model"]] = {}
 
 
-class Model(Parameters):
+class Model(VaryingParameters):
     """A malaria model: an immutable pytree of parameters, whose fields mirror a study file.
 
     Load one from a study, build one from `jaxmal.models`, or subclass `CustomModel` to write your
@@ -41,11 +55,14 @@ class Model(Parameters):
         interventions: The interventions by name, each acting at its `coverage` or by its rounds.
         seasonality: How mosquito numbers vary over the year. With None they are constant.
         covariate: How mosquito numbers follow rainfall or another series, if they do.
+        over_time: By path, the course of each parameter that changes. `varying` sets it.
     """
 
     name: ClassVar[str] = ""
     # Whether its mosquitoes bite outdoors, indoors and in bed, so that a barrier `protects` one.
     has_settings: ClassVar[bool] = False
+    # Whether it splits its people into the users and non-users of each personal intervention.
+    has_strata: ClassVar[bool] = False
     # Whether everyone in a group is bitten alike, which makes interventions seem to do too much.
     equal_exposure: ClassVar[bool] = False
     # Whether its cases are episodes among people who carry parasites without them, so that a fit
@@ -95,7 +112,8 @@ class Model(Parameters):
 
         Args:
             time: The moment to describe, in days since 1 January 2000. None gives the steady
-                model, with average mosquito numbers and each intervention at its `coverage`.
+                model, with average mosquito numbers, each intervention at its `coverage` and each
+                parameter at its own value.
             abundance: A further factor on mosquito numbers.
 
         Returns:
@@ -119,7 +137,7 @@ class Model(Parameters):
             value = apply_to_parameter(value, role, interventions)
             return value * abundance if role.abundance else value
 
-        return self.with_fields(interventions=interventions).map(in_effect).build()
+        return self.with_fields(interventions=interventions, over_time=None).map(in_effect).build()
 
     def timeline(self, abundance: Callable[[Array], Scalar] = lambda _: 1.0) -> Timeline:
         """`abundance` is a further factor on mosquito numbers, as a function of time."""
@@ -130,29 +148,138 @@ class Model(Parameters):
             )
 
         def system_at(time: Scalar, passed: Array) -> System:
-            factor = abundance(jnp.asarray(time))
-            for driver in (self.seasonality, self.covariate):
-                factor = factor if driver is None else factor * driver.factor(time)
-            now = self.frozen(time, passed)
-            if self.covariate is not None:
-                now = now.following_temperature(self.covariate, time)
-            return now.system(abundance=factor)
+            return self.frozen(time, passed).in_season(time, abundance(jnp.asarray(time)))
 
-        of_rounds = schedule.round_dates, schedule.round_ranks, schedule.round_jolts
-        return Timeline(system_at, *(each(self.interventions) for each in of_rounds))
+        dates, ranks = self.event_dates(), schedule.round_ranks(self.interventions)
+        jolts, changes = schedule.round_jolts(self.interventions), self.dated_changes()
+        if changes:
+            # A solver lands on the date of a change as it does on a round's.
+            xp = array_module((dates, ranks))
+            ties = xp.append(ranks, np.arange(len(ranks), len(dates)))
+            ranks = xp.argsort(xp.lexsort((ties, dates)))
+            jolts = np.append(jolts, [each.until is None for each in changes])
+        return Timeline(system_at, dates, ranks, jolts)
+
+    def in_season(self, time: Scalar, abundance: Scalar) -> System:
+        """The system of a `frozen` model, with the mosquitoes and the temperature of `time`."""
+        abundance = self.seasonal_factor(time, abundance)
+        now = self if self.covariate is None else self.following_temperature(self.covariate, time)
+        return now.system(abundance=abundance)
+
+    def seasonal_factor(self, time: Scalar, factor: Scalar) -> Scalar:
+        """A factor on mosquito numbers, times those of the seasons and the covariate."""
+        for driver in (self.seasonality, self.covariate):
+            factor = factor if driver is None else factor * driver.factor(time)
+        return factor
 
     def frozen(self, time: Scalar, passed: Array | None = None) -> Self:
-        """With every intervention held at the coverage and strength that it has at `time`."""
-        if passed is None:
-            passed = jnp.asarray(schedule.round_dates(self.interventions)) < time
+        """With every parameter, coverage and strength held at its value at `time`.
+
+        `passed` has a flag for each of the model's `event_dates`.
+        """
+        passed = jnp.asarray(self.event_dates()) < time if passed is None else passed
+        rounds = len(passed) - len(self.dated_changes())
+        return self.on_day(time, passed[rounds:]).holding_interventions(time, passed)
+
+    def holding_interventions(self, time: Scalar, passed: Array) -> Self:
+        """The part of `frozen` that concerns the interventions."""
         held = schedule.in_force(self.interventions, time, passed, self.share_within_reach())
         return self.with_fields(interventions=held)
+
+    def varying(self, courses: Mapping[str, Any]) -> Self:
+        """Make a copy in which some parameters change over time.
+
+        Simulations, `outcomes`, fits and timed plans follow the changes. R0 and the equilibrium
+        keep each parameter's own value, unless you pass `model.as_of(date)`.
+
+        Args:
+            courses: By dotted path, a function or a list of changes. The function takes the days
+                since 1 January 2000 and is written with `jax.numpy`. It may be an Equinox module.
+                A change is a dict with a `date`, and a new `value` or a `factor` on the
+                parameter's own. With `until`, it is made gradually between the two dates.
+
+        Returns:
+            The copy. The numbers in its changes are parameters too, with paths such as
+            "over_time.vectors.death_rate.1.value".
+
+        Raises:
+            InputError: If there is no such parameter, it cannot vary, or a value is out of range.
+
+        Example:
+            >>> model = jaxmal.load("configs/questing-resting.toml").model
+            >>> rising = model.varying({"vectors.death_rate": lambda day: 0.132 + day / 1e5})
+            >>> round(float(rising.as_of("2010-01-01").vectors.death_rate), 3)
+            0.169
+        """
+        if not isinstance(courses, Mapping):
+            raise InputError("over_time: must hold a function or a list of changes for each path.")
+        found = OrderedDict(self.over_time or {})
+        own = {path: rest for path, *rest in self.with_fields(over_time=None).leaves()}
+        for path, given in courses.items():
+            with within(f'over_time."{path}": '):
+                if path not in own:
+                    raise InputError(f"no such parameter. {suggestion(str(path), own)}")
+                found[path] = course_of(given, *own[path])
+                if reason := self.cannot_vary(path, bool(changes_in(found[path]))):
+                    raise InputError(reason)
+        changed = self.with_fields(over_time=found or None).replace({})
+        ends = [x.date if x.until is None else x.until for x in changed.dated_changes()]
+        if not is_traced(changed):
+            require_valid_on(ends, changed.without_functions().on_day)
+        return changed
+
+    def cannot_vary(self, path: str, dated: bool) -> str | None:
+        """Why a parameter cannot follow dated changes, or else a function, if it cannot."""
+        if self.roles()[path].range in ("count", "date"):
+            return "a whole number or a date cannot vary."
+        for name, each in self.interventions.items():
+            if (key := path.removeprefix(f"interventions.{name}.")) != path:
+                splits = bool(personal_slots({name: each})) and self.has_strata
+                return each.cannot_vary(key, dated or splits)
+        if not is_traced(self):
+            moved = self.substitute({path: 0.9 * self.parameters()[path] + 1e-3})
+            if not eqx.tree_equal(*(jax.device_get(x.head_counts()) for x in (self, moved))):
+                return "sets how many people of each kind there are, and that cannot vary."
+        return None
+
+    def head_counts(self) -> Any:
+        """A pytree of all that sets the numbers of people, which the equations take as constant."""
+        return self.people_by_group()
+
+    def event_dates(self) -> Any:
+        """The day of each round, and then that of each dated change."""
+        rounds, changes = (
+            schedule.round_dates(self.interventions),
+            [x.date for x in self.dated_changes()],
+        )
+        xp = array_module((rounds, changes))
+        return xp.append(rounds, xp.array(changes)) if changes else rounds
+
+    def patch_names(self) -> tuple[str, ...]:
+        """The places that it joins by travel, if it does."""
+        return ()
+
+    def first_patch(self) -> "Model":
+        """A model of one place, whose class says which form a preset takes."""
+        return self
+
+    def groups_in(self, patch: str) -> np.ndarray:
+        """Whether each of `people_by_group` lives in this patch."""
+        return np.array([group.split(".")[0] == patch for group in self.people_by_group()])
+
+    def has_seasons(self) -> bool:
+        """Whether seasons or a covariate drive its mosquitoes."""
+        return bool(self.seasonality or self.covariate)
 
     def following_temperature(self, series: Covariate, time: Scalar | None = None) -> Self:
         """With the incubation that a series of temperatures gives at `time`, or in its warm season.
 
         Any other series changes nothing.
         """
+        return self
+
+    def with_newcomers_of(self, other: "Model") -> Self:
+        """With the mosquito species of another model that it lacks, and that have yet to arrive."""
         return self
 
     def share_within_reach(self) -> Scalar:
@@ -187,6 +314,8 @@ class Model(Parameters):
 
     def require_plannable(self) -> None:
         """Raise `InputError` if a plan could choose its interventions in a way that it forbids."""
+        for path in (path for path in self.functions_of_day() if path.endswith(".coverage")):
+            raise InputError(f'over_time."{path}": a plan chooses this, so it cannot vary too.')
 
     def has_rounds(self) -> bool:
         return any(intervention.rounds for intervention in self.interventions.values())
@@ -194,7 +323,8 @@ class Model(Parameters):
     def as_of(self, date: "str | datetime.date") -> Self:
         """Hold each intervention steady, at its mean use over the year before a date.
 
-        This is how rounds enter R0, the equilibrium and their sensitivity indices.
+        This is how rounds enter R0, the equilibrium and their sensitivity indices. A parameter
+        that varies over time is held at its value on that date.
 
         Args:
             date: A date, or text such as "2025-01-01".
@@ -213,16 +343,22 @@ class Model(Parameters):
         day = to_day(date, "date")
         for name, intervention in self.interventions.items():
             intervention.require_steady(name)
-        return self.with_interventions(
-            {name: schedule.as_of(each, day) for name, each in self.interventions.items()}
+        self.require_valid_between(day, day)
+        now = self.on_day(day)
+        if self.over_time and not is_traced(now):
+            now = now.map(lambda _, x, role: np.asarray(x)[()] if isinstance(x, Array) else x)
+        return now.with_interventions(
+            {name: schedule.as_of(each, day) for name, each in now.interventions.items()}
         )
 
     def steady(self) -> Self:
-        """What R0 and the equilibrium describe: no rounds, and no covariate."""
+        """What R0 and the equilibrium describe: no rounds, no changes and no covariate."""
         interventions = {
             name: each.with_fields(rounds=()) for name, each in self.interventions.items()
         }
-        return self.with_fields(interventions=OrderedDict(interventions), covariate=None)
+        return self.with_fields(
+            interventions=OrderedDict(interventions), covariate=None, over_time=None
+        )
 
     def caveats(self) -> list[str]:
         """What to know before trusting its effects of interventions."""
@@ -303,6 +439,7 @@ class Model(Parameters):
         if is_traced(self.interventions):
             return self
         every = self.interventions
+        keep = [*keep, *(path for path in self.functions_of_day() if path.endswith(".coverage"))]
         active = [
             name
             for name, each in every.items()
@@ -369,6 +506,12 @@ class Model(Parameters):
                 ),
             )
 
+        def here(name: str, intervention: Intervention) -> Limit:
+            return Limit(
+                intervention.patch is None,
+                lambda: f"interventions.{name}.patch: this model has no patches.",
+            )
+
         effects = [(name, key) for name, x in self.interventions.items() for key in x.effects()]
         return [
             *(relapses(*each) for each in effects),
@@ -376,7 +519,14 @@ class Model(Parameters):
             *(acts(*each) for each in effects),
             *(placed(name, each) for name, each in self.interventions.items()),
             *(self.group_limit(name, each) for name, each in self.interventions.items()),
+            *(here(name, each) for name, each in self.interventions.items()),
             *schedule.slot_limits(self.interventions),
+            *self.season_limits(),
+        ]
+
+    def season_limits(self) -> list[Limit]:
+        """Whether it has what its seasons and its covariate act on."""
+        return [
             Limit(
                 (self.seasonality is None and self.covariate is None)
                 or bool(self.abundance_paths()),

@@ -143,9 +143,9 @@ class Falciparum(ModelWithSpecies):
             strata=(*labels, *["+never_reached"] * apart),
         )
 
-    def frozen(self, time: Scalar, passed: Array | None = None) -> Self:
+    def holding_interventions(self, time: Scalar, passed: Array) -> Self:
         own = ((k, self.effectiveness.with_potency(x)) for k, x in self.interventions.items())
-        return ModelWithSpecies.frozen(
+        return ModelWithSpecies.holding_interventions(
             self.with_fields(interventions=OrderedDict(own)), time, passed
         )
 
@@ -182,6 +182,7 @@ class Falciparum(ModelWithSpecies):
         return found
 
     def require_plannable(self) -> None:
+        super().require_plannable()
         require_one_chemoprevention(self._medicines(), youngest(self.ages))
 
     def group_limit(self, name: str, intervention: Intervention) -> Limit:

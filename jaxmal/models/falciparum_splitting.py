@@ -23,6 +23,7 @@ from jaxmal.models.falciparum_vectors import VectorEquations, Vectors, infectiou
 from jaxmal.models.people import rdt_prevalence
 from jaxmal.models.severe_illness import FineImmunity, SevereIllness
 from jaxmal.models.system import Splitting, StepReadings, Tests
+from jaxmal.models.travel import Travel
 
 
 class FalciparumSplitting(Splitting):
@@ -84,6 +85,20 @@ class FalciparumSplitting(Splitting):
             positive=tuple(self._positive(infections, effects, test) for test in tests),
             infectious_bites=self._heads(bites).sum(axis=(0, 1)) / self.vectors.bitten_adults,
         )
+
+    def with_travel(self, travel: Travel) -> Self:
+        """The same scheme, for one of several patches."""
+        return dataclasses.replace(self, vectors=dataclasses.replace(self.vectors, travel=travel))
+
+    def exchange(self, parts: Compartments, before: Self, days: Array) -> tuple[Array, Array]:
+        """What a patch passes to others in the coming step: E halfway through it, and X."""
+        hosts = dataclasses.replace(self.hosts, size=1.0)
+        infections = hosts.after_doses(parts.infections, before.hosts)
+        X = before._heads(hosts.infectiousness(infections, hosts.immune_effects(parts.immunity)))
+        # No meal of the next few days can make a mosquito infectious within them.
+        halfway = self.vectors.step(parts.vectors, parts.vectors.X, days / 2)
+        bites = self.vectors.adult_eir(infectious_of(halfway.mosquitoes))[:, None] * hosts.exposure
+        return self._heads(bites).sum(axis=(0, 1)) / self.vectors.bitten_adults, X.sum(axis=(0, 1))
 
     def _move_vectors(
         self,

@@ -28,6 +28,7 @@ from jaxmal.models.groups import by_name
 from jaxmal.models.people import rdt_prevalence
 from jaxmal.models.severe_illness import FineImmunity, SevereIllness
 from jaxmal.models.species import Feeding
+from jaxmal.models.travel import Travel
 from jaxmal.models.with_species import SystemWithSpecies
 
 
@@ -146,9 +147,24 @@ class FalciparumSystem(SystemWithSpecies):
 
     def infectious_bites(self, state: Array) -> Array:
         """On an adult, which is what human landing catches measure."""
-        eir = self.vectors.adult_eir(infectious_of(self._split(state).vectors.mosquitoes))
+        return self.visitor_bites(self.infectious_mosquitoes(state))
+
+    def with_travel(self, travel: Travel) -> Self:
+        return dataclasses.replace(self, vectors=dataclasses.replace(self.vectors, travel=travel))
+
+    def bitten_people(self) -> Scalar:
+        return self.vectors.bitten_adults
+
+    def infectious_mosquitoes(self, state: Array) -> Array:
+        return infectious_of(self._split(state).vectors.mosquitoes)
+
+    def visitor_bites(self, I_v: Array) -> Array:
         bitten = (self._size * self.hosts.exposure).sum(axis=1)
-        return (bitten * eir).sum() / self.vectors.bitten_adults
+        return (bitten * self.vectors.adult_eir(I_v)).sum() / self.vectors.bitten_adults
+
+    def infectiousness(self, state: Array) -> Array:
+        parts, risks = self.read(state)
+        return jnp.sum(self.hosts.infectiousness(parts.infections, risks))
 
     def seeded(self, prevalence: Scalar) -> Array:
         none = jnp.zeros_like(self._size)
@@ -186,8 +202,8 @@ class FalciparumSystem(SystemWithSpecies):
         delays = 1 / self.vectors.liver_days, 1 / self.vectors.gametocyte_days
         return self._positive_step(state, step, [*(self.in_use * x for x in rates), *delays])
 
-    def closed_form_equilibrium(self) -> Array:
-        return self._steady_at(self.vectors.adult_eir(self._endemic_mosquitoes()))
+    def state_under(self, I_v: Array) -> Array:
+        return self._steady_at(self.vectors.adult_eir(I_v))
 
     def at_eir(self, eir: Scalar) -> Array:
         """The state in which people settle if an adult's yearly infectious bites are held here."""

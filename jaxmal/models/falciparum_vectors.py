@@ -12,6 +12,7 @@ from jax import Array
 
 from jaxmal._core.parameters import Numbers, Scalar
 from jaxmal.models.species import Feeding
+from jaxmal.models.travel import Travel
 
 
 class Vectors(NamedTuple):
@@ -38,12 +39,14 @@ class VectorEquations(eqx.Module):
         bitten_adults: The population, counted in adults' shares of the bites.
         liver_days: The mean time from an infectious bite to parasites in the blood (d_E).
         gametocyte_days: The mean time from then until a meal can infect a mosquito.
+        travel: What other patches add, if the place is one of several.
     """
 
     feeding: tuple[Feeding, ...]
     bitten_adults: Scalar
     liver_days: Scalar
     gametocyte_days: Scalar
+    travel: Travel | None = None
 
     def dynamics(self, vectors: Vectors, reservoir: Array, people: Scalar) -> Vectors:
         """The daily change, given the `reservoir` and the people over whom L is added up."""
@@ -73,17 +76,19 @@ class VectorEquations(eqx.Module):
     def adult_eir(self, I_v: Array) -> Array:
         """[age bands, strata]: infectious bites a day on an adult protected as those people are."""
         bites = [each.bites * I_v[species] for species, each in enumerate(self.feeding)]
-        return sum(bites[1:], bites[0]) * (1 / self.bitten_adults)
+        here = sum(bites[1:], bites[0]) * (1 / self.bitten_adults)
+        return here if self.travel is None else self.travel.home * here + self.travel.bites
 
     def reservoir(self, infectiousness: Numbers) -> Array:
         """[species]: X before its delay, from people's `infectiousness` by age band and stratum."""
-        return jnp.stack(
+        own = jnp.stack(
             [
                 (each.meals * infectiousness).sum(axis=(0, 1))
                 / jnp.where(each.human_meals > 0, each.human_meals, 1)
                 for each in self.feeding
             ]
         )
+        return own if self.travel is None else self.travel.home * own + self.travel.visitors
 
     def infection_rates(self, X: Array) -> list[Array]:
         """For each species, a mosquito's infected meals a day."""

@@ -13,6 +13,8 @@ _Bracket = tuple[Array, Array, Array, Array, Array]
 # At R0 = 1 the root is double and Newton's method only halves its distance to it.
 _MOST_STEPS = 200
 _POLISHING_STEPS, _SQUARINGS = 10, 8
+# Of the most that there could be. Less than this is what the search leaves of none.
+_VANISHED = 1e-13
 
 
 def fixed_point(produced: Callable[[Array], Array], upper: Scalar) -> Array:
@@ -77,6 +79,39 @@ def vector_fixed_point(produced: Callable[[Array], Array], upper: Array) -> Arra
 
         root = jax.lax.fori_loop(0, _POLISHING_STEPS, newton, total * direction)
         return jnp.where(jnp.abs(excess(root)).sum() <= 1e-9 * root.sum(), root, jnp.nan)
+
+    return jax.lax.custom_root(
+        lambda x: x - produced(x),
+        jax.lax.stop_gradient(upper),
+        solve,
+        lambda linear, value: jnp.linalg.solve(jax.jacfwd(linear)(value), value),
+    )
+
+
+def coupled_fixed_point(produced: Callable[[Array], Array], upper: Array) -> Array:
+    """The largest x ≥ 0 with x = produced(x), for unknowns that may be all but independent.
+
+    Newton's method descends from `upper`. Wherever a step overshoots, so that more is produced than
+    there is, the next rises at least that far. The result is NaN if it does not settle.
+    """
+
+    def solve(excess: Callable[[Array], Array], upper: Array) -> Array:
+        nothing = _VANISHED * upper.max()
+
+        def advance(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+            x, _, count = carry
+            slopes, value = jax.jacfwd(lambda x: (excess(x),) * 2, has_aux=True)(x)
+            newton = x - jnp.linalg.solve(slopes, value)
+            least = jnp.where(value < -1e-6 * x, x - value, 1e-2 * (x - value))
+            moved = jnp.clip(newton, least, upper)
+            return moved, jnp.all(jnp.abs(moved - x) <= 1e-11 * moved + 1e-2 * nothing), count + 1
+
+        root, settled, _ = jax.lax.while_loop(
+            lambda carry: ~carry[1] & (carry[2] < _MOST_STEPS),
+            advance,
+            (upper, jnp.array(False), jnp.array(0)),
+        )
+        return jnp.where(settled, jnp.where(root > nothing, root, 0.0), jnp.nan)
 
     return jax.lax.custom_root(
         lambda x: x - produced(x),

@@ -1,8 +1,9 @@
 """Host groups that differ in how they protect themselves, bitten by the mosquito chain."""
 
+import dataclasses
 from collections import OrderedDict
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -14,6 +15,7 @@ from jaxmal.interventions.strata import PERSONAL_EFFECTS, Uptake, is_offered, sp
 from jaxmal.models.base import Model
 from jaxmal.models.chain import MosquitoChain, Vectors
 from jaxmal.models.membership import offer_limit
+from jaxmal.models.travel import OpenSystem, Travel
 
 
 class Importation(Parameters):
@@ -45,15 +47,77 @@ class Exposure(NamedTuple):
     transmission: Array  # c·f·m
     host_exposure: Array  # force of infection per infectious questing mosquito: a·m/H
     vector_exposure: Array  # infected meals per questing mosquito per infected person: a·c·f/H
+    visitor_exposure: Array  # `host_exposure` of the average person, before any drug
+    unshielded: Array  # infections that no drug prevents
     added_recovery: Array
     in_use: Array
     uptake: tuple[Uptake, ...]
 
 
+class GroupedSystem(OpenSystem):
+    """What the equations of the models with host groups share. The state ends with the chain.
+
+    The papers' probabilities of infection are for an attempt, so they hold a place's protection
+    from bites. A visitor therefore takes those of the average resident.
+    """
+
+    chain: MosquitoChain
+    size: Array
+    host_exposure: Array
+    vector_exposure: Array
+    visitor_exposure: Array
+    unshielded: Array
+    import_rate: Scalar
+    travel: Travel | None = eqx.field(default=None, kw_only=True)
+
+    def population(self) -> Array:
+        return self.size.sum()
+
+    def disease_free(self) -> Array:
+        return self.seeded(0.0)
+
+    def without_imports(self) -> Self:
+        return dataclasses.replace(self, import_rate=jnp.zeros(()))
+
+    def infectious_bites(self, state: Array) -> Array:
+        """Those that the place's own mosquitoes give, for each resident."""
+        return self.chain.feeding * self.chain.infectious_questing(state) / self.population()
+
+    def with_travel(self, travel: Travel) -> Self:
+        return dataclasses.replace(self, travel=travel)
+
+    def bitten_people(self) -> Array:
+        return self.population()
+
+    def infectious_mosquitoes(self, state: Array) -> Array:
+        return self.chain.infectious_questing(state)[None]
+
+    def most_infectious_mosquitoes(self) -> Array:
+        return jnp.reshape(self.chain.infectious_bound, 1)
+
+    def visitor_bites(self, I_v: Array) -> Array:
+        return self.visitor_exposure * I_v[0]
+
+    def naive_force(self, infectious: Array) -> Array:
+        """The force of infection on someone with no immunity, from these questing mosquitoes."""
+        here, travel = self.host_exposure * infectious, self.travel
+        if travel is not None:
+            here = travel.home * here + self.unshielded * travel.bites
+        return here + self.import_rate
+
+    def infected_meals(self, infectious_people: Array) -> Array:
+        """For each questing mosquito, a day."""
+        own, travel = (self.vector_exposure * infectious_people).sum(), self.travel
+        if travel is None:
+            return own
+        average = (self.vector_exposure * self.size).sum() / self.population()
+        return travel.home * own + average * travel.visitors
+
+
 class GroupedModel(Model):
     """What the models with host groups share."""
 
-    equal_exposure = True
+    equal_exposure, has_strata = True, True
     vectors: Vectors
     groups: eqx.AbstractVar[Mapping[str, Any]]
     importation: Importation | None = eqx.field(default=None, kw_only=True)
@@ -87,6 +151,8 @@ class GroupedModel(Model):
             transmission=traits.vector_infection * fed * host_infection,
             host_exposure=attempts * host_infection,
             vector_exposure=attempts * traits.vector_infection * fed,
+            visitor_exposure=attempts * (size * traits.host_infection * passed).sum() / people,
+            unshielded=strata.unshielded,
             added_recovery=strata.added_recovery,
             in_use=strata.in_use,
             uptake=Uptake.of(self.interventions),

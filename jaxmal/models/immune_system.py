@@ -1,6 +1,5 @@
 """The equations of the immune model. docs/models.md has them in symbols."""
 
-import dataclasses
 from collections import OrderedDict
 from typing import Any, NamedTuple, Self
 
@@ -14,11 +13,9 @@ from jaxmal._core.parameters import Scalar
 from jaxmal._core.programs import program
 from jaxmal._core.units import DAYS_PER_YEAR
 from jaxmal.interventions.strata import Uptake, regrouped, stratum_labels
-from jaxmal.models.chain import MosquitoChain
 from jaxmal.models.fixed_point import fixed_point
-from jaxmal.models.groups import GroupedModel, by_name
+from jaxmal.models.groups import GroupedModel, GroupedSystem, by_name
 from jaxmal.models.immunity import Immunity, Infection
-from jaxmal.models.system import System
 
 
 class HostState(NamedTuple):
@@ -43,7 +40,7 @@ class Response(NamedTuple):
 _LETTERS = ("E", "C", "T", "A", "J")
 
 
-class ImmuneSystem(System):
+class ImmuneSystem(GroupedSystem):
     """The state is `HostState`, flattened, then the mosquito chain.
 
     Attributes:
@@ -51,19 +48,14 @@ class ImmuneSystem(System):
         ageing: The rate of entering each compartment from its match in the band below.
     """
 
-    chain: MosquitoChain
     infection: Infection
     immunity: Immunity | None
-    size: Array
-    host_exposure: Array
-    vector_exposure: Array
     recovery: Array
     added_recovery: Array
     in_use: Array
     turnover: Array
     loss: Array
     ageing: Array
-    import_rate: Scalar
     uptake: tuple[Uptake, ...]
     groups: tuple[str, ...] = eqx.field(static=True)
     ages: tuple[str, ...] = eqx.field(static=True)
@@ -97,6 +89,8 @@ class ImmuneSystem(System):
             size=size,
             host_exposure=exposure.host_exposure.reshape(shape),
             vector_exposure=exposure.vector_exposure.reshape(shape),
+            visitor_exposure=exposure.visitor_exposure,
+            unshielded=exposure.unshielded.reshape(shape),
             recovery=jnp.array(recovery)[:, None, None],
             added_recovery=exposure.added_recovery.reshape(shape),
             in_use=exposure.in_use.reshape(shape),
@@ -130,7 +124,7 @@ class ImmuneSystem(System):
     def field_and_counts(self, state: Array) -> Array:
         hosts, vectors = self._parts(state)
         infection, response = self.infection, self._response_of(hosts)
-        bites = self._bites(self.chain.infectious_questing(state))
+        bites = self.naive_force(self.chain.infectious_questing(state))
         onsets = infection.incubation_rate * hosts.latent
         force = response.susceptibility * bites
         episodes, superinfections = self._episodes_at(hosts, response, force)
@@ -179,19 +173,10 @@ class ImmuneSystem(System):
         """Surveys see detectable infection."""
         return self._detectable(state).sum() / self.population()
 
-    def disease_free(self) -> Array:
-        return self.seeded(0.0)
-
     def seeded(self, prevalence: Scalar) -> Array:
         nobody = jnp.zeros_like(self.size)
         hosts = HostState(nobody, nobody, nobody, self.size * prevalence, nobody)
         return jnp.concatenate([jnp.stack(hosts).ravel(), self.chain.steady_state(0.0)])
-
-    def population(self) -> Array:
-        return self.size.sum()
-
-    def infectious_bites(self, state: Array) -> Array:
-        return self.chain.feeding * self.chain.infectious_questing(state) / self.population()
 
     def report(self, state: Array) -> dict[str, Array]:
         hosts, vectors = self._parts(state)
@@ -209,9 +194,6 @@ class ImmuneSystem(System):
             **{f"I.{group}": count for group, count in zip(self.groups, infectious, strict=True)},
             **dict(zip(self.chain.susceptible + self.chain.infected, vectors, strict=True)),
         }
-
-    def without_imports(self) -> Self:
-        return dataclasses.replace(self, import_rate=jnp.zeros(()))
 
     def watched(self) -> tuple[str, ...]:
         return ("I_q", *(f"I.{group}" for group in self.groups))
@@ -238,7 +220,13 @@ class ImmuneSystem(System):
         return jax.jvp(self.without_imports()._produced, (np.zeros(()),), (np.ones(()),))[1]
 
     def closed_form_equilibrium(self) -> Array:
-        hosts = self._steady_hosts(fixed_point(self._produced, self.chain.infectious_bound))
+        return self.state_under(fixed_point(self._produced, self.chain.infectious_bound)[None])
+
+    def infectiousness(self, state: Array) -> Array:
+        return self._infectious_people(self._parts(state)[0]).sum()
+
+    def state_under(self, I_v: Array) -> Array:
+        hosts = self._steady_hosts(I_v[0])
         vectors = self.chain.steady_state(self._vector_infection(hosts))
         return jnp.concatenate([jnp.stack(hosts).ravel(), vectors])
 
@@ -280,10 +268,6 @@ class ImmuneSystem(System):
         *hosts, vectors = jnp.split(state, self.size.size * np.arange(1, len(_LETTERS) + 1))
         return HostState(*(each.reshape(self.size.shape) for each in hosts)), vectors
 
-    def _bites(self, infectious: Array) -> Array:
-        """The force of infection on someone with no immunity."""
-        return self.host_exposure * infectious + self.import_rate
-
     def _susceptible(self, hosts: HostState) -> Array:
         return self.size - hosts.latent - hosts.untreated - hosts.treated - hosts.asymptomatic
 
@@ -307,7 +291,7 @@ class ImmuneSystem(System):
 
     def _force(self, state: Array) -> Array:
         response = self._response_of(self._parts(state)[0])
-        return response.susceptibility * self._bites(self.chain.infectious_questing(state))
+        return response.susceptibility * self.naive_force(self.chain.infectious_questing(state))
 
     def _infections(self, state: Array) -> Array:
         return self._force(state) * self._susceptible(self._parts(state)[0])
@@ -334,13 +318,15 @@ class ImmuneSystem(System):
         return hosts.untreated + hosts.treated + carriers
 
     def _vector_infection(self, hosts: HostState) -> Array:
+        return self.infected_meals(self._infectious_people(hosts))
+
+    def _infectious_people(self, hosts: HostState) -> Array:
         infection = self.infection
-        infectious = (
+        return (
             hosts.untreated
             + infection.treated_infectivity * hosts.treated
             + infection.asymptomatic_infectivity * hosts.asymptomatic
         )
-        return (self.vector_exposure * infectious).sum()
 
     @jax.jit
     def _produced(self, infectious: Array) -> Array:
@@ -348,7 +334,7 @@ class ImmuneSystem(System):
 
     def _steady_hosts(self, infectious: Array) -> HostState:
         """Band by band from birth, per person. Each band's equations are linear, given J."""
-        bites = self._bites(infectious)
+        bites = self.naive_force(infectious)
 
         def older(younger: HostState, band: list[Array]) -> tuple[HostState, HostState]:
             return (self._steady_band(younger, *band),) * 2

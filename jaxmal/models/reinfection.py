@@ -5,7 +5,6 @@ Each group stays at its steady size H_i, so S_i = H_i − I_i needs no equation 
     I_i' = (λ_i + imports)(H_i − I_i) − (γ_i + ν_i)·I_i        λ_i = a·m_i·I_q/H
 """
 
-import dataclasses
 from collections import OrderedDict
 from collections.abc import Sequence
 from typing import Any, Self
@@ -17,13 +16,11 @@ from jax import Array
 from jaxmal._core.parameters import Scalar
 from jaxmal._core.programs import program
 from jaxmal.interventions.strata import Uptake, regrouped, stratum_labels
-from jaxmal.models.chain import MosquitoChain
 from jaxmal.models.fixed_point import fixed_point
-from jaxmal.models.groups import GroupedModel, by_name
-from jaxmal.models.system import System
+from jaxmal.models.groups import GroupedModel, GroupedSystem, by_name
 
 
-class Reinfection(System):
+class Reinfection(GroupedSystem):
     """The state is the infected people of each stratum of each group, then the mosquito chain.
 
     Attributes:
@@ -31,15 +28,10 @@ class Reinfection(System):
         loss: The rate of leaving each compartment.
     """
 
-    chain: MosquitoChain
-    size: Array
     share: Array
     transmission: Array
-    host_exposure: Array
-    vector_exposure: Array
     clearance: Array
     in_use: Array
-    import_rate: Scalar
     loss: Array
     uptake: tuple[Uptake, ...]
     groups: tuple[str, ...] = eqx.field(static=True)
@@ -58,6 +50,8 @@ class Reinfection(System):
             transmission=exposure.transmission.ravel(),
             host_exposure=exposure.host_exposure.ravel(),
             vector_exposure=exposure.vector_exposure.ravel(),
+            visitor_exposure=exposure.visitor_exposure,
+            unshielded=exposure.unshielded.ravel(),
             clearance=clearance,
             in_use=exposure.in_use.ravel(),
             import_rate=model.import_rate(),
@@ -81,7 +75,7 @@ class Reinfection(System):
 
     def vector_field(self, state: Array) -> Array:
         infected, vectors = self._parts(state)
-        chain = self.chain.inflows(vectors, self._vector_infection(infected))
+        chain = self.chain.inflows(vectors, self.infected_meals(infected))
         hosts = sum((each.drift(infected) for each in self.uptake), self._infections(state))
         return jnp.concatenate([hosts, *chain]) - self.loss * state
 
@@ -101,17 +95,8 @@ class Reinfection(System):
     def infected_by_group(self, state: Array) -> Array:
         return self._by_group(self._parts(state)[0])
 
-    def disease_free(self) -> Array:
-        return self.seeded(0.0)
-
     def seeded(self, prevalence: Scalar) -> Array:
         return jnp.concatenate([prevalence * self.size, self.chain.steady_state(0.0)])
-
-    def population(self) -> Array:
-        return self.size.sum()
-
-    def infectious_bites(self, state: Array) -> Array:
-        return self.chain.feeding * self.chain.infectious_questing(state) / self.population()
 
     def report(self, state: Array) -> dict[str, Array]:
         infected, vectors = self._parts(state)
@@ -125,9 +110,6 @@ class Reinfection(System):
             **dict(zip(self.chain.susceptible + self.chain.infected, vectors, strict=True)),
         }
 
-    def without_imports(self) -> Self:
-        return dataclasses.replace(self, import_rate=jnp.zeros(()))
-
     def watched(self) -> tuple[str, ...]:
         return ("I_q", *(f"I.{group}" for group in self.groups))
 
@@ -138,11 +120,11 @@ class Reinfection(System):
         explicit = jnp.maximum(self.chain.resting_death + self.chain.resting_exit, leaving)
         step = -jnp.expm1(-explicit * step) / explicit
         change = self._parts(self.vector_field(state))[0]
-        force = self._force(self.chain.infectious_questing(state))
+        force = self.naive_force(self.chain.infectious_questing(state))
         return jnp.concatenate(
             [
                 infected + step * change / (1 + step * force),
-                self.chain.nonstandard_step(vectors, self._vector_infection(infected), step),
+                self.chain.nonstandard_step(vectors, self.infected_meals(infected), step),
             ]
         )
 
@@ -150,15 +132,17 @@ class Reinfection(System):
         return self._r0_by_stratum().sum()
 
     def closed_form_equilibrium(self) -> Array:
-        def infected(infectious: Array) -> Array:
-            force = self._force(infectious)
-            return self.size * force / (force + self.clearance)
-
         def produced(infectious: Array) -> Array:
-            return self.chain.steady_infectious(self._vector_infection(infected(infectious)))
+            return self.chain.steady_infectious(self.infected_meals(self._steady_hosts(infectious)))
 
-        hosts = infected(fixed_point(produced, self.chain.infectious_bound))
-        return jnp.concatenate([hosts, self.chain.steady_state(self._vector_infection(hosts))])
+        return self.state_under(fixed_point(produced, self.chain.infectious_bound)[None])
+
+    def state_under(self, I_v: Array) -> Array:
+        hosts = self._steady_hosts(I_v[0])
+        return jnp.concatenate([hosts, self.chain.steady_state(self.infected_meals(hosts))])
+
+    def infectiousness(self, state: Array) -> Array:
+        return self._parts(state)[0].sum()
 
     def has_one_stable_state(self) -> bool:
         return True
@@ -186,15 +170,13 @@ class Reinfection(System):
     def _by_group(self, values: Array) -> Array:
         return values.reshape(len(self.groups), -1).sum(axis=1)
 
-    def _force(self, infectious: Array) -> Array:
-        return self.host_exposure * infectious + self.import_rate
+    def _steady_hosts(self, infectious: Array) -> Array:
+        force = self.naive_force(infectious)
+        return self.size * force / (force + self.clearance)
 
     def _infections(self, state: Array) -> Array:
         susceptible = self.size - self._parts(state)[0]
-        return self._force(self.chain.infectious_questing(state)) * susceptible
-
-    def _vector_infection(self, infected: Array) -> Array:
-        return (self.vector_exposure * infected).sum()
+        return self.naive_force(self.chain.infectious_questing(state)) * susceptible
 
     def _r0_by_stratum(self) -> Array:
         mosquitoes = self.chain.infectious_per_meal * self.chain.susceptible_questing(0.0)

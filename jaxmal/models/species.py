@@ -48,6 +48,8 @@ class Species(Parameters):
         bites_in_bed: The share of its attempts on people that are made while they are in bed.
         bites_indoors: The share that are made while they are indoors, in bed or not.
         death_rate: Its rate of death with no interventions, per day (μ).
+        added_share: For a newcomer that displaces no other species, its emerging adults as a
+            multiple of `recruitment_per_person`. Its `share` must then be 0.
     """
 
     share: Scalar = parameter(default=1.0)
@@ -55,6 +57,7 @@ class Species(Parameters):
     bites_in_bed: Scalar | None = parameter("probability", default=None)
     bites_indoors: Scalar | None = parameter("probability", default=None)
     death_rate: Scalar | None = parameter("positive", default=None, raised_by="added_death_rate")
+    added_share: Scalar | None = parameter(default=None, kw_only=True)
 
     def bionomics(self) -> Bionomics:
         return Bionomics(*(getattr(self, key) for key in Bionomics._fields))
@@ -68,7 +71,11 @@ class Species(Parameters):
                     f"bites_in_bed {show(in_bed)} is over bites_indoors {show(indoors)}, which "
                     "includes them."
                 ),
-            )
+            ),
+            Limit(
+                self.added_share is None or self.share == 0,
+                lambda: "added_share comes on top of the other species, so give share = 0 too.",
+            ),
         ]
 
 
@@ -180,8 +187,9 @@ class Mosquitoes(Parameters):
             fed, dead = (chosen * survived).sum(), (chosen * (killed + bitten - survived)).sum()
             # Each quest takes its days, and only one that ends in a meal is followed by a rest.
             attempts = 1 / (self.questing_days + (1 - on_people + fed) * self.resting_days)
+            own = species.share if species.added_share is None else species.added_share * shares
             adults = Adults(
-                recruitment=self.recruitment_per_person * people * species.share / shares,
+                recruitment=self.recruitment_per_person * people * own / shares,
                 death=death_rate + attempts * dead,
                 maturing=self.incubation_stages * self.incubation_rate(),
                 stages=self.incubation_stages,

@@ -15,6 +15,7 @@ from jaxmal.interventions.strata import regrouped
 from jaxmal.models.fixed_point import fixed_point
 from jaxmal.models.species import Feeding
 from jaxmal.models.system import origin_shares
+from jaxmal.models.travel import Travel
 from jaxmal.models.with_species import SystemWithSpecies
 
 if TYPE_CHECKING:
@@ -113,6 +114,7 @@ class VivaxSystem(SystemWithSpecies):
     doses: tuple[MassTreatment, ...]
     feeding: tuple[Feeding, ...]
     counts_origins: bool = eqx.field(static=True)
+    travel: Travel | None = None
 
     @property
     def infected_hosts(self) -> tuple[str, ...]:
@@ -187,8 +189,22 @@ class VivaxSystem(SystemWithSpecies):
         return self.infected_by_group(state) * found
 
     def infectious_bites(self, state: Array) -> Array:
-        bites = self._bites(jnp.stack([each[-1] for each in self._split(state).mosquitoes]))
-        return (self.size * self.exposure * bites).sum() / self.population()
+        return self.visitor_bites(self.infectious_mosquitoes(state))
+
+    def with_travel(self, travel: Travel) -> Self:
+        return dataclasses.replace(self, travel=travel)
+
+    def bitten_people(self) -> Scalar:
+        return self.population()
+
+    def infectious_mosquitoes(self, state: Array) -> Array:
+        return jnp.stack([each[-1] for each in self._split(state).mosquitoes])
+
+    def visitor_bites(self, I_v: Array) -> Array:
+        return (self.size * self.exposure * self._bites(I_v)).sum() / self.population()
+
+    def infectiousness(self, state: Array) -> Array:
+        return self._infecting(self._split(state).people).sum()
 
     def seeded(self, prevalence: Scalar) -> Array:
         both = self._courses * prevalence * self.size
@@ -218,13 +234,12 @@ class VivaxSystem(SystemWithSpecies):
         rates = [self._liver_exit(force) + ending, self._waiting_exits()]
         return self._positive_step(state, step, rates)
 
-    def closed_form_r0(self) -> Array:
+    def at_invasion(self) -> Self:
         # Case detection waits for patients, so it does nothing to the first of them.
-        unsearched = dataclasses.replace(self, care=self.care._replace(searched=None))
-        return SystemWithSpecies.closed_form_r0(unsearched)
+        return dataclasses.replace(self.without_imports(), care=self.care._replace(searched=None))
 
-    def closed_form_equilibrium(self) -> Array:
-        bites = self._bites(self._endemic_mosquitoes())
+    def state_under(self, I_v: Array) -> Array:
+        bites = self._bites(I_v)
         return self._joined(self._steady_people(bites), bites)
 
     @jax.jit
@@ -350,11 +365,19 @@ class VivaxSystem(SystemWithSpecies):
     def _bites(self, infectious: Array) -> Array:
         """[strata]: infectious bites a day on someone of average exposure."""
         bites = [each.bites[0] * infectious[n] for n, each in enumerate(self.feeding)]
-        return sum(bites[1:], bites[0]) / self.population()
+        here = sum(bites[1:], bites[0]) / self.population()
+        return here if self.travel is None else self.travel.home * here + self.travel.bites
+
+    def _infecting(self, people: _Infected) -> Array:
+        """[strata]: people, weighted by their bites and by the chance that a meal infects."""
+        return self.hosts.infectivity * (self.exposure * people.infectious).sum(axis=0)
 
     def _vector_infection(self, people: _Infected) -> list[Array]:
         """By species: infected meals a day for each mosquito."""
-        infecting = self.hosts.infectivity * (self.exposure * people.infectious).sum(axis=0)
+        infecting = self._infecting(people)
+        if self.travel is not None:
+            shares = self.size.sum(axis=0) / self.population()
+            infecting = self.travel.home * infecting + shares * self.travel.visitors
         return [(each.meals * infecting).sum() / self.population() for each in self.feeding]
 
     @property

@@ -1,6 +1,7 @@
 """What the falciparum and vivax models share: mosquitoes, and nets and sprays in the field."""
 
 import abc
+from collections import OrderedDict
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, Self
 
@@ -16,18 +17,20 @@ from jaxmal.models.covariate import Covariate
 from jaxmal.models.effectiveness import Effectiveness
 from jaxmal.models.fixed_point import loop_gain, vector_fixed_point
 from jaxmal.models.species import Feeding, Mosquitoes
-from jaxmal.models.system import System
+from jaxmal.models.travel import OpenSystem
 
 
 class ModelWithSpecies(Model):
     """A model with `Mosquitoes`, an `Effectiveness`, and `hosts` that have a `treated_share`."""
 
-    has_settings, takes_medicines, sized_from_data = True, True, True
+    has_settings, has_strata, takes_medicines, sized_from_data = True, True, True, True
 
     if TYPE_CHECKING:
 
         @property
         def hosts(self) -> Any: ...
+        @property
+        def biting(self) -> Any: ...
         @property
         def vectors(self) -> Mosquitoes: ...
         @property
@@ -45,6 +48,16 @@ class ModelWithSpecies(Model):
     def following_temperature(self, series: Covariate, time: Scalar | None = None) -> Self:
         return self.with_fields(vectors=self.vectors.following(series, time))
 
+    def with_newcomers_of(self, other: Model) -> Self:
+        own = self.vectors.species
+        theirs = other.vectors.species if isinstance(other, ModelWithSpecies) else {}
+        new = {k: x for k, x in theirs.items() if k not in own and x.added_share == 0}
+        vectors = self.vectors.with_fields(species=OrderedDict({**own, **new}))
+        return self.with_fields(vectors=vectors) if new else self
+
+    def head_counts(self) -> Any:
+        return self.people_by_group(), self.biting.log_variance, self.share_within_reach()
+
     def share_of_cases_treated(self) -> Scalar:
         return self.hosts.treated_share
 
@@ -56,7 +69,7 @@ class ModelWithSpecies(Model):
         return {f"effectiveness.{key}": ends for key, ends in found.items()}
 
 
-class SystemWithSpecies(System):
+class SystemWithSpecies(OpenSystem):
     """The equations of such a model. Every infection passes through I_v, the infectious mosquitoes.
 
     Attributes:
@@ -82,7 +95,13 @@ class SystemWithSpecies(System):
 
     def closed_form_r0(self) -> Array:
         """The gain of the loop from I_v to I_v, where there is next to no infection."""
-        return loop_gain(self.without_imports()._produced, len(self.species))
+        return loop_gain(self.at_invasion()._produced, len(self.species))
+
+    def closed_form_equilibrium(self) -> Array:
+        return self.state_under(self._endemic_mosquitoes())
+
+    def most_infectious_mosquitoes(self) -> Array:
+        return jnp.stack([each.adults.infectious_bound for each in self.feeding])
 
     @abc.abstractmethod
     def _produced(self, I_v: Array) -> Array:
@@ -90,8 +109,7 @@ class SystemWithSpecies(System):
 
     def _endemic_mosquitoes(self) -> Array:
         """The I_v of each species at the stable equilibrium."""
-        most = jnp.stack([each.adults.infectious_bound for each in self.feeding])
-        return vector_fixed_point(self._produced, most)
+        return vector_fixed_point(self._produced, self.most_infectious_mosquitoes())
 
     def _steady_mosquitoes(self, infection_rates: Sequence[Array]) -> tuple[Array, ...]:
         """Each species' compartments, if a mosquito takes so many infected meals a day."""

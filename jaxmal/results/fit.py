@@ -85,7 +85,7 @@ class Fit:
 
     def today(self) -> Self:
         """With interventions that have rounds held steady, at their use in the last year."""
-        if not self.model.has_rounds():
+        if not (self.model.has_rounds() or self.model.over_time):
             return self
         steady = self.model.as_of(str(self.data.end[-1] + 1))
         # Where a round has overridden a fitted value, that value's draws no longer apply.
@@ -171,9 +171,14 @@ def _as_it_was_made(study: Study) -> Study:
 
 def fit_files(fit: Fit) -> dict[str, bytes]:
     """Built in memory, so that a full disk is an ordinary error and not one inside HDF5."""
-    if not fit.model.name:
+    if not (place := fit.model.first_patch()).name:
         raise InputError(
-            f'{type(fit.model).__name__}: needs a name, such as name = "my-model", to be saved.'
+            f'{type(place).__name__}: needs a name, such as name = "my-model", to be saved.'
+        )
+    for path in fit.model.functions_of_day():
+        raise InputError(
+            f'over_time."{path}": a study file cannot hold a function, so this fit cannot be '
+            "saved. Give dated changes in its place."
         )
     study = fit.study.changed(data=DataSection(path=DATA))
     texts = {

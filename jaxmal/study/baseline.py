@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jaxmal._core.errors import InputError, within
+from jaxmal._core.errors import InputError, suggestion, within
 from jaxmal._core.parameters import RangeName
 from jaxmal.models.base import Model
+from jaxmal.study.document import Document
 from jaxmal.study.schema import BaselineSection, parse
 from jaxmal.study.settings import Settings
 
@@ -22,16 +23,54 @@ def with_baseline(
     """With the mosquito numbers solved, and a note of them. `changed` are the paths of `--set`."""
     from jaxmal.analysis.baseline import with_prevalence
 
-    section = parse(BaselineSection, table, "baseline")
-    if section.ages is not None and not section.ages[0] < section.ages[1]:
-        raise InputError("baseline.ages: give the youngest age first, then the oldest, in years.")
-    for path in (path for path in model.abundance_paths() if path in changed):
-        raise InputError(f"{path}: [baseline] determines it. Change baseline.prevalence instead.")
+    if (
+        model.patch_names()
+        and isinstance(table, dict)
+        and isinstance(table.get("prevalence"), dict)
+    ):
+        return _with_baseline_by_patch(model, settings, table, changed)
+    section = _checked(table, model.abundance_paths(), changed)
     with within("baseline: "):
         model = with_prevalence(model, known_prevalence(section))
     solved = " and ".join(f"{x} = {model.parameters()[x]:.4g}" for x in model.abundance_paths())
     notes = (*settings.notes, f"The baseline prevalence of {section.prevalence:.1%} sets {solved}.")
     return model, dataclasses.replace(settings, baseline=section, notes=notes)
+
+
+def _with_baseline_by_patch(
+    model: Model, settings: Settings, table: Document, changed: Collection[str]
+) -> tuple[Model, Settings]:
+    """The same for a prevalence in each of some patches. It is solved only here."""
+    from jaxmal.analysis.patch_baseline import abundance_in, with_prevalences
+
+    known, names = {}, model.patch_names()
+    for name, prevalence in table["prevalence"].items():
+        if name not in names:
+            raise InputError(
+                f"baseline.prevalence.{name}: no such patch. {suggestion(name, names)}"
+            )
+        with within(f"for {name}, "):
+            section = _checked(
+                table | {"prevalence": prevalence}, abundance_in(model, name), changed
+            )
+        known[name] = known_prevalence(section)
+    if not known:
+        raise InputError("baseline.prevalence: give one for at least one patch.")
+    with within("baseline: "):
+        model = with_prevalences(model, known)
+    values = model.parameters()
+    solved = (f"{x} = {values[x]:.4g}" for name in known for x in abundance_in(model, name))
+    note = f"With travel allowed for, the baseline prevalences set {', '.join(solved)}."
+    return model, dataclasses.replace(settings, notes=(*settings.notes, note))
+
+
+def _checked(table: Any, solved: Collection[str], changed: Collection[str]) -> BaselineSection:
+    section = parse(BaselineSection, table, "baseline")
+    if section.ages is not None and not section.ages[0] < section.ages[1]:
+        raise InputError("baseline.ages: give the youngest age first, then the oldest, in years.")
+    for path in (path for path in solved if path in changed):
+        raise InputError(f"{path}: [baseline] determines it. Change baseline.prevalence instead.")
+    return section
 
 
 def draws_without_fit(

@@ -18,7 +18,7 @@ from jaxmal.data.text import decode
 Document: TypeAlias = dict[str, Any]
 
 # Tables whose entries users name, so that a new name in `--set` is taken for a typing error.
-_NAMED_TABLES = ("groups", "stages", "interventions")
+_NAMED_TABLES = ("groups", "stages", "interventions", "patches")
 _DEEPEST = 20
 _TOO_DEEP = f"has tables or lists nested over {_DEEPEST} deep, which no study needs."
 

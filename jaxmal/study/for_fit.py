@@ -75,7 +75,7 @@ def _spelt_out_for(study: Study, fitted: Model) -> Study:
         copy.deepcopy(study.settings.offered),
         Expander(study.settings.folder, prices=study.settings.prices),
     )
-    expander.expand(document, type(fitted))
+    expander.expand(document, type(fitted.first_patch()))
     for path, value in study.settings.changes.items():
         if OF_A_ROUND.match(path):
             assign(document, path, value)

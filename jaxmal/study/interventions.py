@@ -11,6 +11,7 @@ from jaxmal._core.units import to_date, to_day, to_moment
 from jaxmal.interventions.effects import DURATIONS, Decay
 from jaxmal.interventions.intervention import Intervention, Round
 from jaxmal.interventions.prices import Prices, Supplies, cost_of, usual_prices
+from jaxmal.interventions.resistance import KILLING
 from jaxmal.interventions.scenario import Scenario
 from jaxmal.interventions.schedule import slot_limits
 from jaxmal.models.base import Model
@@ -22,11 +23,13 @@ from jaxmal.study.nets import NetUse
 from jaxmal.study.prices import read_prices
 from jaxmal.study.rounds import CYCLE_KEYS, as_use, written_rounds
 from jaxmal.study.schema import has_key, parse, usable_name
+from jaxmal.study.unused import Unused
 
 BASELINE = "baseline"
 _PRESET_KEYS = ("preset", "resistance", "drug")
 _SCHEDULE_KEYS = ("rounds", "cycle", "users_per_net", vivax_presets.PATIENTS, *_PRESET_KEYS)
 _PRICE_KEYS = ("cost", "round_cost", "supplies")
+_SCENARIO_KEYS = ("from", "stop", "interventions", "over_time")
 _CONSTANT_LOSS_YEARS = 2.3
 _ROUND_KEYS = ("nets_handed_out", *_PRESET_KEYS)
 
@@ -115,7 +118,7 @@ class Expander:
                 if usable_name(name) == BASELINE:
                     raise InputError("is the name of the study's own course. Choose another.")
                 found[name] = self._scenario(dict(_table(table, "it")), model)
-                model.with_interventions(found[name].applied_to(model.interventions))
+                under(found[name], model)
         return found
 
     def _intervention(self, name: str, written: Document) -> Document:
@@ -131,6 +134,7 @@ class Expander:
         )
         preset = self._preset(name, named)
         supplied = {} if preset is None else preset.product | preset.intervention
+        own |= self._resistance(name, intervention if preset is None else named, preset)
         own = self._priced(own, by_round=bool({"fading", "retention"} & {*supplied, *own}))
         if {*own} & {*_PRICE_KEYS}:
             # The user's own price is for each user, however many there are.
@@ -163,7 +167,9 @@ class Expander:
                 }
                 _require_units(own)
                 own, named = self._priced(own, by_round=True), intervention | entry
-                if {*entry} & {*_PRESET_KEYS} and (preset := self._preset(name, named)):
+                preset = self._preset(name, named) if {*entry} & {*_PRESET_KEYS} else None
+                own |= self._resistance(name, entry, preset)
+                if preset:
                     first = first or named
                     self._require_alike(name, first, named)
                     own = _over_product(own, preset.product, bool({*written} & {*_PRICE_KEYS}))
@@ -178,8 +184,6 @@ class Expander:
             named = ", ".join(vivax_presets.BY_PATIENT)
             raise InputError(f"{vivax_presets.PATIENTS}: only these presets take one: {named}.")
         if "preset" not in table:
-            if "resistance" in table:
-                raise InputError("resistance: only a net preset takes one.")
             return None
         if self._is_medicine(name, table) and self._relapses:
             preset = vivax_presets.preset_for(table)
@@ -188,9 +192,33 @@ class Expander:
         else:
             preset = presets.preset_named(table["preset"], table.get("resistance"), self.species)
         note = f"interventions.{name}: unless you give them, its preset assumes {preset.assumed}."
-        if preset.assumed and note not in self.notes:
-            self.notes.append(note)
+        if preset.assumed:
+            self._note(note)
         return preset.at(self.prices, self.nets, table.get("users_per_net"), self.net_buffer)
+
+    def _resistance(self, name: str, table: Document, preset: presets.Preset | None) -> Document:
+        """The table's `resistance`, if it has one that its product responds to."""
+        if "resistance" not in table:
+            return {}
+        if preset is not None and not {*preset.product} & {*KILLING}:
+            cause = "it is the mosquitoes' resistance to an insecticide, and this preset has none"
+            self._note(Unused(f"interventions.{name}.resistance", cause))
+            return {}
+        if (
+            preset is not None
+            and "net_type" not in preset.product
+            and preset.product.get("kill") != 0
+        ):
+            self._note(
+                f"interventions.{name}.resistance is taken to be to this product's own "
+                "insecticide, and cuts its killing in proportion. Leave it out if it is the "
+                "resistance to pyrethroids."
+            )
+        return {"resistance": table["resistance"]}
+
+    def _note(self, note: str) -> None:
+        if note not in self.notes:
+            self.notes.append(note)
 
     def _is_medicine(self, name: str, table: Document) -> bool:
         """Treatment keeps the form that it has in other models, if the study speaks of that."""
@@ -220,10 +248,9 @@ class Expander:
             table.pop("stop", []),
             _table(table.pop("interventions", {}), "interventions"),
         )
+        courses = dotted(table.pop("over_time", {}))
         for key in table:
-            raise InputError(
-                f"{key}: unknown key. {suggestion(key, ['from', 'stop', 'interventions'])}"
-            )
+            raise InputError(f"{key}: unknown key. {suggestion(key, _SCENARIO_KEYS)}")
         if not isinstance(stop, list) or not all(isinstance(name, str) for name in stop):
             raise InputError('stop: must be a list of names, such as ["nets"].')
         rounds, added = {}, {}
@@ -238,9 +265,13 @@ class Expander:
                     added[name] = _starting(
                         parse(Intervention, self._intervention(name, intervention)), start
                     )
+        over_time = _dated_changes(model.with_fields(over_time=None), added, courses)
+        for path, changes in over_time.items():
+            if start is not None and changes[0].date < start:
+                raise InputError(f'over_time."{path}": begins before from = {to_date(start)}.')
         dates = [
             float(each.date)
-            for own in (*rounds.values(), *(m.rounds for m in added.values()))
+            for own in (*rounds.values(), *(m.rounds for m in added.values()), *over_time.values())
             for each in own
         ]
         if start is not None and min(dates, default=start) < start:
@@ -250,7 +281,11 @@ class Expander:
         if start is None and dates and stop:
             raise InputError("from: is missing. Give the date on which the interventions stop.")
         return Scenario(
-            min(dates, default=None) if start is None else start, tuple(stop), rounds, added
+            min(dates, default=None) if start is None else start,
+            tuple(stop),
+            rounds,
+            added,
+            over_time,
         )
 
     def _further_rounds(self, name: str, written: Document) -> tuple[Round, ...]:
@@ -266,7 +301,38 @@ class Expander:
             if "preset" in self._presets.get(name, {}):
                 self._require_alike(name, self._presets[name], intervention)
             found = [(entry, _over_product(own, preset.product)) for entry, own in found]
-        return tuple(parse(Round, own) for _, own in found)
+        resistance = self._resistance(name, written, preset)
+        return tuple(parse(Round, resistance | own) for _, own in found)
+
+
+def under(scenario: Scenario, model: Model) -> Model:
+    """The model with a scenario's interventions and its dated changes."""
+    model = model.with_interventions(scenario.applied_to(model.interventions))
+    courses = {}
+    for path, changes in scenario.over_time.items():
+        if path in model.functions_of_day():
+            raise InputError(f'over_time."{path}": already follows a function of the day.')
+        courses[path] = (*filter(scenario.shares, (model.over_time or {}).get(path, ())), *changes)
+    return model.varying(courses) if courses else model
+
+
+def dotted(tables: Any, prefix: str = "") -> Document:
+    """The entries of `[over_time]` by whole path, since TOML nests a name that is not in quotes."""
+    found = {}
+    for key, entry in _table(tables, "over_time").items():
+        nested = isinstance(entry, dict) and not {*entry} & {"date", "dates"}
+        found |= dotted(entry, f"{prefix}{key}.") if nested else {prefix + key: entry}
+    return found
+
+
+def _dated_changes(model: Model, added: Document, courses: Document) -> Document:
+    """A scenario's changes, checked against the model with the interventions that it adds."""
+    if not courses:
+        return {}
+    changed = model.with_interventions({**model.interventions, **added}).varying(courses)
+    for path in changed.functions_of_day():
+        raise InputError(f'over_time."{path}": a scenario takes dated changes, not a function.')
+    return dict(changed.over_time or {})
 
 
 def _over_product(own: Document, product: Document, priced: bool = False) -> Document:
@@ -287,6 +353,7 @@ def scenario_document(scenario: Scenario) -> Document:
     rounds = {name: {"rounds": own} for name, own in scenario.rounds.items()}
     start = None if scenario.start is None else to_moment(scenario.start)
     table = {"from": start, "stop": scenario.stop, "interventions": {**rounds, **scenario.added}}
+    table["over_time"] = scenario.over_time
     return without_blanks(to_document(table))
 
 

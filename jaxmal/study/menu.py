@@ -169,7 +169,7 @@ class Menu:
         document = {"interventions": {name: copy.deepcopy(table)}}
         expander = Expander(own.folder, prices=own.prices, net_buffer=buffer, nets=own.nets)
         expander.expand(document, type(self.study.model))
-        return parse(Intervention, document["interventions"][name]).replace({})
+        return parse(Intervention, document["interventions"][name]).replace({}).resisted()
 
 
 def menu_for(study: Study | str | Path | Mapping[str, Any] | None, changes: Document) -> Menu:

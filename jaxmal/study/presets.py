@@ -8,6 +8,7 @@ import scipy
 
 from jaxmal._core.errors import InputError, suggestion
 from jaxmal.interventions.prices import Prices, cost_of
+from jaxmal.interventions.resistance import HUT_TRIALS, hut_trial_effects
 from jaxmal.models.species import KNOWN_SPECIES, Bionomics
 from jaxmal.study.document import Document
 from jaxmal.study.nets import NetUse
@@ -50,27 +51,8 @@ class Preset:
 _QUESTING_DAYS, _RESTING_DAYS, _INCUBATION_DAYS = 0.69, 2.31, 10.0
 _CYCLE_DAYS = _QUESTING_DAYS + _RESTING_DAYS
 
-_RESISTANCE = np.array([0.0, 0.4, 0.7, 0.9, 0.98, 1.0])
-# By net: kill, repel and the insecticide's mean years at each resistance.
-_NETS = {
-    "pyrethroid_net": (
-        (0.341, 0.301, 0.25, 0.173, 0.086, 0.0),
-        (0.637, 0.668, 0.704, 0.745, 0.764, 0.746),
-        (3.81, 3.45, 3.1, 2.78, 2.59, 2.45),
-    ),
-    "pbo_net": (
-        (0.496, 0.458, 0.397, 0.284, 0.165, 0.083),
-        (0.5, 0.535, 0.59, 0.68, 0.748, 0.767),
-        (3.81, 3.25, 2.55, 1.87, 1.55, 1.41),
-    ),
-    "dual_ingredient_net": (
-        (0.542, 0.522, 0.487, 0.412, 0.302, 0.19),
-        (0.456, 0.475, 0.509, 0.577, 0.667, 0.738),
-        (3.81, 3.45, 3.1, 2.78, 2.59, 2.45),
-    ),
-}
-TREATED_NETS = tuple(_NETS)
-NETS = (*_NETS, "untreated_net")
+TREATED_NETS = tuple(HUT_TRIALS)
+NETS = (*TREATED_NETS, "untreated_net")
 _UNTREATED_REPEL = 0.24
 # In hut trials, the logits of dying, of feeding and of being deterred: an intercept and a slope a
 # day.
@@ -143,7 +125,7 @@ def preset_named(name: object, resistance: object, species: Bionomics | None) ->
     """With no `species`, it is for a model whose own species say where they bite."""
     if not isinstance(name, str) or name not in NAMES:
         raise InputError(f"preset: unknown preset {name!r}. {suggestion(str(name), NAMES)}")
-    if name in _NETS:
+    if name in TREATED_NETS:
         if isinstance(resistance, bool) or not (
             isinstance(resistance, int | float) and 0 <= resistance <= 1
         ):
@@ -153,12 +135,10 @@ def preset_named(name: object, resistance: object, species: Bionomics | None) ->
                 + " Write it without quotes."
                 * isinstance(resistance, str)
             )
-        # The effects are nearly straight against the root of bioassay mortality.
-        kill, repel, years = (
-            round(float(np.interp(-np.sqrt(1 - resistance), -np.sqrt(1 - _RESISTANCE), each)), 4)
-            for each in _NETS[name]
-        )
-        return _net(kill, repel, years, name, species)
+        kill, repel, years = (round(float(x), 4) + 0.0 for x in hut_trial_effects(name, resistance))
+        net = _net(kill, repel, years, name, species)
+        response = {"net_type": name, "reference_resistance": resistance}
+        return dataclasses.replace(net, product=net.product | response)
     if name == "untreated_net":
         net = _net(0.0, _UNTREATED_REPEL, 1.0, "pyrethroid_net", species)
         return dataclasses.replace(net, assumed=f"the price of a pyrethroid net, and {net.assumed}")

@@ -49,12 +49,20 @@ def checked_priors(
         roles["r0"] = Role("positive")
     for path in (path for path in abundance if "r0" in entries and path in entries):
         raise InputError(f"priors: r0 determines {path}, so give a prior for one of them only.")
-    priors = {}
+    priors, arrays = {}, model.array_paths() if entries else ()
     for path, entry in entries.items():
         given = read_prior(path, entry)
         with within(f'priors."{path}": '):
             if path not in roles:
                 raise InputError(f"no such parameter. {suggestion(path, roles)}")
+            for replaced in {*(abundance if path == "r0" else [path])} & {
+                *model.functions_of_day()
+            }:
+                raise InputError(
+                    f"{replaced} follows a function of the day, so this has no effect."
+                )
+            if path in arrays:
+                raise InputError("is an array, and a prior is for one number.")
             priors[path] = prior_for(given, roles[path].range)
     return priors
 

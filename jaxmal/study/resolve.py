@@ -93,7 +93,7 @@ def resolve(study: Study, series: CaseSeries) -> tuple[Study, list[str]]:
     if not settings.has_model or (model.sized_from_data and not settings.baseline):
         model, notes = _sized_default_model(model, series, chosen)
     free_level = not {*abundance} & chosen or (settings.has_model and not entries)
-    if free_level and abundance and not {*abundance} & settings.fixed:
+    if free_level and abundance and not {*abundance} & {*settings.fixed, *model.functions_of_day()}:
         entries = {"r0": model.usual_r0} | entries
         if {*abundance} & chosen:
             paths = " and ".join(abundance)
@@ -137,6 +137,9 @@ def resolve(study: Study, series: CaseSeries) -> tuple[Study, list[str]]:
     notes += [CONTROLLED] * (model.without_any_control() is not None)
     if model.has_rounds():
         notes.append("R0 is that before any round. `analyze` gives it under the last year's use.")
+    if model.over_time:
+        notes.append("R0 is that with each parameter at its own value, before any change.")
+    model.require_valid_between(to_days(series.start[0]) - BURN_IN_DAYS, to_days(series.end[-1]))
     notes += notes_on_sources(model, settings, [series])
     growth = growth_of(settings, series)[0] or settings.country.growth
     study = study.changed(

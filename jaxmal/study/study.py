@@ -3,6 +3,7 @@
 import contextlib
 import copy
 import dataclasses
+import functools
 import re
 from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
@@ -25,13 +26,16 @@ from jaxmal.study.document import (
     require_shallow,
     to_document,
 )
-from jaxmal.study.interventions import Expander, offered_tables
+from jaxmal.study.interventions import Expander, dotted, offered_tables
 from jaxmal.study.national import add_national_values, with_national_ages
+from jaxmal.study.patches import has_patches, is_of_one_patch, list_interventions, read_patches
 from jaxmal.study.priors import flattened, read_prior
 from jaxmal.study.schema import has_key, parse, usable_name
 from jaxmal.study.settings import SECTIONS, Settings, read_settings
+from jaxmal.study.unused import unused_keys, warn_of_unused
 
 _SEASON_TERM = re.compile(r"seasonality\.(?:cosine|sine)\.([1-9]\d?)")
+_OF_A_CHANGE = re.compile(r"over_time\..+\.\d+\.(date|until|value|factor)")
 OF_A_ROUND = re.compile(r"(scenarios\.[^.]+\.)?interventions\.[^.]+\.rounds\..+")
 
 
@@ -54,10 +58,10 @@ class Study(eqx.Module):
         Args:
             model: A built-in model, or one of your own.
             **sections: Any of `baseline`, `data`, `observation`, `variation`, `priors`, `eir`,
-                `fit`, `optimize`, `scenarios`, `burden`, `prices`, `country` and `interventions`,
-                as dicts with the keys of a study file. `interventions` are added to the model's
-                own, and may name presets. A prior may also be a pair of ends, or a NumPyro
-                distribution.
+                `fit`, `optimize`, `scenarios`, `burden`, `prices`, `country`, `over_time` and
+                `interventions`, as dicts with the keys of a study file. `interventions` are added
+                to the model's own, and may name presets. A prior may also be a pair of ends, or a
+                NumPyro distribution.
 
         Returns:
             The checked study.
@@ -74,28 +78,31 @@ class Study(eqx.Module):
         """
         if not isinstance(model, Model):
             raise InputError(f"Expected a model, not {model!r}.")
-        known = (*SECTIONS, "interventions")
+        known = (*SECTIONS, "interventions", "over_time")
         for name, table in sections.items():
             if name not in known:
                 raise InputError(f"{name}: unknown section. {suggestion(name, known)}")
             if name in ("priors", "interventions") and not isinstance(table, Mapping):
                 raise InputError(f"{name}: must be a dict, not {table!r}.")
-        priors = sections.pop("priors", {})
+        priors, courses = sections.pop("priors", {}), dotted(sections.pop("over_time", {}))
         document, expander = to_document(sections), Expander(Path(), priors=priors)
         stated = {*paths_in(document)}
         add_national_values(document)
         model, offered = with_national_ages(model, document), offered_tables(document)
-        expander.expand(document, type(model))
+        expander.expand(document, type(model.first_patch()))
         if added := document.pop("interventions", None):
             parsed = {
                 usable_name(name): parse(Intervention, table, f"interventions.{name}")
                 for name, table in added.items()
             }
             model = model.with_interventions({**model.interventions, **parsed})
+        model = model.varying(courses) if courses else model
+        expander.notes += unused_keys(model, stated)
         settings = read_settings(document, priors, model, expander)
         if "baseline" in document:
             model, settings = with_baseline(model, settings, document["baseline"])
         given = frozenset({*model.parameters(), *stated})
+        warn_of_unused(settings.notes)
         return cls(model, dataclasses.replace(settings, given=given, offered=offered))
 
     def changed(self, model: Model | None = None, **settings: Any) -> Self:
@@ -130,7 +137,11 @@ class Study(eqx.Module):
 
     def what_if(self) -> dict[str, Any]:
         """What `--set` changed in the model apart from its interventions, to do to a fit too."""
-        paths = {path for path in self.changed_paths() if not path.startswith("interventions.")}
+        paths = {
+            path
+            for path in self.changed_paths()
+            if not path.startswith(("interventions.", "over_time."))
+        }
         leaves = self.model.leaves() if paths else []
         return {path: value for path, value, _ in leaves if path in paths}
 
@@ -139,10 +150,15 @@ class Study(eqx.Module):
         model = to_document(self.model)
         extras = {
             key: model.pop(key)
-            for key in ("seasonality", "covariate", "interventions")
+            for key in ("seasonality", "covariate", "interventions", "over_time")
             if key in model
         }
-        return {"model": self.model.name, **model, **extras, **self.settings.to_document()}
+        return {
+            "model": self.model.first_patch().name,
+            **model,
+            **extras,
+            **self.settings.to_document(),
+        }
 
 
 def load(path: str | Path | None = None, changes: Mapping[str, Any] | None = None) -> Study:
@@ -162,16 +178,22 @@ def from_document(
             require_shallow(value, path.split("."))
         written, document = document, copy.deepcopy(document)
         known_place = any(path.split(".")[0] == "baseline" for path in (*document, *changes))
-        has_model = "model" in document or known_place
+        has_model = "model" in document or "patches" in document or known_place
         given = {*paths_in(document), *changes, *paths_in(to_document(dict(changes)))}
         document["priors"] = flattened(document.get("priors", {}))
         document, notes = with_default_model(document, changes)
         _make_room_for_seasons(document, [*changes, *document["priors"]])
         # Rounds have numbers only once they are spelt out; presets must see the other changes.
         of_rounds = {path: value for path, value in changes.items() if OF_A_ROUND.match(path)}
+        patched = has_patches(document, model_class(document["model"]))
+        later = {x: changes[x] for x in changes if patched and is_of_one_patch(document, x)}
         for path, value in changes.items():
-            if path not in of_rounds:
+            if path.startswith("over_time."):
+                _assign_course(document, path, to_document(value))
+            elif path not in of_rounds and path not in later:
                 assign(document, path, to_document(value))
+        if patched := has_patches(document, model_class(document["model"])):
+            list_interventions(document, {x: later[x] for x in later if x not in of_rounds})
         if not has_key(kind := model_class(document["model"]), "country"):
             add_national_values(document)
         unexpanded = copy.deepcopy(document)
@@ -195,10 +217,16 @@ def from_document(
         # A user's own model may have a parameter that is named like a section.
         sections = {x: document.pop(x) for x in SECTIONS if x in document and not has_key(kind, x)}
         del document["model"]
-        model = parse(kind, document, others=("model", *SECTIONS))
-        model = with_national_ages(model, sections)
+        courses = dotted(document.pop("over_time", {}))
+        with_ages = functools.partial(with_national_ages, document=sections)
+        if patched:
+            model = read_patches(document, kind, expander, with_ages)
+        else:
+            model = with_ages(parse(kind, document, others=("model", *SECTIONS)))
+        model = model.varying(courses) if courses else model
         if {*model.abundance_paths()} & {*changes}:
             priors.pop("r0", None)
+        expander.notes += unused_keys(model, given)
         settings = read_settings(sections, priors, model, expander)
         if "baseline" in sections:
             model, settings = with_baseline(model, settings, sections["baseline"], changes)
@@ -225,6 +253,20 @@ def _naming(source: str, changes: Mapping[str, Any]) -> Iterator[None]:
             raise InputError(f"--set {error}") from None
         touched = any(change.startswith(f"{path}.") for change in changes)
         raise InputError(f"{source}{' with --set' if touched else ''}: {error}") from None
+
+
+def _assign_course(document: Document, path: str, value: Any) -> None:
+    """Set a parameter's list of changes, or one number in it. The parameter's path is one key."""
+    courses = document["over_time"] = dotted(document.get("over_time", {}))
+    own = path.removeprefix("over_time.")
+    if not _OF_A_CHANGE.fullmatch(path):
+        courses[own] = value
+        return
+    parameter, number, key = own.rsplit(".", 2)
+    changes = courses.get(parameter)
+    if not (isinstance(changes, list) and 1 <= int(number) <= len(changes)):
+        raise InputError(f"{path}: the study has no change {number} of {parameter}.")
+    assign({"changes": changes}, f"changes.{number}.{key}", value)
 
 
 def _make_room_for_seasons(document: Document, paths: list[str]) -> None:

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from jaxmal.analysis import equilibria, indices, reproduction
 from jaxmal.analysis.equilibria import State
 from jaxmal.analysis.indices import Sensitivity
-from jaxmal.analysis.overview import Analysis, overview, overview_of_fit
+from jaxmal.analysis.overview import CHANGES_HELD, Analysis, overview, overview_of_fit
 from jaxmal.analysis.seasonal import covariate_left_out, seasonal_r0
 from jaxmal.models.base import Model
 from jaxmal.study.study import Study
@@ -96,10 +96,12 @@ def sensitivity(model: Subject) -> Sensitivity:
         model: A model, a study, or a fit, which gives its posterior medians.
 
     Returns:
-        A `Sensitivity`, which is indexed by output and then by the parameter's dotted path.
+        A `Sensitivity`, which is indexed by output and then by the parameter's dotted path. A
+        parameter that is an array has an index for each of its entries.
 
     Raises:
-        InputError: If a parameter is an array. Use `sweep` or `vmap` for many parameter sets.
+        InputError: If an array stands in place of a number. Use `sweep` or `vmap` for many
+            parameter sets.
         SolverError: If there is no stable equilibrium. Under `jit` its outputs are undefined.
 
     Example:
@@ -135,6 +137,7 @@ def analyze(model: Subject) -> Analysis:
     if is_fit(model):
         today = model.today()
         found = overview_of_fit(today.model, today.draws(), model.model.has_rounds())
+        found["notes"] += [CHANGES_HELD] * bool(model.model.over_time)
         burden = steady_burden(today.study, today)
     else:
         own = with_its_covariate(model)

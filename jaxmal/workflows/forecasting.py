@@ -11,6 +11,7 @@ from jaxmal.data.series.case_series import CaseSeries
 from jaxmal.inference import continuation
 from jaxmal.models.base import Model
 from jaxmal.study.for_fit import for_fit
+from jaxmal.study.interventions import under
 from jaxmal.study.study import Study
 
 if TYPE_CHECKING:
@@ -94,7 +95,8 @@ def continued(fit: "Fit", study: Study) -> tuple["Fit", Model]:
     """The fit with the study's changes, and its model with the study's rounds after the data."""
     fit, offered = fit.with_values(study.what_if()), study.model.interventions
     with within(f"{study.settings.source}: "):
-        return fit, continuation.continued(fit.fitted, offered, study.changed_paths())
+        model = continuation.continued(fit.fitted, offered, study.changed_paths())
+        return fit, continuation.with_later_changes(fit.fitted, model, study.model)
 
 
 def under_scenario(model: Model, study: Study, name: str) -> Model:
@@ -102,7 +104,7 @@ def under_scenario(model: Model, study: Study, name: str) -> Model:
     if name not in known:
         raise InputError(f"scenario: there is no {name!r}. {suggestion(name, known)}")
     with within(f"{study.settings.source}: scenarios.{name}: "):
-        return model.with_interventions(known[name].applied_to(model.interventions))
+        return under(known[name], model)
 
 
 def _values(given: Any, model: Model, series: CaseSeries, periods: int) -> np.ndarray:

@@ -8,6 +8,7 @@ from jaxmal._core.errors import InputError
 from jaxmal.models.base import Model
 from jaxmal.study import study
 from jaxmal.study.study import Study
+from jaxmal.study.unused import warn_of_unused
 
 if TYPE_CHECKING:
     from jaxmal.results.fit import Fit
@@ -32,7 +33,9 @@ def load(path: str | Path | None = None, changes: Mapping[str, Any] | None = Non
         >>> print(study.model.vectors.death_rate)
         0.2
     """
-    return study.load(path, changes)
+    found = study.load(path, changes)
+    warn_of_unused(found.settings.notes)
+    return found
 
 
 def load_fit(folder: str | Path) -> "Fit":

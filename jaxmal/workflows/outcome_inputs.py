@@ -36,15 +36,26 @@ def checked_values(model: Model, values: object) -> tuple[dict[str, Any], tuple[
     for path, value in values.items():
         if path not in roles:
             raise InputError(f"{path}: no such parameter. {suggestion(str(path), roles)}")
+        if path in model.functions_of_day():
+            raise InputError(f"{path}: follows a function of the day, so a value has no effect.")
         arrays[path] = _as_array(path, value, roles[path])
+    # The last axes of an array parameter are its own, and not the batch's.
+    own = {path: np.shape(model.parameters()[path]) for path in model.array_paths() & {*arrays}}
+    for path, last in own.items():
+        if arrays[path].shape[-len(last) :] != last:
+            raise InputError(f"{path}: has shape {arrays[path].shape}, which must end in {last}.")
+    batches = [x.shape[: x.ndim - len(own.get(path, ()))] for path, x in arrays.items()]
     try:
-        shape = np.broadcast_shapes(*(each.shape for each in arrays.values()))
+        shape = np.broadcast_shapes(*batches)
     except ValueError:
         shapes = ", ".join(f"{path} {each.shape}" for path, each in arrays.items() if each.ndim)
         raise InputError(f"values: these shapes do not broadcast together: {shapes}.") from None
     if not math.prod(shape):
         raise InputError("values: the batch is empty.")
-    flat = {path: (x + np.zeros(shape)).reshape(-1) for path, x in arrays.items()}
+    flat = {
+        path: (x + np.zeros(shape + own.get(path, ()))).reshape(-1, *own.get(path, ()))
+        for path, x in arrays.items()
+    }
     _check_together(model, flat)
     return flat, shape
 
@@ -77,8 +88,9 @@ def _check_together(model: Model, flat: Mapping[str, Any]) -> None:
     with contextlib.suppress(InputError, TypeError, ValueError):
         model.taking(own).validate()
         return
-    for member in np.unique(np.column_stack([*own.values()]), axis=0):
-        model.taking(dict(zip(own, member, strict=True))).validate()
+    table = np.column_stack([each.reshape(len(each), -1) for each in own.values()])
+    for row in np.unique(table, axis=0, return_index=True)[1]:
+        model.taking({path: each[row] for path, each in own.items()}).validate()
 
 
 def checked_years(years: object) -> int:

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxmal._core.devices import each_row, each_traced_row
-from jaxmal._core.errors import InputError, SolverError, within
+from jaxmal._core.errors import InputError, SolverError, suggestion, within
 from jaxmal._core.parameters import is_traced
 from jaxmal._core.units import DAYS_PER_YEAR, new_year, to_date, to_moment
 from jaxmal.analysis.baseline import BaselineSurvey, KnownPrevalence
@@ -21,7 +21,6 @@ from jaxmal.analysis.history import BURN_IN_DAYS, Past
 from jaxmal.analysis.outcomes import BASELINE_PREVALENCE, Outcomes, Request, outcomes_of_row
 from jaxmal.analysis.projection import Draws, Run, with_stable_step
 from jaxmal.interventions.calendar import months_after
-from jaxmal.interventions.schedule import round_dates
 from jaxmal.models.base import Model
 from jaxmal.solve.splitting import LONG_STEP
 from jaxmal.study.baseline import known_prevalence
@@ -60,6 +59,7 @@ def outcomes(
     test: str | None = None,
     solver: "diffrax.AbstractSolver[Any] | str | None" = None,
     step: float | None = None,
+    patch: str | None = None,
 ) -> Outcomes:
     """Project cases, severe episodes, deaths, DALYs, prevalence and cost.
 
@@ -83,6 +83,7 @@ def outcomes(
         test: "microscopy", "rdt" or "pcr". By default prevalence is as the model counts it.
         solver: A diffrax solver, or "adaptive", in place of the fast one that suits the model.
         step: For that solver, as in `simulate`.
+        patch: In a model of `Patches`, the one whose residents are counted. By default all are.
 
     Returns:
         The `Outcomes`. Each has the shape of the batch, and then the years or the months. Values
@@ -106,9 +107,12 @@ def outcomes(
     model = whole.without_idle_interventions(keep=given)
     months, method = months_in(by), checked_method(solver, step)
     tests, ages = (checked_test(test),), checked_ages(model, ages)
+    if patch is not None and patch not in (names := model.patch_names()):
+        raise InputError(f"patch: the model has no {patch!r}. {suggestion(str(patch), names)}")
     first_day = _first_day(subject, model, first_date)
     edges = months_after(first_day, np.arange(12 * checked_years(years) + 1))
     setting = _setting(subject, model, edges)
+    model.require_valid_between(setting.past.start, edges[-1])
     survey, prevalence = _baseline(subject, model, given, first_day)
     past, count = setting.past, math.prod(shape)
     effects = None if past.effects is None else past.effects.repeat(count, 0)
@@ -129,6 +133,7 @@ def outcomes(
             people_scale=setting.people_scale,
             months=months,
             ages=ages,
+            patch=patch,
         )
         return request if earliest is None else request.allowing_rounds_from(earliest)
 
@@ -160,13 +165,15 @@ def _solved(
 
     if method is None:
         # Mosquito numbers, which most often limit the step, are then at their highest.
-        highest = model.taking({path: each.max() for path, each in rows.values.items()})
+        highest = model.taking({path: each.max(axis=0) for path, each in rows.values.items()})
         with contextlib.suppress(SolverError):
             return with_stable_step(solve, [model, highest], "The model")
     elif np.isfinite(solve(method).cases).all():
         return tried[-1]
     failed = np.argmin(np.isfinite(tried[-1].cases).all(axis=1))
-    shown = ", ".join(f"{path} = {each[failed]:g}" for path, each in rows.values.items())
+    shown = ", ".join(
+        f"{path} = {each[failed]:g}" for path, each in rows.values.items() if each.ndim == 1
+    )
     causes = ["Simulate it to see where it goes wrong."]
     if method is not None:
         causes = ["Give the solver a shorter step, or leave `solver` out."]
@@ -179,7 +186,7 @@ def _solved(
 def _earliest_round(model: Model, values: Mapping[str, Any], start: float) -> float | None:
     """The earliest date that a round may have, or None if the rounds keep their known dates."""
     dates = [each for path, each in values.items() if path.endswith(".date")]
-    if is_traced(round_dates(model.interventions)):
+    if is_traced(model.event_dates()):
         return start + BURN_IN_DAYS
     if not dates:
         return None
@@ -221,7 +228,7 @@ def _setting(subject: Subject, model: Model, edges: np.ndarray) -> _Setting:
     if isinstance(subject, Study):
         past = Past.before(subject.first_day(first_day), [model])
         return _Setting(past, None, subject.settings.nuisance.burden, same)
-    if not is_traced(dates := round_dates(model.interventions)):
+    if not is_traced(dates := model.event_dates()):
         return _Setting(Past.before(first_day, [model]), None, BurdenRatios(), same)
     start = jax.lax.stop_gradient(jnp.minimum(dates.min(), first_day)) - BURN_IN_DAYS
     return _Setting(Past.before(first_day - _TRACED_HISTORY, []), start, BurdenRatios(), same)
@@ -242,11 +249,11 @@ def _baseline(
         return None, 0.0
     if section is not None:
         known = known_prevalence(section)
-    elif is_fit(subject) or is_traced(round_dates(model.interventions)):
+    elif is_fit(subject) or is_traced(model.event_dates()):
         raise InputError(f"{BASELINE_PREVALENCE}: needs a study, or a model whose dates are known.")
     else:
         known = KnownPrevalence(
-            0.0, day=first_day if model.seasonality or model.covariate else None
+            0.0, day=first_day if model.has_seasons() or model.functions_of_day() else None
         )
     with within("baseline: "):
         survey = BaselineSurvey.of(model, known, values)

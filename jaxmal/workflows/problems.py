@@ -28,6 +28,10 @@ if TYPE_CHECKING:
     from jaxmal.results.fit import Fit
 
 _ROUNDS_LEFT_OUT = "This is a steady mix: the study's rounds are left out, of today's mix too."
+_CHANGES_LEFT_OUT = (
+    "This is a steady mix, so each parameter is at its own value. A timed plan, such as that of "
+    "--objective cases, follows the changes over time."
+)
 
 
 def problem_for(
@@ -100,10 +104,12 @@ def _for_the_study(
     draws = draws_without_fit(known, study.settings, uncertain, split.held_out.stop)
     if not settings.timed:
         notes = [_ROUNDS_LEFT_OUT] if study.model.has_rounds() else []
+        notes += [_CHANGES_LEFT_OUT] * bool(study.model.over_time)
         return SteadyProblem(model, draws, split, valuation, 1.0), notes
     start = to_day(settings.start) if settings.start else new_year(datetime.date.today().year + 1)
     horizon = Horizon(start, len(valuation.yearly), settings.years_after or 0)
     past = Past.before(study.first_day(start), [model])
+    model.require_valid_between(past.start, start + DAYS_PER_YEAR * sum(horizon[1:]))
     return TimedProblem(model, draws, split, valuation, 1.0, horizon, past), []
 
 

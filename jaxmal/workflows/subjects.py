@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING, TypeAlias, TypeGuard
 
 from jaxmal._core.errors import InputError
-from jaxmal.analysis.overview import ROUNDS_HELD, ROUNDS_LEFT_OUT
+from jaxmal.analysis.overview import CHANGES_HELD, CHANGES_LEFT_OUT, ROUNDS_HELD, ROUNDS_LEFT_OUT
 from jaxmal.models.base import Model
 from jaxmal.study.study import Study
 from jaxmal.workflows.loading import model_of, model_through_time
@@ -22,12 +22,11 @@ def is_fit(subject: Subject) -> TypeGuard["Fit"]:
 def steady_model(subject: Subject, seasonal: bool = False) -> tuple[Model, list[str]]:
     """The model that R0 and the equilibrium describe, and notes on what became of its rounds."""
     model = with_its_covariate(subject) if seasonal else model_of(subject)
-    if not model.has_rounds():
-        return model, []
-    if not is_fit(subject):
-        return model, [ROUNDS_LEFT_OUT]
+    rounds, changes = model.has_rounds(), bool(model.over_time)
+    if not (is_fit(subject) and (rounds or changes)):
+        return model, [ROUNDS_LEFT_OUT] * rounds + [CHANGES_LEFT_OUT] * changes
     try:
-        return subject.today().model, [ROUNDS_HELD]
+        return subject.today().model, [ROUNDS_HELD] * rounds + [CHANGES_HELD] * changes
     except InputError as error:
         note = (
             "These leave the rounds out: each intervention is at its steady coverage, and not at "

@@ -50,6 +50,8 @@ class Equations(NamedTuple):
 
 def equations_of(model: Model, start: Array | np.ndarray | None, first_day: float) -> Equations:
     """`start` is a prevalence, a state array, or None for the equilibrium."""
+    for path in model.over_time or ():
+        raise InputError(f"{path}: varies over time, which SBML export does not support.")
     values = model.parameters()
     for path, value in values.items():
         if np.ndim(value):

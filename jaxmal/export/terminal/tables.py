@@ -107,6 +107,18 @@ def show_ranking(records: Sequence[Mapping[Any, Any]]) -> None:
     )
 
 
+def _show_patches(patches: Mapping[str, Any]) -> None:
+    shares = ("prevalence", "caught_elsewhere", "share_of_infections")
+    table(
+        ["Patch", "role", "local R0", "prevalence", "caught elsewhere", "share of all infections"],
+        [
+            [plain(name), x["role"], number(x["local_r0"])]
+            + [quantity("prevalence", x[key]) for key in shares]
+            for name, x in patches.items()
+        ],
+    )
+
+
 def show_analysis(report: Analysis) -> None:
     values: Mapping[str, Any] = report
     intervals = values.get("intervals", {})
@@ -132,6 +144,8 @@ def show_analysis(report: Analysis) -> None:
                     for name, row in rows.items()
                 ],
             )
+    if "patches" in report:
+        _show_patches(report["patches"])
     if "burden" in report:
         header, *body = burden_words.burden_rows("A year (90% interval)", report["burden"])
         table(header, body)

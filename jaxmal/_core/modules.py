@@ -1,0 +1,75 @@
+"""A user's Equinox module, such as a neural network, held as parameters of a model."""
+
+import dataclasses
+from collections import OrderedDict
+from typing import Any, Self
+
+import equinox as eqx
+import jax
+import numpy as np
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class _Constant:
+    """An array of whole numbers or flags, which has no gradient and no hash of its own."""
+
+    array: Any
+
+
+@dataclasses.dataclass(frozen=True)
+class _Layout:
+    """What is left of a module without its weights. `leaves` has None where a weight belongs."""
+
+    structure: Any
+    leaves: tuple[Any, ...]
+
+
+class WrappedModule(eqx.Module):
+    """A module whose only leaves are its weights, so that `jit` and `grad` accept its model.
+
+    A module may hold functions, such as a network's activation. Those are set aside here. Calls
+    and attributes go through to the module.
+
+    Attributes:
+        weights_by_path: Its floating-point numbers and arrays, such as "layers.1.weight".
+    """
+
+    weights_by_path: dict[str, Any]
+    module_layout: _Layout = eqx.field(static=True, repr=False)
+
+    @classmethod
+    def of(cls, module: eqx.Module) -> Self:
+        if isinstance(module, cls):
+            return module
+        entries, structure = jax.tree.flatten_with_path(module)
+        weights, rest = OrderedDict[str, Any](), list[Any]()
+        for keys, leaf in entries:
+            if isinstance(leaf, float) or eqx.is_inexact_array(leaf):
+                weights[".".join(map(_name_of, keys))] = leaf
+                rest.append(None)
+            else:
+                rest.append(_Constant(leaf) if isinstance(leaf, jax.Array | np.ndarray) else leaf)
+        return cls(weights, _Layout(structure, tuple(rest)))
+
+    def unwrapped(self) -> Any:
+        """The module itself, with the weights as they now are."""
+        weights, layout = iter(self.weights_by_path.values()), self.module_layout
+        return layout.structure.unflatten(
+            next(weights) if x is None else x.array if isinstance(x, _Constant) else x
+            for x in layout.leaves
+        )
+
+    def __call__(self, *arguments: Any, **options: Any) -> Any:
+        return self.unwrapped()(*arguments, **options)
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("__") or "module_layout" not in vars(self):
+            raise AttributeError(name)
+        return getattr(self.unwrapped(), name)
+
+
+def _name_of(key: Any) -> str:
+    """One part of a dotted path. A list's entries count from 1, as everywhere in a study."""
+    if isinstance(key, jax.tree_util.SequenceKey):
+        return str(key.idx + 1)
+    return jax.tree_util.keystr((key,), simple=True)

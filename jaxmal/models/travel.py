@@ -1,0 +1,166 @@
+"""Where people spend their nights, and what a place's equations must give to be joined to others.
+
+Residents of patch i spend the share pᵢⱼ of their nights in patch j. The mosquitoes of j share their
+bites among all who sleep there, so each person gets dⱼ = Nⱼ / Σᵢ pᵢⱼNᵢ of a closed place's bites.
+"""
+
+import abc
+from collections.abc import Mapping
+from typing import Any, NamedTuple, Self
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxmal._core.errors import InputError, suggestion
+from jaxmal._core.parameters import Limit, Numbers, Parameters, Scalar, parameter
+from jaxmal.models.system import System
+
+_EARTH_RADIUS_KM = 6371.0
+
+
+class Travel(NamedTuple):
+    """What the other patches do to one patch, at one moment.
+
+    Attributes:
+        home: The factor on all that passes between its own people and its mosquitoes, pᵢᵢdᵢ.
+        bites: What each resident gets elsewhere, Σⱼ pᵢⱼdⱼEⱼ, where E is `visitor_bites`.
+        visitors: The `infectiousness` X that others bring to its mosquitoes, dᵢΣⱼ pⱼᵢXⱼ.
+    """
+
+    home: Scalar
+    bites: Scalar
+    visitors: Scalar
+
+
+class OpenSystem(System):
+    """A system that says how its people and its mosquitoes meet, so that others can take part.
+
+    A visitor is protected from bites as the average resident is. Drugs, vaccines and immunity go
+    with the person.
+    """
+
+    @abc.abstractmethod
+    def with_travel(self, travel: Travel) -> Self:
+        """The same equations, with the bites that residents get elsewhere and with visitors."""
+
+    @abc.abstractmethod
+    def bitten_people(self) -> Scalar:
+        """The residents, each weighted by their share of bites (N)."""
+
+    @abc.abstractmethod
+    def infectious_mosquitoes(self, state: Array) -> Array:
+        """[species]: the mosquitoes whose bites infect, I_v."""
+
+    @abc.abstractmethod
+    def most_infectious_mosquitoes(self) -> Array:
+        """[species]: more than any equilibrium can have."""
+
+    @abc.abstractmethod
+    def visitor_bites(self, I_v: Array) -> Array:
+        """The infectious bites a day on an average resident of the place, were it closed (E)."""
+
+    @abc.abstractmethod
+    def infectiousness(self, state: Array) -> Array:
+        """The residents, weighted by how much they would infect mosquitoes elsewhere (X)."""
+
+    @abc.abstractmethod
+    def state_under(self, I_v: Array) -> Array:
+        """People as they settle under these mosquitoes, and mosquitoes as they do under them."""
+
+    def at_invasion(self) -> Self:
+        """The equations that the first few infections meet, which are those of R0."""
+        return self.without_imports()
+
+
+def _coordinates(given: Any) -> tuple[tuple[str, float, float], ...]:
+    entries = given.items() if isinstance(given, Mapping) else None
+    try:
+        found = tuple((k, float(x[0]), float(x[1])) for k, x in entries or () if len(x) == 2)
+    except (TypeError, ValueError):
+        found = ()
+    if not entries or len(found) < len(entries):
+        raise InputError("coordinates: give each patch's [latitude, longitude], by its name.")
+    return found
+
+
+class Gravity(Parameters):
+    """Travel that goes mostly to large places and near ones.
+
+    Of the nights that the residents of i spend away, the share in j is in proportion to
+    Nⱼ^τ·(1 + dᵢⱼ/ρ)^−α, where N is the population and d the distance. The defaults are those that
+    Marshall and colleagues (2018) fitted to trips in four African countries.
+
+    Attributes:
+        coordinates: By patch, its latitude and longitude in degrees.
+        away: The share of their nights that people spend outside their own patch: one number, or
+            one for each patch by name. It has no default, since the surveys of trips do not say.
+        population_power: How strongly a larger place attracts (τ).
+        distance_power: How steeply travel falls with distance (α).
+        distance_km: The distance within which that fall is slight (ρ).
+    """
+
+    coordinates: Mapping[str, tuple[float, ...]] = eqx.field(metadata={"role": None})
+    away: Any = parameter("probability")
+    population_power: Scalar = parameter("real", default=1.22)
+    distance_power: Scalar = parameter(default=1.91)
+    distance_km: Scalar = parameter("positive", default=73.0)
+
+    def __post_init__(self) -> None:
+        self.coordinates = {name: (lat, lon) for name, lat, lon in _coordinates(self.coordinates)}
+
+    def time_spent(self, people: Mapping[str, Scalar]) -> Array:
+        """[residents, places]: the share of nights that each patch's people spend in each other."""
+        latitude, longitude = jnp.radians(jnp.array([self.coordinates[name] for name in people])).T
+        haversine = (
+            jnp.sin((latitude[:, None] - latitude) / 2) ** 2
+            + jnp.outer(jnp.cos(latitude), jnp.cos(latitude))
+            * jnp.sin((longitude[:, None] - longitude) / 2) ** 2
+        )
+        # The root has no slope at a distance of 0.
+        distance = (
+            2 * _EARTH_RADIUS_KM * jnp.arcsin(jnp.sqrt(jnp.clip(haversine, 1e-30, 1 - 1e-15)))
+        )
+        pull = jnp.array([*people.values()]) ** self.population_power
+        pull *= (1 + distance / self.distance_km) ** -self.distance_power * (
+            1 - np.eye(len(people))
+        )
+        by_name = isinstance(self.away, Mapping)
+        away = jnp.array([self.away[name] if by_name else self.away for name in people])
+        return away[:, None] * pull / pull.sum(axis=1, keepdims=True)
+
+    def limits_for(self, names: list[str]) -> list[Limit]:
+        """The rules that tie it to the patches of these names."""
+        named = {"coordinates": self.coordinates, "away": self.away}
+        faults = [
+            fault
+            for key, table in named.items()
+            if isinstance(table, Mapping)
+            for fault in (
+                *(
+                    f"{key}.{x}: no such patch. {suggestion(x, names)}"
+                    for x in table
+                    if x not in names
+                ),
+                *(f"{key}.{name}: is missing." for name in names if name not in table),
+            )
+        ]
+        if len(names) < 2:
+            faults.append("coordinates: travel needs two patches or more.")
+        if not isinstance(self.away, Mapping) and np.ndim(self.away):
+            faults.append("away: give one number, or one for each patch by name.")
+        on_earth = (
+            Limit(
+                (abs(latitude) <= 90) & (abs(longitude) <= 180),
+                f"gravity.coordinates.{name}: must be [latitude, longitude] in degrees.".__str__,
+            )
+            for name, (latitude, longitude) in self.coordinates.items()
+        )
+        return [*(Limit(False, f"gravity.{fault}".__str__) for fault in faults), *on_earth]
+
+
+def dilution(time_spent: Numbers, people: Numbers) -> Array:
+    """[places]: each place's residents over those who sleep there, d. Both may end in a batch."""
+    present = jnp.sum(time_spent * people[:, None], axis=0)
+    return people / jnp.where(present > 0, present, 1.0)

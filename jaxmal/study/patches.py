@@ -1,0 +1,130 @@
+"""A study with `[patches.NAME]`, whose own keys stand over those that all the patches share."""
+
+import copy
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from jaxmal._core.errors import InputError, suggestion, within
+from jaxmal.interventions.intervention import Intervention
+from jaxmal.models.base import Model
+from jaxmal.models.covariate import Covariate
+from jaxmal.models.patches import Patches
+from jaxmal.models.seasonality import Seasonality
+from jaxmal.models.travel import Gravity
+from jaxmal.study.document import Document, assign, merged, to_document
+from jaxmal.study.interventions import Expander
+from jaxmal.study.schema import has_key, parse, usable_name
+from jaxmal.study.settings import SECTIONS
+
+# What describes the whole model, and is not copied into each patch.
+_OF_THE_WHOLE = ("interventions", "seasonality", "covariate")
+_NOT_IN_A_PATCH = {
+    "model": "all patches have the model that is named at the top of the study.",
+    "baseline": "give it once, under [baseline], as in prevalence = { town = 0.05, lake = 0.4 }.",
+    "over_time": 'give it once, under [over_time], with paths such as "patches.NAME.hosts...".',
+}
+_GRAVITY_KEYS = ("coordinates", "away", "population_power", "distance_power", "distance_km")
+
+
+def has_patches(document: Document, kind: type[Model]) -> bool:
+    """A user's own model may have a parameter that is named `patches`."""
+    if kind is Patches:
+        raise InputError(
+            'model: name the model of each patch, as in model = "falciparum". The tables '
+            "[patches.NAME] then make it a model of patches."
+        )
+    return "patches" in document and not has_key(kind, "patches")
+
+
+def is_of_one_patch(document: Document, path: str) -> bool:
+    """Whether a path names an intervention as `list_interventions` does, as in "town_nets"."""
+    names = document["patches"] if isinstance(document["patches"], dict) else ()
+    return any(path.startswith(f"interventions.{name}_") for name in names)
+
+
+def list_interventions(document: Document, changes: Mapping[str, Any]) -> None:
+    """Move every patch's interventions to the study's own table, and then make these changes.
+
+    One that is already there, and names no `patch`, is offered in each.
+    """
+    patches, shared = _tables(document, "patches"), _tables(document, "interventions")
+    listed = [(key, table) for key, table in shared.items() if "patch" in table]
+    for name, patch in patches.items():
+        with within(f"patches.{name}."):
+            own = _tables(patch, "interventions")
+        everywhere = {key: table for key, table in shared.items() if "patch" not in table}
+        both = copy.deepcopy(merged(everywhere, own))
+        listed += [(key, table | {"patch": name}) for key, table in both.items()]
+        patch.pop("interventions", None)
+    found = document["interventions"] = {}
+    for key, table in listed:
+        name = f"{table['patch']}_{key.removeprefix(str(table['patch']) + '_')}"
+        if name in found:
+            raise InputError(f"interventions.{name}: is given twice.")
+        found[name] = table
+    for path, value in changes.items():
+        assign(document, path, to_document(value))
+
+
+def read_patches(
+    document: Document, kind: type[Model], expander: Expander, finished: Callable[[Model], Model]
+) -> Model:
+    """The model of a document that holds nothing else. `finished` is called on each patch."""
+    tables, time_spent = _tables(document, "patches"), document.pop("time_spent", None)
+    gravity = _gravity(document.pop("gravity")) if "gravity" in document else None
+    whole = {key: document.pop(key) for key in _OF_THE_WHOLE if key in document}
+    del document["patches"]
+    for key in (key for key in document if not has_key(kind, key)):
+        parse(kind, {key: document[key]}, others=("time_spent", "gravity", *SECTIONS))
+    patches = {}
+    for name, own in tables.items():
+        with within(f"patches.{name}."):
+            for key in (key for key in _NOT_IN_A_PATCH if key in own):
+                raise InputError(f"{key}: {_NOT_IN_A_PATCH[key]}")
+            Expander(expander.folder).expand(own, kind)
+            patches[name] = finished(parse(kind, _over_shared(document, own)))
+    for row in time_spent if isinstance(time_spent, list) else ():
+        if not isinstance(row, list) or any(isinstance(each, str | bool) for each in row):
+            raise InputError("time_spent: must be a list of rows, each a list of numbers.")
+    return Patches(patches, time_spent, gravity=gravity, **_parts_of_the_whole(whole))
+
+
+def _parts_of_the_whole(tables: Document) -> Document:
+    kinds = {"seasonality": Seasonality, "covariate": Covariate}
+    found: Document = {key: parse(x, tables[key], key) for key, x in kinds.items() if key in tables}
+    found["interventions"] = {
+        name: parse(Intervention, table, f"interventions.{name}")
+        for name, table in tables.get("interventions", {}).items()
+    }
+    return found
+
+
+def _over_shared(shared: Document, own: Document) -> Document:
+    """A patch that lists its species or its age bands has only those."""
+    both = merged(shared, own)
+    if "ages" in own:
+        both["ages"] = own["ages"]
+    if isinstance(own.get("vectors"), dict) and "species" in own["vectors"]:
+        both["vectors"] = both["vectors"] | {"species": own["vectors"]["species"]}
+    return both
+
+
+def _gravity(table: Any) -> Gravity:
+    if not isinstance(table, dict):
+        raise InputError(f"gravity: must be a table, not {table!r}.")
+    for key in (key for key in table if key not in _GRAVITY_KEYS):
+        raise InputError(f"gravity.{key}: unknown key. {suggestion(key, _GRAVITY_KEYS)}")
+    for key in (key for key in _GRAVITY_KEYS[:2] if key not in table):
+        raise InputError(f"gravity.{key}: is missing.")
+    with within("gravity."):
+        return Gravity(**table)
+
+
+def _tables(document: Document, key: str) -> dict[str, Document]:
+    tables = document.get(key, {})
+    if not (isinstance(tables, dict) and all(isinstance(x, dict) for x in tables.values())):
+        raise InputError(f"{key}: must hold a table for each, as in [{key}.NAME].")
+    for name in tables:
+        with within(f"{key}.{name}: "):
+            usable_name(name)
+    return tables
