@@ -11,6 +11,7 @@ for name in (
     "planning",
     "commands",
     "sweep",
+    "patches",
     "devices",
     "nonstandard",
     "reader",

@@ -230,8 +230,6 @@ class Model(VaryingParameters):
 
     def cannot_vary(self, path: str, dated: bool) -> str | None:
         """Why a parameter cannot follow dated changes, or else a function, if it cannot."""
-        if self.roles()[path].range in ("count", "date"):
-            return "a whole number or a date cannot vary."
         for name, each in self.interventions.items():
             if (key := path.removeprefix(f"interventions.{name}.")) != path:
                 splits = bool(personal_slots({name: each})) and self.has_strata

@@ -1,5 +1,6 @@
 """Host groups that differ in how they protect themselves, bitten by the mosquito chain."""
 
+import abc
 import dataclasses
 from collections import OrderedDict
 from collections.abc import Mapping
@@ -38,6 +39,14 @@ class Traits(NamedTuple):
     vector_infection: Any  # c_i
 
 
+class Visiting(NamedTuple):
+    """The factors of `Exposure` that belong to a place, and those that travel with a person."""
+
+    attempts: Array  # on one person by one questing mosquito, past the average barrier: a·P/H
+    susceptibility: Array  # m, less what drugs prevent
+    infectivity: Array  # c·f
+
+
 class Exposure(NamedTuple):
     """How people and mosquitoes meet under personal protection. Arrays are [groups, strata]."""
 
@@ -47,26 +56,20 @@ class Exposure(NamedTuple):
     transmission: Array  # c·f·m
     host_exposure: Array  # force of infection per infectious questing mosquito: a·m/H
     vector_exposure: Array  # infected meals per questing mosquito per infected person: a·c·f/H
-    visitor_exposure: Array  # `host_exposure` of the average person, before any drug
-    unshielded: Array  # infections that no drug prevents
+    visiting: Visiting
     added_recovery: Array
     in_use: Array
     uptake: tuple[Uptake, ...]
 
 
 class GroupedSystem(OpenSystem):
-    """What the equations of the models with host groups share. The state ends with the chain.
-
-    The papers' probabilities of infection are for an attempt, so they hold a place's protection
-    from bites. A visitor therefore takes those of the average resident.
-    """
+    """What the equations of the models with host groups share. The state ends with the chain."""
 
     chain: MosquitoChain
     size: Array
     host_exposure: Array
     vector_exposure: Array
-    visitor_exposure: Array
-    unshielded: Array
+    visiting: Visiting
     import_rate: Scalar
     travel: Travel | None = eqx.field(default=None, kw_only=True)
 
@@ -96,13 +99,13 @@ class GroupedSystem(OpenSystem):
         return jnp.reshape(self.chain.infectious_bound, 1)
 
     def visitor_bites(self, I_v: Array) -> Array:
-        return self.visitor_exposure * I_v[0]
+        return self.visiting.attempts * I_v[0]
 
     def naive_force(self, infectious: Array) -> Array:
         """The force of infection on someone with no immunity, from these questing mosquitoes."""
         here, travel = self.host_exposure * infectious, self.travel
         if travel is not None:
-            here = travel.home * here + self.unshielded * travel.bites
+            here = travel.home * here + self.visiting.susceptibility.reshape(here.shape) * travel.bites
         return here + self.import_rate
 
     def infected_meals(self, infectious_people: Array) -> Array:
@@ -110,8 +113,14 @@ class GroupedSystem(OpenSystem):
         own, travel = (self.vector_exposure * infectious_people).sum(), self.travel
         if travel is None:
             return own
-        average = (self.vector_exposure * self.size).sum() / self.population()
-        return travel.home * own + average * travel.visitors
+        return travel.home * own + self.visiting.attempts * travel.visitors
+
+    def infectiousness(self, state: Array) -> Array:
+        return self.visiting.infectivity.ravel() @ self.infectious_people(state).ravel()
+
+    @abc.abstractmethod
+    def infectious_people(self, state: Array) -> Array:
+        """The people of each stratum whose blood infects, in units of an untreated episode."""
 
 
 class GroupedModel(Model):
@@ -151,8 +160,11 @@ class GroupedModel(Model):
             transmission=traits.vector_infection * fed * host_infection,
             host_exposure=attempts * host_infection,
             vector_exposure=attempts * traits.vector_infection * fed,
-            visitor_exposure=attempts * (size * traits.host_infection * passed).sum() / people,
-            unshielded=strata.unshielded,
+            visiting=Visiting(
+                attempts=attempts * (size * passed).sum() / people,
+                susceptibility=traits.host_infection * strata.unshielded,
+                infectivity=jnp.broadcast_to(traits.vector_infection * traits.fed, size.shape),
+            ),
             added_recovery=strata.added_recovery,
             in_use=strata.in_use,
             uptake=Uptake.of(self.interventions),

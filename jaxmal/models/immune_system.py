@@ -89,8 +89,7 @@ class ImmuneSystem(GroupedSystem):
             size=size,
             host_exposure=exposure.host_exposure.reshape(shape),
             vector_exposure=exposure.vector_exposure.reshape(shape),
-            visitor_exposure=exposure.visitor_exposure,
-            unshielded=exposure.unshielded.reshape(shape),
+            visiting=exposure.visiting,
             recovery=jnp.array(recovery)[:, None, None],
             added_recovery=exposure.added_recovery.reshape(shape),
             in_use=exposure.in_use.reshape(shape),
@@ -222,8 +221,8 @@ class ImmuneSystem(GroupedSystem):
     def closed_form_equilibrium(self) -> Array:
         return self.state_under(fixed_point(self._produced, self.chain.infectious_bound)[None])
 
-    def infectiousness(self, state: Array) -> Array:
-        return self._infectious_people(self._parts(state)[0]).sum()
+    def infectious_people(self, state: Array) -> Array:
+        return self._infectious_people(self._parts(state)[0])
 
     def state_under(self, I_v: Array) -> Array:
         hosts = self._steady_hosts(I_v[0])

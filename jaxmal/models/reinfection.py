@@ -50,8 +50,7 @@ class Reinfection(GroupedSystem):
             transmission=exposure.transmission.ravel(),
             host_exposure=exposure.host_exposure.ravel(),
             vector_exposure=exposure.vector_exposure.ravel(),
-            visitor_exposure=exposure.visitor_exposure,
-            unshielded=exposure.unshielded.ravel(),
+            visiting=exposure.visiting,
             clearance=clearance,
             in_use=exposure.in_use.ravel(),
             import_rate=model.import_rate(),
@@ -141,8 +140,8 @@ class Reinfection(GroupedSystem):
         hosts = self._steady_hosts(I_v[0])
         return jnp.concatenate([hosts, self.chain.steady_state(self.infected_meals(hosts))])
 
-    def infectiousness(self, state: Array) -> Array:
-        return self._parts(state)[0].sum()
+    def infectious_people(self, state: Array) -> Array:
+        return self._parts(state)[0]
 
     def has_one_stable_state(self) -> bool:
         return True

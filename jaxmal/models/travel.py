@@ -37,8 +37,8 @@ class Travel(NamedTuple):
 class OpenSystem(System):
     """A system that says how its people and its mosquitoes meet, so that others can take part.
 
-    A visitor is protected from bites as the average resident is. Drugs, vaccines and immunity go
-    with the person.
+    A visitor has the nets and sprayed walls of the average resident. Drugs, vaccines, immunity and
+    the traits of a host group go with the person.
     """
 
     @abc.abstractmethod

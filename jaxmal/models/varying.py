@@ -150,7 +150,7 @@ class VaryingParameters(Parameters):
         """Raise `InputError` if a function leaves its parameter's range on one of these days."""
         if not self.functions_of_day() or is_traced((self, first, last, jax.device_put(0.0))):
             return
-        days, roles = np.append(np.arange(first, last), last), self.roles()
+        days, roles = np.append(np.arange(np.ceil(first), last), last), self.roles()
         for path, function in self.functions_of_day().items():
             if path in roles:
                 with within(f'over_time."{path}": '):
@@ -164,6 +164,8 @@ class VaryingParameters(Parameters):
 
 def course_of(given: Any, own: Scalar, role: Role) -> Course:
     """Check what a user gave for a parameter, whose value is `own`: a function, or changes."""
+    if role.range not in _CHANGES:
+        raise InputError("a whole number or a date cannot vary.")
     if not callable(given):
         return _changes_of(given, own, role)
     try:
