@@ -10,9 +10,13 @@ from jaxmal.models.base import Model
 from jaxmal.models.system import System
 
 
-@program(calls=10)
 def r0(model: Model) -> Array:
     """The people infected by one infected person where nobody else is, under interventions."""
+    return _r0(model.compact())
+
+
+@program(calls=10)
+def _r0(model: Model) -> Array:
     return system_r0(model.system())
 
 

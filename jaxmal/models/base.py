@@ -139,6 +139,10 @@ class Model(VaryingParameters):
 
         return self.with_fields(interventions=interventions, over_time=None).map(in_effect).build()
 
+    def compact(self) -> Any:
+        """What has the same `system()` in as few arrays as may be, since each takes compiling."""
+        return self
+
     def timeline(self, abundance: Callable[[Array], Scalar] = lambda _: 1.0) -> Timeline:
         """`abundance` is a further factor on mosquito numbers, as a function of time."""
         if self.covariate is not None and not self.covariate.values:

@@ -162,9 +162,16 @@ class FalciparumSystem(SystemWithSpecies):
         bitten = (self._size * self.hosts.exposure).sum(axis=1)
         return (bitten * self.vectors.adult_eir(I_v)).sum() / self.vectors.bitten_adults
 
-    def infectiousness(self, state: Array) -> Array:
+    def infectious_people(self, state: Array) -> Array:
         parts, risks = self.read(state)
-        return jnp.sum(self.hosts.infectiousness(parts.infections, risks))
+        return jnp.sum(self.hosts.infectiousness(parts.infections, risks), axis=1)
+
+    def infectious_people_under(self, I_v: Array) -> Array:
+        infections, _, risks = self.hosts.steady(self.vectors.adult_eir(I_v)[:, None])
+        return jnp.sum(self.hosts.infectiousness(infections, risks), axis=1)
+
+    def infectious_mosquitoes_under(self, people: Array) -> Array:
+        return self._steady_infectious(self.vectors.infection_rates(self.vectors.reservoir(people)))
 
     def seeded(self, prevalence: Scalar) -> Array:
         none = jnp.zeros_like(self._size)
@@ -272,9 +279,3 @@ class FalciparumSystem(SystemWithSpecies):
         fine = self._naive() if self.severe is None else self.severe.steady(self._exposures(risks))
         X, L = self._reservoir(infections, risks), self._by_stratum * adult_eir
         return Compartments(infections, immunity, self._steady_vectors(X, L), fine).flat()
-
-    @jax.jit
-    def _produced(self, I_v: Array) -> Array:
-        infections, _, risks = self.hosts.steady(self.vectors.adult_eir(I_v)[:, None])
-        X = self._reservoir(infections, risks)
-        return self._steady_infectious(self.vectors.infection_rates(X))

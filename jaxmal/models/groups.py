@@ -1,6 +1,5 @@
 """Host groups that differ in how they protect themselves, bitten by the mosquito chain."""
 
-import abc
 import dataclasses
 from collections import OrderedDict
 from collections.abc import Mapping
@@ -15,6 +14,7 @@ from jaxmal.interventions.intervention import Intervention
 from jaxmal.interventions.strata import PERSONAL_EFFECTS, Uptake, is_offered, split
 from jaxmal.models.base import Model
 from jaxmal.models.chain import MosquitoChain, Vectors
+from jaxmal.models.fixed_point import fixed_point
 from jaxmal.models.membership import offer_limit
 from jaxmal.models.travel import OpenSystem, Travel
 
@@ -105,7 +105,9 @@ class GroupedSystem(OpenSystem):
         """The force of infection on someone with no immunity, from these questing mosquitoes."""
         here, travel = self.host_exposure * infectious, self.travel
         if travel is not None:
-            here = travel.home * here + self.visiting.susceptibility.reshape(here.shape) * travel.bites
+            here = (
+                travel.home * here + self.visiting.susceptibility.reshape(here.shape) * travel.bites
+            )
         return here + self.import_rate
 
     def infected_meals(self, infectious_people: Array) -> Array:
@@ -115,12 +117,15 @@ class GroupedSystem(OpenSystem):
             return own
         return travel.home * own + self.visiting.attempts * travel.visitors
 
-    def infectiousness(self, state: Array) -> Array:
-        return self.visiting.infectivity.ravel() @ self.infectious_people(state).ravel()
+    def infectiousness(self, people: Array) -> Array:
+        return self.visiting.infectivity.ravel() @ people.ravel()
 
-    @abc.abstractmethod
-    def infectious_people(self, state: Array) -> Array:
-        """The people of each stratum whose blood infects, in units of an untreated episode."""
+    def infectious_mosquitoes_under(self, people: Array) -> Array:
+        return self.chain.steady_infectious(self.infected_meals(people))[None]
+
+    def closed_form_equilibrium(self) -> Array:
+        I_q = fixed_point(lambda x: self.produced(x[None])[0], self.chain.infectious_bound)
+        return self.state_under(I_q[None])
 
 
 class GroupedModel(Model):

@@ -13,7 +13,7 @@ from jaxmal._core.parameters import Scalar
 from jaxmal._core.programs import program
 from jaxmal._core.units import DAYS_PER_YEAR
 from jaxmal.interventions.strata import Uptake, regrouped, stratum_labels
-from jaxmal.models.fixed_point import fixed_point
+from jaxmal.models.fixed_point import loop_gain
 from jaxmal.models.groups import GroupedModel, GroupedSystem, by_name
 from jaxmal.models.immunity import Immunity, Infection
 
@@ -216,10 +216,10 @@ class ImmuneSystem(GroupedSystem):
 
     def closed_form_r0(self) -> Array:
         """Every infection passes through I_q, so R0 is the gain of the loop from I_q to I_q."""
-        return jax.jvp(self.without_imports()._produced, (np.zeros(()),), (np.ones(()),))[1]
+        return loop_gain(self.at_invasion().produced, 1)
 
-    def closed_form_equilibrium(self) -> Array:
-        return self.state_under(fixed_point(self._produced, self.chain.infectious_bound)[None])
+    def infectious_people_under(self, I_v: Array) -> Array:
+        return self._infectious_people(self._steady_hosts(I_v[0]))
 
     def infectious_people(self, state: Array) -> Array:
         return self._infectious_people(self._parts(state)[0])
@@ -326,10 +326,6 @@ class ImmuneSystem(GroupedSystem):
             + infection.treated_infectivity * hosts.treated
             + infection.asymptomatic_infectivity * hosts.asymptomatic
         )
-
-    @jax.jit
-    def _produced(self, infectious: Array) -> Array:
-        return self.chain.steady_infectious(self._vector_infection(self._steady_hosts(infectious)))
 
     def _steady_hosts(self, infectious: Array) -> HostState:
         """Band by band from birth, per person. Each band's equations are linear, given J."""

@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import Any, Self
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -25,9 +24,9 @@ from jaxmal._core.parameters import (
 )
 from jaxmal.interventions.intervention import Intervention
 from jaxmal.models.base import Model
-from jaxmal.models.patches_system import GeneralPatches, Layout, OpenPatches, Stack
+from jaxmal.models.patches_stacked import StackedPatches
 from jaxmal.models.system import System
-from jaxmal.models.travel import Gravity, OpenSystem
+from jaxmal.models.travel import Gravity
 
 # Published shares are rounded, so a row may miss 1 by this much.
 _ROW_ROUNDING = 1e-3
@@ -111,10 +110,14 @@ class Patches(Model):
             own[each.patch][key.removeprefix(f"{each.patch}_")] = each.with_fields(patch=None)
         return {name: x.with_fields(interventions=own[name]) for name, x in self.patches.items()}
 
-    def nights(self) -> Array:
+    def nights(self) -> Numbers:
         """[residents, places]: the share of nights, with those at home as the remainder."""
         away, home = self._nights_away(), np.eye(len(self.patches))
-        return jnp.asarray(away + home * (1 - away.sum(axis=1, keepdims=True)))
+        return away + home * (1 - away.sum(axis=1, keepdims=True))
+
+    def compact(self) -> StackedPatches:
+        owners = [each.patch for each in self.interventions.values() for _ in each.rounds]
+        return StackedPatches.of(self.closed_patches(), owners, self.nights(), self.moment)
 
     def build(self) -> System:
         return self.system()
@@ -122,11 +125,11 @@ class Patches(Model):
     def system(self, time: Scalar | None = None, abundance: Scalar = 1.0) -> System:
         if time is not None:
             return super().system(time, abundance)
-        return self._joined(lambda patch: patch.system(abundance=abundance))
+        return self.compact().system(abundance)
 
     def in_season(self, time: Scalar, abundance: Scalar) -> System:
         abundance = self.seasonal_factor(time, abundance)
-        return self._joined(lambda patch: patch.in_season(time, abundance))
+        return self.compact().joined(lambda patch: patch.in_season(time, abundance))
 
     def holding_interventions(self, time: Scalar, passed: Array) -> Self:
         # Each stack of patches holds its own when it is built, so that is traced only once.
@@ -250,8 +253,9 @@ class Patches(Model):
 
         def explain() -> str:
             worst = np.unravel_index(np.argmax(errors), errors.shape)
+            name = [*self.patches][worst[-1]]
             return (
-                f"time_spent: the row of {[*self.patches][worst[-1]]} adds up to {totals[worst]:g}. "
+                f"time_spent: the row of {name} adds up to {totals[worst]:g}. "
                 "A row says where a patch's residents spend all their nights, so it must be 1."
             )
 
@@ -291,39 +295,6 @@ class Patches(Model):
                     )
                 found[name] = each.with_fields(patch=patch)
         return found
-
-    def _joined(self, system_of: Callable[[Model], System]) -> System:
-        """Build each patch's system, a stack of like patches at a time, and join them."""
-        closed = [*self.closed_patches().values()]
-        owners = np.array([x.patch for x in self.interventions.values() for _ in x.rounds], str)
-        alike: dict[Any, list[int]] = {}
-        for number, patch in enumerate(closed):
-            leaves, structure = jax.tree.flatten(patch)
-            alike.setdefault((structure, *map(np.shape, leaves)), []).append(number)
-        systems, stacks = [], list[Stack]()
-
-        def build(patch: Model, rounds: Array, members: tuple[int, ...]) -> System:
-            if self.moment is not None:
-                patch = patch.frozen(self.moment[0], jnp.asarray(self.moment[1])[rounds])
-            own = system_of(patch)
-            names = own.compartments, own.infected_hosts, own.infected_vectors
-            stacks.append(Stack(members, *map(tuple, names)))
-            return own
-
-        for members in map(tuple, alike.values()):
-            stacked = jax.tree.map(_stacked, *(closed[each] for each in members))
-            rounds = np.array([np.flatnonzero(owners == [*self.patches][x]) for x in members])
-            systems.append(jax.vmap(lambda x, at, own=members: build(x, at, own))(stacked, rounds))
-        is_open = isinstance(systems[0], OpenSystem)
-        if not is_open and len({each.compartments for each in stacks}) > 1:
-            raise InputError("patches: each must have the same compartments.")
-        layout = Layout(tuple(self.patches), tuple(stacks))
-        joined = OpenPatches if is_open else GeneralPatches
-        return joined(tuple(systems), self.nights(), jnp.ones(len(closed)), layout)
-
-
-def _stacked(*leaves: Any) -> Numbers:
-    return array_module(leaves).array(leaves)
 
 
 def _name_in(patch: str, intervention: str) -> str:

@@ -221,11 +221,8 @@ class OpenPatches(PatchesSystem):
 
     def of_residents(self, function: Callable[[Any, Array], Any], state: Array) -> list[Any]:
         states = self.layout.split(state)
-        X = each_patch(lambda own, x: own.infectiousness(x), self.systems, states)
-        travel = self._travel(self._infectious(states), self.layout.by_patch(X))
-        return each_patch(
-            lambda own, x, away: function(own.with_travel(away), x), self.systems, states, travel
-        )
+        people = each_patch(lambda own, x: own.infectious_people(x), self.systems, states)
+        return each_patch(function, self._with_travel(self._infectious(states), people), states)
 
     def vector_field(self, state: Array) -> Array:
         return self.layout.joined(self.of_residents(lambda own, x: own.vector_field(x), state))
@@ -259,7 +256,10 @@ class OpenPatches(PatchesSystem):
 
     def closed_form_equilibrium(self) -> Array:
         I_v = coupled_fixed_point(self._produced, self.layout.joined(self._most()))
-        return self.layout.joined(self._states_under(I_v))
+        mosquitoes, _, systems = self._settled(I_v)
+        return self.layout.joined(
+            each_patch(lambda own, x: own.state_under(x), systems, mosquitoes)
+        )
 
     def splitting(self) -> "PatchesSplitting | None":
         schemes = each_patch(lambda own: own.splitting(), self.systems)
@@ -273,23 +273,30 @@ class OpenPatches(PatchesSystem):
     @jax.jit
     def _produced(self, I_v: Array) -> Array:
         """The I_v of every patch that there would be, were people bitten by these for ever."""
-        return self.layout.joined(self._infectious(self._states_under(I_v)))
+        _, people, systems = self._settled(I_v)
+        found = each_patch(lambda own, x: own.infectious_mosquitoes_under(x), systems, people)
+        return self.layout.joined(found)
 
-    def _states_under(self, flat: Array) -> list[Array]:
+    def _settled(self, flat: Array) -> tuple[list[Array], list[Array], list[Any]]:
+        """By stack: these I_v, the infectious people under them, and the systems that both make."""
         I_v = self.layout.split(flat, [each.shape[1] for each in self._most()])
-
-        def settled(own: Any, mosquitoes: Array, travel: Travel) -> Array:
-            return own.with_travel(travel).state_under(mosquitoes)
-
         # Visitors do nothing to the people of a place but through its mosquitoes.
-        people = each_patch(settled, self.systems, I_v, self._travel(I_v, 0 * self.biting))
-        X = each_patch(lambda own, x: own.infectiousness(x), self.systems, people)
-        return each_patch(settled, self.systems, I_v, self._travel(I_v, self.layout.by_patch(X)))
+        bitten = self._with_travel(I_v, None)
+        people = each_patch(lambda own, x: own.infectious_people_under(x), bitten, I_v)
+        return I_v, people, self._with_travel(I_v, people)
 
-    def _travel(self, I_v: Sequence[Array], X: Array) -> list[Travel]:
-        return self.layout.by_stack(
-            travel_from(self.time_spent, self._dilution(), self._bites(I_v), X)
-        )
+    def _with_travel(self, I_v: Sequence[Array], people: Sequence[Array] | None) -> list[Any]:
+        """Each stack's system, given the infectious mosquitoes and people of every patch."""
+        X = jnp.zeros_like(self.biting)
+        if people is not None:
+            X = self.layout.by_patch(
+                each_patch(lambda own, x: own.infectiousness(x), self.systems, people)
+            )
+        travel = travel_from(self.time_spent, self._dilution(), self._bites(I_v), X)
+        return [
+            own.with_travel(x)
+            for own, x in zip(self.systems, self.layout.by_stack(travel), strict=True)
+        ]
 
     def _dilution(self) -> Array:
         people = each_patch(lambda own: jnp.asarray(own.bitten_people()), self.systems)

@@ -16,7 +16,6 @@ from jax import Array
 from jaxmal._core.parameters import Scalar
 from jaxmal._core.programs import program
 from jaxmal.interventions.strata import Uptake, regrouped, stratum_labels
-from jaxmal.models.fixed_point import fixed_point
 from jaxmal.models.groups import GroupedModel, GroupedSystem, by_name
 
 
@@ -130,15 +129,13 @@ class Reinfection(GroupedSystem):
     def closed_form_r0(self) -> Array:
         return self._r0_by_stratum().sum()
 
-    def closed_form_equilibrium(self) -> Array:
-        def produced(infectious: Array) -> Array:
-            return self.chain.steady_infectious(self.infected_meals(self._steady_hosts(infectious)))
-
-        return self.state_under(fixed_point(produced, self.chain.infectious_bound)[None])
-
     def state_under(self, I_v: Array) -> Array:
-        hosts = self._steady_hosts(I_v[0])
+        hosts = self.infectious_people_under(I_v)
         return jnp.concatenate([hosts, self.chain.steady_state(self.infected_meals(hosts))])
+
+    def infectious_people_under(self, I_v: Array) -> Array:
+        force = self.naive_force(I_v[0])
+        return self.size * force / (force + self.clearance)
 
     def infectious_people(self, state: Array) -> Array:
         return self._parts(state)[0]
@@ -168,10 +165,6 @@ class Reinfection(GroupedSystem):
 
     def _by_group(self, values: Array) -> Array:
         return values.reshape(len(self.groups), -1).sum(axis=1)
-
-    def _steady_hosts(self, infectious: Array) -> Array:
-        force = self.naive_force(infectious)
-        return self.size * force / (force + self.clearance)
 
     def _infections(self, state: Array) -> Array:
         susceptible = self.size - self._parts(state)[0]

@@ -9,6 +9,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple, Self
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -62,12 +63,29 @@ class OpenSystem(System):
         """The infectious bites a day on an average resident of the place, were it closed (E)."""
 
     @abc.abstractmethod
-    def infectiousness(self, state: Array) -> Array:
-        """The residents, weighted by how much they would infect mosquitoes elsewhere (X)."""
+    def infectious_people(self, state: Array) -> Array:
+        """The residents of each kind whose blood infects, in whatever units suit the model."""
+
+    @abc.abstractmethod
+    def infectious_people_under(self, I_v: Array) -> Array:
+        """The same, once people have settled under the bites of these mosquitoes."""
+
+    @abc.abstractmethod
+    def infectious_mosquitoes_under(self, people: Array) -> Array:
+        """[species]: I_v, once mosquitoes have settled under these `infectious_people`."""
 
     @abc.abstractmethod
     def state_under(self, I_v: Array) -> Array:
         """People as they settle under these mosquitoes, and mosquitoes as they do under them."""
+
+    def infectiousness(self, people: Array) -> Array:
+        """What these `infectious_people` would do to mosquitoes elsewhere (X)."""
+        return people.sum()
+
+    @jax.jit
+    def produced(self, I_v: Array) -> Array:
+        """The I_v of each species that there would be, were people bitten by these for ever."""
+        return self.infectious_mosquitoes_under(self.infectious_people_under(I_v))
 
     def at_invasion(self) -> Self:
         """The equations that the first few infections meet, which are those of R0."""

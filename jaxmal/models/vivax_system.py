@@ -146,7 +146,8 @@ class VivaxSystem(SystemWithSpecies):
         rows = [change.stacked().ravel(), self._waiting_change(waiting, bitten).ravel()]
         carried = jnp.concatenate(rows)
         carried = sum((each.drift(state[: len(carried)]) for each in self.uptake), carried)
-        infections = zip(self.feeding, mosquitoes, self._vector_infection(people), strict=True)
+        rates = self._vector_infection(self._infecting(people))
+        infections = zip(self.feeding, mosquitoes, rates, strict=True)
         adults = [each.adults.change(own, infection) for each, own, infection in infections]
         return jnp.concatenate([carried, *adults, self._counts(people, force)])
 
@@ -203,8 +204,14 @@ class VivaxSystem(SystemWithSpecies):
     def visitor_bites(self, I_v: Array) -> Array:
         return (self.size * self.exposure * self._bites(I_v)).sum() / self.population()
 
-    def infectiousness(self, state: Array) -> Array:
-        return self._infecting(self._split(state).people).sum()
+    def infectious_people(self, state: Array) -> Array:
+        return self._infecting(self._split(state).people)
+
+    def infectious_people_under(self, I_v: Array) -> Array:
+        return self._infecting(self._steady_people(self._bites(I_v)))
+
+    def infectious_mosquitoes_under(self, people: Array) -> Array:
+        return self._steady_infectious(self._vector_infection(people))
 
     def seeded(self, prevalence: Scalar) -> Array:
         both = self._courses * prevalence * self.size
@@ -241,11 +248,6 @@ class VivaxSystem(SystemWithSpecies):
     def state_under(self, I_v: Array) -> Array:
         bites = self._bites(I_v)
         return self._joined(self._steady_people(bites), bites)
-
-    @jax.jit
-    def _produced(self, I_v: Array) -> Array:
-        people = self._steady_people(self._bites(I_v))
-        return self._steady_infectious(self._vector_infection(people))
 
     def _steady_people(self, bites: Array) -> _Infected:
         force, loss = self._force(self._steady_waiting(bites)), 1 / self.hosts.hypnozoite_days
@@ -372,9 +374,8 @@ class VivaxSystem(SystemWithSpecies):
         """[strata]: people, weighted by their bites and by the chance that a meal infects."""
         return self.hosts.infectivity * (self.exposure * people.infectious).sum(axis=0)
 
-    def _vector_infection(self, people: _Infected) -> list[Array]:
+    def _vector_infection(self, infecting: Array) -> list[Array]:
         """By species: infected meals a day for each mosquito."""
-        infecting = self._infecting(people)
         if self.travel is not None:
             shares = self.size.sum(axis=0) / self.population()
             infecting = self.travel.home * infecting + shares * self.travel.visitors
@@ -401,5 +402,5 @@ class VivaxSystem(SystemWithSpecies):
     def _joined(self, people: _Infected, bites: Numbers) -> Array:
         """With the waiting that is steady under these bites, and the mosquitoes to match."""
         waiting = self._steady_waiting(self.size.sum(axis=0) * bites)
-        adults = self._steady_mosquitoes(self._vector_infection(people))
+        adults = self._steady_mosquitoes(self._vector_infection(self._infecting(people)))
         return jnp.concatenate([people.stacked().ravel(), waiting.ravel(), *adults])

@@ -1,6 +1,5 @@
 """What the falciparum and vivax models share: mosquitoes, and nets and sprays in the field."""
 
-import abc
 from collections import OrderedDict
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, Self
@@ -95,7 +94,7 @@ class SystemWithSpecies(OpenSystem):
 
     def closed_form_r0(self) -> Array:
         """The gain of the loop from I_v to I_v, where there is next to no infection."""
-        return loop_gain(self.at_invasion()._produced, len(self.species))
+        return loop_gain(self.at_invasion().produced, len(self.species))
 
     def closed_form_equilibrium(self) -> Array:
         return self.state_under(self._endemic_mosquitoes())
@@ -103,13 +102,9 @@ class SystemWithSpecies(OpenSystem):
     def most_infectious_mosquitoes(self) -> Array:
         return jnp.stack([each.adults.infectious_bound for each in self.feeding])
 
-    @abc.abstractmethod
-    def _produced(self, I_v: Array) -> Array:
-        """The I_v of each species that there would be, were people bitten by these for ever."""
-
     def _endemic_mosquitoes(self) -> Array:
         """The I_v of each species at the stable equilibrium."""
-        return vector_fixed_point(self._produced, self.most_infectious_mosquitoes())
+        return vector_fixed_point(self.produced, self.most_infectious_mosquitoes())
 
     def _steady_mosquitoes(self, infection_rates: Sequence[Array]) -> tuple[Array, ...]:
         """Each species' compartments, if a mosquito takes so many infected meals a day."""

@@ -23,7 +23,7 @@ from jaxmal.study.nets import NetUse
 from jaxmal.study.prices import read_prices
 from jaxmal.study.rounds import CYCLE_KEYS, as_use, written_rounds
 from jaxmal.study.schema import has_key, parse, usable_name
-from jaxmal.study.unused import Unused
+from jaxmal.study.unused import Unused, unused_in_table
 
 BASELINE = "baseline"
 _PRESET_KEYS = ("preset", "resistance", "drug")
@@ -134,6 +134,8 @@ class Expander:
         )
         preset = self._preset(name, named)
         supplied = {} if preset is None else preset.product | preset.intervention
+        for note in unused_in_table(name, written, supplied, [entry for entry, _ in rounds]):
+            self._note(note)
         own |= self._resistance(name, intervention if preset is None else named, preset)
         own = self._priced(own, by_round=bool({"fading", "retention"} & {*supplied, *own}))
         if {*own} & {*_PRICE_KEYS}:

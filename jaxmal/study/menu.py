@@ -104,7 +104,7 @@ class Menu:
     @functools.cache  # noqa: B019
     def item(self, name: str, resistance: float | None = None) -> MenuItem:
         table = self.tables[name]
-        if resistance is not None and "resistance" in table:
+        if resistance is not None and table.get("preset") in presets.TREATED_NETS:
             table = table | {"resistance": resistance}
         return MenuItem(name, self._product(name, table))
 

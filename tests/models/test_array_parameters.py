@@ -95,13 +95,17 @@ def test_a_network_inside_the_ode_learns_the_term_that_made_the_data():
             return self.new_infections(state) - jnp.append(factor * self.recovery, 0.1) * state
 
     def course(model):
-        return jaxmal.simulate(model, 600, every=20, start=0.05, solver="fixed", step=4.0)["prevalence"]
+        return jaxmal.simulate(model, 600, every=20, start=0.05, solver="fixed", step=4.0)[
+            "prevalence"
+        ]
 
     data, optimiser = course(Saturating()), optax.adam(0.03)
 
     @jax.jit
     def step(model, state):
-        slopes = jax.grad(lambda term: jnp.mean((course(model.replace({"term": term})) - data) ** 2))
+        slopes = jax.grad(
+            lambda term: jnp.mean((course(model.replace({"term": term})) - data) ** 2)
+        )
         updates, state = optimiser.update(slopes(model.term), state)
         return model.replace({"term": optax.apply_updates(model.term, updates)}), state
 

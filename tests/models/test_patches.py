@@ -50,7 +50,9 @@ def field_by_hand(state, p=P, mosquitoes=M):
 
 def infected_by_hand(p=P, mosquitoes=M):
     start = np.append(N, mosquitoes) / 4
-    late = solve_ivp(lambda _, x: field_by_hand(x, p, mosquitoes), (0, 5e3), start, "LSODA").y[:, -1]
+    late = solve_ivp(lambda _, x: field_by_hand(x, p, mosquitoes), (0, 5e3), start, "LSODA").y[
+        :, -1
+    ]
     return fsolve(field_by_hand, late, (p, mosquitoes), xtol=1e-11)[:3]
 
 
@@ -97,7 +99,10 @@ def test_a_model_with_uninfected_compartments_gives_the_same_answers():
 
         def vector_field(self, state):
             _, people, _, vectors = self.new_infections(state)
-            people, vectors = people - self.recovery_rate * state[1], vectors - self.death_rate * state[3]
+            people, vectors = (
+                people - self.recovery_rate * state[1],
+                vectors - self.death_rate * state[3],
+            )
             return jnp.array([-people, people, -vectors, vectors])
 
         def disease_free(self):
@@ -120,7 +125,8 @@ BUILT_IN = {
 
 
 @pytest.mark.parametrize(
-    "name", [x if x == "questing-resting" else pytest.param(x, marks=pytest.mark.long) for x in BUILT_IN]
+    "name",
+    [x if x == "questing-resting" else pytest.param(x, marks=pytest.mark.long) for x in BUILT_IN],
 )
 def test_built_in_patches_are_their_lone_selves_when_closed_and_one_place_when_alike(name):
     lone = BUILT_IN[name]().with_interventions({})
@@ -163,7 +169,9 @@ def test_the_best_plan_goes_to_the_lake_that_feeds_the_town_and_for_closed_place
     mosquitoes, p = np.array([40e3, 40e3, 0]), np.array([[0.8, 0.2, 0], [0, 1, 0], [0, 0, 1.0]])
     budget, coverage = 10_000, {}
     for name, nights in {"joined": p, "closed": np.eye(3)}.items():
-        model = three(nights).replace({"patches.town.mosquitoes": 40e3, "patches.hills.mosquitoes": 0})
+        model = three(nights).replace(
+            {"patches.town.mosquitoes": 40e3, "patches.hills.mosquitoes": 0}
+        )
         plan = jaxmal.optimize(model.with_interventions(LARVICIDE), budget=budget)
         coverage[name] = plan.coverage["lake_larvicide"]
 
@@ -227,8 +235,14 @@ def test_an_intervention_with_no_patch_is_offered_in_each_and_slots_are_apart():
         (lambda: three([[1], [0, 1], [0, 0, 1]]), "rows of one length"),
         (lambda: three(None), "give either time_spent"),
         (lambda: three({"town": {"lak": 0.1}}), "no patch 'lak'. Did you mean 'lake'"),
-        (lambda: three({"town": {"lake": 0.6, "hills": 0.6}}), "town: the nights away add up to 1.2"),
-        (lambda: three(None, gravity=Gravity({"town": (0, 0)}, 0.1)), "coordinates.lake: is missing"),
+        (
+            lambda: three({"town": {"lake": 0.6, "hills": 0.6}}),
+            "town: the nights away add up to 1.2",
+        ),
+        (
+            lambda: three(None, gravity=Gravity({"town": (0, 0)}, 0.1)),
+            "coordinates.lake: is missing",
+        ),
         (lambda: Patches({"a": Vivax(), "b": Falciparum()}, np.eye(2)), "All must be of one class"),
         (lambda: Patches({"a.b": Vivax()}, [[1]]), "must be text with none of"),
         (lambda: Patches({"a": three()}, [[1]]), "has patches of its own"),

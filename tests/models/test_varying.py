@@ -37,7 +37,10 @@ def test_a_simulation_follows_a_function_that_jumps():
 @pytest.mark.parametrize("solver", ["fixed", pytest.param("adaptive", marks=pytest.mark.slow)])
 def test_a_simulation_lands_on_dated_changes(solver):
     changes = {
-        "death_rate": [{"date": "2000-04-10", "value": 0.12}, {"date": "2000-09-07", "factor": 0.8}],
+        "death_rate": [
+            {"date": "2000-04-10", "value": 0.12},
+            {"date": "2000-09-07", "factor": 0.8},
+        ],
         "bite_rate": [{"date": "2000-02-20", "until": "2000-07-19", "value": 0.4}],
     }
     expected = by_scipy(
@@ -142,14 +145,22 @@ NETS = MODEL.with_interventions({"nets": Intervention(1.0, 0.5, kill=0.3, repel=
         ("vectors.death_rate", lambda day: np.exp(day), "Write it with jax.numpy"),
         ("vectors.death_rate", lambda day: jnp.ones(2), r"gives shape \(2,\)"),
         ("vectors.death_rate", 0.2, "give a list of changes"),
-        ("vectors.death_rate", [{"date": "2020-01-01", "value": -1}], "change 1: value: -1 must be"),
+        (
+            "vectors.death_rate",
+            [{"date": "2020-01-01", "value": -1}],
+            "change 1: value: -1 must be",
+        ),
         ("vectors.death_rate", [{"date": 2020, "value": 1}], "2020 is not a date"),
         ("vectors.death_rate", [{"date": "2020-01-01"}], "give value or factor"),
         ("vectors.death_rate", [{"date": "2020-01-01", "valeu": 1}], "Did you mean 'value'"),
         ("vectors.death_rate", [{"date": "2020-01-01", "value": 1}] * 2, "change 2: needs a later"),
         ("vectors.incubation_cycles", jnp.exp, "a whole number or a date cannot vary"),
         ("vectors.incubation_cycles", [{"date": "2020-01-01", "value": 2}], "a whole number"),
-        ("interventions.nets.kill", [{"date": "2020-01-01", "value": 0.9}], "on 2020-01-01, .* over 1"),
+        (
+            "interventions.nets.kill",
+            [{"date": "2020-01-01", "value": 0.9}],
+            "on 2020-01-01, .* over 1",
+        ),
         ("interventions.nets.kill", [{"date": "2020-01-01", "factor": 2}], "Give this parameter a"),
         ("interventions.nets.coverage", jnp.tanh, "changes by rounds"),
         ("interventions.nets.cost", jnp.exp, "a cost or a limit cannot vary"),
