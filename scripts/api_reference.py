@@ -26,7 +26,7 @@ MEMBERS = {
     "infectious_bites",
     "Fit": "converged model draws to_frame to_xarray save",
     "Frontier": "to_frame to_dict",
-    "Model": "parameters replace with_interventions with_measures as_of system",
+    "Model": "parameters replace with_interventions with_measures as_of varying system",
     "Plan": "to_frame to_dict",
     "Sensitivity": "undefined to_frame",
     "State": "to_frame",

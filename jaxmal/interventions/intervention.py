@@ -271,7 +271,7 @@ class Intervention(Effects):
 
         `in_steps` is whether its coverage would have to move people, or change on given dates.
         """
-        if key.endswith("coverage") and key not in BUYING_KEYS:
+        if key.rsplit(".")[-1] == "coverage":
             if key != "coverage" or in_steps or self.rounds or self.is_dosed:
                 return "this coverage changes by rounds. Give the intervention rounds."
         elif key in self.buying_parameters():

@@ -239,7 +239,7 @@ class Model(VaryingParameters):
                 splits = bool(personal_slots({name: each})) and self.has_strata
                 return each.cannot_vary(key, dated or splits)
         if not is_traced(self):
-            moved = self.substitute({path: 0.9 * self.parameters()[path] + 1e-3})
+            moved = self.substitute({path: self.parameters()[path] / np.pi + 1e-3})
             if not eqx.tree_equal(*(jax.device_get(x.head_counts()) for x in (self, moved))):
                 return "sets how many people of each kind there are, and that cannot vary."
         return None

@@ -11,6 +11,7 @@ import numpy as np
 import tomli_w
 
 from jaxmal._core.errors import InputError, suggestion, within
+from jaxmal._core.modules import WrappedModule
 from jaxmal._core.parameters import role_of
 from jaxmal._core.units import to_moment
 from jaxmal.data.text import decode
@@ -124,6 +125,11 @@ def merged(base: Document, over: Document) -> Document:
 
 def to_document(node: Any) -> Any:
     """Parameters as TOML's own types, without what is absent or empty."""
+    if isinstance(node, WrappedModule):
+        raise InputError(
+            f"A study file cannot hold a module, such as this model's "
+            f"{type(node.unwrapped()).__name__}, so it cannot be saved."
+        )
     if dataclasses.is_dataclass(node):
         # Most fields of an intervention are absent, and a country has thousands of them.
         given = (f for f in dataclasses.fields(node) if vars(node).get(f.name, f) is not None)

@@ -245,6 +245,9 @@ def _require_suited(study: Study, document: Document) -> None:
             f"model: a national plan counts deaths by age, which the {study.model.name} model "
             f"cannot. Leave the model out, or use {defaults.MODEL!r}."
         )
+    if study.model.over_time or study.model.patch_names():
+        key = "over_time" if study.model.over_time else "patches"
+        raise InputError(f"{key}: a national plan cannot use it.")
     for key in (key for key in _FOR_ONE_PLACE if key in document):
         raise InputError(f"{key}: describes one place, so a national plan cannot use it.")
     for path in (path for path in study.settings.priors if path.startswith("interventions.")):

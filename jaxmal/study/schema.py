@@ -11,6 +11,8 @@ import typing
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, TypeVar
 
+import jax
+import numpy as np
 import pydantic
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
@@ -118,7 +120,17 @@ def _field_type(hint: Any, leaf: Any) -> Any:
         return types.GenericAlias(dict, (name, _field_type(arguments[1], leaf)))
     if isinstance(hint, type) and issubclass(hint, Parameters):
         return Annotated[_schema(hint), AfterValidator(lambda parsed: hint(**dict(parsed)))]
+    if hint in (jax.Array, np.ndarray) and leaf is float:
+        return Annotated[Any, AfterValidator(_array)]
     return leaf or hint
+
+
+def _array(given: Any) -> Any:
+    """A number, or lists of numbers that make an array."""
+    found = np.asarray(given, dtype=object)
+    if not all(type(each) in (int, float) for each in found.flat):
+        raise InputError("must be a number, or lists of numbers whose rows are of one length")
+    return found.astype(float)[()]
 
 
 def usable_name(name: str) -> str:

@@ -99,10 +99,6 @@ def _of_a_place(model: Model) -> Iterator[tuple[str, str]]:
         and _is_set(biting, "log_variance")
     ):
         yield "biting.log_variance", "with one class, everyone is bitten alike"
-    values = model.parameters()
-    for path in (x for x in values if x.startswith("groups.") and x.endswith(".entry_rate")):
-        if values[path] and path.replace(".entry_rate", ".size") in values:
-            yield path, "it only sets the group's size, which is given"
 
 
 def _of_an_intervention(own: Intervention) -> Iterator[tuple[str, str]]:

@@ -93,7 +93,9 @@ def forecast(
 
 def continued(fit: "Fit", study: Study) -> tuple["Fit", Model]:
     """The fit with the study's changes, and its model with the study's rounds after the data."""
-    fit, offered = fit.with_values(study.what_if()), study.model.interventions
+    values, fitted = study.model.parameters(), {*study.changed_paths()} & {*fit.fitted.priors}
+    of_changes = {path: values[path] for path in fitted if path.startswith("over_time.")}
+    fit, offered = fit.with_values(study.what_if() | of_changes), study.model.interventions
     with within(f"{study.settings.source}: "):
         model = continuation.continued(fit.fitted, offered, study.changed_paths())
         return fit, continuation.with_later_changes(fit.fitted, model, study.model)

@@ -9,6 +9,7 @@ import numpy as np
 from jaxmal._core.errors import InputError, within
 from jaxmal._core.units import DAYS_PER_YEAR, new_year, to_date, to_day, to_moment
 from jaxmal.analysis.history import Past
+from jaxmal.analysis.overview import CHANGES_HELD
 from jaxmal.control.draws import DrawCounts, DrawSplit, split_draws
 from jaxmal.control.outcomes import Valuation
 from jaxmal.control.problem import Problem
@@ -75,6 +76,7 @@ def problem_for(
     model.require_plannable()
     if not settings.timed:
         draws, notes = continuation.with_fitted_r0(fit.today().fitted, model, draws, rows)
+        notes += [CHANGES_HELD] * bool(study.model.over_time or fit.model.over_time)
         # Only now, since the fitted R0 is that without the changes.
         draws = {path: each for path, each in draws.items() if path not in what_if}
         model = model.replace(what_if) if what_if else model

@@ -60,7 +60,7 @@ def test_rounds_follow_it_unless_they_have_their_own_and_nets_in_use_meet_its_ri
     own = under(
         preset="pbo_net",
         resistance=0.4,
-        rounds=[dict(date="2020-01-01", coverage=0.5, resistance=0.9)],
+        rounds=[{"date": "2020-01-01", "coverage": 0.5, "resistance": 0.9}],
     )
     assert effects_on(own.replace({PATH: 0.0}), "2021-06-01") == near(
         effects_on(high, "2021-06-01")

@@ -9,7 +9,7 @@ import pytest
 
 import jaxmal
 from jaxmal import InputError, parameter
-from tests.support import near, reference
+from tests.support import near, reference, written
 
 
 class Classes(jaxmal.CustomModel):
@@ -66,6 +66,16 @@ def test_an_array_is_checked_and_one_in_place_of_a_number_is_still_a_batch():
         jaxmal.sensitivity(Classes(bites=np.array([0.1, 0.2])))
     with pytest.raises(InputError, match=r"must end in \(2,\)"):
         jaxmal.outcomes(Classes(), values={"recovery": np.ones(3)})
+
+
+def test_a_study_file_gives_an_array_as_a_list(tmp_path):
+    class Named(Classes):
+        name = "two-classes"
+
+    study = jaxmal.load(written(tmp_path, 'model = "two-classes"\nrecovery = [0.02, 1]'))
+    assert study.to_document()["recovery"] == [0.02, 1.0]
+    with pytest.raises(InputError, match="recovery: must be a number, or lists"):
+        jaxmal.load(written(tmp_path, 'model = "two-classes"\nrecovery = [0.02, "1"]'))
 
 
 def test_a_module_is_a_set_of_parameters_that_can_be_replaced_whole():

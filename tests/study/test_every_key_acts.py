@@ -26,7 +26,7 @@ OF_PLANS = ("min_coverage", "max_coverage")
 # These keys act, but not beside the other values of their studies.
 IDLE_HERE = {
     "falciparum": {
-        # It has no nets and no mass treatment, and its spray's one round has a price of its own.
+        # It has no nets and no mass treatment, and has a temperature.
         "effectiveness.net_killing",
         "effectiveness.net_barrier",
         "vectors.incubation_days",
@@ -62,7 +62,7 @@ def other_values(document):
             yield path, value + datetime.timedelta(400)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("name", NAMES)
 def test_each_key_changes_the_study_that_is_read(name):
     document, same = document_of(name), set()
@@ -78,7 +78,7 @@ def test_each_key_changes_the_study_that_is_read(name):
 
 @jax.jit
 def rates_and_costs(model):
-    """The vector field, counts, positives and the moves of a round over ten years, and the costs."""
+    """The vector field, counts, positives and a round's moves over ten years, and the costs."""
     model = model.counting_severe()
     timeline, state = model.timeline(), model.system().seeded(0.2)
     state += 1e-3 * state.max() * jnp.linspace(0.5, 1, len(state))
@@ -146,7 +146,6 @@ def test_each_key_of_each_preset_acts_or_is_refused_or_is_said_to_be_unused(mode
         ("vectors.threshold_temperature = 15", "vectors.threshold_temperature"),
         ("biting = { classes = 1, log_variance = 1.0 }", "biting.log_variance"),
         ("covariate = { name = 't', is_temperature = true, lag_days = 9 }", "covariate.lag_days"),
-        ("model = 'immune'\n" + "groups.everyone.entry_rate = 1e-5", "entry_rate"),
         ("interventions.a = { cost = 1, repel = 0.5, faded_repel = 0.1 }", "a.faded_repel"),
         ("interventions.a = { cost = 1, repel = 0.5, renewed_every_years = 2 }", "a.renewed_every"),
         (

@@ -1,6 +1,5 @@
 """Studies with `[patches]` and `[over_time]`: as they are read, written out, fitted and planned."""
 
-
 import numpy as np
 import pytest
 import tomli_w
@@ -119,10 +118,10 @@ def test_a_scenario_shares_the_past_and_settles_at_its_new_equilibrium(tmp_path)
 @pytest.mark.long
 @pytest.mark.optimised
 def test_a_fit_finds_how_far_resistance_rose_and_keeps_that_when_it_is_saved(tmp_path):
-    nets = {"nets": {"preset": "pyrethroid_net", "resistance": 0.2, "coverage": 0.15}}
+    nets = {"nets": {"preset": "pyrethroid_net", "resistance": 0.2, "coverage": 0.5}}
     rise = {"interventions.nets.resistance": [{"date": "2021-01-01", "value": 0.9}]}
     path = "over_time.interventions.nets.resistance.1.value"
-    place = small.true_model().scale_abundance(2.0)
+    place = small.true_model().scale_abundance(5.0)
     truth = jaxmal.Study.of(place, interventions=nets, over_time=rise).model
     means = 0.2 * jaxmal.outcomes(truth, 3, first_date="2020-01-01", by="month").cases
     known = {"reporting": 0.2, "overdispersion": 0.05, "drift": 0.0}
