@@ -336,7 +336,7 @@ _WEIGHT = Role("real")
 
 def _with_modules_spelt_out(values: Mapping[str, Any]) -> Mapping[str, Any]:
     """Give each weight of a module by its own path."""
-    found = {}
+    found: dict[str, Any] = {}
     for path, value in values.items():
         if isinstance(value, eqx.Module) and not isinstance(value, Parameters):
             weights = WrappedModule.of(value).weights_by_path

@@ -103,7 +103,7 @@ class BaselineSurvey(eqx.Module):
             positive = project(model, self.run).positive[0][-1]
         people = jnp.array([*model.people_by_group().values()])
         shares = model.age_shares(*self.ages) if self.ages else np.ones(len(people))
-        return shares * positive, shares * people
+        return positive * shares, people * shares
 
     def factor(self, values: Mapping[str, Scalar], wanted: Scalar) -> Array:
         """The factor on mosquito numbers that gives the prevalence `wanted`, or NaN if none does.

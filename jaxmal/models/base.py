@@ -218,7 +218,7 @@ class Model(VaryingParameters):
         if not isinstance(courses, Mapping):
             raise InputError("over_time: must hold a function or a list of changes for each path.")
         found = OrderedDict(self.over_time or {})
-        own = {path: rest for path, *rest in self.with_fields(over_time=None).leaves()}
+        own = {path: (x, role) for path, x, role in self.with_fields(over_time=None).leaves()}
         for path, given in courses.items():
             with within(f'over_time."{path}": '):
                 if path not in own:

@@ -88,7 +88,7 @@ class Patches(Model):
                 (key, each.with_fields(patch=name)) for key, each in patch.interventions.items()
             ]
             courses |= {_path_in(name, path): x for path, x in (patch.over_time or {}).items()}
-        bare = {"interventions": OrderedDict(), "over_time": None}
+        bare: dict[str, Any] = {"interventions": OrderedDict(), "over_time": None}
         self.patches = OrderedDict((k, x.with_fields(**bare)) for k, x in self.patches.items())
         self.interventions = self._by_patch([*own, *self.interventions.items()])
         self.over_time, self.time_spent = (
@@ -143,7 +143,7 @@ class Patches(Model):
         """A path of one patch's model, such as "vectors.death_rate", stands for each patch's."""
         if not isinstance(courses, Mapping):
             return super().varying(courses)
-        known, spelt_out = self.roles(), {}
+        known, spelt_out = self.roles(), dict[str, Any]()
         for path, course in courses.items():
             each = [x for name in self.patches if (x := _path_in(name, str(path))) in known]
             spelt_out |= dict.fromkeys([path] if path in known or not each else each, course)
@@ -198,7 +198,7 @@ class Patches(Model):
 
     def share_of_cases_treated(self) -> Scalar | None:
         """A mean over the people, which stands in for one over the cases that a plan averts."""
-        shares = [each.share_of_cases_treated() for each in self.patches.values()]
+        shares: list[Any] = [each.share_of_cases_treated() for each in self.patches.values()]
         if shares[0] is None:
             return None
         people = self._people().values()

@@ -13,7 +13,9 @@ from jaxmal._core.errors import InputError
 from jaxmal._core.parameters import Numbers, Scalar, is_traced
 from jaxmal._core.vectorising import stored
 from jaxmal.models.base import Model
-from jaxmal.models.patches_system import GeneralPatches, Layout, OpenPatches, Stack
+from jaxmal.models.patches_general import GeneralPatches
+from jaxmal.models.patches_layout import Layout, Stack
+from jaxmal.models.patches_open import OpenPatches
 from jaxmal.models.system import System
 from jaxmal.models.travel import OpenSystem
 
@@ -57,7 +59,7 @@ class StackedPatches(eqx.Module):
         """Build each patch's system from its model as it is at the `moment`, and join them."""
         systems, compartments = [], list[tuple[tuple[str, ...], ...]]()
 
-        def build(patch: Model, rounds: Array) -> System:
+        def build(patch: Model, rounds: Numbers) -> System:
             if self.moment is not None:
                 patch = patch.frozen(self.moment[0], jnp.asarray(self.moment[1])[rounds])
             own = system_of(patch)

@@ -181,4 +181,4 @@ class Gravity(Parameters):
 def dilution(time_spent: Numbers, people: Numbers) -> Array:
     """[places]: each place's residents over those who sleep there, d. Both may end in a batch."""
     present = jnp.sum(time_spent * people[:, None], axis=0)
-    return people / jnp.where(present > 0, present, 1.0)
+    return jnp.divide(people, jnp.where(present > 0, present, 1.0))

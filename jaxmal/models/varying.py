@@ -150,7 +150,7 @@ class VaryingParameters(Parameters):
         """Raise `InputError` if a function leaves its parameter's range on one of these days."""
         if not self.functions_of_day() or is_traced((self, first, last, jax.device_put(0.0))):
             return
-        days, roles = np.append(np.arange(np.ceil(first), last), last), self.roles()
+        days, roles = np.append(np.arange(np.ceil(float(first)), float(last)), last), self.roles()
         for path, function in self.functions_of_day().items():
             if path in roles:
                 with within(f'over_time."{path}": '):
@@ -200,13 +200,13 @@ def value_on(course: Course, own: Scalar, role: Role, time: Scalar, passed: Arra
         return jnp.where(role.allows(found), found, jnp.nan)
     now = own
     for number, each in enumerate(course):
-        goal = own * each.factor if each.value is None else each.value
+        goal: Any = each.value if each.factor is None else own * each.factor
         made = each.share_made(time, passed[number])
         now = (1 - made) * now + made * goal
     return now
 
 
-def require_in_range(function: Callable[[Array], Any], role: Role, days: np.ndarray) -> list[float]:
+def require_in_range(function: Callable[[Any], Any], role: Role, days: np.ndarray) -> list[float]:
     """Check a function on these days, and return those on which it is lowest and highest."""
     values = np.asarray(jax.vmap(function)(days)).reshape(len(days), -1)
     for at in np.flatnonzero(~(np.isfinite(values) & role.allows(values)).all(axis=1))[:1]:

@@ -20,6 +20,7 @@ from jaxmal.study import medicine_presets, presets, vivax_presets
 from jaxmal.study.country import NET_BUFFER
 from jaxmal.study.document import Document, paths_in, to_document, without_blanks
 from jaxmal.study.nets import NetUse
+from jaxmal.study.over_time import dotted, scenario_changes, under
 from jaxmal.study.prices import read_prices
 from jaxmal.study.rounds import CYCLE_KEYS, as_use, written_rounds
 from jaxmal.study.schema import has_key, parse, usable_name
@@ -267,7 +268,7 @@ class Expander:
                     added[name] = _starting(
                         parse(Intervention, self._intervention(name, intervention)), start
                     )
-        over_time = _dated_changes(model.with_fields(over_time=None), added, courses)
+        over_time = scenario_changes(model.with_fields(over_time=None), added, courses)
         for path, changes in over_time.items():
             if start is not None and changes[0].date < start:
                 raise InputError(f'over_time."{path}": begins before from = {to_date(start)}.')
@@ -307,36 +308,6 @@ class Expander:
         return tuple(parse(Round, resistance | own) for _, own in found)
 
 
-def under(scenario: Scenario, model: Model) -> Model:
-    """The model with a scenario's interventions and its dated changes."""
-    model = model.with_interventions(scenario.applied_to(model.interventions))
-    courses = {}
-    for path, changes in scenario.over_time.items():
-        if path in model.functions_of_day():
-            raise InputError(f'over_time."{path}": already follows a function of the day.')
-        courses[path] = (*filter(scenario.shares, (model.over_time or {}).get(path, ())), *changes)
-    return model.varying(courses) if courses else model
-
-
-def dotted(tables: Any, prefix: str = "") -> Document:
-    """The entries of `[over_time]` by whole path, since TOML nests a name that is not in quotes."""
-    found = {}
-    for key, entry in _table(tables, "over_time").items():
-        nested = isinstance(entry, dict) and not {*entry} & {"date", "dates"}
-        found |= dotted(entry, f"{prefix}{key}.") if nested else {prefix + key: entry}
-    return found
-
-
-def _dated_changes(model: Model, added: Document, courses: Document) -> Document:
-    """A scenario's changes, checked against the model with the interventions that it adds."""
-    if not courses:
-        return {}
-    changed = model.with_interventions({**model.interventions, **added}).varying(courses)
-    for path in changed.functions_of_day():
-        raise InputError(f'over_time."{path}": a scenario takes dated changes, not a function.')
-    return dict(changed.over_time or {})
-
-
 def _over_product(own: Document, product: Document, priced: bool = False) -> Document:
     """A round's own keys over its preset's. If its intervention is `priced`, that price stands."""
     left_out = [*_PRICE_KEYS, "supplies_growth"] if priced else []
@@ -354,7 +325,11 @@ def offered_tables(document: Document) -> Document:
 def scenario_document(scenario: Scenario) -> Document:
     rounds = {name: {"rounds": own} for name, own in scenario.rounds.items()}
     start = None if scenario.start is None else to_moment(scenario.start)
-    table = {"from": start, "stop": scenario.stop, "interventions": {**rounds, **scenario.added}}
+    table: Document = {
+        "from": start,
+        "stop": scenario.stop,
+        "interventions": {**rounds, **scenario.added},
+    }
     table["over_time"] = scenario.over_time
     return without_blanks(to_document(table))
 

@@ -90,7 +90,7 @@ def read_patches(
 
 
 def _parts_of_the_whole(tables: Document) -> Document:
-    kinds = {"seasonality": Seasonality, "covariate": Covariate}
+    kinds: Document = {"seasonality": Seasonality, "covariate": Covariate}
     found: Document = {key: parse(x, tables[key], key) for key, x in kinds.items() if key in tables}
     found["interventions"] = {
         name: parse(Intervention, table, f"interventions.{name}")

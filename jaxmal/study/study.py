@@ -26,8 +26,9 @@ from jaxmal.study.document import (
     require_shallow,
     to_document,
 )
-from jaxmal.study.interventions import Expander, dotted, offered_tables
+from jaxmal.study.interventions import Expander, offered_tables
 from jaxmal.study.national import add_national_values, with_national_ages
+from jaxmal.study.over_time import assign_course, dotted
 from jaxmal.study.patches import has_patches, is_of_one_patch, list_interventions, read_patches
 from jaxmal.study.priors import flattened, read_prior
 from jaxmal.study.schema import has_key, parse, usable_name
@@ -35,7 +36,6 @@ from jaxmal.study.settings import SECTIONS, Settings, read_settings
 from jaxmal.study.unused import unused_keys, warn_of_unused
 
 _SEASON_TERM = re.compile(r"seasonality\.(?:cosine|sine)\.([1-9]\d?)")
-_OF_A_CHANGE = re.compile(r"over_time\..+\.\d+\.(date|until|value|factor)")
 OF_A_ROUND = re.compile(r"(scenarios\.[^.]+\.)?interventions\.[^.]+\.rounds\..+")
 
 
@@ -189,7 +189,7 @@ def from_document(
         later = {x: changes[x] for x in changes if patched and is_of_one_patch(document, x)}
         for path, value in changes.items():
             if path.startswith("over_time."):
-                _assign_course(document, path, to_document(value))
+                assign_course(document, path, to_document(value))
             elif path not in of_rounds and path not in later:
                 assign(document, path, to_document(value))
         if patched := has_patches(document, model_class(document["model"])):
@@ -253,20 +253,6 @@ def _naming(source: str, changes: Mapping[str, Any]) -> Iterator[None]:
             raise InputError(f"--set {error}") from None
         touched = any(change.startswith(f"{path}.") for change in changes)
         raise InputError(f"{source}{' with --set' if touched else ''}: {error}") from None
-
-
-def _assign_course(document: Document, path: str, value: Any) -> None:
-    """Set a parameter's list of changes, or one number in it. The parameter's path is one key."""
-    courses = document["over_time"] = dotted(document.get("over_time", {}))
-    own = path.removeprefix("over_time.")
-    if not _OF_A_CHANGE.fullmatch(path):
-        courses[own] = value
-        return
-    parameter, number, key = own.rsplit(".", 2)
-    changes = courses.get(parameter)
-    if not (isinstance(changes, list) and 1 <= int(number) <= len(changes)):
-        raise InputError(f"{path}: the study has no change {number} of {parameter}.")
-    assign({"changes": changes}, f"changes.{number}.{key}", value)
 
 
 def _make_room_for_seasons(document: Document, paths: list[str]) -> None:

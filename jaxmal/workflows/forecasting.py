@@ -11,7 +11,7 @@ from jaxmal.data.series.case_series import CaseSeries
 from jaxmal.inference import continuation
 from jaxmal.models.base import Model
 from jaxmal.study.for_fit import for_fit
-from jaxmal.study.interventions import under
+from jaxmal.study.over_time import under
 from jaxmal.study.study import Study
 
 if TYPE_CHECKING:
