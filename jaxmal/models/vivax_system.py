@@ -368,7 +368,8 @@ class VivaxSystem(SystemWithSpecies):
         """[strata]: infectious bites a day on someone of average exposure."""
         bites = [each.bites[0] * infectious[n] for n, each in enumerate(self.feeding)]
         here = sum(bites[1:], bites[0]) / self.population()
-        return here if self.travel is None else here * self.travel.home + self.travel.bites
+        travel = self.travel
+        return here if travel is None else jnp.add(travel.home * here, travel.bites)
 
     def _infecting(self, people: _Infected) -> Array:
         """[strata]: people, weighted by their bites and by the chance that a meal infects."""

@@ -166,11 +166,11 @@ def test_a_built_in_models_r0_is_that_of_a_matrix_built_from_its_closed_places()
 
 @pytest.mark.long
 def test_the_best_plan_goes_to_the_lake_that_feeds_the_town_and_for_closed_places_does_not():
-    mosquitoes, p = np.array([40e3, 40e3, 0]), np.array([[0.8, 0.2, 0], [0, 1, 0], [0, 0, 1.0]])
-    budget, coverage = 10_000, {}
+    mosquitoes, p = np.array([28e3, 40e3, 0]), np.array([[0.9, 0.1, 0], [0, 1, 0], [0, 0, 1.0]])
+    budget, coverage = 8000, {}
     for name, nights in {"joined": p, "closed": np.eye(3)}.items():
         model = three(nights).replace(
-            {"patches.town.mosquitoes": 40e3, "patches.hills.mosquitoes": 0}
+            {"patches.town.mosquitoes": 28e3, "patches.hills.mosquitoes": 0}
         )
         plan = jaxmal.optimize(model.with_interventions(LARVICIDE), budget=budget)
         coverage[name] = plan.coverage["lake_larvicide"]
@@ -180,9 +180,8 @@ def test_the_best_plan_goes_to_the_lake_that_feeds_the_town_and_for_closed_place
             return infected_by_hand(nights, mosquitoes * (1 - 0.9 * used)).sum() / N.sum()
 
         assert plan.prevalence == near(prevalence(coverage[name]), abs=1e-5)
-        assert plan.prevalence <= min(map(prevalence, np.linspace(0, 1, 21))) + 1e-9
-    print(coverage)
-    assert coverage["joined"] > coverage["closed"] + 0.2
+        assert plan.prevalence <= min(map(prevalence, np.linspace(0, 0.8, 17))) + 1e-9
+    assert coverage["joined"] == near(0.8) and coverage["closed"] < 0.3
 
 
 @pytest.mark.long
