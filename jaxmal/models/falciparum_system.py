@@ -28,6 +28,7 @@ from jaxmal.models.groups import by_name
 from jaxmal.models.people import rdt_prevalence
 from jaxmal.models.severe_illness import FineImmunity, SevereIllness
 from jaxmal.models.species import Feeding
+from jaxmal.models.travel import Travel
 from jaxmal.models.with_species import SystemWithSpecies
 
 
@@ -146,9 +147,31 @@ class FalciparumSystem(SystemWithSpecies):
 
     def infectious_bites(self, state: Array) -> Array:
         """On an adult, which is what human landing catches measure."""
-        eir = self.vectors.adult_eir(infectious_of(self._split(state).vectors.mosquitoes))
+        return self.visitor_bites(self.infectious_mosquitoes(state))
+
+    def with_travel(self, travel: Travel) -> Self:
+        return dataclasses.replace(self, vectors=dataclasses.replace(self.vectors, travel=travel))
+
+    def bitten_people(self) -> Scalar:
+        return self.vectors.bitten_adults
+
+    def infectious_mosquitoes(self, state: Array) -> Array:
+        return infectious_of(self._split(state).vectors.mosquitoes)
+
+    def visitor_bites(self, I_v: Array) -> Array:
         bitten = (self._size * self.hosts.exposure).sum(axis=1)
-        return (bitten * eir).sum() / self.vectors.bitten_adults
+        return (bitten * self.vectors.adult_eir(I_v)).sum() / self.vectors.bitten_adults
+
+    def infectious_people(self, state: Array) -> Array:
+        parts, risks = self.read(state)
+        return jnp.sum(self.hosts.infectiousness(parts.infections, risks), axis=1)
+
+    def infectious_people_under(self, I_v: Array) -> Array:
+        infections, _, risks = self.hosts.steady(self.vectors.adult_eir(I_v)[:, None])
+        return jnp.sum(self.hosts.infectiousness(infections, risks), axis=1)
+
+    def infectious_mosquitoes_under(self, people: Array) -> Array:
+        return self._steady_infectious(self.vectors.infection_rates(self.vectors.reservoir(people)))
 
     def seeded(self, prevalence: Scalar) -> Array:
         none = jnp.zeros_like(self._size)
@@ -186,8 +209,8 @@ class FalciparumSystem(SystemWithSpecies):
         delays = 1 / self.vectors.liver_days, 1 / self.vectors.gametocyte_days
         return self._positive_step(state, step, [*(self.in_use * x for x in rates), *delays])
 
-    def closed_form_equilibrium(self) -> Array:
-        return self._steady_at(self.vectors.adult_eir(self._endemic_mosquitoes()))
+    def state_under(self, I_v: Array) -> Array:
+        return self._steady_at(self.vectors.adult_eir(I_v))
 
     def at_eir(self, eir: Scalar) -> Array:
         """The state in which people settle if an adult's yearly infectious bites are held here."""
@@ -256,9 +279,3 @@ class FalciparumSystem(SystemWithSpecies):
         fine = self._naive() if self.severe is None else self.severe.steady(self._exposures(risks))
         X, L = self._reservoir(infections, risks), self._by_stratum * adult_eir
         return Compartments(infections, immunity, self._steady_vectors(X, L), fine).flat()
-
-    @jax.jit
-    def _produced(self, I_v: Array) -> Array:
-        infections, _, risks = self.hosts.steady(self.vectors.adult_eir(I_v)[:, None])
-        X = self._reservoir(infections, risks)
-        return self._steady_infectious(self.vectors.infection_rates(X))

@@ -1,8 +1,9 @@
 """Host groups that differ in how they protect themselves, bitten by the mosquito chain."""
 
+import dataclasses
 from collections import OrderedDict
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -13,7 +14,9 @@ from jaxmal.interventions.intervention import Intervention
 from jaxmal.interventions.strata import PERSONAL_EFFECTS, Uptake, is_offered, split
 from jaxmal.models.base import Model
 from jaxmal.models.chain import MosquitoChain, Vectors
+from jaxmal.models.fixed_point import fixed_point
 from jaxmal.models.membership import offer_limit
+from jaxmal.models.travel import OpenSystem, Travel
 
 
 class Importation(Parameters):
@@ -36,6 +39,14 @@ class Traits(NamedTuple):
     vector_infection: Any  # c_i
 
 
+class Visiting(NamedTuple):
+    """The factors of `Exposure` that belong to a place, and those that travel with a person."""
+
+    attempts: Array  # on one person by one questing mosquito, past the average barrier: a·P/H
+    susceptibility: Array  # m, less what drugs prevent
+    infectivity: Array  # c·f
+
+
 class Exposure(NamedTuple):
     """How people and mosquitoes meet under personal protection. Arrays are [groups, strata]."""
 
@@ -45,15 +56,82 @@ class Exposure(NamedTuple):
     transmission: Array  # c·f·m
     host_exposure: Array  # force of infection per infectious questing mosquito: a·m/H
     vector_exposure: Array  # infected meals per questing mosquito per infected person: a·c·f/H
+    visiting: Visiting
     added_recovery: Array
     in_use: Array
     uptake: tuple[Uptake, ...]
 
 
+class GroupedSystem(OpenSystem):
+    """What the equations of the models with host groups share. The state ends with the chain."""
+
+    chain: MosquitoChain
+    size: Array
+    host_exposure: Array
+    vector_exposure: Array
+    visiting: Visiting
+    import_rate: Scalar
+    travel: Travel | None = eqx.field(default=None, kw_only=True)
+
+    def population(self) -> Array:
+        return self.size.sum()
+
+    def disease_free(self) -> Array:
+        return self.seeded(0.0)
+
+    def without_imports(self) -> Self:
+        return dataclasses.replace(self, import_rate=jnp.zeros(()))
+
+    def infectious_bites(self, state: Array) -> Array:
+        """Those that the place's own mosquitoes give, for each resident."""
+        return self.chain.feeding * self.chain.infectious_questing(state) / self.population()
+
+    def with_travel(self, travel: Travel) -> Self:
+        return dataclasses.replace(self, travel=travel)
+
+    def bitten_people(self) -> Array:
+        return self.population()
+
+    def infectious_mosquitoes(self, state: Array) -> Array:
+        return self.chain.infectious_questing(state)[None]
+
+    def most_infectious_mosquitoes(self) -> Array:
+        return jnp.reshape(self.chain.infectious_bound, 1)
+
+    def visitor_bites(self, I_v: Array) -> Array:
+        return self.visiting.attempts * I_v[0]
+
+    def naive_force(self, infectious: Array) -> Array:
+        """The force of infection on someone with no immunity, from these questing mosquitoes."""
+        here, travel = self.host_exposure * infectious, self.travel
+        if travel is not None:
+            here = (
+                travel.home * here + self.visiting.susceptibility.reshape(here.shape) * travel.bites
+            )
+        return here + self.import_rate
+
+    def infected_meals(self, infectious_people: Array) -> Array:
+        """For each questing mosquito, a day."""
+        own, travel = (self.vector_exposure * infectious_people).sum(), self.travel
+        if travel is None:
+            return own
+        return travel.home * own + self.visiting.attempts * travel.visitors
+
+    def infectiousness(self, people: Array) -> Array:
+        return self.visiting.infectivity.ravel() @ people.ravel()
+
+    def infectious_mosquitoes_under(self, people: Array) -> Array:
+        return self.chain.steady_infectious(self.infected_meals(people))[None]
+
+    def closed_form_equilibrium(self) -> Array:
+        I_q = fixed_point(lambda x: self.produced(x[None])[0], self.chain.infectious_bound)
+        return self.state_under(I_q[None])
+
+
 class GroupedModel(Model):
     """What the models with host groups share."""
 
-    equal_exposure = True
+    equal_exposure, has_strata = True, True
     vectors: Vectors
     groups: eqx.AbstractVar[Mapping[str, Any]]
     importation: Importation | None = eqx.field(default=None, kw_only=True)
@@ -87,6 +165,11 @@ class GroupedModel(Model):
             transmission=traits.vector_infection * fed * host_infection,
             host_exposure=attempts * host_infection,
             vector_exposure=attempts * traits.vector_infection * fed,
+            visiting=Visiting(
+                attempts=attempts * (size * passed).sum() / people,
+                susceptibility=traits.host_infection * strata.unshielded,
+                infectivity=jnp.broadcast_to(traits.vector_infection * traits.fed, size.shape),
+            ),
             added_recovery=strata.added_recovery,
             in_use=strata.in_use,
             uptake=Uptake.of(self.interventions),

@@ -15,6 +15,7 @@ from jaxmal.interventions.strata import regrouped
 from jaxmal.models.fixed_point import fixed_point
 from jaxmal.models.species import Feeding
 from jaxmal.models.system import origin_shares
+from jaxmal.models.travel import Travel
 from jaxmal.models.with_species import SystemWithSpecies
 
 if TYPE_CHECKING:
@@ -113,6 +114,7 @@ class VivaxSystem(SystemWithSpecies):
     doses: tuple[MassTreatment, ...]
     feeding: tuple[Feeding, ...]
     counts_origins: bool = eqx.field(static=True)
+    travel: Travel | None = None
 
     @property
     def infected_hosts(self) -> tuple[str, ...]:
@@ -144,7 +146,8 @@ class VivaxSystem(SystemWithSpecies):
         rows = [change.stacked().ravel(), self._waiting_change(waiting, bitten).ravel()]
         carried = jnp.concatenate(rows)
         carried = sum((each.drift(state[: len(carried)]) for each in self.uptake), carried)
-        infections = zip(self.feeding, mosquitoes, self._vector_infection(people), strict=True)
+        rates = self._vector_infection(self._infecting(people))
+        infections = zip(self.feeding, mosquitoes, rates, strict=True)
         adults = [each.adults.change(own, infection) for each, own, infection in infections]
         return jnp.concatenate([carried, *adults, self._counts(people, force)])
 
@@ -187,8 +190,28 @@ class VivaxSystem(SystemWithSpecies):
         return self.infected_by_group(state) * found
 
     def infectious_bites(self, state: Array) -> Array:
-        bites = self._bites(jnp.stack([each[-1] for each in self._split(state).mosquitoes]))
-        return (self.size * self.exposure * bites).sum() / self.population()
+        return self.visitor_bites(self.infectious_mosquitoes(state))
+
+    def with_travel(self, travel: Travel) -> Self:
+        return dataclasses.replace(self, travel=travel)
+
+    def bitten_people(self) -> Scalar:
+        return self.population()
+
+    def infectious_mosquitoes(self, state: Array) -> Array:
+        return jnp.stack([each[-1] for each in self._split(state).mosquitoes])
+
+    def visitor_bites(self, I_v: Array) -> Array:
+        return (self.size * self.exposure * self._bites(I_v)).sum() / self.population()
+
+    def infectious_people(self, state: Array) -> Array:
+        return self._infecting(self._split(state).people)
+
+    def infectious_people_under(self, I_v: Array) -> Array:
+        return self._infecting(self._steady_people(self._bites(I_v)))
+
+    def infectious_mosquitoes_under(self, people: Array) -> Array:
+        return self._steady_infectious(self._vector_infection(people))
 
     def seeded(self, prevalence: Scalar) -> Array:
         both = self._courses * prevalence * self.size
@@ -218,19 +241,13 @@ class VivaxSystem(SystemWithSpecies):
         rates = [self._liver_exit(force) + ending, self._waiting_exits()]
         return self._positive_step(state, step, rates)
 
-    def closed_form_r0(self) -> Array:
+    def at_invasion(self) -> Self:
         # Case detection waits for patients, so it does nothing to the first of them.
-        unsearched = dataclasses.replace(self, care=self.care._replace(searched=None))
-        return SystemWithSpecies.closed_form_r0(unsearched)
+        return dataclasses.replace(self.without_imports(), care=self.care._replace(searched=None))
 
-    def closed_form_equilibrium(self) -> Array:
-        bites = self._bites(self._endemic_mosquitoes())
+    def state_under(self, I_v: Array) -> Array:
+        bites = self._bites(I_v)
         return self._joined(self._steady_people(bites), bites)
-
-    @jax.jit
-    def _produced(self, I_v: Array) -> Array:
-        people = self._steady_people(self._bites(I_v))
-        return self._steady_infectious(self._vector_infection(people))
 
     def _steady_people(self, bites: Array) -> _Infected:
         force, loss = self._force(self._steady_waiting(bites)), 1 / self.hosts.hypnozoite_days
@@ -350,11 +367,19 @@ class VivaxSystem(SystemWithSpecies):
     def _bites(self, infectious: Array) -> Array:
         """[strata]: infectious bites a day on someone of average exposure."""
         bites = [each.bites[0] * infectious[n] for n, each in enumerate(self.feeding)]
-        return sum(bites[1:], bites[0]) / self.population()
+        here = sum(bites[1:], bites[0]) / self.population()
+        travel = self.travel
+        return here if travel is None else jnp.add(travel.home * here, travel.bites)
 
-    def _vector_infection(self, people: _Infected) -> list[Array]:
+    def _infecting(self, people: _Infected) -> Array:
+        """[strata]: people, weighted by their bites and by the chance that a meal infects."""
+        return self.hosts.infectivity * (self.exposure * people.infectious).sum(axis=0)
+
+    def _vector_infection(self, infecting: Array) -> list[Array]:
         """By species: infected meals a day for each mosquito."""
-        infecting = self.hosts.infectivity * (self.exposure * people.infectious).sum(axis=0)
+        if self.travel is not None:
+            shares = self.size.sum(axis=0) / self.population()
+            infecting = self.travel.home * infecting + shares * self.travel.visitors
         return [(each.meals * infecting).sum() / self.population() for each in self.feeding]
 
     @property
@@ -378,5 +403,5 @@ class VivaxSystem(SystemWithSpecies):
     def _joined(self, people: _Infected, bites: Numbers) -> Array:
         """With the waiting that is steady under these bites, and the mosquitoes to match."""
         waiting = self._steady_waiting(self.size.sum(axis=0) * bites)
-        adults = self._steady_mosquitoes(self._vector_infection(people))
+        adults = self._steady_mosquitoes(self._vector_infection(self._infecting(people)))
         return jnp.concatenate([people.stacked().ravel(), waiting.ravel(), *adults])

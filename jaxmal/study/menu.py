@@ -133,7 +133,7 @@ class Menu:
     @functools.cache  # noqa: B019
     def item(self, name: str, resistance: float | None = None) -> MenuItem:
         table = self.tables[name]
-        if resistance is not None and "resistance" in table:
+        if resistance is not None and table.get("preset") in presets.TREATED_NETS:
             table = table | {"resistance": resistance}
         return MenuItem(name, self._product(name, table))
 
@@ -202,7 +202,7 @@ class Menu:
         document = {"interventions": {name: copy.deepcopy(table)}}
         expander = Expander(own.folder, prices=own.prices, net_buffer=buffer, nets=own.nets)
         expander.expand(document, type(self.study.model))
-        return parse(Intervention, document["interventions"][name]).replace({})
+        return parse(Intervention, document["interventions"][name]).replace({}).resisted()
 
 
 def menu_for(study: Study | str | Path | Mapping[str, Any] | None, changes: Document) -> Menu:
@@ -278,6 +278,9 @@ def _require_suited(study: Study, document: Document) -> None:
             f"model: a national plan counts deaths by age, which the {study.model.name} model "
             f"cannot. Leave the model out, or use {defaults.MODEL!r}."
         )
+    if study.model.over_time or study.model.patch_names():
+        key = "over_time" if study.model.over_time else "patches"
+        raise InputError(f"{key}: a national plan cannot use it.")
     for key in (key for key in _FOR_ONE_PLACE if key in document):
         raise InputError(f"{key}: describes one place, so a national plan cannot use it.")
     for path in (path for path in study.settings.priors if path.startswith("interventions.")):

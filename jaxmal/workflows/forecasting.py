@@ -12,6 +12,7 @@ from jaxmal.inference import continuation
 from jaxmal.models.base import Model
 from jaxmal.results import country_folder
 from jaxmal.study.for_fit import for_fit
+from jaxmal.study.over_time import under
 from jaxmal.study.study import Study
 from jaxmal.workflows.loading import load_fit
 
@@ -131,9 +132,12 @@ def _table(series: CaseSeries, counts: np.ndarray) -> "pd.DataFrame":
 
 def continued(fit: "Fit", study: Study) -> tuple["Fit", Model]:
     """The fit with the study's changes, and its model with the study's rounds after the data."""
-    fit, offered = fit.with_values(study.what_if()), study.model.interventions
+    values, fitted = study.model.parameters(), {*study.changed_paths()} & {*fit.fitted.priors}
+    of_changes = {path: values[path] for path in fitted if path.startswith("over_time.")}
+    fit, offered = fit.with_values(study.what_if() | of_changes), study.model.interventions
     with within(f"{study.settings.source}: "):
-        return fit, continuation.continued(fit.fitted, offered, study.changed_paths())
+        model = continuation.continued(fit.fitted, offered, study.changed_paths())
+        return fit, continuation.with_later_changes(fit.fitted, model, study.model)
 
 
 def under_scenario(model: Model, study: Study, name: str) -> Model:
@@ -141,7 +145,7 @@ def under_scenario(model: Model, study: Study, name: str) -> Model:
     if name not in known:
         raise InputError(f"scenario: there is no {name!r}. {suggestion(name, known)}")
     with within(f"{study.settings.source}: scenarios.{name}: "):
-        return model.with_interventions(known[name].applied_to(model.interventions))
+        return under(known[name], model)
 
 
 def _values(given: Any, model: Model, series: CaseSeries, periods: int) -> np.ndarray:

@@ -9,6 +9,7 @@ import numpy as np
 from jaxmal._core.errors import InputError, within
 from jaxmal._core.units import DAYS_PER_YEAR, new_year, to_date, to_day, to_moment
 from jaxmal.analysis.history import Past
+from jaxmal.analysis.overview import CHANGES_HELD
 from jaxmal.control.draws import DrawCounts, DrawSplit, split_draws
 from jaxmal.control.outcomes import Valuation
 from jaxmal.control.problem import Problem
@@ -28,6 +29,10 @@ if TYPE_CHECKING:
     from jaxmal.results.fit import Fit
 
 _ROUNDS_LEFT_OUT = "This is a steady mix: the study's rounds are left out, of today's mix too."
+_CHANGES_LEFT_OUT = (
+    "This is a steady mix, so each parameter is at its own value. A timed plan, such as that of "
+    "--objective cases, follows the changes over time."
+)
 
 
 def problem_for(
@@ -71,6 +76,7 @@ def problem_for(
     model.require_plannable()
     if not settings.timed:
         draws, notes = continuation.with_fitted_r0(fit.today().fitted, model, draws, rows)
+        notes += [CHANGES_HELD] * bool(study.model.over_time or fit.model.over_time)
         # Only now, since the fitted R0 is that without the changes.
         draws = {path: each for path, each in draws.items() if path not in what_if}
         model = model.replace(what_if) if what_if else model
@@ -100,10 +106,12 @@ def _for_the_study(
     draws = draws_without_fit(known, study.settings, uncertain, split.held_out.stop)
     if not settings.timed:
         notes = [_ROUNDS_LEFT_OUT] if study.model.has_rounds() else []
+        notes += [_CHANGES_LEFT_OUT] * bool(study.model.over_time)
         return SteadyProblem(model, draws, split, valuation, 1.0), notes
     start = to_day(settings.start) if settings.start else new_year(datetime.date.today().year + 1)
     horizon = Horizon(start, len(valuation.yearly), settings.years_after or 0)
     past = Past.before(study.first_day(start), [model])
+    model.require_valid_between(past.start, start + DAYS_PER_YEAR * sum(horizon[1:]))
     return TimedProblem(model, draws, split, valuation, 1.0, horizon, past), []
 
 
