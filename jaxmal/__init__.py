@@ -23,17 +23,17 @@ if TYPE_CHECKING:
     from jaxmal.analysis.indices import Sensitivity
     from jaxmal.analysis.outcomes import Outcomes
     from jaxmal.analysis.simulation import Trajectory
-    from jaxmal.control.allocation import Allocation
-    from jaxmal.control.frontier import Frontier
+    from jaxmal.control.many_places.allocation import Allocation
+    from jaxmal.control.one_place.frontier import Frontier
+    from jaxmal.control.one_place.plan import Plan
     from jaxmal.control.optimal_control import OptimalControl
-    from jaxmal.control.plan import Plan
     from jaxmal.data import CaseData, CaseSeries, read_cases
     from jaxmal.export.figures.dynamics_plots import plot_bifurcation, plot_control
     from jaxmal.export.figures.fit_plots import plot_fit, plot_places, plot_priors, plot_sensitivity
     from jaxmal.export.figures.plan_plots import plot_allocation, plot_frontier, plot_plan
     from jaxmal.interventions.intervention import Intervention
     from jaxmal.models.base import CustomModel, Model
-    from jaxmal.models.seasonality import Seasonality
+    from jaxmal.models.parts.seasonality import Seasonality
     from jaxmal.results.country import CountryPlan
     from jaxmal.results.fit import Fit
     from jaxmal.study.study import Study

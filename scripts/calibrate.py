@@ -2,8 +2,8 @@
 
     python -m scripts.calibrate TRIALS_FOLDER
 
-The parts "trials" and "medicines" print the figures that belong in jaxmal/models/effectiveness.py.
-The others use the figures that stand there.
+The parts "trials" and "medicines" print the figures that belong in
+jaxmal/models/parts/effectiveness.py. The others use the figures that stand there.
 """
 
 import argparse
@@ -71,7 +71,7 @@ def _ages(folder: Path, out: Path) -> None:
 def _medicines(folder: Path, out: Path) -> None:
     rows = medicines.beside_the_model(folder)
     _show(rows.drop(columns=["design", "measure", "seen_in", "source"]).set_index("comparison"))
-    print(f"Spreads for jaxmal/models/effectiveness.py: {medicines.spreads(rows)}")
+    print(f"Spreads for jaxmal/models/parts/effectiveness.py: {medicines.spreads(rows)}")
     ratios = medicines.rebound()
     _show(ratios.loc[[1, 6, 12, 24, 48]], 2)
     figures.rebound(ratios, out / "validation-rebound.png")

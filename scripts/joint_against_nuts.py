@@ -25,7 +25,7 @@ from jaxmal.data.country.reading import read_country
 from jaxmal.inference.joint import ridge
 from jaxmal.inference.joint import unknowns as names
 from jaxmal.inference.joint.travel import POWER
-from jaxmal.inference.nuisance import OTHER_FEVERS, REPORTING
+from jaxmal.inference.probability.nuisance import OTHER_FEVERS, REPORTING
 from jaxmal.interventions.calendar import PlanYears
 from jaxmal.study.districts import districts_of
 from jaxmal.study.menu import menu_for

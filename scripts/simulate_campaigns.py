@@ -16,9 +16,9 @@ import pandas as pd
 from jaxmal._core.packing import pack
 from jaxmal._core.units import DAYS_PER_YEAR, to_day
 from jaxmal.data import CaseSeries
-from jaxmal.inference.calibration import Calibration
-from jaxmal.inference.nuisance import YEAR_EFFECTS
-from jaxmal.inference.solving import solve, with_step
+from jaxmal.inference.probability.calibration import Calibration
+from jaxmal.inference.probability.nuisance import YEAR_EFFECTS
+from jaxmal.inference.probability.solving import solve, with_step
 from jaxmal.interventions.intervention import Round
 from jaxmal.interventions.schedule import with_spare_rounds
 from jaxmal.solve.splitting import LONG_STEP

@@ -17,9 +17,9 @@ from scipy import special
 
 from jaxmal.data import CaseSeries
 from jaxmal.data.series.case_series import Survey
-from jaxmal.inference.calibration import Calibration
-from jaxmal.inference.priors import Prior
-from jaxmal.inference.solving import solve_each, with_step
+from jaxmal.inference.probability.calibration import Calibration
+from jaxmal.inference.probability.priors import Prior
+from jaxmal.inference.probability.solving import solve_each, with_step
 from jaxmal.solve.splitting import LONG_STEP
 from jaxmal.study import defaults
 from jaxmal.study.study import from_document

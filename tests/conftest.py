@@ -48,7 +48,7 @@ def pytest_runtest_protocol(item):
     with pytest.MonkeyPatch.context() as patch:
         # In every tier, so that the full run notices a missing marker.
         if quick:
-            patch.setattr("jaxmal.inference.estimation.estimate", _refuse_to_fit)
+            patch.setattr("jaxmal.inference.fitting.estimation.estimate", _refuse_to_fit)
         return (yield)
 
 

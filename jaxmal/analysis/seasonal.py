@@ -18,7 +18,7 @@ from jaxmal._core.spectral import perron_root
 from jaxmal._core.units import DAYS_PER_YEAR
 from jaxmal.analysis.reproduction import system_r0
 from jaxmal.models.base import Model
-from jaxmal.models.covariate import LONG_AGO, Covariate
+from jaxmal.models.parts.covariate import LONG_AGO, Covariate
 from jaxmal.models.system import System, Timeline
 from jaxmal.solve.fixed import integrate_fixed
 

@@ -16,7 +16,7 @@ from jaxmal._core.parameters import ROUNDING, Numbers, Role, Scalar, is_traced
 from jaxmal._core.programs import program
 from jaxmal.analysis.reproduction import system_r0
 from jaxmal.analysis.steady import settled_after
-from jaxmal.control.feasible import FeasibleSet, just_inside, steady_limits
+from jaxmal.control.optimisers.feasible import FeasibleSet, just_inside, steady_limits
 from jaxmal.models.base import Model
 
 Coverage: TypeAlias = Mapping[str, Scalar] | Sequence[Scalar] | Numbers

@@ -24,9 +24,9 @@ from jaxmal.analysis.equilibria import NO_EQUILIBRIUM, State
 from jaxmal.analysis.simulation import Trajectory
 from jaxmal.analysis.steady import steady_state
 from jaxmal.analysis.stiffness import busiest_jacobians
-from jaxmal.control.descent import descend
-from jaxmal.control.feasible import FeasibleSet, just_inside, size, steady_limits
-from jaxmal.control.optax_loop import descend_with
+from jaxmal.control.optimisers.descent import descend
+from jaxmal.control.optimisers.feasible import FeasibleSet, just_inside, size, steady_limits
+from jaxmal.control.optimisers.optax_loop import descend_with
 from jaxmal.interventions.strata import personal_slots
 from jaxmal.models.base import Model
 from jaxmal.models.system import System

@@ -5,7 +5,7 @@ from typing import Any
 
 from jaxmal._core.display import number
 from jaxmal.analysis.burden import BurdenEstimate
-from jaxmal.control.plan import Plan
+from jaxmal.control.one_place.plan import Plan
 from jaxmal.export.labels import capital
 from jaxmal.export.parameter_words import plain
 from jaxmal.interventions.costs import Item

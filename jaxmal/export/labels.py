@@ -6,7 +6,7 @@ from jaxmal._core.display import number
 from jaxmal._core.summaries import Interval
 from jaxmal._core.units import to_date
 from jaxmal.export.parameter_words import known_name, plain
-from jaxmal.inference.summary import Summary
+from jaxmal.inference.fitting.summary import Summary
 
 LABELS = {
     "r0": "R0",

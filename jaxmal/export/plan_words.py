@@ -4,9 +4,9 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from jaxmal._core.display import number
-from jaxmal.control.allocation import Allocation
-from jaxmal.control.frontier import Frontier
-from jaxmal.control.plan import PAST_THE_TIPPING_POINT, Plan, Schedule
+from jaxmal.control.many_places.allocation import Allocation
+from jaxmal.control.one_place.frontier import Frontier
+from jaxmal.control.one_place.plan import PAST_THE_TIPPING_POINT, Plan, Schedule
 from jaxmal.control.settings import TIMED_OBJECTIVES
 from jaxmal.export.burden_words import NAMES, amount, with_interval
 from jaxmal.export.labels import LABELS, capital, chance, quantity, span

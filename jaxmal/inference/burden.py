@@ -8,7 +8,7 @@ import scipy
 from jaxmal._core.programs import program
 from jaxmal._core.summaries import NINETY_FIFTH
 from jaxmal.analysis.burden import RATIOS, BurdenRatios, Ratio, Weights, weights_for
-from jaxmal.inference.priors import Prior
+from jaxmal.inference.probability.priors import Prior
 from jaxmal.models.base import Model
 
 PREFIX = "burden."

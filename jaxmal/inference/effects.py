@@ -11,7 +11,7 @@ from jaxmal._core.parameters import RangeName
 from jaxmal.analysis.batches import over_parameters
 from jaxmal.analysis.history import in_use_before
 from jaxmal.inference.fitted import FittedModel
-from jaxmal.inference.priors import Prior
+from jaxmal.inference.probability.priors import Prior
 from jaxmal.interventions.intervention import BUYING_KEYS
 from jaxmal.models.base import Model
 

@@ -9,15 +9,15 @@ import xarray as xr
 from jaxmal._core.units import to_days
 from jaxmal.analysis.history import BURN_IN_DAYS, Past
 from jaxmal.data.series.case_series import CaseSeries
-from jaxmal.inference.nuisance import (
+from jaxmal.inference.probability.nuisance import (
     PERIOD_EFFECTS,
     PERIODS_AHEAD,
     YEAR_EFFECTS,
     YEARS_AHEAD,
     Nuisance,
 )
-from jaxmal.inference.observed import EirMeasurement
-from jaxmal.inference.priors import Prior
+from jaxmal.inference.probability.observed import EirMeasurement
+from jaxmal.inference.probability.priors import Prior
 from jaxmal.models.base import Model
 
 

@@ -4,32 +4,32 @@ A class's fields are the keys of a study file, so whatever a study describes can
 """
 
 from jaxmal._core.parameters import parameter
-from jaxmal.models.acquired_immunity import (
+from jaxmal.models.base import CustomModel, Model
+from jaxmal.models.falciparum.acquired_immunity import (
     AcquiredImmunity,
     ClinicalImmunity,
     DetectionImmunity,
     InfectionImmunity,
     SevereImmunity,
 )
-from jaxmal.models.ages import AgeBand
-from jaxmal.models.base import CustomModel, Model
-from jaxmal.models.bed_net import BedNet, NetGroup
-from jaxmal.models.chain import Vectors
-from jaxmal.models.covariate import Covariate
-from jaxmal.models.effectiveness import Effectiveness
-from jaxmal.models.falciparum import Falciparum
-from jaxmal.models.groups import Importation
-from jaxmal.models.immune import Immune
-from jaxmal.models.immunity import Immunity, Infection
-from jaxmal.models.patches import Patches
-from jaxmal.models.people import Biting, People, UnequalBiting
-from jaxmal.models.pyramid import Pyramid
-from jaxmal.models.questing_resting import Group, QuestingResting
-from jaxmal.models.seasonality import Seasonality
-from jaxmal.models.species import Mosquitoes, Species
+from jaxmal.models.falciparum.model import Falciparum
+from jaxmal.models.immune.immunity import Immunity, Infection
+from jaxmal.models.immune.model import Immune
+from jaxmal.models.kamgang.bed_net import BedNet, NetGroup
+from jaxmal.models.kamgang.questing_resting import Group, QuestingResting
+from jaxmal.models.parts.ages import AgeBand
+from jaxmal.models.parts.chain import Vectors
+from jaxmal.models.parts.covariate import Covariate
+from jaxmal.models.parts.effectiveness import Effectiveness
+from jaxmal.models.parts.groups import Importation
+from jaxmal.models.parts.people import Biting, People, UnequalBiting
+from jaxmal.models.parts.pyramid import Pyramid
+from jaxmal.models.parts.seasonality import Seasonality
+from jaxmal.models.parts.species import Mosquitoes, Species
+from jaxmal.models.parts.travel import Gravity
+from jaxmal.models.patches.model import Patches
 from jaxmal.models.staged_importation import Stage, StagedHosts, StagedImportation, StagedVectors
-from jaxmal.models.travel import Gravity
-from jaxmal.models.vivax import Latency, Vivax, VivaxHosts, VivaxMosquitoes
+from jaxmal.models.vivax.model import Latency, Vivax, VivaxHosts, VivaxMosquitoes
 
 __all__ = [
     "AcquiredImmunity",

@@ -31,15 +31,15 @@ from jaxmal.interventions import schedule
 from jaxmal.interventions.effects import AGAINST_RELAPSES
 from jaxmal.interventions.intervention import Intervention, apply_to_parameter
 from jaxmal.interventions.strata import personal_slots
-from jaxmal.models.covariate import Covariate
-from jaxmal.models.seasonality import Seasonality
-from jaxmal.models.system import CASES, WEIGHTED_WITH_CARE, System, Timeline
-from jaxmal.models.varying import (
+from jaxmal.models.parts.covariate import Covariate
+from jaxmal.models.parts.seasonality import Seasonality
+from jaxmal.models.parts.varying import (
     VaryingParameters,
     changes_in,
     course_of,
     require_valid_on,
 )
+from jaxmal.models.system import CASES, WEIGHTED_WITH_CARE, System, Timeline
 
 _KNOWN: dict[str, type["Model"]] = {}
 

@@ -13,7 +13,7 @@ from jaxmal._core.parameters import ROUNDING, Limit, Numbers, Parameters, Scalar
 from jaxmal._core.units import DAYS_PER_YEAR
 from jaxmal.interventions.intervention import Intervention, share_left
 from jaxmal.models.base import Model
-from jaxmal.models.fixed_point import fixed_point
+from jaxmal.models.parts.fixed_point import fixed_point
 from jaxmal.models.system import System
 
 

@@ -7,8 +7,8 @@ from typing import Any, Self
 
 from jaxmal._core.errors import InputError
 from jaxmal.analysis.overview import Analysis
-from jaxmal.control.frontier import Frontier
-from jaxmal.control.plan import Plan
+from jaxmal.control.one_place.frontier import Frontier
+from jaxmal.control.one_place.plan import Plan
 from jaxmal.results.files import read_json, to_json
 from jaxmal.results.folder import ANALYSIS, FRONTIER, PLAN
 

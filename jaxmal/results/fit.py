@@ -13,9 +13,9 @@ import xarray as xr
 from jaxmal._core.display import as_html
 from jaxmal._core.errors import InputError
 from jaxmal.data.series.case_series import CaseSeries
-from jaxmal.inference.advice import sampling_line
 from jaxmal.inference.fitted import FittedModel
-from jaxmal.inference.summary import Summary
+from jaxmal.inference.fitting.advice import sampling_line
+from jaxmal.inference.fitting.summary import Summary
 from jaxmal.models.base import Model
 from jaxmal.results.files import to_json
 from jaxmal.results.folder import (

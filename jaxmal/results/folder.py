@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from jaxmal._core.errors import InputError
-from jaxmal.inference.summary import Summary
+from jaxmal.inference.fitting.summary import Summary
 from jaxmal.results.files import check_folder, read_json, staged
 
 FORMAT_VERSION = 6

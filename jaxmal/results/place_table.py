@@ -14,7 +14,7 @@ import pandas as pd
 
 from jaxmal._core.errors import InputError
 from jaxmal.data.files.spreadsheet import from_text
-from jaxmal.inference.summary import Summary
+from jaxmal.inference.fitting.summary import Summary
 from jaxmal.results.files import SCRATCH_PREFIX, to_csv, write_text
 from jaxmal.results.folder import SUMMARY
 

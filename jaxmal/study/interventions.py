@@ -15,7 +15,7 @@ from jaxmal.interventions.resistance import KILLING
 from jaxmal.interventions.scenario import Scenario
 from jaxmal.interventions.schedule import slot_limits
 from jaxmal.models.base import Model
-from jaxmal.models.species import KNOWN_SPECIES, Bionomics
+from jaxmal.models.parts.species import KNOWN_SPECIES, Bionomics
 from jaxmal.study import medicine_presets, presets, vivax_presets
 from jaxmal.study.country import NET_BUFFER
 from jaxmal.study.document import Document, paths_in, to_document, without_blanks

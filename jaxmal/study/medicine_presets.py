@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from jaxmal._core.errors import InputError, suggestion
 from jaxmal.interventions.effects import Titre
 from jaxmal.interventions.medicine_rules import OLDEST_CHILD
-from jaxmal.models.people import People
+from jaxmal.models.parts.people import People
 from jaxmal.study.document import Document
 from jaxmal.study.presets import ADHERING, BOOSTED, Preset
 

@@ -16,8 +16,8 @@ from jaxmal.data.national.nets import net_figures
 from jaxmal.data.series.case_series import CaseSeries
 from jaxmal.interventions.packages import NET
 from jaxmal.models.base import Model
-from jaxmal.models.people import People
-from jaxmal.models.pyramid import Pyramid
+from jaxmal.models.parts.people import People
+from jaxmal.models.parts.pyramid import Pyramid
 from jaxmal.study.country import CountrySettings
 from jaxmal.study.document import Document
 from jaxmal.study.nets import NetUse

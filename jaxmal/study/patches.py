@@ -7,10 +7,10 @@ from typing import Any
 from jaxmal._core.errors import InputError, suggestion, within
 from jaxmal.interventions.intervention import Intervention
 from jaxmal.models.base import Model
-from jaxmal.models.covariate import Covariate
-from jaxmal.models.patches import Patches
-from jaxmal.models.seasonality import Seasonality
-from jaxmal.models.travel import Gravity
+from jaxmal.models.parts.covariate import Covariate
+from jaxmal.models.parts.seasonality import Seasonality
+from jaxmal.models.parts.travel import Gravity
+from jaxmal.models.patches.model import Patches
 from jaxmal.study.document import Document, assign, merged, to_document
 from jaxmal.study.interventions import Expander
 from jaxmal.study.schema import has_key, parse, usable_name

@@ -9,7 +9,7 @@ import scipy
 from jaxmal._core.errors import InputError, suggestion
 from jaxmal.interventions.prices import Prices, cost_of
 from jaxmal.interventions.resistance import HUT_TRIALS, hut_trial_effects
-from jaxmal.models.species import KNOWN_SPECIES, Bionomics
+from jaxmal.models.parts.species import KNOWN_SPECIES, Bionomics
 from jaxmal.study.document import Document
 from jaxmal.study.nets import NetUse
 

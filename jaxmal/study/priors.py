@@ -6,8 +6,8 @@ from typing import Any
 from jaxmal._core.errors import InputError, suggestion, within
 from jaxmal._core.parameters import Role
 from jaxmal.analysis.burden import RATIOS
-from jaxmal.inference.nuisance import Nuisance
-from jaxmal.inference.priors import GivenPrior, Prior, distribution_from, prior_for
+from jaxmal.inference.probability.nuisance import Nuisance
+from jaxmal.inference.probability.priors import GivenPrior, Prior, distribution_from, prior_for
 from jaxmal.models.base import Model
 from jaxmal.study import defaults
 from jaxmal.study.document import Document

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from jaxmal._core.errors import InputError, within
-from jaxmal.control.funding import Budget, Funding
+from jaxmal.control.country.funding import Budget, Funding
 from jaxmal.control.settings import PlanSettings
 from jaxmal.data.country.inputs import CountryData
 from jaxmal.study import services

@@ -13,7 +13,7 @@ from jaxmal.analysis.equilibria import equilibrium
 from jaxmal.analysis.history import BURN_IN_DAYS, in_use_before
 from jaxmal.analysis.overview import CONTROLLED
 from jaxmal.data.series.case_series import UNDER5, CaseSeries
-from jaxmal.inference.observed import (
+from jaxmal.inference.probability.observed import (
     IMPORTATION,
     ObservedData,
     counted_groups,
@@ -21,9 +21,9 @@ from jaxmal.inference.observed import (
     severe_records,
     uses_imported,
 )
-from jaxmal.inference.priors import GivenPrior, is_saved_exactly
+from jaxmal.inference.probability.priors import GivenPrior, is_saved_exactly
 from jaxmal.models.base import CustomModel, Model
-from jaxmal.models.seasonality import Seasonality
+from jaxmal.models.parts.seasonality import Seasonality
 from jaxmal.study import defaults
 from jaxmal.study.national import growth_of, notes_on_sources, with_census_ages
 from jaxmal.study.priors import checked_priors, with_room_for

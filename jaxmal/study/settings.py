@@ -8,10 +8,10 @@ from typing import Any
 from jaxmal._core.errors import InputError, within
 from jaxmal._core.units import to_moment
 from jaxmal.control.settings import PlanSettings
-from jaxmal.inference.nuisance import Nuisance, Observation, Variation
-from jaxmal.inference.observed import EirMeasurement
-from jaxmal.inference.priors import GivenPrior, Prior
-from jaxmal.inference.settings import FitSettings
+from jaxmal.inference.fitting.settings import FitSettings
+from jaxmal.inference.probability.nuisance import Nuisance, Observation, Variation
+from jaxmal.inference.probability.observed import EirMeasurement
+from jaxmal.inference.probability.priors import GivenPrior, Prior
 from jaxmal.interventions.prices import Prices, usual_prices
 from jaxmal.interventions.scenario import Scenario
 from jaxmal.models.base import Model

@@ -12,7 +12,7 @@ from typing import Any, Self
 import equinox as eqx
 
 from jaxmal._core.errors import InputError, suggestion, within
-from jaxmal.inference.priors import GivenPrior, central_interval
+from jaxmal.inference.probability.priors import GivenPrior, central_interval
 from jaxmal.interventions.intervention import Intervention
 from jaxmal.models.base import Model, model_class
 from jaxmal.study import defaults

@@ -9,8 +9,8 @@ from jaxmal._core.parameters import is_traced
 from jaxmal.interventions.intervention import Intervention
 from jaxmal.interventions.resistance import KILLING
 from jaxmal.models.base import Model
-from jaxmal.models.people import UnequalBiting
-from jaxmal.models.species import Mosquitoes
+from jaxmal.models.parts.people import UnequalBiting
+from jaxmal.models.parts.species import Mosquitoes
 from jaxmal.study.document import Document
 
 

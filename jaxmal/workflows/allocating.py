@@ -14,8 +14,8 @@ from jaxmal.study.study import Study
 from jaxmal.workflows.planning import caveats
 
 if TYPE_CHECKING:
-    from jaxmal.control.allocation import Allocation
-    from jaxmal.control.problem import Problem
+    from jaxmal.control.many_places.allocation import Allocation
+    from jaxmal.control.one_place.problem import Problem
     from jaxmal.results.fit import Fit
 
 # A tail needs more draws than a mean does.
@@ -90,7 +90,7 @@ def allocate(
     if not (0 <= floor < np.inf and 0 <= floor_per_head < np.inf):
         raise InputError("floor: must be an amount of 0 or more.")
     packages = packages_of(study) if all_or_nothing else None
-    from jaxmal.control import allocation
+    from jaxmal.control.many_places import allocation
 
     with Progress(progress) as shown:
         shown.stage("Reading the fits")
@@ -114,7 +114,7 @@ def allocate(
 def _places(
     study: Study, fits: Iterable["Fit"], settings: PlanSettings, seed: int
 ) -> dict[str, _FittedPlace]:
-    from jaxmal.control.draws import DrawCounts
+    from jaxmal.control.one_place.draws import DrawCounts
     from jaxmal.workflows.problems import problem_for
 
     most, places = (

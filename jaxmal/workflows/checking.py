@@ -9,7 +9,7 @@ from jaxmal._core.errors import InputError
 from jaxmal._core.progress import Progress
 from jaxmal._core.summaries import plain
 from jaxmal.data.series.case_series import CaseSeries
-from jaxmal.inference.backtest import (
+from jaxmal.inference.forecasts.backtest import (
     Backtest,
     Origin,
     ScoredPeriod,
@@ -91,7 +91,7 @@ def compare(fits: Mapping[str, "Fit"]) -> "pd.DataFrame":
         >>> sorted(jaxmal.compare({"usual": fit, "high R0": other}).index)
         ['high R0', 'usual']
     """
-    from jaxmal.inference.leave_one_out import ranking
+    from jaxmal.inference.checks.leave_one_out import ranking
 
     if len(fits) < 2:
         raise InputError("Name two or more fits to compare.")

@@ -65,8 +65,8 @@ def optimal_control(
         (True, True)
     """
     from jaxmal.analysis import runs
-    from jaxmal.control.optax_loop import require_optimizer
     from jaxmal.control.optimal_control import ControlProblem, Controls, solve, with_uptake
+    from jaxmal.control.optimisers.optax_loop import require_optimizer
 
     whole = model_through_time(model)
     if is_traced((whole, days)):

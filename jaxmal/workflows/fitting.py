@@ -10,9 +10,9 @@ from jaxmal._core.progress import Progress
 from jaxmal._core.summaries import plain
 from jaxmal._core.version import __version__
 from jaxmal.data.series.case_series import CaseSeries
-from jaxmal.inference.priors import GivenPrior
-from jaxmal.inference.settings import FitSettings
-from jaxmal.inference.summary import Summary
+from jaxmal.inference.fitting.settings import FitSettings
+from jaxmal.inference.fitting.summary import Summary
+from jaxmal.inference.probability.priors import GivenPrior
 from jaxmal.models.base import Model
 from jaxmal.study.priors import checked_priors, with_room_for
 from jaxmal.study.resolve import read_series, resolve
@@ -20,9 +20,9 @@ from jaxmal.study.schema import parse
 from jaxmal.study.study import Study, load
 
 if TYPE_CHECKING:
-    from jaxmal.inference.calibration import Calibration
-    from jaxmal.inference.estimation import Estimation
-    from jaxmal.inference.prior_checks import PriorCheck
+    from jaxmal.inference.checks.prior_checks import PriorCheck
+    from jaxmal.inference.fitting.estimation import Estimation
+    from jaxmal.inference.probability.calibration import Calibration
     from jaxmal.results.fit import Fit
 
 Priors = Mapping[str, GivenPrior]
@@ -36,7 +36,7 @@ class Prepared(NamedTuple):
     notes: list[str]
 
     def calibration(self) -> "Calibration":
-        from jaxmal.inference.calibration import Calibration
+        from jaxmal.inference.probability.calibration import Calibration
 
         model, settings = self.study.model, self.study.settings
         return Calibration.of(model, settings.nuisance, settings.priors, self.series, settings.eir)
@@ -166,7 +166,7 @@ def prior_check(
     seed: int,
     **reading: Any,
 ) -> "PriorCheck":
-    from jaxmal.inference.prior_checks import check_priors
+    from jaxmal.inference.checks.prior_checks import check_priors
 
     prepared = prepare(study, data, priors, {"draws": draws, "seed": seed}, reading)
     location = prepared.series.location
@@ -213,7 +213,7 @@ def configured(
 
 def run_fit(prepared: Prepared, progress: Progress) -> "Fit":
     """Sample, and summarise."""
-    from jaxmal.inference.estimation import estimate
+    from jaxmal.inference.fitting.estimation import estimate
 
     settings, labels = prepared.study.settings.fit, prepared.series.labels
     return summarised(prepared, estimate(prepared.calibration(), settings, labels, progress))
@@ -221,8 +221,8 @@ def run_fit(prepared: Prepared, progress: Progress) -> "Fit":
 
 def summarised(prepared: Prepared, estimation: "Estimation") -> "Fit":
     """The fit that these draws make, with its warnings and its study at the medians."""
-    from jaxmal.inference.abundance import central_model
-    from jaxmal.inference.advice import advice
+    from jaxmal.inference.fitting.advice import advice
+    from jaxmal.inference.probability.abundance import central_model
     from jaxmal.results.fit import Fit
     from jaxmal.results.folder import FORMAT_VERSION
 
@@ -258,7 +258,7 @@ def summarised(prepared: Prepared, estimation: "Estimation") -> "Fit":
 
 
 def _with_prior_step(prepared: Prepared) -> "Calibration":
-    from jaxmal.inference.solving import prior_step, with_step
+    from jaxmal.inference.probability.solving import prior_step, with_step
 
     calibration = prepared.calibration()
     return with_step(calibration, prepared.study.settings.fit.step or prior_step(calibration))

@@ -66,7 +66,7 @@ def forecast(
         >>> list(ahead["time_period"]), ahead.filter(like="sample_").shape
         (['2023-01', '2023-02', '2023-03'], (3, 200))
     """
-    from jaxmal.inference.forecasting import forecast_counts, with_future_covariate
+    from jaxmal.inference.forecasts.forecasting import forecast_counts, with_future_covariate
 
     if isinstance(fit, str | Path):
         if country_folder.holds_a_plan(Path(fit)):
@@ -97,7 +97,7 @@ def _of_a_country(
 ) -> "pd.DataFrame":
     import pandas as pd
 
-    from jaxmal.inference.forecasting import forecast_together
+    from jaxmal.inference.forecasts.forecasting import forecast_together
     from jaxmal.results.place_table import fitted_folders
 
     fits = [load_fit(each) for each in fitted_folders(folder / country_folder.FITS)]

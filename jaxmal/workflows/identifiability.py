@@ -49,7 +49,7 @@ def fisher_information(fit: "Fit") -> "xr.Dataset":
     """
     from threadpoolctl import threadpool_limits
 
-    from jaxmal.inference import information
+    from jaxmal.inference.checks import information
 
     with threadpool_limits(1):
         return information.fisher_information(information.FitLikelihood.of(_fitted(fit)))
@@ -83,7 +83,7 @@ def profile(fit: "Fit", parameter: str, values: ArrayLike | None = None) -> "pd.
     import pandas as pd
     from threadpoolctl import threadpool_limits
 
-    from jaxmal.inference import information
+    from jaxmal.inference.checks import information
 
     fitted = _fitted(fit)
     _require_among(parameter, fitted.priors)
@@ -145,7 +145,7 @@ def survey_design(
     """
     import pandas as pd
 
-    from jaxmal.inference.survey_design import expected_narrowing, prevalences
+    from jaxmal.inference.checks.survey_design import expected_narrowing, prevalences
 
     fitted = _fitted(fit)
     _require_among(parameter, [x for x in fit.summary["estimates"] if x in fit.to_xarray()])

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jaxmal._core.errors import InputError
-from jaxmal.control.plan import Baseline, Plan
+from jaxmal.control.one_place.plan import Baseline, Plan
 from jaxmal.control.settings import TIMED_OBJECTIVES, PlanSettings
 from jaxmal.models.base import Model
 from jaxmal.study.planning import plan_settings
@@ -16,8 +16,8 @@ from jaxmal.study.study import Study
 if TYPE_CHECKING:
     import optax
 
-    from jaxmal.control.frontier import Frontier
-    from jaxmal.control.problem import Problem
+    from jaxmal.control.one_place.frontier import Frontier
+    from jaxmal.control.one_place.problem import Problem
     from jaxmal.results.fit import Fit
 
 _ONLY_EFFECTS = (
@@ -83,9 +83,9 @@ def optimize(
     given: dict[str, Any] = {"budget": budget, "total_budget": total_budget, "years": years}
     given |= {"objective": objective, "worst": worst, "probability": probability}
     settings = plan_settings(study, given | {"target": target and dict(target)}, fit is not None)
-    from jaxmal.control.choosing import Target, best_plan, cheapest_plan
-    from jaxmal.control.draws import DrawCounts
-    from jaxmal.control.optax_loop import require_optimizer
+    from jaxmal.control.one_place.choosing import Target, best_plan, cheapest_plan
+    from jaxmal.control.one_place.draws import DrawCounts
+    from jaxmal.control.optimisers.optax_loop import require_optimizer
     from jaxmal.workflows.problems import problem_for
 
     if optimizer is not None:
@@ -144,8 +144,8 @@ def frontier(
             raise InputError(
                 f"budgets: give 1 to {_MOST_BUDGETS:,} amounts, none of them negative."
             )
-    from jaxmal.control.draws import DrawCounts
-    from jaxmal.control.frontier import even_budgets, trace
+    from jaxmal.control.one_place.draws import DrawCounts
+    from jaxmal.control.one_place.frontier import even_budgets, trace
     from jaxmal.workflows.problems import problem_for
 
     most = DrawCounts(16, 64) if settings.timed else DrawCounts(32, 200)

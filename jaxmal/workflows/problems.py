@@ -10,12 +10,12 @@ from jaxmal._core.errors import InputError, within
 from jaxmal._core.units import DAYS_PER_YEAR, new_year, to_date, to_day, to_moment
 from jaxmal.analysis.history import Past
 from jaxmal.analysis.overview import CHANGES_HELD
-from jaxmal.control.draws import DrawCounts, DrawSplit, split_draws
-from jaxmal.control.outcomes import Valuation
-from jaxmal.control.problem import Problem
+from jaxmal.control.one_place.draws import DrawCounts, DrawSplit, split_draws
+from jaxmal.control.one_place.outcomes import Valuation
+from jaxmal.control.one_place.problem import Problem
+from jaxmal.control.one_place.steady import SteadyProblem
+from jaxmal.control.one_place.timed import Horizon, TimedProblem
 from jaxmal.control.settings import PlanSettings
-from jaxmal.control.steady import SteadyProblem
-from jaxmal.control.timed import Horizon, TimedProblem
 from jaxmal.inference import continuation, effects
 from jaxmal.models.base import Model
 from jaxmal.study.baseline import draws_without_fit

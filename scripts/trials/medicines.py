@@ -14,7 +14,7 @@ from jaxmal.analysis.burden import BurdenRatios
 from jaxmal.analysis.history import history
 from jaxmal.interventions.dosing import FINE_MONTHS, protection_at
 from jaxmal.models import AgeBand, Effectiveness, Falciparum, People
-from jaxmal.models.effectiveness import OF_MEDICINES
+from jaxmal.models.parts.effectiveness import OF_MEDICINES
 from jaxmal.solve.fixed import integrate_fixed
 
 _MONTH = DAYS_PER_YEAR / 12

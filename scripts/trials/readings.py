@@ -10,7 +10,7 @@ import numpy as np
 
 from jaxmal._core.units import DAYS_PER_YEAR
 from jaxmal.analysis.history import history
-from jaxmal.models.people import rdt_prevalence
+from jaxmal.models.parts.people import rdt_prevalence
 from jaxmal.solve.fixed import integrate_fixed
 from jaxmal.study.defaults import CLINIC
 from scripts.trials.arms import MONTH

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import jaxmal
-from jaxmal.control.draws import DrawCounts, split_draws
+from jaxmal.control.one_place.draws import DrawCounts, split_draws
 from scripts.simulate_example import TRUTH, simulated_counts
 from tests.support import EXAMPLE, REFERENCE, command
 

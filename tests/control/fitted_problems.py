@@ -3,7 +3,7 @@
 import jax
 
 import jaxmal
-from jaxmal.control.draws import DrawCounts
+from jaxmal.control.one_place.draws import DrawCounts
 from jaxmal.workflows.problems import problem_for
 
 INTERVENTIONS = """

@@ -11,8 +11,8 @@ import pandas as pd
 import pytest
 
 import jaxmal
-from jaxmal.control import chooser
-from jaxmal.control.draws import DrawCounts
+from jaxmal.control.one_place.draws import DrawCounts
+from jaxmal.control.optimisers import chooser
 from jaxmal.results.files import to_csv
 from jaxmal.workflows.problems import problem_for
 from tests.control.fitted_problems import RECRUITMENT, UPPER, cost, planning_draws, prevalences

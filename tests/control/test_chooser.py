@@ -7,8 +7,8 @@ import pytest
 from scipy import optimize
 
 from jaxmal._core.errors import InputError, SolverError
-from jaxmal.control import chooser
-from jaxmal.control.chooser import Options, choose
+from jaxmal.control.optimisers import chooser
+from jaxmal.control.optimisers.chooser import Options, choose
 
 
 def table(seed, places, each, years=1, draws=10):

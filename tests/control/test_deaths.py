@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import jaxmal
-from jaxmal.control import timed
-from jaxmal.control.plan import Plan
+from jaxmal.control.one_place import timed
+from jaxmal.control.one_place.plan import Plan
 from jaxmal.export import burden_words, plan_words
 from jaxmal.models import Biting, Effectiveness, Falciparum, People
 from tests.support import ROOT

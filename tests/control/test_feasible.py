@@ -5,7 +5,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from jaxmal.control.feasible import FeasibleSet
+from jaxmal.control.optimisers.feasible import FeasibleSet
 from tests.support import slsqp
 
 

@@ -7,8 +7,8 @@ import pytest
 from scipy import optimize
 
 from jaxmal._core.errors import InputError
-from jaxmal.control.funding import Budget, Funding
-from jaxmal.control.packages import PackageTable
+from jaxmal.control.country.funding import Budget, Funding
+from jaxmal.control.country.packages import PackageTable
 
 DISTRICTS, PACKAGES, MEASURES, YEARS = 4, 4, 2, 2
 

@@ -7,7 +7,7 @@ import pytest
 
 import jaxmal
 from jaxmal import control
-from jaxmal.control.problem import Problem
+from jaxmal.control.one_place.problem import Problem
 from tests.support import REFERENCE, ROOT, answers
 
 STUDY = jaxmal.load(REFERENCE / "planning.toml")

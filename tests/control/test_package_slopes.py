@@ -8,8 +8,8 @@ from scipy import optimize
 import jaxmal
 from jaxmal.analysis.burden import BurdenRatios
 from jaxmal.analysis.projection import Run, project
-from jaxmal.control import package_slopes
-from jaxmal.control.package_slopes import ANSWER, PREVALENCE, Question
+from jaxmal.control.country import package_slopes
+from jaxmal.control.country.package_slopes import ANSWER, PREVALENCE, Question
 
 pytestmark = pytest.mark.long
 

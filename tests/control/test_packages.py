@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from jaxmal.control.packages import SURVEY_SIZE, PackageTable, chances, survey_values
+from jaxmal.control.country.packages import SURVEY_SIZE, PackageTable, chances, survey_values
 
 
 def random_table(seed, districts=5, packages=4, draws=12):

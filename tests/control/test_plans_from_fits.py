@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import jaxmal
-from jaxmal.control.draws import DrawCounts
+from jaxmal.control.one_place.draws import DrawCounts
 from jaxmal.workflows.problems import problem_for
 from tests import small
 from tests.control.fitted_problems import RECRUITMENT, UPPER, cost, planning_draws, prevalences

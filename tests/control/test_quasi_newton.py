@@ -5,8 +5,8 @@ import threading
 import numpy as np
 import pytest
 
-from jaxmal.control.feasible import FeasibleSet
-from jaxmal.control.quasi_newton import refine, refine_together
+from jaxmal.control.optimisers.feasible import FeasibleSet
+from jaxmal.control.optimisers.quasi_newton import refine, refine_together
 
 ONES = np.ones(3)
 BOX = FeasibleSet(

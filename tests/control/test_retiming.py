@@ -5,8 +5,8 @@ import itertools
 import numpy as np
 import pytest
 
-from jaxmal.control.margins import best_swaps, steps_from
-from jaxmal.control.retiming import Candidates, delayed, in_other_years, ranked
+from jaxmal.control.country.margins import best_swaps, steps_from
+from jaxmal.control.country.retiming import Candidates, delayed, in_other_years, ranked
 from tests.control.test_packages import random_table
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from jaxmal.control import sharing
+from jaxmal.control.many_places import sharing
 
 
 def test_many_places_share_at_one_price():

@@ -11,7 +11,7 @@ import pytest
 
 import jaxmal
 from jaxmal._core.units import to_day
-from jaxmal.control import rounds
+from jaxmal.control.one_place import rounds
 from jaxmal.interventions import calendar
 from jaxmal.interventions.intervention import Round
 from tests.support import ROOT, command, slsqp

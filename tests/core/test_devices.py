@@ -14,16 +14,17 @@ import jaxmal
 from jaxmal._core import devices
 from jaxmal.analysis import projection
 from jaxmal.analysis.history import Past
-from jaxmal.control import package_solves, steady, years_ahead
-from jaxmal.control.draws import DrawCounts
-from jaxmal.control.problem import Job
+from jaxmal.control.country import package_solves
+from jaxmal.control.one_place import steady, years_ahead
+from jaxmal.control.one_place.draws import DrawCounts
+from jaxmal.control.one_place.problem import Job
 from jaxmal.control.risk import Objective
-from jaxmal.inference.coordinates import Coordinates
-from jaxmal.inference.estimation import log_posterior
+from jaxmal.inference.fitting.coordinates import Coordinates
+from jaxmal.inference.fitting.estimation import log_posterior
+from jaxmal.inference.probability.solving import with_step
 from jaxmal.inference.samplers import chains as sampler
 from jaxmal.inference.samplers import delayed_acceptance
 from jaxmal.inference.samplers.laplace import Approximation
-from jaxmal.inference.solving import with_step
 from jaxmal.interventions.calendar import PlanYears
 from jaxmal.study.planning import plan_settings
 from jaxmal.workflows.fitting import prepare

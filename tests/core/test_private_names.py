@@ -14,7 +14,7 @@ import jaxmal
 from jaxmal._core import programs
 from jaxmal._core.programs import cache
 from jaxmal._core.programs.interpreter import Interpreted
-from jaxmal.control.timed import _log_risk
+from jaxmal.control.one_place.timed import _log_risk
 from tests.support import ROOT, answers, reference
 
 # Equinox loads first, since it needs some of these names itself.

@@ -9,7 +9,7 @@ import jaxmal
 from jaxmal.analysis.burden import BurdenRatios
 from jaxmal.export.labels import label, named_warnings
 from jaxmal.export.parameter_words import known_name
-from jaxmal.inference.nuisance import Observation, Variation
+from jaxmal.inference.probability.nuisance import Observation, Variation
 from tests.support import ROOT
 
 # The first holds a value for each group, and the others are settings.

@@ -17,7 +17,7 @@ from jaxmal._core.units import to_day
 from jaxmal.interventions.effects import Decay
 from jaxmal.interventions.intervention import Round
 from jaxmal.models import Biting, Falciparum
-from jaxmal.models.covariate import Covariate
+from jaxmal.models.parts.covariate import Covariate
 from tests.support import REFERENCE, ROOT, command, python_blocks, reference, ross_macdonald
 
 DAYS, EVERY = 500, 10

@@ -6,7 +6,7 @@ import pytest
 
 import jaxmal
 from jaxmal import parameter
-from jaxmal.inference.abundance import central_model, with_r0
+from jaxmal.inference.probability.abundance import central_model, with_r0
 from tests.support import monthly_table
 
 COUNTS = monthly_table([410, 520, 380, 300, 610, 450, 390, 480])

@@ -4,7 +4,7 @@ import jax
 import numpy as np
 import pytest
 
-from jaxmal.inference import autoregression
+from jaxmal.inference.probability import autoregression
 
 
 def test_the_drift_given_data_is_the_gaussian_posterior():

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import jaxmal
-from jaxmal.inference import diagnostics
-from jaxmal.inference.advice import advice
-from jaxmal.inference.distributions import NegativeBinomial
+from jaxmal.inference.fitting import diagnostics
+from jaxmal.inference.fitting.advice import advice
+from jaxmal.inference.probability.distributions import NegativeBinomial
 from jaxmal.inference.samplers.sampling import Draws
 from tests import small
 

@@ -8,7 +8,7 @@ from scipy import stats
 import jaxmal
 from jaxmal import InputError
 from jaxmal.data import CaseSeries, read_cases
-from jaxmal.inference import observation
+from jaxmal.inference.probability import observation
 from jaxmal.models import Importation, Vivax, VivaxHosts
 from jaxmal.workflows.fitting import prepare
 from tests.support import monthly_table

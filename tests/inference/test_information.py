@@ -6,7 +6,7 @@ import pytest
 from scipy import optimize, stats
 
 import jaxmal
-from jaxmal.inference.survey_design import expected_narrowing
+from jaxmal.inference.checks.survey_design import expected_narrowing
 from tests import small
 from tests.support import near
 

@@ -7,9 +7,9 @@ import pytest
 from scipy import integrate, stats
 
 import jaxmal
-from jaxmal.inference.autoregression import AR1
-from jaxmal.inference.distributions import NegativeBinomial
-from jaxmal.inference.leave_one_out import without_own_drift
+from jaxmal.inference.checks.leave_one_out import without_own_drift
+from jaxmal.inference.probability.autoregression import AR1
+from jaxmal.inference.probability.distributions import NegativeBinomial
 from tests import small
 from tests.support import command
 

@@ -10,7 +10,7 @@ from numpyro.infer.util import log_density
 from scipy import stats
 
 import jaxmal
-from jaxmal.inference.distributions import _log_gamma
+from jaxmal.inference.probability.distributions import _log_gamma
 from tests.small import days, scipy_cases
 from tests.support import monthly_table, reference
 

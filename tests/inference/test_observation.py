@@ -13,8 +13,8 @@ from scipy import stats
 
 import jaxmal
 from jaxmal.data import CaseSeries, Survey
-from jaxmal.inference.calibration import ModelOutput
-from jaxmal.inference.coordinates import Coordinates
+from jaxmal.inference.fitting.coordinates import Coordinates
+from jaxmal.inference.probability.calibration import ModelOutput
 from jaxmal.study.study import from_document
 from jaxmal.workflows.fitting import prepare
 from tests import small

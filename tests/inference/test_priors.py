@@ -6,7 +6,7 @@ from numpyro import distributions as dist
 from scipy import special, stats
 
 import jaxmal
-from jaxmal.inference.priors import prior_for
+from jaxmal.inference.probability.priors import prior_for
 from jaxmal.workflows.fitting import prepare
 from tests import small
 from tests.support import monthly_table, ross_macdonald

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import jaxmal
-from jaxmal.inference import scoring
+from jaxmal.inference.forecasts import scoring
 from tests.support import monthly_table
 
 

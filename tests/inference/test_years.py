@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from jaxmal.inference.autoregression import AR1
-from jaxmal.inference.years import YearEffects
+from jaxmal.inference.probability.autoregression import AR1
+from jaxmal.inference.probability.years import YearEffects
 
 # In years from today, which lies halfway between the last two.
 TIMES = np.arange(5) - 3.5

@@ -9,7 +9,7 @@ from scipy import stats
 
 import jaxmal
 from jaxmal._core.units import to_day
-from jaxmal.control.feasible import coverage_limits
+from jaxmal.control.optimisers.feasible import coverage_limits
 from jaxmal.interventions.calendar import PlanYears, year_edges
 from jaxmal.interventions.costs import cost_by_period, round_price
 from jaxmal.interventions.packages import delivered_items, planned_deliveries

@@ -10,7 +10,7 @@ import jaxmal
 import jaxmal.models
 from jaxmal.analysis.reproduction import next_generation_r0
 from jaxmal.analysis.steady import general_steady_state
-from jaxmal.inference.coordinates import Coordinates
+from jaxmal.inference.fitting.coordinates import Coordinates
 from jaxmal.study.study import from_document
 from tests.support import ROOT, monthly_table, reference, ross_macdonald
 

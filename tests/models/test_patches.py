@@ -181,7 +181,8 @@ def test_the_best_plan_goes_to_the_lake_that_feeds_the_town_and_for_closed_place
 
         assert plan.prevalence == near(prevalence(coverage[name]), abs=1e-5)
         assert plan.prevalence <= min(map(prevalence, np.linspace(0, 0.8, 17))) + 1e-9
-    assert coverage["joined"] == near(0.8) and coverage["closed"] < 0.3
+    assert coverage["joined"] == near(0.8)
+    assert coverage["closed"] < 0.3
 
 
 @pytest.mark.long

@@ -11,7 +11,7 @@ import jaxmal
 from jaxmal import InputError, Intervention
 from jaxmal.data.national.demography import TYPICAL, demographies, shipped_rows
 from jaxmal.models import AgeBand, Biting, Falciparum, People, Pyramid
-from jaxmal.models.age_grid import AgeGrid
+from jaxmal.models.falciparum.age_grid import AgeGrid
 from jaxmal.study.study import from_document, load
 
 COUNTRIES = demographies()

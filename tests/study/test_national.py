@@ -11,7 +11,7 @@ import jaxmal
 from jaxmal import InputError
 from jaxmal._core.units import to_day
 from jaxmal.data.series.case_series import Census, Survey
-from jaxmal.inference.observed import ObservedData
+from jaxmal.inference.probability.observed import ObservedData
 from jaxmal.models import Falciparum
 from jaxmal.study.for_fit import for_fit
 from jaxmal.study.study import from_document

@@ -5,7 +5,7 @@ import pytest
 
 import jaxmal
 from jaxmal._core.units import DAYS_PER_YEAR, to_day
-from jaxmal.control.feasible import steady_limits
+from jaxmal.control.optimisers.feasible import steady_limits
 from jaxmal.interventions.schedule import coverage_on
 from jaxmal.models import Falciparum
 from jaxmal.study.menu import menu_for

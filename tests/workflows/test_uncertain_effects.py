@@ -5,7 +5,7 @@ import pytest
 
 import jaxmal
 from jaxmal.models import Effectiveness, Falciparum, Vivax
-from jaxmal.models.effectiveness import CALIBRATED, OF_MEDICINES
+from jaxmal.models.parts.effectiveness import CALIBRATED, OF_MEDICINES
 from jaxmal.study.menu import menu_for
 from tests.support import ROOT, real_data
 

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from jaxmal.analysis.overview import Analysis
-    from jaxmal.inference.summary import Summary
+    from jaxmal.inference.fitting.summary import Summary
     from jaxmal.results.fit import Fit
 
 _MARKERS = "v^sDP*"

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from jaxmal.control.allocation import Allocation
-from jaxmal.control.frontier import Frontier
-from jaxmal.control.plan import Plan
+from jaxmal.control.many_places.allocation import Allocation
+from jaxmal.control.one_place.frontier import Frontier
+from jaxmal.control.one_place.plan import Plan
 from jaxmal.export.burden_words import NAMES
 from jaxmal.export.figures import style
 from jaxmal.export.labels import capital

@@ -4,14 +4,14 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from jaxmal.control.allocation import Allocation
+from jaxmal.control.many_places.allocation import Allocation
 from jaxmal.export import plan_words
 from jaxmal.export.figures import fit_plots, plan_plots
 from jaxmal.export.figures.style import rows_height
 from jaxmal.export.labels import flag_words, named_warnings, quantity, span
 from jaxmal.export.report.one_place import ALWAYS, reproduction
 from jaxmal.export.report.page import Section, figure, page
-from jaxmal.inference.summary import Summary
+from jaxmal.inference.fitting.summary import Summary
 from jaxmal.results import place_table
 
 Table = Mapping[str, Any]

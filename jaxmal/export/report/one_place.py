@@ -9,8 +9,8 @@ from jaxmal._core.display import number
 from jaxmal._core.summaries import interval
 from jaxmal.analysis.burden import NO_BURDEN
 from jaxmal.analysis.overview import Analysis
-from jaxmal.control.frontier import Frontier
-from jaxmal.control.plan import Plan
+from jaxmal.control.one_place.frontier import Frontier
+from jaxmal.control.one_place.plan import Plan
 from jaxmal.export import burden_words, plan_words
 from jaxmal.export.figures import fit_plots, plan_plots
 from jaxmal.export.figures.style import rows_height
@@ -23,8 +23,8 @@ from jaxmal.export.labels import (
     span,
 )
 from jaxmal.export.report.page import Section, figure, page
-from jaxmal.inference.advice import sampling_line
-from jaxmal.inference.summary import Summary
+from jaxmal.inference.fitting.advice import sampling_line
+from jaxmal.inference.fitting.summary import Summary
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -1,8 +1,8 @@
 """Plans as terminal tables."""
 
-from jaxmal.control.allocation import Allocation
-from jaxmal.control.frontier import Frontier
-from jaxmal.control.plan import Plan
+from jaxmal.control.many_places.allocation import Allocation
+from jaxmal.control.one_place.frontier import Frontier
+from jaxmal.control.one_place.plan import Plan
 from jaxmal.export import burden_words, plan_words
 from jaxmal.export.parameter_words import plain
 from jaxmal.export.terminal.console import say, table

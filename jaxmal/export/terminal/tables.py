@@ -10,12 +10,12 @@ from jaxmal.export import burden_words
 from jaxmal.export.labels import LABELS, estimate_rows, label, measurement_rows, quantity, span
 from jaxmal.export.parameter_words import plain
 from jaxmal.export.terminal.console import say, table
-from jaxmal.inference.advice import sampling_line
-from jaxmal.inference.summary import Summary
+from jaxmal.inference.fitting.advice import sampling_line
+from jaxmal.inference.fitting.summary import Summary
 
 if TYPE_CHECKING:
-    from jaxmal.inference.backtest import Backtest
-    from jaxmal.inference.prior_checks import PriorCheck
+    from jaxmal.inference.checks.prior_checks import PriorCheck
+    from jaxmal.inference.forecasts.backtest import Backtest
 
 _KEY = "key in a study"
 _COUNTS = {"mean_count": "Mean count", "variation": "Variation of the counts (sd/mean)"}

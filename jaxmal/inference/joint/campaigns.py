@@ -8,7 +8,6 @@ from scipy import special
 
 from jaxmal._core.devices import taken
 from jaxmal._core.units import DAYS_PER_YEAR
-from jaxmal.inference.calibration import ModelOutput
 from jaxmal.inference.joint.district import DistrictModel, Setting
 from jaxmal.inference.joint.products import Rounds
 from jaxmal.inference.joint.unknowns import (
@@ -17,6 +16,7 @@ from jaxmal.inference.joint.unknowns import (
     EFFECTIVENESS_SPREAD,
     Unknowns,
 )
+from jaxmal.inference.probability.calibration import ModelOutput
 from jaxmal.interventions.packages import ASSUMED, Delivery
 
 # A drug's rounds that follow each other within so many days are one season's campaign.

@@ -13,16 +13,21 @@ from jaxmal._core.devices import each_row, taken
 from jaxmal._core.packing import Packed, pack
 from jaxmal._core.parameters import array_module
 from jaxmal.data.series.case_series import CaseSeries
-from jaxmal.inference import diagnostics
-from jaxmal.inference.calibration import Calibration, ModelOutput
+from jaxmal.inference.fitting import diagnostics
 from jaxmal.inference.joint.products import Rounds, teaches
 from jaxmal.inference.joint.ridge import GRID, Ridges
 from jaxmal.inference.joint.surveys import incidence_logit
 from jaxmal.inference.joint.unknowns import DURABILITY, EFFECTIVENESS, YEARS, Unknowns
-from jaxmal.inference.nuisance import OTHER_FEVERS, OUTSIDE_SHARE, YEAR_EFFECTS, Nuisance
-from jaxmal.inference.observed import IMPORTATION, Design
-from jaxmal.inference.priors import ANY_PRIOR, Prior
-from jaxmal.inference.solving import solve, solve_each, with_step
+from jaxmal.inference.probability.calibration import Calibration, ModelOutput
+from jaxmal.inference.probability.nuisance import (
+    OTHER_FEVERS,
+    OUTSIDE_SHARE,
+    YEAR_EFFECTS,
+    Nuisance,
+)
+from jaxmal.inference.probability.observed import IMPORTATION, Design
+from jaxmal.inference.probability.priors import ANY_PRIOR, Prior
+from jaxmal.inference.probability.solving import solve, solve_each, with_step
 from jaxmal.interventions.packages import Delivery
 from jaxmal.interventions.schedule import with_spare_rounds
 from jaxmal.models.base import Model

@@ -16,7 +16,7 @@ from jaxmal.inference.joint.unknowns import (
     Periods,
     Unknowns,
 )
-from jaxmal.inference.nuisance import REPORTING
+from jaxmal.inference.probability.nuisance import REPORTING
 
 # A count far above its expectation pulls no harder than one of this many times as much. That keeps
 # the first steps of the search short, and a slip in the records from bending a whole year.

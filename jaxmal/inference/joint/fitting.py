@@ -21,7 +21,6 @@ from threadpoolctl import threadpool_limits
 from jaxmal._core.devices import stacked
 from jaxmal._core.errors import InputError
 from jaxmal._core.progress import Progress
-from jaxmal.inference.calibration import ModelOutput
 from jaxmal.inference.joint.district import DistrictModel, Setting
 from jaxmal.inference.joint.evidence import Evidence
 from jaxmal.inference.joint.hierarchy import Hierarchy, Posterior
@@ -29,8 +28,9 @@ from jaxmal.inference.joint.ridge import Levels, NationalPriors, Ridges, draw_le
 from jaxmal.inference.joint.surveys import AreaSurveys
 from jaxmal.inference.joint.travel import Travel
 from jaxmal.inference.joint.unknowns import EFFECTIVENESS
-from jaxmal.inference.nuisance import OUTSIDE_SHARE, REPORTING
-from jaxmal.inference.priors import Prior
+from jaxmal.inference.probability.calibration import ModelOutput
+from jaxmal.inference.probability.nuisance import OUTSIDE_SHARE, REPORTING
+from jaxmal.inference.probability.priors import Prior
 
 # Logs of factors on a district's mosquito numbers, at which its ridge is traced.
 _ALONG_THE_RIDGE = np.linspace(-5, 5, 32)

@@ -9,8 +9,8 @@ import numpy as np
 from jaxmal._core.units import DAYS_PER_YEAR
 from jaxmal.inference.joint.hierarchy import Level, Term
 from jaxmal.inference.joint.products import ProductDraws, Products
-from jaxmal.inference.nuisance import REPORTING
-from jaxmal.inference.priors import Prior
+from jaxmal.inference.probability.nuisance import REPORTING
+from jaxmal.inference.probability.priors import Prior
 
 # Logs of factors on mosquito numbers: good and bad years, and changes that last.
 YEARS, LASTING = "years", "lasting changes"

@@ -13,9 +13,9 @@ from jaxmal._core.progress import Progress
 from jaxmal.data.country.inputs import AreaSurvey, CountryData
 from jaxmal.data.series.case_series import CaseSeries
 from jaxmal.data.series.incidence import adjusted_counts
-from jaxmal.inference import scoring
-from jaxmal.inference.distributions import NegativeBinomial
+from jaxmal.inference.forecasts import scoring
 from jaxmal.inference.joint.unknowns import NOISE, YEARS_OF_MONTHS_AHEAD
+from jaxmal.inference.probability.distributions import NegativeBinomial
 from jaxmal.interventions.calendar import PlanYears
 from jaxmal.results.country_folder import WORK, keep_work, kept_work
 from jaxmal.study.districts import District, districts_of

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxmal.control.margins import best_swaps, steps_from
+from jaxmal.control.country.margins import best_swaps, steps_from
 from jaxmal.interventions.timetables import Timetable, by_name
 from jaxmal.results import country as names
 from jaxmal.workflows.country.offers import Offer, Offers

@@ -14,7 +14,7 @@ from jaxmal._core.progress import Progress
 from jaxmal._core.threads import meanwhile
 from jaxmal._core.units import to_days, to_moment
 from jaxmal.analysis.history import BURN_IN_DAYS, Past
-from jaxmal.control.package_solves import (
+from jaxmal.control.country.package_solves import (
     DrawnModel,
     PackageEffects,
     YearsAhead,
@@ -22,7 +22,7 @@ from jaxmal.control.package_solves import (
     years_ahead,
 )
 from jaxmal.inference.joint.products import ProductDraws, Rounds
-from jaxmal.inference.nuisance import OTHER_FEVERS, OUTSIDE_SHARE, YEAR_EFFECTS
+from jaxmal.inference.probability.nuisance import OTHER_FEVERS, OUTSIDE_SHARE, YEAR_EFFECTS
 from jaxmal.interventions.calendar import PlanYears
 from jaxmal.interventions.intervention import Intervention
 from jaxmal.interventions.packages import MenuItem, programme_of

@@ -11,12 +11,13 @@ import numpy as np
 import xarray as xr
 
 from jaxmal._core.progress import Progress
-from jaxmal.inference import diagnostics
-from jaxmal.inference.calibration import Calibration, ModelOutput
-from jaxmal.inference.estimation import Estimation
+from jaxmal.inference.fitting import diagnostics
+from jaxmal.inference.fitting.estimation import Estimation
+from jaxmal.inference.fitting.posterior import assemble
 from jaxmal.inference.joint import unknowns as names
 from jaxmal.inference.joint.fitting import JointFit
-from jaxmal.inference.nuisance import (
+from jaxmal.inference.probability.calibration import Calibration, ModelOutput
+from jaxmal.inference.probability.nuisance import (
     OTHER_FEVERS,
     PERIOD_EFFECTS,
     PERIODS_AHEAD,
@@ -25,10 +26,9 @@ from jaxmal.inference.nuisance import (
     YEARS_AHEAD,
     Nuisance,
 )
-from jaxmal.inference.posterior import assemble
+from jaxmal.inference.probability.solving import with_step
 from jaxmal.inference.samplers.convergence import SamplerChecks
 from jaxmal.inference.samplers.sampling import Draws
-from jaxmal.inference.solving import with_step
 from jaxmal.results import place_table
 from jaxmal.results.files import check_folder
 from jaxmal.results.fit import Fit, fit_files

@@ -18,7 +18,7 @@ from jaxmal.data.country.inputs import AreaSurvey
 from jaxmal.inference.joint.campaigns import cases_with_and_without
 from jaxmal.inference.joint.fitting import JointFit
 from jaxmal.inference.joint.products import ProductDraws
-from jaxmal.inference.priors import Prior
+from jaxmal.inference.probability.priors import Prior
 from jaxmal.interventions.packages import PRICE_KEYS, MenuItem
 from jaxmal.results.country_folder import FITS, WORK, keep_work, kept_work
 from jaxmal.study.districts import District

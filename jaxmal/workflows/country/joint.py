@@ -22,9 +22,9 @@ from jaxmal.inference.joint.products import Products
 from jaxmal.inference.joint.ridge import NationalPriors
 from jaxmal.inference.joint.surveys import AreaSurveys
 from jaxmal.inference.joint.travel import Travel
-from jaxmal.inference.nuisance import OTHER_FEVERS, OUTSIDE_SHARE, REPORTING
-from jaxmal.inference.observed import IMPORTATION
-from jaxmal.inference.priors import Prior
+from jaxmal.inference.probability.nuisance import OTHER_FEVERS, OUTSIDE_SHARE, REPORTING
+from jaxmal.inference.probability.observed import IMPORTATION
+from jaxmal.inference.probability.priors import Prior
 from jaxmal.interventions.effects import DURATIONS
 from jaxmal.interventions.packages import NET
 from jaxmal.solve.splitting import LONG_STEP

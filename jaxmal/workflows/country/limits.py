@@ -6,8 +6,8 @@ import numpy as np
 
 from jaxmal._core.errors import InputError
 from jaxmal._core.sentences import say
-from jaxmal.control.funding import Limit
-from jaxmal.control.packages import PackageTable
+from jaxmal.control.country.funding import Limit
+from jaxmal.control.country.packages import PackageTable
 from jaxmal.data.text import listed
 from jaxmal.interventions.timetables import Timetable
 from jaxmal.study import services

@@ -10,7 +10,7 @@ import numpy as np
 from jaxmal._core.errors import InputError
 from jaxmal._core.units import DAYS_PER_YEAR
 from jaxmal.analysis.burden import ADMISSIONS, DAYS_IN_HOSPITAL, Weights
-from jaxmal.control.funding import Funding
+from jaxmal.control.country.funding import Funding
 from jaxmal.interventions.calendar import PlanYears
 from jaxmal.interventions.costs import LineItem, priced
 from jaxmal.interventions.intervention import Intervention

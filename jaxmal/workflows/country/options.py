@@ -9,7 +9,7 @@ import numpy as np
 
 from jaxmal._core.errors import InputError, SolverError
 from jaxmal._core.sentences import say
-from jaxmal.control.packages import PackageTable, chances
+from jaxmal.control.country.packages import PackageTable, chances
 from jaxmal.interventions.timetables import Timetable
 from jaxmal.results import country as names
 from jaxmal.study.districts import nets_are_due

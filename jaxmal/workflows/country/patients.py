@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxmal.control.package_solves import YearsAhead
+from jaxmal.control.country.package_solves import YearsAhead
 from jaxmal.data.series.incidence import adjusted_counts
-from jaxmal.inference.nuisance import OTHER_FEVERS, OUTSIDE_SHARE
+from jaxmal.inference.probability.nuisance import OTHER_FEVERS, OUTSIDE_SHARE
 from jaxmal.models.system import CASES
 from jaxmal.study.districts import District
 from jaxmal.study.menu import Menu

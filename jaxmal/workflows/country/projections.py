@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from jaxmal._core.progress import Progress
-from jaxmal.control.package_solves import YearsAhead
+from jaxmal.control.country.package_solves import YearsAhead
 from jaxmal.interventions.timetables import Activity, Timetable, every_year, timetable_of, without
 from jaxmal.results.country_folder import WORK, keep_work, kept_work
 from jaxmal.results.place_table import folder_names

@@ -15,7 +15,7 @@ from jaxmal._core.progress import Progress
 from jaxmal._core.units import DAYS_PER_YEAR
 from jaxmal.analysis.burden import RATIOS, BurdenRatios
 from jaxmal.analysis.projection import Run
-from jaxmal.control.package_slopes import (
+from jaxmal.control.country.package_slopes import (
     ANSWER,
     PREVALENCE,
     Question,

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxmal._core.errors import InputError
-from jaxmal.control.packages import PackageTable
+from jaxmal.control.country.packages import PackageTable
 from jaxmal.interventions.timetables import Timetable, by_name, timetable_of, without
 from jaxmal.study import services
 from jaxmal.study.districts import has_what_it_needs

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from jaxmal._core.populations import age_range_text
-from jaxmal.control.packages import chances, survey_values
+from jaxmal.control.country.packages import chances, survey_values
 from jaxmal.data.country.plan_files import Timing
 from jaxmal.data.series.incidence import adjusted_counts, strata_named
 from jaxmal.interventions.packages import NOTHING

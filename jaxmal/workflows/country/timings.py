@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from jaxmal._core.units import DAYS_PER_YEAR
-from jaxmal.control.retiming import (
+from jaxmal.control.country.retiming import (
     Candidates,
     Variants,
     combinations,

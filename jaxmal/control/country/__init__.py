@@ -1,0 +1,1 @@
+"""Choosing a package of interventions for every district of a country."""

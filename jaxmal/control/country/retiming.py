@@ -1,0 +1,116 @@
+"""Finding the timings of packages that are worth solving, out of thousands.
+
+Only whole packages have been solved. An intervention's effect is the log of the ratio between the
+outcomes with it and without it, year by year. That of another timing is estimated by supposing that
+each year's purchase has the same effect whenever it is made, and that effects add on that scale.
+The estimates only make a short list. Whatever a plan is chosen from is then solved in full.
+"""
+
+import functools
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from jaxmal.control.optimisers.chooser import Options, shadow_prices
+
+_MOST_PASSES = 12
+
+
+def in_other_years(effect: np.ndarray, usual: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    """The effect of something that is bought year by year, if it were bought in other years.
+
+    Args:
+        effect: [..., years counted], when it is bought in the `usual` years.
+        usual, wanted: A flag for each year of the plan.
+    """
+    count, first = effect.shape[-1], int(usual.argmax())
+
+    def adding_up(flags: np.ndarray) -> np.ndarray:
+        column = np.pad(flags.astype(float), (0, count - len(flags)))
+        return linalg.toeplitz(column, np.zeros(count))[:, : count - first]
+
+    return effect[..., first:] @ (adding_up(wanted) @ np.linalg.inv(adding_up(usual)[first:])).T
+
+
+def delayed(effect: np.ndarray, years: float) -> np.ndarray:
+    """The effect [..., years counted] of a campaign that comes so many years later, or sooner."""
+    starts = np.arange(effect.shape[-1])
+    overlaps = np.maximum(1 - np.abs(starts[:, None] + years - starts), 0)
+    return effect @ overlaps
+
+
+class Variants(NamedTuple):
+    """The ways in which one part of a package may be bought, with the usual way first.
+
+    Attributes:
+        changes: [variants, outcomes, years counted]: the log of each outcome over the usual one's.
+        claims: [variants, limits]: what each takes from each limit.
+    """
+
+    changes: np.ndarray
+    claims: np.ndarray
+
+
+class Candidates(NamedTuple):
+    """Some timetables of one district, with estimates of what they would do.
+
+    Attributes:
+        picks: [candidates, ...]: the number of its package, and then of each part's variant.
+        burdens: The mean burden that each leaves.
+        claims: [candidates, limits]
+    """
+
+    picks: np.ndarray
+    burdens: np.ndarray
+    claims: np.ndarray
+
+
+def combinations(
+    usual: np.ndarray, parts: Sequence[Variants], care: np.ndarray, picks: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The estimated burdens and claims of some combinations of a package's variants.
+
+    Args:
+        usual: [outcomes, years counted]. The first is the burden, and the rest are costs of care.
+        care: [outcomes, years counted, limits]: the limits that each of those counts towards.
+        picks: [combinations, parts]: the number of each part's variant.
+    """
+    pairs = list(zip(parts, picks.T, strict=True))
+    changes = sum((x.changes[own] for x, own in pairs), np.zeros((len(picks), 1, 1)))
+    outcomes = usual * np.exp(changes)
+    claims = functools.reduce(
+        np.add, (x.claims[own] for x, own in pairs), np.tensordot(outcomes, care)
+    )
+    return outcomes[:, 0].sum(axis=1), claims
+
+
+def ranked(
+    districts: Sequence[Candidates], limits: np.ndarray, least_worth: float = 0.0
+) -> list[np.ndarray]:
+    """Each district's candidates from the best down, with money at its worth under these limits.
+
+    The worth of each limit's money is found by column generation: the linear programme is solved
+    over a few candidates, each district's best at its shadow prices joins them, and so on.
+
+    Args:
+        least_worth: The burden that a unit of money must avert if it is to be spent at all.
+    """
+    burdens = [each.burdens + least_worth * each.claims[:, 0] for each in districts]
+    kept = [{int(x.claims[:, 0].argmin()), int(x.burdens.argmin())} for x in districts]
+    for _ in range(_MOST_PASSES):
+        rows = [sorted(each) for each in kept]
+        few = Options(
+            np.repeat(np.arange(len(rows)), [*map(len, rows)]),
+            np.concatenate([x.claims[own] for x, own in zip(districts, rows, strict=True)]).T,
+            np.concatenate([x[own] for x, own in zip(burdens, rows, strict=True)])[:, None],
+        )
+        prices = shadow_prices(few, limits)
+        net = [own + x.claims @ prices for own, x in zip(burdens, districts, strict=True)]
+        best = [int(each.argmin()) for each in net]
+        if all(each in own for each, own in zip(best, kept, strict=True)):
+            break
+        for each, own in zip(best, kept, strict=True):
+            own.add(each)
+    return [np.argsort(each, kind="stable") for each in net]

@@ -1,0 +1,191 @@
+"""What a plan achieves against today's, on draws that it was not chosen on."""
+
+from typing import Any, cast
+
+import numpy as np
+
+from jaxmal._core.summaries import Interval, interval
+from jaxmal.analysis.burden import ADMISSIONS, by_group, care_for, savings
+from jaxmal.control.one_place import search
+from jaxmal.control.one_place.outcomes import Outcomes, icers
+from jaxmal.control.one_place.plan import (
+    PAST_THE_TIPPING_POINT,
+    Baseline,
+    Impact,
+    Plan,
+    Uncertainty,
+)
+from jaxmal.control.one_place.problem import Decision, LocalOptimum, Problem
+from jaxmal.control.one_place.search import Search
+from jaxmal.control.one_place.steady import SteadyProblem
+from jaxmal.control.risk import Objective
+from jaxmal.interventions.costs import Item
+from jaxmal.models.base import Model
+
+# Less coverage than this is not a choice of the intervention.
+CHOSEN = 0.01
+_EVPI_DRAWS = 32
+
+
+def appraised(
+    problem: Problem, found: LocalOptimum, name: str, money: float, seed: int, spends_budget: bool
+) -> Plan:
+    """Information has a value only where the plan `spends_budget` on its objective."""
+    rows, spend = problem.rows.held_out, problem.spend(found.start)
+    before, after = problem.outcomes(None, rows), problem.outcomes(found.start, rows)
+    objective, uncertainty = Objective.named(name), None
+    if len(rows) > 1:
+        uncertainty = _uncertainty(problem, objective, before, after)
+        if spends_budget:
+            uncertainty |= _with_perfect_information(problem, found, objective, money, after, seed)
+    return Plan(
+        objective=name,
+        budget=float(money),
+        budget_kind=problem.valuation.budget_kind,
+        coverage=problem.coverage(found.start),
+        spend=spend,
+        cost=sum(spend.values()),
+        r0=float(after.r0.mean()),
+        prevalence=float(after.prevalence.mean()),
+        before=baseline(problem, before),
+        effects=impact(problem, found.start, before, after),
+        schedule=problem.schedule(found.start),
+        optimised=float(np.exp(found.value)),
+        marginal_value=found.marginal * float(np.exp(found.value)),
+        kkt_residual=found.residual,
+        converged=found.converged,
+        starts=found.starts,
+        starts_agreeing=found.agreeing,
+        uncertainty=uncertainty,
+        burden=_burden(problem.model, before, after),
+        line_items=problem.line_items(found.start),
+        savings=_savings(problem, before, after),
+    )
+
+
+def baseline(problem: Problem, before: Outcomes) -> Baseline:
+    today = problem.today()
+    found = Baseline(
+        coverage=today.coverage,
+        cost=today.cost,
+        discounted_cost=today.discounted_cost,
+        r0=float(before.r0.mean()),
+        prevalence=float(before.prevalence.mean()),
+        cases=float(before.cases.mean()),
+    )
+    return cast(Baseline, found | {k: float(x[:, 0].mean()) for k, x in before.totals().items()})
+
+
+def impact(problem: Problem, plan: Decision, before: Outcomes, after: Outcomes) -> Impact:
+    added = problem.discounted_cost(plan) - problem.today().discounted_cost
+    found: dict[str, float | None] = {"added_cost": added}
+    for name, left in after.totals().items():
+        averted = before.totals()[name] - left
+        found |= {name: float(left[:, 0].mean()), f"{name}_averted": float(averted[:, 0].mean())}
+    found |= {f"cost_per_{unit}_averted": x for unit, x in icers(added, before, after).items()}
+    if saved := _savings(problem, before, after):
+        found["savings"] = sum(each["cost"] for each in saved)
+    return cast(Impact, found)
+
+
+def _savings(problem: Problem, before: Outcomes, after: Outcomes) -> list[Item]:
+    admissions = None
+    if ADMISSIONS in before.burden:
+        admissions = (before.burden[ADMISSIONS] - after.burden[ADMISSIONS])[:, 0].mean(0).sum()
+    care = care_for(problem.model, (before.cases - after.cases).mean(), admissions)
+    return savings(care, problem.valuation.prices)
+
+
+def _burden(model: Model, before: Outcomes, after: Outcomes) -> dict[str, Any]:
+    averted = {name: each - after.burden[name] for name, each in before.burden.items()}
+    parts = {"before": before.burden, "after": after.burden, "averted": averted}
+    return {key: by_group(model, each) for key, each in parts.items() if each}
+
+
+def notes_on(plan: Plan, model: Model) -> list[str]:
+    notes = []
+    if plan.eliminates and plan.cost == 0:
+        notes.append("R0 is below 1 without spending anything, so nothing is bought.")
+    elif plan.eliminates and PAST_THE_TIPPING_POINT not in plan.notes:
+        notes.append(
+            "The budget is more than enough to bring R0 below 1, so this is the cheapest mix that "
+            + (
+                "does so in every posterior draw that it was chosen on."
+                if plan.uncertainty
+                else "does. It has no margin: so near R0 = 1, infection takes many years to fade."
+            )
+        )
+    if plan.eliminates and plan.prevalence > 1e-12:
+        notes.append(
+            "Imported infections keep malaria present even with R0 below 1. The prevalence "
+            "objective spends the rest of the budget on them."
+        )
+    if plan.target is None and plan.schedule is None and plan.before["cost"] > plan.budget:
+        notes.append(f"Today's mix costs {plan.before['cost']:,.0f}, which is over the budget.")
+    if plan.schedule is not None:
+        notes.append(
+            f"Cases after {plan.schedule['counted_to']} count for nothing, which favours early "
+            "rounds and interventions that act fast. optimize.years_after counts more years."
+            + " A vaccine protects for years, so it is the most undervalued."
+            * any(each.titre is not None for each in model.interventions.values())
+        )
+    elif model.has_seasons():
+        notes.append("Outcomes are the steady state at the yearly average of mosquito numbers.")
+    for name, own in model.interventions.items() if plan.schedule is None else ():
+        if own.is_dosed and own.fading and own.effect("renewed_every_years", 1.0) < 1:
+            notes.append(
+                f"In a steady mix, {name} is given all year round. A timed plan, such as that of "
+                "--objective deaths, chooses its season."
+            )
+    if not plan.converged:
+        notes.append(
+            f"The KKT residual is {plan.kkt_residual:.2g}, so a better mix may lie nearby. Try "
+            "another --seed."
+        )
+    return notes
+
+
+def _uncertainty(
+    problem: Problem, objective: Objective, before: Outcomes, after: Outcomes
+) -> Uncertainty:
+    def intervals(outcomes: Outcomes) -> dict[str, Interval]:
+        return {name: interval(getattr(outcomes, name)) for name in ("r0", "prevalence", "cases")}
+
+    better = after.of(objective) < before.of(objective) * (1 - 1e-4)
+    found = Uncertainty(
+        before=intervals(before),
+        after=intervals(after),
+        cases_averted=interval(before.cases - after.cases),
+        chance_r0_below_1=float(np.mean(after.r0 < 1)),
+        chance_better_than_today=float(np.mean(better)),
+        optimised_draws=len(problem.rows.planning),
+        reported_draws=len(problem.rows.held_out),
+    )
+    if "deaths" in before.burden:
+        found["deaths_averted"] = interval(before.draws_of("deaths") - after.draws_of("deaths"))
+    if "dalys" in before.burden:
+        found["dalys_averted"] = interval(before.draws_of("dalys") - after.draws_of("dalys"))
+    return found
+
+
+def _with_perfect_information(
+    problem: Problem,
+    found: LocalOptimum,
+    objective: Objective,
+    money: float,
+    planned: Outcomes,
+    seed: int,
+) -> Uncertainty:
+    """How often each intervention is chosen if the true draw is known, and the gain (EVPI)."""
+    others = problem.starts(money, 8, seed) if isinstance(problem, SteadyProblem) else []
+    rows, owners = problem.rows.held_out[:_EVPI_DRAWS], problem.owners
+    bests = search.each_draws_best(Search(problem, objective, money, [found.start, *others], rows))
+    coverages = np.array([each.start.point[: len(owners)] for each in bests])
+    gains = planned.of(objective)[: len(rows)] - np.exp([each.value for each in bests])
+    return Uncertainty(
+        chosen={
+            name: float(np.mean(coverages[:, owners == index].max(axis=1) > CHOSEN))
+            for index, name in enumerate(problem.names)
+        },
+        value_of_information=float(np.maximum(gains, 0).mean()),
+    )

@@ -1,0 +1,219 @@
+"""A steady mix: one coverage for each intervention, judged by R0 or the equilibrium."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxmal._core.devices import each_row, stacked, taken
+from jaxmal._core.errors import SolverError
+from jaxmal._core.packing import Packed, pack
+from jaxmal._core.programs import program
+from jaxmal._core.units import DAYS_PER_YEAR
+from jaxmal.analysis.equilibria import NO_EQUILIBRIUM
+from jaxmal.analysis.reproduction import system_r0
+from jaxmal.analysis.steady import DISTINCT_PREVALENCE, from_a_few_cases, settled_after
+from jaxmal.control.one_place.draws import DrawSplit
+from jaxmal.control.one_place.outcomes import Outcomes, Valuation
+from jaxmal.control.one_place.problem import (
+    PLANNING_DRAWS,
+    Decision,
+    Job,
+    LocalOptimum,
+    Problem,
+    Spending,
+)
+from jaxmal.control.optimisers.descent import Optimum, descend, optimum_at
+from jaxmal.control.optimisers.feasible import FeasibleSet, just_inside, steady_limits
+from jaxmal.control.optimisers.optax_loop import compiled_with
+from jaxmal.control.risk import log_risk_over_draws
+from jaxmal.models.base import Model
+from jaxmal.models.system import System
+
+_OPTIMAL_RESIDUAL = 1e-4
+# Draws to a compiled call.
+_BLOCK = 16
+_TOLERANCE, _ROUGH_TOLERANCE = 1e-14, 1e-7
+
+
+class _SteadyPlace(eqx.Module):
+    model: Model
+    paths: tuple[str, ...] = eqx.field(static=True)
+
+    def system(self, draw: Array, mix: Array) -> Any:
+        return (
+            self.model.substitute(dict(zip(self.paths, draw, strict=False)))
+            .with_coverages(mix)
+            .system()
+        )
+
+    def settled(self, draw: Array, system: System) -> Array:
+        """The equilibrium that `system`, which has a new mix, reaches from today's."""
+        today = self.model.substitute(dict(zip(self.paths, draw, strict=False))).system()
+        return settled_after(today, system)
+
+
+class _Row(NamedTuple):
+    place: Any
+    feasible: FeasibleSet
+    start: Any
+    first: Any
+    count: Any
+    of_r0: Any
+    risk: Any
+    share: Any
+    tolerance: Any
+
+
+class SteadyProblem(Problem):
+    """`scale` is the number of real people for each one in the model."""
+
+    screening, noise, is_steady = 4, 1e-7, True
+
+    def __init__(
+        self,
+        model: Model,
+        draws: Mapping[str, np.ndarray],
+        rows: DrawSplit,
+        valuation: Valuation,
+        scale: float,
+    ) -> None:
+        self.model, self.rows, self.valuation, self._scale = model, rows, valuation, scale
+        self.people = scale * float(sum(model.people_by_group().values()))
+        self._place = pack(_SteadyPlace(model, tuple(draws)))
+        self._draws = np.column_stack([*draws.values(), np.zeros(rows.held_out.stop)])
+        self._today = np.column_stack(
+            [
+                np.broadcast_to(
+                    draws.get(f"interventions.{name}.coverage", each.coverage), len(self._draws)
+                )
+                for name, each in model.interventions.items()
+            ]
+        )
+        self.owners, self.variants = np.arange(len(self.names)), [steady_limits(model, scale)]
+
+    @staticmethod
+    def optima(jobs: Sequence[Job]) -> list[LocalOptimum]:
+        """One batch for all the places that have the same form."""
+        found: dict[int, LocalOptimum] = {}
+        forms: dict[Any, list[int]] = {}
+        for index, job in enumerate(jobs):
+            forms.setdefault(_own(job)._place.form, []).append(index)
+        optimizer = jobs[0].problem.optimizer
+        descended = _descended if optimizer is None else compiled_with(_descend, optimizer)
+        for form, members in forms.items():
+            places = {
+                place: number
+                for number, place in enumerate(dict.fromkeys(_own(jobs[i]) for i in members))
+            }
+            shared: tuple[Packed[_SteadyPlace], np.ndarray] = (
+                Packed(np.stack([each._place.numbers for each in places]), form),
+                np.stack([_padded(each._draws, each.rows) for each in places]),
+            )
+            rows = stacked([_row(jobs[index], places[_own(jobs[index])]) for index in members])
+            ends = each_row(descended, jax.device_put(shared), rows)
+            for number, index in enumerate(members):
+                end, job = taken(ends, number), jobs[index]
+                found[index] = job.problem.found(job, end, bool(end.residual < _OPTIMAL_RESIDUAL))
+        return [found[index] for index in range(len(jobs))]
+
+    def outcomes(self, plan: Decision | None, rows: range) -> Outcomes:
+        r0, prevalence, counts, _ = self._solved(plan, rows)
+        if np.isnan(prevalence).any():
+            raise SolverError(NO_EQUILIBRIUM)
+        yearly = self._scale * DAYS_PER_YEAR * counts[:, None]
+        return Outcomes.valued(r0, prevalence, yearly, self.valuation, np.ones(1), rows)
+
+    def stays_in_upper_state(self, plan: Decision | None, rows: range) -> bool:
+        """Whether, in some draw, today's infection keeps malaria above a lower stable state."""
+        return bool(self._solved(plan, rows)[-1].any())
+
+    def _solved(self, plan: Decision | None, rows: range) -> list[np.ndarray]:
+        mixes = self._today if plan is None else np.broadcast_to(plan.point, self._today.shape)
+        blocks = np.resize(np.array(rows), (-(-len(rows) // _BLOCK), _BLOCK))
+        found = each_row(_outcomes, self._place, (self._draws[blocks], mixes[blocks]))
+        return [np.concatenate(each)[: len(rows)] for each in found]
+
+    def today(self) -> Spending:
+        mix = Decision(0, np.array([each.coverage for each in self.model.interventions.values()]))
+        cost = self.discounted_cost(mix)
+        return Spending(self.coverage(mix), cost, cost)
+
+
+def _own(job: Job) -> SteadyProblem:
+    assert isinstance(job.problem, SteadyProblem)
+    return job.problem
+
+
+def _padded(draws: np.ndarray, rows: DrawSplit) -> np.ndarray:
+    """The planning draws, then as many of those held out, in a shape that every fit shares."""
+    return draws[
+        np.concatenate([np.resize(each, PLANNING_DRAWS) for each in (rows.planning, rows.held_out)])
+    ]
+
+
+def _row(job: Job, place: int) -> _Row:
+    problem, objective, start, rows = job.problem, job.objective, job.start, job.rows
+    held_out = problem.rows.held_out.start
+    first = rows.start - held_out + PLANNING_DRAWS if 0 < held_out <= rows.start else rows.start
+    tolerance = _ROUGH_TOLERANCE if job.rough else _TOLERANCE
+    limits = problem.limits(start.variant, job.money)
+    return _Row(
+        place,
+        limits,
+        start.point,
+        first,
+        len(rows),
+        objective.outcome == "r0",
+        int(objective.risk),
+        objective.share,
+        tolerance,
+    )
+
+
+def _descend(
+    shared: tuple[Packed[_SteadyPlace], Array], row: _Row, method: Any = descend
+) -> Optimum:
+    """The draws and the objective are data, so that one compilation serves every search."""
+    place: _SteadyPlace = dataclasses.replace(
+        shared[0], numbers=shared[0].numbers[row.place]
+    ).unpack()
+    draws = shared[1][row.place]
+
+    def outcome(mix: Array, index: Array) -> Array:
+        draw = draws[row.first + index]
+        system = place.system(draw, jnp.where(row.of_r0, mix, just_inside(mix)))
+        return jax.lax.cond(
+            row.of_r0, system_r0, lambda x: x.prevalence(place.settled(draw, x)), system
+        )
+
+    def objective(mix: Array) -> tuple[Array, Array]:
+        return log_risk_over_draws(outcome, mix, row.count, PLANNING_DRAWS, row.risk, row.share)
+
+    start = row.feasible.project(row.start)
+    return optimum_at(row.feasible, *method(objective, row.feasible, start, row.tolerance))
+
+
+_descended = program()(_descend)
+
+
+@program()
+def _outcomes(packed: Packed[_SteadyPlace], block: tuple[Array, Array]) -> tuple[Array, ...]:
+    def one(row: tuple[Array, Array]) -> tuple[Array, ...]:
+        place = packed.unpack()
+        place = dataclasses.replace(place, model=place.model.counting_severe())
+        system = place.system(*row)
+        state = place.settled(row[0], system)
+        prevalence = system.prevalence(state)
+        lower = system.closed_form_equilibrium()
+        if lower is None:
+            lower = from_a_few_cases(system)
+        held_up = prevalence > system.prevalence(lower) + DISTINCT_PREVALENCE
+        return system_r0(system), prevalence, system.counts_by_group(state), held_up
+
+    return jax.vmap(one)(block)

@@ -1,0 +1,371 @@
+"""A timed plan: the coverage and date of each round, judged by illness from the present on."""
+
+import dataclasses
+import functools
+import threading
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from jaxmal._core.devices import each_row, on_host, taken
+from jaxmal._core.packing import Packed, pack
+from jaxmal._core.programs import program
+from jaxmal._core.threads import in_threads, meanwhile
+from jaxmal._core.units import DAYS_PER_YEAR, to_date
+from jaxmal.analysis.history import Past
+from jaxmal.analysis.projection import Draws, Run, project_each, with_stable_step
+from jaxmal.control.one_place.draws import DrawSplit
+from jaxmal.control.one_place.outcomes import Outcomes, Valuation
+from jaxmal.control.one_place.plan import Schedule
+from jaxmal.control.one_place.problem import Decision, Job, LocalOptimum, Problem, Spending
+from jaxmal.control.one_place.years_ahead import (
+    MONTHS,
+    Judged,
+    TimedPlace,
+    TimedSearch,
+    Trial,
+    descend_in_one_loop,
+    judge_each,
+    r0_and_population,
+)
+from jaxmal.control.optimisers.feasible import FeasibleSet, coverage_limits
+from jaxmal.control.optimisers.optax_loop import compiled_with
+from jaxmal.control.optimisers.quasi_newton import refine, refine_together
+from jaxmal.control.risk import log_risk
+from jaxmal.interventions import calendar
+from jaxmal.interventions.costs import cost_by_period, round_price
+from jaxmal.interventions.intervention import slots
+from jaxmal.interventions.schedule import years_of_use
+from jaxmal.models.base import Model
+
+# In the log of the objective: what a step may still hope to gain at the end.
+_TOLERANCE, _ROUGH_TOLERANCE, _CONVERGED = 1e-6, 5e-5, 1e-4
+
+
+class Horizon(NamedTuple):
+    """Money is spent for `years` from `start`, and cases are counted for `years_after` more."""
+
+    start: float
+    years: int
+    years_after: int
+
+
+class _Present(NamedTuple):
+    """The place at a stable step, its draws on the plan's first day, and today's plan in each."""
+
+    place: Packed[TimedPlace]
+    draws: Draws
+    today: Outcomes
+
+
+class TimedProblem(Problem):
+    """A decision is a coverage, or a date as years from the start of its year.
+
+    `scale` is the number of real people for each one in the model.
+    """
+
+    screening, noise = 1, 2e-4
+
+    def __init__(
+        self,
+        model: Model,
+        draws: Mapping[str, np.ndarray],
+        rows: DrawSplit,
+        valuation: Valuation,
+        scale: float,
+        horizon: Horizon,
+        past: Past,
+    ) -> None:
+        self.model, self.rows, self.valuation = model, rows, valuation
+        self._scale, self._horizon, self._past = scale, horizon, past
+        self.people = scale * float(sum(model.people_by_group().values()))
+        edges = calendar.year_edges(horizon.start, horizon.years + horizon.years_after)
+        self._edges, self._end = edges[: horizon.years + 1], edges[-1]
+        self._campaigns = calendar.campaigns(model.interventions, horizon.years)
+        self._years = calendar.placements(self._campaigns)
+        self._campaign_of = np.array(
+            [n for n, campaign in enumerate(self._campaigns) for _ in campaign.interventions]
+        )
+        self._timed = np.flatnonzero([campaign.timed for campaign in self._campaigns])
+        self.owners = np.array(
+            [
+                self.names.index(name)
+                for campaign in self._campaigns
+                for name in campaign.interventions
+            ]
+        )
+        self.variants = [self._variant(years) for years in self._years]
+
+        months = np.arange(MONTHS * (len(edges) - 1) + 1)
+        self._times = np.interp(months / MONTHS, range(len(edges)), edges)
+        self._discounts = (1 + valuation.discount) ** -((months[:-1] + 0.5) / MONTHS)
+        self._draws = Draws(dict(draws), past.effects, None, np.arange(float(rows.held_out.stop)))
+
+    @staticmethod
+    def optima(jobs: Sequence[Job]) -> list[LocalOptimum]:
+        """Jobs that can share lanes go forward together. Any other takes a core to itself."""
+        teams: dict[tuple[TimedProblem, int | None], list[int]] = {}
+        for number, job in enumerate(jobs):
+            problem = job.problem
+            assert isinstance(problem, TimedProblem)
+            # Once, before the threads ask for it together.
+            _ = problem._present
+            together = problem.model.has_splitting and problem.optimizer is None
+            teams.setdefault((problem, None if together else number), []).append(number)
+
+        def run(team: Any, stop: threading.Event) -> list[tuple[int, LocalOptimum]]:
+            (problem, _), numbers = team
+            ends = problem._searched([jobs[number] for number in numbers], stop)
+            return [*zip(numbers, ends, strict=True)]
+
+        found = dict(pair for pairs in in_threads(run, teams.items()) for pair in pairs)
+        return [found[number] for number in range(len(jobs))]
+
+    def outcomes(self, plan: Decision | None, rows: range) -> Outcomes:
+        place, draws, today = self._present
+        found = before = taken(today, np.array(rows))
+        if plan is not None:
+            carried_out = self._as_carried_out(plan)
+            trials = self._trials(draws, np.array(rows), [carried_out] * len(rows))
+
+            def solve(step: float) -> Judged:
+                return self._judged(pack(self._place(step)), trials)._replace(slopes=None)
+
+            judged = self._judged(place, trials)
+            if not np.isfinite(judged.counts).all():
+                judged = with_stable_step(solve, self._extremes(), "The plan")
+            found = self._valued(place, carried_out, rows, judged.counts, judged.infected)
+        return found._replace(share_of_today=found.weighted / np.maximum(before.weighted, 1e-300))
+
+    def today(self) -> Spending:
+        edges, interventions = self._edges, self.model.interventions
+        spent = self._scale * cost_by_period(self.model, edges).sum(axis=1)
+        years = (edges[-1] - edges[0]) / DAYS_PER_YEAR
+        use = {
+            name: years_of_use(x, edges[0], edges[-1]) / years for name, x in interventions.items()
+        }
+        return Spending(use, float(np.sum(spent)), float(self.variants[0].discounts @ spent))
+
+    def schedule(self, plan: Decision) -> Schedule:
+        free, (dates, coverages) = self.variants[plan.variant], self._as_carried_out(plan)
+        spend, years = free.spend(plan.point), self._years[plan.variant][self._campaign_of]
+        return {
+            "from": to_date(self._edges[0]),
+            "to": to_date(self._edges[-1] - 1),
+            "counted_to": to_date(self._end - 1),
+            "spend_by_year": (free.years @ spend).tolist(),
+            "rounds": [
+                {
+                    "measure": self.names[self.owners[row]],
+                    "date": to_date(dates[row]),
+                    "year": int(years[row]) + 1,
+                    "coverage": float(coverages[row]),
+                    "cost": float(spend[row]),
+                }
+                for row in np.argsort(dates, kind="stable")
+                if coverages[row] > 0
+            ],
+        }
+
+    @functools.cached_property
+    def _present(self) -> _Present:
+        model, times = self.model.counting_severe(), np.append(self._past.start, self._times)
+
+        def solve(step: float) -> _Present:
+            place = pack(self._place(step))
+            with meanwhile(functools.partial(self._compile, place)):
+                run = Run.of(times, step, self._past.first_year, tests=(None,), over_time=False)
+                whole = project_each(model, run, self._draws)
+                # The same compiled run, with no time passing after the plan's first day.
+                past = dataclasses.replace(run, times=np.minimum(times, self._times[0]))
+                draws = self._draws._replace(start=project_each(model, past, self._draws).last)
+                rows = range(len(draws.number))
+                counts, infected = (np.asarray(x)[:, 1:] for x in (whole.counts, whole.positive[0]))
+                today = self._valued(place, None, rows, counts, infected)
+            return _Present(place, draws, today)
+
+        return with_stable_step(solve, self._extremes(), "Today's plan")
+
+    def _extremes(self) -> Iterator[Model]:
+        """With the most mosquitoes drawn: under no intervention, and under each at its most."""
+        model, effects = self.model, self._past.effects
+        good_year = 1 if effects is None else np.exp(effects.max(axis=1))
+        values = model.parameters() | self._draws.values
+        most = {x: float(np.quantile(values[x] * good_year, 0.98)) for x in model.abundance_paths()}
+        fresh = {
+            name: each.with_fields(fading=None, rounds=())
+            for name, each in model.interventions.items()
+            if not each.is_medicine
+        }
+        model = model.substitute(most).with_interventions(fresh)
+        sharing = {name: len(slot) for slot in slots(fresh) for name in slot}
+        full = coverage_limits([*fresh.values()], model.share_within_reach())["upper"]
+        yield model.with_coverages(0 * full)
+        yield model.with_coverages(full / np.array([sharing[name] for name in fresh]))
+
+    def _place(self, step: float) -> TimedPlace:
+        return TimedPlace(
+            model=self.model.counting_severe(),
+            run=Run.of(self._times, step, self._past.first_year, tests=(None,), over_time=False),
+            discounts=self._discounts,
+            years=self._horizon.years,
+            past=tuple(
+                sum(bool(x.date < self._horizon.start) for x in each.rounds)
+                for each in self.model.interventions.values()
+            ),
+            owners=tuple(self.owners.tolist()),
+        )
+
+    def _compile(self, place: Packed[TimedPlace]) -> None:
+        """Solve one made-up trial, since the gradient is the slowest program to compile."""
+        model = self.model.counting_severe()
+        states = np.ones((1, *jax.eval_shape(lambda: model.system().disease_free()).shape))
+        plan = self._dates_and_coverages(Decision(0, np.asarray(self.variants[0].lower)))
+        self._judged(place, self._trials(self._draws._replace(start=states), [0], [plan]))
+
+    def _trials(self, draws: Draws, rows: Any, plans: Sequence[np.ndarray]) -> Trial:
+        wanted = self._scale * self.valuation.wanted[rows]
+        return Trial(taken(draws, np.asarray(rows)), wanted, np.array(plans))
+
+    def _judged(self, place: Packed[TimedPlace], trials: Trial) -> Judged:
+        return judge_each(place, trials, self.model.has_splitting)
+
+    def _valued(
+        self,
+        place: Packed[TimedPlace],
+        plan: np.ndarray | None,
+        rows: range,
+        counts: np.ndarray,
+        infected: np.ndarray,
+    ) -> Outcomes:
+        """From the model's monthly counts and people infected, in each of these draws."""
+        r0, people = each_row(r0_and_population, (place, plan), taken(self._draws, np.array(rows)))
+        last_year = infected[:, : MONTHS * self._horizon.years][:, -MONTHS:]
+        prevalence = last_year.sum(axis=2).mean(axis=1) / people
+        counts = self._scale * np.maximum(counts, 0)
+        return Outcomes.valued(r0, prevalence, counts, self.valuation, self._discounts, rows)
+
+    def _searched(self, jobs: Sequence[Job], stop: threading.Event) -> list[LocalOptimum]:
+        if self.optimizer is not None:
+            return [self._by_optimizer(job) for job in jobs]
+        searches = []
+        for job in jobs:
+            limits, (_, point, curvature) = self.limits(job.start.variant, job.money), job.start
+            searches.append(refine(limits, point, _tolerance(job), curvature, stop))
+        ends = refine_together(functools.partial(self._log_objectives, jobs), searches)
+        return [
+            self.found(job, end, hoped < _CONVERGED, curvature)
+            for job, (end, curvature, hoped) in zip(jobs, ends, strict=True)
+        ]
+
+    def _log_objectives(
+        self, jobs: Sequence[Job], points: dict[int, np.ndarray]
+    ) -> list[tuple[float, np.ndarray]]:
+        """The log of the objective and its slope, for each job that has a point to try."""
+        jobs, plans = [jobs[number] for number in points], []
+        for job, point in zip(jobs, points.values(), strict=True):
+            plans += [self._dates_and_coverages(Decision(job.start.variant, point))] * len(job.rows)
+        trials = self._trials(self._present.draws, [x for job in jobs for x in job.rows], plans)
+        judged, found, first = self._judged(self._present.place, trials), [], 0
+        for job in jobs:
+            own, divisors = slice(first, first + len(job.rows)), self._divisors(job)
+            values, first = judged.weighted[own] / divisors, own.stop
+            padded = np.resize(values, max(len(values), len(self.rows.planning)))
+            value, weights = on_host(
+                _log_risk(padded, len(values), int(job.objective.risk), job.objective.share)
+            )
+            weights = weights[: len(values)] / divisors
+            by_date, by_coverage = np.tensordot(weights, judged.slopes[own], 1)
+            by_campaign = DAYS_PER_YEAR * np.bincount(self._campaign_of, by_date)[self._timed]
+            found.append((float(value), np.concatenate([by_coverage, by_campaign])))
+        return found
+
+    def _divisors(self, job: Job) -> np.ndarray:
+        """What each of the job's draws is measured against."""
+        relative = job.objective.outcome == "share_of_today"
+        return self._present.today.weighted[job.rows] if relative else np.ones(len(job.rows))
+
+    def _by_optimizer(self, job: Job) -> LocalOptimum:
+        """In one compiled loop, since an optimiser's line search must be able to call the ODE."""
+        (place, draws, _), (variant, start, _) = self._present, job.start
+        most = len(self.rows.planning)
+        origin, *units = (
+            self._dates_and_coverages(Decision(variant, point))
+            for point in np.eye(len(start) + 1, len(start), -1)
+        )
+        search = TimedSearch(
+            trials=self._trials(draws, np.resize(job.rows, most), [origin] * most),
+            divisors=np.resize(self._divisors(job), most),
+            count=len(job.rows),
+            axes=np.stack(units, axis=-1) - origin[..., None],
+            feasible=self.limits(variant, job.money),
+            start=start,
+            risk=int(job.objective.risk),
+            share=job.objective.share,
+            tolerance=_tolerance(job),
+        )
+        end, hoped = on_host(compiled_with(descend_in_one_loop, self.optimizer)(place, search))
+        return self.found(job, end, bool(hoped < _CONVERGED))
+
+    def _offered(self, intervention: Any) -> float:
+        return self._scale * float(self.model.people_offered(intervention))
+
+    def _variant(self, years: np.ndarray) -> FeasibleSet:
+        interventions = [self.model.interventions[self.names[owner]] for owner in self.owners]
+        pairs, timed = (
+            zip(interventions, self._campaign_of, strict=True),
+            [self._campaigns[n] for n in self._timed],
+        )
+        lengths = np.diff(self._edges)[years[self._timed]]
+        opens, closes = np.reshape([campaign.part for campaign in timed], (-1, 2)).T * lengths
+        reach = self.model.share_within_reach()
+        limits, none = coverage_limits(interventions, reach), np.zeros(len(timed))
+        shared = [
+            np.append(self._campaign_of == n, none)
+            for n, x in enumerate(self._campaigns)
+            if len(x.interventions) > 1
+        ]
+        size, count = len(interventions) + len(timed), len(self._edges) - 1
+        return FeasibleSet(
+            lower=np.append(limits["lower"], np.ceil(opens) / DAYS_PER_YEAR),
+            upper=np.append(limits["upper"], (np.ceil(closes) - 1) / DAYS_PER_YEAR),
+            prices=np.append(
+                [self._offered(x) * round_price(x, self._campaigns[n].lasts) for x, n in pairs],
+                none,
+            ),
+            growth=np.append(limits["growth"], none),
+            slots=np.array(shared, dtype=float).reshape(len(shared), size),
+            years=np.eye(count)[np.append(years[self._campaign_of], years[self._timed])].T,
+            budgets=np.full(count, np.inf),
+            discounts=(1 + self.valuation.discount) ** -np.arange(count, dtype=float),
+            total=np.float64(np.inf),
+            room=reach,
+        )
+
+    def _dates_and_coverages(self, plan: Decision) -> np.ndarray:
+        years, size = self._years[plan.variant], len(self.owners)
+        days = np.ceil(
+            np.diff(self._edges)[years] * [campaign.part[0] for campaign in self._campaigns]
+        )
+        days[self._timed] = DAYS_PER_YEAR * plan.point[size:]
+        return np.stack([(self._edges[years] + days)[self._campaign_of], plan.point[:size]])
+
+    def _as_carried_out(self, plan: Decision) -> np.ndarray:
+        """On whole days. A campaign that buys nothing is put off, so it takes nothing away."""
+        dates, coverages = self._dates_and_coverages(plan)
+        dates, following = np.asarray(dates).round(), dict[int, float]()
+        for number, campaign in reversed(list(enumerate(self._campaigns))):
+            own = self._campaign_of == number
+            if campaign.wears_off and not coverages[own].any():
+                dates[own] = following.get(campaign.slot, self._end + 1) - 1e-6
+            following[campaign.slot] = dates[own][0]
+        return np.stack([dates, coverages])
+
+
+def _tolerance(job: Job) -> float:
+    return _ROUGH_TOLERANCE if job.rough else _TOLERANCE
+
+
+_log_risk = program()(log_risk)

@@ -1,0 +1,169 @@
+"""The solves behind a timed plan: each draw's years ahead, under today's plan or another."""
+
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxmal._core.devices import each_chunk, each_row, taken
+from jaxmal._core.packing import Packed
+from jaxmal._core.programs import program
+from jaxmal.analysis.projection import Draws, Run, project
+from jaxmal.analysis.reproduction import system_r0
+from jaxmal.control.one_place import rounds
+from jaxmal.control.optimisers.descent import Optimum, optimum_at
+from jaxmal.control.optimisers.feasible import FeasibleSet, just_inside, size
+from jaxmal.control.risk import log_risk_over_draws
+from jaxmal.models.base import Model
+from jaxmal.solve import Projection
+
+MONTHS = 12
+# Every solve of a plan has this many lanes, so that one compilation serves the whole search.
+_LANES = 8
+
+
+class Trial(NamedTuple):
+    """One plan in one draw. A table of trials has a row for each, along axis 0.
+
+    Attributes:
+        draw: With its state on the plan's first day.
+        wanted: [kinds, groups]: the weight of each count in the objective.
+        plan: [2, rounds]: the dates, and then the coverages.
+    """
+
+    draw: Draws
+    wanted: Any
+    plan: Any
+
+
+class TimedPlace(eqx.Module):
+    """What every trial of a place shares.
+
+    Attributes:
+        run: Through the months in which illness is counted.
+        discounts: Of each of those months.
+        years: How many years money is spent for.
+        past: How many of each intervention's rounds came before the plan.
+        owners: The intervention of each planned round.
+    """
+
+    model: Model
+    run: Run
+    discounts: Any
+    years: int = eqx.field(static=True)
+    past: tuple[int, ...] = eqx.field(static=True)
+    owners: tuple[int, ...] = eqx.field(static=True)
+
+    @property
+    def last_year(self) -> slice:
+        """The months of the last year in which money is spent."""
+        return slice(MONTHS * (self.years - 1), MONTHS * self.years)
+
+    def planned(self, values: dict[str, Array], plan: Array | None) -> Model:
+        """The model with one draw's values, and with the plan's rounds or else its own."""
+        model, times = self.model.substitute(values), self.run.times
+        if plan is None:
+            return model
+        end = times[self.last_year.stop] if len(self.discounts) > self.last_year.stop else None
+        return rounds.with_rounds(model, times[0], self.past, self.owners, plan[0], plan[1], end)
+
+    def judge(self, trial: Trial) -> tuple[Array, Projection]:
+        """The discounted sum of the weighted counts, and the run that it comes from."""
+        draw, (dates, coverages) = trial.draw, trial.plan
+        model = self.planned(draw.values, jnp.stack([dates, just_inside(coverages)]))
+        found = project(model, self.run, draw.effects, draw.start)
+        return self.discounts @ jnp.sum(trial.wanted * found.counts, axis=(1, 2)), found
+
+
+class Judged(NamedTuple):
+    """What each trial comes to.
+
+    Attributes:
+        weighted: Its objective.
+        slopes: [2, rounds]: the objective's gradient in the dates and the coverages.
+        counts: [months, kinds, groups].
+        infected: [months, groups]: at each month's end.
+    """
+
+    weighted: Any
+    slopes: Any
+    counts: Any
+    infected: Any
+
+
+def judge_each(packed: Packed[TimedPlace], trials: Trial, in_lanes: bool) -> Judged:
+    """Solve a table of trials, over the cores. `in_lanes` is whether the place's run splits."""
+    if in_lanes:
+        return each_chunk(_judged_in_lanes, packed, trials, _LANES)
+    return each_row(_judged_alone, packed, trials)
+
+
+def _judged(packed: Packed[TimedPlace], trials: Trial) -> Judged:
+    """For one trial, or a table of them. The search and the results share this one compilation."""
+    place = packed.unpack()
+    # With the gradient outside the batch, the solver's loop runs forward only once.
+    judge = jax.vmap(place.judge) if trials.plan.ndim > 2 else place.judge
+
+    def total(plan: Array) -> tuple[Array, tuple[Array, Projection]]:
+        weighted, found = judge(trials._replace(plan=plan))
+        return weighted.sum(), (weighted, found)
+
+    slopes, (weighted, found) = jax.grad(total, has_aux=True)(trials.plan)
+    return Judged(weighted, slopes, found.counts, found.positive[0])
+
+
+# In lanes, full optimisation takes longer to compile and runs no faster.
+_judged_alone, _judged_in_lanes = program(tuned=True)(_judged), program()(_judged)
+
+
+@program(calls=200)
+def r0_and_population(
+    shared: tuple[Packed[TimedPlace], Array | None], draw: Draws
+) -> tuple[Array, Array]:
+    """One draw's mean R0 over the last year of spending under a plan, and its number of people."""
+    place = shared[0].unpack()
+    model = place.planned(draw.values, shared[1])
+
+    def at(time: Array) -> tuple[Array, Array]:
+        system = model.frozen(time).system()
+        return system_r0(system), jnp.asarray(system.population())
+
+    r0, people = jax.vmap(at)(jnp.asarray(place.run.times)[1:][place.last_year])
+    return r0.mean(), people.mean()
+
+
+class TimedSearch(NamedTuple):
+    """One start, on the first `count` trials. Its dates and coverages are plan + axes·point."""
+
+    trials: Trial
+    divisors: Any
+    count: Any
+    axes: Any
+    feasible: FeasibleSet
+    start: Any
+    risk: Any
+    share: Any
+    tolerance: Any
+
+
+def descend_in_one_loop(
+    packed: Packed[TimedPlace], search: TimedSearch, method: Any
+) -> tuple[Optimum, Array]:
+    """Also returns the gain, in the log of the objective, that the slope still promises."""
+    place, feasible = packed.unpack(), search.feasible
+
+    def outcome(point: Array, index: Array) -> Array:
+        trial = taken(search.trials, index)
+        found = place.judge(trial._replace(plan=trial.plan + search.axes @ point))[0]
+        return found / search.divisors[index]
+
+    def objective(point: Array) -> tuple[Array, Array]:
+        most = len(search.divisors)
+        return log_risk_over_draws(outcome, point, search.count, most, search.risk, search.share)
+
+    start = feasible.project(search.start)
+    point, value, slope = method(objective, feasible, start, search.tolerance)
+    pull = feasible.projected_gradient(point, slope)
+    return optimum_at(feasible, point, value, slope), pull @ pull / size(slope)

@@ -1,0 +1,1 @@
+"""Optimisers and their constraints, continuous and integer."""

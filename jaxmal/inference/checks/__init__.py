@@ -1,0 +1,1 @@
+"""What the priors imply, how well a fit predicts, and what its data can tell."""

@@ -1,0 +1,1 @@
+"""Drawing from one place's posterior, and judging the draws."""

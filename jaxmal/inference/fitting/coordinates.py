@@ -1,0 +1,204 @@
+"""The coordinates in which the posterior is explored. They change its shape, not its meaning.
+
+Counts pin down the level of infection far better than any one parameter. Near R0 = 1 that level
+moves a hundredfold while R0 moves by a few percent, which leaves a thin, bent ridge. So in place
+of the starting R0 the sampler moves log w, where
+
+    R0 = w·(1 + w + e)/(w + e)
+
+and e is the odds of being infected from imports alone. In a simple reinfection model w + e is
+the odds of infection at equilibrium; in the others it is near enough to straighten the ridge.
+Later years' R0 are measured from the first's, and so is that of a typical year.
+"""
+
+from typing import Any, Self
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxmal._core.parameters import Numbers
+from jaxmal.analysis.reproduction import system_r0
+from jaxmal.inference.fitting import transport
+from jaxmal.inference.probability import observation
+from jaxmal.inference.probability.abundance import with_r0
+from jaxmal.inference.probability.calibration import Calibration, ModelOutput
+from jaxmal.inference.probability.nuisance import (
+    OTHER_FEVERS,
+    OUTSIDE_SHARE,
+    PERIOD_EFFECTS,
+    REPORTING,
+    YEAR_EFFECTS,
+)
+from jaxmal.inference.probability.solving import solve_each
+
+# Values of R0 that stand for no local transmission, and for saturation.
+_EXTREMES = np.array([1e-9, 20.0])
+_LOG_ODDS_TRIED = np.linspace(-12, 4, 9)
+_SPREAD = "variation.spread"
+
+
+class Coordinates(eqx.Module):
+    """The posterior as the samplers' `Terms`.
+
+    A point holds the score of each fitted parameter, one entry for each year, and last one for
+    each period's drift. All but those last are its core.
+
+    Attributes:
+        imported: e
+    """
+
+    calibration: Calibration
+    imported: Numbers
+
+    @classmethod
+    def of(cls, calibration: Calibration) -> Self:
+        plain = cls(calibration, np.zeros(()))
+        if plain.odds_index is None:
+            return plain
+        values = {path: np.full(2, prior.median) for path, prior in calibration.fitted}
+        values[YEAR_EFFECTS] = np.zeros((2, len(calibration.years)))
+        derived = solve_each(calibration, calibration.flat(values)).derived
+        factors = _EXTREMES / (values | derived)["r0"]
+        if calibration.years:
+            values[YEAR_EFFECTS] += np.log(factors)[:, None]
+        else:
+            values[plain.paths[plain.odds_index]] *= factors
+        least, most = solve_each(calibration, calibration.flat(values)).rates["prevalence"][:, 0]
+        most = most if least < most <= 1 else 1.0
+        imported = np.nan_to_num(max(least, 0) / max(most - least, 1e-3 * most))
+        return cls(calibration, imported)
+
+    @property
+    def paths(self) -> list[str]:
+        return list(self.calibration.priors)
+
+    @property
+    def core_size(self) -> int:
+        return len(self.paths) + len(self.calibration.years)
+
+    @property
+    def size(self) -> int:
+        return self.core_size + self.calibration.drifts * self.calibration.data.design.periods
+
+    @property
+    def odds_index(self) -> int | None:
+        """Where log w stands: in the first year's entry, whose effect then takes that of R0 or
+        mosquito abundance; or in that one, if all years are alike. None if neither is fitted."""
+        return len(self.paths) if self.calibration.years else self._level_index
+
+    @property
+    def inputs(self) -> np.ndarray:
+        others = {*self.calibration.nuisance.parameters()} - {OTHER_FEVERS, OUTSIDE_SHARE}
+        idle = [index for index, path in enumerate(self.paths) if path in others]
+        if self.calibration.years and self._level_index is not None:
+            # Each year has its own R0, so that of a typical year cancels.
+            idle.append(self._level_index)
+        return np.setdiff1d(np.arange(self.core_size), idle)
+
+    @property
+    def scale_index(self) -> int | None:
+        return (
+            self.paths.index(_SPREAD) if _SPREAD in self.paths and self.calibration.years else None
+        )
+
+    @property
+    def _level_index(self) -> int | None:
+        """That of R0, or of the one number that R0 follows. log w knows no bounds but 0."""
+        abundance = self.calibration.model.abundance_paths()
+        levels = ("r0", *(abundance if len(abundance) == 1 else ()))
+        for index, (path, prior) in enumerate(self.calibration.fitted):
+            if path in levels and prior.bounds == (0, np.inf):
+                return index
+        return None
+
+    def arguments(self, core: Numbers) -> Numbers:
+        return self.calibration.flat(self._model_values(core)[0])
+
+    def log_density(self, point: Numbers, predictions: Numbers) -> tuple[Array, dict[str, Array]]:
+        calibration, data = self.calibration, self.calibration.data
+        values, density = self._model_values(point)
+        nuisance = calibration.nuisance.taking(values)
+        if REPORTING in values:
+            prior, noise = calibration.priors[REPORTING], point[self.paths.index(REPORTING)]
+            score, log_jacobian = transport.reporting_score(
+                data, nuisance.observation, prior, predictions, noise
+            )
+            values[REPORTING] = prior.at_score(score)
+            nuisance = nuisance.taking({REPORTING: values[REPORTING]})
+            density += prior.log_density(score) + log_jacobian
+        drift = jnp.zeros(())
+        if calibration.drifts:
+            design = data.design
+            process = nuisance.observation.drift_process(design.periods, design.period_days)
+            counts = observation.counts(data, nuisance.observation, predictions)
+            drift, log_jacobian = transport.drift(data, counts, process, point[self.core_size :])
+            density += process.log_kernel(drift) + log_jacobian
+            values[PERIOD_EFFECTS] = drift
+        density += observation.log_likelihood(data, nuisance, predictions, drift)
+        return jnp.where(jnp.isfinite(density), density, -jnp.inf), values
+
+    def scaled_effects(self, core: Array) -> tuple[Array, Array]:
+        values, _ = self._model_values(core)
+        process = self.calibration.nuisance.taking(values).variation.process(
+            len(self.calibration.years)
+        )
+        return process.innovations(values[YEAR_EFFECTS]), jnp.log(process.spread)
+
+    def monitored(self, values: dict[str, Any], output: ModelOutput) -> dict[str, Any]:
+        found = values | output.derived
+        if PERIOD_EFFECTS in found:
+            # Among hundreds, one would fail by chance. The last is where a forecast starts.
+            found[PERIOD_EFFECTS] = found[PERIOD_EFFECTS][..., -1:]
+        for name in {"r0", *output.derived}:
+            if not np.ptp(found[name]):
+                del found[name]
+        return found
+
+    def starts(self, count: int, generator: np.random.Generator) -> np.ndarray:
+        """[starts, levels, core]: the priors' centre and points about it, at several levels."""
+        points = np.zeros((count, 1, self.core_size))
+        points[1:, 0, : len(self.paths)] = generator.normal(size=(count - 1, len(self.paths)))
+        if self._level_index is not None:
+            points[..., self._level_index] = 0
+        if self.odds_index is not None:
+            points = np.repeat(points, len(_LOG_ODDS_TRIED), axis=1)
+            points[..., self.odds_index] = _LOG_ODDS_TRIED
+        return points
+
+    def _model_values(self, point: Numbers) -> tuple[dict[str, Any], Array]:
+        """The values that the ODE needs, and their log prior. `reporting` is not yet right."""
+        calibration, level = self.calibration, self._level_index
+        values: dict[str, Any] = {}
+        density = jnp.zeros(())
+        for index, (path, prior) in enumerate(calibration.fitted):
+            if index != level:
+                values[path] = prior.at_score(point[index])
+                density += 0 if path == REPORTING else prior.log_density(point[index])
+        if self.odds_index is None:
+            return values, density
+
+        log_r0, slope = jax.value_and_grad(self._log_r0)(point[self.odds_index])
+        if calibration.years:
+            first = (
+                log_r0 - jnp.log(system_r0(calibration.model_at(values).system()))
+                if level is None
+                else point[level]
+            )
+            effects = first + jnp.append(0.0, point[self.odds_index + 1 : self.core_size])
+            process = calibration.nuisance.taking(values).variation.process(len(effects))
+            density += process.log_kernel(effects)
+            values[YEAR_EFFECTS], log_r0 = effects, log_r0 - first
+        if level is not None:
+            (path, prior), r0 = calibration.fitted[level], jnp.exp(log_r0)
+            values[path] = (
+                r0 if path == "r0" else with_r0(calibration.model_at(values), r0).parameters()[path]
+            )
+            density += prior.log_density(prior.score(values[path]))
+        return values, density + jnp.log(slope)
+
+    def _log_r0(self, log_odds: Array) -> Array:
+        odds = jnp.exp(log_odds) + self.imported
+        return log_odds + jnp.log1p(odds) - jnp.log(odds)

@@ -1,0 +1,114 @@
+"""The steps of a fit: choose the solver's step, find the modes, draw, and check the draws."""
+
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+from jax.tree_util import Partial
+from threadpoolctl import threadpool_limits
+
+from jaxmal._core.errors import InputError
+from jaxmal._core.packing import pack
+from jaxmal._core.progress import Progress
+from jaxmal._core.threads import meanwhile
+from jaxmal.inference.fitting import diagnostics
+from jaxmal.inference.fitting.coordinates import Coordinates
+from jaxmal.inference.fitting.posterior import assemble
+from jaxmal.inference.fitting.settings import FitSettings
+from jaxmal.inference.fitting.summary import Diagnostics, Estimate
+from jaxmal.inference.probability import solving
+from jaxmal.inference.probability.calibration import Calibration
+from jaxmal.inference.probability.nuisance import YEAR_EFFECTS
+from jaxmal.inference.samplers import sampling
+from jaxmal.inference.samplers.density import LogDensity
+from jaxmal.inference.samplers.laplace import Mode, find_modes
+from jaxmal.solve.fixed import LONGEST_STEP, on_ladder
+
+_MODE_STARTS, _FAST_MODE_STARTS = 3, 1
+_FAST_DRAWS, _FEWEST_FAST_DRAWS = 100, 4
+_STEP_TRIALS = 4
+
+
+class Estimation(NamedTuple):
+    posterior: xr.DataTree
+    estimates: dict[str, Estimate]
+    diagnostics: Diagnostics
+
+
+def estimate(
+    calibration: Calibration, settings: FitSettings, labels: tuple[str, ...], progress: Progress
+) -> Estimation:
+    """`labels` name the periods."""
+    mode_seed, chain_seed = np.random.SeedSequence(settings.seed).spawn(2)
+    generator = np.random.default_rng(mode_seed)
+    progress.stage("Compiling, and finding the best fit")
+    # The matrices are small, and threads would make the rounding depend on the cores.
+    with threadpool_limits(1), meanwhile(lambda: _compile_ahead(calibration, settings)):
+        stepped, density, modes = _with_stable_step(calibration, settings, generator)
+        if settings.fast:
+            progress.stage("Drawing from the approximation")
+            count = settings.draws or _FAST_DRAWS
+            draws = sampling.approximate(density, modes[0], count, generator)
+            if draws.output.valid.size < _FEWEST_FAST_DRAWS:
+                raise InputError(
+                    "--fast: the model could not be solved about its best fit. Fit without it."
+                )
+        else:
+            lengths = settings.model_dump(include={"chains", "warmup", "draws", "emulate"})
+            draws = sampling.sample(density, modes, chain_seed, progress, **lengths)
+    progress.stage("Checking the fit")
+    tree = assemble(stepped, draws, labels, settings.seed)
+    return Estimation(
+        tree,
+        diagnostics.estimates(stepped, draws, tree),
+        diagnostics.diagnostics(stepped, draws, tree),
+    )
+
+
+def log_posterior(coordinates: Coordinates) -> LogDensity:
+    stepped = coordinates.calibration
+    terms = Coordinates(solving.without_steps(stepped), coordinates.imported)
+    return LogDensity(terms, Partial(solving.solve, pack(stepped)), stepped.lanes)
+
+
+def _compile_ahead(calibration: Calibration, settings: FitSettings) -> None:
+    """The sampler's proposals, and then the check of the solver."""
+    if settings.emulate and not settings.fast:
+        terms = Coordinates(solving.without_steps(calibration), np.zeros(()))
+        sampling.get_ready(terms, sum(calibration.data.design.sizes()))
+    values = {path: np.array([prior.median]) for path, prior in calibration.fitted}
+    values[YEAR_EFFECTS] = np.zeros((1, len(calibration.years)))
+    stepped = solving.with_step(calibration, settings.step or LONGEST_STEP)
+    solving.solve_each(stepped, calibration.flat(values), exact=True)
+
+
+def _with_stable_step(
+    calibration: Calibration, settings: FitSettings, generator: np.random.Generator
+) -> tuple[Calibration, LogDensity, list[Mode]]:
+    """Find the modes, and again with a shorter step if the posterior about them needs one."""
+    step = settings.step or solving.prior_step(calibration, hopeful=True)
+    for _ in range(_STEP_TRIALS):
+        coordinates = Coordinates.of(solving.with_step(calibration, step))
+        density, starts = log_posterior(coordinates), coordinates.starts(_MODE_STARTS, generator)
+        modes = find_modes(density, starts, _FAST_MODE_STARTS if settings.fast else _MODE_STARTS)
+        if not modes:
+            raise InputError(
+                "priors: the model could not be solved at their centre or near it. Check that the "
+                "values they allow meet the model's limits, and that something transmits."
+            )
+        if settings.step:
+            break
+        scatter = 1.2 * generator.normal(size=(solving.STEP_DRAWS, density.core_size))
+        # The approximation is too rough in the tails of the spread to shorten the step for them.
+        scatter[:, -1] *= 0.3
+        points = [
+            mode.approximation.place(each)[0] for mode, each in zip(itertools.cycle(modes), scatter)
+        ]
+        steps = solving.stable_steps(calibration, density.arguments(np.array(points)))[1]
+        needed = float(np.quantile(steps, 0.05))
+        # A stable step has a tenth in hand.
+        if needed > 0.92 * step:
+            break
+        step = on_ladder(max(needed, step / 4))
+    return coordinates.calibration, density, modes

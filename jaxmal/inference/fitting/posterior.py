@@ -1,0 +1,60 @@
+"""Draws in ArviZ's layout, with the data that they predict."""
+
+import numpy as np
+import xarray as xr
+from scipy import special
+
+from jaxmal.inference.probability.calibration import Calibration
+from jaxmal.inference.probability.distributions import DirichletMultinomial
+from jaxmal.inference.probability.nuisance import PERIOD_EFFECTS, YEAR_EFFECTS
+from jaxmal.inference.probability.observation import CASES, LOG_EIR, SURVEYS
+from jaxmal.inference.probability.observed import ADMISSIONS, DEATHS
+from jaxmal.inference.samplers.sampling import Draws
+
+SURVEY_PREVALENCE, PERIOD_INCIDENCE = "survey_prevalence", "period_incidence"
+_DIMENSIONS = {CASES: "period", SURVEYS: "survey", LOG_EIR: "measurement"}
+_DIMENSIONS |= {ADMISSIONS: "period", DEATHS: "period"}
+
+
+def assemble(
+    calibration: Calibration, draws: Draws, labels: tuple[str, ...], seed: int
+) -> xr.DataTree:
+    values, output = draws.values, draws.output
+    generator = np.random.default_rng([seed, 1])
+    expected = calibration.counts(values, output.predictions).mean
+    chains, count, _ = expected.shape
+    per_draw, periods = ("chain", "draw"), {"period": list(labels)}
+    coordinates = {"chain": np.arange(chains), "draw": np.arange(count)}
+    days, per_period = np.diff(calibration.data.design.edges), (*per_draw, "period")
+
+    scalars = values | output.derived
+    scalars = {name: scalars[name] for name in ("r0", *calibration.priors, *output.derived)}
+    scalars |= {name: np.average(each, -1, days) for name, each in output.rates.items()}
+    posterior = xr.Dataset({k: (per_draw, v) for k, v in scalars.items()}, coordinates | periods)
+    posterior["expected_cases"] = (per_period, expected)
+    posterior["period_prevalence"] = (per_period, output.rates["prevalence"].astype(np.float32))
+    posterior[PERIOD_INCIDENCE] = (per_period, np.asarray(output.incidence, np.float32))
+    if calibration.data.design.survey_rows:
+        logits = calibration.data.design.split(output.predictions).prevalence_logits
+        posterior[SURVEY_PREVALENCE] = ((*per_draw, "survey"), special.expit(logits))
+    if calibration.drifts:
+        posterior[PERIOD_EFFECTS] = (per_period, values[PERIOD_EFFECTS])
+    if calibration.years:
+        posterior.coords["year"] = [int(calibration.first_year) + n for n in calibration.years]
+        posterior[YEAR_EFFECTS] = ((*per_draw, "year"), values[YEAR_EFFECTS])
+
+    predicted, seen = xr.Dataset(coords=coordinates | periods), xr.Dataset(coords=periods)
+    for name, site in calibration.sites(values, output.predictions).items():
+        # The split between groups is not stored.
+        if not isinstance(site.distribution, DirichletMultinomial):
+            predicted[name] = ((*per_draw, _DIMENSIONS[name]), site.distribution.sample(generator))
+            seen[name] = (_DIMENSIONS[name], np.where(site.known, site.observed, np.nan))
+    statistics = {name: (per_draw, each) for name, each in draws.statistics.items()}
+    return xr.DataTree.from_dict(
+        {
+            "posterior": posterior,
+            "sample_stats": xr.Dataset(statistics, coordinates),
+            "observed_data": seen,
+            "posterior_predictive": predicted,
+        }
+    )

@@ -1,0 +1,1 @@
+"""Forecasts of counts, and their scores against what came."""

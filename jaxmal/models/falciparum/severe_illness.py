@@ -1,0 +1,128 @@
+"""The counts from which the falciparum model's severe illness and deaths follow.
+
+There are two: infections that are severe at once (Griffin et al. 2015), and clinical episodes
+weighted by how frail a child of that age is, from which severe anaemia and indirect deaths follow
+(after Ross et al. 2006). Neither changes transmission.
+
+Both fall mostly on the youngest, and a band of five years is far too coarse for that. So immunity
+to severe and to clinical illness is followed here for each of the fine ages, among which each
+band's infections are shared.
+"""
+
+from typing import NamedTuple, Self
+
+import equinox as eqx
+import jax.numpy as jnp
+
+from jaxmal._core.parameters import Numbers, Scalar
+from jaxmal.models.falciparum.acquired_immunity import (
+    AcquiredImmunity,
+    ClinicalImmunity,
+    SevereImmunity,
+)
+from jaxmal.models.falciparum.age_grid import AgeGrid, halfway, steady_level, younger
+from jaxmal.models.falciparum.medicines import Prevention
+from jaxmal.models.parts.people import Biting
+
+
+class FineImmunity(NamedTuple):
+    """[fine ages, exposure classes]: a person's immunity to severe and to clinical illness."""
+
+    IV: Numbers
+    IC: Numbers
+
+
+class SevereIllness(eqx.Module):
+    """Arrays broadcast to [fine ages, exposure classes, *batch], as its levels of immunity do.
+
+    Attributes:
+        frailty: The risk that an episode leads to anaemia or an indirect death, over a newborn's.
+        maternal: For each immunity, the level from the mother as a share of her own.
+        bites: [age bands, fine ages, 1]: the bites on those who are in both.
+        escaping: The share of infections that no medicine prevents.
+        unprotected: The share of people whom no drug protects.
+        band_bites: [age bands, 1]: the sum of `bites` times `escaping`.
+    """
+
+    severe: SevereImmunity
+    illness: ClinicalImmunity
+    people: Numbers
+    turnover: Numbers
+    age_effect: Numbers
+    frailty: Numbers
+    maternal: FineImmunity
+    mothers: Numbers
+    bites: Numbers
+    escaping: Numbers
+    unprotected: Numbers
+    band_bites: Numbers
+
+    @classmethod
+    def of(
+        cls,
+        immunity: AcquiredImmunity,
+        grid: AgeGrid,
+        biting: Biting,
+        people: Numbers,
+        prevention: Prevention,
+    ) -> Self:
+        """Work out the coefficients. `people` are the head counts of the exposure classes."""
+        fine, bites = grid.fine(), grid.bites_by_fine_age(biting)
+        severe, illness, days = immunity.severe, immunity.illness, fine.median_days()[:, None]
+        # The speck keeps the shares defined where a drug protects everyone.
+        unprotected = jnp.full(bites.shape[1], 1e-12) + prevention.fine_unprotected
+        escaping = unprotected * prevention.fine_unshielded
+        return cls(
+            severe=severe,
+            illness=illness,
+            people=fine.shares()[:, None] * people,
+            turnover=fine.turnover()[:, None],
+            age_effect=severe.age_effect(days),
+            frailty=1 / (1 + days / severe.frailty_days),
+            maternal=FineImmunity(fine.maternal(severe)[:, None], fine.maternal(illness)[:, None]),
+            mothers=fine.mothers()[:, None],
+            bites=bites[:, :, None],
+            escaping=escaping[:, None],
+            unprotected=unprotected[:, None],
+            band_bites=(bites * escaping).sum(axis=1, keepdims=True),
+        )
+
+    def change(self, levels: FineImmunity, exposures: Numbers) -> FineImmunity:
+        """The daily change. `exposures` are [age bands, exposure classes]: the infections a day."""
+        changes = (
+            gain - level / kind.duration_days + self.turnover * (younger(level) - level)
+            for kind, level, gain in zip(self._kinds, levels, self._gains(exposures), strict=True)
+        )
+        return FineImmunity(*changes)
+
+    def steady(self, exposures: Numbers) -> FineImmunity:
+        """The levels at which `change` is zero."""
+        pairs = zip(self._kinds, self._gains(exposures), strict=True)
+        return FineImmunity(*(steady_level(g, x.duration_days, self.turnover) for x, g in pairs))
+
+    def counts(self, levels: FineImmunity, infections: Numbers, cured: Scalar) -> list[Numbers]:
+        """The kinds of count from SEVERE on, from the `infections` of those who can fall ill.
+
+        Like those, each is [age bands, exposure classes, strata]. `cured` is the share treated.
+        """
+        IV, IC = (
+            halfway(level) + maternal * (self.mothers * halfway(level)).sum(axis=0)
+            for level, maternal in zip(levels, self.maternal, strict=True)
+        )
+        theta = self.severe.naive_probability * self.severe.left(IV, self.age_effect)
+        phi = self.illness.naive_probability * self.illness.left(IC)
+        severe, weighted = (self._by_band(x) * infections for x in (theta, self.frailty * phi))
+        return [severe, cured * severe, weighted, cured * weighted]
+
+    @property
+    def _kinds(self) -> tuple[SevereImmunity, ClinicalImmunity]:
+        return self.severe, self.illness
+
+    def _by_band(self, values: Numbers) -> Numbers:
+        """[age bands, exposure classes, 1]: the mean over a band's infections."""
+        return ((self.bites * (self.escaping * values)).sum(axis=1) / self.band_bites)[:, :, None]
+
+    def _gains(self, exposures: Numbers) -> list[Numbers]:
+        shared = self.escaping * (self.bites * (exposures / self.band_bites)[:, None]).sum(axis=0)
+        foi = shared / (self.people * self.unprotected)
+        return [self.unprotected * kind.boost(foi) for kind in self._kinds]

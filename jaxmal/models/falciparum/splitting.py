@@ -1,0 +1,173 @@
+"""Long steps for the falciparum model, for a whole batch of places at once.
+
+People and mosquitoes meet only through two delays of about twelve days. So a step moves the
+mosquitoes for half of its length, then the people for all of it, then the mosquitoes again (Strang
+splitting). The costly risks are worked out once a step. Each part is moved by a rule that is
+stable however fast its rates are, and that keeps the equations' own equilibria.
+"""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Self
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxmal._core.parameters import Numbers
+from jaxmal._core.vectorising import stored
+from jaxmal.interventions.strata import SlotUse, mixing
+from jaxmal.models.falciparum.hosts import HostEquations, ImmuneEffects, Immunity, Infections, Risks
+from jaxmal.models.falciparum.severe_illness import FineImmunity, SevereIllness
+from jaxmal.models.falciparum.state import Compartments
+from jaxmal.models.falciparum.vectors import VectorEquations, Vectors, infectious_of
+from jaxmal.models.parts.people import rdt_prevalence
+from jaxmal.models.parts.travel import Travel
+from jaxmal.models.system import Splitting, StepReadings, Tests
+
+
+class FalciparumSplitting(Splitting):
+    """Its state is for each person, so that an empty stratum needs no special care.
+
+    Attributes:
+        hosts: The equations for people, with N = 1.
+        people: [age bands, exposure classes, 1]: the head counts of all strata together.
+        shares: [strata]: each one's share of them.
+        slots: Who uses what, from which the moves between strata follow.
+    """
+
+    hosts: HostEquations
+    vectors: VectorEquations
+    severe: SevereIllness | None
+    people: Numbers
+    shares: Numbers
+    slots: tuple[SlotUse, ...]
+
+    def unpacked(self, state: Array) -> Compartments:
+        size = self.people * self.shares
+        parts = Compartments.of(state, size.shape, self.vectors, self.severe)
+        return _scaled(parts, lambda heads: 1 / jnp.maximum(heads, 1e-14 * size.sum()), size)
+
+    def packed(self, parts: Compartments) -> Array:
+        return _scaled(parts, lambda heads: heads, self.people * self.shares).flat()
+
+    def advance(
+        self, parts: Compartments, before: Self, days: Array, tests: Tests
+    ) -> tuple[Compartments, StepReadings]:
+        hosts = dataclasses.replace(self.hosts, size=1.0)
+        dosed = parts._replace(infections=hosts.after_doses(parts.infections, before.hosts))
+        weights = stored(mixing(self.slots, before.slots, len(self.shares)))
+        start = stored(_regrouped(dosed, weights))
+        effects = hosts.immune_effects(start.immunity)
+
+        halfway = self._move_vectors(start.vectors, start.infections, effects, days / 2)
+        eir = halfway.L[:, None]
+        middle = _immunity_halfway(hosts, hosts.risks(effects, eir), start.immunity, days)
+        # Immunity to illness acts so steeply that half a step's gain matters. The others' does not.
+        effects = effects._replace(illness=hosts.immune_effects(middle).illness)
+        risks = stored(hosts.risks(effects, eir))
+        infections = stored(_exponential_step(hosts, risks, start.infections, days))
+        immunity = jax.tree.map(lambda mid, old: 2 * mid - old, middle, start.immunity)
+        vectors = self._move_vectors(halfway, infections, effects, days / 2)
+
+        mean = jax.tree.map(lambda old, new: (old + new) / 2, start.infections, infections)
+        counts, fine = [hosts.episodes(mean, risks)], start.fine
+        if self.severe is not None:
+            exposures = self._heads(risks.foi * hosts.exposed)
+            midway = _moved(fine, self.severe.change(fine, exposures), days / 2)
+            fine = _moved(fine, self.severe.change(midway, exposures), days)
+            infected = risks.foi * hosts.at_risk(mean)
+            counts += self.severe.counts(midway, infected, hosts.treatment.cured)
+        bites = self.vectors.adult_eir(infectious_of(vectors.mosquitoes))[:, None] * hosts.exposure
+        return Compartments(infections, immunity, vectors, fine), StepReadings(
+            counts=days * jnp.stack([self._heads(each).sum(axis=1) for each in counts]),
+            days_positive=tuple(days * self._positive(mean, effects, test) for test in tests),
+            positive=tuple(self._positive(infections, effects, test) for test in tests),
+            infectious_bites=self._heads(bites).sum(axis=(0, 1)) / self.vectors.bitten_adults,
+        )
+
+    def with_travel(self, travel: Travel) -> Self:
+        """The same scheme, for one of several patches."""
+        return dataclasses.replace(self, vectors=dataclasses.replace(self.vectors, travel=travel))
+
+    def exchange(self, parts: Compartments, before: Self, days: Array) -> tuple[Array, Array]:
+        """What a patch passes to others in the coming step: E halfway through it, and X."""
+        hosts = dataclasses.replace(self.hosts, size=1.0)
+        infections = hosts.after_doses(parts.infections, before.hosts)
+        X = before._heads(hosts.infectiousness(infections, hosts.immune_effects(parts.immunity)))
+        # No meal of the next few days can make a mosquito infectious within them.
+        halfway = self.vectors.step(parts.vectors, parts.vectors.X, days / 2)
+        bites = self.vectors.adult_eir(infectious_of(halfway.mosquitoes))[:, None] * hosts.exposure
+        return self._heads(bites).sum(axis=(0, 1)) / self.vectors.bitten_adults, X.sum(axis=(0, 1))
+
+    def _move_vectors(
+        self,
+        vectors: Vectors,
+        infections: Infections,
+        effects: ImmuneEffects,
+        days: Array,
+    ) -> Vectors:
+        """Move the delays and the mosquitoes on, while the people stay as they are."""
+        by_stratum = (self.people * self.hosts.infectiousness(infections, effects)).sum(axis=1)
+        reservoir = self.vectors.reservoir(stored(by_stratum * self.shares))
+        return stored(self.vectors.step(vectors, reservoir, days))
+
+    def _heads(self, for_each_person: Numbers) -> Array:
+        """[age bands, exposure classes]: an amount for each person, added up over the strata."""
+        return jnp.sum(for_each_person * self.shares, axis=2) * self.people[:, :, 0]
+
+    def _positive(self, infections: Infections, effects: ImmuneEffects, test: str | None) -> Array:
+        found = self.hosts.pcr_positive if test == "pcr" else self.hosts.slide_positive
+        positive, people = self._heads(found(infections, effects)).sum(1), self.people.sum((1, 2))
+        return people * rdt_prevalence(positive / people) if test == "rdt" else positive
+
+
+def _exponential_step(
+    hosts: HostEquations, risks: Risks, start: Infections, days: Array
+) -> Infections:
+    """One step of Cox and Matthews' (2002) ETD2RK, with the Jacobian's diagonal as its linear part.
+
+    Its weights φ₁ and φ₂ come from a Padé approximant of the exponential, which needs one division.
+    """
+    z = Infections(*(days * rate for rate in hosts.relaxation_rates(risks)[0]))
+    phi_1 = [(6 + each) * (1 / (6 + each * (4 + each))) for each in z]
+    phi_2 = [(3 + each) * (1 / (6 + each * (4 + each))) for each in z]
+    early = hosts.infection_dynamics(start, risks)
+    trial = Infections(*map(lambda x, dx, phi: x + days * phi * dx, start, early, phi_1))
+    trial = stored(trial)
+    late = hosts.infection_dynamics(trial, risks)
+    # Had the other compartments stood still, each slope would have fallen by exp(−z) = 1 − z·φ₁.
+    surprise = map(lambda new, old, z, phi: new - old * (1 - z * phi), late, early, z, phi_1)
+    return Infections(*map(lambda x, dx, phi: x + days * phi * dx, trial, surprise, phi_2))
+
+
+def _immunity_halfway(hosts: HostEquations, risks: Risks, start: Immunity, days: Array) -> Immunity:
+    """The levels halfway through a step, with their own decay taken implicitly."""
+    slopes, rates = hosts.immunity_dynamics(start, risks), hosts.relaxation_rates(risks)[1]
+    return jax.tree.map(lambda x, dx, rate: x + days / (2 + days * rate) * dx, start, slopes, rates)
+
+
+def _moved(levels: FineImmunity, slopes: FineImmunity, days: Array) -> FineImmunity:
+    return jax.tree.map(lambda level, slope: level + days * slope, levels, slopes)
+
+
+def _regrouped(parts: Compartments, weights: Array | None) -> Compartments:
+    """Make each stratum the mean of those that its people come from, by [to, from] `weights`."""
+    if weights is None:
+        return parts
+
+    def mixed(values: Array) -> Array:
+        terms = [weights[:, n] * values[..., n : n + 1, :] for n in range(len(weights))]
+        return sum(terms[1:], terms[0])
+
+    infections, immunity, L = jax.tree.map(mixed, (*parts[:2], parts.vectors.L))
+    return Compartments(infections, immunity, parts.vectors._replace(L=L), parts.fine)
+
+
+def _scaled(
+    parts: Compartments, factor: Callable[[Numbers], Numbers], size: Numbers
+) -> Compartments:
+    """Multiply each amount that is added up over people by a `factor` of their number."""
+    infections, immunity = jax.tree.map(lambda each: each * factor(size), parts[:2])
+    vectors = parts.vectors._replace(L=parts.vectors.L * factor(size.sum(axis=1)))
+    return Compartments(infections, immunity, vectors, parts.fine)

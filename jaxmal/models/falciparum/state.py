@@ -1,0 +1,48 @@
+"""The falciparum model's state, as named parts and as the one array that solvers take."""
+
+import math
+from typing import NamedTuple, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxmal.models.falciparum.hosts import LETTERS, Immunity, Infections
+from jaxmal.models.falciparum.severe_illness import FineImmunity, SevereIllness
+from jaxmal.models.falciparum.vectors import VectorEquations, Vectors
+
+
+class Compartments(NamedTuple):
+    """The parts of a state. `fine` is empty unless severe illness is counted."""
+
+    infections: Infections
+    immunity: Immunity
+    vectors: Vectors
+    fine: FineImmunity
+
+    @classmethod
+    def of(
+        cls,
+        state: Array,
+        cells: tuple[int, ...],
+        vectors: VectorEquations,
+        severe: SevereIllness | None,
+    ) -> Self:
+        """Split a state array. `cells` are the numbers of age bands, classes and strata."""
+        (ages, _, strata), species = cells, len(vectors.feeding)
+        shapes = [cells] * len(LETTERS) + [(ages, strata), (species,)]
+        shapes += [(each.adults.stages + 2,) for each in vectors.feeding]
+        shapes += [(0, 0) if severe is None else severe.people.shape] * 2
+        pieces = jnp.split(state, np.cumsum([math.prod(shape) for shape in shapes[:-1]]))
+        T, D, A, U, P, IB, IC, ID, L, X, *mosquitoes, IV, fine_IC = map(jnp.reshape, pieces, shapes)
+        infections, immunity = Infections(T, D, A, U, P), Immunity(IB, IC, ID)
+        return cls(
+            infections, immunity, Vectors(X, tuple(mosquitoes), L), FineImmunity(IV, fine_IC)
+        )
+
+    def flat(self) -> Array:
+        """The state array, in the order of the system's `compartments`."""
+        X, mosquitoes, L = self.vectors
+        in_order = self.infections, self.immunity, L, X, mosquitoes, self.fine
+        return jnp.concatenate([jnp.ravel(each) for each in jax.tree.leaves(in_order)])

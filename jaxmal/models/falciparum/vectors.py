@@ -1,0 +1,103 @@
+"""The falciparum model's equations from one person to the next: two delays, and the mosquitoes.
+
+Every array may have a last axis for a batch of places.
+"""
+
+from typing import NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxmal._core.parameters import Numbers, Scalar
+from jaxmal.models.parts.species import Feeding
+from jaxmal.models.parts.travel import Travel
+
+
+class Vectors(NamedTuple):
+    """Parasites that are on their way from one person's blood to another's.
+
+    Attributes:
+        X: [species]: the people, times the chance that a meal on one infects the mosquito, after
+            the delay for gametocytes.
+        mosquitoes: For each species, [S_v, E_v1, ..., I_v].
+        L: [age bands, strata]: the infectious bites a day on an adult who is protected as those
+            people are, after the delay in the liver. It is added up over the people.
+    """
+
+    X: Array
+    mosquitoes: tuple[Array, ...]
+    L: Array
+
+
+class VectorEquations(eqx.Module):
+    """The coefficients of those equations at one moment, and the equations themselves.
+
+    Attributes:
+        feeding: For each species, its rates and how it meets each kind of person.
+        bitten_adults: The population, counted in adults' shares of the bites.
+        liver_days: The mean time from an infectious bite to parasites in the blood (d_E).
+        gametocyte_days: The mean time from then until a meal can infect a mosquito.
+        travel: What other patches add, if the place is one of several.
+    """
+
+    feeding: tuple[Feeding, ...]
+    bitten_adults: Scalar
+    liver_days: Scalar
+    gametocyte_days: Scalar
+    travel: Travel | None = None
+
+    def dynamics(self, vectors: Vectors, reservoir: Array, people: Scalar) -> Vectors:
+        """The daily change, given the `reservoir` and the people over whom L is added up."""
+        X, mosquitoes, L = vectors
+        by_species = zip(self.feeding, mosquitoes, self.infection_rates(X), strict=True)
+        return Vectors(
+            X=(reservoir - X) * (1 / self.gametocyte_days),
+            mosquitoes=tuple(each.adults.change(own, rate) for each, own, rate in by_species),
+            L=(people * self.adult_eir(infectious_of(mosquitoes)) - L) * (1 / self.liver_days),
+        )
+
+    def step(self, vectors: Vectors, reservoir: Array, days: Array) -> Vectors:
+        """Solve `dynamics` over some days by the implicit midpoint rule, with L for one person.
+
+        That rule is stable for any step, and gives every delay its true mean.
+        """
+
+        def delayed(amount: Array, source: Array, mean_days: Scalar) -> Array:
+            return amount + (source - amount) * (days / (days + 2 * mean_days))
+
+        X = delayed(vectors.X, reservoir, self.gametocyte_days)
+        by_species = zip(self.feeding, vectors.mosquitoes, self.infection_rates(X), strict=True)
+        mosquitoes = tuple(each.adults.midpoint(own, rate, days) for each, own, rate in by_species)
+        L = delayed(vectors.L, self.adult_eir(infectious_of(mosquitoes)), self.liver_days)
+        return jax.tree.map(lambda mid, old: 2 * mid - old, Vectors(X, mosquitoes, L), vectors)
+
+    def adult_eir(self, I_v: Array) -> Array:
+        """[age bands, strata]: infectious bites a day on an adult protected as those people are."""
+        bites = [each.bites * I_v[species] for species, each in enumerate(self.feeding)]
+        here = sum(bites[1:], bites[0]) * (1 / self.bitten_adults)
+        return here if self.travel is None else self.travel.home * here + self.travel.bites
+
+    def reservoir(self, infectiousness: Numbers) -> Array:
+        """[species]: X before its delay, from people's `infectiousness` by age band and stratum."""
+        own = jnp.stack(
+            [
+                (each.meals * infectiousness).sum(axis=(0, 1))
+                / jnp.where(each.human_meals > 0, each.human_meals, 1)
+                for each in self.feeding
+            ]
+        )
+        return own if self.travel is None else self.travel.home * own + self.travel.visitors
+
+    def infection_rates(self, X: Array) -> list[Array]:
+        """For each species, a mosquito's infected meals a day."""
+        return [
+            each.human_meals * X[species] * (1 / self.bitten_adults)
+            for species, each in enumerate(self.feeding)
+        ]
+
+
+def infectious_of(mosquitoes: tuple[Array, ...]) -> Array:
+    """[species]: the infectious mosquitoes, I_v."""
+    return jnp.stack([each[-1] for each in mosquitoes])

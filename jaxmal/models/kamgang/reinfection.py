@@ -1,0 +1,175 @@
+"""The equations of both Kamgang models: hosts are infected, recover and are susceptible again.
+
+Each group stays at its steady size H_i, so S_i = H_i − I_i needs no equation of its own:
+
+    I_i' = (λ_i + imports)(H_i − I_i) − (γ_i + ν_i)·I_i        λ_i = a·m_i·I_q/H
+"""
+
+from collections import OrderedDict
+from collections.abc import Sequence
+from typing import Any, Self
+
+import equinox as eqx
+import jax.numpy as jnp
+from jax import Array
+
+from jaxmal._core.parameters import Scalar
+from jaxmal._core.programs import program
+from jaxmal.interventions.strata import Uptake, regrouped, stratum_labels
+from jaxmal.models.parts.groups import GroupedModel, GroupedSystem, by_name
+
+
+class Reinfection(GroupedSystem):
+    """The state is the infected people of each stratum of each group, then the mosquito chain.
+
+    Attributes:
+        clearance: The rate of leaving the infected state (γ + ν).
+        loss: The rate of leaving each compartment.
+    """
+
+    share: Array
+    transmission: Array
+    clearance: Array
+    in_use: Array
+    loss: Array
+    uptake: tuple[Uptake, ...]
+    groups: tuple[str, ...] = eqx.field(static=True)
+    strata: tuple[str, ...] = eqx.field(static=True)
+
+    @classmethod
+    def build(
+        cls, model: GroupedModel, clearances: Sequence[Scalar], susceptibles_rest: bool
+    ) -> Self:
+        exposure = model.exposure(susceptibles_rest)
+        clearance = (jnp.array(clearances)[:, None] + exposure.added_recovery).ravel()
+        return cls(
+            chain=exposure.chain,
+            size=exposure.size.ravel(),
+            share=exposure.share.ravel(),
+            transmission=exposure.transmission.ravel(),
+            host_exposure=exposure.host_exposure.ravel(),
+            vector_exposure=exposure.vector_exposure.ravel(),
+            visiting=exposure.visiting,
+            clearance=clearance,
+            in_use=exposure.in_use.ravel(),
+            import_rate=model.import_rate(),
+            loss=jnp.concatenate([clearance, exposure.chain.loss]),
+            uptake=exposure.uptake,
+            groups=tuple(model.groups),
+            strata=stratum_labels(model.interventions),
+        )
+
+    @property
+    def infected_hosts(self) -> tuple[str, ...]:
+        return tuple(f"I.{group}{stratum}" for group in self.groups for stratum in self.strata)
+
+    @property
+    def infected_vectors(self) -> tuple[str, ...]:
+        return self.chain.infected
+
+    @property
+    def compartments(self) -> tuple[str, ...]:
+        return (*self.infected_hosts, *self.chain.susceptible, *self.chain.infected)
+
+    def vector_field(self, state: Array) -> Array:
+        infected, vectors = self._parts(state)
+        chain = self.chain.inflows(vectors, self.infected_meals(infected))
+        hosts = sum((each.drift(infected) for each in self.uptake), self._infections(state))
+        return jnp.concatenate([hosts, *chain]) - self.loss * state
+
+    def after_round(self, state: Array, before: Self) -> Array:
+        infected, vectors = self._parts(state)
+        return jnp.concatenate([regrouped(infected, self.uptake, before.uptake), vectors])
+
+    def new_infections(self, state: Array) -> Array:
+        return jnp.zeros_like(state).at[: len(self.size)].set(self._infections(state))
+
+    def cases(self, state: Array) -> Array:
+        return self._infections(state).sum()
+
+    def cases_by_group(self, state: Array) -> Array:
+        return self._by_group(self._infections(state))
+
+    def infected_by_group(self, state: Array) -> Array:
+        return self._by_group(self._parts(state)[0])
+
+    def seeded(self, prevalence: Scalar) -> Array:
+        return jnp.concatenate([prevalence * self.size, self.chain.steady_state(0.0)])
+
+    def report(self, state: Array) -> dict[str, Array]:
+        infected, vectors = self._parts(state)
+        hosts = {"S": self._by_group(self.size - infected), "I": self._by_group(infected)}
+        return {
+            **{
+                f"{letter}.{group}": counts[index]
+                for letter, counts in hosts.items()
+                for index, group in enumerate(self.groups)
+            },
+            **dict(zip(self.chain.susceptible + self.chain.infected, vectors, strict=True)),
+        }
+
+    def watched(self) -> tuple[str, ...]:
+        return ("I_q", *(f"I.{group}" for group in self.groups))
+
+    def nonstandard_step(self, state: Array, step: Scalar) -> Array:
+        infected, vectors = self._parts(state)
+        leaving = (self.in_use * self.clearance).max()
+        leaving += sum(each.loss_rate for each in self.uptake)
+        explicit = jnp.maximum(self.chain.resting_death + self.chain.resting_exit, leaving)
+        step = -jnp.expm1(-explicit * step) / explicit
+        change = self._parts(self.vector_field(state))[0]
+        force = self.naive_force(self.chain.infectious_questing(state))
+        return jnp.concatenate(
+            [
+                infected + step * change / (1 + step * force),
+                self.chain.nonstandard_step(vectors, self.infected_meals(infected), step),
+            ]
+        )
+
+    def closed_form_r0(self) -> Array:
+        return self._r0_by_stratum().sum()
+
+    def state_under(self, I_v: Array) -> Array:
+        hosts = self.infectious_people_under(I_v)
+        return jnp.concatenate([hosts, self.chain.steady_state(self.infected_meals(hosts))])
+
+    def infectious_people_under(self, I_v: Array) -> Array:
+        force = self.naive_force(I_v[0])
+        return self.size * force / (force + self.clearance)
+
+    def infectious_people(self, state: Array) -> Array:
+        return self._parts(state)[0]
+
+    def has_one_stable_state(self) -> bool:
+        return True
+
+    @program(calls=1)
+    def findings(self, equilibrium: Array) -> dict[str, Any]:
+        """The paper's weights are u = c·f·m/(γ + ν) and z = c·f·m/((γ + ν)H + a·m·I_q*)."""
+        people, sizes = self.population(), self._by_group(self.size)
+        weight = self.share * self.transmission
+        pressure = self.host_exposure * self.chain.infectious_questing(equilibrium)
+        columns = {
+            "size": sizes,
+            "prevalence": self._by_group(self._parts(equilibrium)[0]) / sizes,
+            "r0_contribution": self._by_group(self._r0_by_stratum()),
+            "r0_weight": self._by_group(weight / self.clearance),
+            "endemic_weight": self._by_group(weight / (people * (self.clearance + pressure))),
+        }
+        return OrderedDict(
+            groups=by_name(self.groups, columns), I_q_upper_bound=self.chain.infectious_bound
+        )
+
+    def _parts(self, state: Array) -> tuple[Array, Array]:
+        return state[: len(self.size)], state[len(self.size) :]
+
+    def _by_group(self, values: Array) -> Array:
+        return values.reshape(len(self.groups), -1).sum(axis=1)
+
+    def _infections(self, state: Array) -> Array:
+        susceptible = self.size - self._parts(state)[0]
+        return self.naive_force(self.chain.infectious_questing(state)) * susceptible
+
+    def _r0_by_stratum(self) -> Array:
+        mosquitoes = self.chain.infectious_per_meal * self.chain.susceptible_questing(0.0)
+        return self.vector_exposure * mosquitoes * self.host_exposure * self.size / self.clearance

@@ -1,0 +1,203 @@
+"""Host groups that differ in how they protect themselves, bitten by the mosquito chain."""
+
+import dataclasses
+from collections import OrderedDict
+from collections.abc import Mapping
+from typing import Any, NamedTuple, Self
+
+import equinox as eqx
+import jax.numpy as jnp
+from jax import Array
+
+from jaxmal._core.parameters import Limit, Parameters, Scalar, parameter
+from jaxmal.interventions.intervention import Intervention
+from jaxmal.interventions.strata import PERSONAL_EFFECTS, Uptake, is_offered, split
+from jaxmal.models.base import Model
+from jaxmal.models.parts.chain import MosquitoChain, Vectors
+from jaxmal.models.parts.fixed_point import fixed_point
+from jaxmal.models.parts.membership import offer_limit
+from jaxmal.models.parts.travel import OpenSystem, Travel
+
+
+class Importation(Parameters):
+    """Infections that are caught elsewhere, which no local intervention prevents.
+
+    Attributes:
+        rate: The force of infection from elsewhere, per susceptible person per day.
+    """
+
+    rate: Scalar = parameter()
+
+
+class Traits(NamedTuple):
+    """A group's size and what an attempt on one of its people leads to."""
+
+    size: Any  # H_i
+    fed: Any  # f_i, as a share of all attempts
+    killed: Any  # k_i
+    host_infection: Any  # m_i
+    vector_infection: Any  # c_i
+
+
+class Visiting(NamedTuple):
+    """The factors of `Exposure` that belong to a place, and those that travel with a person."""
+
+    attempts: Array  # on one person by one questing mosquito, past the average barrier: a·P/H
+    susceptibility: Array  # m, less what drugs prevent
+    infectivity: Array  # c·f
+
+
+class Exposure(NamedTuple):
+    """How people and mosquitoes meet under personal protection. Arrays are [groups, strata]."""
+
+    chain: MosquitoChain
+    size: Array
+    share: Array  # of its group
+    transmission: Array  # c·f·m
+    host_exposure: Array  # force of infection per infectious questing mosquito: a·m/H
+    vector_exposure: Array  # infected meals per questing mosquito per infected person: a·c·f/H
+    visiting: Visiting
+    added_recovery: Array
+    in_use: Array
+    uptake: tuple[Uptake, ...]
+
+
+class GroupedSystem(OpenSystem):
+    """What the equations of the models with host groups share. The state ends with the chain."""
+
+    chain: MosquitoChain
+    size: Array
+    host_exposure: Array
+    vector_exposure: Array
+    visiting: Visiting
+    import_rate: Scalar
+    travel: Travel | None = eqx.field(default=None, kw_only=True)
+
+    def population(self) -> Array:
+        return self.size.sum()
+
+    def disease_free(self) -> Array:
+        return self.seeded(0.0)
+
+    def without_imports(self) -> Self:
+        return dataclasses.replace(self, import_rate=jnp.zeros(()))
+
+    def infectious_bites(self, state: Array) -> Array:
+        """Those that the place's own mosquitoes give, for each resident."""
+        return self.chain.feeding * self.chain.infectious_questing(state) / self.population()
+
+    def with_travel(self, travel: Travel) -> Self:
+        return dataclasses.replace(self, travel=travel)
+
+    def bitten_people(self) -> Array:
+        return self.population()
+
+    def infectious_mosquitoes(self, state: Array) -> Array:
+        return self.chain.infectious_questing(state)[None]
+
+    def most_infectious_mosquitoes(self) -> Array:
+        return jnp.reshape(self.chain.infectious_bound, 1)
+
+    def visitor_bites(self, I_v: Array) -> Array:
+        return self.visiting.attempts * I_v[0]
+
+    def naive_force(self, infectious: Array) -> Array:
+        """The force of infection on someone with no immunity, from these questing mosquitoes."""
+        here, travel = self.host_exposure * infectious, self.travel
+        if travel is not None:
+            here = (
+                travel.home * here + self.visiting.susceptibility.reshape(here.shape) * travel.bites
+            )
+        return here + self.import_rate
+
+    def infected_meals(self, infectious_people: Array) -> Array:
+        """For each questing mosquito, a day."""
+        own, travel = (self.vector_exposure * infectious_people).sum(), self.travel
+        if travel is None:
+            return own
+        return travel.home * own + self.visiting.attempts * travel.visitors
+
+    def infectiousness(self, people: Array) -> Array:
+        return self.visiting.infectivity.ravel() @ people.ravel()
+
+    def infectious_mosquitoes_under(self, people: Array) -> Array:
+        return self.chain.steady_infectious(self.infected_meals(people))[None]
+
+    def closed_form_equilibrium(self) -> Array:
+        I_q = fixed_point(lambda x: self.produced(x[None])[0], self.chain.infectious_bound)
+        return self.state_under(I_q[None])
+
+
+class GroupedModel(Model):
+    """What the models with host groups share."""
+
+    equal_exposure, has_strata = True, True
+    vectors: Vectors
+    groups: eqx.AbstractVar[Mapping[str, Any]]
+    importation: Importation | None = eqx.field(default=None, kw_only=True)
+
+    def import_rate(self) -> Scalar:
+        return 0.0 if self.importation is None else self.importation.rate
+
+    def cells(self) -> dict[tuple[str, ...], Traits]:
+        """The parts of the population, by the names that an intervention can be offered to."""
+        return {(name,): group.traits() for name, group in self.groups.items()}
+
+    def exposure(self, susceptibles_rest: bool) -> Exposure:
+        cells = self.cells()
+        traits = Traits(*(jnp.array(each)[:, None] for each in zip(*cells.values(), strict=True)))
+        strata = split(self.interventions, list(cells))
+        passed, people = strata.passed, traits.size.sum()
+        size = traits.size * strata.share
+        fed = passed * traits.fed
+        killed = strata.killed + passed * traits.killed
+        host_infection = traits.host_infection * passed * strata.unshielded
+        attempts = self.vectors.attempt_rate / people
+        return Exposure(
+            chain=MosquitoChain.build(
+                self.vectors,
+                fed=(size * fed).sum() / people,
+                killed=(size * killed).sum() / people,
+                susceptibles_rest=susceptibles_rest,
+            ),
+            size=size,
+            share=strata.share,
+            transmission=traits.vector_infection * fed * host_infection,
+            host_exposure=attempts * host_infection,
+            vector_exposure=attempts * traits.vector_infection * fed,
+            visiting=Visiting(
+                attempts=attempts * (size * passed).sum() / people,
+                susceptibility=traits.host_infection * strata.unshielded,
+                infectivity=jnp.broadcast_to(traits.vector_infection * traits.fed, size.shape),
+            ),
+            added_recovery=strata.added_recovery,
+            in_use=strata.in_use,
+            uptake=Uptake.of(self.interventions),
+        )
+
+    def supported_effects(self) -> set[str]:
+        return {*super().supported_effects(), *PERSONAL_EFFECTS} - {"kill_after_meal"}
+
+    def people_by_group(self, intervention: Intervention | None = None) -> dict[str, Scalar]:
+        return {
+            ".".join(names): traits.size * (intervention is None or is_offered(intervention, names))
+            for names, traits in self.cells().items()
+        }
+
+    def limits(self) -> list[Limit]:
+        people = sum(group.traits().size for group in self.groups.values())
+        return [
+            Limit(people > 0, lambda: "groups: there is nobody. Give a group with a size above 0."),
+            *super().limits(),
+        ]
+
+    def group_limit(self, name: str, intervention: Intervention) -> Limit:
+        return offer_limit(name, intervention, self.cells)
+
+
+def by_name(names: tuple[str, ...], columns: Mapping[str, Array]) -> dict[str, dict[str, Array]]:
+    """Columns with a row per name, as a record per name, in an order that `jit` keeps."""
+    rows = (
+        OrderedDict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)
+    )
+    return OrderedDict(zip(names, rows, strict=True))

@@ -1,0 +1,139 @@
+"""What the falciparum and vivax models share: mosquitoes, and nets and sprays in the field."""
+
+from collections import OrderedDict
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, Self
+
+import equinox as eqx
+import jax.numpy as jnp
+from jax import Array
+
+from jaxmal._core.kinds import check_fields
+from jaxmal._core.parameters import RangeName, Scalar
+from jaxmal.interventions.strata import PERSONAL_EFFECTS, Uptake
+from jaxmal.models.base import Model
+from jaxmal.models.parts.covariate import Covariate
+from jaxmal.models.parts.effectiveness import Effectiveness
+from jaxmal.models.parts.fixed_point import loop_gain, vector_fixed_point
+from jaxmal.models.parts.species import Feeding, Mosquitoes
+from jaxmal.models.parts.travel import OpenSystem
+
+
+class ModelWithSpecies(Model):
+    """A model with `Mosquitoes`, an `Effectiveness`, and `hosts` that have a `treated_share`."""
+
+    has_settings, has_strata, takes_medicines, sized_from_data = True, True, True, True
+
+    if TYPE_CHECKING:
+
+        @property
+        def hosts(self) -> Any: ...
+        @property
+        def biting(self) -> Any: ...
+        @property
+        def vectors(self) -> Mosquitoes: ...
+        @property
+        def effectiveness(self) -> Effectiveness: ...
+
+    def __post_init__(self) -> None:
+        check_fields(self)
+        check_fields(self.vectors)
+        object.__setattr__(self, "vectors", self.vectors.completed().following(self.covariate))
+        object.__setattr__(
+            self, "effectiveness", self.effectiveness.completed(not self.has_hypnozoites)
+        )
+        super().__post_init__()
+
+    def following_temperature(self, series: Covariate, time: Scalar | None = None) -> Self:
+        return self.with_fields(vectors=self.vectors.following(series, time))
+
+    def with_newcomers_of(self, other: Model) -> Self:
+        own = self.vectors.species
+        theirs = other.vectors.species if isinstance(other, ModelWithSpecies) else {}
+        new = {k: x for k, x in theirs.items() if k not in own and x.added_share == 0}
+        vectors = self.vectors.with_fields(species=OrderedDict({**own, **new}))
+        return self.with_fields(vectors=vectors) if new else self
+
+    def head_counts(self) -> Any:
+        return self.people_by_group(), self.biting.log_variance, self.share_within_reach()
+
+    def share_of_cases_treated(self) -> Scalar:
+        return self.hosts.treated_share
+
+    def supported_effects(self) -> set[str]:
+        return {*super().supported_effects(), *PERSONAL_EFFECTS, "clearance", "treated_share"}
+
+    def uncertain_effects(self) -> dict[str, tuple[float, float, RangeName]]:
+        found = self.effectiveness.intervals(self.interventions)
+        return {f"effectiveness.{key}": ends for key, ends in found.items()}
+
+
+class SystemWithSpecies(OpenSystem):
+    """The equations of such a model. Every infection passes through I_v, the infectious mosquitoes.
+
+    Attributes:
+        uptake: How people take up and give up each intervention that has rounds.
+        species: The names of the mosquito species.
+        strata: A suffix for each combination of personal interventions.
+    """
+
+    uptake: tuple[Uptake, ...]
+    species: tuple[str, ...] = eqx.field(static=True)
+    strata: tuple[str, ...] = eqx.field(static=True)
+
+    if TYPE_CHECKING:
+
+        @property
+        def feeding(self) -> tuple[Feeding, ...]: ...
+
+    def vector_field(self, state: Array) -> Array:
+        return self.field_and_counts(state)[: len(state)]
+
+    def disease_free(self) -> Array:
+        return self.seeded(0.0)
+
+    def closed_form_r0(self) -> Array:
+        """The gain of the loop from I_v to I_v, where there is next to no infection."""
+        return loop_gain(self.at_invasion().produced, len(self.species))
+
+    def closed_form_equilibrium(self) -> Array:
+        return self.state_under(self._endemic_mosquitoes())
+
+    def most_infectious_mosquitoes(self) -> Array:
+        return jnp.stack([each.adults.infectious_bound for each in self.feeding])
+
+    def _endemic_mosquitoes(self) -> Array:
+        """The I_v of each species at the stable equilibrium."""
+        return vector_fixed_point(self.produced, self.most_infectious_mosquitoes())
+
+    def _steady_mosquitoes(self, infection_rates: Sequence[Array]) -> tuple[Array, ...]:
+        """Each species' compartments, if a mosquito takes so many infected meals a day."""
+        by_species = zip(self.feeding, infection_rates, strict=True)
+        return tuple(each.adults.steady_state(rate) for each, rate in by_species)
+
+    def _steady_infectious(self, infection_rates: Sequence[Array]) -> Array:
+        """The same for I_v alone."""
+        by_species = zip(self.feeding, infection_rates, strict=True)
+        return jnp.stack([each.adults.steady_infectious(rate) for each, rate in by_species])
+
+    def _positive_step(self, state: Array, step: Scalar, exit_rates: Sequence[Scalar]) -> Array:
+        """An explicit step, over a time so shortened that nothing leaves a compartment twice.
+
+        `exit_rates` are those of every compartment but the mosquitoes'.
+        """
+        mosquitoes = [x.human_meals + x.adults.death + x.adults.maturing for x in self.feeding]
+        # The margin keeps rounding from taking an emptied compartment below zero.
+        fastest = 1.001 * jnp.array([*map(jnp.max, exit_rates), *mosquitoes]).max()
+        fastest += sum(each.loss_rate for each in self.uptake)
+        return state - jnp.expm1(-fastest * step) / fastest * self.vector_field(state)
+
+    @property
+    def _stages(self) -> tuple[str, ...]:
+        return ("S_v", *self.feeding[0].adults.infected)
+
+    def _mosquito_names(self, stages: Sequence[str]) -> tuple[str, ...]:
+        return tuple(f"{stage}.{species}" for species in self.species for stage in stages)
+
+    def _mosquito_totals(self, mosquitoes: Sequence[Array]) -> dict[str, Array]:
+        """Each stage by name, with the species added together."""
+        return dict(zip(self._stages, jnp.stack(mosquitoes).sum(axis=0), strict=True))

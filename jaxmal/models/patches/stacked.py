@@ -1,0 +1,92 @@
+"""Patches whose models have the same form, stacked so that each form is traced only once."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, Self
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxmal._core.errors import InputError
+from jaxmal._core.parameters import Numbers, Scalar, is_traced
+from jaxmal._core.vectorising import stored
+from jaxmal.models.base import Model
+from jaxmal.models.parts.travel import OpenSystem
+from jaxmal.models.patches.general import GeneralPatches
+from jaxmal.models.patches.layout import Layout, Stack
+from jaxmal.models.patches.open import OpenPatches
+from jaxmal.models.system import System
+
+
+class StackedPatches(eqx.Module):
+    """All that the equations of `Patches` are built from.
+
+    Attributes:
+        models: One for each form, whose every leaf has a first axis for its `members`.
+        time_spent: [residents, places]: the shares of their nights.
+        moment: The time and the flags of the rounds that have passed, or None for a steady model.
+        members: For each form, the numbers of its patches.
+        rounds: For each patch, which of those flags are its own.
+    """
+
+    models: tuple[Model, ...]
+    time_spent: Numbers
+    moment: Any
+    names: tuple[str, ...] = eqx.field(static=True)
+    members: tuple[tuple[int, ...], ...] = eqx.field(static=True)
+    rounds: tuple[tuple[int, ...], ...] = eqx.field(static=True)
+
+    @classmethod
+    def of(
+        cls, patches: Mapping[str, Model], owners: Sequence[Any], time_spent: Numbers, moment: Any
+    ) -> Self:
+        """`owners` names the patch of each round."""
+        alike: dict[Any, list[int]] = {}
+        for number, patch in enumerate(models := [*patches.values()]):
+            leaves, structure = jax.tree.flatten(patch)
+            alike.setdefault((structure, *map(np.shape, leaves)), []).append(number)
+        members = tuple(map(tuple, alike.values()))
+        stacks = tuple(jax.tree.map(_stacked, *(models[at] for at in each)) for each in members)
+        rounds = tuple(tuple(at for at, x in enumerate(owners) if x == name) for name in patches)
+        return cls(stacks, time_spent, moment, tuple(patches), members, rounds)
+
+    def system(self, abundance: Scalar = 1.0) -> System:
+        return self.joined(lambda patch: patch.system(abundance=abundance))
+
+    def joined(self, system_of: Callable[[Model], System]) -> System:
+        """Build each patch's system from its model as it is at the `moment`, and join them."""
+        systems, compartments = [], list[tuple[tuple[str, ...], ...]]()
+
+        def build(patch: Model, rounds: Numbers) -> System:
+            if self.moment is not None:
+                patch = patch.frozen(self.moment[0], jnp.asarray(self.moment[1])[rounds])
+            own = system_of(patch)
+            # A system works its names out from its shapes, so they are read before it is stacked.
+            names = own.compartments, own.infected_hosts, own.infected_vectors
+            compartments.append(tuple(map(tuple, names)))
+            return own
+
+        for model, members in zip(self.models, self.members, strict=True):
+            systems.append(jax.vmap(build)(model, np.array([self.rounds[x] for x in members], int)))
+        is_open = isinstance(systems[0], OpenSystem)
+        if not is_open and len({*compartments}) > 1:
+            raise InputError("patches: each must have the same compartments.")
+        stacks = (Stack(x, *names) for x, names in zip(self.members, compartments, strict=True))
+        return (OpenPatches if is_open else GeneralPatches)(
+            systems=tuple(systems),
+            time_spent=jnp.asarray(self.time_spent),
+            biting=jnp.ones(len(self.names)),
+            layout=Layout(self.names, tuple(stacks)),
+        )
+
+
+def _stacked(*leaves: Any) -> Numbers:
+    return _stacked_by_jax(leaves) if is_traced(leaves) else np.array(leaves)
+
+
+@jax.jit
+def _stacked_by_jax(leaves: tuple[Any, ...]) -> Array:
+    # XLA would otherwise compile the whole gradient again for each patch's share of it.
+    return stored(jnp.stack(leaves).astype(float))
