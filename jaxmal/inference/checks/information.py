@@ -14,7 +14,6 @@ from scipy import linalg, special
 
 from jaxmal._core.errors import SolverError
 from jaxmal.inference.fitted import FittedModel
-from jaxmal.inference.probability.autoregression import AR1
 from jaxmal.inference.probability.calibration import Calibration
 from jaxmal.inference.probability.distributions import Binomial, NegativeBinomial, Normal
 from jaxmal.inference.probability.nuisance import PERIOD_EFFECTS, YEAR_EFFECTS
@@ -113,7 +112,8 @@ class FitLikelihood:
         """That of the years' effects and the drift, before any data."""
         values = {name: each[0] for name, each in self.values(point[None]).items()}
         processes = self.calibration.random_effects(self.calibration.nuisance.taking(values))
-        return linalg.block_diag(np.zeros((0, 0)), *map(_covariance, processes.values()))
+        blocks = [np.asarray(each.to_numpyro().covariance_matrix) for each in processes.values()]
+        return linalg.block_diag(np.zeros((0, 0)), *blocks)
 
 
 def fisher_information(likelihood: FitLikelihood) -> xr.Dataset:
@@ -267,9 +267,3 @@ def _site_as_normal(site: Site) -> tuple[np.ndarray, np.ndarray]:
     blocks = [np.diag(each[:-1]) + each[-1] for each in inverses]
     means = np.log(weights[..., :-1] / weights[..., -1:]).reshape(len(weights), -1)
     return means, linalg.block_diag(np.zeros((0, 0)), *blocks)
-
-
-def _covariance(process: AR1) -> np.ndarray:
-    return np.asarray(
-        process.spread**2 * linalg.toeplitz(process.persistence ** np.arange(process.size))
-    )

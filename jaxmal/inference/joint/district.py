@@ -11,7 +11,7 @@ from scipy import special
 
 from jaxmal._core.devices import each_row, taken
 from jaxmal._core.packing import Packed, pack
-from jaxmal._core.parameters import array_module
+from jaxmal._core.parameters import Numbers, array_module
 from jaxmal.data.series.case_series import CaseSeries
 from jaxmal.inference.fitting import diagnostics
 from jaxmal.inference.joint.products import Rounds, teaches
@@ -159,7 +159,7 @@ class DistrictModel:
         if setting.imports is not None:
             found[IMPORTATION] = setting.imports
         for path, prior in unknowns.parameters.items():
-            found[path] = prior.at_score(rows[:, unknowns.at(path)])  # type: ignore[assignment]
+            found[path] = prior.at_score(rows[:, unknowns.at(path)])
         return found | {
             OTHER_FEVERS: setting.other_fevers,
             YEAR_EFFECTS: rows[:, unknowns.columns[YEARS]],
@@ -210,22 +210,16 @@ class DistrictModel:
         predictions, reported = self.predictions(output), data.known * data.completeness
         for_each_case, log_eir = reported / np.sum(data.counts), predictions[:, -1]
         patients = np.exp(predictions[:, : len(reported)]) @ for_each_case
-        outside = self.values(rows, setting).get(OUTSIDE_SHARE)
-        outside = (
-            self.calibration.nuisance.observation.outside_share if outside is None else outside
-        )
-        episodes = (
-            (output.incidence * data.population)
-            @ for_each_case
-            / (1 - (0 if outside is None else outside))
-        )
+        fixed = self.calibration.nuisance.observation.outside_share
+        outside = self.values(rows, setting).get(OUTSIDE_SHARE, 0.0 if fixed is None else fixed)
+        episodes = (output.incidence * data.population) @ for_each_case / (1 - np.asarray(outside))
         carriers = np.maximum(patients - episodes, _SPECK) / np.maximum(
             setting.other_fevers, _SPECK
         )
         lowest = log_eir[max(int(np.argmax(patients > 1 / _MOST_REPORTING)) - 1, 0)]
         grid = np.linspace(lowest, min(log_eir[-1], np.log(_HIGHEST_EIR)), GRID)
 
-        def along(values: np.ndarray) -> np.ndarray:
+        def along(values: Numbers) -> np.ndarray:
             return np.interp(grid, log_eir, values)
 
         ridge = Ridges(

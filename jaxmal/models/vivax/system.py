@@ -373,7 +373,7 @@ class VivaxSystem(SystemWithSpecies):
 
     def _infecting(self, people: _Infected) -> Array:
         """[strata]: people, weighted by their bites and by the chance that a meal infects."""
-        return self.hosts.infectivity * (self.exposure * people.infectious).sum(axis=0)
+        return self.hosts.infectivity * jnp.sum(self.exposure * people.infectious, axis=0)
 
     def _vector_infection(self, infecting: Array) -> list[Array]:
         """By species: infected meals a day for each mosquito."""

@@ -59,7 +59,7 @@ def _by_product(table: pd.DataFrame, averted: np.ndarray, without: np.ndarray) -
         # The trials' figure is that of a product that works just as they found.
         row["share_in_trials"] = np.median(shares[-TRIAL_DRAWS:])
         verdict = _verdict(row) if own["learnt"].all() else CANNOT_TELL
-        rows.append((product, int(year), own["location"].nunique(), *row.values(), verdict))
+        rows.append((product, int(str(year)), own["location"].nunique(), *row.values(), verdict))
     shares = [f"share_{x}{end}" for x in ("averted", "in_trials") for end in ("", "_low", "_high")]
     return pd.DataFrame(rows, columns=["product", "year", "districts", *shares, "verdict"])
 

@@ -132,8 +132,10 @@ def district_fit(country: Country, fit: JointFit, number: int, solver_error: flo
 
     checks = SamplerChecks(method="laplace", converged=bool(fit.settled[number]), solver_failures=0)
     statistics = {"diverging": np.zeros(len(rows), bool), "n_steps": np.zeros(len(rows), int)}
-    one_chain = jax.tree.map(lambda x: np.asarray(x)[None], (sampled, output, statistics))
-    draws = Draws(*one_chain, {}, checks)
+    sampled, output, statistics = jax.tree.map(
+        lambda x: np.asarray(x)[None], (sampled, output, statistics)
+    )
+    draws = Draws(sampled, output, statistics, {}, checks)
     tree = assemble(calibration, draws, series.labels, study.settings.fit.seed)
     ahead = {YEARS_AHEAD: ("year_ahead", years[:, count:])} if count else {}
     ahead |= {PERIODS_AHEAD: ("period_ahead", effects[:, periods:])} if calibration.drifts else {}

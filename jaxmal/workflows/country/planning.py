@@ -169,10 +169,11 @@ def plan_country(
         years, earlier = _years(settings, data), None
         if backtest is not None:
             options.pop("to", None)
+            options["hindsight"] = False
             earlier = earlier_country(
                 data,
                 backtest,
-                lambda day: read_country(source, **options | {"end": day, "hindsight": False}),
+                lambda day: read_country(source, **dict(options, end=day)),
             )
         districts, programme = _districts_and_programme(data, menu, settings, years, plan_files)
         edited = options.get("cleaning_file")
