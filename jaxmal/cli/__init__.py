@@ -1,4 +1,9 @@
-"""The `jaxmal` command. JAX is imported inside commands, so that help and errors come quickly."""
+"""The `jaxmal` command.
+
+Begin at `main`, below. Each module holds a command or a few, whose docstrings are their help. The
+options that they share are in `options.py` and `data_options.py`. JAX is imported only inside
+commands, so that help and errors come quickly.
+"""
 
 import io
 import sys
@@ -64,6 +69,7 @@ for command in (
 
 
 def main(arguments: list[str] | None = None) -> None:
+    """Run a command, and turn an expected error into a message and an exit code."""
     apply_for_commands()
     for stream in (sys.stdout, sys.stderr):
         # A place's name must not end the run on a console that cannot show it.

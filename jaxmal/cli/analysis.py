@@ -65,13 +65,12 @@ def analyze(
         raise InputError("Name a study, or a fit with --fit DIR.")
     if folder is not None and "country.name" in changes:
         raise InputError("--country: a fit keeps the country that it was made for. Leave it out.")
-    flags = [k for k, x in {"--sweep": sweep, "--sobol": sobol, "--prcc": prcc}.items() if x]
+    methods = {"--sweep": sweep, "--sobol": sobol, "--prcc": prcc}
+    flags = [flag for flag, given in methods.items() if given]
     if len(flags) > 1:
         raise InputError(f"Give {flags[0]} or {flags[1]}, not both.")
-    grid, ranges = (
-        _ranges("--sweep", sweep, "LOW:HIGH:COUNT"),
-        _ranges("--prcc" if prcc else "--sobol", prcc or sobol, "LOW:HIGH"),
-    )
+    grid = _ranges("--sweep", sweep, "LOW:HIGH:COUNT")
+    ranges = _ranges("--prcc" if prcc else "--sobol", prcc or sobol, "LOW:HIGH")
     import numpy as np
 
     from jaxmal.export.terminal import tables
@@ -93,8 +92,10 @@ def analyze(
         model, notes = steady_model(subject)
         values = {path: np.linspace(low, high, int(n)) for path, (low, high, n) in grid.items()}
         over_ranges = sweeps.prcc if prcc else sweeps.sobol
-        found = sweeps.sweep(model, values) if grid else over_ranges(model, ranges, seed=seed or 0)
-        print_frame(found.to_dataframe(), as_json)
+        dataset = (
+            sweeps.sweep(model, values) if grid else over_ranges(model, ranges, seed=seed or 0)
+        )
+        print_frame(dataset.to_dataframe(), as_json)
         tell("Note", notes)
     else:
         report = analysis.analyze(subject)
@@ -154,6 +155,7 @@ def simulate(
 
 
 def _ranges(flag: str, given: tuple[str, ...], form: str) -> dict[str, Any]:
+    """Parse the values of a flag such as `--sweep PATH=LOW:HIGH:COUNT` into numbers by path."""
     ranges = {}
     for path, text in pairs(flag, given, f"PATH={form}").items():
         try:

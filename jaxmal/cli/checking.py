@@ -75,15 +75,17 @@ def backtest(
     from jaxmal.study.resolve import read_series
     from jaxmal.study.study import load
     from jaxmal.workflows.checking import run_backtest
-    from jaxmal.workflows.fitting import configured
+    from jaxmal.workflows.fitting import configure_study
 
-    loaded = configured(load(study, changes), None, sampling)
+    loaded = configure_study(load(study, changes), None, sampling)
     with Progress() as progress:
-        found = run_backtest(loaded, read_series(loaded, data, reading), horizon, origins, progress)
-    (print_json if as_json else show_backtest)(found)
-    tell("Note", found.notes)
-    tell("Warning", found.warnings)
-    if not found.converged:
+        scores = run_backtest(
+            loaded, read_series(loaded, data, reading), horizon, origins, progress
+        )
+    (print_json if as_json else show_backtest)(scores)
+    tell("Note", scores.notes)
+    tell("Warning", scores.warnings)
+    if not scores.converged:
         sys.exit(NOT_TRUSTED)
 
 
@@ -96,11 +98,8 @@ def compare(folders: tuple[Path, ...], as_json: bool) -> None:
     from jaxmal.workflows import checking
     from jaxmal.workflows.loading import load_fit
 
-    records = (
-        checking.compare({str(each): load_fit(each) for each in folders})
-        .reset_index()
-        .to_dict("records")
-    )
+    ranking = checking.compare({str(folder): load_fit(folder) for folder in folders})
+    records = ranking.reset_index().to_dict("records")
     (print_json if as_json else show_ranking)(records)
     if any(each["unreliable"] for each in records):
         tell(

@@ -8,39 +8,44 @@ from jaxmal.data.country.inputs import CountryData
 from jaxmal.data.text import counted, listed
 from jaxmal.workflows.country.reading import CountryReading, labelled_notes, refuse_slips, tabulated
 
-# Of each table. --json has every row.
+# The most rows that are printed of each table. --json has them all.
 _MOST_ROWS = 40
 
 
 def show_reading(data: CountryData, as_json: bool) -> None:
-    """Print the tables on stdout and the notes on stderr, and then stop at any slip."""
-    found = tabulated(data)
+    """Print the tables on stdout and the notes on stderr, and then refuse any likely mistake."""
+    reading = tabulated(data)
     if as_json:
         tables = {
-            "districts": found.districts.reset_index(),
-            "surveys": found.surveys.astype({"date": str}),
-            "campaigns": found.campaigns.astype({"date": str}),
-            "unmatched": found.unmatched,
+            "districts": reading.districts.reset_index(),
+            "surveys": reading.surveys.astype({"date": str}),
+            "campaigns": reading.campaigns.astype({"date": str}),
+            "unmatched": reading.unmatched,
         }
         records = {name: table.to_dict("records") for name, table in tables.items()}
         print_json(
-            records | {"shapes": [*found.shapes], "notes": found.notes, "slips": found.slips}
+            records | {"shapes": [*reading.shapes], "notes": reading.notes, "slips": reading.slips}
         )
     else:
-        for title, table in _summaries(found).items():
+        for title, table in _summaries(reading).items():
             shown = table.head(_MOST_ROWS).fillna("").map(_cell).to_string(index=False)
-            rest = f"\n... and {len(table) - _MOST_ROWS:,} more, which --json lists."
-            click.echo(f"{title}\n{shown}{rest * (len(table) > _MOST_ROWS)}\n")
+            if len(table) > _MOST_ROWS:
+                shown += f"\n... and {len(table) - _MOST_ROWS:,} more, which --json lists."
+            click.echo(f"{title}\n{shown}\n")
     for line in labelled_notes(data):
         click.echo(line, err=True)
     refuse_slips(data)
 
 
-def _summaries(found: CountryReading) -> dict[str, pd.DataFrame]:
-    """The tables that have any rows, by title. Rounds that are alike share a row."""
-    districts, surveys, rounds = found.districts.reset_index(), found.surveys, found.campaigns
-    if found.shapes:
-        districts["shape"] = ["yes" if name in found.shapes else "NO" for name in districts["name"]]
+def _summaries(reading: CountryReading) -> dict[str, pd.DataFrame]:
+    """Return the tables that have any rows, by title. Rounds that are alike share a row."""
+    districts = reading.districts.reset_index()
+    surveys = reading.surveys
+    rounds = reading.campaigns
+    if reading.shapes:
+        districts["shape"] = [
+            "yes" if name in reading.shapes else "NO" for name in districts["name"]
+        ]
     surveys = surveys.assign(
         districts=surveys["districts"].map(len),
         ages=[ages and f"{ages[0]:.2g} to {ages[1]:g} years" for ages in surveys["ages"]],
@@ -59,7 +64,7 @@ def _summaries(found: CountryReading) -> dict[str, pd.DataFrame]:
         counted(len(districts), "district"): districts,
         counted(len(surveys), "survey"): surveys.astype({"date": str}),
         f"{counted(len(rounds), 'round')} of campaigns": by_month,
-        f"{counted(len(found.unmatched), 'name')} without a match": found.unmatched,
+        f"{counted(len(reading.unmatched), 'name')} without a match": reading.unmatched,
     }
     for table in tables.values():
         for share in {"prevalence", "coverage", "resistance"}.intersection(table.columns):

@@ -1,6 +1,7 @@
 """`jaxmal data`: show how a file is read."""
 
 import json
+import math
 import sys
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
@@ -75,6 +76,7 @@ def show_data(
 
 
 def _table(name: str, table: "pd.DataFrame", notes: tuple[str, ...], as_json: bool) -> str:
+    """Return a table as CSV, or as JSON under `name` with the notes beside it."""
     from jaxmal.results.files import to_csv
 
     if not as_json:
@@ -84,6 +86,7 @@ def _table(name: str, table: "pd.DataFrame", notes: tuple[str, ...], as_json: bo
 
 
 def _record(series: "CaseSeries") -> dict[str, Any]:
+    """Return one place's series in JSON's types."""
     others = {"admissions": series.admissions, "deaths": series.deaths, "imported": series.imported}
     return {
         "location": series.location,
@@ -99,6 +102,13 @@ def _record(series: "CaseSeries") -> dict[str, Any]:
 
 
 def _numbers(values: Any) -> list[float | None] | None:
+    """Convert an array for JSON, with None for NaN and whole numbers as integers."""
     if values is None:
         return None
-    return [None if v != v else int(v) if v.is_integer() else v for v in values.tolist()]
+    return [_number(value) for value in values.tolist()]
+
+
+def _number(value: float) -> float | None:
+    if math.isnan(value):
+        return None
+    return int(value) if value.is_integer() else value

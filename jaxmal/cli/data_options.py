@@ -14,6 +14,7 @@ _TABLE = re.compile(r"(?i)[^-].*\.(csv|tsv|txt|xls[xmb]?|ods|json|html?|xml)")
 
 
 def _where(_context: click.Context, _flag: click.Parameter, given: tuple[str, ...]) -> Any:
+    """Parse each `--where` into the values for its column. One to leave out begins with "!="."""
     conditions: dict[str, list[str]] = {}
     for condition in given:
         column, equals, value = condition.partition("=")
@@ -25,16 +26,18 @@ def _where(_context: click.Context, _flag: click.Parameter, given: tuple[str, ..
 
 
 def _groups(_context: click.Context, flag: click.Parameter, given: tuple[str, ...]) -> Any:
-    conditions = {}
-    for condition in given:
-        column, equals, value = condition.partition("=")
-        if not equals or column in conditions:
-            raise click.BadParameter(f"{condition!r}: write {flag.metavar}, once for each.")
-        conditions[column] = value
-    return conditions
+    """Parse each `--groups NAME=COLUMN` into the column for each group."""
+    columns = {}
+    for entry in given:
+        name, equals, column_name = entry.partition("=")
+        if not equals or name in columns:
+            raise click.BadParameter(f"{entry!r}: write {flag.metavar}, once for each.")
+        columns[name] = column_name
+    return columns
 
 
 def _flag(flag: str, takes: str | list[str], text: str, **more: Any) -> tuple[str, dict[str, Any]]:
+    """Return a flag with its settings for click. `takes` is a metavar, or a list of choices."""
     kind = {"metavar": takes} if isinstance(takes, str) else {"type": click.Choice(takes)}
     return flag, {"help": text, **kind, **more}
 
@@ -160,9 +163,9 @@ def data_options(command: Callable[..., Any]) -> Callable[..., Any]:
 
 def one_file_a_flag(arguments: list[str]) -> list[str]:
     """Repeat --data for each table that follows it, as a shell's `--data *.csv` needs."""
-    spelt_out: list[str] = []
+    expanded: list[str] = []
     for argument in arguments:
-        if spelt_out[-2:-1] == ["--data"] and _TABLE.fullmatch(argument):
-            spelt_out.append("--data")
-        spelt_out.append(argument)
-    return spelt_out
+        if expanded[-2:-1] == ["--data"] and _TABLE.fullmatch(argument):
+            expanded.append("--data")
+        expanded.append(argument)
+    return expanded

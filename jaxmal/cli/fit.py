@@ -8,10 +8,6 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from jaxmal._core.errors import InputError
-
-if TYPE_CHECKING:
-    from jaxmal.results.fit import Fit
-    from jaxmal.study.study import Study
 from jaxmal.cli.data_options import data_options
 from jaxmal.cli.options import (
     NOT_TRUSTED,
@@ -26,8 +22,13 @@ from jaxmal.cli.options import (
     tell,
 )
 
+if TYPE_CHECKING:
+    from jaxmal.results.fit import Fit
+    from jaxmal.study.study import Study
+
 
 def _fit_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Add the options that `fit` and `run` share."""
     for option in (
         data_options,
         common,
@@ -69,8 +70,9 @@ def fit(all_locations: bool, **options: Any) -> None:
         from jaxmal.cli.places import fit_all
 
         return fit_all(sharing=sharing, **options)
-    for name in (name for name, value in sharing.items() if value is not None):
-        raise InputError(f"--{name.replace('_', '-')} goes with --all-locations.")
+    for name, value in sharing.items():
+        if value is not None:
+            raise InputError(f"--{name.replace('_', '-')} goes with --all-locations.")
     _fit_and_save(then_plan=False, **options)
 
 
@@ -93,6 +95,7 @@ def _fit_and_save(
     reading: dict[str, Any],
     **sampling: int | None,
 ) -> None:
+    """Fit one place, save it and print it. With `then_plan`, also plan and write the report."""
     from jaxmal._core.progress import Progress
     from jaxmal.export.terminal.tables import show_fit
     from jaxmal.results.folder import REPORT, check_destination
@@ -112,13 +115,14 @@ def _fit_and_save(
         (print_json if as_json else show_fit)(fitted.summary)
         trusted = True
     tell("Warning", fitted.summary["warnings"])
-    click.echo(f"Saved in {out}" + f". Open {out / REPORT}" * then_plan, err=True)
+    report = f". Open {out / REPORT}" if then_plan else ""
+    click.echo(f"Saved in {out}{report}", err=True)
     if not (fitted.converged and trusted):
         sys.exit(NOT_TRUSTED)
 
 
 def _check_the_plan(study: "Study") -> list[str]:
-    """Before minutes of sampling. Returns notes."""
+    """Check the study's `[optimize]` before minutes are spent on sampling, and return any notes."""
     from jaxmal.study.planning import plan_settings
 
     if not study.model.interventions:
@@ -128,14 +132,15 @@ def _check_the_plan(study: "Study") -> list[str]:
 
 
 def _plan_and_report(fitted: "Fit", out: Path, force: bool, as_json: bool) -> bool:
-    """Returns whether any plan converged."""
+    """Analyse, plan, save and print. Return False if there is a plan that did not converge."""
     from jaxmal._core.progress import Progress
     from jaxmal.export.terminal import plan_tables, tables
     from jaxmal.workflows.reporting import save_with_report
 
     with Progress() as progress:
         findings = save_with_report(fitted, out, force, progress)
-    analysis, plan = findings.analysis, findings.plan
+    analysis = findings.analysis
+    plan = findings.plan
     if as_json:
         print_json({"fit": fitted.summary, "analysis": analysis, "plan": plan})
     else:

@@ -62,7 +62,10 @@ def forecast(
         rows = zip(totals.index, np.quantile(totals, [0.5, 0.05, 0.95], axis=1).T, strict=True)
         table(
             ["Period", "median" if fit else "the nation's median", "90% interval"],
-            [[x, f"{a:,.0f}", f"{b:,.0f} to {c:,.0f}"] for x, (a, b, c) in rows],
+            [
+                [period, f"{median:,.0f}", f"{low:,.0f} to {high:,.0f}"]
+                for period, (median, low, high) in rows
+            ],
         )
     if fit is None:
         _tell_of_country(folder)
@@ -75,6 +78,7 @@ def forecast(
 
 
 def _tell_of_country(folder: Path) -> None:
+    """Print the notes and warnings that go with the forecast of a national plan's districts."""
     from jaxmal.data.text import listed
     from jaxmal.results import country_folder, place_table
 

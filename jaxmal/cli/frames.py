@@ -1,4 +1,4 @@
-"""Long tables, as CSV or JSON."""
+"""Printing and saving the long tables that commands produce."""
 
 from pathlib import Path
 
@@ -10,7 +10,10 @@ from jaxmal.results.files import to_csv, write_text
 
 
 def print_frame(table: pd.DataFrame, as_json: bool, out: Path | None = None) -> None:
-    """A file is always CSV; `--json` governs stdout."""
+    """Print a table with its index as CSV or JSON, or save it in `out`.
+
+    The file is always CSV, and JSON goes to stdout even if there is a file.
+    """
     table = table.reset_index()
     if as_json:
         print_json(table.to_dict("list"))
@@ -23,6 +26,6 @@ def print_frame(table: pd.DataFrame, as_json: bool, out: Path | None = None) -> 
 
 
 def write_table(table: pd.DataFrame, out: Path) -> None:
-    """For a spreadsheet."""
+    """Save a table as CSV for a spreadsheet, without its index, and say so on stderr."""
     write_text(out, to_csv(table, marked=True))
     click.echo(f"Wrote {len(table):,} rows to {out}", err=True)

@@ -1,4 +1,4 @@
-"""Options and output habits that several commands share."""
+"""The options that several commands share, and how they print notes, warnings and JSON."""
 
 import functools
 import sys
@@ -15,21 +15,24 @@ if TYPE_CHECKING:
     from jaxmal.results.fit import Fit
     from jaxmal.study.study import Study
 
+# The exit code of a result that was saved or printed, but is not to be trusted.
 NOT_TRUSTED = 3
 PATH = click.Path(path_type=Path, readable=False)
 
 
 def pairs(flag: str, given: Iterable[str], form: str) -> dict[str, str]:
-    found = {}
+    """Split each KEY=VALUE that was given to a flag. `form` is the syntax that an error shows."""
+    values = {}
     for each in given:
         path, equals, value = each.partition("=")
         if not (equals and path.strip()):
             raise InputError(f"{flag} {each}: write it as {form}.")
-        found[path.strip()] = value.strip()
-    return found
+        values[path.strip()] = value.strip()
+    return values
 
 
 def _changes(_context: click.Context, _option: click.Parameter, given: tuple[str, ...]) -> Any:
+    """Parse each `--set PATH=VALUE` into a value by path."""
     from jaxmal.study.document import parse_value
 
     return {path: parse_value(text) for path, text in pairs("--set", given, "PATH=VALUE").items()}
@@ -42,6 +45,7 @@ def _device(context: click.Context, _option: click.Parameter, name: str) -> None
 
 
 def common(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Add `--set`, `--seed`, `--json` and `--device` to a command."""
     seed = click.option("--seed", type=click.IntRange(0, 2**63 - 1), metavar="N", help="Default 0.")
     return set_option(seed(json_option(device_option(command))))
 
@@ -66,7 +70,7 @@ set_option = click.option(
 
 
 def model_option(command: Callable[..., Any]) -> Callable[..., Any]:
-    """It goes with `set_option`, since it is short for `--set model=NAME`."""
+    """Add `--model NAME`, short for `--set model=NAME`. The command needs `set_option` too."""
 
     @functools.wraps(command)
     def with_model(*, built_in: str | None, changes: dict[str, Any], **options: Any) -> Any:
@@ -77,6 +81,7 @@ def model_option(command: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def _country(_context: click.Context, _option: click.Parameter, name: str | None) -> str | None:
+    """Return the standard name of the country that `--country` gives."""
     if name is None:
         return None
     from jaxmal.data.national.countries import country_named
@@ -88,7 +93,7 @@ def _country(_context: click.Context, _option: click.Parameter, name: str | None
 
 
 def country_option(command: Callable[..., Any]) -> Callable[..., Any]:
-    """It goes with `set_option`, since it is short for `--set country.name=NAME`."""
+    """Add `--country NAME`, short for `--set country.name=NAME`. It needs `set_option` too."""
 
     @functools.wraps(command)
     def in_country(*, nation: str | None, changes: dict[str, Any], **options: Any) -> Any:
@@ -124,11 +129,16 @@ force_option = click.option("--force", is_flag=True, help="Replace earlier resul
 
 
 def tell(label: str, messages: Iterable[str]) -> None:
+    """Print each message on stderr, after a label such as "Note" or "Warning"."""
     for message in messages:
         click.echo(f"{label}: {message}", err=True)
 
 
 def opened_study(path: Path, changes: dict[str, Any], fitted: bool = False) -> "Study":
+    """Load a study and print its notes.
+
+    `fitted` says that a fit will replace its model, so that the notes on that model are left out.
+    """
     from jaxmal.study.national import notes_on_sources
     from jaxmal.study.study import load
 
@@ -142,7 +152,7 @@ def opened_study(path: Path, changes: dict[str, Any], fitted: bool = False) -> "
 
 
 def warn_of_fit(fit: "Fit | None") -> None:
-    """Whatever rests on a fit inherits its warnings, and its exit code."""
+    """Print the warnings of the fit behind a result. Exit with code 3 if it did not converge."""
     if fit is not None:
         tell("Warning", fit.summary["warnings"])
         if not fit.converged:

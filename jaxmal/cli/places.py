@@ -14,7 +14,7 @@ from jaxmal.export.terminal.console import table
 from jaxmal.results import place_table
 from jaxmal.study.resolve import read_places
 from jaxmal.study.study import load
-from jaxmal.workflows.fitting import configured
+from jaxmal.workflows.fitting import configure_study
 from jaxmal.workflows.places import fit_places
 
 _SHOWN_FAULTS = 5
@@ -31,8 +31,12 @@ def fit_all(
     sharing: dict[str, Any],
     **sampling: int | None,
 ) -> None:
+    """Fit every place in the data, and print how many ended in each status.
+
+    `sharing` holds `--min-counts`, `--workers` and `--scheduler`.
+    """
     open_pool = pools.opener(sharing["workers"], sharing["scheduler"])
-    loaded = configured(load(study, changes), None, sampling)
+    loaded = configure_study(load(study, changes), None, sampling)
     places = read_places(loaded, data, reading)
     tell("Note", [*places.notes, *loaded.settings.notes])
 
@@ -51,13 +55,8 @@ def fit_all(
         table(["Places", "count"], [[str(status), f"{count:,}"] for status, count in tally.items()])
     faults = rows[rows["status"].isin([place_table.FAILED, place_table.NOT_CONVERGED])]
     shown = faults.head(_SHOWN_FAULTS)
-    tell(
-        "Warning",
-        [
-            f"{x}: {y}" if not y.startswith(x) else y
-            for x, y in zip(shown["location"], shown["message"], strict=True)
-        ],
-    )
+    for place, message in zip(shown["location"], shown["message"], strict=True):
+        tell("Warning", [message if message.startswith(place) else f"{place}: {message}"])
     click.echo(
         f"Saved in {out}. {place_table.TABLE} has every place, with its warnings' flags.", err=True
     )

@@ -34,7 +34,8 @@ _worst_option = click.option(
 )
 
 
-def _planning(command: Callable[..., Any]) -> Callable[..., Any]:
+def _planning_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Add the options that all three planning commands share."""
     for option in (
         common,
         country_option,
@@ -64,7 +65,7 @@ def _planning(command: Callable[..., Any]) -> Callable[..., Any]:
 )
 @click.option("--probability", type=float, help="Of reaching the target. Default 0.9.")
 @line_items_option
-@_planning
+@_planning_options
 def optimize(target: str | None, **options: Any) -> None:
     """Find the best plan for a budget, or the cheapest for a target.
 
@@ -92,7 +93,7 @@ def optimize(target: str | None, **options: Any) -> None:
     help="Or a list, as in 0,5e4,1e5. Default: to twice the study's.",
 )
 @_worst_option
-@_planning
+@_planning_options
 def frontier(budgets: str | None, **options: Any) -> None:
     """Find the best outcome at each budget."""
     from jaxmal.export.terminal.plan_tables import show_frontier
@@ -111,7 +112,7 @@ def frontier(budgets: str | None, **options: Any) -> None:
 @click.option("--all-or-nothing", is_flag=True, help="Give a place a whole package, or none.")
 @_worst_option
 @line_items_option
-@_planning
+@_planning_options
 def allocate(folders: tuple[Path, ...], **options: Any) -> None:
     """Share one budget between fitted places.
 
@@ -149,6 +150,11 @@ def _run(
     line_items: Path | None = None,
     **given: Any,
 ) -> None:
+    """Call a planning workflow with the study and any fit, and print and save its result.
+
+    `fitted` is for `allocate`, whose workflow loads its own fits and whose line items name their
+    place.
+    """
     import pandas as pd
 
     from jaxmal.cli.frames import write_table
@@ -166,7 +172,7 @@ def _run(
         table = result.to_frame()
         write_table(table.reset_index(drop=table.index.name is None), out)
     if line_items is not None:
-        columns = [*["location"] * fitted, *COLUMNS]
+        columns = ["location", *COLUMNS] if fitted else [*COLUMNS]
         write_table(pd.DataFrame(result.line_items, columns=columns), line_items)
     tell("Note", result.notes)
     warn_of_fit(fit)
@@ -175,6 +181,7 @@ def _run(
 
 
 def _amounts(text: str) -> list[float]:
+    """Parse `--budgets`, which is LOW:HIGH:COUNT or numbers between commas."""
     try:
         if ":" not in text:
             return [float(each) for each in text.split(",")]

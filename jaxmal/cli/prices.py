@@ -26,12 +26,17 @@ def prices(study: Path | None, out: Path | None, force: bool, as_json: bool) -> 
     from jaxmal.results.files import check_file
     from jaxmal.study.study import load
 
-    found = usual_prices() if study is None else load(study).settings.prices
+    by_item = usual_prices() if study is None else load(study).settings.prices
     if out is not None:
         check_file(out, force)
-        write_table(pd.DataFrame({"item": k, **x._asdict()} for k, x in found.items()), out)
+        write_table(
+            pd.DataFrame({"item": name, **price._asdict()} for name, price in by_item.items()), out
+        )
     if as_json:
-        print_json({item: each._asdict() for item, each in found.items()})
+        print_json({item: each._asdict() for item, each in by_item.items()})
     elif out is None:
-        rows = [[k, x.unit, f"{x.price:,.2f}", x.source, x.year] for k, x in found.items()]
+        rows = [
+            [name, price.unit, f"{price.price:,.2f}", price.source, price.year]
+            for name, price in by_item.items()
+        ]
         table(["Item", "unit", "price", "source", "year"], rows)

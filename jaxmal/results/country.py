@@ -1,4 +1,4 @@
-"""A national plan, as tables."""
+"""A national plan's results as tables, and the names that those tables use."""
 
 import dataclasses
 import math
@@ -10,12 +10,13 @@ from jaxmal._core.display import as_html
 from jaxmal.data.country.inputs import Boundaries
 from jaxmal.interventions.packages import NOTHING as NOTHING
 
-# The options that are always there. The others are other budgets.
+# An option is a plan to compare. These are always there, and the rest are other budgets or the
+# user's own plans.
 PLAN, TODAY, NOTHING_MORE = "The plan", "Today's course", "Nothing more bought"
 BY_HEAD, BY_STRATA, FULL = "Split by head", "Usual rule by strata", "Full plan"
-# This one is there if any package is pinned.
+# The option that is added if any package is pinned.
 UNPINNED = "Without the pins"
-# What the CSVs call them. Any other option has its own name there.
+# What the CSV files call these options. Any other option has its own name there.
 OPTION_KEYS = {
     PLAN: "plan",
     TODAY: "today",
@@ -36,12 +37,12 @@ YEAR_DEATHS, LIMIT = "deaths_in_year_", "limit_"
 
 # The area of `records` that is the whole country.
 NATION = "The nation"
-# Modelled deaths of over this many times the recorded ones are the first thing to know.
+# A plan warns first of all if the modelled deaths are over this many times the recorded ones.
 DOUBTFUL_RECORDS = 10
 
 
 def doubtful_deaths(records: pd.DataFrame) -> tuple[float, float] | None:
-    """The modelled and the recorded deaths in all the years, if they are that far apart."""
+    """Return the total modelled and recorded deaths if the first far exceed the second, or None."""
     deaths = records[records["outcome"] == "deaths"] if len(records) else records
     if deaths.empty:
         return None
@@ -51,15 +52,15 @@ def doubtful_deaths(records: pd.DataFrame) -> tuple[float, float] | None:
 
 
 class PlanTerms(NamedTuple):
-    """What was asked for.
+    """The terms on which a national plan was made.
 
     Attributes:
         objective: "deaths", "dalys" or "cases".
-        first_day, last_day: Of the years in which money is spent.
+        first_day, last_day: The span of the years in which money is spent.
         years_after: The further years in which what was bought still counts.
         strata: The names of the strata, from the lowest incidence up.
         labels: For each intervention's name in a package, the words that a reader knows it by.
-        currency: That of the budget, if it is not that of the prices.
+        currency: The budget's currency, if it differs from that of the prices.
         own_plans: The names of the options that came from the user's plan files.
         pinned: How many districts' packages the user has pinned.
         paid_first: The care, the services and the fixed costs that every district has.

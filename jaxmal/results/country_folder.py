@@ -35,11 +35,12 @@ _FOR_PEOPLE = (
 
 
 def holds_a_plan(folder: Path) -> bool:
+    """Return whether a folder is a national plan's, finished or not."""
     return (folder / RECORD).is_file()
 
 
 def was_fitted_jointly(folder: Path) -> bool:
-    """In format 1, each district's folder holds a fit of that district alone."""
+    """Return whether a plan's districts were fitted together. In format 1 each was fitted alone."""
     return bool(read_json(folder / RECORD)["format_version"] > 1)
 
 
@@ -50,7 +51,8 @@ def claim(folder: Path, force: bool, cleaning_file: Path | None) -> None:
     """
     try:
         record = read_json(folder / RECORD)
-        version, written = int(record["format_version"]), dict(record["files"])
+        version = int(record["format_version"])
+        written = dict(record["files"])
     except (OSError, ValueError, KeyError, TypeError):
         check_folder(folder, force)
         write_text(folder / RECORD, _record({}))
@@ -63,11 +65,10 @@ def claim(folder: Path, force: bool, cleaning_file: Path | None) -> None:
     for path in (folder / name for name in _FOR_PEOPLE if (folder / name).is_file()):
         is_input = cleaning_file is not None and path.resolve() == cleaning_file.resolve()
         if not (force or is_input or written.get(path.name) == _digest(path.read_bytes())):
+            hint = " To clean by it, give --cleaning-file." if path.name == "cleaning.csv" else ""
             raise InputError(
                 f"{path}: has been edited, and a new plan would replace it. Move it, or give "
-                "--force."
-                + " To clean by it, give --cleaning-file."
-                * (path.name == "cleaning.csv")
+                f"--force.{hint}"
             )
 
 
@@ -93,18 +94,22 @@ def set_edits_aside(folder: Path, at_start: Mapping[str, str]) -> list[str]:
     warnings = []
     for name, digest in _digests(folder).items():
         if digest != at_start.get(name):
-            kept = f"edited-{digest[:6]}-{name}"
-            shutil.copy2(folder / name, folder / kept)
-            warnings.append(f"{name} was edited during the run. The edited file is now {kept}.")
+            copy_name = f"edited-{digest[:6]}-{name}"
+            shutil.copy2(folder / name, folder / copy_name)
+            warnings.append(
+                f"{name} was edited during the run. The edited file is now {copy_name}."
+            )
     return warnings
 
 
 def _digests(folder: Path) -> dict[str, str]:
+    """Return the SHA-256 of each of the folder's files for people, by name."""
     paths = (folder / name for name in _FOR_PEOPLE)
     return {path.name: _digest(path.read_bytes()) for path in paths if path.is_file()}
 
 
 def write_plan(folder: Path, files: Mapping[str, bytes]) -> None:
+    """Replace a plan's files all at once, and record their digests so that edits can be seen."""
     with staged(folder, replacing=_FOR_PEOPLE) as scratch:
         for name, content in files.items():
             (scratch / name).write_bytes(content)
@@ -112,6 +117,7 @@ def write_plan(folder: Path, files: Mapping[str, bytes]) -> None:
 
 
 def keep_work(path: Path, fingerprint: str, arrays: Mapping[str, Any]) -> None:
+    """Save arrays for a later run to reuse, under the fingerprint of their input."""
     content = io.BytesIO()
     np.savez(content, fingerprint=fingerprint, **arrays)
     with staged(path.parent, rescue=False) as scratch:
@@ -119,7 +125,11 @@ def keep_work(path: Path, fingerprint: str, arrays: Mapping[str, Any]) -> None:
 
 
 def kept_work(path: Path, fingerprint: str) -> dict[str, np.ndarray] | None:
-    """None if it is missing, damaged or from other input, so that it is simply done again."""
+    """Load the arrays that were saved under this fingerprint.
+
+    Returns None if the file is missing, damaged or from other input, so that the work is done
+    again.
+    """
     try:
         with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
             if str(arrays["fingerprint"]) != fingerprint:
@@ -130,6 +140,7 @@ def kept_work(path: Path, fingerprint: str) -> dict[str, np.ndarray] | None:
 
 
 def _record(files: Mapping[str, bytes]) -> str:
+    """Return the text of country.json: the format's version, and each file's digest."""
     digests = {name: _digest(content) for name, content in files.items()}
     return to_json({"format_version": FORMAT_VERSION, "files": digests})
 

@@ -22,23 +22,31 @@ SCRATCH_PREFIX = ".writing-"
 
 
 def to_json(content: Any) -> str:
+    """Return a result as indented JSON, with arrays and dataclasses as plain lists and objects."""
     return json.dumps(plain(content), indent=2, allow_nan=False) + "\n"
 
 
 def to_csv(table: "pd.DataFrame", marked: bool = False) -> str:
-    """With text kept from running as a formula. `marked` lets Excel see that it is UTF-8."""
-    table, words = table.copy(), table.select_dtypes(exclude="number").columns
-    table[words] = table[words].map(lambda cell: as_text(cell) if isinstance(cell, str) else cell)
-    # pandas spells the cells, but cannot be told to quote at semicolons.
-    spelt = table.rename(columns=as_text).to_csv(
+    """Return a table as CSV, with its text kept from running as a formula in a spreadsheet.
+
+    With `marked`, text that is not ASCII begins with a byte-order mark, so that Excel reads it as
+    UTF-8.
+    """
+    table, text_columns = table.copy(), table.select_dtypes(exclude="number").columns
+    table[text_columns] = table[text_columns].map(
+        lambda cell: as_text(cell) if isinstance(cell, str) else cell
+    )
+    # pandas formats the cells, but cannot be told to quote those that hold a semicolon.
+    formatted = table.rename(columns=as_text).to_csv(
         index=False, float_format="%.12g", lineterminator="\r\n"
     )
-    rows = csv.reader(io.StringIO(spelt, newline=""))
+    rows = csv.reader(io.StringIO(formatted, newline=""))
     text = "".join(",".join(map(quoted, row)) + "\n" for row in rows)
-    return "\ufeff" * (marked and not text.isascii()) + text
+    return "\ufeff" + text if marked and not text.isascii() else text
 
 
 def check_file(path: Path, force: bool) -> None:
+    """Refuse a file that cannot be written, or that exists already unless `force` is set."""
     if path.is_dir():
         raise InputError(f"{path}: is a folder. Name a file.")
     if path.exists() and not force:
@@ -47,6 +55,7 @@ def check_file(path: Path, force: bool) -> None:
 
 
 def check_folder(folder: Path, force: bool) -> None:
+    """Refuse a folder that cannot be written to, or that is not empty unless `force` is set."""
     if folder.is_dir() and any(folder.iterdir()) and not force:
         raise InputError(
             f"{folder}: is not empty. Give --force to replace the results in it, or another folder."
@@ -55,7 +64,7 @@ def check_folder(folder: Path, force: bool) -> None:
 
 
 def _check_writable(folder: Path) -> None:
-    """Before a long run, not after it."""
+    """Try writing in a folder or its nearest existing parent, so as to fail before a long run."""
     nearest = next(each for each in (folder, *folder.absolute().parents) if os.path.lexists(each))
     if not nearest.is_dir():
         raise InputError(f"{nearest}: is a file, so nothing can be saved in it.")
@@ -75,11 +84,12 @@ def _new_scratch(folder: Path) -> Path:
 
 @contextlib.contextmanager
 def staged(folder: Path, replacing: Sequence[str] = (), rescue: bool = True) -> Iterator[Path]:
-    """A scratch folder whose files move into `folder` once all of them are written.
+    """Yield a scratch folder, whose files move into `folder` once all of them are written.
 
-    The files named in `replacing` leave, and the first of them leaves first and arrives last. So it
-    marks a whole set: it is never beside files from another run. If a file cannot be replaced, the
-    earlier ones stay, and with `rescue` the new ones are kept in a folder that the error names.
+    The old files named in `replacing` are removed. The first of those names is removed first and
+    arrives last, so its presence shows that the set is whole and from one run. If a file cannot be
+    replaced, the old ones stay, and with `rescue` the new ones are kept in a folder that the error
+    names.
     """
     with contextlib.ExitStack() as undo:
         if not folder.exists():
@@ -96,15 +106,20 @@ def staged(folder: Path, replacing: Sequence[str] = (), rescue: bool = True) -> 
             undo.pop_all()
             kept = scratch
             with contextlib.suppress(OSError):
-                kept = scratch.rename(_beside(scratch, "unsaved-"))
+                kept = scratch.rename(_sibling(scratch, "unsaved-"))
             cause = f"{error.strerror}. What could not be saved there is in {kept}"
             raise OSError(error.errno, cause, error.filename) from None
 
 
 def _move_in(scratch: Path, folder: Path, replacing: Sequence[str]) -> None:
-    """All or none. Windows lets nobody replace, move or delete a file that Excel has open."""
+    """Move all of the scratch folder's files into `folder`, or else undo every move.
+
+    A move can fail midway, since Windows lets nobody replace, move or delete a file that Excel has
+    open.
+    """
     new = sorted((file.name for file in scratch.iterdir()), key=lambda name: name in replacing[:1])
-    names, aside = dict.fromkeys([*replacing, *new]), _beside(scratch, "replaced-")
+    names = dict.fromkeys([*replacing, *new])
+    aside = _sibling(scratch, "replaced-")
     # A lone file is replaced in one step, so that it is never missing.
     old = [name for name in names if len(names) > 1 and (folder / name).is_file()]
     moves = [(name, folder, aside) for name in old] + [(name, scratch, folder) for name in new]
@@ -125,7 +140,8 @@ def _move_in(scratch: Path, folder: Path, replacing: Sequence[str]) -> None:
     shutil.rmtree(aside, ignore_errors=True)
 
 
-def _beside(scratch: Path, prefix: str) -> Path:
+def _sibling(scratch: Path, prefix: str) -> Path:
+    """Return the path of a sibling of the scratch folder, whose name has another prefix."""
     return scratch.with_name(scratch.name.replace(SCRATCH_PREFIX, prefix))
 
 
@@ -135,12 +151,13 @@ def _remove_if_empty(folder: Path) -> None:
 
 
 def write_text(path: Path, text: str, rescue: bool = True) -> None:
+    """Write a UTF-8 file in one step, so that it is never left half written."""
     with staged(path.parent, rescue=rescue) as scratch:
         (scratch / path.name).write_text(text, encoding="utf-8", newline="")
 
 
 def read_json(path: Path) -> Any:
-    """Whatever is wrong with the content, the error is a `ValueError`."""
+    """Read a JSON file. Whatever is wrong with its content, the error is a `ValueError`."""
     try:
         return json.loads(path.read_bytes())
     except RecursionError:

@@ -1,4 +1,4 @@
-"""What `run` works out from a fit, and keeps beside it."""
+"""What `jaxmal run` works out from a fit, and saves beside it."""
 
 import dataclasses
 from collections.abc import Callable
@@ -15,7 +15,10 @@ from jaxmal.results.folder import ANALYSIS, FRONTIER, PLAN
 
 @dataclasses.dataclass
 class Findings:
-    """They are filled in one by one, so that those from before a failure are kept."""
+    """A fit's analysis, best plan and frontier.
+
+    They are filled in one by one, so that those from before a failure can still be saved.
+    """
 
     analysis: Analysis | None = None
     plan: Plan | None = None
@@ -23,6 +26,7 @@ class Findings:
 
     @classmethod
     def load(cls, folder: Path, plans: bool = True) -> Self:
+        """Read the findings that a result folder has. Without `plans`, read only the analysis."""
         analysis = _stored(folder / ANALYSIS, dict)
         if not plans:
             return cls(analysis)
@@ -30,11 +34,13 @@ class Findings:
         return cls(analysis, plan, _stored(folder / FRONTIER, lambda keys: Frontier(**keys)))
 
     def files(self) -> dict[str, bytes]:
-        found = {ANALYSIS: self.analysis, PLAN: self.plan, FRONTIER: self.frontier}
-        return {name: to_json(each).encode() for name, each in found.items() if each is not None}
+        """Return the content of the JSON file of each finding that there is, by file name."""
+        by_file = {ANALYSIS: self.analysis, PLAN: self.plan, FRONTIER: self.frontier}
+        return {name: to_json(each).encode() for name, each in by_file.items() if each is not None}
 
 
 def _stored(path: Path, read: Callable[[Any], Any]) -> Any:
+    """Return what `read` makes of a JSON file, or None if there is no such file."""
     try:
         return read(read_json(path)) if path.exists() else None
     except (ValueError, TypeError):

@@ -28,10 +28,11 @@ from jaxmal.results.folder import (
     write_files,
 )
 from jaxmal.results.netcdf import to_netcdf
-from jaxmal.study.priors import with_room_for
+from jaxmal.study.priors import with_optional_parameters
 from jaxmal.study.schema import DataSection, has_key
 from jaxmal.study.study import Study, load
 
+# The last format whose deaths always followed the "postie" method.
 _LAST_WITH_POSTIE = 5
 
 
@@ -71,20 +72,29 @@ class Fit:
 
     @property
     def fitted(self) -> FittedModel:
-        settings, step = self.study.settings, self.summary["diagnostics"]["step"]
-        given = settings.nuisance, settings.priors, settings.fixed
-        return FittedModel(self.model, *given, self.data, settings.eir, self.posterior, step)
+        """The fit as the `inference` package takes it, which knows nothing of studies."""
+        settings = self.study.settings
+        return FittedModel(
+            self.model,
+            settings.nuisance,
+            settings.priors,
+            settings.fixed,
+            self.data,
+            settings.eir,
+            self.posterior,
+            self.summary["diagnostics"]["step"],
+        )
 
     def draws(self) -> dict[str, np.ndarray]:
         """Return the draws of the model's fitted parameters by path, with the chains end to end."""
         return self.fitted.draws()
 
     def array(self, path: str) -> np.ndarray:
-        """Part of `posterior`, such as "observed_data/cases"."""
+        """Return one variable of `posterior` by its path, such as "observed_data/cases"."""
         return self.fitted.array(path)
 
     def today(self) -> Self:
-        """With interventions that have rounds held steady, at their use in the last year."""
+        """Return the fit with its rounds and dated changes held steady, as in its last year."""
         if not (self.model.has_rounds() or self.model.over_time):
             return self
         steady = self.model.as_of(str(self.data.end[-1] + 1))
@@ -95,7 +105,7 @@ class Fit:
         return dataclasses.replace(self, study=study)
 
     def with_values(self, values: Mapping[str, Any]) -> Self:
-        """A what-if: these parameters take the given values in every draw. Nothing is refitted."""
+        """Return the fit with these parameters at the given values in every draw, unrefitted."""
         if not values:
             return self
         fixed = self.study.settings.fixed | {*values}
@@ -104,7 +114,7 @@ class Fit:
         study = self.study.changed(
             self.model.replace({path: values[path] for path in values if path not in ratios}),
             fixed=fixed,
-            nuisance=with_room_for(settings.nuisance, ratios).replace(ratios),
+            nuisance=with_optional_parameters(settings.nuisance, ratios).replace(ratios),
             priors={path: each for path, each in settings.priors.items() if path not in ratios},
         )
         return dataclasses.replace(self, study=study)
@@ -144,6 +154,7 @@ class Fit:
 
     @classmethod
     def load(cls, folder: str | Path) -> Self:
+        """Read a result folder of this or any earlier format."""
         folder = Path(folder)
         summary = read_summary(folder)
         try:
@@ -155,12 +166,12 @@ class Fit:
             ) from None
         study = load(folder / STUDY)
         if summary["format_version"] <= _LAST_WITH_POSTIE:
-            study = _as_it_was_made(study)
+            study = _with_earlier_settings(study)
         return cls(study, data, posterior, summary)
 
 
-def _as_it_was_made(study: Study) -> Study:
-    """A study from formats 1 to 5, with the two settings that it had but could not name."""
+def _with_earlier_settings(study: Study) -> Study:
+    """Restore the two settings that a study of formats 1 to 5 had, but did not record."""
     model: Any = study.model
     nuisance = study.settings.nuisance
     if has_key(type(model), "immunity.youngest_band_pace"):
@@ -170,8 +181,12 @@ def _as_it_was_made(study: Study) -> Study:
 
 
 def fit_files(fit: Fit) -> dict[str, bytes]:
-    """Built in memory, so that a full disk is an ordinary error and not one inside HDF5."""
-    if not (place := fit.model.first_patch()).name:
+    """Return the content of each file of a fit's folder, by name.
+
+    They are built in memory, so that a full disk is an ordinary error and not one inside HDF5.
+    """
+    place = fit.model.first_patch()
+    if not place.name:
         raise InputError(
             f'{type(place).__name__}: needs a name, such as name = "my-model", to be saved.'
         )

@@ -14,23 +14,28 @@ _FILES = (SUMMARY, POSTERIOR, STUDY, DATA, ANALYSIS, PLAN, FRONTIER, REPORT)
 
 
 def check_destination(folder: Path, force: bool) -> None:
-    """Even `force` replaces results only: a study or data of the user's own is never lost."""
+    """Refuse a folder in which saving a fit would lose something.
+
+    Even `force` replaces only results, and never a study or data of the user's own.
+    """
     check_folder(folder, force)
-    own = [name for name in (STUDY, DATA) if (folder / name).exists()]
-    if own and not any((folder / name).exists() for name in (SUMMARY, POSTERIOR)):
+    inputs = [name for name in (STUDY, DATA) if (folder / name).exists()]
+    if inputs and not any((folder / name).exists() for name in (SUMMARY, POSTERIOR)):
         raise InputError(
-            f"{folder}: holds a {own[0]} that is not part of a result, and saving would replace "
+            f"{folder}: holds a {inputs[0]} that is not part of a result, and saving would replace "
             "it. Choose another folder."
         )
 
 
 def write_files(folder: Path, files: Mapping[str, bytes]) -> None:
+    """Replace the result in a folder with these files, all at once."""
     with staged(folder, replacing=_FILES) as scratch:
         for name, content in files.items():
             (scratch / name).write_bytes(content)
 
 
 def read_summary(folder: Path) -> Summary:
+    """Read a result folder's summary.json, and bring an earlier format up to date."""
     if not (folder / SUMMARY).is_file():
         cause = f"has no {SUMMARY}" if folder.is_dir() else "is not a folder"
         raise InputError(f"{folder}: {cause}. Name the --out folder of a fit.")
@@ -45,7 +50,7 @@ def read_summary(folder: Path) -> Summary:
             "Upgrade jaxmal to open it."
         )
     if version == 1:
-        # It had one method, and warnings without flags. Its study reads as it is.
+        # Format 1 always used NUTS, and its warnings had no flags.
         summary["flags"] = ["unflagged"] * len(summary.get("warnings", []))
         summary.get("diagnostics", {}).setdefault("method", "nuts")
     return summary

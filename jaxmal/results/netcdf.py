@@ -11,14 +11,15 @@ from typing import Any
 
 import xarray as xr
 
-# In bytes. A larger posterior took far longer to draw than to save.
+# The largest file to keep, in bytes. A larger posterior takes far longer to draw than to save.
 _LARGEST_KEPT = 2**21
 _MOST_KEPT = 8
+# The first file of each layout.
 _kept: dict[str, bytes] = {}
 
 
 def to_netcdf(tree: xr.DataTree) -> bytes:
-    """What `tree.to_netcdf` gives, with the h5netcdf engine."""
+    """Return the bytes that `tree.to_netcdf` gives with the h5netcdf engine."""
     variables = {
         f"{node.path}/{name}": each
         for node in tree.subtree
@@ -34,12 +35,12 @@ def to_netcdf(tree: xr.DataTree) -> bytes:
         [(node.path, [*node.coords]) for node in tree.subtree]
         + [(k, x.sizes, x.dtype, k in numbers or x.values.tolist()) for k, x in variables.items()]
     )
-    if (earlier := _kept.get(layout)) is not None:
-        return _refilled(earlier, numbers)
-    found = _by_xarray(tree)
+    if layout in _kept:
+        return _refilled(_kept[layout], numbers)
+    content = _by_xarray(tree)
     if len(_kept) < _MOST_KEPT:
-        _kept[layout] = found
-    return found
+        _kept[layout] = content
+    return content
 
 
 def _by_xarray(tree: xr.DataTree) -> bytes:
@@ -50,9 +51,11 @@ def _by_xarray(tree: xr.DataTree) -> bytes:
 
 
 def _refilled(earlier: bytes, numbers: dict[str, xr.Variable]) -> bytes:
+    """Return a copy of an earlier file of the same layout, with these variables' numbers in it."""
     import h5py
 
-    with h5py.File(stream := io.BytesIO(earlier), "r+") as file:
+    stream = io.BytesIO(earlier)
+    with h5py.File(stream, "r+") as file:
         for path, each in numbers.items():
             file[path][...] = each.values.astype(file[path].dtype)
     return stream.getvalue()

@@ -1,4 +1,4 @@
-"""A result folder for each place, beside the table that sums them up."""
+"""The output of fitting many places: a folder for each, and their table in summary.csv."""
 
 import csv
 import re
@@ -32,49 +32,55 @@ _RESERVED_ON_WINDOWS = re.compile(r"con|prn|aux|nul|(com|lpt)\d", re.IGNORECASE)
 
 
 def folder_names(locations: Sequence[str]) -> dict[str, str]:
-    """Safe on every system. Where a name alone will not do, its checksum follows."""
-    plain = {
-        name: re.sub(
-            r"[^A-Za-z0-9]+",
-            "-",
-            unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode(),
-        )[:60].strip("-")
-        for name in locations
-    }
-    uses = Counter(each.lower() for each in plain.values())
-    return {
-        name: each
-        if each and uses[each.lower()] == 1 and not _RESERVED_ON_WINDOWS.fullmatch(each)
-        else f"{each or 'place'}-{zlib.crc32(name.encode()):08x}"
-        for name, each in plain.items()
-    }
+    """Return a folder name for each place that is distinct, and safe on every system.
+
+    A checksum of the place's name is added where its ASCII form is empty, shared or reserved.
+    """
+    plain = {name: _ascii_name(name) for name in locations}
+    uses = Counter(folder.lower() for folder in plain.values())
+    folders = {}
+    for name, folder in plain.items():
+        if not folder or uses[folder.lower()] > 1 or _RESERVED_ON_WINDOWS.fullmatch(folder):
+            folder = f"{folder or 'place'}-{zlib.crc32(name.encode()):08x}"
+        folders[name] = folder
+    return folders
+
+
+def _ascii_name(name: str) -> str:
+    unaccented = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode()
+    return re.sub(r"[^A-Za-z0-9]+", "-", unaccented)[:60].strip("-")
 
 
 def row_of(summary: Summary) -> dict[str, Any]:
-    checks, flags = summary["diagnostics"], summary["flags"]
+    """Return a fitted place's row of the table, from its summary.
+
+    If the fit did not converge, the row's message is its first warning.
+    """
+    checks = summary["diagnostics"]
+    flags = summary["flags"]
     status = APPROXIMATE if "approximate" in flags else CONVERGED
     row: dict[str, Any] = {
         "status": status if checks["converged"] else NOT_CONVERGED,
         "counts": summary["counts"],
     }
     for column, name in _ESTIMATES.items():
-        if each := summary["estimates"].get(name):
+        if estimate := summary["estimates"].get(name):
             row |= {
-                column: each["median"],
-                f"{column}_lower": each["lower"],
-                f"{column}_upper": each["upper"],
+                column: estimate["median"],
+                f"{column}_lower": estimate["lower"],
+                f"{column}_upper": estimate["upper"],
             }
-    message = (
-        ""
-        if checks["converged"]
-        else next(x for f, x in zip(flags, summary["warnings"], strict=True) if f != "approximate")
-    )
+    message = ""
+    if not checks["converged"]:
+        warnings = zip(flags, summary["warnings"], strict=True)
+        message = next(text for flag, text in warnings if flag != "approximate")
     return row | {"flags": " ".join(dict.fromkeys(flags)), "message": message}
 
 
 def write_table(
     out: Path, rows: Mapping[str, Mapping[str, Any]], rescue: bool = True
 ) -> pd.DataFrame:
+    """Write summary.csv from each place's row, and return the table."""
     table = pd.DataFrame(
         [{"location": name, **row} for name, row in rows.items()], columns=_COLUMNS
     )
@@ -83,7 +89,7 @@ def write_table(
 
 
 def is_own(folder: Path) -> bool:
-    """Whether a run of jaxmal has its table there, so that it may be resumed."""
+    """Return whether a folder holds the table of an earlier run, which may then be resumed."""
     try:
         return bool(read_table(folder))
     except (OSError, InputError):
@@ -91,27 +97,30 @@ def is_own(folder: Path) -> bool:
 
 
 def holds_places(folder: Path) -> bool:
+    """Return whether a folder holds the fits of many places, and not a single fit."""
     return (folder / TABLE).is_file() and not (folder / SUMMARY).exists()
 
 
 def fitted_folders(folder: Path) -> list[Path]:
-    """The folder itself if it holds a fit; else those of the fitted places in its table."""
+    """Return the folder of each place that was fitted, or the folder itself if it is one fit."""
     if not holds_places(folder):
         return [folder]
-    found = [
+    folders = [
         folder / Path(row["folder"]).name for row in read_table(folder) if row["status"] in _FITTED
     ]
-    if not found:
+    if not folders:
         raise InputError(f"{folder}: no place has been fitted. Its {TABLE} says why.")
-    return found
+    return folders
 
 
 def left_out(folder: Path) -> list[str]:
+    """Return the places in a folder's table that have no fit."""
     rows = read_table(folder) if holds_places(folder) else []
     return [row["location"] for row in rows if row["status"] not in _FITTED]
 
 
 def read_table(folder: Path) -> list[dict[str, str]]:
+    """Read the rows of summary.csv as text, and refuse a table that lacks any of its columns."""
     with (folder / TABLE).open(encoding="utf-8-sig", errors="replace", newline="") as file:
         lines = csv.DictReader(file)
         if not {*_COLUMNS} <= {*(lines.fieldnames or ())}:
@@ -123,7 +132,7 @@ def read_table(folder: Path) -> list[dict[str, str]]:
 
 
 def clear_scratch(out: Path) -> None:
-    """What a run that was killed left half written."""
+    """Delete the half-written files that a killed run left behind."""
     for pattern in (f"{SCRATCH_PREFIX}*", f"*/{SCRATCH_PREFIX}*"):
         for scratch in out.glob(pattern):
             shutil.rmtree(scratch, ignore_errors=True)

@@ -1,4 +1,4 @@
-"""A study's `[baseline]`: a place set up from one prevalence."""
+"""A study's `[baseline]`, which sets a place's mosquito numbers from one known prevalence."""
 
 import dataclasses
 from collections.abc import Collection, Mapping
@@ -20,7 +20,11 @@ if TYPE_CHECKING:
 def with_baseline(
     model: Model, settings: Settings, table: Any, changed: Collection[str] = ()
 ) -> tuple[Model, Settings]:
-    """With the mosquito numbers solved, and a note of them. `changed` are the paths of `--set`."""
+    """Solve for the mosquito numbers that give the prevalence in a `[baseline]` table.
+
+    Returns the model with those numbers, and the settings with a note of them. `changed` are the
+    paths that `--set` gave, which may not include the mosquito numbers.
+    """
     from jaxmal.analysis.baseline import with_prevalence
 
     if (
@@ -29,7 +33,7 @@ def with_baseline(
         and isinstance(table.get("prevalence"), dict)
     ):
         return _with_baseline_by_patch(model, settings, table, changed)
-    section = _checked(table, model.abundance_paths(), changed)
+    section = _parse_section(table, model.abundance_paths(), changed)
     with within("baseline: "):
         model = with_prevalence(model, known_prevalence(section))
     solved = " and ".join(f"{x} = {model.parameters()[x]:.4g}" for x in model.abundance_paths())
@@ -40,17 +44,21 @@ def with_baseline(
 def _with_baseline_by_patch(
     model: Model, settings: Settings, table: Document, changed: Collection[str]
 ) -> tuple[Model, Settings]:
-    """The same for a prevalence in each of some patches. It is solved only here."""
+    """Solve for the mosquito numbers of each patch whose prevalence the table gives.
+
+    The settings keep no `baseline`, so later draws of the effects do not solve it again.
+    """
     from jaxmal.analysis.patch_baseline import abundance_in, with_prevalences
 
-    known, names = {}, model.patch_names()
+    known = {}
+    names = model.patch_names()
     for name, prevalence in table["prevalence"].items():
         if name not in names:
             raise InputError(
                 f"baseline.prevalence.{name}: no such patch. {suggestion(name, names)}"
             )
         with within(f"for {name}, "):
-            section = _checked(
+            section = _parse_section(
                 table | {"prevalence": prevalence}, abundance_in(model, name), changed
             )
         known[name] = known_prevalence(section)
@@ -64,12 +72,18 @@ def _with_baseline_by_patch(
     return model, dataclasses.replace(settings, notes=(*settings.notes, note))
 
 
-def _checked(table: Any, solved: Collection[str], changed: Collection[str]) -> BaselineSection:
+def _parse_section(
+    table: Any, solved: Collection[str], changed: Collection[str]
+) -> BaselineSection:
+    """Parse a `[baseline]` table, and refuse a `--set` of any path that it is `solved` for."""
     section = parse(BaselineSection, table, "baseline")
     if section.ages is not None and not section.ages[0] < section.ages[1]:
         raise InputError("baseline.ages: give the youngest age first, then the oldest, in years.")
-    for path in (path for path in solved if path in changed):
-        raise InputError(f"{path}: [baseline] determines it. Change baseline.prevalence instead.")
+    for path in solved:
+        if path in changed:
+            raise InputError(
+                f"{path}: [baseline] determines it. Change baseline.prevalence instead."
+            )
     return section
 
 
@@ -79,18 +93,22 @@ def draws_without_fit(
     effects: Mapping[str, tuple[float, float, RangeName]],
     count: int,
 ) -> dict[str, np.ndarray]:
-    """Of the uncertain `effects`. In each, the baseline prevalence holds if there is one."""
+    """Draw a model's uncertain `effects` where there is no fit, as arrays [count] by path.
+
+    If the study has a baseline, each draw also gets the mosquito numbers that keep its prevalence.
+    """
     from jaxmal.analysis.baseline import keeping_prevalence
     from jaxmal.inference.effects import even_draws
 
-    draws, section = even_draws(effects, count), settings.baseline
-    return (
-        keeping_prevalence(model, known_prevalence(section), draws) if draws and section else draws
-    )
+    draws = even_draws(effects, count)
+    section = settings.baseline
+    if draws and section:
+        return keeping_prevalence(model, known_prevalence(section), draws)
+    return draws
 
 
 def known_prevalence(section: BaselineSection) -> "KnownPrevalence":
-    """The section as the analysis takes it."""
+    """Convert a `[baseline]` section to the form that `analysis.baseline` takes."""
     from jaxmal.analysis.baseline import KnownPrevalence
 
     ages = None if section.ages is None else (section.ages[0], section.ages[1])

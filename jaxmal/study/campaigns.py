@@ -1,4 +1,7 @@
-"""What a district has been given, or is assumed to have been, as the model's interventions."""
+"""A district's past campaigns, known or assumed, and the interventions that stand for them.
+
+A programme is a set of products that replace one another, such as all kinds of net.
+"""
 
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
@@ -17,7 +20,7 @@ USUAL_NET, USUAL_NET_USE = "pyrethroid_net", 0.43
 # Fewer nets than a campaign leaves after three years would renew nobody's.
 _LEAST_NET_USE = 0.2
 # A programme is still running if its latest round is within this many cycles, or years if longer.
-_RUNNING = 1.5
+_LONGEST_GAP = 1.5
 
 
 class DistrictHistory(NamedTuple):
@@ -36,44 +39,51 @@ class DistrictHistory(NamedTuple):
     too_small: int
 
     def last_day(self, programme: str) -> float | None:
+        """Return the day of a programme's latest known round, or None if it has had none."""
         return self.rounds[programme][-1].day if programme in self.rounds else None
 
     def fresh_starts(self) -> list[float]:
-        """The days of the rounds that did not follow another of their programme the year before."""
-        return [
-            each.day
-            for own in self.rounds.values()
-            for earlier, each in zip([-np.inf, *(x.day for x in own)], own, strict=False)
-            if each.day - earlier > _RUNNING * DAYS_PER_YEAR
-        ]
+        """Return the days of the rounds that begin a programme, or resume one after a gap."""
+        days = []
+        for deliveries in self.rounds.values():
+            previous = -np.inf
+            for delivery in deliveries:
+                if delivery.day - previous > _LONGEST_GAP * DAYS_PER_YEAR:
+                    days.append(delivery.day)
+                previous = delivery.day
+        return days
 
     def running(self, day: float) -> list[str]:
-        """The items that it is still being given."""
-        latest = (own[-1] for own in self.rounds.values() if own[-1].coverage)
-        return [x.name for x in filter(None, [self.usual_nets])] + [
-            x.item.name
-            for x in latest
-            if not x.item.product.wears_off
-            or day - x.day < _RUNNING * max(x.item.cycle_days, DAYS_PER_YEAR)
-        ]
+        """Return the names of the menu's items that the district still receives on this day."""
+        names = [self.usual_nets.name] if self.usual_nets else []
+        for deliveries in self.rounds.values():
+            latest = deliveries[-1]
+            item = latest.item
+            if latest.coverage and (
+                not item.product.wears_off
+                or day - latest.day < _LONGEST_GAP * max(item.cycle_days, DAYS_PER_YEAR)
+            ):
+                names.append(item.name)
+        return names
 
     def interventions(
         self, programmes: Mapping[str, MenuItem], room: Mapping[str, int] | None = None
     ) -> dict[str, Intervention]:
-        """Its programmes as the model's interventions.
+        """Return the district's programmes as the model's interventions, by name.
 
-        With a `room` for each one's rounds, those that it never had are there too, so that the
-        models of all districts have one shape.
+        `programmes` comes from `programmes_for`. `room` is the number of rounds to pad each one to.
+        With it, programmes that the district never had are included too, so that the models of all
+        districts have one shape.
         """
-        found = {}
-        for name, first in programmes.items():
+        interventions = {}
+        for name, item in programmes.items():
             size = (room or {}).get(name, 0)
             if name == NET and self.usual_nets:
                 steady = programme_of(self.usual_nets, self.rounds.get(name, []), size)
-                found[name] = steady.with_fields(coverage=np.float64(USUAL_NET_USE))
+                interventions[name] = steady.with_fields(coverage=np.float64(USUAL_NET_USE))
             elif room is not None or name in self.rounds:
-                found[name] = programme_of(first, self.rounds.get(name, []), size)
-        return found
+                interventions[name] = programme_of(item, self.rounds.get(name, []), size)
+        return interventions
 
 
 def history_of(
@@ -83,34 +93,40 @@ def history_of(
     resistance: float | None,
     since: float,
 ) -> DistrictHistory:
-    """`since` is the day on which the model starts."""
+    """Build a district's history from its rows in the table of campaigns.
+
+    `since` is the day on which the model starts. Net campaigns are assumed at the usual cycle, from
+    the first that is known back to that day.
+    """
+    listed = [_delivery(campaign, menu, people, resistance) for campaign in campaigns]
+    counted = [x for x in listed if x.item.programme != NET or x.coverage >= _LEAST_NET_USE]
     rounds: dict[str, list[Delivery]] = {}
-    given = [_delivery(each, menu, people, resistance) for each in campaigns]
-    kept = [x for x in given if x.item.programme != NET or x.coverage >= _LEAST_NET_USE]
-    for each in sorted(kept, key=lambda each: each.day):
-        own = rounds.setdefault(each.item.programme, [])
-        if own and own[-1].day == each.day:
-            each = max(own.pop(), each, key=lambda x: x.coverage)
-        # Rounds that the model never sees would only slow it.
-        if each.day < since and each.item.product.wears_off:
-            own.clear()
-        own.append(each)
-    usual, backfilled = menu.item(menu.named_for(USUAL_NET), resistance), False
-    while NET in rounds and (day := rounds[NET][0].day) > since:
-        earlier = round(day - usual.cycle_days)
+    for delivery in sorted(counted, key=lambda x: x.day):
+        so_far = rounds.setdefault(delivery.item.programme, [])
+        if so_far and so_far[-1].day == delivery.day:
+            delivery = max(so_far.pop(), delivery, key=lambda x: x.coverage)
+        # Only the last round before the model starts still acts, and earlier ones would slow it.
+        if delivery.day < since and delivery.item.product.wears_off:
+            so_far.clear()
+        so_far.append(delivery)
+    usual = menu.item(menu.named_for(USUAL_NET), resistance)
+    backfilled = False
+    while NET in rounds and rounds[NET][0].day > since:
+        earlier = round(rounds[NET][0].day - usual.cycle_days)
         rounds[NET].insert(0, Delivery(usual, earlier, _usual_coverage(usual, menu), ASSUMED))
         backfilled = True
     return DistrictHistory(
-        rounds, None if NET in rounds else usual, backfilled, len(given) - len(kept)
+        rounds, None if NET in rounds else usual, backfilled, len(listed) - len(counted)
     )
 
 
 def _delivery(
     campaign: PastCampaign, menu: Menu, people: float, resistance: float | None
 ) -> Delivery:
+    """Convert a past campaign to a round. Its coverage is as stated, from its nets, or usual."""
     with within(f"{campaign.place}: "):
-        own = resistance if campaign.resistance is None else campaign.resistance
-        item = menu.item(menu.named_for(campaign.preset), own)
+        resistance_then = resistance if campaign.resistance is None else campaign.resistance
+        item = menu.item(menu.named_for(campaign.preset), resistance_then)
     if campaign.coverage is not None:
         coverage = campaign.coverage
     elif campaign.nets is not None:
@@ -121,14 +137,19 @@ def _delivery(
 
 
 def _usual_coverage(item: MenuItem, menu: Menu) -> float:
+    """Return the coverage to assume for a past round that states none."""
     usual = menu.study.settings.nets.use() if item.programme == NET else USUAL_COVERAGE
     return float(item.product.max_coverage) or usual
 
 
 def programmes_for(menu: Menu, names: Iterable[str]) -> dict[str, MenuItem]:
-    """The first item of each programme that these are in. Every district has them in this order."""
-    wanted, found = {menu.item(name).programme for name in names}, dict[str, MenuItem]()
+    """Return the menu's first item in each programme that the named items belong to.
+
+    They are in the menu's order, so every district's model has its interventions in one order.
+    """
+    wanted = {menu.item(name).programme for name in names}
+    first_items = dict[str, MenuItem]()
     for item in map(menu.item, menu.tables):
         if item.programme in wanted:
-            found.setdefault(item.programme, item)
-    return found
+            first_items.setdefault(item.programme, item)
+    return first_items

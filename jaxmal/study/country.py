@@ -18,18 +18,23 @@ _Amount = Annotated[float, Field(ge=0)]
 
 
 def _names(value: Any) -> Any:
-    """A package may be written as plan.csv has it."""
+    """Split a package that is written as in plan.csv, such as "pbo_nets + smc", into a list."""
     return [each.strip() for each in value.split("+")] if isinstance(value, str) else value
 
 
+def _as_list(value: Any) -> Any:
+    """Let one name stand for a list of one."""
+    return [value] if isinstance(value, str) else value
+
+
 _Names = Annotated[list[str], BeforeValidator(_names)]
-# One name may stand for a list of one.
-_List = Annotated[list[str], BeforeValidator(lambda x: [x] if isinstance(x, str) else x)]
-_SURE = 0.75
+_List = Annotated[list[str], BeforeValidator(_as_list)]
+# The share of the draws in which a limit on prevalence must hold.
+_SHARE_OF_DRAWS = 0.75
 
 
 class Eligibility(BaseModel):
-    """Where an intervention may be bought."""
+    """The limits on where an intervention may be bought: `[country.eligible.NAME]`."""
 
     model_config = _STRICT
 
@@ -43,30 +48,37 @@ class Eligibility(BaseModel):
     max_resistance: _Share = 1
 
     def suits(self, seasonal: bool, resistance: float) -> bool:
-        """By what is known before any fit."""
+        """Return whether a district's season and resistance, which need no fit, meet the limits."""
         within = self.min_resistance <= resistance <= self.max_resistance
         return within and self.seasonal in (None, seasonal)
 
     def allows(self, prevalence: np.ndarray, incidence: float, in_use: bool) -> bool:
-        """A limit on prevalence must hold in three quarters of its draws.
+        """Return whether a district's burden meets the limits.
 
-        What is in use has lowered the burden, so it is not withdrawn for that.
+        `prevalence` holds posterior draws, and a limit must hold in three quarters of them. The
+        lower limits do not apply to an intervention `in_use`, since it has itself lowered the
+        burden.
         """
         most = np.inf if self.max_incidence is None else self.max_incidence
-        low = np.mean(prevalence >= self.min_prevalence) < _SURE or incidence < self.min_incidence
-        high = np.mean(prevalence <= self.max_prevalence) < _SURE or incidence > most
-        return not (high or (low and not in_use))
+        too_low = (
+            np.mean(prevalence >= self.min_prevalence) < _SHARE_OF_DRAWS
+            or incidence < self.min_incidence
+        )
+        too_high = np.mean(prevalence <= self.max_prevalence) < _SHARE_OF_DRAWS or incidence > most
+        return not (too_high or (too_low and not in_use))
 
 
 class DistrictRules(BaseModel):
-    """What the user has settled for one district."""
+    """The user's rules for one district or region: `[country.districts.NAME]`.
+
+    `pin` is the package that it must have. It may have no package that holds all of an entry of
+    `forbid`.
+    """
 
     model_config = _STRICT
 
     pin: _Names | None = None
-    forbid: Annotated[
-        list[_Names], BeforeValidator(lambda x: [x] if isinstance(x, str) else x)
-    ] = []
+    forbid: Annotated[list[_Names], BeforeValidator(_as_list)] = []
     resistance: _Share | None = None
     seasonal: bool | None = None
 
@@ -96,7 +108,10 @@ def _country_named(name: str) -> Demography:
 
 
 class CountrySettings(BaseModel):
-    """A study of one place takes `name` and `growth`. The rest is for a national plan."""
+    """The `[country]` section of a study.
+
+    A study of one place uses only `name` and `growth`. The rest is for a national plan.
+    """
 
     model_config = _STRICT
 
@@ -125,5 +140,5 @@ class CountrySettings(BaseModel):
     districts: dict[str, DistrictRules] = {}
 
     def demography(self) -> Demography | None:
-        """The shipped figures of the country that is named, if one is."""
+        """Return the packaged figures of the named country, or None if none is named."""
         return None if self.name is None else _country_named(self.name)

@@ -13,12 +13,17 @@ from jaxmal.study.schema import has_key
 def with_default_model(
     document: Document, changes: Mapping[str, Any]
 ) -> tuple[Document, list[str]]:
-    """With notes. A `model` among the `changes` picks which."""
+    """Lay a document over its model's default values, and return it with any notes.
+
+    A document that names no model gets the default one, unless `changes` name another. A document
+    is left as it is if it names a model that has to be written out in full.
+    """
     named = document.get("model", defaults.MODEL)
     if named != defaults.MODEL and not model_class(changes.get("model", named)).sized_from_data:
         return document, []
     changed = [path for key, value in changes.items() for path in paths_in(value, f"{key}.")]
-    paths, notes = [*paths_in(document), *changed, *document["priors"]], []
+    paths = [*paths_in(document), *changed, *document["priors"]]
+    notes = []
     name = changes.get("model", document.get("model"))
     if name is None:
         groups = document.get("groups", {})
@@ -26,8 +31,10 @@ def with_default_model(
             raise InputError(
                 'model: is missing. Begin with a line such as model = "questing-resting".'
             )
-        notes = [earlier_model_note(paths)] if earlier_parameters(paths) else []
-        name = defaults.EARLIER_MODEL if notes else defaults.MODEL
+        name = defaults.MODEL
+        if earlier_parameters(paths):
+            name = defaults.EARLIER_MODEL
+            notes.append(earlier_model_note(paths))
     base = defaults.model_document(model_class(name).name)
     if "vectors" in base and "vectors.preset" in paths:
         base["vectors"] = {"recruitment": base["vectors"]["recruitment"]}
@@ -37,12 +44,14 @@ def with_default_model(
 
 
 def earlier_parameters(paths: Iterable[str]) -> list[str]:
-    """Those that only the earlier default has."""
-    now, then = model_class(defaults.MODEL), model_class(defaults.EARLIER_MODEL)
-    return [path for path in paths if has_key(then, path) and not has_key(now, path)]
+    """Return the paths that the former default model has, and today's default lacks."""
+    current = model_class(defaults.MODEL)
+    former = model_class(defaults.EARLIER_MODEL)
+    return [path for path in paths if has_key(former, path) and not has_key(current, path)]
 
 
 def earlier_model_note(paths: Iterable[str]) -> str:
+    """Return the note that says which of these paths called for the former default model."""
     return (
         f"This uses the {defaults.EARLIER_MODEL} model, since the default, {defaults.MODEL}, has "
         f"no {earlier_parameters(paths)[0]}. The {defaults.EARLIER_MODEL} model overstates what "

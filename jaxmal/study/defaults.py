@@ -7,7 +7,7 @@ from jaxmal.data.series.case_series import CaseSeries
 from jaxmal.models.base import model_class
 from jaxmal.study.document import Document
 
-# The second was the default once, and still is for a study that names a parameter of its own.
+# EARLIER_MODEL is the default for a study that names a parameter which only that model has.
 MODEL, EARLIER_MODEL = "falciparum", "immune"
 GROUP = "everyone"
 POPULATIONS = ("hosts.population", f"groups.{GROUP}.size")
@@ -15,6 +15,7 @@ RECOVERY = f"groups.{GROUP}.recovery_rate"
 IMMUNITY_SCALE = "immunity.scale"
 GROUP_REPORTING, GROUP_NOISE = "observation.group_reporting.", "observation.group_overdispersion"
 
+# Each prior below is the two ends of a central 90% interval.
 # Untreated infections last 100 to 600 days.
 RECOVERY_PRIOR = (0.0017, 0.01)
 NUISANCE = {
@@ -24,11 +25,14 @@ NUISANCE = {
     "observation.drift_days": (45.0, 730.0),
     "variation.spread": (0.05, 0.6),
 }
+# For a model with carriers, whose clinics also count other fevers and patients from elsewhere.
 CLINIC = {"observation.other_fevers": (0.25, 4.0), "observation.outside_share": (0.03, 0.35)}
+# The share of a year's effect on transmission that carries over to the next year.
 PERSISTENCE = 0.7
-# In the default model a change that lasts is transmission. So the years' effects do not fade, and
-# the drift is too short-lived to stand in for them. Where transmission is high, cases halve only
-# if mosquitoes fall many times over, so a year's change may be large.
+# A model with carriers takes a lasting change in the counts for a change in transmission. So the
+# years' effects do not fade, and the drift in reporting is too short-lived to stand in for them.
+# Where transmission is high, cases halve only if mosquitoes fall many times over, so a year's
+# change may be large.
 LASTING_PERSISTENCE = 1.0
 LASTING = {
     "observation.drift": (0.1, 0.4),
@@ -58,7 +62,10 @@ COVARIATE = {
 
 
 def model_document(name: str) -> Document:
-    """A built-in model for routine data. Nothing, for a model that has no defaults."""
+    """Return a built-in model's default values for routine data, as a document.
+
+    It holds only the model's name if there are none to add.
+    """
     if model_class(name).sized_from_data:
         return {"model": name, "importation": {"rate": 0.0}}
     if name == "staged-importation":
@@ -71,7 +78,7 @@ def model_document(name: str) -> Document:
 
 
 def _staged() -> Document:
-    """One stage, with the immune model's rates."""
+    """Return a staged-importation model with one stage and the immune model's rates."""
     return {
         "model": "staged-importation",
         "hosts": {
@@ -92,7 +99,7 @@ def _staged() -> Document:
 
 
 def _immune() -> Document:
-    """Bitten by Anopheles gambiae on a three-day feeding cycle."""
+    """Return an immune model whose vector is Anopheles gambiae, on a three-day feeding cycle."""
     return {
         "model": "immune",
         "vectors": {
@@ -134,11 +141,15 @@ def _immune() -> Document:
 
 
 def season_prior(harmonic: int) -> tuple[float, float]:
+    """Return the prior of a season's cosine or sine term, which narrows with the harmonic."""
     return -1.5 / harmonic, 1.5 / harmonic
 
 
 def recorded_incidence(series: CaseSeries, people: float) -> float:
-    """Counts per person per year, had every report come."""
+    """Return the recorded cases per person per year, corrected for missing reports.
+
+    `people` is the population to use if the series has none.
+    """
     known = series.counted()
     days = (series.end - series.start).astype(float) + 1
     exposure = days * (people if series.population is None else series.population)
@@ -148,20 +159,30 @@ def recorded_incidence(series: CaseSeries, people: float) -> float:
 
 
 def importation_rate(incidence: float) -> float:
-    """1% of infections, if one in five is recorded. Counts cannot tell the true share."""
+    """Return the daily rate of imports per person that is 1% of all infections.
+
+    One infection in five is taken to be recorded. Counts alone cannot tell the true share.
+    """
     return _rounded(0.05 * incidence / DAYS_PER_YEAR)
 
 
 def importation_prior(incidence: float, imported_share: float) -> tuple[float, float]:
-    """Tenfold either side of what the records imply, if one infection in four is recorded."""
+    """Return a prior on the rate of imports, tenfold either side of what the records imply.
+
+    One infection in four is taken to be recorded.
+    """
     rate = 4 * imported_share * incidence / DAYS_PER_YEAR
     return _rounded(rate / 10), _rounded(10 * rate)
 
 
 def immunity_scale(usual: float, incidence: float) -> float:
-    """Immunity caps episodes at about one a year, so frequent cases need it to come more slowly."""
+    """Return the immune model's `immunity.scale`, raised where the recorded incidence is high.
+
+    Immunity caps episodes at about one a year, so frequent cases need it to come more slowly.
+    """
     return _rounded(usual * max(1.0, incidence / _ORDINARY_INCIDENCE))
 
 
 def _rounded(value: float) -> float:
+    """Round to two significant figures."""
     return float(f"{value:.2g}")

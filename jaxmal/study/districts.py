@@ -1,4 +1,8 @@
-"""Each district under a study's rules: its past, its season, and the packages that it may have."""
+"""Each district under a study's rules: its past, its season, and the packages that it may have.
+
+A package names the items that a district gets. A timetable says in which years each is bought, and
+a `Delivery` is one dated round. `District` converts each of these to the next.
+"""
 
 import dataclasses
 import functools
@@ -37,7 +41,11 @@ _OVERLAPPING = 3
 
 
 class RoutineNets(NamedTuple):
-    """Each channel's usual coverage, and its nets for each person in a year at full coverage."""
+    """A district's continuous distribution of nets, through clinics and schools.
+
+    `channels` gives each channel's usual coverage, and the nets that it hands out for each person
+    in a year at full coverage.
+    """
 
     supply: NetSupply
     channels: dict[str, tuple[float, float]]
@@ -51,12 +59,14 @@ class District:
         incidence: Adjusted cases per 1,000 people in its last year of counts.
         deliveries: The rounds that the plan would give it, for each item. Some have none, such as
             nets that are not yet due.
-        today: Its package under today's course.
+        today: The package that it receives today.
         suited: The packages that it may have, if its burden allows.
-        at_once: If it is sprayed today, those that it may have with new nets in place of spraying,
-            however new its nets are.
+        pin: The package that the study says it must have, if any.
+        forbidden: The combinations of items that the study says it may not have.
+        at_once: If it is sprayed today, the packages that replace spraying with new nets in the
+            first year, even if its nets are not yet due.
         items: Each item of the menu, at the district's own resistance.
-        births: For each person, in a year.
+        births: The births for each person in a year.
     """
 
     series: CaseSeries
@@ -83,17 +93,20 @@ class District:
 
     @property
     def people(self) -> float:
+        """The latest population, or NaN if it is unknown."""
         return np.nan if self.series.population is None else float(self.series.population[-1])
 
     def due(self, package: Package) -> Package:
-        """Without the items that have no round within the plan's years."""
+        """Return a package without the items that have no round within the plan's years."""
         return tuple(name for name in package if self.deliveries[name])
 
     @property
     def is_sprayed(self) -> bool:
+        """Whether today's package includes indoor spraying."""
         return _has_spraying(self.today, self.items)
 
     def allows(self, package: Package, menu: Menu, prevalence: np.ndarray) -> bool:
+        """Return whether the district may have a package, given draws of its prevalence."""
         if self.pin is not None:
             return package == self.due(self.pin)
         in_use = {menu.item(name).programme for name in self.today}
@@ -107,80 +120,92 @@ class District:
         )
 
     def forbids(self, package: Package) -> bool:
-        return any({*each} <= {*package} if each else not package for each in self.forbidden)
+        """Return whether the study's rules for this district forbid a package."""
+        return _is_forbidden(package, self.forbidden)
 
     def is_campaign(self, name: str) -> bool:
-        """Whether an item is bought once for several years, as nets are."""
+        """Return whether an item is bought once for several years, as nets are."""
         return name in self.items and round(renewal_years(self.items[name].product)) > 1
 
     def usual(self, package: Sequence[str]) -> Timetable:
-        """A package with each item bought whenever it is due. A service is due in every year."""
+        """Return the timetable that buys each item whenever it is due, and each service yearly."""
         return timetable_of(*(self._usual[name] for name in package))
 
     def with_nets_at_once(self, package: Package) -> Timetable:
-        """The same, but with a first campaign of nets in the plan's first year."""
+        """Return a package's usual timetable, but with a net campaign in the plan's first year."""
         nets = [name for name in package if self.items[name].programme == NET]
-        first = (self.campaigns_from(name, 1) for name in nets)
-        return timetable_of(self.usual([x for x in package if x not in nets]), *first)
+        campaigns = (self.campaigns_from(name, 1) for name in nets)
+        return timetable_of(self.usual([x for x in package if x not in nets]), *campaigns)
 
     def on_time(self, timetable: Timetable) -> Timetable:
-        """The same timetable, but with each campaign that waits in the year in which it is due."""
-        found, earlier = [], Counter[str]()
-        for each in sorted(timetable, key=lambda each: each.year):
-            due = [each.year]
-            if self.is_campaign(each.name):
-                programme = self.items[each.name].programme
-                due += [x.year for x in self._usual[each.name][earlier[programme] :]]
-                earlier[programme] += 1
-            found.append(each._replace(year=min(due)))
-        return timetable_of(found)
+        """Return a timetable with each delayed campaign moved back to the year when it is due."""
+        activities = []
+        campaigns_so_far = Counter[str]()
+        for activity in sorted(timetable, key=lambda activity: activity.year):
+            due = [activity.year]
+            if self.is_campaign(activity.name):
+                programme = self.items[activity.name].programme
+                due += [x.year for x in self._usual[activity.name][campaigns_so_far[programme] :]]
+                campaigns_so_far[programme] += 1
+            activities.append(activity._replace(year=min(due)))
+        return timetable_of(activities)
 
     def campaigns_from(self, name: str, year: int) -> Timetable:
-        """A campaign in this year, and then one in each cycle."""
+        """Return a timetable with a campaign of one item in this year, and in each later cycle."""
         cycle = max(round(renewal_years(self.items[name].product)), 1)
         return tuple(Activity(name, x) for x in range(year, len(self.years.edges), cycle))
 
     @functools.cached_property
     def _usual(self) -> dict[str, Timetable]:
-        names, count = (*services.SERVICES, *self.items), len(self.years.edges) - 1
-        found = {name: every_year(name, count) for name in names}
-        for name in (name for name, item in self.items.items() if item.product.wears_off):
-            due = {self.years.year_of(each.day) for each in self.deliveries[name]}
-            found[name] = tuple(each for each in found[name] if each.year in due)
-        return found
+        """The timetable of each item and service, if it is bought whenever it is due."""
+        names = (*services.SERVICES, *self.items)
+        count = len(self.years.edges) - 1
+        timetables = {name: every_year(name, count) for name in names}
+        for name, item in self.items.items():
+            if item.product.wears_off:
+                due = {self.years.year_of(each.day) for each in self.deliveries[name]}
+                timetables[name] = tuple(each for each in timetables[name] if each.year in due)
+        return timetables
 
     def deliveries_under(self, timetable: Timetable) -> dict[str, list[Delivery]]:
-        """The rounds that a timetable buys of each item of the menu.
+        """Return the dated rounds that a timetable buys, for each item of the menu.
 
-        A campaign comes on the day that it is due. In any other year it comes on the first day, as
-        do nets that take the place of today's spraying.
+        A campaign comes on the day that it is due. In any other year it comes on the year's first
+        day, as do nets that replace today's spraying. What does not wear off gets a round only when
+        its coverage changes.
         """
-        first_round = min(self._sprayed_in(self.usual(self.today)), default=None)
-        replacing = self.is_sprayed and first_round not in self._sprayed_in(timetable)
-        found: dict[str, list[Delivery]] = {}
+        first_spray_year = min(self._sprayed_in(self.usual(self.today)), default=None)
+        ends_spraying = self.is_sprayed and first_spray_year not in self._sprayed_in(timetable)
+        by_item: dict[str, list[Delivery]] = {}
         for name, activities in by_name(timetable).items():
-            if (item := self.items.get(name)) is None:
+            if name not in self.items:
                 continue
-            own, usual = found.setdefault(name, []), float(item.product.max_coverage)
-            coverages = {x.year: usual if x.coverage is None else x.coverage for x in activities}
+            item = self.items[name]
+            rounds = by_item.setdefault(name, [])
+            usual_coverage = float(item.product.max_coverage)
+            coverages = {
+                x.year: usual_coverage if x.coverage is None else x.coverage for x in activities
+            }
             for year, start in enumerate(self.years.edges[:-1], 1):
                 coverage = coverages.get(year, 0.0)
                 if not item.product.wears_off:
                     # What is already running has to be stopped if it is not bought at once.
                     running = name in self.history.rounds
-                    if own[-1].coverage != coverage if own else coverage or running:
-                        own.append(Delivery(item, start, coverage))
+                    changes = rounds[-1].coverage != coverage if rounds else coverage or running
+                    if changes:
+                        rounds.append(Delivery(item, start, coverage))
                 elif year in coverages:
                     days = [
                         x.day for x in self.deliveries[name] if self.years.year_of(x.day) == year
                     ]
-                    at_once = replacing and year == 1 and item.programme == NET
+                    at_once = ends_spraying and year == 1 and item.programme == NET
                     if at_once or (self.is_campaign(name) and not days):
                         days = [start]
-                    own += [Delivery(item, day, coverage) for day in days]
-        return found
+                    rounds += [Delivery(item, day, coverage) for day in days]
+        return by_item
 
     def _sprayed_in(self, timetable: Timetable) -> list[int]:
+        """Return the years in which a timetable buys spraying."""
         return [
             x.year
             for x in timetable
@@ -188,55 +213,73 @@ class District:
         ]
 
     def routine_nets_under(self, timetable: Timetable) -> dict[str, np.ndarray]:
-        """By channel, the nets that are handed out for each person in each year."""
-        found: dict[str, np.ndarray] = {}
+        """Return each channel's nets handed out per person under a timetable, as [years]."""
+        by_channel: dict[str, np.ndarray] = {}
         for name, year, coverage in timetable:
             if name in self.routine_nets.channels:
                 usual, nets = self.routine_nets.channels[name]
-                own = found.setdefault(name, np.zeros(len(self.years.edges) - 1))
-                own[year - 1] = nets * (usual if coverage is None else coverage)
-        return found
+                by_year = by_channel.setdefault(name, np.zeros(len(self.years.edges) - 1))
+                by_year[year - 1] = nets * (usual if coverage is None else coverage)
+        return by_channel
 
     def rounds_under(self, timetable: Timetable, years: PlanYears) -> dict[str, list[Delivery]]:
-        """By programme: what still acts on the plan's first day, and all that follows."""
-        found = {name: list(_acting(own, years)) for name, own in self.history.rounds.items()}
+        """Return each programme's rounds that act from the plan's first day, under a timetable.
+
+        They are the known rounds that still act, those that the timetable buys, and routine nets.
+        """
+        rounds = {
+            name: list(_rounds_in_effect(known, years))
+            for name, known in self.history.rounds.items()
+        }
         bought = self.deliveries_under(timetable)
-        if (usual := self.history.usual_nets) is not None:
+        usual = self.history.usual_nets
+        if usual is not None:
             # Nets in steady use are of every age, and from now on they wear out.
             worn = usual.product.with_fields(**usual.product.steady().at_strength(1.0))
             item = usual._replace(product=worn)
-            found[NET] = [Delivery(item, years.start - 1e-3, USUAL_NET_USE, ASSUMED)]
-        for name, own in found.items():
-            if own and not own[-1].item.product.wears_off and name not in bought:
-                own.append(own[-1]._replace(day=years.start, coverage=0.0))
-        for name, own in bought.items():
+            rounds[NET] = [Delivery(item, years.start - 1e-3, USUAL_NET_USE, ASSUMED)]
+        # What does not wear off stops on the first day, unless it is bought again.
+        for name, known in rounds.items():
+            if known and not known[-1].item.product.wears_off and name not in bought:
+                known.append(known[-1]._replace(day=years.start, coverage=0.0))
+        for name, new in bought.items():
             item = self.items[name]
-            goes_on = own and own[-1].coverage and not item.product.wears_off
+            goes_on = new and new[-1].coverage and not item.product.wears_off
             stop = [Delivery(item, years.end, 0.0)] if goes_on else []
-            by_day = {x.day: x for x in [*found.get(item.programme, []), *own, *stop]}
-            found[item.programme] = [by_day[day] for day in sorted(by_day)]
+            by_day = {x.day: x for x in [*rounds.get(item.programme, []), *new, *stop]}
+            rounds[item.programme] = [by_day[day] for day in sorted(by_day)]
         if channels := self.routine_nets_under(timetable):
-            edges, nets = years.counted_edges(), np.sum([*channels.values()], axis=0)
+            edges = years.counted_edges()
+            nets = np.sum([*channels.values()], axis=0)
             nets = np.pad(nets, (0, len(edges) - 1 - len(nets)))
-            found[NET] = with_routine_nets(found[NET], nets, edges, self.routine_nets.supply)
-        return found
+            rounds[NET] = with_routine_nets(rounds[NET], nets, edges, self.routine_nets.supply)
+        return rounds
 
     def history_under(self, timetable: Timetable, years: PlanYears) -> DistrictHistory:
-        """Its whole past, followed by the rounds that it has under a timetable."""
+        """Return the district's whole history, followed by its rounds under a timetable."""
         rounds = dict(self.history.rounds)
-        for name, own in self.rounds_under(timetable, years).items():
-            earlier = [each for each in rounds.get(name, []) if own and each.day < own[0].day]
-            rounds[name] = [*earlier, *own]
+        for name, later in self.rounds_under(timetable, years).items():
+            earlier = [each for each in rounds.get(name, []) if later and each.day < later[0].day]
+            rounds[name] = [*earlier, *later]
         return self.history._replace(rounds=rounds)
+
+
+def _is_forbidden(package: Package, forbidden: Sequence[Package]) -> bool:
+    """Return whether a package holds all of a forbidden one. The empty one forbids only itself."""
+    return any({*banned} <= {*package} if banned else not package for banned in forbidden)
 
 
 def _has_spraying(names: Sequence[str], items: Mapping[str, MenuItem]) -> bool:
     return any(items[name].product.protects == "indoors" for name in names)
 
 
-def _acting(rounds: list[Delivery], years: PlanYears) -> Iterator[Delivery]:
-    """Later rounds are already paid for, but what does not wear off must be bought again."""
-    past, product = [x for x in rounds if x.day < years.start], rounds[0].item.product
+def _rounds_in_effect(rounds: list[Delivery], years: PlanYears) -> Iterator[Delivery]:
+    """Yield the known rounds of one programme that act within the plan's years.
+
+    Known rounds after the plan's start count as paid for, unless the product does not wear off.
+    """
+    past = [x for x in rounds if x.day < years.start]
+    product = rounds[0].item.product
     if not product.wears_off:
         yield from past
         return
@@ -245,7 +288,9 @@ def _acting(rounds: list[Delivery], years: PlanYears) -> Iterator[Delivery]:
 
 
 def districts_of(data: CountryData, menu: Menu, years: PlanYears) -> list[District]:
-    rules, campaigns = _rules_by_district(data, menu), dict[str, list[PastCampaign]]()
+    """Build every district of a country from its data and the study's rules."""
+    rules = _rules_by_district(data, menu)
+    campaigns = dict[str, list[PastCampaign]]()
     for each in data.campaigns or ():
         campaigns.setdefault(each.district, []).append(each)
     seasons = data.incidence.groupby("location")["suits_smc"].first().fillna(False)
@@ -259,14 +304,19 @@ def districts_of(data: CountryData, menu: Menu, years: PlanYears) -> list[Distri
         )
         for name, series in data.districts.items()
     }
-    found, national = [], np.nansum([adjusted_counts(x) for x in data.districts.values()], axis=0)
+    districts = []
+    national_counts = np.nansum([adjusted_counts(x) for x in data.districts.values()], axis=0)
+    settings = menu.settings
     for name, series in data.districts.items():
-        own, settings, history = rules[name], menu.settings, histories[name]
-        seasonal = bool(seasons.get(name, False)) if own.seasonal is None else own.seasonal
-        resistance = settings.resistance if own.resistance is None else own.resistance
+        rule = rules[name]
+        history = histories[name]
+        seasonal = bool(seasons.get(name, False)) if rule.seasonal is None else rule.seasonal
+        resistance = settings.resistance if rule.resistance is None else rule.resistance
         counts = adjusted_counts(series)
-        season = first_month_of_season(series.start, counts if np.nansum(counts) else national)
-        items = {each: menu.item(each, own.resistance) for each in menu.tables}
+        season = first_month_of_season(
+            series.start, counts if np.nansum(counts) else national_counts
+        )
+        items = {each: menu.item(each, rule.resistance) for each in menu.tables}
         deliveries = {
             item.name: planned_deliveries(
                 item, history.last_day(item.programme), years, season, settings.smc_rounds
@@ -274,33 +324,41 @@ def districts_of(data: CountryData, menu: Menu, years: PlanYears) -> list[Distri
             for item in items.values()
         }
         suitable = [x for x in deliveries if menu.rules(x).suits(seasonal, resistance)]
-        names = [x for x in suitable if deliveries[x]]
+        due_items = [x for x in suitable if deliveries[x]]
         with within(f"{menu.study.settings.source}: country.districts.{name}: "):
-            pin = None if own.pin is None else menu.package(own.pin)
-            forbidden = [menu.package(each) for each in own.forbid]
+            pin = None if rule.pin is None else menu.package(rule.pin)
+            forbidden = [menu.package(each) for each in rule.forbid]
             menu.require_compatible(pin or ())
-            if pin is not None and any({*x} <= {*pin} if x else not pin for x in forbidden):
+            if pin is not None and _is_forbidden(pin, forbidden):
                 raise InputError("its pin holds what it forbids. Leave one of them out.")
-        last = min(float(to_days(series.end[-1])), years.start)
-        today = menu.package(history.running(last))
-        nets = [x for x in suitable if items[x].programme == NET and _has_spraying(today, items)]
-        unsprayed = [x for x in names if not _has_spraying([x], items)]
+        last_day = min(float(to_days(series.end[-1])), years.start)
+        today = menu.package(history.running(last_day))
+        nets_for_spraying = [
+            x for x in suitable if items[x].programme == NET and _has_spraying(today, items)
+        ]
+        unsprayed = [x for x in due_items if not _has_spraying([x], items)]
         model = with_census_ages(menu.study.model, menu.study.settings, series)
         births = births_of(model)
-        found.append(
+        districts.append(
             District(
                 series=series,
                 region=data.regions.get(name, ""),
                 incidence=latest_incidence(series),
                 seasonal=seasonal,
-                seasonal_is_given=own.seasonal is not None,
+                seasonal_is_given=rule.seasonal is not None,
                 history=history,
                 deliveries=deliveries,
                 today=today,
-                suited=[x for x in menu.packages(names) if has_what_it_needs(x, menu, deliveries)],
+                suited=[
+                    x for x in menu.packages(due_items) if has_what_it_needs(x, menu, deliveries)
+                ],
                 pin=pin,
                 forbidden=forbidden,
-                at_once=[x for x in menu.packages({*unsprayed, *nets}) if {*x} & {*nets}],
+                at_once=[
+                    x
+                    for x in menu.packages({*unsprayed, *nets_for_spraying})
+                    if {*x} & {*nets_for_spraying}
+                ],
                 items=items,
                 resistance=resistance,
                 births=births,
@@ -308,32 +366,36 @@ def districts_of(data: CountryData, menu: Menu, years: PlanYears) -> list[Distri
                 years=years,
             )
         )
-    return found
+    return districts
 
 
 def _routine_nets(menu: Menu, items: Mapping[str, MenuItem], births: float) -> RoutineNets:
-    own = menu.settings.services
+    """Return the routine distribution of nets in a district with these births per person."""
+    settings = menu.settings.services
     nets = [name for name, item in items.items() if item.programme == NET]
-    if own.routine_net not in nets and "routine_net" in own.model_fields_set:
+    if settings.routine_net not in nets and "routine_net" in settings.model_fields_set:
         raise InputError(
             f"{menu.study.settings.source}: country.services.routine_net: the menu has no net "
-            f"{own.routine_net!r}. {suggestion(own.routine_net, nets)}"
+            f"{settings.routine_net!r}. {suggestion(settings.routine_net, nets)}"
         )
     channels = {
-        services.CLINIC_NETS: (own.clinic_nets, services.NETS_PER_BIRTH * births),
-        services.SCHOOL_NETS: (own.school_nets, services.SCHOOL_NETS_PER_PERSON),
+        services.CLINIC_NETS: (settings.clinic_nets, services.NETS_PER_BIRTH * births),
+        services.SCHOOL_NETS: (settings.school_nets, services.SCHOOL_NETS_PER_PERSON),
     }
     # A study's own intervention of the same name takes the place of a service.
     channels = {name: each for name, each in channels.items() if name not in items}
     return RoutineNets(
-        NetSupply(items[own.routine_net], *menu.study.settings.nets.curve()), channels
+        NetSupply(items[settings.routine_net], *menu.study.settings.nets.curve()), channels
     )
 
 
 def has_what_it_needs(
     package: Package, menu: Menu, deliveries: Mapping[str, list[Delivery]]
 ) -> bool:
-    """Nets that are not yet due for renewal are vector control too."""
+    """Return whether a package has the vector control that any of its items requires.
+
+    Nets that are not yet due for renewal count as vector control.
+    """
     return (
         not any(menu.rules(name).needs_vector_control for name in package)
         or menu.has_vector_control(package)
@@ -342,30 +404,33 @@ def has_what_it_needs(
 
 
 def nets_are_due(deliveries: Mapping[str, list[Delivery]]) -> bool:
-    return any(own[0].item.programme == NET for own in deliveries.values() if own)
+    """Return whether a net campaign falls due in the plan, given a district's `deliveries`."""
+    return any(rounds[0].item.programme == NET for rounds in deliveries.values() if rounds)
 
 
 def districts_named(name: str, data: CountryData) -> list[str]:
-    """A district, or else all those of a region."""
-    found = [each for each in data.districts if fold(each) == fold(name)]
-    found = found or [
+    """Return the district of this name, or else every district in the region of this name."""
+    matches = [each for each in data.districts if fold(each) == fold(name)]
+    matches = matches or [
         x for x in data.districts if name and fold(data.regions.get(x, "")) == fold(name)
     ]
-    if not found:
+    if not matches:
         hint = suggestion(name, [*data.districts, *data.regions.values()])
         raise InputError(f"there is no such district or region. {hint}")
-    return found
+    return matches
 
 
 def _rules_by_district(data: CountryData, menu: Menu) -> dict[str, DistrictRules]:
-    """A region's rules hold for its districts, unless they have their own."""
-    found, places = dict.fromkeys(data.districts, DistrictRules()), {}
+    """Return each district's rules. A region's apply wherever the district sets none itself."""
+    by_district = dict.fromkeys(data.districts, DistrictRules())
+    places = {}
     for name in menu.settings.districts:
         with within(f"{menu.study.settings.source}: country.districts.{name}: "):
             places[name] = districts_named(name, data)
+    # The largest areas go first, so that a district's own rules overwrite its region's.
     for name, rules in sorted(menu.settings.districts.items(), key=lambda x: -len(places[x[0]])):
         for district in places[name]:
-            found[district] = found[district].model_copy(
+            by_district[district] = by_district[district].model_copy(
                 update=rules.model_dump(exclude_unset=True)
             )
-    return found
+    return by_district

@@ -25,6 +25,7 @@ _TOO_DEEP = f"has tables or lists nested over {_DEEPEST} deep, which no study ne
 
 
 def read_document(path: Path) -> Document:
+    """Read a TOML file in any common encoding. An error shows the line, with a hint."""
     try:
         text = decode(path.read_bytes()).replace("\r\n", "\n").replace("\r", "\n")
     except OSError as error:
@@ -42,7 +43,7 @@ def read_document(path: Path) -> Document:
 
 
 def require_shallow(node: Any, keys: Sequence[object] = ()) -> None:
-    """Everything that walks a document recurses, and would overflow the stack."""
+    """Refuse tables or lists that nest so deeply that walking them would overflow the stack."""
     if len(keys) > _DEEPEST:
         raise InputError(f"{keys[0]}: {_TOO_DEEP}")
     if isinstance(node, Mapping | list | tuple):
@@ -51,6 +52,7 @@ def require_shallow(node: Any, keys: Sequence[object] = ()) -> None:
 
 
 def _hint(text: str, message: str) -> str:
+    """Return the line that a TOML error points at, with advice if the mistake is a common one."""
     number = re.search(r"line (\d+)", message)
     if number is None:
         return ""
@@ -66,7 +68,7 @@ def _hint(text: str, message: str) -> str:
 
 
 def parse_value(text: str) -> Any:
-    """What follows the = of `--set`: a TOML value, or else plain text."""
+    """Parse what follows the = of `--set` as a TOML value, or else keep it as text."""
     try:
         return tomllib.loads(f"value = {text}")["value"]
     except RecursionError:
@@ -76,7 +78,7 @@ def parse_value(text: str) -> Any:
 
 
 def value_text(value: Any) -> str:
-    """The inverse of `parse_value`, on one line."""
+    """Write a value as one line of TOML, which `parse_value` reads back."""
     if isinstance(value, dict):
         entries = (f"{value_text(key)}={value_text(each)}" for key, each in value.items())
         return f"{{{','.join(entries)}}}"
@@ -86,11 +88,12 @@ def value_text(value: Any) -> str:
 
 
 def assign(document: Document, path: str, value: Any) -> None:
-    """Set a dotted path, in which a list's entries count from 1."""
+    """Set the value at a dotted path, in place. A list's entries count from 1."""
     keys = path.split(".", 1) if path.startswith("priors.") else path.split(".")
     table: Any = document
     for depth, key in enumerate(keys):
-        place, last = ".".join(keys[:depth]), depth == len(keys) - 1
+        place = ".".join(keys[:depth])
+        last = depth == len(keys) - 1
         index: Any = key
         if isinstance(table, list):
             if not (key.isdecimal() and 1 <= int(key) <= len(table)):
@@ -108,6 +111,7 @@ def assign(document: Document, path: str, value: Any) -> None:
 
 
 def paths_in(node: Any, prefix: str = "") -> Iterator[str]:
+    """Yield the dotted path of every value in nested tables and lists."""
     if isinstance(node, dict | list):
         for key, child in node.items() if isinstance(node, dict) else enumerate(node, start=1):
             yield from paths_in(child, f"{prefix}{key}.")
@@ -116,6 +120,7 @@ def paths_in(node: Any, prefix: str = "") -> Iterator[str]:
 
 
 def merged(base: Document, over: Document) -> Document:
+    """Return `base` with the values of `over` laid on top, table by table at every depth."""
     both = dict(base)
     for key, value in over.items():
         nested = isinstance(value, dict) and isinstance(base.get(key), dict)
@@ -124,7 +129,7 @@ def merged(base: Document, over: Document) -> Document:
 
 
 def to_document(node: Any) -> Any:
-    """Parameters as TOML's own types, without what is absent or empty."""
+    """Convert a model or any part of one to TOML's types, leaving out absent and empty fields."""
     if isinstance(node, WrappedModule):
         raise InputError(
             f"A study file cannot hold a module, such as this model's "
@@ -132,8 +137,8 @@ def to_document(node: Any) -> Any:
         )
     if dataclasses.is_dataclass(node):
         # Most fields of an intervention are absent, and a country has thousands of them.
-        given = (f for f in dataclasses.fields(node) if vars(node).get(f.name, f) is not None)
-        return without_blanks({f.name: to_document(_field_value(node, f)) for f in given})
+        present = (f for f in dataclasses.fields(node) if vars(node).get(f.name, f) is not None)
+        return without_blanks({f.name: to_document(_field_value(node, f)) for f in present})
     if isinstance(node, Mapping):
         return {key: to_document(value) for key, value in node.items()}
     if isinstance(node, tuple | list):
@@ -142,9 +147,12 @@ def to_document(node: Any) -> Any:
 
 
 def without_blanks(table: Document) -> Document:
+    """Return a table without its entries that are None, an empty table or an empty list."""
     return {key: value for key, value in table.items() if value not in (None, {}, [])}
 
 
 def _field_value(node: Any, field: dataclasses.Field[Any]) -> Any:
-    value, role = getattr(node, field.name), role_of(field)
+    """Return a field's value, as a date if it is stored as a day's number."""
+    value = getattr(node, field.name)
+    role = role_of(field)
     return to_moment(value) if role is not None and role.range == "date" else value

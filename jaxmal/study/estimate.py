@@ -24,7 +24,7 @@ _Range = Annotated[list[float], AfterValidator(_rising)]
 
 
 class NationalEstimate(BaseModel):
-    """The ranges are of all cases and deaths in one year, whether or not they were recorded."""
+    """The 95% ranges of a country's cases and deaths in one year, recorded or not."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", strict=True, allow_inf_nan=False)
 
@@ -33,7 +33,9 @@ class NationalEstimate(BaseModel):
     deaths: _Range | None = None
 
     def year_in(self, series: CaseSeries) -> int | None:
-        """Its year, which by default is the last whole one of the counts. None with no range.
+        """Return the estimate's year, by default the last whole one of the counts.
+
+        It is None if the estimate has neither cases nor deaths.
 
         Raises:
             InputError: The counts do not cover all of that year.
@@ -42,7 +44,8 @@ class NationalEstimate(BaseModel):
             if self.year is not None:
                 raise InputError("country.estimate: has a year, but neither cases nor deaths.")
             return None
-        years, days = period_years(series), (series.end - series.start).astype(int) + 1
+        years = period_years(series)
+        days = (series.end - series.start).astype(int) + 1
         whole = [int(x) for x in np.unique(years) if days[years == x].sum() >= _WHOLE_YEAR_DAYS]
         if not whole or self.year not in (None, *whole):
             listed = ", ".join(map(str, whole)) or "none"
@@ -54,6 +57,6 @@ class NationalEstimate(BaseModel):
 
 
 def period_years(series: CaseSeries) -> np.ndarray:
-    """The calendar year in which the middle of each period falls."""
+    """Return the calendar year in which the middle of each period falls."""
     middles = series.start + (series.end - series.start) // 2
     return middles.astype("datetime64[Y]").astype(int) + 1970

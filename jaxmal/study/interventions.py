@@ -1,4 +1,4 @@
-"""Presets, rounds and scenarios as users write them, spelt out into plain parameters."""
+"""Expanding presets, rounds and scenarios, as users write them, into plain parameters."""
 
 import copy
 import dataclasses
@@ -20,13 +20,14 @@ from jaxmal.study import medicine_presets, presets, vivax_presets
 from jaxmal.study.country import NET_BUFFER
 from jaxmal.study.document import Document, paths_in, to_document, without_blanks
 from jaxmal.study.nets import NetUse
-from jaxmal.study.over_time import dotted, scenario_changes, under
+from jaxmal.study.over_time import apply_scenario, flatten_courses, scenario_changes
 from jaxmal.study.prices import read_prices
-from jaxmal.study.rounds import CYCLE_KEYS, as_use, written_rounds
+from jaxmal.study.rounds import CYCLE_KEYS, pop_rounds, with_coverage_from_nets
 from jaxmal.study.schema import has_key, parse, usable_name
 from jaxmal.study.unused import Unused, unused_in_table
 
 BASELINE = "baseline"
+# Keys that a study may write, but which are gone once they have been expanded.
 _PRESET_KEYS = ("preset", "resistance", "drug")
 _SCHEDULE_KEYS = ("rounds", "cycle", "users_per_net", vivax_presets.PATIENTS, *_PRESET_KEYS)
 _PRICE_KEYS = ("cost", "round_cost", "supplies")
@@ -37,7 +38,16 @@ _ROUND_KEYS = ("nets_handed_out", *_PRESET_KEYS)
 
 @dataclasses.dataclass
 class Expander:
-    """Collects `notes` on the preset values that have no source. `priors` are the study's paths."""
+    """Expands one study's presets, rounds and scenarios. Call `expand`, and then `scenarios`.
+
+    Attributes:
+        folder: Where the study's relative paths start.
+        species: The mosquito that nets and sprays are converted for. It is None for a model whose
+            own species say where they bite.
+        notes: What has been assumed so far, and the keys that have no effect.
+        priors: The paths that the study gives priors for.
+        net_buffer: The spare nets that a campaign buys, as a share of those that it hands out.
+    """
 
     folder: Path
     species: Bionomics | None = KNOWN_SPECIES["gambiae"]
@@ -52,24 +62,27 @@ class Expander:
     _presets: dict[str, Document] = dataclasses.field(default_factory=dict)
 
     def expand(self, document: Document, kind: type[Model]) -> None:
-        vectors, interventions = document.get("vectors"), document.get("interventions")
+        """Expand a document's presets and rounds in place, for a model of the class `kind`."""
+        vectors = document.get("vectors")
+        interventions = document.get("interventions")
         if isinstance(vectors, dict) and "preset" in vectors:
-            named = vectors.pop("preset")
+            species_name = vectors.pop("preset")
             with within("vectors."):
-                self.species = presets.species_named(named)
-            for key, value in presets.vector_values(named).items():
+                self.species = presets.species_named(species_name)
+            for key, value in presets.vector_values(species_name).items():
                 if has_key(kind, f"vectors.{key}"):
                     vectors.setdefault(key, value)
         if kind.has_settings:
             self.species = None
-        self._medicines, hosts = kind.takes_medicines, document.get("hosts")
+        self._medicines = kind.takes_medicines
+        hosts = document.get("hosts")
         self._relapses = kind.has_hypnozoites
         if self._medicines and isinstance(hosts, dict) and "drug" in hosts:
             care = vivax_presets.usual_care if self._relapses else medicine_presets.treatment_values
             with within("hosts."):
                 document["hosts"] = care(hosts.pop("drug")) | hosts
-        named = (*paths_in(document), *self.priors)
-        self._added_recovery = [path for path in named if "added_recovery_rate" in path]
+        paths = (*paths_in(document), *self.priors)
+        self._added_recovery = [path for path in paths if "added_recovery_rate" in path]
         if "prices" in document and not has_key(kind, "prices"):
             self.prices = read_prices(document["prices"], self.folder)
         if "nets" in document and not has_key(kind, "nets"):
@@ -85,27 +98,28 @@ class Expander:
                 }
                 with within(f"interventions.{name}."):
                     interventions[name] = self._intervention(name, intervention)
-        self._with_room_for_later_nets(interventions)
+        self._keep_constant_loss(interventions)
 
-    def _with_room_for_later_nets(self, interventions: Document) -> None:
-        """Keep a study valid whose programmes of nets fit in one slot only under a constant loss.
+    def _keep_constant_loss(self, interventions: Document) -> None:
+        """Give nets a constant rate of loss, if their programmes fit in one slot only that way.
 
-        The presets once had that loss, which leaves fewer nets in the first two years.
+        A constant loss leaves fewer nets in the first two years than the usual curve does. Studies
+        that were written when the presets had it must still open.
         """
-        shared = {k: x for k, x in interventions.items() if isinstance(x, dict) and x.get("slot")}
-        usual = [k for k, x in shared.items() if x.get("retention") == self.nets.retention()]
-        if len({x["slot"] for x in shared.values()}) == len(shared) or not usual:
+        in_slots = {k: x for k, x in interventions.items() if isinstance(x, dict) and x.get("slot")}
+        usual = [k for k, x in in_slots.items() if x.get("retention") == self.nets.retention()]
+        if len({x["slot"] for x in in_slots.values()}) == len(in_slots) or not usual:
             return
 
         def fit_together(tables: Document) -> bool:
             parsed = {k: parse(Intervention, x, f"interventions.{k}") for k, x in tables.items()}
             return all(each.holds for each in slot_limits(parsed))
 
-        earlier = {
-            k: shared[k] | {"retention": {"mean_years": _CONSTANT_LOSS_YEARS}} for k in usual
+        constant_loss = {
+            k: in_slots[k] | {"retention": {"mean_years": _CONSTANT_LOSS_YEARS}} for k in usual
         }
-        if not fit_together(shared) and fit_together(shared | earlier):
-            interventions |= earlier
+        if not fit_together(in_slots) and fit_together(in_slots | constant_loss):
+            interventions |= constant_loss
             self.notes.append(
                 f"{' and '.join(usual)} are lost at a constant rate, since along the usual curve "
                 "more than everyone would have a net. To use that curve, give the older programme "
@@ -113,74 +127,81 @@ class Expander:
             )
 
     def scenarios(self, tables: Any, model: Model) -> dict[str, Scenario]:
-        found = {}
+        """Parse the `[scenarios]` tables, and check that each can be applied to the model."""
+        scenarios = {}
         for name, table in _table(tables, "scenarios").items():
             with within(f"scenarios.{name}: "):
                 if usable_name(name) == BASELINE:
                     raise InputError("is the name of the study's own course. Choose another.")
-                found[name] = self._scenario(dict(_table(table, "it")), model)
-                under(found[name], model)
-        return found
+                scenarios[name] = self._scenario(dict(_table(table, "it")), model)
+                apply_scenario(scenarios[name], model)
+        return scenarios
 
     def _intervention(self, name: str, written: Document) -> Document:
+        """Return an intervention's table with its preset, its cost and its rounds filled in."""
         intervention = dict(written)
         rounds = self._rounds(name, intervention, written)
-        own = {key: value for key, value in intervention.items() if key not in _SCHEDULE_KEYS}
-        _require_units(own)
+        values = {key: value for key, value in intervention.items() if key not in _SCHEDULE_KEYS}
+        _require_units(values)
         # An intervention whose every round names its product takes the first for its own.
-        named = (
+        with_preset = (
             intervention
             if "preset" in intervention or not rounds
             else {**intervention, **rounds[0][0]}
         )
-        preset = self._preset(name, named)
+        preset = self._preset(name, with_preset)
         supplied = {} if preset is None else preset.product | preset.intervention
         for note in unused_in_table(name, written, supplied, [entry for entry, _ in rounds]):
             self._note(note)
-        own |= self._resistance(name, intervention if preset is None else named, preset)
-        own = self._priced(own, by_round=bool({"fading", "retention"} & {*supplied, *own}))
-        if {*own} & {*_PRICE_KEYS}:
+        values |= self._resistance(name, intervention if preset is None else with_preset, preset)
+        values = self._priced(values, by_round=bool({"fading", "retention"} & {*supplied, *values}))
+        if {*values} & {*_PRICE_KEYS}:
             # The user's own price is for each user, however many there are.
             supplied.pop("supplies_growth", None)
-        if "min_coverage" in own and "supplies_growth" in (preset.product if preset else ()):
+        if "min_coverage" in values and "supplies_growth" in (preset.product if preset else ()):
             del supplied["max_coverage"]
-        if "cost" in own:
+        if "cost" in values:
             supplied.pop("round_cost", None)
-        if "round_cost" in own:
+        if "round_cost" in values:
             supplied.pop("cost", None)
-        if isinstance(own.get("titre"), dict):
-            own["titre"] = supplied.get("titre", {}) | own["titre"]
-        own = supplied | own
-        if "cost" not in own and "round_cost" in own:
-            own["cost"] = _yearly_cost(own)
-        parse(Intervention, own, others=_SCHEDULE_KEYS)
-        return own | {"rounds": [spelt for _, spelt in rounds]}
+        if isinstance(values.get("titre"), dict):
+            values["titre"] = supplied.get("titre", {}) | values["titre"]
+        values = supplied | values
+        if "cost" not in values and "round_cost" in values:
+            values["cost"] = _yearly_cost(values)
+        parse(Intervention, values, others=_SCHEDULE_KEYS)
+        return values | {"rounds": [expanded for _, expanded in rounds]}
 
     def _rounds(
         self, name: str, intervention: Document, written: Document
     ) -> list[tuple[Document, Document]]:
-        """Each round as written and as spelt out, in order of date."""
-        found, first = [], intervention if "preset" in intervention else None
-        for place, entry in written_rounds(name, intervention, self.folder):
+        """Take the rounds out of a table, and return each as written and as expanded, by date."""
+        dated = []
+        first = intervention if "preset" in intervention else None
+        for place, entry in pop_rounds(name, intervention, self.folder):
             with within(place):
-                own = {
-                    k: v
-                    for k, v in as_use(entry, intervention.get("users_per_net"), self.nets).items()
-                    if k not in _PRESET_KEYS
-                }
-                _require_units(own)
-                own, named = self._priced(own, by_round=True), intervention | entry
-                preset = self._preset(name, named) if {*entry} & {*_PRESET_KEYS} else None
-                own |= self._resistance(name, entry, preset)
+                with_coverage = with_coverage_from_nets(
+                    entry, intervention.get("users_per_net"), self.nets
+                )
+                values = {k: v for k, v in with_coverage.items() if k not in _PRESET_KEYS}
+                _require_units(values)
+                values = self._priced(values, by_round=True)
+                with_preset = intervention | entry
+                preset = self._preset(name, with_preset) if {*entry} & {*_PRESET_KEYS} else None
+                values |= self._resistance(name, entry, preset)
                 if preset:
-                    first = first or named
-                    self._require_alike(name, first, named)
-                    own = _over_product(own, preset.product, bool({*written} & {*_PRICE_KEYS}))
+                    first = first or with_preset
+                    self._require_alike(name, first, with_preset)
+                    values = _merge_with_product(
+                        values, preset.product, bool({*written} & {*_PRICE_KEYS})
+                    )
                 others = (*_ROUND_KEYS, *(CYCLE_KEYS if place == "cycle." else ()))
-                found.append((parse(Round, own, others=others).replace({}).date, entry, own))
-        return [(entry, own) for _, entry, own in sorted(found, key=lambda each: each[0])]
+                date = parse(Round, values, others=others).replace({}).date
+                dated.append((date, entry, values))
+        return [(entry, values) for _, entry, values in sorted(dated, key=lambda each: each[0])]
 
     def _preset(self, name: str, table: Document) -> presets.Preset | None:
+        """Return the priced preset that a table names, or None, and note what it assumes."""
         if "drug" in table and not self._is_medicine(name, table):
             raise InputError("drug: only smc, pmc, mda and treatment take one, in falciparum.")
         if vivax_presets.PATIENTS in table and table.get("preset") not in vivax_presets.BY_PATIENT:
@@ -194,13 +215,14 @@ class Expander:
             preset = medicine_presets.medicine_named(table)
         else:
             preset = presets.preset_named(table["preset"], table.get("resistance"), self.species)
-        note = f"interventions.{name}: unless you give them, its preset assumes {preset.assumed}."
         if preset.assumed:
-            self._note(note)
+            self._note(
+                f"interventions.{name}: unless you give them, its preset assumes {preset.assumed}."
+            )
         return preset.at(self.prices, self.nets, table.get("users_per_net"), self.net_buffer)
 
     def _resistance(self, name: str, table: Document, preset: presets.Preset | None) -> Document:
-        """The table's `resistance`, if it has one that its product responds to."""
+        """Return the table's `resistance` entry, if it has one that its product responds to."""
         if "resistance" not in table:
             return {}
         if preset is not None and not {*preset.product} & {*KILLING}:
@@ -224,13 +246,17 @@ class Expander:
             self.notes.append(note)
 
     def _is_medicine(self, name: str, table: Document) -> bool:
-        """Treatment keeps the form that it has in other models, if the study speaks of that."""
-        earlier = any(f"interventions.{name}." in path for path in self._added_recovery)
+        """Return whether a table's preset is a drug or a vaccine that this model takes as such.
+
+        A treatment whose `added_recovery_rate` the study names keeps the simpler form that it has
+        in other models.
+        """
+        adds_recovery = any(f"interventions.{name}." in path for path in self._added_recovery)
         names = vivax_presets.NAMES if self._relapses else medicine_presets.NAMES
-        return self._medicines and table.get("preset") in names and not earlier
+        return self._medicines and table.get("preset") in names and not adds_recovery
 
     def _require_alike(self, name: str, first: Document, later: Document) -> None:
-        """A round can change a medicine's product, but not whom it is for or how it is given."""
+        """Refuse a round that changes whom a medicine is for, or how it is given."""
         if self._is_medicine(name, first) or self._is_medicine(name, later):
             one, other = (self._preset(name, each) for each in (first, later))
             if one and other and one.intervention != other.intervention:
@@ -240,23 +266,24 @@ class Expander:
                 )
 
     def _priced(self, table: Document, by_round: bool) -> Document:
+        """Return a table with the cost of its `supplies`, unless it gives a cost itself."""
         if "supplies" not in table or {"cost", "round_cost"} & {*table}:
             return table
         cost = cost_of(Supplies(table["supplies"]), self.prices)
         return table | {"round_cost" if by_round else "cost": cost}
 
     def _scenario(self, table: Document, model: Model) -> Scenario:
+        """Parse one scenario's table. It starts at `from`, or else at its first round or change."""
         start = to_day(table.pop("from"), "from") if "from" in table else None
-        stop, written = (
-            table.pop("stop", []),
-            _table(table.pop("interventions", {}), "interventions"),
-        )
-        courses = dotted(table.pop("over_time", {}))
+        stop = table.pop("stop", [])
+        written = _table(table.pop("interventions", {}), "interventions")
+        courses = flatten_courses(table.pop("over_time", {}))
         for key in table:
             raise InputError(f"{key}: unknown key. {suggestion(key, _SCENARIO_KEYS)}")
         if not isinstance(stop, list) or not all(isinstance(name, str) for name in stop):
             raise InputError('stop: must be a list of names, such as ["nets"].')
-        rounds, added = {}, {}
+        rounds = {}
+        added = {}
         for name, intervention in written.items():
             _table(intervention, f"interventions.{usable_name(name)}")
             with within(f"interventions.{name}."):
@@ -265,18 +292,15 @@ class Expander:
                 if name in model.interventions:
                     rounds[name] = self._further_rounds(name, intervention)
                 else:
-                    added[name] = _starting(
+                    added[name] = _start_with_a_round(
                         parse(Intervention, self._intervention(name, intervention)), start
                     )
         over_time = scenario_changes(model.with_fields(over_time=None), added, courses)
         for path, changes in over_time.items():
             if start is not None and changes[0].date < start:
                 raise InputError(f'over_time."{path}": begins before from = {to_date(start)}.')
-        dates = [
-            float(each.date)
-            for own in (*rounds.values(), *(m.rounds for m in added.values()), *over_time.values())
-            for each in own
-        ]
+        schedules = (*rounds.values(), *(x.rounds for x in added.values()), *over_time.values())
+        dates = [float(event.date) for schedule in schedules for event in schedule]
         if start is not None and min(dates, default=start) < start:
             raise InputError(
                 f"the round of {to_date(min(dates))} is before from = {to_date(start)}."
@@ -292,6 +316,7 @@ class Expander:
         )
 
     def _further_rounds(self, name: str, written: Document) -> tuple[Round, ...]:
+        """Return the rounds that a scenario adds to one of the study's own interventions."""
         if not {*written} & {"rounds", "cycle"} or {*written} - {*_SCHEDULE_KEYS}:
             raise InputError(
                 "rounds: a scenario changes an intervention of the study by new rounds or a cycle, "
@@ -299,17 +324,23 @@ class Expander:
             )
         intervention = self._presets.get(name, {}) | written
         product = {key: written[key] for key in _PRESET_KEYS if key in written}
-        found = self._rounds(name, intervention, {})
-        if (preset := self._preset(name, intervention) if product else None) is not None:
+        rounds = self._rounds(name, intervention, {})
+        preset = self._preset(name, intervention) if product else None
+        if preset is not None:
             if "preset" in self._presets.get(name, {}):
                 self._require_alike(name, self._presets[name], intervention)
-            found = [(entry, _over_product(own, preset.product)) for entry, own in found]
+            rounds = [
+                (entry, _merge_with_product(values, preset.product)) for entry, values in rounds
+            ]
         resistance = self._resistance(name, written, preset)
-        return tuple(parse(Round, resistance | own) for _, own in found)
+        return tuple(parse(Round, resistance | values) for _, values in rounds)
 
 
-def _over_product(own: Document, product: Document, priced: bool = False) -> Document:
-    """A round's own keys over its preset's. If its intervention is `priced`, that price stands."""
+def _merge_with_product(own: Document, product: Document, priced: bool = False) -> Document:
+    """Lay a round's own values over those of its preset's product.
+
+    If the intervention is `priced` by the user, the preset's prices are left out.
+    """
     left_out = [*_PRICE_KEYS, "supplies_growth"] if priced else []
     if "round_cost" in own:
         left_out.append("supplies_growth")
@@ -317,25 +348,26 @@ def _over_product(own: Document, product: Document, priced: bool = False) -> Doc
 
 
 def offered_tables(document: Document) -> Document:
-    """A copy of all that an `Expander` reads."""
+    """Copy the tables that an `Expander` reads, so they can be expanded for another model."""
     keys = ("vectors", "nets", "interventions", "scenarios")
     return copy.deepcopy({key: document[key] for key in keys if key in document})
 
 
 def scenario_document(scenario: Scenario) -> Document:
-    rounds = {name: {"rounds": own} for name, own in scenario.rounds.items()}
+    """Convert a scenario to the table that a study file would hold."""
+    rounds = {name: {"rounds": further} for name, further in scenario.rounds.items()}
     start = None if scenario.start is None else to_moment(scenario.start)
     table: Document = {
         "from": start,
         "stop": scenario.stop,
         "interventions": {**rounds, **scenario.added},
+        "over_time": scenario.over_time,
     }
-    table["over_time"] = scenario.over_time
     return without_blanks(to_document(table))
 
 
-def _starting(intervention: Intervention, start: float | None) -> Intervention:
-    """A new intervention's steady coverage begins where the scenario does."""
+def _start_with_a_round(intervention: Intervention, start: float | None) -> Intervention:
+    """Turn the steady coverage of a scenario's new intervention into a round on its first day."""
     if start is None or intervention.rounds or not intervention.coverage:
         return intervention
     first = Round(start, intervention.coverage)
@@ -356,6 +388,7 @@ def _table(value: Any, place: str) -> Document:
 
 
 def _require_units(table: Document) -> None:
+    """Refuse a `fading` or a `retention` that is a bare number, since its unit is unclear."""
     for key in ("fading", "retention"):
         if key in table and not isinstance(table[key], dict):
             raise InputError(
@@ -365,7 +398,7 @@ def _require_units(table: Document) -> None:
 
 
 def _yearly_cost(table: Document) -> float:
-    """Per user per year: a round's cost over the years of use that it gives."""
+    """Return the cost per user per year: a round's cost over the years of use that it gives."""
     intervention = parse(Intervention, table | {"cost": 0}, others=_SCHEDULE_KEYS)
     if intervention.renewed_every_years is None:
         raise InputError("cost: is missing. Give it, or renewed_every_years to derive it.")

@@ -13,7 +13,11 @@ from jaxmal.study.presets import ADHERING, BOOSTED, Preset
 
 
 class _Drug(NamedTuple):
-    """A course protects as exp(−(days/scale)^shape). `infectivity` is against no treatment."""
+    """An antimalarial drug, whose course protects as exp(−(days/scale)^shape).
+
+    `clears` is the share of infections that it cures. `infectivity` is that of a treated patient,
+    relative to an untreated one.
+    """
 
     clears: float
     shape: float
@@ -25,6 +29,7 @@ class _Drug(NamedTuple):
         return round(self.scale * math.gamma(1 + 1 / self.shape), 2)
 
     def prevention(self, decay: str) -> Document:
+        """Return its values as chemoprevention, with its curve under the key `decay`."""
         curve = {"mean_days": self.mean_days, "shape": self.shape}
         return {"clearance": self.clears, "protection": 1.0, decay: curve}
 
@@ -46,25 +51,30 @@ NAMES = ("smc", "pmc", "mda", "treatment", *_VACCINES)
 
 
 def medicine_named(table: Document) -> Preset:
-    """`table` is the study's, whose drug and schedule the preset follows."""
+    """Return the preset that an intervention's table names, for that table's drug and doses."""
     name = table["preset"]
     if name in _VACCINES:
         return _vaccine(name, table)
     if name == "treatment":
-        own = treatment_values(table["drug"]) if "drug" in table else {}
+        intervention = treatment_values(table["drug"]) if "drug" in table else {}
         supplies = {"clinic_visit": 1, "rapid_test": 1, "treatment_course": 0.5}
-        own |= {"slot": "treatment", "max_coverage": 0.7, "supplies": supplies}
-        return Preset({"treated_share": 1.0}, own, "its supplies and max_coverage")
+        intervention |= {"slot": "treatment", "max_coverage": 0.7, "supplies": supplies}
+        return Preset({"treated_share": 1.0}, intervention, "its supplies and max_coverage")
     drug = _drug(table.get("drug", {"smc": "sp_aq", "pmc": "sp", "mda": "dha_piperaquine"}[name]))
     if name == "pmc":
         supplies = {"pmc_dose": _count((_PMC_SCHEDULE | table)["dose_months"])}
-        own = drug.prevention("waning") | _PMC_SCHEDULE | {"supplies": supplies}
-        return Preset({}, own, "" if "drug" in table else "that SP protects for as long as SP-AQ")
+        intervention = drug.prevention("waning") | _PMC_SCHEDULE | {"supplies": supplies}
+        return Preset(
+            {}, intervention, "" if "drug" in table else "that SP protects for as long as SP-AQ"
+        )
     if name == "smc":
         _require_children(table.get("ages"))
+        ages = [0.25, 5.0]
+        years = 1 / 12
     else:
         drug = drug._replace(clears=round(ADHERING * drug.clears, 10))
-    ages, years = ([0.25, 5.0], 1 / 12) if name == "smc" else ([0.5, 120.0], 1.0)
+        ages = [0.5, 120.0]
+        years = 1.0
     return Preset(
         drug.prevention("fading") | {"supplies": {f"{name}_course": 1}},
         {"renewed_every_years": years} | ({} if "groups" in table else {"ages": ages}),
@@ -72,7 +82,7 @@ def medicine_named(table: Document) -> Preset:
 
 
 def treatment_values(name: object) -> Document:
-    """What the choice of a drug sets, for `[hosts]` or for a treatment."""
+    """Return the parameters that the choice of a drug sets, in `[hosts]` or in a treatment."""
     drug = _drug(name)
     return {
         "failure_rate": round(1 - drug.clears, 10),
@@ -88,24 +98,34 @@ def _drug(name: object) -> _Drug:
 
 
 def _vaccine(name: str, table: Document) -> Preset:
+    """Return a vaccine's preset, with supplies for the doses and boosters that the table gives."""
     if "drug" in table:
         raise InputError("drug: a vaccine has none.")
-    (most, values), schedule = _VACCINES[name], _VACCINE_SCHEDULE | table
+    peak_protection, values = _VACCINES[name]
+    schedule = _VACCINE_SCHEDULE | table
     titre = dict(zip((each.name for each in dataclasses.fields(Titre)), values, strict=True))
-    share = schedule["booster_coverage"]
-    boosters = _count(schedule["booster_months"]) * (share if isinstance(share, int | float) else 1)
+    boosted = schedule["booster_coverage"]
+    boosters = _count(schedule["booster_months"]) * (
+        boosted if isinstance(boosted, int | float) else 1
+    )
     items = f"{name}_dose", "vaccine_consumables", "vaccine_delivery"
     supplies = dict.fromkeys(items, _count(schedule["dose_months"]) + max(boosters, 0))
-    own = {"protection": most, "titre": titre, "slot": "vaccine", "supplies": supplies}
-    return Preset({}, own | _VACCINE_SCHEDULE)
+    intervention = {
+        "protection": peak_protection,
+        "titre": titre,
+        "slot": "vaccine",
+        "supplies": supplies,
+    }
+    return Preset({}, intervention | _VACCINE_SCHEDULE)
 
 
 def _count(doses: Any) -> int:
-    """What is not a list is refused later, with the other keys."""
+    """Count a list of doses. Anything else counts as 0 here, and is refused when it is parsed."""
     return len(doses) if isinstance(doses, list) else 0
 
 
 def _require_children(ages: Any) -> None:
+    """Refuse SMC for ages beyond childhood, which are probably months written as years."""
     oldest = ages[-1] if isinstance(ages, list) and ages else 0
     if isinstance(oldest, int | float) and oldest > OLDEST_CHILD:
         raise InputError(

@@ -1,4 +1,7 @@
-"""A study for a country: the built-in menu under the user's, and the packages that it allows."""
+"""The menu of a national plan: what it may buy, and the packages that can be made of that.
+
+The user's study is laid over the built-in menu in `menu.toml`.
+"""
 
 import copy
 import dataclasses
@@ -22,16 +25,17 @@ from jaxmal.study.country import CountrySettings, Eligibility
 from jaxmal.study.document import Document, assign, merged, read_document, to_document
 from jaxmal.study.interventions import Expander
 from jaxmal.study.nets import PEOPLE_PER_NET
-from jaxmal.study.priors import flattened
+from jaxmal.study.priors import flatten_priors
 from jaxmal.study.schema import parse
 from jaxmal.study.study import Study, from_document
 
-# The names of its items, in the menu's order.
+# What one district gets: the names of some items, in the menu's order.
 Package: TypeAlias = tuple[str, ...]
 _MOST_PACKAGES = 300
 _FIRST_LINE, _SPRAYING = "country.menu.vector_control", "spraying"
-# Of a past campaign whose coverage neither its row nor the menu gives.
+# The coverage of a past campaign, where neither its row nor the menu gives one.
 USUAL_COVERAGE = 0.75
+# The sections that the districts' fits leave out, and those that a national plan refuses.
 _NOT_FOR_FITS = ("interventions", "country", "optimize", "prices", "scenarios", "data", "burden")
 _FOR_ONE_PLACE = ("baseline", "covariate", "eir")
 # Rounds of one programme may differ in their effects, and not in these.
@@ -61,7 +65,7 @@ class Menu:
 
     Attributes:
         tables: Each intervention as it was written, with its preset not yet spelt out.
-        lines: A package holds at most one item of each.
+        lines: Groups of items that are alternatives. A package holds at most one item of each.
         for_fits: The part of the study that the districts' fits take.
     """
 
@@ -75,32 +79,32 @@ class Menu:
         return self.study.settings.country
 
     def usual_lines(self) -> list[list[str]]:
-        """The lines as the usual rule takes them, with spraying in place of nets."""
+        """Return the lines for the usual rule by strata, with spraying an alternative to nets."""
         lines = [line for key, line in self.lines.items() if key != _SPRAYING]
-        return (
-            [lines[0] + self.lines.get(_SPRAYING, []), *lines[1:]]
-            if lines
-            else [*self.lines.values()]
-        )
+        if not lines:
+            return [*self.lines.values()]
+        return [lines[0] + self.lines.get(_SPRAYING, []), *lines[1:]]
 
     def rules(self, name: str) -> Eligibility:
+        """Return the limits on where an item may be bought."""
         return self.settings.eligible.get(name, Eligibility())
 
     def label(self, name: str) -> str:
-        """Words for a reader. A user's own name is theirs already."""
+        """Return the words that a report shows for an item or a service. A user's name is kept."""
         if name not in self.tables or name == services.HEALTH_WORKERS:
             return services.LABELS.get(name, name)
         renamed = name not in (*_built_in()["interventions"], *_LABELS)
         return name if renamed else _LABELS.get(self.tables[name].get("preset", ""), name)
 
     def spellings(self) -> dict[str, str]:
-        """The name of each intervention and service, by each way of writing it."""
+        """Return the name of each intervention and service, keyed by each way of writing it."""
         names = [*services.LABELS, *self.tables]
         return services.OTHER_NAMES | {self.label(x): x for x in names} | {x: x for x in names}
 
     def measures_named(self, word: str) -> list[str]:
-        """All that a word may stand for: one intervention, a line of the menu, or all nets."""
-        plain, spellings = fold(word).replace("_", " "), self.spellings()
+        """Return the measures that a word stands for: one item, a line, or a kind such as nets."""
+        plain = fold(word).replace("_", " ")
+        spellings = self.spellings()
         spellings |= {name: name for name in self.settings.fixed_costs}
         nets = [x for x in self.tables if self.item(x).programme == NET]
         sprays = [x for x in self.tables if self.item(x).product.protects and x not in nets]
@@ -111,15 +115,17 @@ class Menu:
         if plain in groups:
             return groups[plain]
         if products := products_in(word):
-            found = [name for name, x in self.tables.items() if x.get("preset") in products]
+            measures = [name for name, x in self.tables.items() if x.get("preset") in products]
         else:
-            found = [y for x in kinds_in(word) for y in (nets if x in presets.NETS else sprays)]
-        if not found:
+            measures = []
+            for kind in kinds_in(word):
+                measures += nets if kind in presets.NETS else sprays
+        if not measures:
             raise InputError(f"there is no {word!r}. {suggestion(word, {*spellings.values()})}")
-        return found
+        return measures
 
     def named_for(self, preset: str) -> str:
-        """The item that stands for a past campaign. If there is none, one is added on no line."""
+        """Return the name of the item that has a preset. If none has, add one on no line."""
         for name, table in self.tables.items():
             if table.get("preset") == preset:
                 return name
@@ -132,24 +138,26 @@ class Menu:
 
     @functools.cache  # noqa: B019
     def item(self, name: str, resistance: float | None = None) -> MenuItem:
+        """Return an item with its preset expanded. `resistance` applies only to treated nets."""
         table = self.tables[name]
         if resistance is not None and table.get("preset") in presets.TREATED_NETS:
             table = table | {"resistance": resistance}
         return MenuItem(name, self._product(name, table))
 
     def add_health_workers(self) -> None:
-        """Make them an item, on no line. They act through the share of episodes that is treated."""
+        """Add community health workers as an item on no line, which raises the share treated."""
         self.tables.setdefault(services.HEALTH_WORKERS, self.settings.services.health_workers())
 
     def share_offered(self, name: str, model: Model) -> float:
-        """Of a model's people, those whom it is paid for in a round or a year at full coverage."""
+        """Return the share of a model's people for whom an item is paid, at full coverage."""
         everyone = sum(model.people_by_group().values())
         return float(model.people_offered(self.item(name).product) / everyone)
 
     def packages(self, names: Collection[str]) -> list[Package]:
-        """All that these items make, with the empty one first."""
+        """Return every compatible package that these items make, with the empty one first."""
         choices = [[None, *(x for x in line if x in names)] for line in self.lines.values()]
-        if (count := math.prod(map(len, choices))) > _MOST_PACKAGES:
+        count = math.prod(map(len, choices))
+        if count > _MOST_PACKAGES:
             raise InputError(
                 f"country.menu: makes {count:,} packages, and {_MOST_PACKAGES} is the most. Put "
                 "interventions that stand in for each other on one line."
@@ -158,20 +166,22 @@ class Menu:
         return [each for each in every if not self.clashes(each)]
 
     def package(self, names: Iterable[str]) -> Package:
-        """From names in any order. Raises `InputError` if they cannot be given together."""
+        """Return the package of these names, in the menu's order. An unknown name is an error."""
         order = [*dict.fromkeys([*itertools.chain(*self.lines.values()), *self.tables])]
         names = [name for name in names if name != NOTHING]
-        for name in (name for name in names if name not in order):
-            raise InputError(f"the menu has no {name!r}. {suggestion(name, order)}")
+        for name in names:
+            if name not in order:
+                raise InputError(f"the menu has no {name!r}. {suggestion(name, order)}")
         return tuple(name for name in order if name in names)
 
     def net_use(self, table: Document, nets_per_person: float) -> float:
-        """The share of people who use a net, once so many of this table's are handed out."""
+        """Return the share of people who use a net, once so many of a table's are handed out."""
         if "users_per_net" in table:
             return min(nets_per_person * table["users_per_net"], 1.0)
         return self.study.settings.nets.use(nets_per_person)
 
     def has_vector_control(self, package: Package) -> bool:
+        """Return whether a package holds nets or spraying."""
         return any(self.item(name).product.protects for name in package)
 
     def require_compatible(self, package: Package) -> None:
@@ -179,10 +189,12 @@ class Menu:
             raise InputError(f"{first} and {second} cannot be given to the same people.")
 
     def clashes(self, package: Package) -> list[tuple[str, str]]:
+        """Return the pairs of a package's items that cannot be given to the same people."""
         return [pair for pair in itertools.combinations(package, 2) if self._clash(*pair)]
 
     @functools.cache  # noqa: B019
     def _clash(self, *names: str) -> bool:
+        """Return whether two items share a slot, or are drugs that the model refuses together."""
         first, second = items = [self.item(name) for name in names]
         if first.product.slot is not None and first.product.slot == second.product.slot:
             return True
@@ -196,18 +208,22 @@ class Menu:
         return False
 
     def _product(self, name: str, table: Document) -> Intervention:
-        own, buffer = self.study.settings, self.settings.net_buffer
+        """Expand an item's table into an intervention, with its resistance applied."""
+        settings = self.study.settings
+        buffer = self.settings.net_buffer
         if table.get("preset") in presets.NETS:
             table = {"max_coverage": self.net_use(table, 1 / PEOPLE_PER_NET)} | table
         document = {"interventions": {name: copy.deepcopy(table)}}
-        expander = Expander(own.folder, prices=own.prices, net_buffer=buffer, nets=own.nets)
+        expander = Expander(
+            settings.folder, prices=settings.prices, net_buffer=buffer, nets=settings.nets
+        )
         expander.expand(document, type(self.study.model))
         return parse(Intervention, document["interventions"][name]).replace({}).resisted()
 
 
 def menu_for(study: Study | str | Path | Mapping[str, Any] | None, changes: Document) -> Menu:
-    """`changes` are those of `--set`."""
-    written, source, folder, changes = _written(study, changes)
+    """Read a study for a national plan over the built-in menu. `changes` are those of `--set`."""
+    written, source, folder, changes = _read_as_written(study, changes)
     document = merged({"model": defaults.MODEL} | _built_in(), written)
     with within(f"{source}: "):
         for path, value in changes.items():
@@ -217,8 +233,8 @@ def menu_for(study: Study | str | Path | Mapping[str, Any] | None, changes: Docu
             # The user's own line of vector control says whether and how spraying is offered.
             document["country"]["menu"].pop(_SPRAYING, None)
         settings = parse(CountrySettings, document["country"], "country")
-        tables = document["interventions"] = _offered(document, settings.resistance)
-        priors = document["priors"] = flattened(document.get("priors", {}))
+        tables = document["interventions"] = _offered_tables(document, settings.resistance)
+        priors = document["priors"] = flatten_priors(document.get("priors", {}))
     loaded = from_document(document, source, folder, {})
     for_fits = {key: each for key, each in document.items() if key not in _NOT_FOR_FITS}
     for_fits["country"] = settings.model_dump(include={"name", "growth"}, exclude_none=True)
@@ -230,49 +246,59 @@ def menu_for(study: Study | str | Path | Mapping[str, Any] | None, changes: Docu
     return menu
 
 
-def _written(
+def _read_as_written(
     study: Study | str | Path | Mapping[str, Any] | None, changes: Document
 ) -> tuple[Document, str, Path, Document]:
+    """Return a study's document as written, its name in errors, its folder and its changes."""
     if isinstance(study, Study):
-        own = study.settings
-        if own.has_model and not own.written:
+        settings = study.settings
+        if settings.has_model and not settings.written:
             raise InputError("study: give its sections as a dict, or a study that `load` has read.")
-        return copy.deepcopy(own.written), own.source, own.folder, {**own.changes, **changes}
+        return (
+            copy.deepcopy(settings.written),
+            settings.source,
+            settings.folder,
+            {**settings.changes, **changes},
+        )
     if study is None or isinstance(study, Mapping):
         return to_document(study or {}), "the study", Path(), changes
     return read_document(Path(study)), str(study), Path(study).parent, changes
 
 
 def _keys_in(table: Document, prefix: str = "") -> Iterator[str]:
-    """The path of every key at any depth, even one that holds an empty list."""
+    """Yield the path of every key at any depth, even one that holds a table or an empty list."""
     for key, value in table.items():
         yield f"{prefix}{key}"
         if isinstance(value, dict):
             yield from _keys_in(value, f"{prefix}{key}.")
 
 
-def _offered(document: Document, resistance: float) -> dict[str, Document]:
+def _offered_tables(document: Document, resistance: float) -> dict[str, Document]:
+    """Check the tables of the interventions on offer, and give treated nets a resistance."""
     tables = document["interventions"]
     if not (isinstance(tables, dict) and all(isinstance(x, dict) for x in tables.values())):
         raise InputError("interventions: must hold a table for each, as in [interventions.smc].")
     for name, table in tables.items():
         if "+" in name or name == NOTHING:
             raise InputError(f"interventions.{name}: would be taken for a package. Rename it.")
-        for key in (key for key in ("coverage", "rounds", "cycle") if table.get(key)):
-            raise InputError(
-                f"interventions.{name}.{key}: a country's past goes in the table of campaigns "
-                "(--campaigns). A package gives each intervention its max_coverage."
-            )
+        for key in ("coverage", "rounds", "cycle"):
+            if table.get(key):
+                raise InputError(
+                    f"interventions.{name}.{key}: a country's past goes in the table of campaigns "
+                    "(--campaigns). A package gives each intervention its max_coverage."
+                )
     return {name: _with_resistance(table, resistance) for name, table in tables.items()}
 
 
 def _with_resistance(table: Document, resistance: float) -> Document:
-    return (
-        {"resistance": resistance} | table if table.get("preset") in presets.TREATED_NETS else table
-    )
+    """Give the table of a treated net this resistance, unless it has its own."""
+    if table.get("preset") in presets.TREATED_NETS:
+        return {"resistance": resistance} | table
+    return table
 
 
 def _require_suited(study: Study, document: Document) -> None:
+    """Refuse a model, a section or a prior that a national plan cannot use."""
     if not study.model.has_severe_illness():
         raise InputError(
             f"model: a national plan counts deaths by age, which the {study.model.name} model "
@@ -281,35 +307,45 @@ def _require_suited(study: Study, document: Document) -> None:
     if study.model.over_time or study.model.patch_names():
         key = "over_time" if study.model.over_time else "patches"
         raise InputError(f"{key}: a national plan cannot use it.")
-    for key in (key for key in _FOR_ONE_PLACE if key in document):
-        raise InputError(f"{key}: describes one place, so a national plan cannot use it.")
-    for path in (path for path in study.settings.priors if path.startswith("interventions.")):
-        raise InputError(
-            f'priors."{path}": a national plan takes the uncertainty of its interventions from '
-            "[effectiveness]."
-        )
+    for key in _FOR_ONE_PLACE:
+        if key in document:
+            raise InputError(f"{key}: describes one place, so a national plan cannot use it.")
+    for path in study.settings.priors:
+        if path.startswith("interventions."):
+            raise InputError(
+                f'priors."{path}": a national plan takes the uncertainty of its interventions from '
+                "[effectiveness]."
+            )
     for name, each in study.model.interventions.items():
         each.require_steady(name)
 
 
 def _lines(study: Study) -> dict[str, list[str]]:
-    """An intervention that no line lists joins that of its slot, or else has its own."""
-    settings, offered = study.settings.country, study.model.interventions
+    """Return the menu's lines, without the items whose `max_coverage` is 0.
+
+    A user's intervention that no line lists joins the line of its slot, or else gets its own.
+    """
+    settings = study.settings.country
+    offered = study.model.interventions
     listed = {f"menu.{key}": line for key, line in settings.menu.items()}
     for place, names in (listed | {"eligible": [*settings.eligible]}).items():
-        for name in (name for name in names if name not in offered):
-            raise InputError(
-                f"country.{place}: there is no intervention {name!r}. {suggestion(name, offered)}"
-            )
+        for name in names:
+            if name not in offered:
+                raise InputError(
+                    f"country.{place}: there is no intervention {name!r}. "
+                    f"{suggestion(name, offered)}"
+                )
     lines = {key: list(line) for key, line in settings.menu.items()}
     on_lines = [*itertools.chain(*lines.values())]
-    for name in (name for name in on_lines if on_lines.count(name) > 1):
-        raise InputError(f"country.menu: {name} is listed twice. Keep it on one line.")
+    for name in on_lines:
+        if on_lines.count(name) > 1:
+            raise InputError(f"country.menu: {name} is listed twice. Keep it on one line.")
     built_in = _built_in()["interventions"]
-    for name in (name for name in offered if name not in (*on_lines, *built_in)):
-        slot = offered[name].slot
-        alike = (k for k, x in lines.items() if slot and slot in (offered[n].slot for n in x))
-        lines.setdefault(next(alike, f"{name} alone"), []).append(name)
+    for name in offered:
+        if name not in (*on_lines, *built_in):
+            slot = offered[name].slot
+            alike = (k for k, x in lines.items() if slot and slot in (offered[n].slot for n in x))
+            lines.setdefault(next(alike, f"{name} alone"), []).append(name)
     return {key: [x for x in line if offered[x].max_coverage > 0] for key, line in lines.items()}
 
 
@@ -319,6 +355,7 @@ def _built_in() -> Document:
 
 
 def _require_alike(menu: Menu) -> None:
+    """Refuse items of one programme that differ in more than the size of their effects."""
     firsts: dict[str, MenuItem] = {}
     for item in map(menu.item, menu.tables):
         first = firsts.setdefault(item.programme, item)

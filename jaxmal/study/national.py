@@ -24,6 +24,7 @@ from jaxmal.study.nets import NetUse
 from jaxmal.study.schema import parse
 from jaxmal.study.settings import Settings
 
+# The sources that a figure may have.
 STUDY, FILE = "The study", "The population file"
 _UN = "The UN's World Population Prospects 2024, adapted, for {} (CC BY 3.0 IGO)"
 # If a census has bands that no smooth pyramid fits, only those below these ages are tried again.
@@ -54,7 +55,7 @@ def add_national_values(document: Document) -> None:
 
 
 def with_national_ages(model: Model, document: Document) -> Model:
-    """With the named country's ages in place of the typical ones. Any others are the user's."""
+    """Return the model with the named country's age pyramid, unless the user gave it one."""
     country = parse(CountrySettings, document.get("country", {}), "country").demography()
     if country is None or not _has_ages_of(model, demographies()[TYPICAL]):
         return model
@@ -62,8 +63,9 @@ def with_national_ages(model: Model, document: Document) -> Model:
 
 
 def with_census_ages(model: Model, settings: Settings, series: CaseSeries) -> Model:
-    """With the ages of the series' population file, unless the study has ages of its own."""
-    country, younger = _country(settings), series.census.younger
+    """Return the model with the ages of the series' population file, unless the user gave ages."""
+    country = _country(settings)
+    younger = series.census.younger
     if younger and _has_ages_of(model, country):
         for oldest in _OLDEST_TRIED:
             known = {age: share for age, share in younger.items() if age <= oldest}
@@ -73,25 +75,31 @@ def with_census_ages(model: Model, settings: Settings, series: CaseSeries) -> Mo
 
 
 def births_of(model: Model) -> float:
-    """The births in a year for each person. A model with no real ages has a typical country's."""
+    """Return the yearly births per person. A model with no real ages has a typical country's."""
     if (people := _people(model)) is None:
         return demographies()[TYPICAL].births_per_1000 / 1000
     return float(people.age_distribution().density(0.0))
 
 
 def growth_of(settings: Settings, series: CaseSeries | None = None) -> tuple[float, str]:
-    """The share by which the population grows in a year, and the source of that."""
-    own, country = settings.country.growth, settings.country.demography()
+    """Return the share by which the population grows in a year, and the source of that figure."""
+    stated = settings.country.growth
+    country = settings.country.demography()
     projected = None if series is None else series.census.growth
-    if own is None and projected is not None:
+    if stated is None and projected is not None:
         return projected, FILE
-    if country is not None and own in (None, country.growth):
+    if country is not None and stated in (None, country.growth):
         return country.growth, _UN.format(country.name)
-    return (0.0, "Assumed, since no country was named") if own is None else (own, STUDY)
+    if stated is None:
+        return 0.0, "Assumed, since no country was named"
+    return stated, STUDY
 
 
 def _rescaled(country: Demography, younger: Mapping[float, float]) -> Pyramid:
-    """The country's pyramid, scaled between the census's ages so as to have the census's shares."""
+    """Rescale a country's pyramid to match a census.
+
+    `younger` gives the census's share of people below each of some ages.
+    """
     usual = Pyramid.of(country).ages()
     before = np.array([0, *(1 - usual.beyond(np.array([*younger], float))), 1])
     after = np.array([0, *younger.values(), 1])
@@ -105,7 +113,7 @@ def _country(settings: Settings) -> Demography:
 
 
 def _people(model: Model) -> People | None:
-    """None for a model that takes no pyramid."""
+    """Return a model's `People`, or None if it has no age pyramid to set."""
     hosts = getattr(model, "hosts", None)
     return hosts if isinstance(hosts, People) else None
 
@@ -118,52 +126,64 @@ def _with_pyramid(model: Model, pyramid: Pyramid) -> Model:
 
 
 def _has_ages_of(model: Model, country: Demography) -> bool:
-    people, shipped = _people(model), Pyramid.of(country)
+    """Return whether a model has a country's packaged ages, unchanged."""
+    people = _people(model)
+    shipped = Pyramid.of(country)
     if people is None or people.pyramid != shipped:
         return False
     return bool(np.isclose(people.mean_age_years, shipped.ages().mean(), rtol=1e-12))
 
 
 def sources(model: Model, settings: Settings, places: Sequence[CaseSeries]) -> Iterator[Source]:
-    """The figures that a country supplies, as they stand for these places.
+    """Yield the ages, mortality, growth and net figures used for these places, with sources.
 
     The model is the study's, before any census has changed it.
     """
-    yield from _on_ages(model, settings, places)
+    yield from _age_sources(model, settings, places)
     if model.has_severe_illness():
-        yield from _on_mortality(settings)
+        yield from _mortality_sources(settings)
     if places:
-        yield from _on_growth(settings, places)
+        yield from _growth_sources(settings, places)
     if any(each.slot == NET for each in model.interventions.values()):
-        yield from _on_nets(settings)
+        yield from _net_sources(settings)
 
 
 def notes_on_sources(model: Model, settings: Settings, places: Sequence[CaseSeries]) -> list[str]:
-    """The same as sentences, for a model that has real ages or a study that names its country."""
+    """Return the `sources` as notes, one for each source.
+
+    There are none unless the model has real ages or the study names its country.
+    """
     people = _people(model)
     if settings.country.name is None and (people is None or people.pyramid is None):
         return []
     by_source: dict[str, list[str]] = {}
     for each in sources(model, settings, places):
         by_source.setdefault(each.source, []).append(each.assumption)
-    return [f"{' '.join(own)} Source: {x[0].lower()}{x[1:]}." for x, own in by_source.items()]
+    return [
+        f"{' '.join(assumptions)} Source: {source[0].lower()}{source[1:]}."
+        for source, assumptions in by_source.items()
+    ]
 
 
-def _shipped(country: Demography) -> str:
+def _packaged_source(country: Demography) -> str:
+    """Return the words that credit a country's packaged figures."""
     if country.code == TYPICAL:
         return "A typical endemic country, from the UN's figures. Give --country for your own"
     return _UN.format(country.name)
 
 
-def _on_ages(model: Model, settings: Settings, places: Sequence[CaseSeries]) -> Iterator[Source]:
+def _age_sources(
+    model: Model, settings: Settings, places: Sequence[CaseSeries]
+) -> Iterator[Source]:
     if _people(model) is None:
         yield Source("Ages", f"The {model.name} model takes no ages from a country.", "The model")
         return
-    country, by_source = _country(settings), dict[str, list[Model]]()
-    usual = _shipped(country) if _has_ages_of(model, country) else STUDY
+    country = _country(settings)
+    by_source = dict[str, list[Model]]()
+    usual = _packaged_source(country) if _has_ages_of(model, country) else STUDY
     census = f"{FILE}, with births and any missing ages in proportion to those of {country.name}"
-    for own in [with_census_ages(model, settings, each) for each in places] or [model]:
-        by_source.setdefault(usual if own is model else census, []).append(own)
+    for local in [with_census_ages(model, settings, each) for each in places] or [model]:
+        by_source.setdefault(usual if local is model else census, []).append(local)
     for source, models in by_source.items():
         ages = [people.age_distribution() for people in map(_people, models) if people]
         young = _span([100 * float(1 - each.beyond(5.0)) for each in ages])
@@ -172,32 +192,36 @@ def _on_ages(model: Model, settings: Settings, places: Sequence[CaseSeries]) -> 
         yield Source("Ages", _where(len(models), len(places)) + words, source)
 
 
-def _on_mortality(settings: Settings) -> Iterator[Source]:
-    country, burden = _country(settings), settings.nuisance.burden
+def _mortality_sources(settings: Settings) -> Iterator[Source]:
+    country = _country(settings)
+    burden = settings.nuisance.burden
     if burden.method is None:
         deaths = float(burden.child_mortality())
         words = f"Of 1,000 newborns, {deaths:g} die before they are five, of any cause."
-        own = deaths != country.under5_mortality
-        yield Source("Child mortality", words, STUDY if own else _shipped(country))
+        from_study = deaths != country.under5_mortality
+        yield Source("Child mortality", words, STUDY if from_study else _packaged_source(country))
     years = tuple(burden.years_left()[1].tolist())
-    own = years != country.life_expectancy_by_age
+    from_study = years != country.life_expectancy_by_age
     words = f"A newborn's death loses {years[0]:g} years of life."
-    yield Source("Life expectancy", words, STUDY if own else _shipped(country))
+    yield Source("Life expectancy", words, STUDY if from_study else _packaged_source(country))
 
 
-def _on_nets(settings: Settings) -> Iterator[Source]:
-    country, nets = _country(settings), settings.nets
+def _net_sources(settings: Settings) -> Iterator[Source]:
+    country = _country(settings)
+    nets = settings.nets
     shipped = net_figures(country.code)
     whose = f"for {country.name}" if shipped else "the median of 40 African countries"
     for key, words in {
         "half_life_years": f"Half of a campaign's nets are lost in {nets.half_life_years:g} years.",
         "use_given_access": f"{nets.use_given_access:.0%} of those with access to a net use one.",
     }.items():
-        own = getattr(nets, key) != getattr(NetUse(**shipped), key)
-        yield Source("Nets", words, STUDY if own else f"The Malaria Atlas Project, {whose} (2021)")
+        from_study = getattr(nets, key) != getattr(NetUse(**shipped), key)
+        yield Source(
+            "Nets", words, STUDY if from_study else f"The Malaria Atlas Project, {whose} (2021)"
+        )
 
 
-def _on_growth(settings: Settings, places: Sequence[CaseSeries]) -> Iterator[Source]:
+def _growth_sources(settings: Settings, places: Sequence[CaseSeries]) -> Iterator[Source]:
     by_source: dict[str, list[float]] = {}
     for rate, source in (growth_of(settings, each) for each in places):
         by_source.setdefault(source, []).append(100 * rate)
@@ -208,8 +232,10 @@ def _on_growth(settings: Settings, places: Sequence[CaseSeries]) -> Iterator[Sou
 
 
 def _span(values: Sequence[float]) -> str:
+    """Write the range of some values as "low to high", or as one number if both read alike."""
     return " to ".join(dict.fromkeys(f"{each:.1f}" for each in (min(values), max(values))))
 
 
 def _where(count: int, places: int) -> str:
+    """Return the opening of a sentence that holds for only some districts, or "" for all."""
     return f"In {count} of {places} districts: " if count < places else ""

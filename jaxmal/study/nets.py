@@ -39,20 +39,23 @@ class NetUse(BaseModel):
     use_given_access: float = Field(default=0.84, ge=0.1, le=1)
 
     def use(self, nets_per_person: float = 1 / PEOPLE_PER_NET) -> float:
-        """The share of people who use a net, by default just after a campaign for everyone."""
+        """Return the share of people who use a net, by default just after a universal campaign."""
         root = math.sqrt(_LINEAR**2 + 4 * _QUADRATIC * nets_per_person)
         return self.use_given_access * min((root - _LINEAR) / (2 * _QUADRATIC), 1.0)
 
     def nets_per_user(self) -> tuple[float, float]:
-        """The inverse of `use`, as q and g: a use of u needs q·(1 + g·u) nets for each user."""
+        """Return q and g, such that a use of u needs q·(1 + g·u) nets for each user."""
         return _LINEAR / self.use_given_access, _QUADRATIC / _LINEAR / self.use_given_access
 
     def curve(self) -> tuple[np.ndarray, np.ndarray, float]:
-        """Some nets for each person and their use, and how many times sooner nets go than use."""
+        """Return points on the curve of use against nets per person, and the nets' speed of loss.
+
+        That speed is how many times sooner nets are lost than use falls.
+        """
         nets = np.linspace(0, _LINEAR + _QUADRATIC, 200)
         return nets, np.array([*map(self.use, nets)]), _USE_HALF_LIVES
 
     def retention(self) -> Document:
-        """How use falls after a campaign, as an intervention's `retention`."""
+        """Return the curve along which use falls after a campaign, as a `retention` table."""
         scale = _USE_HALF_LIVES * self.half_life_years / math.log(2) ** (1 / _USE_SHAPE)
         return {"mean_years": round(scale * math.gamma(1 + 1 / _USE_SHAPE), 4), "shape": _USE_SHAPE}

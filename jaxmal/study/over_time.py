@@ -1,4 +1,7 @@
-"""The `[over_time]` of a study, and that of each of its scenarios."""
+"""The `[over_time]` of a study and of its scenarios, which gives parameters dated changes.
+
+A parameter's list of changes is called its course.
+"""
 
 import re
 from typing import Any
@@ -8,33 +11,35 @@ from jaxmal.interventions.scenario import Scenario
 from jaxmal.models.base import Model
 from jaxmal.study.document import Document, assign
 
-_OF_A_CHANGE = re.compile(r"over_time\..+\.\d+\.(date|until|value|factor)")
+# The path of one field in one of a parameter's changes.
+_CHANGE_PATH = re.compile(r"over_time\..+\.\d+\.(date|until|value|factor)")
 
 
-def under(scenario: Scenario, model: Model) -> Model:
-    """The model with a scenario's interventions and its dated changes."""
+def apply_scenario(scenario: Scenario, model: Model) -> Model:
+    """Return the model with a scenario's interventions and its dated changes."""
     model = model.with_interventions(scenario.applied_to(model.interventions))
     courses = {}
     for path, changes in scenario.over_time.items():
         if path in model.functions_of_day():
             raise InputError(f'over_time."{path}": already follows a function of the day.')
-        courses[path] = (*filter(scenario.shares, (model.over_time or {}).get(path, ())), *changes)
+        shared = filter(scenario.shares, (model.over_time or {}).get(path, ()))
+        courses[path] = (*shared, *changes)
     return model.varying(courses) if courses else model
 
 
-def dotted(tables: Any, prefix: str = "") -> Document:
-    """The entries of `[over_time]` by whole path, since TOML nests a name that is not in quotes."""
-    found: Document = {}
+def flatten_courses(tables: Any, prefix: str = "") -> Document:
+    """Return the entries of `[over_time]` by whole path, since TOML nests an unquoted name."""
+    courses: Document = {}
     if not isinstance(tables, dict):
         raise InputError(f"over_time must be a table, not {tables!r}.")
     for key, entry in tables.items():
         nested = isinstance(entry, dict) and not {*entry} & {"date", "dates"}
-        found |= dotted(entry, f"{prefix}{key}.") if nested else {prefix + key: entry}
-    return found
+        courses |= flatten_courses(entry, f"{prefix}{key}.") if nested else {prefix + key: entry}
+    return courses
 
 
 def scenario_changes(model: Model, added: Document, courses: Document) -> Document:
-    """A scenario's changes, checked against the model with the interventions that it adds."""
+    """Parse a scenario's dated changes, against the model with the interventions that it adds."""
     if not courses:
         return {}
     changed = model.with_interventions({**model.interventions, **added}).varying(courses)
@@ -44,13 +49,16 @@ def scenario_changes(model: Model, added: Document, courses: Document) -> Docume
 
 
 def assign_course(document: Document, path: str, value: Any) -> None:
-    """Set a parameter's list of changes, or one number in it. The parameter's path is one key."""
-    courses = document["over_time"] = dotted(document.get("over_time", {}))
-    own = path.removeprefix("over_time.")
-    if not _OF_A_CHANGE.fullmatch(path):
-        courses[own] = value
+    """Apply a `--set` under `over_time.`, to a parameter's whole course or to one field in it.
+
+    `assign` will not do, since the parameter's dotted path is a single key here.
+    """
+    courses = document["over_time"] = flatten_courses(document.get("over_time", {}))
+    rest = path.removeprefix("over_time.")
+    if not _CHANGE_PATH.fullmatch(path):
+        courses[rest] = value
         return
-    parameter, number, key = own.rsplit(".", 2)
+    parameter, number, key = rest.rsplit(".", 2)
     changes = courses.get(parameter)
     if not (isinstance(changes, list) and 1 <= int(number) <= len(changes)):
         raise InputError(f"{path}: the study has no change {number} of {parameter}.")

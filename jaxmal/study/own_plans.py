@@ -26,8 +26,8 @@ class OwnPlan(NamedTuple):
     """A plan file, with the menu's names.
 
     Attributes:
-        name: That of its option: the file's name without its ending.
-        entries: By district. One that the file does not mention is not among them.
+        name: What the results call it, which is the file's name without its ending.
+        entries: What each district gets. A district that the file does not mention is absent.
     """
 
     name: str
@@ -46,33 +46,36 @@ def own_plans(
     A plan gets a number after its name if that is `reserved` for another option.
     """
     calendar_years = [to_moment(day).year for day in years.edges[:-1]]
-    found, taken = [], {*reserved}
+    plans = []
+    taken = {*reserved}
     for path in dict.fromkeys(paths):
         file = read_plan_file(
             path, [*data.districts], data.regions, menu.spellings(), calendar_years
         )
         entries: dict[str, list[PlanEntry]] = {x: [] for x in data.districts if x in file.listed}
-        for each in file.entries:
-            if each.name not in services.CARE or each.name in menu.tables:
-                with within(f"{each.place}: "):
-                    entries[each.district].append(each._replace(name=_item_for(each.name, menu)))
-        for own in entries.values():
-            _require_one_in_each_slot(own, menu)
+        for entry in file.entries:
+            if entry.name not in services.CARE or entry.name in menu.tables:
+                with within(f"{entry.place}: "):
+                    entries[entry.district].append(entry._replace(name=_item_for(entry.name, menu)))
+        for of_district in entries.values():
+            _require_one_in_each_slot(of_district, menu)
         stem = path.name.rpartition("#")[2] if "#" in path.name else path.stem
-        names = (f"{stem} ({number})" for number in itertools.count(2))
-        taken.add(name := next(x for x in itertools.chain([stem], names) if x not in taken))
-        found.append(OwnPlan(name, entries))
-    return found
+        numbered = (f"{stem} ({number})" for number in itertools.count(2))
+        name = next(x for x in itertools.chain([stem], numbered) if x not in taken)
+        taken.add(name)
+        plans.append(OwnPlan(name, entries))
+    return plans
 
 
 def _item_for(name: str, menu: Menu) -> str:
+    """Return the menu's name for a plan file's measure, adding an item if the menu lacks it."""
     if name == services.HEALTH_WORKERS:
         menu.add_health_workers()
     return name if name in (*menu.tables, *services.SERVICES) else menu.named_for(name)
 
 
 def _require_one_in_each_slot(entries: Sequence[PlanEntry], menu: Menu) -> None:
-    """Nobody has two kinds of net, nor one intervention at two coverages."""
+    """Refuse two items of one slot, or two coverages of one item, in a district at once."""
     for one, other in itertools.combinations(entries, 2):
         slots = [
             (x.name in menu.tables and menu.item(x.name).product.slot) or x.name
@@ -94,10 +97,11 @@ def _require_one_in_each_slot(entries: Sequence[PlanEntry], menu: Menu) -> None:
 def timetable_in(
     entries: Sequence[PlanEntry], district: District, menu: Menu
 ) -> tuple[Timetable, list[str]]:
-    """A district's timetable under a plan file, and remarks on how its entries were taken."""
-    remarks, given = [], []
+    """Return a district's timetable under a plan file, and remarks on how the file was read."""
+    remarks = []
+    activities = []
     for entry in entries:
-        coverage, remark = _attainable(entry, district, menu)
+        coverage, remark = _attainable_coverage(entry, district, menu)
         years = entry.years or [each.year for each in district.usual([entry.name])]
         if not years:
             remark = say(
@@ -105,22 +109,25 @@ def timetable_in(
                 "buy them sooner.",
                 measure=menu.label(entry.name),
             )
-        remarks += [remark] * bool(remark)
-        given += [Activity(entry.name, year, coverage) for year in years if coverage != 0]
+        if remark:
+            remarks.append(remark)
+        activities += [Activity(entry.name, year, coverage) for year in years if coverage != 0]
     parts = [
-        _campaigns(own, district) if district.is_campaign(name) else own
-        for name, own in by_name(timetable_of(given)).items()
+        _campaigns(of_item, district) if district.is_campaign(name) else of_item
+        for name, of_item in by_name(timetable_of(activities)).items()
     ]
     timetable = timetable_of(*parts)
     # Spraying is not repeated in a year whose round the table of campaigns already has.
     rounds = district.deliveries_under(timetable)
-    due = {(name, district.years.year_of(x.day)) for name, own in rounds.items() for x in own}
+    due = {(name, district.years.year_of(x.day)) for name in rounds for x in rounds[name]}
     wearing = {name for name in rounds if district.items[name].product.wears_off}
-    return tuple(x for x in timetable if x.name not in wearing or x[:2] in due), remarks
+    needed = (x for x in timetable if x.name not in wearing or (x.name, x.year) in due)
+    return tuple(needed), remarks
 
 
 def _campaigns(activities: Timetable, district: District) -> Iterator[Activity]:
-    """Nets that are listed year after year are one campaign in each cycle, when that is due."""
+    """Thin out nets that are listed year after year to one campaign a cycle, when it is due."""
+    # In a run of consecutive years, the year less its position stays the same.
     runs = defaultdict(list)
     for count, each in enumerate(activities):
         runs[each.year - count].append(each)
@@ -131,12 +138,20 @@ def _campaigns(activities: Timetable, district: District) -> Iterator[Activity]:
         yield from (each for each in run if each.year in years)
 
 
-def _attainable(entry: PlanEntry, district: District, menu: Menu) -> tuple[float | None, str]:
-    """The entry's coverage, or the nearest that can be had. None is the menu's own."""
-    coverage, remark, item = entry.coverage, "", district.items.get(entry.name)
+def _attainable_coverage(
+    entry: PlanEntry, district: District, menu: Menu
+) -> tuple[float | None, str]:
+    """Return an entry's coverage, or the nearest attainable one with a remark that says so.
+
+    A coverage of None stands for the menu's own.
+    """
+    coverage = entry.coverage
+    remark = ""
+    item = district.items.get(entry.name)
     if coverage is None or item is None:
         return coverage, remark
-    nets, reach = menu.study.settings.nets, float(menu.study.model.share_within_reach())
+    nets = menu.study.settings.nets
+    reach = float(menu.study.model.share_within_reach())
     if item.programme == NET and coverage > nets.use_given_access:
         remark = say(
             "{measure}: no more than {most:.0%} of people would sleep under one, so {given:.0%} is "
@@ -154,36 +169,45 @@ def _attainable(entry: PlanEntry, district: District, menu: Menu) -> tuple[float
             measure=menu.label(entry.name),
             reach=reach,
         )
-    return None if abs(coverage - float(item.product.max_coverage)) < 1e-9 else coverage, remark
+    is_usual = abs(coverage - float(item.product.max_coverage)) < 1e-9
+    return (None if is_usual else coverage), remark
 
 
 def rules_broken(
     timetable: Timetable, district: District, menu: Menu, prevalence: np.ndarray
 ) -> Iterator[str]:
-    """The study's rules that a district's timetable does not keep, as sentences."""
+    """Yield a sentence for each of the study's rules that a district's timetable breaks."""
     package = menu.package(x.name for x in timetable if x.name in district.items)
     on_lines = {name for line in menu.lines.values() for name in line}
     in_use = {menu.item(name).programme for name in district.today}
-    for name in (name for name in package if name not in services.SERVICES):
-        rules, words = menu.rules(name), menu.label(name)
-        if name not in on_lines:
-            yield say("{measure} is not on the menu, so the plan could not buy it.", measure=words)
-        elif rules.seasonal not in (None, district.seasonal):
-            yield say("{measure}: the season does not suit it.", measure=words)
-        elif not rules.suits(district.seasonal, district.resistance):
-            yield say("{measure}: the resistance to insecticide rules it out.", measure=words)
-        elif not rules.allows(prevalence, district.incidence, menu.item(name).programme in in_use):
-            yield say("{measure}: the prevalence or the incidence rules it out.", measure=words)
+    for name in package:
+        if name not in services.SERVICES:
+            rules = menu.rules(name)
+            words = menu.label(name)
+            if name not in on_lines:
+                yield say(
+                    "{measure} is not on the menu, so the plan could not buy it.", measure=words
+                )
+            elif rules.seasonal not in (None, district.seasonal):
+                yield say("{measure}: the season does not suit it.", measure=words)
+            elif not rules.suits(district.seasonal, district.resistance):
+                yield say("{measure}: the resistance to insecticide rules it out.", measure=words)
+            elif not rules.allows(
+                prevalence, district.incidence, menu.item(name).programme in in_use
+            ):
+                yield say("{measure}: the prevalence or the incidence rules it out.", measure=words)
     if not has_what_it_needs(package, menu, district.deliveries):
         yield say("It lacks the nets or spraying that its other measures need beside them.")
     years = sorted({each.year for each in timetable})
-    together = ([x.name for x in timetable if x.year == y and x.name in package] for y in years)
-    for pair in dict.fromkeys(x for own in together for x in menu.clashes(menu.package(own))):
+    clashes = []
+    for year in years:
+        together = [x.name for x in timetable if x.year == year and x.name in package]
+        clashes += menu.clashes(menu.package(together))
+    for pair in dict.fromkeys(clashes):
         one, other = map(menu.label, pair)
         yield say("{one} and {other} are not meant for the same people.", one=one, other=other)
     if district.forbids(package):
         yield say("The study forbids its package.")
-    if district.pin is not None and {*district.due(district.pin)} != {*package} - {
-        *services.SERVICES
-    }:
+    items = {*package} - {*services.SERVICES}
+    if district.pin is not None and {*district.due(district.pin)} != items:
         yield say("The study pins another package there.")

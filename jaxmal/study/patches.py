@@ -1,4 +1,4 @@
-"""A study with `[patches.NAME]`, whose own keys stand over those that all the patches share."""
+"""Reading a study with `[patches.NAME]`. A patch's keys override those that all patches share."""
 
 import copy
 from collections.abc import Callable, Mapping
@@ -27,7 +27,7 @@ _GRAVITY_KEYS = ("coordinates", "away", "population_power", "distance_power", "d
 
 
 def has_patches(document: Document, kind: type[Model]) -> bool:
-    """A user's own model may have a parameter that is named `patches`."""
+    """Return whether a document has `[patches]`, and not a model's parameter of that name."""
     if kind is Patches:
         raise InputError(
             'model: name the model of each patch, as in model = "falciparum". The tables '
@@ -37,31 +37,33 @@ def has_patches(document: Document, kind: type[Model]) -> bool:
 
 
 def is_of_one_patch(document: Document, path: str) -> bool:
-    """Whether a path names an intervention as `list_interventions` does, as in "town_nets"."""
+    """Return whether a path is in one patch's intervention, such as "interventions.town_nets"."""
     names = document["patches"] if isinstance(document["patches"], dict) else ()
     return any(path.startswith(f"interventions.{name}_") for name in names)
 
 
 def list_interventions(document: Document, changes: Mapping[str, Any]) -> None:
-    """Move every patch's interventions to the study's own table, and then make these changes.
+    """Move every patch's interventions to the study's own table, and then apply `changes`.
 
-    One that is already there, and names no `patch`, is offered in each.
+    Each is named PATCH_NAME. One that is already in that table, and names no `patch`, is offered in
+    every patch.
     """
-    patches, shared = _tables(document, "patches"), _tables(document, "interventions")
+    patches = _tables(document, "patches")
+    shared = _tables(document, "interventions")
     listed = [(key, table) for key, table in shared.items() if "patch" in table]
     for name, patch in patches.items():
         with within(f"patches.{name}."):
-            own = _tables(patch, "interventions")
+            of_patch = _tables(patch, "interventions")
         everywhere = {key: table for key, table in shared.items() if "patch" not in table}
-        both = copy.deepcopy(merged(everywhere, own))
+        both = copy.deepcopy(merged(everywhere, of_patch))
         listed += [(key, table | {"patch": name}) for key, table in both.items()]
         patch.pop("interventions", None)
-    found = document["interventions"] = {}
+    interventions = document["interventions"] = {}
     for key, table in listed:
         name = f"{table['patch']}_{key.removeprefix(str(table['patch']) + '_')}"
-        if name in found:
+        if name in interventions:
             raise InputError(f"interventions.{name}: is given twice.")
-        found[name] = table
+        interventions[name] = table
     for path, value in changes.items():
         assign(document, path, to_document(value))
 
@@ -69,20 +71,27 @@ def list_interventions(document: Document, changes: Mapping[str, Any]) -> None:
 def read_patches(
     document: Document, kind: type[Model], expander: Expander, finished: Callable[[Model], Model]
 ) -> Model:
-    """The model of a document that holds nothing else. `finished` is called on each patch."""
-    tables, time_spent = _tables(document, "patches"), document.pop("time_spent", None)
+    """Build a model of patches from a document whose other sections have been taken out.
+
+    `finished` is applied to each patch's model once it is parsed.
+    """
+    tables = _tables(document, "patches")
+    time_spent = document.pop("time_spent", None)
     gravity = _gravity(document.pop("gravity")) if "gravity" in document else None
     whole = {key: document.pop(key) for key in _OF_THE_WHOLE if key in document}
     del document["patches"]
-    for key in (key for key in document if not has_key(kind, key)):
-        parse(kind, {key: document[key]}, others=("time_spent", "gravity", *SECTIONS))
+    # Report an unknown shared key here, so that the error does not blame the first patch.
+    for key in document:
+        if not has_key(kind, key):
+            parse(kind, {key: document[key]}, others=("time_spent", "gravity", *SECTIONS))
     patches = {}
-    for name, own in tables.items():
+    for name, table in tables.items():
         with within(f"patches.{name}."):
-            for key in (key for key in _NOT_IN_A_PATCH if key in own):
-                raise InputError(f"{key}: {_NOT_IN_A_PATCH[key]}")
-            Expander(expander.folder).expand(own, kind)
-            patches[name] = finished(parse(kind, _over_shared(document, own)))
+            for key in _NOT_IN_A_PATCH:
+                if key in table:
+                    raise InputError(f"{key}: {_NOT_IN_A_PATCH[key]}")
+            Expander(expander.folder).expand(table, kind)
+            patches[name] = finished(parse(kind, _merge_with_shared(document, table)))
     for row in time_spent if isinstance(time_spent, list) else ():
         if not isinstance(row, list) or any(isinstance(each, str | bool) for each in row):
             raise InputError("time_spent: must be a list of rows, each a list of numbers.")
@@ -90,17 +99,18 @@ def read_patches(
 
 
 def _parts_of_the_whole(tables: Document) -> Document:
+    """Parse the seasonality, the covariate and the interventions, which span all patches."""
     kinds: Document = {"seasonality": Seasonality, "covariate": Covariate}
-    found: Document = {key: parse(x, tables[key], key) for key, x in kinds.items() if key in tables}
-    found["interventions"] = {
+    parts: Document = {key: parse(x, tables[key], key) for key, x in kinds.items() if key in tables}
+    parts["interventions"] = {
         name: parse(Intervention, table, f"interventions.{name}")
         for name, table in tables.get("interventions", {}).items()
     }
-    return found
+    return parts
 
 
-def _over_shared(shared: Document, own: Document) -> Document:
-    """A patch that lists its species or its age bands has only those."""
+def _merge_with_shared(shared: Document, own: Document) -> Document:
+    """Lay a patch's table over the shared one. Its species or age bands replace the shared ones."""
     both = merged(shared, own)
     if "ages" in own:
         both["ages"] = own["ages"]
@@ -112,15 +122,18 @@ def _over_shared(shared: Document, own: Document) -> Document:
 def _gravity(table: Any) -> Gravity:
     if not isinstance(table, dict):
         raise InputError(f"gravity: must be a table, not {table!r}.")
-    for key in (key for key in table if key not in _GRAVITY_KEYS):
-        raise InputError(f"gravity.{key}: unknown key. {suggestion(key, _GRAVITY_KEYS)}")
-    for key in (key for key in _GRAVITY_KEYS[:2] if key not in table):
-        raise InputError(f"gravity.{key}: is missing.")
+    for key in table:
+        if key not in _GRAVITY_KEYS:
+            raise InputError(f"gravity.{key}: unknown key. {suggestion(key, _GRAVITY_KEYS)}")
+    for key in _GRAVITY_KEYS[:2]:
+        if key not in table:
+            raise InputError(f"gravity.{key}: is missing.")
     with within("gravity."):
         return Gravity(**table)
 
 
 def _tables(document: Document, key: str) -> dict[str, Document]:
+    """Return the named tables under a key, checking that they are tables with usable names."""
     tables = document.get(key, {})
     if not (isinstance(tables, dict) and all(isinstance(x, dict) for x in tables.values())):
         raise InputError(f"{key}: must hold a table for each, as in [{key}.NAME].")

@@ -1,4 +1,4 @@
-"""A study's planning question, with what a command or a call adds to it, checked."""
+"""A study's `[optimize]`, combined with the options of a command or a call, and checked."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -19,12 +19,13 @@ def plan_settings(
     budgeted: bool = True,
     targeted: bool = True,
 ) -> PlanSettings:
-    """The study's `[optimize]`, with whatever is given here in place of its own.
+    """Return the study's `[optimize]`, overridden by the options that are `given`, and checked.
 
-    A question that is not `budgeted` needs no budget, and one that is not `targeted` ignores the
-    study's target.
+    `fitted` says whether there are posterior draws. A question that is not `budgeted` needs no
+    budget, and one that is not `targeted` ignores the study's target.
     """
-    source, written = study.settings.source, study.settings.optimize.model_dump(exclude_none=True)
+    source = study.settings.source
+    written = study.settings.optimize.model_dump(exclude_none=True)
     if not targeted:
         written.pop("target", None)
     given = {
@@ -43,9 +44,8 @@ def plan_settings(
     with within(f"{source}: "):
         study.model.require_plannable()
     if settings.target is not None:
-        if len(settings.target) != 1 or any(
-            x >= 1 for k, x in settings.target.items() if k != "r0"
-        ):
+        shares = [level for kind, level in settings.target.items() if kind != "r0"]
+        if len(settings.target) != 1 or any(share >= 1 for share in shares):
             raise InputError(
                 "target: give one of r0, prevalence or cut. The last two are shares, under 1."
             )
@@ -53,25 +53,27 @@ def plan_settings(
         counted = settings.objective if settings.timed else "cases"
         settings = settings.model_copy(update={"objective": counted if kind == "cut" else kind})
     if not settings.timed:
-        for name in (name for name in given if name in _TIMED_KEYS):
-            raise InputError(
-                f"{name}: goes with the objective cases, deaths or dalys, not {settings.objective}."
-            )
+        for name in given:
+            if name in _TIMED_KEYS:
+                raise InputError(
+                    f"{name}: goes with the objective cases, deaths or dalys, not "
+                    f"{settings.objective}."
+                )
         settings = settings.model_copy(update=dict.fromkeys(_TIMED_KEYS))
     if settings.budget is not None and settings.budgets is not None:
         raise InputError(f"{source}: optimize.budget and optimize.budgets clash. Give one of them.")
-    if settings.budgets is not None and len(settings.budgets) != (
-        settings.years or len(settings.budgets) or -1
+    if settings.budgets is not None and (
+        not settings.budgets or (settings.years and len(settings.budgets) != settings.years)
     ):
         raise InputError(
             f"{source}: optimize.budgets and optimize.years clash: there are "
             f"{len(settings.budgets)} budgets for {settings.years or YEARS} years."
         )
-    drawn = fitted or bool(study.model.uncertain_effects())
+    has_draws = fitted or bool(study.model.uncertain_effects())
     for name in ("worst", "probability"):
-        if name in given and not drawn:
+        if name in given and not has_draws:
             raise InputError(f"{name}: needs posterior draws. Give a fit.")
-    if not drawn:
+    if not has_draws:
         settings = settings.model_copy(update={"worst": None})
     if "probability" in given and settings.target is None:
         raise InputError("probability: goes with a target.")
@@ -81,7 +83,10 @@ def plan_settings(
 
 
 def packages_of(study: Study) -> Mapping[str, Mapping[str, float]]:
-    """By default there is one: the first intervention of each slot, at its most."""
+    """Return the checked packages of an all-or-nothing allocation, as coverages by name.
+
+    By default there is one, with the first intervention of each slot at its highest coverage.
+    """
     interventions = study.model.interventions
     packages = study.settings.optimize.packages or {
         "all": {
@@ -99,10 +104,10 @@ def packages_of(study: Study) -> Mapping[str, Mapping[str, float]]:
             if coverage > interventions[key].max_coverage:
                 raise InputError(f"{place}.{key} and interventions.{key}.max_coverage clash.")
         for slot in (each for each in slots(interventions) if len(each) > 1):
-            if (
-                sum(max(package.get(x, 0), interventions[x].effect("min_coverage")) for x in slot)
-                > room + 1e-12
-            ):
+            total = sum(
+                max(package.get(x, 0), interventions[x].effect("min_coverage")) for x in slot
+            )
+            if total > room + 1e-12:
                 raise InputError(
                     f"{place}: {' and '.join(slot)} clash: they share a slot, and add up to over "
                     f"{room:g}."

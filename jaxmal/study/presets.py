@@ -1,4 +1,8 @@
-"""Literature values, converted to our parameters. docs/interventions.md has the sources."""
+"""The presets of mosquito species, nets and sprays: published values as a model's parameters.
+
+It also has the simple forms of SMC and treatment, for models that take no medicines.
+docs/interventions.md has the sources.
+"""
 
 import dataclasses
 from typing import Self
@@ -16,31 +20,40 @@ from jaxmal.study.nets import NetUse
 
 @dataclasses.dataclass(frozen=True)
 class Preset:
-    """`product` can change from round to round; `intervention` cannot. `assumed` has no source."""
+    """The values that `preset = "NAME"` supplies to an intervention's table.
+
+    Attributes:
+        product: Those that may differ from round to round.
+        intervention: Those that hold for all of its rounds.
+        assumed: Words for a note, naming the values that have no published source.
+    """
 
     product: Document
     intervention: Document
     assumed: str = ""
 
     def at(self, prices: Prices, nets: NetUse, users_per_net: object, net_buffer: float) -> Self:
-        """With the cost of its supplies: a round's for a product, and else a year's.
+        """Return the preset with the cost of its supplies: per round for a product, else per year.
 
         A net preset buys the nets that its use needs, and a buffer of spare ones. Its use falls as
         those nets are lost.
         """
-        product, intervention = dict(self.product), dict(self.intervention)
+        product = dict(self.product)
+        intervention = dict(self.intervention)
         if "net_delivery" in product.get("supplies", ()):
             intervention["retention"] = nets.retention()
             if users_per_net is None:
-                each, product["supplies_growth"] = nets.nets_per_user()
+                nets_per_user, product["supplies_growth"] = nets.nets_per_user()
                 intervention["max_coverage"] = nets.use_given_access
             elif isinstance(users_per_net, bool) or not (
                 isinstance(users_per_net, int | float) and 0 < users_per_net < np.inf
             ):
                 raise InputError(f"users_per_net: must be a number above 0, not {users_per_net!r}.")
             else:
-                each = 1 / users_per_net
-            product["supplies"] = dict.fromkeys(product["supplies"], (1 + net_buffer) * each)
+                nets_per_user = 1 / users_per_net
+            product["supplies"] = dict.fromkeys(
+                product["supplies"], (1 + net_buffer) * nets_per_user
+            )
         if "supplies" in product:
             product["round_cost"] = cost_of(product["supplies"], prices)
         if "supplies" in intervention:
@@ -72,7 +85,7 @@ ADHERING = 0.844
 # The share of vaccinated children who got the booster in Kenya, which was 0.42 or 0.50 by two ways
 # of counting (Moturi and colleagues, 2023).
 BOOSTED = 0.46
-# By the end of its path: a preset's value, over the one that an earlier fit was given.
+# The ratio of a revised preset's value to the one in older fits, by the last key of its path.
 REVISED = {
     "added_death_rate": _SPRAY_DISCOUNT,
     "clearance": ADHERING,
@@ -108,7 +121,7 @@ def species_named(name: object) -> Bionomics:
 
 
 def vector_values(name: str) -> Document:
-    """For every model; each takes the keys that it has."""
+    """Return a species' values for `[vectors]`. Each model takes only the keys that it has."""
     return {
         "species": {name: {}},
         "death_rate": KNOWN_SPECIES[name].death_rate,
@@ -122,19 +135,23 @@ def vector_values(name: str) -> Document:
 
 
 def preset_named(name: object, resistance: object, species: Bionomics | None) -> Preset:
-    """With no `species`, it is for a model whose own species say where they bite."""
+    """Return the preset of a net, a spray, or a measure that any model can take.
+
+    Nets and sprays are converted for `species`, which is None for a model whose own species say
+    where they bite.
+    """
     if not isinstance(name, str) or name not in NAMES:
         raise InputError(f"preset: unknown preset {name!r}. {suggestion(str(name), NAMES)}")
     if name in TREATED_NETS:
         if isinstance(resistance, bool) or not (
             isinstance(resistance, int | float) and 0 <= resistance <= 1
         ):
+            hint = " Write it without quotes." if isinstance(resistance, str) else ""
             raise InputError(
                 f"resistance: {name} needs one from 0 to 1: the share of mosquitoes that survive "
-                "a pyrethroid bioassay, which is 1 − mortality."
-                + " Write it without quotes."
-                * isinstance(resistance, str)
+                f"a pyrethroid bioassay, which is 1 − mortality.{hint}"
             )
+        # Adding 0.0 turns a rounded -0.0 into 0.0.
         kill, repel, years = (round(float(x), 4) + 0.0 for x in hut_trial_effects(name, resistance))
         net = _net(kill, repel, years, name, species)
         response = {"net_type": name, "reference_resistance": resistance}
@@ -153,6 +170,7 @@ def preset_named(name: object, resistance: object, species: Bionomics | None) ->
 
 
 def _net(kill: float, repel: float, years: float, item: str, species: Bionomics | None) -> Preset:
+    """Return a net's preset. Its insecticide lasts `years` on average, and `item` is its price."""
     product = {
         "kill": kill,
         "repel": repel,
@@ -166,9 +184,10 @@ def _net(kill: float, repel: float, years: float, item: str, species: Bionomics 
 
 
 def _spray(name: str, species: Bionomics | None) -> Preset:
-    """With the decay curve that fits the first year of the hut trials."""
+    """Return a spray's preset, with the decay curve that fits the first year of its hut trials."""
     died, fed, deterred = (scipy.special.expit(a + b * _SPRAY_DAYS) for a, b in _SPRAYS[name])
-    died, fed = died * (1 - deterred), _UNSPRAYED_FEEDING * fed * (1 - deterred)
+    died = died * (1 - deterred)
+    fed = _UNSPRAYED_FEEDING * fed * (1 - deterred)
     intervention: Document = {"slot": "spray", "renewed_every_years": 1.0}
     if species is None:
         harmed = 1 - fed / _UNSPRAYED_FEEDING
@@ -186,14 +205,20 @@ def _spray(name: str, species: Bionomics | None) -> Preset:
 
 
 def _fading_together(curves: dict[str, np.ndarray]) -> Document:
-    """Each effect when fresh, and one `fading` for them all. None is over 1."""
+    """Fit one Weibull decay to several effects' daily curves, by least squares.
+
+    Returns each effect when fresh, which is at most 1, and the `fading` that they share.
+    """
     from scipy.optimize import curve_fit
 
     def curve(days: np.ndarray, half_life: float, shape: float, *fresh: float) -> np.ndarray:
         return np.outer(fresh, 0.5 ** ((days / half_life) ** shape)).ravel()
 
-    seen, most = np.array([*curves.values()]), [np.inf, np.inf, *[1.0] * len(curves)]
-    found = curve_fit(curve, _SPRAY_DAYS, seen.ravel(), (200, 2, *seen[:, 0]), bounds=(0, most))[0]
-    half_life, shape, *fresh = found.tolist()
+    observed = np.array([*curves.values()])
+    upper = [np.inf, np.inf, *[1.0] * len(curves)]
+    best = curve_fit(
+        curve, _SPRAY_DAYS, observed.ravel(), (200, 2, *observed[:, 0]), bounds=(0, upper)
+    )[0]
+    half_life, shape, *fresh = best.tolist()
     effects: Document = {key: round(each, 4) for key, each in zip(curves, fresh, strict=True)}
     return effects | {"fading": {"half_life_days": round(half_life, 1), "shape": round(shape, 2)}}

@@ -1,4 +1,4 @@
-"""A study's `[prices]`: the packaged table, with a file's rows and the study's own over it."""
+"""A study's `[prices]`, which override the packaged unit prices."""
 
 import math
 from pathlib import Path
@@ -10,43 +10,49 @@ from jaxmal.study.document import Document
 
 
 def read_prices(section: Any, folder: Path) -> Prices:
+    """Return the packaged prices, overridden by the section's `file` and then by its entries."""
     if not isinstance(section, dict):
         raise InputError('prices: must be a table. Name a file in it, as in file = "prices.csv".')
-    found, own = dict(usual_prices()), dict(section)
-    if (name := own.pop("file", None)) is not None:
+    prices = dict(usual_prices())
+    entries = dict(section)
+    name = entries.pop("file", None)
+    if name is not None:
         with within("prices.file: "):
-            found |= _from_file(folder / str(name), found)
-    for item, entry in own.items():
+            prices |= _from_file(folder / str(name), prices)
+    for item, entry in entries.items():
         with within(f"prices.{item}: "):
             table = entry if isinstance(entry, dict) else {"price": entry}
-            found[item] = _price(item, table, found, "The study")
-    return found
+            prices[item] = _price(item, table, prices, "The study")
+    return prices
 
 
 def prices_document(prices: Prices) -> Document:
-    """Those that differ from the packaged ones."""
+    """Return the prices that differ from the packaged ones, as a `[prices]` table."""
     return {item: x._asdict() for item, x in prices.items() if x != usual_prices().get(item)}
 
 
 def _from_file(path: Path, known: Prices) -> Prices:
     from jaxmal.data.tables.listing import read_listing
 
-    found: dict[str, Price] = {}
+    prices: dict[str, Price] = {}
     for place, row in read_listing(
         path, ("item", "unit", "source", "year"), ("item", *Price._fields)
     ):
         with within(f"{place}: "):
             item = row.pop("item", None)
-            if item is None or item in found:
+            if item is None or item in prices:
                 raise InputError(f"{item} has two rows." if item else "the item is missing.")
-            found[item] = _price(item, row, known, path.name)
-    return found
+            prices[item] = _price(item, row, known, path.name)
+    return prices
 
 
 def _price(item: str, table: Document, known: Prices, source: str) -> Price:
-    for key in (key for key in table if key not in Price._fields):
-        raise InputError(f"unknown key {key!r}. {suggestion(key, Price._fields)}")
-    if (price := table.get("price")) is None:
+    """Check one item's entry. Its unit defaults to the known one, and its source to `source`."""
+    for key in table:
+        if key not in Price._fields:
+            raise InputError(f"unknown key {key!r}. {suggestion(key, Price._fields)}")
+    price = table.get("price")
+    if price is None:
         raise InputError("the price is missing.")
     if isinstance(price, bool) or not isinstance(price, int | float) or not 0 <= price < math.inf:
         raise InputError(f"the price must be a number, 0 or more, not {price!r}.")

@@ -13,12 +13,12 @@ from jaxmal.study import defaults
 from jaxmal.study.document import Document
 from jaxmal.study.schema import PriorEntry, parse
 
-# A value to hold the place of one that has a prior.
+# A placeholder for an optional parameter that has a prior, so that it exists to be fitted.
 _ANY_SHARE = 0.5
 
 
-def flattened(priors: Any, prefix: str = "") -> Document:
-    """TOML nests a dotted name that is not in quotes."""
+def flatten_priors(priors: Any, prefix: str = "") -> Document:
+    """Return the entries of `[priors]` by whole path, since TOML nests an unquoted name."""
     if not isinstance(priors, dict):
         place = f'priors."{prefix[:-1]}"' if prefix else "priors"
         raise InputError(f"{place}: write a prior as {{ between = [low, high] }}.")
@@ -27,12 +27,12 @@ def flattened(priors: Any, prefix: str = "") -> Document:
         if isinstance(entry, dict) and not all(isinstance(each, dict) for each in entry.values()):
             flat[prefix + key] = entry
         else:
-            flat |= flattened(entry or None, f"{prefix}{key}.")
+            flat |= flatten_priors(entry or None, f"{prefix}{key}.")
     return flat
 
 
 def read_prior(path: str, entry: Any) -> GivenPrior:
-    """A table of a study. Anything else comes from Python, and stands as it is."""
+    """Parse a prior's table into its two ends or a distribution. A Python value passes as it is."""
     if not isinstance(entry, dict):
         return entry
     if "distribution" not in entry:
@@ -44,20 +44,23 @@ def read_prior(path: str, entry: Any) -> GivenPrior:
 def checked_priors(
     entries: Mapping[str, GivenPrior], model: Model, nuisance: Nuisance
 ) -> dict[str, Prior]:
-    roles, abundance = {**model.roles(), **nuisance.roles()}, model.abundance_paths()
+    """Return a `Prior` for each entry, checking that its path is a number that can be fitted."""
+    roles = {**model.roles(), **nuisance.roles()}
+    abundance = model.abundance_paths()
     if abundance:
         roles["r0"] = Role("positive")
-    for path in (path for path in abundance if "r0" in entries and path in entries):
-        raise InputError(f"priors: r0 determines {path}, so give a prior for one of them only.")
-    priors, arrays = {}, model.array_paths() if entries else ()
+    for path in abundance:
+        if "r0" in entries and path in entries:
+            raise InputError(f"priors: r0 determines {path}, so give a prior for one of them only.")
+    priors = {}
+    arrays = model.array_paths() if entries else ()
     for path, entry in entries.items():
         given = read_prior(path, entry)
         with within(f'priors."{path}": '):
             if path not in roles:
                 raise InputError(f"no such parameter. {suggestion(path, roles)}")
-            for replaced in {*(abundance if path == "r0" else [path])} & {
-                *model.functions_of_day()
-            }:
+            affected = abundance if path == "r0" else [path]
+            for replaced in {*affected} & {*model.functions_of_day()}:
                 raise InputError(
                     f"{replaced} follows a function of the day, so this has no effect."
                 )
@@ -67,21 +70,24 @@ def checked_priors(
     return priors
 
 
-def with_room_for(nuisance: Nuisance, paths: Iterable[str]) -> Nuisance:
-    """With the optional parameters that these paths name, so that they can be fitted."""
-    observation, prefix = nuisance.observation, defaults.GROUP_REPORTING
+def with_optional_parameters(nuisance: Nuisance, paths: Iterable[str]) -> Nuisance:
+    """Give a value to each optional nuisance parameter in `paths`, so that it can be fitted."""
+    observation = nuisance.observation
+    prefix = defaults.GROUP_REPORTING
     groups = {path.removeprefix(prefix): 1.0 for path in paths if path.startswith(prefix)}
     changes: Document = {"group_reporting": groups | dict(observation.group_reporting)}
-    for path in (path for path in defaults.CLINIC if path in paths):
-        key = path.rsplit(".")[-1]
-        changes[key] = 0.0 if getattr(observation, key) is None else getattr(observation, key)
+    for path in defaults.CLINIC:
+        if path in paths:
+            key = path.rsplit(".")[-1]
+            changes[key] = 0.0 if getattr(observation, key) is None else getattr(observation, key)
     if defaults.GROUP_NOISE in paths and observation.group_overdispersion is None:
         changes["group_overdispersion"] = observation.overdispersion
     for key in ("death_reporting", "severe_overdispersion"):
         if f"observation.{key}" in paths and getattr(observation, key) is None:
             changes[key] = _ANY_SHARE
     burden = nuisance.burden
-    for key in (key for key in (*RATIOS, "deaths_per_case") if f"burden.{key}" in paths):
-        burden = burden.with_fields(**{key: _ANY_SHARE}) if getattr(burden, key) is None else burden
+    for key in (*RATIOS, "deaths_per_case"):
+        if f"burden.{key}" in paths and getattr(burden, key) is None:
+            burden = burden.with_fields(**{key: _ANY_SHARE})
     observation = observation.with_fields(**changes)
     return nuisance.with_fields(observation=observation, burden=burden).replace({})

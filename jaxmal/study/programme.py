@@ -26,12 +26,12 @@ class Programme:
         yearly: Each year's ceiling, if there are any.
         funders: Each one's budgets, with the measures and the districts that it pays for.
         care: Which of `services.CARE` the budget pays for.
-        essential_services: Those that every district has, before anything else is bought.
-        optional_services: Those that compete with the packages for the money.
+        essential_services: The services that every district has, before anything else is bought.
+        optional_services: The services that compete with the packages for the money.
         essential_items: Groups of the menu's items. A district must have one of each, if it may.
         sustained: The items that a plan may not stop in a district once it has started them.
-        fixed_costs: By name, each year's.
-        rate: The budget's currency for each unit of the prices'.
+        fixed_costs: The amount of each fixed cost in each year, by name.
+        rate: The exchange rate, in units of the budget's currency for one of the prices'.
     """
 
     menu: Menu
@@ -50,69 +50,85 @@ class Programme:
 
     @classmethod
     def of(cls, menu: Menu, settings: PlanSettings, data: CountryData) -> Self:
-        """Raises `InputError` for an unknown name, or a list that is not one amount a year."""
-        own, years = menu.settings, settings.years or 0
+        """Gather and check the funders, services, fixed costs and limits that a study sets.
+
+        Raises `InputError` for an unknown name, or a list that is not one amount a year.
+        """
+        country = menu.settings
+        years = settings.years or 0
         with within(f"{menu.study.settings.source}: "):
-            funders = [x for name in own.funders for x in _funder(name, menu, data, years)]
+            funders = [x for name in country.funders for x in _funder(name, menu, data, years)]
             paid, essentials = (_named(menu, key) for key in ("pays_for", "essentials"))
             # A vaccine or PMC joins the routine services, which are not started for a year or two.
             sustained = {name for name in menu.tables if not menu.item(name).product.wears_off}
-            if own.sustained is not None:
+            if country.sustained is not None:
                 sustained = {name for group in _named(menu, "sustained") for name in group}
             fixed = {
                 name: _by_year(each, years, f"country.fixed_costs.{name}")
-                for name, each in own.fixed_costs.items()
+                for name, each in country.fixed_costs.items()
             }
-            for name in (name for name in fixed if name in (*menu.tables, *services.LABELS)):
-                raise InputError(f"country.fixed_costs.{name}: is an intervention. Rename it.")
-        if (own.currency is None) != (own.exchange_rate is None) and own.currency != "USD":
+            for name in fixed:
+                if name in (*menu.tables, *services.LABELS):
+                    raise InputError(f"country.fixed_costs.{name}: is an intervention. Rename it.")
+        only_one = (country.currency is None) != (country.exchange_rate is None)
+        if only_one and country.currency != "USD":
             raise InputError(
                 "Give --currency and --exchange-rate together. The rate is how much of the "
                 "currency a US dollar buys, or 1 if your own prices are already in it."
             )
         ceilings = settings.budgets or settings.budget
-        yearly = (
-            []
-            if ceilings is None
-            else _by_year(ceilings, years, "--yearly-budgets (optimize.budgets)")
-        )
-        sums = [sum(yearly)] * bool(yearly) + [sum(x[0].amount for x in funders)] * bool(funders)
-        given = [] if settings.total_budget is None else [settings.total_budget]
-        own_items = menu.study.model.interventions
-        first, every = ({x for group in each for x in group} for each in (essentials, paid))
-        offered = [x for x in services.SERVICES if x in first | every and x not in own_items]
+        yearly = []
+        if ceilings is not None:
+            yearly = _by_year(ceilings, years, "--yearly-budgets (optimize.budgets)")
+        totals = [] if settings.total_budget is None else [settings.total_budget]
+        if yearly:
+            totals.append(sum(yearly))
+        if funders:
+            totals.append(sum(budget.amount for budget, _, _ in funders))
+        items = menu.study.model.interventions
+        essential = {name for group in essentials for name in group}
+        funded = essential | {name for group in paid for name in group}
+        essential_items = [[name for name in group if name in items] for group in essentials]
+        offered = [x for x in services.SERVICES if x in funded and x not in items]
         if services.HEALTH_WORKERS in offered:
             menu.add_health_workers()
         return cls(
             menu=menu,
             years=years,
-            total=min(given + sums),
+            total=min(totals),
             yearly=yearly,
             funders=funders,
-            care=[x for x in services.CARE if x in first | every and x not in own_items],
-            essential_services=[x for x in offered if x in first],
-            optional_services=[x for x in offered if x not in first],
-            essential_items=[x for group in essentials if (x := [*filter(own_items.get, group)])],
+            care=[x for x in services.CARE if x in funded and x not in items],
+            essential_services=[x for x in offered if x in essential],
+            optional_services=[x for x in offered if x not in essential],
+            essential_items=[group for group in essential_items if group],
             sustained=sustained,
             fixed_costs=fixed,
-            rate=own.exchange_rate or 1.0,
+            rate=country.exchange_rate or 1.0,
         )
 
     @property
     def modelled_essentials(self) -> list[str]:
+        """The essential services that change transmission, and so are solved with the model."""
         return [name for name in self.essential_services if name in services.MODELLED]
 
     def measures(self) -> list[str]:
-        """Everything that a line item may be for, in the order of the budget."""
+        """Return everything that a line item may be for, in the order of the budget."""
         return [*dict.fromkeys([*self.menu.tables, *services.LABELS, *self.fixed_costs])]
 
     def items_off_the_menu(self) -> set[str]:
-        """The names that the model must have room for, though no package need hold them."""
-        own = (x for plan in self.own_plans for each in plan.entries.values() for x in each)
-        return {*self.optional_services, *(each.name for each in own)}
+        """Return the optional services and the measures in the user's plans.
+
+        The model must have room for these, even if no package holds them.
+        """
+        names = {*self.optional_services}
+        for plan in self.own_plans:
+            for entries in plan.entries.values():
+                names.update(entry.name for entry in entries)
+        return names
 
     def funding(self, districts: Sequence[str]) -> Funding:
-        """The limits on what these districts spend on the `measures`."""
+        """Return the limits on what these districts spend on the `measures`, by year and funder."""
         measures = self.measures()
         may_pay = np.zeros((len(districts), len(measures), len(self.funders)), bool)
         for number, (_, what, where) in enumerate(self.funders):
@@ -125,22 +141,31 @@ class Programme:
 
 
 def _named(menu: Menu, key: str) -> list[list[str]]:
-    """The measures that each word of a list stands for. "all" is all care and every service."""
-    found = []
+    """Return the measures that each word stands for, in the list `key` of `[country]`.
+
+    "all" stands for all care and every service.
+    """
+    groups = []
     for word in getattr(menu.settings, key):
         with within(f"country.{key}: "):
             names = [*services.LABELS] if word == "all" else menu.measures_named(word)
-        # "Nets" are a campaign's here, since a service is paid for only if it is named.
+        # "Nets" means campaigns here, not routine nets: a service is paid for only if it is named.
         items = [name for name in names if name in menu.study.model.interventions]
-        found.append(items if items and word != "all" else names)
-    return found
+        groups.append(items if items and word != "all" else names)
+    return groups
 
 
 def _funder(
     name: str, menu: Menu, data: CountryData, years: int
 ) -> Iterator[tuple[Budget, list[str] | None, set[str] | None]]:
+    """Yield each of a funder's budgets, with the measures and districts that it may pay for.
+
+    None stands for any measure, or any district.
+    """
     funder: Funder = menu.settings.funders[name]
-    place, what, where = f"country.funders.{name}", None, None
+    place = f"country.funders.{name}"
+    what = None
+    where = None
     if funder.interventions is not None:
         with within(f"{place}.interventions: "):
             what = [x for word in funder.interventions for x in menu.measures_named(word)]
@@ -155,7 +180,7 @@ def _funder(
 
 
 def _by_year(amounts: float | Sequence[float], years: int, place: str) -> list[float]:
-    """One amount stands for each year's."""
+    """Return an amount for each year, from a list of them or from one that holds every year."""
     if isinstance(amounts, float | int):
         return [float(amounts)] * years
     if len(amounts) != years:

@@ -1,4 +1,4 @@
-"""A study and a series together: which data to read, and the defaults that depend on it."""
+"""Joining a study to its data: reading the series, and adding the defaults that depend on it."""
 
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
@@ -26,7 +26,7 @@ from jaxmal.models.base import CustomModel, Model
 from jaxmal.models.parts.seasonality import Seasonality
 from jaxmal.study import defaults
 from jaxmal.study.national import growth_of, notes_on_sources, with_census_ages
-from jaxmal.study.priors import checked_priors, with_room_for
+from jaxmal.study.priors import checked_priors, with_optional_parameters
 from jaxmal.study.study import Study
 
 if TYPE_CHECKING:
@@ -35,14 +35,14 @@ if TYPE_CHECKING:
 _FEWEST_COUNTS = 8
 # Recorded cases per person per year: more than one is suspect, and this many is a mistake.
 _SUSPECT_INCIDENCE, _MOST_INCIDENCE = 1, 45
-# Of a year's cases: fewer than this in three months is too few for relapses.
+# Relapses would keep more than this share of a year's cases in its quietest three months.
 _QUIET_QUARTER = 0.02
 # A period this long averages the seasons away.
 _SEASONLESS_DAYS = 180
 
 
 def read_series(study: Study, data: Any, reading: Mapping[str, Any]) -> CaseSeries:
-    """`data` and `reading` take precedence over the study's `[data]`.
+    """Read one place's series. `data` and `reading` take precedence over the study's `[data]`.
 
     The series' completeness allows for testing and attendance, where those were read.
     """
@@ -59,13 +59,14 @@ def read_series(study: Study, data: Any, reading: Mapping[str, Any]) -> CaseSeri
 
 
 def read_places(study: Study, data: Any, reading: Mapping[str, Any]) -> "CaseData":
+    """Read every place in the data, with populations that grow at the study's rate."""
     from jaxmal.data.reader import read_growing
 
     return read_growing(*data_sources(study, data, reading), growth_of(study.settings)[0])
 
 
 def data_sources(study: Study, data: Any, reading: Mapping[str, Any]) -> tuple[Any, dict[str, Any]]:
-    """What to read, and the reader's options."""
+    """Return what to read and the reader's options, with the arguments overriding `[data]`."""
     settings = study.settings
     options = settings.data.relative_to(settings.folder).model_dump(exclude_defaults=True)
     path = options.pop("path", None)
@@ -73,7 +74,8 @@ def data_sources(study: Study, data: Any, reading: Mapping[str, Any]) -> tuple[A
         raise InputError(
             f"{settings.source}: names no data. Give --data FILE, or path under [data]."
         )
-    covariate, chosen = study.model.covariate, {*options, *reading}
+    covariate = study.model.covariate
+    chosen = {*options, *reading}
     if covariate and not covariate.values and not chosen & {"covariates", "covariate_files"}:
         options["covariates"] = (covariate.name,)
     if any(name.startswith("population") for name in reading):
@@ -86,15 +88,21 @@ def data_sources(study: Study, data: Any, reading: Mapping[str, Any]) -> tuple[A
 
 
 def has_under_fives(model: Model) -> bool:
-    """Whether it has the age band under which the reader counts children under five."""
+    """Return whether a model has the age band in which the reader counts children under five."""
     band = [UNDER5 in name.split(".") for name in model.people_by_group()]
     return model.has_ages() and bool(np.allclose(model.age_shares(0, 5), band))
 
 
 def resolve(study: Study, series: CaseSeries) -> tuple[Study, list[str]]:
-    """The study with every prior spelt out, and notes on what was assumed."""
+    """Return the study with every default and prior that a fit to this series needs, and notes.
+
+    A parameter is fitted if it has a prior. One that usually has a prior gets it here, unless the
+    user gave it a value.
+    """
     _require_counts(series)
-    settings, model, notes = study.settings, with_covariate(study.model, series), list[str]()
+    settings = study.settings
+    model = with_covariate(study.model, series)
+    notes = list[str]()
     entries: dict[str, GivenPrior] = dict(settings.priors)
     chosen = settings.given | {*entries}
     if "hosts.drug" in chosen:
@@ -103,8 +111,8 @@ def resolve(study: Study, series: CaseSeries) -> tuple[Study, list[str]]:
 
     if not settings.has_model or (model.sized_from_data and not settings.baseline):
         model, notes = _sized_default_model(model, series, chosen)
-    free_level = not {*abundance} & chosen or (settings.has_model and not entries)
-    if free_level and abundance and not {*abundance} & {*settings.fixed, *model.functions_of_day()}:
+    fit_r0 = not {*abundance} & chosen or (settings.has_model and not entries)
+    if fit_r0 and abundance and not {*abundance} & {*settings.fixed, *model.functions_of_day()}:
         entries = {"r0": model.usual_r0} | entries
         if {*abundance} & chosen:
             paths = " and ".join(abundance)
@@ -130,7 +138,7 @@ def resolve(study: Study, series: CaseSeries) -> tuple[Study, list[str]]:
     entries |= {path: ends for path, ends in usual.items() if path not in chosen}
     effects = in_use_before(model, float(to_days(series.end[-1])) + 1).uncertain_effects()
     entries |= {x: ends[:2] for x, ends in effects.items() if x not in {*entries, *settings.fixed}}
-    nuisance = with_room_for(nuisance, entries)
+    nuisance = with_optional_parameters(nuisance, entries)
     if not abundance:
         entries.pop("variation.spread", None)
         nuisance = nuisance.replace({"variation.spread": 0.0})
@@ -146,7 +154,8 @@ def resolve(study: Study, series: CaseSeries) -> tuple[Study, list[str]]:
         for path, prior in priors.items()
         if not is_saved_exactly(prior)
     ]
-    notes += [CONTROLLED] * (model.without_any_control() is not None)
+    if model.without_any_control() is not None:
+        notes.append(CONTROLLED)
     if model.has_rounds():
         notes.append("R0 is that before any round. `analyze` gives it under the last year's use.")
     if model.over_time:
@@ -165,6 +174,7 @@ def resolve(study: Study, series: CaseSeries) -> tuple[Study, list[str]]:
 
 
 def _with_seasons(model: Model, series: CaseSeries) -> Model:
+    """Add flat seasonal terms for the fit to estimate, if the model and the periods allow them."""
     seasonal = (series.end - series.start).astype(int).max() < _SEASONLESS_DAYS
     # A fitted season would compete with the covariate for the same signal.
     driven = model.covariate is not None and model.covariate.drives_abundance
@@ -177,7 +187,7 @@ def _with_seasons(model: Model, series: CaseSeries) -> Model:
 def _usual_priors(
     model: Model, series: CaseSeries, burden: BurdenRatios
 ) -> dict[str, tuple[float, float]]:
-    """For what is fitted unless the study gives it a value."""
+    """Return the priors of the parameters that are fitted unless the study gives them a value."""
     usual = {}
     for path in model.parameters():
         if path.startswith("seasonality."):
@@ -199,19 +209,22 @@ def _usual_priors(
     if groups := counted_groups(series, list(model.people_by_group()))[0]:
         usual[defaults.GROUP_NOISE] = defaults.GROUP_NOISE_PRIOR
         usual |= {defaults.GROUP_REPORTING + x: defaults.GROUP_REPORTING_PRIOR for x in groups[:-1]}
-    for name in severe_records(series) if model.has_severe_illness() else ():
-        ratios = ("severe_factor", *["severe_fatality"] * (name == "deaths"))
-        usual |= {f"burden.{key}": burden.usual(key)[1:] for key in ratios}
-        usual |= defaults.SEVERE_NOISE | defaults.SEVERE_RECORDS[name]
-    return (
-        usual
-        | defaults.NUISANCE
-        | (defaults.CLINIC | defaults.LASTING if model.has_carriers else {})
-    )
+    if model.has_severe_illness():
+        for name in severe_records(series):
+            ratios = ["severe_factor", "severe_fatality"] if name == "deaths" else ["severe_factor"]
+            usual |= {f"burden.{key}": burden.usual(key)[1:] for key in ratios}
+            usual |= defaults.SEVERE_NOISE | defaults.SEVERE_RECORDS[name]
+    usual |= defaults.NUISANCE
+    if model.has_carriers:
+        usual |= defaults.CLINIC | defaults.LASTING
+    return usual
 
 
 def _notes_on_data(study: Study, series: CaseSeries) -> Iterator[str]:
-    model, eirs, covariate = study.model, study.settings.eir, study.model.covariate
+    """Yield notes on how the fit uses the data, and refuse settings that the data cannot serve."""
+    model = study.model
+    eirs = study.settings.eir
+    covariate = study.model.covariate
     design = ObservedData.of(series, model, eirs).design
     for name in study.settings.nuisance.observation.group_reporting:
         if name not in design.groups:
@@ -245,8 +258,10 @@ def _notes_on_data(study: Study, series: CaseSeries) -> Iterator[str]:
 
 
 def _notes_on_the_cases(study: Study, series: CaseSeries) -> Iterator[str]:
-    model, fits = study.model, "vivax" if study.model.has_hypnozoites else "falciparum"
-    if series.parasite not in (None, fits) and not isinstance(model, CustomModel):
+    """Yield notes on the cases' parasite, their season and their imports, against the model's."""
+    model = study.model
+    parasite = "vivax" if study.model.has_hypnozoites else "falciparum"
+    if series.parasite not in (None, parasite) and not isinstance(model, CustomModel):
         yield (
             f"The cases are named like P. {series.parasite}, but the {model.name} model has "
             f"{'' if model.has_hypnozoites else 'no '}relapses, so it will misjudge what nets and "
@@ -278,6 +293,7 @@ def _notes_on_the_cases(study: Study, series: CaseSeries) -> Iterator[str]:
 
 
 def _stops_each_year(series: CaseSeries) -> bool:
+    """Return whether the cases all but stop for three months of the average year."""
     known = series.counted()
     months = series.start[known].astype("datetime64[M]").astype(int) % 12
     periods = np.bincount(months, minlength=12)
@@ -287,7 +303,10 @@ def _stops_each_year(series: CaseSeries) -> bool:
 
 
 def with_covariate(model: Model, series: CaseSeries) -> Model:
-    """The series' values of the covariate, where it has them; else the model must have its own."""
+    """Return the model with the series' values of its covariate.
+
+    If the series has none, the model must have its own.
+    """
     covariate = model.covariate
     if covariate is None or (covariate.values and covariate.name not in series.covariates):
         return model
@@ -308,6 +327,10 @@ def with_covariate(model: Model, series: CaseSeries) -> Model:
 def _sized_default_model(
     model: Model, series: CaseSeries, chosen: frozenset[str]
 ) -> tuple[Model, list[str]]:
+    """Set a model's population, imports and immunity from the data, and return it with notes.
+
+    The paths in `chosen` keep the user's values.
+    """
     size = next((path for path in defaults.POPULATIONS if path in model.parameters()), None)
     if size not in chosen:
         if series.population is None:
@@ -330,7 +353,7 @@ def _sized_default_model(
             f"At {incidence:.2g} recorded cases a person a year, the population is probably too "
             "small for these counts. If so, the fit overstates transmission."
         )
-        return model, [crowded] * (incidence > _SUSPECT_INCIDENCE)
+        return model, [crowded] if incidence > _SUSPECT_INCIDENCE else []
     usual = values[defaults.IMMUNITY_SCALE]
     scale = defaults.immunity_scale(usual, incidence)
     if defaults.IMMUNITY_SCALE in chosen or scale <= usual:
@@ -344,6 +367,7 @@ def _sized_default_model(
 
 
 def _require_counts(series: CaseSeries) -> None:
+    """Refuse a series whose counts are missing, too few, or all 0."""
     known = series.cases[series.counted()]
     span = f"{series.location}, {series.labels[0]} to {series.labels[-1]}"
     if not len(known):

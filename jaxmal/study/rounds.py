@@ -1,4 +1,4 @@
-"""Rounds, written as entries, lists, a table or a cycle, made into a plain list."""
+"""Reading an intervention's rounds, which may be entries, parallel lists, a file or a cycle."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -19,6 +19,8 @@ _HANDED_OUT = ("nets_handed_out", "population", "users_per_net")
 
 
 class _Cycle(BaseModel):
+    """Rounds that repeat. Each repeat has `rounds_each_time`, as a season of SMC does."""
+
     model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
 
     first: Any
@@ -32,10 +34,14 @@ class _Cycle(BaseModel):
 CYCLE_KEYS = tuple(_Cycle.model_fields)
 
 
-def written_rounds(name: str, intervention: Document, folder: Path) -> list[tuple[str, Document]]:
-    """Takes `rounds` and `cycle` out of the table. Each round comes with where it was written."""
-    listed, cycle = intervention.pop("rounds", []), intervention.pop("cycle", None)
-    rounds = list(_listed(name, listed, folder))
+def pop_rounds(name: str, intervention: Document, folder: Path) -> list[tuple[str, Document]]:
+    """Take `rounds` and `cycle` out of an intervention's table, and return a list of rounds.
+
+    Each comes with the place where it was written, for the start of an error.
+    """
+    listed = intervention.pop("rounds", [])
+    cycle = intervention.pop("cycle", None)
+    rounds = list(_listed_rounds(name, listed, folder))
     if cycle is not None:
         with within("cycle."):
             days, years = _cycle_days(cycle)
@@ -47,8 +53,8 @@ def written_rounds(name: str, intervention: Document, folder: Path) -> list[tupl
     return rounds
 
 
-def as_use(entry: Document, users_per_net: object, nets: NetUse) -> Document:
-    """A round that counts nets handed out, as one with the share of people who use them."""
+def with_coverage_from_nets(entry: Document, users_per_net: object, nets: NetUse) -> Document:
+    """Return a round with its `nets_handed_out` converted to the share of people who use a net."""
     if not {*entry} & {*_HANDED_OUT}:
         return entry
     given: Document = ({} if users_per_net is None else {"users_per_net": users_per_net}) | entry
@@ -61,13 +67,18 @@ def as_use(entry: Document, users_per_net: object, nets: NetUse) -> Document:
             )
     if "coverage" in entry:
         raise InputError("coverage: follows from nets_handed_out. Give only one of them.")
-    each = given["nets_handed_out"] / given["population"]
-    if "users_per_net" not in given and each > MOST_NETS_PER_PERSON:
+    nets_per_person = given["nets_handed_out"] / given["population"]
+    if "users_per_net" not in given and nets_per_person > MOST_NETS_PER_PERSON:
         raise InputError(
-            f"nets_handed_out: is {each:.2g} nets for each person, and {MOST_NETS_PER_PERSON:g} "
-            "would give everyone access. Check the population, or give a surveyed coverage."
+            f"nets_handed_out: is {nets_per_person:.2g} nets for each person, and "
+            f"{MOST_NETS_PER_PERSON:g} would give everyone access. Check the population, or give a "
+            "surveyed coverage."
         )
-    coverage = each * given["users_per_net"] if "users_per_net" in given else nets.use(each)
+    coverage = (
+        nets_per_person * given["users_per_net"]
+        if "users_per_net" in given
+        else nets.use(nets_per_person)
+    )
     if coverage > 1:
         raise InputError(
             f"nets_handed_out: would have {coverage:.0%} of people using a net. Lower "
@@ -76,7 +87,8 @@ def as_use(entry: Document, users_per_net: object, nets: NetUse) -> Document:
     return {key: entry[key] for key in entry if key not in _HANDED_OUT} | {"coverage": coverage}
 
 
-def _listed(name: str, listed: Any, folder: Path) -> Iterator[tuple[str, Document]]:
+def _listed_rounds(name: str, listed: Any, folder: Path) -> Iterator[tuple[str, Document]]:
+    """Yield the place and the entry of each round, from a list, parallel lists or a file's name."""
     if isinstance(listed, str):
         yield from _from_table(name, folder / listed)
         return
@@ -97,6 +109,7 @@ def _listed(name: str, listed: Any, folder: Path) -> Iterator[tuple[str, Documen
 
 
 def _from_table(name: str, path: Path) -> Iterator[tuple[str, Document]]:
+    """Yield the place and the entry of each row of a file that belongs to this intervention."""
     from jaxmal.data.tables.listing import read_listing
 
     with within("rounds: "):
@@ -112,14 +125,15 @@ def _from_table(name: str, path: Path) -> Iterator[tuple[str, Document]]:
 
 
 def _cycle_days(table: Any) -> tuple[list[float], float]:
-    """The days of its rounds, and the years from one round to the next."""
+    """Return the days of a cycle's rounds, and the years from one round to the next."""
     if not isinstance(table, dict):
         raise InputError("first: is missing. A cycle is a table with first, until and every_years.")
     cycle = parse(_Cycle, {key: table[key] for key in CYCLE_KEYS if key in table})
     if (cycle.every_years is None) == (cycle.every_months is None):
         raise InputError("every_years: give either this or every_months.")
     months = cycle.every_months or 12 * (cycle.every_years or 0)
-    first, until = to_day(cycle.first, "first"), to_day(cycle.until, "until")
+    first = to_day(cycle.first, "first")
+    until = to_day(cycle.until, "until")
     if until < first:
         raise InputError("until: is before first.")
     # One more than the limit is enough for the error that says so.

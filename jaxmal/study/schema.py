@@ -35,6 +35,8 @@ _EXPECTED = {
 
 
 class DataSection(ReadOptions):
+    """The `[data]` section: the files to read, and the reader's options."""
+
     path: str | list[str] | None = None
 
 
@@ -47,6 +49,8 @@ def _lower(value: Any) -> Any:
 
 
 class PriorEntry(BaseModel):
+    """A prior that is given by the two ends of its central 90% interval."""
+
     model_config = _STRICT
 
     between: list[Annotated[float, BeforeValidator(_day_of_date)]] = Field(
@@ -55,6 +59,8 @@ class PriorEntry(BaseModel):
 
 
 class BaselineSection(BaseModel):
+    """The `[baseline]` section: a known prevalence, with its ages, date and test."""
+
     model_config = _STRICT
 
     prevalence: float = Field(gt=0, lt=1)
@@ -66,7 +72,7 @@ class BaselineSection(BaseModel):
 
 
 class EirEntry(BaseModel):
-    """`to` is inclusive."""
+    """One `[[eir]]` measurement, over the days `from` one date `to` another, inclusive."""
 
     model_config = _STRICT
 
@@ -76,7 +82,11 @@ class EirEntry(BaseModel):
 
 
 def parse(kind: type[Parsed], table: Any, place: str = "", others: tuple[str, ...] = ()) -> Parsed:
-    """`kind` is a pydantic model or a `Parameters` class. `others` are further keys to suggest."""
+    """Check a table and build a `kind` from it, which is a pydantic model or a `Parameters` class.
+
+    `place` is the table's path, for errors. `others` are further keys to suggest for a misspelt
+    one.
+    """
     schema: Any = _schema(kind) if issubclass(kind, Parameters) else kind
     try:
         parsed = schema.model_validate(table)
@@ -88,7 +98,7 @@ def parse(kind: type[Parsed], table: Any, place: str = "", others: tuple[str, ..
 
 
 def has_key(kind: type[Parameters], path: str) -> bool:
-    """Whether a document for `kind` could hold this dotted path."""
+    """Return whether a document for `kind` could hold this dotted path."""
     *tables, key = path.split(".")
     try:
         return key in _keys_at(_schema(kind), tables)
@@ -98,19 +108,29 @@ def has_key(kind: type[Parameters], path: str) -> bool:
 
 @functools.cache
 def _schema(kind: type[Parameters]) -> type[BaseModel]:
-    hints, fields = typing.get_type_hints(kind), {}
-    for field in (field for field in dataclasses.fields(kind) if field.init):
-        default: Any = ... if field.default is dataclasses.MISSING else field.default
-        if field.default_factory is not dataclasses.MISSING:
-            default = field.default_factory()
-        role = role_of(field)
-        leaf = None if role is None else _DATE if role.range == "date" else float
-        fields[field.name] = (_field_type(hints[field.name], leaf), default)
+    """Build the pydantic model that checks a table for a `Parameters` class, from its fields."""
+    hints = typing.get_type_hints(kind)
+    fields = {}
+    for field in dataclasses.fields(kind):
+        if field.init:
+            default: Any = ... if field.default is dataclasses.MISSING else field.default
+            if field.default_factory is not dataclasses.MISSING:
+                default = field.default_factory()
+            role = role_of(field)
+            leaf: Any = None
+            if role is not None:
+                leaf = _DATE if role.range == "date" else float
+            fields[field.name] = (_field_type(hints[field.name], leaf), default)
     return pydantic.create_model(kind.__name__, __config__=_STRICT, **fields)  # type: ignore[call-overload]
 
 
 def _field_type(hint: Any, leaf: Any) -> Any:
-    origin, arguments = typing.get_origin(hint), typing.get_args(hint)
+    """Convert a field's annotation to the type that its TOML value must have.
+
+    `leaf` is the type of the numbers in a parameter, and None for a field that is not one.
+    """
+    origin = typing.get_origin(hint)
+    arguments = typing.get_args(hint)
     if origin in (typing.Union, types.UnionType):
         return _field_type(arguments[0], leaf)
     if origin in (tuple, list):
@@ -126,14 +146,15 @@ def _field_type(hint: Any, leaf: Any) -> Any:
 
 
 def _array(given: Any) -> Any:
-    """A number, or lists of numbers that make an array."""
-    found = np.asarray(given, dtype=object)
-    if not all(type(each) in (int, float) for each in found.flat):
+    """Convert a number, or nested lists of numbers, to an array."""
+    entries = np.asarray(given, dtype=object)
+    if not all(type(each) in (int, float) for each in entries.flat):
         raise InputError("must be a number, or lists of numbers whose rows are of one length")
-    return found.astype(float)[()]
+    return entries.astype(float)[()]
 
 
 def usable_name(name: str) -> str:
+    """Return a user's name for a table, after checking that it can be part of a dotted path."""
     if not name.strip() or set(name) & set("./=") or not name.isprintable():
         raise InputError(
             "a name cannot be empty or hold . / or =, since it is part of dotted paths"
@@ -142,10 +163,12 @@ def usable_name(name: str) -> str:
 
 
 def _explain(problem: Any, schema: type[BaseModel], place: str, others: tuple[str, ...]) -> str:
+    """Word one of pydantic's errors as a message that begins with the key's dotted path."""
     location = [key for key in problem["loc"] if key != "[key]"]
     keys = [str(key + 1) if isinstance(key, int) else key for key in location]
     path = ".".join(filter(None, [place, *keys]))
-    kind, given = problem["type"], problem["input"]
+    kind = problem["type"]
+    given = problem["input"]
     if kind == "literal_error" and "[key]" in problem["loc"]:
         return f"{path}: unknown key. It must be {problem['ctx']['expected']}."
     if kind == "extra_forbidden":
@@ -161,6 +184,7 @@ def _explain(problem: Any, schema: type[BaseModel], place: str, others: tuple[st
 
 
 def _keys_at(schema: Any, location: list[Any]) -> list[str]:
+    """Return the keys that a schema allows in the table at this location."""
     for key in location:
         is_model = isinstance(schema, type) and issubclass(schema, BaseModel)
         schema = schema.model_fields[key].annotation if is_model else typing.get_args(schema)[-1]

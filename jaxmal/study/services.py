@@ -50,7 +50,8 @@ IPTP_DOSES, POST_DISCHARGE_COURSES = 3, 3
 # second births, their risk of a low birth weight from malaria, the share of that which is
 # prevented, and the added risk of death at a low weight.
 IPTP_DEATHS_AVERTED = 0.36 * 0.12 * (1 - 0.324) * (0.137 - 0.043)
-# For each child who is treated. Okell and colleagues (2023) found at least this in 20 countries.
+# The deaths averted for each child who is given chemoprevention after discharge. Okell and
+# colleagues (2023) found at least this in 20 countries.
 POST_DISCHARGE_DEATHS_AVERTED = 0.01
 
 _Share = Annotated[float, Field(gt=0, le=1)]
@@ -72,10 +73,11 @@ class ServiceSettings(BaseModel):
     routine_net: str = "dual_nets"
 
     def coverage(self, name: str) -> float:
+        """Return the usual coverage of one of the `SERVICES`."""
         return float(getattr(self, name))
 
     def health_workers(self) -> Document:
-        """The table of the intervention that stands for them in the model."""
+        """Return the table of the intervention that stands for community health workers."""
         return {
             "preset": "treatment",
             "slot": HEALTH_WORKERS,

@@ -20,7 +20,7 @@ from jaxmal.study.document import Document, to_document
 from jaxmal.study.interventions import Expander, scenario_document
 from jaxmal.study.nets import NetUse
 from jaxmal.study.prices import prices_document
-from jaxmal.study.priors import checked_priors, with_room_for
+from jaxmal.study.priors import checked_priors, with_optional_parameters
 from jaxmal.study.schema import BaselineSection, DataSection, EirEntry, parse
 
 SECTIONS = (
@@ -42,18 +42,19 @@ SECTIONS = (
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Settings:
-    """The checked sections.
+    """A study's checked sections, apart from its model, and a record of how it was read.
 
     Attributes:
         source: What error messages call the study.
         folder: Where its relative paths start.
         has_model: False if the default model stands in.
         given: The paths whose values the user chose.
-        fixed: Those chosen with `--set`, which a fit must keep.
+        fixed: The paths that were chosen with `--set`, whose values a fit must keep.
         changes: What `--set` gave them, as TOML values.
         written: The document as it was read, before any change or default.
         offered: Its interventions and scenarios, with their presets not yet spelt out.
-        baseline: Its prevalence is already in the model, as mosquito numbers.
+        nuisance: The `[observation]`, `[variation]` and `[burden]` sections.
+        baseline: The known prevalence, which the model's mosquito numbers already give.
         notes: What was assumed in reading it.
     """
 
@@ -79,6 +80,7 @@ class Settings:
     nets: NetUse = NetUse()  # noqa: RUF009
 
     def to_document(self) -> Document:
+        """Return the sections as a study file holds them."""
         sections: Document = {
             "data": self.data.model_dump(mode="json", by_alias=True, exclude_defaults=True),
             **to_document(self.nuisance),
@@ -105,12 +107,15 @@ class Settings:
 def read_settings(
     sections: Document, priors: Mapping[str, GivenPrior], model: Model, expander: Expander
 ) -> Settings:
-    """Where they came from, and what was chosen there, is left for the caller to fill in."""
+    """Parse and check a study's sections, other than its model and its baseline.
+
+    The caller fills in where the study came from, and which values the user chose.
+    """
     tables = {name: sections.get(name, {}) for name in SECTIONS}
     nuisance = parse(
         Nuisance, {name: tables[name] for name in ("observation", "variation", "burden")}
     )
-    nuisance = with_room_for(nuisance, priors)
+    nuisance = with_optional_parameters(nuisance, priors)
     return Settings(
         nuisance=nuisance,
         priors=checked_priors(priors, model, nuisance),
@@ -129,12 +134,12 @@ def read_settings(
 def _eir_measurements(entries: Any) -> tuple[EirMeasurement, ...]:
     if not isinstance(entries, list):
         raise InputError("eir: write each measurement under [[eir]], with from, to and between.")
-    found = []
+    measurements = []
     for number, table in enumerate(entries, start=1):
         entry = parse(EirEntry, table, f"eir.{number}")
         with within(f"eir.{number}: "):
             if entry.end < entry.start:
                 raise InputError("to is before from.")
             between = Prior(entry.between[0], entry.between[1], "positive")
-        found.append(EirMeasurement(entry.start, entry.end + 1, between))
-    return tuple(found)
+        measurements.append(EirMeasurement(entry.start, entry.end + 1, between))
+    return tuple(measurements)

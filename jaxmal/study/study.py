@@ -28,15 +28,16 @@ from jaxmal.study.document import (
 )
 from jaxmal.study.interventions import Expander, offered_tables
 from jaxmal.study.national import add_national_values, with_national_ages
-from jaxmal.study.over_time import assign_course, dotted
+from jaxmal.study.over_time import assign_course, flatten_courses
 from jaxmal.study.patches import has_patches, is_of_one_patch, list_interventions, read_patches
-from jaxmal.study.priors import flattened, read_prior
+from jaxmal.study.priors import flatten_priors, read_prior
 from jaxmal.study.schema import has_key, parse, usable_name
 from jaxmal.study.settings import SECTIONS, Settings, read_settings
 from jaxmal.study.unused import unused_keys, warn_of_unused
 
 _SEASON_TERM = re.compile(r"seasonality\.(?:cosine|sine)\.([1-9]\d?)")
-OF_A_ROUND = re.compile(r"(scenarios\.[^.]+\.)?interventions\.[^.]+\.rounds\..+")
+# A path inside a round, which exists only once the rounds have been expanded.
+ROUND_PATH = re.compile(r"(scenarios\.[^.]+\.)?interventions\.[^.]+\.rounds\..+")
 
 
 class Study(eqx.Module):
@@ -84,11 +85,14 @@ class Study(eqx.Module):
                 raise InputError(f"{name}: unknown section. {suggestion(name, known)}")
             if name in ("priors", "interventions") and not isinstance(table, Mapping):
                 raise InputError(f"{name}: must be a dict, not {table!r}.")
-        priors, courses = sections.pop("priors", {}), dotted(sections.pop("over_time", {}))
-        document, expander = to_document(sections), Expander(Path(), priors=priors)
+        priors = sections.pop("priors", {})
+        courses = flatten_courses(sections.pop("over_time", {}))
+        document = to_document(sections)
+        expander = Expander(Path(), priors=priors)
         stated = {*paths_in(document)}
         add_national_values(document)
-        model, offered = with_national_ages(model, document), offered_tables(document)
+        model = with_national_ages(model, document)
+        offered = offered_tables(document)
         expander.expand(document, type(model.first_patch()))
         if added := document.pop("interventions", None):
             parsed = {
@@ -106,10 +110,14 @@ class Study(eqx.Module):
         return cls(model, dataclasses.replace(settings, given=given, offered=offered))
 
     def changed(self, model: Model | None = None, **settings: Any) -> Self:
+        """Return a copy with another model, or with other values for fields of its `Settings`."""
         return type(self)(model or self.model, dataclasses.replace(self.settings, **settings))
 
     def for_priors(self, paths: Collection[str]) -> "Study":
-        """A study that names no model, with the one that these further priors call for."""
+        """Return the study with the former default model, if priors on `paths` call for that.
+
+        A study that names its model is returned as it is.
+        """
         settings = self.settings
         if settings.has_model or "model" in settings.changes or not earlier_parameters(paths):
             return self
@@ -118,7 +126,7 @@ class Study(eqx.Module):
         return again.changed(notes=(*again.settings.notes, earlier_model_note(paths)))
 
     def in_country(self, name: str) -> "Study":
-        """The study as it would be read with this `[country] name`."""
+        """Return the study as it would be read with this `[country] name`."""
         settings = self.settings
         if settings.has_model and not settings.written:
             raise InputError(f'country: give it to Study.of, as country={{"name": {name!r}}}.')
@@ -126,17 +134,20 @@ class Study(eqx.Module):
         return from_document(settings.written, settings.source, settings.folder, changes)
 
     def first_day(self, day: float) -> float:
-        """Where a run that is needed from `day` must begin, so that it passes the baseline."""
+        """Return `day`, or the baseline's date if that is earlier, since a run must include it."""
         known = self.settings.baseline
         return day if known is None or known.date is None else min(day, known.date)
 
     def changed_paths(self) -> set[str]:
-        """Those that `--set` gave a value, alone or as part of a table."""
+        """Return the paths that `--set` gave a value, alone or as part of a table."""
         changes = self.settings.changes.items()
         return {each for path, value in changes for each in paths_in(value, f"{path}.")}
 
     def what_if(self) -> dict[str, Any]:
-        """What `--set` changed in the model apart from its interventions, to do to a fit too."""
+        """Return the model's values that `--set` changed, by path, to apply to a fit too.
+
+        Interventions and dated changes are left out.
+        """
         paths = {
             path
             for path in self.changed_paths()
@@ -146,7 +157,7 @@ class Study(eqx.Module):
         return {path: value for path, value, _ in leaves if path in paths}
 
     def to_document(self) -> Document:
-        """What `load` would read back as this study."""
+        """Return the document that `load` would read back as this study."""
         model = to_document(self.model)
         extras = {
             key: model.pop(key)
@@ -162,7 +173,7 @@ class Study(eqx.Module):
 
 
 def load(path: str | Path | None = None, changes: Mapping[str, Any] | None = None) -> Study:
-    """With no path, the default study. `changes` are those of `--set`."""
+    """Read a study file, or with no path the default study. `changes` are those of `--set`."""
     document = {} if path is None else read_document(Path(path))
     if path is not None and not document:
         raise InputError(f"{path}: is empty. `jaxmal init DIR` writes a study to start from.")
@@ -173,51 +184,63 @@ def load(path: str | Path | None = None, changes: Mapping[str, Any] | None = Non
 def from_document(
     document: Document, source: str, folder: Path, changes: Mapping[str, Any]
 ) -> Study:
-    with _naming(source, changes):
+    """Build a checked study from a document, which is left as it is.
+
+    `source` is what errors call the study, `folder` is where its relative paths start, and
+    `changes` are the values of `--set` by path.
+    """
+    with _prefix_errors(source, changes):
         for path, value in changes.items():
             require_shallow(value, path.split("."))
-        written, document = document, copy.deepcopy(document)
-        known_place = any(path.split(".")[0] == "baseline" for path in (*document, *changes))
-        has_model = "model" in document or "patches" in document or known_place
+        written = document
+        document = copy.deepcopy(document)
+        has_baseline = any(path.split(".")[0] == "baseline" for path in (*document, *changes))
+        has_model = "model" in document or "patches" in document or has_baseline
         given = {*paths_in(document), *changes, *paths_in(to_document(dict(changes)))}
-        document["priors"] = flattened(document.get("priors", {}))
+        document["priors"] = flatten_priors(document.get("priors", {}))
         document, notes = with_default_model(document, changes)
-        _make_room_for_seasons(document, [*changes, *document["priors"]])
-        # Rounds have numbers only once they are spelt out; presets must see the other changes.
-        of_rounds = {path: value for path, value in changes.items() if OF_A_ROUND.match(path)}
+        _add_seasonality(document, [*changes, *document["priors"]])
+
+        # Apply the changes before the presets, which depend on them. Changes to a round or to one
+        # patch's intervention must wait until those have been listed.
+        round_changes = {path: value for path, value in changes.items() if ROUND_PATH.match(path)}
         patched = has_patches(document, model_class(document["model"]))
-        later = {x: changes[x] for x in changes if patched and is_of_one_patch(document, x)}
+        patch_changes = {x: changes[x] for x in changes if patched and is_of_one_patch(document, x)}
         for path, value in changes.items():
             if path.startswith("over_time."):
                 assign_course(document, path, to_document(value))
-            elif path not in of_rounds and path not in later:
+            elif path not in round_changes and path not in patch_changes:
                 assign(document, path, to_document(value))
-        if patched := has_patches(document, model_class(document["model"])):
-            list_interventions(document, {x: later[x] for x in later if x not in of_rounds})
-        if not has_key(kind := model_class(document["model"]), "country"):
+        kind = model_class(document["model"])
+        patched = has_patches(document, kind)
+        if patched:
+            list_interventions(
+                document, {x: patch_changes[x] for x in patch_changes if x not in round_changes}
+            )
+
+        # Fill in what the document leaves out: from its country, its presets and its priors.
+        if not has_key(kind, "country"):
             add_national_values(document)
         unexpanded = copy.deepcopy(document)
-        expander = Expander(folder, notes=notes, priors=flattened(document["priors"]))
+        expander = Expander(folder, notes=notes, priors=flatten_priors(document["priors"]))
         expander.expand(document, kind)
-        for path, value in of_rounds.items():
+        for path, value in round_changes.items():
             assign(document, path, to_document(value))
-        covariate = document.get("covariate")
-        if isinstance(covariate, dict) and not {"effect", "dry_share"} & {*covariate}:
-            log_linear = "covariate.effect" in document["priors"]
-            rainfall = {} if covariate.get("is_temperature") else {"dry_share": defaults.DRY_SHARE}
-            covariate |= {"effect": 0.0} if log_linear else rainfall
+        _fill_covariate(document)
         priors = {
             path: read_prior(path, entry)
-            for path, entry in flattened(document["priors"]).items()
+            for path, entry in flatten_priors(document["priors"]).items()
             if path not in changes
         }
         _fill_from_priors(document, priors)
-        if known_place:
+        if has_baseline:
+            # Any value will do, since the baseline replaces it.
             _fill(document, "vectors.recruitment", 1.0)
+
         # A user's own model may have a parameter that is named like a section.
         sections = {x: document.pop(x) for x in SECTIONS if x in document and not has_key(kind, x)}
         del document["model"]
-        courses = dotted(document.pop("over_time", {}))
+        courses = flatten_courses(document.pop("over_time", {}))
         with_ages = functools.partial(with_national_ages, document=sections)
         if patched:
             model = read_patches(document, kind, expander, with_ages)
@@ -243,7 +266,7 @@ def from_document(
 
 
 @contextlib.contextmanager
-def _naming(source: str, changes: Mapping[str, Any]) -> Iterator[None]:
+def _prefix_errors(source: str, changes: Mapping[str, Any]) -> Iterator[None]:
     """Put the file, or the flag, in front of an error's dotted path."""
     try:
         yield
@@ -255,15 +278,31 @@ def _naming(source: str, changes: Mapping[str, Any]) -> Iterator[None]:
         raise InputError(f"{source}{' with --set' if touched else ''}: {error}") from None
 
 
-def _make_room_for_seasons(document: Document, paths: list[str]) -> None:
+def _add_seasonality(document: Document, paths: list[str]) -> None:
+    """Add a flat `[seasonality]` if the document has none, and a path names one of its terms."""
     harmonics = [int(match[1]) for path in paths if (match := _SEASON_TERM.fullmatch(path))]
     if harmonics and "seasonality" not in document:
         count = max(*harmonics, defaults.HARMONICS)
         document["seasonality"] = {"cosine": [0.0] * count, "sine": [0.0] * count}
 
 
+def _fill_covariate(document: Document) -> None:
+    """Choose how a covariate acts, if its table does not say.
+
+    It is log-linear if its `effect` has a prior. Otherwise it acts as rainfall, unless it is a
+    temperature.
+    """
+    covariate = document.get("covariate")
+    if not isinstance(covariate, dict) or {"effect", "dry_share"} & {*covariate}:
+        return
+    if "covariate.effect" in document["priors"]:
+        covariate["effect"] = 0.0
+    elif not covariate.get("is_temperature"):
+        covariate["dry_share"] = defaults.DRY_SHARE
+
+
 def _fill_from_priors(document: Document, priors: Mapping[str, GivenPrior]) -> None:
-    """A parameter with a prior needs no value of its own. A misspelt one is left to be named."""
+    """Give each parameter that has a positive prior and no value the prior's geometric middle."""
     for path, given in priors.items():
         with within(f'priors."{path}": '):
             lower, upper = central_interval(given)
@@ -272,7 +311,7 @@ def _fill_from_priors(document: Document, priors: Mapping[str, GivenPrior]) -> N
 
 
 def _fill(document: Document, path: str, value: float) -> None:
-    """Where the model has such a key, and the document lacks it."""
+    """Set a path that the model has and the document lacks. An unknown one is reported later."""
     if path not in {*paths_in(document)} and has_key(model_class(document["model"]), path):
         with contextlib.suppress(InputError):
             assign(document, path, value)

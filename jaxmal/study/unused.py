@@ -1,4 +1,4 @@
-"""Keys that a study may hold, but that do nothing beside its other keys."""
+"""Finding the keys that a study may hold, but that have no effect given its other keys."""
 
 import dataclasses
 import warnings
@@ -15,7 +15,7 @@ from jaxmal.study.document import Document
 
 
 class Unused(str):
-    """A note that a key has no effect. The study still opens, as it always has."""
+    """A note that a key has no effect. It is a warning, and the study still opens."""
 
     __slots__ = ()
 
@@ -25,47 +25,52 @@ class Unused(str):
 
 
 def warn_of_unused(notes: Iterable[str]) -> None:
-    """Warn at the line that called a public function. Commands print their notes instead."""
+    """Warn of each `Unused` note, at the line that called a public function.
+
+    Commands print their notes instead.
+    """
     for note in notes:
         if isinstance(note, Unused):
             warnings.warn(str(note), UserWarning, stacklevel=3)
 
 
 def unused_keys(model: Model, given: Collection[str]) -> list[Unused]:
-    """Notes on the `given` paths of a model that change nothing."""
+    """Return a note for each of the `given` paths that changes nothing in this model."""
     if is_traced(model):
         return []
-    places = (
-        {f"patches.{name}.": x for name, x in getattr(model, "patches", {}).items()}
-        if model.patch_names()
-        else {"": model}
-    )
-    found = [
+    places = {"": model}
+    if model.patch_names():
+        places = {f"patches.{name}.": x for name, x in getattr(model, "patches", {}).items()}
+    notes = [
         Unused(prefix + path, cause)
         for prefix, place in places.items()
-        for path, cause in _of_a_place(place)
+        for path, cause in _unused_in_place(place)
         if {path, prefix + path} & {*given}
     ]
-    for name, each in model.interventions.items():
-        paths = ((f"interventions.{name}.{key}", cause) for key, cause in _of_an_intervention(each))
-        found += [Unused(path, cause) for path, cause in paths if path in given]
+    for name, intervention in model.interventions.items():
+        paths = (
+            (f"interventions.{name}.{key}", cause)
+            for key, cause in _unused_in_intervention(intervention)
+        )
+        notes += [Unused(path, cause) for path, cause in paths if path in given]
     if (
         model.covariate
         and not model.covariate.drives_abundance
         and _is_set(model.covariate, "lag_days")
     ):
-        found.append(Unused("covariate.lag_days", "temperature sets the incubation with no lag"))
-    return found
+        notes.append(Unused("covariate.lag_days", "temperature sets the incubation with no lag"))
+    return notes
 
 
 def unused_in_table(
     name: str, table: Document, product: Document, rounds: list[Document]
 ) -> Iterator[Unused]:
-    """Notes on the keys of an intervention that never become parameters.
+    """Yield notes on the unused keys of an intervention's table that never become parameters.
 
     `product` is what its preset supplies, and `rounds` are as they were written.
     """
-    place, cycle = f"interventions.{name}", table.get("cycle")
+    place = f"interventions.{name}"
+    cycle = table.get("cycle")
     counts_nets = any("nets_handed_out" in x or "preset" in x for x in rounds)
     if (
         "users_per_net" in table
@@ -83,8 +88,10 @@ def unused_in_table(
         yield Unused(f"{place}.cycle.days_between", "it needs rounds_each_time")
 
 
-def _of_a_place(model: Model) -> Iterator[tuple[str, str]]:
-    vectors, biting = getattr(model, "vectors", None), getattr(model, "biting", None)
+def _unused_in_place(model: Model) -> Iterator[tuple[str, str]]:
+    """Yield the path and the cause of each idle setting of one place's mosquitoes and biting."""
+    vectors = getattr(model, "vectors", None)
+    biting = getattr(model, "biting", None)
     if isinstance(vectors, Mosquitoes):
         if vectors.temperature is not None or (model.covariate and model.covariate.is_temperature):
             if _is_set(vectors, "incubation_days"):
@@ -101,27 +108,32 @@ def _of_a_place(model: Model) -> Iterator[tuple[str, str]]:
         yield "biting.log_variance", "with one class, everyone is bitten alike"
 
 
-def _of_an_intervention(own: Intervention) -> Iterator[tuple[str, str]]:
-    fades = any(each.fading is not None for each in (own, *own.rounds))
-    if own.faded_repel is not None and not (fades and own.repel is not None):
+def _unused_in_intervention(intervention: Intervention) -> Iterator[tuple[str, str]]:
+    """Yield the key and the cause of each idle setting of an intervention."""
+    fades = any(each.fading is not None for each in (intervention, *intervention.rounds))
+    if intervention.faded_repel is not None and not (fades and intervention.repel is not None):
         yield "faded_repel", "it needs repel and fading"
-    if own.booster_coverage is not None and not own.booster_months:
+    if intervention.booster_coverage is not None and not intervention.booster_months:
         yield "booster_coverage", "there are no booster_months"
-    if own.renewed_every_years is not None and not (
-        fades or own.wears_off or own.is_dosed or own.round_cost is not None or own.rounds
+    if intervention.renewed_every_years is not None and not (
+        fades
+        or intervention.wears_off
+        or intervention.is_dosed
+        or intervention.round_cost is not None
+        or intervention.rounds
     ):
         yield "renewed_every_years", "it needs fading, retention or a round_cost"
-    followed = any(each.net_type and each.resistance is None for each in own.rounds)
-    if own.resistance is not None and not (
-        own.net_type or followed or any(own.effect(x) for x in KILLING)
+    followed = any(each.net_type and each.resistance is None for each in intervention.rounds)
+    if intervention.resistance is not None and not (
+        intervention.net_type or followed or any(intervention.effect(x) for x in KILLING)
     ):
         yield "resistance", "this product kills no mosquitoes"
-    for number, each in enumerate(own.rounds, start=1):
+    for number, each in enumerate(intervention.rounds, start=1):
         if each.supplies_growth is not None and each.round_cost is None:
             yield f"rounds.{number}.supplies_growth", "it goes with the round's own round_cost"
 
 
 def _is_set(node: Any, key: str) -> bool:
-    """Whether a field differs from its default. A saved study spells out even those that do not."""
+    """Return whether a field differs from its default. A saved study lists defaults too."""
     default = next(each.default for each in dataclasses.fields(node) if each.name == key)
     return bool(getattr(node, key) != default)

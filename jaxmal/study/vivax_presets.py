@@ -31,7 +31,7 @@ _USUAL_PATIENTS, _CONTACTS = 0.1, 10.0
 
 
 def preset_for(table: Document) -> Preset:
-    """`table` is the study's, whose drug and caseload the preset follows."""
+    """Return the preset that an intervention's table names, for that table's drug and caseload."""
     name = table["preset"]
     if name == "mda":
         return _mass_treatment(table.get("drug", "chloroquine"))
@@ -40,8 +40,8 @@ def preset_for(table: Document) -> Preset:
     if name == "treatment":
         return medicine_presets.medicine_named(table)
     if name == "prompt_treatment":
-        own = {"slot": name, "cost": 1.0}
-        return Preset({"treatment_delay_days": 2.0}, own, "treatment_delay_days and cost")
+        intervention = {"slot": name, "cost": 1.0}
+        return Preset({"treatment_delay_days": 2.0}, intervention, "treatment_delay_days and cost")
     if name not in FOR_VIVAX:
         raise InputError(
             f"preset: {name} is for P. falciparum. This model takes: "
@@ -54,38 +54,43 @@ def preset_for(table: Document) -> Preset:
     caseload = "" if costed else f", and {PATIENTS} = {_USUAL_PATIENTS} in its cost"
     if name in _RADICAL_CURES:
         product = _RADICAL_CURES[name]._asdict()
-        own = {key: product.pop(key) for key in ("eligible_share", "adherence")}
-        own |= {"slot": "radical_cure", "supplies": dict.fromkeys(_items(name), patients)}
-        return Preset(product, own, f"eligible_share{caseload}")
+        intervention = {key: product.pop(key) for key in ("eligible_share", "adherence")}
+        intervention |= {"slot": "radical_cure", "supplies": dict.fromkeys(_items(name), patients)}
+        return Preset(product, intervention, f"eligible_share{caseload}")
     tested = table.get("contacts_tested")
     tested = tested if isinstance(tested, int | float) and tested >= 0 else _CONTACTS
     supplies = dict.fromkeys(("clinic_visit", "rapid_test"), patients * tested)
-    own = {"slot": name, "targeting_ratio": 5.0, "supplies": supplies}
+    intervention = {"slot": name, "targeting_ratio": 5.0, "supplies": supplies}
     assumed = f"contacts_tested, targeting_ratio, a clinic visit's price for each test{caseload}"
-    return Preset({"contacts_tested": _CONTACTS}, own, assumed)
+    return Preset({"contacts_tested": _CONTACTS}, intervention, assumed)
 
 
 def usual_care(drug: object) -> Document:
-    """What the choice of a drug sets in `[hosts]`."""
+    """Return the parameters that the choice of a drug sets in `[hosts]`."""
     return {"radical_cure": round(math.prod(_RADICAL_CURES.get(_known(drug), [0.0])), 4)}
 
 
 def _mass_treatment(drug: object) -> Preset:
-    name, supplies, assumed = _known(drug), {"mda_course": 1}, ""
-    own: Document = {"renewed_every_years": 1.0}
+    """Return the preset of mass drug administration, with radical cure if the drug gives it."""
+    name = _known(drug)
+    supplies = {"mda_course": 1}
+    assumed = ""
+    intervention: Document = {"renewed_every_years": 1.0}
     if name in _RADICAL_CURES:
-        own |= _RADICAL_CURES[name]._asdict()
+        intervention |= _RADICAL_CURES[name]._asdict()
         supplies |= dict.fromkeys(_items(name), 1)
         assumed = "eligible_share, and the adherence of patients"
     product = {"clearance": _CLEARANCE[name], "protection": 1.0, "fading": _PROPHYLAXIS}
-    return Preset(product | {"supplies": supplies}, own, assumed)
+    return Preset(product | {"supplies": supplies}, intervention, assumed)
 
 
 def _items(drug: str) -> tuple[str, str]:
+    """Return the priced items that one patient's radical cure needs."""
     return "g6pd_test", f"{drug}_course"
 
 
 def _known(drug: object) -> str:
+    """Return a drug's name, after checking that it is one for vivax."""
     if not isinstance(drug, str) or drug not in _CLEARANCE:
         raise InputError(
             f"drug: unknown drug {drug!r} for vivax. {suggestion(str(drug), _CLEARANCE)}"

@@ -1,4 +1,4 @@
-"""One budget over many fitted places."""
+"""Sharing one budget between many fitted places."""
 
 import dataclasses
 from collections.abc import Iterable, Iterator, Mapping
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from jaxmal.control.one_place.problem import Problem
     from jaxmal.results.fit import Fit
 
-# A tail needs more draws than a mean does.
+# The planning draws of each place under `worst`, since a tail needs more than a mean does.
 _TAIL_DRAWS = 16
 _FLAG_NOTES = {
     "confounded": (
@@ -30,7 +30,7 @@ _FLAG_NOTES = {
 
 
 class _FittedPlace(NamedTuple):
-    """All that is kept of a fit, so that hundreds of them fit in memory."""
+    """What an allocation needs of one fit, which is little enough to hold hundreds in memory."""
 
     problem: "Problem"
     notes: list[str]
@@ -96,35 +96,36 @@ def allocate(
         shown.stage("Reading the fits")
         places = _places(study, fits, settings, seed)
         problems = {name: each.problem for name, each in places.items()}
-        money, floors = settings.money or 0.0, allocation.Floors(floor, floor_per_head)
-        found = allocation.allocate(
+        money = settings.money or 0.0
+        floors = allocation.Floors(floor, floor_per_head)
+        result = allocation.allocate(
             problems, settings.objective, settings.worst, money, floors, packages, seed, shown
         )
     return dataclasses.replace(
-        found,
+        result,
         places=[
             row | {"converged": each.converged, "flags": " ".join(each.flags)}
-            for row, each in zip(found.places, places.values(), strict=True)
+            for row, each in zip(result.places, places.values(), strict=True)
         ],
-        converged=found.converged and all(each.converged for each in places.values()),
-        notes=list(_notes(study, found, places, settings.worst)),
+        converged=result.converged and all(each.converged for each in places.values()),
+        notes=list(_notes(study, result, places, settings.worst)),
     )
 
 
 def _places(
     study: Study, fits: Iterable["Fit"], settings: PlanSettings, seed: int
 ) -> dict[str, _FittedPlace]:
+    """Read the fits one at a time, and return each place's planning problem by name."""
     from jaxmal.control.one_place.draws import DrawCounts
     from jaxmal.workflows.problems import problem_for
 
-    most, places = (
-        DrawCounts(4, 32) if settings.timed else DrawCounts(8, 48),
-        dict[str, _FittedPlace](),
-    )
+    most = DrawCounts(4, 32) if settings.timed else DrawCounts(8, 48)
+    places = dict[str, _FittedPlace]()
     if settings.worst is not None:
         most = most._replace(planning=_TAIL_DRAWS)
     for fit in fits:
-        name, flags = fit.data.location, list(dict.fromkeys(fit.summary["flags"]))
+        name = fit.data.location
+        flags = list(dict.fromkeys(fit.summary["flags"]))
         if name in places:
             raise InputError(f"{name}: has two fits. Give one for each place.")
         with within(f"{name}: "):
@@ -140,17 +141,18 @@ def _places(
 
 
 def _notes(
-    study: Study, found: "Allocation", places: Mapping[str, _FittedPlace], worst: float | None
+    study: Study, result: "Allocation", places: Mapping[str, _FittedPlace], worst: float | None
 ) -> Iterator[str]:
+    """Yield an allocation's notes, summing up those that several places share."""
     if noted := [name for name, each in places.items() if each.notes]:
-        own = " ".join(places[noted[0]].notes)
-        yield f"In {len(noted)} of {len(places)} places, as in {noted[0]}: {own}"
+        example = " ".join(places[noted[0]].notes)
+        yield f"In {len(noted)} of {len(places)} places, as in {noted[0]}: {example}"
     if failed := [name for name, each in places.items() if not each.converged]:
         yield (
             f"{len(failed)} of the fits did not converge, {failed[0]} among them, so this is not "
             "to be trusted."
         )
-    yield from caveats(study, next(iter(places.values())).problem.model, found.objective)
+    yield from caveats(study, next(iter(places.values())).problem.model, result.objective)
     yield from dict.fromkeys(x for each in places.values() for x in each.problem.model.caveats())
     yield (
         "An uncertain effect is the same in every place. Totals take the places' other errors as "
@@ -162,7 +164,7 @@ def _notes(
             f"It guards the total of all places against the worst {worst:.0%} of its draws. The "
             "outcomes that are shown are means over all draws."
         )
-    yield from found.notes
+    yield from result.notes
     for flag, words in _FLAG_NOTES.items():
         if count := sum(flag in each.flags for each in places.values()):
             yield f"In {count} of {len(places)} places {words}."

@@ -207,16 +207,17 @@ def analyze(model: Subject) -> Analysis:
 
     if is_fit(model):
         today = model.today()
-        found = overview_of_fit(today.model, today.draws(), model.model.has_rounds())
-        found["notes"] += [CHANGES_HELD] * bool(model.model.over_time)
+        analysis = overview_of_fit(today.model, today.draws(), model.model.has_rounds())
+        if model.model.over_time:
+            analysis["notes"].append(CHANGES_HELD)
         burden = steady_burden(today.study, today)
     else:
-        own = with_its_covariate(model)
-        found = overview(own)
-        burden = steady_burden(model if isinstance(model, Study) else Study.of(own), None)
+        transmission = with_its_covariate(model)
+        analysis = overview(transmission)
+        burden = steady_burden(model if isinstance(model, Study) else Study.of(transmission), None)
     if burden is not None:
-        found["burden"] = burden
-    return found
+        analysis["burden"] = burden
+    return analysis
 
 
 def simulate(
@@ -270,7 +271,8 @@ def simulate(
     """
     from jaxmal.analysis import runs, simulation
 
-    rows, whole = runs.row_days(days, ts, every), model_through_time(model)
+    rows = runs.row_days(days, ts, every)
+    whole = model_through_time(model)
     run = runs.checked_run(whole, rows, solver, step, tolerance, cumulative, first_date)
     return simulation.simulate(whole, rows, run, start)
 
@@ -310,7 +312,8 @@ def trajectory_sensitivity(
     """
     from jaxmal.analysis import runs, time_indices
 
-    rows, whole = runs.row_days(days, every=every), model_through_time(model)
+    rows = runs.row_days(days, every=every)
+    whole = model_through_time(model)
     return time_indices.trajectory_sensitivity(whole, rows, output, start, first_date)
 
 
@@ -419,6 +422,7 @@ def prcc(
 
 
 def _with_known_values(model: Model) -> Model:
+    """Return the model, after checking that `jit`, `vmap` or `grad` is not tracing it."""
     if is_traced(model):
         raise InputError(
             "The number of equilibria depends on the values, so they cannot be found under jit, "
@@ -428,7 +432,10 @@ def _with_known_values(model: Model) -> Model:
 
 
 def _steady(subject: Subject, seasonal: bool = False) -> Model:
-    """Warns, at the line that called the public function, of what the answer leaves out."""
+    """Return the steady model of a subject, and warn of the rounds or changes that it omits.
+
+    The warning points at the line that called the public function.
+    """
     model, notes = steady_model(subject, seasonal)
     for note in [*notes, *(covariate_left_out(model) if seasonal else [])]:
         warnings.warn(note, UserWarning, stacklevel=3)

@@ -1,4 +1,4 @@
-"""Which ratios of severe illness and death a study and a fit call for."""
+"""Severe illness, deaths and DALYs, with the ratios that a study and its fit give for them."""
 
 from typing import TYPE_CHECKING
 
@@ -16,23 +16,32 @@ _DRAWS = 200
 
 
 def burden_weights(study: Study, model: Model, fit: "Fit | None", rows: np.ndarray) -> Weights:
-    """For these rows of the draws. A value that the study gives comes before the fit's."""
-    given, priors, fitted = study.settings.nuisance.burden, study.settings.priors, {}
+    """Return the weights that turn a model's counts into its burden, for these rows of the draws.
+
+    A ratio that the study gives takes precedence over the fit's.
+    """
+    ratios = study.settings.nuisance.burden
+    priors = study.settings.priors
+    fitted = {}
     if fit is not None:
-        own = {key: x for key, x in vars(given).items() if x is not None}
-        known = {PREFIX + key for key in own} - {*priors}
-        fitted = {k: x for k, x in fit.fitted.values(rows).items() if k not in known}
-        given = fit.study.settings.nuisance.burden.with_fields(**own)
-    return drawn_weights(model, given, priors, fitted, len(rows))
+        stated = {key: x for key, x in vars(ratios).items() if x is not None}
+        overridden = {PREFIX + key for key in stated} - {*priors}
+        fitted = {k: x for k, x in fit.fitted.values(rows).items() if k not in overridden}
+        ratios = fit.study.settings.nuisance.burden.with_fields(**stated)
+    return drawn_weights(model, ratios, priors, fitted, len(rows))
 
 
 def steady_burden(study: Study, fit: "Fit | None") -> dict[str, dict[str, BurdenEstimate]] | None:
-    """A year's, at equilibrium, or None if the model has none. A fit's study is its own."""
+    """Return a year's burden by group at equilibrium, or None if the model has no severe illness.
+
+    With a fit, `study` must be that fit's own.
+    """
     rows = np.arange(1) if fit is None else fit.fitted.even_rows(_DRAWS)
-    every = {} if fit is None else fit.draws()
-    model = study.model.steady().without_idle_interventions(keep=every)
-    if not (weights := burden_weights(study, model, fit, rows)):
+    draws = {} if fit is None else fit.draws()
+    model = study.model.steady().without_idle_interventions(keep=draws)
+    weights = burden_weights(study, model, fit, rows)
+    if not weights:
         return None
-    counts = yearly_counts(model, {k: x[rows] for k, x in every.items() if k in model.parameters()})
+    counts = yearly_counts(model, {k: x[rows] for k, x in draws.items() if k in model.parameters()})
     scale = 1.0 if fit is None else fit.fitted.people_scale(np.inf)
     return by_group(model, burden_of(weights, scale * counts))

@@ -32,7 +32,11 @@ _KEYS = ["time_period", "location"]
 
 
 class _PlaceForecast(NamedTuple):
-    """`rows` are the future table's, for each period ahead; NaN where it asks for none."""
+    """The task of fitting and forecasting one place.
+
+    For each period after the series, `rows` has the number of the future table's row that asks for
+    it, or NaN if none does. `covariate` has the covariate's value in those periods.
+    """
 
     study: Study
     series: CaseSeries
@@ -42,7 +46,10 @@ class _PlaceForecast(NamedTuple):
 
 
 class Prediction(NamedTuple):
-    """`table` has a row for each of the future table's, with its period and place as they came."""
+    """The forecasts for CHAP, with warnings and the share of places that have no usable fit.
+
+    `table` has a row for each of the future table's, with its period and place spelt as they came.
+    """
 
     table: pd.DataFrame
     warnings: list[str]
@@ -50,6 +57,7 @@ class Prediction(NamedTuple):
 
 
 def train(data: Path, model: Path, study: Path | None, changes: dict[str, Any]) -> None:
+    """Check the study and the data, and store both in the file `model`. Nothing is fitted yet."""
     table = _table(data, "disease_cases")
     stored = {
         "jaxmal_chap_format": _FORMAT,
@@ -64,8 +72,13 @@ def train(data: Path, model: Path, study: Path | None, changes: dict[str, Any]) 
 
 
 def predict(model: Path, historic: Path, future: Path, samples: int, workers: int) -> Prediction:
+    """Fit each place to its history, and draw samples for the rows of the `future` table.
+
+    A place whose fit fails gets the same season of earlier years, and a warning.
+    """
     stored = _stored(model)
-    study, asked = _study(stored, str(model), Path()), _table(future)
+    study = _study(stored, str(model), Path())
+    asked = _table(future)
     earlier = pd.read_csv(io.StringIO(stored["data"]), dtype=str, keep_default_na=False)
     past = _table(historic, "disease_cases")
     # The historic data have the last word on any place that is in them.
@@ -76,23 +89,29 @@ def predict(model: Path, historic: Path, future: Path, samples: int, workers: in
         ended = ((task, each.result()) for task, each in on_processes(workers, _forecast, tasks))
     else:
         ended = ((task, _forecast(task)) for task in tasks)
-    counts, problems = np.zeros((len(asked), samples), dtype=np.int64), []
-    for task, (drawn, problem) in ended:
-        if drawn is None:
+    counts = np.zeros((len(asked), samples), dtype=np.int64)
+    problems = []
+    for task, (sampled, problem) in ended:
+        if sampled is None:
             # CHAP needs a number for every place.
-            others, seed = [each.series for each in tasks], study.settings.fit.seed
+            others = [each.series for each in tasks]
+            seed = study.settings.fit.seed
             with within("The historic data: "):
-                drawn = fallback(task.series, others, len(task.rows), samples, seed)
+                sampled = fallback(task.series, others, len(task.rows), samples, seed)
             problems.append(f"{problem} Its forecast is the same season of earlier years.")
         wanted = ~np.isnan(task.rows)
-        counts[task.rows[wanted].astype(int)] = drawn[wanted]
+        counts[task.rows[wanted].astype(int)] = sampled[wanted]
     table = pd.concat([asked[_KEYS], pd.DataFrame(counts).add_prefix("sample_")], axis=1)
     return Prediction(table, warnings + sorted(problems), len(problems) / len(tasks))
 
 
 def _rounded(table: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
-    """With warnings. CHAP's counts are floats, which the reader takes for rates or thousands."""
-    table, warnings = table.copy(), []
+    """Round the cases and populations to whole numbers, and return the table with warnings.
+
+    CHAP's counts may have fractions, which the reader would take for rates or thousands.
+    """
+    table = table.copy()
+    warnings = []
     for column in (name for name in ("disease_cases", "population") if name in table):
         numbers = pd.to_numeric(table[column], errors="coerce")
         fractional = (numbers > 0) & (numbers % 1 > 0)
@@ -109,10 +128,11 @@ def _rounded(table: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
 def _tasks(
     study: Study, past: pd.DataFrame, asked: pd.DataFrame, samples: int
 ) -> Iterator[_PlaceForecast]:
+    """Yield a task for each place that the future table asks for."""
     name = None if study.model.covariate is None else study.model.covariate.name
     with within("The historic data: "):
         known = _series(past, name)
-    # The reader then lines the rows up with their periods, however those are spelt.
+    # Pass the row numbers as cases, so that the reader matches rows to periods in any spelling.
     numbered = asked.assign(disease_cases=np.arange(len(asked)).astype(str))
     with within("The future data: "):
         coming = _series(numbered, name if name in asked else None)
@@ -129,7 +149,8 @@ def _tasks(
                 "The future data: its periods do not follow those of the historic data."
             )
         padding = (len(ahead) - len(future.cases), 0)
-        rows, values = future.cases, future.covariates.get(name or "")
+        rows = future.cases
+        values = future.covariates.get(name or "")
         values = None if values is None else np.pad(values, padding, constant_values=np.nan)
         yield _PlaceForecast(
             study, series, np.pad(rows, padding, constant_values=np.nan), values, samples
@@ -137,12 +158,15 @@ def _tasks(
 
 
 def _gap(series: CaseSeries, future: CaseSeries) -> int:
+    """Count the periods between the end of a series and the start of the future one."""
     days = (future.start[0] - series.end[-1] - 1).astype(int)
     return max(round(days * series.periods_a_year() / DAYS_PER_YEAR), 0)
 
 
 def _forecast(task: _PlaceForecast) -> tuple[np.ndarray | None, str]:
-    seed, name = task.study.settings.fit.seed, task.series.location
+    """Return one place's samples as [periods, samples], or None and the reason for having none."""
+    seed = task.study.settings.fit.seed
+    name = task.series.location
     try:
         fitted = fit(task.study, task.series, progress=False)
         drawn = forecast(
@@ -156,12 +180,15 @@ def _forecast(task: _PlaceForecast) -> tuple[np.ndarray | None, str]:
 
 
 def _series(table: pd.DataFrame, covariate: str | None) -> dict[str, CaseSeries]:
-    """Places go through the reader as codes, so that it neither tidies nor merges their names."""
+    """Read a CHAP table into a series for each place.
+
+    Places go through the reader as codes, so that it neither tidies nor merges their names.
+    """
     codes, places = pd.factorize(table["location"])
-    kept = [
+    columns = [
         name for name in ("time_period", "disease_cases", "population", covariate) if name in table
     ]
-    coded = table[kept].assign(location=[f"place {code}" for code in codes])
+    coded = table[columns].assign(location=[f"place {code}" for code in codes])
     data = read_cases(
         coded,
         cases_column="disease_cases",
@@ -176,27 +203,26 @@ def _series(table: pd.DataFrame, covariate: str | None) -> dict[str, CaseSeries]
 
 
 def _table(path: Path, *needed: str) -> pd.DataFrame:
+    """Read one of CHAP's CSV files as text, and check its columns and rows."""
     try:
         table = pd.read_csv(
             io.StringIO(decode(path.read_bytes())), dtype=str, keep_default_na=False
         )
     except (OSError, ValueError) as error:
         raise InputError(f"{path}: cannot be read: {getattr(error, 'strerror', error)}.") from None
-    for name in (name for name in (*_KEYS, *needed) if name not in table):
-        raise InputError(f"{path}: has no column {name}, which CHAP's files have.")
-    if table.empty or (repeated := table.duplicated(_KEYS)).any():
-        raise InputError(
-            f"{path}: "
-            + (
-                "has no rows."
-                if table.empty
-                else f"row {repeated.argmax() + 2} repeats a period of its place."
-            )
-        )
+    for name in (*_KEYS, *needed):
+        if name not in table:
+            raise InputError(f"{path}: has no column {name}, which CHAP's files have.")
+    if table.empty:
+        raise InputError(f"{path}: has no rows.")
+    repeated = table.duplicated(_KEYS)
+    if repeated.any():
+        raise InputError(f"{path}: row {repeated.argmax() + 2} repeats a period of its place.")
     return table
 
 
 def _stored(model: Path) -> dict[str, Any]:
+    """Read the file that `train` wrote."""
     try:
         stored = read_json(model)
         version = int(stored["jaxmal_chap_format"])
@@ -210,6 +236,7 @@ def _stored(model: Path) -> dict[str, Any]:
 
 
 def _study(stored: dict[str, Any], source: str, folder: Path) -> Study:
+    """Build the study from what `train` stores."""
     return from_document(
         tomllib.loads(stored["study"]), source, folder, tomllib.loads(stored["changes"])
     )

@@ -1,4 +1,4 @@
-"""Fits put to the test: on data held back, and against each other."""
+"""Checking fits: backtests on data that is held back, and comparisons by cross-validation."""
 
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
@@ -20,7 +20,7 @@ from jaxmal.inference.forecasts.backtest import (
 from jaxmal.models.base import Model
 from jaxmal.study.resolve import read_series
 from jaxmal.study.study import Study
-from jaxmal.workflows.fitting import Prepared, Priors, configured, prepare, run_fit, study_in
+from jaxmal.workflows.fitting import Prepared, Priors, configure_study, prepare, run_fit, study_in
 from jaxmal.workflows.forecasting import forecast
 
 if TYPE_CHECKING:
@@ -62,7 +62,7 @@ def backtest(
         >>> list(result["scores"])
         ['jaxmal', 'history', 'last_year', 'regression']
     """
-    study = configured(study_in(country, study), priors, {"seed": seed, "fast": fast})
+    study = configure_study(study_in(country, study), priors, {"seed": seed, "fast": fast})
     with Progress(progress) as shown:
         return plain(
             run_backtest(study, read_series(study, data, reading), horizon, origins, shown)
@@ -97,10 +97,10 @@ def compare(fits: Mapping[str, "Fit"]) -> "pd.DataFrame":
         raise InputError("Name two or more fits to compare.")
     first, reference = next(iter(fits.items()))
     for name, fit in fits.items():
-        own, other = (each.array("observed_data/cases") for each in (fit, reference))
-        if fit.data.labels != reference.data.labels or not np.array_equal(
-            own, other, equal_nan=True
-        ):
+        same_counts = np.array_equal(
+            fit.array("observed_data/cases"), reference.array("observed_data/cases"), equal_nan=True
+        )
+        if fit.data.labels != reference.data.labels or not same_counts:
             raise InputError(
                 f"{name}: was fitted to other counts than {first}, so they cannot be compared."
             )
@@ -115,11 +115,14 @@ def compare(fits: Mapping[str, "Fit"]) -> "pd.DataFrame":
 def run_backtest(
     study: Study, series: CaseSeries, horizon: int | None, origins: int, progress: Progress
 ) -> Backtest:
+    """Fit the series up to each origin, forecast `horizon` periods, and score the forecasts."""
     horizon = series.periods_a_year() if horizon is None else horizon
-    seed, (cuts, notes) = study.settings.fit.seed, choose_origins(series, horizon, origins)
+    seed = study.settings.fit.seed
+    cuts, notes = choose_origins(series, horizon, origins)
     # Every origin's input is checked before the first of them is fitted.
     known = [_as_known_then(study, series.first(cut)) for cut in cuts]
-    fits, periods = [], list[ScoredPeriod]()
+    fits = []
+    periods = list[ScoredPeriod]()
     for cut, prepared in zip(cuts, known, strict=True):
         progress.stage(f"Fitting to {series.labels[cut - 1]}")
         fit = run_fit(prepared, progress)
@@ -130,7 +133,10 @@ def run_backtest(
 
 
 def _as_known_then(study: Study, series: CaseSeries) -> Prepared:
-    """Defaults are worked out afresh, and a study's own covariate values end at the origin too."""
+    """Prepare a fit to a series that ends at an origin, using nothing from after it.
+
+    Defaults are worked out afresh, and a study's own covariate values end at the origin too.
+    """
     covariate = study.model.covariate
     if covariate is not None and covariate.values:
         count = sum(date <= str(series.end[-1]) for date in covariate.dates)

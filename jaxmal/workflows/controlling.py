@@ -85,14 +85,22 @@ def optimal_control(
             "The model has rounds, which a control takes the place of. Give model.as_of(date), "
             "which holds each intervention at its use in the year before."
         )
-    chosen, first = Controls.of(whole, controls), runs.checked_start(whole, start)
+    chosen = Controls.of(whole, controls)
+    first_state = runs.checked_start(whole, start)
     for name, intervention in whole.interventions.items():
         if f"interventions.{name}.coverage" in chosen.paths:
             intervention.require_steady(name)
-    if first is None or not first.ndim:
+    if first_state is None or not first_state.ndim:
         whole = whole.without_idle_interventions(keep=chosen.paths)
-    nodes, first_day = np.linspace(0, days, intervals + 1), runs.first_day_of(whole, first_date)
+    nodes = np.linspace(0, days, intervals + 1)
+    first_day = runs.first_day_of(whole, first_date)
     problem = ControlProblem(
-        with_uptake(whole, chosen), chosen, running_cost, terminal_cost, nodes, first, first_day
+        with_uptake(whole, chosen),
+        chosen,
+        running_cost,
+        terminal_cost,
+        nodes,
+        first_state,
+        first_day,
     )
     return solve(problem, optimizer)

@@ -1,4 +1,4 @@
-"""Calibration to case counts."""
+"""Fitting a model to one place's case counts, and checking its priors beforehand."""
 
 import functools
 import platform
@@ -14,7 +14,7 @@ from jaxmal.inference.fitting.settings import FitSettings
 from jaxmal.inference.fitting.summary import Summary
 from jaxmal.inference.probability.priors import GivenPrior
 from jaxmal.models.base import Model
-from jaxmal.study.priors import checked_priors, with_room_for
+from jaxmal.study.priors import checked_priors, with_optional_parameters
 from jaxmal.study.resolve import read_series, resolve
 from jaxmal.study.schema import parse
 from jaxmal.study.study import Study, load
@@ -29,16 +29,18 @@ Priors = Mapping[str, GivenPrior]
 
 
 class Prepared(NamedTuple):
-    """A fit that has passed every check of its input, and compiled nothing yet."""
+    """The input of a fit, checked and with every default filled in. Nothing is compiled yet."""
 
     study: Study
     series: CaseSeries
     notes: list[str]
 
     def calibration(self) -> "Calibration":
+        """Build the probability model of the series under this study."""
         from jaxmal.inference.probability.calibration import Calibration
 
-        model, settings = self.study.model, self.study.settings
+        model = self.study.model
+        settings = self.study.settings
         return Calibration.of(model, settings.nuisance, settings.priors, self.series, settings.eir)
 
 
@@ -166,6 +168,7 @@ def prior_check(
     seed: int,
     **reading: Any,
 ) -> "PriorCheck":
+    """Draw from the priors, and return what they imply beside the recorded counts."""
     from jaxmal.inference.checks.prior_checks import check_priors
 
     prepared = prepare(study, data, priors, {"draws": draws, "seed": seed}, reading)
@@ -180,30 +183,39 @@ def prepare(
     sampling: Mapping[str, int | None],
     reading: Mapping[str, Any],
 ) -> Prepared:
-    study = configured(study, priors, sampling)
+    """Read the data, fill in the study's defaults and check both, ready for `run_fit`.
+
+    `sampling` overrides the study's `[fit]`, and `reading` overrides its `[data]`.
+    """
+    study = configure_study(study, priors, sampling)
     series = read_series(study, data, reading)
     study, notes = resolve(study, series)
     return Prepared(study, series, [*series.notes, *notes])
 
 
 def study_in(country: str | None, study: Study | Model | None) -> Study | Model | None:
-    """The study or the model with this country's figures, if one is named."""
+    """Return a study with the named country's figures, or `study` as it is if none is named."""
     if country is None:
         return study
     if isinstance(study, Model):
         return Study.of(study, country={"name": country})
-    return configured(study, None, {}).in_country(country)
+    return configure_study(study, None, {}).in_country(country)
 
 
-def configured(
+def configure_study(
     study: Study | Model | None, priors: Priors | None, sampling: Mapping[str, int | None]
 ) -> Study:
+    """Return a study with these further priors, and with `sampling` overriding its `[fit]`.
+
+    A model is wrapped in a study, and None gives the default one.
+    """
     if not isinstance(study, Study):
         study = Study.of(study) if isinstance(study, Model) else load(study)
     study = study.for_priors(priors or {})
-    settings, entries = study.settings, {**study.settings.priors, **(priors or {})}
+    settings = study.settings
+    entries = {**study.settings.priors, **(priors or {})}
     chosen = {name: value for name, value in sampling.items() if value is not None}
-    nuisance = with_room_for(settings.nuisance, entries)
+    nuisance = with_optional_parameters(settings.nuisance, entries)
     return study.changed(
         nuisance=nuisance,
         priors=checked_priors(entries, study.model, nuisance),
@@ -212,25 +224,29 @@ def configured(
 
 
 def run_fit(prepared: Prepared, progress: Progress) -> "Fit":
-    """Sample, and summarise."""
+    """Sample the posterior of a prepared fit, and return the `Fit`."""
     from jaxmal.inference.fitting.estimation import estimate
 
-    settings, labels = prepared.study.settings.fit, prepared.series.labels
+    settings = prepared.study.settings.fit
+    labels = prepared.series.labels
     return summarised(prepared, estimate(prepared.calibration(), settings, labels, progress))
 
 
 def summarised(prepared: Prepared, estimation: "Estimation") -> "Fit":
-    """The fit that these draws make, with its warnings and its study at the medians."""
+    """Build a `Fit` from posterior draws, with its warnings and its study at the medians."""
     from jaxmal.inference.fitting.advice import advice
     from jaxmal.inference.probability.abundance import central_model
     from jaxmal.results.fit import Fit
     from jaxmal.results.folder import FORMAT_VERSION
 
-    (study, series, notes), (tree, estimates, checks) = prepared, estimation
-    settings, counts = study.settings, int(series.counted().sum())
+    study, series, notes = prepared
+    tree, estimates, checks = estimation
+    settings = study.settings
+    counts = int(series.counted().sum())
     warnings = advice(estimates, checks, counts)
     medians = {name: each["median"] for name, each in estimates.items()}
-    model, nuisance = central_model(study.model, medians), settings.nuisance.taking(medians)
+    model = central_model(study.model, medians)
+    nuisance = settings.nuisance.taking(medians)
     summary = Summary(
         format_version=FORMAT_VERSION,
         model=model.name,
@@ -258,6 +274,7 @@ def summarised(prepared: Prepared, estimation: "Estimation") -> "Fit":
 
 
 def _with_prior_step(prepared: Prepared) -> "Calibration":
+    """Build the probability model, with the study's solver step or one that suits its priors."""
     from jaxmal.inference.probability.solving import prior_step, with_step
 
     calibration = prepared.calibration()

@@ -1,4 +1,4 @@
-"""What comes next: forecasts of the counts."""
+"""Forecasting the counts that follow a fit, and carrying a fit forward under a study."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -11,8 +11,8 @@ from jaxmal.data.series.case_series import CaseSeries
 from jaxmal.inference import continuation
 from jaxmal.models.base import Model
 from jaxmal.results import country_folder
-from jaxmal.study.for_fit import for_fit
-from jaxmal.study.over_time import under
+from jaxmal.study.for_fit import adapt_to_fit
+from jaxmal.study.over_time import apply_scenario
 from jaxmal.study.study import Study
 from jaxmal.workflows.loading import load_fit
 
@@ -75,11 +75,11 @@ def forecast(
                     f"{fit}: a country is forecast with its table of campaigns, and takes no "
                     "study, scenario or covariates. For those, name a district's folder in fits."
                 )
-            return _of_a_country(Path(fit), periods, planned, samples, seed)
+            return _forecast_country(Path(fit), periods, planned, samples, seed)
         fit = load_fit(fit)
     _require_sizes(fit.data, periods, samples)
-    study = study and for_fit(study, fit.model, fit.fitted.end, fit.study)
-    fit, model = (fit, fit.model) if study is None else continued(fit, study)
+    study = study and adapt_to_fit(study, fit.model, fit.fitted.end, fit.study)
+    fit, model = (fit, fit.model) if study is None else carry_forward(fit, study)
     if not planned:
         model = continuation.without_future_rounds(model, fit.fitted.end)
     if scenario is not None:
@@ -92,9 +92,10 @@ def forecast(
     return _table(fit.data, counts)
 
 
-def _of_a_country(
+def _forecast_country(
     folder: Path, periods: int, planned: bool, samples: int, seed: int
 ) -> "pd.DataFrame":
+    """Forecast every fitted district in a national plan's folder together, in one table."""
     import pandas as pd
 
     from jaxmal.inference.forecasts.forecasting import forecast_together
@@ -111,6 +112,7 @@ def _of_a_country(
 
 
 def _require_sizes(series: CaseSeries, periods: int, samples: int) -> None:
+    """Refuse a number of periods or of samples that is out of range."""
     days = float((series.end[-1] - series.start[-1]).astype(int)) + 1
     if not 1 <= periods <= _MOST_YEARS * DAYS_PER_YEAR / days:
         raise InputError(
@@ -121,7 +123,7 @@ def _require_sizes(series: CaseSeries, periods: int, samples: int) -> None:
 
 
 def _table(series: CaseSeries, counts: np.ndarray) -> "pd.DataFrame":
-    """From [periods, samples] after the series."""
+    """Lay out the counts [periods, samples] that follow a series as a forecast's table."""
     import pandas as pd
 
     table = pd.DataFrame(counts, columns=[f"sample_{index}" for index in range(counts.shape[1])])
@@ -130,25 +132,29 @@ def _table(series: CaseSeries, counts: np.ndarray) -> "pd.DataFrame":
     return table
 
 
-def continued(fit: "Fit", study: Study) -> tuple["Fit", Model]:
-    """The fit with the study's changes, and its model with the study's rounds after the data."""
-    values, fitted = study.model.parameters(), {*study.changed_paths()} & {*fit.fitted.priors}
-    of_changes = {path: values[path] for path in fitted if path.startswith("over_time.")}
-    fit, offered = fit.with_values(study.what_if() | of_changes), study.model.interventions
+def carry_forward(fit: "Fit", study: Study) -> tuple["Fit", Model]:
+    """Return the fit with a study's `--set` values, and its model with the study's later rounds."""
+    values = study.model.parameters()
+    fitted = {*study.changed_paths()} & {*fit.fitted.priors}
+    dated_changes = {path: values[path] for path in fitted if path.startswith("over_time.")}
+    fit = fit.with_values(study.what_if() | dated_changes)
+    offered = study.model.interventions
     with within(f"{study.settings.source}: "):
         model = continuation.continued(fit.fitted, offered, study.changed_paths())
         return fit, continuation.with_later_changes(fit.fitted, model, study.model)
 
 
 def under_scenario(model: Model, study: Study, name: str) -> Model:
+    """Return the model under the study's scenario of this name."""
     known = study.settings.scenarios
     if name not in known:
         raise InputError(f"scenario: there is no {name!r}. {suggestion(name, known)}")
     with within(f"{study.settings.source}: scenarios.{name}: "):
-        return under(known[name], model)
+        return apply_scenario(known[name], model)
 
 
 def _values(given: Any, model: Model, series: CaseSeries, periods: int) -> np.ndarray:
+    """Return the covariate's future values as [periods], from a file or from numbers."""
     if isinstance(given, str | Path):
         if model.covariate is None:
             return np.full(periods, np.nan)
@@ -160,7 +166,7 @@ def _values(given: Any, model: Model, series: CaseSeries, periods: int) -> np.nd
 
 
 def _read_covariate(path: Path, name: str, series: CaseSeries, periods: int) -> np.ndarray:
-    """Joined to the periods, as the reader joins any covariate file."""
+    """Read a covariate's values for the last `periods` of a series, as the reader joins them."""
     import pandas as pd
 
     from jaxmal.data import read_cases

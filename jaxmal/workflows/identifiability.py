@@ -97,15 +97,16 @@ def profile(fit: "Fit", parameter: str, values: ArrayLike | None = None) -> "pd.
         scores = prior.score(fitted.array(f"posterior/{parameter}"))
         low, middle, high = np.quantile(scores, [0.05, 0.5, 0.95])
         values = prior.at_score(np.linspace(2 * low - middle, 2 * high - middle, _PROFILE_POINTS))
-    tried, (least, most) = np.unique(np.asarray(values, dtype=float)), prior.bounds
+    tried = np.unique(np.asarray(values, dtype=float))
+    least, most = prior.bounds
     if not (0 < len(tried) <= _MOST_PROFILE_POINTS and least < tried[0] and tried[-1] < most):
         raise InputError(
             f"values: give 1 to {_MOST_PROFILE_POINTS:,} values of {parameter}, strictly between "
             f"{least:g} and {most:g}."
         )
     with threadpool_limits(1):
-        found = information.profile(information.FitLikelihood.of(fitted), parameter, tried)
-    return pd.DataFrame(found).set_index(parameter)
+        columns = information.profile(information.FitLikelihood.of(fitted), parameter, tried)
+    return pd.DataFrame(columns).set_index(parameter)
 
 
 def survey_design(
@@ -170,7 +171,7 @@ def survey_design(
         target = np.asarray(fitted.priors[parameter].score(target))
     elif target.min() > 0:
         target = np.log(target)
-    found = [
+    designs = [
         {
             "month": f"{survey.date:%Y-%m}",
             "ages": survey.ages,
@@ -181,12 +182,13 @@ def survey_design(
         for survey, shares in zip(surveys, prevalences(fitted, surveys, rows, seed).T, strict=True)
         for size in np.unique(sizes).tolist()
     ]
-    return pd.DataFrame(found).sort_values(
+    return pd.DataFrame(designs).sort_values(
         "narrowing", ascending=False, kind="stable", ignore_index=True
     )
 
 
 def _fitted(fit: "Fit") -> FittedModel:
+    """Return a fit's `FittedModel`, and refuse anything that is not a fit."""
     if not is_fit(fit):
         raise InputError(
             f"Expected a fit, from jaxmal.fit or load_fit, not a {type(fit).__name__}."

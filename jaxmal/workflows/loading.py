@@ -33,9 +33,9 @@ def load(path: str | Path | None = None, changes: Mapping[str, Any] | None = Non
         >>> print(study.model.vectors.death_rate)
         0.2
     """
-    found = study.load(path, changes)
-    warn_of_unused(found.settings.notes)
-    return found
+    loaded = study.load(path, changes)
+    warn_of_unused(loaded.settings.notes)
+    return loaded
 
 
 def load_fit(folder: str | Path) -> "Fit":
@@ -61,7 +61,7 @@ def load_fit(folder: str | Path) -> "Fit":
 
 
 def model_through_time(subject: "Model | Study | Fit") -> Model:
-    """With its covariate's values, which a study may leave in its data."""
+    """Return a subject's model, with its covariate's values read from the data if need be."""
     model = model_of(subject)
     if isinstance(subject, Study) and model.covariate and not model.covariate.values:
         from jaxmal.study.resolve import read_series, with_covariate
@@ -72,6 +72,7 @@ def model_through_time(subject: "Model | Study | Fit") -> Model:
 
 
 def model_of(subject: "Model | Study | Fit") -> Model:
+    """Return the model of a study or a fit, or the argument itself if it is a model."""
     if isinstance(subject, Study) and not subject.settings.has_model:
         raise InputError(
             f'{subject.settings.source}: has no model. Add one, beginning model = "...", or use '

@@ -23,7 +23,10 @@ _MOST_YEARS = 100
 
 
 def checked_values(model: Model, values: object) -> tuple[dict[str, Any], tuple[int, ...]]:
-    """Each value as a flat array of the whole batch, and the batch's shape."""
+    """Check `values`, and return them broadcast and flattened, with the shape of the batch.
+
+    Each value becomes [batch], or [batch, *shape] for a parameter that is itself an array.
+    """
     values = {} if values is None else values
     if not isinstance(values, Mapping):
         raise InputError('values: must be a dict by path, such as {"baseline.prevalence": 0.3}.')
@@ -40,11 +43,15 @@ def checked_values(model: Model, values: object) -> tuple[dict[str, Any], tuple[
             raise InputError(f"{path}: follows a function of the day, so a value has no effect.")
         arrays[path] = _as_array(path, value, roles[path])
     # The last axes of an array parameter are its own, and not the batch's.
-    own = {path: np.shape(model.parameters()[path]) for path in model.array_paths() & {*arrays}}
-    for path, last in own.items():
-        if arrays[path].shape[-len(last) :] != last:
-            raise InputError(f"{path}: has shape {arrays[path].shape}, which must end in {last}.")
-    batches = [x.shape[: x.ndim - len(own.get(path, ()))] for path, x in arrays.items()]
+    own_shapes = {
+        path: np.shape(model.parameters()[path]) for path in model.array_paths() & {*arrays}
+    }
+    for path, own_shape in own_shapes.items():
+        if arrays[path].shape[-len(own_shape) :] != own_shape:
+            raise InputError(
+                f"{path}: has shape {arrays[path].shape}, which must end in {own_shape}."
+            )
+    batches = [x.shape[: x.ndim - len(own_shapes.get(path, ()))] for path, x in arrays.items()]
     try:
         shape = np.broadcast_shapes(*batches)
     except ValueError:
@@ -53,7 +60,9 @@ def checked_values(model: Model, values: object) -> tuple[dict[str, Any], tuple[
     if not math.prod(shape):
         raise InputError("values: the batch is empty.")
     flat = {
-        path: (x + np.zeros(shape + own.get(path, ()))).reshape(-1, *own.get(path, ()))
+        path: (x + np.zeros(shape + own_shapes.get(path, ()))).reshape(
+            -1, *own_shapes.get(path, ())
+        )
         for path, x in arrays.items()
     }
     _check_together(model, flat)
@@ -61,6 +70,7 @@ def checked_values(model: Model, values: object) -> tuple[dict[str, Any], tuple[
 
 
 def _as_array(path: str, value: Any, role: Role) -> Any:
+    """Convert one path's value to an array of floats, and check its range unless it is traced."""
     if role.range == "count":
         raise InputError(f"{path}: shapes the model, so set it in the study and not in values.")
     if is_traced(value):
@@ -81,16 +91,16 @@ def _as_array(path: str, value: Any, role: Role) -> Any:
 
 def _check_together(model: Model, flat: Mapping[str, Any]) -> None:
     """Check the rules that tie parameters together, such as that a slot's coverages fit in it."""
-    own = {path: each for path, each in flat.items() if path in model.parameters()}
-    if not own or is_traced((model, own)):
+    parameters = {path: each for path, each in flat.items() if path in model.parameters()}
+    if not parameters or is_traced((model, parameters)):
         return
     # Most rules take the whole batch at once. If one cannot, or fails, each member is checked.
     with contextlib.suppress(InputError, TypeError, ValueError):
-        model.taking(own).validate()
+        model.taking(parameters).validate()
         return
-    table = np.column_stack([each.reshape(len(each), -1) for each in own.values()])
+    table = np.column_stack([each.reshape(len(each), -1) for each in parameters.values()])
     for row in np.unique(table, axis=0, return_index=True)[1]:
-        model.taking({path: each[row] for path, each in own.items()}).validate()
+        model.taking({path: each[row] for path, each in parameters.items()}).validate()
 
 
 def checked_years(years: object) -> int:
@@ -104,6 +114,7 @@ def checked_years(years: object) -> int:
 
 
 def months_in(period: object) -> int:
+    """Return the months in a "year" or a "month", which is what `by` may be."""
     if period not in ("year", "month"):
         raise InputError(f"by: {period!r} must be 'year' or 'month'.")
     return 12 if period == "year" else 1
@@ -117,6 +128,7 @@ def checked_test(test: Any) -> str | None:
 
 
 def checked_ages(model: Model, ages: Any) -> tuple[float, float] | None:
+    """Return the youngest and oldest age of a range given as text or a pair, or None for all."""
     if ages is None:
         return None
     pair = age_range(ages) if isinstance(ages, str) else ages
@@ -132,7 +144,7 @@ def checked_ages(model: Model, ages: Any) -> tuple[float, float] | None:
 
 
 def checked_method(solver: object, step: float | None) -> "Method | None":
-    """The diffrax method that was asked for, if one was."""
+    """Return the diffrax method that `solver` and `step` ask for, or None if there is no solver."""
     if solver is None:
         if step is not None:
             raise InputError("step: goes with a solver. Without one, the step is chosen for you.")

@@ -105,8 +105,10 @@ def outcomes(
     whole = model_through_time(subject)
     given, shape = checked_values(whole, values)
     model = whole.without_idle_interventions(keep=given)
-    months, method = months_in(by), checked_method(solver, step)
-    tests, ages = (checked_test(test),), checked_ages(model, ages)
+    months = months_in(by)
+    method = checked_method(solver, step)
+    tests = (checked_test(test),)
+    ages = checked_ages(model, ages)
     if patch is not None and patch not in (names := model.patch_names()):
         raise InputError(f"patch: the model has no {patch!r}. {suggestion(str(patch), names)}")
     first_day = _first_day(subject, model, first_date)
@@ -114,7 +116,8 @@ def outcomes(
     setting = _setting(subject, model, edges)
     model.require_valid_between(setting.past.start, edges[-1])
     survey, prevalence = _baseline(subject, model, given, first_day)
-    past, count = setting.past, math.prod(shape)
+    past = setting.past
+    count = math.prod(shape)
     effects = None if past.effects is None else past.effects.repeat(count, 0)
     rows = Draws(given, effects, None, np.zeros(count))
     # A fit always starts where its own past does.
@@ -143,19 +146,19 @@ def outcomes(
             method = checked_method("adaptive", None)
         request = request_for(method or LONG_STEP)
         memory = _BYTES_PER_STEP * sum(request.run.steps)
-        found = each_traced_row(outcomes_of_row, request, rows, memory)
+        projected = each_traced_row(outcomes_of_row, request, rows, memory)
     else:
-        found = _solved(request_for, method, model, rows)
-    return jax.tree.map(lambda each: jnp.asarray(each).reshape(*shape, -1), found)
+        projected = _solve_rows(request_for, method, model, rows)
+    return jax.tree.map(lambda each: jnp.asarray(each).reshape(*shape, -1), projected)
 
 
-def _solved(
+def _solve_rows(
     request_for: Callable[["float | Method"], Request],
     method: "Method | None",
     model: Model,
     rows: Draws,
 ) -> Outcomes:
-    """Solve values that are known, on every core. A failure is an error that names its values."""
+    """Solve rows whose values are known, on every core. A failure's error names its values."""
     tried: list[Outcomes] = []
 
     def solve(step: "float | Method") -> Outcomes:
@@ -184,7 +187,7 @@ def _solved(
 
 
 def _earliest_round(model: Model, values: Mapping[str, Any], start: float) -> float | None:
-    """The earliest date that a round may have, or None if the rounds keep their known dates."""
+    """Return the earliest day that a round may have, or None if the rounds keep known dates."""
     dates = [each for path, each in values.items() if path.endswith(".date")]
     if is_traced(model.event_dates()):
         return start + BURN_IN_DAYS
@@ -194,7 +197,7 @@ def _earliest_round(model: Model, values: Mapping[str, Any], start: float) -> fl
 
 
 def _is_tracing(tree: Any) -> bool:
-    """Under `jit` even a result of known values is traced."""
+    """Return whether a tree is traced, or the call is under `jit`, which traces every result."""
     return is_traced((tree, jax.device_put(0.0)))
 
 
@@ -204,7 +207,7 @@ class _Setting(NamedTuple):
     Attributes:
         past: The day on which the run starts, and a fit's good and bad years.
         traced_start: The day on which to start instead, if the model's own dates are traced.
-        ratios: Those that turn episodes into deaths and DALYs.
+        ratios: The ratios that turn episodes into deaths and DALYs.
         people_scale: For each month, the real people for each one in the model.
     """
 
@@ -215,7 +218,9 @@ class _Setting(NamedTuple):
 
 
 def _setting(subject: Subject, model: Model, edges: np.ndarray) -> _Setting:
-    first_day, same = float(edges[0]), np.ones(len(edges) - 1)
+    """Return a subject's past, burden ratios and population, for months with these edges."""
+    first_day = float(edges[0])
+    unscaled = np.ones(len(edges) - 1)
     if is_fit(subject):
         fitted = subject.fitted
         if first_day < fitted.start:
@@ -227,25 +232,25 @@ def _setting(subject: Subject, model: Model, edges: np.ndarray) -> _Setting:
         return _Setting(past, None, fitted.nuisance.burden, scale)
     if isinstance(subject, Study):
         past = Past.before(subject.first_day(first_day), [model])
-        return _Setting(past, None, subject.settings.nuisance.burden, same)
+        return _Setting(past, None, subject.settings.nuisance.burden, unscaled)
     if not is_traced(dates := model.event_dates()):
-        return _Setting(Past.before(first_day, [model]), None, BurdenRatios(), same)
+        return _Setting(Past.before(first_day, [model]), None, BurdenRatios(), unscaled)
     start = jax.lax.stop_gradient(jnp.minimum(dates.min(), first_day)) - BURN_IN_DAYS
-    return _Setting(Past.before(first_day - _TRACED_HISTORY, []), start, BurdenRatios(), same)
+    return _Setting(Past.before(first_day - _TRACED_HISTORY, []), start, BurdenRatios(), unscaled)
 
 
 def _baseline(
     subject: Subject, model: Model, values: Mapping[str, Any], first_day: float
 ) -> tuple[BaselineSurvey | None, float]:
-    """The survey that each member of the batch must match, and the prevalence that it found.
+    """Return the survey that each member of the batch must match, and its prevalence.
 
-    There is none if no value changes what it would find, since the model matches it already.
+    The survey is None if no value changes what it would find, since the model matches it already.
     """
     section = subject.settings.baseline if isinstance(subject, Study) else None
-    numbers = [path for path in model.abundance_paths() if path in values]
-    if numbers and BASELINE_PREVALENCE in values:
-        raise InputError(f"{numbers[0]}: {BASELINE_PREVALENCE} determines it. Give only one.")
-    if BASELINE_PREVALENCE not in values and (section is None or numbers):
+    abundances = [path for path in model.abundance_paths() if path in values]
+    if abundances and BASELINE_PREVALENCE in values:
+        raise InputError(f"{abundances[0]}: {BASELINE_PREVALENCE} determines it. Give only one.")
+    if BASELINE_PREVALENCE not in values and (section is None or abundances):
         return None, 0.0
     if section is not None:
         known = known_prevalence(section)
@@ -257,11 +262,12 @@ def _baseline(
         )
     with within("baseline: "):
         survey = BaselineSurvey.of(model, known, values)
-    bearing = {BASELINE_PREVALENCE, *survey.model.parameters()} - model.buying_parameters()
-    return survey if bearing & {*values} else None, known.prevalence
+    relevant = {BASELINE_PREVALENCE, *survey.model.parameters()} - model.buying_parameters()
+    return (survey if relevant & {*values} else None), known.prevalence
 
 
 def _first_day(subject: Subject, model: Model, date: object) -> float:
+    """Return the projection's first day: `date`, or else the default that `outcomes` describes."""
     from jaxmal.analysis.runs import first_day_of
 
     if date is None and is_fit(subject):

@@ -39,7 +39,11 @@ ONE_AT_A_TIME = threading.Lock()
 
 
 class PlaceFit(NamedTuple):
-    """One place's study, or the document that a worker is to read as that, and its series."""
+    """The task of fitting one place, as it is sent to a worker.
+
+    `study` may be a document for the worker to read. `fingerprint` identifies the input and the
+    code, so that a saved fit can be reused. The worker must have the same `version` of jaxmal.
+    """
 
     study: Study | Document
     series: CaseSeries
@@ -48,8 +52,12 @@ class PlaceFit(NamedTuple):
 
     @classmethod
     def of(cls, study: Study, series: CaseSeries, text: str) -> Self:
-        """`text` holds all that the fit depends on besides its series and jaxmal's source."""
-        text += str(series.census) * any(series.census)
+        """Build a task and its fingerprint.
+
+        `text` holds all that the fit depends on besides its series and jaxmal's source.
+        """
+        if any(series.census):
+            text += str(series.census)
         inputs = hashlib.sha256((text + series.to_csv()).encode()).hexdigest()
         return cls(study, series, f"{inputs} {EXACT_VERSION}")
 
@@ -63,7 +71,10 @@ def fit_places(
     open_pool: Callable[[], Pool],
     progress: Progress,
 ) -> pd.DataFrame:
-    """Returns the summary table. Places that this code fitted from the same input are kept."""
+    """Fit a study to every place in the data, save each fit in `out`, and return their table.
+
+    A place that this code has already fitted from the same input is not fitted again.
+    """
     settings = _settings_text(study)
 
     def task(name: str) -> PlaceFit:
@@ -81,7 +92,10 @@ def fit_each(
     open_pool: Callable[[], Pool],
     progress: Progress,
 ) -> pd.DataFrame:
-    """Fit the places that are waiting. The pool is opened only if any is."""
+    """Run the `task` of each place that still needs a fit, and return the table of all places.
+
+    The pool is opened only if there is a place to fit.
+    """
     check_folder(out, force or place_table.is_own(out))
     names = place_table.folder_names(locations)
     rows = {
@@ -96,7 +110,7 @@ def fit_each(
     if waiting:
         with contextlib.closing(open_pool()) as pool:
             progress.stage(f"Fitting {len(waiting):,} of {len(rows):,} places", len(waiting))
-            _keep(completed(pool, fit_task, map(task, waiting)), out, rows, progress)
+            _save_as_they_end(completed(pool, fit_task, map(task, waiting)), out, rows, progress)
     try:
         return place_table.write_table(out, rows)
     except PermissionError as error:
@@ -104,7 +118,7 @@ def fit_each(
         raise OSError(error.errno, cause, error.filename) from None
 
 
-def _keep(
+def _save_as_they_end(
     ended: Iterator[tuple[PlaceFit, Any]],
     out: Path,
     rows: dict[str, dict[str, Any]],
@@ -122,7 +136,7 @@ def _keep(
     try:
         for task, future in ended:
             row = rows[task.series.location]
-            row |= _saved(future, out / row["folder"])
+            row |= _save_place(future, out / row["folder"])
             progress.tick()
             if time.monotonic() - written > _SECONDS_BETWEEN_TABLES:
                 update_table()
@@ -134,7 +148,7 @@ def _keep(
 
 
 def fit_task(task: PlaceFit) -> dict[str, bytes]:
-    """Runs in a worker, and touches no file."""
+    """Fit one place in a worker, and return the content of its files without writing any."""
     require_version(task.version)
     assert isinstance(task.study, Study)
     with ONE_AT_A_TIME:
@@ -144,24 +158,30 @@ def fit_task(task: PlaceFit) -> dict[str, bytes]:
 
 
 def require_version(version: str) -> None:
+    """Refuse a task that comes from other code than this worker's."""
     if version != EXACT_VERSION:
         raise InputError(f"The worker has jaxmal {EXACT_VERSION}, not {version}. Install the same.")
 
 
 def failure_text(error: BaseException) -> str:
+    """Return the message for a place that failed, with the error's type if it is unexpected."""
     expected = isinstance(error, InputError | SolverError)
     return str(error) if expected else f"{type(error).__name__}: {error}"
 
 
 def _settings_text(study: Study) -> str:
-    """All that a fit depends on besides its series. Where the data lie is no part of that."""
-    document, settings = study.to_document(), study.settings
+    """Return all that a fit depends on besides its series, as text for a fingerprint.
+
+    The location of the data is left out, so that the files may move.
+    """
+    document = study.to_document()
+    settings = study.settings
     chosen = sorted(path for path in settings.given if not path.startswith("data."))
     return json.dumps([document | {"data": None}, chosen, sorted(settings.fixed)], default=str)
 
 
 def is_whole(place: Path, fingerprint: str) -> bool:
-    """Whether the folder holds the fit that has this fingerprint, with no file damaged."""
+    """Return whether a folder holds the fit that has this fingerprint, with no file damaged."""
     try:
         h5netcdf.File(place / POSTERIOR, "r").close()
         same = read_json(place / SUMMARY).get("fingerprint") == fingerprint
@@ -171,6 +191,10 @@ def is_whole(place: Path, fingerprint: str) -> bool:
 
 
 def _standing(task: PlaceFit, place: Path, force: bool, least_counts: int) -> dict[str, Any]:
+    """Return a place's row before the run: skipped, waiting, or that of its saved fit.
+
+    A saved fit of other input or code is an error, unless `force` is set.
+    """
     counts = int(task.series.counted().sum())
     if counts < least_counts:
         return {"status": place_table.SKIPPED, "counts": counts, "message": "Under --min-counts."}
@@ -193,8 +217,11 @@ def _standing(task: PlaceFit, place: Path, force: bool, least_counts: int) -> di
     return {"status": place_table.WAITING, "counts": counts}
 
 
-def _saved(future: Any, place: Path) -> dict[str, Any]:
-    """A fit that fails, or a locked file, is that place's affair. A full disk stops the run."""
+def _save_place(future: Any, place: Path) -> dict[str, Any]:
+    """Save a finished task's files, and return the place's row.
+
+    A failed fit or a locked file fails only that place. A full disk stops the run.
+    """
     try:
         files = future.result()
     except Exception as error:

@@ -153,10 +153,10 @@ def frontier(
     if budgets is None:
         count = min(max(steps or (8 if settings.timed else 20), 1), _MOST_BUDGETS)
         budgets = even_budgets(problem, settings.money, count)
-    found = trace(problem, settings.objective, settings.worst, budgets, seed)
-    notes = [*_notes_on_fit(fit, study, problem, settings, found.before), *notes]
+    curve = trace(problem, settings.objective, settings.worst, budgets, seed)
+    notes = [*_notes_on_fit(fit, study, problem, settings, curve.before), *notes]
     notes += problem.model.caveats()
-    return dataclasses.replace(found, notes=notes)
+    return dataclasses.replace(curve, notes=notes)
 
 
 def _notes_on_fit(
@@ -166,9 +166,11 @@ def _notes_on_fit(
     settings: PlanSettings,
     before: Baseline,
 ) -> list[str]:
+    """Return the notes that say what a plan rests on. `before` is the state with today's mix."""
     if fit is None:
         return [_ONLY_EFFECTS] if problem.model.uncertain_effects() else []
-    timed, notes = settings.timed, []
+    timed = settings.timed
+    notes = []
     if not fit.converged:
         notes.append("The fit did not converge, so this plan is not to be trusted.")
     lasts = fit.fitted.nuisance.variation.persistence == 1
@@ -189,7 +191,7 @@ def _notes_on_fit(
 
 
 def caveats(study: Study, model: Model, objective: str) -> list[str]:
-    """Of any plan for a fit."""
+    """Return the notes on what any plan for a fit counts, and on what its intervals leave out."""
     meaning = "A plan counts all cases, recorded or not."
     if objective not in TIMED_OBJECTIVES:
         meaning += (

@@ -19,10 +19,10 @@ from jaxmal.control.settings import PlanSettings
 from jaxmal.inference import continuation, effects
 from jaxmal.models.base import Model
 from jaxmal.study.baseline import draws_without_fit
-from jaxmal.study.for_fit import for_fit
+from jaxmal.study.for_fit import adapt_to_fit
 from jaxmal.study.study import Study
 from jaxmal.workflows.burden import burden_weights
-from jaxmal.workflows.forecasting import continued
+from jaxmal.workflows.forecasting import carry_forward
 from jaxmal.workflows.loading import model_of, model_through_time
 
 if TYPE_CHECKING:
@@ -43,13 +43,19 @@ def problem_for(
     most: DrawCounts,
     shared_seed: int | None = None,
 ) -> tuple[Problem, list[str]]:
-    """With notes. Places that are given one `shared_seed` meet the same draws of the effects."""
+    """Build the steady or timed planning problem of a study or a fit, and return it with notes.
+
+    `most` limits the numbers of draws. Places that are given one `shared_seed` meet the same draws
+    of the interventions' effects.
+    """
     if fit is None:
-        return _for_the_study(study, settings, most)
-    fitted, study = fit.fitted, for_fit(study, fit.model, fit.fitted.end, fit.study)
+        return _problem_without_fit(study, settings, most)
+    fitted = fit.fitted
+    study = adapt_to_fit(study, fit.model, fit.fitted.end, fit.study)
     rows, split = split_draws(fitted.array("posterior/r0").ravel(), most, seed)
     model, draws = (_through_time if settings.timed else _steady)(fit, study, rows)
-    priors, what_if = effects.effect_priors(fitted, study.settings.priors, model), study.what_if()
+    priors = effects.effect_priors(fitted, study.settings.priors, model)
+    what_if = study.what_if()
     priors = {path: each for path, each in priors.items() if path not in what_if}
     if shared_seed is None:
         draws = effects.with_effects(priors, model, draws, len(rows), seed)
@@ -58,26 +64,26 @@ def problem_for(
         shared = functools.partial(
             effects.with_shared_effects, fitted, priors, model, seed=shared_seed
         )
-        own, (draws, order) = draws, shared(draws, parts)
+        unshared = draws
+        draws, order = shared(unshared, parts)
         if settings.worst is not None:
             # Planning draws are in the same order of R0 everywhere. The tail of a total needs them
             # to be independent between places, but for the effects that the places share.
             mixed = np.random.default_rng(seed).permutation(len(split.planning))
-            first, matched = shared(
-                {k: x[mixed] for k, x in own.items()}, [(split.planning, most.planning)]
+            planning_draws, matched = shared(
+                {k: x[mixed] for k, x in unshared.items()}, [(split.planning, most.planning)]
             )
-            draws = {k: np.append(first[k], x[len(mixed) :]) for k, x in draws.items()}
+            draws = {k: np.append(planning_draws[k], x[len(mixed) :]) for k, x in draws.items()}
             order[: len(mixed)] = mixed[matched]
         rows = rows[order]
-    scale, valuation = (
-        float(fitted.people_scale(np.inf)),
-        _valuation(study, settings, model, fit, rows),
-    )
+    scale = float(fitted.people_scale(np.inf))
+    valuation = _valuation(study, settings, model, fit, rows)
     model.require_plannable()
     if not settings.timed:
         draws, notes = continuation.with_fitted_r0(fit.today().fitted, model, draws, rows)
-        notes += [CHANGES_HELD] * bool(study.model.over_time or fit.model.over_time)
-        # Only now, since the fitted R0 is that without the changes.
+        if study.model.over_time or fit.model.over_time:
+            notes.append(CHANGES_HELD)
+        # The values of --set come last, since the fitted R0 is that of the model without them.
         draws = {path: each for path, each in draws.items() if path not in what_if}
         model = model.replace(what_if) if what_if else model
         return SteadyProblem(model, draws, split, valuation, scale), notes
@@ -95,9 +101,10 @@ def problem_for(
     return TimedProblem(model, draws, split, valuation, scale, horizon, past), []
 
 
-def _for_the_study(
+def _problem_without_fit(
     study: Study, settings: PlanSettings, most: DrawCounts
 ) -> tuple[Problem, list[str]]:
+    """Build the planning problem of a study's own model, with no fit, and return it with notes."""
     model = model_through_time(study) if settings.timed else model_of(study).steady()
     uncertain = model.uncertain_effects()
     split = DrawSplit.even(most) if uncertain else DrawSplit.single()
@@ -106,7 +113,8 @@ def _for_the_study(
     draws = draws_without_fit(known, study.settings, uncertain, split.held_out.stop)
     if not settings.timed:
         notes = [_ROUNDS_LEFT_OUT] if study.model.has_rounds() else []
-        notes += [_CHANGES_LEFT_OUT] * bool(study.model.over_time)
+        if study.model.over_time:
+            notes.append(_CHANGES_LEFT_OUT)
         return SteadyProblem(model, draws, split, valuation, 1.0), notes
     start = to_day(settings.start) if settings.start else new_year(datetime.date.today().year + 1)
     horizon = Horizon(start, len(valuation.yearly), settings.years_after or 0)
@@ -118,6 +126,7 @@ def _for_the_study(
 def _valuation(
     study: Study, settings: PlanSettings, model: Model, fit: "Fit | None", rows: np.ndarray
 ) -> Valuation:
+    """Build what turns a plan's counts into its outcome and its cost, for these rows of draws."""
     burden = burden_weights(study, model, fit, rows)
     return Valuation.of(settings, model, burden, study.settings.prices, len(rows))
 
@@ -125,7 +134,8 @@ def _valuation(
 def _through_time(
     fit: "Fit", study: Study, rows: np.ndarray
 ) -> tuple[Model, dict[str, np.ndarray]]:
-    fit, model = continued(fit, study)
+    """Return a fit's model with the study's interventions, and its draws, for a timed plan."""
+    fit, model = carry_forward(fit, study)
     # Interventions that the fit knew but nobody used are no part of this study's choice.
     used = {*fit.model.without_idle_interventions().interventions, *study.model.interventions}
     model = model.with_interventions({k: x for k, x in model.interventions.items() if k in used})
@@ -133,6 +143,8 @@ def _through_time(
 
 
 def _steady(fit: "Fit", study: Study, rows: np.ndarray) -> tuple[Model, dict[str, np.ndarray]]:
-    fitted, offered = fit.today().fitted, study.model.interventions
+    """Return a fit's model in a typical year, and its draws, for a steady plan."""
+    fitted = fit.today().fitted
+    offered = study.model.interventions
     with within(f"{study.settings.source}: "):
         return continuation.typical_year(fitted, offered, study.changed_paths(), rows)

@@ -14,10 +14,10 @@ from jaxmal.interventions import costs
 from jaxmal.interventions.calendar import year_edges
 from jaxmal.models.base import Model
 from jaxmal.study.baseline import draws_without_fit
-from jaxmal.study.for_fit import for_fit
+from jaxmal.study.for_fit import adapt_to_fit
 from jaxmal.study.interventions import BASELINE
 from jaxmal.study.study import Study
-from jaxmal.workflows.forecasting import continued, under_scenario
+from jaxmal.workflows.forecasting import carry_forward, under_scenario
 from jaxmal.workflows.loading import model_through_time
 
 if TYPE_CHECKING:
@@ -76,7 +76,8 @@ def scenarios(
     from jaxmal.analysis.scenarios import Breakdown, compare
     from jaxmal.workflows.burden import burden_weights
 
-    years, ages = _years(first_year, last_year), [ages] if isinstance(ages, str) else ages
+    years = _years(first_year, last_year)
+    ages = [ages] if isinstance(ages, str) else ages
     if by not in ("year", "month"):
         raise InputError(f"by: {by!r} must be 'year' or 'month'.")
     wanted = Breakdown(years, by == "month", {str(each): age_range(str(each)) for each in ages})
@@ -135,13 +136,15 @@ def cost_effectiveness(table: "pd.DataFrame", outcome: str | None = None) -> "pd
     rows = table.reset_index().query("year == 'all' and group == 'all'").set_index("scenario")
     rows = rows.sort_values(["cost", outcome])
     # Sums in another order must not make one of two equal costs dearer.
-    found = pd.DataFrame(ranked(rows["cost"].round(6).tolist(), rows[outcome].tolist()), rows.index)
+    ranking = pd.DataFrame(
+        ranked(rows["cost"].round(6).tolist(), rows[outcome].tolist()), rows.index
+    )
     names = dict(enumerate(rows.index))
     return rows[["cost", outcome]].assign(
         averted=rows["averted" if outcome == "cases" else f"{outcome}_averted"],
-        icer=found["icer"].astype(float),
-        against=[names.get(each, "") for each in found["against"]],
-        dominance=found["dominance"].fillna(""),
+        icer=ranking["icer"].astype(float),
+        against=[names.get(each, "") for each in ranking["against"]],
+        dominance=ranking["dominance"].fillna(""),
     )
 
 
@@ -167,14 +170,18 @@ def line_items(
     """
     import pandas as pd
 
-    years, (study, fit, models) = _years(first_year, last_year), _courses(study, fit)
+    years = _years(first_year, last_year)
+    study, fit, models = _courses(study, fit)
     edges = year_edges(new_year(first_year), len(years))
-    rows, scale = [], np.asarray(_people_scale(study, fit, years))
+    rows = []
+    scale = np.asarray(_people_scale(study, fit, years))
     for scenario, model in models.items():
         bought = (
-            (name, years[period], each)
-            for name, own in model.interventions.items()
-            for period, each in costs.purchases(own, edges, scale * model.people_offered(own))
+            (name, years[period], purchase)
+            for name, intervention in model.interventions.items()
+            for period, purchase in costs.purchases(
+                intervention, edges, scale * model.people_offered(intervention)
+            )
         )
         rows += [
             {"scenario": scenario, **x} for x in costs.line_items(bought, study.settings.prices)
@@ -189,14 +196,15 @@ def _years(first: int, last: int) -> range:
 
 
 def _courses(study: Study, fit: "Fit | None") -> tuple[Study, "Fit | None", dict[str, Model]]:
-    """The study and the fit as they apply to each other, and the model under each scenario."""
-    study = study if fit is None else for_fit(study, fit.model, fit.fitted.end, fit.study)
-    fit, base = (None, model_through_time(study)) if fit is None else continued(fit, study)
+    """Return the study and the fit adapted to each other, and the model under each scenario."""
+    study = study if fit is None else adapt_to_fit(study, fit.model, fit.fitted.end, fit.study)
+    fit, base = (None, model_through_time(study)) if fit is None else carry_forward(fit, study)
     others = {name: under_scenario(base, study, name) for name in study.settings.scenarios}
     return study, fit, {BASELINE: base} | others
 
 
 def _people_scale(study: Study, fit: "Fit | None", years: range) -> np.ndarray:
+    """Return the real people for each one in the model, at the middle of each year."""
     middles = np.array([new_year(year) + 182 for year in years])
     growth = study.settings.country.growth
     return np.ones(len(years)) if fit is None else fit.fitted.people_scale(middles, growth)
@@ -205,10 +213,15 @@ def _people_scale(study: Study, fit: "Fit | None", years: range) -> np.ndarray:
 def _with_draws(
     fit: "FittedModel", study: Study, models: dict[str, Model], rows: np.ndarray, seed: int
 ) -> dict[str, tuple[Model, dict[str, np.ndarray]]]:
-    """Every scenario meets the same draws of an effect that the fit could not tell."""
+    """Return each scenario's model with its draws of the parameters.
+
+    An effect that the fit could not estimate is drawn once, so that every scenario meets the same
+    draws of it.
+    """
     from jaxmal.inference.effects import effect_priors, with_effects
 
-    found, shared = {}, dict[str, np.ndarray]()
+    courses = {}
+    shared = dict[str, np.ndarray]()
     for number, (name, model) in enumerate(models.items()):
         priors = effect_priors(fit, study.settings.priors, model.without_idle_interventions())
         known = {path: shared[path] for path in priors if path in shared}
@@ -216,5 +229,5 @@ def _with_draws(
             priors, model, known | fit.draws_for(model, rows), len(rows), seed + number
         )
         shared |= draws
-        found[name] = model, draws
-    return found
+        courses[name] = model, draws
+    return courses

@@ -15,14 +15,15 @@ Subject: TypeAlias = "Model | Study | Fit"
 
 
 def is_fit(subject: Subject) -> TypeGuard["Fit"]:
-    """Without importing `Fit`, which brings pandas and xarray."""
+    """Return whether a subject is a `Fit`, without importing that class and with it xarray."""
     return not isinstance(subject, Model) and hasattr(subject, "today")
 
 
 def steady_model(subject: Subject, seasonal: bool = False) -> tuple[Model, list[str]]:
-    """The model that R0 and the equilibrium describe, and notes on what became of its rounds."""
+    """Return the model that R0 and the equilibrium describe, with notes on its rounds."""
     model = with_its_covariate(subject) if seasonal else model_of(subject)
-    rounds, changes = model.has_rounds(), bool(model.over_time)
+    rounds = model.has_rounds()
+    changes = bool(model.over_time)
     if not (is_fit(subject) and (rounds or changes)):
         return model, [ROUNDS_LEFT_OUT] * rounds + [CHANGES_LEFT_OUT] * changes
     try:
@@ -36,7 +37,7 @@ def steady_model(subject: Subject, seasonal: bool = False) -> tuple[Model, list[
 
 
 def with_its_covariate(subject: Subject) -> Model:
-    """`model_through_time`, except that a covariate whose values cannot be read stays empty."""
+    """Return a subject's model, with its covariate's values if they can be read."""
     model = model_of(subject)
     try:
         return model_through_time(subject)

@@ -4,7 +4,7 @@ import pytest
 
 import jaxmal
 from jaxmal._core.units import to_day
-from jaxmal.study.for_fit import for_fit
+from jaxmal.study.for_fit import adapt_to_fit
 from tests.support import written
 
 END, RELEASED = to_day("2023-01-01"), 0.3345
@@ -33,7 +33,7 @@ def test_presets_take_the_form_that_the_fitted_model_needs(tmp_path, names):
     changes = {"interventions.nets.rounds.1.coverage": 0.4}
     path = written(tmp_path, STUDY)
     study, fitted = (jaxmal.load(path, changes | {"model": name}) for name in names)
-    found = for_fit(study, fitted.model, END)
+    found = adapt_to_fit(study, fitted.model, END)
     assert found.model.interventions == fitted.model.interventions
     assert found.settings.scenarios == fitted.settings.scenarios
 
@@ -47,12 +47,13 @@ def test_a_fit_keeps_the_preset_values_that_it_was_given(tmp_path):
     }
     path = written(tmp_path, STUDY)
     fitted = jaxmal.load(path, {"model": "immune", **earlier}).model
-    found = for_fit(jaxmal.load(path), fitted, END).model.parameters()
+    found = adapt_to_fit(jaxmal.load(path), fitted, END).model.parameters()
     usual = jaxmal.load(path).model.interventions["unused"].retention.mean_years
     assert [found[path] for path in earlier] == [4.0, usual, RELEASED]
     assert "interventions.nets.retention.shape" not in found
 
     given = {"interventions.nets.retention.mean_years": 2.3}
     assert (
-        for_fit(jaxmal.load(path, given), fitted, END).model.parameters()[next(iter(given))] == 2.3
+        adapt_to_fit(jaxmal.load(path, given), fitted, END).model.parameters()[next(iter(given))]
+        == 2.3
     )

@@ -13,7 +13,7 @@ from jaxmal._core.units import to_day
 from jaxmal.data.series.case_series import Census, Survey
 from jaxmal.inference.probability.observed import ObservedData
 from jaxmal.models import Falciparum
-from jaxmal.study.for_fit import for_fit
+from jaxmal.study.for_fit import adapt_to_fit
 from jaxmal.study.study import from_document
 from jaxmal.workflows.fitting import prepare, study_in
 
@@ -105,9 +105,9 @@ def test_the_argument_is_as_the_key_for_a_model_a_study_or_neither():
 
 def test_a_study_takes_the_country_of_its_fit_and_may_not_name_another():
     fitted = prepared({"country.name": "Malawi"}).study
-    assert for_fit(jaxmal.load(), fitted.model, 8000, fitted).settings.country.growth == GROWTH
+    assert adapt_to_fit(jaxmal.load(), fitted.model, 8000, fitted).settings.country.growth == GROWTH
     with pytest.raises(InputError, match="the fit was made for Malawi"):
-        for_fit(jaxmal.load(changes={"country.name": "Zambia"}), fitted.model, 8000, fitted)
+        adapt_to_fit(jaxmal.load(changes={"country.name": "Zambia"}), fitted.model, 8000, fitted)
 
 
 def test_mortality_and_nets_are_the_countrys_unless_the_study_has_its_own():
@@ -135,7 +135,7 @@ def test_a_countrys_nets_last_as_its_figures_say_in_a_study_that_is_used_with_it
     usual, fitted = jaxmal.load(changes=offer), prepared({"country.name": "Niger"}).study
     named = jaxmal.load(changes=offer | {"country.name": "Niger"})
     assert lasting(named) / lasting(usual) == pytest.approx(3.5 / 1.64, rel=1e-3)
-    assert lasting(for_fit(usual, fitted.model, 8000, fitted)) == lasting(named)
+    assert lasting(adapt_to_fit(usual, fitted.model, 8000, fitted)) == lasting(named)
 
 
 def test_fits_with_other_ages_and_a_survey_share_one_compilation():
