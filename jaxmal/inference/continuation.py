@@ -1,6 +1,6 @@
-"""A fitted model under a study's interventions: through time, or steady in a typical year."""
+"""Put a study's interventions on a fitted model: through time, or steady in a typical year."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
@@ -13,28 +13,26 @@ from jaxmal.inference.fitted import FittedModel
 from jaxmal.interventions.intervention import BUYING_KEYS, Intervention
 from jaxmal.interventions.schedule import as_of
 from jaxmal.models.base import Model
+from jaxmal.models.parts.varying import Change
 
 
 def continued(
     fit: FittedModel, offered: Mapping[str, Intervention], changed: Collection[str]
 ) -> Model:
-    """The fitted model, with the rounds that are `offered` after the data's end.
+    """Return the fitted model with the `offered` interventions' rounds after the data's end.
 
-    Values that were fitted stand at their estimates, unless their paths are among those `changed`.
+    Fitted values keep their estimates, unless their paths are among those `changed`. It is an error
+    if an offered intervention has a different past from the one that the fit was given.
     """
     interventions = dict(fit.model.interventions)
-    for name, own in offered.items():
-        known = interventions.get(name, own.with_fields(coverage=np.float64(0), rounds=()))
-        past, told, prefix = (
-            known.before(fit.end),
-            own.before(fit.end),
-            f"interventions.{name}.",
+    for name, intervention in offered.items():
+        fitted = interventions.get(
+            name, intervention.with_fields(coverage=np.float64(0), rounds=())
         )
-        first, second = (
-            {key: x for key, x in _history_of(each).items() if prefix + key not in fit.priors}
-            for each in (past, told)
-        )
-        if first != second:
+        past = fitted.before(fit.end)
+        offered_past = intervention.before(fit.end)
+        prefix = f"interventions.{name}."
+        if _fixed_history(fit, prefix, past) != _fixed_history(fit, prefix, offered_past):
             raise InputError(
                 f"interventions.{name}: up to {to_date(fit.end - 1)} it is not what the fit was "
                 "told, so the fit has put its effect down to something else. Fit with this study, "
@@ -42,55 +40,48 @@ def continued(
             )
         estimated = {
             key: value
-            for key, value in known.parameters().items()
+            for key, value in fitted.parameters().items()
             if prefix + key in fit.priors and prefix + key not in changed
         }
-        rounds = past.rounds + own.rounds[len(told.rounds) :]
-        interventions[name] = own.with_fields(rounds=rounds).substitute(estimated)
+        rounds = past.rounds + intervention.rounds[len(offered_past.rounds) :]
+        interventions[name] = intervention.with_fields(rounds=rounds).substitute(estimated)
     with within("on the fitted model: "):
         return fit.model.with_interventions(interventions)
 
 
 def with_later_changes(fit: FittedModel, model: Model, study: Model) -> Model:
-    """The fitted `model`, with the dated changes that a study's model has after the data's end.
+    """Return the fitted `model` with the `study` model's dated changes after the data's end.
 
     A species of the study's that has not yet arrived is added too.
     """
-    model, courses = model.with_newcomers_of(study), {}
-    for path, told in (study.without_functions().over_time or {}).items():
-        known = (fit.model.without_functions().over_time or {}).get(path, ())
-        past, later = [x for x in known if x.date < fit.end], [x for x in told if x.date >= fit.end]
-        first, second = (
-            {
-                key: value
-                for number, change in enumerate(changes, start=1)
-                for name, value in change.parameters().items()
-                if (key := f"over_time.{path}.{number}.{name}") not in fit.priors
-            }
-            for changes in (past, told[: len(told) - len(later)])
-        )
-        if first != second or path in fit.model.functions_of_day():
+    model = model.with_newcomers_of(study)
+    courses = {}
+    for path, changes in (study.without_functions().over_time or {}).items():
+        fitted = (fit.model.without_functions().over_time or {}).get(path, ())
+        past = [change for change in fitted if change.date < fit.end]
+        later = [change for change in changes if change.date >= fit.end]
+        earlier = changes[: len(changes) - len(later)]
+        differs = _fixed_changes(fit, path, past) != _fixed_changes(fit, path, earlier)
+        if differs or path in fit.model.functions_of_day():
             raise InputError(
                 f'over_time."{path}": up to {to_date(fit.end - 1)} it is not what the fit was '
                 "told. Fit with this study, or make the change in a scenario."
             )
         courses[path] = (*past, *later)
-    for path in (
-        path for path in study.functions_of_day() if path not in fit.model.functions_of_day()
-    ):
-        raise InputError(f'over_time."{path}": the fit was not told of this function.')
+    for path in study.functions_of_day():
+        if path not in fit.model.functions_of_day():
+            raise InputError(f'over_time."{path}": the fit was not told of this function.')
     with within("on the fitted model: "):
         return model.varying(courses) if courses else model
 
 
 def without_future_rounds(model: Model, end: float) -> Model:
-    past = {name: each.before(end) for name, each in model.interventions.items()}
-    return model.with_interventions(
-        {
-            name: each if each.rounds or each.net_type else each.steady()
-            for name, each in past.items()
-        }
-    )
+    """Return the model with only the rounds of interventions that come before the day `end`."""
+    interventions = {}
+    for name, intervention in model.interventions.items():
+        past = intervention.before(end)
+        interventions[name] = past if past.rounds or past.net_type else past.steady()
+    return model.with_interventions(interventions)
 
 
 def typical_year(
@@ -99,7 +90,11 @@ def typical_year(
     changed: Collection[str],
     rows: np.ndarray,
 ) -> tuple[Model, dict[str, np.ndarray]]:
-    """A steady model and its draws. Interventions in use stay unless they are redefined."""
+    """Return the fit as a steady model with the `offered` interventions, and its draws in `rows`.
+
+    Interventions in use stay unless they are redefined. An intervention's parameter whose path is
+    among those `changed` loses its draws.
+    """
     in_use = fit.model.without_idle_interventions().interventions
     steady = {name: as_of(each, fit.end) for name, each in offered.items()}
     with within("on the fitted model: "):
@@ -116,15 +111,19 @@ def typical_year(
 def with_fitted_r0(
     fit: FittedModel, model: Model, draws: dict[str, np.ndarray], rows: np.ndarray
 ) -> tuple[dict[str, np.ndarray], list[str]]:
-    """A typical year's draws, with the mosquito numbers that keep each one's R0, and notes."""
-    abundance, known = model.abundance_paths(), model.parameters()
+    """Rescale the mosquito numbers in a typical year's draws so that each keeps its fitted R0.
+
+    Also return a note for the user if any rescaling was needed.
+    """
+    abundance = model.abundance_paths()
+    parameters = model.parameters()
     in_use = any(each.without_idle_interventions().interventions for each in (fit.model, model))
     if not (abundance and in_use):
         return draws, []
     fitted = {path: each[rows] for path, each in fit.draws().items()}
-    level = {path: np.full(len(rows), known[path]) for path in abundance}
-    draws = level | draws
-    ratio = over_parameters(r0, fit.model, level | fitted) / over_parameters(r0, model, draws)
+    numbers = {path: np.full(len(rows), parameters[path]) for path in abundance}
+    draws = numbers | draws
+    ratio = over_parameters(r0, fit.model, numbers | fitted) / over_parameters(r0, model, draws)
     if np.allclose(ratio, 1, rtol=1e-6):
         return draws, []
     # The counts arose under today's interventions, so applying them again would count twice.
@@ -136,18 +135,36 @@ def with_fitted_r0(
     return draws | {path: draws[path] * ratio for path in abundance}, [note]
 
 
+def _fixed_history(fit: FittedModel, prefix: str, intervention: Intervention) -> dict[str, Scalar]:
+    """Return the values of an intervention that shape the past, without those that were fitted."""
+    history = _history_of(intervention)
+    return {key: value for key, value in history.items() if prefix + key not in fit.priors}
+
+
+def _fixed_changes(fit: FittedModel, path: str, changes: Sequence[Change]) -> dict[str, Scalar]:
+    """Return the values of a parameter's dated changes, without those that were fitted."""
+    values = {
+        f"over_time.{path}.{number}.{name}": value
+        for number, change in enumerate(changes, start=1)
+        for name, value in change.parameters().items()
+    }
+    return {key: value for key, value in values.items() if key not in fit.priors}
+
+
 def _history_of(intervention: Intervention) -> dict[str, Scalar]:
-    """The values that shape the past. An intervention that nobody used has none."""
+    """Return the values of an intervention that shape the past. One that nobody used has none."""
     if not (intervention.rounds or intervention.coverage):
         return {}
-    idle = (*BUYING_KEYS, *(() if intervention.coverage else ("renewed_every_years",)))
+    ignored = set(BUYING_KEYS)
+    if not intervention.coverage:
+        ignored.add("renewed_every_years")
     ages = {key: getattr(intervention, key) for key in ("ages", "dose_months", "booster_months")}
     values = intervention.parameters()
-    # A net's effects tell of the resistance at which they are given, and earlier fits have no more.
-    products = {"": intervention} | {
-        f"rounds.{n}.": x for n, x in enumerate(intervention.rounds, 1)
+    products = {f"rounds.{n}.": product for n, product in enumerate(intervention.rounds, 1)}
+    for prefix, product in ({"": intervention} | products).items():
+        # A net's effects already reflect their reference resistance, and older fits omit it.
+        if product.net_type and product.resistance == product.reference_resistance:
+            values.pop(f"{prefix}resistance", None)
+    return ages | {
+        key: value for key, value in values.items() if key.rsplit(".")[-1] not in ignored
     }
-    for place, each in products.items():
-        if each.net_type and each.resistance == each.reference_resistance:
-            values.pop(f"{place}resistance", None)
-    return ages | {key: each for key, each in values.items() if key.rsplit(".")[-1] not in idle}

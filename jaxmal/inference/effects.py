@@ -1,4 +1,4 @@
-"""Uncertain effects of interventions: those that have a prior, and the model's own."""
+"""Draws of the uncertain effects of interventions, from a study's priors or the model's ranges."""
 
 from collections.abc import Collection, Mapping, Sequence
 from typing import TypeAlias
@@ -19,7 +19,10 @@ ByPath: TypeAlias = dict[str, np.ndarray]
 
 
 def even_draws(intervals: Mapping[str, tuple[float, float, RangeName]], count: int) -> ByPath:
-    """Of a model's `uncertain_effects`. Any run of them is spread evenly, so a few will do."""
+    """Return quasi-random draws from the 90% intervals of a model's `uncertain_effects`.
+
+    Any consecutive run of the draws is spread evenly, so a few are enough.
+    """
     points = scipy.stats.qmc.Halton(max(len(intervals), 1), scramble=True, seed=0).random(count)
     return {
         path: np.asarray(Prior(*intervals[path]).at_score(scipy.special.ndtri(column)))
@@ -28,21 +31,25 @@ def even_draws(intervals: Mapping[str, tuple[float, float, RangeName]], count: i
 
 
 def effect_priors(fit: FittedModel, priors: Mapping[str, Prior], model: Model) -> dict[str, Prior]:
-    """For what sets the effects of the model's interventions. The study's `priors` come first."""
+    """Return the priors of the parameters that set the effects of the model's interventions.
+
+    One of the study's `priors` takes the place of the model's own range.
+    """
     # Drawing one that the fit held fixed, and relied on, would change the past.
     settled = fit.fixed | {*in_use_before(fit.model, fit.end).uncertain_effects()}
-    own = {
+    defaults = {
         path: Prior(*ends)
         for path, ends in model.uncertain_effects().items()
         if path not in settled
     }
-    return own | {path: priors[path] for path in _effects(priors, model) if path not in fit.fixed}
+    stated = {path: priors[path] for path in _effect_paths(priors, model) if path not in fit.fixed}
+    return defaults | stated
 
 
 def with_effects(
     priors: Mapping[str, Prior], model: Model, draws: ByPath, count: int, seed: int
 ) -> ByPath:
-    """`count` rows of a fit's draws, with those of each of the `effect_priors` that has none."""
+    """Add `count` draws from each of the `priors` whose parameter is not yet among the `draws`."""
     missing = {path: prior for path, prior in priors.items() if path not in draws}
     return draws | _from_priors(missing, model, count, seed)
 
@@ -55,51 +62,60 @@ def with_shared_effects(
     parts: Sequence[tuple[range, int]],
     seed: int,
 ) -> tuple[ByPath, np.ndarray]:
-    """The same for one of many places, and the order in which its rows now stand.
+    """Add draws of effects that many places share to one place's draws, and reorder its rows.
 
-    With one seed, a row has a product working as well in every place. Otherwise the uncertainty
-    would average away in their total. Where the counts told of an effect, its draws stay and are
-    only reordered to match. `parts` are runs of rows, each with the most that any place has.
+    With one seed, a row has a product working equally well in every place. Otherwise the
+    uncertainty would average away in their total. Where the counts informed an effect, its draws
+    stay, and the rows are reordered to match the shared draws in rank.
+
+    Each of `parts` is a range of rows, with the most rows that any place has in that part. Returns
+    the draws, and the former index of each row.
     """
-    known = {path: each for path, each in fit.priors.items() if path in draws} | dict(priors)
-    known = {path: known[path] for path in sorted(_effects(known, model))}
-    pool = _from_priors(known, model, sum(most for _, most in parts), seed)
+    all_priors = {path: each for path, each in fit.priors.items() if path in draws} | dict(priors)
+    all_priors = {path: all_priors[path] for path in sorted(_effect_paths(all_priors, model))}
+    pool = _from_priors(all_priors, model, sum(most for _, most in parts), seed)
     firsts = np.cumsum([0, *(most for _, most in parts)])
     picked = np.concatenate([firsts[n] + np.arange(len(rows)) for n, (rows, _) in enumerate(parts)])
-    shared, order = {path: each[picked] for path, each in pool.items()}, np.arange(len(picked))
-    if informed := [path for path in shared if path in draws and _was_used(fit, path)]:
+    shared = {path: each[picked] for path, each in pool.items()}
+    order = np.arange(len(picked))
+    informed = [path for path in shared if path in draws and _was_used(fit, path)]
+    if informed:
         # Plans minimise a mean, which the order does not change. Intervals come from the last part.
         last = np.array(parts[-1][0])
-        wanted, own = (
-            scipy.stats.rankdata([each[path][last] for path in informed], axis=1).T
-            for each in (shared, draws)
-        )
-        distances = scipy.spatial.distance.cdist(wanted, own, "sqeuclidean")
+
+        def ranks(by_path: ByPath) -> np.ndarray:
+            return scipy.stats.rankdata([by_path[path][last] for path in informed], axis=1).T
+
+        distances = scipy.spatial.distance.cdist(ranks(shared), ranks(draws), "sqeuclidean")
         order[last] = last[scipy.optimize.linear_sum_assignment(distances)[1]]
     shared = {path: each for path, each in shared.items() if path not in informed}
     return {path: each[order] for path, each in draws.items()} | shared, order
 
 
-def _effects(paths: Collection[str], model: Model) -> list[str]:
-    """Those that say what a product does, and not where, when or at what price it is used."""
-    known, own = model.parameters() if paths else {}, model.uncertain_effects()
+def _effect_paths(paths: Collection[str], model: Model) -> list[str]:
+    """Return the paths that say what a product does, and not its coverage, date or price."""
+    parameters = model.parameters() if paths else {}
+    uncertain = model.uncertain_effects()
     return [
         path
         for path in paths
-        if (path.startswith("interventions.") or path in own)
-        and path in known
+        if (path.startswith("interventions.") or path in uncertain)
+        and path in parameters
         and path.rsplit(".")[-1] not in (*BUYING_KEYS, "coverage", "date")
     ]
 
 
 def _was_used(fit: FittedModel, path: str) -> bool:
-    """If the intervention was not, the posterior of its effect is only the prior."""
+    """Return whether the intervention with this parameter was in use during the data.
+
+    If it was not, the parameter's posterior is only its prior.
+    """
     used = in_use_before(fit.model, fit.end)
     return path in used.uncertain_effects() or path.split(".")[1] in used.interventions
 
 
 def _from_priors(priors: Mapping[str, Prior], model: Model, count: int, seed: int) -> ByPath:
-    """Joint draws that meet the model's limits."""
+    """Return `count` joint draws from the priors that meet the model's limits."""
     if not priors:
         return {}
     generator = np.random.default_rng([seed, 1])

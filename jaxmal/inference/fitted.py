@@ -23,13 +23,15 @@ from jaxmal.models.base import Model
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class FittedModel:
-    """A row is a draw of the chains laid end to end.
+    """A model with its data and its posterior draws.
+
+    The chains are laid end to end, and a "row" is the index of a draw among them all.
 
     Attributes:
-        model: At the posterior medians, as is `nuisance`.
+        model: The transmission model at the posterior medians. `nuisance` is at its medians too.
         fixed: The paths that have been given one value since the fit, and whose draws are void.
         tree: The posterior, in ArviZ's layout.
-        step: The solver's, in days.
+        step: The solver's step, in days.
     """
 
     model: Model
@@ -52,40 +54,49 @@ class FittedModel:
         return float(to_days(self.series.end[-1])) + 1
 
     def array(self, path: str) -> np.ndarray:
-        """Part of `tree`, such as "observed_data/cases"."""
+        """Return one variable of `tree`, such as "observed_data/cases"."""
         return np.asarray(self.tree[path])
 
     def even_rows(self, most: int) -> np.ndarray:
+        """Return at most `most` rows, evenly spaced through the draws."""
         count = self.array("posterior/r0").size
         return np.linspace(0, count - 1, min(count, most)).astype(int)
 
     def values(self, rows: np.ndarray) -> dict[str, np.ndarray]:
-        """Everything in the posterior, for these rows."""
+        """Return every variable of the posterior, as [rows, ...]."""
         posterior = self.tree["posterior"].data_vars
-        return {str(k): v.values.reshape(-1, *v.shape[2:])[rows] for k, v in posterior.items()}
+        return {
+            str(name): variable.values.reshape(-1, *variable.shape[2:])[rows]
+            for name, variable in posterior.items()
+        }
 
     def values_ahead(self, rows: np.ndarray) -> dict[str, np.ndarray]:
-        """The same, with the effects that a joint fit drew for the years and periods to come."""
-        found = self.values(rows)
+        """Return `values`, with the random effects extended by any that a joint fit drew ahead."""
+        values = self.values(rows)
         for name, ahead in {YEAR_EFFECTS: YEARS_AHEAD, PERIOD_EFFECTS: PERIODS_AHEAD}.items():
-            if ahead in found:
-                found[name] = np.hstack([found[name], found.pop(ahead)])
-        return found
+            if ahead in values:
+                values[name] = np.hstack([values[name], values.pop(ahead)])
+        return values
 
     def draws(self) -> dict[str, np.ndarray]:
-        """Every row of each fitted parameter of the model."""
+        """Return all the draws of each fitted parameter of the transmission model, by path."""
         posterior = self.tree["posterior"].to_dataset()
         fitted = [path for path in self.model.parameters() if path in posterior]
         return {path: posterior[path].values.ravel() for path in fitted if path not in self.fixed}
 
     def draws_for(self, model: Model, rows: np.ndarray) -> dict[str, np.ndarray]:
-        """A fitted value's draws hold only where `model` has left that value as it was."""
-        own, fitted = model.parameters(), self.model.parameters()
-        return {k: each[rows] for k, each in self.draws().items() if own.get(k) == fitted[k]}
+        """Return these rows of the draws of each parameter that `model` has left as fitted."""
+        current, fitted = model.parameters(), self.model.parameters()
+        return {
+            path: draws[rows]
+            for path, draws in self.draws().items()
+            if current.get(path) == fitted[path]
+        }
 
     def past(self, rows: np.ndarray, last_year: int, seed: int) -> Past:
-        """With good and bad years drawn on from each row's latest, to the end of `last_year`."""
-        start, values = self.start - BURN_IN_DAYS, self.values_ahead(rows)
+        """Return each row's good and bad years, simulated onward to the end of `last_year`."""
+        start = self.start - BURN_IN_DAYS
+        values = self.values_ahead(rows)
         if YEAR_EFFECTS not in values:
             return Past(start, None, 0)
         first_year = int(self.array("posterior/year")[0])
@@ -94,20 +105,22 @@ class FittedModel:
         return Past(start, effects, first_year)
 
     def central_past(self, last_year: int) -> Past:
-        """One row: each fitted year at its median, and those to come fading to the ordinary."""
-        start, values = (
-            self.start - BURN_IN_DAYS,
-            self.values(np.arange(self.array("posterior/r0").size)),
-        )
+        """Return one row of years: the fitted ones at their medians, then the expected ones."""
+        start = self.start - BURN_IN_DAYS
+        values = self.values(np.arange(self.array("posterior/r0").size))
         if YEAR_EFFECTS not in values:
             return Past(start, None, 0)
-        first_year, known = int(self.array("posterior/year")[0]), np.median(values[YEAR_EFFECTS], 0)
-        ahead = np.arange(1, last_year + 3 - first_year - len(known))
-        fading = known[-1] * self.nuisance.variation.process(len(known)).persistence ** ahead
-        return Past(start, np.append(known, fading)[None], first_year)
+        first_year = int(self.array("posterior/year")[0])
+        medians = np.median(values[YEAR_EFFECTS], axis=0)
+        ahead = np.arange(1, last_year + 3 - first_year - len(medians))
+        fading = medians[-1] * self.nuisance.variation.process(len(medians)).persistence ** ahead
+        return Past(start, np.append(medians, fading)[None], first_year)
 
     def people_scale(self, days: np.ndarray | float, growth: float | None = None) -> np.ndarray:
-        """Real people for each one in the model. After the data, they grow by `growth` a year."""
+        """Return the number of real people for each one in the model, on these days.
+
+        After the data, the population grows by `growth` a year.
+        """
         grown = self.series.grown_by(days, growth) if growth else np.ones(np.shape(days))
         if self.series.population is None:
             return grown

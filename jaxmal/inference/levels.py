@@ -1,4 +1,4 @@
-"""What national figures say about the level of severe illness and deaths.
+"""Adjust the model's totals of severe illness and deaths to national figures.
 
 The model's total is uncertain mostly by a factor. So its log is taken to be normal, and each figure
 is a noisy reading of that log. The draws are then moved to the exact posterior of that Gaussian
@@ -12,7 +12,7 @@ import numpy as np
 
 
 class Reading(NamedTuple):
-    """A figure for a total of the model.
+    """An outside figure for a total that the model also gives.
 
     Attributes:
         modelled: [draws, 1 + repeats]: the model's total, first with central ratios and then with
@@ -27,21 +27,25 @@ class Reading(NamedTuple):
 
     @classmethod
     def between(cls, modelled: np.ndarray, ends: Sequence[float], deviations: float) -> Self:
-        """From a range whose ends are this many standard deviations from its middle, in logs."""
+        """Make a reading from a range whose ends lie this many `deviations` from its log centre."""
         low, high = np.log(ends)
         return cls(modelled, float(np.exp((low + high) / 2)), float(high - low) / 2 / deviations)
 
 
 def factors(totals: Sequence[np.ndarray], readings: Sequence[Reading]) -> list[np.ndarray]:
-    """For each of the model's `totals`, by how much the readings multiply each of its draws."""
+    """Return the factor by which the readings multiply each draw of each of the model's `totals`.
+
+    Each total, and each result, is [draws, 1 + repeats], as in `Reading.modelled`.
+    """
     logs = np.log([*totals, *(each.modelled for each in readings)])
     before = logs.copy()
-    for number, reading in enumerate(readings, len(totals)):
+    for row, reading in enumerate(readings, len(totals)):
         drawn = logs[:, :, 1:].reshape(len(logs), -1)
-        centres, covariances = logs[:, :, 0].mean(axis=1), np.cov(drawn, drawn[number])[-1, :-1]
-        variance = covariances[number] + reading.spread**2
-        gains = (covariances / variance)[:, None, None]
-        narrowing = 1 / (1 + reading.spread / np.sqrt(variance))
-        away = logs[number] - centres[number]
-        logs += gains * (np.log(reading.figure) - centres[number] - narrowing * away)
+        centres = logs[:, :, 0].mean(axis=1)
+        covariances = np.cov(drawn, drawn[row])[-1, :-1]
+        variance = covariances[row] + reading.spread**2
+        kalman_gains = (covariances / variance)[:, None, None]
+        alpha = 1 / (1 + reading.spread / np.sqrt(variance))
+        anomalies = logs[row] - centres[row]
+        logs += kalman_gains * (np.log(reading.figure) - centres[row] - alpha * anomalies)
     return list(np.exp(logs - before)[: len(totals)])

@@ -7,7 +7,7 @@ import pytest
 from scipy import integrate, stats
 
 import jaxmal
-from jaxmal.inference.checks.leave_one_out import without_own_drift
+from jaxmal.inference.checks.leave_one_out import marginal_log_likelihood
 from jaxmal.inference.probability.autoregression import AR1
 from jaxmal.inference.probability.distributions import NegativeBinomial
 from tests import small
@@ -19,7 +19,7 @@ pytestmark = pytest.mark.optimised
 def test_a_counts_own_drift_is_integrated_out():
     effects, counts = np.array([0.1, -0.3, 0.4]), np.array([90.0, 700, 0])
     fitted = NegativeBinomial(np.log([80, 900, 3]) + effects, 0.05)
-    found = without_own_drift(counts, fitted, AR1(3, 0.4, 0.6), effects)
+    found = marginal_log_likelihood(counts, fitted, AR1(3, 0.4, 0.6), effects)
     covariance = 0.16 * 0.6 ** np.abs(np.subtract.outer(range(3), range(3)))
     for index, plain in enumerate([80, 900, 3]):
 

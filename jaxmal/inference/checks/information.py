@@ -40,7 +40,7 @@ class _Linearised(NamedTuple):
     """The data's approximate normal distribution near a point.
 
     Attributes:
-        log_likelihood: The exact one, given the random effects.
+        log_likelihood: The exact log likelihood, given the random effects.
         slope: Its gradient.
         jacobian: [data, entries of the point]: how the data's means move.
         noise: The data's covariance, given the random effects.
@@ -65,6 +65,7 @@ class FitLikelihood:
 
     @classmethod
     def of(cls, fit: FittedModel) -> Self:
+        """Rebuild a fit's likelihood, centred on its posterior medians."""
         calibration = Calibration.of(fit.model, fit.nuisance, fit.priors, fit.series, fit.eirs)
         medians = fit.tree["posterior"].to_dataset().median(("chain", "draw"))
         scores = [prior.score(medians[path].values) for path, prior in calibration.fitted]
@@ -76,28 +77,34 @@ class FitLikelihood:
         return list(self.calibration.priors)
 
     def values(self, points: np.ndarray) -> dict[str, np.ndarray]:
-        """By name, for rows of points."""
-        calibration, count = self.calibration, len(self.paths)
-        found = {
-            k: np.asarray(x.at_score(points[:, n])) for n, (k, x) in enumerate(calibration.fitted)
+        """Convert rows of points to the parameters and random effects by name."""
+        calibration = self.calibration
+        count = len(self.paths)
+        values = {
+            path: np.asarray(prior.at_score(points[:, index]))
+            for index, (path, prior) in enumerate(calibration.fitted)
         }
         if calibration.years:
-            found[YEAR_EFFECTS] = points[:, count : count + len(calibration.years)]
+            values[YEAR_EFFECTS] = points[:, count : count + len(calibration.years)]
         if calibration.drifts:
-            found[PERIOD_EFFECTS] = points[:, count + len(calibration.years) :]
-        return found
+            values[PERIOD_EFFECTS] = points[:, count + len(calibration.years) :]
+        return values
 
     def predictions(self, points: np.ndarray) -> np.ndarray:
+        """Solve the model for each row of points, and return its flat predictions."""
         flat = self.calibration.flat(self.values(points))
         return np.asarray(solve_each(self.calibration, flat).predictions)
 
     def sites(self, points: np.ndarray, predictions: np.ndarray) -> list[Site]:
+        """Return each kind of data with its distribution, for rows of points."""
         return list(self.calibration.sites(self.values(points), predictions).values())
 
     def log_likelihoods(self, points: np.ndarray) -> np.ndarray:
+        """Return the log likelihood of each row of points, up to a constant."""
         return _log_likelihoods(self.sites(points, self.predictions(points)))
 
     def linearised(self, point: np.ndarray) -> _Linearised:
+        """Approximate the data as normal near a point, by finite differences."""
         points = np.vstack([point, point + _DIFFERENCE * np.eye(len(point))])
         # The drift does not enter the ODE, so its rows share the first one's solve.
         solved = 1 + len(self.paths) + len(self.calibration.years)
@@ -105,11 +112,12 @@ class FitLikelihood:
         sites = self.sites(points, self.predictions(points[:solved])[rows])
         means, noise = _as_normal(sites)
         logs = _log_likelihoods(sites)
-        slope, jacobian = ((each[1:] - each[0]) / _DIFFERENCE for each in (logs, means))
+        slope = (logs[1:] - logs[0]) / _DIFFERENCE
+        jacobian = (means[1:] - means[0]) / _DIFFERENCE
         return _Linearised(logs[0], slope, jacobian.T, noise)
 
     def effects_covariance(self, point: np.ndarray) -> np.ndarray:
-        """That of the years' effects and the drift, before any data."""
+        """Return the prior covariance of the years' effects and the drift, at a point."""
         values = {name: each[0] for name, each in self.values(point[None]).items()}
         processes = self.calibration.random_effects(self.calibration.nuisance.taking(values))
         blocks = [np.asarray(each.to_numpyro().covariance_matrix) for each in processes.values()]
@@ -117,73 +125,93 @@ class FitLikelihood:
 
 
 def fisher_information(likelihood: FitLikelihood) -> xr.Dataset:
-    """The expected information at the posterior medians, with the random effects integrated out.
+    """Return the expected information at the posterior medians, and the standard errors it gives.
+
+    The random effects are integrated out.
 
     For normal data with the mean m and the covariance Σ, it is
     I_ij = ∂_i mᵀ Σ⁻¹ ∂_j m + tr(Σ⁻¹ ∂_iΣ Σ⁻¹ ∂_jΣ)/2. Only the noise parameters count as moving Σ.
     """
     point, paths = likelihood.centre, likelihood.paths
-    near, predictions = likelihood.linearised(point), likelihood.predictions(point[None])
+    near = likelihood.linearised(point)
+    predictions = likelihood.predictions(point[None])
     if not np.isfinite(near.jacobian).all():
         raise SolverError("The model could not be solved at the fit's posterior medians.")
-    own, of_effects = np.split(near.jacobian, [len(paths)], axis=1)
+    by_parameter, by_effect = np.split(near.jacobian, [len(paths)], axis=1)
 
     def covariance(moved: np.ndarray) -> np.ndarray:
         noise = _as_normal(likelihood.sites(moved[None], predictions))[1]
-        return noise + of_effects @ likelihood.effects_covariance(moved) @ of_effects.T
+        return noise + by_effect @ likelihood.effects_covariance(moved) @ by_effect.T
 
-    whole, steps = covariance(point), _DIFFERENCE * np.eye(len(paths), len(point))
-    information = own.T @ np.linalg.solve(whole, own)
+    sigma = covariance(point)
+    steps = _DIFFERENCE * np.eye(len(paths), len(point))
+    information = by_parameter.T @ np.linalg.solve(sigma, by_parameter)
     noisy = [index for index, path in enumerate(paths) if path in NOISE_PARAMETERS]
     if noisy:
-        changes = [(covariance(point + steps[index]) - whole) / _DIFFERENCE for index in noisy]
-        relative = np.linalg.solve(whole, np.array(changes))
+        changes = [(covariance(point + steps[index]) - sigma) / _DIFFERENCE for index in noisy]
+        relative = np.linalg.solve(sigma, np.array(changes))
         information[np.ix_(noisy, noisy)] += np.einsum("iab,jba->ij", relative, relative) / 2
 
-    estimates, moved = (likelihood.values(x) for x in (point[None], point + steps))
-    units = np.array([moved[x][n] - estimates[x][0] for n, x in enumerate(paths)]) / _DIFFERENCE
-    sizes, directions = np.linalg.eigh(information)
+    # So far the information is about the scores. `units` is each value's slope in its score.
+    estimates = likelihood.values(point[None])
+    moved = likelihood.values(point + steps)
+    rises = [moved[path][index] - estimates[path][0] for index, path in enumerate(paths)]
+    units = np.array(rises) / _DIFFERENCE
+    eigenvalues, eigenvectors = np.linalg.eigh(information)
     # The differences cannot tell less information than this from none.
-    least = 1e-10 * sizes.max()
-    variances = directions**2 @ (1 / np.maximum(sizes, least))
-    unknown = directions**2 @ (sizes < least) > 1e-4
+    least = 1e-10 * eigenvalues.max()
+    variances = eigenvectors**2 @ (1 / np.maximum(eigenvalues, least))
+    unidentified = eigenvectors**2 @ (eigenvalues < least) > 1e-4
     return xr.Dataset(
         {
             "information": (("parameter", "other"), information / np.outer(units, units)),
             "estimate": ("parameter", [estimates[path][0] for path in paths]),
-            "standard_error": ("parameter", np.where(unknown, np.inf, units * np.sqrt(variances))),
+            "standard_error": (
+                "parameter",
+                np.where(unidentified, np.inf, units * np.sqrt(variances)),
+            ),
         },
         coords={"parameter": paths, "other": paths},
     )
 
 
 def profile(likelihood: FitLikelihood, path: str, values: np.ndarray) -> dict[str, np.ndarray]:
-    """For rising values of one parameter: the best of the others, and the log likelihood there.
+    """Return the profile likelihood of one parameter at rising `values`, as a table's columns.
+
+    Each row has the best values of the other parameters, and the log likelihood there relative to
+    the highest found. It includes the others' log priors.
 
     The searches go outwards from the posterior median, each from where the last one ended.
     """
     index = likelihood.paths.index(path)
     scores = np.asarray(likelihood.calibration.priors[path].score(values))
-    search, found = _ProfileSearch(likelihood, index), {}
+    search = _ProfileSearch(likelihood, index)
+    by_row = {}
     middle = search.best(likelihood.centre, likelihood.centre[index])
     above = scores >= likelihood.centre[index]
     for side in (np.flatnonzero(above), np.flatnonzero(~above)[::-1]):
         last = middle
         for row in side:
-            found[row] = search.best(last.point, scores[row])
-            last = found[row] if np.isfinite(found[row].height) else last
-    points, heights, settled = map(np.array, zip(*(found[x] for x in sorted(found)), strict=True))
+            by_row[row] = search.best(last.point, scores[row])
+            last = by_row[row] if np.isfinite(by_row[row].height) else last
+    in_order = [by_row[row] for row in sorted(by_row)]
+    points, heights, settled = map(np.array, zip(*in_order, strict=True))
     others = likelihood.values(np.where(np.isfinite(heights)[:, None], points, np.nan))
     return {
         path: values,
         "log_likelihood": heights - max(heights.max(), middle.height),
         "converged": settled,
-        **{x: others[x] for x in likelihood.paths if x not in (path, *NOISE_PARAMETERS)},
+        **{
+            name: others[name] for name in likelihood.paths if name not in (path, *NOISE_PARAMETERS)
+        },
     }
 
 
 class _Best(NamedTuple):
-    """`height` is the log likelihood, plus the log prior of all but the profiled parameter."""
+    """The end of a search, and whether the search converged.
+
+    `height` is the log likelihood, plus the log prior of everything that was free to move.
+    """
 
     point: np.ndarray
     height: float
@@ -191,21 +219,26 @@ class _Best(NamedTuple):
 
 
 class _ProfileSearch:
-    """Damped Fisher scoring, with one parameter and the noise parameters held."""
+    """A search by damped Fisher scoring, with one parameter and the noise parameters held."""
 
     def __init__(self, likelihood: FitLikelihood, index: int) -> None:
-        self._likelihood, self._index, paths = likelihood, index, likelihood.paths
+        self._likelihood = likelihood
+        self._index = index
+        paths = likelihood.paths
         held = [n for n, path in enumerate(paths) if n == index or path in NOISE_PARAMETERS]
         self._free = np.setdiff1d(np.arange(len(likelihood.centre)), held)
         self._priors = [
-            (n, x) for n, (_, x) in enumerate(likelihood.calibration.fitted) if n not in held
+            (n, prior)
+            for n, (_, prior) in enumerate(likelihood.calibration.fitted)
+            if n not in held
         ]
-        self._effects = np.linalg.inv(likelihood.effects_covariance(likelihood.centre))
-        self._precision = linalg.block_diag(np.eye(len(paths)), self._effects)
+        self._effects_precision = np.linalg.inv(likelihood.effects_covariance(likelihood.centre))
+        self._precision = linalg.block_diag(np.eye(len(paths)), self._effects_precision)
 
     def best(self, point: np.ndarray, score: float) -> _Best:
-        """From the best point at a nearby score."""
-        free, height = self._free, -np.inf
+        """Find the best point with the profiled parameter at `score`, starting from `point`."""
+        free = self._free
+        height = -np.inf
         for _ in range(_MOST_STEPS):
             near = self._likelihood.linearised(point)
             if not np.isfinite(near.jacobian).all():
@@ -234,36 +267,43 @@ class _ProfileSearch:
         return _Best(point, height, False)
 
     def _log_priors(self, points: np.ndarray) -> np.ndarray:
+        """Return the log prior of the free parameters and the random effects, for each row."""
         effects = points[:, len(self._likelihood.paths) :]
-        own = sum(np.asarray(prior.log_density(points[:, n])) for n, prior in self._priors)
-        return own - (effects @ self._effects * effects).sum(axis=1) / 2
+        of_parameters = sum(
+            np.asarray(prior.log_density(points[:, n])) for n, prior in self._priors
+        )
+        return of_parameters - (effects @ self._effects_precision * effects).sum(axis=1) / 2
 
 
 def _log_likelihoods(sites: list[Site]) -> np.ndarray:
-    """For each row of the sites' distributions, up to a constant."""
-    return np.sum([(x.known * x.distribution.log_kernel(x.observed)).sum(axis=1) for x in sites], 0)
+    """Return the log likelihood for each row of the sites' distributions, up to a constant."""
+    terms = [site.known * site.distribution.log_kernel(site.observed) for site in sites]
+    return np.sum([by_entry.sum(axis=1) for by_entry in terms], axis=0)
 
 
 def _as_normal(sites: list[Site]) -> tuple[np.ndarray, np.ndarray]:
-    """The [rows, data] means of all that was observed, and the covariance in the first row."""
+    """Return the [rows, data] means of all that was observed, and the first row's covariance."""
     means, blocks = zip(*map(_site_as_normal, sites), strict=True)
     return np.concatenate(means, axis=1), linalg.block_diag(*blocks)
 
 
 def _site_as_normal(site: Site) -> tuple[np.ndarray, np.ndarray]:
-    own, known = site.distribution, np.asarray(site.known)
-    if isinstance(own, NegativeBinomial):
-        variances = np.asarray(own.variance / own.mean**2)
-        return np.asarray(own.log_mean)[:, known], np.diag(variances[0, known])
-    if isinstance(own, Binomial):
-        p = np.asarray(own.probability)
-        return special.logit(p), np.diag(1 / (own.trials * p[0] * (1 - p[0])))
-    if isinstance(own, Normal):
-        return np.asarray(own.mean), np.diag(own.deviation**2)
+    """Approximate one kind of data as normal, by the delta method, in `_as_normal`'s shapes."""
+    distribution = site.distribution
+    known = np.asarray(site.known)
+    if isinstance(distribution, NegativeBinomial):
+        variances = np.asarray(distribution.variance / distribution.mean**2)
+        return np.asarray(distribution.log_mean)[:, known], np.diag(variances[0, known])
+    if isinstance(distribution, Binomial):
+        p = np.asarray(distribution.probability)
+        return special.logit(p), np.diag(1 / (distribution.trials * p[0] * (1 - p[0])))
+    if isinstance(distribution, Normal):
+        return np.asarray(distribution.mean), np.diag(distribution.deviation**2)
     # A Dirichlet-multinomial split, as the log of each part over the last.
-    weights, totals = np.asarray(own.concentration)[:, known], np.asarray(own.totals)[known]
-    wholes = weights[0].sum(axis=1)
-    inverses = (wholes * (totals + wholes) / (totals * (1 + wholes)))[:, None] / weights[0]
+    alpha = np.asarray(distribution.concentration)[:, known]
+    totals = np.asarray(distribution.totals)[known]
+    alpha_sum = alpha[0].sum(axis=1)
+    inverses = (alpha_sum * (totals + alpha_sum) / (totals * (1 + alpha_sum)))[:, None] / alpha[0]
     blocks = [np.diag(each[:-1]) + each[-1] for each in inverses]
-    means = np.log(weights[..., :-1] / weights[..., -1:]).reshape(len(weights), -1)
+    means = np.log(alpha[..., :-1] / alpha[..., -1:]).reshape(len(alpha), -1)
     return means, linalg.block_diag(np.zeros((0, 0)), *blocks)

@@ -19,32 +19,38 @@ _UNRELIABLE_K = 0.7
 
 
 def ranking(fits: Mapping[str, FittedModel]) -> pd.DataFrame:
-    """A row for each fit of the same counts, best first."""
-    found = {name: _leave_one_out(_log_likelihood(each)) for name, each in fits.items()}
-    best = max((each for each, _ in found.values()), key=np.sum)
+    """Rank fits of the same counts by expected log predictive density (elpd), best first.
+
+    Each row has the fit's difference from the best, standard errors, and the number of counts whose
+    estimate is unreliable.
+    """
+    pointwise = {name: _leave_one_out(_log_likelihood(fit)) for name, fit in fits.items()}
+    best = max((elpd for elpd, _ in pointwise.values()), key=np.sum)
     rows = {
         name: {
-            "elpd": each.sum(),
-            "se": np.sqrt(len(each) * each.var()),
-            "difference": (each - best).sum(),
-            "difference_se": np.sqrt(len(each) * (each - best).var()),
-            "unreliable": int((shapes > _UNRELIABLE_K).sum()),
+            "elpd": elpd.sum(),
+            "se": np.sqrt(len(elpd) * elpd.var()),
+            "difference": (elpd - best).sum(),
+            "difference_se": np.sqrt(len(elpd) * (elpd - best).var()),
+            "unreliable": int((pareto_k > _UNRELIABLE_K).sum()),
         }
-        for name, (each, shapes) in found.items()
+        for name, (elpd, pareto_k) in pointwise.items()
     }
     table = pd.DataFrame.from_dict(rows, "index").rename_axis("fit")
     return table.sort_values("elpd", ascending=False)
 
 
-def without_own_drift(
+def marginal_log_likelihood(
     counts: np.ndarray, fitted: NegativeBinomial, process: AR1, effects: np.ndarray
 ) -> np.ndarray:
-    """The log likelihood of each count, with its period's effect integrated out.
+    """Return the log likelihood of each count, with its period's drift integrated out.
 
-    That effect has seen the count, so it is drawn afresh, given its neighbours.
+    The fitted drift has seen the count, so it is replaced by its distribution given its neighbours.
+    The integral is by adaptive Gauss-Hermite quadrature.
     """
-    undrifted, (centre, width) = fitted.shifted(-effects), process.given_neighbours(effects)
-    # The nodes go where the integrand is, which is far narrower than that if counts are large.
+    undrifted = fitted.shifted(-effects)
+    centre, width = process.given_neighbours(effects)
+    # Centre the nodes on the integrand's peak, which large counts make far narrower than `width`.
     peak: Any = effects
     for _ in range(4):
         slope, curvature = undrifted.shifted(peak).slope_and_curvature(counts)
@@ -53,27 +59,27 @@ def without_own_drift(
     terms = []
     for node, weight in zip(_NODES, _WEIGHTS, strict=True):
         effect = peak + node / np.sqrt(curvature)
-        joint = undrifted.shifted(effect).log_prob(counts) + scipy.stats.norm.logpdf(
-            effect, centre, width
-        )
+        log_prior = scipy.stats.norm.logpdf(effect, centre, width)
+        joint = undrifted.shifted(effect).log_prob(counts) + log_prior
         terms.append(joint + node**2 / 2 + np.log(weight) - np.log(curvature) / 2)
     return scipy.special.logsumexp(terms, axis=0)
 
 
 def _log_likelihood(fit: FittedModel) -> np.ndarray:
-    """[chain, draw, counts]"""
+    """Return [chain, draw, counts]: the log likelihood of each count that is not missing."""
     draws = {str(name): each.values for name, each in fit.tree["posterior"].data_vars.items()}
-    observation, seen = fit.nuisance.for_draws(draws).observation, fit.array("observed_data/cases")
+    observation = fit.nuisance.for_draws(draws).observation
+    observed = fit.array("observed_data/cases")
     fitted = NegativeBinomial(np.log(draws["expected_cases"]), observation.overdispersion)
-    counts, known = np.nan_to_num(seen), ~np.isnan(seen)
+    counts, known = np.nan_to_num(observed), ~np.isnan(observed)
     if PERIOD_EFFECTS not in draws:
         return np.asarray(fitted.log_prob(counts))[..., known]
-    process = observation.drift_process(len(seen), (fit.end - fit.start) / len(seen))
-    return without_own_drift(counts, fitted, process, draws[PERIOD_EFFECTS])[..., known]
+    process = observation.drift_process(len(observed), (fit.end - fit.start) / len(observed))
+    return marginal_log_likelihood(counts, fitted, process, draws[PERIOD_EFFECTS])[..., known]
 
 
 def _leave_one_out(log_likelihood: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """By Pareto-smoothed importance sampling: each count's log predictive density, and its k."""
+    """Return each count's log predictive density and Pareto k, by smoothed importance sampling."""
     dims = ("chain", "draw", "period")
     groups = {
         "posterior": xr.Dataset({"total": (dims[:2], log_likelihood.sum(axis=2))}),
@@ -83,7 +89,9 @@ def _leave_one_out(log_likelihood: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         warnings.simplefilter("ignore")
         import arviz
 
-        old = arviz.__version__.startswith("0.")
-        data: Any = arviz.InferenceData(**groups) if old else xr.DataTree.from_dict(groups)
-        found = arviz.loo(data, pointwise=True)
-    return (found.loo_i if old else found.elpd_i).values, found.pareto_k.values
+        before_version_1 = arviz.__version__.startswith("0.")
+        data: Any = (
+            arviz.InferenceData(**groups) if before_version_1 else xr.DataTree.from_dict(groups)
+        )
+        result = arviz.loo(data, pointwise=True)
+    return (result.loo_i if before_version_1 else result.elpd_i).values, result.pareto_k.values

@@ -14,7 +14,7 @@ from scipy import special
 from jaxmal._core.units import to_days
 from jaxmal.data.series.case_series import Survey
 from jaxmal.inference.fitted import FittedModel
-from jaxmal.inference.forecasts.forecasting import carried_forward, draws_with_effects
+from jaxmal.inference.forecasts.forecasting import draws_with_effects, solve_ahead
 
 # The results of a larger survey are thinned to this many.
 _MOST_RESULTS = 500
@@ -23,15 +23,16 @@ _MOST_RESULTS = 500
 def prevalences(
     fit: FittedModel, surveys: Sequence[Survey], rows: np.ndarray, seed: int
 ) -> np.ndarray:
-    """[rows, surveys]: the share who would test positive in each of these draws."""
-    ahead = to_days([str(each.date) for each in surveys]).max() - fit.end
+    """Return [rows, surveys]: the share who would test positive, in each of these draws."""
+    ahead = to_days([str(survey.date) for survey in surveys]).max() - fit.end
     shortest = (fit.series.end - fit.series.start).astype(int).min() + 1
     planned = dataclasses.replace(
         fit, series=dataclasses.replace(fit.series, surveys=tuple(surveys))
     )
-    periods, generator = math.floor(ahead / shortest) + 2, np.random.default_rng(seed)
+    periods = math.floor(ahead / shortest) + 2
+    generator = np.random.default_rng(seed)
     draws = draws_with_effects(planned, fit.model, {}, rows, seed)
-    calibration, values, predictions = carried_forward(
+    calibration, values, predictions = solve_ahead(
         planned, fit.model, rows, draws, periods, generator
     )
     sensitivity = calibration.nuisance.for_draws(values).observation.test_sensitivity
@@ -40,7 +41,9 @@ def prevalences(
 
 
 def expected_narrowing(target: np.ndarray, prevalence: np.ndarray, tested: int) -> float:
-    """1 − (the root of the expected variance of `target` after a survey)/(its deviation now).
+    """Return the share by which a survey of `tested` people should narrow the `target`.
+
+    That is 1 − (the root of its expected variance after the survey)/(its standard deviation now).
 
     Both arrays hold one value for each draw. Each draw is estimated from the others alone, or else
     a precise survey would seem to pick out the very draw that gave its result.
@@ -53,13 +56,14 @@ def expected_narrowing(target: np.ndarray, prevalence: np.ndarray, tested: int) 
         shares = np.sin(np.linspace(low, high, _MOST_RESULTS)) ** 2
         positives = np.unique(np.round(tested * shares).astype(int))
     p = np.clip(prevalence, 1e-15, 1 - 1e-15)[:, None]
-    ways = -special.betaln(positives + 1, tested - positives + 1) - np.log(tested + 1)
-    chances = np.exp(ways + positives * np.log(p) + (tested - positives) * np.log1p(-p))
+    log_choose = -special.betaln(positives + 1, tested - positives + 1) - np.log(tested + 1)
+    # [draws, results]: the binomial probability of each number of positives.
+    chances = np.exp(log_choose + positives * np.log(p) + (tested - positives) * np.log1p(-p))
     target = (target - target.mean())[:, None]
     # A result that only one draw could give tells nothing, so its estimate is today's mean of 0.
     others = chances.sum(axis=0) - chances + 1e-9 * chances.sum(axis=0) + 1e-300
     estimates = ((target * chances).sum(axis=0) - target * chances) / others
     weights = chances * np.gradient(positives)
     weights /= weights.sum(axis=1, keepdims=True) + 1e-300
-    after = (weights * (estimates - target) ** 2).sum(axis=1).mean()
-    return max(0.0, 1 - float(np.sqrt(after / target.var(ddof=1))))
+    variance_after = (weights * (estimates - target) ** 2).sum(axis=1).mean()
+    return max(0.0, 1 - float(np.sqrt(variance_after / target.var(ddof=1))))

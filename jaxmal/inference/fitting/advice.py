@@ -21,6 +21,10 @@ _LARGE_DRIFT = 0.5
 
 
 def advice(estimates: Estimates, checks: Diagnostics, counts: int) -> list[tuple[str, str]]:
+    """Return a flag and a message for each of a fit's warnings.
+
+    `counts` is the number of counts that were fitted.
+    """
     return [
         *_on_sampling(checks),
         *_on_the_solver(checks),
@@ -32,6 +36,7 @@ def advice(estimates: Estimates, checks: Diagnostics, counts: int) -> list[tuple
 
 
 def _on_sampling(checks: Diagnostics) -> Advice:
+    """Warn of an approximate fit, of one that did not converge, and of separate modes."""
     if checks["method"] == "laplace":
         yield (
             "approximate",
@@ -58,7 +63,8 @@ def _on_sampling(checks: Diagnostics) -> Advice:
                 "--warmup and --draws, narrow the priors, or fix parameters with --set."
             ),
         )
-    for path, medians in list(checks["separate_modes"].items())[:1]:
+    if checks["separate_modes"]:
+        path, medians = next(iter(checks["separate_modes"].items()))
         yield (
             "separate_modes",
             (
@@ -71,6 +77,7 @@ def _on_sampling(checks: Diagnostics) -> Advice:
 
 
 def _on_the_solver(checks: Diagnostics) -> Advice:
+    """Warn if the solver's step was too long for accuracy, or made solves fail."""
     remedy = f"Fit again with --set fit.step={checks['step'] / 2:.2g}."
     if not checks["solver_error"] <= _NOTABLE_SOLVER_ERROR:
         yield (
@@ -92,7 +99,9 @@ def _on_the_solver(checks: Diagnostics) -> Advice:
 
 
 def _on_what_is_learned(estimates: Estimates, checks: Diagnostics) -> Advice:
-    factor, measured = checks["reporting_against_prevalence"], bool(checks["measurements"])
+    """Warn of parameters that the data cannot tell apart."""
+    factor = checks["reporting_against_prevalence"]
+    measured = bool(checks["measurements"])
     confounded = factor is not None and (not measured or factor > _CONFOUNDED_FACTOR)
     if confounded:
         reporting = estimates[REPORTING]
@@ -128,6 +137,7 @@ def _on_what_is_learned(estimates: Estimates, checks: Diagnostics) -> Advice:
 
 
 def _on_conflict(estimates: Estimates, checks: Diagnostics) -> Advice:
+    """Warn where the posterior conflicts with a prior, a survey or a measured EIR."""
     for path, estimate in estimates.items():
         if abs(estimate.get("prior_distance", 0)) > 3:
             side = "above" if estimate["prior_distance"] > 0 else "below"
@@ -139,14 +149,14 @@ def _on_conflict(estimates: Estimates, checks: Diagnostics) -> Advice:
                     "centre. Check the population and the parameters held fixed before widening it."
                 ),
             )
-    for each in checks["measurements"]:
-        if each["tail"] < 0.005:
+    for check in checks["measurements"]:
+        if check["tail"] < 0.005:
             yield (
                 "measurement_conflict",
                 (
-                    f"The {each['kind']} of {each['date']} found "
-                    f"{each['observed']:.3g}, where the fit "
-                    f"expects {each['lower']:.3g} to {each['upper']:.3g}. Check whom and what it "
+                    f"The {check['kind']} of {check['date']} found "
+                    f"{check['observed']:.3g}, where the fit "
+                    f"expects {check['lower']:.3g} to {check['upper']:.3g}. Check whom and what it "
                     "measured, and observation.test_sensitivity; or give "
                     "the recovery rate a wider prior."
                 ),
@@ -154,7 +164,9 @@ def _on_conflict(estimates: Estimates, checks: Diagnostics) -> Advice:
 
 
 def _on_plausibility(estimates: Estimates) -> Advice:
-    prevalence, eir = estimates["prevalence"]["median"], _median(estimates, "eir")
+    """Warn of a prevalence, an EIR or a reporting fraction that is hard to believe."""
+    prevalence = estimates["prevalence"]["median"]
+    eir = _median(estimates, "eir")
     if prevalence > _MOST_PREVALENCE:
         yield (
             "implausible_prevalence",
@@ -188,6 +200,7 @@ def _on_plausibility(estimates: Estimates) -> Advice:
 
 
 def _on_the_residuals(estimates: Estimates, checks: Diagnostics, counts: int) -> Advice:
+    """Warn where the model leaves a pattern in the counts unexplained."""
     remedy = (
         "Look for outbreaks, campaigns or changes in reporting, and tell the study of them or fit "
         "a shorter span with --from and --to."
@@ -211,7 +224,8 @@ def _on_the_residuals(estimates: Estimates, checks: Diagnostics, counts: int) ->
                 "to be fitted, or add rainfall."
             ),
         )
-    if (drift := _median(estimates, "observation.drift") or 0) > _LARGE_DRIFT:
+    drift = _median(estimates, "observation.drift") or 0
+    if drift > _LARGE_DRIFT:
         yield (
             "large_drift",
             (
@@ -227,6 +241,7 @@ def _median(estimates: Estimates, name: str) -> float | None:
 
 
 def sampling_line(checks: Diagnostics) -> str:
+    """Return one line that says whether a fit converged, with the sampler's main diagnostics."""
     if checks["method"] == "laplace":
         state = "APPROXIMATE" if checks["converged"] else "APPROXIMATE AND NOT CONVERGED"
         return f"{state}: {checks['draws']} draws from a Gaussian about the best fit."

@@ -41,13 +41,13 @@ _SPREAD = "variation.spread"
 
 
 class Coordinates(eqx.Module):
-    """The posterior as the samplers' `Terms`.
+    """One place's posterior in the sampler's coordinates. It implements `density.Terms`.
 
     A point holds the score of each fitted parameter, one entry for each year, and last one for
     each period's drift. All but those last are its core.
 
     Attributes:
-        imported: e
+        imported: The odds of being infected from imports alone, which is e above.
     """
 
     calibration: Calibration
@@ -55,6 +55,7 @@ class Coordinates(eqx.Module):
 
     @classmethod
     def of(cls, calibration: Calibration) -> Self:
+        """Build the coordinates, estimating e from solves at a negligible and a saturating R0."""
         plain = cls(calibration, np.zeros(()))
         if plain.odds_index is None:
             return plain
@@ -85,44 +86,55 @@ class Coordinates(eqx.Module):
 
     @property
     def odds_index(self) -> int | None:
-        """Where log w stands: in the first year's entry, whose effect then takes that of R0 or
-        mosquito abundance; or in that one, if all years are alike. None if neither is fitted."""
+        """The index of log w in a point, or None if nothing that sets R0 is fitted.
+
+        If years differ, log w takes the first year's entry, and that year's effect takes the entry
+        at `_level_index`. If all years are alike, log w takes that entry itself.
+        """
         return len(self.paths) if self.calibration.years else self._level_index
 
     @property
     def inputs(self) -> np.ndarray:
-        others = {*self.calibration.nuisance.parameters()} - {OTHER_FEVERS, OUTSIDE_SHARE}
-        idle = [index for index, path in enumerate(self.paths) if path in others]
+        """The indices of the entries that the ODE's predictions depend on."""
+        outside_ode = {*self.calibration.nuisance.parameters()} - {OTHER_FEVERS, OUTSIDE_SHARE}
+        unused = [index for index, path in enumerate(self.paths) if path in outside_ode]
         if self.calibration.years and self._level_index is not None:
             # Each year has its own R0, so that of a typical year cancels.
-            idle.append(self._level_index)
-        return np.setdiff1d(np.arange(self.core_size), idle)
+            unused.append(self._level_index)
+        return np.setdiff1d(np.arange(self.core_size), unused)
 
     @property
     def scale_index(self) -> int | None:
-        return (
-            self.paths.index(_SPREAD) if _SPREAD in self.paths and self.calibration.years else None
-        )
+        """The index of the spread of the years' effects, if it is fitted."""
+        if _SPREAD in self.paths and self.calibration.years:
+            return self.paths.index(_SPREAD)
+        return None
 
     @property
     def _level_index(self) -> int | None:
-        """That of R0, or of the one number that R0 follows. log w knows no bounds but 0."""
+        """The index of R0, or of the single mosquito number that R0 follows, if it is fitted.
+
+        Its prior must allow every positive value, since log w can give any.
+        """
         abundance = self.calibration.model.abundance_paths()
-        levels = ("r0", *(abundance if len(abundance) == 1 else ()))
+        levels = ["r0", *abundance] if len(abundance) == 1 else ["r0"]
         for index, (path, prior) in enumerate(self.calibration.fitted):
             if path in levels and prior.bounds == (0, np.inf):
                 return index
         return None
 
     def arguments(self, core: Numbers) -> Numbers:
+        """Return the values for `solving.solve` at a point with this core."""
         return self.calibration.flat(self._model_values(core)[0])
 
     def log_density(self, point: Numbers, predictions: Numbers) -> tuple[Array, dict[str, Array]]:
+        """Return the log posterior at a point, with every Jacobian, and the values by name."""
         calibration, data = self.calibration, self.calibration.data
         values, density = self._model_values(point)
         nuisance = calibration.nuisance.taking(values)
         if REPORTING in values:
-            prior, noise = calibration.priors[REPORTING], point[self.paths.index(REPORTING)]
+            prior = calibration.priors[REPORTING]
+            noise = point[self.paths.index(REPORTING)]
             score, log_jacobian = transport.reporting_score(
                 data, nuisance.observation, prior, predictions, noise
             )
@@ -141,24 +153,29 @@ class Coordinates(eqx.Module):
         return jnp.where(jnp.isfinite(density), density, -jnp.inf), values
 
     def scaled_effects(self, core: Array) -> tuple[Array, Array]:
+        """Return the years' effects as standard normals, and the log of their spread."""
         values, _ = self._model_values(core)
-        process = self.calibration.nuisance.taking(values).variation.process(
-            len(self.calibration.years)
-        )
+        variation = self.calibration.nuisance.taking(values).variation
+        process = variation.process(len(self.calibration.years))
         return process.innovations(values[YEAR_EFFECTS]), jnp.log(process.spread)
 
     def monitored(self, values: dict[str, Any], output: ModelOutput) -> dict[str, Any]:
-        found = values | output.derived
-        if PERIOD_EFFECTS in found:
-            # Among hundreds, one would fail by chance. The last is where a forecast starts.
-            found[PERIOD_EFFECTS] = found[PERIOD_EFFECTS][..., -1:]
+        """Select the draws whose convergence is checked. A constant derived value is left out."""
+        monitored = values | output.derived
+        if PERIOD_EFFECTS in monitored:
+            # Of hundreds of periods, one would fail by chance. Forecasts start from the last.
+            monitored[PERIOD_EFFECTS] = monitored[PERIOD_EFFECTS][..., -1:]
         for name in {"r0", *output.derived}:
-            if not np.ptp(found[name]):
-                del found[name]
-        return found
+            if not np.ptp(monitored[name]):
+                del monitored[name]
+        return monitored
 
     def starts(self, count: int, generator: np.random.Generator) -> np.ndarray:
-        """[starts, levels, core]: the priors' centre and points about it, at several levels."""
+        """Return [count, levels, core]: points from which to search for modes.
+
+        The first start is the priors' centre and the others are drawn about it. Each comes at
+        several levels of infection.
+        """
         points = np.zeros((count, 1, self.core_size))
         points[1:, 0, : len(self.paths)] = generator.normal(size=(count - 1, len(self.paths)))
         if self._level_index is not None:
@@ -169,7 +186,10 @@ class Coordinates(eqx.Module):
         return points
 
     def _model_values(self, point: Numbers) -> tuple[dict[str, Any], Array]:
-        """The values that the ODE needs, and their log prior. `reporting` is not yet right."""
+        """Return the values that the ODE needs, and their log prior with its Jacobian.
+
+        The reporting fraction is only a placeholder here, and `log_density` sets it.
+        """
         calibration, level = self.calibration, self._level_index
         values: dict[str, Any] = {}
         density = jnp.zeros(())
@@ -182,23 +202,26 @@ class Coordinates(eqx.Module):
 
         log_r0, slope = jax.value_and_grad(self._log_r0)(point[self.odds_index])
         if calibration.years:
-            first = (
-                log_r0 - jnp.log(system_r0(calibration.model_at(values).system()))
-                if level is None
-                else point[level]
-            )
-            effects = first + jnp.append(0.0, point[self.odds_index + 1 : self.core_size])
+            if level is None:
+                first_effect = log_r0 - jnp.log(system_r0(calibration.model_at(values).system()))
+            else:
+                first_effect = point[level]
+            effects = first_effect + jnp.append(0.0, point[self.odds_index + 1 : self.core_size])
             process = calibration.nuisance.taking(values).variation.process(len(effects))
             density += process.log_kernel(effects)
-            values[YEAR_EFFECTS], log_r0 = effects, log_r0 - first
+            values[YEAR_EFFECTS] = effects
+            log_r0 = log_r0 - first_effect  # from the first year's R0 to a typical year's
         if level is not None:
-            (path, prior), r0 = calibration.fitted[level], jnp.exp(log_r0)
-            values[path] = (
-                r0 if path == "r0" else with_r0(calibration.model_at(values), r0).parameters()[path]
-            )
+            path, prior = calibration.fitted[level]
+            r0 = jnp.exp(log_r0)
+            if path == "r0":
+                values[path] = r0
+            else:
+                values[path] = with_r0(calibration.model_at(values), r0).parameters()[path]
             density += prior.log_density(prior.score(values[path]))
         return values, density + jnp.log(slope)
 
     def _log_r0(self, log_odds: Array) -> Array:
+        """Return log R0 for a value of log w, by the formula at the top of this module."""
         odds = jnp.exp(log_odds) + self.imported
         return log_odds + jnp.log1p(odds) - jnp.log(odds)

@@ -26,26 +26,33 @@ MOST_SOLVER_ERROR, MOST_SOLVER_FAILURES = 1e-2, 0.05
 
 
 def estimates(calibration: Calibration, draws: Draws, tree: xr.DataTree) -> dict[str, Estimate]:
-    found = {
-        str(name): Estimate(**interval(each.values))
-        for name, each in tree["posterior"].data_vars.items()
-        if each.ndim == 2
+    """Summarise each scalar in the posterior: its interval, mixing and distance from its prior."""
+    by_name = {
+        str(name): Estimate(**interval(variable.values))
+        for name, variable in tree["posterior"].data_vars.items()
+        if variable.ndim == 2
     }
-    for name in (name for name in found if name in draws.mixing):
-        found[name].update(draws.mixing[name])
+    for name, estimate in by_name.items():
+        if name in draws.mixing:
+            estimate.update(draws.mixing[name])
     for path, prior in calibration.fitted:
         scores = prior.score(draws.values[path])
-        found[path]["prior"] = list(prior.ends)
-        found[path]["narrowing"] = float(1 - scores.std())
-        found[path]["prior_distance"] = float(np.median(scores))
-    return found
+        by_name[path]["prior"] = list(prior.ends)
+        by_name[path]["narrowing"] = float(1 - scores.std())
+        by_name[path]["prior_distance"] = float(np.median(scores))
+    return by_name
 
 
 def diagnostics(
     calibration: Calibration, draws: Draws, tree: xr.DataTree, solver_error: float | None = None
 ) -> Diagnostics:
-    """The `solver_error` is worked out unless it is given."""
-    cases, (chains, count) = np.asarray(tree["observed_data/cases"]), draws.output.valid.shape
+    """Return the checks of the sampler, the solver and the fit to the data.
+
+    The `solver_error` is worked out unless it is given. A fit does not count as converged if the
+    solver erred or failed too much.
+    """
+    cases = np.asarray(tree["observed_data/cases"])
+    chains, count = draws.output.valid.shape
     lower, upper = np.quantile(np.asarray(tree["posterior_predictive/cases"]), [0.05, 0.95], (0, 1))
     counts = calibration.counts(draws.values, draws.output.predictions)
     checks: Diagnostics = {
@@ -71,19 +78,21 @@ def diagnostics(
 
 
 def _solver_error(calibration: Calibration, draws: Draws) -> float:
-    """Relative, but against at least one case: an error in a millionth of a case is no matter."""
+    """Return the largest relative error in the expected counts, over a few draws solved exactly.
+
+    Each error is relative to at least one case, since an error in a tiny count does not matter.
+    """
     chains, count = draws.output.valid.shape
     rows = np.arange(CHECKED_DRAWS) % chains, np.linspace(0, count - 1, CHECKED_DRAWS).astype(int)
     values = taken(draws.values, rows)
     exact = solve_each(calibration, calibration.flat(values), exact=True).predictions
-    exact, fixed = (
-        calibration.counts(values, x).mean for x in (exact, draws.output.predictions[rows])
-    )
+    exact = calibration.counts(values, exact).mean
+    fixed = calibration.counts(values, draws.output.predictions[rows]).mean
     return float(np.max(np.abs(fixed - exact) / np.maximum(exact, 1)))
 
 
 def _autocorrelation(cases: np.ndarray, counts: NegativeBinomial) -> float:
-    """Of each draw's Pearson residuals with the next period's; the median."""
+    """Return the lag-one autocorrelation of the Pearson residuals, as a median over the draws."""
     residuals = (cases - counts.mean) / np.sqrt(counts.variance)
     residuals = np.nan_to_num(residuals - np.nanmean(residuals, axis=-1, keepdims=True))
     products = (residuals[..., 1:] * residuals[..., :-1]).sum(axis=-1)
@@ -91,17 +100,17 @@ def _autocorrelation(cases: np.ndarray, counts: NegativeBinomial) -> float:
 
 
 def _separate_modes(calibration: Calibration, draws: Draws) -> dict[str, list[float]]:
-    """Each chain's median, for the parameters in which two chains do not even overlap."""
-    found = {}
+    """Return each chain's median, for parameters in which two chains' 90% intervals are apart."""
+    medians = {}
     for path in calibration.priors:
         lower, middle, upper = np.quantile(draws.values[path], [0.05, 0.5, 0.95], axis=1)
         if lower.max() > upper.min() and (upper > lower).all():
-            found[path] = middle.tolist()
-    return found
+            medians[path] = middle.tolist()
+    return medians
 
 
 def _inseparable(calibration: Calibration, draws: Draws) -> list[CorrelatedPair]:
-    """Pairs whose draws move together, closest first."""
+    """Return the pairs of parameters with a high rank correlation, strongest first."""
     ranked = {path: ranks(draws.values[path]).ravel() for path in calibration.priors}
     pairs: list[CorrelatedPair] = []
     for first, second in itertools.combinations(ranked, 2):
@@ -112,20 +121,26 @@ def _inseparable(calibration: Calibration, draws: Draws) -> list[CorrelatedPair]
 
 
 def _confounding(draws: Draws, prevalence: np.ndarray) -> float | None:
-    """The factor by which prevalence changes across the reporting fraction's 90% interval."""
+    """Return the factor by which the odds of infection change over reporting's 90% interval.
+
+    It is None if the reporting fraction was not fitted.
+    """
     if REPORTING not in draws.values:
         return None
-    reporting = np.log(draws.values[REPORTING].ravel())
-    odds = special.logit(np.clip(prevalence.ravel(), 1e-12, 1 - 1e-12))
-    return float(np.exp(3.29 * abs(_correlation(reporting, odds)) * odds.std()))
+    log_reporting = np.log(draws.values[REPORTING].ravel())
+    log_odds = special.logit(np.clip(prevalence.ravel(), 1e-12, 1 - 1e-12))
+    # A normal distribution's central 90% is 3.29 standard deviations wide.
+    return float(np.exp(3.29 * abs(_correlation(log_reporting, log_odds)) * log_odds.std()))
 
 
 def _correlation(first: np.ndarray, second: np.ndarray) -> float:
+    """Return Pearson's correlation, or 0 if either array is constant."""
     return float(np.corrcoef(first, second)[0, 1]) if np.ptp(first) and np.ptp(second) else 0.0
 
 
 def _measurements(calibration: Calibration, tree: xr.DataTree) -> list[MeasurementCheck]:
-    data, found = calibration.data, list[MeasurementCheck]()
+    """Compare each survey and measured EIR with its posterior predictive draws."""
+    data = calibration.data
     times = data.design.times
     # A survey of nobody only asks for the prevalence on its day.
     tested = np.where(data.tested > 0, data.tested, np.nan)
@@ -133,16 +148,18 @@ def _measurements(calibration: Calibration, tree: xr.DataTree) -> list[Measureme
         SURVEYS: ("survey", [times[row] for row in data.design.survey_rows], lambda x: x / tested),
         LOG_EIR: ("EIR", [times[first] for first, _ in data.design.eir_rows], np.exp),
     }
-    for site, (kind, days, shown) in kinds.items():
-        if days:
-            groups = ("observed_data", "posterior_predictive")
-            seen, drawn = (shown(tree[f"{group}/{site}"].values) for group in groups)
-            for day, value, own in zip(days, seen, np.vstack(drawn).T, strict=True):
-                if np.isnan(value):
-                    continue
-                tail = float(min(np.mean(own <= value), np.mean(own >= value)))
-                date = to_date(day)
-                found.append(
-                    {"kind": kind, "date": date, "observed": value, "tail": tail, **interval(own)}
-                )
-    return found
+    checks: list[MeasurementCheck] = []
+    for site, (kind, days, to_natural_scale) in kinds.items():
+        if not days:
+            continue
+        observed = to_natural_scale(tree[f"observed_data/{site}"].values)
+        predicted = to_natural_scale(tree[f"posterior_predictive/{site}"].values)
+        for day, value, drawn in zip(days, observed, np.vstack(predicted).T, strict=True):
+            if np.isnan(value):
+                continue
+            tail = float(min(np.mean(drawn <= value), np.mean(drawn >= value)))
+            date = to_date(day)
+            checks.append(
+                {"kind": kind, "date": date, "observed": value, "tail": tail, **interval(drawn)}
+            )
+    return checks

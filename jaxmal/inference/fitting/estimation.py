@@ -31,6 +31,8 @@ _STEP_TRIALS = 4
 
 
 class Estimation(NamedTuple):
+    """The result of a fit: the draws in ArviZ's layout, their summaries and their checks."""
+
     posterior: xr.DataTree
     estimates: dict[str, Estimate]
     diagnostics: Diagnostics
@@ -39,7 +41,7 @@ class Estimation(NamedTuple):
 def estimate(
     calibration: Calibration, settings: FitSettings, labels: tuple[str, ...], progress: Progress
 ) -> Estimation:
-    """`labels` name the periods."""
+    """Fit one place: draw from its posterior, and check the draws. `labels` name the periods."""
     mode_seed, chain_seed = np.random.SeedSequence(settings.seed).spawn(2)
     generator = np.random.default_rng(mode_seed)
     progress.stage("Compiling, and finding the best fit")
@@ -67,16 +69,17 @@ def estimate(
 
 
 def log_posterior(coordinates: Coordinates) -> LogDensity:
+    """Return the posterior as the samplers' `LogDensity`, with the ODE as its forward model."""
     stepped = coordinates.calibration
     terms = Coordinates(solving.without_steps(stepped), coordinates.imported)
     return LogDensity(terms, Partial(solving.solve, pack(stepped)), stepped.lanes)
 
 
 def _compile_ahead(calibration: Calibration, settings: FitSettings) -> None:
-    """The sampler's proposals, and then the check of the solver."""
+    """Compile the sampler's proposals and the check of the solver, while the modes are sought."""
     if settings.emulate and not settings.fast:
         terms = Coordinates(solving.without_steps(calibration), np.zeros(()))
-        sampling.get_ready(terms, sum(calibration.data.design.sizes()))
+        sampling.compile_sampler(terms, sum(calibration.data.design.sizes()))
     values = {path: np.array([prior.median]) for path, prior in calibration.fitted}
     values[YEAR_EFFECTS] = np.zeros((1, len(calibration.years)))
     stepped = solving.with_step(calibration, settings.step or LONGEST_STEP)
@@ -86,11 +89,16 @@ def _compile_ahead(calibration: Calibration, settings: FitSettings) -> None:
 def _with_stable_step(
     calibration: Calibration, settings: FitSettings, generator: np.random.Generator
 ) -> tuple[Calibration, LogDensity, list[Mode]]:
-    """Find the modes, and again with a shorter step if the posterior about them needs one."""
+    """Find the modes, shortening the solver's step until it is stable for draws about them.
+
+    Return the calibration with that step, its density and the modes. A step that the settings give
+    is kept, and only a few shorter ones are tried.
+    """
     step = settings.step or solving.prior_step(calibration, hopeful=True)
     for _ in range(_STEP_TRIALS):
         coordinates = Coordinates.of(solving.with_step(calibration, step))
-        density, starts = log_posterior(coordinates), coordinates.starts(_MODE_STARTS, generator)
+        density = log_posterior(coordinates)
+        starts = coordinates.starts(_MODE_STARTS, generator)
         modes = find_modes(density, starts, _FAST_MODE_STARTS if settings.fast else _MODE_STARTS)
         if not modes:
             raise InputError(
@@ -107,7 +115,7 @@ def _with_stable_step(
         ]
         steps = solving.stable_steps(calibration, density.arguments(np.array(points)))[1]
         needed = float(np.quantile(steps, 0.05))
-        # A stable step has a tenth in hand.
+        # `stable_steps` leaves a margin of a tenth, so a slightly longer step is stable too.
         if needed > 0.92 * step:
             break
         step = on_ladder(max(needed, step / 4))

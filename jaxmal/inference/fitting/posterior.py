@@ -19,13 +19,19 @@ _DIMENSIONS |= {ADMISSIONS: "period", DEATHS: "period"}
 def assemble(
     calibration: Calibration, draws: Draws, labels: tuple[str, ...], seed: int
 ) -> xr.DataTree:
+    """Lay out the draws as ArviZ's groups, with the data and posterior predictive draws of them.
+
+    `labels` name the periods, and `seed` sets the predictive draws.
+    """
     values, output = draws.values, draws.output
     generator = np.random.default_rng([seed, 1])
     expected = calibration.counts(values, output.predictions).mean
     chains, count, _ = expected.shape
-    per_draw, periods = ("chain", "draw"), {"period": list(labels)}
+    per_draw = ("chain", "draw")
+    per_period = (*per_draw, "period")
+    periods = {"period": list(labels)}
     coordinates = {"chain": np.arange(chains), "draw": np.arange(count)}
-    days, per_period = np.diff(calibration.data.design.edges), (*per_draw, "period")
+    days = np.diff(calibration.data.design.edges)
 
     scalars = values | output.derived
     scalars = {name: scalars[name] for name in ("r0", *calibration.priors, *output.derived)}
@@ -43,18 +49,19 @@ def assemble(
         posterior.coords["year"] = [int(calibration.first_year) + n for n in calibration.years]
         posterior[YEAR_EFFECTS] = ((*per_draw, "year"), values[YEAR_EFFECTS])
 
-    predicted, seen = xr.Dataset(coords=coordinates | periods), xr.Dataset(coords=periods)
+    predicted = xr.Dataset(coords=coordinates | periods)
+    observed = xr.Dataset(coords=periods)
     for name, site in calibration.sites(values, output.predictions).items():
         # The split between groups is not stored.
         if not isinstance(site.distribution, DirichletMultinomial):
             predicted[name] = ((*per_draw, _DIMENSIONS[name]), site.distribution.sample(generator))
-            seen[name] = (_DIMENSIONS[name], np.where(site.known, site.observed, np.nan))
+            observed[name] = (_DIMENSIONS[name], np.where(site.known, site.observed, np.nan))
     statistics = {name: (per_draw, each) for name, each in draws.statistics.items()}
     return xr.DataTree.from_dict(
         {
             "posterior": posterior,
             "sample_stats": xr.Dataset(statistics, coordinates),
-            "observed_data": seen,
+            "observed_data": observed,
             "posterior_predictive": predicted,
         }
     )

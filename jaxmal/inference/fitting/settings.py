@@ -4,7 +4,10 @@ from pydantic import BaseModel, ConfigDict, Field
 
 
 class FitSettings(BaseModel):
-    """Without `draws`, sampling goes on until the chains agree. Without `step`, it is chosen.
+    """The settings of a fit.
+
+    Without `draws`, sampling goes on until the chains agree. Without `step`, the solver's step is
+    chosen for stability.
 
     `fast` draws from a Laplace approximation in place of sampling. `emulate` lets an emulator of
     the ODE make NUTS's proposals.

@@ -1,4 +1,4 @@
-"""What a fit says of itself, in the shape of summary.json. docs/diagnostics.md explains it."""
+"""The types of a fit's summary, as summary.json holds it. docs/diagnostics.md explains it."""
 
 from typing import NotRequired, TypedDict
 
@@ -7,12 +7,15 @@ from jaxmal.inference.samplers.convergence import SamplerChecks
 
 
 class Estimate(Interval, total=False):
-    """Sampled values have the first three, and those with a prior the rest.
+    """The posterior median and interval of one quantity.
+
+    A sampled quantity also has its R-hat and effective sample sizes, and one with a prior has the
+    keys below.
 
     Attributes:
-        prior: Its central 90%.
+        prior: The prior's central 90% interval.
         narrowing: 1 − posterior sd/prior sd.
-        prior_distance: Of the median from the prior's centre, in the prior's standard deviations.
+        prior_distance: The median's distance from the prior's centre, in prior sds.
     """
 
     r_hat: float
@@ -24,6 +27,8 @@ class Estimate(Interval, total=False):
 
 
 class CorrelatedPair(TypedDict):
+    """Two parameters that the data cannot separate, and the rank correlation of their draws."""
+
     parameters: list[str]
     correlation: float
 
@@ -38,6 +43,8 @@ class MeasurementCheck(Interval):
 
 
 class Diagnostics(SamplerChecks):
+    """The sampler's checks, with those of the solver and of the fit to the data."""
+
     chains: int
     draws: int
     predictive_coverage: float
@@ -51,7 +58,10 @@ class Diagnostics(SamplerChecks):
 
 
 class Summary(TypedDict):
-    """`flags` name the `warnings`, in order. A `fingerprint` lets a run over many places resume."""
+    """The contents of summary.json.
+
+    `flags` name the `warnings`, in order. A `fingerprint` lets a run over many places resume.
+    """
 
     format_version: int
     model: str

@@ -1,4 +1,4 @@
-"""The reporting fraction and the drift, measured from where the counts would put them.
+"""Transport maps from standard normals to the reporting fraction and the drift.
 
 Given the ODE's output both are nearly Gaussian. Mapping them from standard normals, with the
 Jacobian, leaves the other parameters almost as if these had been integrated out.
@@ -23,11 +23,17 @@ _REPORTING_PASSES = 6
 def reporting_score(
     data: ObservedData, observation: Observation, prior: Prior, predictions: Numbers, noise: Numbers
 ) -> tuple[Array, Array]:
-    """The reporting fraction's score under its prior, and the log Jacobian."""
-    edges, (low, high) = data.design.edges, prior.bounds
+    """Map standard normal `noise` to the reporting fraction's score, with the log Jacobian.
+
+    Newton's method finds the score that best matches the level of the counts, given the
+    predictions. The noise is then scaled by the curvature there.
+    """
+    edges = data.design.edges
+    low, high = prior.bounds
+    # The counts give a rough estimate of the log of the reporting fraction, with a variance.
     weights = data.counts / (data.counts + 4) + 1e-9 * data.known
     every_case = counts(data, observation.with_fields(reporting=1.0), predictions)
-    wanted = weights @ (jnp.log(data.counts + 0.5) - every_case.log_mean) / weights.sum()
+    log_estimate = weights @ (jnp.log(data.counts + 0.5) - every_case.log_mean) / weights.sum()
     variance = (
         observation.drift**2 / (1 + (edges[-1] - edges[0]) / (2 * observation.drift_days))
         + observation.overdispersion**2 / data.known.sum()
@@ -37,11 +43,12 @@ def reporting_score(
     def newton(score: Array, _: None) -> tuple[Array, Array]:
         share = prior.at_score(score)
         along = (share - low) / (high - low)
-        miss, slope = wanted - jnp.log(share), prior.spread * (1 - along) * (1 - low / share)
-        # Where even full reporting is too little, the second term stops the steps from swinging.
-        short = (miss + jnp.sqrt(miss**2 + variance)) / 2
-        curvature = 1 + slope * (slope + short * prior.spread * along) / variance
-        return score + (miss * slope / variance - score) / curvature, jnp.asarray(curvature)
+        residual = log_estimate - jnp.log(share)
+        slope = prior.spread * (1 - along) * (1 - low / share)  # of log(share) in the score
+        # Where even full reporting is too little, the shortfall stops the steps from swinging.
+        shortfall = (residual + jnp.sqrt(residual**2 + variance)) / 2
+        curvature = 1 + slope * (slope + shortfall * prior.spread * along) / variance
+        return score + (residual * slope / variance - score) / curvature, jnp.asarray(curvature)
 
     score, curvatures = jax.lax.scan(newton, jnp.zeros(()), length=_REPORTING_PASSES)
     return score + noise / jnp.sqrt(curvatures[-1]), -jnp.log(curvatures[-1]) / 2
@@ -50,7 +57,10 @@ def reporting_score(
 def drift(
     data: ObservedData, undrifted: NegativeBinomial, process: AR1, noise: Numbers
 ) -> tuple[Array, Array]:
-    """Each period's effect, and the log Jacobian."""
+    """Map standard normal `noise` to each period's drift, and return it with the log Jacobian.
+
+    `undrifted` is the distribution of the counts with no drift.
+    """
 
     def newton(effects: Array, noise: Array) -> tuple[Array, Array]:
         slope, curvature = undrifted.shifted(effects).slope_and_curvature(data.counts)

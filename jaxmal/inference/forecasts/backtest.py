@@ -14,7 +14,7 @@ MODEL = "jaxmal"
 
 @dataclasses.dataclass(frozen=True)
 class Origin:
-    """The fit to the period `origin` and those before it."""
+    """One of a backtest's fits, which used the period `origin` and those before it."""
 
     origin: str
     converged: bool
@@ -23,6 +23,8 @@ class Origin:
 
 @dataclasses.dataclass(frozen=True)
 class ScoredPeriod:
+    """One method's forecast of one period, scored against the count that was observed."""
+
     origin: str
     period: str
     method: str
@@ -35,7 +37,7 @@ class ScoredPeriod:
 
 @dataclasses.dataclass(frozen=True)
 class Score:
-    """A method's means. `ratio` is the model's CRPS over this one's."""
+    """One method's mean scores. `ratio` is the model's CRPS over this method's."""
 
     crps: float
     coverage_50: float
@@ -45,6 +47,8 @@ class Score:
 
 @dataclasses.dataclass(frozen=True)
 class Backtest:
+    """The result of a backtest: its fits, each method's scores, and each scored period."""
+
     location: str
     horizon: int
     origins: list[Origin]
@@ -56,7 +60,10 @@ class Backtest:
 
 
 def choose_origins(series: CaseSeries, horizon: int, origins: int) -> tuple[list[int], list[str]]:
-    """How many periods are known at each, and notes."""
+    """Return the number of periods known at each origin, earliest first, and notes for the user.
+
+    Origins are `horizon` periods apart, and each leaves at least two years to fit.
+    """
     least = 2 * series.periods_a_year()
     if horizon < 1 or origins < 1:
         raise InputError("The horizon and the number of origins must be 1 or more.")
@@ -73,30 +80,34 @@ def choose_origins(series: CaseSeries, horizon: int, origins: int) -> tuple[list
             "periods, and a backtest needs "
             f"{least + horizon}: two years to fit and {horizon} to forecast."
         )
-    return usable, [f"The data has room for {len(usable)} of the {origins} origins."] * (
-        len(usable) < origins
-    )
+    if len(usable) < origins:
+        return usable, [f"The data has room for {len(usable)} of the {origins} origins."]
+    return usable, []
 
 
 def scored(
     series: CaseSeries, known: int, forecast: np.ndarray, seed: int
 ) -> Iterator[ScoredPeriod]:
-    """`forecast` is [periods, samples], for the periods after the first `known`."""
-    samples, generator = {MODEL: forecast}, np.random.default_rng([seed, known])
+    """Score the model's forecast and each baseline's, for every period that has a count.
+
+    `forecast` is [periods, samples], for the periods after the first `known`.
+    """
+    samples = {MODEL: forecast}
+    generator = np.random.default_rng([seed, known])
     for method, baseline in scoring.BASELINES.items():
         samples[method] = baseline(series.first(known), len(forecast), generator)
     for ahead in np.flatnonzero(series.counted()[known : known + len(forecast)]):
         outcome = float(series.cases[known + ahead])
-        for method, each in samples.items():
+        for method, drawn in samples.items():
             yield ScoredPeriod(
                 origin=series.labels[known - 1],
                 period=series.labels[known + ahead],
                 method=method,
                 observed=outcome,
-                median=float(np.nanmedian(each[ahead])),
-                coverage_50=scoring.covers(each[ahead], outcome, 0.5),
-                coverage_90=scoring.covers(each[ahead], outcome, 0.9),
-                crps=scoring.crps(each[ahead], outcome),
+                median=float(np.nanmedian(drawn[ahead])),
+                coverage_50=scoring.covers(drawn[ahead], outcome, 0.5),
+                coverage_90=scoring.covers(drawn[ahead], outcome, 0.9),
+                crps=scoring.crps(drawn[ahead], outcome),
             )
 
 
@@ -107,23 +118,31 @@ def summed_up(
     periods: list[ScoredPeriod],
     notes: list[str],
 ) -> Backtest:
+    """Average the scored periods by method, and return the backtest with its warnings."""
     means = {
         method: np.mean(
-            [(x.crps, x.coverage_50, x.coverage_90) for x in periods if x.method == method], axis=0
+            [
+                (row.crps, row.coverage_50, row.coverage_90)
+                for row in periods
+                if row.method == method
+            ],
+            axis=0,
         )
         for method in (MODEL, *scoring.BASELINES)
     }
     with np.errstate(divide="ignore", invalid="ignore"):
         scores = {
-            method: Score(crps, half, most, means[MODEL][0] / crps)
-            for method, (crps, half, most) in means.items()
+            method: Score(crps, coverage_50, coverage_90, means[MODEL][0] / crps)
+            for method, (crps, coverage_50, coverage_90) in means.items()
         }
-    converged, warnings = all(each.converged for each in origins), list(_verdicts(scores, origins))
+    converged = all(origin.converged for origin in origins)
+    warnings = list(_verdicts(scores, origins))
     notes = [*series.notes, *notes]
     return Backtest(series.location, horizon, origins, converged, scores, periods, warnings, notes)
 
 
 def _verdicts(scores: dict[str, Score], origins: list[Origin]) -> Iterator[str]:
+    """Warn of fits that did not converge, baselines that won, and intervals that are too narrow."""
     if failed := [each.origin for each in origins if not each.converged]:
         yield (
             f"The fit to {', '.join(failed)} did not converge. Run `jaxmal fit` with that --to to "
@@ -134,7 +153,8 @@ def _verdicts(scores: dict[str, Score], origins: list[Origin]) -> Iterator[str]:
             f"The model's forecasts scored worse than {' and '.join(better)} here. Prefer the "
             "simpler forecast for this place, or tell the study of its campaigns and rainfall."
         )
-    if (covered := scores[MODEL].coverage_90) < 0.75:
+    covered = scores[MODEL].coverage_90
+    if covered < 0.75:
         yield (
             f"Only {covered:.0%} of the counts fell in the 90% intervals. Treat this place's "
             "forecast intervals as too narrow."

@@ -1,4 +1,4 @@
-"""Counts to come, from the posterior's latest level."""
+"""Forecast counts by solving a fit's posterior draws on past the end of its data."""
 
 import dataclasses
 from collections import OrderedDict
@@ -35,19 +35,20 @@ def forecast_counts(
     samples: int,
     seed: int,
 ) -> np.ndarray:
-    """[periods, samples] after the data, under `model`: the fitted one with a future of its own.
+    """Return [periods, samples] of forecast counts for the periods after the data.
 
-    Of the study's `priors`, those on effects are drawn from where the fit has no draws.
+    `model` is the fitted model with any future rounds or changes. An intervention's effect that the
+    fit has no draws of is drawn from the study's `priors`, or else from the model's range for it.
     """
     rows = fit.even_rows(min(samples, _SOLVED_DRAWS))
     draws = draws_with_effects(fit, model, priors, rows, seed)
-    return _counts(fit, model, rows, draws, periods, samples, np.random.default_rng(seed))
+    return _sample_counts(fit, model, rows, draws, periods, samples, np.random.default_rng(seed))
 
 
 def draws_with_effects(
     fit: FittedModel, model: Model, priors: Mapping[str, Prior], rows: np.ndarray, seed: int
 ) -> dict[str, np.ndarray]:
-    """The fit's draws in these `rows`, with draws of the interventions' effects that it lacks."""
+    """Return the fit's draws in these `rows`, with draws of the uncertain effects that it lacks."""
     uncertain = effect_priors(fit, priors, model.without_idle_interventions())
     return with_effects(uncertain, model, fit.draws_for(model, rows), len(rows), seed)
 
@@ -55,41 +56,49 @@ def draws_with_effects(
 def forecast_together(
     fits: Sequence[FittedModel], models: Sequence[Model], periods: int, samples: int, seed: int
 ) -> Iterator[np.ndarray]:
-    """`forecast_counts` for each district of a country, under its own model.
+    """Yield [periods, samples] of forecast counts for each district, under its own model.
 
     A sample takes the same draw of the joint fit in every district, so samples can be added up.
     """
-    models = _alike(models)
-    used = {x for fit in fits for x in in_use_before(fit.model, fit.end).uncertain_effects()}
-    unused = {k: Prior(*x) for k, x in models[0].uncertain_effects().items() if k not in used}
+    models = _with_same_interventions(models)
+    used = {path for fit in fits for path in in_use_before(fit.model, fit.end).uncertain_effects()}
+    ranges = models[0].uncertain_effects()
+    unused = {path: Prior(*ends) for path, ends in ranges.items() if path not in used}
     drawn = {path for fit in fits for path in fit.draws()}
     for number, (fit, model) in enumerate(zip(fits, models, strict=True)):
-        rows, own = fit.even_rows(min(samples, _SOLVED_DRAWS)), model.parameters()
+        rows = fit.even_rows(min(samples, _SOLVED_DRAWS))
+        parameters = model.parameters()
         # With the same paths drawn in every district, they share a compilation.
-        draws = {path: np.full(len(rows), own[path]) for path in own if path in drawn}
+        draws = {path: np.full(len(rows), parameters[path]) for path in parameters if path in drawn}
         draws = with_effects(unused, model, draws | fit.draws_for(model, rows), len(rows), seed)
-        yield _counts(
-            fit, model, rows, draws, periods, samples, np.random.default_rng([seed, number])
-        )
+        generator = np.random.default_rng([seed, number])
+        yield _sample_counts(fit, model, rows, draws, periods, samples, generator)
 
 
-def _alike(models: Sequence[Model]) -> list[Model]:
-    """Each with every programme that any has, and with spare rounds up to the most."""
+def _with_same_interventions(models: Sequence[Model]) -> list[Model]:
+    """Pad the models to the same interventions and numbers of rounds, to share a compilation.
+
+    What is added has no effect.
+    """
     longest: dict[str, Intervention] = {}
-    for name, own in (pair for model in models for pair in model.interventions.items()):
-        longest[name] = max(longest.get(name, own), own, key=lambda each: len(each.rounds))
+    for model in models:
+        for name, intervention in model.interventions.items():
+            if name not in longest or len(intervention.rounds) > len(longest[name].rounds):
+                longest[name] = intervention
 
-    def padded(model: Model, name: str, like: Intervention) -> Intervention:
-        own = model.interventions.get(name, like.with_fields(rounds=(), coverage=np.float64(0)))
-        return with_spare_rounds(own, len(like.rounds), like.rounds[-1] if like.rounds else None)
+    def padded(model: Model) -> Model:
+        interventions = OrderedDict()
+        for name, template in longest.items():
+            unused = template.with_fields(rounds=(), coverage=np.float64(0))
+            intervention = model.interventions.get(name, unused)
+            last_round = template.rounds[-1] if template.rounds else None
+            interventions[name] = with_spare_rounds(intervention, len(template.rounds), last_round)
+        return model.with_fields(interventions=interventions)
 
-    return [
-        x.with_fields(interventions=OrderedDict((k, padded(x, k, y)) for k, y in longest.items()))
-        for x in models
-    ]
+    return [padded(model) for model in models]
 
 
-def _counts(
+def _sample_counts(
     fit: FittedModel,
     model: Model,
     rows: np.ndarray,
@@ -98,16 +107,17 @@ def _counts(
     samples: int,
     generator: np.random.Generator,
 ) -> np.ndarray:
-    """[periods, samples] from these `rows` of the fit, whose parameters have these `draws`."""
-    extended, carried, predictions = carried_forward(fit, model, rows, draws, periods, generator)
+    """Sample [periods, samples] of counts from these `rows` of the fit, with these `draws`."""
+    extended, values, predictions = solve_ahead(fit, model, rows, draws, periods, generator)
     rows = np.arange(samples) % len(predictions)
-    past = {k: x[:, :-periods] for k, x in carried.items() if k == PERIOD_EFFECTS}
-    each = extended.with_random_effects(taken(carried | past, rows), generator)
-    counts = extended.counts(each, predictions[rows])
+    # Drop the future's drift, so that each sample draws its own.
+    past = {name: drift[:, :-periods] for name, drift in values.items() if name == PERIOD_EFFECTS}
+    sampled = extended.with_random_effects(taken(values | past, rows), generator)
+    counts = extended.counts(sampled, predictions[rows])
     return counts._replace(log_mean=counts.log_mean[:, -periods:]).sample(generator).T
 
 
-def carried_forward(
+def solve_ahead(
     fit: FittedModel,
     model: Model,
     rows: np.ndarray,
@@ -115,12 +125,15 @@ def carried_forward(
     periods: int,
     generator: np.random.Generator,
 ) -> tuple[Calibration, dict[str, np.ndarray], Numbers]:
-    """Solve these draws through more periods: the longer model, their values and predictions."""
+    """Solve these rows of the fit through `periods` more periods, with their parameters' `draws`.
+
+    Return the longer calibration, the values by name with random effects for the new years and
+    periods, and the predictions.
+    """
     extended = _extended(fit, model, draws, periods)
-    kept = (*extended.priors, YEAR_EFFECTS, PERIOD_EFFECTS)
-    values = {
-        name: each for name, each in (fit.values_ahead(rows) | dict(draws)).items() if name in kept
-    }
+    needed = (*extended.priors, YEAR_EFFECTS, PERIOD_EFFECTS)
+    available = fit.values_ahead(rows) | dict(draws)
+    values = {name: each for name, each in available.items() if name in needed}
     carried = extended.with_random_effects(values, generator)
 
     def solve(step: float) -> Numbers:
@@ -131,10 +144,14 @@ def carried_forward(
 
 
 def with_future_covariate(model: Model, ahead: CaseSeries, values: np.ndarray) -> Model:
-    """`values` are for the last periods of the series, and NaN where they are not known."""
+    """Return the model with later values added to its covariate, such as forecast rainfall.
+
+    `values` are for the last periods of `ahead`, and NaN where they are not known.
+    """
     if model.covariate is None:
         raise InputError("covariates: the fit has no [covariate], so it cannot use future values.")
-    covariate, start, end = model.covariate, ahead.start[-len(values) :], ahead.end[-len(values) :]
+    covariate = model.covariate
+    start, end = ahead.start[-len(values) :], ahead.end[-len(values) :]
     middles = (start + (end - start) // 2).astype(str)
     new = ~np.isnan(values) & (middles > covariate.dates[-1])
     if not new.any():
@@ -151,13 +168,18 @@ def with_future_covariate(model: Model, ahead: CaseSeries, values: np.ndarray) -
 
 
 def _extended(fit: FittedModel, model: Model, draws: Collection[str], periods: int) -> Calibration:
-    """It takes the `draws`, and those of the records' fitted parameters."""
+    """Return the fit's calibration for `model`, with `periods` more periods that have no counts.
+
+    Its fitted parameters are the paths in `draws`, and the fit's own nuisance parameters.
+    """
     # Draws of mosquito numbers stand in for those of R0, which other interventions would change.
-    priors = {path: x for path, x in fit.priors.items() if path in fit.nuisance.parameters()}
+    priors = {
+        path: prior for path, prior in fit.priors.items() if path in fit.nuisance.parameters()
+    }
     priors |= dict.fromkeys(draws, ANY_PRIOR)
     series = fit.series.extended(periods)
     if series.completeness is not None:
         series.completeness[-periods:] = latest_completeness(fit.series)
-    found = Calibration.of(model, fit.nuisance, priors, series, fit.eirs)
+    calibration = Calibration.of(model, fit.nuisance, priors, series, fit.eirs)
     # The fit checked its step only against the past.
-    return dataclasses.replace(found, run=dataclasses.replace(found.run, checked=True))
+    return dataclasses.replace(calibration, run=dataclasses.replace(calibration.run, checked=True))

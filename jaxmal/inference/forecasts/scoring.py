@@ -16,21 +16,26 @@ _HARMONICS = 3
 
 
 def crps(samples: np.ndarray, outcome: float) -> float:
-    """The continuous ranked probability score of the samples' own distribution. NaN are ignored."""
+    """Return the continuous ranked probability score (CRPS) of samples. NaN are ignored."""
     ordered = np.sort(samples[~np.isnan(samples)])
     count = len(ordered)
-    pairs = (2 * np.arange(count) + 1 - count) @ ordered / count**2
-    return float(np.abs(ordered - outcome).mean() - pairs)
+    half_mean_difference = (2 * np.arange(count) + 1 - count) @ ordered / count**2
+    return float(np.abs(ordered - outcome).mean() - half_mean_difference)
 
 
 def covers(samples: np.ndarray, outcome: float, share: float) -> bool:
+    """Return whether the outcome lies in the central interval that holds this share of samples."""
     lower, upper = np.nanquantile(samples, [(1 - share) / 2, (1 + share) / 2])
     return bool(lower <= outcome <= upper)
 
 
 def history(series: CaseSeries, periods: int, _: np.random.Generator) -> np.ndarray:
-    """The same period of every earlier year, latest first. Where none was counted, every count."""
-    middles, cases = _middles(series.extended(periods)), _cases(series)
+    """Forecast each period by its counts in every earlier year, latest first.
+
+    A period that was never counted gets every count of the series. Rows are padded with NaN.
+    """
+    middles = _middles(series.extended(periods))
+    cases = np.where(series.counted(), series.cases, np.nan)
     years = np.arange(1, (middles[-1] - middles[0]) // DAYS_PER_YEAR + 2)
     days = middles[-periods:, None] - DAYS_PER_YEAR * years
     edges = to_days(np.append(series.start, series.end[-1] + 1))
@@ -42,17 +47,19 @@ def history(series: CaseSeries, periods: int, _: np.random.Generator) -> np.ndar
 
 
 def last_year(series: CaseSeries, periods: int, generator: np.random.Generator) -> np.ndarray:
-    """The same period of the latest year in which it was counted."""
+    """Forecast each period by its count in the latest year in which it was counted."""
     samples = history(series, periods, generator)
     return samples[np.arange(periods), np.isnan(samples).argmin(axis=1), None]
 
 
 def regression(series: CaseSeries, periods: int, generator: np.random.Generator) -> np.ndarray:
-    """Negative binomial, log-linear in three harmonics, with its coefficients' uncertainty.
+    """Forecast by a negative binomial regression on up to three harmonics of the year.
 
-    It has no trend, which made it worse on the series that jaxmal was evaluated on.
+    The samples include the uncertainty of the coefficients. There is no trend, since one made the
+    forecasts worse on the series that jaxmal was evaluated on.
     """
-    whole, known = series.extended(periods), series.counted()
+    whole = series.extended(periods)
+    known = series.counted()
     days = (whole.end - whole.start).astype(float) + 1
     harmonics = min(_HARMONICS, int((DAYS_PER_YEAR / days.mean() - 1) // 2), known.sum() // 4)
     angles = 2 * np.pi * np.outer(_middles(whole), np.arange(1, harmonics + 1)) / DAYS_PER_YEAR
@@ -65,8 +72,10 @@ def regression(series: CaseSeries, periods: int, generator: np.random.Generator)
 
     def loss(guess: np.ndarray) -> float:
         size, mean = np.exp(guess[0]), np.exp(offset[rows] + design[rows] @ guess[1:])
-        fit = scipy.stats.nbinom.logpmf(np.round(counts), size, size / (size + mean)).sum()
-        return ridge * (guess[1:] @ guess[1:]) / 2 - fit
+        log_likelihood = scipy.stats.nbinom.logpmf(
+            np.round(counts), size, size / (size + mean)
+        ).sum()
+        return ridge * (guess[1:] @ guess[1:]) / 2 - log_likelihood
 
     bounds = [(-4, 9)] + [(-10, 10)] * design.shape[1]
     best = scipy.optimize.minimize(loss, np.zeros(len(bounds)), bounds=bounds).x
@@ -81,9 +90,17 @@ def regression(series: CaseSeries, periods: int, generator: np.random.Generator)
 def fallback(
     series: CaseSeries, others: Sequence[CaseSeries], periods: int, samples: int, seed: int
 ) -> np.ndarray:
-    """Counts about the `history`. A place with none borrows the `others`', by head."""
-    generator, pools = np.random.default_rng(seed), []
-    for other in [series] if series.counted().any() else [x for x in others if x.counted().any()]:
+    """Return [periods, samples] of noisy counts about the `history`, for a place with no fit.
+
+    A place with no counts borrows those of the `others`, scaled by population where that is known.
+    """
+    generator = np.random.default_rng(seed)
+    if series.counted().any():
+        sources = [series]
+    else:
+        sources = [other for other in others if other.counted().any()]
+    pools = []
+    for other in sources:
         own, theirs = series.population, other.population
         scale = 1.0 if own is None or theirs is None else own[-1] / theirs[-1]
         pools.append(scale * history(other, periods, generator))
@@ -100,9 +117,6 @@ BASELINES: dict[str, Callable[[CaseSeries, int, np.random.Generator], np.ndarray
 }
 
 
-def _cases(series: CaseSeries) -> np.ndarray:
-    return np.where(series.counted(), series.cases, np.nan)
-
-
 def _middles(series: CaseSeries) -> np.ndarray:
+    """Return the day in the middle of each period."""
     return (to_days(series.start) + to_days(series.end) + 1) / 2

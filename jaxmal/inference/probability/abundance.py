@@ -1,4 +1,4 @@
-"""Mosquito numbers worked out from R0, which is what counts can tell."""
+"""Convert between R0 and mosquito numbers, since counts inform R0 far better than the numbers."""
 
 from collections.abc import Mapping
 
@@ -11,13 +11,13 @@ from jaxmal.models.base import Model
 
 
 def with_r0(model: Model, r0: Scalar) -> Model:
-    """With its mosquito numbers scaled together, so that they give this R0."""
+    """Return the model with its mosquito numbers scaled by one factor to give this R0."""
     unit = _one_mosquito(model)
     return unit.scale_abundance(r0 / reproduction.system_r0(unit.system()))
 
 
 def require_proportional(model: Model) -> None:
-    """`with_r0` rests on this."""
+    """Raise an error unless R0 is proportional to mosquito numbers, as `with_r0` assumes."""
     unit = _one_mosquito(model)
     few, many = (_steady_r0(unit.scale_abundance(factor)) / factor for factor in (1.0, 1e4))
     if abs(many - few) > 1e-6 * max(few, many):
@@ -29,11 +29,12 @@ def require_proportional(model: Model) -> None:
 
 
 def central_model(model: Model, medians: Mapping[str, float]) -> Model:
-    """At the posterior medians, but with the fitted mosquito numbers giving the median R0.
+    """Return the model at the posterior medians, with mosquito numbers that give the median R0.
 
     Medians taken one by one can lie off the ridge along which the data fix R0.
     """
-    model, fitted = model.taking(medians), [x for x in model.abundance_paths() if x in medians]
+    fitted = [path for path in model.abundance_paths() if path in medians]
+    model = model.taking(medians)
     if not fitted:
         return model
 
@@ -45,19 +46,24 @@ def central_model(model: Model, medians: Mapping[str, float]) -> Model:
 
     factor = medians["r0"] / _steady_r0(model)
     if abs(excess(factor)) > 1e-9:
-        # R0 is not proportional to them, as when another species is held fixed.
+        # R0 is not proportional to the fitted numbers, as when another species is held fixed.
         factor = scipy.optimize.brentq(excess, 1e-3, 1e3) if excess(1e-3) * excess(1e3) < 0 else 1.0
     return scaled(factor)
 
 
 def _one_mosquito(model: Model) -> Model:
-    """With numbers that add up to one, in the same shares."""
+    """Return the model with mosquito numbers that add up to one, in unchanged proportions."""
     numbers = {path: model.parameters()[path] for path in model.abundance_paths()}
     if len(numbers) == 1:
         return model.substitute(dict.fromkeys(numbers, 1.0))
-    xp, total = array_module(numbers), sum(numbers.values())
-    tiny = xp.where(total > 0, 0.0, 1.0)
-    shares = {path: (x + tiny) / (total + tiny * len(numbers)) for path, x in numbers.items()}
+    xp = array_module(numbers)
+    total = sum(numbers.values())
+    # If there are no mosquitoes at all, the species get equal shares.
+    padding = xp.where(total > 0, 0.0, 1.0)
+    shares = {
+        path: (number + padding) / (total + padding * len(numbers))
+        for path, number in numbers.items()
+    }
     return model.substitute(shares)
 
 

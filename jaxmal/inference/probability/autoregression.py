@@ -14,9 +14,11 @@ _Pair: TypeAlias = tuple[Any, Any]
 
 
 class AR1(NamedTuple):
-    """`spread` is each term's standard deviation, and `persistence` its correlation with the next.
+    """A stationary AR(1) process of `size` terms, with a mean of zero.
 
-    On the host they may be arrays, whose last axis has a length of one and runs over the terms.
+    `spread` is each term's standard deviation, and `persistence` its correlation with the next.
+    Outside `jit` both may be arrays of draws, whose last axis has a length of one so that it
+    broadcasts over the terms.
     """
 
     size: int
@@ -24,54 +26,67 @@ class AR1(NamedTuple):
     persistence: Scalar
 
     def innovations(self, terms: Array) -> Array:
-        """Independent standard normals."""
+        """Return the independent standard normals that would generate these terms."""
         later = (terms[1:] - self.persistence * terms[:-1]) / jnp.sqrt(1 - self.persistence**2)
         return jnp.concatenate([terms[:1], later]) / self.spread
 
     def log_kernel(self, terms: Array) -> Array:
-        """The log density, up to a constant."""
-        volume = self.size * jnp.log(self.spread**2)
-        volume += (self.size - 1) * jnp.log1p(-(self.persistence**2))
-        return -((self.innovations(terms) ** 2).sum() + volume) / 2
+        """Return the log density of the terms, up to a constant."""
+        log_determinant = self.size * jnp.log(self.spread**2)
+        log_determinant += (self.size - 1) * jnp.log1p(-(self.persistence**2))
+        return -((self.innovations(terms) ** 2).sum() + log_determinant) / 2
 
     def continued(self, terms: np.ndarray, generator: np.random.Generator) -> np.ndarray:
-        """[draws, terms] drawn on to the full size. With no terms, the first is drawn afresh."""
-        columns, more = list(terms.T), max(self.size - terms.shape[1], 0)
-        for noise in generator.normal(size=(more, len(terms))) * np.ravel(self.spread):
-            kept = np.ravel(self.persistence) if columns else 0.0
-            columns.append(kept * (columns[-1] if columns else 0.0) + np.sqrt(1 - kept**2) * noise)
+        """Extend [draws, terms] to at least `size` terms by simulating the process forward.
+
+        If there are no terms yet, the first is drawn from the stationary distribution.
+        """
+        columns = list(terms.T)
+        missing = max(self.size - terms.shape[1], 0)
+        for noise in generator.normal(size=(missing, len(terms))) * np.ravel(self.spread):
+            rho = np.ravel(self.persistence) if columns else 0.0
+            previous = columns[-1] if columns else 0.0
+            columns.append(rho * previous + np.sqrt(1 - rho**2) * noise)
         return np.array(columns).reshape(-1, len(terms)).T
 
     def given_neighbours(self, terms: np.ndarray) -> tuple[Numbers, Numbers]:
-        """The mean and standard deviation of each term, given all the others."""
-        padded, weight = np.pad(terms, [(0, 0)] * (terms.ndim - 1) + [(1, 1)]), self._own_weight()
+        """Return the mean and standard deviation of each term, given all the others."""
+        padded = np.pad(terms, [(0, 0)] * (terms.ndim - 1) + [(1, 1)])
+        weight = self._precision_diagonal()
         mean = self.persistence * (padded[..., :-2] + padded[..., 2:]) / weight
         return mean, self.spread * np.sqrt((1 - self.persistence**2) / weight)
 
     def given_data(self, weights: Numbers, pulls: Numbers, noise: Numbers) -> tuple[Array, Array]:
-        """Map standard normal noise to the terms' posterior, in time linear in their number.
+        """Map standard normal `noise` to a posterior draw of the terms x, with the log Jacobian.
 
-        The log likelihood is Σ pulls·x − weights·x²/2. Also returns the map's log Jacobian.
+        The log likelihood is Σ pulls·x − weights·x²/2. The posterior's precision matrix is
+        tridiagonal, so one pass forward and one back solve it in linear time.
         """
         precision = 1 / (self.spread**2 * (1 - self.persistence**2))
-        diagonal, beside = weights + precision * self._own_weight(), -precision * self.persistence
+        diagonal = weights + precision * self._precision_diagonal()
+        off_diagonal = -precision * self.persistence
 
-        # Scalars are carried apart, since a small array would go through memory at every term.
-        def eliminate(last: _Pair, row: _Pair) -> tuple[_Pair, _Pair]:
-            reduced = 1 / (row[0] - beside**2 * last[0]), row[1] - beside * last[0] * last[1]
+        # The carry is two scalars, since a small array would go through memory at every term.
+        def eliminate(previous: _Pair, row: _Pair) -> tuple[_Pair, _Pair]:
+            last_variance, last_pull = previous
+            entry, pull = row
+            variance = 1 / (entry - off_diagonal**2 * last_variance)
+            reduced = variance, pull - off_diagonal * last_variance * last_pull
             return reduced, reduced
 
         def substitute(following: Array, row: _Pair) -> tuple[Array, Array]:
-            term = row[0] - row[1] * following
+            intercept, coefficient = row
+            term = intercept - coefficient * following
             return term, term
 
-        none = jnp.zeros(())
-        variances, pulled = jax.lax.scan(eliminate, (none, none), (diagonal, pulls))[1]
-        rows = variances * pulled + jnp.sqrt(variances) * noise, beside * variances
-        terms = jax.lax.scan(substitute, none, rows, reverse=True)[1]
+        zero = jnp.zeros(())
+        variances, reduced_pulls = jax.lax.scan(eliminate, (zero, zero), (diagonal, pulls))[1]
+        rows = variances * reduced_pulls + jnp.sqrt(variances) * noise, off_diagonal * variances
+        terms = jax.lax.scan(substitute, zero, rows, reverse=True)[1]
         return terms, vectorising.log(variances).sum() / 2
 
     def to_numpyro(self) -> Any:
+        """Return the process as a NumPyro multivariate normal."""
         from numpyro.distributions import MultivariateNormal
 
         lags = np.subtract.outer(np.arange(self.size), np.arange(self.size))
@@ -80,6 +95,6 @@ class AR1(NamedTuple):
         root = self.spread * jnp.where(lags >= 0, powers[np.abs(lags)], 0.0) * scale[None, :]
         return MultivariateNormal(0.0, scale_tril=root)
 
-    def _own_weight(self) -> Numbers:
-        """The diagonal of the precision matrix, in units of an innovation's precision."""
+    def _precision_diagonal(self) -> Numbers:
+        """Return the precision matrix's diagonal, in units of an innovation's precision."""
         return 1 + np.pad(np.ones(self.size - 2), 1) * self.persistence**2

@@ -1,4 +1,4 @@
-"""The probability model: priors, the solved ODE, and the observation model."""
+"""The probability model of one place, which joins priors, the ODE and the observation model."""
 
 from collections import OrderedDict
 from collections.abc import Mapping, Sequence
@@ -20,22 +20,23 @@ from jaxmal.inference.probability.autoregression import AR1
 from jaxmal.inference.probability.distributions import NegativeBinomial
 from jaxmal.inference.probability.nuisance import PERIOD_EFFECTS, YEAR_EFFECTS, Nuisance
 from jaxmal.inference.probability.observed import EirMeasurement, ObservedData
-from jaxmal.inference.probability.predictions import Course, predicted
+from jaxmal.inference.probability.predictions import Solution, predict_data
 from jaxmal.inference.probability.priors import Prior
 from jaxmal.inference.probability.years import YearEffects
 from jaxmal.models.base import Model
 from jaxmal.models.system import CASES, IMPORTED, RELAPSES, origin_shares
 from jaxmal.solve.fixed import LONGEST_STEP
 
-# Enough for a point and its Jacobian, with the usual priors and five years of data.
+# Enough for a point and its finite differences, with the usual priors and five years of data.
 _LANES = 16
 
 
 class ModelOutput(NamedTuple):
-    """What one set of parameters implies.
+    """The result of solving the model with one set of parameter values.
 
     Attributes:
-        predictions: Flat; see `Design.split`. NaN if the solver failed or a limit is broken.
+        predictions: The `Predictions` as one flat array, which `Design.split` takes apart. They
+            are NaN if the solver failed or a limit is broken.
         rates: Prevalence and the EIR at each period's end.
         derived: R0 or mosquito abundance, whichever was not sampled. A model with relapses adds its
             R0 with no control, and the origins of the cases in all the periods.
@@ -56,9 +57,12 @@ class Calibration(eqx.Module):
     A prior on "r0" stands in for one on mosquito abundance, which is then worked out from it.
 
     Attributes:
+        nuisance: The parameters of the observation model, the years' variation and the burden.
         run: The times of the data, and the solver's step.
-        years: Those with an effect of their own, from 0. The first holds through the burn-in.
-        drifts: Whether each period has one.
+        fitted: The path and the prior of each fitted parameter.
+        years: The years that have a random effect, numbered from 0. The first effect holds through
+            the burn-in.
+        drifts: Whether each period has a random effect on its count.
         steady: The interventions that have a coverage before any round.
     """
 
@@ -80,26 +84,32 @@ class Calibration(eqx.Module):
         series: CaseSeries,
         eirs: Sequence[EirMeasurement] = (),
     ) -> Self:
-        """Its step is yet to be chosen."""
+        """Build the probability model of a series. The solver's step is left at its longest.
+
+        `solving.with_step` sets a step that is stable for the model.
+        """
         # A fitted parameter's own value must not matter, or a saved study would not fit the same.
-        centred, years = {path: prior.median for path, prior in priors.items()}, range(0)
+        centred = {path: prior.median for path, prior in priors.items()}
         model = model.taking(centred).without_idle_interventions(keep=priors)
         nuisance = nuisance.taking(centred)
         if "r0" in priors:
             require_proportional(model)
         first_year = series.start[0].item().year - 1
+        years = range(0)
         if nuisance.variation.spread > 0 and model.abundance_paths():
             years = range(series.end[-1].item().year + 2 - first_year)
         data = ObservedData.of(series, model, eirs)
         drifts = bool(nuisance.observation.drift)
-        steady = tuple(name for name, each in model.interventions.items() if each.coverage)
+        steady = tuple(
+            name for name, intervention in model.interventions.items() if intervention.coverage
+        )
         options = {"tests": data.design.tests, "over_time": False, "checked": False}
         run = Run.of(data.design.times, LONGEST_STEP, first_year, **options)
         return cls(model, nuisance, data, run, tuple(priors.items()), years, drifts, steady)
 
     @property
     def step(self) -> float:
-        """The solver's, in days."""
+        """The solver's step, in days."""
         assert isinstance(self.run.step, float)
         return self.run.step
 
@@ -110,7 +120,7 @@ class Calibration(eqx.Module):
 
     @property
     def lanes(self) -> int:
-        """How many sets of values a CPU solves at once."""
+        """The number of parameter sets that a CPU solves in one batch."""
         return _LANES if self.run.splits(self.model) else 1
 
     def __hash__(self) -> int:
@@ -122,10 +132,11 @@ class Calibration(eqx.Module):
 
     @property
     def priors(self) -> dict[str, Prior]:
+        """The prior of each fitted parameter, by path."""
         return dict(self.fitted)
 
     def __call__(self, observed: bool = True) -> None:
-        """With `observed=False` the data are drawn, as `numpyro.infer.Predictive` needs."""
+        """Run the NumPyro model. With `observed=False` the data are drawn, for `Predictive`."""
         import numpyro
 
         values = {path: numpyro.sample(path, prior.distribution()) for path, prior in self.fitted}
@@ -146,65 +157,73 @@ class Calibration(eqx.Module):
             numpyro.sample(name, distribution, obs=site.observed if observed else None)
 
     def random_effects(self, nuisance: Nuisance) -> dict[str, AR1 | YearEffects]:
-        """The processes that the model has, by sample site."""
-        design, found = self.data.design, dict[str, AR1 | YearEffects]()
+        """Return the processes of the years' effects and the drift, where used, by sample site."""
+        design = self.data.design
+        processes: dict[str, AR1 | YearEffects] = {}
         if self.years:
-            found[YEAR_EFFECTS] = nuisance.variation.process(len(self.years))
+            processes[YEAR_EFFECTS] = nuisance.variation.process(len(self.years))
         if self.drifts:
-            found[PERIOD_EFFECTS] = nuisance.observation.drift_process(
+            processes[PERIOD_EFFECTS] = nuisance.observation.drift_process(
                 design.periods, design.period_days
             )
-        return found
+        return processes
 
     def with_random_effects(
         self, draws: Mapping[str, np.ndarray], generator: np.random.Generator
     ) -> dict[str, np.ndarray]:
-        """Rows of draws, with an effect drawn for each year and period that has none yet."""
-        found, none = dict(draws), np.zeros((len(next(iter(draws.values()))), 0))
+        """Return the draws with an effect simulated for each year and period that lacks one."""
+        completed = dict(draws)
+        count = len(next(iter(draws.values())))
         for name, process in self.random_effects(self.nuisance.for_draws(draws)).items():
-            found[name] = process.continued(draws.get(name, none), generator)[:, : process.size]
-        return found
+            known = draws.get(name, np.zeros((count, 0)))
+            completed[name] = process.continued(known, generator)[:, : process.size]
+        return completed
 
     def sites(
         self, draws: Mapping[str, np.ndarray], predictions: Numbers
     ) -> dict[str, observation.Site]:
-        """The distributions of the data, for a stack of draws on the host."""
-        parameters, drift = self.nuisance.for_draws(draws), draws.get(PERIOD_EFFECTS, 0.0)
-        return observation.sites(self.data, parameters, predictions, drift)
+        """Return each kind of data with its distribution, for a stack of draws in NumPy."""
+        drift = draws.get(PERIOD_EFFECTS, 0.0)
+        return observation.sites(self.data, self.nuisance.for_draws(draws), predictions, drift)
 
     def counts(self, draws: Mapping[str, np.ndarray], predictions: Numbers) -> NegativeBinomial:
-        """That of the counts alone."""
-        parameters, drift = self.nuisance.for_draws(draws), draws.get(PERIOD_EFFECTS, 0.0)
+        """Return the distribution of the recorded cases, for a stack of draws in NumPy."""
+        parameters = self.nuisance.for_draws(draws)
+        drift = draws.get(PERIOD_EFFECTS, 0.0)
         return observation.counts(self.data, parameters.observation, predictions, drift)
 
     def flat(self, values: Mapping[str, Any]) -> Numbers:
-        """The fitted parameters, then the years' effects, along the last axis."""
+        """Join the fitted parameters, and then the years' effects, along a last axis."""
         xp = array_module(dict(values))
         years = [values[YEAR_EFFECTS]] if self.years else []
-        own = [xp.asarray(values[path])[..., None] for path in self.priors]
-        return xp.concatenate([*own, *years], axis=-1)
+        parameters = [xp.asarray(values[path])[..., None] for path in self.priors]
+        return xp.concatenate([*parameters, *years], axis=-1)
 
     def named(self, flat: Numbers) -> dict[str, Numbers]:
-        """The inverse of `flat`."""
+        """Split an array that `flat` made back into values by path."""
         values = {path: flat[..., index] for index, path in enumerate(self.priors)}
         return values | ({YEAR_EFFECTS: flat[..., len(self.fitted) :]} if self.years else {})
 
     def model_at(self, values: Mapping[str, Any]) -> Model:
+        """Return the model with these values. A fitted "r0" sets its mosquito numbers."""
         model = self.model.taking(values)
         return with_r0(model, values["r0"]) if "r0" in self.priors and "r0" in values else model
 
     def solve(self, values: Mapping[str, Any]) -> ModelOutput:
         """Solve the ODE with these values, and work out what could have been observed."""
-        model, clinic = self.model_at(values), self.nuisance.taking(values).observation
-        course = self._course(model, values)
-        patients = outside = course.patients(clinic.other_fevers)
+        model = self.model_at(values)
+        clinic = self.nuisance.taking(values).observation
+        solution = self._project(model, values)
+        patients = solution.patients(clinic.other_fevers)
         if clinic.outside_share is not None:
+            # Patients from outside the area have its transmission, but none of its rounds.
+            outside = patients
             if model.has_rounds():
-                beyond = self._course(self._without_rounds(model), values)
-                outside = beyond.patients(clinic.other_fevers)
+                without_rounds = self._project(self._without_rounds(model), values)
+                outside = without_rounds.patients(clinic.other_fevers)
             patients += clinic.outside_share / (1 - clinic.outside_share) * outside
         people = jnp.array([*model.people_by_group().values()])
-        predictions, rates = predicted(self.data, course, patients, people)
+        predictions, rates = predict_data(self.data, solution, patients, people)
         derived: dict[str, Any]
         if "r0" in self.priors:
             derived = {path: model.parameters()[path] for path in model.abundance_paths()}
@@ -216,18 +235,20 @@ class Calibration(eqx.Module):
             derived |= origin_shares(totals[CASES], totals[RELAPSES], totals[IMPORTED])
         valid = model.is_valid()
         solved = valid & jnp.isfinite(patients).all()
-        incidence = course.patients(None)[:, CASES].sum(axis=1) / people.sum()
+        incidence = solution.patients(None)[:, CASES].sum(axis=1) / people.sum()
         predictions = jnp.where(solved, predictions, jnp.nan)
         return ModelOutput(predictions, rates, derived, valid, incidence)
 
-    def _course(self, model: Model, values: Mapping[str, Any]) -> Course:
+    def _project(self, model: Model, values: Mapping[str, Any]) -> Solution:
+        """Solve the model through the data's times, counting what the data need."""
         model = model.counting_severe(bool(self.data.design.severe)).counting_origins()
         effects = values[YEAR_EFFECTS] if self.years else None
-        return Course(self.data.design, project(model, self.run, effects))
+        return Solution(self.data.design, project(model, self.run, effects))
 
     def _without_rounds(self, model: Model) -> Model:
-        kept = ((name, model.interventions[name].with_fields(rounds=())) for name in self.steady)
-        return model.with_fields(interventions=OrderedDict(kept))
+        """Return the model with only the coverage that it had before any round."""
+        steady = ((name, model.interventions[name].with_fields(rounds=())) for name in self.steady)
+        return model.with_fields(interventions=OrderedDict(steady))
 
 
 # NumPyro runs a model several times outside `jit`, where each operation would compile alone.

@@ -1,7 +1,8 @@
-"""The distributions of the data, each with a lean density and its twin in NumPyro.
+"""The distributions of the data, each with a cheap log density and an equivalent in NumPyro.
 
 NumPyro's own would compile a program for every draw on the host, and spend the sampler's time on
-terms that hold no parameter. `log_kernel` leaves those terms out.
+terms that hold no parameter. Each class's `log_kernel` is its log density without those terms, and
+`to_numpyro` returns the equivalent. `sample` draws one value for each entry.
 """
 
 from typing import Any, NamedTuple, TypeAlias
@@ -17,7 +18,7 @@ _STIRLING = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360, 1 /
 
 
 class NegativeBinomial(NamedTuple):
-    """Counts with a variance of mean + (overdispersion · mean)²."""
+    """A distribution of counts with a variance of mean + (overdispersion · mean)²."""
 
     log_mean: Numbers
     overdispersion: Scalar
@@ -31,24 +32,27 @@ class NegativeBinomial(NamedTuple):
         return self.mean + (self.overdispersion * self.mean) ** 2
 
     def shifted(self, log_factor: Numbers) -> "NegativeBinomial":
+        """Return the distribution with its mean multiplied by exp(log_factor)."""
         return self._replace(log_mean=self.log_mean + log_factor)
 
     def log_kernel(self, counts: Numbers) -> Numbers:
-        xp, size = array_module(self), self.overdispersion**-2
+        xp = array_module(self)
+        size = self.overdispersion**-2
         log_odds = self.log_mean - xp.log(size)
-        choices = _log_gamma(counts + size) - _log_gamma(size)
-        return choices + counts * log_odds - (counts + size) * xp.logaddexp(log_odds, 0)
+        log_coefficient = _log_gamma(counts + size) - _log_gamma(size)
+        return log_coefficient + counts * log_odds - (counts + size) * xp.logaddexp(log_odds, 0)
 
     def log_prob(self, counts: Numbers) -> Numbers:
         return self.log_kernel(counts) - _log_gamma(counts + 1)
 
     def slope_and_curvature(self, counts: Numbers) -> tuple[Numbers, Numbers]:
-        """The first derivative of the log probability in `log_mean`, and minus the second."""
+        """Return the log probability's first derivative in `log_mean`, and minus its second."""
         size = self.overdispersion**-2
         share = 1 / (1 + size / self.mean)
         return counts - (counts + size) * share, (counts + size) * share * (1 - share)
 
     def sample(self, generator: np.random.Generator) -> np.ndarray:
+        # A gamma-Poisson mixture. Adding 0 * mean gives each count a gamma variate of its own.
         noise = generator.gamma(self.overdispersion**-2 + 0 * self.mean, self.overdispersion**2)
         # NumPy refuses a mean near the largest integer.
         return generator.poisson(np.minimum(self.mean * noise, 1e15))
@@ -60,7 +64,7 @@ class NegativeBinomial(NamedTuple):
 
 
 class DirichletMultinomial(NamedTuple):
-    """How each of `totals` splits along the last axis of `concentration`."""
+    """An overdispersed split of each of `totals` along the last axis of `concentration`."""
 
     concentration: Numbers
     totals: Numbers
@@ -77,11 +81,14 @@ class DirichletMultinomial(NamedTuple):
 
 
 class Binomial(NamedTuple):
+    """The distribution of the number of successes in `trials`."""
+
     trials: Numbers
     probability: Numbers
 
     def log_kernel(self, successes: Numbers) -> Numbers:
-        xp, failures = array_module(self), self.trials - successes
+        xp = array_module(self)
+        failures = self.trials - successes
         return successes * xp.log(self.probability) + failures * xp.log1p(-self.probability)
 
     def sample(self, generator: np.random.Generator) -> np.ndarray:
@@ -94,7 +101,7 @@ class Binomial(NamedTuple):
 
 
 class Normal(NamedTuple):
-    """Its standard `deviation` is known."""
+    """A normal distribution whose standard `deviation` is known, not fitted."""
 
     mean: Numbers
     deviation: Numbers
@@ -115,16 +122,26 @@ Distribution: TypeAlias = NegativeBinomial | DirichletMultinomial | Binomial | N
 
 
 def _log_gamma(values: Scalar) -> Numbers:
-    """Of positive values. XLA's allows for others too, which makes its gradient far slower."""
+    """Return log Γ of positive values.
+
+    XLA's version allows for negative values too, which makes its gradient far slower.
+    """
     xp = array_module(values)
     if xp is np:
         return scipy.special.gammaln(values)
     # Γ(x) = Γ(x + 8) / (x (x + 1) … (x + 7)), and from 8 on the series is exact to rounding.
-    far, ends = values + 8, values * (values + 7)
-    series: Scalar = 0.0
+    shifted = values + 8
+    # The eight factors pair up from the ends: (x + 1)(x + 6) = x (x + 7) + 6, and so on.
+    ends = values * (values + 7)
     product = ends * (ends + 6) * (ends + 10) * (ends + 12)
-    inverse = 1 / far
+    inverse = 1 / shifted
+    series: Scalar = 0.0
     for coefficient in reversed(_STIRLING):
         series = series * inverse**2 + coefficient
     log = vectorising.log
-    return (far - 0.5) * log(far) - far + series * inverse - log(product / np.sqrt(2 * np.pi))
+    return (
+        (shifted - 0.5) * log(shifted)
+        - shifted
+        + series * inverse
+        - log(product / np.sqrt(2 * np.pi))
+    )

@@ -1,4 +1,4 @@
-"""What stands between a transmission model and a series of counts."""
+"""The parameters of a fit that lie outside the transmission model: reporting, noise and years."""
 
 from collections.abc import Mapping
 from typing import Self
@@ -72,6 +72,7 @@ class Observation(Parameters):
         ]
 
     def drift_process(self, periods: int, period_days: Scalar) -> AR1:
+        """Return the AR(1) process of the drift over this many periods."""
         xp = array_module((self, period_days))
         return AR1(periods, self.drift, xp.exp(-period_days / self.drift_days))
 
@@ -89,14 +90,20 @@ class Variation(Parameters):
     persistence: Scalar = parameter("probability", default=0.0)
 
     def process(self, years: int) -> YearEffects:
+        """Return the process of the years' effects over this many years."""
         return YearEffects(years, self.spread, self.persistence)
 
 
 class Nuisance(Parameters):
+    """All the parameters that can be fitted beside those of the transmission model."""
+
     observation: Observation
     variation: Variation
     burden: BurdenRatios = BurdenRatios()
 
     def for_draws(self, draws: Mapping[str, np.ndarray]) -> Self:
-        """With an array for each fitted parameter, and a last axis to run over periods or years."""
-        return self.taking({path: each[..., None] for path, each in draws.items()})
+        """Return a copy that holds an array of draws for each fitted parameter.
+
+        Each array gains a last axis of length one, which broadcasts over periods or years.
+        """
+        return self.taking({path: values[..., None] for path, values in draws.items()})

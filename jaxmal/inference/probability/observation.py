@@ -33,8 +33,12 @@ class Site(NamedTuple):
 def counts(
     data: ObservedData, observation: Observation, predictions: Numbers, drift: Scalar = 0.0
 ) -> NegativeBinomial:
-    """The recorded cases of each period. `drift` is the log of each period's factor."""
-    xp, log_cases = array_module((observation, data)), data.design.split(predictions).log_cases
+    """Return the distribution of each period's recorded cases.
+
+    `drift` is the log of each period's random factor.
+    """
+    xp = array_module((observation, data))
+    log_cases = data.design.split(predictions).log_cases
     # The last term gives the drift's factor a mean of one.
     recorded = xp.log(observation.reporting * data.completeness) - observation.drift**2 / 2
     return NegativeBinomial(log_cases + recorded + drift, observation.overdispersion)
@@ -43,57 +47,58 @@ def counts(
 def sites(
     data: ObservedData, nuisance: Nuisance, predictions: Numbers, drift: Scalar = 0.0
 ) -> dict[str, Site]:
-    """Every kind of data that the place has, by the name of its sample site."""
-    xp, design = array_module((nuisance, predictions)), data.design
-    predicted, observation, ratios = (
-        design.split(predictions),
-        nuisance.observation,
-        nuisance.burden,
-    )
-    found = {
+    """Return each kind of data that the place has, with its distribution, by sample site."""
+    xp = array_module((nuisance, predictions))
+    design, observation, ratios = data.design, nuisance.observation, nuisance.burden
+    predicted = design.split(predictions)
+    by_name = {
         CASES: Site(counts(data, observation, predictions, drift), data.counts, data.known > 0)
     }
     if design.survey_rows:
         prevalence = xp.exp(-xp.logaddexp(0, -predicted.prevalence_logits))
         positives = Binomial(data.tested, observation.test_sensitivity * prevalence)
-        found[SURVEYS] = Site(positives, data.positive)
+        by_name[SURVEYS] = Site(positives, data.positive)
     if design.eir_rows:
-        found[LOG_EIR] = Site(Normal(predicted.log_eirs, data.eir_spreads), data.eir_centres)
+        by_name[LOG_EIR] = Site(Normal(predicted.log_eirs, data.eir_spreads), data.eir_centres)
     if design.groups:
         relative = [observation.group_reporting.get(name, 1.0) for name in design.groups]
         weights = xp.exp(predicted.log_shares) * xp.stack(xp.broadcast_arrays(*relative), axis=-1)
         shares = weights / weights.sum(axis=-1, keepdims=True)
-        found[GROUP_CASES] = _split(data.group_counts, shares, observation)
+        by_name[GROUP_CASES] = _split_site(data.group_counts, shares, observation)
     if design.imported:
         logits = predicted.imported_logits[..., None] * xp.array([1.0, -1.0])
-        found[IMPORTED] = _split(
-            data.imported_counts, xp.exp(-xp.logaddexp(0, -logits)), observation
-        )
+        shares = xp.exp(-xp.logaddexp(0, -logits))
+        by_name[IMPORTED] = _split_site(data.imported_counts, shares, observation)
     for index, name in enumerate(design.severe):
         assert observation.severe_overdispersion is not None
-        cared, weighted = xp.clip(predicted.shares_with_care, 0, 1), xp.exp(predicted.log_weighted)
+        # The model's five kinds of count, for each infection that would be severe if untreated.
+        treated = xp.clip(predicted.shares_with_care, 0, 1)
+        weighted = xp.exp(predicted.log_weighted)
+        kinds = [0.0, 1.0, treated, weighted, treated * weighted]
         # An indirect death is not recorded as malaria, so both records follow from severe episodes.
-        each = ratios.severe([0.0, 1.0, cared, weighted, cared * weighted])
-        each = each * ratios.value("admitted_share" if name == ADMISSIONS else "severe_fatality")
+        ratio = ratios.severe(kinds)
+        ratio = ratio * ratios.value("admitted_share" if name == ADMISSIONS else "severe_fatality")
         if name == DEATHS and observation.death_reporting is not None:
-            each = each * observation.death_reporting
-        log_mean = predicted.log_severe + xp.log(each)
+            ratio = ratio * observation.death_reporting
+        log_mean = predicted.log_severe + xp.log(ratio)
         recorded = NegativeBinomial(log_mean, observation.severe_overdispersion)
-        found[name] = Site(recorded, data.severe_counts[index], data.severe_known[index] > 0)
-    return found
+        by_name[name] = Site(recorded, data.severe_counts[index], data.severe_known[index] > 0)
+    return by_name
 
 
-def _split(parts: Numbers, shares: Numbers, observation: Observation) -> Site:
-    """Of each period's count into its parts."""
-    noise = array_module((shares, observation)).asarray(observation.group_overdispersion)[..., None]
+def _split_site(parts: Numbers, shares: Numbers, observation: Observation) -> Site:
+    """Return the site for how each period's count divides into `parts`: [periods, parts]."""
+    overdispersion = array_module((shares, observation)).asarray(observation.group_overdispersion)[
+        ..., None
+    ]
     totals = parts.sum(axis=1)
-    return Site(DirichletMultinomial(shares / noise**2, totals), parts, totals > 0)
+    return Site(DirichletMultinomial(shares / overdispersion**2, totals), parts, totals > 0)
 
 
 def log_likelihood(
     data: ObservedData, nuisance: Nuisance, predictions: Numbers, drift: Scalar
 ) -> Scalar:
-    """Of one draw, up to a constant."""
+    """Return the log likelihood of all the data for one draw, up to a constant."""
     return sum(
         (site.known * site.distribution.log_kernel(site.observed)).sum()
         for site in sites(data, nuisance, predictions, drift).values()

@@ -25,7 +25,11 @@ _EIR_SPACING = 10
 
 
 class EirMeasurement(NamedTuple):
-    """Infectious bites per person a year, averaged from one day to the start of another."""
+    """A measured entomological inoculation rate (EIR): infectious bites per person a year.
+
+    It is the mean from the day `start` to the beginning of the day `end`. `between` holds the
+    measurement's central 90% interval.
+    """
 
     start: float
     end: float
@@ -39,20 +43,23 @@ class Predictions(NamedTuple):
     log_shares: Numbers  # [periods, counted groups]
     prevalence_logits: Numbers  # [surveys]
     log_eirs: Numbers  # [measurements]
-    imported_logits: Numbers  # [periods], or none: of the share of cases that are imported
-    log_severe: Numbers  # [periods], or none: as if nobody were treated
-    shares_with_care: Numbers  # of those
-    log_weighted: Numbers  # the cases weighted by frailty, for each of those
+    # The rest are [periods], or empty if the place has no such records.
+    imported_logits: Numbers  # the logit of the share of cases that are imported
+    log_severe: Numbers  # infections that would be severe if nobody were treated
+    shares_with_care: Numbers  # the share of those infections that are treated
+    log_weighted: Numbers  # cases weighted by frailty, for each of those infections
 
 
 class Design(eqx.Module):
-    """When and of whom things were observed. Its arrays are data, and the rest shapes the program.
+    """The times at which a place's data were observed, and the groups of people that they cover.
+
+    Its arrays are traced. The other fields are static, so changing one compiles a new program.
 
     Attributes:
         times: The start of the burn-in, and then every day on which something is read.
-        edge_rows: Where the edges of the periods are among those.
-        survey_rows: The same for the surveys.
-        eir_rows: The same for the first and the last day of each measured EIR.
+        edge_rows: The index in `times` of each edge of the periods.
+        survey_rows: The index in `times` of each survey.
+        eir_rows: The indices in `times` of the start and the end of each measured EIR.
         group_cells: For each counted group, whether each of the model's groups belongs to it.
         survey_cells: For each survey, the share of each of the model's groups that it tested.
         severe: The names of the recorded counts that follow from severe episodes.
@@ -72,6 +79,7 @@ class Design(eqx.Module):
 
     @property
     def edges(self) -> Numbers:
+        """The days on which the periods begin, and the day after the last one ends."""
         return self.times[np.array(self.edge_rows)]
 
     @property
@@ -80,36 +88,58 @@ class Design(eqx.Module):
 
     @property
     def period_days(self) -> Scalar:
+        """The mean length of a period, in days."""
         return (self.edges[-1] - self.edges[0]) / self.periods
 
     @property
     def tests(self) -> Tests:
-        """Those that are read: for prevalence, for patients with other fevers, and for surveys."""
+        """The diagnostic tests that are read: for prevalence, other fevers and the surveys."""
         return tuple(dict.fromkeys([None, "rdt", *self.survey_tests]))
 
     def eir_weights(self) -> Numbers:
-        """[measurements, times]: the trapezium rule for each one's mean."""
-        xp, times = array_module(self.times), self.times
-        spans = [(times[first], times[last]) for first, last in self.eir_rows]
-        lengths = [xp.diff(xp.clip(times, *span)) / (span[1] - span[0]) for span in spans]
-        return xp.array([(xp.append(each, 0) + xp.append(0, each)) / 2 for each in lengths])
+        """Return [measurements, times]: the trapezium rule's weights for each measured EIR."""
+        xp = array_module(self.times)
+        weights = []
+        for first, last in self.eir_rows:
+            start, end = self.times[first], self.times[last]
+            shares = xp.diff(xp.clip(self.times, start, end)) / (end - start)
+            weights.append((xp.append(shares, 0) + xp.append(0, shares)) / 2)
+        return xp.array(weights)
 
     def sizes(self) -> list[int]:
-        """Of each of the `Predictions`."""
-        sizes = [self.periods, self.periods * len(self.groups), len(self.survey_rows)]
-        sizes += [len(self.eir_rows), self.periods * self.imported]
-        return [*sizes, *[self.periods * bool(self.severe)] * 3]
+        """Return the flattened length of each field of `Predictions`."""
+        severe = self.periods if self.severe else 0
+        return [
+            self.periods,
+            self.periods * len(self.groups),
+            len(self.survey_rows),
+            len(self.eir_rows),
+            self.periods if self.imported else 0,
+            severe,
+            severe,
+            severe,
+        ]
 
     def split(self, flat: Numbers) -> Predictions:
-        """From the flat array, or a stack of them."""
+        """Take a flat array of predictions, or a stack of them, apart into `Predictions`."""
         edges = np.cumsum([0, *self.sizes()])
-        found = Predictions(*(flat[..., first:last] for first, last in itertools.pairwise(edges)))
+        parts = Predictions(*(flat[..., first:last] for first, last in itertools.pairwise(edges)))
         shape = *flat.shape[:-1], self.periods, len(self.groups)
-        return found._replace(log_shares=found.log_shares.reshape(shape))
+        return parts._replace(log_shares=parts.log_shares.reshape(shape))
 
 
 class ObservedData(eqx.Module):
-    """Missing counts are 0, with `known` 0. So is the row of `group_counts` if any is missing."""
+    """One place's data, as arrays with no NaN among the counts.
+
+    Attributes:
+        counts: [periods]: the recorded cases, or 0 where they are missing.
+        known: [periods]: 1 where there is a count, and 0 where it is missing.
+        group_counts: [periods, counted groups]. A row is 0 if any of its counts is missing.
+        tested: [surveys]: the people tested, of whom `positive` were positive.
+        eir_centres: [measurements]: the log of each measured EIR, whose standard deviation is in
+            `eir_spreads`.
+        severe_counts: [design.severe, periods], with `severe_known` to flag those not missing.
+    """
 
     counts: Numbers
     known: Numbers
@@ -127,14 +157,16 @@ class ObservedData(eqx.Module):
 
     @classmethod
     def of(cls, series: CaseSeries, model: Model, eirs: Sequence[EirMeasurement] = ()) -> Self:
+        """Line up a series with the model's groups. Surveys and EIRs outside it are left out."""
         edges = to_days(np.append(series.start, series.end[-1] + 1))
-        known, surveys = series.counted(), series.surveys_within()
+        known = series.counted()
+        surveys = series.surveys_within()
         eirs = [each for each in eirs if edges[0] <= each.start and each.end <= edges[-1]]
         groups, group_cells, group_counts = counted_groups(series, list(model.people_by_group()))
         severe = severe_records(series) if model.has_severe_illness() else {}
         recorded = np.reshape([*severe.values()], (len(severe), len(known)))
         days = to_days([str(each.date) for each in surveys])
-        spans = [np.append(np.arange(x.start, x.end, _EIR_SPACING), x.end) for x in eirs]
+        spans = [np.append(np.arange(eir.start, eir.end, _EIR_SPACING), eir.end) for eir in eirs]
         times = np.unique(np.concatenate([[edges[0] - BURN_IN_DAYS], edges, days, *spans]))
 
         def rows(days: ArrayLike) -> tuple[int, ...]:
@@ -147,18 +179,18 @@ class ObservedData(eqx.Module):
             eir_rows=tuple(rows([each.start, each.end]) for each in eirs),
             groups=groups,
             group_cells=group_cells,
-            survey_cells=np.array([_surveyed(each, model) for each in surveys], dtype=float),
+            survey_cells=np.array([_surveyed_shares(each, model) for each in surveys], dtype=float),
             survey_tests=tuple(each.test for each in surveys),
             severe=tuple(severe),
             imported=uses_imported(series, model),
         )
-        whole = known & ~np.isnan(group_counts).any(axis=1)
+        all_groups_known = known & ~np.isnan(group_counts).any(axis=1)
         return cls(
             counts=np.where(known, series.cases, 0.0),
             known=known.astype(float),
             completeness=_completeness(series),
             population=series.population,
-            group_counts=np.where(whole[:, None], group_counts, 0.0),
+            group_counts=np.where(all_groups_known[:, None], group_counts, 0.0),
             tested=np.array([each.tested for each in surveys], dtype=float),
             positive=np.array([each.positive for each in surveys], dtype=float),
             eir_centres=np.array([each.between.centre for each in eirs]),
@@ -171,21 +203,25 @@ class ObservedData(eqx.Module):
 
 
 def severe_records(series: CaseSeries) -> dict[str, np.ndarray]:
-    """The admissions and deaths that it has. A period with no report is missing."""
-    silent = False if series.completeness is None else series.completeness == 0
-    given = {ADMISSIONS: series.admissions, DEATHS: series.deaths}
-    found = {name: np.where(silent, np.nan, x) for name, x in given.items() if x is not None}
-    return {name: each for name, each in found.items() if not np.isnan(each).all()}
+    """Return the admissions and deaths that a series has. A period with no report is NaN."""
+    unreported = False if series.completeness is None else series.completeness == 0
+    records = {}
+    for name, counts in {ADMISSIONS: series.admissions, DEATHS: series.deaths}.items():
+        if counts is not None:
+            reported = np.where(unreported, np.nan, counts)
+            if not np.isnan(reported).all():
+                records[name] = reported
+    return records
 
 
 def uses_imported(series: CaseSeries, model: Model) -> bool:
-    """Whether it has imported cases on record, and the model can count them."""
-    counts = model.has_hypnozoites and IMPORTATION in model.parameters()
-    return counts and bool(imported_records(series).any())
+    """Return whether the series records imported cases and the model can count them."""
+    model_counts_them = model.has_hypnozoites and IMPORTATION in model.parameters()
+    return model_counts_them and bool(imported_records(series).any())
 
 
 def imported_records(series: CaseSeries) -> np.ndarray:
-    """[periods, 2]: the imported cases and the rest. Both are 0 where either is unknown."""
+    """Return [periods, 2]: the imported cases and the rest. Both are 0 where either is unknown."""
     if series.imported is None:
         return np.zeros((0, 2))
     known = series.counted() & (series.imported <= series.cases)
@@ -196,23 +232,28 @@ def imported_records(series: CaseSeries) -> np.ndarray:
 def counted_groups(
     series: CaseSeries, cells: Sequence[str]
 ) -> tuple[tuple[str, ...], tuple[tuple[bool, ...], ...], np.ndarray]:
-    """Names, cells and [periods, groups] counts. People in no counted group are `REST`."""
+    """Return the groups that are counted apart: their names, members and [periods, groups] counts.
+
+    `cells` names the model's groups, and a counted group's members are a flag for each of those.
+    People in no counted group form one more, named `REST`.
+    """
     counts = dict(series.group_cases)
     members = {name: members_of(name, cells, f"data.groups.{name}") for name in counts}
     if not counts:
         return (), (), np.zeros((len(series.cases), 0))
-    uses = np.sum(list(members.values()), axis=0)
-    if uses.max() > 1:
-        raise InputError(f"data.groups: {cells[uses.argmax()]} is in two of them.")
-    if not uses.all():
-        members[REST] = tuple((uses == 0).tolist())
+    memberships = np.sum(list(members.values()), axis=0)
+    if memberships.max() > 1:
+        raise InputError(f"data.groups: {cells[memberships.argmax()]} is in two of them.")
+    if not memberships.all():
+        members[REST] = tuple((memberships == 0).tolist())
         counts[REST] = series.cases - sum(counts.values())
     if len(counts) < 2:
         raise InputError(f"data.groups.{next(iter(counts))}: is everyone, so it splits nothing.")
     return tuple(counts), tuple(members.values()), np.column_stack(list(counts.values()))
 
 
-def _surveyed(survey: Survey, model: Model) -> tuple[float, ...]:
+def _surveyed_shares(survey: Survey, model: Model) -> tuple[float, ...]:
+    """Return the share of each of the model's groups that a survey covers."""
     if survey.ages is not None and model.has_ages():
         return tuple(model.age_shares(*survey.ages).tolist())
     cells = list(model.people_by_group())
@@ -220,7 +261,9 @@ def _surveyed(survey: Survey, model: Model) -> tuple[float, ...]:
 
 
 def _completeness(series: CaseSeries) -> np.ndarray:
-    """Where it is not known, or no report came, its mean stands in."""
-    if series.completeness is None or not (given := series.completeness > 0).any():
+    """Return each period's reporting completeness, with the mean where it is unknown or 0."""
+    completeness = series.completeness
+    if completeness is None or not (completeness > 0).any():
         return np.ones(len(series.cases))
-    return np.where(given, series.completeness, series.completeness[given].mean())
+    reported = completeness > 0
+    return np.where(reported, completeness, completeness[reported].mean())

@@ -28,7 +28,10 @@ _QUANTILE_DRAWS = 100_000
 
 @dataclasses.dataclass(frozen=True)
 class Prior:
-    """Log-normal for a rate or a size, logit-normal for a probability, and otherwise normal."""
+    """A prior given by its central 90% interval, from `lower` to `upper`.
+
+    It is log-normal for a rate or a size, logit-normal for a probability, and otherwise normal.
+    """
 
     lower: float
     upper: float
@@ -49,10 +52,12 @@ class Prior:
 
     @property
     def ends(self) -> tuple[float, float]:
+        """The 5th and 95th percentiles."""
         return self.lower, self.upper
 
     @property
     def bounds(self) -> tuple[float, float]:
+        """The limits of the values that the parameter can take."""
         return _BOUNDS.get(self.range, (0.0, math.inf))
 
     @property
@@ -71,28 +76,30 @@ class Prior:
         return float(self.at_score(0.0))
 
     def at_score(self, score: Scalar) -> Numbers:
-        xp, (low, high) = array_module(score), self.bounds
+        """Return the parameter's value this many standard deviations from the prior's centre."""
+        xp = array_module(score)
+        low, high = self.bounds
         unbounded = self.centre + self.spread * score
         if math.isfinite(low) and math.isfinite(high):
-            return low + (high - low) * (scipy.special.expit if xp is np else jax.nn.sigmoid)(
-                unbounded
-            )
+            sigmoid = scipy.special.expit if xp is np else jax.nn.sigmoid
+            return low + (high - low) * sigmoid(unbounded)
         if math.isfinite(high):
             return high - xp.exp(-unbounded)
         return low + xp.exp(unbounded) if math.isfinite(low) else xp.asarray(unbounded)
 
     def score(self, value: Scalar) -> Numbers:
-        """The inverse of `at_score`."""
+        """Return a value's distance from the prior's centre, in standard deviations."""
         return (self._unbounded(value) - self.centre) / self.spread
 
     def log_density(self, score: Scalar) -> Scalar:
-        """Of the score, up to a constant."""
+        """Return the log density of a score, up to a constant."""
         return -(score**2) / 2
 
     def sample(self, count: int, generator: np.random.Generator) -> np.ndarray:
         return np.asarray(self.at_score(generator.normal(size=count)))
 
     def distribution(self) -> Any:
+        """Return the prior as a NumPyro distribution."""
         from numpyro import distributions
 
         normal = distributions.Normal(self.centre, self.spread)
@@ -102,17 +109,21 @@ class Prior:
         return distributions.LogNormal(self.centre, self.spread) if self.bounds[0] == 0 else normal
 
     def to_document(self) -> dict[str, Any]:
+        """Return the table that states this prior in a study file."""
         return {"between": [to_moment(end) if self.range == "date" else end for end in self.ends]}
 
     def _unbounded(self, value: Scalar) -> Numbers:
-        xp, (low, high) = array_module(value), self.bounds
+        """Map a value to the whole real line, by a logarithm or a logit where it is bounded."""
+        xp = array_module(value)
+        low, high = self.bounds
         if not (math.isfinite(low) or math.isfinite(high)):
             return xp.asarray(value)
         above = xp.log(value - low) if math.isfinite(low) else 0.0
-        return xp.asarray(above - (xp.log(high - value) if math.isfinite(high) else 0.0))
+        below = xp.log(high - value) if math.isfinite(high) else 0.0
+        return xp.asarray(above - below)
 
 
-# For a parameter whose values come as draws, where only its place among the fitted ones matters.
+# A placeholder that lists a parameter as fitted, when its values come from existing draws.
 ANY_PRIOR = Prior(1, 2, "positive")
 
 
@@ -129,8 +140,10 @@ class DistributionPrior(Prior):
 
     @classmethod
     def of(cls, source: Any, range: RangeName) -> Self:
-        name, (lower, upper) = type(source).__name__, central_interval(source)
-        own = (
+        """Make a prior from a NumPyro distribution whose central 90% lies within the range."""
+        name = type(source).__name__
+        lower, upper = central_interval(source)
+        source_low, source_high = (
             float(getattr(source.support, "lower_bound", -math.inf)),
             float(getattr(source.support, "upper_bound", math.inf)),
         )
@@ -140,7 +153,7 @@ class DistributionPrior(Prior):
                 f"the central 90% of this {name} runs from {lower:.3g} to {upper:.3g}, but the "
                 f"parameter lies between {low:g} and {high:g}. Truncate the distribution."
             )
-        support = max(low, own[0]), min(high, own[1])
+        support = max(low, source_low), min(high, source_high)
         if lower <= support[0] or upper >= support[1]:
             raise InputError(f"this {name} puts over 5% of its mass on a bound. Use a milder one.")
         return cls(lower, upper, range, source, support, repr(_table_of(source) or id(source)))
@@ -154,7 +167,7 @@ class DistributionPrior(Prior):
         return self.source.log_prob(value) + jax.numpy.log(slope)
 
     def sample(self, count: int, generator: np.random.Generator) -> np.ndarray:
-        # At least nine in ten are within the bounds.
+        # At least nine draws in ten are within the bounds, so twice as many are enough.
         key = jax.random.key(generator.integers(2**32))
         values = np.asarray(self.source.sample(key, (2 * count + 100,)), dtype=float)
         return values[(values > self.bounds[0]) & (values < self.bounds[1])][:count]
@@ -167,11 +180,12 @@ class DistributionPrior(Prior):
 
 
 def is_saved_exactly(prior: Prior) -> bool:
-    """If not, a study can hold only its central 90%."""
+    """Return whether a study file can state the whole prior, and not only its central 90%."""
     return not isinstance(prior, DistributionPrior) or _table_of(prior.source) is not None
 
 
 def prior_for(given: GivenPrior, range: RangeName) -> Prior:
+    """Make a `Prior` from what a user gave, for a parameter with this range."""
     if range == "count":
         raise InputError("a whole number cannot be fitted. Fit once for each value.")
     if isinstance(given, Prior):
@@ -182,13 +196,13 @@ def prior_for(given: GivenPrior, range: RangeName) -> Prior:
 
 
 def central_interval(given: GivenPrior) -> tuple[float, float]:
-    """The 5th and 95th percentiles."""
+    """Return the 5th and 95th percentiles of a pair of ends or of a NumPyro distribution."""
     if not _is_distribution(given):
         if not isinstance(given, Sequence | np.ndarray | jax.Array) or np.shape(given) != (2,):
             raise InputError(
                 f"{given!r} is neither the two ends of a central 90% nor a NumPyro distribution."
             )
-        lower, upper = (float(x) if hasattr(x, "__float__") else to_day(x) for x in given)
+        lower, upper = (float(end) if hasattr(end, "__float__") else to_day(end) for end in given)
         return lower, upper
     name = type(given).__name__
     if given.is_discrete or given.shape() != ():
@@ -205,10 +219,11 @@ def central_interval(given: GivenPrior) -> tuple[float, float]:
 
 
 def distribution_from(table: Mapping[str, Any]) -> Any:
-    """The NumPyro distribution that a study names, with its arguments by keyword."""
+    """Build the NumPyro distribution that a study's table names, with its keyword arguments."""
     from numpyro import distributions
 
-    name, known = table["distribution"], [x for x in distributions.__all__ if x[0].isupper()]
+    name = table["distribution"]
+    known = [export for export in distributions.__all__ if export[0].isupper()]
     if name not in known:
         raise InputError(f"NumPyro has no distribution {name!r}. {suggestion(str(name), known)}")
     arguments = {key: value for key, value in table.items() if key != "distribution"}
@@ -230,7 +245,7 @@ def _is_distribution(given: GivenPrior) -> bool:
 
 
 def _table_of(source: Any) -> dict[str, Any] | None:
-    """What `distribution_from` would read as this one, or None if no table can say it."""
+    """Return the table that `distribution_from` reads as this distribution, if there is one."""
     from numpyro import distributions
 
     kind = type(source)

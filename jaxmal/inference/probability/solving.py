@@ -1,4 +1,7 @@
-"""The ODE of a calibration, compiled once for every place whose data have the same shape."""
+"""Solve a calibration's ODE for many sets of values, and choose a stable step for it.
+
+Each program is compiled once for all the places whose data have the same shape.
+"""
 
 import dataclasses
 import math
@@ -20,34 +23,40 @@ from jaxmal.solve.fixed import LONGEST_STEP, on_ladder, stable_step
 STEP_DRAWS = 32
 # With many rounds and strata, one draw's Jacobians take tens of megabytes.
 _DRAWS_AT_ONCE = 8
-# A splitting scheme is checked with so many times its steps, which leaves a 25th of its error.
-_FINER, _CHECKED_LANES = 5, 4
+# A splitting scheme is checked against this many times its steps, which leaves a 25th of its error.
+_FINER = 5
+_CHECKED_LANES = 4
 
 
 @program()
 def solve(packed: Packed[Calibration], flat: Array) -> ModelOutput:
+    """Solve the model with fixed steps, for one set of values in `Calibration.flat`'s order."""
     calibration = packed.unpack()
     return calibration.solve(calibration.named(flat))
 
 
 @program()
 def solve_exactly(packed: Packed[Calibration], flat: Array) -> ModelOutput:
-    """`solve` by the adaptive solver. A run that has this in its cache need not import diffrax."""
+    """Solve the model for one set of values with the adaptive solver.
+
+    diffrax is imported inside, so that a run which finds this program in its cache need not load
+    it.
+    """
     from jaxmal.solve.methods import Method
 
     calibration = packed.unpack()
-    # The steps are of this length, so they say how many days diffrax must be allowed steps for.
+    # The adaptive solver's allowance of steps depends on the run's length in days.
     days = math.ceil(calibration.step * sum(calibration.run.steps))
     run = dataclasses.replace(calibration.run, step=Method(), steps=(days,))
     return dataclasses.replace(calibration, run=run).solve(calibration.named(flat))
 
 
 def solve_each(calibration: Calibration, flat: Numbers, exact: bool = False) -> ModelOutput:
-    """`solve` for each row of values, or with `exact` by a solver whose error is far smaller."""
+    """Solve the model for each row of values. `exact` uses a far more accurate solver."""
     if not exact:
         return each_row(solve, pack(calibration), flat, calibration.lanes)
     if calibration.lanes == 1:
-        # The adaptive solver takes no step, so every step shares its program.
+        # The adaptive solver ignores the fixed step, so resetting it saves a compilation.
         return each_row(solve_exactly, pack(with_step(calibration, LONGEST_STEP)), flat)
     steps = tuple(_FINER * count for count in calibration.run.steps)
     finer = dataclasses.replace(calibration, run=dataclasses.replace(calibration.run, steps=steps))
@@ -55,38 +64,45 @@ def solve_each(calibration: Calibration, flat: Numbers, exact: bool = False) -> 
 
 
 def with_step(calibration: Calibration, step: float) -> Calibration:
+    """Return the calibration with this step for its solver, in days."""
     return dataclasses.replace(calibration, run=calibration.run.with_step(step))
 
 
 def without_steps(calibration: Calibration) -> Calibration:
-    """For programs that solve nothing, so that they serve any step and months of any length."""
+    """Return the calibration with no solver's steps, for programs that do not solve the ODE.
+
+    One compilation of such a program then serves any step, and months of any length.
+    """
     run = dataclasses.replace(calibration.run, step=LONGEST_STEP, steps=())
     return dataclasses.replace(calibration, run=run)
 
 
 def stable_steps(calibration: Calibration, flat: Numbers) -> tuple[np.ndarray, np.ndarray]:
-    """The longest stable step for each row of values: with no infection, and at any time."""
+    """Return the longest stable step for each row: with no infection, and with or without it."""
     count = len(calibration.fitted)
     worst = flat[:, count:].max(axis=1) if calibration.years else np.zeros(len(flat))
     # Without the data and the years, one compilation serves every span.
     bare = dataclasses.replace(calibration, data=None, run=None, years=range(0))  # type: ignore[arg-type]
-    packed, steps = pack(bare), []
+    packed = pack(bare)
+    steps = []
     for first in range(0, len(flat), _DRAWS_AT_ONCE):
         rows = slice(first, first + _DRAWS_AT_ONCE)
         stacks = np.asarray(_jacobians(packed, flat[rows, :count], worst[rows]))
-        steps += [(stable_step(each[::2]), stable_step(each[1::2])) for each in stacks]
+        # The Jacobians alternate between the disease-free state and the endemic equilibrium.
+        steps += [(stable_step(stack[::2]), stable_step(stack[1::2])) for stack in stacks]
     uninfected, endemic = np.transpose(steps)
     return uninfected, np.minimum(uninfected, endemic)
 
 
 def prior_step(calibration: Calibration, hopeful: bool = False) -> float:
-    """Stable for nine in ten draws from the priors' bulk.
+    """Choose a step that is stable for about nine in ten draws from the bulk of the priors.
 
-    A `hopeful` one is less shortened for forces of infection that the data may rule out.
+    With `hopeful`, it need be stable at the endemic equilibrium for only half of them, since the
+    data may rule out the highest forces of infection.
     """
     scores = np.random.default_rng(0).uniform(-2.5, 2.5, (len(calibration.fitted), STEP_DRAWS))
     pairs = zip(calibration.fitted, scores, strict=True)
-    values = {path: prior.at_score(each) for (path, prior), each in pairs}
+    values = {path: prior.at_score(row) for (path, prior), row in pairs}
     values[YEAR_EFFECTS] = np.zeros((STEP_DRAWS, len(calibration.years)))
     uninfected, endemic = stable_steps(calibration, calibration.flat(values))
     share = 0.5 if hopeful else 0.1
@@ -95,6 +111,7 @@ def prior_step(calibration: Calibration, hopeful: bool = False) -> float:
 
 @program(calls=2 * STEP_DRAWS // _DRAWS_AT_ONCE)
 def _jacobians(packed: Packed[Calibration], values: Array, worst_effects: Array) -> Array:
+    """Return each draw's `busiest_jacobians`, in its year with the most mosquitoes."""
     calibration = packed.unpack()
 
     def of_draw(flat: Array, effect: Array) -> Array:

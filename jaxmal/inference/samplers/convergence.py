@@ -1,4 +1,4 @@
-"""When a sampler counts as converged."""
+"""The thresholds that a sampler must meet to count as converged."""
 
 from typing import Literal, NotRequired, TypedDict
 
@@ -8,13 +8,18 @@ MOST_DIVERGENT = 0.01
 
 
 class Mixing(TypedDict):
+    """One variable's R-hat, and its effective sample sizes (ESS) in the bulk and the tails."""
+
     r_hat: float
     ess_bulk: float
     ess_tail: float
 
 
 class SamplerChecks(TypedDict):
-    """`importance_efficiency` is a Laplace approximation's, and the keys after it are NUTS's."""
+    """The diagnostics of one run of a sampler.
+
+    Only a Laplace approximation has `importance_efficiency`, and only NUTS has the keys after it.
+    """
 
     method: Literal["nuts", "laplace"]
     converged: bool
@@ -30,6 +35,7 @@ class SamplerChecks(TypedDict):
 
 
 def sampling_faults(checks: SamplerChecks) -> list[str]:
+    """Return a phrase for each threshold that a run of NUTS fails. A NaN R-hat or ESS fails."""
     faults = []
     if not checks["max_r_hat"] <= MOST_R_HAT:
         faults.append(f"the chains disagree (R-hat {checks['max_r_hat']:.3f}, over {MOST_R_HAT})")

@@ -31,13 +31,13 @@ _MOST_DOUBLINGS = 8
 
 
 class Tuning(NamedTuple):
-    """What shapes a chain's proposals.
+    """The settings that shape a chain's proposals.
 
     Attributes:
-        acceptance: What the step size aims at.
-        strictness: 1, but less early in the warm-up, so that chains can go where the emulator
-            has yet to learn.
-        moves: NUTS transitions to a proposal. They cost less than the solve that tests it.
+        acceptance: The acceptance rate of NUTS at which the step size aims.
+        strictness: A factor on the Metropolis test's log ratio. It is 1, but less early in the
+            warm-up, so that chains can go where the emulator has yet to learn.
+        moves: The NUTS transitions in a proposal. They cost less than the solve that tests it.
     """
 
     approximation: Approximation
@@ -49,7 +49,9 @@ class Tuning(NamedTuple):
 
 
 class Position(NamedTuple):
-    """Where a chain is. `standard` is in the approximation's coordinates.
+    """A chain's current point, with the exact potential, named values and model output there.
+
+    `standard` is the point in the coordinates of the Laplace approximation.
 
     `emulated` is the emulated potential and its slope along the geometry's axes.
     """
@@ -62,13 +64,18 @@ class Position(NamedTuple):
 
 
 class Chain(NamedTuple):
+    """The state that one iteration passes to the next."""
+
     tuning: Tuning
     position: Position
     step_size: Scalar
 
 
 class Statistics(NamedTuple):
-    """Of a proposal's last transition, under ArviZ's names. `n_steps` counts those of all."""
+    """NUTS's statistics of a proposal's last transition, under ArviZ's names.
+
+    `n_steps` counts the leapfrog steps of all the proposal's transitions.
+    """
 
     energy: Numbers
     acceptance_rate: Numbers
@@ -78,7 +85,10 @@ class Statistics(NamedTuple):
 
 
 class Proposal(NamedTuple):
-    """Where NUTS ended. `fall` is in the potential that it ran on."""
+    """The point at which NUTS ended, before the Metropolis test.
+
+    `arguments` are the forward model's, and `fall` is the drop in the potential that NUTS ran on.
+    """
 
     standard: Numbers
     point: Numbers
@@ -90,7 +100,7 @@ class Proposal(NamedTuple):
 
 
 class Record(NamedTuple):
-    """One iteration. `predictions` are the proposal's, whether or not it was accepted."""
+    """The result of one iteration. `predictions` are the proposal's, even if it was rejected."""
 
     position: Position
     proposal: Proposal
@@ -102,47 +112,57 @@ class Record(NamedTuple):
 def iterate(
     parts: tuple[Packed[Terms], Partial], row: tuple[Chain, Numbers, Numbers, Numbers]
 ) -> tuple[Chain, Record]:
-    """The row holds the chain, its step size's gain, a key's two words and an exponential variate.
+    """Advance a chain by one proposal and its Metropolis test, and adapt its step size.
+
+    `parts` are the density's terms and its forward model. `row` holds the chain, the gain with
+    which its step size adapts (0 for none), a random key's two words, and the test's allowance: an
+    exponential variate, which stands for minus the log of a uniform one.
 
     Outside `jit` the Metropolis test is left to NumPy, so that it needs no program of its own.
     """
-    (packed, forward), ((tuning, position, step_size), gain, key, allowance) = parts, row
+    packed, forward = parts
+    (tuning, position, step_size), gain, key, allowance = row
     xp = array_module(step_size)
-    known = on_host if xp is np else lambda tree: tree
+    fetch = on_host if xp is np else lambda tree: tree
     exact = forward if tuning.emulator is None else None
     proposal = _propose(packed, exact, tuning, position.standard, position.emulated, step_size, key)
     output = forward(proposal.arguments)
-    potential, values = known(potential_and_slopes(packed, (proposal.point, output.predictions))[0])
-    proposal, output = known((proposal, output))
+    potential, values = fetch(potential_and_slopes(packed, (proposal.point, output.predictions))[0])
+    proposal, output = fetch((proposal, output))
     potential = potential - proposal.log_jacobian
     proposed = Position(proposal.standard, potential, values, output, proposal.emulated)
     with np.errstate(invalid="ignore"):
-        surprise = potential - position.potential + proposal.fall
-    accepted = known(tuning.strictness) * surprise < allowance
+        # How much less likely the proposal is than the emulator said, relative to the start.
+        emulator_error = potential - position.potential + proposal.fall
+    accepted = fetch(tuning.strictness) * emulator_error < allowance
     if xp is not np:
         position = jax.tree.map(functools.partial(jnp.where, accepted), proposed, position)
     elif accepted:
         position = proposed
-    excess = xp.fmax(proposal.statistics.acceptance_rate, 0) - known(tuning.acceptance)
+    excess = xp.fmax(proposal.statistics.acceptance_rate, 0) - fetch(tuning.acceptance)
     record = Record(position, proposal, output.predictions, output.valid, accepted)
     return Chain(tuning, position, step_size * xp.exp(gain * excess)), record
 
 
 def compile_proposals(terms: Terms, predictions: int) -> None:
-    """By making no move, with a tuning of the shapes that a chain's will have."""
-    core, standard, one = np.zeros(terms.core_size), np.zeros(terms.size), np.float64(1)
+    """Compile `_propose` by running it for no moves, with the shapes that a chain will have."""
+    core, standard = np.zeros(terms.core_size), np.zeros(terms.size)
+    one = np.float64(1)
     emulator = Emulator.blank(len(terms.inputs), predictions)
-    about = Approximation(core, np.eye(len(core)), core, core, one)
-    tuning = Tuning(about, Geometry.flat(len(core)), emulator, one, one, np.array(0, dtype=int))
+    approximation = Approximation(core, np.eye(len(core)), core, core, one)
+    tuning = Tuning(
+        approximation, Geometry.flat(len(core)), emulator, one, one, np.array(0, dtype=int)
+    )
     _propose(pack(terms), None, tuning, standard, (one, standard), one, np.zeros(2, np.uint32))
 
 
-def refreshed(density: LogDensity, chain: Chain) -> Chain:
-    """With `emulated` brought up to date, as it must be whenever the tuning changes."""
+def refresh_emulated(density: LogDensity, chain: Chain) -> Chain:
+    """Return the chain with `position.emulated` recomputed, as is needed after any new tuning."""
     tuning, position, _ = chain
     if tuning.emulator is None:
         return chain
     arguments = tuning, position.standard, density.inputs
+    # The first call is for the predictions alone, so its slopes need only have the right shapes.
     (point, predictions, log_jacobian), _ = _emulated(
         *arguments, (position.standard, position.output.predictions)
     )
@@ -158,7 +178,10 @@ def refreshed(density: LogDensity, chain: Chain) -> Chain:
 
 @program(calls=40)
 def _emulated(tuning: Tuning, standard: Array, inputs: Array, slopes: tuple) -> tuple[tuple, Array]:
-    """The point and predictions, and the slopes in them carried back to the geometry's axes.
+    """Return the point, emulated predictions and log Jacobian, and the potential's gradient.
+
+    `slopes` is the gradient in the point and the predictions, which the chain rule carries back to
+    the geometry's axes.
 
     Working this out inside `_propose` would compile the whole gradient there a second time.
     """
@@ -167,11 +190,12 @@ def _emulated(tuning: Tuning, standard: Array, inputs: Array, slopes: tuple) -> 
         point, log_jacobian = tuning.approximation.place(_moved(tuning.geometry, standard, offset))
         return point, cast(Emulator | Network, tuning.emulator)(point[inputs]), log_jacobian
 
-    found, pull_back = jax.vjp(outputs, jnp.zeros_like(standard))
-    return found, pull_back((*slopes, -1.0))[0]
+    values, pull_back = jax.vjp(outputs, jnp.zeros_like(standard))
+    return values, pull_back((*slopes, -1.0))[0]
 
 
 def _moved(geometry: Geometry, standard: Array, offset: Array) -> Array:
+    """Return `standard` moved by an offset along the geometry's straightened and scaled axes."""
     size = len(geometry.centre)
     straight = geometry.straighten(standard[:size], standard[:size])[0]
     core = geometry.bend(straight + geometry.scale @ offset[:size])
@@ -188,7 +212,9 @@ def _propose(
     step_size: Array,
     key: Array,
 ) -> Proposal:
-    terms, (approximation, geometry, emulator, *_) = packed.unpack(), tuning
+    """Run NUTS from `standard` on the emulator, or on `forward` if there is no emulator."""
+    terms = packed.unpack()
+    approximation, geometry, emulator = tuning.approximation, tuning.geometry, tuning.emulator
     origin = jnp.zeros_like(standard)
 
     @jax.jit
@@ -212,8 +238,9 @@ def _propose(
     )
 
     def move(_: int, carry: tuple[Any, Array]) -> tuple[Any, Array]:
-        state = sample_kernel(carry[0])
-        return state, carry[1] + state.num_steps
+        state, steps = carry
+        state = sample_kernel(state)
+        return state, steps + state.num_steps
 
     end, steps = jax.lax.fori_loop(0, tuning.moves, move, (start, 0 * start.num_steps))
     reached = _moved(geometry, standard, end.z)

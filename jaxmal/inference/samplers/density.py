@@ -19,43 +19,53 @@ from jaxmal._core.threads import in_threads
 # Minus the log density at a point, and its gradient.
 Potential: TypeAlias = Callable[[np.ndarray], tuple[float, np.ndarray]]
 
-_DIFFERENCE, _REMEMBERED = 1e-6, 4
+_DIFFERENCE = 1e-6
+_CACHED_CORES = 4
 
 
 class Terms(Protocol):
-    """The cheap part, as a pytree. Its coordinates should be near standard normal in the prior."""
+    """The cheap part of a log density, as a pytree.
+
+    Its coordinates should be near standard normal in the prior. The leading entries of a point are
+    its core, which the samplers tune to.
+    """
 
     @property
     def size(self) -> int:
-        """Of a point."""
+        """The number of entries in a point."""
 
     @property
     def core_size(self) -> int:
-        """The entries after this many are near standard normal in the posterior too."""
+        """The length of the core. Later entries are near standard normal in the posterior too."""
 
     @property
     def inputs(self) -> np.ndarray:
-        """The entries that the forward model depends on."""
+        """The indices of the entries that the forward model depends on."""
 
     @property
     def scale_index(self) -> int | None:
-        """The entry that sets the scale of random effects, if one does."""
+        """The index of the entry that sets the scale of the random effects, if one does."""
 
     def arguments(self, core: Numbers) -> Numbers:
-        """What the forward model takes."""
+        """Return the forward model's arguments at a point with this core."""
 
     def log_density(self, point: Numbers, predictions: Numbers) -> tuple[Array, dict[str, Array]]:
-        """Up to a constant, and −∞ where undefined; with the named values of the point."""
+        """Return the log density up to a constant (−∞ if undefined), and the values by name."""
 
     def scaled_effects(self, core: Array) -> tuple[Array, Array]:
-        """With a `scale_index`: the random effects as standard normals, and their log scale."""
+        """Return the random effects as standard normals, and the log of their scale.
+
+        This is called only if there is a `scale_index`.
+        """
 
     def monitored(self, values: dict[str, Any], output: Any) -> dict[str, Any]:
-        """Of [chain, draw, ...] arrays, those that must converge."""
+        """Select the [chain, draw, ...] arrays whose convergence is checked."""
 
 
 class LogDensity:
-    """Both parts as compiled functions for the host. A core stands for a point ending in zeros.
+    """The cheap terms and the forward model together, as compiled functions on NumPy arrays.
+
+    A method that takes only a `core` sets the rest of the point to zero.
 
     Attributes:
         forward: A jitted function with its first argument bound. From `Terms.arguments` it gives
@@ -64,55 +74,67 @@ class LogDensity:
     """
 
     def __init__(self, terms: Terms, forward: Partial, lanes: int = 1) -> None:
-        self.terms, self.packed, self.forward = terms, pack(terms), forward
+        self.terms = terms
+        self.packed = pack(terms)
+        self.forward = forward
         self.inputs, self.core_size, self.size = terms.inputs, terms.core_size, terms.size
         self.lanes = lanes
         self._steps = _DIFFERENCE * np.eye(self.core_size)[self.inputs]
-        self._near = functools.lru_cache(_REMEMBERED)(self._solved_near)
+        self._near = functools.lru_cache(_CACHED_CORES)(self._solved_near)
 
     def arguments(self, points: np.ndarray) -> np.ndarray:
+        """Return the forward model's arguments for each row of points."""
         return each_row(_arguments, self.packed, points[:, : self.core_size])
 
     def outputs(self, points: np.ndarray) -> Any:
-        """The forward model's, for each row."""
+        """Run the forward model for each row of points."""
         return each_row(self.forward.func, self.forward.args[0], self.arguments(points), self.lanes)
 
     def potentials(
         self, points: np.ndarray, predictions: np.ndarray
     ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-        """With the named values, for each row."""
+        """Return minus the log density, and the values by name, for each row of points."""
         return each_row(potential_and_slopes, self.packed, (points, predictions))[0]
 
     def potential(self, core: np.ndarray) -> float:
+        """Return minus the log density at a core, which runs the forward model."""
         return self._potential(core, self._predictions(core))[0]
 
     def best_of(self, cores: np.ndarray) -> np.ndarray:
-        """The core with the lowest potential."""
+        """Return the core with the lowest potential."""
         pairs = zip(cores, self.outputs(cores).predictions, strict=True)
-        return min(pairs, key=lambda pair: self._potential(*pair)[0])[0]
+        best, _ = min(pairs, key=lambda pair: self._potential(*pair)[0])
+        return best
 
     def linearised(self, core: np.ndarray) -> Potential:
-        """The potential and its gradient, were the predictions linear about this core.
+        """Return a cheap potential, in which the predictions are linear about this core.
 
-        Differences need no compilation of the forward model's derivative. They only guide a search.
+        Their Jacobian comes from finite differences, which need no compilation of the forward
+        model's derivative. It only guides a search, so its error does not matter.
         """
-        centre, moved = self._predictions(core), list[np.ndarray]()
+        centre = self._predictions(core)
+        moved: list[np.ndarray]
         if self.lanes > 1:
             moved = list(self._near(core.tobytes())[1:])
         else:
             moved = in_threads(lambda step, _: self._predictions(core + step), self._steps)
         jacobian = np.zeros((self.core_size, len(centre)))
-        for index, each in zip(self.inputs, moved, strict=True):
-            jacobian[index] = np.nan_to_num(each - centre) / _DIFFERENCE
+        for index, predictions in zip(self.inputs, moved, strict=True):
+            jacobian[index] = np.nan_to_num(predictions - centre) / _DIFFERENCE
 
         def potential(other: np.ndarray) -> tuple[float, np.ndarray]:
-            value, slope, pull = self._potential(other, centre + (other - core) @ jacobian)
-            return value, slope + jacobian @ pull
+            value, slope, prediction_slope = self._potential(
+                other, centre + (other - core) @ jacobian
+            )
+            return value, slope + jacobian @ prediction_slope
 
         return potential
 
     def scaled_effects(self, core: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
-        """The effects, their Jacobian, and the slope of their log scale in its own entry."""
+        """Return the standardised random effects, their Jacobian, and their log scale's slope.
+
+        The slope is in the entry at `scale_index`.
+        """
         (jacobian, slopes), effects = jax.device_get(_scaled_effects(self.packed, core))
         return effects, jacobian, float(slopes[self.terms.scale_index])
 
@@ -122,21 +144,28 @@ class LogDensity:
         return np.asarray(self.forward(_arguments(self.packed, core)).predictions)
 
     def _solved_near(self, core: bytes) -> np.ndarray:
-        """The predictions at a core, and a small step along each input. Spare lanes are free."""
+        """Return the predictions at a core, and then at a small step along each input.
+
+        A batch costs no more than one solve while it has spare lanes. The core comes as bytes so
+        that it can be a cache's key.
+        """
         offsets = np.vstack([np.zeros(self.core_size), self._steps])
         return self.outputs(np.frombuffer(core) + offsets).predictions
 
     def _potential(
         self, core: np.ndarray, predictions: np.ndarray
     ) -> tuple[float, np.ndarray, np.ndarray]:
+        """Return the potential, and its gradients in the core and in the predictions."""
         point = np.concatenate([core, np.zeros(self.size - self.core_size)])
-        (value, _), (slope, pull) = potential_and_slopes(self.packed, (point, predictions))
-        return float(value), np.asarray(slope)[: self.core_size], np.asarray(pull)
+        (value, _), (slope, prediction_slope) = potential_and_slopes(
+            self.packed, (point, predictions)
+        )
+        return float(value), np.asarray(slope)[: self.core_size], np.asarray(prediction_slope)
 
 
 @program()
 def potential_and_slopes(packed: Packed[Terms], row: tuple[Array, Array]) -> tuple[Any, Any]:
-    """The row is a point and its predictions, and the slopes are in each of them."""
+    """Return (potential, named values), and the gradients in the point and in its predictions."""
 
     def potential(point: Array, predictions: Array) -> tuple[Array, dict[str, Array]]:
         density, values = packed.unpack().log_density(point, predictions)
@@ -153,7 +182,7 @@ def _arguments(packed: Packed[Terms], core: Array) -> Numbers:
 @program(calls=50)
 def _scaled_effects(packed: Packed[Terms], core: Array) -> tuple[tuple[Array, Array], Array]:
     def with_value(core: Array) -> tuple[tuple[Array, Array], Array]:
-        found = packed.unpack().scaled_effects(core)
-        return found, found[0]
+        effects, log_scale = packed.unpack().scaled_effects(core)
+        return (effects, log_scale), effects
 
     return jax.jacfwd(with_value, has_aux=True)(jnp.asarray(core))

@@ -17,13 +17,19 @@ from jaxmal._core.threads import in_threads
 # Fixed, so that one compilation serves every stage of the warm-up.
 _ANCHORS, _MOST_PATTERNS = 384, 48
 _MOST_SOLVES = 1000
-# In the sampler's coordinates, where the model bends over distances of about one.
+# The kernel's lengths to try. In the sampler's coordinates the model bends over about one unit.
 _LENGTHS = (4.0, 12.0)
+# The roots of the ridge penalties to try, relative to the largest singular value.
 _JITTERS = 10.0 ** np.arange(-12, -3)
 
 
 class Emulator(NamedTuple):
-    """level + x·trend + kernel(x/length)·weights·patterns, with x = inputs − centre."""
+    """A linear trend plus Gaussian kernel regression, from a model's inputs to its predictions.
+
+    With x = inputs − centre, it gives level + x·trend + kernel(x/length)·weights·patterns. The
+    kernels are centred on the `anchors`, and the `patterns` are the principal components of what
+    the trend leaves unexplained.
+    """
 
     centre: Numbers
     length: Scalar
@@ -35,43 +41,57 @@ class Emulator(NamedTuple):
 
     @classmethod
     def blank(cls, inputs: int, outputs: int) -> Self:
-        patterns, zeros = min(_MOST_PATTERNS, outputs), np.zeros
-        kernel = zeros((_ANCHORS, patterns)), zeros((patterns, outputs))
-        linear = zeros(outputs), zeros((inputs, outputs))
-        return cls(zeros(inputs), np.float64(1), zeros((inputs, _ANCHORS)), *linear, *kernel)
+        """Return an emulator of zeros with the shapes of a fitted one, to compile with."""
+        patterns = min(_MOST_PATTERNS, outputs)
+        return cls(
+            centre=np.zeros(inputs),
+            length=np.float64(1),
+            anchors=np.zeros((inputs, _ANCHORS)),
+            level=np.zeros(outputs),
+            trend=np.zeros((inputs, outputs)),
+            weights=np.zeros((_ANCHORS, patterns)),
+            patterns=np.zeros((patterns, outputs)),
+        )
 
     @classmethod
-    def learned(cls, inputs: np.ndarray, predictions: np.ndarray) -> Self:
-        """From a row for each solve. The length and the smoothing minimise leave-one-out error."""
+    def fit(cls, inputs: np.ndarray, predictions: np.ndarray) -> Self:
+        """Fit an emulator to rows of solves. Its length and ridge minimise leave-one-out error."""
         chosen = _spread_out(inputs, _MOST_SOLVES)
         inputs, predictions = inputs[chosen], predictions[chosen]
         centre, level = inputs.mean(axis=0), predictions.mean(axis=0)
         offsets = inputs - centre
         trend = np.linalg.lstsq(offsets, predictions - level, rcond=1e-8)[0]
-        left = predictions - level - offsets @ trend
+        residuals = predictions - level - offsets @ trend
         patterns = np.zeros((min(_MOST_PATTERNS, len(level)), len(level)))
-        main = linalg.eigh(left.T @ left)[1].T[::-1][: len(patterns)]
-        patterns[: len(main)] = main
+        components = linalg.eigh(residuals.T @ residuals)[1].T[::-1][: len(patterns)]
+        patterns[: len(components)] = components
         anchors = offsets[:_ANCHORS]
         distances = spatial.distance.cdist(offsets, anchors, "sqeuclidean")
-        fits = in_threads(
-            lambda x, _: (*_regressed(np.exp(-distances / (2 * x**2)), left @ patterns.T), x),
-            _LENGTHS,
-        )
-        _, weights, length = min(fits, key=lambda fit: fit[0])
+
+        def fit_with(length: float, _: object) -> tuple[float, np.ndarray, float]:
+            kernel = np.exp(-distances / (2 * length**2))
+            error, weights = _ridge_regression(kernel, residuals @ patterns.T)
+            return error, weights, length
+
+        _, weights, length = min(in_threads(fit_with, _LENGTHS), key=lambda fit: fit[0])
         padding = ((0, _ANCHORS - len(anchors)), (0, 0))
         anchors, weights = np.pad(anchors / length, padding), np.pad(weights, padding)
         return cls(centre, np.float64(length), anchors.T, level, trend, weights, patterns)
 
     def __call__(self, inputs: Array) -> Array:
         offsets = inputs - self.centre
-        place = offsets / self.length
-        nearness = place @ self.anchors - (place @ place + (self.anchors**2).sum(axis=0)) / 2
-        return self.level + offsets @ self.trend + jnp.exp(nearness) @ self.weights @ self.patterns
+        scaled = offsets / self.length
+        log_kernel = scaled @ self.anchors - (scaled @ scaled + (self.anchors**2).sum(axis=0)) / 2
+        return (
+            self.level + offsets @ self.trend + jnp.exp(log_kernel) @ self.weights @ self.patterns
+        )
 
 
 def _spread_out(points: np.ndarray, most: int) -> list[int]:
-    """Each is the point furthest from those before it, so that the tails are covered."""
+    """Return the indices of up to `most` points, each the furthest from those before it.
+
+    This covers the tails, where a random choice would not.
+    """
     chosen, gaps = [0], np.full(len(points), np.inf)
     while len(chosen) < min(most, len(points)):
         gaps = np.minimum(gaps, ((points - points[chosen[-1]]) ** 2).sum(axis=1))
@@ -79,13 +99,15 @@ def _spread_out(points: np.ndarray, most: int) -> list[int]:
     return chosen
 
 
-def _regressed(features: np.ndarray, targets: np.ndarray) -> tuple[float, np.ndarray]:
-    """Ridge regression: the typical leave-one-out error, and the weights."""
-    left, sizes, right = np.linalg.svd(features, full_matrices=False)
-    along, fits = left.T @ targets, []
-    for jitter in _JITTERS * sizes[0]:
-        kept = sizes**2 / (sizes**2 + jitter**2)
-        errors = (targets - left @ (kept[:, None] * along)) / (1 + 1e-12 - left**2 @ kept)[:, None]
+def _ridge_regression(features: np.ndarray, targets: np.ndarray) -> tuple[float, np.ndarray]:
+    """Fit with the best of several penalties. Return its leave-one-out error and weights."""
+    u, s, vt = np.linalg.svd(features, full_matrices=False)
+    projected = u.T @ targets
+    fits = []
+    for jitter in _JITTERS * s[0]:
+        shrinkage = s**2 / (s**2 + jitter**2)
+        leverages = u**2 @ shrinkage
+        errors = (targets - u @ (shrinkage[:, None] * projected)) / (1 + 1e-12 - leverages)[:, None]
         fits.append((float(np.linalg.norm(errors, axis=1).mean()), jitter))
     error, jitter = min(fits)
-    return error, right.T @ ((sizes / (sizes**2 + jitter**2))[:, None] * along)
+    return error, vt.T @ ((s / (s**2 + jitter**2))[:, None] * projected)

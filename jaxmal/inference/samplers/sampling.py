@@ -19,14 +19,18 @@ _HOPELESS_R_HAT = 1.2
 _RETUNINGS, _RETUNING_ITERATIONS = 3, 50
 # With fewer effective draws than this from the first batch, retuning is quicker than going on.
 _SLUGGISH_ESS = 80
-# With fewer of the emulator's proposals accepted, it is retrained; at last, given up.
+# Under the first share of accepted proposals the emulator is retrained. If the share is still under
+# the second after every retuning, the emulator is given up.
 _POOR_EMULATION, _FAILED_EMULATION = 0.6, 0.3
-# With fewer accepted, chains stick in the tails for so long that a neural network repays training.
+# Under this share, chains stick in the tails for so long that a neural network repays training.
 _NEEDS_NETWORK, _NETWORK_ITERATIONS = 0.75, 300
 
 
 class Draws(NamedTuple):
-    """Arrays of [chain, draw, ...]: the named values, and the forward model's `output`."""
+    """A sampler's draws and its diagnostics.
+
+    The named `values`, the forward model's `output` and the `statistics` are [chain, draw, ...].
+    """
 
     values: dict[str, np.ndarray]
     output: Any
@@ -38,29 +42,29 @@ class Draws(NamedTuple):
 def approximate(
     density: LogDensity, mode: Mode, count: int, generator: np.random.Generator
 ) -> Draws:
-    """One chain of independent draws, without those at which the density is zero."""
+    """Draw one chain from a mode's Laplace approximation, without draws whose density is zero."""
     # Pairs of opposite draws halve the noise in the medians.
     half = generator.normal(size=(-(-count // 2), density.size))
     standards = np.concatenate([half, -half])[:count]
     points, log_jacobians = mode.approximation.place_each(standards)
     outputs = density.outputs(points)
     potentials, values = density.potentials(points, outputs.predictions)
-    kept = np.isfinite(potentials)
-    log_weights = (log_jacobians - potentials + (standards**2).sum(axis=1) / 2)[kept]
-    weights = np.exp(log_weights - log_weights.max()) if kept.any() else np.ones(1)
+    possible = np.isfinite(potentials)
+    log_weights = (log_jacobians - potentials + (standards**2).sum(axis=1) / 2)[possible]
+    weights = np.exp(log_weights - log_weights.max()) if possible.any() else np.ones(1)
     checks = SamplerChecks(
         method="laplace",
         converged=mode.settled,
         importance_efficiency=float(weights.mean() ** 2 / (weights**2).mean()),
-        solver_failures=float(np.mean(~kept & outputs.valid)),
+        solver_failures=float(np.mean(~possible & outputs.valid)),
     )
-    one_chain = np.flatnonzero(kept)[None]
+    one_chain = np.flatnonzero(possible)[None]
     statistics = {"diverging": one_chain < 0, "n_steps": 0 * one_chain}
     return Draws(taken(values, one_chain), taken(outputs, one_chain), statistics, {}, checks)
 
 
-def get_ready(terms: Terms, predictions: int) -> None:
-    """Compile what `sample` would wait longest for, with an emulator of this many predictions."""
+def compile_sampler(terms: Terms, predictions: int) -> None:
+    """Compile the proposals, which `sample` would wait longest for, for this many predictions."""
     if len(terms.inputs) and not batching():
         compile_proposals(terms, predictions)
 
@@ -76,11 +80,14 @@ def sample(
     draws: int | None,
     emulate: bool,
 ) -> Draws:
-    """The chains share out the modes, so that R-hat shows if those are apart.
+    """Draw from the density by NUTS, with delayed acceptance if `emulate` is set.
 
-    With no number of `draws` for each chain, they go on until they have converged.
+    The chains share out the modes, so that R-hat shows if those are apart. With no number of
+    `draws` for each chain, sampling goes on until they converge or there is no hope that they will.
+    Where they mix badly it first tries a neural emulator, then retuning, and at last no emulator.
     """
-    approximations, emulate = [x.approximation for x in modes], emulate and len(density.inputs) > 0
+    approximations = [mode.approximation for mode in modes]
+    emulate = emulate and len(density.inputs) > 0
     sampler = Sampler(density, approximations, chains, seed, emulate, progress.tick)
     progress.stage("Warming up", chains * warmup)
     sampler.warm_up(warmup)
@@ -89,13 +96,14 @@ def sample(
         progress.stage(stage, chains * count)
         return sampler.draw(count)
 
-    records, retunings = draw(draws or _FIRST_BATCH, "Sampling"), 0
+    records = draw(draws or _FIRST_BATCH, "Sampling")
+    retunings = 0
     while True:
         monitored = density.terms.monitored(records.position.values, records.position.output)
-        found = _checked(records, mixing.measure(monitored), sampler.emulating)
-        checks = found.checks
+        result = _with_checks(records, mixing.measure(monitored), sampler.emulating)
+        checks = result.checks
         if draws or (checks["converged"] and mixing.agreed_earlier(monitored)):
-            return found
+            return result
         if sampler.emulating and not sampler.has_network and checks["accepted"] < _NEEDS_NETWORK:
             progress.stage("Training a closer emulator", chains * _NETWORK_ITERATIONS)
             sampler.switch_to_network(_NETWORK_ITERATIONS)
@@ -108,21 +116,25 @@ def sample(
         )
         retune = give_up or ((divergent or sluggish) and retunings < _RETUNINGS)
         if retune and not checks["converged"]:
-            sampler.emulating, retunings = sampler.emulating and not give_up, retunings + 1
+            if give_up:
+                sampler.emulating = False
+            retunings += 1
             progress.stage("Retuning", chains * _RETUNING_ITERATIONS)
             sampler.retune(_RETUNING_ITERATIONS, cautious=divergent)
             records = draw(_FIRST_BATCH, "Sampling afresh")
             continue
         count = records.accepted.shape[1]
         if divergent or not checks["max_r_hat"] < _HOPELESS_R_HAT or count >= _MOST_DRAWS:
-            return found
+            return result
         more = min(_BATCH * max(1, count // (4 * _BATCH)), _MOST_DRAWS - count)
         added = draw(more, f"Sampling on, at R-hat {checks['max_r_hat']:.3f}")
         records = jax.tree.map(lambda *parts: np.concatenate(parts, 1), records, added)
 
 
-def _checked(records: Record, by_name: dict[str, Mixing], emulated: bool) -> Draws:
-    position, statistics = records.position, records.proposal.statistics._asdict()
+def _with_checks(records: Record, by_name: dict[str, Mixing], emulated: bool) -> Draws:
+    """Return the chains' records as `Draws`, with their diagnostics and verdict."""
+    position = records.position
+    statistics = records.proposal.statistics._asdict()
     checks = SamplerChecks(
         method="nuts",
         converged=False,

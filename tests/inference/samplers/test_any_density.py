@@ -72,7 +72,7 @@ def test_what_is_compiled_ahead_is_what_the_chains_use(caplog, monkeypatch):
     # JAX logs compilations in the thread that asks it to.
     monkeypatch.setenv("JAXMAL_THREADS", "1")
     density = LogDensity(Regression(SEEN[:7]), Partial(forward, DESIGN[:7]))
-    sampling.get_ready(density.terms, predictions=7)
+    sampling.compile_sampler(density.terms, predictions=7)
     settings = {"chains": 2, "warmup": 10, "draws": 10, "emulate": True}
     with jax.log_compiles():
         modes = laplace.find_modes(density, np.zeros((1, 1, 3)), 1)

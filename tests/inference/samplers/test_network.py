@@ -18,7 +18,7 @@ def test_it_learns_growth_above_a_floor_better_than_the_kernel():
         logs[:, year] = np.logaddexp(logs[:, year - 1] + growth[:, year], -2)
 
     def error(kind):
-        emulator = kind.learned(growth[100:], logs[100:])
+        emulator = kind.fit(growth[100:], logs[100:])
         return np.abs(np.array([emulator(row) for row in growth[:100]]) - logs[:100]).mean()
 
     assert error(Network) < 0.5 * error(Emulator)
