@@ -1,4 +1,13 @@
-"""Tables as programmes export them, read into regular case series. Imports no JAX."""
+"""Read tables as programmes export them into regular case series. This package imports no JAX.
+
+Begin at `read_cases` in `reader.py`. A file passes through the subpackages in this order: `files`
+turns it into cells of text, `tables` works out what its rows and columns mean, `periods` puts its
+dates on a calendar, `series` makes arrays of counts by place and period, `cleaning` sets
+implausible counts aside, and `side_tables` joins populations and surveys.
+
+`country` reads the further files of a national plan, and `national` holds the published figures
+that ship with jaxmal. What the reader guesses on the way is collected in a `Notes`.
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any

@@ -1,4 +1,4 @@
-"""The kinds of array that the reader passes about."""
+"""Type aliases for the NumPy arrays that the reader uses."""
 
 import numpy as np
 from numpy.typing import NDArray

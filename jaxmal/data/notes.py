@@ -1,4 +1,4 @@
-"""The account of what was guessed and of what looks wrong, with what matters most first."""
+"""The reader's notes to the user: what it guessed and what looks wrong, in order of importance."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -15,6 +15,9 @@ _NOTES_TO_A_LINE = 10
 
 
 class Rank(IntEnum):
+    """The kind of a note, which sets its position in the list."""
+
+    # What was read, and from which columns.
     ACCOUNT = 0
     # Counts were left out, changed or are in doubt.
     WARNING = 1
@@ -31,40 +34,56 @@ class Notes:
     general: dict[str, Rank] = field(default_factory=dict)
     by_topic: dict[str, dict[str, str]] = field(default_factory=dict)
     shown: dict[str, int] = field(default_factory=dict)
-    # The warnings that would change a plan, each with its kind, as --accept names it.
+    # "Slips" are warnings of likely mistakes that would change a plan. Each has its kind, as
+    # --accept names it.
     slips: dict[str, str] = field(default_factory=dict)
 
     def add(self, note: str, rank: Rank = Rank.GUESS) -> None:
+        """Add a note on the whole file, unless it is there already."""
         self.general.setdefault(note, rank)
 
     def slip(self, kind: str, note: str) -> None:
+        """Add a warning of a likely mistake that stops a plan unless --accept names its `kind`."""
         self.add(note, Rank.WARNING)
         self.slips[note] = kind
 
     def add_for(self, place: str, topic: str, note: str, shown: int = 0) -> None:
-        """However many notes there are, the summary has those of `shown` places of a topic."""
+        """Add a note on one place.
+
+        The summary quotes the notes of the first `shown` places of a topic, however many it has.
+        """
         self.shown[topic] = shown
         worded = note[0].upper() + note[1:] if place == EVERYWHERE else f"{place}: {note}"
         self.by_topic.setdefault(topic, {})[place] = worded
 
     def on(self, place: str) -> tuple[str, ...]:
-        return self._around(self.only_on(place))
+        """Return the notes on the whole file together with those on one place."""
+        return self._with_general(self.only_on(place))
 
     def only_on(self, place: str) -> list[str]:
+        """Return the notes on one place, without those on the whole file."""
         return [notes[place] for notes in self.by_topic.values() if place in notes]
 
     def summary(self) -> tuple[str, ...]:
-        return self._around(list(self._on_places()))
+        """Return all the notes, with those on single places shortened if they are many."""
+        return self._with_general(list(self._on_places()))
 
-    def _around(self, on_places: list[str]) -> tuple[str, ...]:
-        ranked = [[note for note, own in self.general.items() if own == rank] for rank in Rank]
-        minor = [_one_line(notes) for notes in ranked[Rank.JOINED :] if notes]
-        return (*(note for notes in ranked[: Rank.JOINED] for note in notes), *on_places, *minor)
+    def _with_general(self, on_places: list[str]) -> tuple[str, ...]:
+        """Insert notes on places after the important general notes and before the minor ones."""
+        by_rank: list[list[str]] = [[] for _ in Rank]
+        for note, rank in self.general.items():
+            by_rank[rank].append(note)
+        major = [note for notes in by_rank[: Rank.JOINED] for note in notes]
+        minor = [_one_line(notes) for notes in by_rank[Rank.JOINED :] if notes]
+        return (*major, *on_places, *minor)
 
     def _on_places(self) -> Iterator[str]:
-        room, tallies = _LINES_ON_PLACES, []
+        """Yield the notes on single places while there is room, and then a tally of the rest."""
+        room = _LINES_ON_PLACES
+        tallies = []
         for topic, notes in self.by_topic.items():
-            lines, shown = list(notes.values()), self.shown[topic]
+            lines = list(notes.values())
+            shown = self.shown[topic]
             if shown:
                 rest = len(lines) - shown
                 more = f" {counted(rest, 'more place')} with {topic}." if rest > 0 else ""
@@ -79,8 +98,12 @@ class Notes:
 
 
 def _one_line(notes: list[str]) -> str:
-    """Many files each have their titles, and the last notes are those on the whole table."""
-    half, rest = _NOTES_TO_A_LINE // 2, len(notes) - _NOTES_TO_A_LINE
+    """Join notes into one line, leaving out the middle ones if they are many.
+
+    The last are kept because they are about the whole table, where several files were read.
+    """
+    half = _NOTES_TO_A_LINE // 2
+    rest = len(notes) - _NOTES_TO_A_LINE
     if rest > 0:
         notes = [*notes[:half], *notes[-half:], f"({counted(rest, 'more such note')}.)"]
     return " ".join(notes)

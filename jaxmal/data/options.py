@@ -13,8 +13,8 @@ from jaxmal.data.limits import FIRST_YEAR, LAST_YEAR
 from jaxmal.data.text import fold
 
 
-def _spelled(value: Any) -> Any:
-    """TOML and Python give years, codes and dates their own types; the reader compares text."""
+def _to_string(value: Any) -> Any:
+    """Turn the dates and integers of TOML and Python into text, which the reader compares."""
     if isinstance(value, datetime.date):
         return value.isoformat()[:10]
     if isinstance(value, numbers.Integral) and not isinstance(value, bool):
@@ -22,7 +22,8 @@ def _spelled(value: Any) -> Any:
     return value
 
 
-def _several(value: Any) -> Any:
+def _to_tuple(value: Any) -> Any:
+    """Wrap a single value in a tuple."""
     return (value,) if isinstance(value, str | Path | int) else value
 
 
@@ -40,8 +41,8 @@ def _code_page(name: str) -> str:
     return name
 
 
-_Text = Annotated[str, BeforeValidator(_spelled)]
-_Texts = Annotated[tuple[_Text, ...], BeforeValidator(_several)]
+_Text = Annotated[str, BeforeValidator(_to_string)]
+_Texts = Annotated[tuple[_Text, ...], BeforeValidator(_to_tuple)]
 # By column, a value or several. One that begins with EXCEPT is left out instead of kept.
 _Conditions = dict[str, _Text | tuple[_Text, ...]]
 EXCEPT = "!="
@@ -50,12 +51,13 @@ Slip = Literal["population", "date", "split", "nets"]
 _People = Annotated[float, Field(gt=0, allow_inf_nan=False), BeforeValidator(_not_boolean)]
 
 
-def _column(value: Any) -> Any:
+def _group_from_column(value: Any) -> Any:
+    """Take a bare string for the `cases_column` of a group."""
     return {"cases_column": value} if isinstance(value, str) else value
 
 
 class GroupOptions(BaseModel):
-    """Where one group's cases are, in place of where all cases are."""
+    """The column, indicator or rows that hold one group's cases."""
 
     model_config = ConfigDict(frozen=True, extra="forbid")
 
@@ -108,10 +110,10 @@ class ReadOptions(BaseModel):
     completeness_column: _Text | None = None
     completeness_file: Path | None = None
     covariates: _Texts = ()
-    covariate_files: Annotated[tuple[Path, ...], BeforeValidator(_several)] = ()
+    covariate_files: Annotated[tuple[Path, ...], BeforeValidator(_to_tuple)] = ()
     survey_file: Path | None = None
     survey_size: Annotated[int, Field(gt=0), BeforeValidator(_not_boolean)] | None = None
-    groups: dict[str, Annotated[GroupOptions, BeforeValidator(_column)]] = Field(
+    groups: dict[str, Annotated[GroupOptions, BeforeValidator(_group_from_column)]] = Field(
         default_factory=dict
     )
     age_split: bool | None = None
@@ -128,10 +130,10 @@ class ReadOptions(BaseModel):
     clean: bool | None = None
     cleaning_file: Path | None = None
     care_seeking_file: Path | None = None
-    accept: Annotated[tuple[Slip, ...], BeforeValidator(_several)] = ()
+    accept: Annotated[tuple[Slip, ...], BeforeValidator(_to_tuple)] = ()
 
     def relative_to(self, folder: str | Path) -> Self:
-        """These options, with each relative file taken from `folder`."""
+        """Return these options with each relative path resolved against `folder`."""
         resolved: dict[str, Any] = {}
         for name, value in self:
             if isinstance(value, Path):
@@ -143,36 +145,38 @@ class ReadOptions(BaseModel):
 
 
 def is_cleaned(options: ReadOptions) -> bool:
-    """A cleaning file asks for cleaning, unless that is turned off outright."""
+    """Return whether to clean the counts. A cleaning file implies it, unless `clean` is false."""
     return options.cleaning_file is not None if options.clean is None else options.clean
 
 
 def covariate_choices(options: ReadOptions) -> dict[str, str]:
-    """The covariates that are named, each with "sum", "mean" or "" for no choice."""
-    split = (re.fullmatch(r"(?s)(.*?)(?::(sum|mean))?", name) for name in options.covariates)
-    return {found[1]: found[2] or "" for found in split if found}
+    """Return the covariates that the options name, each with "sum", "mean" or "" for no choice."""
+    matches = (re.fullmatch(r"(?s)(.*?)(?::(sum|mean))?", name) for name in options.covariates)
+    return {match[1]: match[2] or "" for match in matches if match}
 
 
 def joined_names(options: ReadOptions) -> set[str]:
-    """The folded names of the columns that options set aside for something other than cases."""
+    """Return the folded names of the columns chosen as population, completeness or covariates."""
     names = [options.population_column, options.completeness_column, *covariate_choices(options)]
     return {fold(name) for name in names if name}
 
 
-def counted_names(options: ReadOptions) -> set[str]:
-    """The folded names of the columns and indicators that hold counts other than cases."""
-    given = [options.admissions_column, options.deaths_column, options.imported_column]
-    given.append(options.attendance_column)
-    names = [name for text in filter(None, given) for name in (text, *text.split(" + "))]
+def other_count_names(options: ReadOptions) -> set[str]:
+    """Return the folded names of the columns and indicators chosen as counts other than cases."""
+    columns = [options.admissions_column, options.deaths_column, options.imported_column]
+    columns.append(options.attendance_column)
+    names = [name for text in filter(None, columns) for name in (text, *text.split(" + "))]
     # The cases may be a term of these two, as in "treated - confirmed".
     names += [options.tested_column or "", (options.presumed_column or "").partition(" - ")[0]]
     return set(map(fold, names)) - {""}
 
 
-def checked_options(given: dict[str, Any]) -> ReadOptions:
-    """Options from keywords, with an `InputError` for the first that is wrong."""
+def parse_options(keywords: dict[str, Any]) -> ReadOptions:
+    """Return the options that keywords give. Raises `InputError` for the first that is wrong."""
     try:
-        return ReadOptions.model_validate({k: v for k, v in given.items() if v is not None})
+        return ReadOptions.model_validate(
+            {name: value for name, value in keywords.items() if value is not None}
+        )
     except ValidationError as error:
         problem = error.errors()[0]
         name = str(problem["loc"][0])

@@ -18,7 +18,7 @@ _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\u00ad"))
 
 
 def encoding_of(raw: bytes) -> str:
-    """The encoding that a byte-order mark gives, else UTF-8 if it fits, else cp1252."""
+    """Return the encoding that a byte-order mark gives, else UTF-8 if it fits, else cp1252."""
     for mark, encoding in _MARKS:
         if raw.startswith(mark):
             return encoding
@@ -37,11 +37,12 @@ def encoding_of(raw: bytes) -> str:
 
 
 def is_utf8(raw: bytes) -> bool:
-    return raw.isascii() or undecodable(raw, "utf-8") is None
+    """Return whether all the bytes are valid UTF-8."""
+    return raw.isascii() or first_undecodable_line(raw, "utf-8") is None
 
 
-def undecodable(raw: bytes, encoding: str) -> int | None:
-    """The first line that has no meaning in an encoding, if any."""
+def first_undecodable_line(raw: bytes, encoding: str) -> int | None:
+    """Return the number of the first line that is invalid in an encoding, or None."""
     line = 1
     try:
         for text in codecs.iterdecode(_chunks(raw), encoding):
@@ -54,12 +55,12 @@ def undecodable(raw: bytes, encoding: str) -> int | None:
 
 
 def _chunks(raw: bytes) -> Iterator[bytes]:
-    """A large file is never held as text, which can take four times the memory."""
+    """Yield the bytes in pieces, since a whole file as text can take four times the memory."""
     return (raw[at : at + _CHUNK] for at in range(0, len(raw), _CHUNK))
 
 
 def _as_cp1252(error: UnicodeError) -> tuple[str, int]:
-    """Files that were pasted together have a few lines of cp1252 amid their UTF-8."""
+    """Decode invalid bytes as cp1252, since files that were pasted together mix it with UTF-8."""
     assert isinstance(error, UnicodeDecodeError)
     return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
 
@@ -68,24 +69,25 @@ codecs.register_error("jaxmal.cp1252", _as_cp1252)
 
 
 def text_stream(raw: bytes, encoding: str) -> io.TextIOWrapper:
-    """Never fails: a byte that has no meaning becomes U+FFFD."""
+    """Open bytes as text. Decoding never fails: a byte that has no meaning becomes U+FFFD."""
     errors = "jaxmal.cp1252" if encoding.startswith("utf-8") else "replace"
     return io.TextIOWrapper(io.BytesIO(raw), encoding, errors, newline="")
 
 
 def decode(raw: bytes) -> str:
+    """Return bytes as text, in the encoding that `encoding_of` detects."""
     return text_stream(raw, encoding_of(raw)).read()
 
 
 def tidy(text: str) -> str:
-    """Text without padding, doubled spaces or invisible characters."""
+    """Return text without padding, doubled spaces or invisible characters."""
     if not text.isascii():
         text = unicodedata.normalize("NFC", text).translate(_INVISIBLE)
     return " ".join(text.split())
 
 
 def fold(text: str) -> str:
-    """The form in which names are compared: tidy, lower case, without accents."""
+    """Return the form in which names are compared: tidy, in lower case and without accents."""
     text = tidy(text).casefold()
     if text.isascii():
         return text
@@ -94,21 +96,22 @@ def fold(text: str) -> str:
 
 
 def place_key(name: str) -> str:
-    """What all spellings of one place have in common."""
+    """Return a place's folded name without final punctuation, to group its spellings by."""
     return fold(name).rstrip(".,;:")
 
 
 def quoted(text: str, most: int = 70) -> str:
-    """User text as it appears in a message: quoted, on one line and of bounded length."""
+    """Quote a user's text for a message, on one line and in at most `most` characters."""
     return repr(text if len(text) <= most else text[: most - 3] + "...")
 
 
 def listed(items: Iterable[str], most: int = 6) -> str:
-    """The first few items, and how many more there are."""
+    """Join the first `most` items with commas, and say how many more there are."""
     items = list(items)
     rest = f" and {len(items) - most:,} more" if len(items) > most else ""
     return ", ".join(items[:most]) + rest
 
 
 def counted(number: int, noun: str) -> str:
+    """Return a number with its noun in the singular or the plural, as in "1,200 places"."""
     return f"{number:,} {noun}" + ("" if number == 1 else "s")

@@ -11,10 +11,11 @@ Quantity = Literal["cases", "count", "subgroup", "population", "completeness", "
 
 
 def set_of(text: str) -> frozenset[str]:
+    """Return the set of the words in a text."""
     return frozenset(text.split())
 
 
-# Of the CSV in which jaxmal itself prints and stores a series.
+# The first columns of the CSV in which jaxmal itself prints and stores a series.
 FIRST_COLUMNS = ("location", "start", "end", "cases")
 
 _LINKS = set_of(
@@ -24,7 +25,7 @@ _IDENTIFIERS = set_of("id uid code codes pcode codigo cod key")
 CODES = _IDENTIFIERS | set_of("iso num no nr number")
 _NAMES = set_of("name names nom nome nombre label libelle")
 
-# From the finest, which decides when a name has several: "year_month" holds months.
+# The order decides when a name has words of several kinds: "year_month" holds months.
 _TIME: dict[TimeName, frozenset[str]] = {
     "week": set_of("week weeks wk ww epiweek isoweek yearweek semaine semana sem se mmwrweek"),
     "month": set_of("month months mon mo mth mm mois mes meses yearmon yearmonth ym yyyymm"),
@@ -164,18 +165,24 @@ _SUMMARY = set_of("average mean avg median moyenne media promedio minimum maximu
 
 @lru_cache(maxsize=2**15)
 def words(name: str) -> tuple[str, ...]:
-    """The folded words and numbers of a name: "epiWeek_2" gives epi, week and 2."""
+    """Split a name into folded words and numbers: "epiWeek_2" gives epi, week and 2."""
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name)
     apart = _RUN_TOGETHER.sub(r"\1 \2 \3", fold(spaced).replace("_", " "))
     return tuple(re.findall(r"\b[td]2m\b|[^\W\d_]+|\d+|[%<>+]", apart))
 
 
 def has(name: str, known: frozenset[str]) -> bool:
+    """Return whether a name has any of the `known` words."""
     return not known.isdisjoint(words(name))
 
 
-def _only(name: str, known: frozenset[str], beside: frozenset[str], digits: bool = False) -> bool:
-    """Whether a name has a known word, and nothing but words that may stand beside it."""
+def _has_only(
+    name: str, known: frozenset[str], beside: frozenset[str], digits: bool = False
+) -> bool:
+    """Return whether a name has a `known` word, and otherwise only words from `beside`.
+
+    Linking words such as "of" are always allowed, and numbers are with `digits`.
+    """
     return has(name, known) and all(
         word in known or word in beside or word in _LINKS or (digits and word.isdigit())
         for word in words(name)
@@ -188,8 +195,8 @@ _BESIDE_PLACE = _ABOUT_PLACE | CODES | _NAMES
 
 
 def time_name(name: str) -> TimeName | None:
-    """The kind of time that a column's name promises."""
-    if not _only(name, _ANY_TIME, _BESIDE_TIME) or words(name) in _NOT_TIME:
+    """Return the kind of time that a column's name stands for, such as "week", or None."""
+    if not _has_only(name, _ANY_TIME, _BESIDE_TIME) or words(name) in _NOT_TIME:
         return None
     return next(kind for kind, known in _TIME.items() if has(name, known))
 
@@ -198,85 +205,100 @@ _NOT_TIME = {("data", word) for word in CODES | _NAMES}
 
 
 def is_place(name: str) -> bool:
-    """Whether a column of this name lists places; "Zone 3" is a place and not a list of them."""
-    return _only(name, _PLACE, _BESIDE_PLACE, digits=has(name, _NUMBERED_PLACE))
+    """Return whether a column of this name lists places. "Zone 3" is one place, and not a list."""
+    return _has_only(name, _PLACE, _BESIDE_PLACE, digits=has(name, _NUMBERED_PLACE))
 
 
 def is_district(name: str) -> bool:
-    """Whether a column of this name lists districts, as "Health district" does."""
-    return _only(name, DISTRICT, _BESIDE_PLACE | set_of("city")) or stem(name) in DISTRICT
+    """Return whether a column of this name lists districts, as "Health district" does."""
+    return _has_only(name, DISTRICT, _BESIDE_PLACE | set_of("city")) or stem(name) in DISTRICT
 
 
 def is_level(name: str) -> bool:
-    """Whether a column says how high each place stands. A facility's level is its size."""
+    """Return whether a column of this name gives each place's administrative level.
+
+    "Facility level" does not, since that is a facility's size.
+    """
     beside = set_of(
         "org organisation organization unit orgunit ou admin adm administrative location"
     )
-    return _only(name, set_of("level niveau nivel orgunitlevel"), beside)
+    return _has_only(name, set_of("level niveau nivel orgunitlevel"), beside)
 
 
 def mentions_place(name: str) -> bool:
+    """Return whether a name has a word for a place, and is no category such as "Facility type"."""
     return has(name, _PLACE) and not has(name, _CATEGORY | set_of("ownership owner"))
 
 
 def is_code(name: str) -> bool:
+    """Return whether a column of this name holds codes or serial numbers."""
     return has(name, CODES) or fold(name).endswith(("unitid", "code", "dataid", "periodid"))
 
 
 def is_name(name: str) -> bool:
+    """Return whether a column's name has a word such as "name" or "label"."""
     return has(name, _NAMES)
 
 
 def is_identifier(name: str) -> bool:
-    """Whether numbers under this name are codes. "Key West" is a place."""
+    """Return whether numbers under this name are identifiers. "Key West" is a place."""
     parts = words(name) or ("",)
     return parts[-1] in _IDENTIFIERS or parts[0] in _IDENTIFIERS - {"key"}
 
 
 def stem(name: str) -> str:
-    """What "District code" and "district_name" have in common."""
+    """Return a name without its words for code or name: "district" for "District code"."""
     return re.sub(
         r"(name|code|id)$", "", "".join(w for w in words(name) if w not in CODES | _NAMES)
     )
 
 
 def is_indicator(name: str) -> bool:
-    return _only(name, _INDICATOR, CODES | _NAMES)
+    """Return whether a column of this name says what each row measures, as "Data element" does."""
+    return _has_only(name, _INDICATOR, CODES | _NAMES)
 
 
 def is_category(name: str) -> bool:
-    return _only(name, _CATEGORY, CODES | _NAMES)
+    """Return whether a column of this name splits a count into parts, as "Sex" does."""
+    return _has_only(name, _CATEGORY, CODES | _NAMES)
 
 
 def is_bookkeeping(name: str) -> bool:
-    return _only(name, _BOOKKEEPING, _ANY_TIME | _PLACE | _ABOUT_PLACE | set_of("last on"))
+    """Return whether a column of this name can be ignored, as "Last updated" or "Comment" can."""
+    return _has_only(name, _BOOKKEEPING, _ANY_TIME | _PLACE | _ABOUT_PLACE | set_of("last on"))
 
 
 def is_row_number(name: str) -> bool:
+    """Return whether a column of this name may just number the rows, as "S/N" or "" may."""
     return all(word in _ROW_NUMBER or word.isdigit() for word in words(name))
 
 
 def is_cumulative(name: str) -> bool:
+    """Return whether a name speaks of a running total, as "Cases to date" does."""
     return has(name, _CUMULATIVE) or bool(_SO_FAR.search(" ".join(words(name))))
 
 
 def mentions_time(name: str, kind: TimeName) -> bool:
+    """Return whether a name has a word for this kind of time."""
     return has(name, _TIME[kind])
 
 
 def is_unknown(label: str) -> bool:
-    """Whether a label, such as "Em branco" or "Unknown week", stands for what was not stated."""
-    return _only(label, UNKNOWN, _ANY_TIME | _PLACE | set_of("em"))
+    """Return whether a label, such as "Em branco" or "Unknown week", means "not stated"."""
+    return _has_only(label, UNKNOWN, _ANY_TIME | _PLACE | set_of("em"))
 
 
 def is_summary(label: str) -> bool:
-    return _only(label, _SUMMARY, set_of("monthly weekly annual mensuelle mensal mensual anual"))
+    """Return whether a label is that of a statistic, such as "Monthly average"."""
+    return _has_only(
+        label, _SUMMARY, set_of("monthly weekly annual mensuelle mensal mensual anual")
+    )
 
 
 def total_of(label: str) -> str | None:
-    """What a label is the total of: "North" for "North Total", "" for "Total", else None."""
+    """Return what a label is the total of: "North" for "North Total", "" for "Total", else None."""
     parts = words(label)
-    if _only(label, _ALL, _ABOUT_ALL):
+    if _has_only(label, _ALL, _ABOUT_ALL):
         return ""
     if not has(label, _TOTAL) or has(label, FACILITY):
         return None
@@ -287,7 +309,7 @@ def total_of(label: str) -> str | None:
 
 
 def quantity(name: str) -> Quantity | None:
-    """What a column or an indicator measures, as far as its name tells.
+    """Return what a column or an indicator measures, as far as its name tells.
 
     "count" may be cases, as "pf" may; "subgroup" is part of a count, as "under 5" is; "other"
     is known not to be cases.
@@ -297,15 +319,15 @@ def quantity(name: str) -> Quantity | None:
         return "other"
     if parts & _COMPLETENESS or {"reporting", "rate"} <= parts:
         return "other" if parts & {"time", "timely"} else "completeness"
-    if _only(name, POPULATION, _ABOUT_POPULATION | _PLACE, digits=True) and not parts & RATE:
+    if _has_only(name, POPULATION, _ABOUT_POPULATION | _PLACE, digits=True) and not parts & RATE:
         return "population"
     if parts & _WEATHER and not parts & (FACILITY | _CASES):
         return "covariate"
-    if parts & (RATE | SURVEY | POPULATION) or (parts & TESTED and not _confirmed(parts)):
+    if parts & (RATE | SURVEY | POPULATION) or (parts & TESTED and not _says_positive(parts)):
         return "other"
     if parts & _NOT_CASES:
-        return "count" if _confirmed(parts) and parts & {"suspected", "presumed"} else "other"
-    if parts & _CASES or _only(name, _VALUE | _ILLNESS | _CUMULATIVE, _TOTAL):
+        return "count" if _says_positive(parts) and parts & {"suspected", "presumed"} else "other"
+    if parts & _CASES or _has_only(name, _VALUE | _ILLNESS | _CUMULATIVE, _TOTAL):
         return "cases"
     if parts & (_COUNTED | _ILLNESS):
         return "count"
@@ -313,28 +335,30 @@ def quantity(name: str) -> Quantity | None:
 
 
 def scale(name: str) -> float:
-    """What the numbers under a heading such as "Nets (thousands)" are multiples of."""
+    """Return the multiplier that a heading states, such as 1,000 for "Nets (thousands)", or 1."""
     text = fold(name).replace("_", " ")
     rate = re.search(r"\b(per|par|por|pour)\b|/", text)
     return next((size for size, form in _MULTIPLES.items() if form.search(text) and not rate), 1)
 
 
 def is_subgroup(label: str) -> bool:
+    """Return whether a label names only an age group or a sex, as "Under 5" does."""
     ages = re.fullmatch(r"\d{1,2} ?(-|to|a) ?\d{1,2}", fold(label))
-    return bool(ages) or _only(label, SUBGROUP, set_of("to than age a"), digits=True)
+    return bool(ages) or _has_only(label, SUBGROUP, set_of("to than age a"), digits=True)
 
 
 def is_plain_value(name: str) -> bool:
-    """Whether a name, such as "Value", says nothing of what is measured."""
+    """Return whether a name, such as "Value", says nothing of what is measured."""
     return all(word in _VALUE or word in _TOTAL for word in words(name))
 
 
 def is_diagnosis(label: str) -> bool:
-    return _only(label, _COUNTED | NEGATIVE, _ILLNESS | set_of("p plasmodium"))
+    """Return whether a label names only a species, a test or a test's result."""
+    return _has_only(label, _COUNTED | NEGATIVE, _ILLNESS | set_of("p plasmodium"))
 
 
 def is_attendance(name: str) -> bool:
-    """Whether a name plainly counts all outpatients. A bare "OPD" may be malaria's alone."""
+    """Return whether a name clearly counts all outpatients. A bare "OPD" may be malaria's alone."""
     visits = set_of(
         "attendance attendances attendees visits outpatients allout consultations consultas"
     )
@@ -342,14 +366,15 @@ def is_attendance(name: str) -> bool:
     whole = _TOTAL | _ALL | set_of("cause causes toutes confondues general")
     beside = clinic | whole | _VALUE | set_of("new nouvelles novas department")
     named = has(name, visits) or (has(name, set_of("opd outpatient")) and has(name, whole))
-    return named and _only(name, visits | clinic, beside)
+    return named and _has_only(name, visits | clinic, beside)
 
 
 def is_confirmed(name: str) -> bool:
+    """Return whether a name says that its cases are confirmed."""
     return has(name, _CONFIRMED | set_of("conf"))
 
 
-def _confirmed(parts: set[str]) -> bool:
+def _says_positive(parts: set[str]) -> bool:
     return bool(parts & (POSITIVE | _CONFIRMED))
 
 
@@ -361,9 +386,10 @@ _MEASURING = frozenset().union(
 
 
 def measures_something(text: str) -> bool:
+    """Return whether a text has a word for something measured, such as cases or rainfall."""
     return has(text, _MEASURING)
 
 
 def is_all_measure(name: str) -> bool:
-    """Whether a name has no word that could be part of the name of a place."""
-    return _only(name, _MEASURING, SUBGROUP | _TOTAL | _VALUE | _UNITS, digits=True)
+    """Return whether a name speaks only of what is measured, so that it cannot name a place."""
+    return _has_only(name, _MEASURING, SUBGROUP | _TOTAL | _VALUE | _UNITS, digits=True)

@@ -1,4 +1,4 @@
-"""An edited cleaning.csv, read back as the user's own decisions."""
+"""Read an edited cleaning.csv back as the user's own decisions."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,11 +13,11 @@ from jaxmal.data.files.table import Table
 from jaxmal.data.notes import Notes
 from jaxmal.data.options import ReadOptions
 from jaxmal.data.periods.calendar import Calendar
-from jaxmal.data.periods.dates import Written, date_readings
-from jaxmal.data.periods.spellings import stamp_of
+from jaxmal.data.periods.dates import WrittenPeriods, date_readings
+from jaxmal.data.periods.spellings import parse_period
 from jaxmal.data.series.facilities import Facilities
-from jaxmal.data.tables.numerals import is_mark, numbers_in
-from jaxmal.data.tables.opening import joined_table
+from jaxmal.data.tables.numerals import is_missing_mark, read_numbers
+from jaxmal.data.tables.opening import read_side_table
 from jaxmal.data.text import fold, listed, quoted
 
 SET_ASIDE, KEEP, SILENT, CLOSED = "set aside", "keep", "silent", "closed"
@@ -25,35 +25,43 @@ _ACTIONS = (SET_ASIDE, KEEP, SILENT, CLOSED)
 
 
 class Cell(NamedTuple):
+    """One count: the positions of its facility and its period, and a quantity such as "cases"."""
+
     facility: int
     period: int
     quantity: str
 
 
-class Ruling(NamedTuple):
+class Decision(NamedTuple):
+    """What is to be done with one count, and why."""
+
     # One of the actions, or the count to use.
     action: str | float
     reason: str
 
 
-def overrules_in(
+def read_overrules(
     path: Path, facilities: Facilities, calendar: Calendar, counts: dict[str, Floats], notes: Notes
-) -> dict[Cell, Ruling]:
-    """`counts` are those of the export, by quantity."""
+) -> dict[Cell, Decision]:
+    """Return the decision on each count that the file lists.
+
+    `counts` are those of the export, by quantity. A row whose value no longer matches them is not
+    used.
+    """
     # A heading alone is what cleaning writes when it changes nothing.
     if path.is_file() and all(
         grid.cells.any(axis=1).sum() == 1 for grid in file_grids(path, ReadOptions(), Notes())
     ):
         return {}
-    rows = _EditedFile(joined_table(path, ReadOptions(), notes, of_names=True))
+    rows = _EditedFile(read_side_table(path, ReadOptions(), notes, of_names=True))
     table = rows.table
     cells = map(
         Cell, rows.facilities(facilities), rows.periods(facilities, calendar), rows.quantities()
     )
-    given = zip(cells, rows.values(), rows.actions(), rows.texts("reason"), strict=True)
-    found: dict[Cell, Ruling] = {}
+    entries = zip(cells, rows.values(), rows.actions(), rows.texts("reason"), strict=True)
+    decisions: dict[Cell, Decision] = {}
     stale = []
-    for row, (cell, value, action, reason) in enumerate(given):
+    for row, (cell, value, action, reason) in enumerate(entries):
         if cell.quantity not in counts:
             table.note(f"Its rows on {cell.quantity} were not used, as those were not read.")
             continue
@@ -63,35 +71,39 @@ def overrules_in(
         if not np.isnan(value) and value != count:
             stale.append(row)
         elif action != SILENT:  # The rules say afresh which facilities are silent.
-            actions = {action, found.get(cell, Ruling(action, "")).action}
+            actions = {action, decisions.get(cell, Decision(action, "")).action}
             # A silence may begin with a false zero, which has a row of its own.
             if len(actions) > 1 and actions != {SET_ASIDE, CLOSED}:
                 raise table.error("an earlier row says otherwise of this count. Keep one.", row)
-            if cell not in found or action == CLOSED:
-                found[cell] = Ruling(action, reason)
+            if cell not in decisions or action == CLOSED:
+                decisions[cell] = Decision(action, reason)
     if stale:
         table.warn(
             f"Not used, because the export has another value: {table.rows_named(stale)}. To "
             "correct a count, leave its value and write the right number as the action."
         )
-    return found
+    return decisions
 
 
 @dataclass
 class _EditedFile:
+    """The columns of an edited cleaning.csv, each checked and returned with an entry a row."""
+
     table: Table
 
     def column(self, name: str) -> int:
         return self.table.find(name, "--cleaning-file")
 
     def texts(self, name: str) -> list[str]:
-        """Blanks, if the file lacks the column."""
+        """Return the cells of a column, or blanks if the file lacks it."""
         if name not in map(fold, self.table.names):
             return [""] * len(self.table.body)
         return list(self.table.texts[self.table.body[:, self.column(name)]])
 
     def facilities(self, facilities: Facilities) -> list[int]:
-        column, names = self.column("location"), self.texts("location")
+        """Return the position of each row's facility."""
+        column = self.column("location")
+        names = self.texts("location")
         position = {fold(name): at for at, name in enumerate(facilities.names)}
         for row, name in enumerate(names):
             if fold(name) not in position:
@@ -100,7 +112,9 @@ class _EditedFile:
         return [position[fold(name)] for name in names]
 
     def periods(self, facilities: Facilities, calendar: Calendar) -> list[int]:
-        column, texts = self.column("period"), self.texts("period")
+        """Return the position of each row's period, even if a spreadsheet has rewritten it."""
+        column = self.column("period")
+        texts = self.texts("period")
         labels = [calendar.label(period) for period in facilities.periods]
         position = {label: at for at, label in enumerate(labels)}
 
@@ -112,13 +126,13 @@ class _EditedFile:
         respelt = [text for text in dict.fromkeys(texts) if text not in position]
         stamps = []
         for text in respelt:
-            stamp = stamp_of(text)
+            stamp = parse_period(text)
             if stamp is None or stamp.kind not in ("month", "date", "slashed") or stamp.until:
                 raise wrong(text)
             stamps.append(stamp)
         if stamps:
             starts = {day: at for at, day in enumerate(calendar.start(facilities.periods).tolist())}
-            written = Written(
+            written = WrittenPeriods(
                 self.table, stamps, respelt, "", lambda at: (texts.index(respelt[at]), column)
             )
             readings = [days.tolist() for days, _ in date_readings(written).values()]
@@ -141,11 +155,13 @@ class _EditedFile:
         return names
 
     def values(self) -> list[float]:
-        rows = [row for row, text in enumerate(self.texts("value")) if not is_mark(text)]
+        """Return the exported count that each row states, or NaN if it is blank."""
+        rows = [row for row, text in enumerate(self.texts("value")) if not is_missing_mark(text)]
         counts = self._counts("value", rows, "is not a count. Leave it as it was, or blank.")
         return [counts.get(row, np.nan) for row in range(len(self.table.body))]
 
     def actions(self) -> list[str | float]:
+        """Return each row's action, or the count that is to replace its value."""
         self.column("action")
         names = [fold(text) for text in self.texts("action")]
         rows = [row for row, name in enumerate(names) if name not in _ACTIONS]
@@ -154,10 +170,11 @@ class _EditedFile:
         return [counts.get(row, name) for row, name in enumerate(names)]
 
     def _counts(self, name: str, rows: list[int], problem: str) -> dict[int, float]:
+        """Return the whole numbers in these rows of a column. `problem` is the error for others."""
         if not rows:
             return {}
         column = self.column(name)
-        values = numbers_in(self.table, np.array(rows), np.full(len(rows), column), True).values
+        values = read_numbers(self.table, np.array(rows), np.full(len(rows), column), True).values
         for row, value in zip(rows, values.tolist(), strict=True):
             if not (value >= 0 and value.is_integer()):
                 text = quoted(self.table.cell(row, column))

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from jaxmal.data.arrays import Flags, Floats
-from jaxmal.data.cleaning.overrules import CLOSED, KEEP, SET_ASIDE, SILENT, Cell, Ruling
+from jaxmal.data.cleaning.overrules import CLOSED, KEEP, SET_ASIDE, SILENT, Cell, Decision
 from jaxmal.data.series.counts import Counts
 from jaxmal.data.series.facilities import Facilities
 
@@ -16,12 +16,15 @@ CLEANING_COLUMNS = ["location", "period", "value", "action", "reason", "quantity
 
 @dataclass
 class Ledger:
-    """Counts change only here, so that none changes without a row of cleaning.csv."""
+    """The counts as cleaning changes them, [facilities, periods], and the decisions on them.
+
+    Counts change only here, so that none changes without a row of cleaning.csv.
+    """
 
     # By quantity, as the export has them.
     exported: dict[str, Floats]
-    # The user's own to begin with.
-    decisions: dict[Cell, Ruling]
+    # These begin as the user's overrules, and the rules add to them.
+    decisions: dict[Cell, Decision]
     counts: dict[str, Floats] = field(init=False)
     # The first period of each long silence, with the reason to give.
     silences: dict[Cell, str] = field(init=False, default_factory=dict)
@@ -33,44 +36,50 @@ class Ledger:
                 self.counts[cell.quantity][cell[:2]] = decision.action
 
     def set_aside(self, quantity: str, which: Flags, reason: str) -> None:
-        """Those that the user has not vouched for."""
+        """Make the flagged counts NaN, except those that the user has kept or corrected."""
         values = self.counts[quantity]
         for facility, period in np.argwhere(which & ~np.isnan(values)).tolist():
             cell = Cell(facility, period, quantity)
-            action = self.decisions.setdefault(cell, Ruling(SET_ASIDE, reason)).action
+            action = self.decisions.setdefault(cell, Decision(SET_ASIDE, reason)).action
             if action != KEEP and isinstance(action, str):
                 values[facility, period] = np.nan
 
     def set_aside_as_told(self, quantity: str) -> None:
-        """After the rules, so that they judge an unedited file as they did without it."""
+        """Make NaN the counts that the user has set aside or marked as closed.
+
+        Call it after the rules, so that an unedited cleaning.csv changes nothing.
+        """
         for cell, decision in self.decisions.items():
             if cell.quantity == quantity and decision.action in (SET_ASIDE, CLOSED):
                 self.counts[quantity][cell[:2]] = np.nan
 
     def closed(self) -> Flags:
+        """Flag the facilities and periods that the user has marked as closed."""
         flags = np.zeros(self.counts["cases"].shape, bool)
         for cell, decision in self.decisions.items():
             flags[cell[:2]] |= decision.action == CLOSED
         return flags
 
     def table(self, facilities: Facilities, cases: Counts) -> pd.DataFrame:
-        """The rows for the places and periods that were asked for."""
-        places, periods = set(cases.places), set(cases.periods.tolist())
-        silent = [(cell, Ruling(SILENT, reason)) for cell, reason in self.silences.items()]
-        rows = [
-            (
-                facilities.names[cell.facility],
-                cases.calendar.label(period),
-                self.exported[cell.quantity][cell[:2]],
-                action if isinstance(action, str) else f"{action:.0f}",
-                reason,
-                cell.quantity,
-                district,
-            )
-            for cell, (action, reason) in sorted(
-                [*self.decisions.items(), *silent], key=itemgetter(0)
-            )
-            if (period := int(facilities.periods[cell.period])) in periods
-            if (district := facilities.districts[facilities.district[cell.facility]]) in places
-        ]
+        """Return cleaning.csv, for the places and periods that were asked for."""
+        places = set(cases.places)
+        periods = set(cases.periods.tolist())
+        silent = [(cell, Decision(SILENT, reason)) for cell, reason in self.silences.items()]
+        decisions = sorted([*self.decisions.items(), *silent], key=itemgetter(0))
+        rows = []
+        for cell, (action, reason) in decisions:
+            period = int(facilities.periods[cell.period])
+            district = facilities.districts[facilities.district[cell.facility]]
+            if period in periods and district in places:
+                rows.append(
+                    (
+                        facilities.names[cell.facility],
+                        cases.calendar.label(period),
+                        self.exported[cell.quantity][cell[:2]],
+                        action if isinstance(action, str) else f"{action:.0f}",
+                        reason,
+                        cell.quantity,
+                        district,
+                    )
+                )
         return pd.DataFrame(rows, columns=CLEANING_COLUMNS).astype({"value": float})

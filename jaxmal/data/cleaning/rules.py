@@ -1,4 +1,7 @@
-"""Which counts are not to be believed. Facilities are on axis 0 and periods on axis 1."""
+"""The rules that flag implausible counts.
+
+Arrays are [facilities, periods], with NaN for gaps. `a_year` is the number of periods in a year.
+"""
 
 import warnings
 from collections.abc import Iterator
@@ -17,12 +20,12 @@ _SMALLEST_SLIP = 30
 _ABOVE_EXPLAINED = 4
 # An extra digit is a tenfold rise on the true count, which may lie under the counts beside it.
 _ABOVE_RUN = 8
-# And how many times it exceeds the most that the facility has had twice running.
+# How many times a slip exceeds the most that the facility has had in two periods running.
 _ABOVE_PEAKS = 2
 # The neighbours' rise is the one that this share of them do not exceed.
 _MOST_NEIGHBOURS = 0.8
 
-# Beside counts like the first a zero is unlikely, and beside the second no dry season explains it.
+# A zero is unlikely beside a busy count, and no dry season explains it beside a very busy one.
 _BUSY, _VERY_BUSY = 10, 50
 
 # An unfinished period is short by this factor, and by this many standard deviations.
@@ -31,12 +34,13 @@ _FEWEST_STEPS, _FEWEST_EXPECTED = 6, 30
 
 
 def typing_slips(counts: Floats, neighbourhood: Integers, a_year: int) -> Flags:
-    """Outliers that no run, season or rise among neighbours explains.
+    """Flag the outliers that no run, season or rise among neighbours explains.
 
     Facilities with the same number in `neighbourhood` are neighbours.
     """
     # Among zeros that stand for no report, every true report would be an outlier.
-    slips, rest = np.zeros(counts.shape, bool), np.where(counts > 0, counts, np.nan)
+    slips = np.zeros(counts.shape, bool)
+    rest = np.where(counts > 0, counts, np.nan)
     usual = np.maximum(_median(rest), _BUSY)
     rise = counts / usual[:, None]
     peaks = np.fmax.reduce(np.minimum(rest[:, 1:], rest[:, :-1]), axis=1, initial=0)
@@ -45,8 +49,8 @@ def typing_slips(counts: Floats, neighbourhood: Integers, a_year: int) -> Flags:
     # One slip can hide a smaller one by inflating the standard deviation.
     while len(rows):
         high = _far_above_median(rest[rows])
-        found = high & _far_above_mean(rest[rows]) & (rest[rows] >= least[rows])
-        for at, period in np.argwhere(found).tolist():
+        outliers = high & _far_above_mean(rest[rows]) & (rest[rows] >= least[rows])
+        for at, period in np.argwhere(outliers).tolist():
             row = rows[at]
             others = neighbourhood == neighbourhood[row]
             others[row] = False
@@ -54,26 +58,31 @@ def typing_slips(counts: Floats, neighbourhood: Integers, a_year: int) -> Flags:
             shared = np.quantile(theirs, _MOST_NEIGHBOURS) if len(theirs) else 0
             explained = max(shared * usual[row], _in_other_years(rest[row], period, a_year) or 0)
             alone = _stands_alone(rest[row], high[at], period)
-            found[at, period] = alone and rest[row, period] >= _ABOVE_EXPLAINED * explained
-        slips[rows] |= found
+            outliers[at, period] = alone and rest[row, period] >= _ABOVE_EXPLAINED * explained
+        slips[rows] |= outliers
         rest[slips] = np.nan
-        rows = rows[found.any(axis=1) & ((rest[rows] > 0).sum(axis=1) >= _FEWEST_COUNTS)]
+        rows = rows[outliers.any(axis=1) & ((rest[rows] > 0).sum(axis=1) >= _FEWEST_COUNTS)]
     return slips
 
 
 def _median(counts: Floats) -> Floats:
+    """Return the median of each row, ignoring NaN, with no warning for an empty row."""
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
         return np.asarray(np.nanmedian(counts, axis=1))
 
 
 def _far_above_median(counts: Floats) -> Flags:
+    """Flag the counts that are outliers by both the median absolute deviation and the quartiles."""
     lower, median, upper = np.nanquantile(counts, [0.25, 0.5, 0.75], axis=1, keepdims=True)
     spread = _MAD_TO_SD * _median(np.abs(counts - median))[:, None]
     return np.asarray((counts > median + 9 * spread) & (counts > upper + 2 * (upper - lower)))
 
 
 def _far_above_mean(counts: Floats) -> Flags:
-    """Of the other counts: with itself among ten, no count can be 3 standard deviations out."""
+    """Flag the counts over 3 standard deviations above the mean of the facility's other counts.
+
+    A count is left out of its own test, since among ten none could otherwise be that far out.
+    """
     others = (~np.isnan(counts)).sum(axis=1, keepdims=True) - 1
     mean = (np.nansum(counts, axis=1, keepdims=True) - counts) / others
     squares = np.nansum(counts**2, axis=1, keepdims=True) - counts**2
@@ -82,7 +91,7 @@ def _far_above_mean(counts: Floats) -> Flags:
 
 
 def _stands_alone(counts: Floats, high: Flags, period: int) -> bool:
-    """Whether a count is no part of a run, going by the nearest report on each side."""
+    """Return whether a count is no part of a run, going by the nearest report on each side."""
     known = np.flatnonzero(~np.isnan(counts))
     beside = np.append(known[known < period][-1:], known[known > period][:1])
     # At either end of the reports, the rest of a run may be out of sight.
@@ -91,33 +100,36 @@ def _stands_alone(counts: Floats, high: Flags, period: int) -> bool:
 
 
 def _in_other_years(counts: Floats, period: int, a_year: int) -> float | None:
-    """The median count at the same time of year."""
+    """Return the median count at the same time of year in other years, or None."""
     same = np.delete(counts[period % a_year :: a_year], period // a_year)
     return None if np.isnan(same).all() else float(np.nanmedian(same))
 
 
 def false_zeros(counts: Floats, a_year: int) -> Flags:
-    """Zeros that stand for no report: a busy facility does not drop to nothing at once."""
-    false = np.zeros(counts.shape, bool)
+    """Flag the zeros that stand for no report: a busy facility does not drop to nothing at once."""
+    flagged = np.zeros(counts.shape, bool)
     judged = (counts == 0).any(axis=1) & ((counts > 0).sum(axis=1) >= _FEWEST_COUNTS)
     for row in np.flatnonzero(judged & (counts >= _BUSY).any(axis=1)):
-        own, runs = counts[row].copy(), list(_runs_of_zeros(counts[row]))
+        facility = counts[row].copy()
+        runs = list(_runs_of_zeros(counts[row]))
         for zeros, sides in runs:
             # Two counts a side, since a facility may open or close in the middle of a period.
             if np.ptp(zeros) + 1 >= a_year and min(side.max() for side in sides) >= _BUSY:
-                false[row, zeros], own[zeros] = True, np.nan
+                flagged[row, zeros] = True
+                facility[zeros] = np.nan
         for zeros, sides in runs:
             beside = min(side[0] for side in sides)
             if beside >= _BUSY:
-                usual = [_in_other_years(own, period, a_year) for period in zeros.tolist()]
-                dry = all(each is not None and each < _BUSY for each in usual)
-                false[row, zeros] |= beside >= _VERY_BUSY or not dry
-    return false
+                usual = [_in_other_years(facility, period, a_year) for period in zeros.tolist()]
+                dry = all(count is not None and count < _BUSY for count in usual)
+                flagged[row, zeros] |= beside >= _VERY_BUSY or not dry
+    return flagged
 
 
 def _runs_of_zeros(counts: Floats) -> Iterator[tuple[Integers, list[Floats]]]:
-    """The periods of each run, and the two nearest counts on each side that has any."""
-    positive, zeros = np.flatnonzero(counts > 0), np.flatnonzero(counts == 0)
+    """Yield the periods of each run of zeros, and the two nearest counts on each side with any."""
+    positive = np.flatnonzero(counts > 0)
+    zeros = np.flatnonzero(counts == 0)
     following = np.searchsorted(positive, zeros)
     for at in np.unique(following):
         sides = positive[:at][:-3:-1], positive[at:][:2]
@@ -125,7 +137,7 @@ def _runs_of_zeros(counts: Floats) -> Iterator[tuple[Integers, list[Floats]]]:
 
 
 def is_unfinished(totals: Floats, a_year: int) -> bool:
-    """Whether the last of these totals falls far further than they do at that time of year."""
+    """Return whether the last of these totals falls far further than usual at that time of year."""
     logs = np.log1p(totals)
     steps = np.diff(logs)
     earlier = steps[:-1]

@@ -1,4 +1,4 @@
-"""The rules in their order, and the sums by district of what they leave."""
+"""Apply the rules of cleaning in order, and add up what they leave by district."""
 
 from dataclasses import replace
 
@@ -7,7 +7,7 @@ import pandas as pd
 
 from jaxmal.data.arrays import Flags, Floats
 from jaxmal.data.cleaning import reporting, rules
-from jaxmal.data.cleaning.overrules import SET_ASIDE, SILENT, Cell, overrules_in
+from jaxmal.data.cleaning.overrules import SET_ASIDE, SILENT, Cell, read_overrules
 from jaxmal.data.cleaning.record import Ledger
 from jaxmal.data.notes import Notes, Rank
 from jaxmal.data.options import ReadOptions
@@ -26,13 +26,13 @@ SHOW_CLEANING = "`jaxmal data --show cleaning` lists each."
 _SEVERE = ("admissions", "deaths")
 # Few facilities admit patients, so a sum without them says little.
 _ENOUGH_SEVERE = 0.8
-# Of the usual cases that a district comes to have.
+# A district has begun to report once its facilities have this share of its eventual usual cases.
 _ENOUGH_BEGUN = 0.75
 # The share of a district's reports that may speak for the rest, on ages and on attendance.
 _ENOUGH_TO_SCALE = 0.5
 
 
-def cleaned(
+def clean_counts(
     counts: dict[str, Floats],
     facilities: Facilities,
     cases: Counts,
@@ -40,46 +40,57 @@ def cleaned(
     notes: Notes,
     hindsight: bool = True,
 ) -> tuple[dict[str, Floats], pd.DataFrame]:
-    """From the counts of facilities to those of the places asked for, and cleaning.csv.
+    """Clean the counts of facilities, and return those of the places asked for and cleaning.csv.
 
-    Without `hindsight`, the counts after the last period that is asked for are not looked at.
+    `counts` are [facilities, periods] by quantity. The result is [places, periods], and has a
+    "completeness" too if facilities were added up. Without `hindsight`, the counts after the last
+    period that is asked for are not looked at.
     """
     # Like a group's, imported cases are a part of the cases, and stand or fall with them.
     groups = {
-        k: x for k, x in counts.items() if k.startswith(GROUP_PREFIX) or k in ("imported", UNDER5)
+        name: values
+        for name, values in counts.items()
+        if name.startswith(GROUP_PREFIX) or name in ("imported", UNDER5)
     }
     exported = {name: values for name, values in counts.items() if name not in groups}
-    path, a_year = options.cleaning_file, IN_A_YEAR[cases.calendar.unit]
-    overrules = overrules_in(path, facilities, cases.calendar, exported, notes) if path else {}
+    path = options.cleaning_file
+    a_year = IN_A_YEAR[cases.calendar.unit]
+    overrules = read_overrules(path, facilities, cases.calendar, exported, notes) if path else {}
     if not hindsight:
         end = int(cases.periods[-1] - facilities.periods[0]) + 1
-        exported, groups = ({k: x[:, :end] for k, x in each.items()} for each in (exported, groups))
+        exported, groups = (
+            {name: values[:, :end] for name, values in arrays.items()}
+            for arrays in (exported, groups)
+        )
         overrules = {cell: ruling for cell, ruling in overrules.items() if cell.period < end}
         facilities = replace(facilities, periods=facilities.periods[:end])
-    record = Ledger(exported, overrules)
-    _apply_rules(record, facilities, a_year)
-    sums = _by_district(record, groups, facilities, a_year)
+    ledger = Ledger(exported, overrules)
+    _apply_rules(ledger, facilities, a_year)
+    sums = _by_district(ledger, groups, facilities, a_year)
     if facilities.added_up:
-        _list_silences(record, a_year)
-        reports = reporting.reporting_of(record, "cases", facilities, a_year)
+        _list_silences(ledger, a_year)
+        reports = reporting.reporting_volumes(ledger, "cases", facilities, a_year)
         sums["completeness"] = reports.rate
         if "attendance" in counts:
             sums["attendance"] = sums["cases"] + reports.rate * _other_visits(
-                record, facilities, a_year
+                ledger, facilities, a_year
             )
         _note_late_starts(
-            facilities.kept(reports.expected, cases.places, cases.periods), cases, notes
+            facilities.select(reports.expected, cases.places, cases.periods), cases, notes
         )
     numbers = {
-        name: facilities.kept(own, cases.places, cases.periods) for name, own in sums.items()
+        name: facilities.select(by_district, cases.places, cases.periods)
+        for name, by_district in sums.items()
     }
-    table = record.table(facilities, cases)
-    _note(table, numbers, notes)
+    table = ledger.table(facilities, cases)
+    _note_summary(table, numbers, notes)
     return numbers, table
 
 
-def _apply_rules(record: Ledger, facilities: Facilities, a_year: int) -> None:
-    counts, cases = record.counts, record.counts["cases"]
+def _apply_rules(ledger: Ledger, facilities: Facilities, a_year: int) -> None:
+    """Set aside false zeros, typing slips, an unfinished last period and inconsistent counts."""
+    counts = ledger.counts
+    cases = ledger.counts["cases"]
     neighbourhood = facilities.district * facilities.added_up
 
     def slips(values: Floats) -> Flags:
@@ -87,63 +98,67 @@ def _apply_rules(record: Ledger, facilities: Facilities, a_year: int) -> None:
 
     # Where people were tested, a report came.
     untested = ~(counts.get("tested", np.zeros(1)) > 0)
-    false = rules.false_zeros(cases, a_year)
+    false_zeros = rules.false_zeros(cases, a_year)
     # A facility with nothing but zeros would make a district's lost month a zero.
-    false |= rules.false_zeros(facilities.sums(cases), a_year)[facilities.district]
-    record.set_aside("cases", false & untested, FALSE_ZERO)
-    record.set_aside("cases", slips(cases), SLIP)
-    unfinished = _unfinished(cases, record.exported["cases"], facilities, a_year)
-    record.set_aside("cases", unfinished, UNFINISHED)
-    record.set_aside_as_told("cases")
+    false_zeros |= rules.false_zeros(facilities.sums(cases), a_year)[facilities.district]
+    ledger.set_aside("cases", false_zeros & untested, FALSE_ZERO)
+    ledger.set_aside("cases", slips(cases), SLIP)
+    unfinished = _unfinished(cases, ledger.exported["cases"], facilities, a_year)
+    ledger.set_aside("cases", unfinished, UNFINISHED)
+    ledger.set_aside_as_told("cases")
 
     if "tested" in counts:
         tested = counts["tested"]
-        record.set_aside("tested", tested < cases, TOO_FEW_TESTED)
-        record.set_aside("tested", slips(np.where(np.isnan(cases), np.nan, tested)), SLIP)
+        ledger.set_aside("tested", tested < cases, TOO_FEW_TESTED)
+        ledger.set_aside("tested", slips(np.where(np.isnan(cases), np.nan, tested)), SLIP)
     if "presumed" in counts:
         # Presumed cases leap when tests run out, but all patients together do not.
         presumed = counts["presumed"]
-        record.set_aside("presumed", slips(cases + presumed) & (presumed > cases), SLIP)
+        ledger.set_aside("presumed", slips(cases + presumed) & (presumed > cases), SLIP)
     if "attendance" in counts:
-        record.set_aside("attendance", counts["attendance"] < cases, TOO_FEW_VISITS)
-        record.set_aside("attendance", slips(counts["attendance"]), SLIP)
+        ledger.set_aside("attendance", counts["attendance"] < cases, TOO_FEW_VISITS)
+        ledger.set_aside("attendance", slips(counts["attendance"]), SLIP)
     for quantity in filter(counts.__contains__, _SEVERE):
-        own = counts[quantity]
-        record.set_aside(quantity, false & np.isnan(cases) & (own == 0), FALSE_ZERO)
-        record.set_aside(quantity, slips(own), SLIP)
-        record.set_aside(quantity, unfinished & np.isnan(cases), UNFINISHED)
+        severe = counts[quantity]
+        ledger.set_aside(quantity, false_zeros & np.isnan(cases) & (severe == 0), FALSE_ZERO)
+        ledger.set_aside(quantity, slips(severe), SLIP)
+        ledger.set_aside(quantity, unfinished & np.isnan(cases), UNFINISHED)
     for quantity in counts:
-        record.set_aside_as_told(quantity)
+        ledger.set_aside_as_told(quantity)
 
 
 def _unfinished(cases: Floats, exported: Floats, facilities: Facilities, a_year: int) -> Flags:
-    """The last period with a count, in the whole file or else in single districts."""
+    """Flag the last period with a count if it is only partly entered, everywhere or by district."""
     end = np.flatnonzero(~np.isnan(exported).all(axis=0))[-1] + 1
     totals = facilities.sums(cases[:, :end])
     everywhere = np.where(np.isnan(totals).all(axis=0), np.nan, np.nansum(totals, axis=0))
-    short = np.array([rules.is_unfinished(own, a_year) for own in (*totals, everywhere)])
+    short = np.array([rules.is_unfinished(series, a_year) for series in (*totals, everywhere)])
     flags = np.zeros(cases.shape, bool)
     flags[:, end - 1] = short[facilities.district] | short[-1]
     return flags
 
 
-def _list_silences(record: Ledger, a_year: int) -> None:
-    """A row for each, in which the user can say that the facility had closed."""
+def _list_silences(ledger: Ledger, a_year: int) -> None:
+    """Record each long silence, so that the user can mark the facility as closed in its row."""
     reason = f"no report for over {reporting.SILENT_MONTHS} months"
-    closed = record.closed()
-    for facility, own in enumerate(~np.isnan(record.counts["cases"])):
-        for first, end in reporting.silences(own) if own.sum() >= reporting.FEWEST_REPORTS else ():
+    closed = ledger.closed()
+    for facility, reported in enumerate(~np.isnan(ledger.counts["cases"])):
+        if reported.sum() < reporting.FEWEST_REPORTS:
+            continue
+        for first, end in reporting.silences(reported):
             if reporting.is_long(end - first, a_year) and not closed[facility, first:end].any():
-                record.silences[Cell(facility, first, "cases")] = reason
+                ledger.silences[Cell(facility, first, "cases")] = reason
 
 
 def _by_district(
-    record: Ledger, groups: dict[str, Floats], facilities: Facilities, a_year: int
+    ledger: Ledger, groups: dict[str, Floats], facilities: Facilities, a_year: int
 ) -> dict[str, Floats]:
-    counts, cases = record.counts, record.counts["cases"]
+    """Add up each quantity by district, leaving NaN where too few facilities have reported it."""
+    counts = ledger.counts
+    cases = ledger.counts["cases"]
     sums = {"cases": facilities.sums(cases)}
     for quantity in filter(counts.__contains__, _SEVERE):
-        rate = reporting.reporting_of(record, quantity, facilities, a_year).rate
+        rate = reporting.reporting_volumes(ledger, quantity, facilities, a_year).rate
         sums[quantity] = np.where(rate >= _ENOUGH_SEVERE, facilities.sums(counts[quantity]), np.nan)
 
     # The rest describe the cases, so they come from the same reports.
@@ -156,55 +171,60 @@ def _by_district(
     if "attendance" in counts:
         sums["attendance"] = facilities.sums(np.where(reported, counts["attendance"], np.nan))
     for name, values in groups.items():
-        known = (cases == record.exported["cases"]) & ~np.isnan(values)
-        whole = facilities.sums((reported & ~known) * 1.0) == 0
-        own = facilities.sums(np.where(known, values, np.nan))
-        sums[name] = np.where(whole, own, np.nan)
+        known = (cases == ledger.exported["cases"]) & ~np.isnan(values)
+        all_known = facilities.sums((reported & ~known) * 1.0) == 0
+        group_sums = facilities.sums(np.where(known, values, np.nan))
+        sums[name] = np.where(all_known, group_sums, np.nan)
         if name == UNDER5:
             # Among many facilities, one nearly always lacks its ages.
             split = facilities.sums(np.where(known, cases, np.nan))
-            scaled = np.round(own * sums["cases"] / np.maximum(split, 1))
+            scaled = np.round(group_sums * sums["cases"] / np.maximum(split, 1))
             sums[name] = np.where(split >= _ENOUGH_TO_SCALE * sums["cases"], scaled, np.nan)
     return sums
 
 
-def _other_visits(record: Ledger, facilities: Facilities, a_year: int) -> Floats:
-    """Each district's visits for other causes than malaria, had every facility reported them.
+def _other_visits(ledger: Ledger, facilities: Facilities, a_year: int) -> Floats:
+    """Return each district's visits for causes other than malaria, had every facility reported.
 
     A hospital may have many of those and few of the cases, so they have a reporting rate of their
     own.
     """
-    others = record.counts["attendance"] - record.counts["cases"]
+    others = ledger.counts["attendance"] - ledger.counts["cases"]
     others = np.where(others > 0, others, np.nan)
-    rate = reporting.reporting_of(record, "cases", facilities, a_year, others).rate
+    rate = reporting.reporting_volumes(ledger, "cases", facilities, a_year, others).rate
     return facilities.sums(others) / np.where(rate >= _ENOUGH_TO_SCALE, rate, np.nan)
 
 
-def _note(table: pd.DataFrame, numbers: dict[str, Floats], notes: Notes) -> None:
+def _note_summary(table: pd.DataFrame, numbers: dict[str, Floats], notes: Notes) -> None:
+    """Note how many counts cleaning set aside or corrected, and why."""
     aside = table[table["action"] == SET_ASIDE]
     reasons = aside["reason"].where(aside["reason"].isin(_REASONS), "as told")
     tally = "; ".join(f"{reason}: {count:,}" for reason, count in reasons.value_counts().items())
     lost = int(aside["value"][aside["quantity"] == "cases"].sum())
-    said = [
+    sentences = [
         f"Cleaning set aside {counted(len(aside), 'count')} with {counted(lost, 'case')} ({tally})."
         if len(aside)
         else "Cleaning set no count aside."
     ]
     if corrected := int(table["action"].str.isdecimal().sum()):
-        said.append(f"It corrected {counted(corrected, 'count')} as told.")
+        sentences.append(f"It corrected {counted(corrected, 'count')} as told.")
     if silent := table["location"][table["action"] == SILENT].nunique():
-        said.append(
+        sentences.append(
             f"{counted(silent, 'place')} fell silent for over {reporting.SILENT_MONTHS} months, "
             "which is taken for lost reports and not for fewer cases."
         )
-    said += [SHOW_CLEANING] * bool(len(table))
-    notes.add(" ".join(said), Rank.WARNING if len(table) else Rank.GUESS)
+    if len(table):
+        sentences.append(SHOW_CLEANING)
+    notes.add(" ".join(sentences), Rank.WARNING if len(table) else Rank.GUESS)
     if "completeness" in numbers:
         notes.add(WEIGHTED, Rank.JOINED)
 
 
 def _note_late_starts(expected: Floats, cases: Counts, notes: Notes) -> None:
-    """Nothing tells a new facility from an old one that has just begun to report."""
+    """Note the districts in which many facilities began to report late.
+
+    Nothing in the data tells a new facility from an old one that has just begun to report.
+    """
     begun = (expected >= _ENOUGH_BEGUN * expected.max(axis=1, keepdims=True)).argmax(axis=1)
     for at in np.flatnonzero(begun):
         label = cases.calendar.label(cases.periods[begun[at]])

@@ -1,4 +1,4 @@
-"""The shape of each district."""
+"""Match the features of a file of boundaries to the districts, and make their outlines."""
 
 from collections import defaultdict
 from contextlib import suppress
@@ -15,8 +15,8 @@ from shapely.geometry.base import BaseGeometry
 from jaxmal._core.errors import InputError
 from jaxmal.data import words
 from jaxmal.data.country.inputs import Boundaries
-from jaxmal.data.country.layers import Layer, layers_in
-from jaxmal.data.country.outlines import simplified, valid
+from jaxmal.data.country.layers import Layer, read_layers
+from jaxmal.data.country.outlines import simplify_outlines, valid_polygons
 from jaxmal.data.names import Name
 from jaxmal.data.notes import Notes, Rank
 from jaxmal.data.side_tables.gazetteer import Area, Gazetteer
@@ -24,26 +24,36 @@ from jaxmal.data.side_tables.joins import Joiner
 from jaxmal.data.text import counted, listed, quoted
 
 
-class _Named(NamedTuple):
+class _MatchedLayer(NamedTuple):
+    """A layer whose features have been matched to the districts."""
+
     layer: Layer
     # The property that holds the names, and what each feature is.
     heading: str
     areas: list[Area | None]
 
     def merit(self) -> tuple[int, int]:
+        """Return a key by which the best layer has most districts, and then fewest features."""
         return len({area.districts for area in self.areas if area}), -len(self.areas)
 
 
-def boundaries_in(path: Path, joiner: Joiner) -> Boundaries:
-    """The gazetteer learns the exact shapes, and the regions among the properties."""
-    gazetteer, unmatched, notes = joiner.gazetteer, joiner.unmatched, joiner.layout.table.notes
+def read_boundaries(path: Path, joiner: Joiner) -> Boundaries:
+    """Return the simplified shape of each district, and those of features that match none.
+
+    The gazetteer learns the exact shapes, and any regions among the properties.
+    """
+    gazetteer = joiner.gazetteer
+    unmatched = joiner.unmatched
+    notes = joiner.layout.table.notes
     layer, heading, areas = _best_layer(path, joiner.options.encoding, gazetteer)
-    file, names = Path(layer.source).name, layer.properties[heading]
+    file = Path(layer.source).name
+    names = layer.properties[heading]
     districts = [area.districts[0] if area else None for area in areas]
     for name, labels in layer.properties.items():
         gazetteer.learn(name, zip(labels, districts, strict=True), parts=False)
 
-    ours, others = defaultdict(list), defaultdict(list)
+    ours = defaultdict(list)
+    others = defaultdict(list)
     for at, shape in enumerate(_in_degrees(layer, _polygons(layer, names), notes)):
         if shape and (district := districts[at]):
             ours[district].append(shape)
@@ -55,13 +65,20 @@ def boundaries_in(path: Path, joiner: Joiner) -> Boundaries:
     shapes = [shapely.union_all(ours[name]) for name in drawn]
     gazetteer.shapes = dict(zip(drawn, shapes, strict=True))
     # A region that is drawn over its districts would hide them.
-    tree, spare = shapely.STRtree(shapes), {x: shapely.union_all(own) for x, own in others.items()}
-    spare = {x: s for x, s in spare.items() if not len(tree.query(s.point_on_surface(), "within"))}
-    outlines = simplified([*shapes, *spare.values()])
+    tree = shapely.STRtree(shapes)
+    spare = {name: shapely.union_all(parts) for name, parts in others.items()}
+    spare = {
+        name: shape
+        for name, shape in spare.items()
+        if not len(tree.query(shape.point_on_surface(), "within"))
+    }
+    outlines = simplify_outlines([*shapes, *spare.values()])
 
     lacking = [name for name in gazetteer.districts if name not in ours]
     areas = gazetteer.find(list(map(Name, others)))
-    wider = {x for x, area in zip(others, areas, strict=True) if area and len(area.districts) > 1}
+    wider = {
+        name for name, area in zip(others, areas, strict=True) if area and len(area.districts) > 1
+    }
     lost = {
         name: f"It is no district, and is {'blank on' if name in spare else 'left off'} the maps."
         for name in others
@@ -83,14 +100,20 @@ def boundaries_in(path: Path, joiner: Joiner) -> Boundaries:
     )
 
 
-def _best_layer(path: Path, encoding: str | None, gazetteer: Gazetteer) -> _Named:
-    layers = [layer for layer in layers_in(path, encoding) if layer.properties]
+def _best_layer(path: Path, encoding: str | None, gazetteer: Gazetteer) -> _MatchedLayer:
+    """Return the layer of a file that names the most districts. Raises if none names any."""
+    layers = [layer for layer in read_layers(path, encoding) if layer.properties]
     if not layers:
         raise InputError(f"{path} has no feature with a name. Each needs that of its district.")
-    best = max((_Named(x, *gazetteer.identify(x.properties)) for x in layers), key=_Named.merit)
+    best = max(
+        (_MatchedLayer(layer, *gazetteer.identify(layer.properties)) for layer in layers),
+        key=_MatchedLayer.merit,
+    )
     if not any(best.areas):
         properties = best.layer.properties
-        likely = sorted(properties, key=lambda x: not (words.is_name(x) or words.mentions_place(x)))
+        likely = sorted(
+            properties, key=lambda name: not (words.is_name(name) or words.mentions_place(name))
+        )
         examples = (f"{quoted(name)} ({quoted(max(properties[name]))})" for name in likely)
         raise InputError(
             f"{best.layer.source}: no property has the names or codes of the districts "
@@ -103,7 +126,7 @@ def _best_layer(path: Path, encoding: str | None, gazetteer: Gazetteer) -> _Name
 def _in_degrees(
     layer: Layer, shapes: list[BaseGeometry | None], notes: Notes
 ) -> list[BaseGeometry | None]:
-    """On WGS 84. Shapes that are in degrees already stay, whatever system their file names."""
+    """Return the shapes on WGS 84. Those in degrees already stay, whatever their file declares."""
     file = Path(layer.source).name
     if not (np.abs(shapely.total_bounds(shapes)) > (360, 90, 360, 90)).any():
         return shapes
@@ -116,7 +139,7 @@ def _in_degrees(
             notes.add(
                 f"{file}: Its coordinates were turned from {crs.name} into degrees.", Rank.JOINED
             )
-            return [shape and valid(shape) for shape in moved]
+            return [shape and valid_polygons(shape) for shape in moved]
     notes.add(
         f"{file}: Its coordinates are projected, and it does not say how, so plan.geojson is not "
         "in degrees. Give its .prj file, or save it again from a GIS.",
@@ -126,25 +149,29 @@ def _in_degrees(
 
 
 def _shape(geometry: Any) -> BaseGeometry:
-    """From WKB or GeoJSON. Rings are first made arrays, which shapely reads far faster."""
+    """Build a shape from WKB or GeoJSON.
+
+    Rings are first made arrays, which shapely reads faster.
+    """
     if isinstance(geometry, bytes):
         return shapely.from_wkb(geometry)
     if geometry["type"] not in ("Polygon", "MultiPolygon"):
         return shape_of(geometry)
     parts = [geometry["coordinates"]] if geometry["type"] == "Polygon" else geometry["coordinates"]
     rings = [[np.array(ring, float) for ring in part] for part in parts or () if part]
-    return shapely.MultiPolygon([shapely.Polygon(own[0], own[1:]) for own in rings])
+    return shapely.MultiPolygon([shapely.Polygon(part[0], part[1:]) for part in rings])
 
 
 def _polygons(layer: Layer, names: list[str]) -> list[BaseGeometry | None]:
-    found = []
+    """Return each feature's valid polygons, or None if it has no geometry."""
+    shapes = []
     for number, (name, geometry) in enumerate(zip(names, layer.geometries, strict=True), 1):
         try:
             with np.errstate(invalid="ignore"):
                 shape = _shape(geometry) if geometry else None
             if shape is not None and not np.isfinite(shapely.get_coordinates(shape)).all():
                 raise ValueError("a coordinate is not a number")
-            found.append(shape and valid(shape))
+            shapes.append(shape and valid_polygons(shape))
         except (
             shapely.errors.ShapelyError,
             ValueError,
@@ -156,4 +183,4 @@ def _polygons(layer: Layer, names: list[str]) -> list[BaseGeometry | None]:
                 f"{layer.source}, feature {number} ({quoted(name)}): its geometry cannot be read "
                 f"({error}). Save the file again from a GIS."
             ) from None
-    return found
+    return shapes

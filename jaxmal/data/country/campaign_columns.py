@@ -1,4 +1,4 @@
-"""What each column of a table of campaigns holds, and which columns make up one kind of round."""
+"""Work out what each column of a table of campaigns holds, and which make up one kind of round."""
 
 import re
 from collections.abc import Iterator
@@ -12,8 +12,8 @@ from jaxmal.data.arrays import Flags, Floats
 from jaxmal.data.country.products import CHOICES, kind_of, presets_in, product_named, products_in
 from jaxmal.data.files.table import Table
 from jaxmal.data.side_tables.row_dates import NOT_DONE, holds_time, split_year
-from jaxmal.data.tables.columns import is_numeric, share
-from jaxmal.data.tables.numerals import is_mark, numbers_under, whole_digits
+from jaxmal.data.tables.columns import is_numeric, share_of_cells
+from jaxmal.data.tables.numerals import is_missing_mark, read_number_column, whole_digits
 from jaxmal.data.text import fold, quoted
 
 # "done" says whether a round took place. A "count", such as of houses sprayed, shows only that.
@@ -55,7 +55,7 @@ _OVER_TARGET = 1.5
 
 
 class Column(NamedTuple):
-    """A column with the year and the preset that its heading names, if it does."""
+    """A column's position and role, with the year and the preset that its heading names, if any."""
 
     at: int
     role: Role
@@ -67,7 +67,7 @@ class Column(NamedTuple):
 
 
 class Group(NamedTuple):
-    """Columns that give each row at most one round."""
+    """A set of columns that give each row at most one round."""
 
     columns: list[Column]
     year: str | None
@@ -79,47 +79,56 @@ class Group(NamedTuple):
     product: str = ""
 
 
-def _spaced(text: str) -> str:
-    """A heading's words without its year, and without the "No." of "No. nets"."""
+def _heading_words(text: str) -> str:
+    """Return a heading's words without its year, and without the "No." of "No. nets"."""
     return " ".join(words.words(_RUN_TOGETHER.sub(r"\1 ", split_year(text)[1]))).removeprefix("no ")
 
 
-def columns_in(table: Table) -> list[Column]:
-    """The columns whose headings or cells say something about a round."""
-    found = []
+def campaign_columns(table: Table) -> list[Column]:
+    """Return the columns whose headings or cells say something about a round."""
+    columns = []
     for at, heading in enumerate(table.names):
-        name = _spaced(heading)
+        name = _heading_words(heading)
         presets = [preset for preset in presets_in(name) if preset != "treatment"]
         preset = presets[0] if len(set(map(kind_of, presets))) == 1 else None
         if role := _role(table, at, name, preset):
             preset = None if role == "resistance" else preset
             outright = bool(preset and products_in(name))
             product = product_named(preset, name) if preset and preset not in heading else ""
-            found.append(Column(at, role, split_year(heading)[0], preset, outright, product))
-    return found
+            columns.append(Column(at, role, split_year(heading)[0], preset, outright, product))
+    return columns
 
 
 def _role(table: Table, column: int, name: str, preset: str | None) -> Role | None:
+    """Return a column's role, or None. `name` is its heading's words, which name any `preset`."""
     cells = [
-        fold(cell) for cell in table.sample(column) if not is_mark(cell) or fold(cell) == "none"
+        fold(cell)
+        for cell in table.sample(column)
+        if not is_missing_mark(cell) or fold(cell) == "none"
     ]
     if not cells or words.is_bookkeeping(name) or (preset and words.has(name, _ROUTINE)):
         return None
-    others = [x for x in name.split() if not (presets_in(x) or x in _WHAT | YES | NO | {"mass"})]
+    others = [
+        word
+        for word in name.split()
+        if not (presets_in(word) or word in _WHAT | YES | NO | {"mass"})
+    ]
     # Such a heading is only a product or a year, so its cells must tell what they are.
     bare = not others and bool(preset or split_year(table.names[column])[0])
-    answers = share(cells, lambda cell: cell in YES | NO | PLANNED or cell.startswith("not "))
+    answers = share_of_cells(
+        cells, lambda cell: cell in YES | NO | PLANNED or cell.startswith("not ")
+    )
     if (words.has(name, _DONE | _UNDONE) and answers > 0.5) or (bare and answers == 1):
         return "done"
     if holds_time(table, column):
         return "time"
     role = next((role for role, known in _NUMBERS.items() if words.has(name, known)), None)
-    if role and share(cells, presets_in) <= 0.5:
+    if role and share_of_cells(cells, presets_in) <= 0.5:
         return role
-    if share(cells, lambda cell: cell[0].isalpha()) > 0.5:
-        if words.has(name, _DONE) and answers and share(cells, presets_in) <= 0.5:
+    if share_of_cells(cells, lambda cell: cell[0].isalpha()) > 0.5:
+        if words.has(name, _DONE) and answers and share_of_cells(cells, presets_in) <= 0.5:
             return "done"
-        named = share(cells, presets_in) > 0.5 or (bare and any(map(presets_in, cells)))
+        named = share_of_cells(cells, presets_in) > 0.5 or (bare and any(map(presets_in, cells)))
         headed = words.has(name, _WHAT | _NETS) and answers <= 0.5
         return "product" if (named or headed) and not words.mentions_place(name) else None
     if not is_numeric(table, column):
@@ -127,14 +136,16 @@ def _role(table: Table, column: int, name: str, preset: str | None) -> Role | No
     if preset and all(re.fullmatch(r"(19|20)\d\d", cell) for cell in cells):
         return "time"
     is_share = words.has(name, words.PERCENT) or all(
-        re.fullmatch(r"0?[.,]\d+|[01]([.,]0+)?|.*%", x) for x in cells
+        re.fullmatch(r"0?[.,]\d+|[01]([.,]0+)?|.*%", cell) for cell in cells
     )
     if is_share and (bare or name == "value" or (preset and set(others) <= words.PERCENT)):
         return "coverage"
     large = any(len(whole_digits(cell)) > 3 for cell in cells)
     if bare and not preset:  # Only a year heads it.
-        of_nets = [kind_of(own) for _, own in _presets_in_name(table)][:1] == ["net"]
-        return "coverage" if not large else "nets" if of_nets else "count"
+        of_nets = [kind_of(titled) for _, titled in _presets_in_name(table)][:1] == ["net"]
+        if not large:
+            return "coverage"
+        return "nets" if of_nets else "count"
     counts_nets = (
         words.has(name, _NETS)
         or bare
@@ -146,87 +157,103 @@ def _role(table: Table, column: int, name: str, preset: str | None) -> Role | No
     return "count" if preset and not words.has(name, words.set_of("cost price usd")) else None
 
 
-def groups_in(table: Table, columns: list[Column]) -> list[Group]:
-    """One for each year and product in the headings, or else one for the whole table."""
+def column_groups(table: Table, columns: list[Column]) -> list[Group]:
+    """Return a group for each year and product in the headings, or one for the whole table."""
     telling = [
-        x
-        for x in columns
-        if x.role not in ("count", "resistance") and not words.has(table.names[x.at], NOT_DONE)
+        column
+        for column in columns
+        if column.role not in ("count", "resistance")
+        and not words.has(table.names[column.at], NOT_DONE)
     ]
-    years = list(dict.fromkeys(x.year for x in telling or columns if x.year))
+    years = list(dict.fromkeys(column.year for column in telling or columns if column.year))
     groups = []
     for year in list[str | None](years) or [None]:
         # Beside several years, an undated amount belongs to none of them.
-        undated = [x for x in columns if not x.year and (len(years) < 2 or x.role in _TIMELESS)]
-        own = [x for x in columns if year and x.year == year] + undated
-        general = [x for x in own if x.role == "product" and not x.preset]
-        if any(presets_in(cell) for x in general for cell in table.sample(x.at)):
-            groups.append(Group(own, year, None, len(years) > 1))
-        elif any(x.preset for x in own):
-            own = [x for x in own if x not in general or words.has(table.names[x.at], PRODUCT)]
-            groups += _by_product(own, year)
+        undated = [
+            column
+            for column in columns
+            if not column.year and (len(years) < 2 or column.role in _TIMELESS)
+        ]
+        of_year = [column for column in columns if year and column.year == year] + undated
+        general = [column for column in of_year if column.role == "product" and not column.preset]
+        if any(presets_in(cell) for column in general for cell in table.sample(column.at)):
+            groups.append(Group(of_year, year, None, len(years) > 1))
+        elif any(column.preset for column in of_year):
+            of_year = [
+                column
+                for column in of_year
+                if column not in general or words.has(table.names[column.at], PRODUCT)
+            ]
+            groups += _by_product(of_year, year)
         else:
             preset, product = (None, "") if general else _given_in_name(table)
-            groups.append(Group(own, year, preset, bool(year), product))
+            groups.append(Group(of_year, year, preset, bool(year), product))
     return groups
 
 
 def _by_product(columns: list[Column], year: str | None) -> Iterator[Group]:
-    """A group for each kind in the headings, or for each product of a kind that they name."""
-    usual = {kind_of(x.preset): x.preset for x in columns if x.preset}
+    """Yield a group for each kind in the headings, or for each product of a kind that they name."""
+    usual = {kind_of(column.preset): column.preset for column in columns if column.preset}
     plain = [
-        x for x in columns if not x.preset and (len(usual) == 1 or x.role in ("time", "resistance"))
+        column
+        for column in columns
+        if not column.preset and (len(usual) == 1 or column.role in ("time", "resistance"))
     ]
     for kind, preset in usual.items():
-        alike = [x for x in columns if x.preset and kind_of(x.preset) == kind]
-        products = _columns_by_product([x for x in alike if x.outright])
+        alike = [column for column in columns if column.preset and kind_of(column.preset) == kind]
+        products = _columns_by_product([column for column in alike if column.outright])
         # Beside the nets of each product, those of no product are their total.
         totals = ("nets", "count", "done") if len(products) > 1 else ()
-        shared = [x for x in alike + plain if not x.outright and x.role not in totals]
+        shared = [
+            column for column in alike + plain if not column.outright and column.role not in totals
+        ]
         optional = bool(year or totals or len(usual) > 1)
-        for (own_preset, product), own in (products or {(preset, ""): []}).items():
-            yield Group(own + shared, year, own_preset, optional, product)
+        for (product_preset, product), product_columns in (products or {(preset, ""): []}).items():
+            yield Group(product_columns + shared, year, product_preset, optional, product)
 
 
 def _columns_by_product(columns: list[Column]) -> dict[tuple[str | None, str], list[Column]]:
-    """The columns of each preset, which are split by product if every one of them names its own."""
-    found: dict[tuple[str | None, str], list[Column]] = {}
+    """Group columns by preset and product. Only a preset whose columns all name one is split."""
+    groups: dict[tuple[str | None, str], list[Column]] = {}
     for column in columns:
-        names = {x.product for x in columns if x.preset == column.preset}
-        product = column.product if "" not in names else max(names) if len(names) == 2 else ""
-        found.setdefault((column.preset, product), []).append(column)
-    return found
+        names = {other.product for other in columns if other.preset == column.preset}
+        if "" not in names:
+            product = column.product
+        elif len(names) == 2:  # The columns that name no product go with the one that is named.
+            product = max(names)
+        else:
+            product = ""
+        groups.setdefault((column.preset, product), []).append(column)
+    return groups
 
 
 def _presets_in_name(table: Table) -> list[tuple[str, str]]:
-    """The name of the sheet, the titles and the name of the file, with what each says was given."""
-    titles = (*table.titles[::-1], Path(table.joined.partition("#")[0]).stem)
-    found = ((title, presets_in(_spaced(title))) for title in titles)
-    return [(title, own[0]) for title, own in found if len(set(map(kind_of, own))) == 1]
+    """Return the sheet's name, the titles and the file's name that name a preset, each with it."""
+    titles = (*table.titles[::-1], Path(table.side_file.partition("#")[0]).stem)
+    named = ((title, presets_in(_heading_words(title))) for title in titles)
+    return [(title, presets[0]) for title, presets in named if len(set(map(kind_of, presets))) == 1]
 
 
 def _given_in_name(table: Table) -> tuple[str, str]:
-    """The preset and the product that the sheet's name, a title or the file's name gives."""
+    """Return the preset and the product that the sheet's name, a title or the file's name gives."""
     for title, preset in _presets_in_name(table):
         table.warn(f"No column says what was given, so {quoted(title)} was taken for {preset}.")
-        return preset, product_named(preset, _spaced(title))
+        return preset, product_named(preset, _heading_words(title))
     raise table.error(f"it needs a column 'intervention' with what was given. {CHOICES}")
 
 
-def answers_in(table: Table, column: int, ahead: Flags) -> Flags:
-    """Whether each row's round took place. One that is planned counts if it is still `ahead`."""
+def read_answers(table: Table, column: int, ahead: Flags) -> Flags:
+    """Flag the rows whose round took place. One that is planned counts if it is still `ahead`."""
     heading = table.names[column]
-    inverted, says_yes = (
-        words.has(heading, _UNDONE),
-        not YES.isdisjoint(map(fold, table.sample(column))),
-    )
+    inverted = words.has(heading, _UNDONE)
+    says_yes = not YES.isdisjoint(map(fold, table.sample(column)))
     answers = []
     for row, cell in enumerate(map(fold, table.cells(column))):
         if cell in PLANNED:
             answers.append(ahead[row])
         elif not cell and not says_yes and words.words(heading) in (("status",), ("statut",)):
             answers.append(True)  # Only the exceptions are marked.
-        elif cell in YES | NO or is_mark(cell) or cell.startswith("not "):
+        elif cell in YES | NO or is_missing_mark(cell) or cell.startswith("not "):
             answers.append((cell in YES) != inverted)
         else:
             raise table.error(
@@ -237,13 +264,18 @@ def answers_in(table: Table, column: int, ahead: Flags) -> Flags:
     return np.array(answers)
 
 
-def amounts_in(table: Table, column: Column) -> Floats:
-    """Nets as a number, and coverage and resistance as shares, whatever unit the heading gives."""
-    at, heading = column.at, table.names[column.at]
-    is_share, scale = column.role in ("coverage", "resistance"), words.scale(split_year(heading)[1])
+def read_amounts(table: Table, column: Column) -> Floats:
+    """Read a column's numbers: nets as a count, and coverage and resistance as shares.
+
+    The heading may give another unit, such as thousands or percent.
+    """
+    at = column.at
+    heading = table.names[column.at]
+    is_share = column.role in ("coverage", "resistance")
+    scale = words.scale(split_year(heading)[1])
     if column.role == "count":
         return np.array([float(whole_digits(cell) or "nan") for cell in table.cells(at)])
-    values = numbers_under(table, at, whole=not is_share and scale == 1)
+    values = read_number_column(table, at, whole=not is_share and scale == 1)
 
     def refuse(wrong: Flags, problem: str) -> None:
         for row in np.flatnonzero(wrong)[:1].tolist():

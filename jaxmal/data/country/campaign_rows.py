@@ -1,4 +1,4 @@
-"""A table of campaigns as its rows state them: where, when, what and how much."""
+"""Read a table of campaigns as its rows state them: where, when, what and how much."""
 
 import datetime
 from itertools import compress
@@ -13,10 +13,10 @@ from jaxmal.data.country.campaign_columns import (
     PRODUCT,
     YES,
     Group,
-    amounts_in,
-    answers_in,
-    columns_in,
-    groups_in,
+    campaign_columns,
+    column_groups,
+    read_amounts,
+    read_answers,
 )
 from jaxmal.data.country.products import (
     CHOICES,
@@ -33,7 +33,7 @@ from jaxmal.data.side_tables.joins import Joiner
 from jaxmal.data.side_tables.row_areas import RowAreas, row_areas
 from jaxmal.data.side_tables.row_dates import NOT_DONE, drop_totals, row_dates, time_columns
 from jaxmal.data.tables.columns import is_numeric
-from jaxmal.data.tables.numerals import is_mark
+from jaxmal.data.tables.numerals import is_missing_mark
 from jaxmal.data.text import fold, listed, quoted
 
 _ROLES = ("coverage", "nets", "rounds", "count", "resistance")
@@ -42,6 +42,8 @@ _LASTING = ("treatment", "larviciding", "vaccine", "pmc")
 
 
 class CampaignRow(NamedTuple):
+    """One round as a row states it, for an area of any size. `place` is the file and the row."""
+
     area: Area
     date: datetime.date
     preset: str
@@ -54,12 +56,13 @@ class CampaignRow(NamedTuple):
 
 
 def campaign_rows(table: Table, joiner: Joiner) -> tuple[list[CampaignRow], RowAreas]:
-    """The rounds in the rows whose places are known, and the place of every row."""
-    columns = columns_in(table)
+    """Return the rounds in the rows whose places are known, and the area of every row."""
+    columns = campaign_columns(table)
     for role in ("time", "product"):
-        if (needed := [x.at for x in columns if x.role == role]) or role == "time":
+        if (needed := [column.at for column in columns if column.role == role]) or role == "time":
             drop_totals(table, needed)
-    groups, taken = groups_in(table, columns), {x.at for x in columns}
+    groups = column_groups(table, columns)
+    taken = {column.at for column in columns}
     free = [
         c for c, name in enumerate(table.names) if c not in taken and not words.is_bookkeeping(name)
     ]
@@ -67,7 +70,7 @@ def campaign_rows(table: Table, joiner: Joiner) -> tuple[list[CampaignRow], RowA
     places.check_one_country(table)
     free = [column for column in free if column not in places.columns]
     reader = _Reader(table, places, free, joiner.cases.calendar.end(joiner.cases.periods[-1]))
-    found = [row for group in groups for row in reader.rounds_in(group)]
+    rounds = [row for group in groups for row in reader.rounds_in(group)]
     if reader.spelled:
         table.note(f"Took {listed(reader.spelled.values(), 30)}.")
     if none := sorted(set(range(len(table.body))) - reader.with_rounds):
@@ -75,19 +78,23 @@ def campaign_rows(table: Table, joiner: Joiner) -> tuple[list[CampaignRow], RowA
     unused = [
         c
         for c in sorted([*free, *taken])
-        if not all(x == "0" or is_mark(x) for x in table.texts[table.body[~reader.used[:, c], c]])
+        if not all(
+            cell == "0" or is_missing_mark(cell)
+            for cell in table.texts[table.body[~reader.used[:, c], c]]
+        )
     ]
-    if numbers := [
+    numbers = [
         c for c in unused if is_numeric(table, c) and (c or not words.is_row_number(table.names[c]))
-    ]:
+    ]
+    if numbers:
         table.warn(f"Numbers under {listed(map(table.title, numbers), 12)} were not used.")
     if others := [column for column in unused if column not in numbers]:
         table.mention(f"Not used: {listed(map(table.title, others), 12)}.")
-    return found, places
+    return rounds, places
 
 
 class _Reader:
-    """Reads each group of columns, and keeps track of the cells that were used."""
+    """A reader of each group of columns, which keeps track of the cells that were used."""
 
     def __init__(self, table: Table, places: RowAreas, free: list[int], last_day: Dates) -> None:
         self.table, self.places, self.free, self.last_day = table, places, free, last_day
@@ -97,49 +104,64 @@ class _Reader:
         self.spelled: dict[str, str] = {}
 
     def rounds_in(self, group: Group) -> list[CampaignRow]:
-        table, (presets, products) = self.table, self._presets(group)
+        """Return the rounds that one group of columns gives, at most one for each row."""
+        table = self.table
+        (presets, products) = self._presets(group)
         kinds = np.array([kind_of(preset) if preset else "" for preset in presets])
         numbers = np.array([self._numbers(group, role, kinds) for role in _ROLES])
-        given = self._given(group, numbers[:-1])
+        given = self._has_round(group, numbers[:-1])
         begun = set(compress(self.places.areas, given))
         ends = (numbers[0] == 0) & np.isin(kinds, _LASTING)
         ends &= [area in begun or not group.optional for area in self.places.areas]
-        if not len(rows := np.flatnonzero((given | ends) & (kinds != ""))):
+        rows = np.flatnonzero((given | ends) & (kinds != ""))
+        if not len(rows):
             return []
-        dates, ahead = self._dates(group, rows), np.zeros(len(kinds), bool)
+        dates = self._dates(group, rows)
+        ahead = np.zeros(len(kinds), bool)
         ahead[rows] = dates > self.last_day
-        answers = [answers_in(table, x.at, ahead) for x in group.columns if x.role == "done"]
-        found = []
+        answers = [
+            read_answers(table, column.at, ahead)
+            for column in group.columns
+            if column.role == "done"
+        ]
+        campaigns = []
         for row, date in zip(rows.tolist(), dates.tolist(), strict=True):
             if not all(done[row] for done in answers):
                 continue
             self.with_rounds.add(row)
             coverage, nets, rounds, _, resistance = (
-                None if x != x else x for x in numbers[:, row].tolist()
+                None if value != value else value for value in numbers[:, row].tolist()
             )
             place = f"{table.source}, row {table.row_numbers[row]}"
             if area := self.places.areas[row]:
                 stated = coverage, nets, resistance, int(rounds) if rounds else None
                 area = area if self.places.names[row] else area._replace(name="")
-                found.append(CampaignRow(area, date, presets[row], *stated, place, products[row]))
-        return found
+                campaigns.append(
+                    CampaignRow(area, date, presets[row], *stated, place, products[row])
+                )
+        return campaigns
 
-    def _given(self, group: Group, amounts: Floats) -> Flags:
-        """The rows with an amount over 0, and those with none that name a round in another way."""
-        table, blank = self.table, np.asarray(np.isnan(amounts).all(axis=0))
-        own = [x for x in group.columns if (x.year if group.year else x.preset)]
+    def _has_round(self, group: Group, amounts: Floats) -> Flags:
+        """Flag the rows with an amount over 0, and those with none that name a round otherwise."""
+        table = self.table
+        blank = np.asarray(np.isnan(amounts).all(axis=0))
+        specific = [
+            column for column in group.columns if (column.year if group.year else column.preset)
+        ]
         # A row with neither a date nor an amount is a heading, such as the name of a region.
-        dated = table.body[:, [x.at for x in group.columns if x.role == "time"]].any(axis=1)
+        dated = table.body[:, [column.at for column in group.columns if column.role == "time"]].any(
+            axis=1
+        )
         named = (dated | blank.all() | (not group.preset)) & (
-            not (group.optional or (group.preset and own))
+            not (group.optional or (group.preset and specific))
         )
         for column in group.columns:
             if column.role == "done":
                 self.used[:, column.at] = True
-                named |= answers_in(table, column.at, np.ones(len(blank), bool))
-            elif column in own and column.role in ("product", "time"):
-                named |= ~np.array(list(map(is_mark, table.cells(column.at))))
-        if not group.optional and all(x.role != "done" for x in group.columns):
+                named |= read_answers(table, column.at, np.ones(len(blank), bool))
+            elif column in specific and column.role in ("product", "time"):
+                named |= ~np.array(list(map(is_missing_mark, table.cells(column.at))))
+        if not group.optional and all(column.role != "done" for column in group.columns):
             for row in np.flatnonzero(blank & ~named & dated)[:1].tolist():
                 raise table.error(f"it does not say what was given. {CHOICES}", row)
         # A usual number of rounds may stand beside a coverage of 0.
@@ -147,9 +169,13 @@ class _Reader:
         return np.asarray(some | (blank & named))
 
     def _dates(self, group: Group, rows: Integers) -> Dates:
+        """Return the first day of the round in each of these rows."""
         table = self.table
-        dated = sorted((x for x in group.columns if x.role == "time"), key=lambda x: not x.preset)
-        columns = time_columns(table, [x.at for x in dated] or self.free)
+        dated = sorted(
+            (column for column in group.columns if column.role == "time"),
+            key=lambda column: not column.preset,
+        )
+        columns = time_columns(table, [column.at for column in dated] or self.free)
         # Years may stand under the bare name of a product.
         columns = columns or ({"year": dated[0].at} if dated else {})
         self.used[:, list(columns.values())] = True
@@ -157,46 +183,55 @@ class _Reader:
         return row_dates(table, columns, "campaign", rows, year)[0]
 
     def _numbers(self, group: Group, role: str, kinds: np.ndarray) -> Floats:
-        """Each row's, from the one column that is about its kind of intervention."""
-        table, values = self.table, np.full(len(kinds), np.nan)
-        for kind in set(kinds.tolist()) - {""} if role != "nets" else {"net"} & set(kinds.tolist()):
-            own = [
-                x
-                for x in group.columns
-                if x.role == role and (not x.preset or kind_of(x.preset) == kind)
+        """Return each row's number for a role, from the column about its kind of intervention."""
+        table = self.table
+        values = np.full(len(kinds), np.nan)
+        present = set(kinds.tolist()) - {""}
+        for kind in present & {"net"} if role == "nets" else present:
+            columns = [
+                column
+                for column in group.columns
+                if column.role == role and (not column.preset or kind_of(column.preset) == kind)
             ]
-            own = [x for x in own if not words.has(table.names[x.at], NOT_DONE)] or own
-            own = [x for x in own if x.year] or own
-            own = [x for x in own if x.preset] or own
+            columns = [
+                column for column in columns if not words.has(table.names[column.at], NOT_DONE)
+            ] or columns
+            columns = [column for column in columns if column.year] or columns
+            columns = [column for column in columns if column.preset] or columns
             adds_up = role == "count" or (
                 role == "nets"
-                and all(x.outright for x in own)
-                and len({x.preset for x in own}) == 1
-                and not any(words.total_of(table.names[x.at]) is not None for x in own)
-            )
-            if len(own) > 1 and not adds_up:
-                raise table.error(
-                    f"the {role} could be in {listed(table.title(x.at) for x in own)}. Keep one of "
-                    "these columns, and give each product a row of its own."
+                and all(column.outright for column in columns)
+                and len({column.preset for column in columns}) == 1
+                and not any(
+                    words.total_of(table.names[column.at]) is not None for column in columns
                 )
-            for column in own:
-                rows, read = kinds == kind, amounts_in(table, column)
+            )
+            if len(columns) > 1 and not adds_up:
+                titles = listed(table.title(column.at) for column in columns)
+                raise table.error(
+                    f"the {role} could be in {titles}. Keep one of these columns, and give each "
+                    "product a row of its own."
+                )
+            for column in columns:
+                rows = kinds == kind
+                read = read_amounts(table, column)
                 values[rows] = np.where(np.isnan(values), read, values + np.nan_to_num(read))[rows]
                 self.used[rows, column.at] |= role != "count"
         return values
 
     def _presets(self, group: Group) -> tuple[list[str], list[str]]:
-        """Each row's preset, which is "" if its cells say that it gave nothing, and its product."""
-        table, columns = self.table, [x.at for x in group.columns if x.role == "product"]
+        """Return each row's preset, which is "" if it gave nothing, and each row's product."""
+        table = self.table
+        columns = [column.at for column in group.columns if column.role == "product"]
         self.used[:, columns] = True
         which, firsts = table.combinations(columns, np.arange(len(table.body)))
         presets, products = [], []
         for row in firsts.tolist():
-            cells = {
-                c: x
-                for c in columns
-                if (not is_mark(x := table.cell(row, c)) or fold(x) in NO) and fold(x) not in YES
-            }
+            cells = {}
+            for at in columns:
+                cell = table.cell(row, at)
+                if (not is_missing_mark(cell) or fold(cell) in NO) and fold(cell) not in YES:
+                    cells[at] = cell
             if not cells and (group.preset or group.optional):
                 presets.append(group.preset or "")
                 products.append(group.product)
@@ -207,12 +242,16 @@ class _Reader:
             if (written := " ".join(cells.values())) != presets[-1]:
                 self.spelled[fold(written)] = f"{quoted(written)} for {presets[-1] or 'no round'}"
         if group.preset and not columns:
-            headings = [table.title(x.at) for x in group.columns if x.preset]
-            self.spelled |= {x: f"{x} for {group.preset}" for x in headings[:1]}
+            headings = [table.title(column.at) for column in group.columns if column.preset]
+            self.spelled |= {title: f"{title} for {group.preset}" for title in headings[:1]}
         return [presets[at] for at in which], [products[at] for at in which]
 
 
 def _preset(table: Table, row: int, cells: dict[int, str], heading: str | None) -> str:
+    """Return the preset that a row's cells name, or "" if they say that nothing was given.
+
+    `heading` is the preset that the headings name. Raises if the cells are unknown or disagree.
+    """
     products = products_in(*cells.values())
     usual = [preset for cell in cells.values() for preset in kinds_in(cell)]
     denied = [c for c, cell in cells.items() if fold(cell) in NO or is_negated(cell)]

@@ -1,4 +1,4 @@
-"""Campaigns as single rounds in single districts."""
+"""Turn the rows of a table of campaigns into single rounds in single districts."""
 
 import datetime
 from collections import Counter, defaultdict
@@ -21,7 +21,7 @@ from jaxmal.data.text import counted, listed, quoted
 _USUAL_SMC_ROUNDS = 4
 # Rows of one kind and district are one round if they lie within so many days of the first.
 _SAME_ROUND: dict[Kind, int] = {"net": 125, "spray": 65}
-_OTHERWISE = 14
+_SAME_ROUND_OTHERWISE = 14
 # A region's nets that are this near the sum of its districts' are their total.
 _NEAR_TOTAL = 0.02
 _MOST_OF_TOTAL = 0.8
@@ -30,20 +30,26 @@ _MOST_YEARS_BEFORE, _MOST_YEARS_AFTER = 30, 6
 _FEWEST_NETS, _MOST_NETS = 0.005, 3
 
 
-def campaigns_in(path: Path, joiner: Joiner, people: Residents) -> list[PastCampaign]:
+def read_campaigns(path: Path, joiner: Joiner, people: Residents) -> list[PastCampaign]:
+    """Read a table of campaigns, and return its rounds sorted by district and date.
+
+    A region's row is shared among its districts, and rows that are close in time become one round.
+    """
     gazetteer = joiner.gazetteer
     table = joiner.table(path, gazetteer.known())
     stated, places = campaign_rows(table, joiner)
-    lost = Counter(x for x, area in zip(places.names, places.areas, strict=True) if area is None)
+    lost = Counter(
+        name for name, area in zip(places.names, places.areas, strict=True) if area is None
+    )
     consequence = "It is no district or region, which leaves out {} of campaigns."
     places.list_unmatched(
         table,
         "campaigns",
-        {x: consequence.format(counted(n, "row")) for x, n in lost.items()},
+        {name: consequence.format(counted(count, "row")) for name, count in lost.items()},
         joiner,
     )
-    rows = _without_totals(table, _once_each(table, stated))
-    everywhere = dict.fromkeys(x.place.rpartition(", ")[2] for x in rows if not x.area.name)
+    rows = _without_totals(table, _without_repeats(table, stated))
+    everywhere = dict.fromkeys(row.place.rpartition(", ")[2] for row in rows if not row.area.name)
     if everywhere and places.columns:
         table.warn(
             f"A blank place was taken for every district ({listed(everywhere)}). If it "
@@ -54,44 +60,60 @@ def campaigns_in(path: Path, joiner: Joiner, people: Residents) -> list[PastCamp
     sizes = dict(zip(gazetteer.districts, np.nan_to_num(people.by_district[:, -1]), strict=True))
     alike: dict[tuple[str, Kind], list[CampaignRow]] = defaultdict(list)
     for row in rows:
-        for district, own in _by_district(row, sizes):
-            alike[district, kind_of(row.preset)] += _monthly(own, own.rounds or 1)
+        for district, local in _by_district(row, sizes):
+            alike[district, kind_of(row.preset)] += _monthly(local, local.rounds or 1)
 
-    found, merged, assumed = [], set(), set()
-    for (district, kind), own_rows in alike.items():
-        rounds = _rounds(own_rows, _SAME_ROUND.get(kind, _OTHERWISE))
-        in_year = Counter(each[0].date.year for each in rounds)
-        for each in rounds:
-            row = _merged(each, people)
-            merged |= {district} if len(each) > 1 else set()
-            lone = kind == "smc" and row.rounds is None and in_year[each[0].date.year] == 1
-            assumed |= {district} if lone else set()
-            found += [
+    campaigns = []
+    merged = set()
+    assumed = set()
+    for (district, kind), kind_rows in alike.items():
+        rounds = _group_into_rounds(kind_rows, _SAME_ROUND.get(kind, _SAME_ROUND_OTHERWISE))
+        in_year = Counter(same_round[0].date.year for same_round in rounds)
+        for same_round in rounds:
+            row = _merge_rows(same_round, people)
+            if len(same_round) > 1:
+                merged.add(district)
+            lone = kind == "smc" and row.rounds is None and in_year[same_round[0].date.year] == 1
+            if lone:
+                assumed.add(district)
+            campaigns += [
                 PastCampaign(
-                    district, x.date, x.preset, x.coverage, x.nets, x.resistance, x.place, x.product
+                    district,
+                    monthly.date,
+                    monthly.preset,
+                    monthly.coverage,
+                    monthly.nets,
+                    monthly.resistance,
+                    monthly.place,
+                    monthly.product,
                 )
-                for x in _monthly(row, _USUAL_SMC_ROUNDS if lone else 1)
+                for monthly in _monthly(row, _USUAL_SMC_ROUNDS if lone else 1)
             ]
-    _note(table, found, merged, assumed, gazetteer)
-    _note_slips(table, found, sizes, joiner)
-    distinct = {(x.district, x.date, kind_of(x.preset)): x for x in reversed(found)}
+    _note_summary(table, campaigns, merged, assumed, gazetteer)
+    _note_slips(table, campaigns, sizes, joiner)
+    distinct = {
+        (campaign.district, campaign.date, kind_of(campaign.preset)): campaign
+        for campaign in reversed(campaigns)
+    }
     return [distinct[key] for key in sorted(distinct)]
 
 
 def _note_slips(
-    table: Table, found: list[PastCampaign], sizes: dict[str, float], joiner: Joiner
+    table: Table, campaigns: list[PastCampaign], sizes: dict[str, float], joiner: Joiner
 ) -> None:
     """Name a date far from the counts, and numbers of nets that cannot be right."""
     ends = joiner.cases.calendar.end(joiner.cases.periods[[0, -1]]).tolist()
-    for each in found:
-        if (
-            not ends[0].year - _MOST_YEARS_BEFORE
-            <= each.date.year
-            <= ends[1].year + _MOST_YEARS_AFTER
-        ):
-            row = each.place.rpartition(", ")[2]
-            table.slip("date", f"{each.date.year} ({row}) is far from the counts. Correct it.")
-    rates = {x: x.nets / sizes[x.district] for x in found if x.nets and sizes[x.district]}
+    earliest = ends[0].year - _MOST_YEARS_BEFORE
+    latest = ends[1].year + _MOST_YEARS_AFTER
+    for campaign in campaigns:
+        if not earliest <= campaign.date.year <= latest:
+            row = campaign.place.rpartition(", ")[2]
+            table.slip("date", f"{campaign.date.year} ({row}) is far from the counts. Correct it.")
+    rates = {
+        campaign: campaign.nets / sizes[campaign.district]
+        for campaign in campaigns
+        if campaign.nets and sizes[campaign.district]
+    }
     most = max(rates, key=rates.__getitem__, default=None)
     if most and not _FEWEST_NETS <= rates[most] <= _MOST_NETS:
         table.slip(
@@ -101,8 +123,8 @@ def _note_slips(
         )
 
 
-def _once_each(table: Table, rows: list[CampaignRow]) -> list[CampaignRow]:
-    """Without rows that were pasted twice."""
+def _without_repeats(table: Table, rows: list[CampaignRow]) -> list[CampaignRow]:
+    """Return the rows without those that were pasted twice."""
     distinct = {row._replace(place=""): row for row in reversed(rows)}
     if repeats := len(rows) - len(distinct):
         table.warn(f"{counted(repeats, 'repeated row')} counted only once.")
@@ -110,7 +132,7 @@ def _once_each(table: Table, rows: list[CampaignRow]) -> list[CampaignRow]:
 
 
 def _without_totals(table: Table, rows: list[CampaignRow]) -> list[CampaignRow]:
-    """An area's nets are not handed out again if the rows of its parts add up to about as many.
+    """Drop an area's nets if the rows of its parts add up to about as many.
 
     A row with no place is always a total, or a remark, if most districts have their own nets then.
     """
@@ -133,7 +155,7 @@ def _without_totals(table: Table, rows: list[CampaignRow]) -> list[CampaignRow]:
                 sums[row.area.extent, "alike"] += [row.nets or 0] * (row.preset == whole.preset)
         # Some of a region's districts may be unmatched, so their sum may fall short.
         least = 1 - _NEAR_TOTAL if whole.area.extent == "district" else _MOST_OF_TOTAL
-        shares = [sum(own) / (whole.nets or 1) for own in sums.values() if len(own) > 1]
+        shares = [sum(nets) / (whole.nets or 1) for nets in sums.values() if len(nets) > 1]
         remark = not whole.area.name and 2 * len(sums["district", "all"]) > len(
             whole.area.districts
         )
@@ -147,6 +169,7 @@ def _without_totals(table: Table, rows: list[CampaignRow]) -> list[CampaignRow]:
 
 
 def _note_parts(table: Table, rows: list[CampaignRow], people: Residents) -> None:
+    """Warn of rows for a part of a district that have to be applied to all of it."""
     whole = [
         quoted(row.area.name)
         for row in rows
@@ -161,7 +184,10 @@ def _note_parts(table: Table, rows: list[CampaignRow], people: Residents) -> Non
 
 
 def _by_district(row: CampaignRow, sizes: dict[str, float]) -> Iterator[tuple[str, CampaignRow]]:
-    """Nets are shared by population. A district that has none is not told how many it got."""
+    """Yield a row for each district of its area, with the nets shared by population.
+
+    A district with no population is given no number of nets.
+    """
     total = sum(sizes[district] for district in row.area.districts)
     for district in row.area.districts:
         if row.nets is None or len(row.area.districts) == 1:
@@ -172,16 +198,17 @@ def _by_district(row: CampaignRow, sizes: dict[str, float]) -> Iterator[tuple[st
 
 
 def _monthly(row: CampaignRow, rounds: int) -> list[CampaignRow]:
-    """Only drugs are given month after month."""
+    """Return a row repeated for `rounds` months if it gives SMC or MDA, and else just once."""
     months = range(rounds if kind_of(row.preset) in ("smc", "mda") else 1)
-    return [row._replace(date=_later(row.date, month)) for month in months]
+    return [row._replace(date=_add_months(row.date, month)) for month in months]
 
 
-def _later(date: datetime.date, months: int) -> datetime.date:
+def _add_months(date: datetime.date, months: int) -> datetime.date:
     return (pd.Timestamp(date) + pd.DateOffset(months=months)).date() if months else date
 
 
-def _rounds(rows: list[CampaignRow], days: int) -> list[list[CampaignRow]]:
+def _group_into_rounds(rows: list[CampaignRow], days: int) -> list[list[CampaignRow]]:
+    """Group rows by date, so that each lies within `days` of the first of its group."""
     rounds: list[list[CampaignRow]] = []
     for row in sorted(rows, key=lambda row: row.date):
         if not rounds or (row.date - rounds[-1][0].date).days > days:
@@ -190,56 +217,71 @@ def _rounds(rows: list[CampaignRow], days: int) -> list[list[CampaignRow]]:
     return rounds
 
 
-def _merged(rows: list[CampaignRow], people: Residents) -> CampaignRow:
-    """Nets add up. Where some are not counted, a district's own rows overrule its region's."""
+def _merge_rows(rows: list[CampaignRow], people: Residents) -> CampaignRow:
+    """Merge the rows of one round into one, with the commonest preset and product.
+
+    Nets add up. Where some are not counted, a district's own rows overrule its region's.
+    """
     if not all(row.nets for row in rows):
         narrowest = min(len(row.area.districts) for row in rows)
-        if any(x.area.extent != "part" for x in rows if len(x.area.districts) == narrowest):
+        if any(row.area.extent != "part" for row in rows if len(row.area.districts) == narrowest):
             rows = [row for row in rows if len(row.area.districts) == narrowest]
     counted_all = all(row.nets for row in rows)
     weights = [row.nets or 0 if counted_all else _share(row, people) for row in rows]
     pairs = list(zip(rows, weights, strict=True))
-    preset = max((x.preset for x in rows), key=lambda p: sum(w for x, w in pairs if x.preset == p))
-    pairs = [(x, w) for x, w in pairs if x.preset == preset]
+    preset = max(
+        (row.preset for row in rows),
+        key=lambda name: sum(weight for row, weight in pairs if row.preset == name),
+    )
+    pairs = [(row, weight) for row, weight in pairs if row.preset == preset]
     # Rows that name no product say nothing against those that do.
-    named = [x.product for x, _ in pairs if x.product]
-    product = max(named, key=lambda p: sum(w for x, w in pairs if x.product == p), default="")
+    named = [row.product for row, _ in pairs if row.product]
+    product = max(
+        named,
+        key=lambda name: sum(weight for row, weight in pairs if row.product == name),
+        default="",
+    )
     main = max(pairs, key=lambda pair: pair[1])[0]
     return main._replace(
         product=product,
         nets=sum(weights) if counted_all else None,
         coverage=_coverage(rows, people),
-        resistance=next((x.resistance for x in (main, *rows) if x.resistance is not None), None),
+        resistance=next(
+            (row.resistance for row in (main, *rows) if row.resistance is not None), None
+        ),
         rounds=next((row.rounds for row in rows if row.rounds), None),
     )
 
 
 def _share(row: CampaignRow, people: Residents) -> float:
+    """Return the share of its district's people that a row's area holds, or 1 if it is unknown."""
     return people.of_part.get(row.area.name, 1.0) if row.area.extent == "part" else 1.0
 
 
 def _coverage(rows: list[CampaignRow], people: Residents) -> float | None:
-    """Of the whole district, to which a part gives only its share of the people."""
+    """Return the coverage of the whole district, to which a part gives only its share of people."""
     stated = [(row, row.coverage) for row in rows if row.coverage is not None]
     if not stated or (len(stated) < len(rows) and all(row.nets for row in rows)):
         return None
-    parts = {row.area.name: own for row, own in stated if row.area.name in people.of_part}
-    others = [own for row, own in stated if row.area.name not in parts]
-    within = sum(people.of_part[name] * own for name, own in parts.items())
+    parts = {row.area.name: coverage for row, coverage in stated if row.area.name in people.of_part}
+    others = [coverage for row, coverage in stated if row.area.name not in parts]
+    within = sum(people.of_part[name] * coverage for name, coverage in parts.items())
     rest = max(1 - sum(people.of_part[name] for name in parts), 0)
     return float(min(within + rest * np.mean(others or [0]), 1))
 
 
-def _note(
+def _note_summary(
     table: Table,
-    found: list[PastCampaign],
+    campaigns: list[PastCampaign],
     merged: set[str],
     assumed: set[str],
     gazetteer: Gazetteer,
 ) -> None:
-    reached = {campaign.district for campaign in found}
+    """Note how many rounds were read, what was merged or assumed, and which districts have none."""
+    reached = {campaign.district for campaign in campaigns}
     table.note(
-        f"Read {counted(len(found), 'round')} in {counted(len(reached), 'district')}.", Rank.JOINED
+        f"Read {counted(len(campaigns), 'round')} in {counted(len(reached), 'district')}.",
+        Rank.JOINED,
     )
     if merged:
         table.note(

@@ -1,4 +1,4 @@
-"""Which of an export's places are its districts."""
+"""Decide which level of an export's places holds its districts."""
 
 from pathlib import Path
 
@@ -8,10 +8,10 @@ from jaxmal.data.names import Name, level_of
 from jaxmal.data.notes import Notes
 from jaxmal.data.series.districts import rows_naming
 from jaxmal.data.side_tables.gazetteer import Gazetteer
-from jaxmal.data.side_tables.place_names import cells_by_heading, heading_of, places_of
-from jaxmal.data.tables.columns import share
+from jaxmal.data.side_tables.place_names import cells_by_heading, place_heading, place_names
+from jaxmal.data.tables.columns import share_of_cells
 from jaxmal.data.tables.layout import Layout
-from jaxmal.data.tables.opening import dated_layout, joined_table
+from jaxmal.data.tables.opening import dated_layout, read_side_table
 from jaxmal.data.tables.place_columns import is_coded
 from jaxmal.data.text import counted, fold, listed, quoted
 
@@ -25,10 +25,10 @@ _FEWEST_DISTRICTS = 5
 _MOST_DISTRICTS = 2000
 
 
-def laid_out_by_district(
+def layout_by_district(
     table: Table, place_list: Table | None, people: Path | None
 ) -> tuple[Layout, bool]:
-    """The export's layout, and whether the file of places is to add its places up.
+    """Return the export's layout, and whether the file of places is to add its places up.
 
     If it is not, that file only gives the districts' regions, parts and other names.
     """
@@ -56,57 +56,76 @@ def laid_out_by_district(
 
 
 def _are_facilities(heading: str, names: list[str]) -> bool:
+    """Return whether places look like health facilities, by their heading or their names."""
     if words.is_district(heading):
         return False
-    by_name = share(names, lambda name: words.has(name, _FACILITY_NAMES)) > 0.3
+    by_name = share_of_cells(names, lambda name: words.has(name, _FACILITY_NAMES)) > 0.3
     return by_name or words.has(heading, _FACILITY_HEADINGS)
 
 
 def _adds_up(place_list: Table, layout: Layout) -> bool:
-    places, headings = places_of(layout), place_list.names
+    """Return whether the file of places gives districts that the export's places add up into."""
+    places = place_names(layout)
+    headings = place_list.names
     rows, key = rows_naming(place_list, places, layout.keys.aliases)
     if 2 * sum(map(bool, rows)) < len(places):
         # It may list the districts that the export has beside its facilities.
-        coarser = [Gazetteer(sorted(set(own) - {""})) for own in layout.keys.aliases.values()]
+        coarser = [Gazetteer(sorted(set(labels) - {""})) for labels in layout.keys.aliases.values()]
         columns = cells_by_heading(place_list)
-        if any(any(own.identify(columns)[1]) for own in [*coarser, Gazetteer(places)]):
-            return any(rows) and _are_facilities(heading_of(layout), places)
+        if any(any(gazetteer.identify(columns)[1]) for gazetteer in [*coarser, Gazetteer(places)]):
+            return any(rows) and _are_facilities(place_heading(layout), places)
         return True
     if named := place_list.options.location_column:
         return fold(named) != fold(headings[key])
     if words.is_district(headings[key]):
         return False
     others = [heading for at, heading in enumerate(headings) if at != key]
-    if any(map(words.is_district, others)) or _are_facilities(heading_of(layout), places):
+    if any(map(words.is_district, others)) or _are_facilities(place_heading(layout), places):
         return True
     return not (
-        words.is_district(heading_of(layout)) or any(words.has(x, words.REGION) for x in others)
+        words.is_district(place_heading(layout))
+        or any(words.has(heading, words.REGION) for heading in others)
     )
 
 
 def _district_column(trial: Layout, export: Table, people: Path | None) -> str | None:
-    """The heading to add the places up by, or None if they are districts already."""
-    table, keys, places = trial.table, trial.keys, places_of(trial)
+    """Return the heading to add the places up by, or None if they are districts already."""
+    table = trial.table
+    keys = trial.keys
+    places = place_names(trial)
     columns = [] if trial.column_places else keys.place_columns
     names = {
-        column: [x for x in table.labels(column)[1] if x and words.total_of(x) is None]
+        column: [
+            label for label in table.labels(column)[1] if label and words.total_of(label) is None
+        ]
         for column in columns
-        if column == keys.column or not is_coded(table, column) or _is_plain(table, column)
+        if column == keys.column
+        or not is_coded(table, column)
+        or _is_headed_district(table, column)
     }
-    levels = {c: own for c, own in names.items() if not _are_facilities(table.names[c], own)}
-    coarser = [c for c, own in levels.items() if c != keys.column and 1 < len(own) < len(places)]
-    if not coarser and not any(_is_plain(table, column) for column in levels):
-        if _are_facilities(heading_of(trial), places) or len(places) > _MOST_DISTRICTS:
-            insist = f", or --location-column {quoted(heading_of(trial))} to plan for each of them"
+    levels = {
+        c: labels for c, labels in names.items() if not _are_facilities(table.names[c], labels)
+    }
+    coarser = [
+        c for c, labels in levels.items() if c != keys.column and 1 < len(labels) < len(places)
+    ]
+    if not coarser and not any(_is_headed_district(table, column) for column in levels):
+        if _are_facilities(place_heading(trial), places) or len(places) > _MOST_DISTRICTS:
+            insist = (
+                f", or --location-column {quoted(place_heading(trial))} to plan for each of them"
+            )
+            insist = insist if place_heading(trial) else ""
             raise table.error(
                 f"its {counted(len(places), 'place')} look like facilities "
                 f"({listed(map(quoted, places), 3)}), and a plan is made for districts. Give "
-                f"--places-file with the district of each{insist * bool(heading_of(trial))}."
+                f"--places-file with the district of each{insist}."
             )
         return None
-    chosen = _likeliest(table, levels, keys.column, people)
+    chosen = _likeliest_level(table, levels, keys.column, people)
     if chosen is None:
-        choices = (f"{table.title(c)} ({len(own):,})" for c, own in names.items() if len(own) > 1)
+        choices = (
+            f"{table.title(c)} ({len(labels):,})" for c, labels in names.items() if len(labels) > 1
+        )
         raise table.error(
             "it has several levels of places. Say which holds the districts with "
             f"--location-column: {listed(choices, 12)}."
@@ -115,46 +134,51 @@ def _district_column(trial: Layout, export: Table, people: Path | None) -> str |
         return None
     if len(names[chosen]) < len(places):
         export.warn(
-            f"The {counted(len(places), 'place')} in {quoted(heading_of(trial))} were added up "
+            f"The {counted(len(places), 'place')} in {quoted(place_heading(trial))} were added up "
             f"into the {len(names[chosen]):,} of {table.title(chosen)}, which were taken "
             "for the districts (else give --location-column)."
         )
     return table.names[chosen]
 
 
-def _is_plain(table: Table, column: int) -> bool:
+def _is_headed_district(table: Table, column: int) -> bool:
     return words.is_district(table.names[column])
 
 
-def _likeliest(
+def _likeliest_level(
     table: Table, levels: dict[int, list[str]], finest: int | None, people: Path | None
 ) -> int | None:
-    if plain := [column for column in levels if _is_plain(table, column)]:
+    """Return the column among `levels` that most likely holds the districts, or None.
+
+    It goes by the headings, then by the population file and the word "District" in names, and then
+    by nesting.
+    """
+    if plain := [column for column in levels if _is_headed_district(table, column)]:
         return min(plain, key=lambda column: words.is_code(table.names[column]))
     worded = [
         column
-        for column, own in levels.items()
-        if share(own, lambda name: level_of(name) in ("district", "lga")) > 0.5
+        for column, names in levels.items()
+        if share_of_cells(names, lambda name: level_of(name) in ("district", "lga")) > 0.5
     ]
     peopled = _with_populations(table, levels, people) if people else []
     likely = [c for c in worded if c in peopled and len(levels[c]) >= _FEWEST_DISTRICTS]
-    found = likely or peopled or worded
-    if not found and finest in levels and len(levels[finest]) <= _MOST_DISTRICTS:
+    candidates = likely or peopled or worded
+    if not candidates and finest in levels and len(levels[finest]) <= _MOST_DISTRICTS:
         # Places that lie directly under regions are districts.
-        above = [c for c, own in levels.items() if 1 < len(own) < len(levels[finest])]
-        found = [finest] if all(words.has(table.names[c], words.REGION) for c in above) else []
-    return max(found, key=lambda column: (len(levels[column]), column == finest), default=None)
+        above = [c for c, names in levels.items() if 1 < len(names) < len(levels[finest])]
+        candidates = [finest] if all(words.has(table.names[c], words.REGION) for c in above) else []
+    return max(candidates, key=lambda column: (len(levels[column]), column == finest), default=None)
 
 
 def _with_populations(table: Table, levels: dict[int, list[str]], path: Path) -> list[int]:
-    """The levels that the population file names most of."""
-    people = joined_table(path, table.options, Notes())
+    """Return the levels of which the population file names at least half the places."""
+    people = read_side_table(path, table.options, Notes())
     columns = cells_by_heading(people) | {"": people.names}
     named = []
-    for column, own in levels.items():
-        gazetteer = Gazetteer(own)
-        found = (set(gazetteer.find(list(map(Name, labels)))) for labels in columns.values())
-        most = max(sum(area.extent == "district" for area in areas if area) for areas in found)
-        if 1 < len(own) <= min(2 * most, _MOST_DISTRICTS):
+    for column, names in levels.items():
+        gazetteer = Gazetteer(names)
+        matches = (set(gazetteer.find(list(map(Name, labels)))) for labels in columns.values())
+        most = max(sum(area.extent == "district" for area in areas if area) for areas in matches)
+        if 1 < len(names) <= min(2 * most, _MOST_DISTRICTS):
             named.append(column)
     return named

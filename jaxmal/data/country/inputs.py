@@ -51,7 +51,7 @@ class Boundaries(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class CountryData:
-    """What `read_country` returns.
+    """A country's counts and other files, lined up by district, as `read_country` returns them.
 
     Attributes:
         districts: Each one's cleaned counts, with no surveys. Their `completeness` allows for

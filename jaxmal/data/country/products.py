@@ -91,40 +91,52 @@ CHOICES = (
 
 
 def kind_of(preset: str) -> Kind:
+    """Return the kind of intervention that a preset is, such as "net" or "spray"."""
     return _PRESETS[preset][0]
 
 
 def product_named(preset: str, *cells: str) -> str:
-    """The usual name of the product of `preset` that the cells name, or "" if they name none."""
+    """Return the usual name of the product of `preset` that the cells name, or "" if none."""
     cells = tuple(cell for cell in cells if fold(cell) != preset)
     products = _PRODUCTS.get(preset, {}).items()
     return next((name for name, pattern in products if any(_has(c, pattern) for c in cells)), "")
 
 
 def products_in(*cells: str) -> list[str]:
-    """The presets that a row's cells name outright. Every treated net has a pyrethroid too."""
-    found = [x for x, (_, pattern) in _PRESETS.items() if any(_has(c, pattern) for c in cells)]
-    return found or ["pyrethroid_net"] * any(_has(cell, _STANDARD) for cell in cells)
+    """Return the presets whose products the cells name, such as "pbo_net" for "Olyset Plus".
+
+    A standard net counts only if nothing else is named, since every treated net has a pyrethroid.
+    """
+    presets = [
+        preset for preset, (_, pattern) in _PRESETS.items() if any(_has(c, pattern) for c in cells)
+    ]
+    if not presets and any(_has(cell, _STANDARD) for cell in cells):
+        return ["pyrethroid_net"]
+    return presets
 
 
 def kinds_in(text: str) -> list[str]:
-    """The usual presets of the kinds that a cell names, such as nets or spraying."""
+    """Return the usual presets of the kinds that a text names, such as nets or spraying."""
     return [preset for preset, pattern in _KINDS.items() if _has(text, pattern)]
 
 
 def presets_in(text: str) -> list[str]:
+    """Return the presets that a text names, first by product and then by kind."""
     return products_in(text) + kinds_in(text)
 
 
 def is_negated(text: str) -> bool:
-    """Whether a cell denies something, as "No IRS" and "SMC (cancelled)" do."""
+    """Return whether a cell denies something, as "No IRS" and "SMC (cancelled)" do."""
     return bool(_NEGATION.search(re.sub(r"non.?pyrethroid|_", " ", fold(text))))
 
 
 @lru_cache(maxsize=2**12)
 def _affirmed(text: str) -> str:
-    """The words of a cell that it does not deny: "nets" for "non-PBO nets" or "nets, no IRS"."""
-    kept = []
+    """Return the words of a cell that it does not deny: "nets" for "nets, no IRS".
+
+    "Non-PBO nets" gives "standard nets".
+    """
+    clauses = []
     for clause in re.split(r"[;+]|, |\b(?:but|mais)\b", fold(text)):
         clause = re.sub(r"[\W_]+", " ", clause).strip()
         clause = (
@@ -136,9 +148,10 @@ def _affirmed(text: str) -> str:
         denial = _NEGATION.search(clause)
         # "IRS not done" denies what comes before it, and "nets without IRS" what comes after.
         if not denial or presets_in(clause[denial.end() :]):
-            kept.append(clause[: denial.start()] if denial else clause)
-    return " ".join(kept).strip()
+            clauses.append(clause[: denial.start()] if denial else clause)
+    return " ".join(clauses).strip()
 
 
 def _has(text: str, pattern: str) -> bool:
+    """Return whether a text has the words of a pattern, and does not deny them."""
     return bool(re.search(rf"\b(?:{pattern})\b", _affirmed(text)))

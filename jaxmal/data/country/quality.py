@@ -1,4 +1,4 @@
-"""Each district's counts as a fit takes them, and how far they can be trusted."""
+"""Prepare each district's counts for a fit, and tabulate how far they can be trusted."""
 
 from dataclasses import replace
 
@@ -13,8 +13,11 @@ from jaxmal.data.series.facilities import Facilities
 from jaxmal.data.series.incidence import adjusted_counts
 
 
-def to_fit(series: CaseSeries, notes: Notes) -> CaseSeries:
-    """Its cases over its completeness are the cases that incidence is planned on."""
+def series_to_fit(series: CaseSeries, notes: Notes) -> CaseSeries:
+    """Return a district's series as a fit takes it, without periods that have too few reports.
+
+    Its cases over its completeness are the cases that incidence is planned on.
+    """
     if (few := np.isnan(adjusted_counts(series)) & ~np.isnan(series.cases)).any():
         note = "periods with under a tenth of their reports are left out."
         notes.add_for(series.location, "periods with too few reports to use", note)
@@ -25,7 +28,7 @@ def to_fit(series: CaseSeries, notes: Notes) -> CaseSeries:
     return replace(
         series.with_whole_completeness(),
         cases=kept(series.cases),
-        group_cases={name: kept(own) for name, own in series.group_cases.items()},
+        group_cases={name: kept(counts) for name, counts in series.group_cases.items()},
         imported=None if series.imported is None else kept(series.imported),
         surveys=(),
         notes=tuple(notes.only_on(series.location)),
@@ -39,7 +42,11 @@ def quality_table(
     reports: Floats,
     cleaning: pd.DataFrame,
 ) -> pd.DataFrame:
-    """`reported` has the reporting rates alone, and `reports` has the counts of `facilities`."""
+    """Return the table of data quality, with a row for each district.
+
+    `reported` are the series whose completeness is the reporting rate alone, and `reports` are the
+    counts of the `facilities`.
+    """
     names = list(districts)
     sizes = pd.Series(np.nan, names)
     if facilities and facilities.added_up:
@@ -67,11 +74,13 @@ def quality_table(
 
 
 def _recent_rate(series: CaseSeries) -> float:
+    """Return the mean reporting rate over the last year, or NaN if there is none."""
     if series.completeness is None:
         return np.nan
     return float(pd.Series(series.completeness[-series.periods_a_year() :]).mean())
 
 
 def _without_name(note: str, name: str) -> str:
+    """Return a note without the name of the place that begins it."""
     note = note.removeprefix(f"{name}: ")
     return note[0].upper() + note[1:]

@@ -1,4 +1,4 @@
-"""From a country's files to its districts."""
+"""Read a country's files, and line them up by district."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -10,21 +10,21 @@ import pandas as pd
 from jaxmal._core.errors import InputError
 from jaxmal.data.cleaning.record import CLEANING_COLUMNS
 from jaxmal.data.cleaning.steps import SHOW_CLEANING
-from jaxmal.data.country.boundaries import boundaries_in
-from jaxmal.data.country.campaigns import campaigns_in
-from jaxmal.data.country.district_level import laid_out_by_district
+from jaxmal.data.country.boundaries import read_boundaries
+from jaxmal.data.country.campaigns import read_campaigns
+from jaxmal.data.country.district_level import layout_by_district
 from jaxmal.data.country.inputs import AreaSurvey, CountryData
-from jaxmal.data.country.quality import quality_table, to_fit
+from jaxmal.data.country.quality import quality_table, series_to_fit
 from jaxmal.data.files.table import Table
 from jaxmal.data.national.demography import Demography
 from jaxmal.data.national.rainfall import USUAL_RAIN, seasonal_by_rain
 from jaxmal.data.notes import SHOW_ONE, Notes, Rank
-from jaxmal.data.options import ReadOptions, checked_options
+from jaxmal.data.options import ReadOptions, parse_options
 from jaxmal.data.reader import Reading
-from jaxmal.data.series.districts import places_table
+from jaxmal.data.series.districts import read_places_file
 from jaxmal.data.series.incidence import BREAKS
 from jaxmal.data.series.slips import note_split_districts
-from jaxmal.data.side_tables.surveys import surveys_of
+from jaxmal.data.side_tables.surveys import read_surveys
 from jaxmal.data.tables.opening import Sources, case_table
 from jaxmal.data.text import quoted
 
@@ -63,32 +63,35 @@ def read_country(
     Raises:
         InputError: A file is broken or could be read in two ways, or there is no population.
     """
-    given, notes = checked_options(options), Notes()
-    if given.location is not None:
+    read_options = parse_options(options)
+    notes = Notes()
+    if read_options.location is not None:
         raise InputError("A plan is for every district, so leave out --location, or give --where.")
-    place_list = places_table(given, notes)
-    reading = _export(source, given, place_list, notes)
+    place_list = read_places_file(read_options, notes)
+    reading = _read_export(source, read_options, place_list, notes)
     reading.hindsight = hindsight
-    joiner, people = reading.joiner, reading.people(given.population_column, growth)
+    joiner = reading.joiner
+    people = reading.people(read_options.population_column, growth)
     if people.by_district is None:
         raise joiner.layout.table.error(
             "a plan needs the population of each district. Give --population-file, or name a "
             "column of the export with --population-column."
         )
     # Before the files that may be by region, since it may be the one to give the regions.
-    shapes = None if boundaries is None else boundaries_in(Path(boundaries), joiner)
-    rounds = None if campaigns is None else campaigns_in(Path(campaigns), joiner, people)
-    surveys = [AreaSurvey(x.name or "national", x.districts, own) for x, own in surveys_of(joiner)]
-    data, cases, gazetteer = (
-        reading.completed(people, {}),
-        joiner.cases,
-        joiner.gazetteer,
-    )
+    shapes = None if boundaries is None else read_boundaries(Path(boundaries), joiner)
+    rounds = None if campaigns is None else read_campaigns(Path(campaigns), joiner, people)
+    surveys = [
+        AreaSurvey(area.name or "national", area.districts, survey)
+        for area, survey in read_surveys(joiner)
+    ]
+    data = reading.to_case_data(people, {})
+    cases = joiner.cases
+    gazetteer = joiner.gazetteer
 
     reported = {name: data.series(name) for name in data.locations}
     counts = np.array([series.cases for series in reported.values()])
     note_split_districts(counts, cases.places, cases.calendar, cases.periods, notes)
-    districts = {name: to_fit(series, notes) for name, series in reported.items()}
+    districts = {name: series_to_fit(series, notes) for name, series in reported.items()}
     for name, district in list(gazetteer.shortened.items())[:1]:
         notes.add(
             f"Names were matched without the word for their level, as "
@@ -107,8 +110,10 @@ def read_country(
         quality=quality_table(reported, districts, facilities, joiner.cases.values, cleaning),
         cleaning=cleaning,
         unmatched=joiner.unmatched.table(),
-        warnings=[_for_a_plan(x) for x, rank in notes.general.items() if rank == Rank.WARNING],
-        slips={note: kind for note, kind in notes.slips.items() if kind not in given.accept},
+        warnings=[
+            _for_a_plan(note) for note, rank in notes.general.items() if rank == Rank.WARNING
+        ],
+        slips={note: kind for note, kind in notes.slips.items() if kind not in read_options.accept},
         notes=list(map(_for_a_plan, notes.summary())),
     )
 
@@ -116,7 +121,7 @@ def read_country(
 def _with_usual_rain(
     incidence: pd.DataFrame, country: Demography | None, regions: dict[str, str]
 ) -> pd.DataFrame:
-    """The user's rainfall decides a season first, then the country's usual rain, and then cases."""
+    """Let the country's usual rain decide `suits_smc` where the user's own rainfall has not."""
     if country is not None:
         verdicts = seasonal_by_rain(country.code, [*incidence["location"].unique()], regions)
         decided = incidence["location"].isin(verdicts) & (incidence["season_from"] != "rain")
@@ -125,18 +130,23 @@ def _with_usual_rain(
     return incidence
 
 
-def _export(source: Sources, given: ReadOptions, place_list: Table | None, notes: Notes) -> Reading:
-    """The export by district, cleaned unless that is turned off."""
-    changes = {"population_column": None} if given.population_file else {}
-    own = given.model_copy(update=changes | {"clean": given.clean is not False})
-    layout, adds_up = laid_out_by_district(
-        case_table(source, own, notes), place_list, given.population_file
+def _read_export(
+    source: Sources, options: ReadOptions, place_list: Table | None, notes: Notes
+) -> Reading:
+    """Read the export by district, with cleaning on unless it is turned off."""
+    changes = {"population_column": None} if options.population_file else {}
+    export_options = options.model_copy(update=changes | {"clean": options.clean is not False})
+    layout, adds_up = layout_by_district(
+        case_table(source, export_options, notes), place_list, options.population_file
     )
-    own = own.model_copy(update={"location_column": layout.table.options.location_column})
-    return Reading.of(source, layout, own, place_list, adds_up=adds_up, for_plan=True)
+    export_options = export_options.model_copy(
+        update={"location_column": layout.table.options.location_column}
+    )
+    return Reading.of(source, layout, export_options, place_list, adds_up=adds_up, for_plan=True)
 
 
 def _for_a_plan(note: str) -> str:
+    """Replace a note's advice on `jaxmal data` with the advice that suits a plan."""
     for advice, instead in _ADVICE.items():
         note = note.replace(advice, instead)
     return note

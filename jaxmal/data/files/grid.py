@@ -1,4 +1,4 @@
-"""Cells as text, whatever the format they came in."""
+"""The `Grid`: a file's cells as text, whatever the format that they came in."""
 
 import datetime
 import numbers
@@ -35,7 +35,7 @@ _DAY = re.compile(r"(.{6,30}?)[ T,]+\d\d?:\d\d|(\d{5})[.,]\d+$|\d{1,4}[-/. ]\w{1
 
 
 class Page(NamedTuple):
-    """Which part of a paged reply a file holds. What the reply does not say is None."""
+    """The position of a file within a paged reply. What the reply does not say is None."""
 
     number: int
     pages: int | None
@@ -63,18 +63,23 @@ class Grid:
     fingerprints: Integers | None = None
 
 
-def grid_of(
+def build_grid(
     rows: Iterable[Sequence[str]],
     source: str,
     separator: str | None = None,
     line_list: bool = False,
     **more: Any,
 ) -> Grid:
-    """Rows of any length as a grid of tidied cells."""
+    """Return rows of any length as a grid of tidied cells.
+
+    `line_list` says that each row is a patient. `more` are further fields of the `Grid`.
+    """
     codes: defaultdict[str, int] = defaultdict(count(1).__next__, {"": BLANK})
-    pieces, hashes = list[Codes](), array("q")
+    pieces = list[Codes]()
+    hashes = array("q")
     lengths = array("q")
-    width, remaining = 0, _thinned(rows, codes, hashes) if line_list else iter(rows)
+    width = 0
+    remaining = _thin_line_list(rows, codes, hashes) if line_list else iter(rows)
     while batch := list(islice(remaining, _ROWS_AT_A_TIME)):
         lengths.extend(map(len, batch))
         width = max(width, *lengths[-len(batch) :])
@@ -88,36 +93,47 @@ def grid_of(
     del pieces
 
     texts = list(codes)
-    renumbered, spaces = np.arange(len(texts), dtype=np.int32), np.zeros(len(texts), np.int64)
+    renumbered = np.arange(len(texts), dtype=np.int32)
+    spaces = np.zeros(len(texts), np.int64)
     for code in _maybe_untidy(texts):
         text = texts[code]
         if separator and _swallows_rows(text, separator, width):
             row = np.argwhere(cells == code)[0, 0] + 1
             raise InputError(f"{source}, row {row}: a quotation mark opens and is never closed.")
-        texts[code] = _bare(text)
+        texts[code] = _tidy_cell(text)
         spaces[code] = len(text) - len(text.lstrip()) if texts[code] else 0
         renumbered[code] = codes.setdefault(texts[code], code)
     indents = {}
     for column in range(width):
-        if column < _INDENTED_COLUMNS and (own := spaces[cells[:, column]]).any():
-            indents[column] = own
+        if column < _INDENTED_COLUMNS and (indent := spaces[cells[:, column]]).any():
+            indents[column] = indent
         cells[:, column] = renumbered[cells[:, column]]
     more |= {"indents": indents, "fingerprints": np.array(hashes) if line_list else None}
     return Grid(source, cells, np.array(texts, object), filled, separator, **more)
 
 
-def _thinned(
+def _thin_line_list(
     rows: Iterable[Sequence[str]], seen: dict[str, int], hashes: "array[int]"
 ) -> Iterator[Sequence[str]]:
-    """A line list without the names, numbers and times of day that would fill the memory."""
-    remaining, distinct = iter(rows), defaultdict[int, set[str]](set)
+    """Yield a line list's rows without the names, numbers and times that would fill the memory.
+
+    The first rows are kept whole, and show which columns differ on most rows. A hash of each row as
+    it was written is appended to `hashes`.
+    """
+    remaining = iter(rows)
+    distinct = defaultdict[int, set[str]](set)
     for row in islice(remaining, _ROWS_READ_WHOLE):
         hashes.append(hash(tuple(row)))
         for column, cell in enumerate(row):
             distinct[column].add(cell)
         yield row
-    varied = {c: cells for c, cells in distinct.items() if len(cells) > _ROWS_READ_WHOLE / 2}
-    dated = {c: 2 * sum(map(bool, map(_DAY.match, own))) > len(own) for c, own in varied.items()}
+    varied = {
+        column: cells for column, cells in distinct.items() if len(cells) > _ROWS_READ_WHOLE / 2
+    }
+    dated = {
+        column: 2 * sum(map(bool, map(_DAY.match, cells))) > len(cells)
+        for column, cells in varied.items()
+    }
     del distinct, varied
     for row in remaining:
         hashes.append(hash(tuple(row)))
@@ -132,6 +148,7 @@ def _thinned(
 
 
 def check_size(rows: int, columns: int, source: str) -> None:
+    """Raise `InputError` if a table of this size is over the limits."""
     if columns > limits.MOST_COLUMNS or rows * columns > limits.MOST_CELLS:
         raise InputError(
             f"{source} reaches {rows:,} rows by {columns:,} columns. The limits are "
@@ -140,8 +157,8 @@ def check_size(rows: int, columns: int, source: str) -> None:
         )
 
 
-def spelled(value: Any) -> str:
-    """A typed cell of a workbook, a DataFrame or JSON, as text that can be read only one way."""
+def cell_text(value: Any) -> str:
+    """Return a typed cell of a workbook, a DataFrame or JSON as text with only one reading."""
     if isinstance(value, str):
         return value
     if value is None or value is pd.NA or value is pd.NaT:
@@ -150,28 +167,33 @@ def spelled(value: Any) -> str:
         return value.date().isoformat()
     if isinstance(value, numbers.Real) and not isinstance(value, numbers.Integral):
         text = repr(float(value)).removesuffix(".0")
+        if text == "nan":
+            return ""
         # A further zero keeps 1.204 from passing for a thousands separator.
-        return "" if text == "nan" else text + "0" if text[-4:-3] == "." else text
+        return text + "0" if text[-4:-3] == "." else text
     return str(value)
 
 
 def _maybe_untidy(texts: list[str]) -> list[int]:
-    """The texts with a space, a quote, "=" or anything but ASCII. Most are plain numbers."""
+    """Return the positions of the texts with a space, a quote, "=" or anything but ASCII.
+
+    Most texts are plain numbers, which need no tidying.
+    """
     letters = np.frombuffer("".join(texts).encode("ascii", errors="replace"), np.uint8)
     suspect = (letters <= ord(" ")) | np.isin(letters, list(b"'=?"), kind="sort")
     ends = np.cumsum(np.fromiter(map(len, texts), np.int64, len(texts)))
     return pd.unique(np.searchsorted(ends, np.flatnonzero(suspect), side="right")).tolist()
 
 
-def _bare(text: str) -> str:
-    """A cell without its padding, or the wrapping that makes a spreadsheet keep it as text."""
+def _tidy_cell(text: str) -> str:
+    """Return a cell without padding, or the wrapping that makes a spreadsheet keep it as text."""
     text = tidy(from_text(text))
     wrapped = _FORCED_TEXT.fullmatch(text)
     return (wrapped[1] or wrapped[2] or "").strip() if wrapped else text
 
 
 def _swallows_rows(text: str, separator: str, width: int) -> bool:
-    """Whether a quoted cell runs on over lines that look like rows of the table."""
+    """Return whether a quoted cell runs on over lines that look like rows of the table."""
     later_lines = text.splitlines()[1:]
     return any(
         line.count(separator) == width - 1 and re.search(r"\d", line) for line in later_lines

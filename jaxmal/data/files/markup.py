@@ -1,11 +1,11 @@
-"""The tables of HTML and of Excel's XML, which reporting systems save under the name .xls."""
+"""Read the tables of HTML and of Excel's XML, which reporting systems save under the name .xls."""
 
 import re
 from dataclasses import dataclass, field
 from html.parser import HTMLParser
 
 from jaxmal._core.errors import InputError
-from jaxmal.data.files.grid import Grid, check_size, grid_of, spelled
+from jaxmal.data.files.grid import Grid, build_grid, cell_text, check_size
 from jaxmal.data.files.workbooks import chosen_sheets
 from jaxmal.data.text import quoted
 
@@ -19,7 +19,9 @@ Attributes = dict[str, str | None]
 
 
 @dataclass
-class _Rows:
+class _ParsedTable:
+    """The rows of one table so far, and the attributes and text of the cell that is open."""
+
     name: str
     rows: list[list[str]]
     # By column, the last row of a cell that runs down over several, and its label.
@@ -29,7 +31,7 @@ class _Rows:
 
 
 def markup_grids(text: str, source: str, sheet: str | None, line_list: bool) -> list[Grid]:
-    """A grid for each table. The lines of text above one become its titles."""
+    """Return a grid for each table. The lines of text above a table become its titles."""
     parser = _Parser(source)
     parser.feed(text)
     parser.close()
@@ -42,7 +44,7 @@ def markup_grids(text: str, source: str, sheet: str | None, line_list: bool) -> 
             "other files. Export the table again, as CSV or xlsx."
         )
     return [
-        grid_of(
+        build_grid(
             tables[name].rows,
             f"{source}, table {quoted(name)}" if len(tables) > 1 else source,
             line_list=line_list,
@@ -53,41 +55,43 @@ def markup_grids(text: str, source: str, sheet: str | None, line_list: bool) -> 
 
 
 class _Parser(HTMLParser):
+    """A parser that collects the tables of HTML or SpreadsheetML in `tables`."""
+
     def __init__(self, source: str) -> None:
         super().__init__()
         self.source = source
-        self.tables: list[_Rows] = []
-        self.open: list[_Rows] = []
+        self.tables: list[_ParsedTable] = []
+        self.open: list[_ParsedTable] = []
         self.above: list[str] = []
         self.sheet = self.unseen = ""
 
     def handle_starttag(self, tag: str, attrs: list[tuple[str, str | None]]) -> None:
         tag = tag.removeprefix("ss:")
-        given = {name.removeprefix("ss:"): value for name, value in attrs}
+        attributes = {name.removeprefix("ss:"): value for name, value in attrs}
         if self.unseen:
             return
         if tag in _UNSEEN:
             self.unseen = tag
         elif tag == "worksheet":
-            self.sheet = given.get("name") or ""
+            self.sheet = attributes.get("name") or ""
         elif tag == "table":
             lines = filter(str.strip, "".join(self.above).split("\0"))
             name = self.sheet or f"Table {len(self.tables) + 1}"
-            self.tables.append(_Rows(name, [[line] for line in lines]))
+            self.tables.append(_ParsedTable(name, [[line] for line in lines]))
             self.open.append(self.tables[-1])
             self.above = []
         elif self.open and tag in (*_ROWS, "caption"):
             self._close_cell()
             table = self.open[-1]
-            skipped = max(_number(given, "index") - len(table.rows) - 1, 0)
+            skipped = max(_integer_attribute(attributes, "index") - len(table.rows) - 1, 0)
             check_size(len(table.rows) + skipped, 1, self.source)
             table.rows += [[] for _ in range(skipped + 1)]
             table.cell = {} if tag == "caption" else None
         elif self.open and tag in _CELLS:
             self._close_cell()
-            self.open[-1].cell = given
+            self.open[-1].cell = attributes
         elif self.open and tag == "data" and (cell := self.open[-1].cell) is not None:
-            cell["type"] = given.get("type")
+            cell["type"] = attributes.get("type")
         elif tag in _BLOCKS:
             self._end_line()
 
@@ -111,23 +115,30 @@ class _Parser(HTMLParser):
             self.open[-1].text.append(data)
 
     def _end_line(self) -> None:
+        """Record a line break: a space within a cell, or a NUL between the lines above a table."""
         self.handle_data(" " if self.open else "\0")
 
     def _close_cell(self) -> None:
+        """Append the open cell to its row, allowing for cells that span rows or columns."""
         table = self.open[-1]
-        cell, text = table.cell, _SPACES.sub(" ", "".join(table.text)).strip(" ")
-        table.cell, table.text = None, []
+        cell = table.cell
+        text = _SPACES.sub(" ", "".join(table.text)).strip(" ")
+        table.cell = None
+        table.text = []
         # DHIS2 keeps a hidden cell wherever another one spans it.
         if cell is None or _HIDDEN.search(f"{cell.get('style')} {cell.get('class')}"):
             return
         if cell.get("type") == "Number" and re.fullmatch(r"-?\d+\.\d{3}", text):
-            text = spelled(float(text))
+            text = cell_text(float(text))
         if not table.rows:
             table.rows.append([])
-        row, at = table.rows[-1], len(table.rows)
-        across = max(_number(cell, "colspan"), _number(cell, "mergeacross") + 1)
-        down = max(_number(cell, "rowspan"), _number(cell, "mergedown") + 1)
-        index = _number(cell, "index")
+        row = table.rows[-1]
+        at = len(table.rows)
+        across = max(
+            _integer_attribute(cell, "colspan"), _integer_attribute(cell, "mergeacross") + 1
+        )
+        down = max(_integer_attribute(cell, "rowspan"), _integer_attribute(cell, "mergedown") + 1)
+        index = _integer_attribute(cell, "index")
         check_size(at, max(len(row), index) + across, self.source)
         while True:
             last, label = table.running.get(len(row), (0, ""))
@@ -142,6 +153,7 @@ class _Parser(HTMLParser):
             row.append(piece)
 
 
-def _number(attributes: Attributes, name: str) -> int:
+def _integer_attribute(attributes: Attributes, name: str) -> int:
+    """Return an attribute such as "colspan" as a whole number, or 0 if it is not one."""
     text = (attributes.get(name) or "").strip()
     return int(text) if text.isdecimal() and len(text) < 10 else 0

@@ -1,4 +1,4 @@
-"""Files and DataFrames as grids of cells. The content tells the format, not the extension."""
+"""Read files and DataFrames as grids of cells. The content tells the format, not the extension."""
 
 import codecs
 import csv
@@ -15,12 +15,12 @@ import pandas as pd
 from jaxmal._core.errors import InputError, suggestion
 from jaxmal.data import limits
 from jaxmal.data.files.dhis2 import json_grid
-from jaxmal.data.files.grid import Grid, check_size, grid_of, spelled
+from jaxmal.data.files.grid import Grid, build_grid, cell_text, check_size
 from jaxmal.data.files.markup import markup_grids
 from jaxmal.data.files.workbooks import EVERY_SHEET, WORKBOOK_MARKS, sheet_grids
 from jaxmal.data.notes import Notes
 from jaxmal.data.options import ReadOptions
-from jaxmal.data.text import encoding_of, is_utf8, text_stream, undecodable
+from jaxmal.data.text import encoding_of, first_undecodable_line, is_utf8, text_stream
 
 _SAMPLE = 200_000
 _SAVE_AS = "Save the table as CSV or xlsx."
@@ -31,11 +31,13 @@ _MARKUP = re.compile(
 
 
 def file_grids(path: Path, options: ReadOptions, notes: Notes) -> list[Grid]:
-    """The one grid of a file, or those of a workbook's sheets: all of them if none is chosen."""
-    raw, source, line_list = contents_of(path), str(path), options.count_rows is not None
+    """Return the one grid of a file, or those of a workbook's sheets: all, if none is chosen."""
+    raw = read_bytes(path)
+    source = str(path)
+    line_list = options.count_rows is not None
     if raw.startswith(WORKBOOK_MARKS):
         return sheet_grids(raw, source, options.sheet, line_list)
-    encoding = _encoding(raw, path, options.encoding, notes)
+    encoding = _choose_encoding(raw, path, options.encoding, notes)
     # Some programs end a file with zeros or with the old end-of-file character.
     wide = encoding.lower().replace("_", "-").startswith(("utf-16", "utf-32", "utf16", "utf32"))
     raw = (raw.decode(encoding, "replace").encode() if wide else raw).rstrip(b"\0\x1a")
@@ -58,47 +60,50 @@ def file_grids(path: Path, options: ReadOptions, notes: Notes) -> list[Grid]:
     if re.match(r'\s*(\{\s*["}]|\[\s*[\[\]{])', head) or path.suffix.lower() == ".json":
         return [json_grid(lines.read(), source, line_list)]
     if line_list:
-        _check_listed(raw, head, source)
+        _check_line_list_size(raw, head, source)
     return [_delimited_grid(lines, head, source, line_list)]
 
 
-def _encoding(raw: bytes, path: Path, given: str | None, notes: Notes) -> str:
-    """Unicode shows itself, so a code page that is given holds for the files that are not."""
-    found = encoding_of(raw)
-    if found not in ("utf-8", "cp1252") or (is_utf8(raw) and b"\0" not in raw[:_SAMPLE]):
-        return found
-    if given is not None:
-        if line := undecodable(raw, given):
-            raise InputError(f"{path}, line {line}: this is not {given} text. Check --encoding.")
-        return given
+def _choose_encoding(raw: bytes, path: Path, chosen: str | None, notes: Notes) -> str:
+    """Return a file's encoding. The one that the user chose is used only if it is not Unicode."""
+    detected = encoding_of(raw)
+    if detected not in ("utf-8", "cp1252") or (is_utf8(raw) and b"\0" not in raw[:_SAMPLE]):
+        return detected
+    if chosen is not None:
+        if line := first_undecodable_line(raw, chosen):
+            raise InputError(f"{path}, line {line}: this is not {chosen} text. Check --encoding.")
+        return chosen
     declared = re.search(rb"""(?i)<[^>]*(?:charset|encoding)=["']?([\w-]+)""", raw[:4000])
     with suppress(LookupError):
         # Browsers read what is declared as Latin-1 as cp1252.
         if declared and (name := codecs.lookup(declared[1].decode()).name) != "iso8859-1":
-            return name if undecodable(raw, name) is None else found
-    if found == "cp1252":
+            return name if first_undecodable_line(raw, name) is None else detected
+    if detected == "cp1252":
         notes.add(
             f"{path.name} is not UTF-8 and was read as cp1252. If names look wrong, give its code "
             "page with --encoding."
         )
-    return found
+    return detected
 
 
-def _check_listed(raw: bytes, head: str, source: str) -> None:
-    """Counting lines takes a moment, and reading them far longer."""
+def _check_line_list_size(raw: bytes, head: str, source: str) -> None:
+    """Refuse a line list that is too large, by counting its lines before they are parsed."""
     rows = max(raw.count(b"\n"), raw.count(b"\r"))
     if rows > limits.MOST_LISTED_CASES:
         raise InputError(
             f"{source} has {rows:,} lines, over the limit of {limits.MOST_LISTED_CASES:,} for a "
             "line list. Export fewer years or places."
         )
-    first = islice(csv.reader(head.splitlines()[:-1], delimiter=_separator(head)), 100)
+    first = islice(csv.reader(head.splitlines()[:-1], delimiter=_detect_separator(head)), 100)
     with suppress(csv.Error):
         check_size(rows, max(map(len, first), default=0), source)
 
 
 def frame_grid(frame: pd.DataFrame, source: str, line_list: bool) -> Grid:
-    """A DataFrame, whose first row of data is row 1. An index that means something is a column."""
+    """Return a DataFrame as a grid, in which its first row of data is row 1.
+
+    An index becomes a column, unless it only numbers the rows.
+    """
     check_size(len(frame), frame.shape[1], source)
     depth = frame.columns.nlevels
     columns: list[tuple[Any, Any]] = list(frame.items())
@@ -110,21 +115,23 @@ def frame_grid(frame: pd.DataFrame, source: str, line_list: bool) -> Grid:
         name if depth > 1 and isinstance(name, tuple) else (None,) * (depth - 1) + (name,)
         for name, _ in columns
     ]
-    header = [[spelled(heading[level]) for heading in headings] for level in range(depth)]
-    body = zip(*(_spelled_column(values) for _, values in columns), strict=True)
-    return grid_of(chain(header, body), source, None, line_list, first_row=1 - depth)
+    header = [[cell_text(heading[level]) for heading in headings] for level in range(depth)]
+    body = zip(*(_column_texts(values) for _, values in columns), strict=True)
+    return build_grid(chain(header, body), source, None, line_list, first_row=1 - depth)
 
 
-def _spelled_column(values: "pd.Series[Any]") -> list[str]:
+def _column_texts(values: "pd.Series[Any]") -> list[str]:
+    """Return a column's cells as text, converting each distinct value once."""
     try:
         codes, distinct = pd.factorize(values)
     except TypeError:  # Lists or dictionaries in cells cannot be hashed.
-        return [spelled(value) for value in values]
-    texts = [*map(spelled, distinct), ""]
+        return [cell_text(value) for value in values]
+    texts = [*map(cell_text, distinct), ""]
     return [texts[code] for code in codes.tolist()]
 
 
-def contents_of(path: Path) -> bytes:
+def read_bytes(path: Path) -> bytes:
+    """Return a file's bytes. Raises `InputError` if it is absent, unreadable or too large."""
     try:
         size = path.stat().st_size
         if size <= limits.MOST_BYTES:
@@ -147,8 +154,9 @@ def contents_of(path: Path) -> bytes:
 
 
 def _delimited_grid(lines: Iterator[str], head: str, source: str, line_list: bool) -> Grid:
+    """Return the grid of a CSV file or the like. `head` is the start of its text."""
     declared = re.match(r'"?sep=(.)"?[\r\n]', head, re.IGNORECASE)
-    separator = declared[1] if declared else _separator(head)
+    separator = declared[1] if declared else _detect_separator(head)
     if declared:
         next(lines)
         lines = chain(["\n"], lines)
@@ -159,7 +167,7 @@ def _delimited_grid(lines: Iterator[str], head: str, source: str, line_list: boo
         lines = (_INDENT.sub(lambda spaces: "\xa0" * len(spaces[0]), line) for line in lines)
     rows = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     try:
-        return grid_of(rows, source, separator, line_list)
+        return build_grid(rows, source, separator, line_list)
     except csv.Error:
         raise InputError(
             f"{source}, line {rows.line_num}: a cell is far too long. A quotation mark on this "
@@ -167,15 +175,16 @@ def _delimited_grid(lines: Iterator[str], head: str, source: str, line_list: boo
         ) from None
 
 
-def _separator(head: str) -> str:
-    """The mark that splits most lines into the same number of cells."""
+def _detect_separator(head: str) -> str:
+    """Return the character that splits most lines into the same number of cells."""
     lines = re.sub(r'"[^"]*"', "x", head).splitlines()[:200]
-    found = {}
+    scores = {}
     for mark in "\t;|,":
         counts = Counter(line.count(mark) for line in lines if mark in line)
-        found[mark] = max(((rows, marks) for marks, rows in counts.items()), default=(0, 0))
-    best = max("\t;|", key=lambda mark: found[mark])
-    (rows, marks), (comma_rows, commas) = found[best], found[","]
+        scores[mark] = max(((rows, marks) for marks, rows in counts.items()), default=(0, 0))
+    best = max("\t;|", key=lambda mark: scores[mark])
+    (rows, marks) = scores[best]
+    (comma_rows, commas) = scores[","]
     # Commas also turn up in numbers and titles, so they must win clearly.
     if rows and (rows >= comma_rows or (rows >= 0.6 * comma_rows and marks >= commas)):
         return best

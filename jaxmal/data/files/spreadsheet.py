@@ -1,4 +1,4 @@
-"""Keeping user text from being run as a formula when a CSV is opened in a spreadsheet."""
+"""Keep a user's text from being run as a formula when a CSV is opened in a spreadsheet."""
 
 import re
 
@@ -12,18 +12,18 @@ _NEEDS_QUOTES = re.compile(r'[,;"\t\r\n]')
 
 
 def as_text(cell: str) -> str:
-    """The cell, with an apostrophe wherever a spreadsheet would see a formula begin."""
+    """Return the cell with an apostrophe wherever a spreadsheet would see a formula begin."""
     cell = _UNGUARDED.sub("'", cell)
     return "'" + cell if _FORMULA.match(cell) else cell
 
 
 def from_text(cell: str) -> str:
-    """The inverse of `as_text`."""
+    """Remove the apostrophes that were added to keep a cell from being run as a formula."""
     if "'" not in cell:
         return cell
     return _GUARD.sub("", cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell)
 
 
 def quoted(cell: str) -> str:
-    """As CSV needs, and also where some spreadsheets would start a new cell."""
+    """Quote a cell if CSV needs it, or if some spreadsheets would start a new cell within it."""
     return '"' + cell.replace('"', '""') + '"' if _NEEDS_QUOTES.search(cell) else cell

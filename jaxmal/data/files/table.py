@@ -1,4 +1,4 @@
-"""A table with named columns, and the means to say where in its file something is."""
+"""The `Table`: rows under named columns, with errors and notes that say where in the file."""
 
 from dataclasses import dataclass, field, replace
 
@@ -13,13 +13,13 @@ from jaxmal.data.notes import Notes, Rank
 from jaxmal.data.options import ReadOptions, Slip
 from jaxmal.data.text import fold, listed, quoted
 
-# The folded labels that a joined file should match, each with the weight of a match.
-Known = dict[str, int]
+# The folded place names that a side file should match, each with the weight of a match.
+KnownPlaces = dict[str, int]
 _SAMPLED_ROWS = 400
 
 
 def first_of_each(codes: Integers) -> Integers:
-    """Where each code first occurs, for codes numbered in order of appearance."""
+    """Return where each code first occurs, for codes that are numbered in order of appearance."""
     return np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))
 
 
@@ -29,8 +29,9 @@ class Origins:
 
     sources: list[str]
     separators: list[str | None]
-    # Sources by columns. A cell that its source does not have is absent, which is not blank.
+    # [sources, columns]. A cell that its source does not have is absent, which is not blank.
     has_column: Flags
+    # For each row, an index into `sources`.
     of_row: Integers
 
 
@@ -40,17 +41,20 @@ class Table:
 
     source: str
     texts: NDArray[np.object_]
+    # [rows, columns], each cell an index into `texts`.
     body: Codes
     # For each column, its labels from the top row of the header to the bottom one.
     headings: list[tuple[str, ...]]
+    # As the file numbers them, for messages.
     row_numbers: Integers
     column_numbers: Integers
+    # The lines above the header, and the name of the sheet.
     titles: list[str]
     separator: str | None
     options: ReadOptions
     notes: Notes
-    # The name of a file that is joined to the cases; empty for the cases' own.
-    joined: str = ""
+    # The file's name if it is a side file, which is joined to the cases. Empty for the cases' own.
+    side_file: str = ""
     origins: Origins | None = None
     # As in `Grid`.
     indents: dict[int, Integers] = field(default_factory=dict)
@@ -64,19 +68,22 @@ class Table:
         self.names = [" ".join(filter(None, heading)) for heading in self.headings]
 
     def labels(self, column: int, rows: Integers | None = None) -> tuple[Integers, list[str]]:
-        """The distinct cells of a column, and which of them each row has."""
+        """Return each row's index into the distinct cells of a column, and those cells."""
         codes, distinct = pd.factorize(self.body[slice(None) if rows is None else rows, column])
         return codes, self.texts[distinct].tolist()
 
     def combinations(self, columns: list[int], rows: Integers) -> tuple[Integers, Integers]:
-        """Which combination of cells each row has, and the first row that has each."""
+        """Number the distinct combinations of cells that `rows` have in `columns`.
+
+        Returns the number for each of the rows, and the first row that has each combination.
+        """
         codes = np.zeros(len(rows), np.int64)
         for column in columns:
             codes = pd.factorize(codes * len(self.texts) + self.body[rows, column])[0]
         return codes, rows[first_of_each(codes)]
 
     def sample(self, column: int) -> list[str]:
-        """Distinct cells from all along a column, without blanks."""
+        """Return a few hundred distinct cells at most, from all along a column, without blanks."""
         if column not in self._samples:
             cells = self.body[:, column]
             cells = pd.unique(cells[cells != BLANK])
@@ -88,23 +95,25 @@ class Table:
         return str(self.texts[self.body[row, column]])
 
     def find(self, name: str, flag: str) -> int:
-        """The column that an option names."""
-        found = [i for i, own in enumerate(self.names) if own == name]
-        found = found or [i for i, own in enumerate(self.names) if fold(own) == fold(name)]
-        if len(found) > 1:
+        """Return the column that the option `flag` names. Raises unless there is exactly one."""
+        columns = [i for i, heading in enumerate(self.names) if heading == name]
+        columns = columns or [
+            i for i, heading in enumerate(self.names) if fold(heading) == fold(name)
+        ]
+        if len(columns) > 1:
             raise self.error(f"several columns are named {quoted(name)} ({flag}). Rename one.")
-        if not found:
+        if not columns:
             hint = suggestion(name, filter(None, self.names))
             raise self.error(f"there is no column {quoted(name)} ({flag}). {hint}")
-        return found[0]
+        return columns[0]
 
     def title(self, column: int) -> str:
-        """A column as messages name it."""
+        """Return a column's name as messages give it."""
         name = self.names[column]
         return quoted(name) if name else f"{self.column_numbers[column]} (unnamed)"
 
     def rows_named(self, rows: Integers | list[int]) -> str:
-        """Rows as messages name them."""
+        """Return rows as messages name them, as in "row 3, 7, 12"."""
         named = [str(number) for number in self.row_numbers[rows[:6]]]
         if self.origins:
             sources = (self.origins.sources[at] for at in self.origins.of_row[rows[:6]])
@@ -112,6 +121,7 @@ class Table:
         return "row " + listed(named + [""] * (len(rows) - len(named)))
 
     def error(self, problem: str, row: int | None = None, column: int | None = None) -> InputError:
+        """Return an `InputError` that names the file, and the row and the column if given."""
         where = [self.source]
         if self.origins and row is not None:
             where = [self.origins.sources[self.origins.of_row[row]]]
@@ -122,24 +132,35 @@ class Table:
         return InputError(f"{', '.join(where)}: {problem}")
 
     def note(self, text: str, rank: Rank = Rank.GUESS) -> None:
-        self.notes.add(f"{self.joined}: {text}" if self.joined else text, rank)
+        """Add a note for the user, which begins with the file's name if that is a side file."""
+        self.notes.add(f"{self.side_file}: {text}" if self.side_file else text, rank)
 
     def warn(self, text: str) -> None:
+        """Note that counts were left out, changed or are in doubt."""
         self.note(text, Rank.WARNING)
 
     def slip(self, kind: Slip, text: str) -> None:
         """Warn of what looks like a mistake that would change a plan."""
-        self.notes.slip(kind, f"{self.joined}: {text}" if self.joined else text)
+        self.notes.slip(kind, f"{self.side_file}: {text}" if self.side_file else text)
 
     def mention(self, text: str) -> None:
+        """Add a routine note, which shares one line with others of its kind."""
         self.note(text, Rank.ROUTINE)
 
     def copy(self, **options: object) -> "Table":
-        """To lay out on trial, since that changes a table and adds to its notes."""
+        """Return a copy with these options changed and with notes of its own.
+
+        Working out a layout changes a table and adds notes, so a trial is made on a copy.
+        """
         changed = self.options.model_copy(update=options)
         return replace(self, body=self.body.copy(), options=changed, notes=Notes())
 
+    def with_own_notes(self) -> "Table":
+        """Return a table of the same cells, whose notes do not reach the user."""
+        return replace(self, notes=Notes())
+
     def keep_rows(self, rows: Integers) -> None:
+        """Drop all other rows, in place."""
         self.body, self.row_numbers = self.body[rows], self.row_numbers[rows]
         self.indents = {column: spaces[rows] for column, spaces in self.indents.items()}
         if self.fingerprints is not None:
@@ -149,7 +170,7 @@ class Table:
         self._samples.clear()
 
     def keep_columns(self, columns: list[int]) -> None:
-        """For a joined table, before it is laid out."""
+        """Drop all other columns, in place. Use it only on a side table with no layout yet."""
         self.body, self.column_numbers = self.body[:, columns], self.column_numbers[columns]
         self.headings = [self.headings[column] for column in columns]
         self.names = [self.names[column] for column in columns]
@@ -157,10 +178,11 @@ class Table:
         self._samples.clear()
 
     def cells(self, column: int) -> list[str]:
+        """Return the text of a column, with an entry for each row."""
         return list(self.texts[self.body[:, column]])
 
     def set_column(self, column: int, labels: list[str], which: Integers | None = None) -> None:
-        """Give each row its label, or the one at its position in `which`."""
+        """Replace a column's cells by `labels`, or by `labels[which]` if `which` is given."""
         distinct = pd.factorize(np.array(["", *labels], object))
         codes = np.where(distinct[0] == 0, BLANK, distinct[0] + len(self.texts) - 1)[1:]
         self.texts = np.append(self.texts, distinct[1][1:])
@@ -168,7 +190,10 @@ class Table:
         self._samples.pop(column, None)
 
     def add_column(self, name: str, labels: list[str], which: Integers | None = None) -> int:
-        """A column that the file only implies. Its number in the file is 0."""
+        """Append a column that the file only implies, and return its position.
+
+        Its number in the file is 0. `labels` and `which` are as for `set_column`.
+        """
         self.body = np.pad(self.body, ((0, 0), (0, 1)))
         self.headings = [*self.headings, (name,)]
         self.names = [*self.names, name]

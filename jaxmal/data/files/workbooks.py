@@ -1,4 +1,4 @@
-"""The sheets of xlsx, xls and ods workbooks as grids of cells."""
+"""Read the sheets of xlsx, xls and ods workbooks as grids of cells."""
 
 import io
 import re
@@ -10,7 +10,7 @@ from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, Shee
 
 from jaxmal._core.errors import InputError, suggestion
 from jaxmal.data import limits
-from jaxmal.data.files.grid import Grid, check_size, grid_of, spelled
+from jaxmal.data.files.grid import Grid, build_grid, cell_text, check_size
 from jaxmal.data.text import fold, quoted
 
 _ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
@@ -19,7 +19,7 @@ EVERY_SHEET = "all"
 
 
 def sheet_grids(raw: bytes, source: str, sheet: str | None, line_list: bool) -> list[Grid]:
-    """The chosen sheets, or else every visible one."""
+    """Return a grid for each sheet that is chosen, or else for every visible one."""
     try:
         if raw.startswith(_ZIP):
             _check_unpacked_size(raw, source)
@@ -28,10 +28,13 @@ def sheet_grids(raw: bytes, source: str, sheet: str | None, line_list: bool) -> 
         names = chosen_sheets(sheet, [s.name for s in sheets], source) or [
             s.name for s in sheets if s.visible == SheetVisibleEnum.Visible
         ]
-        grids, cells = list[Grid](), 0
+        grids = list[Grid]()
+        cells = 0
         for name in names:
             where = f"{source}, sheet {quoted(name)}" if len(sheets) > 1 else source
-            grids.append(grid_of(_rows(workbook, name, where), where, None, line_list, sheet=name))
+            grids.append(
+                build_grid(_sheet_rows(workbook, name, where), where, None, line_list, sheet=name)
+            )
             cells += grids[-1].cells.size
             if cells > limits.MOST_CELLS:
                 raise InputError(
@@ -47,10 +50,11 @@ def sheet_grids(raw: bytes, source: str, sheet: str | None, line_list: bool) -> 
 
 
 def chosen_sheets(wanted: str | None, names: list[str], source: str) -> list[str]:
-    """The sheets that --sheet names, as "2020" or "2020 + 2021". None are named by "all"."""
+    """Return the sheets that --sheet names, as in "2020 + 2021". The list is empty for "all"."""
     by_name = {str(at): name for at, name in enumerate(names, 1)}
     by_name |= {fold(name): name for name in names}
-    if wanted is None or wanted == EVERY_SHEET or fold(wanted) == EVERY_SHEET not in by_name:
+    means_every = fold(wanted or "") == EVERY_SHEET and EVERY_SHEET not in by_name
+    if wanted is None or wanted == EVERY_SHEET or means_every:
         if len(names) > limits.MOST_SOURCES:
             raise InputError(
                 f"{source} has {len(names):,} sheets, over the limit of {limits.MOST_SOURCES:,}. "
@@ -65,7 +69,8 @@ def chosen_sheets(wanted: str | None, names: list[str], source: str) -> list[str
     return list(dict.fromkeys(by_name[fold(part)] for part in parts))
 
 
-def _rows(workbook: CalamineWorkbook, name: str, source: str) -> Iterator[list[str]]:
+def _sheet_rows(workbook: CalamineWorkbook, name: str, source: str) -> Iterator[list[str]]:
+    """Return a sheet's rows as text, with a merged label repeated on each of its rows."""
     sheet = workbook.get_sheet_by_name(name)
     last_row, last_column = sheet.end or (0, 0)
     check_size(last_row + 1, last_column + 1, source)
@@ -77,11 +82,14 @@ def _rows(workbook: CalamineWorkbook, name: str, source: str) -> Iterator[list[s
             if not isinstance(label, int | float):
                 for row in rows[top : bottom + 1]:
                     row[left] = label
-    return ([spelled(cell) for cell in row] for row in rows)
+    return ([cell_text(cell) for cell in row] for row in rows)
 
 
 def _check_unpacked_size(raw: bytes, source: str) -> None:
-    """Sheets are loaded as full rectangles, so one stray cell far out could exhaust memory."""
+    """Refuse a workbook that unpacks too large, or that declares too large a sheet.
+
+    Sheets are loaded as full rectangles, so one stray cell far out could exhaust memory.
+    """
     with zipfile.ZipFile(io.BytesIO(raw)) as archive:
         if sum(part.file_size for part in archive.infolist()) > limits.MOST_UNPACKED_BYTES:
             raise InputError(

@@ -1,4 +1,4 @@
-"""Which of the shipped countries a user means by a name or a code."""
+"""Find which of the shipped countries a user means by a name or a code."""
 
 import functools
 import re
@@ -8,7 +8,7 @@ from jaxmal.data.names import UNMATCHED, Name, match_names, suggestions
 from jaxmal.data.national.demography import TYPICAL, Demography, demographies
 from jaxmal.data.text import fold, quoted
 
-# Besides the UN's. The first is the name that results use.
+# Names besides the UN's. The first is the one that results use.
 _OTHER_NAMES = {
     "BOL": "Bolivia",
     "CAF": "Central African Republic; CAR; RCA; Centrafrique; République centrafricaine",
@@ -42,12 +42,15 @@ _OTHER_NAMES = {
 
 @functools.cache
 def country_named(name: str) -> Demography:
-    """By its English name or its three-letter code, whatever the case and the accents."""
+    """Return a country's demography, by its English name or its three-letter code.
+
+    Case and accents do not count. Raises `InputError` if the country is not known.
+    """
     known = {
-        _letters(each): (each, code)
+        _letters(spelling): (spelling, code)
         for code, country in demographies().items()
         if code != TYPICAL
-        for each in (code, country.name, *_names_of(country))
+        for spelling in (code, country.name, *_names_of(country))
     }
     names, codes = zip(*known.values(), strict=True)
     if _letters(name) in known:
@@ -56,7 +59,7 @@ def country_named(name: str) -> Demography:
     (at,) = match_names([Name(name)], [*map(Name, names)], regions=True)
     if at != UNMATCHED and not re.search("[(,/]", name):
         return _with_usual_name(codes[at])
-    near = (known[_letters(each)][1] for each in suggestions([name], names)[name])
+    near = (known[_letters(spelling)][1] for spelling in suggestions([name], names)[name])
     meant = " or ".join(quoted(_with_usual_name(code).name) for code in dict.fromkeys(near))
     raise InputError(
         f"there are no figures for {quoted(name)}. {f'Did you mean {meant}? ' * bool(meant)}Give "

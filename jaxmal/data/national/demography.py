@@ -36,14 +36,14 @@ class Demography(NamedTuple):
 
 
 def shipped_rows(name: str) -> list[dict[str, str]]:
-    """The rows of one of the CSV files beside this module."""
+    """Return the rows of one of the CSV files beside this module."""
     text = resources.files("jaxmal.data.national").joinpath(name).read_text(encoding="utf-8")
     return list(csv.DictReader(text.splitlines()))
 
 
 @functools.cache
 def demographies() -> dict[str, Demography]:
-    """Every country by its code, and the typical one."""
+    """Return every country's demography by its code, and the pooled one under `TYPICAL`."""
     return {
         row["iso3"]: Demography(
             code=row["iso3"],

@@ -4,6 +4,6 @@ from jaxmal.data.national.demography import shipped_rows
 
 
 def net_figures(code: str) -> dict[str, float]:
-    """A country's `half_life_years` and `use_given_access`, or nothing if it has no figures."""
+    """Return a country's `half_life_years` and `use_given_access`, or {} if it has no figures."""
     rows = {row.pop("iso3"): row for row in shipped_rows("nets.csv")}
     return {key: float(value) for key, value in rows.get(code, {}).items()}

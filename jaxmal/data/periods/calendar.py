@@ -1,4 +1,4 @@
-"""Regular periods. Each is known by its number on a calendar, so that a gap is a missing number."""
+"""Calendars of regular periods. Each period has a number, so that a gap is a missing number."""
 
 import datetime
 from collections.abc import Iterator
@@ -26,15 +26,20 @@ IN_A_YEAR |= {unit: 12 // months for unit, months in MONTHS_IN.items()}
 
 
 def weekday(dates: Dates) -> Integers:
-    """0 for Monday to 6 for Sunday."""
+    """Return the day of the week of each date, from 0 for Monday to 6 for Sunday."""
     return (dates.astype(np.int64) + _EPOCH_WEEKDAY) % 7
 
 
 @cache
 def _fortnights() -> Dates:
-    """First days of DHIS2's fortnights: the odd ISO weeks. Week 53 is a period by itself."""
+    """Return the first days of DHIS2's fortnights, which begin with the odd ISO weeks.
+
+    Week 53 is a period by itself.
+    """
     years = range(FIRST_YEAR - 2, LAST_YEAR + 4)
-    firsts = np.array([datetime.date.fromisocalendar(x, 1, 1) for x in years], "datetime64[D]")
+    firsts = np.array(
+        [datetime.date.fromisocalendar(year, 1, 1) for year in years], "datetime64[D]"
+    )
     return np.concatenate([np.arange(*ends, 14) for ends in pairwise(firsts)])
 
 
@@ -50,15 +55,16 @@ class Calendar:
 
     @classmethod
     def of(cls, start: np.datetime64, end: np.datetime64) -> "Calendar | None":
-        """The calendar that has a period from `start` to `end` inclusive, if there is one."""
-        for calendar in cls._from(start):
+        """Return the calendar that has a period from `start` to `end` inclusive, or None."""
+        for calendar in cls._candidates(start):
             number = calendar.number(start)
             if calendar.start(number) == start and calendar.end(number) == end:
                 return calendar
         return None
 
     @classmethod
-    def _from(cls, start: np.datetime64) -> Iterator["Calendar"]:
+    def _candidates(cls, start: np.datetime64) -> Iterator["Calendar"]:
+        """Yield the calendars in which a period might begin on `start`."""
         yield cls("day")
         yield cls("week", int(weekday(np.asarray(start))))
         yield cls("fortnight")
@@ -69,7 +75,7 @@ class Calendar:
                 yield cls(unit, system=system, offset=month % months)
 
     def number(self, dates: ArrayLike) -> Integers:
-        """The periods that hold the dates."""
+        """Return the number of the period that holds each date."""
         days = np.asarray(dates, dtype="datetime64[D]")
         if self.unit == "day":
             return days.astype(np.int64)
@@ -84,6 +90,7 @@ class Calendar:
         return (months - self.offset) // MONTHS_IN[self.unit]
 
     def start(self, numbers: ArrayLike) -> Dates:
+        """Return the first day of each period."""
         count = np.asarray(numbers, dtype=np.int64)
         if self.unit == "day":
             return count.astype("datetime64[D]")
@@ -97,14 +104,16 @@ class Calendar:
         return first_days(self.system).take(months, mode="clip")
 
     def end(self, numbers: ArrayLike) -> Dates:
+        """Return the last day of each period."""
         return self.start(np.asarray(numbers) + 1) - DAY
 
     def middle(self, numbers: ArrayLike) -> Dates:
+        """Return the middle day of each period, or the earlier of two."""
         start = self.start(numbers)
         return start + (self.end(numbers) - start) // 2
 
     def label(self, number: int) -> str:
-        """The period's name, in a spelling that the reader takes back without options."""
+        """Return a period's name, in a spelling that the reader takes back without options."""
         start = datetime.date.fromisoformat(str(self.start(number)))
         if self.unit == "day":
             return start.isoformat()

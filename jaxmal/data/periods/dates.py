@@ -1,4 +1,4 @@
-"""Periods that are written as dates: the order of day and month, and the step between them."""
+"""Read periods that are written as dates: the order of day and month, and the period's length."""
 
 import datetime
 from collections.abc import Callable, Sequence
@@ -25,53 +25,65 @@ from jaxmal.data.periods.months import System, date_of, month_number
 from jaxmal.data.periods.spellings import SHORT_YEAR, Stamp, full_year
 from jaxmal.data.text import quoted
 
-Placed = tuple[Calendar, Integers]
+# A calendar, and the number on it of each written period.
+NumberedPeriods = tuple[Calendar, Integers]
 WEEK_STARTS = {"monday": MONDAY, "sunday": SUNDAY, None: None}
 
 
 @dataclass
-class Written:
-    """The distinct periods of a table, with what is needed to complain about one of them."""
+class WrittenPeriods:
+    """The distinct periods of a table, parsed and as written, and where each stands in it."""
 
     table: Table
     stamps: Sequence[Stamp]
     texts: Sequence[str]
     # The name of their column, which may say that dates stand for weeks, or end them.
     name: str
+    # From a position in `stamps` to its row and column in the table.
     locate: Callable[[int], tuple[int | None, int | None]]
     system: System = "gregorian"
 
     def error(self, which: int, problem: str) -> InputError:
+        """Return an `InputError` about the period at position `which`.
+
+        `problem` follows its text.
+        """
         return self.table.error(f"{quoted(self.texts[which])} {problem}", *self.locate(which))
 
 
-class Irregular(Exception):
-    """Dates that follow no calendar. Holds the position of the first that is out of step."""
+class IrregularDates(Exception):
+    """An error for dates that follow no calendar, with the position of the first out of step."""
 
 
-def placed_dates(written: Written) -> Placed:
+def periods_of_dates(written: WrittenPeriods) -> NumberedPeriods:
+    """Return the calendar that dates or ranges of dates follow, and the number of each on it.
+
+    If day and month could come in either order, the order that leaves few gaps is taken.
+    """
     table = written.table
     readings = date_readings(written)
-    found: dict[str, tuple[Calendar, Integers, str]] = {}
-    odd = 0
+    calendars: dict[str, tuple[Calendar, Integers, str]] = {}
+    out_of_step = 0
     for order, (start, end) in readings.items():
         try:
-            found[order] = regular(start, written) if end is None else _ranges(start, end)
-        except Irregular as error:
-            odd = error.args[0]
+            calendars[order] = (
+                infer_calendar(start, written) if end is None else _calendar_of_ranges(start, end)
+            )
+        except IrregularDates as error:
+            out_of_step = error.args[0]
     if len(readings) > 1:
-        dense = [order for order, (_, numbers, _) in found.items() if density(numbers) > 0.5]
+        dense = [order for order, (_, numbers, _) in calendars.items() if density(numbers) > 0.5]
         if len(dense) != 1:
-            raise order_unsettled(written)
-        found = {dense[0]: found[dense[0]]}
-    if not found:
+            raise ambiguous_order_error(written)
+        calendars = {dense[0]: calendars[dense[0]]}
+    if not calendars:
         raise written.error(
-            odd,
+            out_of_step,
             "is out of step: periods must all be days, weeks, months, quarters or years. "
             "Correct it, or choose another column with --date-column. If each row is a patient, "
             "give --count-rows month or week.",
         )
-    order, (calendar, numbers, guess) = found.popitem()
+    order, (calendar, numbers, guess) = calendars.popitem()
     if calendar.unit == "day" and _may_be_swapped(calendar.start(numbers), written.name):
         raise written.error(
             0,
@@ -86,12 +98,14 @@ def placed_dates(written: Written) -> Placed:
 
 
 def _may_be_swapped(dates: Dates, name: str) -> bool:
+    """Return whether dates of 1 to 12 January look like months with day and month swapped."""
     years = dates.astype("datetime64[Y]")
     monthly = words.time_name(name) == "month" or len(np.unique(years)) > 1
     return monthly and bool(np.all(dates - years < 12 * DAY))
 
 
-def order_unsettled(written: Written) -> InputError:
+def ambiguous_order_error(written: WrittenPeriods) -> InputError:
+    """Return the error for dates whose day and month could come in either order."""
     stamps = enumerate(written.stamps)
     return written.error(
         next((i for i, s in stamps if s.kind == "slashed" and s.day != s.part), 0),
@@ -100,21 +114,28 @@ def order_unsettled(written: Written) -> InputError:
     )
 
 
-def date_readings(written: Written) -> dict[str, tuple[Dates, Dates | None]]:
-    """First days, and last days of ranges, under each order of day and month that is possible."""
-    stamps, given = written.stamps, written.table.options.date_order
+def date_readings(written: WrittenPeriods) -> dict[str, tuple[Dates, Dates | None]]:
+    """Return the dates under each order of day and month in which all of them exist.
+
+    Each reading has the first days, and the last days if the periods are ranges. Its key is "" if
+    no date depends on the order.
+    """
+    stamps = written.stamps
+    chosen = written.table.options.date_order
     ends = [stamp.until for stamp in stamps if stamp.until]
     slashed = [stamp for stamp in (*stamps, *ends) if stamp.kind == "slashed"]
     orders = ["day-first" if slashed else ""]
-    orders += ["month-first"] * any(stamp.day != stamp.part for stamp in slashed)
-    orders += ["year-first"] * (bool(slashed) and all(s.guess == SHORT_YEAR for s in slashed))
-    if given and slashed and not written.table.joined:
-        orders = [given]
+    if any(stamp.day != stamp.part for stamp in slashed):
+        orders.append("month-first")
+    if slashed and all(stamp.guess == SHORT_YEAR for stamp in slashed):
+        orders.append("year-first")
+    if chosen and slashed and not written.table.side_file:
+        orders = [chosen]
     readings: dict[str, tuple[Dates, Dates | None]] = {}
     failures = []
     for order in orders:
-        start = np.array([_date(s, order, written.system) for s in stamps], "datetime64[D]")
-        last_days = [_date(stamp, order, written.system, last=True) for stamp in ends]
+        start = np.array([_to_date(s, order, written.system) for s in stamps], "datetime64[D]")
+        last_days = [_to_date(stamp, order, written.system, last=True) for stamp in ends]
         end = np.array(last_days, "datetime64[D]") if ends else None
         wrong = np.isnat(start if end is None else end - start)
         if wrong.any():
@@ -125,15 +146,19 @@ def date_readings(written: Written) -> dict[str, tuple[Dates, Dates | None]]:
         _, which, order = min(failures)
         how = f" when dates are read {order} (--date-order)" if order else ""
         raise written.error(which, f"is not a real date{how}. Correct it.")
-    return {given: readings[given]} if given in readings else readings
+    return {chosen: readings[chosen]} if chosen in readings else readings
 
 
-def _date(stamp: Stamp, order: str, system: System, last: bool = False) -> datetime.date | None:
-    year, month, day = stamp.year or 0, stamp.part, stamp.day
+def _to_date(stamp: Stamp, order: str, system: System, last: bool = False) -> datetime.date | None:
+    """Return a stamp's Gregorian date, or None. A month gives its first day, or its `last`."""
+    year = stamp.year or 0
+    month = stamp.part
+    day = stamp.day
     if stamp.kind == "month":
         if not date_of(year, month, 1, system):
             return None
-        months, number = Calendar("month", system=system), month_number(year, month, system)
+        months = Calendar("month", system=system)
+        number = month_number(year, month, system)
         return datetime.date.fromisoformat(str((months.end if last else months.start)(number)))
     if stamp.kind == "slashed" and order == "month-first":
         month, day = day, month
@@ -143,10 +168,12 @@ def _date(stamp: Stamp, order: str, system: System, last: bool = False) -> datet
 
 
 def density(numbers: Integers) -> float:
+    """Return the share of the periods from the first to the last that are among `numbers`."""
     return len(np.unique(numbers)) / float(np.ptp(numbers) + 1)
 
 
-def _ranges(start: Dates, end: Dates) -> tuple[Calendar, Integers, str]:
+def _calendar_of_ranges(start: Dates, end: Dates) -> tuple[Calendar, Integers, str]:
+    """Return the calendar whose periods the ranges are, their numbers, and a note of any guess."""
     odd = 0
     for shift, guess in ((0, ""), (1, "Each period was taken to end the day before its end date.")):
         last = end - shift * DAY
@@ -156,18 +183,21 @@ def _ranges(start: Dates, end: Dates) -> tuple[Calendar, Integers, str]:
             if not wrong.any():
                 return calendar, numbers, guess
             odd = odd or int(wrong.argmax())
-    raise Irregular(odd)
+    raise IrregularDates(odd)
 
 
-def regular(dates: Dates, written: Written) -> tuple[Calendar, Integers, str]:
-    """The calendar on which single dates fall one to a period, and what was guessed."""
+def infer_calendar(dates: Dates, written: WrittenPeriods) -> tuple[Calendar, Integers, str]:
+    """Return the calendar that has one date to a period, their numbers, and a note of any guess.
+
+    Raises `IrregularDates` if there is none.
+    """
     named = words.time_name(written.name)
     distinct = np.unique(dates)
-    unit = _step(distinct, named)
+    unit = _period_length(distinct, named)
     if unit is None:
         weekly = np.median(np.diff(distinct)) < 25 * DAY
         marks = weekday(dates) if weekly else _day_of_month(dates)
-        raise Irregular(int(np.argmax(marks != np.bincount(marks).argmax())))
+        raise IrregularDates(int(np.argmax(marks != np.bincount(marks).argmax())))
     if unit == "week":
         return _dated_weeks(dates, written)
     calendar = Calendar(unit) if unit == "day" else Calendar(unit, system=written.system)
@@ -177,8 +207,11 @@ def regular(dates: Dates, written: Written) -> tuple[Calendar, Integers, str]:
     return calendar, calendar.number(dates), guess
 
 
-def _step(dates: Dates, named: str | None) -> Unit | None:
-    """The length of period that sorted, distinct dates stand for."""
+def _period_length(dates: Dates, named: str | None) -> Unit | None:
+    """Return the length of period that sorted, distinct dates stand for, or None.
+
+    `named` is the kind of time that their column's name suggests.
+    """
     gaps = np.diff(dates).astype(int)
     if not len(gaps):
         plain: Unit = "month" if _day_of_month(dates)[0] == 1 else "day"
@@ -202,11 +235,12 @@ def _day_of_month(dates: Dates) -> Integers:
     return (dates - dates.astype("datetime64[M]")).astype(np.int64) + 1
 
 
-def counted_dates(written: Written, unit: Unit) -> Placed:
-    """The periods that hold the dates of single cases, which keep to no step."""
-    table, readings = written.table, date_readings(written)
+def bin_case_dates(written: WrittenPeriods, unit: Unit) -> NumberedPeriods:
+    """Put the dates of single cases into periods of the length `unit`."""
+    table = written.table
+    readings = date_readings(written)
     if len(readings) > 1:
-        raise order_unsettled(written)
+        raise ambiguous_order_error(written)
     order, (dates, _) = readings.popitem()
     if order and order != table.options.date_order:
         table.note(f"Dates were read {order} (--date-order).")
@@ -218,8 +252,10 @@ def counted_dates(written: Written, unit: Unit) -> Placed:
     return calendar, calendar.number(dates)
 
 
-def _dated_weeks(dates: Dates, written: Written) -> tuple[Calendar, Integers, str]:
-    day, given = int(weekday(dates)[0]), WEEK_STARTS[written.table.options.week_start]
+def _dated_weeks(dates: Dates, written: WrittenPeriods) -> tuple[Calendar, Integers, str]:
+    """Return the weeks that dates on one weekday stand for, their numbers, and any note."""
+    day = int(weekday(dates)[0])
+    given = WEEK_STARTS[written.table.options.week_start]
     ending = words.has(written.name, words.ENDING)
     calendar = Calendar("week", (day + ending) % 7 if given is None else given)
     guess = (

@@ -72,7 +72,10 @@ MONTHS |= {
 
 @cache
 def first_days(system: System) -> Dates:
-    """Of twelve months a year, from the calendar's first year to the day after its last."""
+    """Return the first day of every Ethiopian or Nepali month, as a Gregorian date.
+
+    There are twelve a year, from the calendar's first year to the day after its last.
+    """
     first, last = YEARS[system]
     years, months = np.divmod(np.arange(12 * first, 12 * last + 13), 12)
     if system == "ethiopian":
@@ -87,19 +90,20 @@ def first_days(system: System) -> Dates:
 
 
 def month_number(year: int, month: int, system: System) -> int:
-    """Months are counted from January 1970, or from the first year of another calendar."""
+    """Return the months since January 1970, or since the first year of another calendar."""
     first = YEARS[system][0] if system in YEARS else 1970
     return 12 * (year - first) + min(month, 12) - 1
 
 
 def date_of(year: int, month: int, day: int, system: System) -> datetime.date | None:
-    """The Gregorian date, if the calendar has such a day."""
+    """Return the Gregorian date of a day in any calendar, or None if there is no such day."""
     if system == "gregorian":
         try:
             return datetime.date(year, month, day)
         except ValueError:
             return None
-    ethiopian, (first, last) = system == "ethiopian", YEARS[system]
+    ethiopian = system == "ethiopian"
+    (first, last) = YEARS[system]
     if not (first <= year <= last and 1 <= month <= 12 + ethiopian) or (ethiopian and day > 30):
         return None
     at = month_number(year, month, system)

@@ -1,4 +1,4 @@
-"""Values on one calendar carried over to the periods of another."""
+"""Carry values on one calendar over to the periods of another."""
 
 from dataclasses import dataclass
 
@@ -22,13 +22,17 @@ class Panel:
     periods: Integers
 
 
-def resampled(panel: Panel, calendar: Calendar, periods: Integers, adds_up: bool) -> Floats:
-    """Sums or means over the periods, each source period counting for the days that overlap."""
+def resample(panel: Panel, calendar: Calendar, periods: Integers, adds_up: bool) -> Floats:
+    """Return a panel's values over other periods, as [places, periods].
+
+    They are sums if `adds_up`, and else means. Each of the panel's periods counts for the days that
+    overlap.
+    """
     if panel.calendar is None:
         return np.repeat(panel.values, len(periods), axis=1)
     edges = calendar.start(np.append(periods, periods[-1] + 1))
-    own_edges = panel.calendar.start(np.append(panel.periods, panel.periods[-1] + 1))
-    cuts = np.union1d(edges, own_edges[(own_edges > edges[0]) & (own_edges < edges[-1])])
+    panel_edges = panel.calendar.start(np.append(panel.periods, panel.periods[-1] + 1))
+    cuts = np.union1d(edges, panel_edges[(panel_edges > edges[0]) & (panel_edges < edges[-1])])
     days = np.diff(cuts).astype(float)
     source = panel.calendar.number(cuts[:-1]) - panel.periods[0]
     inside = (source >= 0) & (source < len(panel.periods))
@@ -37,7 +41,7 @@ def resampled(panel: Panel, calendar: Calendar, periods: Integers, adds_up: bool
     firsts = np.searchsorted(cuts, edges[:-1])
     if adds_up:
         return np.add.reduceat(
-            pieces * (days / np.diff(own_edges).astype(float)[source]), firsts, 1
+            pieces * (days / np.diff(panel_edges).astype(float)[source]), firsts, 1
         )
     if len(cuts) == len(edges):
         return pieces
@@ -49,10 +53,10 @@ def resampled(panel: Panel, calendar: Calendar, periods: Integers, adds_up: bool
     return np.where(enough, means.clip(lowest, highest), np.nan)
 
 
-def without_gaps(
+def fill_gaps(
     panel: Panel, calendar: Calendar, periods: Integers, growth: float = 0.0
 ) -> tuple[Floats, Integers]:
-    """The value in force in the middle of each period, and how many were filled in, by place.
+    """Return the value in the middle of each period, and by place how many were filled in.
 
     Gaps between known values are filled along a straight line, and the ends are held level, or
     carried on at this `growth` a year.
@@ -62,15 +66,15 @@ def without_gaps(
     wanted = panel.calendar.number(calendar.middle(periods))
     values = np.full((len(panel.values), len(periods)), np.nan)
     filled = np.zeros(len(values), np.int64)
-    for place, own in enumerate(panel.values):
-        known = ~np.isnan(own)
+    for place, row in enumerate(panel.values):
+        known = ~np.isnan(row)
         if known.any():
-            values[place] = np.interp(wanted, panel.periods[known], own[known])
+            values[place] = np.interp(wanted, panel.periods[known], row[known])
             if growth:
                 nearest = wanted.clip(*panel.periods[known][[0, -1]])
                 days = panel.calendar.middle(wanted) - panel.calendar.middle(nearest)
                 values[place] *= (1 + growth) ** (days.astype(float) / DAYS_PER_YEAR)
             source = wanted - panel.periods[0]
-            inside = source[(source >= 0) & (source < len(own))]
+            inside = source[(source >= 0) & (source < len(row))]
             filled[place] = len(periods) - known[inside].sum()
     return values, filled

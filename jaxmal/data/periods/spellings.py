@@ -1,4 +1,4 @@
-"""The ways in which one period is written."""
+"""Parse one period, in any of the ways in which it may be written."""
 
 import datetime
 import re
@@ -13,11 +13,15 @@ from jaxmal.data.text import fold
 
 # A "slashed" date has day and month in an order still to be settled.
 Kind = Unit | Literal["date", "slashed", "decimal"]
+# The parts of a year, from the finest.
 PARTS: tuple[Kind, ...] = ("week", "month", "quarter")
 
 
 class Stamp(NamedTuple):
-    """A period as written, which may not exist. `part` is its month, week or quarter."""
+    """A period as written, which may not exist.
+
+    `part` is the number of its month, week or quarter.
+    """
 
     kind: Kind
     year: int | None
@@ -26,6 +30,7 @@ class Stamp(NamedTuple):
     # The digits after the point of a decimal year.
     digits: str = ""
     first_weekday: int | None = None
+    # The end of a range.
     until: "Stamp | None" = None
     # What the spelling left to be guessed, for the notes.
     guess: str = ""
@@ -65,6 +70,7 @@ _NAME_OF_DAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)(?:[a-z]*day)?,? (?=
 
 
 def _pattern(template: str) -> re.Pattern[str]:
+    """Compile a template, in which each key of `_PIECES` stands for its regular expression."""
     return re.compile(re.sub("|".join(_PIECES), lambda piece: _PIECES[piece[0]], template))
 
 
@@ -110,38 +116,42 @@ _RANGE_MARK = re.compile(r" ?(?:/|--?|–|_| to | au | a | al ) ?")
 
 
 @lru_cache(maxsize=2**17)
-def stamp_of(text: str) -> Stamp | None:
-    """The period that a cell spells, if any. Its year is None in "March" or "W07"."""
+def parse_period(text: str) -> Stamp | None:
+    """Return the period that a cell spells, or None. Its year is None in "March" or "W07"."""
     if len(text) > 60:
         return None
     text = fold(text)
-    return _single(text) or _range(text)
+    return _parse_single(text) or _parse_joined_range(text)
 
 
-def _single(text: str) -> Stamp | None:
+def _parse_single(text: str) -> Stamp | None:
+    """Parse folded text as one period that is not a range, ignoring any time of day."""
     clock = _TIME_OF_DAY.search(text)
     text = _NAME_OF_DAY.sub("", text[: clock.start()] if clock else text)
     if re.fullmatch(r"\d{5}(?:[.,]\d+)?", text) and int(text[:5]) in _EXCEL_DAYS:
-        return _dated(_EXCEL_EPOCH + datetime.timedelta(int(text[:5])), _EXCEL)
+        return _date_stamp(_EXCEL_EPOCH + datetime.timedelta(int(text[:5])), _EXCEL)
     for kind, form in _FORMS:
-        if found := form.fullmatch(text):
-            stamp = _stamp(kind, found.groupdict())
+        if match := form.fullmatch(text):
+            stamp = _build_stamp(kind, match.groupdict())
             if stamp or kind != "half year":
-                return _local(stamp, clock) if stamp and clock else stamp
+                return _to_local_date(stamp, clock) if stamp and clock else stamp
     return None
 
 
-def _stamp(kind: Kind, found: dict[str, str | None]) -> Stamp | None:
-    name, last, weekday = found.get("name"), found.get("last"), found.get("weekday")
-    part, system = MONTHS[name] if name else (int(found.get("part") or 0), None)
+def _build_stamp(kind: Kind, groups: dict[str, str | None]) -> Stamp | None:
+    """Return the stamp that a template's matched groups give, or None if they are impossible."""
+    name = groups.get("name")
+    last = groups.get("last")
+    weekday = groups.get("weekday")
+    part, system = MONTHS[name] if name else (int(groups.get("part") or 0), None)
     year, guess = None, ""
-    if written := found.get("year"):
+    if written := groups.get("year"):
         year = int(written)
         if len(written) == 2:
             year, guess = (2000 + year, "") if system in YEARS else (full_year(year), SHORT_YEAR)
         if not FIRST_YEAR <= year <= LAST_YEAR:
             return None
-    if name and int(found.get("part") or part) != part:
+    if name and int(groups.get("part") or part) != part:
         return None
     if last:
         months = MONTHS_IN["quarter" if kind == "quarter" else "half year"]
@@ -150,20 +160,25 @@ def _stamp(kind: Kind, found: dict[str, str | None]) -> Stamp | None:
         part = part // months + 1
     if weekday == "s":
         guess = CHAP_WEEK
-    day, digits = int(found.get("day") or 0), found.get("digits") or ""
+    day = int(groups.get("day") or 0)
+    digits = groups.get("digits") or ""
     return Stamp(kind, year, part, day, digits, _WEEKDAYS.get(weekday or ""), None, guess, system)
 
 
 def full_year(two_digits: int) -> int:
+    """Return the year from 1969 to 2068 that ends in these two digits."""
     return two_digits + (2000 if two_digits < 69 else 1900)
 
 
-def _dated(date: datetime.date, guess: str) -> Stamp:
+def _date_stamp(date: datetime.date, guess: str) -> Stamp:
     return Stamp("date", date.year, date.month, date.day, guess=guess)
 
 
-def _local(stamp: Stamp, clock: re.Match[str]) -> Stamp:
-    """East of Greenwich, the first of the month is exported as the evening before in UTC."""
+def _to_local_date(stamp: Stamp, clock: re.Match[str]) -> Stamp:
+    """Move a date with a late UTC time to the next day.
+
+    East of Greenwich, the first of the month is exported as the evening before in UTC.
+    """
     hour, minute, second, zone = clock.groups()
     utc = zone in ("z", "utc", "gmt", "+00", "+0000", "+00:00")
     on_the_hour = minute in ("00", "15", "30") and second in (None, "00")
@@ -173,20 +188,21 @@ def _local(stamp: Stamp, clock: re.Match[str]) -> Stamp:
         date = datetime.date(stamp.year or 0, stamp.part, stamp.day)
     except ValueError:
         return stamp
-    return _dated(date + datetime.timedelta(1), _UTC)
+    return _date_stamp(date + datetime.timedelta(1), _UTC)
 
 
-def _range(text: str) -> Stamp | None:
+def _parse_joined_range(text: str) -> Stamp | None:
+    """Parse a range within one text, by trying each dash or "to" as the divide."""
     text = _RANGE_PREFIX.sub("", text)
     for mark in _RANGE_MARK.finditer(text):
-        if mark.start() >= 6 and (stamp := between(text[: mark.start()], text[mark.end() :])):
+        if mark.start() >= 6 and (stamp := parse_range(text[: mark.start()], text[mark.end() :])):
             return stamp
     return None
 
 
-def between(first: str, last: str) -> Stamp | None:
-    """The period from one date to another, or from one month to another."""
-    start, end = _single(fold(first)), _single(fold(last))
+def parse_range(first: str, last: str) -> Stamp | None:
+    """Return the period from one date to another, or from one month to another, or None."""
+    start, end = _parse_single(fold(first)), _parse_single(fold(last))
     if start and end and start.kind in ("date", "slashed") and end.kind in ("date", "slashed"):
         return start._replace(until=end)
     # "Apr 2019 - Mar 2020" is how DHIS2 names a financial year.
@@ -195,33 +211,34 @@ def between(first: str, last: str) -> Stamp | None:
     return None
 
 
-def _whole(text: str) -> str:
-    """A number without the decimals or the exponent that a cell's format gave it."""
+def _plain_integer(text: str) -> str:
+    """Return a number without the decimals or the exponent that a cell's format gave it."""
     if re.fullmatch(r"\d{1,4}[.,]0+|\d(?:[.,]\d+)?[eE]\+0[0-3]", text):
         return f"{float(text.replace(',', '.')):g}"
     return text
 
 
 def small_number(text: str) -> int | None:
-    text = _whole(text)
+    """Return the whole number of one or two digits that a cell holds, or None."""
+    text = _plain_integer(text)
     return int(text) if re.fullmatch(r"\d\d?", text) else None
 
 
-def year_in(text: str) -> Stamp | None:
-    """A cell of a column of years, which may have two digits or a thousands separator."""
+def parse_year(text: str) -> Stamp | None:
+    """Parse a cell of a column of years, which may have two digits or a thousands separator."""
     if re.fullmatch(r"\d\d", text):
-        return _stamp("year", {"year": text})
+        return _build_stamp("year", {"year": text})
     text = _ERA.sub("", fold(text))
-    stamp = stamp_of(_whole(re.sub(r"^([12])[,. ](\d{3})$", r"\1\2", text)))
+    stamp = parse_period(_plain_integer(re.sub(r"^([12])[,. ](\d{3})$", r"\1\2", text)))
     return stamp if stamp and stamp.kind == "year" else None
 
 
-def part_in(text: str, kind: Kind) -> Stamp | None:
-    """A cell of a column of weeks, months or quarters whose year stands elsewhere."""
+def parse_part_of_year(text: str, kind: Kind) -> Stamp | None:
+    """Parse a cell of a column of weeks, months or quarters whose year stands elsewhere."""
     # Months and weeks may be numbered on from one year to the next.
-    running = re.fullmatch(r"[1-5]\d\d" if kind == "month" else r"1?\d{3}", _whole(text))
+    running = re.fullmatch(r"[1-5]\d\d" if kind == "month" else r"1?\d{3}", _plain_integer(text))
     number = int(running[0]) if running and kind != "quarter" else small_number(text)
-    stamp = stamp_of(text) if number is None else Stamp(kind, None, number)
+    stamp = parse_period(text) if number is None else Stamp(kind, None, number)
     if stamp is None or stamp.kind != kind:
         return None
     # "03-Mar" is March, numbered so that it sorts.
@@ -230,21 +247,21 @@ def part_in(text: str, kind: Kind) -> Stamp | None:
     return bare if stamp.year is None or numbered else None
 
 
-def composed(pieces: Mapping[str, str]) -> Stamp | None:
-    """The period that the cells of a record spell together, by what each cell holds.
+def compose_period(pieces: Mapping[str, str]) -> Stamp | None:
+    """Return the period that several cells spell together, or None.
 
     The keys are "whole" (with "end" for a last day), or "year" and any of "quarter", "month",
     "week" and "day".
     """
     if "end" in pieces:
-        return between(pieces["whole"], pieces["end"])
+        return parse_range(pieces["whole"], pieces["end"])
     if "whole" in pieces:
-        return stamp_of(pieces["whole"])
-    year = year_in(pieces.get("year", ""))
+        return parse_period(pieces["whole"])
+    year = parse_year(pieces.get("year", ""))
     kind = next((kind for kind in PARTS if kind in pieces), None)
     if year is None or kind is None:
         return year
-    part = part_in(pieces[kind], kind)
+    part = parse_part_of_year(pieces[kind], kind)
     if part is None:
         return None
     stamp = part._replace(year=year.year, guess=year.guess)

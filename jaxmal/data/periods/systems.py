@@ -1,11 +1,11 @@
-"""Which calendar a table's periods are in. Another is never taken for the Gregorian unseen."""
+"""Tell whether a table's periods are Gregorian, Ethiopian or Nepali, and refuse if in doubt."""
 
 import datetime
 import re
 from collections import Counter
 
 from jaxmal.data import words
-from jaxmal.data.periods.dates import Written
+from jaxmal.data.periods.dates import WrittenPeriods
 from jaxmal.data.periods.months import YEARS, System
 from jaxmal.data.text import fold, quoted
 
@@ -20,18 +20,19 @@ _ETHIOPIA = re.compile(r"woreda|kebele|[\u1200-\u137f]")
 _YEARS_AHEAD = 25
 
 
-def system_of(written: Written) -> System:
-    """By the names of the months, or else by --calendar."""
-    table, stamps = written.table, written.stamps
-    given = table.options.calendar
+def calendar_system(written: WrittenPeriods) -> System:
+    """Return the calendar system of the periods, by the names of their months or by --calendar."""
+    table = written.table
+    stamps = written.stamps
+    chosen = table.options.calendar
     shown = Counter(stamp.system for stamp in stamps if stamp.system)
     if not shown:
-        return given or _unstated(written)
+        return chosen or _default_system(written)
     system = shown.most_common(1)[0][0]
     for at, stamp in enumerate(stamps):
         if stamp.system not in (None, system):
             raise written.error(at, f"is not in the {system.title()} calendar, as others are.")
-    if given in YEARS and given != system:
+    if chosen in YEARS and chosen != system:
         at = next(i for i, stamp in enumerate(stamps) if stamp.system)
         raise written.error(
             at, f"names a month of the {system.title()} calendar. Check --calendar."
@@ -39,7 +40,8 @@ def system_of(written: Written) -> System:
     return system
 
 
-def _unstated(written: Written) -> System:
+def _default_system(written: WrittenPeriods) -> System:
+    """Return the system to assume when none is stated. Raises if the file hints at another."""
     table = written.table
     about = [*filter(words.time_name, table.names), written.name, *written.texts[:1], *table.titles]
     for system, pattern in _NAMED.items():
@@ -51,7 +53,7 @@ def _unstated(written: Written) -> System:
                     f"Give --calendar {system} or --calendar gregorian.",
                 )
     if min(stamp.year or 0 for stamp in written.stamps) > datetime.date.today().year + _YEARS_AHEAD:
-        if table.joined:
+        if table.side_file:
             table.warn("Its years lie far in the future, and were read as Nepali years.")
             return "nepali"
         raise written.error(
@@ -59,14 +61,15 @@ def _unstated(written: Written) -> System:
             "and all other periods lie far in the future, as they do in the Nepali calendar. "
             "Give --calendar nepali or --calendar gregorian.",
         )
-    if not table.joined and _ETHIOPIA.search(fold(" ".join(table.names + table.titles))):
+    if not table.side_file and _ETHIOPIA.search(fold(" ".join(table.names + table.titles))):
         table.warn(
             "The periods were read as Gregorian. If they are not, give --calendar ethiopian."
         )
     return "gregorian"
 
 
-def check_years(written: Written) -> None:
+def check_years(written: WrittenPeriods) -> None:
+    """Refuse Ethiopian or Nepali periods that are out of range or have more than one meaning."""
     first, last = YEARS[written.system]
     name = written.system.title()
     fiscal = any(words.words(heading) == ("efy",) for heading in written.table.names)

@@ -1,4 +1,4 @@
-"""From periods as written to one regular calendar."""
+"""Put all the periods that a table writes on one regular calendar."""
 
 import re
 from collections import Counter, defaultdict
@@ -13,35 +13,35 @@ from jaxmal.data import words
 from jaxmal.data.periods.calendar import DAY, MONDAY, MONTHS_IN, SUNDAY, WEEKDAYS, Calendar, Unit
 from jaxmal.data.periods.dates import (
     WEEK_STARTS,
-    Irregular,
-    Placed,
-    Written,
-    counted_dates,
+    IrregularDates,
+    NumberedPeriods,
+    WrittenPeriods,
+    bin_case_dates,
     density,
-    placed_dates,
-    regular,
+    infer_calendar,
+    periods_of_dates,
 )
 from jaxmal.data.periods.months import PAGUME, month_number
 from jaxmal.data.periods.spellings import CHAP_WEEK, SHORT_YEAR, Stamp
-from jaxmal.data.periods.systems import check_years, system_of
+from jaxmal.data.periods.systems import calendar_system, check_years
 from jaxmal.data.text import quoted
 
 # DHIS2's codes of financial years. It has others, but its manual does not say when they begin.
 _FINANCIAL_YEAR = re.compile(r"(?i)\d{4}(?:(april|july|oct)|nov|sept?|feb|aug)")
 
 
-def placed(written: Written, counted_by: Unit | None = None) -> Placed:
-    """The calendar that the periods follow, and the number of each on it.
+def assign_periods(written: WrittenPeriods, counted_by: Unit | None = None) -> NumberedPeriods:
+    """Return the calendar that the periods follow, and the number of each on it.
 
     The dates of single cases follow none, and are put into periods of the length `counted_by`.
     """
     table = written.table
-    written.system = system_of(written)
-    stamps = written.stamps = _as_meant(written)
+    written.system = calendar_system(written)
+    stamps = written.stamps = _disambiguate(written)
     kinds = [_family(stamp) for stamp in stamps]
     kind = Counter(kinds).most_common(1)[0][0]
     if len(set(kinds)) > 1:
-        odd = next(i for i, own in enumerate(kinds) if own != kind)
+        odd = next(i for i, other in enumerate(kinds) if other != kind)
         raise written.error(
             odd,
             f"is not the same kind of period as {quoted(written.texts[kinds.index(kind)])}. "
@@ -51,27 +51,30 @@ def placed(written: Written, counted_by: Unit | None = None) -> Placed:
         table.note(guess)
     if written.system != "gregorian":
         check_years(written)
-        last = " Pagume is part of the month before it." * (written.system == "ethiopian")
+        last = " Pagume is part of the month before it." if written.system == "ethiopian" else ""
         table.note(f"Periods were read in the {written.system.title()} calendar.{last}")
     if kind in ("week", "month"):
         _check_one_year(written)
     if kind == "week":
-        return _weeks(written)
+        return _assign_weeks(written)
     if kind == "fortnight":
         written.stamps = [stamp._replace(part=2 * stamp.part - 1) for stamp in stamps]
-        weeks, numbers = _numbered_weeks(written, MONDAY)
+        weeks, numbers = _number_weeks(written, MONDAY)
         return Calendar("fortnight"), Calendar("fortnight").number(weeks.start(numbers))
     if kind == "date" and counted_by:
-        return counted_dates(written, counted_by)
+        return bin_case_dates(written, counted_by)
     if kind in ("date", "range"):
-        return placed_dates(written)
+        return periods_of_dates(written)
     if kind == "decimal":
         return _decimal_years(written)
-    return _numbered(written, cast(Unit, kind))
+    return _number_by_months(written, cast(Unit, kind))
 
 
-def _check_one_year(written: Written) -> None:
-    """July to June under one year would put half of the months in the wrong one."""
+def _check_one_year(written: WrittenPeriods) -> None:
+    """Refuse weeks or months that run on into January under the same year.
+
+    July to June under one year would put half of the months in the wrong one.
+    """
     by_year = defaultdict[int | None, dict[int, int]](dict)
     for at, stamp in enumerate(written.stamps):
         by_year[stamp.year].setdefault(stamp.part, at)
@@ -86,12 +89,16 @@ def _check_one_year(written: Written) -> None:
             )
 
 
-def _numbered(written: Written, unit: Unit) -> Placed:
-    stamps, system, months = written.stamps, written.system, MONTHS_IN[unit]
+def _number_by_months(written: WrittenPeriods, unit: Unit) -> NumberedPeriods:
+    """Number periods that are whole months: months, quarters, half years or years."""
+    stamps = written.stamps
+    system = written.system
+    months = MONTHS_IN[unit]
     most = PAGUME if (unit, system) == ("month", "ethiopian") else 12 // months
     for i, stamp in enumerate(stamps):
         if unit != "year" and not 1 <= stamp.part <= most:
-            way_out = ", or give --calendar ethiopian" * (unit == "month" and stamp.part == PAGUME)
+            may_be_pagume = unit == "month" and stamp.part == PAGUME
+            way_out = ", or give --calendar ethiopian" if may_be_pagume else ""
             raise written.error(
                 i, f"has no meaning: there is no {unit} {stamp.part}. Correct it{way_out}."
             )
@@ -103,11 +110,14 @@ def _numbered(written: Written, unit: Unit) -> Placed:
 
 
 def _family(stamp: Stamp) -> str:
-    return "range" if stamp.until else "date" if stamp.kind == "slashed" else stamp.kind
+    """Return a stamp's kind, with all ranges as "range" and all single dates as "date"."""
+    if stamp.until:
+        return "range"
+    return "date" if stamp.kind == "slashed" else stamp.kind
 
 
-def _as_meant(written: Written) -> Sequence[Stamp]:
-    """Settle the spellings that only the whole column can: 2021.11 and 202111."""
+def _disambiguate(written: WrittenPeriods) -> Sequence[Stamp]:
+    """Settle the spellings that only the whole column can, such as 2021.11 and 202111."""
     stamps = _financial_years(written) or written.stamps
     named = words.time_name(written.name)
     if named == "week" or any(stamp.kind == "week" for stamp in stamps):
@@ -116,9 +126,9 @@ def _as_meant(written: Written) -> Sequence[Stamp]:
     if all(stamp.kind == "week" for stamp in stamps) and max(s.part for s in stamps) > 54:
         return _running_weeks(written, stamps)
     digits = [stamp.digits for stamp in stamps if stamp.kind == "decimal"]
-    if digits and len(digits) == len(stamps) and any(len(own) == 2 for own in digits):
+    if digits and len(digits) == len(stamps) and any(len(text) == 2 for text in digits):
         # As a number, 2021.10 loses its zero.
-        for parts in ([int(own.ljust(2, "0")) for own in digits], [int(own) for own in digits]):
+        for parts in ([int(text.ljust(2, "0")) for text in digits], [int(text) for text in digits]):
             if min(parts) > 0 and max(parts) <= (53 if named == "week" else 12):
                 stamps = [Stamp("month", s.year, n) for s, n in zip(stamps, parts, strict=True)]
                 break
@@ -146,8 +156,8 @@ def _as_meant(written: Written) -> Sequence[Stamp]:
     return stamps
 
 
-def _running_months(written: Written, stamps: Sequence[Stamp]) -> Sequence[Stamp]:
-    """Months that are numbered on from year to year, if the years show which is January."""
+def _running_months(written: WrittenPeriods, stamps: Sequence[Stamp]) -> Sequence[Stamp]:
+    """Renumber months that are counted on past 12, if the years show which is January."""
     first = min(stamp.year or 0 for stamp in stamps)
     within = [stamp.part - 12 * ((stamp.year or 0) - first) for stamp in stamps]
     if max(within) - min(within) != 11 or len({stamp.year for stamp in stamps}) < 2:
@@ -156,21 +166,31 @@ def _running_months(written: Written, stamps: Sequence[Stamp]) -> Sequence[Stamp
     return [s._replace(part=n - min(within) + 1) for s, n in zip(stamps, within, strict=True)]
 
 
-def _running_weeks(written: Written, stamps: Sequence[Stamp]) -> Sequence[Stamp]:
-    """Weeks that are numbered on from year to year: 52 to a year, 53, or as many as it has."""
+def _running_weeks(written: WrittenPeriods, stamps: Sequence[Stamp]) -> Sequence[Stamp]:
+    """Renumber weeks that are counted on from year to year.
+
+    The file may count 52 to a year, 53, or as many as each year has.
+    """
     years, numbers = np.array([(stamp.year, stamp.part) for stamp in stamps]).T
-    lengths = np.array([Year(x, "iso").totalweeks() for x in range(years.min(), years.max() + 1)])
+    lengths = np.array(
+        [Year(year, "iso").totalweeks() for year in range(years.min(), years.max() + 1)]
+    )
     years -= years.min()
-    ways = [numbers - x for x in ((lengths.cumsum() - lengths)[years], 52 * years, 53 * years)]
-    if not (ways := [weeks for weeks in ways if weeks.min() > 0 and weeks.max() <= 53]):
+    weeks_before = ((lengths.cumsum() - lengths)[years], 52 * years, 53 * years)
+    ways = [numbers - before for before in weeks_before]
+    ways = [weeks for weeks in ways if weeks.min() > 0 and weeks.max() <= 53]
+    if not ways:
         return stamps
     weeks = max(ways, key=lambda weeks: int((weeks == 1).sum())).tolist()
     written.table.note(f"The weeks of {quoted(written.name)} are numbered on from year to year.")
     return [stamp._replace(part=week) for stamp, week in zip(stamps, weeks, strict=True)]
 
 
-def _financial_years(written: Written) -> list[Stamp]:
-    """To DHIS2, "2019April" is twelve months. Beside "2019May" it is one."""
+def _financial_years(written: WrittenPeriods) -> list[Stamp]:
+    """Return the stamps with DHIS2's financial years as ranges, or nothing if there are none.
+
+    To DHIS2, "2019April" is twelve months. Beside "2019May" it is one.
+    """
     stamps = list(written.stamps)
     codes = {i: m for i, text in enumerate(written.texts) if (m := _FINANCIAL_YEAR.fullmatch(text))}
     named = [i for i, text in enumerate(written.texts) if re.fullmatch(r"\d{4}[^\W\d]+", text)]
@@ -192,38 +212,44 @@ def _financial_years(written: Written) -> list[Stamp]:
     return stamps
 
 
-def _weeks(written: Written) -> Placed:
-    table, stamps = written.table, written.stamps
+def _assign_weeks(written: WrittenPeriods) -> NumberedPeriods:
+    """Decide on which weekday the weeks start, and return their calendar and their numbers."""
+    table = written.table
+    stamps = written.stamps
     spelled = {stamp.first_weekday for stamp in stamps}
     if len(spelled) > 1:
         odd = next(i for i, s in enumerate(stamps) if s.first_weekday != stamps[0].first_weekday)
         raise written.error(odd, f"starts on another weekday than {quoted(written.texts[0])}.")
-    first = spelled.pop()
-    name, given = set(words.words(written.name)), WEEK_STARTS[table.options.week_start]
+    first_weekday = spelled.pop()
+    name = set(words.words(written.name))
+    chosen = WEEK_STARTS[table.options.week_start]
     french = name & {"semaine", "semana", "periode"}
-    if first is None and stamps[0].guess == CHAP_WEEK and not french and given != MONDAY:
+    if first_weekday is None and stamps[0].guess == CHAP_WEEK and not french and chosen != MONDAY:
         table.note(CHAP_WEEK)
-        iso, numbers = _numbered_weeks(written, MONDAY)
+        iso, numbers = _number_weeks(written, MONDAY)
         return Calendar("week", SUNDAY), Calendar("week", SUNDAY).number(iso.end(numbers))
-    first = given if first is None else first
-    if first is None:
-        first = SUNDAY if name & {"mmwr", "cdc", "mmwrweek"} else MONDAY
+    first_weekday = chosen if first_weekday is None else first_weekday
+    if first_weekday is None:
+        first_weekday = SUNDAY if name & {"mmwr", "cdc", "mmwrweek"} else MONDAY
         table.note(
             "Weeks were taken to start on Sunday (--week-start)."
-            if first == SUNDAY
+            if first_weekday == SUNDAY
             else "Weeks were read as ISO weeks, from Monday (else give --week-start sunday)."
         )
-    return _numbered_weeks(written, first)
+    return _number_weeks(written, first_weekday)
 
 
-def _numbered_weeks(written: Written, first: int) -> Placed:
-    stamps, calendar = written.stamps, Calendar("week", first)
+def _number_weeks(written: WrittenPeriods, first_weekday: int) -> NumberedPeriods:
+    """Return the calendar of weeks from `first_weekday`, and the number of each stamp on it."""
+    stamps = written.stamps
+    calendar = Calendar("week", first_weekday)
     numbers = []
     for i, stamp in enumerate(stamps):
         year = stamp.year or 0
-        first_week, following = _first_week(year, calendar), _first_week(year + 1, calendar)
+        first_week = _first_week(year, calendar)
+        following = _first_week(year + 1, calendar)
         if not 1 <= stamp.part <= following - first_week:
-            other, system = ("sunday", "cdc") if first == MONDAY else ("monday", "iso")
+            other, system = ("sunday", "cdc") if first_weekday == MONDAY else ("monday", "iso")
             way_out = f"Correct it, or give --week-start {other} if weeks start on that day."
             fixed = stamp.first_weekday is not None
             if fixed or not 1 <= stamp.part <= Year(year, system).totalweeks():
@@ -231,18 +257,22 @@ def _numbered_weeks(written: Written, first: int) -> Placed:
             raise written.error(
                 i,
                 f"does not exist: {year} has {following - first_week} weeks that start on "
-                f"{WEEKDAYS[first]}. {way_out}",
+                f"{WEEKDAYS[first_weekday]}. {way_out}",
             )
         numbers.append(first_week + stamp.part - 1)
     return calendar, np.array(numbers)
 
 
 def _first_week(year: int, calendar: Calendar) -> int:
-    """ISO, the CDC and DHIS2 agree: week 1 is the first with four of its days in the year."""
+    """Return the number on the calendar of a year's week 1.
+
+    ISO, the CDC and DHIS2 agree: week 1 is the first with four of its days in the year.
+    """
     return int(calendar.number(np.datetime64(f"{year}-01-04")))
 
 
-def _decimal_years(written: Written) -> Placed:
+def _decimal_years(written: WrittenPeriods) -> NumberedPeriods:
+    """Return the calendar and the numbers of periods that are written as in 2021.25."""
     years = np.array([stamp.year for stamp in written.stamps])
     shares = np.array([float(f"0.{stamp.digits}") for stamp in written.stamps])
     written.table.note("Periods were read as decimal years.")
@@ -261,12 +291,12 @@ def _decimal_years(written: Written) -> Placed:
         written.stamps = [
             Stamp("week", int(y), int(w) + 1) for y, w in zip(years, weeks, strict=True)
         ]
-        return _weeks(written)
+        return _assign_weeks(written)
     start, following = (Calendar("year").start(years - 1970 + later) for later in (0, 1))
     dates = start + (shares * (following - start).astype(int)).round().astype(int) * DAY
     try:
-        return regular(dates, written)[:2]
-    except Irregular as odd:
+        return infer_calendar(dates, written)[:2]
+    except IrregularDates as odd:
         raise written.error(
             odd.args[0], "is a decimal year that falls on no month, quarter or week. Write dates."
         ) from None

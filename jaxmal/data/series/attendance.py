@@ -1,4 +1,4 @@
-"""What outpatient visits for other causes than malaria say of the patients who reach the records.
+"""Estimate changes in the share of patients who reach the records, from visits for other causes.
 
 If those visits fall by half and stay there, then so did the share of malaria's patients who came
 or were written down. Their seasons and outbreaks, and the growth of the population, show nothing.
@@ -13,15 +13,15 @@ from jaxmal.data.periods.calendar import IN_A_YEAR
 from jaxmal.data.series.counts import Counts
 from jaxmal.data.text import counted
 
-# In a usual period. Fewer visits are too noisy to judge by.
+# Visits in a usual period. Fewer are too noisy to judge by.
 _FEWEST_VISITS = 30
 # A column with fewer visits for other causes than this share of it counts malaria's patients only.
 _LEAST_OTHERS = 0.25
 # The level must move by this factor, and by so many standard deviations of a period's noise.
 _LEAST_CHANGE, _CHANGE_IN_NOISE = 1.25, 3.0
-# The same for one period by itself, as in a strike.
+# The same two thresholds for a fall in one period by itself, as in a strike.
 _LEAST_COLLAPSE, _COLLAPSE_IN_NOISE = 1.6, 4.0
-# A year, where the population is a single figure.
+# The most growth a year that is allowed for, where the population is a single figure.
 _FASTEST_GROWTH = 0.04
 _LOWEST_SHARE, _LOWEST_RATE = 0.1, 0.3
 _PASSES = 4
@@ -30,36 +30,44 @@ _PASSES = 4
 def attending_shares(
     attendance: Floats, malaria: Floats, joined: dict[str, Floats], cases: Counts, notes: Notes
 ) -> Floats:
-    """By place and period, the share of patients who reach the records, against the place's best.
+    """Return the share of patients who reach the records, against each place's best level.
 
-    `malaria` are the visits for malaria, and `joined` has the completeness and the population if
-    they are known.
+    Arrays are [places, periods]. `malaria` are the visits for malaria, and `joined` has the
+    completeness and the population if they are known.
     """
-    a_year, periods = IN_A_YEAR[cases.calendar.unit], cases.periods
+    a_year = IN_A_YEAR[cases.calendar.unit]
+    periods = cases.periods
     days = (cases.calendar.end(periods) - cases.calendar.start(periods)).astype(float) + 1
-    others = np.where(attendance > malaria, attendance - malaria, np.nan)
+    other_visits = np.where(attendance > malaria, attendance - malaria, np.nan)
     reported, people = (
-        joined.get(name, np.ones(others.shape)) for name in ("completeness", "population")
+        joined.get(name, np.ones(other_visits.shape)) for name in ("completeness", "population")
     )
-    shares = np.ones(others.shape)
+    shares = np.ones(other_visits.shape)
     for row, place in enumerate(cases.places):
         both = ~np.isnan(attendance[row] + malaria[row])
-        if both.any() and np.nansum(others[row]) < _LEAST_OTHERS * attendance[row, both].sum():
+        if (
+            both.any()
+            and np.nansum(other_visits[row]) < _LEAST_OTHERS * attendance[row, both].sum()
+        ):
             note = "its outpatients are hardly more than its cases, so attendance is not used."
             notes.add_for(place, "too few outpatients", note)
             continue
         # Where a few reports stand for many, the visits say little.
         rate = pd.Series(reported[row]).fillna(pd.Series(reported[row]).mean()).fillna(1)
         rate = rate.where(rate >= _LOWEST_RATE)
-        visits, every = (x[row] / rate.to_numpy() for x in (others, others + malaria))
+        visits, all_visits = (
+            counts[row] / rate.to_numpy() for counts in (other_visits, other_visits + malaria)
+        )
         if (~np.isnan(visits)).sum() < 2 * a_year or np.nanmedian(visits) < _FEWEST_VISITS:
             continue
-        heads = np.nan_to_num(people[row], nan=1)
+        population = np.nan_to_num(people[row], nan=1)
         # More testing turns other visits into malaria's, so all visits must show the change too.
         shares[row] = np.maximum(
             *(
-                _share(np.log(x / days / heads), a_year, bool(np.ptp(heads)))
-                for x in (visits, every)
+                _attending_share(
+                    np.log(counts / days / population), a_year, bool(np.ptp(population))
+                )
+                for counts in (visits, all_visits)
             )
         )
         if (lowest := shares[row].min()) < 1:
@@ -78,9 +86,13 @@ def attending_shares(
     return shares
 
 
-def _share(log_rates: Floats, a_year: int, grows: bool) -> Floats:
-    """Of one place, from the log of its visits a head. `grows` is whether its heads do."""
-    rates, time = pd.Series(log_rates), np.arange(len(log_rates))
+def _attending_share(log_rates: Floats, a_year: int, grows: bool) -> Floats:
+    """Return one place's attending share by period, from the log of its visits per person-day.
+
+    `grows` says that its population changes over time, so that growth is allowed for already.
+    """
+    rates = pd.Series(log_rates)
+    time = np.arange(len(log_rates))
     if not grows:
         # The median change over a year is the growth, whatever steps there are besides.
         growth = np.clip(np.nan_to_num(rates.diff(a_year).median()), 0, _FASTEST_GROWTH)
@@ -88,18 +100,20 @@ def _share(log_rates: Floats, a_year: int, grows: bool) -> Floats:
 
     # A running median follows a step, and passes over an outbreak of a few months.
     season = pd.Series(0.0, rates.index)
-    for done in range(_PASSES):
+    for iteration in range(_PASSES):
         window = (rates - season).rolling(a_year // 2 * 2 + 1, center=True, min_periods=1)
         # Until the season is known, only a mean cancels it.
-        level = (window.median() if done else window.mean()).where(window.count() > a_year // 3)
+        level = (window.median() if iteration else window.mean()).where(
+            window.count() > a_year // 3
+        )
         level = level.interpolate(limit_direction="both")
         season = (rates - level).groupby(time % a_year).transform("median").fillna(0)
         season -= season.mean()
-    left = rates - season - level
+    residuals = rates - season - level
     # Fitting the season and the level hides some noise, so its upper quartile stands for its size.
-    noise = left.abs().quantile(0.75)
+    noise = residuals.abs().quantile(0.75)
     if not level.max() - level.min() > max(np.log(_LEAST_CHANGE), _CHANGE_IN_NOISE * noise):
         level[:] = 0.0
-    collapsed = left < -max(np.log(_LEAST_COLLAPSE), _COLLAPSE_IN_NOISE * noise)
-    log_share = level - float(level.quantile(0.9)) + left.where(collapsed, 0)
+    collapsed = residuals < -max(np.log(_LEAST_COLLAPSE), _COLLAPSE_IN_NOISE * noise)
+    log_share = level - float(level.quantile(0.9)) + residuals.where(collapsed, 0)
     return np.asarray(np.exp(log_share).clip(_LOWEST_SHARE, 1))

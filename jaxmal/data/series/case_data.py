@@ -1,4 +1,4 @@
-"""What a file holds: the series of all its places, over the same periods."""
+"""`CaseData`: the series of all the places in a file, over the same periods."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
@@ -17,8 +17,8 @@ from jaxmal.data.series.incidence import (
     BREAKS,
     adjusted_cases,
     ascertainment,
+    cases_for_planning,
     incidence_table,
-    planned_on,
 )
 from jaxmal.data.series.seasons import smc_seasons
 from jaxmal.data.text import counted, fold, listed, quoted
@@ -86,15 +86,16 @@ class CaseData:
         place = self.locations[row]
         numbers = {name: values[row].copy() for name, values in self._numbers.items()}
         known = {name: values for name, values in numbers.items() if not np.isnan(values).all()}
-        columns, surveys = known | {"cases": numbers["cases"]}, self._surveys.get(place, ())
+        columns = known | {"cases": numbers["cases"]}
+        surveys = self._surveys.get(place, ())
         start, end = self._start.copy(), self._end.copy()
-        found = CaseSeries.of(place, start, end, columns, surveys, self._notes.on(place))
+        series = CaseSeries.of(place, start, end, columns, surveys, self._notes.on(place))
         adjustments = {name: values[row] for name, values in self._adjustments.items()}
         return replace(
-            found,
+            series,
             parasite=self._parasite,
             census=self._censuses.get(place, Census()),
-            ascertainment=ascertainment(found.cases, adjustments),
+            ascertainment=ascertainment(series.cases, adjustments),
         )
 
     def to_frame(self) -> pd.DataFrame:
@@ -148,18 +149,19 @@ class CaseData:
             )
         calendar = Calendar.of(self._start[0], self._end[0])
         assert calendar is not None
-        periods, people = calendar.number(self._start), self._numbers["population"]
+        periods = calendar.number(self._start)
+        people = self._numbers["population"]
         joined = {k: v for k, v in self._numbers.items() if k in ("cases", "completeness")}
         levels = adjusted_cases(joined | self._adjustments)
         table = incidence_table(self.locations, calendar, periods, levels, people, breaks)
         rain = [values for name, values in self._numbers.items() if words.has(name, words.AMOUNTS)]
         # Anomalies have no yearly total to share out.
         sources = {"rain": rain[0]} if rain and not (rain[0] < 0).any() else {}
-        seasons = smc_seasons(calendar, periods, sources | {"cases": planned_on(levels)})
+        seasons = smc_seasons(calendar, periods, sources | {"cases": cases_for_planning(levels)})
         return table.join(seasons.set_axis(list(self.locations)), on="location")
 
     def to_csv(self) -> str:
-        """The text that `jaxmal data` prints."""
+        """Return the text that `jaxmal data` prints."""
         return "".join(csv_pieces(self))
 
     @cached_property
@@ -168,7 +170,7 @@ class CaseData:
 
 
 def csv_pieces(data: CaseData) -> Iterator[str]:
-    """The CSV a place at a time, so that a large one need not be held whole."""
+    """Yield the CSV of the data a place at a time, so that a large one need not be held whole."""
     yield csv_header(data._numbers, bool(data._surveys))
     for row, place in enumerate(data.locations):
         numbers = [values[row] for values in data._numbers.values()]
@@ -177,7 +179,7 @@ def csv_pieces(data: CaseData) -> Iterator[str]:
 
 
 def find_place(name: str, places: Sequence[str], source: str) -> int:
-    """The position of the place that the user means. Case, accents and padding do not count."""
+    """Return the position of the place that the user means, whatever the case and accents."""
     if name in places:
         return places.index(name)
     wanted = fold(name)

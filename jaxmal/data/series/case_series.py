@@ -64,6 +64,7 @@ class Survey:
                 object.__setattr__(self, "test", test)
 
     def to_dict(self) -> dict[str, Any]:
+        """Return the survey as JSON holds it, without what is not stated."""
         record = {"date": str(self.date), "tested": self.tested, "positive": self.positive}
         # JSON has no infinity.
         ages = self.ages and [None if math.isinf(age) else age for age in self.ages]
@@ -72,6 +73,7 @@ class Survey:
 
 
 def _checked_ages(ages: object) -> tuple[float, float]:
+    """Return a range of ages in years, from a pair of numbers or a text."""
     if isinstance(ages, str):
         return age_range(ages)
     limits = ages.tolist() if isinstance(ages, np.ndarray) else ages
@@ -134,9 +136,9 @@ class CaseSeries:
     admissions: Floats | None = None
     deaths: Floats | None = None
     imported: Floats | None = None
-    # The one that the cases are named after. Like the notes, it is not stored.
+    # The parasite that the cases are named after. Like the notes, it is not stored.
     parasite: str | None = field(default=None, kw_only=True, repr=False)
-    # Nor is this, since a fit keeps in its study what it took from it.
+    # Not stored either, since a fit keeps in its study what it took from the census.
     census: Census = field(default=Census(), kw_only=True, repr=False)
     # The share of each period's cases that testing and attendance let be recorded. A fit takes it
     # into the completeness, and stores that.
@@ -154,12 +156,12 @@ class CaseSeries:
         return tuple(calendar.label(number) for number in calendar.number(self.start))
 
     def counted(self) -> Flags:
-        """The periods with a count. One from which no report came has none."""
+        """Flag the periods that have a count. One from which no report came has none."""
         unreported = self.completeness is not None and self.completeness == 0
         return ~(np.isnan(self.cases) | unreported)
 
     def with_whole_completeness(self) -> Self:
-        """With a completeness that allows for testing and attendance, besides missing reports."""
+        """Return the series with a completeness that also allows for testing and attendance."""
         if self.ascertainment is None:
             return self
         rate = np.ones(len(self.cases)) if self.completeness is None else self.completeness
@@ -168,34 +170,37 @@ class CaseSeries:
         return replace(self, completeness=rate * self.ascertainment, ascertainment=None)
 
     def periods_a_year(self) -> int:
+        """Return how many periods make a year, to the nearest whole number and at least 1."""
         days = (self.end[-1] + 1 - self.start[0]).astype(int)
         return max(1, round(DAYS_PER_YEAR * len(self.cases) / days))
 
     def grown_by(self, days: Floats | float, growth: float) -> Floats:
-        """The people on these days, for each one in the last period, at this growth a year.
+        """Return the population on these days relative to the last period's, at `growth` a year.
 
         A population that is given by year stands for the middle of its year. Up to the end of the
         counts, it is taken as it is given.
         """
-        starts, end = to_days(self.start)[-self.periods_a_year() :], to_days(self.end[-1]) + 1
+        starts = to_days(self.start)[-self.periods_a_year() :]
+        end = to_days(self.end[-1]) + 1
         if self.population is not None:
             starts = starts[self.population[-len(starts) :] == self.population[-1]]
         years = (days - (starts[0] + end) / 2) / DAYS_PER_YEAR
         return np.where(days >= end, (1 + growth) ** years, 1.0)
 
     def surveys_within(self) -> list[Survey]:
-        return [each for each in self.surveys if self.start[0] <= each.date <= self.end[-1]]
+        """Return the surveys that are dated within the periods of the counts."""
+        return [survey for survey in self.surveys if self.start[0] <= survey.date <= self.end[-1]]
 
     def first(self, count: int) -> Self:
-        """What was known when that many periods had ended."""
+        """Return the series as it was known when `count` periods had ended."""
         numbers = {name: values[:count] for name, values in self._numbers().items()}
-        surveys = tuple(each for each in self.surveys if each.date <= self.end[count - 1])
-        found = self.of(self.location, self.start[:count], self.end[:count], numbers, surveys)
+        surveys = tuple(survey for survey in self.surveys if survey.date <= self.end[count - 1])
+        series = self.of(self.location, self.start[:count], self.end[:count], numbers, surveys)
         shares = None if self.ascertainment is None else self.ascertainment[:count]
-        return replace(found, census=Census(self.census.younger), ascertainment=shares)
+        return replace(series, census=Census(self.census.younger), ascertainment=shares)
 
     def extended(self, count: int) -> Self:
-        """With further periods, of which nothing is known. The population stays at its last."""
+        """Return the series with `count` more periods, all unknown but for a level population."""
         calendar = Calendar.of(self.start[-1], self.end[-1])
         if calendar is None:
             raise InputError(f"{self.location}: the periods follow no calendar to continue.")
@@ -220,8 +225,8 @@ class CaseSeries:
         surveys: tuple[Survey, ...] = (),
         notes: tuple[str, ...] = (),
     ) -> Self:
-        """From numbers under the names that they have in the CSV."""
-        others = {name: each for name, each in columns.items() if name not in RESERVED_COLUMNS}
+        """Build a series from arrays under the names that they have in the CSV."""
+        others = {name: values for name, values in columns.items() if name not in RESERVED_COLUMNS}
         groups = [name for name in others if name.startswith(GROUP_PREFIX)]
         return cls(
             location=location,
@@ -240,7 +245,7 @@ class CaseSeries:
         )
 
     def to_csv(self) -> str:
-        """The text that `jaxmal data` prints: `location,start,end,cases` and what was joined."""
+        """Return the CSV that `jaxmal data` prints: `location,start,end,cases` and the rest."""
         columns = self._numbers()
         return csv_header(columns, bool(self.surveys)) + csv_rows(
             self.location, self.start, self.end, columns.values(), self.surveys or None
@@ -248,7 +253,7 @@ class CaseSeries:
 
     @classmethod
     def from_csv(cls, text: str) -> Self:
-        """The exact inverse of `to_csv`. It guesses nothing; for any other file, `read_cases`."""
+        """Read exactly what `to_csv` wrote, guessing nothing. `read_cases` reads any other file."""
         try:
             lines = io.StringIO(text.removeprefix("\ufeff"), newline="")
             header, *rows = filter(None, csv.reader(lines, strict=True))
@@ -268,7 +273,7 @@ class CaseSeries:
         start, end = (np.array(columns.pop(name), "datetime64[D]") for name in ("start", "end"))
         if not (np.all(start <= end) and np.array_equal(start[1:], end[:-1] + 1)):
             raise ValueError("its periods are not consecutive")
-        surveys = tuple(s for cell in columns.pop("surveys", ()) for s in surveys_in(cell))
+        surveys = tuple(s for cell in columns.pop("surveys", ()) for s in parse_surveys(cell))
         numbers = {
             from_text(name): np.array([float(cell or "nan") for cell in cells])
             for name, cells in columns.items()
@@ -276,6 +281,7 @@ class CaseSeries:
         return cls.of(from_text(locations.pop()), start, end, numbers, surveys)
 
     def _numbers(self) -> dict[str, Floats]:
+        """Return the series' arrays under the names that they have in the CSV."""
         joined = {"population": self.population, "completeness": self.completeness}
         joined |= {ADMISSIONS: self.admissions, DEATHS: self.deaths, IMPORTED: self.imported}
         present = {name: values for name, values in joined.items() if values is not None}
@@ -283,8 +289,8 @@ class CaseSeries:
         return {"cases": self.cases, **present, **groups, **self.covariates}
 
 
-def surveys_in(cell: str) -> list[Survey]:
-    """The surveys in one cell of the `surveys` column. Raises ValueError if it is damaged."""
+def parse_surveys(cell: str) -> list[Survey]:
+    """Parse one cell of the `surveys` column. Raises ValueError if it is damaged."""
     try:
         return [
             Survey(
@@ -302,6 +308,7 @@ def surveys_in(cell: str) -> list[Survey]:
 
 
 def _stored_ages(ages: Any) -> Any:
+    """Return ages as JSON held them, with infinity in place of a null oldest age."""
     match ages:
         case [youngest, None]:
             return youngest, math.inf
@@ -309,6 +316,7 @@ def _stored_ages(ages: Any) -> Any:
 
 
 def csv_header(numbers: Iterable[str], surveys: bool) -> str:
+    """Return the CSV's first line, with these columns of numbers and perhaps one of surveys."""
     names = [*FIRST_COLUMNS[:3], *numbers, *(["surveys"] if surveys else [])]
     return ",".join(map(_cell, names)) + "\n"
 
@@ -320,28 +328,33 @@ def csv_rows(
     numbers: Iterable[Floats],
     surveys: Sequence[Survey] | None,
 ) -> str:
-    """The rows of one place. A survey stands in the row of the period nearest its date."""
+    """Return the CSV lines of one place.
+
+    A survey stands in the row of the period nearest its date.
+    """
     name = _cell(location)
     columns = [_spans(*(np.asarray(dates, "datetime64[D]").tobytes() for dates in (start, end)))]
     columns += [_numerals(values) for values in numbers]
     if surveys is not None:
-        held: dict[int, list[dict[str, Any]]] = {}
+        by_row: dict[int, list[dict[str, Any]]] = {}
         for survey in sorted(surveys, key=lambda survey: survey.date):
             row = min(int(np.searchsorted(end, np.datetime64(survey.date))), len(end) - 1)
-            held.setdefault(row, []).append(survey.to_dict())
-        columns.append([_cell(json.dumps(held[r])) if r in held else "" for r in range(len(end))])
+            by_row.setdefault(row, []).append(survey.to_dict())
+        columns.append(
+            [_cell(json.dumps(by_row[r])) if r in by_row else "" for r in range(len(end))]
+        )
     return "".join([f"{name},{','.join(cells)}\n" for cells in zip(*columns, strict=True)])
 
 
 @lru_cache(maxsize=1)
 def _spans(start: bytes, end: bytes) -> list[str]:
-    """Cached, because every place of a file has the same periods."""
+    """Return "start,end" for each period. It is cached, since a file's places share periods."""
     first, last = (np.frombuffer(dates, "datetime64[D]").astype(str) for dates in (start, end))
     return [f"{a},{b}" for a, b in zip(first, last, strict=True)]
 
 
 def _numerals(values: Floats) -> list[str]:
-    """The shortest texts that read back exactly; whole numbers without ".0", NaN as nothing."""
+    """Return the shortest texts that read back exactly: whole numbers without ".0", NaN as ""."""
     text = ",".join(map(repr, np.asarray(values, float).tolist())) + ","
     return text.replace(".0,", ",").replace("nan", "").split(",")[:-1]
 

@@ -1,4 +1,4 @@
-"""Notes on counts that look wrong. They change nothing."""
+"""Add notes on counts that look wrong. The counts themselves are not changed."""
 
 import difflib
 from collections.abc import Callable
@@ -29,7 +29,12 @@ def note_oddities(
     periods: Integers,
     notes: Notes,
 ) -> None:
-    cases, unit = numbers["cases"], calendar.unit
+    """Note each place's gaps, odd zeros, spikes, implausible rates and likely duplicates.
+
+    `numbers` are [places, periods], by column of the output.
+    """
+    cases = numbers["cases"]
+    unit = calendar.unit
     known = ~np.isnan(cases)
     labels = [calendar.label(period) for period in periods]
 
@@ -98,13 +103,14 @@ def note_oddities(
 
 
 def _runs(flags: Flags, labels: list[str]) -> str:
+    """Name the runs of flagged periods, as in "2020-01 to 2020-03, 2020-07"."""
     edges = np.flatnonzero(np.diff(flags, prepend=False, append=False)).tolist()
     runs = zip(edges[::2], edges[1::2], strict=True)
     return listed((labels[a] + (f" to {labels[b - 1]}" if b - a > 1 else "") for a, b in runs), 3)
 
 
 def _nearest(cases: Floats, usable: Flags) -> tuple[Floats, Floats]:
-    """The nearest usable count before each period and after it, or NaN."""
+    """Return the nearest usable count before each period, and the nearest after it, or NaN."""
     sides = []
     for order in (1, -1):
         values = np.pad(
@@ -118,6 +124,7 @@ def _nearest(cases: Floats, usable: Flags) -> tuple[Floats, Floats]:
 
 
 def _odd_zeros(cases: Floats) -> Flags:
+    """Flag the zeros that lie between high counts."""
     zero = cases == 0
     beside = np.fmin(*_nearest(cases, cases > 0))
     padded = np.pad(zero, ((0, 0), (1, 1)))
@@ -126,6 +133,7 @@ def _odd_zeros(cases: Floats) -> Flags:
 
 
 def _spikes(cases: Floats) -> Flags:
+    """Flag the counts that are far above those on either side, as if by an extra digit."""
     # Zeros are passed over, or every count after a missed report would be a spike.
     before, after = _nearest(cases, cases > 0)
     usual = np.sqrt(
@@ -137,8 +145,9 @@ def _spikes(cases: Floats) -> Flags:
 
 
 def _note_twins(cases: Floats, places: list[str], notes: Notes) -> None:
-    """A place that is listed twice, or a region with one district."""
-    filled, first = np.nan_to_num(cases), dict[bytes, int]()
+    """Note places with the same counts: one listed twice, or a region with one district."""
+    filled = np.nan_to_num(cases)
+    first = dict[bytes, int]()
     telling = ((filled > 0).sum(axis=1) > 2) & (filled.sum(axis=1) >= 100)
     for place in np.flatnonzero(telling).tolist():
         if (other := first.setdefault(filled[place].tobytes(), place)) != place:
@@ -147,7 +156,7 @@ def _note_twins(cases: Floats, places: list[str], notes: Notes) -> None:
 
 
 def _note_split_places(known: Flags, places: list[str], notes: Notes) -> None:
-    """A misspelt name makes two places, each with the periods that the other lacks."""
+    """Note names that may be misspellings of each other, where each has periods the other lacks."""
     filled = known.sum(axis=1)
     partial = np.flatnonzero((filled > 0) & (filled < known.shape[1]))
     names = np.array([fold(places[place]) for place in partial], object)

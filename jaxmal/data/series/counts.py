@@ -1,4 +1,4 @@
-"""The case counts of a table, for the places and periods that were asked for."""
+"""Read the counts of a table, for the places and periods that were asked for."""
 
 from dataclasses import dataclass, replace
 
@@ -13,17 +13,17 @@ from jaxmal.data.notes import EVERYWHERE, Notes
 from jaxmal.data.options import is_cleaned
 from jaxmal.data.periods.calendar import Calendar
 from jaxmal.data.series.case_data import find_place
-from jaxmal.data.series.cumulative import check_names, check_shape, differences
-from jaxmal.data.series.districts import Districts, districts_in, places_table
-from jaxmal.data.series.facilities import Facilities, facilities_in
+from jaxmal.data.series.cumulative import check_not_cumulative, differences, refuse_cumulative_names
+from jaxmal.data.series.districts import Districts, find_districts, read_places_file
+from jaxmal.data.series.facilities import Facilities, find_facilities
 from jaxmal.data.series.slips import note_stray_dates
-from jaxmal.data.series.successions import Succession, joined_up, successions_in
-from jaxmal.data.series.window import window
-from jaxmal.data.series.zeros import long_absences, suggest_zeros, unexported
-from jaxmal.data.tables.columns import is_own_output, negative_in
+from jaxmal.data.series.successions import Succession, find_successions, merge_successions
+from jaxmal.data.series.window import chosen_periods
+from jaxmal.data.series.zeros import long_absences, suggest_zeros, unexported_periods
+from jaxmal.data.tables.columns import is_own_output, negative_label
 from jaxmal.data.tables.layout import Layout, Measure
-from jaxmal.data.tables.panel import data_records, matrix, refuse_unreadable, summed
-from jaxmal.data.tables.records import Melted, Records, melted, refuse_any
+from jaxmal.data.tables.panel import data_records, refuse_unreadable, sum_by_cell, to_matrix
+from jaxmal.data.tables.records import MeltedMeasure, Records, melt, refuse_any
 from jaxmal.data.tables.stacking import SAME_HEADINGS
 from jaxmal.data.tables.subtotals import mark_subtotals
 from jaxmal.data.tables.totals import Dash, check_totals
@@ -31,13 +31,13 @@ from jaxmal.data.text import counted, fold, listed, quoted, tidy
 
 # A few fractions among whole numbers are estimates for lost reports. More are rates.
 _MOST_FRACTIONS = 0.05
-# In a usual period. A country with more never has a period without any.
+# Cases in a usual period. A country with more never has a period without any.
 _MANY_CASES = 100
 
 
 @dataclass
 class Counts:
-    """Cases with places on axis 0 and consecutive periods on axis 1."""
+    """The cases of a table, as `values` [places, consecutive periods], with what labels them."""
 
     values: Floats
     places: list[str]
@@ -49,21 +49,24 @@ class Counts:
     aliases: dict[str, list[str]]
     # What --places-file added the file's own places up into.
     districts: Districts | None
-    # If the counts are to be cleaned. `values` are then by these facilities and their periods.
+    # Given only if the counts are to be cleaned. `values` are then by these facilities and their
+    # periods.
     facilities: Facilities | None
     successions: list[Succession]
 
 
-def counts_of(
+def read_counts(
     layout: Layout, measures: list[Measure], places: Table | None, for_plan: bool
 ) -> Counts:
-    """`places` is the table of --places-file, if it is to add places up.
+    """Read the cases from these measures, checking them and leaving out totals.
 
-    A plan starts when the counts end, so `for_plan` leaves out periods that are still to come.
+    `places` is the table of --places-file, if it is to add places up. A plan starts when the counts
+    end, so `for_plan` leaves out periods that are still to come.
     """
-    table, options = layout.table, layout.table.options
+    table = layout.table
+    options = layout.table.options
     _check_measures(layout, measures)
-    cells = melted(layout, measures, whole=True)
+    cells = melt(layout, measures, whole=True)
     mark_subtotals(layout, cells)
     dash = check_totals(layout, cells)
     _refuse_survey(layout, measures, cells)
@@ -75,92 +78,116 @@ def counts_of(
     del cells
     aliases = {} if layout.column_places else layout.keys.aliases
     successions = _successions(table, records, names, calendar)
-    records = joined_up(records, names, successions)
+    records = merge_successions(records, names, successions)
     records = _without_empty_end(table, records, calendar) if for_plan else records
-    districts, own_records, own_names = None, records, names
+    districts = None
+    file_records = records
+    file_names = names
     if places is not None and not (successions and _only_joins(places, successions)):
-        districts = districts_in(places, names, aliases)
+        districts = find_districts(places, names, aliases)
         districts.of_place |= {
-            x.name: x.name for x in successions if x.name not in districts.of_place
+            succession.name: succession.name
+            for succession in successions
+            if succession.name not in districts.of_place
         }
         _note_unplaced(places, records, names, districts)
-        (records, names), aliases = districts.regrouped(records, names), {}
+        (records, names) = districts.regrouped(records, names)
+        aliases = {}
     span = np.arange(records.stamp.min(), records.stamp.max() + 1)
-    periods = window(table, calendar, int(span[0]), int(span[-1]))
+    periods = chosen_periods(table, calendar, int(span[0]), int(span[-1]))
     note_stray_dates(table, records, calendar, periods)
     unlisted = long_absences(table, records, calendar, span)
 
     everyone = np.unique(records.place).tolist()
     chosen = sorted(everyone, key=lambda place: fold(names[place]))
     if options.location is not None and has_places:
-        labels = {column: [own[place] for place in chosen] for column, own in aliases.items()}
-        chosen = [chosen[_wanted(table, options.location, [names[p] for p in chosen], labels)]]
+        labels = {
+            column: [names_in_column[place] for place in chosen]
+            for column, names_in_column in aliases.items()
+        }
+        chosen = [
+            chosen[_find_location(table, options.location, [names[p] for p in chosen], labels)]
+        ]
     elif options.location is not None:
         table.note(f"The file names no places, so all of it was taken to be {quoted(names[0])}.")
-    kept = [names[place] for place in chosen]
-    facilities, units, read = None, kept, periods
+    kept_places = [names[place] for place in chosen]
+    facilities = None
+    units = kept_places
+    read_periods = periods
     if is_cleaned(options):
         _refuse_totals_among_facilities(layout, records, len(names), calendar, span)
         district_of = districts.of_place if districts else None
-        facilities = facilities_in(layout, own_records, own_names, district_of, span)
-        records = replace(own_records, place=facilities.of_records(layout, own_records, own_names))
-        units, read = facilities.names, span
+        facilities = find_facilities(layout, file_records, file_names, district_of, span)
+        records = replace(
+            file_records, place=facilities.of_records(layout, file_records, file_names)
+        )
+        units = facilities.names
+        read_periods = span
     else:
-        records.place = _positions(names, kept)[records.place]
-    del own_records
+        records.place = _positions(names, kept_places)[records.place]
+    del file_records
     # A difference needs the total before it, and whether totals restart shows only over years.
-    whole = span if options.cumulative else read
-    records = _checked(layout, records, whole, dash)
-    values = _values(layout, records, len(units), calendar, whole)
-    values[:, unlisted[whole - span[0]]] = np.nan
+    all_periods = span if options.cumulative else read_periods
+    records = _valid_records(layout, records, all_periods, dash)
+    values = _count_matrix(layout, records, len(units), calendar, all_periods)
+    values[:, unlisted[all_periods - span[0]]] = np.nan
     if options.cumulative:
-        values = differences(table, values, units, calendar, whole)[:, read - whole[0]]
+        values = differences(table, values, units, calendar, all_periods)[
+            :, read_periods - all_periods[0]
+        ]
     elif not (is_own_output(table) or options.count_rows):
         if options.cumulative is None:
-            check_shape(table, values, calendar, read)
+            check_not_cumulative(table, values, calendar, read_periods)
         suggest_zeros(table, records, values)
     aliases = {column: [labels[place] for place in chosen] for column, labels in aliases.items()}
     return Counts(
-        values, kept, calendar, periods, names, aliases, districts, facilities, successions
+        values, kept_places, calendar, periods, names, aliases, districts, facilities, successions
     )
 
 
-def counts_beside(
+def read_counts_beside(
     layout: Layout, measures: list[Measure], places: Table | None, cases: Counts
 ) -> Floats:
-    """Another count, in the shape of `cases.values`. The cases' subtotals are its subtotals."""
-    table, options, facilities = layout.table, layout.table.options, cases.facilities
+    """Read another count, such as deaths, in the shape of `cases.values`.
+
+    The places that are subtotals for the cases are left out of it too.
+    """
+    table = layout.table
+    options = layout.table.options
+    facilities = cases.facilities
     _check_measures(layout, measures)
-    cells = melted(layout, measures, whole=True)
+    cells = melt(layout, measures, whole=True)
     dash = check_totals(layout, cells)
     records, calendar = data_records(layout, cells)
     if calendar is None or calendar != cases.calendar:
         name = quoted(measures[0].name)
         raise table.error(f"{name} is not given by the same {cases.calendar.unit}s as the cases.")
-    units, read = (
+    units, read_periods = (
         (facilities.names, facilities.periods) if facilities else (cases.places, cases.periods)
     )
-    ends = np.append(records.stamp, read)
+    ends = np.append(records.stamp, read_periods)
     span = np.arange(ends.min(), ends.max() + 1)
-    unlisted = unexported(records, calendar, span) & (not options.count_rows)
+    unlisted = unexported_periods(records, calendar, span) & (not options.count_rows)
 
     names = cells.places or [tidy(options.location or "") or EVERYWHERE]
-    records = joined_up(records, names, cases.successions)
+    records = merge_successions(records, names, cases.successions)
     if facilities:
         records.place = facilities.of_records(layout, records, names)
     else:
         if places is not None and cases.districts:
             aliases = {} if layout.column_places else layout.keys.aliases
-            records, names = districts_in(places, names, aliases).regrouped(records, names)
+            records, names = find_districts(places, names, aliases).regrouped(records, names)
         records.place = _positions(names, units)[records.place]
-    whole = span if options.cumulative else read
-    records = _checked(layout, records, whole, dash)
+    all_periods = span if options.cumulative else read_periods
+    records = _valid_records(layout, records, all_periods, dash)
     if np.isnan(records.value).all() and (len(records) or options.blank != "zero"):
         return np.full_like(cases.values, np.nan)
-    values = _values(layout, records, len(units), calendar, whole)
-    values[:, unlisted[whole - span[0]]] = np.nan
+    values = _count_matrix(layout, records, len(units), calendar, all_periods)
+    values[:, unlisted[all_periods - span[0]]] = np.nan
     if options.cumulative:
-        values = differences(table, values, units, calendar, whole)[:, read - whole[0]]
+        values = differences(table, values, units, calendar, all_periods)[
+            :, read_periods - all_periods[0]
+        ]
     if options.blank == "zero":
         # Where no report came, nothing shows that a blank is a zero.
         values[np.isnan(cases.values) & (values == 0)] = np.nan
@@ -170,24 +197,27 @@ def counts_beside(
 def _successions(
     table: Table, records: Records, names: list[str], calendar: Calendar
 ) -> list[Succession]:
-    places = places_table(table.options, Notes())
-    found = [] if places is None else successions_in(places, records, names)
-    for each in found:
+    """Return the splits, mergers and renamings that the file of places shows, and note each."""
+    places = read_places_file(table.options, Notes())
+    successions = [] if places is None else find_successions(places, records, names)
+    for succession in successions:
         table.note(
-            f"{listed(each.before)} until {calendar.label(each.period - 1)}, and "
-            f"{listed(each.after)} from then on, were joined as {quoted(each.name)}."
+            f"{listed(succession.before)} until {calendar.label(succession.period - 1)}, and "
+            f"{listed(succession.after)} from then on, were joined as {quoted(succession.name)}."
         )
-    return found
+    return successions
 
 
 def _only_joins(places: Table, successions: list[Succession]) -> bool:
-    """Whether the file of places lists nothing but districts that were split or merged."""
-    members = {fold(name) for each in successions for name in each.before + each.after}
+    """Return whether the file of places lists nothing but districts that were split or merged."""
+    members = {
+        fold(name) for succession in successions for name in succession.before + succession.after
+    }
     return all(members & set(map(fold, row)) for row in places.texts[places.body])
 
 
 def _without_empty_end(table: Table, records: Records, calendar: Calendar) -> Records:
-    """Without last periods that are blank everywhere, or zero in a country with many cases."""
+    """Drop the last periods if they are blank everywhere, or zero in a country with many cases."""
     totals = pd.Series(records.value).groupby(records.stamp).sum(min_count=1)
     zeros_count = not totals[totals > 0].median() >= _MANY_CASES
     held = totals.notna() | (table.options.blank == "zero") if zeros_count else totals > 0
@@ -201,12 +231,15 @@ def _without_empty_end(table: Table, records: Records, calendar: Calendar) -> Re
 
 
 def _positions(names: list[str], kept: list[str]) -> Integers:
+    """Return the position of each name among those that are `kept`, or -1."""
     position = {name: at for at, name in enumerate(kept)}
     return np.array([position.get(name, -1) for name in names])
 
 
-def _checked(layout: Layout, records: Records, periods: Integers, dash: Dash | None) -> Records:
-    """Those of the periods that have a place, as whole counts."""
+def _valid_records(
+    layout: Layout, records: Records, periods: Integers, dash: Dash | None
+) -> Records:
+    """Return the records that have a place and lie within the periods, as whole counts."""
     inside = (records.place >= 0) & (records.stamp >= periods[0]) & (records.stamp <= periods[-1])
     records = records if inside.all() else records[inside]
     _check_counts(layout, records)
@@ -217,18 +250,22 @@ def _checked(layout: Layout, records: Records, periods: Integers, dash: Dash | N
 def _refuse_totals_among_facilities(
     layout: Layout, records: Records, places: int, calendar: Calendar, span: Integers
 ) -> None:
-    """A district's own row would pass for a facility, and only adding up shows it."""
-    quiet = replace(layout, table=replace(layout.table, notes=Notes()))
-    matrix(quiet, records[~records.pagume], (places, span), calendar, summed, counts=True)
+    """Refuse a district's own row among those of its facilities, which only adding up shows."""
+    quiet = layout.with_own_notes()
+    to_matrix(quiet, records[~records.pagume], (places, span), calendar, sum_by_cell, counts=True)
 
 
 def _check_measures(layout: Layout, measures: list[Measure]) -> None:
-    table, options = layout.table, layout.table.options
+    """Refuse unexpected running totals and files that lack the counts. Warn of negative tests."""
+    table = layout.table
+    options = layout.table.options
     if options.cumulative and (options.count_rows or options.blank == "zero"):
         raise InputError("--cumulative goes with neither --count-rows nor --blank zero.")
-    check_names(table, [text for measure in measures for text in (measure.name, measure.heading)])
+    refuse_cumulative_names(
+        table, [text for measure in measures for text in (measure.name, measure.heading)]
+    )
     for column in layout.keys.summed:
-        if label := negative_in(table, column):
+        if label := negative_label(table, column):
             table.warn(
                 f"The sums include the rows for {quoted(label)}. Leave them out with --where "
                 f"{quoted(f'{table.names[column]}!={label}', 200)}."
@@ -246,8 +283,9 @@ def _check_measures(layout: Layout, measures: list[Measure]) -> None:
 
 
 def _is_another_indicator(layout: Layout, source: int, columns: list[int]) -> bool:
-    """Whether a file without these columns has the places and periods of those that have them."""
-    table, origins = layout.table, layout.table.origins
+    """Return whether a file without these columns has the places and periods of those with them."""
+    table = layout.table
+    origins = layout.table.origins
     assert origins
     holders = np.asarray(origins.has_column[:, columns].any(axis=1))
     shared = origins.has_column[holders].any(axis=0) & origins.has_column[source]
@@ -257,13 +295,17 @@ def _is_another_indicator(layout: Layout, source: int, columns: list[int]) -> bo
     codes = table.combinations(keys, np.arange(len(table.body)))[0]
     # Files of different places that name the cases differently must still be refused.
     named = layout.keys.names or layout.column_places
-    own = codes[origins.of_row == source]
-    return bool(named and np.isin(own, codes[holders[origins.of_row]]).mean() > 0.5)
+    of_source = codes[origins.of_row == source]
+    return bool(named and np.isin(of_source, codes[holders[origins.of_row]]).mean() > 0.5)
 
 
-def _refuse_survey(layout: Layout, measures: list[Measure], cells: Melted) -> None:
-    """The positives of a survey are people who were infected on one day, not new cases."""
-    options, names = layout.table.options, [measure.name for measure in layout.measures]
+def _refuse_survey(layout: Layout, measures: list[Measure], cells: MeltedMeasure) -> None:
+    """Refuse a table that looks like a prevalence survey.
+
+    The positives of a survey are people who were infected on one day, not new cases.
+    """
+    options = layout.table.options
+    names = [measure.name for measure in layout.measures]
     stamps = cells.written.stamps if cells.written else []
     if options.cases_column or options.indicator or not words.has(measures[0].name, words.POSITIVE):
         return
@@ -280,6 +322,7 @@ def _refuse_survey(layout: Layout, measures: list[Measure], cells: Melted) -> No
 
 
 def _note_unplaced(table: Table, records: Records, names: list[str], districts: Districts) -> None:
+    """Warn of the cases in places that have no district, and record them in `districts`."""
     cases = np.bincount(records.place, np.nan_to_num(records.value), len(names))
     lost = [at for at in np.unique(records.place) if names[at] not in districts.of_place]
     districts.left_out = {names[at]: float(cases[at]) for at in lost}
@@ -291,10 +334,12 @@ def _note_unplaced(table: Table, records: Records, names: list[str], districts: 
         )
 
 
-def _values(
+def _count_matrix(
     layout: Layout, records: Records, places: int, calendar: Calendar, periods: Integers
 ) -> Floats:
-    table, options = layout.table, layout.table.options
+    """Return the counts as [places, periods], with Ethiopia's Pagume added to the month before."""
+    table = layout.table
+    options = layout.table.options
     if not len(records) and options.blank == "zero":
         return np.zeros((places, len(periods)))
     if np.isnan(records.value).all():
@@ -304,9 +349,11 @@ def _values(
     if records.pagume.all():
         raise table.error("it has no month but Pagume, which is read as part of the one before.")
     months = records[~records.pagume] if records.pagume.any() else records
-    values = matrix(layout, months, (places, periods), calendar, summed, counts=True)
+    values = to_matrix(layout, months, (places, periods), calendar, sum_by_cell, counts=True)
     if records.pagume.any():
-        days = matrix(layout, records[records.pagume], (places, periods), calendar, summed, True)
+        days = to_matrix(
+            layout, records[records.pagume], (places, periods), calendar, sum_by_cell, True
+        )
         values += np.nan_to_num(days)
     if np.isnan(values).all():
         raise table.error(
@@ -316,15 +363,18 @@ def _values(
     return values
 
 
-def _wanted(table: Table, name: str, places: list[str], aliases: dict[str, list[str]]) -> int:
+def _find_location(
+    table: Table, name: str, places: list[str], aliases: dict[str, list[str]]
+) -> int:
+    """Return the position of the place that --location names, by its name or its code."""
     try:
         return find_place(name, places, table.source)
     except InputError:
         for column, labels in aliases.items():
-            found = [at for at, label in enumerate(labels) if fold(label) == fold(name)]
-            if len(found) == 1 and words.is_code(column):
-                return found[0]
-            if found:
+            matches = [at for at, label in enumerate(labels) if fold(label) == fold(name)]
+            if len(matches) == 1 and words.is_code(column):
+                return matches[0]
+            if matches:
                 raise table.error(
                     f"{quoted(name)} is in column {quoted(column)}, which was not taken for the "
                     f"places. Give --location-column {quoted(column)} as well."
@@ -333,6 +383,7 @@ def _wanted(table: Table, name: str, places: list[str], aliases: dict[str, list[
 
 
 def _check_counts(layout: Layout, records: Records) -> None:
+    """Refuse values that cannot be counts, and round the rest in place."""
     refuse_unreadable(layout, records)
     value = records.value
     problem = "is negative. Correct it, or give it to --missing if it stands for no report."
@@ -354,7 +405,12 @@ def _check_counts(layout: Layout, records: Records) -> None:
 
 
 def _settle_dashes(layout: Layout, records: Records, by_totals: Dash | None) -> None:
-    table, given = layout.table, layout.table.options.dash
+    """Read dashes as zero or as missing, by --dash or else by the totals.
+
+    Raises if neither says.
+    """
+    table = layout.table
+    given = layout.table.options.dash
     if not records.dash.any():
         return
     if not (given or by_totals):

@@ -1,4 +1,4 @@
-"""Running totals: turned into counts where that is asked for, and never taken for counts unseen."""
+"""Turn running totals into counts where that is asked for, and detect them where it is not."""
 
 import numpy as np
 
@@ -16,25 +16,31 @@ _WAY_OUT = (
 _SUSPECT, _CERTAIN = 5, 20
 
 
-def check_names(table: Table, names: list[str]) -> None:
+def refuse_cumulative_names(table: Table, names: list[str]) -> None:
+    """Refuse a measure that is named like a running total, unless an option says what it is."""
     if table.options.cumulative is None:
         for name in filter(words.is_cumulative, names):
             raise table.error(f"{quoted(name)} is named like cumulative counts. {_WAY_OUT}")
 
 
-def check_shape(table: Table, values: Floats, calendar: Calendar, periods: Integers) -> None:
-    """Counts fall about as often as they rise, and running totals only when a year begins."""
+def check_not_cumulative(
+    table: Table, values: Floats, calendar: Calendar, periods: Integers
+) -> None:
+    """Refuse, or warn of, counts that look like running totals.
+
+    Counts fall about as often as they rise, and running totals only when a year begins.
+    """
     if calendar.unit == "year" or len(periods) < 2:
         return
     steps = np.diff(values)
-    fresh = _restarts(values, calendar, periods)[1:]
-    within = steps[:, ~fresh]
+    restarts = _restarts(values, calendar, periods)[1:]
+    within = steps[:, ~restarts]
     rises, falls = int((within > 0).sum()), int((within < 0).sum())
     if not rises or falls > rises / 20:
         return
     titles = list(filter(words.is_cumulative, table.titles))
     irregular = len(np.unique(within[within > 0])) > 3
-    if titles or (rises >= _CERTAIN and fresh.any() and irregular and len(periods) > 4):
+    if titles or (rises >= _CERTAIN and restarts.any() and irregular and len(periods) > 4):
         title = f", and the title says {quoted(titles[0])}" if titles else ""
         raise table.error(
             f"the counts look cumulative: they keep rising within a year{title}. {_WAY_OUT}"
@@ -46,30 +52,31 @@ def check_shape(table: Table, values: Floats, calendar: Calendar, periods: Integ
 def differences(
     table: Table, totals: Floats, places: list[str], calendar: Calendar, periods: Integers
 ) -> Floats:
-    """Each period's own cases. They are unknown where the total before them is."""
-    fresh = _restarts(totals, calendar, periods)
+    """Return each period's own cases from running totals, [places, periods].
+
+    A period's cases are NaN where the total before it is unknown, or higher.
+    """
+    restarts = _restarts(totals, calendar, periods)
     steps = np.diff(totals, prepend=np.nan)
     starts = _year_starts(calendar, periods)
     # The first total is a count if a year begins with it, unless it has plainly run for longer.
-    if np.array_equal(fresh[1:], starts[1:]) and starts[0]:
-        largest = np.fmax.reduce(np.nansum(steps[:, ~fresh], axis=0), initial=0)
-        fresh[0] = not largest or np.nansum(totals[:, 0]) <= 5 * largest + 20
-    elif (later := np.flatnonzero(fresh)).size and not starts[later].any():
+    if np.array_equal(restarts[1:], starts[1:]) and starts[0]:
+        largest = np.fmax.reduce(np.nansum(steps[:, ~restarts], axis=0), initial=0)
+        restarts[0] = not largest or np.nansum(totals[:, 0]) <= 5 * largest + 20
+    elif (later := np.flatnonzero(restarts)).size and not starts[later].any():
         days = (calendar.start(periods[later[0]]) - calendar.start(periods[0])).astype(int)
-        fresh[0] = 364 <= days <= 371
-    values = np.where(fresh, totals, steps)
+        restarts[0] = 364 <= days <= 371
+    values = np.where(restarts, totals, steps)
     falls = values < 0
     if falls.sum() > max(np.count_nonzero(values > 0) / 3, 1):
         raise table.error(
             f"the counts fall {counted(int(falls.sum()), 'time')} within a year, so they are not "
             "cumulative. Leave out --cumulative, or check --cases-column."
         )
-    again = listed((calendar.label(period) for period in periods[1:][fresh[1:]]), 3)
-    table.warn(
-        "The counts are the differences of running totals"
-        + f", which start again in {again}" * bool(again)
-        + (". " if fresh[0] else ". The first period's is unknown.").rstrip()
-    )
+    again = listed((calendar.label(period) for period in periods[1:][restarts[1:]]), 3)
+    restart_note = f", which start again in {again}" if again else ""
+    ending = "." if restarts[0] else ". The first period's is unknown."
+    table.warn(f"The counts are the differences of running totals{restart_note}{ending}")
     if falls.any():
         where = (f"{places[p]} in {calendar.label(periods[t])}" for p, t in np.argwhere(falls))
         table.warn(
@@ -80,12 +87,13 @@ def differences(
 
 
 def _year_starts(calendar: Calendar, periods: Integers) -> Flags:
+    """Flag the periods that are the first of a year."""
     years = Calendar("year", system=calendar.system)
     return np.diff(years.number(calendar.middle(np.append(periods[0] - 1, periods)))) > 0
 
 
 def _restarts(totals: Floats, calendar: Calendar, periods: Integers) -> Flags:
-    """The periods in which the totals of all places start again from nothing."""
+    """Flag the periods in which the totals of all places start again from nothing."""
     known = np.flatnonzero(~np.isnan(totals).all(axis=0))
     before, after = totals[:, known[:-1]], totals[:, known[1:]]
     both = ~np.isnan(before + after)
@@ -99,6 +107,6 @@ def _restarts(totals: Floats, calendar: Calendar, periods: Integers) -> Flags:
     days = calendar.start(periods[drops]).astype(int)
     yearly = ((np.diff(days) + 10) % 365 < 20).all() and (np.diff(days) > 300).all()
     recovers = any(after[i + 1] >= before[i] for i in np.flatnonzero(after[:-1] < before[:-1] / 2))
-    fresh = np.zeros(len(periods), bool)
-    fresh[drops] = yearly and not recovers and drops.max(initial=0) > 3
-    return fresh
+    restarts = np.zeros(len(periods), bool)
+    restarts[drops] = yearly and not recovers and drops.max(initial=0) > 3
+    return restarts

@@ -19,7 +19,7 @@ Key = tuple[str, ...]
 
 @dataclass
 class Facilities:
-    """All that the file has, whatever --location, --from and --to keep.
+    """The facilities of a file and their districts, whatever --location, --from and --to keep.
 
     Where no places are added up, each place is a facility and a district of its own.
     """
@@ -33,42 +33,52 @@ class Facilities:
     periods: Integers
 
     def sums(self, values: Floats) -> Floats:
-        """By district, of the values that are known. NaN where none is."""
+        """Add up [facilities, periods] into [districts, periods].
+
+        A sum is NaN if no value is known.
+        """
         sums = pd.DataFrame(values).groupby(self.district).sum(min_count=1)
         return sums.to_numpy(float, copy=True)
 
-    def kept(self, by_district: Floats, places: list[str], periods: Integers) -> Floats:
+    def select(self, by_district: Floats, places: list[str], periods: Integers) -> Floats:
+        """Return the part of a [districts, periods] array that has these places and periods."""
         rows = pd.Index(self.districts).get_indexer(pd.Index(places))
         return by_district[np.ix_(rows, periods - self.periods[0])]
 
     def of_records(self, layout: Layout, records: Records, places: list[str]) -> Integers:
-        """The facility of each record, or -1."""
+        """Return the position of each record's facility, or -1."""
         which, keys, _ = _units(layout, records, places)
         position = {key: at for at, key in enumerate(self.keys)}
         return np.array([position.get(key, -1) for key in keys])[which]
 
 
-def facilities_in(
+def find_facilities(
     layout: Layout,
     records: Records,
     places: list[str],
     district_of: dict[str, str] | None,
     periods: Integers,
 ) -> Facilities:
-    """`district_of` is from --places-file. Facilities that it lacks are left out."""
+    """Return the facilities that the records are from, sorted by district.
+
+    `district_of` is from --places-file, and the facilities that it lacks are left out.
+    """
     _, keys, labels = _units(layout, records, places)
     parents = district_of or dict(zip(places, places, strict=True))
-    label_of = {key: own for key, own in zip(keys, labels, strict=True) if key[0] in parents}
+    label_of = {
+        key: key_labels for key, key_labels in zip(keys, labels, strict=True) if key[0] in parents
+    }
     keys = sorted(label_of, key=lambda key: (fold(parents[key[0]]), fold(label_of[key][0])))
     district, districts = pd.factorize(np.array([parents[key[0]] for key in keys], object))
     added_up = district_of is not None or bool(_finer_columns(layout))
-    names = _told_apart([label_of[key] for key in keys])
+    names = _unique_names([label_of[key] for key in keys])
     return Facilities(keys, names, districts.tolist(), district, added_up, periods)
 
 
 def _finer_columns(layout: Layout) -> list[int]:
-    """The columns of places that are added up, with the finest names first."""
-    table, keys = layout.table, layout.keys
+    """Return the columns of places that are added up, with the finest names first."""
+    table = layout.table
+    keys = layout.keys
     finer = [column for column in keys.summed if column in keys.place_columns]
     return sorted(finer, key=lambda c: (is_coded(table, c), -len(table.labels(c)[1])))
 
@@ -76,24 +86,34 @@ def _finer_columns(layout: Layout) -> list[int]:
 def _units(
     layout: Layout, records: Records, places: list[str]
 ) -> tuple[Integers, list[Key], list[list[str]]]:
-    """Which unit each record has, each unit's key, and its labels from the finest."""
-    table, finer = layout.table, _finer_columns(layout)
+    """Return each record's facility, and each facility's key and labels from the finest."""
+    table = layout.table
+    finer = _finer_columns(layout)
     within = table.combinations(finer, records.row)[0]
     which = pd.factorize(records.place * (within.max() + 1) + within)[0]
     first = records[first_of_each(which)]
     cells = table.texts[table.body[first.row][:, finer]].tolist()
     pairs = list(zip((places[at] for at in first.place), cells, strict=True))
-    keys = [(place, *map(place_key, own)) for place, own in pairs]
-    return which, keys, [list(filter(None, [*own[:1], place, *own[1:]])) for place, own in pairs]
+    keys = [(place, *map(place_key, finer_labels)) for place, finer_labels in pairs]
+    return (
+        which,
+        keys,
+        [
+            list(filter(None, [*finer_labels[:1], place, *finer_labels[1:]]))
+            for place, finer_labels in pairs
+        ],
+    )
 
 
-def _told_apart(labels: list[list[str]]) -> list[str]:
-    """A name that is shared gets its district, and then its other labels, in brackets."""
-    names = [own[0] for own in labels]
+def _unique_names(labels: list[list[str]]) -> list[str]:
+    """Return a name for each facility, with its other labels in brackets if the name is shared."""
+    names = [facility[0] for facility in labels]
     for shown in range(2, max(map(len, labels)) + 1):
         uses = Counter(map(fold, names))
         names = [
-            f"{own[0]} ({', '.join(own[1:shown])})" if uses[fold(name)] > 1 and own[1:] else name
-            for name, own in zip(names, labels, strict=True)
+            f"{facility[0]} ({', '.join(facility[1:shown])})"
+            if uses[fold(name)] > 1 and facility[1:]
+            else name
+            for name, facility in zip(names, labels, strict=True)
         ]
     return names

@@ -1,4 +1,4 @@
-"""The cases of age bands or other groups, read from the same table as all cases."""
+"""Read the cases of age bands or other groups, from the same table as all cases."""
 
 import numpy as np
 
@@ -8,10 +8,10 @@ from jaxmal.data.files.table import Table
 from jaxmal.data.notes import Notes
 from jaxmal.data.options import ReadOptions
 from jaxmal.data.series.case_series import GROUP_PREFIX
-from jaxmal.data.series.counts import Counts, counts_beside
+from jaxmal.data.series.counts import Counts, read_counts_beside
 from jaxmal.data.tables.choices import case_measures
 from jaxmal.data.tables.opening import Sources, case_layout
-from jaxmal.data.tables.records import melted
+from jaxmal.data.tables.records import melt
 from jaxmal.data.tables.subtotals import mark_subtotals
 from jaxmal.data.text import fold, quoted
 
@@ -19,28 +19,34 @@ from jaxmal.data.text import fold, quoted
 def group_counts(
     source: Sources, options: ReadOptions, places: Table | None, cases: Counts, used: list[str]
 ) -> dict[str, Floats]:
-    """By column of the output, as `counts_beside` gives them."""
-    found = {}
+    """Return each group's cases in the shape of `cases.values`, by column of the output.
+
+    The names of the measures that were read are appended to `used`.
+    """
+    counts = {}
     for name, group in options.groups.items():
         chosen = group.model_dump(exclude_defaults=True)
         with within(f"The group {quoted(name)}: "):
             if not chosen or not name.strip() or {*name} & {*"./="}:
                 raise InputError("give a name without . / or =, and a column, indicator or where.")
             split_by = {*map(fold, group.where)}
-            chosen["sum_over"] = tuple(x for x in options.sum_over if fold(x) not in split_by)
+            chosen["sum_over"] = tuple(
+                column for column in options.sum_over if fold(column) not in split_by
+            )
             chosen["where"] = options.where | group.where
             layout = case_layout(source, options.model_copy(update=chosen), Notes())
             measures = case_measures(layout)
-            mark_subtotals(layout, melted(layout, measures, whole=True))
-            values = counts_beside(layout, measures, places, cases)
+            mark_subtotals(layout, melt(layout, measures, whole=True))
+            values = read_counts_beside(layout, measures, places, cases)
             if np.isnan(values).all():
                 raise layout.table.error("it has no count for these places and periods.")
         used += [measure.name for measure in measures]
-        found[GROUP_PREFIX + name] = values
-    return found
+        counts[GROUP_PREFIX + name] = values
+    return counts
 
 
 def check_groups(numbers: dict[str, Floats], cases: Counts, table: Table) -> None:
+    """Refuse groups whose cases add up to more than all the cases of a place and period."""
     groups = [values for name, values in numbers.items() if name.startswith(GROUP_PREFIX)]
     if groups and (over := np.argwhere(np.nansum(groups, axis=0) > numbers["cases"])).size:
         row, column = over[0]

@@ -13,22 +13,30 @@ from jaxmal.data.series.case_series import CaseSeries
 
 # Cases per 1,000 people a year.
 BREAKS = (100, 250, 450)
-# With fewer, the season could decide the stratum.
+# A year with fewer months of counts has no stratum, since the season could decide it.
 _FEWEST_MONTHS = 10
 # Under this reporting rate, a clinic or two would speak for the whole place.
 _LOWEST_RATE = 0.1
 
 
 def positivity(confirmed: Floats, tested: Floats) -> Floats:
-    """By place and period. Where nobody was tested, that of all the place's periods."""
+    """Return the test positivity, [places, periods].
+
+    Where nobody was tested, it is the place's positivity over all its periods.
+    """
     both = (tested > 0) & ~np.isnan(confirmed)
-    positive, tested = np.where(both, np.minimum(confirmed, tested), 0), np.where(both, tested, 0)
+    positive = np.where(both, np.minimum(confirmed, tested), 0)
+    tested = np.where(both, tested, 0)
     overall = _ratio(positive.sum(axis=1, keepdims=True), tested.sum(axis=1, keepdims=True))
     return np.where(both, _ratio(positive, tested), overall)
 
 
 def adjusted_cases(numbers: dict[str, Floats]) -> dict[str, Floats]:
-    """The cases at each level that the numbers allow. Each level builds on the one before."""
+    """Return the cases at each level of adjustment that the numbers allow, [places, periods].
+
+    Each level builds on the one before: "crude", "for_testing", "for_reporting", "for_attendance"
+    and "for_care_seeking".
+    """
     cases = numbers["cases"]
     if (rate := numbers.get("completeness")) is not None:
         cases = np.where(rate < _LOWEST_RATE, np.nan, cases)
@@ -38,9 +46,9 @@ def adjusted_cases(numbers: dict[str, Floats]) -> dict[str, Floats]:
         levels["for_testing"] = cases
     if rate is not None:
         # As in a fit, the place's mean stands in where the rate is unknown.
-        given = rate > 0
-        mean = _ratio(np.where(given, rate, 0).sum(axis=1), given.sum(axis=1) * 1.0)
-        cases = cases / np.where(given, rate, np.nan_to_num(mean, nan=1)[:, None])
+        has_rate = rate > 0
+        mean = _ratio(np.where(has_rate, rate, 0).sum(axis=1), has_rate.sum(axis=1) * 1.0)
+        cases = cases / np.where(has_rate, rate, np.nan_to_num(mean, nan=1)[:, None])
         levels["for_reporting"] = cases
     if "attending_share" in numbers:
         cases = cases / numbers["attending_share"]
@@ -51,7 +59,10 @@ def adjusted_cases(numbers: dict[str, Floats]) -> dict[str, Floats]:
 
 
 def ascertainment(cases: Floats, adjustments: dict[str, Floats]) -> Floats | None:
-    """The share of the reporting facilities' cases that testing and attendance let be recorded."""
+    """Return the share of reporting facilities' cases that testing and attendance let be recorded.
+
+    It is None if there is no adjustment for either.
+    """
     if not adjustments.keys() & {"untested", "attending_share"}:
         return None
     every = cases + np.nan_to_num(adjustments.get("untested", 0.0))
@@ -59,20 +70,26 @@ def ascertainment(cases: Floats, adjustments: dict[str, Floats]) -> Floats | Non
     return np.asarray(tested * adjustments.get("attending_share", 1.0))
 
 
-def planned_on(levels: dict[str, Floats]) -> Floats:
-    """The highest level short of care seeking, whose surveys of fever overstate malaria."""
+def cases_for_planning(levels: dict[str, Floats]) -> Floats:
+    """Return the cases at the highest level of adjustment short of care seeking.
+
+    That one is left out because surveys of fever overstate malaria.
+    """
     return [cases for name, cases in levels.items() if name != "for_care_seeking"][-1]
 
 
 def adjusted_counts(series: CaseSeries) -> Floats:
-    """Its cases, had every report come. NaN where too few did."""
-    numbers = {"cases": series.cases, "completeness": series.completeness}
-    return planned_on(adjusted_cases({k: x[None] for k, x in numbers.items() if x is not None}))[0]
+    """Return a series' cases as if every report had come, with NaN where too few did."""
+    numbers = {"cases": series.cases[None]}
+    if series.completeness is not None:
+        numbers["completeness"] = series.completeness[None]
+    return cases_for_planning(adjusted_cases(numbers))[0]
 
 
 def latest_incidence(series: CaseSeries) -> float:
-    """Per 1,000 people a year, over its last year's worth of counts."""
-    counts, a_year = adjusted_counts(series), series.periods_a_year()
+    """Return adjusted cases per 1,000 people a year over the latest year of counts, or NaN."""
+    counts = adjusted_counts(series)
+    a_year = series.periods_a_year()
     rows = np.flatnonzero(~np.isnan(counts))[-a_year:]
     if series.population is None or not len(rows):
         return np.nan
@@ -80,7 +97,7 @@ def latest_incidence(series: CaseSeries) -> float:
 
 
 def latest_completeness(series: CaseSeries) -> float:
-    """The mean over its last year's worth of periods from which reports are known to have come."""
+    """Return the mean completeness over the last year's worth of periods with reports, or 1."""
     rates = np.ones(1) if series.completeness is None else series.completeness
     known = rates[rates > 0][-series.periods_a_year() :]
     return float(known.mean()) if len(known) else 1.0
@@ -94,8 +111,12 @@ def incidence_table(
     population: Floats,
     breaks: Sequence[float],
 ) -> pd.DataFrame:
-    """A year's rate is over its periods that have a count."""
-    labels, a_year = strata_named(breaks), IN_A_YEAR[calendar.unit]
+    """Return a row for each place and year, with its incidence at each level and its stratum.
+
+    A year's incidence is over those of its periods that have a count.
+    """
+    labels = strata_named(breaks)
+    a_year = IN_A_YEAR[calendar.unit]
     year = _years(calendar, periods)
     years, firsts = np.unique(year, return_index=True)
     around = _years(calendar, np.arange(periods[0] - a_year - 1, periods[-1] + a_year + 2))
@@ -109,7 +130,7 @@ def incidence_table(
     months = (12 * yearly(np.ones(1)) / lengths).ravel()
     rates = {
         name: 1000 * _ratio(yearly(cases), person_years).ravel()
-        for name, cases in (levels | {"incidence": planned_on(levels)}).items()
+        for name, cases in (levels | {"incidence": cases_for_planning(levels)}).items()
     }
     stratum = np.array(labels, object)[np.searchsorted(breaks, rates["incidence"], "right")]
     stratum[(months < _FEWEST_MONTHS) | np.isnan(rates["incidence"])] = None
@@ -128,11 +149,16 @@ def _years(calendar: Calendar, periods: Integers) -> Integers:
 
 
 def _ratio(above: Floats, below: Floats) -> Floats:
+    """Divide, with NaN where the denominator is not positive."""
     return np.asarray(above / np.where(below > 0, below, np.nan))
 
 
 def strata_named(breaks: Sequence[float]) -> list[str]:
-    """In words, since a spreadsheet would turn 1-10 into a date."""
+    """Return the name of each stratum, such as "100 to 250".
+
+    Raises unless the breaks rise. The names are in words, since a spreadsheet would turn 1-10 into
+    a date.
+    """
     try:
         rising = len(breaks) > 0 and all(a < b for a, b in pairwise([0, *breaks, np.inf]))
     except TypeError:

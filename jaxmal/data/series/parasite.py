@@ -1,4 +1,4 @@
-"""Which parasite the cases are named after."""
+"""Tell from the names of columns and indicators which parasite the cases are of."""
 
 import re
 from collections.abc import Iterable
@@ -14,20 +14,21 @@ _NEGATED = re.compile(r"(?<![a-z])(non|not|no|nao)(?![a-z])|non(?=vivax|falcip|p
 
 
 def parasite_named(measures: Iterable[str], options: ReadOptions) -> str | None:
-    """From the cases' columns or indicators, and the rows that were kept. None unless it is one."""
+    """Return the one parasite that the cases' measures or the chosen rows name, or None."""
     names = [*measures, options.indicator or "", options.sheet or ""]
-    for kept in options.where.values():
-        values = [kept] if isinstance(kept, str) else kept
-        names += [each for each in values if not each.startswith(EXCEPT)]
+    for condition in options.where.values():
+        values = [condition] if isinstance(condition, str) else condition
+        names += [value for value in values if not value.startswith(EXCEPT)]
     text = " / ".join(names)
-    found = parasites_in(text)
-    return found[0] if len(found) == 1 and not _NEGATED.search(_spaced(text)) else None
+    parasites = parasites_in(text)
+    return parasites[0] if len(parasites) == 1 and not _NEGATED.search(_spaced(text)) else None
 
 
 def parasites_in(text: str) -> list[str]:
+    """Return those of "vivax" and "falciparum" that a text names."""
     return [parasite for parasite, pattern in _NAMES.items() if pattern.search(_spaced(text))]
 
 
 def _spaced(text: str) -> str:
-    """A capital can begin a word, as in PvCases."""
+    """Fold a text, with a space before each capital that begins a word, as in PvCases."""
     return fold(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text))

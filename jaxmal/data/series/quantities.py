@@ -1,4 +1,7 @@
-"""A population, a completeness or a covariate, on the places and periods of the cases."""
+"""Read a population, a completeness or a covariate onto the places and periods of the cases.
+
+Each public reader returns [places, periods], with NaN for what is unknown.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -11,27 +14,30 @@ from jaxmal.data.arrays import Floats, Integers
 from jaxmal.data.files.table import Table
 from jaxmal.data.names import UNMATCHED, positions, suggestions
 from jaxmal.data.notes import EVERYWHERE, Rank
-from jaxmal.data.periods.resampling import Panel, resampled, without_gaps
+from jaxmal.data.periods.resampling import Panel, fill_gaps, resample
 from jaxmal.data.series.counts import Counts
-from jaxmal.data.series.successions import joined_up
+from jaxmal.data.series.successions import merge_successions
 from jaxmal.data.tables.layout import Layout, Measure
 from jaxmal.data.tables.panel import (
-    averaged,
     data_records,
-    matrix,
+    mean_by_cell,
     refuse_unreadable,
-    summed,
+    sum_by_cell,
+    to_matrix,
 )
 from jaxmal.data.tables.places import NOWHERE
-from jaxmal.data.tables.records import NEVER, Melted, Records, melted, refuse_any
-from jaxmal.data.tables.rounding import same_but_rounded, taken_once
+from jaxmal.data.tables.records import NEVER, MeltedMeasure, Records, melt, refuse_any
+from jaxmal.data.tables.rounding import drop_repeated_values, same_but_rounded
 from jaxmal.data.text import counted, listed, quoted
 
 _NEGATIVE = "is negative. Correct it, or give it to --missing."
 
 
-def population_of(layout: Layout, measure: Measure, cases: Counts, growth: float = 0.0) -> Floats:
-    """`growth` a year carries a dated population to the periods before and after its dates."""
+def read_population(layout: Layout, measure: Measure, cases: Counts, growth: float = 0.0) -> Floats:
+    """Read a population, with its gaps interpolated.
+
+    `growth` a year carries a dated population to the periods before and after its dates.
+    """
     table = layout.table
 
     def check(records: Records) -> None:
@@ -43,14 +49,14 @@ def population_of(layout: Layout, measure: Measure, cases: Counts, growth: float
             records.value[records.value == 0] = np.nan
 
     scale = words.scale(measure.name)
-    cells = melted(layout, [measure], whole=scale == 1)
+    cells = melt(layout, [measure], whole=scale == 1)
     cells.records.value *= scale
-    panel = _panel(layout, cells, cases, "population", check, partial(_people, layout))
-    values, filled = without_gaps(panel, cases.calendar, cases.periods, growth)
+    panel = _panel(layout, cells, cases, "population", check, partial(_add_up_people, layout))
+    values, filled = fill_gaps(panel, cases.calendar, cases.periods, growth)
     unit = f"by {panel.calendar.unit}" if panel.calendar else "constant over time"
     joined = int((~np.isnan(values[:, 0])).sum())
     some = f", for {joined:,} of {counted(len(values), 'place')}" if joined < len(values) else ""
-    table.note(f"Population from {_described(measure)}, {unit}{some}.", Rank.JOINED)
+    table.note(f"Population from {_describe(measure)}, {unit}{some}.", Rank.JOINED)
     if scale > 1:
         table.note(f"The numbers under {quoted(measure.name)} were multiplied by {scale:,.0f}.")
     ends = f"carried on at {growth:.1%} growth a year" if growth else "held level"
@@ -63,9 +69,10 @@ def population_of(layout: Layout, measure: Measure, cases: Counts, growth: float
     return values
 
 
-def completeness_of(layout: Layout, measure: Measure, cases: Counts) -> Floats:
+def read_completeness(layout: Layout, measure: Measure, cases: Counts) -> Floats:
+    """Read the share of reports that were received, from shares or percentages."""
     table = layout.table
-    cells = melted(layout, [measure], whole=False)
+    cells = melt(layout, [measure], whole=False)
     # Shares can pass 1 when extra reports come in, though not by this much.
     large = (cells.records.value > 2) & ~cells.records.total
     percent = cells.percent or large.any()
@@ -74,54 +81,60 @@ def completeness_of(layout: Layout, measure: Measure, cases: Counts) -> Floats:
 
     def check(records: Records) -> None:
         refuse_any(layout, records, records.value < 0, _NEGATIVE)
-        records.value = _at_most_all(layout, records.value / (100 if percent else 1))
+        records.value = _cap_completeness(layout, records.value / (100 if percent else 1))
 
     panel = _panel(layout, cells, cases, "completeness", check)
     kind = "percentages" if percent else "shares"
-    table.note(f"Completeness from {_described(measure)}, read as {kind}.", Rank.JOINED)
+    table.note(f"Completeness from {_describe(measure)}, read as {kind}.", Rank.JOINED)
     return _over_periods(layout, panel, cases, "completeness", adds_up=False)
 
 
-def received_over(layout: Layout, received: Measure, cases: Counts, expected: Measure) -> Floats:
-    """Completeness from the numbers of reports."""
+def read_report_counts(
+    layout: Layout, received: Measure, cases: Counts, expected: Measure
+) -> Floats:
+    """Read the completeness as the number of reports received over the number expected."""
 
     def check(records: Records) -> None:
         refuse_any(layout, records, records.value < 0, _NEGATIVE)
 
     came, due = (
-        _panel(layout, melted(layout, [measure], whole=True), cases, "completeness", check, summed)
+        _panel(
+            layout, melt(layout, [measure], whole=True), cases, "completeness", check, sum_by_cell
+        )
         for measure in (received, expected)
     )
     due.values[due.values == 0] = np.nan
     note = f"Completeness from {quoted(received.name)} over {quoted(expected.name)}."
     layout.table.note(note, Rank.JOINED)
     numerator = _over_periods(layout, came, cases, "completeness", adds_up=False)
-    return _at_most_all(layout, numerator / resampled(due, cases.calendar, cases.periods, False))
+    return _cap_completeness(
+        layout, numerator / resample(due, cases.calendar, cases.periods, False)
+    )
 
 
-def share_of(layout: Layout, measure: Measure, cases: Counts, what: str) -> Floats:
-    """From occasional surveys, so gaps are interpolated and the ends held level."""
-    cells = melted(layout, [measure], whole=False)
-    whole = 100 if cells.percent or (cells.records.value > 1).any() else 1
+def read_survey_share(layout: Layout, measure: Measure, cases: Counts, what: str) -> Floats:
+    """Read a share from occasional surveys, with gaps interpolated and the ends held level."""
+    cells = melt(layout, [measure], whole=False)
+    out_of = 100 if cells.percent or (cells.records.value > 1).any() else 1
 
     def check(records: Records) -> None:
-        wrong = (records.value <= (whole > 1)) | (records.value > whole)
+        wrong = (records.value <= (out_of > 1)) | (records.value > out_of)
         problem = "is out of range. Write all as shares over 0, or all as percentages over 1."
         refuse_any(layout, records, wrong, problem)
-        records.value = records.value / whole
+        records.value = records.value / out_of
 
-    return without_gaps(_panel(layout, cells, cases, what, check), cases.calendar, cases.periods)[0]
+    return fill_gaps(_panel(layout, cells, cases, what, check), cases.calendar, cases.periods)[0]
 
 
-def _at_most_all(layout: Layout, shares: Floats) -> Floats:
+def _cap_completeness(layout: Layout, shares: Floats) -> Floats:
     if above := int((shares > 1).sum()):
         layout.table.note(f"{counted(above, 'value')} of completeness over 100% set to 100%.")
     return shares.clip(max=1)
 
 
-def covariate_of(layout: Layout, measure: Measure, cases: Counts, name: str, how: str) -> Floats:
-    """`how` is "sum", "mean", or empty to sum rainfall and average the rest."""
-    panel = _panel(layout, melted(layout, [measure], whole=False), cases, quoted(name))
+def read_covariate(layout: Layout, measure: Measure, cases: Counts, name: str, how: str) -> Floats:
+    """Read a covariate. `how` is "sum", "mean", or empty to sum rainfall and average the rest."""
+    panel = _panel(layout, melt(layout, [measure], whole=False), cases, quoted(name))
     adds_up = how == "sum" if how else words.has(name, words.AMOUNTS)
     done = "joined"
     if panel.calendar and panel.calendar != cases.calendar:
@@ -133,12 +146,13 @@ def covariate_of(layout: Layout, measure: Measure, cases: Counts, name: str, how
     return _over_periods(layout, panel, cases, quoted(name), adds_up)
 
 
-def _described(measure: Measure) -> str:
+def _describe(measure: Measure) -> str:
     return quoted(measure.name) if measure.name else "its columns"
 
 
 def _over_periods(layout: Layout, panel: Panel, cases: Counts, what: str, adds_up: bool) -> Floats:
-    values = resampled(panel, cases.calendar, cases.periods, adds_up)
+    """Resample a panel to the periods of the cases, and note the places that have gaps."""
+    values = resample(panel, cases.calendar, cases.periods, adds_up)
     lacking = np.isnan(values).sum(axis=1) * ~np.isnan(panel.values).all(axis=1)
     for at in np.flatnonzero(lacking):
         note = f"{what} is missing for {counted(int(lacking[at]), cases.calendar.unit)}."
@@ -148,29 +162,33 @@ def _over_periods(layout: Layout, panel: Panel, cases: Counts, what: str, adds_u
 
 def _panel(
     layout: Layout,
-    cells: Melted,
+    cells: MeltedMeasure,
     cases: Counts,
     what: str,
     check: Callable[[Records], None] = lambda _: None,
-    combine: Callable[[Floats, Integers, int], Floats] = averaged,
+    combine: Callable[[Floats, Integers, int], Floats] = mean_by_cell,
 ) -> Panel:
-    """A measure on its own calendar, with one row for each place of the cases."""
+    """Return a measure on its own calendar, with one row for each place of the cases.
+
+    `what` names it in notes. `check` may refuse or change its records, and `combine` joins the
+    parts of a value.
+    """
     table = layout.table
     adrift = (cells.records.place == NOWHERE) | (cells.records.stamp == NEVER)
     adrift &= ~cells.records.total & ~np.isnan(cells.records.value)
-    if table.joined and adrift.any():
+    if table.side_file and adrift.any():
         rows = table.row_numbers[np.unique(cells.records.row[adrift])]
         numbers = listed(map(str, rows))
         table.note(f"Skipped {counted(len(rows), 'row')} without a place or period ({numbers}).")
     records, calendar = data_records(layout, cells)
     if what == "population" and calendar and calendar == cases.calendar and cells.places:
-        records = joined_up(records, cells.places, cases.successions)
+        records = merge_successions(records, cells.places, cases.successions)
     records, theirs = _by_district(layout, records[~records.pagume], cells.places, cases)
-    found = _positions(layout, theirs, cases, what)
-    needed = np.unique(found[found != UNMATCHED])
+    matches = _positions(layout, theirs, cases, what)
+    needed = np.unique(matches[matches != UNMATCHED])
     records = records[np.isin(records.place, needed)]
     if not len(records):
-        return Panel(np.full((len(found), 1), np.nan), None, np.zeros(1, np.int64))
+        return Panel(np.full((len(matches), 1), np.nan), None, np.zeros(1, np.int64))
     records.place = np.searchsorted(needed, records.place)
 
     refuse_unreadable(layout, records)
@@ -179,67 +197,76 @@ def _panel(
         records.value[records.dash] = 0 if zero else np.nan
         table.note(f"Dashes in {what} were read as {'zero' if zero else 'missing'}.")
     check(records)
-    if combine is not summed:
-        records = taken_once(layout, records, what)
+    if combine is not sum_by_cell:
+        records = drop_repeated_values(layout, records, what)
     if (
-        table.joined
+        table.side_file
         and cases.calendar.system == "ethiopian"
         and calendar
         and calendar.system == "gregorian"
     ):
         table.warn("Its periods were read as Gregorian, though those of the cases are Ethiopian.")
     periods = np.arange(records.stamp.min(), records.stamp.max() + 1)
-    values = matrix(layout, records, (len(needed), periods), calendar, combine)
-    values = values[np.searchsorted(needed, found)]
-    values[found == UNMATCHED] = np.nan
+    values = to_matrix(layout, records, (len(needed), periods), calendar, combine)
+    values = values[np.searchsorted(needed, matches)]
+    values[matches == UNMATCHED] = np.nan
     return Panel(values, calendar, periods)
 
 
 def _by_district(
     layout: Layout, records: Records, theirs: list[str] | None, cases: Counts
 ) -> tuple[Records, list[str] | None]:
-    """With --places-file, values that are given by facility go to the facility's district."""
+    """Move values that are given by facility to the facility's district, with --places-file."""
     if cases.districts is None or theirs is None:
         return records, theirs
     facilities = list(cases.districts.of_place)
     at = positions(facilities, theirs)
     by_district = np.count_nonzero(positions(cases.everyone, theirs) != UNMATCHED)
-    if layout.table.joined and len(set(at) - {UNMATCHED}) <= by_district:
+    if layout.table.side_file and len(set(at) - {UNMATCHED}) <= by_district:
         return records, theirs
     districts = cases.districts.of_place
-    own = {theirs[i]: districts[name] for name, i in zip(facilities, at, strict=True) if i >= 0}
-    return replace(cases.districts, of_place=own).regrouped(records, theirs)
+    district_of = {
+        theirs[i]: districts[name] for name, i in zip(facilities, at, strict=True) if i >= 0
+    }
+    return replace(cases.districts, of_place=district_of).regrouped(records, theirs)
 
 
 def _positions(layout: Layout, theirs: list[str] | None, cases: Counts, what: str) -> Integers:
+    """Return for each place of the cases its position among `theirs`, or UNMATCHED."""
     if theirs is None:
         if len(cases.everyone) > 1:
             layout.table.note(f"No place is given for {what}, so it applies to every place alike.")
         return np.zeros(len(cases.places), np.int64)
-    if layout.table.joined:
-        return _matched(layout.table, theirs, cases, what)
+    if layout.table.side_file:
+        return _match_places(layout.table, theirs, cases, what)
     position = {name: at for at, name in enumerate(theirs)}
     return np.array([position.get(name, UNMATCHED) for name in cases.places])
 
 
-def _matched(table: Table, theirs: list[str], cases: Counts, what: str) -> Integers:
-    """For each place of the cases, its position among `theirs`, or else that of its parent."""
+def _match_places(table: Table, theirs: list[str], cases: Counts, what: str) -> Integers:
+    """Match each place of the cases to a side table's, by its name or else by another label.
+
+    That label may be its code or its parent.
+    """
     if cases.places == [EVERYWHERE] and len(theirs) == 1:
         return np.zeros(1, np.int64)
     of_all = dict(zip(cases.everyone, positions(cases.everyone, theirs).tolist(), strict=True))
-    found = np.array([of_all[name] for name in cases.places])
+    matches = np.array([of_all[name] for name in cases.places])
     for column, labels in cases.aliases.items():
-        if (found == UNMATCHED).all() and ((by := positions(labels, theirs)) >= 0).any():
+        if (matches != UNMATCHED).any():
+            break
+        found_by_label = positions(labels, theirs)
+        if (found_by_label != UNMATCHED).any():
             table.note(f"Places were matched by {quoted(column)}.")
-            found = by
-    taken = {*of_all.values(), *found.tolist()} - {UNMATCHED}
-    lost = [cases.places[at] for at in np.flatnonzero(found == UNMATCHED)]
+            matches = found_by_label
+    taken = {*of_all.values(), *matches.tolist()} - {UNMATCHED}
+    lost = [cases.places[at] for at in np.flatnonzero(matches == UNMATCHED)]
     spare = [name for at, name in enumerate(theirs) if at not in taken]
-    note_lacking(table, what, lost, spare, any_match=bool(taken))
-    return found
+    note_missing_places(table, what, lost, spare, any_match=bool(taken))
+    return matches
 
 
-def note_lacking(
+def note_missing_places(
     table: Table, what: str, lost: list[str], spare: list[str], any_match: bool
 ) -> None:
     """Say which of our places a file lacks, with the nearest of its `spare` names.
@@ -248,7 +275,10 @@ def note_lacking(
         InputError: It has none of them.
     """
     near = suggestions(lost, spare)
-    hints = {x: f" (nearest: {', '.join(map(quoted, own))})" * bool(own) for x, own in near.items()}
+    hints = {
+        name: f" (nearest: {', '.join(map(quoted, similar))})" if similar else ""
+        for name, similar in near.items()
+    }
     if not any_match:
         way_out = (
             "Correct the names, give them in a column 'spelling' of --places-file, or choose other "
@@ -261,15 +291,16 @@ def note_lacking(
         )
     shown = min(10, max(3, sum(map(bool, hints.values()))))
     for name in sorted(lost, key=lambda name: not hints[name]):
-        note = f"no {what}, as {table.joined} has no place of this name{hints[name]}."
+        note = f"no {what}, as {table.side_file} has no place of this name{hints[name]}."
         table.notes.add_for(name, f"no {what}", note, shown)
     if spare and lost:
         table.note(f"Places that the cases do not have: {listed(map(quoted, spare), 10)}.")
 
 
-def _people(layout: Layout, values: Floats, cell: Integers, size: int) -> Floats:
-    """Those of the parts, or that of a row which is the sum of the others."""
-    sums, largest = summed(values, cell, size), np.zeros(size)
+def _add_up_people(layout: Layout, values: Floats, cell: Integers, size: int) -> Floats:
+    """Add up the populations of each cell's parts, unless one is the total of the others."""
+    sums = sum_by_cell(values, cell, size)
+    largest = np.zeros(size)
     np.maximum.at(largest, cell, values)
     several = np.bincount(cell, minlength=size) > 2
     if several.sum() > 1 and same_but_rounded(sums - largest, largest)[several].all():

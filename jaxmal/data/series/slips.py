@@ -1,4 +1,4 @@
-"""Likely mistakes that would change a plan: a mistyped date or population, or a split district."""
+"""Warn of likely mistakes that would change a plan: mistyped dates or people, split districts."""
 
 import numpy as np
 
@@ -23,15 +23,24 @@ _LEAVE_OUT = "Leave out with --where any district that no longer exists."
 def note_stray_dates(table: Table, records: Records, calendar: Calendar, periods: Integers) -> None:
     """Name the few rows that come a quarter after all the others, or a year before them."""
     inside = (records.stamp >= periods[0]) & (records.stamp <= periods[-1]) & (records.value >= 0)
-    stamps, rows, a_year = records.stamp[inside], records.row[inside], IN_A_YEAR[calendar.unit]
-    held = np.unique(stamps)
+    stamps = records.stamp[inside]
+    rows = records.row[inside]
+    a_year = IN_A_YEAR[calendar.unit]
+    distinct = np.unique(stamps)
     few = max(_STRAYS * len(stamps), len(stamps) > 10) if not table.options.count_rows else 0
-    for at in np.flatnonzero(np.diff(held) > max(a_year // 4, 2)).tolist():
-        early, (before, after) = stamps <= held[at], held[at : at + 2]
+    for at in np.flatnonzero(np.diff(distinct) > max(a_year // 4, 2)).tolist():
+        early = stamps <= distinct[at]
+        (before, after) = distinct[at : at + 2]
         if (~early).sum() <= few:
-            strays, stray, near, way_out = ~early, after, before, "--to"
+            strays = ~early
+            stray = after
+            near = before
+            way_out = "--to"
         elif early.sum() <= few and after - before > a_year:
-            strays, stray, near, way_out = early, before, after, "--from"
+            strays = early
+            stray = before
+            near = after
+            way_out = "--from"
         else:
             continue
         table.slip(
@@ -52,14 +61,17 @@ def note_population_slips(
     """Name the populations that jump, and those that are far too small for their cases."""
     if (people := numbers.get("population")) is None:
         return
-    a_year, last = IN_A_YEAR[calendar.unit], len(periods) - 1
+    a_year = IN_A_YEAR[calendar.unit]
+    last = len(periods) - 1
     jumps: dict[int, str] = {}
-    for lag in (1, min(a_year, last), min(3 * a_year, last)) if last else ():
+    lags = (1, min(a_year, last), min(3 * a_year, last)) if last else ()
+    for lag in lags:
         change = np.nan_to_num(np.abs(np.log(people[:, lag:] / people[:, :-lag])))
         for place in np.flatnonzero(change.max(axis=1) >= np.log(_JUMP)).tolist():
             at = int(change[place].argmax())
             ends = (
-                f"{people[place, x]:,.0f} in {calendar.label(periods[x])}" for x in (at, at + lag)
+                f"{people[place, period]:,.0f} in {calendar.label(periods[period])}"
+                for period in (at, at + lag)
             )
             jumps.setdefault(place, f"{places[place]} (from {' to '.join(ends)})")
     if jumps:
@@ -70,7 +82,8 @@ def note_population_slips(
     yearly = np.nansum(numbers["cases"], axis=1) * a_year / known
     if few := np.flatnonzero(yearly > _MOST_CASES * people.max(axis=1)).tolist():
         names = (
-            f"{places[x]} ({people[x, -1]:,.0f} people, {yearly[x]:,.0f} cases a year)" for x in few
+            f"{places[place]} ({people[place, -1]:,.0f} people, {yearly[place]:,.0f} cases a year)"
+            for place in few
         )
         notes.slip(
             "population",
@@ -86,36 +99,38 @@ def note_split_districts(
     busy = np.nansum(cases, axis=1) >= _BUSY * (cases > 0).sum(axis=1).clip(min=1)
     active = np.where(busy[:, None], cases > 0, ~np.isnan(cases))
     first, last = active.argmax(axis=1), len(periods) - 1 - active[:, ::-1].argmax(axis=1)
-    if empty := [places[x] for x in np.flatnonzero(np.isnan(cases).all(axis=1))]:
+    if empty := [places[row] for row in np.flatnonzero(np.isnan(cases).all(axis=1))]:
         notes.add(f"There is no count at all for {listed(empty)}. {_LEAVE_OUT}", Rank.WARNING)
     # Where counts are rare, their first and last say nothing of when a district existed.
     rows = np.flatnonzero(active.sum(axis=1) > np.maximum(0.6 * (last - first + 1), 1))
     half_year = max(IN_A_YEAR[calendar.unit] // 2, 1)
-    ended = [x for x in rows if last[x] < np.quantile(last[rows], 0.75, method="nearest")]
-    begun = [x for x in rows if first[x] > np.quantile(first[rows], 0.25, method="nearest")]
+    ended = [row for row in rows if last[row] < np.quantile(last[rows], 0.75, method="nearest")]
+    begun = [row for row in rows if first[row] > np.quantile(first[rows], 0.25, method="nearest")]
     named: set[np.integer] = set()
-    for end in sorted({last[x] for x in ended}):
-        old = [x for x in ended if last[x] == end]
+    for end in sorted({last[row] for row in ended}):
+        old = [row for row in ended if last[row] == end]
         new = [
-            x
-            for x in begun
-            if 0 < first[x] - end <= half_year and last[x] >= last[rows].max() - half_year
+            row
+            for row in begun
+            if 0 < first[row] - end <= half_year and last[row] >= last[rows].max() - half_year
         ]
-        told = (
-            f"The counts of {listed(places[x] for x in old)} end in {calendar.label(periods[end])}"
-        )
+        old_names = listed(places[row] for row in old)
+        ending = f"The counts of {old_names} end in {calendar.label(periods[end])}"
         named.update(new)
         if new:
             notes.slip(
                 "split",
-                f"{told}, as those of {listed(places[x] for x in new)} begin, so the same people "
-                "would be planned for twice. If one was split, merged or renamed, give each new "
-                "name a row beside the old in --places-file.",
+                f"{ending}, as those of {listed(places[row] for row in new)} begin, so the same "
+                "people would be planned for twice. If one was split, merged or renamed, give each "
+                "new name a row beside the old in --places-file.",
             )
         elif last[rows].max() - end >= half_year:
-            notes.add(f"{told}. {_LEAVE_OUT}", Rank.WARNING)
-    if late := [
-        places[x] for x in begun if x not in named and first[x] - first[rows].min() >= 2 * half_year
-    ]:
+            notes.add(f"{ending}. {_LEAVE_OUT}", Rank.WARNING)
+    late = [
+        places[row]
+        for row in begun
+        if row not in named and first[row] - first[rows].min() >= 2 * half_year
+    ]
+    if late:
         note = f"The counts of {listed(late)} begin a year or more after the others."
         notes.add(f"{note} Any that they were cut from will show a false fall.", Rank.WARNING)

@@ -1,4 +1,4 @@
-"""The cases in children under five, where a table's headings or categories plainly give them."""
+"""Read the cases in children under five, where a table's headings or categories give them."""
 
 import math
 from collections.abc import Iterable
@@ -12,11 +12,11 @@ from jaxmal.data.arrays import Floats
 from jaxmal.data.files.table import Table
 from jaxmal.data.notes import Notes, Rank
 from jaxmal.data.options import ReadOptions
-from jaxmal.data.series.counts import Counts, counts_beside
+from jaxmal.data.series.counts import Counts, read_counts_beside
 from jaxmal.data.tables.choices import case_measures
 from jaxmal.data.tables.layout import Layout, Measure
 from jaxmal.data.tables.opening import Sources, case_layout
-from jaxmal.data.tables.parts import overlapping, part_of
+from jaxmal.data.tables.parts import overlapping_pair, parse_part
 from jaxmal.data.text import listed, quoted
 
 _PREGNANT = words.set_of("pregnant pregnancy enceintes gravidas embarazadas")
@@ -24,7 +24,7 @@ _PREGNANT = words.set_of("pregnant pregnancy enceintes gravidas embarazadas")
 _MOST_TOO_LARGE = 0.1
 
 
-def under_fives(
+def read_under_fives(
     source: Sources,
     options: ReadOptions,
     layout: Layout,
@@ -33,27 +33,31 @@ def under_fives(
     cases: Counts,
     used: list[str],
 ) -> Floats | None:
-    """Their cases in the shape of `cases.values`, or None if the table does not plainly split them.
+    """Return the cases under five in the shape of `cases.values`, or None if they are not given.
 
     The ages may be in the names of the `measures` that are added up into the cases, in a column of
     categories, or in further columns beside a total.
     """
-    table, own = layout.table, list[Measure]()
+    table = layout.table
+    young = list[Measure]()
     try:
         if names := _young_among(measure.name for measure in measures):
-            own, are_parts = [measure for measure in measures if measure.name in names], True
+            young = [measure for measure in measures if measure.name in names]
+            are_parts = True
         elif category := _young_rows(layout, measures):
             column, names = category
-            heading, are_parts = table.names[column], column in layout.keys.summed
+            heading = table.names[column]
+            are_parts = column in layout.keys.summed
             sum_over = options.sum_over + (() if are_parts else (heading,))
             changes = {"where": options.where | {heading: tuple(names)}, "sum_over": sum_over}
             layout = case_layout(source, options.model_copy(update=changes), Notes())
-            own = case_measures(layout)
-        elif own := _young_beside(layout, measures):
-            names, are_parts = [measure.name for measure in own], False
+            young = case_measures(layout)
+        elif young := _young_beside(layout, measures):
+            names = [measure.name for measure in young]
+            are_parts = False
         else:
             return None
-        values = _counts(layout, own, places, cases, are_parts)
+        values = _counts(layout, young, places, cases, are_parts)
     except InputError as error:
         table.warn(f"The cases under five could not be read, and are not used. {error}")
         return None
@@ -63,7 +67,7 @@ def under_fives(
     if not values[both].any() or too_large[both].mean() > _MOST_TOO_LARGE:
         table.warn(f"{where} is empty or exceeds the cases, so they are not split by age.")
         return None
-    used += [measure.name for measure in own]
+    used += [measure.name for measure in young]
     table.note(f"Cases under five from {where} (else give --no-age-split).", Rank.GUESS)
     return np.where(both & ~too_large, values, np.nan)
 
@@ -71,22 +75,25 @@ def under_fives(
 def _counts(
     layout: Layout, measures: list[Measure], places: Table | None, cases: Counts, are_parts: bool
 ) -> Floats:
-    """If the cases are a sum of these parts and others, a part that the sum lacks counts as 0."""
+    """Read the young's counts.
+
+    If they `are_parts` of the cases' sum, a missing part counts as 0.
+    """
     options = layout.table.options
     if are_parts and not options.cumulative:
         options = options.model_copy(update={"blank": "zero"})
     quiet = replace(layout, table=replace(layout.table, notes=Notes(), options=options))
-    values = counts_beside(quiet, measures, places, cases)
+    values = read_counts_beside(quiet, measures, places, cases)
     exported = ~np.isnan(values).all(axis=0)
     return np.where(exported, np.nan_to_num(values), np.nan) if are_parts else values
 
 
 def _young_among(labels: Iterable[str]) -> list[str]:
-    """Of labels that divide everyone between them, those of the under-fives, if that is plain."""
-    ages = {label: part_of(label).ages for label in labels}
-    young = [label for label, own in ages.items() if own and own[1] <= 5]
+    """Return the labels of the under-fives, if the labels clearly divide everyone by age."""
+    ages = {label: parse_part(label).ages for label in labels}
+    young = [label for label, span in ages.items() if span and span[1] <= 5]
     others = [label for label in ages if label not in young]
-    starts = [own[0] for label in others if (own := ages[label])]
+    starts = [span[0] for label in others if (span := ages[label])]
     ageless = [label for label in others if not ages[label]]
     if not all(words.has(label, _PREGNANT) or words.is_unknown(label) for label in ageless):
         return []
@@ -94,8 +101,8 @@ def _young_among(labels: Iterable[str]) -> list[str]:
 
 
 def _span_first_five(labels: list[str]) -> bool:
-    """Whether they run from infancy to the fifth birthday, as 0-11 months and 1-4 years do."""
-    ages = sorted(own for label in labels if (own := part_of(label).ages))
+    """Return whether labels run from infancy to age five, as 0-11 months and 1-4 years do."""
+    ages = sorted(span for label in labels if (span := parse_part(label).ages))
     reached = 0.0
     for youngest, oldest in ages:
         if youngest > reached + (1 if reached else 0.5):
@@ -105,29 +112,35 @@ def _span_first_five(labels: list[str]) -> bool:
 
 
 def _young_rows(layout: Layout, measures: list[Measure]) -> tuple[int, list[str]] | None:
-    """A column of categories that the cases run over, with its labels for the under-fives."""
-    table, keys = layout.table, layout.keys
+    """Return a column of categories that the cases run over, and its labels for the under-fives."""
+    table = layout.table
+    keys = layout.keys
     rows = np.unique(np.concatenate([layout.rows_of(measure) for measure in measures]))
     totalled = layout.columns.categories if keys.adopted.any() else []
     for column in dict.fromkeys([*keys.summed, *totalled]):
-        labels = [x for x in table.labels(column, rows)[1] if x and words.total_of(x) is None]
+        labels = [
+            label
+            for label in table.labels(column, rows)[1]
+            if label and words.total_of(label) is None
+        ]
         if column not in keys.place_columns and (young := _young_among(labels)):
             return column, young
     return None
 
 
 def _young_beside(layout: Layout, measures: list[Measure]) -> list[Measure]:
-    """For each measure of all ages, those that have its name with an age under five added."""
-    found, parts = list[Measure](), {x: part_of(x.name) for x in layout.measures}
-    for whole in map(part_of, (measure.name for measure in measures)):
-        own = [
+    """Return the measures that are named like those of the cases with an age under five added."""
+    young = list[Measure]()
+    parts = {measure: parse_part(measure.name) for measure in layout.measures}
+    for whole in map(parse_part, (measure.name for measure in measures)):
+        matching = [
             measure
             for measure, part in parts.items()
             if layout.is_dated(measure) and part.ages and part.ages[1] <= 5
             if part.rest == whole.rest and part.kinds == whole.kinds
         ]
-        names = [measure.name for measure in own]
-        if whole.ages or not _span_first_five(names) or overlapping(names, by_any_word=False):
+        names = [measure.name for measure in matching]
+        if whole.ages or not _span_first_five(names) or overlapping_pair(names, by_any_word=False):
             return []
-        found += own
-    return found
+        young += matching
+    return young

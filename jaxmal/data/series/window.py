@@ -1,4 +1,4 @@
-"""The periods that --from and --to keep."""
+"""Find the periods that --from and --to keep."""
 
 from dataclasses import replace
 
@@ -10,14 +10,14 @@ from jaxmal.data.files.table import Table
 from jaxmal.data.notes import Notes
 from jaxmal.data.options import ReadOptions
 from jaxmal.data.periods.calendar import SUNDAY, Calendar
-from jaxmal.data.periods.dates import Written
-from jaxmal.data.periods.spellings import CHAP_WEEK, stamp_of
-from jaxmal.data.periods.timeline import placed
+from jaxmal.data.periods.dates import WrittenPeriods
+from jaxmal.data.periods.spellings import CHAP_WEEK, parse_period
+from jaxmal.data.periods.timeline import assign_periods
 from jaxmal.data.text import quoted
 
 
-def window(table: Table, calendar: Calendar, first: int, last: int) -> Integers:
-    """The periods from --from to --to. A week on the edge goes by its middle day, as in ISO."""
+def chosen_periods(table: Table, calendar: Calendar, first: int, last: int) -> Integers:
+    """Return the periods from --from to --to. A week on the edge goes by its middle day."""
     start, end = first, last
     if table.options.start is not None:
         start = max(first, _bound(table, table.options.start, "--from", calendar)[0])
@@ -30,8 +30,8 @@ def window(table: Table, calendar: Calendar, first: int, last: int) -> Integers:
 
 
 def _bound(table: Table, text: str, flag: str, calendar: Calendar) -> tuple[int, int]:
-    """The first and last periods that a bound covers."""
-    stamp = stamp_of(text)
+    """Return the first and last periods that the value of --from or --to covers."""
+    stamp = parse_period(text)
     if (
         stamp is None
         or stamp.year is None
@@ -47,8 +47,10 @@ def _bound(table: Table, text: str, flag: str, calendar: Calendar) -> tuple[int,
         stamp = stamp._replace(first_weekday=calendar.first_weekday)
     # A table of its own keeps the bound's errors and guesses apart from the file's.
     aside = replace(table, source=flag, notes=Notes(), options=ReadOptions(calendar="gregorian"))
-    own, (number,) = placed(Written(aside, [stamp], [text], "day", lambda _: (None, None)))
-    start, end = own.start(number), own.end(number)
+    bound_calendar, (number,) = assign_periods(
+        WrittenPeriods(aside, [stamp], [text], "day", lambda _: (None, None))
+    )
+    start, end = bound_calendar.start(number), bound_calendar.end(number)
     first, last = int(calendar.number(start)), int(calendar.number(end))
     if first == last:
         return first, last

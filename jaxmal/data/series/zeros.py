@@ -1,4 +1,4 @@
-"""Gaps that may be zeros, since DHIS2 and line lists have no row for a period without cases."""
+"""Tell gaps from zeros, since DHIS2 and line lists have no row for a period without cases."""
 
 import numpy as np
 
@@ -15,12 +15,15 @@ _LONG_ABSENCE, _YEAR = 85, 360
 
 
 def long_absences(table: Table, records: Records, calendar: Calendar, span: Integers) -> Flags:
-    """A year without any row is a file that was left out or a mistyped date, and no zero."""
+    """Flag the periods that stay missing despite --blank zero, and warn of long absences.
+
+    A year without any row is a file that was left out or a mistyped date.
+    """
     absent = np.zeros(len(span), bool)
-    held = np.unique(records.stamp) if table.options.blank == "zero" else span[:1]
-    days = (calendar.start(held[1:]) - calendar.end(held[:-1])).astype(int)
-    for at in np.flatnonzero((days > _LONG_ABSENCE) & (np.diff(held) > 2)):
-        first, last = held[at] + 1, held[at + 1] - 1
+    with_rows = np.unique(records.stamp) if table.options.blank == "zero" else span[:1]
+    days = (calendar.start(with_rows[1:]) - calendar.end(with_rows[:-1])).astype(int)
+    for at in np.flatnonzero((days > _LONG_ABSENCE) & (np.diff(with_rows) > 2)):
+        first, last = with_rows[at] + 1, with_rows[at + 1] - 1
         absent[first - span[0] : last - span[0] + 1] = days[at] > _YEAR
         read = "stay missing" if days[at] > _YEAR else "were read as zero"
         table.warn(
@@ -30,15 +33,17 @@ def long_absences(table: Table, records: Records, calendar: Calendar, span: Inte
     return absent
 
 
-def unexported(records: Records, calendar: Calendar, span: Integers) -> Flags:
-    """The periods of a year or more in which an indicator has no row, at either end too."""
-    held = np.unique(np.concatenate([records.stamp, [span[0] - 1, span[-1] + 1]]))
-    days = (calendar.start(held[1:]) - calendar.end(held[:-1])).astype(int)
-    return (days > _YEAR)[np.searchsorted(held, span) - 1] & ~np.isin(span, held)
+def unexported_periods(records: Records, calendar: Calendar, span: Integers) -> Flags:
+    """Flag the runs of a year or more in which an indicator has no row, at either end too."""
+    with_rows = np.unique(np.concatenate([records.stamp, [span[0] - 1, span[-1] + 1]]))
+    days = (calendar.start(with_rows[1:]) - calendar.end(with_rows[:-1])).astype(int)
+    return (days > _YEAR)[np.searchsorted(with_rows, span) - 1] & ~np.isin(span, with_rows)
 
 
 def suggest_zeros(table: Table, records: Records, values: Floats) -> None:
-    gaps, zeros = int(np.isnan(values).sum()), int((values == 0).sum())
+    """Suggest --blank zero if the counts have many gaps and hardly any zeros."""
+    gaps = int(np.isnan(values).sum())
+    zeros = int((values == 0).sum())
     marked = np.isnan(records.value) & (table.body[records.row, records.column] != BLANK)
     # Cleaning allows for lost reports, which is what gaps are where counts are seldom small.
     if is_cleaned(table.options) and (values <= 2).sum() < 0.05 * (values > 2).sum():

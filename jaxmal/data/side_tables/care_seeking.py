@@ -1,4 +1,4 @@
-"""The share of fevers that reach public facilities, from a survey of care seeking."""
+"""Read the share of fevers that reach public facilities, from a survey of care seeking."""
 
 from pathlib import Path
 
@@ -8,10 +8,10 @@ from jaxmal.data import words
 from jaxmal.data.arrays import Floats
 from jaxmal.data.names import Name
 from jaxmal.data.notes import Rank
-from jaxmal.data.series.quantities import note_lacking, share_of
+from jaxmal.data.series.quantities import note_missing_places, read_survey_share
 from jaxmal.data.side_tables.gazetteer import NO_REGIONS
 from jaxmal.data.side_tables.joins import Joiner
-from jaxmal.data.side_tables.place_names import heading_of, places_of
+from jaxmal.data.side_tables.place_names import place_heading, place_names
 from jaxmal.data.tables.choices import has_numbers
 from jaxmal.data.text import counted, listed, quoted
 
@@ -19,41 +19,48 @@ _SOUGHT = frozenset(("sought", "seeking"))
 
 
 def public_shares(path: Path, joiner: Joiner) -> Floats:
-    """Each place has that of the smallest area that it lies in.
+    """Return the share that seeks public care, [places, periods], with NaN where it is unknown.
 
-    Dividing by it multiplies cases by 1 + private/public + none/public.
+    Each place takes the share of the smallest area that it lies in. Dividing by it multiplies cases
+    by 1 + private/public + none/public.
     """
-    layout, cases, gazetteer = joiner.open(path), joiner.cases, joiner.gazetteer
-    table, theirs = layout.table, places_of(layout) or [""]
+    layout = joiner.open(path)
+    cases = joiner.cases
+    gazetteer = joiner.gazetteer
+    table = layout.table
+    theirs = place_names(layout) or [""]
     filled = [measure for measure in layout.measures if has_numbers(layout, measure)]
     public = [measure for measure in filled if words.has(measure.name, words.PUBLIC)]
     sought = [measure for measure in filled if words.has(measure.name, _SOUGHT)]
-    if len(found := public or sought or filled) != 1:
-        names = listed(quoted(measure.name) for measure in found) or "no numbers"
+    candidates = public or sought or filled
+    if len(candidates) != 1:
+        names = listed(quoted(measure.name) for measure in candidates) or "no numbers"
         raise table.error(
             "it needs one column named 'public', with the share of fevers that were taken to a "
             f"public facility (--care-seeking-file). It has {names}."
         )
-    values = share_of(layout, found[0], joiner.by_own_places(theirs), "care seeking")
-    table.note(f"Public care seeking from {quoted(found[0].name)}.", Rank.JOINED)
-    if found == sought and not public:
+    values = read_survey_share(layout, candidates[0], joiner.by_own_places(theirs), "care seeking")
+    table.note(f"Public care seeking from {quoted(candidates[0].name)}.", Rank.JOINED)
+    if candidates == sought and not public:
         table.warn(
-            f"{quoted(found[0].name)} may count private care too. It was taken for public care, "
-            "so incidence for care seeking leaves out the fevers that were treated privately."
+            f"{quoted(candidates[0].name)} may count private care too. It was taken for public "
+            "care, so incidence for care seeking leaves out the fevers that were treated privately."
         )
-    areas = enumerate(gazetteer.find(list(map(Name, theirs)), heading_of(layout)))
+    areas = enumerate(gazetteer.find(list(map(Name, theirs)), place_heading(layout)))
     usable = {at: area.districts for at, area in areas if area and area.extent != "part"}
     if not (usable or joiner.for_plan):
-        note_lacking(table, "care seeking", cases.places, theirs, any_match=False)
+        note_missing_places(table, "care seeking", cases.places, theirs, any_match=False)
     shares = np.full((len(cases.places), len(cases.periods)), np.nan)
     for at in sorted(usable, key=lambda at: -len(usable[at])):
         if not np.isnan(values[at]).all():
             shares[np.isin(cases.places, usable[at])] = values[at]
-    lost = {x: "Its care seeking is not used." for at, x in enumerate(theirs) if at not in usable}
-    joiner.unmatched.add(table.joined, lost, gazetteer.names("district", "region"))
+    lost = {
+        name: "Its care seeking is not used." for at, name in enumerate(theirs) if at not in usable
+    }
+    joiner.unmatched.add(table.side_file, lost, gazetteer.names("district", "region"))
     if lacking := [cases.places[at] for at in np.flatnonzero(np.isnan(shares[:, 0]))]:
         table.warn(
             f"No care seeking for {counted(len(lacking), 'place')}: {listed(lacking, 4)}."
-            + NO_REGIONS * (not gazetteer.names("region"))
+            + ("" if gazetteer.names("region") else NO_REGIONS)
         )
     return shares

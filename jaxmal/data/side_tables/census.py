@@ -1,4 +1,4 @@
-"""Populations that are given by age and sex, in rows or in headings, added up to everyone."""
+"""Add up populations that are given by age and sex, in rows or in headings."""
 
 import math
 import re
@@ -8,8 +8,8 @@ import numpy as np
 
 from jaxmal.data import words
 from jaxmal.data.files.table import Table
-from jaxmal.data.tables.numerals import numbers_under
-from jaxmal.data.tables.parts import Part, overlapping, part_of, split_part
+from jaxmal.data.tables.numerals import read_number_column
+from jaxmal.data.tables.parts import Part, overlapping_pair, parse_part, split_part
 from jaxmal.data.text import fold, listed, quoted
 
 AGE = frozenset(("age", "ages", "agegroup", "idade", "edad"))
@@ -21,21 +21,26 @@ _BESIDE_BAND = _EVERYONE | words.POPULATION | _AGE_OR_SEX | {"x", "years", "yrs"
 
 
 def is_everyone(heading: str) -> bool:
+    """Return whether a heading stands for the whole population, as "Total" and "T_TL" do."""
     return words.total_of(heading) == "" or (
         words.has(heading, _EVERYONE) and set(words.words(heading)) <= _BESIDE_BAND
     )
 
 
-def band_named(heading: str) -> Part | None:
-    """The ages or the sex of a heading such as "F_00_04", which names them and nothing else."""
-    part = part_of(re.sub(r"(?i)(?<=\d)[ _]?plus", "+", YEAR.sub("", heading)))
+def parse_band(heading: str) -> Part | None:
+    """Return the ages and sex of a heading such as "F_00_04", or None if it names anything else."""
+    part = parse_part(re.sub(r"(?i)(?<=\d)[ _]?plus", "+", YEAR.sub("", heading)))
     return part if (part.ages or part.kinds) and part.rest <= _BESIDE_BAND else None
 
 
 def add_up_ages_and_sexes(table: Table) -> None:
-    """Leave one population for each place and period, using the totals if there are any."""
+    """Change a table so that it gives one population for each place and period.
+
+    Its totals are used if it has any.
+    """
     _add_up_columns(table)
-    where, summed = table.options.where, []
+    where = table.options.where
+    summed = []
     for column, name in enumerate(table.names):
         labels = table.sample(column)
         if not words.has(name, _AGE_OR_SEX) or words.quantity(name) or name in where:
@@ -43,7 +48,7 @@ def add_up_ages_and_sexes(table: Table) -> None:
         if len(labels) < 2 or any(words.total_of(label) == "" for label in labels):
             continue
         bands = [label for label in labels if split_part(label) == (label, "")]
-        if pair := overlapping(bands, by_any_word=True):
+        if pair := overlapping_pair(bands, by_any_word=True):
             raise table.error(
                 f"{' and '.join(map(quoted, pair))} may count the same people. Keep the rows for "
                 "everyone, or parts that add up to them.",
@@ -55,11 +60,11 @@ def add_up_ages_and_sexes(table: Table) -> None:
 
 
 def _add_up_columns(table: Table) -> None:
-    """Bands such as "F_00_04" go. If nothing else counts everyone, their sum takes their place."""
+    """Drop the columns of bands such as "F_00_04", adding them up if no other counts everyone."""
     parts = {
         column: part
         for column, name in enumerate(table.names)
-        if fold(name) != fold(table.options.population_column or "") and (part := band_named(name))
+        if fold(name) != fold(table.options.population_column or "") and (part := parse_band(name))
     }
     if len(parts) < 2:
         return
@@ -68,23 +73,31 @@ def _add_up_columns(table: Table) -> None:
     dated = any(YEAR.search(table.names[column]) for column in parts)
     if not (
         table.options.population_column
-        or any(not x or is_everyone(x) or words.quantity(x) == "population" for x in names)
+        or any(
+            not name or is_everyone(name) or words.quantity(name) == "population" for name in names
+        )
     ):
         for by_age, by_sex in ((False, True), (True, False), (True, True)):
-            own = [c for c, x in parts.items() if (bool(x.ages), bool(x.kinds)) == (by_age, by_sex)]
-            ages = sorted({parts[c].ages or (0, math.inf) for c in own})
+            bands = [
+                c
+                for c, part in parts.items()
+                if (bool(part.ages), bool(part.kinds)) == (by_age, by_sex)
+            ]
+            ages = sorted({parts[c].ages or (0, math.inf) for c in bands})
             # A band may end at its last completed year, or where the next begins.
             unbroken = all(0 <= later[0] - earlier[1] <= 1 for earlier, later in pairwise(ages))
             if (
-                own
+                bands
                 and not dated
                 and unbroken
                 and (ages[0][0], ages[-1][1]) == (0, math.inf)
-                and len(own) == len(ages) * (1 + by_sex)
+                and len(bands) == len(ages) * (1 + by_sex)
             ):
-                sums = sum(numbers_under(table, c, whole=True) for c in own)
-                rest.append(table.add_column("population", [f"{x:.0f}" for x in np.array(sums)]))
-                table.note(f"Added up {listed(map(table.title, own), 4)} for the population.")
+                sums = sum(read_number_column(table, c, whole=True) for c in bands)
+                rest.append(
+                    table.add_column("population", [f"{total:.0f}" for total in np.array(sums)])
+                )
+                table.note(f"Added up {listed(map(table.title, bands), 4)} for the population.")
                 break
         else:
             raise table.error(

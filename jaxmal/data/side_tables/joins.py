@@ -1,4 +1,4 @@
-"""Population, completeness and covariates, from the cases' own table or from other files."""
+"""Join population, completeness and covariates, from the cases' own table or other files."""
 
 from collections.abc import Callable, Container, Iterator
 from dataclasses import dataclass, field, replace
@@ -16,18 +16,18 @@ from jaxmal.data.options import ReadOptions, covariate_choices
 from jaxmal.data.series.case_series import RESERVED_COLUMNS
 from jaxmal.data.series.counts import Counts
 from jaxmal.data.series.quantities import (
-    completeness_of,
-    covariate_of,
-    population_of,
-    received_over,
+    read_completeness,
+    read_covariate,
+    read_population,
+    read_report_counts,
 )
 from jaxmal.data.side_tables.gazetteer import Gazetteer
-from jaxmal.data.side_tables.place_names import gazetteer_of, learn_places
+from jaxmal.data.side_tables.place_names import build_gazetteer, learn_places
 from jaxmal.data.side_tables.unmatched import Unmatched
 from jaxmal.data.tables.choices import has_numbers, named_measure, required_measure
 from jaxmal.data.tables.columns import is_own_output
 from jaxmal.data.tables.layout import Layout, Measure
-from jaxmal.data.tables.opening import joined_table, layout_to_join
+from jaxmal.data.tables.opening import read_side_table, side_table_layout
 from jaxmal.data.text import listed, quoted
 
 Reader = Callable[[Layout, Measure, Counts], Floats]
@@ -38,7 +38,10 @@ _SHARED_OPTIONS = {
 
 @dataclass
 class Joiner:
-    """Finds what to join to the cases, and keeps track of the measures of their table in use."""
+    """The cases with what is needed to join other data to them.
+
+    `used` collects the names of the measures of their table that have been read.
+    """
 
     layout: Layout
     cases: Counts
@@ -56,35 +59,39 @@ class Joiner:
 
     @cached_property
     def unmatched(self) -> Unmatched:
+        """The names in any file that have matched nothing so far."""
         return Unmatched(Path(self.layout.table.source).name)
 
     @cached_property
     def gazetteer(self) -> Gazetteer:
-        found = gazetteer_of(self.layout, self.cases)
+        """The place names that the export and the file of places give."""
+        gazetteer = build_gazetteer(self.layout, self.cases)
         if self.place_list is not None:
-            learn_places(self.place_list, self.cases, found, self.unmatched)
-        return found
+            learn_places(self.place_list, self.cases, gazetteer, self.unmatched)
+        return gazetteer
 
     def table(self, path: Path, known: Container[str] = (), **chosen: Any) -> Table:
-        """Another file, read with those options that do not name a column of the cases."""
+        """Open a side file with those of the options that do not name a column of the cases."""
         options = ReadOptions(**self.options.model_dump(include=_SHARED_OPTIONS), **chosen)
-        return joined_table(path, options, self.layout.table.notes, known=known)
+        return read_side_table(path, options, self.layout.table.notes, known=known)
 
     def open(self, path: Path, **chosen: Any) -> Layout:
-        return layout_to_join(self.table(path, **chosen), self.gazetteer.known())
+        """Open a side file and return its layout."""
+        return side_table_layout(self.table(path, **chosen), self.gazetteer.known())
 
     def by_own_places(self, places: list[str]) -> Counts:
-        """The cases' periods with other places, so that a file is read for its own."""
+        """Return the cases' periods with other places, so that a file is read for its own."""
         return replace(
             self.cases, places=places, everyone=places, aliases={}, districts=None, successions=[]
         )
 
     def population(self) -> Floats | None:
-        """That of --population, or of the cases' own table."""
-        options, table = self.options, self.layout.table
+        """Return the population from --population or the cases' own table, or None."""
+        options = self.options
+        table = self.layout.table
         if options.population is None:
-            read = partial(population_of, growth=self.growth)
-            return self._single("population", None, options.population_column, read)
+            read = partial(read_population, growth=self.growth)
+            return self._read_single("population", None, options.population_column, read)
         on_file = [m.name for m in self.layout.measures if m.quantity == "population"]
         self.used += on_file
         if on_file or options.population_file:
@@ -94,10 +101,13 @@ class Joiner:
         return np.full((len(self.cases.places), len(self.cases.periods)), options.population)
 
     def completeness(self) -> Floats | None:
-        file, column = self.options.completeness_file, self.options.completeness_column
-        return self._single("completeness", file, column, completeness_of)
+        """Return the completeness from its own file or the cases' table, or None."""
+        file = self.options.completeness_file
+        column = self.options.completeness_column
+        return self._read_single("completeness", file, column, read_completeness)
 
     def covariates(self) -> dict[str, Floats]:
+        """Return each covariate by name, as [places, periods]."""
         wanted = covariate_choices(self.options)
         layouts = [self.layout]
         layouts += [self.open(f, covariates=tuple(wanted)) for f in self.options.covariate_files]
@@ -105,26 +115,33 @@ class Joiner:
             if not any(named_measure(layout, name) for layout in layouts):
                 hint = suggestion(name, [m.name for layout in layouts for m in layout.measures])
                 raise InputError(f"--covariates: no column is named {quoted(name)}. {hint}")
-        found: dict[str, Floats] = {}
+        covariates: dict[str, Floats] = {}
         for layout in layouts:
             for measure, how, asked in self._covariate_measures(layout, wanted):
                 name = measure.name
-                if layout.table.joined and words.is_plain_value(name):
-                    name = layout.table.joined.partition("#")[2] or Path(layout.table.joined).stem
-                if name in found or name in RESERVED_COLUMNS:
+                if layout.table.side_file and words.is_plain_value(name):
+                    name = (
+                        layout.table.side_file.partition("#")[2]
+                        or Path(layout.table.side_file).stem
+                    )
+                if name in covariates or name in RESERVED_COLUMNS:
                     raise layout.table.error(f"{quoted(name)} is taken. Rename this covariate.")
-                read = partial(covariate_of, name=name, how=how)
-                if (values := self._attempt(layout, measure, asked, read)) is not None:
-                    found[name] = values
-        return found
+                read = partial(read_covariate, name=name, how=how)
+                if (values := self._try_read(layout, measure, asked, read)) is not None:
+                    covariates[name] = values
+        return covariates
 
     def _covariate_measures(
         self, layout: Layout, wanted: dict[str, str]
     ) -> Iterator[tuple[Measure, str, bool]]:
-        """Those that are named; else all of a covariate file's, and the weather in the cases'."""
+        """Yield a table's covariates, each with "sum", "mean" or "", and whether it was asked for.
+
+        A covariate file gives those that are named, or else all its measures. The cases' table
+        gives those that are named, and its weather.
+        """
         named = {m: how for name, how in wanted.items() if (m := named_measure(layout, name))}
         filled = [measure for measure in layout.measures if has_numbers(layout, measure)]
-        if layout.table.joined:
+        if layout.table.side_file:
             if not filled:
                 raise layout.table.error("it has no numbers to join (--covariate-files).")
             free = [measure for measure in filled if measure.name not in RESERVED_COLUMNS]
@@ -139,37 +156,42 @@ class Joiner:
             if measure in named or ((weather or stored) and measure.name not in self.used):
                 yield measure, named.get(measure, ""), measure in named
 
-    def _single(
+    def _read_single(
         self, what: str, file: Path | None, column: str | None, read: Reader
     ) -> Floats | None:
-        """The one measure of its kind, from its own file if one is given."""
+        """Read the one measure of the kind `what`, from its own file if one is given."""
         layout = self.open(file, completeness_column=column) if file else self.layout
         flag = f"--{what}-column"
         if column is not None:
-            return self._attempt(layout, required_measure(layout, column, flag), True, read)
+            return self._try_read(layout, required_measure(layout, column, flag), True, read)
         filled = [measure for measure in layout.measures if has_numbers(layout, measure)]
-        found = [m for m in filled if m.quantity == what and (file or m.name not in self.used)]
+        candidates = [m for m in filled if m.quantity == what and (file or m.name not in self.used)]
         if is_own_output(layout.table):
-            found = [measure for measure in found if measure.name == what] or found
-        if file and not found and len(filled) == 1:
-            found = filled
-        if len(found) == 1:
-            return self._attempt(layout, found[0], bool(file), read)
-        if what == "completeness" and not found and (reports := _reports(filled)):
+            candidates = [measure for measure in candidates if measure.name == what] or candidates
+        if file and not candidates and len(filled) == 1:
+            candidates = filled
+        if len(candidates) == 1:
+            return self._try_read(layout, candidates[0], bool(file), read)
+        if what == "completeness" and not candidates and (reports := _reports(filled)):
             self.used += [reports[1].name] if layout is self.layout else []
-            ratio = partial(received_over, expected=reports[1])
-            return self._attempt(layout, reports[0], bool(file), ratio)
-        names = listed(quoted(measure.name) for measure in found or filled) or "it has no numbers"
+            ratio = partial(read_report_counts, expected=reports[1])
+            return self._try_read(layout, reports[0], bool(file), ratio)
+        names = (
+            listed(quoted(measure.name) for measure in candidates or filled) or "it has no numbers"
+        )
         if file:
             raise layout.table.error(f"say which column holds the {what} with {flag}: {names}.")
-        if found:
+        if candidates:
             layout.table.note(f"No {what} was joined. Choose one with {flag}: {names}.")
         return None
 
-    def _attempt(
+    def _try_read(
         self, layout: Layout, measure: Measure, asked: bool, read: Reader
     ) -> Floats | None:
-        """A fault in a column that nobody asked for is noted, and does not stop the reading."""
+        """Read a measure, or return None if it has no values.
+
+        A fault in a column that was not `asked` for is noted, and does not stop the reading.
+        """
         if layout is self.layout:
             self.used.append(measure.name)
         try:
@@ -186,7 +208,7 @@ class Joiner:
 
 
 def _reports(measures: list[Measure]) -> tuple[Measure, Measure] | None:
-    """The numbers of reports received and expected, if there is one measure of each."""
+    """Return the measures of reports received and expected, if there is one of each."""
     reports = [
         m
         for m in measures

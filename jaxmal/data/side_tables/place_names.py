@@ -1,4 +1,4 @@
-"""What the export and the file of places call the districts, their parts and their regions."""
+"""Fill a gazetteer with the names that the export and the file of places use."""
 
 import numpy as np
 
@@ -9,34 +9,40 @@ from jaxmal.data.side_tables.unmatched import Unmatched
 from jaxmal.data.tables.layout import Layout
 
 
-def places_of(layout: Layout) -> list[str]:
+def place_names(layout: Layout) -> list[str]:
+    """Return the places that a table names, in its headings or else in its rows."""
     return list(dict.fromkeys(layout.column_places.values())) or layout.keys.names
 
 
-def heading_of(layout: Layout) -> str:
-    """That of its column of places, if it has one."""
+def place_heading(layout: Layout) -> str:
+    """Return the heading of a table's column of places, or "" if it has none."""
     column = layout.keys.column
     return "" if column is None or layout.column_places else layout.table.names[column]
 
 
 def cells_by_heading(table: Table) -> dict[str, list[str]]:
+    """Return the cells of each column of a table, by its heading."""
     return {name: table.cells(at) for at, name in enumerate(table.names)}
 
 
-def gazetteer_of(layout: Layout, cases: Counts) -> Gazetteer:
-    """With the names in the export, whether or not --location kept their places."""
-    table, keys = layout.table, layout.keys
+def build_gazetteer(layout: Layout, cases: Counts) -> Gazetteer:
+    """Return a gazetteer of the export's names, whether or not --location kept their places."""
+    table = layout.table
+    keys = layout.keys
     places = cases.everyone if table.options.location else cases.places
-    gazetteer = Gazetteer(places, cases.districts.column if cases.districts else heading_of(layout))
-    of_place = cases.districts.of_place if cases.districts else {x: x for x in places}
-    for each in cases.successions:
+    gazetteer = Gazetteer(
+        places, cases.districts.column if cases.districts else place_heading(layout)
+    )
+    of_place = cases.districts.of_place if cases.districts else {name: name for name in places}
+    for succession in cases.successions:
         members: dict[str, tuple[str, ...]] = {
-            x: (of_place.get(each.name, ""),) for x in each.before + each.after
+            name: (of_place.get(succession.name, ""),)
+            for name in succession.before + succession.after
         }
-        if members.pop(each.name)[0] in places:
+        if members.pop(succession.name)[0] in places:
             gazetteer.levels.append(Level("", "part" if len(members) > 1 else "district", members))
     if cases.districts:
-        gazetteer.learn(heading_of(layout) or "facility", of_place.items(), parts=True)
+        gazetteer.learn(place_heading(layout) or "facility", of_place.items(), parts=True)
     if keys.place is None or layout.column_places:
         return gazetteer
     rows = np.flatnonzero((keys.place >= 0) & ~keys.total)
@@ -44,15 +50,16 @@ def gazetteer_of(layout: Layout, cases: Counts) -> Gazetteer:
         if column != keys.column:
             codes, labels = table.labels(column, rows)
             pairs = np.unique(keys.place[rows] * len(labels) + codes).tolist()
-            own = (divmod(pair, len(labels)) for pair in pairs)
-            named = ((labels[label], of_place.get(keys.names[place])) for place, label in own)
+            decoded = (divmod(pair, len(labels)) for pair in pairs)
+            named = ((labels[label], of_place.get(keys.names[place])) for place, label in decoded)
             gazetteer.learn(table.names[column], named, parts=True)
     return gazetteer
 
 
 def learn_places(table: Table, cases: Counts, gazetteer: Gazetteer, unmatched: Unmatched) -> None:
-    """Take in every column of the file of places that nests with the districts."""
-    columns, added = cells_by_heading(table), cases.districts
+    """Add the columns of the file of places to the gazetteer, and list its unmatched names."""
+    columns = cells_by_heading(table)
+    added = cases.districts
     heading, areas = gazetteer.identify({added.column: columns[added.column]} if added else columns)
     districts = [area.districts[0] if area else None for area in areas]
     for name, labels in columns.items():
@@ -71,6 +78,6 @@ def learn_places(table: Table, cases: Counts, gazetteer: Gazetteer, unmatched: U
         # A file may list only the few districts that have cities or other names.
         unlisted = sorted(set(cases.places).difference(districts))
         few = 2 * len(unlisted) > len(cases.places)
-        lost = dict.fromkeys(() if few else unlisted, f"{table.joined} says nothing of it.")
+        lost = dict.fromkeys(() if few else unlisted, f"{table.side_file} says nothing of it.")
     unmatched.add(unmatched.export, lost, list(spare))
-    unmatched.add(table.joined, spare, list(lost) if added else cases.places)
+    unmatched.add(table.side_file, spare, list(lost) if added else cases.places)

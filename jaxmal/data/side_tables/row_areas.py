@@ -1,4 +1,4 @@
-"""The area that each row of a typed table is about: a district, a region or the nation."""
+"""Find the area that each row of surveys or campaigns is about: a district, region or nation."""
 
 from typing import NamedTuple
 
@@ -8,11 +8,11 @@ from jaxmal.data import words
 from jaxmal.data.files.table import Table
 from jaxmal.data.names import Name, core
 from jaxmal.data.notes import EVERYWHERE
-from jaxmal.data.series.quantities import note_lacking
+from jaxmal.data.series.quantities import note_missing_places
 from jaxmal.data.side_tables.gazetteer import NO_REGIONS, Area, Gazetteer
 from jaxmal.data.side_tables.joins import Joiner
 from jaxmal.data.tables.columns import is_numeric
-from jaxmal.data.tables.numerals import is_mark
+from jaxmal.data.tables.numerals import is_missing_mark
 from jaxmal.data.text import counted, fold, listed, quoted
 
 # The heading of labels that may be of either level, as those of national surveys are.
@@ -23,6 +23,8 @@ _NOT_PLACES = words.SURVEY | {"study", "source", "partner", "donor", "funder", "
 
 
 class RowAreas(NamedTuple):
+    """The area of each row of a table."""
+
     # The columns that were used, and for each row its name as written and its area, if any.
     columns: list[int]
     names: list[str]
@@ -31,7 +33,7 @@ class RowAreas(NamedTuple):
     divided: set[int]
 
     def check_one_country(self, table: Table) -> None:
-        """A row for the nation must not be another nation's."""
+        """Refuse a table whose national rows name several countries."""
         for column in self.columns:
             pairs = zip(table.cells(column), self.areas, strict=True)
             nations = {fold(name) for name, area in pairs if area and area.extent == "nation"}
@@ -39,33 +41,34 @@ class RowAreas(NamedTuple):
                 raise table.error("it has several countries. Keep the rows of one.", column=column)
 
     def list_unmatched(self, table: Table, what: str, lost: dict[str, str], joiner: Joiner) -> None:
-        """`lost` has the consequence for each name."""
+        """Record and warn of the names that match nothing. `lost` has the consequence of each."""
         gazetteer = joiner.gazetteer
         if len(lost) > 1 and gazetteer.districts == [EVERYWHERE]:
-            note_lacking(table, what, gazetteer.districts, list(lost), any_match=False)
-        joiner.unmatched.add(table.joined, lost, gazetteer.names("region") + gazetteer.districts)
+            note_missing_places(table, what, gazetteer.districts, list(lost), any_match=False)
+        joiner.unmatched.add(table.side_file, lost, gazetteer.names("region") + gazetteer.districts)
         if lost:
+            lacks_regions = joiner.for_plan and not gazetteer.names("region")
             table.warn(
                 f"Left out the {what} of {counted(len(lost), 'place')} that cannot be matched to "
                 f"those of the cases: {listed(map(quoted, lost), 4)}."
-                + NO_REGIONS
-                * (joiner.for_plan and not gazetteer.names("region"))
+                + (NO_REGIONS if lacks_regions else "")
             )
 
 
 def row_areas(
     table: Table, gazetteer: Gazetteer, among: list[int], of_clusters: bool = False
 ) -> RowAreas:
-    """Where a row names several places, the smallest counts. One that names none is national.
+    """Return the area of each row, from the columns `among`.
 
-    In a table `of_clusters`, a column of places that match nothing is passed over.
+    Where a row names several places, the smallest counts. One that names none is national. In a
+    table `of_clusters`, a column of places that match nothing is passed over.
     """
-    cells = {c: ["" if is_mark(x) else x for x in table.cells(c)] for c in among}
+    cells = {c: ["" if is_missing_mark(cell) else cell for cell in table.cells(c)] for c in among}
     levels = [column for column in among if _gives_level(table, column)]
     stated = [" ".join(cells[column][row] for column in levels) for row in range(len(table.body))]
     cells = {
-        column: own
-        for column, own in cells.items()
+        column: labels
+        for column, labels in cells.items()
         if column not in levels
         and (
             not is_numeric(table, column)
@@ -73,32 +76,43 @@ def row_areas(
             or words.is_code(table.names[column])
         )
     }
-    found: dict[int, list[Area | None]] = {}
+    areas_by_column: dict[int, list[Area | None]] = {}
     divided: set[int] = set()
-    for column, own in cells.items():
-        heading, above = table.names[column], _rows_above(own)
+    for column, labels in cells.items():
+        heading = table.names[column]
+        above = _rows_above(labels)
         names = gazetteer.named_rows(cells, dict(enumerate(table.names)), column)
         for row, parent in above.items():
-            names[row] = Name(own[row].lstrip(". "), names[row].parents | {core(own[parent])})
-        by_level = {x: gazetteer.find(names, x or heading, respelt=True) for x in set(stated)}
-        areas = [by_level[level][row] for row, level in enumerate(stated)]
-        divided |= {
-            parent for row, parent in above.items() if (x := areas[row]) and x.extent != "part"
+            names[row] = Name(labels[row].lstrip(". "), names[row].parents | {core(labels[parent])})
+        by_level = {
+            level: gazetteer.find(names, level or heading, respelt=True) for level in set(stated)
         }
+        areas = [by_level[level][row] for row, level in enumerate(stated)]
+        for row, parent in above.items():
+            area = areas[row]
+            if area and area.extent != "part":
+                divided.add(parent)
         is_place = words.mentions_place(heading) or words.has(heading, words.REGION)
         is_place |= words.is_name(heading) and not words.has(heading, _NOT_PLACES)
         is_place &= not of_clusters or words.has(heading, _COUNTRY)
         if is_place or any(
             area and area.extent != "nation" and area.name != EVERYWHERE for area in areas
         ):
-            found[column] = areas
+            areas_by_column[column] = areas
 
-    # Such as "Lead organisation", beside a column that does hold places.
-    if matching := [
-        c for c, areas in found.items() if any(x and x.extent != "nation" for x in areas)
-    ]:
-        found = {c: x for c, x in found.items() if c in matching or words.is_place(table.names[c])}
-    if not (found or levels or of_clusters):
+    # Drop a column such as "Lead organisation" if another does hold places.
+    matching = [
+        c
+        for c, areas in areas_by_column.items()
+        if any(area and area.extent != "nation" for area in areas)
+    ]
+    if matching:
+        areas_by_column = {
+            c: column_areas
+            for c, column_areas in areas_by_column.items()
+            if c in matching or words.is_place(table.names[c])
+        }
+    if not (areas_by_column or levels or of_clusters):
         if len(gazetteer.districts) > 1:
             table.warn("It has no column of places, so each row was applied to every place alike.")
         return RowAreas(
@@ -106,24 +120,26 @@ def row_areas(
         )
 
     def fineness(column: int) -> tuple[bool, float, bool]:
+        """Return a key that sorts the columns with the smallest areas first."""
         sizes = [
-            len(a.districts) for a, x in zip(found[column], cells[column], strict=True) if a and x
+            len(a.districts)
+            for a, cell in zip(areas_by_column[column], cells[column], strict=True)
+            if a and cell
         ]
         heading = table.names[column]
-        size = np.median(sizes) if sizes else 1 if words.is_district(heading) else np.inf
+        by_heading = 1 if words.is_district(heading) else np.inf
+        size = np.median(sizes) if sizes else by_heading
         return bool(words.has(heading, _NATIONAL)), float(size), not words.is_code(heading)
 
-    nation, result = (
-        Area("national", "nation", gazetteer.all),
-        RowAreas([*found, *levels], [], [], divided),
-    )
-    order = sorted(found, key=fineness)
-    sizes = {column: fineness(column)[:2] for column in found}
+    nation = Area("national", "nation", gazetteer.all)
+    result = RowAreas([*areas_by_column, *levels], [], [], divided)
+    order = sorted(areas_by_column, key=fineness)
+    sizes = {column: fineness(column)[:2] for column in areas_by_column}
     for row, level in enumerate(stated):
-        filled = [c for c in order if cells[c][row] and found[c][row] != nation]
+        filled = [c for c in order if cells[c][row] and areas_by_column[c][row] != nation]
         # A name that matches nothing must not fall back on its region.
         alike = [c for c in filled if sizes[c] == sizes[filled[0]]]
-        area = next(filter(None, (found[c][row] for c in alike)), None)
+        area = next(filter(None, (areas_by_column[c][row] for c in alike)), None)
         national = not filled or words.has(level, _NATIONAL) or (sizes[filled[0]][0] and not area)
         shown = alike[::-1] or [c for c in order if cells[c][row]]
         result.names.append(cells[shown[0]][row] if shown else "")
@@ -132,19 +148,21 @@ def row_areas(
 
 
 def _rows_above(labels: list[str]) -> dict[int, int]:
-    """For each row that is indented by dots, as in "..Gulu", the row that it stands under."""
-    found, open_ = dict[int, int](), list[tuple[int, int]]()
+    """Return, for each row indented by dots as in "..Gulu", the row that it stands under."""
+    parents = dict[int, int]()
+    ancestors = list[tuple[int, int]]()
     for row, label in enumerate(labels):
         depth = len(label) - len(label.lstrip("."))
-        while open_ and open_[-1][0] >= depth:
-            open_.pop()
-        found |= {row: open_[-1][1]} if open_ else {}
-        open_.append((depth, row))
-    return found
+        while ancestors and ancestors[-1][0] >= depth:
+            ancestors.pop()
+        if ancestors:
+            parents[row] = ancestors[-1][1]
+        ancestors.append((depth, row))
+    return parents
 
 
 def _gives_level(table: Table, column: int) -> bool:
-    """As a column of "national", "region" and "district" does."""
+    """Return whether a column gives each row's level, as "national", "region" and "district" do."""
     known = _NATIONAL | words.REGION | words.DISTRICT | {"regional", "provincial", "sub"}
     labels = table.sample(column)
     only_levels = all(set(words.words(label)) <= known for label in labels)

@@ -1,4 +1,4 @@
-"""The day of each row of a typed table, whose rows need not be dated alike."""
+"""Find the date of each row of surveys or campaigns, whose rows need not be dated alike."""
 
 import re
 from dataclasses import replace
@@ -9,14 +9,20 @@ import numpy as np
 from jaxmal.data import words
 from jaxmal.data.arrays import Dates, Integers
 from jaxmal.data.files.table import Table
-from jaxmal.data.periods.dates import Written, date_readings, order_unsettled
-from jaxmal.data.periods.spellings import Stamp, composed, small_number, stamp_of, year_in
-from jaxmal.data.periods.systems import system_of
-from jaxmal.data.periods.timeline import placed
-from jaxmal.data.tables.columns import content, share
-from jaxmal.data.tables.dated_headings import period_in, telling_titles
-from jaxmal.data.tables.numerals import is_mark, is_number
-from jaxmal.data.tables.survey_headings import stated_under
+from jaxmal.data.periods.dates import WrittenPeriods, ambiguous_order_error, date_readings
+from jaxmal.data.periods.spellings import (
+    Stamp,
+    compose_period,
+    parse_period,
+    parse_year,
+    small_number,
+)
+from jaxmal.data.periods.systems import calendar_system
+from jaxmal.data.periods.timeline import assign_periods
+from jaxmal.data.tables.columns import sample_content, share_of_cells
+from jaxmal.data.tables.dated_headings import content_titles, split_period
+from jaxmal.data.tables.numerals import is_missing_mark, is_number
+from jaxmal.data.tables.survey_headings import survey_field
 from jaxmal.data.tables.time_axis import years_in
 from jaxmal.data.text import fold, listed, quoted
 
@@ -35,38 +41,56 @@ _TWO_MONTHS = re.compile(
 
 
 def kind_of_time(heading: str) -> str | None:
-    """Also for a heading with other words, such as "Month of distribution"."""
+    """Return the piece of a date that a heading names, such as "month" or "whole", or None.
+
+    Unlike `words.time_name`, it allows other words, as in "Month of distribution".
+    """
     if named := words.time_name(heading):
         return "whole" if named in ("date", "period") else named
-    if stated_under(heading) or words.is_bookkeeping(heading):
+    if survey_field(heading) or words.is_bookkeeping(heading):
         return None
     if words.has(heading, _WHEN):
         return "whole"
     parts = words.words(heading)
     return next(
-        (x for x in ("month", "quarter", "year") if any(y.endswith(x) for y in parts)), None
+        (
+            kind
+            for kind in ("month", "quarter", "year")
+            if any(word.endswith(kind) for word in parts)
+        ),
+        None,
     )
 
 
 def holds_time(table: Table, column: int) -> bool:
-    """Whether a column is named like a time and has such cells. "Data" and "SE" may be neither."""
-    kind, cells = kind_of_time(table.names[column]), content(table, column)[:60]
+    """Return whether a column is named like a time and has such cells.
+
+    The name alone is not enough: "Data" and "SE" have other meanings.
+    """
+    kind = kind_of_time(table.names[column])
+    cells = sample_content(table, column)[:60]
 
     def fits(cell: str) -> bool:
         spelled = (
-            stamp_of(cell) or year_in(cell) or _YEAR.search(cell) or _TWO_MONTHS.fullmatch(cell)
+            parse_period(cell)
+            or parse_year(cell)
+            or _YEAR.search(cell)
+            or _TWO_MONTHS.fullmatch(cell)
         )
         return bool(spelled or (kind != "whole" and small_number(cell)))
 
     return bool(kind) and (
-        share(cells, fits) > 0.3 or words.words(table.names[column]) == ("date",)
+        share_of_cells(cells, fits) > 0.3 or words.words(table.names[column]) == ("date",)
     )
 
 
 def split_year(text: str) -> tuple[str | None, str]:
-    """The year in a heading, with its month or its second year if it has one, and the rest."""
-    period, rest = period_in(text)
-    if (stamp := stamp_of(period)) and stamp.kind != "year" and _YEAR.search(period):
+    """Split a heading into its year, or None, and the rest.
+
+    The year keeps its month or its second year, if it has one.
+    """
+    period, rest = split_period(text)
+    if (stamp := parse_period(period)) and stamp.kind != "year" and _YEAR.search(period):
         return period, rest
     if len(years := _YEARS.findall(text)) != 1:
         return None, text
@@ -74,30 +98,44 @@ def split_year(text: str) -> tuple[str | None, str]:
 
 
 def time_columns(table: Table, among: list[int]) -> dict[str, int]:
-    """By what they hold: "whole" dates, or a "year" with parts such as its "month"."""
+    """Return the columns that date the rows, by what they hold: "whole", "year" and so on."""
     filled = [column for column in among if table.sample(column)]
-    found: dict[str, int] = {}
+    columns: dict[str, int] = {}
     for column in sorted(filled, key=lambda column: words.has(table.names[column], _LESSER)):
         if (kind := kind_of_time(table.names[column])) and holds_time(table, column):
-            found.setdefault(kind, column)
-    for column in found.values() if not {"whole", "year"} & found.keys() else ():
-        if share(table.sample(column), lambda cell: (x := stamp_of(cell)) and x.year) > 0.5:
-            return {"whole": column}
+            columns.setdefault(kind, column)
+    if not {"whole", "year"} & columns.keys():
+        for column in columns.values():
+            if share_of_cells(table.sample(column), _has_year) > 0.5:
+                return {"whole": column}
     # The columns of a year and a month say what 01/10/2022 cannot.
-    if {"whole", "year", "month"} <= found.keys():
-        stamps = filter(None, map(stamp_of, table.sample(found["whole"])))
-        if all(x.kind == "slashed" and max(x.day, x.part) <= 12 for x in stamps):
-            del found["whole"]
-    spelled = (c for c in filled if share(table.sample(c), _spells_date) > 0.6)
-    return found or dict(zip(["whole"], spelled, strict=False))
+    if {"whole", "year", "month"} <= columns.keys():
+        stamps = filter(None, map(parse_period, table.sample(columns["whole"])))
+        if all(stamp.kind == "slashed" and max(stamp.day, stamp.part) <= 12 for stamp in stamps):
+            del columns["whole"]
+    if columns:
+        return columns
+    for column in filled:
+        if share_of_cells(table.sample(column), _spells_date) > 0.6:
+            return {"whole": column}
+    return {}
+
+
+def _has_year(cell: str) -> bool:
+    stamp = parse_period(cell)
+    return bool(stamp and stamp.year)
 
 
 def _spells_date(cell: str) -> bool:
-    return not is_number(cell) and bool(stamp_of(cell) or _SURVEY_NAME.fullmatch(cell))
+    return not is_number(cell) and bool(parse_period(cell) or _SURVEY_NAME.fullmatch(cell))
 
 
 def drop_totals(table: Table, needed: list[int]) -> None:
-    """A row of totals has nothing in the `needed` columns, as a row for the nation does."""
+    """Drop the rows of totals, in place.
+
+    Such a row says "Total", and has no real value in the `needed` columns. A row for the nation
+    does have one.
+    """
 
     @cache
     def is_total(cell: str) -> bool:
@@ -105,11 +143,11 @@ def drop_totals(table: Table, needed: list[int]) -> None:
 
     @cache
     def is_void(cell: str) -> bool:
-        """A spreadsheet's totals add up the years and the months too."""
+        """Return whether a cell is empty, a label of totals, or a sum of years or months."""
         return (
             not cell
             or is_total(cell)
-            or (is_number(cell) and not (stamp_of(cell) or year_in(cell)))
+            or (is_number(cell) and not (parse_period(cell) or parse_year(cell)))
         )
 
     totals = np.array(
@@ -127,7 +165,10 @@ def drop_totals(table: Table, needed: list[int]) -> None:
 def middle_days(
     table: Table, among: list[int], rows: Integers, year: str | None, overrules: bool
 ) -> Dates:
-    """The day between the start and the end of each row's survey."""
+    """Return the day midway between the start and the end of each row's survey.
+
+    `year` is that of a heading, which is used if the rows have none or if it `overrules` them.
+    """
     ends = [column for column in among if words.has(table.names[column], words.ENDING)]
     starts = time_columns(table, [column for column in among if column not in ends] or ends)
     year = year if overrules or not {"whole", "year"} & starts.keys() else None
@@ -135,7 +176,7 @@ def middle_days(
     closing = {
         kind: c
         for kind, c in time_columns(table, ends).items()
-        if not any(is_mark(table.cell(row, c)) for row in rows.tolist())
+        if not any(is_missing_mark(table.cell(row, c)) for row in rows.tolist())
     }
     if closing and not year:
         parts = {} if "whole" in closing else {k: c for k, c in starts.items() if k != "whole"}
@@ -148,13 +189,14 @@ def middle_days(
 def row_dates(
     table: Table, columns: dict[str, int], what: str, rows: Integers, year: str | None
 ) -> tuple[Dates, Dates]:
-    """Each row's first and last day, which differ only for a span of months.
+    """Return each row's first and last day, which differ only for a span of months.
 
     `year` is that of a heading. Where nothing else gives one, that of the sheet or file is taken.
     """
     if not (year or {"whole", "year"} & columns.keys()):
-        titles = [*telling_titles(table)[::-1], table.joined]
-        if not (year := next((min(x) for x in map(years_in, titles) if len(x) == 1), None)):
+        titles = [*content_titles(table)[::-1], table.side_file]
+        year = next((min(years) for years in map(years_in, titles) if len(years) == 1), None)
+        if not year:
             names = listed(map(table.title, range(len(table.names))), 12)
             raise table.error(f"it needs a column 'date', or 'year' and 'month'. It has {names}.")
         table.warn(f"It has no column of years, so {year} was taken from its name or its title.")
@@ -162,11 +204,12 @@ def row_dates(
     texts, where = [], []
     which, firsts = table.combinations(list(columns.values()), rows)
     for row in firsts.tolist():
-        cells = {kind: x for kind, c in columns.items() if not is_mark(x := table.cell(row, c))}
-        cells |= {"year" if _YEARS.fullmatch(year) else "whole": year} if year else {}
-        finest = next(
-            (x for x in ("whole", "month", "week", "quarter", "year") if x in cells), None
-        )
+        cells = {kind: table.cell(row, column) for kind, column in columns.items()}
+        cells = {kind: cell for kind, cell in cells.items() if not is_missing_mark(cell)}
+        if year:
+            cells["year" if _YEARS.fullmatch(year) else "whole"] = year
+        finest_first = ("whole", "month", "week", "quarter", "year")
+        finest = next((kind for kind in finest_first if kind in cells), None)
         if finest is None:
             raise table.error("it has no date. Give at least the year.", row, min(columns.values()))
         if named := _SURVEY_NAME.fullmatch(cells[finest]):
@@ -185,12 +228,15 @@ def row_dates(
         stamps += ends
         texts += [text] * 2
         where += [(row, columns.get(finest))] * 2
-    days = days_of(Written(table, stamps, texts, "date", where.__getitem__), what)
+    days = days_of_events(WrittenPeriods(table, stamps, texts, "date", where.__getitem__), what)
     return days[::2][which], days[1::2][which]
 
 
-def days_of(written: Written, what: str) -> Dates:
-    """The day of each survey or campaign. They keep to no calendar, so each is read by itself."""
+def days_of_events(written: WrittenPeriods, what: str) -> Dates:
+    """Return the middle day of each written period of surveys or campaigns.
+
+    They keep to no one calendar, so each kind of period is read by itself.
+    """
     dates = np.zeros(len(written.stamps), "datetime64[D]")
     for kinds in sorted({(stamp.kind, bool(stamp.until)) for stamp in written.stamps}):
         at = [
@@ -203,14 +249,14 @@ def days_of(written: Written, what: str) -> Dates:
             locate=lambda which, at=at: written.locate(at[which]),  # type: ignore[misc]
         )
         if kinds[0] in ("date", "slashed"):
-            these.system = system_of(these)
+            these.system = calendar_system(these)
             readings = date_readings(these)
             if len(readings) > 1:
-                raise order_unsettled(these)
+                raise ambiguous_order_error(these)
             start, end = readings.popitem()[1]
             dates[at] = start if end is None else start + (end - start) // 2
         else:
-            calendar, numbers = placed(these)
+            calendar, numbers = assign_periods(these)
             dates[at] = calendar.middle(numbers)
             written.table.note(
                 f"A {what} dated by its {calendar.unit} was put in the middle of it."
@@ -219,24 +265,30 @@ def days_of(written: Written, what: str) -> Dates:
 
 
 def _second_year(text: str, kind: str) -> int | None:
-    """Of "2018-19". Unless it stands under "year", 2011-12 is December."""
-    found = _TWO_YEARS.fullmatch(text)
-    if not found or (kind != "year" and int(found[2]) <= 12):
+    """Return 2019 for "2018-19", or else None.
+
+    Unless it stands under "year", 2011-12 is December.
+    """
+    match = _TWO_YEARS.fullmatch(text)
+    if not match or (kind != "year" and int(match[2]) <= 12):
         return None
-    return year if str(year := int(found[1]) + 1).endswith(found[2]) else None
+    year = int(match[1]) + 1
+    return year if str(year).endswith(match[2]) else None
 
 
 def _ends(cells: dict[str, str], finest: str) -> list[Stamp]:
+    """Return the first and the last period that a row's cells spell, or else nothing."""
+
     def read(text: str) -> Stamp | None:
-        stamp = (year_in(text) if finest == "year" else None) or stamp_of(text)
+        stamp = (parse_year(text) if finest == "year" else None) or parse_period(text)
         if stamp and stamp.year:
             return stamp
         parts = {kind: cell for kind, cell in cells.items() if kind != "whole"}
-        stamp = composed(parts | {"month" if finest == "whole" else finest: text})
+        stamp = compose_period(parts | {"month" if finest == "whole" else finest: text})
         return stamp if stamp and stamp.year else None
 
     if (span := _TWO_MONTHS.fullmatch(cells[finest])) and (last := read(span[2])) and last.year:
-        first = stamp_of(span[1])
+        first = parse_period(span[1])
         if first and first.kind == "month":
             return [first._replace(year=first.year or last.year - (first.part > last.part)), last]
     return [stamp] * 2 if (stamp := read(cells[finest])) else []

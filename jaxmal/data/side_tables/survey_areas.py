@@ -1,4 +1,4 @@
-"""The area of each survey, from names or coordinates, with nobody counted twice."""
+"""Find the area of each survey from names or coordinates, and count nobody twice."""
 
 import datetime
 from collections import Counter, defaultdict
@@ -16,7 +16,7 @@ from jaxmal.data.side_tables.gazetteer import Area
 from jaxmal.data.side_tables.joins import Joiner
 from jaxmal.data.side_tables.row_areas import row_areas
 from jaxmal.data.side_tables.survey_spellings import EVERY_AGE
-from jaxmal.data.tables.numerals import numbers_under
+from jaxmal.data.tables.numerals import read_number_column
 from jaxmal.data.text import counted, fold, listed
 
 _COORDINATES = words.set_of("lon long lng longitude longnum"), words.set_of("lat latitude latnum")
@@ -24,37 +24,49 @@ _COORDINATES = words.set_of("lon long lng longitude longnum"), words.set_of("lat
 _NEAR_SUM = 0.1
 
 
-class Located(NamedTuple):
+class LocatedSurvey(NamedTuple):
+    """A survey with the area that it was made in."""
+
     area: Area
     survey: Survey
 
 
-def coordinates_in(table: Table) -> list[int]:
-    """The columns of longitudes and of latitudes, if it has both."""
-    found = [
-        next((c for c, x in enumerate(table.names) if words.has(x, known)), -1)
+def coordinate_columns(table: Table) -> list[int]:
+    """Return the columns of longitudes and of latitudes, or nothing unless the table has both."""
+    columns = [
+        next((c for c, name in enumerate(table.names) if words.has(name, known)), -1)
         for known in _COORDINATES
     ]
     names = list(map(fold, table.names))
-    return found if min(found) >= 0 else [names.index(x) for x in "xy" if {"x", "y"} <= {*names}]
+    return (
+        columns
+        if min(columns) >= 0
+        else [names.index(name) for name in "xy" if {"x", "y"} <= {*names}]
+    )
 
 
 def survey_areas(
     table: Table, joiner: Joiner, among: list[int], points: list[int]
 ) -> tuple[list[Area | None], list[int]]:
-    """Each row's area, or None if it is not to be used, and the columns that named them."""
+    """Return each row's area, or None if it is not to be used, and the columns that named them.
+
+    `among` are the columns that may name places, and `points` are those of coordinates.
+    """
     gazetteer = joiner.gazetteer
     places = row_areas(table, gazetteer, among, of_clusters=bool(points) and joiner.for_plan)
     areas = [area if area and area.extent != "part" else None for area in places.areas]
     if points and gazetteer.shapes:
-        x, y = (numbers_under(table, column, whole=False) for column in points)
+        longitude, latitude = (read_number_column(table, column, whole=False) for column in points)
         # A cluster whose position is not known is put at 0, 0.
-        located = gazetteer.at(np.where((x == 0) & (y == 0), np.nan, x), y)
+        unknown = (longitude == 0) & (latitude == 0)
+        located = gazetteer.locate(np.where(unknown, np.nan, longitude), latitude)
         # A village may be named like a district elsewhere, so a few such names count for nothing.
-        by_name = 2 * sum(bool(x and x.extent == "district") for x in areas) > len(areas)
-        named = [None if x and x.extent == "nation" else x for x in areas]
-        pairs = zip(named, located, strict=True)
-        areas = [x if by_name and x and x.extent == "district" else own or x for x, own in pairs]
+        is_district = [bool(area and area.extent == "district") for area in areas]
+        by_name = 2 * sum(is_district) > len(areas)
+        for row, area in enumerate(areas):
+            if not (by_name and is_district[row]):
+                named = None if area and area.extent == "nation" else area
+                areas[row] = located[row] or named
         if outside := [row for row, area in enumerate(areas) if area is None]:
             table.warn(
                 f"Left out {counted(len(outside), 'cluster')} in no district's shape "
@@ -76,73 +88,85 @@ def survey_areas(
         if areas[row] is None and row not in places.divided
     }
     places.list_unmatched(table, "surveys", lost, joiner)
-    if above := [
-        row for row in places.divided if not (own := areas[row]) or own.extent != "region"
-    ]:
+    above = [row for row in places.divided if not (area := areas[row]) or area.extent != "region"]
+    if above:
         table.note(
             f"Left out {table.rows_named(sorted(above))}, whose people are in the rows below."
         )
     return [None if row in above else area for row, area in enumerate(areas)], places.columns
 
 
-def pooled(table: Table, clusters: list[Located]) -> list[Located]:
-    """An area's clusters of one quarter, test and kind of ages, as one survey on their mean day."""
+def pool_clusters(table: Table, clusters: list[LocatedSurvey]) -> list[LocatedSurvey]:
+    """Merge an area's clusters of one quarter, test and kind of ages into one survey.
+
+    It is dated on their mean day, weighted by the people tested.
+    """
     alike = defaultdict(list)
-    for area, own in clusters:
-        ages = own.ages and (own.ages[0] < 5, int(np.searchsorted([5, 15], own.ages[1])))
-        alike[area, own.date.year, (own.date.month - 1) // 3, own.test, own.group, ages].append(own)
-    found = []
+    for area, cluster in clusters:
+        ages = cluster.ages and (
+            cluster.ages[0] < 5,
+            int(np.searchsorted([5, 15], cluster.ages[1])),
+        )
+        quarter = (cluster.date.month - 1) // 3
+        alike[area, cluster.date.year, quarter, cluster.test, cluster.group, ages].append(cluster)
+    pooled = []
     for (area, *_), surveys in alike.items():
-        tested, ranges = [x.tested for x in surveys], [x.ages for x in surveys if x.ages]
-        day = round(np.average([x.date.toordinal() for x in surveys], weights=tested))
+        tested = [survey.tested for survey in surveys]
+        ranges = [survey.ages for survey in surveys if survey.ages]
+        day = round(np.average([survey.date.toordinal() for survey in surveys], weights=tested))
         whole = replace(
             surveys[0],
             date=datetime.date.fromordinal(day),
             tested=sum(tested),
-            positive=sum(x.positive for x in surveys),
+            positive=sum(survey.positive for survey in surveys),
             ages=(min(ranges)[0], max(oldest for _, oldest in ranges)) if ranges else None,
         )
-        found.append(Located(area, whole))
+        pooled.append(LocatedSurvey(area, whole))
     table.note(f"Added up {counted(len(clusters), 'cluster')} by area and quarter.")
-    return found
+    return pooled
 
 
-def without_sums(table: Table, found: list[Located]) -> list[Located]:
-    """Without the surveys whose people are also in rows by age, or in those of smaller areas."""
+def drop_summed_surveys(table: Table, surveys: list[LocatedSurvey]) -> list[LocatedSurvey]:
+    """Drop the surveys whose people are also in rows by age, or in those of smaller areas."""
     by_age: dict[object, list[tuple[int, int]]] = defaultdict(list)
     by_area: dict[object, Counter[Area]] = defaultdict(Counter)
-    for area, x in found:
-        by_area[x.date.year, x.ages, x.test, x.group][area] += x.tested
-        if x.ages not in (None, EVERY_AGE):
-            by_age[area, x.date, x.test].append((x.tested, x.positive))
+    for area, survey in surveys:
+        by_area[survey.date.year, survey.ages, survey.test, survey.group][area] += survey.tested
+        if survey.ages not in (None, EVERY_AGE):
+            by_age[area, survey.date, survey.test].append((survey.tested, survey.positive))
 
     @cache
     def smaller(area: Area, key: object) -> tuple[int, int, bool]:
-        """How many smaller areas were surveyed alike, their people, and whether they cover it."""
+        """Count the smaller areas surveyed alike and their people, and say if they cover `area`."""
         whole = set(area.districts)
-        parts = {x: tested for x, tested in by_area[key].items() if set(x.districts) < whole}
+        parts = {
+            part: tested for part, tested in by_area[key].items() if set(part.districts) < whole
+        }
         return (
             len(parts),
             sum(parts.values()),
-            {x for part in parts for x in part.districts} == whole,
+            {district for part in parts for district in part.districts} == whole,
         )
 
-    def is_sum(area: Area, x: Survey) -> bool:
-        ages = by_age[area, x.date, x.test] if x.ages == EVERY_AGE else []
-        if len(ages) > 1 and np.sum(ages, axis=0).tolist() == [x.tested, x.positive]:
+    def is_sum(area: Area, survey: Survey) -> bool:
+        ages = by_age[area, survey.date, survey.test] if survey.ages == EVERY_AGE else []
+        if len(ages) > 1 and np.sum(ages, axis=0).tolist() == [survey.tested, survey.positive]:
             return True
         if len(area.districts) == 1:
             return False
-        count, tested, covered = smaller(area, (x.date.year, x.ages, x.test, x.group))
+        count, tested, covered = smaller(
+            area, (survey.date.year, survey.ages, survey.test, survey.group)
+        )
         # Some of its areas may be unmatched. Far fewer people are another, smaller survey.
-        return 2 * tested >= x.tested and (
-            covered or (count > 1 and tested <= (1 + _NEAR_SUM) * x.tested)
+        return 2 * tested >= survey.tested and (
+            covered or (count > 1 and tested <= (1 + _NEAR_SUM) * survey.tested)
         )
 
-    sums = [is_sum(*each) for each in found]
+    sums = [is_sum(*located) for located in surveys]
     if any(sums):
         names = dict.fromkeys(
-            f"{x.area.name or 'all ages'} in {x.survey.date.year}" for x in compress(found, sums)
+            f"{survey.area.name or 'all ages'} in {survey.survey.date.year}"
+            for survey in compress(surveys, sums)
         )
         table.note(f"Left out {listed(names)}, whose people are counted in other rows.")
-    return [each for each, is_one in zip(found, sums, strict=True) if not is_one]
+    return [located for located, is_total in zip(surveys, sums, strict=True) if not is_total]

@@ -1,4 +1,4 @@
-"""Which cells of a table of surveys hold the people tested and the outcome, and in what unit."""
+"""Find which cells of a table of surveys hold the people tested and the outcome, and read them."""
 
 import re
 from typing import Literal, NamedTuple
@@ -11,12 +11,12 @@ from jaxmal.data.files.table import Table
 from jaxmal.data.series.parasite import parasites_in
 from jaxmal.data.side_tables.row_areas import SURVEY_AREA
 from jaxmal.data.side_tables.row_dates import split_year
-from jaxmal.data.side_tables.survey_spellings import ages_named, tests_in
+from jaxmal.data.side_tables.survey_spellings import ages_in_heading, tests_in
 from jaxmal.data.tables.columns import is_numeric
-from jaxmal.data.tables.numerals import before_interval, is_mark, numbers_in
+from jaxmal.data.tables.numerals import before_interval, is_missing_mark, read_numbers
 from jaxmal.data.text import counted, fold, listed, quoted
 
-Holds = Literal["tested", "positive", "prevalence"]
+SurveyQuantity = Literal["tested", "positive", "prevalence"]
 _SIZES = words.TESTED | words.set_of(
     "n sample size sampled samplesize denominator ex ntested effectif"
 )
@@ -42,24 +42,26 @@ class Outcome(NamedTuple):
     # From the most trusted. A row takes the first that it has filled.
     sizes: list[int]
 
-    def cells(self, table: Table, kept: Flags) -> "Cells":
-        """Those of the `kept` rows that have an outcome."""
+    def cells(self, table: Table, usable: Flags) -> "SurveyCells":
+        """Return the cells of those `usable` rows that have an outcome."""
         missing = set(map(fold, table.options.missing))
 
         def filled(column: int) -> Flags:
             which, labels = table.labels(column)
-            return np.array([not (is_mark(x) or fold(x) in missing) for x in labels])[which]
+            return np.array(
+                [not (is_missing_mark(label) or fold(label) in missing) for label in labels]
+            )[which]
 
-        rows = np.flatnonzero(filled(self.column) & kept)
+        rows = np.flatnonzero(filled(self.column) & usable)
         sizes = np.full(len(rows), self.sizes[0] if self.sizes else -1)
         for column in reversed(self.sizes):
             sizes[filled(column)[rows]] = column
         heading = split_year(table.names[self.column])[1] or "prevalence"
-        return Cells(heading, rows, sizes, np.full_like(rows, self.column))
+        return SurveyCells(heading, rows, sizes, np.full_like(rows, self.column))
 
 
-class Cells(NamedTuple):
-    """Some surveys: their rows, and the columns of their sizes (or -1) and outcomes."""
+class SurveyCells(NamedTuple):
+    """The rows of some surveys, and the columns of their sizes (or -1) and outcomes."""
 
     heading: str
     rows: Integers
@@ -67,7 +69,8 @@ class Cells(NamedTuple):
     outcomes: Integers
 
 
-def holds(heading: str) -> Holds | None:
+def survey_quantity(heading: str) -> SurveyQuantity | None:
+    """Return whether a heading names the "tested", the "positive" or a "prevalence", or None."""
     name = split_year(heading)[1]
     is_share = words.has(name, _PREVALENCE | words.RATE - {"density"})
     if not is_share and (words.has(name, _POSITIVE) or fold(name) in ("pf", "pv")):
@@ -79,13 +82,16 @@ def holds(heading: str) -> Holds | None:
     return "tested" if words.has(name, _SIZES) else None
 
 
-def outcomes_in(table: Table, free: list[int], parasite: str) -> list[Outcome]:
-    """One for each year, test and range of ages that the headings name. Counts beat prevalences."""
+def find_outcomes(table: Table, free: list[int], parasite: str) -> list[Outcome]:
+    """Return an outcome for each year, test and range of ages that the headings name.
+
+    `free` are the columns with no other role. Counts are preferred to prevalences.
+    """
     numeric = [c for c in free if table.sample(c) and not words.is_identifier(table.names[c])]
     for column in numeric:
         _drop_intervals(table, column)
-    kinds = {c: holds(table.names[c]) for c in numeric if is_numeric(table, c)}
-    whole = [c for c in kinds if not all(re.match(r"0?[.,]|0$", x) for x in table.sample(c))]
+    kinds = {c: survey_quantity(table.names[c]) for c in numeric if is_numeric(table, c)}
+    whole = [c for c in kinds if not all(re.match(r"0?[.,]|0$", cell) for cell in table.sample(c))]
     sizes = [c for c in whole if kinds[c] == "tested"] or [
         c
         for c in whole
@@ -93,25 +99,32 @@ def outcomes_in(table: Table, free: list[int], parasite: str) -> list[Outcome]:
         and words.has(table.names[c], _PEOPLE)
         and not words.has(table.names[c], _UNRELATED | words.POPULATION | {"cluster"})
     ]
-    found = [column for column, kind in kinds.items() if kind in ("positive", "prevalence")]
-    if not found:
+    candidates = [column for column, kind in kinds.items() if kind in ("positive", "prevalence")]
+    if not candidates:
         # Such as "malaria", "RDT" or "2018", or the only other numbers that it has.
         rest = [c for c in kinds if c not in sizes and not words.has(table.names[c], _UNRELATED)]
         plain = [c for c in rest if set(words.words(split_year(table.names[c])[1])) <= _PLAIN]
-        found = plain or rest[: len(rest) == 1]
+        candidates = plain or rest[: len(rest) == 1]
         # Whole numbers beside the people tested could as well be positives.
-        found = [c for c in found if not sizes or not all(map(str.isdecimal, table.sample(c)))]
-    own = [column for column in found if parasites_in(table.names[column]) in ([], [parasite])]
+        candidates = [
+            c for c in candidates if not sizes or not all(map(str.isdecimal, table.sample(c)))
+        ]
+    of_parasite = [
+        column for column in candidates if parasites_in(table.names[column]) in ([], [parasite])
+    ]
     groups: dict[tuple[object, ...], list[int]] = {}
-    for column in own or found:
-        groups.setdefault(_about(table.names[column]), []).append(column)
+    for column in of_parasite or candidates:
+        groups.setdefault(_heading_scope(table.names[column]), []).append(column)
     outcomes = []
     for about, columns in groups.items():
-        shared = {c: _about(table.names[c]) for c in sizes}
+        shared = {c: _heading_scope(table.names[c]) for c in sizes}
         fitting = [
             c
             for c in sizes
-            if all(x == y or None in (x, y) for x, y in zip(shared[c], about, strict=True))
+            if all(
+                ours == theirs or None in (ours, theirs)
+                for ours, theirs in zip(shared[c], about, strict=True)
+            )
         ]
         ranks = {c: _trust(table.names[c], shared[c]) for c in fitting}
         counts = [column for column in columns if kinds[column] == "positive" and fitting]
@@ -124,7 +137,7 @@ def outcomes_in(table: Table, free: list[int], parasite: str) -> list[Outcome]:
             )
         outcomes += [Outcome(column, sorted(ranks, key=ranks.__getitem__)) for column in columns]
     # Beside counts, a prevalence whose heading says less is only worked out from them.
-    outcomes = [x for x in outcomes if kinds[x.column] == "positive"] or outcomes
+    outcomes = [outcome for outcome in outcomes if kinds[outcome.column] == "positive"] or outcomes
     if not outcomes:
         raise table.error(
             "a survey file needs a column of dates, and one named 'prevalence', or two named "
@@ -134,24 +147,31 @@ def outcomes_in(table: Table, free: list[int], parasite: str) -> list[Outcome]:
 
 
 def _drop_intervals(table: Table, column: int) -> None:
-    """Reports write "30.1 (25.0-35.2)", "(12.0)" for a small sample, and "*" for a tiny one."""
+    """Strip the intervals and marks from a column of prevalences, in place.
+
+    Reports write "30.1 (25.0-35.2)", "(12.0)" for a small sample, and "*" for a tiny one.
+    """
     table.names[column] = re.sub(r"(?i) ?[(\[]95 ?% ?(ci|ic)[)\]]", "", table.names[column])
-    if holds(table.names[column]) == "prevalence":
+    if survey_quantity(table.names[column]) == "prevalence":
         which, labels = table.labels(column)
-        table.set_column(column, [before_interval(x).strip("()*") for x in labels], which)
+        table.set_column(column, [before_interval(label).strip("()*") for label in labels], which)
 
 
-def _about(heading: str) -> tuple[object, ...]:
+def _heading_scope(heading: str) -> tuple[object, ...]:
+    """Return the year, the test and the ages that a heading names, each None if it does not."""
     year, rest = split_year(heading)
     return (
         year,
         next(iter(tests_in(rest)), None),
-        ages_named(rest) if holds(rest) != "tested" else None,
+        ages_in_heading(rest) if survey_quantity(rest) != "tested" else None,
     )
 
 
 def _trust(heading: str, about: tuple[object, ...]) -> tuple[bool, bool, int, bool]:
-    """A prevalence is of the weighted sample. The lowest is the most trusted."""
+    """Return a key that sorts the most trusted column of sample sizes first.
+
+    A prevalence is of the weighted sample, so an unweighted size comes last.
+    """
     parts = words.words(heading)
     return (
         "unweighted" in parts,
@@ -161,12 +181,12 @@ def _trust(heading: str, about: tuple[object, ...]) -> tuple[bool, bool, int, bo
     )
 
 
-def tested_and_positive(table: Table, cells: Cells, assumed: int) -> tuple[Floats, Floats]:
-    """The counts in these cells. A prevalence whose size is not given has the `assumed` one."""
+def tested_and_positive(table: Table, cells: SurveyCells, assumed: int) -> tuple[Floats, Floats]:
+    """Return the numbers tested and positive. A prevalence with no size has the `assumed` one."""
     heading, rows, sizes, outcomes = cells
 
     def read(columns: Integers, at: Integers, whole: bool) -> Floats:
-        numbers = numbers_in(table, rows[at], columns[at], whole)
+        numbers = read_numbers(table, rows[at], columns[at], whole)
         refuse(at[numbers.unreadable], columns, "cannot be read as a number. Correct it.")
         return numbers.values
 
@@ -174,12 +194,10 @@ def tested_and_positive(table: Table, cells: Cells, assumed: int) -> tuple[Float
         for row, column in zip(rows[wrong[:1]].tolist(), columns[wrong[:1]].tolist(), strict=True):
             raise table.error(f"{quoted(table.cell(row, column))} {problem}", row, column)
 
-    counts, given, tested = (
-        holds(heading) == "positive",
-        np.flatnonzero(sizes >= 0),
-        np.full(len(rows), np.nan),
-    )
-    tested[given] = read(sizes, given, whole=True)
+    counts = survey_quantity(heading) == "positive"
+    has_size = np.flatnonzero(sizes >= 0)
+    tested = np.full(len(rows), np.nan)
+    tested[has_size] = read(sizes, has_size, whole=True)
     positive = read(outcomes, np.arange(len(rows)), whole=counts)
     if not counts:
         if unsized := int(np.isnan(tested).sum()):
@@ -203,7 +221,7 @@ def tested_and_positive(table: Table, cells: Cells, assumed: int) -> tuple[Float
 
 
 def _unit(table: Table, heading: str, values: Floats, signed: bool) -> int:
-    """What a prevalence is out of."""
+    """Return what a prevalence is out of, such as 1 or 100. `signed` says that a cell has a "%"."""
     text = re.sub(r"(?<=\d)[, .](?=000)", "", fold(heading).replace("_", " ").replace("‰", "/1000"))
     text = re.sub(r"\b(thousand|mille|mil)\b", "1000", text)
     if per := re.search(r"(?:\bper|\bpour|\bpor|/) ?(10{2,6})\b", text):

@@ -1,4 +1,4 @@
-"""The prevalences among the rows of a table of many indicators, such as the DHS Program's."""
+"""Pick the prevalences out of a table of many indicators, such as the DHS Program's."""
 
 import re
 
@@ -9,7 +9,7 @@ from jaxmal.data.files.table import Table
 from jaxmal.data.series.parasite import parasites_in
 from jaxmal.data.side_tables.row_areas import SURVEY_AREA
 from jaxmal.data.side_tables.row_dates import kind_of_time
-from jaxmal.data.side_tables.survey_columns import holds
+from jaxmal.data.side_tables.survey_columns import survey_quantity
 from jaxmal.data.tables.columns import is_numeric, states_population
 from jaxmal.data.text import counted, fold
 
@@ -30,15 +30,18 @@ def keep_prevalences(table: Table, parasite: str) -> None:
                 _leave_out(table, others, f"not about P. {parasite}")
     indicators = [
         c
-        for c, x in enumerate(table.names)
-        if words.is_indicator(x) and not words.is_code(x) and not is_numeric(table, c)
+        for c, heading in enumerate(table.names)
+        if words.is_indicator(heading) and not words.is_code(heading) and not is_numeric(table, c)
     ]
-    values = [c for c, x in enumerate(table.names) if x and words.is_plain_value(x)]
-    if indicators and values and any(map(holds, table.sample(indicators[0]))):
+    values = [
+        c for c, heading in enumerate(table.names) if heading and words.is_plain_value(heading)
+    ]
+    if indicators and values and any(map(survey_quantity, table.sample(indicators[0]))):
         _spread(table, indicators[0], values[0])
 
 
 def _leave_out(table: Table, rows: list[bool], why: str) -> None:
+    """Drop the flagged rows with a note of why. Raises `InputError` if none would be left."""
     if all(rows):
         raise table.error(f"every row is {why}, so it has no survey to use.")
     if any(rows):
@@ -47,9 +50,10 @@ def _leave_out(table: Table, rows: list[bool], why: str) -> None:
 
 
 def _keep_dhs_areas(table: Table, named: dict[str, int], label: int) -> None:
-    """The DHS Program lists areas among wealth quintiles and the like, and malaria among all else.
+    """Keep the rows of a DHS table that are malaria prevalences in areas, and tidy its columns.
 
-    Its API has a column for the kind of each label. STATcompiler writes "Region : North".
+    The DHS Program lists areas among wealth quintiles and the like. Its API has a column for the
+    kind of each label, and STATcompiler writes "Region : North".
     """
     split = [cell.rpartition(" : ") for cell in table.cells(label)]
     kinds = (
@@ -60,14 +64,16 @@ def _keep_dhs_areas(table: Table, named: dict[str, int], label: int) -> None:
     table.set_column(label, [name for _, _, name in split])
     table.names[label] = SURVEY_AREA
     areas = [
-        not x or fold(x) == "total" or words.has(x, words.REGION | words.DISTRICT | {"county"})
-        for x in kinds
+        not kind
+        or fold(kind) == "total"
+        or words.has(kind, words.REGION | words.DISTRICT | {"county"})
+        for kind in kinds
     ]
     _leave_out(table, [not area for area in areas], "about a group of people and not an area")
     if "indicatorid" in named:
         others = [
-            not re.fullmatch(r"ml_pmal_c_(rdt|msy|n..)", fold(x))
-            for x in table.cells(named["indicatorid"])
+            not re.fullmatch(r"ml_pmal_c_(rdt|msy|n..)", fold(indicator))
+            for indicator in table.cells(named["indicatorid"])
         ]
         _leave_out(table, others, "not a prevalence of malaria (ML_PMAL_C_RDT or ML_PMAL_C_MSY)")
     # So that they are known in any letter case.
@@ -75,10 +81,10 @@ def _keep_dhs_areas(table: Table, named: dict[str, int], label: int) -> None:
         table.names[named[name]] = _DHS_COLUMNS[name]
     if {"surveyyear", "surveyyearlabel"} <= named.keys():
         # A survey of "2018-19" is filed under 2018, and took place around the new year.
-        years, spans = (table.cells(named[x]) for x in ("surveyyear", "surveyyearlabel"))
+        years, spans = (table.cells(named[key]) for key in ("surveyyear", "surveyyearlabel"))
         dates = [
-            f"{x}-12-31" if re.match(rf"{x[:4]}-\d", span) else x
-            for x, span in zip(years, spans, strict=True)
+            f"{year}-12-31" if re.match(rf"{year[:4]}-\d", span) else year
+            for year, span in zip(years, spans, strict=True)
         ]
         table.set_column(named["surveyyear"], dates)
         table.names[named["surveyyear"]] = "date"
@@ -90,19 +96,24 @@ def _keep_dhs_areas(table: Table, named: dict[str, int], label: int) -> None:
 
 def _spread(table: Table, indicator: int, value: int) -> None:
     """Give each indicator a column. A number tested goes to the rows of its place and date."""
-    labels, cells = table.cells(indicator), table.cells(value)
+    labels = table.cells(indicator)
+    cells = table.cells(value)
     keys = [
         c
-        for c, x in enumerate(table.names)
-        if words.mentions_place(x) or kind_of_time(x) or states_population(table, c)
+        for c, heading in enumerate(table.names)
+        if words.mentions_place(heading) or kind_of_time(heading) or states_population(table, c)
     ]
     same = table.combinations(keys, np.arange(len(labels)))[0].tolist()
     columns = [column for column in range(len(table.names)) if column not in (indicator, value)]
-    for label in filter(holds, dict.fromkeys(labels)):
-        own = [cell if name == label else "" for name, cell in zip(labels, cells, strict=True)]
-        if holds(label) == "tested":
-            sizes = {key: cell for key, cell in zip(same, own, strict=True) if cell}
-            own = [sizes.get(key, "") for key in same]
-        columns.append(table.add_column(label, own))
+    for label in filter(survey_quantity, dict.fromkeys(labels)):
+        values = [cell if name == label else "" for name, cell in zip(labels, cells, strict=True)]
+        if survey_quantity(label) == "tested":
+            sizes = {key: cell for key, cell in zip(same, values, strict=True) if cell}
+            values = [sizes.get(key, "") for key in same]
+        columns.append(table.add_column(label, values))
     table.keep_columns(columns)
-    _leave_out(table, [holds(x) in (None, "tested") for x in labels], "no outcome of a survey")
+    _leave_out(
+        table,
+        [survey_quantity(label) in (None, "tested") for label in labels],
+        "no outcome of a survey",
+    )

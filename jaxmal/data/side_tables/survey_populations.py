@@ -1,4 +1,4 @@
-"""Whom each row of surveys is about: the ages and the diagnostic test that its cells state."""
+"""Read whom each row of surveys is about: the group, ages and diagnostic test that it states."""
 
 import math
 import re
@@ -13,10 +13,15 @@ from jaxmal._core.populations import is_age_range
 from jaxmal.data import words
 from jaxmal.data.arrays import Flags
 from jaxmal.data.files.table import Table
-from jaxmal.data.periods.spellings import stamp_of
-from jaxmal.data.side_tables.survey_spellings import ages_in, ages_named, limit_in, tests_in
-from jaxmal.data.tables.numerals import is_mark
-from jaxmal.data.tables.survey_headings import MONTHS, YEARS, Stated, stated_under
+from jaxmal.data.periods.spellings import parse_period
+from jaxmal.data.side_tables.survey_spellings import (
+    ages_in_heading,
+    parse_age_limit,
+    parse_ages,
+    tests_in,
+)
+from jaxmal.data.tables.numerals import is_missing_mark
+from jaxmal.data.tables.survey_headings import MONTHS, YEARS, Stated, survey_field
 from jaxmal.data.text import fold, listed, quoted
 
 _OTHERWISE = "If the column holds something else, rename it."
@@ -27,7 +32,7 @@ _TOTAL = frozenset(("total", "totals", "subtotal"))
 
 
 @dataclass
-class Populations:
+class SurveyPopulations:
     """A table's columns of ages and of tests, by what each states."""
 
     table: Table
@@ -37,10 +42,11 @@ class Populations:
 
     @classmethod
     def of(cls, table: Table, stating: list[int]) -> Self:
+        """Find the columns of ages and tests among `stating`, and any column of groups."""
         columns = dict[Stated, int]()
         for column in stating:
-            stated = stated_under(table.names[column])
-            if stated is None or all(map(is_mark, table.labels(column)[1])):
+            stated = survey_field(table.names[column])
+            if stated is None or all(map(is_missing_mark, table.labels(column)[1])):
                 continue
             for other, earlier in columns.items():
                 if other == stated or {other, stated} in ({"ages", "youngest"}, {"ages", "oldest"}):
@@ -59,7 +65,7 @@ class Populations:
     def of_row(
         self, row: int, heading: str
     ) -> tuple[str | None, tuple[float, float] | None, str | None]:
-        """Its group, ages and test. What no cell states is taken from its outcome's heading."""
+        """Return a row's group, ages and test. What no cell states comes from the `heading`."""
         group = None if self.group is None else self.table.cell(row, self.group) or None
         if (ages := self.ages(row)) and group:
             raise self.table.error(
@@ -67,7 +73,7 @@ class Populations:
             )
         tests = tests_in(heading)
         test = self.test(row) or (tests[0] if len(tests) == 1 else None)
-        return group, ages or (None if group else ages_named(heading)), test
+        return group, ages or (None if group else ages_in_heading(heading)), test
 
     def note_unread(self, unused: list[int]) -> None:
         """Name the unused columns, and apart from them any that speak of ages or of a test."""
@@ -76,31 +82,36 @@ class Populations:
             table.mention(f"Not used: {listed(map(table.title, unused), 12)}.")
         ages = [c for c in unused if "age" in words.words(table.names[c])]
         tests = [c for c in unused if any(map(tests_in, table.sample(c)[:5]))]
-        if unread := ages * (self.columns.keys() <= {"test"}) + tests * (
-            "test" not in self.columns
-        ):
+        unread = []
+        if self.columns.keys() <= {"test"}:
+            unread += ages
+        if "test" not in self.columns:
+            unread += tests
+        if unread:
             table.note(
                 f"No ages or test of a survey were taken from {listed(map(table.title, unread))}. "
                 "State them in columns named 'ages' and 'test'."
             )
 
     def totals(self) -> Flags:
-        """The rows that say "Total" where others have ages or a test."""
-        found = np.zeros(len(self.table.body), bool)
+        """Flag the rows that say "Total" where others have ages or a test."""
+        is_total = np.zeros(len(self.table.body), bool)
         for column in self.columns.values():
             codes, labels = self.table.labels(column)
             totals = np.array([words.has(label, _TOTAL) for label in labels])
             if not totals.all():
-                found |= totals[codes]
-        return found
+                is_total |= totals[codes]
+        return is_total
 
     def ages(self, row: int) -> tuple[float, float] | None:
+        """Return a row's youngest and oldest age in years, or None if it states neither."""
         if (column := self.columns.get("ages")) is not None:
-            ages = ages_in(self.table.cell(row, column), self._in_months(row, column))
+            ages = parse_ages(self.table.cell(row, column), self._in_months(row, column))
             if ages is None and self._is_filled(row, column):
                 raise self._not_ages(row, column, "a range of ages", "2 to 10, 6-59 months or 15+")
             return ages
-        youngest, oldest = self._limit(row, "youngest"), self._limit(row, "oldest")
+        youngest = self._limit(row, "youngest")
+        oldest = self._limit(row, "oldest")
         if youngest is None and oldest is None:
             return None
         ages = youngest or 0.0, math.inf if oldest is None else oldest
@@ -116,6 +127,7 @@ class Populations:
         return ages
 
     def test(self, row: int) -> str | None:
+        """Return a row's diagnostic test, or None if it states none."""
         if (column := self.columns.get("test")) is None or not self._is_filled(row, column):
             return None
         cell = self.table.cell(row, column)
@@ -129,9 +141,10 @@ class Populations:
         return tests[0]
 
     def _limit(self, row: int, stated: Stated) -> float | None:
+        """Return a row's "youngest" or "oldest" age in years, or None."""
         if (column := self.columns.get(stated)) is None:
             return None
-        age = limit_in(
+        age = parse_age_limit(
             self.table.cell(row, column), self._in_months(row, column), stated == "oldest"
         )
         if age is None and self._is_filled(row, column):
@@ -139,7 +152,7 @@ class Populations:
         return age
 
     def _in_months(self, row: int, column: int) -> bool:
-        """By its heading, or else because its ages end a month before a birthday, as 6-59 does."""
+        """Return whether ages are in months, by their heading or because they are like 6-59."""
         if words.has(self.table.names[column], MONTHS | YEARS):
             return words.has(self.table.names[column], MONTHS)
         if not (self._months_shown and re.search(r"\d\D+(11|23|35|47|59)$", self._range(row))):
@@ -148,24 +161,29 @@ class Populations:
         return True
 
     def _range(self, row: int) -> str:
+        """Return a row's cells of ages, joined as in "6-59"."""
         stated: tuple[Stated, ...] = ("ages", "youngest", "oldest")
-        return "-".join(self.table.cell(row, self.columns[x]) for x in stated if x in self.columns)
+        return "-".join(
+            self.table.cell(row, self.columns[field]) for field in stated if field in self.columns
+        )
 
     @cached_property
     def _months_shown(self) -> bool:
+        """Whether any row has ages such as 6-59, which only months would give."""
         return any(_UNDER_FIVE.fullmatch(self._range(row)) for row in range(len(self.table.body)))
 
     def _is_filled(self, row: int, column: int) -> bool:
         cell = self.table.cell(row, column)
-        missing = is_mark(cell) or fold(cell) in map(fold, self.table.options.missing)
+        missing = is_missing_mark(cell) or fold(cell) in map(fold, self.table.options.missing)
         if cell and missing:
             self.table.note(f"Read {quoted(cell)} under {self.table.title(column)} as not stated.")
         return not missing
 
     def _not_ages(self, row: int, column: int, wanted: str, examples: str) -> InputError:
+        """Return the error for a cell that should hold ages."""
         cell = self.table.cell(row, column)
         # "02-Oct" is a date only once it has a year.
-        dated = stamp_of(cell) or (not cell[-1].isdigit() and stamp_of(f"{cell} 2000"))
+        dated = parse_period(cell) or (not cell[-1].isdigit() and parse_period(f"{cell} 2000"))
         problem = (
             "is a date, which is what Excel makes of ages such as 2-10. Format the column as text "
             f"and type it again, as in {examples}."

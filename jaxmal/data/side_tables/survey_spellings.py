@@ -1,4 +1,4 @@
-"""The ways in which surveys write a range of ages and a diagnostic test."""
+"""Parse the ways in which surveys write a range of ages and a diagnostic test."""
 
 import math
 import re
@@ -32,59 +32,62 @@ _TESTS = {
 }
 
 
-def ages_in(cell: str, months: bool) -> tuple[float, float] | None:
-    """The range that a cell spells, in years. `months` is the unit where it names none."""
+def parse_ages(cell: str, months: bool) -> tuple[float, float] | None:
+    """Return the range of years that a cell spells, or None.
+
+    `months` is the unit if it has none.
+    """
     text = _FILLER.sub("", fold(cell)).replace("five", "5")
     if _ALL.fullmatch(text) or words.total_of(text) == "":
         return EVERY_AGE
-    if found := _BETWEEN.fullmatch(text):
-        first, first_unit, below, last, unit = found.groups()
+    if match := _BETWEEN.fullmatch(text):
+        first, first_unit, below, last, unit = match.groups()
         if first_unit in MONTHS and not unit and not months:
             return None  # "6 months to 14" may end in months or in years.
         youngest = _years(first, first_unit or unit, months)
         ages = youngest, _years(last, unit or first_unit, months, completed=not below)
-    elif found := _UNDER.fullmatch(text):
-        ages = 0.0, _years(found[1], found[2], months, completed=True)
-    elif found := _OVER.fullmatch(text) or (
+    elif match := _UNDER.fullmatch(text):
+        ages = 0.0, _years(match[1], match[2], months, completed=True)
+    elif match := _OVER.fullmatch(text) or (
         _UPWARDS.search(text) and _ONE.fullmatch(_UPWARDS.sub("", text))
     ):
-        ages = _years(found[1], found[2], months), math.inf
+        ages = _years(match[1], match[2], months), math.inf
     else:
         return None
     return ages if is_age_range(*ages) else None
 
 
 @lru_cache(maxsize=2**10)
-def ages_named(heading: str) -> tuple[float, float] | None:
-    """The range within a heading, as in "PfPR2-10", "prevalence 6-59 months" or "prev_u5"."""
+def ages_in_heading(heading: str) -> tuple[float, float] | None:
+    """Return the range of years in a heading such as "PfPR2-10" or "prev_u5", or None."""
     text = re.sub(r"(?<=\d)_(?=\d)", "-", fold(heading)).replace("_", " ")
-    found = re.search(
+    match = re.search(
         r"(?<![\d.])\d\d? ?(?:-|to) ?\d\d?(?!\d)(?: ?(?:months|m)\b)?"
         r"|(?:<|\bunder|\bu) ?(?:5|five)\b",
         text,
     )
-    return ages_in(found[0], months=found[0].endswith("59")) if found else None
+    return parse_ages(match[0], months=match[0].endswith("59")) if match else None
 
 
-def limit_in(cell: str, months: bool, oldest: bool) -> float | None:
-    """The youngest or the oldest age, in years, from a column that holds only that."""
+def parse_age_limit(cell: str, months: bool, oldest: bool) -> float | None:
+    """Return the youngest or the oldest age in years, from a cell that holds only that, or None."""
     text = fold(cell)
     if oldest and re.fullmatch(r"inf(?:inity)?|∞|\d* ?\+", text):
         return math.inf
-    found = _ONE.fullmatch(text if oldest else text.removesuffix("+"))
-    years = _years(found[1], found[2], months, completed=oldest) if found else math.nan
+    match = _ONE.fullmatch(text if oldest else text.removesuffix("+"))
+    years = _years(match[1], match[2], months, completed=oldest) if match else math.nan
     return None if math.isnan(years) else years
 
 
 @lru_cache(maxsize=2**10)
 def tests_in(text: str) -> list[str]:
-    """The tests that a cell or a heading names."""
+    """Return the diagnostic tests that a cell or a heading names."""
     spaced = fold(text).replace("_", " ")
     return [test for test, spellings in _TESTS.items() if spellings.search(spaced)]
 
 
 def _years(number: str, unit: str | None, months: bool, completed: bool = False) -> float:
-    """NaN for what is no age."""
+    """Return an age in years, or NaN if it is no age. With `completed`, 59 months are 5 years."""
     age = float(number.replace(",", "."))
     if unit in MONTHS if unit else months:
         # Children of "6-59 months" are those up to their fifth birthday.

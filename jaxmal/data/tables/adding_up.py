@@ -1,4 +1,4 @@
-"""Which of many series are sums of others, told from their numbers.
+"""Find which of many series are sums of others, from their numbers.
 
 Small counts add up by chance, so each match is weighed in bits of evidence: the log of how much
 likelier it is for a subtotal than for a place of the same size. It must outweigh the number of
@@ -30,7 +30,7 @@ _PROGRAMMED_FOR = 3000
 _CERTAIN = 20
 
 # Each subtotal, with its parts if they are known.
-Found = dict[int, Integers]
+Subtotals = dict[int, Integers]
 
 
 @dataclass
@@ -42,13 +42,15 @@ class Hints:
     # Sets that may each be a whole level of the hierarchy.
     levels: list[Flags] = field(default_factory=list)
     # Those that are named like the parent of some others, with those others.
-    parents: Found = field(default_factory=dict)
+    parents: Subtotals = field(default_factory=dict)
     # Whether a row of totals shows that every case is listed twice.
     doubled: bool = False
 
 
 @dataclass
 class Verdict:
+    """The series that were found to be subtotals, by position, and what remains in doubt."""
+
     subtotals: list[int] = field(default_factory=list)
     # Those that add up to the rest, but not so clearly that they can be left out.
     doubtful: list[int] = field(default_factory=list)
@@ -59,50 +61,52 @@ class Verdict:
 
 
 def subtotals_among(values: Floats, hints: Hints) -> Verdict:
-    """`values` are whole counts, by series in the order of the file and by period."""
+    """Find the series that are sums of others.
+
+    `values` are whole counts, [series, periods], with the series in the order of the file.
+    """
     verdict = _verdict(values, hints)
     # An export may have the subtotals, or their parts, for some years only.
     counted = values > 0
     largest = (values.sum(axis=1) / np.maximum(counted.sum(axis=1), 1)).argmax()
     for periods in (counted[largest], counted.sum(axis=0) >= 0.8 * counted.sum(axis=0).max()):
-        some = _FEWEST_PERIODS <= periods.sum() < counted.any(axis=0).sum()
-        if (
-            some
-            and not verdict.subtotals
-            and (own := _verdict(values[:, periods], hints)).subtotals
-        ):
-            verdict = own
+        is_subset = _FEWEST_PERIODS <= periods.sum() < counted.any(axis=0).sum()
+        if is_subset and not verdict.subtotals:
+            in_subset = _verdict(values[:, periods], hints)
+            if in_subset.subtotals:
+                verdict = in_subset
     return verdict
 
 
 def _verdict(values: Floats, hints: Hints) -> Verdict:
+    """Remove subtotals until no more are found, and judge whether the rest hide any."""
     values = values / max(np.gcd.reduce(values.astype(np.int64), axis=None), 1)
-    search = _Sifting(values, hints, values.sum(axis=1))
+    search = _SubtotalSearch(values, hints, values.sum(axis=1))
     search.whole = search.totals.sum() / 2 if hints.doubled else math.inf
-    live = search.totals > 0
-    found: Found = {}
-    while more := search.step(np.flatnonzero(live), found):
-        found |= more
-        live[list(more)] = False
+    remaining = search.totals > 0
+    subtotals: Subtotals = {}
+    while more := search.step(np.flatnonzero(remaining), subtotals):
+        subtotals |= more
+        remaining[list(more)] = False
     levels, bits = _levels_in(values)
-    left = search.totals[live].sum()
+    left = search.totals[remaining].sum()
     excess = left - search.totals.sum() / levels
     return Verdict(
-        subtotals=sorted(found),
-        doubtful=[] if found else search.doubtful,
+        subtotals=sorted(subtotals),
+        doubtful=[] if subtotals else search.doubtful,
         excess=float(excess / left) if excess > 0 and bits >= _MARGIN + 2 else 0,
         unresolved=bool(left > 1.05 * search.whole or (excess > left / 100 and bits >= _CERTAIN)),
     )
 
 
 def _levels_in(values: Floats) -> tuple[int, float]:
-    """With every case listed at two levels, each period's sum is even. At three, three divides it.
+    """Return how many levels the cases seem to be listed at, and the bits of evidence for that.
 
-    Returns:
-        The number of levels that the sums point to, and the bits of evidence for it.
+    With every case listed at two levels, each period's sum is even. At three, three divides it.
     """
     sums = values.sum(axis=0).astype(np.int64)
-    levels, periods = int(np.gcd.reduce(sums)), np.unique(sums[sums > 0]).size
+    levels = int(np.gcd.reduce(sums))
+    periods = np.unique(sums[sums > 0]).size
     if not 1 < levels <= _MOST_LEVELS + 1 or len(values) < 6:
         return 1, 0.0
     # Series that were made from one curve have such sums too, and counts with noise do not.
@@ -110,7 +114,13 @@ def _levels_in(values: Floats) -> tuple[int, float]:
 
 
 @dataclass
-class _Sifting:
+class _SubtotalSearch:
+    """A search for subtotals among `values`, [series, periods], whose row sums are `totals`.
+
+    In its methods, `remaining` are the positions of the series that are not yet taken for
+    subtotals.
+    """
+
     values: Floats
     hints: Hints
     totals: Floats
@@ -118,172 +128,211 @@ class _Sifting:
     whole: float = math.inf
     doubtful: list[int] = field(default_factory=list)
 
-    def step(self, live: Integers, found: Found) -> Found:
+    def step(self, remaining: Integers, subtotals: Subtotals) -> Subtotals:
+        """Return the new subtotals from the first method that finds any."""
         return (
-            self._parents(live)
-            or self._level(live)
-            or self._blocks(live)
-            or self._scattered(live)
-            or self._twins(live, found)
+            self._named_parents(remaining)
+            or self._whole_level(remaining)
+            or self._blocks(remaining)
+            or self._scattered(remaining)
+            or self._twins(remaining, subtotals)
         )
 
-    def _bits(self, stated: Floats, parts: Integers, hinted: bool = False) -> float:
-        own = self.values[parts]
-        added = own.sum(axis=0)
-        size, off = np.maximum(stated, added), np.abs(stated - added)
-        if not off.sum() <= 2 * _SLACK * size.sum() > 0:
+    def _evidence(self, stated: Floats, parts: Integers, hinted: bool = False) -> float:
+        """Return the bits of evidence that the series `stated` is the sum of the series `parts`.
+
+        `hinted` says that a name or a column already points to it.
+        """
+        part_values = self.values[parts]
+        added = part_values.sum(axis=0)
+        size = np.maximum(stated, added)
+        gap = np.abs(stated - added)
+        if not gap.sum() <= 2 * _SLACK * size.sum() > 0:
             return -math.inf
         # Even two places that are alike differ by their Poisson noise.
-        bits = np.log2((1 + 2 * np.sqrt(size) + hinted * size / 5) / (1 + 2 * off))[size > 0]
-        if off.any():
+        bits = np.log2((1 + 2 * np.sqrt(size) + hinted * size / 5) / (1 + 2 * gap))[size > 0]
+        if gap.any():
             inexact = (bits if hinted else np.minimum(bits, 0)) - 1.7
             # Equalling one other series, while the rest have nothing, is no sign of a sum.
-            telling = np.count_nonzero(own, axis=0)[size > 0] >= min(len(parts), 2)
-            return float(np.where(off[size > 0] > 0, inexact, (bits - 0.5) * telling).sum())
-        in_step = np.abs(own - np.outer(own.sum(axis=1), added) / added.sum()).max() < 1
+            telling = np.count_nonzero(part_values, axis=0)[size > 0] >= min(len(parts), 2)
+            return float(np.where(gap[size > 0] > 0, inexact, (bits - 0.5) * telling).sum())
+        in_step = (
+            np.abs(part_values - np.outer(part_values.sum(axis=1), added) / added.sum()).max() < 1
+        )
         if in_step and len(parts) > 1 and len(bits) > 1 and not hinted:
             return 0  # Multiples of one curve add up in every period if they do in one.
         # In one period the sizes had to match as well.
         return float(bits.sum() + max(math.log2(1 + size.max() / len(parts)) - bits.max(), 0))
 
-    def _parents(self, live: Integers) -> Found:
+    def _named_parents(self, remaining: Integers) -> Subtotals:
+        """Find the subtotals among the series that are named like the parent of others."""
         alive = np.zeros(len(self.values), bool)
-        alive[live] = True
-        named = {at: own[alive[own]] for at, own in self.hints.parents.items() if alive[at]}
-        bits = {at: self._bits(self.values[at], own) for at, own in named.items() if len(own)}
+        alive[remaining] = True
+        named = {at: parts[alive[parts]] for at, parts in self.hints.parents.items() if alive[at]}
+        bits = {
+            at: self._evidence(self.values[at], parts) for at, parts in named.items() if len(parts)
+        }
         # Where every such row adds up, they vouch for each other.
         together = min(bits.values(), default=-1) >= 0 and sum(bits.values()) >= _HINTED
         least = 0 if together else _HINTED + math.log2(len(bits) or 1)
-        return {at: named[at] for at, own in bits.items() if own >= least}
+        return {at: named[at] for at, evidence in bits.items() if evidence >= least}
 
-    def _level(self, live: Integers) -> Found:
-        """A few series that add up to the rest, or to a fraction of it if that has more levels."""
-        for level, tried in self._possible_levels(live):
+    def _whole_level(self, remaining: Integers) -> Subtotals:
+        """Find a few series that add up to the rest, or to a fraction if that has more levels."""
+        for level, tried in self._possible_levels(remaining):
             hinted = not tried
-            rest = np.setdiff1d(live, level)
-            stated, added = self.totals[level].sum(), self.totals[rest].sum()
+            rest = np.setdiff1d(remaining, level)
+            stated = self.totals[level].sum()
+            added = self.totals[rest].sum()
             times = round(added / stated)
             if not 0 < times <= _MOST_LEVELS or len(rest) <= times * len(level):
                 continue
-            own = times * self.values[level].sum(axis=0)
-            near = np.abs(own - self.values[rest].sum(axis=0)).sum() / added
-            bits = self._bits(own, rest, hinted and times == 1)
+            expected = times * self.values[level].sum(axis=0)
+            near = np.abs(expected - self.values[rest].sum(axis=0)).sum() / added
+            bits = self._evidence(expected, rest, hinted and times == 1)
             if bits >= (_HINTED if hinted else _MARGIN + math.log2(times * tried)):
                 self.whole = min(self.whole, stated)
                 return dict.fromkeys(level.tolist(), rest if times == 1 else rest[:0])
-            close = near <= (0.15 if hinted else _SLACK / 2) and np.count_nonzero(own) > 1
+            close = near <= (0.15 if hinted else _SLACK / 2) and np.count_nonzero(expected) > 1
             # Among many places with one season, the largest quarter or so always equal the rest.
             apart = 2 if hinted or len(level) <= 10 else 8
             if times == 1 and close and len(rest) >= apart * len(level) and not self.doubtful:
                 self.doubtful = level.tolist()
         return {}
 
-    def _possible_levels(self, live: Integers) -> Iterator[tuple[Integers, int]]:
-        """Each with the number of sets like it that might have matched, or 0 if it is hinted."""
+    def _possible_levels(self, remaining: Integers) -> Iterator[tuple[Integers, int]]:
+        """Yield sets of series that may be a whole level.
+
+        Each comes with the number of sets like it that might have matched, or 0 if it is hinted.
+        """
         for flags in self.hints.levels:
-            if 0 < flags[live].sum() < len(live) / 2:
-                yield live[flags[live]], 0
-        largest = live[np.argsort(-self.totals[live], kind="stable")]
-        if self.hints.doubled and self.totals[live].sum() > 1.5 * self.whole:
-            for order in (live[::-1], live, largest):
+            if 0 < flags[remaining].sum() < len(remaining) / 2:
+                yield remaining[flags[remaining]], 0
+        largest = remaining[np.argsort(-self.totals[remaining], kind="stable")]
+        if self.hints.doubled and self.totals[remaining].sum() > 1.5 * self.whole:
+            for order in (remaining[::-1], remaining, largest):
                 yield order[: np.abs(self.totals[order].cumsum() - self.whole).argmin() + 1], 0
-        top = np.cumsum(self.totals[largest])[: (len(live) - 1) // 2]
-        times = (self.totals[live].sum() - top) / top
+        top = np.cumsum(self.totals[largest])[: (len(remaining) - 1) // 2]
+        times = (self.totals[remaining].sum() - top) / top
         miss = np.abs(times / times.round().clip(1, _MOST_LEVELS) - 1)
         for count in sorted(np.argsort(miss)[:8]):
             if miss[count] <= _SLACK:
                 yield largest[: count + 1], int(count) + 1
         # A large district may outgrow a small region, so the fewest that make a level are sought.
-        levels, bits = _levels_in(self.values[live])
-        if bits >= _MARGIN and len(live) <= _PROGRAMMED_FOR:
+        levels, bits = _levels_in(self.values[remaining])
+        if bits >= _MARGIN and len(remaining) <= _PROGRAMMED_FOR:
             from scipy.optimize import linprog
 
-            own = self.values[live].T / np.maximum(self.values[live].sum(axis=0), 1)[:, None]
-            share = own.sum(axis=1) / levels
-            fewest = linprog(np.ones(len(live)), A_eq=own, b_eq=share, bounds=(0, 1)).x
-            if fewest is not None and len(level := live[fewest > 0.5]):
-                yield level, math.comb(len(live), len(level))
+            shares = (
+                self.values[remaining].T
+                / np.maximum(self.values[remaining].sum(axis=0), 1)[:, None]
+            )
+            share = shares.sum(axis=1) / levels
+            fewest = linprog(np.ones(len(remaining)), A_eq=shares, b_eq=share, bounds=(0, 1)).x
+            if fewest is not None and len(level := remaining[fewest > 0.5]):
+                yield level, math.comb(len(remaining), len(level))
 
-    def _blocks(self, live: Integers) -> Found:
-        """Subtotals that stand just before their parts, or just after."""
-        least = _MARGIN + math.log2(2 * len(live) or 1)
-        ways = [self._runs(order, least) for order in (live, live[::-1])]
+    def _blocks(self, remaining: Integers) -> Subtotals:
+        """Find the subtotals that stand just before their parts, or just after."""
+        least = _MARGIN + math.log2(2 * len(remaining) or 1)
+        ways = [self._runs(order, least) for order in (remaining, remaining[::-1])]
         # Matches that are each too weak count together if they take in every series.
-        for order in (live, live[::-1]) if len(live) <= _PROGRAMMED_FOR else ():
-            bits, found = self._runs(order, 0.5)
-            if bits >= _MARGIN + 1 and set(live.tolist()) == set(found).union(*found.values()):
-                ways.append((bits, found))
+        for order in (remaining, remaining[::-1]) if len(remaining) <= _PROGRAMMED_FOR else ():
+            bits, subtotals = self._runs(order, 0.5)
+            if bits >= _MARGIN + 1 and set(remaining.tolist()) == set(subtotals).union(
+                *subtotals.values()
+            ):
+                ways.append((bits, subtotals))
         return max(ways, key=lambda way: way[0])[1]
 
-    def _runs(self, order: Integers, least: float) -> tuple[float, Found]:
-        """Each series against those before it. A subtotal then stands in for its parts."""
-        stack, heights, found, evidence = list[int](), [0.0], Found(), 0.0
+    def _runs(self, order: Integers, least: float) -> tuple[float, Subtotals]:
+        """Find the series that equal the sum of those just before them, with the total evidence.
+
+        Each needs `least` bits. Once found, a subtotal stands in for its parts.
+        """
+        stack = list[int]()
+        heights = [0.0]
+        subtotals = Subtotals()
+        evidence = 0.0
         sums = np.zeros((len(order) + 1, self.values.shape[1]))
         for at, total in zip(order.tolist(), self.totals[order].tolist(), strict=True):
             wanted = heights[-1] - total
             start = min(bisect_left(heights, wanted), len(stack))
             start -= start > 0 and wanted - heights[start - 1] < heights[start] - wanted
             if len(stack) - start > 1 and abs(heights[start] - wanted) <= _SLACK * total:
-                off = np.abs(sums[len(stack)] - sums[start] - self.values[at]).sum()
-                if off <= 2 * _SLACK * total:
-                    parts, regional = np.array(stack[start:]), self.hints.regional
+                gap = np.abs(sums[len(stack)] - sums[start] - self.values[at]).sum()
+                if gap <= 2 * _SLACK * total:
+                    parts = np.array(stack[start:])
+                    regional = self.hints.regional
                     hinted = bool(regional[at]) and not regional[parts].any()
-                    bits = self._bits(self.values[at], parts, hinted) + hinted * _HINTED
+                    bits = self._evidence(self.values[at], parts, hinted) + hinted * _HINTED
                     if bits >= least:
-                        found[at], evidence = parts, evidence + bits
+                        subtotals[at] = parts
+                        evidence = evidence + bits
                         del stack[start:], heights[start + 1 :]
             sums[len(stack) + 1] = sums[len(stack)] + self.values[at]
             stack.append(at)
             heights.append(heights[-1] + total)
-        return evidence, found
+        return evidence, subtotals
 
-    def _scattered(self, live: Integers) -> Found:
-        """Subtotals anywhere among their parts, as when the names are sorted."""
-        if not 2 < len(live) <= _SOLVED_FOR or np.linalg.matrix_rank(self.values[live]) == len(
-            live
-        ):
+    def _scattered(self, remaining: Integers) -> Subtotals:
+        """Find subtotals that stand anywhere among their parts, as when the names are sorted."""
+        if not 2 < len(remaining) <= _SOLVED_FOR:
             return {}
-        found, failures = Found(), 0
-        for at in live[np.argsort(-self.totals[live])].tolist():
-            own = self.values[at]
-            fits = (self.values[live] <= own).all(axis=1) & (self.totals[live] < self.totals[at])
-            parts = live[fits][_adding_to(own, self.values[live[fits]])]
-            tried = len(live) * math.comb(int(fits.sum()), len(parts))
-            if len(parts) and self._bits(own, parts) >= _MARGIN + math.log2(tried):
-                found[at] = parts
-            elif (failures := failures + 1) == _FRUITLESS:
-                break
-        return found
+        if np.linalg.matrix_rank(self.values[remaining]) == len(remaining):
+            return {}
+        subtotals = Subtotals()
+        failures = 0
+        for at in remaining[np.argsort(-self.totals[remaining])].tolist():
+            target = self.values[at]
+            fits = (self.values[remaining] <= target).all(axis=1) & (
+                self.totals[remaining] < self.totals[at]
+            )
+            parts = remaining[fits][_exact_subset(target, self.values[remaining[fits]])]
+            tried = len(remaining) * math.comb(int(fits.sum()), len(parts))
+            if len(parts) and self._evidence(target, parts) >= _MARGIN + math.log2(tried):
+                subtotals[at] = parts
+            else:
+                failures += 1
+                if failures == _FRUITLESS:
+                    break
+        return subtotals
 
-    def _twins(self, live: Integers, found: Found) -> Found:
-        """In a file with subtotals, a region with one district has that district's counts."""
-        if not found:
+    def _twins(self, remaining: Integers, subtotals: Subtotals) -> Subtotals:
+        """Find the regions with one district, whose counts they repeat, if others were found."""
+        if not subtotals:
             return {}
-        parts = {part for own in found.values() for part in own.tolist()}
-        follows = sum(at > own.max() for at, own in found.items() if len(own)) > len(found) / 2
+        parts = {part for members in subtotals.values() for part in members.tolist()}
+        follows = (
+            sum(at > members.max() for at, members in subtotals.items() if len(members))
+            > len(subtotals) / 2
+        )
         same: dict[bytes, list[int]] = {}
-        for at in live.tolist():
+        for at in remaining.tolist():
             same.setdefault(self.values[at].tobytes(), []).append(at)
-        twins = Found()
+        twins = Subtotals()
         for group in same.values():
             if len(group) > 1 and not parts.issuperset(group):
                 region = max(
                     group, key=lambda at: (self.hints.regional[at], at if follows else -at)
                 )
                 others = np.setdiff1d(group, region)[:1]
-                if self._bits(self.values[region], others) >= _MARGIN + math.log2(len(live)):
+                if self._evidence(self.values[region], others) >= _MARGIN + math.log2(
+                    len(remaining)
+                ):
                     twins[region] = others
         return twins
 
 
-def _adding_to(target: Floats, smaller: Floats) -> Flags:
-    """Which series add up to the target exactly. None do if no such set is found."""
+def _exact_subset(target: Floats, smaller: Floats) -> Flags:
+    """Flag the rows of `smaller` that add up to `target` exactly, or none if no set is found."""
     chosen = np.zeros(len(smaller), bool)
     if len(smaller) < 2 or (smaller.sum(axis=0) < target).any():
         return chosen
     if len(smaller) <= _SUBSETS_OF:
         # One number stands for each series, and the match is checked in full below.
-        weights, sums = np.sqrt(np.arange(2, len(target) + 2) + np.pi), np.zeros(1)
+        weights = np.sqrt(np.arange(2, len(target) + 2) + np.pi)
+        sums = np.zeros(1)
         for size in smaller @ weights:
             sums = np.concatenate([sums, sums + size])
         best = int(np.abs(sums - target @ weights).argmin())

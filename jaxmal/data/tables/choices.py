@@ -1,15 +1,15 @@
-"""Which of a table's measures is the one that is wanted."""
+"""Choose which of a table's measures holds the cases, or another count that an option names."""
 
 import re
 from collections import Counter
 
 from jaxmal._core.errors import suggestion
 from jaxmal.data import words
-from jaxmal.data.options import counted_names, joined_names
-from jaxmal.data.tables.columns import content, is_own_output, share
+from jaxmal.data.options import joined_names, other_count_names
+from jaxmal.data.tables.columns import is_own_output, sample_content, share_of_cells
 from jaxmal.data.tables.layout import JOINED_QUANTITIES, Layout, Measure
 from jaxmal.data.tables.numerals import before_interval, whole_digits
-from jaxmal.data.tables.parts import overlapping, split_part
+from jaxmal.data.tables.parts import overlapping_pair, split_part
 from jaxmal.data.text import fold, listed, quoted
 
 BY_ROWS = "If each row is a patient, give --count-rows month or week."
@@ -19,12 +19,14 @@ _TESTS = ({"rdt", "mrdt", "tdr"}, {"microscopy", "microscopie", "microscopia"})
 
 
 def named_measure(layout: Layout, name: str) -> Measure | None:
+    """Return the measure of this name, or None. One that has periods is preferred."""
     exact = [measure for measure in layout.measures if measure.name == name]
-    found = exact or [measure for measure in layout.measures if fold(measure.name) == fold(name)]
-    return max(found, key=layout.is_dated, default=None)
+    matches = exact or [measure for measure in layout.measures if fold(measure.name) == fold(name)]
+    return max(matches, key=layout.is_dated, default=None)
 
 
 def required_measure(layout: Layout, name: str, flag: str) -> Measure:
+    """Return the measure that the option `flag` names. Raises `InputError` if there is none."""
     measure = named_measure(layout, name)
     if measure is None:
         hint = suggestion(name, [measure.name for measure in layout.measures if measure.name])
@@ -33,12 +35,14 @@ def required_measure(layout: Layout, name: str, flag: str) -> Measure:
 
 
 def has_numbers(layout: Layout, measure: Measure) -> bool:
-    return any(content(layout.table, column) for column in measure.columns)
+    """Return whether any column of a measure holds more than blanks and marks for missing."""
+    return any(sample_content(layout.table, column) for column in measure.columns)
 
 
 def case_measures(layout: Layout) -> list[Measure]:
-    """The measure that counts cases, or the several that the user asked to have added up."""
-    table, options = layout.table, layout.table.options
+    """Return the measure that counts cases, or the several that the user asked to add up."""
+    table = layout.table
+    options = layout.table.options
     candidates = [measure for measure in layout.measures if layout.is_dated(measure)]
     if options.cases_column is not None:
         under = [
@@ -48,16 +52,16 @@ def case_measures(layout: Layout) -> list[Measure]:
             return _listed_measures(layout, options.cases_column, "--cases-column")
         candidates = under
     if options.indicator is not None:
-        own = [m for m in candidates if fold(m.indicator or "") == fold(options.indicator)]
-        if not own:
+        of_indicator = [m for m in candidates if fold(m.indicator or "") == fold(options.indicator)]
+        if not of_indicator:
             return _listed_measures(layout, options.indicator, "--indicator")
-        candidates = own
+        candidates = of_indicator
     if len(candidates) == 1 and (options.cases_column or options.indicator):
         return candidates
     if is_own_output(table):
         return [required_measure(layout, "cases", "--cases-column")]
 
-    taken = joined_names(options) | counted_names(options)
+    taken = joined_names(options) | other_count_names(options)
     candidates = [
         measure
         for measure in candidates
@@ -69,7 +73,7 @@ def case_measures(layout: Layout) -> list[Measure]:
             f"no column holds case counts. Name it with --cases-column: {columns}. {BY_ROWS}"
         )
     filled = [measure for measure in candidates if has_numbers(layout, measure)] or candidates
-    likely = _likely(filled)
+    likely = _likely_cases(filled)
     # Running totals are the cases if they are asked for, and otherwise only if nothing else is.
     alike = [m for m in likely if words.is_cumulative(m.name) == bool(options.cumulative)]
     likely = alike if any(measure.quantity for measure in alike) else likely
@@ -89,7 +93,9 @@ def case_measures(layout: Layout) -> list[Measure]:
         raise table.error(f"nothing is named like a count of cases: {names}. Choose with {flag}.")
     starts = Counter(words.words(measure.name)[:2] for measure in likely)
     prefixed = len(likely) > 2 and max(starts.values()) > 1 and flag == "--cases-column"
-    hint = " If the headings end in places, give what precedes them to --indicator." * prefixed
+    hint = ""
+    if prefixed:
+        hint = " If the headings end in places, give what precedes them to --indicator."
     if not any(words.quantity(measure.heading) for measure in likely):
         hint += f" {BY_ROWS}"
     raise table.error(
@@ -99,7 +105,7 @@ def case_measures(layout: Layout) -> list[Measure]:
 
 
 def measures_beside(layout: Layout, cases: list[Measure], wanted: str, flag: str) -> list[Measure]:
-    """Another count of the cases' table: a column in their rows, or an indicator."""
+    """Return the measures of another count: a column in the cases' rows, or an indicator."""
     indicators = {measure.indicator for measure in cases}
     beside = [
         m for m in layout.measures if fold(m.heading) == fold(wanted) and m.indicator in indicators
@@ -108,10 +114,13 @@ def measures_beside(layout: Layout, cases: list[Measure], wanted: str, flag: str
 
 
 def _sum_advice(likely: list[Measure], flag: str) -> str:
-    """Only parts that cannot count the same people are offered as a sum, and then all of them."""
+    """Return the clause of an error that suggests adding measures up, or "".
+
+    Only parts that cannot count the same people are offered as a sum, and then all of them.
+    """
     names = [measure.name for measure in likely if measure.quantity]
     if not 1 < len(names) <= _MOST_PARTS or (
-        overlapping(names, by_any_word=False) and not _differ_by_test(names)
+        overlapping_pair(names, by_any_word=False) and not _differ_by_test(names)
     ):
         starts = Counter(
             name[: -len(rest)].strip(" ,") for name in names for rest in _parts_ending(name)
@@ -126,21 +135,31 @@ def _sum_advice(likely: list[Measure], flag: str) -> str:
 
 
 def _differ_by_test(names: list[str]) -> bool:
-    """A case is confirmed by a rapid test or by microscopy, and registers count it under one."""
-    own = set(words.words(names[0])) ^ set(words.words(names[-1]))
-    return len(names) == len(own) == 2 and all(own & test for test in _TESTS)
+    """Return whether two names differ only in that one says RDT and the other microscopy.
+
+    Registers count a case under one of the two, so they can be added up.
+    """
+    differing = set(words.words(names[0])) ^ set(words.words(names[-1]))
+    return len(names) == len(differing) == 2 and all(differing & test for test in _TESTS)
 
 
 def _parts_ending(name: str) -> list[str]:
-    """The ages and sexes that end a name, if any do."""
+    """Return the ages and sexes that end a name, as a list of one text or none."""
     ends = (name[cut.end() :] for cut in re.finditer(" ", name))
     return [end for end in ends if split_part(end) == (end, "")][:1]
 
 
 def _without_interval(layout: Layout, chosen: Measure, others: list[Measure]) -> Measure:
-    """WHO writes "41 200 [40 300 - 42 100]" for show, and the estimate in a column of its own."""
-    table, column = layout.table, chosen.columns[0]
-    if share(content(table, column), lambda cell: before_interval(cell) != cell) < 0.3:
+    """Return the column of plain estimates if the chosen one has intervals, and else `chosen`.
+
+    WHO writes "41 200 [40 300 - 42 100]" for show, and the estimate in a column of its own.
+    """
+    table = layout.table
+    column = chosen.columns[0]
+    if (
+        share_of_cells(sample_content(table, column), lambda cell: before_interval(cell) != cell)
+        < 0.3
+    ):
         return chosen
     rows = [row for row in layout.rows_of(chosen)[:200].tolist() if table.cell(row, column)]
     shown = [whole_digits(before_interval(table.cell(row, column))) for row in rows]
@@ -154,8 +173,8 @@ def _without_interval(layout: Layout, chosen: Measure, others: list[Measure]) ->
     return plain[0] if len(plain) == 1 else chosen
 
 
-def _likely(candidates: list[Measure]) -> list[Measure]:
-    """The measures that may be cases. Only a name that says so beats the others."""
+def _likely_cases(candidates: list[Measure]) -> list[Measure]:
+    """Return the measures that may be cases. Only a name that says so beats the others."""
     possible = [measure for measure in candidates if measure.quantity != "other"]
     possible = [m for m in possible if not words.is_attendance(m.name)] or possible
     totals = [m for m in possible if words.total_of(m.name) is not None]
@@ -168,7 +187,7 @@ def _likely(candidates: list[Measure]) -> list[Measure]:
 
 
 def _listed_measures(layout: Layout, wanted: str, flag: str) -> list[Measure]:
-    """One measure by name, or several whose names are joined by plus signs."""
+    """Return the measures that an option names: one, its parts, or several joined by "+"."""
     if measure := named_measure(layout, wanted):
         return [measure]
     if parts := _parts_of(layout, wanted, flag):
@@ -183,21 +202,24 @@ def _listed_measures(layout: Layout, wanted: str, flag: str) -> list[Measure]:
 
 
 def _parts_of(layout: Layout, wanted: str, flag: str) -> list[Measure]:
-    """The measures that begin with an indicator's name, and go on with an age or a sex."""
+    """Return the measures that begin with an indicator's name and go on with an age or a sex.
+
+    If one of them is their total, only that is returned.
+    """
     if flag == "--cases-column" or named_measure(layout, wanted):
         return []
     start = re.compile(re.escape(fold(wanted)) + r"(?:[\W_]*?[ _,.:(-]|(?=[<>]))(.+)")
     rests = {
-        measure: found[1]
+        measure: match[1]
         for measure in layout.measures
-        if layout.is_dated(measure) and (found := start.fullmatch(fold(measure.name)))
-        if words.quantity(found[1]) not in ("other", *JOINED_QUANTITIES)
-        and not words.is_cumulative(found[1])
+        if layout.is_dated(measure) and (match := start.fullmatch(fold(measure.name)))
+        if words.quantity(match[1]) not in ("other", *JOINED_QUANTITIES)
+        and not words.is_cumulative(match[1])
     }
     totals = [measure for measure, rest in rests.items() if words.total_of(rest) == ""]
     if len(totals) == 1 or not 1 < len(rests) <= _MOST_PARTS:
         return totals[:1]
-    if pair := overlapping(list(rests.values()), by_any_word=True):
+    if pair := overlapping_pair(list(rests.values()), by_any_word=True):
         names = (quoted(m.name, 120) for m, rest in rests.items() if rest in pair)
         raise layout.table.error(
             f"{' and '.join(names)} may count the same people. Name the parts to add up, as in "

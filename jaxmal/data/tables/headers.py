@@ -1,4 +1,4 @@
-"""Finding the table in a grid: its header, and the titles and footers around it."""
+"""Find the table in a grid: its header, and the titles and footers around it."""
 
 import re
 from collections import Counter
@@ -14,8 +14,8 @@ from jaxmal.data.files.grid import BLANK, Grid
 from jaxmal.data.files.table import Table
 from jaxmal.data.notes import Notes
 from jaxmal.data.options import ReadOptions
-from jaxmal.data.periods.spellings import stamp_of
-from jaxmal.data.tables.numerals import is_mark, is_number
+from jaxmal.data.periods.spellings import parse_period
+from jaxmal.data.tables.numerals import is_missing_mark, is_number
 from jaxmal.data.text import counted, fold, listed, quoted
 
 # Headers are looked for in this many rows from the top, and footers from the bottom.
@@ -30,17 +30,19 @@ _PREAMBLE = 15
 Row = list[str]
 
 
-def table_in(
+def find_table(
     grid: Grid,
     options: ReadOptions,
     notes: Notes,
-    joined: str = "",
+    side_file: str = "",
     of_names: bool = False,
     known: Container[str] = (),
 ) -> Table:
-    """In a table `of_names`, the rows are words as the header is, so that has only one row.
+    """Return the table that a grid holds, without its titles, footers and repeated headers.
 
-    A row under the first that names one of the `known` places is no part of the header.
+    `side_file` is the file's name if it is joined to the cases. In a table `of_names`, the rows are
+    words as the header is, so the header has only one row. A row under the first that names one of
+    the `known` places is no part of the header.
     """
     used = np.flatnonzero(grid.cells.any(axis=1))
     if not len(used):
@@ -53,14 +55,16 @@ def table_in(
     else:
         last = _header_row(top, last)
         first = _first_header_row(top, last)
-    header, rows = top[first : last + 1], used[last + 1 :]
+    header = top[first : last + 1]
+    rows = used[last + 1 :]
     rows, footer = _without_footer(grid, rows, of_names)
     if not len(rows):
         raise InputError(f"{grid.source} has a header and no rows of data.")
 
     width = int(grid.lengths[used[first : last + 1]].max())
     if _has_row_names(grid, rows, width):
-        header, width = [["", *row[:-1]] for row in header], width + 1
+        header = [["", *row[:-1]] for row in header]
+        width = width + 1
     headings = _headings(header)
     # Without empty rows the body is a view, which spares a large table's memory.
     body = grid.cells[rows[0] : rows[-1] + 1] if np.ptp(rows) < len(rows) else grid.cells[rows]
@@ -78,7 +82,7 @@ def table_in(
         separator=grid.separator,
         options=options,
         notes=notes,
-        joined=joined,
+        side_file=side_file,
         indents={
             at: grid.indents[c][rows] for at, c in enumerate(columns.tolist()) if c in grid.indents
         },
@@ -96,16 +100,18 @@ def table_in(
     return table
 
 
-def _filled(row: Row) -> set[int]:
+def _filled_columns(row: Row) -> set[int]:
     return {column for column, cell in enumerate(row) if cell}
 
 
 def _is_word(cell: str) -> bool:
-    return not (is_number(cell) or is_mark(cell) or stamp_of(cell))
+    """Return whether a cell is neither a number, a period nor a mark for missing."""
+    return not (is_number(cell) or is_missing_mark(cell) or parse_period(cell))
 
 
 def _first_wide_row(top: list[Row], source: str) -> int:
-    widths = [len(_filled(row)) for row in top]
+    """Return the first row that is about as wide as the table, which passes over titles."""
+    widths = [len(_filled_columns(row)) for row in top]
     usual = float(np.median([width for width in widths if width > 1] or [0]))
     for at, row in enumerate(top):
         comment = re.match(r"#.*\w \w|# \w", row[0])
@@ -121,8 +127,8 @@ def _first_wide_row(top: list[Row], source: str) -> int:
 
 
 def _header_row(top: list[Row], at: int) -> int:
-    """The last row of the header: the first wide row, or the labels that continue under it."""
-    widths = [len(_filled(row)) for row in top]
+    """Return the header's last row: the row `at`, or the last of the labels under it."""
+    widths = [len(_filled_columns(row)) for row in top]
     while at + 2 < len(top):
         if widths[at + 1] == 1 and _is_remark(top[at]):
             at += 1
@@ -136,39 +142,46 @@ def _header_row(top: list[Row], at: int) -> int:
 
 
 def _past_preamble(top: list[Row], at: int) -> int:
-    """A later row of words is the header if nothing above it looks like the rows below it."""
+    """Return the header's row, looking past lines of "key, value" that begin at the row `at`.
+
+    A later row of words is the header if nothing above it looks like the rows below it.
+    """
     for later in range(at + 2, min(at + _PREAMBLE, len(top) - 1)):
         labels = [cell for cell in top[later] if cell]
-        if len(labels) >= max(2, len(_filled(top[at]))) and all(map(_is_word, labels)):
-            above, below = top[at + 1 : later], top[later + 1 : later + _PREAMBLE]
-            alike = set(map(_kinds, above)) & set(map(_kinds, below))
+        if len(labels) >= max(2, len(_filled_columns(top[at]))) and all(map(_is_word, labels)):
+            above = top[at + 1 : later]
+            below = top[later + 1 : later + _PREAMBLE]
+            alike = set(map(_cell_kinds, above)) & set(map(_cell_kinds, below))
             if not alike and top[later] != top[at] and _is_data(below[0], below[-1]):
                 return later
     return at
 
 
-def _kinds(row: Row) -> tuple[str, ...]:
-    """For each cell, whether it is a word, a period or a value."""
-    return tuple(
-        "word" if _is_word(cell) else "value" if is_number(cell) or is_mark(cell) else "period"
-        for cell in row
-    )
+def _cell_kinds(row: Row) -> tuple[str, ...]:
+    """Return "word", "value" or "period" for each cell."""
+    return tuple(map(_cell_kind, row))
+
+
+def _cell_kind(cell: str) -> str:
+    if is_number(cell) or is_missing_mark(cell):
+        return "value"
+    return "period" if parse_period(cell) else "word"
 
 
 def _is_data(row: Row, lower: Row) -> bool:
-    """Whether a row has values and is of a kind with one below it."""
-    return any(map(is_number, row)) and _kinds(row) == _kinds(lower) and not _is_run(row)
+    """Return whether a row has numbers, and the same kinds of cell as a row below it."""
+    return any(map(is_number, row)) and _cell_kinds(row) == _cell_kinds(lower) and not _is_run(row)
 
 
 def _is_run(row: Row) -> bool:
-    """Whether a row's numbers mostly count up by one, as years and weeks in a header do."""
+    """Return whether a row's numbers mostly count up by one, as years and weeks in a header do."""
     numbers = [int(cell) for cell in row if cell.isdecimal() and len(cell) < 9]
     steps = [abs(after - before) for before, after in pairwise(numbers)]
     return 2 * steps.count(1) > len(steps)
 
 
 def _is_remark(row: Row) -> bool:
-    """Whether a row is a line such as "Exported: 5 May 2022" and no part of the table."""
+    """Return whether a row is a line such as "Exported: 5 May 2022", and no part of the table."""
     cells = [cell for cell in row if cell]
     if len(cells) == 1:
         return ": " in cells[0] or bool(_REMARK.match(cells[0]))
@@ -176,8 +189,8 @@ def _is_remark(row: Row) -> bool:
 
 
 def _continues_header(upper: Row, row: Row, lower: Row) -> bool:
-    """Whether `row` holds labels, which makes `upper` a title or the top of the header."""
-    filled = _filled(row)
+    """Return whether `row` holds labels, which makes `upper` a title or the top of the header."""
+    filled = _filled_columns(row)
     if _is_remark(upper) and (upper[0].endswith(":") or (len(upper) > 2 and not any(upper[2:]))):
         return not _is_data(row, lower)
     repeats = Counter(upper)
@@ -186,29 +199,31 @@ def _continues_header(upper: Row, row: Row, lower: Row) -> bool:
     if not values:
         dated = sum(not _is_word(cell) for cell in upper if cell) > 1
         return len(filled) > 1 and (
-            bool(lacking) or (len(filled) >= len(_filled(upper)) and not dated)
+            bool(lacking) or (len(filled) >= len(_filled_columns(upper)) and not dated)
         )
     # Otherwise it must be a run of periods, with something other than periods under it.
-    stamps = [stamp_of(row[i]) for i in values]
+    stamps = [parse_period(row[i]) for i in values]
     if len(values) < 2 or 3 * len(lacking.intersection(values)) < len(values):
         return False
     if all(is_number(row[i]) for i in values):
         return _is_run(row) and (all(stamps) or len(values) > 3)
-    return all(stamps) and not any(stamp_of(lower[i]) for i in values if not is_number(lower[i]))
+    return all(stamps) and not any(
+        parse_period(lower[i]) for i in values if not is_number(lower[i])
+    )
 
 
 def _first_header_row(top: list[Row], last: int) -> int:
-    """Rows above the header belong to it for as long as its labels need them."""
+    """Return the header's first row. Rows above `last` belong to it while its labels need them."""
     first = last
-    data = set().union(*map(_filled, top[last + 1 :]))
+    data = set().union(*map(_filled_columns, top[last + 1 :]))
     while first > 0 and last - first < 3:
         above = top[first - 1]
         headings = [h for i, h in enumerate(_headings(top[first : last + 1])) if i in data]
         repeated = len(set(headings)) < len(headings)
         names_blanks = any(above[i] and not top[first][i] for i in data)
         above_others = any(above[1:]) and not _is_remark(above)
-        dates_them = any(stamp_of(cell) for cell in above[1:]) and any(
-            (stamp := stamp_of(cell)) and stamp.year is None for cell in top[last]
+        dates_them = any(parse_period(cell) for cell in above[1:]) and any(
+            (stamp := parse_period(cell)) and stamp.year is None for cell in top[last]
         )
         if not (above_others and (repeated or names_blanks or dates_them)):
             break
@@ -217,22 +232,26 @@ def _first_header_row(top: list[Row], last: int) -> int:
 
 
 def _headings(header: list[Row]) -> list[tuple[str, ...]]:
-    """Each column's labels. An upper label extends rightwards over the columns that have none."""
+    """Return each column's labels.
+
+    An upper label extends rightwards over columns that have none.
+    """
     *upper, lower = header
     spread = []
     for row in upper:
-        label, labels = "", []
-        for cell, own in zip(row, lower, strict=True):
-            label = cell or (label if own else "")
+        label = ""
+        labels = []
+        for cell, bottom in zip(row, lower, strict=True):
+            label = cell or (label if bottom else "")
             # A label merged over the rows of the header stands in each of them.
-            labels.append("" if label == own else label)
-            label = "" if cell == own else label
+            labels.append("" if label == bottom else label)
+            label = "" if cell == bottom else label
         spread.append(labels)
     return list(zip(*spread, lower, strict=True))
 
 
 def _without_footer(grid: Grid, rows: Integers, of_names: bool) -> tuple[Integers, list[str]]:
-    """The rows before the sources and remarks that close a table, and the text of those."""
+    """Return the rows before the sources and remarks that close a table, and the text of those."""
     start = len(rows)
     for at in range(len(rows) - 1, max(0, len(rows) - _REACH), -1):
         cells = [cell for cell in grid.texts[grid.cells[rows[at]]] if cell]
@@ -247,7 +266,7 @@ def _without_footer(grid: Grid, rows: Integers, of_names: bool) -> tuple[Integer
 
 
 def _has_row_names(grid: Grid, rows: Integers, width: int) -> bool:
-    """R's write.table gives its column of row names no heading at all."""
+    """Return whether the rows begin with a name that has no heading, as R's write.table gives."""
     if not np.all(grid.lengths[rows] == width + 1) or not grid.cells[rows, width].any():
         return False
     names = grid.texts[grid.cells[rows[:_REACH], 0]]
@@ -255,14 +274,14 @@ def _has_row_names(grid: Grid, rows: Integers, width: int) -> bool:
 
 
 def _check_is_header(table: Table, row: int) -> None:
-    """A period above a column of periods is the first row of data, and no heading."""
-    stamps = enumerate(map(stamp_of, table.names[:20]))
+    """Refuse a header that is really a row of data: a period above a column of periods."""
+    stamps = enumerate(map(parse_period, table.names[:20]))
     dated = [column for column, stamp in stamps if stamp and stamp.year]
     for column in dated:
-        below = [cell for cell in table.sample(column)[:20] if not is_mark(cell)]
+        below = [cell for cell in table.sample(column)[:20] if not is_missing_mark(cell)]
         if len(dated) > 1 and any(map(is_number, below)):
             continue  # Counts can look like years.
-        if below and all(map(stamp_of, below)):
+        if below and all(map(parse_period, below)):
             raise InputError(
                 f"{table.source}, row {row}: the table starts without a header. Add a row that "
                 "names the columns, such as 'month,cases'."
@@ -270,7 +289,10 @@ def _check_is_header(table: Table, row: int) -> None:
 
 
 def _check_lengths(table: Table, lengths: Integers, width: int) -> None:
-    """A stray separator shifts the cells after it, so a row of the wrong length is not trusted."""
+    """Refuse rows that are longer than the header, and warn of those that are shorter.
+
+    A stray separator shifts the cells after it.
+    """
     beyond = table.body[:, table.column_numbers > width].any(axis=1)
     if beyond.any():
         row = int(beyond.argmax())
@@ -301,7 +323,7 @@ def _check_lengths(table: Table, lengths: Integers, width: int) -> None:
 
 
 def _drop_repeated_headers(table: Table, header: np.ndarray) -> None:
-    """Exports that were pasted together repeat their header."""
+    """Drop the headers that pasted exports repeat, and a first row of tags such as "#adm1"."""
     repeats = np.zeros(len(table.body), bool)
     for row in header:
         repeats |= (table.body == row).all(axis=1)

@@ -1,17 +1,17 @@
 """The layout of a table: where its periods and places are, and what it measures."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from jaxmal.data import words
 from jaxmal.data.arrays import Integers
-from jaxmal.data.files.table import Known, Table
-from jaxmal.data.tables.columns import Columns, columns_of, is_own_output
+from jaxmal.data.files.table import KnownPlaces, Table
+from jaxmal.data.tables.columns import Columns, classify_columns, is_own_output
 from jaxmal.data.tables.dated_headings import TimeAxis
 from jaxmal.data.tables.headings import Heading, split_headings
 from jaxmal.data.tables.hierarchy import add_levels
-from jaxmal.data.tables.places import RowKeys, numbered_apart, row_keys
+from jaxmal.data.tables.places import RowKeys, number_duplicates, row_keys
 from jaxmal.data.tables.time_axis import time_axis
 from jaxmal.data.text import fold
 
@@ -29,11 +29,14 @@ class Measure:
 
     @property
     def quantity(self) -> words.Quantity | None:
+        """The kind of thing that its name says it measures, such as "cases", or None."""
         return words.quantity(self.name)
 
 
 @dataclass
 class Layout:
+    """A table with what was worked out about it: its periods, its places and its measures."""
+
     table: Table
     columns: Columns
     time: TimeAxis
@@ -44,32 +47,42 @@ class Layout:
     measures: list[Measure] = field(default_factory=list)
 
     def rows_of(self, measure: Measure) -> Integers:
+        """Return the rows that hold a measure: those of its indicator, or else all."""
         if measure.indicator is None or self.indicator_column is None:
             return np.arange(len(self.table.body))
         codes, labels = self.table.labels(self.indicator_column)
         # A row without an indicator, such as a total, can only belong to a lone one.
-        own = {fold(measure.indicator)}
-        own |= {""} if len(set(map(fold, labels)) - {""}) == 1 else set()
-        return np.flatnonzero(np.array([fold(label) in own for label in labels])[codes])
+        wanted = {fold(measure.indicator)}
+        wanted |= {""} if len(set(map(fold, labels)) - {""}) == 1 else set()
+        return np.flatnonzero(np.array([fold(label) in wanted for label in labels])[codes])
+
+    def with_own_notes(self) -> "Layout":
+        """Return the same layout, for a reading whose notes should not reach the user."""
+        return replace(self, table=self.table.with_own_notes())
 
     def is_dated(self, measure: Measure) -> bool:
-        """False for a column such as "Population" beside periods in the header."""
+        """Return whether a measure has periods. "Population" beside dated headings has none."""
         return not self.time.in_header or measure.columns[0] in self.time.in_header
 
 
-def layout_of(table: Table, known: Known) -> Layout:
+def infer_layout(table: Table, known: KnownPlaces) -> Layout:
+    """Work out a table's layout.
+
+    This may change the table, and adds to its notes. `known` are the places that a side table is
+    expected to name.
+    """
     if is_own_output(table) and table.options.decimal is None and table.separator == ",":
         table.options = table.options.model_copy(update={"decimal": "point"})
     if not (is_own_output(table) or table.options.count_rows or table.options.subtotals == "keep"):
         add_levels(table)
-    columns = columns_of(table)
+    columns = classify_columns(table)
     time = time_axis(table, columns)
     indicator = _indicator_column(table, columns)
     keys = row_keys(table, columns, list(time.in_rows.values()), known)
     layout = Layout(table, columns, time, keys, indicator_column=indicator)
 
     labels = {c: time.rest.get(c, tuple(filter(None, table.headings[c]))) for c in columns.values}
-    headings = {column: Heading(" ".join(own)) for column, own in labels.items()}
+    headings = {column: Heading(" ".join(texts)) for column, texts in labels.items()}
     if len(keys.names) < 2 and not is_own_output(table):
         among = list(time.in_header or columns.values)
         split = split_headings(table, [labels[column] for column in among], known)
@@ -80,22 +93,23 @@ def layout_of(table: Table, known: Known) -> Layout:
     for (name, _, nowhere), group in groups.items():
         if not nowhere:
             places = [headings[column].place or "" for column in group]
-            places = places if time.in_header else _apart(table, places)
+            places = places if time.in_header else _number_shared_names(table, places)
             layout.column_places |= dict(zip(group, places, strict=True))
         layout.measures.append(Measure(name, tuple(group), name))
     if indicator is not None:
-        layout.measures = _by_indicator(layout, indicator)
+        layout.measures = _split_by_indicator(layout, indicator)
     return layout
 
 
-def _apart(table: Table, places: list[str]) -> list[str]:
+def _number_shared_names(table: Table, places: list[str]) -> list[str]:
+    """Return the places of the headings with those that share a name numbered, except totals."""
     proper = [i for i, place in enumerate(places) if words.total_of(place) is None]
-    apart = dict(zip(proper, numbered_apart(table, [places[i] for i in proper]), strict=True))
+    apart = dict(zip(proper, number_duplicates(table, [places[i] for i in proper]), strict=True))
     return [apart.get(i, place) for i, place in enumerate(places)]
 
 
 def _indicator_column(table: Table, columns: Columns) -> int | None:
-    """The column that names indicators. Any other that varies by itself becomes a category."""
+    """Return the column that names indicators, or None. Any others become categories."""
     if not columns.indicators:
         return None
 
@@ -107,16 +121,17 @@ def _indicator_column(table: Table, columns: Columns) -> int | None:
     return chosen
 
 
-def _by_indicator(layout: Layout, column: int) -> list[Measure]:
+def _split_by_indicator(layout: Layout, column: int) -> list[Measure]:
+    """Return the layout's measures, split into one for each indicator in `column`."""
     labels = {fold(label): label for label in reversed(layout.table.labels(column)[1]) if label}
     indicators = sorted(labels.values(), key=fold)
-    open_ = [
+    to_split = [
         m for m in layout.measures if m.quantity not in JOINED_QUANTITIES and layout.is_dated(m)
     ]
-    measures = [measure for measure in layout.measures if measure not in open_]
-    for measure in open_:
+    measures = [measure for measure in layout.measures if measure not in to_split]
+    for measure in to_split:
         plain = words.is_plain_value(measure.name) or (
-            len(open_) == 1 and measure.quantity != "other"
+            len(to_split) == 1 and measure.quantity != "other"
         )
         if not plain and len(indicators) == 1:
             measures.append(Measure(measure.name, measure.columns, measure.name, indicators[0]))

@@ -1,4 +1,4 @@
-"""A list with one row a case, counted into a table of places and periods."""
+"""Count a line list, which has one row for each case, into a table of places and periods."""
 
 import re
 from dataclasses import replace
@@ -11,12 +11,18 @@ from jaxmal.data.arrays import Flags, Floats, Integers
 from jaxmal.data.files.grid import BLANK, UNREAD
 from jaxmal.data.files.table import Table, first_of_each
 from jaxmal.data.periods.calendar import IN_A_YEAR, Calendar
-from jaxmal.data.periods.dates import WEEK_STARTS, Written
-from jaxmal.data.periods.spellings import composed
-from jaxmal.data.periods.timeline import placed
-from jaxmal.data.tables.columns import Columns, columns_of, content, negative_in
-from jaxmal.data.tables.numerals import is_mark, numbers_in
-from jaxmal.data.tables.place_columns import crosses, finest, is_finer, names_of_codes, places_in
+from jaxmal.data.periods.dates import WEEK_STARTS, WrittenPeriods
+from jaxmal.data.periods.spellings import compose_period
+from jaxmal.data.periods.timeline import assign_periods
+from jaxmal.data.tables.columns import Columns, classify_columns, negative_label, sample_content
+from jaxmal.data.tables.numerals import is_missing_mark, read_numbers
+from jaxmal.data.tables.place_columns import (
+    crosses_parents,
+    finest_place_column,
+    is_finer,
+    names_of_codes,
+    place_numbers,
+)
 from jaxmal.data.tables.records import not_a_period
 from jaxmal.data.tables.time_axis import case_dates
 from jaxmal.data.tables.totals import MOST_ADRIFT
@@ -28,7 +34,8 @@ _RESULTS = frozenset(
 )
 
 
-def counted_table(table: Table) -> Table:
+def count_line_list(table: Table) -> Table:
+    """Return a table with a row for each place and period, and the number of cases in it."""
     options = table.options
     if options.indicator:
         raise table.error("choose the rows of a line list with --where, not with --indicator.")
@@ -36,22 +43,28 @@ def counted_table(table: Table) -> Table:
     for column, name in enumerate(table.names):
         if fold(name) in map(fold, filter(None, grouping)) and _is_unread(table, column):
             raise table.error("it differs on most rows, so it cannot group them.", column=column)
-    columns = columns_of(table)
+    columns = classify_columns(table)
     time, in_title = case_dates(table, columns)
     places = _place_columns(table, columns)
     _check_rows_are_cases(table, columns)
     _settle_repeats(table)
     weights = _weights(table)
-    calendar, period, dated = _periods(table, time, in_title)
-    kept = _with(table, dated, weights, "date", next(iter(time.values())), "--date-column")
+    calendar, period, dated = _row_periods(table, time, in_title)
+    usable = _check_lost_cases(
+        table, dated, weights, "date", next(iter(time.values())), "--date-column"
+    )
     if places:
         named = table.body[:, places[0]] != BLANK
-        kept &= _with(table, named, weights * kept, "place", places[0], "--location-column")
-    rows = np.flatnonzero(kept)
+        usable &= _check_lost_cases(
+            table, named, weights * usable, "place", places[0], "--location-column"
+        )
+    rows = np.flatnonzero(usable)
     numbers, period = np.unique(period[rows], return_inverse=True)
     cell = pd.factorize(period)[0]
     for column in places:
-        cell = pd.factorize(cell * (len(table.body) + 1) + places_in(table, column)[rows] + 1)[0]
+        cell = pd.factorize(cell * (len(table.body) + 1) + place_numbers(table, column)[rows] + 1)[
+            0
+        ]
     first = first_of_each(cell)
     sums, which = np.unique(np.bincount(cell, weights[rows]), return_inverse=True)
 
@@ -60,7 +73,7 @@ def counted_table(table: Table) -> Table:
         table.mention(f"Rows were counted whatever their {listed(map(table.title, unused), 12)}.")
     dates = " and ".join(table.names[column] for column in time.values())
     cases = table.options.cases_column or "cases"
-    settled: dict[str, object] = {
+    new_options: dict[str, object] = {
         "date_column": dates,
         "cases_column": cases,
         "calendar": "gregorian",
@@ -77,7 +90,7 @@ def counted_table(table: Table) -> Table:
         body=table.body[:, places],
         headings=[table.headings[column] for column in places],
         column_numbers=table.column_numbers[places],
-        options=table.options.model_copy(update=settled),
+        options=table.options.model_copy(update=new_options),
         origins=table.origins
         and replace(table.origins, has_column=table.origins.has_column[:, places]),
         indents={},
@@ -92,18 +105,18 @@ def counted_table(table: Table) -> Table:
 
 
 def _place_columns(table: Table, columns: Columns) -> list[int]:
-    """The column of places, and then those that give its codes and its parents."""
+    """Return the column of places, and then those that give its codes and its parents."""
     rows = np.arange(len(table.body))
     summed = [table.find(name, "--sum-over") for name in table.options.sum_over]
     candidates = columns.places + names_of_codes(table, columns)
     candidates = [c for c in candidates if c not in summed and not _is_unread(table, c)]
     # A finer column that is often blank would lose those cases.
     whole = [c for c in candidates if np.count_nonzero(table.body[:, c]) >= 0.95 * len(rows)]
-    chosen = finest(table, whole or candidates, rows, {})
+    chosen = finest_place_column(table, whole or candidates, rows, {})
     if chosen is None:
         return []
     others = [c for c in candidates if c != chosen and not is_finer(table, c, chosen, rows)]
-    crossing = [column for column in others if crosses(table, chosen, column)]
+    crossing = [column for column in others if crosses_parents(table, chosen, column)]
     if crossing and table.options.location_column is None:
         raise table.error(
             f"the cases could be counted by {listed(map(table.title, [chosen, *crossing]))}. "
@@ -113,13 +126,17 @@ def _place_columns(table: Table, columns: Columns) -> list[int]:
 
 
 def _is_unread(table: Table, column: int) -> bool:
+    """Return whether a column's cells were dropped on reading, since they differ on most rows."""
     return bool((table.texts == UNREAD)[table.body[:, column]].any())
 
 
 def _check_rows_are_cases(table: Table, columns: Columns) -> None:
+    """Refuse, or warn of, rows that may not be one case each: counts, or negative tests."""
     options = table.options
-    for column in columns.values if options.cases_column is None else ():
-        name, cells = table.names[column], set(content(table, column))
+    unweighted = columns.values if options.cases_column is None else []
+    for column in unweighted:
+        name = table.names[column]
+        cells = set(sample_content(table, column))
         numbering = words.is_code(name) or len(table.labels(column)[1]) == len(table.body) > 50
         if (
             words.quantity(name) == "cases"
@@ -136,7 +153,7 @@ def _check_rows_are_cases(table: Table, columns: Columns) -> None:
         name = table.names[column]
         if fold(name) in chosen:
             continue
-        if label := negative_in(table, column):
+        if label := negative_label(table, column):
             way_out = f"Leave them out with --where {quoted(f'{name}!={label}', 200)}."
             if not chosen and (words.has(name, _RESULTS | words.TESTED)):
                 raise table.error(f"negative tests are not cases. {way_out}", column=column)
@@ -149,8 +166,12 @@ def _check_rows_are_cases(table: Table, columns: Columns) -> None:
 
 
 def _settle_repeats(table: Table) -> None:
-    """Two patients can have equal rows, unless a column numbers them. Two exports can overlap."""
-    repeats, rows = table.options.repeats, np.arange(len(table.body))
+    """Deal with rows that are equal in every column: drop them, refuse them or warn of them.
+
+    Two patients can have equal rows, unless a column numbers them. Two exports can overlap.
+    """
+    repeats = table.options.repeats
+    rows = np.arange(len(table.body))
     if repeats == "sum" or table.fingerprints is None:
         return
     codes = pd.factorize(table.fingerprints)[0]
@@ -187,11 +208,12 @@ def _settle_repeats(table: Table) -> None:
 
 
 def _weights(table: Table) -> Floats:
+    """Return the number of cases in each row: 1, or the value under --cases-column."""
     rows = np.arange(len(table.body))
     if table.options.cases_column is None:
         return np.ones(len(rows))
     column = table.find(table.options.cases_column, "--cases-column")
-    values = numbers_in(table, rows, np.full_like(rows, column), whole=True).values
+    values = read_numbers(table, rows, np.full_like(rows, column), whole=True).values
     if (wrong := ~((values >= 0) & (values % 1 == 0))).any():
         row = int(wrong.argmax())
         problem = f"{quoted(table.cell(row, column))} is not a number of cases. Correct it."
@@ -199,18 +221,20 @@ def _weights(table: Table) -> Floats:
     return values
 
 
-def _periods(
+def _row_periods(
     table: Table, time: dict[str, int], in_title: dict[str, str]
 ) -> tuple[Calendar, Integers, Flags]:
-    """The period of each row, and whether it has one."""
-    unit, column = table.options.count_rows, list(time.values())[-1]
+    """Return the calendar, the period of each row, and whether the row has one."""
+    unit = table.options.count_rows
+    column = list(time.values())[-1]
     assert unit is not None
     codes, first = table.combinations(list(time.values()), np.arange(len(table.body)))
     missing = set(map(fold, table.options.missing))
     stamps, texts, dated = [], [], []
     for code, row in enumerate(first.tolist()):
         pieces = {kind: table.cell(row, at) for kind, at in time.items()}
-        stamp, text = composed(pieces | in_title), " ".join(pieces.values())
+        stamp = compose_period(pieces | in_title)
+        text = " ".join(pieces.values())
         if any(fold(piece) in missing for piece in pieces.values()):
             continue
         if stamp and stamp.year is not None:
@@ -218,17 +242,17 @@ def _periods(
             texts.append(text)
             dated.append(code)
         elif not any(
-            is_mark(piece) or words.is_unknown(piece) or words.total_of(piece) is not None
+            is_missing_mark(piece) or words.is_unknown(piece) or words.total_of(piece) is not None
             for piece in pieces.values()
         ):
             way_out = " To leave such rows out, give the cell to --missing."
             raise table.error(not_a_period(text, stamp) + way_out, row, column)
     if not stamps:
         raise table.error("no row has a date. Check --date-column.", column=column)
-    written = Written(
+    written = WrittenPeriods(
         table, stamps, texts, table.names[column], lambda at: (int(first[dated[at]]), column)
     )
-    calendar, numbers = placed(written, counted_by=unit)
+    calendar, numbers = assign_periods(written, counted_by=unit)
     if IN_A_YEAR[calendar.unit] < IN_A_YEAR[unit]:
         raise written.error(0, f"is a whole {calendar.unit}. Give --count-rows {calendar.unit}.")
     if calendar.unit != unit:
@@ -237,14 +261,22 @@ def _periods(
         weeks = Calendar("week", WEEK_STARTS[table.options.week_start] or 0)
         longer = weeks if unit == "week" else Calendar(unit, system=calendar.system)
         calendar, numbers = longer, longer.number(calendar.middle(numbers))
-    period, known = np.zeros(len(first), np.int64), np.zeros(len(first), bool)
-    period[dated], known[dated] = numbers, True
+    period = np.zeros(len(first), np.int64)
+    known = np.zeros(len(first), bool)
+    period[dated] = numbers
+    known[dated] = True
     return calendar, period[codes], known[codes]
 
 
-def _with(table: Table, known: Flags, weights: Floats, what: str, column: int, flag: str) -> Flags:
-    """The rows that have a date, or a place, if most do."""
-    lost, rows = weights[~known].sum(), np.flatnonzero(~known & (weights > 0))
+def _check_lost_cases(
+    table: Table, known: Flags, weights: Floats, what: str, column: int, flag: str
+) -> Flags:
+    """Return `known`, after warning of the cases in rows that lack a date or a place.
+
+    Raises `InputError` if too many do. `what` is "date" or "place".
+    """
+    lost = weights[~known].sum()
+    rows = np.flatnonzero(~known & (weights > 0))
     cases = counted(int(lost), "case")
     if lost > MOST_ADRIFT * weights.sum():
         raise table.error(

@@ -1,4 +1,4 @@
-"""A short table of dated entries, such as the rounds of a campaign."""
+"""Read a short table of dated entries, such as the rounds of a campaign."""
 
 from pathlib import Path
 from typing import Any
@@ -8,21 +8,22 @@ import numpy as np
 from jaxmal.data.files.table import Table
 from jaxmal.data.notes import Notes
 from jaxmal.data.options import ReadOptions
-from jaxmal.data.periods.dates import Written, date_readings
-from jaxmal.data.periods.spellings import stamp_of
-from jaxmal.data.tables.numerals import numbers_in
-from jaxmal.data.tables.opening import joined_table
+from jaxmal.data.periods.dates import WrittenPeriods, date_readings
+from jaxmal.data.periods.spellings import parse_period
+from jaxmal.data.tables.numerals import read_numbers
+from jaxmal.data.tables.opening import read_side_table
 from jaxmal.data.text import fold, quoted
 
 
 def read_listing(
     path: Path, text_columns: tuple[str, ...], only: tuple[str, ...] | None = None
 ) -> list[tuple[str, dict[str, Any]]]:
-    """Each row's place in the file, and its filled cells by column: `date`, text, or numbers.
+    """Return, for each row, where it is in the file and its filled cells by column.
 
-    With `only`, any other column is passed over.
+    The column `date` holds days, `text_columns` hold text, and the others hold numbers. With
+    `only`, any column that is not in it is passed over.
     """
-    table = joined_table(path, ReadOptions(), Notes())
+    table = read_side_table(path, ReadOptions(), Notes())
     rows = np.arange(len(table.body))
     columns: dict[str, list[Any]] = {}
     for column, name in enumerate(fold(name).replace(" ", "_") for name in table.names):
@@ -36,7 +37,7 @@ def read_listing(
         elif name in text_columns:
             columns[name] = [cell or None for cell in cells]
         elif name:
-            numbers = numbers_in(table, rows, np.full(len(rows), column), whole=False)
+            numbers = read_numbers(table, rows, np.full(len(rows), column), whole=False)
             for row in np.flatnonzero(numbers.unreadable | numbers.dashes).tolist():
                 raise table.error(f"{quoted(cells[row])} is not a number.", row, column)
             columns[name] = [
@@ -53,15 +54,18 @@ def read_listing(
 
 
 def _dates(table: Table, column: int, cells: list[str]) -> list[Any]:
+    """Return a column's cells as days. Raises if one is no day, or their order is ambiguous."""
     stamps = []
     for row, cell in enumerate(cells):
-        stamp = stamp_of(cell)
+        stamp = parse_period(cell)
         if stamp is None or stamp.kind not in ("date", "slashed") or stamp.until:
             raise table.error(
                 f"{quoted(cell)} is not a day. Write it as in 2021-06-15.", row, column
             )
         stamps.append(stamp)
-    readings = date_readings(Written(table, stamps, cells, "date", lambda row: (row, column)))
+    readings = date_readings(
+        WrittenPeriods(table, stamps, cells, "date", lambda row: (row, column))
+    )
     if len(readings) > 1:
         raise table.error(
             "the day or the month could come first. Write dates as in 2021-06-15.", column=column

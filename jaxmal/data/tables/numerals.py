@@ -1,4 +1,4 @@
-"""Numbers as they are written: separators, decimal commas and marks for what is missing."""
+"""Parse numbers as they are written: separators, decimal commas and marks for what is missing."""
 
 import re
 from contextlib import suppress
@@ -13,7 +13,7 @@ from jaxmal.data.arrays import Flags, Floats, Integers
 from jaxmal.data.files.table import Table
 from jaxmal.data.text import fold, listed, quoted
 
-Mark = Literal["point", "comma"]
+DecimalMark = Literal["point", "comma"]
 
 _DASHES = frozenset(("-", "--", "---", "–", "—", "−", "‐"))
 _MISSING = frozenset(
@@ -27,6 +27,7 @@ _MISSING = frozenset(
 
 
 def _style(decimal: str, grouping: str) -> re.Pattern[str]:
+    """Return the pattern of a number with these decimal and grouping marks."""
     # Groups of two before the last are Indian: 1,23,456.
     grouped = (
         rf"[1-9]\d{{0,2}}(?:[{grouping} '’]\d{{3}})+|[1-9]\d?(?:{grouping}\d\d)+{grouping}\d{{3}}"
@@ -45,22 +46,23 @@ _INTERVAL = re.compile(r"(\d[\d., ]*?) ?[\[(][\d., ]+(?:[-–—]|to)[\d., ]+[\]
 
 
 def is_number(text: str) -> bool:
+    """Return whether a cell is a number, with either a decimal point or a decimal comma."""
     return bool(_STYLES["point"].fullmatch(text) or _STYLES["comma"].fullmatch(text))
 
 
 def before_interval(text: str) -> str:
-    """The estimate in "41 200 [40 300 - 42 100]"."""
-    found = _INTERVAL.fullmatch(text)
-    return found[1] if found else text
+    """Return the estimate in a cell such as "41 200 [40 300 - 42 100]". Other text is unchanged."""
+    match = _INTERVAL.fullmatch(text)
+    return match[1] if match else text
 
 
 def whole_digits(text: str) -> str:
-    """The digits of a count, for a rough look before the style of its column is known."""
+    """Return the digits of a count, or "", for a rough look before its column's style is known."""
     return re.sub(r"[.,]\d\d?$|\D", "", text) if is_number(text) else ""
 
 
-def is_mark(text: str) -> bool:
-    """Whether a cell is blank, a dash, or a usual mark for a missing value."""
+def is_missing_mark(text: str) -> bool:
+    """Return whether a cell is blank, a dash, or a usual mark for a missing value."""
     return text in _DASHES or text.lower() in _MISSING
 
 
@@ -74,13 +76,16 @@ class Numbers:
     percent: bool
 
 
-def numbers_in(table: Table, rows: Integers, columns: Integers, whole: bool) -> Numbers:
-    """Read cells that share one style of writing. `whole` says that they count people."""
+def read_numbers(table: Table, rows: Integers, columns: Integers, whole: bool) -> Numbers:
+    """Read the cells at `rows[i], columns[i]` as numbers that share one style of writing.
+
+    `whole` says that they count people, which helps to tell 1.204 from 1,204.
+    """
     if table.origins and len(rows) and np.ptp(table.origins.of_row[rows]):
-        return _by_origin(table, rows, columns, whole)
+        return _read_by_file(table, rows, columns, whole)
     which, distinct = pd.factorize(table.body[rows, columns])
     texts: list[str] = table.texts[distinct].tolist()
-    marks, dashes = _marks(table, texts)
+    marks, dashes = _missing_marks(table, texts)
     is_numeral = np.array([text not in marks for text in texts], bool)
     numerals: list[str] = table.texts[distinct[is_numeral]].tolist()
     mark, doubtful = _decimal_mark(table, numerals, whole)
@@ -97,7 +102,7 @@ def numbers_in(table: Table, rows: Integers, columns: Integers, whole: bool) -> 
         table.note(f"Read {quoted(doubtful)} as {meant:g}, and so on (--decimal).")
 
     values = np.full(len(texts), np.nan)
-    values[is_numeral] = _values(numerals, mark)
+    values[is_numeral] = _to_floats(numerals, mark)
     unreadable = is_numeral & ~np.isfinite(values)
     percent = "%" in "".join(numerals)
     if percent and whole:
@@ -107,18 +112,18 @@ def numbers_in(table: Table, rows: Integers, columns: Integers, whole: bool) -> 
     return Numbers(values[which], is_dash[which], unreadable[which], percent)
 
 
-def numbers_under(table: Table, column: int, whole: bool) -> Floats:
-    """All of one column, with NaN for what is missing. Any other text is refused."""
+def read_number_column(table: Table, column: int, whole: bool) -> Floats:
+    """Read a whole column as numbers, with NaN for what is missing. Any other text is refused."""
     rows = np.arange(len(table.body))
-    numbers = numbers_in(table, rows, np.full_like(rows, column), whole)
+    numbers = read_numbers(table, rows, np.full_like(rows, column), whole)
     for row in np.flatnonzero(numbers.unreadable)[:1].tolist():
         cell = quoted(table.cell(row, column))
         raise table.error(f"{cell} is not a number. Correct it, or leave it blank.", row, column)
     return numbers.values
 
 
-def _by_origin(table: Table, rows: Integers, columns: Integers, whole: bool) -> Numbers:
-    """Each file has its own style."""
+def _read_by_file(table: Table, rows: Integers, columns: Integers, whole: bool) -> Numbers:
+    """Read the cells of each stacked file separately, since each has its own style."""
     assert table.origins
     origin = table.origins.of_row[rows]
     dashes, unreadable = np.zeros((2, len(rows)), bool)
@@ -127,50 +132,56 @@ def _by_origin(table: Table, rows: Integers, columns: Integers, whole: bool) -> 
     for at in np.split(order, np.flatnonzero(np.diff(origin[order])) + 1):
         alone = copy(table)
         alone.separator = table.origins.separators[origin[at[0]]]
-        own = numbers_in(alone, rows[at], columns[at], whole)
-        numbers.values[at], numbers.dashes[at] = own.values, own.dashes
-        numbers.unreadable[at] = own.unreadable
-        numbers.percent |= own.percent
+        of_file = read_numbers(alone, rows[at], columns[at], whole)
+        numbers.values[at] = of_file.values
+        numbers.dashes[at] = of_file.dashes
+        numbers.unreadable[at] = of_file.unreadable
+        numbers.percent |= of_file.percent
     return numbers
 
 
-def _marks(table: Table, texts: list[str]) -> tuple[set[str], set[str]]:
-    """The texts that stand for no number, and those of them that are dashes."""
+def _missing_marks(table: Table, texts: list[str]) -> tuple[set[str], set[str]]:
+    """Return the texts that stand for no number, and those of them that are dashes."""
     declared = {fold(mark) for mark in table.options.missing}
-    marks = {text for text in texts if not text[-1:].isdigit() and is_mark(text)}
+    marks = {text for text in texts if not text[-1:].isdigit() and is_missing_mark(text)}
     marks |= {text for text in texts if fold(text) in declared} if declared else set()
     if written := sorted(marks - _DASHES - {""}):
         table.mention(f"Read as missing: {listed(map(quoted, written))}.")
     return marks, {mark for mark in marks & _DASHES if fold(mark) not in declared}
 
 
-def _values(numerals: list[str], mark: Mark) -> list[float]:
-    """NaN for what is no number in this style."""
+def _to_floats(numerals: list[str], mark: DecimalMark) -> list[float]:
+    """Return the value of each numeral, or NaN if it is no number with this decimal mark."""
     # Plain digits need no pattern, which matters in a column of a million measurements.
     if mark == "point" and not re.search(r"[^0-9.-]", "".join(numerals)):
         with suppress(ValueError):
             return list(map(float, numerals))
-    fits, to_plain = _STYLES[mark].fullmatch, _TO_PLAIN[mark]
+    fits = _STYLES[mark].fullmatch
+    to_plain = _TO_PLAIN[mark]
     return [float(text.translate(to_plain)) if fits(text) else np.nan for text in numerals]
 
 
-def _decimal_mark(table: Table, numerals: list[str], whole: bool) -> tuple[Mark | None, str]:
-    """The decimal mark, if it can be told, and a number such as 1,204 that depends on it."""
+def _decimal_mark(table: Table, numerals: list[str], whole: bool) -> tuple[DecimalMark | None, str]:
+    """Return the decimal mark, or None if it cannot be told, and a number that depends on it.
+
+    That number is one such as "1,204", or "" if there is none.
+    """
     marked = [text for text in numerals if "." in text or "," in text]
     two_ways = list(filter(_TWO_WAYS.fullmatch, marked))
-    example, given = next(iter(two_ways), ""), table.options.decimal
-    if given and not table.joined:
-        return given, example
+    example = next(iter(two_ways), "")
+    chosen = table.options.decimal
+    if chosen and not table.side_file:
+        return chosen, example
     if shown := _mark_shown(marked, set(two_ways)):
         return shown, example
-    if given or not example:
-        return given or "point", example
+    if chosen or not example:
+        return chosen or "point", example
 
     used = {text.rstrip(" %")[-4] for text in two_ways}
     if len(used) > 1:
         return None, example
-    as_decimal: Mark = "point" if used == {"."} else "comma"
-    as_thousands: Mark = "comma" if used == {"."} else "point"
+    as_decimal: DecimalMark = "point" if used == {"."} else "comma"
+    as_thousands: DecimalMark = "comma" if used == {"."} else "point"
     bare = [len(text) for text in numerals if text.isdecimal() and text.strip("0")]
     if whole and bare and max(bare) < 4:
         # 987 beside 1.204: a format with three decimals would have written 987.000.
@@ -186,12 +197,14 @@ def _decimal_mark(table: Table, numerals: list[str], whole: bool) -> tuple[Mark 
     return None, example
 
 
-def _mark_shown(marked: list[str], two_ways: set[str]) -> Mark | None:
-    """The decimal mark that most of the numbers that can be read only one way have."""
+def _mark_shown(marked: list[str], two_ways: set[str]) -> DecimalMark | None:
+    """Return the decimal mark of most of the numbers that can be read only one way, or None."""
     telling = [text for text in marked if text not in two_ways]
     step = len(telling) // 2000 + 1
     point, comma = (
         sum(bool(_STYLES[mark].fullmatch(text)) for text in telling[::step])
         for mark in ("point", "comma")
     )
-    return None if not point + comma else "point" if point >= comma else "comma"
+    if not point + comma:
+        return None
+    return "point" if point >= comma else "comma"

@@ -1,4 +1,4 @@
-"""From paths or DataFrames to the layout of their table."""
+"""Open paths or DataFrames as a table, and work out its layout."""
 
 from collections.abc import Container, Sequence
 from contextlib import suppress
@@ -11,14 +11,14 @@ from jaxmal.data import limits
 from jaxmal.data.files.dhis2 import check_pages
 from jaxmal.data.files.grid import Grid
 from jaxmal.data.files.sources import file_grids, frame_grid
-from jaxmal.data.files.table import Known, Table
+from jaxmal.data.files.table import KnownPlaces, Table
 from jaxmal.data.notes import Notes, Rank
 from jaxmal.data.options import ReadOptions
-from jaxmal.data.tables.columns import columns_of
-from jaxmal.data.tables.headers import table_in
-from jaxmal.data.tables.layout import Layout, layout_of
-from jaxmal.data.tables.line_lists import counted_table
-from jaxmal.data.tables.stacking import Piece, stacked
+from jaxmal.data.tables.columns import classify_columns
+from jaxmal.data.tables.headers import find_table
+from jaxmal.data.tables.layout import Layout, infer_layout
+from jaxmal.data.tables.line_lists import count_line_list
+from jaxmal.data.tables.stacking import SourceTable, stack_tables
 from jaxmal.data.tables.time_axis import time_axis
 from jaxmal.data.text import counted, fold, listed, quoted
 
@@ -27,17 +27,20 @@ Sources = Source | Sequence[Source]
 
 
 def case_layout(sources: Sources, options: ReadOptions, notes: Notes) -> Layout:
+    """Open the sources of the cases as one table, and return its layout."""
     return dated_layout(case_table(sources, options, notes))
 
 
 def case_table(sources: Sources, options: ReadOptions, notes: Notes) -> Table:
-    return stacked(_pieces(sources, options, notes))
+    """Open the sources of the cases, and stack their files and sheets into one table."""
+    return stack_tables(_source_tables(sources, options, notes))
 
 
 def dated_layout(table: Table) -> Layout:
+    """Return the layout of a table of cases, which must have periods. A line list is counted."""
     if table.options.count_rows:
-        table = counted_table(table)
-    layout = layout_of(table, {})
+        table = count_line_list(table)
+    layout = infer_layout(table, {})
     if not layout.time:
         names = listed(map(table.title, range(len(table.names))), 12)
         raise table.error(
@@ -48,71 +51,83 @@ def dated_layout(table: Table) -> Layout:
     return layout
 
 
-def _pieces(sources: Sources, options: ReadOptions, notes: Notes) -> list[Piece]:
-    found: list[tuple[Grid, str]] = []
-    given = _each(sources)
-    for at, source in enumerate(given, 1):
+def _source_tables(sources: Sources, options: ReadOptions, notes: Notes) -> list[SourceTable]:
+    """Return the table of each file, sheet or DataFrame that is to be read."""
+    named_grids: list[tuple[Grid, str]] = []
+    distinct = _distinct_sources(sources)
+    for at, source in enumerate(distinct, 1):
         if isinstance(source, pd.DataFrame):
-            name = "The DataFrame" if len(given) == 1 else f"DataFrame {at}"
-            found.append((frame_grid(source, name, options.count_rows is not None), ""))
+            name = "The DataFrame" if len(distinct) == 1 else f"DataFrame {at}"
+            named_grids.append((frame_grid(source, name, options.count_rows is not None), ""))
         else:
             grids = file_grids(source, options, notes)
             if options.sheet is None:
                 grids = [_one_sheet(grids, source, notes, joined=False)]
             elif len(grids) > 1:
                 grids = _sheets_with_data(grids, source, options, notes)
-            found += [(grid, source.stem) for grid in grids]
-        cells = sum(grid.cells.size for grid, _ in found)
-        if len(found) > limits.MOST_SOURCES or cells > limits.MOST_CELLS:
+            named_grids += [(grid, source.stem) for grid in grids]
+        cells = sum(grid.cells.size for grid, _ in named_grids)
+        if len(named_grids) > limits.MOST_SOURCES or cells > limits.MOST_CELLS:
             raise InputError(
-                f"{found[-1][0].source} takes the files over the limit of {limits.MOST_SOURCES:,} "
-                f"sheets or {limits.MOST_CELLS:,} cells in all. Give fewer."
+                f"{named_grids[-1][0].source} takes the files over the limit of "
+                f"{limits.MOST_SOURCES:,} sheets or {limits.MOST_CELLS:,} cells in all. Give fewer."
             )
-    check_pages([grid for grid, _ in found])
-    return [Piece(table_in(grid, options, notes), stem, grid.sheet) for grid, stem in found]
+    check_pages([grid for grid, _ in named_grids])
+    return [
+        SourceTable(find_table(grid, options, notes), stem, grid.sheet)
+        for grid, stem in named_grids
+    ]
 
 
-def _each(sources: Sources) -> list[Path | pd.DataFrame]:
-    """Each file once, however often it is named."""
+def _distinct_sources(sources: Sources) -> list[Path | pd.DataFrame]:
+    """Return each file or DataFrame once, however often it is named, with wildcards expanded."""
     several = list(sources) if isinstance(sources, list | tuple) else [sources]
     if not 0 < len(several) <= limits.MOST_SOURCES:
         raise InputError(f"Give from 1 to {limits.MOST_SOURCES:,} files, not {len(several):,}.")
-    found: dict[Path | int, Path | pd.DataFrame] = {}
+    distinct: dict[Path | int, Path | pd.DataFrame] = {}
     size = 0
     for source in several:
         if isinstance(source, pd.DataFrame):
-            found[id(source)] = source
+            distinct[id(source)] = source
         elif isinstance(source, str | Path):
-            for path in _matching(Path(source).expanduser()):
+            for path in _expand_wildcard(Path(source).expanduser()):
                 same = path
                 with suppress(OSError, ValueError):  # Reading it will say what is wrong.
-                    same, size = path.resolve(), size + path.stat().st_size
-                found.setdefault(same, path)
+                    same = path.resolve()
+                    size = size + path.stat().st_size
+                distinct.setdefault(same, path)
         else:
             kind = type(source).__name__
             raise InputError(f"Cases are read from a path or a DataFrame, not {kind}.")
-    if len(found) > 1 and size > limits.MOST_BYTES:
+    if len(distinct) > 1 and size > limits.MOST_BYTES:
         limit = limits.MOST_BYTES // 10**6
         raise InputError(f"The files are over the limit of {limit} MB in all. Give fewer.")
-    return list(found.values())
+    return list(distinct.values())
 
 
-def _matching(path: Path) -> list[Path]:
-    """Windows and study files leave a star unexpanded. Excel's lock files begin with "~$"."""
+def _expand_wildcard(path: Path) -> list[Path]:
+    """Return the files that a name with a star matches, without Excel's lock files ("~$").
+
+    Windows and study files leave a star unexpanded.
+    """
     if "*" not in path.name or "**" in path.name:
         return [path]
     return sorted(p for p in path.parent.glob(path.name) if not p.name.startswith("~$")) or [path]
 
 
-def joined_table(
+def read_side_table(
     path: Path,
     options: ReadOptions,
     notes: Notes,
     of_names: bool = False,
     known: Container[str] = (),
 ) -> Table:
-    """A file to join. "book.xlsx#Population" names a sheet."""
-    path, sheet = path.expanduser(), None
+    """Open a file that is to be joined to the cases.
+
+    "book.xlsx#Population" names a sheet. `of_names` and `known` are as for `find_table`.
+    """
+    path = path.expanduser()
+    sheet = None
     name = path.name
     if "#" in name and not path.is_file():
         stem, _, sheet = name.rpartition("#")
@@ -120,7 +135,7 @@ def joined_table(
     grids = file_grids(path, options.model_copy(update={"sheet": sheet}), notes)
     grid = _one_sheet(grids, path, notes, joined=True)
     check_pages([grid])
-    table = table_in(grid, options, notes, name, of_names, known)
+    table = find_table(grid, options, notes, name, of_names, known)
     # --where and --sum-over apply to a joined file as far as it has their columns.
     present = set(map(fold, table.names))
     where = {column: value for column, value in options.where.items() if fold(column) in present}
@@ -129,8 +144,11 @@ def joined_table(
     return table
 
 
-def layout_to_join(table: Table, known: Known) -> Layout:
-    """A first row with no readable number looks like a header, and its place would be lost."""
+def side_table_layout(table: Table, known: KnownPlaces) -> Layout:
+    """Return the layout of a side table, unless a row of data was taken for its header.
+
+    A first row with no readable number looks like a header, and its place would be lost.
+    """
     for column, name in enumerate(table.names):
         weight = known.get(fold(name))
         if weight and any(known.get(fold(cell)) == weight for cell in table.sample(column)):
@@ -138,11 +156,11 @@ def layout_to_join(table: Table, known: Known) -> Layout:
                 f"the row of {quoted(name)} stands where the header should. Correct any number in "
                 "it that cannot be read, or add a row above it that names the columns."
             )
-    return layout_of(table, known)
+    return infer_layout(table, known)
 
 
 def _one_sheet(grids: list[Grid], path: Path, notes: Notes, joined: bool) -> Grid:
-    """The only sheet that could hold the table."""
+    """Return the only sheet that could hold the table. Raises `InputError` if there are several."""
     filled = [grid for grid in grids if grid.cells.any()]
     if not filled:
         raise InputError(f"{path} is empty.")
@@ -161,28 +179,31 @@ def _one_sheet(grids: list[Grid], path: Path, notes: Notes, joined: bool) -> Gri
 def _sheets_with_data(
     grids: list[Grid], path: Path, options: ReadOptions, notes: Notes
 ) -> list[Grid]:
-    kept = [
+    """Return the sheets that hold counts, and note the others."""
+    with_data = [
         grid
         for grid in grids
         if _may_hold_data(grid, dated=False) or (options.count_rows and _is_table(grid))
     ]
-    if not kept:
+    if not with_data:
         raise InputError(f"{path} has no sheet with counts.")
-    sheets = {grid.sheet for grid in kept}
+    sheets = {grid.sheet for grid in with_data}
     if rest := [quoted(g.sheet) for g in grids if g.sheet not in sheets and g.cells.any()]:
         notes.add(f"Skipped {counted(len(rest), 'sheet')} without counts: {listed(rest)}.")
-    return kept
+    return with_data
 
 
 def _is_table(grid: Grid, rows: int = 2) -> bool:
+    """Return whether at least `rows` rows of a grid have more than one filled cell."""
     return int((grid.cells.astype(bool).sum(axis=1) > 1).sum()) >= rows
 
 
 def _may_hold_data(grid: Grid, dated: bool) -> bool:
+    """Return whether a grid has a table with values, and with periods too if `dated`."""
     try:
-        table = table_in(grid, ReadOptions(), Notes())
+        table = find_table(grid, ReadOptions(), Notes())
         table.body = table.body.copy()  # Sorting the columns fills in labels.
-        columns = columns_of(table)
+        columns = classify_columns(table)
         return bool(columns.values and (not dated or time_axis(table, columns)))
     except InputError:
         # A broken table still counts, or its faults would send us to another sheet unseen.

@@ -1,4 +1,7 @@
-"""A measure as a matrix of places by periods: repeats dropped, parts added, gaps kept."""
+"""Turn a measure's records into an array of places by periods.
+
+Repeats are dropped, parts such as sexes are added up, and gaps stay NaN.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -12,23 +15,27 @@ from jaxmal.data.files.grid import BLANK
 from jaxmal.data.options import is_cleaned
 from jaxmal.data.periods.calendar import Calendar
 from jaxmal.data.periods.months import PAGUME
-from jaxmal.data.periods.timeline import placed
+from jaxmal.data.periods.timeline import assign_periods
 from jaxmal.data.tables.layout import Layout
-from jaxmal.data.tables.records import Melted, Records, is_counted, refuse_any
-from jaxmal.data.tables.repeats import distinct_known, every_known
+from jaxmal.data.tables.records import MeltedMeasure, Records, is_counted, refuse_any
+from jaxmal.data.tables.repeats import distinct_records, records_to_sum
 from jaxmal.data.text import counted
 
 
-def data_records(layout: Layout, melted: Melted) -> tuple[Records, Calendar | None]:
-    """The records that are neither totals nor adrift, with period numbers as their stamps."""
-    kept = is_counted(layout, melted.records)
-    records = melted.records if kept.all() else melted.records[kept]
+def data_records(layout: Layout, melted: MeltedMeasure) -> tuple[Records, Calendar | None]:
+    """Return the records that have a place and a period and are not totals, and their calendar.
+
+    The `stamp` of each is now the number of its period. The calendar is None if there are no
+    periods.
+    """
+    is_data = is_counted(layout, melted.records)
+    records = melted.records if is_data.all() else melted.records[is_data]
     records = replace(records, value=records.value.copy())
     if not len(records):
         raise layout.table.error("no row has a place, a period and a value that is not a total.")
     if melted.written is None:
         return records, None
-    calendar, numbers = placed(melted.written)
+    calendar, numbers = assign_periods(melted.written)
     if calendar.system == "ethiopian" and calendar.unit == "month":
         thirteenth = [s.part == PAGUME and not s.until for s in melted.written.stamps]
         records.pagume = np.array(thirteenth)[records.stamp]
@@ -37,11 +44,12 @@ def data_records(layout: Layout, melted: Melted) -> tuple[Records, Calendar | No
 
 
 def refuse_unreadable(layout: Layout, records: Records) -> None:
+    """Raise `InputError` for the first record that could not be read as a number."""
     problem = "cannot be read as a number. Correct it, give it to --missing, or check --decimal."
     refuse_any(layout, records, records.unreadable, problem)
 
 
-def matrix(
+def to_matrix(
     layout: Layout,
     records: Records,
     shape: tuple[int, Integers],
@@ -49,7 +57,7 @@ def matrix(
     combine: Callable[[Floats, Integers, int], Floats],
     counts: bool = False,
 ) -> Floats:
-    """The records of `shape[0]` places over the periods `shape[1]`.
+    """Return the records as an array of `shape[0]` places by the periods `shape[1]`.
 
     Where a value has parts, `combine` takes their values, their cells and the number of cells.
     The result is missing unless every part that its place ever reports is known, or blank counts
@@ -72,9 +80,9 @@ def matrix(
     key = cell * (part.max() + 1) + part
     adding = counts and options.repeats == "sum"
     known = (
-        every_known(layout, records, key)
+        records_to_sum(layout, records, key)
         if adding
-        else distinct_known(layout, records, key, counts)
+        else distinct_records(layout, records, key, counts)
     )
     parted = part.any() or adding
     if counts and parted:
@@ -90,7 +98,7 @@ def matrix(
     if not adding and lacking.any():
         lacking[lacking] = ~np.isin(key[lacking], key[known])
     if counts and options.blank == "zero":
-        return _with_zeros(layout, records, result, cell, part, lacking).reshape(places, -1)
+        return _blanks_as_zero(layout, records, result, cell, part, lacking).reshape(places, -1)
     if not parted:
         return result.reshape(places, -1)
     reporting = pd.unique(records.place[known] * (part.max() + 1) + part[known]) // (part.max() + 1)
@@ -100,11 +108,12 @@ def matrix(
     if adding:
         partial[cell[lacking]] |= received[cell[lacking]] > 0
     elif counts and is_cleaned(options) and partial.any():
-        kept = partial & ~_lacks_main_part(layout, records, known, cell, lacking, size)
-        partial &= ~kept
-        if kept.any():
+        tolerated = partial & ~_lacks_main_part(layout, records, known, cell, lacking, size)
+        partial &= ~tolerated
+        if tolerated.any():
             layout.table.note(
-                f"In {counted(int(kept.sum()), 'sum')} a lesser part was blank, and counts as 0."
+                f"In {counted(int(tolerated.sum()), 'sum')} a lesser part was blank, and counts as "
+                "0."
             )
     if counts and partial.any():
         layout.table.warn(
@@ -117,7 +126,7 @@ def matrix(
 def _lacks_main_part(
     layout: Layout, records: Records, known: Integers, cell: Integers, lacking: Flags, size: int
 ) -> Flags:
-    """The sums that a blank part leaves in doubt, or that have a part marked as missing.
+    """Flag the sums that a blank part leaves in doubt, or that have a part marked as missing.
 
     A report without its few slides still came. One without its rapid tests did not, if they are
     the largest part of all and most of this place's count.
@@ -136,10 +145,10 @@ def _lacks_main_part(
     return doubtful
 
 
-def _with_zeros(
+def _blanks_as_zero(
     layout: Layout, records: Records, sums: Floats, cell: Integers, part: Integers, lacking: Flags
 ) -> Floats:
-    """Blank and absent counts as zero. One that is marked as missing still is."""
+    """Return the sums with blank and absent counts as zero. Those marked as missing stay NaN."""
     table = layout.table
     marked = lacking & (table.body[records.row, records.column] != BLANK)
     blank = pd.unique(cell[lacking] * (part.max() + 1) + part[lacking]) // (part.max() + 1)
@@ -148,8 +157,11 @@ def _with_zeros(
     unreported[cell[marked]] = True
     zeros = np.isnan(sums) & ~unreported
     if not table.options.count_rows:
-        read = [counted(int(zeros.sum()), "blank or absent count")] * bool(zeros.any())
-        read += ["the blank or absent parts of sums"] * bool(part.any())
+        read = []
+        if zeros.any():
+            read.append(counted(int(zeros.sum()), "blank or absent count"))
+        if part.any():
+            read.append("the blank or absent parts of sums")
         if read:
             table.warn(f"Read as zero: {', and '.join(read)}.")
         if unreported.any():
@@ -161,7 +173,10 @@ def _with_zeros(
 def _refuse_totals_among_parts(
     layout: Layout, records: Records, cell: Integers, part: Integers
 ) -> None:
-    """A district's own row among those of its facilities would double the sum."""
+    """Refuse a part that equals the sum of the others in every period, or that has no label.
+
+    A district's own row among those of its facilities would double the sum.
+    """
     if not len(records) or layout.table.options.subtotals == "keep":
         return
     series = pd.factorize(records.place * (part.max() + 1) + part)[0]
@@ -180,9 +195,11 @@ def _refuse_totals_among_parts(
         refuse_any(layout, records, unnamed & (beside > 0), problem)
 
 
-def summed(values: Floats, cell: Integers, size: int) -> Floats:
+def sum_by_cell(values: Floats, cell: Integers, size: int) -> Floats:
+    """Return the sum of the values in each of `size` cells. `cell` has the cell of each value."""
     return np.bincount(cell, values, size).astype(float)
 
 
-def averaged(values: Floats, cell: Integers, size: int) -> Floats:
-    return summed(values, cell, size) / np.maximum(np.bincount(cell, minlength=size), 1)
+def mean_by_cell(values: Floats, cell: Integers, size: int) -> Floats:
+    """Return the mean of the values in each of `size` cells, or 0 where there are none."""
+    return sum_by_cell(values, cell, size) / np.maximum(np.bincount(cell, minlength=size), 1)

@@ -1,4 +1,4 @@
-"""The ages, sexes and species in headings, and whether the counts under them can be added up."""
+"""Parse the ages, sexes and species in labels, and tell whether their counts can be added up."""
 
 import math
 import re
@@ -35,20 +35,24 @@ _OVER = re.compile(
 
 
 class Part(NamedTuple):
+    """The people that a label covers: ages in years, "sex" and "species", and its other words."""
+
     ages: tuple[float, float] | None
     kinds: dict[str, str]
     rest: frozenset[str]
 
 
-def part_of(label: str) -> Part:
-    text, ages = fold(label).replace("_", " "), None
-    if found := _RANGE.search(text):
-        ages = _years(found[1], found[2] or found[4]), _years(found[3], found[4])
-    elif found := _UNDER.search(text):
-        ages = 0.0, _years(found[1], found[2])
-    elif found := _OVER.search(text):
-        ages = _years(found[1] or found[3], found[2] or found[4]), math.inf
-    others = words.words(text.replace(found[0], " ") if found else text)
+def parse_part(label: str) -> Part:
+    """Parse a label such as "Female 5-14 years RDT" into its ages, kinds and other words."""
+    text = fold(label).replace("_", " ")
+    ages = None
+    if match := _RANGE.search(text):
+        ages = _years(match[1], match[2] or match[4]), _years(match[3], match[4])
+    elif match := _UNDER.search(text):
+        ages = 0.0, _years(match[1], match[2])
+    elif match := _OVER.search(text):
+        ages = _years(match[1] or match[3], match[2] or match[4]), math.inf
+    others = words.words(text.replace(match[0], " ") if match else text)
     kinds = dict(_KINDS[word] for word in others if word in _KINDS)
     rest = {word for word in others if word not in _KINDS and words.total_of(word) is None}
     return Part(ages, kinds, frozenset(rest))
@@ -59,28 +63,30 @@ def _years(number: str, unit: str | None) -> float:
 
 
 def split_part(label: str) -> tuple[str, str]:
-    """The longest run of ages and sexes that begins a label, and what follows it."""
+    """Split a label into the longest run of ages and sexes that begins it, and what follows."""
     for cut in reversed([*re.finditer(r"[ ,]+", label), *re.finditer("$", label)]):
-        part = part_of(label[: cut.start()])
+        part = parse_part(label[: cut.start()])
         if (part.ages or part.kinds) and not part.rest:
             return label[: cut.start()], label[cut.end() :]
     return "", label
 
 
-def overlapping(labels: list[str], by_any_word: bool) -> tuple[str, str] | None:
-    """Two labels that may count the same people, if there are any.
+def overlapping_pair(labels: list[str], by_any_word: bool) -> tuple[str, str] | None:
+    """Return two labels that may count the same people, or None.
 
     Those of different ages, sexes or species do not. With `by_any_word`, nor do those that each
     have a word that the other lacks, as "RDT" and "microscopy".
     """
-    parts = {label: part_of(label) for label in labels}
+    parts = {label: parse_part(label) for label in labels}
     for one, other in combinations(parts, 2):
         a, b = parts[one], parts[other]
         by_age = a.ages and b.ages and min(a.ages[1], b.ages[1]) <= max(a.ages[0], b.ages[0])
-        by_kind = any(b.kinds.get(kind, own) != own for kind, own in a.kinds.items())
+        by_kind = any(b.kinds.get(kind, value) != value for kind, value in a.kinds.items())
         by_word = a.rest - b.rest and b.rest - a.rest
-        if not (
-            by_age or by_kind or by_word if by_any_word else (by_age or by_kind) and not by_word
-        ):
+        if by_any_word:
+            distinct = bool(by_age or by_kind or by_word)
+        else:
+            distinct = bool(by_age or by_kind) and not by_word
+        if not distinct:
             return one, other
     return None

@@ -1,4 +1,4 @@
-"""Which columns name places, how they nest, and which of them is the finest."""
+"""Find which columns name places, how they nest, and which of them is the finest."""
 
 import re
 
@@ -7,86 +7,102 @@ import pandas as pd
 
 from jaxmal.data import words
 from jaxmal.data.arrays import Integers
-from jaxmal.data.files.table import Known, Table
+from jaxmal.data.files.table import KnownPlaces, Table
 from jaxmal.data.names import core
-from jaxmal.data.tables.columns import Columns, share
+from jaxmal.data.tables.columns import Columns, share_of_cells
 from jaxmal.data.text import fold, listed, place_key
 
-# Pairs of a name and its parent, for each name. More, and the two columns are not nested.
+# The most parents that a name may have on average, if two columns are to count as nested.
 _SHARED_NAMES = 1.4
 _CODE_LIKE = re.compile(r"\S*\d\S*|[A-Za-z]*[a-z][A-Z][A-Za-z]*")
 
 
-def place_columns(table: Table, columns: Columns, time: list[int], known: Known) -> list[int]:
-    found = columns.places + [c for c in columns.unknown if matches(table, c, known)]
-    if not found:
+def place_columns(table: Table, columns: Columns, time: list[int], known: KnownPlaces) -> list[int]:
+    """Return the columns that hold places, at any level, by name or by code."""
+    named = columns.places + [c for c in columns.unknown if known_place_score(table, c, known)]
+    if not named:
         return _unnamed_places(table, columns, time)
     nested = names_of_codes(table, columns) + _finer_places(table, columns, time)
-    return list(dict.fromkeys(found + nested))
+    return list(dict.fromkeys(named + nested))
 
 
-def places_in(table: Table, column: int) -> Integers:
-    """For each row, a number for its place however it is spelled, or -1 for a blank."""
+def place_numbers(table: Table, column: int) -> Integers:
+    """Return for each row a number for its place however it is spelled, or -1 for a blank."""
     codes, labels = table.labels(column)
     return pd.factorize(np.array([place_key(label) or None for label in labels], object))[0][codes]
 
 
-def _pairs(table: Table, *columns: int) -> int:
-    """How many combinations the columns have, where all of them are filled."""
-    rows, codes = table.body[:, columns].all(axis=1), np.zeros(len(table.body), np.int64)
+def _count_combinations(table: Table, *columns: int) -> int:
+    """Count the combinations of places in the columns, over the rows in which all are filled."""
+    rows = table.body[:, columns].all(axis=1)
+    codes = np.zeros(len(table.body), np.int64)
     for column in columns:
-        codes = codes * len(codes) + places_in(table, column)
+        codes = codes * len(codes) + place_numbers(table, column)
     return len(pd.unique(codes[rows]))
 
 
-def crosses(table: Table, column: int, parent: int) -> bool:
-    """Whether places are found under several parents more often than shared names would be."""
-    return _pairs(table, column, parent) > _SHARED_NAMES * _pairs(table, column)
+def crosses_parents(table: Table, column: int, parent: int) -> bool:
+    """Return whether places lie under several parents more often than namesakes would explain."""
+    return _count_combinations(table, column, parent) > _SHARED_NAMES * _count_combinations(
+        table, column
+    )
 
 
 def names_of_codes(table: Table, columns: Columns) -> list[int]:
-    """Columns such as "UPA_NAME", which have one name for each code of a place."""
+    """Return the columns such as "UPA_NAME", which have one name for each code of a place."""
     codes = [column for column in columns.places if is_coded(table, column)]
     return [
         column
         for column in columns.unknown
         for code in codes
         if not is_coded(table, column)
-        and _pairs(table, code, column) <= 1.05 * (count := _pairs(table, code))
-        and (words.is_name(table.names[column]) or _pairs(table, column) >= max(0.8 * count, 2))
+        and _count_combinations(table, code, column)
+        <= 1.05 * (count := _count_combinations(table, code))
+        and (
+            words.is_name(table.names[column])
+            or _count_combinations(table, column) >= max(0.8 * count, 2)
+        )
     ]
 
 
 def _finer_places(table: Table, columns: Columns, time: list[int]) -> list[int]:
-    """Columns of unknown name that divide the places, each label keeping to one of them."""
+    """Return the columns of unknown name that divide the places, each label within one place."""
     if not (columns.places and columns.unknown):
         return []
     rows = np.arange(len(table.body))
-    parent = max(columns.places, key=lambda column: _pairs(table, column))
+    parent = max(columns.places, key=lambda column: _count_combinations(table, column))
     keys = time + columns.places + columns.indicators + columns.categories + columns.surveyed
     apart = len(table.combinations(keys, rows)[1])
     return [
         column
         for column in (columns.unknown if apart < len(rows) else ())
-        if 1 < _pairs(table, parent) < _pairs(table, column) <= len(rows) / (2 if time else 1)
-        and _pairs(table, column, parent) <= 1.2 * _pairs(table, column)
+        if 1
+        < _count_combinations(table, parent)
+        < _count_combinations(table, column)
+        <= len(rows) / (2 if time else 1)
+        and _count_combinations(table, column, parent) <= 1.2 * _count_combinations(table, column)
         and not any(map(words.is_all_measure, table.sample(column)))
         and len(table.combinations([*keys, column], rows)[1]) > apart
     ]
 
 
 def is_coded(table: Table, column: int) -> bool:
+    """Return whether a column holds codes, by its name or by the look of its cells."""
     name = table.names[column]
-    return words.is_code(name) or share(table.sample(column), _CODE_LIKE.fullmatch) > 0.8
+    return words.is_code(name) or share_of_cells(table.sample(column), _CODE_LIKE.fullmatch) > 0.8
 
 
-def matches(table: Table, column: int, known: Known) -> int:
+def known_place_score(table: Table, column: int, known: KnownPlaces) -> int:
+    """Return the total weight of the `known` places that a column names."""
     labels = table.labels(column)[1] if known else []
     return sum(known.get(fold(label)) or known.get(core(label), 0) for label in labels)
 
 
 def _unnamed_places(table: Table, columns: Columns, time: list[int]) -> list[int]:
-    """Text columns of unknown name are places if they are constant or tell rows apart."""
+    """Return the text columns that seem to be places, in a table with none named so.
+
+    They are those that tell rows apart, or else one that is constant or comes in runs.
+    """
     rows = np.arange(len(table.body))
     filled = [c for c in columns.unknown if np.count_nonzero(table.body[:, c]) > len(rows) / 2]
     keys = time + columns.indicators + columns.categories + columns.surveyed
@@ -111,28 +127,37 @@ def _unnamed_places(table: Table, columns: Columns, time: list[int]) -> list[int
     return telling or [column for column in in_runs if column < min(columns.values, default=0)][:1]
 
 
-def _distinct(table: Table, column: int, rows: Integers) -> int:
+def _count_places(table: Table, column: int, rows: Integers) -> int:
     return len({place_key(label) for label in table.labels(column, rows)[1] if label})
 
 
 def is_finer(table: Table, column: int, other: int, rows: Integers) -> bool:
-    """Whether a column divides the places of another, and is not just their codes."""
+    """Return whether a column divides the places of another, and is not just their codes."""
     coded = words.is_code(table.names[column]) and words.stem(table.names[column]) == words.stem(
         table.names[other]
     )
     # Where some regions are not divided, a finer level may have fewer names.
     ragged = not table.body[rows, column].all() and column > other
-    within = ragged and _pairs(table, column, other) == _pairs(table, column)
-    return not coded and (within or _distinct(table, column, rows) > _distinct(table, other, rows))
+    within = ragged and _count_combinations(table, column, other) == _count_combinations(
+        table, column
+    )
+    return not coded and (
+        within or _count_places(table, column, rows) > _count_places(table, other, rows)
+    )
 
 
-def finest(table: Table, candidates: list[int], rows: Integers, known: Known) -> int | None:
-    """The finest column of names; codes serve only where there are no names as fine."""
+def finest_place_column(
+    table: Table, candidates: list[int], rows: Integers, known: KnownPlaces
+) -> int | None:
+    """Return the column of --location-column, or else the finest of the candidates, or None.
+
+    Codes are chosen only where there are no names as fine.
+    """
     if table.options.location_column is not None:
         return table.find(table.options.location_column, "--location-column")
     if len(candidates) < 2:
         return next(iter(candidates), None)
-    distinct = {column: _distinct(table, column, rows) for column in candidates}
+    distinct = {column: _count_places(table, column, rows) for column in candidates}
 
     complete = rows[table.body[rows][:, candidates].all(axis=1)]
 
@@ -147,16 +172,19 @@ def finest(table: Table, candidates: list[int], rows: Integers, known: Known) ->
             and is_coded(table, other)
             and (
                 words.stem(table.names[other]) == words.stem(name)
-                or (distinct[column] >= 0.8 * distinct[other] and not crosses(table, other, column))
+                or (
+                    distinct[column] >= 0.8 * distinct[other]
+                    and not crosses_parents(table, other, column)
+                )
             )
         ]
         filled = int(np.count_nonzero(table.body[rows, column])) > len(rows) / 2
         return (
-            matches(table, column, known),
+            known_place_score(table, column, known),
             filled,
             max([distinct[column], *siblings]),
             not coded,
-            _distinct(table, column, complete),
+            _count_places(table, column, complete),
             table.column_numbers[column],
         )
 

@@ -1,4 +1,4 @@
-"""The places of a table's rows, and the rows that are totals over places or categories."""
+"""Find the place of each row, and the rows that are totals over places or categories."""
 
 from collections import Counter
 from dataclasses import dataclass, field
@@ -8,20 +8,31 @@ import pandas as pd
 
 from jaxmal.data import words
 from jaxmal.data.arrays import Flags, Integers
-from jaxmal.data.files.table import Known, Table
+from jaxmal.data.files.table import KnownPlaces, Table
 from jaxmal.data.tables.columns import Columns
-from jaxmal.data.tables.hierarchy import rows_above
-from jaxmal.data.tables.place_columns import finest, is_coded, is_finer, matches, place_columns
+from jaxmal.data.tables.hierarchy import parent_rows
+from jaxmal.data.tables.place_columns import (
+    finest_place_column,
+    is_coded,
+    is_finer,
+    known_place_score,
+    place_columns,
+)
 from jaxmal.data.text import counted, fold, listed, place_key, quoted
 
-# The scope of a total in the column that it runs over.
+# A total's "scope" is the label that it keeps to in each column. It is ALL in a column that the
+# total runs over.
 ALL = -1
+# The place of a row that has none.
 NOWHERE = -1
 
 
 @dataclass
 class RowKeys:
-    """What each row is about. Every array has one entry a row."""
+    """The place and the part that each row is about, and whether it is a total.
+
+    Every array has one entry for each row.
+    """
 
     # An index into `names`, or NOWHERE for a blank; None if the rows name no places.
     place: Integers | None
@@ -35,8 +46,10 @@ class RowKeys:
     # Rows to leave out although they are no totals, and totals that stand in for their parts.
     skipped: Flags
     adopted: Flags
+    # By column of places or categories, the code of each row's label, or ALL.
     scopes: dict[int, Integers]
     place_columns: list[int]
+    # The columns that counts are added up over.
     summed: list[int]
     # Rows that stop at a level which others divide: named totals, or else without a place.
     above: Flags
@@ -46,34 +59,41 @@ class RowKeys:
     unsettled: list[int] = field(default_factory=list)
 
 
-def row_keys(table: Table, columns: Columns, time: list[int], known: Known) -> RowKeys:
+def row_keys(table: Table, columns: Columns, time: list[int], known: KnownPlaces) -> RowKeys:
+    """Work out the place and the part of each row, and which rows are totals.
+
+    `time` are the columns that hold periods.
+    """
     summed = [table.find(name, "--sum-over") for name in table.options.sum_over]
     candidates = place_columns(table, columns, time, known)
     others = [c for c in columns.categories + columns.unknown if c not in candidates]
     keyed = candidates + [c for c in others if c in columns.categories or c in summed]
     rows = len(table.body)
-    total, skipped = np.zeros(rows, bool), np.zeros(rows, bool)
+    total = np.zeros(rows, bool)
+    skipped = np.zeros(rows, bool)
     scopes, labelled = {}, {}
     for column in keyed:
         scopes[column], labelled[column], summary = _scope(table, column)
         total |= labelled[column]
         skipped |= summary
-    above, named, levels = _above(table, candidates, total, scopes, known)
+    above, named, levels = _region_rows(table, candidates, total, scopes, known)
     if named:
         total |= above
         labelled[candidates[0]] |= above
     data = np.flatnonzero(~total & ~skipped & ~above)
 
-    chosen = finest(table, [c for c in candidates if c not in summed], data, known)
-    place, names, aliases = None, list[str](), dict[str, list[str]]()
+    chosen = finest_place_column(table, [c for c in candidates if c not in summed], data, known)
+    place = None
+    names = list[str]()
+    aliases = dict[str, list[str]]()
     if chosen is not None:
         finer = [c for c in candidates if c not in summed and is_finer(table, c, chosen, data)]
         deeper = levels[levels.index(chosen) + 1 :] if chosen in levels else []
         finer += [column for column in deeper if column not in finer + summed]
-        if table.options.location_column is not None or matches(table, chosen, known):
+        if table.options.location_column is not None or known_place_score(table, chosen, known):
             summed += finer
         parents = [c for c in candidates if c != chosen and c not in summed]
-        place, names, aliases = _named(
+        place, names, aliases = _name_places(
             table, chosen, parents, candidates, labelled, skipped | above
         )
 
@@ -93,55 +113,65 @@ def row_keys(table: Table, columns: Columns, time: list[int], known: Known) -> R
     part = table.combinations(summed, np.arange(rows))[0]
     unsettled = [column for column in others if column not in summed]
     return RowKeys(
-        place,
-        names,
-        chosen,
-        aliases,
-        part,
-        total,
-        skipped,
-        adopted,
-        scopes,
-        candidates,
-        summed,
-        above,
-        np.zeros(rows, bool),
-        unsettled,
+        place=place,
+        names=names,
+        column=chosen,
+        aliases=aliases,
+        part=part,
+        total=total,
+        skipped=skipped,
+        adopted=adopted,
+        scopes=scopes,
+        place_columns=candidates,
+        summed=summed,
+        above=above,
+        subtotal=np.zeros(rows, bool),
+        unsettled=unsettled,
     )
 
 
-def _above(
-    table: Table, candidates: list[int], total: Flags, scopes: dict[int, Integers], known: Known
+def _region_rows(
+    table: Table,
+    candidates: list[int],
+    total: Flags,
+    scopes: dict[int, Integers],
+    known: KnownPlaces,
 ) -> tuple[Flags, bool, list[int]]:
-    """The rows of regions, whether a column gives their names, and the levels from the top."""
+    """Return the rows of regions, whether a column names them, and the levels from the top.
+
+    It also widens the `scopes` of those rows to the levels under them.
+    """
     options = table.options
     names = [column for column in candidates if not is_coded(table, column)]
-    names = (
-        names if len(names) > 1 else [c for c in candidates if not words.is_code(table.names[c])]
-    )
-    above, own, empty = rows_above(table, [] if options.subtotals == "keep" else names)
+    if len(names) <= 1:
+        names = [column for column in candidates if not words.is_code(table.names[column])]
+    above, name_column, empty = parent_rows(table, [] if options.subtotals == "keep" else names)
     above &= ~total
     # A file that is joined by each row's own name adds nothing up, and may serve any level.
-    if known and own == max(names, key=lambda c: (matches(table, c, known), c == own), default=-1):
+    if known and name_column == max(
+        names, key=lambda c: (known_place_score(table, c, known), c == name_column), default=-1
+    ):
         above[:] = False
-    if own is not None and options.location and options.location_column is None:
-        codes, labels = table.labels(own)
+    if name_column is not None and options.location and options.location_column is None:
+        codes, labels = table.labels(name_column)
         wanted = np.array([fold(label) == fold(options.location) for label in labels])[codes]
         above &= ~wanted | (wanted & ~above).any()
     for column in candidates:
         scopes[column][above & empty.get(column, True)] = ALL
-    if own is not None and above.any():
-        regions = table.labels(own, np.flatnonzero(above))[1]
+    if name_column is not None and above.any():
+        regions = table.labels(name_column, np.flatnonzero(above))[1]
         table.warn(
             f"Left out {counted(len(regions), 'subtotal')} of places that are also listed: "
             f"{listed(map(quoted, regions))}."
         )
-    levels = [*empty, *([] if own is None else [own])] if above.any() else []
-    return above, own is not None, levels
+    levels = list(empty) if above.any() else []
+    if above.any() and name_column is not None:
+        levels.append(name_column)
+    return above, name_column is not None, levels
 
 
 def _scope(table: Table, column: int) -> tuple[Integers, Flags, Flags]:
-    """For each row: the label that it keeps to as a total, whether it is one, or an average."""
+    """Return each row's scope in a column, whether it is a total, and whether it is an average."""
     codes, labels = table.labels(column)
     folded = [fold(label) for label in labels]
     code_of = {name: code for code, name in enumerate(folded) if name}
@@ -152,14 +182,15 @@ def _scope(table: Table, column: int) -> tuple[Integers, Flags, Flags]:
         if folded[code] == wanted:
             continue
         if (of := words.total_of(label)) is not None:
-            scope[code], total[code] = code_of.get(fold(of), ALL), True
+            scope[code] = code_of.get(fold(of), ALL)
+            total[code] = True
         elif words.is_summary(label):
             summary[code] = True
             table.mention(f"Skipped the rows labelled {quoted(label)}.")
     return scope[codes], total[codes], summary[codes]
 
 
-def _named(
+def _name_places(
     table: Table,
     chosen: int,
     parents: list[int],
@@ -167,7 +198,10 @@ def _named(
     labelled: dict[int, Flags],
     skipped: Flags,
 ) -> tuple[Integers, list[str], dict[str, list[str]]]:
-    """Each row's place. Places that share a name are told apart by their parent or their code."""
+    """Return each row's place, the names of the places, and their labels in other columns.
+
+    Places that share a name are told apart by their parent or their code.
+    """
     totals = np.any([labelled[column] for column in candidates], axis=0)
     rows = np.flatnonzero(~totals & ~skipped & (table.body[:, chosen] != 0))
     codes, first = table.combinations([chosen, *parents], rows)
@@ -196,8 +230,8 @@ def _named(
     return place, names.tolist(), aliases
 
 
-def numbered_apart(table: Table, names: list[str]) -> list[str]:
-    """Headings that name the same place twice, as two places."""
+def number_duplicates(table: Table, names: list[str]) -> list[str]:
+    """Return the names with "(1)", "(2)" and so on after those that occur more than once."""
     seen: Counter[str] = Counter()
     counts = Counter(map(fold, names))
     apart = []

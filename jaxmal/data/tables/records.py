@@ -1,4 +1,4 @@
-"""A measure as a flat list of cells, each with its place and period."""
+"""Melt a measure into a flat list of records: one for each cell, with its place and period."""
 
 import re
 from collections.abc import Sequence
@@ -11,24 +11,32 @@ import pandas as pd
 from jaxmal.data import words
 from jaxmal.data.arrays import Flags, Floats, Integers
 from jaxmal.data.files.table import first_of_each
-from jaxmal.data.periods.dates import Written
-from jaxmal.data.periods.spellings import PARTS, Stamp, composed, part_in, year_in
+from jaxmal.data.periods.dates import WrittenPeriods
+from jaxmal.data.periods.spellings import (
+    PARTS,
+    Stamp,
+    compose_period,
+    parse_part_of_year,
+    parse_year,
+)
 from jaxmal.data.tables.dated_headings import without_provisional
 from jaxmal.data.tables.layout import Layout, Measure
-from jaxmal.data.tables.numerals import numbers_in
+from jaxmal.data.tables.numerals import read_numbers
 from jaxmal.data.tables.places import NOWHERE
 from jaxmal.data.text import counted, fold, listed, quoted
 
+# The stamp of a record that has no period.
 NEVER = -1
 
 
 @dataclass
 class Records:
-    """Every array has one entry a cell."""
+    """The cells of a measure, as arrays with one entry for each. Indexing selects some of them."""
 
     row: Integers
     column: Integers
-    # Indices into the places and the stamps that come with the records, or NOWHERE and NEVER.
+    # Indices into the places and the stamps of `MeltedMeasure`, or NOWHERE and NEVER. After
+    # `data_records`, `stamp` is the number of the period on its calendar.
     place: Integers
     stamp: Integers
     measure: Integers
@@ -39,10 +47,12 @@ class Records:
     # Sums of other places that no label gives away, and those of them that --location names.
     subtotal: Flags
     wanted: Flags
-    # Records of one place and period are added up if they differ in their part or their member.
+    # Records of one place and period are added up if they differ in their part, such as a sex, or
+    # in their member, which is a facility of a district.
     part: Integers
     member: Integers
-    # Of a period that is labelled as unknown, and of the days that end an Ethiopian year.
+    # Whether the period is labelled as unknown, and whether it is the days that end an Ethiopian
+    # year.
     undated: Flags
     pagume: Flags
 
@@ -54,18 +64,23 @@ class Records:
 
 
 @dataclass
-class Melted:
+class MeltedMeasure:
+    """A measure's records, with the places and the written periods that they refer to."""
+
     records: Records
     # None where the measure has no places, or no periods.
     places: list[str] | None
-    written: Written | None
+    written: WrittenPeriods | None
     # For each record, its year and its time within the year, or ALL, for matching totals.
     time_scope: dict[str, Integers]
     percent: bool
 
 
-def melted(layout: Layout, measures: Sequence[Measure], whole: bool) -> Melted:
-    """The cells of the measures in the order of the file. Several measures are parts of one."""
+def melt(layout: Layout, measures: Sequence[Measure], whole: bool) -> MeltedMeasure:
+    """Return the cells of the measures as records, in the order of the file.
+
+    Several measures are taken for parts of one count. `whole` says that they count people.
+    """
     blocks = [(layout.rows_of(measure), np.array(measure.columns)) for measure in measures]
     row = np.concatenate([np.repeat(rows, len(columns)) for rows, columns in blocks])
     column = np.concatenate([np.tile(columns, len(rows)) for rows, columns in blocks])
@@ -75,8 +90,8 @@ def melted(layout: Layout, measures: Sequence[Measure], whole: bool) -> Melted:
         row, column, which = row[present], column[present], which[present]
     if not len(row):
         raise layout.table.error(f"no row has a cell for {quoted(measures[0].name)}.")
-    numbers = numbers_in(layout.table, row, column, whole)
-    place, places, total = _places(layout, row, column)
+    numbers = read_numbers(layout.table, row, column, whole)
+    place, places, total = _record_places(layout, row, column)
     subtotal, wanted, undated, pagume = np.zeros((4, len(row)), bool)
     records = Records(
         row=row,
@@ -95,8 +110,8 @@ def melted(layout: Layout, measures: Sequence[Measure], whole: bool) -> Melted:
         undated=undated,
         pagume=pagume,
     )
-    written, scope = _periods(layout, records)
-    return Melted(records, places, written, scope, numbers.percent)
+    written, scope = _assign_stamps(layout, records)
+    return MeltedMeasure(records, places, written, scope, numbers.percent)
 
 
 def refuse_any(layout: Layout, records: Records, wrong: Flags, problem: str) -> None:
@@ -109,33 +124,41 @@ def refuse_any(layout: Layout, records: Records, wrong: Flags, problem: str) -> 
 
 
 def is_counted(layout: Layout, records: Records) -> Flags:
-    """The records that are neither totals nor adrift."""
+    """Flag the records that count as data: with a place and a period, and not totals."""
     keys = layout.keys
     kept = ~records.total & ~keys.skipped[records.row] | keys.adopted[records.row]
     kept &= ~records.subtotal | records.wanted
     return kept & (records.place != NOWHERE) & (records.stamp != NEVER)
 
 
-def _places(
+def _record_places(
     layout: Layout, row: Integers, column: Integers
 ) -> tuple[Integers, list[str] | None, Flags]:
-    keys, own = layout.keys, {c: layout.column_places.get(c) for c in pd.unique(column).tolist()}
-    if None in own.values():
+    """Return each cell's place, the names of the places or None, and whether it is a total."""
+    keys = layout.keys
+    column_places = {c: layout.column_places.get(c) for c in pd.unique(column).tolist()}
+    if None in column_places.values():
         if keys.place is None:
             return np.zeros_like(row), None, keys.total[row]
         return keys.place[row], keys.names, keys.total[row]
     wanted = fold(layout.table.options.location or "")
     names: dict[str, int] = {}
     place = np.full(len(layout.table.names), NOWHERE)
-    for at, name in own.items():
+    for at, name in column_places.items():
         if name and (words.total_of(name) is None or fold(name) == wanted):
             place[at] = names.setdefault(name, len(names))
     return place[column], list(names), keys.total[row] | (place[column] == NOWHERE)
 
 
-def _periods(layout: Layout, records: Records) -> tuple[Written | None, dict[str, Integers]]:
-    """Give each record its stamp, and mark those that are totals over time."""
-    table, axis = layout.table, layout.time
+def _assign_stamps(
+    layout: Layout, records: Records
+) -> tuple[WrittenPeriods | None, dict[str, Integers]]:
+    """Give each record its stamp, and mark those that are totals over time.
+
+    Returns the written periods, or None if there are none, and the `time_scope` of the records.
+    """
+    table = layout.table
+    axis = layout.time
     in_header = int(records.column[0]) in axis.in_header
     in_rows = axis.in_rows if in_header or not axis.in_header or "year" in axis.in_rows else {}
     if not in_header and not in_rows:
@@ -159,8 +182,9 @@ def _periods(layout: Layout, records: Records) -> tuple[Written | None, dict[str
         pieces = {kind: table.cell(records.row[at], column) for kind, column in in_rows.items()}
         pieces = {kind: without_provisional(table, text) for kind, text in pieces.items()}
         pieces |= axis.in_header.get(int(records.column[at]), {}) | axis.in_title
-        stamp, text = composed(pieces), " ".join(filter(None, pieces.values()))
-        scopes.append(_scope(stamp, pieces))
+        stamp = compose_period(pieces)
+        text = " ".join(filter(None, pieces.values()))
+        scopes.append(_time_scope(stamp, pieces))
         if stamp and stamp.year is not None:
             # A grid of years by weeks has a column for week 53 whether a year has one or not.
             if with_value[code] or not (stamp.part % 53 == 0 and "week" in pieces):
@@ -171,13 +195,15 @@ def _periods(layout: Layout, records: Records) -> tuple[Written | None, dict[str
         elif any(words.total_of(piece) is not None for piece in pieces.values()):
             total[code] = True
         elif any(map(words.is_unknown, pieces.values())):
-            unknown[code], scopes[-1] = True, (scopes[-1][0], "unknown")
+            unknown[code] = True
+            scopes[-1] = (scopes[-1][0], "unknown")
         elif any(map(words.is_summary, pieces.values())) or (text and not with_value[code]):
             undated.append(text)
-            records.value[codes == code], records.unreadable[codes == code] = np.nan, False
+            records.value[codes == code] = np.nan
+            records.unreadable[codes == code] = False
         elif with_value[code] and all(pieces.values()):
             row, column = locate(at)
-            if "year" in in_rows and not year_in(pieces["year"]):
+            if "year" in in_rows and not parse_year(pieces["year"]):
                 text, column = pieces["year"], in_rows["year"]
             raise table.error(not_a_period(text, stamp), row, column)
     if undated:
@@ -189,16 +215,16 @@ def _periods(layout: Layout, records: Records) -> tuple[Written | None, dict[str
     # pandas numbers None as -1, which is ALL.
     years, within = (pd.factorize(np.array(side, object))[0] for side in zip(*scopes, strict=True))
     name = axis.name if named is None or in_header else table.names[named]
-    written = Written(table, stamps, texts, name, lambda which: locate(origins[which]))
+    written = WrittenPeriods(table, stamps, texts, name, lambda which: locate(origins[which]))
     return written, {"year": years[codes], "within": within[codes]}
 
 
-def _scope(stamp: Stamp | None, pieces: dict[str, str]) -> tuple[int | None, str | None]:
-    """The year and the time within it. A total leaves open whichever it runs over."""
+def _time_scope(stamp: Stamp | None, pieces: dict[str, str]) -> tuple[int | None, str | None]:
+    """Return a period's year and its time within the year. Each is None if a total runs over it."""
     if stamp is None:
         labels = [words.total_of(piece) or piece for piece in pieces.values()]
-        year = next((found.year for found in map(year_in, labels) if found), None)
-        parts = [part_in(pieces[kind], kind) for kind in PARTS if kind in pieces]
+        year = next((parsed.year for parsed in map(parse_year, labels) if parsed), None)
+        parts = [parse_part_of_year(pieces[kind], kind) for kind in PARTS if kind in pieces]
         stamp = next(filter(None, parts), None)
     else:
         year = stamp.year
@@ -206,6 +232,7 @@ def _scope(stamp: Stamp | None, pieces: dict[str, str]) -> tuple[int | None, str
 
 
 def not_a_period(text: str, stamp: Stamp | None) -> str:
+    """Return the message for a text that should be a period with a year, and is not."""
     if stamp:
         return f"{quoted(text)} has no year. Add it, or choose another column with --date-column."
     if re.fullmatch(r"(?i)(fy ?)?\d{4} ?[-/–] ?(\d\d|\d{4})|fy ?\d+", text):

@@ -1,4 +1,4 @@
-"""Rows of one place and period: counted once, added up, or refused with the way out."""
+"""Deal with rows of one place and period: count them once, add them up, or refuse them."""
 
 from collections.abc import Sequence
 
@@ -10,15 +10,19 @@ from jaxmal.data import words
 from jaxmal.data.arrays import Integers
 from jaxmal.data.files.table import first_of_each
 from jaxmal.data.tables.choices import BY_ROWS
-from jaxmal.data.tables.columns import negative_in
+from jaxmal.data.tables.columns import negative_label
 from jaxmal.data.tables.layout import Layout
 from jaxmal.data.tables.records import Records, refuse_any
 from jaxmal.data.tables.rounding import most_exact, same_but_rounded
 from jaxmal.data.text import counted, listed, quoted
 
 
-def every_known(layout: Layout, records: Records, key: Integers) -> Integers:
-    """The records with a value, for --repeats sum, which must not add in what is no part."""
+def records_to_sum(layout: Layout, records: Records, key: Integers) -> Integers:
+    """Return the positions of all records with a value, for --repeats sum.
+
+    It refuses to add in totals or negative tests. `key` numbers each record's place, period and
+    part.
+    """
     table = layout.table
     known = np.flatnonzero(~np.isnan(records.value))
     codes = pd.factorize(key[known])[0]
@@ -27,27 +31,31 @@ def every_known(layout: Layout, records: Records, key: Integers) -> Integers:
     for column in layout.keys.unsettled:
         differs = table.body[rows, column] != table.body[rows[earlier], column]
         has_total = any(words.total_of(label) == "" for label in table.sample(column))
-        if differs.any() and (has_total or negative_in(table, column)):
-            raise _split_by(layout, rows[[earlier[differs.argmax()], differs.argmax()]], column)
+        if differs.any() and (has_total or negative_label(table, column)):
+            raise _split_error(layout, rows[[earlier[differs.argmax()], differs.argmax()]], column)
     several = (np.bincount(codes)[codes] > 2) & (values > 0)
     halves = several & (2 * values == np.bincount(codes, values)[codes])
     everywhere = len(set(codes[halves])) == len(set(codes[several])) > 1
     if everywhere and values[halves].sum() >= 20 and table.options.subtotals != "keep":
         problem = "is the sum of the rows that it repeats, in every period. Delete such rows."
         refuse_any(layout, records[known], halves, problem)
-    if (
-        table.origins
-        and (again := table.origins.of_row[rows] != table.origins.of_row[rows[earlier]]).any()
-    ):
-        table.warn(
-            "Counts of the same place and period in different files were added up "
-            f"({table.rows_named(pd.unique(rows[again]))}). Check that the files do not overlap."
-        )
+    if table.origins:
+        again = table.origins.of_row[rows] != table.origins.of_row[rows[earlier]]
+        if again.any():
+            table.warn(
+                "Counts of the same place and period in different files were added up "
+                f"({table.rows_named(pd.unique(rows[again]))}). Check that the files do not "
+                "overlap."
+            )
     return known
 
 
-def distinct_known(layout: Layout, records: Records, key: Integers, counts: bool) -> Integers:
-    """The records with a value, one for each key. Raises if those of one key differ."""
+def distinct_records(layout: Layout, records: Records, key: Integers, counts: bool) -> Integers:
+    """Return the positions of the records with a value, one for each key.
+
+    Raises `InputError` if those of one key differ. Values that are not `counts` may differ by
+    rounding.
+    """
     table = layout.table
     codes = pd.factorize(key)[0]
     known = np.flatnonzero(~np.isnan(records.value))
@@ -58,10 +66,12 @@ def distinct_known(layout: Layout, records: Records, key: Integers, counts: bool
     codes_for = [m.columns[0] for m in layout.measures if len(m.columns) == 1 and not m.quantity]
     codes_for += [c for c in layout.columns.ignored if words.is_identifier(table.names[c])]
     splitting = layout.keys.unsettled + sorted(set(codes_for) - set(pd.unique(records.column)))
-    for column in splitting if counts else layout.keys.unsettled if table.joined else ():
+    if not counts:
+        splitting = layout.keys.unsettled if table.side_file else []
+    for column in splitting:
         differs = table.body[records.row, column] != table.body[records.row[earlier], column]
         if differs.any():
-            raise _split_by(
+            raise _split_error(
                 layout, records.row[[earlier[differs.argmax()], differs.argmax()]], column
             )
     known_codes = pd.factorize(codes[known])[0]
@@ -71,7 +81,7 @@ def distinct_known(layout: Layout, records: Records, key: Integers, counts: bool
         firsts = known[most_exact(records.value[known], known_codes)[first_of_each(known_codes)]]
         clashes = ~same_but_rounded(records.value[known], records.value[firsts[known_codes]])
     if clashes.any():
-        raise _conflict(
+        raise _conflict_error(
             layout,
             records[np.array([firsts[known_codes][clashes.argmax()], known[clashes.argmax()]])],
             counts,
@@ -89,15 +99,17 @@ def distinct_known(layout: Layout, records: Records, key: Integers, counts: bool
     return firsts
 
 
-def _split_by(layout: Layout, rows: Sequence[int] | Integers, column: int) -> InputError:
+def _split_error(layout: Layout, rows: Sequence[int] | Integers, column: int) -> InputError:
+    """Return the error for two rows of one place and period that differ in `column`."""
     table = layout.table
-    name, (first, second) = table.names[column], (table.cell(row, column) for row in rows)
+    name = table.names[column]
+    (first, second) = (table.cell(row, column) for row in rows)
     way_out = (
         f"Keep one kind with --where {quoted(f'{name}={first}')}, add them up with --sum-over "
         f"{quoted(name)}, or, if they are places, give --location-column {quoted(name)}."
     )
     totals = [label for label in table.sample(column) if words.total_of(label) == ""]
-    if label := negative_in(table, column):
+    if label := negative_label(table, column):
         way_out = (
             f"Add up all but the negative tests with --sum-over {quoted(name)} --where "
             f"{quoted(f'{name}!={label}', 200)}, or keep one kind with --where."
@@ -109,13 +121,14 @@ def _split_by(layout: Layout, rows: Sequence[int] | Integers, column: int) -> In
     return table.error(
         f"{quoted(second)} has the same place and period as {quoted(first)} in "
         f"{table.rows_named([rows[0]])}. "
-        + ("Keep one row for each place and period." if table.joined else way_out),
+        + ("Keep one row for each place and period." if table.side_file else way_out),
         int(rows[1]),
         column,
     )
 
 
-def _conflict(layout: Layout, pair: Records, counts: bool) -> InputError:
+def _conflict_error(layout: Layout, pair: Records, counts: bool) -> InputError:
+    """Return the error for two records of one place and period with different values."""
     table = layout.table
     first, second = (
         table.cell(row, column) for row, column in zip(pair.row, pair.column, strict=True)
@@ -126,12 +139,12 @@ def _conflict(layout: Layout, pair: Records, counts: bool) -> InputError:
     differing = np.flatnonzero(table.body[pair.row[0]] != table.body[pair.row[1]]).tolist()
     telling = [table.title(c) for c in differing if c not in pair.column and table.names[c]]
     way_out = "Delete or correct one of them."
-    if telling and not table.joined and not layout.time.in_header:
+    if telling and not table.side_file and not layout.time.in_header:
         way_out += (
             f" They also differ in {listed(telling)}: if that matters, name it with "
             "--date-column, --location-column, --where or --sum-over."
         )
-    elif not table.joined:
+    elif not table.side_file:
         way_out += " If they are different places or groups, add a column that says so."
     if counts:
         way_out += " If such rows are parts of one count, give --repeats sum."

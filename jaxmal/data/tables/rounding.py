@@ -1,4 +1,4 @@
-"""Populations and weather that repeat across rows, however each copy was rounded."""
+"""Take once the populations and weather that repeat across rows, however each was rounded."""
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ from jaxmal.data.text import counted
 
 
 def _last_digit(values: Floats) -> Floats:
-    """The size of the last digit that is not zero."""
+    """Return the place value of each number's last digit that is not zero, as 100 for 1,200."""
     size = np.full(len(values), 1e-9)
     for power in range(-8, 5):
         scaled = values / 10.0**power
@@ -22,7 +22,9 @@ def _last_digit(values: Floats) -> Floats:
 
 
 def same_but_rounded(one: Floats, other: Floats) -> Flags:
-    gap, size = np.abs(one - other), np.maximum(np.abs(one), np.abs(other))
+    """Flag the pairs of values that could be one number, rounded in different ways."""
+    gap = np.abs(one - other)
+    size = np.maximum(np.abs(one), np.abs(other))
     digit = np.maximum(_last_digit(one), _last_digit(other))
     # Decimals may be cut off. Whole numbers may end in zeros that only look like rounding.
     rounded = np.where(digit > 1, gap <= np.minimum(digit / 2, size / 100), gap < 0.999 * digit)
@@ -30,18 +32,19 @@ def same_but_rounded(one: Floats, other: Floats) -> Flags:
 
 
 def most_exact(values: Floats, group: Integers) -> Integers:
-    """For each value, the position of the one in its group that has the most digits."""
+    """Return for each value the position of the one in its group that has the most digits."""
     order = np.lexsort((_last_digit(values), group))
     return order[np.searchsorted(group[order], group)]
 
 
-def taken_once(layout: Layout, records: Records, what: str) -> Records:
-    """Without the copies that a value has on the parts of a count.
+def drop_repeated_values(layout: Layout, records: Records, what: str) -> Records:
+    """Return the records without the copies that a value has on each part of a count.
 
     Each column that is summed over is judged by itself and by most of its rows: a population may
     add up over facilities and repeat over species.
     """
-    table, summed = layout.table, layout.keys.summed
+    table = layout.table
+    summed = layout.keys.summed
     known = records[~np.isnan(records.value)]
     if not len(known) or not (summed or known.member.any()):
         return records
@@ -63,7 +66,7 @@ def taken_once(layout: Layout, records: Records, what: str) -> Records:
         may_differ = column is None or what != "population" or not _splits_cases(layout, column)
         if not several.any() or (may_differ and differs[several].mean() >= 0.5):
             continue
-        kept = (best == np.arange(len(best))) & ~differs[group]
+        is_best = (best == np.arange(len(best))) & ~differs[group]
         if differs.any():
             table.warn(
                 f"{counted(int(differs.sum()), 'value')} of {what} read as missing: it should "
@@ -71,32 +74,35 @@ def taken_once(layout: Layout, records: Records, what: str) -> Records:
             )
         elif what == "population":
             table.note("The population is the same on all parts of a sum, and was taken once.")
-        if not kept.any():
+        if not is_best.any():
             known.value[:] = np.nan
             return known
-        known, parts = known[kept], {c: own[kept] for c, own in parts.items() if c != column}
+        known = known[is_best]
+        parts = {c: codes[is_best] for c, codes in parts.items() if c != column}
     known.part = _groups(np.zeros_like(known.row), *parts.values())
     known.member = np.zeros_like(known.member)
     return known
 
 
 def _splits_people(layout: Layout, column: int) -> bool:
+    """Return whether a column divides the people, by place, age or sex."""
     by_place = column in layout.keys.place_columns
     return by_place or any(map(words.is_subgroup, layout.table.sample(column)))
 
 
 def _is_a_census_by(layout: Layout, column: int) -> bool:
-    """Whether a table with no cases splits people by age or sex. Equal parts then add up too."""
-    no_cases = all(each.quantity == "population" for each in layout.measures)
+    """Return whether a table with no cases splits people by age or sex. Equal parts then add up."""
+    no_cases = all(measure.quantity == "population" for measure in layout.measures)
     return no_cases and any(map(words.is_subgroup, layout.table.sample(column)))
 
 
 def _splits_cases(layout: Layout, column: int) -> bool:
-    """Species and results divide the cases, and not the people."""
+    """Return whether a column holds species or results, which divide cases and not people."""
     return any(map(words.is_diagnosis, layout.table.sample(column)))
 
 
 def _groups(first: Integers, *others: Integers) -> Integers:
+    """Number the distinct combinations of several arrays of codes."""
     group = pd.factorize(first)[0]
     for codes in others:
         group = pd.factorize(group * (np.ptp(codes) + 1) + codes - codes.min())[0]

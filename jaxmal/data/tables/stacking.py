@@ -1,4 +1,4 @@
-"""Several files or sheets as one table, with the years, periods or places that name them."""
+"""Stack several files or sheets into one table, with the periods or places that name them."""
 
 import re
 from collections import Counter
@@ -13,9 +13,9 @@ from jaxmal.data.arrays import Integers
 from jaxmal.data.files.grid import check_size
 from jaxmal.data.files.table import Origins, Table
 from jaxmal.data.notes import Notes
-from jaxmal.data.periods.spellings import stamp_of
-from jaxmal.data.tables.dated_headings import period_in, telling_titles
-from jaxmal.data.tables.layout import Layout, layout_of
+from jaxmal.data.periods.spellings import parse_period
+from jaxmal.data.tables.dated_headings import content_titles, split_period
+from jaxmal.data.tables.layout import Layout, infer_layout
 from jaxmal.data.tables.time_axis import years_in
 from jaxmal.data.text import counted, fold, listed, quoted
 
@@ -28,16 +28,19 @@ _NAMES_NOTHING = re.compile(
 )
 
 
-class Piece(NamedTuple):
+class SourceTable(NamedTuple):
+    """The table of one file or sheet, with the stem of the file's name and the sheet's name."""
+
     table: Table
     file: str
     sheet: str
 
 
-def stacked(pieces: list[Piece]) -> Table:
-    """Columns are matched by their headings, whatever their order."""
+def stack_tables(pieces: list[SourceTable]) -> Table:
+    """Return the pieces as one table. Columns are matched by their headings, in any order."""
     if len(pieces) == 1:
-        table, year = pieces[0].table, pieces[0].table.options.year
+        table = pieces[0].table
+        year = pieces[0].table.options.year
         if year is not None and not _probe(table).time:
             table.add_column("year", [str(year)], np.zeros(len(table.body), np.int64))
             table.options = table.options.model_copy(update={"year": None})
@@ -52,7 +55,7 @@ def stacked(pieces: list[Piece]) -> Table:
 
 
 def _probe(table: Table) -> Layout:
-    """The layout of the first rows, without the options that hold only for all pieces together."""
+    """Return the layout of a table's first rows, without options that need all pieces together."""
     options = table.options
     update = {
         "where": {},
@@ -64,17 +67,18 @@ def _probe(table: Table) -> Layout:
     }
     head = replace(table, options=options.model_copy(update=update), notes=Notes())
     head.keep_rows(np.arange(min(len(table.body), _PROBED_ROWS)))
-    return layout_of(head, {})
+    return infer_layout(head, {})
 
 
-def _add_period(piece: Piece) -> None:
-    """What its periods lack is taken from the sheet's name, the titles or the file's name."""
-    table, time = piece.table, _probe(piece.table).time
-    names = [piece.sheet, *telling_titles(table), piece.file]
+def _add_period(piece: SourceTable) -> None:
+    """Add a column for what a piece's periods lack, from its sheet, its titles or its file name."""
+    table = piece.table
+    time = _probe(piece.table).time
+    names = [piece.sheet, *content_titles(table), piece.file]
     everywhere = np.zeros(len(table.body), np.int64)
     held = set(time.in_rows).union(*time.in_header.values())
-    periods = [period_in(name)[0] for name in names]
-    stamps = [(text, stamp) for text in periods if (stamp := stamp_of(text))]
+    periods = [split_period(name)[0] for name in names]
+    stamps = [(text, stamp) for text in periods if (stamp := parse_period(text))]
     text, stamp = next(((t, s) for t, s in stamps if s.kind != "year"), ("", None))
     lacks_year = bool(time.in_title) or not held
     if stamp and held <= {"year"} and not time.in_header:
@@ -84,7 +88,7 @@ def _add_period(piece: Piece) -> None:
             table.add_column("period", [text], everywhere)
             lacks_year = False
     if lacks_year:
-        years = [own for own in map(years_in, names) if len(own) == 1]
+        years = [named_years for named_years in map(years_in, names) if len(named_years) == 1]
         year = min(years[0]) if years else table.options.year
         if year is None:
             raise table.error(
@@ -94,7 +98,9 @@ def _add_period(piece: Piece) -> None:
         table.add_column("year", [str(year)], everywhere)
 
 
-def _check_alike(pieces: list[Piece], probes: list[Layout]) -> None:
+def _check_alike(pieces: list[SourceTable], probes: list[Layout]) -> None:
+    """Refuse pieces that lack a column of periods, places or indicators that another has."""
+
     def keys(probe: Layout) -> dict[tuple[str, ...], str]:
         table = probe.table
         columns = [*probe.time.in_rows.values(), probe.indicator_column]
@@ -104,9 +110,9 @@ def _check_alike(pieces: list[Piece], probes: list[Layout]) -> None:
 
     needed = {name: (title, probe) for probe in probes for name, title in keys(probe).items()}
     for piece in pieces:
-        own = set(map(words.words, piece.table.names))
+        headings = set(map(words.words, piece.table.names))
         for name, (title, other) in needed.items():
-            if name not in own:
+            if name not in headings:
                 raise piece.table.error(
                     f"it has no column {title}, as {other.table.source} has. {SAME_HEADINGS}"
                 )
@@ -119,6 +125,7 @@ SAME_HEADINGS = (
 
 
 def _union(tables: list[Table]) -> Table:
+    """Return one table with all the rows and columns, which records where each row came from."""
     headings: dict[tuple[str, int], tuple[tuple[str, ...], int]] = {}
     positions = []
     for table in tables:
@@ -133,7 +140,8 @@ def _union(tables: list[Table]) -> Table:
             headings.setdefault(keys[-1], (heading, number))
         positions.append(keys)
     position = {key: at for at, key in enumerate(headings)}
-    first, sizes = tables[0], [len(table.body) for table in tables]
+    first = tables[0]
+    sizes = [len(table.body) for table in tables]
     source = f"{first.source} and {counted(len(tables) - 1, 'other')}"
     check_size(sum(sizes), len(headings), source)
 
@@ -144,12 +152,16 @@ def _union(tables: list[Table]) -> Table:
     row = text = 0
     for at, table in enumerate(tables):
         rows = slice(row, row + sizes[at])
-        for own, key in enumerate(positions[at]):
+        for source_column, key in enumerate(positions[at]):
             column = position[key]
-            body[rows, column], has_column[at, column] = codes[text + table.body[:, own]], True
-            if own in table.indents:
-                indents.setdefault(column, np.zeros(len(body), np.int64))[rows] = table.indents[own]
-        row, text = rows.stop, text + len(table.texts)
+            body[rows, column] = codes[text + table.body[:, source_column]]
+            has_column[at, column] = True
+            if source_column in table.indents:
+                indents.setdefault(column, np.zeros(len(body), np.int64))[rows] = table.indents[
+                    source_column
+                ]
+        row = rows.stop
+        text = text + len(table.texts)
     hashes = [table.fingerprints for table in tables if table.fingerprints is not None]
     added = {table.names[c] for table in tables for c in np.flatnonzero(table.column_numbers == 0)}
     if added:
@@ -176,12 +188,19 @@ def _union(tables: list[Table]) -> Table:
     )
 
 
-def _add_names(table: Table, pieces: list[Piece], probes: list[Layout]) -> None:
-    """Pieces that cover the same periods and name no places are each a place."""
+def _add_names(table: Table, pieces: list[SourceTable], probes: list[Layout]) -> None:
+    """Add a column with the name of each row's sheet or file, where that tells rows apart.
+
+    Pieces that cover the same periods and name no places are each a place.
+    """
     assert table.origins
     sheets = [_without_period(piece.sheet) for piece in pieces]
     by_sheet = len(set(sheets)) > 1 and all(sheets)
-    names = sheets if by_sheet else _own_words([_without_period(piece.file) for piece in pieces])
+    names = (
+        sheets
+        if by_sheet
+        else _distinctive_words([_without_period(piece.file) for piece in pieces])
+    )
     if len(set(names)) < 2 or not all(names) or any(probe.column_places for probe in probes):
         return
     examples = listed(map(quoted, dict.fromkeys(names)))
@@ -189,7 +208,9 @@ def _add_names(table: Table, pieces: list[Piece], probes: list[Layout]) -> None:
         has_places = bool(probes[0].columns.places)
     else:
         has_places = any(probe.keys.names for probe in probes)
-    same_periods = bool(table.options.count_rows) or _overlap(names, list(map(_periods, probes)))
+    same_periods = bool(table.options.count_rows) or _overlap(
+        names, list(map(_period_texts, probes))
+    )
     if has_places:
         if by_sheet and same_periods:
             column = table.add_column(_SHEET, names, table.origins.of_row)
@@ -206,22 +227,27 @@ def _add_names(table: Table, pieces: list[Piece], probes: list[Layout]) -> None:
 
 
 def _without_period(name: str) -> str:
-    period, rest = period_in(name)
-    stamp = stamp_of(period)
+    """Return a sheet's or a file's name without its period, or "" if it is like "Sheet1"."""
+    period, rest = split_period(name)
+    stamp = parse_period(period)
     # Mayo is a place unless it has a year.
     name = rest if stamp and (stamp.year or not rest) else name
     return "" if _NAMES_NOTHING.fullmatch(fold(name)) else name
 
 
-def _own_words(names: list[str]) -> list[str]:
-    """File names without the words that all of them have."""
+def _distinctive_words(names: list[str]) -> list[str]:
+    """Return file names without the words that all of them have."""
     split = [re.split(r"[\s_-]+", name) for name in names]
     shared = set(split[0]).intersection(*split)
-    return [_without_period(" ".join(w for w in own if w not in shared)) for own in split]
+    return [
+        _without_period(" ".join(w for w in name_words if w not in shared)) for name_words in split
+    ]
 
 
-def _periods(probe: Layout) -> set[str]:
-    table, columns = probe.table, list(probe.time.in_rows.values())
+def _period_texts(probe: Layout) -> set[str]:
+    """Return the periods of a layout as they are written."""
+    table = probe.table
+    columns = list(probe.time.in_rows.values())
     first = table.combinations(columns, np.arange(len(table.body)))[1]
     in_rows = [" ".join(table.cell(row, column) for column in columns) for row in first]
     in_header = [" ".join(pieces.values()) for pieces in probe.time.in_header.values()]
@@ -229,6 +255,6 @@ def _periods(probe: Layout) -> set[str]:
 
 
 def _overlap(names: list[str], held: list[set[str]]) -> bool:
-    """Whether pieces of different names have much in common."""
+    """Return whether pieces of different names have much of what they hold in common."""
     pairs = {(name, item) for name, items in zip(names, held, strict=True) for item in items}
     return len({item for _, item in pairs}) <= 0.7 * len(pairs)

@@ -1,4 +1,7 @@
-"""Places that are sums of other places, though no label says so."""
+"""Mark the places that are sums of other places, though no label says so.
+
+This module gathers the hints and reports the outcome, and `adding_up.py` does the search.
+"""
 
 from collections import defaultdict
 
@@ -13,7 +16,7 @@ from jaxmal.data.tables.adding_up import Hints, subtotals_among
 from jaxmal.data.tables.columns import is_own_output
 from jaxmal.data.tables.layout import Layout
 from jaxmal.data.tables.places import NOWHERE
-from jaxmal.data.tables.records import NEVER, Melted, Records, is_counted
+from jaxmal.data.tables.records import NEVER, MeltedMeasure, Records, is_counted
 from jaxmal.data.text import counted, fold, listed, quoted
 
 # The busiest periods are enough to tell a sum.
@@ -24,26 +27,31 @@ _CHAP_COLUMNS = {"time_period", "location", "disease_cases"}
 Labels = NDArray[np.object_]
 
 
-def mark_subtotals(layout: Layout, cells: Melted) -> None:
-    table, keys, records = layout.table, layout.keys, cells.records
+def mark_subtotals(layout: Layout, cells: MeltedMeasure) -> None:
+    """Mark the records of places that add up others, in place, and warn of those in doubt."""
+    table = layout.table
+    keys = layout.keys
+    records = cells.records
     finer = [column for column in keys.summed if column in keys.place_columns]
     if table.options.subtotals == "keep" or not (cells.places or finer):
         return
-    # A place is here at the finest level, whatever it will be added up into.
+    # A "unit" is a place at the finest level, whatever it will be added up into.
     within = table.combinations(finer, np.arange(len(table.body)))[0]
     unit = pd.factorize((records.place + 1) * (within.max() + 1) + within[records.row])[0]
     # A region may also head its block with an empty row. It stands where its counts do.
     filled = ~np.isnan(records.value)
     counted_at = np.flatnonzero(filled | (np.bincount(unit, filled)[unit] == 0))
-    order, firsts = pd.unique(unit[counted_at]), first_of_each(pd.factorize(unit[counted_at])[0])
-    unit, first = np.argsort(order)[unit], records[counted_at[firsts]]
+    order = pd.unique(unit[counted_at])
+    firsts = first_of_each(pd.factorize(unit[counted_at])[0])
+    unit = np.argsort(order)[unit]
+    first = records[counted_at[firsts]]
     if len(first) < 3:
         return
     places = [cells.places[at] if cells.places else "" for at in first.place.tolist()]
     finest = max(finer, key=lambda column: len(table.labels(column)[1]), default=None)
     names = places if finest is None else table.texts[table.body[first.row, finest]].tolist()
     values = _by_period(records, unit, is_counted(layout, records))
-    kinds = _kinds(layout, first, names)
+    kinds = _level_labels(layout, first, names)
     hints = _hints(layout, first, names, kinds)
     hints.doubled = _is_doubled(layout, records)
     verdict = subtotals_among(values, hints)
@@ -54,7 +62,7 @@ def mark_subtotals(layout: Layout, cells: Melted) -> None:
     # CHAP asks for a forecast of every location, and our own output must read as it was written.
     flat = is_own_output(table) or _CHAP_COLUMNS.issubset(table.names)
     flat &= table.options.subtotals is None
-    kept = verdict.subtotals if flat else []
+    retained = verdict.subtotals if flat else []
     way_out = (
         "Export one level, or the columns of levels, or leave the regions out with --where "
         "'COLUMN!=NAME'"
@@ -69,18 +77,21 @@ def mark_subtotals(layout: Layout, cells: Melted) -> None:
             f"The sums suggest that {100 * verdict.excess:.2g}% of the cases that were kept are "
             f"subtotals, but not which. {way_out}."
         )
-    if doubtful := verdict.doubtful or kept:
+    if doubtful := verdict.doubtful or retained:
         table.warn(
             f"{named(doubtful)} may be the sum of the other places, and was kept. If so, do not "
             "add it to them: leave it out of the file, or with --where 'COLUMN!=NAME'."
         )
-    for labels in kinds if not doubtful else ():
-        if len(left := set(np.delete(labels, verdict.subtotals)) - {""}) > 1:
-            table.warn(
-                f"The places are of several levels ({listed(map(quoted, sorted(left)))}). If some "
-                "lie within others, leave the larger out: their cases would count twice."
-            )
-    if kept or not verdict.subtotals:
+    else:
+        for labels in kinds:
+            levels_left = set(np.delete(labels, verdict.subtotals)) - {""}
+            if len(levels_left) > 1:
+                table.warn(
+                    "The places are of several levels "
+                    f"({listed(map(quoted, sorted(levels_left)))}). If some lie within others, "
+                    "leave the larger out: their cases would count twice."
+                )
+    if retained or not verdict.subtotals:
         return
     records.subtotal = np.isin(unit, verdict.subtotals)
     table.warn(
@@ -94,18 +105,18 @@ def mark_subtotals(layout: Layout, cells: Melted) -> None:
             "were kept. Check that the export has all of their parts."
         )
     wanted = fold(table.options.location or "")
-    own = [at for at, place in enumerate(places) if wanted and fold(place) == wanted]
-    if set(own) <= set(verdict.subtotals):
-        records.wanted = np.isin(unit, own)
+    located = [at for at, place in enumerate(places) if wanted and fold(place) == wanted]
+    if set(located) <= set(verdict.subtotals):
+        records.wanted = np.isin(unit, located)
     if not layout.column_places:
         # The rows of other indicators too, whose counts may be too small to show a sum.
-        own_unit = (keys.place if keys.place is not None else 0) * (within.max() + 1) + within
+        unit_of_row = (keys.place if keys.place is not None else 0) * (within.max() + 1) + within
         left_out = records.row[records.subtotal & ~records.wanted]
-        keys.subtotal |= np.isin(own_unit, own_unit[left_out])
+        keys.subtotal |= np.isin(unit_of_row, unit_of_row[left_out])
 
 
 def _is_doubled(layout: Layout, records: Records) -> bool:
-    """Whether the places add up to about twice the one total that each period has."""
+    """Return whether the places add up to about twice the one total that each period has."""
     totals = records[(records.place == NOWHERE) & (records.stamp != NEVER) & (records.value > 0)]
     totals = totals[totals.total]
     if not 0 < len(totals) == len(set(totals.stamp)):
@@ -116,8 +127,11 @@ def _is_doubled(layout: Layout, records: Records) -> bool:
 
 
 def _by_period(records: Records, unit: Integers, counts: Flags) -> Floats:
+    """Return the sums of the records flagged in `counts`, as [units, busiest periods]."""
     counts = counts & (records.value > 0) & (records.value <= limits.MOST_PEOPLE)
-    units, stamp, value = unit.max() + 1, records.stamp[counts], records.value[counts].round()
+    units = unit.max() + 1
+    stamp = records.stamp[counts]
+    value = records.value[counts].round()
     busy = np.bincount(stamp, value, minlength=1)
     most = max(min(_MOST_PERIODS, limits.MOST_VALUES // (4 * units)), 1)
     chosen = np.argsort(-busy)[:most]
@@ -128,8 +142,8 @@ def _by_period(records: Records, unit: Integers, counts: Flags) -> Floats:
     return sums.reshape(units, -1).astype(float)
 
 
-def _kinds(layout: Layout, first: Records, names: list[str]) -> list[Labels]:
-    """The level of each place: by its name, and by any column such as "org unit level"."""
+def _level_labels(layout: Layout, first: Records, names: list[str]) -> list[Labels]:
+    """Return the level of each place: by its name, and by any column such as "org unit level"."""
     table = layout.table
     kinds = [np.array([_level_word(name) for name in names], object)]
     for column, name in enumerate(() if layout.column_places else table.names):
@@ -139,12 +153,18 @@ def _kinds(layout: Layout, first: Records, names: list[str]) -> list[Labels]:
 
 
 def _hints(layout: Layout, first: Records, names: list[str], kinds: list[Labels]) -> Hints:
-    table, hints = layout.table, Hints(kinds[0] != "")
+    """Return what the names and the columns say of which places may be subtotals."""
+    table = layout.table
+    hints = Hints(kinds[0] != "")
     for column in () if layout.column_places else layout.keys.place_columns:
         labels = table.texts[table.body[first.row, column]].tolist()
         if len(set(labels)) < len(labels):
             hints.parents |= _parents(names, labels)
-    levels = [own == label for own in kinds for label in sorted({*own} - {""})[:10]]
+    levels = [
+        place_levels == label
+        for place_levels in kinds
+        for label in sorted({*place_levels} - {""})[:10]
+    ]
     # What stands under a heading such as "Regional summary".
     summary = np.maximum.accumulate([words.has(name, _SUMMARY) for name in names])
     hints.levels = [*sorted(levels, key=np.count_nonzero), hints.regional, summary]
@@ -152,14 +172,17 @@ def _hints(layout: Layout, first: Records, names: list[str], kinds: list[Labels]
 
 
 def _level_word(name: str) -> str:
-    """The "zone" of "North Zone", and nothing for "Gulu District Hospital"."""
+    """Return the "zone" of "North Zone", and "" for a name such as "Gulu District Hospital"."""
     parts = words.words(name)
     ends = [word for word in (*parts[-1:], *parts[:1]) if word in words.LEVELS]
     return "" if not ends or words.has(name, words.FACILITY) else ends[0]
 
 
 def _parents(names: list[str], labels: list[str]) -> dict[int, Integers]:
-    """The places that are named like a label of others, as "Gulu District" is like "Gulu"."""
+    """Return the places that are named like the label of others, each with those others.
+
+    "Gulu District" is named like "Gulu".
+    """
 
     def bare(name: str) -> tuple[str, ...]:
         return tuple(word for word in words.words(name) if word not in words.LEVELS)
@@ -167,6 +190,6 @@ def _parents(names: list[str], labels: list[str]) -> dict[int, Integers]:
     members = defaultdict(list)
     for at, label in enumerate(labels):
         members[label].append(at)
-    by_name = {bare(label): np.array(own) for label, own in members.items() if bare(label)}
-    found = {at: by_name[key] for at, key in enumerate(map(bare, names)) if key in by_name}
-    return {at: own[own != at] for at, own in found.items() if (own != at).any()}
+    by_name = {bare(label): np.array(parts) for label, parts in members.items() if bare(label)}
+    parents = {at: by_name[key] for at, key in enumerate(map(bare, names)) if key in by_name}
+    return {at: parts[parts != at] for at, parts in parents.items() if (parts != at).any()}

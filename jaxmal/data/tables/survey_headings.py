@@ -1,4 +1,4 @@
-"""The headings under which surveys state the ages of their people and their diagnostic test."""
+"""Recognise the headings under which surveys state their ages and their diagnostic test."""
 
 from typing import Literal
 
@@ -23,9 +23,9 @@ _ABOUT_TEST = words.set_of("type tipo used name malaria testing detection diagno
 _BESIDE = words.SURVEY | words.set_of("of in at d de do da limit bound")
 
 
-def stated_under(heading: str) -> Stated | None:
-    """What a column of this name states about a survey."""
-    parts = _parts(heading) - _BESIDE
+def survey_field(heading: str) -> Stated | None:
+    """Return what a column of this name states about a survey, or None."""
+    parts = _heading_words(heading) - _BESIDE
     if parts & _TEST and parts <= _TEST | _ABOUT_TEST:
         return "test"
     if not parts & _AGE:
@@ -33,11 +33,13 @@ def stated_under(heading: str) -> Stated | None:
     rest = parts - _AGE - _RANGE - MONTHS - YEARS
     if not rest:
         return "ages"
-    return "youngest" if rest <= _YOUNGEST else "oldest" if rest <= _OLDEST else None
+    if rest <= _YOUNGEST:
+        return "youngest"
+    return "oldest" if rest <= _OLDEST else None
 
 
-def _parts(heading: str) -> set[str]:
-    """Words that are run together, as in "minage" and "agegroup", are taken apart."""
+def _heading_words(heading: str) -> set[str]:
+    """Return a heading's words, taking apart those run together, as in "minage" and "agegroup"."""
     parts = set()
     for word in words.words(heading):
         rest = word.removeprefix("age").removesuffix("age")

@@ -1,4 +1,8 @@
-"""Where a table keeps its periods: in columns, in the header, in the title, or across them."""
+"""Find where a table keeps its periods: in columns, in the header, in the title, or in several.
+
+A "way" of reading the periods maps each piece, such as "year" or "month", to its column. The piece
+"whole" is a period that is complete by itself.
+"""
 
 import re
 from functools import partial
@@ -10,19 +14,19 @@ from jaxmal.data.files.table import Table
 from jaxmal.data.periods.months import YEARS
 from jaxmal.data.periods.spellings import (
     PARTS,
-    between,
-    part_in,
+    parse_part_of_year,
+    parse_period,
+    parse_range,
+    parse_year,
     small_number,
-    stamp_of,
-    year_in,
 )
-from jaxmal.data.tables.columns import Columns, content, share
+from jaxmal.data.tables.columns import Columns, sample_content, share_of_cells
 from jaxmal.data.tables.dated_headings import (
-    Pieces,
+    PeriodTexts,
     TimeAxis,
-    new_year,
-    telling_titles,
-    with_header,
+    axis_from_header,
+    content_titles,
+    crosses_new_year,
 )
 from jaxmal.data.text import listed, quoted
 
@@ -32,7 +36,8 @@ _BIRTH = frozenset(("birth", "dob", "born", "naissance", "nasc", "nascimento", "
 
 
 def time_axis(table: Table, columns: Columns) -> TimeAxis:
-    held = {column: _holds(table, column) for column in columns.time}
+    """Return where a table's periods are written. The result is false if none are found."""
+    held = {column: _kind_in_column(table, column) for column in columns.time}
     chosen = table.options.date_column
     required = None if chosen is None else table.find(chosen, "--date-column")
     if "year" in held.values():
@@ -40,7 +45,7 @@ def time_axis(table: Table, columns: Columns) -> TimeAxis:
     full = [c for c in _full_periods(table, held) if required is None or required in c.values()]
     named = [c for c in full if any(words.time_name(table.names[i]) for i in c.values())]
     if required is None:
-        named = _by_name(table, held, full) or named
+        named = _way_by_names(table, held, full) or named
     if named or (full and required is not None):
         return TimeAxis(_first_unique(table, columns, named or full))
     if required is not None:
@@ -49,7 +54,7 @@ def time_axis(table: Table, columns: Columns) -> TimeAxis:
     part = next((kind for kind in PARTS if kind in first), None)
     lone = "year" if "year" in first else part
     in_rows: dict[str, int] = {lone: first[lone]} if lone else {}
-    axis = with_header(table, columns.values, in_rows)
+    axis = axis_from_header(table, columns.values, in_rows)
     if full and len(axis.in_header) < 2:
         return TimeAxis(_first_unique(table, columns, full))
     if not axis.in_header and "unreadable" in first:
@@ -60,10 +65,10 @@ def time_axis(table: Table, columns: Columns) -> TimeAxis:
     return axis
 
 
-def case_dates(table: Table, columns: Columns) -> tuple[dict[str, int], Pieces]:
-    """The columns that date the rows of a line list, and the year if they lack it."""
+def case_dates(table: Table, columns: Columns) -> tuple[dict[str, int], PeriodTexts]:
+    """Return the columns that date the rows of a line list, and the year if they lack it."""
     held = {
-        column: _holds(table, column)
+        column: _kind_in_column(table, column)
         for column in columns.time
         if table.options.date_column or not words.has(table.names[column], _BIRTH)
     }
@@ -85,21 +90,21 @@ def case_dates(table: Table, columns: Columns) -> tuple[dict[str, int], Pieces]:
     return axis.in_rows, axis.in_title
 
 
-def _by_name(
+def _way_by_names(
     table: Table, held: dict[int, str], ways: list[dict[str, int]]
 ) -> list[dict[str, int]]:
-    """The way through the names of periods, where they say what their codes do not.
+    """Return the way that reads the names of periods, where they say what their codes do not.
 
     DHIS2 codes Meskerem 2013 as 201301, and twelve months from April as 2019April.
     """
     for column, kind in held.items():
-        cells = content(table, column)[:60]
-        stamps = filter(None, map(stamp_of, cells))
+        cells = sample_content(table, column)[:60]
+        stamps = filter(None, map(parse_period, cells))
         if any(s.system in YEARS or (s.kind == "month" and s.until) for s in stamps):
             return [way for way in ways if column in way.values()][:1] or (
                 [{"whole": column}] if kind == "unreadable" else []
             )
-        if ways and kind == "unreadable" and share(cells, _MONTH_AND_YEAR.fullmatch) > 0.5:
+        if ways and kind == "unreadable" and share_of_cells(cells, _MONTH_AND_YEAR.fullmatch) > 0.5:
             table.warn(
                 f"{quoted(cells[0])} in {table.title(column)} names no month that is known. If "
                 "the periods are not Gregorian, give --calendar."
@@ -107,32 +112,38 @@ def _by_name(
     return []
 
 
-def _holds(table: Table, column: int) -> str:
-    """Whether a column holds whole periods, or years, or one part of a year."""
-    cells, named = content(table, column)[:60], words.time_name(table.names[column])
-    if share(cells, lambda cell: small_number(cell) is not None) > 0.5:
+def _kind_in_column(table: Table, column: int) -> str:
+    """Return what a column holds: "whole" periods, a piece such as "year", or "unreadable"."""
+    cells = sample_content(table, column)[:60]
+    named = words.time_name(table.names[column])
+    if share_of_cells(cells, lambda cell: small_number(cell) is not None) > 0.5:
         return named if named in (*PARTS, "year", "day") else "unreadable"
     for kind in sorted(PARTS, key=lambda kind: (kind != named, kind != "month")):
-        if share(cells, partial(part_in, kind=kind)) > 0.6:
+        if share_of_cells(cells, partial(parse_part_of_year, kind=kind)) > 0.6:
             return kind
-    if share(cells, year_in) > (0.4 if named == "year" else 0.6):
+    if share_of_cells(cells, parse_year) > (0.4 if named == "year" else 0.6):
         return "year"
-    return "whole" if share(cells, stamp_of) > 0.3 else "unreadable"
+    return "whole" if share_of_cells(cells, parse_period) > 0.3 else "unreadable"
 
 
 def _spans_years(table: Table, column: int) -> bool:
-    """As the "2015-2019" that a census writes beside its year. "2019-2020" may be financial."""
-    spans = [re.fullmatch(r"(\d{4}) ?[-–] ?(\d{4})", cell) for cell in content(table, column)]
+    """Return whether a column holds spans such as the "2015-2019" beside a census's year.
+
+    "2019-2020" does not count, since it may be a financial year.
+    """
+    spans = [
+        re.fullmatch(r"(\d{4}) ?[-–] ?(\d{4})", cell) for cell in sample_content(table, column)
+    ]
     return all(span and int(span[2]) - int(span[1]) > 1 for span in spans)
 
 
 def _full_periods(table: Table, held: dict[int, str]) -> list[dict[str, int]]:
-    """The ways to read a period shorter than a year from each row, the most trusted first."""
+    """Return the ways to read a period shorter than a year from each row, most trusted first."""
     first = {kind: column for column, kind in reversed(held.items())}
 
     def from_parts(*kinds: str) -> list[dict[str, int]]:
-        found = {kind: first[kind] for kind in ("year", *kinds) if kind in first}
-        return [found] if len(found) > len(kinds) else []
+        way = {kind: first[kind] for kind in ("year", *kinds) if kind in first}
+        return [way] if len(way) > len(kinds) else []
 
     def trust(column: int) -> tuple[bool, bool, bool]:
         name = table.names[column]
@@ -148,7 +159,11 @@ def _full_periods(table: Table, held: dict[int, str]) -> list[dict[str, int]]:
     for candidate in single:
         start = candidate["whole"]
         opens = words.has(table.names[start], words.STARTING) and start not in ends
-        if opens and ends and between(content(table, start)[0], content(table, ends[0])[0]):
+        if (
+            opens
+            and ends
+            and parse_range(sample_content(table, start)[0], sample_content(table, ends[0])[0])
+        ):
             candidate["end"] = ends[0]
     # Dates beat week numbers, since they tell on which day a week starts.
     months = from_parts("month", "day") + from_parts("month")
@@ -156,7 +171,7 @@ def _full_periods(table: Table, held: dict[int, str]) -> list[dict[str, int]]:
 
 
 def _first_unique(table: Table, columns: Columns, ways: list[dict[str, int]]) -> dict[str, int]:
-    """The first way that is fine enough to tell the rows apart as well as any other does."""
+    """Return the first way that tells the rows apart about as well as any other does."""
     if len(ways) == 1:
         return ways[0]
     keys = columns.places + columns.indicators + columns.categories + columns.unknown
@@ -167,12 +182,14 @@ def _first_unique(table: Table, columns: Columns, ways: list[dict[str, int]]) ->
 
 
 def years_in(text: str) -> set[str]:
+    """Return the years in a text that are not part of a date."""
     return set(_LONE_YEAR.findall(text))
 
 
 def _year_in_title(table: Table, column: int | None) -> str:
-    given = table.options.year
-    years = years_in(" ".join(telling_titles(table))) if given is None else {str(given)}
+    """Return the year for periods that lack one, from --year or else from the titles."""
+    chosen = table.options.year
+    years = years_in(" ".join(content_titles(table))) if chosen is None else {str(chosen)}
     if len(years) != 1:
         seen = f" The titles name several: {listed(sorted(years))}." if years else ""
         raise table.error(
@@ -182,11 +199,11 @@ def _year_in_title(table: Table, column: int | None) -> str:
         )
     # The rows of a line list are in no order.
     if column is not None and not table.options.count_rows:
-        kind = _holds(table, column)
-        if kind in PARTS and new_year(table.labels(column)[1], kind):
+        kind = _kind_in_column(table, column)
+        if kind in PARTS and crosses_new_year(table.labels(column)[1], kind):
             raise table.error(
                 f"its {kind}s run on into a new year. Add a column 'year'.", column=column
             )
-    if given is None:
+    if chosen is None:
         table.note(f"The year, {min(years)}, was taken from the title (else give --year).")
     return min(years)

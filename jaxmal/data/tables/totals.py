@@ -1,4 +1,7 @@
-"""Totals: checked against their parts, asked what a dash means, and then left out."""
+"""Check a table's totals against their parts, and learn from them what a dash means.
+
+A record is "adrift" if it has no place or no period.
+"""
 
 from typing import Literal
 
@@ -10,9 +13,9 @@ from jaxmal.data import words
 from jaxmal.data.arrays import Flags, Floats, Integers
 from jaxmal.data.files.grid import BLANK
 from jaxmal.data.tables.layout import JOINED_QUANTITIES, Layout, Measure
-from jaxmal.data.tables.numerals import numbers_in
+from jaxmal.data.tables.numerals import read_numbers
 from jaxmal.data.tables.places import ALL, NOWHERE
-from jaxmal.data.tables.records import NEVER, Melted, Records
+from jaxmal.data.tables.records import NEVER, MeltedMeasure, Records
 from jaxmal.data.text import counted, listed, quoted
 
 Dash = Literal["zero", "missing"]
@@ -21,12 +24,13 @@ _SHOWN = 3
 MOST_ADRIFT = 0.25
 
 
-def check_totals(layout: Layout, melted: Melted) -> Dash | None:
+def check_totals(layout: Layout, melted: MeltedMeasure) -> Dash | None:
     """Note the totals that disagree with their parts, and return what they say of dashes.
 
     A count without a place or a period passes for an unlabelled total if it adds up.
     """
-    table, records = layout.table, melted.records
+    table = layout.table
+    records = melted.records
     adrift = (records.place == NOWHERE) | (records.stamp == NEVER)
     skipped = (layout.keys.skipped[records.row] & ~layout.keys.adopted.any()) | records.subtotal
     filled = (~np.isnan(records.value) | records.unreadable) & ~records.total & ~skipped
@@ -61,7 +65,8 @@ def check_totals(layout: Layout, melted: Melted) -> Dash | None:
             f"Checked {counted(int(checked.sum()), 'total')} against the parts: they match."
         )
     if not (layout.keys.adopted.any() or table.origins):
-        rows, columns = _full_lines(records.row, at), _full_lines(records.column, at)
+        rows = _full_lines(records.row, at)
+        columns = _full_lines(records.column, at)
         where = [f"row {number}" for number in table.row_numbers[np.flatnonzero(rows)]]
         where += [f"column {table.title(column)}" for column in np.flatnonzero(columns).tolist()]
         table.mention(f"Totals were not counted twice: {listed(where, 3)}.")
@@ -72,13 +77,19 @@ def check_totals(layout: Layout, melted: Melted) -> Dash | None:
     return None if zero == missing else "zero" if zero else "missing"
 
 
-def _strays(layout: Layout, melted: Melted, at: Integers, parts: Flags) -> Integers:
-    """The counts without a place that are no totals. They are left out, if they are few."""
+def _strays(layout: Layout, melted: MeltedMeasure, at: Integers, parts: Flags) -> Integers:
+    """Return those of the records `at`, which lack a place or a period, that are not totals.
+
+    A few without a place are left out with a warning. Any others are refused.
+    """
     if not len(at):
         return at
-    table, keys, records = layout.table, layout.keys, melted.records
+    table = layout.table
+    keys = layout.keys
+    records = melted.records
     added, _, _, count = _sums_of_parts(layout, melted, at, parts).T
-    stated, above = records.value[at], keys.above[records.row[at]]
+    stated = records.value[at]
+    above = keys.above[records.row[at]]
     strays = ((stated != added) | (count < 2 - above)) & (stated != 0)
     some_are_totals = ((np.abs(stated - added) <= 0.1 * added) & (stated > 0)).any()
     at, stated, added = at[strays], stated[strays], added[strays]
@@ -100,11 +111,11 @@ def _strays(layout: Layout, melted: Melted, at: Integers, parts: Flags) -> Integ
     if (
         finer
         and keys.column is not None
-        and (own := table.body[records.row[at], keys.column]).any()
+        and (place_cells := table.body[records.row[at], keys.column]).any()
     ):
         adding = "" if some_are_totals else ", or add it to them with --subtotals keep"
         raise refusal(
-            own != BLANK,
+            place_cells != BLANK,
             f"this count has no {quoted(finer[-1])}, and is not the total of those that have. "
             f"Leave such rows out with --where {quoted(finer[-1] + '!=')}{adding}.",
         )
@@ -116,7 +127,8 @@ def _strays(layout: Layout, melted: Melted, at: Integers, parts: Flags) -> Integ
             "another column with --location-column, or leave such rows out with --where "
             f"{quoted(name + '!=')}.",
         )
-    cases, rows = counted(int(np.nansum(stated)), "case"), pd.unique(records.row[at])
+    cases = counted(int(np.nansum(stated)), "case")
+    rows = pd.unique(records.row[at])
     table.warn(
         f"Left out {cases} with no place, which are not the total of the others "
         f"({table.rows_named(rows)})."
@@ -124,8 +136,8 @@ def _strays(layout: Layout, melted: Melted, at: Integers, parts: Flags) -> Integ
     return at
 
 
-def _sums_of_parts(layout: Layout, melted: Melted, at: Integers, parts: Flags) -> Floats:
-    """For each total: the sum of its parts, and how many are dashes, are blank, and there are.
+def _sums_of_parts(layout: Layout, melted: MeltedMeasure, at: Integers, parts: Flags) -> Floats:
+    """Return [totals, 4]: the sum of each one's parts, and its numbers of dashes, blanks and parts.
 
     A total's labels say what it covers. A subtotal's often do not, so one that disagrees is also
     tried against the block before it, and against all places.
@@ -144,20 +156,22 @@ def _sums_of_parts(layout: Layout, melted: Melted, at: Integers, parts: Flags) -
     }
     places = set(map(str, layout.keys.place_columns))
     everywhere = {name: codes for name, codes in scope.items() if name not in places}
-    sums = _sums(records, scope, at, parts)
+    sums = _sums_in_scope(records, scope, at, parts)
     others = [scope | {name: codes} for name, codes in blocks.items()] + [
         scope | blocks,
         everywhere,
     ]
     for other in others:
-        open_ = np.flatnonzero(~np.isnan(records.value[at]) & (sums[:, 0] != records.value[at]))
-        if len(open_):
-            tried = _sums(records, other, at[open_], parts)
-            stated = records.value[at[open_]]
-            nearer = (np.abs(tried[:, 0] - stated) < np.abs(sums[open_, 0] - stated) / 2) & (
+        disagreeing = np.flatnonzero(
+            ~np.isnan(records.value[at]) & (sums[:, 0] != records.value[at])
+        )
+        if len(disagreeing):
+            tried = _sums_in_scope(records, other, at[disagreeing], parts)
+            stated = records.value[at[disagreeing]]
+            nearer = (np.abs(tried[:, 0] - stated) < np.abs(sums[disagreeing, 0] - stated) / 2) & (
                 tried[:, 3] > 0
             )
-            sums[open_[nearer]] = tried[nearer]
+            sums[disagreeing[nearer]] = tried[nearer]
     return sums
 
 
@@ -168,21 +182,24 @@ def _blocks(line: Integers, totals: Integers) -> Integers:
 
 
 def _full_lines(line: Integers, totals: Integers) -> Flags:
-    """The rows, or the columns, that hold nothing but totals."""
+    """Flag the rows, or the columns, that hold nothing but totals."""
     cells = np.bincount(line)
     return (np.bincount(line[totals], minlength=len(cells)) == cells) & (cells > 0)
 
 
-def _sums(records: Records, scope: dict[str, Integers], at: Integers, parts: Flags) -> Floats:
+def _sums_in_scope(
+    records: Records, scope: dict[str, Integers], at: Integers, parts: Flags
+) -> Floats:
+    """Return the four sums of `_sums_of_parts`, over the parts within each total's `scope`."""
     codes = np.column_stack(list(scope.values()))
     blank = np.isnan(records.value) & ~records.dash
     weights = [np.nan_to_num(records.value), records.dash, blank, np.ones(len(records))]
     sums = np.zeros((len(at), len(weights)))
     patterns, pattern_of = np.unique(codes[at] != ALL, axis=0, return_inverse=True)
-    for number, kept in enumerate(patterns):
+    for number, fixed in enumerate(patterns):
         group = np.zeros(len(records), np.int64)
-        for own in codes[:, kept].T:
-            group = pd.factorize(group * (own.max() + 2) + own + 1)[0]
+        for labels in codes[:, fixed].T:
+            group = pd.factorize(group * (labels.max() + 2) + labels + 1)[0]
         these = pattern_of == number
         for position, weight in enumerate(weights):
             sums[these, position] = np.bincount(group, weight * parts)[group[at[these]]]
@@ -204,7 +221,7 @@ def check_total_column(layout: Layout, chosen: list[Measure]) -> None:
     rows = np.arange(len(table.body))
     try:
         stated, *values = (
-            numbers_in(table, rows, np.full_like(rows, m.columns[0]), whole=True).values
+            read_numbers(table, rows, np.full_like(rows, m.columns[0]), whole=True).values
             for m in totals + parts
         )
     except InputError:
