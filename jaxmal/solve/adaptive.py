@@ -11,14 +11,16 @@ from jax import Array
 
 from jaxmal._core.units import DAYS_PER_YEAR
 from jaxmal.models.system import Timeline
-from jaxmal.solve import Solution, counting_field, counts_shape, with_counts, within
+from jaxmal.solve import Solution, append_zero_counts, clip_to_span, counting_field, counts_shape
 from jaxmal.solve.derivatives import Mode
 from jaxmal.solve.methods import Method
 
-# The counted state, what is saved so far, and which rounds have passed.
+# The state with its running counts, its values at the times reached so far, and which rounds have
+# passed.
 _Carry: TypeAlias = tuple[Array, Array, Array]
 _Field: TypeAlias = Callable[[Any, Array], Array]
 _CHECKPOINTS = 512
+# The size and the period, in days, of the forcing in `_with_probe`.
 _PROBE_SIZE = 0.01
 _PROBE_PERIOD = DAYS_PER_YEAR / 4
 _TSIT5 = Method()
@@ -32,7 +34,7 @@ def integrate_adaptive(
     mode: Mode = "value",
     most_days: float | None = None,
 ) -> Solution:
-    """One diffrax solve from each round to the next.
+    """Solve from the state `start` through `times`, with one diffrax solve between rounds.
 
     It can be differentiated in reverse, or forwards if `mode` says so. Traced `times` need
     `most_days`, the span for which steps are allowed.
@@ -43,10 +45,11 @@ def integrate_adaptive(
     most_steps = method.most_steps(float(times[-1] - times[0]) if most_days is None else most_days)
     # Tsit5's stable step is short enough for its derivatives. Another solver's may not be.
     probed = mode != "value" and method.solver is not None and method.controls_error
-    opening = timeline.before(times[0])
-    size, first = len(start), with_counts(opening, start)
+    first_system = timeline.before(times[0])
+    size = len(start)
+    first = append_zero_counts(first_system, start)
     dates, ranks = jnp.asarray(timeline.dates), jnp.asarray(timeline.ranks)
-    edges = jnp.concatenate([times[:1], within(dates, times)[jnp.argsort(ranks)], times[-1:]])
+    edges = jnp.concatenate([times[:1], clip_to_span(dates, times)[jnp.argsort(ranks)], times[-1:]])
 
     def between_rounds(carry: _Carry, stage: Array) -> tuple[_Carry, None]:
         counted, saved, earlier = carry
@@ -57,14 +60,15 @@ def integrate_adaptive(
 
         # Time runs from 0 to 1, so that a date acts through the vector field, and has a gradient
         # even where two rounds fall together.
-        def field(part: Any, state: Array) -> Array:
-            return length * counting_field(timeline.system_at(begin + part * length, passed), state)
+        def field(fraction: Any, state: Array) -> Array:
+            system = timeline.system_at(begin + fraction * length, passed)
+            return length * counting_field(system, state)
 
-        still, state, days = jax.lax.stop_gradient((now, counted[:size], length))
-        fastest_rate = jnp.abs(jnp.diagonal(jax.jacfwd(still.vector_field)(state))).max()
+        frozen, state, days = jax.lax.stop_gradient((now, counted[:size], length))
+        fastest_rate = jnp.abs(jnp.diagonal(jax.jacfwd(frozen.vector_field)(state))).max()
         first_step, controller = method.stepping(days, fastest_rate)
         solved, initial = _with_probe(field, counted, days) if probed else (field, counted)
-        parts = within((times - begin) / jnp.where(length > 0, length, 1.0), np.arange(2.0))
+        save_at = clip_to_span((times - begin) / jnp.where(length > 0, length, 1.0), np.arange(2.0))
         solution = diffrax.diffeqsolve(
             method.terms(solved),
             method.chosen,
@@ -72,39 +76,38 @@ def integrate_adaptive(
             t1=1.0,
             dt0=first_step,
             y0=initial,
-            saveat=diffrax.SaveAt(ts=parts, t1=True, fn=lambda _, y, __: y[: len(first)]),
+            saveat=diffrax.SaveAt(ts=save_at, t1=True, fn=lambda _, y, __: y[: len(first)]),
             stepsize_controller=controller,
             max_steps=most_steps,
             adjoint=adjoint,
             throw=False,
         )
-        found = jnp.where(solution.result == diffrax.RESULTS.successful, solution.ys, jnp.nan)
+        states = jnp.where(solution.result == diffrax.RESULTS.successful, solution.ys, jnp.nan)
         reached = (times > begin) | (stage == 0)
-        return (found[-1], jnp.where(reached[:, None], found[:-1], saved), passed), None
+        return (states[-1], jnp.where(reached[:, None], states[:-1], saved), passed), None
 
     (_, counted, _), _ = jax.lax.scan(
         between_rounds,
         (first, jnp.tile(first, (len(times), 1)), dates < times[0]),
         jnp.arange(len(edges) - 1),
     )
-    shape = len(times) - 1, *counts_shape(opening, start)
+    shape = len(times) - 1, *counts_shape(first_system, start)
     return Solution(counted[:, :size], jnp.diff(counted[:, size:], axis=0).reshape(shape))
 
 
 def _with_probe(field: _Field, start: Array, days: Array) -> tuple[_Field, Array]:
-    """The field and the start, with a small disturbance carried beside the state.
+    """Extend a vector field and its start with a small perturbation of the state.
 
-    Error control does not see derivatives, and a state at equilibrium lets it take any step. The
-    disturbance obeys the linearised equations, as derivatives do, so steps that follow it follow
-    them. It is pushed to and fro, as they are by seasons.
+    Error control does not see derivatives, and at an equilibrium it allows any step. The
+    perturbation obeys the linearised equations, as derivatives do, so steps that are accurate for
+    it are accurate for them. It is forced periodically, as derivatives are by the seasons.
     """
     scale = (1 + jnp.abs(jax.lax.stop_gradient(start))) * np.linspace(0.5, 1, len(start))
 
-    def both(part: Any, pair: Array) -> Array:
+    def extended_field(fraction: Any, pair: Array) -> Array:
         state, probe = jnp.split(pair, 2)
-        push = _PROBE_SIZE * jnp.cos(2 * np.pi * part * days / _PROBE_PERIOD)
-        return jnp.concatenate(
-            jax.jvp(lambda state: field(part, state), (state,), (probe - scale * (1 + push),))
-        )
+        forcing = _PROBE_SIZE * jnp.cos(2 * np.pi * fraction * days / _PROBE_PERIOD)
+        tangent = probe - scale * (1 + forcing)
+        return jnp.concatenate(jax.jvp(lambda state: field(fraction, state), (state,), (tangent,)))
 
-    return both, jnp.concatenate([start, scale])
+    return extended_field, jnp.concatenate([start, scale])

@@ -21,7 +21,7 @@ _Linear: TypeAlias = Callable[[Sequence[Array], Sequence[Array]], list[Array]]
 
 
 def in_either_mode(solve: Callable[[Inputs, Mode], Outputs], inputs: Inputs) -> Outputs:
-    """`solve(inputs, "value")`, differentiated through `solve` in the mode that is asked for.
+    """Return `solve(inputs, "value")`, with derivatives from `solve` in the mode asked for.
 
     `solve` must not close over traced values.
     """
@@ -32,47 +32,58 @@ def in_either_mode(solve: Callable[[Inputs, Mode], Outputs], inputs: Inputs) -> 
         return solve(jax.tree.unflatten(structure, point), "value")
 
     def value_and_tangent(point: Sequence[Array], tangents: Sequence[Any]) -> tuple[Any, Any]:
-        moving = [at for at, each in enumerate(tangents) if not isinstance(each, SymbolicZero)]
+        perturbed = [
+            index for index, each in enumerate(tangents) if not isinstance(each, SymbolicZero)
+        ]
 
-        def near(point: Sequence[Array], mode: Mode) -> Callable[[list[Array]], list[Array]]:
+        def partial_solve(
+            point: Sequence[Array], mode: Mode
+        ) -> Callable[[list[Array]], list[Array]]:
+            """Return `solve` as a function of only those inputs that have a tangent."""
+
             def solved(values: list[Array]) -> list[Array]:
-                moved = dict(enumerate(point)) | dict(zip(moving, values, strict=True))
+                moved = dict(enumerate(point)) | dict(zip(perturbed, values, strict=True))
                 return jax.tree.leaves(solve(jax.tree.unflatten(structure, moved.values()), mode))
 
             return solved
 
         def forward(point: Sequence[Array], tangents: Sequence[Array]) -> list[Array]:
-            values = [point[at] for at in moving]
-            return jax.jvp(near(point, "forward"), (values,), (list(tangents),))[1]
+            values = [point[index] for index in perturbed]
+            return jax.jvp(partial_solve(point, "forward"), (values,), (list(tangents),))[1]
 
         def backward(point: Sequence[Array], cotangents: Sequence[Array]) -> list[Array]:
-            pull_back = jax.vjp(near(point, "reverse"), [point[at] for at in moving])[1]
+            values = [point[index] for index in perturbed]
+            _, pull_back = jax.vjp(partial_solve(point, "reverse"), values)
             return pull_back(list(cotangents))[0]
 
         outputs = value(*point)
-        results, form = jax.tree.flatten(outputs)
+        results, output_structure = jax.tree.flatten(outputs)
         changes = _derivative.bind(
             *point,
-            *(tangents[at] for at in moving),
+            *(tangents[index] for index in perturbed),
             forward=forward,
             backward=backward,
             fixed=len(point),
             types=tuple(map(jax.typeof, results)),
         )
-        return outputs, jax.tree.unflatten(form, changes)
+        return outputs, jax.tree.unflatten(output_structure, changes)
 
     value.defjvp(value_and_tangent, symbolic_zeros=True)
     return value(*leaves)
 
 
 def _apply(*operands: Array, forward: _Linear, fixed: int, **_: Any) -> list[Array]:
-    """The first `fixed` operands are the point, and the result is linear in the rest."""
+    """Compute the tangents.
+
+    The first `fixed` operands are the point of linearisation, and the result is linear in the rest.
+    """
     return forward(operands[:fixed], operands[fixed:])
 
 
 def _transpose(
     cotangents: Sequence[Any], *operands: Any, backward: _Linear, fixed: int, **_: Any
 ) -> list[Array | None]:
+    """Compute the cotangents of the linear operands, by the reverse-mode loop."""
     pulled = backward(operands[:fixed], [ad.instantiate_zeros(each) for each in cotangents])
     return [
         each if ad.is_undefined_primal(operand) else None
@@ -89,20 +100,23 @@ def _batch(
     fixed: int,
     types: tuple[Any, ...],
 ) -> tuple[list[Array], list[int]]:
+    """Apply the primitive to a batch, by mapping both of its loops over the first axis."""
     pairs = list(zip(operands, axes, strict=True))
-    size = next(each.shape[axis] for each, axis in pairs if axis is not None)
-    over = (tuple(axes[:fixed]), 0)
+    size = next(operand.shape[axis] for operand, axis in pairs if axis is not None)
+    in_axes = (tuple(axes[:fixed]), 0)
 
-    def batch_first(each: Array, axis: int | None) -> Array:
+    def batch_first(operand: Array, axis: int | None) -> Array:
         return (
-            jax.lax.broadcast(each, (size,)) if axis is None else jax.numpy.moveaxis(each, axis, 0)
+            jax.lax.broadcast(operand, (size,))
+            if axis is None
+            else jax.numpy.moveaxis(operand, axis, 0)
         )
 
     results = _derivative.bind(
         *operands[:fixed],
-        *(batch_first(each, axis) for each, axis in pairs[fixed:]),
-        forward=jax.vmap(forward, over),
-        backward=jax.vmap(backward, over),
+        *(batch_first(operand, axis) for operand, axis in pairs[fixed:]),
+        forward=jax.vmap(forward, in_axes),
+        backward=jax.vmap(backward, in_axes),
         fixed=fixed,
         types=tuple(jax.core.ShapedArray((size, *each.shape), each.dtype) for each in types),
     )

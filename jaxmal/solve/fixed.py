@@ -21,26 +21,29 @@ from jaxmal.models.system import System, Timeline
 from jaxmal.solve import Solution, counts_shape
 from jaxmal.solve.grid import step_grid, steps_between, tabulate
 
-# From the system at a step's start (0), middle (1) or end (2), a state and a step: the next state
-# and the counts, and how far apart its stages' slopes would have taken each compartment.
+# One step. It takes a function that gives the system at the step's start (0), middle (1) or end
+# (2), the state, and the step's length. It returns the next state, the counts over the step, and
+# for each compartment the gap between two stages, which is large if the step is unstable.
 Scheme: TypeAlias = Callable[[Callable[[Any], System], Array, Array], tuple[Array, Array, Array]]
 
-# Each stage's moment, and how far along its slope the next is tried.
+# For each Runge-Kutta stage: its moment, and the share of a step along its slope at which the next
+# stage is evaluated.
 _STAGES = np.array([0, 1, 1, 2]), np.array([0.5, 0.5, 1, 0])
-# Their weights. The second set gives up two orders to be stable up to step · rate = 5.8.
+# The stages' weights. The second set gives up two orders to be stable up to step · rate = 5.8.
 CLASSICAL, STABILISED = np.array([1, 2, 2, 1]) / 6, np.array([0.076, 1 / 3, 2 / 3 - 0.152, 0.076])
 # RK4 is stable up to step · rate = 2.785 on the real axis.
 _STABLE_PRODUCT = 2.5
 # Beyond this, accuracy through a sharp season limits the step before stability does.
 LONGEST_STEP = 2.5
-# A round jolts the feeding cycle, whose fastest modes a step near the stable limit cannot follow.
-# These are in units of that step.
-_AFTER_A_JOLT = np.append([0.1, 0.25, 0.45, 0.7], np.arange(1, 8, 0.5))
-# Steps come from a ladder with this ratio, so that similar places share a compilation.
-_RUNG = 0.9
+# A round disturbs the mosquitoes' feeding cycle, whose fastest modes a step near the stable limit
+# cannot follow. So nodes are added at these times after it, in units of that step.
+_NODES_AFTER_ROUND = np.append([0.1, 0.25, 0.45, 0.7], np.arange(1, 8, 0.5))
+# The ratio between the step sizes that are used. With few sizes, similar places share a
+# compilation.
+_STEP_RATIO = 0.9
 _MOST_SQUARINGS = 7
 # In a stable step, two stages differ by less than this share of a compartment's peak. A start that
-# is out of balance with the season jolts them too, so the first few steps are not judged.
+# is out of balance with the season also parts them, so the first few steps are not judged.
 _WIDEST_GAP, _SETTLING_STEPS = 0.02, 20
 
 _recomputed = functools.partial(jax.checkpoint, prevent_cse=False)
@@ -50,25 +53,32 @@ _row = functools.partial(jax.lax.dynamic_index_in_dim, keepdims=False, allow_neg
 def runge_kutta(
     system_at: Callable[[Any], System], state: Array, step: Array, weights: np.ndarray = CLASSICAL
 ) -> tuple[Array, Array, Array]:
-    """By default the classical method. A loop over stages compiles the vector field once."""
-    none = jnp.zeros(counts_shape(system_at(0), state))
+    """Take one four-stage Runge-Kutta step, as a `Scheme`.
+
+    By default it is the classical RK4. The stages are a loop, so the vector field is compiled once.
+    """
+    no_counts = jnp.zeros(counts_shape(system_at(0), state))
 
     def stage(carry: tuple[Array, Array], row: Any) -> tuple[tuple[Array, Array], Array]:
-        (trial, total), (moment, onward, weight) = carry, row
+        trial, total = carry
+        moment, onward, weight = row
         slope = system_at(moment).field_and_counts(trial)
         move = step * slope[: len(state)]
         return (state + onward * move, total + step * weight * slope), move
 
     # A gradient stores only each stage's trial state, and works the rest out again.
-    carry = state, jnp.append(state, none)
+    carry = state, jnp.append(state, no_counts)
     (_, counted), moves = jax.lax.scan(_recomputed(stage), carry, (*_STAGES, weights))
+    counts = counted[len(state) :].reshape(no_counts.shape)
     # The two middle stages are of the same moment, so they agree unless the step is too long.
-    return counted[: len(state)], counted[len(state) :].reshape(none.shape), moves[2] - moves[1]
+    return counted[: len(state)], counts, moves[2] - moves[1]
 
 
 def nonstandard(
     system_at: Callable[[Any], System], state: Array, step: Array
 ) -> tuple[Array, Array, Array]:
+    """Take one step of the system's positivity-preserving scheme, as a `Scheme`."""
+
     @_recomputed
     def stepped(state: Array) -> tuple[Array, Array, Array]:
         state = system_at(0).nonstandard_step(state, step)
@@ -78,27 +88,36 @@ def nonstandard(
 
 
 def stable_step(jacobians: np.ndarray) -> float:
-    """The longest safe RK4 step for a stack of Jacobians."""
+    """Return the longest RK4 step, in days, that is stable for all of a stack of Jacobians.
+
+    It is never over `LONGEST_STEP`. A Jacobian that is not finite is ignored.
+    """
     fastest = _STABLE_PRODUCT / LONGEST_STEP
-    for each in jacobians:
-        if np.isfinite(each).all() and not _surely_slower(each, fastest):
-            fastest = max(fastest, np.abs(np.linalg.eigvals(each)).max())
+    for jacobian in jacobians:
+        if np.isfinite(jacobian).all() and not _eigenvalues_below(jacobian, fastest):
+            fastest = max(fastest, np.abs(np.linalg.eigvals(jacobian)).max())
     return float(_STABLE_PRODUCT / fastest)
 
 
-def _surely_slower(jacobian: np.ndarray, rate: float) -> bool:
-    """No eigenvalue exceeds 1 if a power has a norm under 1. Squaring is the far quicker test."""
+def _eigenvalues_below(jacobian: np.ndarray, rate: float) -> bool:
+    """Return True if every eigenvalue is proven smaller than `rate`, and False if unsure.
+
+    The proof is a power of jacobian/rate with a norm under 1. Repeated squaring finds one far more
+    quickly than the eigenvalues can be computed.
+    """
     power = jacobian / rate
     with np.errstate(all="ignore"):
         for _ in range(_MOST_SQUARINGS):
-            if np.linalg.norm(power := power @ power, 1) < 1:
+            power = power @ power
+            if np.linalg.norm(power, 1) < 1:
                 return True
     return False
 
 
 def on_ladder(step: float) -> float:
     """Round a step down to one of a few sizes, so that similar places share a compilation."""
-    return LONGEST_STEP * _RUNG ** math.ceil(math.log(step / LONGEST_STEP, _RUNG) - 1e-9)
+    power = math.ceil(math.log(step / LONGEST_STEP, _STEP_RATIO) - 1e-9)
+    return LONGEST_STEP * _STEP_RATIO**power
 
 
 def integrate_fixed(
@@ -110,7 +129,9 @@ def integrate_fixed(
     checked: bool = False,
     steps: Sequence[int] | None = None,
 ) -> Solution:
-    """Take steps that land on each of `times`. Differentiable to any order, in either mode.
+    """Solve from the state `start` by fixed steps that land on each of `times`.
+
+    The solution is differentiable to any order, in either mode.
 
     If it is `checked`, the whole solution is NaN where any step was unstable. Such a step need not
     overflow or turn a compartment negative: it can settle on an equilibrium that the model lacks.
@@ -119,10 +140,11 @@ def integrate_fixed(
     weights = STABILISED if longest_step > LONGEST_STEP else CLASSICAL
     scheme = scheme or functools.partial(runge_kutta, weights=weights)
     steps = steps or steps_between(times, longest_step)
-    grid = step_grid(timeline, times, steps, longest_step * _AFTER_A_JOLT)
+    grid = step_grid(timeline, times, steps, longest_step * _NODES_AFTER_ROUND)
     begin, end, passed = grid.nodes[:-1], grid.nodes[1:], grid.passed[1:]
     moments = [(begin, passed), ((begin + end) / 2, passed), (end, passed)]
     if len(timeline.dates):
+        # Moment 3 is the step's start before any round there, from which people are moved.
         moments.append((begin, grid.passed[:-1]))
     when = (jnp.stack(each, 1) for each in zip(*moments, strict=True))
     constant, table = tabulate(timeline.system_at, *when)
@@ -135,8 +157,8 @@ def integrate_fixed(
 
         if len(timeline.dates):
             state = _recomputed(lambda x: system_at(0).after_round(x, system_at(3)))(state)
-        found = scheme(system_at, state, step)
-        return found[0], found
+        state, counts, gaps = scheme(system_at, state, step)
+        return state, (state, counts, gaps)
 
     taken: Any = jax.lax.scan(advance, start, (table, end - begin))
     states, counts, gaps = taken[1]

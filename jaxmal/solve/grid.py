@@ -20,7 +20,9 @@ Tree = TypeVar("Tree")
 
 
 class StepGrid(NamedTuple):
-    """NumPy arrays where the dates are known, so that they fold into the compiled program.
+    """The steps of a fixed-step solve.
+
+    Its arrays are NumPy's where the dates are known, so that they fold into the compiled program.
 
     Attributes:
         nodes: The ends of the steps. They move with the dates, which makes those differentiable.
@@ -36,26 +38,27 @@ class StepGrid(NamedTuple):
 
 
 def steps_between(times: Numbers, longest_step: float) -> tuple[int, ...]:
-    """How many even steps each interval needs."""
+    """Return how many even steps, of at most `longest_step`, each interval needs."""
     return tuple(np.maximum(np.ceil(np.diff(times) / longest_step - 1e-9), 1).astype(int).tolist())
 
 
 def step_grid(
-    timeline: Timeline, times: Numbers, steps: Sequence[int], after_a_jolt: np.ndarray
+    timeline: Timeline, times: Numbers, steps: Sequence[int], after_round: np.ndarray
 ) -> StepGrid:
-    """Lay out so many even `steps` in each interval, and add those of the rounds.
+    """Lay out so many even `steps` in each interval, and add a node for each round.
 
-    The times may be traced, like the dates. A round that jolts the mosquitoes is followed by
-    further nodes, at these numbers of days after it.
+    The times may be traced, like the dates. A round that acts on mosquitoes is followed by further
+    nodes, at the days `after_round` later.
     """
-    dates, xp = timeline.dates, array_module((timeline.dates, times))
+    dates = timeline.dates
+    xp = array_module((dates, times))
     marks = np.concatenate([[0], np.cumsum(steps)])
     interval = np.repeat(np.arange(len(steps)), steps)
-    part = (np.arange(marks[-1]) - marks[interval]) / np.array(steps)[interval]
-    even = xp.append(times[interval] + part * xp.diff(times)[interval], times[-1])
+    fraction = (np.arange(marks[-1]) - marks[interval]) / np.array(steps)[interval]
+    even = xp.append(times[interval] + fraction * xp.diff(times)[interval], times[-1])
 
-    jolts = dates[np.flatnonzero(timeline.jolts)]
-    extra = xp.append(dates, after_a_jolt[:, None] + jolts[None, :])
+    jolt_dates = dates[np.flatnonzero(timeline.jolts)]
+    extra = xp.append(dates, after_round[:, None] + jolt_dates[None, :])
     extra = xp.where(extra < times[0], times[0], xp.where(extra > times[-1], times[-1], extra))
     # Rounds on one day take their nodes in order of rank, with steps of no length between them.
     # Known dates have no gradient, so there the order of equal nodes is of no matter.
@@ -66,12 +69,12 @@ def step_grid(
     order = xp.lexsort((ties, xp.concatenate([even, extra])))
     is_mark = xp.asarray(np.isin(np.arange(len(ties)), marks))[order]
     is_round = (order >= len(even)) & (order < len(even) + len(dates))
-    stages = xp.concatenate([xp.zeros(1, int), xp.cumsum(is_round)[:-1]])
+    rounds_passed = xp.concatenate([xp.zeros(1, int), xp.cumsum(is_round)[:-1]])
     return StepGrid(
         nodes=xp.concatenate([even, extra])[order],
         marks=xp.argsort(order)[marks],
         intervals=xp.minimum(xp.cumsum(is_mark)[:-1] - 1, len(times) - 2),
-        passed=(timeline.ranks[None, :] < stages[:, None]) | (dates < times[0])[None, :],
+        passed=(timeline.ranks[None, :] < rounds_passed[:, None]) | (dates < times[0])[None, :],
     )
 
 
@@ -86,12 +89,13 @@ def tabulate(
     first = times[(0,) * times.ndim], passed[(0,) * times.ndim]
     # Tracing a model is slow, so the three uses below share one trace.
     trace, shape = jax.make_jaxpr(tree_at, return_shape=True)(*first)
-    reached = {id(variable) for variable in trace.jaxpr.invars}
+    # A leaf depends on time if some chain of operations leads to it from the arguments.
+    timed = {id(variable) for variable in trace.jaxpr.invars}
     for equation in trace.jaxpr.eqns:
-        if any(id(variable) in reached for variable in equation.invars):
-            reached.update(id(variable) for variable in equation.outvars)
+        if any(id(variable) in timed for variable in equation.invars):
+            timed.update(id(variable) for variable in equation.outvars)
     structure = jax.tree.structure(shape)
-    varies = jax.tree.unflatten(structure, (id(out) in reached for out in trace.jaxpr.outvars))
+    varies = jax.tree.unflatten(structure, (id(out) in timed for out in trace.jaxpr.outvars))
 
     def at(*when: Array) -> Any:
         return jax.tree.unflatten(structure, jaxpr_as_fun(trace)(*when))

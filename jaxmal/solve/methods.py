@@ -19,13 +19,14 @@ _LOW_ORDER_ALLOWANCE = 100
 # is over twice the fastest compartment's rate.
 _STABLE_PRODUCT, _STABLE_PRODUCT_AT_HIGH_ORDER = 0.9, 1.5
 _HIGH_ORDER = 5
-# Of the time between two rounds. A solve that has met a NaN shrinks its step to this, and ends.
+# As a share of the time between two rounds. A solve that has met a NaN shrinks its step to this,
+# and ends.
 _SHORTEST_STEP = 1e-15
 
 
 @dataclasses.dataclass(frozen=True)
 class Method:
-    """How diffrax is to integrate.
+    """A diffrax solver, with its step and its tolerance.
 
     Attributes:
         solver: None is Tsit5.
@@ -39,7 +40,10 @@ class Method:
 
     def __post_init__(self) -> None:
         name = type(self.solver).__name__
-        if not (self._is_split or self._term_structure in (diffrax.AbstractTerm, diffrax.ODETerm)):
+        if not (
+            self._is_implicit_explicit
+            or self._term_structure in (diffrax.AbstractTerm, diffrax.ODETerm)
+        ):
             raise InputError(
                 f"solver: {name} is for stochastic or partitioned equations, and a model is one "
                 "ordinary differential equation. Try diffrax.Tsit5() or diffrax.Kvaerno5()."
@@ -49,27 +53,33 @@ class Method:
 
     @property
     def chosen(self) -> diffrax.AbstractSolver[Any]:
+        """The solver, or Tsit5 if none was given."""
         return diffrax.Tsit5() if self.solver is None else self.solver
 
     @property
     def controls_error(self) -> bool:
+        """Whether the solver estimates its error, and so can choose its own steps."""
         return isinstance(self.chosen, diffrax.AbstractAdaptiveSolver)
 
     def terms(self, field: Callable[[Any, Array], Array]) -> diffrax.AbstractTerm[Any, Any]:
-        """An implicit-explicit solver takes the whole field as its implicit part."""
+        """Wrap a vector field as the terms that the solver takes.
+
+        An implicit-explicit solver takes the whole field as its implicit part.
+        """
         whole = diffrax.ODETerm(lambda time, state, _: field(time, state))
-        if self._is_split:
+        if self._is_implicit_explicit:
             return diffrax.MultiTerm(diffrax.ODETerm(lambda _, y, __: jnp.zeros_like(y)), whole)
         return whole
 
     def most_steps(self, days: float) -> int:
+        """Return the number of steps after which a solve over so many days is given up."""
         per_day = _MOST_STEPS_PER_DAY * (1 if self._has_high_order else _LOW_ORDER_ALLOWANCE)
         return min(4096 + int(days * (per_day + 1 / (self.step or 1e9))), 2**31 - 1)
 
     def stepping(
         self, days: Array, fastest_rate: Array
     ) -> tuple[Array, diffrax.AbstractStepSizeController[Any, Any]]:
-        """The first step and the controller, on a clock that runs from 0 to 1 in `days`."""
+        """Return the first step and the step controller, for a clock that runs 0 to 1 in `days`."""
         longest = jnp.ones(())
         if self.step is not None:
             longest = 1 / jnp.fmax(jnp.ceil(days / self.step - 1e-9), 1)
@@ -92,6 +102,7 @@ class Method:
 
     @property
     def _innermost(self) -> diffrax.AbstractSolver[Any]:
+        """The solver inside any wrappers, such as `diffrax.HalfSolver`."""
         solver = self.chosen
         while isinstance(solver, diffrax.AbstractWrappedSolver):
             solver = solver.solver
@@ -106,7 +117,7 @@ class Method:
         return isinstance(self._innermost, diffrax.AbstractImplicitSolver)
 
     @property
-    def _is_split(self) -> bool:
+    def _is_implicit_explicit(self) -> bool:
         return self._is_implicit and typing.get_origin(self._term_structure) is diffrax.MultiTerm
 
     @property

@@ -1,4 +1,4 @@
-"""What could be observed of a run, read off the states that a general integrator gives."""
+"""Counts and prevalence from the states that a general integrator gives."""
 
 from typing import Self
 
@@ -68,7 +68,11 @@ def counting_positives(timeline: Timeline, tests: Tests) -> Timeline:
 def read_off(
     timeline: Timeline, times: Numbers, solution: Solution, tests: Tests, counted: int
 ) -> Projection:
-    """From a solution whose last `counted` kinds of count are those of `counting_positives`."""
+    """Turn a solution into a `Projection`, by testing the state at the end of each interval.
+
+    The solution's last `counted` kinds of count are the days positive that `counting_positives`
+    added. The result is NaN if the solution is unstable.
+    """
 
     def reading(time: Numbers, state: Array) -> tuple[tuple[Array, ...], Array | None]:
         system = timeline.before(time)
@@ -77,10 +81,12 @@ def read_off(
 
     kinds = solution.counts.shape[1] - counted
     days_positive = tuple(solution.counts[:, row] for row in np.arange(counted) + kinds)
-    found = Projection(
+    projection = Projection(
         solution.counts[:, :kinds],
         days_positive,
         *jax.vmap(reading)(times[1:], solution.states[1:]),
         last=solution.states[-1],
     )
-    return jax.tree.map(lambda each: each * jnp.where(solution.is_stable(), 1.0, jnp.nan), found)
+    return jax.tree.map(
+        lambda each: each * jnp.where(solution.is_stable(), 1.0, jnp.nan), projection
+    )

@@ -22,11 +22,12 @@ from jaxmal.models.system import Splitting, StepReadings, Tests, Timeline
 from jaxmal.solve import Projection
 from jaxmal.solve.grid import step_grid, tabulate
 
-# In days. It gives every month six steps.
+# The usual step, in days. It gives every month six steps.
 LONG_STEP = 5.2
-# In days. Most of the error comes while mosquitoes die off after a round. Steps that move with the
-# round keep that error the same whatever its date, and so keep it out of the date's gradient.
-_AFTER_A_JOLT = np.array([1.0, 2.3, 4.0, 6.3, 9.3])
+# The days after a round at which nodes are added. Most of the error comes while mosquitoes die off
+# after a round. Steps that move with the round keep that error the same whatever its date, and so
+# keep it out of the date's gradient.
+_NODES_AFTER_ROUND = np.array([1.0, 2.3, 4.0, 6.3, 9.3])
 
 
 def integrate_split(
@@ -41,8 +42,9 @@ def integrate_split(
 
     Only the loop itself runs in `dtype`.
     """
-    grid = step_grid(timeline, times, steps, _AFTER_A_JOLT)
-    xp, begin, end = array_module(grid), grid.nodes[:-1], grid.nodes[1:]
+    grid = step_grid(timeline, times, steps, _NODES_AFTER_ROUND)
+    xp = array_module(grid)
+    begin, end = grid.nodes[:-1], grid.nodes[1:]
     # Rounds after the last time fall on it, and must leave the last state alone.
     passed = grid.passed & (timeline.dates < times[-1])
 
@@ -55,8 +57,8 @@ def integrate_split(
         eqx.combine(constant, jax.tree.map(lambda each, row=row: each[row], table))
         for row in (0, -1)
     )
-    given = _as(dtype, (constant, table, end - begin, opening.unpacked(start)))
-    last, readings = _as(float, in_lanes(functools.partial(_march, tests), *given))
+    inputs = _cast(dtype, (constant, table, end - begin, opening.unpacked(start)))
+    last, readings = _cast(float, in_lanes(functools.partial(_scan_steps, tests), *inputs))
 
     def by_interval(each: Array) -> Array:
         return jax.ops.segment_sum(each, grid.intervals, len(times) - 1, indices_are_sorted=True)
@@ -66,10 +68,14 @@ def integrate_split(
     return Projection(counts, days_positive, positive, bites, closing.packed(last))
 
 
-def _march(
+def _scan_steps(
     tests: Tests, constant: Splitting, table: Splitting, lengths: Array, start: Any
 ) -> tuple[Any, StepReadings]:
-    """Take every step. All arrays have the lanes in their last axis."""
+    """Take every step, and return the last state and each step's readings.
+
+    `constant` and `table` are the scheme's coefficients, as `tabulate` splits them. Every array has
+    the batch of places in its last axis.
+    """
     lanes = max(each.shape[-1] for each in jax.tree.leaves((constant, table, lengths, start)))
     start = jax.tree.map(lambda each: jnp.broadcast_to(each, (*each.shape[:-1], lanes)), start)
 
@@ -83,5 +89,5 @@ def _march(
     return jax.lax.scan(jax.checkpoint(advance, prevent_cse=False), start, (now, before, lengths))
 
 
-def _as(dtype: DTypeLike, tree: Any) -> Any:
+def _cast(dtype: DTypeLike, tree: Any) -> Any:
     return jax.tree.map(lambda each: jnp.asarray(each).astype(dtype), tree)
