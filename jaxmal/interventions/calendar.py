@@ -17,16 +17,17 @@ from jaxmal._core.units import DAYS_PER_YEAR, new_year, to_date, to_days, to_mom
 from jaxmal.interventions.intervention import Intervention, slots
 
 _DAYS_PER_MONTH = DAYS_PER_YEAR / 12
-# In years. Something renewed sooner than the first is given through the season, and something
-# renewed later than the second keeps to its own cycle.
+# Cycles, in years. Something renewed sooner than the first is given through the season, and
+# something renewed later than the second keeps to its own cycle.
 _SEASONAL, _YEARLY = 0.25, 1.5
 # In days. In a shorter window a date hardly matters, and the coverages choose the season.
 _SHORTEST_WINDOW = 100
+# With more combinations of campaign years than this, `placements` shifts all slots together.
 _MOST_PLACEMENTS = 27
 
 
 def months_after(day: float, months: ArrayLike) -> np.ndarray:
-    """The same day of the month, each of these numbers of months later.
+    """Return the same day of the month, each of these numbers of months after `day`.
 
     A day that a month lacks runs on into the next, so a year after 29 February is 1 March. A
     fraction of a month is that share of a mean month.
@@ -37,12 +38,12 @@ def months_after(day: float, months: ArrayLike) -> np.ndarray:
 
 
 def year_edges(start: float, years: int) -> np.ndarray:
-    """The first day of each of a plan's years, and then the day after its last."""
+    """Return the first day of each of a plan's years, and then the day after its last."""
     return months_after(start, 12 * np.arange(years + 1))
 
 
 def repeated(first: float, every_months: float, end: float) -> np.ndarray:
-    """The days of a cycle that begins on `first`, up to but not including `end`."""
+    """Return the days of a cycle that begins on `first`, up to but not including `end`."""
     count = math.ceil((end - first) / (every_months * _DAYS_PER_MONTH)) + 1
     days = months_after(first, every_months * np.arange(count))
     return days[days < end]
@@ -60,6 +61,7 @@ class PlanYears(NamedTuple):
 
     @classmethod
     def of(cls, start: float, years: int, years_after: int) -> "PlanYears":
+        """Lay out `years` of spending from `start`, with effects counted for `years_after` more."""
         edges = year_edges(math.floor(start), years + years_after).tolist()
         return cls(tuple(edges[: years + 1]), edges[-1])
 
@@ -72,16 +74,16 @@ class PlanYears(NamedTuple):
         return self.edges[-1]
 
     def year_of(self, day: float) -> int:
-        """The year of the plan that a day falls in, from 1."""
+        """Return the year of the plan that a day falls in, counted from 1."""
         return bisect.bisect_right(self.edges, day)
 
     def counted_edges(self) -> np.ndarray:
-        """The edges of the years of spending and of those after them."""
+        """Return the edges of every year in which effects are counted, with spending or not."""
         return year_edges(self.start, round((self.counted_until - self.start) / DAYS_PER_YEAR))
 
 
 def renewal_years(intervention: Intervention) -> float:
-    """The years from one round to the next. What does not wear off is bought year by year."""
+    """Return the years from one round to the next, which is 1 if nothing wears off."""
     return float(intervention.effect("renewed_every_years", 1.0)) if intervention.wears_off else 1.0
 
 
@@ -92,7 +94,7 @@ def usual_round_days(
     season: int,
     rounds_a_season: int,
 ) -> list[float]:
-    """The days within a plan on which a programme would usually give an intervention.
+    """Return the days within a plan on which a programme would usually give an intervention.
 
     SMC is given through the season, and spraying a month before it. Nets are renewed one cycle
     after the last campaign, or at once if that is overdue. What does not wear off starts at once.
@@ -115,7 +117,8 @@ def usual_round_days(
     else:
         due = years.start if last is None else float(months_after(last, 12 * cycle))
         days = repeated(max(due, years.start), 12 * cycle, years.end)
-    days, too_soon = days.round(), -np.inf if last is None else last + cycle * DAYS_PER_YEAR / 2
+    days = days.round()
+    too_soon = -np.inf if last is None else last + cycle * DAYS_PER_YEAR / 2
     return days[(days > too_soon) & (days >= years.start) & (days < years.end)].tolist()
 
 
@@ -140,32 +143,39 @@ class Campaign(NamedTuple):
 
     @property
     def timed(self) -> bool:
+        """Whether the plan chooses the campaign's date as well as its coverage."""
         return self.wears_off and (self.part[1] - self.part[0]) * DAYS_PER_YEAR >= _SHORTEST_WINDOW
 
 
 def campaigns(interventions: Mapping[str, Intervention], years: int) -> list[Campaign]:
-    """The campaigns that a timed plan of so many years may hold: one in each renewal period."""
-    found = []
+    """List the campaigns that a timed plan may hold: one for each slot and renewal period."""
+    possible = []
     for slot, names in enumerate(slots(interventions)):
         members = [interventions[name] for name in names]
         lasts = min(map(renewal_years, members))
-        wearing, cycle = all(x.wears_off for x in members), max(1, round(lasts))
-        each_year = max(1, round(1 / lasts))
-        for first, part in itertools.product(range(0, years, cycle), range(each_year)):
+        wearing = all(member.wears_off for member in members)
+        cycle = max(1, round(lasts))
+        per_year = max(1, round(1 / lasts))
+        for first, part in itertools.product(range(0, years, cycle), range(per_year)):
             placed = tuple(min(first + shift, years - 1) for shift in range(min(cycle, years)))
-            window = part / each_year, (part + 1) / each_year
-            found.append(Campaign(slot, tuple(names), placed, window, cycle / each_year, wearing))
-    return found
+            window = part / per_year, (part + 1) / per_year
+            possible.append(Campaign(slot, tuple(names), placed, window, cycle / per_year, wearing))
+    return possible
 
 
-def placements(every: list[Campaign]) -> list[np.ndarray]:
-    """The year of each campaign, for each combination of the slots' cycles, or a few of them."""
-    choices = {campaign.slot: len(campaign.years) for campaign in every}
+def placements(campaigns: list[Campaign]) -> list[np.ndarray]:
+    """List the ways to place campaigns in a plan's years, each as the year of every campaign.
+
+    A slot's cycle may begin in any of its first years. Every combination over the slots is listed
+    if there are few. Otherwise all the slots are shifted together.
+    """
+    choices = {campaign.slot: len(campaign.years) for campaign in campaigns}
     shifts: Any = itertools.product(*map(range, choices.values()))
     if math.prod(choices.values()) > _MOST_PLACEMENTS:
         shifts = (
             [min(shift, n - 1) for n in choices.values()] for shift in range(max(choices.values()))
         )
     return [
-        np.array([campaign.years[each[campaign.slot]] for campaign in every]) for each in shifts
+        np.array([campaign.years[by_slot[campaign.slot]] for campaign in campaigns])
+        for by_slot in shifts
     ]

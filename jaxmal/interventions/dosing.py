@@ -1,4 +1,4 @@
-"""What a drug or a vaccine is doing to each age of those who are offered it."""
+"""The protection and the cures that a drug or a vaccine gives, at each age and time."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -20,7 +20,9 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
 
 
 class Dosing(NamedTuple):
-    """The first two are one number, or one for each of the fine ages.
+    """The effect of a drug or a vaccine, at one moment, on those who are offered it.
+
+    `protected` and `cure` are one number, or one for each of the fine ages, `FINE_MONTHS`.
 
     Attributes:
         protected: The share of people whom a drug protects, or of infections that a vaccine stops.
@@ -35,112 +37,142 @@ class Dosing(NamedTuple):
     rounds: Scalar = 0.0
 
 
-def steady_dosing(own: Intervention, reach: Scalar) -> Dosing:
-    """At its steady coverage, all of which falls on the share of people within `reach`."""
-    coverage = _effective(own, own.coverage / reach)
-    if own.dose_months:
-        return _for_cohorts(own, coverage)
-    cleared = coverage * _in_the_field(own, own.effect("clearance"))
-    return Dosing(cleared * own.steady().effect("protection"), _kept_up(own, cleared))
+def steady_dosing(medicine: Intervention, reach: Scalar) -> Dosing:
+    """Return the effect of a medicine at its steady coverage.
+
+    All of that coverage falls on the share of people who are within `reach`.
+    """
+    coverage = _effective_coverage(medicine, medicine.coverage / reach)
+    if medicine.dose_months:
+        return _cohort_dosing(medicine, coverage)
+    cleared = coverage * _with_potency(medicine, medicine.effect("clearance"))
+    protected = cleared * medicine.steady().effect("protection")
+    return Dosing(protected, _steady_cure_rate(medicine, cleared))
 
 
-def dosing_by_age(own: Intervention, time: Scalar, reach: Scalar) -> Dosing:
-    """A round reaches the children who come of age after it, so its coverage creeps up the ages."""
-    first, coverage = own.dose_months[0], _effective(own, own.coverage / reach)
-    coverages = [_effective(own.product(each), each.coverage / reach) for each in own.rounds]
-    acts_from = first if own.titre is None else own.dose_months[-1]
+def dosing_by_age(medicine: Intervention, time: Scalar, reach: Scalar) -> Dosing:
+    """Return the effect at `time` of a medicine that children get at set ages.
+
+    A round sets the coverage of the children who reach the first dose's age after its date, so a
+    new coverage moves up the ages as they grow.
+    """
+    first = medicine.dose_months[0]
+    coverage = _effective_coverage(medicine, medicine.coverage / reach)
+    coverages = [
+        _effective_coverage(medicine.product(each), each.coverage / reach)
+        for each in medicine.rounds
+    ]
+    acts_from = first if medicine.titre is None else medicine.dose_months[-1]
     begins = np.clip(acts_from, _EDGES[:-1], _EDGES[1:] - 1e-6)
-    for earlier, later, each in zip([coverage, *coverages], coverages, own.rounds, strict=False):
+    previous = [coverage, *coverages]
+    for earlier, later, each in zip(previous, coverages, medicine.rounds, strict=False):
         oldest = first + (time - each.date) / _MONTH
         reached = jnp.clip((oldest - begins) / (_EDGES[1:] - begins), 0, 1)
         coverage = coverage + (later - earlier) * reached
-    return _for_cohorts(own, coverage)
+    return _cohort_dosing(medicine, coverage)
 
 
 def dosing_by_round(
-    own: Intervention, latest: Sequence[Mapping[str, Any]], passed: Array, reach: Scalar
+    medicine: Intervention, latest: Sequence[Mapping[str, Any]], passed: Array, reach: Scalar
 ) -> Dosing:
-    """`latest` are the last few rounds, newest first. Each reaches people afresh, by chance.
+    """Return the effect of a drug that is given in rounds, each to a new random sample.
 
-    A round of something that does not fade is no single dose, but a coverage that is kept up.
+    `latest` are the last few rounds, newest first, as `schedule._latest_rounds` gives them. A round
+    of something that does not fade is not a single dose, but a coverage that is kept up.
     """
-    steady, unprotected, newest = steady_dosing(own, reach), jnp.ones(()), latest[0]
+    steady = steady_dosing(medicine, reach)
+    newest = latest[0]
 
     def shares(row: Mapping[str, Any]) -> tuple[Array, Array]:
+        """Return the shares of people whom a round clears, and whom it then protects."""
         coverage = row["coverage"] / reach
-        if any(each.effectiveness is not None for each in (own, *own.rounds)):
-            coverage = _effective(own.with_fields(effectiveness=row["effectiveness"]), coverage)
-        cleared = coverage * _in_the_field(own, row["effects"]["clearance"][0])
+        if any(each.effectiveness is not None for each in (medicine, *medicine.rounds)):
+            coverage = _effective_coverage(
+                medicine.with_fields(effectiveness=row["effectiveness"]), coverage
+            )
+        cleared = coverage * _with_potency(medicine, row["effects"]["clearance"][0])
         return cleared, cleared * row["effects"].get("protection", (0.0,))[0]
 
+    unprotected = jnp.ones(())
     for row in latest:
         acts = row["begun"] if row is newest else row["begun"] & (row["fading_rate"] > 0)
         unprotected *= 1 - jnp.where(acts, shares(row)[1] * row["strength"], 0.0)
-    (cleared, protected), single = shares(newest), newest["fading_rate"] > 0
-    cure = 0.0 if own.fading is not None else jnp.where(single, 0, _kept_up(own, cleared))
+    cleared, protected = shares(newest)
+    is_single_dose = newest["fading_rate"] > 0
+    cure: Scalar = 0.0
+    if medicine.fading is None:
+        cure = jnp.where(is_single_dose, 0, _steady_cure_rate(medicine, cleared))
     return Dosing(
         protected=jnp.where(newest["begun"], 1 - unprotected, steady.protected),
         cure=jnp.where(newest["begun"], cure, steady.cure),
-        cleared=jnp.where(single, cleared, protected),
+        cleared=jnp.where(is_single_dose, cleared, protected),
         rounds=jnp.where(passed, 1.0, 0.0).sum(),
     )
 
 
-def _effective(own: Intervention, coverage: Scalar) -> Scalar:
-    """The coverage that would do as much, were the product's `effectiveness` 1."""
-    return coverage * own.effectiveness_on(coverage)
+def _effective_coverage(medicine: Intervention, coverage: Scalar) -> Scalar:
+    """Return the coverage that would do as much, were the product's `effectiveness` 1."""
+    return coverage * medicine.effectiveness_on(coverage)
 
 
-def _in_the_field(own: Intervention, share: Scalar) -> Scalar:
-    """A drug's `clearance` or a vaccine's `protection`, at the potency that it has here."""
-    if own.potency is None:
+def _with_potency(medicine: Intervention, share: Scalar) -> Scalar:
+    """Adjust a drug's `clearance` or a vaccine's `protection` c to 1 − (1 − c)^potency."""
+    if medicine.potency is None:
         return share
-    return 1 - array_module((share, own.potency)).maximum(1 - share, 1e-12) ** own.potency
+    return 1 - array_module((share, medicine.potency)).maximum(1 - share, 1e-12) ** medicine.potency
 
 
-def _kept_up(own: Intervention, cleared: Scalar) -> Scalar:
-    """The constant rate that clears as many as one round in each turn does."""
-    if own.renewed_every_years is None:
+def _steady_cure_rate(medicine: Intervention, cleared: Scalar) -> Scalar:
+    """Return the daily rate of cure that clears the share `cleared` in each renewal period."""
+    if medicine.renewed_every_years is None:
         return 0.0
-    return -jnp.log(jnp.maximum(1 - cleared, 1e-6)) / (own.renewed_every_years * DAYS_PER_YEAR)
+    return -jnp.log(jnp.maximum(1 - cleared, 1e-6)) / (medicine.renewed_every_years * DAYS_PER_YEAR)
 
 
-def _for_cohorts(own: Intervention, coverage: Scalar) -> Dosing:
-    months, weights = _quadrature((*own.dose_months, *own.booster_months))
-    doses = np.histogram(own.dose_months, _EDGES)[0] / (_MONTH * np.diff(_EDGES))
-    return Dosing(
-        protected=coverage * (weights @ protection_at(own, months)),
-        cure=0.0 if own.clearance is None else coverage * _in_the_field(own, own.clearance) * doses,
-    )
+def _cohort_dosing(medicine: Intervention, coverage: Scalar) -> Dosing:
+    """Return the effect on each fine age of doses by age, at the coverage of that age's cohort."""
+    months, weights = _quadrature((*medicine.dose_months, *medicine.booster_months))
+    doses = np.histogram(medicine.dose_months, _EDGES)[0] / (_MONTH * np.diff(_EDGES))
+    protected = coverage * (weights @ protection_at(medicine, months))
+    if medicine.clearance is None:
+        return Dosing(protected, cure=0.0)
+    return Dosing(protected, cure=coverage * _with_potency(medicine, medicine.clearance) * doses)
 
 
-def protection_at(own: Intervention, months: np.ndarray) -> Numbers:
-    """Of children of these ages, who started the course."""
+def protection_at(medicine: Intervention, months: np.ndarray) -> Numbers:
+    """Return the protection of children who started a course, at these ages in months."""
 
     def since(dose: float) -> np.ndarray:
         return _MONTH * np.maximum(months - dose, 0)
 
-    if own.titre is None:
-        assert own.waning is not None
-        works = _in_the_field(own, own.effect("clearance")) * own.effect("protection")
+    if medicine.titre is None:
+        assert medicine.waning is not None
+        clearance = _with_potency(medicine, medicine.effect("clearance"))
+        works = clearance * medicine.effect("protection")
         unprotected = jnp.ones(())
-        for dose in own.dose_months:
-            unprotected *= 1 - works * (months >= dose) * own.waning.left(since(dose))
+        for dose in medicine.dose_months:
+            unprotected *= 1 - works * (months >= dose) * medicine.waning.left(since(dose))
         return 1 - unprotected
-    last = own.dose_months[-1]
-    primary = boosted = jnp.where(months >= last, own.titre.left(since(last), boosted=False), 0)
-    for dose in own.booster_months:
-        boosted = jnp.where(months >= dose, own.titre.left(since(dose), boosted=True), boosted)
-    share = own.effect("booster_coverage", 1.0)
-    return _in_the_field(own, own.effect("protection")) * (primary + share * (boosted - primary))
+    last = medicine.dose_months[-1]
+    primary = jnp.where(months >= last, medicine.titre.left(since(last), boosted=False), 0)
+    boosted = primary
+    for dose in medicine.booster_months:
+        boosted = jnp.where(months >= dose, medicine.titre.left(since(dose), boosted=True), boosted)
+    share = medicine.effect("booster_coverage", 1.0)
+    greatest = _with_potency(medicine, medicine.effect("protection"))
+    return greatest * (primary + share * (boosted - primary))
 
 
 def _quadrature(doses: tuple[float, ...]) -> tuple[np.ndarray, np.ndarray]:
-    """Ages in months, and [fine ages, those]: their weights in each one's mean."""
+    """Return the nodes and weights that average protection over each of the fine ages.
+
+    The nodes are ages in months, and the weights are [fine ages, nodes].
+    """
     # Protection jumps at a dose, and falls fastest in the two months after it.
     ends = np.union1d(_EDGES, np.add.outer(doses, [0, 1, 2]))
     ends = ends[ends >= min(doses)]
     halves = np.diff(ends)[:, None] / 2
-    months, widths = (ends[:-1, None] + halves * (1 + _NODES)).ravel(), (halves * _WEIGHTS).ravel()
+    months = (ends[:-1, None] + halves * (1 + _NODES)).ravel()
+    widths = (halves * _WEIGHTS).ravel()
     inside = (months >= _EDGES[:-1, None]) & (months < _EDGES[1:, None])
     return months, inside * widths / np.diff(_EDGES)[:, None]

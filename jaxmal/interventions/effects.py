@@ -27,7 +27,7 @@ from jaxmal._core.units import DAYS_PER_YEAR
 from jaxmal.interventions.prices import Supplies
 from jaxmal.interventions.resistance import HUT_TRIALS, KILLING, hut_trial_effects
 
-# What only a model with hypnozoites takes.
+# The effects that only a model with hypnozoites takes.
 AGAINST_RELAPSES = ("radical_cure", "treatment_delay_days", "contacts_tested")
 EFFECTS = (
     "recruitment_cut",
@@ -76,7 +76,7 @@ class Decay(Parameters):
     shape: Scalar | None = parameter("positive", default=None)
 
     def scale(self) -> Scalar:
-        """In days."""
+        """Return the scale of the Weibull curve, in days."""
         key = next(key for key in DURATIONS if getattr(self, key) is not None)
         days = getattr(self, key) * (DAYS_PER_YEAR if key.endswith("years") else 1)
         if key.startswith("half_life"):
@@ -87,16 +87,16 @@ class Decay(Parameters):
         return days / array_module(self.shape).exp(log_gamma(1 + 1 / self.shape))
 
     def stretched(self, factor: Scalar) -> Self:
-        """The same curve, lasting so many times as long."""
+        """Return a curve of the same shape that lasts `factor` times as long."""
         key = next(key for key in DURATIONS if getattr(self, key) is not None)
         return self.with_fields(**{key: factor * getattr(self, key)})
 
     def left(self, age: Scalar) -> Scalar:
-        """The share that is left after so many days."""
+        """Return the share that is left after `age` days."""
         return weibull(age / self.scale(), 1.0 if self.shape is None else self.shape)
 
     def rate(self, age: Scalar) -> Scalar:
-        """The share of what is left that is lost each day, at this age."""
+        """Return the hazard after `age` days: the share of what is left that is lost each day."""
         scale = self.scale()
         if self.shape is None:
             return 1 / scale
@@ -105,7 +105,7 @@ class Decay(Parameters):
         return self.shape / scale * (scaled + 1e-30) ** (self.shape - 1)
 
     def days_by(self, age: Scalar) -> Scalar:
-        """The integral of `left` from 0 to this age: the days of use that one user has had."""
+        """Return the integral of `left` from 0 to `age`: the mean days of use by then."""
         xp, scale = array_module((self, age)), self.scale()
         if self.shape is None:
             return -scale * xp.expm1(-age / scale)
@@ -114,7 +114,7 @@ class Decay(Parameters):
         return scale * end / 2 * (left * _WEIGHTS).sum(axis=-1)
 
     def limits(self) -> list[Limit]:
-        given = {key: getattr(self, key) for key in DURATIONS if getattr(self, key) is not None}
+        durations = {key: getattr(self, key) for key in DURATIONS if getattr(self, key) is not None}
 
         def plausible(key: str, value: Scalar) -> Limit:
             kind, unit = key.rsplit("_", 1)
@@ -128,13 +128,14 @@ class Decay(Parameters):
             )
 
         return [
-            Limit(len(given) == 1, lambda: f"give exactly one of {', '.join(DURATIONS)}."),
-            *(plausible(key, value) for key, value in given.items()),
+            Limit(len(durations) == 1, lambda: f"give exactly one of {', '.join(DURATIONS)}."),
+            *(plausible(key, value) for key, value in durations.items()),
             Limit(self.shape is None or self.shape >= 1, lambda: "shape must be 1 or more."),
         ]
 
 
 def weibull(scaled_age: Scalar, shape: Scalar) -> Scalar:
+    """Return the Weibull survival curve, exp(−scaled_age^shape)."""
     # The power's derivatives are not finite at exactly 0, where its slope in age still counts.
     return array_module((scaled_age, shape)).exp(-((scaled_age + 1e-30) ** shape))
 
@@ -166,7 +167,7 @@ class Titre(Parameters):
     shape: Scalar = parameter("positive")
 
     def left(self, days: Scalar, boosted: bool) -> Scalar:
-        """The share of the most protection, this long after a course or a booster."""
+        """Return the share of the greatest protection, so many days after a course or a booster."""
         peak = self.booster_peak if boosted else self.peak
         share = self.booster_short_lived_share if boosted else self.short_lived_share
         short, long = (
@@ -177,13 +178,14 @@ class Titre(Parameters):
         return 1 - 1 / (1 + (titre / self.half_protective) ** self.shape)
 
 
-def _within(share: Scalar, most: Scalar) -> Scalar:
-    """Clip to the range from 0 to `most`, and keep the whole gradient at either end."""
+def _clip_share(share: Scalar, most: Scalar) -> Scalar:
+    """Clip a share to the range from 0 to `most`, and keep the whole gradient at either end."""
     xp = array_module((share, most))
     return xp.where(share < 0, 0.0, xp.where(share > most, most, share))[()]
 
 
 def optional(range: Any) -> Any:
+    """Declare a keyword-only parameter with this range, which is None unless it is given."""
     return parameter(range, default=None, kw_only=True)
 
 
@@ -192,7 +194,7 @@ def _supplies(given: Any) -> Supplies | None:
 
 
 class Effects(Parameters):
-    """What an intervention and its rounds both have. `Intervention` describes each field."""
+    """The fields that an intervention and its rounds share. `Intervention` describes them."""
 
     recruitment_cut: Scalar | None = optional("probability")
     added_death_rate: Scalar | None = optional("nonnegative")
@@ -224,15 +226,16 @@ class Effects(Parameters):
     )
 
     def effects(self) -> list[str]:
-        """The keys of the effects that it has."""
+        """List the keys of the effects that are given."""
         return [key for key in EFFECTS if getattr(self, key) is not None]
 
     def effect(self, key: str, absent: Scalar = 0.0) -> Scalar:
+        """Return the value of a field, or `absent` if the field is None."""
         value = getattr(self, key)
         return absent if value is None else value
 
     def at_strength(self, strength: Scalar) -> dict[str, Scalar]:
-        """The effects when this share of the insecticide or drug is left."""
+        """Return the effects, by key, when this share of the insecticide or drug is left."""
         effects = {
             key: (1.0 if key in _AT_ONCE else strength) * getattr(self, key)
             for key in self.effects()
@@ -242,7 +245,7 @@ class Effects(Parameters):
         return effects
 
     def effectiveness_on(self, share: Scalar) -> Scalar:
-        """The factor by which `effectiveness` multiplies a share, such as of mosquitoes stopped.
+        """Return the factor by which `effectiveness` scales a share, as of mosquitoes stopped.
 
         Up to 1 it is the effectiveness itself. Above that it levels off, so that the share stays
         below 1.
@@ -255,29 +258,36 @@ class Effects(Parameters):
         return self.effectiveness - extra - room * xp.expm1(-extra / room)
 
     def resisted_effects(self) -> dict[str, Any]:
-        """The fields that `resistance` changes, at their new values, and with itself left out."""
-        found: dict[str, Any] = dict.fromkeys(RESISTANCE_KEYS)
+        """Return the fields that `resistance` changes, at their new values.
+
+        The keys of resistance itself are set to None, so that it cannot be applied twice.
+        """
+        cleared: dict[str, Any] = dict.fromkeys(RESISTANCE_KEYS)
         if self.resistance is None:
-            return found
+            return cleared
         if self.net_type is None:
             killing = (key for key in KILLING if getattr(self, key) is not None)
-            return found | {key: (1 - self.resistance) * getattr(self, key) for key in killing}
+            return cleared | {key: (1 - self.resistance) * getattr(self, key) for key in killing}
         levels = self.resistance, self.effect("reference_resistance")
         xp = array_module((levels, self.kill, self.repel))
         if xp is jnp:
             # One computation for both, so that they cancel exactly at the reference.
-            now, given = jax.vmap(functools.partial(hut_trial_effects, self.net_type))(
+            now, reference = jax.vmap(functools.partial(hut_trial_effects, self.net_type))(
                 jnp.array(levels)
             )
         else:
-            now, given = (hut_trial_effects(self.net_type, each) for each in levels)
-        kill = _within(self.effect("kill") + (now[0] - given[0]), 1.0)
-        repel = _within(self.effect("repel") + (now[1] - given[1]), 1 + ROUNDING - kill)
-        fading = self.fading and self.fading.stretched(now[2] / given[2])
-        return found | {"kill": kill, "repel": repel, "fading": fading}
+            now, reference = (hut_trial_effects(self.net_type, each) for each in levels)
+        # The hut trials give the changes in kill and repel, and the ratio of the lifetimes.
+        kill = _clip_share(self.effect("kill") + (now[0] - reference[0]), 1.0)
+        repel = _clip_share(self.effect("repel") + (now[1] - reference[1]), 1 + ROUNDING - kill)
+        fading = self.fading and self.fading.stretched(now[2] / reference[2])
+        return cleared | {"kill": kill, "repel": repel, "fading": fading}
 
     def resistance_limits(self, place: str = "") -> list[Limit]:
-        """Those of a whole product: an intervention, alone or with the effects of one round."""
+        """Return the rules on a product's resistance. `place` begins each message.
+
+        The product is an intervention, alone or with the effects of one of its rounds.
+        """
         net, reference = self.net_type, self.effect("reference_resistance")
         kills = any(getattr(self, key) is not None for key in KILLING)
         complete = all(each is not None for each in (self.resistance, self.kill, self.repel))
@@ -304,6 +314,7 @@ class Effects(Parameters):
         ]
 
     def attempts_limit(self, place: str = "") -> Limit:
+        """Return the rule that `kill` and `repel` add up to at most 1."""
         kill, repel = self.effect("kill"), self.effect("repel")
         return Limit(
             kill + repel <= 1 + ROUNDING,

@@ -33,7 +33,7 @@ def _names(groups: Iterable[str]) -> tuple[str, ...]:
 
 
 def _ages(key: str) -> Any:
-    """A field of ages. They shape the equations, so they have no derivative."""
+    """Declare a field that lists ages. They shape the equations, so they have no derivative."""
 
     def numbers(given: Iterable[float]) -> tuple[float, ...]:
         try:
@@ -61,10 +61,11 @@ class Round(Effects):
     coverage: Scalar = parameter("probability")
 
     def follows_resistance(self) -> bool:
-        """Whether it has a resistance or a type of net of its own."""
+        """Return whether the round has a resistance or a type of net of its own."""
         return self.resistance is not None or self.net_type is not None
 
     def changes_product(self) -> bool:
+        """Return whether the round gives any effect, fading or resistance of its own."""
         others = self.fading, self.faded_repel, self.effectiveness, self.resistance, self.net_type
         return bool(self.effects()) or any(each is not None for each in others)
 
@@ -198,84 +199,97 @@ class Intervention(Effects):
 
     @property
     def is_medicine(self) -> bool:
-        """A drug, a vaccine or treatment. These act on a share of each age, and split nobody."""
+        """Whether this is a drug, a vaccine or treatment.
+
+        These act on a share of each age, where nets and sprays split people into strata.
+        """
         return self.is_dosed or bool({*self.effects()} & {"treated_share", *AGAINST_RELAPSES})
 
     @property
     def is_dosed(self) -> bool:
-        """Given to the well, in rounds or by age."""
+        """Whether this is a drug or a vaccine that well people get, in rounds or by age."""
         return self.clearance is not None or bool(self.dose_months)
 
     @property
     def takes_effectiveness(self) -> bool:
-        """Whether it is a barrier or a dose, which are what `effectiveness` scales."""
+        """Whether this is a barrier or a dose, which are what `effectiveness` scales."""
         return self.is_dosed or bool({*self.effects()} & {*BARRIER_EFFECTS})
 
     @property
     def wears_off(self) -> bool:
+        """Whether its effects fade, or its use falls, after a round."""
         return self.fading is not None or self.retention is not None
 
     def livers_cleared(self, absent: Scalar) -> Scalar:
-        """The share of those who are offered its radical cure in whom that works."""
+        """Return the share of those offered radical cure in whom it works, or else `absent`."""
         taken = self.effect("eligible_share", 1.0) * self.effect("adherence", 1.0)
         return absent if self.radical_cure is None else taken * self.radical_cure
 
     def product(self, chosen: Round) -> Self:
-        """The intervention with the effects that one of its rounds gives it."""
-        given = _given_by(chosen)
+        """Return the intervention with the effects and prices that one of its rounds gives it."""
+        replaced = _replaced_fields(chosen)
         if (
             self.resistance is not None
             and not chosen.follows_resistance()
             and chosen.changes_product()
         ):
             # Effects that a round states are taken as they are.
-            return self.with_fields(**self.resisted_effects() | given)
-        return self.with_fields(**given)
+            return self.with_fields(**self.resisted_effects() | replaced)
+        return self.with_fields(**replaced)
 
     def resisted(self) -> Self:
-        """With `resistance` worked into its effects and those of its rounds, and then left out."""
-        if self.resistance is None and not any(x.follows_resistance() for x in self.rounds):
+        """Return a copy with `resistance` worked into its effects and those of its rounds."""
+        if self.resistance is None and not any(each.follows_resistance() for each in self.rounds):
             return self
         rounds = (
-            x.with_fields(**self.product(x).resisted_effects()) if x.follows_resistance() else x
-            for x in self.rounds
+            each.with_fields(**self.product(each).resisted_effects())
+            if each.follows_resistance()
+            else each
+            for each in self.rounds
         )
         return self.with_fields(**self.resisted_effects(), rounds=tuple(rounds))
 
     def mean_share_kept(self) -> Scalar:
-        """The mean use between two renewals, as a share of the use just after one."""
+        """Return the mean use between two renewals, as a share of the use just after one."""
         if self.retention is None or self.renewed_every_years is None:
             return 1.0
         days = self.renewed_every_years * DAYS_PER_YEAR
         return self.retention.days_by(days) / days
 
     def steady_supplies_growth(self) -> Scalar:
-        """`supplies_growth` for a steady coverage, which takes rounds of a higher one."""
+        """Return the `supplies_growth` of a steady coverage.
+
+        Use falls between rounds, so a steady coverage needs rounds of a higher one.
+        """
         return self.supplies_growth / self.mean_share_kept() if self.supplies_growth else 0.0
 
     def steady(self) -> Self:
-        """At its steady coverage, with nothing left that depends on time."""
+        """Return a copy at its steady coverage, with nothing left that depends on time.
+
+        Effects that fade are averaged over the time between renewals, weighted by use.
+        """
         if self.resistance is not None:
             return self.with_fields(**self.resisted_effects()).steady()
         strength = 1.0
         if self.fading is not None and self.renewed_every_years is not None:
             ages = (_NODES + 1) / 2 * self.renewed_every_years * DAYS_PER_YEAR
-            kept = _WEIGHTS * (1.0 if self.retention is None else self.retention.left(ages))
-            strength = (kept * self.fading.left(ages)).sum() / kept.sum()
+            weights = _WEIGHTS * (1.0 if self.retention is None else self.retention.left(ages))
+            strength = (weights * self.fading.left(ages)).sum() / weights.sum()
         return self.with_fields(
             **self.at_strength(strength), fading=None, retention=None, rounds=()
         )
 
     def before(self, day: float) -> Self:
+        """Return a copy with only the rounds that come before `day`."""
         return self.with_fields(rounds=tuple(each for each in self.rounds if each.date < day))
 
     def buying_parameters(self) -> set[str]:
-        """The paths of its costs and limits, which matter to a budget and not to transmission."""
+        """Return the paths of the costs and limits, which only a budget depends on."""
         of_rounds = (f"rounds.{number}.round_cost" for number in range(1, len(self.rounds) + 1))
         return {*BUYING_KEYS, *of_rounds} & {*self.parameters()}
 
     def cannot_vary(self, key: str, in_steps: bool) -> str | None:
-        """Why one of its parameters cannot change over time, if it cannot.
+        """Return the reason that the parameter `key` cannot change over time, or None if it can.
 
         `in_steps` is whether its coverage would have to move people, or change on given dates.
         """
@@ -286,12 +300,16 @@ class Intervention(Effects):
             return "a cost or a limit cannot vary. A round may have a round_cost of its own."
         elif key.startswith("retention."):
             return "retention already says how use changes, and cannot itself vary."
-        own = [n for n, each in enumerate(self.rounds, 1) if getattr(each, key, None) is not None]
-        if own and key != "coverage":
-            return f"round {own[0]} has its own {key}, which would hold instead. Leave that out."
+        overriding = [
+            n for n, each in enumerate(self.rounds, 1) if getattr(each, key, None) is not None
+        ]
+        if overriding and key != "coverage":
+            first = overriding[0]
+            return f"round {first} has its own {key}, which would hold instead. Leave that out."
         return None
 
     def require_steady(self, name: str) -> None:
+        """Raise `InputError` if the effects fade and there is no period to average them over."""
         if self.fading is not None and self.renewed_every_years is None:
             raise InputError(f"interventions.{name}: {_NEEDS_RENEWAL}")
 
@@ -343,8 +361,8 @@ class Intervention(Effects):
 
     def _round_limits(self, number: int, chosen: Round) -> list[Limit]:
         foreign = [key for key in chosen.effects() if key not in self.effects()]
-        place, own = f"rounds.{number}: ", chosen.follows_resistance()
-        product = self.with_fields(**_given_by(chosen))
+        place = f"rounds.{number}: "
+        product = self.with_fields(**_replaced_fields(chosen))
         return [
             Limit(
                 not foreign,
@@ -355,20 +373,21 @@ class Intervention(Effects):
                 ),
             ),
             product.attempts_limit(place),
-            *(product.resistance_limits(place) if own else ()),
+            *(product.resistance_limits(place) if chosen.follows_resistance() else ()),
         ]
 
 
-def _given_by(chosen: Round) -> dict[str, Any]:
-    """The fields of its intervention that a round replaces."""
-    own = {field.name: getattr(chosen, field.name) for field in dataclasses.fields(Effects)}
-    given = {key: value for key, value in own.items() if value is not None}
+def _replaced_fields(chosen: Round) -> dict[str, Any]:
+    """Return the fields of its intervention that a round replaces."""
+    fields = {field.name: getattr(chosen, field.name) for field in dataclasses.fields(Effects)}
+    replaced = {key: value for key, value in fields.items() if value is not None}
     if chosen.round_cost is not None:
-        given["supplies_growth"] = chosen.supplies_growth
-    return given
+        replaced["supplies_growth"] = chosen.supplies_growth
+    return replaced
 
 
 def _in_order(earlier: Round, later: Round) -> Limit:
+    """Return the rule that each round has a later date than the one before."""
     return Limit(
         earlier.date < later.date,
         lambda: (
@@ -379,14 +398,15 @@ def _in_order(earlier: Round, later: Round) -> Limit:
 
 
 def slots(interventions: Mapping[str, Intervention]) -> list[list[str]]:
-    """The interventions' names by slot, in the order listed. One with no slot has its own."""
+    """Group the interventions' names by slot, in the order listed.
+
+    Nobody has two interventions of one slot. An intervention that names no slot is alone in one.
+    """
     grouped: dict[tuple[str | None, ...], list[str]] = {}
     for name, intervention in interventions.items():
-        key = (
-            ("alone", name)
-            if intervention.slot is None
-            else ("slot", intervention.slot, intervention.patch)
-        )
+        key: tuple[str | None, ...] = ("alone", name)
+        if intervention.slot is not None:
+            key = ("slot", intervention.slot, intervention.patch)
         grouped.setdefault(key, []).append(name)
     return list(grouped.values())
 
@@ -394,22 +414,28 @@ def slots(interventions: Mapping[str, Intervention]) -> list[list[str]]:
 def apply_to_parameter(
     value: Scalar, role: Role, interventions: Mapping[str, Intervention]
 ) -> Scalar:
-    """A parameter under the interventions that act on the whole population's value of it."""
+    """Return a parameter's value under the area-wide interventions that raise or cut it."""
     if role.raised_by is not None:
-        value = value + _reach(interventions, list(interventions), role.raised_by)
+        value = value + _covered_effect(interventions, list(interventions), role.raised_by)
     if role.cut_by is not None:
         value = value * share_left(interventions, role.cut_by)
     return value
 
 
 def share_left(interventions: Mapping[str, Intervention], key: str) -> Scalar:
-    """What escapes every cut of this kind: cuts add within a slot and multiply across slots."""
+    """Return the share that escapes every intervention with the effect `key`.
+
+    Cuts add up within a slot, and multiply across slots.
+    """
     left: Scalar = 1.0
     for names in slots(interventions):
-        left = left * (1 - _reach(interventions, names, key))
+        left = left * (1 - _covered_effect(interventions, names, key))
     return left
 
 
-def _reach(interventions: Mapping[str, Intervention], names: list[str], key: str) -> Scalar:
+def _covered_effect(
+    interventions: Mapping[str, Intervention], names: list[str], key: str
+) -> Scalar:
+    """Return the sum of effect times coverage, over those of `names` with the effect `key`."""
     acting = [interventions[name] for name in names if key in interventions[name].effects()]
     return sum(intervention.effect(key) * intervention.coverage for intervention in acting)

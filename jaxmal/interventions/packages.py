@@ -18,7 +18,8 @@ from jaxmal.interventions.schedule import with_spare_rounds
 NOTHING, NET = "none", "net"
 # The product of a round that no table lists.
 ASSUMED = "assumed"
-# What a round may have of its own, and all that says what an intervention costs.
+# The prices that a round may have of its own, and then every key that says what an intervention
+# costs.
 _ROUND_PRICES = ("round_cost", "supplies", "supplies_growth")
 PRICE_KEYS = ("cost", "cost_growth", *_ROUND_PRICES)
 _ROUND_EFFECTS = [x.name for x in dataclasses.fields(Effects) if x.name not in _ROUND_PRICES]
@@ -33,11 +34,17 @@ class MenuItem(NamedTuple):
 
     @property
     def programme(self) -> str:
-        """The model's intervention that holds its rounds. All nets share one, as sprays do."""
-        return (self.product.wears_off and self.product.slot) or self.name
+        """The name of the model's intervention that holds this item's rounds.
+
+        All nets share one, as sprays do.
+        """
+        if self.product.wears_off and self.product.slot:
+            return self.product.slot
+        return self.name
 
     @property
     def cycle_days(self) -> float:
+        """The days from one round to the next."""
         return float(self.product.effect("renewed_every_years", 1.0)) * DAYS_PER_YEAR
 
 
@@ -50,20 +57,25 @@ class Delivery(NamedTuple):
     product: str = ""
 
     def as_round(self) -> Round:
-        """The model's round. It carries the product's effects, if those wear off."""
-        product, keys = self.item.product, _ROUND_EFFECTS if self.item.product.wears_off else ()
+        """Return the delivery as a `Round`, with the product's effects if those wear off."""
+        product = self.item.product
+        keys = _ROUND_EFFECTS if product.wears_off else ()
         effects = {key: getattr(product, key) for key in keys}
         if product.takes_effectiveness:
             # A country's fit gives every round an effectiveness of its own.
             effects["effectiveness"] = np.float64(product.effect("effectiveness", 1.0))
-        # The product has been checked, and a country has thousands of rounds.
+        # Copying skips a new round's checks. The product has passed them, and a country has
+        # thousands of rounds.
         return _BARE.with_fields(
             date=np.float64(self.day), coverage=np.float64(self.coverage), **effects
         )
 
 
 def programme_of(first: MenuItem, rounds: Sequence[Delivery], room: int = 0) -> Intervention:
-    """The model's intervention for these rounds, with no prices, and spare rounds up to `room`."""
+    """Build the model's intervention that holds these rounds, with no prices.
+
+    It has the effects of the item `first`, and is padded with spare rounds to `room` in all.
+    """
     unpriced = dict.fromkeys(PRICE_KEYS) | {"cost": np.float64(0)}
     programme = first.product.with_fields(
         rounds=tuple(each.as_round() for each in rounds),
@@ -77,7 +89,10 @@ def programme_of(first: MenuItem, rounds: Sequence[Delivery], room: int = 0) -> 
 def planned_deliveries(
     item: MenuItem, last: float | None, years: PlanYears, season: int, smc_rounds: int
 ) -> list[Delivery]:
-    """The rounds that a plan would give of an item. The arguments are as for `usual_round_days`."""
+    """List the rounds that a plan would give of an item, at its `max_coverage`.
+
+    The other arguments are as for `usual_round_days`.
+    """
     days = usual_round_days(item.product, years, last, season, smc_rounds)
     return [Delivery(item, day, float(item.product.max_coverage)) for day in days]
 
@@ -85,7 +100,7 @@ def planned_deliveries(
 def delivered_items(
     deliveries: Sequence[Delivery], years: PlanYears, people: float, prices: Prices
 ) -> list[LineItem]:
-    """The line items of one item's rounds, offered to so many people. Years count from 1."""
+    """Return the line items of one item's rounds, offered to `people`. Years count from 1."""
     if not deliveries:
         return []
     name, product = deliveries[0].item

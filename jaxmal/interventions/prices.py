@@ -10,7 +10,10 @@ from jaxmal._core.errors import InputError, suggestion
 
 
 class Price(NamedTuple):
-    """`year` is that of the price, or of its source where that gives no other."""
+    """The price of one unit of an item, with its source.
+
+    `year` is that of the price, or that of the source if it gives no other.
+    """
 
     unit: str
     price: float
@@ -23,7 +26,7 @@ Prices: TypeAlias = Mapping[str, Price]
 
 @functools.cache
 def usual_prices() -> Prices:
-    """In US dollars."""
+    """Read the default price table, which is in US dollars."""
     text = resources.files(__package__).joinpath("prices.csv").read_text(encoding="utf-8")
     return {
         row["item"]: Price(row["unit"], float(row["price"]), row["source"], row["year"])
@@ -37,10 +40,14 @@ class Supplies(Mapping[str, float]):
     def __init__(self, quantities: Any) -> None:
         if not isinstance(quantities, Mapping):
             raise InputError(f"supplies: must give a quantity by item, not {quantities!r}.")
-        for item, each in quantities.items():
-            if isinstance(each, bool) or not isinstance(each, int | float) or not each >= 0:
-                raise InputError(f"supplies.{item}: must be a number, 0 or more, not {each!r}.")
-        self._quantities = {item: float(each) for item, each in quantities.items()}
+        for item, quantity in quantities.items():
+            if (
+                isinstance(quantity, bool)
+                or not isinstance(quantity, int | float)
+                or not quantity >= 0
+            ):
+                raise InputError(f"supplies.{item}: must be a number, 0 or more, not {quantity!r}.")
+        self._quantities = {item: float(quantity) for item, quantity in quantities.items()}
 
     def __getitem__(self, item: str) -> float:
         return self._quantities[item]
@@ -59,9 +66,11 @@ class Supplies(Mapping[str, float]):
 
 
 def cost_of(supplies: Mapping[str, float], prices: Prices) -> float:
-    for item in (item for item in supplies if item not in prices):
-        raise InputError(
-            f"supplies.{item}: has no price. {suggestion(item, prices)} Add a new item under "
-            "[prices]."
-        )
+    """Return the total price of some supplies, or raise `InputError` if one has no price."""
+    for item in supplies:
+        if item not in prices:
+            raise InputError(
+                f"supplies.{item}: has no price. {suggestion(item, prices)} Add a new item under "
+                "[prices]."
+            )
     return round(sum(quantity * prices[item].price for item, quantity in supplies.items()), 10)

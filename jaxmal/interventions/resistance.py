@@ -6,6 +6,7 @@ import numpy as np
 
 from jaxmal._core.parameters import Scalar, array_module
 
+# The levels of resistance at which the table below gives its values.
 _RESISTANCE = np.array([0.0, 0.4, 0.7, 0.9, 0.98, 1.0])
 # By net: kill, repel and the insecticide's mean years at each resistance.
 HUT_TRIALS = {
@@ -30,16 +31,14 @@ KILLING = ("kill", "kill_after_meal", "added_death_rate", "recruitment_cut")
 
 
 def hut_trial_effects(net_type: str, resistance: Scalar) -> Any:
-    """A new net's kill and repel, and its insecticide's mean years, as one array of three.
+    """Return a new net's kill, repel and mean years of insecticide, as an array of three.
 
     They are nearly straight against the root of bioassay mortality, and are interpolated in that.
     At a level of the table the slope is the mean of those on either side.
     """
-    xp, table, levels = (
-        array_module(resistance),
-        np.array(HUT_TRIALS[net_type]),
-        np.sqrt(1 - _RESISTANCE),
-    )
+    xp = array_module(resistance)
+    table = np.array(HUT_TRIALS[net_type])
+    levels = np.sqrt(1 - _RESISTANCE)
     # The root has no finite slope at a resistance of 1.
     root = xp.sqrt(xp.where(resistance < 1, 1 - resistance, 1.0)) * (resistance < 1)
     slopes = np.diff(table) / -np.diff(levels)

@@ -36,7 +36,7 @@ class NetSupply(NamedTuple):
 def with_routine_nets(
     campaigns: Sequence[Delivery], handed_out: np.ndarray, edges: np.ndarray, supply: NetSupply
 ) -> list[Delivery]:
-    """The rounds of nets, with the campaigns and the routine nets together.
+    """Return rounds of nets that stand for the campaigns and the routine nets together.
 
     Args:
         handed_out: The routine nets for each person, between each two edges.
@@ -45,50 +45,66 @@ def with_routine_nets(
     if not handed_out.any():
         return [*campaigns]
     parts = (np.arange(_PARTS) + 0.5) / _PARTS
-    given_on = (edges[:-1, None] + np.diff(edges)[:, None] * parts).ravel()
-    given, first = np.repeat(handed_out / _PARTS, _PARTS), edges[np.flatnonzero(handed_out)[0]]
+    hand_out_days = (edges[:-1, None] + np.diff(edges)[:, None] * parts).ravel()
+    hand_outs = np.repeat(handed_out / _PARTS, _PARTS)
+    first = edges[np.flatnonzero(handed_out)[0]]
     knots = np.union1d(edges, [each.day for each in campaigns if each.day < edges[-1]])
-    rounds, net = [each for each in campaigns if each.day < first], supply.net.product
+    rounds = [each for each in campaigns if each.day < first]
+    net = supply.net.product
     for start, end in itertools.pairwise(knots[knots >= first].tolist()):
         days = start + (end - start) * parts
-        ages = np.maximum(days[:, None] - given_on, 0)
+        ages = np.maximum(days[:, None] - hand_out_days, 0)
         # These are [days, hand-outs].
-        stock, effects = given * (ages > 0) * _kept(net, supply.loss_speed * ages), _worn(net, ages)
-        for latest in [each for each in campaigns if each.day <= start][-1:]:
-            own, age = latest.item.product, days[:, None] - latest.day
-            left = np.interp(latest.coverage * _kept(own, age), supply.use, supply.nets)
+        stock = hand_outs * (ages > 0) * _share_kept(net, supply.loss_speed * ages)
+        effects = _effects_at(net, ages)
+        if earlier := [each for each in campaigns if each.day <= start]:
+            # What is left of the latest campaign joins the stock as one more hand-out.
+            latest = earlier[-1]
+            campaign_net = latest.item.product
+            age = days[:, None] - latest.day
+            left = np.interp(
+                latest.coverage * _share_kept(campaign_net, age), supply.use, supply.nets
+            )
             stock = np.hstack([stock, left])
-            effects = {k: np.hstack([effects[k], x]) for k, x in _worn(own, age).items()}
+            effects = {
+                key: np.hstack([effects[key], effect])
+                for key, effect in _effects_at(campaign_net, age).items()
+            }
         nets = np.maximum(stock.sum(axis=1), 1e-12)
         use = np.interp(nets, supply.nets, supply.use)
         means = {
             key: np.average((stock * each).sum(axis=1) / nets, weights=use)
             for key, each in effects.items()
         }
-        rounds.append(_standing_in(supply.net, start, days - start, use.mean(), means))
+        rounds.append(_equivalent_round(supply.net, start, days - start, use.mean(), means))
     return rounds
 
 
-def _kept(product: Intervention, ages: np.ndarray) -> np.ndarray:
+def _share_kept(product: Intervention, ages: np.ndarray) -> np.ndarray:
+    """Return the share of nets that are still in use at these ages, in days."""
     return (
         np.ones_like(ages) if product.retention is None else np.array(product.retention.left(ages))
     )
 
 
-def _worn(product: Intervention, ages: np.ndarray) -> dict[str, np.ndarray]:
-    """Each effect of a net, at these ages."""
+def _effects_at(product: Intervention, ages: np.ndarray) -> dict[str, np.ndarray]:
+    """Return each effect of a net, at these ages in days."""
     strength = np.ones_like(ages) if product.fading is None else product.fading.left(ages)
     return {key: np.asarray(each) for key, each in product.at_strength(strength).items()}
 
 
-def _standing_in(
+def _equivalent_round(
     net: MenuItem, day: float, ages: np.ndarray, use: float, means: dict[str, float]
 ) -> Delivery:
-    """A round whose use and effects have these means over these ages."""
-    product, kept = net.product, _kept(net.product, ages)
+    """Return one round on `day` whose mean use and effects over `ages` are those given."""
+    product = net.product
+    kept = _share_kept(product, ages)
     strength = 1.0 if product.fading is None else np.average(product.fading.left(ages), None, kept)
     spent = product.at_strength(0.0)
-    fresh = {k: np.clip(spent[k] + (x - spent[k]) / strength, 0, 1) for k, x in means.items()}
+    fresh = {
+        key: np.clip(spent[key] + (mean - spent[key]) / strength, 0, 1)
+        for key, mean in means.items()
+    }
     # A bite is killed or turned away, and never both.
     fresh["repel"] = min(fresh["repel"], 1 - fresh["kill"])
     blended = net._replace(product=product.with_fields(**fresh))

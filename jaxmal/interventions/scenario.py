@@ -1,4 +1,4 @@
-"""Other interventions: a future that branches off, or a past that did not happen."""
+"""Scenarios: a future that branches off from a study, or a past that did not happen."""
 
 import dataclasses
 from collections import OrderedDict
@@ -13,7 +13,7 @@ from jaxmal.interventions.intervention import Intervention, Round
 
 @dataclasses.dataclass(frozen=True)
 class Scenario:
-    """Everything before `start` is the shared history.
+    """A change to a study's interventions from some day on. Before it they share a history.
 
     Attributes:
         start: The day on which it branches off. None changes all of history.
@@ -30,10 +30,11 @@ class Scenario:
     over_time: Mapping[str, tuple[Any, ...]] = dataclasses.field(default_factory=dict)
 
     def shares(self, chosen: Any) -> bool:
-        """Whether a round or a dated change is part of the shared history."""
+        """Return whether a round or a dated change is part of the shared history."""
         return self.start is not None and bool(chosen.date < self.start)
 
     def applied_to(self, interventions: Mapping[str, Intervention]) -> dict[str, Intervention]:
+        """Return a study's interventions as they are in this scenario."""
         changed = OrderedDict(interventions)
         for name in (*self.stop, *self.rounds):
             if name not in interventions:
@@ -41,14 +42,14 @@ class Scenario:
                     f"stop: no intervention {name!r}. {suggestion(name, interventions)}"
                 )
             intervention = interventions[name]
-            kept = tuple(filter(self.shares, intervention.rounds))
+            history = tuple(filter(self.shares, intervention.rounds))
             if name in self.rounds:
-                changed[name] = intervention.with_fields(rounds=kept + self.rounds[name])
+                changed[name] = intervention.with_fields(rounds=history + self.rounds[name])
             elif self.start is None:
                 changed[name] = intervention.with_fields(rounds=(), coverage=np.float64(0))
-            elif kept and (intervention.retention or intervention.product(kept[-1]).fading):
+            elif history and (intervention.retention or intervention.product(history[-1]).fading):
                 # What was last handed out stays in the field, and wears off.
-                changed[name] = intervention.with_fields(rounds=kept)
+                changed[name] = intervention.with_fields(rounds=history)
             else:
-                changed[name] = intervention.with_fields(rounds=(*kept, Round(self.start, 0.0)))
+                changed[name] = intervention.with_fields(rounds=(*history, Round(self.start, 0.0)))
         return changed | dict(self.added)

@@ -25,7 +25,10 @@ _NEVER = new_year(2148)
 
 
 def round_dates(interventions: Interventions) -> Any:
-    """Of every round, one intervention after another: the order of the `passed` flags."""
+    """Return the day of every round, one intervention after another.
+
+    This is also the order of the `passed` flags that say which rounds have happened.
+    """
     dates = [each.date for intervention in interventions.values() for each in intervention.rounds]
     return array_module(dates).array(dates, dtype=float)
 
@@ -33,7 +36,7 @@ def round_dates(interventions: Interventions) -> Any:
 def with_spare_rounds(
     intervention: Intervention, room: int, like: Round | None = None
 ) -> Intervention:
-    """With `room` rounds in all, so that places with fewer rounds share a compilation.
+    """Pad an intervention to `room` rounds, so that places with fewer share a compilation.
 
     The spare ones reach nobody and come after any run. They are `like` a given round, or else like
     the last. An intervention that has neither stays as it is.
@@ -48,37 +51,48 @@ def with_spare_rounds(
 
 
 def round_jolts(interventions: Interventions) -> np.ndarray:
-    """Whether each round changes at once how mosquitoes feed or die. A medicine's does not."""
-    return np.array([not x.is_medicine for x in interventions.values() for _ in x.rounds], bool)
+    """Flag each round that at once changes how mosquitoes feed or die.
+
+    A solver takes short steps after such a round. A medicine's rounds are not flagged.
+    """
+    flags = [not each.is_medicine for each in interventions.values() for _ in each.rounds]
+    return np.array(flags, bool)
 
 
 def round_ranks(interventions: Interventions) -> Any:
-    """Each round's place in time. On one day cuts go first, to make room in their slot."""
+    """Return each round's rank in time. On one day cuts go first, to make room in their slot."""
     xp = array_module(interventions)
     return xp.argsort(xp.lexsort((steps_in_coverage(interventions), round_dates(interventions))))
 
 
 def steps_in_coverage(interventions: Interventions) -> Any:
-    """How much each round raises the use of its intervention."""
-    xp, steps = array_module(interventions), [np.zeros(0)]
-    for own in (each for each in interventions.values() if each.rounds):
-        dates, coverages = xp.array([(x.date, x.coverage) for x in own.rounds], dtype=float).T
-        left = coverages[:-1] * _kept(own, dates[1:] - dates[:-1])
-        steps.append(coverages - xp.append(own.coverage, left))
+    """Return how much each round raises the use of its intervention, which may be negative."""
+    xp = array_module(interventions)
+    steps = [np.zeros(0)]
+    for intervention in (each for each in interventions.values() if each.rounds):
+        rows = [(each.date, each.coverage) for each in intervention.rounds]
+        dates, coverages = xp.array(rows, dtype=float).T
+        left = coverages[:-1] * _share_kept(intervention, dates[1:] - dates[:-1])
+        steps.append(coverages - xp.append(intervention.coverage, left))
     return xp.concatenate(steps)
 
 
 def coverage_on(intervention: Intervention, day: Scalar) -> Scalar:
-    """Use on a day or days, after any round of that day."""
-    xp, coverage = array_module((intervention, day)), intervention.coverage + 0 * day
+    """Return the share of people who use an intervention on a day or days.
+
+    A round on that very day has already happened.
+    """
+    xp = array_module((intervention, day))
+    coverage = intervention.coverage + 0 * day
     for each in intervention.rounds:
         coverage = xp.where(
-            each.date <= day, each.coverage * _kept(intervention, day - each.date), coverage
+            each.date <= day, each.coverage * _share_kept(intervention, day - each.date), coverage
         )
     return coverage
 
 
-def _kept(intervention: Intervention, age: Scalar) -> Scalar:
+def _share_kept(intervention: Intervention, age: Scalar) -> Scalar:
+    """Return the share of a round's users who are still users `age` days after it."""
     if intervention.retention is None:
         return 1.0
     return intervention.retention.left(array_module(age).maximum(age, 0))
@@ -87,38 +101,44 @@ def _kept(intervention: Intervention, age: Scalar) -> Scalar:
 def in_force(
     interventions: Interventions, time: Scalar, passed: Array, reach: Scalar = 1.0
 ) -> Interventions:
-    """Each intervention as a steady one with the coverage and effects that it has at `time`.
+    """Return each intervention as a steady one, with its coverage and effects at `time`.
 
-    `reach` is the share of people whom any of them can get to.
+    `passed` flags the rounds that have happened, in the order of `round_dates`. `reach` is the
+    share of people whom any intervention can get to.
     """
-    found, first = OrderedDict(), 0
+    held = OrderedDict()
+    first = 0
     for name, intervention in interventions.items():
-        own = passed[first : first + len(intervention.rounds)]
-        found[name] = _in_force(intervention.resisted(), time, own, reach)
+        flags = passed[first : first + len(intervention.rounds)]
+        held[name] = _in_force(intervention.resisted(), time, flags, reach)
         first += len(intervention.rounds)
-    return found
+    return held
 
 
-def _in_force(own: Intervention, time: Scalar, passed: Array, reach: Scalar) -> Intervention:
-    steady = own.steady()
-    if not own.rounds:
+def _in_force(
+    intervention: Intervention, time: Scalar, passed: Array, reach: Scalar
+) -> Intervention:
+    """Return one intervention as a steady one, with its coverage and effects at `time`."""
+    steady = intervention.steady()
+    if not intervention.rounds:
         return steady
-    if own.dose_months:
-        return steady.with_fields(dosing=dosing_by_age(own, time, reach))
-    if own.is_dosed:
-        recent = _latest_rounds(own, time, passed, min(len(own.rounds), _OVERLAPPING_DOSES))
-        return steady.with_fields(dosing=dosing_by_round(own, recent, passed, reach))
-    (latest,) = _latest_rounds(own, time, passed, 1)
+    if intervention.dose_months:
+        return steady.with_fields(dosing=dosing_by_age(intervention, time, reach))
+    if intervention.is_dosed:
+        count = min(len(intervention.rounds), _OVERLAPPING_DOSES)
+        recent = _latest_rounds(intervention, time, passed, count)
+        return steady.with_fields(dosing=dosing_by_round(intervention, recent, passed, reach))
+    (latest,) = _latest_rounds(intervention, time, passed, 1)
     begun, age = latest["begun"], latest["age"]
     effects = {
         key: jnp.where(begun, spent + latest["strength"] * (fresh - spent), getattr(steady, key))
         for key, (fresh, spent) in latest["effects"].items()
     }
-    if any(each.effectiveness is not None for each in own.rounds):
+    if any(each.effectiveness is not None for each in intervention.rounds):
         before = steady.effect("effectiveness", 1.0)
         effects["effectiveness"] = jnp.where(begun, latest["effectiveness"], before)
-    loss_rate = 0.0 if own.retention is None else own.retention.rate(age)
-    kept = 1.0 if own.retention is None else own.retention.left(age)
+    loss_rate = 0.0 if intervention.retention is None else intervention.retention.rate(age)
+    kept = 1.0 if intervention.retention is None else intervention.retention.left(age)
     return steady.with_fields(
         **effects,
         coverage=jnp.where(begun, latest["coverage"] * kept, steady.coverage),
@@ -129,12 +149,17 @@ def _in_force(own: Intervention, time: Scalar, passed: Array, reach: Scalar) -> 
 def _latest_rounds(
     intervention: Intervention, time: Scalar, passed: Array, count: int
 ) -> list[dict[str, Any]]:
-    """Newest first. Looking them up keeps the cost of a time from growing with their number."""
-    rounds, usual, found = intervention.rounds, _product_row(intervention), []
+    """Look up the latest `count` rounds that have passed, newest first.
+
+    Each is a `_product_row` with its date and coverage, its `age` in days, the `strength` that is
+    left, and `begun`, which is False if there is no such round yet. A look-up keeps the cost of one
+    time from growing with the number of rounds.
+    """
+    usual = _product_row(intervention)
     rows = [
         {"date": each.date, "coverage": each.coverage}
         | (_product_row(intervention.product(each)) if each.changes_product() else usual)
-        for each in rounds
+        for each in intervention.rounds
     ]
 
     def column(*values: Scalar) -> Array:
@@ -142,18 +167,22 @@ def _latest_rounds(
         return jnp.array(values[0] if all(x is values[0] for x in values) else values, dtype=float)
 
     table = jax.tree.map(column, *rows)
-    for index in (passed.sum() - 1 - back for back in range(count)):
+    latest = []
+    for back in range(count):
+        index = passed.sum() - 1 - back
         place = jnp.maximum(index, 0)
         row = jax.tree.map(lambda each, at=place: each[at] if each.ndim else each, table)
         # A round after the last time is taken on that time, in a step of no length.
         age = jnp.where((index >= 0) & (time >= row["date"]), time - row["date"], 0.0)
         strength = weibull(age * row["fading_rate"], row["shape"])
-        found.append(row | {"begun": index >= 0, "age": age, "strength": strength})
-    return found
+        latest.append(row | {"begun": index >= 0, "age": age, "strength": strength})
+    return latest
 
 
 def _product_row(product: Intervention) -> dict[str, Any]:
-    fresh, spent, fading = product.at_strength(1.0), product.at_strength(0.0), product.fading
+    """Return a product's effects, each as (fresh, spent), and how they fade, as numbers."""
+    fresh, spent = product.at_strength(1.0), product.at_strength(0.0)
+    fading = product.fading
     return {
         "effects": {key: (fresh[key], spent[key]) for key in fresh},
         "effectiveness": product.effect("effectiveness", 1.0),
@@ -163,7 +192,7 @@ def _product_row(product: Intervention) -> dict[str, Any]:
 
 
 def as_of(intervention: Intervention, day: float) -> Intervention:
-    """As a steady intervention: its latest product, at the mean use of the year before `day`."""
+    """Return a steady intervention: the latest product, at its mean use in the year to `day`."""
     past = [each for each in intervention.rounds if each.date < day]
     if not past:
         return intervention.with_fields(rounds=())
@@ -172,36 +201,37 @@ def as_of(intervention: Intervention, day: float) -> Intervention:
 
 
 def years_of_use(intervention: Intervention, start: float, end: float) -> float:
-    """The integral of coverage between two days, in years."""
+    """Return the integral of coverage between two days, in years."""
     return float(use_by_round(intervention, np.array([start, end])).sum())
 
 
 def use_by_round(intervention: Intervention, edges: Numbers) -> Numbers:
-    """The integral of coverage over each period, in years, as [1 + rounds, periods].
+    """Return the integral of coverage over each period, in years, as [1 + rounds, periods].
 
     The first row is the steady use before any round. Each other is the use that a round gives
     until the next.
     """
-    xp, own = array_module((intervention, edges)), intervention
-    dates = xp.array([*(each.date for each in own.rounds), np.inf], dtype=float)
-    coverages = xp.array([own.coverage, *(each.coverage for each in own.rounds)], dtype=float)
+    xp = array_module((intervention, edges))
+    rounds, renewal = intervention.rounds, intervention.renewed_every_years
+    dates = xp.array([*(each.date for each in rounds), np.inf], dtype=float)
+    coverages = xp.array([intervention.coverage, *(each.coverage for each in rounds)], dtype=float)
     # For one user of each round, the days of use from its date up to each edge.
     days = xp.clip(edges - dates[:-1, None], 0, xp.diff(dates)[:, None])
-    if own.retention is not None:
-        days = own.retention.days_by(days)
-    elif own.is_dosed and own.fading is not None and own.renewed_every_years is not None:
-        # A dose is use for one turn, however long it is until the next season's.
-        days = xp.minimum(days, own.renewed_every_years * DAYS_PER_YEAR)
+    if intervention.retention is not None:
+        days = intervention.retention.days_by(days)
+    elif intervention.is_dosed and intervention.fading is not None and renewal is not None:
+        # A dose counts as use for one renewal period, however long it is until the next season's.
+        days = xp.minimum(days, renewal * DAYS_PER_YEAR)
     days = xp.vstack([xp.minimum(edges, dates[0]), days])
     return coverages[:, None] * xp.diff(days) / DAYS_PER_YEAR
 
 
 def slot_limits(interventions: Interventions) -> list[Limit]:
-    """Use only rises on the day of a round, so those days and the start are the ones to check."""
+    """Return the rules that keep the coverages within each slot from adding up to over 1."""
 
-    def limit(names: list[str], day: Scalar | None) -> Limit:
+    def coverage_limit(names: list[str], day: Scalar | None) -> Limit:
         members = [interventions[name] for name in names]
-        total = _use(members, day)
+        total = _total_coverage(members, day)
         return Limit(
             total <= 1 + ROUNDING,
             lambda: (
@@ -216,7 +246,7 @@ def slot_limits(interventions: Interventions) -> list[Limit]:
             ),
         )
 
-    def least(names: list[str]) -> Limit:
+    def min_coverage_limit(names: list[str]) -> Limit:
         total = sum(interventions[name].effect("min_coverage") for name in names)
         keys = [
             f"interventions.{name}.min_coverage"
@@ -231,19 +261,20 @@ def slot_limits(interventions: Interventions) -> list[Limit]:
             ),
         )
 
-    return [_slot_spellings(interventions), *map(least, slots(interventions))] + [
-        limit(names, day)
-        for names in slots(interventions)
-        if len(names) > 1
-        for day in (None, *(each.date for name in names for each in interventions[name].rounds))
-    ]
+    limits = [_slot_spellings(interventions), *map(min_coverage_limit, slots(interventions))]
+    for names in slots(interventions):
+        if len(names) > 1:
+            limits += [
+                coverage_limit(names, day) for day in _days_of_peak_use(interventions, names)
+            ]
+    return limits
 
 
 def reach_limits(interventions: Interventions, reach: Scalar) -> list[Limit]:
-    """No slot covers more than the share of people who are within reach."""
+    """Return the rules that no slot covers more than the share of people within `reach`."""
 
     def limit(names: list[str], day: Scalar | None) -> Limit:
-        total = _use([interventions[name] for name in names], day)
+        total = _total_coverage([interventions[name] for name in names], day)
         return Limit(
             total <= reach + ROUNDING,
             lambda: (
@@ -256,16 +287,25 @@ def reach_limits(interventions: Interventions, reach: Scalar) -> list[Limit]:
     return [
         limit(names, day)
         for names in slots(interventions)
-        for day in (None, *(each.date for name in names for each in interventions[name].rounds))
+        for day in _days_of_peak_use(interventions, names)
     ]
 
 
-def _use(members: list[Intervention], day: Scalar | None) -> Scalar:
+def _days_of_peak_use(interventions: Interventions, names: list[str]) -> list[Scalar | None]:
+    """List None, for the steady coverage, and each round's day. Use rises on no other day."""
+    return [None, *(each.date for name in names for each in interventions[name].rounds)]
+
+
+def _total_coverage(members: list[Intervention], day: Scalar | None) -> Scalar:
+    """Return the total coverage of a slot on a day, or its steady coverage if `day` is None."""
     return sum(each.coverage if day is None else coverage_on(each, day) for each in members)
 
 
 def _slot_spellings(interventions: Interventions) -> Limit:
-    """Two spellings of one slot would quietly let people have both of its interventions."""
+    """Return the rule that no two slots differ only in case, punctuation or a plural.
+
+    Two spellings of one slot would quietly let people have both of its interventions.
+    """
     spellings: dict[str, set[str]] = {}
     for slot in (each.slot for each in interventions.values() if each.slot is not None):
         letters = re.sub(r"\W|s\W*$", "", unicodedata.normalize("NFKC", slot).casefold())

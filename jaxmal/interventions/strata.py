@@ -19,11 +19,11 @@ from jaxmal.interventions.intervention import BARRIER_EFFECTS, SETTINGS, Interve
 
 PERSONAL_EFFECTS = (*BARRIER_EFFECTS, "protection", "added_recovery_rate")
 # Avoids 0/0 in an empty stratum. Its square is still a float32.
-_SPECK = 1e-15
+_TINY = 1e-15
 
 
 class Strata(NamedTuple):
-    """What each combination of interventions does. Arrays are [groups, strata]."""
+    """The share and the effects of each combination of interventions, as [groups, strata]."""
 
     share: Array
     passed: Array  # attempts that get past every barrier (P)
@@ -35,11 +35,15 @@ class Strata(NamedTuple):
 
 
 def is_personal(intervention: Intervention) -> bool:
-    """Whether it is given to people, and not to an area."""
+    """Return whether an intervention is given to people, and not to an area."""
     return intervention.is_medicine or bool({*intervention.effects()} & {*PERSONAL_EFFECTS})
 
 
 def personal_slots(interventions: Mapping[str, Intervention]) -> list[list[str]]:
+    """Group by slot the names of the interventions that split people into strata.
+
+    Those are the personal ones, except for medicines.
+    """
     personal = {
         name: intervention
         for name, intervention in interventions.items()
@@ -49,17 +53,27 @@ def personal_slots(interventions: Mapping[str, Intervention]) -> list[list[str]]
 
 
 def stratum_labels(interventions: Mapping[str, Intervention]) -> tuple[str, ...]:
-    """Suffixes such as "+nets+drugs", in the order of `split`. The first, "", uses nothing."""
+    """Return a suffix for each stratum, such as "+nets+drugs", in the order of `split`.
+
+    The first is "", for those who use nothing.
+    """
     options = [["", *(f"+{name}" for name in names)] for names in personal_slots(interventions)]
     return tuple("".join(choice) for choice in itertools.product(*options))
 
 
 def is_offered(intervention: Intervention, names: Collection[str]) -> bool:
-    """To the people of these names: their group's and, if they have one, their age band's."""
+    """Return whether an intervention is offered to the people of one group and age band.
+
+    `names` are the group's and, if the model has ages, the band's.
+    """
     return not intervention.groups or any(name in intervention.groups for name in names)
 
 
 def split(interventions: Mapping[str, Intervention], groups: Sequence[Collection[str]]) -> Strata:
+    """Split each group into a stratum for every combination of personal interventions.
+
+    Each of `groups` is the `names` that `is_offered` takes.
+    """
     one, zero = jnp.ones((len(groups), 1)), jnp.zeros((len(groups), 1))
     strata = Strata(one, one, zero, one, one, zero, one)
     for names in personal_slots(interventions):
@@ -70,26 +84,30 @@ def split(interventions: Mapping[str, Intervention], groups: Sequence[Collection
 def split_by_setting(
     interventions: Mapping[str, Intervention], groups: Sequence[Collection[str]]
 ) -> list[Strata]:
-    """For attempts outdoors, indoors and in bed. Each meets the barriers of those before it too."""
-    found: list[Strata] = []
+    """Return the `Strata` for bite attempts outdoors, indoors and in bed, in that order.
+
+    A mosquito that bites in one setting has also met the barriers of the settings before it.
+    """
+    by_setting: list[Strata] = []
     for setting in (None, *SETTINGS):
         here = {
             name: each if each.protects == setting else each.with_fields(exposure=0.0)
             for name, each in interventions.items()
         }
-        own = split(here, groups)
-        for outer in found[-1:]:
-            own = own._replace(
-                passed=outer.passed * own.passed,
-                killed=outer.killed + outer.passed * own.killed,
-                survived=outer.survived * own.survived,
+        strata = split(here, groups)
+        if by_setting:
+            outer = by_setting[-1]
+            strata = strata._replace(
+                passed=outer.passed * strata.passed,
+                killed=outer.killed + outer.passed * strata.killed,
+                survived=outer.survived * strata.survived,
             )
-        found.append(own)
-    return found
+        by_setting.append(strata)
+    return by_setting
 
 
 def _options(interventions: list[Intervention], groups: Sequence[Collection[str]]) -> Strata:
-    """The choices within one slot, using none of its interventions first."""
+    """Return the strata of one slot: first those who use nothing, then each one's users."""
     offered = np.array(
         [[0.0, *(is_offered(each, names) for each in interventions)] for names in groups]
     )
@@ -99,10 +117,8 @@ def _options(interventions: list[Intervention], groups: Sequence[Collection[str]
             [[0.0, *(intervention.effect(key, absent) for intervention in interventions)]]
         )
 
-    coverage, exposure = (
-        jnp.array([each.coverage for each in interventions]),
-        column("exposure", 1.0),
-    )
+    coverage = jnp.array([each.coverage for each in interventions])
+    exposure = column("exposure", 1.0)
     if any(each.effectiveness is not None for each in interventions):
         exposure = exposure * jnp.array([0.0, *map(_effectiveness, interventions)])
     killed = column("kill") * exposure
@@ -120,14 +136,20 @@ def _options(interventions: list[Intervention], groups: Sequence[Collection[str]
 
 
 def _effectiveness(barrier: Intervention) -> Scalar:
-    """Its factor on the share of bite attempts that it repels, or kills before or after a meal."""
+    """Return the factor that `effectiveness` puts on the attempts that a barrier stops.
+
+    Those are the attempts that it repels, or kills before or after a meal.
+    """
     fed = 1 - barrier.effect("kill") - barrier.effect("repel")
     stopped = 1 - fed * (1 - barrier.effect("kill_after_meal"))
     return barrier.effectiveness_on(barrier.effect("exposure", 1.0) * stopped)
 
 
 def _combine(earlier: Strata, later: Strata) -> Strata:
-    """Slots are independent. A mosquito meets the slot listed later first: k ← K + P·k."""
+    """Cross the strata of two slots, whose use is independent.
+
+    A mosquito meets the slot listed later first: k ← K + P·k.
+    """
     inner = Strata(*(each[:, :, None] for each in earlier))
     outer = Strata(*(each[:, None, :] for each in later))
     both = Strata(
@@ -143,7 +165,7 @@ def _combine(earlier: Strata, later: Strata) -> Strata:
 
 
 def with_unreached(strata: Strata, share: Scalar) -> Strata:
-    """With a last stratum, of this share of people, who never get anything."""
+    """Add a last stratum, of this share of people, who never get any intervention."""
     wider = Strata(*(jnp.concatenate([each, each[:, :1]], axis=1) for each in strata))
     last = np.arange(wider.share.shape[1]) == strata.share.shape[1]
     return wider._replace(share=jnp.where(last, share, (1 - share) * wider.share))
@@ -173,25 +195,36 @@ class Uptake(eqx.Module):
     def of(
         cls, interventions: Mapping[str, Intervention], unreached: bool = False
     ) -> tuple[Self, ...]:
-        found, grouped = [], personal_slots(interventions)
+        """Return an `Uptake` for each intervention that has rounds and splits people.
+
+        The interventions are those that `schedule.in_force` returns. `unreached` is whether a last
+        stratum never gets anything.
+        """
+        uptakes = []
+        grouped = personal_slots(interventions)
         reached = len(stratum_labels(interventions)) if unreached else None
         for index, names in enumerate(grouped):
             without = 1 - sum(interventions[name].coverage for name in names)
             later = math.prod(len(slot) + 1 for slot in grouped[index + 1 :])
-            for option, intervention in enumerate((interventions[name] for name in names), start=1):
-                if intervention.loss_rate is not None:
-                    place = option, len(names) + 1, later, reached
-                    found.append(
-                        cls(intervention.coverage, without, intervention.loss_rate, *place)
-                    )
-        return tuple(found)
+            for option, name in enumerate(names, start=1):
+                using, loss_rate = interventions[name].coverage, interventions[name].loss_rate
+                if loss_rate is not None:
+                    options = len(names) + 1
+                    uptakes.append(cls(using, without, loss_rate, option, options, later, reached))
+        return tuple(uptakes)
 
     def drift(self, hosts: Array) -> Array:
-        """The daily change in `hosts`, a flat array in which the strata vary fastest."""
+        """Return the daily change in `hosts` as users give the intervention up.
+
+        `hosts` is a flat array in which the strata vary fastest.
+        """
         return self._moved(hosts, 0.0, self.loss_rate)
 
     def regroup(self, hosts: Array, before: Self) -> Array:
-        """The change in a round. Users stay users, and the rest are drawn evenly from non-users."""
+        """Return the change in `hosts` as a round moves the coverage from that of `before`.
+
+        Users stay users as far as they can, and new users are drawn evenly from non-users.
+        """
         change = self.using - before.using
         source = jnp.where(change >= 0, before.without, before.using)
         share = change / jnp.where(source > 0, source, 1.0)
@@ -200,6 +233,7 @@ class Uptake(eqx.Module):
         )
 
     def _moved(self, hosts: Array, joining: Scalar, leaving: Scalar) -> Array:
+        """Return the change as the share `joining` of non-users join and `leaving` of users go."""
         if self.reached is not None:
             hosts = hosts.reshape(-1, self.reached + 1)[:, :-1]
         table = hosts.reshape(-1, self.options, self.later)
@@ -212,7 +246,10 @@ class Uptake(eqx.Module):
 
 
 def regrouped(hosts: Array, now: Sequence[Uptake], before: Sequence[Uptake]) -> Array:
-    """`hosts` after one round. Only that round's intervention has changed, so the moves add up."""
+    """Return `hosts` after one round has moved people between strata.
+
+    Only that round's intervention has changed, so the moves add up.
+    """
     return sum((each.regroup(hosts, old) for each, old in zip(now, before, strict=True)), hosts)
 
 
@@ -229,16 +266,16 @@ class SlotUse(eqx.Module):
 
     @classmethod
     def of(cls, interventions: Mapping[str, Intervention]) -> tuple[Self, ...]:
-        """One for each slot, in the order of `split`."""
-        found = []
+        """Return a `SlotUse` for each slot, in the order of `split`."""
+        uses = []
         for names in personal_slots(interventions):
             using = jnp.array([interventions[name].coverage for name in names])
             changes = any(interventions[name].loss_rate is not None for name in names)
-            found.append(cls(jnp.append(1 - using.sum(), using), changes))
-        return tuple(found)
+            uses.append(cls(jnp.append(1 - using.sum(), using), changes))
+        return tuple(uses)
 
     def origins(self, before: Self) -> Array:
-        """[to, from, batch]: the share of each option's people who had each option `before`.
+        """Return the share of each option's people who had each option `before`: [to, from, batch].
 
         As in `Uptake.regroup`, users stay users as far as they can. The rest are drawn evenly from
         those who had nothing and those who give something up.
@@ -246,7 +283,7 @@ class SlotUse(eqx.Module):
         same = np.eye(len(self.shares), dtype=self.shares.dtype)[:, :, None]
         if not self.changes:
             return jnp.asarray(same)
-        now, earlier = (jnp.where(x < 0, 0, x) + _SPECK for x in (self.shares, before.shares))
+        now, earlier = (jnp.where(x < 0, 0, x) + _TINY for x in (self.shares, before.shares))
         staying = jnp.where(now < earlier, now, earlier) * (1 - same[0])
         free = earlier - staying
         stay = (staying / now)[:, None]
@@ -254,15 +291,17 @@ class SlotUse(eqx.Module):
 
 
 def mixing(now: Sequence[SlotUse], before: Sequence[SlotUse], strata: int) -> Array | None:
-    """[to, from, batch]: where each stratum's people were `before`, or None if nobody ever moves.
+    """Return the share of each stratum's people who were in each `before`: [to, from, batch].
 
-    Slots are independent. A last stratum beyond their combinations, the unreached, stays apart.
+    The result is None if no intervention has rounds. Slots are independent. A last stratum beyond
+    their combinations, the unreached, stays apart.
     """
     if not any(slot.changes for slot in now):
         return None
     weights, *others = (slot.origins(earlier) for slot, earlier in zip(now, before, strict=True))
     for inner in others:
-        both, size = weights[:, None, :, None] * inner[None, :, None, :], len(weights) * len(inner)
+        both = weights[:, None, :, None] * inner[None, :, None, :]
+        size = len(weights) * len(inner)
         weights = both.reshape(size, size, -1)
     if strata > len(weights):
         weights = jnp.pad(weights, [(0, 1), (0, 1), (0, 0)]).at[-1, -1].set(1.0)

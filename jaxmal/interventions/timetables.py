@@ -22,18 +22,21 @@ Timetable: TypeAlias = tuple[Activity, ...]
 
 def timetable_of(*parts: Iterable[Activity]) -> Timetable:
     """Join some activities. Of two with one name and year, the later is kept."""
-    found = {each[:2]: each for each in itertools.chain(*parts)}
-    return tuple(found[key] for key in sorted(found))
+    by_key = {each[:2]: each for each in itertools.chain(*parts)}
+    return tuple(by_key[key] for key in sorted(by_key))
 
 
 def every_year(name: str, years: int) -> Timetable:
+    """Return the timetable that buys one intervention in each of so many years."""
     return tuple(Activity(name, year) for year in range(1, years + 1))
 
 
 def by_name(timetable: Timetable) -> dict[str, Timetable]:
-    """Each intervention's own activities."""
-    return {name: tuple(own) for name, own in itertools.groupby(timetable, lambda x: x.name)}
+    """Split a timetable into each intervention's activities."""
+    groups = itertools.groupby(timetable, lambda activity: activity.name)
+    return {name: tuple(activities) for name, activities in groups}
 
 
 def without(timetable: Timetable, *names: str) -> Timetable:
+    """Return a timetable with the named interventions left out."""
     return tuple(each for each in timetable if each.name not in names)
