@@ -3,6 +3,10 @@
 A class's fields are the keys of a study file, so whatever a study describes can be built here.
 """
 
+# This docstring is part of the API reference. To read the code, begin with `base.py`, the
+# parameters of any model, and `system.py`, its equations. `staged_importation.py` is a whole model
+# in one file. The larger ones have a folder each, and `parts/` holds what they share.
+
 from jaxmal._core.parameters import parameter
 from jaxmal.models.base import CustomModel, Model
 from jaxmal.models.falciparum.acquired_immunity import (
@@ -29,7 +33,8 @@ from jaxmal.models.parts.species import Mosquitoes, Species
 from jaxmal.models.parts.travel import Gravity
 from jaxmal.models.patches.model import Patches
 from jaxmal.models.staged_importation import Stage, StagedHosts, StagedImportation, StagedVectors
-from jaxmal.models.vivax.model import Latency, Vivax, VivaxHosts, VivaxMosquitoes
+from jaxmal.models.vivax.model import Vivax
+from jaxmal.models.vivax.parameters import Latency, VivaxHosts, VivaxMosquitoes
 
 __all__ = [
     "AcquiredImmunity",

@@ -3,8 +3,6 @@
 import abc
 import dataclasses
 import datetime
-import inspect
-import warnings
 from collections import OrderedDict
 from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import Any, ClassVar, Self
@@ -28,9 +26,9 @@ from jaxmal._core.parameters import (
 )
 from jaxmal._core.units import to_day
 from jaxmal.interventions import schedule
-from jaxmal.interventions.effects import AGAINST_RELAPSES
 from jaxmal.interventions.intervention import Intervention, apply_to_parameter
 from jaxmal.interventions.strata import personal_slots
+from jaxmal.models import suitability
 from jaxmal.models.parts.covariate import Covariate
 from jaxmal.models.parts.seasonality import Seasonality
 from jaxmal.models.parts.varying import (
@@ -39,9 +37,8 @@ from jaxmal.models.parts.varying import (
     course_of,
     require_valid_on,
 )
+from jaxmal.models.registry import MODEL_CLASSES, register
 from jaxmal.models.system import CASES, WEIGHTED_WITH_CARE, System, Timeline
-
-_KNOWN: dict[str, type["Model"]] = {}
 
 
 class Model(VaryingParameters):
@@ -59,7 +56,8 @@ class Model(VaryingParameters):
     """
 
     name: ClassVar[str] = ""
-    # Whether its mosquitoes bite outdoors, indoors and in bed, so that a barrier `protects` one.
+    # The flags below say what a model has, so that no code needs to ask for its name. This one is
+    # whether its mosquitoes bite outdoors, indoors and in bed, so that a barrier `protects` one.
     has_settings: ClassVar[bool] = False
     # Whether it splits its people into the users and non-users of each personal intervention.
     has_strata: ClassVar[bool] = False
@@ -89,7 +87,7 @@ class Model(VaryingParameters):
         # A subclass may have other equations, of which its parent's scheme knows nothing.
         cls.has_splitting = vars(cls).get("has_splitting", False)
         if cls.name:
-            _register(cls)
+            register(cls.name, cls)
 
     def __post_init__(self) -> None:
         if not jax.config.read("jax_enable_x64"):
@@ -105,7 +103,7 @@ class Model(VaryingParameters):
 
     @abc.abstractmethod
     def build(self) -> System:
-        """The equations, from parameters that reflect seasons and area-wide interventions."""
+        """Build the equations. Seasons and area-wide interventions are already in the fields."""
 
     def system(self, time: Scalar | None = None, abundance: Scalar = 1.0) -> System:
         """Build the model's differential equations, with the interventions in place.
@@ -140,11 +138,14 @@ class Model(VaryingParameters):
         return self.with_fields(interventions=interventions, over_time=None).map(in_effect).build()
 
     def compact(self) -> Any:
-        """What has the same `system()` in as few arrays as may be, since each takes compiling."""
+        """Return an object with the same `system()` and the fewest arrays, to compile quickly."""
         return self
 
     def timeline(self, abundance: Callable[[Array], Scalar] = lambda _: 1.0) -> Timeline:
-        """`abundance` is a further factor on mosquito numbers, as a function of time."""
+        """Return the model's system as a function of time, with the dates at which it jumps.
+
+        `abundance` is a further factor on mosquito numbers, as a function of time.
+        """
         if self.covariate is not None and not self.covariate.values:
             raise InputError(
                 f"covariate: {self.covariate.name} has no values. Name data that has it under "
@@ -154,9 +155,10 @@ class Model(VaryingParameters):
         def system_at(time: Scalar, passed: Array) -> System:
             return self.frozen(time, passed).in_season(time, abundance(jnp.asarray(time)))
 
-        dates, ranks = self.event_dates(), schedule.round_ranks(self.interventions)
-        jolts, changes = schedule.round_jolts(self.interventions), self.dated_changes()
-        if changes:
+        dates = self.event_dates()
+        ranks = schedule.round_ranks(self.interventions)
+        jolts = schedule.round_jolts(self.interventions)
+        if changes := self.dated_changes():
             # A solver lands on the date of a change as it does on a round's.
             xp = array_module((dates, ranks))
             ties = xp.append(ranks, np.arange(len(ranks), len(dates)))
@@ -165,28 +167,30 @@ class Model(VaryingParameters):
         return Timeline(system_at, dates, ranks, jolts)
 
     def in_season(self, time: Scalar, abundance: Scalar) -> System:
-        """The system of a `frozen` model, with the mosquitoes and the temperature of `time`."""
+        """Build the system of a `frozen` model, with the mosquitoes and temperature of `time`."""
         abundance = self.seasonal_factor(time, abundance)
         now = self if self.covariate is None else self.following_temperature(self.covariate, time)
         return now.system(abundance=abundance)
 
     def seasonal_factor(self, time: Scalar, factor: Scalar) -> Scalar:
-        """A factor on mosquito numbers, times those of the seasons and the covariate."""
+        """Multiply a factor on mosquito numbers by those of the seasons and the covariate."""
         for driver in (self.seasonality, self.covariate):
-            factor = factor if driver is None else factor * driver.factor(time)
+            if driver is not None:
+                factor = factor * driver.factor(time)
         return factor
 
     def frozen(self, time: Scalar, passed: Array | None = None) -> Self:
-        """With every parameter, coverage and strength held at its value at `time`.
+        """Return a copy with every parameter, coverage and effect held at its value at `time`.
 
-        `passed` has a flag for each of the model's `event_dates`.
+        `passed` flags which of the model's `event_dates` have happened. By default they are those
+        before `time`.
         """
         passed = jnp.asarray(self.event_dates()) < time if passed is None else passed
         rounds = len(passed) - len(self.dated_changes())
         return self.on_day(time, passed[rounds:]).holding_interventions(time, passed)
 
     def holding_interventions(self, time: Scalar, passed: Array) -> Self:
-        """The part of `frozen` that concerns the interventions."""
+        """Return a copy whose interventions are held at their coverage and effects at `time`."""
         held = schedule.in_force(self.interventions, time, passed, self.share_within_reach())
         return self.with_fields(interventions=held)
 
@@ -217,109 +221,127 @@ class Model(VaryingParameters):
         """
         if not isinstance(courses, Mapping):
             raise InputError("over_time: must hold a function or a list of changes for each path.")
-        found = OrderedDict(self.over_time or {})
-        own = {path: (x, role) for path, x, role in self.with_fields(over_time=None).leaves()}
-        for path, given in courses.items():
+        over_time = OrderedDict(self.over_time or {})
+        constant = self.with_fields(over_time=None)
+        leaves = {path: (value, role) for path, value, role in constant.leaves()}
+        for path, course in courses.items():
             with within(f'over_time."{path}": '):
-                if path not in own:
-                    raise InputError(f"no such parameter. {suggestion(str(path), own)}")
-                found[path] = course_of(given, *own[path])
-                if reason := self.cannot_vary(path, bool(changes_in(found[path]))):
+                if path not in leaves:
+                    raise InputError(f"no such parameter. {suggestion(str(path), leaves)}")
+                over_time[path] = course_of(course, *leaves[path])
+                if reason := self.cannot_vary(path, bool(changes_in(over_time[path]))):
                     raise InputError(reason)
-        changed = self.with_fields(over_time=found or None).replace({})
-        ends = [x.date if x.until is None else x.until for x in changed.dated_changes()]
+        changed = self.with_fields(over_time=over_time or None).replace({})
+        ends = [
+            change.date if change.until is None else change.until
+            for change in changed.dated_changes()
+        ]
         if not is_traced(changed):
             require_valid_on(ends, changed.without_functions().on_day)
         return changed
 
     def cannot_vary(self, path: str, dated: bool) -> str | None:
-        """Why a parameter cannot follow dated changes, or else a function, if it cannot."""
-        for name, each in self.interventions.items():
-            if (key := path.removeprefix(f"interventions.{name}.")) != path:
-                splits = bool(personal_slots({name: each})) and self.has_strata
-                return each.cannot_vary(key, dated or splits)
+        """Return the reason that a parameter cannot change over time, or None if it can.
+
+        `dated` is whether it would follow dated changes, and not a function.
+        """
+        for name, intervention in self.interventions.items():
+            prefix = f"interventions.{name}."
+            if path.startswith(prefix):
+                splits = bool(personal_slots({name: intervention})) and self.has_strata
+                return intervention.cannot_vary(path.removeprefix(prefix), dated or splits)
         if not is_traced(self):
+            # Try an arbitrary other value, and see whether any number of people changes.
             moved = self.substitute({path: self.parameters()[path] / np.pi + 1e-3})
-            if not eqx.tree_equal(*(jax.device_get(x.head_counts()) for x in (self, moved))):
+            before, after = jax.device_get(self.head_counts()), jax.device_get(moved.head_counts())
+            if not eqx.tree_equal(before, after):
                 return "sets how many people of each kind there are, and that cannot vary."
         return None
 
     def head_counts(self) -> Any:
-        """A pytree of all that sets the numbers of people, which the equations take as constant."""
+        """Return a pytree of all that sets the numbers of people, which must stay constant."""
         return self.people_by_group()
 
     def event_dates(self) -> Any:
-        """The day of each round, and then that of each dated change."""
-        rounds, changes = (
-            schedule.round_dates(self.interventions),
-            [x.date for x in self.dated_changes()],
-        )
+        """Return the day of each round, and then that of each dated change."""
+        rounds = schedule.round_dates(self.interventions)
+        changes = [change.date for change in self.dated_changes()]
         xp = array_module((rounds, changes))
         return xp.append(rounds, xp.array(changes)) if changes else rounds
 
     def patch_names(self) -> tuple[str, ...]:
-        """The places that it joins by travel, if it does."""
+        """Return the names of the model's patches. A model of one place has none."""
         return ()
 
     def first_patch(self) -> "Model":
-        """A model of one place, whose class says which form a preset takes."""
+        """Return the first patch's model, or this one if it has no patches.
+
+        The class of that model says which form a preset takes.
+        """
         return self
 
     def groups_in(self, patch: str) -> np.ndarray:
-        """Whether each of `people_by_group` lives in this patch."""
+        """Flag each group of `people_by_group` that lives in this patch."""
         return np.array([group.split(".")[0] == patch for group in self.people_by_group()])
 
     def has_seasons(self) -> bool:
-        """Whether seasons or a covariate drive its mosquitoes."""
+        """Return whether seasons or a covariate drive the mosquitoes."""
         return bool(self.seasonality or self.covariate)
 
     def following_temperature(self, series: Covariate, time: Scalar | None = None) -> Self:
-        """With the incubation that a series of temperatures gives at `time`, or in its warm season.
+        """Return a copy with the incubation period that a series of temperatures gives.
 
-        Any other series changes nothing.
+        The temperature is that at `time`, or with None that of the warm season. Any other kind of
+        series changes nothing.
         """
         return self
 
     def with_newcomers_of(self, other: "Model") -> Self:
-        """With the mosquito species of another model that it lacks, and that have yet to arrive."""
+        """Add the invading mosquito species of `other` that have yet to arrive, if any."""
         return self
 
     def share_within_reach(self) -> Scalar:
-        """The share of people whom an intervention can get to."""
+        """Return the share of people whom an intervention can get to."""
         return 1.0
 
     def share_of_cases_treated(self) -> Scalar | None:
-        """With no intervention, or None if the model does not say."""
+        """Return the share of cases treated with no intervention, or None if not modelled."""
         return None
 
     def has_severe_illness(self) -> bool:
+        """Return whether the model can count severe episodes."""
         return type(self).counting_severe is not Model.counting_severe
 
     def kinds_of_count(self) -> int:
-        """Those that `counting_severe` gives it."""
+        """Return how many kinds of count the system has after `counting_severe`."""
         return 1 + (WEIGHTED_WITH_CARE if self.has_severe_illness() else CASES)
 
     def counting_severe(self, counted: bool = True) -> Self:
-        """With severe episodes among its counts, if it has any.
+        """Return a copy that counts severe episodes too, if the model has any.
 
         Whatever that adds to the state comes last, and the rest does not depend on it.
         """
         return self
 
     def counting_origins(self) -> Self:
-        """With RELAPSES and IMPORTED among its counts, if it `has_hypnozoites`."""
+        """Return a copy that counts RELAPSES and IMPORTED cases too, if it `has_hypnozoites`."""
         return self
 
     def without_any_control(self) -> Self | None:
-        """With no treatment and no interventions, if its results give that R0 too."""
+        """Return a copy with no treatment and no interventions, for `r0_uncontrolled`.
+
+        It is None if the model's results do not report that number.
+        """
         return None
 
     def require_plannable(self) -> None:
-        """Raise `InputError` if a plan could choose its interventions in a way that it forbids."""
-        for path in (path for path in self.functions_of_day() if path.endswith(".coverage")):
-            raise InputError(f'over_time."{path}": a plan chooses this, so it cannot vary too.')
+        """Raise `InputError` if a plan could choose interventions that the model forbids."""
+        for path in self.functions_of_day():
+            if path.endswith(".coverage"):
+                raise InputError(f'over_time."{path}": a plan chooses this, so it cannot vary too.')
 
     def has_rounds(self) -> bool:
+        """Return whether any intervention has dated rounds."""
         return any(intervention.rounds for intervention in self.interventions.values())
 
     def as_of(self, date: "str | datetime.date") -> Self:
@@ -354,7 +376,7 @@ class Model(VaryingParameters):
         )
 
     def steady(self) -> Self:
-        """What R0 and the equilibrium describe: no rounds, no changes and no covariate."""
+        """Return the model that R0 describes, with no rounds, no changes and no covariate."""
         interventions = {
             name: each.with_fields(rounds=()) for name, each in self.interventions.items()
         }
@@ -363,7 +385,7 @@ class Model(VaryingParameters):
         )
 
     def caveats(self) -> list[str]:
-        """What to know before trusting its effects of interventions."""
+        """List what a user should know before trusting the model's effects of interventions."""
         if not self.equal_exposure:
             return []
         return [
@@ -373,33 +395,42 @@ class Model(VaryingParameters):
         ]
 
     def uncertain_effects(self) -> dict[str, tuple[float, float, RangeName]]:
-        """By path, the central 90% and the range of what sets how well its interventions work."""
+        """Return the uncertain parameters that set how well the interventions work.
+
+        By path, each has the two ends of its central 90% and the name of its range.
+        """
         return {}
 
     def abundance_paths(self) -> tuple[str, ...]:
-        """The parameters that are mosquito numbers, such as one for each species."""
+        """Return the paths of the parameters that are mosquito numbers."""
         return tuple(path for path, role in self.roles().items() if role.abundance)
 
     def scale_abundance(self, factor: Scalar) -> Self:
-        """With all mosquito numbers multiplied by `factor`."""
+        """Return a copy with all mosquito numbers multiplied by `factor`."""
         return self.map(lambda _, value, role: value * factor if role.abundance else value)
 
     def supported_effects(self) -> set[str]:
+        """Return the keys of the interventions' effects that this model can act on."""
         keys = {key for role in self.roles().values() for key in (role.cut_by, role.raised_by)}
         return {key for key in keys if key is not None}
 
     def people_by_group(self, intervention: Intervention | None = None) -> dict[str, Scalar]:
-        """Everyone, or those whom an intervention is paid for in a year at full coverage."""
+        """Return the number of people in each group, by its name.
+
+        With an intervention, count only those for whom it is paid in a year at full coverage.
+        """
         return {"everyone": self.system().population()}
 
     def age_shares(self, low: float, high: Scalar) -> Numbers:
-        """The share of each of `people_by_group` who are from `low` to `high` years old."""
+        """Return the share of each group's people who are from `low` to `high` years old."""
         raise InputError(f"the {self.name or type(self).__name__} model has no ages.")
 
     def has_ages(self) -> bool:
+        """Return whether the model has ages, and so has `age_shares`."""
         return type(self).age_shares is not Model.age_shares
 
     def people_offered(self, intervention: Intervention) -> Scalar:
+        """Return how many people an intervention is paid for in a year at full coverage."""
         return sum(self.people_by_group(intervention).values())
 
     def with_interventions(self, interventions: Mapping[str, Intervention]) -> Self:
@@ -429,42 +460,45 @@ class Model(VaryingParameters):
         return self.with_interventions(measures)
 
     def with_coverages(self, coverages: Iterable[Scalar]) -> Self:
-        """One coverage per intervention, in the order listed."""
+        """Return a copy with a new coverage for each intervention, in the order listed."""
         paths = (f"interventions.{name}.coverage" for name in self.interventions)
         return self.substitute(dict(zip(paths, coverages, strict=True)))
 
     def without_idle_interventions(self, keep: Collection[str] = ()) -> Self:
-        """The same dynamics with a smaller state: interventions that nobody uses are left out.
+        """Leave out the interventions that nobody uses, which makes the state smaller.
 
-        An intervention stays if one of its parameters is among the paths in `keep`.
+        The dynamics do not change. An intervention stays if one of its parameters is among the
+        paths in `keep`.
         """
-        if is_traced(self.interventions):
+        interventions = self.interventions
+        if is_traced(interventions):
             return self
-        every = self.interventions
         keep = [*keep, *(path for path in self.functions_of_day() if path.endswith(".coverage"))]
         active = [
             name
-            for name, each in every.items()
-            if np.any(each.coverage)
-            or each.rounds
+            for name, intervention in interventions.items()
+            if np.any(intervention.coverage)
+            or intervention.rounds
             or any(path.startswith(f"interventions.{name}.") for path in keep)
         ]
         # Mosquitoes meet the slots in order, so a slot keeps the place of its first member.
-        place = {name: index for index, name in enumerate(every)}
-        for slot in personal_slots(every):
-            for first in [name for name in slot if name in active][:1]:
-                place[first] = place[slot[0]]
+        place = {name: index for index, name in enumerate(interventions)}
+        for slot in personal_slots(interventions):
+            if members := [name for name in slot if name in active]:
+                place[members[0]] = place[slot[0]]
         active.sort(key=place.__getitem__)
-        return self.with_fields(interventions=OrderedDict((name, every[name]) for name in active))
+        return self.with_fields(
+            interventions=OrderedDict((name, interventions[name]) for name in active)
+        )
 
     def transmission_parameters(self) -> tuple[str, ...]:
-        """The paths that the yearly average system can depend on."""
+        """Return the paths of the parameters that the yearly average system can depend on."""
         buying = self.buying_parameters()
         average = self.steady().with_fields(seasonality=None)
         return tuple(path for path in average.parameters() if path not in buying)
 
     def buying_parameters(self) -> set[str]:
-        """The paths of interventions' costs and limits, which only a plan depends on."""
+        """Return the paths of interventions' costs and limits, which only a plan depends on."""
         return {
             f"interventions.{name}.{path}"
             for name, each in self.interventions.items()
@@ -472,62 +506,21 @@ class Model(VaryingParameters):
         }
 
     def limits(self) -> list[Limit]:
-        supported = self.supported_effects()
-
-        def placed(name: str, intervention: Intervention) -> Limit:
-            return Limit(
-                intervention.protects is None or self.has_settings,
-                lambda: (
-                    f"interventions.{name}.protects: the {self.name or type(self).__name__} model "
-                    "does not say where its mosquitoes bite. Give exposure in its place."
-                ),
-            )
-
-        def medicine(name: str, intervention: Intervention) -> Limit:
-            return Limit(
-                self.takes_medicines or not intervention.is_medicine,
-                lambda: (
-                    f"interventions.{name}: the {self.name or type(self).__name__} model has no "
-                    "vaccines, treated_share or drugs that clear infections. Use model = "
-                    '"falciparum".'
-                ),
-            )
-
-        def relapses(name: str, key: str) -> Limit:
-            return Limit(
-                self.has_hypnozoites or key not in AGAINST_RELAPSES,
-                lambda: f'interventions.{name}.{key}: only model = "vivax" takes it.',
-            )
-
-        def acts(name: str, key: str) -> Limit:
-            return Limit(
-                key in supported,
-                lambda: (
-                    f"interventions.{name}.{key}: the {self.name or type(self).__name__} model "
-                    f"has nothing for it to act on. It takes: {', '.join(sorted(supported))}."
-                ),
-            )
-
-        def here(name: str, intervention: Intervention) -> Limit:
-            return Limit(
-                intervention.patch is None,
-                lambda: f"interventions.{name}.patch: this model has no patches.",
-            )
-
-        effects = [(name, key) for name, x in self.interventions.items() for key in x.effects()]
+        interventions = self.interventions
+        model_name = self.name or type(self).__name__
         return [
-            *(relapses(*each) for each in effects),
-            *(medicine(name, each) for name, each in self.interventions.items()),
-            *(acts(*each) for each in effects),
-            *(placed(name, each) for name, each in self.interventions.items()),
-            *(self.group_limit(name, each) for name, each in self.interventions.items()),
-            *(here(name, each) for name, each in self.interventions.items()),
-            *schedule.slot_limits(self.interventions),
+            *suitability.relapse_limits(interventions, self.has_hypnozoites),
+            *suitability.medicine_limits(interventions, model_name, self.takes_medicines),
+            *suitability.effect_limits(interventions, model_name, self.supported_effects()),
+            *suitability.setting_limits(interventions, model_name, self.has_settings),
+            *(self.group_limit(name, each) for name, each in interventions.items()),
+            *suitability.patch_limits(interventions),
+            *schedule.slot_limits(interventions),
             *self.season_limits(),
         ]
 
     def season_limits(self) -> list[Limit]:
-        """Whether it has what its seasons and its covariate act on."""
+        """Return the rules that the model has what its seasons and its covariate act on."""
         return [
             Limit(
                 (self.seasonality is None and self.covariate is None)
@@ -545,7 +538,7 @@ class Model(VaryingParameters):
         ]
 
     def group_limit(self, name: str, intervention: Intervention) -> Limit:
-        """Whether the intervention can be offered to the groups that it names."""
+        """Return the rule that an intervention names only groups that it can be offered to."""
         return Limit(
             not intervention.groups,
             lambda: f"interventions.{name}.groups: this model has no host groups.",
@@ -578,36 +571,8 @@ class CustomModel(Model, System):
         ]
 
 
-def _register(kind: type[Model]) -> None:
-    """Defining a class again, as a notebook does, replaces it quietly."""
-    earlier = _KNOWN.get(kind.name)
-    if earlier is not None and earlier.__module__.startswith(f"{__package__}."):
-        if kind.__module__ != earlier.__module__:
-            raise InputError(
-                f"{kind.__name__}: the name {kind.name!r} belongs to a built-in model, which "
-                "studies and saved fits refer to. Give your model another name."
-            )
-    elif earlier is not None and _full_name(earlier) != _full_name(kind):
-        warnings.warn(
-            f"The model name {kind.name!r} now stands for {_full_name(kind)}, in place of "
-            f"{_full_name(earlier)}.",
-            stacklevel=_level_of_class_statement(),
-        )
-    _KNOWN[kind.name] = kind
-
-
-def _level_of_class_statement() -> int:
-    """Several metaclasses stand between it and `_register`."""
-    machinery = ("_register", "__init_subclass__", "__new__")
-    callers = enumerate(inspect.stack(context=0)[1:], start=1)
-    return next(level for level, frame in callers if frame.function not in machinery)
-
-
-def _full_name(kind: type) -> str:
-    return f"{kind.__module__}.{kind.__qualname__}"
-
-
 def model_class(name: object) -> type[Model]:
-    if not isinstance(name, str) or name not in _KNOWN:
-        raise InputError(f"model: unknown model {name!r}. {suggestion(str(name), _KNOWN)}")
-    return _KNOWN[name]
+    """Return the class that a study's `model` names, or raise `InputError`."""
+    if not isinstance(name, str) or name not in MODEL_CLASSES:
+        raise InputError(f"model: unknown model {name!r}. {suggestion(str(name), MODEL_CLASSES)}")
+    return MODEL_CLASSES[name]

@@ -1,4 +1,7 @@
-"""Bichara's model: hosts move both ways among infectious stages, and some arrive infected."""
+"""Bichara's model: hosts move both ways among infectious stages, and some arrive infected.
+
+docs/models.md has the equations, in the same symbols.
+"""
 
 from collections.abc import Mapping
 from typing import Any
@@ -93,24 +96,24 @@ class StagedImportation(Model):
     stages: Mapping[str, Stage]
 
     def arrival_shares(self) -> Scalar:
-        """The share of recruits who are not susceptible (1 − σ)."""
+        """Return the share of recruits who are not susceptible (1 − σ)."""
         infectious = sum(stage.arrival_share for stage in self.stages.values())
         return self.hosts.exposed_arrival_share + infectious + self.hosts.recovered_arrival_share
 
     def build(self) -> "Staged":
         stages = self.stages.values()
-        moves = jnp.array([[each.moves_to.get(to, 0.0) for to in self.stages] for each in stages])
-        leaving = self.hosts.death_rate + jnp.array([each.recovery_rate for each in stages])
+        moves = jnp.array([[stage.moves_to.get(to, 0.0) for to in self.stages] for stage in stages])
+        leaving = self.hosts.death_rate + jnp.array([stage.recovery_rate for stage in stages])
         # Screening cures the arrivals that it finds, who then count as immune.
         missed = self.hosts.recruitment * share_left(self.interventions, "screening")
         return Staged(
             hosts=self.hosts,
             vectors=self.vectors,
             transitions=jnp.diag(leaving + moves.sum(axis=1)) - moves.T,
-            infectivity=jnp.array([each.vector_infection_probability for each in stages]),
+            infectivity=jnp.array([stage.vector_infection_probability for stage in stages]),
             susceptible_arrivals=self.hosts.recruitment * jnp.maximum(1 - self.arrival_shares(), 0),
             exposed_arrivals=missed * self.hosts.exposed_arrival_share,
-            infectious_arrivals=missed * jnp.array([each.arrival_share for each in stages]),
+            infectious_arrivals=missed * jnp.array([stage.arrival_share for stage in stages]),
             stages=tuple(self.stages),
         )
 
@@ -150,7 +153,15 @@ class StagedImportation(Model):
 
 
 class Staged(System):
-    """The state is S_h, E_h, the stages, S_v, E_v, I_v. `transitions` is the matrix A."""
+    """The equations of Bichara's model. The state is S_h, E_h, each I_i, S_v, E_v and I_v.
+
+    Attributes:
+        transitions: The matrix A = diag(μ_h + η_i + Σ_j T_ij) − Tᵀ of flows out of the stages.
+        infectivity: Each stage's β_i.
+        susceptible_arrivals: σπ_h.
+        exposed_arrivals: pπ_h, less those whom screening finds.
+        infectious_arrivals: Each stage's p_i·π_h, less those whom screening finds.
+    """
 
     hosts: StagedHosts
     vectors: StagedVectors
@@ -174,27 +185,26 @@ class Staged(System):
         return ("S_h", *self.infected_hosts, "S_v", *self.infected_vectors)
 
     def vector_field(self, state: Array) -> Array:
-        hosts, vectors, death = self.hosts, self.vectors, self._vector_death
-        susceptible, exposed, stages = state[:1], state[1:2], state[2:-3]
-        uninfected, latent, infectious = state[-3:-2], state[-2:-1], state[-1:]
-        infections = self._host_exposure * infectious * susceptible
-        infected_meals = self._vector_infection(stages) * uninfected
-        return jnp.concatenate(
-            [
-                self.susceptible_arrivals - infections - hosts.death_rate * susceptible,
-                self.exposed_arrivals + infections - self._exposed_exit * exposed,
-                self._stage_inflow(exposed[0]) - (self.transitions * stages[None, :]).sum(axis=1),
-                vectors.recruitment - infected_meals - death * uninfected,
-                infected_meals - (death + vectors.incubation_rate) * latent,
-                vectors.incubation_rate * latent - death * infectious,
-            ]
-        )
+        S_h, E_h, I_h = state[:1], state[1:2], state[2:-3]
+        S_v, E_v, I_v = state[-3:-2], state[-2:-1], state[-1:]
+        mu_h, d, A = self.hosts.death_rate, self._vector_death, self.transitions
+        pi_v, nu_v = self.vectors.recruitment, self.vectors.incubation_rate
+        infections = self._host_exposure * I_v * S_h  # λS_h
+        infected_meals = self._vector_infection(I_h) * S_v  # φS_v
+
+        dS_h = self.susceptible_arrivals - infections - mu_h * S_h
+        dE_h = self.exposed_arrivals + infections - self._exposed_exit * E_h
+        dI_h = self._stage_inflow(E_h[0]) - (A * I_h[None, :]).sum(axis=1)
+        dS_v = pi_v - infected_meals - d * S_v
+        dE_v = infected_meals - (d + nu_v) * E_v
+        dI_v = nu_v * E_v - d * I_v
+        return jnp.concatenate([dS_h, dE_h, dI_h, dS_v, dE_v, dI_v])
 
     def new_infections(self, state: Array) -> Array:
         return jnp.zeros_like(state).at[1].set(self._host_exposure * state[-1] * state[0])
 
     def cases(self, state: Array) -> Array:
-        """People who turn infectious here, and those who arrive so."""
+        """Return the people a day who turn infectious here, or who arrive infectious."""
         return self._stage_inflow(state[1]).sum()
 
     def disease_free(self) -> Array:
@@ -206,7 +216,7 @@ class Staged(System):
         return self.hosts.recruitment / self.hosts.death_rate
 
     def prevalence(self, state: Array) -> Array:
-        """The share of people in an infectious stage; latent infection cannot be detected."""
+        """Return the share of people in an infectious stage. Latent infection is not detected."""
         return state[2:-3].sum() / self.population()
 
     def infectious_bites(self, state: Array) -> Array:
@@ -220,6 +230,7 @@ class Staged(System):
         return ("I_v", *self.infected_hosts[1:])
 
     def closed_form_r0(self) -> Array:
+        """Return the paper's N0²."""
         infectious_days = jnp.linalg.solve(self.transitions, self._first_stage)
         onsets = self.hosts.incubation_rate / self._exposed_exit
         state = self.disease_free()
@@ -227,29 +238,30 @@ class Staged(System):
         return mosquitoes * self._host_exposure * state[0] * onsets
 
     def closed_form_equilibrium(self) -> Array:
+        """Return the equilibrium, by solving for the I_v that reproduces itself."""
         inflows = jnp.stack([self._first_stage, self.infectious_arrivals], axis=1)
         per_onset, imported = jnp.linalg.solve(self.transitions, inflows).T
 
-        def state_given(infectious: Array) -> Array:
-            force = self._host_exposure * infectious
-            susceptible = self.susceptible_arrivals / (self.hosts.death_rate + force)
-            exposed = (self.exposed_arrivals + force * susceptible) / self._exposed_exit
-            stages = imported + self.hosts.incubation_rate * exposed * per_onset
-            infection = self._vector_infection(stages)
-            uninfected = self.vectors.recruitment / (self._vector_death + infection)
-            meals = infection * uninfected
-            latent = meals / (self._vector_death + self.vectors.incubation_rate)
-            vectors = [uninfected, latent, meals * self._infectious_per_meal]
-            return jnp.concatenate([jnp.stack([susceptible, exposed]), stages, jnp.stack(vectors)])
+        def state_given(I_v: Array) -> Array:
+            force = self._host_exposure * I_v
+            S_h = self.susceptible_arrivals / (self.hosts.death_rate + force)
+            E_h = (self.exposed_arrivals + force * S_h) / self._exposed_exit
+            I_h = imported + self.hosts.incubation_rate * E_h * per_onset
+            phi = self._vector_infection(I_h)
+            S_v = self.vectors.recruitment / (self._vector_death + phi)
+            meals = phi * S_v
+            E_v = meals / (self._vector_death + self.vectors.incubation_rate)
+            vectors = [S_v, E_v, meals * self._infectious_per_meal]
+            return jnp.concatenate([jnp.stack([S_h, E_h]), I_h, jnp.stack(vectors)])
 
         upper = self.vectors.recruitment * self._infectious_per_meal
-        return state_given(fixed_point(lambda x: state_given(x)[-1], upper))
+        return state_given(fixed_point(lambda I_v: state_given(I_v)[-1], upper))
 
     def has_one_stable_state(self) -> bool:
         return True
 
     def findings(self, equilibrium: Array) -> dict[str, Any]:
-        """Which item of the paper's Theorem 3.1 holds; None where nobody arrives infected."""
+        """Report which case of the paper's Theorem 3.1 holds, or None with no infected arrivals."""
         arriving = np.asarray(self.infectious_arrivals) > 0
         # Reachability is exact, where β·A⁻¹p could round to a tiny nonzero number.
         for _ in self.stages:
@@ -269,19 +281,23 @@ class Staged(System):
 
     @property
     def _vector_death(self) -> Scalar:
+        """The mosquitoes' death rate, d = μ_v + δ_v."""
         return self.vectors.death_rate + self.vectors.control_death_rate
 
     @property
     def _exposed_exit(self) -> Scalar:
+        """The rate of leaving E_h, μ_h + ν_h + η."""
         hosts = self.hosts
         return hosts.death_rate + hosts.incubation_rate + hosts.exposed_recovery_rate
 
     @property
     def _host_exposure(self) -> Scalar:
+        """The force of infection from one infectious mosquito, aβ_vh/N."""
         return self.vectors.bite_rate * self.hosts.host_infection_probability / self.population()
 
     @property
     def _infectious_per_meal(self) -> Scalar:
+        """The steady I_v that one infected meal a day keeps up, ν_v/((d + ν_v)d)."""
         incubation, death = self.vectors.incubation_rate, self._vector_death
         return incubation / ((death + incubation) * death)
 
@@ -289,8 +305,10 @@ class Staged(System):
     def _first_stage(self) -> np.ndarray:
         return np.eye(len(self.stages))[0]
 
-    def _stage_inflow(self, exposed: Array) -> Numbers:
-        return self.infectious_arrivals + self.hosts.incubation_rate * exposed * self._first_stage
+    def _stage_inflow(self, E_h: Array) -> Numbers:
+        """Return the people a day who enter each stage from outside, p_i·π_h + [i = 1]ν_h·E_h."""
+        return self.infectious_arrivals + self.hosts.incubation_rate * E_h * self._first_stage
 
-    def _vector_infection(self, stages: Array) -> Array:
-        return self.vectors.bite_rate * (self.infectivity * stages).sum() / self.population()
+    def _vector_infection(self, I_h: Array) -> Array:
+        """Return the force of infection on mosquitoes, φ = aΣβ_i·I_i/N."""
+        return self.vectors.bite_rate * (self.infectivity * I_h).sum() / self.population()

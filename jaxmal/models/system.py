@@ -17,21 +17,26 @@ from jaxmal._core.parameters import Scalar
 # are the cases, each weighted by the frailty of its age. WITH_CARE is the part of each in people
 # who are treated.
 CASES, SEVERE, SEVERE_WITH_CARE, WEIGHTED, WEIGHTED_WITH_CARE = range(5)
-# Under `Model.counting_origins` they end with two parts of the cases. The rest are new infections.
+# Under `Model.counting_origins` the counts end with these two parts of the cases. The other cases
+# are new infections.
 RELAPSES, IMPORTED = -2, -1
-# Names that `positive_by_group` takes. None stands for what the model's own `prevalence` counts.
+# The diagnostic tests to read, by the names that `positive_by_group` takes. None stands for what
+# the model's own `prevalence` counts.
 Tests: TypeAlias = tuple[str | None, ...]
 
 
 def origin_shares(cases: Scalar, relapses: Scalar, imported: Scalar) -> dict[str, Array]:
-    """All three are 0 where there are no cases."""
+    """Return the shares of cases that are new infections, relapses and imported.
+
+    All three are 0 where there are no cases.
+    """
     parts = {
         "new_infection": cases - relapses - imported,
         "relapse": relapses,
         "imported": imported,
     }
     whole = jnp.where(cases > 0, cases, 1.0)
-    return OrderedDict((f"{name}_share", jnp.divide(each, whole)) for name, each in parts.items())
+    return OrderedDict((f"{name}_share", jnp.divide(part, whole)) for name, part in parts.items())
 
 
 class System(eqx.Module):
@@ -75,6 +80,7 @@ class System(eqx.Module):
         """The number of people."""
 
     def positions(self, names: Sequence[str]) -> np.ndarray:
+        """Return the indices in the state of the compartments with these names."""
         index = {name: position for position, name in enumerate(self.compartments)}
         return np.array([index[name] for name in names], dtype=int)
 
@@ -83,35 +89,47 @@ class System(eqx.Module):
         return self.new_infections(state)[self.positions(self.infected_hosts)].sum()
 
     def cases_by_group(self, state: Array) -> Array:
-        """In the order of the model's `people_by_group`."""
+        """Return the new cases per day in each group of the model's `people_by_group`."""
         return self.cases(state)[None]
 
     def counts_by_group(self, state: Array) -> Array:
-        """[kinds, groups]: what a solver adds up. The kinds begin with CASES, and may end there."""
+        """Return the daily counts that a solver adds up, as [kinds, groups].
+
+        The kinds begin with CASES, and may end there.
+        """
         return self.cases_by_group(state)[None]
 
     def field_and_counts(self, state: Array) -> Array:
-        """`vector_field`, then `counts_by_group`. A fast path where the two share their work."""
+        """Return `vector_field` and then `counts_by_group`, as one flat array.
+
+        A system overrides this if the two can share their work.
+        """
         return jnp.concatenate([self.vector_field(state), self.counts_by_group(state).ravel()])
 
     def splitting(self) -> "Splitting | None":
-        """A fast path: a scheme of the model's own, which takes long steps in whole batches."""
+        """Return the model's own scheme for long steps in whole batches, or None."""
         return None
 
     def shares_by_origin(self, state: Array) -> dict[str, Array]:
-        """The `origin_shares` of its cases, if it tells them apart."""
+        """Return the `origin_shares` of the cases, or {} if the model does not tell them apart."""
         return {}
 
     def infected_by_group(self, state: Array) -> Array:
-        """The people whom `prevalence` counts, in the same order."""
+        """Return the number of people in each group whom `prevalence` counts."""
         return (self.prevalence(state) * self.population())[None]
 
     def positive_by_group(self, state: Array, test: str | None) -> Array:
-        """Those whom "microscopy", "rdt" or "pcr" would find. In most models they agree."""
+        """Return the number in each group whom "microscopy", "rdt" or "pcr" would find.
+
+        In most models the tests agree.
+        """
         return self.infected_by_group(state)
 
     def after_round(self, state: Array, before: Self) -> Array:
-        """The state once people have moved as the step in coverage from `before` requires."""
+        """Return the state just after a round, given the system just `before` it.
+
+        The round may move people between strata, and a drug may clear infections.
+        """
         return state
 
     def prevalence(self, state: Array) -> Array:
@@ -123,21 +141,25 @@ class System(eqx.Module):
         return None
 
     def report(self, state: Array) -> dict[str, Array]:
-        """The compartments as users see them."""
+        """Return the compartments by name, added up and labelled as users see them."""
         return dict(zip(self.compartments, state, strict=True))
 
     def without_imports(self) -> Self:
-        """The system that R0 describes. Imports at a constant rate need no removing."""
+        """Return the system with no imported infections, which is the one that R0 describes.
+
+        Imports that arrive at a constant rate do not affect R0, and need no removing.
+        """
         return self
 
     def watched(self) -> tuple[str, ...]:
-        """The reported compartments that get sensitivity indices."""
+        """Return the names in `report` that get sensitivity indices."""
         return (*self.infected_vectors, *self.infected_hosts)
 
     def seeded(self, prevalence: Scalar) -> Array:
-        """The disease-free state with this share of people just infected."""
+        """Return the disease-free state with this share of people just infected."""
         state, infected = self.disease_free(), prevalence * self.population()
-        # Whoever loses people when infectious vectors appear is who the infected come from.
+        # Add a few infectious vectors, and see which compartments gain infected people and which
+        # lose them.
         nudge = jnp.zeros_like(state).at[self.positions(self.infected_vectors)].set(1.0)
         change = jax.jvp(self.vector_field, (state,), (nudge,))[1]
         gained = jax.jvp(self.new_infections, (state,), (nudge,))[1]
@@ -149,7 +171,7 @@ class System(eqx.Module):
         return state + infected * (gained / gained.sum() - lost)
 
     def nonstandard_step(self, state: Array, step: Scalar) -> Array:
-        """One step of a scheme that stays positive at any step and keeps the equilibria.
+        """Take one step of a scheme that stays positive at any step and keeps the equilibria.
 
         This general form treats each compartment's own losses implicitly.
         """
@@ -157,19 +179,19 @@ class System(eqx.Module):
         return state + step * self.vector_field(state) / (1 + step * loss)
 
     def closed_form_r0(self) -> Array | None:
-        """A fast path. None leaves R0 to the next-generation matrix."""
+        """Return R0 by a formula, or None to leave it to the next-generation matrix."""
         return None
 
     def closed_form_equilibrium(self) -> Array | None:
-        """A fast path to the stable equilibrium. None leaves it to the general solver."""
+        """Return the stable equilibrium by a fast method, or None to use the general solver."""
         return None
 
     def has_one_stable_state(self) -> bool:
-        """Whether that is proven. If not, the analysis looks for a second."""
+        """Return whether there is proven to be one stable state. If not, a second is sought."""
         return False
 
     def findings(self, equilibrium: Array) -> dict[str, Any]:
-        """Results that only this model has, as nested dicts of numbers and text."""
+        """Return the results that only this model has, as nested dicts of numbers and text."""
         return {}
 
 
@@ -197,26 +219,31 @@ class Splitting(eqx.Module):
 
     @abc.abstractmethod
     def unpacked(self, state: Array) -> Any:
-        """The system's state array, as the pytree that `advance` takes."""
+        """Turn the system's state array into the pytree that `advance` takes."""
 
     @abc.abstractmethod
     def packed(self, parts: Any) -> Array:
-        """The inverse of `unpacked`."""
+        """Turn the pytree that `advance` gives back into the system's state array."""
 
     @abc.abstractmethod
     def advance(
         self, parts: Any, before: Self, days: Array, tests: Tests
     ) -> tuple[Any, StepReadings]:
-        """Take one step. It starts by moving people as the change from `before` requires."""
+        """Take one step of so many `days`, and return the new state and what was observed.
+
+        `before` is the previous step's scheme. Any round between the two is applied first.
+        """
 
 
 class Timeline(NamedTuple):
-    """A system through time.
+    """A system as a function of time, with the dates at which it jumps.
+
+    A dated change of a parameter counts as a round here.
 
     Attributes:
-        system_at: From a time and a flag for each round that has passed. The flags, not the time,
-            say which side of a round is meant.
-        dates: Of the rounds.
+        system_at: Builds the system from a time and a flag for each round that has passed. The
+            flags, not the time, say which side of a round is meant.
+        dates: The day of each round.
         ranks: Each round's place in time, with ties broken.
         jolts: Whether each round upsets the fastest compartments, and needs short steps after it.
     """
@@ -227,5 +254,5 @@ class Timeline(NamedTuple):
     jolts: np.ndarray
 
     def before(self, time: Scalar) -> System:
-        """At `time`, before any round of that moment."""
+        """Return the system at `time`, before any round of that moment."""
         return self.system_at(time, jnp.asarray(self.dates) < time)

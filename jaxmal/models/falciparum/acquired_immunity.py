@@ -17,6 +17,8 @@ _FULL_VECTOR = 8
 
 
 class _ImmunityLevel(Parameters):
+    """The parameters that every kind of immunity has."""
+
     refractory_days: Scalar
     duration_days: Scalar
     scale: Scalar
@@ -24,11 +26,14 @@ class _ImmunityLevel(Parameters):
     floor: Scalar
 
     def boost(self, exposure: Numbers) -> Numbers:
-        """The daily gain from this many exposures a day."""
+        """Return the daily gain in immunity from h exposures a day, h/(1 + u·h)."""
         return exposure / (1 + self.refractory_days * exposure)
 
     def left(self, level: Numbers, weight: Scalar = 1.0) -> Numbers:
-        """The probability, relative to the naive. It falls from 1 towards the floor."""
+        """Return the risk at this level of immunity, as a share of the risk with none.
+
+        It falls from 1 towards the floor. `weight` is the `age_effect`, if there is one.
+        """
         return _hill(*self._hill_arguments(level, weight))
 
     def _hill_arguments(self, level: Numbers, weight: Scalar) -> tuple[Scalar, ...]:
@@ -38,16 +43,20 @@ class _ImmunityLevel(Parameters):
 def _hill(
     level: Scalar, weight: Scalar, per_scale: Scalar, shape: Scalar, floor: Scalar
 ) -> Numbers:
+    """Return the Hill function floor + (1 − floor)/(1 + weight·(level/scale)^shape)."""
     scaled = (jnp.where(level < 0, 0, level) + _NAIVE) * per_scale
     return floor + (1 - floor) / (1 + weight * vectorising.power(scaled, shape))
 
 
 class _GrowingWithAge(_ImmunityLevel):
+    """An immunity of which the same level does more in older people."""
+
     newborn_effect: Scalar
     age_scale_days: Scalar
     age_shape: Scalar
 
     def age_effect(self, days: Numbers) -> Numbers:
+        """Return how much a level does at an age in days, against what it does in the old (f)."""
         return 1 - (1 - self.newborn_effect) / (1 + (days / self.age_scale_days) ** self.age_shape)
 
 
@@ -167,14 +176,15 @@ class AcquiredImmunity(Parameters):
         ]
 
 
-def left_of_each(
+def relative_risks(
     immunity: AcquiredImmunity, levels: tuple[Numbers, Numbers, Numbers], age_effect: Numbers
 ) -> list[Array]:
-    """`left` of immunity to infection, to illness and to detection, from their three levels."""
-    kinds, weights = (
-        (immunity.infection, immunity.illness, immunity.detection),
-        (1.0, 1.0, age_effect),
-    )
+    """Return the relative risks of infection, illness and detection at these three levels.
+
+    The result is what each kind's `left` would give, but is quicker to compute.
+    """
+    kinds = immunity.infection, immunity.illness, immunity.detection
+    weights = 1.0, 1.0, age_effect
     calls = map(_ImmunityLevel._hill_arguments, kinds, levels, weights)
     if levels[0].shape[-1] >= _FULL_VECTOR:
         return [jnp.asarray(_hill(*arguments)) for arguments in calls]

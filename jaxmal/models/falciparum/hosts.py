@@ -19,7 +19,7 @@ import numpy as np
 
 from jaxmal._core import vectorising
 from jaxmal._core.parameters import Numbers, Scalar
-from jaxmal.models.falciparum.acquired_immunity import AcquiredImmunity, left_of_each
+from jaxmal.models.falciparum.acquired_immunity import AcquiredImmunity, relative_risks
 from jaxmal.models.falciparum.age_grid import halfway, steady_level, younger
 from jaxmal.models.falciparum.medicines import Prevention, Treatment
 from jaxmal.models.parts.people import People
@@ -133,20 +133,20 @@ class HostEquations(eqx.Module):
         return self.size * self._unprotected
 
     def per_person(self, amount: Numbers) -> Numbers:
-        """An amount divided by N, avoiding 0/0 in an empty stratum."""
+        """Divide an amount by N, avoiding 0/0 in an empty stratum."""
         return amount * (1 / jnp.maximum(self.size, 1e-14 * self.people.population))
 
     def immune_effects(self, levels: Immunity) -> ImmuneEffects:
-        """What these levels of immunity, which are those of one person, do to that person."""
+        """Work out b/b₀, φ/φ₀, q and c_A from the levels of immunity per person."""
         IB, IC, ID = map(halfway, levels)
         ICM = self.maternal * (self.mothers * IC).sum(axis=0)
-        infection, illness, q = left_of_each(self.immunity, (IB, IC + ICM, ID), self.age_effect)
+        infection, illness, q = relative_risks(self.immunity, (IB, IC + ICM, ID), self.age_effect)
         c_U, c_D = self.people.subpatent_infectivity, self.people.untreated_infectivity
         c_A = c_U + (c_D - c_U) * vectorising.power(q, self.people.infectivity_shape)
         return ImmuneEffects(infection, illness, q, c_A)
 
     def risks(self, effects: ImmuneEffects, adult_eir: Numbers) -> Risks:
-        """The rates of infection and cure, given the infectious bites a day on an average adult."""
+        """Work out the rates of infection and cure, from an adult's infectious bites a day."""
         eir = self.exposure * adult_eir
         foi = self._force_of_infection(eir, effects.infection)
         phi = self.immunity.illness.naive_probability * effects.illness
@@ -159,7 +159,10 @@ class HostEquations(eqx.Module):
         return Risks(eir, foi, phi * foi, silent, cure, effects.q, effects.c_A)
 
     def infection_dynamics(self, hosts: Infections, risks: Risks) -> Infections:
-        """The daily change in each state of infection, with ageing."""
+        """Return the daily change in each state of infection, with ageing.
+
+        Each r is 1/d, the rate of leaving a state. `clinical` is φΛ, and `silent` is (1 − φ)Λ.
+        """
         T, D, A, U, P = hosts
         clinical, silent, cure = risks.clinical, risks.silent, risks.cure
         r_T, r_D, r_A, r_U, r_P = self._recovery_rates
@@ -172,7 +175,7 @@ class HostEquations(eqx.Module):
         return Infections(*map(self._with_ageing, (dT, dD, dA, dU, dP), hosts))
 
     def immunity_dynamics(self, levels: Immunity, risks: Risks) -> Immunity:
-        """The daily change in each level of immunity, with ageing."""
+        """Return the daily change in each level of immunity, with ageing."""
         IB, IC, ID = levels
         B, C, D = self.immunity.infection, self.immunity.illness, self.immunity.detection
         dIB = self.size * B.boost(risks.eir) - IB * (1 / B.duration_days)
@@ -182,12 +185,16 @@ class HostEquations(eqx.Module):
         return Immunity(*(self._pace * each for each in changes))
 
     def new_infections(self, hosts: Infections, risks: Risks) -> tuple[Numbers, Numbers, Numbers]:
-        """The infections a day that enter T, D and A."""
-        f, episodes = self.treatment.cured, self.episodes(hosts, risks)
-        return f * episodes, (1 - f) * episodes, risks.silent * (self.susceptible(hosts) + hosts.U)
+        """Return the infections a day that enter T, D and A."""
+        f = self.treatment.cured
+        episodes = self.episodes(hosts, risks)
+        new_T = f * episodes
+        new_D = (1 - f) * episodes
+        new_A = risks.silent * (self.susceptible(hosts) + hosts.U)
+        return new_T, new_D, new_A
 
     def relaxation_rates(self, risks: Risks) -> tuple[Infections, Immunity]:
-        """Minus the diagonal of the equations' Jacobian: how fast each amount settles."""
+        """Return how fast each amount settles: minus the diagonal of the equations' Jacobian."""
         f, clinical, silent, cure = self.treatment.cured, risks.clinical, risks.silent, risks.cure
         r_T, r_D, r_A, r_U, r_P = (rate + self.turnover for rate in self._recovery_rates)
         infections = Infections(
@@ -202,37 +209,40 @@ class HostEquations(eqx.Module):
         return infections, Immunity(*rates)
 
     def susceptible(self, hosts: Infections) -> Numbers:
-        """S, the people with no infection and no protection."""
+        """Return S, the people with no infection and no protection."""
         return self.exposed - sum(hosts[1:], hosts[0])
 
     def at_risk(self, hosts: Infections) -> Numbers:
-        """Y = S + A + U, the people who can fall ill."""
+        """Return Y = S + A + U, the people who can fall ill."""
         Y = self.exposed - hosts.T - hosts.D - hosts.P
         # Ill infants can grow into a band in which a drug protects everyone.
         return Y if self.prevention is None else jnp.where(Y < 0, 0.0, Y)
 
     def episodes(self, hosts: Infections, risks: Risks) -> Numbers:
-        """Clinical episodes a day, φΛY."""
+        """Return the clinical episodes a day, φΛY."""
         return risks.clinical * self.at_risk(hosts)
 
     def slide_positive(self, hosts: Infections, risks: Risks | ImmuneEffects) -> Numbers:
-        """The people in whom microscopy would find parasites."""
+        """Return the people in whom microscopy would find parasites."""
         return hosts.T + hosts.D + risks.q * hosts.A
 
     def pcr_positive(self, hosts: Infections, risks: Risks | ImmuneEffects) -> Numbers:
-        """The people in whom PCR would find parasites."""
+        """Return the people in whom PCR would find parasites."""
         found_A, found_U = (vectorising.power(risks.q, alpha) for alpha in (_ALPHA_A, _ALPHA_U))
         return hosts.T + hosts.D + found_A * hosts.A + found_U * hosts.U
 
     def infectiousness(self, hosts: Infections, risks: Risks | ImmuneEffects) -> Numbers:
-        """People, weighted by their bites and by the chance that a meal on them infects."""
+        """Return the people, weighted by their bites and by the chance that a meal infects."""
         T, D, A, U, _ = hosts
         c_T, c_D = self.treatment.infectivity, self.people.untreated_infectivity
         c_A, c_U = risks.c_A, self.people.subpatent_infectivity
         return self.exposure * (c_T * T + c_D * D + c_A * A + c_U * U)
 
     def after_doses(self, hosts: Infections, before: "HostEquations") -> Infections:
-        """Take out those in whom the drug of a round since `before` works: it now protects them."""
+        """Clear the infections that a round of a drug has cured since the moment `before`.
+
+        The drug now protects those people, so they are in no compartment.
+        """
         if self.prevention is None or before.prevention is None or not self.prevention.pulses:
             return hosts
         spared: Scalar = 1.0
@@ -241,13 +251,14 @@ class HostEquations(eqx.Module):
         return Infections(*(spared * each for each in hosts))
 
     def steady(self, adult_eir: Numbers) -> tuple[Infections, Immunity, Risks]:
-        """The equilibrium of one place under a constant rate of infectious bites.
+        """Return the equilibrium of one place under a constant rate of infectious bites.
 
         Immunity follows from exposure alone. Given immunity, each age band is a linear system that
         is fed by the band below.
         """
         B, C, D = self.immunity.infection, self.immunity.illness, self.immunity.detection
-        eir, unprotected = self.exposure * adult_eir, self._unprotected
+        eir = self.exposure * adult_eir
+        unprotected = self._unprotected
         IB = steady_level(B.boost(eir), B.duration_days, self.turnover)
         foi = self._force_of_infection(eir, B.left(halfway(IB)))
         IC = steady_level(unprotected * C.boost(foi), C.duration_days, self.turnover)
@@ -255,13 +266,13 @@ class HostEquations(eqx.Module):
         levels = Immunity(IB, IC, ID)
         risks = self.risks(self.immune_effects(levels), adult_eir)
 
-        def older(below: Infections, band: tuple[Any, ...]) -> tuple[Infections, Infections]:
+        def next_band(below: Infections, band: tuple[Any, ...]) -> tuple[Infections, Infections]:
             shares = self._steady_band(below, *band)
             return shares, shares
 
         each_band = jax.tree.map(lambda x: x + 0 * self.turnover, (unprotected, self.treatment))
         newborns = Infections(*[0 * foi[0]] * len(Infections._fields))
-        shares = jax.lax.scan(older, newborns, (self.turnover, risks, *each_band))[1]
+        shares = jax.lax.scan(next_band, newborns, (self.turnover, risks, *each_band))[1]
         hosts, levels = jax.tree.map(lambda each: self.size * each, (shares, levels))
         return hosts, levels, risks
 
@@ -273,10 +284,11 @@ class HostEquations(eqx.Module):
         unprotected: Numbers,
         treatment: Treatment,
     ) -> Infections:
-        """The shares of one band's people at which `infection_dynamics` is zero."""
+        """Return the shares of one band's people at which `infection_dynamics` is zero."""
         f, clinical, silent = treatment.cured, risks.clinical, risks.silent
         r_T, r_D, r_A, r_U, _ = self._recovery_rates
-        arriving, leaving = Infections(*(turnover * x for x in below)), turnover + risks.cure
+        arriving = Infections(*(turnover * share for share in below))
+        leaving = turnover + risks.cure
 
         def not_at_risk(Y: Scalar) -> tuple[Numbers, Numbers, Numbers]:
             T = (f * clinical * Y + arriving.T) / (r_T + turnover)
@@ -294,11 +306,15 @@ class HostEquations(eqx.Module):
 
     @property
     def _unprotected(self) -> Scalar:
+        """The share of people whom no chemoprevention protects."""
         return 1.0 if self.prevention is None else self.prevention.unprotected
 
     @property
     def _pace(self) -> np.ndarray:
-        """By age band, a factor on the change in immunity. A last band's level is its mean."""
+        """A factor on the change in immunity, by age band.
+
+        It is 1 in all but the youngest band, and there too if that is the only one.
+        """
         pace = np.ones((len(self.turnover), *[1] * (self.turnover.ndim - 1)), self.turnover.dtype)
         pace[:-1][:1] = self.immunity.youngest_band_pace
         return pace
@@ -306,13 +322,16 @@ class HostEquations(eqx.Module):
     @property
     def _recovery_rates(self) -> tuple[Scalar, ...]:
         """One over the mean days in each of T, D, A, U and P."""
-        own = self.people
-        days = own.treated_days, own.untreated_days, own.asymptomatic_days, own.subpatent_days
-        return tuple(1 / each for each in (*days, self.treatment.prophylaxis_days))
+        d_T, d_D = self.people.treated_days, self.people.untreated_days
+        d_A, d_U = self.people.asymptomatic_days, self.people.subpatent_days
+        d_P = self.treatment.prophylaxis_days
+        return 1 / d_T, 1 / d_D, 1 / d_A, 1 / d_U, 1 / d_P
 
     def _with_ageing(self, change: Numbers, amount: Numbers) -> Numbers:
+        """Add to a daily change the flow from the band below, less the flow out of the band."""
         return change + self.entering * younger(amount) - self.turnover * amount
 
     def _force_of_infection(self, eir: Numbers, relative_b: Numbers) -> Numbers:
+        """Return Λ = bε, with imports, less what drugs and vaccines prevent."""
         b0 = self.immunity.infection.naive_probability
         return relative_b * (b0 * self.unshielded * eir + self.import_rate)

@@ -43,7 +43,9 @@ class Prevention(NamedTuple):
         unshielded: The share of infections that no vaccine stops.
         unprotected: The share of people whom no drug protects.
         cure: The rate at which drugs clear infections.
-        fine_unshielded: The first for each of the fine ages, as the last is the second.
+        pulses: One for each drug that is given in rounds.
+        fine_unshielded: `unshielded` for each of the fine ages.
+        fine_unprotected: `unprotected` for each of the fine ages.
     """
 
     unshielded: Scalar = 1.0
@@ -63,7 +65,12 @@ class Treatment(NamedTuple):
 
 
 class Medicines(NamedTuple):
-    """`reach` is the share of people whom they can get to, and `reached` flags those strata."""
+    """The drugs, vaccines and treatments on offer, and the people whom they can get to.
+
+    Attributes:
+        reach: The share of people whom any of them can get to.
+        reached: [strata]: 1 for those people's strata, and 0 for the stratum of the rest.
+    """
 
     offers: Mapping[str, Offer]
     grid: AgeGrid
@@ -72,64 +79,87 @@ class Medicines(NamedTuple):
     reached: np.ndarray
 
     def prevention(self) -> Prevention | None:
-        dosed = {name: x.intervention for name, x in self.offers.items() if x.intervention.is_dosed}
+        """Combine the effects of all drugs and vaccines, or return None if there are none."""
+        dosed = {name: offer for name, offer in self.offers.items() if offer.intervention.is_dosed}
         if not dosed:
             return None
-        found = Prevention()
-        for names in slots({name: x for name, x in dosed.items() if x.titre is not None}):
-            parts = [self._spread(self.offers[x], self._dosing(dosed[x]).protected) for x in names]
+        vaccines = {
+            name: offer.intervention
+            for name, offer in dosed.items()
+            if offer.intervention.titre is not None
+        }
+        drugs = [offer for name, offer in dosed.items() if name not in vaccines]
+        total = Prevention()
+        for names in slots(vaccines):
+            # No child has two vaccines of one slot, so their protection adds up.
+            parts = [
+                self._average(dosed[name], self._dosing(vaccines[name]).protected) for name in names
+            ]
             by_band, by_age = (sum(each[1:], each[0]) for each in zip(*parts, strict=True))
-            found = found._replace(
-                unshielded=found.unshielded * (1 - by_band),
-                fine_unshielded=found.fine_unshielded * (1 - by_age),
+            total = total._replace(
+                unshielded=total.unshielded * (1 - by_band),
+                fine_unshielded=total.fine_unshielded * (1 - by_age),
             )
-        for name in (name for name, each in dosed.items() if each.titre is None):
-            offer, dosing = self.offers[name], self._dosing(dosed[name])
-            by_band, by_age = self._spread(offer, dosing.protected)
-            pulse = Pulse(self._spread(offer, dosing.cleared)[0], dosing.rounds)
-            found = found._replace(
-                unprotected=found.unprotected * (1 - by_band),
-                fine_unprotected=found.fine_unprotected * (1 - by_age),
-                cure=found.cure + self._spread(offer, dosing.cure)[0],
-                pulses=(*found.pulses, *[pulse] * (not dosed[name].dose_months)),
+        for offer in drugs:
+            dosing = self._dosing(offer.intervention)
+            by_band, by_age = self._average(offer, dosing.protected)
+            pulse = Pulse(self._average(offer, dosing.cleared)[0], dosing.rounds)
+            total = total._replace(
+                unprotected=total.unprotected * (1 - by_band),
+                fine_unprotected=total.fine_unprotected * (1 - by_age),
+                cure=total.cure + self._average(offer, dosing.cure)[0],
+                pulses=total.pulses if offer.intervention.dose_months else (*total.pulses, pulse),
             )
-        return found
+        return total
 
     def treatment(self, people: People) -> Treatment:
-        """Those whom an intervention covers have its treatment in place of the usual one."""
+        """Average the treatment of episodes over the people.
+
+        Those whom an intervention covers have its treatment in place of the usual one.
+        """
         failing = 0.0 if people.failure_rate is None else people.failure_rate
         usual = Treatment(
             people.treated_share * (1 - failing),
             people.prophylaxis_days,
             people.treated_infectivity,
         )
-        offered = {k: x.intervention for k, x in self.offers.items() if not x.intervention.is_dosed}
+        offered = {
+            name: offer.intervention
+            for name, offer in self.offers.items()
+            if not offer.intervention.is_dosed
+        }
         if not offered:
             return usual
-        # The speck keeps the means defined where nobody is treated.
+        # The 1e-15 avoids 0/0 in the means where nobody is treated.
         totals = _by_episodes(usual._replace(cured=usual.cured + 1e-15))
         for names in slots(offered):
             before = totals
-            for own, offer in ((offered[name], self.offers[name]) for name in names):
-                given = Treatment(
-                    own.effect("treated_share") * (1 - own.effect("failure_rate", failing)) + 1e-15,
-                    own.effect("prophylaxis_days", usual.prophylaxis_days),
-                    own.effect("treated_infectivity", usual.infectivity),
+            for name in names:
+                care = offered[name]
+                cured = care.effect("treated_share") * (1 - care.effect("failure_rate", failing))
+                treatment = Treatment(
+                    cured + 1e-15,
+                    care.effect("prophylaxis_days", usual.prophylaxis_days),
+                    care.effect("treated_infectivity", usual.infectivity),
                 )
-                covered = self._spread(offer, own.coverage / self.reach)[0]
-                totals = totals + covered * (_by_episodes(given) - before)
-        drugs = [
-            x for own in offered.values() for x in (own.prophylaxis_days, own.treated_infectivity)
-        ]
-        if all(each is None for each in drugs):
+                covered = self._average(self.offers[name], care.coverage / self.reach)[0]
+                totals = totals + covered * (_by_episodes(treatment) - before)
+        if all(
+            care.prophylaxis_days is None and care.treated_infectivity is None
+            for care in offered.values()
+        ):
             return usual._replace(cured=totals[0])
         return Treatment(totals[0], totals[1] / totals[0], totals[2] / totals[0])
 
-    def _dosing(self, own: Intervention) -> Dosing:
-        return steady_dosing(own, self.reach) if own.dosing is None else own.dosing
+    def _dosing(self, medicine: Intervention) -> Dosing:
+        """Return a medicine's effect at this moment. With no rounds, that is its steady effect."""
+        return steady_dosing(medicine, self.reach) if medicine.dosing is None else medicine.dosing
 
-    def _spread(self, offer: Offer, values: Scalar) -> tuple[Numbers, Numbers]:
-        """From those offered it to each band and each fine age, as means weighted by bites."""
+    def _average(self, offer: Offer, values: Scalar) -> tuple[Numbers, Numbers]:
+        """Average an effect on those offered a medicine over everyone, weighted by bites.
+
+        Return the means by age band, as [age bands, 1, strata], and by fine age.
+        """
         everyone = self.grid.bites_by_fine_age(self.biting)
         offered = self.grid.bites_by_fine_age(self.biting, *offer.intervention.ages)
         offered = offered * offer.bands[:, None]
@@ -138,14 +168,20 @@ class Medicines(NamedTuple):
         return by_band[:, None, None] * self.reached, by_age + 0 * FINE_MONTHS
 
 
-def _by_episodes(own: Treatment) -> Numbers:
-    """[3, 1, 1, 1]: amounts that add up over episodes."""
-    amounts = jnp.array([1.0, own.prophylaxis_days, own.infectivity])
-    return (own.cured * amounts)[:, None, None, None]
+def _by_episodes(treatment: Treatment) -> Numbers:
+    """Return the share cured, and the drug's two values weighted by it, as [3, 1, 1, 1].
+
+    Unlike the values themselves, these add up over episodes.
+    """
+    amounts = jnp.array([1.0, treatment.prophylaxis_days, treatment.infectivity])
+    return (treatment.cured * amounts)[:, None, None, None]
 
 
 def chemoprevention_limits(offers: Mapping[str, Offer], starts: Numbers) -> Iterator[Limit]:
-    """Nobody has both SMC and PMC at one time. `starts` are the ages at which the bands begin."""
+    """Yield the rules that nobody has both SMC and PMC at one time.
+
+    `starts` are the ages at which the bands begin.
+    """
     for names, (seasonal, perennial), shared in _for_the_same_children(offers, starts):
         first = seasonal.rounds[0].date if seasonal.rounds else math.inf
         both = (seasonal.coverage > 0) & (perennial.coverage > 0)
@@ -157,6 +193,7 @@ def chemoprevention_limits(offers: Mapping[str, Offer], starts: Numbers) -> Iter
 
 
 def require_one_chemoprevention(offers: Mapping[str, Offer], starts: Numbers) -> None:
+    """Raise `InputError` if a plan could buy both SMC and PMC for the same children."""
     for names, pair, shared in _for_the_same_children(offers, starts):
         if shared and all(each.max_coverage > 0 for each in pair):
             advice = " To weigh one against the other, plan with max_coverage = 0 for each in turn."
@@ -166,14 +203,21 @@ def require_one_chemoprevention(offers: Mapping[str, Offer], starts: Numbers) ->
 def _for_the_same_children(
     offers: Mapping[str, Offer], starts: Numbers
 ) -> Iterator[tuple[Sequence[str], Sequence[Intervention], Any]]:
-    """Each pair of a drug in rounds and one by age, and whether they are SMC and PMC that meet."""
-    drugs = {name: x for name, x in offers.items() if x.intervention.clearance is not None}
+    """Yield each pair of an SMC and a PMC that has a dose within the SMC's `ages`.
+
+    Each comes as the two names, the two interventions, and whether such a dose falls in an age band
+    that the SMC is offered to.
+    """
+    drugs = {
+        name: offer for name, offer in offers.items() if offer.intervention.clearance is not None
+    }
     for names in itertools.permutations(drugs, 2):
         (seasonal, bands), (perennial, _) = (drugs[name] for name in names)
         low, high = seasonal.ages or (0, math.inf)
         if seasonal.dose_months or (bands[-1] and high > OLDEST_CHILD):
             continue
-        doses = [x / 12 for x in perennial.dose_months if low <= x / 12 < high]
+        doses = [months / 12 for months in perennial.dose_months if low <= months / 12 < high]
+        # Summing these up to an age gives its band's flag, even where `starts` is traced.
         changes = np.diff(bands, prepend=0)
         if doses:
             offered = sum(((starts <= age) * changes).sum() for age in doses)
@@ -181,6 +225,7 @@ def _for_the_same_children(
 
 
 def _clash(names: Sequence[str], how: str) -> str:
+    """Return the message for an SMC and a PMC that overlap in the way that `how` says."""
     seasonal, perennial = names
     return (
         f"interventions: {seasonal} and {perennial} are seasonal and perennial chemoprevention for "

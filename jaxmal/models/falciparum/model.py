@@ -35,7 +35,7 @@ from jaxmal.models.falciparum.medicines import (
 from jaxmal.models.falciparum.severe_illness import SevereIllness
 from jaxmal.models.falciparum.system import FalciparumSystem
 from jaxmal.models.falciparum.vectors import VectorEquations
-from jaxmal.models.parts.ages import AgeBand, bands_limit, shares_in_range, youngest
+from jaxmal.models.parts.ages import AgeBand, band_starts, bands_limit, shares_in_range
 from jaxmal.models.parts.effectiveness import Effectiveness
 from jaxmal.models.parts.groups import Importation
 from jaxmal.models.parts.membership import offer_limit
@@ -75,7 +75,9 @@ class Falciparum(ModelWithSpecies):
     """
 
     name = "falciparum"
-    has_carriers, has_splitting, usual_r0 = True, True, (1.5, 150.0)
+    has_carriers = True
+    has_splitting = True
+    usual_r0 = (1.5, 150.0)
 
     hosts: People = People()
     biting: Biting = Biting()
@@ -84,33 +86,41 @@ class Falciparum(ModelWithSpecies):
     ages: Mapping[str, AgeBand] = eqx.field(default_factory=_usual_ages)
     effectiveness: Effectiveness = eqx.field(default=Effectiveness(), kw_only=True)
     importation: Importation | None = eqx.field(default=None, kw_only=True)
-    # Only where a result needs them, since they slow a solve. A saved model never has it.
+    # Set by `counting_severe`, only where a result needs those counts, since they slow a solve. A
+    # saved model never has it.
     counts_severe: bool | None = eqx.field(static=True, default=None, init=False, repr=False)
 
     def build(self) -> FalciparumSystem:
         people, biting, grid = self.hosts, self.biting, self._grid()
-        interventions, apart = self._among_the_reached(), people.never_reached is not None
+        interventions = self._among_the_reached()
+        has_unreached = people.never_reached is not None
         settings = split_by_setting(self.effectiveness.applied_to(interventions), self._cells())
         labels = stratum_labels(interventions)
-        reached = np.append(np.ones(len(labels)), 0.0) if apart else np.ones(1)
+        reached = np.append(np.ones(len(labels)), 0.0) if has_unreached else np.ones(1)
         if people.never_reached is not None:
             settings = [with_unreached(each, people.never_reached) for each in settings]
         medicines = Medicines(self._medicines(), grid, biting, self.share_within_reach(), reached)
-        strata, band, (classes, exposure) = settings[0], grid.shares(), biting.by_class()
-        by_age = grid.biting(biting)
-        mean_biting = (band * by_age).sum()
-        chosen = (band * by_age)[:, None] * strata.share / mean_biting
-        prevention, imports = medicines.prevention(), self.importation
+
+        strata = settings[0]
+        band_shares = grid.shares()
+        class_shares, zeta = biting.by_class()
+        psi = grid.biting(biting)
+        mean_biting = (band_shares * psi).sum()
+        chosen = (band_shares * psi)[:, None] * strata.share / mean_biting
+
+        prevention = medicines.prevention()
+        imports = self.importation
         unvaccinated = 1.0 if prevention is None else prevention.unshielded
-        heads = people.population * (band[:, None] * classes)[:, :, None]
+        heads = people.population * (band_shares[:, None] * class_shares)[:, :, None]
         turnover = grid.turnover()
+        entering = turnover * band_shares * younger(jnp.asarray(1 / band_shares))
         hosts = HostEquations(
             people=people,
             immunity=self.immunity,
             size=heads * strata.share[0],
-            exposure=(by_age[:, None] * exposure)[:, :, None],
+            exposure=(psi[:, None] * zeta)[:, :, None],
             turnover=turnover[:, None, None],
-            entering=(turnover * band * younger(jnp.asarray(1 / band)))[:, None, None],
+            entering=entering[:, None, None],
             age_effect=self.immunity.detection.age_effect(grid.median_days())[:, None, None],
             maternal=grid.maternal(self.immunity.illness)[:, None, None],
             mothers=grid.mothers()[:, None, None],
@@ -122,8 +132,10 @@ class Falciparum(ModelWithSpecies):
         )
         severe = None
         if self.counts_severe:
-            by_class, given = people.population * classes, prevention or Prevention()
-            severe = SevereIllness.of(self.immunity, grid, biting, by_class, given)
+            by_class = people.population * class_shares
+            severe = SevereIllness.of(
+                self.immunity, grid, biting, by_class, prevention or Prevention()
+            )
         return FalciparumSystem(
             hosts=hosts,
             vectors=VectorEquations(
@@ -136,17 +148,20 @@ class Falciparum(ModelWithSpecies):
             shares=strata.share[0],
             slots=SlotUse.of(interventions),
             in_use=strata.in_use[:, None],
-            uptake=Uptake.of(interventions, apart),
+            uptake=Uptake.of(interventions, has_unreached),
             severe=severe,
             ages=tuple(self.ages),
             species=tuple(self.vectors.species),
-            strata=(*labels, *["+never_reached"] * apart),
+            strata=(*labels, "+never_reached") if has_unreached else labels,
         )
 
     def holding_interventions(self, time: Scalar, passed: Array) -> Self:
-        own = ((k, self.effectiveness.with_potency(x)) for k, x in self.interventions.items())
+        potent = OrderedDict(
+            (name, self.effectiveness.with_potency(intervention))
+            for name, intervention in self.interventions.items()
+        )
         return ModelWithSpecies.holding_interventions(
-            self.with_fields(interventions=OrderedDict(own)), time, passed
+            self.with_fields(interventions=potent), time, passed
         )
 
     def counting_severe(self, counted: bool = True) -> Self:
@@ -170,42 +185,54 @@ class Falciparum(ModelWithSpecies):
         return shares_in_range(self.ages, self.hosts.age_distribution(), low, high)
 
     def limits(self) -> list[Limit]:
-        if not (bands := bands_limit(self.ages)).holds:
+        bands = bands_limit(self.ages)
+        if not bands.holds:
             return [bands]
-        found = [*super().limits(), *chemoprevention_limits(self._medicines(), youngest(self.ages))]
+        limits = [
+            *super().limits(),
+            *chemoprevention_limits(self._medicines(), band_starts(self.ages)),
+        ]
         if self.hosts.pyramid is not None:
             oldest = self.hosts.pyramid.oldest(self.hosts.mean_age_years)
-            peopled = (oldest > youngest(self.ages)[-1]) & (oldest > FINE_MONTHS[-1] / 12)
-            found.append(Limit(peopled, _NOBODY_SO_OLD.__str__))
+            peopled = (oldest > band_starts(self.ages)[-1]) & (oldest > FINE_MONTHS[-1] / 12)
+            limits.append(Limit(peopled, _NOBODY_SO_OLD.__str__))
         if self.hosts.never_reached is not None:
-            found += reach_limits(self._personal(), self.share_within_reach())
-        return found
+            limits += reach_limits(self._personal(), self.share_within_reach())
+        return limits
 
     def require_plannable(self) -> None:
         super().require_plannable()
-        require_one_chemoprevention(self._medicines(), youngest(self.ages))
+        require_one_chemoprevention(self._medicines(), band_starts(self.ages))
 
     def group_limit(self, name: str, intervention: Intervention) -> Limit:
         return offer_limit(name, intervention, self._cells)
 
     def _cells(self) -> list[tuple[str, ...]]:
+        """List the names by which an intervention can be offered to each age band."""
         return [(name, "everyone") for name in self.ages]
 
     def _grid(self) -> AgeGrid:
-        return AgeGrid(youngest(self.ages), self.hosts.age_distribution())
+        return AgeGrid(band_starts(self.ages), self.hosts.age_distribution())
 
-    def _offer(self, own: Intervention) -> Offer:
-        bands = np.array([is_offered(own, cell) for cell in self._cells()], dtype=float)
-        return Offer(self.effectiveness.with_potency(own), bands)
+    def _offer(self, intervention: Intervention) -> Offer:
+        """Pair an intervention, at its potency here, with the age bands that it is offered to."""
+        bands = np.array([is_offered(intervention, cell) for cell in self._cells()], dtype=float)
+        return Offer(self.effectiveness.with_potency(intervention), bands)
 
     def _medicines(self) -> dict[str, Offer]:
-        return {name: self._offer(x) for name, x in self.interventions.items() if x.is_medicine}
+        return {
+            name: self._offer(each) for name, each in self.interventions.items() if each.is_medicine
+        }
 
     def _personal(self) -> dict[str, Intervention]:
         return {name: each for name, each in self.interventions.items() if is_personal(each)}
 
     def _among_the_reached(self) -> Mapping[str, Intervention]:
+        """Return the interventions, with coverages as shares of the people within reach."""
         if self.hosts.never_reached is None:
             return self.interventions
         reach = self.share_within_reach()
-        return {k: x.with_fields(coverage=x.coverage / reach) for k, x in self._personal().items()}
+        return {
+            name: each.with_fields(coverage=each.coverage / reach)
+            for name, each in self._personal().items()
+        }

@@ -26,14 +26,16 @@ from jaxmal.models.parts.people import Biting
 
 
 class FineImmunity(NamedTuple):
-    """[fine ages, exposure classes]: a person's immunity to severe and to clinical illness."""
+    """A person's immunity to severe and to clinical illness, as [fine ages, exposure classes]."""
 
     IV: Numbers
     IC: Numbers
 
 
 class SevereIllness(eqx.Module):
-    """Arrays broadcast to [fine ages, exposure classes, *batch], as its levels of immunity do.
+    """The equations for severe illness, on the fine ages.
+
+    Arrays broadcast to [fine ages, exposure classes, *batch], as the levels of immunity do.
 
     Attributes:
         frailty: The risk that an episode leads to anaemia or an indirect death, over a newborn's.
@@ -67,9 +69,11 @@ class SevereIllness(eqx.Module):
         prevention: Prevention,
     ) -> Self:
         """Work out the coefficients. `people` are the head counts of the exposure classes."""
-        fine, bites = grid.fine(), grid.bites_by_fine_age(biting)
-        severe, illness, days = immunity.severe, immunity.illness, fine.median_days()[:, None]
-        # The speck keeps the shares defined where a drug protects everyone.
+        fine = grid.fine()
+        bites = grid.bites_by_fine_age(biting)
+        severe, illness = immunity.severe, immunity.illness
+        days = fine.median_days()[:, None]
+        # The 1e-12 avoids 0/0 where a drug protects everyone.
         unprotected = jnp.full(bites.shape[1], 1e-12) + prevention.fine_unprotected
         escaping = unprotected * prevention.fine_unshielded
         return cls(
@@ -88,7 +92,10 @@ class SevereIllness(eqx.Module):
         )
 
     def change(self, levels: FineImmunity, exposures: Numbers) -> FineImmunity:
-        """The daily change. `exposures` are [age bands, exposure classes]: the infections a day."""
+        """Return the daily change in immunity.
+
+        `exposures` are the infections a day, as [age bands, exposure classes].
+        """
         changes = (
             gain - level / kind.duration_days + self.turnover * (younger(level) - level)
             for kind, level, gain in zip(self._kinds, levels, self._gains(exposures), strict=True)
@@ -96,14 +103,17 @@ class SevereIllness(eqx.Module):
         return FineImmunity(*changes)
 
     def steady(self, exposures: Numbers) -> FineImmunity:
-        """The levels at which `change` is zero."""
+        """Return the levels of immunity at which `change` is zero."""
         pairs = zip(self._kinds, self._gains(exposures), strict=True)
-        return FineImmunity(*(steady_level(g, x.duration_days, self.turnover) for x, g in pairs))
+        return FineImmunity(
+            *(steady_level(gain, kind.duration_days, self.turnover) for kind, gain in pairs)
+        )
 
     def counts(self, levels: FineImmunity, infections: Numbers, cured: Scalar) -> list[Numbers]:
-        """The kinds of count from SEVERE on, from the `infections` of those who can fall ill.
+        """Return the daily counts from SEVERE on, given the `infections` of people at risk.
 
-        Like those, each is [age bands, exposure classes, strata]. `cured` is the share treated.
+        Each count, like `infections`, is [age bands, exposure classes, strata]. `cured` is the
+        share of episodes that are treated.
         """
         IV, IC = (
             halfway(level) + maternal * (self.mothers * halfway(level)).sum(axis=0)
@@ -111,7 +121,8 @@ class SevereIllness(eqx.Module):
         )
         theta = self.severe.naive_probability * self.severe.left(IV, self.age_effect)
         phi = self.illness.naive_probability * self.illness.left(IC)
-        severe, weighted = (self._by_band(x) * infections for x in (theta, self.frailty * phi))
+        severe = self._by_band(theta) * infections
+        weighted = self._by_band(self.frailty * phi) * infections
         return [severe, cured * severe, weighted, cured * weighted]
 
     @property
@@ -119,10 +130,11 @@ class SevereIllness(eqx.Module):
         return self.severe, self.illness
 
     def _by_band(self, values: Numbers) -> Numbers:
-        """[age bands, exposure classes, 1]: the mean over a band's infections."""
+        """Average values over each band's infections, as [age bands, exposure classes, 1]."""
         return ((self.bites * (self.escaping * values)).sum(axis=1) / self.band_bites)[:, :, None]
 
     def _gains(self, exposures: Numbers) -> list[Numbers]:
+        """Return each immunity's daily gain, once the infections are shared among fine ages."""
         shared = self.escaping * (self.bites * (exposures / self.band_bites)[:, None]).sum(axis=0)
         foi = shared / (self.people * self.unprotected)
         return [self.unprotected * kind.boost(foi) for kind in self._kinds]

@@ -27,7 +27,9 @@ from jaxmal.models.system import Splitting, StepReadings, Tests
 
 
 class FalciparumSplitting(Splitting):
-    """Its state is for each person, so that an empty stratum needs no special care.
+    """The falciparum model's splitting scheme.
+
+    Its state holds amounts per person, so that an empty stratum needs no special care.
 
     Attributes:
         hosts: The equations for people, with N = 1.
@@ -60,6 +62,7 @@ class FalciparumSplitting(Splitting):
         start = stored(_regrouped(dosed, weights))
         effects = hosts.immune_effects(start.immunity)
 
+        # Mosquitoes for half of the step, people for all of it, and mosquitoes again.
         halfway = self._move_vectors(start.vectors, start.infections, effects, days / 2)
         eir = halfway.L[:, None]
         middle = _immunity_halfway(hosts, hosts.risks(effects, eir), start.immunity, days)
@@ -70,35 +73,40 @@ class FalciparumSplitting(Splitting):
         immunity = jax.tree.map(lambda mid, old: 2 * mid - old, middle, start.immunity)
         vectors = self._move_vectors(halfway, infections, effects, days / 2)
 
+        # The counts are taken at the middle of the step.
         mean = jax.tree.map(lambda old, new: (old + new) / 2, start.infections, infections)
-        counts, fine = [hosts.episodes(mean, risks)], start.fine
+        counts = [hosts.episodes(mean, risks)]
+        fine = start.fine
         if self.severe is not None:
-            exposures = self._heads(risks.foi * hosts.exposed)
-            midway = _moved(fine, self.severe.change(fine, exposures), days / 2)
-            fine = _moved(fine, self.severe.change(midway, exposures), days)
+            exposures = self._total(risks.foi * hosts.exposed)
+            midway = _euler_step(fine, self.severe.change(fine, exposures), days / 2)
+            fine = _euler_step(fine, self.severe.change(midway, exposures), days)
             infected = risks.foi * hosts.at_risk(mean)
             counts += self.severe.counts(midway, infected, hosts.treatment.cured)
         bites = self.vectors.adult_eir(infectious_of(vectors.mosquitoes))[:, None] * hosts.exposure
         return Compartments(infections, immunity, vectors, fine), StepReadings(
-            counts=days * jnp.stack([self._heads(each).sum(axis=1) for each in counts]),
+            counts=days * jnp.stack([self._total(each).sum(axis=1) for each in counts]),
             days_positive=tuple(days * self._positive(mean, effects, test) for test in tests),
             positive=tuple(self._positive(infections, effects, test) for test in tests),
-            infectious_bites=self._heads(bites).sum(axis=(0, 1)) / self.vectors.bitten_adults,
+            infectious_bites=self._total(bites).sum(axis=(0, 1)) / self.vectors.bitten_adults,
         )
 
     def with_travel(self, travel: Travel) -> Self:
-        """The same scheme, for one of several patches."""
+        """Return the scheme for one of several patches, with what the others pass to it."""
         return dataclasses.replace(self, vectors=dataclasses.replace(self.vectors, travel=travel))
 
     def exchange(self, parts: Compartments, before: Self, days: Array) -> tuple[Array, Array]:
-        """What a patch passes to others in the coming step: E halfway through it, and X."""
+        """Return what a patch passes to the others in the coming step, as `Travel` defines it.
+
+        That is its bites E halfway through the step, and its infectiousness X at the start.
+        """
         hosts = dataclasses.replace(self.hosts, size=1.0)
         infections = hosts.after_doses(parts.infections, before.hosts)
-        X = before._heads(hosts.infectiousness(infections, hosts.immune_effects(parts.immunity)))
+        X = before._total(hosts.infectiousness(infections, hosts.immune_effects(parts.immunity)))
         # No meal of the next few days can make a mosquito infectious within them.
         halfway = self.vectors.step(parts.vectors, parts.vectors.X, days / 2)
         bites = self.vectors.adult_eir(infectious_of(halfway.mosquitoes))[:, None] * hosts.exposure
-        return self._heads(bites).sum(axis=(0, 1)) / self.vectors.bitten_adults, X.sum(axis=(0, 1))
+        return self._total(bites).sum(axis=(0, 1)) / self.vectors.bitten_adults, X.sum(axis=(0, 1))
 
     def _move_vectors(
         self,
@@ -112,22 +120,25 @@ class FalciparumSplitting(Splitting):
         reservoir = self.vectors.reservoir(stored(by_stratum * self.shares))
         return stored(self.vectors.step(vectors, reservoir, days))
 
-    def _heads(self, for_each_person: Numbers) -> Array:
-        """[age bands, exposure classes]: an amount for each person, added up over the strata."""
-        return jnp.sum(for_each_person * self.shares, axis=2) * self.people[:, :, 0]
+    def _total(self, per_person: Numbers) -> Array:
+        """Turn an amount per person into a total over the strata: [age bands, exposure classes]."""
+        return jnp.sum(per_person * self.shares, axis=2) * self.people[:, :, 0]
 
     def _positive(self, infections: Infections, effects: ImmuneEffects, test: str | None) -> Array:
-        found = self.hosts.pcr_positive if test == "pcr" else self.hosts.slide_positive
-        positive, people = self._heads(found(infections, effects)).sum(1), self.people.sum((1, 2))
+        """Return the people in each age band whom a test would find."""
+        detected = self.hosts.pcr_positive if test == "pcr" else self.hosts.slide_positive
+        positive = self._total(detected(infections, effects)).sum(1)
+        people = self.people.sum((1, 2))
         return people * rdt_prevalence(positive / people) if test == "rdt" else positive
 
 
 def _exponential_step(
     hosts: HostEquations, risks: Risks, start: Infections, days: Array
 ) -> Infections:
-    """One step of Cox and Matthews' (2002) ETD2RK, with the Jacobian's diagonal as its linear part.
+    """Move the infections on by one step of ETD2RK (Cox and Matthews, 2002).
 
-    Its weights φ₁ and φ₂ come from a Padé approximant of the exponential, which needs one division.
+    Its linear part is the Jacobian's diagonal. Its weights φ₁ and φ₂ come from a Padé approximant
+    of the exponential, which needs one division.
     """
     z = Infections(*(days * rate for rate in hosts.relaxation_rates(risks)[0]))
     phi_1 = [(6 + each) * (1 / (6 + each * (4 + each))) for each in z]
@@ -137,17 +148,18 @@ def _exponential_step(
     trial = stored(trial)
     late = hosts.infection_dynamics(trial, risks)
     # Had the other compartments stood still, each slope would have fallen by exp(−z) = 1 − z·φ₁.
-    surprise = map(lambda new, old, z, phi: new - old * (1 - z * phi), late, early, z, phi_1)
-    return Infections(*map(lambda x, dx, phi: x + days * phi * dx, trial, surprise, phi_2))
+    correction = map(lambda new, old, z, phi: new - old * (1 - z * phi), late, early, z, phi_1)
+    return Infections(*map(lambda x, dx, phi: x + days * phi * dx, trial, correction, phi_2))
 
 
 def _immunity_halfway(hosts: HostEquations, risks: Risks, start: Immunity, days: Array) -> Immunity:
-    """The levels halfway through a step, with their own decay taken implicitly."""
-    slopes, rates = hosts.immunity_dynamics(start, risks), hosts.relaxation_rates(risks)[1]
+    """Return the levels halfway through a step, with their own decay taken implicitly."""
+    slopes = hosts.immunity_dynamics(start, risks)
+    _, rates = hosts.relaxation_rates(risks)
     return jax.tree.map(lambda x, dx, rate: x + days / (2 + days * rate) * dx, start, slopes, rates)
 
 
-def _moved(levels: FineImmunity, slopes: FineImmunity, days: Array) -> FineImmunity:
+def _euler_step(levels: FineImmunity, slopes: FineImmunity, days: Array) -> FineImmunity:
     return jax.tree.map(lambda level, slope: level + days * slope, levels, slopes)
 
 

@@ -30,19 +30,21 @@ class Compartments(NamedTuple):
         severe: SevereIllness | None,
     ) -> Self:
         """Split a state array. `cells` are the numbers of age bands, classes and strata."""
-        (ages, _, strata), species = cells, len(vectors.feeding)
-        shapes = [cells] * len(LETTERS) + [(ages, strata), (species,)]
+        ages, _, strata = cells
+        shapes = [cells] * len(LETTERS) + [(ages, strata), (len(vectors.feeding),)]
         shapes += [(each.adults.stages + 2,) for each in vectors.feeding]
         shapes += [(0, 0) if severe is None else severe.people.shape] * 2
         pieces = jnp.split(state, np.cumsum([math.prod(shape) for shape in shapes[:-1]]))
         T, D, A, U, P, IB, IC, ID, L, X, *mosquitoes, IV, fine_IC = map(jnp.reshape, pieces, shapes)
-        infections, immunity = Infections(T, D, A, U, P), Immunity(IB, IC, ID)
         return cls(
-            infections, immunity, Vectors(X, tuple(mosquitoes), L), FineImmunity(IV, fine_IC)
+            Infections(T, D, A, U, P),
+            Immunity(IB, IC, ID),
+            Vectors(X, tuple(mosquitoes), L),
+            FineImmunity(IV, fine_IC),
         )
 
     def flat(self) -> Array:
-        """The state array, in the order of the system's `compartments`."""
+        """Join the parts into a state array, in the order of the system's `compartments`."""
         X, mosquitoes, L = self.vectors
         in_order = self.infections, self.immunity, L, X, mosquitoes, self.fine
         return jnp.concatenate([jnp.ravel(each) for each in jax.tree.leaves(in_order)])

@@ -61,7 +61,7 @@ class FalciparumSystem(SystemWithSpecies):
 
     @property
     def infected_vectors(self) -> tuple[str, ...]:
-        """With the two delays, which are steps on the way from one host to the next too."""
+        """The infected mosquitoes and the two delays, which lie between one host and the next."""
         return (*self._delay_names, *self._mosquito_names(self.feeding[0].adults.infected))
 
     @property
@@ -75,16 +75,18 @@ class FalciparumSystem(SystemWithSpecies):
         parts, risks = self.read(state)
         reservoir = self._reservoir(parts.infections, risks)
         vectors = self.vectors.dynamics(parts.vectors, reservoir, self._by_stratum)
-        own = (
+        changes = (
             self.hosts.infection_dynamics(parts.infections, risks),
             self.hosts.immunity_dynamics(parts.immunity, risks),
             vectors.L,
         )
 
         def with_drift(change: Array, amount: Array) -> Array:
+            """Add the moves between strata as people give up their nets."""
             return sum((each.drift(amount.ravel()) for each in self.uptake), change.ravel())
 
-        infections, immunity, dL = jax.tree.map(with_drift, own, (*parts[:2], parts.vectors.L))
+        amounts = parts.infections, parts.immunity, parts.vectors.L
+        infections, immunity, dL = jax.tree.map(with_drift, changes, amounts)
         fine = parts.fine
         if self.severe is not None:
             fine = self.severe.change(parts.fine, self._exposures(risks))
@@ -98,7 +100,7 @@ class FalciparumSystem(SystemWithSpecies):
         )
 
     def read(self, state: Array) -> tuple[Compartments, Risks]:
-        """The state's parts by name, and the risks that follow from them."""
+        """Split a state into its named parts, and work out the risks that follow from them."""
         parts = self._split(state)
         eir = parts.vectors.L / jnp.maximum(self._by_stratum, 1e-14 * self.population())
         effects = self.hosts.immune_effects(Immunity(*map(self.hosts.per_person, parts.immunity)))
@@ -120,7 +122,7 @@ class FalciparumSystem(SystemWithSpecies):
         return jnp.zeros_like(state).at[: len(new)].set(new)
 
     def cases(self, state: Array) -> Array:
-        """Clinical episodes."""
+        """Return the clinical episodes a day."""
         return self.cases_by_group(state).sum()
 
     def cases_by_group(self, state: Array) -> Array:
@@ -135,18 +137,19 @@ class FalciparumSystem(SystemWithSpecies):
         if test == "pcr":
             parts, risks = self.read(state)
             return jnp.sum(self.hosts.pcr_positive(parts.infections, risks), axis=(1, 2))
-        slides, people = self.infected_by_group(state), self._by_stratum.sum(axis=1)
+        slides = self.infected_by_group(state)
+        people = self._by_stratum.sum(axis=1)
         return people * rdt_prevalence(slides / people) if test == "rdt" else slides
 
     def prevalence(self, state: Array) -> Array:
-        """By microscopy."""
+        """Return the prevalence by microscopy."""
         return self.infected_by_group(state).sum() / self.population()
 
     def population(self) -> Scalar:
         return self.hosts.people.population
 
     def infectious_bites(self, state: Array) -> Array:
-        """On an adult, which is what human landing catches measure."""
+        """Return the infectious bites a day on an adult, as human landing catches measure."""
         return self.visitor_bites(self.infectious_mosquitoes(state))
 
     def with_travel(self, travel: Travel) -> Self:
@@ -181,7 +184,8 @@ class FalciparumSystem(SystemWithSpecies):
         return Compartments(infections, immunity, vectors, self._naive()).flat()
 
     def report(self, state: Array) -> dict[str, Array]:
-        parts, people = self._split(state), self._by_stratum.sum(axis=1)
+        parts = self._split(state)
+        people = self._by_stratum.sum(axis=1)
         columns = {"S": self.hosts.susceptible(parts.infections)}
         columns |= parts.infections._asdict() | parts.immunity._asdict()
         if self.hosts.prevention is not None:
@@ -213,7 +217,7 @@ class FalciparumSystem(SystemWithSpecies):
         return self._steady_at(self.vectors.adult_eir(I_v))
 
     def at_eir(self, eir: Scalar) -> Array:
-        """The state in which people settle if an adult's yearly infectious bites are held here."""
+        """Return the steady state if an adult gets `eir` infectious bites a year."""
         return self._steady_at(jnp.full(self._by_stratum.shape, eir / DAYS_PER_YEAR))
 
     @program(calls=1)
@@ -228,12 +232,12 @@ class FalciparumSystem(SystemWithSpecies):
 
     @property
     def _size(self) -> Array:
-        """[age bands, exposure classes, strata]: the people."""
+        """The number of people, as [age bands, exposure classes, strata]."""
         return jnp.asarray(self.hosts.size)
 
     @property
     def _by_stratum(self) -> Array:
-        """[age bands, strata]: the people."""
+        """The number of people, as [age bands, strata]."""
         return self._size.sum(axis=1)
 
     @property
@@ -251,30 +255,33 @@ class FalciparumSystem(SystemWithSpecies):
         return tuple(f"{letter}.{cell}" for letter in letters for cell in cells)
 
     def _naive(self) -> FineImmunity:
+        """Return the fine ages' levels of immunity in people who have never been infected."""
         return FineImmunity(jnp.zeros(self._severe_shape), jnp.zeros(self._severe_shape))
 
     def _split(self, state: Array) -> Compartments:
         return Compartments.of(state, self._size.shape, self.vectors, self.severe)
 
     def _exposures(self, risks: Risks) -> Array:
-        """[age bands, exposure classes]: the infections a day that boost severe immunity."""
+        """Return the infections a day that boost immunity, as [age bands, exposure classes]."""
         return jnp.sum(risks.foi * self.hosts.exposed, axis=2)
 
     def _counts(self, parts: Compartments, risks: Risks) -> list[Array]:
-        found = [self.hosts.episodes(parts.infections, risks)]
+        """Return each kind of daily count, by age band."""
+        counts = [self.hosts.episodes(parts.infections, risks)]
         if self.severe is not None:
             infected = risks.foi * self.hosts.at_risk(parts.infections)
-            found += self.severe.counts(parts.fine, infected, self.hosts.treatment.cured)
-        return [jnp.sum(each, axis=(1, 2)) for each in found]
+            counts += self.severe.counts(parts.fine, infected, self.hosts.treatment.cured)
+        return [jnp.sum(each, axis=(1, 2)) for each in counts]
 
     def _reservoir(self, infections: Infections, risks: Risks) -> Array:
         return self.vectors.reservoir(self.hosts.infectiousness(infections, risks).sum(axis=1))
 
     def _steady_vectors(self, X: Array, L: Array) -> Vectors:
-        """These two delays, with the mosquitoes that are steady at X."""
+        """Return the delays X and L, with the mosquitoes that are steady at that X."""
         return Vectors(X, self._steady_mosquitoes(self.vectors.infection_rates(X)), L)
 
     def _steady_at(self, adult_eir: Array) -> Array:
+        """Return the steady state under an adult's daily infectious bites, [age bands, strata]."""
         infections, immunity, risks = self.hosts.steady(adult_eir[:, None])
         fine = self._naive() if self.severe is None else self.severe.steady(self._exposures(risks))
         X, L = self._reservoir(infections, risks), self._by_stratum * adult_eir

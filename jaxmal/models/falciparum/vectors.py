@@ -32,7 +32,7 @@ class Vectors(NamedTuple):
 
 
 class VectorEquations(eqx.Module):
-    """The coefficients of those equations at one moment, and the equations themselves.
+    """The equations for the mosquitoes and the two delays, with coefficients at one moment.
 
     Attributes:
         feeding: For each species, its rates and how it meets each kind of person.
@@ -49,14 +49,13 @@ class VectorEquations(eqx.Module):
     travel: Travel | None = None
 
     def dynamics(self, vectors: Vectors, reservoir: Array, people: Scalar) -> Vectors:
-        """The daily change, given the `reservoir` and the people over whom L is added up."""
+        """Return the daily change, given the `reservoir` and the people whom L is added up over."""
         X, mosquitoes, L = vectors
         by_species = zip(self.feeding, mosquitoes, self.infection_rates(X), strict=True)
-        return Vectors(
-            X=(reservoir - X) * (1 / self.gametocyte_days),
-            mosquitoes=tuple(each.adults.change(own, rate) for each, own, rate in by_species),
-            L=(people * self.adult_eir(infectious_of(mosquitoes)) - L) * (1 / self.liver_days),
-        )
+        dX = (reservoir - X) * (1 / self.gametocyte_days)
+        d_mosquitoes = tuple(each.adults.change(state, rate) for each, state, rate in by_species)
+        dL = (people * self.adult_eir(infectious_of(mosquitoes)) - L) * (1 / self.liver_days)
+        return Vectors(dX, d_mosquitoes, dL)
 
     def step(self, vectors: Vectors, reservoir: Array, days: Array) -> Vectors:
         """Solve `dynamics` over some days by the implicit midpoint rule, with L for one person.
@@ -69,29 +68,36 @@ class VectorEquations(eqx.Module):
 
         X = delayed(vectors.X, reservoir, self.gametocyte_days)
         by_species = zip(self.feeding, vectors.mosquitoes, self.infection_rates(X), strict=True)
-        mosquitoes = tuple(each.adults.midpoint(own, rate, days) for each, own, rate in by_species)
+        mosquitoes = tuple(
+            each.adults.midpoint(state, rate, days) for each, state, rate in by_species
+        )
         L = delayed(vectors.L, self.adult_eir(infectious_of(mosquitoes)), self.liver_days)
         return jax.tree.map(lambda mid, old: 2 * mid - old, Vectors(X, mosquitoes, L), vectors)
 
     def adult_eir(self, I_v: Array) -> Array:
-        """[age bands, strata]: infectious bites a day on an adult protected as those people are."""
+        """Return the infectious bites a day on an adult, as [age bands, strata].
+
+        The adult has the nets and sprays of the people in that band and stratum.
+        """
         bites = [each.bites * I_v[species] for species, each in enumerate(self.feeding)]
         here = sum(bites[1:], bites[0]) * (1 / self.bitten_adults)
         return here if self.travel is None else self.travel.home * here + self.travel.bites
 
     def reservoir(self, infectiousness: Numbers) -> Array:
-        """[species]: X before its delay, from people's `infectiousness` by age band and stratum."""
-        own = jnp.stack(
+        """Return X before its delay, as [species], from `infectiousness` by band and stratum."""
+        residents = jnp.stack(
             [
                 (each.meals * infectiousness).sum(axis=(0, 1))
                 / jnp.where(each.human_meals > 0, each.human_meals, 1)
                 for each in self.feeding
             ]
         )
-        return own if self.travel is None else self.travel.home * own + self.travel.visitors
+        if self.travel is None:
+            return residents
+        return self.travel.home * residents + self.travel.visitors
 
     def infection_rates(self, X: Array) -> list[Array]:
-        """For each species, a mosquito's infected meals a day."""
+        """Return a mosquito's infected meals a day, for each species."""
         return [
             each.human_meals * X[species] * (1 / self.bitten_adults)
             for species, each in enumerate(self.feeding)
@@ -99,5 +105,5 @@ class VectorEquations(eqx.Module):
 
 
 def infectious_of(mosquitoes: tuple[Array, ...]) -> Array:
-    """[species]: the infectious mosquitoes, I_v."""
+    """Return the infectious mosquitoes, I_v, as [species]."""
     return jnp.stack([each[-1] for each in mosquitoes])

@@ -1,4 +1,7 @@
-"""The questing-resting model, extended with clinical illness, age bands and immunity."""
+"""The questing-resting model, extended with clinical illness, age bands and immunity.
+
+`system.py` holds the equations of docs/models.md. `model.py` and `immunity.py` hold the parameters.
+"""
 
 from jaxmal.models.immune.model import Immune
 

@@ -37,6 +37,7 @@ class Immune(GroupedModel):
     immunity: Immunity | None = eqx.field(default=None)
 
     def cells(self) -> dict[tuple[str, ...], Traits]:
+        """Split each group into age bands, at the sizes that its death rate keeps steady."""
         cells: dict[tuple[str, ...], Traits] = {}
         for name, group in self.groups.items():
             traits = group.traits()
@@ -53,7 +54,8 @@ class Immune(GroupedModel):
     def age_shares(self, low: float, high: Scalar) -> Numbers:
         lifetimes = (1 / (group.exit_rate * DAYS_PER_YEAR) for group in self.groups.values())
         shares = [
-            shares_in_range(self.ages, ExponentialAges(each), low, high) for each in lifetimes
+            shares_in_range(self.ages, ExponentialAges(lifetime), low, high)
+            for lifetime in lifetimes
         ]
         return array_module(shares).concatenate(shares)
 
@@ -80,17 +82,17 @@ class Immune(GroupedModel):
                 ),
             )
 
-        own = [
+        age_limits = [
             bands_limit(self.ages),
             Limit(not shared, lambda: f"ages.{shared[0]}: a group has the same name."),
             *map(mortal, self.groups),
         ]
         # The shared limits need the age structure, so they wait for one that makes sense.
-        broken = any(not is_traced(limit.holds) and not np.all(limit.holds) for limit in own)
-        return own if broken else [*own, *super().limits()]
+        broken = any(not is_traced(limit.holds) and not np.all(limit.holds) for limit in age_limits)
+        return age_limits if broken else [*age_limits, *super().limits()]
 
     def _turnover(self, group: Group) -> list[Scalar]:
-        """The rate of leaving each band, by death or by growing older."""
+        """Return the rate of leaving each band, by death or by growing older."""
         return [
             group.exit_rate + (0.0 if band.years is None else 1 / (band.years * DAYS_PER_YEAR))
             for band in self.ages.values()

@@ -1,4 +1,4 @@
-"""The equations of the immune model. docs/models.md has them in symbols."""
+"""The equations of the immune model, in the symbols of docs/models.md."""
 
 from collections import OrderedDict
 from typing import Any, NamedTuple, Self
@@ -19,17 +19,32 @@ from jaxmal.models.parts.groups import GroupedModel, GroupedSystem, by_name
 
 
 class HostState(NamedTuple):
-    """Arrays of [groups, ages, strata]. `immunity` is J added up over the people."""
+    """The people in each state, as [groups, ages, strata]. The susceptible, S, are the rest.
 
-    latent: Array
-    untreated: Array
-    treated: Array
-    asymptomatic: Array
-    immunity: Array
+    Attributes:
+        E: Latent.
+        C: Clinical, and not treated.
+        T: Clinical, and treated.
+        A: Asymptomatic.
+        J: Immunity, added up over the people.
+    """
+
+    E: Array
+    C: Array
+    T: Array
+    A: Array
+    J: Array
 
 
 class Response(NamedTuple):
-    """What a level of immunity does to each stratum."""
+    """What a level of immunity does to each stratum.
+
+    Attributes:
+        susceptibility: The factor on the force of infection, (1 + J/J₀)^−p.
+        clinical: The share of infections that cause an episode, φ₀·ill.
+        detectable: The share of asymptomatic infections that a survey finds, 1 − d(1 − ill).
+        recovery: The rate of recovery γ, with any that interventions add.
+    """
 
     susceptibility: Array
     clinical: Array
@@ -37,11 +52,11 @@ class Response(NamedTuple):
     recovery: Array
 
 
-_LETTERS = ("E", "C", "T", "A", "J")
+_LETTERS = HostState._fields
 
 
 class ImmuneSystem(GroupedSystem):
-    """The state is `HostState`, flattened, then the mosquito chain.
+    """The immune model's equations. The state is `HostState`, flattened, and then the chain.
 
     Attributes:
         loss: The rate of leaving each compartment by age, death or, for mosquitoes, any cause.
@@ -72,7 +87,12 @@ class ImmuneSystem(GroupedSystem):
         death: list[Scalar],
         recovery: list[Scalar],
     ) -> Self:
-        exposure, shape = model.exposure(susceptibles_rest=True), (len(death), len(ages), -1)
+        """Build a model's system.
+
+        `death` and `recovery` are by group, and `turnover` is by group and age band.
+        """
+        exposure = model.exposure(susceptibles_rest=True)
+        shape = len(death), len(ages), -1
         leaving = jnp.array(turnover)[:, :, None]
         size = exposure.size.reshape(shape)
         older = leaving[:, :-1] - jnp.array(death)[:, None, None]
@@ -122,30 +142,31 @@ class ImmuneSystem(GroupedSystem):
 
     def field_and_counts(self, state: Array) -> Array:
         hosts, vectors = self._parts(state)
-        infection, response = self.infection, self._response_of(hosts)
-        bites = self.naive_force(self.chain.infectious_questing(state))
-        onsets = infection.incubation_rate * hosts.latent
-        force = response.susceptibility * bites
+        E, C, T, A, _ = hosts
+        S = self._susceptible(hosts)
+        r, x = self.infection.incubation_rate, self.infection.clinical_exit_rate
+        tau = self.infection.treated_share
+        response = self._response_of(hosts)
+        phi, gamma = response.clinical, response.recovery
+        b = self.naive_force(self.chain.infectious_questing(state))
+        force = response.susceptibility * b
         episodes, superinfections = self._episodes_at(hosts, response, force)
-        ending = infection.clinical_exit_rate + response.recovery
-        boost = 0 * bites if self.immunity is None else bites * self.size
-        own = [
-            force * self._susceptible(hosts) - onsets,
-            (1 - infection.treated_share) * episodes - ending * hosts.untreated,
-            infection.treated_share * episodes - ending * hosts.treated,
-            (1 - response.clinical) * onsets
-            + infection.clinical_exit_rate * hosts.untreated
-            - superinfections
-            - response.recovery * hosts.asymptomatic,
-            boost,
-        ]
-        own = [
-            sum((each.drift(people.ravel()) for each in self.uptake), change.ravel())
-            for people, change in zip(hosts, own, strict=True)
+        onsets, ending = r * E, x + gamma
+
+        # Death, ageing and the waning of J are in `loss` and `ageing`, below.
+        dE = force * S - onsets
+        dC = (1 - tau) * episodes - ending * C
+        dT = tau * episodes - ending * T
+        dA = (1 - phi) * onsets + x * C - superinfections - gamma * A
+        dJ = 0 * b if self.immunity is None else b * self.size
+
+        with_drift = [
+            sum((uptake.drift(people.ravel()) for uptake in self.uptake), change.ravel())
+            for people, change in zip(hosts, (dE, dC, dT, dA, dJ), strict=True)
         ]
         # One flat join: XLA compiles stacks of tables into a loop that is three times slower.
         change = jnp.concatenate(
-            [*own, *self.chain.inflows(vectors, self._vector_infection(hosts))]
+            [*with_drift, *self.chain.inflows(vectors, self._vector_infection(hosts))]
         )
         younger = jnp.concatenate([jnp.zeros(len(self.strata)), state[: -len(self.strata)]])
         change = change - self.loss * state + self.ageing * younger
@@ -159,7 +180,7 @@ class ImmuneSystem(GroupedSystem):
         return jnp.zeros_like(state).at[: self.size.size].set(self._infections(state).ravel())
 
     def cases(self, state: Array) -> Array:
-        """Clinics see clinical episodes."""
+        """Return the clinical episodes a day."""
         return self._episodes(state)[0].sum()
 
     def cases_by_group(self, state: Array) -> Array:
@@ -169,7 +190,7 @@ class ImmuneSystem(GroupedSystem):
         return self._detectable(state).sum(axis=2).ravel()
 
     def prevalence(self, state: Array) -> Array:
-        """Surveys see detectable infection."""
+        """Return the share of people whose infection a survey would detect."""
         return self._detectable(state).sum() / self.population()
 
     def seeded(self, prevalence: Scalar) -> Array:
@@ -198,8 +219,9 @@ class ImmuneSystem(GroupedSystem):
         return ("I_q", *(f"I.{group}" for group in self.groups))
 
     def nonstandard_step(self, state: Array, step: Scalar) -> Array:
-        """Explicit for hosts, over a time shortened so that nobody leaves twice."""
-        (hosts, vectors), infection = self._parts(state), self.infection
+        """Take a step that is explicit for people, shortened so that none can turn negative."""
+        hosts, vectors = self._parts(state)
+        infection = self.infection
         progress = (
             jnp.maximum(infection.incubation_rate, infection.clinical_exit_rate) + self._waning
         )
@@ -215,7 +237,7 @@ class ImmuneSystem(GroupedSystem):
         return jnp.concatenate([moved, chain])
 
     def closed_form_r0(self) -> Array:
-        """Every infection passes through I_q, so R0 is the gain of the loop from I_q to I_q."""
+        """Return the gain of the loop from I_q to I_q, through which every infection passes."""
         return loop_gain(self.at_invasion().produced, 1)
 
     def infectious_people_under(self, I_v: Array) -> Array:
@@ -233,12 +255,12 @@ class ImmuneSystem(GroupedSystem):
     def findings(self, equilibrium: Array) -> dict[str, Any]:
         people = self.size.sum(axis=(0, 2))
         episodes = self._episodes(equilibrium)[0].sum(axis=(0, 2))
-        columns = {
+        by_age = {
             "size": people,
             "prevalence": self._detectable(equilibrium).sum(axis=(0, 2)) / people,
             "incidence": DAYS_PER_YEAR * episodes / people,
         }
-        # R0 is linear in each stratum's hold on mosquitoes, so those terms add up to it.
+        # R0 is linear in each stratum's `vector_exposure`, so those terms add up to it.
         slopes = jax.grad(type(self).closed_form_r0)(self).vector_exposure
         by_group = {
             "size": self.size.sum(axis=(1, 2)),
@@ -248,7 +270,7 @@ class ImmuneSystem(GroupedSystem):
         }
         return OrderedDict(
             groups=by_name(self.groups, by_group),
-            ages=by_name(self.ages, columns),
+            ages=by_name(self.ages, by_age),
             I_q_upper_bound=self.chain.infectious_bound,
         )
 
@@ -261,24 +283,32 @@ class ImmuneSystem(GroupedSystem):
         return 1.0 if self.immunity is None else self.immunity.waning_rate
 
     def _names(self, letters: tuple[str, ...]) -> tuple[str, ...]:
-        return tuple(f"{x}.{cell}{s}" for x in letters for cell in self._cells for s in self.strata)
+        return tuple(
+            f"{letter}.{cell}{stratum}"
+            for letter in letters
+            for cell in self._cells
+            for stratum in self.strata
+        )
 
     def _parts(self, state: Array) -> tuple[HostState, Array]:
+        """Split the state into the people and the mosquito chain."""
         *hosts, vectors = jnp.split(state, self.size.size * np.arange(1, len(_LETTERS) + 1))
         return HostState(*(each.reshape(self.size.shape) for each in hosts)), vectors
 
     def _susceptible(self, hosts: HostState) -> Array:
-        return self.size - hosts.latent - hosts.untreated - hosts.treated - hosts.asymptomatic
+        return self.size - hosts.E - hosts.C - hosts.T - hosts.A
 
     def _response_of(self, hosts: HostState) -> Response:
-        # A stratum that is empty but for rounding must not divide one speck by another.
+        """Return what these people's mean immunity does to them."""
+        # Avoid 0/0 in an empty stratum.
         people = jnp.maximum(self.size, 1e-12 * self.population())
-        level = jnp.where(hosts.immunity < 0, 0, hosts.immunity) / people
+        level = jnp.where(hosts.J < 0, 0, hosts.J) / people
         return self._response(level, self.added_recovery)
 
     def _response(self, level: Array, added_recovery: Array) -> Response:
-        one, immunity = jnp.ones_like(level), self.immunity
-        susceptibility = ill = detectable = one
+        """Return what a `level` of immunity per person, J, does."""
+        immunity = self.immunity
+        susceptibility = ill = detectable = jnp.ones_like(level)
         if immunity is not None:
             experience = jnp.log(1 + level / immunity.scale)
             susceptibility = jnp.exp(-immunity.infection_power * experience)
@@ -289,6 +319,7 @@ class ImmuneSystem(GroupedSystem):
         return Response(susceptibility, ill * self.infection.clinical_share, detectable, recovery)
 
     def _force(self, state: Array) -> Array:
+        """Return the force of infection, once immunity has reduced it."""
         response = self._response_of(self._parts(state)[0])
         return response.susceptibility * self.naive_force(self.chain.infectious_questing(state))
 
@@ -296,83 +327,83 @@ class ImmuneSystem(GroupedSystem):
         return self._force(state) * self._susceptible(self._parts(state)[0])
 
     def _episodes(self, state: Array) -> tuple[Array, Array]:
+        """Return the episodes a day in a state, and the superinfections among them."""
         hosts = self._parts(state)[0]
         return self._episodes_at(hosts, self._response_of(hosts), self._force(state))
 
     def _episodes_at(
         self, hosts: HostState, response: Response, force: Array
     ) -> tuple[Array, Array]:
-        """All new episodes a day, and those of them that strike asymptomatic carriers."""
-        superinfections = (
-            response.clinical * self.infection.superinfection * force * hosts.asymptomatic
-        )
-        return (
-            response.clinical * self.infection.incubation_rate * hosts.latent + superinfections,
-            superinfections,
-        )
+        """Return all new episodes a day, and those of them that strike asymptomatic carriers."""
+        r, sigma = self.infection.incubation_rate, self.infection.superinfection
+        phi = response.clinical
+        superinfections = phi * sigma * force * hosts.A
+        return phi * r * hosts.E + superinfections, superinfections
 
     def _detectable(self, state: Array) -> Array:
+        """Return the people whose infection a survey would detect, C + T + (1 − d(1 − ill))A."""
         hosts = self._parts(state)[0]
-        carriers = self._response_of(hosts).detectable * hosts.asymptomatic
-        return hosts.untreated + hosts.treated + carriers
+        carriers = self._response_of(hosts).detectable * hosts.A
+        return hosts.C + hosts.T + carriers
 
     def _vector_infection(self, hosts: HostState) -> Array:
         return self.infected_meals(self._infectious_people(hosts))
 
     def _infectious_people(self, hosts: HostState) -> Array:
+        """Return C, T and A added up, each weighted by its infectivity relative to C."""
         infection = self.infection
         return (
-            hosts.untreated
-            + infection.treated_infectivity * hosts.treated
-            + infection.asymptomatic_infectivity * hosts.asymptomatic
+            hosts.C
+            + infection.treated_infectivity * hosts.T
+            + infection.asymptomatic_infectivity * hosts.A
         )
 
-    def _steady_hosts(self, infectious: Array) -> HostState:
-        """Band by band from birth, per person. Each band's equations are linear, given J."""
-        bites = self.naive_force(infectious)
+    def _steady_hosts(self, I_q: Array) -> HostState:
+        """Return the people at equilibrium, if I_q is held at this value.
 
-        def older(younger: HostState, band: list[Array]) -> tuple[HostState, HostState]:
-            return (self._steady_band(younger, *band),) * 2
+        The age bands are solved in turn from birth. Each band's equations are linear, given J.
+        """
+        bites = self.naive_force(I_q)
+
+        def next_band(younger: HostState, band: list[Array]) -> tuple[HostState, HostState]:
+            shares = self._steady_band(younger, *band)
+            return shares, shares
 
         by_age = [
             each.swapaxes(0, 1)[:, :, None] for each in (bites, self.turnover, self.added_recovery)
         ]
-        _, bands = jax.lax.scan(
-            older, HostState(*[jnp.zeros_like(bites[:, :1])] * len(_LETTERS)), by_age
-        )
+        newborns = HostState(*[jnp.zeros_like(bites[:, :1])] * len(_LETTERS))
+        _, bands = jax.lax.scan(next_band, newborns, by_age)
         return HostState(*(self.size * each[:, :, 0].swapaxes(0, 1) for each in bands))
 
     def _steady_band(
-        self, younger: HostState, bites: Array, turnover: Array, added: Array
+        self, younger: HostState, b: Array, turnover: Array, added_recovery: Array
     ) -> HostState:
-        infection = self.infection
+        """Return one age band's steady state per person, given that of the band below."""
+        r, x = self.infection.incubation_rate, self.infection.clinical_exit_rate
+        tau, sigma = self.infection.treated_share, self.infection.superinfection
         arriving = HostState(*(turnover * each for each in younger))
-        level = (bites + arriving.immunity) / (self._waning + turnover)
-        level = 0 * level if self.immunity is None else level
-        response = self._response(level, added)
-        force, leaving = response.susceptibility * bites, response.recovery + turnover
-        superinfection = response.clinical * infection.superinfection * force
-        ending = infection.clinical_exit_rate + leaving
-        silent = infection.clinical_exit_rate / ending
-        returning = silent * (1 - infection.treated_share)
+        J = (b + arriving.J) / (self._waning + turnover)
+        J = 0 * J if self.immunity is None else J
+        response = self._response(J, added_recovery)
+        force = response.susceptibility * b
+        leaving = response.recovery + turnover
+        superinfection = response.clinical * sigma * force
+        ending = x + leaving
+        C_to_A = x / ending  # the share of untreated episodes that turn asymptomatic
+        returning = C_to_A * (1 - tau)
 
-        def infectious(latent: Array | float) -> tuple[Array, Array, Array]:
-            onsets = infection.incubation_rate * latent
+        def infectious(E: Array | float) -> tuple[Array, Array, Array]:
+            onsets = r * E
             ill = response.clinical * onsets
-            inflow = onsets - ill + returning * ill + silent * arriving.untreated
-            carriers = (inflow + arriving.asymptomatic) / (
-                leaving + superinfection * (1 - returning)
-            )
-            episodes = ill + superinfection * carriers
-            untreated = ((1 - infection.treated_share) * episodes + arriving.untreated) / ending
-            return (
-                untreated,
-                (infection.treated_share * episodes + arriving.treated) / ending,
-                carriers,
-            )
+            inflow = onsets - ill + returning * ill + C_to_A * arriving.C
+            A = (inflow + arriving.A) / (leaving + superinfection * (1 - returning))
+            episodes = ill + superinfection * A
+            C = ((1 - tau) * episodes + arriving.C) / ending
+            T = (tau * episodes + arriving.T) / ending
+            return C, T, A
 
-        inherited, per_latent = jax.jvp(lambda latent: sum(infectious(latent)), (0.0,), (1.0,))
-        latent = (force * (1 - inherited) + arriving.latent) / (
-            infection.incubation_rate + turnover + force * (1 + per_latent)
-        )
-        return HostState(latent, *infectious(latent), level)
+        # C + T + A is linear in E, and S is what the four leave.
+        intercept, slope = jax.jvp(lambda E: sum(infectious(E)), (0.0,), (1.0,))
+        E = (force * (1 - intercept) + arriving.E) / (r + turnover + force * (1 + slope))
+        return HostState(E, *infectious(E), J)

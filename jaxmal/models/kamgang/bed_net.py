@@ -30,6 +30,7 @@ class NetGroup(Parameters):
     vector_infection_probability: Scalar = parameter("probability")
 
     def traits(self) -> Traits:
+        """Return the group's `Traits`, in which meals are a share of all attempts, f(1 − k)."""
         return Traits(
             self.size,
             self.feed_probability * (1 - self.kill_probability),

@@ -35,6 +35,7 @@ class Group(Parameters):
     entry_rate: Scalar = parameter(default=0.0)
 
     def traits(self) -> Traits:
+        """Return the group's `Traits`, with its steady size."""
         size = self.size
         if self.immigration is not None:
             size = self.immigration / (self.exit_rate - self.entry_rate)
@@ -70,6 +71,7 @@ class Group(Parameters):
 
 
 def attempts_limit(feed: Scalar, kill: Scalar) -> Limit:
+    """Return the rule that the shares of attempts that feed and that kill add up to at most 1."""
     return Limit(
         feed + kill <= 1 + ROUNDING,
         lambda: (

@@ -20,11 +20,17 @@ from jaxmal.models.parts.groups import GroupedModel, GroupedSystem, by_name
 
 
 class Reinfection(GroupedSystem):
-    """The state is the infected people of each stratum of each group, then the mosquito chain.
+    """The equations of both Kamgang models.
+
+    The state is the infected people of each stratum of each group, and then the mosquito chain.
+    Arrays of people are flat, with the strata varying fastest.
 
     Attributes:
         clearance: The rate of leaving the infected state (γ + ν).
         loss: The rate of leaving each compartment.
+        share: Each stratum's share of its group.
+        transmission: The product c·f·m.
+        in_use: 0 for a stratum that nobody is in at any time, or else 1.
     """
 
     share: Array
@@ -40,6 +46,7 @@ class Reinfection(GroupedSystem):
     def build(
         cls, model: GroupedModel, clearances: Sequence[Scalar], susceptibles_rest: bool
     ) -> Self:
+        """Build a model's system, given each group's rate of leaving the infected state."""
         exposure = model.exposure(susceptibles_rest)
         clearance = (jnp.array(clearances)[:, None] + exposure.added_recovery).ravel()
         return cls(
@@ -73,9 +80,12 @@ class Reinfection(GroupedSystem):
 
     def vector_field(self, state: Array) -> Array:
         infected, vectors = self._parts(state)
-        chain = self.chain.inflows(vectors, self.infected_meals(infected))
-        hosts = sum((each.drift(infected) for each in self.uptake), self._infections(state))
-        return jnp.concatenate([hosts, *chain]) - self.loss * state
+        phi = self.infected_meals(infected)
+        into_vectors = self.chain.inflows(vectors, phi)
+        into_hosts = self._infections(state)
+        for uptake in self.uptake:
+            into_hosts = into_hosts + uptake.drift(infected)
+        return jnp.concatenate([into_hosts, *into_vectors]) - self.loss * state
 
     def after_round(self, state: Array, before: Self) -> Array:
         infected, vectors = self._parts(state)
@@ -112,6 +122,7 @@ class Reinfection(GroupedSystem):
         return ("I_q", *(f"I.{group}" for group in self.groups))
 
     def nonstandard_step(self, state: Array, step: Scalar) -> Array:
+        """Take one step of the papers' scheme, (73) of Kamgang and Thron."""
         infected, vectors = self._parts(state)
         leaving = (self.in_use * self.clearance).max()
         leaving += sum(each.loss_rate for each in self.uptake)
@@ -145,7 +156,10 @@ class Reinfection(GroupedSystem):
 
     @program(calls=1)
     def findings(self, equilibrium: Array) -> dict[str, Any]:
-        """The paper's weights are u = c·f·m/(γ + ν) and z = c·f·m/((γ + ν)H + a·m·I_q*)."""
+        """Report each group's part in R0, and the paper's weights and bound on I_q.
+
+        The weights are u = c·f·m/(γ + ν) and z = c·f·m/((γ + ν)H + a·m·I_q*).
+        """
         people, sizes = self.population(), self._by_group(self.size)
         weight = self.share * self.transmission
         pressure = self.host_exposure * self.chain.infectious_questing(equilibrium)
@@ -161,15 +175,19 @@ class Reinfection(GroupedSystem):
         )
 
     def _parts(self, state: Array) -> tuple[Array, Array]:
+        """Split the state into the infected people and the mosquito chain."""
         return state[: len(self.size)], state[len(self.size) :]
 
     def _by_group(self, values: Array) -> Array:
+        """Add up a value over each group's strata."""
         return values.reshape(len(self.groups), -1).sum(axis=1)
 
     def _infections(self, state: Array) -> Array:
+        """Return the new infections a day in each stratum, (λ_i + imports)(H_i − I_i)."""
         susceptible = self.size - self._parts(state)[0]
         return self.naive_force(self.chain.infectious_questing(state)) * susceptible
 
     def _r0_by_stratum(self) -> Array:
+        """Return each stratum's term in the sum that is R0."""
         mosquitoes = self.chain.infectious_per_meal * self.chain.susceptible_questing(0.0)
         return self.vector_exposure * mosquitoes * self.host_exposure * self.size / self.clearance

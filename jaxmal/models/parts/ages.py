@@ -20,6 +20,7 @@ class AgeBand(Parameters):
 
 
 def bands_limit(bands: Mapping[str, AgeBand]) -> Limit:
+    """Return the rule that there are two or more bands, and only the last has no width."""
     closed = [band.years is not None for band in bands.values()]
     return Limit(
         len(closed) >= 2 and all(closed[:-1]) and not closed[-1],
@@ -27,22 +28,23 @@ def bands_limit(bands: Mapping[str, AgeBand]) -> Limit:
     )
 
 
-def youngest(bands: Mapping[str, AgeBand]) -> Numbers:
-    """The age at which each band begins, in years."""
+def band_starts(bands: Mapping[str, AgeBand]) -> Numbers:
+    """Return the age at which each band begins, in years."""
     widths = [0.0, *(band.years for band in bands.values() if band.years is not None)]
     xp = array_module(widths)
     return xp.cumsum(xp.array(widths))
 
 
 def between_edges(beyond: Numbers) -> Numbers:
-    """From how much lies beyond the start of each band, how much lies within it."""
+    """Turn the amount beyond the start of each band into the amount within each band."""
     return beyond - array_module(beyond).append(beyond[1:], 0.0)
 
 
 def shares_in_range(bands: Mapping[str, AgeBand], ages: Ages, low: float, high: Scalar) -> Numbers:
-    """The share of each band's people who are from `low` to `high` years old."""
+    """Return the share of each band's people who are from `low` to `high` years old."""
     xp = array_module((bands, ages, high))
-    edges = xp.append(youngest(bands), _BEYOND_ALL)
+    edges = xp.append(band_starts(bands), _BEYOND_ALL)
     oldest = xp.minimum(high, _BEYOND_ALL)
-    within, whole = (xp.diff(ages.beyond(x)) for x in (xp.clip(edges, low, oldest), edges))
+    within = xp.diff(ages.beyond(xp.clip(edges, low, oldest)))
+    whole = xp.diff(ages.beyond(edges))
     return xp.abs(within / whole)

@@ -1,4 +1,7 @@
-"""The mosquitoes of both Kamgang papers, which alternate between questing and resting."""
+"""The mosquitoes of both Kamgang papers, which alternate between questing and resting.
+
+docs/models.md has the equations, in the same symbols.
+"""
 
 from typing import Self
 
@@ -39,13 +42,16 @@ class Vectors(Parameters):
 
 
 def cycles_limit(cycles: int) -> Limit:
+    """Return the rule that the incubation period is not an absurd number of cycles."""
     return Limit(
         cycles <= _MOST_CYCLES, lambda: f"incubation_cycles {cycles} is over {_MOST_CYCLES}."
     )
 
 
 class MosquitoChain(eqx.Module):
-    """The state is S_q, S_r, E_r1, E_q1, ..., E_r(ℓ+1), I_q, I_r, in the order lived through.
+    """The equations for questing (q) and resting (r) mosquitoes.
+
+    The state is S_q, S_r, E_r1, E_q1, ..., E_r(ℓ+1), I_q, I_r, in the order lived through.
 
     Attributes:
         feeding: Meals per questing mosquito per day (ω).
@@ -67,7 +73,7 @@ class MosquitoChain(eqx.Module):
 
     @classmethod
     def build(cls, vectors: Vectors, fed: Array, killed: Array, susceptibles_rest: bool) -> Self:
-        """`fed` and `killed` are the shares of all attempts that end in a meal and in death."""
+        """Work out the rates, from the shares of all attempts that are `fed` and `killed`."""
         feeding = vectors.attempt_rate * fed
         death, resting_exit = vectors.death_rate, vectors.resting_exit_rate
         questing_death = death + vectors.attempt_rate * killed
@@ -87,59 +93,61 @@ class MosquitoChain(eqx.Module):
 
     @property
     def susceptible(self) -> tuple[str, ...]:
+        """The names of the uninfected compartments."""
         return ("S_q", "S_r") if self.susceptibles_rest else ("S_q",)
 
     @property
     def infected(self) -> tuple[str, ...]:
+        """The names of the infected compartments."""
         pairs = ((f"E_q{cycle}", f"E_r{cycle + 1}") for cycle in range(1, self.cycles + 1))
         return ("E_r1", *(name for pair in pairs for name in pair), "I_q", "I_r")
 
     @staticmethod
     def infectious_questing(state: Array) -> Array:
+        """Return I_q, from any state that ends with the chain."""
         return state[-2]
 
-    def inflows(self, state: Array, infection: Array) -> list[Numbers]:
-        """Pieces that, joined, give the vector field plus `loss · state`.
+    def inflows(self, state: Array, phi: Array) -> list[Numbers]:
+        """Return the flows into the compartments, as pieces to be joined in order.
 
-        `infection` is the rate of infected meals per questing mosquito (φ).
+        The vector field is these less `loss · state`. `phi` is the rate of infected meals per
+        questing mosquito (φ).
         """
-        infected = infection * state[:1]
+        Gamma, omega, delta = self.recruitment, self.feeding, self.resting_exit
+        S_q, I_q, I_r = state[:1], state[-2:-1], state[-1:]
+        into_E_r1 = phi * S_q
         if self.susceptibles_rest:
-            susceptible = [
-                self.recruitment + self.resting_exit * state[1:2],
-                self.feeding * state[:1] - infected,
-            ]
+            S_r = state[1:2]
+            into_S = [Gamma + delta * S_r, omega * S_q - into_E_r1]
         else:
-            susceptible = [self.recruitment - infected]
-        return [
-            *susceptible,
-            infected,
-            self.onward * state[len(susceptible) : -3],
-            self.resting_exit * (state[-3:-2] + state[-1:]),
-            self.feeding * state[-2:-1],
-        ]
+            into_S = [Gamma - into_E_r1]
+        E, last_E_r = state[len(into_S) : -3], state[-3:-2]
+        into_later_E = self.onward * E  # δE_rj into E_qj, and ωE_qj into E_r(j+1)
+        into_I_q = delta * (last_E_r + I_r)
+        into_I_r = omega * I_q
+        return [*into_S, into_E_r1, into_later_E, into_I_q, into_I_r]
 
-    def nonstandard_step(self, state: Array, infection: Array, step: Array) -> Array:
-        """The papers' scheme: questing ends implicitly, and feeds the resting compartments."""
+    def nonstandard_step(self, state: Array, phi: Array, step: Array) -> Array:
+        """Take one step of the papers' scheme: first questing, implicitly, and then resting."""
 
         def change(state: Array) -> Array:
-            return jnp.concatenate(self.inflows(state, infection)) - self.loss * state
+            return jnp.concatenate(self.inflows(state, phi)) - self.loss * state
 
         questing = _questing(self.cycles, self.susceptibles_rest)
         implicit = self.loss - self.resting_death
         if not self.susceptibles_rest:
-            implicit = implicit.at[0].add(infection)
+            implicit = implicit.at[0].add(phi)
         state = jnp.where(questing, state + step * change(state) / (1 + step * implicit), state)
         return jnp.where(questing, state, state + step * change(state))
 
     @property
     def _resting_survival(self) -> Scalar:
-        """f_r"""
+        """The probability of surviving a rest, f_r = δ/(μ + δ)."""
         return self.resting_exit / (self.resting_death + self.resting_exit)
 
     @property
     def _cycle_survival(self) -> Scalar:
-        """s = f_q·f_r"""
+        """The probability of surviving a quest and a rest, s = f_q·f_r, with f_q = ω/(μ̂ + ω)."""
         return self._resting_survival * self.feeding / (self.questing_death + self.feeding)
 
     @property
@@ -152,15 +160,15 @@ class MosquitoChain(eqx.Module):
         """The steady I_q that one infected meal a day keeps up."""
         return self._resting_survival * self._cycle_survival**self.cycles / self._final_exit
 
-    def susceptible_questing(self, infection: Scalar) -> Scalar:
-        """The steady S_q."""
+    def susceptible_questing(self, phi: Scalar) -> Scalar:
+        """Return the steady S_q under the force of infection φ."""
         if self.susceptibles_rest:
-            return self.recruitment / (self._final_exit + self._resting_survival * infection)
-        return self.recruitment / (self.questing_death + infection)
+            return self.recruitment / (self._final_exit + self._resting_survival * phi)
+        return self.recruitment / (self.questing_death + phi)
 
-    def steady_infectious(self, infection: Array) -> Array:
-        """The steady I_q, which is concave and increasing in `infection`."""
-        return self.infectious_per_meal * infection * self.susceptible_questing(infection)
+    def steady_infectious(self, phi: Array) -> Array:
+        """Return the steady I_q, which is concave and increasing in the force of infection φ."""
+        return self.infectious_per_meal * phi * self.susceptible_questing(phi)
 
     @property
     def infectious_bound(self) -> Scalar:
@@ -170,24 +178,26 @@ class MosquitoChain(eqx.Module):
             return self.infectious_per_meal * infected
         return self.infectious_per_meal * self.recruitment
 
-    def steady_state(self, infection: Scalar) -> Array:
+    def steady_state(self, phi: Scalar) -> Array:
+        """Return the whole chain's steady state under the force of infection φ."""
         leave_rest = self.resting_death + self.resting_exit
         leave_quest = self.questing_death + self.feeding
-        questing = self.susceptible_questing(infection)
-        susceptible = [questing, (self.feeding - infection) * questing / leave_rest]
-        meals = infection * questing
+        S_q = self.susceptible_questing(phi)
+        susceptible = [S_q, (self.feeding - phi) * S_q / leave_rest]
+        meals = phi * S_q
         survivors = jnp.cumprod(jnp.full(self.cycles + 1, self._cycle_survival).at[0].set(1.0))
-        resting = meals * survivors / leave_rest
-        exposed = jnp.stack([resting, resting * self.resting_exit / leave_quest], axis=1)
-        infectious = meals * self.infectious_per_meal
+        E_r = meals * survivors / leave_rest
+        exposed = jnp.stack([E_r, E_r * self.resting_exit / leave_quest], axis=1)
+        I_q = meals * self.infectious_per_meal
         return jnp.concatenate(
             [
                 jnp.stack(susceptible[: len(self.susceptible)]),
                 exposed.ravel()[:-1],
-                jnp.stack([infectious, infectious * self.feeding / leave_rest]),
+                jnp.stack([I_q, I_q * self.feeding / leave_rest]),
             ]
         )
 
 
 def _questing(cycles: int, susceptibles_rest: bool) -> np.ndarray:
+    """Flag the compartments of the chain in which mosquitoes are questing."""
     return np.array([True] + [False] * susceptibles_rest + [False, True] * (cycles + 1) + [False])

@@ -94,30 +94,33 @@ class Covariate(Parameters):
 
     @property
     def drives_abundance(self) -> bool:
+        """Whether mosquito numbers follow the series. A temperature may set only incubation."""
         return self.dry_share is not None or self.effect is not None
 
     def warm_season_mean(self) -> Scalar:
-        """Of the higher half of the values, when most transmission takes place."""
+        """Return the mean of the higher half of the values, when most transmission happens."""
         xp = array_module(self.values)
         values = xp.sort(xp.array(self.values[: self.reference]))
         return values[len(values) // 2 :].mean()
 
     def average_season(self, time: Scalar) -> Array:
-        """The factor at this time of year, before the series begins."""
+        """Return the factor on mosquito numbers at this time of an average year."""
         return self.factor(time - LONG_AGO)
 
     def level(self, time: Scalar) -> Array:
-        """The series at this time, or its average season where it has no values."""
-        days, spread_out = _with_average_season(self.dates, self.reference)
+        """Return the series at this time, or its average season where it has no values."""
+        days, to_fillers = _with_average_season(self.dates, self.reference)
         values = jnp.array(self.values, dtype=float)
-        levels = jnp.concatenate([values, spread_out @ values])
+        levels = jnp.concatenate([values, to_fillers @ values])
         levels, days = levels[np.argsort(days)], np.sort(days)
+        # A time beyond either end is moved by whole years into the average season there.
         first, last = days[0] + DAYS_PER_YEAR / 2, days[-1] - DAYS_PER_YEAR / 2
         time = time + DAYS_PER_YEAR * jnp.maximum(jnp.ceil((first - time) / DAYS_PER_YEAR), 0)
         time = time - DAYS_PER_YEAR * jnp.maximum(jnp.ceil((time - last) / DAYS_PER_YEAR), 0)
         return eased(time, days, levels)
 
     def factor(self, time: Scalar) -> Array:
+        """Return the factor on mosquito numbers at this time, which follows the lagged series."""
         if not self.drives_abundance:
             return jnp.ones(np.shape(time))
         level = self.level(time - self.lag_days)
@@ -127,9 +130,8 @@ class Covariate(Parameters):
         if self.dry_share is not None:
             ratio = level / jnp.where(varies, values.mean(), 1.0)
             return jnp.where(varies, self.dry_share + (1 - self.dry_share) * ratio, 1.0)
-        slope = jnp.where(varies, jnp.asarray(self.effect), 0.0) / jnp.sqrt(
-            jnp.where(varies, values.var(), 1.0)
-        )
+        effect = jnp.where(varies, jnp.asarray(self.effect), 0.0)
+        slope = effect / jnp.sqrt(jnp.where(varies, values.var(), 1.0))
         return (
             jnp.exp(slope * (level - values.mean()))
             / jnp.exp(slope * (values - values.mean())).mean()
@@ -140,18 +142,21 @@ class Covariate(Parameters):
 def _with_average_season(
     dates: tuple[str, ...], reference: int | None
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The days of the series, then of the monthly means that fill its gaps and two years at either
-    end; and the matrix that gives those means from the values."""
-    days, width = to_days(dates) + 0.5, DAYS_PER_YEAR / _SEASON_POINTS
+    """Work out the monthly means that fill a series' gaps and two years at either end.
+
+    Return the days of the series followed by those of the fillers, and the [fillers, values] matrix
+    that gives the fillers from the values.
+    """
+    days = to_days(dates) + 0.5
+    width = DAYS_PER_YEAR / _SEASON_POINTS
     month = days % DAYS_PER_YEAR // width
     months = np.unique(month[:reference])
     members = (months[:, None] == month) & (np.arange(len(days)) < (reference or len(days)))
     filler = np.arange(
         days[0] // width - 2 * _SEASON_POINTS, days[-1] // width + 2 * _SEASON_POINTS + 1
     )
-    filler = filler[
-        np.abs(np.subtract.outer((filler + 0.5) * width, days)).min(axis=1) > 0.9 * width
-    ]
+    to_nearest_value = np.abs(np.subtract.outer((filler + 0.5) * width, days)).min(axis=1)
+    filler = filler[to_nearest_value > 0.9 * width]
     blend = [np.interp(filler, months, row, period=_SEASON_POINTS) for row in np.eye(len(months))]
     means = members / members.sum(axis=1, keepdims=True)
     return np.append(days, (filler + 0.5) * width), np.array(blend).T @ means

@@ -65,19 +65,26 @@ class Effectiveness(Parameters):
     vaccine_spread: float | None = eqx.field(static=True, default=None, kw_only=True)
 
     def completed(self, with_medicines: bool) -> Self:
-        """With the defaults where nothing is given."""
-        for key in () if with_medicines else (x + y for x in OF_MEDICINES for y in ("", "_spread")):
-            if getattr(self, key) is not None:
-                raise InputError(f"effectiveness.{key}: only the falciparum model takes it.")
-        found = {}
-        for key, (median, spread) in (
-            CALIBRATED | (OF_MEDICINES if with_medicines else {})
-        ).items():
-            given, own = getattr(self, key), getattr(self, f"{key}_spread")
-            usual = spread if given is None else 0.0
-            found[key] = median if given is None else given
-            found[f"{key}_spread"] = usual if own is None else float(own)
-        return self.with_fields(**found)
+        """Fill in the defaults. A value that is given has no spread unless that is given too.
+
+        If the model is not `with_medicines`, giving a medicine's key raises `InputError`.
+        """
+        if not with_medicines:
+            for kind in OF_MEDICINES:
+                for key in (kind, f"{kind}_spread"):
+                    if getattr(self, key) is not None:
+                        raise InputError(
+                            f"effectiveness.{key}: only the falciparum model takes it."
+                        )
+        defaults = CALIBRATED | (OF_MEDICINES if with_medicines else {})
+        fields = {}
+        for key, (median, default_spread) in defaults.items():
+            value, spread = getattr(self, key), getattr(self, f"{key}_spread")
+            if spread is None:
+                spread = default_spread if value is None else 0.0
+            fields[key] = median if value is None else value
+            fields[f"{key}_spread"] = float(spread)
+        return self.with_fields(**fields)
 
     def limits(self) -> list[Limit]:
         spreads = [getattr(self, f"{key}_spread") or 0 for key in CALIBRATED | OF_MEDICINES]
@@ -89,53 +96,59 @@ class Effectiveness(Parameters):
         ]
 
     def applied_to(self, interventions: Mapping[str, Intervention]) -> dict[str, Intervention]:
+        """Return the interventions with nets and sprays as they work in the field."""
         return {name: self._in_the_field(each) for name, each in interventions.items()}
 
-    def with_potency(self, own: Intervention) -> Intervention:
-        """A drug or a vaccine with its kind's factor. Anything else is returned as it is."""
-        kind = _kind_of_medicine(own)
-        return own if kind is None else own.with_fields(potency=self._value(kind))
+    def with_potency(self, intervention: Intervention) -> Intervention:
+        """Return a drug or a vaccine with its kind's factor, and anything else unchanged."""
+        kind = _kind_of_medicine(intervention)
+        return intervention if kind is None else intervention.with_fields(potency=self._value(kind))
 
     def intervals(
         self, interventions: Mapping[str, Intervention]
     ) -> dict[str, tuple[float, float, RangeName]]:
-        """The central 90% of each value that is uncertain, and that one of these depends on."""
-        found, settings = {}, {each.protects for each in interventions.values()}
+        """Return the central 90% and the range of each uncertain value that these depend on."""
+        settings = {each.protects for each in interventions.values()}
         medicines = {*map(_kind_of_medicine, interventions.values())}
         keys = [key for key, setting in _SETTINGS.items() if setting in settings]
         keys += [key for key in OF_MEDICINES if key in medicines and self._value(key) is not None]
+        intervals = {}
         for key in keys:
             median, kind = getattr(self, key), self.roles()[key].range
-            there, back = (
-                (np.log, np.exp)
-                if kind == "positive"
-                else (scipy.special.logit, scipy.special.expit)
-            )
-            low, high = back(there(median) + _NINETY_PERCENT * getattr(self, f"{key}_spread"))
+            transform, inverse = scipy.special.logit, scipy.special.expit
+            if kind == "positive":
+                transform, inverse = np.log, np.exp
+            spread = getattr(self, f"{key}_spread")
+            low, high = inverse(transform(median) + _NINETY_PERCENT * spread)
             if low < high:
-                found[key] = float(low), float(high), kind
-        return found
+                intervals[key] = float(low), float(high), kind
+        return intervals
 
-    def _in_the_field(self, own: Intervention) -> Intervention:
-        if own.protects == "indoors":
-            return own.with_fields(exposure=own.effect("exposure", 1.0) * self._value("spraying"))
-        if own.protects is None:
-            return own
-        spared = jnp.maximum(1 - own.effect("kill"), 1e-12)
+    def _in_the_field(self, intervention: Intervention) -> Intervention:
+        """Turn a net's or a spray's effects in hut trials into its effects in real houses."""
+        if intervention.protects == "indoors":
+            return intervention.with_fields(
+                exposure=intervention.effect("exposure", 1.0) * self._value("spraying")
+            )
+        if intervention.protects is None:
+            return intervention
+        spared = jnp.maximum(1 - intervention.effect("kill"), 1e-12)
         # Those who are not killed are repelled in the same share as before, less the holes.
         change = jnp.exp((self._value("net_killing") - 1) * jnp.log(spared))
-        repel = own.effect("repel") * change * self._value("net_barrier")
-        return own.with_fields(kill=1 - spared * change, repel=repel)
+        repel = intervention.effect("repel") * change * self._value("net_barrier")
+        return intervention.with_fields(kill=1 - spared * change, repel=repel)
 
     def _value(self, key: str) -> Scalar:
         return getattr(self, key)
 
 
-def _kind_of_medicine(own: Intervention) -> str | None:
-    """The key of `OF_MEDICINES` that applies to an intervention, if one does."""
-    if not own.is_dosed:
+def _kind_of_medicine(intervention: Intervention) -> str | None:
+    """Return the key of `OF_MEDICINES` that applies to an intervention, or None."""
+    if not intervention.is_dosed:
         return None
-    if own.dose_months:
-        return "pmc" if own.titre is None else "vaccine"
-    for_children = own.ages[-1] <= OLDEST_CHILD if own.ages else bool(own.groups)
+    if intervention.dose_months:
+        return "pmc" if intervention.titre is None else "vaccine"
+    for_children = (
+        intervention.ages[-1] <= OLDEST_CHILD if intervention.ages else bool(intervention.groups)
+    )
     return "smc" if for_children else "mda"

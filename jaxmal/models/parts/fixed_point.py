@@ -1,4 +1,8 @@
-"""The small equation to which the built-in models' equilibria reduce."""
+"""Solvers of x = produced(x), the small equation to which the models' equilibria reduce.
+
+There x is the infectious mosquitoes, and `produced` gives those that x would lead to once people
+and mosquitoes had settled. Its slope at 0 is R0.
+"""
 
 from collections.abc import Callable
 
@@ -13,12 +17,12 @@ _Bracket = tuple[Array, Array, Array, Array, Array]
 # At R0 = 1 the root is double and Newton's method only halves its distance to it.
 _MOST_STEPS = 200
 _POLISHING_STEPS, _SQUARINGS = 10, 8
-# Of the most that there could be. Less than this is what the search leaves of none.
+# A root below this share of the upper bound is taken as 0, which the search only approaches.
 _VANISHED = 1e-13
 
 
 def fixed_point(produced: Callable[[Array], Array], upper: Scalar) -> Array:
-    """The x ≥ 0 with x = produced(x), differentiated implicitly to any order.
+    """Find the x ≥ 0 with x = produced(x). It is differentiated implicitly, to any order.
 
     It is above 0 if `produced` starts above the diagonal or climbs more steeply, and `produced`
     must stay below `upper`. Where that function is concave, Newton's method descends from `upper`
@@ -59,7 +63,7 @@ def _nonzero(slope: Array) -> Array:
 
 
 def vector_fixed_point(produced: Callable[[Array], Array], upper: Array) -> Array:
-    """`fixed_point` for a few unknowns that rise and fall nearly together, as species do.
+    """Find x = produced(x) for a few unknowns that rise and fall together, as species do.
 
     It is solved along the direction in which a small infection grows, and then by Newton's method.
     """
@@ -89,14 +93,14 @@ def vector_fixed_point(produced: Callable[[Array], Array], upper: Array) -> Arra
 
 
 def coupled_fixed_point(produced: Callable[[Array], Array], upper: Array) -> Array:
-    """The largest x ≥ 0 with x = produced(x), for unknowns that may be all but independent.
+    """Find the largest x ≥ 0 with x = produced(x), for weakly coupled unknowns such as patches.
 
     Newton's method descends from `upper`. Wherever a step overshoots, so that more is produced than
     there is, the next rises at least that far. The result is NaN if it does not settle.
     """
 
     def solve(excess: Callable[[Array], Array], upper: Array) -> Array:
-        nothing = _VANISHED * upper.max()
+        negligible = _VANISHED * upper.max()
 
         def advance(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
             x, _, count = carry
@@ -104,14 +108,15 @@ def coupled_fixed_point(produced: Callable[[Array], Array], upper: Array) -> Arr
             newton = x - jnp.linalg.solve(slopes, value)
             least = jnp.where(value < -1e-6 * x, x - value, 1e-2 * (x - value))
             moved = jnp.clip(newton, least, upper)
-            return moved, jnp.all(jnp.abs(moved - x) <= 1e-11 * moved + 1e-2 * nothing), count + 1
+            close = jnp.abs(moved - x) <= 1e-11 * moved + 1e-2 * negligible
+            return moved, jnp.all(close), count + 1
 
         root, settled, _ = jax.lax.while_loop(
             lambda carry: ~carry[1] & (carry[2] < _MOST_STEPS),
             advance,
             (upper, jnp.array(False), jnp.array(0)),
         )
-        return jnp.where(settled, jnp.where(root > nothing, root, 0.0), jnp.nan)
+        return jnp.where(settled, jnp.where(root > negligible, root, 0.0), jnp.nan)
 
     return jax.lax.custom_root(
         lambda x: x - produced(x),
@@ -122,7 +127,7 @@ def coupled_fixed_point(produced: Callable[[Array], Array], upper: Array) -> Arr
 
 
 def loop_gain(produced: Callable[[Array], Array], size: int) -> Array:
-    """The factor by which `produced` multiplies a small input, in the long run."""
+    """Return the spectral radius of the Jacobian of `produced` at 0, for `size` unknowns."""
     if size == 1:
         return jax.jvp(produced, (jnp.zeros(1),), (jnp.ones(1),))[1][0]
     gain = jax.jacfwd(produced)(jnp.zeros(size))
@@ -131,7 +136,7 @@ def loop_gain(produced: Callable[[Array], Array], size: int) -> Array:
 
 
 def _dominant(matrix: Array) -> Array:
-    """A power so high that only its leading eigenvector is left, up to a factor."""
+    """Return a scaled power of a matrix, so high that only its leading eigenvector is left."""
     for _ in range(_SQUARINGS):
         matrix = matrix / _nonzero(jax.lax.stop_gradient(matrix.sum()))
         matrix = matrix @ matrix

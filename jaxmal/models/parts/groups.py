@@ -63,7 +63,10 @@ class Exposure(NamedTuple):
 
 
 class GroupedSystem(OpenSystem):
-    """What the equations of the models with host groups share. The state ends with the chain."""
+    """The equations that the models with host groups share.
+
+    The state ends with the mosquito chain. `Exposure` describes the fields.
+    """
 
     chain: MosquitoChain
     size: Array
@@ -83,7 +86,7 @@ class GroupedSystem(OpenSystem):
         return dataclasses.replace(self, import_rate=jnp.zeros(()))
 
     def infectious_bites(self, state: Array) -> Array:
-        """Those that the place's own mosquitoes give, for each resident."""
+        """Return the infectious bites a day that the place's mosquitoes give, per resident."""
         return self.chain.feeding * self.chain.infectious_questing(state) / self.population()
 
     def with_travel(self, travel: Travel) -> Self:
@@ -101,21 +104,20 @@ class GroupedSystem(OpenSystem):
     def visitor_bites(self, I_v: Array) -> Array:
         return self.visiting.attempts * I_v[0]
 
-    def naive_force(self, infectious: Array) -> Array:
-        """The force of infection on someone with no immunity, from these questing mosquitoes."""
-        here, travel = self.host_exposure * infectious, self.travel
-        if travel is not None:
-            here = (
-                travel.home * here + self.visiting.susceptibility.reshape(here.shape) * travel.bites
-            )
-        return here + self.import_rate
+    def naive_force(self, I_q: Array) -> Array:
+        """Return the force of infection with no immunity: λ_i = a·m_i·I_q/H, plus imports."""
+        force = self.host_exposure * I_q
+        if self.travel is not None:
+            susceptibility = self.visiting.susceptibility.reshape(force.shape)
+            force = self.travel.home * force + susceptibility * self.travel.bites
+        return force + self.import_rate
 
     def infected_meals(self, infectious_people: Array) -> Array:
-        """For each questing mosquito, a day."""
-        own, travel = (self.vector_exposure * infectious_people).sum(), self.travel
-        if travel is None:
-            return own
-        return travel.home * own + self.visiting.attempts * travel.visitors
+        """Return the infected meals a day per questing mosquito, φ = aΣc_i·f_i·I_i/H."""
+        phi = (self.vector_exposure * infectious_people).sum()
+        if self.travel is None:
+            return phi
+        return self.travel.home * phi + self.visiting.attempts * self.travel.visitors
 
     def infectiousness(self, people: Array) -> Array:
         return self.visiting.infectivity.ravel() @ people.ravel()
@@ -129,25 +131,30 @@ class GroupedSystem(OpenSystem):
 
 
 class GroupedModel(Model):
-    """What the models with host groups share."""
+    """The base of the models whose host groups are bitten by the mosquito chain."""
 
-    equal_exposure, has_strata = True, True
+    equal_exposure = True
+    has_strata = True
     vectors: Vectors
     groups: eqx.AbstractVar[Mapping[str, Any]]
     importation: Importation | None = eqx.field(default=None, kw_only=True)
 
     def import_rate(self) -> Scalar:
+        """Return the force of infection from elsewhere, which is 0 with no `importation`."""
         return 0.0 if self.importation is None else self.importation.rate
 
     def cells(self) -> dict[tuple[str, ...], Traits]:
-        """The parts of the population, by the names that an intervention can be offered to."""
+        """Return the traits of each part of the population, keyed by its group and any age band."""
         return {(name,): group.traits() for name, group in self.groups.items()}
 
     def exposure(self, susceptibles_rest: bool) -> Exposure:
+        """Split the people into strata, and work out how each meets the mosquitoes."""
         cells = self.cells()
-        traits = Traits(*(jnp.array(each)[:, None] for each in zip(*cells.values(), strict=True)))
+        columns = zip(*cells.values(), strict=True)
+        traits = Traits(*(jnp.array(column)[:, None] for column in columns))
         strata = split(self.interventions, list(cells))
-        passed, people = strata.passed, traits.size.sum()
+        passed = strata.passed
+        people = traits.size.sum()
         size = traits.size * strata.share
         fed = passed * traits.fed
         killed = strata.killed + passed * traits.killed
@@ -196,7 +203,10 @@ class GroupedModel(Model):
 
 
 def by_name(names: tuple[str, ...], columns: Mapping[str, Array]) -> dict[str, dict[str, Array]]:
-    """Columns with a row per name, as a record per name, in an order that `jit` keeps."""
+    """Turn columns with a row for each name into a record for each name.
+
+    The records are ordered dicts, whose order `jit` keeps.
+    """
     rows = (
         OrderedDict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)
     )

@@ -9,7 +9,11 @@ from jaxmal.interventions.strata import PERSONAL_EFFECTS
 
 
 def members_of(group: str | None, cells: Sequence[str], place: str) -> tuple[bool, ...]:
-    """A group or age band of the model, or several joined by +. None is everyone."""
+    """Flag which of a model's `cells`, such as "town.under5", belong to `group`.
+
+    `group` names a group or an age band, or several joined by +. None is everyone. `place` begins
+    the message if a name is unknown.
+    """
     known = dict.fromkeys(part for cell in cells for part in cell.split("."))
     if group is None or (group not in known and group.casefold() in ("all", "everyone")):
         return (True,) * len(cells)
@@ -26,7 +30,11 @@ def members_of(group: str | None, cells: Sequence[str], place: str) -> tuple[boo
 def offer_limit(
     name: str, intervention: Intervention, cells: Callable[[], Iterable[tuple[str, ...]]]
 ) -> Limit:
-    """Whether the intervention can be offered to the groups that it names."""
+    """Return the rule that an intervention names only groups that it can be offered to.
+
+    `cells` returns the names of each part of the population. An effect on all mosquitoes cannot be
+    for one group.
+    """
     if not intervention.groups:
         return Limit(True, str)
     place = f"interventions.{name}.groups"
@@ -34,8 +42,8 @@ def offer_limit(
     if unknown := [group for group in intervention.groups if group not in known]:
         hint = suggestion(unknown[0], known)
         return Limit(False, lambda: f"{place}: no group {unknown[0]!r}. {hint}")
-    shared = sorted(set(intervention.effects()) - set(PERSONAL_EFFECTS))
+    area_wide = sorted(set(intervention.effects()) - set(PERSONAL_EFFECTS))
     return Limit(
-        intervention.is_medicine or not shared,
-        lambda: f"{place}: {shared[0]} acts on all mosquitoes, so it cannot be for one group.",
+        intervention.is_medicine or not area_wide,
+        lambda: f"{place}: {area_wide[0]} acts on all mosquitoes, so it cannot be for one group.",
     )

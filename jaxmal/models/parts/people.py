@@ -71,13 +71,14 @@ class People(Parameters):
             self.mean_age_years = self.pyramid.ages().mean()
 
     def age_distribution(self) -> Ages:
+        """Return the density of ages: the pyramid's at this mean age, or else exponential."""
         if self.pyramid is None:
             return ExponentialAges(self.mean_age_years)
         return self.pyramid.ages(self.mean_age_years)
 
     def limits(self) -> list[Limit]:
-        some = self.never_reached is None or self.never_reached < 1
-        return [Limit(some, lambda: "never_reached must be below 1.")]
+        some_reached = self.never_reached is None or self.never_reached < 1
+        return [Limit(some_reached, lambda: "never_reached must be below 1.")]
 
 
 class UnequalBiting(Parameters):
@@ -103,7 +104,7 @@ class UnequalBiting(Parameters):
         ]
 
     def by_class(self) -> tuple[Array, Array]:
-        """Each class's share of the people, and its exposure with a mean of one.
+        """Return each class's share of the people, and its relative exposure, whose mean is 1.
 
         The Gauss-Hermite nodes are centred halfway between the typical person and the typical bite.
         Three classes then do as well for the most bitten as seven about the typical person would.
@@ -130,6 +131,9 @@ class Biting(UnequalBiting):
 
 
 def rdt_prevalence(by_microscopy: Numbers) -> Array:
-    """The regression between the logits of paired surveys, from Wu and colleagues (2015)."""
+    """Convert prevalence by microscopy to prevalence by rapid diagnostic test.
+
+    This is the regression between the logits of paired surveys, from Wu and colleagues (2015).
+    """
     share = jnp.clip(by_microscopy, 1e-30, 1 - 1e-12)
     return jax.nn.sigmoid(0.108 + 0.907 * jax.scipy.special.logit(share))

@@ -25,9 +25,13 @@ _SHARES_ADD_UP_WITHIN = 0.02
 
 
 def _weights_by_figure() -> np.ndarray:
-    """[knots, figures]: the ramps' weights, from births a head, infants' share and the bands'."""
+    """Return the [knots, figures] matrix that gives the ramps' weights from a pyramid.
+
+    The figures are the births per person, the share of infants and the share of each band.
+    """
     older = np.maximum(_KNOTS - _STARTS[:, None], 0) ** 2 / 2
-    infants, bands = older[0] - older[1], np.delete(older, 1, axis=0)
+    infants = older[0] - older[1]
+    bands = np.delete(older, 1, axis=0)
     return np.linalg.inv([_KNOTS, infants, *-np.diff(bands, axis=0, append=0)])
 
 
@@ -35,7 +39,7 @@ _WEIGHTS = _weights_by_figure()
 
 
 def _figure() -> Any:
-    """A field that compiled programs take as an input, but that is not a parameter."""
+    """Declare a field that compiled programs take as an input, but that is not a parameter."""
 
     def numbers(value: Any) -> Any:
         try:
@@ -68,6 +72,7 @@ class Pyramid(Parameters):
 
     @classmethod
     def of(cls, country: Demography) -> Self:
+        """Return the pyramid of a country in the national tables."""
         return cls(country.births_per_1000, country.under_1, country.shares)
 
     def __check_init__(self) -> None:
@@ -80,56 +85,66 @@ class Pyramid(Parameters):
             raise InputError("pyramid: births_per_1000 and under_1 are each one number")
         if is_traced(self):
             return
-        total, knots = np.sum(self.shares), np.append(0, _KNOTS[:-1])
+        total = np.sum(self.shares)
         if not abs(total - 1) <= _SHARES_ADD_UP_WITHIN:
             raise InputError(f"pyramid.shares: they add up to {total:.3g}, and not to 1")
-        if len(empty := knots[~(self.ages().density(knots) > 0)]):
+        knots = np.append(0, _KNOTS[:-1])
+        empty = knots[~(self.ages().density(knots) > 0)]
+        if len(empty):
             raise InputError(
                 f"pyramid: these figures leave nobody aged {empty[0]:g}. Births, infants and "
                 "neighbouring bands cannot differ so much"
             )
 
     def oldest(self, mean_age: Scalar) -> Scalar:
-        """The age that nobody passes, once the pyramid is stretched to this mean."""
+        """Return the age that nobody passes, once the pyramid is stretched to this mean."""
         return _OLDEST * mean_age / self.ages().mean()
 
     def ages(self, mean_age: Scalar | None = None) -> "PyramidAges":
-        """Its density, with every age stretched by the factor that gives this mean, if any."""
+        """Return the density of ages, stretched to have the mean `mean_age` if that is given."""
         xp = array_module(self)
         shares = xp.asarray(self.shares)
         first = xp.stack([self.births_per_1000 / 1000 * shares.sum(), self.under_1])
         weights = (_WEIGHTS * xp.concatenate([first, shares])).sum(axis=1) / shares.sum()
-        own = PyramidAges(_KNOTS, weights)
+        unstretched = PyramidAges(_KNOTS, weights)
         if mean_age is None:
-            return own
-        stretch = mean_age / own.mean()
+            return unstretched
+        stretch = mean_age / unstretched.mean()
         return PyramidAges(_KNOTS * stretch, weights / stretch**2)
 
 
 class PyramidAges(NamedTuple):
-    """Ages in years, whose density is a sum of ramps that end at `knots`."""
+    """A distribution of ages in years, whose density is a sum of ramps that end at `knots`."""
 
     knots: Numbers
     weights: Numbers
 
     def mean(self) -> Scalar:
+        """Return the mean age."""
         return (self.weights * self.knots**3).sum() / 6
 
     def density(self, ages: Scalar) -> Numbers:
-        """The share of all people who reach each of these ages in a year."""
+        """Return the share of all people who reach each of these ages in a year."""
         return (self.weights * self._to_knots(ages)).sum(axis=-1)
 
     def beyond(self, ages: Scalar, days: Scalar | None = None) -> Numbers:
-        """The share of people who are older. With `days`, each counts for exp(−age/days)."""
+        """Return the share of people who are older than each of these ages.
+
+        With `days`, each person counts for exp(−age/days).
+        """
         left = self._to_knots(ages)
         if days is None:
             return (self.weights * left**2).sum(axis=-1) / 2
-        xp, rate = array_module((left, days)), DAYS_PER_YEAR / days
+        xp = array_module((left, days))
+        rate = DAYS_PER_YEAR / days
         ramps = (self.weights * (rate * left + xp.expm1(-rate * left))).sum(axis=-1)
         return xp.exp(-rate * ages) * ramps / rate**2
 
     def age_with(self, older: Numbers) -> Numbers:
-        """The age that this share of people are past. Before old age, it is good to two months."""
+        """Return the age that the share `older` of people are past.
+
+        Before old age, the result is good to two months.
+        """
         xp = array_module((self, older))
         ages = xp.append(0.0, self.knots[:-1])
         past = self.beyond(ages)
@@ -137,12 +152,16 @@ class PyramidAges(NamedTuple):
         return ((self.knots - ages) * xp.clip((past - older[:, None]) / within, 0, 1)).sum(axis=1)
 
     def _to_knots(self, ages: Scalar) -> Numbers:
+        """Return the years from each age to each later knot, as [*ages, knots]."""
         xp = array_module((self, ages))
         return xp.maximum(self.knots - xp.asarray(ages)[..., None], 0.0)
 
 
 class ExponentialAges(NamedTuple):
-    """Ages in years, where everyone dies at the same rate. Its methods are `PyramidAges`'s."""
+    """A distribution of ages in years, where everyone dies at the same rate.
+
+    Its methods do what those of `PyramidAges` do.
+    """
 
     mean_age: Scalar
 

@@ -36,6 +36,7 @@ class Seasonality(Parameters):
         ]
 
     def factor(self, time: Scalar) -> Array:
+        """Return the factor on mosquito numbers at this time, whose yearly mean is 1."""
         points = _POINTS_PER_HARMONIC * max(len(self.cosine), 1)
         year = np.arange(points) * DAYS_PER_YEAR / points
         return jnp.exp(self._series(time)) / jnp.exp(self._series(year)).mean()

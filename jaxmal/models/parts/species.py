@@ -20,6 +20,8 @@ _EASING = 0.25
 
 
 class Bionomics(NamedTuple):
+    """The values that a known species' name supplies. `Species` describes them."""
+
     human_blood_index: Scalar
     bites_in_bed: Scalar
     bites_indoors: Scalar
@@ -60,6 +62,7 @@ class Species(Parameters):
     added_share: Scalar | None = parameter(default=None, kw_only=True)
 
     def bionomics(self) -> Bionomics:
+        """Return the species' feeding habits and death rate, once they are all filled in."""
         return Bionomics(*(getattr(self, key) for key in Bionomics._fields))
 
     def limits(self) -> list[Limit]:
@@ -80,12 +83,13 @@ class Species(Parameters):
 
 
 class Feeding(NamedTuple):
-    """A species as it meets people. Arrays are [age bands, strata].
+    """One species' rates, and how it feeds on each kind of person.
 
     Attributes:
-        bites: A day, by each mosquito, if everyone were of that kind.
-        meals: Those bites that the mosquito survives.
-        human_meals: A day, by each mosquito, on people as they are.
+        adults: The equations for its adults.
+        bites: [age bands, strata]: a mosquito's bites a day, if everyone were of that kind.
+        meals: [age bands, strata]: those of the bites that the mosquito survives.
+        human_meals: The meals a day that a mosquito takes on the real mix of people, and survives.
     """
 
     adults: Adults
@@ -128,29 +132,33 @@ class Mosquitoes(Parameters):
     threshold_temperature: Scalar | None = parameter("real", default=None, kw_only=True)
 
     def completed(self) -> Self:
-        """With the known species' values where none are given."""
-        found = {}
-        for name, own in self.species.items():
-            missing = [key for key in Bionomics._fields if getattr(own, key) is None]
+        """Fill in each known species' values where none are given."""
+        completed = {}
+        for name, species in self.species.items():
+            missing = [key for key in Bionomics._fields if getattr(species, key) is None]
             if missing and name not in KNOWN_SPECIES:
                 raise InputError(
                     f"vectors.species.{name}: is not a known species, so it needs its own "
                     f"{missing[0]}. {suggestion(name, KNOWN_SPECIES)}"
                 )
-            found[name] = own.with_fields(**{x: getattr(KNOWN_SPECIES[name], x) for x in missing})
-        return self.with_fields(species=found)
+            defaults = {key: getattr(KNOWN_SPECIES[name], key) for key in missing}
+            completed[name] = species.with_fields(**defaults)
+        return self.with_fields(species=completed)
 
     def following(self, series: Covariate | None, time: Scalar | None = None) -> Self:
-        """At the temperature that the series gives, if it is of temperatures and has values."""
+        """Return a copy at the temperature that a series gives at `time`, or in the warm season.
+
+        A series that is not of temperatures, or has no values, changes nothing.
+        """
         if series is None or not (series.is_temperature and series.values):
             return self
-        usual = series.warm_season_mean()
-        own = usual if self.temperature is None else self.temperature
-        departure = 0.0 if time is None else series.level(time) - usual
-        return self.with_fields(temperature=own + departure)
+        warm_mean = series.warm_season_mean()
+        temperature = warm_mean if self.temperature is None else self.temperature
+        departure = 0.0 if time is None else series.level(time) - warm_mean
+        return self.with_fields(temperature=temperature + departure)
 
     def incubation_rate(self) -> Scalar:
-        """The share of its growth that the parasite makes in a day."""
+        """Return the share of its growth that the parasite makes in a day."""
         if self.temperature is None:
             return 1 / self.incubation_days
         needed, threshold = self.degree_days, self.threshold_temperature
@@ -177,22 +185,34 @@ class Mosquitoes(Parameters):
     def feeding(
         self, people: Scalar, chosen: Numbers, settings: list[Strata]
     ) -> tuple[Feeding, ...]:
-        """`chosen` is each kind of person's share of the attempts on people."""
-        found, shares = [], sum(each.share for each in self.species.values())
+        """Work out each species' rates of feeding and death, under the nets and sprays in use.
+
+        Args:
+            people: The population.
+            chosen: [age bands, strata]: each kind of person's share of the attempts on people.
+            settings: What an attempt meets outdoors, indoors and in bed.
+        """
+        total_share = sum(species.share for species in self.species.values())
         outcomes = jnp.array([(each.passed, each.survived, each.killed) for each in settings])
+        by_species = []
         for species in self.species.values():
             on_people, in_bed, indoors, death_rate = species.bionomics()
             where = jnp.array([1 - indoors, indoors - in_bed, in_bed])[:, None, None, None]
             bitten, survived, killed = on_people * (where * outcomes).sum(axis=0)
-            fed, dead = (chosen * survived).sum(), (chosen * (killed + bitten - survived)).sum()
+            fed = (chosen * survived).sum()
+            dead = (chosen * (killed + bitten - survived)).sum()
             # Each quest takes its days, and only one that ends in a meal is followed by a rest.
             attempts = 1 / (self.questing_days + (1 - on_people + fed) * self.resting_days)
-            own = species.share if species.added_share is None else species.added_share * shares
+            share = species.share
+            if species.added_share is not None:
+                share = species.added_share * total_share
             adults = Adults(
-                recruitment=self.recruitment_per_person * people * own / shares,
+                recruitment=self.recruitment_per_person * people * share / total_share,
                 death=death_rate + attempts * dead,
                 maturing=self.incubation_stages * self.incubation_rate(),
                 stages=self.incubation_stages,
             )
-            found.append(Feeding(adults, *(attempts * x for x in (bitten, survived, fed))))
-        return tuple(found)
+            by_species.append(
+                Feeding(adults, attempts * bitten, attempts * survived, attempts * fed)
+            )
+        return tuple(by_species)

@@ -14,7 +14,7 @@ from jaxmal._core.parameters import Scalar
 
 
 class Adults(eqx.Module):
-    """The state is S_v, the stages E_v1, E_v2 and so on, and I_v.
+    """The equations for one species' adults. The state is S_v, E_v1, E_v2 and so on, and I_v.
 
     Attributes:
         death: The rate of deaths from every cause.
@@ -28,30 +28,32 @@ class Adults(eqx.Module):
 
     @property
     def infected(self) -> tuple[str, ...]:
+        """The names of the infected compartments."""
         return (*(f"E_v{stage + 1}" for stage in range(self.stages)), "I_v")
 
     def change(self, state: Array, infection: Array) -> Array:
-        """The daily change in a state of [stages + 2, *batch].
+        """Return the daily change in a state of [stages + 2, *batch].
 
         `infection` is the rate of infected meals for each mosquito.
         """
         onward = jnp.concatenate([infection * state[:1], self.maturing * state[1:-1]])
-        emerging, none = jnp.broadcast_to(self.recruitment, state[:1].shape), 0 * state[:1]
-        arriving, leaving = jnp.concatenate([emerging, onward]), jnp.concatenate([onward, none])
+        emerging = jnp.broadcast_to(self.recruitment, state[:1].shape)
+        arriving = jnp.concatenate([emerging, onward])
+        leaving = jnp.concatenate([onward, 0 * state[:1]])
         return arriving - leaving - self.death * state
 
     def midpoint(self, state: Array, infection: Array, days: Array) -> Array:
-        """The state halfway through a step of the implicit midpoint rule, for `change`.
+        """Return the state halfway through a step of the implicit midpoint rule.
 
         Each compartment is fed by the one before, so they are solved in turn.
         """
-        inflow, found = self.recruitment, []
-        for amount, onward in zip(
-            state, [infection, *[self.maturing] * self.stages, 0.0], strict=True
-        ):
-            found.append((amount + days / 2 * inflow) / (1 + days / 2 * (onward + self.death)))
-            inflow = onward * found[-1]
-        return jnp.stack(found)
+        onward_rates = [infection, *[self.maturing] * self.stages, 0.0]
+        inflow = self.recruitment
+        halfway = []
+        for amount, onward in zip(state, onward_rates, strict=True):
+            halfway.append((amount + days / 2 * inflow) / (1 + days / 2 * (onward + self.death)))
+            inflow = onward * halfway[-1]
+        return jnp.stack(halfway)
 
     @property
     def infectious_bound(self) -> Scalar:
@@ -59,9 +61,11 @@ class Adults(eqx.Module):
         return self.recruitment * self._surviving**self.stages / self.death
 
     def steady_infectious(self, infection: Array) -> Array:
+        """Return the steady I_v, if each mosquito takes `infection` infected meals a day."""
         return self.infectious_bound * infection / (self.death + infection)
 
     def steady_state(self, infection: Array) -> Array:
+        """Return the steady state, if each mosquito takes `infection` infected meals a day."""
         susceptible = self.recruitment / (self.death + infection)
         first = infection * susceptible / (self.death + self.maturing)
         exposed = first * self._surviving ** np.arange(self.stages)
@@ -69,4 +73,5 @@ class Adults(eqx.Module):
 
     @property
     def _surviving(self) -> Scalar:
+        """The probability of surviving one stage of incubation."""
         return self.maturing / (self.death + self.maturing)

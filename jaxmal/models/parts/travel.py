@@ -44,63 +44,68 @@ class OpenSystem(System):
 
     @abc.abstractmethod
     def with_travel(self, travel: Travel) -> Self:
-        """The same equations, with the bites that residents get elsewhere and with visitors."""
+        """Return a copy with visitors, and with the bites that residents get elsewhere."""
 
     @abc.abstractmethod
     def bitten_people(self) -> Scalar:
-        """The residents, each weighted by their share of bites (N)."""
+        """Return the number of residents, each weighted by their share of bites (N)."""
 
     @abc.abstractmethod
     def infectious_mosquitoes(self, state: Array) -> Array:
-        """[species]: the mosquitoes whose bites infect, I_v."""
+        """Return the mosquitoes whose bites infect, I_v, as [species]."""
 
     @abc.abstractmethod
     def most_infectious_mosquitoes(self) -> Array:
-        """[species]: more than any equilibrium can have."""
+        """Return a bound on I_v that no equilibrium exceeds, as [species]."""
 
     @abc.abstractmethod
     def visitor_bites(self, I_v: Array) -> Array:
-        """The infectious bites a day on an average resident of the place, were it closed (E)."""
+        """Return the infectious bites a day on an average resident, were the place closed (E)."""
 
     @abc.abstractmethod
     def infectious_people(self, state: Array) -> Array:
-        """The residents of each kind whose blood infects, in whatever units suit the model."""
+        """Return the residents of each kind whose blood infects, in units that suit the model."""
 
     @abc.abstractmethod
     def infectious_people_under(self, I_v: Array) -> Array:
-        """The same, once people have settled under the bites of these mosquitoes."""
+        """Return the `infectious_people` at equilibrium, if I_v is held at this value."""
 
     @abc.abstractmethod
     def infectious_mosquitoes_under(self, people: Array) -> Array:
-        """[species]: I_v, once mosquitoes have settled under these `infectious_people`."""
+        """Return I_v at equilibrium, as [species], if `infectious_people` is held at `people`."""
 
     @abc.abstractmethod
     def state_under(self, I_v: Array) -> Array:
-        """People as they settle under these mosquitoes, and mosquitoes as they do under them."""
+        """Return the state with people steady under this I_v, and mosquitoes steady under them."""
 
     def infectiousness(self, people: Array) -> Array:
-        """What these `infectious_people` would do to mosquitoes elsewhere (X)."""
+        """Return how infectious these `infectious_people` are to mosquitoes elsewhere (X)."""
         return people.sum()
 
     @jax.jit
     def produced(self, I_v: Array) -> Array:
-        """The I_v of each species that there would be, were people bitten by these for ever."""
+        """Return the I_v that would result if people were bitten by this I_v for ever.
+
+        An equilibrium is a fixed point of this function, and R0 is its gain at 0.
+        """
         return self.infectious_mosquitoes_under(self.infectious_people_under(I_v))
 
     def at_invasion(self) -> Self:
-        """The equations that the first few infections meet, which are those of R0."""
+        """Return the system that the first few infections meet, which is the one of R0."""
         return self.without_imports()
 
 
-def _coordinates(given: Any) -> tuple[tuple[str, float, float], ...]:
-    entries = given.items() if isinstance(given, Mapping) else None
+def _coordinates(given: Any) -> dict[str, tuple[float, ...]]:
+    """Return each patch's latitude and longitude as floats, or raise `InputError`."""
+    entries = given.items() if isinstance(given, Mapping) else ()
+    pairs: dict[str, tuple[float, ...]]
     try:
-        found = tuple((k, float(x[0]), float(x[1])) for k, x in entries or () if len(x) == 2)
+        pairs = {name: (float(x[0]), float(x[1])) for name, x in entries if len(x) == 2}
     except (TypeError, ValueError):
-        found = ()
-    if not entries or len(found) < len(entries):
+        pairs = {}
+    if not entries or len(pairs) < len(entries):
         raise InputError("coordinates: give each patch's [latitude, longitude], by its name.")
-    return found
+    return pairs
 
 
 class Gravity(Parameters):
@@ -126,10 +131,13 @@ class Gravity(Parameters):
     distance_km: Scalar = parameter("positive", default=73.0)
 
     def __post_init__(self) -> None:
-        self.coordinates = {name: (lat, lon) for name, lat, lon in _coordinates(self.coordinates)}
+        self.coordinates = _coordinates(self.coordinates)
 
     def time_spent(self, people: Mapping[str, Scalar]) -> Array:
-        """[residents, places]: the share of nights that each patch's people spend in each other."""
+        """Return the share of nights spent in each other patch, as [residents, places].
+
+        `people` is each patch's population. The diagonal is 0.
+        """
         latitude, longitude = jnp.radians(jnp.array([self.coordinates[name] for name in people])).T
         haversine = (
             jnp.sin((latitude[:, None] - latitude) / 2) ** 2
@@ -141,29 +149,21 @@ class Gravity(Parameters):
             2 * _EARTH_RADIUS_KM * jnp.arcsin(jnp.sqrt(jnp.clip(haversine, 1e-30, 1 - 1e-15)))
         )
         pull = jnp.array([*people.values()]) ** self.population_power
-        pull *= (1 + distance / self.distance_km) ** -self.distance_power * (
-            1 - np.eye(len(people))
-        )
+        elsewhere = 1 - np.eye(len(people))
+        pull *= (1 + distance / self.distance_km) ** -self.distance_power * elsewhere
         by_name = isinstance(self.away, Mapping)
         away = jnp.array([self.away[name] if by_name else self.away for name in people])
         return away[:, None] * pull / pull.sum(axis=1, keepdims=True)
 
     def limits_for(self, names: list[str]) -> list[Limit]:
-        """The rules that tie it to the patches of these names."""
-        named = {"coordinates": self.coordinates, "away": self.away}
-        faults = [
-            fault
-            for key, table in named.items()
-            if isinstance(table, Mapping)
-            for fault in (
-                *(
-                    f"{key}.{x}: no such patch. {suggestion(x, names)}"
-                    for x in table
-                    if x not in names
-                ),
-                *(f"{key}.{name}: is missing." for name in names if name not in table),
-            )
-        ]
+        """Return the rules that the coordinates and `away` fit the patches of these names."""
+        faults = []
+        for key, table in {"coordinates": self.coordinates, "away": self.away}.items():
+            if isinstance(table, Mapping):
+                for name in table:
+                    if name not in names:
+                        faults.append(f"{key}.{name}: no such patch. {suggestion(name, names)}")
+                faults += [f"{key}.{name}: is missing." for name in names if name not in table]
         if len(names) < 2:
             faults.append("coordinates: travel needs two patches or more.")
         if not isinstance(self.away, Mapping) and np.ndim(self.away):
@@ -179,6 +179,9 @@ class Gravity(Parameters):
 
 
 def dilution(time_spent: Numbers, people: Numbers) -> Array:
-    """[places]: each place's residents over those who sleep there, d. Both may end in a batch."""
+    """Return d, each place's residents divided by the people who sleep there, as [places].
+
+    Both arguments may end in a batch axis.
+    """
     present = jnp.sum(time_spent * people[:, None], axis=0)
     return jnp.divide(people, jnp.where(present > 0, present, 1.0))

@@ -35,7 +35,10 @@ class Change(Parameters):
     factor: Scalar | None = parameter(default=None)
 
     def share_made(self, time: Scalar, passed: Array) -> Array:
-        """From 0 before the change to 1 after it. `passed` says which side of a jump is meant."""
+        """Return the share of the change that is made by `time`, from 0 to 1.
+
+        For a jump, `passed` says which side of it is meant.
+        """
         if self.until is None:
             return jnp.where(passed, 1.0, 0.0)
         return jnp.clip((time - self.date) / (self.until - self.date), 0, 1)
@@ -95,6 +98,7 @@ class FunctionOfDay(Parameters):
 
     @classmethod
     def of(cls, function: Callable[[Array], Any]) -> Self:
+        """Trace a user's function once, and wrap it as a pytree."""
         traced = _Traced(function)
         # A compiled program keeps its static parts, and must not keep a tracer alive with them.
         tracers, traced.tracers = traced.tracers, []
@@ -115,42 +119,47 @@ class VaryingParameters(Parameters):
     over_time: Mapping[str, Any] | None = eqx.field(default=None, kw_only=True)
 
     def on_day(self, time: Scalar, passed: Array | None = None) -> Self:
-        """With each varying parameter held at its value at `time`, after any change of that day.
+        """Return a copy with each varying parameter held at its value at `time`.
+
+        By default any change of that very day has been made.
 
         `passed`, if it is given, says for each dated change whether it has begun.
         """
         if not self.over_time:
             return self
         if passed is None:
-            passed = jnp.array([each.date <= time for each in self.dated_changes()])
-        counts = [len(changes_in(each)) for each in self.over_time.values()]
-        courses, firsts = (
-            self.over_time,
-            dict(zip(self.over_time, np.cumsum([0, *counts]), strict=False)),
-        )
+            passed = jnp.array([change.date <= time for change in self.dated_changes()])
+        courses = self.over_time
+        counts = [len(changes_in(course)) for course in courses.values()]
+        # Where each parameter's flags begin in `passed`.
+        firsts = dict(zip(courses, np.cumsum([0, *counts]), strict=False))
 
-        def now(path: str, own: Scalar, role: Role) -> Scalar:
+        def now(path: str, value: Scalar, role: Role) -> Scalar:
             if path not in courses:
-                return own
-            return value_on(courses[path], own, role, time, passed[firsts[path] :])
+                return value
+            return value_on(courses[path], value, role, time, passed[firsts[path] :])
 
         return self.with_fields(over_time=None).map(now)
 
     def functions_of_day(self) -> dict[str, Any]:
-        """By path, the functions of the day that stand in for parameters."""
+        """Return the functions of the day that stand in for parameters, by path."""
         courses = (self.over_time or {}).items()
-        return {path: each for path, each in courses if not changes_in(each)}
+        return {path: course for path, course in courses if not changes_in(course)}
 
     def without_functions(self) -> Self:
-        """With its dated changes, and no other varying parameter."""
-        dated = ((k, x) for k, x in (self.over_time or {}).items() if changes_in(x))
+        """Return a copy that keeps the dated changes, and drops the functions of the day."""
+        dated = (
+            (path, course) for path, course in (self.over_time or {}).items() if changes_in(course)
+        )
         return self.with_fields(over_time=OrderedDict(dated) or None)
 
     def require_valid_between(self, first: Scalar, last: Scalar) -> None:
         """Raise `InputError` if a function leaves its parameter's range on one of these days."""
+        # Inside `jit` even a new constant is traced, and then no value can be checked.
         if not self.functions_of_day() or is_traced((self, first, last, jax.device_put(0.0))):
             return
-        days, roles = np.append(np.arange(np.ceil(float(first)), float(last)), last), self.roles()
+        days = np.append(np.arange(np.ceil(float(first)), float(last)), last)
+        roles = self.roles()
         for path, function in self.functions_of_day().items():
             if path in roles:
                 with within(f'over_time."{path}": '):
@@ -158,50 +167,56 @@ class VaryingParameters(Parameters):
                 require_valid_on(extremes, self.on_day)
 
     def dated_changes(self) -> list[Change]:
-        """Those of every parameter, one parameter after another."""
-        return [x for each in (self.over_time or {}).values() for x in changes_in(each)]
+        """List the dated changes of every parameter, one parameter after another."""
+        return [
+            change for course in (self.over_time or {}).values() for change in changes_in(course)
+        ]
 
 
-def course_of(given: Any, own: Scalar, role: Role) -> Course:
-    """Check what a user gave for a parameter, whose value is `own`: a function, or changes."""
+def course_of(given: Any, base: Scalar, role: Role) -> Course:
+    """Check the function or the changes that a user gave for a parameter, as a `Course`.
+
+    `base` is the parameter's own value.
+    """
     if role.range not in _CHANGES:
         raise InputError("a whole number or a date cannot vary.")
     if not callable(given):
-        return _changes_of(given, own, role)
+        return _changes_of(given, base, role)
     try:
-        found = (
+        function = (
             WrappedModule.of(given) if isinstance(given, eqx.Module) else FunctionOfDay.of(given)
         )
-        shape = jax.eval_shape(lambda day: jnp.asarray(found(day)), np.float64(0)).shape
+        shape = jax.eval_shape(lambda day: jnp.asarray(function(day)), np.float64(0)).shape
     except (jax.errors.ConcretizationTypeError, jax.errors.TracerArrayConversionError):
         raise InputError(
             "JAX cannot trace this function. Write it with jax.numpy, and with jnp.where in place "
             "of if."
         ) from None
-    if shape != np.shape(own):
+    if shape != np.shape(base):
         raise InputError(
-            f"the function gives shape {shape}, and the parameter has {np.shape(own)}."
+            f"the function gives shape {shape}, and the parameter has {np.shape(base)}."
         )
-    return found
+    return function
 
 
 def changes_in(course: Course) -> tuple[Change, ...]:
-    """Its dated changes. A function has none."""
+    """Return a course's dated changes. A function has none."""
     return course if isinstance(course, tuple) else ()
 
 
-def value_on(course: Course, own: Scalar, role: Role, time: Scalar, passed: Array) -> Scalar:
-    """A parameter at `time`. `passed` has a flag for each of its changes.
+def value_on(course: Course, base: Scalar, role: Role, time: Scalar, passed: Array) -> Scalar:
+    """Return at `time` a parameter whose own value is `base`, and that follows `course`.
 
-    It is NaN where a function leaves the parameter's range.
+    `passed` has a flag for each of its changes. The result is NaN where a function leaves the
+    parameter's range.
     """
     if not isinstance(course, tuple):
-        found = course(jnp.asarray(time, float))
-        return jnp.where(role.allows(found), found, jnp.nan)
-    now = own
-    for number, each in enumerate(course):
-        goal: Any = each.value if each.factor is None else own * each.factor
-        made = each.share_made(time, passed[number])
+        value = course(jnp.asarray(time, float))
+        return jnp.where(role.allows(value), value, jnp.nan)
+    now = base
+    for number, change in enumerate(course):
+        goal: Any = change.value if change.factor is None else base * change.factor
+        made = change.share_made(time, passed[number])
         now = (1 - made) * now + made * goal
     return now
 
@@ -209,7 +224,9 @@ def value_on(course: Course, own: Scalar, role: Role, time: Scalar, passed: Arra
 def require_in_range(function: Callable[[Any], Any], role: Role, days: np.ndarray) -> list[float]:
     """Check a function on these days, and return those on which it is lowest and highest."""
     values = np.asarray(jax.vmap(function)(days)).reshape(len(days), -1)
-    for at in np.flatnonzero(~(np.isfinite(values) & role.allows(values)).all(axis=1))[:1]:
+    valid = (np.isfinite(values) & role.allows(values)).all(axis=1)
+    if not valid.all():
+        at = np.flatnonzero(~valid)[0]
         role.check(f"on {to_date(days[at])}, which is day {days[at]:g}", values[at])
     return [days[values.min(axis=1).argmin()], days[values.max(axis=1).argmax()]]
 
@@ -221,29 +238,34 @@ def require_valid_on(days: Sequence[Any], model_on: Callable[[Any], Parameters])
             model_on(day).validate()
 
 
-def _changes_of(given: Any, own: Scalar, role: Role) -> tuple[Change, ...]:
+def _changes_of(given: Any, base: Scalar, role: Role) -> tuple[Change, ...]:
+    """Check a user's list of changes, which must be in order of date."""
     if isinstance(given, str) or not isinstance(given, Sequence) or not given:
         raise InputError(f"give a list of changes such as {_EXAMPLE}, or in Python a function.")
-    if np.ndim(own):
+    if np.ndim(base):
         raise InputError("is an array, so it takes a function and not dated changes.")
-    found = []
+    changes = []
     for number, entry in enumerate(given, start=1):
         with within(f"change {number}: "):
-            found.append(entry if isinstance(entry, Change) else _change_of(entry, role))
-            if number > 1 and not is_traced(found) and found[-1].date <= found[-2].date:
+            changes.append(entry if isinstance(entry, Change) else _change_of(entry, role))
+            if number > 1 and not is_traced(changes) and changes[-1].date <= changes[-2].date:
                 raise InputError("needs a later date than the change before it.")
-    return tuple(found)
+    return tuple(changes)
 
 
 def _change_of(entry: Any, role: Role) -> Change:
+    """Turn a user's table into the kind of `Change` that has the parameter's range."""
     if not isinstance(entry, Mapping):
         raise InputError(f"must be a table, as in {_EXAMPLE}.")
-    for key in (key for key in entry if key not in _KEYS):
-        raise InputError(f"{key}: unknown key. {suggestion(str(key), _KEYS)}")
+    for key in entry:
+        if key not in _KEYS:
+            raise InputError(f"{key}: unknown key. {suggestion(str(key), _KEYS)}")
     if "date" not in entry:
         raise InputError("date: is missing.")
     if "factor" in entry and role.range not in ("positive", "nonnegative"):
         raise InputError("factor: goes with a rate or an amount. Give this parameter a value.")
-    for key in (key for key in ("date", "until") if isinstance(entry.get(key), int)):
-        to_day(entry[key], key)
+    for key in ("date", "until"):
+        if isinstance(entry.get(key), int):
+            # `to_day` refuses a bare number, since 2027 would be taken for a count of days.
+            to_day(entry[key], key)
     return _CHANGES[role.range](**entry).replace({})

@@ -22,7 +22,10 @@ from jaxmal.models.parts.travel import OpenSystem
 class ModelWithSpecies(Model):
     """A model with `Mosquitoes`, an `Effectiveness`, and `hosts` that have a `treated_share`."""
 
-    has_settings, has_strata, takes_medicines, sized_from_data = True, True, True, True
+    has_settings = True
+    has_strata = True
+    takes_medicines = True
+    sized_from_data = True
 
     if TYPE_CHECKING:
 
@@ -48,10 +51,14 @@ class ModelWithSpecies(Model):
         return self.with_fields(vectors=self.vectors.following(series, time))
 
     def with_newcomers_of(self, other: Model) -> Self:
-        own = self.vectors.species
+        ours = self.vectors.species
         theirs = other.vectors.species if isinstance(other, ModelWithSpecies) else {}
-        new = {k: x for k, x in theirs.items() if k not in own and x.added_share == 0}
-        vectors = self.vectors.with_fields(species=OrderedDict({**own, **new}))
+        new = {
+            name: species
+            for name, species in theirs.items()
+            if name not in ours and species.added_share == 0
+        }
+        vectors = self.vectors.with_fields(species=OrderedDict({**ours, **new}))
         return self.with_fields(vectors=vectors) if new else self
 
     def head_counts(self) -> Any:
@@ -64,12 +71,15 @@ class ModelWithSpecies(Model):
         return {*super().supported_effects(), *PERSONAL_EFFECTS, "clearance", "treated_share"}
 
     def uncertain_effects(self) -> dict[str, tuple[float, float, RangeName]]:
-        found = self.effectiveness.intervals(self.interventions)
-        return {f"effectiveness.{key}": ends for key, ends in found.items()}
+        intervals = self.effectiveness.intervals(self.interventions)
+        return {f"effectiveness.{key}": ends for key, ends in intervals.items()}
 
 
 class SystemWithSpecies(OpenSystem):
-    """The equations of such a model. Every infection passes through I_v, the infectious mosquitoes.
+    """The equations that the falciparum and vivax systems share.
+
+    Every infection passes through I_v, the infectious mosquitoes, so R0 and the equilibrium follow
+    from `produced`.
 
     Attributes:
         uptake: How people take up and give up each intervention that has rounds.
@@ -93,7 +103,7 @@ class SystemWithSpecies(OpenSystem):
         return self.seeded(0.0)
 
     def closed_form_r0(self) -> Array:
-        """The gain of the loop from I_v to I_v, where there is next to no infection."""
+        """Return the gain of the loop from I_v to I_v, where there is next to no infection."""
         return loop_gain(self.at_invasion().produced, len(self.species))
 
     def closed_form_equilibrium(self) -> Array:
@@ -103,21 +113,21 @@ class SystemWithSpecies(OpenSystem):
         return jnp.stack([each.adults.infectious_bound for each in self.feeding])
 
     def _endemic_mosquitoes(self) -> Array:
-        """The I_v of each species at the stable equilibrium."""
+        """Return the I_v of each species at the stable equilibrium."""
         return vector_fixed_point(self.produced, self.most_infectious_mosquitoes())
 
     def _steady_mosquitoes(self, infection_rates: Sequence[Array]) -> tuple[Array, ...]:
-        """Each species' compartments, if a mosquito takes so many infected meals a day."""
+        """Return each species' steady state, given a mosquito's infected meals a day."""
         by_species = zip(self.feeding, infection_rates, strict=True)
         return tuple(each.adults.steady_state(rate) for each, rate in by_species)
 
     def _steady_infectious(self, infection_rates: Sequence[Array]) -> Array:
-        """The same for I_v alone."""
+        """Return each species' steady I_v, given a mosquito's infected meals a day."""
         by_species = zip(self.feeding, infection_rates, strict=True)
         return jnp.stack([each.adults.steady_infectious(rate) for each, rate in by_species])
 
     def _positive_step(self, state: Array, step: Scalar, exit_rates: Sequence[Scalar]) -> Array:
-        """An explicit step, over a time so shortened that nothing leaves a compartment twice.
+        """Take an explicit step, shortened so that no compartment can turn negative.
 
         `exit_rates` are those of every compartment but the mosquitoes'.
         """
@@ -129,11 +139,12 @@ class SystemWithSpecies(OpenSystem):
 
     @property
     def _stages(self) -> tuple[str, ...]:
+        """The names of one species' compartments."""
         return ("S_v", *self.feeding[0].adults.infected)
 
     def _mosquito_names(self, stages: Sequence[str]) -> tuple[str, ...]:
         return tuple(f"{stage}.{species}" for species in self.species for stage in stages)
 
     def _mosquito_totals(self, mosquitoes: Sequence[Array]) -> dict[str, Array]:
-        """Each stage by name, with the species added together."""
+        """Return each stage's mosquitoes by its name, with the species added together."""
         return dict(zip(self._stages, jnp.stack(mosquitoes).sum(axis=0), strict=True))

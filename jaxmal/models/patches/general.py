@@ -11,9 +11,7 @@ from jax import Array
 from jaxmal.models.parts.travel import dilution
 from jaxmal.models.patches.layout import each_patch
 from jaxmal.models.patches.system import PatchesSystem
-from jaxmal.models.system import (
-    System,
-)
+from jaxmal.models.system import System
 
 
 class GeneralPatches(PatchesSystem):
@@ -25,55 +23,56 @@ class GeneralPatches(PatchesSystem):
     """
 
     def vector_field(self, state: Array) -> Array:
+        """Return the daily change: people's as residents, and mosquitoes' among those present."""
         states, is_host = self._table(state), self._is_host()
         d = dilution(self.time_spent, self.populations())
         present = jnp.where(is_host, d[:, None] * (self.time_spent.T @ states), states)
-        mosquitoes = self._of_own(lambda own, x: own.vector_field(x), present.ravel())
-        people = self.of_residents(lambda own, x: own.vector_field(x), state)
+        mosquitoes = self._without_travel(lambda system, x: system.vector_field(x), present.ravel())
+        people = self.of_residents(lambda system, x: system.vector_field(x), state)
         by_patch = self.layout.by_patch
         return jnp.where(is_host, by_patch(people), by_patch(mosquitoes)).ravel()
 
     def of_residents(self, function: Callable[[Any, Array], Any], state: Array) -> list[Any]:
-        unbitten = self._of_own(
-            function, jnp.where(self._is_infected_vector, 0.0, self._table(state)).ravel()
-        )
+        no_infected_vectors = jnp.where(self._is_infected_vector, 0.0, self._table(state))
+        unbitten = self._without_travel(function, no_infected_vectors.ravel())
         if unbitten[0] is None:
             return unbitten
         added = self.layout.by_stack(self._added_by_place(function, state).sum(axis=1))
-        return [own + more for own, more in zip(unbitten, added, strict=True)]
+        return [rate + more for rate, more in zip(unbitten, added, strict=True)]
 
     def infectious_bites(self, state: Array) -> Array | None:
-        bites = self._of_own(lambda own, x: own.infectious_bites(x), state)
+        bites = self._without_travel(lambda system, x: system.infectious_bites(x), state)
         if bites[0] is None:
             return None
         # Travel changes who is bitten, and not how many bites there are.
         return self.populations() @ self.layout.by_patch(bites) / self.population()
 
     def exposure(self, state: Array) -> Array:
-        def infections(own: System, x: Array) -> Array:
-            return own.new_infections(x)[own.positions(own.infected_hosts)].sum()
+        def infections(system: System, x: Array) -> Array:
+            return system.new_infections(x)[system.positions(system.infected_hosts)].sum()
 
         return self._added_by_place(infections, state)
 
     def _added_by_place(self, function: Callable[[Any, Array], Any], state: Array) -> Array:
-        """[residents, places, ...]: what each place's infected mosquitoes add to a rate."""
+        """Return what each place's infected mosquitoes add to a rate: [residents, places, ...]."""
         states, people, is_host = self._table(state), self.populations(), self._is_host()
         d = self.biting * dilution(self.time_spent, people)
 
-        def in_place(own: System, mosquitoes: Array, N: Array) -> Array:
-            def for_each_person(residents: Array) -> Array:
+        def in_place(system: System, mosquitoes: Array, N: Array) -> Array:
+            def per_person(residents: Array) -> Array:
                 bitten = jnp.where(is_host, N * residents, mosquitoes)
                 unbitten = jnp.where(self._is_infected_vector, 0.0, bitten)
-                return (function(own, bitten) - function(own, unbitten)) / N
+                return (function(system, bitten) - function(system, unbitten)) / N
 
-            return jax.vmap(for_each_person)(states / people[:, None])
+            return jax.vmap(per_person)(states / people[:, None])
 
         diluted = jnp.where(self._is_infected_vector, d[:, None] * states, states)
-        found = each_patch(in_place, self.systems, *map(self.layout.by_stack, (diluted, people)))
+        added = each_patch(in_place, self.systems, *map(self.layout.by_stack, (diluted, people)))
         nights = self.time_spent * people[:, None]
-        return jnp.einsum("ij,ji...->ij...", nights, self.layout.by_patch(found))
+        return jnp.einsum("ij,ji...->ij...", nights, self.layout.by_patch(added))
 
     def _table(self, state: Array) -> Array:
+        """Reshape the state to [patches, compartments]."""
         return state.reshape(len(self.layout.names), -1)
 
     @property
@@ -82,20 +81,21 @@ class GeneralPatches(PatchesSystem):
         return np.isin(first.compartments, first.infected_vectors)
 
     def _is_host(self) -> Any:
-        """[compartments]: whether each holds people.
+        """Flag the compartments of one patch that hold people.
 
         One that is not infected holds mosquitoes if it is occupied where there is no malaria, and
         infected mosquitoes take nothing out of it.
         """
-        first, nudge = self.layout.stacks[0], self._is_infected_vector.astype(float)
+        first = self.layout.stacks[0]
+        nudge = self._is_infected_vector.astype(float)
         infected_host = np.isin(first.compartments, first.infected_hosts)
         if (infected_host | self._is_infected_vector).all():
             return infected_host
 
-        def signs(own: System) -> Array:
-            free = jnp.asarray(own.disease_free(), float)
-            return jnp.stack([free > 0, jax.jvp(own.vector_field, (free,), (nudge,))[1] < 0])
+        def signs(system: System) -> Array:
+            free = jnp.asarray(system.disease_free(), float)
+            return jnp.stack([free > 0, jax.jvp(system.vector_field, (free,), (nudge,))[1] < 0])
 
-        found = each_patch(signs, jax.lax.stop_gradient(self.systems))
-        occupied, depleted = self.layout.by_patch(found).any(axis=0)
+        flags = each_patch(signs, jax.lax.stop_gradient(self.systems))
+        occupied, depleted = self.layout.by_patch(flags).any(axis=0)
         return infected_host | (~self._is_infected_vector & (depleted | ~occupied))

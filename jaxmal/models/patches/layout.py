@@ -25,36 +25,48 @@ class Stack(NamedTuple):
 
 @dataclasses.dataclass(frozen=True)
 class Layout:
-    """Moves values between the order of the patches and a list with an array for each stack."""
+    """The map between the order of the patches and a list with an array for each stack."""
 
     names: tuple[str, ...]
     stacks: tuple[Stack, ...]
 
     def named(self, key: str) -> tuple[str, ...]:
-        """One kind of compartment, such as "infected_hosts", with its patch's name in front."""
-        own = {member: getattr(each, key) for each in self.stacks for member in each.members}
-        return tuple(f"{name}.{x}" for at, name in enumerate(self.names) for x in own[at])
+        """Return the names of one kind of compartment, such as "infected_hosts", in every patch.
+
+        Each has its patch's name in front.
+        """
+        by_patch = {
+            member: getattr(stack, key) for stack in self.stacks for member in stack.members
+        }
+        return tuple(
+            f"{name}.{compartment}"
+            for index, name in enumerate(self.names)
+            for compartment in by_patch[index]
+        )
 
     def by_stack(self, values: Any) -> list[Any]:
-        """From a pytree of arrays that have a row for each patch."""
+        """Split a pytree whose arrays have a row for each patch into one pytree for each stack."""
         if len(self.stacks) == 1:
             return [values]
-        rows = (np.array(each.members) for each in self.stacks)
-        return [jax.tree.map(lambda x, own=own: x[own], values) for own in rows]
+        rows = (np.array(stack.members) for stack in self.stacks)
+        return [jax.tree.map(lambda x, members=members: x[members], values) for members in rows]
 
     def by_patch(self, values: Sequence[Array]) -> Array:
-        """The inverse of `by_stack`, for one array."""
+        """Join an array for each stack into one with a row for each patch."""
         return self.joined([each[:, None] for each in values])
 
     def split(self, flat: Array, sizes: Sequence[int] | None = None) -> list[Array]:
-        """From each patch's entries end to end, to [members, entries]. By default it is a state."""
+        """Split every patch's entries, laid end to end, into [members, entries] for each stack.
+
+        `sizes` are each stack's entries per patch, and by default its compartments.
+        """
         sizes = sizes or [len(each.compartments) for each in self.stacks]
         if len(self.stacks) == 1:
             return [flat.reshape(-1, sizes[0])]
         return [flat[each] for each in self.places(sizes)]
 
     def joined(self, values: Sequence[Array]) -> Array:
-        """The inverse of `split`. Any further axes are kept."""
+        """Lay each stack's [members, entries] end to end by patch. Further axes are kept."""
         flat = [each.reshape(-1, *each.shape[2:]) for each in values]
         if len(flat) == 1:
             return flat[0]
@@ -62,17 +74,17 @@ class Layout:
         return jnp.concatenate(flat)[np.argsort(np.concatenate(places, axis=None))]
 
     def places(self, sizes: Sequence[int]) -> list[np.ndarray]:
-        """For each stack, [members, entries]: where its entries stand among all the patches'."""
+        """Return for each stack the indices of its entries among all, as [members, entries]."""
         lengths = np.zeros(len(self.names), int)
-        for each, size in zip(self.stacks, sizes, strict=True):
-            lengths[[*each.members]] = size
+        for stack, size in zip(self.stacks, sizes, strict=True):
+            lengths[[*stack.members]] = size
         firsts = np.cumsum(lengths) - lengths
         return [
-            firsts[[*each.members], None] + np.arange(size)
-            for each, size in zip(self.stacks, sizes, strict=True)
+            firsts[[*stack.members], None] + np.arange(size)
+            for stack, size in zip(self.stacks, sizes, strict=True)
         ]
 
 
 def each_patch(function: Callable[..., Any], *stacked: Sequence[Any]) -> list[Any]:
     """Call a function of one patch for all of them. Each argument has an entry for each stack."""
-    return [jax.vmap(function)(*own) for own in zip(*stacked, strict=True)]
+    return [jax.vmap(function)(*arguments) for arguments in zip(*stacked, strict=True)]

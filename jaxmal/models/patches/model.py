@@ -34,7 +34,7 @@ _NEEDS_TRAVEL = "give either time_spent, the share of nights spent in each patch
 
 
 def _as_in_the_patches(name: str) -> Any:
-    """A flag of the model's class. All the patches are of one class."""
+    """Make a property that reads a class's flag from the first patch. All are of one class."""
     return property(lambda self: getattr(self.first_patch(), name))
 
 
@@ -82,19 +82,21 @@ class Patches(Model):
         check_kind("patches", self.patches, Mapping[str, Model])
         check_kind("interventions", self.interventions, Mapping[str, Intervention])
         _require_alike(self.patches)
-        own, courses = list[tuple[str, Intervention]](), OrderedDict(self.over_time or {})
+        # The patches' interventions and changes over time move up to the whole model.
+        local: list[tuple[str, Intervention]] = []
+        courses = OrderedDict(self.over_time or {})
         for name, patch in self.patches.items():
-            own += [
-                (key, each.with_fields(patch=name)) for key, each in patch.interventions.items()
-            ]
-            courses |= {_path_in(name, path): x for path, x in (patch.over_time or {}).items()}
-        bare: dict[str, Any] = {"interventions": OrderedDict(), "over_time": None}
-        self.patches = OrderedDict((k, x.with_fields(**bare)) for k, x in self.patches.items())
-        self.interventions = self._by_patch([*own, *self.interventions.items()])
-        self.over_time, self.time_spent = (
-            courses or None,
-            _checked(self.time_spent, [*self.patches]),
+            for key, intervention in patch.interventions.items():
+                local.append((key, intervention.with_fields(patch=name)))
+            for path, course in (patch.over_time or {}).items():
+                courses[_path_in(name, path)] = course
+        self.patches = OrderedDict(
+            (name, patch.with_fields(interventions=OrderedDict(), over_time=None))
+            for name, patch in self.patches.items()
         )
+        self.interventions = self._by_patch([*local, *self.interventions.items()])
+        self.over_time = courses or None
+        self.time_spent = _checked_time_spent(self.time_spent, [*self.patches])
         super().__post_init__()
 
     def first_patch(self) -> Model:
@@ -104,14 +106,22 @@ class Patches(Model):
         return tuple(self.patches)
 
     def closed_patches(self) -> dict[str, Model]:
-        """Each patch as a model of its own, with its interventions."""
-        own: dict[Any, dict[str, Intervention]] = {name: OrderedDict() for name in self.patches}
+        """Return each patch as a model of its own, with its interventions and no travel."""
+        by_patch: dict[Any, dict[str, Intervention]] = {
+            name: OrderedDict() for name in self.patches
+        }
         for key, each in self.interventions.items():
-            own[each.patch][key.removeprefix(f"{each.patch}_")] = each.with_fields(patch=None)
-        return {name: x.with_fields(interventions=own[name]) for name, x in self.patches.items()}
+            by_patch[each.patch][key.removeprefix(f"{each.patch}_")] = each.with_fields(patch=None)
+        return {
+            name: patch.with_fields(interventions=by_patch[name])
+            for name, patch in self.patches.items()
+        }
 
     def nights(self) -> Numbers:
-        """[residents, places]: the share of nights, with those at home as the remainder."""
+        """Return the shares of nights, p, as [residents, places].
+
+        Those at home are the remainder.
+        """
         away, home = self._nights_away(), np.eye(len(self.patches))
         return away + home * (1 - away.sum(axis=1, keepdims=True))
 
@@ -140,23 +150,29 @@ class Patches(Model):
         return super().with_interventions(self._by_patch([*interventions.items()]))
 
     def varying(self, courses: Mapping[str, Any]) -> Self:
-        """A path of one patch's model, such as "vectors.death_rate", stands for each patch's."""
+        """Make a copy in which some parameters change over time, as `Model.varying` does.
+
+        A path of one patch's model, such as "vectors.death_rate", stands for each patch's.
+        """
         if not isinstance(courses, Mapping):
             return super().varying(courses)
-        known, spelt_out = self.roles(), dict[str, Any]()
+        known = self.roles()
+        spelt_out: dict[str, Any] = {}
         for path, course in courses.items():
-            each = [x for name in self.patches if (x := _path_in(name, str(path))) in known]
-            spelt_out |= dict.fromkeys([path] if path in known or not each else each, course)
+            candidates = (_path_in(name, str(path)) for name in self.patches)
+            in_patches = [candidate for candidate in candidates if candidate in known]
+            paths = [path] if path in known or not in_patches else in_patches
+            spelt_out |= dict.fromkeys(paths, course)
         return super().varying(spelt_out)
 
     def people_by_group(self, intervention: Intervention | None = None) -> dict[str, Scalar]:
-        found = {}
+        by_group = {}
         for name, patch in self.patches.items():
             offered = intervention is None or intervention.patch in (None, name)
             groups = patch.people_by_group(intervention if offered else None)
             for group, people in groups.items():
-                found[f"{name}.{group}" if len(groups) > 1 else name] = offered * people
-        return found
+                by_group[f"{name}.{group}" if len(groups) > 1 else name] = offered * people
+        return by_group
 
     def people_offered(self, intervention: Intervention) -> Scalar:
         if intervention.patch is None:
@@ -177,7 +193,7 @@ class Patches(Model):
         return self.first_patch().has_severe_illness()
 
     def has_seasons(self) -> bool:
-        return super().has_seasons() or any(x.has_seasons() for x in self.patches.values())
+        return super().has_seasons() or any(patch.has_seasons() for patch in self.patches.values())
 
     def counting_severe(self, counted: bool = True) -> Self:
         return self._with_each(lambda patch: patch.counting_severe(counted))
@@ -192,17 +208,20 @@ class Patches(Model):
         return bare.with_fields(interventions=OrderedDict())
 
     def share_within_reach(self) -> Scalar:
-        """That of the patch in which fewest can be reached, since a plan has one limit for all."""
+        """Return the lowest share within reach of any patch, since a plan has one limit for all."""
         shares = [each.share_within_reach() for each in self.patches.values()]
         return array_module(shares).array(shares).min()
 
     def share_of_cases_treated(self) -> Scalar | None:
-        """A mean over the people, which stands in for one over the cases that a plan averts."""
+        """Return the patches' mean share of cases treated, weighted by their people.
+
+        It stands in for a mean over the cases that a plan averts.
+        """
         shares: list[Any] = [each.share_of_cases_treated() for each in self.patches.values()]
         if shares[0] is None:
             return None
         people = self._people().values()
-        return sum(x * N for x, N in zip(shares, people, strict=True)) / sum(people)
+        return sum(share * N for share, N in zip(shares, people, strict=True)) / sum(people)
 
     def require_plannable(self) -> None:
         super().require_plannable()
@@ -223,20 +242,21 @@ class Patches(Model):
     def limits(self) -> list[Limit]:
         if (self.time_spent is None) == (self.gravity is None):
             return [Limit(False, _NEEDS_TRAVEL.__str__)]
-        found = [
-            Limit(each.holds, lambda name=name, each=each: f"patches.{name}: {each.explain()}")  # type: ignore[misc]
+        limits = [
+            Limit(limit.holds, lambda name=name, limit=limit: f"patches.{name}: {limit.explain()}")  # type: ignore[misc]
             for name, patch in self.closed_patches().items()
-            for each in patch.limits()
+            for limit in patch.limits()
         ]
-        found += self.season_limits()
+        limits += self.season_limits()
         if self.gravity is not None:
-            return [*found, *self.gravity.limits_for([*self.patches])]
-        return [*found, *self._row_limits()]
+            return [*limits, *self.gravity.limits_for([*self.patches])]
+        return [*limits, *self._row_limits()]
 
     def _row_limits(self) -> Iterator[Limit]:
-        size, given = len(self.patches), self.time_spent
-        if isinstance(given, Mapping):
-            for name, row in given.items():
+        """Yield the rules that each row of `time_spent` is a whole set of shares."""
+        size, time_spent = len(self.patches), self.time_spent
+        if isinstance(time_spent, Mapping):
+            for name, row in time_spent.items():
                 away = sum(row.values())
                 yield Limit(
                     away <= 1 + ROUNDING,
@@ -245,10 +265,10 @@ class Patches(Model):
                     ),
                 )
             return
-        if np.shape(given)[-2:] != (size, size):
-            yield Limit(False, lambda: _wrong_shape(np.shape(given), size))
+        if np.shape(time_spent)[-2:] != (size, size):
+            yield Limit(False, lambda: _wrong_shape(np.shape(time_spent), size))
             return
-        totals = given.sum(axis=-1)
+        totals = time_spent.sum(axis=-1)
         errors = abs(totals - 1)
 
         def explain() -> str:
@@ -262,6 +282,7 @@ class Patches(Model):
         yield Limit(errors.max() <= _ROW_ROUNDING, explain)
 
     def _nights_away(self) -> Numbers:
+        """Return the shares of nights as [residents, places], with 0 on the diagonal."""
         if self.gravity is not None:
             return self.gravity.time_spent(self._people())
         if not isinstance(self.time_spent, Mapping):
@@ -275,41 +296,48 @@ class Patches(Model):
         return {name: sum(x.people_by_group().values()) for name, x in self.patches.items()}
 
     def _with_each(self, change: Callable[[Model], Any]) -> Self:
+        """Return a copy with `change` applied to every patch's model."""
         return self.with_fields(
-            patches=OrderedDict((k, change(x)) for k, x in self.patches.items())
+            patches=OrderedDict((name, change(patch)) for name, patch in self.patches.items())
         )
 
-    def _by_patch(self, given: list[tuple[str, Intervention]]) -> dict[str, Intervention]:
-        """The interventions, each in one patch and with that patch's name in front of its own."""
-        found: dict[str, Intervention] = OrderedDict()
-        for key, each in given:
-            if each.patch is not None and each.patch not in self.patches:
-                hint = suggestion(each.patch, self.patches)
-                raise InputError(f"interventions.{key}.patch: there is no {each.patch!r}. {hint}")
-            for patch in self.patches if each.patch is None else [each.patch]:
+    def _by_patch(self, interventions: list[tuple[str, Intervention]]) -> dict[str, Intervention]:
+        """Give each intervention a patch, and put that patch's name in front of its own.
+
+        One that names no patch is copied to every patch.
+        """
+        named: dict[str, Intervention] = OrderedDict()
+        for key, intervention in interventions:
+            if intervention.patch is not None and intervention.patch not in self.patches:
+                hint = suggestion(intervention.patch, self.patches)
+                raise InputError(
+                    f"interventions.{key}.patch: there is no {intervention.patch!r}. {hint}"
+                )
+            for patch in self.patches if intervention.patch is None else [intervention.patch]:
                 name = _name_in(patch, key)
-                if name in found:
+                if name in named:
                     raise InputError(
                         f"interventions.{key}: {patch} already has one of this name, which the "
                         f"whole model calls {name}."
                     )
-                found[name] = each.with_fields(patch=patch)
-        return found
+                named[name] = intervention.with_fields(patch=patch)
+        return named
 
 
 def _name_in(patch: str, intervention: str) -> str:
-    """What the whole model calls one patch's intervention."""
+    """Return the whole model's name for one patch's intervention."""
     return f"{patch}_{intervention.removeprefix(f'{patch}_')}"
 
 
 def _path_in(patch: str, path: str) -> str:
-    """The whole model's path for a parameter of one patch."""
+    """Return the whole model's path for a parameter of one patch."""
     if path.startswith("interventions."):
         return f"interventions.{_name_in(patch, path.removeprefix('interventions.'))}"
     return f"patches.{patch}.{path}"
 
 
 def _require_alike(patches: Mapping[str, Model]) -> None:
+    """Raise `InputError` unless the patches are well named, of one class, and can be joined."""
     if not patches:
         raise InputError("patches: give at least one.")
     first, model = next(iter(patches.items()))
@@ -330,8 +358,11 @@ def _require_alike(patches: Mapping[str, Model]) -> None:
             )
 
 
-def _checked(time_spent: Any, names: list[str]) -> Any:
-    """A square array, or the shares away from home by name. A table is read by its labels."""
+def _checked_time_spent(time_spent: Any, names: list[str]) -> Any:
+    """Check `time_spent`, and return a square array or the shares away from home by name.
+
+    A data frame is read by its labels.
+    """
     if time_spent is None:
         return None
     if isinstance(time_spent, Mapping):
@@ -352,8 +383,10 @@ def _checked(time_spent: Any, names: list[str]) -> Any:
 def _checked_row(home: str, row: Any, names: list[str]) -> dict[str, Any]:
     if not isinstance(row, Mapping):
         raise InputError(f"time_spent.{home}: must give a share for each other patch, by name.")
-    for name in (name for name in (home, *row) if name not in names):
-        raise InputError(f"time_spent: there is no patch {name!r}. {suggestion(str(name), names)}")
+    for name in (home, *row):
+        if name not in names:
+            hint = suggestion(str(name), names)
+            raise InputError(f"time_spent: there is no patch {name!r}. {hint}")
     if home in row:
         raise InputError(f"time_spent.{home}.{home}: is what the nights away leave. Leave it out.")
     return dict(row)

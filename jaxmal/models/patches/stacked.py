@@ -42,34 +42,42 @@ class StackedPatches(eqx.Module):
     def of(
         cls, patches: Mapping[str, Model], owners: Sequence[Any], time_spent: Numbers, moment: Any
     ) -> Self:
-        """`owners` names the patch of each round."""
+        """Stack the patches that have one structure. `owners` names the patch of each round."""
+        models = [*patches.values()]
         alike: dict[Any, list[int]] = {}
-        for number, patch in enumerate(models := [*patches.values()]):
+        for number, patch in enumerate(models):
             leaves, structure = jax.tree.flatten(patch)
             alike.setdefault((structure, *map(np.shape, leaves)), []).append(number)
         members = tuple(map(tuple, alike.values()))
-        stacks = tuple(jax.tree.map(_stacked, *(models[at] for at in each)) for each in members)
-        rounds = tuple(tuple(at for at, x in enumerate(owners) if x == name) for name in patches)
+        stacks = tuple(
+            jax.tree.map(_stacked, *(models[number] for number in numbers)) for numbers in members
+        )
+        rounds = tuple(
+            tuple(index for index, owner in enumerate(owners) if owner == name) for name in patches
+        )
         return cls(stacks, time_spent, moment, tuple(patches), members, rounds)
 
     def system(self, abundance: Scalar = 1.0) -> System:
+        """Build the joined system, with a further factor on mosquito numbers."""
         return self.joined(lambda patch: patch.system(abundance=abundance))
 
     def joined(self, system_of: Callable[[Model], System]) -> System:
         """Build each patch's system from its model as it is at the `moment`, and join them."""
-        systems, compartments = [], list[tuple[tuple[str, ...], ...]]()
+        systems = []
+        compartments: list[tuple[tuple[str, ...], ...]] = []
 
         def build(patch: Model, rounds: Numbers) -> System:
             if self.moment is not None:
                 patch = patch.frozen(self.moment[0], jnp.asarray(self.moment[1])[rounds])
-            own = system_of(patch)
+            system = system_of(patch)
             # A system works its names out from its shapes, so they are read before it is stacked.
-            names = own.compartments, own.infected_hosts, own.infected_vectors
+            names = system.compartments, system.infected_hosts, system.infected_vectors
             compartments.append(tuple(map(tuple, names)))
-            return own
+            return system
 
         for model, members in zip(self.models, self.members, strict=True):
-            systems.append(jax.vmap(build)(model, np.array([self.rounds[x] for x in members], int)))
+            rounds = np.array([self.rounds[member] for member in members], int)
+            systems.append(jax.vmap(build)(model, rounds))
         is_open = isinstance(systems[0], OpenSystem)
         if not is_open and len({*compartments}) > 1:
             raise InputError("patches: each must have the same compartments.")

@@ -13,14 +13,11 @@ from jax import Array
 from jaxmal._core.parameters import Scalar
 from jaxmal._core.units import DAYS_PER_YEAR
 from jaxmal.models.patches.layout import Layout, each_patch
-from jaxmal.models.system import (
-    CASES,
-    System,
-)
+from jaxmal.models.system import CASES, System
 
 
 class PatchesSystem(System):
-    """What both ways of joining patches share.
+    """The base of `OpenPatches` and `GeneralPatches`, the two ways of joining patches.
 
     Attributes:
         systems: One for each stack, with a first axis for its members.
@@ -47,32 +44,39 @@ class PatchesSystem(System):
 
     @abc.abstractmethod
     def of_residents(self, function: Callable[[Any, Array], Any], state: Array) -> list[Any]:
-        """By stack, a function of each patch's system and state, with travel allowed for."""
+        """Apply a function to each patch's system and state, allowing for travel.
+
+        The result has an entry for each stack.
+        """
 
     @abc.abstractmethod
     def exposure(self, state: Array) -> Array:
-        """[residents, places]: where people are infected, in proportion along each row."""
+        """Return where people are infected, as [residents, places], up to a factor on each row."""
 
     def new_infections(self, state: Array) -> Array:
-        return self.layout.joined(self.of_residents(lambda own, x: own.new_infections(x), state))
+        return self.layout.joined(
+            self.of_residents(lambda system, x: system.new_infections(x), state)
+        )
 
     def disease_free(self) -> Array:
-        return self.layout.joined(each_patch(lambda own: own.disease_free(), self.systems))
+        return self.layout.joined(each_patch(lambda system: system.disease_free(), self.systems))
 
     def seeded(self, prevalence: Scalar) -> Array:
-        return self.layout.joined(each_patch(lambda own: own.seeded(prevalence), self.systems))
+        return self.layout.joined(
+            each_patch(lambda system: system.seeded(prevalence), self.systems)
+        )
 
     def populations(self) -> Array:
-        """[patches]: the residents."""
-        found = each_patch(lambda own: jnp.asarray(own.population(), float), self.systems)
-        return self.layout.by_patch(found)
+        """Return the number of residents of each patch."""
+        by_stack = each_patch(lambda system: jnp.asarray(system.population(), float), self.systems)
+        return self.layout.by_patch(by_stack)
 
     def population(self) -> Array:
         return self.populations().sum()
 
     def cases_by_patch(self, state: Array) -> Array:
-        """[patches]: new cases a day among the residents, wherever they were infected."""
-        return self.layout.by_patch(self.of_residents(lambda own, x: own.cases(x), state))
+        """Return the cases a day among each patch's residents, wherever they were infected."""
+        return self.layout.by_patch(self.of_residents(lambda system, x: system.cases(x), state))
 
     def cases(self, state: Array) -> Array:
         return self.cases_by_patch(state).sum()
@@ -81,25 +85,29 @@ class PatchesSystem(System):
         return self.counts_by_group(state)[CASES]
 
     def counts_by_group(self, state: Array) -> Array:
-        counts = self.of_residents(lambda own, x: own.counts_by_group(x).T, state)
+        counts = self.of_residents(lambda system, x: system.counts_by_group(x).T, state)
         return self.layout.joined(counts).T
 
     def prevalences(self, state: Array) -> Array:
-        """[patches]: among the residents."""
-        return self.layout.by_patch(self._of_own(lambda own, x: own.prevalence(x), state))
+        """Return the prevalence among each patch's residents."""
+        return self.layout.by_patch(
+            self._without_travel(lambda system, x: system.prevalence(x), state)
+        )
 
     def prevalence(self, state: Array) -> Array:
         return self.populations() @ self.prevalences(state) / self.population()
 
     def infected_by_group(self, state: Array) -> Array:
-        return self.layout.joined(self._of_own(lambda own, x: own.infected_by_group(x), state))
+        return self.layout.joined(
+            self._without_travel(lambda system, x: system.infected_by_group(x), state)
+        )
 
     def positive_by_group(self, state: Array, test: str | None) -> Array:
-        found = self._of_own(lambda own, x: own.positive_by_group(x, test), state)
-        return self.layout.joined(found)
+        positive = self._without_travel(lambda system, x: system.positive_by_group(x, test), state)
+        return self.layout.joined(positive)
 
     def infectious_bites(self, state: Array) -> Array | None:
-        bites = self.of_residents(lambda own, x: own.infectious_bites(x), state)
+        bites = self.of_residents(lambda system, x: system.infectious_bites(x), state)
         if bites[0] is None:
             return None
         return self.populations() @ self.layout.by_patch(bites) / self.population()
@@ -107,12 +115,15 @@ class PatchesSystem(System):
     def after_round(self, state: Array, before: Self) -> Array:
         states = self.layout.split(state)
         moved = each_patch(
-            lambda own, x, was: own.after_round(x, was), self.systems, states, before.systems
+            lambda system, x, earlier: system.after_round(x, earlier),
+            self.systems,
+            states,
+            before.systems,
         )
         return self.layout.joined(moved)
 
     def report(self, state: Array) -> dict[str, Array]:
-        reports = self._of_own(lambda own, x: OrderedDict(own.report(x)), state)
+        reports = self._without_travel(lambda system, x: OrderedDict(system.report(x)), state)
         rows = {
             member: {key: each[row] for key, each in columns.items()}
             for stack, columns in zip(self.layout.stacks, reports, strict=True)
@@ -120,21 +131,19 @@ class PatchesSystem(System):
         }
         prevalence = self.prevalences(state)
         incidence = DAYS_PER_YEAR * self.cases_by_patch(state) / self.populations()
-        return {
-            f"{name}.{key}": value
-            for at, name in enumerate(self.layout.names)
-            for key, value in (
-                rows[at] | {"prevalence": prevalence[at], "incidence": incidence[at]}
-            ).items()
-        }
+        report: dict[str, Array] = {}
+        for index, name in enumerate(self.layout.names):
+            row = rows[index] | {"prevalence": prevalence[index], "incidence": incidence[index]}
+            report |= {f"{name}.{key}": value for key, value in row.items()}
+        return report
 
     def watched(self) -> tuple[str, ...]:
         return tuple(f"{name}.prevalence" for name in self.layout.names)
 
     def without_imports(self) -> Self:
-        systems = each_patch(lambda own: own.without_imports(), self.systems)
+        systems = each_patch(lambda system: system.without_imports(), self.systems)
         return dataclasses.replace(self, systems=tuple(systems))
 
-    def _of_own(self, function: Callable[[Any, Array], Any], state: Array) -> list[Any]:
-        """`of_residents`, for what does not depend on the other patches."""
+    def _without_travel(self, function: Callable[[Any, Array], Any], state: Array) -> list[Any]:
+        """Apply a function to each patch's system and state, for what travel does not affect."""
         return each_patch(function, self.systems, self.layout.split(state))

@@ -7,7 +7,7 @@ import equinox as eqx
 import jax.numpy as jnp
 from jax import Array
 
-from jaxmal._core.parameters import Limit, Parameters, Scalar, parameter
+from jaxmal._core.parameters import Limit, Scalar
 from jaxmal.interventions.dosing import steady_dosing
 from jaxmal.interventions.effects import AGAINST_RELAPSES
 from jaxmal.interventions.intervention import Intervention, slots
@@ -15,92 +15,14 @@ from jaxmal.interventions.strata import Uptake, split_by_setting, stratum_labels
 from jaxmal.models.parts.effectiveness import Effectiveness
 from jaxmal.models.parts.groups import Importation
 from jaxmal.models.parts.people import UnequalBiting
-from jaxmal.models.parts.species import Mosquitoes
 from jaxmal.models.parts.with_species import ModelWithSpecies
+from jaxmal.models.vivax.parameters import Latency, VivaxHosts, VivaxMosquitoes
 from jaxmal.models.vivax.system import Care, MassTreatment, VivaxSystem
 
-_MOST_STAGES = 100
-# Keeps the means over patients defined where nobody is treated.
-_SPECK = 1e-15
+# Avoids 0/0 in the means over patients, where nobody is treated.
+_TINY = 1e-15
 _NEEDS_AGES = ("ages", "dose_months")
 _NEEDS_FALCIPARUM = ("failure_rate", "prophylaxis_days", "treated_infectivity")
-
-
-class VivaxHosts(Parameters):
-    """The population, the course of a vivax infection, and today's care. Durations are means.
-
-    docs/vivax.md gives the source of each default.
-
-    Attributes:
-        population: The number of people.
-        treated_share: The share of episodes that are cured in the blood (α).
-        radical_cure: The share of those in whom the liver is cleared too (β). By default none is,
-            as with chloroquine alone.
-        treatment_delay_days: From parasites in the blood to that cure (1/σ).
-        liver_days: From an infectious bite to parasites in the blood.
-        blood_days: How long an untreated infection of the blood lasts (1/r).
-        relapse_days: The wait for a relapse, in someone who carries hypnozoites (1/f).
-        hypnozoite_days: How long the liver takes to lose its hypnozoites (1/γ).
-        infection_probability: The probability that an infectious bite infects.
-        infectivity: The probability that a meal on infected blood infects the mosquito.
-        detected_share: The share of infections of the blood that microscopy or a rapid test finds.
-    """
-
-    population: Scalar = parameter("positive", default=100_000.0)
-    treated_share: Scalar = parameter("probability", default=0.28)
-    radical_cure: Scalar = parameter("probability", default=0.0)
-    treatment_delay_days: Scalar = parameter("positive", default=5.0)
-    liver_days: Scalar = parameter("positive", default=10.0)
-    blood_days: Scalar = parameter("positive", default=60.0)
-    relapse_days: Scalar = parameter("positive", default=72.0)
-    hypnozoite_days: Scalar = parameter("positive", default=223.0)
-    infection_probability: Scalar = parameter("probability", default=0.5)
-    infectivity: Scalar = parameter("probability", default=0.11)
-    detected_share: Scalar = parameter("probability", default=0.3)
-
-
-class Latency(Parameters):
-    """The long latency of temperate strains, whose hypnozoites lie dormant until the next summer.
-
-    Some infections first show then. The others show promptly, and any relapse waits. The defaults
-    are for Korea.
-
-    Attributes:
-        share: The share of infections that show late. The rest take `hosts.liver_days`.
-        mean_days: How much later they show.
-        stages: How many stages stand for that wait. Its standard deviation is the mean over the
-            square root of this number.
-    """
-
-    share: Scalar = parameter("probability", default=0.36)
-    mean_days: Scalar = parameter("positive", default=319.0)
-    stages: int = eqx.field(static=True, default=48)
-
-    def limits(self) -> list[Limit]:
-        return [
-            Limit(
-                isinstance(self.stages, int) and 1 <= self.stages <= _MOST_STAGES,
-                lambda: f"stages {self.stages!r} must be a whole number from 1 to {_MOST_STAGES}.",
-            )
-        ]
-
-
-class VivaxMosquitoes(Mosquitoes):
-    """`Mosquitoes` with the defaults for P. vivax, which matures sooner and in cooler weather.
-
-    Attributes:
-        recruitment_per_person: The default gives about 10% of people infected blood.
-        incubation_days: The mean extrinsic incubation period, where no temperature sets it.
-        degree_days: By default it is 105.
-        threshold_temperature: By default it is 14.5 °C.
-    """
-
-    usual_degree_days, usual_threshold = 105.0, 14.5
-
-    recruitment_per_person: Scalar = parameter(
-        default=0.047, abundance=True, cut_by="recruitment_cut"
-    )
-    incubation_days: Scalar = parameter("positive", default=8.4)
 
 
 class Vivax(ModelWithSpecies):
@@ -124,7 +46,8 @@ class Vivax(ModelWithSpecies):
     """
 
     name = "vivax"
-    has_hypnozoites, usual_r0 = True, (0.7, 5.0)
+    has_hypnozoites = True
+    usual_r0 = (0.7, 5.0)
 
     hosts: VivaxHosts = VivaxHosts()
     biting: UnequalBiting = UnequalBiting()
@@ -132,19 +55,21 @@ class Vivax(ModelWithSpecies):
     latency: Latency | None = None
     effectiveness: Effectiveness = eqx.field(default=Effectiveness(), kw_only=True)
     importation: Importation | None = eqx.field(default=None, kw_only=True)
-    # Only where a result needs them. A saved model never has it.
+    # Set by `counting_origins`, only where a result needs those counts. A saved model never has it.
     counts_origins: bool | None = eqx.field(static=True, default=None, init=False, repr=False)
 
     def build(self) -> VivaxSystem:
-        people, in_the_field = self.hosts, self.effectiveness.applied_to(self.interventions)
+        people = self.hosts
+        in_the_field = self.effectiveness.applied_to(self.interventions)
         settings = split_by_setting(in_the_field, [("everyone",)])
-        strata, (classes, exposure) = settings[0], self.biting.by_class()
+        strata = settings[0]
+        class_shares, exposure = self.biting.by_class()
         doses = self._mass_treatments()
-        unprotected = jnp.prod(jnp.array([1.0, *(1 - x.dosing.protected for x in doses)]))
+        unprotected = jnp.prod(jnp.array([1.0, *(1 - dose.dosing.protected for dose in doses)]))
         return VivaxSystem(
             hosts=people,
             latency=self.latency,
-            size=people.population * classes[:, None] * strata.share,
+            size=people.population * class_shares[:, None] * strata.share,
             exposure=exposure[:, None],
             unshielded=unprotected * strata.unshielded[0],
             relapse_rate=unprotected / people.relapse_days,
@@ -173,46 +98,61 @@ class Vivax(ModelWithSpecies):
         return {*super().supported_effects(), *AGAINST_RELAPSES}
 
     def limits(self) -> list[Limit]:
-        faults = [
-            f"interventions.{name}.{key}: the vivax model has no "
-            + ("ages." if key in _NEEDS_AGES else "use for it. Its treated_share is those cured.")
-            for name, own in self.interventions.items()
-            for key in (*_NEEDS_AGES, *_NEEDS_FALCIPARUM)
-            if getattr(own, key) is not None and (key in _NEEDS_FALCIPARUM or getattr(own, key))
-        ]
+        faults = []
+        for name, intervention in self.interventions.items():
+            unusable = [key for key in _NEEDS_AGES if getattr(intervention, key)]
+            unusable += [key for key in _NEEDS_FALCIPARUM if getattr(intervention, key) is not None]
+            for key in unusable:
+                lacks = "use for it. Its treated_share is those cured."
+                if key in _NEEDS_AGES:
+                    lacks = "ages."
+                faults.append(f"interventions.{name}.{key}: the vivax model has no " + lacks)
         return [*(Limit(False, fault.__str__) for fault in faults), *super().limits()]
 
     def _care(self) -> Care:
-        """Those whom an intervention covers have its care in place of the usual."""
+        """Average the care of episodes over the people.
+
+        Those whom an intervention covers have its care in place of the usual.
+        """
         people = self.hosts
-        offered = {k: x for k, x in self.interventions.items() if x.is_medicine and not x.is_dosed}
-        usual = people.treated_share, people.radical_cure, people.treatment_delay_days
+        offered = {
+            name: intervention
+            for name, intervention in self.interventions.items()
+            if intervention.is_medicine and not intervention.is_dosed
+        }
+        alpha, beta, delay = people.treated_share, people.radical_cure, people.treatment_delay_days
         for names in slots(offered):
-            totals = before = _by_patients(*usual)
-            for own in (offered[name] for name in names):
-                given = _by_patients(
-                    own.effect("treated_share", usual[0]),
-                    own.livers_cleared(usual[1]),
-                    own.effect("treatment_delay_days", usual[2]),
+            totals = before = _by_patients(alpha, beta, delay)
+            for name in names:
+                care = offered[name]
+                if_covered = _by_patients(
+                    care.effect("treated_share", alpha),
+                    care.livers_cleared(beta),
+                    care.effect("treatment_delay_days", delay),
                 )
-                totals = totals + own.coverage * (given - before)
-            usual = totals[0], totals[2] / totals[1], totals[3] / totals[1]
+                totals = totals + care.coverage * (if_covered - before)
+            alpha, beta, delay = totals[0], totals[2] / totals[1], totals[3] / totals[1]
         searches = [
-            own.coverage * own.effect("contacts_tested") * own.effect("targeting_ratio", 1.0)
-            for own in offered.values()
-            if own.contacts_tested is not None
+            care.coverage * care.effect("contacts_tested") * care.effect("targeting_ratio", 1.0)
+            for care in offered.values()
+            if care.contacts_tested is not None
         ]
         searched = people.detected_share * sum(searches) if searches else None
-        return Care(*usual, searched)
+        return Care(alpha, beta, delay, searched)
 
     def _mass_treatments(self) -> tuple[MassTreatment, ...]:
+        """Return the effect, at this moment, of each drug that is given to well people."""
         return tuple(
-            MassTreatment(own.dosing or steady_dosing(own, 1.0), own.livers_cleared(0.0))
-            for own in self.interventions.values()
-            if own.is_dosed
+            MassTreatment(drug.dosing or steady_dosing(drug, 1.0), drug.livers_cleared(0.0))
+            for drug in self.interventions.values()
+            if drug.is_dosed
         )
 
 
 def _by_patients(treated: Scalar, radical: Scalar, delay: Scalar) -> Array:
-    """Amounts that add up over episodes: the share treated, then weights for the two means."""
-    return jnp.append(treated, (treated + _SPECK) * jnp.array([1.0, radical, delay]))
+    """Return four amounts that add up over episodes, so that kinds of care can be mixed.
+
+    They are the share treated, a weight that is that share kept above 0, and the radical cure and
+    the delay times that weight.
+    """
+    return jnp.append(treated, (treated + _TINY) * jnp.array([1.0, radical, delay]))
