@@ -1,4 +1,4 @@
-"""Amounts of money as people write them."""
+"""Reading amounts of money as people write them."""
 
 import math
 import re
@@ -9,10 +9,10 @@ _GROUPED = r"[1-9]\d{0,2}([, ]\d{3})+(\.\d+)?"
 
 
 def amount_of(text: str) -> float:
-    """Read one amount: 40000000, 4e7, 40,000,000 or 40M."""
+    """Parse one amount, such as 40000000, 4e7, 40,000,000 or 40M, or raise `ValueError`."""
     tidied = " ".join(text.split()).lower()
-    found = re.fullmatch(rf"\$?(.*?) ?({'|'.join(_MULTIPLES)})?", tidied)
-    number, multiple = found.groups() if found else (text, None)
+    match = re.fullmatch(rf"\$?(.*?) ?({'|'.join(_MULTIPLES)})?", tidied)
+    number, multiple = match.groups() if match else (text, None)
     # "1,500M" could be one and a half million.
     if re.fullmatch(_GROUPED, number) and not multiple:
         number = re.sub("[, ]", "", number)
@@ -25,18 +25,18 @@ def amount_of(text: str) -> float:
 
 
 def amounts_of(text: str) -> list[float]:
-    """Read a list of amounts, such as "30M,15M,15M" or "30,000,000, 15,000,000".
+    """Parse a list of amounts, such as "30M,15M,15M" or "30,000,000, 15,000,000".
 
-    A comma before exactly three digits is within an amount. Any other parts two amounts.
+    A comma before exactly three digits groups thousands. Any other comma separates two amounts.
     """
     return [amount_of(each) for each in re.split(r";|(?<!\d),|,(?!\d{3}(?![\d\w]))", text)]
 
 
 def read_if_text(value: Any) -> Any:
-    """For a study's key, which may hold a number or an amount in quotes."""
+    """Parse a study's value as an amount if it is text, and otherwise return it unchanged."""
     return amount_of(value) if isinstance(value, str) else value
 
 
 def read_if_text_list(value: Any) -> Any:
-    """The same for a key that holds a list of amounts."""
+    """Parse a study's value as a list of amounts if it is text, or else return it unchanged."""
     return amounts_of(value) if isinstance(value, str) else value

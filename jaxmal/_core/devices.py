@@ -1,4 +1,8 @@
-"""One function over many rows: a thread per core on a CPU, and sharded batches on accelerators."""
+"""Running one function over many rows: in threads on a CPU, and in batches on accelerators.
+
+"Rows" are a pytree whose arrays all have one entry for each row along axis 0. The function takes
+`(shared, row)`, where `shared` is what all the rows have in common.
+"""
 
 import functools
 import math
@@ -14,23 +18,25 @@ from jaxmal._core.programs import batching, program
 from jaxmal._core.threads import cores, in_threads
 
 _LARGEST_CHUNK = 2048
-_MEGABYTES = 512
-MOST_LANES, _VECTOR = 32, 8
+_DEFAULT_BUDGET_MEGABYTES = 512
+# The most rows in one chunk on a CPU, and the multiple to which a chunk is rounded up.
+MOST_LANES = 32
+_VECTOR_WIDTH = 8
 
 
 def each_row(function: Any, shared: Any, rows: Any, lanes: bool | int = False) -> Any:
-    """`function(shared, row)`, which is jitted, for each row: NumPy arrays stacked on axis 0.
+    """Call the jitted `function(shared, row)` for each row, and stack the results in NumPy.
 
-    A CPU takes the rows one at a time, unless the function does its work `in_lanes`. A number of
-    `lanes` fixes the size of its chunks, so that any number of rows shares one compilation.
+    A CPU takes the rows one at a time. Set `lanes` if the function does its work `in_lanes`, and it
+    takes them in chunks instead. A number fixes the chunks' size, so that any number of rows shares
+    one compilation.
     """
     if batching():
-        used = function.lower(shared, taken(rows, 0)).compile().memory_analysis()
-        return in_batches(
-            function, shared, rows, used.temp_size_in_bytes + used.output_size_in_bytes
-        )
+        memory = function.lower(shared, taken(rows, 0)).compile().memory_analysis()
+        row_bytes = memory.temp_size_in_bytes + memory.output_size_in_bytes
+        return in_batches(function, shared, rows, row_bytes)
 
-    size = _lanes_for(_count(rows)) if lanes is True else lanes
+    size = _lanes_for(_row_count(rows)) if lanes is True else lanes
     if size > 1:
         return each_chunk(functools.partial(_one_chunk, function), shared, rows, size)
 
@@ -39,68 +45,77 @@ def each_row(function: Any, shared: Any, rows: Any, lanes: bool | int = False) -
 
     # The first call compiles, once and not in every thread.
     first = on_host(function(shared, taken(rows, 0)))
-    parts = in_threads(run, np.array_split(np.arange(1, _count(rows)), cores()))
+    parts = in_threads(run, np.array_split(np.arange(1, _row_count(rows)), cores()))
     return stacked([first, *(each for part in parts for each in part)])
 
 
 def each_chunk(function: Any, shared: Any, rows: Any, size: int) -> Any:
-    """`each_row` for a function that takes `size` rows at once, and gives a result for each.
+    """Call `function(shared, chunk)` on chunks of `size` rows, and join the results by row.
 
-    A gradient that is taken outside such a function's `vmap` runs the solver forward only once.
+    Use it in place of `each_row` when the function batches its rows itself. It can then take a
+    gradient outside its `vmap`, which runs the solver forward only once.
     """
-    count = _count(rows)
+    count = _row_count(rows)
     chunks = chunks_of(count, size)
 
     def run(indices: np.ndarray, stop: Any) -> Any:
         return None if stop.is_set() else on_host(function(shared, taken(rows, indices)))
 
     if batching():
-        found = each_row(function, shared, taken(rows, chunks))
+        results = each_row(function, shared, taken(rows, chunks))
     else:
-        found = stacked(in_threads(run, chunks))
-    return jax.tree.map(lambda x: x.reshape(chunks.size, *x.shape[2:])[:count], found)
+        results = stacked(in_threads(run, chunks))
+    return jax.tree.map(lambda x: x.reshape(chunks.size, *x.shape[2:])[:count], results)
 
 
 def each_traced_row(function: Any, shared: Any, rows: Any, row_bytes: int) -> Any:
-    """`each_row` under `jit`, `grad` or `vmap`. One row needs about `row_bytes` of memory."""
-    count = _count(rows)
+    """Call `function(shared, row)` for each row, where the call is under `jit`, `grad` or `vmap`.
+
+    One row needs about `row_bytes` of memory.
+    """
+    count = _row_count(rows)
     size = _rows_at_once(count, row_bytes) if batching() else _lanes_for(count)
     return _chunk_by_chunk(function, size, shared, rows)
 
 
 @functools.partial(jax.jit, static_argnums=(0, 1))
 def _chunk_by_chunk(function: Any, size: int, shared: Any, rows: Any) -> Any:
-    count = _count(rows)
+    """Vectorise the function over `size` rows at a time, in one compiled loop."""
+    count = _row_count(rows)
     chunks = taken(rows, chunks_of(count, size))
     if count <= size:
         return taken(sharded(function)(shared, taken(chunks, 0)), slice(count))
     # A gradient works each chunk out again, so that it holds one chunk's steps at a time.
-    one = jax.checkpoint(lambda chunk: sharded(function)(shared, chunk), prevent_cse=False)
-    found = jax.lax.map(one, chunks)
-    return jax.tree.map(lambda x: x.reshape(x.shape[0] * size, *x.shape[2:])[:count], found)
+    run_chunk = jax.checkpoint(lambda chunk: sharded(function)(shared, chunk), prevent_cse=False)
+    results = jax.lax.map(run_chunk, chunks)
+    return jax.tree.map(lambda x: x.reshape(x.shape[0] * size, *x.shape[2:])[:count], results)
 
 
 def chunks_of(count: int, size: int) -> np.ndarray:
-    """[chunks, size] of row numbers. The last row is repeated, so that all have one shape."""
+    """Return the numbers of `count` rows as [chunks, size], repeating the last to fill up."""
     return np.minimum(np.arange(size * math.ceil(count / size)), count - 1).reshape(-1, size)
 
 
 def _lanes_for(count: int) -> int:
-    """The rows in each of a CPU's chunks: few enough for its cache, and in whole vectors."""
-    even = count / math.ceil(count / MOST_LANES)
-    return 1 if count == 1 else _VECTOR * math.ceil(even / _VECTOR)
+    """Choose a CPU's chunk size: small enough for its cache, and in whole vectors."""
+    even_size = count / math.ceil(count / MOST_LANES)
+    return 1 if count == 1 else _VECTOR_WIDTH * math.ceil(even_size / _VECTOR_WIDTH)
 
 
 def _rows_at_once(count: int, row_bytes: int) -> int:
-    """The rows in each chunk that keep every device within its memory budget."""
+    """Choose a chunk size that keeps every device within its memory budget."""
     devices = jax.local_device_count()
     fits = min(max(1, memory_budget() // max(row_bytes, 1)), _LARGEST_CHUNK)
     return devices * min(fits, math.ceil(count / devices))
 
 
 def in_batches(function: Callable[..., Any], shared: Any, rows: Any, row_bytes: int) -> Any:
-    """Like `each_row`, but vectorised, in chunks that keep each device within its memory budget."""
-    count, whole = _count(rows), None
+    """Vectorise `function(shared, row)` over the rows, and return the results in NumPy.
+
+    The rows go in chunks that keep each device within its memory budget. One needs `row_bytes`.
+    """
+    count = _row_count(rows)
+    whole = None
     chunk = _rows_at_once(count, row_bytes)
     for first, indices in zip(range(0, count, chunk), chunks_of(count, chunk), strict=True):
         if batching() or count > chunk:
@@ -116,45 +131,54 @@ def in_batches(function: Callable[..., Any], shared: Any, rows: Any, row_bytes: 
 
 @program(calls=1, static=(0,))
 def _one_batch(function: Callable[..., Any], shared: Any, rows: Any) -> Any:
+    """Vectorise the function for a single call, which NumPy may run without compiling."""
     return jax.vmap(function, in_axes=(None, 0))(shared, rows)
 
 
 @program(static=(0,))
 def _one_chunk(function: Callable[..., Any], shared: Any, rows: Any) -> Any:
+    """Vectorise the function for many calls, so it is always compiled."""
     return jax.vmap(function, in_axes=(None, 0))(shared, rows)
 
 
 @functools.cache
 def sharded(function: Callable[..., Any]) -> Callable[..., Any]:
-    """`function(shared, row)` over rows, whose number is a multiple of the devices'."""
+    """Vectorise `function(shared, row)` over rows, and spread them over the devices.
+
+    The number of rows must be a multiple of the number of devices.
+    """
     batched = jax.vmap(function, in_axes=(None, 0))
     if jax.local_device_count() > 1:
-        rows, mesh = PartitionSpec("rows"), Mesh(np.array(jax.local_devices()), ("rows",))
+        rows = PartitionSpec("rows")
+        mesh = Mesh(np.array(jax.local_devices()), ("rows",))
         specs = (PartitionSpec(), rows)
         batched = jax.shard_map(batched, mesh=mesh, in_specs=specs, out_specs=rows, check_vma=False)
     return jax.jit(batched)
 
 
 def memory_budget() -> int:
-    """Bytes of working memory for a batch, on each device. `JAXMAL_BATCH_MB` sets it."""
-    given = os.environ.get("JAXMAL_BATCH_MB", "")
-    if given.isdecimal():
-        return int(given) * 2**20
+    """Return the bytes that a batch may use on each device. `JAXMAL_BATCH_MB` sets it."""
+    megabytes = os.environ.get("JAXMAL_BATCH_MB", "")
+    if megabytes.isdecimal():
+        return int(megabytes) * 2**20
     limit = (jax.local_devices()[0].memory_stats() or {}).get("bytes_limit")
-    return limit // 4 if limit else _MEGABYTES * 2**20
+    return limit // 4 if limit else _DEFAULT_BUDGET_MEGABYTES * 2**20
 
 
 def on_host(tree: Any) -> Any:
+    """Convert every leaf of a pytree to a NumPy array."""
     return jax.tree.map(np.asarray, tree)
 
 
 def stacked(trees: Any) -> Any:
+    """Stack pytrees of one structure along a new first axis, in NumPy."""
     return jax.tree.map(lambda *parts: np.stack(parts), *trees)
 
 
 def taken(rows: Any, index: Any) -> Any:
+    """Index every array of a pytree along its first axis."""
     return jax.tree.map(lambda each: each[index], rows)
 
 
-def _count(rows: Any) -> int:
+def _row_count(rows: Any) -> int:
     return len(jax.tree.leaves(rows)[0])

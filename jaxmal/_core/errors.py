@@ -1,4 +1,4 @@
-"""The error that bad input raises, and help with wording it."""
+"""The errors that bad input and failed solves raise, and help with wording them."""
 
 import contextlib
 import difflib
@@ -11,7 +11,10 @@ class InputError(ValueError):
 
 @contextlib.contextmanager
 def within(place: str) -> Iterator[None]:
-    """Put `place` in front of any `InputError`. One that ends in a dot extends a dotted path."""
+    """Put `place` in front of the message of any `InputError` that the block raises.
+
+    A place that ends in a dot is joined to the dotted path that begins the message, if one does.
+    """
     try:
         yield
     except InputError as error:
@@ -22,7 +25,7 @@ def within(place: str) -> Iterator[None]:
 
 
 def suggestion(name: str, known: Iterable[str], most: int = 12) -> str:
-    """A sentence that offers the nearest known name, or else lists what there is."""
+    """Return a sentence that offers the nearest known name, or else lists up to `most` of them."""
     names = list(known)
     nearest = difflib.get_close_matches(name, names, n=1)
     if nearest:

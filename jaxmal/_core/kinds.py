@@ -1,4 +1,4 @@
-"""Checking that what is built in Python has the parts that its annotations name."""
+"""Checking that objects built in Python have fields of the types that are annotated."""
 
 import dataclasses
 import functools
@@ -15,12 +15,16 @@ from jaxmal._core.modules import WrappedModule
 
 
 def check_fields(node: eqx.Module) -> None:
-    """Raise `InputError` for a field of the wrong kind, such as a dict where a class belongs."""
+    """Raise `InputError` for a field of the wrong type, such as a dict where a class belongs."""
     for name, hint in _hints(type(node)).items():
         check_kind(f"{type(node).__name__}.{name}", getattr(node, name), hint)
 
 
 def check_kind(path: str, value: Any, hint: Any) -> None:
+    """Raise `InputError` if `value` does not have the structure of the type annotation `hint`.
+
+    Containers and Equinox modules are checked, and the values of numbers are not.
+    """
     origin, arguments = typing.get_origin(hint), typing.get_args(hint)
     if origin in (typing.Union, types.UnionType):
         options = [each for each in arguments if each is not types.NoneType]
@@ -50,6 +54,7 @@ def _require(holds: bool, path: str, value: Any, wanted: str) -> None:
 
 @functools.cache
 def _hints(kind: type) -> dict[str, Any]:
+    """Return the annotation of each of a dataclass's fields that has no converter."""
     try:
         hints = typing.get_type_hints(kind)
     except NameError:

@@ -13,7 +13,7 @@ import jax.numpy as jnp
 from jax import Array
 
 Result = TypeVar("Result")
-# From arrays that have one lane or all of them, to arrays that have all of them.
+# A function of arrays that each have one lane or all of them. Its results have all of them.
 _Flat: TypeAlias = Callable[..., Sequence[Array]]
 # The name of the call in a jaxpr, and of its derivatives.
 IN_LANES = "in_lanes"
@@ -37,41 +37,48 @@ def in_lanes(function: Callable[..., Result], *arguments: Any) -> Result:
     lanes = [jnp.asarray(leaf)[..., None] for leaf in leaves]
     if _call is None:
         return jax.tree.map(lambda each: each[..., 0], traced(*lanes))
-    results, form = jax.tree.flatten(traced.eval_shape(*lanes))
-    found = _call.bind(
+    results, result_structure = jax.tree.flatten(traced.eval_shape(*lanes))
+    outputs = _call.bind(
         *lanes,
         function=lambda *leaves: jax.tree.leaves(traced(*leaves)),
         results=tuple((each.shape[:-1], each.dtype) for each in results),
         transposed=None,
     )
-    return jax.tree.unflatten(form, [each[..., 0] for each in found])
+    return jax.tree.unflatten(result_structure, [each[..., 0] for each in outputs])
 
 
-def _count(arrays: Sequence[Any]) -> int:
+# The rest defines a JAX primitive for that call. Its options are the `function`, the shapes and
+# types of its `results` without the lanes, and for a derivative its `transposed` function.
+
+
+def _lane_count(arrays: Sequence[Any]) -> int:
     return max(each.shape[-1] for each in arrays)
 
 
-def _spread(array: Array, count: int) -> Array:
+def _broadcast_lanes(array: Array, count: int) -> Array:
     return jnp.broadcast_to(array, (*array.shape[:-1], count))
 
 
 def _evaluate(*operands: Array, function: _Flat, **_: Any) -> list[Array]:
-    return [_spread(each, _count(operands)) for each in function(*operands)]
+    return [_broadcast_lanes(each, _lane_count(operands)) for each in function(*operands)]
 
 
-def _types(*operands: Any, results: tuple[Any, ...], **_: Any) -> list[Any]:
-    return [jax.core.ShapedArray((*shape, _count(operands)), dtype) for shape, dtype in results]
+def _result_types(*operands: Any, results: tuple[Any, ...], **_: Any) -> list[Any]:
+    return [
+        jax.core.ShapedArray((*shape, _lane_count(operands)), dtype) for shape, dtype in results
+    ]
 
 
 def _batch(
     operands: Sequence[Array], axes: Sequence[int | None], **options: Any
 ) -> tuple[list[Array], list[int]]:
-    """Merge the new batch with the lanes that there are."""
+    """Apply the rule for `vmap`: merge the new batch axis with the existing lanes."""
     moved = [
         each[..., None] if axis is None else jnp.moveaxis(each, axis, -1)
         for each, axis in zip(operands, axes, strict=True)
     ]
-    lanes, size = max(each.shape[-2] for each in moved), _count(moved)
+    lanes = max(each.shape[-2] for each in moved)
+    size = _lane_count(moved)
 
     def merged(each: Array) -> Array:
         if each.shape[-2:] == (1, 1):
@@ -79,66 +86,87 @@ def _batch(
         whole = jnp.broadcast_to(each, (*each.shape[:-2], lanes, size))
         return whole.reshape(*each.shape[:-2], lanes * size)
 
-    found = [
+    outputs = [
         each.reshape(*each.shape[:-1], lanes, size)
         for each in _call.bind(*map(merged, moved), **options)
     ]
-    return found, [each.ndim - 1 for each in found]
+    return outputs, [each.ndim - 1 for each in outputs]
 
 
 def _differentiate(
     point: Sequence[Array], tangents: Sequence[Any], **options: Any
 ) -> tuple[list[Array], list[Array]]:
-    """The derivative is another call in lanes, linear in the tangents that follow the point."""
-    moving = [at for at, each in enumerate(tangents) if not isinstance(each, ad.Zero)]
-    fixed = len(point)
+    """Apply the rule for `jvp`: the derivative is another call in lanes.
 
-    def near(operands: Sequence[Array]) -> tuple[_Flat, list[Array]]:
+    That call's operands are the point and then the tangents, in which it is linear.
+    """
+    perturbed = [at for at, each in enumerate(tangents) if not isinstance(each, ad.Zero)]
+    primal_count = len(point)
+
+    def restricted(operands: Sequence[Array]) -> tuple[_Flat, list[Array]]:
+        """Return the call as a function of the operands that have tangents, and their values."""
         # Each lane has a derivative of its own, even in an argument that the lanes share.
-        values = [_spread(operands[at], _count(operands)) for at in moving]
+        values = [_broadcast_lanes(operands[at], _lane_count(operands)) for at in perturbed]
 
         def moved(*values: Array) -> list[Array]:
-            changed = dict(enumerate(operands[:fixed])) | dict(zip(moving, values, strict=True))
+            changed = dict(enumerate(operands[:primal_count])) | dict(
+                zip(perturbed, values, strict=True)
+            )
             return _evaluate(*changed.values(), **options)
 
         return moved, values
 
-    if _count(point) > 1:
+    if _lane_count(point) > 1:
         # The lanes are filled already. JAX's own rule gives the value and the derivative from one
         # pass, and a further batch can go first.
-        return jax.jvp(*near(point), [_spread(tangents[at], _count(point)) for at in moving])
+        return jax.jvp(
+            *restricted(point),
+            [_broadcast_lanes(tangents[at], _lane_count(point)) for at in perturbed],
+        )
 
     def forward(*operands: Array) -> Sequence[Array]:
-        changes = [_spread(each, _count(operands)) for each in operands[fixed:]]
-        return jax.jvp(*near(operands), changes)[1]
+        changes = [
+            _broadcast_lanes(each, _lane_count(operands)) for each in operands[primal_count:]
+        ]
+        return jax.jvp(*restricted(operands), changes)[1]
 
     def backward(*operands: Array) -> Sequence[Array]:
-        moved, values = near(operands)
-        cotangents = [_spread(each, _count(operands)) for each in operands[fixed:]]
+        moved, values = restricted(operands)
+        cotangents = [
+            _broadcast_lanes(each, _lane_count(operands)) for each in operands[primal_count:]
+        ]
         return jax.vjp(moved, *values)[1](cotangents)
 
-    linear = {"function": forward, "results": options["results"], "transposed": (backward, fixed)}
-    changes = _call.bind(*point, *(tangents[at] for at in moving), **linear)
+    linear = {
+        "function": forward,
+        "results": options["results"],
+        "transposed": (backward, primal_count),
+    }
+    changes = _call.bind(*point, *(tangents[at] for at in perturbed), **linear)
     return _call.bind(*point, **options), changes
 
 
 def _transpose(
     cotangents: Sequence[Any], *operands: Any, transposed: tuple[_Flat, int], **_: Any
 ) -> list[Array | None]:
-    backward, fixed = transposed
-    linear = [each.aval if ad.is_undefined_primal(each) else each for each in operands[fixed:]]
+    """Apply the rule for reverse mode: pull cotangents back through a derivative's call."""
+    backward, primal_count = transposed
+    linear = [
+        each.aval if ad.is_undefined_primal(each) else each for each in operands[primal_count:]
+    ]
     pulled = _call.bind(
-        *operands[:fixed],
+        *operands[:primal_count],
         *map(ad.instantiate_zeros, cotangents),
         function=backward,
         results=tuple((each.shape[:-1], each.dtype) for each in linear),
         transposed=None,
     )
-    found: list[Array | None] = [None] * fixed
-    for operand, kind, each in zip(operands[fixed:], linear, pulled, strict=True):
-        summed = each.sum(axis=-1, keepdims=True) if kind.shape[-1] == 1 else each
-        found.append(summed if ad.is_undefined_primal(operand) else None)
-    return found
+    # The point has no cotangent, and an operand that the lanes share gets the sum of theirs.
+    operand_cotangents: list[Array | None] = [None] * primal_count
+    for operand, aval, each in zip(operands[primal_count:], linear, pulled, strict=True):
+        summed = each.sum(axis=-1, keepdims=True) if aval.shape[-1] == 1 else each
+        operand_cotangents.append(summed if ad.is_undefined_primal(operand) else None)
+    return operand_cotangents
 
 
 _call: Any
@@ -149,7 +177,7 @@ try:
     _call = Primitive(IN_LANES)
     _call.multiple_results = True
     _call.def_impl(_evaluate)
-    _call.def_abstract_eval(_types)
+    _call.def_abstract_eval(_result_types)
     mlir.register_lowering(_call, mlir.lower_fun(_evaluate, multiple_results=True))
     batching.primitive_batchers[_call] = _batch
     ad.primitive_jvps[_call] = _differentiate

@@ -1,4 +1,4 @@
-"""An exception to the setting that compiles each loop into one CPU kernel."""
+"""Opting a loop out of the setting that compiles each loop into one CPU kernel."""
 
 import jax
 import jax.numpy as jnp
@@ -6,9 +6,9 @@ from jax import Array
 
 
 def unfused(value: Array) -> Array:
-    """The same value. The loops around it stay as many kernels, and those within them are fused.
+    """Return the value unchanged, but stop XLA from fusing the loops around this call.
 
-    LLVM's time grows faster than a kernel's size, so a loop over a whole model takes minutes as
-    one. XLA fuses no loop that has a sort in it.
+    LLVM's time grows faster than a kernel's size, so a loop over a whole model takes minutes to
+    compile as one kernel. XLA fuses no loop that has a sort in it. Inner loops are still fused.
     """
     return jax.lax.sort(jnp.stack([value, value]), 0)[0]

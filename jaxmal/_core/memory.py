@@ -6,7 +6,10 @@ import sys
 
 
 def release_freed_memory() -> None:
-    """A compilation frees hundreds of megabytes, which the GNU C library would otherwise keep."""
+    """Ask the GNU C library to return freed memory to the system.
+
+    A compilation frees hundreds of megabytes, which the library would otherwise keep.
+    """
     if sys.platform == "linux":
         # Other C libraries have no such function.
         with contextlib.suppress(AttributeError, OSError):

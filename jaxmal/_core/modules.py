@@ -11,7 +11,7 @@ import numpy as np
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class _Constant:
-    """An array of whole numbers or flags, which has no gradient and no hash of its own."""
+    """A hashable holder for an array of whole numbers or flags, which has no gradient."""
 
     array: Any
 
@@ -39,10 +39,12 @@ class WrappedModule(eqx.Module):
 
     @classmethod
     def of(cls, module: eqx.Module) -> Self:
+        """Wrap a module, unless it is wrapped already."""
         if isinstance(module, cls):
             return module
         entries, structure = jax.tree.flatten_with_path(module)
-        weights, rest = OrderedDict[str, Any](), list[Any]()
+        weights: dict[str, Any] = OrderedDict()
+        rest: list[Any] = []
         for keys, leaf in entries:
             if isinstance(leaf, float) or eqx.is_inexact_array(leaf):
                 weights[".".join(map(_name_of, keys))] = leaf
@@ -52,12 +54,17 @@ class WrappedModule(eqx.Module):
         return cls(weights, _Layout(structure, tuple(rest)))
 
     def unwrapped(self) -> Any:
-        """The module itself, with the weights as they now are."""
-        weights, layout = iter(self.weights_by_path.values()), self.module_layout
-        return layout.structure.unflatten(
-            next(weights) if x is None else x.array if isinstance(x, _Constant) else x
-            for x in layout.leaves
-        )
+        """Rebuild the user's module, with the current weights."""
+        weights = iter(self.weights_by_path.values())
+        leaves = []
+        for leaf in self.module_layout.leaves:
+            if leaf is None:
+                leaves.append(next(weights))
+            elif isinstance(leaf, _Constant):
+                leaves.append(leaf.array)
+            else:
+                leaves.append(leaf)
+        return self.module_layout.structure.unflatten(leaves)
 
     def __call__(self, *arguments: Any, **options: Any) -> Any:
         return self.unwrapped()(*arguments, **options)
@@ -69,7 +76,7 @@ class WrappedModule(eqx.Module):
 
 
 def _name_of(key: Any) -> str:
-    """One part of a dotted path. A list's entries count from 1, as everywhere in a study."""
+    """Name one part of a dotted path. A list's entries count from 1, as everywhere in a study."""
     if isinstance(key, jax.tree_util.SequenceKey):
         return str(key.idx + 1)
     return jax.tree_util.keystr((key,), simple=True)

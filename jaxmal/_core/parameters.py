@@ -39,7 +39,7 @@ ROUNDING = 1e-12
 
 @dataclasses.dataclass(frozen=True)
 class Role:
-    """What `parameter` records about a field."""
+    """What `parameter` records about a field: its range, and what acts on it."""
 
     range: RangeName = "nonnegative"
     abundance: bool = False
@@ -47,9 +47,11 @@ class Role:
     raised_by: str | None = None
 
     def allows(self, value: Scalar) -> Any:
+        """Return whether the value is in range, entry by entry. It may be traced."""
         return _RANGES[self.range][0](value)
 
     def check(self, path: str, value: Scalar) -> None:
+        """Raise `InputError`, naming `path`, if any entry is out of range or not finite."""
         if isinstance(value, float) and math.isfinite(value) and self.allows(value):
             return
         values = np.asarray(value, dtype=float)
@@ -118,16 +120,17 @@ def parameter(
 
 
 def role_of(field: dataclasses.Field[Any]) -> Role | None:
-    """None for a static field that is not a parameter, such as a name."""
+    """Return a field's role, or None for a static field that is no parameter, such as a name."""
     return field.metadata.get("role", None if field.metadata.get("static") else Role())
 
 
 def is_traced(tree: Any) -> bool:
+    """Return whether any leaf is a JAX tracer, whose value is not known yet."""
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
 
 
 def array_module(tree: Any) -> Any:
-    """NumPy where the values are known, so that work on the host compiles nothing."""
+    """Return `jax.numpy` if the tree is traced, and otherwise NumPy, which compiles nothing."""
     return jax.numpy if is_traced(tree) else np
 
 
@@ -146,13 +149,15 @@ def _parameter_fields(kind: type) -> list[tuple[str, Role]]:
 
 
 def _children(node: Any, role: Role) -> Iterator[tuple[Any, Any, Role]]:
+    """Yield the key, value and role of each child. A container's entries inherit its role."""
     if isinstance(node, float):
         return
     if isinstance(node, Parameters):
-        held = vars(node)
-        for name, own in _parameter_fields(type(node)):
-            if (child := held[name] if name in held else getattr(node, name)) is not None:
-                yield name, child, own
+        attributes = vars(node)
+        for name, child_role in _parameter_fields(type(node)):
+            child = attributes[name] if name in attributes else getattr(node, name)
+            if child is not None:
+                yield name, child, child_role
     elif isinstance(node, WrappedModule):
         yield from ((key, child, _WEIGHT) for key, child in node.weights_by_path.items())
     elif isinstance(node, Mapping):
@@ -167,20 +172,21 @@ def _is_leaf(node: Any) -> bool:
 
 
 def _walk(node: Any, path: str, role: Role) -> Iterator[tuple[str, Any, Role]]:
-    """Every node below `node`, children before their parent."""
-    for key, child, own in _children(node, role):
-        yield from _walk(child, _join(path, key), own)
+    """Yield the path, value and role of `node` and of all below it, children first."""
+    for key, child, child_role in _children(node, role):
+        yield from _walk(child, _join(path, key), child_role)
     yield path, node, role
 
 
 def _rebuild(node: Any, path: str, role: Role, change: Callable[[str, Any, Role], Any]) -> Any:
+    """Copy a tree, with each leaf replaced by `change(path, leaf, role)`."""
     if node is None:
         return None
     if _is_leaf(node):
         return change(path, node, role)
     children = OrderedDict(
-        (key, _rebuild(child, _join(path, key), own, change))
-        for key, child, own in _children(node, role)
+        (key, _rebuild(child, _join(path, key), child_role, change))
+        for key, child, child_role in _children(node, role)
     )
     if isinstance(node, Parameters):
         return node.with_fields(**children)
@@ -191,7 +197,11 @@ def _rebuild(node: Any, path: str, role: Role, change: Callable[[str, Any, Role]
 
 
 def _as_number(path: str, value: Any, role: Role) -> Any:
-    """Python numbers become NumPy floats, which `jit` traces and `grad` accepts."""
+    """Convert a user's value to a leaf, or raise `InputError`.
+
+    Python numbers and dates become NumPy floats, which `jit` traces and `grad` accepts. A count
+    stays a whole number, and a module is wrapped.
+    """
     if isinstance(value, jax.Array | np.ndarray) and role.range != "count":
         return value if value.dtype.kind == "f" else value.astype(float)
     if isinstance(value, eqx.Module) and not isinstance(value, Parameters):
@@ -218,15 +228,15 @@ class Parameters(eqx.Module):
     if not TYPE_CHECKING:
 
         def __getattribute__(self, name):
-            found = object.__getattribute__(self, name)
+            attribute = object.__getattribute__(self, name)
             # Equinox makes a pytree of each method that is looked up, which walks the whole model.
             # These are called thousands of times for a district, and are never passed to `jit`.
-            if type(found) is MethodType and name not in _PLAIN_METHODS:
+            if type(attribute) is MethodType and name not in _PLAIN_METHODS:
                 return super().__getattribute__(name)
-            return found
+            return attribute
 
     def limits(self) -> list[Limit]:
-        """Rules that tie this node's parameters together."""
+        """Return the rules that tie this node's parameters together."""
         return []
 
     def parameters(self) -> dict[str, Scalar]:
@@ -265,7 +275,7 @@ class Parameters(eqx.Module):
         return changed
 
     def substitute(self, values: Mapping[str, Scalar]) -> Self:
-        """`replace` without the check of the values."""
+        """Make a copy with some parameters changed, as `replace` does, but check no ranges."""
         known = self.roles()
         values = _with_modules_spelt_out(values)
         for path in values:
@@ -274,11 +284,14 @@ class Parameters(eqx.Module):
         return self.map(lambda path, old, role: _as_number(path, values.get(path, old), role))
 
     def taking(self, values: Mapping[str, Scalar]) -> Self:
-        """`substitute` with those of the values that are this tree's."""
+        """Substitute the values whose paths are in this tree, and ignore the others."""
         return self.substitute({path: values[path] for path in self.parameters() if path in values})
 
     def array_paths(self) -> set[str]:
-        """The parameters that are arrays by design. An array in place of a number is a batch."""
+        """Return the paths of the parameters that are declared as arrays.
+
+        An array in any other parameter is a batch of values.
+        """
         fields = [
             _join(path, name)
             for path, node, _ in _walk(self, "", Role())
@@ -292,20 +305,23 @@ class Parameters(eqx.Module):
         }
 
     def leaves(self) -> list[tuple[str, Scalar, Role]]:
+        """List the path, value and role of every parameter, whole numbers included."""
         return [entry for entry in _walk(self, "", Role()) if _is_leaf(entry[1])]
 
     def roles(self) -> dict[str, Role]:
+        """Return every parameter's role, by path."""
         return {path: role for path, _, role in self.leaves()}
 
     def map(self, change: Callable[[str, Scalar, Role], Scalar]) -> Self:
+        """Make a copy with each parameter replaced by `change(path, value, role)`."""
         return _rebuild(self, "", Role(), change)
 
     def with_fields(self, **changes: Any) -> Self:
-        """A copy that skips `__init__`, as unflattening a pytree does."""
+        """Make a copy with some fields changed. It skips `__init__`, and so every check."""
         copy = object.__new__(type(self))
-        own = vars(self) | changes
+        fields = vars(self) | changes
         for name in _field_names(type(self)):
-            object.__setattr__(copy, name, own[name] if name in own else getattr(self, name))
+            object.__setattr__(copy, name, fields[name] if name in fields else getattr(self, name))
         return copy
 
     def validate(self) -> None:
@@ -319,7 +335,7 @@ class Parameters(eqx.Module):
                         raise InputError(f"{path}: {limit.explain()}" if path else limit.explain())
 
     def is_valid(self) -> jax.Array:
-        """`validate` as a boolean, for use under `jit`."""
+        """Return whether `validate` would pass, as a boolean that works under `jit`."""
         valid = jax.numpy.array(True)
         for _, node, role in _walk(self, "", Role()):
             if _is_leaf(node):
@@ -335,46 +351,51 @@ _WEIGHT = Role("real")
 
 
 def _with_modules_spelt_out(values: Mapping[str, Any]) -> Mapping[str, Any]:
-    """Give each weight of a module by its own path."""
-    found: dict[str, Any] = {}
+    """Replace each Equinox module among the values by its weights, each under its own path."""
+    by_weight: dict[str, Any] = {}
     for path, value in values.items():
         if isinstance(value, eqx.Module) and not isinstance(value, Parameters):
             weights = WrappedModule.of(value).weights_by_path
-            found |= {_join(path, key): each for key, each in weights.items()}
+            by_weight |= {_join(path, key): weight for key, weight in weights.items()}
         else:
-            found[path] = value
-    return found
+            by_weight[path] = value
+    return by_weight
 
 
 @functools.cache
 def _array_fields(kind: type) -> list[str]:
-    """The fields whose annotations name neither `float` nor other `Parameters`."""
+    """List the fields whose annotations name neither `float` nor other `Parameters`."""
 
     def is_scalar(hint: Any) -> bool:
         if isinstance(hint, str):
             return "float" in hint or "Scalar" in hint
         inner = typing.get_args(hint)
-        own = hint is float or (isinstance(hint, type) and issubclass(hint, Parameters))
-        return own or any(map(is_scalar, inner))
+        named = hint is float or (isinstance(hint, type) and issubclass(hint, Parameters))
+        return named or any(map(is_scalar, inner))
 
     return [field.name for field in dataclasses.fields(kind) if not is_scalar(field.type)]
 
 
 def entry_names(path: str, shape: tuple[int, ...]) -> list[str]:
-    """A name for each entry of an array, such as "time_spent.1.2". A number keeps its path."""
+    """Name each entry of an array, as in "time_spent.1.2". A single number keeps its path."""
     return [".".join([path, *(str(at + 1) for at in index)]) for index in np.ndindex(shape)]
 
 
 def by_path(entries: Any, shapes: Mapping[str, tuple[int, ...]]) -> dict[str, Any]:
-    """Split the last axis, which has the `entry_names` of these parameters end to end."""
-    found, first = {}, 0
+    """Split the last axis of `entries` into an array for each path, of the shape given.
+
+    That axis has the parameters' entries end to end, in the order of `entry_names`.
+    """
+    arrays = {}
+    first = 0
     for path, shape in shapes.items():
         size = math.prod(shape)
-        own = entries[..., first : first + size] if shape else entries[..., first]
-        found[path], first = own.reshape((*entries.shape[:-1], *shape)), first + size
-    return found
+        part = entries[..., first : first + size] if shape else entries[..., first]
+        arrays[path] = part.reshape((*entries.shape[:-1], *shape))
+        first += size
+    return arrays
 
 
 def show(value: Scalar) -> str:
-    """A value for an error message; the largest, if it is a batch."""
+    """Format a value for an error message. Of a batch, the largest is shown."""
     return f"{np.max(value):g}"

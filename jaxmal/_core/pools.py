@@ -18,8 +18,10 @@ _CONNECT_SECONDS = 10
 
 
 class Pool(Protocol):
+    """Somewhere to run tasks, each of which is a call `work(item)`."""
+
     def capacity(self) -> int:
-        """How many tasks to have under way."""
+        """Return how many tasks to keep under way at once."""
 
     def submit(self, work: Callable[..., Any], item: Any) -> Future[Any]: ...
 
@@ -27,7 +29,10 @@ class Pool(Protocol):
 
 
 class Processes:
-    """Each worker is a pool of its own, so that one that dies takes no other task with it."""
+    """A pool of worker processes on this machine.
+
+    Each worker has an executor of its own, so that one that dies takes no other task with it.
+    """
 
     def __init__(self, workers: int) -> None:
         self._workers = workers
@@ -51,13 +56,17 @@ class Processes:
     def close(self) -> None:
         for pool, last in self._pools.items():
             # Shutting down alone would wait for the fits under way.
-            for process in () if last.done() else list(pool._processes.values()):
-                process.kill()
+            if not last.done():
+                for process in list(pool._processes.values()):
+                    process.kill()
             pool.shutdown()
 
 
 class Cluster:
-    """Tasks carry their data and return their files, so no file system is shared."""
+    """A pool on a dask.distributed cluster.
+
+    Tasks carry their data and return their files, so no file system need be shared.
+    """
 
     def __init__(self, address: str) -> None:
         try:
@@ -73,7 +82,7 @@ class Cluster:
         self._executor = self._client.get_executor(pure=False)
 
     def capacity(self) -> int:
-        # Workers may still be queueing, and a second task each hides the round trip.
+        # Count at least one worker, as all may still be queued. Two tasks each hide the latency.
         return 2 * max(sum(self._client.nthreads().values()), 1)
 
     def submit(self, work: Callable[..., Any], item: Any) -> Future[Any]:
@@ -85,7 +94,7 @@ class Cluster:
 
 
 class ThisProcess:
-    """One task at a time, with no worker to start or to compile in."""
+    """A pool that runs each task at once in this process, so no worker must start or compile."""
 
     def capacity(self) -> int:
         return 1
@@ -103,21 +112,31 @@ class ThisProcess:
 
 
 def opener(workers: int | None, address: str | None, here: bool = False) -> Callable[[], Pool]:
-    """What opens the pool that these options ask for, once there is work for it."""
+    """Check the options, and return a function that opens the pool that they ask for.
+
+    The pool is a cluster if there is an `address`, this process if `here`, and otherwise worker
+    processes. The caller opens it only once there is work for it.
+    """
     if address and workers:
         raise InputError("Give --workers for this machine, or --scheduler for a cluster, not both.")
     if workers is not None and not (isinstance(workers, int) and workers > 0):
         raise InputError(f"workers: must be a whole number above 0, not {workers!r}.")
     if address:
         return lambda: Cluster(address)
-    return ThisProcess if here else lambda: Processes(workers or cores())
+    if here:
+        return ThisProcess
+    return lambda: Processes(workers or cores())
 
 
 def completed(
     pool: Pool, work: Callable[[Item], Any], items: Iterable[Item]
 ) -> Iterator[tuple[Item, Future[Any]]]:
-    """As they finish. Few are under way at once, which keeps memory flat."""
-    waiting, running = iter(items), dict[Future[Any], Item]()
+    """Run `work` on each item in a pool, and yield each item with its future as it finishes.
+
+    Only the pool's capacity is under way at once, which keeps memory flat.
+    """
+    waiting = iter(items)
+    running: dict[Future[Any], Item] = {}
     while True:
         for _, item in zip(range(pool.capacity() - len(running)), waiting, strict=False):
             running[pool.submit(work, item)] = item
@@ -131,12 +150,13 @@ def completed(
 def on_processes(
     workers: int, work: Callable[[Item], Any], items: Iterable[Item]
 ) -> Iterator[tuple[Item, Future[Any]]]:
+    """Run `work` on each item in new worker processes, and yield as `completed` does."""
     with contextlib.closing(Processes(workers)) as pool:
         yield from completed(pool, work, items)
 
 
 def _start_worker() -> None:
-    """Ctrl-C is the parent's to handle, and a worker ends with its parent, even after kill -9."""
+    """Set a worker up to leave Ctrl-C to its parent, and to end with it, even after kill -9."""
 
     def end_with_parent() -> None:
         multiprocessing.parent_process().join()  # type: ignore[union-attr]

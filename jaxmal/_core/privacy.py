@@ -7,9 +7,10 @@ from pathlib import Path
 
 
 def private_folder(folder: Path) -> Path:
-    """Make it if need be, and return it without links. An `OSError` names any part that is open.
+    """Create a folder if need be, check that it is private, and return its path without links.
 
-    The folders above it count too, since whoever can write to one can swap what is in it.
+    An `OSError` names any part of the path that other users can write to. The folders above count
+    too, since whoever can write to one can swap what is in it.
     """
     folder = Path(os.path.realpath(folder))
     for each in (*reversed(folder.parents), folder):
@@ -23,13 +24,14 @@ def private_folder(folder: Path) -> Path:
 
 
 def _is_shared(status: os.stat_result) -> bool:
+    """Return whether a folder's permissions let anyone but its owner write to it."""
     if status.st_mode & stat.S_IWOTH:
         return True
     return bool(status.st_mode & stat.S_IWGRP) and not _is_own_group(status.st_gid)
 
 
 def _is_own_group(number: int) -> bool:
-    """Many systems give each user a group of one, and let it write to every new folder."""
+    """Return whether this user is the group's only member, as many systems arrange."""
     # Windows has neither module.
     import grp
     import pwd

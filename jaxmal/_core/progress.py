@@ -18,10 +18,11 @@ _TICKS_FOR_A_PACE = 4
 
 
 class Progress:
-    """Stages one after another. `tick` may be called from any thread."""
+    """A display of progress through one stage after another. Any thread may call `tick`."""
 
     def __init__(self, shown: bool = True) -> None:
-        self._shown, self._lock = shown, threading.Lock()
+        self._shown = shown
+        self._lock = threading.Lock()
         self._bar = progress.Progress(
             progress.SpinnerColumn(),
             progress.TextColumn("{task.description}"),
@@ -33,7 +34,10 @@ class Progress:
             transient=True,
         )
         self._live = shown and sys.stderr.isatty()
-        self._name, self._total, self._done, self._last_line = "", 0, 0, 0.0
+        self._name = ""
+        self._total = 0
+        self._done = 0
+        self._last_line = 0.0
         self._first_tick = 0.0
 
     def __enter__(self) -> Self:
@@ -46,6 +50,7 @@ class Progress:
             self._bar.stop()
 
     def stage(self, name: str, total: int | None = None) -> None:
+        """Begin a stage, which has `total` ticks if that is known."""
         self._name, self._total, self._done = name, total or 0, 0
         for task in self._bar.task_ids:
             self._bar.remove_task(task)
@@ -53,6 +58,7 @@ class Progress:
         self._line(f"{name}...")
 
     def tick(self) -> None:
+        """Count one more piece of the stage as done."""
         with self._lock:
             self._done += 1
             self._bar.advance(self._task)
@@ -62,18 +68,18 @@ class Progress:
                 self._line(f"{self._name}: {self._done} of {self._total}{self._time_left()}")
 
     def each(self, name: str, work: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
-        """A stage that does `work` for each of the items, over the cores."""
+        """Run `work` on each item in threads, as one stage, and return the results in order."""
         self.stage(name, len(items))
 
-        def one(item: Any, stop: threading.Event) -> Any:
-            found = None if stop.is_set() else work(item)
+        def run(item: Any, stop: threading.Event) -> Any:
+            result = None if stop.is_set() else work(item)
             self.tick()
-            return found
+            return result
 
-        return in_threads(one, items)
+        return in_threads(run, items)
 
     def _time_left(self) -> str:
-        """By the pace since the first tick, which waited for a compilation."""
+        """Word the time left, from the pace since the first tick, which waited for compiling."""
         if not _TICKS_FOR_A_PACE <= self._done < self._total:
             return ""
         pace = (time.monotonic() - self._first_tick) / (self._done - 1)

@@ -1,4 +1,6 @@
-"""Process-wide settings. The command line owns its process, and the library does not.
+"""Process-wide settings of JAX and XLA.
+
+Importing jaxmal sets only what it needs. The command line owns its process, so it sets more.
 
 They go through the environment, so that they take effect without importing JAX and reach worker
 processes. The user's own settings win, and `JAXMAL_SETTINGS=off` leaves everything alone.
@@ -32,26 +34,31 @@ _OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
 
 def apply() -> None:
-    """What `import jaxmal` needs: float64, fused small loops, and any cache that was asked for."""
+    """Set what `import jaxmal` needs: float64, fused small loops, and any cache asked for."""
     if _declined():
         return
-    _default("jax_enable_x64", True)
+    _set_default("jax_enable_x64", True)
     _use_cache(os.environ.get("JAXMAL_CACHE", ""))
     flags = with_fused_loops(os.environ.get("XLA_FLAGS", ""))
     # XLA aborts on a flag that it does not know, so these go only to versions they were tried on.
     if metadata.version("jaxlib").startswith("0.10."):
-        flags += "".join(f" --{k}={x}" for k, x in _OPTIONS_OF_0_10.items() if k not in flags)
+        for option, value in _OPTIONS_OF_0_10.items():
+            if option not in flags:
+                flags += f" --{option}={value}"
     os.environ["XLA_FLAGS"] = flags
 
 
 def apply_for_commands() -> None:
-    """What speeds up a process that runs nothing but jaxmal. Call it before JAX loads."""
+    """Apply the settings that speed up a process that runs nothing but jaxmal.
+
+    Call it before JAX loads.
+    """
     if _declined():
         return
     # Equinox's run-time checks are host callbacks, which block caching and export for a GPU.
     os.environ.setdefault("EQX_ON_ERROR", "nan")
     # Importing and tracing make millions of objects that last, and looking through them for
-    # cycles is slow, both on the way and at the exit.
+    # cycles is slow, both during the run and at exit.
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     atexit.register(gc.freeze)
     home = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or "~/.cache"
@@ -59,9 +66,12 @@ def apply_for_commands() -> None:
 
 
 def choose_device(name: str) -> None:
-    """Before JAX computes anything. "auto" leaves the choice to it."""
+    """Select the "cpu", or check that there is a "gpu". "auto" leaves the choice to JAX.
+
+    Call it before JAX computes anything.
+    """
     if name == "cpu":
-        _default("jax_platforms", "cpu")
+        _set_default("jax_platforms", "cpu")
     if name == "gpu":
         import jax
 
@@ -75,7 +85,10 @@ def choose_device(name: str) -> None:
 
 
 def own_cache(part: str) -> Path | None:
-    """A private folder within the compilation cache, if that is jaxmal's and on a local disk."""
+    """Return the private folder `part` within the compilation cache, creating it if need be.
+
+    It is None unless that cache is on, was set up by jaxmal, and is on a local disk.
+    """
     config = sys.modules["jax"].config
     enabled = getattr(config, "jax_enable_compilation_cache", True)
     folder = getattr(config, "jax_compilation_cache_dir", None) if enabled else None
@@ -91,6 +104,7 @@ def own_cache(part: str) -> Path | None:
 
 
 def _declined() -> bool:
+    """Return whether the user has turned jaxmal's settings off."""
     return os.environ.get("JAXMAL_SETTINGS", "").lower() == "off"
 
 
@@ -111,24 +125,30 @@ def _use_cache(folder: str) -> None:
         # Workers need not say it again.
         os.environ["JAXMAL_CACHE"] = "off"
         return
-    _default("jax_compilation_cache_dir", folder)
+    _set_default("jax_compilation_cache_dir", folder)
     for name, stock, value in (
         ("jax_persistent_cache_min_compile_time_secs", 1.0, 0.1),
         ("jax_compilation_cache_max_size", -1, _CACHE_BYTES),
     ):
         if not _is_set(name, stock):
-            _default(name, value)
+            _set_default(name, value)
 
 
 def _is_set(name: str, stock: object) -> bool:
-    """By the environment, or through `jax.config` to other than JAX's `stock` value."""
+    """Return whether the user has set a JAX option, whose default is `stock`.
+
+    They may have done so in the environment or through `jax.config`.
+    """
     config = getattr(sys.modules.get("jax"), "config", None)
     return name.upper() in os.environ or getattr(config, name, stock) != stock
 
 
 @functools.cache
 def _processor() -> str:
-    """Machines that share a home folder must not run each other's machine code."""
+    """Return a short hash of the CPU's features, which names its folder in the cache.
+
+    Machines that share a home folder must not run each other's machine code.
+    """
     try:
         with Path("/proc/cpuinfo").open() as lines:
             features = next(line for line in lines if line.startswith(("flags", "Features")))
@@ -137,7 +157,8 @@ def _processor() -> str:
     return f"{zlib.crc32(features.encode()):08x}"
 
 
-def _default(name: str, value: object) -> None:
+def _set_default(name: str, value: object) -> None:
+    """Set a JAX option, here and for worker processes, unless the environment already does."""
     if name.upper() not in os.environ:
         os.environ[name.upper()] = str(value)
         if "jax" in sys.modules:

@@ -7,7 +7,10 @@ from numpy.typing import ArrayLike
 
 
 def eased(time: Array | np.ndarray, knots: np.ndarray, levels: Array | ArrayLike) -> Array:
-    """Each level holds at its knot and eases into the next, with no overshoot and no corner."""
+    """Interpolate between `levels` at `knots` by smoothstep, with no overshoot and no corner.
+
+    The curve is flat at each knot, and constant before the first and after the last.
+    """
     levels = jnp.asarray(levels)
     if np.allclose(np.diff(knots), knots[1] - knots[0], rtol=1e-12):
         position = jnp.clip((time - knots[0]) / (knots[1] - knots[0]), 0, len(knots) - 1)

@@ -11,7 +11,10 @@ _SUFFIXES = (".py", ".toml", ".csv")
 
 
 def source_hash(root: Path = Path(__file__).parents[1]) -> str:
-    """The same on every system for the same source, since a cluster's workers must match it."""
+    """Hash the version, and every source file and table under `root`.
+
+    Equal source has an equal hash on every system, since a cluster's workers must match it.
+    """
     files = {x.relative_to(root).as_posix(): x for x in root.rglob("*") if x.suffix in _SUFFIXES}
     digest = hashlib.sha256(__version__.encode())
     for name, path in sorted(files.items()):

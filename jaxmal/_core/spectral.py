@@ -9,7 +9,10 @@ _SQUARINGS = 60
 
 
 def perron_root(matrix: Array) -> Array:
-    """The spectral radius of a non-negative matrix, differentiable to any order."""
+    """Return the spectral radius of a non-negative matrix, differentiable to any order.
+
+    The eigenvector is found by repeated squaring, and the eigenpair is differentiated implicitly.
+    """
     size = len(matrix)
     scale = jax.lax.stop_gradient(jnp.abs(matrix).max())
     matrix = jnp.where(scale > 0, matrix / jnp.where(scale > 0, scale, 1.0), jnp.ones_like(matrix))
@@ -25,10 +28,10 @@ def perron_root(matrix: Array) -> Array:
     shifted = jax.lax.stop_gradient(matrix) + 1e-3 * jnp.eye(size)
     vector = jax.lax.fori_loop(0, _SQUARINGS, square, shifted).sum(axis=1)
     vector = vector / vector.sum()
-    found = jnp.append(vector, (jax.lax.stop_gradient(matrix) @ vector).sum())
+    eigenpair = jnp.append(vector, (jax.lax.stop_gradient(matrix) @ vector).sum())
     pair = jax.lax.custom_root(
         residual,
-        found,
+        eigenpair,
         lambda _, guess: guess,
         lambda linear, value: jnp.linalg.solve(jax.jacfwd(linear)(value), value),
     )

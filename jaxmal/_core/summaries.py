@@ -8,7 +8,7 @@ from typing import Any, TypedDict
 import numpy as np
 from numpy.typing import ArrayLike
 
-# That percentile of a standard normal.
+# The 95th percentile of a standard normal.
 NINETY_FIFTH = 1.6448536269514722
 
 
@@ -21,12 +21,16 @@ class Interval(TypedDict):
 
 
 def interval(draws: ArrayLike) -> Interval:
+    """Return the median and the central 90% interval of some draws, ignoring NaN."""
     lower, median, upper = np.nanquantile(np.asarray(draws, dtype=float), [0.05, 0.5, 0.95])
     return {"median": float(median), "lower": float(lower), "upper": float(upper)}
 
 
 def plain(tree: Any, summarise: Callable[[Any], Any] | None = None) -> Any:
-    """Python's own types, with None for what is not finite. `summarise` reduces each array."""
+    """Convert nested results to Python's own types, with None for what is not finite.
+
+    If `summarise` is given, each array is replaced by what that returns for it.
+    """
     if dataclasses.is_dataclass(tree):
         tree = {field.name: getattr(tree, field.name) for field in dataclasses.fields(tree)}
     if isinstance(tree, Mapping):

@@ -13,12 +13,15 @@ _EPOCH = np.datetime64(_MIDNIGHT, "D")
 
 
 def to_days(dates: ArrayLike) -> NDArray[np.float64]:
-    """The model time at which each date begins."""
+    """Return the model time at which each date begins."""
     return (np.asarray(dates, dtype="datetime64[D]") - _EPOCH).astype(np.float64)
 
 
 def to_day(date: object, place: str = "") -> float:
-    """The model time of a user's date. A bare number is refused: 2021 would be day 2021."""
+    """Return the model time of a user's date, or raise `InputError` that names `place`.
+
+    A bare number is refused, since 2021 would be day 2021.
+    """
     try:
         moment = datetime.datetime.fromisoformat(str(date)) if not isinstance(date, int) else None
     except ValueError:
@@ -30,15 +33,16 @@ def to_day(date: object, place: str = "") -> float:
 
 
 def to_moment(day: float) -> datetime.date:
-    """The inverse of `to_day`: a date, with a time of day if it has one."""
+    """Return the date of a model time, with the time of day if it has one. It inverts `to_day`."""
     moment = _MIDNIGHT + datetime.timedelta(days=float(day))
     return moment if day % 1 else moment.date()
 
 
 def new_year(year: int) -> float:
+    """Return the model time at which a calendar year begins."""
     return to_day(datetime.date(year, 1, 1))
 
 
 def to_date(day: float) -> str:
-    """The ISO date on which a model time falls."""
+    """Return the date on which a model time falls, as ISO text."""
     return str(_EPOCH + np.timedelta64(int(np.floor(day)), "D"))

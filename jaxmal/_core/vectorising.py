@@ -25,17 +25,23 @@ _MANTISSA_BITS, _BIAS = 52, 1023
 
 
 def log(values: Scalar) -> Array:
-    """`jnp.log` to within rounding. In float64 that calls the C library for each entry in turn."""
+    """Return the natural logarithm, equal to `jnp.log` within rounding.
+
+    In float64, `jnp.log` calls the C library for each entry in turn, and this does not.
+    """
     return _log(jnp.asarray(values, jnp.result_type(values, float)))
 
 
 def power(base: Scalar, exponent: Scalar) -> Array:
-    """exp(exponent · log base). A result within a factor of two of float64's range may leave it."""
+    """Return `base ** exponent` as exp(exponent · log base).
+
+    A result within a factor of two of float64's limits may overflow or underflow.
+    """
     return _exp(log(base) * exponent)
 
 
 def as_one_vector(function: Callable[..., Any], calls: Sequence[Sequence[Scalar]]) -> list[Array]:
-    """An elementwise function of each set of arguments, in one pass over them all."""
+    """Apply an elementwise function to several sets of arguments, in one pass over them all."""
     calls = [jnp.broadcast_arrays(*arguments) for arguments in calls]
     joined = (jnp.concatenate([*map(jnp.ravel, each)]) for each in zip(*calls, strict=True))
     shapes = [jnp.shape(arguments[0]) for arguments in calls]
@@ -45,34 +51,39 @@ def as_one_vector(function: Callable[..., Any], calls: Sequence[Sequence[Scalar]
 
 
 def stored(tree: Tree) -> Tree:
-    """Make XLA work these finite arrays out once, where it would do so again for each use.
+    """Return finite arrays unchanged, but make XLA compute them once and not for each use.
 
-    It never repeats a division, so they are divided by ones that it cannot see to be ones.
+    XLA never repeats a division, so they are divided by ones that it cannot see to be ones.
     """
     return jax.tree.map(lambda each: each / (1 + 0 * lax.stop_gradient(each)), tree)
 
 
-def _polynomial(terms: Sequence[Any], place: Array) -> Array:
-    """By Estrin's scheme, whose products need not wait for each other as Horner's do."""
+def _polynomial(terms: Sequence[Any], x: Array) -> Array:
+    """Evaluate a polynomial, whose `terms` are its coefficients from the constant up.
+
+    Estrin's scheme is used, since its products need not wait for each other as Horner's do.
+    """
     while len(terms) > 1:
         pairs = itertools.zip_longest(terms[::2], terms[1::2])
-        terms = [low if high is None else low + place * high for low, high in pairs]
-        place *= place
+        terms = [low if high is None else low + x * high for low, high in pairs]
+        x *= x
     return terms[0]
 
 
 def _log_by_series(values: Array) -> Array:
+    """Compute a float64's logarithm from its exponent's bits and a series in its mantissa."""
     bits = lax.bitcast_convert_type(values, np.int64) - _ROOT_HALF_BITS
     exponent = (bits >> _MANTISSA_BITS).astype(np.int32).astype(np.float64)
     mantissa_bits = (bits & (2**_MANTISSA_BITS - 1)) + _ROOT_HALF_BITS
     mantissa = lax.bitcast_convert_type(mantissa_bits, np.float64)
     ratio = (mantissa - 1) / (mantissa + 1)
-    found = exponent * np.log(2) + ratio * _polynomial(_ARTANH_SERIES, ratio * ratio)
-    found = jnp.where(values < np.inf, found, values)
-    return jnp.where(values > 0, found, jnp.where(values == 0, -np.inf, np.nan))
+    logarithm = exponent * np.log(2) + ratio * _polynomial(_ARTANH_SERIES, ratio * ratio)
+    logarithm = jnp.where(values < np.inf, logarithm, values)
+    return jnp.where(values > 0, logarithm, jnp.where(values == 0, -np.inf, np.nan))
 
 
 def _exp_by_series(values: Array) -> Array:
+    """Compute the exponential as a power of two times a Taylor series in the remainder."""
     # At these ends the exponent's bits spell 0 and infinity.
     values = jnp.clip(values, -_BIAS * np.log(2), (_BIAS + 1) * np.log(2))
     exponent = jnp.floor(values * (1 / np.log(2)) + 0.5)
@@ -81,10 +92,10 @@ def _exp_by_series(values: Array) -> Array:
     return _polynomial(_EXP_SERIES, rest) * lax.bitcast_convert_type(bits, np.float64)
 
 
-def _namesake(
+def _primitive_like(
     plain: _Elementwise, by_series: _Elementwise, jvp: Callable[..., Any]
 ) -> _Elementwise:
-    """A primitive that a CPU computes `by_series`, and that is otherwise the `plain` function.
+    """Define a primitive that a CPU computes `by_series`, and any other device as `plain`.
 
     It has JAX's name, so that the interpreter and the SBML export see the plain function. `jvp`
     takes a tangent, the result and the argument.
@@ -112,5 +123,5 @@ def _namesake(
     return primitive.bind
 
 
-_log = _namesake(jnp.log, _log_by_series, lambda tangent, _, values: tangent / values)
-_exp = _namesake(jnp.exp, _exp_by_series, lambda tangent, result, _: tangent * result)
+_log = _primitive_like(jnp.log, _log_by_series, lambda tangent, _, values: tangent / values)
+_exp = _primitive_like(jnp.exp, _exp_by_series, lambda tangent, result, _: tangent * result)

@@ -1,1 +1,3 @@
+"""jaxmal's version."""
+
 __version__ = "0.2.0"

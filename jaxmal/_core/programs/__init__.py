@@ -6,6 +6,9 @@ Which way a function goes depends on its shapes alone, so the same call gives th
 
 NumPy is used only for jaxmal's own models. A user's model is always compiled, and so is a program
 that the interpreter does not fully understand, or cannot read in this version of JAX.
+
+Begin with the decorator `program`. `interpreter.py` is the NumPy evaluator, `compiling.py` hands a
+function to XLA, and `cache.py` keeps either result on disk.
 """
 
 import contextlib
@@ -24,7 +27,7 @@ from jaxmal._core.programs.compiling import compiled_lightly, exported
 from jaxmal._core.programs.interpreter import Interpreted
 
 Result = TypeVar("Result")
-# From the leaves of the arguments that are not static.
+# A prepared program: it takes the leaves of the arguments that are not static.
 _Run: TypeAlias = Callable[[list[Any]], Any]
 
 _COMPILE_SECONDS_PER_OPERATION = 1.5e-3
@@ -33,12 +36,18 @@ _LOG = logging.getLogger(__name__)
 
 
 def batching() -> bool:
-    """A CPU solves one small ODE at a time faster than a batch. Anything else wants batches."""
+    """Return whether rows should be batched, which they should anywhere but on a single CPU.
+
+    A CPU solves small ODEs faster one at a time.
+    """
     return jax.default_backend() != "cpu" or jax.local_device_count() > 1
 
 
 class Program(Generic[Result]):
-    """Under `jit`, `vmap` or `grad` it is the jitted function. Its arguments are positional."""
+    """A function that `program` has decorated. Its arguments must be positional.
+
+    Under `jit`, `vmap` or `grad` it behaves as the jitted function.
+    """
 
     def __init__(
         self,
@@ -50,8 +59,11 @@ class Program(Generic[Result]):
         functools.update_wrapper(self, function)
         self._name = f"{function.__module__}.{function.__qualname__}"
         self._jitted = jax.jit(function, static_argnums=static)
-        self._calls, self._static, self._tuned = calls, static, tuned
-        self.lower, self.eval_shape = self._jitted.lower, self._jitted.eval_shape
+        self._calls = calls
+        self._static = static
+        self._tuned = tuned
+        self.lower = self._jitted.lower
+        self.eval_shape = self._jitted.eval_shape
 
     def __get__(self, instance: Any, _: type) -> Any:
         return self if instance is None else functools.partial(self, instance)
@@ -59,39 +71,44 @@ class Program(Generic[Result]):
     def __reduce__(self) -> str:
         return self.__qualname__  # type: ignore[attr-defined]
 
-    def __call__(self, *given: Any) -> Result:
-        moving = tuple(each for at, each in enumerate(given) if at not in self._static)
-        leaves, structure = jax.tree.flatten(moving)
+    def __call__(self, *arguments: Any) -> Result:
+        dynamic = tuple(each for at, each in enumerate(arguments) if at not in self._static)
+        leaves, structure = jax.tree.flatten(dynamic)
         if _is_on("jax_disable_jit") or any(isinstance(x, jax.core.Tracer) for x in leaves):
-            return self._jitted(*given)
-        fixed = tuple(given[at] for at in self._static)
-        slot = _slot(self, structure, tuple(map(_kind, leaves)), fixed)
+            return self._jitted(*arguments)
+        static_values = tuple(arguments[at] for at in self._static)
+        slot = _slot(self, structure, tuple(map(_signature, leaves)), static_values)
         if slot.run is None:
             with slot.lock, contextlib.ExitStack() as claim:
-                slot.run = slot.run or self._prepared(leaves, structure, fixed, claim)
+                slot.run = slot.run or self._prepare(leaves, structure, static_values, claim)
         return slot.run(leaves)
 
-    def _prepared(
-        self, leaves: list[Any], structure: Any, fixed: Any, claim: contextlib.ExitStack
+    def _prepare(
+        self, leaves: list[Any], structure: Any, static_values: Any, claim: contextlib.ExitStack
     ) -> _Run:
-        """`claim` is to hold the program's entry in the cache until it is compiled."""
+        """Load or trace the program for these shapes, and return a function that runs it.
+
+        The lock on its cache entry is put on `claim`, which holds it until compiling is done.
+        """
 
         def arguments(leaves: Any) -> list[Any]:
-            given = [*structure.unflatten(leaves)]
-            for at, each in zip(self._static, fixed, strict=True):
-                given.insert(at, each)
-            return given
+            merged = [*structure.unflatten(leaves)]
+            for at, each in zip(self._static, static_values, strict=True):
+                merged.insert(at, each)
+            return merged
 
         def flat(*leaves: Any) -> list[Any]:
             return jax.tree.leaves(self._jitted(*arguments(leaves)))
 
         flat.__name__ = self._name.rpartition(".")[2]
-        shapes = [(shape, dtype.name, weak) for shape, dtype, weak in map(_kind, leaves)]
-        description = cache.described(batching(), structure, shapes, fixed)
+        shapes = [(shape, dtype.name, weak) for shape, dtype, weak in map(_signature, leaves)]
+        description = cache.described(batching(), structure, shapes, static_values)
         entry = None if description is None else cache.entry(self._name, description)
         if entry is not None:
             claim.enter_context(entry.claimed())
-        code, outline = (entry and entry.read()) or (None, None)
+        # `code` is for NumPy or for XLA, and `outline` is a tree with the result's structure.
+        saved = None if entry is None else entry.read()
+        code, outline = saved or (None, None)
         if code is not None:
             claim.close()
         else:
@@ -101,37 +118,39 @@ class Program(Generic[Result]):
             code = self._interpreted(traced, built_in=description is not None)
             if code is None and batching():
                 return lambda leaves: self._jitted(*arguments(leaves))
-            if entry is not None and (code := code or exported(flat, leaves)) is not None:
-                entry.write((code, outline))
-        result: Any = jax.tree.structure(outline)
+            if entry is not None:
+                code = code or exported(flat, leaves)
+                if code is not None:
+                    entry.write((code, outline))
+        result_structure: Any = jax.tree.structure(outline)
         if isinstance(code, Interpreted):
-            # Now, while other threads wait, so that its loops are compiled once. If this fails it
-            # fails again in each call, which then falls back to XLA.
+            # Compile its loops now, while other threads wait, so that it is done only once. If
+            # this fails it fails again in each call, which then falls back to XLA.
             with contextlib.suppress(Exception):
                 _ = code.block.calls
             release_freed_memory()
-            return lambda leaves: result.unflatten(self._evaluated(code, flat, leaves))
+            return lambda leaves: result_structure.unflatten(self._evaluate(code, flat, leaves))
         lowered = jax.jit(flat if code is None else code.call).lower(*leaves)
-        usual = self._tuned or _is_on("jax_disable_most_optimizations")
-        compiled = lowered.compile() if usual else compiled_lightly(lowered)
+        in_full = self._tuned or _is_on("jax_disable_most_optimizations")
+        compiled = lowered.compile() if in_full else compiled_lightly(lowered)
         release_freed_memory()
-        return lambda leaves: result.unflatten(compiled(*leaves))
+        return lambda leaves: result_structure.unflatten(compiled(*leaves))
 
     def _interpreted(self, traced: Any, built_in: bool) -> Interpreted | None:
-        """The program for NumPy, or None if it must be compiled or is quicker that way."""
+        """Return the program for NumPy, or None if it must be compiled or is quicker that way."""
         if self._calls is None or not built_in:
             return None
         try:
-            found = Interpreted.of(traced.jaxpr)
+            code = Interpreted.of(traced.jaxpr)
         # Reading a jaxpr rests on JAX's internals, which another version can change in any way.
         except Exception as error:
             _LOG.debug("%s is compiled, since NumPy cannot run it: %r", self._name, error)
             return None
-        compiling = _COMPILE_SECONDS_PER_OPERATION * found.block.operations
-        return found if self._calls * found.block.seconds <= compiling else None
+        compile_seconds = _COMPILE_SECONDS_PER_OPERATION * code.block.operations
+        return code if self._calls * code.block.seconds <= compile_seconds else None
 
-    def _evaluated(self, code: Interpreted, compiled: Callable[..., Any], leaves: list[Any]) -> Any:
-        """By NumPy, or else by XLA. Programs have no effects, so a second try is harmless."""
+    def _evaluate(self, code: Interpreted, compiled: Callable[..., Any], leaves: list[Any]) -> Any:
+        """Run the program in NumPy, or in XLA if that fails. Programs have no side effects."""
         try:
             return code(leaves)
         except Exception as error:
@@ -160,29 +179,30 @@ def forget() -> None:
 
 
 class _Slot:
-    """The lock makes a thread wait for a program that another is preparing."""
+    """A place for one prepared program. Its lock makes other threads wait while it is prepared."""
 
     def __init__(self, *_: Any) -> None:
         self.lock = threading.Lock()
         self.run: _Run | None = None
 
 
+# One slot for each program and signature of its arguments.
 _slot = functools.lru_cache(_MOST_IN_MEMORY)(_Slot)
 
 
-def _kind(leaf: Any) -> tuple[tuple[int, ...], Any, bool]:
-    """`jax.typeof` alone is slow for a program that is called thousands of times."""
+def _signature(leaf: Any) -> tuple[tuple[int, ...], Any, bool]:
+    """Return a leaf's shape, dtype and whether it is weakly typed, faster than `jax.typeof`."""
     if isinstance(leaf, np.ndarray | np.generic):
         return leaf.shape, leaf.dtype, False
-    kind = leaf.aval if hasattr(leaf, "aval") else jax.typeof(leaf)
-    return kind.shape, kind.dtype, kind.weak_type
+    aval = leaf.aval if hasattr(leaf, "aval") else jax.typeof(leaf)
+    return aval.shape, aval.dtype, aval.weak_type
 
 
 def _is_on(setting: str) -> bool:
-    """False for a setting that this version of JAX does not have."""
+    """Return whether a JAX setting is on. One that this version does not have is off."""
     try:
         # Most settings are attributes, and the rest can only be read.
-        found = getattr(jax.config, setting, None)
-        return bool(jax.config.read(setting) if found is None else found)
+        value = getattr(jax.config, setting, None)
+        return bool(jax.config.read(setting) if value is None else value)
     except AttributeError:
         return False

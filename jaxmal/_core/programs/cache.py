@@ -33,12 +33,12 @@ _UNPICKLABLE = (pickle.PicklingError, TypeError, AttributeError, ValueError, Not
 
 
 class Entry(NamedTuple):
-    """A file that begins with a hash of its name and of the rest, so that damage shows."""
+    """One program's file. It begins with a hash of its name and content, so that damage shows."""
 
     path: Path
 
     def read(self) -> Any:
-        """None if it is missing or damaged."""
+        """Return the content and mark it as used, or return None if it is missing or damaged."""
         try:
             whole = self.path.read_bytes()
             os.utime(self.path)
@@ -48,7 +48,7 @@ class Entry(NamedTuple):
         return pickle.loads(body) if seal == self._seal(body) else None
 
     def write(self, content: Any) -> None:
-        """A program that cannot be saved, or a full disk, only costs time in the next run."""
+        """Save the content if possible. A failure, such as a full disk, only costs time later."""
         # After an edit, modules that were imported late may not be those that were hashed.
         if source_hash() != SOURCE_HASH:
             return
@@ -78,7 +78,7 @@ class Entry(NamedTuple):
 
 
 def described(*details: Any) -> bytes | None:
-    """The details of a call as bytes, or None if they may hold a user's class or function."""
+    """Serialise the details of a call, or return None if they may hold a user's own code."""
     try:
         return _key(details)
     except (*_UNPICKLABLE, RecursionError):
@@ -86,7 +86,10 @@ def described(*details: Any) -> bytes | None:
 
 
 def entry(name: str, description: bytes) -> Entry | None:
-    """For a call of the function of this full name, or None if its programs may not be kept."""
+    """Return the entry for a call, or None if the function's programs may not be kept.
+
+    `name` is the function's full name, and `description` is from `described`.
+    """
     folder = own_cache("programs")
     if folder is None or not name.startswith("jaxmal.") or "<" in name:
         return None
@@ -94,12 +97,14 @@ def entry(name: str, description: bytes) -> Entry | None:
         # Without JAX's settings in its name, an entry could be used under other settings.
         return None
     settings = sorted((key, str(value)) for key, value in jax.config.values.items())
-    setting = SOURCE_HASH, _versions(), settings, [*map(os.environ.get, _ENVIRONMENT)]
-    key = _key((setting, name, description))
+    environment = SOURCE_HASH, _versions(), settings, [*map(os.environ.get, _ENVIRONMENT)]
+    key = _key((environment, name, description))
     return Entry(folder / f"{name.rpartition('.')[2]}-{hashlib.sha256(key).hexdigest()}")
 
 
-class _OfKnownCode(pickle.Pickler):
+class _KnownCodePickler(pickle.Pickler):
+    """A pickler that refuses whatever is defined outside jaxmal and its libraries."""
+
     def reducer_override(self, value: Any) -> Any:
         module = getattr(value, "__module__", None) or type(value).__module__
         if module.partition(".")[0] not in _KNOWN_CODE:
@@ -108,7 +113,8 @@ class _OfKnownCode(pickle.Pickler):
 
 
 def _key(value: Any) -> bytes:
-    pickler = _OfKnownCode(stream := io.BytesIO())
+    stream = io.BytesIO()
+    pickler = _KnownCodePickler(stream)
     # With no memo, the bytes do not depend on which equal values are one object.
     pickler.fast = True
     pickler.dump(value)
@@ -121,8 +127,9 @@ def _remove(path: Path) -> None:
 
 
 def _trim(folder: Path) -> None:
-    """Those that were used longest ago go first."""
-    files, total = [(each.stat(), each) for each in folder.iterdir()], 0
+    """Delete the least recently used files, until the folder is within its size limit."""
+    files = [(path.stat(), path) for path in folder.iterdir()]
+    total = 0
     for status, path in sorted(files, key=lambda file: -file[0].st_mtime):
         total += status.st_size
         if total > _MOST_BYTES:

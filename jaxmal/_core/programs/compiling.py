@@ -11,9 +11,9 @@ _UNFUSED: dict[str, Any] = {"xla_disable_hlo_passes": "small-while-loop-hoisting
 
 
 def compiled_lightly(lowered: Any, fused: bool = True) -> Any:
-    """With less optimisation, if this version of XLA has these options.
+    """Compile with less optimisation than usual, if this version of XLA has the options.
 
-    Unless they are `fused`, its loops are left as many small kernels.
+    With `fused=False`, loops are left as many small kernels.
     """
     try:
         return lowered.compile(_LIGHTLY if fused else _LIGHTLY | _UNFUSED)
@@ -22,13 +22,14 @@ def compiled_lightly(lowered: Any, fused: bool = True) -> Any:
 
 
 def exported(function: Callable[..., Any], leaves: Sequence[Any]) -> Any:
-    """As StableHLO, whose machine code JAX's own cache keeps. None if it calls back to Python.
+    """Export a function as StableHLO, or return None if that fails, as with a Python callback.
 
-    The executable itself will not do: one that came from that cache is saved without its kernels.
+    JAX's own cache keeps the machine code. The executable cannot be saved instead, because one that
+    came from that cache is saved without its kernels.
     """
     try:
-        found = jax.export.export(jax.jit(function))(*leaves)
+        code = jax.export.export(jax.jit(function))(*leaves)
         # It is never differentiated, and pickle cannot save the closure that would do that.
-        return dataclasses.replace(found, _get_vjp=None)
+        return dataclasses.replace(code, _get_vjp=None)
     except (AttributeError, NotImplementedError, TypeError, ValueError):
         return None

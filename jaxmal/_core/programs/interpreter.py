@@ -21,17 +21,24 @@ from jaxmal._core.programs import jaxprs, rules
 from jaxmal._core.programs.compiling import compiled_lightly, exported
 from jaxmal._core.programs.options import UninterpretableError, require_known
 
-# What NumPy takes, and the passes that a search is taken to make, to decide what is compiled.
-_SECONDS_PER_CALL, _SECONDS_PER_ENTRY, _XLA_CALLS = 3e-6, 4e-9, 20
+# Estimates of NumPy's time, which decide what is compiled.
+_SECONDS_PER_CALL = 3e-6
+_SECONDS_PER_ENTRY = 4e-9
+# An operation that is handed to XLA takes as long as this many NumPy calls.
+_XLA_CALLS = 20
+# The number of passes that a `while` loop is assumed to make.
 _PASSES = 12
-# In operations. A loop runs twice as fast as one kernel, but LLVM's time grows with the square of
-# its size: a reverse pass of 4,000 takes 37 seconds that way, and 8 as many kernels.
+# The most operations in a loop that is fused into one kernel. Fusing doubles its speed, but LLVM's
+# time grows with the square of its size: 4,000 take 37 seconds fused, and 8 seconds unfused.
 _LARGEST_KERNEL = 3000
 _COMPILED = "compiled call"
 
 
 class _Step(NamedTuple):
-    """Values have numbers. `results` is one number, or a tuple for a primitive that has several."""
+    """One operation, whose operands and results are the numbers of values.
+
+    `results` is one number, or a tuple for a primitive that has several.
+    """
 
     name: str
     options: dict[str, Any]
@@ -46,8 +53,8 @@ class Block:
     """A jaxpr with its calls inlined, and no unused or repeated step. Arguments are numbered first.
 
     Attributes:
-        steps: Each with the values that nothing needs after it.
-        seconds: An estimate of one run.
+        steps: Each step, with the numbers of the values that can be freed after it.
+        seconds: An estimate of the time of one run.
     """
 
     constants: dict[int, Any]
@@ -58,14 +65,16 @@ class Block:
 
     @classmethod
     def of(cls, jaxpr: Any) -> Self:
+        """Read a jaxpr, and drop the steps that its results do not need."""
         reader = _Reader(len(jaxprs.closed(jaxpr).jaxpr.invars))
         results = reader.inline(jaxpr, range(reader.count))
-        needed, steps = {*results}, []
+        needed = set(results)
+        steps = []
         for step in reversed(reader.steps):
-            if not needed.isdisjoint(
-                step.results if type(step.results) is tuple else [step.results]
-            ):
-                steps.append((step, [each for each in {*step.operands} if each not in needed]))
+            outputs = step.results if type(step.results) is tuple else [step.results]
+            if not needed.isdisjoint(outputs):
+                last_used_here = [each for each in {*step.operands} if each not in needed]
+                steps.append((step, last_used_here))
                 needed.update(step.operands)
         return cls(
             {number: value for number, value in reader.constants.items() if number in needed},
@@ -83,12 +92,17 @@ class Block:
     def __call__(self, *arguments: Any) -> list[Any]:
         return self._run(self.calls, self.constants | dict(enumerate(arguments)))
 
-    def given(self, fixed: Sequence[Any]) -> Callable[..., list[Any]]:
-        """A function of the later arguments. Steps that need only these are run once, now."""
-        known, later = self.constants | dict(enumerate(fixed)), []
+    def partial(self, fixed: Sequence[Any]) -> Callable[..., list[Any]]:
+        """Fix the first arguments, and return a function of the rest.
+
+        Steps that need only the fixed arguments are run once, now.
+        """
+        known = self.constants | dict(enumerate(fixed))
+        later = []
         for call in self.calls:
-            if all(map(known.__contains__, call[1])):
-                _evaluate([(*call[:3], ())], known)
+            function, operands, results, _ = call
+            if all(number in known for number in operands):
+                _evaluate([(function, operands, results, ())], known)
             else:
                 later.append(call)
         return lambda *moving: self._run(later, known | dict(enumerate(moving, len(fixed))))
@@ -99,19 +113,20 @@ class Block:
 
 
 def _evaluate(calls: list[tuple[Any, ...]], values: dict[int, Any]) -> None:
+    """Run the calls in order, adding their results to `values` and freeing what is spent."""
     read = values.__getitem__
     for function, operands, results, spent in calls:
-        found = function(*map(read, operands))
+        outputs = function(*map(read, operands))
         if type(results) is tuple:
-            values.update(zip(results, found, strict=True))
+            values.update(zip(results, outputs, strict=True))
         else:
-            values[results] = found
+            values[results] = outputs
         for number in spent:
             del values[number]
 
 
 class Interpreted(NamedTuple):
-    """A whole function, from the leaves of its arguments to those of its result."""
+    """A whole function in NumPy, from the leaves of its arguments to those of its result."""
 
     block: Block
     types: list[np.dtype[Any]]
@@ -120,21 +135,26 @@ class Interpreted(NamedTuple):
     def of(cls, jaxpr: Any) -> Self:
         if jaxpr.effects:
             raise UninterpretableError
-        return cls(Block.of(jaxpr), [*map(_type, jaxpr.in_avals)])
+        return cls(Block.of(jaxpr), [*map(_numpy_dtype, jaxpr.in_avals)])
 
     def __call__(self, leaves: Sequence[Any]) -> Any:
         with np.errstate(all="ignore"):
-            found = self.block(*map(np.array, leaves, self.types))
-        return jax.device_put([*map(np.asarray, found)])
+            outputs = self.block(*map(np.array, leaves, self.types))
+        return jax.device_put([*map(np.asarray, outputs)])
 
 
 class _Reader:
+    """A reader of jaxprs into one flat list of steps. `count` is the next value's number."""
+
     def __init__(self, count: int) -> None:
-        self.count, self.steps, self.constants = count, list[_Step](), dict[int, Any]()
+        self.count = count
+        self.steps: list[_Step] = []
+        self.constants: dict[int, Any] = {}
         # The numbers of each step and constant so far, so that an equal one can share them.
         self._seen: dict[Any, tuple[int, ...]] = {}
 
     def inline(self, jaxpr: Any, arguments: Sequence[int]) -> list[int]:
+        """Add a jaxpr's steps for these arguments, and return the numbers of its results."""
         whole = jaxprs.closed(jaxpr)
         numbers = dict(zip(whole.jaxpr.invars, arguments, strict=True))
         for variable, value in zip(whole.jaxpr.constvars, whole.consts, strict=True):
@@ -151,27 +171,28 @@ class _Reader:
         return [*map(read, whole.jaxpr.outvars)]
 
     def _add(self, equation: Any, operands: tuple[int, ...]) -> Sequence[int]:
-        name, given = equation.primitive.name, equation.params
+        """Add an equation's steps, or reuse an equal step, and return its results' numbers."""
+        name, params = equation.primitive.name, equation.params
         inner = jaxprs.called(equation)
-        if inner is not None and given.get("name") != IN_LANES:
+        if inner is not None and params.get("name") != IN_LANES:
             # JAX itself expands a call that is not in `CALLS`, with all its options.
             if name in jaxprs.CALLS:
-                require_known(name, given, [jaxprs.CALLS[name]])
+                require_known(name, params, [jaxprs.CALLS[name]])
             return self.inline(inner, operands)
         if name == "custom_linear_solve":
-            require_known(name, given, ["const_lengths", "jaxprs"])
-            counts = given["const_lengths"]
-            own = operands[counts.matvec + counts.vecmat :][: counts.solve]
-            return self.inline(given["jaxprs"].solve, own + operands[sum(counts) :])
+            require_known(name, params, ["const_lengths", "jaxprs"])
+            counts = params["const_lengths"]
+            solve_constants = operands[counts.matvec + counts.vecmat :][: counts.solve]
+            return self.inline(params["jaxprs"].solve, solve_constants + operands[sum(counts) :])
         numbers = tuple(range(self.count, self.count + len(equation.outvars)))
         self.count += len(numbers)
         results = numbers if equation.primitive.multiple_results else numbers[0]
         cost: tuple[float, int]
         if inner is not None:
-            # It is compiled whichever way the rest goes, so it counts for neither.
+            # A loop in lanes is compiled either way, so it adds to neither estimate of time.
             name, options, cost = _COMPILED, _compiling_options(inner), (0.0, 0)
         elif name in _CONTROL:
-            options, passes = _control_options(name, given)
+            options, passes = _control_options(name, params)
             blocks = options["blocks"]
             seconds = passes * sum(each.seconds + _SECONDS_PER_CALL for each in blocks)
             cost = seconds, 1 + sum(each.operations for each in blocks)
@@ -180,43 +201,47 @@ class _Reader:
             if keys is None and rules.primitive(name) is not equation.primitive:
                 raise UninterpretableError(name)
             if keys is not None:
-                require_known(name, given, keys)
-            options = dict(given) if keys is None else {key: given[key] for key in keys}
+                require_known(name, params, keys)
+            options = dict(params) if keys is None else {key: params[key] for key in keys}
             calls = _XLA_CALLS if keys is None else 1
             entries = sum(_entries(each.aval) for each in equation.outvars)
             cost = calls * _SECONDS_PER_CALL + entries * _SECONDS_PER_ENTRY, 1
             # Options that have no hash only leave the step unshared.
             with contextlib.suppress(TypeError):
                 key = name, operands, *options.items()
-                if (shared := self._seen.setdefault(key, numbers)) is not numbers:
+                shared = self._seen.setdefault(key, numbers)
+                if shared is not numbers:
                     return shared
         self.steps.append(_Step(name, options, operands, results, *cost))
         return numbers
 
-    def _constant(self, value: Any, kind: Any) -> int:
+    def _constant(self, value: Any, aval: Any) -> int:
+        """Return the number of a constant, which equal constants share."""
         if isinstance(value, jax.core.Tracer):
             raise UninterpretableError("a value that an outer function traces")
-        array = np.asarray(value, _type(kind))
+        array = np.asarray(value, _numpy_dtype(aval))
         (number,) = self._seen.setdefault(
             (array.dtype, array.shape, array.tobytes()), (self.count,)
         )
-        self.constants[number], self.count = array[()], self.count + 1
+        self.constants[number] = array[()]
+        self.count += 1
         return number
 
 
-def _type(kind: Any) -> np.dtype[Any]:
-    """Random keys, for one, are not NumPy's."""
-    if not isinstance(getattr(kind, "dtype", None), np.dtype):
-        raise UninterpretableError(kind)
-    return kind.dtype
+def _numpy_dtype(aval: Any) -> np.dtype[Any]:
+    """Return an abstract value's NumPy dtype. Refuse one that has none, such as a random key."""
+    if not isinstance(getattr(aval, "dtype", None), np.dtype):
+        raise UninterpretableError(aval)
+    return aval.dtype
 
 
-def _entries(kind: Any) -> int:
-    _type(kind)
-    return math.prod(kind.shape)
+def _entries(aval: Any) -> int:
+    _numpy_dtype(aval)
+    return math.prod(aval.shape)
 
 
 def _compiling_options(jaxpr: Any) -> dict[str, Any]:
+    """Export a jaxpr for XLA, and return the arguments of `_compiled_call`."""
     whole = jaxprs.closed(jaxpr)
     code = exported(core.jaxpr_as_fun(whole), _shapes(whole.in_avals))
     if code is None:
@@ -228,8 +253,8 @@ def _operations(jaxpr: Any) -> int:
     return len(jaxpr.eqns) + sum(map(_operations, core.subjaxprs(jaxpr)))
 
 
-def _shapes(kinds: Sequence[Any]) -> list[jax.ShapeDtypeStruct]:
-    return [jax.ShapeDtypeStruct(each.shape, _type(each)) for each in kinds]
+def _shapes(avals: Sequence[Any]) -> list[jax.ShapeDtypeStruct]:
+    return [jax.ShapeDtypeStruct(each.shape, _numpy_dtype(each)) for each in avals]
 
 
 def _compiled_call(code: Any, fused: bool) -> Callable[..., list[Any]]:
@@ -245,24 +270,27 @@ def _function(step: _Step) -> Any:
     return rules.rule(step.name, step.options)
 
 
-def _control_options(name: str, given: Any) -> tuple[dict[str, Any], int]:
-    """With the number of times that the blocks run."""
+def _control_options(name: str, params: Any) -> tuple[dict[str, Any], int]:
+    """Return the options for `_cond`, `_while` or `_scan`, and how often their blocks run."""
     if name == "cond":
-        require_known(name, given, ["branches"])
-        return {"blocks": [*map(Block.of, given["branches"])]}, 1
+        require_known(name, params, ["branches"])
+        return {"blocks": [*map(Block.of, params["branches"])]}, 1
     if name == "while":
-        require_known(name, given, ["cond_jaxpr", "cond_nconsts", "body_jaxpr", "body_nconsts"])
-        blocks = [Block.of(given["cond_jaxpr"]), Block.of(given["body_jaxpr"])]
-        return {"blocks": blocks, "groups": (given["cond_nconsts"], given["body_nconsts"])}, _PASSES
-    grouping = ["ft_in", "ft_out"] if "ft_in" in given else ["num_consts", "num_carry"]
-    require_known(name, given, ["jaxpr", "length", "reverse", *grouping])
-    length, groups = given["length"], jaxprs.scan_groups(given)
-    rows = jaxprs.closed(given["jaxpr"]).out_avals[groups[1] :]
+        require_known(name, params, ["cond_jaxpr", "cond_nconsts", "body_jaxpr", "body_nconsts"])
+        blocks = [Block.of(params["cond_jaxpr"]), Block.of(params["body_jaxpr"])]
+        return {
+            "blocks": blocks,
+            "groups": (params["cond_nconsts"], params["body_nconsts"]),
+        }, _PASSES
+    grouping = ["ft_in", "ft_out"] if "ft_in" in params else ["num_consts", "num_carry"]
+    require_known(name, params, ["jaxpr", "length", "reverse", *grouping])
+    length, groups = params["length"], jaxprs.scan_groups(params)
+    rows = jaxprs.closed(params["jaxpr"]).out_avals[groups[1] :]
     return {
-        "blocks": [Block.of(given["jaxpr"])],
+        "blocks": [Block.of(params["jaxpr"])],
         "groups": groups,
-        "order": range(length)[:: -1 if given["reverse"] else 1],
-        "stacks": [((length, *each.shape), _type(each)) for each in rows],
+        "order": range(length)[:: -1 if params["reverse"] else 1],
+        "stacks": [((length, *each.shape), _numpy_dtype(each)) for each in rows],
     }, length
 
 
@@ -271,8 +299,11 @@ def _cond(which: Any, *operands: Any, blocks: list[Block]) -> list[Any]:
 
 
 def _while(*operands: Any, blocks: list[Block], groups: tuple[int, int]) -> list[Any]:
-    (test, body), (first, second) = blocks, (groups[0], sum(groups))
-    carry, advance = [*operands[second:]], body.given(operands[first:second])
+    """Run a `while` loop. The operands are the test's constants, the body's, and the carry."""
+    test, body = blocks
+    first, second = groups[0], sum(groups)
+    carry = [*operands[second:]]
+    advance = body.partial(operands[first:second])
     # Under `vmap` there is a test for each member, and those that have ended stay as they are.
     while (going := test(*operands[:first], *carry)[0]).any():
         moved = advance(*carry)
@@ -286,13 +317,15 @@ def _while(*operands: Any, blocks: list[Block], groups: tuple[int, int]) -> list
 def _scan(
     *operands: Any, blocks: list[Block], groups: tuple[int, int], order: range, stacks: list[Any]
 ) -> list[Any]:
+    """Run a `scan`. The operands are its constants, the carry, and the arrays scanned over."""
     fixed, carried = groups
-    carry, tables = [*operands[fixed : fixed + carried]], operands[fixed + carried :]
+    carry = [*operands[fixed : fixed + carried]]
+    tables = operands[fixed + carried :]
     filled = [np.empty(*each) for each in stacks]
     for at in order:
-        found = blocks[0](*operands[:fixed], *carry, *(table[at] for table in tables))
-        carry = found[:carried]
-        for stack, row in zip(filled, found[carried:], strict=True):
+        outputs = blocks[0](*operands[:fixed], *carry, *(table[at] for table in tables))
+        carry = outputs[:carried]
+        for stack, row in zip(filled, outputs[carried:], strict=True):
             stack[at] = row
     return [*carry, *filled]
 

@@ -1,4 +1,4 @@
-"""What an interpreter of jaxprs must know of JAX's versions.
+"""Reading jaxprs, where the details differ between versions of JAX.
 
 JAX does not promise to keep these names, so they are looked up when used and never on import.
 """
@@ -23,12 +23,12 @@ CALLS = {
 
 
 def closed(jaxpr: Any) -> Any:
-    """The jaxpr with its constants, whether or not it came with them."""
+    """Return a jaxpr as a `ClosedJaxpr`, whether or not it already is one."""
     return jaxpr if isinstance(jaxpr, core.ClosedJaxpr) else core.ClosedJaxpr(jaxpr, ())
 
 
 def called(equation: Any) -> Any:
-    """The jaxpr that the equation stands for, if it is only a call."""
+    """Return the jaxpr that an equation calls, or None if the equation is not merely a call."""
     name = equation.primitive.name
     if name == "call_hi_primitive":
         # JAX 0.12 keeps some functions whole, such as einsum, until it is asked to expand them.
@@ -38,7 +38,7 @@ def called(equation: Any) -> Any:
 
 
 def scan_groups(options: Mapping[str, Any]) -> tuple[int, int]:
-    """How many of a scan's operands are fixed, and how many are carried."""
+    """Return how many of a scan's operands are constants, and how many are carried."""
     if "ft_in" in options:
         # JAX 0.12 gives the operands in three groups, where 0.10 counts the first two.
         fixed, carried, _ = map(len, options["ft_in"].unpack())

@@ -29,13 +29,16 @@ def _known_mode(mode: Any) -> bool:
 
 
 def _plain_precision(precision: Any) -> bool:
-    """A CPU ignores a `Precision`, but not an algorithm that asks for fewer digits."""
+    """Accept a `Precision`, which a CPU ignores, but not an algorithm with fewer digits."""
     levels = precision if isinstance(precision, tuple) else [precision]
     return all(each is None or isinstance(each, jax.lax.Precision) for each in levels)
 
 
 def _hints(names: str) -> dict[str, Callable[[Any], bool]]:
-    """Options that say how to compile, place or differentiate an operation, and not its value."""
+    """Accept any value of these options, which do not change what an operation computes.
+
+    They only say how to compile, place or differentiate it.
+    """
     return dict.fromkeys(names.split(), _any_value)
 
 
@@ -66,10 +69,14 @@ _ACCEPTED: dict[str, dict[str, Callable[[Any], bool]]] = {
 
 
 def require_known(name: str, given: Mapping[str, Any], read: Collection[str]) -> None:
-    """Refuse a primitive unless it has every option that is `read`, and only accepted others."""
+    """Raise `UninterpretableError` unless a primitive's options are all understood.
+
+    Every option that its rule will `read` must be `given`, and any other must be an accepted one.
+    """
     accepted = _ON_ANY_PRIMITIVE | _ACCEPTED.get(name, {})
     for key in {*given, *read}:
         if key not in given:
             raise UninterpretableError(f"{name} without {key}")
-        if not (accepted[key](given[key]) if key in accepted else key in read):
+        understood = accepted[key](given[key]) if key in accepted else key in read
+        if not understood:
             raise UninterpretableError(f"{name} with {key}={given[key]}")

@@ -55,8 +55,8 @@ def _divide(first: Any, second: Any) -> Any:
 
 
 def _remainder(first: Any, second: Any) -> Any:
-    found = np.fmod(first, second)
-    return found if first.dtype.kind == "f" else np.where(second == 0, first, found)
+    remainder = np.fmod(first, second)
+    return remainder if first.dtype.kind == "f" else np.where(second == 0, first, remainder)
 
 
 def _select(which: Any, *cases: Any) -> Any:
@@ -77,27 +77,32 @@ def _reduced(operation: np.ufunc, array: Any, *, axes: Any) -> Any:
 
 
 def _dot(first: Any, second: Any, *, dimension_numbers: Any, preferred_element_type: Any) -> Any:
-    (summed, theirs), (batch, their_batch) = dimension_numbers
-    own = list(range(first.ndim))
-    shared = dict(zip((*theirs, *their_batch), (*summed, *batch), strict=True))
-    other = [shared.get(axis, first.ndim + axis) for axis in range(second.ndim)]
-    free = [axis for axis in own + other if axis not in shared.values()]
-    return np.einsum(first, own, second, other, [*batch, *free], dtype=preferred_element_type)
+    """Evaluate `dot_general` as an einsum, in which paired axes share a label."""
+    (summed, second_summed), (batch, second_batch) = dimension_numbers
+    labels = list(range(first.ndim))
+    shared = dict(zip((*second_summed, *second_batch), (*summed, *batch), strict=True))
+    second_labels = [shared.get(axis, first.ndim + axis) for axis in range(second.ndim)]
+    free = [axis for axis in labels + second_labels if axis not in shared.values()]
+    return np.einsum(
+        first, labels, second, second_labels, [*batch, *free], dtype=preferred_element_type
+    )
 
 
 def _pad(array: Any, value: Any, *, padding_config: Any) -> Any:
-    shape, inner, kept = [], [], []
+    """Evaluate `pad`, whose padding may go between entries, or be negative and so crop."""
+    shape, inner, cropped = [], [], []
     for size, (low, high, between) in zip(array.shape, padding_config, strict=True):
         begin, span = max(low, 0), max(size + (size - 1) * between, 0)
         shape.append(begin + span + max(high, 0))
         inner.append(slice(begin, begin + span, between + 1))
-        kept.append(slice(begin - low, shape[-1] + min(high, 0)))
+        cropped.append(slice(begin - low, shape[-1] + min(high, 0)))
     padded = np.full(shape, value, array.dtype)
     padded[tuple(inner)] = array
-    return padded[tuple(kept)]
+    return padded[tuple(cropped)]
 
 
 def _window(shape: Any, starts: Sequence[Any], sizes: Any) -> tuple[slice, ...]:
+    """Return the slices of a dynamic slice, shifted if need be to lie inside the array."""
     ends = zip(starts, shape, sizes, strict=True)
     begins = [min(max(int(start), 0), whole - size) for start, whole, size in ends]
     return tuple(slice(begin, begin + size) for begin, size in zip(begins, sizes, strict=True))
@@ -110,25 +115,31 @@ def _update_slice(array: Any, update: Any, *starts: Any) -> Any:
 
 
 def _places(shape: Any, indices: Any, numbers: Any, sizes: Any) -> tuple[Any, Any]:
-    """The flat position of each entry of a gather or scatter, and whether its window is inside."""
+    """Locate each entry of a gather or scatter in the flattened array.
+
+    Returns those positions, and whether each entry's window lies inside the array.
+    """
     window_axes, collapsed, indexed, batched, index_batched = map(tuple, numbers)
     windows = [axis for axis in range(len(shape)) if axis not in (*collapsed, *batched)]
     rows = np.expand_dims(indices.astype(int), window_axes)
-    whole = list(rows.shape[:-1])
-    for axis, own in zip(window_axes, windows, strict=True):
-        whole[axis] = sizes[own]
-    batch_axes = [axis for axis in range(len(whole)) if axis not in window_axes]
+    result_shape = list(rows.shape[:-1])
+    for axis, paired in zip(window_axes, windows, strict=True):
+        result_shape[axis] = sizes[paired]
+    batch_axes = [axis for axis in range(len(result_shape)) if axis not in window_axes]
     along = dict(zip(windows, window_axes, strict=True))
-    along |= {axis: batch_axes[own] for axis, own in zip(batched, index_batched, strict=True)}
-    counters, flat, inside = np.indices(whole, sparse=True), 0, np.True_
+    along |= {axis: batch_axes[paired] for axis, paired in zip(batched, index_batched, strict=True)}
+    counters = np.indices(result_shape, sparse=True)
+    flat = 0
+    inside = np.True_
     for axis, size in enumerate(shape):
         place = counters[along[axis]] if axis in along else 0
         if axis in indexed:
             start = rows[..., indexed.index(axis)]
             clipped = np.clip(start, 0, size - sizes[axis])
-            place, inside = place + clipped, inside & (clipped == start)
+            place = place + clipped
+            inside = inside & (clipped == start)
         flat = flat * size + place
-    return np.broadcast_to(flat, whole), np.broadcast_to(inside, whole)
+    return np.broadcast_to(flat, result_shape), np.broadcast_to(inside, result_shape)
 
 
 def _gather(
@@ -141,10 +152,10 @@ def _gather(
     fill_value: Any,
 ) -> Any:
     places, inside = _places(array.shape, indices, dimension_numbers, slice_sizes)
-    found = np.ravel(array)[places]
+    gathered = np.ravel(array)[places]
     if mode != _Modes.FILL_OR_DROP:
-        return found
-    return np.where(inside, found, np.asarray(fill_value, array.dtype))
+        return gathered
+    return np.where(inside, gathered, np.asarray(fill_value, array.dtype))
 
 
 def _scatter(
@@ -157,14 +168,17 @@ def _scatter(
     mode: Any,
 ) -> Any:
     window_axes, collapsed, _, batched, _ = dimension_numbers
-    given = (updates.shape[axis] for axis in window_axes)
-    sizes = [1 if axis in (*collapsed, *batched) else next(given) for axis in range(array.ndim)]
+    window_sizes = (updates.shape[axis] for axis in window_axes)
+    sizes = [
+        1 if axis in (*collapsed, *batched) else next(window_sizes) for axis in range(array.ndim)
+    ]
     places, inside = _places(array.shape, indices, dimension_numbers, sizes)
-    kept, flat = inside | (mode == _Modes.CLIP), array.flatten()
+    applied = inside | (mode == _Modes.CLIP)
+    flat = array.flatten()
     if operation is None:
-        flat[places[kept]] = np.asarray(updates)[kept]
+        flat[places[applied]] = np.asarray(updates)[applied]
     else:
-        operation.at(flat, places[kept], np.asarray(updates)[kept])
+        operation.at(flat, places[applied], np.asarray(updates)[applied])
     return flat.reshape(array.shape)
 
 
@@ -178,11 +192,14 @@ def _converted(array: Any, *, new_dtype: Any) -> Any:
 
 
 def _on_the_cpu(*, platforms: Any) -> Any:
-    return np.int32(next(at for at, own in enumerate(platforms) if own is None or "cpu" in own))
+    """Evaluate `platform_index`: the number of the branch that a CPU takes."""
+    return np.int32(
+        next(at for at, names in enumerate(platforms) if names is None or "cpu" in names)
+    )
 
 
-_NAMESAKES = "abs ceil cos exp exp2 expm1 floor log log1p sign sin sqrt square tanh"
-_UFUNCS: dict[str, Any] = {name: getattr(np, name) for name in _NAMESAKES.split()} | {
+_SAME_NAME_IN_NUMPY = "abs ceil cos exp exp2 expm1 floor log log1p sign sin sqrt square tanh"
+_UFUNCS: dict[str, Any] = {name: getattr(np, name) for name in _SAME_NAME_IN_NUMPY.split()} | {
     "add": np.add,
     "add_any": np.add,
     "sub": np.subtract,
@@ -231,7 +248,7 @@ _RULES: dict[str, Rule] = {
 
 @functools.cache
 def options_of(name: str) -> tuple[str, ...] | None:
-    """Those that a primitive's rule reads, or None if it has no rule."""
+    """Return the names of the options that a primitive's rule reads, or None if it has no rule."""
     if name not in _RULES:
         return () if name in _UFUNCS else None
     listed = inspect.signature(_RULES[name]).parameters.values()
@@ -239,16 +256,19 @@ def options_of(name: str) -> tuple[str, ...] | None:
 
 
 def primitive(name: str) -> Any:
-    """JAX's own, or None if it has no public name."""
+    """Return JAX's primitive of this name, or None if it is not public."""
     return getattr(jax.lax, f"{name}_p", None) or getattr(jax.lax.linalg, f"{name}_p", None)
 
 
 def rule(name: str, options: dict[str, Any]) -> Rule:
-    """A rare primitive, such as a factorisation, is left to XLA, which compiles it alone."""
+    """Return the function that evaluates a primitive with these options.
+
+    One that has no rule, such as a factorisation, is left to XLA, which compiles it alone.
+    """
     if options_of(name) is None:
         return functools.partial(_by_xla, primitive(name), options)
-    found = _UFUNCS.get(name) or _RULES[name]
-    return functools.partial(found, **options) if options else found
+    function = _UFUNCS.get(name) or _RULES[name]
+    return functools.partial(function, **options) if options else function
 
 
 def _by_xla(operation: Any, options: dict[str, Any], *operands: Any) -> Any:
