@@ -1,9 +1,13 @@
-"""A place known by one prevalence: the mosquito numbers that give it."""
+"""Calibrating a place to one known prevalence, by solving for its mosquito numbers.
+
+`with_prevalence` searches on the host, and says why if it fails. `BaselineSurvey.factor` is the
+pure search, for use under `jit` and `grad`.
+"""
 
 import dataclasses
 import functools
 from collections.abc import Callable, Collection, Mapping
-from typing import TYPE_CHECKING, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import equinox as eqx
 import jax
@@ -28,16 +32,24 @@ if TYPE_CHECKING:
 
 # Every result rests on the mosquito numbers, so a splitting scheme halves its step for them.
 _STEP = LONG_STEP / 2
-# The search multiplies mosquito numbers by this until it has passed the prevalence.
-_WIDENING, _MOST_WIDENINGS = 3.0, 20
+# The search on the host multiplies mosquito numbers by this until it has passed the prevalence.
+_WIDENING = 3.0
+_MOST_WIDENINGS = 20
 # Beyond this R0, more mosquitoes change nothing that a survey could see.
 _MOST_R0 = 1e4
-# The pure search moves the log of the factor no further at once, and its excess is about relative.
-_LONGEST_MOVE, _MOST_SECANTS, _TOLERANCE, _NEAR_ENOUGH = 2.0, 40, 1e-11, 1e-5
+# The pure search changes the log of the factor by at most this in one step.
+_LONGEST_MOVE = 2.0
+_MOST_SECANTS = 40
+# The error in prevalence, roughly relative, that the pure search aims at and that it accepts.
+_TOLERANCE = 1e-11
+_NEAR_ENOUGH = 1e-5
 
 
 class KnownPrevalence(NamedTuple):
-    """`ages` are in years, or None for everyone. With no `day` it holds before any round."""
+    """A prevalence that a survey found.
+
+    `ages` are in years, or None for everyone. With no `day` it holds before any round.
+    """
 
     prevalence: float
     ages: tuple[float, float] | None = None
@@ -49,7 +61,7 @@ class BaselineSurvey(eqx.Module):
     """How to read a known prevalence off a model: at the end of a `run`, or else at equilibrium.
 
     Attributes:
-        model: With its interventions as far as that day, which is quicker to solve.
+        model: The model with only the interventions used by the survey's day, so it solves faster.
     """
 
     model: Model
@@ -59,7 +71,7 @@ class BaselineSurvey(eqx.Module):
 
     @classmethod
     def of(cls, model: Model, known: KnownPrevalence, changing: Collection[str] = ()) -> Self:
-        """The survey that found `known`. Call `with_step` on it before it is read.
+        """Set up the survey that found `known`. Call `with_step` on the result before using it.
 
         Interventions are kept if the paths that are `changing` could bring them into use by then.
         """
@@ -75,11 +87,13 @@ class BaselineSurvey(eqx.Module):
         if known.ages and not is_traced(model):
             with within("ages: "):
                 model.age_shares(*known.ages)
-        own = in_use_before(model, -np.inf if known.day is None else known.day, changing)
-        if known.day is None or not (own.has_rounds() or own.has_seasons() or own.over_time):
-            return cls(own.steady(), None, known.ages, known.test)
-        times = Past.before(known.day, [own]).start, known.day
-        return cls(own, Run.of(times, _STEP), known.ages, known.test)
+        by_then = in_use_before(model, -np.inf if known.day is None else known.day, changing)
+        if known.day is None or not (
+            by_then.has_rounds() or by_then.has_seasons() or by_then.over_time
+        ):
+            return cls(by_then.steady(), None, known.ages, known.test)
+        times = Past.before(known.day, [by_then]).start, known.day
+        return cls(by_then, Run.of(times, _STEP), known.ages, known.test)
 
     def with_step(self, step: "float | Method") -> Self:
         """Set the step or the solver. A model that has a splitting scheme always takes that."""
@@ -90,12 +104,14 @@ class BaselineSurvey(eqx.Module):
         return dataclasses.replace(self, run=run)
 
     def prevalence(self, values: Mapping[str, Scalar], factor: Scalar) -> Array:
-        """What the survey finds under these values, with mosquito numbers times `factor`."""
-        positive, people = self.found_in(self.model.taking(values).scale_abundance(factor))
+        """Return the surveyed prevalence under these values, with mosquitoes times `factor`."""
+        positive, people = self.positives_and_people(
+            self.model.taking(values).scale_abundance(factor)
+        )
         return positive.sum() / people.sum()
 
-    def found_in(self, model: Model) -> tuple[Array, Array]:
-        """By group, the people of the survey's ages who are positive, and all of those ages."""
+    def positives_and_people(self, model: Model) -> tuple[Array, Array]:
+        """Return, by group, the people of the survey's ages who are positive, and all of them."""
         if self.run is None:
             system = model.system()
             positive = system.positive_by_group(steady_state(system), self.test)
@@ -106,15 +122,13 @@ class BaselineSurvey(eqx.Module):
         return positive * shares, people * shares
 
     def factor(self, values: Mapping[str, Scalar], wanted: Scalar) -> Array:
-        """The factor on mosquito numbers that gives the prevalence `wanted`, or NaN if none does.
+        """Solve for the factor on mosquito numbers that gives the prevalence `wanted`.
 
-        It is pure, and is differentiated implicitly.
+        It is NaN if none does. The search is pure, and is differentiated implicitly.
         """
 
         def excess(log_factor: Array) -> Array:
-            # Like a logit, this is nearly straight in the log factor. It is finite below R0 = 1.
-            found = self.prevalence(values, jnp.exp(log_factor))
-            return jnp.log((found + wanted) / (2 * wanted) * (1 - wanted) / (1 - found))
+            return prevalence_excess(self.prevalence(values, jnp.exp(log_factor)), wanted, jnp)
 
         root = jax.lax.custom_root(
             excess, jnp.zeros(()), _rising_root, lambda line, value: value / line(jnp.ones(()))
@@ -122,59 +136,77 @@ class BaselineSurvey(eqx.Module):
         return jnp.exp(root)
 
 
+def prevalence_excess(prevalence: Scalar, wanted: Scalar, xp: Any) -> Any:
+    """Measure how far a prevalence is above the one `wanted`, in NumPy or JAX as `xp` says.
+
+    Like a difference of logits, it is nearly linear in the log of mosquito numbers. Unlike one, it
+    is finite at a prevalence of 0, where R0 is below 1.
+    """
+    return xp.log((prevalence + wanted) / (2 * wanted) * (1 - wanted) / (1 - prevalence))
+
+
 def with_prevalence(model: Model, known: KnownPrevalence) -> Model:
-    """The model with all its mosquito numbers scaled so that it has the known prevalence."""
+    """Scale all a model's mosquito numbers so that it has the known prevalence."""
     survey = BaselineSurvey.of(model, known)
 
     @functools.cache
-    def found(factor: float) -> tuple[float, float]:
-        def at(step: float) -> tuple[Array, Array]:
-            return _surveyed(survey.with_step(step), np.float64(factor))
+    def surveyed(factor: float) -> tuple[float, float]:
+        def at_step(step: float) -> tuple[Array, Array]:
+            return _prevalence_and_r0(survey.with_step(step), np.float64(factor))
 
         try:
             scaled = [survey.model.scale_abundance(factor)]
-            prevalence, r0 = with_stable_step(at, scaled, "It") if survey.run else at(_STEP)
+            prevalence, r0 = (
+                with_stable_step(at_step, scaled, "It") if survey.run else at_step(_STEP)
+            )
         except SolverError:
             return np.nan, np.nan
         return float(prevalence), float(r0)
 
-    return model.scale_abundance(_solved(found, known.prevalence))
+    return model.scale_abundance(_search_factor(surveyed, known.prevalence))
 
 
 def keeping_prevalence(
     model: Model, known: KnownPrevalence, draws: Mapping[str, np.ndarray]
 ) -> dict[str, np.ndarray]:
-    """The draws, each with the mosquito numbers under which the known prevalence still holds."""
+    """Add to each draw the mosquito numbers under which it has the known prevalence.
+
+    Only draws of the effects of interventions in use by the survey's day are allowed for.
+    """
     survey = BaselineSurvey.of(model, known)
-    acting = {path: draws[path] for path in survey.model.uncertain_effects() if path in draws}
-    if not acting:
+    effects = {path: draws[path] for path in survey.model.uncertain_effects() if path in draws}
+    if not effects:
         return dict(draws)
 
     def factors(step: float) -> np.ndarray:
         shared = survey.with_step(step), np.float64(known.prevalence)
-        return each_row(_factor, shared, acting, model.has_splitting)
+        return each_row(_factor, shared, effects, model.has_splitting)
 
     try:
         # Where the interventions work best there are most mosquitoes.
-        found = with_stable_step(factors, [survey.model.scale_abundance(2.0)], "It")
+        factor_by_draw = with_stable_step(factors, [survey.model.scale_abundance(2.0)], "It")
     except SolverError:
         raise SolverError(
-            f"The baseline prevalence cannot be kept for every value of {' and '.join(acting)}. "
+            f"The baseline prevalence cannot be kept for every value of {' and '.join(effects)}. "
             "Give it a value, or a smaller spread."
         ) from None
-    numbers = {x: np.asarray(model.parameters()[x]) * found for x in model.abundance_paths()}
-    return {**draws, **numbers}
+    values = model.parameters()
+    abundances = {
+        path: np.asarray(values[path]) * factor_by_draw for path in model.abundance_paths()
+    }
+    return {**draws, **abundances}
 
 
 def _rising_root(excess: Callable[[Array], Array], start: Array) -> Array:
-    """The root of a rising function, or NaN, by secants that are kept within a bracket."""
+    """Find the root of a rising function by secants within a bracket, or return NaN."""
 
     def unsettled(search: _Secants) -> Array:
         return (jnp.abs(search.last_excess) > _TOLERANCE) & (search.tries < _MOST_SECANTS)
 
     def advance(search: _Secants) -> _Secants:
         at, value = search.at, excess(search.at)
-        low, high = jnp.where(value < 0, at, search.low), jnp.where(value < 0, search.high, at)
+        low = jnp.where(value < 0, at, search.low)
+        high = jnp.where(value < 0, search.high, at)
         slope = jnp.where(search.tries > 0, (value - search.last_excess) / (at - search.last), 0.5)
         move = jnp.clip(-value / jnp.where(slope > 0, slope, 1e-9), -_LONGEST_MOVE, _LONGEST_MOVE)
         inside = (low < at + move) & (at + move < high)
@@ -199,18 +231,23 @@ class _Secants(NamedTuple):
     tries: Array
 
 
-def _solved(found: Callable[[float], tuple[float, float]], wanted: float) -> float:
-    r0 = found(1.0)[1]
+def _search_factor(surveyed: Callable[[float], tuple[float, float]], wanted: float) -> float:
+    """Bracket and then find the factor on mosquito numbers that gives the prevalence `wanted`.
+
+    `surveyed(factor)` returns the prevalence and R0.
+    """
+    r0 = surveyed(1.0)[1]
     if r0 <= 0:
         raise InputError("nothing transmits in this model, however many mosquitoes there are.")
-    # From an R0 of 3, so that the study's own mosquito numbers do not matter.
+    # Start from an R0 of 3, so that the study's own mosquito numbers do not matter.
     factor = 3 / r0
-    prevalence, r0 = found(factor)
+    prevalence, r0 = surveyed(factor)
     stride = _WIDENING if prevalence < wanted else 1 / _WIDENING
     for _ in range(_MOST_WIDENINGS):
-        last, (prevalence, r0) = prevalence, found(factor * stride)
+        last = prevalence
+        prevalence, r0 = surveyed(factor * stride)
         if (prevalence - wanted) * (last - wanted) <= 0:
-            return _root(found, wanted, factor, stride)
+            return _factor_in_bracket(surveyed, wanted, factor, stride)
         factor *= stride
         if r0 > _MOST_R0 or np.isnan(prevalence):
             break
@@ -225,13 +262,16 @@ def _solved(found: Callable[[float], tuple[float, float]], wanted: float) -> flo
     )
 
 
-def _root(
-    found: Callable[[float], tuple[float, float]], wanted: float, start: float, stride: float
+def _factor_in_bracket(
+    surveyed: Callable[[float], tuple[float, float]], wanted: float, start: float, stride: float
 ) -> float:
+    """Find the factor that gives the prevalence `wanted`, between `start` and `start * stride`."""
     # Prevalence is nearer to a straight line in the log of the factor, so this takes fewer solves.
-    part = scipy.optimize.brentq(lambda x: found(start * stride**x)[0] - wanted, 0, 1, xtol=1e-10)
+    part = scipy.optimize.brentq(
+        lambda x: surveyed(start * stride**x)[0] - wanted, 0, 1, xtol=1e-10
+    )
     factor = float(start * stride**part)
-    if not abs(found(factor)[0] - wanted) <= 1e-3 * wanted:
+    if not abs(surveyed(factor)[0] - wanted) <= 1e-3 * wanted:
         raise InputError(
             f"no number of mosquitoes gives a steady prevalence as low as {wanted:.3g}, since "
             "infection then dies out. Give [importation] a rate."
@@ -240,11 +280,12 @@ def _root(
 
 
 @program(calls=15)
-def _surveyed(survey: BaselineSurvey, factor: Scalar) -> tuple[Array, Array]:
-    """The prevalence, and R0."""
+def _prevalence_and_r0(survey: BaselineSurvey, factor: Scalar) -> tuple[Array, Array]:
+    """Return the surveyed prevalence and R0, with mosquito numbers times `factor`."""
     return survey.prevalence({}, factor), system_r0(survey.model.system(abundance=factor))
 
 
 @program(tuned=True)
 def _factor(shared: tuple[BaselineSurvey, Scalar], values: dict[str, Array]) -> Array:
-    return shared[0].factor(values, shared[1])
+    survey, wanted = shared
+    return survey.factor(values, wanted)

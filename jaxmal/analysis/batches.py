@@ -1,4 +1,4 @@
-"""One compiled function over many parameter sets, in chunks of bounded memory."""
+"""Evaluating a function of a model over many parameter sets, in chunks of bounded memory."""
 
 import dataclasses
 from collections.abc import Callable, Mapping
@@ -21,7 +21,7 @@ def over_parameters(
     *static: Any,
     from_today: bool = False,
 ) -> Any:
-    """`function(model, *static)` for each row of `values`, stacked on axis 0 as NumPy arrays.
+    """Call `function(model, *static)` for each row of `values`, and stack the results in NumPy.
 
     `values` holds one equally long array per dotted path. `function` and `static` must be
     hashable, since the compilation is reused. With `from_today`, the function is also given the
@@ -29,12 +29,15 @@ def over_parameters(
     """
     columns = {path: np.asarray(column, dtype=float) for path, column in values.items()}
     row_bytes = _BYTES_PER_PAIR * len(model.parameters()) ** 2
-    return in_batches(_ForARow(function, static, from_today), model, columns, row_bytes)
+    return in_batches(_RowFunction(function, static, from_today), model, columns, row_bytes)
 
 
 @dataclasses.dataclass(frozen=True)
-class _ForARow:
-    """Equal ones share a program, in this process and on disk."""
+class _RowFunction:
+    """A function of a model, applied to one row of values.
+
+    It is a dataclass so that equal ones share a compiled program, in this process and on disk.
+    """
 
     function: Callable[..., Any]
     static: tuple[Any, ...]

@@ -20,7 +20,7 @@ from scipy import optimize
 from jaxmal._core.errors import InputError, SolverError
 from jaxmal._core.parameters import Scalar
 from jaxmal._core.programs import program
-from jaxmal.analysis.branches import LEAST_PREVALENCE, Point, Tracer
+from jaxmal.analysis.branches import LEAST_PREVALENCE, BranchFollower, Point
 from jaxmal.analysis.equilibria import State
 from jaxmal.analysis.reproduction import r0, system_r0
 from jaxmal.analysis.runs import compartments_of
@@ -39,7 +39,7 @@ if TYPE_CHECKING:
 
 # The search spans these values of R0, and at least tenfold either side of the model's own.
 _WEAKEST_R0, _STRONGEST_R0 = 1e-4, 100.0
-# Its position is the log of the factor on transmission, over this.
+# In that search, the position is the log of the factor on transmission divided by this.
 _LOG_SPAN = 10.0
 # The positions at which a diagram looks for branches that it has not met yet.
 _SEARCHED = (1.0, 0.0, 0.5)
@@ -89,7 +89,7 @@ class _Family(eqx.Module):
 
     Attributes:
         path: The parameter that changes. With None it is a factor on mosquito numbers.
-        geometric: Whether equal steps multiply it equally, and do not add to it.
+        geometric: Whether it changes on a log scale, and not a linear one.
     """
 
     model: Model
@@ -99,6 +99,7 @@ class _Family(eqx.Module):
     geometric: bool = eqx.field(static=True)
 
     def value(self, position: Scalar) -> Scalar:
+        """Return the parameter's value at a position."""
         if self.geometric:
             return self.low * (self.high / self.low) ** position
         return self.low + (self.high - self.low) * position
@@ -113,36 +114,41 @@ class _Family(eqx.Module):
             return _Rescaled(self.model.system(), self.value(position))
         return self.model_at(position).system()
 
-    def tracer(self) -> Tracer:
-        conserved, imports = _constants(self)
+    def follower(self) -> BranchFollower:
+        conserved, imports = _conserved_and_imports(self)
 
         def equations(unknowns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             jacobian, values = _equations(self, conserved, unknowns)
             return np.asarray(values), np.asarray(jacobian)
 
-        return Tracer(equations, 1e-7 * LEAST_PREVALENCE if imports else LEAST_PREVALENCE)
+        return BranchFollower(equations, 1e-7 * LEAST_PREVALENCE if imports else LEAST_PREVALENCE)
 
 
 @program()
-def _constants(family: _Family) -> tuple[Array, Array]:
-    """The conserved totals, and whether infections are imported."""
+def _conserved_and_imports(family: _Family) -> tuple[Array, Array]:
+    """Return the projector onto conserved totals, and whether infections are imported."""
     system = family.system(0.5)
     return conserved_directions(system), has_imports(system)
 
 
 @program()
 def _equations(family: _Family, conserved: Array, unknowns: Array) -> tuple[Array, Array]:
+    """Return the Jacobian, and then the values, of a family's `branches.Equations`."""
+
     def values(unknowns: Array) -> tuple[Array, Array]:
         system, state = family.system(unknowns[-1]), unknowns[:-1]
-        found = jnp.append(pinned_field(system, conserved, state), system.prevalence(state))
-        return found, found
+        residuals = jnp.append(pinned_field(system, conserved, state), system.prevalence(state))
+        return residuals, residuals
 
     return jax.jacfwd(values, has_aux=True)(unknowns)
 
 
 @program(calls=100)
-def _described(model: Model, state: Array | None) -> tuple[State, Array, Array]:
-    """A state, or with None the disease-free one; then R0, and whether infections are imported."""
+def _state_r0_and_imports(model: Model, state: Array | None) -> tuple[State, Array, Array]:
+    """Return the `State` of an array, R0, and whether infections are imported.
+
+    With None for the array, the state is the disease-free one.
+    """
     system = model.system()
     state = system.disease_free() if state is None else state
     return State.of(system, state), system_r0(system), has_imports(system)
@@ -150,69 +156,81 @@ def _described(model: Model, state: Array | None) -> tuple[State, Array, Array]:
 
 @program()
 def _after_an_outbreak(family: _Family, position: Array) -> Array:
+    """Return the equilibrium, stable or not, that is found from widespread infection."""
     system = family.system(position)
     closed_form = system.closed_form_equilibrium()
     return root_from_outbreak(system) if closed_form is None else closed_form
 
 
-def _leading_eigenvalue(tracer: Tracer, state: np.ndarray, position: float) -> complex:
-    """That with the largest real part. Conserved totals are pinned, so they add none of 0."""
-    eigenvalues = np.linalg.eigvals(tracer.equations(np.append(state, position))[1][:-1, :-1])
+def _leading_eigenvalue(follower: BranchFollower, state: np.ndarray, position: float) -> complex:
+    """Return the Jacobian's eigenvalue that has the largest real part.
+
+    Conserved totals are pinned, so they add no eigenvalue of 0.
+    """
+    eigenvalues = np.linalg.eigvals(follower.equations(np.append(state, position))[1][:-1, :-1])
     return complex(eigenvalues[np.argmax(eigenvalues.real)])
 
 
 def _by_transmission(model: Model) -> _Family:
+    """Return the family in which transmission is scaled. Position 0 is the model itself."""
     return _Family(model, np.float64(1), np.exp(_LOG_SPAN), None, True)
 
 
 def _endemic_states(model: Model) -> list[np.ndarray]:
-    """Every equilibrium with some infection, by rising prevalence."""
-    family, own = _by_transmission(model), float(r0(model))
-    tracer, own = family.tracer(), own if own > 0 else 1.0
-    low = np.log(min(_WEAKEST_R0 / own, 0.1)) / _LOG_SPAN
-    high = np.log(max(_STRONGEST_R0 / own, 10)) / _LOG_SPAN
+    """Find the state array of every equilibrium with some infection, by rising prevalence."""
+    family = _by_transmission(model)
+    model_r0 = float(r0(model))
+    model_r0 = model_r0 if model_r0 > 0 else 1.0
+    follower = family.follower()
+    low = np.log(min(_WEAKEST_R0 / model_r0, 0.1)) / _LOG_SPAN
+    high = np.log(max(_STRONGEST_R0 / model_r0, 10)) / _LOG_SPAN
     state = np.asarray(_after_an_outbreak(family, np.float64(high)))
     if np.isnan(state).any():
         raise SolverError(
             "No endemic equilibrium was found from which to follow the others. The model may grow "
             "without bound; simulate it to see."
         )
-    if not tracer.equations(np.append(state, high))[0][-1] > 0:
+    prevalence = follower.equations(np.append(state, high))[0][-1]
+    if not prevalence > 0:
         return []
-    first = tracer.start(state, high, -1)
-    found = tracer.crossings([first, *tracer.follow(first, low, high)], 0.0)
-    return [np.maximum(x.state, 0) for x in sorted(found, key=lambda point: point.prevalence)]
+    first = follower.start(state, high, -1)
+    crossings = follower.crossings([first, *follower.follow(first, low, high)], 0.0)
+    return [np.maximum(x.state, 0) for x in sorted(crossings, key=lambda point: point.prevalence)]
 
 
 def equilibria(whole: Model) -> list[State]:
-    """Every equilibrium by rising prevalence, each with its stability."""
+    """Find every equilibrium, by rising prevalence, each with its stability."""
     # Empty strata make the Jacobian singular. They are put back in each state's array, as zeros.
-    model, compartments = whole.steady().without_idle_interventions(), compartments_of(whole)
+    model = whole.steady().without_idle_interventions()
+    compartments = compartments_of(whole)
     places = [compartments.index(name) for name in compartments_of(model)]
-    free, own_r0, imports = _described(model, None)
-    tracer, found = _by_transmission(model).tracer(), list[State]()
-    for array in [np.asarray(free.array)] * (not imports) + _endemic_states(model):
-        state = _described(model, array)[0]
-        stable = _leading_eigenvalue(tracer, array, 0.0).real < 0
+    free, model_r0, imports = _state_r0_and_imports(model, None)
+    follower = _by_transmission(model).follower()
+    disease_free = [] if imports else [np.asarray(free.array)]
+    states = []
+    for array in disease_free + _endemic_states(model):
+        state = _state_r0_and_imports(model, array)[0]
+        stable = _leading_eigenvalue(follower, array, 0.0).real < 0
         # At R0 = 1 the eigenvalue is 0 but for rounding, which must not decide.
-        stable = stable and bool(state.prevalence > 0 or own_r0 < 1)
+        stable = stable and bool(state.prevalence > 0 or model_r0 < 1)
         padded = jnp.zeros(len(compartments)).at[np.array(places)].set(array)
-        found.append(dataclasses.replace(state, array=padded, stable=stable))
-    return found
+        states.append(dataclasses.replace(state, array=padded, stable=stable))
+    return states
 
 
 def bifurcation(model: Model, path: str, between: tuple[float, float]) -> "pd.DataFrame":
-    """The branches of equilibria as a parameter, or "r0", goes from one value to another."""
+    """Tabulate the branches of equilibria as a parameter, or "r0", goes `between` two values."""
     import pandas as pd
 
     family = _family(model, path, between)
-    tracer, rows = family.tracer(), []
-    branches = [_disease_free_branch(family, tracer)]
-    branches += [_endemic_branch(tracer, x) for x in _traced(family, tracer)]
+    follower = family.follower()
+    rows = []
+    branches = [_disease_free_rows(family, follower)]
+    branches += [_endemic_rows(follower, x) for x in _endemic_branches(family, follower)]
     for number, branch in enumerate(filter(None, branches)):
         for position, array, stable, kind in branch:
-            state, own_r0, _ = _described(family.model_at(np.float64(position)), array)
-            numbers = {path: family.value(position), "r0": own_r0, **state.rates()}
+            state, model_r0, _ = _state_r0_and_imports(family.model_at(np.float64(position)), array)
+            numbers = {path: family.value(position), "r0": model_r0, **state.rates()}
             numbers = {name: float(each) for name, each in numbers.items()}
             rows.append({"branch": number, **numbers, "stable": stable, "bifurcation": kind})
     return pd.DataFrame(rows)
@@ -223,6 +241,7 @@ _Row = tuple[float, np.ndarray, bool, str]
 
 
 def _family(model: Model, path: str, between: Any) -> _Family:
+    """Check a diagram's parameter and range, and return the family of models that spans it."""
     try:
         low, high = map(np.float64, between)
     except (TypeError, ValueError):
@@ -233,70 +252,78 @@ def _family(model: Model, path: str, between: Any) -> _Family:
         model = checked_for_sweep(model, {path: np.array([low, high])})
         return _Family(model, low, high, path, bool(low > 0 and high > 10 * low))
     model = model.steady().without_idle_interventions()
-    own = float(r0(model))
+    model_r0 = float(r0(model))
     if low < 0:
         raise InputError(f"r0: {low:g} must be 0 or more.")
-    if not own > 0 or abs(float(r0(model.scale_abundance(2.0))) / own - 2) > 1e-6:
+    if not model_r0 > 0 or abs(float(r0(model.scale_abundance(2.0))) / model_r0 - 2) > 1e-6:
         raise InputError(
             "r0: it is varied through mosquito numbers, so it must be above 0 and proportional to "
             "the parameters marked abundance=True. Name a parameter to vary in its place."
         )
     # With no mosquitoes at all, a model's equations can be singular.
-    return _Family(model, max(low, 1e-6 * high) / own, high / own, None, False)
+    return _Family(model, max(low, 1e-6 * high) / model_r0, high / model_r0, None, False)
 
 
-def _traced(family: _Family, tracer: Tracer) -> Iterator[list[Point]]:
-    """Each endemic branch that passes one of the positions that are searched, from end to end."""
+def _endemic_branches(family: _Family, follower: BranchFollower) -> Iterator[list[Point]]:
+    """Yield each endemic branch that passes one of the searched positions, from end to end."""
     branches: list[list[Point]] = []
     for position in _SEARCHED:
         for state in _endemic_states(family.model_at(np.float64(position))):
-            down, up = (tracer.start(state, position, direction) for direction in (-1, 1))
-            known = [x.prevalence for each in branches for x in tracer.crossings(each, position)]
+            down, up = (follower.start(state, position, direction) for direction in (-1, 1))
+            known = [x.prevalence for each in branches for x in follower.crossings(each, position)]
             if not np.isclose(known, up.prevalence, rtol=1e-6, atol=0).any():
-                behind = [_turned(each) for each in tracer.follow(down, 0, 1)]
+                behind = [_reversed(each) for each in follower.follow(down, 0, 1)]
                 is_loop = len(behind) > 3 and np.allclose(behind[-1].place, up.place, atol=0.025)
-                ahead = [] if is_loop else list(tracer.follow(up, 0, 1))
+                ahead = [] if is_loop else list(follower.follow(up, 0, 1))
                 branches.append([*behind[::-1], up, *ahead])
                 yield branches[-1]
 
 
-def _turned(point: Point) -> Point:
+def _reversed(point: Point) -> Point:
+    """Return the point facing the other way along its branch."""
     return point._replace(tangent=-point.tangent, heading=-point.heading)
 
 
-def _endemic_branch(tracer: Tracer, points: list[Point]) -> list[_Row]:
+def _endemic_rows(follower: BranchFollower, points: list[Point]) -> list[_Row]:
+    """Return a branch's rows, with one added wherever stability changes away from a fold."""
+
     def growth(point: Point) -> float:
-        return _leading_eigenvalue(tracer, point.state, point.position).real
+        return _leading_eigenvalue(follower, point.state, point.position).real
 
     stable = [not point.is_fold and growth(point) < 0 for point in points]
     rows: list[_Row] = []
     for index, point in enumerate(points):
         before = points[max(index - 1, 0)]
         if index and stable[index] != stable[index - 1] and not (point.is_fold or before.is_fold):
-            change = tracer.between(before, point, growth)
-            turning = _leading_eigenvalue(tracer, change.state, change.position).imag
+            change = follower.between(before, point, growth)
+            turning = _leading_eigenvalue(follower, change.state, change.position).imag
             rows.append((change.position, change.state, False, HOPF if turning else TRANSCRITICAL))
-        rows.append((point.position, point.state, stable[index], FOLD * point.is_fold))
+        rows.append((point.position, point.state, stable[index], FOLD if point.is_fold else ""))
     return rows
 
 
-def _disease_free_branch(family: _Family, tracer: Tracer) -> list[_Row]:
-    """It is left out wherever infections are imported."""
+def _disease_free_rows(family: _Family, follower: BranchFollower) -> list[_Row]:
+    """Return the rows of the disease-free state, with one added wherever R0 crosses 1.
+
+    Positions at which infections are imported have no such state, and are left out.
+    """
 
     def described(position: float) -> tuple[State, Array, Array]:
-        return _described(family.model_at(np.float64(position)), None)
+        return _state_r0_and_imports(family.model_at(np.float64(position)), None)
 
     def excess(position: float) -> float:
         return float(described(position)[1]) - 1
 
     grid = [x for x in np.linspace(0, 1, _DISEASE_FREE_POINTS) if not described(x)[2]]
-    pairs = itertools.pairwise((x, excess(x)) for x in grid)
-    thresholds = [
-        optimize.brentq(excess, a, b, xtol=1e-14) for (a, f), (b, g) in pairs if (f < 0) != (g < 0)
-    ]
+    excesses = [(position, excess(position)) for position in grid]
+    thresholds = []
+    for (low, at_low), (high, at_high) in itertools.pairwise(excesses):
+        if (at_low < 0) != (at_high < 0):
+            thresholds.append(optimize.brentq(excess, low, high, xtol=1e-14))
     rows: list[_Row] = []
     for position in sorted({*grid, *thresholds}):
-        state, at_threshold = np.asarray(described(position)[0].array), position in thresholds
-        stable = not at_threshold and _leading_eigenvalue(tracer, state, position).real < 0
-        rows.append((position, state, stable, TRANSCRITICAL * at_threshold))
+        state = np.asarray(described(position)[0].array)
+        at_threshold = position in thresholds
+        stable = not at_threshold and _leading_eigenvalue(follower, state, position).real < 0
+        rows.append((position, state, stable, TRANSCRITICAL if at_threshold else ""))
     return rows

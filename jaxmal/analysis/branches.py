@@ -14,8 +14,8 @@ from scipy import optimize
 
 from jaxmal._core.errors import SolverError
 
-# From a state with the position appended: the vector field with the prevalence appended, and the
-# Jacobian of that.
+# It takes a state with the position appended. It returns the vector field with the prevalence
+# appended, and the Jacobian of that.
 Equations: TypeAlias = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 # Where nothing is imported, a branch with less infection has met the disease-free state.
@@ -35,7 +35,7 @@ class Point(NamedTuple):
         unknowns: The state, and last the position: the number that changes, on a scale of about 1.
         place: The position and the height.
         tangent: The change in `unknowns` for a unit of length along the branch.
-        heading: The same change in `place`.
+        heading: The change in `place` for that unit of length.
         is_fold: Whether the branch turns back here.
     """
 
@@ -56,22 +56,22 @@ class Point(NamedTuple):
 
 
 @dataclasses.dataclass(frozen=True)
-class Tracer:
-    """Follows the branches of some equations. A branch ends if its prevalence falls to `floor`."""
+class BranchFollower:
+    """A follower of the branches of some equations. One ends if prevalence falls to `floor`."""
 
     equations: Equations
     floor: float
 
     def start(self, state: np.ndarray, position: float, direction: float) -> Point:
-        """The point at a known equilibrium, heading up (1) or down (−1) in position."""
+        """Return the point at a known equilibrium, heading up (1) or down (−1) in position."""
         across = np.array([direction, 0.0])
-        found = self._corrected(np.append(state, position), across, direction * position)
-        if found is None:
+        point = self._corrected(np.append(state, position), across, direction * position)
+        if point is None:
             raise SolverError("An equilibrium is so degenerate that its branch cannot be followed.")
-        return found
+        return point
 
     def follow(self, point: Point, low: float, high: float) -> Iterator[Point]:
-        """The points after this one, folds included, until the position leaves these bounds."""
+        """Yield the points after this one, folds included, until the position meets a bound."""
         step, first = _LONGEST_STEP / 4, point
         for count in range(_MOST_STEPS):
             edge = high if point.heading[0] > 0 else low
@@ -90,10 +90,11 @@ class Tracer:
                 or np.linalg.norm(ahead.place - point.place) > 1.2 * step
                 or not low - 1e-12 <= ahead.position <= high + 1e-12
             ):
-                if (step := step / 2) < _SHORTEST_STEP:
+                step /= 2
+                if step < _SHORTEST_STEP:
                     break
                 continue
-            # Towards the disease-free state a branch is upright, and rounding decides its lean.
+            # Near the disease-free state a branch is vertical, and rounding could fake a fold.
             lean = max(abs(point.heading[0]), abs(ahead.heading[0]))
             if point.heading[0] * ahead.heading[0] < 0 and lean > 1e-6:
                 yield self.between(point, ahead, lambda x: x.heading[0])._replace(is_fold=True)
@@ -109,53 +110,64 @@ class Tracer:
         )
 
     def crossings(self, branch: list[Point], position: float) -> list[Point]:
-        """The equilibria of a branch at one position."""
-        found = [point for point in branch if abs(point.position - position) <= 1e-12]
+        """Return every equilibrium of a branch that lies at this position."""
+        points = [point for point in branch if abs(point.position - position) <= 1e-12]
         for a, b in itertools.pairwise(branch):
             low, high = sorted((a.position, b.position))
             if low + 1e-12 < position < high - 1e-12:
-                found.append(self.between(a, b, lambda point: point.position - position))
-        return found
+                points.append(self.between(a, b, lambda point: point.position - position))
+        return points
 
     def between(self, a: Point, b: Point, measure: Callable[[Point], float]) -> Point:
-        """The point between two neighbours at which `measure` changes sign."""
+        """Find the point between two neighbours at which `measure` changes sign."""
         reach = (b.place - a.place) @ a.heading
 
         def at(share: float) -> Point:
-            found = {0.0: a, 1.0: b}.get(share) or self._ahead(a, share * reach)
-            if found is None:
+            if share == 0:
+                return a
+            if share == 1:
+                return b
+            point = self._ahead(a, share * reach)
+            if point is None:
                 raise SolverError("An equilibrium between two of a branch could not be found.")
-            return found
+            return point
 
         return at(optimize.brentq(lambda share: measure(at(share)), 0, 1, xtol=1e-13))
 
     def _ahead(self, point: Point, step: float) -> Point | None:
+        """Take one predictor-corrector step along the branch, or return None if it fails."""
         guess = point.unknowns + step * point.tangent
         return self._corrected(guess, point.heading, point.heading @ point.place + step)
 
     def _corrected(self, unknowns: np.ndarray, normal: np.ndarray, level: float) -> Point | None:
-        """Newton's method, for the equilibrium on the line normal·place = level."""
-        last = np.eye(1, len(unknowns), len(unknowns) - 1)[0]
+        """Find the equilibrium on the line normal·place = level by Newton's method, or None."""
+        position_axis = np.eye(1, len(unknowns), len(unknowns) - 1)[0]
         for _ in range(_MOST_NEWTON_STEPS):
             values, jacobian = self.equations(unknowns)
             prevalence = float(values[-1])
             if not (prevalence > 0 and np.isfinite(values).all() and np.isfinite(jacobian).all()):
                 return None
             place = np.array([unknowns[-1], prevalence + _LOG_WEIGHT * np.log(prevalence)])
-            slopes = np.stack([last, (1 + _LOG_WEIGHT / prevalence) * jacobian[-1]])
+            slopes = np.stack([position_axis, (1 + _LOG_WEIGHT / prevalence) * jacobian[-1]])
             # Compartments differ in size by many orders, so the columns and the rows are scaled.
-            sizes = np.append(np.abs(unknowns[:-1]) + prevalence * np.abs(unknowns).max() / 1e3, 1)
-            matrix = np.vstack([jacobian[:-1], normal @ slopes]) * sizes
-            rows = np.abs(matrix).max(axis=1, keepdims=True) + 1e-300
-            sides = np.column_stack([np.append(-values[:-1], level - normal @ place), last])
+            column_scales = np.append(
+                np.abs(unknowns[:-1]) + prevalence * np.abs(unknowns).max() / 1e3, 1
+            )
+            matrix = np.vstack([jacobian[:-1], normal @ slopes]) * column_scales
+            row_scales = np.abs(matrix).max(axis=1, keepdims=True) + 1e-300
+            sides = np.column_stack(
+                [np.append(-values[:-1], level - normal @ place), position_axis]
+            )
             try:
-                move, tangent = np.linalg.solve(matrix / rows, sides / rows).T
+                move, tangent = np.linalg.solve(matrix / row_scales, sides / row_scales).T
             except np.linalg.LinAlgError:
                 return None
-            unknowns = unknowns + sizes * move
+            unknowns = unknowns + column_scales * move
             if np.abs(move).max() < 1e-7:
-                tangent = sizes * tangent / np.linalg.norm(slopes @ (sizes * tangent))
-                place = place + slopes @ (sizes * move)
-                prevalence += float(jacobian[-1] @ (sizes * move))
+                tangent = (
+                    column_scales * tangent / np.linalg.norm(slopes @ (column_scales * tangent))
+                )
+                place = place + slopes @ (column_scales * move)
+                prevalence += float(jacobian[-1] @ (column_scales * move))
                 return Point(unknowns, prevalence, place, tangent, slopes @ tangent)
         return None

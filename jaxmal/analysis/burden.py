@@ -45,7 +45,7 @@ NO_BURDEN = (
 
 
 class Ratio(NamedTuple):
-    """A usual value, and the central 90% for a new place."""
+    """A burden ratio's usual value, and the ends of its central 90% for a new place."""
 
     usual: float
     low: float
@@ -77,12 +77,16 @@ _POSTIE = RATIOS | {
 _MOST_MORTALITY = 500
 # The share of episodes that were treated where the model's severe illness was measured.
 _TREATED_THEN = 0.1
-_POSTIE_LIFETIME, _OLDEST = 63.0, 120
-# Years with a disability, times its weight: for an episode under five and over, and a severe one.
-_YOUNG_EPISODE, _EPISODE, _SEVERE_EPISODE = 0.01375 * 0.051, 0.01375 * 0.006, 0.04795 * 0.133
+_POSTIE_LIFETIME = 63.0
+_OLDEST = 120
+# An episode's length in years times its disability weight: under five, older, and if severe.
+_YOUNG_EPISODE = 0.01375 * 0.051
+_EPISODE = 0.01375 * 0.006
+_SEVERE_EPISODE = 0.04795 * 0.133
 # In a model with no ages, deaths are spread over ages that are exponential with this mean.
 _MEAN_AGE = 21.0
-_FOR_A_TREATED_CASE, DAYS_IN_HOSPITAL = ("clinic_visit", "rapid_test", "treatment_course"), 3
+_FOR_A_TREATED_CASE = ("clinic_visit", "rapid_test", "treatment_course")
+DAYS_IN_HOSPITAL = 3
 
 
 class BurdenRatios(Parameters):
@@ -96,8 +100,8 @@ class BurdenRatios(Parameters):
         deaths_per_case: A stated fatality rate, for any model, in place of all the other ratios.
         life_expectancy_years: A death loses the years that were left to this age.
         acute_factor: A factor on the infections that are severe at once, which leaves out anaemia.
-        anaemia_risk: That a newborn's untreated episode leads to severe anaemia.
-        indirect_risk: That it leads to a death that is put down to another cause.
+        anaemia_risk: The chance that a newborn's untreated episode leads to severe anaemia.
+        indirect_risk: The chance that it leads to a death that is put down to another cause.
         under5_mortality: The deaths before the age of five, from any cause, in 1,000 births. The
             usual `severe_fatality` and `indirect_risk` rise with it.
         life_expectancy_by_age: The years that are left at ages 0, 5, 10 and so on.
@@ -121,35 +125,35 @@ class BurdenRatios(Parameters):
     method: Literal["postie"] | None = eqx.field(static=True, default=None)
 
     def usual(self, key: str) -> Ratio:
-        """What a ratio that is left out may be, at this place's child mortality."""
+        """Return the usual value and range of a ratio, at this place's child mortality."""
         if self.method == "postie":
             return _POSTIE[key]
         factor = (self.child_mortality() / REFERENCE_MORTALITY) ** MORTALITY_POWERS.get(key, 0)
         return Ratio(*(factor * each for each in RATIOS[key]))
 
     def value(self, key: str) -> Scalar:
-        """A ratio as it was given, or else its usual value."""
+        """Return a ratio as it was given, or else its usual value."""
         given = getattr(self, key)
         return self.usual(key).usual if given is None else given
 
     def child_mortality(self) -> Any:
-        """`under5_mortality`, or else that of a typical endemic country."""
+        """Return `under5_mortality`, or else that of a typical endemic country."""
         given = self.under5_mortality
         return demographies()[TYPICAL].under5_mortality if given is None else given
 
     def severe(self, counts: Sequence[Scalar] | Numbers) -> Scalar:
-        """The severe episodes, from the model's counts with their kinds along the first axis."""
+        """Return the severe episodes, from counts that have their kinds along the first axis."""
         acute = self.value("acute_factor") * self._despite_care(counts, SEVERE)
         anaemic = self.value("anaemia_risk") * self._despite_care(counts, WEIGHTED)
         return self.value("severe_factor") * (acute + anaemic)
 
     def deaths(self, counts: Sequence[Scalar] | Numbers) -> Scalar:
-        """The deaths of severe episodes and the indirect ones, from the same counts."""
+        """Return direct and indirect deaths, from counts with their kinds along the first axis."""
         indirect = self.value("indirect_risk") * self._despite_care(counts, WEIGHTED)
         return self.value("severe_fatality") * self.severe(counts) + indirect
 
     def years_left(self) -> tuple[np.ndarray, np.ndarray]:
-        """Some ages, and the years that a death at each loses. Between them it is linear."""
+        """Return some ages and the years that a death at each loses, to interpolate linearly."""
         lifetime, table = self.life_expectancy_years, self.life_expectancy_by_age
         if lifetime is None and (table or self.method is None):
             table = table or demographies()[TYPICAL].life_expectancy_by_age
@@ -180,13 +184,16 @@ class BurdenRatios(Parameters):
         ]
 
     def _despite_care(self, counts: Sequence[Scalar] | Numbers, kind: int) -> Scalar:
-        """A kind of count, less what treatment prevents. The next kind is its part with care."""
+        """Return one kind of count, less what treatment prevents.
+
+        The kind that follows it in `counts` is its treated part.
+        """
         effect = self.value("treatment_effect")
         return (counts[kind] - effect * counts[kind + 1]) / (1 - effect * _TREATED_THEN)
 
 
 class BurdenEstimate(TypedDict):
-    """With the ratios at their central values, and the 90% interval that allows for them."""
+    """An outcome with the ratios at their central values, and a 90% interval over their draws."""
 
     estimate: float
     lower: float
@@ -194,42 +201,53 @@ class BurdenEstimate(TypedDict):
 
 
 def weights_of(model: Model, ratios: BurdenRatios) -> dict[str, Numbers]:
-    """For each outcome that the model allows, its weight on each count, as [..., kinds, groups].
+    """Return each outcome's weights on the model's counts, as [..., kinds, groups].
 
-    The leading axes are those of the ratios. The model and the ratios may be traced.
+    Outcomes that the model cannot give are left out. The leading axes are those of the ratios. The
+    model and the ratios may be traced.
     """
-    xp, kinds = array_module((model, ratios)), np.eye(model.kinds_of_count())
+    xp = array_module((model, ratios))
+    # Each outcome is linear in the counts, so its weights are its values at unit counts.
+    kinds = np.eye(model.kinds_of_count())
     ratios = ratios.map(lambda _, value, __: xp.asarray(value)[..., None, None])
-    cases, severe, found = kinds[CASES, :, None], np.zeros(1), dict[str, Any]()
+    cases = kinds[CASES, :, None]
+    severe = np.zeros(1)
+    weights: dict[str, Any] = {}
     if model.has_severe_illness():
         severe = xp.asarray(ratios.severe(kinds[:, :, None]))
-        found["severe"], found[ADMISSIONS] = severe, ratios.value("admitted_share") * severe
-        found["deaths"] = ratios.deaths(kinds[:, :, None])
+        weights["severe"] = severe
+        weights[ADMISSIONS] = ratios.value("admitted_share") * severe
+        weights["deaths"] = ratios.deaths(kinds[:, :, None])
     if ratios.deaths_per_case is not None:
-        found["deaths"] = ratios.deaths_per_case * cases
-    if found:
+        weights["deaths"] = ratios.deaths_per_case * cases
+    if weights:
         young, lost = _by_age(model, *ratios.years_left())
         disabled = (young * _YOUNG_EPISODE + (1 - young) * _EPISODE) * cases
-        found["dalys"] = lost * found["deaths"] + disabled + _SEVERE_EPISODE * severe
-    return found
+        weights["dalys"] = lost * weights["deaths"] + disabled + _SEVERE_EPISODE * severe
+    return weights
 
 
 def weights_for(model: Model, ratios: BurdenRatios, shape: tuple[int, int]) -> Weights:
-    """`weights_of` for draws of the ratios. A ratio is one number, or an array of this shape."""
+    """Return the outcomes' weights for draws of the ratios, as [*shape, kinds, groups].
+
+    Each ratio is one number, or an array of `shape`, which is (draws, 1 + repeats).
+    """
     whole = *shape, model.kinds_of_count(), len(model.people_by_group())
     return {name: np.broadcast_to(x, whole) for name, x in weights_of(model, ratios).items()}
 
 
 def years_lost(model: Model, ratios: BurdenRatios) -> Numbers:
-    """For each group, the years of life that a death loses."""
+    """Return the years of life that a death loses, for each group."""
     return _by_age(model, *ratios.years_left())[1]
 
 
-def _by_age(model: Model, known: np.ndarray, years_left: np.ndarray) -> tuple[Numbers, Numbers]:
-    """For each group: its share who are under five, and its mean years of life left."""
-    edges = np.linspace(0, known[-1], _OLDEST + 1)
+def _by_age(
+    model: Model, table_ages: np.ndarray, years_left: np.ndarray
+) -> tuple[Numbers, Numbers]:
+    """Return each group's share who are under five, and its mean years of life left."""
+    edges = np.linspace(0, table_ages[-1], _OLDEST + 1)
     ages = np.append(5.0, edges[:-1] + edges[1] / 2)
-    falls = -np.diff(np.interp(edges, known, years_left))
+    falls = -np.diff(np.interp(edges, table_ages, years_left))
     younger: Numbers
     if not model.has_ages():
         younger = -np.expm1(-ages / _MEAN_AGE)
@@ -242,18 +260,18 @@ def _by_age(model: Model, known: np.ndarray, years_left: np.ndarray) -> tuple[Nu
 
 
 def burden_of(weights: Weights, counts: np.ndarray) -> Burden:
-    """`counts` are [draws, ..., kinds, groups]."""
+    """Apply each outcome's weights to `counts` of [draws, ..., kinds, groups]."""
     return {name: np.einsum("drkg,d...kg->dr...g", x, counts) for name, x in weights.items()}
 
 
 def estimate(values: np.ndarray) -> BurdenEstimate:
-    """From [draws, 1 + repeats]."""
+    """Summarise an outcome of [draws, 1 + repeats] as its estimate and 90% interval."""
     ends = interval(values[:, 1:])
     return {"estimate": float(values[:, 0].mean()), "lower": ends["lower"], "upper": ends["upper"]}
 
 
 def by_group(model: Model, burden: Burden) -> dict[str, dict[str, BurdenEstimate]]:
-    """By group, with everyone last, and then by outcome."""
+    """Summarise a burden by group and then by outcome. The last group, "all", is everyone."""
     names = list(model.people_by_group())
     members = dict(zip(names, np.eye(len(names)), strict=True)) if len(names) > 1 else {}
     return {
@@ -263,22 +281,32 @@ def by_group(model: Model, burden: Burden) -> dict[str, dict[str, BurdenEstimate
 
 
 def care_for(model: Model, cases: np.ndarray, admissions: Scalar | None) -> dict[str, Scalar]:
-    """The quantities, by item of the price table, that these take at today's share treated."""
-    treated, found = model.share_of_cases_treated(), dict[str, Scalar]()
+    """Return the care that cases and admissions take, as quantities by item of the price table.
+
+    Cases are treated at today's share.
+    """
+    quantities: dict[str, Scalar] = {}
+    treated = model.share_of_cases_treated()
     if treated is not None:
-        found |= dict.fromkeys(_FOR_A_TREATED_CASE, treated * cases)
-    return found if admissions is None else found | {"hospital_day": DAYS_IN_HOSPITAL * admissions}
+        quantities |= dict.fromkeys(_FOR_A_TREATED_CASE, treated * cases)
+    if admissions is not None:
+        quantities["hospital_day"] = DAYS_IN_HOSPITAL * admissions
+    return quantities
 
 
 def savings(quantities: Mapping[str, Scalar], prices: Prices) -> list[Item]:
-    return [priced(k, prices[k].unit, float(x), prices[k].price) for k, x in quantities.items()]
+    """Price the quantities of care that are averted, as line items."""
+    return [
+        priced(item, prices[item].unit, float(quantity), prices[item].price)
+        for item, quantity in quantities.items()
+    ]
 
 
 def yearly_counts(model: Model, draws: Mapping[str, np.ndarray]) -> np.ndarray:
-    """[draws, kinds, groups], at equilibrium. With no draws there is one row."""
+    """Return a year's counts at equilibrium, as [draws, kinds, groups], or one row if no draws."""
     counting = model.counting_severe()
-    found = over_parameters(_daily_counts, counting, draws) if draws else [_daily_counts(counting)]
-    return DAYS_PER_YEAR * np.asarray(found)
+    daily = over_parameters(_daily_counts, counting, draws) if draws else [_daily_counts(counting)]
+    return DAYS_PER_YEAR * np.asarray(daily)
 
 
 @program(calls=1)

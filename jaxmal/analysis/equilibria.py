@@ -1,4 +1,4 @@
-"""Equilibria, and states as users see them."""
+"""A model's stable equilibrium and how stable it is, and the `State` that users are given."""
 
 from collections import OrderedDict
 from typing import TYPE_CHECKING, Self, TypedDict
@@ -60,6 +60,7 @@ class State(eqx.Module):
 
     @classmethod
     def of(cls, system: System, array: Array) -> Self:
+        """Describe a system's state array."""
         bites = system.infectious_bites(array)
         return cls(
             compartments=OrderedDict(system.report(array)),
@@ -86,12 +87,16 @@ class State(eqx.Module):
         return None if np.ndim(self.prevalence) else as_html(self.to_frame())
 
     def rates(self) -> dict[str, Array]:
-        """Prevalence, incidence and, where there is one, the EIR."""
+        """Return the prevalence, the incidence and any EIR, by name."""
         rates = {"prevalence": self.prevalence, "incidence": self.incidence}
         return rates if self.eir is None else rates | {"eir": self.eir}
 
 
 def equilibrium(model: Model, disease_free: bool = False) -> State:
+    """Return the stable equilibrium, or with `disease_free` the state with no malaria.
+
+    If none is found it raises `SolverError`, or is NaN where the model is traced.
+    """
     state = _equilibrium(model, disease_free)
     if not is_traced(state) and np.isnan(state.array).any():
         raise SolverError(NO_EQUILIBRIUM)
@@ -108,19 +113,20 @@ def _equilibrium(model: Model, disease_free: bool) -> State:
 
 
 def note_on_persistence(system: System, state: State) -> list[str]:
-    """A warning if `state` is disease-free, but an outbreak would lead to another stable state."""
+    """Return a warning if `state` is disease-free but an outbreak would persist, or else none."""
     if state.prevalence != 0 or system.has_one_stable_state():
         return []
-    other = float(_after_an_outbreak(system))
+    other = float(_prevalence_after_outbreak(system))
     note = (
         "R0 ≤ 1 stops a few cases from spreading, but established infection persists, at a "
         f"prevalence of {other:.3g}. jaxmal.equilibria gives every state."
     )
-    return [note] * (other > DISTINCT_PREVALENCE)
+    return [note] if other > DISTINCT_PREVALENCE else []
 
 
 @program()
-def _after_an_outbreak(system: System) -> Array:
+def _prevalence_after_outbreak(system: System) -> Array:
+    """Return the prevalence at which the system settles from widespread infection."""
     return system.prevalence(general_steady_state(system, from_outbreak=True))
 
 
@@ -139,6 +145,7 @@ class Stability(TypedDict):
 
 
 def stability(model: Model, state: State) -> Stability:
+    """Describe how a disturbance of an equilibrium fades, from the Jacobian's eigenvalues."""
     eigenvalues = np.linalg.eigvals(_jacobian(model, state.array))
     leading = eigenvalues[np.argmax(eigenvalues.real)]
     decays = leading.real < -1e-15 * np.abs(eigenvalues).max()

@@ -1,4 +1,4 @@
-"""Lasting falls in cases that the known campaigns do not explain: of a district, or of a nation.
+"""Detecting lasting falls in cases that no known campaign explains, by district or nation.
 
 A change is a year's cases against those of the two years before, each over what the model expects.
 """
@@ -11,25 +11,27 @@ import numpy as np
 from scipy.special import ndtri
 
 # To matter, a fall leaves at most this share of the cases, and of what the model expects.
-_LEFT = 0.7
+_MOST_SHARE_LEFT = 0.7
 # In standard deviations. Each district is tried from every period on, so two would be far too few.
 _BEYOND_CHANCE = 2.7
 # A district that seems steadier than this, against the median one, was probably lucky.
 _STEADIEST = 0.5
 _FEWEST_CASES, _ENOUGH_COUNTS = 100, 0.75
-# Other districts to compare with: for its region to serve, and for the nation to.
+# The fewest other districts that make a district's region, or the nation, worth comparing with.
 _FEWEST_IN_REGION, _FEWEST_IN_NATION = 5, 3
 
 
 class Fall(NamedTuple):
-    """`period` is the first of the lower year, and `share` how much of the cases went."""
+    """A fall in cases: the first `period` of the lower year, and the `share` of cases that went."""
 
     period: int
     share: float
 
 
 class _Changes(NamedTuple):
-    """By district and first period of the later year. They are NaN where counts are too few.
+    """Changes in cases, as [districts, first period of the later year].
+
+    They are NaN where counts are too few.
 
     Attributes:
         unexplained: The log of the change in cases, less that which the model expects.
@@ -47,46 +49,57 @@ def district_falls(
     regions: Sequence[str],
     campaigns: Sequence[Sequence[int]],
 ) -> list[Fall | None]:
-    """Each district's clearest fall against its neighbours, if that is beyond chance.
+    """Find each district's clearest fall against its neighbours, or None if it is within chance.
 
     Args:
         counts: [districts, periods], with NaN for those that are missing.
-        modelled: The same from the model, with its campaigns and ordinary years, on any scale.
+        modelled: The model's cases, with its campaigns and ordinary years, on any scale.
         a_year: The periods in a year.
         regions: Each district's region, or "" if it is unknown.
         campaigns: For each district, the periods of its new campaigns. A fall within a year of one
             is put down to it.
     """
     changes = _changes(counts, modelled, a_year)
-    apart = changes.unexplained - _of_neighbours(changes.unexplained, np.array(regions))
+    against_neighbours = changes.unexplained - _neighbours_median(
+        changes.unexplained, np.array(regions)
+    )
     # In a campaign's second year its own effect still shows against two years, but not against one.
-    afresh = _changes(counts, modelled, a_year, years_before=1).unexplained < np.log(_LEFT)
+    fell_since_last_year = _changes(counts, modelled, a_year, years_before=1).unexplained < np.log(
+        _MOST_SHARE_LEFT
+    )
     lingering = np.zeros(counts.shape, bool)
     for row, starts in enumerate(campaigns):
         for start in starts:
             since = np.arange(counts.shape[1]) - start
-            apart[row, np.abs(since) <= a_year] = np.nan
-            lingering[row] |= (since > 0) & (since < 2 * a_year) & ~afresh[row]
-    if np.isnan(apart).all():
+            against_neighbours[row, np.abs(since) <= a_year] = np.nan
+            lingering[row] |= (since > 0) & (since < 2 * a_year) & ~fell_since_last_year[row]
+    if np.isnan(against_neighbours).all():
         return [None] * len(counts)
     # Chance is how far these districts usually stray from their neighbours, and more for one that
     # swings more than the others. A median is not moved by the few that truly fell.
-    scaled = apart / _relative_swings(counts, modelled, a_year)[:, None]
-    chance = np.nanmedian(np.abs(scaled)) / ndtri(0.75)
-    large = np.maximum.reduce([apart, changes.unexplained, changes.seen]) < np.log(_LEFT)
-    flagged = large & ~lingering & (scaled < -_BEYOND_CHANCE * chance)
-    return [_clearest(*each) for each in zip(flagged, apart, changes.seen, strict=True)]
+    scaled = against_neighbours / _relative_swings(counts, modelled, a_year)[:, None]
+    chance_sd = np.nanmedian(np.abs(scaled)) / ndtri(0.75)
+    large = np.maximum.reduce([against_neighbours, changes.unexplained, changes.seen]) < np.log(
+        _MOST_SHARE_LEFT
+    )
+    flagged = large & ~lingering & (scaled < -_BEYOND_CHANCE * chance_sd)
+    return [
+        _clearest(*each) for each in zip(flagged, against_neighbours, changes.seen, strict=True)
+    ]
 
 
 def shared_fall(counts: np.ndarray, modelled: np.ndarray, a_year: int) -> Fall | None:
-    """The clearest fall of the median district, which most of the districts therefore share."""
+    """Find the clearest fall of the median district, which most districts therefore share."""
     changes = _changes(counts, modelled, a_year)
     unexplained, seen = _median(changes.unexplained), _median(changes.seen)
     enough = 2 * np.isfinite(changes.seen).sum(axis=0) > len(counts)
-    return _clearest(enough & (np.maximum(unexplained, seen) < np.log(_LEFT)), unexplained, seen)
+    return _clearest(
+        enough & (np.maximum(unexplained, seen) < np.log(_MOST_SHARE_LEFT)), unexplained, seen
+    )
 
 
 def _clearest(flagged: np.ndarray, depth: np.ndarray, seen: np.ndarray) -> Fall | None:
+    """Return the deepest of the flagged falls, or None if no period is flagged."""
     first = int(np.where(flagged, depth, np.inf).argmin())
     return Fall(first, float(-np.expm1(seen[first]))) if flagged.any() else None
 
@@ -94,7 +107,10 @@ def _clearest(flagged: np.ndarray, depth: np.ndarray, seen: np.ndarray) -> Fall 
 def _changes(
     counts: np.ndarray, modelled: np.ndarray, a_year: int, years_before: int = 2
 ) -> _Changes:
-    known, found = ~np.isnan(counts), np.full((2, *counts.shape), np.nan)
+    """Compare the year from each period on with the years before it, in every district."""
+    known = ~np.isnan(counts)
+    unexplained = np.full(counts.shape, np.nan)
+    seen = np.full(counts.shape, np.nan)
     for first in range(a_year, counts.shape[1] - a_year + 1):
         earliest = max(first - years_before * a_year, 0)
         spans = np.s_[:, earliest:first], np.s_[:, first : first + a_year]
@@ -104,32 +120,34 @@ def _changes(
         enough = np.all([known[span].mean(axis=1) >= _ENOUGH_COUNTS for span in spans], axis=0)
         rows = enough & (cases[0] >= _FEWEST_CASES) & (expected > 0).all(axis=0)
         before, after = np.log(cases[:, rows] / expected[:, rows])
-        # Through the model, so that missing months do not count as a change.
+        # The change seen is rebuilt from the model's, so that missing months are not a change.
         explained = np.diff(np.log([modelled[span][rows].mean(axis=1) for span in spans]), axis=0)
-        found[:, rows, first] = after - before, after - before + explained[0]
-    return _Changes(*found)
+        unexplained[rows, first] = after - before
+        seen[rows, first] = after - before + explained[0]
+    return _Changes(unexplained, seen)
 
 
 def _relative_swings(counts: np.ndarray, modelled: np.ndarray, a_year: int) -> np.ndarray:
-    """Each district's usual change from the same period a year before, against the median's."""
-    misses = np.log((counts + 0.5) / modelled)
-    yearly = misses[:, a_year:] - misses[:, :-a_year]
+    """Return each district's typical year-on-year change, relative to the median district's."""
+    residuals = np.log((counts + 0.5) / modelled)
+    yearly = residuals[:, a_year:] - residuals[:, :-a_year]
     swings = _median(np.abs(yearly - _median(yearly)).T) + 1e-6
     return np.fmax(swings / _median(swings), _STEADIEST)
 
 
-def _of_neighbours(changes: np.ndarray, regions: np.ndarray) -> np.ndarray:
-    """For each district, the median of the others in its region, or else in the nation."""
-    found = np.full(changes.shape, np.nan)
+def _neighbours_median(changes: np.ndarray, regions: np.ndarray) -> np.ndarray:
+    """Return for each district the median change of the others in its region, or the nation."""
+    medians = np.full(changes.shape, np.nan)
     for row, region in enumerate(regions):
         others = np.arange(len(regions)) != row
         nearby = others & (regions == region) & bool(region)
         for rows, fewest in ((others, _FEWEST_IN_NATION), (nearby, _FEWEST_IN_REGION)):
             enough = np.isfinite(changes[rows]).sum(axis=0) >= fewest
-            found[row, enough] = _median(changes[rows][:, enough])
-    return found
+            medians[row, enough] = _median(changes[rows][:, enough])
+    return medians
 
 
 def _median(changes: np.ndarray) -> np.ndarray:
+    """Return the median along axis 0, ignoring NaN, with no warning if all are NaN."""
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
         return np.asarray(np.nanmedian(changes, axis=0))

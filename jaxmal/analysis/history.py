@@ -1,4 +1,7 @@
-"""A model's past: where it starts, and its good and bad years."""
+"""A model's past: the equilibrium that it starts from, and its good and bad years.
+
+A year's effect is the log of that year's factor on mosquito numbers.
+"""
 
 from collections import OrderedDict
 from collections.abc import Collection, Iterable
@@ -20,9 +23,9 @@ BURN_IN_DAYS = 2 * DAYS_PER_YEAR
 
 
 class Past(NamedTuple):
-    """The day on which the model is at equilibrium, and its years' effects from `first_year` on.
+    """The day on which a model starts at equilibrium, and its years' effects.
 
-    `effects` has a row for each draw, or is None if all years are alike.
+    `effects` is [draws, years], from the calendar year `first_year` on, or None if all are alike.
     """
 
     start: float
@@ -31,42 +34,51 @@ class Past(NamedTuple):
 
     @classmethod
     def before(cls, day: float, models: Iterable[Model]) -> Self:
-        """With all years alike, and a burn-in that ends before `day` and all that is dated."""
+        """Return a past of like years, whose burn-in ends by `day` and before any dated event."""
         dates = [date for model in models for date in model.event_dates()]
         return cls(min([day, *dates]) - BURN_IN_DAYS, None, 0)
 
 
 def in_use_before(model: Model, day: float, changing: Collection[str] = ()) -> Model:
-    """With only the interventions that anyone had used by then, and their rounds until then.
+    """Return the model with only the interventions used before `day`, and their rounds so far.
 
-    An intervention stays whole if its coverage or a date is among the paths that are `changing`,
-    or if it is traced.
+    An intervention keeps all its rounds if it is traced, or if one of its dates is among the paths
+    that are `changing`. An unused one stays if its coverage is among them.
     """
-    past, in_doubt = OrderedDict(model.interventions), []
-    for name, each in model.interventions.items():
-        dates = (f"rounds.{number}.date" for number in range(1, len(each.rounds) + 1))
-        if not (is_traced(each) or any(f"interventions.{name}.{x}" in changing for x in dates)):
-            past[name] = each.before(day)
-        in_doubt += [path for path in changing if path == f"interventions.{name}.coverage"]
-    return model.with_fields(interventions=past).without_idle_interventions(keep=in_doubt)
+    interventions = OrderedDict(model.interventions)
+    changing_coverages = []
+    for name, intervention in model.interventions.items():
+        prefix = f"interventions.{name}"
+        numbers = range(1, len(intervention.rounds) + 1)
+        dates_change = any(f"{prefix}.rounds.{number}.date" in changing for number in numbers)
+        if not (is_traced(intervention) or dates_change):
+            interventions[name] = intervention.before(day)
+        if f"{prefix}.coverage" in changing:
+            changing_coverages.append(f"{prefix}.coverage")
+    earlier = model.with_fields(interventions=interventions)
+    return earlier.without_idle_interventions(keep=changing_coverages)
 
 
 def history(
     model: Model, day: Scalar, effects: Array | None = None, first_year: Scalar = 0
 ) -> tuple[Timeline, Array]:
-    """The timeline, and the equilibrium under the interventions and the year's effect of `day`."""
+    """Return a model's timeline through these years' effects, and its starting state.
+
+    That is the equilibrium under the interventions in force on `day` and the first year's effect.
+    """
     abundance = 1.0 if effects is None else jnp.exp(effects[0])
     start = steady_state(model.frozen(day).system(abundance=abundance))
     return through_years(model, effects, first_year), start
 
 
 def through_years(model: Model, effects: Array | None, first_year: Scalar) -> Timeline:
+    """Return the model's timeline, with mosquito numbers scaled by any years' effects."""
     if effects is None:
         return model.timeline()
     return model.timeline(lambda time: jnp.exp(smooth_years(effects, first_year, time)))
 
 
 def smooth_years(effects: Array, first_year: Scalar, time: Array) -> Array:
-    """Each effect holds at the middle of its year, and eases into the next."""
+    """Interpolate the years' effects at `time`. Each holds at the middle of its year."""
     middles = (np.arange(len(effects)) + 0.5) * DAYS_PER_YEAR
     return eased(time - (first_year - 2000) * DAYS_PER_YEAR, middles, effects)

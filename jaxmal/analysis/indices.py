@@ -43,7 +43,8 @@ class Sensitivity(Mapping[str, dict[str, Any]]):
         self, outputs: tuple[str, ...], shapes: _Shapes, sizes: Any, table: Any, used: Any
     ) -> None:
         self._outputs, self._shapes = outputs, shapes
-        # [outputs], [outputs, entries] and [entries], after any axes of a batch.
+        # The outputs' values [outputs], their indices [outputs, entries], and whether each
+        # parameter is in use [entries]. Any axes of a batch come first.
         self._sizes, self._table, self._used = sizes, table, used
 
     def tree_flatten(self) -> tuple[tuple[Any, ...], tuple[Any, ...]]:
@@ -59,12 +60,17 @@ class Sensitivity(Mapping[str, dict[str, Any]]):
         if is_traced(self):
             return {}
         unused = np.asarray(self._used)[..., None, :] == 0
-        defined, reasons = (np.isfinite(np.asarray(self._table)) | unused).all(axis=-1), {}
+        defined = (np.isfinite(np.asarray(self._table)) | unused).all(axis=-1)
+        reasons = {}
         for row, output in enumerate(self._outputs):
             if not defined[..., row].any():
                 size = np.max(np.asarray(self._sizes)[..., row])
-                cause = "it is 0" if size <= 0 else "it has no derivative here"
-                cause = "no stable equilibrium was found" if np.isnan(size) else cause
+                if np.isnan(size):
+                    cause = "no stable equilibrium was found"
+                elif size <= 0:
+                    cause = "it is 0"
+                else:
+                    cause = "it has no derivative here"
                 reasons[output] = f"{output} has no sensitivity indices, because {cause}."
         return reasons
 
@@ -72,7 +78,7 @@ class Sensitivity(Mapping[str, dict[str, Any]]):
         return self._by_name(output, dict(self._shapes))
 
     def by_entry(self, output: str) -> dict[str, Any]:
-        """One output's indices, with each entry of an array under a name of its own."""
+        """Return one output's indices, with each entry of an array under a name of its own."""
         names = (name for path, shape in self._shapes for name in entry_names(path, shape))
         return self._by_name(output, dict.fromkeys(names, ()))
 
@@ -119,7 +125,10 @@ class Sensitivity(Mapping[str, dict[str, Any]]):
 
 
 def outputs(model: Model, today: Model | None = None) -> dict[str, Array]:
-    """R0, and what is watched at the stable equilibrium, or at the one reached from `today`'s."""
+    """Return R0, and the watched compartments and the rates at the stable equilibrium.
+
+    With `today`, it is the equilibrium that is reached from that model's.
+    """
     system = model.system()
     array = steady_state(system) if today is None else settled_after(today.system(), system)
     state = State.of(system, array)
@@ -128,17 +137,22 @@ def outputs(model: Model, today: Model | None = None) -> dict[str, Array]:
 
 
 def index_names(model: Model, paths: Iterable[str] | None = None) -> list[str]:
-    """The columns of a table of indices: each transmission parameter, or each of its entries."""
-    known, paths = model.parameters(), paths or model.transmission_parameters()
+    """Name the columns of a table of indices: one for each entry of each parameter.
+
+    By default the `paths` are the transmission parameters.
+    """
+    known = model.parameters()
+    paths = paths or model.transmission_parameters()
     return [name for path in paths for name in entry_names(path, np.shape(known[path]))]
 
 
 def outputs_and_indices(
     model: Model, forward: bool = False, today: Model | None = None
 ) -> tuple[dict[str, Array], Array]:
-    """The indices are [outputs, `index_names`], and NaN where the output is 0.
+    """Return the `outputs` and their indices, which are [outputs, `index_names`].
 
-    Reverse mode runs faster, which suits a batch, and `forward` is traced in a third of the time.
+    The indices of an output that is 0 are NaN. Reverse mode runs faster, which suits a batch, and
+    `forward` mode is traced in a third of the time.
     """
     known = model.parameters()
     listed = model.transmission_parameters()
@@ -163,21 +177,24 @@ def outputs_and_indices(
 
 
 def sensitivity(whole: Model) -> Sensitivity:
+    """Return the sensitivity indices of R0 and the equilibrium to each transmission parameter."""
     whole = whole.steady()
     known, arrays = whole.parameters(), whole.array_paths()
-    for path in (path for path in known if np.ndim(known[path]) and path not in arrays):
-        raise InputError(
-            f"{path}: is an array. For many parameter sets, use `sweep`. If it is meant to be one, "
-            "annotate its field with jax.Array."
-        )
-    model, paths = whole.without_idle_interventions(), index_names(whole)
+    for path, value in known.items():
+        if np.ndim(value) and path not in arrays:
+            raise InputError(
+                f"{path}: is an array. For many parameter sets, use `sweep`. If it is meant to be "
+                "one, annotate its field with jax.Array."
+            )
+    model = whole.without_idle_interventions()
+    paths = index_names(whole)
     forward = not is_traced(model) and len(paths) <= _MOST_FORWARD
     results, indices = _outputs_and_indices(model, forward)
     xp = array_module(indices)
     sizes = xp.stack(list(results.values()))
     if not is_traced(sizes) and np.isnan(sizes).any():
         raise SolverError(NO_EQUILIBRIUM)
-    # The paths that the smaller model lacks all read one more column, of zeros.
+    # The parameters of unused interventions all take their indices from an added column of zeros.
     column = {path: at for at, path in enumerate(index_names(model))}
     table = xp.pad(indices, ((0, 0), (0, 1)))[:, np.array([column.get(x, -1) for x in paths])]
     in_use = {

@@ -23,9 +23,11 @@ from jaxmal.interventions.strata import is_personal
 from jaxmal.models.base import Model
 from jaxmal.models.system import CASES
 
-BASELINE_PREVALENCE, BURDEN = "baseline.prevalence", "burden."
-# Added to a steady coverage, and to a round's. An empty stratum has no risk for each person, so the
-# slope at a coverage of 0 would miss its first users.
+# Beside the model's own paths, a row may give this one, and burden ratios under this prefix.
+BASELINE_PREVALENCE = "baseline.prevalence"
+BURDEN = "burden."
+# Added to a steady coverage, and to a round's. Risk per person is undefined in an empty stratum,
+# so the gradient at a coverage of exactly 0 would miss the first users.
 _FEW_USERS, _FEW_NEW_USERS = 1e-10, 1e-8
 _PARTS_OF_A_MONTH = 30
 
@@ -55,14 +57,14 @@ class Request(eqx.Module):
     """What every row of a batch shares.
 
     Attributes:
-        run: From the start of the burn-in, through the edges of the months that are wanted.
+        run: The run from the start of the burn-in, through the edges of the months wanted.
         survey: How the baseline is read, if mosquito numbers must be solved for it in each row.
-        prevalence: The baseline's, in a row that has none of its own.
+        prevalence: The baseline prevalence, for a row that has none of its own.
         people_scale: For each month, the real people for each one in the model.
-        months: How many of them make a period.
-        ages: The range that is wanted, or None for everyone.
+        months: The number of months in a period.
+        ages: The range of ages that is wanted, or None for everyone.
         earliest_round: If rows have dates of their own, the earliest for which there are steps.
-        patch: The one whose residents are wanted, or None for everyone.
+        patch: The patch whose residents are wanted, or None for everyone.
     """
 
     model: Model
@@ -87,8 +89,9 @@ class Request(eqx.Module):
 
 @program(tuned=True)
 def outcomes_of_row(request: Request, row: Draws) -> Outcomes:
-    """The outcomes under one row's values. They are NaN where it cannot be solved."""
-    model, run, survey = request.model.taking(row.values), request.run, request.survey
+    """Return the outcomes under one row's values. They are NaN if it cannot be solved."""
+    model = request.model.taking(row.values)
+    run, survey = request.run, request.survey
     usable = jnp.ones(())
     if request.earliest_round is not None:
         # An earlier round would stretch the steps, and give a wrong answer with no sign of it.
@@ -102,39 +105,47 @@ def outcomes_of_row(request: Request, row: Draws) -> Outcomes:
         inside = _with_no_empty_stratum(model).parameters()
         changed = {path: inside[path] for path in row.values if path in inside}
         model = model.scale_abundance(survey.factor(changed, wanted))
-    found = project(_with_no_empty_stratum(model).counting_severe(), run, row.effects)
+    projection = project(_with_no_empty_stratum(model).counting_severe(), run, row.effects)
     # Rounding can leave a count just under zero, where malaria has died out.
-    found = jax.tree.map(lambda each: jnp.where(each < 0, 0.0, each) * usable, found)
+    projection = jax.tree.map(lambda each: jnp.where(each < 0, 0.0, each) * usable, projection)
 
-    edges, people = run.times[1:], jnp.array([*model.people_by_group().values()])
+    edges = run.times[1:]
+    people = jnp.array([*model.people_by_group().values()])
     shares = model.age_shares(*request.ages) if request.ages else jnp.ones(len(people))
-    shares = shares if request.patch is None else shares * model.groups_in(request.patch)
+    if request.patch is not None:
+        shares = shares * model.groups_in(request.patch)
 
     def by_period(monthly: Any) -> Array:
         """Add up [months, groups] over the ages that are wanted, and then over each period."""
         return (request.people_scale * jnp.dot(monthly, shares)).reshape(-1, request.months).sum(1)
 
-    own = {
-        path.removeprefix(BURDEN): x for path, x in row.values.items() if path.startswith(BURDEN)
+    row_ratios = {
+        path.removeprefix(BURDEN): value
+        for path, value in row.values.items()
+        if path.startswith(BURDEN)
     }
-    counts, weights = found.counts[1:], weights_of(model, request.ratios.with_fields(**own))
+    counts = projection.counts[1:]
+    weights = weights_of(model, request.ratios.with_fields(**row_ratios))
     severe, deaths, dalys = (
         by_period((weights[name] * counts).sum(axis=1)) if name in weights else None
         for name in ("severe", "deaths", "dalys")
     )
-    lived = by_period(jnp.outer(jnp.diff(edges), people))
+    person_days = by_period(jnp.outer(jnp.diff(edges), people))
     return Outcomes(
         cases=by_period(counts[:, CASES]),
         severe=severe,
         deaths=deaths,
         dalys=dalys,
-        prevalence=by_period(found.days_positive[0][1:]) / lived,
+        prevalence=by_period(projection.days_positive[0][1:]) / person_days,
         cost=by_period(_cost_by_month(model, edges)),
     )
 
 
 def _cost_by_month(model: Model, edges: Numbers) -> Numbers:
-    """[months, groups]. A coverage that is a function of the day is paid for about day by day."""
+    """Return the interventions' cost as [months, groups].
+
+    A coverage that is a function of the day is paid for about day by day.
+    """
     if not any(path.endswith(".coverage") for path in model.functions_of_day()):
         return cost_by_period(model, edges)
     days = jnp.linspace(edges[:-1], edges[1:], _PARTS_OF_A_MONTH + 1, axis=1)
@@ -144,18 +155,19 @@ def _cost_by_month(model: Model, edges: Numbers) -> Numbers:
 
 
 def _years_sooner(run: Run, earliest_round: Scalar) -> Any:
-    """How many whole years sooner a run must start, to have a year of burn-in before this date."""
+    """Count the whole years by which a run must start sooner, for a year's burn-in by this date."""
     xp = array_module((run.times, earliest_round))
     return xp.ceil(xp.maximum(run.times[0] + BURN_IN_DAYS / 2 - earliest_round, 0) / DAYS_PER_YEAR)
 
 
 def _before_every_round(run: Run, model: Model) -> Run:
+    """Move a run's start back by whole years, to at least a year before any dated event."""
     years = _years_sooner(run, jax.lax.stop_gradient(model.event_dates().min()))
     return dataclasses.replace(run, times=jnp.asarray(run.times).at[0].add(-years * DAYS_PER_YEAR))
 
 
 def _with_steps_from(run: Run, earliest_round: float) -> Run:
-    """With as many more steps in its first interval as a sooner start would need."""
+    """Add to a run's first interval the steps that a start before this round would need."""
     if is_traced(run.times):
         return run
     longer = 1 + DAYS_PER_YEAR * _years_sooner(run, earliest_round) / (run.times[1] - run.times[0])
@@ -163,14 +175,14 @@ def _with_steps_from(run: Run, earliest_round: float) -> Run:
 
 
 def _with_no_empty_stratum(model: Model) -> Model:
-    """Move each personal intervention's coverages a hair inside 0 and 1, for their gradients."""
+    """Move each personal intervention's coverages just inside 0 and 1, for their gradients."""
 
-    def inside(given: Any, few: float) -> Any:
-        return given.with_fields(coverage=few + (1 - 10 * few) * given.coverage)
+    def inside(holder: Any, few: float) -> Any:
+        return holder.with_fields(coverage=few + (1 - 10 * few) * holder.coverage)
 
     changed = OrderedDict(model.interventions)
-    for name, each in model.interventions.items():
-        if is_personal(each) and not each.is_medicine:
-            rounds = tuple(inside(x, _FEW_NEW_USERS) for x in each.rounds)
-            changed[name] = inside(each, _FEW_USERS).with_fields(rounds=rounds)
+    for name, intervention in model.interventions.items():
+        if is_personal(intervention) and not intervention.is_medicine:
+            rounds = tuple(inside(x, _FEW_NEW_USERS) for x in intervention.rounds)
+            changed[name] = inside(intervention, _FEW_USERS).with_fields(rounds=rounds)
     return model.with_fields(interventions=changed)

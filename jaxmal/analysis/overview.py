@@ -120,10 +120,16 @@ class Analysis(TypedDict):
 
 
 def overview(given: Model) -> Analysis:
-    notes = [ROUNDS_LEFT_OUT] * given.has_rounds() + [CHANGES_LEFT_OUT] * bool(given.over_time)
+    """Work out all that `analyze` reports for a model, with notes on what is left out."""
+    notes = []
+    if given.has_rounds():
+        notes.append(ROUNDS_LEFT_OUT)
+    if given.over_time:
+        notes.append(CHANGES_LEFT_OUT)
     whole = given.steady()
     model = whole.without_idle_interventions()
-    state, indices = equilibrium(model), sensitivity(model)
+    state = equilibrium(model)
+    indices = sensitivity(model)
     system = system_of(model)
     notes += indices.undefined.values()
     report = {
@@ -142,7 +148,8 @@ def overview(given: Model) -> Analysis:
     }
     if model.patch_names():
         report["patches"] = sources_and_sinks(model, state.array)
-    notes += [CONTROLLED] * ("r0_uncontrolled" in report)
+    if "r0_uncontrolled" in report:
+        notes.append(CONTROLLED)
     if report["stability"]["days_to_settle"] is None:
         if abs(report["r0"] - 1) > 1e-6:
             raise SolverError(NO_EQUILIBRIUM)
@@ -165,17 +172,20 @@ _outputs = program(calls=1)(outputs)
 
 
 def _one_more(model: Model) -> dict[str, Any]:
-    """Whole numbers have no derivative, so each is raised by one instead."""
+    """Return the outputs with each whole-number parameter one higher, as it has no derivative."""
     effects = {}
     for path, value, role in model.leaves():
-        # Each would be a compilation of its own, and patches have one or more apiece.
+        # Models with patches are skipped: each patch has counts, and each count takes compiling.
         if role.range == "count" and not model.patch_names():
             effects[path] = _outputs(model.substitute({path: value + 1}))
     return effects
 
 
 def overview_of_fit(today: Model, draws: Mapping[str, np.ndarray], had_rounds: bool) -> Analysis:
-    """`today` is the fitted model, with any rounds held at their use in the last year."""
+    """Work out what `analyze` reports for a fit, as medians and intervals over its draws.
+
+    `today` is the fitted model, with any rounds held at their use in the last year.
+    """
     model = today.steady().without_idle_interventions(keep=draws)
     draws = {path: each for path, each in draws.items() if path in model.parameters()}
     if not draws:
@@ -193,11 +203,12 @@ def overview_of_fit(today: Model, draws: Mapping[str, np.ndarray], had_rounds: b
 
 
 def _overview_of_draws(model: Model, draws: Mapping[str, np.ndarray]) -> Analysis:
-    """Medians in the shape of `overview`, and the same again with intervals under `intervals`."""
+    """Return the medians over draws, keyed as in `overview`, and their `intervals`."""
     (results, indices), states, uncontrolled = over_parameters(_per_draw, model, draws)
     settled = ~np.isnan(results["prevalence"])
     notes = [] if settled.all() else [f"{1 - settled.mean():.0%} of draws have no equilibrium."]
-    notes += [CONTROLLED] * bool(uncontrolled)
+    if uncontrolled:
+        notes.append(CONTROLLED)
     sensitivities = {}
     for row, output in enumerate(results):
         defined = np.isfinite(indices[:, row]).all(axis=1)

@@ -1,4 +1,4 @@
-"""Patches that are known by their prevalences: the mosquito numbers that give them all at once."""
+"""Calibrating several patches to their known prevalences, by solving for mosquito numbers."""
 
 from collections.abc import Mapping
 
@@ -8,7 +8,7 @@ from jax import Array
 
 from jaxmal._core.errors import InputError
 from jaxmal._core.programs import program
-from jaxmal.analysis.baseline import BaselineSurvey, KnownPrevalence
+from jaxmal.analysis.baseline import BaselineSurvey, KnownPrevalence, prevalence_excess
 from jaxmal.analysis.projection import with_stable_step
 from jaxmal.analysis.sources import local_r0
 from jaxmal.models.base import Model
@@ -19,7 +19,7 @@ _NEAR_ENOUGH = 1e-4
 
 
 def abundance_in(model: Model, patch: str) -> list[str]:
-    """The paths of one patch's mosquito numbers."""
+    """List the paths of one patch's mosquito numbers."""
     return [path for path in model.abundance_paths() if path.startswith(f"patches.{patch}.")]
 
 
@@ -28,36 +28,42 @@ def with_prevalences(model: Model, known: Mapping[str, KnownPrevalence]) -> Mode
 
     The surveys differ in nothing but their prevalence.
     """
-    survey, names = BaselineSurvey.of(model, next(iter(known.values()))), model.patch_names()
+    survey = BaselineSurvey.of(model, next(iter(known.values())))
+    names = model.patch_names()
     wanted = np.array([each.prevalence for each in known.values()])
     members = np.array([model.groups_in(name) for name in known], float)
-    own_r0 = np.asarray(local_r0(survey.model.steady()))[[names.index(name) for name in known]]
-    for name in (name for name, each in zip(known, own_r0, strict=True) if not each > 0):
-        raise InputError(f"nothing transmits in {name}, however many mosquitoes it has.")
-    values, paths = model.parameters(), [abundance_in(model, name) for name in known]
+    local_r0s = np.asarray(local_r0(survey.model.steady()))[[names.index(name) for name in known]]
+    for name, patch_r0 in zip(known, local_r0s, strict=True):
+        if not patch_r0 > 0:
+            raise InputError(f"nothing transmits in {name}, however many mosquitoes it has.")
+    values = model.parameters()
+    paths_by_patch = [abundance_in(model, name) for name in known]
 
-    def scaled(given: Model, log_r0: np.ndarray) -> Model:
-        factors = zip(paths, np.exp(log_r0) / own_r0, strict=True)
-        return given.substitute({x: values[x] * factor for own, factor in factors for x in own})
+    def scaled(unscaled: Model, log_r0: np.ndarray) -> Model:
+        abundances = {}
+        for paths, factor in zip(paths_by_patch, np.exp(log_r0) / local_r0s, strict=True):
+            abundances |= {path: values[path] * factor for path in paths}
+        return unscaled.substitute(abundances)
 
     def prevalences(log_r0: np.ndarray) -> np.ndarray:
         tried = scaled(survey.model, log_r0)
 
-        def at(step: float) -> tuple[Array, Array]:
-            return _found_in(survey.with_step(step), tried)
+        def at_step(step: float) -> tuple[Array, Array]:
+            return _positives_and_people(survey.with_step(step), tried)
 
-        positive, people = with_stable_step(at, [tried], "The baseline") if survey.run else at(1.0)
+        positive, people = (
+            with_stable_step(at_step, [tried], "The baseline") if survey.run else at_step(1.0)
+        )
         return members @ np.asarray(positive) / (members @ np.asarray(people))
 
     def excess(log_r0: np.ndarray) -> np.ndarray:
-        # Like a logit, this is nearly straight in the log of R0, and it is finite below 1.
-        found = prevalences(log_r0)
-        return np.log((found + wanted) / (2 * wanted) * (1 - wanted) / (1 - found))
+        return prevalence_excess(prevalences(log_r0), wanted, np)
 
-    start, bounds = np.full(len(known), np.log(_FIRST_R0)), np.log([_LEAST_R0, _MOST_R0])
+    start = np.full(len(known), np.log(_FIRST_R0))
+    bounds = np.log([_LEAST_R0, _MOST_R0])
     best = scipy.optimize.least_squares(excess, start, bounds=bounds, max_nfev=100, gtol=1e-12)
     if np.abs(best.fun).max() > _NEAR_ENOUGH:
-        # A patch that has too much even with no mosquitoes draws the others off their marks too.
+        # Blame a patch that imports too much first, since it makes the others miss as well.
         imported = (best.fun > _NEAR_ENOUGH) & (best.x < 0)
         worst = int(np.argmax(best.fun * imported if imported.any() else np.abs(best.fun)))
         cause = (
@@ -73,5 +79,5 @@ def with_prevalences(model: Model, known: Mapping[str, KnownPrevalence]) -> Mode
 
 
 @program(calls=100)
-def _found_in(survey: BaselineSurvey, model: Model) -> tuple[Array, Array]:
-    return survey.found_in(model)
+def _positives_and_people(survey: BaselineSurvey, model: Model) -> tuple[Array, Array]:
+    return survey.positives_and_people(model)

@@ -43,11 +43,12 @@ class Run(eqx.Module):
         times: The day on which the run starts, and then the end of each interval.
         first_year: The calendar year of the first of the years' effects.
         step: The longest step in days, or a diffrax method.
-        steps: How many steps each interval has. Diffrax is allowed steps for so many days.
-        tests: Those whose positives are wanted.
+        steps: The number of steps in each interval. For diffrax it is the number of days, from
+            which the limit on its steps is set.
+        tests: The diagnostic tests whose positives are wanted.
         over_time: Whether the days spent positive are wanted, besides the positives at each time.
         checked: Whether Runge-Kutta steps are checked one by one. A fit checks its own afterwards.
-        dtype: That of a splitting scheme's loop. Everything else is in float64.
+        dtype: The precision of a splitting scheme's loop. Everything else is in float64.
     """
 
     times: Numbers
@@ -63,14 +64,15 @@ class Run(eqx.Module):
     def of(
         cls, times: ArrayLike, step: "float | Method", first_year: int = 0, **options: Any
     ) -> Self:
-        """The options are the attributes that have defaults."""
+        """Lay out a run through these times. The options are the attributes that have defaults."""
         unstepped = cls(np.asarray(times, dtype=float), np.float64(first_year), step, (), **options)
         return unstepped.with_step(step)
 
     def with_step(self, step: "float | Method") -> Self:
-        """The same run with another step. Its times must be known."""
+        """Lay the run out again with another step. Its times must not be traced."""
         step = float(step) if isinstance(step, int | np.number) else step
-        days, longest = np.diff(self.times), step if isinstance(step, float) else 1.0
+        days = np.diff(self.times)
+        longest = step if isinstance(step, float) else 1.0
         if not isinstance(step, float) or step > LONGEST_STEP:
             # Every month counts as the longest, so that other dates give the same numbers of steps.
             days = np.where(days < _SHORTEST_MONTH, days, _MONTH * np.ceil(days / _MONTH))
@@ -78,7 +80,7 @@ class Run(eqx.Module):
         return dataclasses.replace(self, step=step, steps=steps)
 
     def splits(self, model: Model) -> bool:
-        """Whether it takes the model's own scheme, which is the one that is fast in batches."""
+        """Return whether the run uses the model's splitting scheme, which is fast in batches."""
         return model.has_splitting and isinstance(self.step, float) and self.step > LONGEST_STEP
 
 
@@ -91,10 +93,12 @@ def project(
         effects: The log of each year's factor on mosquito numbers. With None all years are alike.
         start: The state on the first day. By default it is that day's equilibrium.
     """
-    times, effects = run.times, None if effects is None else jnp.asarray(effects)
+    times = run.times
+    effects = None if effects is None else jnp.asarray(effects)
     if start is None:
         start = history(model, times[0], effects, run.first_year)[1]
-    timeline, counted = through_years(model, effects, run.first_year), run.tests * run.over_time
+    timeline = through_years(model, effects, run.first_year)
+    counted = run.tests if run.over_time else ()
     if not isinstance(run.step, float):
         solution = in_either_mode(
             _by_diffrax, jax.tree.map(jnp.asarray, (model, run, effects, start))
@@ -108,12 +112,13 @@ def project(
 
 
 def _by_diffrax(inputs: tuple[Any, ...], mode: Mode) -> Solution:
+    """Solve a run with its diffrax method, set up for this mode of differentiation."""
     # A run that finds its program in the cache need not import diffrax.
     from jaxmal.solve.adaptive import integrate_adaptive
 
     model, run, effects, start = inputs
     timeline = through_years(model, effects, run.first_year)
-    timeline = counting_positives(timeline, run.tests * run.over_time)
+    timeline = counting_positives(timeline, run.tests if run.over_time else ())
     return integrate_adaptive(timeline, start, run.times, run.step, mode, sum(run.steps))
 
 
@@ -122,8 +127,9 @@ class Draws(NamedTuple):
 
     Attributes:
         values: Parameters of the model, by path.
-        effects: As for `project`, like `start`.
-        number: Each row's own, so that there are rows even where nothing else differs.
+        effects: The years' effects, as for `project`, or None.
+        start: The state on the first day, as for `project`, or None.
+        number: The row's number, so that there are rows even where nothing else differs.
     """
 
     values: dict[str, Any]
@@ -133,19 +139,19 @@ class Draws(NamedTuple):
 
     @classmethod
     def of(cls, values: Mapping[str, Any], effects: Any = None, start: Any = None) -> "Draws":
-        """With one row, if there are no arrays to say how many."""
+        """Number the rows of these arrays. If there are no arrays, there is one row."""
         count = max(map(len, jax.tree.leaves((dict(values), effects, start))), default=1)
         return cls(dict(values), effects, start, np.arange(count, dtype=float))
 
 
 def project_each(model: Model, run: Run, draws: Draws) -> Projection:
-    """`project` for each row, as NumPy arrays with the rows first."""
+    """Solve the place for each row of the draws. The result's NumPy arrays have the rows first."""
     return each_row(project_row, (model, run), draws, run.splits(model))
 
 
 @program(tuned=True)
 def project_row(shared: tuple[Model, Run], row: Draws) -> Projection:
-    """`project` for one row of the draws."""
+    """Solve the place for one row of the draws."""
     model, run = shared
     return project(model.substitute(row.values), run, row.effects, row.start)
 
@@ -171,10 +177,13 @@ def with_stable_step(
 def with_shorter_steps(
     solve: Callable[[float], Result], step: float, what: str, tries: int = 3
 ) -> Result:
-    """The same from a given step, such as a fit's. Each further try has a third of the last."""
+    """Call `solve` from a given step, cut to a third each try, until its result is finite.
+
+    After so many `tries` it raises a `SolverError` whose message begins with `what`.
+    """
     for _ in range(tries):
-        found = solve(step)
-        if all(np.isfinite(each).all() for each in jax.tree.leaves(found)):
-            return found
+        result = solve(step)
+        if all(np.isfinite(each).all() for each in jax.tree.leaves(result)):
+            return result
         step = on_ladder(step / 3)
     raise SolverError(f"{what} could not be solved. Simulate it to see where it goes wrong.")

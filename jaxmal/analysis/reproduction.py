@@ -11,7 +11,10 @@ from jaxmal.models.system import System
 
 
 def r0(model: Model) -> Array:
-    """The people infected by one infected person where nobody else is, under interventions."""
+    """Return R0 under the model's interventions.
+
+    It is the number of people whom one infected person infects, where nobody else is infected.
+    """
     return _r0(model.compact())
 
 
@@ -21,19 +24,20 @@ def _r0(model: Model) -> Array:
 
 
 def uncontrolled_r0(model: Model) -> dict[str, Array]:
-    """Under its key in the results, if the model gives it."""
+    """Return R0 with no control as {"r0_uncontrolled": value}, or {} if the model gives none."""
     bare = model.without_any_control()
     return {} if bare is None else {"r0_uncontrolled": r0(bare)}
 
 
 @program(calls=10)
 def system_r0(system: System) -> Array:
+    """Return a system's R0: by its closed form if it has one, or by the next-generation matrix."""
     closed_form = system.closed_form_r0()
     return next_generation_r0(system) if closed_form is None else closed_form
 
 
 def next_generation_r0(system: System) -> Array:
-    """The spectral radius of F·V⁻¹, where only infections of hosts count as new.
+    """Return the spectral radius of F·V⁻¹, where only infections of hosts count as new.
 
     Infecting a mosquito is then a step on the way to the next host. The result is the square
     of the radius got by counting both, and does not depend on how `new_infections` treats vectors.
@@ -46,7 +50,7 @@ def next_generation_r0(system: System) -> Array:
 
 
 def linearise(system: System, state: Array) -> tuple[Array, Array]:
-    """F and V over the infected compartments, hosts first, such that x' = (F − V)·x."""
+    """Return F and V over the infected compartments, hosts first, such that x' = (F − V)·x."""
     infected = system.positions(system.infected_hosts + system.infected_vectors)
 
     def flows(values: Array) -> tuple[Array, Array]:

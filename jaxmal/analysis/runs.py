@@ -1,4 +1,4 @@
-"""What a simulation is asked for: its rows, its solver and its start, each checked."""
+"""Checking what a simulation is asked for: the days of its rows, its solver and its start."""
 
 import dataclasses
 import math
@@ -32,8 +32,8 @@ class FixedSteps:
 
     Attributes:
         scheme: The solver's name.
-        step: The longest, in days, or None if it is yet to be chosen.
-        rows: The bytes of their days, since `jit` needs a hash.
+        step: The longest step, in days, or None if it is yet to be chosen.
+        rows: The days of the result's rows, as bytes, since `jit` needs a hash.
     """
 
     scheme: str
@@ -42,7 +42,7 @@ class FixedSteps:
 
 
 @dataclasses.dataclass(frozen=True)
-class Run:
+class SimulationSettings:
     """The settings of a simulation that shape the compiled program."""
 
     method: Method | FixedSteps
@@ -52,7 +52,7 @@ class Run:
 
 
 def row_days(days: float | None, ts: Any = None, every: float = 1.0) -> np.ndarray | Array:
-    """The day of each row, from `days` and `every`, or from `ts`."""
+    """Return the day of each row of a simulation, from `days` and `every`, or from `ts`."""
     if (days is None) == (ts is None):
         raise InputError("Give either days, for evenly spaced rows, or ts, the day of each row.")
     if days is None:
@@ -80,7 +80,9 @@ def _checked_times(ts: Any) -> np.ndarray | Array:
     times = times.astype(float)
     if not is_traced(times):
         Role("nonnegative").check("ts", times)
-        for row in np.flatnonzero(np.diff(times) < 0)[:1]:
+        backwards = np.flatnonzero(np.diff(times) < 0)
+        if backwards.size:
+            row = backwards[0]
             raise InputError(
                 f"ts: must be in increasing order, but {times[row + 1]:g} follows {times[row]:g}."
             )
@@ -89,6 +91,7 @@ def _checked_times(ts: Any) -> np.ndarray | Array:
 
 
 def _require_few(name: str, days: float, spacing: float) -> None:
+    """Raise `InputError` if so many days at this spacing would take too many rows or steps."""
     if days / spacing > _MOST_POINTS:
         raise InputError(f"{name}: {days:g} days take over {_MOST_POINTS:,} rows or steps.")
 
@@ -101,7 +104,8 @@ def checked_run(
     tolerance: float = 1e-8,
     cumulative: bool = False,
     first_date: object = None,
-) -> Run:
+) -> SimulationSettings:
+    """Check the options of `simulate`, and gather them as the settings of its program."""
     for name, value in {"step": step, "tolerance": tolerance}.items():
         if is_traced(value):
             raise InputError(f"{name}: must be known before jit, vmap or grad.")
@@ -113,7 +117,7 @@ def checked_run(
         # Rounded up, so that similar rows share a compilation.
         most_days = 2.0 ** math.ceil(math.log2(max(float(rows[-1]), 1)))
     method = _method(rows, solver, None if step is None else float(step), float(tolerance))
-    return Run(method, most_days, cumulative, first_day_of(model, first_date))
+    return SimulationSettings(method, most_days, cumulative, first_day_of(model, first_date))
 
 
 def diffrax_method(solver: object, step: float | None) -> Method:
@@ -129,6 +133,7 @@ def diffrax_method(solver: object, step: float | None) -> Method:
 def _method(
     rows: np.ndarray | Array, solver: object, step: float | None, tolerance: float
 ) -> Method | FixedSteps:
+    """Turn a solver's name, or a diffrax solver, into the way to integrate."""
     if isinstance(solver, diffrax.AbstractSolver):
         return Method(solver, step, tolerance)
     if isinstance(solver, type) and issubclass(solver, diffrax.AbstractSolver):
@@ -152,7 +157,10 @@ def _method(
 
 
 def first_day_of(model: Model, date: object) -> float | None:
-    """The model time of `date`, or else of the 1 January before anything dated happens."""
+    """Return the model time of a simulation's day 0, or None if it has no calendar.
+
+    It is `date`, or else the 1 January before the model's first dated event or covariate value.
+    """
     if date is not None:
         return to_day(date, "first_date")
     rounds = model.event_dates()
@@ -165,7 +173,10 @@ def first_day_of(model: Model, date: object) -> float | None:
 
 
 def checked_start(model: Model, start: Start) -> Array | np.ndarray | None:
-    """A prevalence, a state array, or None for the equilibrium."""
+    """Check a simulation's start, and return a prevalence, a state array, or None.
+
+    None stands for the equilibrium.
+    """
     if isinstance(start, str):
         if start != "equilibrium":
             raise InputError(f"start: {start!r} is neither a prevalence nor 'equilibrium'.")
@@ -178,11 +189,13 @@ def checked_start(model: Model, start: Start) -> Array | np.ndarray | None:
     else:
         values = np.asarray(start, dtype=float)
         Role("nonnegative" if values.ndim else "probability").check("start", values)
-    if values.ndim and values.shape != (size := len(compartments_of(model)),):
-        raise InputError(f"start: has shape {values.shape}; the state has {size} entries.")
+    if values.ndim:
+        size = len(compartments_of(model))
+        if values.shape != (size,):
+            raise InputError(f"start: has shape {values.shape}; the state has {size} entries.")
     return values
 
 
 def compartments_of(model: Model) -> tuple[str, ...]:
-    """Their names, found without computing anything."""
+    """Return the names of a model's compartments, without computing anything."""
     return tuple(system_of.eval_shape(model).compartments)

@@ -1,4 +1,4 @@
-"""Illness, prevalence and costs by period and group, under several courses of interventions."""
+"""Comparing scenarios: a table of illness, prevalence and costs by period and group."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -21,34 +21,40 @@ _MONTHS = 12
 
 
 class Breakdown(NamedTuple):
-    """The rows that are wanted. `ages` are further groups by name, each a range of years."""
+    """The periods and groups into which a comparison's table is broken down.
+
+    `ages` are further groups by name, each a range of years.
+    """
 
     years: range
     monthly: bool
     ages: Mapping[str, tuple[float, float]]
 
     def months(self) -> np.ndarray:
-        """With the month after the last."""
+        """Return every month of the years, and then the month after the last."""
         first = np.datetime64(f"{self.years.start}-01")
         return first + np.arange(_MONTHS * len(self.years) + 1)
 
     def periods(self) -> list[str]:
+        """Label each month or year, and last the total."""
         return [*map(str, self.months()[:-1] if self.monthly else self.years), ALL]
 
     def by_period(self, monthly: np.ndarray) -> np.ndarray:
-        """Sums of [..., months, groups], and last their total."""
+        """Add [..., months, groups] up by period, with the total as one more period."""
         firsts = np.arange(0, monthly.shape[-2], 1 if self.monthly else _MONTHS)
         sums = np.add.reduceat(monthly, firsts, axis=-2)
         return np.concatenate([sums, sums.sum(axis=-2, keepdims=True)], axis=-2)
 
     def groups(self, model: Model) -> dict[str, np.ndarray]:
-        """For each, the share of each of the model's own groups that is in it."""
+        """Return for each reported group the share of each of the model's groups that is in it."""
         names = list(model.people_by_group())
-        own = dict(zip(names, np.eye(len(names)), strict=True)) if len(names) > 1 else {}
-        own |= {name: 1.0 * model.groups_in(name) for name in model.patch_names()}
+        shares = dict(zip(names, np.eye(len(names)), strict=True)) if len(names) > 1 else {}
+        shares |= {name: 1.0 * model.groups_in(name) for name in model.patch_names()}
         with within("ages: "):
-            own |= {name: np.asarray(model.age_shares(*x)) for name, x in self.ages.items()}
-        return own | {ALL: np.ones(len(names))}
+            shares |= {
+                name: np.asarray(model.age_shares(*ages)) for name, ages in self.ages.items()
+            }
+        return shares | {ALL: np.ones(len(names))}
 
 
 def compare(
@@ -59,17 +65,21 @@ def compare(
     weights: Weights,
     prices: Prices,
 ) -> pd.DataFrame:
-    """Each course is a model and its draws. The first is the one that cases are averted from.
+    """Tabulate each scenario's outcomes by period and group.
 
-    `people_scale` is the number of real people for each one in the model, in each year.
+    Each of the `courses` is a model and its draws, by name. What is averted is measured against the
+    first. `people_scale` is the number of real people for each one in the model, in each year.
     """
-    edges, scale = to_days(rows.months()), np.repeat(people_scale, _MONTHS)[:, None]
-    frames, baseline = [], dict[str, np.ndarray]()
+    edges = to_days(rows.months())
+    scale = np.repeat(people_scale, _MONTHS)[:, None]
+    frames = []
+    baseline: dict[str, np.ndarray] = {}
     for name, (model, draws) in courses.items():
-        groups, people = rows.groups(model), np.array([*model.people_by_group().values()])
+        groups = rows.groups(model)
+        people = np.array([*model.people_by_group().values()])
         members = np.column_stack([*groups.values()])
         solving = model.without_idle_interventions(keep=draws).counting_severe()
-        counts, days_infected = _solved(solving.counting_origins(), draws, past, edges)
+        counts, days_infected = _monthly_counts(solving.counting_origins(), draws, past, edges)
         origins = _by_origin(counts) if model.has_hypnozoites else {}
         monthly = {
             "cases": counts[:, :, CASES],
@@ -79,14 +89,14 @@ def compare(
             **burden_of(weights, counts[:, :, : model.kinds_of_count()]),
             **origins,
         }
-        own = {key: rows.by_period(scale * each) @ members for key, each in monthly.items()}
-        baseline = baseline or own
-        averted = {key: baseline[key] - own[key] for key in own}
+        totals = {key: rows.by_period(scale * each) @ members for key, each in monthly.items()}
+        baseline = baseline or totals
+        averted = {key: baseline[key] - totals[key] for key in totals}
         with np.errstate(invalid="ignore"):
-            prevalence = own["infected"] / own["lived"]
-        columns = _columns(own["cases"], averted["cases"], own["cost"], prevalence)
-        columns |= _burden_columns(own, averted) | _savings(model, averted, prices)
-        columns |= {key: own[key].mean(axis=0) for key in origins}
+            prevalence = totals["infected"] / totals["lived"]
+        columns = _columns(totals["cases"], averted["cases"], totals["cost"], prevalence)
+        columns |= _burden_columns(totals, averted) | _savings(model, averted, prices)
+        columns |= {key: totals[key].mean(axis=0) for key in origins}
         table = pd.DataFrame({key: each.ravel() for key, each in columns.items()})
         labels = pd.MultiIndex.from_product([[name], rows.periods(), groups]).to_frame(index=False)
         labels.columns = pd.Index(["scenario", "period", "group"])
@@ -99,6 +109,7 @@ def compare(
 
 
 def _by_origin(counts: np.ndarray) -> dict[str, np.ndarray]:
+    """Split the cases into new local infections, relapses and imported cases."""
     cases, relapses, imported = (counts[:, :, kind] for kind in (CASES, RELAPSES, IMPORTED))
     return {
         "new_infections": cases - relapses - imported,
@@ -110,7 +121,11 @@ def _by_origin(counts: np.ndarray) -> dict[str, np.ndarray]:
 def _columns(
     cases: np.ndarray, averted: np.ndarray, cost: np.ndarray, prevalence: np.ndarray
 ) -> dict[str, np.ndarray]:
-    """From [draws, periods, groups]. The first two have their intervals under both endings."""
+    """Summarise outcomes of [draws, periods, groups] as columns of means and 90% intervals.
+
+    The intervals of cases and of cases averted come twice: as _lower and _upper, and as _low and
+    _high. With one draw there are no intervals.
+    """
 
     def ends(name: str, values: np.ndarray, low: str, high: str) -> dict[str, np.ndarray]:
         lower, upper = np.quantile(values, [0.05, 0.95], axis=0)
@@ -125,31 +140,39 @@ def _columns(
     return columns
 
 
-def _burden_columns(own: Burden, averted: Burden) -> dict[str, np.ndarray]:
-    names = [name for name in OUTCOMES if name in own]
-    found = {name: own[name] for name in names} | {f"{x}_averted": averted[x] for x in names}
-    columns = {name: each[:, 0].mean(axis=0) for name, each in found.items()}
-    for name, each in found.items():
+def _burden_columns(burden: Burden, averted: Burden) -> dict[str, np.ndarray]:
+    """Return the columns of each burden outcome and of what is averted, with 90% intervals."""
+    names = [name for name in OUTCOMES if name in burden]
+    outcomes = {name: burden[name] for name in names} | {f"{x}_averted": averted[x] for x in names}
+    columns = {name: each[:, 0].mean(axis=0) for name, each in outcomes.items()}
+    for name, each in outcomes.items():
         low, high = np.quantile(each[:, 1:], [0.05, 0.95], axis=(0, 1))
         columns |= {f"{name}_low": low, f"{name}_high": high}
     return columns
 
 
 def _savings(model: Model, averted: Burden, prices: Prices) -> dict[str, np.ndarray]:
+    """Return the column of money saved on care, if the model says what care is given."""
     admissions = averted[ADMISSIONS][:, 0].mean(axis=0) if ADMISSIONS in averted else None
     saved = care_for(model, averted["cases"].mean(axis=0), admissions)
     amounts = [prices[item].price * np.asarray(each) for item, each in saved.items()]
     return {"savings": np.sum(amounts, axis=0)} if amounts else {}
 
 
-def _solved(
+def _monthly_counts(
     model: Model, draws: Mapping[str, np.ndarray], past: Past, edges: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Counts of [draws, months, kinds, groups], and days spent infected, without the kinds."""
-    rows, times = Draws.of(draws, past.effects), np.append(past.start, edges)
+    """Solve a scenario in every draw, between the months' `edges`.
+
+    Returns counts of [draws, months, kinds, groups], and days infected of [draws, months, groups].
+    """
+    rows = Draws.of(draws, past.effects)
+    times = np.append(past.start, edges)
 
     def solve(step: float) -> Projection:
         return project_each(model, Run.of(times, step, past.first_year, tests=(None,)), rows)
 
-    found = with_stable_step(solve, [model], "A scenario")
-    return np.maximum(found.counts[:, 1:], 0), np.maximum(found.days_positive[0][:, 1:], 0)
+    projection = with_stable_step(solve, [model], "A scenario")
+    return np.maximum(projection.counts[:, 1:], 0), np.maximum(
+        projection.days_positive[0][:, 1:], 0
+    )

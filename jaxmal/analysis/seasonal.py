@@ -30,7 +30,11 @@ _MOST_NEWTON_STEPS = 50
 
 
 class _Linearised(System):
-    """Disease-free, with a small infection carried beside it whose new cases are divided."""
+    """A disease-free system, with its linearised infection carried beside it.
+
+    The state is the disease-free state and then the small infection. New infections of hosts are
+    divided by `divisor`.
+    """
 
     system: System
     divisor: Array
@@ -44,7 +48,8 @@ class _Linearised(System):
         return jnp.zeros(())
 
     def vector_field(self, state: Array) -> Array:
-        system, (free, small) = self.system, jnp.split(state, 2)
+        system = self.system
+        free, small = jnp.split(state, 2)
         hosts = system.positions(system.infected_hosts)
         infected = system.positions(system.infected_hosts + system.infected_vectors)
         is_infected = np.isin(np.arange(len(free)), infected)
@@ -66,7 +71,7 @@ class _Linearised(System):
 
 
 def covariate_left_out(model: Model) -> list[str]:
-    """The note that is due if the model has a covariate with no values."""
+    """Return a note if the model's covariate has no values, and otherwise none."""
     if model.covariate is None or model.covariate.values:
         return []
     return [
@@ -76,7 +81,7 @@ def covariate_left_out(model: Model) -> list[str]:
 
 
 def seasonal_r0(model: Model) -> Array:
-    """Under the seasons, and the average season of a covariate that has values."""
+    """Return R0 under the seasons, and under the average season of a covariate with values."""
     covariate = model.covariate if model.covariate and model.covariate.values else None
     value = _seasonal_r0(model.steady().without_idle_interventions(), covariate)
     if not is_traced(value) and not np.isfinite(value):
@@ -91,9 +96,12 @@ def seasonal_r0(model: Model) -> Array:
 def _seasonal_r0(model: Model, covariate: Covariate | None) -> Array:
     system = model.system().without_imports()
     infected = system.positions(system.infected_hosts + system.infected_vectors)
-    size, average = len(system.compartments), system_r0(system)
+    size = len(system.compartments)
+    average_r0 = system_r0(system)
 
     def flow(start: Array, divisor: Array, years: int) -> Array:
+        """Return the linearised system's state after so many years."""
+
         def system_at(time: Scalar, _: Array) -> System:
             abundance = 1.0 if covariate is None else covariate.average_season(time)
             now = model.following_temperature(covariate, time - LONG_AGO) if covariate else model
@@ -108,6 +116,8 @@ def _seasonal_r0(model: Model, covariate: Covariate | None) -> Array:
     periodic = flow(_Linearised(system, one).disease_free(), one, _BURN_IN_YEARS)
 
     def log_growth(log_divisor: Array) -> Array:
+        """Return the log of the factor by which a small infection grows in a year."""
+
         def after_a_year(small: Array) -> Array:
             start = periodic.at[size + infected].set(small)
             return flow(start, jnp.exp(log_divisor), 1)[size + infected]
@@ -117,8 +127,9 @@ def _seasonal_r0(model: Model, covariate: Covariate | None) -> Array:
     def solve(function: Callable[[Array], Array], guess: Array) -> Array:
         # The function is convex and decreasing, so Newton's method converges from anywhere.
         def newton(carry: tuple[Array, Array, int]) -> tuple[Array, Array, int]:
-            value, slope = jax.jvp(function, (carry[0],), (one,))
-            return carry[0] - value / slope, jnp.abs(value / slope), carry[2] + 1
+            point, _, count = carry
+            value, slope = jax.jvp(function, (point,), (one,))
+            return point - value / slope, jnp.abs(value / slope), count + 1
 
         root, change, _ = jax.lax.while_loop(
             lambda carry: (carry[1] > 1e-9) & (carry[2] < _MOST_NEWTON_STEPS),
@@ -127,6 +138,6 @@ def _seasonal_r0(model: Model, covariate: Covariate | None) -> Array:
         )
         return jnp.where(change <= 1e-9, root, jnp.nan)
 
-    guess = jnp.log(jax.lax.stop_gradient(average))
+    guess = jnp.log(jax.lax.stop_gradient(average_r0))
     root = jax.lax.custom_root(log_growth, guess, solve, lambda linear, value: value / linear(one))
-    return jnp.where(average > 0, jnp.exp(root), 0.0)
+    return jnp.where(average_r0 > 0, jnp.exp(root), 0.0)

@@ -15,7 +15,13 @@ from jaxmal._core.parameters import is_traced
 from jaxmal._core.programs import program
 from jaxmal._core.units import to_date
 from jaxmal.analysis.equilibria import State
-from jaxmal.analysis.runs import FixedSteps, Run, Start, checked_start, compartments_of
+from jaxmal.analysis.runs import (
+    FixedSteps,
+    SimulationSettings,
+    Start,
+    checked_start,
+    compartments_of,
+)
 from jaxmal.analysis.steady import steady_state
 from jaxmal.analysis.stiffness import busiest_jacobians
 from jaxmal.models.base import Model
@@ -27,7 +33,7 @@ from jaxmal.solve.fixed import integrate_fixed, nonstandard, runge_kutta, stable
 if TYPE_CHECKING:
     import pandas as pd
 
-# Of the largest compartment: what a solver's error may take a nearly empty one below zero.
+# How far a solver's error may take a compartment below zero, as a share of the largest one.
 _UNDERSHOOT = 1e-9
 
 
@@ -47,6 +53,7 @@ class Trajectory(eqx.Module):
     first_day: float | None = eqx.field(static=True, default=None)
 
     def columns(self) -> dict[str, Array]:
+        """Return every compartment and rate through time, by name."""
         columns = {**self.states.compartments, **self.states.rates(), **self.states.origins}
         if self.cumulative_cases is not None:
             columns["cumulative_cases"] = self.cumulative_cases
@@ -72,9 +79,12 @@ class Trajectory(eqx.Module):
         return pd.DataFrame(columns, index=pd.Index(np.asarray(self.days), name="day"))
 
 
-def simulate(whole: Model, rows: np.ndarray | Array, run: Run, start: Start) -> Trajectory:
+def simulate(
+    whole: Model, rows: np.ndarray | Array, run: SimulationSettings, start: Start
+) -> Trajectory:
+    """Solve a model from `start`, and return its state on each day of `rows`."""
     initial = checked_start(whole, start)
-    model = smallest(whole, initial)
+    model = trimmed_model(whole, initial)
     if model.over_time:
         model.require_valid_between(run.first_day or 0.0, (run.first_day or 0.0) + rows[-1])
     if isinstance(run.method, FixedSteps) and run.method.step is None:
@@ -84,30 +94,36 @@ def simulate(whole: Model, rows: np.ndarray | Array, run: Run, start: Start) -> 
         step = stable_step(np.asarray(busiest_jacobians(model))) / 2
         run = dataclasses.replace(run, method=dataclasses.replace(run.method, step=step))
     shrunk = len(model.interventions) < len(whole.interventions)
-    trajectory = solved(model, rows, initial, run, compartments_of(whole) if shrunk else None)
+    trajectory = solve_trajectory(
+        model, rows, initial, run, compartments_of(whole) if shrunk else None
+    )
     require_success(trajectory, run)
     return trajectory
 
 
-def smallest(model: Model, start: Array | np.ndarray | None) -> Model:
-    """Without its unused interventions, unless the start is a state that has room for them."""
+def trimmed_model(model: Model, start: Array | np.ndarray | None) -> Model:
+    """Drop a model's unused interventions, unless the start is a state array that includes them."""
     return model if start is not None and start.ndim else model.without_idle_interventions()
 
 
 @program(static=(3, 4))
-def solved(
+def solve_trajectory(
     model: Model,
     rows: Array,
     start: Array | None,
-    run: Run,
+    run: SimulationSettings,
     compartments: tuple[str, ...] | None,
 ) -> Trajectory:
-    """The state array is laid out as `compartments`, with zeros for those the model lacks."""
+    """Solve a model from a start that is already checked, as a pure function.
+
+    If `compartments` are given, the state array is laid out as those, with zeros for any that the
+    model lacks.
+    """
     timeline, first_day = model.timeline(), run.first_day or 0.0
     system = model.frozen(first_day).system()
     if start is None or start.ndim == 0:
         start = steady_state(system) if start is None else system.seeded(start)
-    solution = _from_day_0(model, rows, start, run)
+    solution = _integrate(model, rows, start, run)
     undershoot = (solution.states < 0) & (solution.states > -_UNDERSHOOT * start.max())
     arrays = jnp.where(undershoot, 0.0, solution.states)[1:]
     states = jax.vmap(lambda time, state: State.of(timeline.before(time), state))(
@@ -125,8 +141,8 @@ def solved(
     )
 
 
-def _from_day_0(model: Model, rows: Array, start: Array, run: Run) -> Solution:
-    """On day 0, and then on the day of each row."""
+def _integrate(model: Model, rows: Array, start: Array, run: SimulationSettings) -> Solution:
+    """Integrate the model, and return its solution on day 0 and then on the day of each row."""
     method, first_day = run.method, run.first_day or 0.0
     if isinstance(method, FixedSteps):
         assert method.step is not None
@@ -145,7 +161,8 @@ def _from_day_0(model: Model, rows: Array, start: Array, run: Run) -> Solution:
     return jax.tree.map(lambda values: values * jnp.where(in_order, 1.0, jnp.nan), solution)
 
 
-def require_success(trajectory: Trajectory, run: Run) -> None:
+def require_success(trajectory: Trajectory, run: SimulationSettings) -> None:
+    """Raise `SolverError` if a trajectory has a state that is negative or not finite."""
     states, method = trajectory.states.array, run.method
     if is_traced(states) or (np.isfinite(states).all() and np.min(states) >= 0):
         return

@@ -21,8 +21,8 @@ class PatchFindings(TypedDict):
     Attributes:
         role: A "source" would keep malaria if no other patch had mosquitoes. A "sink" would not.
         local_r0: R0 with travel as it is, but with this patch's mosquitoes alone.
-        size: Its residents.
-        prevalence: Among them.
+        size: The number of its residents.
+        prevalence: The share of them who are infected.
         incidence: Their cases per person per year.
         caught_elsewhere: The share of their infections that come from another patch's mosquitoes.
         share_of_infections: The share of all patches' cases that come from its mosquitoes.
@@ -38,20 +38,22 @@ class PatchFindings(TypedDict):
 
 
 def sources_and_sinks(model: Model, equilibrium: Array) -> dict[str, PatchFindings]:
-    """For each patch of a model, by name. A share is None where there are no infections."""
+    """Describe each patch's part in transmission at an equilibrium, by the patch's name.
+
+    A share is None where there are no infections.
+    """
     columns = {key: np.asarray(each) for key, each in _columns(model, equilibrium).items()}
-    return {
-        name: plain(
-            {"role": "source" if columns["local_r0"][at] > 1 else "sink"}
-            | {key: columns[key][at] for key in [*PatchFindings.__annotations__][1:]}
-        )
-        for at, name in enumerate(model.patch_names())
-    }
+    keys = [key for key in PatchFindings.__annotations__ if key != "role"]
+    findings = {}
+    for index, name in enumerate(model.patch_names()):
+        role = "source" if columns["local_r0"][index] > 1 else "sink"
+        findings[name] = plain({"role": role} | {key: columns[key][index] for key in keys})
+    return findings
 
 
 @program(calls=1)
 def local_r0(model: Model) -> Array:
-    """[patches]: R0 with each patch's mosquitoes alone."""
+    """Return, for each patch, the R0 of the whole model with only that patch's mosquitoes."""
     system: Any = model.system()
     alone = jnp.eye(len(model.patch_names()))
     return jax.lax.map(lambda biting: system_r0(dataclasses.replace(system, biting=biting)), alone)
@@ -59,6 +61,7 @@ def local_r0(model: Model) -> Array:
 
 @program(calls=1)
 def _columns(model: Model, equilibrium: Array) -> dict[str, Array]:
+    """Return each number of `PatchFindings`, as an array over the patches."""
     system: Any = model.system()
     people, cases = system.populations(), system.cases_by_patch(equilibrium)
     exposure = system.exposure(equilibrium)

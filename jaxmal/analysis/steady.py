@@ -18,7 +18,7 @@ from jaxmal.models.system import System
 
 _MOST_STEPS = 1000
 _RESIDUAL_TOLERANCE = 1e-13
-# Of the largest compartment. Smaller values are what rounding leaves of an empty one.
+# A compartment under this share of the largest is empty but for rounding.
 _EMPTY = 1e-22
 # From well above an endemic level, the steps cannot be drawn to the disease-free root.
 _SEED_PREVALENCE = 0.5
@@ -27,13 +27,15 @@ _OUTBREAK_PREVALENCE = 0.95
 _FEW_CASES = 1e-9
 # Two equilibria whose prevalences are closer than this are taken to be one.
 DISTINCT_PREVALENCE = 1e-6
-# Of the population. Fewer infected than this are gone, if the disease-free state is stable.
+# Where malaria cannot invade, it has died out once under this share of the population is infected.
 _EXTINCT = 1e-13
 # A step may be wrong by this share of its move. Longer ones can jump between basins of attraction.
 _MOST_STEP_ERROR = 0.3
 
 
 class _Continuation(NamedTuple):
+    """The search's state, its step in days, whether it has settled, and the steps tried."""
+
     state: Array
     step: Array
     settled: Array
@@ -42,20 +44,21 @@ class _Continuation(NamedTuple):
 
 @program(calls=1)
 def system_of(model: Model) -> System:
-    """`model.system()`, whose operations would otherwise be compiled one by one."""
+    """Build `model.system()` as one program, since its operations would each be compiled alone."""
     return model.system()
 
 
 @program(calls=10)
 def steady_state(system: System) -> Array:
+    """Return the state array at the stable equilibrium, or NaN if none is found."""
     closed_form = system.closed_form_equilibrium()
     return general_steady_state(system) if closed_form is None else closed_form
 
 
 def settled_after(before: System, system: System) -> Array:
-    """The equilibrium that `system` reaches from the infection established under `before`.
+    """Return the equilibrium that `system` reaches from the infection established in `before`.
 
-    The built-in models' closed forms stand, as those models have one stable state.
+    A closed form is used if there is one, as the models that have one have one stable state.
     """
     closed_form = system.closed_form_equilibrium()
     if closed_form is not None:
@@ -69,12 +72,14 @@ def settled_after(before: System, system: System) -> Array:
 
 
 def from_a_few_cases(system: System) -> Array:
-    """The equilibrium that a few cases lead to, which is the lowest stable one."""
+    """Return the equilibrium that a few cases lead to, which is the lowest stable one."""
     return _steady_from(system, jax.lax.stop_gradient(system).seeded(_FEW_CASES))
 
 
 def general_steady_state(system: System, from_outbreak: bool = False) -> Array:
-    """NaN unless the root found is non-negative and stable.
+    """Search for the stable equilibrium, using no closed form for it.
+
+    The result is NaN unless the root that is found is non-negative and stable.
 
     The disease-free state is the answer wherever it is stable. With `from_outbreak` the search
     starts from widespread infection even then, which finds a second stable state if there is one.
@@ -85,13 +90,13 @@ def general_steady_state(system: System, from_outbreak: bool = False) -> Array:
 
 
 def root_from_outbreak(system: System) -> Array:
-    """Where the steps from widespread infection end, even if the model oscillates about it."""
+    """Return the root that is reached from widespread infection, even if it is unstable."""
     start = jnp.maximum(system.seeded(_OUTBREAK_PREVALENCE), 0)
     return _follow_flow(system, conserved_directions(system), start)
 
 
 def has_imports(system: System) -> Array:
-    """Whether infections arrive where there are none, so that no state is free of disease."""
+    """Return whether infections arrive where there are none, so that no state is disease-free."""
     return jnp.any(system.vector_field(system.disease_free())[_infected(system)] > 0)
 
 
@@ -100,22 +105,25 @@ def _infected(system: System) -> np.ndarray:
 
 
 def _invades(system: System) -> Array:
+    """Return whether malaria would take hold in the disease-free state."""
     return has_imports(system) | (system_r0(system) > 1)
 
 
 def _usual_start(system: System) -> Array:
+    """Return a state with much infection if malaria can invade, or else the disease-free state."""
     return jnp.where(_invades(system), system.seeded(_SEED_PREVALENCE), system.disease_free())
 
 
 def _steady_from(system: System, start: Array) -> Array:
+    """Follow the flow from `start` to a stable root, or NaN. It is differentiated implicitly."""
     conserved = conserved_directions(system)
     frozen = jax.lax.stop_gradient(system)
-    found = _follow_flow(frozen, conserved, jnp.maximum(start, 0))
-    eigenvalues = jnp.linalg.eigvals(jax.jacfwd(pinned_field, 2)(frozen, conserved, found))
+    root = _follow_flow(frozen, conserved, jnp.maximum(start, 0))
+    eigenvalues = jnp.linalg.eigvals(jax.jacfwd(pinned_field, 2)(frozen, conserved, root))
     stable = eigenvalues.real.max() < 1e-12 * jnp.abs(eigenvalues).max()
     return jax.lax.custom_root(
         lambda state: pinned_field(system, conserved, state),
-        jnp.where(stable, found, jnp.nan),
+        jnp.where(stable, root, jnp.nan),
         lambda _, guess: guess,
         lambda linear, value: jnp.linalg.solve(jax.jacfwd(linear)(value), value),
     )
@@ -123,23 +131,25 @@ def _steady_from(system: System, start: Array) -> Array:
 
 @jax.jit
 def jacobian_at(system: System, state: Array) -> Array:
-    """Jitted so that it is traced once, however many states it is wanted at."""
+    """Return the vector field's Jacobian at a state. It is jitted so as to be traced once."""
     return jax.jacfwd(system.vector_field)(state)
 
 
 def conserved_directions(system: System) -> Array:
-    """The projector onto totals that the equations conserve, such as S + I in a closed group."""
+    """Return the projector onto totals that are conserved, such as S + I in a closed group."""
     system = jax.lax.stop_gradient(system)
     free = system.disease_free()
     mixed = system.seeded(0.3) + 0.01 * free.max() * jnp.linspace(0.5, 1.0, len(free))
     jacobians = [jacobian_at(system, state) for state in (free, mixed)]
-    directions, sizes, _ = jnp.linalg.svd(jnp.concatenate(jacobians, axis=1), full_matrices=False)
-    kept = directions * (sizes < 1e-13 * sizes[0])[None, :]
-    return kept @ kept.T
+    directions, singular_values, _ = jnp.linalg.svd(
+        jnp.concatenate(jacobians, axis=1), full_matrices=False
+    )
+    null_space = directions * (singular_values < 1e-13 * singular_values[0])[None, :]
+    return null_space @ null_space.T
 
 
 def pinned_field(system: System, conserved: Array, state: Array) -> Array:
-    """The vector field, with conserved totals drawn to their disease-free values.
+    """Return the vector field, with conserved totals drawn to their disease-free values.
 
     Without this a closed group has a line of equilibria, and its Jacobian is singular.
     """
@@ -147,6 +157,11 @@ def pinned_field(system: System, conserved: Array, state: Array) -> Array:
 
 
 def _follow_flow(system: System, conserved: Array, start: Array) -> Array:
+    """Find a root by pseudo-transient continuation from `start`, or return NaN.
+
+    Each step is a linearised backward Euler step. The steps lengthen while they are accepted, so
+    the search turns into Newton's method near the root.
+    """
     can_die_out = ~_invades(system)
 
     def extinct(state: Array) -> Array:
@@ -156,18 +171,20 @@ def _follow_flow(system: System, conserved: Array, start: Array) -> Array:
         return pinned_field(system, conserved, state)
 
     def advance(search: _Continuation) -> _Continuation:
-        state, change, jacobian = search.state, field(search.state), jax.jacfwd(field)(search.state)
+        state = search.state
+        change = field(state)
+        jacobian = jax.jacfwd(field)(state)
         flows = jnp.abs(jacobian) @ state
         settled = jnp.all(jnp.abs(change) <= _RESIDUAL_TOLERANCE * (flows + 1e-12 * flows.max()))
         factors, pivots = jax.scipy.linalg.lu_factor(jnp.eye(len(state)) / search.step - jacobian)
         move = jax.scipy.linalg.lu_solve((factors, pivots), change)
         moved = state + move
         # A step that is longer than a mode takes to grow goes against the flow, towards an unstable
-        # root. That turns the determinant negative, or the infected.
+        # root. It shows as a negative determinant, or as a negative number of infected.
         flips = (jnp.diagonal(factors) < 0).sum() + (pivots != jnp.arange(len(state))).sum()
         accepted = (flips % 2 == 0) & jnp.all(moved >= -1e-9 * state - _EMPTY * state.max())
-        left = field(jnp.maximum(moved, 0)) - move / search.step
-        error = jnp.abs(jax.scipy.linalg.lu_solve((factors, pivots), left)).sum()
+        residual = field(jnp.maximum(moved, 0)) - move / search.step
+        error = jnp.abs(jax.scipy.linalg.lu_solve((factors, pivots), residual)).sum()
         accepted &= error <= _MOST_STEP_ERROR * jnp.abs(move).sum() + 1e-9 * state.sum()
         return _Continuation(
             jnp.where(accepted, jnp.maximum(moved, 0), state),

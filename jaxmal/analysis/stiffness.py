@@ -14,10 +14,17 @@ from jaxmal.models.base import Model
 
 @program(calls=10)
 def busiest_jacobians(model: Model) -> Array:
-    """At the season's peak after each round or change: with no infection, then at equilibrium."""
-    # Nothing says on which days a function is meant. Unstable steps are caught as they are taken.
+    """Return the Jacobians of the moments at which a model's rates are fastest.
+
+    Mosquito numbers are at the season's peak. The moments are the start, and just after each round
+    or dated change. Each gives one Jacobian with no infection and one at equilibrium, and all are
+    stacked as [Jacobians, compartments, compartments].
+    """
+    # Functions of the day are left out, as their busiest days are unknown. A step that they make
+    # unstable is caught when it is taken.
     model = model.counting_severe(False).without_functions()
-    peak, year = jnp.ones(()), np.linspace(0, DAYS_PER_YEAR, 74)
+    peak = jnp.ones(())
+    year = np.linspace(0, DAYS_PER_YEAR, 74)
     if model.seasonality is not None:
         peak *= model.seasonality.factor(year).max()
     if model.covariate is not None and model.covariate.values:

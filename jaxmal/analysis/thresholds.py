@@ -6,6 +6,7 @@ import jax
 import numpy as np
 from jax import Array
 
+from jaxmal._core.parameters import Scalar
 from jaxmal._core.programs import program
 from jaxmal.analysis.reproduction import r0
 from jaxmal.interventions.intervention import slots
@@ -32,19 +33,16 @@ class Threshold(TypedDict):
 
 
 def threshold_coverages(model: Model) -> dict[str, Threshold]:
-    interventions, found = model.interventions, dict[str, Threshold]()
+    """Find each intervention's threshold coverage, with the others held at today's.
+
+    One that fades and is never renewed has no steady effect, and is left out.
+    """
+    interventions = model.interventions
     today = np.array([intervention.coverage for intervention in interventions.values()])
-    room = {
-        name: (model.share_within_reach() if is_personal(interventions[name]) else 1)
-        - sum(interventions[other].coverage for other in names if other != name)
-        for names in slots(interventions)
-        for name in names
-    }
-    for index, name in enumerate(interventions):
-        if (
-            interventions[name].fading is not None
-            and interventions[name].renewed_every_years is None
-        ):
+    room = _room_in_slots(model)
+    thresholds: dict[str, Threshold] = {}
+    for index, (name, intervention) in enumerate(interventions.items()):
+        if intervention.fading is not None and intervention.renewed_every_years is None:
             continue
 
         def scan(low: float, high: float, index: int = index) -> tuple[np.ndarray, np.ndarray]:
@@ -52,20 +50,33 @@ def threshold_coverages(model: Model) -> dict[str, Threshold]:
             mixes[:, index] = np.linspace(low, high, _POINTS)
             return mixes[:, index], np.asarray(_r0_by_mix(model, mixes))
 
-        coverages, values = scan(0.0, float(room[name]))
-        lowest, coverage = float(values.min()), None
+        coverages, r0s = scan(0.0, float(room[name]))
+        lowest = float(r0s.min())
+        coverage = None
         if lowest <= 1:
             for _ in range(_REFINEMENTS):
-                first = int(np.argmax(values <= 1))
-                coverages, values = scan(coverages[max(first - 1, 0)], coverages[first])
+                first = int(np.argmax(r0s <= 1))
+                coverages, r0s = scan(coverages[max(first - 1, 0)], coverages[first])
             coverage = float(coverages[-1])
-        found[name] = {
+        allowed = coverage is not None and bool(coverage <= intervention.max_coverage)
+        thresholds[name] = {
             "coverage": coverage,
-            "within_max_coverage": coverage is not None
-            and bool(coverage <= interventions[name].max_coverage),
+            "within_max_coverage": allowed,
             "lowest_r0": lowest,
         }
-    return found
+    return thresholds
+
+
+def _room_in_slots(model: Model) -> dict[str, Scalar]:
+    """Return the most coverage that each intervention can have, beside the others in its slot."""
+    interventions = model.interventions
+    room = {}
+    for names in slots(interventions):
+        for name in names:
+            reach = model.share_within_reach() if is_personal(interventions[name]) else 1
+            others = sum(interventions[other].coverage for other in names if other != name)
+            room[name] = reach - others
+    return room
 
 
 @program(calls=10)

@@ -10,7 +10,7 @@ from jax import Array
 from jaxmal._core.errors import InputError, suggestion
 from jaxmal._core.parameters import by_path, entry_names
 from jaxmal.analysis.runs import Start, checked_run, checked_start
-from jaxmal.analysis.simulation import Trajectory, require_success, smallest, solved
+from jaxmal.analysis.simulation import Trajectory, require_success, solve_trajectory, trimmed_model
 from jaxmal.models.base import Model
 
 if TYPE_CHECKING:
@@ -20,15 +20,21 @@ if TYPE_CHECKING:
 def trajectory_sensitivity(
     model: Model, rows: np.ndarray | Array, output: str, start: Start, first_date: object
 ) -> "pd.DataFrame":
+    """Tabulate the sensitivity indices of one output, by day and parameter.
+
+    Days on which the output is 0 are left out.
+    """
     import pandas as pd
 
     run = checked_run(model, rows, cumulative=True, first_date=first_date)
     initial = checked_start(model, start)
-    model = smallest(model, initial)
-    names = solved.eval_shape(model, rows, initial, run, None).columns()
+    model = trimmed_model(model, initial)
+    names = solve_trajectory.eval_shape(model, rows, initial, run, None).columns()
     if output not in names:
         raise InputError(f"No output {output!r}. {suggestion(output, names)}")
-    known, roles, buying = model.parameters(), model.roles(), model.buying_parameters()
+    known = model.parameters()
+    roles = model.roles()
+    buying = model.buying_parameters()
     # A date has no zero, so 1% more of it means nothing.
     paths = [path for path in known if path not in buying and roles[path].range != "date"]
 
@@ -37,7 +43,7 @@ def trajectory_sensitivity(
 
     def scaled(factors: Array) -> tuple[Array, Trajectory]:
         values = {path: known[path] * each for path, each in by_path(factors, shapes).items()}
-        trajectory = solved(model.substitute(values), rows, initial, run, None)
+        trajectory = solve_trajectory(model.substitute(values), rows, initial, run, None)
         return trajectory[output], trajectory
 
     slopes, trajectory = jax.jit(jax.jacfwd(scaled, has_aux=True))(jnp.ones(len(paths)))
