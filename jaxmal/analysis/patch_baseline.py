@@ -7,6 +7,7 @@ import scipy
 from jax import Array
 
 from jaxmal._core.errors import InputError
+from jaxmal._core.parameters import Scalar
 from jaxmal._core.programs import program
 from jaxmal.analysis.baseline import BaselineSurvey, KnownPrevalence, prevalence_excess
 from jaxmal.analysis.projection import with_stable_step
@@ -40,7 +41,7 @@ def with_prevalences(model: Model, known: Mapping[str, KnownPrevalence]) -> Mode
     paths_by_patch = [abundance_in(model, name) for name in known]
 
     def scaled(unscaled: Model, log_r0: np.ndarray) -> Model:
-        abundances = {}
+        abundances: dict[str, Scalar] = {}
         for paths, factor in zip(paths_by_patch, np.exp(log_r0) / local_r0s, strict=True):
             abundances |= {path: values[path] * factor for path in paths}
         return unscaled.substitute(abundances)

@@ -3,6 +3,10 @@
 The public functions are the pure parts of the planner, for an optimisation loop of your own.
 """
 
+# The docstring above is part of the API reference. To read the planner itself, begin with
+# `one_place/problem.py`. `many_places/` splits a budget between such problems, `country/` chooses
+# among whole packages, and `optimisers/` holds the numerical methods that they all use.
+
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 

@@ -47,7 +47,7 @@ def objective(model: Model, coverage: Coverage, outcome: str = "prevalence") -> 
     """
     if outcome not in _OUTCOMES:
         raise InputError(f"outcome: unknown outcome {outcome!r}. {suggestion(outcome, _OUTCOMES)}")
-    model = _checked(model)
+    model = _steady_model(model)
     return _outcome(model, _as_array(model, coverage), outcome)
 
 
@@ -69,7 +69,7 @@ def cost(model: Model, coverage: Coverage) -> Array:
         >>> print(f"{jaxmal.control.cost(model, {'treated_nets': 0.5}):,.0f}")
         8,700
     """
-    model = _checked(model)
+    model = _steady_model(model)
     return jnp.sum(steady_limits(model).spend(_as_array(model, coverage)))
 
 
@@ -96,9 +96,9 @@ def project(model: Model, coverage: Coverage, budget: Scalar) -> Any:
         >>> print(f"{jaxmal.control.cost(model, mix):,.0f}")
         1,000
     """
-    model = _checked(model)
-    found = _project(_limits(model, budget), _as_array(model, coverage))
-    return _like(model, coverage, found)
+    model = _steady_model(model)
+    nearest = _project(_limits(model, budget), _as_array(model, coverage))
+    return _in_form_of(model, coverage, nearest)
 
 
 def projected_gradient(model: Model, coverage: Coverage, gradient: Coverage, budget: Scalar) -> Any:
@@ -127,9 +127,9 @@ def projected_gradient(model: Model, coverage: Coverage, gradient: Coverage, bud
         >>> print(bool(jaxmal.control.projected_gradient(model, nothing, gradient, 0).any()))
         False
     """
-    model = _checked(model)
+    model = _steady_model(model)
     point, slope = _as_array(model, coverage), _as_array(model, gradient, absent=0.0)
-    return _like(model, gradient, _projected_gradient(_limits(model, budget), point, slope))
+    return _in_form_of(model, gradient, _projected_gradient(_limits(model, budget), point, slope))
 
 
 @program(static=(2,))
@@ -142,20 +142,23 @@ def _outcome(model: Model, mix: Array, outcome: str) -> Array:
 
 @program()
 def _project(limits: FeasibleSet, point: Array) -> Array:
-    """The search for the price of money has no derivative, so one Newton step supplies it."""
-    frozen, (budget,) = jax.lax.stop_gradient((limits, point)), limits.budgets
-    price, none = FeasibleSet.multipliers(*frozen)
+    """Return the nearest feasible mix, or NaN if the budget buys none, with derivatives.
+
+    The search for the price of money has no derivative, so one Newton step supplies it.
+    """
+    frozen = jax.lax.stop_gradient((limits, point))
+    (budget,) = limits.budgets
+    price, total_price = FeasibleSet.multipliers(*frozen)
 
     def spent(price: Array) -> Array:
-        return jnp.sum(limits.spend(limits.nearest(point, price, none)))
+        return jnp.sum(limits.spend(limits.nearest(point, price, total_price)))
 
     amount, slope = jax.value_and_grad(spent)(price)
     binds = (price > 0) & (slope < 0)
-    step = jnp.where(binds, budget - amount, 0.0) / jax.lax.stop_gradient(
-        jnp.where(binds, slope, 1)
-    )
-    found = limits.nearest(point, price + (step - jax.lax.stop_gradient(step)), none)
-    return jnp.where(_least_cost(limits) <= budget * (1 + ROUNDING), found, jnp.nan)
+    shortfall = jnp.where(binds, budget - amount, 0.0)
+    step = shortfall / jax.lax.stop_gradient(jnp.where(binds, slope, 1))
+    nearest = limits.nearest(point, price + (step - jax.lax.stop_gradient(step)), total_price)
+    return jnp.where(_least_cost(limits) <= budget * (1 + ROUNDING), nearest, jnp.nan)
 
 
 @program()
@@ -168,6 +171,7 @@ def _least_cost(limits: FeasibleSet) -> Numbers:
 
 
 def _limits(model: Model, budget: Scalar) -> FeasibleSet:
+    """Return the feasible set under a yearly budget, which must buy the least coverage."""
     limits = steady_limits(model)
     if not is_traced((limits, budget)):
         Role().check("budget", budget)
@@ -179,7 +183,8 @@ def _limits(model: Model, budget: Scalar) -> FeasibleSet:
     return limits._replace(budgets=jnp.asarray(budget, dtype=float)[None])
 
 
-def _checked(subject: Any) -> Model:
+def _steady_model(subject: Any) -> Model:
+    """Return the steady model of a model or a study, which must have interventions to mix."""
     model = getattr(subject, "model", subject)
     if not isinstance(model, Model):
         raise InputError(f"Expected a model or a study, not {subject!r}. Use jaxmal.load.")
@@ -191,10 +196,15 @@ def _checked(subject: Any) -> Model:
 
 
 def _as_array(model: Model, coverage: Coverage, absent: float | None = None) -> Array:
+    """Convert a coverage to an array in the order of the model's interventions.
+
+    A name that a dict leaves out takes the value `absent`, or by default the model's coverage.
+    """
     known = model.interventions
     if isinstance(coverage, Mapping):
-        for name in (name for name in coverage if name not in known):
-            raise InputError(f"coverage: no intervention {name!r}. {suggestion(name, known)}")
+        for name in coverage:
+            if name not in known:
+                raise InputError(f"coverage: no intervention {name!r}. {suggestion(name, known)}")
         coverage = [
             coverage.get(name, each.coverage if absent is None else absent)
             for name, each in known.items()
@@ -207,5 +217,6 @@ def _as_array(model: Model, coverage: Coverage, absent: float | None = None) -> 
     return mix
 
 
-def _like(model: Model, given: Coverage, mix: Array) -> Any:
+def _in_form_of(model: Model, given: Coverage, mix: Array) -> Any:
+    """Return the mix as a dict by intervention if `given` is a dict, and otherwise as an array."""
     return dict(zip(model.interventions, mix, strict=True)) if isinstance(given, Mapping) else mix

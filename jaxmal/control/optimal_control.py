@@ -25,7 +25,7 @@ from jaxmal.analysis.simulation import Trajectory
 from jaxmal.analysis.steady import steady_state
 from jaxmal.analysis.stiffness import busiest_jacobians
 from jaxmal.control.optimisers.descent import descend
-from jaxmal.control.optimisers.feasible import FeasibleSet, just_inside, size, steady_limits
+from jaxmal.control.optimisers.feasible import FeasibleSet, just_inside, max_norm, steady_limits
 from jaxmal.control.optimisers.optax_loop import descend_with
 from jaxmal.interventions.strata import personal_slots
 from jaxmal.models.base import Model
@@ -82,14 +82,15 @@ class OptimalControl:
 
     def _repr_html_(self) -> str:
         summary = f"It costs {number(self.cost)}, against {number(self.uncontrolled_cost)} without."
-        return as_html(self.to_frame(), [summary] + ["It did not converge."] * (not self.converged))
+        remarks = [summary] if self.converged else [summary, "It did not converge."]
+        return as_html(self.to_frame(), remarks)
 
 
 class Controls(NamedTuple):
-    """What is controlled. The optimiser moves value/`scale`, within `limits`.
+    """The parameters that are controlled. The optimiser moves value/`scale`, within `limits`.
 
     Attributes:
-        names: As the user gave them.
+        names: The controls' names, as the user gave them.
         paths: The parameter that each one sets.
         own: The model's own value of each.
     """
@@ -102,7 +103,7 @@ class Controls(NamedTuple):
 
     @classmethod
     def of(cls, model: Model, ranges: Mapping[str, tuple[float, float]] | None) -> "Controls":
-        """With no `ranges`, every intervention's coverage within its own limits."""
+        """Check the user's `ranges`. With None, each intervention's coverage is a control."""
         offered, roles = model.interventions, model.roles()
         if ranges is None and offered:
             bought = steady_limits(model)
@@ -133,19 +134,21 @@ class Controls(NamedTuple):
         return cls(tuple(ranges), tuple(paths), own, scale, limits)
 
     def project(self, point: Numbers) -> Array:
-        """The nearest allowed controls. A point is [days, controls], flattened."""
+        """Return the nearest allowed controls. A point is [days, controls], flattened."""
         rows = point.reshape(-1, len(self.paths))
         nearest = jax.vmap(lambda row: self.limits.nearest(row, jnp.zeros(1), jnp.zeros(())))
         return nearest(rows).ravel()
 
     def projected_gradient(self, point: Array, slope: Array) -> Array:
-        step = 0.1 / size(slope)
+        """Return the part of a gradient that the limits allow a move against."""
+        step = 0.1 / max_norm(slope)
         return (point - self.project(point - step * slope)) / step
 
 
 def _limits(model: Model, paths: list[str], lower: np.ndarray, upper: np.ndarray) -> FeasibleSet:
-    """The ranges, and the room in each slot that the uncontrolled interventions leave."""
-    rows, reach = [], float(model.share_within_reach())
+    """Build one day's feasible set: the ranges, and the room that is left in each slot."""
+    reach = float(model.share_within_reach())
+    rows = []
     for slot in steady_limits(model).slots if model.interventions else ():
         members = [name for name, inside in zip(model.interventions, slot, strict=True) if inside]
         row = np.isin(paths, [f"interventions.{name}.coverage" for name in members])
@@ -158,10 +161,18 @@ def _limits(model: Model, paths: list[str], lower: np.ndarray, upper: np.ndarray
                 f"controls: {' and '.join(members)} share a slot, so their coverages must add up "
                 f"to at most {reach:g}. Narrow their ranges."
             )
-    none = np.zeros(len(paths))
-    slots = np.array(rows, dtype=float).reshape(len(rows), len(paths))
-    unlimited = np.ones((1, len(paths))), np.full(1, np.inf), np.ones(1), np.float64(np.inf)
-    return FeasibleSet(lower, upper, none, none, slots, *unlimited, room=reach)
+    return FeasibleSet(
+        lower=lower,
+        upper=upper,
+        prices=np.zeros(len(paths)),
+        growth=np.zeros(len(paths)),
+        slots=np.array(rows, dtype=float).reshape(len(rows), len(paths)),
+        years=np.ones((1, len(paths))),
+        budgets=np.full(1, np.inf),
+        discounts=np.ones(1),
+        total=np.float64(np.inf),
+        room=reach,
+    )
 
 
 @dataclasses.dataclass(frozen=True)
@@ -169,7 +180,7 @@ class ControlProblem:
     """A model with its controls and costs.
 
     Attributes:
-        days: Those on which the controls are chosen, evenly spaced from 0.
+        days: The days on which the controls are chosen, evenly spaced from 0.
         start: A state array, a prevalence to seed, or None for the equilibrium.
         first_day: Day 0 in days since 1 January 2000, or None if the model has no calendar.
     """
@@ -183,12 +194,13 @@ class ControlProblem:
     first_day: float | None
 
     def solved(self, values: Array, substeps: int) -> tuple[Array, State]:
-        """The cost of controls of [days, controls], and the state on each of the days.
+        """Solve the model under controls of [days, controls], for the cost and each day's state.
 
         Through each step the controls are held at their values in its middle. People take up or
         give up a personal intervention between steps.
         """
-        step, shares = self.days[1] / substeps, (np.arange(substeps)[:, None] + 0.5) / substeps
+        step = self.days[1] / substeps
+        shares = (np.arange(substeps)[:, None] + 0.5) / substeps
         held = values[:-1, None] + shares * jnp.diff(values, axis=0)[:, None]
         begins = self.days[:-1, None] + step * np.arange(substeps)
 
@@ -212,10 +224,8 @@ class ControlProblem:
 
         def interval(carry: tuple[Array, Array], rows: Any) -> tuple[Any, tuple[Array, State]]:
             carry, costs = jax.lax.scan(advance, carry, rows)
-            return carry, (
-                costs.sum(),
-                State.of(self._system(rows[0][-1] + step, carry[1]), carry[0]),
-            )
+            (state, u), (step_starts, _) = carry, rows
+            return carry, (costs.sum(), State.of(self._system(step_starts[-1] + step, u), state))
 
         own = jnp.asarray(self.controls.own)
         first = State.of(self._system(0.0, own), self._first_state())
@@ -226,12 +236,13 @@ class ControlProblem:
 
     @property
     def personal_controls(self) -> np.ndarray:
-        """The places, among the controls, of those that move people between strata."""
+        """The indices of the controls that move people between strata."""
         personal = [name for names in personal_slots(self.model.interventions) for name in names]
         paths = [f"interventions.{name}.coverage" for name in personal]
         return np.flatnonzero(np.isin(self.controls.paths, paths))
 
     def model_at(self, u: Numbers) -> Model:
+        """Return the model with its controls set to the values `u`."""
         values = {
             path: just_inside(each) if path.endswith(".coverage") else each
             for path, each in zip(self.controls.paths, u, strict=True)
@@ -242,7 +253,7 @@ class ControlProblem:
         return self.model_at(u).system((self.first_day or 0.0) + day)
 
     def _regrouped(self, state: Array, day: Array, before: Array, u: Array) -> Array:
-        """The state once people have moved to the coverages `u`.
+        """Return the state once people have moved from the coverages `before` to `u`.
 
         As in rounds, one intervention changes at a time. Falls come first, to make room in a slot.
         """
@@ -251,7 +262,8 @@ class ControlProblem:
             return state
 
         def move(carry: tuple[Array, Array], row: Any) -> tuple[Any, None]:
-            (state, old), new = carry, carry[1].at[row[0]].set(row[1])
+            (state, old), (index, level) = carry, row
+            new = old.at[index].set(level)
             return (self._system(day, new).after_round(state, self._system(day, old)), new), None
 
         levels = jnp.concatenate([jnp.minimum(before, u)[moving], u[moving]])
@@ -265,7 +277,10 @@ class ControlProblem:
 
 
 def with_uptake(model: Model, controls: Controls) -> Model:
-    """People change strata only for an intervention with a rate of loss, so give it one of 0."""
+    """Let people take up and give up each controlled personal intervention.
+
+    They change strata only for an intervention that has a rate of loss, so it is given one of 0.
+    """
     changed = OrderedDict(model.interventions)
     for name in (name for names in personal_slots(changed) for name in names):
         if f"interventions.{name}.coverage" in controls.paths:
@@ -274,36 +289,44 @@ def with_uptake(model: Model, controls: Controls) -> Model:
 
 
 def solve(problem: ControlProblem, optimizer: Any) -> OptimalControl:
-    """Descend from each start, and keep the best. With no `optimizer`, by spectral projection."""
-    controls, substeps = problem.controls, _substeps(problem)
+    """Find the optimal controls, by descending from several starts and keeping the best.
+
+    With no `optimizer` the descent is by spectral projected gradient.
+    """
+    controls = problem.controls
+    substeps = _substeps(problem)
     _require_numbers(problem)
-    own = np.tile(controls.own, (len(problem.days), 1))
+    own_values = np.tile(controls.own, (len(problem.days), 1))
     lower, upper = controls.limits.lower, controls.limits.upper
-    usual, elapsed = controls.own / controls.scale, problem.days[:, None] / problem.days[-1]
+    usual = controls.own / controls.scale
+    elapsed = problem.days[:, None] / problem.days[-1]
     strongest = np.where(upper - usual >= usual - lower, upper, lower)
-    starts = [np.tile(controls.project((lower + upper) / 2), len(own))]
+    starts = [np.tile(controls.project((lower + upper) / 2), len(own_values))]
     starts += [np.where(elapsed <= share, strongest, usual).ravel() for share in _PUSHES]
+    # The optimum is solved again with steps half as long. If its cost moves, all steps are cut.
     for _ in range(3):
-        checked = jax.jit(lambda values, finer=2 * substeps: problem.solved(values, finer))
-        without, uncontrolled = checked(own)
+        solve_finely = jax.jit(lambda values, finer=2 * substeps: problem.solved(values, finer))
+        uncontrolled_cost, uncontrolled = solve_finely(own_values)
         if np.isnan(uncontrolled.array[0]).any():
             raise SolverError(NO_EQUILIBRIUM)
         descent = _descent(problem, substeps, optimizer)
-        unit = size(checked(starts[0].reshape(own.shape) * controls.scale)[0])
+        unit = max_norm(solve_finely(starts[0].reshape(own_values.shape) * controls.scale)[0])
         ends = [descent(start, unit) for start in starts]
-        point, cost, promised = min(ends, key=lambda end: np.nan_to_num(end[1], nan=np.inf))
-        values = np.asarray(point).reshape(own.shape) * controls.scale
-        closer, states = checked(values)
-        if abs(closer - cost) <= _SOLVER_ERROR * max(abs(closer), 1e-3 * abs(without)):
+        point, cost, expected_gain = min(ends, key=lambda end: np.nan_to_num(end[1], nan=np.inf))
+        values = np.asarray(point).reshape(own_values.shape) * controls.scale
+        finer_cost, states = solve_finely(values)
+        if abs(finer_cost - cost) <= _SOLVER_ERROR * max(
+            abs(finer_cost), 1e-3 * abs(uncontrolled_cost)
+        ):
             days = jnp.asarray(problem.days)
             return OptimalControl(
                 days=problem.days,
                 controls=dict(zip(controls.names, values.T, strict=True)),
                 trajectory=Trajectory(days, states, None, problem.first_day),
                 uncontrolled=Trajectory(days, uncontrolled, None, problem.first_day),
-                cost=float(closer),
-                uncontrolled_cost=float(without),
-                converged=bool(promised < _SETTLED),
+                cost=float(finer_cost),
+                uncontrolled_cost=float(uncontrolled_cost),
+                converged=bool(expected_gain < _SETTLED),
             )
         substeps *= 3
     raise SolverError(
@@ -313,7 +336,10 @@ def solve(problem: ControlProblem, optimizer: Any) -> OptimalControl:
 
 
 def _descent(problem: ControlProblem, substeps: int, optimizer: Any) -> Callable[..., Any]:
-    """From a start and a typical cost: the best point, its cost, and the share left to gain."""
+    """Build the jitted descent, which takes a start and a typical cost to scale by.
+
+    It returns the best point, its cost, and the share of that cost that is still to be gained.
+    """
     controls = problem.controls
     tolerance = _TOLERANCE_WITH_CORNERS if len(problem.personal_controls) else _TOLERANCE
 
@@ -329,15 +355,15 @@ def _descent(problem: ControlProblem, substeps: int, optimizer: Any) -> Callable
             point, value, slope = descend(objective, limits, start, tolerance)
         else:
             point, value, slope = descend_with(optimizer, objective, limits, start, tolerance)
-        # What a step downhill would gain, were it as long as the ranges are for a slope of 1.
-        move = point - controls.project(point - len(problem.days) * slope / size(value))
-        return point, value * unit, move @ slope / size(value)
+        # The gain still expected: that of a projected step downhill, as a share of the cost.
+        move = point - controls.project(point - len(problem.days) * slope / max_norm(value))
+        return point, value * unit, move @ slope / max_norm(value)
 
     return descent
 
 
 def _substeps(problem: ControlProblem) -> int:
-    """The solver's steps in each interval, which are stable at both ends of the ranges."""
+    """Choose the solver's steps in each interval, to be stable at both ends of the ranges."""
     controls, intervals = problem.controls, len(problem.days) - 1
     ends = (np.asarray(controls.project(x)) for x in (controls.limits.lower, controls.limits.upper))
     extremes = [problem.model_at(each * controls.scale) for each in ends]
@@ -356,14 +382,12 @@ def _require_numbers(problem: ControlProblem) -> None:
     """Check that each cost gives one number."""
 
     def costs() -> dict[str, Any]:
-        system, u = problem.model.system(), jnp.asarray(problem.controls.own)
-        state, named = (
-            State.of(system, system.disease_free()),
-            zip(problem.controls.names, u, strict=True),
-        )
-        found = {"running_cost": problem.running_cost(jnp.zeros(()), state, dict(named))}
-        return found | {
-            "terminal_cost": problem.terminal_cost(state) if problem.terminal_cost else 0
+        system = problem.model.system()
+        state = State.of(system, system.disease_free())
+        named = dict(zip(problem.controls.names, jnp.asarray(problem.controls.own), strict=True))
+        return {
+            "running_cost": problem.running_cost(jnp.zeros(()), state, named),
+            "terminal_cost": problem.terminal_cost(state) if problem.terminal_cost else 0,
         }
 
     for name, each in eqx.filter_eval_shape(costs).items():

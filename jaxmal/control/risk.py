@@ -20,11 +20,19 @@ _TAIL_WIDTH, _QUANTILE_WIDTH, _HIGHEST_WIDTH = 0.005, 0.03, 0.005
 
 
 class Risk(enum.IntEnum):
-    MEAN, TAIL, QUANTILE, HIGHEST = range(4)
+    """A way to reduce draws to one number: their mean, worst tail, a quantile or maximum."""
+
+    MEAN = 0
+    TAIL = 1
+    QUANTILE = 2
+    HIGHEST = 3
 
 
 class Objective(NamedTuple):
-    """What to minimise. `share` is that of the worst tail, or of the draws above the quantile."""
+    """What to minimise: a field of `Outcomes`, and how its draws are reduced to one number.
+
+    `share` is the share of draws in the worst tail, or above the quantile.
+    """
 
     outcome: str
     risk: Risk = Risk.MEAN
@@ -32,21 +40,20 @@ class Objective(NamedTuple):
 
     @classmethod
     def named(cls, name: str, worst: float | None = None) -> Self:
-        """A study's objective: its mean, or that of its `worst` share of draws (CVaR)."""
+        """Return a study's objective: its mean, or that of its `worst` share of draws (CVaR)."""
         outcome = "weighted" if name in TIMED_OBJECTIVES else name
         return cls(outcome) if worst is None else cls(outcome, Risk.TAIL, worst)
 
     def risk_of(self, values: np.ndarray) -> float:
-        """Exactly, with no rounding of corners."""
+        """Reduce draws to their risk exactly, without the smoothing of `log_risk`."""
         if self.risk in (Risk.MEAN, Risk.TAIL):
             return risk_of_total(values[None], self.share if self.risk == Risk.TAIL else None)
-        return float(
-            np.quantile(values, 1 - self.share * (self.risk == Risk.QUANTILE), method="higher")
-        )
+        quantile = 1 - self.share if self.risk == Risk.QUANTILE else 1.0
+        return float(np.quantile(values, quantile, method="higher"))
 
 
 def risk_of_total(burdens: np.ndarray, worst: float | None) -> float:
-    """What every plan for several places minimises, from their burdens as [places, draws].
+    """Return what a plan for several places minimises, from burdens of [places, draws].
 
     The places are added up draw by draw. The result is the mean of that total, or with `worst` its
     mean over that share of the draws in which it is highest (the conditional value at risk, CVaR).
@@ -59,21 +66,22 @@ def risk_of_total(burdens: np.ndarray, worst: float | None) -> float:
 
 
 def log_risk(values: Array, count: Numbers, risk: Numbers, share: Numbers) -> tuple[Array, Array]:
-    """Of the first `count` values, with its slope in each value."""
+    """Return the log of a smoothed `Risk` of the first `count` values, and its gradient."""
     used = jnp.arange(len(values)) < count
     values = jnp.where(used, values, values[0]) + FLOOR
-    mean, logs, even = (used @ values) / count, jnp.log(values), used / count
+    mean = (used @ values) / count
+    logs = jnp.log(values)
+    even = used / count
 
     def level(scaled: Array) -> Array:
-        """The t at which sigmoid(scaled − t) averages `share`."""
+        """Find the t at which sigmoid(scaled − t) averages `share`."""
 
         def bisect(_: int, ends: Array) -> Array:
             low = even @ jax.nn.sigmoid(scaled - ends.mean()) > share
             return jnp.where(jnp.array([low, ~low]), ends.mean(), ends)
 
-        return jax.lax.fori_loop(0, 50, bisect, jnp.array([scaled.min() - 30, scaled.max() + 30]))[
-            0
-        ]
+        bracket = jnp.array([scaled.min() - 30, scaled.max() + 30])
+        return jax.lax.fori_loop(0, 50, bisect, bracket)[0]
 
     def tail() -> tuple[Array, Array]:
         # Rockafellar and Uryasev's form. Its level is optimal, so it has no part in the slope.
@@ -87,15 +95,15 @@ def log_risk(values: Array, count: Numbers, risk: Numbers, share: Numbers) -> tu
         return jnp.log(_TAIL_WIDTH * mean * worst), slope
 
     def quantile() -> tuple[Array, Array]:
-        found = level(logs / _QUANTILE_WIDTH)
-        distance = jnp.abs(logs / _QUANTILE_WIDTH - found)
+        log_value = level(logs / _QUANTILE_WIDTH)
+        distance = jnp.abs(logs / _QUANTILE_WIDTH - log_value)
         weights = jax.nn.softmax(-distance - 2 * jax.nn.softplus(-distance), where=used)
-        return _QUANTILE_WIDTH * found, weights / values
+        return _QUANTILE_WIDTH * log_value, weights / values
 
     def highest() -> tuple[Array, Array]:
         scaled = logs / _HIGHEST_WIDTH
-        found = _HIGHEST_WIDTH * jax.nn.logsumexp(scaled, where=used)
-        return found, jax.nn.softmax(scaled, where=used) / values
+        log_value = _HIGHEST_WIDTH * jax.nn.logsumexp(scaled, where=used)
+        return log_value, jax.nn.softmax(scaled, where=used) / values
 
     ways = [lambda: (jnp.log(mean), even / mean), tail, quantile, highest]
     return jax.lax.switch(jnp.where(count == 1, 0, risk), ways)
@@ -109,9 +117,9 @@ def log_risk_over_draws(
     risk: Numbers,
     share: Numbers,
 ) -> tuple[Array, Array]:
-    """Of `outcome(point, draw)` for `count` draws, with its slope in the point.
+    """Return the `log_risk` of `outcome(point, draw)` over draws, and its gradient in the point.
 
-    The count is data, up to `most`, so that one compilation serves any number of draws.
+    The `count` of draws is data, up to `most`, so that one compilation serves any number.
     """
 
     def add(index: Array, table: Array) -> Array:

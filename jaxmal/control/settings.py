@@ -23,7 +23,7 @@ def _iso_date(value: Any) -> str | None:
 
 
 class PlanSettings(BaseModel):
-    """docs/planning.md says what each key means."""
+    """A study's `[optimize]` section. docs/planning.md says what each key means."""
 
     model_config = ConfigDict(
         frozen=True, extra="forbid", strict=True, allow_inf_nan=False, validate_by_name=True
@@ -56,7 +56,7 @@ class PlanSettings(BaseModel):
 
     @property
     def money(self) -> float | None:
-        """The total budget if there is one, and else a year's."""
+        """The total budget if there is one, and otherwise the mean yearly budget."""
         if self.total_budget is not None:
             return self.total_budget
         return float(np.mean(self.budgets)) if self.budgets else self.budget

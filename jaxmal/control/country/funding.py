@@ -53,9 +53,10 @@ class Funding:
     Costs are given to its methods as arrays that end in [measures, years].
 
     Attributes:
-        budgets: The funders', if there are any.
+        budgets: The funders' budgets, if there are any.
         groups: For each kind of purchase, the numbers of the budgets that may pay for it.
-        kinds: [districts, measures, years]: the kind of each purchase.
+        kinds: [districts, measures, years]: the kind of each purchase. Purchases are of one kind if
+            they fall in one year and the same budgets may pay for them.
         counted: [limits, kinds]: whether a kind counts towards a limit.
     """
 
@@ -74,23 +75,28 @@ class Funding:
         may_pay: np.ndarray,
         years: int,
     ) -> Self:
-        """`may_pay` is [districts, measures, budgets], whatever the year."""
+        """Work out the limits from a total, any `yearly` ceilings, and the funders' budgets.
+
+        `may_pay` is [districts, measures, budgets]: whether a budget may pay, in any year.
+        """
         numbers: dict[tuple[int, frozenset[int]], int] = {}
         kinds = np.zeros((*may_pay.shape[:2], years), int)
         for district, measure, year in np.ndindex(kinds.shape):
             able = np.flatnonzero(may_pay[district, measure]).tolist()
-            group = frozenset(x for x in able if budgets[x].year in (None, year + 1))
+            group = frozenset(budget for budget in able if budgets[budget].year in (None, year + 1))
             kinds[district, measure, year] = numbers.setdefault((year + 1, group), len(numbers))
-        limits, counted = [Limit(total)], [[True] * len(numbers)]
+        limits = [Limit(total)]
+        counted = [[True] * len(numbers)]
         for year, amount in enumerate(yearly, 1):
             limits.append(Limit(amount, year))
-            counted.append([own == year for own, _ in numbers])
+            counted.append([kind_year == year for kind_year, _ in numbers])
         groups = [group for _, group in numbers]
         for union in _linked_unions({*groups}) if budgets else ():
-            own = tuple(budgets[each] for each in sorted(union))
+            members = tuple(budgets[each] for each in sorted(union))
             # A group that holds the total, or more, adds no limit.
-            if (amount := sum(each.amount for each in own)) < total or not own:
-                limits.append(Limit(amount, None, own))
+            amount = sum(each.amount for each in members)
+            if amount < total or not members:
+                limits.append(Limit(amount, None, members))
                 counted.append([each <= union for each in groups])
         return cls(limits, [*budgets], groups, kinds, np.array(counted, float))
 
@@ -99,23 +105,25 @@ class Funding:
         return np.array([each.amount for each in self.limits])
 
     def claims(self, district: int, costs: np.ndarray) -> np.ndarray:
-        """[..., limits]: what a district's costs take from each limit."""
+        """Return what a district's costs take from each limit, as [..., limits]."""
         return np.tensordot(costs, self.counted.T[self.kinds[district]], 2)
 
     def broken(self, claims: np.ndarray) -> list[tuple[Limit, float]]:
-        """Each limit that these national claims exceed, with its claim."""
+        """List each limit that these national claims exceed, with the claim on it."""
         pairs = zip(self.limits, claims.tolist(), strict=True)
-        return [(x, claim) for x, claim in pairs if claim > x.amount * (1 + _ROUNDING)]
+        return [(limit, claim) for limit, claim in pairs if claim > limit.amount * (1 + _ROUNDING)]
 
     def paid(self, kinds: np.ndarray, costs: np.ndarray) -> list[list[tuple[str, float]]]:
-        """For each purchase of a plan that can be paid for, its funders and the share of each.
+        """List, for each purchase of an affordable plan, its funders and the share that each pays.
 
         The funders who may pay for least are drawn on first, so that what is left is free to use.
         Purchases are taken in order, and so few of them are split between funders.
         """
-        left, found = self._payments(np.bincount(kinds, costs, len(self.groups))), []
+        left = self._payments(np.bincount(kinds, costs, len(self.groups)))
+        shares_by_purchase = []
         for kind, cost in zip(kinds.tolist(), costs.tolist(), strict=True):
-            shares, unpaid = dict[str, float](), 1.0
+            shares: dict[str, float] = {}
+            unpaid = 1.0
             payers = np.flatnonzero(left[kind] > _ROUNDING * cost).tolist()
             for budget in payers or [min(self.groups[kind])]:
                 share = left[kind, budget] / cost if payers and budget != payers[-1] else 1.0
@@ -123,38 +131,42 @@ class Funding:
                 funder = self.budgets[budget].funder
                 shares[funder] = shares.get(funder, 0.0) + share
                 left[kind, budget] -= share * cost
-                if not (unpaid := unpaid - share):
+                unpaid -= share
+                if not unpaid:
                     break
-            found.append([*shares.items()])
-        return found
+            shares_by_purchase.append([*shares.items()])
+        return shares_by_purchase
 
     def _payments(self, needs: np.ndarray) -> np.ndarray:
-        """[kinds, budgets]: a solution of the transport problem."""
-        pairs = np.array([(k, x) for k, group in enumerate(self.groups) for x in sorted(group)]).T
-        payments, scale = np.zeros((len(needs), len(self.budgets))), needs.sum()
+        """Solve the transport problem: what each budget pays of each kind, as [kinds, budgets]."""
+        pairs = np.array(
+            [(kind, budget) for kind, group in enumerate(self.groups) for budget in sorted(group)]
+        ).T
+        payments = np.zeros((len(needs), len(self.budgets)))
+        scale = needs.sum()
         if not scale:
             return payments
         uses = np.bincount(pairs[1], minlength=len(self.budgets))
         # The large reward gets everything paid. Ties go to the earlier funder and kind.
         order = pairs[1] * (len(needs) - pairs[0]) / (len(needs) * len(self.budgets))
-        found = optimize.linprog(
+        solution = optimize.linprog(
             uses[pairs[1]] + order - len(needs) * (len(needs) + 2),
             np.vstack([np.eye(len(needs))[pairs[0]].T, np.eye(len(self.budgets))[pairs[1]].T]),
             np.append(needs, [_SPENDABLE * each.amount for each in self.budgets]) * 1e6 / scale,
         )
-        payments[*pairs] = found.x * scale / 1e6
+        payments[*pairs] = solution.x * scale / 1e6
         return payments
 
 
 def _linked_unions(groups: set[frozenset[int]]) -> list[frozenset[int]]:
-    """Every union of groups that overlap. The limit of any other union follows from these."""
-    found, latest = set(groups), set(groups)
+    """List every union of groups that overlap. The limit of any other union follows from these."""
+    unions, latest = set(groups), set(groups)
     while latest:
-        latest = {x | y for x, y in itertools.product(latest, groups) if x & y} - found
-        found |= latest
-        if len(found) > _MOST_LIMITS:
+        latest = {x | y for x, y in itertools.product(latest, groups) if x & y} - unions
+        unions |= latest
+        if len(unions) > _MOST_LIMITS:
             raise InputError(
                 "country.funders: too many of them overlap in what they pay for. Join the small "
                 "ones, or give them one budget in place of yearly ones."
             )
-    return sorted(found, key=lambda each: (len(each), sorted(each)))
+    return sorted(unions, key=lambda each: (len(each), sorted(each)))

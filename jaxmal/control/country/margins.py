@@ -1,20 +1,19 @@
 """Small changes to a choice of packages: the order of cuts and additions, and the best swaps."""
 
-import itertools
 from collections.abc import Iterator
 
 import numpy as np
 
 from jaxmal.control.country.packages import PackageTable
 
-# So many of a district's changes are tried in pairs, of those that no cheaper one beats.
+# The most of a district's undominated changes that are tried in pairs with other districts'.
 _MOST_CHANGES = 12
 
 
 def steps_from(
     start: int, costs: np.ndarray, burdens: np.ndarray, may_follow: np.ndarray
 ) -> Iterator[tuple[int, int]]:
-    """One district's steps along the convex hull of its packages, as pairs of their numbers.
+    """Yield one district's steps along the convex hull of its packages, as pairs of numbers.
 
     Each step costs more, and is the one that averts most for its money. For the steps of a cut,
     give the costs with their sign changed: each then loses least for the money that it saves.
@@ -22,7 +21,10 @@ def steps_from(
     Args:
         may_follow: [packages, packages]: whether a step may lead from one to another.
     """
-    while (able := may_follow[start] & (costs > costs[start])).any():
+    while True:
+        able = may_follow[start] & (costs > costs[start])
+        if not able.any():
+            return
         more = np.where(able, costs - costs[start], 1.0)
         following = int(np.where(able, (burdens - burdens[start]) / more, np.inf).argmin())
         yield start, following
@@ -32,14 +34,14 @@ def steps_from(
 def best_swaps(
     table: PackageTable, spending: np.ndarray, burdens: np.ndarray, limits: np.ndarray, most: int
 ) -> list[list[tuple[int, int]]]:
-    """The changes in one or two districts that improve a plan most at no more cost.
+    """Find up to `most` changes, each in one or two districts, that help most at no more cost.
 
     Each swap is a list of districts with their new packages. No district is in two of them, so they
     can be made in any order, and together they take no limit further over than it was.
 
     Args:
-        spending: [districts, limits]: the plan's own, whose packages need not be in the table.
-        burdens: [districts]: the means that it leaves.
+        spending: [districts, limits]: what the plan spends. Its packages need not be in the table.
+        burdens: [districts]: the mean burden that the plan leaves.
     """
     more = table.spending() - spending[:, None]
     gains = np.where(table.allowed, burdens[:, None] - table.burdens.mean(axis=2), -np.inf)
@@ -50,30 +52,26 @@ def best_swaps(
     gained = np.array([*(gains[each] for each in changes), 0.0])
     room = np.append(0.0, np.maximum(limits - spending.sum(axis=0), 0)[1:])
     pairs = np.where(districts[:, None] != districts, gained[:, None] + gained, -np.inf)
-    found: list[list[tuple[int, int]]] = []
-    while len(found) < most:
+    swaps: list[list[tuple[int, int]]] = []
+    while len(swaps) < most:
         within = pairs.copy()
-        for own, left in zip(added.T, room, strict=True):
-            within[own[:, None] + own > left] = -np.inf
+        for claims, left in zip(added.T, room, strict=True):
+            within[claims[:, None] + claims > left] = -np.inf
         best = np.unravel_index(within.argmax(), within.shape)
         if not within[best] > 1e-6 * burdens.sum():
             break
         made = sorted((int(x) for x in best if districts[x] >= 0), key=lambda x: added[x, 0])
-        found.append([changes[each] for each in made])
+        swaps.append([changes[each] for each in made])
         room = room - np.maximum(added[made].sum(axis=0), 0)
         used = np.isin(districts, districts[made])
         pairs[used], pairs[:, used] = -np.inf, -np.inf
-    return found
+    return swaps
 
 
 def _undominated(costs: np.ndarray, gains: np.ndarray) -> list[int]:
-    """The packages that gain more than any cheaper one, with the nearest in cost first."""
+    """List the changes of package that gain more than any cheaper one, nearest in cost first."""
     order = np.lexsort((-gains, costs))
     best_so_far = np.maximum.accumulate(np.append(-np.inf, gains[order]))
-    kept = [
-        x
-        for x, (was, now) in zip(order.tolist(), itertools.pairwise(best_so_far), strict=True)
-        if now > was
-    ]
+    kept = order[best_so_far[1:] > best_so_far[:-1]].tolist()
     changed = [x for x in kept if costs[x] or gains[x]]
     return sorted(changed, key=lambda each: abs(costs[each]))[:_MOST_CHANGES]

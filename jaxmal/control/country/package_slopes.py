@@ -22,7 +22,7 @@ from jaxmal.models.base import Model
 # numbers together, and its slope in today's prevalence.
 ANSWER, MOSQUITOES, PREVALENCE = "answer", "mosquitoes", "prevalence"
 _LANES = 16
-# These say where and when, or only shape the model. They are no assumptions that could be wrong.
+# These paths give a place or a date, or only shape the model, so they count as no assumption.
 _NO_ASSUMPTION = re.compile(
     r"seasonality\.|ages\.|hosts\.population|.*\.(date|max_coverage|renewed_every_years|cost)$"
 )
@@ -32,7 +32,7 @@ class Question(NamedTuple):
     """One number to differentiate.
 
     Attributes:
-        model: With the rounds of its past and of its package.
+        model: The district's model, with the rounds of its past and of its package.
         effects: The log of each year's factor on mosquito numbers.
         of_deaths: Whether it is the deaths for each person in the plan's years. If not, it is the
             prevalence of children in the last year of the data.
@@ -46,7 +46,7 @@ class Question(NamedTuple):
 def log_slopes(
     questions: Sequence[Question], ratios: BurdenRatios, run: Run
 ) -> list[dict[str, float]]:
-    """Each question's ANSWER, and its slope in the log of each assumption, by one reverse pass.
+    """Return each question's ANSWER, and its derivative in the log of each assumption.
 
     The run's last three intervals are the last year of the data, the wait until the plan, and the
     plan's years. The models must have one shape. An assumption is a parameter's path, less the
@@ -63,24 +63,26 @@ def log_slopes(
     # Each parameter's place among the packed numbers.
     model, burden = packed[0].with_numbers(np.arange(slopes.shape[1]))
     places = model.parameters() | {f"burden.{k}": x for k, x in burden.parameters().items()}
-    found, abundance = [], model.abundance_paths()
-    for question, value, own in zip(questions, values, slopes, strict=True):
-        totals, given = defaultdict[str, float](float), question.model.parameters()
+    abundance = model.abundance_paths()
+    answers = []
+    for question, value, row_slopes in zip(questions, values, slopes, strict=True):
+        totals: dict[str, float] = defaultdict(float)
+        parameters = question.model.parameters()
         for path, place in places.items():
             if path in abundance:
-                totals[MOSQUITOES] += own[place]
-            elif _is_assumed(path, given, float(run.times[-2])):
-                totals[re.sub(r"rounds\.\d+\.", "", path)] += own[place]
-        found.append({ANSWER: float(value), **totals})
-    return found
+                totals[MOSQUITOES] += row_slopes[place]
+            elif _is_assumed(path, parameters, float(run.times[-2])):
+                totals[re.sub(r"rounds\.\d+\.", "", path)] += row_slopes[place]
+        answers.append({ANSWER: float(value), **totals})
+    return answers
 
 
 def at_todays_prevalence(
     deaths: Mapping[str, float], today: Mapping[str, float]
 ) -> dict[str, float]:
-    """The slopes of some deaths, if mosquito numbers change too so that the prevalence holds.
+    """Convert the slopes of deaths to those when mosquito numbers move to hold prevalence fixed.
 
-    Both arguments are `log_slopes`. The slope in the prevalence takes the place of the mosquitoes'.
+    Both arguments are from `log_slopes`. The slope in PREVALENCE replaces that in MOSQUITOES.
     """
     # The deaths for each unit of prevalence that more mosquitoes would bring.
     ratio = deaths[MOSQUITOES] / today[MOSQUITOES] if today[MOSQUITOES] > 0 else 0.0
@@ -91,7 +93,7 @@ def at_todays_prevalence(
 
 
 def _is_assumed(path: str, values: dict[str, Any], plan_start: float) -> bool:
-    """The coverages of the past are records. Those of the plan are assumptions."""
+    """Return whether a parameter is an assumption. A past coverage is a record, so it is not."""
     if path.endswith(".coverage"):
         return values.get(path.removesuffix("coverage") + "date", -np.inf) >= plan_start
     return not _NO_ASSUMPTION.match(path)
@@ -99,19 +101,24 @@ def _is_assumed(path: str, values: dict[str, Any], plan_start: float) -> bool:
 
 @program(calls=10)
 def _value_and_log_slopes(run: Run, rows: tuple[Packed[Any], Array, Array]) -> tuple[Array, Array]:
-    """Most of this is the derivative of the model's set-up, which NumPy does with no compiling."""
-    packed, *given = rows
+    """Return each row's answer, and its derivative in the log of every packed number.
+
+    Most of the work is the derivative of the model's set-up, which NumPy does with no compiling.
+    """
+    packed, *per_row = rows
 
     def answer(numbers: Array, effects: Array, of_deaths: Array) -> Array:
         model, ratios = packed.with_numbers(numbers)
-        found, people = project(model, run, effects), jnp.array([*model.people_by_group().values()])
-        deaths = (weights_of(model, ratios)["deaths"] * found.counts[-1]).sum() / people.sum()
-        children, days = model.age_shares(*CHILDREN), run.times[-3] - run.times[-4]
+        projection = project(model, run, effects)
+        people = jnp.array([*model.people_by_group().values()])
+        deaths = (weights_of(model, ratios)["deaths"] * projection.counts[-1]).sum() / people.sum()
+        children = model.age_shares(*CHILDREN)
+        days = run.times[-3] - run.times[-4]
         prevalence = (
-            jnp.dot(children, found.days_positive[0][-3]) / jnp.dot(children, people) / days
+            jnp.dot(children, projection.days_positive[0][-3]) / jnp.dot(children, people) / days
         )
         return jnp.where(of_deaths > 0, deaths, prevalence)
 
-    values, pull_back = jax.vjp(lambda numbers: jax.vmap(answer)(numbers, *given), packed.numbers)
+    values, pull_back = jax.vjp(lambda numbers: jax.vmap(answer)(numbers, *per_row), packed.numbers)
     (slopes,) = pull_back(jnp.ones_like(values))
     return values, jnp.where(packed.numbers == 0, 0.0, packed.numbers * slopes)

@@ -1,4 +1,4 @@
-"""One district through its past, and then under each package, for every draw."""
+"""Solving one district through its past, and then under each package, for every draw."""
 
 import functools
 from collections.abc import Mapping, Sequence
@@ -37,7 +37,7 @@ class YearsAhead(NamedTuple):
     Attributes:
         counts: [..., draws, years, kinds, groups], for each person.
         prevalence: [..., draws, years]: of children under five, by microscopy.
-        carriers: The same for all ages, by rapid test.
+        carriers: [..., draws, years]: the share of everyone who is positive by rapid test.
     """
 
     counts: np.ndarray
@@ -51,9 +51,9 @@ class PackageEffects(NamedTuple):
     Attributes:
         past: [draws, periods, kinds, groups]
         prevalence: [draws, periods]: of children under five, by microscopy.
-        carriers: The same for all ages, by rapid test.
+        carriers: [draws, periods]: the share of everyone who is positive by rapid test.
         ordinary: [periods]: the episodes, had every year been an ordinary one.
-        state: Each draw's on the plan's first day, from which more packages can be solved.
+        state: Each draw's state on the plan's first day, from which more packages can be solved.
         ahead, prevalence_ahead, carriers_ahead: The `YearsAhead`, with the packages first.
     """
 
@@ -83,7 +83,8 @@ def package_effects(
     `edges` are those of the data's periods. The packages' models must all have one shape.
     """
     assert past.effects is not None
-    people, periods = np.array([*before.model.people_by_group().values()]), np.s_[1 : len(edges)]
+    people = np.array([*before.model.people_by_group().values()])
+    periods = np.s_[1 : len(edges)]
     # A last row, of the middle draw with ordinary years, shows what the campaigns alone explain.
     rows = Draws.of(
         {
@@ -96,7 +97,8 @@ def package_effects(
     so_far = project_each(before.model.counting_severe(), history, rows)
     if not np.isfinite(so_far.counts).all():
         raise SolverError("its packages could not be solved.")
-    counts, state = so_far.counts[:, periods] / people.sum(), np.asarray(so_far.last[:-1])
+    counts = so_far.counts[:, periods] / people.sum()
+    state = np.asarray(so_far.last[:-1])
     days_positive = [each[:-1, periods] for each in so_far.days_positive]
     return PackageEffects(
         counts[:-1],
@@ -132,8 +134,9 @@ def _run(times: Sequence[float], past: Past) -> Run:
 def _shares_positive(
     model: Model, days_positive: Sequence[Any], edges: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Of children by microscopy, and of everyone by rapid test, between each two edges."""
-    people, children = np.array([*model.people_by_group().values()]), model.age_shares(*CHILDREN)
+    """Return each period's prevalence: in children by microscopy, and in all by rapid test."""
+    people = np.array([*model.people_by_group().values()])
+    children = model.age_shares(*CHILDREN)
     return (
         np.asarray(days_positive[0] @ children / (np.diff(edges) * (children @ people))),
         np.asarray(days_positive[1].sum(axis=-1) / (np.diff(edges) * people.sum())),
@@ -144,9 +147,10 @@ def _shares_positive(
 def _under_a_package(
     shared: tuple[Run, Draws], package: tuple[Packed[Model], dict[str, Any]]
 ) -> Any:
-    """The counts of every draw, and its days spent positive by each test."""
-    (run, draws), (model, own) = shared, package
-    draws = draws._replace(values=draws.values | own)
+    """Solve one package in every draw, and return the counts and each test's days positive."""
+    run, draws = shared
+    model, package_draws = package
+    draws = draws._replace(values=draws.values | package_draws)
     solve = functools.partial(project_row, (model.unpack(), run))
-    found = jax.lax.map(solve, draws, batch_size=MOST_LANES)
-    return found.counts, found.days_positive
+    projection = jax.lax.map(solve, draws, batch_size=MOST_LANES)
+    return projection.counts, projection.days_positive

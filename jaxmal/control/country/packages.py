@@ -15,12 +15,16 @@ from jaxmal.control.optimisers.chooser import Options, choose, shadow_prices
 SURVEY_SIZE = 200
 # With ceilings the last digits of the optimum take very long to prove, so the search is cut short.
 _TOLERANCE, _SECONDS = 1e-4, 10.0
+# A package counts as the best if its net burden is within this factor of the least.
 _AS_GOOD = 1.01
+# Equally likely values of a standard normal, over which a survey's result is averaged.
 _NODES = special.ndtri((np.arange(41) + 0.5) / 41)
 
 
 class PackageTable(NamedTuple):
-    """Arrays begin [districts, packages]. A choice is a package's number for each district.
+    """The cost and the burden of every package in every district.
+
+    Its arrays begin [districts, packages]. A choice is a package's number for each district.
 
     Attributes:
         burdens: With a last axis of draws: what is to be minimised.
@@ -35,18 +39,19 @@ class PackageTable(NamedTuple):
     claims: np.ndarray | None = None
 
     def cheapest(self) -> np.ndarray:
+        """Choose each district's cheapest allowed package."""
         return np.where(self.allowed, self.costs, np.inf).argmin(axis=1)
 
     def cost_of(self, choice: np.ndarray) -> float:
         return float(self.costs[np.arange(len(choice)), choice].sum())
 
     def spending(self) -> np.ndarray:
-        """[districts, packages, limits]: the cost, and then the claims."""
+        """Return the cost and then the claims, as [districts, packages, limits]."""
         claims = [] if self.claims is None else [self.claims]
         return np.concatenate([self.costs[..., None], *claims], axis=2)
 
     def least(self) -> np.ndarray:
-        """[districts, limits]: the least that each district must take from each limit."""
+        """Return the least that each district must take from each limit, as [districts, limits]."""
         return np.where(self.allowed[..., None], self.spending(), np.inf).min(axis=1)
 
     def best(
@@ -56,7 +61,7 @@ class PackageTable(NamedTuple):
         ceilings: ArrayLike = (),
         seconds: float = _SECONDS,
     ) -> tuple[np.ndarray, float]:
-        """The best choice within the limits, and its gap as in `chooser.Choice`.
+        """Return the best choice within the limits, and its gap as in `chooser.Choice`.
 
         Raises:
             InputError: No choice keeps within them.
@@ -72,7 +77,7 @@ class PackageTable(NamedTuple):
         return packages[chosen], gap
 
     def at_shadow_prices(self, budget: float, ceilings: ArrayLike = ()) -> tuple[Self, float]:
-        """A table and a budget in which the limits are added up, each weighted by its worth."""
+        """Merge the limits into one, each weighted by its shadow price: a table and its budget."""
         if self.claims is None or not np.size(ceilings):
             return self, budget
         options, _, limits = self._options(budget, ceilings)
@@ -85,8 +90,9 @@ class PackageTable(NamedTuple):
     def _options(
         self, budget: float, ceilings: ArrayLike
     ) -> tuple[Options, np.ndarray, np.ndarray]:
-        """Those that fit within the limits, with each one's package, and the limits themselves."""
-        spending, least = self.spending(), self.least()
+        """Return the chooser's options that fit the limits, each one's package, and the limits."""
+        spending = self.spending()
+        least = self.least()
         asked = np.minimum(np.append(budget, ceilings), 2 * self.costs.sum())
         limits = np.array([*map(sharing.spendable, asked, least.sum(axis=0) * (1 + 1e-13))])
         fits = (spending - least[:, None] <= (limits - least.sum(axis=0)) * (1 + 1e-9)).all(axis=2)
@@ -99,20 +105,22 @@ class PackageTable(NamedTuple):
     def requiring(
         self, wanted: np.ndarray, districts: np.ndarray, budget: float, ceilings: ArrayLike = ()
     ) -> Self:
-        """With each of these districts in turn held to its `wanted` packages, if money allows."""
-        allowed, spending = self.allowed.copy(), self.spending()
+        """Restrict each of these districts in turn to its `wanted` packages, if money allows."""
+        allowed = self.allowed.copy()
+        spending = self.spending()
         least = spending[np.arange(len(allowed)), self.cheapest()]
         left = np.append(budget, ceilings) - least.sum(axis=0)
-        for each in districts:
-            own, more = np.broadcast_to(wanted, allowed.shape)[each], spending[each] - least[each]
-            within = allowed[each] & own & ((more < left) | (more <= 0)).all(axis=1)
+        for district in districts:
+            required = np.broadcast_to(wanted, allowed.shape)[district]
+            more = spending[district] - least[district]
+            within = allowed[district] & required & ((more < left) | (more <= 0)).all(axis=1)
             if within.any():
-                allowed[each] &= own
+                allowed[district] &= required
                 left = left - more[np.where(within, more[:, 0], np.inf).argmin()]
         return self._replace(allowed=allowed)
 
     def by_head(self, budget: float, people: np.ndarray) -> np.ndarray:
-        """Each district has the best package that its share can buy."""
+        """Choose for each district the best package that its share by population can buy."""
         least = self.costs[np.arange(len(people)), self.cheapest()]
         shares = sharing.by_head(people, least, budget)
         within = self.allowed & (self.costs <= shares[:, None])
@@ -126,13 +134,16 @@ class PackageTable(NamedTuple):
         incidence: np.ndarray,
         highest: np.ndarray,
     ) -> np.ndarray:
-        """The usual rule: each line of the menu in turn, from the highest incidence down.
+        """Choose by the usual rule: each line of the menu in turn, from the highest incidence.
 
         A district gets the first item of the line that it may have. The last of the first line,
         which is spraying, is kept for the `highest` stratum and for what money is left.
         """
-        choice, numbers = self.cheapest(), {frozenset(x): n for n, x in enumerate(packages)}
-        left, order = budget - self.cost_of(choice), np.argsort(-incidence, kind="stable")
+        choice = self.cheapest()
+        numbers = {frozenset(items): number for number, items in enumerate(packages)}
+        left = budget - self.cost_of(choice)
+        order = np.argsort(-incidence, kind="stable")
+        # Each turn is a line, the items of it that are offered, and the districts in order.
         turns = [(line, line[:-1] or line, order) for line in lines[:1]]
         turns += [(line, line, order) for line in lines[1:]]
         turns += [(line, line[-1:], order[highest[order]]) for line in lines[:1]]
@@ -140,17 +151,23 @@ class PackageTable(NamedTuple):
             for district in districts:
                 rest = frozenset(packages[choice[district]]) - {*line}
                 tried = (numbers.get(rest | {item}) for item in items)
-                for package in [x for x in tried if x is not None and self.allowed[district, x]][
-                    :1
-                ]:
-                    more = self.costs[district, package] - self.costs[district, choice[district]]
-                    if more <= left:
-                        choice[district], left = package, left - more
+                open_to_it = [x for x in tried if x is not None and self.allowed[district, x]]
+                if not open_to_it:
+                    continue
+                package = open_to_it[0]
+                more = self.costs[district, package] - self.costs[district, choice[district]]
+                if more <= left:
+                    choice[district] = package
+                    left = left - more
         return choice
 
     def net_burdens(self, budget: float) -> np.ndarray:
-        """With each cost added, at the worth that money has in that draw. Infinite if barred."""
+        """Return each burden plus its cost, at the price that money has in that draw.
+
+        The result is [districts, packages, draws], and is infinite where a package is not allowed.
+        """
         burdens = np.where(self.allowed[..., None], self.burdens, np.inf)
+        # In each draw, bisect for the log of the least price of money that keeps within the budget.
         low, high = np.full((2, burdens.shape[2]), [[-40.0], [10.0]])
         for _ in range(30):
             middle = (low + high) / 2
@@ -161,21 +178,25 @@ class PackageTable(NamedTuple):
 
 
 def chances(net_burdens: np.ndarray) -> np.ndarray:
-    """[districts, packages]: the share of draws in which each is its best, or all but."""
+    """Return the share of draws in which each package is within 1% of its district's best."""
     return (net_burdens <= _AS_GOOD * net_burdens.min(axis=1, keepdims=True)).mean(axis=2)
 
 
 def survey_values(net_burdens: np.ndarray, prevalence: np.ndarray) -> np.ndarray:
-    """The burden that a survey in each district would avert, by changing the choice there.
+    """Estimate the burden that a survey in each district would avert, by changing its choice.
 
     This is the expected value of sample information. `prevalence` is [districts, draws].
     """
-    logits, mean = special.logit(np.clip(prevalence, 1e-9, 1 - 1e-9)), prevalence.mean(axis=1)
-    away, barred = logits - logits.mean(axis=1, keepdims=True), np.isinf(net_burdens[..., 0])
-    own = np.where(barred[..., None], 0, net_burdens)
+    logits = special.logit(np.clip(prevalence, 1e-9, 1 - 1e-9))
+    mean = prevalence.mean(axis=1)
+    deviations = logits - logits.mean(axis=1, keepdims=True)
+    barred = np.isinf(net_burdens[..., 0])
+    finite = np.where(barred[..., None], 0, net_burdens)
     noise = 1 / (SURVEY_SIZE * np.maximum(mean * (1 - mean), 1e-9))
     # How far each package's expected burden moves for a standard deviation of the survey's result.
-    moves = (own * away[:, None]).mean(axis=2) / np.sqrt(away.var(axis=1) + noise)[:, None]
-    expected = np.where(barred, np.inf, own.mean(axis=2))
+    moves = (finite * deviations[:, None]).mean(axis=2) / np.sqrt(deviations.var(axis=1) + noise)[
+        :, None
+    ]
+    expected = np.where(barred, np.inf, finite.mean(axis=2))
     informed = (expected[..., None] + moves[..., None] * _NODES).min(axis=1).mean(axis=1)
     return np.maximum(expected.min(axis=1) - informed, 0)

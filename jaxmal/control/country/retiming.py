@@ -6,7 +6,6 @@ each year's purchase has the same effect whenever it is made, and that effects a
 The estimates only make a short list. Whatever a plan is chosen from is then solved in full.
 """
 
-import functools
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -19,15 +18,17 @@ _MOST_PASSES = 12
 
 
 def in_other_years(effect: np.ndarray, usual: np.ndarray, wanted: np.ndarray) -> np.ndarray:
-    """The effect of something that is bought year by year, if it were bought in other years.
+    """Estimate the effect of something that is bought year by year, if bought in other years.
 
     Args:
         effect: [..., years counted], when it is bought in the `usual` years.
         usual, wanted: A flag for each year of the plan.
     """
-    count, first = effect.shape[-1], int(usual.argmax())
+    count = effect.shape[-1]
+    first = int(usual.argmax())
 
     def adding_up(flags: np.ndarray) -> np.ndarray:
+        """Return the matrix that sums one purchase's effect over the flagged years."""
         column = np.pad(flags.astype(float), (0, count - len(flags)))
         return linalg.toeplitz(column, np.zeros(count))[:, : count - first]
 
@@ -35,7 +36,7 @@ def in_other_years(effect: np.ndarray, usual: np.ndarray, wanted: np.ndarray) ->
 
 
 def delayed(effect: np.ndarray, years: float) -> np.ndarray:
-    """The effect [..., years counted] of a campaign that comes so many years later, or sooner."""
+    """Shift a campaign's effect, of [..., years counted], so many years later or sooner."""
     starts = np.arange(effect.shape[-1])
     overlaps = np.maximum(1 - np.abs(starts[:, None] + years - starts), 0)
     return effect @ overlaps
@@ -70,26 +71,27 @@ class Candidates(NamedTuple):
 def combinations(
     usual: np.ndarray, parts: Sequence[Variants], care: np.ndarray, picks: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The estimated burdens and claims of some combinations of a package's variants.
+    """Estimate the burdens and the claims of some combinations of a package's variants.
 
     Args:
         usual: [outcomes, years counted]. The first is the burden, and the rest are costs of care.
         care: [outcomes, years counted, limits]: the limits that each of those counts towards.
         picks: [combinations, parts]: the number of each part's variant.
     """
-    pairs = list(zip(parts, picks.T, strict=True))
-    changes = sum((x.changes[own] for x, own in pairs), np.zeros((len(picks), 1, 1)))
+    changes = np.zeros((len(picks), 1, 1))
+    for part, variants in zip(parts, picks.T, strict=True):
+        changes = changes + part.changes[variants]
     outcomes = usual * np.exp(changes)
-    claims = functools.reduce(
-        np.add, (x.claims[own] for x, own in pairs), np.tensordot(outcomes, care)
-    )
+    claims = np.tensordot(outcomes, care)
+    for part, variants in zip(parts, picks.T, strict=True):
+        claims = claims + part.claims[variants]
     return outcomes[:, 0].sum(axis=1), claims
 
 
 def ranked(
     districts: Sequence[Candidates], limits: np.ndarray, least_worth: float = 0.0
 ) -> list[np.ndarray]:
-    """Each district's candidates from the best down, with money at its worth under these limits.
+    """Order each district's candidates from the best down, with money at its shadow prices.
 
     The worth of each limit's money is found by column generation: the linear programme is solved
     over a few candidates, each district's best at its shadow prices joins them, and so on.
@@ -101,16 +103,18 @@ def ranked(
     kept = [{int(x.claims[:, 0].argmin()), int(x.burdens.argmin())} for x in districts]
     for _ in range(_MOST_PASSES):
         rows = [sorted(each) for each in kept]
-        few = Options(
+        kept_claims = [each.claims[row] for each, row in zip(districts, rows, strict=True)]
+        kept_burdens = [each[row] for each, row in zip(burdens, rows, strict=True)]
+        restricted = Options(
             np.repeat(np.arange(len(rows)), [*map(len, rows)]),
-            np.concatenate([x.claims[own] for x, own in zip(districts, rows, strict=True)]).T,
-            np.concatenate([x[own] for x, own in zip(burdens, rows, strict=True)])[:, None],
+            np.concatenate(kept_claims).T,
+            np.concatenate(kept_burdens)[:, None],
         )
-        prices = shadow_prices(few, limits)
-        net = [own + x.claims @ prices for own, x in zip(burdens, districts, strict=True)]
+        prices = shadow_prices(restricted, limits)
+        net = [burden + x.claims @ prices for burden, x in zip(burdens, districts, strict=True)]
         best = [int(each.argmin()) for each in net]
-        if all(each in own for each, own in zip(best, kept, strict=True)):
+        if all(candidate in shortlist for candidate, shortlist in zip(best, kept, strict=True)):
             break
-        for each, own in zip(best, kept, strict=True):
-            own.add(each)
+        for candidate, shortlist in zip(best, kept, strict=True):
+            shortlist.add(candidate)
     return [np.argsort(each, kind="stable") for each in net]

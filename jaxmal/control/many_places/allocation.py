@@ -28,7 +28,7 @@ class MeanAndInterval(Interval):
 
 
 class Total(TypedDict):
-    """Over all the places, added up draw by draw."""
+    """The cost and outcomes of one split over all the places, added up draw by draw."""
 
     cost: float
     objective: float
@@ -45,6 +45,8 @@ class Total(TypedDict):
 
 
 class PlaceRound(PlannedRound):
+    """A planned round, with the place that it is in."""
+
     location: str
 
 
@@ -92,14 +94,15 @@ class Allocation:
 
         Rounds add a column of dates and one of coverages for each intervention and year.
         """
-        table, counts = pd.DataFrame(self.places).set_index("location"), dict[Any, int]()
+        table = pd.DataFrame(self.places).set_index("location")
+        counts: dict[Any, int] = {}
         cells: dict[str, dict[str, Any]] = {}
         for each in sorted(self.rounds, key=lambda each: (each["measure"], each["year"])):
             key = each["location"], each["measure"], each["year"]
             counts[key] = counts.get(key, 0) + 1
-            column = f"{each['measure']}.year_{each['year']}" + f".round_{counts[key]}" * (
-                counts[key] > 1
-            )
+            column = f"{each['measure']}.year_{each['year']}"
+            if counts[key] > 1:
+                column += f".round_{counts[key]}"
             for name, value in {"date": each["date"], "coverage": each["coverage"]}.items():
                 cells.setdefault(f"{column}.{name}", {})[each["location"]] = value
         return pd.concat([table, pd.DataFrame(cells, index=table.index)], axis=1)
@@ -110,7 +113,10 @@ class Allocation:
 
 @dataclasses.dataclass
 class _Sum:
-    """`objective` has an entry for each draw, and `illness` is as `Outcomes.totals`."""
+    """One split's running total over places.
+
+    `objective` has an entry for each draw, and `illness` is keyed and shaped as `Outcomes.totals`.
+    """
 
     objective: np.ndarray
     illness: dict[str, np.ndarray]
@@ -127,76 +133,90 @@ def allocate(
     seed: int,
     progress: Progress,
 ) -> Allocation:
-    """With `packages`, each place gets one whole, or none. `worst` is of the total's draws."""
-    problems, objective = list(places.values()), Objective.named(name, worst)
+    """Split `money` between places so as to minimise the total of the objective `name`.
+
+    With `packages`, each place gets one whole package, or none. With `worst`, the mean of that
+    worst share of the total's draws is minimised.
+    """
+    problems = list(places.values())
+    objective = Objective.named(name, worst)
     lowest = np.maximum(floors.each, floors.per_head * np.array([x.people for x in problems]))
     least = splits.least_shares(problems, money, lowest)
-    best, by_head = splits.splits(problems, name, worst, money, least, seed, progress)
-    found = {"best": best, "by_head": by_head}
+    best, by_head = splits.best_and_by_head(problems, name, worst, money, least, seed, progress)
+    by_name = {"best": best, "by_head": by_head}
     if packages is not None:
         progress.stage("Choosing packages")
-        found["packages"] = splits.packaged(problems, name, worst, money, lowest, packages, seed)
+        by_name["packages"] = splits.in_packages(
+            problems, name, worst, money, lowest, packages, seed
+        )
     progress.stage("Working out the results")
-    rows, rounds, totals = _results(places, found, objective)
-    converged, kind = all(x.converged for x in found.values()), problems[0].valuation.budget_kind
-    notes = (
-        [] if converged else ["The optimiser did not settle in every place. Try another --seed."]
-    )
-    if (gap := max(each.gap for each in found.values())) > _ROUGH_CHOICE:
+    rows, rounds, totals = _results(places, by_name, objective)
+    converged = all(split.converged for split in by_name.values())
+    notes = []
+    if not converged:
+        notes.append("The optimiser did not settle in every place. Try another --seed.")
+    gap = max(split.gap for split in by_name.values())
+    if gap > _ROUGH_CHOICE:
         converged = False
         notes.append(
             "The search among the places' options ran out of time. This is the best choice that it "
             f"found, and it may avert up to {gap:.1%} less than the very best."
         )
-    plans = zip(places.items(), found.get("packages", best).plans, strict=True)
-    items = [{"location": k, **x} for (k, own), plan in plans for x in own.line_items(plan)]
+    items = []
+    shown = by_name.get("packages", best)
+    for (location, problem), plan in zip(places.items(), shown.plans, strict=True):
+        items += [{"location": location, **item} for item in problem.line_items(plan)]
+    kind = problems[0].valuation.budget_kind
     return Allocation(name, money, kind, plain(rows), rounds, totals, converged, notes, items)
 
 
 def _results(
-    places: Mapping[str, Problem], found: Mapping[str, Split], objective: Objective
+    places: Mapping[str, Problem], by_name: Mapping[str, Split], objective: Objective
 ) -> tuple[list[dict[str, Any]], list[PlaceRound], dict[str, Total]]:
-    """On the draws that were held out."""
-    shown = "packages" if "packages" in found else "best"
+    """Evaluate the splits on held-out draws: a row for each place, all rounds, and the totals."""
+    shown = "packages" if "packages" in by_name else "best"
     count = min(len(each.rows.held_out) for each in places.values())
-    sums = {key: _Sum(np.zeros(count), {}) for key in ("today", *found)}
-    rows, rounds = [], list[PlaceRound]()
+    sums = {key: _Sum(np.zeros(count), {}) for key in ("today", *by_name)}
+    rows = []
+    rounds: list[PlaceRound] = []
     for index, (name, problem) in enumerate(places.items()):
-        plans, outcomes = {key: split.plans[index] for key, split in found.items()}, {}
+        plans = {key: split.plans[index] for key, split in by_name.items()}
+        outcomes = {}
         for key, total in sums.items():
-            own = outcomes[key] = problem.outcomes(plans.get(key), problem.rows.held_out[:count])
-            total.objective += splits.burden_scale(problem, objective) * own.of(objective)
+            result = outcomes[key] = problem.outcomes(plans.get(key), problem.rows.held_out[:count])
+            total.objective += splits.burden_scale(problem, objective) * result.of(objective)
             # A place with no burden leaves the total without one.
-            earlier = total.illness or dict.fromkeys(own.totals(), np.zeros(1))
-            total.illness = {k: earlier[k] + x for k, x in own.totals().items() if k in earlier}
+            earlier = total.illness or dict.fromkeys(result.totals(), np.zeros(1))
+            total.illness = {k: earlier[k] + x for k, x in result.totals().items() if k in earlier}
             total.cost += (
                 sum(problem.spend(plans[key]).values()) if key in plans else problem.today().cost
             )
-        row = _row(problem, index, found, outcomes["today"], outcomes[shown])
+        row = _row(problem, index, by_name, outcomes["today"], outcomes[shown])
         rows.append({"location": name, **row})
-        if (schedule := problem.schedule(plans[shown])) is not None:
+        schedule = problem.schedule(plans[shown])
+        if schedule is not None:
             rounds += [PlaceRound(location=name, **each) for each in schedule["rounds"]]
     return rows, rounds, {key: _total(each, sums) for key, each in sums.items()}
 
 
 def _row(
-    problem: Problem, index: int, found: Mapping[str, Split], before: Outcomes, after: Outcomes
+    problem: Problem, index: int, by_name: Mapping[str, Split], before: Outcomes, after: Outcomes
 ) -> dict[str, Any]:
-    split = found.get("packages", found["best"])
+    """Return one place's row of the results, under the split that is shown."""
+    split = by_name.get("packages", by_name["best"])
     plan = split.plans[index]
-    ends = {
-        f"{name}_averted_{end}": value
-        for name in TIMED_OBJECTIVES
-        if name in after.discounted
-        for end, value in interval(before.draws_of(name) - after.draws_of(name)).items()
-        if end != "median"
-    }
+    ends = {}
+    for name in TIMED_OBJECTIVES:
+        if name in after.discounted:
+            averted = interval(before.draws_of(name) - after.draws_of(name))
+            ends[f"{name}_averted_lower"] = averted["lower"]
+            ends[f"{name}_averted_upper"] = averted["upper"]
     return {
         "population": problem.people,
         "budget": split.money[index],
-        "budget_by_head": found["by_head"].money[index],
+        "budget_by_head": by_name["by_head"].money[index],
         "cost": sum(problem.spend(plan).values()),
-        **({"package": split.packages[index]} if "packages" in found else {}),
+        **({"package": split.packages[index]} if "packages" in by_name else {}),
         **{f"coverage.{name}": value for name, value in problem.coverage(plan).items()},
         "r0_today": before.r0.mean(),
         "r0": after.r0.mean(),
@@ -208,15 +228,16 @@ def _row(
     }
 
 
-def _total(own: _Sum, sums: Mapping[str, _Sum]) -> Total:
-    found: dict[str, Any] = {"cost": own.cost, "objective": float(own.objective.mean())}
-    for name in (name for name in TIMED_OBJECTIVES if name in own.illness):
-        found[name] = float(own.illness[name][:, 0].mean())
+def _total(total: _Sum, sums: Mapping[str, _Sum]) -> Total:
+    """Summarise one split's total, against today's plan and the split by head."""
+    summary: dict[str, Any] = {"cost": total.cost, "objective": float(total.objective.mean())}
+    for name in (name for name in TIMED_OBJECTIVES if name in total.illness):
+        summary[name] = float(total.illness[name][:, 0].mean())
         for ending, key in {"averted": "today", "fewer_than_by_head": "by_head"}.items():
-            fewer = sums[key].illness[name] - own.illness[name]
-            found[f"{name}_{ending}"] = {
+            fewer = sums[key].illness[name] - total.illness[name]
+            summary[f"{name}_{ending}"] = {
                 "mean": float(fewer[:, 0].mean()),
                 **interval(fewer[:, 1:]),
             }
-    found["objective_over_best"] = found["objective"] - float(sums["best"].objective.mean())
-    return cast(Total, found)
+    summary["objective_over_best"] = summary["objective"] - float(sums["best"].objective.mean())
+    return cast(Total, summary)

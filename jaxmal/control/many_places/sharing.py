@@ -8,8 +8,9 @@ import scipy
 
 from jaxmal.control.optimisers.chooser import Options, choose
 
-# A table has about this many amounts of money in all, and from the second to the third a curve.
-_AMOUNTS, _FEWEST, _MOST = 3000, 21, 301
+# A table has about this many amounts of money in all, within these bounds for each curve.
+_AMOUNTS = 3000
+_FEWEST, _MOST = 21, 301
 # Each table after the first is finer, and spans only the steps on either side of the last choice.
 _TOLERANCES = (1e-4, 1e-3, 1e-2)
 
@@ -21,7 +22,7 @@ class Curve(NamedTuple):
     burdens: dict[float, np.ndarray]
 
     def interpolated(self) -> "scipy.interpolate.PchipInterpolator":
-        """A smooth curve whose mean never rises, since money can be left unspent."""
+        """Return a smooth curve whose mean never rises with money, as money can go unspent."""
         money = np.array(sorted(self.burdens))
         money = money[np.append(True, np.diff(money) > 1e-9 * money[-1])]
         burdens = np.array([self.burdens[each] for each in money])
@@ -32,21 +33,24 @@ class Curve(NamedTuple):
 
 
 def shares(curves: Sequence[Curve], budget: float, worst: float | None) -> tuple[np.ndarray, float]:
-    """The money for each place, chosen from a table of points on the curves, and the choice's gap.
+    """Divide a budget along the curves, and return each place's money and the choice's gap.
 
     A place may have several curves, one for each way of spending. They begin at the least that it
     may be given. Returns may rise with money, as they do near elimination.
     """
-    smooth, places = [x.interpolated() for x in curves], np.array([x.place for x in curves])
+    smooth = [curve.interpolated() for curve in curves]
+    places = np.array([curve.place for curve in curves])
     least, most = np.array([(min(x.burdens), max(x.burdens)) for x in curves]).T[..., None]
     steps = np.linspace(0, 1, np.clip(_AMOUNTS // len(curves), _FEWEST, _MOST) | 1)
-    money, gaps = least + (most - least) * steps**2, []
+    money = least + (most - least) * steps**2
+    gaps = []
     for tolerance in _TOLERANCES:
         burdens = np.concatenate([f(x) for f, x in zip(smooth, money, strict=True)])
         table = Options(places.repeat(len(steps)), money.reshape(1, -1), burdens)
         chosen, gap = choose(table, np.array([budget]), worst, tolerance)
         gaps.append(gap)
-        amounts, widths = money.flat[chosen], np.gradient(money, axis=1).flat[chosen]
+        amounts = money.flat[chosen]
+        widths = np.gradient(money, axis=1).flat[chosen]
         money = np.clip(
             amounts[places, None] + np.outer(widths[places], 4 * steps - 2), least, most
         )
@@ -54,7 +58,7 @@ def shares(curves: Sequence[Curve], budget: float, worst: float | None) -> tuple
 
 
 def spendable(budget: float, least: float) -> float:
-    """A little under the budget, so that costs keep within it once a CSV has rounded them."""
+    """Return a little under the budget, so that costs keep within it once a CSV rounds them."""
     return max(budget * (1 - 1e-11), least)
 
 

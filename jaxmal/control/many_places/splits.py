@@ -17,16 +17,19 @@ from jaxmal.control.one_place.steady import SteadyProblem
 from jaxmal.control.optimisers.chooser import Options, choose
 from jaxmal.control.risk import Objective, risk_of_total
 
-# What each place is tried at, as multiples of its share by head. Each starts from the last.
+# The budgets at which each place is tried, as multiples of its share by head. The order matters,
+# since each search starts from the plans of the nearest budgets so far.
 _MULTIPLES = (0.6, 0.3, 0.0, 1.5, 2.5, 6.0)
 _FINE_MULTIPLES = (0.0, *np.geomspace(0.05, 12, 48).tolist())
 _STARTS = 3
-# With few places one of them matters, so more is tried. The curves are refined about each split.
-_FEW, _REFINEMENTS = 25, 2
+# With up to this many places each one matters to the total, so more starts and budgets are tried.
+_FEW = 25
+# How often the budget is shared out, with the places planned again at their shares.
+_REFINEMENTS = 2
 
 
 class Split(NamedTuple):
-    """The money, the plan and any package of each place.
+    """One way to split the budget: the money, the plan and any package of each place.
 
     `risk` is `risk_of_total` on the planning draws, and `gap` is as in `chooser.Choice`.
     """
@@ -45,21 +48,28 @@ class _Option(NamedTuple):
     place: int
     costs: np.ndarray
     burdens: np.ndarray
-    found: LocalOptimum
+    optimum: LocalOptimum
     package: str = ""
 
 
 def burden_scale(problem: Problem, objective: Objective) -> float:
-    """Rates are added over people, and the rest are counts already."""
+    """Return the factor that makes a place's objective add up over places.
+
+    A rate is multiplied by the place's people, and a count needs no factor.
+    """
     return 1.0 if objective.outcome == "weighted" else problem.people
 
 
 def least_shares(problems: Sequence[Problem], budget: float, floors: np.ndarray) -> np.ndarray:
+    """Return the least money that each place must have, if the budget covers them all."""
     needed = np.array([each.least_money() for each in problems])
     least = np.maximum(floors, needed)
     if least.sum() > budget * (1 + 1e-12):
-        causes = ["the floor"] * bool((floors >= needed).any() and floors.any())
-        causes += ["the interventions' min_coverage"] * bool((needed > floors).any())
+        causes = []
+        if (floors >= needed).any() and floors.any():
+            causes.append("the floor")
+        if (needed > floors).any():
+            causes.append("the interventions' min_coverage")
         raise InputError(
             f"The budget of {budget:,.0f} and {' and '.join(causes)} clash: over {len(problems):,} "
             f"places the least that can be given is {least.sum():,.0f}."
@@ -67,7 +77,7 @@ def least_shares(problems: Sequence[Problem], budget: float, floors: np.ndarray)
     return least
 
 
-def splits(
+def best_and_by_head(
     problems: Sequence[Problem],
     name: str,
     worst: float | None,
@@ -76,66 +86,74 @@ def splits(
     seed: int,
     progress: Progress,
 ) -> tuple[Split, Split]:
-    """The best split, and the split by head. Under each, a place makes the best use of its money.
+    """Return the best split and the split by head, with each place's best plan under each.
 
     Each place is planned at several budgets, which gives a curve of its burden against money. The
     budget is shared along the curves, and the places are planned again at their shares.
     """
-    people, few = np.array([each.people for each in problems]), len(problems) <= _FEW
+    people = np.array([each.people for each in problems])
+    few = len(problems) <= _FEW
     spendable = sharing.spendable(budget, least.sum())
     by_head = sharing.by_head(people, least, spendable)
     most = np.maximum(
         np.minimum([x.most_money() for x in problems], budget - least.sum() + least), least
     )
+    # There is a curve for each place and aim. `known` has its plans so far, by their money.
     aims = list(itertools.product(range(len(problems)), _aims(name, worst)))
     known: list[dict[float, _Option]] = [{} for _ in aims]
 
-    def ask(index: int, money: float, fresh: int) -> Search:
-        (place, aim), own = aims[index], known[index]
-        problem, near = problems[place], sorted(own, key=lambda x: abs(x - money))[: 1 + few]
-        warm = [own[x].found.start for x in near]
+    def search_at(index: int, money: float, fresh: int) -> Search:
+        """Set up one curve's search at this money, from its nearest plans and `fresh` starts."""
+        place, aim = aims[index]
+        problem = problems[place]
+        plans = known[index]
+        near = sorted(plans, key=lambda x: abs(x - money))[: 1 + few]
+        warm = [plans[x].optimum.start for x in near]
         warm = [x for x in warm if problem.allows(x.variant, money)]
-        starts = problem.starts(money, max(fresh, not warm), seed + len(own))
+        starts = problem.starts(money, max(fresh, not warm), seed + len(plans))
         return Search(problem, aim, money, [*warm, *starts], problem.rows.planning, 1 + few)
 
-    def learn(by_place: np.ndarray, fresh: int, rough: bool = False) -> list[_Option]:
-        """A rough search only traces a curve, and skips money that has been tried."""
+    def plan_at(by_place: np.ndarray, fresh: int, rough: bool = False) -> list[_Option]:
+        """Plan every curve at its place's money, record the plans, and return them.
+
+        A `rough` search only traces a curve, and skips money that has been tried.
+        """
         amounts = [by_place[place] for place, _ in aims]
         new = [n for n, money in enumerate(amounts) if not (rough and money in known[n])]
-        searches = [ask(n, amounts[n], fresh) for n in new]
-        ends = search.multistart(searches) if fresh else search.polished(searches, rough)
+        searches = [search_at(n, amounts[n], fresh) for n in new]
+        ends = search.multistart(searches) if fresh else search.polish(searches, rough)
         for n, found in zip(new, ends, strict=True):
             burdens = _burdens(problems, aims[n][0], found, name, worst)
             known[n][amounts[n]] = _Option(aims[n][0], np.array([amounts[n]]), burdens, found)
-        return [own[money] for own, money in zip(known, amounts, strict=True)]
+        return [plans[money] for plans, money in zip(known, amounts, strict=True)]
 
     # Where rounds can fall in several years, each placement needs a start of its own.
     variants = len(problems[0].variants)
     starts = 2 * variants if variants > 1 else _STARTS * (1 + 2 * few)
     progress.stage("Planning with a split by head")
-    even = learn(by_head, starts)
+    even = plan_at(by_head, starts)
     multiples = _FINE_MULTIPLES if few and isinstance(problems[0], SteadyProblem) else _MULTIPLES
     levels = [np.clip(x * budget * people / people.sum(), least, most) for x in multiples]
     progress.stage("Trying each place at other budgets", len(levels) + few)
     for amounts in [*levels, *[most] * few]:
-        learn(amounts, (variants if variants > 1 else starts) * few, rough=True)
+        plan_at(amounts, (variants if variants > 1 else starts) * few, rough=True)
         progress.tick()
     progress.stage("Sharing the budget")
-    tried = [_chosen(even, np.array([budget]), worst)]
+    tried = [_choose_split(even, np.array([budget]), worst)]
     for left in reversed(range(_REFINEMENTS + few)):
         curves = [
-            sharing.Curve(place, {money: x.burdens for money, x in own.items()})
-            for (place, _), own in zip(aims, known, strict=True)
+            sharing.Curve(place, {money: x.burdens for money, x in plans.items()})
+            for (place, _), plans in zip(aims, known, strict=True)
         ]
         amounts, gap = sharing.shares(curves, spendable, worst)
-        found = learn(amounts, 0, rough=left > 0 and not few)
+        found = plan_at(amounts, 0, rough=left > 0 and not few)
         if few or not left:
-            tried.append(_chosen(found, np.array([budget]), worst))
+            tried.append(_choose_split(found, np.array([budget]), worst))
     best = min(tried, key=lambda each: each.risk)
     return best._replace(gap=max(best.gap, gap)), tried[0]
 
 
-def packaged(
+def in_packages(
     problems: Sequence[Problem],
     name: str,
     worst: float | None,
@@ -144,8 +162,9 @@ def packaged(
     packages: Mapping[str, Mapping[str, float]],
     seed: int,
 ) -> Split:
-    """Each place gets one package whole, or only the least coverage. Dates are still chosen."""
-    offers, searches, aim = [], [], Objective.named(name, worst)
+    """Give each place one whole package, or only the least coverage. Dates are still optimised."""
+    aim = Objective.named(name, worst)
+    offers, searches = [], []
     for index, problem in enumerate(problems):
         for label, package in {"": {}, **packages}.items():
             held = _held_at(problem, package)
@@ -169,11 +188,11 @@ def packaged(
         for (place, label, costs), found in zip(offers, search.multistart(searches), strict=True)
     ]
     budgets = [budget] if problems[0].valuation.total else problems[0].limits(0, budget).budgets
-    return _chosen(options, np.asarray(budgets), worst)._replace(converged=True)
+    return _choose_split(options, np.asarray(budgets), worst)._replace(converged=True)
 
 
 def _aims(name: str, worst: float | None) -> list[Objective]:
-    """What each place's own plans minimise.
+    """List the objectives for which each place offers plans.
 
     The total's worst draws are a place's own if the places rise and fall together, and like any
     others if they do not. So a place offers plans for its own worst draws, for all, and between.
@@ -183,34 +202,40 @@ def _aims(name: str, worst: float | None) -> list[Objective]:
 
 
 def _burdens(
-    problems: Sequence[Problem], place: int, found: LocalOptimum, name: str, worst: float | None
+    problems: Sequence[Problem], place: int, optimum: LocalOptimum, name: str, worst: float | None
 ) -> np.ndarray:
-    """What a plan leaves in each of the draws that all places have, or without `worst` the mean."""
+    """Return the burden that a plan leaves in each planning draw, or without `worst` the mean.
+
+    Only the draws that every place has are used.
+    """
     problem, objective = problems[place], Objective.named(name)
     if worst is None:
-        return burden_scale(problem, objective) * np.exp([found.value])
+        return burden_scale(problem, objective) * np.exp([optimum.value])
     rows = min((each.rows.planning for each in problems), key=len)
-    return burden_scale(problem, objective) * problem.outcomes(found.start, rows).of(objective)
+    return burden_scale(problem, objective) * problem.outcomes(optimum.start, rows).of(objective)
 
 
-def _chosen(options: Sequence[_Option], budgets: np.ndarray, worst: float | None) -> Split:
+def _choose_split(options: Sequence[_Option], budgets: np.ndarray, worst: float | None) -> Split:
+    """Choose the best option for each place within the budgets."""
     places, costs, burdens, *_ = zip(*options, strict=True)
     table = Options(np.array(places), np.array(costs).T, np.array(burdens))
     numbers, gap = choose(table, budgets, worst)
     chosen = [options[each] for each in numbers]
     return Split(
         money=table.costs[:, numbers].mean(axis=0),
-        plans=[each.found.start for each in chosen],
+        plans=[each.optimum.start for each in chosen],
         packages=[each.package for each in chosen],
         risk=risk_of_total(table.burdens[numbers], worst),
-        converged=all(each.found.converged for each in chosen),
+        converged=all(each.optimum.converged for each in chosen),
         gap=gap,
     )
 
 
 def _held_at(problem: Problem, package: Mapping[str, float]) -> Problem:
+    """Copy a problem with its coverages fixed at a package's, so that only dates are free."""
     coverage = np.array([package.get(problem.names[owner], 0.0) for owner in problem.owners])
-    held, size = copy.copy(problem), len(coverage)
+    size = len(coverage)
+    held = copy.copy(problem)
     held.variants = []
     for free in problem.variants:
         fixed = np.clip(coverage, free.lower[:size], free.upper[:size])

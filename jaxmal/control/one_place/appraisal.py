@@ -27,45 +27,54 @@ CHOSEN = 0.01
 _EVPI_DRAWS = 32
 
 
-def appraised(
-    problem: Problem, found: LocalOptimum, name: str, money: float, seed: int, spends_budget: bool
+def appraise(
+    problem: Problem, optimum: LocalOptimum, name: str, money: float, seed: int, spends_budget: bool
 ) -> Plan:
-    """Information has a value only where the plan `spends_budget` on its objective."""
-    rows, spend = problem.rows.held_out, problem.spend(found.start)
-    before, after = problem.outcomes(None, rows), problem.outcomes(found.start, rows)
-    objective, uncertainty = Objective.named(name), None
+    """Evaluate an optimum on the held-out draws, against today's plan, as a `Plan`.
+
+    The value of information is worked out only if the plan `spends_budget` on its objective.
+    """
+    rows = problem.rows.held_out
+    spend = problem.spend(optimum.start)
+    before = problem.outcomes(None, rows)
+    after = problem.outcomes(optimum.start, rows)
+    objective = Objective.named(name)
+    uncertainty = None
     if len(rows) > 1:
         uncertainty = _uncertainty(problem, objective, before, after)
         if spends_budget:
-            uncertainty |= _with_perfect_information(problem, found, objective, money, after, seed)
+            uncertainty |= _with_perfect_information(
+                problem, optimum, objective, money, after, seed
+            )
     return Plan(
         objective=name,
         budget=float(money),
         budget_kind=problem.valuation.budget_kind,
-        coverage=problem.coverage(found.start),
+        coverage=problem.coverage(optimum.start),
         spend=spend,
         cost=sum(spend.values()),
         r0=float(after.r0.mean()),
         prevalence=float(after.prevalence.mean()),
         before=baseline(problem, before),
-        effects=impact(problem, found.start, before, after),
-        schedule=problem.schedule(found.start),
-        optimised=float(np.exp(found.value)),
-        marginal_value=found.marginal * float(np.exp(found.value)),
-        kkt_residual=found.residual,
-        converged=found.converged,
-        starts=found.starts,
-        starts_agreeing=found.agreeing,
+        effects=impact(problem, optimum.start, before, after),
+        schedule=problem.schedule(optimum.start),
+        optimised=float(np.exp(optimum.value)),
+        marginal_value=optimum.marginal * float(np.exp(optimum.value)),
+        kkt_residual=optimum.residual,
+        converged=optimum.converged,
+        starts=optimum.starts,
+        starts_agreeing=optimum.agreeing,
         uncertainty=uncertainty,
         burden=_burden(problem.model, before, after),
-        line_items=problem.line_items(found.start),
+        line_items=problem.line_items(optimum.start),
         savings=_savings(problem, before, after),
     )
 
 
 def baseline(problem: Problem, before: Outcomes) -> Baseline:
+    """Summarise today's plan and its outcomes."""
     today = problem.today()
-    found = Baseline(
+    summary = Baseline(
         coverage=today.coverage,
         cost=today.cost,
         discounted_cost=today.discounted_cost,
@@ -73,22 +82,26 @@ def baseline(problem: Problem, before: Outcomes) -> Baseline:
         prevalence=float(before.prevalence.mean()),
         cases=float(before.cases.mean()),
     )
-    return cast(Baseline, found | {k: float(x[:, 0].mean()) for k, x in before.totals().items()})
+    return cast(Baseline, summary | {k: float(x[:, 0].mean()) for k, x in before.totals().items()})
 
 
 def impact(problem: Problem, plan: Decision, before: Outcomes, after: Outcomes) -> Impact:
+    """Return a plan's added cost, the illness that it leaves and averts, and its ICERs."""
     added = problem.discounted_cost(plan) - problem.today().discounted_cost
-    found: dict[str, float | None] = {"added_cost": added}
+    effects: dict[str, float | None] = {"added_cost": added}
     for name, left in after.totals().items():
         averted = before.totals()[name] - left
-        found |= {name: float(left[:, 0].mean()), f"{name}_averted": float(averted[:, 0].mean())}
-    found |= {f"cost_per_{unit}_averted": x for unit, x in icers(added, before, after).items()}
+        effects |= {name: float(left[:, 0].mean()), f"{name}_averted": float(averted[:, 0].mean())}
+    effects |= {
+        f"cost_per_{unit}_averted": icer for unit, icer in icers(added, before, after).items()
+    }
     if saved := _savings(problem, before, after):
-        found["savings"] = sum(each["cost"] for each in saved)
-    return cast(Impact, found)
+        effects["savings"] = sum(each["cost"] for each in saved)
+    return cast(Impact, effects)
 
 
 def _savings(problem: Problem, before: Outcomes, after: Outcomes) -> list[Item]:
+    """Return the line items of the care that a plan averts."""
     admissions = None
     if ADMISSIONS in before.burden:
         admissions = (before.burden[ADMISSIONS] - after.burden[ADMISSIONS])[:, 0].mean(0).sum()
@@ -97,12 +110,14 @@ def _savings(problem: Problem, before: Outcomes, after: Outcomes) -> list[Item]:
 
 
 def _burden(model: Model, before: Outcomes, after: Outcomes) -> dict[str, Any]:
+    """Summarise the burden before, after and averted, each by group and outcome."""
     averted = {name: each - after.burden[name] for name, each in before.burden.items()}
     parts = {"before": before.burden, "after": after.burden, "averted": averted}
     return {key: by_group(model, each) for key, each in parts.items() if each}
 
 
 def notes_on(plan: Plan, model: Model) -> list[str]:
+    """Return the caveats that apply to a plan, as sentences for its reader."""
     notes = []
     if plan.eliminates and plan.cost == 0:
         notes.append("R0 is below 1 without spending anything, so nothing is bought.")
@@ -131,12 +146,13 @@ def notes_on(plan: Plan, model: Model) -> list[str]:
         )
     elif model.has_seasons():
         notes.append("Outcomes are the steady state at the yearly average of mosquito numbers.")
-    for name, own in model.interventions.items() if plan.schedule is None else ():
-        if own.is_dosed and own.fading and own.effect("renewed_every_years", 1.0) < 1:
-            notes.append(
-                f"In a steady mix, {name} is given all year round. A timed plan, such as that of "
-                "--objective deaths, chooses its season."
-            )
+    if plan.schedule is None:
+        for name, each in model.interventions.items():
+            if each.is_dosed and each.fading and each.effect("renewed_every_years", 1.0) < 1:
+                notes.append(
+                    f"In a steady mix, {name} is given all year round. A timed plan, such as that "
+                    "of --objective deaths, chooses its season."
+                )
     if not plan.converged:
         notes.append(
             f"The KKT residual is {plan.kkt_residual:.2g}, so a better mix may lie nearby. Try "
@@ -148,11 +164,13 @@ def notes_on(plan: Plan, model: Model) -> list[str]:
 def _uncertainty(
     problem: Problem, objective: Objective, before: Outcomes, after: Outcomes
 ) -> Uncertainty:
+    """Summarise the spread over draws: intervals, and the chances of success."""
+
     def intervals(outcomes: Outcomes) -> dict[str, Interval]:
         return {name: interval(getattr(outcomes, name)) for name in ("r0", "prevalence", "cases")}
 
     better = after.of(objective) < before.of(objective) * (1 - 1e-4)
-    found = Uncertainty(
+    uncertainty = Uncertainty(
         before=intervals(before),
         after=intervals(after),
         cases_averted=interval(before.cases - after.cases),
@@ -162,24 +180,32 @@ def _uncertainty(
         reported_draws=len(problem.rows.held_out),
     )
     if "deaths" in before.burden:
-        found["deaths_averted"] = interval(before.draws_of("deaths") - after.draws_of("deaths"))
+        uncertainty["deaths_averted"] = interval(
+            before.draws_of("deaths") - after.draws_of("deaths")
+        )
     if "dalys" in before.burden:
-        found["dalys_averted"] = interval(before.draws_of("dalys") - after.draws_of("dalys"))
-    return found
+        uncertainty["dalys_averted"] = interval(before.draws_of("dalys") - after.draws_of("dalys"))
+    return uncertainty
 
 
 def _with_perfect_information(
     problem: Problem,
-    found: LocalOptimum,
+    optimum: LocalOptimum,
     objective: Objective,
     money: float,
     planned: Outcomes,
     seed: int,
 ) -> Uncertainty:
-    """How often each intervention is chosen if the true draw is known, and the gain (EVPI)."""
+    """Plan for each draw as if it were known to be true, and summarise those plans.
+
+    Returns how often each intervention is chosen, and the mean gain over the actual plan (EVPI).
+    """
     others = problem.starts(money, 8, seed) if isinstance(problem, SteadyProblem) else []
-    rows, owners = problem.rows.held_out[:_EVPI_DRAWS], problem.owners
-    bests = search.each_draws_best(Search(problem, objective, money, [found.start, *others], rows))
+    rows = problem.rows.held_out[:_EVPI_DRAWS]
+    owners = problem.owners
+    bests = search.each_draws_best(
+        Search(problem, objective, money, [optimum.start, *others], rows)
+    )
     coverages = np.array([each.start.point[: len(owners)] for each in bests])
     gains = planned.of(objective)[: len(rows)] - np.exp([each.value for each in bests])
     return Uncertainty(

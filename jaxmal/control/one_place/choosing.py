@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxmal.control.one_place import search
-from jaxmal.control.one_place.appraisal import appraised, notes_on
+from jaxmal.control.one_place.appraisal import appraise, notes_on
 from jaxmal.control.one_place.plan import PAST_THE_TIPPING_POINT, Plan, TargetResult
 from jaxmal.control.one_place.problem import Decision, LocalOptimum, Problem
 from jaxmal.control.one_place.search import Search
@@ -33,7 +33,10 @@ _TWO_STATES_AFTER = (
 
 
 class Target(NamedTuple):
-    """A level of "r0" or "prevalence", or a "cut" in the objective, and its probability."""
+    """What a plan must achieve, and with what probability.
+
+    `kind` is "r0" or "prevalence" for a level to get under, or "cut" for a share of the objective.
+    """
 
     kind: str
     level: float
@@ -43,30 +46,38 @@ class Target(NamedTuple):
 def search_for(
     problem: Problem, objective: Objective, money: float, seed: int, share: float = 1.0
 ) -> Search:
-    """With this share of the usual number of starts."""
+    """Set up a search on the planning draws, with this `share` of the usual number of starts."""
     usual = 48 if isinstance(problem, SteadyProblem) else 12 + 2 * len(problem.variants)
     starts = problem.starts(money, max(round(share * usual), len(problem.variants)), seed)
     return Search(problem, objective, money, starts, problem.rows.planning)
 
 
 def best_plan(problem: Problem, name: str, worst: float | None, money: float, seed: int) -> Plan:
+    """Find the plan that minimises the objective `name` for this money.
+
+    If a steady mix can end local transmission for less, the cheapest that does is returned.
+    """
     problem.require_affordable(money)
-    found, notes = None, list[str]()
+    optimum = None
+    notes: list[str] = []
     if isinstance(problem, SteadyProblem):
-        found, notes = _eliminating(problem, name, money, seed)
-    eliminates = found is not None
-    if found is None:
+        optimum, notes = _cheapest_elimination(problem, name, money, seed)
+    eliminates = optimum is not None
+    if optimum is None:
         objective = Objective.named(name, worst)
-        found = search.multistart([search_for(problem, objective, money, seed)])[0]
-    plan = appraised(problem, found, name, money, seed, spends_budget=not eliminates)
+        optimum = search.multistart([search_for(problem, objective, money, seed)])[0]
+    plan = appraise(problem, optimum, name, money, seed, spends_budget=not eliminates)
     plan = dataclasses.replace(plan, eliminates=eliminates, worst=worst, notes=notes)
-    return _with_notes(plan, problem, found)
+    return _with_notes(plan, problem, optimum)
 
 
-def _eliminating(
+def _cheapest_elimination(
     problem: SteadyProblem, name: str, money: float, seed: int
 ) -> tuple[LocalOptimum | None, list[str]]:
-    """The cheapest mix that ends local transmission, if the money buys one, with notes."""
+    """Find the cheapest mix that ends local transmission, and notes on it.
+
+    The mix is None if the money buys no such mix, or if spending more would still lower prevalence.
+    """
     rows = problem.rows.sizing
     lowest_r0 = search_for(problem, Objective("r0", Risk.HIGHEST), money, seed)
     most = search.multistart([lowest_r0])[0].start
@@ -76,66 +87,68 @@ def _eliminating(
     # Imported infections keep prevalence above 0, and further spending still lowers it.
     if name != "r0" and reached.prevalence.any() and not problem.stays_in_upper_state(most, rows):
         return None, []
-    found = search.cheapest(lowest_r0, 1.0, 1e-9, seed)[0]._replace(marginal=0.0)
-    if not problem.stays_in_upper_state(found.start, rows):
-        return (found if name == "r0" or not reached.prevalence.any() else None), []
+    optimum = search.cheapest(lowest_r0, 1.0, 1e-9, seed)[0]._replace(marginal=0.0)
+    if not problem.stays_in_upper_state(optimum.start, rows):
+        return (optimum if name == "r0" or not reached.prevalence.any() else None), []
 
     # The infection that is here today outlasts R0 = 1, so the mix must pass the tipping point.
     clearing = lowest_r0._replace(objective=Objective("prevalence", Risk.HIGHEST))
     clearing = clearing._replace(starts=[most, *clearing.starts])
-    found, cleared = search.cheapest(clearing, _CLEARED, 1e-4, seed)
+    optimum, cleared = search.cheapest(clearing, _CLEARED, 1e-4, seed)
     if not cleared:
         return None, []
-    return _with_margin(problem, found, money)[0], [PAST_THE_TIPPING_POINT]
+    return _with_margin(problem, optimum, money)[0], [PAST_THE_TIPPING_POINT]
 
 
 def _with_margin(
-    problem: SteadyProblem, found: LocalOptimum, money: float
+    problem: SteadyProblem, optimum: LocalOptimum, money: float
 ) -> tuple[LocalOptimum, bool]:
-    """With a little more of each coverage if the mix is just past a tipping point; and if it is."""
-    free, rows = problem.limits(0, money), problem.rows.sizing
+    """Raise each coverage a little if a mix is just past a tipping point, and say if it is."""
+    free = problem.limits(0, money)
+    rows = problem.rows.sizing
     short, beyond = (
-        Decision(0, free.tidied(np.asarray(free.project(factor * found.start.point))))
+        Decision(0, free.tidied(np.asarray(free.project(factor * optimum.start.point))))
         for factor in (1 / _MARGIN, _MARGIN)
     )
-    if problem.stays_in_upper_state(found.start, rows) or not problem.stays_in_upper_state(
-        short, rows
-    ):
-        return found._replace(marginal=0.0), False
-    start = found.start if problem.stays_in_upper_state(beyond, rows) else beyond
-    return found._replace(start=start, marginal=0.0, residual=0.0, converged=True), True
+    clears = not problem.stays_in_upper_state(optimum.start, rows)
+    if not (clears and problem.stays_in_upper_state(short, rows)):
+        return optimum._replace(marginal=0.0), False
+    start = optimum.start if problem.stays_in_upper_state(beyond, rows) else beyond
+    return optimum._replace(start=start, marginal=0.0, residual=0.0, converged=True), True
 
 
 def cheapest_plan(problem: Problem, name: str, target: Target, seed: int) -> Plan:
-    cut, money = target.kind == "cut", problem.most_money()
+    """Find the cheapest plan that meets a target, or else the one that comes nearest."""
+    cut = target.kind == "cut"
+    money = problem.most_money()
     problem.require_affordable(money)
     outcome, level = ("share_of_today", 1 - target.level) if cut else (target.kind, target.level)
     objective = Objective(outcome, Risk.QUANTILE, 1 - target.probability)
     tolerance = 1e-9 if isinstance(problem, SteadyProblem) else 3e-4
-    found, reached = search.cheapest(
+    optimum, reached = search.cheapest(
         search_for(problem, objective, money, seed, 0.5), level, tolerance, seed
     )
     tips = False
     if reached and isinstance(problem, SteadyProblem) and target.kind != "r0":
-        found, tips = _with_margin(problem, found, money)
-    money = problem.money_for(*found.start[:2])
-    plan = appraised(problem, found._replace(marginal=0.0), name, money, seed, spends_budget=False)
-    values = problem.outcomes(found.start, problem.rows.held_out).of(objective)
+        optimum, tips = _with_margin(problem, optimum, money)
+    money = problem.money_for(*optimum.start[:2])
+    plan = appraise(problem, optimum._replace(marginal=0.0), name, money, seed, spends_budget=False)
+    values = problem.outcomes(optimum.start, problem.rows.held_out).of(objective)
     achieved = 1 - objective.risk_of(values) if cut else objective.risk_of(values)
     result = TargetResult(kind=target.kind, level=target.level, reached=reached, achieved=achieved)
     if len(values) > 1:
-        result["probability"], result["chance"] = (
-            target.probability,
-            float(np.mean(values <= level)),
-        )
-    return _with_notes(
-        dataclasses.replace(plan, target=result, notes=[_TARGET_TIPS] * tips), problem, found
-    )
+        result["probability"] = target.probability
+        result["chance"] = float(np.mean(values <= level))
+    plan = dataclasses.replace(plan, target=result, notes=[_TARGET_TIPS] if tips else [])
+    return _with_notes(plan, problem, optimum)
 
 
-def _with_notes(plan: Plan, problem: Problem, found: LocalOptimum) -> Plan:
-    notes, rows = notes_on(plan, problem.model), problem.rows.sizing
+def _with_notes(plan: Plan, problem: Problem, optimum: LocalOptimum) -> Plan:
+    """Add the usual caveats to a plan, and any about two stable states."""
+    notes = notes_on(plan, problem.model)
     if isinstance(problem, SteadyProblem):
-        notes += [_TWO_STATES_TODAY] * problem.stays_in_upper_state(None, rows)
-        notes += [_TWO_STATES_AFTER] * problem.stays_in_upper_state(found.start, rows)
+        if problem.stays_in_upper_state(None, problem.rows.sizing):
+            notes.append(_TWO_STATES_TODAY)
+        if problem.stays_in_upper_state(optimum.start, problem.rows.sizing):
+            notes.append(_TWO_STATES_AFTER)
     return dataclasses.replace(plan, notes=[*plan.notes, *notes])

@@ -9,9 +9,10 @@ _EVEN_PLANNING, _EVEN_DRAWS = 8, 60
 
 
 class DrawSplit(NamedTuple):
-    """The plan is optimised on the first `planning`, and a target is met on the first `sizing`.
+    """The rows of a problem's draws that serve each purpose.
 
-    Results are for those that follow. With one draw, it serves for all.
+    A plan is optimised on `planning`. A target must be met on `sizing`, which begins with those.
+    Results are reported on `held_out`, which follow.
     """
 
     planning: range
@@ -20,11 +21,12 @@ class DrawSplit(NamedTuple):
 
     @classmethod
     def single(cls) -> Self:
+        """Return the split for a single draw, which serves every purpose."""
         return cls(range(1), range(1), range(1))
 
     @classmethod
     def even(cls, most: "DrawCounts") -> Self:
-        """For draws of a few effects that are spread evenly, of which fewer will do."""
+        """Return the split for evenly spread draws of a few effects, of which fewer will do."""
         count = min(most.held_out, _EVEN_DRAWS)
         return cls(range(min(most.planning, _EVEN_PLANNING)), range(count), range(count, 2 * count))
 
@@ -37,12 +39,13 @@ class DrawCounts(NamedTuple):
 
 
 def split_draws(r0: np.ndarray, most: DrawCounts, seed: int) -> tuple[np.ndarray, DrawSplit]:
-    """The rows of the posterior to use, and the part that each plays.
+    """Choose the rows of the posterior to use, and the purpose that each serves.
 
-    Plans come from the first half of the draws, and results from the second. The planning draws
-    are spread evenly over R0, and so is every run of them from the first.
+    Plans come from the first half of the draws, and results from the second. The planning draws are
+    spread evenly over R0, and so are the first few of them, however many are taken.
     """
-    half, generator = len(r0) // 2, np.random.default_rng(seed)
+    half = len(r0) // 2
+    generator = np.random.default_rng(seed)
     places = (scipy.stats.qmc.Halton(1, scramble=False).random(4 * half)[1:, 0] * half).astype(int)
     sizing = np.argsort(r0[:half], kind="stable")[list(dict.fromkeys(places))][: max(most)]
     held_out = half + generator.permutation(len(r0) - half)[: most.held_out]

@@ -23,7 +23,10 @@ _SHARE_OF_STARTS = 0.2
 
 
 class FrontierPoint(Impact):
-    """The incremental costs are ICERs against the budget before. `interval` is the objective's."""
+    """The best plan at one budget.
+
+    The incremental costs are ICERs against the budget before, and `interval` is the objective's.
+    """
 
     budget: float
     cost: float
@@ -82,7 +85,7 @@ class Frontier:
 
 
 def even_budgets(problem: Problem, money: float | None, steps: int) -> list[float]:
-    """From the least that is allowed to twice `money`, or to the most that could be spent."""
+    """Space budgets evenly from the least allowed to twice `money`, or the most that is useful."""
     least, most = problem.least_money(), problem.most_money()
     problem.require_affordable(most)
     twice = min(2 * (money or np.inf), most)
@@ -92,71 +95,75 @@ def even_budgets(problem: Problem, money: float | None, steps: int) -> list[floa
 def best_at_each(
     problem: Problem, objective: Objective, budgets: Sequence[float], seed: int
 ) -> list[LocalOptimum]:
-    """For rising budgets. Each then starts from its neighbours' plans, until none gains.
+    """Find the best plan at each of some rising budgets.
 
-    A poorer neighbour's plan is affordable and descent never worsens it, so nor does the frontier.
+    Each budget is then searched again from its neighbours' plans, until none gains. A poorer
+    neighbour's plan is affordable and descent never worsens it, so more money never does worse.
     """
     searches = [
         search_for(problem, objective, x, seed + n, _SHARE_OF_STARTS)._replace(polished=1)
         for n, x in enumerate(budgets)
     ]
-    found, changed = search.multistart(searches), set(range(len(budgets)))
+    optima = search.multistart(searches)
+    changed = set(range(len(budgets)))
     while changed:
         pairs = [(n, m) for m in sorted(changed) for n in (m - 1, m + 1) if 0 <= n < len(budgets)]
-        pairs = [(n, m) for n, m in pairs if problem.allows(found[m].start.variant, budgets[n])]
-        tried, changed = (
-            search.polished([searches[n]._replace(starts=[found[m].start]) for n, m in pairs]),
-            set(),
-        )
+        pairs = [(n, m) for n, m in pairs if problem.allows(optima[m].start.variant, budgets[n])]
+        tried = search.polish([searches[n]._replace(starts=[optima[m].start]) for n, m in pairs])
+        changed = set()
         for (index, _), each in zip(pairs, tried, strict=True):
-            if each.value < found[index].value - problem.noise:
+            if each.value < optima[index].value - problem.noise:
                 changed.add(index)
-            if each.value < found[index].value:
-                found[index] = each
-    for poorer, richer in itertools.pairwise(range(len(found))):
+            if each.value < optima[index].value:
+                optima[index] = each
+    for poorer, richer in itertools.pairwise(range(len(optima))):
         # Once nothing is left to gain, more money is not spent.
-        if found[poorer].value <= found[richer].value:
-            found[richer] = found[poorer]._replace(marginal=0.0)
-    return found
+        if optima[poorer].value <= optima[richer].value:
+            optima[richer] = optima[poorer]._replace(marginal=0.0)
+    return optima
 
 
 def trace(
     problem: Problem, name: str, worst: float | None, budgets: Sequence[float], seed: int
 ) -> Frontier:
+    """Find the best plan at each of some rising budgets, and evaluate them on held-out draws."""
     problem.require_affordable(budgets[0])
-    rows, points, entries = problem.rows.held_out, list[FrontierPoint](), dict[str, float]()
+    rows = problem.rows.held_out
+    points: list[FrontierPoint] = []
+    entries: dict[str, float] = {}
     before = problem.outcomes(None, rows)
     optima = best_at_each(problem, Objective.named(name, worst), budgets, seed)
-    last_cost, last, weighed = np.inf, before, []
-    for budget, found in zip(budgets, optima, strict=True):
-        after, spend = problem.outcomes(found.start, rows), problem.spend(found.start)
-        value, cost = (
-            max(float(np.exp(found.value)) - 2 * FLOOR, 0.0),
-            problem.discounted_cost(found.start),
-        )
+    last_cost, last = np.inf, before
+    costs_and_burdens = []
+    for budget, optimum in zip(budgets, optima, strict=True):
+        after = problem.outcomes(optimum.start, rows)
+        spend = problem.spend(optimum.start)
+        value = max(float(np.exp(optimum.value)) - 2 * FLOOR, 0.0)
+        cost = problem.discounted_cost(optimum.start)
         steps = icers(cost - last_cost, last, after)
         point: FrontierPoint = {
             "budget": float(budget),
             "cost": sum(spend.values()),
             "optimised": value,
-            "marginal_value": found.marginal * value,
+            "marginal_value": optimum.marginal * value,
             "r0": float(after.r0.mean()),
             "prevalence": float(after.prevalence.mean()),
-            **impact(problem, found.start, before, after),
+            **impact(problem, optimum.start, before, after),
             **{f"incremental_cost_per_{unit}": each for unit, each in steps.items()},  # type: ignore[typeddict-item]
-            "coverage": problem.coverage(found.start),
+            "coverage": problem.coverage(optimum.start),
             "spend": spend,
-            "converged": bool(found.converged),
+            "converged": bool(optimum.converged),
         }
         if len(rows) > 1:
             point["interval"] = interval(after.draws_of(name))
         points.append(point)
         last_cost, last = cost, after
-        weighed.append((cost, float(after.of(Objective.named(name)).mean())))
+        costs_and_burdens.append((cost, float(after.of(Objective.named(name)).mean())))
         for each in sorted(spend, key=lambda each: -spend[each]):
             if point["coverage"][each] > CHOSEN / 10:
                 entries.setdefault(each, float(budget))
-    for point, ranking in zip(points, ranked(*zip(*weighed, strict=True)), strict=True):
+    for point, ranking in zip(points, ranked(*zip(*costs_and_burdens, strict=True)), strict=True):
         point["dominance"] = ranking.dominance
-    converged, kind = all(point["converged"] for point in points), problem.valuation.budget_kind
+    converged = all(point["converged"] for point in points)
+    kind = problem.valuation.budget_kind
     return Frontier(name, worst, kind, points, entries, baseline(problem, before), converged, [])

@@ -17,13 +17,14 @@ from jaxmal.models.system import CASES
 
 @dataclasses.dataclass(frozen=True)
 class Valuation:
-    """The study's say in what is wanted and what it may cost.
+    """How a study values outcomes, and what it may spend.
 
     Attributes:
         wanted: [draws, kinds, groups]: the weight of each count in a timed plan's objective.
-        burden: Its weights in each outcome of the burden.
-        yearly: Each year's budget. Without `total`, money scales them to that mean.
-        total: Whether money is the total budget, and `yearly` stay as they are.
+        burden: The weight of each count in each outcome of the burden.
+        yearly: Each year's budget.
+        total: Whether a search's `money` is the total budget, with `yearly` as ceilings. If not,
+            it is the mean yearly budget, and `yearly` are scaled to that mean.
     """
 
     wanted: np.ndarray
@@ -37,10 +38,11 @@ class Valuation:
     def of(
         cls, settings: PlanSettings, model: Model, burden: Weights, prices: Prices, draws: int
     ) -> Self:
+        """Build the valuation that a study's `[optimize]` settings ask for."""
         cells = list(model.people_by_group())
 
         def by_cell(key: str, absent: float) -> np.ndarray:
-            """Where names overlap, the last one holds."""
+            """Spread a setting's values by name over the groups. The last name to match holds."""
             values = np.full(len(cells), absent)
             for name, value in (getattr(settings, key) or {}).items():
                 values[np.array(members_of(name, cells, f"optimize.{key}"))] = value
@@ -74,12 +76,12 @@ class Valuation:
 
 
 class Outcomes(NamedTuple):
-    """An entry for each draw.
+    """What a plan leads to. Each array has an entry for each draw.
 
     Attributes:
         discounted: The cases, and any deaths and DALYs, by name.
         weighted: What a timed plan minimises: one of those, with each group's weight.
-        burden: By group. Its DALYs are discounted.
+        burden: The burden by group. Its DALYs are discounted.
         share_of_today: In a timed plan, `weighted` over that under today's plan.
     """
 
@@ -101,36 +103,50 @@ class Outcomes(NamedTuple):
         discounts: np.ndarray,
         rows: range,
     ) -> Self:
-        """From real people's counts of [rows, times, kinds, groups], and each time's discount."""
+        """Build the outcomes from real people's `counts`, which are [rows, times, kinds, groups].
+
+        `discounts` has the discount factor of each time.
+        """
         weights = {name: each[rows] for name, each in valuation.burden.items()}
-        whole, early = counts.sum(axis=1), np.einsum("t,dtkg->dkg", discounts, counts)
-        burden, present = burden_of(weights, whole), burden_of(weights, early)
-        discounted = {name: each[:, 0].sum(axis=1) for name, each in present.items()}
+        total_counts = counts.sum(axis=1)
+        discounted_counts = np.einsum("t,dtkg->dkg", discounts, counts)
+        burden = burden_of(weights, total_counts)
+        discounted_burden = burden_of(weights, discounted_counts)
+        discounted = {name: each[:, 0].sum(axis=1) for name, each in discounted_burden.items()}
         return cls(
             r0=r0,
             prevalence=prevalence,
-            cases=whole[:, CASES].sum(axis=1),
-            discounted=discounted | {"cases": early[:, CASES].sum(axis=1)},
-            weighted=(valuation.wanted[rows] * early).sum(axis=(1, 2)),
-            burden=burden | {name: present[name] for name in present if name == "dalys"},
+            cases=total_counts[:, CASES].sum(axis=1),
+            discounted=discounted | {"cases": discounted_counts[:, CASES].sum(axis=1)},
+            weighted=(valuation.wanted[rows] * discounted_counts).sum(axis=(1, 2)),
+            burden=burden
+            | {name: discounted_burden[name] for name in discounted_burden if name == "dalys"},
         )
 
     def of(self, objective: Objective) -> np.ndarray:
+        """Return the outcome that an objective minimises, in each draw."""
         return getattr(self, objective.outcome)
 
     def totals(self) -> dict[str, np.ndarray]:
-        """The cases and the burden of everyone, each as [draws, 1 + repeats]."""
+        """Return the cases and each burden over all groups, each as [draws, 1 + repeats]."""
         burden = {name: self.burden[name].sum(axis=-1) for name in OUTCOMES if name in self.burden}
         return {"cases": np.column_stack([self.cases, self.cases]), **burden}
 
     def draws_of(self, name: str) -> np.ndarray:
+        """Return the values over which an outcome's interval is taken.
+
+        For a burden these include the draws of its ratios.
+        """
         return self.totals()[name][:, 1:] if name in OUTCOMES else getattr(self, name)
 
 
 def icers(added_cost: float, before: Outcomes, after: Outcomes) -> dict[str, float | None]:
-    """The cost of each "case", "death" and "daly" averted, where more money buys less illness."""
-    found = {}
+    """Return the cost of each "case", "death" and "daly" averted.
+
+    It is None unless more money is spent and illness falls.
+    """
+    ratios = {}
     for name in (name for name in TIMED_OBJECTIVES if name in before.discounted):
         averted = float((before.discounted[name] - after.discounted[name]).mean())
-        found[name[:-1]] = added_cost / averted if added_cost > 0 and averted > 0 else None
-    return found
+        ratios[name[:-1]] = added_cost / averted if added_cost > 0 and averted > 0 else None
+    return ratios

@@ -36,7 +36,7 @@ class Baseline(TypedDict):
 
 
 class Impact(TypedDict, total=False):
-    """Against today's plan. The costs of each case, death and DALY averted are ICERs."""
+    """A plan's effects against today's plan. Each cost per unit averted is an ICER."""
 
     added_cost: float
     cases: float
@@ -54,7 +54,7 @@ class Impact(TypedDict, total=False):
 
 
 class PlannedRound(TypedDict):
-    """`measure` names the intervention."""
+    """One round of a timed plan. `measure` names the intervention, and years count from 1."""
 
     measure: str
     date: str
@@ -76,7 +76,11 @@ Schedule = TypedDict(
 
 
 class Uncertainty(TypedDict, total=False):
-    """`value_of_information` is the expected value of perfect information (EVPI)."""
+    """How a plan's results vary over the posterior draws.
+
+    `value_of_information` is the expected value of perfect information (EVPI), and `chosen` is how
+    often each intervention would be bought with that information.
+    """
 
     before: dict[str, Interval]
     after: dict[str, Interval]
@@ -92,7 +96,10 @@ class Uncertainty(TypedDict, total=False):
 
 
 class TargetResult(TypedDict):
-    """With a fit, `chance` is how often held-out draws meet it, against the `probability` asked."""
+    """How far a plan meets its target.
+
+    With a fit, `chance` is how often held-out draws meet it, against the `probability` asked for.
+    """
 
     kind: str
     level: float
@@ -187,7 +194,8 @@ class Plan:
         return pd.DataFrame(columns).rename_axis("measure")
 
     def _repr_html_(self) -> str:
-        span, averted = "in all" if self.schedule else "a year", self.effects.get("cases_averted")
+        span = "in all" if self.schedule else "a year"
+        averted = self.effects.get("cases_averted")
         outcome = (
             f"It costs {self.cost:,.0f} {span}, and leaves a prevalence of {self.prevalence:.1%}, "
             f"against {self.before['prevalence']:.1%} under today's plan."
@@ -205,7 +213,7 @@ class Plan:
 
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> Self:
-        """The inverse of `to_dict`. In format 1 a plan was a steady mix, and counted no cases."""
+        """Rebuild a plan from `to_dict`. One stored in format 1 is a steady mix with no cases."""
         earlier: dict[str, Any] = {
             "budget_kind": "yearly",
             "effects": {},

@@ -22,7 +22,11 @@ PLANNING_DRAWS = 64
 
 
 class Decision(NamedTuple):
-    """A variant is one way of sharing rounds between the years."""
+    """A plan as the optimiser sees it: a `point` of coverages and then dates, in one variant.
+
+    A variant is one way of sharing rounds between the years. `curvature` is a quasi-Newton search's
+    estimate of the Hessian, from which a similar search can begin.
+    """
 
     variant: int
     point: np.ndarray
@@ -30,12 +34,19 @@ class Decision(NamedTuple):
 
 
 class Spending(NamedTuple):
+    """A plan's coverage of each intervention, and what it costs."""
+
     coverage: dict[str, float]
     cost: float
     discounted_cost: float
 
 
 class Job(NamedTuple):
+    """One descent to run: from one start, on these `rows` of the draws.
+
+    A `rough` one stops at a looser tolerance.
+    """
+
     problem: "Problem"
     objective: Objective
     money: float
@@ -45,7 +56,11 @@ class Job(NamedTuple):
 
 
 class LocalOptimum(NamedTuple):
-    """`value` is the log of the objective; `marginal` its fall for one more unit of money."""
+    """Where a descent ended. `start` is that plan, from which another descent can start.
+
+    `value` is the log of the objective, and `marginal` is its fall for one more unit of money.
+    `residual` is the KKT residual. Of so many `starts`, `agreeing` reached this optimum.
+    """
 
     start: Decision
     value: float
@@ -57,7 +72,12 @@ class LocalOptimum(NamedTuple):
 
 
 class Problem(abc.ABC):
-    """`variants` have no budget. `owners` is each coverage's intervention; dates come last."""
+    """One place's choice of coverages and dates, and how to evaluate and optimise it.
+
+    `variants` has the feasible set of each variant, with no budget yet. `owners` has the number of
+    the intervention that each coverage in a point belongs to. The `money` that methods take is a
+    yearly or a total budget, as `valuation` says.
+    """
 
     model: Model
     valuation: Valuation
@@ -65,30 +85,30 @@ class Problem(abc.ABC):
     people: float
     variants: list[FeasibleSet]
     owners: np.ndarray
-    # Starts are screened on this many draws.
+    # The number of draws on which starts are screened.
     screening: int
-    # Differences in the log of the objective below this may be where the optimiser stopped.
+    # Differences in the log of the objective below this are within the optimiser's tolerance.
     noise: float
     # Whether its coverages are steady ones, and not those of rounds.
     is_steady: bool = False
-    # The user's, in place of the problem's own.
+    # A user's optimiser, to use in place of the problem's own.
     optimizer: optax.GradientTransformation | None = None
 
     @staticmethod
     @abc.abstractmethod
     def optima(jobs: Sequence[Job]) -> list[LocalOptimum]:
-        """The local optimum of each job. The jobs may be for several places."""
+        """Run each job to its local optimum. The jobs may be for several places."""
 
     @abc.abstractmethod
     def outcomes(self, plan: Decision | None, rows: range) -> Outcomes:
-        """In each draw, under this plan or else today's."""
+        """Return the outcomes in these draws under a plan, or with None under today's."""
 
     @abc.abstractmethod
     def today(self) -> Spending:
-        """What the study's own coverages and rounds buy."""
+        """Return the coverage and cost of the study's own coverages and rounds."""
 
     def schedule(self, plan: Decision) -> Schedule | None:
-        """The years and the rounds, for a plan that has them."""
+        """Return a timed plan's years and rounds, or None for a steady mix."""
         return None
 
     @property
@@ -96,35 +116,44 @@ class Problem(abc.ABC):
         return list(self.model.interventions)
 
     def limits(self, variant: int, money: float) -> FeasibleSet:
-        free, yearly = self.variants[variant], self.valuation.yearly
+        """Return a variant's feasible set with this money."""
+        free = self.variants[variant]
         if self.valuation.total:
-            return free._replace(budgets=yearly, total=np.float64(money))
-        return free._replace(budgets=np.where(self._shape > 0, money, 0.0) * self._shape)
+            return free._replace(budgets=self.valuation.yearly, total=np.float64(money))
+        return free._replace(
+            budgets=np.where(self._relative_budgets > 0, money, 0.0) * self._relative_budgets
+        )
 
     def money_for(self, variant: int, point: Numbers) -> float:
-        """The least that affords it."""
+        """Return the least money that affords a point, or infinity if none does."""
         free = self.variants[variant]
         spent = free.years @ free.spend(point)
         if self.valuation.total:
             fits = (spent <= self.valuation.yearly * (1 + ROUNDING)).all()
             return float(free.discounts @ spent) if fits else np.inf
         with np.errstate(divide="ignore", invalid="ignore"):
-            return float(np.where(spent > 0, spent / self._shape, 0.0).max())
+            return float(np.where(spent > 0, spent / self._relative_budgets, 0.0).max())
 
     def allows(self, variant: int, money: float) -> bool:
-        """Whether the money buys this variant's least coverage."""
+        """Return whether the money buys this variant's least coverage."""
         least = self.money_for(variant, self.variants[variant].lower)
         return least < np.inf and least <= money * (1 + ROUNDING)
 
     def least_money(self) -> float:
+        """Return the money that the cheapest allowed plan needs."""
         return min(self.money_for(index, free.lower) for index, free in enumerate(self.variants))
 
     def most_money(self) -> float:
-        """No plan needs more."""
+        """Return an amount of money that affords every plan."""
         spent = max(float(free.spend(free.upper).sum()) for free in self.variants)
-        return spent if self.valuation.total else spent / self._shape[self._shape > 0].min()
+        return (
+            spent
+            if self.valuation.total
+            else spent / self._relative_budgets[self._relative_budgets > 0].min()
+        )
 
     def require_affordable(self, money: float) -> None:
+        """Raise `InputError` unless the money buys some variant's least coverage."""
         if any(self.allows(index, money) for index in range(len(self.variants))):
             return
         free = self.variants[0]
@@ -149,9 +178,11 @@ class Problem(abc.ABC):
         )
 
     def starts(self, money: float, count: int, seed: int) -> list[Decision]:
-        """Money shared evenly, then each intervention alone, then at random among a few."""
+        """Make `count` starts: money shared evenly, on each intervention alone, then at random."""
         usable = [index for index in range(len(self.variants)) if self.allows(index, money)]
-        random, size, found = np.random.default_rng(seed), len(self.names), []
+        random = np.random.default_rng(seed)
+        size = len(self.names)
+        decisions = []
         shares = random.dirichlet(np.full(size, 0.5), size=count)
         fixed = np.vstack([np.full(size, 1 / size), np.eye(size)])[: max(1, count - count // 3)]
         shares[: len(fixed)] = fixed
@@ -170,41 +201,48 @@ class Problem(abc.ABC):
             phase = (0.37 + 0.618 * index) % 1 + (index >= len(fixed)) * random.uniform(-0.1, 0.1)
             dates = slice(len(self.owners), None)
             point[dates] = (free.lower + np.clip(phase, 0, 1) * (free.upper - free.lower))[dates]
-            found.append(Decision(variant, point))
-        return found
+            decisions.append(Decision(variant, point))
+        return decisions
 
-    def found(
+    def local_optimum(
         self, job: Job, optimum: Optimum, converged: bool, curvature: Any = None
     ) -> LocalOptimum:
-        marginal = optimum.overall if self.valuation.total else optimum.yearly @ self._shape
+        """Convert an optimiser's result for a job, making every limit hold exactly."""
+        marginal = (
+            optimum.overall if self.valuation.total else optimum.yearly @ self._relative_budgets
+        )
         point = self.limits(job.start.variant, job.money).tidied(optimum.point)
         value = float(optimum.value) if np.isfinite(optimum.value) else np.inf
         plan = Decision(job.start.variant, point, curvature)
         return LocalOptimum(plan, value, float(marginal), float(optimum.residual), converged)
 
     def by_intervention(self, amounts: Numbers) -> dict[str, float]:
+        """Add up an amount for each coverage in a point, by its intervention's name."""
         totals = np.bincount(self.owners, amounts[: len(self.owners)], len(self.names))
         return dict(zip(self.names, totals.tolist(), strict=True))
 
     def coverage(self, plan: Decision) -> dict[str, float]:
-        """The mean over each intervention's rounds."""
+        """Return each intervention's coverage, as the mean over its rounds."""
         return self.by_intervention(
             plan.point[: len(self.owners)] / np.bincount(self.owners)[self.owners]
         )
 
     def spend(self, plan: Decision) -> dict[str, float]:
+        """Return the money spent on each intervention."""
         return self.by_intervention(self.variants[plan.variant].spend(plan.point))
 
     def line_items(self, plan: Decision) -> list[LineItem]:
-        """Years count from 1."""
-        free, offered = self.variants[plan.variant], list(self.model.interventions.items())
-        columns = free.years.argmax(axis=0) + 1, plan.point, free.spend(plan.point)
-        bought = [
-            (offered[owner][0], year, Purchase(offered[owner][1], coverage, cost, self.is_steady))
-            for owner, year, coverage, cost in zip(
-                self.owners, *(each.tolist() for each in columns), strict=False
-            )
-        ]
+        """List what a plan buys, by intervention and year. Years count from 1."""
+        free = self.variants[plan.variant]
+        offered = list(self.model.interventions.items())
+        years = (free.years.argmax(axis=0) + 1).tolist()
+        coverages = plan.point.tolist()
+        costs = free.spend(plan.point).tolist()
+        bought = []
+        for index, owner in enumerate(self.owners):
+            name, intervention = offered[owner]
+            purchase = Purchase(intervention, coverages[index], costs[index], self.is_steady)
+            bought.append((name, years[index], purchase))
         return line_items(bought, self.valuation.prices)
 
     def discounted_cost(self, plan: Decision) -> float:
@@ -212,6 +250,7 @@ class Problem(abc.ABC):
         return float(free.discounts @ free.years @ free.spend(plan.point))
 
     @property
-    def _shape(self) -> np.ndarray:
+    def _relative_budgets(self) -> np.ndarray:
+        """Each year's budget relative to their mean."""
         yearly = self.valuation.yearly
         return yearly / yearly.mean() if 0 < yearly.mean() < np.inf else np.ones(len(yearly))

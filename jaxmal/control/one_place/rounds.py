@@ -17,22 +17,25 @@ def with_rounds(
     coverages: Any,
     end: Scalar | None = None,
 ) -> Model:
-    """The model from `start` on. `past` counts each intervention's rounds before then.
+    """Return the model from `start` on, with the plan's rounds in place of its future ones.
 
-    What does not wear off stops at `end`, when the money does.
+    `past` counts each intervention's rounds before `start`. `owners`, `dates` and `coverages` give
+    each planned round's intervention, date and coverage. An intervention that does not wear off
+    stops at `end`, when the money does.
     """
     interventions = OrderedDict()
     for index, (name, intervention) in enumerate(model.interventions.items()):
         # Earlier doses still protect, where a net's or a spray's latest round replaces the rest.
-        before = intervention.rounds[: past[index]][None if intervention.is_dosed else -1 :]
+        earlier = intervention.rounds[: past[index]]
+        before = earlier if intervention.is_dosed else earlier[-1:]
         if not before and intervention.wears_off:
             # What is in the field is of average age, and wears off unless the plan renews it.
             steady = model.on_day(start).interventions[name].steady()
             effects = {key: getattr(steady, key) for key in steady.effects()}
             before = (Round(start - 1e-6, intervention.coverage, **effects),)
-        own = (
+        planned = (
             Round(dates[row], coverages[row]) for row, owner in enumerate(owners) if owner == index
         )
         after = () if end is None or intervention.wears_off else (Round(end, 0.0),)
-        interventions[name] = intervention.with_fields(rounds=(*before, *own, *after))
+        interventions[name] = intervention.with_fields(rounds=(*before, *planned, *after))
     return model.with_fields(interventions=interventions)

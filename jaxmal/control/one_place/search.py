@@ -17,7 +17,11 @@ _MARGIN = 1e-6
 
 
 class Search(NamedTuple):
-    """`polished` of the starts' distinct ends go on from the screening draws to all of `rows`."""
+    """A search for the best plan for some money, from several starts.
+
+    Every start is first screened on a few draws. The best `polished` of the distinct optima are
+    then optimised again on all of `rows`.
+    """
 
     problem: Problem
     objective: Objective
@@ -28,38 +32,53 @@ class Search(NamedTuple):
 
 
 def multistart(searches: Sequence[Search]) -> list[LocalOptimum]:
-    """All in one batch. The searches may be for several places, of one kind."""
-    ends = _ends(searches, [each.starts for each in searches], screening=True)
-    leaders = [_distinct(own)[: each.polished] for each, own in zip(searches, ends, strict=True)]
-    finals = _ends(searches, [[end.start for end in own] for own in leaders], screening=False)
-    found = []
-    for own, led, final in zip(ends, leaders, finals, strict=True):
+    """Screen and then polish each search's starts, and return each search's best optimum.
+
+    All the searches run in one batch. They may be for several places, if all are steady or all
+    timed.
+    """
+    ends = _descend_all(searches, [each.starts for each in searches], screening=True)
+    leaders = [
+        _distinct(group)[: each.polished] for each, group in zip(searches, ends, strict=True)
+    ]
+    finals = _descend_all(
+        searches, [[end.start for end in group] for group in leaders], screening=False
+    )
+    optima = []
+    for screened, leading, final in zip(ends, leaders, finals, strict=True):
         best = _best(final)
+        # A start agrees if it was screened to the same value as a leader that went on to win.
         winners = [
-            a.value for a, b in zip(led, final, strict=True) if b.value <= best.value + _ALIKE
+            before.value
+            for before, after in zip(leading, final, strict=True)
+            if after.value <= best.value + _ALIKE
         ]
-        agreeing = sum(any(abs(end.value - value) <= _ALIKE for value in winners) for end in own)
-        found.append(best._replace(starts=len(own), agreeing=agreeing))
-    return found
+        agreeing = sum(
+            any(abs(end.value - value) <= _ALIKE for value in winners) for end in screened
+        )
+        optima.append(best._replace(starts=len(screened), agreeing=agreeing))
+    return optima
 
 
-def polished(searches: Sequence[Search], rough: bool = False) -> list[LocalOptimum]:
-    """Without the screening: for starts that are already near."""
-    return [_best(own) for own in _ends(searches, [x.starts for x in searches], False, rough)]
+def polish(searches: Sequence[Search], rough: bool = False) -> list[LocalOptimum]:
+    """Return each search's best optimum with no screening, for starts that are already near."""
+    return [
+        _best(group) for group in _descend_all(searches, [x.starts for x in searches], False, rough)
+    ]
 
 
 def cheapest(
     search: Search, level: float, tolerance: float, seed: int
 ) -> tuple[LocalOptimum, bool]:
-    """The cheapest plan whose objective is under `level` on the sizing draws, or else the nearest.
+    """Find the cheapest plan whose objective is under `level`, and say whether there is one.
 
-    The best outcome never worsens with money, so this is a root in the money.
+    The objective is judged on the sizing draws. If no plan meets the level, the nearest is
+    returned. The best outcome never worsens with money, so this is a search for a root in the
+    money.
     """
-    problem, objective, tried = (
-        search.problem,
-        search.objective,
-        dict[float, tuple[LocalOptimum, float]](),
-    )
+    problem, objective = search.problem, search.objective
+    # By money: the best plan, and the log of how far its objective is over the level.
+    tried: dict[float, tuple[LocalOptimum, float]] = {}
 
     def shortfall(money: float) -> float:
         if money not in tried:
@@ -69,19 +88,14 @@ def cheapest(
             trial = search._replace(money=money, starts=warm)
             # Once the bracket is narrow, its ends are the only starts worth trying.
             if warm and abs(near[0] - money) < 0.05 * money:
-                found = polished([trial])[0]
+                optimum = polish([trial])[0]
             else:
-                found = multistart(
-                    [
-                        trial._replace(
-                            starts=[*warm, *problem.starts(money, len(search.starts), seed)]
-                        )
-                    ]
-                )[0]
+                fresh = problem.starts(money, len(search.starts), seed)
+                optimum = multistart([trial._replace(starts=[*warm, *fresh])])[0]
             reached = objective.risk_of(
-                problem.outcomes(found.start, problem.rows.sizing).of(objective)
+                problem.outcomes(optimum.start, problem.rows.sizing).of(objective)
             )
-            tried[money] = found, float(np.log((reached + FLOOR) / level)) + _MARGIN
+            tried[money] = optimum, float(np.log((reached + FLOOR) / level)) + _MARGIN
         return tried[money][1]
 
     least, most = problem.least_money(), search.money
@@ -96,52 +110,52 @@ def cheapest(
 
 
 def each_draws_best(search: Search) -> list[LocalOptimum]:
-    """The plan that would be chosen if one of the search's draws were known to be the truth."""
+    """Return, for each of the search's draws, the best plan if that draw were the truth."""
     each = [search._replace(rows=range(row, row + 1)) for row in search.rows]
-    return [_best(own) for own in _ends(each, [search.starts] * len(each), screening=True)]
+    return [
+        _best(group) for group in _descend_all(each, [search.starts] * len(each), screening=True)
+    ]
 
 
-def _ends(
+def _descend_all(
     searches: Sequence[Search],
     starts: Sequence[Sequence[Decision]],
     screening: bool,
     rough: bool = False,
 ) -> list[list[LocalOptimum]]:
-    jobs = [
-        Job(
-            x.problem,
-            x.objective,
-            x.money,
-            start,
-            x.rows[: x.problem.screening] if screening else x.rows,
-            screening or rough,
-        )
-        for x, own in zip(searches, starts, strict=True)
-        for start in own
-    ]
-    found = iter(jobs[0].problem.optima(jobs) if jobs else [])
-    ends = [[next(found) for _ in own] for own in starts]
-    if not all(any(np.isfinite(end.value) for end in own) for own in ends):
+    """Descend from every start of every search in one batch, and group the optima by search."""
+    jobs = []
+    for search, group in zip(searches, starts, strict=True):
+        problem = search.problem
+        rows = search.rows[: problem.screening] if screening else search.rows
+        for start in group:
+            jobs.append(
+                Job(problem, search.objective, search.money, start, rows, screening or rough)
+            )
+    optima = iter(jobs[0].problem.optima(jobs) if jobs else [])
+    ends = [[next(optima) for _ in group] for group in starts]
+    if not all(any(np.isfinite(end.value) for end in group) for group in ends):
         raise SolverError("The model could not be solved under any plan. Simulate it to see why.")
     return ends
 
 
 def _distinct(ends: list[LocalOptimum]) -> list[LocalOptimum]:
-    kept: list[LocalOptimum] = []
+    """List the optima from the best down, without repeats or those too far behind to win."""
+    distinct: list[LocalOptimum] = []
     for end in sorted(ends, key=lambda end: end.value):
         apart = (
             end.start.variant != other.start.variant
             or np.abs(end.start.point - other.start.point).max() > 0.05
-            for other in kept
+            for other in distinct
             if end.value - other.value < _ALIKE
         )
-        tied = kept and end.value - kept[-1].value < _ALIKE / 20
-        if not kept or (end.value < kept[0].value + _HOPELESS and not tied and all(apart)):
-            kept.append(end)
-    return kept
+        tied = distinct and end.value - distinct[-1].value < _ALIKE / 20
+        if not distinct or (end.value < distinct[0].value + _HOPELESS and not tied and all(apart)):
+            distinct.append(end)
+    return distinct
 
 
 def _best(ends: list[LocalOptimum]) -> LocalOptimum:
-    """The lowest, and among those tied with it the one with the least residual."""
+    """Return the lowest optimum, and among those tied with it the one with the least residual."""
     lowest = min(end.value for end in ends)
     return min((end for end in ends if end.value <= lowest + 1e-12), key=lambda end: end.residual)

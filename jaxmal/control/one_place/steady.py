@@ -36,29 +36,37 @@ from jaxmal.models.base import Model
 from jaxmal.models.system import System
 
 _OPTIMAL_RESIDUAL = 1e-4
-# Draws to a compiled call.
+# The number of draws in each compiled call.
 _BLOCK = 16
 _TOLERANCE, _ROUGH_TOLERANCE = 1e-14, 1e-7
 
 
 class _SteadyPlace(eqx.Module):
+    """A place's model, and the paths of the parameters that a draw gives values for."""
+
     model: Model
     paths: tuple[str, ...] = eqx.field(static=True)
 
     def system(self, draw: Array, mix: Array) -> Any:
-        return (
-            self.model.substitute(dict(zip(self.paths, draw, strict=False)))
-            .with_coverages(mix)
-            .system()
-        )
+        """Build the system under one draw's values and a mix of coverages."""
+        return self._drawn(draw).with_coverages(mix).system()
 
     def settled(self, draw: Array, system: System) -> Array:
-        """The equilibrium that `system`, which has a new mix, reaches from today's."""
-        today = self.model.substitute(dict(zip(self.paths, draw, strict=False))).system()
-        return settled_after(today, system)
+        """Return the equilibrium that `system`, which has a new mix, reaches from today's."""
+        return settled_after(self._drawn(draw).system(), system)
+
+    def _drawn(self, draw: Array) -> Model:
+        # A draw ends with a spare 0, so that it is never empty.
+        return self.model.substitute(dict(zip(self.paths, draw, strict=False)))
 
 
 class _Row(NamedTuple):
+    """A job as arrays, for the compiled descent.
+
+    `place` is its place's number in the batch, and it uses `count` of that place's draws from the
+    `first`. It minimises R0 if `of_r0`, and otherwise prevalence.
+    """
+
     place: Any
     feasible: FeasibleSet
     start: Any
@@ -71,9 +79,14 @@ class _Row(NamedTuple):
 
 
 class SteadyProblem(Problem):
-    """`scale` is the number of real people for each one in the model."""
+    """The choice of one steady coverage for each intervention, in one place.
 
-    screening, noise, is_steady = 4, 1e-7, True
+    `scale` is the number of real people for each one in the model.
+    """
+
+    screening = 4
+    noise = 1e-7
+    is_steady = True
 
     def __init__(
         self,
@@ -83,44 +96,44 @@ class SteadyProblem(Problem):
         valuation: Valuation,
         scale: float,
     ) -> None:
-        self.model, self.rows, self.valuation, self._scale = model, rows, valuation, scale
+        self.model, self.rows, self.valuation = model, rows, valuation
+        self._scale = scale
         self.people = scale * float(sum(model.people_by_group().values()))
         self._place = pack(_SteadyPlace(model, tuple(draws)))
         self._draws = np.column_stack([*draws.values(), np.zeros(rows.held_out.stop)])
-        self._today = np.column_stack(
-            [
-                np.broadcast_to(
-                    draws.get(f"interventions.{name}.coverage", each.coverage), len(self._draws)
-                )
-                for name, each in model.interventions.items()
-            ]
-        )
-        self.owners, self.variants = np.arange(len(self.names)), [steady_limits(model, scale)]
+        coverages = [
+            draws.get(f"interventions.{name}.coverage", intervention.coverage)
+            for name, intervention in model.interventions.items()
+        ]
+        self._today = np.column_stack([np.broadcast_to(x, len(self._draws)) for x in coverages])
+        self.owners = np.arange(len(self.names))
+        self.variants = [steady_limits(model, scale)]
 
     @staticmethod
     def optima(jobs: Sequence[Job]) -> list[LocalOptimum]:
-        """One batch for all the places that have the same form."""
-        found: dict[int, LocalOptimum] = {}
+        """Run the jobs, in one batch for all the places whose models have the same structure."""
+        optima: dict[int, LocalOptimum] = {}
         forms: dict[Any, list[int]] = {}
         for index, job in enumerate(jobs):
-            forms.setdefault(_own(job)._place.form, []).append(index)
+            forms.setdefault(_steady_problem(job)._place.form, []).append(index)
         optimizer = jobs[0].problem.optimizer
         descended = _descended if optimizer is None else compiled_with(_descend, optimizer)
         for form, members in forms.items():
-            places = {
-                place: number
-                for number, place in enumerate(dict.fromkeys(_own(jobs[i]) for i in members))
-            }
+            distinct = dict.fromkeys(_steady_problem(jobs[index]) for index in members)
+            places = {place: number for number, place in enumerate(distinct)}
             shared: tuple[Packed[_SteadyPlace], np.ndarray] = (
                 Packed(np.stack([each._place.numbers for each in places]), form),
                 np.stack([_padded(each._draws, each.rows) for each in places]),
             )
-            rows = stacked([_row(jobs[index], places[_own(jobs[index])]) for index in members])
+            rows = stacked(
+                [_row(jobs[index], places[_steady_problem(jobs[index])]) for index in members]
+            )
             ends = each_row(descended, jax.device_put(shared), rows)
             for number, index in enumerate(members):
                 end, job = taken(ends, number), jobs[index]
-                found[index] = job.problem.found(job, end, bool(end.residual < _OPTIMAL_RESIDUAL))
-        return [found[index] for index in range(len(jobs))]
+                converged = bool(end.residual < _OPTIMAL_RESIDUAL)
+                optima[index] = job.problem.local_optimum(job, end, converged)
+        return [optima[index] for index in range(len(jobs))]
 
     def outcomes(self, plan: Decision | None, rows: range) -> Outcomes:
         r0, prevalence, counts, _ = self._solved(plan, rows)
@@ -130,14 +143,15 @@ class SteadyProblem(Problem):
         return Outcomes.valued(r0, prevalence, yearly, self.valuation, np.ones(1), rows)
 
     def stays_in_upper_state(self, plan: Decision | None, rows: range) -> bool:
-        """Whether, in some draw, today's infection keeps malaria above a lower stable state."""
+        """Return whether, in any draw, today's infection holds malaria above a lower state."""
         return bool(self._solved(plan, rows)[-1].any())
 
     def _solved(self, plan: Decision | None, rows: range) -> list[np.ndarray]:
+        """Return the results of `_outcomes` for these draws, under a plan or else today's mix."""
         mixes = self._today if plan is None else np.broadcast_to(plan.point, self._today.shape)
         blocks = np.resize(np.array(rows), (-(-len(rows) // _BLOCK), _BLOCK))
-        found = each_row(_outcomes, self._place, (self._draws[blocks], mixes[blocks]))
-        return [np.concatenate(each)[: len(rows)] for each in found]
+        results = each_row(_outcomes, self._place, (self._draws[blocks], mixes[blocks]))
+        return [np.concatenate(each)[: len(rows)] for each in results]
 
     def today(self) -> Spending:
         mix = Decision(0, np.array([each.coverage for each in self.model.interventions.values()]))
@@ -145,13 +159,13 @@ class SteadyProblem(Problem):
         return Spending(self.coverage(mix), cost, cost)
 
 
-def _own(job: Job) -> SteadyProblem:
+def _steady_problem(job: Job) -> SteadyProblem:
     assert isinstance(job.problem, SteadyProblem)
     return job.problem
 
 
 def _padded(draws: np.ndarray, rows: DrawSplit) -> np.ndarray:
-    """The planning draws, then as many of those held out, in a shape that every fit shares."""
+    """Return the planning and then the held-out draws, in a shape that every fit shares."""
     return draws[
         np.concatenate([np.resize(each, PLANNING_DRAWS) for each in (rows.planning, rows.held_out)])
     ]
@@ -179,11 +193,13 @@ def _row(job: Job, place: int) -> _Row:
 def _descend(
     shared: tuple[Packed[_SteadyPlace], Array], row: _Row, method: Any = descend
 ) -> Optimum:
-    """The draws and the objective are data, so that one compilation serves every search."""
-    place: _SteadyPlace = dataclasses.replace(
-        shared[0], numbers=shared[0].numbers[row.place]
-    ).unpack()
-    draws = shared[1][row.place]
+    """Run one job's descent by `method`.
+
+    The draws and the objective are data, so that one compilation serves every search.
+    """
+    places, draws_by_place = shared
+    place: _SteadyPlace = dataclasses.replace(places, numbers=places.numbers[row.place]).unpack()
+    draws = draws_by_place[row.place]
 
     def outcome(mix: Array, index: Array) -> Array:
         draw = draws[row.first + index]
@@ -204,6 +220,11 @@ _descended = program()(_descend)
 
 @program()
 def _outcomes(packed: Packed[_SteadyPlace], block: tuple[Array, Array]) -> tuple[Array, ...]:
+    """Solve a block of draws, each with its mix, to equilibrium.
+
+    Returns R0, prevalence, daily counts, and whether there is a stable state with less malaria.
+    """
+
     def one(row: tuple[Array, Array]) -> tuple[Array, ...]:
         place = packed.unpack()
         place = dataclasses.replace(place, model=place.model.counting_severe())

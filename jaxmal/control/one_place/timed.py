@@ -45,7 +45,7 @@ _TOLERANCE, _ROUGH_TOLERANCE, _CONVERGED = 1e-6, 5e-5, 1e-4
 
 
 class Horizon(NamedTuple):
-    """Money is spent for `years` from `start`, and cases are counted for `years_after` more."""
+    """A plan's span: it spends for `years` from `start`, and counts for `years_after` more."""
 
     start: float
     years: int
@@ -61,12 +61,14 @@ class _Present(NamedTuple):
 
 
 class TimedProblem(Problem):
-    """A decision is a coverage, or a date as years from the start of its year.
+    """The choice of each round's coverage and date, in one place.
 
-    `scale` is the number of real people for each one in the model.
+    A point has each round's coverage, and then each timed campaign's date, in years from the start
+    of its year. `scale` is the number of real people for each one in the model.
     """
 
-    screening, noise = 1, 2e-4
+    screening = 1
+    noise = 2e-4
 
     def __init__(
         self,
@@ -82,12 +84,17 @@ class TimedProblem(Problem):
         self._scale, self._horizon, self._past = scale, horizon, past
         self.people = scale * float(sum(model.people_by_group().values()))
         edges = calendar.year_edges(horizon.start, horizon.years + horizon.years_after)
-        self._edges, self._end = edges[: horizon.years + 1], edges[-1]
+        # The edges of the years in which money is spent, and the end of those that are counted.
+        self._edges = edges[: horizon.years + 1]
+        self._end = edges[-1]
         self._campaigns = calendar.campaigns(model.interventions, horizon.years)
+        # For each variant, the year of each campaign.
         self._years = calendar.placements(self._campaigns)
+        # For each round, the number of its campaign. A campaign has one round of each member.
         self._campaign_of = np.array(
             [n for n, campaign in enumerate(self._campaigns) for _ in campaign.interventions]
         )
+        # The campaigns whose dates are chosen.
         self._timed = np.flatnonzero([campaign.timed for campaign in self._campaigns])
         self.owners = np.array(
             [
@@ -105,27 +112,27 @@ class TimedProblem(Problem):
 
     @staticmethod
     def optima(jobs: Sequence[Job]) -> list[LocalOptimum]:
-        """Jobs that can share lanes go forward together. Any other takes a core to itself."""
+        """Run the jobs in threads. Those of a place that can share lanes advance together."""
         teams: dict[tuple[TimedProblem, int | None], list[int]] = {}
         for number, job in enumerate(jobs):
             problem = job.problem
             assert isinstance(problem, TimedProblem)
-            # Once, before the threads ask for it together.
+            # Fill this cached property now, or several threads would each work it out.
             _ = problem._present
             together = problem.model.has_splitting and problem.optimizer is None
             teams.setdefault((problem, None if together else number), []).append(number)
 
         def run(team: Any, stop: threading.Event) -> list[tuple[int, LocalOptimum]]:
             (problem, _), numbers = team
-            ends = problem._searched([jobs[number] for number in numbers], stop)
+            ends = problem._optimise([jobs[number] for number in numbers], stop)
             return [*zip(numbers, ends, strict=True)]
 
-        found = dict(pair for pairs in in_threads(run, teams.items()) for pair in pairs)
-        return [found[number] for number in range(len(jobs))]
+        optima = dict(pair for pairs in in_threads(run, teams.items()) for pair in pairs)
+        return [optima[number] for number in range(len(jobs))]
 
     def outcomes(self, plan: Decision | None, rows: range) -> Outcomes:
         place, draws, today = self._present
-        found = before = taken(today, np.array(rows))
+        result = before = taken(today, np.array(rows))
         if plan is not None:
             carried_out = self._as_carried_out(plan)
             trials = self._trials(draws, np.array(rows), [carried_out] * len(rows))
@@ -136,8 +143,8 @@ class TimedProblem(Problem):
             judged = self._judged(place, trials)
             if not np.isfinite(judged.counts).all():
                 judged = with_stable_step(solve, self._extremes(), "The plan")
-            found = self._valued(place, carried_out, rows, judged.counts, judged.infected)
-        return found._replace(share_of_today=found.weighted / np.maximum(before.weighted, 1e-300))
+            result = self._valued(place, carried_out, rows, judged.counts, judged.infected)
+        return result._replace(share_of_today=result.weighted / np.maximum(before.weighted, 1e-300))
 
     def today(self) -> Spending:
         edges, interventions = self._edges, self.model.interventions
@@ -149,8 +156,10 @@ class TimedProblem(Problem):
         return Spending(use, float(np.sum(spent)), float(self.variants[0].discounts @ spent))
 
     def schedule(self, plan: Decision) -> Schedule:
-        free, (dates, coverages) = self.variants[plan.variant], self._as_carried_out(plan)
-        spend, years = free.spend(plan.point), self._years[plan.variant][self._campaign_of]
+        free = self.variants[plan.variant]
+        dates, coverages = self._as_carried_out(plan)
+        spend = free.spend(plan.point)
+        years = self._years[plan.variant][self._campaign_of]
         return {
             "from": to_date(self._edges[0]),
             "to": to_date(self._edges[-1] - 1),
@@ -171,7 +180,9 @@ class TimedProblem(Problem):
 
     @functools.cached_property
     def _present(self) -> _Present:
-        model, times = self.model.counting_severe(), np.append(self._past.start, self._times)
+        """The result of solving every draw through its past, and on under today's plan."""
+        model = self.model.counting_severe()
+        times = np.append(self._past.start, self._times)
 
         def solve(step: float) -> _Present:
             place = pack(self._place(step))
@@ -189,7 +200,10 @@ class TimedProblem(Problem):
         return with_stable_step(solve, self._extremes(), "Today's plan")
 
     def _extremes(self) -> Iterator[Model]:
-        """With the most mosquitoes drawn: under no intervention, and under each at its most."""
+        """Yield the models for which the step must be stable.
+
+        They have nearly the most mosquitoes drawn: with no intervention, and with each at its most.
+        """
         model, effects = self.model, self._past.effects
         good_year = 1 if effects is None else np.exp(effects.max(axis=1))
         values = model.parameters() | self._draws.values
@@ -206,6 +220,7 @@ class TimedProblem(Problem):
         yield model.with_coverages(full / np.array([sharing[name] for name in fresh]))
 
     def _place(self, step: float) -> TimedPlace:
+        """Gather what every trial shares, with the run at this step."""
         return TimedPlace(
             model=self.model.counting_severe(),
             run=Run.of(self._times, step, self._past.first_year, tests=(None,), over_time=False),
@@ -226,6 +241,7 @@ class TimedProblem(Problem):
         self._judged(place, self._trials(self._draws._replace(start=states), [0], [plan]))
 
     def _trials(self, draws: Draws, rows: Any, plans: Sequence[np.ndarray]) -> Trial:
+        """Pair each of these rows of the draws with its plan's dates and coverages."""
         wanted = self._scale * self.valuation.wanted[rows]
         return Trial(taken(draws, np.asarray(rows)), wanted, np.array(plans))
 
@@ -240,57 +256,70 @@ class TimedProblem(Problem):
         counts: np.ndarray,
         infected: np.ndarray,
     ) -> Outcomes:
-        """From the model's monthly counts and people infected, in each of these draws."""
+        """Build the outcomes of these draws from the monthly counts and people infected."""
         r0, people = each_row(r0_and_population, (place, plan), taken(self._draws, np.array(rows)))
         last_year = infected[:, : MONTHS * self._horizon.years][:, -MONTHS:]
         prevalence = last_year.sum(axis=2).mean(axis=1) / people
         counts = self._scale * np.maximum(counts, 0)
         return Outcomes.valued(r0, prevalence, counts, self.valuation, self._discounts, rows)
 
-    def _searched(self, jobs: Sequence[Job], stop: threading.Event) -> list[LocalOptimum]:
+    def _optimise(self, jobs: Sequence[Job], stop: threading.Event) -> list[LocalOptimum]:
+        """Run this place's jobs to their optima, by quasi-Newton steps or a user's optimiser."""
         if self.optimizer is not None:
             return [self._by_optimizer(job) for job in jobs]
         searches = []
         for job in jobs:
-            limits, (_, point, curvature) = self.limits(job.start.variant, job.money), job.start
+            variant, point, curvature = job.start
+            limits = self.limits(variant, job.money)
             searches.append(refine(limits, point, _tolerance(job), curvature, stop))
         ends = refine_together(functools.partial(self._log_objectives, jobs), searches)
         return [
-            self.found(job, end, hoped < _CONVERGED, curvature)
-            for job, (end, curvature, hoped) in zip(jobs, ends, strict=True)
+            self.local_optimum(job, end, expected_gain < _CONVERGED, curvature)
+            for job, (end, curvature, expected_gain) in zip(jobs, ends, strict=True)
         ]
 
     def _log_objectives(
         self, jobs: Sequence[Job], points: dict[int, np.ndarray]
     ) -> list[tuple[float, np.ndarray]]:
-        """The log of the objective and its slope, for each job that has a point to try."""
-        jobs, plans = [jobs[number] for number in points], []
+        """Return the log of the objective and its gradient, for each job with a point to try."""
+        jobs = [jobs[number] for number in points]
+        plans = []
         for job, point in zip(jobs, points.values(), strict=True):
             plans += [self._dates_and_coverages(Decision(job.start.variant, point))] * len(job.rows)
         trials = self._trials(self._present.draws, [x for job in jobs for x in job.rows], plans)
-        judged, found, first = self._judged(self._present.place, trials), [], 0
+        judged = self._judged(self._present.place, trials)
+        evaluations = []
+        first = 0
         for job in jobs:
-            own, divisors = slice(first, first + len(job.rows)), self._divisors(job)
-            values, first = judged.weighted[own] / divisors, own.stop
+            job_rows = slice(first, first + len(job.rows))
+            first = job_rows.stop
+            divisors = self._divisors(job)
+            values = judged.weighted[job_rows] / divisors
+            # Padded to one length, so that every job shares a compilation.
             padded = np.resize(values, max(len(values), len(self.rows.planning)))
             value, weights = on_host(
                 _log_risk(padded, len(values), int(job.objective.risk), job.objective.share)
             )
             weights = weights[: len(values)] / divisors
-            by_date, by_coverage = np.tensordot(weights, judged.slopes[own], 1)
+            by_date, by_coverage = np.tensordot(weights, judged.slopes[job_rows], 1)
             by_campaign = DAYS_PER_YEAR * np.bincount(self._campaign_of, by_date)[self._timed]
-            found.append((float(value), np.concatenate([by_coverage, by_campaign])))
-        return found
+            evaluations.append((float(value), np.concatenate([by_coverage, by_campaign])))
+        return evaluations
 
     def _divisors(self, job: Job) -> np.ndarray:
-        """What each of the job's draws is measured against."""
+        """Return what each draw's outcome is divided by: today's for a relative target, or 1."""
         relative = job.objective.outcome == "share_of_today"
         return self._present.today.weighted[job.rows] if relative else np.ones(len(job.rows))
 
     def _by_optimizer(self, job: Job) -> LocalOptimum:
-        """In one compiled loop, since an optimiser's line search must be able to call the ODE."""
-        (place, draws, _), (variant, start, _) = self._present, job.start
+        """Run a job with the user's optimiser.
+
+        It is one compiled loop, since an optimiser's line search must be able to solve the ODE.
+        """
+        place, draws, _ = self._present
+        variant, start, _ = job.start
         most = len(self.rows.planning)
+        # Dates and coverages are affine in the point, so 0 and the unit points give that map.
         origin, *units = (
             self._dates_and_coverages(Decision(variant, point))
             for point in np.eye(len(start) + 1, len(start), -1)
@@ -306,36 +335,41 @@ class TimedProblem(Problem):
             share=job.objective.share,
             tolerance=_tolerance(job),
         )
-        end, hoped = on_host(compiled_with(descend_in_one_loop, self.optimizer)(place, search))
-        return self.found(job, end, bool(hoped < _CONVERGED))
+        end, expected_gain = on_host(
+            compiled_with(descend_in_one_loop, self.optimizer)(place, search)
+        )
+        return self.local_optimum(job, end, bool(expected_gain < _CONVERGED))
 
     def _offered(self, intervention: Any) -> float:
+        """Return the number of real people who are offered an intervention."""
         return self._scale * float(self.model.people_offered(intervention))
 
     def _variant(self, years: np.ndarray) -> FeasibleSet:
+        """Build the feasible set, with no budget, for campaigns that fall in these years."""
         interventions = [self.model.interventions[self.names[owner]] for owner in self.owners]
-        pairs, timed = (
-            zip(interventions, self._campaign_of, strict=True),
-            [self._campaigns[n] for n in self._timed],
-        )
+        pairs = zip(interventions, self._campaign_of, strict=True)
+        timed = [self._campaigns[n] for n in self._timed]
         lengths = np.diff(self._edges)[years[self._timed]]
         opens, closes = np.reshape([campaign.part for campaign in timed], (-1, 2)).T * lengths
         reach = self.model.share_within_reach()
-        limits, none = coverage_limits(interventions, reach), np.zeros(len(timed))
+        limits = coverage_limits(interventions, reach)
+        # Dates cost nothing, and are in no slot.
+        zeros = np.zeros(len(timed))
         shared = [
-            np.append(self._campaign_of == n, none)
+            np.append(self._campaign_of == n, zeros)
             for n, x in enumerate(self._campaigns)
             if len(x.interventions) > 1
         ]
-        size, count = len(interventions) + len(timed), len(self._edges) - 1
+        size = len(interventions) + len(timed)
+        count = len(self._edges) - 1
         return FeasibleSet(
             lower=np.append(limits["lower"], np.ceil(opens) / DAYS_PER_YEAR),
             upper=np.append(limits["upper"], (np.ceil(closes) - 1) / DAYS_PER_YEAR),
             prices=np.append(
                 [self._offered(x) * round_price(x, self._campaigns[n].lasts) for x, n in pairs],
-                none,
+                zeros,
             ),
-            growth=np.append(limits["growth"], none),
+            growth=np.append(limits["growth"], zeros),
             slots=np.array(shared, dtype=float).reshape(len(shared), size),
             years=np.eye(count)[np.append(years[self._campaign_of], years[self._timed])].T,
             budgets=np.full(count, np.inf),
@@ -345,7 +379,9 @@ class TimedProblem(Problem):
         )
 
     def _dates_and_coverages(self, plan: Decision) -> np.ndarray:
-        years, size = self._years[plan.variant], len(self.owners)
+        """Convert a decision to [2, rounds]: each round's model time, and its coverage."""
+        years = self._years[plan.variant]
+        size = len(self.owners)
         days = np.ceil(
             np.diff(self._edges)[years] * [campaign.part[0] for campaign in self._campaigns]
         )
@@ -353,14 +389,19 @@ class TimedProblem(Problem):
         return np.stack([(self._edges[years] + days)[self._campaign_of], plan.point[:size]])
 
     def _as_carried_out(self, plan: Decision) -> np.ndarray:
-        """On whole days. A campaign that buys nothing is put off, so it takes nothing away."""
+        """Return a plan's dates and coverages as they would be carried out, on whole days.
+
+        A campaign that buys nothing is put off until the next, so that it replaces nothing in use.
+        """
         dates, coverages = self._dates_and_coverages(plan)
-        dates, following = np.asarray(dates).round(), dict[int, float]()
+        dates = np.asarray(dates).round()
+        # By slot, the date of its next campaign.
+        following: dict[int, float] = {}
         for number, campaign in reversed(list(enumerate(self._campaigns))):
-            own = self._campaign_of == number
-            if campaign.wears_off and not coverages[own].any():
-                dates[own] = following.get(campaign.slot, self._end + 1) - 1e-6
-            following[campaign.slot] = dates[own][0]
+            members = self._campaign_of == number
+            if campaign.wears_off and not coverages[members].any():
+                dates[members] = following.get(campaign.slot, self._end + 1) - 1e-6
+            following[campaign.slot] = dates[members][0]
         return np.stack([dates, coverages])
 
 

@@ -14,7 +14,7 @@ from jaxmal.analysis.projection import Draws, Run, project
 from jaxmal.analysis.reproduction import system_r0
 from jaxmal.control.one_place import rounds
 from jaxmal.control.optimisers.descent import Optimum, optimum_at
-from jaxmal.control.optimisers.feasible import FeasibleSet, just_inside, size
+from jaxmal.control.optimisers.feasible import FeasibleSet, just_inside, max_norm
 from jaxmal.control.risk import log_risk_over_draws
 from jaxmal.models.base import Model
 from jaxmal.solve import Projection
@@ -28,7 +28,7 @@ class Trial(NamedTuple):
     """One plan in one draw. A table of trials has a row for each, along axis 0.
 
     Attributes:
-        draw: With its state on the plan's first day.
+        draw: The draw, with its state on the plan's first day.
         wanted: [kinds, groups]: the weight of each count in the objective.
         plan: [2, rounds]: the dates, and then the coverages.
     """
@@ -42,8 +42,8 @@ class TimedPlace(eqx.Module):
     """What every trial of a place shares.
 
     Attributes:
-        run: Through the months in which illness is counted.
-        discounts: Of each of those months.
+        run: The run through the months in which illness is counted.
+        discounts: The discount factor of each of those months.
         years: How many years money is spent for.
         past: How many of each intervention's rounds came before the plan.
         owners: The intervention of each planned round.
@@ -62,23 +62,25 @@ class TimedPlace(eqx.Module):
         return slice(MONTHS * (self.years - 1), MONTHS * self.years)
 
     def planned(self, values: dict[str, Array], plan: Array | None) -> Model:
-        """The model with one draw's values, and with the plan's rounds or else its own."""
-        model, times = self.model.substitute(values), self.run.times
+        """Return the model with one draw's values, and with the plan's rounds or else its own."""
+        model = self.model.substitute(values)
+        times = self.run.times
         if plan is None:
             return model
         end = times[self.last_year.stop] if len(self.discounts) > self.last_year.stop else None
         return rounds.with_rounds(model, times[0], self.past, self.owners, plan[0], plan[1], end)
 
     def judge(self, trial: Trial) -> tuple[Array, Projection]:
-        """The discounted sum of the weighted counts, and the run that it comes from."""
-        draw, (dates, coverages) = trial.draw, trial.plan
+        """Solve a trial, and return its discounted, weighted counts and the projection."""
+        draw = trial.draw
+        dates, coverages = trial.plan
         model = self.planned(draw.values, jnp.stack([dates, just_inside(coverages)]))
-        found = project(model, self.run, draw.effects, draw.start)
-        return self.discounts @ jnp.sum(trial.wanted * found.counts, axis=(1, 2)), found
+        projection = project(model, self.run, draw.effects, draw.start)
+        return self.discounts @ jnp.sum(trial.wanted * projection.counts, axis=(1, 2)), projection
 
 
 class Judged(NamedTuple):
-    """What each trial comes to.
+    """The results of trials. The shapes are those of one trial.
 
     Attributes:
         weighted: Its objective.
@@ -101,17 +103,20 @@ def judge_each(packed: Packed[TimedPlace], trials: Trial, in_lanes: bool) -> Jud
 
 
 def _judged(packed: Packed[TimedPlace], trials: Trial) -> Judged:
-    """For one trial, or a table of them. The search and the results share this one compilation."""
+    """Solve one trial or a table of them, with the gradient in each one's plan.
+
+    The search and the final results share this one compilation.
+    """
     place = packed.unpack()
     # With the gradient outside the batch, the solver's loop runs forward only once.
     judge = jax.vmap(place.judge) if trials.plan.ndim > 2 else place.judge
 
     def total(plan: Array) -> tuple[Array, tuple[Array, Projection]]:
-        weighted, found = judge(trials._replace(plan=plan))
-        return weighted.sum(), (weighted, found)
+        weighted, projection = judge(trials._replace(plan=plan))
+        return weighted.sum(), (weighted, projection)
 
-    slopes, (weighted, found) = jax.grad(total, has_aux=True)(trials.plan)
-    return Judged(weighted, slopes, found.counts, found.positive[0])
+    slopes, (weighted, projection) = jax.grad(total, has_aux=True)(trials.plan)
+    return Judged(weighted, slopes, projection.counts, projection.positive[0])
 
 
 # In lanes, full optimisation takes longer to compile and runs no faster.
@@ -122,9 +127,10 @@ _judged_alone, _judged_in_lanes = program(tuned=True)(_judged), program()(_judge
 def r0_and_population(
     shared: tuple[Packed[TimedPlace], Array | None], draw: Draws
 ) -> tuple[Array, Array]:
-    """One draw's mean R0 over the last year of spending under a plan, and its number of people."""
-    place = shared[0].unpack()
-    model = place.planned(draw.values, shared[1])
+    """Return one draw's mean R0 and population over the last year of spending under a plan."""
+    packed, plan = shared
+    place = packed.unpack()
+    model = place.planned(draw.values, plan)
 
     def at(time: Array) -> tuple[Array, Array]:
         system = model.frozen(time).system()
@@ -135,7 +141,10 @@ def r0_and_population(
 
 
 class TimedSearch(NamedTuple):
-    """One start, on the first `count` trials. Its dates and coverages are plan + axes·point."""
+    """One descent by a user's optimiser, as arrays, on the first `count` trials.
+
+    A point's dates and coverages are the trial's `plan` + `axes`·point.
+    """
 
     trials: Trial
     divisors: Any
@@ -151,13 +160,16 @@ class TimedSearch(NamedTuple):
 def descend_in_one_loop(
     packed: Packed[TimedPlace], search: TimedSearch, method: Any
 ) -> tuple[Optimum, Array]:
-    """Also returns the gain, in the log of the objective, that the slope still promises."""
+    """Run a search by `method`, and return its optimum and the gain that is still expected.
+
+    That gain is in the log of the objective.
+    """
     place, feasible = packed.unpack(), search.feasible
 
     def outcome(point: Array, index: Array) -> Array:
         trial = taken(search.trials, index)
-        found = place.judge(trial._replace(plan=trial.plan + search.axes @ point))[0]
-        return found / search.divisors[index]
+        weighted = place.judge(trial._replace(plan=trial.plan + search.axes @ point))[0]
+        return weighted / search.divisors[index]
 
     def objective(point: Array) -> tuple[Array, Array]:
         most = len(search.divisors)
@@ -165,5 +177,5 @@ def descend_in_one_loop(
 
     start = feasible.project(search.start)
     point, value, slope = method(objective, feasible, start, search.tolerance)
-    pull = feasible.projected_gradient(point, slope)
-    return optimum_at(feasible, point, value, slope), pull @ pull / size(slope)
+    projected = feasible.projected_gradient(point, slope)
+    return optimum_at(feasible, point, value, slope), projected @ projected / max_norm(slope)

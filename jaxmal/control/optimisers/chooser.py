@@ -18,7 +18,7 @@ SECONDS, TOLERANCE = 30.0, 1e-5
 _FIRST_SEARCH = 32
 # A gap is taken as a share of at least this, in the scaled table, so that rounding is no gap.
 _LEAST_GAIN = 0.1
-# For each place, the price in the scaled table of spending a budget twice.
+# The penalty in the scaled table, for each place, of overspending a budget by its whole amount.
 _OVERSPENDING = 1e3
 _STDOUT = 1
 # SciPy's statuses.
@@ -39,7 +39,7 @@ class Options(NamedTuple):
     burdens: np.ndarray
 
     def lowest(self, values: np.ndarray) -> np.ndarray:
-        """For each place, the number of its option that has the lowest of these values."""
+        """Return, for each place, the number of its option with the lowest of these values."""
         order = np.lexsort((values, self.places))
         return order[np.unique(self.places[order], return_index=True)[1]]
 
@@ -76,7 +76,8 @@ def choose(
     seconds = SECONDS if seconds is None else seconds
     deadline = time.monotonic() + seconds
     table, limits = _scaled(options, budgets, worst)
-    count, spent = len(table.places), table.costs.sum(axis=0)
+    count = len(table.places)
+    spent = table.costs.sum(axis=0)
 
     def overspent(chosen: np.ndarray) -> np.ndarray:
         return options.costs[:, chosen].sum(axis=1) > budgets * (1 + 1e-12)
@@ -84,47 +85,54 @@ def choose(
     def risk(chosen: np.ndarray) -> float:
         return risk_of_total(table.burdens[chosen], worst)
 
-    found, tried = _solved(table, limits, worst, deadline, None), [table.lowest(spent)]
-    if found.success:
-        relaxed, reduced = found.fun, found.lower.marginals[:count]
+    # The first choices to try are the cheapest, and the relaxation's rounded down in cost.
+    tried = [table.lowest(spent)]
+    solution = _solved(table, limits, worst, deadline, None)
+    if solution.success:
+        relaxed, reduced = solution.fun, solution.lower.marginals[:count]
         # Rounding can put one place's options below 0, and so shut every one of another's out.
         reduced = reduced - reduced[table.lowest(reduced)][table.places]
-        tried.append(table.lowest(np.where(found.x[:count] > 1e-9, spent, np.inf)))
+        tried.append(table.lowest(np.where(solution.x[:count] > 1e-9, spent, np.inf)))
     else:
         # No choice is better than each place's best in every draw.
         least = np.array([each[table.lowest(each)] for each in table.burdens.T]).T
         relaxed, reduced = risk_of_total(least, worst), np.zeros(count)
-    ranked = np.append(np.sort(reduced)[len(tried[0]) :], np.inf)
-    bound, size, searched_all = relaxed, _FIRST_SEARCH, found.status == _INFEASIBLE
+    sorted_reduced = np.append(np.sort(reduced)[len(tried[0]) :], np.inf)
+    bound = relaxed
+    size = _FIRST_SEARCH
+    searched_all = solution.status == _INFEASIBLE
     while True:
         best = min((x for x in tried if not overspent(x).any()), key=risk, default=None)
         value = np.inf if best is None else risk(best)
         gap = max(value - bound, 0) / max(-bound, _LEAST_GAIN)
-        if gap <= tolerance or searched_all or found.status == _OUT_OF_TIME:
+        if gap <= tolerance or searched_all or solution.status == _OUT_OF_TIME:
             break
-        most = min(ranked[min(size, len(ranked) - 1)], value - relaxed)
-        kept, searched_all = np.flatnonzero(reduced <= most + 1e-9), most >= value - relaxed
-        few, size = Options(table.places[kept], table.costs[:, kept], table.burdens[kept]), 4 * size
+        cutoff = min(sorted_reduced[min(size, len(sorted_reduced) - 1)], value - relaxed)
+        kept = np.flatnonzero(reduced <= cutoff + 1e-9)
+        searched_all = cutoff >= value - relaxed
+        shortlist = Options(table.places[kept], table.costs[:, kept], table.burdens[kept])
+        size *= 4
         for _ in range(1 + len(limits)):
-            if (found := _solved(few, limits, worst, deadline, tolerance)).x is None:
+            solution = _solved(shortlist, limits, worst, deadline, tolerance)
+            if solution.x is None:
                 break
-            tried.append(kept[few.lowest(-found.x[: len(kept)])])
-            bound = max(bound, min(found.mip_dual_bound, relaxed + most))
+            tried.append(kept[shortlist.lowest(-solution.x[: len(kept)])])
+            bound = max(bound, min(solution.mip_dual_bound, relaxed + cutoff))
             if not overspent(tried[-1]).any():
                 break
             # The solver may overstep a budget by its own tolerance, and a budget must hold exactly.
             limits = limits - 2e-6 * overspent(tried[-1])
     if best is not None:
         return Choice(best, float(gap))
-    if found.status == _INFEASIBLE:
+    if solution.status == _INFEASIBLE:
         raise InputError(
             "The packages and the budget clash: it cannot buy every place an option that meets the "
             "floor and each min_coverage. Lower those, or add a cheaper package."
         )
     cause = (
         f"ran out of time after {seconds:g} seconds"
-        if found.status == _OUT_OF_TIME
-        else f"failed ({found.message})"
+        if solution.status == _OUT_OF_TIME
+        else f"failed ({solution.message})"
     )
     raise SolverError(
         f"The search for packages {cause}, before it had found any that keep within the budget. "
@@ -133,16 +141,17 @@ def choose(
 
 
 def shadow_prices(options: Options, budgets: np.ndarray) -> np.ndarray:
-    """The mean burden that one more unit of each budget would avert, in the linear relaxation.
+    """Return the mean burden that one more unit of each budget averts, in the linear relaxation.
 
     A budget may be overspent at a very high price, so that there are prices for any table.
     """
     means = options.burdens.mean(axis=1)
     added = means - means[options.lowest(means)][options.places]
-    size, scale = added.max() or 1.0, np.maximum(budgets, 1.0)
+    size = added.max() or 1.0
+    scale = np.maximum(budgets, 1.0)
     count, places = len(means), options.places.max() + 1
     with _without_stdout():
-        found = optimize.linprog(
+        solution = optimize.linprog(
             np.append(added / size, np.full(len(budgets), _OVERSPENDING * places)),
             np.hstack([options.costs / scale[:, None], -np.eye(len(budgets))]),
             budgets / scale,
@@ -151,15 +160,15 @@ def shadow_prices(options: Options, budgets: np.ndarray) -> np.ndarray:
             ),
             np.ones(places),
         )
-    return np.maximum(-found.ineqlin.marginals, 0) * size / scale
+    return np.maximum(-solution.ineqlin.marginals, 0) * size / scale
 
 
 def _scaled(
     options: Options, budgets: np.ndarray, worst: float | None
 ) -> tuple[Options, np.ndarray]:
-    """The table and its budgets in units near 1, for the sake of the solver's tolerances.
+    """Rescale the table and its budgets to units near 1, for the solver's tolerances.
 
-    Its gap is relative, so burdens are measured from those of each place's worst option.
+    The solver's gap is relative, so burdens are measured from those of each place's worst option.
     """
     burdens = options.burdens if worst else options.burdens.mean(axis=1, keepdims=True)
     highest = options.lowest(-burdens.mean(axis=1))
@@ -173,7 +182,7 @@ def _scaled(
 def _solved(
     options: Options, limits: np.ndarray, worst: float | None, deadline: float, gap: float | None
 ) -> Any:
-    """SciPy's result for the integer programme to within `gap`, or with None for its relaxation.
+    """Solve the integer programme to within `gap`, or with None its relaxation, by SciPy.
 
     The first variables are 1 for an option that is chosen. For CVaR, Rockafellar and Uryasev's form
     adds the value at risk, and then each draw's excess over it.
@@ -185,11 +194,14 @@ def _solved(
         excess = np.hstack([options.burdens.T, -np.ones((draws, 1)), -np.eye(draws)])
         rows = np.vstack([np.pad(rows, [(0, 0), (0, 1 + draws)]), excess])
         limits = np.append(limits, np.zeros(draws))
-    index, places = np.arange(len(objective)), options.places.max() + 1
+    index = np.arange(len(objective))
+    places = options.places.max() + 1
     one_each = sparse.csr_array(
         (np.ones(count), (options.places, index[:count])), (places, len(index))
     )
-    lower, whole = np.where(index == count, -np.inf, 0), (index < count) & (gap is not None)
+    # Only the value at risk may be negative.
+    lower = np.where(index == count, -np.inf, 0)
+    whole = (index < count) & (gap is not None)
     with _without_stdout():
         return optimize.linprog(
             objective,
@@ -205,11 +217,12 @@ def _solved(
 
 @contextlib.contextmanager
 def _without_stdout() -> Iterator[None]:
-    """HiGHS prints debugging lines from C++, which would spoil a command's JSON."""
+    """Silence stdout, where HiGHS prints debugging lines that would spoil a command's JSON."""
     with contextlib.ExitStack() as stack:
         # A program with no console has no stdout to turn off.
         with contextlib.suppress(OSError):
-            stack.callback(os.close, kept := os.dup(_STDOUT))
-            stack.callback(os.dup2, kept, _STDOUT)
+            original = os.dup(_STDOUT)
+            stack.callback(os.close, original)
+            stack.callback(os.dup2, original, _STDOUT)
             os.dup2(stack.enter_context(Path(os.devnull).open("wb")).fileno(), _STDOUT)
         yield

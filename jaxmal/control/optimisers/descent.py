@@ -9,17 +9,17 @@ import optax
 from jax import Array
 
 from jaxmal._core.parameters import Numbers, Scalar
-from jaxmal.control.optimisers.feasible import FeasibleSet, size
+from jaxmal.control.optimisers.feasible import FeasibleSet, max_norm
 
 ValueAndSlope: TypeAlias = Callable[[Array], tuple[Array, Array]]
 
 _MOST_TRIALS = 1000
-# In coverage. A longer step projects to the same corner, and only loses digits.
+# In units of coverage. A longer step projects to the same corner, and only loses digits.
 _LONGEST_STEP = 1e3
 
 
 class Optimum(NamedTuple):
-    """Where one start ended.
+    """The point at which one descent ended, with its value and the prices of money there.
 
     Attributes:
         residual: The KKT residual: how far a unit step downhill, projected back onto the
@@ -45,17 +45,22 @@ class _Descent(NamedTuple):
 
 
 def spectral_projection(feasible: FeasibleSet) -> optax.GradientTransformation:
-    """The move to the projection of a Barzilai-Borwein step. Any part of it is feasible too."""
+    """Build the optimiser that moves to the projection of a Barzilai-Borwein step.
+
+    The feasible set is convex, so any part of that move is feasible too.
+    """
 
     def init(point: Array) -> tuple[Array, Array]:
         return point, jnp.zeros_like(point)
 
     def update(slope: Array, last: tuple[Array, Array], point: Array) -> tuple[Array, Any]:
-        moved, turned = point - last[0], slope - last[1]
-        curvature = moved @ turned
-        longest = _LONGEST_STEP / size(slope)
+        last_point, last_slope = last
+        moved = point - last_point
+        slope_change = slope - last_slope
+        curvature = moved @ slope_change
+        longest = _LONGEST_STEP / max_norm(slope)
         # A cautious first step keeps each start in its own basin.
-        uncurved = jnp.where(moved.any(), longest, 0.1 / size(slope))
+        uncurved = jnp.where(moved.any(), longest, 0.1 / max_norm(slope))
         step = jnp.where(curvature > 0, jnp.minimum(moved @ moved / curvature, longest), uncurved)
         return feasible.project(point - step * slope) - point, (point, slope)
 
@@ -65,15 +70,17 @@ def spectral_projection(feasible: FeasibleSet) -> optax.GradientTransformation:
 def descend(
     objective: ValueAndSlope, feasible: FeasibleSet, start: Array, tolerance: Scalar
 ) -> tuple[Array, Array, Array]:
-    """From a feasible start to where no move gains `tolerance`: the point, value and slope.
+    """Descend from a feasible start until no move gains `tolerance`.
 
-    The line search shares the loop, so that the objective is compiled only once.
+    Returns the point, and the objective's value and gradient there. The line search shares the
+    loop, so that the objective is compiled only once.
     """
     optimiser = spectral_projection(feasible)
 
     def advance(descent: _Descent) -> _Descent:
         point = optax.apply_updates(descent.point, descent.move)
         value, slope = objective(point)
+        # Armijo's condition.
         better = value <= descent.value + 1e-4 * (descent.slope @ descent.move)
 
         def accept() -> _Descent:
@@ -95,8 +102,10 @@ def descend(
 
 
 def optimum_at(feasible: FeasibleSet, point: Array, value: Array, slope: Array) -> Optimum:
+    """Work out the KKT residual and the budgets' multipliers at the end of a descent."""
     # With a hair more money, a corner gives the value of the next dollar, not of the last.
-    richer, downhill = feasible.richer(1e-9), point - slope / size(slope)
+    richer = feasible.richer(1e-9)
+    downhill = point - slope / max_norm(slope)
     yearly, overall = richer.multipliers(downhill)
     residual = jnp.abs(point - richer.nearest(downhill, yearly, overall)).max()
-    return Optimum(point, value, residual, yearly * size(slope), overall * size(slope))
+    return Optimum(point, value, residual, yearly * max_norm(slope), overall * max_norm(slope))

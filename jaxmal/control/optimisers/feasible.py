@@ -21,7 +21,10 @@ _FEWEST = 1e-10
 
 
 class FeasibleSet(NamedTuple):
-    """lower ≤ x ≤ upper, slots·x ≤ room, years·spend ≤ budgets, discounts·years·spend ≤ total.
+    """The constraints on a point x of coverages and dates.
+
+    They are lower ≤ x ≤ upper, slots·x ≤ room, years·spend ≤ budgets, and discounts·years·spend ≤
+    total.
 
     Attributes:
         prices: With `growth`, spend = prices·x·(1 + growth·x).
@@ -41,54 +44,58 @@ class FeasibleSet(NamedTuple):
     room: Scalar = 1.0
 
     def spend(self, point: Numbers) -> Numbers:
+        """Return the cost of each decision."""
         return self.prices * point * (1 + self.growth * point)
 
     def project(self, point: Array) -> Array:
-        """The nearest feasible plan."""
+        """Return the feasible point that is nearest to this one."""
         return self.nearest(point, *self.multipliers(point))
 
     def projected_gradient(self, point: Array, slope: Array) -> Array:
-        """The part of the slope that the limits allow a move against. It is 0 at an optimum."""
-        step = _REACH / size(slope)
+        """Return the part of a gradient that the limits allow a move against: 0 at an optimum."""
+        step = _REACH / max_norm(slope)
         return (point - self.project(point - step * slope)) / step
 
     def nearest(self, point: Array, yearly: Array, overall: Array) -> Array:
-        return self._at(point, yearly + overall * self.discounts)
+        """Project a point, given the multipliers of the yearly budgets and of the total."""
+        return self._project_at_prices(point, yearly + overall * self.discounts)
 
     def multipliers(self, point: Array) -> tuple[Array, Array]:
-        """Those of the projection: for each year's budget, and for the total.
+        """Find the projection's Lagrange multipliers: for each year's budget, and for the total.
 
         A year's price of money is the higher of what its own budget and the total need.
         """
 
         def spent(prices: Array) -> Array:
-            return jnp.dot(self.years, self.spend(self._at(point, prices)))
+            return jnp.dot(self.years, self.spend(self._project_at_prices(point, prices)))
 
         priced = self.prices > 0
         ratios = jnp.where(priced, (point - self.lower) / jnp.where(priced, self.prices, 1.0), 0.0)
-        least = (1 + 1e-12) * jnp.maximum(ratios.max(), 0)
-        own = _least(lambda x: spent(x) <= self.budgets, jnp.full(len(self.budgets), least))
-        overall = _least(
-            lambda x: spent(jnp.maximum(own, x * self.discounts)) @ self.discounts <= self.total,
-            least / self.discounts.min(),
+        ample = (1 + 1e-12) * jnp.maximum(ratios.max(), 0)
+        yearly = _least_enough(
+            lambda x: spent(x) <= self.budgets, jnp.full(len(self.budgets), ample)
         )
-        return jnp.maximum(own - overall * self.discounts, 0), overall
+        overall = _least_enough(
+            lambda x: spent(jnp.maximum(yearly, x * self.discounts)) @ self.discounts <= self.total,
+            ample / self.discounts.min(),
+        )
+        return jnp.maximum(yearly - overall * self.discounts, 0), overall
 
     def richer(self, share: float) -> Self:
-        """With this share of the price of everything added to each budget."""
+        """Return the set with this share of the sum of all prices added to each budget."""
         more = share * self.prices.sum()
         return self._replace(budgets=self.budgets + more, total=self.total + more)
 
-    def tidied(self, found: Numbers) -> np.ndarray:
-        """Clear the dust that rounding leaves, and make every limit hold exactly."""
-        point = np.where(found - self.lower < 1e-11, self.lower, found)
+    def tidied(self, rough: Numbers) -> np.ndarray:
+        """Snap a point to bounds that it misses by rounding, and make every limit hold exactly."""
+        point = np.where(rough - self.lower < 1e-11, self.lower, rough)
         point = np.where(self.upper - point < 1e-11, self.upper, point)
         sums: list[tuple[Any, Any, Any]] = [(row, np.asarray, self.room) for row in self.slots]
         sums += [
             (row, self.spend, most) for row, most in zip(self.years, self.budgets, strict=True)
         ]
         for row, amount, most in [*sums, (self.discounts @ self.years, self.spend, self.total)]:
-            # The margin holds in whatever order a user adds the valuation up.
+            # With this margin, the limit holds in whatever order a user adds the amounts up.
             while (excess := row @ amount(point) - most * (1 - 1e-14)) > 0:
                 room = row * (amount(point) - amount(self.lower))
                 inside = (point < self.upper) & (room > excess)
@@ -99,10 +106,11 @@ class FeasibleSet(NamedTuple):
                 point[index] = max(np.nextafter(point[index] - cut, -1), self.lower[index])
         return point
 
-    def _at(self, point: Array, prices_of_money: Array) -> Array:
-        """The nearest plan within the limits and slots, with spending charged at these prices."""
+    def _project_at_prices(self, point: Array, prices_of_money: Array) -> Array:
+        """Project onto the bounds and slots, with each year's spending charged at its price."""
         charge = (prices_of_money @ self.years) * self.prices
-        point, stiffness = point - charge, 1 + 2 * charge * self.growth
+        point = point - charge
+        stiffness = 1 + 2 * charge * self.growth
         if len(self.slots):
             # A slot's total is linear in its shift between these, so interpolation is exact.
             kinks = [point - stiffness * end for end in (self.lower, self.upper)]
@@ -114,18 +122,25 @@ class FeasibleSet(NamedTuple):
 
 
 def just_inside(coverages: Numbers) -> Numbers:
-    """An empty stratum has no risk for each person, so a slope would miss its first cases."""
+    """Move coverages just inside 0 and 1, so that no stratum of people is empty.
+
+    Risk per person is undefined in an empty stratum, so a gradient would miss its first cases.
+    """
     return _FEWEST + (1 - 10 * _FEWEST) * coverages
 
 
-def size(vector: Array) -> Array:
+def max_norm(vector: Array) -> Array:
+    """Return the largest absolute entry, kept above 0 so that it can be divided by."""
     return jnp.maximum(jnp.abs(vector).max(), 1e-100)
 
 
 def coverage_limits(
     interventions: Sequence[Intervention], reach: Scalar, steady: bool = False
 ) -> dict[str, Numbers]:
-    """`lower`, `upper` and `growth`, for a round or a `steady` coverage of each intervention."""
+    """Return each intervention's `lower`, `upper` and `growth`, as `FeasibleSet` takes them.
+
+    They are for a round, or for a `steady` coverage. `reach` is the share who can be reached.
+    """
     xp = array_module((interventions, reach))
     most = [xp.minimum(x.max_coverage, reach if is_personal(x) else 1.0) for x in interventions]
     growth = [
@@ -141,7 +156,7 @@ def coverage_limits(
 
 
 def steady_limits(model: Model, scale: float = 1.0) -> FeasibleSet:
-    """One coverage for each intervention, with no budget yet. `scale` multiplies the people."""
+    """Build the feasible set of a steady mix, with no budget. `scale` multiplies the people."""
     names, interventions = list(model.interventions), list(model.interventions.values())
     shared = [np.isin(names, slot) for slot in slots(model.interventions) if len(slot) > 1]
     prices = [scale * each.cost * model.people_offered(each) for each in interventions]
@@ -157,8 +172,8 @@ def steady_limits(model: Model, scale: float = 1.0) -> FeasibleSet:
     )
 
 
-def _least(enough: Callable[[Array], Array], high: Array) -> Array:
-    """The least x ≥ 0 that is enough, entry by entry, given that `high` is."""
+def _least_enough(enough: Callable[[Array], Array], high: Array) -> Array:
+    """Bisect for the least x ≥ 0 that is `enough`, entry by entry, given that `high` is."""
 
     def bisect(carry: tuple[Any, ...]) -> tuple[Any, ...]:
         low, high, count = carry
@@ -173,10 +188,12 @@ def _least(enough: Callable[[Array], Array], high: Array) -> Array:
 
 
 def _crossing(shifts: Array, totals: Array) -> Array:
-    """Where a decreasing, piecewise linear total comes down to 1."""
+    """Find the shift at which a decreasing, piecewise linear total comes down to 1."""
     over = totals > 1
-    left, above = jnp.where(over, shifts, 0).max(), jnp.where(over, totals, jnp.inf).min()
-    right, below = jnp.where(over, jnp.inf, shifts).min(), jnp.where(over, 0, totals).max()
+    left = jnp.where(over, shifts, 0).max()
+    above = jnp.where(over, totals, jnp.inf).min()
+    right = jnp.where(over, jnp.inf, shifts).min()
+    below = jnp.where(over, 0, totals).max()
     # No infinity may enter the quotient, or its derivative would be NaN even where it is not used.
     crosses = over.any() & ~over.all()
     right, above = jnp.where(crosses, right, left), jnp.where(crosses, above, 2.0)

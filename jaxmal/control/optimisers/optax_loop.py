@@ -12,7 +12,7 @@ from jax import Array
 from jaxmal._core.errors import InputError
 from jaxmal._core.parameters import Scalar
 from jaxmal.control.optimisers.descent import ValueAndSlope
-from jaxmal.control.optimisers.feasible import FeasibleSet
+from jaxmal.control.optimisers.feasible import FeasibleSet, max_norm
 
 _MOST_STEPS = 5000
 # After this many steps with no gain the updates are cut, since a constant rate never settles.
@@ -20,7 +20,7 @@ _PATIENCE, _CUT, _LEAST_SCALE = 12, 0.3, 1e-7
 
 
 class _Best(NamedTuple):
-    """`gain` is what the slope promises for a short feasible move."""
+    """The best point so far. `gain` is what its gradient promises for a short feasible move."""
 
     point: Array
     value: Array
@@ -38,6 +38,7 @@ class _Loop(NamedTuple):
 
 
 def require_optimizer(optimizer: object) -> None:
+    """Raise `InputError` unless this looks like an Optax optimiser."""
     if not (hasattr(optimizer, "init") and hasattr(optimizer, "update")):
         raise InputError(
             f"optimizer: {optimizer!r} is not an Optax GradientTransformation. Give one such as "
@@ -47,7 +48,7 @@ def require_optimizer(optimizer: object) -> None:
 
 @functools.lru_cache(maxsize=4)
 def compiled_with(descent: Callable[..., Any], optimizer: optax.GradientTransformation) -> Any:
-    """`descent(shared, row, method)`, jitted, with this optimiser as its method."""
+    """Jit `descent(shared, row, method)`, with this Optax optimiser as its method."""
     return jax.jit(functools.partial(descent, method=functools.partial(descend_with, optimizer)))
 
 
@@ -58,7 +59,7 @@ def descend_with(
     start: Array,
     tolerance: Scalar,
 ) -> tuple[Array, Array, Array]:
-    """The best point that it passed, with the value and the slope there.
+    """Run an Optax optimiser, and return the best point passed, with its value and gradient.
 
     The optimiser is given the projected gradient. One that rescales each entry, as Adam does, would
     otherwise push them all alike against the budget, and stop at the wrong mix.
@@ -76,17 +77,17 @@ def descend_with(
         return value, feasible.projected_gradient(point, slope) @ tangents[0]
 
     def advance(loop: _Loop) -> _Loop:
-        point, (value, slope) = loop.point, objective(loop.point)
-        pull, better = feasible.projected_gradient(point, slope), value < loop.best.value
-        reached = _Best(
-            point, value, slope, pull @ pull / jnp.maximum(jnp.abs(slope).max(), 1e-100)
-        )
+        point = loop.point
+        value, slope = objective(point)
+        projected = feasible.projected_gradient(point, slope)
+        better = value < loop.best.value
+        reached = _Best(point, value, slope, projected @ projected / max_norm(slope))
         best = jax.tree.map(lambda new, old: jnp.where(better, new, old), reached, loop.best)
         stalled = jnp.where(value < loop.best.value - tolerance / 100, 0, loop.stalled + 1)
         stuck = stalled >= _PATIENCE
         scale = jnp.where(stuck, _CUT * loop.scale, loop.scale)
         update, state = optimizer.update(
-            pull, loop.state, point, value=value, grad=pull, value_fn=value_fn
+            projected, loop.state, point, value=value, grad=projected, value_fn=value_fn
         )
         moved = jnp.where(stuck, best.point, feasible.project(point + scale * update))
         return _Loop(moved, state, best, scale, jnp.where(stuck, 0, stalled), loop.steps + 1)
@@ -96,8 +97,13 @@ def descend_with(
             (loop.best.gain > tolerance) & (loop.scale > _LEAST_SCALE) & (loop.steps < _MOST_STEPS)
         )
 
-    none, zero = jnp.array(jnp.inf), jnp.array(0)
+    infinity, zero = jnp.array(jnp.inf), jnp.array(0)
     first = _Loop(
-        start, optimizer.init(start), _Best(start, none, 0 * start, none), jnp.ones(()), zero, zero
+        start,
+        optimizer.init(start),
+        _Best(start, infinity, 0 * start, infinity),
+        jnp.ones(()),
+        zero,
+        zero,
     )
     return jax.lax.while_loop(unsettled, advance, first).best[:3]

@@ -12,37 +12,40 @@ from jax import Array
 from jaxmal._core.devices import on_host
 from jaxmal._core.programs import program
 from jaxmal.control.optimisers.descent import Optimum, descend, optimum_at
-from jaxmal.control.optimisers.feasible import FeasibleSet, size
+from jaxmal.control.optimisers.feasible import FeasibleSet, max_norm
 
 _MOST_STEPS, _MOST_BACKTRACKS = 80, 8
-# The first step moves no decision further.
+# The first step moves no decision further than this.
 _FIRST_REACH = 0.15
 
 _Evaluation: TypeAlias = tuple[float, np.ndarray]
-# A search's end, its curvature for a like problem to start from, and the gain still in sight.
+# A search's optimum, its Hessian for a similar search to start from, and the gain still expected.
 Refined: TypeAlias = tuple[Optimum, np.ndarray, float]
 Refinement: TypeAlias = Generator[np.ndarray, _Evaluation, Refined]
 
 
 def projected_bfgs(feasible: FeasibleSet) -> optax.GradientTransformation:
-    """The move to the feasible minimum of a quadratic model. The state ends with its curvature."""
+    """Build the optimiser that moves to the feasible minimum of a BFGS quadratic model.
+
+    Its state is the last point, the last gradient, and the estimate of the Hessian.
+    """
 
     def init(point: Array) -> tuple[Any, ...]:
         return point, 0 * point, np.zeros((len(point), len(point)))
 
     def update(slope: Array, state: tuple[Array, ...], point: Array) -> tuple[Array, Any]:
-        moved, turned, curvature = point - state[0], slope - state[1], state[2]
-        fresh = jnp.eye(len(point)) * size(slope) / _FIRST_REACH
+        last_point, last_slope, curvature = state
+        s = point - last_point
+        y = slope - last_slope
+        fresh = jnp.eye(len(point)) * max_norm(slope) / _FIRST_REACH
         curvature = jnp.where(curvature.any(), curvature, fresh)
-        expected = curvature @ moved
-        along, found = moved @ expected, moved @ turned
+        Bs = curvature @ s
+        sBs, sy = s @ Bs, s @ y
         # Powell's damping keeps the model convex where returns increase.
-        blend = jnp.where(found >= 0.2 * along, 1.0, 0.8 * along / (along - found))
-        turned = blend * turned + (1 - blend) * expected
-        change = (
-            jnp.outer(turned, turned) / (moved @ turned) - jnp.outer(expected, expected) / along
-        )
-        curvature += jnp.where(along > 0, change, 0.0)
+        blend = jnp.where(sy >= 0.2 * sBs, 1.0, 0.8 * sBs / (sBs - sy))
+        y = blend * y + (1 - blend) * Bs
+        change = jnp.outer(y, y) / (s @ y) - jnp.outer(Bs, Bs) / sBs
+        curvature += jnp.where(sBs > 0, change, 0.0)
 
         def model(other: Array) -> tuple[Array, Array]:
             bent = curvature @ (other - point)
@@ -65,7 +68,8 @@ def refine_together(
     ends: dict[int, Refined] = {}
     points = {number: next(search) for number, search in enumerate(searches)}
     while points:
-        evaluations, points = dict(zip(points, objective(points), strict=True)), {}
+        evaluations = dict(zip(points, objective(points), strict=True))
+        points = {}
         for number, evaluation in evaluations.items():
             try:
                 points[number] = searches[number].send(evaluation)
@@ -81,29 +85,36 @@ def refine(
     curvature: np.ndarray | None,
     stop: threading.Event,
 ) -> Refinement:
-    """One search. It yields each point that it wants to try, and is sent the value and slope."""
+    """Run one search as a generator: it yields each point to try, and is sent its evaluation.
+
+    An evaluation is the objective's value and gradient. `curvature` is a Hessian to begin with.
+    """
     point = np.asarray(_project(feasible, start))
     state = projected_bfgs(feasible).init(point)
     state = state if curvature is None else (*state[:2], curvature)
-    (value, slope), hoped, small_steps = (yield point), np.inf, 0
+    value, slope = yield point
+    expected_gain = np.inf
+    small_steps = 0
     for _ in range(_MOST_STEPS if np.isfinite(value) else 0):
         move, state = on_host(_update(feasible, slope, state, point))
-        hoped = float(-slope @ move)
+        expected_gain = float(-slope @ move)
         # One short step may only mean that the model is too stiff as yet.
-        small_steps = small_steps + 1 if hoped < tolerance else 0
-        if small_steps == 2 or hoped < 1e-3 * tolerance or stop.is_set():
+        small_steps = small_steps + 1 if expected_gain < tolerance else 0
+        if small_steps == 2 or expected_gain < 1e-3 * tolerance or stop.is_set():
             break
         for share in 0.35 ** np.arange(_MOST_BACKTRACKS):
             tried = yield point + share * move
-            if tried[0] <= value - 1e-4 * share * hoped:
-                point, (value, slope) = point + share * move, tried
+            if tried[0] <= value - 1e-4 * share * expected_gain:
+                point = point + share * move
+                value, slope = tried
                 break
         else:
             break
-    return on_host(_optimum_at(feasible, point, value, slope)), state[2], hoped
+    return on_host(_optimum_at(feasible, point, value, slope)), state[2], expected_gain
 
 
-_project, _optimum_at = program()(FeasibleSet.project), program(calls=20)(optimum_at)
+_project = program()(FeasibleSet.project)
+_optimum_at = program(calls=20)(optimum_at)
 
 
 @program()
