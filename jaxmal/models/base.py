@@ -5,7 +5,7 @@ import dataclasses
 import datetime
 from collections import OrderedDict
 from collections.abc import Callable, Collection, Iterable, Mapping
-from typing import Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeAlias
 
 import equinox as eqx
 import jax
@@ -39,6 +39,52 @@ from jaxmal.models.parts.varying import (
 )
 from jaxmal.models.registry import MODEL_CLASSES, register
 from jaxmal.models.system import CASES, WEIGHTED_WITH_CARE, System, Timeline
+
+if TYPE_CHECKING:
+    from jaxmal.data.series.case_series import CaseSeries
+
+# A preset's values that may differ by round, those that may not, and words for what is assumed.
+PresetValues: TypeAlias = tuple[dict[str, Any], dict[str, Any], str]
+
+
+class StudyDefaults:
+    """What one model adds to the presets, priors and notes that every study has.
+
+    This class adds nothing. To add something, set a model's `study_defaults` to a subclass's
+    instance.
+
+    Attributes:
+        parasite: The species of Plasmodium whose cases the model is for.
+        presets: The names of the presets that only this model takes.
+        presets_need: What an error says that those presets need, if another model is given one.
+        priced_by_patient: Which of those presets take `patients_per_person`.
+    """
+
+    parasite = "falciparum"
+    presets: tuple[str, ...] = ()
+    presets_need = "another model"
+    priced_by_patient: tuple[str, ...] = ()
+
+    def preset(self, table: dict[str, Any]) -> PresetValues | None:
+        """Return the preset that an intervention's table names, or None to use the shared one.
+
+        It is asked for its own `presets`, and for drugs and vaccines if the model takes medicines.
+        """
+        return None
+
+    def hosts_for_drug(self, drug: object) -> dict[str, Any] | None:
+        """Return the values that `hosts.drug` sets, or None to use the shared ones."""
+        return None
+
+    def priors(
+        self, paths: Collection[str], series: "CaseSeries"
+    ) -> dict[str, tuple[float, float]]:
+        """Return the central 90% of a prior for each of the model's `paths` to fit by default."""
+        return {}
+
+    def notes(self, paths: Collection[str], series: "CaseSeries") -> list[str]:
+        """Return notes on how well a model with these parameters suits the series."""
+        return []
 
 
 class Model(VaryingParameters):
@@ -76,6 +122,8 @@ class Model(VaryingParameters):
     has_splitting: ClassVar[bool] = False
     # The central 90% of the prior on R0, in a fit that is given none.
     usual_r0: ClassVar[tuple[float, float]] = (0.7, 20.0)
+    # Its own presets, default priors and notes on the data.
+    study_defaults: ClassVar[StudyDefaults] = StudyDefaults()
     interventions: Mapping[str, Intervention] = eqx.field(default_factory=dict, kw_only=True)
     seasonality: Seasonality | None = eqx.field(default=None, kw_only=True)
     covariate: Covariate | None = eqx.field(default=None, kw_only=True)

@@ -46,10 +46,6 @@ SEVERE_RECORDS = {
     "deaths": {"observation.death_reporting": (0.05, 0.6)},
 }
 GROUP_REPORTING_PRIOR, GROUP_NOISE_PRIOR = (0.4, 2.5), (0.03, 0.5)
-# Studies in Korea put the share of infections that show late at 26%, 36% and 71%.
-LATENCY = {"latency.share": (0.25, 0.7)}
-# For vivax counts that all but stop each year, which relapses allow only if nearly all are cured.
-CARE = {"hosts.treated_share": (0.1, 0.95), "hosts.radical_cure": (0.05, 0.95)}
 HARMONICS = 3
 # Recorded cases per person per year that the immune model's immunity leaves room for.
 _ORDINARY_INCIDENCE = 0.4

@@ -25,7 +25,7 @@ def adapt_to_fit(
     """
     if fitted_study is not None:
         study = _in_the_country_of(fitted_study, study, fitted)
-    forms = {(each.has_settings, each.has_hypnozoites) for each in (study.model, fitted)}
+    forms = {(x.has_settings, x.first_patch().study_defaults) for x in (study.model, fitted)}
     if len(forms) > 1 and study.settings.offered:
         with within(f"{study.settings.source}: "):
             study = _expand_for(study, fitted)
@@ -90,7 +90,7 @@ def _with_earlier_retention(study: Study, used: Model) -> Study:
 def _expand_for(study: Study, fitted: Model) -> Study:
     """Expand a study's presets and scenarios again, in the form that the fitted model takes.
 
-    The form depends on whether a model says where mosquitoes bite, and on whether it has relapses.
+    The form depends on whether a model says where mosquitoes bite, and on its own presets.
     """
     document = copy.deepcopy(study.settings.offered)
     expander = Expander(study.settings.folder, prices=study.settings.prices)

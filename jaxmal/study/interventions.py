@@ -14,9 +14,9 @@ from jaxmal.interventions.prices import Prices, Supplies, cost_of, usual_prices
 from jaxmal.interventions.resistance import KILLING
 from jaxmal.interventions.scenario import Scenario
 from jaxmal.interventions.schedule import slot_limits
-from jaxmal.models.base import Model
+from jaxmal.models.base import Model, StudyDefaults
 from jaxmal.models.parts.species import KNOWN_SPECIES, Bionomics
-from jaxmal.study import medicine_presets, presets, vivax_presets
+from jaxmal.study import medicine_presets, presets
 from jaxmal.study.country import NET_BUFFER
 from jaxmal.study.document import Document, paths_in, to_document, without_blanks
 from jaxmal.study.nets import NetUse
@@ -29,7 +29,7 @@ from jaxmal.study.unused import Unused, unused_in_table
 BASELINE = "baseline"
 # Keys that a study may write, but which are gone once they have been expanded.
 _PRESET_KEYS = ("preset", "resistance", "drug")
-_SCHEDULE_KEYS = ("rounds", "cycle", "users_per_net", vivax_presets.PATIENTS, *_PRESET_KEYS)
+_SCHEDULE_KEYS = ("rounds", "cycle", "users_per_net", "patients_per_person", *_PRESET_KEYS)
 _PRICE_KEYS = ("cost", "round_cost", "supplies")
 _SCENARIO_KEYS = ("from", "stop", "interventions", "over_time")
 _CONSTANT_LOSS_YEARS = 2.3
@@ -57,7 +57,7 @@ class Expander:
     net_buffer: float = NET_BUFFER
     nets: NetUse = dataclasses.field(default_factory=NetUse)
     _medicines: bool = False
-    _relapses: bool = False
+    _defaults: StudyDefaults = Model.study_defaults
     _added_recovery: Collection[str] = ()
     _presets: dict[str, Document] = dataclasses.field(default_factory=dict)
 
@@ -75,12 +75,13 @@ class Expander:
         if kind.has_settings:
             self.species = None
         self._medicines = kind.takes_medicines
+        self._defaults = kind.study_defaults
         hosts = document.get("hosts")
-        self._relapses = kind.has_hypnozoites
         if self._medicines and isinstance(hosts, dict) and "drug" in hosts:
-            care = vivax_presets.usual_care if self._relapses else medicine_presets.treatment_values
+            drug = hosts.pop("drug")
             with within("hosts."):
-                document["hosts"] = care(hosts.pop("drug")) | hosts
+                care = self._defaults.hosts_for_drug(drug)
+                document["hosts"] = (care or medicine_presets.treatment_values(drug)) | hosts
         paths = (*paths_in(document), *self.priors)
         self._added_recovery = [path for path in paths if "added_recovery_rate" in path]
         if "prices" in document and not has_key(kind, "prices"):
@@ -204,15 +205,14 @@ class Expander:
         """Return the priced preset that a table names, or None, and note what it assumes."""
         if "drug" in table and not self._is_medicine(name, table):
             raise InputError("drug: only smc, pmc, mda and treatment take one, in falciparum.")
-        if vivax_presets.PATIENTS in table and table.get("preset") not in vivax_presets.BY_PATIENT:
-            named = ", ".join(vivax_presets.BY_PATIENT)
-            raise InputError(f"{vivax_presets.PATIENTS}: only these presets take one: {named}.")
+        if "patients_per_person" in table and table.get("preset") not in presets.PRICED_BY_PATIENT:
+            named = ", ".join(presets.PRICED_BY_PATIENT)
+            raise InputError(f"patients_per_person: only these presets take one: {named}.")
         if "preset" not in table:
             return None
-        if self._is_medicine(name, table) and self._relapses:
-            preset = vivax_presets.preset_for(table)
-        elif self._is_medicine(name, table):
-            preset = medicine_presets.medicine_named(table)
+        if self._is_medicine(name, table):
+            values = self._defaults.preset(table)
+            preset = presets.Preset(*values) if values else medicine_presets.medicine_named(table)
         else:
             preset = presets.preset_named(table["preset"], table.get("resistance"), self.species)
         if preset.assumed:
@@ -246,14 +246,14 @@ class Expander:
             self.notes.append(note)
 
     def _is_medicine(self, name: str, table: Document) -> bool:
-        """Return whether a table's preset is a drug or a vaccine that this model takes as such.
+        """Return whether a table's preset is the model's own, or a drug or a vaccine it takes.
 
         A treatment whose `added_recovery_rate` the study names keeps the simpler form that it has
         in other models.
         """
         adds_recovery = any(f"interventions.{name}." in path for path in self._added_recovery)
-        names = vivax_presets.NAMES if self._relapses else medicine_presets.NAMES
-        return self._medicines and table.get("preset") in names and not adds_recovery
+        names = (*self._defaults.presets, *(medicine_presets.NAMES if self._medicines else ()))
+        return table.get("preset") in names and not adds_recovery
 
     def _require_alike(self, name: str, first: Document, later: Document) -> None:
         """Refuse a round that changes whom a medicine is for, or how it is given."""

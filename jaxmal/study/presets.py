@@ -14,6 +14,7 @@ from jaxmal._core.errors import InputError, suggestion
 from jaxmal.interventions.prices import Prices, cost_of
 from jaxmal.interventions.resistance import HUT_TRIALS, hut_trial_effects
 from jaxmal.models.parts.species import KNOWN_SPECIES, Bionomics
+from jaxmal.models.registry import MODEL_CLASSES
 from jaxmal.study.document import Document
 from jaxmal.study.nets import NetUse
 
@@ -108,8 +109,14 @@ _OTHERS = {
         {"recruitment_cut": 0.5}, {"supplies": {"larviciding": 1}}, "recruitment_cut and cost"
     ),
 }
-FOR_VIVAX = ("primaquine", "tafenoquine", "prompt_treatment", "reactive_case_detection")
-NAMES = (*NETS, *_SPRAYS, *_OTHERS, "pmc", "mda", "rtss", "r21", *FOR_VIVAX)
+# The model that each further preset belongs to. Reversed, so that a subclass does not take it over.
+_OWNERS = {
+    name: kind for kind in reversed(MODEL_CLASSES.values()) for name in kind.study_defaults.presets
+}
+PRICED_BY_PATIENT = tuple(
+    name for name, kind in _OWNERS.items() if name in kind.study_defaults.priced_by_patient
+)
+NAMES = (*NETS, *_SPRAYS, *_OTHERS, "pmc", "mda", "rtss", "r21", *_OWNERS)
 
 
 def species_named(name: object) -> Bionomics:
@@ -159,8 +166,11 @@ def preset_named(name: object, resistance: object, species: Bionomics | None) ->
     if name == "untreated_net":
         net = _net(0.0, _UNTREATED_REPEL, 1.0, "pyrethroid_net", species)
         return dataclasses.replace(net, assumed=f"the price of a pyrethroid net, and {net.assumed}")
-    if name in FOR_VIVAX:
-        raise InputError(f'preset: {name} needs a model with relapses. Use model = "vivax".')
+    if name in _OWNERS:
+        owner = _OWNERS[name]
+        raise InputError(
+            f'preset: {name} needs {owner.study_defaults.presets_need}. Use model = "{owner.name}".'
+        )
     if name not in (*_SPRAYS, *_OTHERS):
         raise InputError(
             f"preset: {name} needs a model with the ages, drugs and vaccines that it acts on. Use "

@@ -35,8 +35,6 @@ if TYPE_CHECKING:
 _FEWEST_COUNTS = 8
 # Recorded cases per person per year: more than one is suspect, and this many is a mistake.
 _SUSPECT_INCIDENCE, _MOST_INCIDENCE = 1, 45
-# Relapses would keep more than this share of a year's cases in its quietest three months.
-_QUIET_QUARTER = 0.02
 # A period this long averages the seasons away.
 _SEASONLESS_DAYS = 180
 
@@ -194,10 +192,7 @@ def _usual_priors(
             usual[path] = defaults.season_prior(int(path.rsplit(".", 1)[1]))
         elif path in defaults.COVARIATE and model.covariate and model.covariate.drives_abundance:
             usual[path] = defaults.COVARIATE[path]
-        elif path in defaults.LATENCY:
-            usual[path] = defaults.LATENCY[path]
-    if model.has_hypnozoites and _stops_each_year(series):
-        usual |= {path: ends for path, ends in defaults.CARE.items() if path in model.parameters()}
+    usual |= model.first_patch().study_defaults.priors(model.parameters(), series)
     if uses_imported(series, model):
         imported, local = imported_records(series).sum(axis=0)
         incidence = defaults.recorded_incidence(
@@ -260,24 +255,16 @@ def _notes_on_data(study: Study, series: CaseSeries) -> Iterator[str]:
 def _notes_on_the_cases(study: Study, series: CaseSeries) -> Iterator[str]:
     """Yield notes on the cases' parasite, their season and their imports, against the model's."""
     model = study.model
-    parasite = "vivax" if study.model.has_hypnozoites else "falciparum"
-    if series.parasite not in (None, parasite) and not isinstance(model, CustomModel):
+    model_defaults = model.first_patch().study_defaults
+    if series.parasite not in (None, model_defaults.parasite) and not isinstance(
+        model, CustomModel
+    ):
         yield (
             f"The cases are named like P. {series.parasite}, but the {model.name} model has "
             f"{'' if model.has_hypnozoites else 'no '}relapses, so it will misjudge what nets and "
             f"drugs do. Use --model {series.parasite}."
         )
-    if (
-        model.has_hypnozoites
-        and _stops_each_year(series)
-        and not {*defaults.LATENCY} & {*model.parameters()}
-    ):
-        yield (
-            "The cases all but stop for three months of the year, which a tropical strain's "
-            "relapses allow only if nearly all are cured for good. So hosts.treated_share and "
-            "hosts.radical_cure are fitted, unless you give them. If the strain is temperate, add "
-            "[latency]."
-        )
+    yield from model_defaults.notes(model.parameters(), series)
     if not uses_imported(series, model):
         if series.imported is not None:
             yield "The imported cases are not used. That takes the vivax model, with [importation]."
@@ -290,16 +277,6 @@ def _notes_on_the_cases(study: Study, series: CaseSeries) -> Iterator[str]:
     ):
         raise InputError(f"{IMPORTATION}: is 0, but {imported:,.0f} imported cases are on record.")
     yield f"{imported / (imported + local):.1%} of the cases are on record as imported."
-
-
-def _stops_each_year(series: CaseSeries) -> bool:
-    """Return whether the cases all but stop for three months of the average year."""
-    known = series.counted()
-    months = series.start[known].astype("datetime64[M]").astype(int) % 12
-    periods = np.bincount(months, minlength=12)
-    means = np.bincount(months, series.cases[known], 12) / np.maximum(periods, 1)
-    quarters = means + np.roll(means, 1) + np.roll(means, 2)
-    return bool(periods.all() and quarters.min() < _QUIET_QUARTER * means.sum())
 
 
 def with_covariate(model: Model, series: CaseSeries) -> Model:

@@ -16,6 +16,7 @@ from jaxmal.models.parts.effectiveness import Effectiveness
 from jaxmal.models.parts.groups import Importation
 from jaxmal.models.parts.people import UnequalBiting
 from jaxmal.models.parts.with_species import ModelWithSpecies
+from jaxmal.models.vivax.defaults import VivaxDefaults
 from jaxmal.models.vivax.parameters import Latency, VivaxHosts, VivaxMosquitoes
 from jaxmal.models.vivax.system import Care, MassTreatment, VivaxSystem
 
@@ -48,6 +49,7 @@ class Vivax(ModelWithSpecies):
     name = "vivax"
     has_hypnozoites = True
     usual_r0 = (0.7, 5.0)
+    study_defaults = VivaxDefaults()
 
     hosts: VivaxHosts = VivaxHosts()
     biting: UnequalBiting = UnequalBiting()
