@@ -32,7 +32,7 @@ class Campaign(NamedTuple):
 
 
 def past_campaigns(rounds: Rounds, start: float, end: float) -> Iterator[Campaign]:
-    """Those that a table lists from the day `start` until the day `end`."""
+    """Yield the campaigns that the user's table lists from the day `start` until the day `end`."""
     for programme, own in rounds.items():
         seasons: list[list[Delivery]] = []
         for each in own:
@@ -48,10 +48,11 @@ def past_campaigns(rounds: Rounds, start: float, end: float) -> Iterator[Campaig
 def cases_with_and_without(
     district: DistrictModel, rows: np.ndarray, setting: Setting, fitted: ModelOutput
 ) -> np.ndarray:
-    """[campaigns, 2, draws]: all episodes in the 12 months after each, with it and without it.
+    """Count the episodes in the 12 months after each campaign, with it and without it.
 
-    The draws are those of the fit, whose `rows` of unknowns gave the `fitted` output. They are
-    followed by `TRIAL_DRAWS` in which the products work as the trials alone would suggest.
+    The result is [campaigns, 2, draws]. The first draws are those of the fit, whose `rows` of
+    unknowns gave the `fitted` output. In the last `TRIAL_DRAWS`, the products work as the trials
+    alone would suggest.
     """
     data, products = district.calibration.data, district.unknowns.products
     edges = np.asarray(data.design.edges)
@@ -72,7 +73,7 @@ def cases_with_and_without(
 
 
 def _as_in_trials(unknowns: Unknowns, rows: np.ndarray) -> np.ndarray:
-    """The rows with nothing learnt of products, whose effectiveness varies as in trials."""
+    """Replace what these rows learnt of products with the spread that the trials show."""
     found, scores = rows.copy(), special.ndtri((np.arange(len(rows)) + 0.5) / len(rows))
     found[:, unknowns.columns[EFFECTIVENESS]] = 1 + EFFECTIVENESS_SPREAD * scores[:, None]
     found[:, unknowns.columns[DURABILITY]] = 0

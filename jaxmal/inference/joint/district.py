@@ -33,10 +33,11 @@ from jaxmal.interventions.schedule import with_spare_rounds
 from jaxmal.models.base import Model
 from jaxmal.solve.splitting import LONG_STEP
 
-_SPECK = 1e-9
-# A ridge is traced no further than this EIR a year, nor than where this many times the patients
-# would have had to be recorded.
-_HIGHEST_EIR, _MOST_REPORTING = 1000.0, 8.0
+_TINY = 1e-9
+# A ridge's grid ends at this EIR a year.
+_HIGHEST_EIR = 1000.0
+# It begins where the recorded cases would be this many times the model's patients.
+_MOST_REPORTING = 8.0
 
 
 class Rows(NamedTuple):
@@ -63,12 +64,12 @@ class Rows(NamedTuple):
 
 
 class Setting(NamedTuple):
-    """What a district's model needs beside its unknowns. Each has a value for each of their rows.
+    """The level of a district's malaria, with a value for each row of its unknowns.
 
     Attributes:
         log_numbers: The log of a factor on mosquito numbers.
         imports: The rate of imported infections, or None where the study gives its own.
-        other_fevers: For each person in a year.
+        other_fevers: The fevers of other causes that a person has in a year.
     """
 
     log_numbers: np.ndarray
@@ -82,7 +83,7 @@ class DistrictModel:
 
     Attributes:
         calibration: Its periods run on after the counts, and it fits every path of `values`.
-        rounds: Those that its model's interventions were made from.
+        rounds: The campaigns from which its model's interventions were made.
         estimated: Flags the periods of the year that a national estimate of cases is for.
     """
 
@@ -102,7 +103,7 @@ class DistrictModel:
         estimated: np.ndarray,
         travels: bool,
     ) -> Self:
-        """`travels` says whether each `Setting` will bring imported infections."""
+        """Build a district's model. With `travels`, each `Setting` brings imported infections."""
         drawn = [*model.abundance_paths(), OTHER_FEVERS, *[IMPORTATION] * travels]
         priors = unknowns.parameters | dict.fromkeys(drawn, ANY_PRIOR)
         calibration = with_step(Calibration.of(model, nuisance, priors, series), LONG_STEP)
@@ -116,7 +117,7 @@ class DistrictModel:
         return cls(_fitting_rounds(calibration, unknowns), unknowns, rounds, estimated)
 
     def without(self, programme: str, left_out: Sequence[Delivery]) -> Self:
-        """The district as it would have been without these rounds of one programme."""
+        """Return the district as it would have been without these rounds of one programme."""
         model, days = self.calibration.model, {each.day for each in left_out}
         given, own = self.rounds[programme], model.interventions[programme]
         kept = [n for n, each in enumerate(given) if each.day not in days]
@@ -153,7 +154,7 @@ class DistrictModel:
         return np.unique(found)
 
     def shared_values(self, rows: np.ndarray, setting: Setting) -> dict[str, np.ndarray]:
-        """By path, the values for rows of unknowns that do not depend on the district's rounds."""
+        """Turn rows of unknowns into parameter values by path, leaving out those of rounds."""
         unknowns, factor = self.unknowns, array_module(rows).exp(setting.log_numbers)
         found = {path: factor * value for path, value in self._abundance.items()}
         if setting.imports is not None:
@@ -166,19 +167,20 @@ class DistrictModel:
         }
 
     def values(self, rows: np.ndarray, setting: Setting) -> dict[str, np.ndarray]:
-        """By path, all the values for rows of unknowns, with the years that its periods need."""
+        """Turn rows of unknowns into all the values that a solve needs, by parameter path."""
         found = self.shared_values(rows, setting)
         found[YEAR_EFFECTS] = found[YEAR_EFFECTS][:, : len(self.calibration.years)]
         interventions = self.calibration.model.interventions
         return found | self.unknowns.product_draws(rows).values(interventions, self.rounds)
 
     def solve(self, rows: np.ndarray, setting: Setting) -> ModelOutput:
+        """Solve the ODE for each row of unknowns."""
         flat = self.calibration.flat(self.values(rows, setting))
         found: ModelOutput = each_row(solve, self._packed, flat, self.calibration.lanes)
         return found
 
     def solver_error(self, rows: np.ndarray, setting: Setting, output: ModelOutput) -> float:
-        """The most by which far shorter steps change a count's patients, in the first few rows."""
+        """Return the largest relative error of `output`'s first rows, against an exact solve."""
         first = np.arange(diagnostics.CHECKED_DRAWS)
         flat = self.calibration.flat(self.values(rows[first], taken(setting, first)))
         exact, own = (
@@ -188,15 +190,15 @@ class DistrictModel:
         return float(np.max(np.abs(own - exact) / np.maximum(exact, 1)))
 
     def predictions(self, output: ModelOutput) -> np.ndarray:
-        """[rows, predictions], laid out as in `Rows`."""
+        """Lay solved models out as in `Rows`, with a line for each."""
         data = self.calibration.data
         own = data.design.split(np.asarray(output.predictions))
         groups = np.exp(own.log_shares[..., :1]).reshape(len(own.log_cases), -1)
         eir = np.average(output.rates["eir"], axis=1, weights=data.known)
-        return np.column_stack([own.log_cases, _logit(groups), np.log(np.maximum(eir, _SPECK))])
+        return np.column_stack([own.log_cases, _logit(groups), np.log(np.maximum(eir, _TINY))])
 
     def surveyed(self, output: ModelOutput) -> np.ndarray:
-        """[rows, occasions]: the logits of each survey, and last of an estimate of cases."""
+        """Predict each survey and then the estimate of cases, as logits, [rows, occasions]."""
         logits = self.calibration.data.design.split(output.predictions).prevalence_logits
         found = self.calibration.nuisance.observation.test_sensitivity * special.expit(logits)
         episodes = np.asarray(output.incidence)[:, self.estimated].sum(axis=1)
@@ -205,38 +207,41 @@ class DistrictModel:
     def ridge(
         self, rows: np.ndarray, setting: Setting, r0: Prior | None
     ) -> tuple[Ridges, np.ndarray]:
-        """Its ridge through a setting's rising mosquito numbers, with their logs on its grid."""
+        """Trace the district's ridge through a setting whose mosquito numbers rise.
+
+        Also returns the log of mosquito numbers at each point of the ridge's grid.
+        """
         data, output = self.calibration.data, self.solve(rows, setting)
         predictions, reported = self.predictions(output), data.known * data.completeness
         for_each_case, log_eir = reported / np.sum(data.counts), predictions[:, -1]
         patients = np.exp(predictions[:, : len(reported)]) @ for_each_case
         fixed = self.calibration.nuisance.observation.outside_share
         outside = self.values(rows, setting).get(OUTSIDE_SHARE, 0.0 if fixed is None else fixed)
-        episodes = (output.incidence * data.population) @ for_each_case / (1 - np.asarray(outside))
-        carriers = np.maximum(patients - episodes, _SPECK) / np.maximum(
-            setting.other_fevers, _SPECK
-        )
+        cases = np.asarray(output.incidence) * np.asarray(data.population)
+        episodes = cases @ for_each_case / (1 - np.asarray(outside))
+        carriers = np.maximum(patients - episodes, _TINY) / np.maximum(setting.other_fevers, _TINY)
         lowest = log_eir[max(int(np.argmax(patients > 1 / _MOST_REPORTING)) - 1, 0)]
         grid = np.linspace(lowest, min(log_eir[-1], np.log(_HIGHEST_EIR)), GRID)
 
         def along(values: Numbers) -> np.ndarray:
             return np.interp(grid, log_eir, values)
 
+        log_prior = np.zeros(GRID)
+        if r0 is not None:
+            log_prior = along(np.asarray(r0.log_density(r0.score(output.derived["r0"]))))
         ridge = Ridges(
             log_eir=grid,
-            episodes=np.exp(along(np.log(np.maximum(episodes, _SPECK)))),
+            episodes=np.exp(along(np.log(np.maximum(episodes, _TINY)))),
             carriers=np.exp(along(np.log(carriers))),
             surveyed=special.expit(np.column_stack([*map(along, self.surveyed(output).T)])),
-            log_prior=0 * grid
-            if r0 is None
-            else along(r0.log_density(r0.score(output.derived["r0"]))),
+            log_prior=log_prior,
             region=0,
         )
         return ridge, along(setting.log_numbers)
 
 
 def _fitting_rounds(calibration: Calibration, unknowns: Unknowns) -> Calibration:
-    """With the values that its rounds take from their products among those that it fits."""
+    """Add the effectiveness and duration of every round to a calibration's fitted parameters."""
     paths = unknowns.product_draws(unknowns.mean[None]).values(calibration.model.interventions, {})
     others = {path: x for path, x in calibration.fitted if ".rounds." not in path}
     return dataclasses.replace(
@@ -245,4 +250,4 @@ def _fitting_rounds(calibration: Calibration, unknowns: Unknowns) -> Calibration
 
 
 def _logit(shares: np.ndarray) -> np.ndarray:
-    return np.asarray(special.logit(np.clip(shares, _SPECK, 1 - _SPECK)))
+    return np.asarray(special.logit(np.clip(shares, _TINY, 1 - _TINY)))

@@ -28,7 +28,7 @@ _ROLL_OUT_NOISE, _ROLL_OUT_DAYS = 1.0, 60.0
 
 
 class Evidence(NamedTuple):
-    """Arrays are [districts, rows], with the rows as in `Rows`.
+    """The counts of all districts. Arrays are [districts, rows], with the rows as in `Rows`.
 
     Attributes:
         recording: [rows, unknowns]: what the unknowns that only change the records add to each row.
@@ -62,11 +62,11 @@ class Evidence(NamedTuple):
         return cls(rows, _recording(unknowns, periods, rows), offsets, counts, totals, roll_out)
 
     def recorded(self, predictions: np.ndarray, unknowns: np.ndarray) -> np.ndarray:
-        """What the data would be with no noise. All three arrays have a last axis of sets."""
+        """Predict the records with no noise. Both arguments have a last axis of sets."""
         return np.asarray(predictions + self.recording @ unknowns + self.offsets[..., None])
 
     def near(self, recorded: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The data as Gaussian values, and the variances of chance, about these `recorded` rows.
+        """Approximate the counts by Gaussian values and variances, near these predicted records.
 
         Counts are treated as in iteratively reweighted least squares, so that zeros count too.
         """
@@ -82,6 +82,7 @@ class Evidence(NamedTuple):
 
 
 def _roll_out_variance(district: DistrictModel) -> np.ndarray:
+    """Return the extra variance of each period's log count that lies near a campaign."""
     edges = np.asarray(district.calibration.data.design.edges)
     days = [x.day for own in district.rounds.values() for x in own if x.item.product.protects]
     since = (edges[:-1] + edges[1:]) / 2 - np.reshape(days, (-1, 1))
@@ -90,7 +91,7 @@ def _roll_out_variance(district: DistrictModel) -> np.ndarray:
 
 
 def _recording(unknowns: Unknowns, periods: Periods, rows: Rows) -> np.ndarray:
-    """Reporting, and the effects of months, add to the logs of counts."""
+    """Build the matrix by which reporting and the months' effects add to each row of data."""
     found = np.zeros((rows.size, len(unknowns.mean)))
     counts, groups = (np.arange(rows.size)[each] for each in (rows.counts, rows.groups))
     found[counts, unknowns.at(REPORTING)] = 1

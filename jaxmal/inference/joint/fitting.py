@@ -2,8 +2,8 @@
 
 The `ridge` gives each district's mean EIR. Given that, Gauss-Newton steps find the seasons, years
 and products that best explain the ups and downs of the counts: each step linearises every
-district's model, and solves the linear `Hierarchy` exactly. Mosquito numbers are no unknown of
-their own, but whatever gives the mean EIR.
+district's model, and solves the linear `Hierarchy` exactly. Mosquito numbers are not fitted
+separately: they are set to whatever gives the mean EIR.
 
 Draws are made by randomize-then-optimize (Bardsley et al. 2014). Each has a draw of the EIRs, and
 is a best fit to the counts with noise added, under a prior whose centre is a draw of the prior.
@@ -40,18 +40,20 @@ _FIRST_ROUNDS, _MOST_ROUNDS, _CORRECTIONS = 4, 10, 3
 _SCALE_STEPS, _SIMULATIONS = 3, 16
 # Slopes are differences over these steps. An effectiveness takes a long one, since it levels off.
 _STEP, _LONG_STEP = 0.05, 0.25
-# No step changes an unknown by more than the first. Under the second, the old slopes will do.
-_LONGEST_MOVE, _SHORT_MOVE = 0.8, 0.2
-# The root mean square by which a further step would change the logs of a district's counts: small
-# enough to stop, and too large to use its fit.
+# No step changes an unknown by more than this.
+_LONGEST_MOVE = 0.8
+# Slopes are reused until the nation's mean unknowns have moved this far.
+_SHORT_MOVE = 0.2
+# Limits on the root mean square by which a further step would change the logs of a district's
+# counts. The search stops below the first, and a district above the second has not converged.
 _SETTLED, _UNSETTLED = 0.03, 0.25
 
 
 class JointModel(NamedTuple):
-    """All that the joint fit starts from.
+    """The districts' models, data and priors, from which the joint fit starts.
 
     Attributes:
-        r0: A prior that the study gives for it, which then holds in every district.
+        r0: The study's prior on R0, if it gives one. It then holds in every district.
         travel: None if the imported infections are those of the study.
     """
 
@@ -70,7 +72,8 @@ class JointFit(NamedTuple):
     Attributes:
         hierarchy: The prior, with its fitted scales.
         unknowns: [districts, draws, unknowns]
-        settings: Each district's, like the `outputs` of its model.
+        settings: Each district's mosquito numbers, imports and other fevers in each draw.
+        outputs: Each district's solved model in each draw.
         expected: [districts, periods, draws]: the mean of each count, had every report come.
         settled: Whether each district's fit can be used.
     """
@@ -85,7 +88,7 @@ class JointFit(NamedTuple):
 
 
 def fit_jointly(model: JointModel, count: int, seed: int, progress: Progress) -> JointFit:
-    """With so many draws."""
+    """Fit all districts together, and return `count` draws of the approximate posterior."""
     generator = np.random.default_rng([seed, 2])
     # The matrices are small, and threads would make the rounding depend on the cores.
     with threadpool_limits(1):
@@ -107,10 +110,11 @@ class _Point(NamedTuple):
 
 @dataclasses.dataclass(eq=False)
 class _Search:
-    """The best `point` so far, at the `log_eir` and `other_fevers` that are held for now.
+    """The state of the Gauss-Newton search.
 
-    Its predictions have `slopes` in the unknowns, [districts, rows, unknowns], and `by_numbers` in
-    the log of mosquito numbers.
+    `point` is the best fit so far, for the `log_eir` and `other_fevers` that are held fixed.
+    `slopes` is the Jacobian of its predictions in the unknowns, [districts, rows, unknowns], and
+    `by_numbers` is their derivative in the log of mosquito numbers, [districts, rows].
     """
 
     model: JointModel
@@ -121,28 +125,31 @@ class _Search:
         model = self.model
         self.districts, self.prior, self.travel = model.districts, model.prior, model.travel
         self.evidence, self.rows = model.evidence, model.evidence.rows
-        self.layout, shape = model.districts[0].unknowns, model.evidence.counts.shape
+        self.layout = model.districts[0].unknowns
+        shape = model.evidence.counts.shape
         unknowns = np.tile(self.prior.mean, (shape[0], 1))[..., None]
         self.point = _Point(unknowns, np.zeros((shape[0], 1)), np.zeros((*shape, 1)))
         self.slopes, self.by_numbers = np.zeros((*shape, len(self.prior.mean))), np.zeros(shape)
         self.log_eir = np.zeros((shape[0], 1))
-        self.other_fevers, self.rounds = np.exp(model.national.other_fevers[:1]), 0
+        self.other_fevers = np.exp(model.national.other_fevers[:1])
+        self.rounds = 0
 
     def setting(self, number: int, log_numbers: np.ndarray, other_fevers: np.ndarray) -> Setting:
+        """Return a district's setting for these mosquito numbers, with the imports that follow."""
         imports = None if self.travel is None else self.travel.imports(number, log_numbers)
         return Setting(log_numbers, imports, other_fevers + 0 * log_numbers)
 
     def trace_ridges(self, stage: str) -> Ridges:
-        """Solve every district over a range of mosquito numbers, which serve `numbers_at`."""
+        """Solve every district over a range of mosquito numbers, and keep that for `numbers_at`."""
 
-        def own(number: int) -> tuple[Ridges, np.ndarray]:
+        def trace(number: int) -> tuple[Ridges, np.ndarray]:
             log_numbers = self.point.log_numbers[number] + _ALONG_THE_RIDGE
             rows = np.tile(self.point.unknowns[number].T, (len(log_numbers), 1))
             setting = self.setting(number, log_numbers, self.other_fevers)
             return self.districts[number].ridge(rows, setting, self.model.r0)
 
         ridges, self.ridge_numbers = stacked(
-            self.progress.each(stage, own, range(len(self.districts)))
+            self.progress.each(stage, trace, range(len(self.districts)))
         )
         self.ridges: Ridges = ridges._replace(region=self.prior.region)
         if not np.isfinite(self.ridges.episodes).all():
@@ -153,7 +160,7 @@ class _Search:
         return self.ridges
 
     def numbers_at(self, log_eir: np.ndarray) -> np.ndarray:
-        """[districts, sets]: the log mosquito numbers that gave these EIRs along the ridges."""
+        """Interpolate the log mosquito numbers that give these EIRs, [districts, sets]."""
         each = zip(log_eir, self.ridges.log_eir, self.ridge_numbers, strict=True)
         return np.array([np.interp(*own) for own in each])
 
@@ -170,21 +177,23 @@ class _Search:
         self.point = self.point._replace(log_numbers=self.numbers_at(self.log_eir))
 
     def levels(self, count: int, generator: np.random.Generator) -> Levels:
+        """Draw every district's mean EIR, given the seasons, years and products found so far."""
         ridges = self.trace_ridges("Tracing what else would explain the counts")
         self.progress.stage("Finding the level of transmission")
         return draw_levels(ridges, self.model.surveys, self.model.national, count, generator)
 
     def move_to(self, levels: Levels) -> None:
-        """Hold the medians of these draws from now on."""
+        """Fix the EIRs and the other fevers at the medians of these draws."""
         self.log_eir = np.median(levels.log_eir, axis=1, keepdims=True)
         self.other_fevers = np.median(levels.other_fevers, keepdims=True)
         self.point = self.point._replace(log_numbers=self.numbers_at(self.log_eir))
 
     def linearised(self, number: int, about: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
-        """One district's predictions and its EIR in each period, with new slopes `about` a point.
+        """Solve one district, and return its predictions and its EIR in each period.
 
-        That point is the nation's. Slopes at the district's own would go with its own misses, and
-        over many districts that pulls the shared values to wherever the slopes are steepest.
+        If `about` is given, the district's slopes are renewed by finite differences at that point,
+        which is the nation's mean. Slopes at the district's own point would be correlated with its
+        residuals, which pulls the shared values to wherever the slopes are steepest.
         """
         district, own = self.districts[number], self.point.unknowns[number].T
         rows, columns = self.clipped(own), district.columns
@@ -199,39 +208,43 @@ class _Search:
         if about is not None and np.isfinite(found[1:3]).all():
             changes = np.nan_to_num(found[2:] - found[1]).T / np.append(_STEP, steps[columns])
             self.by_numbers[number], self.slopes[number][:, columns] = changes[:, 0], changes[:, 1:]
-        return found[0] + self.slopes[number] @ (own[0] - rows[0]), np.asarray(
-            output.rates["eir"][0]
-        )
+        beyond_clipping = self.slopes[number] @ (own[0] - rows[0])
+        return found[0] + beyond_clipping, np.asarray(output.rates["eir"][0])
 
     def clipped(self, unknowns: np.ndarray) -> np.ndarray:
-        """With no effectiveness below 0. Beyond that, the predictions go on in a straight line."""
+        """Raise any negative effectiveness to 0. Below that, predictions are extended linearly."""
         found, works = unknowns.copy(), self.layout.columns[EFFECTIVENESS]
         found[:, works] = np.maximum(found[:, works], 0)
         return found
 
     def holding_eir(self) -> tuple[np.ndarray, np.ndarray]:
-        """Slopes in the unknowns at a fixed mean EIR: of the rows, and of log mosquitoes."""
+        """Return slopes in the unknowns when mosquito numbers move to keep the mean EIR fixed.
+
+        The first array is the Jacobian of the records, and the second is the gradient of the log
+        of mosquito numbers.
+        """
         numbers = -self.slopes[:, self.rows.eir] / self.by_numbers[:, self.rows.eir, None]
         found = self.slopes + self.by_numbers[..., None] * numbers[:, None]
         if OUTSIDE_SHARE in self.layout.columns:
-            # It damps every change, so judging it by the counts would only shrink it.
+            # Outside patients damp every change, so the counts would only shrink their share.
             found[..., self.layout.at(OUTSIDE_SHARE)] = 0
         return found + self.evidence.recording, numbers
 
     def numbers_short(self, point: _Point, log_eir: np.ndarray) -> np.ndarray:
-        """By how much the log of mosquito numbers must rise for these EIRs, to first order."""
+        """Return the rise in log mosquito numbers that reaches these EIRs, to first order."""
         short = log_eir - point.predictions[:, self.rows.eir]
         return np.asarray(short / self.by_numbers[:, self.rows.eir, None])
 
     def recorded(self, point: _Point, short: np.ndarray) -> np.ndarray:
-        """What the data would be with no noise, once that shortfall in mosquitoes is made up."""
+        """Predict the records with no noise, after log mosquito numbers rise by `short`."""
         predictions = point.predictions + self.by_numbers[..., None] * short[:, None]
         return self.evidence.recorded(predictions, point.unknowns)
 
     def effect(self, posterior: Posterior, step: np.ndarray) -> np.ndarray:
-        """[districts, periods, sets]: what a step changes in the logs of the model's patients.
+        """Return what a step changes in the logs of the patients, [districts, periods, sets].
 
-        Their mean is left out, since reporting takes it up. Squares add up to a mean square.
+        The mean change is left out, since reporting takes it up. The result is scaled so that its
+        norm over periods is a root mean square.
         """
         solved, known = self.layout.solved(), posterior.known[:, self.rows.counts, None]
         found = posterior.slopes[:, self.rows.counts][..., solved] @ step[:, solved]
@@ -241,14 +254,17 @@ class _Search:
         )
 
     def shortened(self, step: np.ndarray, relaxation: np.ndarray) -> np.ndarray:
-        """The step with its part that needs a new solution relaxed, and no longer than is safe."""
+        """Damp the part of a step that changes the ODE, and cap it at `_LONGEST_MOVE`."""
         pairs = zip(step, self.districts, strict=True)
         longest = np.array([np.abs(own[district.columns]).max(axis=0) for own, district in pairs])
         factor = np.minimum(relaxation, _LONGEST_MOVE / np.maximum(longest, 1e-9))
         return np.where(self.layout.solved()[:, None], factor[:, None] * step, step)
 
     def descend(self, most: int, finding_travel: bool = False) -> np.ndarray:
-        """Take Gauss-Newton steps. Returns the size of each district's next step."""
+        """Take at most `most` Gauss-Newton steps, and return the size of each district's next one.
+
+        With `finding_travel`, the rates of imported infections are updated after every step.
+        """
         relaxation, last, known_at = _Relaxation(), self.point, np.inf
         for turn in range(most):
             self.rounds, point = self.rounds + 1, self.point
@@ -266,15 +282,14 @@ class _Search:
             failed = ~np.isfinite(predictions).all(axis=1)
             for now, before in zip(point, last, strict=True):
                 now[failed] = before[failed]
-            short, (slopes, of_numbers) = (
-                self.numbers_short(point, self.log_eir),
-                self.holding_eir(),
-            )
-            recorded, away = self.recorded(point, short), point.unknowns - self.prior.mean[:, None]
+            short = self.numbers_short(point, self.log_eir)
+            slopes, of_numbers = self.holding_eir()
+            recorded = self.recorded(point, short)
+            away = point.unknowns - self.prior.mean[:, None]
             data, variances = self.evidence.near(recorded[..., 0])
             misses = data[..., None] - recorded + slopes @ away
             posterior = Posterior(self.prior, slopes, variances + self.evidence.roll_out)
-            # The first misses are those of a flat season, or of another level.
+            # The first residuals come from a poor start, so they say nothing of the scales.
             for _ in range(_SCALE_STEPS * (turn > 0)):
                 self.prior = posterior.with_better_scales(misses, _SIMULATIONS, self.seed)
                 posterior = Posterior(self.prior, slopes, variances + self.evidence.roll_out)
@@ -297,8 +312,12 @@ class _Search:
     def draws(
         self, levels: Levels, remaining: np.ndarray, generator: np.random.Generator
     ) -> JointFit:
-        """Each draw starts from the best fit, whose slopes serve while it is solved anew."""
-        (slopes, of_numbers), best, count = self.holding_eir(), self.point, len(levels.reporting)
+        """Make one draw for each of the `levels`, by randomize-then-optimize.
+
+        Each starts from the best fit, and is corrected a few times with that fit's slopes.
+        """
+        slopes, of_numbers = self.holding_eir()
+        best, count = self.point, len(levels.reporting)
         data, variances = self.evidence.near(self.recorded(best, 0 * best.log_numbers)[..., 0])
         posterior = Posterior(self.prior, slopes, variances + self.evidence.roll_out)
         centres, noise = posterior.prior_draws(count, generator, with_scales=True)
@@ -348,13 +367,13 @@ class _Search:
         last: _Point,
         outputs: list[ModelOutput] | None,
     ) -> tuple[_Point, list[ModelOutput]]:
-        """The draws with their new solutions. One that fails stays where it `last` was."""
+        """Solve every district at these draws. A draw that fails goes back to its `last` point."""
 
-        def own(n: int) -> ModelOutput:
+        def solve(n: int) -> ModelOutput:
             setting = self.setting(n, point.log_numbers[n], other_fevers)
             return self.districts[n].solve(point.unknowns[n].T, setting)
 
-        found = self.progress.each(stage, own, range(len(self.districts)))
+        found = self.progress.each(stage, solve, range(len(self.districts)))
         predictions = np.array(
             [x.predictions(y).T for x, y in zip(self.districts, found, strict=True)]
         )
@@ -381,7 +400,7 @@ class _Relaxation:
         self._factors = np.ones(())
 
     def after(self, step: np.ndarray) -> np.ndarray:
-        """[districts, sets], for a step that is [districts, periods, sets]."""
+        """Record a step, [districts, periods, sets], and return its factors, [districts, sets]."""
         if self._last is not None:
             change = step - self._last
             ratio = -(self._last * change).sum(axis=1) / ((change**2).sum(axis=1) + 1e-12)

@@ -44,10 +44,10 @@ class Hierarchy:
     """The prior, at the present estimates of its scales.
 
     Attributes:
-        mean: That of every district's unknowns.
+        mean: The prior mean of the unknowns, which is the same in every district.
         region: The number of each district's region, from 0.
         usual: Each term's variance, which is the square of its scale.
-        variances: [terms, districts]: the same by district. Only a term that `varies` differs.
+        variances: [terms, districts]. They differ from `usual` only for a term that `varies`.
         freedom: [terms, districts]: the degrees of freedom with which each of those is known.
     """
 
@@ -60,29 +60,29 @@ class Hierarchy:
 
     @classmethod
     def of(cls, terms: Sequence[Term], mean: np.ndarray, region: np.ndarray) -> Self:
-        """With every scale at the centre of its prior."""
+        """Build the prior with every scale at the centre of its own prior."""
         usual, each = np.array([x.scale**2 for x in terms]), np.ones(len(region))
         freedom = np.outer([x.freedom for x in terms], each)
         return cls(tuple(terms), mean, region, usual, np.outer(usual, each), freedom)
 
     def scales(self, *names: str) -> np.ndarray:
-        """For each district, the standard deviation of the terms of these names together."""
+        """Return each district's standard deviation of the sum of the terms of these names."""
         return np.sqrt(self.variances[[x.name in names for x in self.terms]].sum(axis=0))
 
     def members(self, level: Level) -> np.ndarray:
-        """The number of the nation, the region or the district that each district is part of."""
+        """Number the unit at this level (nation, region or district) that holds each district."""
         each = np.arange(len(self.region))
         return {"nation": 0 * each, "region": self.region, "district": each}[level]
 
     def totals(self, level: Level, values: np.ndarray) -> np.ndarray:
-        """The districts' values, added up for the nation or for each region."""
+        """Add the districts' values up for the nation, or for each region."""
         if level == "district":
             return values
         members = self.members(level)
         return np.array([values[members == n].sum(axis=0) for n in range(members.max() + 1)])
 
     def times_covariance(self, vectors: np.ndarray) -> np.ndarray:
-        """The prior covariance of all districts' unknowns, times these vectors."""
+        """Multiply vectors by the prior covariance of all districts' unknowns."""
         found = np.zeros_like(vectors)
         for term, variance in zip(self.terms, self.variances, strict=True):
             if term.root is not None:
@@ -92,7 +92,7 @@ class Hierarchy:
         return found
 
     def covariance(self, level: Level) -> np.ndarray:
-        """That of the nation's part, or of one region's."""
+        """Return the covariance of the nation's part of the unknowns, or of one region's."""
         found = np.zeros((len(self.mean), len(self.mean)))
         for term, variance in zip(self.terms, self.usual, strict=True):
             if term.level == level and term.root is not None:
@@ -101,9 +101,9 @@ class Hierarchy:
 
 
 class Posterior:
-    """The model given the districts' `slopes` H, which are [districts, rows, unknowns].
+    """The posterior of the linear model whose `slopes` H are [districts, rows, unknowns].
 
-    `variance` is [districts, rows]: that of the noise, besides the terms that are noise. A row
+    `variance`, [districts, rows], is noise that is added to the prior's own terms of noise. A row
     with an infinite variance is missing.
     """
 
@@ -124,7 +124,7 @@ class Posterior:
         self._eliminate_regions()
 
     def _eliminate_regions(self) -> None:
-        """What each region's data say of its part and the nation's, and then of the nation's."""
+        """Precompute the information in each region's data, and then in the nation's."""
         prior, size = self.prior, len(self.prior.mean)
         self._regional, self._national = prior.covariance("region"), prior.covariance("nation")
         weighted = self._precision @ self.slopes
@@ -137,7 +137,7 @@ class Posterior:
         self._national_damping = np.linalg.inv(np.eye(size) + national @ self._national)
 
     def _weights(self, misses: np.ndarray) -> np.ndarray:
-        """The inverse of the covariance of all districts' data, times their `misses`."""
+        """Multiply residuals by the inverse of the covariance of all districts' data."""
         misses = np.where(self.known[..., None], misses, 0.0)
         pulls = self.prior.totals("region", self.slopes.mT @ (self._precision @ misses))
         nation = self._national @ self._national_damping @ (self._damping @ pulls).sum(axis=0)
@@ -145,7 +145,7 @@ class Posterior:
         return self._precision @ (misses - self.slopes @ regions[self.prior.region])
 
     def moves(self, misses: np.ndarray) -> np.ndarray:
-        """How far the posterior mean lies from a point that misses the data by so much.
+        """Return the step from a centre of the prior, with these residuals, to the posterior mean.
 
         From the prior mean, this gives the posterior mean. From a draw of the prior, with a draw
         of the noise added to the data, it gives a draw of the posterior.
@@ -155,7 +155,7 @@ class Posterior:
     def prior_draws(
         self, count: int, generator: np.random.Generator, with_scales: bool = False
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Of the unknowns less their mean, and of the noise. Draws come in opposite pairs.
+        """Draw the unknowns less their mean, and the noise, from the prior in opposite pairs.
 
         `with_scales` draws each scale too, as widely as its degrees of freedom allow.
         """
@@ -182,11 +182,11 @@ class Posterior:
         return unknowns, noise
 
     def with_better_scales(self, misses: np.ndarray, simulations: int, seed: int) -> Hierarchy:
-        """One step towards the scales that make the data most probable, given their priors.
+        """Take one step towards the scales that are most probable, given the data and their priors.
 
-        `misses` are those of the prior mean. A term's variance is multiplied by the ratio of its
-        squared estimate to what data simulated from the model would give, which is its number of
-        well-determined parameters (MacKay 1992).
+        `misses` are the residuals at the prior mean. A term's variance is multiplied by the ratio
+        of its squared estimate to what data simulated from the model would give, which is its
+        number of well-determined parameters (MacKay 1992).
         """
         prior = self.prior
         unknowns, noise = self.prior_draws(2 * simulations, np.random.default_rng(seed))

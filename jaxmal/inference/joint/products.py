@@ -14,7 +14,7 @@ from jaxmal.interventions.packages import ASSUMED, Delivery
 
 # A district's rounds by programme, in order of date.
 Rounds: TypeAlias = Mapping[str, Sequence[Delivery]]
-# Beyond these, a duration would no longer pass the model's check of its units.
+# Beyond this, a duration would no longer pass the model's check of its units.
 _MOST_LOG_DURABILITY = 1.5
 # The counts show only the tail of a round that came so many days before them, and any early rise in
 # the records would pass for that. So such rounds teach nothing of their products.
@@ -22,7 +22,7 @@ _TOO_EARLY = 180
 
 
 class Products(NamedTuple):
-    """Each has an effectiveness for every year, and a durability.
+    """The products that the fit learns. Each has an effectiveness by year, and a durability.
 
     Attributes:
         names: Each one's item of the menu, and the name that the table of campaigns gives it. After
@@ -46,7 +46,7 @@ class Products(NamedTuple):
     def of(
         cls, rounds: Iterable[Delivery], kinds: Mapping[str, str], start: float, end: float
     ) -> Self:
-        """From all the rounds, the kind of each item that can be learnt, and the counts' span."""
+        """List the products among these rounds. `kinds` has each item that can be learnt."""
         past = [x for x in rounds if x.item.name in kinds and teaches(x, start, end)]
         used = sorted({*map(_name, past)})
         own = [kinds[item] for item, _ in used]
@@ -65,7 +65,7 @@ class Products(NamedTuple):
         )
 
     def number(self, delivery: Delivery) -> int | None:
-        """That of a round's product, or None if nothing was learnt of it."""
+        """Return the number of a round's product, or None if nothing was learnt of it."""
         if _name(delivery) in self.names and (delivery.product or delivery.day < self.end):
             return self.names.index(_name(delivery))
         # The nets that are assumed to be in steady use go on as they were.
@@ -73,6 +73,7 @@ class Products(NamedTuple):
         return None if steady else self.latest.get(delivery.item.name)
 
     def year(self, day: float) -> int:
+        """Return the number of the year that holds this day, counted from `start`."""
         return int(np.clip((day - self.start) // DAYS_PER_YEAR, 0, self.years - 1))
 
 
@@ -101,7 +102,7 @@ class ProductDraws(NamedTuple):
     def values(
         self, interventions: Mapping[str, Intervention], rounds: Rounds
     ) -> dict[str, np.ndarray]:
-        """By path, the rows of each round's effectiveness and duration.
+        """Return the draws of each round's effectiveness and duration, by parameter path.
 
         `interventions` are those that the `rounds` were made into. Their spare rounds get values
         too, so that models of one shape have the same paths.

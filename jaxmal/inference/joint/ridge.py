@@ -19,10 +19,13 @@ from jaxmal._core.programs import program
 from jaxmal.inference.joint.surveys import AreaSurveys
 
 GRID = 80
-# Each of these is a median and the standard deviation of a log. The first is the EIR a year of the
-# nation's usual district. The others are standard deviations themselves: of the log EIR, and of the
-# log of reporting, between regions and between a region's districts.
-USUAL_EIR, EIR_SPREAD, REPORTING_SPREAD = (2.0, 2.0), (0.7, 0.6), (0.25, 0.35)
+# Three log-normal priors, each as its median and the standard deviation of its log.
+# The EIR a year of the nation's usual district:
+USUAL_EIR = (2.0, 2.0)
+# The standard deviation of the log EIR between regions, and between a region's districts:
+EIR_SPREAD = (0.7, 0.6)
+# Likewise for the log of reporting:
+REPORTING_SPREAD = (0.25, 0.35)
 # A district's log EIR has Student's t with these degrees of freedom, since a city may be far off.
 FREEDOM = 4
 # Few whole districts have an EIR above the first. The log of an excess has the second as spread.
@@ -32,7 +35,7 @@ HIGH_EIR = (50.0, 1.0)
 _INDEPENDENT_DISTRICTS = 12
 _NATIONAL_VALUES = 7
 _WARMUP, _LEAST_SAMPLES, _SWEEPS = 200, 480, 12
-# Of the national level between the halves of the chain, in standard deviations: an R-hat of 1.1.
+# The chain's halves may differ by this many standard deviations of the level: an R-hat of 1.1.
 _MOST_SHIFT = 0.6
 
 
@@ -40,9 +43,9 @@ class Ridges(NamedTuple):
     """Every district's ridge on an even grid. Arrays begin [districts, grid].
 
     Attributes:
-        log_eir: That of the mean EIR a year, over the periods with a count.
-        episodes: Those that could have been recorded, for each case that was.
-        carriers: The same for the patients that one other fever a person a year would add.
+        log_eir: The log of the mean EIR a year, over the periods with a count.
+        episodes: The model's episodes for each recorded case.
+        carriers: The patients for each recorded case that one other fever a year would add.
         surveyed: With a last axis of occasions: the share that each survey would find.
         log_prior: What the study's own priors add.
         region: [districts]: the number of each one's region.
@@ -64,7 +67,7 @@ class NationalPriors(NamedTuple):
 
 
 class Levels(NamedTuple):
-    """Joint draws, along the last axis.
+    """Joint draws of the level of transmission and of reporting, along the last axis.
 
     Attributes:
         log_eir: [districts, draws]
@@ -87,7 +90,7 @@ def draw_levels(
     count: int,
     generator: np.random.Generator,
 ) -> Levels:
-    """So many draws, which are spread evenly over the nation's level and come in no order."""
+    """Make `count` draws, which are spread evenly over the nation's level and then shuffled."""
     size = _NATIONAL_VALUES + 2 * (int(ridges.region.max()) + 1)
     seed, order = np.uint32(generator.integers(2**32)), generator.permutation(count)
     points, log_weights, chain = on_host(
@@ -107,10 +110,10 @@ def draw_levels(
 
 
 def _log_weights(point: Array, ridges: Ridges, priors: NationalPriors) -> Array:
-    """[districts, grid]: of each EIR, given the national values as standard normals.
+    """Return the log density of each EIR on the grid, [districts, grid], given national values.
 
-    A point holds reporting, other fevers and the usual EIR, then two spreads of the EIR and two of
-    reporting, and then each region's EIR and reporting.
+    A point holds standard normals: for reporting, other fevers and the usual EIR, then for two
+    spreads of the EIR and two of reporting, and then for each region's EIR and reporting.
     """
     (reporting, fevers, usual), spreads, regions = jnp.split(point, [3, _NATIONAL_VALUES])
     regional_eir, own_eir = EIR_SPREAD[0] * jnp.exp(EIR_SPREAD[1] * spreads[:2])
@@ -131,7 +134,7 @@ def _log_weights(point: Array, ridges: Ridges, priors: NationalPriors) -> Array:
 
 
 def _potential(point: Array, ridges: Ridges, surveys: AreaSurveys, priors: NationalPriors) -> Array:
-    """Of the national values, with the districts summed out."""
+    """Return minus the log posterior of the national values, with the districts summed out."""
     log_weights = _log_weights(point, ridges, priors)
     weight = min(1, _INDEPENDENT_DISTRICTS / len(log_weights))
     density = weight * jax.nn.logsumexp(log_weights, axis=1).sum() - point @ point / 2
@@ -151,9 +154,10 @@ def _potential(point: Array, ridges: Ridges, surveys: AreaSurveys, priors: Natio
 def _national_draws(
     count: int, size: int, seed: Array, ridges: Ridges, surveys: AreaSurveys, priors: NationalPriors
 ) -> tuple[Array, Array, Array]:
-    """By NUTS: `count` points, their log weights, and the national level of every draw.
+    """Sample the national values by NUTS.
 
-    The points are spread evenly over that level.
+    Returns `count` points that are spread evenly over the national level, their `_log_weights`, and
+    the level in every draw of the chain.
     """
     from numpyro.infer.hmc import hmc
 
@@ -174,17 +178,17 @@ def _national_draws(
 def _given_surveys(
     log_weights: np.ndarray, ridges: Ridges, surveys: AreaSurveys, generator: np.random.Generator
 ) -> np.ndarray:
-    """[draws, districts]: cells of the grid, by Gibbs sampling."""
+    """Draw each district's cell of the grid given the surveys, by Gibbs: [draws, districts]."""
     count, districts, _ = log_weights.shape
 
     def drawn(own: np.ndarray) -> np.ndarray:
-        # One in each of so many equal parts, so that a few draws give a steady mean.
+        # Stratified uniforms, so that a few draws give a steady mean.
         shares = (generator.permutation(count) + generator.uniform(size=count)) / count
         below = special.softmax(own, axis=1).cumsum(axis=1) < shares[:, None]
         return np.minimum(below.sum(axis=1), GRID - 1)
 
     def part(district: int, among: Any) -> np.ndarray:
-        """[grid, surveys]"""
+        """Return what one district adds to the shares of these surveys, [grid, surveys]."""
         own = ridges.surveyed[district][:, surveys.occasion[among]]
         return np.asarray(own * surveys.weights[among, district])
 

@@ -18,7 +18,7 @@ class AreaSurveys(NamedTuple):
         weights: [surveys, districts]. Each row adds up to 1.
         occasion: The number of each one's month, ages and test. An estimate of cases has -1.
         found: The logit of what each found.
-        variance: That of the model's miss.
+        variance: The variance of the difference between that logit and the model's.
     """
 
     weights: np.ndarray
@@ -30,14 +30,14 @@ class AreaSurveys(NamedTuple):
     def of(
         cls, weights: np.ndarray, occasion: np.ndarray, tested: np.ndarray, positive: np.ndarray
     ) -> Self:
-        """From the people who were tested in each, and those who were positive."""
+        """Build surveys from the people who were tested in each, and those who were positive."""
         yes, no = positive + 0.5, tested - positive + 0.5
         return cls(weights, occasion, np.log(yes / no), 1 / yes + 1 / no + SURVEY_ERROR**2)
 
     def with_incidence(self, people: np.ndarray, ends: np.ndarray, deviations: float) -> Self:
-        """With a range for the yearly episodes of a person in the nation, as a last survey.
+        """Append a national estimate of a person's yearly episodes, as if it were a survey.
 
-        Its ends are this many standard deviations out. `people` are those of each district.
+        Its `ends` are `deviations` standard deviations out. `people` has each district's.
         """
         low, high = incidence_logit(ends)
         variance = ((high - low) / 2 / deviations) ** 2 + SURVEY_ERROR**2
@@ -45,7 +45,7 @@ class AreaSurveys(NamedTuple):
         return type(self)(*(np.concatenate([x, [y]]) for x, y in zip(self, row, strict=True)))
 
     def shares(self, logits: np.ndarray) -> np.ndarray:
-        """[surveys, sets], from the districts' logits, which are [districts, occasions, sets]."""
+        """Average logits, [districts, occasions, sets], into each area's share, [surveys, sets]."""
         own = special.expit(logits)
         each = [
             weights @ own[:, at] for weights, at in zip(self.weights, self.occasion, strict=True)
@@ -54,5 +54,5 @@ class AreaSurveys(NamedTuple):
 
 
 def incidence_logit(episodes_a_year: np.ndarray) -> np.ndarray:
-    """Incidence as the logit of a daily risk, so that it can be treated as a prevalence is."""
+    """Express incidence as the logit of a daily risk, so that it can stand beside prevalences."""
     return np.asarray(special.logit(np.clip(episodes_a_year / DAYS_PER_YEAR, 1e-12, 0.5)))

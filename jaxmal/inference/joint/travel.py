@@ -22,14 +22,14 @@ POWER = 1.5
 
 
 class Travel(NamedTuple):
-    """Arrays are by district.
+    """The rates of imported infections, and what they are worked out from. Arrays are by district.
 
     Attributes:
         rates: The imported infections of a person with no immunity, per day.
         log_numbers: The mosquito numbers at which those rates hold. With None, they hold at any.
         people: How many live in each district.
         known: [districts, periods]: flags the periods that have a count.
-        infection_probability: That of an infectious bite, on a person with no immunity.
+        infection_probability: The chance that an infectious bite infects someone with no immunity.
     """
 
     rates: np.ndarray
@@ -40,12 +40,12 @@ class Travel(NamedTuple):
     infection_probability: float
 
     def imports(self, district: int, log_numbers: np.ndarray) -> np.ndarray:
-        """A district's rates for draws with these mosquito numbers."""
+        """Return a district's rates for draws with these mosquito numbers."""
         usual = log_numbers if self.log_numbers is None else self.log_numbers[district]
         return np.asarray(self.rates[district] * np.exp(POWER * (log_numbers - usual)))
 
     def given(self, eir: np.ndarray, log_numbers: np.ndarray) -> Self:
-        """With the rates that follow from each district's EIR a year, by period."""
+        """Update the rates from each district's EIR a year, [districts, periods]."""
         if not np.isfinite(eir).all():
             return self
         counted = [each[known] / DAYS_PER_YEAR for each, known in zip(eir, self.known, strict=True)]

@@ -16,7 +16,7 @@ from jaxmal.inference.probability.priors import Prior
 YEARS, LASTING = "years", "lasting changes"
 # Logs of factors on the counts: for each month of the data, and for each month of the calendar.
 MONTHS, CALENDAR = "months", "calendar"
-# The same, on the odds that a recorded case is in the first counted group, such as children.
+# Logs of factors on the odds that a case is in the first counted group, such as children.
 GROUP, GROUP_YEARS, GROUP_CALENDAR = "group", "group by year", "group by calendar"
 NOISE, GROUP_NOISE = "noise", "group noise"
 EFFECTIVENESS, DURABILITY = "effectiveness", "durability"
@@ -62,7 +62,7 @@ class Periods(NamedTuple):
     year: np.ndarray
     month: np.ndarray
     calendar_month: np.ndarray
-    # How many of them have counts.
+    # The number of periods up to the end of the counts.
     known: int
 
 
@@ -84,10 +84,11 @@ class Unknowns:
     mean: np.ndarray = dataclasses.field(default_factory=lambda: np.zeros(0))
 
     def at(self, name: str) -> int:
-        """The first column of this name."""
+        """Return the number of the first column of this name."""
         return int(self.columns[name].start)
 
     def add(self, name: str, size: int, mean: float = 0.0) -> slice:
+        """Append `size` columns under a name, and return where they stand."""
         self.columns[name] = slice(len(self.mean), len(self.mean) + size)
         self.mean = np.append(self.mean, np.full(size, mean))
         return self.columns[name]
@@ -111,14 +112,14 @@ class Unknowns:
         ]
 
     def solved(self) -> np.ndarray:
-        """Whether each column changes the solution of the model, and not only the records."""
+        """Flag the columns that change the solution of the ODE, and not only the records."""
         found = np.zeros(len(self.mean), bool)
         for name in (YEARS, EFFECTIVENESS, DURABILITY, *self.parameters):
             found[self.columns[name]] = True
         return found
 
     def product_draws(self, rows: np.ndarray) -> ProductDraws:
-        """From rows of one district's unknowns."""
+        """Take the products' effectiveness and durability from rows of one district's unknowns."""
         shape = len(rows), len(self.products.names), self.products.years
         effectiveness = rows[:, self.columns[EFFECTIVENESS]].reshape(shape)
         return ProductDraws(self.products, effectiveness, rows[:, self.columns[DURABILITY]])
@@ -133,7 +134,10 @@ def unknowns_for(
     has_groups: bool,
     has_regions: bool,
 ) -> Unknowns:
-    """`given` holds whatever the study says of the records and the years."""
+    """Lay out a district's unknowns, with their prior.
+
+    `given` holds the study's own values or priors for the noise, the drift and the years.
+    """
     unknowns = Unknowns(dict(parameters), products, has_regions)
     _add_parameters(unknowns)
     _add_years(unknowns, int(periods.year[periods.known - 1]), given)
@@ -145,7 +149,7 @@ def unknowns_for(
 
 
 def drift_days(given: Mapping[str, Prior | float]) -> float:
-    """How long a month's effect takes to fade to 1/e."""
+    """Return the days that a month's effect takes to fade to 1/e."""
     return median_of(given.get(DRIFT_DAYS, _USUAL_DRIFT_DAYS))
 
 
@@ -166,16 +170,16 @@ def _add_parameters(unknowns: Unknowns) -> None:
 
 
 def _add_years(unknowns: Unknowns, last: int, given: Mapping[str, Prior | float]) -> None:
-    """The model's first year is the one before the counts, and `last` is the last with a count."""
+    """Add the years' effects. Year 0 precedes the counts, and year `last` has the last count."""
     size = last + 1 + YEARS_AHEAD
     columns, (passing, lasting) = unknowns.add(YEARS, size), (_YEARS, _LASTING)
     if SPREAD in given:
         passing, lasting = _rescaled([passing, lasting], given[SPREAD])
 
     def about_their_mean(root: np.ndarray) -> np.ndarray:
-        """What all the years of the counts have in common is part of the level.
+        """Centre the effects on the years of the counts, whose mean belongs to the level.
 
-        The time before them is like their first year. Its immunity lasts for decades, so a low
+        The time before the counts is like their first year. Immunity lasts for decades, so a low
         start to the records must not pass for a past with little malaria.
         """
         root = root[np.maximum(np.arange(size), 1)]
@@ -230,7 +234,7 @@ def _add_group(unknowns: Unknowns, periods: Periods) -> None:
 
 
 def noise_terms(counts: slice, groups: slice, given: Mapping[str, Prior | float]) -> list[Term]:
-    """The noise beyond chance, in these rows of the data."""
+    """Return the terms for overdispersion, in these rows of the data."""
     (own,) = _rescaled([_NOISE], given[OVERDISPERSION]) if OVERDISPERSION in given else (_NOISE,)
     return [
         Term(NOISE, "district", counts, None, own.district, own.freedom, varies=True),
@@ -239,7 +243,7 @@ def noise_terms(counts: slice, groups: slice, given: Mapping[str, Prior | float]
 
 
 def _rescaled(usual: Sequence[Scales], given: Prior | float) -> list[Scales]:
-    """In the same proportions, with the standard deviation that a study gives them together."""
+    """Scale terms alike, so that their sum has the standard deviation that a study gives."""
     factor = median_of(given) / np.sqrt(sum(scale**2 for each in usual for scale in each[:3]))
     freedom = 1 / (2 * given.spread**2) if isinstance(given, Prior) else _FIXED
     return [
@@ -248,17 +252,17 @@ def _rescaled(usual: Sequence[Scales], given: Prior | float) -> list[Scales]:
 
 
 def _finer_than_seasons() -> np.ndarray:
-    """The root of a pattern by month with none of the three harmonics that mosquitoes explain."""
+    """Return a covariance root for monthly patterns beyond the season's three harmonics."""
     angles = 2 * np.pi * np.outer(np.arange(12), [4, 5, 6]) / 12
     return np.column_stack([np.cos(angles), np.sin(angles[:, :2])]) / np.sqrt(3)
 
 
 def _walk(size: int) -> np.ndarray:
-    """The root of a random walk that starts at 0."""
+    """Return the covariance root of a random walk that starts at 0."""
     return np.tri(size, size - 1, -1)
 
 
 def _fading(size: int, persistence: float) -> np.ndarray:
-    """The root of a stationary AR(1) process with a standard deviation of 1."""
+    """Return the covariance root of a stationary AR(1) process with a variance of 1."""
     lags = np.abs(np.subtract.outer(np.arange(size), np.arange(size)))
     return np.linalg.cholesky(persistence**lags)

@@ -68,7 +68,10 @@ def write(
     fingerprint: str,
     progress: Progress,
 ) -> np.ndarray:
-    """Write them and their table. Returns [districts, periods, 3]: the counts' median and band."""
+    """Write each district's folder, and the table that lists them.
+
+    Returns the median and the 90% band of each count, [districts, periods, 3].
+    """
     check_folder(folder, force=True)
     place_table.clear_scratch(folder)
     folders, bands = place_table.folder_names(districts), []
@@ -96,7 +99,7 @@ def write(
 
 
 def district_fit(country: Country, fit: JointFit, number: int, solver_error: float) -> Fit:
-    """One district's draws, which keep their order so that those of all districts go together."""
+    """Build one district's `Fit`. Its draws keep their order, so districts can be added up."""
     district, (study, series, notes) = country.model.districts[number], country.prepared[number]
     unknowns, rows, periods = district.unknowns, fit.unknowns[number], len(series.cases)
     interventions = OrderedDict(
@@ -152,7 +155,7 @@ def district_fit(country: Country, fit: JointFit, number: int, solver_error: flo
 
 
 def _nuisance(country: Country, fit: JointFit, number: int) -> Nuisance:
-    """With the scales that the district's records and years were found to have."""
+    """Return a district's observation model, with the fitted scales of its noise and years."""
 
     def scale(*terms: str) -> float:
         return float(fit.hierarchy.scales(*terms)[number])
@@ -173,7 +176,7 @@ def _nuisance(country: Country, fit: JointFit, number: int) -> Nuisance:
 
 
 def _within_the_counts(output: ModelOutput, longer: Calibration, periods: int) -> ModelOutput:
-    """The output without the periods that the model ran on for."""
+    """Cut an output back to its first `periods`, since the model runs on after the counts."""
     own, rows = longer.data.design.split(output.predictions), len(output.valid)
     parts = own.log_cases[:, :periods], own.log_shares[:, :periods].reshape(rows, -1)
     return output._replace(

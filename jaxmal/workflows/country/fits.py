@@ -32,16 +32,16 @@ _NATIONAL_EFFECT = 0.75
 
 
 class SharedFits(NamedTuple):
-    """What the joint fit comes to. Dicts are by district.
+    """What the planning stages need from the joint fit. The dicts are by district.
 
     Attributes:
         tasks: The study and the series of each district whose fit can be used.
         failures: Why each other district has none.
-        draws: Then by path. A row has the same national values in every district.
+        draws: Parameter values by path. A draw has the same national values in every district.
         products: What the same rows have learnt of each product.
         bands: [periods, 3]: the fitted counts with their 90% band.
         campaigns: The `cases_with_and_without` each past campaign, for all the fit's draws.
-        surveys: Those that were used.
+        surveys: The surveys that the fit used.
         surveyed: [draws, surveys]: their fitted prevalences.
         reporting: Draws of the national share of patients who are recorded.
     """
@@ -60,20 +60,20 @@ class SharedFits(NamedTuple):
 
 
 def fingerprint_of(*parts: Any) -> str:
-    """With jaxmal's source, so that no work outlasts a correction to the model."""
+    """Hash these inputs with jaxmal's source, so that no kept work outlasts a change to either."""
     text = json.dumps([SOURCE_HASH, *parts], default=str)
     return hashlib.sha256(text.encode()).hexdigest()
 
 
 def unpriced(item: MenuItem) -> object:
-    """An item's effects, for a fingerprint."""
+    """Describe an item of the menu without its prices, for a fingerprint."""
     return {key: x for key, x in to_document(item.product).items() if key not in PRICE_KEYS}
 
 
 def fit_fingerprint(
     districts: Sequence[District], surveys: Sequence[AreaSurvey], menu: Menu, *more: Any
 ) -> str:
-    """Of all that a joint fit of these districts depends on."""
+    """Hash all that a joint fit of these districts depends on."""
     items: dict[int, object] = {}
 
     def effects(item: MenuItem) -> object:
@@ -98,7 +98,7 @@ def fit_fingerprint(
 
 
 def fittable(districts: Sequence[District]) -> tuple[list[District], dict[str, str]]:
-    """Those whose counts can be fitted, and why each other's cannot."""
+    """Return the districts whose counts can be fitted, and why each other's cannot."""
     failures = {x.name: why for x in districts if (why := joint.why_unfit(x.series))}
     return [each for each in districts if each.name not in failures], failures
 
@@ -161,7 +161,7 @@ def _require_some(fitted: Sequence[object], failures: Mapping[str, str]) -> None
 def _for_later_stages(
     country: joint.Country, fit: JointFit, count: int, progress: Progress
 ) -> dict[str, Any]:
-    """The arrays that are kept. A plan takes `count` draws, spread over the national level."""
+    """Collect the arrays that are kept, with `count` draws spread over the national level."""
     order = np.argsort(fit.levels.log_eir.mean(axis=0))
     rows = np.sort(order[((np.arange(count) + 0.5) * len(order) / count).astype(int)])
     each = list(zip(country.model.districts, fit.unknowns, fit.settings, fit.outputs, strict=True))
@@ -189,13 +189,12 @@ def _for_later_stages(
 def _from_trials(
     priors: Mapping[str, Prior], shape: tuple[int, ...], seed: int
 ) -> dict[str, np.ndarray]:
-    """[districts, draws] of each. They are spread evenly, so that a few give a steady mean."""
+    """Draw [districts, draws] of each prior, stratified so that a few give a steady mean."""
     found, even = {}, special.ndtri((np.arange(shape[1]) + 0.5) / shape[1])
     for path, prior in priors.items():
         generator = np.random.default_rng([seed, zlib.crc32(path.encode())])
         national, *own = generator.permuted(np.tile(even, (1 + shape[0], 1)), axis=1)
-        scores = np.sqrt(_NATIONAL_EFFECT) * national + np.sqrt(1 - _NATIONAL_EFFECT) * np.array(
-            own
-        )
+        scores = np.sqrt(_NATIONAL_EFFECT) * national
+        scores = scores + np.sqrt(1 - _NATIONAL_EFFECT) * np.array(own)
         found[path] = np.asarray(prior.at_score(scores))
     return found

@@ -1,4 +1,4 @@
-"""From a country's districts and study to their joint fit."""
+"""Set up the joint fit of `inference.joint` from a country's districts and its study."""
 
 import dataclasses
 import datetime
@@ -61,6 +61,7 @@ class Country(NamedTuple):
     given: dict[str, Prior | float]
 
     def fitted(self, menu: Menu, progress: Progress) -> JointFit:
+        """Run the joint fit."""
         count = max(_FEWEST_DRAWS, menu.settings.draws)
         return fit_jointly(self.model, count, menu.study.settings.fit.seed, progress)
 
@@ -73,6 +74,7 @@ class CaseEstimate(NamedTuple):
 
 
 def case_estimate(districts: Sequence[District], menu: Menu) -> CaseEstimate | None:
+    """Return the study's estimate of cases, if it has one for a year of the counts."""
     estimate, series = menu.settings.estimate, districts[0].series
     if estimate.cases is None or (year := estimate.year_in(series)) is None:
         return None
@@ -81,7 +83,7 @@ def case_estimate(districts: Sequence[District], menu: Menu) -> CaseEstimate | N
 
 
 def why_unfit(series: CaseSeries) -> str:
-    """Why a district's counts cannot be fitted, or nothing if they can."""
+    """Say why a district's counts cannot be fitted. The text is empty if they can."""
     counts = series.cases[series.counted()]
     if series.population is None:
         return "it has no population."
@@ -91,7 +93,7 @@ def why_unfit(series: CaseSeries) -> str:
 
 
 def usable_surveys(surveys: Sequence[AreaSurvey], fitted: Sequence[District]) -> list[AreaSurvey]:
-    """Those within the dates of the counts, and of at least one of the districts."""
+    """Keep the surveys that lie within the dates of the counts and cover a fitted district."""
     first, last, known = *_span(fitted[0].series), {each.name for each in fitted}
     return [x for x in surveys if first <= x.survey.date <= last and known & {*x.districts}]
 
@@ -101,31 +103,35 @@ def _span(series: CaseSeries) -> tuple[datetime.date, datetime.date]:
 
 
 def occasion_of(survey: Survey, series: CaseSeries) -> Survey:
-    """A survey of nobody, which only has a fit work out the prevalence. A month's share one."""
+    """Return an empty survey in the middle of this one's month, with its ages and test.
+
+    It adds no evidence, but makes a district's model work out the prevalence at that time.
+    """
     first, last = _span(series)
     date = min(max(survey.date.replace(day=15), first), last)
     return dataclasses.replace(survey, date=date, tested=0, positive=0)
 
 
 def document_for_fits(menu: Menu) -> Document:
-    """The study that every district is fitted by, with no interventions."""
+    """Return the study that every district is fitted by, with no interventions."""
     return merged({"fit": {"fast": True, "step": LONG_STEP}}, menu.for_fits) | {"interventions": {}}
 
 
 def series_for_fits(series: CaseSeries, occasions: Sequence[Survey]) -> CaseSeries:
+    """Strip a district's series to its counts, with `occasions` in place of its surveys."""
     # Hospitals draw their patients from other districts, so their records would mislead.
     unused: Document = {"admissions": None, "deaths": None, "imported": None, "covariates": {}}
     return dataclasses.replace(series, surveys=tuple(occasions), notes=(), **unused)
 
 
 def past_items(districts: Sequence[District], menu: Menu) -> set[str]:
-    """Those of the known rounds, and the net that is assumed where none is known."""
+    """Name the menu's items that past rounds used, and the net that is assumed without any."""
     given = (x.item.name for each in districts for own in each.history.rounds.values() for x in own)
     return {*given, menu.named_for(USUAL_NET)}
 
 
 def past_room(districts: Sequence[District]) -> dict[str, int]:
-    """The most known rounds that any district has, by programme."""
+    """Count the most past rounds that any district has, by programme."""
     found: dict[str, int] = {}
     for name, own in (pair for each in districts for pair in each.history.rounds.items()):
         found[name] = max(found.get(name, 0), len(own))
@@ -133,13 +139,13 @@ def past_room(districts: Sequence[District]) -> dict[str, int]:
 
 
 def _uncertain(menu: Menu, name: str) -> dict[str, Prior]:
-    """By path, the trials' priors on what sets the effect of an item of the menu."""
+    """Return the trials' priors on the effect of an item of the menu, by parameter path."""
     model = menu.study.model.with_fields(interventions={name: menu.item(name).product})
     return {path: Prior(*ends) for path, ends in model.uncertain_effects().items()}
 
 
 def products_of(districts: Sequence[District], menu: Menu) -> Products:
-    """Those whose effect is uncertain. A study that gives an effectiveness takes it as known."""
+    """List the products that the fit learns, which leaves out any that the study gives as known."""
     items, series = {*menu.tables, *past_items(districts, menu)}, districts[0].series
     kinds = {name: " ".join(paths) for name in sorted(items) if (paths := _uncertain(menu, name))}
     rounds = (x for each in districts for own in each.history.rounds.values() for x in own)
@@ -149,7 +155,7 @@ def products_of(districts: Sequence[District], menu: Menu) -> Products:
 
 
 def unlearnt_effects(menu: Menu, products: Products) -> dict[str, Prior]:
-    """The priors of the kinds of intervention that the country has not used."""
+    """Return the trials' priors for the kinds of intervention that the country has not used."""
     unused = (name for name in menu.tables if name not in products.latest)
     return {path: prior for name in unused for path, prior in _uncertain(menu, name).items()}
 
@@ -243,7 +249,7 @@ def country_of(
 def _parameters(
     prepared: Prepared, menu: Menu, products: Products, chosen: frozenset[str]
 ) -> dict[str, Prior]:
-    """The priors of what is fitted in the model itself, besides mosquito numbers and products."""
+    """Return the priors of the fitted parameters, other than mosquito numbers and products."""
     model, priors = prepared.study.model, prepared.study.settings.priors
     fitted = {*model.parameters(), *{OUTSIDE_SHARE} & chosen}
     found = {k: x for k, x in priors.items() if k in fitted and k not in model.abundance_paths()}
@@ -277,13 +283,13 @@ def _areas(
 
 
 def _people_in(districts: Sequence[District], periods: np.ndarray) -> np.ndarray:
-    """The mean population over these periods, of each district that has one."""
+    """Return the mean population over these periods of each district that has one."""
     known = (each.series.population for each in districts)
     return np.array([each[periods].mean() for each in known if each is not None])
 
 
 def _log_normal(given: Prior | float) -> np.ndarray:
-    """The mean and the standard deviation of a log, from a prior's ends or from a fixed value."""
+    """Return the mean and standard deviation of the log of a prior, or of a fixed value."""
     if isinstance(given, Prior):
         return np.array([(logs := Prior(*given.ends, "positive")).centre, logs.spread])
     return np.array([np.log(max(given, 1e-9)), 0.0])
