@@ -33,8 +33,8 @@ NO_MENU = {"menu": {"vector_control": [], "chemoprevention": [], "vaccine": []}}
 # The logs of mosquito numbers and of their fall, which take two thirds off the cases, and the
 # share of reports that are lost.
 FALLS = {
-    "a true fall, from high transmission": (0.0, 2.3, 0.0),
-    "a true fall, from low transmission": (-1.7, 0.8, 0.0),
+    "a true fall, from high transmission": (0.3, 1.0, 0.0),
+    "a true fall, from low transmission": (-1.7, 0.45, 0.0),
     "a fall in reporting": (-0.5, 0.0, 2 / 3),
 }
 ORIGINS, MONTHS = ("2017-09", "2018-09", "2019-03", "2019-09", "2020-09"), 12

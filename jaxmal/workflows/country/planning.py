@@ -31,8 +31,9 @@ from jaxmal.workflows.country.backtest import earlier_country
 from jaxmal.workflows.country.reading import labelled_notes, refuse_slips
 from jaxmal.workflows.country.stages import planned
 
-# Nets and vaccines that are bought late in a plan do most of their good after it.
-_YEARS_AFTER = 2
+# Nets and sprays that come late in a plan do most of their good in the year after it. Later years
+# would show only what happens if all control stops, which hides the need of the worst districts.
+_YEARS_AFTER = 1
 _RESERVED = (*OPTION_KEYS, *OPTION_KEYS.values())
 _PLAN_KEYS = {
     "total_budget",
