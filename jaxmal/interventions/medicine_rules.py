@@ -133,7 +133,7 @@ def _faults_by_age(medicine: "Intervention") -> Iterator[str]:
     if medicine.titre is None and (medicine.waning is None or medicine.clearance is None):
         yield "dose_months: give a vaccine's titre, or a drug's clearance and waning."
     for number, each in enumerate(medicine.rounds, start=1):
-        if each.changes_product():
+        if each.with_fields(effectiveness=None).changes_product():
             yield (
                 f"rounds.{number}: only sets the coverage of what is given by age. Make another "
                 "product an intervention of its own."

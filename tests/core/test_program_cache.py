@@ -120,7 +120,7 @@ def test_the_entries_used_longest_ago_make_room(folder, monkeypatch):
     os.utime(folder / "old", (0, 0))
     monkeypatch.setattr(cache, "_MOST_BYTES", 10**6)
     jaxmal.r0(reference("planning"))
-    assert [each.name.split("-")[0] for each in folder.iterdir()] == ["r0"]
+    assert [each.name.split("-")[0] for each in folder.iterdir()] == ["_r0"]
 
 
 @pytest.mark.slow

@@ -25,7 +25,7 @@ def test_a_barrier_stops_its_share_of_mosquitoes_times_its_effectiveness():
 
 
 def test_a_round_keeps_its_effectiveness_until_the_next():
-    rounds = [Round("2020-01-01", 0.8, effectiveness=0.4), Round("2021-01-01", 0.8)]
+    rounds = [Round(7305.0, 0.8, effectiveness=0.4), Round(7671.0, 0.8)]
     own = {"spray": Intervention(**SPRAY, rounds=rounds)}
     passed = np.array([[False, False], [True, False], [True, True]])
     assert [float(in_force(own, 8000.0, x)["spray"].effectiveness) for x in passed] == [1, 0.4, 1]

@@ -6,7 +6,13 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 
-from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+from python_calamine import (
+    CalamineError,
+    CalamineWorkbook,
+    MergedCellsNotSupported,
+    SheetTypeEnum,
+    SheetVisibleEnum,
+)
 
 from jaxmal._core.errors import InputError, suggestion
 from jaxmal.data import limits
@@ -71,12 +77,17 @@ def chosen_sheets(wanted: str | None, names: list[str], source: str) -> list[str
 
 def _sheet_rows(workbook: CalamineWorkbook, name: str, source: str) -> Iterator[list[str]]:
     """Return a sheet's rows as text, with a merged label repeated on each of its rows."""
-    sheet = workbook.get_sheet_by_name(name)
+    try:
+        sheet = workbook.get_sheet_by_name(name, load_merged_cells=True)
+        merged = sheet.merged_cell_ranges or []
+    except MergedCellsNotSupported:
+        # The library cannot read which cells of an OpenDocument sheet are merged.
+        sheet, merged = workbook.get_sheet_by_name(name, load_merged_cells=False), []
     last_row, last_column = sheet.end or (0, 0)
     check_size(last_row + 1, last_column + 1, source)
     rows = sheet.to_python(skip_empty_area=False)
     # A label merged over several rows belongs to each; a number would be counted twice.
-    for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
+    for (top, left), (bottom, _) in merged:
         if bottom < len(rows) and left < len(rows[top]):
             label = rows[top][left]
             if not isinstance(label, int | float):
