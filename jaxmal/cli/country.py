@@ -10,6 +10,7 @@ from jaxmal._core.amounts import amount_of, amounts_of
 from jaxmal._core.errors import InputError
 from jaxmal.cli.data_options import data_options
 from jaxmal.cli.options import NOT_TRUSTED, PATH, common, country_option, print_json, tell
+from jaxmal.cli.reporting import language_option
 
 _NO_EXPORT = "Name the export, as in `jaxmal country export.csv ...`."
 _OF_THE_COUNTRY = ("currency", "exchange_rate", "max_cost_per_death", "max_cost_per_daly")
@@ -62,6 +63,7 @@ _OF_THE_COUNTRY = ("currency", "exchange_rate", "max_cost_per_death", "max_cost_
 @click.option("--workers", type=click.IntRange(1), metavar="N", help="Default: one for each core.")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this dask.distributed cluster.")
 @click.option("--force", is_flag=True, help="Replace files in DIR even if they have been edited.")
+@language_option
 @country_option
 @common
 @data_options
@@ -79,6 +81,7 @@ def country(
     estimated_deaths: tuple[float, float] | None,
     estimate_year: int | None,
     backtest: int | None,
+    language: str,
     workers: int | None,
     scheduler: str | None,
     force: bool,
@@ -113,17 +116,20 @@ def country(
     flags["country.estimate.year"] = estimate_year
     for name, ends in {"cases": estimated_cases, "deaths": estimated_deaths}.items():
         flags[f"country.estimate.{name}"] = list(ends) if ends else None
-    menu = menu_for(study, changes | {path: x for path, x in flags.items() if x is not None})
+    menu = menu_for(
+        study, changes | {path: flag for path, flag in flags.items() if flag is not None}
+    )
     if not (export or menu.study.settings.data.path):
         raise InputError(_NO_EXPORT)
     try:
-        found = plan_country(
+        result = plan_country(
             menu,
             list(export) or None,
             campaigns,
             boundaries,
             plan_files=plan_files,
             backtest=backtest,
+            language=language,
             reading=reading,
             out=out,
             force=force,
@@ -134,13 +140,13 @@ def country(
         click.echo("Stopped. The same command resumes.", err=True)
         raise
     if as_json:
-        tables = {name: getattr(found, name).to_dict("records") for name in ("plan", "options")}
-        print_json(tables | {"warnings": found.warnings, "converged": found.converged})
+        tables = {name: getattr(result, name).to_dict("records") for name in ("plan", "options")}
+        print_json(tables | {"warnings": result.warnings, "converged": result.converged})
     else:
-        click.echo("\n".join(findings(found)))
-    tell("Warning", [UNTRUSTED] * (not found.converged) + doubts(found))
+        click.echo("\n".join(findings(result)))
+    tell("Warning", doubts(result) if result.converged else [UNTRUSTED, *doubts(result)])
     click.echo(f"Saved in {out}. Open {out / 'report.html'} first.", err=True)
-    if not found.converged:
+    if not result.converged:
         sys.exit(NOT_TRUSTED)
 
 
@@ -154,6 +160,7 @@ def _check(
     reading: dict[str, Any],
     as_json: bool,
 ) -> None:
+    """Show how the files are read, for `--check`."""
     from jaxmal.cli.country_check import show_reading
     from jaxmal.data.country.reading import read_country
 

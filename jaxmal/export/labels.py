@@ -1,104 +1,155 @@
-"""Names and numbers as people read them, in the terminal and in the report."""
+"""A fit's parameters and estimates as people read them, in the terminal and on a page."""
 
 import re
 
 from jaxmal._core.display import number
+from jaxmal._core.languages import formatted, local_date, local_number
+from jaxmal._core.sentences import say, translatable, translation
 from jaxmal._core.summaries import Interval
 from jaxmal._core.units import to_date
+from jaxmal.export.formatting import between, capital
 from jaxmal.export.parameter_words import known_name, plain
+from jaxmal.export.retelling import retell
 from jaxmal.inference.fitting.summary import Summary
 
-LABELS = {
-    "r0": "R0",
-    "r0_uncontrolled": "R0 with no treatment or interventions",
-    "seasonal_r0": "R0 with seasons",
-    "prevalence": "Prevalence",
-    "incidence": "Cases per person a year",
-    "eir": "Infectious bites per person a year",
-    "new_infection_share": "Cases that are new infections",
-    "relapse_share": "Cases that are relapses",
-    "imported_share": "Cases that are imported",
-    "observation.reporting": "Reporting fraction",
-}
-_SHARES = (
-    "prevalence",
-    "observation.reporting",
-    "observation.outside_share",
-    *(x for x in LABELS if x.endswith("_share")),
+REPORTING = "observation.reporting"
+# A fit's headline estimates, in the order in which they are shown.
+LABELS = translatable(
+    {
+        "r0": "R0",
+        "r0_uncontrolled": "R0 with no treatment or interventions",
+        "seasonal_r0": "R0 with seasons",
+        "prevalence": "Prevalence",
+        "incidence": "Cases per person a year",
+        "eir": "Infectious bites per person a year",
+        "new_infection_share": "Cases that are new infections",
+        "relapse_share": "Cases that are relapses",
+        "imported_share": "Cases that are imported",
+        REPORTING: "Reporting fraction",
+    }
 )
-_FLAGS = {
-    "approximate": "approximate fit",
-    "confounded": "transmission and reporting confounded",
-    "inseparable": "parameters inseparable",
-    "measurement_conflict": "conflict with a survey or EIR",
-    "prior_conflict": "conflict with a prior",
-    "implausible_eir": "implausible EIR",
-    "autocorrelated": "misses come in runs",
-}
+_PERCENTAGES = (
+    "prevalence",
+    REPORTING,
+    "observation.outside_share",
+    *(name for name in LABELS if name.endswith("_share")),
+)
+_FLAGS = translatable(
+    {
+        "approximate": "approximate fit",
+        "confounded": "transmission and reporting confounded",
+        "inseparable": "parameters inseparable",
+        "measurement_conflict": "conflict with a survey or EIR",
+        "prior_conflict": "conflict with a prior",
+        "implausible_eir": "implausible EIR",
+        "autocorrelated": "misses come in runs",
+        "not_converged": "not converged",
+        "separate_modes": "separate modes",
+        "solver_error": "solver error",
+        "solver_failures": "solver failures",
+        "implausible_prevalence": "implausible prevalence",
+        "implausible_reporting": "implausible reporting",
+        "poor_fit": "poor fit",
+        "large_drift": "large drift",
+    }
+)
 # The other warnings give a path only for the reader to type.
-_NAMING_FLAGS = ("separate_modes", "inseparable", "prior_conflict")
-
-
-def capital(words: str) -> str:
-    return words[:1].upper() + words[1:]
+_FLAGS_THAT_NAME_PARAMETERS = ("separate_modes", "inseparable", "prior_conflict")
+# These often head a national plan's list of assumptions, and their usual labels are for modellers.
+_PLAINER = translatable(
+    {
+        "prevalence": "Today's prevalence",
+        "hosts.mean_age_years": "The mean age of the population",
+        "immunity.severe.naive_probability": "The chance that a first infection is severe",
+        "immunity.severe.scale": "The number of infections that it takes to halve severe illness",
+        "immunity.severe.shape": "How sharply immunity to severe illness sets in",
+        "burden.severe_factor": "Severe episodes, against what the model expects",
+    }
+)
 
 
 def label(path: str) -> str:
-    """The name of an output or a parameter. That of a user's own model is made from its path."""
-    return capital(LABELS.get(path) or known_name(path) or ", ".join(map(plain, path.split("."))))
+    """Name an output or a parameter. One of a user's own model is named after its path."""
+    if path in LABELS:
+        return translation(LABELS[path])
+    return capital(known_name(path) or ", ".join(map(plain, path.split("."))))
+
+
+def assumption_label(path: str) -> str:
+    """Name a parameter for the readers of a national plan, who need not be modellers."""
+    if path in _PLAINER:
+        return translation(_PLAINER[path])
+    if path.startswith("interventions.") and path.endswith(".coverage"):
+        return label(path).removesuffix(say("coverage")) + say("coverage that the plan reaches")
+    return label(path)
 
 
 def flag_words(flag: str) -> str:
-    return _FLAGS.get(flag, plain(flag))
+    """Name the kind of a fit's warning in a few words."""
+    return translation(_FLAGS.get(flag, plain(flag)))
 
 
 def named_warnings(summary: Summary) -> list[str]:
-    """A fit's warnings, with the names of the parameters that they are about."""
-    paths = "|".join(map(re.escape, summary["estimates"]))
-    return [
-        re.sub(rf"(?<= )({paths})(?=[ :])", lambda found: f"“{label(found[0])}”", text)
-        if flag in _NAMING_FLAGS
-        else text
-        for flag, text in zip(summary["flags"], summary["warnings"], strict=True)
-    ]
+    """Return a fit's warnings, with a name in place of the path of a parameter that one is about."""
+    paths = re.compile(rf"(?<= )({'|'.join(map(re.escape, summary['estimates']))})(?=[\s:])")
+    warnings = []
+    for flag, english in zip(summary["flags"], summary["warnings"], strict=True):
+        warning = retell(english)
+        if flag in _FLAGS_THAT_NAME_PARAMETERS:
+            warning = paths.sub(lambda path: say("“{name}”", name=label(path[0])), warning)
+        warnings.append(warning)
+    return warnings
 
 
 def quantity(name: str, value: float | None) -> str:
-    """In the unit that goes with the name."""
+    """Write the value of an output or a parameter as a date, a percentage or a plain number."""
     if value is not None and name.endswith(".date"):
-        return to_date(value)
-    return f"{number(100 * value)}%" if name in _SHARES and value is not None else number(value)
+        return local_date(to_date(value))
+    if value is not None and name in _PERCENTAGES:
+        return number(100 * value) + local_number("%")
+    return number(value)
 
 
 def span(name: str, ends: Interval) -> str:
-    return f"{quantity(name, ends['lower'])} to {quantity(name, ends['upper'])}"
+    """Write the ends of an interval of an output or a parameter."""
+    return between(quantity(name, ends["lower"]), quantity(name, ends["upper"]))
 
 
-def chance(share: float) -> str:
-    """Draws cannot show that anything is certain."""
-    return "over 99%" if share > 0.99 else "under 1%" if share < 0.01 else f"{share:.0%}"
+def median_and_interval(name: str, estimate: Interval) -> str:
+    """Write an estimate of an output or a parameter, as in "24% (19% to 30%)"."""
+    return f"{quantity(name, estimate['median'])} ({span(name, estimate)})"
 
 
 def measurement_rows(summary: Summary) -> list[list[str]]:
-    """Each survey or EIR beside what the fit predicts for it, with the header."""
-    rows = [["Measurement", "found", "predicted (90%)"]]
+    """Tabulate each survey or EIR beside what the fit predicts for it, under a header."""
+    rows = [[say("Measurement"), say("found"), say("predicted (90%)")]]
     for each in summary["diagnostics"].get("measurements", ()):
-        unit = "prevalence" if each["kind"] == "survey" else "eir"
-        name = capital(f"{each['kind']} of {each['date']}")
-        rows.append([name, quantity(unit, each["observed"]), span(unit, each)])
+        date = local_date(each["date"])
+        if each["kind"] == "survey":
+            name, output = say("Survey of {date}", date=date), "prevalence"
+        else:
+            name, output = say("EIR of {date}", date=date), "eir"
+        rows.append([name, quantity(output, each["observed"]), span(output, each)])
     return rows
 
 
 def estimate_rows(summary: Summary) -> list[list[str]]:
-    """A fit's estimates, headline first: name, median, 90% interval, and how the prior narrowed."""
-    estimates, reporting = summary["estimates"], "observation.reporting"
+    """Tabulate a fit's estimates: name, median, 90% interval, and how much the prior narrowed.
+
+    The headline ones come first, and there is no header.
+    """
+    estimates = summary["estimates"]
     headline = [name for name in LABELS if name in estimates]
+    others = [name for name in estimates if name not in LABELS]
     rows = []
-    for name in [*headline, *(name for name in estimates if name not in headline)]:
-        each, narrowing = estimates[name], estimates[name].get("narrowing")
-        learned = "" if narrowing is None else f"{max(narrowing, 0):.0%}"
-        rows.append([label(name), quantity(name, each["median"]), span(name, each), learned])
-    if reporting in summary["fixed"]:
-        fixed = quantity(reporting, summary["fixed"][reporting])
-        rows.insert(len(headline), [LABELS[reporting], fixed, "", "fixed"])
+    for name in headline + others:
+        estimate = estimates[name]
+        narrowing = estimate.get("narrowing")
+        narrowed = "" if narrowing is None else formatted(max(narrowing, 0), ".0%")
+        rows.append(
+            [label(name), quantity(name, estimate["median"]), span(name, estimate), narrowed]
+        )
+    if REPORTING in summary["fixed"]:
+        value = quantity(REPORTING, summary["fixed"][REPORTING])
+        rows.insert(len(headline), [label(REPORTING), value, "", say("fixed")])
     return rows

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxmal.export.country.spelling import rounded
+from jaxmal.export.formatting import rounded
 
 # Fine enough that whole numbers will do for coordinates.
 WIDTH, HEIGHT = 900, 270
@@ -14,7 +14,12 @@ _MOST_YEARS = 7
 
 
 class FitChart(NamedTuple):
-    """`top` is the count at the top of the axis, and `years` are labels with their places."""
+    """One district's chart, as the coordinates of SVG shapes.
+
+    Attributes:
+        top: The count at the top of the axis.
+        years: Each labelled year, and how far across it is.
+    """
 
     band: str
     line: str
@@ -25,7 +30,7 @@ class FitChart(NamedTuple):
 
 
 def fit_charts(fits: pd.DataFrame) -> dict[str, FitChart]:
-    """All share one axis of time, and each has its own axis of counts."""
+    """Lay out each district's chart. All share one axis of time, and each has its own counts."""
     if fits.empty:
         return {}
     starts = pd.to_datetime(fits["start"])
@@ -53,10 +58,12 @@ def fit_charts(fits: pd.DataFrame) -> dict[str, FitChart]:
 
 
 def round_up(count: float) -> float:
+    """Round a positive number up to one that suits the top of an axis."""
     power = 10 ** math.floor(math.log10(count))
-    return next(x * power for x in (1, 1.5, 2, 3, 4, 5, 6, 8, 10) if x * power >= count)
+    return next(step * power for step in (1, 1.5, 2, 3, 4, 5, 6, 8, 10) if step * power >= count)
 
 
 def _points(x: np.ndarray, y: np.ndarray) -> list[str]:
+    """Write the points of a polyline, leaving out those that are missing."""
     known = np.column_stack([x, y])[np.isfinite(y)].round().astype(int)
     return [f"{across},{down}" for across, down in known.tolist()]

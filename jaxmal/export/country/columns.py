@@ -1,24 +1,26 @@
 """The heading, width and number format of each column in the workbook."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import pandas as pd
 
-from jaxmal.export.burden_words import capital
+from jaxmal._core.sentences import say, translatable, translation
 from jaxmal.export.country.totals import YEAR
+from jaxmal.export.formatting import capital
 
 _WHOLE, _TENTHS, _CENTS, _SHARE = "#,##0", "#,##0.0", "#,##0.00", "0.0%"
 
 
 class SheetColumn(NamedTuple):
-    """`form` is Excel's number format. A column of sentences has a `width`, and wraps."""
+    """How a column is shown. `form` is Excel's number format, and sentences wrap at `width`."""
 
     heading: str
     form: str = "General"
     width: int | None = None
 
     def form_for(self, values: pd.Series) -> str:
-        """Only few deaths need their decimal."""
+        """Return the number format for these values, without the decimal if they are large."""
         return _WHOLE if self.form == _TENTHS and values.abs().median() >= 100 else self.form
 
 
@@ -89,14 +91,71 @@ _COLUMNS = {
     "remark": SheetColumn("Remark", width=90),
     "source": SheetColumn("Source", width=60),
 }
-_ENDINGS = {"_low": ", low", "_high": ", high", "_later": " later"}
+# These need no more than a heading.
+_PLAIN_HEADINGS = translatable(
+    {
+        "region": "Region",
+        "stratum": "Stratum",
+        "package": "Package",
+        "status": "Status",
+        "option": "Option",
+        "measure": "Measure",
+        "item": "Item",
+        "unit": "Unit",
+        "funder": "Funder",
+        "year": "Year",
+        "first_day": "First day",
+        "last_day": "Last day",
+        "from_year": "From year",
+        "back_in_year": "Back in year",
+        "change": "Change",
+        "rank": "Rank",
+        "purchase": "Purchase",
+        "in_place_of": "In place of",
+        "poor_value": "Poor value",
+        "swap": "Swap",
+        "new_package": "New package",
+        "facilities": "Facilities",
+        "silent_facilities": "Silent facilities",
+        "period": "Period",
+        "value": "Value",
+        "action": "Action",
+        "reason": "Reason",
+        "district": "District",
+        "districts": "Districts",
+        "file": "File",
+        "name": "Name",
+        "suggestion": "Suggestion",
+        "area": "Area",
+        "date": "Date",
+        "ages": "Ages",
+        "test": "Test",
+        "product": "Product",
+        "intervention": "Intervention",
+        "rounds": "Rounds",
+        "parameter": "Parameter",
+        "topic": "Topic",
+        "outcome": "Outcome",
+        "recorded": "Recorded",
+        "first_period": "First period",
+    }
+)
+_ENDINGS = translatable(
+    {"_low": "{heading}, low", "_high": "{heading}, high", "_later": "{heading} later"}
+)
 
 
-def column(name: str) -> SheetColumn:
+def column(name: str, headings: Mapping[str, str] | None = None) -> SheetColumn:
+    """Return how to show one of a plan's columns, with its heading in the current language.
+
+    `headings` are a sheet's own, by column. They hold for the ends of an interval too.
+    """
     if name.startswith(YEAR):
-        return SheetColumn(f"Cost in year {name.removeprefix(YEAR)}", _WHOLE)
-    for ending, words in _ENDINGS.items():
+        return SheetColumn(say("Cost in year {year}", year=name.removeprefix(YEAR)), _WHOLE)
+    for ending, template in _ENDINGS.items():
         if name.endswith(ending):
-            stem = column(name.removesuffix(ending))
-            return stem._replace(heading=stem.heading + words)
-    return _COLUMNS.get(name, SheetColumn(capital(name.replace("_", " "))))
+            stem = column(name.removesuffix(ending), headings)
+            return stem._replace(heading=say(template, heading=stem.heading))
+    plain = SheetColumn(_PLAIN_HEADINGS.get(name) or capital(name.replace("_", " ")))
+    english = _COLUMNS.get(name, plain)
+    return english._replace(heading=(headings or {}).get(name) or translation(english.heading))

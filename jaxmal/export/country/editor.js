@@ -8,7 +8,9 @@
   const districtList = byId("district"), packageList = byId("package");
   const shapes = [...document.querySelectorAll("#opening [data-district]")];
 
-  const spelt = (value, options) => value.toLocaleString(document.documentElement.lang, options);
+  // Portuguese would leave 1234 ungrouped, unlike the rest of the page.
+  const spelt = (value, options) =>
+    value.toLocaleString(document.documentElement.lang, { useGrouping: "always", ...options });
   const whole = (value) => spelt(Math.round(value) + 0, {});
   const about = (value, digits) =>
     Math.abs(value) < 10 ? spelt(value, { maximumFractionDigits: 1 })

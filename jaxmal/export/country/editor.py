@@ -6,13 +6,30 @@ from collections.abc import Mapping
 from importlib import resources
 from typing import Any, NamedTuple
 
-from jaxmal._core.sentences import say
+from jaxmal._core.sentences import say, translatable, translation
 from jaxmal.data.files.spreadsheet import as_text, quoted
 from jaxmal.export.country import maps
 from jaxmal.export.country.maps import Shade
 from jaxmal.export.country.request_words import interval_of_change
-from jaxmal.export.country.spelling import measures_in, named, timed_package_words, whole
+from jaxmal.export.country.spelling import measures_in, timed_package_words
+from jaxmal.export.formatting import named, whole
 from jaxmal.results.country import LIMIT, PLAN, TODAY, YEAR_DEATHS, CountryPlan
+
+# The templates that the script fills in. The first screen uses some of them too.
+_SENTENCES = translatable(
+    {
+        "fewer_deaths": "fewer deaths than on today's course",
+        "more_deaths": "more deaths than on today's course",
+        "fewer_cases": "fewer cases than on today's course",
+        "more_cases": "more cases than on today's course",
+        "option": "{package}: costs {cost}, averts {deaths} deaths",
+        "chosen": "{package}: costs {cost}, averts {deaths} deaths (the plan)",
+        "tip": "{district}: {package}",
+        "change": "{district}: {package}, in place of {before}",
+        "over": "{amount} over",
+        "changed": "Districts changed: {count}. Only this screen shows your changes.",
+    }
+)
 
 
 class Figure(NamedTuple):
@@ -25,90 +42,81 @@ class Figure(NamedTuple):
 
 
 class Script(NamedTuple):
-    """The page's policy lets only the script with this hash run."""
+    """The editor's JavaScript, and the hash by which the page's policy lets it alone run."""
 
     text: str
     digest: str
 
 
 def script() -> Script:
+    """Read the editor's script."""
     text = resources.files(__package__).joinpath("editor.js").read_text(encoding="utf-8")
     return Script(text, base64.b64encode(hashlib.sha256(text.encode()).digest()).decode())
 
 
-def sentences() -> dict[str, str]:
-    """The templates that the script fills in, which the first screen uses too."""
-    return {
-        "fewer_deaths": "fewer deaths than on today's course",
-        "more_deaths": "more deaths than on today's course",
-        "fewer_cases": "fewer cases than on today's course",
-        "more_cases": "more cases than on today's course",
-        "option": "{package}: costs {cost}, averts {deaths} deaths",
-        "chosen": "{package}: costs {cost}, averts {deaths} deaths (the plan)",
-        "tip": "{district}: {package}",
-        "change": "{district}: {package}, in place of {before}",
-        "over": "{amount} over",
-        "changed": "Districts changed: {count}. Only this screen shows your changes.",
-    }
-
-
 def figures(plan: CountryPlan) -> list[Figure]:
-    own, found = plan.options.set_index("option").loc[PLAN].to_dict(), []
+    """Return the three large figures: deaths and cases against today's course, and the cost."""
+    options = plan.options.set_index("option")
+    chosen = options.loc[PLAN].to_dict()
+    changes = []
     for name in ("deaths", "cases"):
-        averted, low, high = (own[f"{name}_averted_vs_today{x}"] for x in ("", "_low", "_high"))
-        caption = sentences()[f"{'fewer' if averted >= 0 else 'more'}_{name}"]
-        value = whole(float(f"{abs(averted):.2g}"))
-        found.append(
-            Figure(name, value, caption, interval_of_change(low, high) if low < high else "")
+        averted, low, high = (
+            chosen[f"{name}_averted_vs_today{end}"] for end in ("", "_low", "_high")
         )
-    today = plan.options.set_index("option")["cost"][TODAY]
+        caption = translation(_SENTENCES[f"fewer_{name}" if averted >= 0 else f"more_{name}"])
+        note = interval_of_change(low, high) if low < high else ""
+        changes.append(Figure(name, whole(float(f"{abs(averted):.2g}")), caption, note))
     money = {"budget": whole(plan.terms.budget), "currency": named(plan.terms.currency)}
     if plan.terms.currency:
         caption = say("{currency} spent, of {budget}", **money)
     else:
         caption = say("spent, of {budget}", **money)
-    note = say("Today's course would cost {cost}.", cost=whole(today))
-    return [*found, Figure("cost", whole(own["cost"]), caption, note)]
+    note = say("Today's course would cost {cost}.", cost=whole(options["cost"][TODAY]))
+    return [*changes, Figure("cost", whole(chosen["cost"]), caption, note)]
 
 
 def editor_data(plan: CountryPlan, key: Mapping[str, Shade]) -> dict[str, Any] | None:
-    """Each district's alternatives, as JSON. None if the plan has none.
+    """Return each district's alternatives for the script, or None if the plan has none.
 
     An alternative is the number of its package, its cases and deaths averted in the plan's years,
-    its deaths in each of them, and what it takes from each limit.
+    its deaths in each of them, and what it takes from each limit. `key` is from `measure_shades`.
     """
     table = plan.alternatives
     if table.empty:
         return None
-    kinds = {
-        x: n
-        for n, x in enumerate(dict.fromkeys(zip(table["package"], table["timing"], strict=True)))
-    }
-    yearly, claims = (
-        table.filter(regex=f"^{x}").to_numpy().round(3).tolist() for x in (YEAR_DEATHS, LIMIT)
-    )
+    packages = dict.fromkeys(zip(table["package"], table["timing"], strict=True))
+    numbers = {package: number for number, package in enumerate(packages)}
+    yearly_deaths = table.filter(regex=f"^{YEAR_DEATHS}").to_numpy().round(3).tolist()
+    spending = table.filter(regex=f"^{LIMIT}").to_numpy().round(3).tolist()
     districts: dict[str, dict[str, Any]] = {}
-    for row, deaths, taken in zip(table.to_dict("records"), yearly, claims, strict=True):
+    for row, deaths, claims in zip(table.to_dict("records"), yearly_deaths, spending, strict=True):
         name = row["location"]
-        own = districts.setdefault(name, {"name": named(name), "cell": _cell(name), "options": []})
-        own |= {"chosen": len(own["options"])} if row["chosen"] else {}
+        district = districts.setdefault(
+            name, {"name": named(name), "cell": _cell(name), "options": []}
+        )
+        if row["chosen"]:
+            district["chosen"] = len(district["options"])
         averted = round(row["cases_averted"], 1), round(row["deaths_averted"], 4)
-        own["options"].append([kinds[row["package"], row["timing"]], *averted, deaths, taken])
+        district["options"].append(
+            [numbers[row["package"], row["timing"]], *averted, deaths, claims]
+        )
     today = plan.options.set_index("option").loc[TODAY].to_dict()
     return {
-        "districts": [*districts.values()],
+        "districts": list(districts.values()),
         "packages": [
-            {"words": timed_package_words(package, timing, plan.terms.labels)}
-            | {"cells": f"{_cell(package)},{_cell(timing)}"}
-            | maps.overlaid(key[each] for each in measures_in(package))._asdict()
-            for package, timing in kinds
+            {
+                "words": timed_package_words(package, timing, plan.terms.labels),
+                "cells": f"{_cell(package)},{_cell(timing)}",
+                **maps.package_shade(package, key)._asdict(),
+            }
+            for package, timing in packages
         ],
         "today": {name: float(today[f"{name}_averted"]) for name in ("cases", "deaths")},
         "limits": [amount for _, amount in plan.terms.limits],
-        "words": sentences(),
+        "words": {name: translation(template) for name, template in _SENTENCES.items()},
     }
 
 
 def _cell(text: str) -> str:
-    """As it stands in a CSV that a spreadsheet may open."""
+    """Write text as a cell of a CSV file that a spreadsheet may open."""
     return quoted(as_text(text))

@@ -5,10 +5,10 @@ from typing import NamedTuple, Self
 import numpy as np
 import pandas as pd
 
-from jaxmal._core.sentences import say
-from jaxmal.export.burden_words import capital
+from jaxmal._core.languages import formatted, local_date
+from jaxmal._core.sentences import say, translation
 from jaxmal.export.country.rows import Rows, cell, ranged, rows_of
-from jaxmal.export.country.spelling import joined, named, percent, text, whole
+from jaxmal.export.formatting import capital, joined, named, percent, text, whole
 from jaxmal.results.country import LESS, NO_EFFECT, CountryPlan
 
 # A forecast's error counts as smaller or larger than the history's only beyond these ratios.
@@ -19,7 +19,14 @@ _FEWEST_TO_HALVE = 6
 
 
 class Score(NamedTuple):
-    """Of some districts together. The ratios are of the forecast's total CRPS to another's."""
+    """The backtest's scores over some districts together.
+
+    Attributes:
+        over_history: The forecast's CRPS over that of the same months of earlier years.
+        over_last_year: Its CRPS over that of last year alone.
+        coverage: The share of the counts in its 90% intervals.
+        over_seen: The cases that it forecast, over those that were seen.
+    """
 
     over_history: float
     over_last_year: float
@@ -28,21 +35,25 @@ class Score(NamedTuple):
 
     @classmethod
     def of(cls, rows: pd.DataFrame) -> Self:
-        own, history, last_year, covered = (
+        """Combine rows of the backtest, with each count weighing the same."""
+        model, history, last_year, covered = (
             np.average(rows[name], weights=rows["periods"])
             for name in ("crps", "crps_history", "crps_last_year", "coverage_90")
         )
         with np.errstate(divide="ignore", invalid="ignore"):
             level = rows["forecast"].sum() / rows["seen"].sum()
-            return cls(own / history, own / last_year, covered, level)
+            return cls(model / history, model / last_year, covered, level)
 
 
 def backtest_verdict(plan: CountryPlan) -> str:
-    """Whether the model's forecast beat the history, and whether its intervals held."""
+    """Say whether the forecast beat the history, and whether its intervals held."""
     if plan.backtest.empty:
         return ""
     score = Score.of(plan.backtest)
-    blanks = {"first": plan.backtest["first_period"].iloc[0], "ratio": f"{score.over_history:.2f}"}
+    blanks = {
+        "first": local_date(plan.backtest["first_period"].iloc[0]),
+        "ratio": _ratio(score.over_history),
+    }
     if score.over_history < _BETTER:
         verdict = say(
             "In a backtest from {first}, the model forecast better than the same months of earlier "
@@ -61,53 +72,62 @@ def backtest_verdict(plan: CountryPlan) -> str:
             "earlier years did, with {ratio} times their error.",
             **blanks,
         )
-    held = (
-        say("Its 90% intervals held {share} of the counts.", share=percent(score.coverage))
-        if score.coverage >= _LEAST_COVERAGE
-        else say(
+    share = percent(score.coverage)
+    if score.coverage >= _LEAST_COVERAGE:
+        held = say("Its 90% intervals held {share} of the counts.", share=share)
+    else:
+        held = say(
             "Its 90% intervals held only {share} of the counts, so they are too narrow.",
-            share=percent(score.coverage),
+            share=share,
         )
-    )
     return f"{verdict} {held}"
 
 
 def backtest_rows(plan: CountryPlan) -> Rows:
+    """Tabulate the scores of all districts, and of the halves with more and less malaria."""
     table = plan.backtest.sort_values("incidence", kind="stable")
     parts = {say("All districts"): table}
     if len(table) >= _FEWEST_TO_HALVE:
         parts[say("The half with more malaria")] = table.iloc[len(table) // 2 :]
         parts[say("The half with less malaria")] = table.iloc[: len(table) // 2]
-    scores = pd.DataFrame([{"part": k, **Score.of(x)._asdict()} for k, x in parts.items()])
+    scores = pd.DataFrame(
+        [{"part": name, **Score.of(rows)._asdict()} for name, rows in parts.items()]
+    )
     cells = {
         say("Districts"): cell("part", text),
-        say("Error, against earlier years"): cell("over_history", "{:.2f}".format),
-        say("Error, against last year alone"): cell("over_last_year", "{:.2f}".format),
+        say("Error, against earlier years"): cell("over_history", _ratio),
+        say("Error, against last year alone"): cell("over_last_year", _ratio),
         say("Counts in the 90% interval"): cell("coverage", percent),
         say("Forecast cases, as a share of those seen"): cell("over_seen", percent),
     }
     return rows_of(scores, cells)
 
 
+def _ratio(value: float) -> str:
+    return formatted(value, ".2f")
+
+
 def weak_products(plan: CountryPlan) -> str:
-    """The products that did less than trials would suggest, in the last year of their use."""
+    """Name the products that did less than trials would suggest, in their last year of use."""
     if plan.product_effects.empty:
         return ""
     latest = plan.product_effects.sort_values("year", kind="stable").groupby("product").tail(1)
     weak = latest[latest["verdict"].isin([LESS, NO_EFFECT])]
     if weak.empty:
         return ""
+    products = [f"{named(row['product'])}, {row['year']}" for row in weak.to_dict("records")]
     return say(
         "In the country's own records, these did less than trials would suggest: {products}. The "
         "plan allows for that.",
-        products=joined([f"{named(x.product)}, {x.year}" for x in weak.itertuples()]),  # type: ignore[arg-type]
+        products=joined(products),
     )
 
 
 def product_rows(plan: CountryPlan) -> Rows:
+    """Tabulate what each product averted in each year, beside what trials would suggest."""
     cells = {
-        say("Product"): cell("product", lambda x: capital(named(x))),
-        say("What the records say"): cell("verdict", capital),
+        say("Product"): cell("product", lambda name: capital(named(name))),
+        say("What the records say"): cell("verdict", lambda verdict: capital(translation(verdict))),
         say("Year"): cell("year", text),
         say("Districts"): cell("districts", whole),
         say("Cases averted here"): ranged("share_averted", percent),

@@ -1,10 +1,10 @@
 """Drawing maps, in the page or as a picture of their own."""
 
+from jaxmal._core.sentences import say
 from jaxmal.export.country import maps, words
 from jaxmal.export.country.maps import NO_DATA, DistrictMap, Shade
 from jaxmal.export.country.outlines import SYMBOL, Outlines, outlines, text_width
-from jaxmal.export.country.spelling import named
-from jaxmal.export.report.page import render
+from jaxmal.export.page.rendering import render
 from jaxmal.results.country import PLAN, CountryPlan
 
 # In pixels.
@@ -12,19 +12,25 @@ _SIZE, _ROW, _TOP, _GAP, _SWATCH = 14, 25, 44, 20, 34
 
 
 def legend(drawn: Outlines, shown: DistrictMap) -> list[tuple[Shade, str]]:
-    """With grey, if anything is."""
-    reasons = [shown.unshaded] * any(each.name not in shown.shades for each in drawn.districts)
-    reasons += ["Matches no district"] * bool(drawn.others)
-    grey = ", or ".join(reasons).capitalize()
-    return [*shown.legend, *[(Shade(NO_DATA), grey)] * bool(grey)]
+    """Return a map's legend, with an entry for grey if any shape is grey."""
+    is_unshaded = any(district.name not in shown.shades for district in drawn.districts)
+    if is_unshaded and drawn.others:
+        grey = say("{reason}, or matches no district", reason=shown.unshaded)
+    elif is_unshaded:
+        grey = shown.unshaded
+    elif drawn.others:
+        grey = say("Matches no district")
+    else:
+        return shown.legend
+    return [*shown.legend, (Shade(NO_DATA), grey)]
 
 
 # What drawing.svg needs.
-DRAWING = {"NO_DATA": NO_DATA, "SYMBOL": SYMBOL, "named": named, "legend": legend}
+DRAWING = {"NO_DATA": NO_DATA, "SYMBOL": SYMBOL, "legend": legend}
 
 
 def maps_svg(plan: CountryPlan) -> str:
-    """One picture of the maps of incidence and packages, side by side with their legends."""
+    """Draw the maps of incidence and packages side by side, as one SVG picture."""
     drawn, key = outlines(plan.boundaries), maps.measure_shades(plan)
     if drawn is None:
         raise ValueError("A map needs the districts' boundaries.")

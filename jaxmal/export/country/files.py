@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from jaxmal._core.languages import ENGLISH, in_language
 from jaxmal.export.country.geojson import geojson
 from jaxmal.export.country.report import report
 from jaxmal.export.country.workbook import workbook
@@ -9,8 +10,11 @@ from jaxmal.results.country import OPTION_KEYS, CountryPlan
 from jaxmal.results.files import to_csv
 
 
-def country_files(plan: CountryPlan) -> dict[str, bytes]:
-    """Each file's name and content. There is a plan.geojson only if there are boundaries."""
+def country_files(plan: CountryPlan, language: str = ENGLISH) -> dict[str, bytes]:
+    """Return each file's content by its name. Only the page and the workbook take the language.
+
+    There is a plan.geojson only if there are boundaries.
+    """
     texts = {
         "plan.csv": to_csv(plan.plan, marked=True),
         "cleaning.csv": to_csv(plan.cleaning, marked=True),
@@ -21,15 +25,16 @@ def country_files(plan: CountryPlan) -> dict[str, bytes]:
         "line_items.csv": to_csv(plan.line_items, marked=True),
         "ranking.csv": to_csv(plan.ranking, marked=True),
         "campaign_effects.csv": to_csv(plan.campaign_effects, marked=True),
-        "report.html": report(plan),
     }
     if len(plan.backtest.columns):
         texts["backtest.csv"] = to_csv(plan.backtest, marked=True)
     if plan.boundaries is not None:
         texts["plan.geojson"] = geojson(plan.plan, plan.boundaries)
-    return {name: text.encode() for name, text in texts.items()} | {"plan.xlsx": workbook(plan)}
+    with in_language(language):
+        for_readers = {"report.html": report(plan).encode(), "plan.xlsx": workbook(plan)}
+    return {name: text.encode() for name, text in texts.items()} | for_readers
 
 
 def _keyed(table: pd.DataFrame) -> pd.DataFrame:
-    """With the options under the short names that scripts look for."""
+    """Give the options the short names that scripts look for."""
     return table.replace({"option": OPTION_KEYS})

@@ -11,7 +11,7 @@ from jaxmal.data.country.inputs import Boundaries, Geometry
 
 
 def geojson(districts: pd.DataFrame, boundaries: Boundaries) -> str:
-    """A feature for each row. One that has no boundary has a null geometry."""
+    """Write a feature for each row of the plan. One that has no boundary has a null geometry."""
     features = [
         {
             "type": "Feature",
@@ -27,5 +27,5 @@ def geojson(districts: pd.DataFrame, boundaries: Boundaries) -> str:
 
 
 def _wound(geometry: Geometry | None) -> Geometry | None:
-    """Outer rings run anticlockwise, which is the reverse of a shapefile's."""
+    """Make outer rings run anticlockwise, which is the reverse of a shapefile's."""
     return None if geometry is None else mapping(shapely.orient_polygons(shape(geometry)))

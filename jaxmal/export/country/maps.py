@@ -1,25 +1,25 @@
 """How each map shades the districts, and its legend."""
 
+import itertools
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from jaxmal.export.burden_words import NAMES, capital
+from jaxmal._core.languages import formatted, local_number
+from jaxmal._core.sentences import say
+from jaxmal.export.burden_words import outcome_name
 from jaxmal.export.country.spelling import (
     NOT_PLANNED,
     label,
     measures_in,
-    named,
     package_words,
-    percent,
-    rounded,
-    whole,
+    survey_title,
 )
 from jaxmal.export.country.words import FIRM
-from jaxmal.export.labels import chance
+from jaxmal.export.formatting import between, capital, chance, named, percent, rounded, whole
 from jaxmal.results.country import CountryPlan
 
 WHITE, NO_DATA = "#ffffff", "#dcdcdc"
@@ -31,171 +31,197 @@ _MEASURES = ("#f7e78b", "#8fcdf0", "#e8923a", "#2f9c86", "#8a55a5")
 
 
 class Shade(NamedTuple):
-    """`marks` number the symbols that stand on the colour."""
+    """How a district is filled: a colour, and the numbers of any symbols that stand on it."""
 
     colour: str
     marks: tuple[int, ...] = ()
 
 
 class DistrictMap(NamedTuple):
-    """A district that has no shade is grey. `tips` are what each says when pointed at."""
+    """One map of the districts.
+
+    Attributes:
+        shades: By district. One that has none is grey.
+        tips: What each district says when it is pointed at.
+        unshaded: What grey means.
+    """
 
     title: str
     shades: dict[str, Shade]
     tips: dict[str, str]
     legend: list[tuple[Shade, str]]
-    unshaded: str = "No data"
+    unshaded: str
 
 
 def incidence_map(plan: CountryPlan) -> DistrictMap:
+    """Shade the districts by their strata of incidence."""
     districts, strata = plan.plan.set_index("location"), plan.terms.strata
-    return _classed(
-        "Cases per 1,000 people a year",
+    incidence = districts["incidence"].dropna().map(whole)
+    return _classed_map(
+        say("Cases per 1,000 people a year"),
         districts["stratum"].map({name: rank for rank, name in enumerate(strata)}),
-        [capital(each) for each in strata],
+        [capital(name) for name in strata],
         _REDS,
-        districts["incidence"].dropna().map(lambda x: f"{whole(x)} cases per 1,000 people a year"),
+        incidence.map(lambda cases: say("{cases} cases per 1,000 people a year", cases=cases)),
     )
 
 
 def quality_map(plan: CountryPlan) -> DistrictMap:
-    """Without facilities there may be no reporting rate, and then whole periods are counted."""
+    """Shade the districts by their reporting rate or, if there is none, by their missing periods."""
     quality = plan.quality.set_index("location")
-    title, share = "Share of the expected reports that came", quality["reporting_rate"]
-    if share.isna().all():
-        title = "Share of the periods that have a count"
-        share = quality["periods"] / quality["periods"].max()
-    tips = share.dropna().map(percent) + quality["set_aside"].map(
-        lambda count: f". Counts set aside in all years: {whole(count)}" if count > 0 else ""
-    )
-    names = ["98% or more", "95% to 98%", "90% to 95%", "80% to 90%", "Under 80%"]
-    return _classed(title, _below(share, [0.98, 0.95, 0.9, 0.8]), names, _PURPLES, tips.dropna())
+    title = say("Share of the expected reports that came")
+    shares = quality["reporting_rate"]
+    if shares.isna().all():
+        title = say("Share of the periods that have a count")
+        shares = quality["periods"] / quality["periods"].max()
+
+    def set_aside(count: float) -> str:
+        remark = say("Counts set aside in all years: {number}", number=whole(count))
+        return f". {remark}" if count > 0 else ""
+
+    tips = shares.dropna().map(percent) + quality["set_aside"].map(set_aside)
+    return _map_of_shares(title, shares, [0.98, 0.95, 0.9, 0.8], tips.dropna())
 
 
 def sureness_map(plan: CountryPlan) -> DistrictMap:
+    """Shade the districts by the chance that their package is the best."""
     chances = plan.plan.set_index("location")["chance_best"]
-    names = ["95% or more", f"{FIRM:.0%} to 95%", f"50% to {FIRM:.0%}", "Under 50%"]
-    return _classed(
-        "Chance that the package is the best",
-        _below(chances, [0.95, FIRM, 0.5]),
-        names,
-        _PURPLES,
-        chances.dropna().map(chance),
-    )
+    title = say("Chance that the package is the best")
+    return _map_of_shares(title, chances, [0.95, FIRM, 0.5], chances.dropna().map(chance))
 
 
 def survey_map(plan: CountryPlan) -> DistrictMap:
-    """For a plan in which some survey is worth something."""
+    """Shade the districts by what a survey is worth. Some survey must be worth something."""
     worth = plan.plan.set_index("location")["survey_value"]
     breaks = [float(f"{worth.max() * share:.1g}") for share in (0.05, 0.2, 0.5)]
-    low, middle, high = (np.format_float_positional(each, trim="-") for each in breaks)
-    outcome = NAMES[plan.terms.objective]
-    return _classed(
-        f"{capital(outcome)} that a survey would avert",
-        len(breaks) - _below(worth, breaks),
-        [f"Under {low}", f"{low} to {middle}", f"{middle} to {high}", f"{high} or more"],
+    names = [local_number(np.format_float_positional(each, trim="-")) for each in breaks]
+    outcome = outcome_name(plan.terms.objective)
+    return _classed_map(
+        survey_title(plan.terms),
+        len(breaks) - _breaks_above(worth, breaks),
+        _class_names(names),
         _BLUES,
-        worth.dropna().map(lambda x: f"{rounded(x, 2)} {outcome}"),
+        worth.dropna().map(lambda value: f"{rounded(value, 2)} {outcome}"),
     )
 
 
 def measure_shades(plan: CountryPlan) -> dict[str, Shade]:
-    """The same in every option.
+    """Give each measure a colour or a symbol, which it keeps on the map of every option.
 
-    Measures that never share a package, such as the kinds of net, can each have a colour. The most
-    such get one, and the others get symbols, which stand side by side on a colour.
+    Measures that never share a package, such as the kinds of net, can each have a colour. The
+    largest such set gets them. The others get symbols, which stand side by side on a colour.
     """
-    every = {*plan.option_plans["package"], *plan.alternatives.get("package", ())}
-    packages = [set(measures_in(each)) for each in every]
+    names = {*plan.option_plans["package"], *plan.alternatives.get("package", ())}
+    packages = [set(measures_in(name)) for name in names]
     used = set().union(*packages)
-    measures = [x for x in dict.fromkeys([*plan.terms.labels, *sorted(used)]) if x in used]
+    measures = [name for name in dict.fromkeys([*plan.terms.labels, *sorted(used)]) if name in used]
 
-    def rivals(first: str) -> list[str]:
-        found = [first]
-        for each in measures:
-            if not any(each in package and package.intersection(found) for package in packages):
-                found.append(each)
-        return [each for each in measures if each in found[: len(_MEASURES)]]
+    def never_together(first: str) -> list[str]:
+        apart = [first]
+        for measure in measures:
+            if not any(measure in package and package.intersection(apart) for package in packages):
+                apart.append(measure)
+        return [measure for measure in measures if measure in apart[: len(_MEASURES)]]
 
-    coloured = max(map(rivals, measures), key=len, default=[])
-    marked = [each for each in measures if each not in coloured]
-    return {x: Shade(colour) for x, colour in zip(coloured, _MEASURES, strict=False)} | {
-        each: Shade(WHITE, (mark,)) for mark, each in enumerate(marked)
-    }
+    coloured = max(map(never_together, measures), key=len, default=[])
+    marked = [measure for measure in measures if measure not in coloured]
+    colours = {name: Shade(colour) for name, colour in zip(coloured, _MEASURES, strict=False)}
+    return colours | {name: Shade(WHITE, (mark,)) for mark, name in enumerate(marked)}
+
+
+def package_shade(package: str, key: Mapping[str, Shade]) -> Shade:
+    """Combine the colour and the symbols of a package's measures. `key` is `measure_shades`."""
+    shades = [key[measure] for measure in measures_in(package)]
+    colour = next((shade.colour for shade in shades if not shade.marks), WHITE)
+    return Shade(colour, tuple(mark for shade in shades for mark in shade.marks))
 
 
 def package_map(plan: CountryPlan, option: str, key: Mapping[str, Shade]) -> DistrictMap:
-    """`key` is from `measure_shades`."""
-    packages, labels = _packages(plan, option), plan.terms.labels
-    shades = {
-        district: overlaid(key[each] for each in measures_in(package))
-        for district, package in packages.items()
-    }
-    counts = Counter(each for package in packages.values() for each in measures_in(package))
+    """Shade the districts by their packages under an option. `key` is `measure_shades`."""
+    packages = _packages(plan, option)
+    counts = Counter(measure for package in packages.values() for measure in measures_in(package))
     legend = [
-        (shade, f"{capital(named(label(measure, labels)))} ({counts[measure]:,})")
+        (shade, f"{_measure_name(measure, plan)} ({whole(counts[measure])})")
         for measure, shade in key.items()
         if counts[measure]
     ]
-    if nothing := sum(not measures_in(each) for each in packages.values()):
-        legend.append((Shade(WHITE), f"Nothing ({nothing:,})"))
-    tips = {district: package_words(package, labels) for district, package in packages.items()}
-    return DistrictMap("What each district gets", shades, tips, legend, "Not planned")
+    if bare := sum(not measures_in(package) for package in packages.values()):
+        legend.append((Shade(WHITE), f"{say('Nothing')} ({whole(bare)})"))
+    return DistrictMap(
+        say("What each district gets"),
+        {name: package_shade(package, key) for name, package in packages.items()},
+        {name: package_words(package, plan.terms.labels) for name, package in packages.items()},
+        legend,
+        say("Not planned"),
+    )
 
 
 def full_legend(plan: CountryPlan, key: Mapping[str, Shade]) -> list[tuple[Shade, str]]:
-    """Of every measure that a reader could give a district, for the map that can be changed."""
-    own = plan.alternatives.get("package", plan.plan["package"])
-    used = {measure for package in {*own} for measure in measures_in(package)}
-    labels = plan.terms.labels
-    return [(x, capital(named(label(name, labels)))) for name, x in key.items() if name in used]
+    """Return the legend of the editor's map, with every measure that a reader could choose."""
+    packages = set(plan.alternatives.get("package", plan.plan["package"]))
+    used = {measure for package in packages for measure in measures_in(package)}
+    return [(shade, _measure_name(name, plan)) for name, shade in key.items() if name in used]
 
 
 def measure_maps(plan: CountryPlan, option: str) -> list[DistrictMap]:
-    """One for each measure that is bought, which stays plain however many there are."""
-    packages = {k: measures_in(package) for k, package in _packages(plan, option).items()}
-    counts = Counter(each for package in packages.values() for each in package)
-    return [
-        DistrictMap(
-            capital(named(label(measure, plan.terms.labels))),
-            {
-                k: Shade(_BLUES[2] if measure in package else WHITE)
-                for k, package in packages.items()
-            },
-            {k: "yes" if measure in package else "no" for k, package in packages.items()},
-            [],
-            "Not planned",
-        )
-        for measure, _ in counts.most_common()
-    ]
+    """Return a map for each measure that an option buys, of the districts that get it."""
+    packages = {name: measures_in(package) for name, package in _packages(plan, option).items()}
+    counts = Counter(measure for package in packages.values() for measure in package)
+    maps = []
+    for measure, _ in counts.most_common():
+        gets_it = {name: measure in package for name, package in packages.items()}
+        shades = {name: Shade(_BLUES[2] if gets else WHITE) for name, gets in gets_it.items()}
+        tips = {name: say("yes") if gets else say("no") for name, gets in gets_it.items()}
+        maps.append(DistrictMap(_measure_name(measure, plan), shades, tips, [], say("Not planned")))
+    return maps
+
+
+def _measure_name(measure: str, plan: CountryPlan) -> str:
+    return capital(named(label(measure, plan.terms.labels)))
 
 
 def _packages(plan: CountryPlan, option: str) -> dict[str, str]:
+    """Return each planned district's package under an option."""
     planned = plan.plan["location"][plan.plan["status"] != NOT_PLANNED]
-    own = plan.option_plans
-    own = own[(own["option"] == option) & own["location"].isin(planned)]
-    return dict(zip(own["location"], own["package"], strict=True))
+    rows = plan.option_plans
+    rows = rows[(rows["option"] == option) & rows["location"].isin(planned)]
+    return dict(zip(rows["location"], rows["package"], strict=True))
 
 
-def overlaid(shades: Iterable[Shade]) -> Shade:
-    """That of a package, from those of its measures."""
-    shades = list(shades)
-    colour = next((each.colour for each in shades if not each.marks), WHITE)
-    return Shade(colour, tuple(mark for each in shades for mark in each.marks))
-
-
-def _below(values: pd.Series, breaks: Sequence[float]) -> pd.Series:
-    """How many of the breaks each value is under."""
+def _breaks_above(values: pd.Series, breaks: Sequence[float]) -> pd.Series:
+    """Count the breaks that each value is under."""
     return values.dropna().map(lambda value: sum(value < each for each in breaks))
 
 
-def _classed(
+def _class_names(breaks: Sequence[str]) -> list[str]:
+    """Name the classes below, between and above some rising breaks."""
+    return [
+        capital(say("under {limit:t}", limit=breaks[0])),
+        *itertools.starmap(between, itertools.pairwise(breaks)),
+        say("{limit:t} or more", limit=breaks[-1]),
+    ]
+
+
+def _map_of_shares(
+    title: str, shares: pd.Series, falling_breaks: Sequence[float], tips: pd.Series
+) -> DistrictMap:
+    """Shade the districts darker the lower their share is."""
+    names = _class_names([formatted(share, ".0%") for share in reversed(falling_breaks)])
+    return _classed_map(title, _breaks_above(shares, falling_breaks), names[::-1], _PURPLES, tips)
+
+
+def _classed_map(
     title: str, ranks: pd.Series, names: Sequence[str], ramp: Sequence[str], tips: pd.Series
 ) -> DistrictMap:
-    stops = np.array([list(bytes.fromhex(each[1:])) for each in ramp])
+    """Shade each district by the rank of its class, with colours spread evenly along a `ramp`."""
+    stops = np.array([list(bytes.fromhex(colour[1:])) for colour in ramp])
     along = np.linspace(0, len(ramp) - 1, len(names))
-    mixed = np.transpose([np.interp(along, range(len(ramp)), each) for each in stops.T])
-    shades = [Shade("#" + bytes(each.round().astype(np.uint8)).hex()) for each in mixed]
-    found: dict[Any, Shade] = {k: shades[int(rank)] for k, rank in ranks.dropna().items()}
-    said: dict[Any, str] = tips.to_dict()
-    return DistrictMap(title, found, said, list(zip(shades, names, strict=True)))
+    mixed = np.transpose([np.interp(along, range(len(ramp)), channel) for channel in stops.T])
+    shades = [Shade("#" + bytes(colour.round().astype(np.uint8)).hex()) for colour in mixed]
+    return DistrictMap(
+        title,
+        {str(district): shades[int(rank)] for district, rank in ranks.dropna().items()},
+        {str(district): tip for district, tip in tips.items()},
+        list(zip(shades, names, strict=True)),
+        say("No data"),
+    )

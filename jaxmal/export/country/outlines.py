@@ -33,7 +33,7 @@ class MapLabel(NamedTuple):
 
 
 class Outline(NamedTuple):
-    """It has no label if its name does not fit. Its symbols stand around the `spot`."""
+    """A shape's SVG path, its label if its name fits, and the `spot` where its symbols stand."""
 
     name: str
     path: str
@@ -42,7 +42,10 @@ class Outline(NamedTuple):
 
 
 class Outlines(NamedTuple):
-    """The largest district is first, so that none is drawn over a town within it."""
+    """A map's size and shapes. `others` match no district.
+
+    The largest district is first, so that none is drawn over a town within it.
+    """
 
     width: int
     height: int
@@ -51,32 +54,39 @@ class Outlines(NamedTuple):
 
 
 def outlines(boundaries: Boundaries | None) -> Outlines | None:
-    """None if no district has a shape."""
+    """Project and label the boundaries. Return None if no district has a shape."""
     if boundaries is None:
         return None
-    districts, others = (
-        {name: each for name, geometry in own.items() if not (each := shape(geometry)).is_empty}
-        for own in boundaries
-    )
+    districts, others = _shapes(boundaries.districts), _shapes(boundaries.others)
     if not districts:
         return None
     shapes, (width, height) = _projected([*districts.values(), *others.values()])
     ranked = sorted(zip(districts, shapes, strict=False), key=lambda pair: -pair[1].area)
     spots = {name: _spot(each) for name, each in ranked}
     labels = _labels(ranked, spots, shapely.box(0, 0, width, height))
-    drawn = [Outline(k, _path(_visible(x)), labels.get(k), spots[k]) for k, x in ranked]
+    drawn = [
+        Outline(name, _path(_visible(area)), labels.get(name), spots[name]) for name, area in ranked
+    ]
     rest = zip(others, shapes[len(districts) :], strict=True)
     return Outlines(width, height, drawn, [Outline(name, _path(each)) for name, each in rest])
 
 
+def _shapes(geometries: dict[str, Any]) -> dict[str, Any]:
+    shapes = {name: shape(geometry) for name, geometry in geometries.items()}
+    return {name: area for name, area in shapes.items() if not area.is_empty}
+
+
 def text_width(text: str, size: float) -> float:
-    """Roughly, since the font is the reader's."""
+    """Estimate a text's width in pixels. It is rough, since the font is the reader's."""
     wide = sum(unicodedata.east_asian_width(each) in "WF" or each.isupper() for each in text)
     return size * (0.52 * len(text) + 0.35 * wide)
 
 
 def _projected(shapes: list[Any]) -> tuple[list[Any], tuple[int, int]]:
-    """Degrees are drawn true at the middle latitude. Other coordinates are projected already."""
+    """Move shapes into pixels, and return them with the map's width and height.
+
+    Degrees are drawn true at the middle latitude. Other coordinates are projected already.
+    """
     west, south, east, north = shapely.total_bounds(shapes)
     in_degrees = -180 <= west <= east <= 360 and -90 <= south <= north <= 90
     squeeze = math.cos(math.radians((south + north) / 2)) if in_degrees else 1.0
@@ -92,7 +102,7 @@ def _projected(shapes: list[Any]) -> tuple[list[Any], tuple[int, int]]:
 
 
 def _middle(area: Any) -> Any:
-    """The point that is farthest from the border, unless the centroid is nearly as far."""
+    """Return the point that is farthest from the border, or the centroid if it is nearly as far."""
     if not area.area:
         return area.centroid
     radius = shapely.maximum_inscribed_circle(area, 1.0)
@@ -102,29 +112,35 @@ def _middle(area: Any) -> Any:
 
 
 def _visible(area: Any) -> Any:
+    """Return a shape, or a dot in its place if it is too small to see."""
     return area if area.area > math.pi * _DOT**2 else _middle(area).buffer(_DOT, 4)
 
 
 def _spot(area: Any) -> tuple[float, float]:
-    """Just under its middle, to leave room for its name, or under the dot that stands for it."""
-    middle, below = _middle(area), SYMBOL / 2 + _DOT * (_visible(area) is not area)
-    return round(middle.x, 1), round(
-        middle.y + below * (area.area > _NAMED or below > SYMBOL / 2), 1
-    )
+    """Place a district's symbols: under the room for its name, or under the dot for it."""
+    middle = _middle(area)
+    if _visible(area) is not area:
+        below = SYMBOL / 2 + _DOT
+    else:
+        below = SYMBOL / 2 if area.area > _NAMED else 0.0
+    return round(middle.x, 1), round(middle.y + below, 1)
 
 
 def _labels(
     ranked: list[tuple[str, Any]], spots: dict[str, tuple[float, float]], frame: Any
 ) -> dict[str, MapLabel]:
-    """A name may overhang the coast, but hardly a neighbour, and never a name or a symbol."""
-    land, labels = shapely.STRtree([area for _, area in ranked]), dict[str, MapLabel]()
+    """Place each name that fits, by district.
+
+    A name may overhang the coast, but hardly a neighbour, and never a name or a symbol.
+    """
+    land = shapely.STRtree([area for _, area in ranked])
+    labels: dict[str, MapLabel] = {}
     wide, tall = _SYMBOLS * SYMBOL / 2, SYMBOL / 2 - 0.1
     taken = [shapely.box(x - wide, y - tall, x + wide, y + tall) for x, y in spots.values()]
     for name, area in ranked:
-        x, foot = (
-            spots[name][0],
-            spots[name][1] - SYMBOL / 2 - 2 * _DOT * (_visible(area) is not area),
-        )
+        x, y = spots[name]
+        dot_height = 0 if _visible(area) is area else 2 * _DOT
+        foot = y - SYMBOL / 2 - dot_height
         for size in _LETTERS:
             across, up = text_width(name, size) / 2 + 1, 0.55 * size
             box = shapely.box(x - across, foot - 2 * up, x + across, foot)

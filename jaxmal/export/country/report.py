@@ -1,10 +1,9 @@
-"""The page on a national plan."""
+"""The page on a national plan: the values that `report.html` and its parts lay out."""
 
 from typing import Any
 
-from jaxmal._core.sentences import say
 from jaxmal.data.text import listed
-from jaxmal.export.burden_words import NAMES, capital
+from jaxmal.export.burden_words import outcome_name
 from jaxmal.export.country import (
     charts,
     editor,
@@ -18,19 +17,24 @@ from jaxmal.export.country import (
 )
 from jaxmal.export.country.figure import DRAWING
 from jaxmal.export.country.outlines import outlines
-from jaxmal.export.report.page import render
+from jaxmal.export.country.stored_text import with_text_translated
+from jaxmal.export.formatting import named
+from jaxmal.export.page.rendering import render
 from jaxmal.results.country import PLAN, CountryPlan
 
 # Beside a map, a table need only hold the districts that matter most.
-_LISTED = 10
+_MOST_LISTED = 10
 
 
 def report(plan: CountryPlan) -> str:
-    drawn, key = outlines(plan.boundaries), maps.measure_shades(plan)
-    surveys = words.best_surveys(plan.plan, _LISTED)
+    """Return the page's HTML, in the current language."""
+    plan = with_text_translated(plan)
+    shapes = outlines(plan.boundaries)
+    key = maps.measure_shades(plan)
     choices = plan.plan.dropna(subset="chance_best").sort_values("chance_best", kind="stable")
     choices = choices.sort_values("survey_value", ascending=False, kind="stable")
-    shapes = {each.name for each in drawn.districts} if drawn else set()
+    mapped = {district.name for district in shapes.districts} if shapes else set()
+    editable = dict.fromkeys(plan.alternatives.get("location", ()))
     return render(
         "country/report.html",
         title=words.title(plan),
@@ -38,31 +42,27 @@ def report(plan: CountryPlan) -> str:
         cautions=words.doubts(plan),
         trusted=plan.converged,
         plan=plan,
-        outcome=NAMES[plan.terms.objective],
+        outcome=outcome_name(plan.terms.objective),
         options=_options(plan),
         chosen=PLAN,
-        outlines=drawn,
+        outlines=shapes,
         key=key,
-        unmapped=listed((spelling.named(x) for x in plan.plan["location"] if x not in shapes), 30),
-        choices=choices.head(_LISTED) if drawn else choices,
-        worth_a_survey=not surveys.empty,
+        unmapped=listed((named(name) for name in plan.plan["location"] if name not in mapped), 30),
+        choices=choices.head(_MOST_LISTED) if shapes else choices,
+        worth_a_survey=not words.best_surveys(plan.plan, 1).empty,
         districts=plan.plan.to_dict("records"),
         fits=charts.fit_charts(plan.fits),
         chart_size=(charts.WIDTH, charts.HEIGHT),
         targets=target_charts.target_charts(plan),
         target_size=(target_charts.WIDTH, target_charts.HEIGHT),
         line_styles=target_charts.line_styles(plan),
-        request=request_rows,
-        evidence=evidence,
-        say=say,
         figures=editor.figures(plan),
         editor=editor.editor_data(plan, key),
         script=editor.script(),
-        numbers={
-            name: n for n, name in enumerate(dict.fromkeys(plan.alternatives.get("location", ())))
-        },
-        capital=capital,
+        numbers={name: number for number, name in enumerate(editable)},
+        evidence=evidence,
         maps=maps,
+        request=request_rows,
         rows=rows,
         spelling=spelling,
         words=words,
@@ -71,13 +71,14 @@ def report(plan: CountryPlan) -> str:
 
 
 def _options(plan: CountryPlan) -> list[dict[Any, Any]]:
-    """With the lengths of their bars, as percentages of the longest."""
+    """Return each option's row, with its `name` and its bars as percentages of the longest."""
     column = f"{plan.terms.objective}_averted"
-    now, later = (plan.options[each].fillna(0) for each in (column, f"{column}_later"))
+    now, later = plan.options[column].fillna(0), plan.options[f"{column}_later"].fillna(0)
     longest = max(now.max(), (now + later).max()) or 1.0
     # A rebound afterwards shortens the bar.
     solid = now.clip(upper=now + later).clip(lower=0)
     return plan.options.assign(
+        name=[named(spelling.option_name(name, plan.terms)) for name in plan.options["option"]],
         gain=now + later,
         bar=(100 * solid / longest).round(1),
         bar_later=(100 * later.clip(lower=0) / longest).round(1),

@@ -5,177 +5,221 @@ from typing import Any
 
 import pandas as pd
 
-from jaxmal._core.sentences import say
-from jaxmal.export.burden_words import NAMES, capital
+from jaxmal._core.languages import formatted, local_date
+from jaxmal._core.sentences import say, translation
 from jaxmal.export.country.columns import column
 from jaxmal.export.country.spelling import (
-    MISSING,
     NOT_PLANNED,
+    area_name,
+    averted_title,
     item_words,
     label,
-    named,
+    option_name,
     package_words,
+    survey_title,
+    timed_package_words,
+)
+from jaxmal.export.country.totals import YEAR, item_totals
+from jaxmal.export.formatting import (
+    MISSING,
+    between,
+    capital,
+    chance,
+    named,
     percent,
     rounded,
     text,
-    timed_package_words,
     whole,
 )
-from jaxmal.export.country.totals import YEAR, item_totals
-from jaxmal.export.labels import chance
 from jaxmal.results.country import NOTHING_MORE, PLAN, CountryPlan
 
 Rows = list[list[str]]
+# Writes one cell of a table, from the record of its row.
 Cell = Callable[[dict[Any, Any]], str]
+_NO_BREAK = "\u00a0"
+
+
+def rows_of(table: pd.DataFrame, cells: dict[str, Cell]) -> Rows:
+    """Write a table as text. `cells` has each column's heading, and what writes its cells."""
+    body = ([write(row) for write in cells.values()] for row in table.to_dict("records"))
+    return [list(cells), *body]
+
+
+def cell(name: str, spell: Callable[[Any], str]) -> Cell:
+    """Return the `Cell` that writes the column `name` with `spell`."""
+    return lambda row: spell(row[name])
+
+
+def ranged(name: str, spell: Callable[[Any], str] = rounded) -> Cell:
+    """Return the `Cell` that writes a column with its interval on a second line."""
+
+    def write(row: dict[Any, Any]) -> str:
+        middle, low, high = (spell(row[name + end]) for end in ("", "_low", "_high"))
+        if low == high:
+            return middle
+        return f"{middle}\n({between(low, high).replace(' ', _NO_BREAK)})"
+
+    return write
+
+
+def two_figures(value: float) -> str:
+    """Round to two significant figures, which is all that a number of deaths deserves."""
+    return rounded(value, 2)
+
+
+def package_cell(plan: CountryPlan, prefix: str = "") -> Cell:
+    """Return the `Cell` that writes the columns `package` and `timing`, after any `prefix`."""
+    labels = plan.terms.labels
+    return lambda row: timed_package_words(row[f"{prefix}package"], row[f"{prefix}timing"], labels)
 
 
 def option_rows(plan: CountryPlan) -> Rows:
-    outcomes = ["cases", "deaths", *["dalys"] * (plan.terms.objective == "dalys")]
-    cells = {"Option": cell("option", named), "Cost": cell("cost", whole)}
-    cells |= {f"{capital(NAMES[x])} averted": ranged(f"{x}_averted") for x in outcomes}
-    cells[say("Fewer deaths than on today's course")] = ranged("deaths_averted_vs_today")
+    """Tabulate each option's cost and what it averts."""
+    outcomes = ["cases", "deaths"]
+    if plan.terms.objective == "dalys":
+        outcomes.append("dalys")
+    cells = {
+        say("Option"): cell("option", lambda name: named(option_name(name, plan.terms))),
+        say("Cost"): cell("cost", whole),
+        **{averted_title(name): ranged(f"{name}_averted") for name in outcomes},
+        say("Fewer deaths than on today's course"): ranged("deaths_averted_vs_today"),
+    }
     shown = (plan.options["option"] != NOTHING_MORE) | (plan.options["cost"] > 0)
-    return rows_of(plan.options[shown], cells | _later(plan, outcomes))
+    return rows_of(plan.options[shown], cells | _later_cells(plan, outcomes))
 
 
 def district_rows(plan: CountryPlan, option: str) -> Rows:
-    cells: dict[str, Cell] = {
-        "District": cell("location", named),
-        "Package": lambda row: timed_package_words(
-            row["package"], row["timing"], plan.terms.labels
-        ),
-        "Cost": cell("cost", whole),
-        "Cases averted": cell("cases_averted", rounded),
-        "Deaths averted": cell("deaths_averted", rounded),
+    """Tabulate each district's package under one option, with its cost and what it averts."""
+    unplanned = set(plan.plan["location"][plan.plan["status"] == NOT_PLANNED])
+
+    def package(row: dict[Any, Any]) -> str:
+        return say("Not planned") if row["location"] in unplanned else package_cell(plan)(row)
+
+    cells = {
+        say("District"): cell("location", named),
+        say("Package"): package,
+        say("Cost"): cell("cost", whole),
+        say("Cases averted"): cell("cases_averted", rounded),
+        say("Deaths averted"): cell("deaths_averted", rounded),
     }
-    own = plan.option_plans[plan.option_plans["option"] == option]
-    unplanned = plan.plan["location"][plan.plan["status"] == NOT_PLANNED]
-    own = own.assign(package=own["package"].mask(own["location"].isin(unplanned), NOT_PLANNED))
-    return rows_of(own, cells | _later(plan, ["cases", "deaths"]))
+    districts = plan.option_plans[plan.option_plans["option"] == option]
+    return rows_of(districts, cells | _later_cells(plan, ["cases", "deaths"]))
 
 
 def situation_rows(plan: CountryPlan) -> Rows:
+    """Tabulate each district's incidence and reporting, for a page that has no maps."""
     cells = {
-        "District": cell("location", named),
-        "Stratum": cell("stratum", lambda x: capital(text(x)) or MISSING),
-        "People": cell("population", whole),
-        "Cases per 1,000 a year": cell("incidence", whole),
-        "Periods with a count": cell("periods", whole),
-        "Reports that came": cell("reporting_rate", percent),
-        "Counts set aside": cell("set_aside", whole),
+        say("District"): cell("location", named),
+        say("Stratum"): cell("stratum", lambda name: capital(text(name)) or MISSING),
+        say("People"): cell("population", whole),
+        say("Cases per 1,000 a year"): cell("incidence", whole),
+        say("Periods with a count"): cell("periods", whole),
+        say("Reports that came"): cell("reporting_rate", percent),
+        say("Counts set aside"): cell("set_aside", whole),
     }
     return rows_of(plan.plan.merge(plan.quality, "left", on="location"), cells)
 
 
 def choice_rows(plan: CountryPlan, districts: pd.DataFrame) -> Rows:
+    """Tabulate how sure the choice is, for some rows of the plan."""
+
+    def package(name: Any) -> str:
+        return package_words(name, plan.terms.labels) or MISSING
+
     cells = {
-        "District": cell("location", named),
-        "Package": _package(plan, "package"),
-        "Runner-up": _package(plan, "runner_up"),
-        "Chance that it is best": cell("chance_best", chance),
-        f"{capital(NAMES[plan.terms.objective])} that a survey would avert": cell(
-            "survey_value", lambda x: rounded(x, 2)
-        ),
+        say("District"): cell("location", named),
+        say("Package"): cell("package", package),
+        say("Runner-up"): cell("runner_up", package),
+        say("Chance that it is best"): cell("chance_best", chance),
+        survey_title(plan.terms): cell("survey_value", two_figures),
     }
     return rows_of(districts, cells)
 
 
 def purchase_rows(plan: CountryPlan) -> Rows:
+    """Tabulate the nation's quantity and yearly cost of each item, with a last row of totals."""
     totals = item_totals(plan.line_items)
     years = totals.columns[totals.columns.str.startswith(YEAR)]
-    costs = {column(x).heading.replace("year ", "year\u00a0"): x for x in years}
-    costs["Whole cost"] = "cost"
+    # A year's number stays on the line of the word before it.
+    costs = {_NO_BREAK.join(column(name).heading.rsplit(" ", 1)): name for name in years}
+    costs[say("Whole cost")] = "cost"
     cells = {
-        "Measure": cell("measure", lambda x: capital(label(x, plan.terms.labels))),
-        "Item": cell("item", item_words),
-        "Unit": cell("unit", text),
-        "Quantity": cell("quantity", whole),
-    } | {heading: cell(name, whole) for heading, name in costs.items()}
-    rows = rows_of(totals, cells)
-    return [*rows, ["Total", "", "", "", *(whole(totals[x].sum()) for x in costs.values())]]
+        say("Measure"): cell("measure", lambda name: capital(label(name, plan.terms.labels))),
+        say("Item"): cell("item", item_words),
+        say("Unit"): cell("unit", text),
+        say("Quantity"): cell("quantity", whole),
+        **{heading: cell(name, whole) for heading, name in costs.items()},
+    }
+    sums = [whole(totals[name].sum()) for name in costs.values()]
+    return [*rows_of(totals, cells), [say("Total"), "", "", "", *sums]]
 
 
 def national_rows(plan: CountryPlan) -> Rows:
+    """Tabulate the nation's recorded and modelled figures in each year of the data."""
     cells = {
-        "Year": cell("year", text),
-        "Recorded cases": cell("recorded_cases", rounded),
-        "Adjusted cases": cell("adjusted_cases", rounded),
-        "Modelled cases": ranged("cases"),
-        "Modelled deaths": ranged("deaths", lambda x: rounded(x, 2)),
-        "Prevalence under five": ranged("prevalence", percent),
+        say("Year"): cell("year", text),
+        say("Recorded cases"): cell("recorded_cases", rounded),
+        say("Adjusted cases"): cell("adjusted_cases", rounded),
+        say("Modelled cases"): ranged("cases"),
+        say("Modelled deaths"): ranged("deaths", two_figures),
+        say("Prevalence under five"): ranged("prevalence", percent),
     }
     return rows_of(plan.national, cells)
 
 
 def record_rows(plan: CountryPlan) -> Rows:
+    """Tabulate recorded deaths and admissions beside the model's."""
     cells = {
-        "Outcome": cell("outcome", capital),
-        "Area": cell("area", named),
-        "Year": cell("year", text),
-        "Recorded": cell("recorded", whole),
-        "Modelled": ranged("modelled", lambda x: rounded(x, 2)),
+        say("Outcome"): cell("outcome", lambda name: capital(translation(name))),
+        say("Area"): cell("area", lambda name: named(area_name(name))),
+        say("Year"): cell("year", text),
+        say("Recorded"): cell("recorded", whole),
+        say("Modelled"): ranged("modelled", two_figures),
     }
     return rows_of(plan.records, cells)
 
 
 def survey_rows(plan: CountryPlan) -> Rows:
+    """Tabulate each survey's prevalence beside the fitted one."""
     cells = {
-        "Survey": cell("area", named),
-        "Date": cell("date", lambda x: text(x).removesuffix(" 00:00:00")),
-        "Ages": cell("ages", text),
-        "Test": cell("test", text),
-        "People tested": cell("tested", whole),
-        "Found": cell("observed", percent),
-        "Modelled": ranged("fitted", percent),
+        say("Survey"): cell("area", named),
+        say("Date"): cell("date", lambda day: local_date(text(day).removesuffix(" 00:00:00"))),
+        say("Ages"): cell("ages", text),
+        say("Test"): cell("test", text),
+        say("People tested"): cell("tested", whole),
+        say("Found"): cell("observed", percent),
+        say("Modelled"): ranged("fitted", percent),
     }
     return rows_of(plan.surveys, cells)
 
 
 def sensitivity_rows(plan: CountryPlan, count: int = 10) -> Rows:
-    """The largest elasticities, as what a rise of a tenth would do to the deaths averted."""
+    """Tabulate the largest elasticities, as what a rise of a tenth would do to deaths averted."""
     averted = float(plan.options.set_index("option")["deaths_averted"][PLAN])
 
     def change(elasticity: float) -> str:
-        return f"{abs(elasticity) / 10:.1%} {'more' if elasticity > 0 else 'fewer'}"
+        share = formatted(abs(elasticity) / 10, ".1%")
+        return (
+            say("{share} more", share=share)
+            if elasticity > 0
+            else say("{share} fewer", share=share)
+        )
 
     cells = {
-        "If this were a tenth higher": cell("assumption", text),
-        "Deaths averted": cell("elasticity", change),
-        "In all": cell("elasticity", lambda each: rounded(averted * (1 + each / 10))),
+        say("If this were a tenth higher"): cell("assumption", text),
+        say("Deaths averted"): cell("elasticity", change),
+        say("In all"): cell("elasticity", lambda each: rounded(averted * (1 + each / 10))),
     }
     return rows_of(plan.sensitivity.head(count), cells)
 
 
 def text_rows(table: pd.DataFrame) -> Rows:
-    return rows_of(table, {capital(name): cell(name, text) for name in table.columns})
+    """Tabulate a table that holds only text, under the workbook's headings."""
+    return rows_of(table, {column(name).heading: cell(name, text) for name in table.columns})
 
 
-def ranged(name: str, spell: Callable[[Any], str] = rounded) -> Cell:
-    """With its interval on a second line."""
-
-    def spelt(row: dict[Any, Any]) -> str:
-        middle, low, high = (spell(row[name + end]) for end in ("", "_low", "_high"))
-        return middle if low == high else f"{middle}\n({low}\u00a0to\u00a0{high})"
-
-    return spelt
-
-
-def _later(plan: CountryPlan, outcomes: list[str]) -> dict[str, Cell]:
-    return {
-        f"{capital(NAMES[each])} averted later": cell(f"{each}_averted_later", rounded)
-        for each in outcomes
-        if plan.terms.years_after
-    }
-
-
-def _package(plan: CountryPlan, name: str) -> Cell:
-    return cell(name, lambda x: package_words(x, plan.terms.labels) or MISSING)
-
-
-def cell(name: str, spell: Callable[[Any], str]) -> Cell:
-    return lambda row: spell(row[name])
-
-
-def rows_of(table: pd.DataFrame, cells: dict[str, Cell]) -> Rows:
-    body = ([each(row) for each in cells.values()] for row in table.to_dict("records"))
-    return [list(cells), *body]
+def _later_cells(plan: CountryPlan, outcomes: list[str]) -> dict[str, Cell]:
+    if not plan.terms.years_after:
+        return {}
+    names = [f"{outcome}_averted_later" for outcome in outcomes]
+    return {column(name).heading: cell(name, rounded) for name in names}

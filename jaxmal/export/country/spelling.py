@@ -1,133 +1,123 @@
-"""A national plan's names and numbers, as people read them."""
+"""A national plan's options, packages, years and money, as people read them."""
 
 import re
-import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
 
-from jaxmal._core.sentences import say
+from jaxmal._core.languages import month_name
+from jaxmal._core.sentences import say, translation
 from jaxmal.data.country.plan_files import Timing, timings_in
-from jaxmal.export.burden_words import capital
-from jaxmal.export.report.page import legible
-from jaxmal.results.country import NOTHING, PlanTerms
+from jaxmal.export.burden_words import outcome_name
+from jaxmal.export.formatting import about, between, capital, named, percent, text
+from jaxmal.export.retelling import retell
+from jaxmal.results.country import NATION, NOTHING, PlanTerms
 
-MISSING = "–"
 NOT_PLANNED = "not planned"
 _ACRONYMS = re.compile(r"\b(pbo|smc|pmc|mda|r21|rtss|g6pd)\b")
-_ISOLATES = re.compile(r"[\u2066-\u2069]")
 
 
-def named(name: str) -> str:
-    """On one line, and so that a name written from right to left moves nothing around it."""
-    name = _ISOLATES.sub("", legible(name)).replace("\n", " ")
-    leftward = any(unicodedata.bidirectional(each) in ("R", "AL") for each in name)
-    return f"\u2068{name}\u2069" if leftward else name
+def option_name(option: str, terms: PlanTerms) -> str:
+    """Name an option. One of the user's plans keeps the name of its file in every language."""
+    return option if option in terms.own_plans else retell(option)
 
 
-def text(value: Any) -> str:
-    return "" if pd.isna(value) else str(value)
+def area_name(area: str) -> str:
+    """Name a region, or the nation, in the table of recorded deaths and admissions."""
+    return translation(area) if area == NATION else area
 
 
-def joined(words: Sequence[str]) -> str:
-    return f"{', '.join(words[:-1])} and {words[-1]}" if len(words) > 1 else "".join(words)
+def averted_title(outcome: str) -> str:
+    """Head a column or a chart of an outcome that is averted."""
+    return say("{outcome} averted", outcome=capital(outcome_name(outcome)))
 
 
-def rounded(value: float, digits: int = 3) -> str:
-    """To significant figures, with decimals only under ten."""
-    if pd.isna(value):
-        return MISSING
-    value = float(f"{value:.{digits}g}")
-    return f"{value:z,.0f}" if abs(value) >= 10 else f"{float(f'{round(value, 2):.2g}'):zg}"
-
-
-def about(value: float, digits: int = 2) -> str:
-    """For a sentence, with millions spelt out."""
-    value = float(f"{value:.{digits}g}")
-    for size, word in ((1e9, "billion"), (1e6, "million")):
-        if abs(value) >= size:
-            return f"{value / size:,g} {word}"
-    return rounded(value, digits)
+def survey_title(terms: PlanTerms) -> str:
+    """Head the column or the map of what a survey is worth."""
+    outcome = capital(outcome_name(terms.objective))
+    return say("{outcome} that a survey would avert", outcome=outcome)
 
 
 def money(value: float) -> str:
+    """Round an amount of money to three figures."""
     return about(value, 3)
 
 
 def amount(value: float, terms: PlanTerms, digits: int = 3) -> str:
-    """Money for a sentence, with its currency if the user named one."""
-    if not terms.currency:
-        return about(value, digits)
-    return say("{amount} {currency}", amount=about(value, digits), currency=named(terms.currency))
+    """Write money for a sentence, with its currency if the user named one."""
+    number = about(value, digits)
+    return f"{number} {named(terms.currency)}" if terms.currency else number
 
 
 def months(terms: PlanTerms) -> dict[str, str]:
-    """The plan's `first` and `last` months, as the blanks of a sentence."""
+    """Return the plan's `first` and `last` months, as the blanks of a sentence."""
     days = {"first": terms.first_day, "last": terms.last_day}
-    return {key: f"{pd.Timestamp(day):%B %Y}" for key, day in days.items()}
+    return {key: month_name(pd.Timestamp(day)) for key, day in days.items()}
 
 
 def year_words(first_day: str, last_day: str) -> str:
-    """A calendar year by its number, and any other by its months."""
+    """Name a calendar year by its number, and any other year by its first and last months."""
     first, last = pd.Timestamp(first_day), pd.Timestamp(last_day)
     if first.year == last.year:
         return str(first.year)
-    return say("{first} to {last}", first=f"{first:%b %Y}", last=f"{last:%b %Y}")
-
-
-def whole(value: float) -> str:
-    return MISSING if pd.isna(value) else f"{value:z,.0f}"
-
-
-def percent(share: float) -> str:
-    return MISSING if pd.isna(share) else f"{share:z.{1 if 0 < share < 0.0995 else 0}%}"
+    return between(month_name(first, short=True), month_name(last, short=True))
 
 
 def measures_in(package: Any) -> list[str]:
+    """Split a cell of the column `package` into its measures, of which there may be none."""
     return [] if text(package) in ("", NOTHING) else package.split(" + ")
 
 
 def label(measure: str, labels: Mapping[str, str]) -> str:
+    """Name a measure by its entry in the plan's `labels`, or else by its key."""
     return labels.get(measure, measure.replace("_", " "))
 
 
 def in_a_sentence(measure: str, labels: Mapping[str, str]) -> str:
-    """Acronyms and the user's own names keep their capitals."""
+    """Name a measure in mid-sentence. Acronyms and the user's own names keep their capitals."""
     words = label(measure, labels)
-    ordinary = words != measure and words[1:2].islower()
-    return named(words[:1].lower() + words[1:] if ordinary else words)
+    is_ordinary = words != measure and words[1:2].islower()
+    return named(words[:1].lower() + words[1:] if is_ordinary else words)
+
+
+def english_item(item: str) -> str:
+    """Write the key of a priced item as English words, such as "PBO net"."""
+    words = item.replace("_", " ").replace("iptp", "IPTp")
+    return _ACRONYMS.sub(lambda acronym: acronym[0].upper(), words)
 
 
 def item_words(item: str) -> str:
-    words = item.replace("_", " ").replace("iptp", "IPTp")
-    return _ACRONYMS.sub(lambda found: found[0].upper(), words)
+    """Name a priced item in the current language."""
+    return translation(english_item(item))
 
 
 def package_words(package: Any, labels: Mapping[str, str]) -> str:
-    """Blank where there is no package, as opposed to one that holds nothing."""
+    """Name a package's measures. An empty package is "Nothing", and a missing one is blank."""
     if package == NOTHING:
-        return "Nothing"
-    return capital(" + ".join(label(each, labels) for each in measures_in(package)))
+        return say("Nothing")
+    return capital(" + ".join(label(measure, labels) for measure in measures_in(package)))
 
 
 def timing_words(timing: Any, labels: Mapping[str, str]) -> str:
-    """A cell of the column `timing`, with each intervention by its label."""
+    """Write a cell of the column `timing` with each measure's label."""
     return " + ".join(_timed(each, labels) for each in timings_in(text(timing)))
 
 
 def timed_package_words(package: Any, timing: Any, labels: Mapping[str, str]) -> str:
-    """A package, with the years of whatever in it is not given as it usually is."""
-    if not (timings := timings_in(text(timing))):
+    """Name a package's measures, with the years of any that is not given as it usually is."""
+    timings = timings_in(text(timing))
+    if not timings:
         return package_words(package, labels)
-    parts = (
-        [_timed(x, labels) for x in timings if x.name == each] or [label(each, labels)]
-        for each in measures_in(package)
-    )
-    return capital(" + ".join(x for each in parts for x in each))
+    parts = []
+    for measure in measures_in(package):
+        timed = [_timed(each, labels) for each in timings if each.name == measure]
+        parts += timed or [label(measure, labels)]
+    return capital(" + ".join(parts))
 
 
 def _timed(timing: Timing, labels: Mapping[str, str]) -> str:
+    """Write one clause of a timing. `timings_in` must be able to read each translation back."""
     blanks = {"measure": label(timing.name, labels), "years": timing.span().replace("-", "–")}
     if len(timing.years) == 1:
         words = say("{measure} in year {years}", **blanks)

@@ -8,7 +8,8 @@ import pandas as pd
 
 from jaxmal._core.sentences import say
 from jaxmal.export.country.charts import round_up
-from jaxmal.export.country.spelling import about, named, percent
+from jaxmal.export.country.spelling import option_name
+from jaxmal.export.formatting import about, named, percent
 from jaxmal.results.country import NOTHING_MORE, PLAN, TODAY, CountryPlan
 
 WIDTH, HEIGHT = 400, 200
@@ -16,7 +17,7 @@ _MOST_LABELS, _OWN_STYLES = 6, 3
 
 
 class Line(NamedTuple):
-    """`style` is a class of the page's stylesheet, and `points` are those of an SVG polyline."""
+    """A line or a band: its name, its class in the page's stylesheet, and its SVG points."""
 
     name: str
     style: str
@@ -24,9 +25,12 @@ class Line(NamedTuple):
 
 
 class TargetChart(NamedTuple):
-    """`levels` and `years` are labels with their places. The plan begins at `today`.
+    """One target's chart, as the coordinates of SVG shapes.
 
-    `top` is the value at the top of the axis.
+    Attributes:
+        levels, years: The labels of the two axes, each with its place.
+        today: How far across the plan begins.
+        top: The value at the top of the axis.
     """
 
     title: str
@@ -39,13 +43,13 @@ class TargetChart(NamedTuple):
 
 
 def line_styles(plan: CountryPlan) -> dict[str, str]:
-    """The options that have a line of their own kind. The others are all thin and grey."""
-    own = {x: f"own{n % _OWN_STYLES}" for n, x in enumerate(plan.terms.own_plans)}
+    """Give a style to each option whose line stands out. The others are all thin and grey."""
+    own = {name: f"own{number % _OWN_STYLES}" for number, name in enumerate(plan.terms.own_plans)}
     return {NOTHING_MORE: "nothing", TODAY: "today", **own, PLAN: "plan"}
 
 
 def target_charts(plan: CountryPlan) -> dict[str, TargetChart]:
-    """By the name of the target's column."""
+    """Lay out the four charts, by the name of the target's column."""
     if plan.targets.empty:
         return {}
     kinds: dict[str, tuple[str, Callable[[float], str]]] = {
@@ -58,15 +62,23 @@ def target_charts(plan: CountryPlan) -> dict[str, TargetChart]:
 
 
 def _chart(plan: CountryPlan, name: str, title: str, spell: Callable[[float], str]) -> TargetChart:
-    past, future = (x.assign(time=_middles(x)) for x in (plan.past_years, plan.targets))
-    past = past if len(past) else future[:0]
-    both, own = pd.concat([past, future]), future[future["option"] == PLAN]
+    future = plan.targets.assign(time=_middles(plan.targets))
+    past = (
+        plan.past_years.assign(time=_middles(plan.past_years))
+        if len(plan.past_years)
+        else future[:0]
+    )
+    both = pd.concat([past, future])
+    chosen = future[future["option"] == PLAN]
     first, last = both["time"].min() - 0.4, both["time"].max() + 0.4
     # The interval of deaths is that of their level, and would flatten every line.
-    banded = [] if name == "deaths" else [x for x in (past, own) if f"{name}_high" in x]
-    top = round_up(
-        max(both[name].max(), *(x[f"{name}_high"].max() for x in banded if len(x)), 1e-9)
-    )
+    banded = {
+        style: rows
+        for style, rows in {"past": past, "plan": chosen}.items()
+        if name != "deaths" and f"{name}_high" in rows
+    }
+    highs = [rows[f"{name}_high"].max() for rows in banded.values() if len(rows)]
+    top = round_up(max(both[name].max(), *highs, 1e-9))
 
     def across(time: float) -> float:
         return round(WIDTH * (time - first) / (last - first), 1)
@@ -75,23 +87,20 @@ def _chart(plan: CountryPlan, name: str, title: str, spell: Callable[[float], st
         pairs = zip(rows["time"], rows[column], strict=True)
         return [f"{across(x)},{HEIGHT * (1 - y / top):.1f}" for x, y in pairs]
 
-    styles, joined = line_styles(plan), points(past.tail(1), name)
-    order = [*(x for x in future["option"].unique() if x not in styles), *styles]
+    styles = line_styles(plan)
+    last_past = points(past.tail(1), name)
+    order = [*(option for option in future["option"].unique() if option not in styles), *styles]
     lines = [
         Line(
-            named(x),
-            styles.get(x, "other"),
-            " ".join(joined + points(future[future["option"] == x], name)),
+            named(option_name(option, plan.terms)),
+            styles.get(option, "other"),
+            " ".join(last_past + points(future[future["option"] == option], name)),
         )
-        for x in order
+        for option in order
     ]
     bands = [
-        Line(
-            "",
-            "plan" if x is own else "past",
-            " ".join(points(x, f"{name}_high") + points(x, f"{name}_low")[::-1]),
-        )
-        for x in banded
+        Line("", style, " ".join(points(rows, f"{name}_high") + points(rows, f"{name}_low")[::-1]))
+        for style, rows in banded.items()
     ]
     years = both.drop_duplicates("time")[::-1]
     years = years[:: int(np.ceil(len(years) / _MOST_LABELS))]
@@ -102,13 +111,11 @@ def _chart(plan: CountryPlan, name: str, title: str, spell: Callable[[float], st
         top=top,
         levels=[(spell(share * top), HEIGHT * (1 - share)) for share in (0, 0.5, 1)],
         years=[(str(int(each)), across(each)) for each in years["time"]],
-        today=across(own["time"].min() - 0.5),
+        today=across(chosen["time"].min() - 0.5),
     )
 
 
 def _middles(years: pd.DataFrame) -> pd.Series:
-    """The middle of each year, as a calendar year with a fraction."""
-    if years.empty:
-        return pd.Series(dtype=float)
+    """Return the middle of each year, as a calendar year with a fraction."""
     first = pd.to_datetime(years["first_day"])
     return (first.dt.year + (first.dt.day_of_year + 180) / 365).round(2)

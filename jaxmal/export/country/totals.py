@@ -6,7 +6,7 @@ YEAR = "year_"
 
 
 def item_totals(line_items: pd.DataFrame) -> pd.DataFrame:
-    """A row for each measure and item: its quantity, its cost in `year_1` and so on, and in all."""
+    """Add up each measure's items: the quantity, the cost in `year_1` and so on, and `cost`."""
     years = {
         f"{YEAR}{year}": line_items["cost"].where(line_items["year"] == year, 0.0)
         for year in sorted(line_items["year"].unique())

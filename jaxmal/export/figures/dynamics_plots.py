@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from jaxmal._core.errors import InputError, suggestion
 from jaxmal.export.figures import style
-from jaxmal.export.labels import capital
+from jaxmal.export.formatting import capital
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -57,11 +57,14 @@ def plot_bifurcation(
         stable = branch["stable"].to_numpy()
         first = 0
         for is_stable, run in itertools.groupby(stable[:-1] | stable[1:]):
-            part = branch.iloc[first : (first := first + len(list(run))) + 1]
+            last = first + len(list(run))
+            part = branch.iloc[first : last + 1]
+            first = last
             ax.plot(part[parameter], part[output], **looks[is_stable])  # type: ignore[arg-type]
             looks[is_stable].pop("label", None)
     for kind, marker in _MARKERS.items():
-        if len(points := table[table["bifurcation"] == kind]):
+        points = table[table["bifurcation"] == kind]
+        if len(points):
             look = {"color": "black", "markersize": 5, "label": capital(kind)}
             ax.plot(points[parameter], points[output], marker, **look)  # type: ignore[arg-type]
     if output == "prevalence":

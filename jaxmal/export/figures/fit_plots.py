@@ -1,15 +1,17 @@
 """Figures of a fit. Each draws on the axes given, or on new ones, and returns them."""
 
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib import dates
 from matplotlib.axes import Axes
 
 from jaxmal._core.errors import InputError, suggestion
+from jaxmal._core.sentences import say, translation
 from jaxmal._core.units import to_date
 from jaxmal.data.periods.calendar import Calendar
+from jaxmal.data.series.case_series import CaseSeries
 from jaxmal.export.figures import style
 from jaxmal.export.labels import label, span
 from jaxmal.export.parameter_words import plain
@@ -39,65 +41,48 @@ def plot_fit(fit: "Fit", forecast: "pd.DataFrame | None" = None, *, ax: Axes | N
         >>> jaxmal.plot_fit(fit, jaxmal.forecast(fit, 12)).get_ylabel()
         'Recorded cases a month'
     """
-    ax, ahead = style.axes_for(ax), 0 if forecast is None else len(forecast)
-    series, count = fit.data.extended(ahead) if ahead else fit.data, len(fit.data.cases)
+    ax = style.axes_for(ax)
+    count = len(fit.data.cases)
+    series = (
+        fit.data.extended(len(forecast)) if forecast is not None and len(forecast) else fit.data
+    )
     middles = series.start + (series.end - series.start) // 2
 
     def band(when: np.ndarray, samples: np.ndarray, colour: str, name: str, line: str) -> None:
         lower, median, upper = np.quantile(samples, [0.05, 0.5, 0.95], axis=0)
         ax.fill_between(when, lower, upper, color=colour, alpha=0.22, linewidth=0)
-        ax.plot(when, median, line, color=colour, linewidth=1.4, label=f"{name}, with 90% band")
+        ax.plot(when, median, line, color=colour, linewidth=1.4, label=name)
 
-    band(
-        middles[:count],
-        fit.array("posterior_predictive/cases").reshape(-1, count),
-        style.BLUE,
-        "Fitted",
-        "-",
-    )
+    fitted = fit.array("posterior_predictive/cases").reshape(-1, count)
+    band(middles[:count], fitted, style.BLUE, say("Fitted, with 90% band"), "-")
     if forecast is not None:
-        band(
-            middles[count:],
-            forecast.filter(like="sample_").to_numpy().T,
-            style.ORANGE,
-            "Forecast",
-            "--",
-        )
-    ax.plot(middles, series.cases, "o", color="black", markersize=2.6, label="Recorded")
+        samples = forecast.filter(like="sample_").to_numpy().T
+        band(middles[count:], samples, style.ORANGE, say("Forecast, with 90% band"), "--")
+    ax.plot(middles, series.cases, "o", color="black", markersize=2.6, label=say("Recorded"))
+    _mark_rounds(ax, fit, series)
+    calendar = Calendar.of(series.start[0], series.end[0])
+    unit = translation(calendar.unit) if calendar else say("period")
+    ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(ax.xaxis.get_major_locator()))
+    ax.yaxis.set_major_formatter(style.NUMBERS)
+    ax.set(xlabel=say("Date"), ylabel=say("Recorded cases a {unit}", unit=unit), ylim=(0, None))
+    style.legend_above(ax)
+    return ax
+
+
+def _mark_rounds(ax: Axes, fit: "Fit", series: CaseSeries) -> None:
+    """Draw a line at each round within the series, with a marker for its intervention."""
     campaigns = {name: each for name, each in fit.model.interventions.items() if each.rounds}
+    on_axis: dict[str, Any] = {"transform": ax.get_xaxis_transform(), "color": style.GREEN}
     for index, (name, intervention) in enumerate(campaigns.items()):
         days = np.array(
-            [to_date(float(each.date)) for each in intervention.rounds], dtype="datetime64[D]"
+            [to_date(float(each.date)) for each in intervention.rounds], "datetime64[D]"
         )
         days = days[(days >= series.start[0]) & (days <= series.end[-1])]
         if len(days):
-            ax.vlines(
-                days,
-                0,
-                1,
-                transform=ax.get_xaxis_transform(),
-                color=style.GREEN,
-                linewidth=0.6,
-                alpha=0.6,
-            )
-            ax.plot(
-                days,
-                np.full(len(days), 0.98),
-                _MARKERS[index % len(_MARKERS)],
-                transform=ax.get_xaxis_transform(),
-                color=style.GREEN,
-                label=f"Round of {style.literal(plain(name))}",
-            )
-    calendar = Calendar.of(series.start[0], series.end[0])
-    ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(ax.xaxis.get_major_locator()))
-    ax.yaxis.set_major_formatter(style.NUMBERS)
-    ax.set(
-        xlabel="Date",
-        ylabel=f"Recorded cases a {calendar.unit if calendar else 'period'}",
-        ylim=(0, None),
-    )
-    style.legend_above(ax)
-    return ax
+            words = say("Round of {measure}", measure=style.literal(plain(name)))
+            marker = _MARKERS[index % len(_MARKERS)]
+            ax.vlines(days, 0, 1, linewidth=0.6, alpha=0.6, **on_axis)
+            ax.plot(days, np.full(len(days), 0.98), marker, label=words, **on_axis)
 
 
 def plot_priors(fit: "Fit", *, ax: Axes | None = None) -> Axes:
@@ -115,15 +100,18 @@ def plot_priors(fit: "Fit", *, ax: Axes | None = None) -> Axes:
         'R0'
     """
     priors, estimates = fit.study.settings.priors, fit.summary["estimates"]
-    ax, rows = style.axes_for(ax, style.rows_height(len(priors))), np.arange(len(priors))
-    lower, median, upper = np.transpose(
-        [
-            prior.score(np.array([each["lower"], each["median"], each["upper"]]))
-            for path, prior in priors.items()
-            for each in [estimates[path]]
-        ]
+    ax = style.axes_for(ax, style.rows_height(len(priors)))
+    rows = np.arange(len(priors))
+    scores = []
+    for path, prior in priors.items():
+        estimate = estimates[path]
+        scores.append(
+            prior.score(np.array([estimate["lower"], estimate["median"], estimate["upper"]]))
+        )
+    lower, median, upper = np.transpose(scores)
+    ax.barh(
+        rows, 2 * 1.645, left=-1.645, height=0.7, color="#DDDDDD", label=say("Prior, central 90%")
     )
-    ax.barh(rows, 2 * 1.645, left=-1.645, height=0.7, color="#DDDDDD", label="Prior, central 90%")
     ax.errorbar(
         median,
         rows,
@@ -131,7 +119,7 @@ def plot_priors(fit: "Fit", *, ax: Axes | None = None) -> Axes:
         fmt="o",
         color=style.BLUE,
         markersize=4,
-        label="Posterior, central 90%",
+        label=say("Posterior, central 90%"),
     )
     style.label_rows(ax, map(label, priors))
     for row, path in enumerate(priors):
@@ -143,7 +131,7 @@ def plot_priors(fit: "Fit", *, ax: Axes | None = None) -> Axes:
             va="center",
             fontsize="small",
         )
-    ax.set(xlabel="Standard deviations from the prior's centre")
+    ax.set(xlabel=say("Standard deviations from the prior's centre"))
     style.legend_above(ax)
     return ax
 
@@ -176,16 +164,13 @@ def plot_sensitivity(
         )
     indices = analysis["sensitivity"][output]
     paths = sorted(indices, key=lambda path: -abs(indices[path]))[:most]
-    ax, values = (
-        style.axes_for(ax, style.rows_height(len(paths))),
-        np.array([indices[path] for path in paths]),
-    )
+    ax = style.axes_for(ax, style.rows_height(len(paths)))
+    values = np.array([indices[path] for path in paths])
     ends = analysis.get("intervals", {}).get("sensitivity", {}).get(output)
-    errors = (
-        None
-        if ends is None
-        else np.abs(np.transpose([(ends[x]["lower"], ends[x]["upper"]) for x in paths]) - values)
-    )
+    errors = None
+    if ends is not None:
+        bounds = [(ends[path]["lower"], ends[path]["upper"]) for path in paths]
+        errors = np.abs(np.transpose(bounds) - values)
     ax.barh(
         range(len(paths)),
         values,
@@ -195,8 +180,11 @@ def plot_sensitivity(
     )
     ax.axvline(0, color="black", linewidth=0.8)
     style.label_rows(ax, map(label, paths))
-    name = "R0" if output == "r0" else style.literal(output)
-    ax.set(xlabel=f"% change in {name} from 1% more" + " (90% intervals)" * bool(ends))
+    name = "R0" if output == "r0" else style.literal(translation(output))
+    if ends:
+        ax.set(xlabel=say("% change in {output} from 1% more (90% intervals)", output=name))
+    else:
+        ax.set(xlabel=say("% change in {output} from 1% more", output=name))
     return ax
 
 
@@ -226,33 +214,26 @@ def plot_places(
         'R0: median and 90% interval'
     """
     summaries = [each if isinstance(each, Mapping) else each.summary for each in fits]
-    summaries = sorted(
-        (x for x in summaries if estimate in x["estimates"]),
-        key=lambda x: -x["estimates"][estimate]["median"],
-    )
+    summaries = [each for each in summaries if estimate in each["estimates"]]
     if not summaries:
         raise InputError(f"No fit has an estimate of {estimate!r}.")
-    summaries = [
-        summaries[n]
-        for n in np.linspace(0, len(summaries) - 1, min(most, len(summaries))).round().astype(int)
-    ]
-    ax = style.axes_for(ax, style.rows_height(len(summaries)))
-    for row, each in enumerate(summaries):
-        ends, trusted = each["estimates"][estimate], each["diagnostics"]["converged"]
-        colour = style.BLUE if trusted else style.ORANGE
+    summaries.sort(key=lambda each: -each["estimates"][estimate]["median"])
+    shown = np.linspace(0, len(summaries) - 1, min(most, len(summaries))).round().astype(int)
+    ax = style.axes_for(ax, style.rows_height(len(shown)))
+    names = []
+    for row, index in enumerate(shown):
+        summary = summaries[index]
+        ends, place = summary["estimates"][estimate], summary["location"]
+        converged = summary["diagnostics"]["converged"]
+        colour = style.BLUE if converged else style.ORANGE
         ax.plot([ends["lower"], ends["upper"]], [row, row], color=colour)
-        ax.plot(ends["median"], row, "o" if trusted else "x", color=colour, markersize=4)
-    style.label_rows(
-        ax,
-        [
-            x["location"] + " (not converged)" * (not x["diagnostics"]["converged"])
-            for x in summaries
-        ],
-    )
+        ax.plot(ends["median"], row, "o" if converged else "x", color=colour, markersize=4)
+        names.append(place if converged else say("{place} (not converged)", place=place))
+    style.label_rows(ax, names)
     if estimate in ("prevalence", "observation.reporting"):
         ax.xaxis.set_major_formatter(style.PERCENT)
     ax.set(
-        xlabel=f"{style.literal(label(estimate))}: median and 90% interval",
+        xlabel=say("{output}: median and 90% interval", output=style.literal(label(estimate))),
         xlim=(min(0, ax.dataLim.x0), None),
     )
     return ax

@@ -6,12 +6,14 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from jaxmal._core.languages import formatted
+from jaxmal._core.sentences import say
 from jaxmal.control.many_places.allocation import Allocation
 from jaxmal.control.one_place.frontier import Frontier
 from jaxmal.control.one_place.plan import Plan
-from jaxmal.export.burden_words import NAMES
+from jaxmal.export.burden_words import outcome_name
 from jaxmal.export.figures import style
-from jaxmal.export.labels import capital
+from jaxmal.export.formatting import capital
 from jaxmal.export.parameter_words import plain
 from jaxmal.export.plan_words import outcome
 
@@ -31,24 +33,27 @@ def plot_plan(plan: Plan | Mapping[str, Any], *, ax: Axes | None = None) -> Axes
         >>> jaxmal.plot_plan(jaxmal.optimize(study, budget=5000)).get_xlabel()
         'People who use it'
     """
-    found = Plan.from_dict(plan) if isinstance(plan, Mapping) else plan
-    names = sorted(found.coverage, key=lambda name: -found.spend[name])
-    ax, rows = style.axes_for(ax, style.rows_height(round(1.5 * len(names)))), np.arange(len(names))
-    today, planned = (
-        [each[name] for name in names] for each in (found.before["coverage"], found.coverage)
-    )
-    for shift, values, label, look in (
-        (-0.2, today, "Today", {"color": "white", "edgecolor": style.GREY, "hatch": "////"}),
-        (0.2, planned, "Planned", {"color": style.BLUE}),
+    if isinstance(plan, Mapping):
+        plan = Plan.from_dict(plan)
+    names = sorted(plan.coverage, key=plan.spend.__getitem__, reverse=True)
+    ax = style.axes_for(ax, style.rows_height(round(1.5 * len(names))))
+    rows = np.arange(len(names))
+    hatched = {"color": "white", "edgecolor": style.GREY, "hatch": "////"}
+    for shift, coverage, label, look in (
+        (-0.2, plan.before["coverage"], say("Today"), hatched),
+        (0.2, plan.coverage, say("Planned"), {"color": style.BLUE}),
     ):
+        values = [coverage[name] for name in names]
         bars = ax.barh(rows + shift, values, height=0.38, label=label, **look)  # type: ignore[arg-type]
-        ax.bar_label(bars, [f"{each:.0%}" for each in values], padding=3, fontsize="x-small")
+        percentages = [formatted(value, ".0%") for value in values]
+        ax.bar_label(bars, percentages, padding=3, fontsize="x-small")
     style.label_rows(ax, map(plain, names))
     ax.xaxis.set_major_formatter(style.PERCENT)
-    ax.set(
-        xlabel="People who use it" + ", on average over its rounds" * bool(found.schedule),
-        xlim=(0, 1.07),
-    )
+    if plan.schedule:
+        ax.set(xlabel=say("People who use it, on average over its rounds"))
+    else:
+        ax.set(xlabel=say("People who use it"))
+    ax.set(xlim=(0, 1.07))
     style.legend_above(ax)
     return ax
 
@@ -68,23 +73,31 @@ def plot_frontier(frontier: Frontier | Mapping[str, Any], *, ax: Axes | None = N
         >>> jaxmal.plot_frontier(jaxmal.frontier(study, budgets=[0, 4000])).get_ylabel()
         'Prevalence at equilibrium'
     """
-    found = Frontier(**frontier) if isinstance(frontier, Mapping) else frontier
+    if isinstance(frontier, Mapping):
+        frontier = Frontier(**frontier)
     ax = style.axes_for(ax)
-    name, points = found.objective, found.points
-    budgets, values = [each["budget"] for each in points], [outcome(each, name) for each in points]
+    objective, points = frontier.objective, frontier.points
+    budgets = [point["budget"] for point in points]
+    values = [outcome(point, objective) for point in points]
     if "interval" in points[0]:
-        lower, upper = np.transpose(
-            [(x["interval"]["lower"], x["interval"]["upper"]) for x in points]
-        )
+        lower = [point["interval"]["lower"] for point in points]
+        upper = [point["interval"]["upper"] for point in points]
         ax.fill_between(
-            budgets, lower, upper, color=style.BLUE, alpha=0.2, linewidth=0, label="90% interval"
+            budgets,
+            lower,
+            upper,
+            color=style.BLUE,
+            alpha=0.2,
+            linewidth=0,
+            label=say("90% interval"),
         )
-    ax.plot(budgets, values, "o-", color=style.BLUE, markersize=3, label="Best plan")
-    ax.axhline(
-        outcome(found.before, name), color="black", linestyle=":", linewidth=1, label="Today's plan"
-    )
-    for budget in dict.fromkeys(found.entries.values()):
-        entering = ", ".join(plain(key) for key, first in found.entries.items() if first == budget)
+    ax.plot(budgets, values, "o-", color=style.BLUE, markersize=3, label=say("Best plan"))
+    today = outcome(frontier.before, objective)
+    ax.axhline(today, color="black", linestyle=":", linewidth=1, label=say("Today's plan"))
+    for budget in dict.fromkeys(frontier.entries.values()):
+        entering = ", ".join(
+            plain(name) for name, first in frontier.entries.items() if first == budget
+        )
         ax.axvline(budget, color=style.GREY, linewidth=0.6)
         # The label goes on whichever side of the curve has more room.
         below = np.interp(budget, budgets, values) > max(values) / 2
@@ -99,19 +112,17 @@ def plot_frontier(frontier: Frontier | Mapping[str, Any], *, ax: Axes | None = N
             fontsize="small",
         )
     ax.xaxis.set_major_formatter(style.NUMBERS)
-    ax.yaxis.set_major_formatter(style.PERCENT if name == "prevalence" else style.NUMBERS)
-    ax.set(
-        xlabel=(
-            f"{'Total budget' if found.budget_kind == 'total' else 'Budget a year'}, "
-            "in the study's currency"
-        ),
-        ylabel={
-            "r0": "R0",
-            "prevalence": "Prevalence at equilibrium",
-            **{key: f"{capital(words)} over the plan" for key, words in NAMES.items()},
-        }[name],
-        ylim=(0, None),
-    )
+    ax.yaxis.set_major_formatter(style.PERCENT if objective == "prevalence" else style.NUMBERS)
+    if frontier.budget_kind == "total":
+        ax.set(xlabel=say("Total budget, in the study's currency"))
+    else:
+        ax.set(xlabel=say("Budget a year, in the study's currency"))
+    levels = {"r0": "R0", "prevalence": say("Prevalence at equilibrium")}
+    if objective in levels:
+        ax.set(ylabel=levels[objective])
+    else:
+        ax.set(ylabel=say("{outcome} over the plan", outcome=capital(outcome_name(objective))))
+    ax.set(ylim=(0, None))
     style.legend_above(ax)
     return ax
 
@@ -136,20 +147,20 @@ def plot_allocation(
         >>> [round(float(bar.get_width()), 2) for bar in jaxmal.plot_allocation(shared).patches]
         [0.3]
     """
-    found = Allocation(**allocation) if isinstance(allocation, Mapping) else allocation
-    places = sorted(found.places, key=lambda row: -row["budget"] / row["population"])[:most]
-    ax, rows = style.axes_for(ax, style.rows_height(len(places))), range(len(places))
-    given, even = (
-        [row[key] / row["population"] for row in places] for key in ("budget", "budget_by_head")
-    )
-    ax.barh(rows, given, height=0.65, color=style.BLUE, label="Planned")
-    ax.plot(even, rows, "|", color="black", markersize=12, label="Split by head")
-    style.label_rows(ax, [row["location"] for row in places])
-    ax.set(
-        xlabel=(
-            f"Budget for each person{' a year' * (found.budget_kind == 'yearly')}, "
-            "in the study's currency"
-        )
-    )
+    if isinstance(allocation, Mapping):
+        allocation = Allocation(**allocation)
+    places = sorted(allocation.places, key=lambda place: -place["budget"] / place["population"])
+    places = places[:most]
+    ax = style.axes_for(ax, style.rows_height(len(places)))
+    rows = range(len(places))
+    planned = [place["budget"] / place["population"] for place in places]
+    by_head = [place["budget_by_head"] / place["population"] for place in places]
+    ax.barh(rows, planned, height=0.65, color=style.BLUE, label=say("Planned"))
+    ax.plot(by_head, rows, "|", color="black", markersize=12, label=say("Split by head"))
+    style.label_rows(ax, [place["location"] for place in places])
+    if allocation.budget_kind == "yearly":
+        ax.set(xlabel=say("Budget for each person a year, in the study's currency"))
+    else:
+        ax.set(xlabel=say("Budget for each person, in the study's currency"))
     style.legend_above(ax)
     return ax

@@ -1,1 +1,1 @@
-"""The one-file report."""
+"""The page that `jaxmal report` writes. Begin at `one_place.py` and its template."""

@@ -1,127 +1,152 @@
-"""The report on the folder of `jaxmal fit --all-locations`."""
+"""The page on the folder of `jaxmal fit --all-locations`, which `many_places.html` lays out."""
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from jaxmal._core.sentences import say, say_counted, translation
 from jaxmal.control.many_places.allocation import Allocation
 from jaxmal.export import plan_words
 from jaxmal.export.figures import fit_plots, plan_plots
 from jaxmal.export.figures.style import rows_height
-from jaxmal.export.labels import flag_words, named_warnings, quantity, span
-from jaxmal.export.report.one_place import ALWAYS, reproduction
-from jaxmal.export.report.page import Section, figure, page
+from jaxmal.export.labels import (
+    REPORTING,
+    flag_words,
+    median_and_interval,
+    named_warnings,
+    quantity,
+)
+from jaxmal.export.page.rendering import render
+from jaxmal.export.report.images import image_url
+from jaxmal.export.report.one_place import STANDING_CAUTION
+from jaxmal.export.retelling import retell
 from jaxmal.inference.fitting.summary import Summary
 from jaxmal.results import place_table
 
-Table = Mapping[str, Any]
-_PLOTTED = 30
-_STATUSES = {
-    place_table.CONVERGED: "had a fit that converged",
-    place_table.APPROXIMATE: "had a fast, approximate fit",
-    place_table.NOT_CONVERGED: "had a fit that did not converge",
-    place_table.FAILED: "could not be fitted",
-    place_table.SKIPPED: "had too few counts",
-    place_table.WAITING: "had not been fitted yet",
-}
+Row = Mapping[str, Any]
+_MOST_PLOTTED = 30
 
 
 def report_on_places(
-    rows: Sequence[Table], summaries: Sequence[Summary], allocation: Allocation | None, command: str
+    rows: Sequence[Row], summaries: Sequence[Summary], allocation: Allocation | None, command: str
 ) -> str:
-    """`rows` are the summary table's, and `summaries` those of the fitted places."""
-    ranked = sorted(summaries, key=lambda each: each["estimates"]["prevalence"]["median"])
-    trusted = [each for each in ranked if each["diagnostics"]["converged"]]
-    tally = ", ".join(
-        f"{count:,} {_STATUSES.get(status, status)}"
-        for status, count in Counter(row["status"] for row in rows).items()
-    )
-    findings = [f"Of {len(rows):,} places, {tally}."]
-    if len(trusted) > 1:
-        low, high = (each["estimates"]["prevalence"] for each in (trusted[0], trusted[-1]))
-        findings.append(
-            f"Prevalence, over all ages, runs from {quantity('prevalence', low['median'])} "
-            f"in {trusted[0]['location']} "
-            f"to {quantity('prevalence', high['median'])} in {trusted[-1]['location']}."
-            + " Their 90% intervals overlap, so the data do not settle the order."
-            * (low["upper"] > high["lower"])
-        )
-    sections = [_side_by_side(ranked[::-1], rows)]
+    """Return the page's HTML, in the current language.
+
+    `rows` are those of the folder's summary table, and `summaries` those of the fitted places.
+    """
+    rising = sorted(summaries, key=lambda each: each["estimates"]["prevalence"]["median"])
+    converged = [each for each in rising if each["diagnostics"]["converged"]]
+    statuses = Counter(row["status"] for row in rows)
+    tally = ", ".join(_places_with(status, count) for status, count in statuses.items())
+    findings = [say("Of {places:,} places, {tally}.", places=len(rows), tally=tally)]
+    if len(converged) > 1:
+        findings.append(_range_of_prevalence(converged[0], converged[-1]))
+    cautions = _cautions(summaries)
+    shown = min(len(summaries), _MOST_PLOTTED)
+    images = {
+        "places": image_url(rows_height(shown), fit_plots.plot_places, rising[::-1], most=shown)
+    }
     if allocation is not None:
         findings.append(plan_words.allocation_headline(allocation))
-        sections.append(_on_the_allocation(allocation))
-    own = "The report on a place's own folder gives its fit, its assumptions and their sources."
-    sections += [
-        Section("Assumptions and sources", [own]),
-        reproduction(summaries[0], command),
-    ]
-    sound = bool(trusted) and (allocation is None or allocation.converged)
-    return page(
-        f"Malaria in {len(rows):,} places",
-        findings,
-        [*_cautions(summaries), *(allocation.notes if allocation else ()), ALWAYS],
-        sound,
-        sections,
+        cautions += map(retell, allocation.notes)
+        shown = min(len(allocation.places), _MOST_PLOTTED)
+        images["allocation"] = image_url(
+            rows_height(shown), plan_plots.plot_allocation, allocation, most=shown
+        )
+    return render(
+        "report/many_places.html",
+        title=say("Malaria in {places:,} places", places=len(rows)),
+        trusted=bool(converged) and (allocation is None or allocation.converged),
+        findings=findings,
+        cautions=[*cautions, translation(STANDING_CAUTION)],
+        images=images,
+        most_plotted=_MOST_PLOTTED,
+        fitted=_fitted_rows(rising[::-1]),
+        unfitted=_unfitted_rows(rows),
+        allocation=allocation,
+        versions=summaries[0]["versions"],
+        command=command,
+        plan_words=plan_words,
     )
+
+
+def _places_with(status: str, count: int) -> str:
+    """Say how many places have a status. The singulars differ in the other languages."""
+    phrases = {
+        place_table.CONVERGED: say_counted(
+            "{count:,} had a fit that converged", "{count:,} had a fit that converged", count
+        ),
+        place_table.APPROXIMATE: say_counted(
+            "{count:,} had a fast, approximate fit", "{count:,} had a fast, approximate fit", count
+        ),
+        place_table.NOT_CONVERGED: say_counted(
+            "{count:,} had a fit that did not converge",
+            "{count:,} had a fit that did not converge",
+            count,
+        ),
+        place_table.FAILED: say_counted(
+            "{count:,} could not be fitted", "{count:,} could not be fitted", count
+        ),
+        place_table.SKIPPED: say_counted(
+            "{count:,} had too few counts", "{count:,} had too few counts", count
+        ),
+        place_table.WAITING: say_counted(
+            "{count:,} had not been fitted yet", "{count:,} had not been fitted yet", count
+        ),
+    }
+    return phrases.get(status, f"{count:,} {status}")
+
+
+def _range_of_prevalence(lowest: Summary, highest: Summary) -> str:
+    low, high = lowest["estimates"]["prevalence"], highest["estimates"]["prevalence"]
+    sentence = say(
+        "Prevalence, over all ages, runs from {low} in {lowest} to {high} in {highest}.",
+        low=quantity("prevalence", low["median"]),
+        lowest=lowest["location"],
+        high=quantity("prevalence", high["median"]),
+        highest=highest["location"],
+    )
+    if low["upper"] > high["lower"]:
+        sentence += " " + say("Their 90% intervals overlap, so the data do not settle the order.")
+    return sentence
 
 
 def _cautions(summaries: Sequence[Summary]) -> list[str]:
-    found: dict[str, list[tuple[str, str]]] = {}
-    for each in summaries:
-        for flag, text in dict(zip(each["flags"], named_warnings(each), strict=True)).items():
-            found.setdefault(flag, []).append((each["location"], text))
+    """Give each kind of warning once, with how many places have it and the first one's text."""
+    by_flag: dict[str, list[tuple[str, str]]] = {}
+    for summary in summaries:
+        warnings = dict(zip(summary["flags"], named_warnings(summary), strict=True))
+        for flag, warning in warnings.items():
+            by_flag.setdefault(flag, []).append((summary["location"], warning))
     return [
-        f"In {len(own):,} of {len(summaries):,} places, such as {own[0][0]}: {own[0][1]}"
-        for own in found.values()
+        say(
+            "In {flagged:,} of {places:,} places, such as {place}: {warning}",
+            flagged=len(flagged),
+            places=len(summaries),
+            place=flagged[0][0],
+            warning=flagged[0][1],
+        )
+        for flagged in by_flag.values()
     ]
 
 
-def _side_by_side(summaries: Sequence[Summary], rows: Sequence[Table]) -> Section:
-    def cell(summary: Summary, name: str) -> str:
-        each = summary["estimates"].get(name)
-        return f"{quantity(name, each['median'])} ({span(name, each)})" if each else "fixed"
-
-    names = ("prevalence", "r0", "observation.reporting")
-    fitted = [
-        [
-            x["location"],
-            *(cell(x, name) for name in names),
-            "; ".join(map(flag_words, dict.fromkeys(x["flags"]))),
+def _fitted_rows(summaries: Sequence[Summary]) -> list[list[str]]:
+    rows = [[say("Place"), say("prevalence"), "R0", say("reporting fraction"), say("warnings")]]
+    for summary in summaries:
+        estimates = summary["estimates"]
+        cells = [
+            median_and_interval(name, estimates[name]) if name in estimates else say("fixed")
+            for name in ("prevalence", "r0", REPORTING)
         ]
-        for x in summaries
+        flags = "; ".join(map(flag_words, dict.fromkeys(summary["flags"])))
+        rows.append([summary["location"], *cells, flags])
+    return rows
+
+
+def _unfitted_rows(rows: Sequence[Row]) -> list[list[str]]:
+    body = [
+        [row["location"], translation(row["status"]), retell(row["message"])]
+        for row in rows
+        if not row["r0"]
     ]
-    others = [[row["location"], row["status"], row["message"]] for row in rows if not row["r0"]]
-    shown = min(len(summaries), _PLOTTED)
-    return Section(
-        "The places side by side",
-        [f"The figure has {shown} of them, evenly spread from the highest to the lowest."]
-        * (shown < len(summaries)),
-        [
-            figure(
-                "Prevalence in each place",
-                rows_height(shown),
-                lambda ax: fit_plots.plot_places(summaries, most=shown, ax=ax),
-            )
-        ],
-        [
-            [["Place", "prevalence", "R0", "reporting fraction", "warnings"], *fitted],
-            *[[["Not fitted", "status", "why"], *others]] * bool(others),
-        ],
-    )
-
-
-def _on_the_allocation(allocation: Allocation) -> Section:
-    shown = min(len(allocation.places), _PLOTTED)
-    return Section(
-        "Sharing the budget",
-        [f"The figure has the {shown} that get most for each person."]
-        * (shown < len(allocation.places)),
-        figures=[
-            figure(
-                "Each place's budget for each person",
-                rows_height(shown),
-                lambda ax: plan_plots.plot_allocation(allocation, most=shown, ax=ax),
-            )
-        ],
-        tables=[plan_words.total_rows(allocation), plan_words.place_rows(allocation)],
-    )
+    return [[say("Not fitted"), say("status"), say("why")], *body]

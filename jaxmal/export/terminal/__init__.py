@@ -1,1 +1,1 @@
-"""Results as tables and sentences on stdout."""
+"""Results as tables and sentences on stdout, in English. `console.py` does the printing."""

@@ -14,11 +14,13 @@ def _console() -> Console:
     return Console(markup=False, emoji=False, highlight=False, width=width)
 
 
-def say(text: str) -> None:
+def line(text: str) -> None:
+    """Print a line of text as it is, and let the terminal wrap it."""
     _console().print(text, soft_wrap=True)
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    """Print a table, with all but its first column aligned to the right."""
     drawn = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for index, title in enumerate(header):
         drawn.add_column(title, justify="right" if index else "left", overflow="fold")

@@ -5,48 +5,48 @@ from jaxmal.control.one_place.frontier import Frontier
 from jaxmal.control.one_place.plan import Plan
 from jaxmal.export import burden_words, plan_words
 from jaxmal.export.parameter_words import plain
-from jaxmal.export.terminal.console import say, table
+from jaxmal.export.terminal.console import line, table
 
 _SHOWN_PLACES = 30
 
 
 def show_plan(plan: Plan) -> None:
-    say(plan_words.headline(plan))
-    _show(plan_words.intervention_rows(plan))
-    if plan.schedule:
-        _show(plan_words.round_rows(plan.schedule))
-    for rows in (plan_words.outcome_rows(plan), *burden_words.plan_tables(plan)):
+    """Print a plan's headline, its tables, what it averts, and how well the search settled."""
+    line(plan_words.headline(plan))
+    for rows in plan_words.all_tables(plan):
         _show(rows)
     for sentence in (*plan_words.consequences(plan), *burden_words.plan_remarks(plan)):
-        say(sentence)
-    say(
+        line(sentence)
+    line(
         f"Optimality: KKT residual {plan.kkt_residual:.1e}; {plan.starts_agreeing} of "
         f"{plan.starts} starts ended within 0.1% of this."
     )
 
 
 def show_frontier(frontier: Frontier) -> None:
+    """Print the best plan at each budget, and the order in which interventions enter."""
     _show(plan_words.frontier_rows(frontier))
     entries = [f"{plain(name)} by {budget:,.0f}" for name, budget in frontier.entries.items()]
-    say(
-        f"Interventions enter in this order: {', '.join(entries)}."
-        if entries
-        else "Nothing is bought."
-    )
+    if entries:
+        line(f"Interventions enter in this order: {', '.join(entries)}.")
+    else:
+        line("Nothing is bought.")
 
 
 def show_allocation(allocation: Allocation) -> None:
-    say(plan_words.allocation_headline(allocation))
+    """Print the best-funded places of an allocation, and the totals of each split."""
+    line(plan_words.allocation_headline(allocation))
     _show(plan_words.place_rows(allocation)[: _SHOWN_PLACES + 1])
     if len(allocation.places) > _SHOWN_PLACES or allocation.rounds:
-        say("--out FILE writes every place, with any rounds and their dates.")
+        line("--out FILE writes every place, with any rounds and their dates.")
     _show(plan_words.total_rows(allocation))
     if packages := allocation.totals.get("packages"):
-        name = plan_words.counted(allocation.objective)
-        whole, best = (plan_words.outcome(x, name) for x in (packages, allocation.totals["best"]))
-        say(
+        name = plan_words.reported_outcome(allocation.objective)
+        whole = plan_words.outcome(packages, name)
+        best = plan_words.outcome(allocation.totals["best"], name)
+        line(
             f"Whole packages leave {burden_words.amount(abs(whole - best))} "
-            f"{'more' if whole >= best else 'fewer'} {burden_words.NAMES[name]} "
+            f"{'more' if whole >= best else 'fewer'} {burden_words.outcome_name(name)} "
             "than the best split."
         )
 

@@ -9,7 +9,7 @@ from jaxmal.analysis.overview import Analysis
 from jaxmal.export import burden_words
 from jaxmal.export.labels import LABELS, estimate_rows, label, measurement_rows, quantity, span
 from jaxmal.export.parameter_words import plain
-from jaxmal.export.terminal.console import say, table
+from jaxmal.export.terminal.console import line, table
 from jaxmal.inference.fitting.advice import sampling_line
 from jaxmal.inference.fitting.summary import Summary
 
@@ -31,24 +31,26 @@ _COLUMNS = {
 
 
 def show_fit(summary: Summary) -> None:
+    """Print a fit's estimates, the checks on its sampling, and any surveys beside the fit."""
     checks = summary["diagnostics"]
-    say(
+    line(
         f"Fit of {summary['model']} to {summary['location']}, {summary['first_period']} to "
         f"{summary['last_period']} ({summary['counts']} counts)"
     )
     table(["", "median", "90% interval", "prior narrowed"], estimate_rows(summary))
     covered = f"{checks['predictive_coverage']:.0%} of the counts lie in the 90% predictive band."
-    say(f"{sampling_line(checks)} {covered}\n")
+    line(f"{sampling_line(checks)} {covered}\n")
     header, *measured = measurement_rows(summary)
     if measured:
         table(header, measured)
 
 
 def show_priors(check: "PriorCheck") -> None:
+    """Print the priors, and what they imply beside what was recorded."""
     table(
         ["Prior", "central 90%", _KEY],
         [
-            [label(path), " to ".join(quantity(path, x) for x in ends), path]
+            [label(path), " to ".join(quantity(path, each) for each in ends), path]
             for path, ends in check.priors.items()
         ],
     )
@@ -58,49 +60,51 @@ def show_priors(check: "PriorCheck") -> None:
         [
             [
                 _COUNTS.get(name) or label(name),
-                quantity(name, x["median"]),
-                span(name, x),
+                quantity(name, each["median"]),
+                span(name, each),
                 recorded.get(name, ""),
             ]
-            for name, x in {**check.implied, **check.counts}.items()
+            for name, each in {**check.implied, **check.counts}.items()
         ],
     )
 
 
 def show_backtest(backtest: "Backtest") -> None:
+    """Print the scores of the model's forecasts and of the simpler ones."""
     origins = ", ".join(each.origin for each in backtest.origins)
-    say(f"{backtest.location}: {backtest.horizon} periods ahead, from {origins}")
+    line(f"{backtest.location}: {backtest.horizon} periods ahead, from {origins}")
     table(
         ["Forecast", "CRPS (lower is better)", "jaxmal's over this", "in 50% interval", "in 90%"],
         [
             [
                 name,
-                number(x.crps),
-                number(x.ratio, ".2f"),
-                f"{x.coverage_50:.0%}",
-                f"{x.coverage_90:.0%}",
+                number(each.crps),
+                number(each.ratio, ".2f"),
+                f"{each.coverage_50:.0%}",
+                f"{each.coverage_90:.0%}",
             ]
-            for name, x in backtest.scores.items()
+            for name, each in backtest.scores.items()
         ],
     )
 
 
 def show_ranking(records: Sequence[Mapping[Any, Any]]) -> None:
+    """Print the rows of `compare`, best first, and whether the best fit is clearly so."""
     table(
         ["Fit", "elpd (higher is better)", "from the best", "unreliable counts"],
         [
             [
-                x["fit"],
-                f"{x['elpd']:.1f} ± {x['se']:.1f}",
-                f"{x['difference']:.1f} ± {x['difference_se']:.1f}",
-                str(x["unreliable"]),
+                each["fit"],
+                f"{each['elpd']:.1f} ± {each['se']:.1f}",
+                f"{each['difference']:.1f} ± {each['difference_se']:.1f}",
+                str(each["unreliable"]),
             ]
-            for x in records
+            for each in records
         ],
     )
     best, second = records[:2]
     clear = -second["difference"] > max(4, 2 * second["difference_se"])
-    say(
+    line(
         f"{best['fit']} predicts best."
         if clear
         else f"The counts do not choose between {best['fit']} and {second['fit']}."
@@ -112,29 +116,29 @@ def _show_patches(patches: Mapping[str, Any]) -> None:
     table(
         ["Patch", "role", "local R0", "prevalence", "caught elsewhere", "share of all infections"],
         [
-            [plain(name), x["role"], number(x["local_r0"])]
-            + [quantity("prevalence", x[key]) for key in shares]
-            for name, x in patches.items()
+            [plain(name), each["role"], number(each["local_r0"])]
+            + [quantity("prevalence", each[key]) for key in shares]
+            for name, each in patches.items()
         ],
     )
 
 
 def show_analysis(report: Analysis) -> None:
+    """Print R0, the equilibrium, the burden, the sensitivities and the thresholds."""
     values: Mapping[str, Any] = report
     intervals = values.get("intervals", {})
-    table(
-        [report["model"], "median" if intervals else "value", *["90% interval"] * bool(intervals)],
-        [
-            [
-                label(name),
-                quantity(name, values[name]),
-                *([span(name, intervals[name])] if intervals else []),
-            ]
-            for name in LABELS
-            if name in report
-        ],
+    header = (
+        [report["model"], "median", "90% interval"] if intervals else [report["model"], "value"]
     )
-    table(["Equilibrium", "count"], [[k, number(v)] for k, v in report["equilibrium"].items()])
+    headline = []
+    for name in (name for name in LABELS if name in report):
+        ends = [span(name, intervals[name])] if intervals else []
+        headline.append([label(name), quantity(name, values[name]), *ends])
+    table(header, headline)
+    table(
+        ["Equilibrium", "count"],
+        [[name, number(count)] for name, count in report["equilibrium"].items()],
+    )
     for key, title in {"groups": "Group", "ages": "Age band"}.items():
         if rows := values.get(key):
             table(
@@ -150,22 +154,22 @@ def show_analysis(report: Analysis) -> None:
         header, *body = burden_words.burden_rows("A year (90% interval)", report["burden"])
         table(header, body)
     else:
-        say(NO_BURDEN)
+        line(NO_BURDEN)
     show_sensitivity(report)
     if report.get("thresholds"):
         table(
             ["Intervention", "coverage for R0 = 1", "lowest R0 it gives"],
             [
-                [plain(name), _threshold(found), number(found["lowest_r0"])]
-                for name, found in report["thresholds"].items()
+                [plain(name), _threshold(result), number(result["lowest_r0"])]
+                for name, result in report["thresholds"].items()
             ],
         )
     for sentence in _findings(report):
-        say(sentence)
+        line(sentence)
 
 
 def show_sensitivity(report: Analysis, most: int | None = None) -> None:
-    """Ranked by the effect on R0. The other outputs are in the JSON."""
+    """Print the sensitivity indices, ranked by the effect on R0. The JSON has the other outputs."""
     indices = report["sensitivity"]
     intervals = report.get("intervals", {}).get("sensitivity")
     outputs = [name for name in ("r0", "I_q", "I_v", "prevalence") if name in indices]
@@ -174,20 +178,18 @@ def show_sensitivity(report: Analysis, most: int | None = None) -> None:
         return
     # Rounded, so that the last bit does not order those that are equal.
     paths = sorted(
-        indices[outputs[0]], key=lambda path: [-round(abs(indices[o][path]), 9) for o in outputs]
+        indices[outputs[0]],
+        key=lambda path: [-round(abs(indices[name][path]), 9) for name in outputs],
     )
 
     def cell(output: str, path: str) -> str:
-        text = f"{indices[output][path]:+.3f}"
         if intervals:
             ends = intervals[output][path]
             return f"{ends['median']:+.2f} ({ends['lower']:+.2f}, {ends['upper']:+.2f})"
-        return text
+        return f"{indices[output][path]:+.3f}"
 
-    say(
-        "Sensitivity: the % change from 1% more of a parameter"
-        + ", with 90% intervals" * bool(intervals)
-    )
+    title = "Sensitivity: the % change from 1% more of a parameter"
+    line(f"{title}, with 90% intervals" if intervals else title)
     table(
         ["", *(_OUTPUTS.get(output) or label(output) for output in outputs), _KEY],
         [[label(path), *(cell(output, path) for output in outputs), path] for path in paths[:most]],
@@ -195,7 +197,7 @@ def show_sensitivity(report: Analysis, most: int | None = None) -> None:
 
 
 def show_scenarios(records: Sequence[Mapping[Any, Any]], ages: Sequence[str]) -> None:
-    """Everyone and the `ages` by period, then each group in all. The file has every row."""
+    """Print scenarios' cases: by period for everyone and for `ages`, and in all for each group."""
 
     def count(row: Mapping[Any, Any], key: str) -> str:
         if f"{key}_lower" not in row:
@@ -219,13 +221,13 @@ def show_scenarios(records: Sequence[Mapping[Any, Any]], ages: Sequence[str]) ->
 
 
 def show_scenario_burden(records: Sequence[Mapping[Any, Any]]) -> None:
-    """Over all the years. The file has every period, and the severe episodes."""
+    """Print scenarios' deaths and DALYs over all the years. The file has every period."""
 
     def count(row: Mapping[Any, Any], key: str) -> str:
         ends = {"estimate": row[key], "lower": row[f"{key}_low"], "upper": row[f"{key}_high"]}
         return burden_words.with_interval(ends)  # type: ignore[arg-type]
 
-    saved = ["savings"] * ("savings" in records[0])
+    saved = ["savings"] if "savings" in records[0] else []
     table(
         ["Scenario", "group", "deaths", "averted", "DALYs averted", *saved],
         [
@@ -242,11 +244,13 @@ def show_scenario_burden(records: Sequence[Mapping[Any, Any]]) -> None:
 
 
 def show_icers(records: Sequence[Mapping[Any, Any]]) -> None:
+    """Print each scenario's cost for each further case, death or DALY averted."""
     header, *body = burden_words.icer_rows(records)
     table(header, body)
 
 
 def _findings(report: Analysis) -> Iterable[str]:
+    """Yield sentences on the equilibrium's kind and stability, and on whole-number parameters."""
     if "equilibrium_kind" in report:
         case = report["case"]
         theorem = f"Case {case} of Bichara's Theorem 3.1" if case else "Nobody arrives infected"
@@ -256,16 +260,16 @@ def _findings(report: Analysis) -> Iterable[str]:
     if (days := report.get("stability", {}).get("days_to_settle")) is not None:
         eigenvalue = number(report["stability"]["leading_eigenvalue"])
         yield f"A disturbance fades to 1% in {number(days)} days (leading eigenvalue {eigenvalue})."
-    for path, found in report.get("one_more", {}).items():
+    for path, result in report.get("one_more", {}).items():
         yield (
-            f"With “{label(path)}” one higher, R0 is {number(found['r0'])} and prevalence "
-            f"{quantity('prevalence', found['prevalence'])}."
+            f"With “{label(path)}” one higher, R0 is {number(result['r0'])} and prevalence "
+            f"{quantity('prevalence', result['prevalence'])}."
         )
 
 
-def _threshold(found: Mapping[str, Any]) -> str:
-    if found["coverage"] is None:
+def _threshold(result: Mapping[str, Any]) -> str:
+    """Write the coverage of an intervention that would bring R0 to 1."""
+    if result["coverage"] is None:
         return "none"
-    return f"{found['coverage']:.1%}" + (
-        "" if found["within_max_coverage"] else " (over its limit)"
-    )
+    coverage = f"{result['coverage']:.1%}"
+    return coverage if result["within_max_coverage"] else f"{coverage} (over its limit)"

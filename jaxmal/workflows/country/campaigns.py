@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from jaxmal._core.sentences import say
 from jaxmal._core.units import to_date
 from jaxmal.inference.joint.campaigns import TRIAL_DRAWS, past_campaigns
 from jaxmal.results.country import AS_IN_TRIALS, CANNOT_TELL, LESS, MORE_THAN_TRIALS, NO_EFFECT
@@ -32,7 +33,9 @@ def campaign_tables(
         ):
             preset = menu.tables[first.item.name].get("preset", first.item.name)
             label = menu.label(first.item.name)
-            product = f"{label}: {first.product}" if first.product else label
+            product = label
+            if first.product:
+                product = say("{measure:label}: {product}", measure=label, product=first.product)
             learnt = products.number(first) is not None
             rows.append((district.name, to_date(first.day), preset, product, 1 + len(rest), learnt))
     table = pd.DataFrame(

@@ -66,7 +66,7 @@ def _on_short_lives(plan: Chosen) -> Iterator[str]:
                 places.setdefault(name, []).append(offer.district.name)
     for name, own_places in places.items():
         yield say(
-            "{measure} would be started and then stopped in {districts}, to keep within the yearly "
+            "{measure:label} would be started and then stopped in {districts}, to keep within the yearly "
             "ceilings. Malaria returns afterwards. To rule that out, list {name} in "
             "country.sustained.",
             measure=offers.setting.programme.menu.label(name),
@@ -146,10 +146,10 @@ def programme_assumptions(programme: Programme, poor_value: float) -> pd.DataFra
             **figures,
         ),
         services.CLINIC_NETS: say(
-            "{clinic_nets:.0%} of pregnant women and of infants get a net ({net}).", **figures
+            "{clinic_nets:.0%} of pregnant women and of infants get a net ({net:label}).", **figures
         ),
         services.SCHOOL_NETS: say(
-            "Schools hand out {nets:.1f} nets a year for each 100 people ({net}).",
+            "Schools hand out {nets:.1f} nets a year for each 100 people ({net:label}).",
             nets=100 * services.SCHOOL_NETS_PER_PERSON * settings.services.school_nets,
             **figures,
         ),
@@ -163,7 +163,7 @@ def programme_assumptions(programme: Programme, poor_value: float) -> pd.DataFra
     if programme.essential_services:
         first = say(
             "These are paid for first in every district, and are taken to be part of today's "
-            "course and of your own plans: {services}.",
+            "course and of your own plans: {services:t}.",
             services=", ".join(services.LABELS[x] for x in programme.essential_services),
         )
         rows.append((say("Essentials"), first, say("The study")))

@@ -69,14 +69,14 @@ def overspending(offers: Offers, timetables: list[Timetable]) -> Iterator[str]:
             )
         else:
             yield say(
-                "In year {year} it costs {spent:,.0f}, which is over the ceiling of {amount:,.0f}.",
+                "In year {year:d} it costs {spent:,.0f}, which is over the ceiling of {amount:,.0f}.",
                 **figures,
             )
     if of_funders := [x for x in broken if x[0].budgets is not None]:
         limit, claim = max(of_funders, key=lambda each: each[1] - each[0].amount)
         if limit.budgets:
             yield say(
-                "What only {funders} may pay for costs {spent:,.0f}, and there is {amount:,.0f} "
+                "What only {funders:t} may pay for costs {spent:,.0f}, and there is {amount:,.0f} "
                 "for that.",
                 funders=_funders(limit),
                 spent=claim,
@@ -89,10 +89,10 @@ def overspending(offers: Offers, timetables: list[Timetable]) -> Iterator[str]:
 def heading(limit: Limit) -> str:
     """A limit's name in a table."""
     if limit.budgets is None:
-        return say("All years") if limit.year is None else say("Year {year}", year=limit.year)
+        return say("All years") if limit.year is None else say("Year {year:d}", year=limit.year)
     if not limit.budgets:
         return say("What no funder pays for")
-    return say("What only {funders} may pay for", funders=_funders(limit))
+    return say("What only {funders:t} may pay for", funders=_funders(limit))
 
 
 def _by_measure(offers: Offers, timetables: list[Timetable], limit: int) -> dict[str, float]:
@@ -108,7 +108,9 @@ def _by_measure(offers: Offers, timetables: list[Timetable], limit: int) -> dict
 
 def _funders(limit: Limit) -> str:
     named = (
-        x.funder if x.year is None else say("{funder} in year {year}", funder=x.funder, year=x.year)
+        x.funder
+        if x.year is None
+        else say("{funder} in year {year:d}", funder=x.funder, year=x.year)
         for x in limit.budgets or ()
     )
     return " + ".join(named)

@@ -12,6 +12,7 @@ import numpy as np
 
 from jaxmal._core import pools
 from jaxmal._core.errors import InputError
+from jaxmal._core.languages import ENGLISH, check_language
 from jaxmal._core.progress import Progress
 from jaxmal._core.units import to_date, to_day, to_days
 from jaxmal.control.settings import TIMED_OBJECTIVES, YEARS, PlanSettings
@@ -61,6 +62,7 @@ def country(
     campaigns: str | Path | None = None,
     boundaries: str | Path | None = None,
     backtest: int | None = None,
+    language: str = "en",
     workers: int | None = None,
     scheduler: str | None = None,
     seed: int | None = None,
@@ -90,6 +92,8 @@ def country(
         campaigns: A table of past campaigns. Without one, a usual history of nets is assumed.
         boundaries: GeoJSON, a GeoPackage or a shapefile, zipped or not, for the maps.
         backtest: Also fit without so many of the last months, and score the forecast of them.
+        language: That of the page and the workbook: "en", "fr" or "pt". The translations are
+            model-made. The CSV files and the result stay in English.
         workers: How many processes share the districts, which is quicker than the default of this
             process alone. A script must then call this under `if __name__ == "__main__":`.
         scheduler: The address of a dask.distributed cluster to use in their place.
@@ -130,6 +134,7 @@ def country(
         *files,
         plan_files=[*map(Path, plans)],
         backtest=backtest,
+        language=language,
         reading=reading,
         out=Path(out),
         force=force,
@@ -146,6 +151,7 @@ def plan_country(
     *,
     plan_files: Sequence[Path] = (),
     backtest: int | None = None,
+    language: str = ENGLISH,
     reading: Mapping[str, Any],
     out: Path,
     force: bool,
@@ -155,6 +161,7 @@ def plan_country(
     from jaxmal.data.country.reading import read_country
     from jaxmal.export.country.files import country_files
 
+    check_language(language)
     if menu.study.settings.optimize.money is None and not menu.settings.funders:
         raise InputError("Give the money for all the years together, with --total-budget.")
     settings = _checked(menu)
@@ -185,7 +192,7 @@ def plan_country(
         )
         progress.stage("Writing the plan")
         found.warnings.extend(country_folder.set_edits_aside(out, at_start))
-        country_folder.write_plan(out, country_files(found))
+        country_folder.write_plan(out, country_files(found, language))
     return found
 
 

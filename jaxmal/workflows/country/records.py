@@ -9,6 +9,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from jaxmal._core.sentences import translatable
 from jaxmal._core.summaries import NINETY_FIFTH
 from jaxmal.analysis.burden import ADMISSIONS, Weights, years_lost
 from jaxmal.inference import levels
@@ -20,7 +21,7 @@ from jaxmal.study.estimate import DEVIATIONS, period_years
 from jaxmal.study.menu import Menu
 from jaxmal.workflows.country.effects import SolvedDistrict
 
-DEATHS = "deaths"
+DEATHS = translatable("deaths")
 # An area's records add up in a period if the districts with a figure hold this share of its people.
 _ENOUGH_PEOPLE = 0.8
 # Exports often leave out zeros. Where a district's mean is this small, a blank is taken for one.

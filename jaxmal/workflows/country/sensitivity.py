@@ -17,12 +17,11 @@ from jaxmal.analysis.burden import RATIOS, BurdenRatios
 from jaxmal.analysis.projection import Run
 from jaxmal.control.country.package_slopes import (
     ANSWER,
-    PREVALENCE,
     Question,
     at_todays_prevalence,
     log_slopes,
 )
-from jaxmal.export.labels import label
+from jaxmal.export.labels import assumption_label
 from jaxmal.interventions.timetables import Timetable
 from jaxmal.results.country_folder import WORK, keep_work, kept_work
 from jaxmal.solve.splitting import LONG_STEP
@@ -35,15 +34,6 @@ from jaxmal.workflows.country.options import Option
 
 # So many districts' models are built and differentiated at a time, which bounds the memory.
 _AT_ONCE = 64
-# These often head the list, and their usual labels are for modellers.
-_PLAINER = {
-    PREVALENCE: "Today's prevalence",
-    "hosts.mean_age_years": "The mean age of the population",
-    "immunity.severe.naive_probability": "The chance that a first infection is severe",
-    "immunity.severe.scale": "The number of infections that it takes to halve severe illness",
-    "immunity.severe.shape": "How sharply immunity to severe illness sets in",
-    "burden.severe_factor": "Severe episodes, against what the model expects",
-}
 
 
 def sensitivity_table(
@@ -72,7 +62,7 @@ def sensitivity_table(
         total = total.add(count * held, fill_value=0)
     found = total.drop(ANSWER) / total[ANSWER] if total[ANSWER] > 0 else total[:0]
     found = found[found.abs() > 1e-9].sort_values(key=abs, ascending=False, kind="stable")
-    words = [_in_words(str(path)) for path in found.index]
+    words = [assumption_label(str(path)) for path in found.index]
     return pd.DataFrame({"assumption": words, "parameter": found.index, "elasticity": found.values})
 
 
@@ -80,12 +70,6 @@ def compile_slopes(menu: Menu, task: PackageTask) -> None:
     """Work out any one district's slopes, which compiles the program for them all."""
     questions, run = _questions(task, [None])
     log_slopes(questions, _central_ratios(menu), run)
-
-
-def _in_words(path: str) -> str:
-    return _PLAINER.get(path) or label(path).replace(
-        ": coverage", ": coverage that the plan reaches"
-    )
 
 
 def _central_ratios(menu: Menu) -> BurdenRatios:

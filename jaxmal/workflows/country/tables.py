@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from jaxmal._core.populations import age_range_text
+from jaxmal._core.sentences import translatable
 from jaxmal.control.country.packages import chances, survey_values
 from jaxmal.data.country.plan_files import Timing
 from jaxmal.data.series.incidence import adjusted_counts, strata_named
@@ -21,7 +22,7 @@ from jaxmal.workflows.country.offers import OUTCOMES, Offer, Offers
 from jaxmal.workflows.country.options import Chosen, Option
 from jaxmal.workflows.country.records import modelled
 
-FITTED, FALLBACK, NOT_PLANNED = "fitted", "fallback", "not planned"
+FITTED, FALLBACK, NOT_PLANNED = translatable(("fitted", "fallback", "not planned"))
 _PLAN = (
     *("location", "region", "population", "incidence", "stratum", "package", "cost"),
     *(f"{name}_averted{end}" for name in OUTCOMES[:2] for end in ("", "_low", "_high")),
