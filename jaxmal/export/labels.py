@@ -90,7 +90,7 @@ def flag_words(flag: str) -> str:
 
 
 def named_warnings(summary: Summary) -> list[str]:
-    """Return a fit's warnings, with a name in place of the path of a parameter that one is about."""
+    """Return a fit's warnings, with names in place of the paths that they are about."""
     paths = re.compile(rf"(?<= )({'|'.join(map(re.escape, summary['estimates']))})(?=[\s:])")
     warnings = []
     for flag, english in zip(summary["flags"], summary["warnings"], strict=True):

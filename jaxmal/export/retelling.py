@@ -21,8 +21,9 @@ _QUOTED_OR_PERIOD = re.compile(r"'[^']*'|\"[^\"]*\"|\d[\w/-]*")
 _AND_MORE = re.compile(r"(.+) and ([\d,]+) more", re.DOTALL)
 _BETWEEN_SENTENCES = re.compile(r"(?:(?<=\.)|(?<=\.\))) ")
 _BETWEEN_PHRASES = re.compile(rf"[,;] |{_BETWEEN_SENTENCES.pattern}")
+_BETWEEN_NAMES = re.compile(r" \+ ")
 # A template with fewer letters than this, such as "{name} to {district}", fits almost any text.
-_DISTINCTIVE = 8
+_DISTINCTIVE = 6
 # The search grows with the square of the number of pieces. Only a very odd name has so many.
 _MOST_PIECES = 150
 
@@ -184,7 +185,11 @@ class _Reteller:
                 blanks = {"items": items.text, "count": local_number(cut_short[2])}
                 return items._replace(text=_fill(translation(AND_MORE), blanks))
         if spec == TEXT:
-            return self._pieces(english, _BETWEEN_PHRASES, keep_unknown=False)
+            readings = [self._pieces(english, _BETWEEN_PHRASES, keep_unknown=False)]
+            # Only some of the funders in "A in year 1 + B" have a phrase around their names.
+            if " + " in english:
+                readings.append(self._pieces(english, _BETWEEN_NAMES, keep_unknown=True))
+            return max(filter(None, readings), key=lambda each: each.letters, default=None)
         return _Retold(0, english, exact=False)
 
 

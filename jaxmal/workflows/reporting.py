@@ -8,9 +8,9 @@ from pathlib import Path
 from jaxmal._core.languages import ENGLISH, check_language, in_language
 from jaxmal._core.progress import Progress
 from jaxmal._core.sentences import say
+from jaxmal.export.page.rendering import GENERATOR
 from jaxmal.export.report.many_places import report_on_places
 from jaxmal.export.report.one_place import report_on_fit
-from jaxmal.export.page.rendering import GENERATOR
 from jaxmal.results.files import check_file, write_text
 from jaxmal.results.findings import Findings
 from jaxmal.results.fit import Fit, fit_files
@@ -71,7 +71,7 @@ def write_report(
 
 
 def save_with_report(fit: Fit, folder: Path, force: bool, progress: Progress) -> Findings:
-    """Save a fit with its sensitivities, its page and, if the study has interventions, its plans."""
+    """Save a fit with its sensitivities, its page, and its plans if it has interventions."""
     findings = Findings()
     try:
         _complete(findings, fit, fit.study if fit.model.interventions else None, progress)

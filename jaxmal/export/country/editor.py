@@ -11,7 +11,7 @@ from jaxmal.data.files.spreadsheet import as_text, quoted
 from jaxmal.export.country import maps
 from jaxmal.export.country.maps import Shade
 from jaxmal.export.country.request_words import interval_of_change
-from jaxmal.export.country.spelling import measures_in, timed_package_words
+from jaxmal.export.country.spelling import timed_package_words
 from jaxmal.export.formatting import named, whole
 from jaxmal.results.country import LIMIT, PLAN, TODAY, YEAR_DEATHS, CountryPlan
 

@@ -67,7 +67,7 @@ def incidence_map(plan: CountryPlan) -> DistrictMap:
 
 
 def quality_map(plan: CountryPlan) -> DistrictMap:
-    """Shade the districts by their reporting rate or, if there is none, by their missing periods."""
+    """Shade the districts by their reporting rate or, failing that, by their missing periods."""
     quality = plan.quality.set_index("location")
     title = say("Share of the expected reports that came")
     shares = quality["reporting_rate"]

@@ -1,1 +1,1 @@
-"""matplotlib figures, which share `style.py`. Each draws on the axes given, or on new ones, and returns them."""
+"""Figures in one `style`. Each draws on the axes given, or on new ones, and returns them."""

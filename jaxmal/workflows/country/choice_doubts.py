@@ -66,8 +66,8 @@ def _on_short_lives(plan: Chosen) -> Iterator[str]:
                 places.setdefault(name, []).append(offer.district.name)
     for name, own_places in places.items():
         yield say(
-            "{measure:label} would be started and then stopped in {districts}, to keep within the yearly "
-            "ceilings. Malaria returns afterwards. To rule that out, list {name} in "
+            "{measure:label} would be started and then stopped in {districts}, to keep within the "
+            "yearly ceilings. Malaria returns afterwards. To rule that out, list {name} in "
             "country.sustained.",
             measure=offers.setting.programme.menu.label(name),
             districts=listed(own_places, 8),

@@ -69,7 +69,8 @@ def overspending(offers: Offers, timetables: list[Timetable]) -> Iterator[str]:
             )
         else:
             yield say(
-                "In year {year:d} it costs {spent:,.0f}, which is over the ceiling of {amount:,.0f}.",
+                "In year {year:d} it costs {spent:,.0f}, which is over the ceiling of "
+                "{amount:,.0f}.",
                 **figures,
             )
     if of_funders := [x for x in broken if x[0].budgets is not None]:
