@@ -22,12 +22,14 @@ _plus, _minus, _times, _divide = map(_operator, ("plus", "minus", "times", "divi
 
 
 def truncated(value: Expression) -> Expression:
+    """Round a formula towards zero."""
     return _plus(
         apply("floor", apply("max", value, 0.0)), apply("ceiling", apply("min", value, 0.0))
     )
 
 
 def whole_quotient(top: Expression, bottom: Expression) -> Expression:
+    """Divide whole numbers as JAX does, rounding towards zero."""
     return truncated(_divide(top, bottom))
 
 
@@ -36,7 +38,7 @@ def _folding(operator: str, empty: Expression) -> Callable[[Sequence[Expression]
 
 
 def _log_gamma(value: Expression) -> Expression:
-    """MathML has no gamma function, and the mean of a Weibull decay needs one."""
+    """Write log Γ by Stirling's series. MathML lacks it, and a Weibull mean needs it."""
     reflected = apply("leq", value, 0.0)
     positive = where(reflected, _minus(1.0, value), value)
     large = _plus(positive, float(_STIRLING_SHIFT))
@@ -56,7 +58,7 @@ def _log_gamma(value: Expression) -> Expression:
 
 
 def select_whole(which: Expression, *options: Expression) -> Expression:
-    """Whole numbers are finite, so choosing between two needs no branch."""
+    """Choose among whole numbers. They are finite, so choosing between two needs no branch."""
     if len(options) != 2:
         return choose(which, options)
     return _plus(options[0], _times(_minus(options[1], options[0]), which))
@@ -115,11 +117,13 @@ REDUCTIONS: dict[str, Callable[[Sequence[Expression]], Expression]] = {
 
 
 def mapped(function: Callable[..., Expression], *arrays: np.ndarray) -> np.ndarray:
+    """Apply a function of formulas to each entry of some arrays, which broadcast together."""
     with np.errstate(all="ignore"):
         return np.asarray(np.frompyfunc(function, len(arrays), 1)(*arrays), dtype=object)
 
 
 def reduced(kind: str, array: np.ndarray, axes: Sequence[int]) -> np.ndarray:
+    """Reduce an array of formulas over some axes, by one of the `REDUCTIONS`."""
     array = np.moveaxis(array, axes, range(-len(axes), 0))
     result = np.empty(array.shape[: array.ndim - len(axes)], dtype=object)
     for place in np.ndindex(result.shape):
@@ -128,13 +132,14 @@ def reduced(kind: str, array: np.ndarray, axes: Sequence[int]) -> np.ndarray:
 
 
 def accumulated(kind: str, array: np.ndarray, axis: int, reverse: bool) -> np.ndarray:
+    """Return the running totals along an axis, or another of the `REDUCTIONS` as it runs."""
     step = np.frompyfunc(lambda *pair: REDUCTIONS[kind](pair), 2, 1)
     flipped = (axis,) if reverse else ()
     return np.flip(step.accumulate(np.flip(array, flipped), axis=axis), flipped)
 
 
 def contracted(left: np.ndarray, right: np.ndarray, dimension_numbers: Any) -> np.ndarray:
-    """`lax.dot_general`."""
+    """Do what `lax.dot_general` does, for arrays of formulas."""
 
     def arranged(array: np.ndarray, summed: Sequence[int], batch: Sequence[int]) -> np.ndarray:
         free = [axis for axis in range(array.ndim) if axis not in (*summed, *batch)]

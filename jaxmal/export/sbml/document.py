@@ -20,6 +20,7 @@ _NOTES = (
 
 
 def write(equations: Equations, name: str) -> str:
+    """Return the XML of a model called `name`, with a species and a rate rule for each variable."""
     terms = shared_terms(_formulas(equations))
     fresh, names = Identifiers(), _names(equations)
     identifiers: dict[Expression, str] = {each: fresh.new(text) for each, text in names.items()}
@@ -84,6 +85,7 @@ def write(equations: Equations, name: str) -> str:
 
 
 def _formulas(equations: Equations) -> Iterator[Expression]:
+    """Yield every formula that the document will hold."""
     for variable in equations.variables.values():
         yield from variable
     yield from equations.flags.values()
@@ -93,7 +95,11 @@ def _formulas(equations: Equations) -> Iterator[Expression]:
 
 
 def _names(equations: Equations) -> dict[Symbol, str]:
-    """A name means the column of `simulate`, which may be a total over parts of the state."""
+    """Name each symbol, so that a name means what that column of `simulate` does.
+
+    A column may be a total over parts of the state, and the variable of its name then gets
+    ".state".
+    """
     columns = {symbol.name for symbol in equations.outputs}
     return {
         **{symbol: symbol.name for symbol in equations.outputs},
@@ -124,6 +130,7 @@ def _set_units(model: Any) -> None:
 
 
 def _set_timing(element: Any, event: Event, writer: Writer) -> None:
+    """Give an event its trigger, and its priority among the events of the same moment."""
     # Of rounds on one day, each acts on what the last has left.
     element.setUseValuesFromTriggerTime(False)
     trigger = element.createTrigger()

@@ -18,12 +18,14 @@ from jaxmal.models.base import Model
 
 
 class Variable(NamedTuple):
+    """A state variable's value at the start, and its rate of change."""
+
     initial: Expression
     rate: Expression
 
 
 class Event(NamedTuple):
-    """Of events at one moment, the one with the highest `priority` goes first."""
+    """A round, as a jump in the state. Of events at one moment, the highest `priority` is first."""
 
     name: str
     trigger: Expression
@@ -32,7 +34,7 @@ class Event(NamedTuple):
 
 
 class Equations(NamedTuple):
-    """Time is in days since the start.
+    """A model's formulas, with time in days since the start.
 
     Attributes:
         parameters: The model's, then the first day and any share infected at the start.
@@ -49,7 +51,7 @@ class Equations(NamedTuple):
 
 
 def equations_of(model: Model, start: Array | np.ndarray | None, first_day: float) -> Equations:
-    """`start` is a prevalence, a state array, or None for the equilibrium."""
+    """Trace a model to formulas. `start` is a prevalence, a state, or None for the equilibrium."""
     for path in model.over_time or ():
         raise InputError(f"{path}: varies over time, which SBML export does not support.")
     values = model.parameters()
@@ -61,7 +63,7 @@ def equations_of(model: Model, start: Array | np.ndarray | None, first_day: floa
     parameters = {named[path]: float(value) for path, value in values.items()} | {origin: first_day}
 
     def traced(function: Callable[..., Any], *sizes: int) -> Callable[..., Any]:
-        """The model is `function`'s first argument, and its parameters stay symbols."""
+        """Trace a function of the model and of vectors, keeping the parameters as symbols."""
 
         def given(numbers: Array, *rest: Array) -> Any:
             return function(model.substitute(dict(zip(values, numbers, strict=True))), *rest)
@@ -119,6 +121,7 @@ def equations_of(model: Model, start: Array | np.ndarray | None, first_day: floa
 
 
 def _moment(model: Model, time: Array, passed: Array, state: Array) -> tuple[Array, Array, Any]:
+    """Return the rates of change, the rate of cases, and the columns of a simulation at a time."""
     system = model.timeline().system_at(time[0], passed > 0)
     seen = State.of(system, state)
     columns = OrderedDict({**seen.compartments, **seen.rates()})
@@ -126,6 +129,7 @@ def _moment(model: Model, time: Array, passed: Array, state: Array) -> tuple[Arr
 
 
 def _seeded(model: Model, settings: Array) -> Array:
+    """Return the state with a share of people infected. `settings` is the day and that share."""
     first_day, share = settings
     return model.frozen(first_day).system().seeded(share)
 
@@ -138,12 +142,16 @@ def _equilibrium(model: Model, first_day: float) -> list[float]:
 
 
 def _jump(model: Model, time: Array, before: Array, after: Array, state: Array) -> Array:
+    """Return the state just after a round, at which the flags change from `before` to `after`."""
     old, new = (model.timeline().system_at(time[0], flags > 0) for flags in (before, after))
     return new.after_round(state, old)
 
 
 def _flags_around_rounds(model: Model, flags: list[Symbol]) -> Iterator[list[list[Expression]]]:
-    """Just before and after each round. An intervention's own rounds come in a known order."""
+    """Yield the flags of all rounds just before and just after each one.
+
+    An intervention's own rounds come in a known order, so their flags are constants.
+    """
     first = 0
     for intervention in model.interventions.values():
         count = len(intervention.rounds)
@@ -160,7 +168,10 @@ def _steps_in_coverage(model: Model) -> Array:
 
 
 def _priorities(model: Model, steps: list[Expression]) -> list[Expression]:
-    """The solvers' order, in which cuts stay first even if a coverage is changed after export."""
+    """Order the rounds of one day as the solvers do.
+
+    Cuts in coverage stay first even if a coverage is changed after export.
+    """
     ranks = np.asarray(schedule.round_ranks(model.interventions), dtype=float).tolist()
     return [
         where(apply("lt", step, 0.0), 2 * len(ranks) - rank, len(ranks) - rank)

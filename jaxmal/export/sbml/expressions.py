@@ -21,7 +21,7 @@ class Symbol:
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Operation:
-    """`operator` is the name of a MathML element, or "polyline"."""
+    """An operator with its operands. `operator` is the name of a MathML element, or "polyline"."""
 
     operator: str
     operands: tuple["Expression", ...]
@@ -71,10 +71,12 @@ _MADE: weakref.WeakValueDictionary[tuple[Any, ...], Operation] = weakref.WeakVal
 
 
 def is_condition(expression: Expression) -> bool:
+    """Return whether a formula is a comparison or a logical operation."""
     return isinstance(expression, Operation) and expression.operator in _CONDITIONS
 
 
 def apply(operator: str, *operands: Expression) -> Expression:
+    """Apply a MathML operator, working the result out or simplifying it where that is possible."""
     if all(isinstance(each, float) for each in operands):
         with np.errstate(all="ignore"):
             return float(_FUNCTIONS[operator](*operands))
@@ -83,19 +85,21 @@ def apply(operator: str, *operands: Expression) -> Expression:
 
 
 def total(terms: Sequence[Expression]) -> Expression:
+    """Add up formulas, with their constants folded into one."""
     constant = float(sum(each for each in terms if isinstance(each, float)))
     rest = [each for each in terms if not isinstance(each, float)]
     return apply("plus", *rest, *([constant] if constant or not rest else []))
 
 
 def where(condition: Expression, then: Expression, otherwise: Expression) -> Expression:
+    """Return the formula that is `then` if the condition holds, and else `otherwise`."""
     if isinstance(condition, float):
         return then if condition else otherwise
     return then if then == otherwise else _made("piecewise", (then, condition, otherwise))
 
 
 def choose(index: Expression, options: Sequence[Expression]) -> Expression:
-    """`options[index]`, or the nearer end."""
+    """Return the formula for `options[index]`, or for the nearer end if it is out of range."""
     if isinstance(index, float):
         return options[int(np.clip(index, 0, len(options) - 1))]
     if len(set(options)) > 1 and all(map(is_plain, options)):
@@ -107,18 +111,19 @@ def choose(index: Expression, options: Sequence[Expression]) -> Expression:
 
 
 def is_plain(expression: Expression) -> bool:
-    """A name or a finite number, so that it is safe to multiply by 0."""
+    """Return whether a formula is a name or a finite number, and so safe to multiply by 0."""
     if isinstance(expression, float):
         return math.isfinite(expression)
     return isinstance(expression, Symbol)
 
 
 def polyline(at: Expression, knots: Sequence[float], levels: Sequence[Expression]) -> Expression:
-    """Straight between two or more rising knots, and level beyond them."""
+    """Interpolate linearly between two or more rising knots, and stay level beyond them."""
     return _made("polyline", (at, *knots, *levels))
 
 
 def _simplified(operator: str, operands: tuple[Expression, ...]) -> Expression | None:
+    """Apply identities such as x + 0 = x. Return None if none holds."""
     match operator, operands:
         case (
             ("plus", (same,) | (same, 0.0) | (0.0, same))
@@ -137,6 +142,7 @@ def _simplified(operator: str, operands: tuple[Expression, ...]) -> Expression |
 
 
 def _made(operator: str, operands: tuple[Expression, ...]) -> Operation:
+    """Return the one `Operation` that has this operator and these operands."""
     # NaN equals nothing but the very same object.
     key = (operator, *(math.nan if each != each else each for each in operands))
     return _MADE.setdefault(key, Operation(operator, operands))

@@ -12,6 +12,7 @@ from jaxmal.export.sbml.expressions import Expression, apply, choose, where
 
 
 def is_constant(array: np.ndarray) -> bool:
+    """Return whether every formula in an array is a number."""
     return all(isinstance(each, float) for each in array.flat)
 
 
@@ -42,7 +43,7 @@ _COMBINING = {
 
 
 def indexed(equation: JaxprEqn, operands: Sequence[np.ndarray]) -> np.ndarray | None:
-    """None unless it is a gather, scatter or pad whose indices can be followed."""
+    """Evaluate a gather, scatter or pad. Return None for any other, or if its indices vary."""
     name = equation.primitive.name
     if name in _COMBINING and is_constant(operands[1]):
         return _combined(equation, *operands)
@@ -56,7 +57,7 @@ def indexed(equation: JaxprEqn, operands: Sequence[np.ndarray]) -> np.ndarray | 
 
 
 def _moved(equation: JaxprEqn, operands: Sequence[np.ndarray]) -> np.ndarray:
-    """JAX moves the entries' serial numbers, which shows where each entry goes."""
+    """Rearrange formulas by letting JAX move their serial numbers, which shows where each goes."""
     entries, arguments, options = [_fill(equation)], [], dict(equation.params)
     for position, operand in enumerate(operands):
         if position in _ENTRIES[equation.primitive.name]:
@@ -72,7 +73,10 @@ def _moved(equation: JaxprEqn, operands: Sequence[np.ndarray]) -> np.ndarray:
 def _combined(
     equation: JaxprEqn, array: np.ndarray, indices: np.ndarray, updates: np.ndarray
 ) -> np.ndarray:
-    """The transpose of a scatter is a gather, which finds the target of each update."""
+    """Evaluate a scatter that adds or otherwise combines its updates with what is there.
+
+    The transpose of a scatter is a gather, which finds the target of each update.
+    """
 
     def added(values: Any) -> Any:
         numbers, mode = equation.params["dimension_numbers"], equation.params["mode"]
@@ -90,6 +94,8 @@ def _combined(
 
 
 def _looked_up(equation: JaxprEqn, table: np.ndarray, indices: np.ndarray) -> np.ndarray:
+    """Look formulas up in a vector, by indices that are themselves formulas."""
+
     def entry(index: Expression) -> Expression:
         found = choose(index, table.tolist())
         if equation.params["mode"] != jax.lax.GatherScatterMode.FILL_OR_DROP:
@@ -102,5 +108,6 @@ def _looked_up(equation: JaxprEqn, table: np.ndarray, indices: np.ndarray) -> np
 
 
 def _fill(equation: JaxprEqn) -> float:
+    """Return what a gather gives for an index that is out of range."""
     value = equation.params.get("fill_value")
     return np.nan if value is None else float(value)

@@ -23,7 +23,7 @@ _DEEPEST = 40
 
 
 def shared_terms(formulas: Iterable[Expression]) -> list[Operation]:
-    """The operations that should be written once, each after those that it uses."""
+    """Return the operations that should be written once and named, each after those it uses."""
     uses: Counter[Expression] = Counter()
     ordered, pending = [], [(each, False) for each in formulas][::-1]
     while pending:
@@ -56,18 +56,21 @@ def shared_terms(formulas: Iterable[Expression]) -> list[Operation]:
 
 
 class Writer:
-    """Whatever is among `identifiers` is referred to, and the rest is spelt out."""
+    """A writer of MathML. It names what has `identifiers`, and spells out the rest."""
 
     def __init__(self, identifiers: Mapping[Expression, str]) -> None:
         self._identifiers = identifiers
 
     def number(self, formula: Expression) -> str:
+        """Write a formula where a number is wanted."""
         return _document(self._number(formula))
 
     def condition(self, formula: Expression) -> str:
+        """Write a formula where a truth value is wanted."""
         return _document(self._condition(formula))
 
     def definition(self, term: Operation) -> str:
+        """Write out one of the shared terms, in place of its name."""
         return _document(self._spelt_out(term))
 
     def _number(self, node: Expression) -> str:
@@ -93,7 +96,7 @@ class Writer:
         return self._polyline(node) if node.operator == "polyline" else self._applied(node)
 
     def _polyline(self, node: Operation) -> str:
-        """A sum of tents. libroadrunner would compile the argument anew for every branch."""
+        """Write a polyline as a sum of tents. libroadrunner is slow with branches."""
         at, *table = map(self._number, node.operands)
         count, tents = len(table) // 2, []
         knots: Any = node.operands[1 : 1 + count]

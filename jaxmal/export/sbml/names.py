@@ -14,12 +14,13 @@ _NOT_XML = re.compile("[^\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
 
 
 class Identifiers:
-    """Gives each name one of its own. Whoever asks first gets the plainest."""
+    """A supply of SBML identifiers that are all different. The first to ask gets the plainest."""
 
     def __init__(self) -> None:
         self._taken: set[str] = set()
 
     def new(self, name: str) -> str:
+        """Return a valid identifier that resembles a name and has not been given out."""
         letters = unicodedata.normalize("NFKD", name)
         letters = "".join(each for each in letters if not unicodedata.combining(each))
         stem = re.sub(r"[^A-Za-z0-9_]", "_", letters)
@@ -34,5 +35,5 @@ class Identifiers:
 
 
 def as_attribute(name: str) -> str:
-    """libsbml escapes the rest, but lets through whatever looks like an entity."""
+    """Make a name safe in XML. libsbml escapes the rest, but not what looks like an entity."""
     return _NOT_XML.sub("\ufffd", name).replace("&", "&amp;")

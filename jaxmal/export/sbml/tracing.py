@@ -14,9 +14,9 @@ from jaxmal.export.sbml.expressions import Inexpressible, apply, choose, is_plai
 
 
 def symbolic(function: Callable[..., Any], *sizes: int) -> Callable[..., Any]:
-    """`function` takes vectors of these sizes. What is returned takes lists of formulas instead.
+    """Turn a function of vectors of these sizes into one that takes lists of formulas.
 
-    It gives the same tree as `function`, with a formula or a list of them for each array.
+    That gives the same tree as `function`, with a formula or a list of them for each array.
     """
     program, shape = jax.make_jaxpr(function, return_shape=True)(*map(np.zeros, sizes))
 
@@ -32,6 +32,7 @@ def _constants(values: Any) -> np.ndarray:
 
 
 def _run(program: Any, arguments: Sequence[np.ndarray]) -> list[np.ndarray]:
+    """Evaluate a jaxpr on arrays of formulas."""
     closed = jaxprs.closed(program)
     jaxpr = closed.jaxpr
     known = dict(zip(jaxpr.invars, arguments, strict=True))
@@ -49,11 +50,12 @@ def _run(program: Any, arguments: Sequence[np.ndarray]) -> list[np.ndarray]:
 
 
 def _evaluate(equation: JaxprEqn, operands: list[np.ndarray]) -> Any:
+    """Evaluate one primitive. What SBML cannot express becomes `Inexpressible`."""
     name, options = equation.primitive.name, equation.params
-    given: list[Any] = [each.aval for each in equation.invars]
-    wanted: list[Any] = [each.aval for each in equation.outvars]
-    if any(getattr(each.dtype, "kind", "c") == "c" for each in wanted):
-        return _inexpressible(f"{name} on values that are not real numbers", wanted)
+    inputs: list[Any] = [each.aval for each in equation.invars]
+    outputs: list[Any] = [each.aval for each in equation.outvars]
+    if any(getattr(each.dtype, "kind", "c") == "c" for each in outputs):
+        return _inexpressible(f"{name} on values that are not real numbers", outputs)
     if name == "jit" and (line := _interpolated(options, operands)) is not None:
         return line
     if (inner := jaxprs.called(equation)) is not None:
@@ -65,25 +67,26 @@ def _evaluate(equation: JaxprEqn, operands: list[np.ndarray]) -> Any:
             for results in zip(*branches, strict=True)
         ]
     if name == "scan":
-        return _unrolled(options, operands, wanted)
+        return _unrolled(options, operands, outputs)
     if name in indexing.REARRANGEMENTS:
         return indexing.REARRANGEMENTS[name](*operands, **options)
     if name in rules.REARRANGEMENTS:
         read = {key: options[key] for key in rules.options_of(name) or ()}
         return rules.REARRANGEMENTS[name](*operands, **read)
-    result = _calculated(equation, operands) if len(wanted) == 1 else None
+    result = _calculated(equation, operands) if len(outputs) == 1 else None
     if result is None:
         result = indexing.indexed(equation, operands)
     if result is not None:
         return result
     if equation.effects or not all(map(indexing.is_constant, operands)):
-        return _inexpressible(name, wanted)
-    numbers = [each.astype(kind.dtype) for each, kind in zip(operands, given, strict=True)]
+        return _inexpressible(name, outputs)
+    numbers = [each.astype(kind.dtype) for each, kind in zip(operands, inputs, strict=True)]
     results = equation.primitive.bind(*numbers, **options)
     return [_constants(each) for each in jax.tree.leaves(results)]
 
 
 def _calculated(equation: JaxprEqn, operands: list[np.ndarray]) -> np.ndarray | None:
+    """Evaluate an arithmetic primitive, or return None if this is not one that can be."""
     name, options = equation.primitive.name, equation.params
     wanted: Any = equation.outvars[0].aval
     kind = wanted.dtype.kind
@@ -117,7 +120,10 @@ def _calculated(equation: JaxprEqn, operands: list[np.ndarray]) -> np.ndarray | 
 
 
 def _interpolated(options: Any, operands: list[np.ndarray]) -> np.ndarray | None:
-    """`jnp.interp` in a constant table. Its binary search would repeat the table at every step."""
+    """Recognise `jnp.interp` in a constant table, and return it as polylines, or else None.
+
+    Traced as it is, its binary search would repeat the table at every step.
+    """
     if options["name"] != "_interp" or [each.ndim for each in operands[1:]] != [1, 1]:
         return None
     at, knots, levels = operands
@@ -136,6 +142,7 @@ def _interpolated(options: Any, operands: list[np.ndarray]) -> np.ndarray | None
 
 
 def _unrolled(options: Any, operands: list[np.ndarray], wanted: list[Any]) -> list[np.ndarray]:
+    """Evaluate a scan by writing out each of its steps."""
     fixed, carried = jaxprs.scan_groups(options)
     carry, tables = operands[fixed : fixed + carried], operands[fixed + carried :]
     stacks = [np.empty(each.shape, dtype=object) for each in wanted[carried:]]

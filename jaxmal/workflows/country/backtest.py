@@ -39,7 +39,9 @@ class Earlier(NamedTuple):
 
 
 def earlier_country(data: CountryData, months: int, read: Callable[[str], CountryData]) -> Earlier:
-    """`read` reads and cleans the files afresh up to a day, so that nothing later reaches them.
+    """Read the country again without its last `months`.
+
+    `read` reads and cleans the files afresh up to a day, so that nothing later reaches them.
 
     Raises:
         InputError: The counts are too short to leave out so many months.
@@ -70,37 +72,39 @@ def backtest_table(
     out: Path,
     progress: Progress,
 ) -> pd.DataFrame:
-    """A row for each district that can be scored. `districts` and `surveys` are the whole fit's."""
+    """Fit the `earlier` country, and score its forecast for each district that can be scored.
+
+    `districts` and `surveys` are those of the whole fit.
+    """
     fitted = fittable(districts_of(earlier.data, menu, years))[0]
     if not fitted:
         raise InputError("backtest: no district has enough counts before those months. Give fewer.")
-    series, estimate = fitted[0].series, joint.case_estimate(districts, menu)
+    series = fitted[0].series
+    estimate = joint.case_estimate(districts, menu)
     if estimate is not None and estimate.year >= period_years(series.extended(1))[-1]:
         estimate = None
     known = joint.usable_surveys(earlier.data.surveys, fitted)
     occasions = [joint.occasion_of(each.survey, districts[0].series) for each in surveys]
     fingerprint = fit_fingerprint(fitted, known, menu, estimate, earlier.hidden, occasions)
     path = out / WORK / "backtest.npz"
-    if (found := kept_work(path, fingerprint)) is None:
+    if (forecast := kept_work(path, fingerprint)) is None:
         progress.stage("Backtesting: fitting again without the last months")
         country = joint.country_of(fitted, known, menu, estimate, earlier.hidden, occasions)
         fit = country.fitted(menu, progress)
         expected = fit.expected[:, len(series.cases) :][:, : earlier.hidden]
-        found = {
+        forecast = {
             "expected": expected,
             "noise": fit.hierarchy.scales(NOISE),
             "converged": fit.settled,
         }
-        keep_work(path, fingerprint, found)
-    later, generator = (
-        {x.name: x.series for x in districts},
-        np.random.default_rng([menu.study.settings.fit.seed, 5]),
-    )
+        keep_work(path, fingerprint, forecast)
+    later = {district.name: district.series for district in districts}
+    generator = np.random.default_rng([menu.study.settings.fit.seed, 5])
     rows = []
     for number, district in enumerate(fitted):
-        if found["converged"][number] and district.name in later:
-            means = np.tile(np.log(found["expected"][number]), _REPEATS)
-            samples = NegativeBinomial(means, found["noise"][number]).sample(generator)
+        if forecast["converged"][number] and district.name in later:
+            means = np.tile(np.log(forecast["expected"][number]), _REPEATS)
+            samples = NegativeBinomial(means, forecast["noise"][number]).sample(generator)
             rows += _scores(district, later[district.name], samples, generator)
     table = pd.DataFrame(rows, columns=_COLUMNS)
     table.insert(len(_COLUMNS) - 1, "ratio_to_history", table["crps"] / table["crps_history"])
@@ -110,20 +114,25 @@ def backtest_table(
 def _scores(
     district: District, later: CaseSeries, samples: np.ndarray, generator: np.random.Generator
 ) -> list[tuple[object, ...]]:
-    """The district's row, or none if it has no count to score.
+    """Return a district's row in a list, which is empty if it has no count to score.
 
-    Forecasts and counts are all as if every report had come, so that missing reports favour nobody.
+    `samples` is [periods, samples]. Forecasts and counts are all as if every report had come, so
+    that missing reports favour nobody.
     """
     known, count = district.series, len(samples)
     seen = adjusted_counts(later)[-count:]
-    if not len(scored := np.flatnonzero(~np.isnan(seen))):
+    scored = np.flatnonzero(~np.isnan(seen))
+    if not len(scored):
         return []
     whole = dataclasses.replace(known, cases=adjusted_counts(known), completeness=None)
-    others = (
+    baselines = (
         baseline(whole, count, generator) for baseline in (scoring.history, scoring.last_year)
     )
-    crps = [np.mean([scoring.crps(x[n], seen[n]) for n in scored]) for x in (samples, *others)]
-    covered = np.mean([scoring.covers(samples[n], seen[n], 0.9) for n in scored])
+    crps = [
+        np.mean([scoring.crps(forecast[period], seen[period]) for period in scored])
+        for forecast in (samples, *baselines)
+    ]
+    covered = np.mean([scoring.covers(samples[period], seen[period], 0.9) for period in scored])
     totals = seen[scored].sum(), np.median(samples[scored].sum(axis=0))
     return [
         (

@@ -23,8 +23,10 @@ _STILL_WIDE = 0.75
 def campaign_tables(
     districts: Sequence[District], shared: SharedFits, menu: Menu
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The tables `campaign_effects` and `product_effects`."""
-    rows, cases = [], [next(iter(shared.campaigns.values()))[:0]]
+    """Return the tables `campaign_effects` and `product_effects`."""
+    rows = []
+    # An empty array gives the shape, even if no district has had a campaign.
+    cases = [next(iter(shared.campaigns.values()))[:0]]
     for district in (each for each in districts if each.name in shared.campaigns):
         products = shared.products[district.name].products
         cases.append(shared.campaigns[district.name])
@@ -42,32 +44,41 @@ def campaign_tables(
         rows, columns=["location", "date", "intervention", "product", "rounds", "learnt"]
     )
     with_it, without = np.concatenate(cases).transpose(1, 0, 2)
-    own, averted = np.s_[:, :-TRIAL_DRAWS], without - with_it
+    fitted_draws = np.s_[:, :-TRIAL_DRAWS]
+    averted = without - with_it
     effects = table.drop(columns="learnt").assign(
-        **estimated("cases_without", without[own]),
-        **estimated("cases_averted", averted[own]),
-        **estimated("share_averted", (averted / without)[own]),
+        **estimated("cases_without", without[fitted_draws]),
+        **estimated("cases_averted", averted[fitted_draws]),
+        **estimated("share_averted", (averted / without)[fitted_draws]),
     )
     effects = effects.sort_values(["location", "date"], kind="stable", ignore_index=True)
     return effects, _by_product(table, averted, without)
 
 
 def _by_product(table: pd.DataFrame, averted: np.ndarray, without: np.ndarray) -> pd.DataFrame:
-    """A row for each product in each year in which it was given."""
+    """Tabulate the share of cases that each product averted in each year in which it was given.
+
+    `averted` and `without` are [campaigns, draws], and their last draws are as in trials.
+    """
     rows = []
-    for (product, year), own in table.groupby([table["product"], table["date"].str[:4]]):
-        shares = averted[own.index].sum(axis=0) / without[own.index].sum(axis=0)
+    for (product, year), campaigns in table.groupby([table["product"], table["date"].str[:4]]):
+        shares = averted[campaigns.index].sum(axis=0) / without[campaigns.index].sum(axis=0)
         row = estimated("share_averted", shares[:-TRIAL_DRAWS])
         row |= estimated("share_in_trials", shares[-TRIAL_DRAWS:])
         # The trials' figure is that of a product that works just as they found.
         row["share_in_trials"] = np.median(shares[-TRIAL_DRAWS:])
-        verdict = _verdict(row) if own["learnt"].all() else CANNOT_TELL
-        rows.append((product, int(str(year)), own["location"].nunique(), *row.values(), verdict))
-    shares = [f"share_{x}{end}" for x in ("averted", "in_trials") for end in ("", "_low", "_high")]
+        verdict = _verdict(row) if campaigns["learnt"].all() else CANNOT_TELL
+        rows.append(
+            (product, int(str(year)), campaigns["location"].nunique(), *row.values(), verdict)
+        )
+    shares = [
+        f"share_{kind}{end}" for kind in ("averted", "in_trials") for end in ("", "_low", "_high")
+    ]
     return pd.DataFrame(rows, columns=["product", "year", "districts", *shares, "verdict"])
 
 
 def _verdict(row: dict[str, float]) -> str:
+    """Judge what a product averted against what it would have, had it worked as in trials."""
     low, high, trials = row["share_averted_low"], row["share_averted_high"], row["share_in_trials"]
     if high < trials:
         return NO_EFFECT if low < _SOME_EFFECT * trials else LESS

@@ -23,19 +23,20 @@ _RANKING = (
 
 
 def withdrawals_table(offers: Offers, options: Sequence[Option]) -> pd.DataFrame:
-    """What the plan and the user's plans stop or put off, of what each district has today."""
+    """Tabulate what the plan and the user's plans stop or put off, and the illness that follows."""
     today = next(each for each in options if each.name == names.TODAY)
-    own_names, rows = {x.name for x in offers.setting.programme.own_plans}, []
+    own_names = {own_plan.name for own_plan in offers.setting.programme.own_plans}
+    rows = []
     years = offers.setting.programme.years
     for option in (each for each in options if each.name in (names.PLAN, *own_names)):
         for offer, now, planned in zip(
             offers.each, today.timetables, option.timetables, strict=True
         ):
-            if not (lost := [*_withdrawn(offer, now, planned)]):
+            lost = list(_withdrawn(offer, now, planned))
+            if not lost:
                 continue
-            row = {"option": option.name, "location": offer.district.name} | described(
-                offer, planned
-            )
+            row = {"option": option.name, "location": offer.district.name}
+            row |= described(offer, planned)
             for name in ("cases", "deaths"):
                 more = offer.with_ratios(name, planned) - offer.with_ratios(name, now)
                 row |= with_ratios(f"more_{name}", more[:years].sum(axis=0))
@@ -65,42 +66,49 @@ def withdrawals_table(offers: Offers, options: Sequence[Option]) -> pd.DataFrame
 
 
 def _withdrawn(offer: Offer, today: Timetable, planned: Timetable) -> Iterator[dict[str, Any]]:
-    """Each of today's interventions that is missing in some year, and when it is back, if ever.
+    """Yield each of today's interventions that is missing in some year, and when it is back.
 
     Another product of its kind will do, and so will a campaign that comes sooner.
     """
     source, bought = offer.source, _programmes(offer, planned)
     for name, activities in by_name(today).items():
         kind = source.items[name].programme if name in source.items else name
-        years = sorted(year for own, year in bought if own == kind)
+        years = sorted(year for other, year in bought if other == kind)
         if source.is_campaign(name):
             missed = [
-                x.year for n, x in enumerate(activities) if n >= len(years) or years[n] > x.year
+                activity.year
+                for number, activity in enumerate(activities)
+                if number >= len(years) or years[number] > activity.year
             ]
         else:
-            missed = [x.year for x in activities if x.year not in years]
-        for first in missed[:1]:
+            missed = [activity.year for activity in activities if activity.year not in years]
+        if missed:
+            first = missed[0]
             back = next((year for year in years if year > first), np.nan)
             yield {"withdrawn": name, "kind": kind, "from_year": first, "back_in_year": back}
 
 
 def _programmes(offer: Offer, timetable: Timetable) -> frozenset[tuple[str, int]]:
-    """What is bought in each year, counting all nets as one, and all sprays."""
+    """Return the kinds that a timetable buys, by year. All nets are one, and all sprays."""
     items = offer.source.items
-    return frozenset((items[x].programme if x in items else x, year) for x, year, _ in timetable)
+    return frozenset(
+        (items[name].programme if name in items else name, year) for name, year, _ in timetable
+    )
 
 
 def ranking_table(plan: Chosen) -> pd.DataFrame:
-    """What a cut would drop, from the worst value up, and what more money would buy, from the best.
+    """Rank what a cut would drop, worst value first, and what more money would buy, best first.
 
     A district's steps build on each other, so the list is to be followed in its order.
     """
     lists, objective = plan.shortlists, plan.shortlists.offers.setting.objective
     pairs = [*zip(lists.each, plan.option.timetables, strict=True)]
-    lists.add([[*own.fuller(each)] for own, each in pairs])
+    lists.add([[*shortlist.fuller(each)] for shortlist, each in pairs])
     tables = []
     for change, sign in {names.CUT: -1, names.MORE: 1}.items():
-        steps = [x for own, each in pairs for x in _steps(own, each, sign, objective)]
+        steps = [
+            step for shortlist, each in pairs for step in _steps(shortlist, each, sign, objective)
+        ]
         table = pd.DataFrame(steps, columns=["order", *_RANKING]).astype({"cost": float})
         table = table.sort_values("order", kind="stable", ignore_index=True)
         table = table.assign(
@@ -113,35 +121,41 @@ def ranking_table(plan: Chosen) -> pd.DataFrame:
     return pd.concat(filled, ignore_index=True)[list(_RANKING)]
 
 
-def _steps(own: Shortlist, start: Timetable, sign: int, objective: str) -> Iterator[dict[str, Any]]:
-    """One district's. A step only adds to what there is, or only takes from it."""
-    totals, bought = (
-        [*map(own.totals, own.timetables)],
-        [_programmes(own.offer, x) for x in own.timetables],
-    )
+def _steps(
+    shortlist: Shortlist, start: Timetable, sign: int, objective: str
+) -> Iterator[dict[str, Any]]:
+    """Yield one district's steps from `start`: purchases if `sign` is 1, and cuts if it is -1.
+
+    A step only adds to what there is, or only takes from it.
+    """
+    totals = list(map(shortlist.totals, shortlist.timetables))
+    bought = [_programmes(shortlist.offer, timetable) for timetable in shortlist.timetables]
     within = np.array([[one <= other for other in bought] for one in bought])
     costs = np.array([each.cost for each in totals])
     burdens = np.array([getattr(each, objective) for each in totals])
     may_follow = within & (burdens < burdens[:, None]) if sign > 0 else within.T
     order = -np.inf
-    for step in steps_from(own.timetables.index(start), sign * costs, burdens, may_follow):
+    for step in steps_from(shortlist.timetables.index(start), sign * costs, burdens, may_follow):
         less, more = step[::sign]
         order = max(order, (burdens[step[1]] - burdens[step[0]]) / (costs[more] - costs[less]))
-        smaller, larger = own.timetables[less], own.timetables[more]
+        smaller, larger = shortlist.timetables[less], shortlist.timetables[more]
         yield {
             "order": order,
-            "location": own.offer.district.name,
-            "purchase": timing_of(tuple(x for x in larger if x not in smaller)),
-            "in_place_of": timing_of(tuple(x for x in smaller if x not in larger)),
+            "location": shortlist.offer.district.name,
+            "purchase": timing_of(
+                tuple(activity for activity in larger if activity not in smaller)
+            ),
+            "in_place_of": timing_of(
+                tuple(activity for activity in smaller if activity not in larger)
+            ),
         } | _gain(totals[less], totals[more])
 
 
 def _gain(before: Totals, after: Totals) -> dict[str, float]:
-    cost, deaths, dalys = (
-        after.cost - before.cost,
-        before.deaths - after.deaths,
-        before.dalys - after.dalys,
-    )
+    """Return the columns of what a change of timetable costs and averts."""
+    cost = after.cost - before.cost
+    deaths = before.deaths - after.deaths
+    dalys = before.dalys - after.dalys
     return {
         "cost": cost,
         "cases_averted": before.cases - after.cases,
@@ -153,38 +167,56 @@ def _gain(before: Totals, after: Totals) -> dict[str, float]:
 
 
 def swaps_table(plan: Chosen, options: Sequence[Option]) -> pd.DataFrame:
-    """For each of the user's plans, a row for each district of its best swaps."""
-    lists, setting, rows = plan.shortlists, plan.shortlists.offers.setting, []
+    """Tabulate the best swaps of each of the user's plans, with a row for each district changed."""
+    lists = plan.shortlists
+    setting = lists.offers.setting
+    rows = []
     own_names = {each.name for each in setting.programme.own_plans}
     for option in (each for each in options if each.name in own_names):
         pairs = [*zip(lists.each, option.timetables, strict=True)]
-        spending = np.array([own.offer.valued(x).claims for own, x in pairs])
-        burdens = np.array([getattr(own.totals(x), setting.objective) for own, x in pairs])
+        spending = np.array(
+            [shortlist.offer.valued(timetable).claims for shortlist, timetable in pairs]
+        )
+        burdens = np.array(
+            [
+                getattr(shortlist.totals(timetable), setting.objective)
+                for shortlist, timetable in pairs
+            ]
+        )
         swaps = best_swaps(plan.table, spending, burdens, setting.funding.amounts, _SWAPS)
         for number, swap in enumerate(swaps, 1):
             for district, package in swap:
-                (own, now), new = pairs[district], lists.each[district].timetables[package]
-                row = {"option": option.name, "swap": number, "location": own.offer.district.name}
-                row |= described(own.offer, now)
-                row |= {f"new_{key}": x for key, x in described(own.offer, new).items()}
-                rows.append(row | _gain(own.totals(now), own.totals(new)))
+                shortlist, now = pairs[district]
+                new = shortlist.timetables[package]
+                row = {
+                    "option": option.name,
+                    "swap": number,
+                    "location": shortlist.offer.district.name,
+                }
+                row |= described(shortlist.offer, now)
+                row |= {f"new_{key}": cell for key, cell in described(shortlist.offer, new).items()}
+                rows.append(row | _gain(shortlist.totals(now), shortlist.totals(new)))
     columns = ["option", "swap", "location", "package", "timing", "new_package", "new_timing"]
-    return pd.DataFrame(rows, columns=[*columns, "cost", *_RANKING[7:10]])
+    return pd.DataFrame(
+        rows, columns=[*columns, "cost", "cases_averted", "deaths_averted", "dalys_averted"]
+    )
 
 
 def alternatives_table(plan: Chosen) -> pd.DataFrame:
-    """Each district's shortlist from the cheapest up, with all that the page's editor adds up."""
-    rows, years = [], plan.shortlists.offers.setting.programme.years
-    for own, chosen in zip(plan.shortlists.each, plan.option.timetables, strict=True):
-        offer, nothing = own.offer, own.offer.valued(()).outcomes
-        for timetable in sorted(own.timetables, key=own.totals):
+    """Tabulate each district's shortlist, cheapest first, with what the page's editor adds up."""
+    years = plan.shortlists.offers.setting.programme.years
+    rows = []
+    for shortlist, chosen in zip(plan.shortlists.each, plan.option.timetables, strict=True):
+        offer = shortlist.offer
+        nothing = offer.valued(()).outcomes
+        for timetable in sorted(shortlist.timetables, key=shortlist.totals):
             outcomes, _, _, claims = offer.valued(timetable)
             row: dict[str, Any] = {"location": offer.district.name, "chosen": timetable == chosen}
             for name in ("cases", "deaths"):
                 averted = (nothing[name] - outcomes[name])[:, :years]
                 row[f"{name}_averted"] = averted.sum() / len(averted)
             deaths = outcomes["deaths"][:, :years].mean(axis=0)
-            row |= {f"{names.YEAR_DEATHS}{year}": x for year, x in enumerate(deaths, 1)}
-            row |= {f"{names.LIMIT}{number}": x for number, x in enumerate(claims)}
+            row |= {f"{names.YEAR_DEATHS}{year}": value for year, value in enumerate(deaths, 1)}
+            row |= {f"{names.LIMIT}{number}": value for number, value in enumerate(claims)}
             rows.append(row | described(offer, timetable))
     return pd.DataFrame(rows)

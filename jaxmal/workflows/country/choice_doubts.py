@@ -13,14 +13,24 @@ from jaxmal.workflows.country.limits import overspending
 from jaxmal.workflows.country.offers import Offers
 from jaxmal.workflows.country.options import Chosen, Option
 
+# A plan has a warning if it leaves more of its budget, or may fall further short of the best.
 _UNSPENT, _ROUGH_CHOICE = 0.05, 0.01
 
 
 def on_the_choice(plan: Chosen, table: pd.DataFrame, settings_total: float | None) -> Iterator[str]:
-    """`table` is that of the plan, and `settings_total` is the total budget as it was given."""
-    offers, programme = plan.shortlists.offers, plan.shortlists.offers.setting.programme
+    """Yield the warnings about what was chosen, and about what the budget leaves out.
+
+    `table` is that of the plan, and `settings_total` is the total budget as it was given.
+    """
+    offers = plan.shortlists.offers
+    programme = offers.setting.programme
     pairs = zip(offers.sources, plan.option.timetables, strict=True)
-    bought = (x.items[y.name] for x, own in pairs for y in own if y.name in x.items)
+    bought = (
+        source.items[activity.name]
+        for source, timetable in pairs
+        for activity in timetable
+        if activity.name in source.items
+    )
     if any(each.product.protects == "indoors" for each in bought):
         yield say(
             "The plan buys spraying. Where nets are in use too, the model gives spraying more "
@@ -56,26 +66,28 @@ def on_the_choice(plan: Chosen, table: pd.DataFrame, settings_total: float | Non
 
 
 def _on_short_lives(plan: Chosen) -> Iterator[str]:
-    """What the plan starts in a district, and stops again before its own end."""
-    offers, places = plan.shortlists.offers, dict[str, list[str]]()
+    """Warn of each intervention that the plan starts somewhere, and stops before its own end."""
+    offers = plan.shortlists.offers
+    places: dict[str, list[str]] = {}
     for offer, timetable in zip(offers.each, plan.option.timetables, strict=True):
         source = offer.source
-        for name, own in by_name(timetable).items():
+        for name, activities in by_name(timetable).items():
             new = name not in source.today and not source.is_campaign(name)
-            if new and own[-1].year < source.usual([name])[-1].year:
+            if new and activities[-1].year < source.usual([name])[-1].year:
                 places.setdefault(name, []).append(offer.district.name)
-    for name, own_places in places.items():
+    for name, districts in places.items():
         yield say(
             "{measure:label} would be started and then stopped in {districts}, to keep within the "
             "yearly ceilings. Malaria returns afterwards. To rule that out, list {name} in "
             "country.sustained.",
             measure=offers.setting.programme.menu.label(name),
-            districts=listed(own_places, 8),
+            districts=listed(districts, 8),
             name=name,
         )
 
 
 def _on_money_left(plan: Chosen, left: float, programme: Programme) -> Iterator[str]:
+    """Say why some of the budget is unspent, if much is or if it was held back."""
     settings = programme.menu.settings
     if plan.withheld:
         yield say(
@@ -105,7 +117,7 @@ def _on_money_left(plan: Chosen, left: float, programme: Programme) -> Iterator[
 
 
 def remarks_table(offers: Offers, options: Sequence[Option]) -> pd.DataFrame:
-    """The limits and rules that each option breaks. A remark on all of it has no location."""
+    """Tabulate the limits and rules that each option breaks. A national remark has no location."""
     rows = [
         (option.name, location, remark)
         for option in options
@@ -119,8 +131,9 @@ def remarks_table(offers: Offers, options: Sequence[Option]) -> pd.DataFrame:
 
 
 def programme_assumptions(programme: Programme, poor_value: float) -> pd.DataFrame:
-    """Rows of the assumptions, on the currency, on poor value, and on each service that is used."""
-    settings, own = programme.menu.settings, say("The study, or else assumed")
+    """Tabulate the assumptions on each service that is used, the currency, and poor value."""
+    settings = programme.menu.settings
+    source = say("The study, or else assumed")
     used = {*programme.care, *programme.essential_services, *programme.items_off_the_menu()}
     figures = settings.services.model_dump() | {
         "net": programme.menu.label(settings.services.routine_net)
@@ -159,12 +172,14 @@ def programme_assumptions(programme: Programme, poor_value: float) -> pd.DataFra
             **figures,
         ),
     }
-    rows = [(services.LABELS[name], x, own) for name, x in sentences.items() if name in used]
+    rows = [
+        (services.LABELS[name], words, source) for name, words in sentences.items() if name in used
+    ]
     if programme.essential_services:
         first = say(
             "These are paid for first in every district, and are taken to be part of today's "
             "course and of your own plans: {services:t}.",
-            services=", ".join(services.LABELS[x] for x in programme.essential_services),
+            services=", ".join(services.LABELS[name] for name in programme.essential_services),
         )
         rows.append((say("Essentials"), first, say("The study")))
     if settings.exchange_rate is not None:

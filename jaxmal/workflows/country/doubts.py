@@ -416,5 +416,5 @@ def _on_prices(menu: Menu, offers: Offers) -> Iterator[Source]:
         words = say(
             "{item} costs {price:g} for each {unit:label}.", item=item, price=price, unit=unit
         )
-        dated = say("{source:t}, {year:d}", source=source, year=year) if year else source
+        dated = say("{source:t}, {year:d}", source=source, year=int(year)) if year else source
         yield Source(say("Price"), words, dated)

@@ -1,4 +1,4 @@
-"""The third stage: what each package would do in each district. Prices play no part in it."""
+"""Solving what each package would do in each district. Prices play no part in it."""
 
 import contextlib
 from collections import OrderedDict
@@ -64,7 +64,7 @@ class PackageTask(NamedTuple):
 
 
 class SolvedDistrict(NamedTuple):
-    """`fingerprint` stands for all that the effects depend on."""
+    """A district's task and its packages' effects. `fingerprint` stands for all they depend on."""
 
     task: PackageTask
     effects: PackageEffects
@@ -86,19 +86,26 @@ def solved_districts(
     beside: Callable[[PackageTask], None],
     progress: Progress,
 ) -> tuple[dict[str, SolvedDistrict], dict[str, str]]:
-    """With why any district that has a fit could not be solved.
+    """Solve each fitted district's packages, unless the folder has them from an earlier run.
 
-    If any must be solved, a spare thread meanwhile calls `beside` with one district's task.
+    Return the solved districts, and why any other could not be solved. If any must be solved, a
+    spare thread meanwhile calls `beside` with one district's task.
     """
     tasks = _tasks(districts, shared, menu, programme, years)
-    paths = {k: out / WORK / "districts" / f"{x}.npz" for k, x in folder_names([*tasks]).items()}
-    products = {name: unpriced(x) for name, x in next(iter(tasks.values())).programmes.items()}
+    paths = {
+        name: out / WORK / "districts" / f"{file}.npz"
+        for name, file in folder_names([*tasks]).items()
+    }
+    products = {
+        name: unpriced(item) for name, item in next(iter(tasks.values())).programmes.items()
+    }
 
     def fingerprint(task: PackageTask) -> str:
-        own, items = task.district.deliveries, task.district.items
+        deliveries, items = task.district.deliveries, task.district.items
+        bought = {activity.name for timetable in task.timetables for activity in timetable}
         rounds = {
-            name: [unpriced(items[name]), [x[1:] for x in own[name]]]
-            for name in sorted({x.name for each in task.timetables for x in each} & {*items})
+            name: [unpriced(items[name]), [delivery[1:] for delivery in deliveries[name]]]
+            for name in sorted(bought & {*items})
         }
         nets = routine_nets_in(task.district, task.timetables[0])
         return fingerprint_of(
@@ -113,22 +120,25 @@ def solved_districts(
             task.products.products.latest,
         )
 
-    prints = {name: fingerprint(task) for name, task in tasks.items()}
-    found = {name: kept_work(paths[name], prints[name]) for name in tasks}
-    failures, waiting = {}, [tasks[name] for name in tasks if found[name] is None]
+    fingerprints = {name: fingerprint(task) for name, task in tasks.items()}
+    results = {name: kept_work(paths[name], fingerprints[name]) for name in tasks}
+    waiting = [tasks[name] for name in tasks if results[name] is None]
+    failures = {}
     if waiting:
         progress.stage(f"Trying the packages in {len(waiting):,} districts", len(waiting))
         with meanwhile(lambda: beside(waiting[0])), contextlib.closing(open_pool()) as pool:
             for task, future in completed(pool, solve_task, waiting):
                 name = task.district.name
                 if (error := future.exception()) is None:
-                    found[name] = future.result()._asdict()
-                    keep_work(paths[name], prints[name], future.result()._asdict())
+                    results[name] = future.result()._asdict()
+                    keep_work(paths[name], fingerprints[name], future.result()._asdict())
                 else:
                     failures[name] = failure_text(error)
                 progress.tick()
     solved = {
-        k: SolvedDistrict(tasks[k], PackageEffects(**x), prints[k]) for k, x in found.items() if x
+        name: SolvedDistrict(tasks[name], PackageEffects(**arrays), fingerprints[name])
+        for name, arrays in results.items()
+        if arrays
     }
     if not solved:
         name, why = next(iter(failures.items()))
@@ -137,7 +147,7 @@ def solved_districts(
 
 
 def routine_nets_in(district: District, timetable: Timetable) -> object:
-    """All that a timetable's routine nets depend on, for a fingerprint."""
+    """Return all that a timetable's routine nets depend on, for a fingerprint."""
     (net, _, use, _), channels = district.routine_nets
     used = {name: channels[name] for name, *_ in timetable if name in channels}
     return used and (used, unpriced(net), use.tolist())
@@ -150,56 +160,77 @@ def _tasks(
     programme: Programme,
     years: PlanYears,
 ) -> dict[str, PackageTask]:
+    """Make each fitted district's task, all with one room for rounds, to share a compilation."""
     fitted = [each for each in districts if each.name in shared.tasks]
     # A district with no fit borrows another's results, which must then hold its pin.
-    borrowed = [x.pin for x in districts if x.pin is not None and x.name not in shared.tasks]
+    borrowed = [
+        district.pin
+        for district in districts
+        if district.pin is not None and district.name not in shared.tasks
+    ]
     packages = {
-        x.name: [*dict.fromkeys(map(x.due, [*x.suited, x.today, x.pin or (), *borrowed]))]
-        for x in fitted
+        district.name: [
+            *dict.fromkeys(
+                map(district.due, [*district.suited, district.today, district.pin or (), *borrowed])
+            )
+        ]
+        for district in fitted
     }
     timetables = {
-        x.name: [
-            timetable_of(each, x.usual(programme.modelled_essentials))
-            for each in [*map(x.usual, packages[x.name]), *map(x.with_nets_at_once, x.at_once)]
+        district.name: [
+            timetable_of(each, district.usual(programme.modelled_essentials))
+            for each in [
+                *map(district.usual, packages[district.name]),
+                *map(district.with_nets_at_once, district.at_once),
+            ]
         ]
-        for x in fitted
+        for district in fitted
     }
-    names = {x.name for own in timetables.values() for each in own for x in each}
+    names = {
+        activity.name for listed in timetables.values() for each in listed for activity in each
+    }
     names |= programme.items_off_the_menu()
     programmes = programmes_for(menu, names & {*menu.tables} | past_items(fitted, menu))
-    room = room_for(((x, each) for x in fitted for each in timetables[x.name]), programmes, years)
+    room = room_for(
+        ((district, each) for district in fitted for each in timetables[district.name]),
+        programmes,
+        years,
+    )
     rooms = past_room(fitted), room
     return {
-        x.name: PackageTask(
-            shared.tasks[x.name],
-            x,
-            shared.draws[x.name],
-            shared.products[x.name],
-            packages[x.name],
-            timetables[x.name],
+        district.name: PackageTask(
+            shared.tasks[district.name],
+            district,
+            shared.draws[district.name],
+            shared.products[district.name],
+            packages[district.name],
+            timetables[district.name],
             programmes,
             rooms,
             years,
         )
-        for x in fitted
+        for district in fitted
     }
 
 
 def room_for(
     timetables: Iterable[tuple[District, Timetable]], programmes: Iterable[str], years: PlanYears
 ) -> dict[str, int]:
-    """The most rounds that each programme has under any of these timetables."""
+    """Return the most rounds that each programme has under any of these timetables."""
     room = dict.fromkeys(programmes, 0)
     for district, timetable in timetables:
-        for name, own in district.rounds_under(timetable, years).items():
-            room[name] = max(room[name], len(own))
+        for name, rounds in district.rounds_under(timetable, years).items():
+            room[name] = max(room[name], len(rounds))
     return room
 
 
 def solve_task(task: PackageTask) -> PackageEffects:
-    """Runs in a worker, and touches no file."""
+    """Solve a district's past and then each of its timetables. This runs in a worker, with no
+    files.
+    """
     require_version(task.fit.version)
-    history, (model, draws, past, edges) = task.district.history, set_up(task)
+    history = task.district.history
+    model, draws, past, edges = set_up(task)
     so_far = history.interventions(task.programmes, task.rooms[0])
     before, after = _with_rounds(task, model, so_far, history.rounds), _models(task, model)
     with ONE_AT_A_TIME:
@@ -213,32 +244,34 @@ def solve_ahead(task: PackageTask, prepared: SetUp, state: np.ndarray) -> YearsA
 
 
 def _models(task: PackageTask, model: Model) -> list[DrawnModel]:
-    found = []
+    """Return the district's model under each of a task's timetables."""
+    models = []
     for timetable in task.timetables:
         rounds = task.district.rounds_under(timetable, task.years)
-        own = {
-            k: programme_of(x, rounds.get(k, []), task.rooms[1][k])
-            for k, x in task.programmes.items()
+        interventions = {
+            name: programme_of(item, rounds.get(name, []), task.rooms[1][name])
+            for name, item in task.programmes.items()
         }
-        found.append(_with_rounds(task, model, own, rounds))
-    return found
+        models.append(_with_rounds(task, model, interventions, rounds))
+    return models
 
 
 def _with_rounds(
     task: PackageTask, model: Model, interventions: Mapping[str, Intervention], rounds: Rounds
 ) -> DrawnModel:
-    own = model.with_fields(interventions=OrderedDict(interventions))
-    return DrawnModel(own, task.products.values(interventions, rounds))
+    """Give a model these interventions, with the draws of what the fit learnt of their products."""
+    changed = model.with_fields(interventions=OrderedDict(interventions))
+    return DrawnModel(changed, task.products.values(interventions, rounds))
 
 
 def set_up(task: PackageTask) -> SetUp:
-    """A district's model with no interventions, its draws, its years, and its periods' edges."""
+    """Return a district's bare model, its draws, its past and its periods' edges."""
     series, document = task.fit.series, task.fit.study
     assert isinstance(document, dict)
     study = from_document(document, task.district.name, Path(), {})
     study = prepare(study, series, None, {}, {}).study
     edges = to_days(np.append(series.start, series.end[-1] + 1))
-    first_year, last_year = (to_moment(x).year for x in (edges[0], task.years.counted_until))
+    first_year, last_year = (to_moment(day).year for day in (edges[0], task.years.counted_until))
     # The fit drew the years to come with the rest. Any beyond those stay as the last.
     effects = task.draws[YEAR_EFFECTS]
     effects = effects[:, np.minimum(np.arange(last_year + 3 - first_year), effects.shape[1] - 1)]

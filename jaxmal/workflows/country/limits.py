@@ -16,8 +16,9 @@ from jaxmal.workflows.country.shortlists import Shortlists
 
 
 def clash(shortlists: Shortlists, table: PackageTable, amounts: np.ndarray) -> InputError:
-    """The error for limits that no plan can keep, naming them and what has to be paid for."""
-    offers, least = shortlists.offers, table.least().sum(axis=0)
+    """Return the error for limits that no plan can keep, naming them and what must be paid for."""
+    offers = shortlists.offers
+    least = table.least().sum(axis=0)
     limits = offers.setting.funding.limits
     over = np.flatnonzero(least > amounts * (1 + 1e-12)).tolist()
     if not over:
@@ -29,16 +30,16 @@ def clash(shortlists: Shortlists, table: PackageTable, amounts: np.ndarray) -> I
     # The narrowest limit says most about the cause.
     number = min(over, key=lambda each: amounts[each])
     choice = np.where(table.allowed, table.spending()[..., number], np.inf).argmin(axis=1)
-    costs = _by_measure(
-        offers, [x.timetables[n] for x, n in zip(shortlists.each, choice, strict=True)], number
-    )
+    pairs = zip(shortlists.each, choice, strict=True)
+    costs = _by_measure(offers, [shortlist.timetables[pick] for shortlist, pick in pairs], number)
     parts = listed((f"{name} {cost:,.0f}" for name, cost in costs.items()), 8)
     if limits[number].budgets == ():
         return InputError(
             f"country.funders: no funder pays for some of what is pinned or essential: {parts}. "
             "Widen a funder's interventions or districts, or add a funder."
         )
-    programme, causes = offers.setting.programme, []
+    programme = offers.setting.programme
+    causes = []
     for name in costs:
         if name in programme.fixed_costs:
             causes.append("the fixed costs")
@@ -49,17 +50,19 @@ def clash(shortlists: Shortlists, table: PackageTable, amounts: np.ndarray) -> I
         else:
             pinned = any(each.pin is not None for each in shortlists.each)
             causes.append("the pinned packages" if pinned else "the packages that the bans leave")
-    named, others = _named(limits[number]), [_named(limits[x]) for x in over if x != number]
-    return InputError(
+    named = _named(limits[number])
+    others = [_named(limits[other]) for other in over if other != number]
+    message = (
         f"{named[0].upper()}{named[1:]} and {' and '.join(dict.fromkeys(causes))} clash: those "
         f"cost at least {least[number]:,.0f} ({parts})."
-        + f" These are too low as well: {listed(others, 4)}."
-        * bool(others)
     )
+    if others:
+        message += f" These are too low as well: {listed(others, 4)}."
+    return InputError(message)
 
 
 def overspending(offers: Offers, timetables: list[Timetable]) -> Iterator[str]:
-    """A sentence for each limit that a plan breaks. Of the funders', only the worst is given."""
+    """Yield a sentence for each limit that a plan breaks. Of the funders', give the worst."""
     broken = offers.setting.funding.broken(offers.claims(timetables))
     for limit, claim in (each for each in broken if each[0].budgets is None):
         figures = {"spent": claim, "amount": limit.amount, "year": limit.year}
@@ -88,7 +91,7 @@ def overspending(offers: Offers, timetables: list[Timetable]) -> Iterator[str]:
 
 
 def heading(limit: Limit) -> str:
-    """A limit's name in a table."""
+    """Name a limit for a row of a table."""
     if limit.budgets is None:
         return say("All years") if limit.year is None else say("Year {year:d}", year=limit.year)
     if not limit.budgets:
@@ -97,27 +100,31 @@ def heading(limit: Limit) -> str:
 
 
 def _by_measure(offers: Offers, timetables: list[Timetable], limit: int) -> dict[str, float]:
-    """What each measure takes from one limit, from the most down."""
+    """Return what each measure takes from one limit, from the most down."""
     funding = offers.setting.funding
     costs = sum(
-        (x.valued(own).costs * funding.counted[limit][funding.kinds[x.number]]).sum(axis=1)
-        for x, own in zip(offers.each, timetables, strict=True)
+        (offer.valued(timetable).costs * funding.counted[limit][funding.kinds[offer.number]]).sum(
+            axis=1
+        )
+        for offer, timetable in zip(offers.each, timetables, strict=True)
     )
-    found = zip(offers.setting.measures, np.asarray(costs).tolist(), strict=True)
-    return {name: cost for name, cost in sorted(found, key=lambda each: -each[1]) if cost > 0}
+    by_name = zip(offers.setting.measures, np.asarray(costs).tolist(), strict=True)
+    return {name: cost for name, cost in sorted(by_name, key=lambda each: -each[1]) if cost > 0}
 
 
 def _funders(limit: Limit) -> str:
+    """Name the funders' budgets that a limit adds up."""
     named = (
-        x.funder
-        if x.year is None
-        else say("{funder} in year {year:d}", funder=x.funder, year=x.year)
-        for x in limit.budgets or ()
+        budget.funder
+        if budget.year is None
+        else say("{funder} in year {year:d}", funder=budget.funder, year=budget.year)
+        for budget in limit.budgets or ()
     )
     return " + ".join(named)
 
 
 def _named(limit: Limit) -> str:
+    """Name a limit and its amount, for an error."""
     if limit.budgets is not None:
         return f"the {limit.amount:,.0f} of {_funders(limit) or 'no funder'}"
     if limit.year is not None:

@@ -43,7 +43,7 @@ class Clinics(NamedTuple):
     swings: np.ndarray
 
     def patients(self, ahead: YearsAhead) -> np.ndarray:
-        """[draws, years counted], before any report goes missing."""
+        """Return the confirmed cases before any report goes missing, as [draws, years counted]."""
         episodes = ahead.counts[:, :, CASES].sum(axis=-1)
         return self.confirmed * (episodes + self.other_fevers * ahead.carriers + self.outside)
 
@@ -51,13 +51,20 @@ class Clinics(NamedTuple):
 def clinics_of(
     districts: Sequence[District], solved: Sequence[SolvedDistrict], menu: Menu
 ) -> list[Clinics]:
-    """`solved` has the results that each district takes: its own, unless it has no fit."""
-    found, misses = [], {}
-    for district, own in zip(districts, solved, strict=True):
-        series, a_year = own.task.district.series, own.task.district.series.periods_a_year()
+    """Match each district's modelled patients to its recent records, and draw their future swings.
+
+    `solved` has the results that each district takes: its own, unless it has no fit.
+    """
+    levels, misses = [], {}
+    for district, result in zip(districts, solved, strict=True):
+        series = result.task.district.series
+        a_year = series.periods_a_year()
         assert series.population is not None
-        fevers, share = (_drawn(path, own, menu) for path in (OTHER_FEVERS, OUTSIDE_SHARE))
-        local = own.effects.past[:, :, CASES].sum(axis=-1) + fevers * own.effects.carriers / a_year
+        fevers, share = (_drawn(path, result, menu) for path in (OTHER_FEVERS, OUTSIDE_SHARE))
+        local = (
+            result.effects.past[:, :, CASES].sum(axis=-1)
+            + fevers * result.effects.carriers / a_year
+        )
         adjusted = adjusted_counts(series) / series.population
         known = np.flatnonzero(~np.isnan(adjusted))
         lately = known[-_ANCHOR_YEARS * a_year :]
@@ -67,23 +74,26 @@ def clinics_of(
         modelled = local + outside
         confirmed = adjusted[lately].sum() / modelled[:, lately].sum(axis=1, keepdims=True)
         last = known[-a_year:]
-        recorded, every = series.cases[last].sum(), adjusted_counts(series)[last].sum()
+        recorded, if_complete = series.cases[last].sum(), adjusted_counts(series)[last].sum()
         rate = a_year * float(adjusted[lately].mean())
-        completeness = float(recorded / every) if every else 1.0
-        found.append((fevers, a_year * outside, confirmed, rate, completeness))
-        if district is own.task.district:
+        completeness = float(recorded / if_complete) if if_complete else 1.0
+        levels.append((fevers, a_year * outside, confirmed, rate, completeness))
+        if district is result.task.district:
             misses[district.name] = _misses(adjusted, (confirmed * modelled).mean(axis=0), a_year)
     draws, years = solved[0].effects.ahead.shape[1:3]
     generator = np.random.default_rng([menu.study.settings.fit.seed, 4])
-    national, own_spread = _swings(np.array([*misses.values()]))
-    shared = national * generator.standard_normal(shape := (years, draws, _REPEATS))
-    swings = (shared + own_spread * generator.standard_normal(shape) for _ in found)
-    mean = (national**2 + own_spread**2) / 2
-    return [Clinics(*x, np.exp(each - mean)) for x, each in zip(found, swings, strict=True)]
+    national, district_spread = _swings(np.array([*misses.values()]))
+    shape = years, draws, _REPEATS
+    shared = national * generator.standard_normal(shape)
+    swings = (shared + district_spread * generator.standard_normal(shape) for _ in levels)
+    mean = (national**2 + district_spread**2) / 2
+    return [
+        Clinics(*level, np.exp(each - mean)) for level, each in zip(levels, swings, strict=True)
+    ]
 
 
 def _drawn(path: str, solved: SolvedDistrict, menu: Menu) -> np.ndarray:
-    """[draws, 1]: from the fit if its draws have it, or else the study's value, if any."""
+    """Return a parameter as [draws, 1]: the fit's draws, or else the study's value, or else 0."""
     settings = menu.study.settings
     given = getattr(settings.nuisance.observation, path.partition(".")[2])
     drawn = solved.task.draws.get(path, given or 0.0)
@@ -91,7 +101,7 @@ def _drawn(path: str, solved: SolvedDistrict, menu: Menu) -> np.ndarray:
 
 
 def _misses(recorded: np.ndarray, modelled: np.ndarray, a_year: int) -> np.ndarray:
-    """The log of the records over the model, in each whole year back from the end."""
+    """Return the log of the records over the model, in each whole year back from the end."""
     start = len(recorded) % a_year
     recorded, modelled = (each[start:].reshape(-1, a_year) for each in (recorded, modelled))
     totals = np.nansum(recorded, axis=1)
@@ -100,12 +110,16 @@ def _misses(recorded: np.ndarray, modelled: np.ndarray, a_year: int) -> np.ndarr
 
 
 def _swings(misses: np.ndarray) -> tuple[float, float]:
-    """From [districts, years]: how far a year's records may be from a level that two years set."""
+    """Estimate how far a year's records may be from a level that two years set.
+
+    `misses` is [districts, years]. The result is a standard deviation of the log for the nation,
+    and one for a district about the nation.
+    """
     if misses.shape[1] <= _ANCHOR_YEARS:
         return _LEAST_SWINGS
-    about = np.ma.masked_invalid(misses)
-    about = about - about.mean(axis=1, keepdims=True)
-    national, count = about.mean(axis=0), misses.shape[1]
+    centred = np.ma.masked_invalid(misses)
+    centred = centred - centred.mean(axis=1, keepdims=True)
+    national, count = centred.mean(axis=0), misses.shape[1]
     widening = (1 + 1 / _ANCHOR_YEARS) * count / (count - 1)
-    spreads = [np.sqrt(widening * np.ma.mean(each**2)) for each in (national, about - national)]
+    spreads = [np.sqrt(widening * np.ma.mean(each**2)) for each in (national, centred - national)]
     return max(float(spreads[0]), _LEAST_SWINGS[0]), max(float(spreads[1]), _LEAST_SWINGS[1])

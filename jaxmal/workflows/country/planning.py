@@ -123,7 +123,7 @@ def country(
     """
     given: dict[str, Any] = {"total_budget": total_budget, "years": years, "objective": objective}
     is_list = yearly_budgets is not None and not isinstance(yearly_budgets, str)
-    given |= {"budgets": np.asarray(yearly_budgets, object).tolist() if is_list else yearly_budgets}
+    given["budgets"] = np.asarray(yearly_budgets, object).tolist() if is_list else yearly_budgets
     plans = [plan_files] if isinstance(plan_files, str | Path) else plan_files
     changes = {f"optimize.{key}": each for key, each in given.items()}
     changes |= {"fit.seed": seed, "country.name": country}
@@ -158,6 +158,10 @@ def plan_country(
     open_pool: Callable[[], pools.Pool],
     shown: bool,
 ) -> CountryPlan:
+    """Plan a country and write its folder, for both the command and `country`.
+
+    `source` is the export, or None for the study's. If `shown`, progress and notes go to stderr.
+    """
     from jaxmal.data.country.reading import read_country
     from jaxmal.export.country.files import country_files
 
@@ -174,7 +178,8 @@ def plan_country(
         if shown:
             print(*labelled_notes(data), sep="\n", file=sys.stderr, flush=True)
         refuse_slips(data)
-        years, earlier = _years(settings, data), None
+        years = _years(settings, data)
+        earlier = None
         if backtest is not None:
             options.pop("to", None)
             options["hindsight"] = False
@@ -187,51 +192,65 @@ def plan_country(
         edited = options.get("cleaning_file")
         country_folder.claim(out, force, None if edited is None else Path(edited))
         at_start = stack.enter_context(country_folder.locked(out))
-        found = planned(
+        plan = planned(
             data, districts, menu, programme, settings, years, earlier, out, open_pool, progress
         )
         progress.stage("Writing the plan")
-        found.warnings.extend(country_folder.set_edits_aside(out, at_start))
-        country_folder.write_plan(out, country_files(found, language))
-    return found
+        plan.warnings.extend(country_folder.set_edits_aside(out, at_start))
+        country_folder.write_plan(out, country_files(plan, language))
+    return plan
 
 
 def _districts_and_programme(
     data: CountryData, menu: Menu, settings: PlanSettings, years: PlanYears, files: Sequence[Path]
 ) -> tuple[list[District], Programme]:
-    """The past's campaigns join the menu first, so that a plan file never changes a fit."""
-    districts, count = districts_of(data, menu, years), len(menu.tables)
+    """Set up the districts, and the programme with its funders and the user's plans.
+
+    The past's campaigns join the menu first, so that a plan file never changes a fit.
+    """
+    districts = districts_of(data, menu, years)
+    menu_size = len(menu.tables)
     plans = own_plans(files, data, menu, years, _RESERVED)
     programme = dataclasses.replace(Programme.of(menu, settings, data), own_plans=plans)
     # Too many overlapping funders are refused before the long work.
     programme.funding([*data.districts])
-    return districts if len(menu.tables) == count else districts_of(data, menu, years), programme
+    if len(menu.tables) != menu_size:
+        # A plan file has added items, which the districts must know of.
+        districts = districts_of(data, menu, years)
+    return districts, programme
 
 
 def notes_on_plan_files(data: CountryData, menu: Menu, files: Sequence[Path]) -> list[str]:
-    """What each plan file was understood to buy, which needs no budget and no fit."""
-    found = []
+    """Say what each plan file was understood to buy, which needs no budget and no fit."""
+    notes = []
     for plan in own_plans(files, data, menu, _years(_checked(menu), data), _RESERVED):
-        counts = Counter(x for own in plan.entries.values() for x in {each.name for each in own})
+        counts = Counter[str]()
+        for entries in plan.entries.values():
+            counts.update({entry.name for entry in entries})
         bought = [f"{menu.label(name)} in {count:,}" for name, count in sorted(counts.items())]
-        found.append(
+        notes.append(
             f"The plan {plan.name!r} speaks of {len(plan.entries):,} of {len(data.districts):,} "
             f"districts. It buys {listed(bought, 20) or 'nothing'}."
         )
-    return found
+    return notes
 
 
 def national_reading(study: Study) -> dict[str, Any]:
-    """What the reader of a country's files takes from the study's `[country]` and its ages."""
-    found = {"country": study.settings.country.demography(), "growth": growth_of(study.settings)[0]}
-    return found if has_under_fives(study.model) else found | {"age_split": False}
+    """Return the options that the reader takes from the study's `[country]` and its ages."""
+    options = {
+        "country": study.settings.country.demography(),
+        "growth": growth_of(study.settings)[0],
+    }
+    return options if has_under_fives(study.model) else options | {"age_split": False}
 
 
 def _checked(menu: Menu) -> PlanSettings:
+    """Check the study's `[optimize]`, and return it with a national plan's defaults filled in."""
     settings, funders = menu.study.settings.optimize, menu.settings.funders.values()
     for key in sorted(settings.model_fields_set - _PLAN_KEYS):
         raise InputError(f"optimize.{key}: a national plan does not take it. Leave it out.")
-    yearly = next(filter(None, [settings.budgets, *(x.yearly_budgets for x in funders)]), [])
+    ceilings = [settings.budgets, *(funder.yearly_budgets for funder in funders)]
+    yearly = next(filter(None, ceilings), [])
     usual = {"objective": "deaths", "years": len(yearly) or YEARS, "years_after": _YEARS_AFTER}
     settings = settings.model_copy(update=usual | settings.model_dump(exclude_unset=True))
     if not settings.timed:
@@ -240,6 +259,7 @@ def _checked(menu: Menu) -> PlanSettings:
 
 
 def _years(settings: PlanSettings, data: CountryData) -> PlanYears:
+    """Return the plan's years, which by default begin on the day after the counts end."""
     after_data = float(to_days(next(iter(data.districts.values())).end[-1])) + 1
     start = after_data if settings.start is None else to_day(settings.start)
     if start < after_data:

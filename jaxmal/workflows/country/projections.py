@@ -24,15 +24,18 @@ from jaxmal.workflows.country.fits import fingerprint_of, unpriced
 
 
 class Projections:
-    """The packages' effects, and those of any other timetables, which the folder keeps too."""
+    """The solved futures of every district, by timetable. The plan's folder keeps them too."""
 
     def __init__(self, solved: Mapping[str, SolvedDistrict], out: Path, progress: Progress) -> None:
         self.solved, self._progress = solved, progress
         folders = folder_names([*solved])
-        self._paths = {k: out / WORK / "timetables" / f"{x}.npz" for k, x in folders.items()}
+        self._paths = {
+            district: out / WORK / "timetables" / f"{file}.npz"
+            for district, file in folders.items()
+        }
         self._whole = {
-            name: _each(own.task.timetables, own.effects.years_ahead())
-            for name, own in solved.items()
+            name: _by_timetable(result.task.timetables, result.effects.years_ahead())
+            for name, result in solved.items()
         }
         self._others: dict[str, dict[Timetable, YearsAhead]] = {}
         self._set_up = functools.cache(lambda name: set_up(solved[name].task))
@@ -40,35 +43,38 @@ class Projections:
         self._room = next(iter(solved.values())).task.rooms[1]
 
     def modelled(self, district: str, timetable: Timetable) -> Timetable:
-        """The part of a timetable that the model solves."""
+        """Return the part of a timetable that the model solves, without the services of a formula."""
         items = self.solved[district].task.district.items
         return without(timetable, *(name for name in services.BY_FORMULA if name not in items))
 
     def ahead(self, district: str, timetable: Timetable) -> YearsAhead:
-        """Of a package, or of a timetable that was given to `solve`.
+        """Return a district's future under a package, or under a timetable that `solve` was given.
 
         If a campaign waits, the years after the plan are those that would follow it on time.
         Otherwise waiting would seem a gain, by moving its rebound beyond the years that count.
         """
-        own, on_time = (
+        as_timed, on_time = (
             self._whole[district].get(each) or self._others[district][each]
             for each in self._to_solve(district, timetable)
         )
-        if own is on_time:
-            return own
-        count, pairs = (
-            len(self.solved[district].task.years.edges) - 1,
-            zip(own, on_time, strict=True),
+        if as_timed is on_time:
+            return as_timed
+        years = len(self.solved[district].task.years.edges) - 1
+        pairs = zip(as_timed, on_time, strict=True)
+        return YearsAhead(
+            *(np.hstack([during[:, :years], after[:, years:]]) for during, after in pairs)
         )
-        return YearsAhead(*(np.hstack([x[:, :count], y[:, count:]]) for x, y in pairs))
 
     def _to_solve(self, district: str, timetable: Timetable) -> tuple[Timetable, Timetable]:
+        """Return the modelled part of a timetable, and that part with its campaigns on time."""
         timetable = self.modelled(district, timetable)
         return timetable, self.solved[district].task.district.on_time(timetable)
 
     def solve(self, wanted: Iterable[tuple[str, Timetable]]) -> None:
         """Solve those of these districts' timetables that have not been solved before."""
-        needed_pairs = ((name, each) for name, x in wanted for each in self._to_solve(name, x))
+        needed_pairs = (
+            (name, each) for name, asked in wanted for each in self._to_solve(name, asked)
+        )
         missing: dict[str, list[Timetable]] = {}
         for name, timetable in dict.fromkeys(needed_pairs):
             if timetable not in self._whole[name] and timetable not in self._kept(name):
@@ -76,38 +82,53 @@ class Projections:
         if not missing:
             return
         tasks = {name: self.solved[name].task for name in missing}
-        pairs = [(tasks[name].district, each) for name, own in missing.items() for each in own]
+        pairs = [
+            (tasks[name].district, each)
+            for name, timetables in missing.items()
+            for each in timetables
+        ]
         needed = room_for(pairs, self._room, next(iter(tasks.values())).years)
         # The room never shrinks, since each size is compiled anew.
         self._room = {name: max(count, needed[name]) for name, count in self._room.items()}
         self._progress.stage(f"Trying {len(pairs):,} more timetables", len(missing))
-        for name, own in missing.items():
-            task = tasks[name]._replace(timetables=own, rooms=(tasks[name].rooms[0], self._room))
+        for name, timetables in missing.items():
+            task = tasks[name]._replace(
+                timetables=timetables, rooms=(tasks[name].rooms[0], self._room)
+            )
             state = self.solved[name].effects.state
-            self._others[name] |= _each(own, solve_ahead(task, self._set_up(name), state))
+            self._others[name] |= _by_timetable(
+                timetables, solve_ahead(task, self._set_up(name), state)
+            )
             self._keep(name)
             self._progress.tick()
 
     def _kept(self, name: str) -> dict[Timetable, YearsAhead]:
+        """Return a district's solved timetables other than whole packages, read from the folder
+        once.
+        """
         if name not in self._others:
             self._others[name] = {}
-            if self._paths[name].exists() and (
-                kept := kept_work(self._paths[name], self._fingerprint(name))
-            ):
+            path = self._paths[name]
+            kept = kept_work(path, self._fingerprint(name)) if path.exists() else None
+            if kept:
                 rows = [ast.literal_eval(each) for each in kept.pop("timetables").tolist()]
                 timetables = [tuple(Activity(*each) for each in row) for row in rows]
-                self._others[name] = _each(timetables, YearsAhead(**kept))
+                self._others[name] = _by_timetable(timetables, YearsAhead(**kept))
         return self._others[name]
 
     def _keep(self, name: str) -> None:
-        own = self._others[name]
-        arrays = YearsAhead(*map(np.array, zip(*own.values(), strict=True)))._asdict()
-        arrays["timetables"] = np.array([repr([*map(tuple, each)]) for each in own])
+        """Save a district's solved timetables in the folder."""
+        futures = self._others[name]
+        arrays = YearsAhead(*map(np.array, zip(*futures.values(), strict=True)))._asdict()
+        arrays["timetables"] = np.array([repr([*map(tuple, each)]) for each in futures])
         keep_work(self._paths[name], self._fingerprint(name), arrays)
 
     def _fingerprint_of(self, name: str) -> str:
         district = self.solved[name].task.district
-        days = {key: [each.day for each in own] for key, own in district.deliveries.items()}
+        days = {
+            key: [each.day for each in deliveries]
+            for key, deliveries in district.deliveries.items()
+        }
         nets = timetable_of(*(every_year(each, 1) for each in services.ROUTINE_NETS))
         products = {key: unpriced(item) for key, item in district.items.items()}
         return fingerprint_of(
@@ -115,5 +136,11 @@ class Projections:
         )
 
 
-def _each(timetables: Iterable[Timetable], ahead: YearsAhead) -> dict[Timetable, YearsAhead]:
-    return {x: YearsAhead(*own) for x, *own in zip(timetables, *ahead, strict=True)}
+def _by_timetable(
+    timetables: Iterable[Timetable], ahead: YearsAhead
+) -> dict[Timetable, YearsAhead]:
+    """Split arrays whose first axis runs over some timetables into a result for each."""
+    return {
+        timetable: YearsAhead(*arrays)
+        for timetable, *arrays in zip(timetables, *ahead, strict=True)
+    }

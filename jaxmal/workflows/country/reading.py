@@ -103,21 +103,24 @@ def read_country(
 
 
 def tabulated(data: CountryData) -> CountryReading:
-    """The districts, surveys and campaigns as tables."""
-    labels, districts = next(iter(data.districts.values())).labels, []
+    """Turn what the reader found into the public `CountryReading`."""
+    labels = next(iter(data.districts.values())).labels
+    districts = []
     for name, series in data.districts.items():
         cases = pd.Series(series.cases, labels)
         people = float("nan") if series.population is None else series.population[-1]
         span = cases.first_valid_index(), cases.last_valid_index()
         districts.append((name, data.regions.get(name), people, cases.sum(), *span))
     surveys = [
-        (*x[:2], (y := x.survey).date, y.tested, y.positive, y.test, y.ages) for x in data.surveys
+        (area, members, survey.date, survey.tested, survey.positive, survey.test, survey.ages)
+        for area, members, survey in data.surveys
     ]
+    rounds = [(*campaign[:6], campaign.product) for campaign in data.campaigns or ()]
 
     def table(rows: list[Any], columns: str, **types: Any) -> pd.DataFrame:
         return pd.DataFrame(rows, columns=columns.split(), dtype=object).astype(types)
 
-    day, rounds = "datetime64[s]", [(*each[:6], each.product) for each in data.campaigns or ()]
+    day = "datetime64[s]"
     return CountryReading(
         table(
             districts, "name region population cases first last", population=float, cases=float
@@ -145,7 +148,7 @@ def tabulated(data: CountryData) -> CountryReading:
 
 
 def labelled_notes(data: CountryData) -> list[str]:
-    """The notes as lines for a console, with the warnings last so that they stay in view."""
+    """Return the notes as lines for a console, with the warnings last so that they stay in view."""
     plain = [f"Note: {note}" for note in data.notes if note not in data.warnings]
     return plain + [f"Warning: {note}" for note in data.warnings if note not in data.slips]
 

@@ -58,7 +58,7 @@ class PastCounts(NamedTuple):
         sources: Sequence[District],
         solved: Mapping[str, SolvedDistrict],
     ) -> Self:
-        """`sources` are the districts whose results each one has."""
+        """Gather the counts of `districts`. `sources` are the districts whose results each has."""
         return cls(districts, [solved[each.name].effects.past for each in sources])
 
     @property
@@ -67,59 +67,69 @@ class PastCounts(NamedTuple):
         return period_years(self.districts[0].series)
 
     def total(self, included: np.ndarray) -> np.ndarray:
-        """[draws, kinds, groups], over the periods that are flagged, for all or by district."""
+        """Add up the counts in the `included` periods, as [draws, kinds, groups].
+
+        The flags are [periods], or [districts, periods].
+        """
         flags = np.broadcast_to(included, (len(self.districts), len(self.years)))
         parts = [
-            np.tensordot(own * district.series.population, counts, (0, 1))
-            for own, district, counts in zip(flags, *self, strict=True)
-            if own.any()
+            np.tensordot(periods * district.series.population, counts, (0, 1))
+            for periods, district, counts in zip(flags, *self, strict=True)
+            if periods.any()
         ]
         return np.sum(parts, axis=0)
 
 
 def modelled(weights: Weights, outcome: str, counts: np.ndarray) -> np.ndarray:
-    """[draws, 1 + repeats], from counts that are [draws, kinds, groups]."""
+    """Turn [draws, kinds, groups] of counts into an outcome, as [draws, 1 + repeats]."""
     return np.einsum("drkg,dkg->dr", weights[outcome], counts)
 
 
 def records_in(past: PastCounts) -> Iterator[Record]:
-    """Those that add up, for the nation and then for each region."""
+    """Yield the yearly records that enough districts report, for the nation and for each region."""
     people = np.array([each.series.population for each in past.districts])
     regions = np.array([each.region or "" for each in past.districts])
     areas = {NATION: np.ones(len(people), bool)}
     if len({*regions}) > 1:
         areas |= {str(name): regions == name for name in sorted({*regions} - {""})}
     for outcome in (DEATHS, ADMISSIONS):
-        figures = _figures([getattr(x.series, outcome) for x in past.districts], people.shape)
+        figures = _figures(
+            [getattr(district.series, outcome) for district in past.districts], people.shape
+        )
         for area, members in areas.items():
             known = members[:, None] & ~np.isnan(figures)
             known &= (people * known).sum(axis=0) >= _ENOUGH_PEOPLE * people[members].sum(axis=0)
             for year in np.unique(past.years[known.any(axis=0)]):
-                own = known & (past.years == year)
-                yield Record(outcome, area, int(year), figures[own].sum(), past.total(own))
+                in_year = known & (past.years == year)
+                yield Record(outcome, area, int(year), figures[in_year].sum(), past.total(in_year))
 
 
 def _figures(series: Sequence[np.ndarray | None], shape: tuple[int, ...]) -> np.ndarray:
-    """[districts, periods], with NaN where nothing is known."""
-    figures = np.array([np.full(shape[1], np.nan) if x is None else x for x in series])
-    given = ~np.isnan(figures)
-    rare = given.any(axis=1) & (np.nansum(figures, axis=1) <= _RARE * given.sum(axis=1))
-    return np.where(rare[:, None] & given.any(axis=0) & ~given, 0, figures)
+    """Stack the districts' records as [districts, periods], with NaN where nothing is known."""
+    figures = np.array(
+        [np.full(shape[1], np.nan) if counts is None else counts for counts in series]
+    )
+    known = ~np.isnan(figures)
+    rare = known.any(axis=1) & (np.nansum(figures, axis=1) <= _RARE * known.sum(axis=1))
+    return np.where(rare[:, None] & known.any(axis=0) & ~known, 0, figures)
 
 
 def with_evidence(
     weights: Weights, past: PastCounts, of_records: Sequence[Reading], menu: Menu
 ) -> Weights:
-    """The weights, scaled by what the records and the user's estimate say of their level."""
-    readings, estimate = list(of_records), menu.settings.estimate
+    """Scale the weights by what the records and the user's estimate say of the level of deaths."""
+    readings = list(of_records)
+    estimate = menu.settings.estimate
     if estimate.deaths is not None:
         year = past.total(past.years == estimate.year_in(past.districts[0].series))
         deaths = modelled(weights, DEATHS, year)
         readings.append(Reading.between(deaths, estimate.deaths, DEVIATIONS))
-    totals = [modelled(weights, x, past.total(np.array(True))) for x in (DEATHS, ADMISSIONS)]
+    totals = [modelled(weights, name, past.total(np.array(True))) for name in (DEATHS, ADMISSIONS)]
     if not readings or not np.all(totals):
         return weights
-    for_deaths, for_admissions = (x[..., None, None] for x in levels.factors(totals, readings))
+    for_deaths, for_admissions = (
+        factor[..., None, None] for factor in levels.factors(totals, readings)
+    )
     lost = years_lost(menu.study.model, menu.study.settings.nuisance.burden)
     return weights | {
         DEATHS: for_deaths * weights[DEATHS],
@@ -129,13 +139,14 @@ def with_evidence(
 
 
 def readings_of(records: Sequence[Record], weights: Weights) -> Iterator[tuple[str, Reading]]:
-    """One for each outcome: the nation's, or else those of the regions that add up."""
+    """Yield the evidence on each outcome's level: the nation's records, or else the regions'."""
     for outcome, (least, most) in _RECORDED.items():
-        own = [each for each in records if each.outcome == outcome]
-        if not (own := [each for each in own if each.area == NATION] or own):
+        used = [each for each in records if each.outcome == outcome]
+        used = [each for each in used if each.area == NATION] or used
+        if not used:
             continue
-        recorded = sum(each.recorded for each in own)
-        total = modelled(weights, outcome, np.sum([each.counts for each in own], axis=0))
+        recorded = sum(each.recorded for each in used)
+        total = modelled(weights, outcome, np.sum([each.counts for each in used], axis=0))
         # A gap as wide as this is no matter of incomplete reports, so it is shown and not split.
         if total[:, 0].mean() <= DOUBTFUL_RECORDS * recorded:
             ends = recorded / most, recorded / least

@@ -44,7 +44,10 @@ def sensitivity_table(
     out: Path,
     progress: Progress,
 ) -> pd.DataFrame:
-    """A row for each assumption, with the largest elasticity first. Empty if nothing is averted."""
+    """Tabulate the elasticity of the plan's deaths averted to each assumption, largest first.
+
+    The table is empty if nothing is averted.
+    """
     people = Counter[tuple[str, Timetable]]()
     for offer, timetable in zip(offers.each, plan.timetables, strict=True):
         if package := offers.setting.projections.modelled(offer.source.name, timetable):
@@ -60,10 +63,14 @@ def sensitivity_table(
         averted, today = slopes[name, ()] - slopes[name, package], slopes[name, None]
         held = pd.Series(at_todays_prevalence(dict(averted), dict(today)))
         total = total.add(count * held, fill_value=0)
-    found = total.drop(ANSWER) / total[ANSWER] if total[ANSWER] > 0 else total[:0]
-    found = found[found.abs() > 1e-9].sort_values(key=abs, ascending=False, kind="stable")
-    words = [assumption_label(str(path)) for path in found.index]
-    return pd.DataFrame({"assumption": words, "parameter": found.index, "elasticity": found.values})
+    elasticities = total.drop(ANSWER) / total[ANSWER] if total[ANSWER] > 0 else total[:0]
+    elasticities = elasticities[elasticities.abs() > 1e-9].sort_values(
+        key=abs, ascending=False, kind="stable"
+    )
+    words = [assumption_label(str(path)) for path in elasticities.index]
+    return pd.DataFrame(
+        {"assumption": words, "parameter": elasticities.index, "elasticity": elasticities.values}
+    )
 
 
 def compile_slopes(menu: Menu, task: PackageTask) -> None:
@@ -73,11 +80,15 @@ def compile_slopes(menu: Menu, task: PackageTask) -> None:
 
 
 def _central_ratios(menu: Menu) -> BurdenRatios:
-    """With every ratio given, so that each has a slope."""
+    """Return the ratios of death at their central values, all given so that each has a slope."""
     given, priors = menu.study.settings.nuisance.burden, menu.study.settings.priors
-    medians = {k.removeprefix("burden."): x.median for k, x in priors.items() if "burden." in k}
+    medians = {
+        path.removeprefix("burden."): prior.median
+        for path, prior in priors.items()
+        if "burden." in path
+    }
     usual = {key: given.value(key) for key in RATIOS}
-    return given.with_fields(**{k: np.float64(x) for k, x in (usual | medians).items()})
+    return given.with_fields(**{key: np.float64(value) for key, value in (usual | medians).items()})
 
 
 def _kept_slopes(
@@ -88,20 +99,23 @@ def _kept_slopes(
     out: Path,
     progress: Progress,
 ) -> dict[tuple[str, Timetable | None], pd.Series]:
-    """The `log_slopes` of each district's deaths under each package, or with None its prevalence.
+    """Return the `log_slopes` of each district's deaths under each wanted package.
 
-    They are kept in the folder, so that a new budget works out only the packages that it changes.
+    For the package None they are those of its prevalence today. They are kept in the folder, so
+    that a new budget works out only the packages that it changes.
     """
     path = out / WORK / "slopes.npz"
     settings = ratios.parameters()
     fingerprint = fingerprint_of(settings, [each.fingerprint for each in solved.values()], services)
     kept = kept_work(path, fingerprint)
-    table = (
-        pd.DataFrame()
-        if kept is None
-        else pd.DataFrame(kept["slopes"], kept["rows"], kept["paths"])
-    )
-    rows = {(name, each): repr((name, each)) for name, own in wanted.items() for each in own}
+    table = pd.DataFrame()
+    if kept is not None:
+        table = pd.DataFrame(kept["slopes"], kept["rows"], kept["paths"])
+    rows = {
+        (name, package): repr((name, package))
+        for name, packages in wanted.items()
+        for package in packages
+    }
     missing = sorted(
         (key for key, row in rows.items() if row not in table.index), key=rows.__getitem__
     )
@@ -111,14 +125,20 @@ def _kept_slopes(
     first_task = next(iter(solved.values())).task
     timetables = ((solved[name].task.district, each or ()) for name, each in missing)
     needed = room_for(timetables, first_task.programmes, first_task.years)
-    rooms = first_task.rooms[0], {k: max(x, needed[k]) for k, x in first_task.rooms[1].items()}
+    past_room, room = first_task.rooms
+    rooms = past_room, {name: max(count, needed[name]) for name, count in room.items()}
     for first in range(0, len(names), _AT_ONCE):
-        some = {name: [x for own, x in missing if own == name] for name in names[first:][:_AT_ONCE]}
+        some = {
+            name: [package for district, package in missing if district == name]
+            for name in names[first : first + _AT_ONCE]
+        }
         asked = [
             _questions(solved[name].task._replace(rooms=rooms), packages)
             for name, packages in some.items()
         ]
-        answers = log_slopes([x for own, _ in asked for x in own], ratios, asked[0][1])
+        answers = log_slopes(
+            [each for questions, _ in asked for each in questions], ratios, asked[0][1]
+        )
         labels = [rows[name, each] for name, packages in some.items() for each in packages]
         table = pd.concat([table, pd.DataFrame(answers, labels)])
         for _ in some:
@@ -131,18 +151,23 @@ def _kept_slopes(
 
 
 def _questions(task: PackageTask, packages: list[Timetable | None]) -> tuple[list[Question], Run]:
-    """One district's, and the run from its burn-in to the end of the plan."""
+    """Set up one district's question for each package, and the run from burn-in to the plan's end."""
     model, draws, past, edges = set_up(task)
     assert past.effects is not None
-    middle, years = {path: np.median(each) for path, each in draws.items()}, task.years
+    middle = {path: np.median(each) for path, each in draws.items()}
+    years = task.years
     room = {name: task.rooms[0].get(name, 0) + count for name, count in task.rooms[1].items()}
     questions = []
     for package in packages:
         history = task.district.history_under(package or (), years)
         interventions = OrderedDict(history.interventions(task.programmes, room))
         learnt = task.products.values(interventions, history.rounds)
-        own = model.with_fields(interventions=interventions)
-        own = own.substitute(middle | {path: np.median(each) for path, each in learnt.items()})
-        questions.append(Question(own, np.median(past.effects, axis=0), package is not None))
+        with_package = model.with_fields(interventions=interventions)
+        with_package = with_package.substitute(
+            middle | {path: np.median(each) for path, each in learnt.items()}
+        )
+        questions.append(
+            Question(with_package, np.median(past.effects, axis=0), package is not None)
+        )
     times = [past.start, edges[-1] - DAYS_PER_YEAR, edges[-1], years.start, years.end]
     return questions, Run.of(times, LONG_STEP, past.first_year, tests=(None,))

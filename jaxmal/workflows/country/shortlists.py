@@ -28,7 +28,7 @@ class Totals(NamedTuple):
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Shortlist:
-    """One district's timetables. All have been solved, have the essentials, and keep the rules.
+    """The timetables that one district may get. All are solved, with the essentials and the rules.
 
     Attributes:
         pin: The package that it must have, if it is held to one.
@@ -45,11 +45,16 @@ class Shortlist:
 
     @classmethod
     def of(cls, offer: Offer, prevalence: np.ndarray, with_pin: bool) -> "Shortlist":
+        """List the whole packages that the rules allow a district, given draws of its prevalence."""
         source, programme = offer.source, offer.setting.programme
         pin = offer.district.pin if with_pin else None
         ruled = dataclasses.replace(source, pin=pin, forbidden=offer.district.forbidden)
-        offered = [(x, source.usual(x)) for x in offer.solved.packages]
-        offered += [(x, source.with_nets_at_once(x)) for x in source.at_once if pin is None]
+        offered = [(package, source.usual(package)) for package in offer.solved.packages]
+        offered += [
+            (package, source.with_nets_at_once(package))
+            for package in source.at_once
+            if pin is None
+        ]
         allowed = [each for each in offered if ruled.allows(each[0], programme.menu, prevalence)]
         for names in programme.essential_items:
             allowed = [each for each in allowed if {*each[0]} & {*names}] or allowed
@@ -59,16 +64,19 @@ class Shortlist:
                 "have."
             )
         whole = [*dict.fromkeys(offer.with_essentials(each) for _, each in allowed)]
-        found = cls(offer, pin, {package for package, _ in allowed}, whole)
-        found.add(whole)
-        return found
+        shortlist = cls(offer, pin, {package for package, _ in allowed}, whole)
+        shortlist.add(whole)
+        return shortlist
 
     def add(self, timetables: Sequence[Timetable]) -> None:
-        """List these too, with and without each optional service that needs no solving."""
+        """List these timetables too, with and without each optional service that needs no solving."""
         optional = [
-            x for x in self.offer.setting.programme.optional_services if x in services.BY_FORMULA
+            name
+            for name in self.offer.setting.programme.optional_services
+            if name in services.BY_FORMULA
         ]
-        subsets = [y for n in range(len(optional) + 1) for y in itertools.combinations(optional, n)]
+        sizes = range(len(optional) + 1)
+        subsets = [subset for size in sizes for subset in itertools.combinations(optional, size)]
         new = (
             timetable_of(without(each, *optional), self.offer.source.usual(names))
             for each in timetables
@@ -81,31 +89,37 @@ class Shortlist:
         return {}
 
     def totals(self, timetable: Timetable) -> Totals:
+        """Return a solved timetable's cost and mean outcomes, which are worked out only once."""
         if timetable not in self._totals:
-            own = self.offer.valued(timetable)
-            means = (float(own.outcomes[x].sum() / len(own.outcomes[x])) for x in OUTCOMES)
-            self._totals[timetable] = Totals(float(own.claims[0]), *means)
+            valuation = self.offer.valued(timetable)
+            means = (
+                float(valuation.outcomes[name].sum() / len(valuation.outcomes[name]))
+                for name in OUTCOMES
+            )
+            self._totals[timetable] = Totals(float(valuation.claims[0]), *means)
         return self._totals[timetable]
 
     def simpler(self, timetable: Timetable) -> Iterator[tuple[str, Timetable]]:
-        """Each intervention that it could do without, and the timetable that is then left.
+        """Yield each intervention that a timetable could do without, and the timetable then left.
 
         A vaccine goes with the nets or the spraying that it needs.
         """
         programme, deliveries = self.offer.setting.programme, self.offer.source.deliveries
-        for name in (x for x in by_name(timetable) if x not in programme.essential_services):
+        for name in (
+            each for each in by_name(timetable) if each not in programme.essential_services
+        ):
             rest = without(timetable, name)
-            if not has_what_it_needs(
-                package := self.offer.package_in(rest), programme.menu, deliveries
-            ):
+            package = self.offer.package_in(rest)
+            if not has_what_it_needs(package, programme.menu, deliveries):
                 rest = without(
-                    rest, *(x for x in package if programme.menu.rules(x).needs_vector_control)
+                    rest,
+                    *(item for item in package if programme.menu.rules(item).needs_vector_control),
                 )
             if self.offer.package_in(rest) in self.packages:
                 yield name, rest
 
     def fuller(self, timetable: Timetable) -> Iterator[Timetable]:
-        """It with one more intervention, or with one of its own in every year."""
+        """Yield a timetable with one more intervention, or with one of its own in every year."""
         source, programme = self.offer.source, self.offer.setting.programme
         for name in [
             *dict.fromkeys(itertools.chain(*sorted(self.packages))),
@@ -117,30 +131,34 @@ class Shortlist:
                 yield more
 
     def unit_costs(self, timetable: Timetable, outcome: str) -> dict[str, float]:
-        """What each of its interventions costs for each death or DALY that it adds to the rest.
+        """Return what each intervention in a timetable costs for each death or DALY that it adds.
 
-        One that has a cheaper product of its kind is set against that too, and the higher cost
-        counts. It is infinite if the money averts nothing, and absent if money is saved.
+        It is set against the rest of the timetable, and against any cheaper product of its kind,
+        and the higher cost counts. That is infinite if the money averts nothing, and absent if
+        money is saved.
         """
-        own, found = self.totals(timetable), dict[str, float]()
+        totals = self.totals(timetable)
+        costs: dict[str, float] = {}
         for name, rest in [*self.simpler(timetable), *self._other_products(timetable)]:
-            if rest in self._totals and (more := own.cost - self._totals[rest].cost) > 0:
-                averted = getattr(self._totals[rest], outcome) - getattr(own, outcome)
-                found[name] = max(found.get(name, 0.0), more / averted if averted > 0 else np.inf)
-        return found
+            if rest in self._totals and (more := totals.cost - self._totals[rest].cost) > 0:
+                averted = getattr(self._totals[rest], outcome) - getattr(totals, outcome)
+                costs[name] = max(costs.get(name, 0.0), more / averted if averted > 0 else np.inf)
+        return costs
 
     def _other_products(self, timetable: Timetable) -> Iterator[tuple[str, Timetable]]:
-        """Each intervention, and the timetable with another of its kind, such as another net."""
+        """Yield each intervention, and the timetable with another of its kind, such as another net."""
         items = self.offer.source.items
         for name, other in itertools.product(self.offer.package_in(timetable), items):
             if other != name and items[other].programme == items[name].programme:
-                own = (x._replace(name=other) if x.name == name else x for x in timetable)
-                if self.offer.package_in(changed := timetable_of(own)) in self.packages:
+                changed = timetable_of(
+                    each._replace(name=other) if each.name == name else each for each in timetable
+                )
+                if self.offer.package_in(changed) in self.packages:
                     yield name, changed
 
 
 class Shortlists(NamedTuple):
-    """Every district's, in the order of the offers."""
+    """Every district's shortlist, in the order of the offers."""
 
     offers: Offers
     each: list[Shortlist]
@@ -148,48 +166,57 @@ class Shortlists(NamedTuple):
     @classmethod
     def of(cls, offers: Offers, with_pins: bool = True) -> "Shortlists":
         pairs = zip(offers.each, offers.prevalence, strict=True)
-        return cls(offers, [Shortlist.of(x, prevalence, with_pins) for x, prevalence in pairs])
+        return cls(
+            offers, [Shortlist.of(offer, prevalence, with_pins) for offer, prevalence in pairs]
+        )
 
     def add(self, timetables: Sequence[Sequence[Timetable]]) -> None:
         """Solve some more timetables of each district, and list them."""
         self.offers.solve(timetables)
-        for own, more in zip(self.each, timetables, strict=True):
-            own.add(more)
+        for shortlist, more in zip(self.each, timetables, strict=True):
+            shortlist.add(more)
 
     def table(self) -> PackageTable:
-        """A district's packages there are its `timetables`."""
-        for own in self.each:
-            for timetable in own.timetables:
-                own.totals(timetable)
-        return table_of(self.offers, [own.timetables for own in self.each])
+        """Return the table to choose from, in which a district's packages are its `timetables`."""
+        for shortlist in self.each:
+            for timetable in shortlist.timetables:
+                shortlist.totals(timetable)
+        return table_of(self.offers, [shortlist.timetables for shortlist in self.each])
 
     def dearer_than(self, ceiling: float, outcome: str) -> np.ndarray:
-        """[districts, timetables]: whether it pays more than this for some deaths or DALYs.
+        """Flag the timetables that pay over `ceiling` for a death or a DALY: [districts,
+        timetables].
 
-        It does if one of its purchases does, or if it does against a timetable that takes no more
+        One does if one of its purchases does, or if it does against a timetable that takes no more
         from any limit.
         """
-        found = np.zeros((len(self.each), max(len(x.timetables) for x in self.each)), bool)
-        for row, own in zip(found, self.each, strict=True):
-            costs = (own.unit_costs(each, outcome).values() for each in own.timetables)
-            claims = np.array([own.offer.valued(each).claims for each in own.timetables])
-            net = claims[:, 0] + ceiling * np.array(
-                [getattr(own.totals(x), outcome) for x in own.timetables]
+        dear = np.zeros((len(self.each), max(len(listed.timetables) for listed in self.each)), bool)
+        for row, shortlist in zip(dear, self.each, strict=True):
+            costs = (shortlist.unit_costs(each, outcome).values() for each in shortlist.timetables)
+            claims = np.array(
+                [shortlist.offer.valued(each).claims for each in shortlist.timetables]
             )
+            burdens = np.array(
+                [getattr(shortlist.totals(each), outcome) for each in shortlist.timetables]
+            )
+            net = claims[:, 0] + ceiling * burdens
             beaten = ((claims <= claims[:, None]).all(axis=2) & (net < net[:, None])).any(axis=1)
             row[: len(net)] = beaten | [max(each, default=0) > ceiling for each in costs]
-        return found
+        return dear
 
 
 def table_of(offers: Offers, timetables: Sequence[Sequence[Timetable | None]]) -> PackageTable:
-    """The table of these timetables of each district. Where there is None, nothing is allowed."""
-    shape, setting = (len(timetables), max(map(len, timetables))), offers.setting
-    claims, allowed = np.zeros((*shape, len(setting.funding.limits))), np.zeros(shape, bool)
+    """Tabulate the costs and burdens of some timetables of each district. None is never allowed."""
+    setting = offers.setting
+    shape = len(timetables), max(map(len, timetables))
+    claims = np.zeros((*shape, len(setting.funding.limits)))
+    allowed = np.zeros(shape, bool)
     burdens = np.zeros((*shape, offers.prevalence.shape[1]))
-    for row, (offer, own) in enumerate(zip(offers.each, timetables, strict=True)):
-        for column, timetable in enumerate(own):
+    for row, (offer, listed) in enumerate(zip(offers.each, timetables, strict=True)):
+        for column, timetable in enumerate(listed):
             if timetable is not None:
-                valued, allowed[row, column] = offer.valued(timetable), True
+                valued = offer.valued(timetable)
+                allowed[row, column] = True
                 claims[row, column] = valued.claims
                 burdens[row, column] = valued.outcomes[setting.objective].sum(axis=1)
     return PackageTable(claims[..., 0], burdens, allowed, claims[..., 1:])

@@ -67,18 +67,19 @@ def planned(
     projections = Projections(solved, out, progress)
     offers = offers_for(districts, projections, programme, settings.objective)
     chosen, options = options_for(offers, settings.worst)
-    falls, failures = falls_in(districts, solved), shared.failures | failures
-    sources = {x.name: y for x, y in zip(offers.districts, offers.sources, strict=True)}
-    remarks = {
-        x.name: " ".join(
-            doubts.remarks_on(
-                x, sources.get(x.name), failures.get(x.name), falls.districts.get(x.name)
-            )
+    falls = falls_in(districts, solved)
+    failures = shared.failures | failures
+    sources = {offer.district.name: offer.source for offer in offers.each}
+    remarks = {}
+    for district in districts:
+        name = district.name
+        sentences = doubts.remarks_on(
+            district, sources.get(name), failures.get(name), falls.districts.get(name)
         )
-        for x in districts
-    }
+        remarks[name] = " ".join(sentences)
     distrust = doubts.reasons_to_distrust(offers.districts, solved, shared.settled)
-    breaks, national = menu.settings.breaks, tables.national_table(offers, solved)
+    breaks = menu.settings.breaks
+    national = tables.national_table(offers, solved)
     records = tables.records_table(offers)
     totals, by_district = tables.option_tables(offers, options)
     plan = tables.plan_table(districts, chosen, by_district, breaks, remarks)
@@ -135,7 +136,9 @@ def planned(
             pinned=sum(each.pin is not None for each in offers.districts),
             paid_first=(*programme.care, *programme.essential_services, *programme.fixed_costs),
             poor_value=chosen.poor_value,
-            limits=tuple((limits.heading(x), x.amount) for x in offers.setting.funding.limits),
+            limits=tuple(
+                (limits.heading(limit), limit.amount) for limit in offers.setting.funding.limits
+            ),
         ),
         boundaries=data.boundaries,
         campaign_effects=campaigns,

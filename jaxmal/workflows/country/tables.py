@@ -39,11 +39,16 @@ _BY_OPTION = (
 
 
 def package_name(package: Package) -> str:
+    """Write a package as in plan.csv, such as "pbo_nets + smc"."""
     return " + ".join(package) or NOTHING
 
 
 def estimated(name: str, central: np.ndarray, spread: np.ndarray | None = None) -> dict[str, Any]:
-    """Over the last axis. These quantiles hold 90% of further draws, however few there are."""
+    """Return the columns `name`, `name_low` and `name_high`, from draws along the last axis.
+
+    The mean is that of `central`, and the ends are those of `spread` if it is given. These
+    quantiles hold 90% of further draws, however few there are.
+    """
     low, high = np.quantile(
         central if spread is None else spread, [0.05, 0.95], -1, method="weibull"
     )
@@ -51,72 +56,91 @@ def estimated(name: str, central: np.ndarray, spread: np.ndarray | None = None) 
 
 
 def with_ratios(name: str, values: np.ndarray) -> dict[str, Any]:
-    """From [..., draws, 1 + repeats]. Cases have no ratios, and so one repeat."""
+    """Return the `estimated` columns of an outcome that is [..., draws, 1 + repeats].
+
+    The first of the last axis has the central ratios of death, and the repeats have draws of them.
+    """
     return estimated(name, values[..., 0], values[..., 1:].reshape(*values.shape[:-2], -1))
 
 
 def timing_of(timetable: Timetable) -> str:
-    """Every activity in it, as in "spraying in years 1-2; smc in year 3 at 70%"."""
+    """Write out a timetable, as in "spraying in years 1-2; smc in year 3 at 70%"."""
     years: dict[tuple[str, float | None], tuple[int, ...]] = {}
     for name, year, coverage in timetable:
         years[name, coverage] = (*years.get((name, coverage), ()), year)
-    return "; ".join(str(Timing(name, own, coverage)) for (name, coverage), own in years.items())
+    return "; ".join(str(Timing(name, span, coverage)) for (name, coverage), span in years.items())
 
 
 def described(offer: Offer, timetable: Timetable) -> dict[str, str]:
-    """Its package, and the timing of whatever in that is not given as it usually is."""
-    own = by_name(timetable)
-    unusual = [name for name in own if own[name] != offer.source.usual([name])]
+    """Return the cells `package` and `timing`. The timing has only what is not given as usual."""
+    activities = by_name(timetable)
+    unusual = [name for name in activities if activities[name] != offer.source.usual([name])]
     listed = dict.fromkeys([*offer.named_in(timetable), *unusual])
-    timing = timing_of(tuple(x for name in listed if name in unusual for x in own[name]))
+    timing = timing_of(
+        tuple(activity for name in listed if name in unusual for activity in activities[name])
+    )
     return {"package": package_name(tuple(listed)), "timing": timing}
 
 
 def _totals(offers: Offers, option: Option) -> dict[str, np.ndarray]:
-    """By outcome, [2, districts, draws, 1 + repeats]: in the plan's years, and in those after."""
-    found, count = {}, offers.setting.programme.years
+    """Return an option's illness by outcome, as [2, districts, draws, 1 + repeats].
+
+    The first axis has the plan's years, and then those after it.
+    """
+    totals = {}
+    count = offers.setting.programme.years
     for name in OUTCOMES:
         pairs = zip(offers.each, option.timetables, strict=True)
         each_year = np.array([offer.with_ratios(name, each) for offer, each in pairs])
-        found[name] = np.array([each_year[:, :count].sum(axis=1), each_year[:, count:].sum(axis=1)])
-    return found
+        totals[name] = np.array(
+            [each_year[:, :count].sum(axis=1), each_year[:, count:].sum(axis=1)]
+        )
+    return totals
 
 
 def _averted(
-    own: Mapping[str, Any], nothing: Mapping[str, Any], today: Mapping[str, Any]
+    option: Mapping[str, Any], nothing: Mapping[str, Any], today: Mapping[str, Any]
 ) -> dict[str, Any]:
-    """From the `_totals` of three options, by district or added up."""
-    found = dict[str, Any]()
+    """Return the columns of what an option averts, from its `_totals` and those of two others."""
+    columns = dict[str, Any]()
     for name in OUTCOMES:
-        now, later = nothing[name] - own[name]
-        found |= with_ratios(f"{name}_averted", now)
-        found[f"{name}_averted_later"] = later[..., 0].mean(axis=-1)
-        found[f"{name}_without"] = nothing[name][0, ..., 0].mean(axis=-1)
+        now, later = nothing[name] - option[name]
+        columns |= with_ratios(f"{name}_averted", now)
+        columns[f"{name}_averted_later"] = later[..., 0].mean(axis=-1)
+        columns[f"{name}_without"] = nothing[name][0, ..., 0].mean(axis=-1)
     for name in OUTCOMES[:2]:
-        found |= with_ratios(f"{name}_averted_vs_today", today[name][0] - own[name][0])
-    return found
+        columns |= with_ratios(f"{name}_averted_vs_today", today[name][0] - option[name][0])
+    return columns
 
 
 def option_tables(offers: Offers, options: Sequence[Option]) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """A row for each option with the nation's totals, and then one for each option and district."""
+    """Tabulate each option's national totals, and then its figures in each district."""
     totals = {each.name: _totals(offers, each) for each in options}
-    national = {name: {k: x.sum(axis=1) for k, x in own.items()} for name, own in totals.items()}
+    national = {
+        name: {outcome: values.sum(axis=1) for outcome, values in outcomes.items()}
+        for name, outcomes in totals.items()
+    }
     rows, tables = [], []
     for option in options:
         compared = option.name, names.NOTHING_MORE, names.TODAY
         pairs = [*zip(offers.each, option.timetables, strict=True)]
-        own = pd.DataFrame(
-            {"option": option.name, "location": x.district.name, "cost": x.valued(each).claims[0]}
-            | described(x, each)
-            for x, each in pairs
+        districts = pd.DataFrame(
+            {
+                "option": option.name,
+                "location": offer.district.name,
+                "cost": offer.valued(each).claims[0],
+            }
+            | described(offer, each)
+            for offer, each in pairs
         )
-        tables.append(own.assign(**_averted(*(totals[each] for each in compared))))
-        row = {"option": option.name, "budget": option.budget, "cost": own["cost"].sum()}
+        tables.append(districts.assign(**_averted(*(totals[each] for each in compared))))
+        row = {"option": option.name, "budget": option.budget, "cost": districts["cost"].sum()}
         rows.append(row | _averted(*(national[each] for each in compared)) | {"gap": option.gap})
     return pd.DataFrame(rows).drop(columns="dalys_without"), pd.concat(tables, ignore_index=True)
 
 
 def option_plans_table(by_district: pd.DataFrame) -> pd.DataFrame:
+    """Keep the columns of the second of the `option_tables` that a `CountryPlan` has."""
     return by_district[["option", *_BY_OPTION]]
 
 
@@ -127,37 +151,31 @@ def plan_table(
     breaks: Sequence[float],
     remarks: Mapping[str, str],
 ) -> pd.DataFrame:
-    """`by_district` is the second of the `option_tables`."""
+    """Make the table of plan.csv. `by_district` is the second of the `option_tables`."""
     lists, offers, choice = plan.shortlists.each, plan.shortlists.offers, plan.choice
-    limits, rows = offers.setting.funding.amounts, np.arange(len(choice))
-    priced, money = plan.table.at_shadow_prices(limits[0], limits[1:])
-    net = priced.net_burdens(money)
-    others = net.mean(axis=2)
-    # Another timing of the same package is no rival to it.
-    alike = np.zeros_like(plan.table.allowed)
-    for row, own, chosen in zip(alike, lists, plan.option.timetables, strict=True):
-        listed = [own.offer.package_in(x) == own.offer.package_in(chosen) for x in own.timetables]
-        row[: len(listed)] = listed[: len(row)]
-    others[alike] = np.inf
-    net[rows, choice] = np.where(alike[..., None], net, np.inf).min(axis=1)
+    net, rivals = _net_burdens(plan)
     fitted = np.array([each.district is each.source for each in offers.each])
     # What the user pinned was not chosen, so nothing is said for it.
     free = fitted & np.array([each.pin is None for each in lists])
     planned = by_district[by_district["option"] == names.PLAN].assign(
         **estimated("prevalence", offers.prevalence),
         today=[package_name(each.today) for each in offers.districts],
-        chance_best=np.where(free, chances(net)[rows, choice], np.nan),
+        chance_best=np.where(free, chances(net)[np.arange(len(choice)), choice], np.nan),
         runner_up=[
-            package_name(own.offer.named_in(own.timetables[x.argmin()]))
-            if np.isfinite(x).any()
+            package_name(shortlist.offer.named_in(shortlist.timetables[rival.argmin()]))
+            if np.isfinite(rival).any()
             else ""
-            for own, x in zip(lists, others, strict=True)
+            for shortlist, rival in zip(lists, rivals, strict=True)
         ],
         survey_value=np.where(free, survey_values(net, offers.prevalence), np.nan),
         status=np.where(fitted, FITTED, FALLBACK),
         poor_value=[
-            " + ".join(k for k, x in own.unit_costs(each, "dalys").items() if x > plan.poor_value)
-            for own, each in zip(lists, plan.option.timetables, strict=True)
+            " + ".join(
+                name
+                for name, cost in shortlist.unit_costs(each, "dalys").items()
+                if cost > plan.poor_value
+            )
+            for shortlist, each in zip(lists, plan.option.timetables, strict=True)
         ],
     )
     incidence = np.array([each.incidence for each in districts])
@@ -181,7 +199,30 @@ def plan_table(
     return table.fillna(unplanned)[list(_PLAN)]
 
 
+def _net_burdens(plan: Chosen) -> tuple[np.ndarray, np.ndarray]:
+    """Return each timetable's burden plus its cost, at the worth that money has in the plan.
+
+    The first array is [districts, timetables, draws]. The second has the means over draws, and is
+    infinite for the chosen package, so that its least entry is the runner-up. Another timing of
+    the chosen package is no rival to it, so the chosen one takes the best of them in each draw.
+    """
+    limits = plan.shortlists.offers.setting.funding.amounts
+    priced, money = plan.table.at_shadow_prices(limits[0], limits[1:])
+    net = priced.net_burdens(money)
+    alike = np.zeros_like(plan.table.allowed)
+    for row, shortlist, chosen in zip(
+        alike, plan.shortlists.each, plan.option.timetables, strict=True
+    ):
+        package_in = shortlist.offer.package_in
+        listed = [package_in(timetable) == package_in(chosen) for timetable in shortlist.timetables]
+        row[: len(listed)] = listed[: len(row)]
+    rivals = np.where(alike, np.inf, net.mean(axis=2))
+    net[np.arange(len(net)), plan.choice] = np.where(alike[..., None], net, np.inf).min(axis=1)
+    return net, rivals
+
+
 def fits_table(districts: Sequence[District], shared: SharedFits) -> pd.DataFrame:
+    """Tabulate each fitted district's recorded counts beside the fit and its band."""
     series = [each.series for each in districts if each.name in shared.bands]
     bands = np.concatenate([shared.bands[each.location] for each in series])
     return pd.DataFrame(
@@ -195,10 +236,14 @@ def fits_table(districts: Sequence[District], shared: SharedFits) -> pd.DataFram
 
 
 def national_table(offers: Offers, solved: Mapping[str, SolvedDistrict]) -> pd.DataFrame:
-    """Over the districts that have a population. A year is that of its periods in the data."""
+    """Tabulate the nation's recorded and modelled figures in each calendar year of the data.
+
+    Only the districts that have a population count.
+    """
     series = [each.series for each in offers.districts]
     years, which = np.unique(offers.past.years, return_inverse=True)
-    in_year, people = np.eye(len(years))[which], np.array([each.population for each in series])
+    in_year = np.eye(len(years))[which]
+    people = np.array([each.population for each in series])
     effects = [solved[each.name].effects for each in offers.sources]
     pairs = list(zip(people, effects, strict=True))
     counts = np.array([offers.past.total(offers.past.years == year) for year in years])
@@ -211,27 +256,39 @@ def national_table(offers: Offers, solved: Mapping[str, SolvedDistrict]) -> pd.D
     }
     for name in OUTCOMES[:2]:
         table |= with_ratios(name, np.einsum("drkg,ydkg->ydr", offers.weights[name], counts))
-    infected = sum(x * y.prevalence for x, y in pairs) @ in_year
+    infected = sum(population * district.prevalence for population, district in pairs) @ in_year
     return pd.DataFrame(table | estimated("prevalence", (infected / person_periods).T))
 
 
 def records_table(offers: Offers) -> pd.DataFrame:
-    """Recorded deaths and admissions beside the model's, by area and year."""
+    """Tabulate recorded deaths and admissions beside the model's, by area and year."""
     rows = [
-        {"outcome": x.outcome, "area": x.area, "year": x.year, "recorded": x.recorded}
-        | with_ratios("modelled", modelled(offers.weights, x.outcome, x.counts))
-        for x in offers.records
+        {
+            "outcome": record.outcome,
+            "area": record.area,
+            "year": record.year,
+            "recorded": record.recorded,
+        }
+        | with_ratios("modelled", modelled(offers.weights, record.outcome, record.counts))
+        for record in offers.records
     ]
     ends = ("modelled", "modelled_low", "modelled_high")
     return pd.DataFrame(rows, columns=["outcome", "area", "year", "recorded", *ends])
 
 
 def surveys_table(shared: SharedFits) -> pd.DataFrame:
+    """Tabulate each survey that was used, beside its fitted prevalence."""
     rows = [
-        (area, x.date, x.group or age_range_text(x.ages), x.test or "microscopy", x.tested)
-        for area, _, x in shared.surveys
+        (
+            area,
+            survey.date,
+            survey.group or age_range_text(survey.ages),
+            survey.test or "microscopy",
+            survey.tested,
+        )
+        for area, _, survey in shared.surveys
     ]
     return pd.DataFrame(rows, columns=["area", "date", "ages", "test", "tested"]).assign(
-        observed=[x.survey.positive / x.survey.tested for x in shared.surveys],
+        observed=[each.survey.positive / each.survey.tested for each in shared.surveys],
         **estimated("fitted", shared.surveyed.T),
     )

@@ -23,20 +23,23 @@ from jaxmal.interventions.timetables import Timetable, by_name, timetable_of, wi
 from jaxmal.study import services
 from jaxmal.workflows.country.shortlists import Shortlist, Shortlists
 
-# A country with no more candidates than this has them all solved. A larger one has about as many
-# as the second solved for its plan, and from the third to the fourth in each district.
-_ALL_SOLVED, _SOLVED, _FEWEST, _MOST = 400, 240, 2, 40
+# A country with no more candidates than this has them all solved.
+_ALL_SOLVED = 400
+# A larger one has about so many solved at a time, within these bounds for each district.
+_SOLVED = 240
+_FEWEST, _MOST = 2, 40
 # A package with more timings than this has only those that move few of its interventions.
 _MOST_TIMINGS = 700
 
 
 class Timings:
-    """The candidates of every district. There are none if only whole packages are on offer."""
+    """Every district's candidate timetables. There are none if only whole packages are on offer."""
 
     def __init__(self, shortlists: Shortlists, retimed: bool) -> None:
-        """Unless `retimed`, the candidates differ only in their optional services."""
-        self._shortlists, programme = shortlists, shortlists.offers.setting.programme
-        optional = [x for x in programme.optional_services if x in services.MODELLED]
+        """Set the candidates up. Unless `retimed`, they differ only in their optional services."""
+        self._shortlists = shortlists
+        programme = shortlists.offers.setting.programme
+        optional = [name for name in programme.optional_services if name in services.MODELLED]
         self._districts: list[_DistrictTimings] = []
         if retimed or optional:
             self._districts = [
@@ -58,7 +61,10 @@ class Timings:
             count = math.ceil(count / 3)
         for _ in range(1 + thorough):
             orders = ranked([each.candidates for each in self._districts], limits, least_worth)
-            pairs = [(x, order[:count]) for x, order in zip(self._districts, orders, strict=True)]
+            pairs = [
+                (district, order[:count])
+                for district, order in zip(self._districts, orders, strict=True)
+            ]
             self._shortlists.add([[*map(each.timetable, best)] for each, best in pairs])
             for each, best in pairs:
                 each.correct(best)
@@ -79,17 +85,20 @@ class _DistrictTimings:
         self._change_in_claims = functools.cache(self._claims)
 
     def trials(self) -> list[Timetable]:
-        """Today's course, and then that with each optional service, which shows what it does."""
+        """Return today's course, and then that with each optional service, to show what each does."""
         source = self._offer.source
         today = self._offer.with_essentials(source.usual(source.today))
         return [today, *(timetable_of(today, source.usual([name])) for name in self._optional)]
 
     def timetable(self, candidate: int) -> Timetable:
+        """Return the timetable of the candidate with this number."""
         whole, *picks = self.candidates.picks[candidate].tolist()
-        return timetable_of(*(ways[x] for ways, x in zip(self._parts[whole], picks, strict=False)))
+        return timetable_of(
+            *(ways[pick] for ways, pick in zip(self._parts[whole], picks, strict=False))
+        )
 
     def correct(self, candidates: np.ndarray) -> None:
-        """Put the solved values of these in place of their estimates."""
+        """Replace the estimated burdens and claims of these candidates with their solved ones."""
         for each in candidates.tolist():
             timetable = self.timetable(each)
             self.candidates.burdens[each] = self._means(timetable)[0].sum()
@@ -97,7 +106,10 @@ class _DistrictTimings:
 
     @functools.cached_property
     def candidates(self) -> Candidates:
-        found, width, care = [], max(map(len, self._parts)), self._care()
+        """Every candidate's variants, with estimates of its burden and of its claims on the limits."""
+        by_package = []
+        width = max(map(len, self._parts))
+        care = self._care()
         for number, (whole, parts) in enumerate(
             zip(self._shortlist.whole, self._parts, strict=True)
         ):
@@ -107,17 +119,20 @@ class _DistrictTimings:
             burdens, claims = combinations(usual, variants, care, picks)
             claims = claims + self._offer.valued(whole).claims - np.tensordot(usual, care)
             labels = np.pad(picks, [(0, 0), (1, width - len(parts))], constant_values=number)
-            found.append((labels, burdens, claims))
-        return Candidates(*map(np.concatenate, zip(*found, strict=True)))
+            by_package.append((labels, burdens, claims))
+        return Candidates(*map(np.concatenate, zip(*by_package, strict=True)))
 
     def _ways(self, usual: Timetable) -> list[Timetable]:
-        """A campaign may wait, and the rest may start late or stop early if the study allows."""
+        """Return the timings that an intervention may have, with its usual one first.
+
+        A campaign may wait, and the rest may start late or stop early if the study allows.
+        """
         name, source, programme = usual[0].name, self._offer.source, self._programme
         if not self._retimed:
             return [usual]
         if source.is_campaign(name):
             years = range(1 if source.is_sprayed else usual[0].year, programme.years + 1)
-            return [*dict.fromkeys([usual, *(source.campaigns_from(name, x) for x in years)])]
+            return [*dict.fromkeys([usual, *(source.campaigns_from(name, year) for year in years)])]
         if name in itertools.chain(programme.essential_services, *programme.essential_items):
             return [usual]
         if name in programme.sustained and name not in source.today:
@@ -126,12 +141,13 @@ class _DistrictTimings:
         return [*dict.fromkeys([usual, *(usual[start:stop] for start, stop in spans)])]
 
     def _variants(self, whole: Timetable, ways: Sequence[Timetable]) -> Variants:
+        """Estimate how each timing of one part of a package changes its outcomes and its claims."""
         usual, source = ways[0], self._offer.source
         changes = np.zeros((len(ways), *self._means(whole).shape))
         if not usual:
             today, *others = self.trials()
-            own = others[self._optional.index(ways[1][0].name)]
-            changes[1] = np.log(self._means(own) / self._means(today))
+            with_service = others[self._optional.index(ways[1][0].name)]
+            changes[1] = np.log(self._means(with_service) / self._means(today))
         elif len(ways) > 1:
             name, effect = usual[0].name, self._effect(whole, usual)
             if source.is_campaign(name):
@@ -149,52 +165,59 @@ class _DistrictTimings:
         return Variants(changes, claims - claims[0])
 
     def _effect(self, whole: Timetable, usual: Timetable) -> np.ndarray:
-        """One intervention's, in this package or else in another that was solved without it."""
-        name, solved = (
-            usual[0].name,
-            [*map(self._offer.with_essentials, self._offer.solved.task.timetables)],
-        )
+        """Return the log of the factor by which one intervention changes each of the `_means`.
+
+        It comes from this package, or else from another that was solved both with and without it.
+        """
+        name = usual[0].name
+        solved = list(map(self._offer.with_essentials, self._offer.solved.task.timetables))
         others = (each for each in [whole, *solved] if by_name(each).get(name) == usual)
-        own = next((each for each in others if without(each, name) in solved), None)
-        if own is None:
+        with_it = next((each for each in others if without(each, name) in solved), None)
+        if with_it is None:
             return 0 * self._means(whole)
-        return np.log(self._means(own) / self._means(without(own, name)))
+        return np.log(self._means(with_it) / self._means(without(with_it, name)))
 
     def _claims(self, activities: Timetable) -> np.ndarray:
         items = self._offer.purchases(activities) if activities else []
         return self._offer.setting.funding.claims(self._offer.number, self._offer.costs_of(items))
 
     def _means(self, timetable: Timetable) -> np.ndarray:
-        """[outcomes, years counted]: the mean burden, and then the cost of each kind of care."""
+        """Return the mean burden and then each kind of care's cost, as [outcomes, years counted]."""
         setting, valued = self._offer.setting, self._offer.valued(timetable)
-        found = np.ones((1 + len(self._programme.care), len(self._offer.people)))
-        found[0] = valued.outcomes[setting.objective].mean(axis=0)
+        means = np.ones((1 + len(self._programme.care), len(self._offer.people)))
+        means[0] = valued.outcomes[setting.objective].mean(axis=0)
         rows = [setting.measures[name] for name in self._programme.care]
-        found[1:, : self._programme.years] = valued.costs[rows]
-        return np.maximum(found, 1e-12)
+        means[1:, : self._programme.years] = valued.costs[rows]
+        return np.maximum(means, 1e-12)
 
     def _care(self) -> np.ndarray:
-        """[outcomes, years counted, limits]: the limits that each of the `_means` is under."""
+        """Flag the limits that each of the `_means` counts against: [outcomes, years counted,
+        limits].
+        """
         setting, care = self._offer.setting, self._programme.care
-        kinds = setting.funding.kinds[self._offer.number, [setting.measures[x] for x in care]]
+        kinds = setting.funding.kinds[self._offer.number, [setting.measures[name] for name in care]]
         after = len(self._offer.people) - self._programme.years
         return np.pad(setting.funding.counted.T[kinds], [(1, 0), (0, after), (0, 0)])
 
 
 @functools.cache
 def _picks(counts: tuple[int, ...], optional: int) -> np.ndarray:
-    """[combinations, parts], for parts with so many variants. The optional services are last."""
-    timed, picks = counts[: len(counts) - optional], list[tuple[int, ...]]()
+    """List the combinations of variants to estimate, as [combinations, parts].
+
+    `counts` has each part's number of variants. The last `optional` parts are services, on or off.
+    """
+    timed = counts[: len(counts) - optional]
+    picks: list[tuple[int, ...]] = []
     for moved in range(len(timed) + 1):
-        more = [
-            each
-            for parts in itertools.combinations(range(len(timed)), moved)
-            for each in itertools.product(
-                *(range(1, x) if n in parts else [0] for n, x in enumerate(timed))
-            )
-        ]
+        more: list[tuple[int, ...]] = []
+        for parts in itertools.combinations(range(len(timed)), moved):
+            variants = [
+                range(1, count) if part in parts else [0] for part, count in enumerate(timed)
+            ]
+            more += itertools.product(*variants)
         if moved > 1 and len(picks) + len(more) > _MOST_TIMINGS:
             break
         picks += more
-    every = [(*x, *y) for x in picks for y in itertools.product((0, 1), repeat=optional)]
+    switches = list(itertools.product((0, 1), repeat=optional))
+    every = [(*pick, *on_or_off) for pick in picks for on_or_off in switches]
     return np.array(every, int).reshape(len(every), len(counts))
