@@ -7,9 +7,10 @@ A message that was only reworded keeps its old translation, marked as fuzzy.
 """
 
 import ast
+import itertools
 from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, get_args
 
 import jinja2
 import pandas as pd
@@ -17,10 +18,12 @@ from babel.messages import Catalog
 from babel.messages.pofile import write_po
 
 from jaxmal._core.languages import CATALOGUES, TRANSLATED, read_catalogue
+from jaxmal.data.periods.calendar import Unit
 from jaxmal.export.country.spelling import english_item
 
 ROOT = Path(__file__).parents[1]
 PRICES = ROOT / "jaxmal" / "interventions" / "prices.csv"
+CALENDAR = ROOT / "jaxmal" / "data" / "periods" / "calendar.py"
 # The calls whose first argument is a message.
 _MARKERS = ("say", "translation", "translatable", "SheetColumn")
 
@@ -44,8 +47,12 @@ def in_python(source: str) -> Iterator[Message]:
         elif name == "say_counted":
             yield Message((ast.literal_eval(call.args[0]), ast.literal_eval(call.args[1])))
         elif name == "counted":
-            for noun in _literals(call.args[1]):
-                yield Message((f"{{count:,}} {noun}", f"{{count:,}} {noun}s"))
+            yield from map(_counted, _literals(call.args[1]))
+
+
+def _counted(noun: str) -> Message:
+    """Return the message of what `jaxmal.data.text.counted` writes for a noun."""
+    return Message((f"{{count:,}} {noun}", f"{{count:,}} {noun}s"))
 
 
 def _literals(node: ast.expr) -> Iterator[str]:
@@ -77,11 +84,19 @@ def in_prices(path: Path) -> Iterator[Message]:
     yield from map(Message, [*prices["item"].map(english_item), *prices["unit"], *prices["source"]])
 
 
+def units_of_time() -> Iterator[Message]:
+    """Yield the name of each length of period, alone and after a number."""
+    for unit in get_args(Unit):
+        yield from (Message(unit), _counted(unit))
+
+
 def extract() -> Catalog:
     """Return a catalogue of every message, with the files that have it and no translations."""
     catalogue = Catalog()
     for path in sorted((ROOT / "jaxmal").rglob("*")):
-        if path.suffix == ".py":
+        if path == CALENDAR:
+            messages = itertools.chain(in_python(path.read_text("utf-8")), units_of_time())
+        elif path.suffix == ".py":
             messages = in_python(path.read_text("utf-8"))
         elif path.suffix in (".html", ".svg"):
             messages = in_template(path.read_text("utf-8"))

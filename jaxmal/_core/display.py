@@ -4,6 +4,9 @@ import html
 from collections.abc import Iterable
 from typing import Any
 
+from jaxmal._core.languages import formatted
+from jaxmal._core.sentences import say
+
 
 def number(value: float | None, form: str | None = None) -> str:
     """Format a number: whole from 100 up, and otherwise to three significant digits.
@@ -11,8 +14,8 @@ def number(value: float | None, form: str | None = None) -> str:
     `form` is a format specification to use instead. None and NaN give "undefined".
     """
     if value is None or value != value:
-        return "undefined"
-    return format(value, form or (",.0f" if 100 <= abs(value) < 1e12 else ".3g"))
+        return say("undefined")
+    return formatted(value, form or (",.0f" if 100 <= abs(value) < 1e12 else ".3g"))
 
 
 def as_html(table: Any, remarks: Iterable[str] = ()) -> str:

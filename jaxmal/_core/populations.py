@@ -4,8 +4,9 @@ import math
 import re
 
 from jaxmal._core.errors import InputError
+from jaxmal._core.sentences import say, translatable
 
-TESTS = ("microscopy", "rdt", "pcr")
+TESTS = translatable(("microscopy", "rdt", "pcr"))
 _OLDEST = 120
 
 
@@ -26,4 +27,8 @@ def age_range_text(ages: tuple[float, float] | None) -> str:
     """Describe a range of ages in words, such as "2 to 10", "15 and over" or "all"."""
     if ages is None or ages == (0, math.inf):
         return "all"
-    return f"{ages[0]:g} and over" if math.isinf(ages[1]) else f"{ages[0]:g} to {ages[1]:g}"
+    return (
+        say("{age:g} and over", age=ages[0])
+        if math.isinf(ages[1])
+        else say("{low:g} to {high:g}", low=ages[0], high=ages[1])
+    )

@@ -21,6 +21,7 @@ from jaxmal._core.parameters import (
     parameter,
 )
 from jaxmal._core.programs import program
+from jaxmal._core.sentences import translatable
 from jaxmal._core.summaries import interval
 from jaxmal._core.units import DAYS_PER_YEAR
 from jaxmal.analysis.batches import over_parameters
@@ -38,7 +39,7 @@ Weights: TypeAlias = dict[str, np.ndarray]
 Burden: TypeAlias = dict[str, np.ndarray]
 OUTCOMES = ("severe", "deaths", "dalys")
 ADMISSIONS, ALL = "admissions", "all"
-NO_BURDEN = (
+NO_BURDEN = translatable(
     "This model has no severe illness, so it gives no deaths. State deaths_per_case under "
     '[burden], or use model = "falciparum".'
 )

@@ -3,7 +3,9 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-DOMINATED, EXTENDED = "dominated", "extendedly dominated"
+from jaxmal._core.sentences import translatable
+
+DOMINATED, EXTENDED = translatable(("dominated", "extendedly dominated"))
 
 
 class Ranking(NamedTuple):

@@ -12,6 +12,7 @@ from jaxmal._core.display import as_html
 from jaxmal._core.errors import SolverError, suggestion
 from jaxmal._core.parameters import is_traced
 from jaxmal._core.programs import program
+from jaxmal._core.sentences import say
 from jaxmal._core.units import DAYS_PER_YEAR
 from jaxmal.analysis.steady import (
     DISTINCT_PREVALENCE,
@@ -117,9 +118,10 @@ def note_on_persistence(system: System, state: State) -> list[str]:
     if state.prevalence != 0 or system.has_one_stable_state():
         return []
     other = float(_prevalence_after_outbreak(system))
-    note = (
+    note = say(
         "R0 ≤ 1 stops a few cases from spreading, but established infection persists, at a "
-        f"prevalence of {other:.3g}. jaxmal.equilibria gives every state."
+        "prevalence of {prevalence:.3g}. jaxmal.equilibria gives every state.",
+        prevalence=other,
     )
     return [note] if other > DISTINCT_PREVALENCE else []
 

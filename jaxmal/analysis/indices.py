@@ -13,6 +13,7 @@ from jaxmal._core.display import as_html
 from jaxmal._core.errors import InputError, SolverError
 from jaxmal._core.parameters import array_module, by_path, entry_names, is_traced
 from jaxmal._core.programs import program
+from jaxmal._core.sentences import say
 from jaxmal.analysis.equilibria import NO_EQUILIBRIUM, State
 from jaxmal.analysis.reproduction import system_r0
 from jaxmal.analysis.steady import settled_after, steady_state
@@ -66,12 +67,16 @@ class Sensitivity(Mapping[str, dict[str, Any]]):
             if not defined[..., row].any():
                 size = np.max(np.asarray(self._sizes)[..., row])
                 if np.isnan(size):
-                    cause = "no stable equilibrium was found"
+                    cause = say("no stable equilibrium was found")
                 elif size <= 0:
-                    cause = "it is 0"
+                    cause = say("it is 0")
                 else:
-                    cause = "it has no derivative here"
-                reasons[output] = f"{output} has no sensitivity indices, because {cause}."
+                    cause = say("it has no derivative here")
+                reasons[output] = say(
+                    "{output} has no sensitivity indices, because {cause:t}.",
+                    output=output,
+                    cause=cause,
+                )
         return reasons
 
     def __getitem__(self, output: str) -> dict[str, Any]:

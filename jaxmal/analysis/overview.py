@@ -7,6 +7,7 @@ import numpy as np
 
 from jaxmal._core.errors import SolverError
 from jaxmal._core.programs import program
+from jaxmal._core.sentences import say, translatable
 from jaxmal._core.summaries import Interval, interval, plain
 from jaxmal.analysis.batches import over_parameters
 from jaxmal.analysis.burden import BurdenEstimate
@@ -26,20 +27,22 @@ from jaxmal.analysis.steady import system_of
 from jaxmal.analysis.thresholds import Threshold, threshold_coverages
 from jaxmal.models.base import Model
 
-ROUNDS_LEFT_OUT = (
-    "These leave the rounds out: each intervention is at its steady coverage. For the state "
-    "on a date, give --as-of DATE, or in Python use model.as_of(date)."
+ROUNDS_LEFT_OUT = translatable(
+    "These leave the rounds out: each intervention is at its steady coverage. For the state on a "
+    "date, give --as-of DATE, or in Python use model.as_of(date)."
 )
-CHANGES_LEFT_OUT = (
+CHANGES_LEFT_OUT = translatable(
     "These leave out the changes over time: each parameter is at its own value. For the state on a "
     "date, give --as-of DATE, or in Python use model.as_of(date)."
 )
-CONTROLLED = (
+CONTROLLED = translatable(
     "R0 allows for the treatment and interventions in place, so it is the controlled reproduction "
     "number, Rc."
 )
-ROUNDS_HELD = "Interventions with rounds are held at their use in the last year."
-CHANGES_HELD = "Parameters that change over time are held at their values at the end of the data."
+ROUNDS_HELD = translatable("Interventions with rounds are held at their use in the last year.")
+CHANGES_HELD = translatable(
+    "Parameters that change over time are held at their values at the end of the data."
+)
 
 
 class AnalysisIntervals(TypedDict):
@@ -153,16 +156,23 @@ def overview(given: Model) -> Analysis:
     if report["stability"]["days_to_settle"] is None:
         if abs(report["r0"] - 1) > 1e-6:
             raise SolverError(NO_EQUILIBRIUM)
-        notes.append("R0 is so close to 1 that an upset fades more slowly than any exponential.")
+        notes.append(
+            say("R0 is so close to 1 that an upset fades more slowly than any exponential.")
+        )
     if model.has_seasons() or (given.covariate and given.covariate.values):
-        notes.append("All but seasonal_r0 describe the yearly average of mosquito numbers.")
+        notes.append(say("All but seasonal_r0 describe the yearly average of mosquito numbers."))
         try:
             report["seasonal_r0"] = seasonal_r0(given)
         except SolverError as error:
             notes.append(str(error))
         else:
             if given.covariate and given.covariate.values:
-                notes.append(f"seasonal_r0 follows the average season of {given.covariate.name}.")
+                notes.append(
+                    say(
+                        "seasonal_r0 follows the average season of {name}.",
+                        name=given.covariate.name,
+                    )
+                )
     notes += covariate_left_out(given)
     notes += note_on_persistence(system, state)
     return plain({**report, "notes": notes})
@@ -194,8 +204,10 @@ def overview_of_fit(today: Model, draws: Mapping[str, np.ndarray], had_rounds: b
         report = _overview_of_draws(model, draws)
         if today.seasonality is not None or today.covariate is not None:
             report["notes"].append(
-                "R0, the equilibrium and their sensitivities are for a typical year, without "
-                "seasons."
+                say(
+                    "R0, the equilibrium and their sensitivities are for a typical year, without "
+                    "seasons."
+                )
             )
     if had_rounds:
         report["notes"].append(ROUNDS_HELD)
@@ -206,7 +218,11 @@ def _overview_of_draws(model: Model, draws: Mapping[str, np.ndarray]) -> Analysi
     """Return the medians over draws, keyed as in `overview`, and their `intervals`."""
     (results, indices), states, uncontrolled = over_parameters(_per_draw, model, draws)
     settled = ~np.isnan(results["prevalence"])
-    notes = [] if settled.all() else [f"{1 - settled.mean():.0%} of draws have no equilibrium."]
+    notes = (
+        []
+        if settled.all()
+        else [say("{share:.0%} of draws have no equilibrium.", share=1 - settled.mean())]
+    )
     if uncontrolled:
         notes.append(CONTROLLED)
     sensitivities = {}
@@ -214,8 +230,11 @@ def _overview_of_draws(model: Model, draws: Mapping[str, np.ndarray]) -> Analysi
         defined = np.isfinite(indices[:, row]).all(axis=1)
         if not defined.all():
             notes.append(
-                f"{output} is 0 in {1 - defined.mean():.1%} of draws, which give it no "
-                "sensitivity indices."
+                say(
+                    "{output} is 0 in {share:.1%} of draws, which give it no sensitivity indices.",
+                    output=output,
+                    share=1 - defined.mean(),
+                )
             )
         if defined.any():
             columns = indices[defined, row].T

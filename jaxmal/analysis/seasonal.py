@@ -14,6 +14,7 @@ from jax import Array
 from jaxmal._core.errors import SolverError
 from jaxmal._core.parameters import Scalar, is_traced
 from jaxmal._core.programs import program
+from jaxmal._core.sentences import say
 from jaxmal._core.spectral import perron_root
 from jaxmal._core.units import DAYS_PER_YEAR
 from jaxmal.analysis.reproduction import system_r0
@@ -75,8 +76,11 @@ def covariate_left_out(model: Model) -> list[str]:
     if model.covariate is None or model.covariate.values:
         return []
     return [
-        f"The seasonal R0 leaves out {model.covariate.name}, since no values of it were found. "
-        "Name data that has it under [data], or give its dates and values."
+        say(
+            "The seasonal R0 leaves out {name}, since no values of it were found. Name data that "
+            "has it under [data], or give its dates and values.",
+            name=model.covariate.name,
+        )
     ]
 
 

@@ -4,14 +4,44 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from enum import IntEnum
 
+from jaxmal._core.sentences import say, say_counted, translatable
 from jaxmal.data.text import counted, listed
 
 # The place of a file that names none.
 EVERYWHERE = "all"
-SHOW_ONE = "--location shows the notes on one."
+SHOW_ONE = translatable("--location shows the notes on one.")
 # More notes on single places than this are summed up by topic.
 _LINES_ON_PLACES = 4
 _NOTES_TO_A_LINE = 10
+
+# The single words that fill the notes' blanks, or the cells of the reader's tables.
+translatable(
+    (
+        "population",
+        "completeness",
+        "cases",
+        "deaths",
+        "admissions",
+        "imported",
+        "tested",
+        "presumed",
+        "attendance",
+        "rain",
+        "campaign",
+        "campaigns",
+        "survey",
+        "surveys",
+        "date",
+        "place",
+        "zero",
+        "missing",
+        "day-first",
+        "month-first",
+        "year-first",
+        "Ethiopian",
+        "Nepali",
+    )
+)
 
 
 class Rank(IntEnum):
@@ -53,7 +83,11 @@ class Notes:
         The summary quotes the notes of the first `shown` places of a topic, however many it has.
         """
         self.shown[topic] = shown
-        worded = note[0].upper() + note[1:] if place == EVERYWHERE else f"{place}: {note}"
+        worded = (
+            note[0].upper() + note[1:]
+            if place == EVERYWHERE
+            else say("{place}: {note:t}", place=place, note=note)
+        )
         self.by_topic.setdefault(topic, {})[place] = worded
 
     def on(self, place: str) -> tuple[str, ...]:
@@ -86,15 +120,24 @@ class Notes:
             shown = self.shown[topic]
             if shown:
                 rest = len(lines) - shown
-                more = f" {counted(rest, 'more place')} with {topic}." if rest > 0 else ""
-                yield " ".join(lines[:shown]) + more
+                more = say(
+                    "{places:t} with {topic:t}.", places=counted(rest, "more place"), topic=topic
+                )
+                yield " ".join([*lines[:shown], more] if rest > 0 else lines[:shown])
             elif len(lines) <= room:
                 room -= len(lines)
                 yield from lines
             else:
-                tallies.append(f"{counted(len(lines), 'place')} with {topic} ({listed(notes, 1)})")
+                tallies.append(
+                    say(
+                        "{places:t} with {topic:t} ({names})",
+                        places=counted(len(lines), "place"),
+                        topic=topic,
+                        names=listed(notes, 1),
+                    )
+                )
         if tallies:
-            yield f"Check {'; '.join(tallies)}. {SHOW_ONE}"
+            yield say("Check {name:t}. {advice:t}", name="; ".join(tallies), advice=SHOW_ONE)
 
 
 def _one_line(notes: list[str]) -> str:
@@ -105,5 +148,9 @@ def _one_line(notes: list[str]) -> str:
     half = _NOTES_TO_A_LINE // 2
     rest = len(notes) - _NOTES_TO_A_LINE
     if rest > 0:
-        notes = [*notes[:half], *notes[-half:], f"({counted(rest, 'more such note')}.)"]
+        notes = [
+            *notes[:half],
+            *notes[-half:],
+            say_counted("({count:,} more such note.)", "({count:,} more such notes.)", rest),
+        ]
     return " ".join(notes)

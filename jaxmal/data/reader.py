@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from jaxmal._core.sentences import say
 from jaxmal.data.arrays import Floats
 from jaxmal.data.cleaning.steps import WEIGHTED, clean_counts
 from jaxmal.data.files.table import Table
@@ -171,7 +172,7 @@ class Reading:
                 del notes.general[WEIGHTED]
             else:
                 layout.table.warn(
-                    "The facilities' reporting rate replaces the completeness on file."
+                    say("The facilities' reporting rate replaces the completeness on file.")
                 )
         numbers = {"cases": counts["cases"]}
         numbers |= {name: values for name, values in joined.items() if values is not None}
@@ -179,10 +180,19 @@ class Reading:
         numbers |= {STORED_AS.get(name, name): values for name, values in counts.items()}
         numbers |= joiner.covariates()
 
-        span = f"{calendar.label(periods[0])} to {calendar.label(periods[-1])}"
+        span = say(
+            "{first:t} to {last:t}",
+            first=calendar.label(periods[0]),
+            last=calendar.label(periods[-1]),
+        )
         notes.add(
-            f"Read {counted(len(places), 'place')} over {counted(len(periods), calendar.unit)}, "
-            f"{span}: {_describe_sources(layout, measures, cases)}.",
+            say(
+                "Read {places:t} over {periods:t}, {span:t}: {sources:t}.",
+                places=counted(len(places), "place"),
+                periods=counted(len(periods), calendar.unit),
+                span=span,
+                sources=_describe_sources(layout, measures, cases),
+            ),
             Rank.ACCOUNT,
         )
         _note_unused(layout, joiner.used)
@@ -234,21 +244,23 @@ def _describe_sources(layout: Layout, measures: list[Measure], cases: Counts) ->
     keys = layout.keys
     names = " + ".join(quoted(measure.name, 120) for measure in measures if measure.name)
     time = [table.title(column) for column in layout.time.in_rows.values()]
-    time += ["the header"] if layout.time.in_header else []
-    phrases = [f"cases from {names}"] if names else []
+    time += [say("the header")] if layout.time.in_header else []
+    phrases = [say("cases from {names}", names=names)] if names else []
     if table.options.count_rows:
-        phrases = ["cases from adding up rows"]
-    phrases.append(f"periods from {' and '.join(time)}")
+        phrases = [say("cases from adding up rows")]
+    phrases.append(say("periods from {columns:t}", columns=" and ".join(time)))
     if measures[0].columns[0] in layout.column_places:
-        phrases.append("places from the header")
+        phrases.append(say("places from the header"))
     elif keys.column is not None:
-        phrases.append(f"places from {table.title(keys.column)}")
+        phrases.append(say("places from {column:t}", column=table.title(keys.column)))
     if keys.summed:
-        phrases.append(f"summed over {listed(map(table.title, keys.summed))}")
+        phrases.append(
+            say("summed over {columns:t}", columns=listed(map(table.title, keys.summed)))
+        )
     if cases.districts:
-        phrases.append(f"added up by {quoted(cases.districts.column)}")
+        phrases.append(say("added up by {name}", name=quoted(cases.districts.column)))
     if table.origins:
-        phrases.append(f"from {len(table.origins.sources):,} files or sheets")
+        phrases.append(say("from {files:,} files or sheets", files=len(table.origins.sources)))
     return ", ".join(phrases)
 
 
@@ -266,5 +278,8 @@ def _note_unused(layout: Layout, used: list[str]) -> None:
             names.append(table.names[column])
     if names:
         table.mention(
-            f"Not used: {listed((quoted(name) if name else 'unnamed' for name in names), 12)}."
+            say(
+                "Not used: {columns:t}.",
+                columns=listed((quoted(name) if name else say("unnamed") for name in names), 12),
+            )
         )

@@ -5,6 +5,8 @@ import io
 import unicodedata
 from collections.abc import Iterable, Iterator
 
+from jaxmal._core.sentences import say, translatable
+
 # UTF-32 comes first: its little-endian mark begins with that of UTF-16.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -13,6 +15,9 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+AND_MORE = translatable("{items} and {count:,} more")
+# The phrases that `" and ".join` and `" or ".join` make in a note.
+translatable(("{one:t} and {other:t}", "{one:t} or {other:t}"))
 _CHUNK = 1 << 20
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\u00ad"))
 
@@ -108,8 +113,8 @@ def quoted(text: str, most: int = 70) -> str:
 def listed(items: Iterable[str], most: int = 6) -> str:
     """Join the first `most` items with commas, and say how many more there are."""
     items = list(items)
-    rest = f" and {len(items) - most:,} more" if len(items) > most else ""
-    return ", ".join(items[:most]) + rest
+    shown = ", ".join(items[:most])
+    return say(AND_MORE, items=shown, count=len(items) - most) if len(items) > most else shown
 
 
 def counted(number: int, noun: str) -> str:

@@ -19,7 +19,12 @@ OUTCOME_NAMES = translatable(
     {"cases": "cases", "severe": "severe episodes", "deaths": "deaths", "dalys": "DALYs"}
 )
 _ITEMS = translatable(
-    {"cost_growth": "reaching the last people", "own_cost": "own cost", "pbo_net": "PBO net"}
+    {
+        "cost_growth": "reaching the last people",
+        "fixed_cost": "fixed cost",
+        "own_cost": "own cost",
+        "pbo_net": "PBO net",
+    }
 )
 
 

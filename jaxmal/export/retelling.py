@@ -136,11 +136,11 @@ class _Reteller:
         return self._one_template(english)
 
     def _best_template(self, english: str) -> _Retold | None:
-        """Retell text that one template made, and that may since have been given a capital."""
+        """Retell text that one template made, whose first letter may have changed its case."""
         readings = list(self._readings(english))
-        if english[:1].isupper():
-            lowered = self._readings(english[0].lower() + english[1:], begins_with_words=True)
-            readings += [each._replace(text=capital(each.text)) for each in lowered]
+        for reading in self._readings(english[:1].swapcase() + english[1:], begins_with_words=True):
+            text = capital(reading.text) if english[:1].isupper() else reading.text
+            readings.append(reading._replace(text=text))
         return max(readings, key=lambda each: each.letters, default=None)
 
     def _readings(self, english: str, begins_with_words: bool = False) -> Iterator[_Retold]:

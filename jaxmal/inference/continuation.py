@@ -6,6 +6,7 @@ import numpy as np
 
 from jaxmal._core.errors import InputError, within
 from jaxmal._core.parameters import Scalar
+from jaxmal._core.sentences import say
 from jaxmal._core.units import to_date
 from jaxmal.analysis.batches import over_parameters
 from jaxmal.analysis.reproduction import r0
@@ -127,10 +128,11 @@ def with_fitted_r0(
     if np.allclose(ratio, 1, rtol=1e-6):
         return draws, []
     # The counts arose under today's interventions, so applying them again would count twice.
-    note = (
+    note = say(
         "Today's interventions in the study differ from those in the fit. Mosquito numbers were "
-        f"scaled by {np.median(ratio):.3g} so that they still give the fitted R0. Fitting with "
-        "this study is more exact."
+        "scaled by {factor:.3g} so that they still give the fitted R0. Fitting with this study is "
+        "more exact.",
+        factor=np.median(ratio),
     )
     return draws | {path: draws[path] * ratio for path in abundance}, [note]
 

@@ -10,6 +10,7 @@ from typing import NamedTuple, Protocol, TypedDict
 import numpy as np
 
 from jaxmal._core.parameters import Numbers, Scalar, array_module
+from jaxmal._core.sentences import translatable
 from jaxmal._core.units import DAYS_PER_YEAR
 from jaxmal.interventions.intervention import Intervention, Round
 from jaxmal.interventions.prices import Prices, cost_of
@@ -183,7 +184,7 @@ def _itemise(purchase: Purchase, prices: Prices) -> Iterator[tuple[str, str, flo
     if product.round_cost:
         unit, unit_cost = "person reached", float(product.round_cost)
     else:
-        unit = "child" if product.dose_months else "person-year"
+        unit = translatable("child") if product.dose_months else translatable("person-year")
         unit_cost = float(product.cost) or purchase.cost
     growth = float(product.effect("cost_growth")) * purchase.coverage
     supplies_growth = (

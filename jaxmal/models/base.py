@@ -24,6 +24,7 @@ from jaxmal._core.parameters import (
     array_module,
     is_traced,
 )
+from jaxmal._core.sentences import say
 from jaxmal._core.units import to_day
 from jaxmal.interventions import schedule
 from jaxmal.interventions.intervention import Intervention, apply_to_parameter
@@ -437,9 +438,12 @@ class Model(VaryingParameters):
         if not self.equal_exposure:
             return []
         return [
-            f"The {self.name} model bites everyone in a group equally, so it overstates what "
-            'interventions do. With model = "falciparum" a few people take most of the bites, as '
-            "in the field."
+            say(
+                "The {model} model bites everyone in a group equally, so it overstates what "
+                'interventions do. With model = "falciparum" a few people take most of the bites, '
+                "as in the field.",
+                model=self.name,
+            )
         ]
 
     def uncertain_effects(self) -> dict[str, tuple[float, float, RangeName]]:

@@ -7,15 +7,16 @@ from typing import NamedTuple
 import pandas as pd
 
 from jaxmal._core.display import as_html
+from jaxmal._core.sentences import translatable
 from jaxmal.data.country.inputs import Boundaries
 from jaxmal.interventions.packages import NOTHING as NOTHING
 
 # An option is a plan to compare. These are always there, and the rest are other budgets or the
 # user's own plans.
-PLAN, TODAY, NOTHING_MORE = "The plan", "Today's course", "Nothing more bought"
-BY_HEAD, BY_STRATA, FULL = "Split by head", "Usual rule by strata", "Full plan"
+PLAN, TODAY, NOTHING_MORE = translatable(("The plan", "Today's course", "Nothing more bought"))
+BY_HEAD, BY_STRATA, FULL = translatable(("Split by head", "Usual rule by strata", "Full plan"))
 # The option that is added if any package is pinned.
-UNPINNED = "Without the pins"
+UNPINNED = translatable("Without the pins")
 # What the CSV files call these options. Any other option has its own name there.
 OPTION_KEYS = {
     PLAN: "plan",
@@ -30,13 +31,15 @@ OPTION_KEYS = {
 CUT, MORE, NO_FUNDER = "cut", "more", "budget"
 
 # What the records say of a product, against its trials.
-NO_EFFECT, LESS, AS_IN_TRIALS = "no effect shown", "less than in trials", "as in trials"
-MORE_THAN_TRIALS, CANNOT_TELL = "more than in trials", "the records cannot tell"
+NO_EFFECT, LESS, AS_IN_TRIALS = translatable(
+    ("no effect shown", "less than in trials", "as in trials")
+)
+MORE_THAN_TRIALS, CANNOT_TELL = translatable(("more than in trials", "the records cannot tell"))
 # What the columns of the alternatives begin with, for a year's deaths and for a limit on money.
 YEAR_DEATHS, LIMIT = "deaths_in_year_", "limit_"
 
 # The area of `records` that is the whole country.
-NATION = "The nation"
+NATION = translatable("The nation")
 # A plan warns first of all if the modelled deaths are over this many times the recorded ones.
 DOUBTFUL_RECORDS = 10
 

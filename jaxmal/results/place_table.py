@@ -13,14 +13,15 @@ from typing import Any
 import pandas as pd
 
 from jaxmal._core.errors import InputError
+from jaxmal._core.sentences import translatable
 from jaxmal.data.files.spreadsheet import from_text
 from jaxmal.inference.fitting.summary import Summary
 from jaxmal.results.files import SCRATCH_PREFIX, to_csv, write_text
 from jaxmal.results.folder import SUMMARY
 
 TABLE = "summary.csv"
-CONVERGED, APPROXIMATE, NOT_CONVERGED = "converged", "approximate", "not converged"
-FAILED, SKIPPED, WAITING = "failed", "skipped", "waiting"
+CONVERGED, APPROXIMATE, NOT_CONVERGED = translatable(("converged", "approximate", "not converged"))
+FAILED, SKIPPED, WAITING = translatable(("failed", "skipped", "waiting"))
 _FITTED = (CONVERGED, APPROXIMATE, NOT_CONVERGED)
 _ESTIMATES = {"r0": "r0", "prevalence": "prevalence", "reporting": "observation.reporting"}
 _COLUMNS = (

@@ -8,6 +8,7 @@ import numpy as np
 
 from jaxmal._core.errors import InputError, suggestion, within
 from jaxmal._core.parameters import RangeName
+from jaxmal._core.sentences import say
 from jaxmal.models.base import Model
 from jaxmal.study.document import Document
 from jaxmal.study.schema import BaselineSection, parse
@@ -36,8 +37,18 @@ def with_baseline(
     section = _parse_section(table, model.abundance_paths(), changed)
     with within("baseline: "):
         model = with_prevalence(model, known_prevalence(section))
-    solved = " and ".join(f"{x} = {model.parameters()[x]:.4g}" for x in model.abundance_paths())
-    notes = (*settings.notes, f"The baseline prevalence of {section.prevalence:.1%} sets {solved}.")
+    solved = " and ".join(
+        say("{path} = {value:.4g}", path=x, value=model.parameters()[x])
+        for x in model.abundance_paths()
+    )
+    notes = (
+        *settings.notes,
+        say(
+            "The baseline prevalence of {prevalence:.1%} sets {values:t}.",
+            prevalence=section.prevalence,
+            values=solved,
+        ),
+    )
     return model, dataclasses.replace(settings, baseline=section, notes=notes)
 
 
@@ -67,8 +78,15 @@ def _with_baseline_by_patch(
     with within("baseline: "):
         model = with_prevalences(model, known)
     values = model.parameters()
-    solved = (f"{x} = {values[x]:.4g}" for name in known for x in abundance_in(model, name))
-    note = f"With travel allowed for, the baseline prevalences set {', '.join(solved)}."
+    solved = (
+        say("{path} = {value:.4g}", path=x, value=values[x])
+        for name in known
+        for x in abundance_in(model, name)
+    )
+    note = say(
+        "With travel allowed for, the baseline prevalences set {values:t}.",
+        values=", ".join(solved),
+    )
     return model, dataclasses.replace(settings, notes=(*settings.notes, note))
 
 

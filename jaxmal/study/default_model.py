@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from jaxmal._core.errors import InputError
+from jaxmal._core.sentences import say
 from jaxmal.models.base import model_class
 from jaxmal.study import defaults
 from jaxmal.study.document import Document, merged, paths_in
@@ -52,8 +53,10 @@ def earlier_parameters(paths: Iterable[str]) -> list[str]:
 
 def earlier_model_note(paths: Iterable[str]) -> str:
     """Return the note that says which of these paths called for the former default model."""
-    return (
-        f"This uses the {defaults.EARLIER_MODEL} model, since the default, {defaults.MODEL}, has "
-        f"no {earlier_parameters(paths)[0]}. The {defaults.EARLIER_MODEL} model overstates what "
-        "interventions do, so leave that parameter out before you plan."
+    return say(
+        "This uses the {model} model, since the default, {default}, has no {path}. The {model} "
+        "model overstates what interventions do, so leave that parameter out before you plan.",
+        model=defaults.EARLIER_MODEL,
+        default=defaults.MODEL,
+        path=earlier_parameters(paths)[0],
     )

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from jaxmal._core.errors import InputError, suggestion, within
+from jaxmal._core.sentences import say
 from jaxmal._core.units import to_date, to_day, to_moment
 from jaxmal.interventions.effects import DURATIONS, Decay
 from jaxmal.interventions.intervention import Intervention, Round
@@ -122,9 +123,12 @@ class Expander:
         if not fit_together(in_slots) and fit_together(in_slots | constant_loss):
             interventions |= constant_loss
             self.notes.append(
-                f"{' and '.join(usual)} are lost at a constant rate, since along the usual curve "
-                "more than everyone would have a net. To use that curve, give the older programme "
-                "a round with coverage = 0 when the newer one comes."
+                say(
+                    "{names} are lost at a constant rate, since along the usual curve more than "
+                    "everyone would have a net. To use that curve, give the older programme a "
+                    "round with coverage = 0 when the newer one comes.",
+                    names=" and ".join(usual),
+                )
             )
 
     def scenarios(self, tables: Any, model: Model) -> dict[str, Scenario]:
@@ -217,7 +221,11 @@ class Expander:
             preset = presets.preset_named(table["preset"], table.get("resistance"), self.species)
         if preset.assumed:
             self._note(
-                f"interventions.{name}: unless you give them, its preset assumes {preset.assumed}."
+                say(
+                    "interventions.{name}: unless you give them, its preset assumes {assumed:t}.",
+                    name=name,
+                    assumed=preset.assumed,
+                )
             )
         return preset.at(self.prices, self.nets, table.get("users_per_net"), self.net_buffer)
 
@@ -235,9 +243,12 @@ class Expander:
             and preset.product.get("kill") != 0
         ):
             self._note(
-                f"interventions.{name}.resistance is taken to be to this product's own "
-                "insecticide, and cuts its killing in proportion. Leave it out if it is the "
-                "resistance to pyrethroids."
+                say(
+                    "interventions.{name}.resistance is taken to be to this product's own "
+                    "insecticide, and cuts its killing in proportion. Leave it out if it is the "
+                    "resistance to pyrethroids.",
+                    name=name,
+                )
             )
         return {"resistance": table["resistance"]}
 

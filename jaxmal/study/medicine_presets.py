@@ -5,6 +5,7 @@ import math
 from typing import Any, NamedTuple
 
 from jaxmal._core.errors import InputError, suggestion
+from jaxmal._core.sentences import say
 from jaxmal.interventions.effects import Titre
 from jaxmal.interventions.medicine_rules import OLDEST_CHILD
 from jaxmal.models.parts.people import People
@@ -59,13 +60,15 @@ def medicine_named(table: Document) -> Preset:
         intervention = treatment_values(table["drug"]) if "drug" in table else {}
         supplies = {"clinic_visit": 1, "rapid_test": 1, "treatment_course": 0.5}
         intervention |= {"slot": "treatment", "max_coverage": 0.7, "supplies": supplies}
-        return Preset({"treated_share": 1.0}, intervention, "its supplies and max_coverage")
+        return Preset({"treated_share": 1.0}, intervention, say("its supplies and max_coverage"))
     drug = _drug(table.get("drug", {"smc": "sp_aq", "pmc": "sp", "mda": "dha_piperaquine"}[name]))
     if name == "pmc":
         supplies = {"pmc_dose": _count((_PMC_SCHEDULE | table)["dose_months"])}
         intervention = drug.prevention("waning") | _PMC_SCHEDULE | {"supplies": supplies}
         return Preset(
-            {}, intervention, "" if "drug" in table else "that SP protects for as long as SP-AQ"
+            {},
+            intervention,
+            "" if "drug" in table else say("that SP protects for as long as SP-AQ"),
         )
     if name == "smc":
         _require_children(table.get("ages"))

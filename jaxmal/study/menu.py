@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from jaxmal._core.errors import InputError, suggestion, within
+from jaxmal._core.sentences import translatable
 from jaxmal.data.country.products import kinds_in, products_in
 from jaxmal.data.text import fold
 from jaxmal.interventions.intervention import Intervention
@@ -40,23 +41,25 @@ _NOT_FOR_FITS = ("interventions", "country", "optimize", "prices", "scenarios", 
 _FOR_ONE_PLACE = ("baseline", "covariate", "eir")
 # Rounds of one programme may differ in their effects, and not in these.
 _OF_A_PROGRAMME = ("retention", "exposure", "protects", "groups", "ages", "renewed_every_years")
-_LABELS = {
-    "pyrethroid_net": "Pyrethroid nets",
-    "pbo_net": "PBO nets",
-    "dual_ingredient_net": "Dual-ingredient nets",
-    "untreated_net": "Untreated nets",
-    "actellic_spray": "Indoor spraying",
-    "sumishield_spray": "Spraying with SumiShield",
-    "bendiocarb_spray": "Spraying with bendiocarb",
-    "ddt_spray": "Spraying with DDT",
-    "smc": "SMC",
-    "pmc": "PMC",
-    "mda": "Mass drug administration",
-    "r21": "R21 vaccine",
-    "rtss": "RTS,S vaccine",
-    "larviciding": "Larviciding",
-    "treatment": "Wider treatment",
-}
+_LABELS = translatable(
+    {
+        "pyrethroid_net": "Pyrethroid nets",
+        "pbo_net": "PBO nets",
+        "dual_ingredient_net": "Dual-ingredient nets",
+        "untreated_net": "Untreated nets",
+        "actellic_spray": "Indoor spraying",
+        "sumishield_spray": "Spraying with SumiShield",
+        "bendiocarb_spray": "Spraying with bendiocarb",
+        "ddt_spray": "Spraying with DDT",
+        "smc": "SMC",
+        "pmc": "PMC",
+        "mda": "Mass drug administration",
+        "r21": "R21 vaccine",
+        "rtss": "RTS,S vaccine",
+        "larviciding": "Larviciding",
+        "treatment": "Wider treatment",
+    }
+)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxmal._core.errors import InputError
+from jaxmal._core.sentences import say, translatable
 from jaxmal.data.national.demography import BAND_STARTS, TYPICAL, Demography, demographies
 from jaxmal.data.national.nets import net_figures
 from jaxmal.data.series.case_series import CaseSeries
@@ -25,8 +26,10 @@ from jaxmal.study.schema import parse
 from jaxmal.study.settings import Settings
 
 # The sources that a figure may have.
-STUDY, FILE = "The study", "The population file"
-_UN = "The UN's World Population Prospects 2024, adapted, for {} (CC BY 3.0 IGO)"
+STUDY, FILE = translatable(("The study", "The population file"))
+_UN = translatable(
+    "The UN's World Population Prospects 2024, adapted, for {country} (CC BY 3.0 IGO)"
+)
 # If a census has bands that no smooth pyramid fits, only those below these ages are tried again.
 _OLDEST_TRIED = (np.inf, 15, 5)
 
@@ -89,9 +92,9 @@ def growth_of(settings: Settings, series: CaseSeries | None = None) -> tuple[flo
     if stated is None and projected is not None:
         return projected, FILE
     if country is not None and stated in (None, country.growth):
-        return country.growth, _UN.format(country.name)
+        return country.growth, say(_UN, country=country.name)
     if stated is None:
-        return 0.0, "Assumed, since no country was named"
+        return 0.0, say("Assumed, since no country was named")
     return stated, STUDY
 
 
@@ -160,7 +163,7 @@ def notes_on_sources(model: Model, settings: Settings, places: Sequence[CaseSeri
     for each in sources(model, settings, places):
         by_source.setdefault(each.source, []).append(each.assumption)
     return [
-        f"{' '.join(assumptions)} Source: {source[0].lower()}{source[1:]}."
+        " ".join([*assumptions, say("Source: {source:t}.", source=source[0].lower() + source[1:])])
         for source, assumptions in by_source.items()
     ]
 
@@ -168,28 +171,39 @@ def notes_on_sources(model: Model, settings: Settings, places: Sequence[CaseSeri
 def _packaged_source(country: Demography) -> str:
     """Return the words that credit a country's packaged figures."""
     if country.code == TYPICAL:
-        return "A typical endemic country, from the UN's figures. Give --country for your own"
-    return _UN.format(country.name)
+        return say("A typical endemic country, from the UN's figures. Give --country for your own")
+    return say(_UN, country=country.name)
 
 
 def _age_sources(
     model: Model, settings: Settings, places: Sequence[CaseSeries]
 ) -> Iterator[Source]:
     if _people(model) is None:
-        yield Source("Ages", f"The {model.name} model takes no ages from a country.", "The model")
+        yield Source(
+            say("Ages"),
+            say("The {name} model takes no ages from a country.", name=model.name),
+            say("The model"),
+        )
         return
     country = _country(settings)
     by_source = dict[str, list[Model]]()
     usual = _packaged_source(country) if _has_ages_of(model, country) else STUDY
-    census = f"{FILE}, with births and any missing ages in proportion to those of {country.name}"
+    census = say(
+        "The population file, with births and any missing ages in proportion to those of {country}",
+        country=country.name,
+    )
     for local in [with_census_ages(model, settings, each) for each in places] or [model]:
         by_source.setdefault(usual if local is model else census, []).append(local)
     for source, models in by_source.items():
         ages = [people.age_distribution() for people in map(_people, models) if people]
         young = _span([100 * float(1 - each.beyond(5.0)) for each in ages])
         births = _span([1000 * float(each.density(0.0)) for each in ages])
-        words = f"{young}% of people are under five, with {births} births a year for each 1,000."
-        yield Source("Ages", _where(len(models), len(places)) + words, source)
+        words = say(
+            "{young:t}% of people are under five, with {births:t} births a year for each 1,000.",
+            young=young,
+            births=births,
+        )
+        yield Source(say("Ages"), _where(len(models), len(places), words), source)
 
 
 def _mortality_sources(settings: Settings) -> Iterator[Source]:
@@ -197,27 +211,43 @@ def _mortality_sources(settings: Settings) -> Iterator[Source]:
     burden = settings.nuisance.burden
     if burden.method is None:
         deaths = float(burden.child_mortality())
-        words = f"Of 1,000 newborns, {deaths:g} die before they are five, of any cause."
+        words = say(
+            "Of 1,000 newborns, {deaths:g} die before they are five, of any cause.", deaths=deaths
+        )
         from_study = deaths != country.under5_mortality
-        yield Source("Child mortality", words, STUDY if from_study else _packaged_source(country))
+        yield Source(
+            say("Child mortality"), words, STUDY if from_study else _packaged_source(country)
+        )
     years = tuple(burden.years_left()[1].tolist())
     from_study = years != country.life_expectancy_by_age
-    words = f"A newborn's death loses {years[0]:g} years of life."
-    yield Source("Life expectancy", words, STUDY if from_study else _packaged_source(country))
+    words = say("A newborn's death loses {years:g} years of life.", years=years[0])
+    yield Source(say("Life expectancy"), words, STUDY if from_study else _packaged_source(country))
 
 
 def _net_sources(settings: Settings) -> Iterator[Source]:
     country = _country(settings)
     nets = settings.nets
     shipped = net_figures(country.code)
-    whose = f"for {country.name}" if shipped else "the median of 40 African countries"
+    whose = (
+        say("for {country}", country=country.name)
+        if shipped
+        else say("the median of 40 African countries")
+    )
     for key, words in {
-        "half_life_years": f"Half of a campaign's nets are lost in {nets.half_life_years:g} years.",
-        "use_given_access": f"{nets.use_given_access:.0%} of those with access to a net use one.",
+        "half_life_years": say(
+            "Half of a campaign's nets are lost in {years:g} years.", years=nets.half_life_years
+        ),
+        "use_given_access": say(
+            "{share:.0%} of those with access to a net use one.", share=nets.use_given_access
+        ),
     }.items():
         from_study = getattr(nets, key) != getattr(NetUse(**shipped), key)
         yield Source(
-            "Nets", words, STUDY if from_study else f"The Malaria Atlas Project, {whose} (2021)"
+            say("Nets"),
+            words,
+            STUDY
+            if from_study
+            else say("The Malaria Atlas Project, {whose:t} (2021)", whose=whose),
         )
 
 
@@ -226,9 +256,13 @@ def _growth_sources(settings: Settings, places: Sequence[CaseSeries]) -> Iterato
     for rate, source in (growth_of(settings, each) for each in places):
         by_source.setdefault(source, []).append(100 * rate)
     for source, rates in by_source.items():
-        change = f"grows by {_span(rates)}% a year" if any(rates) else "does not grow"
-        words = f"After the counts end, the population {change}."
-        yield Source("Growth", _where(len(rates), len(places)) + words, source)
+        change = (
+            say("grows by {rates:t}% a year", rates=_span(rates))
+            if any(rates)
+            else say("does not grow")
+        )
+        words = say("After the counts end, the population {change:t}.", change=change)
+        yield Source(say("Growth"), _where(len(rates), len(places), words), source)
 
 
 def _span(values: Sequence[float]) -> str:
@@ -236,6 +270,10 @@ def _span(values: Sequence[float]) -> str:
     return " to ".join(dict.fromkeys(f"{each:.1f}" for each in (min(values), max(values))))
 
 
-def _where(count: int, places: int) -> str:
-    """Return the opening of a sentence that holds for only some districts, or "" for all."""
-    return f"In {count} of {places} districts: " if count < places else ""
+def _where(count: int, places: int, words: str) -> str:
+    """Say in how many districts a sentence holds, unless it holds in all of them."""
+    if count >= places:
+        return words
+    return say(
+        "In {some:d} of {places:d} districts: {words:t}", some=count, places=places, words=words
+    )

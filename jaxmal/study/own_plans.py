@@ -105,8 +105,8 @@ def timetable_in(
         years = entry.years or [each.year for each in district.usual([entry.name])]
         if not years:
             remark = say(
-                "{measure}: none are bought, since none are due within the plan. Give a year to "
-                "buy them sooner.",
+                "{measure:label}: none are bought, since none are due within the plan. Give a year "
+                "to buy them sooner.",
                 measure=menu.label(entry.name),
             )
         if remark:
@@ -154,8 +154,8 @@ def _attainable_coverage(
     reach = float(menu.study.model.share_within_reach())
     if item.programme == NET and coverage > nets.use_given_access:
         remark = say(
-            "{measure}: no more than {most:.0%} of people would sleep under one, so {given:.0%} is "
-            "taken as the share who are given a net for every {people:g}.",
+            "{measure:label}: no more than {most:.0%} of people would sleep under one, so "
+            "{given:.0%} is taken as the share who are given a net for every {people:g}.",
             measure=menu.label(entry.name),
             most=nets.use_given_access,
             given=coverage,
@@ -165,7 +165,7 @@ def _attainable_coverage(
     if coverage > reach:
         coverage = reach
         remark = say(
-            "{measure}: the coverage is cut to the {reach:.0%} of people who can be reached.",
+            "{measure:label}: the coverage is cut to the {reach:.0%} of people who can be reached.",
             measure=menu.label(entry.name),
             reach=reach,
         )
@@ -186,16 +186,21 @@ def rules_broken(
             words = menu.label(name)
             if name not in on_lines:
                 yield say(
-                    "{measure} is not on the menu, so the plan could not buy it.", measure=words
+                    "{measure:label} is not on the menu, so the plan could not buy it.",
+                    measure=words,
                 )
             elif rules.seasonal not in (None, district.seasonal):
-                yield say("{measure}: the season does not suit it.", measure=words)
+                yield say("{measure:label}: the season does not suit it.", measure=words)
             elif not rules.suits(district.seasonal, district.resistance):
-                yield say("{measure}: the resistance to insecticide rules it out.", measure=words)
+                yield say(
+                    "{measure:label}: the resistance to insecticide rules it out.", measure=words
+                )
             elif not rules.allows(
                 prevalence, district.incidence, menu.item(name).programme in in_use
             ):
-                yield say("{measure}: the prevalence or the incidence rules it out.", measure=words)
+                yield say(
+                    "{measure:label}: the prevalence or the incidence rules it out.", measure=words
+                )
     if not has_what_it_needs(package, menu, district.deliveries):
         yield say("It lacks the nets or spraying that its other measures need beside them.")
     years = sorted({each.year for each in timetable})
@@ -205,7 +210,9 @@ def rules_broken(
         clashes += menu.clashes(menu.package(together))
     for pair in dict.fromkeys(clashes):
         one, other = map(menu.label, pair)
-        yield say("{one} and {other} are not meant for the same people.", one=one, other=other)
+        yield say(
+            "{one:label} and {other:label} are not meant for the same people.", one=one, other=other
+        )
     if district.forbids(package):
         yield say("The study forbids its package.")
     items = {*package} - {*services.SERVICES}

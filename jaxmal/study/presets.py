@@ -11,6 +11,7 @@ import numpy as np
 import scipy
 
 from jaxmal._core.errors import InputError, suggestion
+from jaxmal._core.sentences import say, translatable
 from jaxmal.interventions.prices import Prices, cost_of
 from jaxmal.interventions.resistance import HUT_TRIALS, hut_trial_effects
 from jaxmal.models.parts.species import KNOWN_SPECIES, Bionomics
@@ -103,10 +104,12 @@ _OTHERS = {
         {"renewed_every_years": 1 / 12},
     ),
     "treatment": Preset(
-        {"added_recovery_rate": 0.0013}, {"cost": 1.0}, "added_recovery_rate and cost"
+        {"added_recovery_rate": 0.0013}, {"cost": 1.0}, translatable("added_recovery_rate and cost")
     ),
     "larviciding": Preset(
-        {"recruitment_cut": 0.5}, {"supplies": {"larviciding": 1}}, "recruitment_cut and cost"
+        {"recruitment_cut": 0.5},
+        {"supplies": {"larviciding": 1}},
+        translatable("recruitment_cut and cost"),
     ),
 }
 # The model that each further preset belongs to. Reversed, so that a subclass does not take it over.
@@ -165,7 +168,9 @@ def preset_named(name: object, resistance: object, species: Bionomics | None) ->
         return dataclasses.replace(net, product=net.product | response)
     if name == "untreated_net":
         net = _net(0.0, _UNTREATED_REPEL, 1.0, "pyrethroid_net", species)
-        return dataclasses.replace(net, assumed=f"the price of a pyrethroid net, and {net.assumed}")
+        return dataclasses.replace(
+            net, assumed=say("the price of a pyrethroid net, and {others:t}", others=net.assumed)
+        )
     if name in _OWNERS:
         owner = _OWNERS[name]
         raise InputError(
@@ -190,7 +195,7 @@ def _net(kill: float, repel: float, years: float, item: str, species: Bionomics 
     }
     intervention: Document = {"slot": "net", "renewed_every_years": 3.0}
     place = {"protects": "in_bed"} if species is None else {"exposure": species.bites_in_bed}
-    return Preset(product, intervention | place, "the half-life and use of nets under [nets]")
+    return Preset(product, intervention | place, say("the half-life and use of nets under [nets]"))
 
 
 def _spray(name: str, species: Bionomics | None) -> Preset:
@@ -210,7 +215,7 @@ def _spray(name: str, species: Bionomics | None) -> Preset:
         product["added_death_rate"] = round(_SPRAY_DISCOUNT * product["added_death_rate"], 6)
     if name in _LONG_LASTING:
         return Preset(product | {"supplies": {"long_lasting_spray": 1}}, intervention)
-    assumed = "the price of earlier sprays in round_cost"
+    assumed = say("the price of earlier sprays in round_cost")
     return Preset(product | {"supplies": {"earlier_spray": 1}}, intervention, assumed)
 
 

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from jaxmal._core.errors import InputError, suggestion, within
+from jaxmal._core.sentences import say
 from jaxmal.interventions.prices import Price, Prices, usual_prices
 from jaxmal.study.document import Document
 
@@ -22,7 +23,7 @@ def read_prices(section: Any, folder: Path) -> Prices:
     for item, entry in entries.items():
         with within(f"prices.{item}: "):
             table = entry if isinstance(entry, dict) else {"price": entry}
-            prices[item] = _price(item, table, prices, "The study")
+            prices[item] = _price(item, table, prices, say("The study"))
     return prices
 
 

@@ -7,6 +7,7 @@ import jax
 import numpy as np
 
 from jaxmal._core.errors import InputError, suggestion
+from jaxmal._core.sentences import say
 from jaxmal._core.units import to_days
 from jaxmal.analysis.burden import BurdenRatios
 from jaxmal.analysis.equilibria import equilibrium
@@ -114,16 +115,22 @@ def resolve(study: Study, series: CaseSeries) -> tuple[Study, list[str]]:
         entries = {"r0": model.usual_r0} | entries
         if {*abundance} & chosen:
             paths = " and ".join(abundance)
-            notes.append(f"The study has no priors, so R0 is fitted in place of its {paths}.")
+            notes.append(
+                say(
+                    "The study has no priors, so R0 is fitted in place of its {paths}.", paths=paths
+                )
+            )
     if settings.baseline and {*entries} & {"r0", *abundance}:
         notes.append(
-            "The fit finds its own mosquito numbers, so it does not use [baseline]. To have that "
-            "prevalence count, give it as a survey with --survey-file."
+            say(
+                "The fit finds its own mosquito numbers, so it does not use [baseline]. To have "
+                "that prevalence count, give it as a survey with --survey-file."
+            )
         )
     if not settings.has_model and defaults.RECOVERY in {*model.parameters()} - chosen:
         entries[defaults.RECOVERY] = defaults.RECOVERY_PRIOR
     if not {*entries} & {"r0", *model.parameters()}:
-        notes.append("No parameter of the model has a prior, so its R0 is taken as known.")
+        notes.append(say("No parameter of the model has a prior, so its R0 is taken as known."))
 
     model = _with_seasons(model, series)
     usual = _usual_priors(model, series, settings.nuisance.burden)
@@ -140,24 +147,31 @@ def resolve(study: Study, series: CaseSeries) -> tuple[Study, list[str]]:
     if not abundance:
         entries.pop("variation.spread", None)
         nuisance = nuisance.replace({"variation.spread": 0.0})
-        notes.append("No parameter is marked abundance=True, so seasons and years are all alike.")
+        notes.append(
+            say("No parameter is marked abundance=True, so seasons and years are all alike.")
+        )
     if not entries:
         raise InputError(
             f"{settings.source}: every parameter is fixed, so there is nothing to fit."
         )
     priors = checked_priors(entries, model, nuisance)
     notes += [
-        f"A study file cannot describe the prior for {path}, so a saved fit keeps only its central "
-        "90%. Give the distribution again to repeat the fit."
+        say(
+            "A study file cannot describe the prior for {path}, so a saved fit keeps only its "
+            "central 90%. Give the distribution again to repeat the fit.",
+            path=path,
+        )
         for path, prior in priors.items()
         if not is_saved_exactly(prior)
     ]
     if model.without_any_control() is not None:
         notes.append(CONTROLLED)
     if model.has_rounds():
-        notes.append("R0 is that before any round. `analyze` gives it under the last year's use.")
+        notes.append(
+            say("R0 is that before any round. `analyze` gives it under the last year's use.")
+        )
     if model.over_time:
-        notes.append("R0 is that with each parameter at its own value, before any change.")
+        notes.append(say("R0 is that with each parameter at its own value, before any change."))
     model.require_valid_between(to_days(series.start[0]) - BURN_IN_DAYS, to_days(series.end[-1]))
     notes += notes_on_sources(model, settings, [series])
     growth = growth_of(settings, series)[0] or settings.country.growth
@@ -230,26 +244,39 @@ def _notes_on_data(study: Study, series: CaseSeries) -> Iterator[str]:
     if eirs and jax.eval_shape(lambda: equilibrium(model, disease_free=True)).eir is None:
         raise InputError("eir: this model has no EIR. Give it infectious_bites.")
     if covariate is not None and len({*covariate.values}) == 1:
-        yield f"{covariate.name} never varies, so it has no effect on the fit."
+        yield say("{name} never varies, so it has no effect on the fit.", name=covariate.name)
     if unused := [name for name in series.covariates if not covariate or name != covariate.name]:
-        yield f"The fit does not use {', '.join(unused)}. Name one under [covariate] to use it."
+        yield say(
+            "The fit does not use {names}. Name one under [covariate] to use it.",
+            names=", ".join(unused),
+        )
     if outside := len(series.surveys) + len(eirs) - len(design.survey_rows + design.eir_rows):
         yield (
-            f"{outside} of the surveys and EIR measurements lie outside {series.labels[0]} to "
-            f"{series.labels[-1]}, and are not used."
+            say(
+                "{outside:d} of the surveys and EIR measurements lie outside {first:t} to "
+                "{last:t}, and are not used.",
+                outside=outside,
+                first=series.labels[0],
+                last=series.labels[-1],
+            )
         )
     if not model.has_ages() and any(each.ages for each in series.surveys):
-        yield "This model has no ages, so each survey is taken to be of everyone."
+        yield say("This model has no ages, so each survey is taken to be of everyone.")
     if (recorded := severe_records(series)) and not design.severe:
-        yield f"This model has no severe illness, so the {' and '.join(recorded)} are not used."
+        yield say(
+            "This model has no severe illness, so the {outcomes:t} are not used.",
+            outcomes=" and ".join(recorded),
+        )
     yield from _notes_on_the_cases(study, series)
     if series.completeness is not None:
         yield (
-            "Each count is taken to hold its period's completeness of the cases. Where that is "
-            "unknown its mean stands in, and where it is 0 the count is left out."
+            say(
+                "Each count is taken to hold its period's completeness of the cases. Where that is "
+                "unknown its mean stands in, and where it is 0 the count is left out."
+            )
         )
     if design.edges[-1] - design.edges[0] < BURN_IN_DAYS - 7:
-        yield "Under two years of counts cannot tell the season from the trend."
+        yield say("Under two years of counts cannot tell the season from the trend.")
 
 
 def _notes_on_the_cases(study: Study, series: CaseSeries) -> Iterator[str]:
@@ -259,15 +286,25 @@ def _notes_on_the_cases(study: Study, series: CaseSeries) -> Iterator[str]:
     if series.parasite not in (None, model_defaults.parasite) and not isinstance(
         model, CustomModel
     ):
-        yield (
-            f"The cases are named like P. {series.parasite}, but the {model.name} model has "
-            f"{'' if model.has_hypnozoites else 'no '}relapses, so it will misjudge what nets and "
-            f"drugs do. Use --model {series.parasite}."
-        )
+        blanks = {"parasite": series.parasite, "model": model.name}
+        if model.has_hypnozoites:
+            yield say(
+                "The cases are named like P. {parasite}, but the {model} model has relapses, so it "
+                "will misjudge what nets and drugs do. Use --model {parasite}.",
+                **blanks,
+            )
+        else:
+            yield say(
+                "The cases are named like P. {parasite}, but the {model} model has no relapses, so "
+                "it will misjudge what nets and drugs do. Use --model {parasite}.",
+                **blanks,
+            )
     yield from model_defaults.notes(model.parameters(), series)
     if not uses_imported(series, model):
         if series.imported is not None:
-            yield "The imported cases are not used. That takes the vivax model, with [importation]."
+            yield say(
+                "The imported cases are not used. That takes the vivax model, with [importation]."
+            )
         return
     imported, local = imported_records(series).sum(axis=0)
     if (
@@ -276,7 +313,9 @@ def _notes_on_the_cases(study: Study, series: CaseSeries) -> Iterator[str]:
         and not model.parameters()[IMPORTATION]
     ):
         raise InputError(f"{IMPORTATION}: is 0, but {imported:,.0f} imported cases are on record.")
-    yield f"{imported / (imported + local):.1%} of the cases are on record as imported."
+    yield say(
+        "{share:.1%} of the cases are on record as imported.", share=imported / (imported + local)
+    )
 
 
 def with_covariate(model: Model, series: CaseSeries) -> Model:
@@ -326,19 +365,24 @@ def _sized_default_model(
     if "importation.rate" in {*values} - chosen:
         model = model.replace({"importation.rate": defaults.importation_rate(incidence)})
     if defaults.IMMUNITY_SCALE not in values:
-        crowded = (
-            f"At {incidence:.2g} recorded cases a person a year, the population is probably too "
-            "small for these counts. If so, the fit overstates transmission."
+        crowded = say(
+            "At {incidence:.2g} recorded cases a person a year, the population is probably too "
+            "small for these counts. If so, the fit overstates transmission.",
+            incidence=incidence,
         )
         return model, [crowded] if incidence > _SUSPECT_INCIDENCE else []
     usual = values[defaults.IMMUNITY_SCALE]
     scale = defaults.immunity_scale(usual, incidence)
     if defaults.IMMUNITY_SCALE in chosen or scale <= usual:
         return model, []
-    note = (
-        f"At {incidence:.2g} recorded cases a person a year, immunity must come more slowly than "
-        f"usual: {defaults.IMMUNITY_SCALE} is taken to be {scale:g}, not {usual:g}. The other "
-        "explanation is that the population is too small."
+    note = say(
+        "At {incidence:.2g} recorded cases a person a year, immunity must come more slowly than "
+        "usual: {path} is taken to be {scale:g}, not {usual:g}. The other explanation is that the "
+        "population is too small.",
+        incidence=incidence,
+        path=defaults.IMMUNITY_SCALE,
+        scale=scale,
+        usual=usual,
     )
     return model.replace({defaults.IMMUNITY_SCALE: scale}), [note]
 

@@ -7,6 +7,7 @@ from typing import Annotated
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from jaxmal._core.sentences import translatable
 from jaxmal.study.document import Document
 
 CASE_MANAGEMENT, SEVERE_CARE = "case_management", "severe_care"
@@ -20,15 +21,17 @@ MODELLED = (*ROUTINE_NETS, HEALTH_WORKERS)
 # These only avert deaths, which follow from the model's results by a formula.
 BY_FORMULA = (IPTP, POST_DISCHARGE)
 SERVICES = (*MODELLED, *BY_FORMULA)
-LABELS = {
-    CASE_MANAGEMENT: "Tests and treatment",
-    SEVERE_CARE: "Care of severe malaria",
-    CLINIC_NETS: "Nets through clinics",
-    SCHOOL_NETS: "Nets through schools",
-    HEALTH_WORKERS: "Community health workers",
-    IPTP: "IPTp",
-    POST_DISCHARGE: "Chemoprevention after discharge",
-}
+LABELS = translatable(
+    {
+        CASE_MANAGEMENT: "Tests and treatment",
+        SEVERE_CARE: "Care of severe malaria",
+        CLINIC_NETS: "Nets through clinics",
+        SCHOOL_NETS: "Nets through schools",
+        HEALTH_WORKERS: "Community health workers",
+        IPTP: "IPTp",
+        POST_DISCHARGE: "Chemoprevention after discharge",
+    }
+)
 # Other words for them, in a plan file or a study.
 OTHER_NAMES = {
     "case management": CASE_MANAGEMENT,

@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterable, Iterator
 from typing import Any, Self
 
 from jaxmal._core.parameters import is_traced
+from jaxmal._core.sentences import say
 from jaxmal.interventions.intervention import Intervention
 from jaxmal.interventions.resistance import KILLING
 from jaxmal.models.base import Model
@@ -21,7 +22,12 @@ class Unused(str):
 
     def __new__(cls, path: str, cause: str | None = None) -> Self:
         # Copying and pickling pass the finished text back in.
-        return super().__new__(cls, path if cause is None else f"{path} has no effect: {cause}.")
+        return super().__new__(
+            cls,
+            path
+            if cause is None
+            else say("{path} has no effect: {cause:t}.", path=path, cause=cause),
+        )
 
 
 def warn_of_unused(notes: Iterable[str]) -> None:
@@ -58,7 +64,9 @@ def unused_keys(model: Model, given: Collection[str]) -> list[Unused]:
         and not model.covariate.drives_abundance
         and _is_set(model.covariate, "lag_days")
     ):
-        notes.append(Unused("covariate.lag_days", "temperature sets the incubation with no lag"))
+        notes.append(
+            Unused("covariate.lag_days", say("temperature sets the incubation with no lag"))
+        )
     return notes
 
 
@@ -77,15 +85,15 @@ def unused_in_table(
         and not counts_nets
         and "net_delivery" not in product.get("supplies", ())
     ):
-        yield Unused(f"{place}.users_per_net", "it needs a net preset, or nets_handed_out")
+        yield Unused(f"{place}.users_per_net", say("it needs a net preset, or nets_handed_out"))
     if "patients_per_person" in table and {"cost", "supplies"} & {*table}:
-        yield Unused(f"{place}.patients_per_person", "it only sets the cost, which is given")
+        yield Unused(f"{place}.patients_per_person", say("it only sets the cost, which is given"))
     if (
         isinstance(cycle, dict)
         and "days_between" in cycle
         and cycle.get("rounds_each_time", 1) == 1
     ):
-        yield Unused(f"{place}.cycle.days_between", "it needs rounds_each_time")
+        yield Unused(f"{place}.cycle.days_between", say("it needs rounds_each_time"))
 
 
 def _unused_in_place(model: Model) -> Iterator[tuple[str, str]]:
@@ -95,26 +103,26 @@ def _unused_in_place(model: Model) -> Iterator[tuple[str, str]]:
     if isinstance(vectors, Mosquitoes):
         if vectors.temperature is not None or (model.covariate and model.covariate.is_temperature):
             if _is_set(vectors, "incubation_days"):
-                yield "vectors.incubation_days", "the temperature sets the incubation period"
+                yield "vectors.incubation_days", say("the temperature sets the incubation period")
         else:
             for key in ("degree_days", "threshold_temperature"):
                 if _is_set(vectors, key):
-                    yield f"vectors.{key}", "it needs a temperature"
+                    yield f"vectors.{key}", say("it needs a temperature")
     if (
         isinstance(biting, UnequalBiting)
         and biting.classes == 1
         and _is_set(biting, "log_variance")
     ):
-        yield "biting.log_variance", "with one class, everyone is bitten alike"
+        yield "biting.log_variance", say("with one class, everyone is bitten alike")
 
 
 def _unused_in_intervention(intervention: Intervention) -> Iterator[tuple[str, str]]:
     """Yield the key and the cause of each idle setting of an intervention."""
     fades = any(each.fading is not None for each in (intervention, *intervention.rounds))
     if intervention.faded_repel is not None and not (fades and intervention.repel is not None):
-        yield "faded_repel", "it needs repel and fading"
+        yield "faded_repel", say("it needs repel and fading")
     if intervention.booster_coverage is not None and not intervention.booster_months:
-        yield "booster_coverage", "there are no booster_months"
+        yield "booster_coverage", say("there are no booster_months")
     if intervention.renewed_every_years is not None and not (
         fades
         or intervention.wears_off
@@ -122,15 +130,15 @@ def _unused_in_intervention(intervention: Intervention) -> Iterator[tuple[str, s
         or intervention.round_cost is not None
         or intervention.rounds
     ):
-        yield "renewed_every_years", "it needs fading, retention or a round_cost"
+        yield "renewed_every_years", say("it needs fading, retention or a round_cost")
     followed = any(each.net_type and each.resistance is None for each in intervention.rounds)
     if intervention.resistance is not None and not (
         intervention.net_type or followed or any(intervention.effect(x) for x in KILLING)
     ):
-        yield "resistance", "this product kills no mosquitoes"
+        yield "resistance", say("this product kills no mosquitoes")
     for number, each in enumerate(intervention.rounds, start=1):
         if each.supplies_growth is not None and each.round_cost is None:
-            yield f"rounds.{number}.supplies_growth", "it goes with the round's own round_cost"
+            yield f"rounds.{number}.supplies_growth", say("it goes with the round's own round_cost")
 
 
 def _is_set(node: Any, key: str) -> bool:

@@ -8,6 +8,7 @@ import numpy as np
 
 from jaxmal._core.errors import InputError, within
 from jaxmal._core.progress import Progress
+from jaxmal._core.sentences import say, translatable
 from jaxmal.control.settings import PlanSettings
 from jaxmal.study.planning import packages_of, plan_settings
 from jaxmal.study.study import Study
@@ -20,13 +21,15 @@ if TYPE_CHECKING:
 
 # The planning draws of each place under `worst`, since a tail needs more than a mean does.
 _TAIL_DRAWS = 16
-_FLAG_NOTES = {
-    "confounded": (
-        "transmission and reporting are confounded, so which need most leans on the priors. "
-        "Surveys would settle it"
-    ),
-    "approximate": "the fit is a fast, approximate one",
-}
+_FLAG_NOTES = translatable(
+    {
+        "confounded": (
+            "transmission and reporting are confounded, so which need most leans on the priors. "
+            "Surveys would settle it"
+        ),
+        "approximate": "the fit is a fast, approximate one",
+    }
+)
 
 
 class _FittedPlace(NamedTuple):
@@ -146,25 +149,45 @@ def _notes(
     """Yield an allocation's notes, summing up those that several places share."""
     if noted := [name for name, each in places.items() if each.notes]:
         example = " ".join(places[noted[0]].notes)
-        yield f"In {len(noted)} of {len(places)} places, as in {noted[0]}: {example}"
+        yield say(
+            "In {some:d} of {places:d} places, as in {place}: {example:t}",
+            some=len(noted),
+            places=len(places),
+            place=noted[0],
+            example=example,
+        )
     if failed := [name for name, each in places.items() if not each.converged]:
         yield (
-            f"{len(failed)} of the fits did not converge, {failed[0]} among them, so this is not "
-            "to be trusted."
+            say(
+                "{failed:d} of the fits did not converge, {place} among them, so this is not to be "
+                "trusted.",
+                failed=len(failed),
+                place=failed[0],
+            )
         )
     yield from caveats(study, next(iter(places.values())).problem.model, result.objective)
     yield from dict.fromkeys(x for each in places.values() for x in each.problem.model.caveats())
     yield (
-        "An uncertain effect is the same in every place. Totals take the places' other errors as "
-        "independent, so a fault that they share, such as in the reporting prior, would widen "
-        "their intervals."
+        say(
+            "An uncertain effect is the same in every place. Totals take the places' other errors "
+            "as independent, so a fault that they share, such as in the reporting prior, would "
+            "widen their intervals."
+        )
     )
     if worst is not None:
         yield (
-            f"It guards the total of all places against the worst {worst:.0%} of its draws. The "
-            "outcomes that are shown are means over all draws."
+            say(
+                "It guards the total of all places against the worst {worst:.0%} of its draws. The "
+                "outcomes that are shown are means over all draws.",
+                worst=worst,
+            )
         )
     yield from result.notes
     for flag, words in _FLAG_NOTES.items():
         if count := sum(flag in each.flags for each in places.values()):
-            yield f"In {count} of {len(places)} places {words}."
+            yield say(
+                "In {some:d} of {places:d} places {words:t}.",
+                some=count,
+                places=len(places),
+                words=words,
+            )

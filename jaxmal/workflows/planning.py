@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jaxmal._core.errors import InputError
+from jaxmal._core.sentences import say, translatable
 from jaxmal.control.one_place.plan import Baseline, Plan
 from jaxmal.control.settings import TIMED_OBJECTIVES, PlanSettings
 from jaxmal.models.base import Model
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
     from jaxmal.control.one_place.problem import Problem
     from jaxmal.results.fit import Fit
 
-_ONLY_EFFECTS = (
+_ONLY_EFFECTS = translatable(
     "The intervals allow for interventions to work as well or as badly as their trials suggest. "
     "With no fit, all else but the ratios of severe illness and death is taken as known."
 )
@@ -172,39 +173,50 @@ def _notes_on_fit(
     timed = settings.timed
     notes = []
     if not fit.converged:
-        notes.append("The fit did not converge, so this plan is not to be trusted.")
+        notes.append(say("The fit did not converge, so this plan is not to be trusted."))
     lasts = fit.fitted.nuisance.variation.persistence == 1
-    level = "at today's level of transmission" if lasts else "in a typical year of the fitted span"
+    level = (
+        say("at today's level of transmission")
+        if lasts
+        else say("in a typical year of the fitted span")
+    )
     notes.append(
-        f"This is for the fit to {fit.data.location}, with {problem.people:,.0f} people, "
-        f"{'from its latest state' if timed else level}."
+        say(
+            "This is for the fit to {place}, with {people:,.0f} people, {basis:t}.",
+            place=fit.data.location,
+            people=problem.people,
+            basis=say("from its latest state") if timed else level,
+        )
     )
     notes += caveats(study, problem.model, settings.objective)
     fitted = fit.summary["estimates"]["prevalence"]["median"]
     if not timed and not 1 / _NOTABLE_RATIO < before["prevalence"] / fitted < _NOTABLE_RATIO:
         notes.append(
-            f"Today's prevalence here is where a typical year would settle in the end, not the "
-            f"{fitted:.2%} of the fitted span. Near R0 = 1 the two can be far apart, so rely on "
-            "the mix more than on these levels, or plan with --objective cases."
+            say(
+                "Today's prevalence here is where a typical year would settle in the end, not the "
+                "{fitted:.2%} of the fitted span. Near R0 = 1 the two can be far apart, so rely on "
+                "the mix more than on these levels, or plan with --objective cases.",
+                fitted=fitted,
+            )
         )
     return notes
 
 
 def caveats(study: Study, model: Model, objective: str) -> list[str]:
     """Return the notes on what any plan for a fit counts, and on what its intervals leave out."""
-    meaning = "A plan counts all cases, recorded or not."
+    meaning = say("A plan counts all cases, recorded or not.")
     if objective not in TIMED_OBJECTIVES:
-        meaning += (
-            " Its figures are where malaria would settle if the mix were kept up, which can take "
+        meaning += " " + say(
+            "Its figures are where malaria would settle if the mix were kept up, which can take "
             "many years. For the next few, plan with --objective cases."
         )
     uncertainty = (
-        "An intervention's effect is uncertain in these intervals only if it has a prior."
+        say("An intervention's effect is uncertain in these intervals only if it has a prior.")
         if any(path.startswith("interventions.") for path in study.settings.priors)
-        else "Effects and costs are fixed, so the intervals leave out their uncertainty."
+        else say("Effects and costs are fixed, so the intervals leave out their uncertainty.")
     )
     if model.uncertain_effects():
-        uncertainty = (
+        uncertainty = say(
             "The intervals allow for interventions to work as well or as badly as their trials "
             "suggest. Other effects are uncertain only if they have a prior, and costs are fixed."
         )

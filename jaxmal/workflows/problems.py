@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from jaxmal._core.errors import InputError, within
+from jaxmal._core.sentences import translatable
 from jaxmal._core.units import DAYS_PER_YEAR, new_year, to_date, to_day, to_moment
 from jaxmal.analysis.history import Past
 from jaxmal.analysis.overview import CHANGES_HELD
@@ -28,8 +29,10 @@ from jaxmal.workflows.loading import model_of, model_through_time
 if TYPE_CHECKING:
     from jaxmal.results.fit import Fit
 
-_ROUNDS_LEFT_OUT = "This is a steady mix: the study's rounds are left out, of today's mix too."
-_CHANGES_LEFT_OUT = (
+_ROUNDS_LEFT_OUT = translatable(
+    "This is a steady mix: the study's rounds are left out, of today's mix too."
+)
+_CHANGES_LEFT_OUT = translatable(
     "This is a steady mix, so each parameter is at its own value. A timed plan, such as that of "
     "--objective cases, follows the changes over time."
 )

@@ -9,6 +9,7 @@ import pandas as pd
 
 from jaxmal._core.display import as_html
 from jaxmal._core.progress import Progress
+from jaxmal._core.sentences import say
 from jaxmal._core.summaries import Interval, interval, plain
 from jaxmal.control.many_places import splits
 from jaxmal.control.many_places.splits import Split
@@ -154,13 +155,16 @@ def allocate(
     converged = all(split.converged for split in by_name.values())
     notes = []
     if not converged:
-        notes.append("The optimiser did not settle in every place. Try another --seed.")
+        notes.append(say("The optimiser did not settle in every place. Try another --seed."))
     gap = max(split.gap for split in by_name.values())
     if gap > _ROUGH_CHOICE:
         converged = False
         notes.append(
-            "The search among the places' options ran out of time. This is the best choice that it "
-            f"found, and it may avert up to {gap:.1%} less than the very best."
+            say(
+                "The search among the places' options ran out of time. This is the best choice "
+                "that it found, and it may avert up to {gap:.1%} less than the very best.",
+                gap=gap,
+            )
         )
     items = []
     shown = by_name.get("packages", best)

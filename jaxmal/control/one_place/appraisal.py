@@ -4,6 +4,7 @@ from typing import Any, cast
 
 import numpy as np
 
+from jaxmal._core.sentences import say
 from jaxmal._core.summaries import Interval, interval
 from jaxmal.analysis.burden import ADMISSIONS, by_group, care_for, savings
 from jaxmal.control.one_place import search
@@ -120,43 +121,62 @@ def notes_on(plan: Plan, model: Model) -> list[str]:
     """Return the caveats that apply to a plan, as sentences for its reader."""
     notes = []
     if plan.eliminates and plan.cost == 0:
-        notes.append("R0 is below 1 without spending anything, so nothing is bought.")
+        notes.append(say("R0 is below 1 without spending anything, so nothing is bought."))
     elif plan.eliminates and PAST_THE_TIPPING_POINT not in plan.notes:
-        notes.append(
-            "The budget is more than enough to bring R0 below 1, so this is the cheapest mix that "
-            + (
-                "does so in every posterior draw that it was chosen on."
-                if plan.uncertainty
-                else "does. It has no margin: so near R0 = 1, infection takes many years to fade."
+        if plan.uncertainty:
+            note = say(
+                "The budget is more than enough to bring R0 below 1, so this is the cheapest mix "
+                "that does so in every posterior draw that it was chosen on."
             )
-        )
+        else:
+            note = say(
+                "The budget is more than enough to bring R0 below 1, so this is the cheapest mix "
+                "that does. It has no margin: so near R0 = 1, infection takes many years to fade."
+            )
+        notes.append(note)
     if plan.eliminates and plan.prevalence > 1e-12:
         notes.append(
-            "Imported infections keep malaria present even with R0 below 1. The prevalence "
-            "objective spends the rest of the budget on them."
+            say(
+                "Imported infections keep malaria present even with R0 below 1. The prevalence "
+                "objective spends the rest of the budget on them."
+            )
         )
     if plan.target is None and plan.schedule is None and plan.before["cost"] > plan.budget:
-        notes.append(f"Today's mix costs {plan.before['cost']:,.0f}, which is over the budget.")
-    if plan.schedule is not None:
         notes.append(
-            f"Cases after {plan.schedule['counted_to']} count for nothing, which favours early "
-            "rounds and interventions that act fast. optimize.years_after counts more years."
-            + " A vaccine protects for years, so it is the most undervalued."
-            * any(each.titre is not None for each in model.interventions.values())
+            say(
+                "Today's mix costs {cost:,.0f}, which is over the budget.", cost=plan.before["cost"]
+            )
         )
+    if plan.schedule is not None:
+        note = say(
+            "Cases after {date:t} count for nothing, which favours early rounds and interventions "
+            "that act fast. optimize.years_after counts more years.",
+            date=plan.schedule["counted_to"],
+        )
+        if any(each.titre is not None for each in model.interventions.values()):
+            note += " " + say("A vaccine protects for years, so it is the most undervalued.")
+        notes.append(note)
     elif model.has_seasons():
-        notes.append("Outcomes are the steady state at the yearly average of mosquito numbers.")
+        notes.append(
+            say("Outcomes are the steady state at the yearly average of mosquito numbers.")
+        )
     if plan.schedule is None:
         for name, each in model.interventions.items():
             if each.is_dosed and each.fading and each.effect("renewed_every_years", 1.0) < 1:
                 notes.append(
-                    f"In a steady mix, {name} is given all year round. A timed plan, such as that "
-                    "of --objective deaths, chooses its season."
+                    say(
+                        "In a steady mix, {name} is given all year round. A timed plan, such as "
+                        "that of --objective deaths, chooses its season.",
+                        name=name,
+                    )
                 )
     if not plan.converged:
         notes.append(
-            f"The KKT residual is {plan.kkt_residual:.2g}, so a better mix may lie nearby. Try "
-            "another --seed."
+            say(
+                "The KKT residual is {residual:.2g}, so a better mix may lie nearby. Try another "
+                "--seed.",
+                residual=plan.kkt_residual,
+            )
         )
     return notes
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxmal._core.sentences import translatable
 from jaxmal.control.one_place import search
 from jaxmal.control.one_place.appraisal import appraise, notes_on
 from jaxmal.control.one_place.plan import PAST_THE_TIPPING_POINT, Plan, TargetResult
@@ -17,15 +18,15 @@ from jaxmal.control.risk import Objective, Risk
 _CLEARED = 1e-10
 # At the tipping point itself, infection would linger for ever. So each coverage is 5% higher.
 _MARGIN = 1.05
-_TARGET_TIPS = (
+_TARGET_TIPS = translatable(
     "The target is met by passing a tipping point, beyond which today's infection collapses. The "
     "mix has up to 5% more of each coverage as a margin, and infection takes many years to fall."
 )
-_TWO_STATES_TODAY = (
+_TWO_STATES_TODAY = translatable(
     "With today's mix the model has two stable states. The plan starts from the one with more "
     "malaria."
 )
-_TWO_STATES_AFTER = (
+_TWO_STATES_AFTER = translatable(
     "With this mix the model also has a stable state with less malaria, or none, but today's "
     "infection does not fall to it, even if R0 is below 1. A stronger campaign for a while might "
     "get there. jaxmal.equilibria gives every state."

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, NotRequired, Self, TypedDict
 
 from jaxmal._core.display import as_html, number
+from jaxmal._core.sentences import translatable
 from jaxmal._core.summaries import Interval, plain
 
 if TYPE_CHECKING:
@@ -14,7 +15,7 @@ if TYPE_CHECKING:
     from jaxmal.analysis.burden import BurdenEstimate
     from jaxmal.interventions.costs import Item, LineItem
 
-PAST_THE_TIPPING_POINT = (
+PAST_THE_TIPPING_POINT = translatable(
     "Bringing R0 below 1 is not enough here, because established infection persists. This is the "
     "cheapest mix found that clears today's infection, with up to 5% more of each coverage as a "
     "margin. So near the tipping point, infection takes many years to fade."

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxmal._core.errors import suggestion
+from jaxmal._core.sentences import say, translatable
 from jaxmal.data.arrays import Floats
 from jaxmal.data.files.sources import file_grids
 from jaxmal.data.files.table import Table
@@ -20,7 +21,7 @@ from jaxmal.data.tables.numerals import is_missing_mark, read_numbers
 from jaxmal.data.tables.opening import read_side_table
 from jaxmal.data.text import fold, listed, quoted
 
-SET_ASIDE, KEEP, SILENT, CLOSED = "set aside", "keep", "silent", "closed"
+SET_ASIDE, KEEP, SILENT, CLOSED = translatable(("set aside", "keep", "silent", "closed"))
 _ACTIONS = (SET_ASIDE, KEEP, SILENT, CLOSED)
 
 
@@ -63,7 +64,12 @@ def read_overrules(
     stale = []
     for row, (cell, value, action, reason) in enumerate(entries):
         if cell.quantity not in counts:
-            table.note(f"Its rows on {cell.quantity} were not used, as those were not read.")
+            table.note(
+                say(
+                    "Its rows on {quantity:label} were not used, as those were not read.",
+                    quantity=cell.quantity,
+                )
+            )
             continue
         count = counts[cell.quantity][cell.facility, cell.period]
         if action == CLOSED and cell.quantity != "cases":
@@ -79,8 +85,11 @@ def read_overrules(
                 decisions[cell] = Decision(action, reason)
     if stale:
         table.warn(
-            f"Not used, because the export has another value: {table.rows_named(stale)}. To "
-            "correct a count, leave its value and write the right number as the action."
+            say(
+                "Not used, because the export has another value: {rows:t}. To correct a count, "
+                "leave its value and write the right number as the action.",
+                rows=table.rows_named(stale),
+            )
         )
     return decisions
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from jaxmal._core.sentences import say, translatable
 from jaxmal.data.arrays import Flags, Floats
 from jaxmal.data.cleaning import reporting, rules
 from jaxmal.data.cleaning.overrules import SET_ASIDE, SILENT, Cell, read_overrules
@@ -17,12 +18,16 @@ from jaxmal.data.series.counts import Counts
 from jaxmal.data.series.facilities import Facilities
 from jaxmal.data.text import counted
 
-SLIP, FALSE_ZERO = "typing slip", "false zero"
-UNFINISHED, TOO_FEW_TESTED = "last period only partly entered", "fewer tested than confirmed"
-TOO_FEW_VISITS = "fewer outpatients than confirmed"
+SLIP, FALSE_ZERO = translatable(("typing slip", "false zero"))
+UNFINISHED, TOO_FEW_TESTED = translatable(
+    ("last period only partly entered", "fewer tested than confirmed")
+)
+TOO_FEW_VISITS = translatable("fewer outpatients than confirmed")
 _REASONS = [SLIP, FALSE_ZERO, UNFINISHED, TOO_FEW_TESTED, TOO_FEW_VISITS]
-WEIGHTED = "Completeness is the reporting rate of facilities, weighted by their usual cases."
-SHOW_CLEANING = "`jaxmal data --show cleaning` lists each."
+WEIGHTED = translatable(
+    "Completeness is the reporting rate of facilities, weighted by their usual cases."
+)
+SHOW_CLEANING = translatable("`jaxmal data --show cleaning` lists each.")
 _SEVERE = ("admissions", "deaths")
 # Few facilities admit patients, so a sum without them says little.
 _ENOUGH_SEVERE = 0.8
@@ -140,7 +145,7 @@ def _unfinished(cases: Floats, exported: Floats, facilities: Facilities, a_year:
 
 def _list_silences(ledger: Ledger, a_year: int) -> None:
     """Record each long silence, so that the user can mark the facility as closed in its row."""
-    reason = f"no report for over {reporting.SILENT_MONTHS} months"
+    reason = say("no report for over {months:d} months", months=reporting.SILENT_MONTHS)
     closed = ledger.closed()
     for facility, reported in enumerate(~np.isnan(ledger.counts["cases"])):
         if reported.sum() < reporting.FEWEST_REPORTS:
@@ -198,20 +203,34 @@ def _other_visits(ledger: Ledger, facilities: Facilities, a_year: int) -> Floats
 def _note_summary(table: pd.DataFrame, numbers: dict[str, Floats], notes: Notes) -> None:
     """Note how many counts cleaning set aside or corrected, and why."""
     aside = table[table["action"] == SET_ASIDE]
-    reasons = aside["reason"].where(aside["reason"].isin(_REASONS), "as told")
-    tally = "; ".join(f"{reason}: {count:,}" for reason, count in reasons.value_counts().items())
+    reasons = aside["reason"].where(aside["reason"].isin(_REASONS), say("as told"))
+    tally = "; ".join(
+        say("{reason:label}: {count:,}", reason=reason, count=count)
+        for reason, count in reasons.value_counts().items()
+    )
     lost = int(aside["value"][aside["quantity"] == "cases"].sum())
     sentences = [
-        f"Cleaning set aside {counted(len(aside), 'count')} with {counted(lost, 'case')} ({tally})."
+        say(
+            "Cleaning set aside {counts:t} with {cases:t} ({tally:t}).",
+            counts=counted(len(aside), "count"),
+            cases=counted(lost, "case"),
+            tally=tally,
+        )
         if len(aside)
-        else "Cleaning set no count aside."
+        else say("Cleaning set no count aside.")
     ]
     if corrected := int(table["action"].str.isdecimal().sum()):
-        sentences.append(f"It corrected {counted(corrected, 'count')} as told.")
+        sentences.append(
+            say("It corrected {counts:t} as told.", counts=counted(corrected, "count"))
+        )
     if silent := table["location"][table["action"] == SILENT].nunique():
         sentences.append(
-            f"{counted(silent, 'place')} fell silent for over {reporting.SILENT_MONTHS} months, "
-            "which is taken for lost reports and not for fewer cases."
+            say(
+                "{places:t} fell silent for over {months:d} months, which is taken for lost "
+                "reports and not for fewer cases.",
+                places=counted(silent, "place"),
+                months=reporting.SILENT_MONTHS,
+            )
         )
     if len(table):
         sentences.append(SHOW_CLEANING)
@@ -228,8 +247,10 @@ def _note_late_starts(expected: Floats, cases: Counts, notes: Notes) -> None:
     begun = (expected >= _ENOUGH_BEGUN * expected.max(axis=1, keepdims=True)).argmax(axis=1)
     for at in np.flatnonzero(begun):
         label = cases.calendar.label(cases.periods[begun[at]])
-        note = (
-            f"before {label}, facilities with over {1 - _ENOUGH_BEGUN:.0%} of its usual cases had "
-            "never reported. If they were open, the rise is false: start later with --from."
+        note = say(
+            "before {period:t}, facilities with over {share:.0%} of its usual cases had never "
+            "reported. If they were open, the rise is false: start later with --from.",
+            period=label,
+            share=1 - _ENOUGH_BEGUN,
         )
-        notes.add_for(cases.places[at], "facilities that began to report late", note)
+        notes.add_for(cases.places[at], say("facilities that began to report late"), note)

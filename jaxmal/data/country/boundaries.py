@@ -13,6 +13,7 @@ from shapely.geometry import shape as shape_of
 from shapely.geometry.base import BaseGeometry
 
 from jaxmal._core.errors import InputError
+from jaxmal._core.sentences import say
 from jaxmal.data import words
 from jaxmal.data.country.inputs import Boundaries
 from jaxmal.data.country.layers import Layer, read_layers
@@ -80,20 +81,36 @@ def read_boundaries(path: Path, joiner: Joiner) -> Boundaries:
         name for name, area in zip(others, areas, strict=True) if area and len(area.districts) > 1
     }
     lost = {
-        name: f"It is no district, and is {'blank on' if name in spare else 'left off'} the maps."
+        name: say("It is no district, and is blank on the maps.")
+        if name in spare
+        else say("It is no district, and is left off the maps.")
         for name in others
         if name in spare or name not in wider
     }
     unmatched.add(file, lost, lacking, gazetteer.districts)
     unmatched.add(
         unmatched.export,
-        dict.fromkeys(lacking, f"It has no shape in {file}, so no map shows it."),
+        dict.fromkeys(lacking, say("It has no shape in {file}, so no map shows it.", file=file)),
         list(lost),
     )
-    count = f"{len(drawn):,} of {counted(len(gazetteer.districts), 'district')}"
-    notes.add(f"{file}: Shapes of {count}, named by {quoted(heading)}.", Rank.JOINED)
+    count = say(
+        "{some:,} of {total:t}",
+        some=len(drawn),
+        total=counted(len(gazetteer.districts), "district"),
+    )
+    notes.add(
+        say(
+            "{file}: Shapes of {districts:t}, named by {heading}.",
+            file=file,
+            districts=count,
+            heading=quoted(heading),
+        ),
+        Rank.JOINED,
+    )
     if lacking:
-        notes.add(f"{file}: No shape for {listed(lacking)}.", Rank.WARNING)
+        notes.add(
+            say("{file}: No shape for {names}.", file=file, names=listed(lacking)), Rank.WARNING
+        )
     return Boundaries(
         dict(zip(drawn, outlines, strict=False)),
         dict(zip(spare, outlines[len(drawn) :], strict=True)),
@@ -137,12 +154,20 @@ def _in_degrees(
                 shapes, partial(to_degrees.transform, errcheck=True), interleaved=False
             )
             notes.add(
-                f"{file}: Its coordinates were turned from {crs.name} into degrees.", Rank.JOINED
+                say(
+                    "{file}: Its coordinates were turned from {system} into degrees.",
+                    file=file,
+                    system=crs.name,
+                ),
+                Rank.JOINED,
             )
             return [shape and valid_polygons(shape) for shape in moved]
     notes.add(
-        f"{file}: Its coordinates are projected, and it does not say how, so plan.geojson is not "
-        "in degrees. Give its .prj file, or save it again from a GIS.",
+        say(
+            "{file}: Its coordinates are projected, and it does not say how, so plan.geojson is "
+            "not in degrees. Give its .prj file, or save it again from a GIS.",
+            file=file,
+        ),
         Rank.WARNING,
     )
     return shapes

@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from jaxmal._core.sentences import say
 from jaxmal.data import words
 from jaxmal.data.arrays import Flags, Floats
 from jaxmal.data.country.products import CHOICES, kind_of, presets_in, product_named, products_in
@@ -237,7 +238,13 @@ def _presets_in_name(table: Table) -> list[tuple[str, str]]:
 def _given_in_name(table: Table) -> tuple[str, str]:
     """Return the preset and the product that the sheet's name, a title or the file's name gives."""
     for title, preset in _presets_in_name(table):
-        table.warn(f"No column says what was given, so {quoted(title)} was taken for {preset}.")
+        table.warn(
+            say(
+                "No column says what was given, so {name} was taken for {preset}.",
+                name=quoted(title),
+                preset=preset,
+            )
+        )
         return preset, product_named(preset, _heading_words(title))
     raise table.error(f"it needs a column 'intervention' with what was given. {CHOICES}")
 
@@ -287,7 +294,13 @@ def read_amounts(table: Table, column: Column) -> Floats:
         refuse(wrong, f"is not a number of monthly rounds, from 1 to {_MOST_ROUNDS}.")
     if not is_share:
         if scale > 1:
-            table.note(f"The numbers under {table.title(at)} were multiplied by {scale:,.0f}.")
+            table.note(
+                say(
+                    "The numbers under {column:t} were multiplied by {scale:,.0f}.",
+                    column=table.title(at),
+                    scale=scale,
+                )
+            )
         return values * scale
     signed = np.array([cell.endswith("%") for cell in table.cells(at)])
     percent = signed | (values > _OVER_TARGET)
@@ -296,15 +309,25 @@ def read_amounts(table: Table, column: Column) -> Floats:
     elif percent[~signed].any():
         refuse(~percent & (values > 0), "is a share among percentages. Write one kind.")
     elif words.has(heading, words.PERCENT) and (values[~signed] > 0).any():
-        table.warn(f"{table.title(at)} has nothing over 1, so it was read as shares: 0.8 is 80%.")
+        table.warn(
+            say(
+                "{column:t} has nothing over 1, so it was read as shares: 0.8 is 80%.",
+                column=table.title(at),
+            )
+        )
     values = np.where(percent, values / 100, values)
     refuse(
         values > (_OVER_TARGET if column.role == "coverage" else 1),
         "is more than 100%. Write a share or a percentage.",
     )
     if (values > 1).any():
-        table.warn("Coverage of over 100% was taken as 100%.")
+        table.warn(say("Coverage of over 100% was taken as 100%."))
     if column.role == "resistance" and words.has(heading, _DEAD):
-        table.note(f"Resistance is the share that survives, so it is 1 less {table.title(at)}.")
+        table.note(
+            say(
+                "Resistance is the share that survives, so it is 1 less {column:t}.",
+                column=table.title(at),
+            )
+        )
         return 1 - values
     return values.clip(max=1)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxmal._core.sentences import say
 from jaxmal.data import words
 from jaxmal.data.arrays import Dates, Flags, Floats, Integers
 from jaxmal.data.country.campaign_columns import (
@@ -72,9 +73,9 @@ def campaign_rows(table: Table, joiner: Joiner) -> tuple[list[CampaignRow], RowA
     reader = _Reader(table, places, free, joiner.cases.calendar.end(joiner.cases.periods[-1]))
     rounds = [row for group in groups for row in reader.rounds_in(group)]
     if reader.spelled:
-        table.note(f"Took {listed(reader.spelled.values(), 30)}.")
+        table.note(say("Took {readings:t}.", readings=listed(reader.spelled.values(), 30)))
     if none := sorted(set(range(len(table.body))) - reader.with_rounds):
-        table.warn(f"Left out {table.rows_named(none)}, where nothing was given.")
+        table.warn(say("Left out {rows:t}, where nothing was given.", rows=table.rows_named(none)))
     unused = [
         c
         for c in sorted([*free, *taken])
@@ -87,9 +88,14 @@ def campaign_rows(table: Table, joiner: Joiner) -> tuple[list[CampaignRow], RowA
         c for c in unused if is_numeric(table, c) and (c or not words.is_row_number(table.names[c]))
     ]
     if numbers:
-        table.warn(f"Numbers under {listed(map(table.title, numbers), 12)} were not used.")
+        table.warn(
+            say(
+                "Numbers under {columns:t} were not used.",
+                columns=listed(map(table.title, numbers), 12),
+            )
+        )
     if others := [column for column in unused if column not in numbers]:
-        table.mention(f"Not used: {listed(map(table.title, others), 12)}.")
+        table.mention(say("Not used: {columns:t}.", columns=listed(map(table.title, others), 12)))
     return rounds, places
 
 
@@ -240,10 +246,17 @@ class _Reader:
             headed = group.product if presets[-1] == group.preset else ""
             products.append(product_named(presets[-1], *cells.values()) or headed)
             if (written := " ".join(cells.values())) != presets[-1]:
-                self.spelled[fold(written)] = f"{quoted(written)} for {presets[-1] or 'no round'}"
+                self.spelled[fold(written)] = (
+                    say("{name} for {preset}", name=quoted(written), preset=presets[-1])
+                    if presets[-1]
+                    else say("{name} for no round", name=quoted(written))
+                )
         if group.preset and not columns:
             headings = [table.title(column.at) for column in group.columns if column.preset]
-            self.spelled |= {title: f"{title} for {group.preset}" for title in headings[:1]}
+            self.spelled |= {
+                title: say("{name} for {preset}", name=title, preset=group.preset)
+                for title in headings[:1]
+            }
         return [presets[at] for at in which], [products[at] for at in which]
 
 

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from jaxmal._core.sentences import say, translatable
 from jaxmal.data.country.campaign_rows import CampaignRow, campaign_rows
 from jaxmal.data.country.inputs import PastCampaign
 from jaxmal.data.country.products import Kind, kind_of
@@ -41,19 +42,24 @@ def read_campaigns(path: Path, joiner: Joiner, people: Residents) -> list[PastCa
     lost = Counter(
         name for name, area in zip(places.names, places.areas, strict=True) if area is None
     )
-    consequence = "It is no district or region, which leaves out {} of campaigns."
+    consequence = translatable(
+        "It is no district or region, which leaves out {rows:t} of campaigns."
+    )
     places.list_unmatched(
         table,
         "campaigns",
-        {name: consequence.format(counted(count, "row")) for name, count in lost.items()},
+        {name: say(consequence, rows=counted(count, "row")) for name, count in lost.items()},
         joiner,
     )
     rows = _without_totals(table, _without_repeats(table, stated))
     everywhere = dict.fromkeys(row.place.rpartition(", ")[2] for row in rows if not row.area.name)
     if everywhere and places.columns:
         table.warn(
-            f"A blank place was taken for every district ({listed(everywhere)}). If it "
-            "is that of the row above, write it in."
+            say(
+                "A blank place was taken for every district ({names}). If it is that of the row "
+                "above, write it in.",
+                names=listed(everywhere),
+            )
         )
     _note_parts(table, rows, people)
     assert people.by_district is not None
@@ -108,7 +114,14 @@ def _note_slips(
     for campaign in campaigns:
         if not earliest <= campaign.date.year <= latest:
             row = campaign.place.rpartition(", ")[2]
-            table.slip("date", f"{campaign.date.year} ({row}) is far from the counts. Correct it.")
+            table.slip(
+                "date",
+                say(
+                    "{year:d} ({row:t}) is far from the counts. Correct it.",
+                    year=campaign.date.year,
+                    row=row,
+                ),
+            )
     rates = {
         campaign: campaign.nets / sizes[campaign.district]
         for campaign in campaigns
@@ -118,8 +131,14 @@ def _note_slips(
     if most and not _FEWEST_NETS <= rates[most] <= _MOST_NETS:
         table.slip(
             "nets",
-            f"{most.district} has {most.nets:,.0f} nets for {sizes[most.district]:,.0f} people "
-            f"({most.place.rpartition(', ')[2]}). Correct it, or put its unit in the heading.",
+            say(
+                "{district} has {nets:,.0f} nets for {people:,.0f} people ({row:t}). Correct it, "
+                "or put its unit in the heading.",
+                district=most.district,
+                nets=most.nets,
+                people=sizes[most.district],
+                row=most.place.rpartition(", ")[2],
+            ),
         )
 
 
@@ -127,7 +146,7 @@ def _without_repeats(table: Table, rows: list[CampaignRow]) -> list[CampaignRow]
     """Return the rows without those that were pasted twice."""
     distinct = {row._replace(place=""): row for row in reversed(rows)}
     if repeats := len(rows) - len(distinct):
-        table.warn(f"{counted(repeats, 'repeated row')} counted only once.")
+        table.warn(say("{rows:t} counted only once.", rows=counted(repeats, "repeated row")))
     return list(distinct.values())[::-1]
 
 
@@ -164,7 +183,7 @@ def _without_totals(table: Table, rows: list[CampaignRow]) -> list[CampaignRow]:
     totals = {row for row in rows if row.nets and is_total(row)}
     if totals:
         names = listed(sorted({row.area.name or row.place.rpartition(", ")[2] for row in totals}))
-        table.warn(f"Left out the nets of {names}, as the sum of other rows.")
+        table.warn(say("Left out the nets of {names}, as the sum of other rows.", names=names))
     return [row for row in rows if row not in totals]
 
 
@@ -178,8 +197,11 @@ def _note_parts(table: Table, rows: list[CampaignRow], people: Residents) -> Non
     ]
     if whole:
         table.warn(
-            f"Rows for {listed(dict.fromkeys(whole), 4)} were taken for their whole districts. For "
-            "less, give the district and the share of all its people who were covered."
+            say(
+                "Rows for {names} were taken for their whole districts. For less, give the "
+                "district and the share of all its people who were covered.",
+                names=listed(dict.fromkeys(whole), 4),
+            )
         )
 
 
@@ -280,18 +302,35 @@ def _note_summary(
     """Note how many rounds were read, what was merged or assumed, and which districts have none."""
     reached = {campaign.district for campaign in campaigns}
     table.note(
-        f"Read {counted(len(campaigns), 'round')} in {counted(len(reached), 'district')}.",
+        say(
+            "Read {rounds:t} in {districts:t}.",
+            rounds=counted(len(campaigns), "round"),
+            districts=counted(len(reached), "district"),
+        ),
         Rank.JOINED,
     )
     if merged:
         table.note(
-            "Rows of one kind that are close in time were merged into one round, of the commonest "
-            f"product, in {listed(sorted(merged))}."
+            say(
+                "Rows of one kind that are close in time were merged into one round, of the "
+                "commonest product, in {names}.",
+                names=listed(sorted(merged)),
+            )
         )
     if assumed:
         table.note(
-            f"A year's only row of SMC was taken for {_USUAL_SMC_ROUNDS} monthly rounds in "
-            f"{listed(sorted(assumed))}. A column 'rounds' gives another number."
+            say(
+                "A year's only row of SMC was taken for {rounds:d} monthly rounds in {names}. A "
+                "column 'rounds' gives another number.",
+                rounds=_USUAL_SMC_ROUNDS,
+                names=listed(sorted(assumed)),
+            )
         )
     if none := [name for name in gazetteer.districts if name not in reached]:
-        table.warn(f"No campaign in {counted(len(none), 'district')}: {listed(none)}.")
+        table.warn(
+            say(
+                "No campaign in {districts:t}: {names}.",
+                districts=counted(len(none), "district"),
+                names=listed(none),
+            )
+        )

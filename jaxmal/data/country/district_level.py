@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from jaxmal._core.sentences import say
 from jaxmal.data import words
 from jaxmal.data.files.table import Table
 from jaxmal.data.names import Name, level_of
@@ -134,9 +135,14 @@ def _district_column(trial: Layout, export: Table, people: Path | None) -> str |
         return None
     if len(names[chosen]) < len(places):
         export.warn(
-            f"The {counted(len(places), 'place')} in {quoted(place_heading(trial))} were added up "
-            f"into the {len(names[chosen]):,} of {table.title(chosen)}, which were taken "
-            "for the districts (else give --location-column)."
+            say(
+                "The {places:t} in {heading} were added up into the {districts:,} of {column:t}, "
+                "which were taken for the districts (else give --location-column).",
+                places=counted(len(places), "place"),
+                heading=quoted(place_heading(trial)),
+                districts=len(names[chosen]),
+                column=table.title(chosen),
+            )
         )
     return table.names[chosen]
 

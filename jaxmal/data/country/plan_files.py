@@ -6,6 +6,8 @@ from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
 from jaxmal._core.errors import suggestion
+from jaxmal._core.languages import TRANSLATED, in_language
+from jaxmal._core.sentences import translation
 from jaxmal.data import words
 from jaxmal.data.country.products import CHOICES, is_negated, kind_of, kinds_in, products_in
 from jaxmal.data.files.spreadsheet import from_text
@@ -24,16 +26,23 @@ _PACKAGE = words.set_of(
 _COVERAGE = words.set_of("coverage couverture cobertura")
 _YEAR = words.set_of("year years annee annees ano anos")
 _BESIDE_YEAR = words.set_of("of the plan calendar grant implementation du de do plano")
-_NOTHING = ("", "none", "nothing", "nil", "no", "n", "0", "false", "non", "nao", "aucun", "n a")
+_NOTHING = (
+    *("", "none", "nothing", "nil", "no", "n", "0", "false", "non", "nao", "aucun", "n a"),
+    *("rien", "neant", "nada", "nenhum", "nenhuma"),
+)
+# How the heading of the column `timing` begins, in plan.csv and in each language's workbook.
+_TIMING = ("timing", "calendrier", "calendario")
 _YES = ("yes", "y", "x", "1", "true", "oui", "sim", "✓", "✔")
 _PERCENT = r"(\d+(?:[.,]\d+)?) ?%"
+_IN, _YEARS = "(?:in|en|nos?|em)", "(?:years?|ann[ée]es?|anos?)"
+_TO, _AT = "(?:to|à|a)", "(?:at|à|a)"
 # The years that follow a name in a package, as in "IRS in years 1-2" or "IRS (2027)".
 _OWN_YEARS = re.compile(
-    r"(?i)(?:\bin )?(?:\byears? \d+|\b20\d\d)(?:(?: ?[-–] ?| to |, ?)\d+(?![\d %]*%))*"
+    rf"(?i)(?:\b{_IN} )?(?:\b{_YEARS} \d+|\b20\d\d)(?:(?: ?[-–] ?| {_TO} |, ?)\d+(?![\d %]*%))*"
 )
 # An intervention's name, with its years and its coverage if they are given.
 _Purchase: TypeAlias = tuple[str, tuple[int, ...] | None, float | None]
-_CLAUSE = re.compile(rf"(.+) in years? (\d+(?:(?:-|, )\d+)*)(?: at {_PERCENT})?")
+_CLAUSE = re.compile(rf"(.+) {_IN} {_YEARS} (\d+(?:(?:-|, )\d+)*)(?: {_AT} {_PERCENT})?")
 
 
 class PlanEntry(NamedTuple):
@@ -116,12 +125,7 @@ def read_plan_file(
     )
     table = read_side_table(path, ReadOptions(), Notes(), of_names=True, known=gazetteer.known())
     place_column, areas = _areas(table, gazetteer)
-    sheet = _Sheet(
-        table,
-        {_normalise(spelling): name for spelling, name in names.items()},
-        calendar_years,
-        place_column,
-    )
+    sheet = _Sheet(table, _in_every_language(names), calendar_years, place_column)
     # A district's own rows overrule its region's, and those overrule the nation's.
     narrowest: dict[str, int] = {}
     for area in areas.values():
@@ -135,6 +139,16 @@ def read_plan_file(
         if narrowest[district] == len(area.districts)
     ]
     return PlanFile(table.source, entries, {*narrowest})
+
+
+def _in_every_language(names: Mapping[str, str]) -> dict[str, str]:
+    """Normalise the spellings of the menu's names, and add those that a translated workbook has."""
+    spellings = {}
+    for language in TRANSLATED:
+        with in_language(language):
+            spellings |= {translation(spelling): name for spelling, name in names.items()}
+    pairs = [*spellings.items(), *names.items()]
+    return {_normalise(spelling): name for spelling, name in pairs}
 
 
 def _normalise(text: str) -> str:
@@ -195,7 +209,7 @@ class _Sheet:
         self.year = first_column(
             lambda text: words.has(text, _YEAR) and {*text.split()} <= _YEAR | _BESIDE_YEAR
         )
-        self.timing = first_column(lambda text: text.startswith("timing"))
+        self.timing = first_column(lambda text: text.startswith(_TIMING))
         self.coverage = first_column(
             lambda text: words.has(text, _COVERAGE) and not self._intervention_in(text)
         )
@@ -272,7 +286,7 @@ class _Sheet:
             for piece in cell.split("+")
         ]
         for part in (part for pieces in parts for part in pieces):
-            percent = re.search(rf"(?:\bat )?\(? ?{_PERCENT} ?\)?", part)
+            percent = re.search(rf"(?:\b{_AT} )?\(? ?{_PERCENT} ?\)?", part)
             text = part.replace(percent[0], " ") if percent else part
             dated = None if _normalise(text) in self.names else _OWN_YEARS.search(text)
             text = (text.replace(dated[0], " ") if dated else text).replace("( )", " ").strip(" ,")
@@ -315,7 +329,7 @@ class _Sheet:
 
     def _parse_coverage(self, text: str, row: int, column: int) -> float:
         """Return a coverage such as "80%", "80" or "0.8" as a share. Raises if it is none."""
-        match = re.fullmatch(r"[at (]*(\d*[.,]?\d+) ?(%)?[ )]*", text)
+        match = re.fullmatch(r"[atà (]*(\d*[.,]?\d+) ?(%)?[ )]*", text)
         number = float(match[1].replace(",", ".")) if match else -1
         share = number / 100 if match and (match[2] or number > 1) else number
         if not 0 <= share <= 1:
@@ -337,7 +351,7 @@ class _Sheet:
             return None
         first = self.calendar_years[0]
         years = list[int]()
-        for start, end in re.findall(r"(\d+)(?:\.0)?(?:/\d+)?(?: ?(?:-|–|to) ?(\d+))?", text):
+        for start, end in re.findall(rf"(\d+)(?:\.0)?(?:/\d+)?(?: ?(?:-|–|{_TO}) ?(\d+))?", text):
             low, high = int(start), int(end or start)
             # As in 2022-24.
             high += low // 100 * 100 * (high < 100 < low)

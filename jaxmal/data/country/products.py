@@ -13,7 +13,10 @@ _PRESETS: dict[str, tuple[Kind, str]] = {
     "untreated_net": ("net", "untreated"),
     # The dual preset is chlorfenapyr's. In trials, pyriproxyfen did little better than none.
     "pyrethroid_net": ("net", "royal ?guard|pyriproxyfen|ppf|olyset ?duo"),
-    "dual_ingredient_net": ("net", "dual|ig ?2|(interceptor)?g ?2|chlorfenapyr|cfp"),
+    "dual_ingredient_net": (
+        "net",
+        "dual|ig ?2|(interceptor)?g ?2|chlorfenapyr|cfp|double principe|duplo ingrediente",
+    ),
     "pbo_net": (
         "net",
         "pbo|piperonyl|olyset ?plus|perma ?net ?3|dura ?net ?plus|veeralin|tsara ?(boost|plus)",
@@ -22,9 +25,9 @@ _PRESETS: dict[str, tuple[Kind, str]] = {
     "sumishield_spray": ("spray", "sumi ?shield|fludora(fusion)?|clothianidine?|klypson|2 ?gard"),
     "bendiocarb_spray": ("spray", "bendiocarbe?|ficam|carbamates?"),
     "ddt_spray": ("spray", "ddt"),
-    "smc": ("smc", "smc|cps|seasonal (malaria )?chemoprevention|sp ?aq"),
+    "smc": ("smc", "smc|cps|qsm|seasonal (malaria )?chemoprevention|sp ?aq"),
     "mda": ("mda", "mda|mass drug administration"),
-    "pmc": ("pmc", "pmc|ipti|tpin|perennial (malaria )?chemoprevention"),
+    "pmc": ("pmc", "pmc|cpp|qpm|ipti|tpin|perennial (malaria )?chemoprevention"),
     "rtss": ("vaccine", "rts ?s|mosquirix"),
     "r21": ("vaccine", "r ?21"),
     "larviciding": ("larviciding", "larvicid(ing|es?)|lsm|larval source management|bti"),
@@ -76,7 +79,8 @@ _PRODUCTS: dict[str, dict[str, str]] = {
 }
 # Words that give only the kind, with its usual preset.
 _KINDS = {
-    "pyrethroid_net": "(bed ?)?nets?|itns?|llins?|mii|milda?|moustiquaires?|redes|mosquiteiros",
+    "pyrethroid_net": "(bed ?)?nets?|itns?|llins?|mii|milda?|moustiquaires?|redes|mosquiteiros|"
+    "remilds?|mtis?",
     "actellic_spray": "irs|spray(s|ing|ed)?|pid|aid|pidom",
 }
 _NEGATION = re.compile(

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from jaxmal._core.sentences import say
 from jaxmal.data.arrays import Floats
 from jaxmal.data.cleaning.overrules import SET_ASIDE, SILENT
 from jaxmal.data.notes import Notes
@@ -19,8 +20,8 @@ def series_to_fit(series: CaseSeries, notes: Notes) -> CaseSeries:
     Its cases over its completeness are the cases that incidence is planned on.
     """
     if (few := np.isnan(adjusted_counts(series)) & ~np.isnan(series.cases)).any():
-        note = "periods with under a tenth of their reports are left out."
-        notes.add_for(series.location, "periods with too few reports to use", note)
+        note = say("periods with under a tenth of their reports are left out.")
+        notes.add_for(series.location, say("periods with too few reports to use"), note)
 
     def kept(counts: Floats) -> Floats:
         return np.where(few, np.nan, counts)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from jaxmal._core.errors import InputError
+from jaxmal._core.sentences import say, translatable
 from jaxmal.data.cleaning.record import CLEANING_COLUMNS
 from jaxmal.data.cleaning.steps import SHOW_CLEANING
 from jaxmal.data.country.boundaries import read_boundaries
@@ -29,10 +30,12 @@ from jaxmal.data.tables.opening import Sources, case_table
 from jaxmal.data.text import quoted
 
 # Advice on flags of `jaxmal data`, and what stands for it beside a plan.
-_ADVICE = {
-    SHOW_CLEANING: "cleaning.csv lists each.",
-    SHOW_ONE: "The table of data quality has the notes on each.",
-}
+_ADVICE = translatable(
+    {
+        SHOW_CLEANING: "cleaning.csv lists each.",
+        SHOW_ONE: "The table of data quality has the notes on each.",
+    }
+)
 
 
 def read_country(
@@ -94,8 +97,12 @@ def read_country(
     districts = {name: series_to_fit(series, notes) for name, series in reported.items()}
     for name, district in list(gazetteer.shortened.items())[:1]:
         notes.add(
-            f"Names were matched without the word for their level, as "
-            f"{quoted(name)} was with {quoted(district)}."
+            say(
+                "Names were matched without the word for their level, as {name} was with "
+                "{district}.",
+                name=quoted(name),
+                district=quoted(district),
+            )
         )
     facilities = joiner.cases.facilities
     nothing = pd.DataFrame(columns=CLEANING_COLUMNS).astype({"value": float})

@@ -13,6 +13,7 @@ from typing import Any
 import pandas as pd
 
 from jaxmal._core.errors import InputError, suggestion
+from jaxmal._core.sentences import say
 from jaxmal.data import limits
 from jaxmal.data.files.dhis2 import json_grid
 from jaxmal.data.files.grid import Grid, build_grid, cell_text, check_size
@@ -80,8 +81,11 @@ def _choose_encoding(raw: bytes, path: Path, chosen: str | None, notes: Notes) -
             return name if first_undecodable_line(raw, name) is None else detected
     if detected == "cp1252":
         notes.add(
-            f"{path.name} is not UTF-8 and was read as cp1252. If names look wrong, give its code "
-            "page with --encoding."
+            say(
+                "{file} is not UTF-8 and was read as cp1252. If names look wrong, give its code "
+                "page with --encoding.",
+                file=path.name,
+            )
         )
     return detected
 

@@ -7,6 +7,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from jaxmal._core.errors import InputError, suggestion
+from jaxmal._core.sentences import say
 from jaxmal.data.arrays import Flags, Integers
 from jaxmal.data.files.grid import BLANK, Codes
 from jaxmal.data.notes import Notes, Rank
@@ -110,15 +111,22 @@ class Table:
     def title(self, column: int) -> str:
         """Return a column's name as messages give it."""
         name = self.names[column]
-        return quoted(name) if name else f"{self.column_numbers[column]} (unnamed)"
+        return (
+            quoted(name)
+            if name
+            else say("{number:d} (unnamed)", number=self.column_numbers[column])
+        )
 
     def rows_named(self, rows: Integers | list[int]) -> str:
         """Return rows as messages name them, as in "row 3, 7, 12"."""
         named = [str(number) for number in self.row_numbers[rows[:6]]]
         if self.origins:
             sources = (self.origins.sources[at] for at in self.origins.of_row[rows[:6]])
-            named = [f"{row} of {source}" for row, source in zip(named, sources, strict=True)]
-        return "row " + listed(named + [""] * (len(rows) - len(named)))
+            named = [
+                say("{row:d} of {source}", row=row, source=source)
+                for row, source in zip(named, sources, strict=True)
+            ]
+        return say("row {numbers:t}", numbers=listed(named + [""] * (len(rows) - len(named))))
 
     def error(self, problem: str, row: int | None = None, column: int | None = None) -> InputError:
         """Return an `InputError` that names the file, and the row and the column if given."""

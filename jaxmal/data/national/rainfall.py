@@ -4,13 +4,14 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from jaxmal._core.sentences import translatable
 from jaxmal.data.arrays import Floats
 from jaxmal.data.names import UNMATCHED, Name, match_names
 from jaxmal.data.national.demography import shipped_rows
 from jaxmal.data.series.seasons import is_seasonal
 
 # What the `season_from` of the incidence table says where this module decided.
-USUAL_RAIN = "usual rain"
+USUAL_RAIN = translatable("usual rain")
 _FIRST_DAYS = np.cumsum([0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30])
 
 

@@ -10,6 +10,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from jaxmal._core.sentences import translatable
 from jaxmal.data.arrays import Dates, Integers
 from jaxmal.data.limits import FIRST_YEAR, LAST_YEAR
 from jaxmal.data.periods.months import YEARS, System, first_days
@@ -18,7 +19,9 @@ Unit = Literal["day", "week", "fortnight", "month", "quarter", "half year", "yea
 
 DAY = np.timedelta64(1, "D")
 MONDAY, SUNDAY = 0, 6
-WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
+WEEKDAYS = translatable(
+    ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
+)
 _EPOCH_WEEKDAY = 3
 MONTHS_IN: dict[Unit, int] = {"month": 1, "quarter": 3, "half year": 6, "year": 12}
 IN_A_YEAR: dict[Unit, int] = {"day": 365, "week": 52, "fortnight": 26}

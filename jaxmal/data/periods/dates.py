@@ -8,6 +8,7 @@ from typing import get_args
 import numpy as np
 
 from jaxmal._core.errors import InputError
+from jaxmal._core.sentences import say
 from jaxmal.data import words
 from jaxmal.data.files.table import Table
 from jaxmal.data.periods.calendar import (
@@ -91,7 +92,7 @@ def periods_of_dates(written: WrittenPeriods) -> NumberedPeriods:
             "swapped when the file was saved. Write periods as 2022-02, or check --date-order.",
         )
     if order and order != table.options.date_order:
-        table.note(f"Dates were read {order} (--date-order).")
+        table.note(say("Dates were read {order:label} (--date-order).", order=order))
     if guess:
         table.note(guess)
     return calendar, numbers
@@ -175,7 +176,10 @@ def density(numbers: Integers) -> float:
 def _calendar_of_ranges(start: Dates, end: Dates) -> tuple[Calendar, Integers, str]:
     """Return the calendar whose periods the ranges are, their numbers, and a note of any guess."""
     odd = 0
-    for shift, guess in ((0, ""), (1, "Each period was taken to end the day before its end date.")):
+    for shift, guess in (
+        (0, ""),
+        (1, say("Each period was taken to end the day before its end date.")),
+    ):
         last = end - shift * DAY
         if calendar := Calendar.of(start[0], last[0]):
             numbers = calendar.number(start)
@@ -203,7 +207,9 @@ def infer_calendar(dates: Dates, written: WrittenPeriods) -> tuple[Calendar, Int
     calendar = Calendar(unit) if unit == "day" else Calendar(unit, system=written.system)
     evident = unit == "day" or (unit == "month" and np.all(_day_of_month(distinct) == 1))
     plain = unit == named or (evident and len(distinct) > 1)
-    guess = "" if plain else f"Each date was taken for the {unit} that holds it."
+    guess = (
+        "" if plain else say("Each date was taken for the {unit:label} that holds it.", unit=unit)
+    )
     return calendar, calendar.number(dates), guess
 
 
@@ -243,12 +249,12 @@ def bin_case_dates(written: WrittenPeriods, unit: Unit) -> NumberedPeriods:
         raise ambiguous_order_error(written)
     order, (dates, _) = readings.popitem()
     if order and order != table.options.date_order:
-        table.note(f"Dates were read {order} (--date-order).")
+        table.note(say("Dates were read {order:label} (--date-order).", order=order))
     calendar = Calendar(unit) if unit == "day" else Calendar(unit, system=written.system)
     if unit == "week":
         calendar = Calendar(unit, WEEK_STARTS[table.options.week_start] or MONDAY)
         if table.options.week_start is None:
-            table.note("Cases were counted by ISO week (else give --week-start sunday).")
+            table.note(say("Cases were counted by ISO week (else give --week-start sunday)."))
     return calendar, calendar.number(dates)
 
 
@@ -258,9 +264,11 @@ def _dated_weeks(dates: Dates, written: WrittenPeriods) -> tuple[Calendar, Integ
     given = WEEK_STARTS[written.table.options.week_start]
     ending = words.has(written.name, words.ENDING)
     calendar = Calendar("week", (day + ending) % 7 if given is None else given)
-    guess = (
-        f"Dates are {WEEKDAYS[day]}s, each taken as the {'last' if ending else 'first'} day of a "
-        "week. With --week-start, each stands for the ISO or Sunday week that holds it."
+    guess = say(
+        "Dates are {weekday:label}s, each taken as the {end:label} day of a week. With "
+        "--week-start, each stands for the ISO or Sunday week that holds it.",
+        weekday=WEEKDAYS[day],
+        end=say("last") if ending else say("first"),
     )
     plain = given is not None or (day == MONDAY and not ending)
     return calendar, calendar.number(dates), "" if plain else guess

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from functools import lru_cache
 from typing import Literal, NamedTuple
 
+from jaxmal._core.sentences import translatable
 from jaxmal.data.limits import FIRST_YEAR, LAST_YEAR
 from jaxmal.data.periods.calendar import MONDAY, MONTHS_IN, SUNDAY, Unit
 from jaxmal.data.periods.months import MONTHS, YEARS, System
@@ -43,10 +44,10 @@ _WEEKDAYS = {"mon": MONDAY, "wed": 2, "thu": 3, "sat": 5, "sun": SUNDAY}
 _EXCEL_DAYS = range(25_569, 73_416)
 _EXCEL_EPOCH = datetime.date(1899, 12, 30)
 
-SHORT_YEAR = "Two-digit years were read as 1969 to 2068."
-_EXCEL = "Five-digit numbers were read as Excel dates, counted from 1900."
-_UTC = "Late UTC times were taken for local midnight of the next day."
-CHAP_WEEK = (
+SHORT_YEAR = translatable("Two-digit years were read as 1969 to 2068.")
+_EXCEL = translatable("Five-digit numbers were read as Excel dates, counted from 1900.")
+_UTC = translatable("Late UTC times were taken for local midnight of the next day.")
+CHAP_WEEK = translatable(
     "Weeks such as 2021-S03 were read as CHAP's, from the Sunday that ends that ISO week (else "
     "give --week-start monday)."
 )

@@ -4,6 +4,7 @@ import datetime
 import re
 from collections import Counter
 
+from jaxmal._core.sentences import say
 from jaxmal.data import words
 from jaxmal.data.periods.dates import WrittenPeriods
 from jaxmal.data.periods.months import YEARS, System
@@ -54,7 +55,7 @@ def _default_system(written: WrittenPeriods) -> System:
                 )
     if min(stamp.year or 0 for stamp in written.stamps) > datetime.date.today().year + _YEARS_AHEAD:
         if table.side_file:
-            table.warn("Its years lie far in the future, and were read as Nepali years.")
+            table.warn(say("Its years lie far in the future, and were read as Nepali years."))
             return "nepali"
         raise written.error(
             0,
@@ -63,7 +64,7 @@ def _default_system(written: WrittenPeriods) -> System:
         )
     if not table.side_file and _ETHIOPIA.search(fold(" ".join(table.names + table.titles))):
         table.warn(
-            "The periods were read as Gregorian. If they are not, give --calendar ethiopian."
+            say("The periods were read as Gregorian. If they are not, give --calendar ethiopian.")
         )
     return "gregorian"
 

@@ -9,6 +9,7 @@ from typing import cast
 import numpy as np
 from epiweeks import Year
 
+from jaxmal._core.sentences import say
 from jaxmal.data import words
 from jaxmal.data.periods.calendar import DAY, MONDAY, MONTHS_IN, SUNDAY, WEEKDAYS, Calendar, Unit
 from jaxmal.data.periods.dates import (
@@ -51,8 +52,10 @@ def assign_periods(written: WrittenPeriods, counted_by: Unit | None = None) -> N
         table.note(guess)
     if written.system != "gregorian":
         check_years(written)
-        last = " Pagume is part of the month before it." if written.system == "ethiopian" else ""
-        table.note(f"Periods were read in the {written.system.title()} calendar.{last}")
+        note = say("Periods were read in the {name:label} calendar.", name=written.system.title())
+        if written.system == "ethiopian":
+            note += " " + say("Pagume is part of the month before it.")
+        table.note(note)
     if kind in ("week", "month"):
         _check_one_year(written)
     if kind == "week":
@@ -151,7 +154,9 @@ def _disambiguate(written: WrittenPeriods) -> Sequence[Stamp]:
         return _running_months(written, stamps)
     beyond = sum(month > 12 + (written.system == "ethiopian") for month in months)
     if months and not spelled_out and (named == "week" or beyond > max(3, len(months) / 4)):
-        written.table.note(f"Periods such as {quoted(written.texts[0])} were read as weeks.")
+        written.table.note(
+            say("Periods such as {name} were read as weeks.", name=quoted(written.texts[0]))
+        )
         return [s._replace(kind="week") if s.kind == "month" else s for s in stamps]
     return stamps
 
@@ -162,7 +167,9 @@ def _running_months(written: WrittenPeriods, stamps: Sequence[Stamp]) -> Sequenc
     within = [stamp.part - 12 * ((stamp.year or 0) - first) for stamp in stamps]
     if max(within) - min(within) != 11 or len({stamp.year for stamp in stamps}) < 2:
         return stamps
-    written.table.note(f"The months of {quoted(written.name)} are numbered on from year to year.")
+    written.table.note(
+        say("The months of {name} are numbered on from year to year.", name=quoted(written.name))
+    )
     return [s._replace(part=n - min(within) + 1) for s, n in zip(stamps, within, strict=True)]
 
 
@@ -182,7 +189,9 @@ def _running_weeks(written: WrittenPeriods, stamps: Sequence[Stamp]) -> Sequence
     if not ways:
         return stamps
     weeks = max(ways, key=lambda weeks: int((weeks == 1).sum())).tolist()
-    written.table.note(f"The weeks of {quoted(written.name)} are numbered on from year to year.")
+    written.table.note(
+        say("The weeks of {name} are numbered on from year to year.", name=quoted(written.name))
+    )
     return [stamp._replace(part=week) for stamp, week in zip(stamps, weeks, strict=True)]
 
 
@@ -208,7 +217,9 @@ def _financial_years(written: WrittenPeriods) -> list[Stamp]:
         last = stamps[i]._replace(year=(stamps[i].year or 0) + 1, part=stamps[i].part - 1)
         stamps[i] = stamps[i]._replace(until=last)
     example = quoted(written.texts[min(codes)])
-    written.table.note(f"Periods such as {example} were read as DHIS2's financial years.")
+    written.table.note(
+        say("Periods such as {example} were read as DHIS2's financial years.", example=example)
+    )
     return stamps
 
 
@@ -232,9 +243,9 @@ def _assign_weeks(written: WrittenPeriods) -> NumberedPeriods:
     if first_weekday is None:
         first_weekday = SUNDAY if name & {"mmwr", "cdc", "mmwrweek"} else MONDAY
         table.note(
-            "Weeks were taken to start on Sunday (--week-start)."
+            say("Weeks were taken to start on Sunday (--week-start).")
             if first_weekday == SUNDAY
-            else "Weeks were read as ISO weeks, from Monday (else give --week-start sunday)."
+            else say("Weeks were read as ISO weeks, from Monday (else give --week-start sunday).")
         )
     return _number_weeks(written, first_weekday)
 
@@ -275,7 +286,7 @@ def _decimal_years(written: WrittenPeriods) -> NumberedPeriods:
     """Return the calendar and the numbers of periods that are written as in 2021.25."""
     years = np.array([stamp.year for stamp in written.stamps])
     shares = np.array([float(f"0.{stamp.digits}") for stamp in written.stamps])
-    written.table.note("Periods were read as decimal years.")
+    written.table.note(say("Periods were read as decimal years."))
     for calendar, count in (
         (Calendar("year"), 1),
         (Calendar("quarter"), 4),

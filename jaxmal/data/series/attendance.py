@@ -7,6 +7,7 @@ or were written down. Their seasons and outbreaks, and the growth of the populat
 import numpy as np
 import pandas as pd
 
+from jaxmal._core.sentences import say
 from jaxmal.data.arrays import Floats
 from jaxmal.data.notes import Notes, Rank
 from jaxmal.data.periods.calendar import IN_A_YEAR
@@ -49,8 +50,8 @@ def attending_shares(
             both.any()
             and np.nansum(other_visits[row]) < _LEAST_OTHERS * attendance[row, both].sum()
         ):
-            note = "its outpatients are hardly more than its cases, so attendance is not used."
-            notes.add_for(place, "too few outpatients", note)
+            note = say("its outpatients are hardly more than its cases, so attendance is not used.")
+            notes.add_for(place, say("too few outpatients"), note)
             continue
         # Where a few reports stand for many, the visits say little.
         rate = pd.Series(reported[row]).fillna(pd.Series(reported[row]).mean()).fillna(1)
@@ -72,15 +73,20 @@ def attending_shares(
         )
         if (lowest := shares[row].min()) < 1:
             when = cases.calendar.label(periods[shares[row].argmin()])
-            note = (
-                f"visits, even for other causes than malaria, were {1 - lowest:.0%} below their "
-                f"best in {when}. That is taken for fewer patients on record, not less malaria."
+            note = say(
+                "visits, even for other causes than malaria, were {share:.0%} below their best in "
+                "{when:t}. That is taken for fewer patients on record, not less malaria.",
+                share=1 - lowest,
+                when=when,
             )
-            notes.add_for(place, "a change in attendance", note)
+            notes.add_for(place, say("a change in attendance"), note)
     if changed := int((shares < 1).any(axis=1).sum()):
         notes.add(
-            f"Outpatient visits of all causes changed in {counted(changed, 'place')}, so the cases "
-            "there are adjusted for attendance (else give --attendance-column none).",
+            say(
+                "Outpatient visits of all causes changed in {places:t}, so the cases there are "
+                "adjusted for attendance (else give --attendance-column none).",
+                places=counted(changed, "place"),
+            ),
             Rank.WARNING,
         )
     return shares

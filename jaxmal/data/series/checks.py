@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from jaxmal._core.sentences import say
 from jaxmal.data.arrays import Flags, Floats, Integers
 from jaxmal.data.notes import Notes
 from jaxmal.data.periods.calendar import Calendar
@@ -43,26 +44,38 @@ def note_oddities(
             notes.add_for(places[place], topic, describe(place, _runs(flags[place], labels)))
 
     for place in np.flatnonzero(~known.any(axis=1)):
-        notes.add_for(places[place], "no counts at all", "every count is missing.")
+        notes.add_for(places[place], say("no counts at all"), say("every count is missing."))
     gaps = ~known & known.any(axis=1, keepdims=True)
     report(
-        "gaps", gaps, lambda p, when: f"no count for {counted(int(gaps[p].sum()), unit)}: {when}."
+        say("gaps"),
+        gaps,
+        lambda p, when: say(
+            "no count for {periods:t}: {when:t}.",
+            periods=counted(int(gaps[p].sum()), unit),
+            when=when,
+        ),
     )
     ahead = (cases > 0) & (calendar.start(periods) > np.datetime64("today"))
-    report("counts in the future", ahead, lambda _, when: f"cases in the future, in {when}.")
     report(
-        "zeros amid high counts",
+        say("counts in the future"),
+        ahead,
+        lambda _, when: say("cases in the future, in {when:t}.", when=when),
+    )
+    report(
+        say("zeros amid high counts"),
         _odd_zeros(cases),
-        lambda _, when: (
-            f"zero amid high counts in {when}. If no report came, leave the cell blank."
+        lambda _, when: say(
+            "zero amid high counts in {when:t}. If no report came, leave the cell blank.", when=when
         ),
     )
     spikes = _spikes(cases)
     report(
-        "a spike",
+        say("a spike"),
         spikes,
-        lambda p, when: (
-            f"a spike of about tenfold or more in {when} ({cases[p, spikes[p]].max():,.0f} cases)."
+        lambda p, when: say(
+            "a spike of about tenfold or more in {when:t} ({cases:,.0f} cases).",
+            when=when,
+            cases=cases[p, spikes[p]].max(),
         ),
     )
     if "population" in numbers:
@@ -74,29 +87,36 @@ def note_oddities(
         )
         excess = (rate > _MOST_AT_PEAK) | ((rate > _MOST_ON_AVERAGE) & (mean > _MOST_ON_AVERAGE))
         report(
-            "more cases than is plausible",
+            say("more cases than is plausible"),
             excess,
-            lambda p, when: (
-                f"more cases than is plausible for the population of {people[p, excess[p]][0]:,.0f}"
-                f", up to {np.nanmax(rate[p]):,.1f} a person a year, in {when}."
+            lambda p, when: say(
+                "more cases than is plausible for the population of {people:,.0f}, up to "
+                "{rate:,.1f} a person a year, in {when:t}.",
+                people=people[p, excess[p]][0],
+                rate=np.nanmax(rate[p]),
+                when=when,
             ),
         )
     if "completeness" in numbers:
         low = known & (numbers["completeness"] < _LOW_COMPLETENESS)
         report(
-            "low completeness", low, lambda _, when: f"under half of the reports came in {when}."
+            say("low completeness"),
+            low,
+            lambda _, when: say("under half of the reports came in {when:t}.", when=when),
         )
     if ADMISSIONS in numbers and DEATHS in numbers:
         report(
-            "more deaths than admissions",
+            say("more deaths than admissions"),
             numbers[DEATHS] > numbers[ADMISSIONS],
-            lambda _, when: f"more deaths than admissions in {when}.",
+            lambda _, when: say("more deaths than admissions in {when:t}.", when=when),
         )
     if IMPORTED in numbers:
         report(
-            "more imported cases than cases",
+            say("more imported cases than cases"),
             numbers[IMPORTED] > cases,
-            lambda _, when: f"more imported cases than cases in {when}, so a fit leaves them out.",
+            lambda _, when: say(
+                "more imported cases than cases in {when:t}, so a fit leaves them out.", when=when
+            ),
         )
     _note_twins(cases, places, notes)
     _note_split_places(known, places, notes)
@@ -106,7 +126,15 @@ def _runs(flags: Flags, labels: list[str]) -> str:
     """Name the runs of flagged periods, as in "2020-01 to 2020-03, 2020-07"."""
     edges = np.flatnonzero(np.diff(flags, prepend=False, append=False)).tolist()
     runs = zip(edges[::2], edges[1::2], strict=True)
-    return listed((labels[a] + (f" to {labels[b - 1]}" if b - a > 1 else "") for a, b in runs), 3)
+    return listed(
+        (
+            say("{first:t} to {last:t}", first=labels[a], last=labels[b - 1])
+            if b - a > 1
+            else labels[a]
+            for a, b in runs
+        ),
+        3,
+    )
 
 
 def _nearest(cases: Floats, usable: Flags) -> tuple[Floats, Floats]:
@@ -151,8 +179,10 @@ def _note_twins(cases: Floats, places: list[str], notes: Notes) -> None:
     telling = ((filled > 0).sum(axis=1) > 2) & (filled.sum(axis=1) >= 100)
     for place in np.flatnonzero(telling).tolist():
         if (other := first.setdefault(filled[place].tobytes(), place)) != place:
-            note = f"has the same counts as {quoted(places[other])}. They may be one place."
-            notes.add_for(places[place], "the counts of another", note)
+            note = say(
+                "has the same counts as {name}. They may be one place.", name=quoted(places[other])
+            )
+            notes.add_for(places[place], say("the counts of another"), note)
 
 
 def _note_split_places(known: Flags, places: list[str], notes: Notes) -> None:
@@ -169,5 +199,7 @@ def _note_split_places(known: Flags, places: list[str], notes: Notes) -> None:
             return
         for near in difflib.get_close_matches(fold(places[place]), names[apart], 1, cutoff=0.85):
             other = quoted(places[partial[names == near][0]])
-            note = f"may be a spelling of {other}, since no period has a count for both."
-            notes.add_for(places[place], "a name like another's", note)
+            note = say(
+                "may be a spelling of {other}, since no period has a count for both.", other=other
+            )
+            notes.add_for(places[place], say("a name like another's"), note)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from jaxmal._core.errors import InputError
+from jaxmal._core.sentences import say
 from jaxmal.data import limits, words
 from jaxmal.data.arrays import Floats, Integers
 from jaxmal.data.files.table import Table
@@ -109,7 +110,12 @@ def read_counts(
             chosen[_find_location(table, options.location, [names[p] for p in chosen], labels)]
         ]
     elif options.location is not None:
-        table.note(f"The file names no places, so all of it was taken to be {quoted(names[0])}.")
+        table.note(
+            say(
+                "The file names no places, so all of it was taken to be {name}.",
+                name=quoted(names[0]),
+            )
+        )
     kept_places = [names[place] for place in chosen]
     facilities = None
     units = kept_places
@@ -202,8 +208,13 @@ def _successions(
     successions = [] if places is None else find_successions(places, records, names)
     for succession in successions:
         table.note(
-            f"{listed(succession.before)} until {calendar.label(succession.period - 1)}, and "
-            f"{listed(succession.after)} from then on, were joined as {quoted(succession.name)}."
+            say(
+                "{before} until {period:t}, and {after} from then on, were joined as {name}.",
+                before=listed(succession.before),
+                period=calendar.label(succession.period - 1),
+                after=listed(succession.after),
+                name=quoted(succession.name),
+            )
         )
     return successions
 
@@ -226,7 +237,12 @@ def _without_empty_end(table: Table, records: Records, calendar: Calendar) -> Re
     )
     if last is None or last == totals.index[-1]:
         return records
-    table.warn(f"The periods after {calendar.label(last)} have no cases at all, and were left out.")
+    table.warn(
+        say(
+            "The periods after {period:t} have no cases at all, and were left out.",
+            period=calendar.label(last),
+        )
+    )
     return records[records.stamp <= last]
 
 
@@ -267,8 +283,11 @@ def _check_measures(layout: Layout, measures: list[Measure]) -> None:
     for column in layout.keys.summed:
         if label := negative_label(table, column):
             table.warn(
-                f"The sums include the rows for {quoted(label)}. Leave them out with --where "
-                f"{quoted(f'{table.names[column]}!={label}', 200)}."
+                say(
+                    "The sums include the rows for {name}. Leave them out with --where {filter}.",
+                    name=quoted(label),
+                    filter=quoted(f"{table.names[column]}!={label}", 200),
+                )
             )
     if table.origins:
         columns = [column for measure in measures for column in measure.columns]
@@ -329,8 +348,13 @@ def _note_unplaced(table: Table, records: Records, names: list[str], districts: 
     if lost:
         largest = (quoted(names[at]) for at in sorted(lost, key=lambda at: -cases[at]))
         table.warn(
-            f"Left out {counted(int(cases[lost].sum()), 'case')} of {counted(len(lost), 'place')} "
-            f"with no {quoted(districts.column)}: {listed(largest, 4)}."
+            say(
+                "Left out {cases:t} of {places:t} with no {name}: {names}.",
+                cases=counted(int(cases[lost].sum()), "case"),
+                places=counted(len(lost), "place"),
+                name=quoted(districts.column),
+                names=listed(largest, 4),
+            )
         )
 
 
@@ -398,7 +422,13 @@ def _check_counts(layout: Layout, records: Records) -> None:
         refuse_any(layout, records, fractions, problem)
     if fractions.any():
         rows = layout.table.rows_named(np.unique(records.row[fractions]))
-        layout.table.warn(f"Rounded {counted(int(fractions.sum()), 'fractional count')} ({rows}).")
+        layout.table.warn(
+            say(
+                "Rounded {counts:t} ({rows:t}).",
+                counts=counted(int(fractions.sum()), "fractional count"),
+                rows=rows,
+            )
+        )
     problem = "is more than there are people. Correct it, or give it to --missing."
     refuse_any(layout, records, value > limits.MOST_PEOPLE, problem)
     records.value = np.abs(value.round())
@@ -420,12 +450,14 @@ def _settle_dashes(layout: Layout, records: Records, by_totals: Dash | None) -> 
         )
         refuse_any(layout, records, records.dash, problem)
     if not given:
-        note = (
-            f"{counted(int(records.dash.sum()), 'dash cell')} read as {by_totals}, by the totals."
+        note = say(
+            "{cells:t} read as {value:label}, by the totals.",
+            cells=counted(int(records.dash.sum()), "dash cell"),
+            value=by_totals,
         )
         if by_totals == "zero" and (records.value == 0).any():
-            note += (
-                " The file also writes 0: if its totals skip unknown counts, give --dash missing."
+            note += " " + say(
+                "The file also writes 0: if its totals skip unknown counts, give --dash missing."
             )
         table.note(note)
     if (given or by_totals) == "zero":

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from jaxmal._core.sentences import say
 from jaxmal.data import words
 from jaxmal.data.arrays import Flags, Floats, Integers
 from jaxmal.data.files.table import Table
@@ -46,7 +47,7 @@ def check_not_cumulative(
             f"the counts look cumulative: they keep rising within a year{title}. {_WAY_OUT}"
         )
     if rises >= _SUSPECT and (len(periods) > 4 or rises >= _CERTAIN):
-        table.warn("The counts keep rising. If they are cumulative, give --cumulative.")
+        table.warn(say("The counts keep rising. If they are cumulative, give --cumulative."))
 
 
 def differences(
@@ -74,14 +75,26 @@ def differences(
             "cumulative. Leave out --cumulative, or check --cases-column."
         )
     again = listed((calendar.label(period) for period in periods[1:][restarts[1:]]), 3)
-    restart_note = f", which start again in {again}" if again else ""
-    ending = "." if restarts[0] else ". The first period's is unknown."
-    table.warn(f"The counts are the differences of running totals{restart_note}{ending}")
+    note = say("The counts are the differences of running totals.")
+    if again:
+        note = say(
+            "The counts are the differences of running totals, which start again in {periods:t}.",
+            periods=again,
+        )
+    if not restarts[0]:
+        note += " " + say("The first period's is unknown.")
+    table.warn(note)
     if falls.any():
-        where = (f"{places[p]} in {calendar.label(periods[t])}" for p, t in np.argwhere(falls))
+        where = (
+            say("{place} in {period:t}", place=places[p], period=calendar.label(periods[t]))
+            for p, t in np.argwhere(falls)
+        )
         table.warn(
-            f"The running total falls for {listed(where, 3)}. Those counts are missing, and the "
-            "ones beside them may be wrong."
+            say(
+                "The running total falls for {places:t}. Those counts are missing, and the ones "
+                "beside them may be wrong.",
+                places=listed(where, 3),
+            )
         )
     return np.where(falls, np.nan, values)
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from jaxmal._core.errors import InputError
+from jaxmal._core.sentences import say
 from jaxmal.data.arrays import Floats, Integers
 from jaxmal.data.periods.calendar import IN_A_YEAR, Calendar
 from jaxmal.data.series.case_series import CaseSeries
@@ -168,5 +169,9 @@ def strata_named(breaks: Sequence[float]) -> list[str]:
             f"breaks: {breaks!r} is not a rising list of cases per 1,000 people a year, such as "
             "100, 250, 450."
         )
-    between = [f"{low:g} to {high:g}" for low, high in pairwise(breaks)]
-    return [f"under {breaks[0]:g}", *between, f"{breaks[-1]:g} or more"]
+    between = [say("{low:g} to {high:g}", low=low, high=high) for low, high in pairwise(breaks)]
+    return [
+        say("under {limit:g}", limit=breaks[0]),
+        *between,
+        say("{limit:g} or more", limit=breaks[-1]),
+    ]

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from jaxmal._core.errors import InputError, within
+from jaxmal._core.sentences import say
 from jaxmal.data import words
 from jaxmal.data.arrays import Floats
 from jaxmal.data.files.table import Table
@@ -84,14 +85,19 @@ class OtherCounts:
         ]
         if len(names) > 1:
             table.note(
-                f"All outpatients could be {listed(map(quoted, names))}. To allow for changes in "
-                "attendance, choose one with --attendance-column."
+                say(
+                    "All outpatients could be {names}. To allow for changes in attendance, choose "
+                    "one with --attendance-column.",
+                    names=listed(map(quoted, names)),
+                )
             )
         elif names or (len(parts) > 1 and not overlapping_pair(parts, by_any_word=False)):
             try:
                 return {"attendance": self._read_quantity("attendance", " + ".join(names or parts))}
             except InputError as error:
-                table.warn(f"The attendance could not be read, and is not used. {error}")
+                table.warn(
+                    say("The attendance could not be read, and is not used. {error}", error=error)
+                )
         return {}
 
     def _read_quantity(self, what: str, name: str) -> Floats:
@@ -104,9 +110,12 @@ class OtherCounts:
         values, *less = (read_counts_beside(*term, self.places, self.cases) for term in terms)
         self.used += [measure.name for _, measures in terms for measure in measures]
         if np.isnan(values).all():
-            table.warn(f"{quoted(name)} has no count for these places and periods.")
+            table.warn(say("{name} has no count for these places and periods.", name=quoted(name)))
         else:
-            table.note(f"{what.capitalize()} from {quoted(name, 120)}.", Rank.JOINED)
+            table.note(
+                say("{what:t} from {name}.", what=what.capitalize(), name=quoted(name, 120)),
+                Rank.JOINED,
+            )
         return np.maximum(values - less[0], 0) if less else values
 
     def _difference(self, name: str, flag: str) -> list[_Term]:

@@ -9,6 +9,7 @@ from functools import partial
 
 import numpy as np
 
+from jaxmal._core.sentences import say
 from jaxmal.data import limits, words
 from jaxmal.data.arrays import Floats, Integers
 from jaxmal.data.files.table import Table
@@ -45,7 +46,7 @@ def read_population(layout: Layout, measure: Measure, cases: Counts, growth: flo
         too_many = records.value > limits.MOST_PEOPLE
         refuse_any(layout, records, too_many, "is more than there are people. Correct it.")
         if (records.value == 0).any():
-            table.note("A population of 0 was read as missing.")
+            table.note(say("A population of 0 was read as missing."))
             records.value[records.value == 0] = np.nan
 
     scale = words.scale(measure.name)
@@ -53,19 +54,38 @@ def read_population(layout: Layout, measure: Measure, cases: Counts, growth: flo
     cells.records.value *= scale
     panel = _panel(layout, cells, cases, "population", check, partial(_add_up_people, layout))
     values, filled = fill_gaps(panel, cases.calendar, cases.periods, growth)
-    unit = f"by {panel.calendar.unit}" if panel.calendar else "constant over time"
+    unit = (
+        say("by {unit:label}", unit=panel.calendar.unit)
+        if panel.calendar
+        else say("constant over time")
+    )
     joined = int((~np.isnan(values[:, 0])).sum())
-    some = f", for {joined:,} of {counted(len(values), 'place')}" if joined < len(values) else ""
-    table.note(f"Population from {_describe(measure)}, {unit}{some}.", Rank.JOINED)
-    if scale > 1:
-        table.note(f"The numbers under {quoted(measure.name)} were multiplied by {scale:,.0f}.")
-    ends = f"carried on at {growth:.1%} growth a year" if growth else "held level"
-    for at in np.flatnonzero(filled):
-        note = (
-            f"no population for {counted(int(filled[at]), cases.calendar.unit)}: gaps were "
-            f"interpolated and the ends {ends}."
+    if joined < len(values):
+        unit += ", " + say(
+            "for {joined:,} of {places:t}", joined=joined, places=counted(len(values), "place")
         )
-        table.notes.add_for(cases.places[at], "gaps in the population", note)
+    note = say("Population from {source:t}, {extent:t}.", source=_describe(measure), extent=unit)
+    table.note(note, Rank.JOINED)
+    if scale > 1:
+        table.note(
+            say(
+                "The numbers under {name} were multiplied by {scale:,.0f}.",
+                name=quoted(measure.name),
+                scale=scale,
+            )
+        )
+    ends = (
+        say("carried on at {growth:.1%} growth a year", growth=growth)
+        if growth
+        else say("held level")
+    )
+    for at in np.flatnonzero(filled):
+        note = say(
+            "no population for {periods:t}: gaps were interpolated and the ends {ends:t}.",
+            periods=counted(int(filled[at]), cases.calendar.unit),
+            ends=ends,
+        )
+        table.notes.add_for(cases.places[at], say("gaps in the population"), note)
     return values
 
 
@@ -84,8 +104,15 @@ def read_completeness(layout: Layout, measure: Measure, cases: Counts) -> Floats
         records.value = _cap_completeness(layout, records.value / (100 if percent else 1))
 
     panel = _panel(layout, cells, cases, "completeness", check)
-    kind = "percentages" if percent else "shares"
-    table.note(f"Completeness from {_describe(measure)}, read as {kind}.", Rank.JOINED)
+    kind = say("percentages") if percent else say("shares")
+    table.note(
+        say(
+            "Completeness from {source:t}, read as {kind:label}.",
+            source=_describe(measure),
+            kind=kind,
+        ),
+        Rank.JOINED,
+    )
     return _over_periods(layout, panel, cases, "completeness", adds_up=False)
 
 
@@ -104,7 +131,11 @@ def read_report_counts(
         for measure in (received, expected)
     )
     due.values[due.values == 0] = np.nan
-    note = f"Completeness from {quoted(received.name)} over {quoted(expected.name)}."
+    note = say(
+        "Completeness from {received} over {expected}.",
+        received=quoted(received.name),
+        expected=quoted(expected.name),
+    )
     layout.table.note(note, Rank.JOINED)
     numerator = _over_periods(layout, came, cases, "completeness", adds_up=False)
     return _cap_completeness(
@@ -128,7 +159,9 @@ def read_survey_share(layout: Layout, measure: Measure, cases: Counts, what: str
 
 def _cap_completeness(layout: Layout, shares: Floats) -> Floats:
     if above := int((shares > 1).sum()):
-        layout.table.note(f"{counted(above, 'value')} of completeness over 100% set to 100%.")
+        layout.table.note(
+            say("{values:t} of completeness over 100% set to 100%.", values=counted(above, "value"))
+        )
     return shares.clip(max=1)
 
 
@@ -136,18 +169,29 @@ def read_covariate(layout: Layout, measure: Measure, cases: Counts, name: str, h
     """Read a covariate. `how` is "sum", "mean", or empty to sum rainfall and average the rest."""
     panel = _panel(layout, melt(layout, [measure], whole=False), cases, quoted(name))
     adds_up = how == "sum" if how else words.has(name, words.AMOUNTS)
-    done = "joined"
+    done = say("joined")
     if panel.calendar and panel.calendar != cases.calendar:
-        verb, other = ("summed", "mean") if adds_up else ("averaged", "sum")
-        done = f"given by {panel.calendar.unit} and {verb} over each {cases.calendar.unit}'s days"
+        verb, other = (say("summed"), "mean") if adds_up else (say("averaged"), "sum")
+        done = say(
+            "given by {unit:label} and {verb:label} over each {period:label}'s days",
+            unit=panel.calendar.unit,
+            verb=verb,
+            period=cases.calendar.unit,
+        )
         if not how and measure.name:
-            done += f" (else give --covariates {quoted(f'{measure.name}:{other}')})"
-    layout.table.note(f"Covariate {quoted(name)} was {done}.", Rank.JOINED)
+            done = say(
+                "{done:t} (else give --covariates {option})",
+                done=done,
+                option=quoted(f"{measure.name}:{other}"),
+            )
+    layout.table.note(
+        say("Covariate {name} was {done:t}.", name=quoted(name), done=done), Rank.JOINED
+    )
     return _over_periods(layout, panel, cases, quoted(name), adds_up)
 
 
 def _describe(measure: Measure) -> str:
-    return quoted(measure.name) if measure.name else "its columns"
+    return quoted(measure.name) if measure.name else say("its columns")
 
 
 def _over_periods(layout: Layout, panel: Panel, cases: Counts, what: str, adds_up: bool) -> Floats:
@@ -155,8 +199,12 @@ def _over_periods(layout: Layout, panel: Panel, cases: Counts, what: str, adds_u
     values = resample(panel, cases.calendar, cases.periods, adds_up)
     lacking = np.isnan(values).sum(axis=1) * ~np.isnan(panel.values).all(axis=1)
     for at in np.flatnonzero(lacking):
-        note = f"{what} is missing for {counted(int(lacking[at]), cases.calendar.unit)}."
-        layout.table.notes.add_for(cases.places[at], f"gaps in {what}", note)
+        note = say(
+            "{what:t} is missing for {periods:t}.",
+            what=what,
+            periods=counted(int(lacking[at]), cases.calendar.unit),
+        )
+        layout.table.notes.add_for(cases.places[at], say("gaps in {what:t}", what=what), note)
     return values
 
 
@@ -179,7 +227,13 @@ def _panel(
     if table.side_file and adrift.any():
         rows = table.row_numbers[np.unique(cells.records.row[adrift])]
         numbers = listed(map(str, rows))
-        table.note(f"Skipped {counted(len(rows), 'row')} without a place or period ({numbers}).")
+        table.note(
+            say(
+                "Skipped {rows:t} without a place or period ({numbers:t}).",
+                rows=counted(len(rows), "row"),
+                numbers=numbers,
+            )
+        )
     records, calendar = data_records(layout, cells)
     if what == "population" and calendar and calendar == cases.calendar and cells.places:
         records = merge_successions(records, cells.places, cases.successions)
@@ -195,7 +249,13 @@ def _panel(
     if records.dash.any():
         zero = table.options.dash == "zero" and what != "population"
         records.value[records.dash] = 0 if zero else np.nan
-        table.note(f"Dashes in {what} were read as {'zero' if zero else 'missing'}.")
+        table.note(
+            say(
+                "Dashes in {what:t} were read as {value:label}.",
+                what=what,
+                value="zero" if zero else "missing",
+            )
+        )
     check(records)
     if combine is not sum_by_cell:
         records = drop_repeated_values(layout, records, what)
@@ -205,7 +265,9 @@ def _panel(
         and calendar
         and calendar.system == "gregorian"
     ):
-        table.warn("Its periods were read as Gregorian, though those of the cases are Ethiopian.")
+        table.warn(
+            say("Its periods were read as Gregorian, though those of the cases are Ethiopian.")
+        )
     periods = np.arange(records.stamp.min(), records.stamp.max() + 1)
     values = to_matrix(layout, records, (len(needed), periods), calendar, combine)
     values = values[np.searchsorted(needed, matches)]
@@ -235,7 +297,11 @@ def _positions(layout: Layout, theirs: list[str] | None, cases: Counts, what: st
     """Return for each place of the cases its position among `theirs`, or UNMATCHED."""
     if theirs is None:
         if len(cases.everyone) > 1:
-            layout.table.note(f"No place is given for {what}, so it applies to every place alike.")
+            layout.table.note(
+                say(
+                    "No place is given for {what:t}, so it applies to every place alike.", what=what
+                )
+            )
         return np.zeros(len(cases.places), np.int64)
     if layout.table.side_file:
         return _match_places(layout.table, theirs, cases, what)
@@ -257,7 +323,7 @@ def _match_places(table: Table, theirs: list[str], cases: Counts, what: str) -> 
             break
         found_by_label = positions(labels, theirs)
         if (found_by_label != UNMATCHED).any():
-            table.note(f"Places were matched by {quoted(column)}.")
+            table.note(say("Places were matched by {name}.", name=quoted(column)))
             matches = found_by_label
     taken = {*of_all.values(), *matches.tolist()} - {UNMATCHED}
     lost = [cases.places[at] for at in np.flatnonzero(matches == UNMATCHED)]
@@ -291,10 +357,21 @@ def note_missing_places(
         )
     shown = min(10, max(3, sum(map(bool, hints.values()))))
     for name in sorted(lost, key=lambda name: not hints[name]):
-        note = f"no {what}, as {table.side_file} has no place of this name{hints[name]}."
-        table.notes.add_for(name, f"no {what}", note, shown)
+        note = say(
+            "no {what:t}, as {file} has no place of this name.", what=what, file=table.side_file
+        )
+        if near[name]:
+            note = say(
+                "no {what:t}, as {file} has no place of this name (nearest: {names}).",
+                what=what,
+                file=table.side_file,
+                names=", ".join(map(quoted, near[name])),
+            )
+        table.notes.add_for(name, say("no {what:t}", what=what), note, shown)
     if spare and lost:
-        table.note(f"Places that the cases do not have: {listed(map(quoted, spare), 10)}.")
+        table.note(
+            say("Places that the cases do not have: {names}.", names=listed(map(quoted, spare), 10))
+        )
 
 
 def _add_up_people(layout: Layout, values: Floats, cell: Integers, size: int) -> Floats:
@@ -304,7 +381,7 @@ def _add_up_people(layout: Layout, values: Floats, cell: Integers, size: int) ->
     np.maximum.at(largest, cell, values)
     several = np.bincount(cell, minlength=size) > 2
     if several.sum() > 1 and same_but_rounded(sums - largest, largest)[several].all():
-        layout.table.warn("The largest population of each sum is the total of the others.")
+        layout.table.warn(say("The largest population of each sum is the total of the others."))
         return np.where(several, largest, sums)
-    layout.table.note("The populations of the parts were added up.")
+    layout.table.note(say("The populations of the parts were added up."))
     return sums

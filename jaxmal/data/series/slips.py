@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from jaxmal._core.sentences import say, translatable
 from jaxmal.data.arrays import Floats, Integers
 from jaxmal.data.files.table import Table
 from jaxmal.data.notes import Notes, Rank
@@ -17,7 +18,7 @@ _JUMP = 3
 _MOST_CASES = 5
 # With this many cases in a usual period, a run of zeros means that a place no longer reports.
 _BUSY = 20
-_LEAVE_OUT = "Leave out with --where any district that no longer exists."
+_LEAVE_OUT = translatable("Leave out with --where any district that no longer exists.")
 
 
 def note_stray_dates(table: Table, records: Records, calendar: Calendar, periods: Integers) -> None:
@@ -45,9 +46,14 @@ def note_stray_dates(table: Table, records: Records, calendar: Calendar, periods
             continue
         table.slip(
             "date",
-            f"{calendar.label(stray)} ({table.rows_named(np.unique(rows[strays]))}) lies far from "
-            f"the other counts, of which the nearest is {calendar.label(near)}. Correct it, or "
-            f"leave it out with {way_out} {calendar.label(near)}.",
+            say(
+                "{stray:t} ({rows:t}) lies far from the other counts, of which the nearest is "
+                "{nearest:t}. Correct it, or leave it out with {flag} {nearest:t}.",
+                stray=calendar.label(stray),
+                rows=table.rows_named(np.unique(rows[strays])),
+                nearest=calendar.label(near),
+                flag=way_out,
+            ),
         )
 
 
@@ -70,25 +76,42 @@ def note_population_slips(
         for place in np.flatnonzero(change.max(axis=1) >= np.log(_JUMP)).tolist():
             at = int(change[place].argmax())
             ends = (
-                f"{people[place, period]:,.0f} in {calendar.label(periods[period])}"
+                say(
+                    "{people:,.0f} in {period:t}",
+                    people=people[place, period],
+                    period=calendar.label(periods[period]),
+                )
                 for period in (at, at + lag)
             )
-            jumps.setdefault(place, f"{places[place]} (from {' to '.join(ends)})")
+            jumps.setdefault(
+                place, say("{place} (from {ends:t})", place=places[place], ends=" to ".join(ends))
+            )
     if jumps:
         notes.slip(
-            "population", f"The population jumps in {listed(jumps.values(), 4)}. Correct it."
+            "population",
+            say(
+                "The population jumps in {places:t}. Correct it.", places=listed(jumps.values(), 4)
+            ),
         )
     known = np.maximum((~np.isnan(numbers["cases"])).sum(axis=1), a_year)
     yearly = np.nansum(numbers["cases"], axis=1) * a_year / known
     if few := np.flatnonzero(yearly > _MOST_CASES * people.max(axis=1)).tolist():
         names = (
-            f"{places[place]} ({people[place, -1]:,.0f} people, {yearly[place]:,.0f} cases a year)"
+            say(
+                "{place} ({people:,.0f} people, {cases:,.0f} cases a year)",
+                place=places[place],
+                people=people[place, -1],
+                cases=yearly[place],
+            )
             for place in few
         )
         notes.slip(
             "population",
-            f"The population is far too small in {listed(names, 3)}. Correct it, or put its "
-            "unit in the heading.",
+            say(
+                "The population is far too small in {places:t}. Correct it, or put its unit in the "
+                "heading.",
+                places=listed(names, 3),
+            ),
         )
 
 
@@ -100,7 +123,14 @@ def note_split_districts(
     active = np.where(busy[:, None], cases > 0, ~np.isnan(cases))
     first, last = active.argmax(axis=1), len(periods) - 1 - active[:, ::-1].argmax(axis=1)
     if empty := [places[row] for row in np.flatnonzero(np.isnan(cases).all(axis=1))]:
-        notes.add(f"There is no count at all for {listed(empty)}. {_LEAVE_OUT}", Rank.WARNING)
+        notes.add(
+            say(
+                "There is no count at all for {names}. {advice:t}",
+                names=listed(empty),
+                advice=_LEAVE_OUT,
+            ),
+            Rank.WARNING,
+        )
     # Where counts are rare, their first and last say nothing of when a district existed.
     rows = np.flatnonzero(active.sum(axis=1) > np.maximum(0.6 * (last - first + 1), 1))
     half_year = max(IN_A_YEAR[calendar.unit] // 2, 1)
@@ -115,14 +145,22 @@ def note_split_districts(
             if 0 < first[row] - end <= half_year and last[row] >= last[rows].max() - half_year
         ]
         old_names = listed(places[row] for row in old)
-        ending = f"The counts of {old_names} end in {calendar.label(periods[end])}"
+        ending = say(
+            "The counts of {names} end in {period:t}",
+            names=old_names,
+            period=calendar.label(periods[end]),
+        )
         named.update(new)
         if new:
             notes.slip(
                 "split",
-                f"{ending}, as those of {listed(places[row] for row in new)} begin, so the same "
-                "people would be planned for twice. If one was split, merged or renamed, give each "
-                "new name a row beside the old in --places-file.",
+                say(
+                    "{ending:t}, as those of {names} begin, so the same people would be planned "
+                    "for twice. If one was split, merged or renamed, give each new name a row "
+                    "beside the old in --places-file.",
+                    ending=ending,
+                    names=listed(places[row] for row in new),
+                ),
             )
         elif last[rows].max() - end >= half_year:
             notes.add(f"{ending}. {_LEAVE_OUT}", Rank.WARNING)
@@ -132,5 +170,10 @@ def note_split_districts(
         if row not in named and first[row] - first[rows].min() >= 2 * half_year
     ]
     if late:
-        note = f"The counts of {listed(late)} begin a year or more after the others."
-        notes.add(f"{note} Any that they were cut from will show a false fall.", Rank.WARNING)
+        note = say(
+            "The counts of {names} begin a year or more after the others.", names=listed(late)
+        )
+        notes.add(
+            say("{note:t} Any that they were cut from will show a false fall.", note=note),
+            Rank.WARNING,
+        )

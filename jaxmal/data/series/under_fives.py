@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from jaxmal._core.errors import InputError
+from jaxmal._core.sentences import say
 from jaxmal.data import words
 from jaxmal.data.arrays import Floats
 from jaxmal.data.files.table import Table
@@ -59,16 +60,22 @@ def read_under_fives(
             return None
         values = _counts(layout, young, places, cases, are_parts)
     except InputError as error:
-        table.warn(f"The cases under five could not be read, and are not used. {error}")
+        table.warn(
+            say("The cases under five could not be read, and are not used. {error}", error=error)
+        )
         return None
     where = listed(quoted(name, 120) for name in names)
     both = ~np.isnan(values + cases.values)
     too_large = values > cases.values
     if not values[both].any() or too_large[both].mean() > _MOST_TOO_LARGE:
-        table.warn(f"{where} is empty or exceeds the cases, so they are not split by age.")
+        table.warn(
+            say("{names} is empty or exceeds the cases, so they are not split by age.", names=where)
+        )
         return None
     used += [measure.name for measure in young]
-    table.note(f"Cases under five from {where} (else give --no-age-split).", Rank.GUESS)
+    table.note(
+        say("Cases under five from {names} (else give --no-age-split).", names=where), Rank.GUESS
+    )
     return np.where(both & ~too_large, values, np.nan)
 
 

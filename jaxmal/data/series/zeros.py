@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from jaxmal._core.sentences import say
 from jaxmal.data.arrays import Flags, Floats, Integers
 from jaxmal.data.files.grid import BLANK
 from jaxmal.data.files.table import Table
@@ -25,10 +26,15 @@ def long_absences(table: Table, records: Records, calendar: Calendar, span: Inte
     for at in np.flatnonzero((days > _LONG_ABSENCE) & (np.diff(with_rows) > 2)):
         first, last = with_rows[at] + 1, with_rows[at + 1] - 1
         absent[first - span[0] : last - span[0] + 1] = days[at] > _YEAR
-        read = "stay missing" if days[at] > _YEAR else "were read as zero"
+        read = say("stay missing") if days[at] > _YEAR else say("were read as zero")
         table.warn(
-            f"No row falls in {calendar.label(first)} to {calendar.label(last)}, which {read}. "
-            "Check the dates, and that no file is left out."
+            say(
+                "No row falls in {first:t} to {last:t}, which {outcome:t}. Check the dates, and "
+                "that no file is left out.",
+                first=calendar.label(first),
+                last=calendar.label(last),
+                outcome=read,
+            )
         )
     return absent
 
@@ -50,6 +56,10 @@ def suggest_zeros(table: Table, records: Records, values: Floats) -> None:
         return
     if table.options.blank is None and zeros < 0.05 * (gaps - marked.sum()):
         table.warn(
-            f"The counts have {counted(gaps, 'gap')} and {counted(zeros, 'zero')}. DHIS2 stores no "
-            "zeros unless told to: if the gaps mean no cases, give --blank zero."
+            say(
+                "The counts have {gaps:t} and {zeros:t}. DHIS2 stores no zeros unless told to: if "
+                "the gaps mean no cases, give --blank zero.",
+                gaps=counted(gaps, "gap"),
+                zeros=counted(zeros, "zero"),
+            )
         )

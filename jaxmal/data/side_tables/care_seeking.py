@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
+from jaxmal._core.sentences import say
 from jaxmal.data import words
 from jaxmal.data.arrays import Floats
 from jaxmal.data.names import Name
@@ -39,12 +40,19 @@ def public_shares(path: Path, joiner: Joiner) -> Floats:
             "it needs one column named 'public', with the share of fevers that were taken to a "
             f"public facility (--care-seeking-file). It has {names}."
         )
-    values = read_survey_share(layout, candidates[0], joiner.by_own_places(theirs), "care seeking")
-    table.note(f"Public care seeking from {quoted(candidates[0].name)}.", Rank.JOINED)
+    values = read_survey_share(
+        layout, candidates[0], joiner.by_own_places(theirs), say("care seeking")
+    )
+    table.note(
+        say("Public care seeking from {name}.", name=quoted(candidates[0].name)), Rank.JOINED
+    )
     if candidates == sought and not public:
         table.warn(
-            f"{quoted(candidates[0].name)} may count private care too. It was taken for public "
-            "care, so incidence for care seeking leaves out the fevers that were treated privately."
+            say(
+                "{name} may count private care too. It was taken for public care, so incidence for "
+                "care seeking leaves out the fevers that were treated privately.",
+                name=quoted(candidates[0].name),
+            )
         )
     areas = enumerate(gazetteer.find(list(map(Name, theirs)), place_heading(layout)))
     usable = {at: area.districts for at, area in areas if area and area.extent != "part"}
@@ -55,12 +63,18 @@ def public_shares(path: Path, joiner: Joiner) -> Floats:
         if not np.isnan(values[at]).all():
             shares[np.isin(cases.places, usable[at])] = values[at]
     lost = {
-        name: "Its care seeking is not used." for at, name in enumerate(theirs) if at not in usable
+        name: say("Its care seeking is not used.")
+        for at, name in enumerate(theirs)
+        if at not in usable
     }
     joiner.unmatched.add(table.side_file, lost, gazetteer.names("district", "region"))
     if lacking := [cases.places[at] for at in np.flatnonzero(np.isnan(shares[:, 0]))]:
         table.warn(
-            f"No care seeking for {counted(len(lacking), 'place')}: {listed(lacking, 4)}."
+            say(
+                "No care seeking for {places:t}: {names}.",
+                places=counted(len(lacking), "place"),
+                names=listed(lacking, 4),
+            )
             + ("" if gazetteer.names("region") else NO_REGIONS)
         )
     return shares

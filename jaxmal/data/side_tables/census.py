@@ -6,6 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from jaxmal._core.sentences import say
 from jaxmal.data import words
 from jaxmal.data.files.table import Table
 from jaxmal.data.tables.numerals import read_number_column
@@ -97,7 +98,12 @@ def _add_up_columns(table: Table) -> None:
                 rest.append(
                     table.add_column("population", [f"{total:.0f}" for total in np.array(sums)])
                 )
-                table.note(f"Added up {listed(map(table.title, bands), 4)} for the population.")
+                table.note(
+                    say(
+                        "Added up {columns:t} for the population.",
+                        columns=listed(map(table.title, bands), 4),
+                    )
+                )
                 break
         else:
             raise table.error(

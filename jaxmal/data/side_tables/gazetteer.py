@@ -8,6 +8,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from jaxmal._core.sentences import translatable
 from jaxmal.data import words
 from jaxmal.data.arrays import Floats
 from jaxmal.data.files.table import KnownPlaces
@@ -18,8 +19,8 @@ from jaxmal.data.text import fold, place_key
 
 Extent = Literal["district", "part", "region", "nation"]
 _EXTENTS: tuple[Extent, ...] = ("district", "part", "region", "nation")
-NO_REGIONS = (
-    " No file says which region each district is in. Add a column of regions to the population "
+NO_REGIONS = " " + translatable(
+    "No file says which region each district is in. Add a column of regions to the population "
     "file or to --places-file."
 )
 _NATION = frozenset(

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from jaxmal._core.errors import InputError, suggestion
+from jaxmal._core.sentences import say
 from jaxmal.data import words
 from jaxmal.data.arrays import Floats
 from jaxmal.data.files.table import Table
@@ -95,9 +96,14 @@ class Joiner:
         on_file = [m.name for m in self.layout.measures if m.quantity == "population"]
         self.used += on_file
         if on_file or options.population_file:
-            table.note(f"--population {options.population:,.0f} replaces the one on file.")
+            table.note(
+                say(
+                    "--population {people:,.0f} replaces the one on file.",
+                    people=options.population,
+                )
+            )
         if len(self.cases.places) > 1:
-            table.note("--population was applied to every place alike.")
+            table.note(say("--population was applied to every place alike."))
         return np.full((len(self.cases.places), len(self.cases.periods)), options.population)
 
     def completeness(self) -> Floats | None:
@@ -147,7 +153,7 @@ class Joiner:
             free = [measure for measure in filled if measure.name not in RESERVED_COLUMNS]
             taken = list(named) or free
             if rest := [quoted(measure.name) for measure in filled if measure not in taken]:
-                layout.table.mention(f"Not used: {listed(rest)}.")
+                layout.table.mention(say("Not used: {columns:t}.", columns=listed(rest)))
             yield from ((measure, named.get(measure, ""), True) for measure in taken)
             return
         for measure in layout.measures:
@@ -176,13 +182,20 @@ class Joiner:
             self.used += [reports[1].name] if layout is self.layout else []
             ratio = partial(read_report_counts, expected=reports[1])
             return self._try_read(layout, reports[0], bool(file), ratio)
-        names = (
-            listed(quoted(measure.name) for measure in candidates or filled) or "it has no numbers"
+        names = listed(quoted(measure.name) for measure in candidates or filled) or say(
+            "it has no numbers"
         )
         if file:
             raise layout.table.error(f"say which column holds the {what} with {flag}: {names}.")
         if candidates:
-            layout.table.note(f"No {what} was joined. Choose one with {flag}: {names}.")
+            layout.table.note(
+                say(
+                    "No {what:label} was joined. Choose one with {flag}: {names:t}.",
+                    what=what,
+                    flag=flag,
+                    names=names,
+                )
+            )
         return None
 
     def _try_read(
@@ -199,10 +212,14 @@ class Joiner:
         except InputError as error:
             if asked:
                 raise
-            layout.table.warn(f"{quoted(measure.name)} was not joined. {error}")
+            layout.table.warn(
+                say("{name} was not joined. {error}", name=quoted(measure.name), error=error)
+            )
             return None
         if np.isnan(values).all():
-            layout.table.note(f"{quoted(measure.name)} has no value for these places and periods.")
+            layout.table.note(
+                say("{name} has no value for these places and periods.", name=quoted(measure.name))
+            )
             return None
         return values
 

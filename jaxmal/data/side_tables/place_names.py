@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from jaxmal._core.sentences import say
 from jaxmal.data.files.table import Table
 from jaxmal.data.series.counts import Counts
 from jaxmal.data.side_tables.gazetteer import Gazetteer, Level
@@ -65,19 +66,21 @@ def learn_places(table: Table, cases: Counts, gazetteer: Gazetteer, unmatched: U
     for name, labels in columns.items():
         gazetteer.learn(name, zip(labels, districts, strict=True), parts=True)
 
-    spare = dict.fromkeys(added.unused if added else (), "The export has no such place.")
+    spare = dict.fromkeys(added.unused if added else (), say("The export has no such place."))
     for name, district in zip(columns[heading], districts, strict=True):
         if name and district is None:
-            spare[name] = "The export has no cases for it, so it has no plan."
+            spare[name] = say("The export has no cases for it, so it has no plan.")
     if added:
         lost = {
-            name: f"It has no district, so its {count:,.0f} cases are left out."
+            name: say("It has no district, so its {cases:,.0f} cases are left out.", cases=count)
             for name, count in sorted(added.left_out.items(), key=lambda item: -item[1])
         }
     else:
         # A file may list only the few districts that have cities or other names.
         unlisted = sorted(set(cases.places).difference(districts))
         few = 2 * len(unlisted) > len(cases.places)
-        lost = dict.fromkeys(() if few else unlisted, f"{table.side_file} says nothing of it.")
+        lost = dict.fromkeys(
+            () if few else unlisted, say("{file} says nothing of it.", file=table.side_file)
+        )
     unmatched.add(unmatched.export, lost, list(spare))
     unmatched.add(table.side_file, spare, list(lost) if added else cases.places)

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from jaxmal._core.errors import InputError
+from jaxmal._core.sentences import say, say_counted, translatable
 from jaxmal.data import words
 from jaxmal.data.arrays import Floats
 from jaxmal.data.files.table import Table
@@ -92,12 +93,18 @@ def read_population_file(path: Path, column: str | None, joiner: Joiner) -> Resi
             rows[district] = used or list(by_name)
             of_part |= {wanted[name].name: by_name[name][-1] / people[row, -1] for name in parts}
             added += [
-                f"{quoted(name)} to {district}"
+                say("{name} to {district}", name=quoted(name), district=district)
                 for name in used
                 if len(used) > 1 and core(name) != core(district)
             ]
     if added:
-        table.note(f"Added the people of {counted(len(added), 'place')}: {listed(added, 4)}.")
+        table.note(
+            say(
+                "Added the people of {places:t}: {names:t}.",
+                places=counted(len(added), "place"),
+                names=listed(added, 4),
+            )
+        )
     _list_unmatched(
         layout,
         measure,
@@ -135,7 +142,7 @@ def _censuses(
     try:
         by_band = people_by_band(quiet, measure, bands, cases.calendar.end(cases.periods)[-1])
     except InputError as error:
-        table.warn(f"Its ages were not used. {error}")
+        table.warn(say("Its ages were not used. {error}", error=error))
         by_band = {}
     censuses = {}
     doubted = list[str]()
@@ -149,9 +156,14 @@ def _censuses(
         growth = float(then / now - 1)
         censuses[district] = Census(younger, growth if 0 < abs(growth) <= MOST_GROWTH else None)
     if count := sum(bool(census.younger) for census in censuses.values()):
-        table.note(f"Read the ages of {counted(count, 'place')}.", Rank.JOINED)
+        table.note(say("Read the ages of {places:t}.", places=counted(count, "place")), Rank.JOINED)
     if doubted:
-        table.warn(f"The ages of {listed(doubted, 4)} fit no population, and were not used.")
+        table.warn(
+            say(
+                "The ages of {names} fit no population, and were not used.",
+                names=listed(doubted, 4),
+            )
+        )
     return censuses
 
 
@@ -236,7 +248,9 @@ def _district_population(
         catchments = all(words.has(name, words.FACILITY) for name in parts)
         used = whole if catchments or abs(ratio - 1) <= _NEAR_TOTAL * (len(parts) > 1) else used
     elif len(parts) > 2 and len(set(latest.values())) == 1:
-        table.warn("Where all of a district's places have the same population, it was added up.")
+        table.warn(
+            say("Where all of a district's places have the same population, it was added up.")
+        )
     return np.sum([people[name] for name in used], axis=0), used
 
 
@@ -266,12 +280,22 @@ def _list_unmatched(
         note_missing_places(table, "population", empty, spare, any_match=True)
     elif gaps := table.notes.by_topic.pop("gaps in the population", None):
         # They are about the file's own places, which need not be districts.
-        others = f" So too for {counted(len(gaps) - 1, 'other place')}." if len(gaps) > 1 else ""
-        table.note(next(iter(gaps.values())) + others)
+        note = next(iter(gaps.values()))
+        if len(gaps) > 1:
+            note += " " + say_counted(
+                "So too for {count:,} other place.",
+                "So too for {count:,} other places.",
+                len(gaps) - 1,
+            )
+        table.note(note)
     if lacking and 2 * len(of_part) > len(lacking):
         table.warn(
-            f"It has no population for {len(lacking):,} of the {len(facilities):,} places that "
-            "were added up, so their districts may have too few people."
+            say(
+                "It has no population for {lacking:,} of the {places:,} places that were added up, "
+                "so their districts may have too few people.",
+                lacking=len(lacking),
+                places=len(facilities),
+            )
         )
     else:
         lacking = []
@@ -283,20 +307,35 @@ def _list_unmatched(
             read_population(quiet, measure, joiner.by_own_places(spare))[:, -1] if spare else counts
         )
     lost = {spare[at]: counts[at] for at in np.argsort(-counts, kind="stable") if counts[at] >= 0}
-    too_high = (
-        "people are left out. If they live in one of the districts, its incidence is too high."
+    too_high = translatable(
+        "Its {people:,.0f} people are left out. If they live in one of the districts, its "
+        "incidence is too high."
     )
-    consequences = {name: f"Its {count:,.0f} {too_high}" for name, count in lost.items()}
+    consequences = {name: say(too_high, people=count) for name, count in lost.items()}
     unmatched.add(table.side_file, consequences, empty + lacking, cases.places)
-    consequences = dict.fromkeys(empty, f"It has no population in {table.side_file}.")
-    too_few = "It is not in {}, so {} may have too few people."
-    consequences |= {name: too_few.format(table.side_file, facilities[name]) for name in lacking}
+    consequences = dict.fromkeys(
+        empty, say("It has no population in {file}.", file=table.side_file)
+    )
+    too_few = translatable("It is not in {file}, so {district} may have too few people.")
+    consequences |= {
+        name: say(too_few, file=table.side_file, district=facilities[name]) for name in lacking
+    }
     unmatched.add(unmatched.export, consequences, list(lost))
     if lost and (joiner.for_plan or cases.districts):
         table.warn(
-            f"Left out {sum(lost.values()):,.0f} people of {counted(len(lost), 'place')} in no "
-            f"district: {listed(map(quoted, lost), 4)}. A column of --places-file can say which "
-            "district each belongs to."
+            say(
+                "Left out {people:,.0f} people of {places:t} in no district: {names}. A column of "
+                "--places-file can say which district each belongs to.",
+                people=sum(lost.values()),
+                places=counted(len(lost), "place"),
+                names=listed(map(quoted, lost), 4),
+            )
         )
     if empty and joiner.for_plan:
-        table.warn(f"No population for {counted(len(empty), 'district')}: {listed(empty)}.")
+        table.warn(
+            say(
+                "No population for {districts:t}: {names}.",
+                districts=counted(len(empty), "district"),
+                names=listed(empty),
+            )
+        )

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxmal._core.sentences import say
 from jaxmal.data import words
 from jaxmal.data.files.table import Table
 from jaxmal.data.names import Name, core
@@ -49,8 +50,13 @@ class RowAreas(NamedTuple):
         if lost:
             lacks_regions = joiner.for_plan and not gazetteer.names("region")
             table.warn(
-                f"Left out the {what} of {counted(len(lost), 'place')} that cannot be matched to "
-                f"those of the cases: {listed(map(quoted, lost), 4)}."
+                say(
+                    "Left out the {what:label} of {places:t} that cannot be matched to those of "
+                    "the cases: {names}.",
+                    what=what,
+                    places=counted(len(lost), "place"),
+                    names=listed(map(quoted, lost), 4),
+                )
                 + (NO_REGIONS if lacks_regions else "")
             )
 
@@ -114,7 +120,9 @@ def row_areas(
         }
     if not (areas_by_column or levels or of_clusters):
         if len(gazetteer.districts) > 1:
-            table.warn("It has no column of places, so each row was applied to every place alike.")
+            table.warn(
+                say("It has no column of places, so each row was applied to every place alike.")
+            )
         return RowAreas(
             [], [""] * len(stated), [Area("", "nation", gazetteer.all)] * len(stated), divided
         )

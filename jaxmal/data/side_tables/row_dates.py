@@ -6,6 +6,7 @@ from functools import cache
 
 import numpy as np
 
+from jaxmal._core.sentences import say
 from jaxmal.data import words
 from jaxmal.data.arrays import Dates, Integers
 from jaxmal.data.files.table import Table
@@ -158,7 +159,9 @@ def drop_totals(table: Table, needed: list[int]) -> None:
         ]
     )
     if totals.any() and not totals.all():
-        table.mention(f"Skipped the totals in {table.rows_named(np.flatnonzero(totals))}.")
+        table.mention(
+            say("Skipped the totals in {rows:t}.", rows=table.rows_named(np.flatnonzero(totals)))
+        )
         table.keep_rows(np.flatnonzero(~totals))
 
 
@@ -199,7 +202,12 @@ def row_dates(
         if not year:
             names = listed(map(table.title, range(len(table.names))), 12)
             raise table.error(f"it needs a column 'date', or 'year' and 'month'. It has {names}.")
-        table.warn(f"It has no column of years, so {year} was taken from its name or its title.")
+        table.warn(
+            say(
+                "It has no column of years, so {year} was taken from its name or its title.",
+                year=year,
+            )
+        )
     stamps: list[Stamp] = []
     texts, where = [], []
     which, firsts = table.combinations(list(columns.values()), rows)
@@ -216,7 +224,14 @@ def row_dates(
             cells[finest] = named[1] or named[2]
         text = cells[finest]
         if second := _second_year(text, "year" if named else finest):
-            table.note(f"A {what} of {text} was dated {second}-01-01.")
+            table.note(
+                say(
+                    "A {what:label} of {text} was dated {year}-01-01.",
+                    what=what,
+                    text=text,
+                    year=second,
+                )
+            )
             ends = [Stamp("date", second, 1, 1)] * 2
         elif not (ends := _ends(cells, finest)):
             raise table.error(
@@ -259,7 +274,11 @@ def days_of_events(written: WrittenPeriods, what: str) -> Dates:
             calendar, numbers = assign_periods(these)
             dates[at] = calendar.middle(numbers)
             written.table.note(
-                f"A {what} dated by its {calendar.unit} was put in the middle of it."
+                say(
+                    "A {what:label} dated by its {unit:label} was put in the middle of it.",
+                    what=what,
+                    unit=calendar.unit,
+                )
             )
     return dates
 

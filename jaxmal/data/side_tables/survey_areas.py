@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxmal._core.sentences import say
 from jaxmal.data import words
 from jaxmal.data.files.table import Table
 from jaxmal.data.series.case_series import Survey
@@ -69,21 +70,31 @@ def survey_areas(
                 areas[row] = located[row] or named
         if outside := [row for row, area in enumerate(areas) if area is None]:
             table.warn(
-                f"Left out {counted(len(outside), 'cluster')} in no district's shape "
-                f"({table.rows_named(outside)})."
+                say(
+                    "Left out {clusters:t} in no district's shape ({rows:t}).",
+                    clusters=counted(len(outside), "cluster"),
+                    rows=table.rows_named(outside),
+                )
             )
         return areas, places.columns
     if points and joiner.for_plan and any(area and area.extent == "nation" for area in areas):
         table.warn(
-            "Its clusters were taken for the whole country. With --boundaries, each is put in "
-            "its district."
+            say(
+                "Its clusters were taken for the whole country. With --boundaries, each is put in "
+                "its district."
+            )
         )
     places.check_one_country(table)
     lost = {
-        name: f"It is only a part of {area.districts[0]}, so its survey is not used."
+        name: say(
+            "It is only a part of {district}, so its survey is not used.",
+            district=area.districts[0],
+        )
         if area
-        else "It is no district or region, so its survey is not used. If it is the whole "
-        "country, write 'national'."
+        else say(
+            "It is no district or region, so its survey is not used. If it is the whole country, "
+            "write 'national'."
+        )
         for row, (name, area) in enumerate(zip(places.names, places.areas, strict=True))
         if areas[row] is None and row not in places.divided
     }
@@ -91,7 +102,10 @@ def survey_areas(
     above = [row for row in places.divided if not (area := areas[row]) or area.extent != "region"]
     if above:
         table.note(
-            f"Left out {table.rows_named(sorted(above))}, whose people are in the rows below."
+            say(
+                "Left out {rows:t}, whose people are in the rows below.",
+                rows=table.rows_named(sorted(above)),
+            )
         )
     return [None if row in above else area for row, area in enumerate(areas)], places.columns
 
@@ -122,7 +136,11 @@ def pool_clusters(table: Table, clusters: list[LocatedSurvey]) -> list[LocatedSu
             ages=(min(ranges)[0], max(oldest for _, oldest in ranges)) if ranges else None,
         )
         pooled.append(LocatedSurvey(area, whole))
-    table.note(f"Added up {counted(len(clusters), 'cluster')} by area and quarter.")
+    table.note(
+        say(
+            "Added up {clusters:t} by area and quarter.", clusters=counted(len(clusters), "cluster")
+        )
+    )
     return pooled
 
 
@@ -165,8 +183,15 @@ def drop_summed_surveys(table: Table, surveys: list[LocatedSurvey]) -> list[Loca
     sums = [is_sum(*located) for located in surveys]
     if any(sums):
         names = dict.fromkeys(
-            f"{survey.area.name or 'all ages'} in {survey.survey.date.year}"
+            say("{place} in {period:t}", place=survey.area.name, period=survey.survey.date.year)
+            if survey.area.name
+            else say("all ages in {year:d}", year=survey.survey.date.year)
             for survey in compress(surveys, sums)
         )
-        table.note(f"Left out {listed(names)}, whose people are counted in other rows.")
+        table.note(
+            say(
+                "Left out {surveys:t}, whose people are counted in other rows.",
+                surveys=listed(names),
+            )
+        )
     return [located for located, is_total in zip(surveys, sums, strict=True) if not is_total]

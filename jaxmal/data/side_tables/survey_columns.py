@@ -5,6 +5,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from jaxmal._core.sentences import say
 from jaxmal.data import words
 from jaxmal.data.arrays import Flags, Floats, Integers
 from jaxmal.data.files.table import Table
@@ -202,8 +203,12 @@ def tested_and_positive(table: Table, cells: SurveyCells, assumed: int) -> tuple
     if not counts:
         if unsized := int(np.isnan(tested).sum()):
             table.warn(
-                f"For {counted(unsized, 'survey')} with no number tested, {assumed:,} "
-                "people were assumed. Give a column 'tested', or another number with --survey-size."
+                say(
+                    "For {surveys:t} with no number tested, {assumed:,} people were assumed. Give "
+                    "a column 'tested', or another number with --survey-size.",
+                    surveys=counted(unsized, "survey"),
+                    assumed=assumed,
+                )
             )
         # A weighted sample need not be whole.
         tested = np.nan_to_num(tested, nan=assumed).round()
@@ -240,9 +245,22 @@ def _unit(table: Table, heading: str, values: Floats, signed: bool) -> int:
         if unit == 1 or (values[values > 0] < 1).mean() > 0.8:
             top = float(np.nanmax(values))
             table.warn(
-                f"{quoted(heading)} does not say whether it holds shares or percentages, and its "
-                f"{top:g} was taken for {100 * top / unit:g}%. Put '%' or 'share' in the heading."
+                say(
+                    "{name} does not say whether it holds shares or percentages, and its {top:g} "
+                    "was taken for {percentage:g}%. Put '%' or 'share' in the heading.",
+                    name=quoted(heading),
+                    top=top,
+                    percentage=100 * top / unit,
+                )
             )
-    kind = {1: "share", 100: "percentage"}.get(unit, f"rate per {unit:,}")
-    table.note(f"Positives are tested times the {kind} {quoted(heading)}, rounded.")
+    kind = {1: say("share"), 100: say("percentage")}.get(
+        unit, say("rate per {people:,}", people=unit)
+    )
+    table.note(
+        say(
+            "Positives are tested times the {kind:t} {name}, rounded.",
+            kind=kind,
+            name=quoted(heading),
+        )
+    )
     return unit

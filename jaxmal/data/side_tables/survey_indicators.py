@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from jaxmal._core.sentences import say
 from jaxmal.data import words
 from jaxmal.data.files.table import Table
 from jaxmal.data.series.parasite import parasites_in
@@ -27,7 +28,7 @@ def keep_prevalences(table: Table, parasite: str) -> None:
         if words.has(name, words.set_of("species parasite")) and not is_numeric(table, column):
             others = [parasites_in(cell) not in ([], [parasite]) for cell in table.cells(column)]
             if not all(others):
-                _leave_out(table, others, f"not about P. {parasite}")
+                _leave_out(table, others, say("not about P. {parasite}", parasite=parasite))
     indicators = [
         c
         for c, heading in enumerate(table.names)
@@ -45,7 +46,7 @@ def _leave_out(table: Table, rows: list[bool], why: str) -> None:
     if all(rows):
         raise table.error(f"every row is {why}, so it has no survey to use.")
     if any(rows):
-        table.note(f"Left out {counted(sum(rows), 'row')}: {why}.")
+        table.note(say("Left out {rows:t}: {why:t}.", rows=counted(sum(rows), "row"), why=why))
         table.keep_rows(np.flatnonzero(~np.array(rows)))
 
 
@@ -69,13 +70,15 @@ def _keep_dhs_areas(table: Table, named: dict[str, int], label: int) -> None:
         or words.has(kind, words.REGION | words.DISTRICT | {"county"})
         for kind in kinds
     ]
-    _leave_out(table, [not area for area in areas], "about a group of people and not an area")
+    _leave_out(table, [not area for area in areas], say("about a group of people and not an area"))
     if "indicatorid" in named:
         others = [
             not re.fullmatch(r"ml_pmal_c_(rdt|msy|n..)", fold(indicator))
             for indicator in table.cells(named["indicatorid"])
         ]
-        _leave_out(table, others, "not a prevalence of malaria (ML_PMAL_C_RDT or ML_PMAL_C_MSY)")
+        _leave_out(
+            table, others, say("not a prevalence of malaria (ML_PMAL_C_RDT or ML_PMAL_C_MSY)")
+        )
     # So that they are known in any letter case.
     for name in named.keys() & _DHS_COLUMNS.keys():
         table.names[named[name]] = _DHS_COLUMNS[name]
@@ -115,5 +118,5 @@ def _spread(table: Table, indicator: int, value: int) -> None:
     _leave_out(
         table,
         [survey_quantity(label) in (None, "tested") for label in labels],
-        "no outcome of a survey",
+        say("no outcome of a survey"),
     )

@@ -10,6 +10,7 @@ import numpy as np
 
 from jaxmal._core.errors import InputError
 from jaxmal._core.populations import is_age_range
+from jaxmal._core.sentences import say
 from jaxmal.data import words
 from jaxmal.data.arrays import Flags
 from jaxmal.data.files.table import Table
@@ -79,7 +80,9 @@ class SurveyPopulations:
         """Name the unused columns, and apart from them any that speak of ages or of a test."""
         table = self.table
         if unused:
-            table.mention(f"Not used: {listed(map(table.title, unused), 12)}.")
+            table.mention(
+                say("Not used: {columns:t}.", columns=listed(map(table.title, unused), 12))
+            )
         ages = [c for c in unused if "age" in words.words(table.names[c])]
         tests = [c for c in unused if any(map(tests_in, table.sample(c)[:5]))]
         unread = []
@@ -89,8 +92,11 @@ class SurveyPopulations:
             unread += tests
         if unread:
             table.note(
-                f"No ages or test of a survey were taken from {listed(map(table.title, unread))}. "
-                "State them in columns named 'ages' and 'test'."
+                say(
+                    "No ages or test of a survey were taken from {columns:t}. State them in "
+                    "columns named 'ages' and 'test'.",
+                    columns=listed(map(table.title, unread)),
+                )
             )
 
     def totals(self) -> Flags:
@@ -157,7 +163,7 @@ class SurveyPopulations:
             return words.has(self.table.names[column], MONTHS)
         if not (self._months_shown and re.search(r"\d\D+(11|23|35|47|59)$", self._range(row))):
             return False
-        self.table.warn("Ages such as 6-59 were taken for months. Write 'months' or 'years'.")
+        self.table.warn(say("Ages such as 6-59 were taken for months. Write 'months' or 'years'."))
         return True
 
     def _range(self, row: int) -> str:
@@ -176,7 +182,13 @@ class SurveyPopulations:
         cell = self.table.cell(row, column)
         missing = is_missing_mark(cell) or fold(cell) in map(fold, self.table.options.missing)
         if cell and missing:
-            self.table.note(f"Read {quoted(cell)} under {self.table.title(column)} as not stated.")
+            self.table.note(
+                say(
+                    "Read {name} under {column:t} as not stated.",
+                    name=quoted(cell),
+                    column=self.table.title(column),
+                )
+            )
         return not missing
 
     def _not_ages(self, row: int, column: int, wanted: str, examples: str) -> InputError:

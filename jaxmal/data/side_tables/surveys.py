@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from jaxmal._core.errors import InputError
+from jaxmal._core.sentences import say
 from jaxmal.data import words
 from jaxmal.data.arrays import Dates
 from jaxmal.data.files.table import Table
@@ -71,8 +72,12 @@ def surveys_by_place(joiner: Joiner) -> dict[str, tuple[Survey, ...]]:
             wider.append(area.name)
     if wider:
         joiner.layout.table.warn(
-            f"Left out {counted(len(wider), 'survey')} of wider areas, which only a country's plan "
-            f"can use: {listed(dict.fromkeys(wider))}."
+            say(
+                "Left out {surveys:t} of wider areas, which only a country's plan can use: "
+                "{names}.",
+                surveys=counted(len(wider), "survey"),
+                names=listed(dict.fromkeys(wider)),
+            )
         )
     return {place: tuple(by_place[place]) for place in joiner.cases.places if place in by_place}
 
@@ -97,13 +102,18 @@ def read_surveys(joiner: Joiner) -> list[LocatedSurvey]:
         located for located in surveys if first <= np.datetime64(located.survey.date) <= last
     ]
     if outside := len(surveys) - len(in_window):
-        table.note(f"Left out {counted(outside, 'survey')} outside --from and --to.")
+        table.note(
+            say("Left out {surveys:t} outside --from and --to.", surveys=counted(outside, "survey"))
+        )
     if ahead := [
         located.survey.date for located in in_window if located.survey.date > np.datetime64("today")
     ]:
-        table.slip("date", f"A survey is dated {max(ahead)}, which is in the future. Correct it.")
+        table.slip(
+            "date",
+            say("A survey is dated {date:t}, which is in the future. Correct it.", date=max(ahead)),
+        )
     if in_window or table.side_file:
-        table.note(f"Read {counted(len(in_window), 'survey')}.", Rank.JOINED)
+        table.note(say("Read {surveys:t}.", surveys=counted(len(in_window), "survey")), Rank.JOINED)
     return sorted(in_window, key=lambda located: located.survey.date)
 
 
@@ -166,10 +176,21 @@ def _surveys_by_row(table: Table, joiner: Joiner, parasite: str) -> list[Located
             for row, survey in zip(cells.rows.tolist(), surveys, strict=True):
                 rows_of.setdefault((areas[row], survey, site[row]), []).append(row)
     if lost := sorted(set(range(len(areas))).difference(*rows_of.values())):
-        table.warn(f"Left out {table.rows_named(lost)}, as totals or for want of an outcome.")
+        table.warn(
+            say(
+                "Left out {rows:t}, as totals or for want of an outcome.",
+                rows=table.rows_named(lost),
+            )
+        )
     if repeats := [row for rows in rows_of.values() for row in rows[1:]]:
         again = counted(len(repeats), "repeated survey")
-        table.warn(f"{again} counted only once ({table.rows_named(repeats)}).")
+        table.warn(
+            say(
+                "{surveys:t} counted only once ({rows:t}).",
+                surveys=again,
+                rows=table.rows_named(repeats),
+            )
+        )
     unused = names.keys() - {*numbers, *dated, *stated, *points, *used, people.group}
     people.note_unread([column for column in sorted(unused) if table.sample(column)])
     located = [LocatedSurvey(area, survey) for area, survey, _ in rows_of if area is not None]
@@ -199,8 +220,11 @@ def _build_surveys(
             raise
         whom = [(group or None, None, None) for group in groups]
         table.note(
-            f"No ages or test were taken from {listed(map(table.title, people.columns.values()))}, "
-            "because the file has a column of groups. To use them, delete that column."
+            say(
+                "No ages or test were taken from {columns:t}, because the file has a column of "
+                "groups. To use them, delete that column.",
+                columns=listed(map(table.title, people.columns.values())),
+            )
         )
     return [
         Survey(day, tested, positive, *who)
@@ -266,7 +290,12 @@ def _surveys_in_layout(layout: Layout, joiner: Joiner) -> list[LocatedSurvey]:
                 "it needs one measure named 'tested', and one named 'positive' or 'prevalence'."
             )
         if layout.columns.surveyed:
-            table.mention(f"Not used: {listed(map(table.title, layout.columns.surveyed))}.")
+            table.mention(
+                say(
+                    "Not used: {columns:t}.",
+                    columns=listed(map(table.title, layout.columns.surveyed)),
+                )
+            )
         return []
     if layout is joiner.layout:
         joiner.used += [sizes[0].name, outcomes[0].name]

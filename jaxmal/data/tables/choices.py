@@ -4,6 +4,7 @@ import re
 from collections import Counter
 
 from jaxmal._core.errors import suggestion
+from jaxmal._core.sentences import say
 from jaxmal.data import words
 from jaxmal.data.options import joined_names, other_count_names
 from jaxmal.data.tables.columns import is_own_output, sample_content, share_of_cells
@@ -80,7 +81,13 @@ def case_measures(layout: Layout) -> list[Measure]:
     exact = [measure for measure in likely if fold(measure.name) in _JUST_CASES]
     if len(exact) == 1 < len(likely) and not any(words.is_confirmed(m.name) for m in likely):
         others = listed(quoted(measure.name) for measure in likely if measure not in exact)
-        table.note(f"Took {quoted(exact[0].name)} for the cases, not {others} (--cases-column).")
+        table.note(
+            say(
+                "Took {name} for the cases, not {others} (--cases-column).",
+                name=quoted(exact[0].name),
+                others=others,
+            )
+        )
         likely = exact
     if len(likely) == 1:
         return [_without_interval(layout, likely[0], filled)]

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from jaxmal._core.errors import suggestion
+from jaxmal._core.sentences import say
 from jaxmal.data import words
 from jaxmal.data.arrays import Integers
 from jaxmal.data.files.grid import BLANK
@@ -235,7 +236,10 @@ def fill_down(table: Table, columns: Columns) -> None:
                 table.body[rows, column] = cells
             else:
                 table.note(
-                    f"Blanks in column {table.title(column)} were filled from the row above."
+                    say(
+                        "Blanks in column {column:t} were filled from the row above.",
+                        column=table.title(column),
+                    )
                 )
         open_rows &= ~totals
 
@@ -276,7 +280,13 @@ def _drop_deleted(table: Table) -> None:
                 raise table.error("every row is marked as deleted.", column=column)
             if deleted.any():
                 rows = table.rows_named(np.flatnonzero(deleted))
-                table.warn(f"Left out {counted(int(deleted.sum()), 'deleted value')} ({rows}).")
+                table.warn(
+                    say(
+                        "Left out {values:t} ({rows:t}).",
+                        values=counted(int(deleted.sum()), "deleted value"),
+                        rows=rows,
+                    )
+                )
                 table.keep_rows(np.flatnonzero(~deleted))
 
 
@@ -305,9 +315,16 @@ def keep_where(table: Table) -> None:
             raise table.error("--where leaves no row.", column=column)
         reasons = []
         if wanted:
-            reasons.append(f"is not {' or '.join(map(quoted, wanted))}")
+            reasons.append(say("is not {values:t}", values=" or ".join(map(quoted, wanted))))
         if unwanted:
-            reasons.append(f"is {' or '.join(map(quoted, unwanted))}")
+            reasons.append(say("is {values:t}", values=" or ".join(map(quoted, unwanted))))
         left_out = counted(len(codes) - len(rows), "row")
-        table.note(f"Left out {left_out} where {table.title(column)} {' or '.join(reasons)}.")
+        table.note(
+            say(
+                "Left out {rows:t} where {column:t} {conditions:t}.",
+                rows=left_out,
+                column=table.title(column),
+                conditions=" or ".join(reasons),
+            )
+        )
         table.keep_rows(rows)

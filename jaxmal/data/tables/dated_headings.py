@@ -5,6 +5,7 @@ from collections import Counter
 from dataclasses import dataclass, field
 from itertools import pairwise
 
+from jaxmal._core.sentences import say
 from jaxmal.data import words
 from jaxmal.data.files.table import Table
 from jaxmal.data.periods.spellings import (
@@ -126,7 +127,12 @@ def without_provisional(table: Table, label: str) -> str:
     plain = tidy(_PROVISIONAL.sub(" ", label))
     if plain == label or not (period := split_period(plain)[0]):
         return label
-    table.warn(f"{period} is marked as provisional, so its counts may be incomplete (see --to).")
+    table.warn(
+        say(
+            "{period} is marked as provisional, so its counts may be incomplete (see --to).",
+            period=period,
+        )
+    )
     return plain
 
 
@@ -174,7 +180,10 @@ def _drop_remarks(table: Table, split: _SplitHeadings) -> None:
         fits = plain[0] and measures[plain[1]] and plain not in split.values()
         if fits and not any(map(words.measures_something, remarks)):
             table.warn(
-                f"{table.title(column)} was read like the other periods. It may be incomplete."
+                say(
+                    "{column:t} was read like the other periods. It may be incomplete.",
+                    column=table.title(column),
+                )
             )
             split[column] = plain
 
@@ -190,7 +199,9 @@ def _number_parts(table: Table, split: _SplitHeadings) -> None:
     if kind is None and last in (12, 52, 53):
         kind = "month" if last == 12 else "week"
     if kind:
-        table.note(f"Columns numbered up to {last} were read as {kind}s.")
+        table.note(
+            say("Columns numbered up to {last:d} were read as {unit:label}s.", last=last, unit=kind)
+        )
         for column, text in numbered.items():
             pieces, rest = split[column]
             split[column] = (

@@ -8,6 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from jaxmal._core.errors import InputError
+from jaxmal._core.sentences import say
 from jaxmal.data import words
 from jaxmal.data.arrays import Integers
 from jaxmal.data.files.grid import BLANK, Grid
@@ -89,10 +90,20 @@ def find_table(
         fingerprints=None if grid.fingerprints is None else grid.fingerprints[rows],
     )
     if titles:
-        table.mention(f"Skipped {counted(len(titles), 'title row')}: {quoted(titles[0])}.")
+        table.mention(
+            say(
+                "Skipped {rows:t}: {name}.",
+                rows=counted(len(titles), "title row"),
+                name=quoted(titles[0]),
+            )
+        )
     if footer:
         table.mention(
-            f"Skipped {counted(len(footer), 'row')} under the table: {quoted(footer[0])}."
+            say(
+                "Skipped {rows:t} under the table: {name}.",
+                rows=counted(len(footer), "row"),
+                name=quoted(footer[0]),
+            )
         )
     _check_is_header(table, int(used[last]) + grid.first_row)
     _check_lengths(table, grid.lengths[rows], width)
@@ -317,8 +328,12 @@ def _check_lengths(table: Table, lengths: Integers, width: int) -> None:
     if len(short):
         numbers = listed(map(str, table.row_numbers[short[:1000]]))
         table.warn(
-            f"{counted(len(short), 'row')} shorter than the header ({numbers}): the last cells "
-            "were read as missing. Check that the file is whole."
+            say(
+                "{rows:t} shorter than the header ({numbers:t}): the last cells were read as "
+                "missing. Check that the file is whole.",
+                rows=counted(len(short), "row"),
+                numbers=numbers,
+            )
         )
 
 
@@ -341,5 +356,11 @@ def _drop_repeated_headers(table: Table, header: np.ndarray) -> None:
         raise table.error("it has a header and no rows of data.")
     if repeats.any():
         numbers = listed(map(str, table.row_numbers[repeats]))
-        table.mention(f"Skipped {counted(int(repeats.sum()), 'further header row')} ({numbers}).")
+        table.mention(
+            say(
+                "Skipped {rows:t} ({numbers:t}).",
+                rows=counted(int(repeats.sum()), "further header row"),
+                numbers=numbers,
+            )
+        )
         table.keep_rows(np.flatnonzero(~repeats))

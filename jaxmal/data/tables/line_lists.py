@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from jaxmal._core.sentences import say
 from jaxmal.data import words
 from jaxmal.data.arrays import Flags, Floats, Integers
 from jaxmal.data.files.grid import BLANK, UNREAD
@@ -70,7 +71,12 @@ def count_line_list(table: Table) -> Table:
 
     used = {*places, *time.values(), *(table.find(name, "") for name in grouping if name)}
     if unused := [column for column in range(len(table.names)) if column not in used]:
-        table.mention(f"Rows were counted whatever their {listed(map(table.title, unused), 12)}.")
+        table.mention(
+            say(
+                "Rows were counted whatever their {columns:t}.",
+                columns=listed(map(table.title, unused), 12),
+            )
+        )
     dates = " and ".join(table.names[column] for column in time.values())
     cases = table.options.cases_column or "cases"
     new_options: dict[str, object] = {
@@ -154,14 +160,26 @@ def _check_rows_are_cases(table: Table, columns: Columns) -> None:
         if fold(name) in chosen:
             continue
         if label := negative_label(table, column):
-            way_out = f"Leave them out with --where {quoted(f'{name}!={label}', 200)}."
+            way_out = say(
+                "Leave them out with --where {filter}.", filter=quoted(f"{name}!={label}", 200)
+            )
             if not chosen and (words.has(name, _RESULTS | words.TESTED)):
                 raise table.error(f"negative tests are not cases. {way_out}", column=column)
-            table.warn(f"Rows with {quoted(label)} in {quoted(name)} were counted. {way_out}")
+            table.warn(
+                say(
+                    "Rows with {label} in {name} were counted. {advice:t}",
+                    label=quoted(label),
+                    name=quoted(name),
+                    advice=way_out,
+                )
+            )
         elif words.is_indicator(name) and len(kinds := table.sample(column)) > 1:
             table.warn(
-                f"Every {quoted(name)} was counted: {listed(map(quoted, kinds))}. Keep some with "
-                "--where."
+                say(
+                    "Every {name} was counted: {names}. Keep some with --where.",
+                    name=quoted(name),
+                    names=listed(map(quoted, kinds)),
+                )
             )
 
 
@@ -191,7 +209,13 @@ def _settle_repeats(table: Table) -> None:
     again = rows != earlier if numbered or not elsewhere.any() else elsewhere
     if repeats == "once":
         where = table.rows_named(rows[again])
-        table.warn(f"Left out {counted(int(again.sum()), 'repeated row')} ({where}).")
+        table.warn(
+            say(
+                "Left out {rows:t} ({numbers:t}).",
+                rows=counted(int(again.sum()), "repeated row"),
+                numbers=where,
+            )
+        )
         table.keep_rows(rows[~again])
     elif elsewhere.any():
         row = int(elsewhere.argmax())
@@ -202,8 +226,12 @@ def _settle_repeats(table: Table) -> None:
         )
     elif numbered:
         table.warn(
-            f"{counted(int(again.sum()), 'row')} equal to another in every column "
-            f"({table.rows_named(rows[again])}), and each was counted (else give --repeats once)."
+            say(
+                "{rows:t} equal to another in every column ({numbers:t}), and each was counted "
+                "(else give --repeats once).",
+                rows=counted(int(again.sum()), "row"),
+                numbers=table.rows_named(rows[again]),
+            )
         )
 
 
@@ -257,7 +285,12 @@ def _row_periods(
         raise written.error(0, f"is a whole {calendar.unit}. Give --count-rows {calendar.unit}.")
     if calendar.unit != unit:
         if calendar.unit == "week":
-            table.warn(f"Each week was counted in the {unit} that holds its middle day.")
+            table.warn(
+                say(
+                    "Each week was counted in the {unit:label} that holds its middle day.",
+                    unit=unit,
+                )
+            )
         weeks = Calendar("week", WEEK_STARTS[table.options.week_start] or 0)
         longer = weeks if unit == "week" else Calendar(unit, system=calendar.system)
         calendar, numbers = longer, longer.number(calendar.middle(numbers))
@@ -286,5 +319,12 @@ def _check_lost_cases(
             column,
         )
     if lost:
-        table.warn(f"Left out {cases} with no {what} ({table.rows_named(rows)}).")
+        table.warn(
+            say(
+                "Left out {cases:t} with no {what:label} ({rows:t}).",
+                cases=cases,
+                what=what,
+                rows=table.rows_named(rows),
+            )
+        )
     return known

@@ -9,6 +9,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from jaxmal._core.sentences import say
 from jaxmal.data.arrays import Flags, Floats, Integers
 from jaxmal.data.files.table import Table
 from jaxmal.data.text import fold, listed, quoted
@@ -99,7 +100,13 @@ def read_numbers(table: Table, rows: Integers, columns: Integers, whole: bool) -
         )
     if doubtful and table.options.decimal != mark and (mark == "comma" or "," in doubtful):
         meant = float(doubtful.translate(_TO_PLAIN[mark]))
-        table.note(f"Read {quoted(doubtful)} as {meant:g}, and so on (--decimal).")
+        table.note(
+            say(
+                "Read {name} as {meant:g}, and so on (--decimal).",
+                name=quoted(doubtful),
+                meant=meant,
+            )
+        )
 
     values = np.full(len(texts), np.nan)
     values[is_numeral] = _to_floats(numerals, mark)
@@ -146,7 +153,7 @@ def _missing_marks(table: Table, texts: list[str]) -> tuple[set[str], set[str]]:
     marks = {text for text in texts if not text[-1:].isdigit() and is_missing_mark(text)}
     marks |= {text for text in texts if fold(text) in declared} if declared else set()
     if written := sorted(marks - _DASHES - {""}):
-        table.mention(f"Read as missing: {listed(map(quoted, written))}.")
+        table.mention(say("Read as missing: {names}.", names=listed(map(quoted, written))))
     return marks, {mark for mark in marks & _DASHES if fold(mark) not in declared}
 
 

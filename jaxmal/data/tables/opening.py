@@ -7,6 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from jaxmal._core.errors import InputError
+from jaxmal._core.sentences import say
 from jaxmal.data import limits
 from jaxmal.data.files.dhis2 import check_pages
 from jaxmal.data.files.grid import Grid
@@ -57,7 +58,7 @@ def _source_tables(sources: Sources, options: ReadOptions, notes: Notes) -> list
     distinct = _distinct_sources(sources)
     for at, source in enumerate(distinct, 1):
         if isinstance(source, pd.DataFrame):
-            name = "The DataFrame" if len(distinct) == 1 else f"DataFrame {at}"
+            name = say("The DataFrame") if len(distinct) == 1 else f"DataFrame {at}"
             named_grids.append((frame_grid(source, name, options.count_rows is not None), ""))
         else:
             grids = file_grids(source, options, notes)
@@ -171,7 +172,11 @@ def _one_sheet(grids: list[Grid], path: Path, notes: Notes, joined: bool) -> Gri
         sheets = listed((quoted(grid.sheet) for grid in likely or filled), 12)
         raise InputError(f"{path} has several sheets. Choose one {way}: {sheets}.{every}")
     if len(filled) > 1:
-        note = f"Read sheet {quoted(likely[0].sheet)}, the only one of {path.name} with data."
+        note = say(
+            "Read sheet {name}, the only one of {file} with data.",
+            name=quoted(likely[0].sheet),
+            file=path.name,
+        )
         notes.add(note, Rank.ROUTINE)
     return likely[0]
 
@@ -189,7 +194,13 @@ def _sheets_with_data(
         raise InputError(f"{path} has no sheet with counts.")
     sheets = {grid.sheet for grid in with_data}
     if rest := [quoted(g.sheet) for g in grids if g.sheet not in sheets and g.cells.any()]:
-        notes.add(f"Skipped {counted(len(rest), 'sheet')} without counts: {listed(rest)}.")
+        notes.add(
+            say(
+                "Skipped {sheets:t} without counts: {names}.",
+                sheets=counted(len(rest), "sheet"),
+                names=listed(rest),
+            )
+        )
     return with_data
 
 

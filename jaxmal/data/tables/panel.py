@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from jaxmal._core.sentences import say
 from jaxmal.data import limits
 from jaxmal.data.arrays import Flags, Floats, Integers
 from jaxmal.data.files.grid import BLANK
@@ -112,13 +113,18 @@ def to_matrix(
         partial &= ~tolerated
         if tolerated.any():
             layout.table.note(
-                f"In {counted(int(tolerated.sum()), 'sum')} a lesser part was blank, and counts as "
-                "0."
+                say(
+                    "In {sums:t} a lesser part was blank, and counts as 0.",
+                    sums=counted(int(tolerated.sum()), "sum"),
+                )
             )
     if counts and partial.any():
         layout.table.warn(
-            f"{counted(int(partial.sum()), 'sum')} left missing because a part is missing. If a "
-            "blank or absent part means no cases, give --blank zero."
+            say(
+                "{sums:t} left missing because a part is missing. If a blank or absent part means "
+                "no cases, give --blank zero.",
+                sums=counted(int(partial.sum()), "sum"),
+            )
         )
     return np.where(partial, np.nan, result).reshape(places, -1)
 
@@ -161,12 +167,20 @@ def _blanks_as_zero(
         if zeros.any():
             read.append(counted(int(zeros.sum()), "blank or absent count"))
         if part.any():
-            read.append("the blank or absent parts of sums")
+            read.append(say("the blank or absent parts of sums"))
         if read:
-            table.warn(f"Read as zero: {', and '.join(read)}.")
+            parts = (
+                say("{one:t}, and {other:t}", one=read[0], other=read[1]) if read[1:] else read[0]
+            )
+            table.warn(say("Read as zero: {parts:t}.", parts=parts))
         if unreported.any():
             still = counted(int(unreported.sum()), "count")
-            table.warn(f"{still} still missing: marked as missing, or blank in every part.")
+            table.warn(
+                say(
+                    "{counts:t} still missing: marked as missing, or blank in every part.",
+                    counts=still,
+                )
+            )
     return np.where(unreported, np.nan, np.where(zeros, 0, sums))
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from jaxmal._core.sentences import say
 from jaxmal.data import words
 from jaxmal.data.arrays import Flags, Integers
 from jaxmal.data.files.table import KnownPlaces, Table
@@ -109,7 +110,12 @@ def row_keys(table: Table, columns: Columns, time: list[int], known: KnownPlaces
         for column in set(keyed) - set(whole):
             adopted &= ~labelled[column]
         skipped |= ~total
-        table.note(f"Used the totals over {listed(map(table.title, whole))} (else give --where).")
+        table.note(
+            say(
+                "Used the totals over {columns:t} (else give --where).",
+                columns=listed(map(table.title, whole)),
+            )
+        )
     part = table.combinations(summed, np.arange(rows))[0]
     unsettled = [column for column in others if column not in summed]
     return RowKeys(
@@ -161,8 +167,11 @@ def _region_rows(
     if name_column is not None and above.any():
         regions = table.labels(name_column, np.flatnonzero(above))[1]
         table.warn(
-            f"Left out {counted(len(regions), 'subtotal')} of places that are also listed: "
-            f"{listed(map(quoted, regions))}."
+            say(
+                "Left out {subtotals:t} of places that are also listed: {names}.",
+                subtotals=counted(len(regions), "subtotal"),
+                names=listed(map(quoted, regions)),
+            )
         )
     levels = list(empty) if above.any() else []
     if above.any() and name_column is not None:
@@ -186,7 +195,7 @@ def _scope(table: Table, column: int) -> tuple[Integers, Flags, Flags]:
             total[code] = True
         elif words.is_summary(label):
             summary[code] = True
-            table.mention(f"Skipped the rows labelled {quoted(label)}.")
+            table.mention(say("Skipped the rows labelled {name}.", name=quoted(label)))
     return scope[codes], total[codes], summary[codes]
 
 
@@ -209,7 +218,9 @@ def _name_places(
     keys = pd.DataFrame(paths).map(place_key)
     shown = pd.DataFrame(paths)[0].groupby(keys[0]).transform("first")
     for spelling, name in {(a, b) for a, b in zip(paths[:, 0], shown, strict=True) if a != b}:
-        table.notes.add_for(name, "several spellings", f"also spelled {quoted(spelling)}.")
+        table.notes.add_for(
+            name, say("several spellings"), say("also spelled {name}.", name=quoted(spelling))
+        )
     for level in sorted(
         range(1, keys.shape[1]), key=lambda at: words.is_code(table.names[parents[at - 1]])
     ):
@@ -217,8 +228,11 @@ def _name_places(
         shared = parent.groupby(shown).transform("nunique") > 1
         if shared.any():
             table.note(
-                f"Places that share a name are told apart by {table.title(parents[level - 1])}: "
-                f"{listed(map(quoted, shown[shared].unique()))}."
+                say(
+                    "Places that share a name are told apart by {column:t}: {names}.",
+                    column=table.title(parents[level - 1]),
+                    names=listed(map(quoted, shown[shared].unique())),
+                )
             )
             spelled = pd.Series(paths[:, level]).groupby(keys[level]).transform("first")
             shown = shown.where(~shared, shown + " (" + spelled + ")")
@@ -240,6 +254,9 @@ def number_duplicates(table: Table, names: list[str]) -> list[str]:
         apart.append(f"{name} ({seen[fold(name)]})" if counts[fold(name)] > 1 else name)
     if shared := sorted({name for name in names if counts[fold(name)] > 1}):
         table.note(
-            f"Columns that share a name were kept apart as (1), (2): {listed(map(quoted, shared))}."
+            say(
+                "Columns that share a name were kept apart as (1), (2): {names}.",
+                names=listed(map(quoted, shared)),
+            )
         )
     return apart

@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from jaxmal._core.sentences import say
 from jaxmal.data import words
 from jaxmal.data.arrays import Flags, Floats, Integers
 from jaxmal.data.files.table import first_of_each
@@ -208,7 +209,13 @@ def _assign_stamps(
             raise table.error(not_a_period(text, stamp), row, column)
     if undated:
         labels = listed(map(quoted, dict.fromkeys(undated)))
-        table.mention(f"Skipped {counted(len(set(undated)), 'label')} among the periods: {labels}.")
+        table.mention(
+            say(
+                "Skipped {labels:t} among the periods: {names}.",
+                labels=counted(len(set(undated)), "label"),
+                names=labels,
+            )
+        )
     records.stamp = stamp_of_code[codes]
     records.total |= total[codes]
     records.undated = unknown[codes]

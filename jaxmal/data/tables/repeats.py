@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from jaxmal._core.errors import InputError
+from jaxmal._core.sentences import say
 from jaxmal.data import words
 from jaxmal.data.arrays import Integers
 from jaxmal.data.files.table import first_of_each
@@ -43,9 +44,11 @@ def records_to_sum(layout: Layout, records: Records, key: Integers) -> Integers:
         again = table.origins.of_row[rows] != table.origins.of_row[rows[earlier]]
         if again.any():
             table.warn(
-                "Counts of the same place and period in different files were added up "
-                f"({table.rows_named(pd.unique(rows[again]))}). Check that the files do not "
-                "overlap."
+                say(
+                    "Counts of the same place and period in different files were added up "
+                    "({rows:t}). Check that the files do not overlap.",
+                    rows=table.rows_named(pd.unique(rows[again])),
+                )
             )
     return known
 
@@ -93,8 +96,12 @@ def distinct_records(layout: Layout, records: Records, key: Integers, counts: bo
                 f"it repeats another, and every count is 1. {BY_ROWS}", int(repeats[0])
             )
         table.warn(
-            f"{counted(len(repeats), 'repeated row')} counted only once "
-            f"({table.rows_named(repeats)}). If they are parts of one count, give --repeats sum."
+            say(
+                "{rows:t} counted only once ({numbers:t}). If they are parts of one count, give "
+                "--repeats sum.",
+                rows=counted(len(repeats), "repeated row"),
+                numbers=table.rows_named(repeats),
+            )
         )
     return firsts
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from jaxmal._core.sentences import say
 from jaxmal.data import words
 from jaxmal.data.arrays import Flags, Floats, Integers
 from jaxmal.data.tables.layout import Layout
@@ -69,11 +70,16 @@ def drop_repeated_values(layout: Layout, records: Records, what: str) -> Records
         is_best = (best == np.arange(len(best))) & ~differs[group]
         if differs.any():
             table.warn(
-                f"{counted(int(differs.sum()), 'value')} of {what} read as missing: it should "
-                f"repeat, but differs ({table.rows_named(known.row[differs[group]])})."
+                say(
+                    "{values:t} of {what:t} read as missing: it should repeat, but differs "
+                    "({rows:t}).",
+                    values=counted(int(differs.sum()), "value"),
+                    what=what,
+                    rows=table.rows_named(known.row[differs[group]]),
+                )
             )
         elif what == "population":
-            table.note("The population is the same on all parts of a sum, and was taken once.")
+            table.note(say("The population is the same on all parts of a sum, and was taken once."))
         if not is_best.any():
             known.value[:] = np.nan
             return known

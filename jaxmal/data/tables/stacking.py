@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from jaxmal._core.sentences import say, say_counted
 from jaxmal.data import words
 from jaxmal.data.arrays import Integers
 from jaxmal.data.files.grid import check_size
@@ -17,7 +18,7 @@ from jaxmal.data.periods.spellings import parse_period
 from jaxmal.data.tables.dated_headings import content_titles, split_period
 from jaxmal.data.tables.layout import Layout, infer_layout
 from jaxmal.data.tables.time_axis import years_in
-from jaxmal.data.text import counted, fold, listed, quoted
+from jaxmal.data.text import fold, listed, quoted
 
 _PROBED_ROWS = 2000
 # The column that says where each row came from.
@@ -142,7 +143,12 @@ def _union(tables: list[Table]) -> Table:
     position = {key: at for at, key in enumerate(headings)}
     first = tables[0]
     sizes = [len(table.body) for table in tables]
-    source = f"{first.source} and {counted(len(tables) - 1, 'other')}"
+    source = say_counted(
+        "{file} and {count:,} other",
+        "{file} and {count:,} others",
+        len(tables) - 1,
+        file=first.source,
+    )
     check_size(sum(sizes), len(headings), source)
 
     codes, texts = pd.factorize(np.concatenate([table.texts for table in tables]))
@@ -166,7 +172,12 @@ def _union(tables: list[Table]) -> Table:
     added = {table.names[c] for table in tables for c in np.flatnonzero(table.column_numbers == 0)}
     if added:
         what = " and ".join(sorted(added))
-        first.note(f"The {what} of each sheet or file was taken from its name or its title.")
+        first.note(
+            say(
+                "The {what:t} of each sheet or file was taken from its name or its title.",
+                what=what,
+            )
+        )
     return replace(
         first,
         source=source,
@@ -221,9 +232,19 @@ def _add_names(table: Table, pieces: list[SourceTable], probes: list[Layout]) ->
         column = table.add_column(_SHEET, names, table.origins.of_row)
         if not all(map(words.quantity, names)):
             table.place_columns = [column]
-            table.note(f"The name of each sheet or file was taken for its place: {examples}.")
+            table.note(
+                say(
+                    "The name of each sheet or file was taken for its place: {examples}.",
+                    examples=examples,
+                )
+            )
     else:
-        table.warn(f"{examples} have different periods, and were joined as one place.")
+        table.warn(
+            say(
+                "{examples} have different periods, and were joined as one place.",
+                examples=examples,
+            )
+        )
 
 
 def _without_period(name: str) -> str:

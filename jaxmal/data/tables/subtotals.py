@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from jaxmal._core.sentences import say
 from jaxmal.data import limits, words
 from jaxmal.data.arrays import Flags, Floats, Integers
 from jaxmal.data.files.table import first_of_each
@@ -63,7 +64,7 @@ def mark_subtotals(layout: Layout, cells: MeltedMeasure) -> None:
     flat = is_own_output(table) or _CHAP_COLUMNS.issubset(table.names)
     flat &= table.options.subtotals is None
     retained = verdict.subtotals if flat else []
-    way_out = (
+    way_out = say(
         "Export one level, or the columns of levels, or leave the regions out with --where "
         "'COLUMN!=NAME'"
     )
@@ -74,35 +75,51 @@ def mark_subtotals(layout: Layout, cells: MeltedMeasure) -> None:
         )
     if verdict.excess:
         table.warn(
-            f"The sums suggest that {100 * verdict.excess:.2g}% of the cases that were kept are "
-            f"subtotals, but not which. {way_out}."
+            say(
+                "The sums suggest that {percentage:.2g}% of the cases that were kept are "
+                "subtotals, but not which. {advice:t}.",
+                percentage=100 * verdict.excess,
+                advice=way_out,
+            )
         )
     if doubtful := verdict.doubtful or retained:
         table.warn(
-            f"{named(doubtful)} may be the sum of the other places, and was kept. If so, do not "
-            "add it to them: leave it out of the file, or with --where 'COLUMN!=NAME'."
+            say(
+                "{names} may be the sum of the other places, and was kept. If so, do not add it to "
+                "them: leave it out of the file, or with --where 'COLUMN!=NAME'.",
+                names=named(doubtful),
+            )
         )
     else:
         for labels in kinds:
             levels_left = set(np.delete(labels, verdict.subtotals)) - {""}
             if len(levels_left) > 1:
                 table.warn(
-                    "The places are of several levels "
-                    f"({listed(map(quoted, sorted(levels_left)))}). If some lie within others, "
-                    "leave the larger out: their cases would count twice."
+                    say(
+                        "The places are of several levels ({names}). If some lie within others, "
+                        "leave the larger out: their cases would count twice.",
+                        names=listed(map(quoted, sorted(levels_left))),
+                    )
                 )
     if retained or not verdict.subtotals:
         return
     records.subtotal = np.isin(unit, verdict.subtotals)
     table.warn(
-        f"Left out {counted(len(verdict.subtotals), 'subtotal')}, found by adding up the other "
-        f"places: {named(verdict.subtotals)} (else give --subtotals keep)."
+        say(
+            "Left out {subtotals:t}, found by adding up the other places: {names} (else give "
+            "--subtotals keep).",
+            subtotals=counted(len(verdict.subtotals), "subtotal"),
+            names=named(verdict.subtotals),
+        )
     )
     rest = np.delete(values, verdict.subtotals, axis=0).sum(axis=0)
     if alone := int((rest < 0.9 * values[verdict.subtotals].max(axis=0)).sum()):
         table.warn(
-            f"In {counted(alone, 'period')} the subtotals have more cases than the places that "
-            "were kept. Check that the export has all of their parts."
+            say(
+                "In {periods:t} the subtotals have more cases than the places that were kept. "
+                "Check that the export has all of their parts.",
+                periods=counted(alone, "period"),
+            )
         )
     wanted = fold(table.options.location or "")
     located = [at for at, place in enumerate(places) if wanted and fold(place) == wanted]

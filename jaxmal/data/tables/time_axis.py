@@ -9,6 +9,7 @@ from functools import partial
 
 import numpy as np
 
+from jaxmal._core.sentences import say
 from jaxmal.data import words
 from jaxmal.data.files.table import Table
 from jaxmal.data.periods.months import YEARS
@@ -106,8 +107,12 @@ def _way_by_names(
             )
         if ways and kind == "unreadable" and share_of_cells(cells, _MONTH_AND_YEAR.fullmatch) > 0.5:
             table.warn(
-                f"{quoted(cells[0])} in {table.title(column)} names no month that is known. If "
-                "the periods are not Gregorian, give --calendar."
+                say(
+                    "{name} in {column:t} names no month that is known. If the periods are not "
+                    "Gregorian, give --calendar.",
+                    name=quoted(cells[0]),
+                    column=table.title(column),
+                )
             )
     return []
 
@@ -205,5 +210,7 @@ def _year_in_title(table: Table, column: int | None) -> str:
                 f"its {kind}s run on into a new year. Add a column 'year'.", column=column
             )
     if chosen is None:
-        table.note(f"The year, {min(years)}, was taken from the title (else give --year).")
+        table.note(
+            say("The year, {year}, was taken from the title (else give --year).", year=min(years))
+        )
     return min(years)

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from jaxmal._core.errors import InputError
+from jaxmal._core.sentences import say
 from jaxmal.data import words
 from jaxmal.data.arrays import Flags, Floats, Integers
 from jaxmal.data.files.grid import BLANK
@@ -36,7 +37,9 @@ def check_totals(layout: Layout, melted: MeltedMeasure) -> Dash | None:
     filled = (~np.isnan(records.value) | records.unreadable) & ~records.total & ~skipped
     is_part = ~records.total & ~skipped & (~adrift | (records.undated & (records.place != NOWHERE)))
     if undated := np.nansum(records.value[is_part & records.undated]):
-        table.warn(f"Left out {counted(int(undated), 'case')} whose period is unknown.")
+        table.warn(
+            say("Left out {cases:t} whose period is unknown.", cases=counted(int(undated), "case"))
+        )
     unlabelled = adrift & filled & ~is_part
     stray = _strays(layout, melted, np.flatnonzero(unlabelled), is_part)
     is_part[stray], unlabelled[stray] = True, False
@@ -52,24 +55,43 @@ def check_totals(layout: Layout, melted: MeltedMeasure) -> Dash | None:
     wrong = np.flatnonzero(checked & ~agrees)
     if len(wrong):
         examples = [
-            f"{table.rows_named([records.row[at[i]]])}, column "
-            f"{table.title(records.column[at[i]])} has {stated[i]:,.0f} against {added[i]:,.0f}"
+            say(
+                "{rows:t}, column {column:t} has {stated:,.0f} against {added:,.0f}",
+                rows=table.rows_named([records.row[at[i]]]),
+                column=table.title(records.column[at[i]]),
+                stated=stated[i],
+                added=added[i],
+            )
             for i in wrong[:_SHOWN]
         ]
         table.warn(
-            f"{len(wrong):,} of {counted(int(checked.sum()), 'total')} disagree with the sum of "
-            f"their parts, which were used: {'; '.join(examples)}. Check the file."
+            say(
+                "{wrong:,} of {totals:t} disagree with the sum of their parts, which were used: "
+                "{examples:t}. Check the file.",
+                wrong=len(wrong),
+                totals=counted(int(checked.sum()), "total"),
+                examples="; ".join(examples),
+            )
         )
     elif checked.any():
         table.mention(
-            f"Checked {counted(int(checked.sum()), 'total')} against the parts: they match."
+            say(
+                "Checked {totals:t} against the parts: they match.",
+                totals=counted(int(checked.sum()), "total"),
+            )
         )
     if not (layout.keys.adopted.any() or table.origins):
         rows = _full_lines(records.row, at)
         columns = _full_lines(records.column, at)
-        where = [f"row {number}" for number in table.row_numbers[np.flatnonzero(rows)]]
-        where += [f"column {table.title(column)}" for column in np.flatnonzero(columns).tolist()]
-        table.mention(f"Totals were not counted twice: {listed(where, 3)}.")
+        where = [
+            say("row {numbers:t}", numbers=number)
+            for number in table.row_numbers[np.flatnonzero(rows)]
+        ]
+        where += [
+            say("column {column:t}", column=table.title(column))
+            for column in np.flatnonzero(columns).tolist()
+        ]
+        table.mention(say("Totals were not counted twice: {totals:t}.", totals=listed(where, 3)))
 
     zero = (agrees & (dashes > 0)).any()
     withheld = np.isnan(stated) & ~records.dash[at] & checked.any()
@@ -130,8 +152,11 @@ def _strays(layout: Layout, melted: MeltedMeasure, at: Integers, parts: Flags) -
     cases = counted(int(np.nansum(stated)), "case")
     rows = pd.unique(records.row[at])
     table.warn(
-        f"Left out {cases} with no place, which are not the total of the others "
-        f"({table.rows_named(rows)})."
+        say(
+            "Left out {cases:t} with no place, which are not the total of the others ({rows:t}).",
+            cases=cases,
+            rows=table.rows_named(rows),
+        )
     )
     return at
 
@@ -230,6 +255,15 @@ def check_total_column(layout: Layout, chosen: list[Measure]) -> None:
     sum_ = " + ".join(quoted(measure.name) for measure in parts)
     if wrong.any():
         where = table.rows_named(np.flatnonzero(wrong))
-        table.warn(f"{quoted(totals[0].name)} disagrees with {sum_} in {where}. Check the file.")
+        table.warn(
+            say(
+                "{name} disagrees with {parts} in {rows:t}. Check the file.",
+                name=quoted(totals[0].name),
+                parts=sum_,
+                rows=where,
+            )
+        )
     else:
-        table.mention(f"Checked {quoted(totals[0].name)}: it matches {sum_}.")
+        table.mention(
+            say("Checked {name}: it matches {parts}.", name=quoted(totals[0].name), parts=sum_)
+        )

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import TypeAlias
 
 from jaxmal._core.display import number
-from jaxmal.data.text import counted
+from jaxmal._core.sentences import say, say_counted
 from jaxmal.inference.fitting.summary import Diagnostics, Estimate
 from jaxmal.inference.probability.nuisance import REPORTING
 from jaxmal.inference.samplers.convergence import sampling_faults
@@ -41,26 +41,33 @@ def _on_sampling(checks: Diagnostics) -> Advice:
         yield (
             "approximate",
             (
-                "This is a fast, approximate fit: a Gaussian about "
-                "the best fit. Its intervals for R0, "
-                "prevalence and reporting can be off. Fit without --fast before deciding on them."
+                say(
+                    "This is a fast, approximate fit: a Gaussian about the best fit. Its intervals "
+                    "for R0, prevalence and reporting can be off. Fit without --fast before "
+                    "deciding on them."
+                )
             ),
         )
         if not checks["converged"] and checks["solver_error"] <= _NOTABLE_SOLVER_ERROR:
             yield (
                 "not_converged",
                 (
-                    "The fit did not converge: the search for the best fit did not settle, or the "
-                    "model cannot be solved about it. Do not use its numbers. Fit without --fast."
+                    say(
+                        "The fit did not converge: the search for the best fit did not settle, or "
+                        "the model cannot be solved about it. Do not use its numbers. Fit without "
+                        "--fast."
+                    )
                 ),
             )
     elif faults := sampling_faults(checks):
         yield (
             "not_converged",
             (
-                f"The fit did not converge: {'; '.join(faults)}. Do "
-                "not use its numbers. Ask for more "
-                "--warmup and --draws, narrow the priors, or fix parameters with --set."
+                say(
+                    "The fit did not converge: {faults:t}. Do not use its numbers. Ask for more "
+                    "--warmup and --draws, narrow the priors, or fix parameters with --set.",
+                    faults="; ".join(faults),
+                )
             ),
         )
     if checks["separate_modes"]:
@@ -68,32 +75,44 @@ def _on_sampling(checks: Diagnostics) -> Advice:
         yield (
             "separate_modes",
             (
-                f"The chains are in different modes: {path} is {min(medians):.3g} in one and "
-                f"{max(medians):.3g} in another. The data may have "
-                "two explanations. Give a prior that "
-                "rules one out, or fit each with --set and weigh them with `jaxmal compare`."
+                say(
+                    "The chains are in different modes: {path} is {low:.3g} in one and {high:.3g} "
+                    "in another. The data may have two explanations. Give a prior that rules one "
+                    "out, or fit each with --set and weigh them with `jaxmal compare`.",
+                    path=path,
+                    low=min(medians),
+                    high=max(medians),
+                )
             ),
         )
 
 
 def _on_the_solver(checks: Diagnostics) -> Advice:
     """Warn if the solver's step was too long for accuracy, or made solves fail."""
-    remedy = f"Fit again with --set fit.step={checks['step'] / 2:.2g}."
+    remedy = say("Fit again with --set fit.step={step:.2g}.", step=checks["step"] / 2)
     if not checks["solver_error"] <= _NOTABLE_SOLVER_ERROR:
         yield (
             "solver_error",
             (
-                f"Steps of {checks['step']:.2f} days put an error of "
-                f"{checks['solver_error']:.1e} in "
-                f"the expected counts. {remedy}"
+                say(
+                    "Steps of {step:.2f} days put an error of {error:.1e} in the expected counts. "
+                    "{remedy:t}",
+                    step=checks["step"],
+                    error=checks["solver_error"],
+                    remedy=remedy,
+                )
             ),
         )
     if checks["solver_failures"] > _NOTABLE_FAILURES:
         yield (
             "solver_failures",
             (
-                f"The solver failed at {checks['solver_failures']:.1%} of the values tried, so the "
-                f"fastest rates are missing from the posterior. {remedy}"
+                say(
+                    "The solver failed at {share:.1%} of the values tried, so the fastest rates "
+                    "are missing from the posterior. {remedy:t}",
+                    share=checks["solver_failures"],
+                    remedy=remedy,
+                )
             ),
         )
 
@@ -107,13 +126,17 @@ def _on_what_is_learned(estimates: Estimates, checks: Diagnostics) -> Advice:
         reporting = estimates[REPORTING]
         yield (
             "confounded",
-            (
-                "Transmission and reporting are confounded: "
-                + ("the surveys are too few to" if measured else "counts alone cannot")
-                + " tell many cases that are seldom recorded from few that mostly are. The "
-                f"reporting fraction ({reporting['lower']:.2g} to {reporting['upper']:.2g}), the "
-                "prevalence and R0 lean on the priors and the model. Add prevalence surveys with "
-                "--survey-file, or give observation.reporting if you know it."
+            say(
+                "Transmission and reporting are confounded: {evidence:t} tell many cases that are "
+                "seldom recorded from few that mostly are. The reporting fraction ({low:.2g} to "
+                "{high:.2g}), the prevalence and R0 lean on the priors and the model. Add "
+                "prevalence surveys with --survey-file, or give observation.reporting if you know "
+                "it.",
+                evidence=say("the surveys are too few to")
+                if measured
+                else say("counts alone cannot"),
+                low=reporting["lower"],
+                high=reporting["upper"],
             ),
         )
     # Two parameters that are each pinned down can move together harmlessly.
@@ -125,13 +148,22 @@ def _on_what_is_learned(estimates: Estimates, checks: Diagnostics) -> Advice:
     ]
     if pairs:
         listed = "; ".join(
-            f"{' from '.join(p['parameters'])} ({p['correlation']:+.2f})" for p in pairs[:3]
+            say(
+                "{one} from {other} ({correlation:+.2f})",
+                one=pair["parameters"][0],
+                other=pair["parameters"][1],
+                correlation=pair["correlation"],
+            )
+            for pair in pairs[:3]
         )
         yield (
             "inseparable",
             (
-                f"The data cannot separate {listed}. The brackets hold their correlations. Do not "
-                "quote one of a pair alone; measure one of them and fix it with --set."
+                say(
+                    "The data cannot separate {pairs:t}. The brackets hold their correlations. Do "
+                    "not quote one of a pair alone; measure one of them and fix it with --set.",
+                    pairs=listed,
+                )
             ),
         )
 
@@ -140,13 +172,18 @@ def _on_conflict(estimates: Estimates, checks: Diagnostics) -> Advice:
     """Warn where the posterior conflicts with a prior, a survey or a measured EIR."""
     for path, estimate in estimates.items():
         if abs(estimate.get("prior_distance", 0)) > 3:
-            side = "above" if estimate["prior_distance"] > 0 else "below"
+            side = say("above") if estimate["prior_distance"] > 0 else say("below")
             yield (
                 "prior_conflict",
                 (
-                    f"The data conflict with the prior for {path}: it came out "
-                    f"{abs(estimate['prior_distance']):.1f} standard deviations {side} the prior's "
-                    "centre. Check the population and the parameters held fixed before widening it."
+                    say(
+                        "The data conflict with the prior for {path}: it came out {distance:.1f} "
+                        "standard deviations {side:label} the prior's centre. Check the population "
+                        "and the parameters held fixed before widening it.",
+                        path=path,
+                        distance=abs(estimate["prior_distance"]),
+                        side=side,
+                    )
                 ),
             )
     for check in checks["measurements"]:
@@ -154,11 +191,16 @@ def _on_conflict(estimates: Estimates, checks: Diagnostics) -> Advice:
             yield (
                 "measurement_conflict",
                 (
-                    f"The {check['kind']} of {check['date']} found "
-                    f"{check['observed']:.3g}, where the fit "
-                    f"expects {check['lower']:.3g} to {check['upper']:.3g}. Check whom and what it "
-                    "measured, and observation.test_sensitivity; or give "
-                    "the recovery rate a wider prior."
+                    say(
+                        "The {kind:label} of {date:t} found {observed:.3g}, where the fit expects "
+                        "{low:.3g} to {high:.3g}. Check whom and what it measured, and "
+                        "observation.test_sensitivity; or give the recovery rate a wider prior.",
+                        kind=check["kind"],
+                        date=check["date"],
+                        observed=check["observed"],
+                        low=check["lower"],
+                        high=check["upper"],
+                    )
                 ),
             )
 
@@ -171,9 +213,12 @@ def _on_plausibility(estimates: Estimates) -> Advice:
         yield (
             "implausible_prevalence",
             (
-                f"The fit has {prevalence:.0%} of people infected, more than surveys find almost "
-                "anywhere. Check the population, and the recovery rate: without immunity a model "
-                "overstates prevalence where transmission is high."
+                say(
+                    "The fit has {prevalence:.0%} of people infected, more than surveys find "
+                    "almost anywhere. Check the population, and the recovery rate: without "
+                    "immunity a model overstates prevalence where transmission is high.",
+                    prevalence=prevalence,
+                )
             ),
         )
     # An infectious bite a week leaves few uninfected, and one a century keeps up little.
@@ -183,25 +228,31 @@ def _on_plausibility(estimates: Estimates) -> Advice:
         yield (
             "implausible_eir",
             (
-                f"The fit has {eir:.3g} infectious bites a person a year at a prevalence of "
-                f"{prevalence:.1%}, which field studies do not find. Check the population, the "
-                "infection probabilities and the imports, or add a measured [[eir]]."
+                say(
+                    "The fit has {eir:.3g} infectious bites a person a year at a prevalence of "
+                    "{prevalence:.1%}, which field studies do not find. Check the population, the "
+                    "infection probabilities and the imports, or add a measured [[eir]].",
+                    eir=eir,
+                    prevalence=prevalence,
+                )
             ),
         )
     if (_median(estimates, REPORTING) or 1) < 0.01:
         yield (
             "implausible_reporting",
             (
-                f"The fit has only {estimates[REPORTING]['median']:.2%} "
-                "of cases on record. Check that "
-                "the population is the one that these counts come from, or give R0 a wider prior."
+                say(
+                    "The fit has only {share:.2%} of cases on record. Check that the population is "
+                    "the one that these counts come from, or give R0 a wider prior.",
+                    share=estimates[REPORTING]["median"],
+                )
             ),
         )
 
 
 def _on_the_residuals(estimates: Estimates, checks: Diagnostics, counts: int) -> Advice:
     """Warn where the model leaves a pattern in the counts unexplained."""
-    remedy = (
+    remedy = say(
         "Look for outbreaks, campaigns or changes in reporting, and tell the study of them or fit "
         "a shorter span with --from and --to."
     )
@@ -209,19 +260,24 @@ def _on_the_residuals(estimates: Estimates, checks: Diagnostics, counts: int) ->
         yield (
             "poor_fit",
             (
-                f"Only {checks['predictive_coverage']:.0%} of the "
-                "counts lie in the 90% band, so the "
-                f"model misses something in them. {remedy}"
+                say(
+                    "Only {share:.0%} of the counts lie in the 90% band, so the model misses "
+                    "something in them. {remedy:t}",
+                    share=checks["predictive_coverage"],
+                    remedy=remedy,
+                )
             ),
         )
     if checks["residual_autocorrelation"] > max(0.25, 2.5 / counts**0.5):
         yield (
             "autocorrelated",
             (
-                "The fit's misses come in runs (autocorrelation "
-                f"{checks['residual_autocorrelation']:.2f}), "
-                "so its intervals are too narrow. Leave observation.drift "
-                "to be fitted, or add rainfall."
+                say(
+                    "The fit's misses come in runs (autocorrelation {correlation:.2f}), so its "
+                    "intervals are too narrow. Leave observation.drift to be fitted, or add "
+                    "rainfall.",
+                    correlation=checks["residual_autocorrelation"],
+                )
             ),
         )
     drift = _median(estimates, "observation.drift") or 0
@@ -229,9 +285,13 @@ def _on_the_residuals(estimates: Estimates, checks: Diagnostics, counts: int) ->
         yield (
             "large_drift",
             (
-                f"Slow swings of about {drift:.0%} in the counts are "
-                "not explained by transmission. "
-                f"Forecasts allow for them, but R0 and plans rest on less than it seems. {remedy}"
+                say(
+                    "Slow swings of about {drift:.0%} in the counts are not explained by "
+                    "transmission. Forecasts allow for them, but R0 and plans rest on less than it "
+                    "seems. {remedy:t}",
+                    drift=drift,
+                    remedy=remedy,
+                )
             ),
         )
 
@@ -243,13 +303,23 @@ def _median(estimates: Estimates, name: str) -> float | None:
 def sampling_line(checks: Diagnostics) -> str:
     """Return one line that says whether a fit converged, with the sampler's main diagnostics."""
     if checks["method"] == "laplace":
-        state = "APPROXIMATE" if checks["converged"] else "APPROXIMATE AND NOT CONVERGED"
-        return f"{state}: {checks['draws']} draws from a Gaussian about the best fit."
+        state = say("APPROXIMATE") if checks["converged"] else say("APPROXIMATE AND NOT CONVERGED")
+        return say(
+            "{state}: {draws:d} draws from a Gaussian about the best fit.",
+            state=state,
+            draws=checks["draws"],
+        )
+    sizes = say("bulk ESS {size}", size=number(checks["min_ess_bulk"], ".0f"))
     # Folders before format 3 have no tail ESS.
-    tail = f", tail ESS {number(checks['min_ess_tail'], '.0f')}" if "min_ess_tail" in checks else ""
-    return (
-        f"{'Converged' if checks['converged'] else 'NOT CONVERGED'}: R-hat "
-        f"{number(checks['max_r_hat'], '.3f')}, bulk ESS {number(checks['min_ess_bulk'], '.0f')}"
-        f"{tail}, {counted(checks['divergences'], 'divergence')} in {checks['chains']} x "
-        f"{checks['draws']} draws."
+    if "min_ess_tail" in checks:
+        sizes += ", " + say("tail ESS {size}", size=number(checks["min_ess_tail"], ".0f"))
+    return say_counted(
+        "{state}: R-hat {r_hat}, {sizes}, {count:,} divergence in {chains:d} x {draws:d} draws.",
+        "{state}: R-hat {r_hat}, {sizes}, {count:,} divergences in {chains:d} x {draws:d} draws.",
+        checks["divergences"],
+        state=say("Converged") if checks["converged"] else say("NOT CONVERGED"),
+        r_hat=number(checks["max_r_hat"], ".3f"),
+        sizes=sizes,
+        chains=checks["chains"],
+        draws=checks["draws"],
     )

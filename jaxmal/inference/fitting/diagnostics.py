@@ -8,6 +8,7 @@ import xarray as xr
 from scipy import special
 
 from jaxmal._core.devices import taken
+from jaxmal._core.sentences import translatable
 from jaxmal._core.summaries import interval
 from jaxmal._core.units import to_date
 from jaxmal.inference.fitting.summary import CorrelatedPair, Diagnostics, Estimate, MeasurementCheck
@@ -146,7 +147,7 @@ def _measurements(calibration: Calibration, tree: xr.DataTree) -> list[Measureme
     tested = np.where(data.tested > 0, data.tested, np.nan)
     kinds: dict[str, tuple[str, Any, Any]] = {
         SURVEYS: ("survey", [times[row] for row in data.design.survey_rows], lambda x: x / tested),
-        LOG_EIR: ("EIR", [times[first] for first, _ in data.design.eir_rows], np.exp),
+        LOG_EIR: (translatable("EIR"), [times[first] for first, _ in data.design.eir_rows], np.exp),
     }
     checks: list[MeasurementCheck] = []
     for site, (kind, days, to_natural_scale) in kinds.items():

@@ -2,6 +2,8 @@
 
 from typing import Literal, NotRequired, TypedDict
 
+from jaxmal._core.sentences import say
+
 MOST_R_HAT = 1.01
 LEAST_ESS = 400
 MOST_DIVERGENT = 0.01
@@ -38,14 +40,32 @@ def sampling_faults(checks: SamplerChecks) -> list[str]:
     """Return a phrase for each threshold that a run of NUTS fails. A NaN R-hat or ESS fails."""
     faults = []
     if not checks["max_r_hat"] <= MOST_R_HAT:
-        faults.append(f"the chains disagree (R-hat {checks['max_r_hat']:.3f}, over {MOST_R_HAT})")
+        faults.append(
+            say(
+                "the chains disagree (R-hat {r_hat:.3f}, over {limit:g})",
+                r_hat=checks["max_r_hat"],
+                limit=MOST_R_HAT,
+            )
+        )
     if not checks["min_ess_bulk"] >= LEAST_ESS:
-        faults.append(f"only {checks['min_ess_bulk']:.0f} effective draws (under {LEAST_ESS})")
+        faults.append(
+            say(
+                "only {draws:.0f} effective draws (under {limit:g})",
+                draws=checks["min_ess_bulk"],
+                limit=LEAST_ESS,
+            )
+        )
     elif not checks["min_ess_tail"] >= LEAST_ESS:
         faults.append(
-            f"only {checks['min_ess_tail']:.0f} effective draws for the ends of the intervals "
-            f"(tail ESS, under {LEAST_ESS})"
+            say(
+                "only {draws:.0f} effective draws for the ends of the intervals (tail ESS, under "
+                "{limit:g})",
+                draws=checks["min_ess_tail"],
+                limit=LEAST_ESS,
+            )
         )
     if checks["divergent_share"] >= MOST_DIVERGENT:
-        faults.append(f"{checks['divergent_share']:.1%} of draws diverged (1% or more)")
+        faults.append(
+            say("{share:.1%} of draws diverged (1% or more)", share=checks["divergent_share"])
+        )
     return faults

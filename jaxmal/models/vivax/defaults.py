@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from jaxmal._core.errors import InputError, suggestion
+from jaxmal._core.sentences import say
 from jaxmal.models.base import PresetValues, StudyDefaults
 
 if TYPE_CHECKING:
@@ -60,7 +61,7 @@ class VivaxDefaults(StudyDefaults):
             return None
         if name == "prompt_treatment":
             intervention = {"slot": name, "cost": 1.0}
-            return {"treatment_delay_days": 2.0}, intervention, "treatment_delay_days and cost"
+            return {"treatment_delay_days": 2.0}, intervention, say("treatment_delay_days and cost")
         if name not in self.presets:
             raise InputError(
                 f"preset: {name} is for P. falciparum. This model takes: "
@@ -81,10 +82,12 @@ class VivaxDefaults(StudyDefaults):
         if _LATE_SHARE in paths or not _stops_each_year(series):
             return []
         return [
-            "The cases all but stop for three months of the year, which a tropical strain's "
-            "relapses allow only if nearly all are cured for good. So hosts.treated_share and "
-            "hosts.radical_cure are fitted, unless you give them. If the strain is temperate, add "
-            "[latency]."
+            say(
+                "The cases all but stop for three months of the year, which a tropical strain's "
+                "relapses allow only if nearly all are cured for good. So hosts.treated_share and "
+                "hosts.radical_cure are fitted, unless you give them. If the strain is temperate, "
+                "add [latency]."
+            )
         ]
 
 
@@ -94,17 +97,23 @@ def _priced_by_patient(name: str, table: dict[str, Any]) -> PresetValues:
     if isinstance(patients, bool) or not isinstance(patients, int | float) or not patients >= 0:
         raise InputError(f"{_PATIENTS}: must be a number, 0 or more, not {patients!r}.")
     costed = {_PATIENTS, "cost", "supplies"} & {*table}
-    caseload = "" if costed else f", and {_PATIENTS} = {_USUAL_PATIENTS} in its cost"
+    caseload = (
+        ""
+        if costed
+        else ", " + say("and {key} = {value:g} in its cost", key=_PATIENTS, value=_USUAL_PATIENTS)
+    )
     if name in _RADICAL_CURES:
         product = _RADICAL_CURES[name]._asdict()
         intervention = {key: product.pop(key) for key in ("eligible_share", "adherence")}
         intervention |= {"slot": "radical_cure", "supplies": dict.fromkeys(_items(name), patients)}
-        return product, intervention, f"eligible_share{caseload}"
+        return product, intervention, say("eligible_share") + caseload
     tested = table.get("contacts_tested")
     tested = tested if isinstance(tested, int | float) and tested >= 0 else _CONTACTS
     supplies = dict.fromkeys(("clinic_visit", "rapid_test"), patients * tested)
     intervention = {"slot": name, "targeting_ratio": 5.0, "supplies": supplies}
-    assumed = f"contacts_tested, targeting_ratio, a clinic visit's price for each test{caseload}"
+    assumed = (
+        say("contacts_tested, targeting_ratio, a clinic visit's price for each test") + caseload
+    )
     return {"contacts_tested": _CONTACTS}, intervention, assumed
 
 
@@ -117,7 +126,7 @@ def _mass_treatment(drug: object) -> PresetValues:
     if name in _RADICAL_CURES:
         intervention |= _RADICAL_CURES[name]._asdict()
         supplies |= dict.fromkeys(_items(name), 1)
-        assumed = "eligible_share, and the adherence of patients"
+        assumed = say("eligible_share, and the adherence of patients")
     product = {"clearance": _CLEARANCE[name], "protection": 1.0, "fading": _PROPHYLAXIS}
     return product | {"supplies": supplies}, intervention, assumed
 

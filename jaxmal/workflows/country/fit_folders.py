@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from jaxmal._core.progress import Progress
+from jaxmal._core.sentences import translatable
 from jaxmal.inference.fitting import diagnostics
 from jaxmal.inference.fitting.estimation import Estimation
 from jaxmal.inference.fitting.posterior import assemble
@@ -39,7 +40,7 @@ from jaxmal.workflows.country.joint import Country
 from jaxmal.workflows.fitting import Prepared, summarised
 from jaxmal.workflows.places import is_whole
 
-_NOTE = (
+_NOTE = translatable(
     "This district was fitted together with the rest of its country, whose counts and surveys "
     "narrow its estimates. Fitting this study again would fit it alone."
 )

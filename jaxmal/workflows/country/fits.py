@@ -13,6 +13,7 @@ from scipy import special
 from jaxmal._core.devices import stacked, taken
 from jaxmal._core.errors import InputError
 from jaxmal._core.progress import Progress
+from jaxmal._core.sentences import say
 from jaxmal._core.source import SOURCE_HASH
 from jaxmal.data.country.inputs import AreaSurvey
 from jaxmal.inference.joint.campaigns import cases_with_and_without
@@ -125,7 +126,7 @@ def shared_fits(
         )
         keep_work(path, fingerprint, found)
     numbers = {x.name: n for n, x in enumerate(fitted) if found["converged"][n]}
-    failures |= {x.name: "its fit did not converge." for x in fitted if x.name not in numbers}
+    failures |= {x.name: say("its fit did not converge.") for x in fitted if x.name not in numbers}
     _require_some([*numbers], failures)
 
     products, document = joint.products_of(fitted, menu), joint.document_for_fits(menu)

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxmal._core.progress import Progress
+from jaxmal._core.sentences import say
 from jaxmal._core.units import DAYS_PER_YEAR, to_days
 from jaxmal.data.country.inputs import AreaSurvey
 from jaxmal.data.series.case_series import CaseSeries, Survey
@@ -86,10 +87,10 @@ def why_unfit(series: CaseSeries) -> str:
     """Say why a district's counts cannot be fitted. The text is empty if they can."""
     counts = series.cases[series.counted()]
     if series.population is None:
-        return "it has no population."
+        return say("it has no population.")
     if len(counts) < min(_FEWEST_COUNTS, 2 * series.periods_a_year() + 6):
-        return f"it has only {len(counts)} counts."
-    return "" if counts.any() else "every count is 0."
+        return say("it has only {counts:d} counts.", counts=len(counts))
+    return "" if counts.any() else say("every count is 0.")
 
 
 def usable_surveys(surveys: Sequence[AreaSurvey], fitted: Sequence[District]) -> list[AreaSurvey]:

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxmal._core.errors import InputError
+from jaxmal._core.sentences import translatable
 from jaxmal._core.units import DAYS_PER_YEAR
 from jaxmal.analysis.burden import ADMISSIONS, DAYS_IN_HOSPITAL, Weights
 from jaxmal.control.country.funding import Funding
@@ -161,7 +162,7 @@ class Offer:
         return (*package, *(x for x in services.SERVICES if x in names and x not in package))
 
     def valued(self, timetable: Timetable) -> Valuation:
-        """Return what a timetable costs and the illness that it leaves. It must have been solved."""
+        """Return what a timetable costs and leaves. It must have been solved."""
         if timetable not in self._valuations:
             outcomes, spared = self._outcomes(timetable)
             costs = self.costs_of(self._line_items(timetable, outcomes))
@@ -344,7 +345,7 @@ class Offer:
             {
                 "measure": name,
                 "year": year,
-                **priced("fixed_cost", "person", people, amount / everyone),
+                **priced("fixed_cost", translatable("person"), people, amount / everyone),
             }
             for name, amounts in self.setting.programme.fixed_costs.items()
             for year, amount in enumerate(amounts, 1)

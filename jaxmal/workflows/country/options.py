@@ -172,7 +172,7 @@ class _Chooser:
         return chosen
 
     def full(self) -> Option:
-        """Return the best plan with no limit on money, and none on what a death averted may cost."""
+        """Return the best plan with no limit on money or on what a death averted may cost."""
         self._timings.shortlist(
             np.full(len(self._offers.setting.funding.limits), _NO_LIMIT), 0.0, False
         )
@@ -257,7 +257,7 @@ class _Chooser:
         )
 
     def _covered(self, table: PackageTable, limits: np.ndarray) -> PackageTable:
-        """Hold the districts of highest incidence to nets or spraying, if the study asks for that."""
+        """Hold the districts of highest incidence to nets or spraying, if the study says so."""
         menu, sources = self._programme.menu, self._offers.sources
         if menu.settings.cover_first is None:
             return table

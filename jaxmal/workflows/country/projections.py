@@ -43,7 +43,7 @@ class Projections:
         self._room = next(iter(solved.values())).task.rooms[1]
 
     def modelled(self, district: str, timetable: Timetable) -> Timetable:
-        """Return the part of a timetable that the model solves, without the services of a formula."""
+        """Return the part of a timetable that the model solves, without IPTp and the like."""
         items = self.solved[district].task.district.items
         return without(timetable, *(name for name in services.BY_FORMULA if name not in items))
 

@@ -151,7 +151,7 @@ def _kept_slopes(
 
 
 def _questions(task: PackageTask, packages: list[Timetable | None]) -> tuple[list[Question], Run]:
-    """Set up one district's question for each package, and the run from burn-in to the plan's end."""
+    """Set up one district's question for each package, and the run that answers them."""
     model, draws, past, edges = set_up(task)
     assert past.effects is not None
     middle = {path: np.median(each) for path, each in draws.items()}

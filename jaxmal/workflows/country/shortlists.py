@@ -45,7 +45,7 @@ class Shortlist:
 
     @classmethod
     def of(cls, offer: Offer, prevalence: np.ndarray, with_pin: bool) -> "Shortlist":
-        """List the whole packages that the rules allow a district, given draws of its prevalence."""
+        """List the whole packages that the rules allow, given draws of the prevalence."""
         source, programme = offer.source, offer.setting.programme
         pin = offer.district.pin if with_pin else None
         ruled = dataclasses.replace(source, pin=pin, forbidden=offer.district.forbidden)
@@ -69,7 +69,7 @@ class Shortlist:
         return shortlist
 
     def add(self, timetables: Sequence[Timetable]) -> None:
-        """List these timetables too, with and without each optional service that needs no solving."""
+        """List more timetables, with and without each optional service that needs no solving."""
         optional = [
             name
             for name in self.offer.setting.programme.optional_services
@@ -146,7 +146,7 @@ class Shortlist:
         return costs
 
     def _other_products(self, timetable: Timetable) -> Iterator[tuple[str, Timetable]]:
-        """Yield each intervention, and the timetable with another of its kind, such as another net."""
+        """Yield each intervention, and the timetable with another of its kind in its place."""
         items = self.offer.source.items
         for name, other in itertools.product(self.offer.package_in(timetable), items):
             if other != name and items[other].programme == items[name].programme:

@@ -85,7 +85,7 @@ class _DistrictTimings:
         self._change_in_claims = functools.cache(self._claims)
 
     def trials(self) -> list[Timetable]:
-        """Return today's course, and then that with each optional service, to show what each does."""
+        """Return today's course, alone and with each optional service, to show its effect."""
         source = self._offer.source
         today = self._offer.with_essentials(source.usual(source.today))
         return [today, *(timetable_of(today, source.usual([name])) for name in self._optional)]
@@ -106,7 +106,7 @@ class _DistrictTimings:
 
     @functools.cached_property
     def candidates(self) -> Candidates:
-        """Every candidate's variants, with estimates of its burden and of its claims on the limits."""
+        """Every candidate's variants, with estimates of its burden and its claims."""
         by_package = []
         width = max(map(len, self._parts))
         care = self._care()
@@ -182,7 +182,7 @@ class _DistrictTimings:
         return self._offer.setting.funding.claims(self._offer.number, self._offer.costs_of(items))
 
     def _means(self, timetable: Timetable) -> np.ndarray:
-        """Return the mean burden and then each kind of care's cost, as [outcomes, years counted]."""
+        """Return the mean burden and each kind of care's cost, as [outcomes, years counted]."""
         setting, valued = self._offer.setting, self._offer.valued(timetable)
         means = np.ones((1 + len(self._programme.care), len(self._offer.people)))
         means[0] = valued.outcomes[setting.objective].mean(axis=0)
