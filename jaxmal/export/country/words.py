@@ -53,6 +53,7 @@ _MEANINGS = translatable(
         UNPINNED: "The best packages for the same money, if none were pinned.",
     }
 )
+# Each acronym is looked for in the labels, as the catalogue translates it.
 _ACRONYMS = translatable(
     {
         "SMC": "SMC is seasonal malaria chemoprevention: monthly medicine for young children in "
