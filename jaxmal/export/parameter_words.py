@@ -253,6 +253,7 @@ _SECTIONS = translatable(
 _BUILT_IN = translatable(
     {
         "under5": "under 5",
+        "everyone": "everyone",
         "net": "net",
         "nets": "nets",
         "spray": "spray",

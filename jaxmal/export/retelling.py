@@ -129,10 +129,11 @@ class _Reteller:
         return _Retold(0, english, exact=False)
 
     def _phrase(self, english: str) -> _Retold | None:
+        """Retell a message, or a number, period or quoted name, which counts as one letter."""
         if re.fullmatch(_NUMBER, english):
-            return _Retold(0, local_number(english))
+            return _Retold(1, local_number(english))
         if _QUOTED_OR_PERIOD.fullmatch(english):
-            return _Retold(0, local_date(english))
+            return _Retold(1, local_date(english))
         return self._one_template(english)
 
     def _best_template(self, english: str) -> _Retold | None:

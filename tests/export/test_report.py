@@ -16,6 +16,7 @@ from jaxmal.cli.options import pairs
 from jaxmal.study.document import parse_value
 from jaxmal.workflows.reporting import _study_option
 from tests.export.browser import chromium
+from tests.export.pseudo import latin_words, page_texts, use_pseudo_language
 from tests.support import REFERENCE, ROOT, command
 
 pytestmark = pytest.mark.optimised
@@ -56,6 +57,20 @@ def test_chromium_shows_and_prints_it(page, tmp_path):
     # Only the figures have this blue.
     assert (np.abs(pixels - matplotlib.colors.to_rgb("#0072B2")).max(axis=2) < 0.02).sum() > 1000
     assert 2 <= len(re.findall(rb"/Type /Page\b", (tmp_path / "page.pdf").read_bytes())) <= 5
+
+
+def test_it_takes_a_language_and_no_english_is_left(page, small_fit, tmp_path, capsys, monkeypatch):
+    folder = shutil.copytree(page.parent, tmp_path / "moved")
+    assert command(capsys, "report", folder, "--language", "pt")[0] == 0
+    text = (folder / "report.html").read_text("utf-8")
+    assert "modelo de linguagem" in text
+    assert "jaxmal report again --language pt" in text
+    use_pseudo_language(monkeypatch)
+    texts = page_texts(
+        jaxmal.write_report(folder, language="fr", progress=False).read_text("utf-8")
+    )
+    summary = small_fit.summary
+    assert latin_words(texts, NAME, summary["model"], summary["versions"]) == set()
 
 
 def test_only_its_own_report_is_replaced_unasked(page, tmp_path, capsys):

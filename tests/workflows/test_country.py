@@ -17,6 +17,7 @@ from jaxmal._core import pools
 from jaxmal._core.units import to_day
 from jaxmal.workflows.country import effects
 from tests.export.country.meeting import in_a_meeting
+from tests.export.pseudo import latin_words, page_texts, use_pseudo_language, workbook_texts
 from tests.support import EXAMPLE, command
 from tests.workflows.test_places import until
 
@@ -393,6 +394,26 @@ def test_the_whole_programme_adds_up_by_item_year_funder_and_district(out, no_so
     assert today == pytest.approx(found.past_years["recorded_cases"].mean(), rel=0.25)
     with pytest.raises(jaxmal.InputError, match=r"in year 2 and the care that it pays for.* clash"):
         again(out, total_budget=None, yearly_budgets="9M,200k,9M", study={"country": PROGRAMME})
+
+
+def test_a_language_solves_nothing_again_and_leaves_no_english(out, no_solving, monkeypatch):
+    (ours := out.parent / "ours.csv").write_text("district,package\nDelta,IRS + PMC\n", "utf-8")
+    given = {"total_budget": "20M", "study": {"country": PROGRAMME}, "plan_files": ours}
+    again(out, **given)
+
+    def kept():
+        paths = [*out.glob("*.csv"), *out.glob("work/**/*.npz"), *out.glob("fits/*/summary.json")]
+        return {x: x.read_bytes() if x.suffix == ".csv" else x.stat().st_mtime_ns for x in paths}
+
+    before = kept()
+    use_pseudo_language(monkeypatch)
+    found = again(out, language="fr", **given)
+    assert kept() == before
+    texts = page_texts((out / "report.html").read_text("utf-8"))
+    texts += workbook_texts((out / "plan.xlsx").read_bytes())
+    inputs = [f"{path.name} {path.read_text('utf-8')}" for path in FILES.iterdir()]
+    keys = [*found.line_items["item"], *jaxmal.load(None).settings.prices, "gambiae"]
+    assert latin_words(texts, *inputs, *keys, *PROGRAMME["funders"], "ours EUR Management") == set()
 
 
 def test_no_purchase_costs_more_than_the_users_ceiling(out, no_solving):

@@ -143,10 +143,13 @@ def read_plan_file(
 
 def _in_every_language(names: Mapping[str, str]) -> dict[str, str]:
     """Normalise the spellings of the menu's names, and add those that a translated workbook has."""
-    spellings = {}
+    spellings: dict[str, str] = {}
     for language in TRANSLATED:
         with in_language(language):
-            spellings |= {translation(spelling): name for spelling, name in names.items()}
+            for spelling, name in names.items():
+                # A key such as "spraying" stays a kind, as it is in a table of campaigns.
+                if spelling != name or not kinds_in(translation(spelling)):
+                    spellings[translation(spelling)] = name
     pairs = [*spellings.items(), *names.items()]
     return {_normalise(spelling): name for spelling, name in pairs}
 

@@ -123,7 +123,7 @@ class Table:
         if self.origins:
             sources = (self.origins.sources[at] for at in self.origins.of_row[rows[:6]])
             named = [
-                say("{row:d} of {source}", row=row, source=source)
+                say("{row:t} of {source}", row=row, source=source)
                 for row, source in zip(named, sources, strict=True)
             ]
         return say("row {numbers:t}", numbers=listed(named + [""] * (len(rows) - len(named))))

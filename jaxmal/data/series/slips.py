@@ -48,11 +48,12 @@ def note_stray_dates(table: Table, records: Records, calendar: Calendar, periods
             "date",
             say(
                 "{stray:t} ({rows:t}) lies far from the other counts, of which the nearest is "
-                "{nearest:t}. Correct it, or leave it out with {flag} {nearest:t}.",
+                "{nearest:t}. Correct it, or leave it out with {flag} {label}.",
                 stray=calendar.label(stray),
                 rows=table.rows_named(np.unique(rows[strays])),
                 nearest=calendar.label(near),
                 flag=way_out,
+                label=calendar.label(near),
             ),
         )
 
@@ -145,25 +146,24 @@ def note_split_districts(
             if 0 < first[row] - end <= half_year and last[row] >= last[rows].max() - half_year
         ]
         old_names = listed(places[row] for row in old)
-        ending = say(
-            "The counts of {names} end in {period:t}",
-            names=old_names,
-            period=calendar.label(periods[end]),
-        )
+        ending = {"old": old_names, "period": calendar.label(periods[end])}
         named.update(new)
         if new:
             notes.slip(
                 "split",
                 say(
-                    "{ending:t}, as those of {names} begin, so the same people would be planned "
-                    "for twice. If one was split, merged or renamed, give each new name a row "
-                    "beside the old in --places-file.",
-                    ending=ending,
+                    "The counts of {old} end in {period:t}, as those of {names} begin, so the same "
+                    "people would be planned for twice. If one was split, merged or renamed, give "
+                    "each new name a row beside the old in --places-file.",
                     names=listed(places[row] for row in new),
+                    **ending,
                 ),
             )
         elif last[rows].max() - end >= half_year:
-            notes.add(f"{ending}. {_LEAVE_OUT}", Rank.WARNING)
+            note = say(
+                "The counts of {old} end in {period:t}. {advice:t}", advice=_LEAVE_OUT, **ending
+            )
+            notes.add(note, Rank.WARNING)
     late = [
         places[row]
         for row in begun

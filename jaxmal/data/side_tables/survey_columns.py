@@ -253,14 +253,18 @@ def _unit(table: Table, heading: str, values: Floats, signed: bool) -> int:
                     percentage=100 * top / unit,
                 )
             )
-    kind = {1: say("share"), 100: say("percentage")}.get(
-        unit, say("rate per {people:,}", people=unit)
-    )
-    table.note(
-        say(
-            "Positives are tested times the {kind:t} {name}, rounded.",
+    if unit in (1, 100):
+        kind = say("share") if unit == 1 else say("percentage")
+        note = say(
+            "Positives are tested times the {kind:label} {name}, rounded.",
             kind=kind,
             name=quoted(heading),
         )
-    )
+    else:
+        note = say(
+            "Positives are tested times the rate per {people:,} {name}, rounded.",
+            people=unit,
+            name=quoted(heading),
+        )
+    table.note(note)
     return unit

@@ -112,7 +112,7 @@ def findings(plan: CountryPlan) -> list[str]:
     """Return the headlines: how the plan compares with today's course, and what it buys."""
     terms = plan.terms
     options = {row["option"]: row for row in plan.options.to_dict("records")}
-    paragraphs = [
+    paragraphs: list[list[str]] = [
         [far_above_the_records(plan.records)],
         [request_words.against_today(options, terms)],
         *([sentence] for sentence in request_words.withdrawals(plan)),
@@ -163,7 +163,7 @@ def all_episodes(national: pd.DataFrame) -> str:
 
 def district_summary(district: Row) -> str:
     """Give a district's incidence, prevalence and remarks, from its row of the plan."""
-    sentences = []
+    sentences: list[str] = []
     if pd.notna(district["incidence"]):
         sentences.append(say("{cases} cases per 1,000 a year.", cases=whole(district["incidence"])))
     if pd.notna(district["prevalence"]):

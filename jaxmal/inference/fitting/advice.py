@@ -89,7 +89,7 @@ def _on_sampling(checks: Diagnostics) -> Advice:
 
 def _on_the_solver(checks: Diagnostics) -> Advice:
     """Warn if the solver's step was too long for accuracy, or made solves fail."""
-    remedy = say("Fit again with --set fit.step={step:.2g}.", step=checks["step"] / 2)
+    remedy = say("Fit again with --set fit.step={step}.", step=f"{checks['step'] / 2:.2g}")
     if not checks["solver_error"] <= _NOTABLE_SOLVER_ERROR:
         yield (
             "solver_error",

@@ -186,7 +186,7 @@ def plan_country(
             earlier = earlier_country(
                 data,
                 backtest,
-                lambda day: read_country(source, **dict(options, end=day)),
+                lambda day: read_country(source, **{**options, "end": day}),
             )
         districts, programme = _districts_and_programme(data, menu, settings, years, plan_files)
         edited = options.get("cleaning_file")

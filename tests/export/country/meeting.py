@@ -10,7 +10,7 @@ from tests.export.browser import chromium
 _READER = """<meta charset="utf-8"><iframe width="1200" srcdoc="{page}"></iframe><pre></pre><script>
 onload = () => {{
   const frame = frames[0], page = frame.document, byId = (id) => page.getElementById(id);
-  const number = (element) => Number(element.textContent.replaceAll(",", ""));
+  const number = (element) => Number(element.textContent.replace(/[,\\s]/g, ""));
   const names = [...byId("district").options].map((each) => each.text);
   for (const [name, place] of Object.entries({picks})) {{
     const shape = page.querySelector(`[data-district="${{names.indexOf(name)}}"]`);

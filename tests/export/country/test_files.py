@@ -26,6 +26,7 @@ def test_the_csv_has_the_plans_columns_and_precision(plan, files):
         "targets.csv",
         "line_items.csv",
         "ranking.csv",
+        "campaign_effects.csv",
         "plan.xlsx",
         "report.html",
         "plan.geojson",

@@ -5,8 +5,9 @@ import dataclasses
 import pandas as pd
 import pytest
 
-from jaxmal.export.country.spelling import about, in_a_sentence, named, percent, rounded
+from jaxmal.export.country.spelling import in_a_sentence
 from jaxmal.export.country.words import acronyms, findings
+from jaxmal.export.formatting import about, named, percent, rounded
 from jaxmal.results.country import BY_HEAD, PLAN
 
 
@@ -64,6 +65,11 @@ def test_the_comparison_with_todays_course_comes_first_and_then_each_withdrawal(
     assert "It ends indoor spraying in 2 districts." in text
     ended = "3,000 more deaths in Lake and 470 more deaths in Hill."
     assert text.index(ended) < text.index("Against buying nothing more")
+
+
+def test_a_search_that_was_stopped_early_says_how_far_it_may_be_from_the_best(plan):
+    assert "may avert up to 0.24% more" in said(plan, {PLAN: {"gap": 0.0024}})
+    assert "stopped early" not in said(plan, {PLAN: {"gap": 0.0001}})
 
 
 def test_what_was_pinned_is_not_said_to_have_been_chosen(plan):
