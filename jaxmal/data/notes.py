@@ -32,6 +32,7 @@ translatable(
         "survey",
         "surveys",
         "date",
+        "period",
         "place",
         "zero",
         "missing",
