@@ -17,7 +17,10 @@ from jaxmal.data.text import AND_MORE
 from jaxmal.export.formatting import capital
 
 _NUMBER = r"[-+]?(?:\d{1,3}(?:,\d{3})+|\d+)(?:\.\d+)?(?:e[-+]\d+)?%?"
-_QUOTED_OR_PERIOD = re.compile(r"'[^']*'|\"[^\"]*\"|\d[\w/-]*")
+_QUOTED = r"'[^']*'|\"[^\"]*\""
+# A quoted name is tried whole, so that the words in it do not end its blank.
+_WORDS = f"{_QUOTED}|.+?"
+_QUOTED_OR_PERIOD = re.compile(rf"{_QUOTED}|\d[\w/-]*")
 _AND_MORE = re.compile(r"(.+) and ([\d,]+) more", re.DOTALL)
 _BETWEEN_SENTENCES = re.compile(r"(?:(?<=\.)|(?<=\.\))) ")
 _BETWEEN_PHRASES = re.compile(rf"[,;] |{_BETWEEN_SENTENCES.pattern}")
@@ -80,7 +83,7 @@ def _templates_of(language: Language) -> Iterator[_Template]:
                     pattern += f"(?P={name})"
                 elif name:
                     specs[name] = spec or ""
-                    pattern += f"(?P<{name}>{'.+?' if spec in ('', TEXT, LABEL) else _NUMBER})"
+                    pattern += f"(?P<{name}>{_WORDS if spec in ('', TEXT, LABEL) else _NUMBER})"
             compiled = re.compile(pattern, re.DOTALL)
             yield _Template(forms, compiled, max(parts, key=len), _letters("".join(parts)), specs)
 

@@ -58,7 +58,7 @@ def test_every_stored_sentence_is_retold_as_it_would_have_been_said(source, code
         return {name: by_spec.get(spec, 1234.5) for name, spec in blanks(template)}
 
     def said(message):
-        phrase = say("false zero")
+        phrase = say("gaps")
         if message.pluralizable:
             given = values(message.id[1], phrase)
             return say_counted(*message.id, 1234, **{k: given[k] for k in given if k != "count"})
@@ -68,7 +68,8 @@ def test_every_stored_sentence_is_retold_as_it_would_have_been_said(source, code
     sentences = [each for each in stored if "".join(each.id).endswith(".")]
     english = list(map(said, sentences))
     with in_language(code):
-        assert list(map(retell, english)) == list(map(said, sentences))
+        pairs = zip(map(retell, english), map(said, sentences), strict=True)
+        assert [(retold, direct) for retold, direct in pairs if retold != direct] == []
     assert len(sentences) > 300
 
 

@@ -147,9 +147,10 @@ def _in_every_language(names: Mapping[str, str]) -> dict[str, str]:
     for language in TRANSLATED:
         with in_language(language):
             for spelling, name in names.items():
-                # A key such as "spraying" stays a kind, as it is in a table of campaigns.
-                if spelling != name or not kinds_in(translation(spelling)):
-                    spellings[translation(spelling)] = name
+                translated = translation(spelling)
+                # One word for a kind, such as "PID", is read as it is in a table of campaigns.
+                if " " in translated or not kinds_in(translated):
+                    spellings[translated] = name
     pairs = [*spellings.items(), *names.items()]
     return {_normalise(spelling): name for spelling, name in pairs}
 

@@ -433,7 +433,7 @@ def offers_for(
     clinics = clinics_of(planned, [solved[each.name] for each in sources], menu)
     offers = []
     for number, district in enumerate(planned):
-        future_people = district.people * _growth_factors(district, menu, district.years)
+        future_people = district.people * grown(district, menu, district.years)
         offers.append(
             Offer(number, district, sources[number], future_people, clinics[number], setting)
         )
@@ -464,7 +464,7 @@ def _most_similar(
     )
 
 
-def _growth_factors(district: District, menu: Menu, years: PlanYears) -> np.ndarray:
+def grown(district: District, menu: Menu, years: PlanYears) -> np.ndarray:
     """Return a district's people in the middle of each counted year, for each one that it has
     today.
     """
