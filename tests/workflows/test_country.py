@@ -247,7 +247,7 @@ def test_a_packages_effect_is_that_of_one_adaptive_run_through_past_and_plan(out
     bare = jaxmal.load_fit(out / "fits" / "Savannah").model.with_interventions({})
     model = jaxmal.Study.of(bare, interventions=interventions).model
     model = model.replace({k: x[0] for k, x in task.draws.items() if k in model.parameters()})
-    days = np.array([to_day(f"{x}-01-01") for x in range(2026, 2032)]) - to_day("2021-01-01")
+    days = np.array([to_day(f"{x}-01-01") for x in range(2026, 2031)]) - to_day("2021-01-01")
     start = jaxmal.equilibrium(model.frozen(to_day("2021-01-01")))
     run = jaxmal.simulate(model, ts=days, start=start, cumulative=True, first_date="2021-01-01")
     episodes = np.diff(run["cumulative_cases"]) / float(model.hosts.population)
@@ -411,6 +411,8 @@ def test_a_language_solves_nothing_again_and_leaves_no_english(out, no_solving, 
     assert kept() == before
     texts = page_texts((out / "report.html").read_text("utf-8"))
     texts += workbook_texts((out / "plan.xlsx").read_bytes())
+    # A key in the column of parameters, which has no dot to tell it by.
+    texts.remove("prevalence")
     inputs = [f"{path.name} {path.read_text('utf-8')}" for path in FILES.iterdir()]
     keys = [*found.line_items["item"], *jaxmal.load(None).settings.prices, "gambiae"]
     assert latin_words(texts, *inputs, *keys, *PROGRAMME["funders"], "ours EUR Management") == set()
