@@ -128,7 +128,8 @@ class _Reteller:
     def _sentence(self, english: str) -> _Retold:
         retold = self._one_template(english)
         if retold is not None and (retold.exact or retold.letters >= _DISTINCTIVE):
-            return retold
+            # The extra letter keeps one sentence from being read as a blank of the next.
+            return retold._replace(letters=retold.letters + 1)
         return _Retold(0, english, exact=False)
 
     def _phrase(self, english: str) -> _Retold | None:

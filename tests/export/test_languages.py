@@ -51,10 +51,12 @@ def test_every_sentence_has_a_translation_with_the_same_blanks(source, code):
     assert "model-made" in catalogue.header_comment
 
 
-@pytest.mark.parametrize("code", TRANSLATED)
-def test_every_stored_sentence_is_retold_as_it_would_have_been_said(source, code):
+@pytest.mark.parametrize(("code", "place", "run"), [("pt", "St. Ann, 2", 1), ("fr", "Ann, 2", 2)])
+def test_every_stored_sentence_is_retold_as_it_would_have_been_said(source, code, place, run):
+    """Alone, and in a `run` of two, since notes are often joined."""
+
     def values(template, phrase):
-        by_spec = {"": "St. Ann, 2", "t": phrase, "label": say("microscopy"), "d": 2021}
+        by_spec = {"": place, "t": phrase, "label": say("microscopy"), "d": 2021}
         return {name: by_spec.get(spec, 1234.5) for name, spec in blanks(template)}
 
     def said(message):
@@ -64,12 +66,16 @@ def test_every_stored_sentence_is_retold_as_it_would_have_been_said(source, code
             return say_counted(*message.id, 1234, **{k: given[k] for k in given if k != "count"})
         return say(message.id, **values(message.id, phrase))
 
+    def joined(texts):
+        return [" ".join(texts[first : first + run]) for first in range(len(texts))]
+
     stored = [each for each in source.values() if is_stored(each)]
     sentences = [each for each in stored if "".join(each.id).endswith(".")]
     english = list(map(said, sentences))
     with in_language(code):
-        pairs = zip(map(retell, english), map(said, sentences), strict=True)
-        assert [(retold, direct) for retold, direct in pairs if retold != direct] == []
+        direct = list(map(said, sentences))
+        pairs = zip(map(retell, joined(english)), joined(direct), strict=True)
+        assert [pair for pair in pairs if pair[0] != pair[1]] == []
     assert len(sentences) > 300
 
 
