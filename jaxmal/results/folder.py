@@ -7,7 +7,7 @@ from jaxmal._core.errors import InputError
 from jaxmal.inference.fitting.summary import Summary
 from jaxmal.results.files import check_folder, read_json, staged
 
-FORMAT_VERSION = 6
+FORMAT_VERSION = 7
 SUMMARY, POSTERIOR, STUDY, DATA = "summary.json", "posterior.nc", "study.toml", "data.csv"
 ANALYSIS, PLAN, FRONTIER, REPORT = "analysis.json", "plan.json", "frontier.json", "report.html"
 _FILES = (SUMMARY, POSTERIOR, STUDY, DATA, ANALYSIS, PLAN, FRONTIER, REPORT)

@@ -29,7 +29,7 @@ def test_arviz_reads_the_posterior_and_agrees_with_the_summary(demo):
     assert float(arviz.rhat(stored, var_names=["r0"])["r0"]) == pytest.approx(
         summary["estimates"]["r0"]["r_hat"]
     )
-    assert (summary["format_version"], summary["seed"]) == (6, 0)
+    assert (summary["format_version"], summary["seed"]) == (7, 0)
     assert summary["versions"]["jaxmal"] == jaxmal.__version__
 
 
