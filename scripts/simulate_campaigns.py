@@ -60,10 +60,17 @@ class Given(NamedTuple):
 
 
 class Truth(NamedTuple):
-    """`rounds` has the cases that each averted in its next 12 months, and `years` all the cases."""
+    """What really happened.
+
+    Attributes:
+        rounds: The cases that each round averted in its next 12 months.
+        years: All the cases, by district and year.
+        next_year: The nation's recorded cases in the year after the counts.
+    """
 
     rounds: pd.DataFrame
     years: pd.DataFrame
+    next_year: float
 
 
 def _solved(values: dict, effects: np.ndarray, given: list[Given]) -> tuple[np.ndarray, np.ndarray]:
@@ -165,12 +172,14 @@ def simulate(
         [to_day(x.date()) for x in MONTHS.start_time] + [to_day(f"{MONTHS[-1].year + 1}-01-01")]
     )
     names, counts, rounds, cases = [f"District {n + 1}" for n in range(DISTRICTS)], [], [], []
+    next_year = 0.0
     for n, name in enumerate(names):
         patients, episodes = (people[n] * x for x in _solved(values[n], effects[n], given[n]))
         mean = (
             (recorded[n] * patients)[:COUNTED] * completeness * random.gamma(200, 1 / 200, COUNTED)
         )
         counts.append(random.poisson(mean))
+        next_year += (recorded[n] * patients)[COUNTED:].sum() * completeness[-1]
         cases.append(episodes[:COUNTED].reshape(YEARS, 12).sum(axis=1))
         for each in given[n]:
             others = [x for x in given[n] if x is not each]
@@ -196,4 +205,5 @@ def simulate(
         "population": pd.DataFrame({"district": names, "population": people.astype(int)}),
         "campaigns": listed.assign(coverage=np.where(listed["product"] == "PBO", NET_USE, SPRAYED)),
     }
-    return tables, Truth(truth, pd.DataFrame(cases, names, FIRST_YEAR + np.arange(YEARS)))
+    by_year = pd.DataFrame(cases, names, FIRST_YEAR + np.arange(YEARS))
+    return tables, Truth(truth, by_year, next_year)

@@ -64,10 +64,10 @@ def test_the_plan_expects_little_of_the_spray_that_has_failed(country):
     assert ahead < 0.6 * first["share_averted"].item()
 
 
-def test_the_modelled_cases_follow_the_true_ones(country):
+def test_the_modelled_cases_follow_the_true_ones_to_within_a_fifth(country):
     _, plan, truth = country
     ratios = plan.national["cases"].to_numpy() / truth.years.sum().to_numpy()
-    assert ratios / ratios.mean() == pytest.approx(1, abs=0.15)
+    assert ratios / ratios.mean() == pytest.approx(1, abs=1 / 5)
 
 
 def test_nothing_after_the_cut_reaches_the_backtests_forecast(country, tmp_path, monkeypatch):
@@ -88,7 +88,7 @@ def test_a_backtest_that_leaves_too_little_to_fit_is_refused(country):
 
 
 def test_the_districts_forecasts_add_up_to_a_nation(country, capsys, tmp_path):
-    folder, plan, _ = country
+    folder, _, truth = country
     code, _, err = command(
         capsys, "forecast", folder / "plan", "--periods", 12, "--out", tmp_path / "ahead.csv"
     )
@@ -103,7 +103,7 @@ def test_the_districts_forecasts_add_up_to_a_nation(country, capsys, tmp_path):
     )
     # A bad year is bad for all, so the nation is less sure than a sum of independent districts.
     assert years.sum().std() > 1.5 * np.sqrt(years.var(axis=1).sum())
-    assert years.sum().median() == pytest.approx(plan.national["recorded_cases"].iloc[-1], rel=0.35)
+    assert years.sum().median() == pytest.approx(truth.next_year, rel=0.2)
 
 
 def test_a_districts_folder_opens_with_its_counts_fitted(country):

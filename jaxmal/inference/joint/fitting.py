@@ -92,11 +92,8 @@ def fit_jointly(model: JointModel, count: int, seed: int, progress: Progress) ->
     generator = np.random.default_rng([seed, 2])
     # The matrices are small, and threads would make the rounding depend on the cores.
     with threadpool_limits(1):
-        search = _Search(model, progress, seed)
-        search.start()
-        search.descend(_FIRST_ROUNDS, finding_travel=True)
-        search.move_to(search.levels(count, generator))
-        remaining = search.descend(_MOST_ROUNDS)
+        search = Search(model, progress, seed)
+        remaining = search.converge(count, generator)
         return search.draws(search.levels(count, generator), remaining, generator)
 
 
@@ -109,7 +106,7 @@ class _Point(NamedTuple):
 
 
 @dataclasses.dataclass(eq=False)
-class _Search:
+class Search:
     """The state of the Gauss-Newton search.
 
     `point` is the best fit so far, for the `log_eir` and `other_fevers` that are held fixed.
@@ -133,6 +130,13 @@ class _Search:
         self.log_eir = np.zeros((shape[0], 1))
         self.other_fevers = np.exp(model.national.other_fevers[:1])
         self.rounds = 0
+
+    def converge(self, count: int, generator: np.random.Generator) -> np.ndarray:
+        """Find the best fit, and return the size of the step that each district has left."""
+        self.start()
+        self.descend(_FIRST_ROUNDS, finding_travel=True)
+        self.move_to(self.levels(count, generator))
+        return self.descend(_MOST_ROUNDS)
 
     def setting(self, number: int, log_numbers: np.ndarray, other_fevers: np.ndarray) -> Setting:
         """Return a district's setting for these mosquito numbers, with the imports that follow."""

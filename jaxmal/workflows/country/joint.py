@@ -94,9 +94,14 @@ def why_unfit(series: CaseSeries) -> str:
 
 
 def usable_surveys(surveys: Sequence[AreaSurvey], fitted: Sequence[District]) -> list[AreaSurvey]:
-    """Keep the surveys that lie within the dates of the counts and cover a fitted district."""
-    first, last, known = *_span(fitted[0].series), {each.name for each in fitted}
-    return [x for x in surveys if first <= x.survey.date <= last and known & {*x.districts}]
+    """Keep the surveys within the dates of the counts, each with only its fitted districts."""
+    first, last = _span(fitted[0].series)
+    known = {each.name for each in fitted}
+    narrowed = (
+        each._replace(districts=tuple(name for name in each.districts if name in known))
+        for each in surveys
+    )
+    return [each for each in narrowed if each.districts and first <= each.survey.date <= last]
 
 
 def _span(series: CaseSeries) -> tuple[datetime.date, datetime.date]:
