@@ -15,7 +15,7 @@ from jaxmal.inference.probability.priors import Prior
 # Logs of factors on mosquito numbers: good and bad years, and changes that last.
 YEARS, LASTING = "years", "lasting changes"
 # Logs of factors on the counts: for each month of the data, and for each month of the calendar.
-MONTHS, CALENDAR = "months", "calendar"
+MONTHS, CALENDAR, RECORDED_SEASON = "months", "calendar", "recorded season"
 # Logs of factors on the odds that a case is in the first counted group, such as children.
 GROUP, GROUP_YEARS, GROUP_CALENDAR = "group", "group by year", "group by calendar"
 NOISE, GROUP_NOISE = "noise", "group noise"
@@ -42,15 +42,18 @@ class Scales(NamedTuple):
 
 _YEARS, _LASTING = Scales(0.3, 0.12, 0.12), Scales(0.2, 0.08, 0.12)
 _MONTHS, _CALENDAR = Scales(0.08, 0.06, 0.12), Scales(0.08, 0.03, 0.03)
+# Other fevers and the seeking of care have seasons too. This scale is fixed, so that mosquitoes
+# explain as much of the season as they can.
+_RECORDED_SEASON = Scales(0.15, 0.05, 0.05, _FIXED)
 _NOISE = Scales(0, 0, 0.12)
 _GROUP, _GROUP_CHANGE = Scales(0, 0.15, 0.15), Scales(0.05, 0.03, 0.05)
 # These are in standard deviations of a parameter's own prior.
 _SEASON, _PARAMETER = Scales(0, 0.15, 0.15), Scales(0.866, 0.3, 0.4, _FIXED)
 # Of effectiveness: what all nets or all sprays share, then the products of one preset, and then one
 # product. With a round's own part they come to 0.5, which is about how much trials' sites differ.
-_KIND, _PRESET, _PRODUCT = Scales(0.3, 0.12, 0.12), Scales(0.2, 0, 0), Scales(0.2, 0.1, 0)
+_KIND, _PRESET, _PRODUCT = Scales(0.2, 0.12, 0.12), Scales(0.15, 0, 0), Scales(0.35, 0.1, 0)
 _PRODUCT_CHANGE = Scales(0.1, 0.06, 0, 2)
-_ROUND, _DURABILITY = Scales(0, 0, 0.12), Scales(0.5, 0.15, 0, _FIXED)
+_ROUND, _DURABILITY = Scales(0, 0, 0.15), Scales(0.5, 0.15, 0, _FIXED)
 EFFECTIVENESS_SPREAD = float(np.linalg.norm([x[:3] for x in (_KIND, _PRESET, _PRODUCT, _ROUND)]))
 # The prior on reporting has been used in finding the EIR, so here the counts alone set its log.
 _ANY_REPORTING, _ANY_GROUP = 10.0, 0.6
@@ -179,8 +182,8 @@ def _add_years(unknowns: Unknowns, last: int, given: Mapping[str, Prior | float]
     def about_their_mean(root: np.ndarray) -> np.ndarray:
         """Centre the effects on the years of the counts, whose mean belongs to the level.
 
-        The time before the counts is like their first year. Immunity lasts for decades, so a low
-        start to the records must not pass for a past with little malaria.
+        The time before the counts is like their first year. Immunity lasts for decades, so if the
+        past were free, the fit would invent one with little malaria to make later seasons sharper.
         """
         root = root[np.maximum(np.arange(size), 1)]
         return np.asarray(root - root[1 : last + 1].mean(axis=0))
@@ -215,13 +218,16 @@ def _add_products(unknowns: Unknowns) -> None:
 
 def _add_records(unknowns: Unknowns, periods: Periods, given: Mapping[str, Prior | float]) -> None:
     unknowns.share(REPORTING, unknowns.add(REPORTING, 1), Scales(0, 0, _ANY_REPORTING, _FIXED))
-    months, calendar = _MONTHS, _CALENDAR
+    months, calendar, season = _MONTHS, _CALENDAR, _RECORDED_SEASON
     if DRIFT in given:
-        months, calendar = _rescaled([months, calendar], given[DRIFT])
+        months, calendar, season = _rescaled([months, calendar, season], given[DRIFT])
+        season = season._replace(freedom=_FIXED)
     size = int(periods.month[-1]) + 1
     fading = _fading(size, np.exp(-DAYS_PER_YEAR / 12 / drift_days(given)))
     unknowns.share(MONTHS, unknowns.add(MONTHS, size), months, fading, varies=True)
-    unknowns.share(CALENDAR, unknowns.add(CALENDAR, 12), calendar, _finer_than_seasons())
+    by_calendar = unknowns.add(CALENDAR, 12)
+    unknowns.share(CALENDAR, by_calendar, calendar, _harmonics([4, 5, 6]))
+    unknowns.share(RECORDED_SEASON, by_calendar, season, _harmonics([1, 2, 3]))
 
 
 def _add_group(unknowns: Unknowns, periods: Periods) -> None:
@@ -251,10 +257,10 @@ def _rescaled(usual: Sequence[Scales], given: Prior | float) -> list[Scales]:
     ]
 
 
-def _finer_than_seasons() -> np.ndarray:
-    """Return a covariance root for monthly patterns beyond the season's three harmonics."""
-    angles = 2 * np.pi * np.outer(np.arange(12), [4, 5, 6]) / 12
-    return np.column_stack([np.cos(angles), np.sin(angles[:, :2])]) / np.sqrt(3)
+def _harmonics(cycles: list[int]) -> np.ndarray:
+    """Return a covariance root for monthly patterns with these numbers of cycles in a year."""
+    angles = 2 * np.pi * np.outer(np.arange(12), cycles) / 12
+    return np.column_stack([np.cos(angles), np.sin(angles)]) / np.sqrt(len(cycles))
 
 
 def _walk(size: int) -> np.ndarray:

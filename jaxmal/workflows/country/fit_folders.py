@@ -164,7 +164,7 @@ def _nuisance(country: Country, fit: JointFit, number: int) -> Nuisance:
     district = country.model.districts[number]
     values = {
         names.OVERDISPERSION: scale(names.NOISE),
-        names.DRIFT: scale(names.MONTHS, names.CALENDAR),
+        names.DRIFT: scale(names.MONTHS, names.CALENDAR, names.RECORDED_SEASON),
         names.DRIFT_DAYS: names.drift_days(country.given),
         names.SPREAD: scale(names.YEARS, names.LASTING),
     }
