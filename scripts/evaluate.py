@@ -1,4 +1,4 @@
-"""Evaluate fits and forecasts, and print the tables of docs/evaluation.md.
+"""Evaluate fits and forecasts, and print the tables of docs/validation.md.
 
     python -m scripts.evaluate DATA_FOLDER
 

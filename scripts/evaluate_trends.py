@@ -1,4 +1,4 @@
-"""Measure how a place's fit follows a lasting fall in its records, as docs/evaluation.md reports.
+"""Measure how a place's fit follows a lasting fall in its records, as docs/validation.md reports.
 
 python -m scripts.evaluate_trends
 """

@@ -8,7 +8,7 @@ _MULTIPLES = {"k": 1e3, "m": 1e6, "mn": 1e6, "million": 1e6, "b": 1e9, "bn": 1e9
 _GROUPED = r"[1-9]\d{0,2}([, ]\d{3})+(\.\d+)?"
 
 
-def amount_of(text: str) -> float:
+def parse_amount(text: str) -> float:
     """Parse one amount, such as 40000000, 4e7, 40,000,000 or 40M, or raise `ValueError`."""
     tidied = " ".join(text.split()).lower()
     match = re.fullmatch(rf"\$?(.*?) ?({'|'.join(_MULTIPLES)})?", tidied)
@@ -24,19 +24,19 @@ def amount_of(text: str) -> float:
     return round(amount, 6) if multiple and math.isfinite(amount) else amount
 
 
-def amounts_of(text: str) -> list[float]:
+def parse_amounts(text: str) -> list[float]:
     """Parse a list of amounts, such as "30M,15M,15M" or "30,000,000, 15,000,000".
 
     A comma before exactly three digits groups thousands. Any other comma separates two amounts.
     """
-    return [amount_of(each) for each in re.split(r";|(?<!\d),|,(?!\d{3}(?![\d\w]))", text)]
+    return [parse_amount(each) for each in re.split(r";|(?<!\d),|,(?!\d{3}(?![\d\w]))", text)]
 
 
 def read_if_text(value: Any) -> Any:
     """Parse a study's value as an amount if it is text, and otherwise return it unchanged."""
-    return amount_of(value) if isinstance(value, str) else value
+    return parse_amount(value) if isinstance(value, str) else value
 
 
 def read_if_text_list(value: Any) -> Any:
     """Parse a study's value as a list of amounts if it is text, or else return it unchanged."""
-    return amounts_of(value) if isinstance(value, str) else value
+    return parse_amounts(value) if isinstance(value, str) else value

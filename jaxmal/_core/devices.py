@@ -32,7 +32,7 @@ def each_row(function: Any, shared: Any, rows: Any, lanes: bool | int = False) -
     one compilation.
     """
     if batching():
-        memory = function.lower(shared, taken(rows, 0)).compile().memory_analysis()
+        memory = function.lower(shared, take_rows(rows, 0)).compile().memory_analysis()
         row_bytes = memory.temp_size_in_bytes + memory.output_size_in_bytes
         return in_batches(function, shared, rows, row_bytes)
 
@@ -41,12 +41,12 @@ def each_row(function: Any, shared: Any, rows: Any, lanes: bool | int = False) -
         return each_chunk(functools.partial(_one_chunk, function), shared, rows, size)
 
     def run(indices: np.ndarray, stop: Any) -> list[Any]:
-        return [on_host(function(shared, taken(rows, i))) for i in indices if not stop.is_set()]
+        return [on_host(function(shared, take_rows(rows, i))) for i in indices if not stop.is_set()]
 
     # The first call compiles, once and not in every thread.
-    first = on_host(function(shared, taken(rows, 0)))
+    first = on_host(function(shared, take_rows(rows, 0)))
     parts = in_threads(run, np.array_split(np.arange(1, _row_count(rows)), cores()))
-    return stacked([first, *(each for part in parts for each in part)])
+    return stack_rows([first, *(each for part in parts for each in part)])
 
 
 def each_chunk(function: Any, shared: Any, rows: Any, size: int) -> Any:
@@ -59,12 +59,12 @@ def each_chunk(function: Any, shared: Any, rows: Any, size: int) -> Any:
     chunks = chunks_of(count, size)
 
     def run(indices: np.ndarray, stop: Any) -> Any:
-        return None if stop.is_set() else on_host(function(shared, taken(rows, indices)))
+        return None if stop.is_set() else on_host(function(shared, take_rows(rows, indices)))
 
     if batching():
-        results = each_row(function, shared, taken(rows, chunks))
+        results = each_row(function, shared, take_rows(rows, chunks))
     else:
-        results = stacked(in_threads(run, chunks))
+        results = stack_rows(in_threads(run, chunks))
     return jax.tree.map(lambda x: x.reshape(chunks.size, *x.shape[2:])[:count], results)
 
 
@@ -82,9 +82,9 @@ def each_traced_row(function: Any, shared: Any, rows: Any, row_bytes: int) -> An
 def _chunk_by_chunk(function: Any, size: int, shared: Any, rows: Any) -> Any:
     """Vectorise the function over `size` rows at a time, in one compiled loop."""
     count = _row_count(rows)
-    chunks = taken(rows, chunks_of(count, size))
+    chunks = take_rows(rows, chunks_of(count, size))
     if count <= size:
-        return taken(sharded(function)(shared, taken(chunks, 0)), slice(count))
+        return take_rows(sharded(function)(shared, take_rows(chunks, 0)), slice(count))
     # A gradient works each chunk out again, so that it holds one chunk's steps at a time.
     run_chunk = jax.checkpoint(lambda chunk: sharded(function)(shared, chunk), prevent_cse=False)
     results = jax.lax.map(run_chunk, chunks)
@@ -119,9 +119,9 @@ def in_batches(function: Callable[..., Any], shared: Any, rows: Any, row_bytes: 
     chunk = _rows_at_once(count, row_bytes)
     for first, indices in zip(range(0, count, chunk), chunks_of(count, chunk), strict=True):
         if batching() or count > chunk:
-            part = sharded(function)(shared, taken(rows, indices))
+            part = sharded(function)(shared, take_rows(rows, indices))
         else:
-            part = _one_batch(function, shared, taken(rows, indices))
+            part = _one_batch(function, shared, take_rows(rows, indices))
         if whole is None:
             whole = jax.tree.map(lambda x: np.empty((count, *x.shape[1:]), x.dtype), part)
         for into, piece in zip(jax.tree.leaves(whole), jax.tree.leaves(part), strict=True):
@@ -170,12 +170,12 @@ def on_host(tree: Any) -> Any:
     return jax.tree.map(np.asarray, tree)
 
 
-def stacked(trees: Any) -> Any:
+def stack_rows(trees: Any) -> Any:
     """Stack pytrees of one structure along a new first axis, in NumPy."""
     return jax.tree.map(lambda *parts: np.stack(parts), *trees)
 
 
-def taken(rows: Any, index: Any) -> Any:
+def take_rows(rows: Any, index: Any) -> Any:
     """Index every array of a pytree along its first axis."""
     return jax.tree.map(lambda each: each[index], rows)
 

@@ -128,7 +128,7 @@ def opener(workers: int | None, address: str | None, here: bool = False) -> Call
     return lambda: Processes(workers or cores())
 
 
-def completed(
+def run_in_pool(
     pool: Pool, work: Callable[[Item], Any], items: Iterable[Item]
 ) -> Iterator[tuple[Item, Future[Any]]]:
     """Run `work` on each item in a pool, and yield each item with its future as it finishes.
@@ -150,9 +150,9 @@ def completed(
 def on_processes(
     workers: int, work: Callable[[Item], Any], items: Iterable[Item]
 ) -> Iterator[tuple[Item, Future[Any]]]:
-    """Run `work` on each item in new worker processes, and yield as `completed` does."""
+    """Run `work` on each item in new worker processes, and yield as `run_in_pool` does."""
     with contextlib.closing(Processes(workers)) as pool:
-        yield from completed(pool, work, items)
+        yield from run_in_pool(pool, work, items)
 
 
 def _start_worker() -> None:

@@ -6,7 +6,7 @@ from jax import Array
 from numpy.typing import ArrayLike
 
 
-def eased(time: Array | np.ndarray, knots: np.ndarray, levels: Array | ArrayLike) -> Array:
+def smoothstep(time: Array | np.ndarray, knots: np.ndarray, levels: Array | ArrayLike) -> Array:
     """Interpolate between `levels` at `knots` by smoothstep, with no overshoot and no corner.
 
     The curve is flat at each knot, and constant before the first and after the last.

@@ -50,7 +50,7 @@ def as_one_vector(function: Callable[..., Any], calls: Sequence[Sequence[Scalar]
     return [part.reshape(shape) for part, shape in zip(parts, shapes, strict=True)]
 
 
-def stored(tree: Tree) -> Tree:
+def computed_once(tree: Tree) -> Tree:
     """Return finite arrays unchanged, but make XLA compute them once and not for each use.
 
     XLA never repeats a division, so they are divided by ones that it cannot see to be ones.

@@ -166,7 +166,7 @@ def with_prevalence(model: Model, known: KnownPrevalence) -> Model:
     return model.scale_abundance(_search_factor(surveyed, known.prevalence))
 
 
-def keeping_prevalence(
+def draws_keeping_prevalence(
     model: Model, known: KnownPrevalence, draws: Mapping[str, np.ndarray]
 ) -> dict[str, np.ndarray]:
     """Add to each draw the mosquito numbers under which it has the known prevalence.

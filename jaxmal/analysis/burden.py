@@ -27,7 +27,7 @@ from jaxmal._core.units import DAYS_PER_YEAR
 from jaxmal.analysis.batches import over_parameters
 from jaxmal.analysis.steady import steady_state
 from jaxmal.data.national.demography import TYPICAL, demographies
-from jaxmal.interventions.costs import Item, priced
+from jaxmal.interventions.costs import Item, priced_item
 from jaxmal.interventions.prices import Prices
 from jaxmal.models.base import Model
 from jaxmal.models.system import CASES, SEVERE, WEIGHTED
@@ -228,7 +228,7 @@ def weights_of(model: Model, ratios: BurdenRatios) -> dict[str, Numbers]:
     return weights
 
 
-def weights_for(model: Model, ratios: BurdenRatios, shape: tuple[int, int]) -> Weights:
+def weights_for_draws(model: Model, ratios: BurdenRatios, shape: tuple[int, int]) -> Weights:
     """Return the outcomes' weights for draws of the ratios, as [*shape, kinds, groups].
 
     Each ratio is one number, or an array of `shape`, which is (draws, 1 + repeats).
@@ -298,7 +298,7 @@ def care_for(model: Model, cases: np.ndarray, admissions: Scalar | None) -> dict
 def savings(quantities: Mapping[str, Scalar], prices: Prices) -> list[Item]:
     """Price the quantities of care that are averted, as line items."""
     return [
-        priced(item, prices[item].unit, float(quantity), prices[item].price)
+        priced_item(item, prices[item].unit, float(quantity), prices[item].price)
         for item, quantity in quantities.items()
     ]
 

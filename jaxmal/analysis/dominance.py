@@ -19,7 +19,7 @@ class Ranking(NamedTuple):
     dominance: str | None = None
 
 
-def ranked(costs: Sequence[float], burdens: Sequence[float]) -> list[Ranking]:
+def rank_by_icer(costs: Sequence[float], burdens: Sequence[float]) -> list[Ranking]:
     """Return each option's `Ranking`, from its cost and the burden that it leaves.
 
     An option is dominated if another costs no more and leaves no more illness. It is extendedly

@@ -12,7 +12,7 @@ import numpy as np
 from jax import Array
 
 from jaxmal._core.parameters import Scalar, is_traced
-from jaxmal._core.smoothing import eased
+from jaxmal._core.smoothing import smoothstep
 from jaxmal._core.units import DAYS_PER_YEAR
 from jaxmal.analysis.steady import steady_state
 from jaxmal.models.base import Model
@@ -81,4 +81,4 @@ def through_years(model: Model, effects: Array | None, first_year: Scalar) -> Ti
 def smooth_years(effects: Array, first_year: Scalar, time: Array) -> Array:
     """Interpolate the years' effects at `time`. Each holds at the middle of its year."""
     middles = (np.arange(len(effects)) + 0.5) * DAYS_PER_YEAR
-    return eased(time - (first_year - 2000) * DAYS_PER_YEAR, middles, effects)
+    return smoothstep(time - (first_year - 2000) * DAYS_PER_YEAR, middles, effects)

@@ -24,9 +24,9 @@ from jaxmal.models.base import Model
 from jaxmal.models.system import Tests
 from jaxmal.solve import Projection, Solution
 from jaxmal.solve.derivatives import Mode, in_either_mode
-from jaxmal.solve.fixed import LONGEST_STEP, integrate_fixed, on_ladder, stable_step
+from jaxmal.solve.fixed import LONGEST_STEP, integrate_fixed, round_step_down, stable_step
 from jaxmal.solve.grid import steps_between
-from jaxmal.solve.readings import counting_positives, read_off
+from jaxmal.solve.readings import counting_positives, projection_from_solution
 from jaxmal.solve.splitting import LONG_STEP, integrate_split
 
 if TYPE_CHECKING:
@@ -108,7 +108,7 @@ def project(
     else:
         solved = counting_positives(timeline, counted)
         solution = integrate_fixed(solved, start, times, run.step, None, run.checked, run.steps)
-    return read_off(timeline, times, solution, run.tests, len(counted))
+    return projection_from_solution(timeline, times, solution, run.tests, len(counted))
 
 
 def _by_diffrax(inputs: tuple[Any, ...], mode: Mode) -> Solution:
@@ -171,7 +171,7 @@ def with_stable_step(
     if models[0].has_splitting:
         return with_shorter_steps(solve, LONG_STEP, what, tries=1)
     stable = min(stable_step(np.asarray(busiest_jacobians(each))) for each in models)
-    return with_shorter_steps(solve, on_ladder(0.9 * stable), what)
+    return with_shorter_steps(solve, round_step_down(0.9 * stable), what)
 
 
 def with_shorter_steps(
@@ -185,5 +185,5 @@ def with_shorter_steps(
         result = solve(step)
         if all(np.isfinite(each).all() for each in jax.tree.leaves(result)):
             return result
-        step = on_ladder(step / 3)
+        step = round_step_down(step / 3)
     raise SolverError(f"{what} could not be solved. Simulate it to see where it goes wrong.")

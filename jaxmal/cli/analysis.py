@@ -8,10 +8,10 @@ import click
 from jaxmal._core.errors import InputError
 from jaxmal.cli.options import (
     PATH,
-    common,
+    common_options,
     country_option,
     force_option,
-    opened_study,
+    open_study,
     pairs,
     print_json,
     start_option,
@@ -45,7 +45,7 @@ _MOST_SWEEP_POINTS = 1_000_000
 )
 @click.option("--as-of", metavar="DATE", help="Hold interventions at their use in the year before.")
 @country_option
-@common
+@common_options
 def analyze(
     study: Path | None,
     folder: Path | None,
@@ -79,7 +79,7 @@ def analyze(
     from jaxmal.workflows.subjects import steady_model, with_its_covariate
 
     fit = None if folder is None else load_fit(folder).with_values(changes)
-    loaded = None if study is None else opened_study(study, {} if fit else changes, bool(fit))
+    loaded = None if study is None else open_study(study, {} if fit else changes, bool(fit))
     subject: Any = fit or loaded
     if as_of is not None:
         if fit is not None:
@@ -117,7 +117,7 @@ def analyze(
 @click.option("--sensitivity", metavar="COLUMN", help="Write this column's indices instead.")
 @force_option
 @country_option
-@common
+@common_options
 def simulate(
     study: Path,
     out: Path | None,
@@ -138,7 +138,7 @@ def simulate(
     from jaxmal.study.document import parse_value
     from jaxmal.workflows import analysis
 
-    loaded = opened_study(study, changes)
+    loaded = open_study(study, changes)
     if out is not None:
         check_file(out, force)
     solving = {

@@ -10,7 +10,7 @@ from jaxmal.cli.data_options import data_options
 from jaxmal.cli.options import (
     NOT_TRUSTED,
     PATH,
-    common,
+    common_options,
     country_option,
     data_option,
     fast_option,
@@ -27,7 +27,7 @@ from jaxmal.cli.options import (
 @model_option
 @click.option("--draws", type=int, default=400, show_default=True)
 @country_option
-@common
+@common_options
 @data_options
 def priors(
     study: Path | None,
@@ -57,7 +57,7 @@ def priors(
 @click.option("--origins", type=int, default=3, show_default=True, help="Dates to forecast from.")
 @fast_option
 @country_option
-@common
+@common_options
 @data_options
 def backtest(
     study: Path | None,

@@ -6,10 +6,10 @@ from typing import Any
 
 import click
 
-from jaxmal._core.amounts import amount_of, amounts_of
+from jaxmal._core.amounts import parse_amount, parse_amounts
 from jaxmal._core.errors import InputError
 from jaxmal.cli.data_options import data_options
-from jaxmal.cli.options import NOT_TRUSTED, PATH, common, country_option, print_json, tell
+from jaxmal.cli.options import NOT_TRUSTED, PATH, common_options, country_option, print_json, tell
 from jaxmal.cli.reporting import language_option
 
 _NO_EXPORT = "Name the export, as in `jaxmal country export.csv ...`."
@@ -21,10 +21,10 @@ _OF_THE_COUNTRY = ("currency", "exchange_rate", "max_cost_per_death", "max_cost_
 @click.option("--out", type=PATH, metavar="DIR", help="Required. Run it again to resume.")
 @click.option("--check", is_flag=True, help="Only show how the files are read. Needs no --out.")
 @click.option(
-    "--total-budget", type=amount_of, metavar="X", help="For all districts and years, as in 40M."
+    "--total-budget", type=parse_amount, metavar="X", help="For all districts and years, as in 40M."
 )
 @click.option(
-    "--yearly-budgets", "budgets", type=amounts_of, metavar="X,Y,..", help="Each year's ceiling."
+    "--yearly-budgets", "budgets", type=parse_amounts, metavar="X,Y,..", help="Each year's ceiling."
 )
 @click.option(
     "--plan-file",
@@ -42,11 +42,11 @@ _OF_THE_COUNTRY = ("currency", "exchange_rate", "max_cost_per_death", "max_cost_
 )
 @click.option("--essentials", multiple=True, metavar="NAMES", help="To fund first, everywhere.")
 @click.option("--currency", metavar="NAME", help="Of the budget and the results, as in EUR.")
-@click.option("--exchange-rate", type=amount_of, metavar="X", help="Of that, for a US dollar.")
+@click.option("--exchange-rate", type=parse_amount, metavar="X", help="Of that, for a US dollar.")
 @click.option(
-    "--max-cost-per-death", type=amount_of, metavar="X", help="Buy nothing that costs more."
+    "--max-cost-per-death", type=parse_amount, metavar="X", help="Buy nothing that costs more."
 )
-@click.option("--max-cost-per-daly", type=amount_of, metavar="X", help="The same for a DALY.")
+@click.option("--max-cost-per-daly", type=parse_amount, metavar="X", help="The same for a DALY.")
 @click.option("--years", type=int, metavar="N", help="That the money is for. Default 3.")
 @click.option(
     "--objective", type=click.Choice(["deaths", "dalys", "cases"]), help="Default deaths."
@@ -55,9 +55,15 @@ _OF_THE_COUNTRY = ("currency", "exchange_rate", "max_cost_per_death", "max_cost_
 @click.option("--boundaries", type=PATH, metavar="FILE", help="GeoJSON, GeoPackage or shapefile.")
 @click.option("--study", type=PATH, metavar="FILE", help="Your own menu, prices and pins.")
 @click.option(
-    "--estimated-cases", type=amount_of, nargs=2, metavar="LOW HIGH", help="In the nation, a year."
+    "--estimated-cases",
+    type=parse_amount,
+    nargs=2,
+    metavar="LOW HIGH",
+    help="In the nation, a year.",
 )
-@click.option("--estimated-deaths", type=amount_of, nargs=2, metavar="LOW HIGH", help="The same.")
+@click.option(
+    "--estimated-deaths", type=parse_amount, nargs=2, metavar="LOW HIGH", help="The same."
+)
 @click.option("--estimate-year", type=int, metavar="YEAR", help="Default: the last whole one.")
 @click.option("--backtest", type=int, metavar="N", help="Score a forecast of the last N months.")
 @click.option("--workers", type=click.IntRange(1), metavar="N", help="Default: one for each core.")
@@ -65,7 +71,7 @@ _OF_THE_COUNTRY = ("currency", "exchange_rate", "max_cost_per_death", "max_cost_
 @click.option("--force", is_flag=True, help="Replace files in DIR even if they have been edited.")
 @language_option
 @country_option
-@common
+@common_options
 @data_options
 def country(
     export: tuple[Path, ...],

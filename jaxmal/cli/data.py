@@ -52,7 +52,7 @@ def show_data(
     joined. Guesses, and data that looks wrong, are noted on stderr.
     """
     from jaxmal.data.reader import read_cases
-    from jaxmal.data.series.case_data import csv_pieces
+    from jaxmal.data.series.case_data import csv_chunks
 
     if breaks and show != "incidence":
         raise click.UsageError("--breaks goes with --show incidence.")
@@ -69,7 +69,7 @@ def show_data(
         series = [_record(cases.series(place)) for place in cases.locations]
         pieces = [json.dumps({"series": series, "notes": cases.notes}, ensure_ascii=False), "\n"]
     else:
-        pieces = csv_pieces(cases)
+        pieces = csv_chunks(cases)
     # Bytes, so that the output is UTF-8 with plain line ends whatever the console's code page.
     sys.stdout.buffer.writelines(piece.encode(errors="replace") for piece in pieces)
     sys.stdout.buffer.flush()

@@ -9,7 +9,7 @@ from jaxmal._core.errors import InputError
 from jaxmal.cli.options import (
     PATH,
     force_option,
-    opened_study,
+    open_study,
     set_option,
     start_option,
     warn_of_fit,
@@ -47,7 +47,7 @@ def export(
     if out is not None:
         check_file(out, force)
     fit = None if folder is None else load_fit(folder).with_values(changes)
-    loaded = None if study is None else opened_study(study, {} if fit else changes, bool(fit))
+    loaded = None if study is None else open_study(study, {} if fit else changes, bool(fit))
     subject: Any = fit or loaded
     text = to_sbml(subject, start=parse_value(start), first_date=first_date)
     if out is None:

@@ -12,7 +12,7 @@ from jaxmal.cli.data_options import data_options
 from jaxmal.cli.options import (
     NOT_TRUSTED,
     PATH,
-    common,
+    common_options,
     country_option,
     data_option,
     fast_option,
@@ -31,7 +31,7 @@ def _fit_options(command: Callable[..., Any]) -> Callable[..., Any]:
     """Add the options that `fit` and `run` share."""
     for option in (
         data_options,
-        common,
+        common_options,
         click.option("--draws", type=int, help="Per chain. Default: until the chains agree."),
         click.option("--warmup", type=int, help="Tuning iterations per chain."),
         click.option("--chains", type=int, help="They share the cores."),

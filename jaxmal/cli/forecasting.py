@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from jaxmal._core.errors import InputError
-from jaxmal.cli.options import PATH, common, force_option, opened_study, tell, warn_of_fit
+from jaxmal.cli.options import PATH, common_options, force_option, open_study, tell, warn_of_fit
 
 _COMPLETENESS = "Reporting completeness is taken to stay at its mean of the last year."
 
@@ -21,7 +21,7 @@ _COMPLETENESS = "Reporting completeness is taken to stay at its mean of the last
 @click.option("--without-planned", is_flag=True, help="Leave out every round after the data.")
 @click.option("--covariates", type=PATH, metavar="FILE", help="Future values of the covariate.")
 @force_option
-@common
+@common_options
 def forecast(
     folder: Path,
     out: Path | None,
@@ -52,7 +52,7 @@ def forecast(
     if out is not None:
         check_file(out, force)
     fit = None if country_folder.holds_a_plan(folder) else load_fit(folder)
-    loaded = None if study is None else opened_study(study, changes, fitted=True)
+    loaded = None if study is None else open_study(study, changes, fitted=True)
     samples = forecasting.forecast(
         fit or folder, study=loaded, planned=not without_planned, seed=seed or 0, **options
     )
@@ -88,7 +88,7 @@ def _tell_of_country(folder: Path) -> None:
     )
     tell("Note", [note, _COMPLETENESS])
     warnings = []
-    if missing := place_table.left_out(folder / country_folder.FITS):
+    if missing := place_table.unfitted_places(folder / country_folder.FITS):
         warnings.append(f"These districts have no fit, and so no forecast: {listed(missing, 8)}.")
     if not country_folder.was_fitted_jointly(folder):
         warnings.append(

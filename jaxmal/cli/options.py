@@ -44,7 +44,7 @@ def _device(context: click.Context, _option: click.Parameter, name: str) -> None
     choose_device("cpu" if name == "auto" and chains else name)
 
 
-def common(command: Callable[..., Any]) -> Callable[..., Any]:
+def common_options(command: Callable[..., Any]) -> Callable[..., Any]:
     """Add `--set`, `--seed`, `--json` and `--device` to a command."""
     seed = click.option("--seed", type=click.IntRange(0, 2**63 - 1), metavar="N", help="Default 0.")
     return set_option(seed(json_option(device_option(command))))
@@ -84,10 +84,10 @@ def _country(_context: click.Context, _option: click.Parameter, name: str | None
     """Return the standard name of the country that `--country` gives."""
     if name is None:
         return None
-    from jaxmal.data.national.countries import country_named
+    from jaxmal.data.national.countries import find_country
 
     try:
-        return country_named(name).name
+        return find_country(name).name
     except InputError as error:
         raise InputError(f"--country: {error}.") from None
 
@@ -134,7 +134,7 @@ def tell(label: str, messages: Iterable[str]) -> None:
         click.echo(f"{label}: {message}", err=True)
 
 
-def opened_study(path: Path, changes: dict[str, Any], fitted: bool = False) -> "Study":
+def open_study(path: Path, changes: dict[str, Any], fitted: bool = False) -> "Study":
     """Load a study and print its notes.
 
     `fitted` says that a fit will replace its model, so that the notes on that model are left out.

@@ -11,11 +11,11 @@ from jaxmal._core.errors import InputError
 from jaxmal.cli.options import (
     NOT_TRUSTED,
     PATH,
-    common,
+    common_options,
     country_option,
     force_option,
     line_items_option,
-    opened_study,
+    open_study,
     pairs,
     print_json,
     tell,
@@ -37,7 +37,7 @@ _worst_option = click.option(
 def _planning_options(command: Callable[..., Any]) -> Callable[..., Any]:
     """Add the options that all three planning commands share."""
     for option in (
-        common,
+        common_options,
         country_option,
         force_option,
         click.option("--out", type=PATH, metavar="FILE", help="Write the table as CSV."),
@@ -119,12 +119,12 @@ def allocate(folders: tuple[Path, ...], **options: Any) -> None:
     Each DIR is a fit, or the --out folder of `jaxmal fit --all-locations`.
     """
     from jaxmal.export.terminal.plan_tables import show_allocation
-    from jaxmal.results.place_table import fitted_folders, left_out
+    from jaxmal.results.place_table import fitted_folders, unfitted_places
     from jaxmal.workflows import allocating
     from jaxmal.workflows.loading import load_fit
 
     places = [place for folder in folders for place in fitted_folders(folder)]
-    if missing := [name for folder in folders for name in left_out(folder)]:
+    if missing := [name for folder in folders for name in unfitted_places(folder)]:
         tell(
             "Warning",
             [f"{len(missing)} places have no fit and get no money, {missing[0]} among them."],
@@ -162,7 +162,7 @@ def _run(
     from jaxmal.results.files import check_file
     from jaxmal.workflows.loading import load_fit
 
-    loaded = opened_study(study, changes, fitted=fitted or folder is not None)
+    loaded = open_study(study, changes, fitted=fitted or folder is not None)
     for path in filter(None, (out, line_items)):
         check_file(path, force)
     fit = None if folder is None else load_fit(folder)

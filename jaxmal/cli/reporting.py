@@ -13,7 +13,7 @@ from jaxmal.cli.options import (
     PATH,
     device_option,
     force_option,
-    opened_study,
+    open_study,
     set_option,
 )
 
@@ -41,7 +41,7 @@ def report(
 
     if changes and study is None:
         raise InputError("--set: changes a study, so give one with --study.")
-    loaded = None if study is None else opened_study(study, changes, fitted=True)
+    loaded = None if study is None else open_study(study, changes, fitted=True)
     path = reporting.write_report(folder, loaded, language=language, force=force)
     click.echo(path)
     if UNTRUSTED.encode() in path.read_bytes():

@@ -7,11 +7,11 @@ import click
 
 from jaxmal.cli.options import (
     PATH,
-    common,
+    common_options,
     country_option,
     force_option,
     line_items_option,
-    opened_study,
+    open_study,
     tell,
     warn_of_fit,
 )
@@ -31,7 +31,7 @@ from jaxmal.cli.options import (
 @line_items_option
 @force_option
 @country_option
-@common
+@common_options
 def scenarios(
     study: Path,
     first_year: int,
@@ -55,7 +55,7 @@ def scenarios(
     from jaxmal.workflows import scenarios as workflow
     from jaxmal.workflows.loading import load_fit
 
-    loaded = opened_study(study, changes, fitted=folder is not None)
+    loaded = open_study(study, changes, fitted=folder is not None)
     for path in filter(None, (out, icers, line_items)):
         check_file(path, force)
     fit = None if folder is None else load_fit(folder)

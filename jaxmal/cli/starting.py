@@ -7,7 +7,7 @@ import click
 from click.core import ParameterSource
 
 from jaxmal.cli import country, fit
-from jaxmal.cli.options import PATH, common, force_option, tell
+from jaxmal.cli.options import PATH, common_options, force_option, tell
 
 EXAMPLE = Path(__file__).parents[1] / "example"
 _FILES = ("study.toml", "cases.csv")
@@ -18,7 +18,7 @@ _COUNTRY_BUDGET = 12_000_000.0
 @click.option("--out", type=PATH, default="jaxmal-demo", show_default=True, metavar="DIR")
 @click.option("--country", "national", is_flag=True, help="Plan for a small simulated country.")
 @force_option
-@common
+@common_options
 @click.pass_context
 def demo(context: click.Context, national: bool, **options: Any) -> None:
     """Fit, analyse and plan for a simulated district, or for a simulated country."""

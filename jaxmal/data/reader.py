@@ -63,10 +63,10 @@ def read_cases(
         >>> districts.locations
         ('Lakeside', 'Plateau', 'Valley')
     """
-    return read_growing(source, options, growth=0.0)
+    return read_cases_with_growth(source, options, growth=0.0)
 
 
-def read_growing(source: Sources, options: Mapping[str, Any], growth: float) -> CaseData:
+def read_cases_with_growth(source: Sources, options: Mapping[str, Any], growth: float) -> CaseData:
     """Read cases as `read_cases` does, extrapolating a dated population at `growth` a year."""
     notes = Notes()
     read_options = parse_options(dict(options))

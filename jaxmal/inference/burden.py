@@ -7,7 +7,7 @@ import scipy
 
 from jaxmal._core.programs import program
 from jaxmal._core.summaries import NINETY_FIFTH
-from jaxmal.analysis.burden import RATIOS, BurdenRatios, Ratio, Weights, weights_for
+from jaxmal.analysis.burden import RATIOS, BurdenRatios, Ratio, Weights, weights_for_draws
 from jaxmal.inference.probability.priors import Prior
 from jaxmal.models.base import Model
 
@@ -16,7 +16,7 @@ PREFIX = "burden."
 _REPEATS, _REPEATS_ALONE = 16, 1024
 
 
-def drawn_weights(
+def draw_burden_weights(
     model: Model,
     given: BurdenRatios,
     priors: Mapping[str, Prior],
@@ -52,7 +52,7 @@ def drawn_weights(
         elif key in RATIOS and getattr(given, key) is None:
             most = np.inf if key.endswith("factor") else 1
             values[key] = _ratio_at_scores(given.usual(key), ratio_scores, most)
-    return weights_for(model, given.with_fields(**values), (count, 1 + repeats))
+    return weights_for_draws(model, given.with_fields(**values), (count, 1 + repeats))
 
 
 @program(calls=1, static=(0, 1))

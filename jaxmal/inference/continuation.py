@@ -17,7 +17,7 @@ from jaxmal.models.base import Model
 from jaxmal.models.parts.varying import Change
 
 
-def continued(
+def with_future_rounds(
     fit: FittedModel, offered: Mapping[str, Intervention], changed: Collection[str]
 ) -> Model:
     """Return the fitted model with the `offered` interventions' rounds after the data's end.

@@ -42,7 +42,7 @@ def year_edges(start: float, years: int) -> np.ndarray:
     return months_after(start, 12 * np.arange(years + 1))
 
 
-def repeated(first: float, every_months: float, end: float) -> np.ndarray:
+def repeat_days(first: float, every_months: float, end: float) -> np.ndarray:
     """Return the days of a cycle that begins on `first`, up to but not including `end`."""
     count = math.ceil((end - first) / (every_months * _DAYS_PER_MONTH)) + 1
     days = months_after(first, every_months * np.arange(count))
@@ -113,10 +113,10 @@ def usual_round_days(
         seasons = 12 * np.arange(len(years.edges) + 1)
         days = months_after(opening, np.add.outer(seasons, 12 * cycle * np.arange(rounds_a_season)))
     elif cycle < _YEARLY:
-        days = repeated(float(months_after(opening, -1)), 12 * cycle, years.end)
+        days = repeat_days(float(months_after(opening, -1)), 12 * cycle, years.end)
     else:
         due = years.start if last is None else float(months_after(last, 12 * cycle))
-        days = repeated(max(due, years.start), 12 * cycle, years.end)
+        days = repeat_days(max(due, years.start), 12 * cycle, years.end)
     days = days.round()
     too_soon = -np.inf if last is None else last + cycle * DAYS_PER_YEAR / 2
     return days[(days > too_soon) & (days >= years.start) & (days < years.end)].tolist()

@@ -153,13 +153,13 @@ def line_items(bought: Iterable[tuple[str, int, Purchase]], prices: Prices) -> l
             key = name, year, item, unit, unit_cost
             totals[key] = totals.get(key, 0.0) + quantity
     return [
-        {"measure": name, "year": year, **priced(item, unit, quantity, unit_cost)}
+        {"measure": name, "year": year, **priced_item(item, unit, quantity, unit_cost)}
         for (name, year, item, unit, unit_cost), quantity in totals.items()
         if quantity > 0
     ]
 
 
-def priced(item: str, unit: str, quantity: float, unit_cost: float) -> Item:
+def priced_item(item: str, unit: str, quantity: float, unit_cost: float) -> Item:
     """Return an item with its cost worked out."""
     return Item(
         item=item, unit=unit, quantity=quantity, unit_cost=unit_cost, cost=quantity * unit_cost

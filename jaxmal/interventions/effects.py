@@ -25,7 +25,7 @@ from jaxmal._core.parameters import (
 )
 from jaxmal._core.units import DAYS_PER_YEAR
 from jaxmal.interventions.prices import Supplies
-from jaxmal.interventions.resistance import HUT_TRIALS, KILLING, hut_trial_effects
+from jaxmal.interventions.resistance import HUT_TRIALS, KILLING_EFFECTS, hut_trial_effects
 
 # The effects that only a model with hypnozoites takes.
 AGAINST_RELAPSES = ("radical_cure", "treatment_delay_days", "contacts_tested")
@@ -266,7 +266,7 @@ class Effects(Parameters):
         if self.resistance is None:
             return cleared
         if self.net_type is None:
-            killing = (key for key in KILLING if getattr(self, key) is not None)
+            killing = (key for key in KILLING_EFFECTS if getattr(self, key) is not None)
             return cleared | {key: (1 - self.resistance) * getattr(self, key) for key in killing}
         levels = self.resistance, self.effect("reference_resistance")
         xp = array_module((levels, self.kill, self.repel))
@@ -289,7 +289,7 @@ class Effects(Parameters):
         The product is an intervention, alone or with the effects of one of its rounds.
         """
         net, reference = self.net_type, self.effect("reference_resistance")
-        kills = any(getattr(self, key) is not None for key in KILLING)
+        kills = any(getattr(self, key) is not None for key in KILLING_EFFECTS)
         complete = all(each is not None for each in (self.resistance, self.kill, self.repel))
         return [
             Limit(

@@ -71,7 +71,7 @@ class Delivery(NamedTuple):
         )
 
 
-def programme_of(first: MenuItem, rounds: Sequence[Delivery], room: int = 0) -> Intervention:
+def build_programme(first: MenuItem, rounds: Sequence[Delivery], room: int = 0) -> Intervention:
     """Build the model's intervention that holds these rounds, with no prices.
 
     It has the effects of the item `first`, and is padded with spare rounds to `room` in all.

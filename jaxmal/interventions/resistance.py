@@ -27,7 +27,7 @@ HUT_TRIALS = {
     ),
 }
 # The effects of any other product that fall in proportion to the mosquitoes that survive it.
-KILLING = ("kill", "kill_after_meal", "added_death_rate", "recruitment_cut")
+KILLING_EFFECTS = ("kill", "kill_after_meal", "added_death_rate", "recruitment_cut")
 
 
 def hut_trial_effects(net_type: str, resistance: Scalar) -> Any:

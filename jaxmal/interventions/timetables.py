@@ -31,12 +31,12 @@ def every_year(name: str, years: int) -> Timetable:
     return tuple(Activity(name, year) for year in range(1, years + 1))
 
 
-def by_name(timetable: Timetable) -> dict[str, Timetable]:
+def activities_by_name(timetable: Timetable) -> dict[str, Timetable]:
     """Split a timetable into each intervention's activities."""
     groups = itertools.groupby(timetable, lambda activity: activity.name)
     return {name: tuple(activities) for name, activities in groups}
 
 
-def without(timetable: Timetable, *names: str) -> Timetable:
+def timetable_without(timetable: Timetable, *names: str) -> Timetable:
     """Return a timetable with the named interventions left out."""
     return tuple(each for each in timetable if each.name not in names)

@@ -88,7 +88,9 @@ class PlanTerms(NamedTuple):
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class CountryPlan:
-    """A package for every district, as `country` returns. docs/country-results.md has the columns.
+    """A package for every district, as `country` returns.
+
+    docs/country-reference.md lists the columns of its tables.
 
     Attributes:
         plan: A row for each district, as in plan.csv.

@@ -116,7 +116,7 @@ def write_plan(folder: Path, files: Mapping[str, bytes]) -> None:
         (scratch / RECORD).write_text(_record(files), encoding="utf-8")
 
 
-def keep_work(path: Path, fingerprint: str, arrays: Mapping[str, Any]) -> None:
+def save_work(path: Path, fingerprint: str, arrays: Mapping[str, Any]) -> None:
     """Save arrays for a later run to reuse, under the fingerprint of their input."""
     content = io.BytesIO()
     np.savez(content, fingerprint=fingerprint, **arrays)
@@ -124,7 +124,7 @@ def keep_work(path: Path, fingerprint: str, arrays: Mapping[str, Any]) -> None:
         (scratch / path.name).write_bytes(content.getvalue())
 
 
-def kept_work(path: Path, fingerprint: str) -> dict[str, np.ndarray] | None:
+def load_work(path: Path, fingerprint: str) -> dict[str, np.ndarray] | None:
     """Load the arrays that were saved under this fingerprint.
 
     Returns None if the file is missing, damaged or from other input, so that the work is done

@@ -40,7 +40,7 @@ _LAST_WITH_POSTIE = 5
 class Fit:
     """The posterior of a model for one place, with the study and the data that produced it.
 
-    `fit` and `load_fit` return one. docs/diagnostics.md says how to read it.
+    `fit` and `load_fit` return one. docs/fitting.md says how to read it.
 
     Attributes:
         study: The study as fitted. Every prior is spelt out, and the fitted parameters stand at

@@ -52,7 +52,7 @@ def _ascii_name(name: str) -> str:
     return re.sub(r"[^A-Za-z0-9]+", "-", unaccented)[:60].strip("-")
 
 
-def row_of(summary: Summary) -> dict[str, Any]:
+def summary_row(summary: Summary) -> dict[str, Any]:
     """Return a fitted place's row of the table, from its summary.
 
     If the fit did not converge, the row's message is its first warning.
@@ -89,7 +89,7 @@ def write_table(
     return table
 
 
-def is_own(folder: Path) -> bool:
+def is_resumable(folder: Path) -> bool:
     """Return whether a folder holds the table of an earlier run, which may then be resumed."""
     try:
         return bool(read_table(folder))
@@ -114,7 +114,7 @@ def fitted_folders(folder: Path) -> list[Path]:
     return folders
 
 
-def left_out(folder: Path) -> list[str]:
+def unfitted_places(folder: Path) -> list[str]:
     """Return the places in a folder's table that have no fit."""
     rows = read_table(folder) if holds_places(folder) else []
     return [row["location"] for row in rows if row["status"] not in _FITTED]

@@ -114,7 +114,7 @@ def _eigenvalues_below(jacobian: np.ndarray, rate: float) -> bool:
     return False
 
 
-def on_ladder(step: float) -> float:
+def round_step_down(step: float) -> float:
     """Round a step down to one of a few sizes, so that similar places share a compilation."""
     power = math.ceil(math.log(step / LONGEST_STEP, _STEP_RATIO) - 1e-9)
     return LONGEST_STEP * _STEP_RATIO**power

@@ -65,7 +65,7 @@ def counting_positives(timeline: Timeline, tests: Tests) -> Timeline:
     )
 
 
-def read_off(
+def projection_from_solution(
     timeline: Timeline, times: Numbers, solution: Solution, tests: Tests, counted: int
 ) -> Projection:
     """Turn a solution into a `Projection`, by testing the state at the end of each interval.

@@ -17,7 +17,7 @@ from jax.typing import DTypeLike
 
 from jaxmal._core.lanes import in_lanes
 from jaxmal._core.parameters import Numbers, array_module
-from jaxmal._core.vectorising import stored
+from jaxmal._core.vectorising import computed_once
 from jaxmal.models.system import Splitting, StepReadings, Tests, Timeline
 from jaxmal.solve import Projection
 from jaxmal.solve.grid import step_grid, tabulate
@@ -80,7 +80,7 @@ def _scan_steps(
     start = jax.tree.map(lambda each: jnp.broadcast_to(each, (*each.shape[:-1], lanes)), start)
 
     def advance(state: Any, row: Any) -> tuple[Any, StepReadings]:
-        now, before, days = stored(row)
+        now, before, days = computed_once(row)
         now, before = eqx.combine(constant, now), eqx.combine(constant, before)
         return now.advance(state, before, days, tests)
 

@@ -115,13 +115,13 @@ def draws_without_fit(
 
     If the study has a baseline, each draw also gets the mosquito numbers that keep its prevalence.
     """
-    from jaxmal.analysis.baseline import keeping_prevalence
+    from jaxmal.analysis.baseline import draws_keeping_prevalence
     from jaxmal.inference.effects import even_draws
 
     draws = even_draws(effects, count)
     section = settings.baseline
     if draws and section:
-        return keeping_prevalence(model, known_prevalence(section), draws)
+        return draws_keeping_prevalence(model, known_prevalence(section), draws)
     return draws
 
 

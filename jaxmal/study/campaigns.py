@@ -12,7 +12,7 @@ from jaxmal._core.errors import within
 from jaxmal._core.units import DAYS_PER_YEAR, to_day
 from jaxmal.data.country.inputs import PastCampaign
 from jaxmal.interventions.intervention import Intervention
-from jaxmal.interventions.packages import ASSUMED, NET, Delivery, MenuItem, programme_of
+from jaxmal.interventions.packages import ASSUMED, NET, Delivery, MenuItem, build_programme
 from jaxmal.study.menu import USUAL_COVERAGE, Menu
 
 # The share of people in sub-Saharan Africa who slept under a treated net in 2020 (WHO).
@@ -79,10 +79,10 @@ class DistrictHistory(NamedTuple):
         for name, item in programmes.items():
             size = (room or {}).get(name, 0)
             if name == NET and self.usual_nets:
-                steady = programme_of(self.usual_nets, self.rounds.get(name, []), size)
+                steady = build_programme(self.usual_nets, self.rounds.get(name, []), size)
                 interventions[name] = steady.with_fields(coverage=np.float64(USUAL_NET_USE))
             elif room is not None or name in self.rounds:
-                interventions[name] = programme_of(item, self.rounds.get(name, []), size)
+                interventions[name] = build_programme(item, self.rounds.get(name, []), size)
         return interventions
 
 

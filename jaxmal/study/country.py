@@ -102,9 +102,9 @@ class Funder(BaseModel):
 
 def _country_named(name: str) -> Demography:
     # The matcher of names is slow to import, and most studies name no country.
-    from jaxmal.data.national.countries import country_named
+    from jaxmal.data.national.countries import find_country
 
-    return country_named(name)
+    return find_country(name)
 
 
 class CountrySettings(BaseModel):

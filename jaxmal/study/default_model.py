@@ -7,7 +7,7 @@ from jaxmal._core.errors import InputError
 from jaxmal._core.sentences import say
 from jaxmal.models.base import model_class
 from jaxmal.study import defaults
-from jaxmal.study.document import Document, merged, paths_in
+from jaxmal.study.document import Document, merge_documents, paths_in
 from jaxmal.study.schema import has_key
 
 
@@ -41,7 +41,7 @@ def with_default_model(
         base["vectors"] = {"recruitment": base["vectors"]["recruitment"]}
     if isinstance(document.get("ages"), dict):
         base.pop("ages", None)
-    return merged(base, document) | {"model": name}, notes
+    return merge_documents(base, document) | {"model": name}, notes
 
 
 def earlier_parameters(paths: Iterable[str]) -> list[str]:

@@ -29,7 +29,13 @@ from jaxmal.interventions.packages import (
     planned_deliveries,
 )
 from jaxmal.interventions.routine_nets import NetSupply, with_routine_nets
-from jaxmal.interventions.timetables import Activity, Timetable, by_name, every_year, timetable_of
+from jaxmal.interventions.timetables import (
+    Activity,
+    Timetable,
+    activities_by_name,
+    every_year,
+    timetable_of,
+)
 from jaxmal.study import services
 from jaxmal.study.campaigns import USUAL_NET_USE, DistrictHistory, history_of
 from jaxmal.study.country import DistrictRules
@@ -177,7 +183,7 @@ class District:
         first_spray_year = min(self._sprayed_in(self.usual(self.today)), default=None)
         ends_spraying = self.is_sprayed and first_spray_year not in self._sprayed_in(timetable)
         by_item: dict[str, list[Delivery]] = {}
-        for name, activities in by_name(timetable).items():
+        for name, activities in activities_by_name(timetable).items():
             if name not in self.items:
                 continue
             item = self.items[name]
@@ -350,7 +356,9 @@ def districts_of(data: CountryData, menu: Menu, years: PlanYears) -> list[Distri
                 deliveries=deliveries,
                 today=today,
                 suited=[
-                    x for x in menu.packages(due_items) if has_what_it_needs(x, menu, deliveries)
+                    x
+                    for x in menu.packages(due_items)
+                    if has_required_vector_control(x, menu, deliveries)
                 ],
                 pin=pin,
                 forbidden=forbidden,
@@ -389,7 +397,7 @@ def _routine_nets(menu: Menu, items: Mapping[str, MenuItem], births: float) -> R
     )
 
 
-def has_what_it_needs(
+def has_required_vector_control(
     package: Package, menu: Menu, deliveries: Mapping[str, list[Delivery]]
 ) -> bool:
     """Return whether a package has the vector control that any of its items requires.

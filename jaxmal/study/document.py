@@ -119,12 +119,12 @@ def paths_in(node: Any, prefix: str = "") -> Iterator[str]:
         yield prefix[:-1]
 
 
-def merged(base: Document, over: Document) -> Document:
+def merge_documents(base: Document, over: Document) -> Document:
     """Return `base` with the values of `over` laid on top, table by table at every depth."""
     both = dict(base)
     for key, value in over.items():
         nested = isinstance(value, dict) and isinstance(base.get(key), dict)
-        both[key] = merged(base[key], value) if nested else value
+        both[key] = merge_documents(base[key], value) if nested else value
     return both
 
 

@@ -12,7 +12,7 @@ from jaxmal._core.units import to_date, to_day, to_moment
 from jaxmal.interventions.effects import DURATIONS, Decay
 from jaxmal.interventions.intervention import Intervention, Round
 from jaxmal.interventions.prices import Prices, Supplies, cost_of, usual_prices
-from jaxmal.interventions.resistance import KILLING
+from jaxmal.interventions.resistance import KILLING_EFFECTS
 from jaxmal.interventions.scenario import Scenario
 from jaxmal.interventions.schedule import slot_limits
 from jaxmal.models.base import Model, StudyDefaults
@@ -233,7 +233,7 @@ class Expander:
         """Return the table's `resistance` entry, if it has one that its product responds to."""
         if "resistance" not in table:
             return {}
-        if preset is not None and not {*preset.product} & {*KILLING}:
+        if preset is not None and not {*preset.product} & {*KILLING_EFFECTS}:
             cause = "it is the mosquitoes' resistance to an insecticide, and this preset has none"
             self._note(Unused(f"interventions.{name}.resistance", cause))
             return {}

@@ -1,4 +1,4 @@
-"""The presets of drugs, vaccines and treatment. docs/medicines.md has the sources."""
+"""The presets of drugs, vaccines and treatment. docs/interventions.md has the sources."""
 
 import dataclasses
 import math

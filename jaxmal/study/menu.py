@@ -23,7 +23,7 @@ from jaxmal.interventions.packages import NET, NOTHING, MenuItem
 from jaxmal.models.base import Model
 from jaxmal.study import defaults, presets, services
 from jaxmal.study.country import CountrySettings, Eligibility
-from jaxmal.study.document import Document, assign, merged, read_document, to_document
+from jaxmal.study.document import Document, assign, merge_documents, read_document, to_document
 from jaxmal.study.interventions import Expander
 from jaxmal.study.nets import PEOPLE_PER_NET
 from jaxmal.study.priors import flatten_priors
@@ -227,7 +227,7 @@ class Menu:
 def menu_for(study: Study | str | Path | Mapping[str, Any] | None, changes: Document) -> Menu:
     """Read a study for a national plan over the built-in menu. `changes` are those of `--set`."""
     written, source, folder, changes = _read_as_written(study, changes)
-    document = merged({"model": defaults.MODEL} | _built_in(), written)
+    document = merge_documents({"model": defaults.MODEL} | _built_in(), written)
     with within(f"{source}: "):
         for path, value in changes.items():
             assign(document, path, to_document(value))

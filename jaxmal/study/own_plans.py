@@ -15,9 +15,9 @@ from jaxmal.data.country.inputs import CountryData
 from jaxmal.data.country.plan_files import PlanEntry, read_plan_file
 from jaxmal.interventions.calendar import PlanYears
 from jaxmal.interventions.packages import NET
-from jaxmal.interventions.timetables import Activity, Timetable, by_name, timetable_of
+from jaxmal.interventions.timetables import Activity, Timetable, activities_by_name, timetable_of
 from jaxmal.study import services
-from jaxmal.study.districts import District, has_what_it_needs
+from jaxmal.study.districts import District, has_required_vector_control
 from jaxmal.study.menu import Menu
 from jaxmal.study.nets import PEOPLE_PER_NET
 
@@ -114,7 +114,7 @@ def timetable_in(
         activities += [Activity(entry.name, year, coverage) for year in years if coverage != 0]
     parts = [
         _campaigns(of_item, district) if district.is_campaign(name) else of_item
-        for name, of_item in by_name(timetable_of(activities)).items()
+        for name, of_item in activities_by_name(timetable_of(activities)).items()
     ]
     timetable = timetable_of(*parts)
     # Spraying is not repeated in a year whose round the table of campaigns already has.
@@ -201,7 +201,7 @@ def rules_broken(
                 yield say(
                     "{measure:label}: the prevalence or the incidence rules it out.", measure=words
                 )
-    if not has_what_it_needs(package, menu, district.deliveries):
+    if not has_required_vector_control(package, menu, district.deliveries):
         yield say("It lacks the nets or spraying that its other measures need beside them.")
     years = sorted({each.year for each in timetable})
     clashes = []

@@ -11,7 +11,7 @@ from jaxmal.models.parts.covariate import Covariate
 from jaxmal.models.parts.seasonality import Seasonality
 from jaxmal.models.parts.travel import Gravity
 from jaxmal.models.patches.model import Patches
-from jaxmal.study.document import Document, assign, merged, to_document
+from jaxmal.study.document import Document, assign, merge_documents, to_document
 from jaxmal.study.interventions import Expander
 from jaxmal.study.schema import has_key, parse, usable_name
 from jaxmal.study.settings import SECTIONS
@@ -55,7 +55,7 @@ def list_interventions(document: Document, changes: Mapping[str, Any]) -> None:
         with within(f"patches.{name}."):
             of_patch = _tables(patch, "interventions")
         everywhere = {key: table for key, table in shared.items() if "patch" not in table}
-        both = copy.deepcopy(merged(everywhere, of_patch))
+        both = copy.deepcopy(merge_documents(everywhere, of_patch))
         listed += [(key, table | {"patch": name}) for key, table in both.items()]
         patch.pop("interventions", None)
     interventions = document["interventions"] = {}
@@ -111,7 +111,7 @@ def _parts_of_the_whole(tables: Document) -> Document:
 
 def _merge_with_shared(shared: Document, own: Document) -> Document:
     """Lay a patch's table over the shared one. Its species or age bands replace the shared ones."""
-    both = merged(shared, own)
+    both = merge_documents(shared, own)
     if "ages" in own:
         both["ages"] = own["ages"]
     if isinstance(own.get("vectors"), dict) and "species" in own["vectors"]:

@@ -59,9 +59,9 @@ def read_series(study: Study, data: Any, reading: Mapping[str, Any]) -> CaseSeri
 
 def read_places(study: Study, data: Any, reading: Mapping[str, Any]) -> "CaseData":
     """Read every place in the data, with populations that grow at the study's rate."""
-    from jaxmal.data.reader import read_growing
+    from jaxmal.data.reader import read_cases_with_growth
 
-    return read_growing(*data_sources(study, data, reading), growth_of(study.settings)[0])
+    return read_cases_with_growth(*data_sources(study, data, reading), growth_of(study.settings)[0])
 
 
 def data_sources(study: Study, data: Any, reading: Mapping[str, Any]) -> tuple[Any, dict[str, Any]]:

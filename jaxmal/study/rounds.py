@@ -8,7 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from jaxmal._core.errors import InputError, suggestion, within
 from jaxmal._core.units import DAYS_PER_YEAR, to_day, to_moment
-from jaxmal.interventions.calendar import repeated
+from jaxmal.interventions.calendar import repeat_days
 from jaxmal.study.document import Document
 from jaxmal.study.nets import MOST_NETS_PER_PERSON, NetUse
 from jaxmal.study.schema import parse
@@ -137,7 +137,7 @@ def _cycle_days(table: Any) -> tuple[list[float], float]:
     if until < first:
         raise InputError("until: is before first.")
     # One more than the limit is enough for the error that says so.
-    openings = repeated(first, months, until + 1)[: _MOST_ROUNDS + 1].tolist()
+    openings = repeat_days(first, months, until + 1)[: _MOST_ROUNDS + 1].tolist()
     days = [x + n * cycle.days_between for x in openings for n in range(cycle.rounds_each_time)]
     spacing = months / 12 if cycle.rounds_each_time == 1 else cycle.days_between / DAYS_PER_YEAR
     return [day for day in days if day <= until], spacing

@@ -1,6 +1,6 @@
 """The parts of a malaria programme that are not on the menu of packages: care and routine services.
 
-docs/country-funding.md gives each one's quantities and effects, with their sources.
+docs/country.md gives each one's quantities and effects, with their sources.
 """
 
 from typing import Annotated

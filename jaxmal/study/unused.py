@@ -8,7 +8,7 @@ from typing import Any, Self
 from jaxmal._core.parameters import is_traced
 from jaxmal._core.sentences import say
 from jaxmal.interventions.intervention import Intervention
-from jaxmal.interventions.resistance import KILLING
+from jaxmal.interventions.resistance import KILLING_EFFECTS
 from jaxmal.models.base import Model
 from jaxmal.models.parts.people import UnequalBiting
 from jaxmal.models.parts.species import Mosquitoes
@@ -133,7 +133,7 @@ def _unused_in_intervention(intervention: Intervention) -> Iterator[tuple[str, s
         yield "renewed_every_years", say("it needs fading, retention or a round_cost")
     followed = any(each.net_type and each.resistance is None for each in intervention.rounds)
     if intervention.resistance is not None and not (
-        intervention.net_type or followed or any(intervention.effect(x) for x in KILLING)
+        intervention.net_type or followed or any(intervention.effect(x) for x in KILLING_EFFECTS)
     ):
         yield "resistance", say("this product kills no mosquitoes")
     for number, each in enumerate(intervention.rounds, start=1):

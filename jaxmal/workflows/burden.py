@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from jaxmal.analysis.burden import BurdenEstimate, Weights, burden_of, by_group, yearly_counts
-from jaxmal.inference.burden import PREFIX, drawn_weights
+from jaxmal.inference.burden import PREFIX, draw_burden_weights
 from jaxmal.models.base import Model
 from jaxmal.study.study import Study
 
@@ -28,7 +28,7 @@ def burden_weights(study: Study, model: Model, fit: "Fit | None", rows: np.ndarr
         overridden = {PREFIX + key for key in stated} - {*priors}
         fitted = {k: x for k, x in fit.fitted.values(rows).items() if k not in overridden}
         ratios = fit.study.settings.nuisance.burden.with_fields(**stated)
-    return drawn_weights(model, ratios, priors, fitted, len(rows))
+    return draw_burden_weights(model, ratios, priors, fitted, len(rows))
 
 
 def steady_burden(study: Study, fit: "Fit | None") -> dict[str, dict[str, BurdenEstimate]] | None:

@@ -14,8 +14,8 @@ from jaxmal.inference.forecasts.backtest import (
     Origin,
     ScoredPeriod,
     choose_origins,
-    scored,
-    summed_up,
+    score_periods,
+    summarise_backtest,
 )
 from jaxmal.models.base import Model
 from jaxmal.study.resolve import read_series
@@ -128,8 +128,8 @@ def run_backtest(
         fit = run_fit(prepared, progress)
         fits.append(Origin(series.labels[cut - 1], fit.converged, fit.summary["flags"]))
         samples = forecast(fit, horizon, seed=seed).filter(like="sample_").to_numpy(float)
-        periods += scored(series, cut, samples, seed)
-    return summed_up(series, horizon, fits, periods, notes)
+        periods += score_periods(series, cut, samples, seed)
+    return summarise_backtest(series, horizon, fits, periods, notes)
 
 
 def _as_known_then(study: Study, series: CaseSeries) -> Prepared:

@@ -229,10 +229,10 @@ def run_fit(prepared: Prepared, progress: Progress) -> "Fit":
 
     settings = prepared.study.settings.fit
     labels = prepared.series.labels
-    return summarised(prepared, estimate(prepared.calibration(), settings, labels, progress))
+    return build_fit(prepared, estimate(prepared.calibration(), settings, labels, progress))
 
 
-def summarised(prepared: Prepared, estimation: "Estimation") -> "Fit":
+def build_fit(prepared: Prepared, estimation: "Estimation") -> "Fit":
     """Build a `Fit` from posterior draws, with its warnings and its study at the medians."""
     from jaxmal.inference.fitting.advice import advice
     from jaxmal.inference.probability.abundance import central_model

@@ -140,7 +140,7 @@ def carry_forward(fit: "Fit", study: Study) -> tuple["Fit", Model]:
     fit = fit.with_values(study.what_if() | dated_changes)
     offered = study.model.interventions
     with within(f"{study.settings.source}: "):
-        model = continuation.continued(fit.fitted, offered, study.changed_paths())
+        model = continuation.with_future_rounds(fit.fitted, offered, study.changed_paths())
         return fit, continuation.with_later_changes(fit.fitted, model, study.model)
 
 

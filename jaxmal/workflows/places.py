@@ -13,7 +13,7 @@ import h5netcdf
 import pandas as pd
 
 from jaxmal._core.errors import InputError, SolverError
-from jaxmal._core.pools import Pool, completed
+from jaxmal._core.pools import Pool, run_in_pool
 from jaxmal._core.progress import Progress
 from jaxmal._core.source import EXACT_VERSION
 from jaxmal.data import CaseData, CaseSeries
@@ -96,7 +96,7 @@ def fit_each(
 
     The pool is opened only if there is a place to fit.
     """
-    check_folder(out, force or place_table.is_own(out))
+    check_folder(out, force or place_table.is_resumable(out))
     names = place_table.folder_names(locations)
     rows = {
         name: {
@@ -110,7 +110,7 @@ def fit_each(
     if waiting:
         with contextlib.closing(open_pool()) as pool:
             progress.stage(f"Fitting {len(waiting):,} of {len(rows):,} places", len(waiting))
-            _save_as_they_end(completed(pool, fit_task, map(task, waiting)), out, rows, progress)
+            _save_as_they_end(run_in_pool(pool, fit_task, map(task, waiting)), out, rows, progress)
     try:
         return place_table.write_table(out, rows)
     except PermissionError as error:
@@ -180,7 +180,7 @@ def _settings_text(study: Study) -> str:
     return json.dumps([document | {"data": None}, chosen, sorted(settings.fixed)], default=str)
 
 
-def is_whole(place: Path, fingerprint: str) -> bool:
+def holds_intact_fit(place: Path, fingerprint: str) -> bool:
     """Return whether a folder holds the fit that has this fingerprint, with no file damaged."""
     try:
         h5netcdf.File(place / POSTERIOR, "r").close()
@@ -204,8 +204,8 @@ def _standing(task: PlaceFit, place: Path, force: bool, least_counts: int) -> di
     except (ValueError, OSError, AttributeError):
         return {"status": place_table.WAITING, "counts": counts}
     if fingerprint == task.fingerprint:
-        if is_whole(place, task.fingerprint):
-            return place_table.row_of(read_summary(place))
+        if holds_intact_fit(place, task.fingerprint):
+            return place_table.summary_row(read_summary(place))
         return {"status": place_table.WAITING, "counts": counts}
     if not force:
         same_input = str(fingerprint).startswith(task.fingerprint.split()[0])
@@ -233,4 +233,4 @@ def _save_place(future: Any, place: Path) -> dict[str, Any]:
     except OSError as error:
         cause = f"{error.strerror}. Earlier results are safe, and the same command resumes"
         raise OSError(error.errno, cause, str(place)) from None
-    return place_table.row_of(json.loads(files[SUMMARY]))
+    return place_table.summary_row(json.loads(files[SUMMARY]))

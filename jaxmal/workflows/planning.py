@@ -146,7 +146,7 @@ def frontier(
                 f"budgets: give 1 to {_MOST_BUDGETS:,} amounts, none of them negative."
             )
     from jaxmal.control.one_place.draws import DrawCounts
-    from jaxmal.control.one_place.frontier import even_budgets, trace
+    from jaxmal.control.one_place.frontier import even_budgets, trace_frontier
     from jaxmal.workflows.problems import problem_for
 
     most = DrawCounts(16, 64) if settings.timed else DrawCounts(32, 200)
@@ -154,7 +154,7 @@ def frontier(
     if budgets is None:
         count = min(max(steps or (8 if settings.timed else 20), 1), _MOST_BUDGETS)
         budgets = even_budgets(problem, settings.money, count)
-    curve = trace(problem, settings.objective, settings.worst, budgets, seed)
+    curve = trace_frontier(problem, settings.objective, settings.worst, budgets, seed)
     notes = [*_notes_on_fit(fit, study, problem, settings, curve.before), *notes]
     notes += problem.model.caveats()
     return dataclasses.replace(curve, notes=notes)

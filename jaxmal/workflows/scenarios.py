@@ -8,7 +8,7 @@ import numpy as np
 from jaxmal._core.errors import InputError, suggestion
 from jaxmal._core.populations import age_range
 from jaxmal._core.units import new_year
-from jaxmal.analysis.dominance import ranked
+from jaxmal.analysis.dominance import rank_by_icer
 from jaxmal.analysis.history import Past
 from jaxmal.interventions import costs
 from jaxmal.interventions.calendar import year_edges
@@ -137,7 +137,7 @@ def cost_effectiveness(table: "pd.DataFrame", outcome: str | None = None) -> "pd
     rows = rows.sort_values(["cost", outcome])
     # Sums in another order must not make one of two equal costs dearer.
     ranking = pd.DataFrame(
-        ranked(rows["cost"].round(6).tolist(), rows[outcome].tolist()), rows.index
+        rank_by_icer(rows["cost"].round(6).tolist(), rows[outcome].tolist()), rows.index
     )
     names = dict(enumerate(rows.index))
     return rows[["cost", outcome]].assign(

@@ -14,7 +14,7 @@ from jaxmal.analysis.burden import BurdenRatios
 from jaxmal.analysis.history import history
 from jaxmal.interventions.dosing import FINE_MONTHS, protection_at
 from jaxmal.models import AgeBand, Effectiveness, Falciparum, People
-from jaxmal.models.parts.effectiveness import OF_MEDICINES
+from jaxmal.models.parts.effectiveness import MEDICINE_FACTORS
 from jaxmal.solve.fixed import integrate_fixed
 
 _MONTH = DAYS_PER_YEAR / 12
@@ -216,7 +216,7 @@ def spreads(rows: pd.DataFrame) -> dict[str, float]:
     rows = rows.set_index(["comparison", "outcome"])
     deviations = np.log(rows.hi / rows.lo) / (2 * special.ndtri(0.975))
     weak, strong = (
-        _figures(effectiveness=Effectiveness(**dict.fromkeys(OF_MEDICINES, np.exp(x))))
+        _figures(effectiveness=Effectiveness(**dict.fromkeys(MEDICINE_FACTORS, np.exp(x))))
         for x in (-0.5, 0.5)
     )
     return {

@@ -10,9 +10,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import jaxmal
-from jaxmal.analysis.burden import RATIOS, BurdenRatios, burden_of, weights_for
-from jaxmal.analysis.dominance import ranked
-from jaxmal.inference.burden import drawn_weights
+from jaxmal.analysis.burden import RATIOS, BurdenRatios, burden_of, weights_for_draws
+from jaxmal.analysis.dominance import rank_by_icer
+from jaxmal.inference.burden import draw_burden_weights
 from jaxmal.models import Falciparum, People
 from tests.support import ROOT, command, written
 
@@ -69,7 +69,7 @@ COUNTS = np.array([[[1000.0, 500, 200], [20, 2, 1], [8, 0.8, 0.4], [300, 50, 5],
 def test_deaths_and_dalys_follow_posties_ratios_where_those_are_asked_for():
     counts = COUNTS
     model = Falciparum(People(mean_age_years=21))
-    found = burden_of(weights_for(model, BurdenRatios(method="postie"), (1, 1)), counts)
+    found = burden_of(weights_for_draws(model, BurdenRatios(method="postie"), (1, 1)), counts)
     severe = np.array([20, 2, 1]) * (1 - 0.42 * 0.4) / (1 - 0.042)
     ages = np.random.default_rng(0).exponential(21, 1_000_000)
     bands = np.digitize(ages, [5, 15])
@@ -85,7 +85,7 @@ def test_deaths_and_dalys_follow_the_manuals_formulas():
     given |= {"treatment_effect": 0.5, "severe_fatality": 0.1, "indirect_risk": 0.002}
     ratios = BurdenRatios(**given, life_expectancy_by_age=[60, 62, 58, 50, 20])
     model = Falciparum(People(mean_age_years=21))
-    found = burden_of(weights_for(model, ratios, (1, 1)), COUNTS)
+    found = burden_of(weights_for_draws(model, ratios, (1, 1)), COUNTS)
     acute, weighted = COUNTS[0, [1, 3]] * (1 - 0.5 * 0.4) / (1 - 0.05)
     severe = 2 * (0.5 * acute + 0.04 * weighted)
     deaths = 0.1 * severe + 0.002 * weighted
@@ -164,7 +164,7 @@ def test_adults_have_less_severe_illness_where_they_are_bitten_more():
 def test_a_ratio_is_uncertain_until_it_is_given():
     def factors(**given):
         known = BurdenRatios(treatment_effect=0.0, acute_factor=1.0, **given)
-        return drawn_weights(Falciparum(), known, {}, {}, 1)["severe"][0, :, 1, 0]
+        return draw_burden_weights(Falciparum(), known, {}, {}, 1)["severe"][0, :, 1, 0]
 
     usual, low, high = RATIOS["severe_factor"]
     assert factors()[0] == usual
@@ -234,7 +234,7 @@ def test_scenarios_give_burden_savings_icers_and_line_items(capsys, tmp_path):
 
 
 def test_the_textbook_example_of_dominance():
-    found = ranked([0, 12, 8, 20, 30, 20], [10, 9.5, 9, 6, 5.5, 6])
+    found = rank_by_icer([0, 12, 8, 20, 30, 20], [10, 9.5, 9, 6, 5.5, 6])
     assert [each.dominance for each in found[:4]] == [
         None,
         "dominated",
@@ -246,6 +246,6 @@ def test_the_textbook_example_of_dominance():
 
 @given(st.lists(st.tuples(st.integers(0, 20), st.integers(0, 20)), min_size=1, max_size=8))
 def test_whatever_a_dollar_is_worth_the_best_option_is_not_dominated(options):
-    found = ranked(*zip(*options, strict=True))
+    found = rank_by_icer(*zip(*options, strict=True))
     for worth in np.geomspace(0.011, 97, 30):
         assert found[np.argmin([cost + worth * left for cost, left in options])].dominance is None

@@ -6,7 +6,12 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from jaxmal.control.country.packages import SURVEY_SIZE, PackageTable, chances, survey_values
+from jaxmal.control.country.packages import (
+    SURVEY_SIZE,
+    PackageTable,
+    chances_of_being_best,
+    survey_values,
+)
 
 
 def random_table(seed, districts=5, packages=4, draws=12):
@@ -69,7 +74,7 @@ def test_the_chance_of_being_best_follows_each_draws_own_optimum():
     burdens = 10 - np.stack([0 * gains, gains], axis=1)
     table = PackageTable(np.tile([0.0, 1], (2, 1)), burdens, np.ones((2, 2), bool))
     # At the price of money, the district that goes without is indifferent.
-    assert chances(table.net_burdens(1))[:, 0].tolist() == [0.25, 0.75]
+    assert chances_of_being_best(table.net_burdens(1))[:, 0].tolist() == [0.25, 0.75]
 
 
 def test_a_surveys_worth_is_that_of_the_normal_formula():

@@ -183,7 +183,7 @@ def test_the_hot_functions_export_for_cuda_with_no_host_callback(job, monkeypatc
 
     def catch(*arguments):
         if job == "chains":
-            raise CaughtError(arguments[0], devices.stacked([arguments[1]] * 2))
+            raise CaughtError(arguments[0], devices.stack_rows([arguments[1]] * 2))
         if arguments[0] is wanted:
             raise CaughtError(*arguments[1:3])
         return devices.each_row(*arguments)

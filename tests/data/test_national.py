@@ -7,7 +7,7 @@ import pytest
 import jaxmal
 from jaxmal import InputError
 from jaxmal.data.country.reading import read_country
-from jaxmal.data.national.countries import country_named
+from jaxmal.data.national.countries import find_country
 from jaxmal.data.national.demography import TYPICAL, demographies
 from jaxmal.data.national.rainfall import monthly_rain, seasonal_by_rain
 
@@ -27,8 +27,8 @@ def people_file(folder, text):
 def test_every_country_is_found_by_its_code_and_by_both_its_names():
     for code, country in demographies().items():
         if code != TYPICAL:
-            names = code.lower(), country.name.upper(), country_named(code).name
-            assert {country_named(each).code for each in names} == {code}
+            names = code.lower(), country.name.upper(), find_country(code).name
+            assert {find_country(each).code for each in names} == {code}
 
 
 @pytest.mark.parametrize(
@@ -51,7 +51,7 @@ def test_every_country_is_found_by_its_code_and_by_both_its_names():
     }.items(),
 )
 def test_a_country_is_found_as_people_write_it(name, code):
-    assert country_named(name).code == code
+    assert find_country(name).code == code
 
 
 @pytest.mark.parametrize(
@@ -67,7 +67,7 @@ def test_a_country_is_found_as_people_write_it(name, code):
 )
 def test_an_unknown_name_is_not_guessed(name, words):
     with pytest.raises(InputError, match=words):
-        country_named(name)
+        find_country(name)
 
 
 def test_the_usual_rain_falls_when_it_is_known_to():
@@ -94,7 +94,7 @@ def test_a_district_takes_the_season_of_its_region_or_its_name_or_the_whole_coun
 def test_the_users_rain_comes_before_the_usual_rain_and_that_before_the_cases():
     rain = [*[50.0] * 24, *[np.nan] * 48]
     table = export(["Kano", "Sokoto", "Elsewhere"], population=9000, rainfall=rain)
-    found = read_country(table, country=country_named("Nigeria")).incidence
+    found = read_country(table, country=find_country("Nigeria")).incidence
     assert found.groupby("location")[["suits_smc", "season_from"]].first().T.to_dict("list") == {
         "Kano": [False, "rain"],
         "Sokoto": [True, "usual rain"],

@@ -3,9 +3,9 @@
 import pandas as pd
 import pytest
 
-from jaxmal._core.amounts import amounts_of
+from jaxmal._core.amounts import parse_amounts
 from jaxmal._core.errors import InputError
-from jaxmal.data.country.plan_files import Timing, read_plan_file, timings_in
+from jaxmal.data.country.plan_files import Timing, parse_timings, read_plan_file
 
 REGIONS = {"Sahel": "North", "Dune": "North", "Forest": "South", "=Town": "South"}
 NAMES = {"dual_nets": "dual_nets", "Indoor spraying": "spraying", "spraying": "spraying"}
@@ -94,7 +94,7 @@ def test_what_is_not_understood_is_refused_with_its_place(tmp_path, text, words)
 
 def test_a_timing_reads_back_as_it_was_written():
     timings = [Timing("a in b", (1, 2, 3), 0.705), Timing("nets", (1, 4)), Timing("c", (2,))]
-    assert timings_in("; ".join(map(str, timings))) == timings
+    assert parse_timings("; ".join(map(str, timings))) == timings
 
 
 @pytest.mark.parametrize(
@@ -102,4 +102,4 @@ def test_a_timing_reads_back_as_it_was_written():
     ["30M,15M,500k", "30,000,000,15,000,000, 500,000", "3e7; 15 million; 0.5M", "30M,15M,500,000"],
 )
 def test_a_list_of_amounts(text):
-    assert amounts_of(text) == [30e6, 15e6, 5e5]
+    assert parse_amounts(text) == [30e6, 15e6, 5e5]

@@ -5,7 +5,7 @@ import json
 import pytest
 
 import jaxmal
-from jaxmal._core.amounts import amount_of
+from jaxmal._core.amounts import parse_amount
 from tests.data.countries import table
 from tests.data.helpers import noted
 from tests.support import command
@@ -226,7 +226,7 @@ def test_money_as_people_write_it():
         "0.04bn",
         "40000k",
     ]
-    assert [amount_of(text) for text in written] == pytest.approx([4e7] * 8)
+    assert [parse_amount(text) for text in written] == pytest.approx([4e7] * 8)
     for text in ("1,5M", "1,500M", "40,00", "lots"):
         with pytest.raises(ValueError, match="40000000"):
-            amount_of(text)
+            parse_amount(text)

@@ -46,4 +46,4 @@ def test_harmless_names_and_numbers_are_written_as_they_are(name, written):
 def test_the_table_of_places_gives_back_their_names(tmp_path):
     place_table.write_table(tmp_path, {NAME: {"status": "failed", "message": f"{NAME}: too few."}})
     assert ";=" not in (tmp_path / "summary.csv").read_text()
-    assert place_table.left_out(tmp_path) == [NAME]
+    assert place_table.unfitted_places(tmp_path) == [NAME]

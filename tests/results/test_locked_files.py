@@ -164,7 +164,7 @@ def test_an_open_table_stops_no_fit(fit_places, tmp_path, locked):
     (kept,) = out.glob("unsaved-*")
     assert (code, fit_places.fitted) == (1, ["A", "B", "C"])
     assert str(kept) in err
-    assert place_table.left_out(kept) == []
+    assert place_table.unfitted_places(kept) == []
 
     locked.clear()
     assert fit_places()[0] == 0
@@ -178,7 +178,7 @@ def test_an_open_file_of_one_place_stops_no_other(fit_places, tmp_path, locked):
     locked.add(out / "A" / "data.csv")
     code, _, _ = fit_places("--seed", 1, "--force")
     (kept,) = folders(out / "A")
-    assert (code, place_table.left_out(out)) == (3, ["A"])
+    assert (code, place_table.unfitted_places(out)) == (3, ["A"])
     assert str(kept) in pd.read_csv(out / "summary.csv")["message"][0]
     assert contents(out / "A") == before != contents(kept)
 

@@ -138,7 +138,7 @@ def test_quantities_are_those_of_a_budget_made_by_hand(data):
 def test_each_years_doses_follow_from_the_countrys_births_and_its_growth(data):
     menu, found = districts(data, country={"name": "Malawi"})
     sahel = found["Sahel"]
-    grown = offers.grown(sahel, menu, YEARS)
+    grown = offers.growth_factors(sahel, menu, YEARS)
     items = delivered_items(sahel.deliveries["vaccine"], YEARS, 1.0, menu.study.settings.prices)
     offered = menu.share_offered("vaccine", menu.study.model)
     doses = [x["quantity"] * offered for x in items if x["item"] == "r21_dose"] * grown[:3]

@@ -7,7 +7,7 @@ import pytest
 import jaxmal
 from jaxmal._core.units import to_day
 from jaxmal.data.country.reading import read_country
-from jaxmal.interventions.packages import programme_of
+from jaxmal.interventions.packages import build_programme
 from jaxmal.interventions.routine_nets import with_routine_nets
 from jaxmal.interventions.schedule import use_by_round
 from jaxmal.interventions.timetables import Activity, timetable_of
@@ -66,7 +66,7 @@ def test_routine_nets_keep_the_use_of_their_stock(data):
     campaigns, supply = sahel.rounds_under((), YEARS)["net"], sahel.routine_nets.supply
 
     def use(rounds):
-        return use_by_round(programme_of(supply.net, rounds), edges).sum(axis=0)
+        return use_by_round(build_programme(supply.net, rounds), edges).sum(axis=0)
 
     hardly_any = with_routine_nets(campaigns, np.full(5, 1e-9), edges, supply)
     assert use(hardly_any) == pytest.approx(use(campaigns), abs=1e-3)
@@ -75,7 +75,7 @@ def test_routine_nets_keep_the_use_of_their_stock(data):
     last = with_routine_nets([], np.full(10, 0.15), long, supply)[-1]
     nets = menu.study.settings.nets
     life = nets.retention()["mean_years"] / 1.16
-    settled = use_by_round(programme_of(supply.net, [last]), long[-2:]).sum()
+    settled = use_by_round(build_programme(supply.net, [last]), long[-2:]).sum()
     assert settled == pytest.approx(nets.use(0.15 * life), rel=0.01)
 
 

@@ -5,7 +5,7 @@ import pytest
 
 import jaxmal
 from jaxmal.models import Effectiveness, Falciparum, Vivax
-from jaxmal.models.parts.effectiveness import CALIBRATED, OF_MEDICINES
+from jaxmal.models.parts.effectiveness import CALIBRATED, MEDICINE_FACTORS
 from jaxmal.study.menu import menu_for
 from tests.support import ROOT, real_data
 
@@ -42,7 +42,7 @@ def test_a_medicines_interval_is_what_the_ends_of_its_efficacy_give(preset, kind
         study = jaxmal.load(None, PLACE | given | scenario | changes)
         return jaxmal.scenarios(study, 2025, 2026).loc["more", "all", "all"]
 
-    drawn, factors = row({}, {}), np.exp(np.array([-1.645, 1.645]) * OF_MEDICINES[kind][1])
+    drawn, factors = row({}, {}), np.exp(np.array([-1.645, 1.645]) * MEDICINE_FACTORS[kind][1])
     known = [row({key: 1 - (1 - usual) ** x}, {f"effectiveness.{kind}": 1}) for x in factors]
     assert "averted_low" not in known[0]
     ends = [each["averted"] for each in known]

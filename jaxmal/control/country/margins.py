@@ -10,7 +10,7 @@ from jaxmal.control.country.packages import PackageTable
 _MOST_CHANGES = 12
 
 
-def steps_from(
+def convex_hull_steps(
     start: int, costs: np.ndarray, burdens: np.ndarray, may_follow: np.ndarray
 ) -> Iterator[tuple[int, int]]:
     """Yield one district's steps along the convex hull of its packages, as pairs of numbers.

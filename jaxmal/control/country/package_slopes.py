@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxmal._core.devices import each_chunk, stacked
+from jaxmal._core.devices import each_chunk, stack_rows
 from jaxmal._core.packing import Packed, pack
 from jaxmal._core.programs import program
 from jaxmal.analysis.burden import BurdenRatios, weights_of
@@ -53,7 +53,7 @@ def log_slopes(
     number of any round: its slope is that of raising it in all the rounds together.
     """
     packed = [pack((each.model.counting_severe(), ratios)) for each in questions]
-    rows = stacked(
+    rows = stack_rows(
         [
             (x, each.effects, float(each.of_deaths))
             for x, each in zip(packed, questions, strict=True)

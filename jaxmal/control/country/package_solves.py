@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from jaxmal._core.devices import MOST_LANES, each_row, stacked
+from jaxmal._core.devices import MOST_LANES, each_row, stack_rows
 from jaxmal._core.errors import SolverError
 from jaxmal._core.packing import Packed, pack
 from jaxmal._core.programs import program
@@ -118,7 +118,7 @@ def years_ahead(
 ) -> YearsAhead:
     """Solve each package's model from the `state` in which each draw begins the plan."""
     edges = years.counted_edges()
-    models = stacked([(pack(x.model.counting_severe()), dict(x.draws)) for x in packages])
+    models = stack_rows([(pack(x.model.counting_severe()), dict(x.draws)) for x in packages])
     shared = _run(edges.tolist(), past), Draws.of(draws, past.effects, state)
     counts, days_positive = each_row(_under_a_package, shared, models)
     if not np.isfinite(counts).all():

@@ -177,7 +177,7 @@ class PackageTable(NamedTuple):
         return burdens + np.exp(high) * self.costs[..., None]
 
 
-def chances(net_burdens: np.ndarray) -> np.ndarray:
+def chances_of_being_best(net_burdens: np.ndarray) -> np.ndarray:
     """Return the share of draws in which each package is within 1% of its district's best."""
     return (net_burdens <= _AS_GOOD * net_burdens.min(axis=1, keepdims=True)).mean(axis=2)
 

@@ -17,7 +17,7 @@ from jaxmal.control.optimisers.chooser import Options, shadow_prices
 _MOST_PASSES = 12
 
 
-def in_other_years(effect: np.ndarray, usual: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+def effect_in_other_years(effect: np.ndarray, usual: np.ndarray, wanted: np.ndarray) -> np.ndarray:
     """Estimate the effect of something that is bought year by year, if bought in other years.
 
     Args:
@@ -35,7 +35,7 @@ def in_other_years(effect: np.ndarray, usual: np.ndarray, wanted: np.ndarray) ->
     return effect[..., first:] @ (adding_up(wanted) @ np.linalg.inv(adding_up(usual)[first:])).T
 
 
-def delayed(effect: np.ndarray, years: float) -> np.ndarray:
+def delayed_effect(effect: np.ndarray, years: float) -> np.ndarray:
     """Shift a campaign's effect, of [..., years counted], so many years later or sooner."""
     starts = np.arange(effect.shape[-1])
     overlaps = np.maximum(1 - np.abs(starts[:, None] + years - starts), 0)
@@ -68,7 +68,7 @@ class Candidates(NamedTuple):
     claims: np.ndarray
 
 
-def combinations(
+def estimate_combinations(
     usual: np.ndarray, parts: Sequence[Variants], care: np.ndarray, picks: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Estimate the burdens and the claims of some combinations of a package's variants.
@@ -88,7 +88,7 @@ def combinations(
     return outcomes[:, 0].sum(axis=1), claims
 
 
-def ranked(
+def rank_candidates(
     districts: Sequence[Candidates], limits: np.ndarray, least_worth: float = 0.0
 ) -> list[np.ndarray]:
     """Order each district's candidates from the best down, with money at its shadow prices.

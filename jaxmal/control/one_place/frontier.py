@@ -10,7 +10,7 @@ import pandas as pd
 
 from jaxmal._core.display import as_html
 from jaxmal._core.summaries import Interval, interval, plain
-from jaxmal.analysis.dominance import ranked
+from jaxmal.analysis.dominance import rank_by_icer
 from jaxmal.control.one_place import search
 from jaxmal.control.one_place.appraisal import CHOSEN, baseline, impact
 from jaxmal.control.one_place.choosing import search_for
@@ -123,7 +123,7 @@ def best_at_each(
     return optima
 
 
-def trace(
+def trace_frontier(
     problem: Problem, name: str, worst: float | None, budgets: Sequence[float], seed: int
 ) -> Frontier:
     """Find the best plan at each of some rising budgets, and evaluate them on held-out draws."""
@@ -162,7 +162,9 @@ def trace(
         for each in sorted(spend, key=lambda each: -spend[each]):
             if point["coverage"][each] > CHOSEN / 10:
                 entries.setdefault(each, float(budget))
-    for point, ranking in zip(points, ranked(*zip(*costs_and_burdens, strict=True)), strict=True):
+    for point, ranking in zip(
+        points, rank_by_icer(*zip(*costs_and_burdens, strict=True)), strict=True
+    ):
         point["dominance"] = ranking.dominance
     converged = all(point["converged"] for point in points)
     kind = problem.valuation.budget_kind

@@ -11,7 +11,7 @@ from jaxmal.control.risk import Objective
 from jaxmal.control.settings import TIMED_OBJECTIVES, YEARS, PlanSettings
 from jaxmal.interventions.prices import Prices
 from jaxmal.models.base import Model
-from jaxmal.models.parts.membership import members_of
+from jaxmal.models.parts.membership import group_membership
 from jaxmal.models.system import CASES
 
 
@@ -45,7 +45,7 @@ class Valuation:
             """Spread a setting's values by name over the groups. The last name to match holds."""
             values = np.full(len(cells), absent)
             for name, value in (getattr(settings, key) or {}).items():
-                values[np.array(members_of(name, cells, f"optimize.{key}"))] = value
+                values[np.array(group_membership(name, cells, f"optimize.{key}"))] = value
             if np.isnan(values).any():
                 missing = cells[np.isnan(values).argmax()]
                 raise InputError(f"optimize.{key}: has no value for {missing}.")

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxmal._core.devices import each_row, stacked, taken
+from jaxmal._core.devices import each_row, stack_rows, take_rows
 from jaxmal._core.errors import SolverError
 from jaxmal._core.packing import Packed, pack
 from jaxmal._core.programs import program
@@ -125,12 +125,12 @@ class SteadyProblem(Problem):
                 Packed(np.stack([each._place.numbers for each in places]), form),
                 np.stack([_padded(each._draws, each.rows) for each in places]),
             )
-            rows = stacked(
+            rows = stack_rows(
                 [_row(jobs[index], places[_steady_problem(jobs[index])]) for index in members]
             )
             ends = each_row(descended, jax.device_put(shared), rows)
             for number, index in enumerate(members):
-                end, job = taken(ends, number), jobs[index]
+                end, job = take_rows(ends, number), jobs[index]
                 converged = bool(end.residual < _OPTIMAL_RESIDUAL)
                 optima[index] = job.problem.local_optimum(job, end, converged)
         return [optima[index] for index in range(len(jobs))]

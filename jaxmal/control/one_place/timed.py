@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from jaxmal._core.devices import each_row, on_host, taken
+from jaxmal._core.devices import each_row, on_host, take_rows
 from jaxmal._core.packing import Packed, pack
 from jaxmal._core.programs import program
 from jaxmal._core.threads import in_threads, meanwhile
@@ -132,7 +132,7 @@ class TimedProblem(Problem):
 
     def outcomes(self, plan: Decision | None, rows: range) -> Outcomes:
         place, draws, today = self._present
-        result = before = taken(today, np.array(rows))
+        result = before = take_rows(today, np.array(rows))
         if plan is not None:
             carried_out = self._as_carried_out(plan)
             trials = self._trials(draws, np.array(rows), [carried_out] * len(rows))
@@ -243,7 +243,7 @@ class TimedProblem(Problem):
     def _trials(self, draws: Draws, rows: Any, plans: Sequence[np.ndarray]) -> Trial:
         """Pair each of these rows of the draws with its plan's dates and coverages."""
         wanted = self._scale * self.valuation.wanted[rows]
-        return Trial(taken(draws, np.asarray(rows)), wanted, np.array(plans))
+        return Trial(take_rows(draws, np.asarray(rows)), wanted, np.array(plans))
 
     def _judged(self, place: Packed[TimedPlace], trials: Trial) -> Judged:
         return judge_each(place, trials, self.model.has_splitting)
@@ -257,7 +257,9 @@ class TimedProblem(Problem):
         infected: np.ndarray,
     ) -> Outcomes:
         """Build the outcomes of these draws from the monthly counts and people infected."""
-        r0, people = each_row(r0_and_population, (place, plan), taken(self._draws, np.array(rows)))
+        r0, people = each_row(
+            r0_and_population, (place, plan), take_rows(self._draws, np.array(rows))
+        )
         last_year = infected[:, : MONTHS * self._horizon.years][:, -MONTHS:]
         prevalence = last_year.sum(axis=2).mean(axis=1) / people
         counts = self._scale * np.maximum(counts, 0)

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxmal._core.devices import each_chunk, each_row, taken
+from jaxmal._core.devices import each_chunk, each_row, take_rows
 from jaxmal._core.packing import Packed
 from jaxmal._core.programs import program
 from jaxmal.analysis.projection import Draws, Run, project
@@ -167,7 +167,7 @@ def descend_in_one_loop(
     place, feasible = packed.unpack(), search.feasible
 
     def outcome(point: Array, index: Array) -> Array:
-        trial = taken(search.trials, index)
+        trial = take_rows(search.trials, index)
         weighted = place.judge(trial._replace(plan=trial.plan + search.axes @ point))[0]
         return weighted / search.divisors[index]
 

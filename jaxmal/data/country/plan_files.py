@@ -87,7 +87,7 @@ class Timing(NamedTuple):
         return f"{first}-{last}" if unbroken else ", ".join(map(str, self.years))
 
 
-def timings_in(text: str) -> list[Timing]:
+def parse_timings(text: str) -> list[Timing]:
     """Read a cell of the column `timing`. Raises ValueError if it is in another form."""
     timings = []
     clauses = re.split(r";| \+ ", text.replace("–", "-"))
@@ -108,7 +108,7 @@ def read_plan_file(
     names: Mapping[str, str],
     calendar_years: Sequence[int],
 ) -> PlanFile:
-    """Read a plan in any of the layouts of docs/country-funding.md.
+    """Read a plan in any of the layouts of docs/country.md.
 
     Args:
         regions: The region of each district that has one.
@@ -384,7 +384,7 @@ class _Sheet:
             return []
         cell = from_text(self.table.cell(row, self.timing))
         try:
-            timings = timings_in(cell)
+            timings = parse_timings(cell)
         except ValueError as error:
             raise self.table.error(str(error), row, self.timing) from None
         for timing in timings:

@@ -51,7 +51,7 @@ def read_country(
 ) -> CountryData:
     """Read a country's export, and line its other files up with the districts.
 
-    docs/country-inputs.md describes the files.
+    docs/country-reference.md describes the files.
 
     Args:
         source: The export, as for `read_cases`.

@@ -41,7 +41,7 @@ _OTHER_NAMES = {
 
 
 @functools.cache
-def country_named(name: str) -> Demography:
+def find_country(name: str) -> Demography:
     """Return a country's demography, by its English name or its three-letter code.
 
     Case and accents do not count. Raises `InputError` if the country is not known.

@@ -129,7 +129,7 @@ class CaseData:
         """Return cases per 1,000 people a year, with a row for each place and year.
 
         It has each level of adjustment that the data allow, the stratum, and whether the place
-        suits seasonal chemoprevention. docs/data-incidence.md lists the columns.
+        suits seasonal chemoprevention. docs/cleaning.md lists the columns.
 
         Args:
             breaks: The incidences at which one stratum ends and the next begins.
@@ -162,14 +162,14 @@ class CaseData:
 
     def to_csv(self) -> str:
         """Return the text that `jaxmal data` prints."""
-        return "".join(csv_pieces(self))
+        return "".join(csv_chunks(self))
 
     @cached_property
     def _rows(self) -> dict[str, int]:
         return {place: row for row, place in enumerate(self.locations)}
 
 
-def csv_pieces(data: CaseData) -> Iterator[str]:
+def csv_chunks(data: CaseData) -> Iterator[str]:
     """Yield the CSV of the data a place at a time, so that a large one need not be held whole."""
     yield csv_header(data._numbers, bool(data._surveys))
     for row, place in enumerate(data.locations):

@@ -116,7 +116,7 @@ def incidence_table(
 
     A year's incidence is over those of its periods that have a count.
     """
-    labels = strata_named(breaks)
+    labels = incidence_strata_names(breaks)
     a_year = IN_A_YEAR[calendar.unit]
     year = _years(calendar, periods)
     years, firsts = np.unique(year, return_index=True)
@@ -154,7 +154,7 @@ def _ratio(above: Floats, below: Floats) -> Floats:
     return np.asarray(above / np.where(below > 0, below, np.nan))
 
 
-def strata_named(breaks: Sequence[float]) -> list[str]:
+def incidence_strata_names(breaks: Sequence[float]) -> list[str]:
     """Return the name of each stratum, such as "100 to 250".
 
     Raises unless the breaks rise. The names are in words, since a spreadsheet would turn 1-10 into

@@ -8,7 +8,7 @@ import pandas as pd
 
 from jaxmal._core.languages import month_name
 from jaxmal._core.sentences import say, translation
-from jaxmal.data.country.plan_files import Timing, timings_in
+from jaxmal.data.country.plan_files import Timing, parse_timings
 from jaxmal.export.burden_words import outcome_name
 from jaxmal.export.formatting import about, between, capital, named, percent, text
 from jaxmal.export.retelling import retell
@@ -101,12 +101,12 @@ def package_words(package: Any, labels: Mapping[str, str]) -> str:
 
 def timing_words(timing: Any, labels: Mapping[str, str]) -> str:
     """Write a cell of the column `timing` with each measure's label."""
-    return " + ".join(_timed(each, labels) for each in timings_in(text(timing)))
+    return " + ".join(_timed(each, labels) for each in parse_timings(text(timing)))
 
 
 def timed_package_words(package: Any, timing: Any, labels: Mapping[str, str]) -> str:
     """Name a package's measures, with the years of any that is not given as it usually is."""
-    timings = timings_in(text(timing))
+    timings = parse_timings(text(timing))
     if not timings:
         return package_words(package, labels)
     parts = []
@@ -117,7 +117,7 @@ def timed_package_words(package: Any, timing: Any, labels: Mapping[str, str]) ->
 
 
 def _timed(timing: Timing, labels: Mapping[str, str]) -> str:
-    """Write one clause of a timing. `timings_in` must be able to read each translation back."""
+    """Write one clause of a timing. `parse_timings` must be able to read each translation back."""
     blanks = {"measure": label(timing.name, labels), "years": timing.span().replace("-", "–")}
     if len(timing.years) == 1:
         words = say("{measure} in year {years}", **blanks)

@@ -4,7 +4,7 @@ import dataclasses
 
 import numpy as np
 
-from jaxmal._core.devices import taken
+from jaxmal._core.devices import take_rows
 from jaxmal._core.errors import InputError
 from jaxmal._core.summaries import Interval, interval
 from jaxmal.inference.probability.calibration import Calibration
@@ -53,7 +53,7 @@ def check_priors(
     values = {path: prior.sample(count, generator) for path, prior in calibration.fitted}
     values = calibration.with_random_effects(values, generator)
     output = solve_each(calibration, calibration.flat(values))
-    values, output = taken((values, output), np.isfinite(output.predictions).all(axis=1))
+    values, output = take_rows((values, output), np.isfinite(output.predictions).all(axis=1))
     if not len(output.valid):
         raise InputError("priors: no draw from them meets the model's limits and can be solved.")
     counts = calibration.counts(values, output.predictions).sample(generator)

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from scipy import special
 
-from jaxmal._core.devices import taken
+from jaxmal._core.devices import take_rows
 from jaxmal._core.sentences import translatable
 from jaxmal._core.summaries import interval
 from jaxmal._core.units import to_date
@@ -85,7 +85,7 @@ def _solver_error(calibration: Calibration, draws: Draws) -> float:
     """
     chains, count = draws.output.valid.shape
     rows = np.arange(CHECKED_DRAWS) % chains, np.linspace(0, count - 1, CHECKED_DRAWS).astype(int)
-    values = taken(draws.values, rows)
+    values = take_rows(draws.values, rows)
     exact = solve_each(calibration, calibration.flat(values), exact=True).predictions
     exact = calibration.counts(values, exact).mean
     fixed = calibration.counts(values, draws.output.predictions[rows]).mean

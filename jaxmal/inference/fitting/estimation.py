@@ -23,7 +23,7 @@ from jaxmal.inference.probability.nuisance import YEAR_EFFECTS
 from jaxmal.inference.samplers import sampling
 from jaxmal.inference.samplers.density import LogDensity
 from jaxmal.inference.samplers.laplace import Mode, find_modes
-from jaxmal.solve.fixed import LONGEST_STEP, on_ladder
+from jaxmal.solve.fixed import LONGEST_STEP, round_step_down
 
 _MODE_STARTS, _FAST_MODE_STARTS = 3, 1
 _FAST_DRAWS, _FEWEST_FAST_DRAWS = 100, 4
@@ -118,5 +118,5 @@ def _with_stable_step(
         # `stable_steps` leaves a margin of a tenth, so a slightly longer step is stable too.
         if needed > 0.92 * step:
             break
-        step = on_ladder(max(needed, step / 4))
+        step = round_step_down(max(needed, step / 4))
     return coordinates.calibration, density, modes

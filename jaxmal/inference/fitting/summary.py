@@ -1,4 +1,4 @@
-"""The types of a fit's summary, as summary.json holds it. docs/diagnostics.md explains it."""
+"""The types of a fit's summary, as summary.json holds it. docs/fitting.md explains it."""
 
 from typing import NotRequired, TypedDict
 

@@ -85,7 +85,7 @@ def choose_origins(series: CaseSeries, horizon: int, origins: int) -> tuple[list
     return usable, []
 
 
-def scored(
+def score_periods(
     series: CaseSeries, known: int, forecast: np.ndarray, seed: int
 ) -> Iterator[ScoredPeriod]:
     """Score the model's forecast and each baseline's, for every period that has a count.
@@ -111,7 +111,7 @@ def scored(
             )
 
 
-def summed_up(
+def summarise_backtest(
     series: CaseSeries,
     horizon: int,
     origins: list[Origin],

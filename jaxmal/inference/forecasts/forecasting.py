@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 
 import numpy as np
 
-from jaxmal._core.devices import taken
+from jaxmal._core.devices import take_rows
 from jaxmal._core.errors import InputError, within
 from jaxmal._core.parameters import Numbers
 from jaxmal.analysis.history import in_use_before
@@ -112,7 +112,7 @@ def _sample_counts(
     rows = np.arange(samples) % len(predictions)
     # Drop the future's drift, so that each sample draws its own.
     past = {name: drift[:, :-periods] for name, drift in values.items() if name == PERIOD_EFFECTS}
-    sampled = extended.with_random_effects(taken(values | past, rows), generator)
+    sampled = extended.with_random_effects(take_rows(values | past, rows), generator)
     counts = extended.counts(sampled, predictions[rows])
     return counts._replace(log_mean=counts.log_mean[:, -periods:]).sample(generator).T
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from jaxmal._core.devices import taken
+from jaxmal._core.devices import take_rows
 from jaxmal._core.units import DAYS_PER_YEAR
 from jaxmal.inference.joint.district import DistrictModel, Setting
 from jaxmal.inference.joint.products import Rounds
@@ -61,8 +61,8 @@ def cases_with_and_without(
     if not campaigns:
         return found
     trials = _as_in_trials(district.unknowns, rows[:TRIAL_DRAWS])
-    both = taken(setting, np.r_[: len(rows), :TRIAL_DRAWS])
-    in_trials = district.solve(trials, taken(setting, np.arange(TRIAL_DRAWS))).incidence
+    both = take_rows(setting, np.r_[: len(rows), :TRIAL_DRAWS])
+    in_trials = district.solve(trials, take_rows(setting, np.arange(TRIAL_DRAWS))).incidence
     with_all = np.vstack([np.asarray(fitted.incidence), np.asarray(in_trials)])
     for number, campaign in enumerate(campaigns):
         other, day = district.without(*campaign), campaign.rounds[0].day

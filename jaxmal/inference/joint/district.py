@@ -9,7 +9,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy import special
 
-from jaxmal._core.devices import each_row, taken
+from jaxmal._core.devices import each_row, take_rows
 from jaxmal._core.packing import Packed, pack
 from jaxmal._core.parameters import Numbers, array_module
 from jaxmal.data.series.case_series import CaseSeries
@@ -182,10 +182,10 @@ class DistrictModel:
     def solver_error(self, rows: np.ndarray, setting: Setting, output: ModelOutput) -> float:
         """Return the largest relative error of `output`'s first rows, against an exact solve."""
         first = np.arange(diagnostics.CHECKED_DRAWS)
-        flat = self.calibration.flat(self.values(rows[first], taken(setting, first)))
+        flat = self.calibration.flat(self.values(rows[first], take_rows(setting, first)))
         exact, own = (
             np.exp(self.calibration.data.design.split(each.predictions).log_cases)
-            for each in (solve_each(self.calibration, flat, exact=True), taken(output, first))
+            for each in (solve_each(self.calibration, flat, exact=True), take_rows(output, first))
         )
         return float(np.max(np.abs(own - exact) / np.maximum(exact, 1)))
 

@@ -18,7 +18,7 @@ import jax
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from jaxmal._core.devices import stacked
+from jaxmal._core.devices import stack_rows
 from jaxmal._core.errors import InputError
 from jaxmal._core.progress import Progress
 from jaxmal.inference.joint.district import DistrictModel, Setting
@@ -152,7 +152,7 @@ class Search:
             setting = self.setting(number, log_numbers, self.other_fevers)
             return self.districts[number].ridge(rows, setting, self.model.r0)
 
-        ridges, self.ridge_numbers = stacked(
+        ridges, self.ridge_numbers = stack_rows(
             self.progress.each(stage, trace, range(len(self.districts)))
         )
         self.ridges: Ridges = ridges._replace(region=self.prior.region)
@@ -280,7 +280,9 @@ class Search:
             about, known_at = (nation, nation) if moved else (None, known_at)
             stage = f"Fitting the districts together, round {self.rounds}"
             work = functools.partial(self.linearised, about=about)
-            predictions, eir = stacked(self.progress.each(stage, work, range(len(self.districts))))
+            predictions, eir = stack_rows(
+                self.progress.each(stage, work, range(len(self.districts)))
+            )
             point.predictions[..., 0] = predictions
             # A district that could not be solved goes back, and will take a shorter step.
             failed = ~np.isfinite(predictions).all(axis=1)

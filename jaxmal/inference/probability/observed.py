@@ -15,7 +15,7 @@ from jaxmal.analysis.history import BURN_IN_DAYS
 from jaxmal.data.series.case_series import CaseSeries, Survey
 from jaxmal.inference.probability.priors import Prior
 from jaxmal.models.base import Model
-from jaxmal.models.parts.membership import members_of
+from jaxmal.models.parts.membership import group_membership
 from jaxmal.models.system import Tests
 
 REST, ADMISSIONS, DEATHS = "the rest", "admissions", "deaths"
@@ -238,7 +238,7 @@ def counted_groups(
     People in no counted group form one more, named `REST`.
     """
     counts = dict(series.group_cases)
-    members = {name: members_of(name, cells, f"data.groups.{name}") for name in counts}
+    members = {name: group_membership(name, cells, f"data.groups.{name}") for name in counts}
     if not counts:
         return (), (), np.zeros((len(series.cases), 0))
     memberships = np.sum(list(members.values()), axis=0)
@@ -257,7 +257,7 @@ def _surveyed_shares(survey: Survey, model: Model) -> tuple[float, ...]:
     if survey.ages is not None and model.has_ages():
         return tuple(model.age_shares(*survey.ages).tolist())
     cells = list(model.people_by_group())
-    return tuple(map(float, members_of(survey.group, cells, f"the survey of {survey.date}")))
+    return tuple(map(float, group_membership(survey.group, cells, f"the survey of {survey.date}")))
 
 
 def _completeness(series: CaseSeries) -> np.ndarray:

@@ -18,7 +18,7 @@ from jaxmal._core.programs import program
 from jaxmal.analysis.stiffness import busiest_jacobians
 from jaxmal.inference.probability.calibration import Calibration, ModelOutput
 from jaxmal.inference.probability.nuisance import YEAR_EFFECTS
-from jaxmal.solve.fixed import LONGEST_STEP, on_ladder, stable_step
+from jaxmal.solve.fixed import LONGEST_STEP, round_step_down, stable_step
 
 STEP_DRAWS = 32
 # With many rounds and strata, one draw's Jacobians take tens of megabytes.
@@ -106,7 +106,7 @@ def prior_step(calibration: Calibration, hopeful: bool = False) -> float:
     values[YEAR_EFFECTS] = np.zeros((STEP_DRAWS, len(calibration.years)))
     uninfected, endemic = stable_steps(calibration, calibration.flat(values))
     share = 0.5 if hopeful else 0.1
-    return on_ladder(min(np.quantile(uninfected, 0.1), np.quantile(endemic, share)))
+    return round_step_down(min(np.quantile(uninfected, 0.1), np.quantile(endemic, share)))
 
 
 @program(calls=2 * STEP_DRAWS // _DRAWS_AT_ONCE)

@@ -163,7 +163,7 @@ class Sampler:
             moves=np.array(1, dtype=int),
         )
         return [
-            (index, Chain(tuning, devices.taken(positions, row), step_size))
+            (index, Chain(tuning, devices.take_rows(positions, row), step_size))
             for index, row in zip(mode.members, chosen, strict=True)
         ]
 
@@ -235,7 +235,7 @@ class Sampler:
         run = self._in_one_batch if devices.batching() else self._in_threads
         records = run(np.tile(gains, (len(keys), 1)), np.array(keys), np.array(allowances))
         for mode in self._modes:
-            self._pool(mode, devices.taken(records, mode.members))
+            self._pool(mode, devices.take_rows(records, mode.members))
         return records
 
     def _pool(self, mode: _Neighbourhood, records: Record) -> None:
@@ -270,21 +270,21 @@ class Sampler:
                 self._tick()
                 if stop.is_set():
                     break
-            return devices.stacked(records)
+            return devices.stack_rows(records)
 
-        return devices.stacked(in_threads(run, range(len(self._chains))))
+        return devices.stack_rows(in_threads(run, range(len(self._chains))))
 
     def _in_one_batch(self, *inputs: np.ndarray) -> Record:
         """Advance all the chains as one batch, with the inputs that `_in_threads` takes."""
         count = len(self._chains)
         # Some chains are repeated, so that the batch divides evenly among the devices.
         rows = np.arange(count + -count % jax.local_device_count()) % count
-        chains = devices.stacked([self._chains[row] for row in rows])
+        chains = devices.stack_rows([self._chains[row] for row in rows])
         records = []
         for iteration_inputs in zip(*(each[rows].swapaxes(0, 1) for each in inputs), strict=True):
             chains, record = devices.sharded(iterate)(self._parts, (chains, *iteration_inputs))
             records.append(jax.block_until_ready(record))
             for _ in range(count):
                 self._tick()
-        self._chains = [devices.taken(devices.on_host(chains), index) for index in range(count)]
-        return jax.tree.map(lambda each: each.swapaxes(0, 1)[:count], devices.stacked(records))
+        self._chains = [devices.take_rows(devices.on_host(chains), index) for index in range(count)]
+        return jax.tree.map(lambda each: each.swapaxes(0, 1)[:count], devices.stack_rows(records))

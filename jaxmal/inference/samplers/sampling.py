@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from jaxmal._core.devices import batching, taken
+from jaxmal._core.devices import batching, take_rows
 from jaxmal._core.progress import Progress
 from jaxmal.inference.samplers import convergence, mixing
 from jaxmal.inference.samplers.chains import Sampler
@@ -60,7 +60,9 @@ def approximate(
     )
     one_chain = np.flatnonzero(possible)[None]
     statistics = {"diverging": one_chain < 0, "n_steps": 0 * one_chain}
-    return Draws(taken(values, one_chain), taken(outputs, one_chain), statistics, {}, checks)
+    return Draws(
+        take_rows(values, one_chain), take_rows(outputs, one_chain), statistics, {}, checks
+    )
 
 
 def compile_sampler(terms: Terms, predictions: int) -> None:

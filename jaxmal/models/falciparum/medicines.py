@@ -1,7 +1,7 @@
 """Drugs, vaccines and treatment in the falciparum model.
 
 Each acts on a share of every kind of person, where a net splits them into users and others. So a
-further medicine adds no compartment. docs/medicines.md has the equations.
+further medicine adds no compartment. docs/interventions.md has the equations.
 """
 
 import itertools

@@ -15,7 +15,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxmal._core.parameters import Numbers
-from jaxmal._core.vectorising import stored
+from jaxmal._core.vectorising import computed_once
 from jaxmal.interventions.strata import SlotUse, mixing
 from jaxmal.models.falciparum.hosts import HostEquations, ImmuneEffects, Immunity, Infections, Risks
 from jaxmal.models.falciparum.severe_illness import FineImmunity, SevereIllness
@@ -58,8 +58,8 @@ class FalciparumSplitting(Splitting):
     ) -> tuple[Compartments, StepReadings]:
         hosts = dataclasses.replace(self.hosts, size=1.0)
         dosed = parts._replace(infections=hosts.after_doses(parts.infections, before.hosts))
-        weights = stored(mixing(self.slots, before.slots, len(self.shares)))
-        start = stored(_regrouped(dosed, weights))
+        weights = computed_once(mixing(self.slots, before.slots, len(self.shares)))
+        start = computed_once(_regrouped(dosed, weights))
         effects = hosts.immune_effects(start.immunity)
 
         # Mosquitoes for half of the step, people for all of it, and mosquitoes again.
@@ -68,8 +68,8 @@ class FalciparumSplitting(Splitting):
         middle = _immunity_halfway(hosts, hosts.risks(effects, eir), start.immunity, days)
         # Immunity to illness acts so steeply that half a step's gain matters. The others' does not.
         effects = effects._replace(illness=hosts.immune_effects(middle).illness)
-        risks = stored(hosts.risks(effects, eir))
-        infections = stored(_exponential_step(hosts, risks, start.infections, days))
+        risks = computed_once(hosts.risks(effects, eir))
+        infections = computed_once(_exponential_step(hosts, risks, start.infections, days))
         immunity = jax.tree.map(lambda mid, old: 2 * mid - old, middle, start.immunity)
         vectors = self._move_vectors(halfway, infections, effects, days / 2)
 
@@ -117,8 +117,8 @@ class FalciparumSplitting(Splitting):
     ) -> Vectors:
         """Move the delays and the mosquitoes on, while the people stay as they are."""
         by_stratum = (self.people * self.hosts.infectiousness(infections, effects)).sum(axis=1)
-        reservoir = self.vectors.reservoir(stored(by_stratum * self.shares))
-        return stored(self.vectors.step(vectors, reservoir, days))
+        reservoir = self.vectors.reservoir(computed_once(by_stratum * self.shares))
+        return computed_once(self.vectors.step(vectors, reservoir, days))
 
     def _total(self, per_person: Numbers) -> Array:
         """Turn an amount per person into a total over the strata: [age bands, exposure classes]."""
@@ -145,7 +145,7 @@ def _exponential_step(
     phi_2 = [(3 + each) * (1 / (6 + each * (4 + each))) for each in z]
     early = hosts.infection_dynamics(start, risks)
     trial = Infections(*map(lambda x, dx, phi: x + days * phi * dx, start, early, phi_1))
-    trial = stored(trial)
+    trial = computed_once(trial)
     late = hosts.infection_dynamics(trial, risks)
     # Had the other compartments stood still, each slope would have fallen by exp(−z) = 1 − z·φ₁.
     correction = map(lambda new, old, z, phi: new - old * (1 - z * phi), late, early, z, phi_1)

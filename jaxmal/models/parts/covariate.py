@@ -11,7 +11,7 @@ from jax import Array
 
 from jaxmal._core.errors import InputError
 from jaxmal._core.parameters import Limit, Parameters, Scalar, array_module, is_traced, parameter
-from jaxmal._core.smoothing import eased
+from jaxmal._core.smoothing import smoothstep
 from jaxmal._core.units import DAYS_PER_YEAR, to_date, to_day, to_days
 
 _SEASON_POINTS = 12
@@ -117,7 +117,7 @@ class Covariate(Parameters):
         first, last = days[0] + DAYS_PER_YEAR / 2, days[-1] - DAYS_PER_YEAR / 2
         time = time + DAYS_PER_YEAR * jnp.maximum(jnp.ceil((first - time) / DAYS_PER_YEAR), 0)
         time = time - DAYS_PER_YEAR * jnp.maximum(jnp.ceil((time - last) / DAYS_PER_YEAR), 0)
-        return eased(time, days, levels)
+        return smoothstep(time, days, levels)
 
     def factor(self, time: Scalar) -> Array:
         """Return the factor on mosquito numbers at this time, which follows the lagged series."""

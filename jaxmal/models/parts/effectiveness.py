@@ -17,7 +17,12 @@ from jaxmal.interventions.medicine_rules import OLDEST_CHILD
 # The median and the spread in a new place, from scripts/calibrate.py.
 CALIBRATED = {"net_killing": (1.03, 0.48), "net_barrier": (0.31, 1.28), "spraying": (0.58, 0.87)}
 # The same for drugs and vaccines. Their spreads give their trials' intervals, by the same script.
-OF_MEDICINES = {"smc": (1.0, 0.37), "pmc": (1.0, 0.72), "mda": (1.0, 0.48), "vaccine": (1.0, 0.29)}
+MEDICINE_FACTORS = {
+    "smc": (1.0, 0.37),
+    "pmc": (1.0, 0.72),
+    "mda": (1.0, 0.48),
+    "vaccine": (1.0, 0.29),
+}
 _SETTINGS = {"net_killing": "in_bed", "net_barrier": "in_bed", "spraying": "indoors"}
 _NINETY_PERCENT = np.array([-NINETY_FIFTH, NINETY_FIFTH])
 _MOST_SPREAD = 3
@@ -70,13 +75,13 @@ class Effectiveness(Parameters):
         If the model is not `with_medicines`, giving a medicine's key raises `InputError`.
         """
         if not with_medicines:
-            for kind in OF_MEDICINES:
+            for kind in MEDICINE_FACTORS:
                 for key in (kind, f"{kind}_spread"):
                     if getattr(self, key) is not None:
                         raise InputError(
                             f"effectiveness.{key}: only the falciparum model takes it."
                         )
-        defaults = CALIBRATED | (OF_MEDICINES if with_medicines else {})
+        defaults = CALIBRATED | (MEDICINE_FACTORS if with_medicines else {})
         fields = {}
         for key, (median, default_spread) in defaults.items():
             value, spread = getattr(self, key), getattr(self, f"{key}_spread")
@@ -87,7 +92,7 @@ class Effectiveness(Parameters):
         return self.with_fields(**fields)
 
     def limits(self) -> list[Limit]:
-        spreads = [getattr(self, f"{key}_spread") or 0 for key in CALIBRATED | OF_MEDICINES]
+        spreads = [getattr(self, f"{key}_spread") or 0 for key in CALIBRATED | MEDICINE_FACTORS]
         return [
             Limit(
                 all(0 <= each <= _MOST_SPREAD for each in spreads),
@@ -111,7 +116,9 @@ class Effectiveness(Parameters):
         settings = {each.protects for each in interventions.values()}
         medicines = {*map(_kind_of_medicine, interventions.values())}
         keys = [key for key, setting in _SETTINGS.items() if setting in settings]
-        keys += [key for key in OF_MEDICINES if key in medicines and self._value(key) is not None]
+        keys += [
+            key for key in MEDICINE_FACTORS if key in medicines and self._value(key) is not None
+        ]
         intervals = {}
         for key in keys:
             median, kind = getattr(self, key), self.roles()[key].range
@@ -143,7 +150,7 @@ class Effectiveness(Parameters):
 
 
 def _kind_of_medicine(intervention: Intervention) -> str | None:
-    """Return the key of `OF_MEDICINES` that applies to an intervention, or None."""
+    """Return the key of `MEDICINE_FACTORS` that applies to an intervention, or None."""
     if not intervention.is_dosed:
         return None
     if intervention.dose_months:

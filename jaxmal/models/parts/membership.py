@@ -8,7 +8,7 @@ from jaxmal.interventions.intervention import Intervention
 from jaxmal.interventions.strata import PERSONAL_EFFECTS
 
 
-def members_of(group: str | None, cells: Sequence[str], place: str) -> tuple[bool, ...]:
+def group_membership(group: str | None, cells: Sequence[str], place: str) -> tuple[bool, ...]:
     """Flag which of a model's `cells`, such as "town.under5", belong to `group`.
 
     `group` names a group or an age band, or several joined by +. None is everyone. `place` begins

@@ -1,7 +1,7 @@
 """Several places, each with its own model, that are joined by travel.
 
-Begin with `model.py`, and docs/patches.md for the equations. `stacked.py` batches the patches of
-one form and joins their systems, by `open.py` if they are `OpenSystem`s and otherwise by
+Begin with `model.py`, and docs/patches-and-time.md for the equations. `stacked.py` batches the
+patches of one form and joins their systems, by `open.py` if they are `OpenSystem`s and otherwise by
 `general.py`. `system.py` has what those two share.
 """
 

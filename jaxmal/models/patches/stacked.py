@@ -11,7 +11,7 @@ from jax import Array
 
 from jaxmal._core.errors import InputError
 from jaxmal._core.parameters import Numbers, Scalar, is_traced
-from jaxmal._core.vectorising import stored
+from jaxmal._core.vectorising import computed_once
 from jaxmal.models.base import Model
 from jaxmal.models.parts.travel import OpenSystem
 from jaxmal.models.patches.general import GeneralPatches
@@ -97,4 +97,4 @@ def _stacked(*leaves: Any) -> Numbers:
 @jax.jit
 def _stacked_by_jax(leaves: tuple[Any, ...]) -> Array:
     # XLA would otherwise compile the whole gradient again for each patch's share of it.
-    return stored(jnp.stack(leaves).astype(float))
+    return computed_once(jnp.stack(leaves).astype(float))

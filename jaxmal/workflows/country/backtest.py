@@ -17,7 +17,7 @@ from jaxmal.inference.forecasts import scoring
 from jaxmal.inference.joint.unknowns import NOISE, YEARS_OF_MONTHS_AHEAD
 from jaxmal.inference.probability.distributions import NegativeBinomial
 from jaxmal.interventions.calendar import PlanYears
-from jaxmal.results.country_folder import WORK, keep_work, kept_work
+from jaxmal.results.country_folder import WORK, load_work, save_work
 from jaxmal.study.districts import District, districts_of
 from jaxmal.study.estimate import period_years
 from jaxmal.study.menu import Menu
@@ -87,7 +87,7 @@ def backtest_table(
     occasions = [joint.occasion_of(each.survey, districts[0].series) for each in surveys]
     fingerprint = fit_fingerprint(fitted, known, menu, estimate, earlier.hidden, occasions)
     path = out / WORK / "backtest.npz"
-    if (forecast := kept_work(path, fingerprint)) is None:
+    if (forecast := load_work(path, fingerprint)) is None:
         progress.stage("Backtesting: fitting again without the last months")
         country = joint.country_of(fitted, known, menu, estimate, earlier.hidden, occasions)
         fit = country.fitted(menu, progress)
@@ -97,7 +97,7 @@ def backtest_table(
             "noise": fit.hierarchy.scales(NOISE),
             "converged": fit.settled,
         }
-        keep_work(path, fingerprint, forecast)
+        save_work(path, fingerprint, forecast)
     later = {district.name: district.series for district in districts}
     generator = np.random.default_rng([menu.study.settings.fit.seed, 5])
     rows = []

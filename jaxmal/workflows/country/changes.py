@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxmal.control.country.margins import best_swaps, steps_from
-from jaxmal.interventions.timetables import Timetable, by_name
+from jaxmal.control.country.margins import best_swaps, convex_hull_steps
+from jaxmal.interventions.timetables import Timetable, activities_by_name
 from jaxmal.results import country as names
 from jaxmal.workflows.country.offers import Offer, Offers
 from jaxmal.workflows.country.options import Chosen, Option
@@ -71,7 +71,7 @@ def _withdrawn(offer: Offer, today: Timetable, planned: Timetable) -> Iterator[d
     Another product of its kind will do, and so will a campaign that comes sooner.
     """
     source, bought = offer.source, _programmes(offer, planned)
-    for name, activities in by_name(today).items():
+    for name, activities in activities_by_name(today).items():
         kind = source.items[name].programme if name in source.items else name
         years = sorted(year for other, year in bought if other == kind)
         if source.is_campaign(name):
@@ -135,7 +135,9 @@ def _steps(
     burdens = np.array([getattr(each, objective) for each in totals])
     may_follow = within & (burdens < burdens[:, None]) if sign > 0 else within.T
     order = -np.inf
-    for step in steps_from(shortlist.timetables.index(start), sign * costs, burdens, may_follow):
+    for step in convex_hull_steps(
+        shortlist.timetables.index(start), sign * costs, burdens, may_follow
+    ):
         less, more = step[::sign]
         order = max(order, (burdens[step[1]] - burdens[step[0]]) / (costs[more] - costs[less]))
         smaller, larger = shortlist.timetables[less], shortlist.timetables[more]

@@ -6,7 +6,7 @@ import pandas as pd
 
 from jaxmal._core.sentences import say
 from jaxmal.data.text import listed
-from jaxmal.interventions.timetables import by_name
+from jaxmal.interventions.timetables import activities_by_name
 from jaxmal.study import services
 from jaxmal.study.programme import Programme
 from jaxmal.workflows.country.limits import overspending
@@ -25,16 +25,22 @@ def on_the_choice(plan: Chosen, table: pd.DataFrame, settings_total: float | Non
     offers = plan.shortlists.offers
     programme = offers.setting.programme
     pairs = zip(offers.sources, plan.option.timetables, strict=True)
-    bought = (
+    bought = [
         source.items[activity.name]
         for source, timetable in pairs
         for activity in timetable
         if activity.name in source.items
-    )
+    ]
     if any(each.product.protects == "indoors" for each in bought):
         yield say(
             "The plan buys spraying. Where nets are in use too, the model gives spraying more "
             "effect than trials have found, so its benefit is likely to be overstated."
+        )
+    if any(each.product.is_dosed and each.product.wears_off for each in bought):
+        yield say(
+            "The plan buys rounds of drugs, such as SMC. Unless past rounds or the study say "
+            "otherwise, they are taken to work as they did in West Africa. Parasites resist them "
+            "in much of eastern and southern Africa, so check that they still work here."
         )
     yield from _on_short_lives(plan)
     if poor := table["location"][table["poor_value"] != ""].tolist():
@@ -71,7 +77,7 @@ def _on_short_lives(plan: Chosen) -> Iterator[str]:
     places: dict[str, list[str]] = {}
     for offer, timetable in zip(offers.each, plan.option.timetables, strict=True):
         source = offer.source
-        for name, activities in by_name(timetable).items():
+        for name, activities in activities_by_name(timetable).items():
             new = name not in source.today and not source.is_campaign(name)
             if new and activities[-1].year < source.usual([name])[-1].year:
                 places.setdefault(name, []).append(offer.district.name)

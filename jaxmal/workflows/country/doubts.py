@@ -257,8 +257,7 @@ def _on_reporting(shared: SharedFits) -> Source:
     low, middle, high = np.quantile(shared.reporting, [0.05, 0.5, 0.95], method="weibull")
     words = say(
         "Nationally, {middle:.0%} ({low:.0%} to {high:.0%}) of episodes reach the records. The "
-        "records also hold fevers of other causes in people who carry parasites, and patients "
-        "from outside their district.",
+        "records also hold fevers of other causes in people who carry parasites.",
         middle=middle,
         low=low,
         high=high,

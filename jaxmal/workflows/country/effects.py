@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from jaxmal._core.errors import InputError
-from jaxmal._core.pools import Pool, completed
+from jaxmal._core.pools import Pool, run_in_pool
 from jaxmal._core.progress import Progress
 from jaxmal._core.threads import meanwhile
 from jaxmal._core.units import to_days, to_moment
@@ -25,10 +25,10 @@ from jaxmal.inference.joint.products import ProductDraws, Rounds
 from jaxmal.inference.probability.nuisance import OTHER_FEVERS, OUTSIDE_SHARE, YEAR_EFFECTS
 from jaxmal.interventions.calendar import PlanYears
 from jaxmal.interventions.intervention import Intervention
-from jaxmal.interventions.packages import MenuItem, programme_of
+from jaxmal.interventions.packages import MenuItem, build_programme
 from jaxmal.interventions.timetables import Timetable, timetable_of
 from jaxmal.models.base import Model
-from jaxmal.results.country_folder import WORK, keep_work, kept_work
+from jaxmal.results.country_folder import WORK, load_work, save_work
 from jaxmal.results.place_table import folder_names
 from jaxmal.study.campaigns import programmes_for
 from jaxmal.study.districts import District
@@ -121,17 +121,17 @@ def solved_districts(
         )
 
     fingerprints = {name: fingerprint(task) for name, task in tasks.items()}
-    results = {name: kept_work(paths[name], fingerprints[name]) for name in tasks}
+    results = {name: load_work(paths[name], fingerprints[name]) for name in tasks}
     waiting = [tasks[name] for name in tasks if results[name] is None]
     failures = {}
     if waiting:
         progress.stage(f"Trying the packages in {len(waiting):,} districts", len(waiting))
         with meanwhile(lambda: beside(waiting[0])), contextlib.closing(open_pool()) as pool:
-            for task, future in completed(pool, solve_task, waiting):
+            for task, future in run_in_pool(pool, solve_task, waiting):
                 name = task.district.name
                 if (error := future.exception()) is None:
                     results[name] = future.result()._asdict()
-                    keep_work(paths[name], fingerprints[name], future.result()._asdict())
+                    save_work(paths[name], fingerprints[name], future.result()._asdict())
                 else:
                     failures[name] = failure_text(error)
                 progress.tick()
@@ -249,7 +249,7 @@ def _models(task: PackageTask, model: Model) -> list[DrawnModel]:
     for timetable in task.timetables:
         rounds = task.district.rounds_under(timetable, task.years)
         interventions = {
-            name: programme_of(item, rounds.get(name, []), task.rooms[1][name])
+            name: build_programme(item, rounds.get(name, []), task.rooms[1][name])
             for name, item in task.programmes.items()
         }
         models.append(_with_rounds(task, model, interventions, rounds))

@@ -37,8 +37,8 @@ from jaxmal.results.folder import SUMMARY, write_files
 from jaxmal.solve.splitting import LONG_STEP
 from jaxmal.study import defaults
 from jaxmal.workflows.country.joint import Country
-from jaxmal.workflows.fitting import Prepared, summarised
-from jaxmal.workflows.places import is_whole
+from jaxmal.workflows.fitting import Prepared, build_fit
+from jaxmal.workflows.places import holds_intact_fit
 
 _NOTE = translatable(
     "This district was fitted together with the rest of its country, whose counts and surveys "
@@ -55,8 +55,10 @@ def are_whole(
 ) -> bool:
     """Whether each district that can be fitted has an undamaged folder from this fit."""
     folders = place_table.folder_names(districts)
-    return place_table.is_own(folder) and all(
-        is_whole(folder / own, fingerprint) for name, own in folders.items() if name not in unfit
+    return place_table.is_resumable(folder) and all(
+        holds_intact_fit(folder / own, fingerprint)
+        for name, own in folders.items()
+        if name not in unfit
     )
 
 
@@ -87,7 +89,7 @@ def write(
         own = district_fit(country, fit, number, errors[number])
         own.summary["fingerprint"] = fingerprint
         write_files(folder / folders[district.name], files := fit_files(own))
-        rows[district.name] |= place_table.row_of(json.loads(files[SUMMARY]))
+        rows[district.name] |= place_table.summary_row(json.loads(files[SUMMARY]))
         ends = np.quantile(
             own.array("posterior_predictive/cases")[0], [0.05, 0.95], 0, method="weibull"
         )
@@ -152,7 +154,7 @@ def district_fit(country: Country, fit: JointFit, number: int, solver_error: flo
         diagnostics.diagnostics(calibration, draws, tree, solver_error),
     )
     study = study.changed(model, priors=priors, nuisance=nuisance)
-    return summarised(Prepared(study, series, [_NOTE, *notes]), found)
+    return build_fit(Prepared(study, series, [_NOTE, *notes]), found)
 
 
 def _nuisance(country: Country, fit: JointFit, number: int) -> Nuisance:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from jaxmal._core.devices import stacked, taken
+from jaxmal._core.devices import stack_rows, take_rows
 from jaxmal._core.errors import InputError
 from jaxmal._core.progress import Progress
 from jaxmal._core.sentences import say
@@ -21,7 +21,7 @@ from jaxmal.inference.joint.fitting import JointFit
 from jaxmal.inference.joint.products import ProductDraws
 from jaxmal.inference.probability.priors import Prior
 from jaxmal.interventions.packages import PRICE_KEYS, MenuItem
-from jaxmal.results.country_folder import FITS, WORK, keep_work, kept_work
+from jaxmal.results.country_folder import FITS, WORK, load_work, save_work
 from jaxmal.study.districts import District
 from jaxmal.study.document import to_document
 from jaxmal.study.menu import Menu
@@ -116,7 +116,7 @@ def shared_fits(
     _require_some(fitted, failures)
     surveys = joint.usable_surveys(surveys, fitted)
     fingerprint, path = fit_fingerprint(fitted, surveys, menu, estimate), out / WORK / "shared.npz"
-    names, found = [each.name for each in districts], kept_work(path, fingerprint)
+    names, found = [each.name for each in districts], load_work(path, fingerprint)
     if found is None or not fit_folders.are_whole(out / FITS, names, failures, fingerprint):
         country = joint.country_of(fitted, surveys, menu, estimate)
         fit = country.fitted(menu, progress)
@@ -124,7 +124,7 @@ def shared_fits(
         found["bands"] = fit_folders.write(
             out / FITS, names, failures, country, fit, fingerprint, progress
         )
-        keep_work(path, fingerprint, found)
+        save_work(path, fingerprint, found)
     numbers = {x.name: n for n, x in enumerate(fitted) if found["converged"][n]}
     failures |= {x.name: say("its fit did not converge.") for x in fitted if x.name not in numbers}
     _require_some([*numbers], failures)
@@ -138,7 +138,7 @@ def shared_fits(
     return SharedFits(
         tasks={name: PlaceFit(document, each, fingerprint) for name, each in series.items()},
         failures=failures,
-        draws={name: taken(draws, n) for name, n in numbers.items()},
+        draws={name: take_rows(draws, n) for name, n in numbers.items()},
         products={
             name: ProductDraws(products, found["effectiveness"][n], found["log_durability"][n])
             for name, n in numbers.items()
@@ -166,8 +166,8 @@ def _for_later_stages(
     order = np.argsort(fit.levels.log_eir.mean(axis=0))
     rows = np.sort(order[((np.arange(count) + 0.5) * len(order) / count).astype(int)])
     each = list(zip(country.model.districts, fit.unknowns, fit.settings, fit.outputs, strict=True))
-    draws = stacked(
-        [x.shared_values(own[rows], taken(setting, rows)) for x, own, setting, _ in each]
+    draws = stack_rows(
+        [x.shared_values(own[rows], take_rows(setting, rows)) for x, own, setting, _ in each]
     )
     products = [x.unknowns.product_draws(own[rows]) for x, own, _, _ in each]
     campaigns = progress.each(

@@ -32,7 +32,7 @@ from jaxmal.solve.splitting import LONG_STEP
 from jaxmal.study.campaigns import USUAL_NET, programmes_for
 from jaxmal.study.defaults import recorded_incidence
 from jaxmal.study.districts import District
-from jaxmal.study.document import Document, merged
+from jaxmal.study.document import Document, merge_documents
 from jaxmal.study.estimate import DEVIATIONS, period_years
 from jaxmal.study.menu import Menu
 from jaxmal.study.study import from_document
@@ -120,7 +120,9 @@ def occasion_of(survey: Survey, series: CaseSeries) -> Survey:
 
 def document_for_fits(menu: Menu) -> Document:
     """Return the study that every district is fitted by, with no interventions."""
-    return merged({"fit": {"fast": True, "step": LONG_STEP}}, menu.for_fits) | {"interventions": {}}
+    return merge_documents({"fit": {"fast": True, "step": LONG_STEP}}, menu.for_fits) | {
+        "interventions": {}
+    }
 
 
 def series_for_fits(series: CaseSeries, occasions: Sequence[Survey]) -> CaseSeries:

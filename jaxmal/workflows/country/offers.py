@@ -17,10 +17,10 @@ from jaxmal._core.units import DAYS_PER_YEAR
 from jaxmal.analysis.burden import ADMISSIONS, DAYS_IN_HOSPITAL, Weights
 from jaxmal.control.country.funding import Funding
 from jaxmal.interventions.calendar import PlanYears
-from jaxmal.interventions.costs import LineItem, priced
+from jaxmal.interventions.costs import LineItem, priced_item
 from jaxmal.interventions.intervention import Intervention
 from jaxmal.interventions.packages import delivered_items
-from jaxmal.interventions.timetables import Timetable, by_name, timetable_of
+from jaxmal.interventions.timetables import Timetable, activities_by_name, timetable_of
 from jaxmal.models.base import Model
 from jaxmal.models.system import CASES, WEIGHTED
 from jaxmal.study import services
@@ -286,7 +286,7 @@ class Offer:
     def _line_items(self, timetable: Timetable, outcomes: Mapping[str, Any]) -> list[LineItem]:
         bought = [
             item
-            for activities in by_name(timetable).values()
+            for activities in activities_by_name(timetable).values()
             for item in self.purchases(activities)
         ]
         return [*bought, *self._care(timetable, outcomes), *self._fixed_costs]
@@ -303,7 +303,7 @@ class Offer:
             for per_person in known[key]:
                 people = self._share_offered(name) * self.people[per_person["year"] - 1]
                 price = self.setting.programme.rate * per_person["unit_cost"]
-                line = priced(
+                line = priced_item(
                     per_person["item"], per_person["unit"], people * per_person["quantity"], price
                 )
                 yield {"measure": name, "year": per_person["year"], **line}
@@ -345,7 +345,7 @@ class Offer:
             {
                 "measure": name,
                 "year": year,
-                **priced("fixed_cost", translatable("person"), people, amount / everyone),
+                **priced_item("fixed_cost", translatable("person"), people, amount / everyone),
             }
             for name, amounts in self.setting.programme.fixed_costs.items()
             for year, amount in enumerate(amounts, 1)
@@ -358,7 +358,7 @@ class Offer:
         unit, price, *_ = programme.menu.study.settings.prices[item]
         for year, quantity in enumerate(quantities[: programme.years].tolist(), 1):
             if quantity > 0:
-                line = priced(item, unit, quantity, programme.rate * price)
+                line = priced_item(item, unit, quantity, programme.rate * price)
                 yield {"measure": measure, "year": year, **line}
 
 
@@ -433,7 +433,7 @@ def offers_for(
     clinics = clinics_of(planned, [solved[each.name] for each in sources], menu)
     offers = []
     for number, district in enumerate(planned):
-        future_people = district.people * grown(district, menu, district.years)
+        future_people = district.people * growth_factors(district, menu, district.years)
         offers.append(
             Offer(number, district, sources[number], future_people, clinics[number], setting)
         )
@@ -464,7 +464,7 @@ def _most_similar(
     )
 
 
-def grown(district: District, menu: Menu, years: PlanYears) -> np.ndarray:
+def growth_factors(district: District, menu: Menu, years: PlanYears) -> np.ndarray:
     """Return a district's people in the middle of each counted year, for each one that it has
     today.
     """

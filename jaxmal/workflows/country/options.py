@@ -9,7 +9,7 @@ import numpy as np
 
 from jaxmal._core.errors import InputError, SolverError
 from jaxmal._core.sentences import say
-from jaxmal.control.country.packages import PackageTable, chances
+from jaxmal.control.country.packages import PackageTable, chances_of_being_best
 from jaxmal.interventions.timetables import Timetable
 from jaxmal.results import country as names
 from jaxmal.study.districts import nets_are_due
@@ -212,7 +212,7 @@ class _Chooser:
         ):
             priced, money = table.at_shadow_prices(limits[0], limits[1:])
             barred = lists.dearer_than(poor, "dalys") & (
-                chances(priced.net_burdens(money)) < _UNLIKELY
+                chances_of_being_best(priced.net_burdens(money)) < _UNLIKELY
             )
             if barred[rows, choice].any():
                 fewer = table._replace(allowed=table.allowed & ~barred)

@@ -83,7 +83,7 @@ def country(
         total_budget: The money for all districts and all the years, as a number or as in "60M".
         yearly_budgets: The most that may be spent in each year.
         plan_files: Your own plans, each a sheet of districts and packages, to cost and project
-            beside the best one. docs/country-funding.md describes them.
+            beside the best one. docs/country.md describes them.
         years: How many years the money is for. By default there is one for each yearly budget, or
             else there are 3.
         objective: What to minimise: "deaths" (the default), "dalys" or "cases".

@@ -9,8 +9,14 @@ import numpy as np
 
 from jaxmal._core.progress import Progress
 from jaxmal.control.country.package_solves import YearsAhead
-from jaxmal.interventions.timetables import Activity, Timetable, every_year, timetable_of, without
-from jaxmal.results.country_folder import WORK, keep_work, kept_work
+from jaxmal.interventions.timetables import (
+    Activity,
+    Timetable,
+    every_year,
+    timetable_of,
+    timetable_without,
+)
+from jaxmal.results.country_folder import WORK, load_work, save_work
 from jaxmal.results.place_table import folder_names
 from jaxmal.study import services
 from jaxmal.workflows.country.effects import (
@@ -45,7 +51,9 @@ class Projections:
     def modelled(self, district: str, timetable: Timetable) -> Timetable:
         """Return the part of a timetable that the model solves, without IPTp and the like."""
         items = self.solved[district].task.district.items
-        return without(timetable, *(name for name in services.BY_FORMULA if name not in items))
+        return timetable_without(
+            timetable, *(name for name in services.BY_FORMULA if name not in items)
+        )
 
     def ahead(self, district: str, timetable: Timetable) -> YearsAhead:
         """Return a district's future under a package, or under a timetable that `solve` was given.
@@ -109,7 +117,7 @@ class Projections:
         if name not in self._others:
             self._others[name] = {}
             path = self._paths[name]
-            kept = kept_work(path, self._fingerprint(name)) if path.exists() else None
+            kept = load_work(path, self._fingerprint(name)) if path.exists() else None
             if kept:
                 rows = [ast.literal_eval(each) for each in kept.pop("timetables").tolist()]
                 timetables = [tuple(Activity(*each) for each in row) for row in rows]
@@ -121,7 +129,7 @@ class Projections:
         futures = self._others[name]
         arrays = YearsAhead(*map(np.array, zip(*futures.values(), strict=True)))._asdict()
         arrays["timetables"] = np.array([repr([*map(tuple, each)]) for each in futures])
-        keep_work(self._paths[name], self._fingerprint(name), arrays)
+        save_work(self._paths[name], self._fingerprint(name), arrays)
 
     def _fingerprint_of(self, name: str) -> str:
         district = self.solved[name].task.district

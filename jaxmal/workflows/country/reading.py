@@ -9,7 +9,7 @@ import pandas as pd
 from jaxmal._core.errors import InputError
 from jaxmal.data.country import reading as country_files
 from jaxmal.data.country.inputs import CountryData
-from jaxmal.data.national.countries import country_named
+from jaxmal.data.national.countries import find_country
 from jaxmal.data.text import counted
 
 
@@ -59,7 +59,7 @@ def read_country(
 ) -> CountryReading:
     """Read and match a country's files as `country` does, and fit nothing.
 
-    Nothing is printed. docs/country-inputs.md describes the files.
+    Nothing is printed. docs/country-reference.md describes the files.
 
     Args:
         export: The cases: a file, a DataFrame, or a list of them.
@@ -86,7 +86,7 @@ def read_country(
         (['Lakeside', 'Plateau', 'Valley'], [])
     """
     try:
-        named = None if country is None else country_named(country)
+        named = None if country is None else find_country(country)
     except InputError as error:
         raise InputError(f"country: {error}.") from None
     data = country_files.read_country(

@@ -23,7 +23,7 @@ from jaxmal.control.country.package_slopes import (
 )
 from jaxmal.export.labels import assumption_label
 from jaxmal.interventions.timetables import Timetable
-from jaxmal.results.country_folder import WORK, keep_work, kept_work
+from jaxmal.results.country_folder import WORK, load_work, save_work
 from jaxmal.solve.splitting import LONG_STEP
 from jaxmal.study.menu import Menu
 from jaxmal.study.services import ServiceSettings
@@ -107,7 +107,7 @@ def _kept_slopes(
     path = out / WORK / "slopes.npz"
     settings = ratios.parameters()
     fingerprint = fingerprint_of(settings, [each.fingerprint for each in solved.values()], services)
-    kept = kept_work(path, fingerprint)
+    kept = load_work(path, fingerprint)
     table = pd.DataFrame()
     if kept is not None:
         table = pd.DataFrame(kept["slopes"], kept["rows"], kept["paths"])
@@ -146,7 +146,7 @@ def _kept_slopes(
     table = table.fillna(0.0)
     if names:
         texts = {"rows": np.array(table.index, str), "paths": np.array(table.columns, str)}
-        keep_work(path, fingerprint, {"slopes": table.to_numpy(), **texts})
+        save_work(path, fingerprint, {"slopes": table.to_numpy(), **texts})
     return {key: table.loc[row] for key, row in rows.items()}  # type: ignore[misc]
 
 

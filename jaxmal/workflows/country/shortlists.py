@@ -10,9 +10,14 @@ import numpy as np
 
 from jaxmal._core.errors import InputError
 from jaxmal.control.country.packages import PackageTable
-from jaxmal.interventions.timetables import Timetable, by_name, timetable_of, without
+from jaxmal.interventions.timetables import (
+    Timetable,
+    activities_by_name,
+    timetable_of,
+    timetable_without,
+)
 from jaxmal.study import services
-from jaxmal.study.districts import has_what_it_needs
+from jaxmal.study.districts import has_required_vector_control
 from jaxmal.study.menu import Package
 from jaxmal.workflows.country.offers import OUTCOMES, Offer, Offers
 
@@ -78,7 +83,7 @@ class Shortlist:
         sizes = range(len(optional) + 1)
         subsets = [subset for size in sizes for subset in itertools.combinations(optional, size)]
         new = (
-            timetable_of(without(each, *optional), self.offer.source.usual(names))
+            timetable_of(timetable_without(each, *optional), self.offer.source.usual(names))
             for each in timetables
             for names in subsets
         )
@@ -106,12 +111,14 @@ class Shortlist:
         """
         programme, deliveries = self.offer.setting.programme, self.offer.source.deliveries
         for name in (
-            each for each in by_name(timetable) if each not in programme.essential_services
+            each
+            for each in activities_by_name(timetable)
+            if each not in programme.essential_services
         ):
-            rest = without(timetable, name)
+            rest = timetable_without(timetable, name)
             package = self.offer.package_in(rest)
-            if not has_what_it_needs(package, programme.menu, deliveries):
-                rest = without(
+            if not has_required_vector_control(package, programme.menu, deliveries):
+                rest = timetable_without(
                     rest,
                     *(item for item in package if programme.menu.rules(item).needs_vector_control),
                 )
@@ -126,7 +133,7 @@ class Shortlist:
             *programme.optional_services,
         ]:
             more = timetable_of(timetable, source.usual([name]))
-            again = source.is_campaign(name) and name in by_name(timetable)
+            again = source.is_campaign(name) and name in activities_by_name(timetable)
             if more != timetable and not again and self.offer.package_in(more) in self.packages:
                 yield more
 

@@ -11,7 +11,7 @@ from jaxmal._core.progress import Progress
 from jaxmal._core.units import to_date
 from jaxmal.control.settings import PlanSettings
 from jaxmal.data.country.inputs import CountryData
-from jaxmal.data.series.incidence import strata_named
+from jaxmal.data.series.incidence import incidence_strata_names
 from jaxmal.interventions.calendar import PlanYears
 from jaxmal.results.country import CountryPlan, PlanTerms
 from jaxmal.study.districts import District
@@ -129,7 +129,7 @@ def planned(
             first_day=to_date(years.start),
             last_day=to_date(years.end - 1),
             years_after=settings.years_after or 0,
-            strata=tuple(strata_named(breaks)),
+            strata=tuple(incidence_strata_names(breaks)),
             labels={name: menu.label(name) for name in programme.measures() if name in used},
             currency=menu.settings.currency or "",
             own_plans=tuple(each.name for each in programme.own_plans),

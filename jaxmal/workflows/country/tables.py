@@ -1,4 +1,4 @@
-"""A national plan's tables. docs/country-results.md describes their columns."""
+"""A national plan's tables. docs/country-reference.md describes their columns."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -8,11 +8,11 @@ import pandas as pd
 
 from jaxmal._core.populations import age_range_text
 from jaxmal._core.sentences import translatable
-from jaxmal.control.country.packages import chances, survey_values
+from jaxmal.control.country.packages import chances_of_being_best, survey_values
 from jaxmal.data.country.plan_files import Timing
-from jaxmal.data.series.incidence import adjusted_counts, strata_named
+from jaxmal.data.series.incidence import adjusted_counts, incidence_strata_names
 from jaxmal.interventions.packages import NOTHING
-from jaxmal.interventions.timetables import Timetable, by_name
+from jaxmal.interventions.timetables import Timetable, activities_by_name
 from jaxmal.results import country as names
 from jaxmal.study.districts import District
 from jaxmal.study.menu import Package
@@ -73,7 +73,7 @@ def timing_of(timetable: Timetable) -> str:
 
 def described(offer: Offer, timetable: Timetable) -> dict[str, str]:
     """Return the cells `package` and `timing`. The timing has only what is not given as usual."""
-    activities = by_name(timetable)
+    activities = activities_by_name(timetable)
     unusual = [name for name in activities if activities[name] != offer.source.usual([name])]
     listed = dict.fromkeys([*offer.named_in(timetable), *unusual])
     timing = timing_of(
@@ -160,7 +160,9 @@ def plan_table(
     planned = by_district[by_district["option"] == names.PLAN].assign(
         **estimated("prevalence", offers.prevalence),
         today=[package_name(each.today) for each in offers.districts],
-        chance_best=np.where(free, chances(net)[np.arange(len(choice)), choice], np.nan),
+        chance_best=np.where(
+            free, chances_of_being_best(net)[np.arange(len(choice)), choice], np.nan
+        ),
         runner_up=[
             package_name(shortlist.offer.named_in(shortlist.timetables[rival.argmin()]))
             if np.isfinite(rival).any()
@@ -179,7 +181,9 @@ def plan_table(
         ],
     )
     incidence = np.array([each.incidence for each in districts])
-    strata = np.array(strata_named(breaks), object)[np.searchsorted(breaks, incidence, "right")]
+    strata = np.array(incidence_strata_names(breaks), object)[
+        np.searchsorted(breaks, incidence, "right")
+    ]
     every = {
         "location": [each.name for each in districts],
         "region": [each.region for each in districts],

@@ -14,12 +14,17 @@ from jaxmal._core.units import DAYS_PER_YEAR
 from jaxmal.control.country.retiming import (
     Candidates,
     Variants,
-    combinations,
-    delayed,
-    in_other_years,
-    ranked,
+    delayed_effect,
+    effect_in_other_years,
+    estimate_combinations,
+    rank_candidates,
 )
-from jaxmal.interventions.timetables import Timetable, by_name, timetable_of, without
+from jaxmal.interventions.timetables import (
+    Timetable,
+    activities_by_name,
+    timetable_of,
+    timetable_without,
+)
 from jaxmal.study import services
 from jaxmal.workflows.country.shortlists import Shortlist, Shortlists
 
@@ -60,7 +65,9 @@ class Timings:
         elif not thorough:
             count = math.ceil(count / 3)
         for _ in range(1 + thorough):
-            orders = ranked([each.candidates for each in self._districts], limits, least_worth)
+            orders = rank_candidates(
+                [each.candidates for each in self._districts], limits, least_worth
+            )
             pairs = [
                 (district, order[:count])
                 for district, order in zip(self._districts, orders, strict=True)
@@ -78,7 +85,7 @@ class _DistrictTimings:
         self._programme = self._offer.setting.programme
         self._retimed = retimed and shortlist.pin is None
         self._parts = [
-            [*map(self._ways, by_name(whole).values())]
+            [*map(self._ways, activities_by_name(whole).values())]
             + [[(), self._offer.source.usual([name])] for name in optional]
             for whole in shortlist.whole
         ]
@@ -116,7 +123,7 @@ class _DistrictTimings:
             usual = self._means(whole)
             picks = _picks(tuple(map(len, parts)), len(self._optional))
             variants = [self._variants(whole, ways) for ways in parts]
-            burdens, claims = combinations(usual, variants, care, picks)
+            burdens, claims = estimate_combinations(usual, variants, care, picks)
             claims = claims + self._offer.valued(whole).claims - np.tensordot(usual, care)
             labels = np.pad(picks, [(0, 0), (1, width - len(parts))], constant_values=number)
             by_package.append((labels, burdens, claims))
@@ -152,14 +159,14 @@ class _DistrictTimings:
             name, effect = usual[0].name, self._effect(whole, usual)
             if source.is_campaign(name):
                 days = np.array([source.deliveries_under(x)[name][0].day for x in ways])
-                effects = [delayed(effect, x) for x in (days - days[0]) / DAYS_PER_YEAR]
+                effects = [delayed_effect(effect, x) for x in (days - days[0]) / DAYS_PER_YEAR]
                 # As in `Projections.ahead`, waiting earns nothing in the years after the plan.
                 for each in itertools.compress(effects, days > days[0]):
                     each[:, self._programme.years :] = effect[:, self._programme.years :]
             else:
                 years = np.arange(self._programme.years) + 1
                 flags = [np.isin(years, [each.year for each in way]) for way in ways]
-                effects = [in_other_years(effect, flags[0], each) for each in flags]
+                effects = [effect_in_other_years(effect, flags[0], each) for each in flags]
             changes = np.array(effects) - effect
         claims = np.array([self._change_in_claims(each) for each in ways])
         return Variants(changes, claims - claims[0])
@@ -171,11 +178,11 @@ class _DistrictTimings:
         """
         name = usual[0].name
         solved = list(map(self._offer.with_essentials, self._offer.solved.task.timetables))
-        others = (each for each in [whole, *solved] if by_name(each).get(name) == usual)
-        with_it = next((each for each in others if without(each, name) in solved), None)
+        others = (each for each in [whole, *solved] if activities_by_name(each).get(name) == usual)
+        with_it = next((each for each in others if timetable_without(each, name) in solved), None)
         if with_it is None:
             return 0 * self._means(whole)
-        return np.log(self._means(with_it) / self._means(without(with_it, name)))
+        return np.log(self._means(with_it) / self._means(timetable_without(with_it, name)))
 
     def _claims(self, activities: Timetable) -> np.ndarray:
         items = self._offer.purchases(activities) if activities else []
