@@ -14,7 +14,7 @@ import psutil
 from benchmarks.processes import in_process
 from benchmarks.tables import figure, print_table
 
-HEADINGS = ("Districts", "Fitted", "Minutes", "Peak memory, MB", "A new budget, s")
+HEADINGS = ("Districts", "Fitted", "Minutes", "Peak memory, MB", "A new budget, s", "A backtest, s")
 FACILITIES, REGIONS, SPRAYED, BUDGET = 30, 15, 0.15, 1e6
 
 
@@ -58,8 +58,10 @@ def row(districts: int) -> list[str]:
         in_process("country:write_files", districts, folder, alone=False)
         seconds, memory = timed(folder, BUDGET * districts)
         again = timed(folder, 1.3 * BUDGET * districts)[0]
+        tested = timed(folder, 1.3 * BUDGET * districts, "--backtest", "12")[0]
         fitted = (folder / "plan" / "plan.csv").read_text("utf-8").count(",fitted,")
-    return [str(districts), str(fitted), f"{seconds / 60:.1f}", figure(memory), figure(again)]
+    figures = map(figure, (memory, again, tested))
+    return [str(districts), str(fitted), f"{seconds / 60:.1f}", *figures]
 
 
 if __name__ == "__main__":

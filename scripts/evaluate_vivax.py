@@ -29,7 +29,6 @@ STUDIES = {
     "guiana-falciparum": {"model": "falciparum"},
     "korea-vivax": {"model": "vivax"},
     "korea-temperate": _TEMPERATE,
-    "korea-falciparum": {"model": "falciparum"},
 }
 
 

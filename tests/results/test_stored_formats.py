@@ -52,6 +52,27 @@ def test_a_stored_fit_with_campaigns_forecasts_what_it_did(name, expected):
     assert table.filter(like="sample_").sum().median() == pytest.approx(expected, rel=0.03)
 
 
+def test_a_countrys_folder_in_format_2_is_known_and_its_districts_in_format_7_open(tmp_path):
+    """Never regenerate this folder: it stands for what users have stored."""
+    folder = shutil.copytree(ROOT / "tests" / "stored" / "country-format-2", tmp_path / "plan")
+    country_folder.claim(folder, force=False, cleaning_file=None)
+    north, river = (jaxmal.load_fit(folder / "fits" / name) for name in ("North", "River"))
+    assert north.summary["format_version"] == 7
+    assert len(north.model.interventions["smc"].rounds) == 8
+    assert north.draws()["interventions.smc.rounds.1.effectiveness"].shape == (64,)
+    assert any(each.dose_months for each in river.model.interventions.values())
+    for fit in (north, river):
+        assert len(fit.data.group_cases["under5"]) == 48
+        assert fit.array("posterior/observation.effects_ahead").shape == (1, 64, 60)
+
+
+@pytest.mark.long
+def test_a_stored_country_forecasts_what_it_did():
+    table = jaxmal.forecast(ROOT / "tests" / "stored" / "country-format-2", 12)
+    years = table.drop(columns="time_period").groupby("location").sum().median(axis=1)
+    assert years.to_dict() == pytest.approx({"North": 45_600, "River": 43_400}, rel=0.03)
+
+
 def test_a_folder_in_format_6_still_opens_whole():
     """Never regenerate this folder: it stands for what users have stored."""
     fit = jaxmal.load_fit(ROOT / "tests" / "stored" / "format-6")
