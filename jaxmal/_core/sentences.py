@@ -22,6 +22,8 @@ _Messages = TypeVar("_Messages")
 
 
 class _Formatter(string.Formatter):
+    """A formatter that writes numbers as the current language does, and leaves text alone."""
+
     def format_field(self, value: Any, format_spec: str) -> str:
         if format_spec in ("", TEXT, LABEL):
             return str(value)

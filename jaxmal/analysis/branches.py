@@ -14,8 +14,8 @@ from scipy import optimize
 
 from jaxmal._core.errors import SolverError
 
-# It takes a state with the position appended. It returns the vector field with the prevalence
-# appended, and the Jacobian of that.
+# A function of a state with the position appended, which returns the vector field with the
+# prevalence appended, and the Jacobian of that.
 Equations: TypeAlias = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 # Where nothing is imported, a branch with less infection has met the disease-free state.

@@ -71,6 +71,7 @@ def row_days(days: float | None, ts: Any = None, every: float = 1.0) -> np.ndarr
 
 
 def _checked_times(ts: Any) -> np.ndarray | Array:
+    """Return `ts` as an array of days, or raise `InputError`. Traced values are not checked."""
     try:
         times = jnp.asarray(ts) if is_traced(ts) else np.asarray(ts)
     except (TypeError, ValueError):

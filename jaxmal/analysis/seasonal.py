@@ -98,6 +98,10 @@ def seasonal_r0(model: Model) -> Array:
 
 @program()
 def _seasonal_r0(model: Model, covariate: Covariate | None) -> Array:
+    """Solve for the divisor of new infections at which a small infection repeats each year.
+
+    The result is NaN if Newton's method does not settle.
+    """
     system = model.system().without_imports()
     infected = system.positions(system.infected_hosts + system.infected_vectors)
     size = len(system.compartments)

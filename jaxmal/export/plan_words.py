@@ -85,6 +85,8 @@ def headline(plan: Plan, stands_alone: bool = False) -> str:
 
 
 def _target_headline(plan: Plan, target: Mapping[str, Any]) -> str:
+    """Say what the cheapest plan that meets a target costs, or how near any plan comes."""
+
     def level(key: str) -> str:
         if target["kind"] == "cut":
             return formatted(target[key], ".0%")
@@ -245,6 +247,7 @@ def consequences(plan: Plan) -> Iterator[str]:
 
 
 def _on_what_is_averted(plan: Plan) -> Iterator[str]:
+    """Yield a sentence on each outcome that a plan averts, with the cost of averting one."""
     effects: Mapping[str, Any] = plan.effects
     uncertainty: Mapping[str, Any] = plan.uncertainty or {}
     # The objective comes first, since the page leads with it.

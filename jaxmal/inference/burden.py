@@ -31,9 +31,6 @@ def draw_burden_weights(
 
     A ratio comes from the first of these that has it: the `fitted` draws, the `priors`, the `given`
     values, and its usual range.
-
-    A ratio is taken from the rows that were `fitted`, or else from its prior, its given value or
-    its usual range.
     """
     stated = given.deaths_per_case is not None or PREFIX + "deaths_per_case" in {*priors, *fitted}
     if not (stated or model.has_severe_illness()):

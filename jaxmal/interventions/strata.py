@@ -2,6 +2,9 @@
 
 Every group is split in the same shares. An intervention has no effect in a group that it is not
 offered to, which is what lets children age out of one without changing stratum.
+
+A slot holds interventions of which nobody has two, such as kinds of net. Its options are to use
+nothing or one of those, and a stratum has one option from each slot.
 """
 
 import itertools

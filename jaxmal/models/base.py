@@ -123,7 +123,7 @@ class Model(VaryingParameters):
     has_splitting: ClassVar[bool] = False
     # The central 90% of the prior on R0, in a fit that is given none.
     usual_r0: ClassVar[tuple[float, float]] = (0.7, 20.0)
-    # Its own presets, default priors and notes on the data.
+    # The model's own presets, default priors and notes on the data.
     study_defaults: ClassVar[StudyDefaults] = StudyDefaults()
     interventions: Mapping[str, Intervention] = eqx.field(default_factory=dict, kw_only=True)
     seasonality: Seasonality | None = eqx.field(default=None, kw_only=True)

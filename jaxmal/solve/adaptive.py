@@ -52,6 +52,7 @@ def integrate_adaptive(
     edges = jnp.concatenate([times[:1], clip_to_span(dates, times)[jnp.argsort(ranks)], times[-1:]])
 
     def between_rounds(carry: _Carry, stage: Array) -> tuple[_Carry, None]:
+        """Apply the round that begins a stage, if any, and solve on to the next."""
         counted, saved, earlier = carry
         begin, length = edges[stage], edges[stage + 1] - edges[stage]
         passed = (ranks < stage) | (dates < times[0])

@@ -32,6 +32,7 @@ def in_either_mode(solve: Callable[[Inputs, Mode], Outputs], inputs: Inputs) -> 
         return solve(jax.tree.unflatten(structure, point), "value")
 
     def value_and_tangent(point: Sequence[Array], tangents: Sequence[Any]) -> tuple[Any, Any]:
+        """Return the solve's value, and a tangent that works in forward and reverse mode."""
         perturbed = [
             index for index, each in enumerate(tangents) if not isinstance(each, SymbolicZero)
         ]

@@ -384,7 +384,7 @@ def _start_with_a_round(intervention: Intervention, start: float | None) -> Inte
     first = Round(start, intervention.coverage)
     supplies = intervention.supplies
     if supplies and intervention.round_cost:
-        # It is paid for by the year from now on, so its supplies must be a year's too.
+        # The intervention is paid for by the year from now on, so its supplies are a year's too.
         rounds_a_year = float(intervention.cost / intervention.round_cost)
         supplies = Supplies({item: rounds_a_year * each for item, each in supplies.items()})
     changes = {"coverage": 0.0, "round_cost": None, "supplies": supplies, "rounds": (first,)}

@@ -30,7 +30,7 @@ class _Drug(NamedTuple):
         return round(self.scale * math.gamma(1 + 1 / self.shape), 2)
 
     def prevention(self, decay: str) -> Document:
-        """Return its values as chemoprevention, with its curve under the key `decay`."""
+        """Return the drug's values as chemoprevention, with its curve under the key `decay`."""
         curve = {"mean_days": self.mean_days, "shape": self.shape}
         return {"clearance": self.clears, "protection": 1.0, decay: curve}
 

@@ -178,6 +178,7 @@ def _packaged_source(country: Demography) -> str:
 def _age_sources(
     model: Model, settings: Settings, places: Sequence[CaseSeries]
 ) -> Iterator[Source]:
+    """Yield the ages that the places' models use, with where they came from."""
     if _people(model) is None:
         yield Source(
             say("Ages"),
@@ -225,6 +226,7 @@ def _mortality_sources(settings: Settings) -> Iterator[Source]:
 
 
 def _net_sources(settings: Settings) -> Iterator[Source]:
+    """Yield how long nets are kept and how much they are used, with each figure's source."""
     country = _country(settings)
     nets = settings.nets
     shipped = net_figures(country.code)

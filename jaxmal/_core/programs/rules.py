@@ -167,6 +167,7 @@ def _scatter(
     dimension_numbers: Any,
     mode: Any,
 ) -> Any:
+    """Evaluate XLA's scatter in NumPy. With no `operation`, updates replace the old values."""
     window_axes, collapsed, _, batched, _ = dimension_numbers
     window_sizes = (updates.shape[axis] for axis in window_axes)
     sizes = [

@@ -42,7 +42,7 @@ class Limit(NamedTuple):
 
     @property
     def is_yearly(self) -> bool:
-        """Whether it could be met by spending the same money in other years."""
+        """Whether the limit is tied to a year, so that moving purchases in time may meet it."""
         return self.year is not None or any(each.year for each in self.budgets or ())
 
 

@@ -63,6 +63,8 @@ class PackageTable(NamedTuple):
     ) -> tuple[np.ndarray, float]:
         """Return the best choice within the limits, and its gap as in `chooser.Choice`.
 
+        With `worst`, the aim is the mean over that share of the worst draws, and not over them all.
+
         Raises:
             InputError: No choice keeps within them.
         """

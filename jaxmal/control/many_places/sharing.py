@@ -8,10 +8,12 @@ import scipy
 
 from jaxmal.control.optimisers.chooser import Options, choose
 
-# A table has about this many amounts of money in all, within these bounds for each curve.
+# Money is chosen from a table of amounts. It has about this many in all, within these bounds for
+# each curve.
 _AMOUNTS = 3000
 _FEWEST, _MOST = 21, 301
-# Each table after the first is finer, and spans only the steps on either side of the last choice.
+# The gap to which each table is solved. Each after the first is finer, and spans only the steps on
+# either side of the last choice.
 _TOLERANCES = (1e-4, 1e-3, 1e-2)
 
 
@@ -33,7 +35,11 @@ class Curve(NamedTuple):
 
 
 def shares(curves: Sequence[Curve], budget: float, worst: float | None) -> tuple[np.ndarray, float]:
-    """Divide a budget along the curves, and return each place's money and the choice's gap.
+    """Divide a budget along the curves, so that the total burden is least.
+
+    Returns each place's money, and the `Choice.gap` of the first table of amounts, which bounds how
+    far the choice from that table is from its best. With `worst`, the aim is the mean over that
+    share of the worst draws, and not over them all.
 
     A place may have several curves, one for each way of spending. They begin at the least that it
     may be given. Returns may rise with money, as they do near elimination.
@@ -58,7 +64,10 @@ def shares(curves: Sequence[Curve], budget: float, worst: float | None) -> tuple
 
 
 def spendable(budget: float, least: float) -> float:
-    """Return a little under the budget, so that costs keep within it once a CSV rounds them."""
+    """Return a little under the budget, so that costs keep within it once a CSV rounds them.
+
+    The result is never below `least`, which is the money that must be spent.
+    """
     return max(budget * (1 - 1e-11), least)
 
 

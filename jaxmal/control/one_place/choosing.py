@@ -56,7 +56,8 @@ def search_for(
 def best_plan(problem: Problem, name: str, worst: float | None, money: float, seed: int) -> Plan:
     """Find the plan that minimises the objective `name` for this money.
 
-    If a steady mix can end local transmission for less, the cheapest that does is returned.
+    With `worst`, the aim is the mean over that share of the worst draws, and not over them all. If
+    a steady mix can end local transmission for less, the cheapest that does is returned.
     """
     problem.require_affordable(money)
     optimum = None
@@ -104,7 +105,11 @@ def _cheapest_elimination(
 def _with_margin(
     problem: SteadyProblem, optimum: LocalOptimum, money: float
 ) -> tuple[LocalOptimum, bool]:
-    """Raise each coverage a little if a mix is just past a tipping point, and say if it is."""
+    """Raise each coverage a little if a mix is just past a tipping point, and say if it is.
+
+    A model with two stable states has such a point. Short of it, today's infection stays in the
+    upper state, which has more malaria.
+    """
     free = problem.limits(0, money)
     rows = problem.rows.sizing
     short, beyond = (

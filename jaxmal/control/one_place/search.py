@@ -10,7 +10,8 @@ from jaxmal._core.errors import SolverError
 from jaxmal.control.one_place.problem import Decision, Job, LocalOptimum, Problem
 from jaxmal.control.risk import FLOOR, Objective
 
-# In the log of the objective. Ends this close are alike, and those further behind cannot catch up.
+# In the log of the objective. Optima within the first of each other are alike, and one that is
+# behind by the second cannot catch up.
 _ALIKE, _HOPELESS = 1e-3, 0.15
 # A target is aimed at from this far below, so that rounding cannot undo it.
 _MARGIN = 1e-6
@@ -61,7 +62,10 @@ def multistart(searches: Sequence[Search]) -> list[LocalOptimum]:
 
 
 def polish(searches: Sequence[Search], rough: bool = False) -> list[LocalOptimum]:
-    """Return each search's best optimum with no screening, for starts that are already near."""
+    """Return each search's best optimum with no screening, for starts that are already near.
+
+    With `rough`, the descents stop at a looser tolerance.
+    """
     return [
         _best(group) for group in _descend_all(searches, [x.starts for x in searches], False, rough)
     ]
@@ -72,9 +76,9 @@ def cheapest(
 ) -> tuple[LocalOptimum, bool]:
     """Find the cheapest plan whose objective is under `level`, and say whether there is one.
 
-    The objective is judged on the sizing draws. If no plan meets the level, the nearest is
-    returned. The best outcome never worsens with money, so this is a search for a root in the
-    money.
+    The objective is judged on the draws of `DrawSplit.sizing`, which begin with those that plans
+    are optimised on. If no plan meets the level, the nearest is returned. The best outcome never
+    worsens with money, so this is a search for a root in the money, to a relative `tolerance`.
     """
     problem, objective = search.problem, search.objective
     # By money: the best plan, and the log of how far its objective is over the level.
@@ -123,7 +127,10 @@ def _descend_all(
     screening: bool,
     rough: bool = False,
 ) -> list[list[LocalOptimum]]:
-    """Descend from every start of every search in one batch, and group the optima by search."""
+    """Descend from every start of every search in one batch, and group the optima by search.
+
+    `rough` descents stop at a looser tolerance. `screening` ones do too, and use only a few draws.
+    """
     jobs = []
     for search, group in zip(searches, starts, strict=True):
         problem = search.problem

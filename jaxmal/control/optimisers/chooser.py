@@ -64,6 +64,8 @@ def choose(
 ) -> Choice:
     """Choose an option for each place, so that `risk_of_total` is least within every budget.
 
+    With `worst`, the aim is the mean over that share of the worst draws, and not over them all.
+
     The linear relaxation gives a bound, and how much each option would add to it (its reduced
     cost). The integer programme is solved for the options that add least, and then for more, until
     none that is left out could help. After so many `seconds`, or by default `SECONDS`, the best

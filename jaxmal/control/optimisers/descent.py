@@ -36,6 +36,8 @@ class Optimum(NamedTuple):
 
 
 class _Descent(NamedTuple):
+    """The state of a descent: the last accepted point, and the `move` to try from it."""
+
     point: Array
     value: Array
     slope: Array

@@ -29,6 +29,8 @@ class _Best(NamedTuple):
 
 
 class _Loop(NamedTuple):
+    """The state of the loop. `scale` multiplies each update, and is cut when progress stalls."""
+
     point: Array
     state: Any
     best: _Best

@@ -34,6 +34,7 @@ def projected_bfgs(feasible: FeasibleSet) -> optax.GradientTransformation:
         return point, 0 * point, np.zeros((len(point), len(point)))
 
     def update(slope: Array, state: tuple[Array, ...], point: Array) -> tuple[Array, Any]:
+        """Update the BFGS curvature, and return the move to its model's feasible minimum."""
         last_point, last_slope, curvature = state
         s = point - last_point
         y = slope - last_slope

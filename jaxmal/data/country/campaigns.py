@@ -160,6 +160,7 @@ def _without_totals(table: Table, rows: list[CampaignRow]) -> list[CampaignRow]:
         by_district[row.area.districts[0]].append(row)
 
     def is_total(whole: CampaignRow) -> bool:
+        """Return whether a row only sums up the rows of its area's parts."""
         sums: dict[tuple[str, str], list[float]] = defaultdict(list)
         for row in (row for name in whole.area.districts for row in by_district[name]):
             smaller = (

@@ -65,7 +65,8 @@ class CountryData:
         unmatched: A row for each name that matches nothing in another file: its `file`, the `name`,
             a `suggestion` and the `consequence`.
         warnings: Those of the `notes` that say what was left out, changed or is in doubt.
-        slips: The warnings that stop a plan, each with the kind that --accept would overrule.
+        slips: The warnings of likely mistakes, which stop a plan. Each maps to its kind, as
+            --accept names it.
     """
 
     districts: dict[str, CaseSeries]

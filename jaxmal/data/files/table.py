@@ -57,8 +57,9 @@ class Table:
     # The file's name if it is a side file, which is joined to the cases. Empty for the cases' own.
     side_file: str = ""
     origins: Origins | None = None
-    # As in `Grid`.
+    # By column, the spaces that began each cell. Columns without any are left out.
     indents: dict[int, Integers] = field(default_factory=dict)
+    # In a line list, a hash of each row as it was written.
     fingerprints: Integers | None = None
     # Columns that are known to hold places, whatever their names.
     place_columns: list[int] = field(default_factory=list)

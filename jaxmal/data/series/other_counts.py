@@ -69,7 +69,10 @@ class OtherCounts:
         return counts
 
     def attendance_by_heading(self) -> dict[str, Floats]:
-        """Return all outpatients, if one heading counts them or several do by age or sex."""
+        """Find all outpatients by their heading, and return them under the key "attendance".
+
+        The result is empty unless one heading counts them, or several do by age or sex.
+        """
         layout = self.layout
         table = self.layout.table
         others = [

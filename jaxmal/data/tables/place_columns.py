@@ -162,6 +162,7 @@ def finest_place_column(
     complete = rows[table.body[rows][:, candidates].all(axis=1)]
 
     def merit(column: int) -> tuple[float, ...]:
+        """Rank a column as the one that names the places. Earlier entries count first."""
         name = table.names[column]
         coded = is_coded(table, column)
         # Two places may share a name, so names are as fine as the codes that they go with.

@@ -1,4 +1,8 @@
-"""Find the place of each row, and the rows that are totals over places or categories."""
+"""Find the place of each row, and the rows that are totals over places or categories.
+
+A part is a share of one place's count that has a row of its own, such as one sex or one facility
+whose counts are to be added up.
+"""
 
 from collections import Counter
 from dataclasses import dataclass, field
@@ -44,8 +48,9 @@ class RowKeys:
     # Rows of one place and period with different parts are added up.
     part: Integers
     total: Flags
-    # Rows to leave out although they are no totals, and totals that stand in for their parts.
+    # Rows to leave out although they are no totals.
     skipped: Flags
+    # Totals that are read as counts, in place of their parts.
     adopted: Flags
     # By column of places or categories, the code of each row's label, or ALL.
     scopes: dict[int, Integers]
@@ -143,9 +148,10 @@ def _region_rows(
     scopes: dict[int, Integers],
     known: KnownPlaces,
 ) -> tuple[Flags, bool, list[int]]:
-    """Return the rows of regions, whether a column names them, and the levels from the top.
+    """Find the rows of regions, which stop at a level that other rows divide further.
 
-    It also widens the `scopes` of those rows to the levels under them.
+    Returns those rows, whether some column gives each row's own place, and the columns of the
+    levels from the top. It also widens the `scopes` of those rows to the levels under them.
     """
     options = table.options
     names = [column for column in candidates if not is_coded(table, column)]
@@ -209,7 +215,9 @@ def _name_places(
 ) -> tuple[Integers, list[str], dict[str, list[str]]]:
     """Return each row's place, the names of the places, and their labels in other columns.
 
-    Places that share a name are told apart by their parent or their code.
+    The names come from the column `chosen`. Places that share one are told apart by the `parents`,
+    which are columns of larger areas or of codes. `labelled` flags each column's totals. A row has
+    no place if it is `skipped`, or a total in one of the `candidates`.
     """
     totals = np.any([labelled[column] for column in candidates], axis=0)
     rows = np.flatnonzero(~totals & ~skipped & (table.body[:, chosen] != 0))

@@ -158,6 +158,7 @@ def own_plans(plan: CountryPlan, options: dict[str, Row]) -> Iterator[str]:
 
 
 def _against_the_plan(own_plan: Row, chosen: Row, terms: PlanTerms) -> str:
+    """Say what a user's own plan would cost, and how much more or less it would avert."""
     shortfall = gain(chosen, terms) - gain(own_plan, terms)
     blanks = {
         "name": named(own_plan["option"]),

@@ -62,6 +62,10 @@ def target_charts(plan: CountryPlan) -> dict[str, TargetChart]:
 
 
 def _chart(plan: CountryPlan, name: str, title: str, spell: Callable[[float], str]) -> TargetChart:
+    """Lay out the chart of the column `name`: its past, and a line for each option.
+
+    `spell` writes a value for the axis.
+    """
     future = plan.targets.assign(time=_middles(plan.targets))
     past = (
         plan.past_years.assign(time=_middles(plan.past_years))

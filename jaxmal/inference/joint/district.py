@@ -1,4 +1,8 @@
-"""One district in the joint fit: from its unknowns to what its records and surveys would show."""
+"""One district in the joint fit: from its unknowns to what its records and surveys would show.
+
+An argument called `rows` is [sets, unknowns]: each row is one whole vector of the district's
+`Unknowns`, such as one draw. The class `Rows` is another thing: the layout of the predictions.
+"""
 
 import dataclasses
 import functools
@@ -34,14 +38,14 @@ from jaxmal.models.base import Model
 from jaxmal.solve.splitting import LONG_STEP
 
 _TINY = 1e-9
-# A ridge's grid ends at this EIR a year.
+# The grid of EIRs in `Ridges` ends at this many a year.
 _HIGHEST_EIR = 1000.0
-# It begins where the recorded cases would be this many times the model's patients.
+# That grid begins where the recorded cases would be this many times the model's patients.
 _MOST_REPORTING = 8.0
 
 
 class Rows(NamedTuple):
-    """Where each kind of prediction stands in a district's row of them.
+    """Where each kind of prediction stands in the vector of a district's predictions.
 
     Attributes:
         counts: The log of each period's patients.
@@ -82,7 +86,8 @@ class DistrictModel:
     """A district's model and data.
 
     Attributes:
-        calibration: Its periods run on after the counts, and it fits every path of `values`.
+        calibration: The model and its data, as a single place's fit holds them. The periods run on
+            after the counts, and every path that `values` returns counts as a fitted parameter.
         rounds: The campaigns from which its model's interventions were made.
         estimated: Flags the periods of the year that a national estimate of cases is for.
     """
@@ -108,7 +113,7 @@ class DistrictModel:
         priors = unknowns.parameters | dict.fromkeys(drawn, ANY_PRIOR)
         calibration = with_step(Calibration.of(model, nuisance, priors, series), LONG_STEP)
         run = dataclasses.replace(calibration.run, dtype="float32")
-        # Its own mosquito numbers are the ones that the fit multiplies.
+        # The fit multiplies the mosquito numbers of the model as it was given.
         own = {path: model.parameters()[path] for path in model.abundance_paths()}
         # Steady nets matter only to patients from outside, and would cost a second compilation.
         steady = () if nuisance.observation.outside_share is None else calibration.steady
@@ -154,7 +159,10 @@ class DistrictModel:
         return np.unique(found)
 
     def shared_values(self, rows: np.ndarray, setting: Setting) -> dict[str, np.ndarray]:
-        """Turn rows of unknowns into parameter values by path, leaving out those of rounds."""
+        """Turn rows of unknowns into parameter values by path, leaving out those of rounds.
+
+        These values hold whatever the campaigns, so that the past and every plan can share them.
+        """
         unknowns, factor = self.unknowns, array_module(rows).exp(setting.log_numbers)
         found = {path: factor * value for path, value in self._abundance.items()}
         if setting.imports is not None:
@@ -190,7 +198,7 @@ class DistrictModel:
         return float(np.max(np.abs(own - exact) / np.maximum(exact, 1)))
 
     def predictions(self, output: ModelOutput) -> np.ndarray:
-        """Lay solved models out as in `Rows`, with a line for each."""
+        """Return each solved model's predictions, [sets, predictions], laid out as in `Rows`."""
         data = self.calibration.data
         own = data.design.split(np.asarray(output.predictions))
         groups = np.exp(own.log_shares[..., :1]).reshape(len(own.log_cases), -1)
@@ -207,9 +215,10 @@ class DistrictModel:
     def ridge(
         self, rows: np.ndarray, setting: Setting, r0: Prior | None
     ) -> tuple[Ridges, np.ndarray]:
-        """Trace the district's ridge through a setting whose mosquito numbers rise.
+        """Trace the district's ridge: what it would record and surveys would find, at each EIR.
 
-        Also returns the log of mosquito numbers at each point of the ridge's grid.
+        The `setting` must have rising mosquito numbers. Returns one district's part of `Ridges`,
+        and the log of mosquito numbers at each point of its grid.
         """
         data, output = self.calibration.data, self.solve(rows, setting)
         predictions, reported = self.predictions(output), data.known * data.completeness

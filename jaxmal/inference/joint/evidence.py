@@ -47,6 +47,7 @@ class Evidence(NamedTuple):
 
     @classmethod
     def of(cls, districts: Sequence[DistrictModel], periods: Periods) -> Self:
+        """Gather the districts' counts, with what reporting and campaigns add to each row."""
         data, unknowns = [each.calibration.data for each in districts], districts[0].unknowns
         rows = Rows.of(data[0].design)
         shape = len(data), rows.size
@@ -68,7 +69,8 @@ class Evidence(NamedTuple):
     def near(self, recorded: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Approximate the counts by Gaussian values and variances, near these predicted records.
 
-        Counts are treated as in iteratively reweighted least squares, so that zeros count too.
+        Counts are treated as in iteratively reweighted least squares, so that zeros count too. A
+        row with no count gets an infinite variance.
         """
         rows, (misses, variances) = self.rows, np.full((2, *recorded.shape), np.nan)
         mean = np.exp(recorded[:, rows.counts])

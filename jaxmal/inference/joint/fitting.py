@@ -1,9 +1,12 @@
 """The joint fit, which takes turns between the level of transmission and its course over time.
 
-The `ridge` gives each district's mean EIR. Given that, Gauss-Newton steps find the seasons, years
-and products that best explain the ups and downs of the counts: each step linearises every
+The module `ridge` gives each district's mean EIR. Given that, Gauss-Newton steps find the seasons,
+years and products that best explain the ups and downs of the counts: each step linearises every
 district's model, and solves the linear `Hierarchy` exactly. Mosquito numbers are not fitted
 separately: they are set to whatever gives the mean EIR.
+
+In the shapes of arrays, "rows" are a district's predictions as `Rows` lays them out. "Sets" are
+whole sets of unknowns: one during the search, and one for each draw after it.
 
 Draws are made by randomize-then-optimize (Bardsley et al. 2014). Each has a draw of the EIRs, and
 is a best fit to the counts with noise added, under a prior whose centre is a draw of the prior.
@@ -32,7 +35,8 @@ from jaxmal.inference.probability.calibration import ModelOutput
 from jaxmal.inference.probability.nuisance import OUTSIDE_SHARE, REPORTING
 from jaxmal.inference.probability.priors import Prior
 
-# Logs of factors on a district's mosquito numbers, at which its ridge is traced.
+# Logs of factors on a district's mosquito numbers, at which its ridge is traced. A ridge is the
+# range of EIRs that explain the counts equally well, each with its own level of reporting.
 _ALONG_THE_RIDGE = np.linspace(-5, 5, 32)
 # Above this EIR a year the counts hardly rise, so a first guess goes no higher.
 _HIGHEST_GUESS = 8.0
@@ -53,6 +57,7 @@ class JointModel(NamedTuple):
     """The districts' models, data and priors, from which the joint fit starts.
 
     Attributes:
+        national: The priors on the nation's reporting and other fevers.
         r0: The study's prior on R0, if it gives one. It then holds in every district.
         travel: None if the imported infections are those of the study.
     """
@@ -71,11 +76,12 @@ class JointFit(NamedTuple):
 
     Attributes:
         hierarchy: The prior, with its fitted scales.
+        levels: The draws of each district's mean EIR, and of the national values.
         unknowns: [districts, draws, unknowns]
         settings: Each district's mosquito numbers, imports and other fevers in each draw.
         outputs: Each district's solved model in each draw.
         expected: [districts, periods, draws]: the mean of each count, had every report come.
-        settled: Whether each district's fit can be used.
+        settled: Whether each district's search converged, and all its draws could be solved.
     """
 
     hierarchy: Hierarchy
@@ -205,6 +211,8 @@ class Search:
             base, works = self.clipped(about[None]), self.layout.columns[EFFECTIVENESS]
             steps = np.full(len(about), _STEP)
             steps[works] = np.where(base[0, works] > _LONG_STEP, -1, 1) * _LONG_STEP
+            # After the district's own point come the base, the base with more mosquitoes, and the
+            # base with each unknown moved.
             rows = np.vstack([rows, base, base, base + np.diag(steps)[columns]])
         log_numbers = self.point.log_numbers[number] + _STEP * (np.arange(len(rows)) == 2)
         output = district.solve(rows, self.setting(number, log_numbers, self.other_fevers))
@@ -258,7 +266,10 @@ class Search:
         )
 
     def shortened(self, step: np.ndarray, relaxation: np.ndarray) -> np.ndarray:
-        """Damp the part of a step that changes the ODE, and cap it at `_LONGEST_MOVE`."""
+        """Damp the part of a step that changes the ODE, and cap it at `_LONGEST_MOVE`.
+
+        `relaxation` has the factor for each district and set, as `_Relaxation` gives it.
+        """
         pairs = zip(step, self.districts, strict=True)
         longest = np.array([np.abs(own[district.columns]).max(axis=0) for own, district in pairs])
         factor = np.minimum(relaxation, _LONGEST_MOVE / np.maximum(longest, 1e-9))
@@ -321,6 +332,7 @@ class Search:
         """Make one draw for each of the `levels`, by randomize-then-optimize.
 
         Each starts from the best fit, and is corrected a few times with that fit's slopes.
+        `remaining` is what `converge` returned, and decides which districts have settled.
         """
         slopes, of_numbers = self.holding_eir()
         best, count = self.point, len(levels.reporting)
@@ -373,7 +385,11 @@ class Search:
         last: _Point,
         outputs: list[ModelOutput] | None,
     ) -> tuple[_Point, list[ModelOutput]]:
-        """Solve every district at these draws. A draw that fails goes back to its `last` point."""
+        """Solve every district at these draws, and return the point reached and the solutions.
+
+        A draw that fails goes back to its `last` point, and to its earlier `outputs` if there are
+        any.
+        """
 
         def solve(n: int) -> ModelOutput:
             setting = self.setting(n, point.log_numbers[n], other_fevers)

@@ -145,10 +145,11 @@ class Posterior:
         return self._precision @ (misses - self.slopes @ regions[self.prior.region])
 
     def moves(self, misses: np.ndarray) -> np.ndarray:
-        """Return the step from a centre of the prior, with these residuals, to the posterior mean.
+        """Return the step from a centre of the prior to the posterior mean.
 
-        From the prior mean, this gives the posterior mean. From a draw of the prior, with a draw
-        of the noise added to the data, it gives a draw of the posterior.
+        `misses` are the data less their predictions at that centre, [districts, rows, sets]. From
+        a draw of the prior, with a draw of the noise added to the data, the step leads to a draw
+        of the posterior.
         """
         return self.prior.times_covariance(self.slopes.mT @ self._weights(misses))
 

@@ -29,7 +29,8 @@ class Products(NamedTuple):
             those, one with no item stands for all the unused products of each kind.
         kinds: The number of each one's kind, such as nets or sprays.
         latest: By item, the number of the product that a plan is taken to buy. It is the one that
-            was given most often in the item's latest year.
+            was given most often in the item's latest year, or for an unused item the one that
+            stands for its kind. An item is absent if its kind was never used.
         start: The first day of the counts, on which the first year begins.
         end: The day after the counts.
         years: How many years there are. The last stands for all rounds from then on.
@@ -46,7 +47,7 @@ class Products(NamedTuple):
     def of(
         cls, rounds: Iterable[Delivery], kinds: Mapping[str, str], start: float, end: float
     ) -> Self:
-        """List the products among these rounds. `kinds` has each item that can be learnt."""
+        """List the products among these rounds. `kinds` names each learnable item's kind."""
         past = [x for x in rounds if x.item.name in kinds and teaches(x, start, end)]
         used = sorted({*map(_name, past)})
         own = [kinds[item] for item, _ in used]
@@ -78,7 +79,7 @@ class Products(NamedTuple):
 
 
 def teaches(delivery: Delivery, start: float, end: float) -> bool:
-    """Whether counts from the day `start` until the day `end` can show what a round did."""
+    """Return whether counts from the day `start` until `end` can show what a round did."""
     lasts = not delivery.item.product.wears_off
     return delivery.day < end and (lasts or delivery.day >= start - _TOO_EARLY)
 
@@ -88,7 +89,7 @@ def _name(delivery: Delivery) -> tuple[str, str]:
 
 
 class ProductDraws(NamedTuple):
-    """Rows of what one district has learnt of the `products`.
+    """Draws of how well and how long the `products` work in one district, with a row for each.
 
     Attributes:
         effectiveness: [rows, products, years]. A value below 0 counts as no effect.

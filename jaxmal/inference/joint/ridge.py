@@ -24,11 +24,12 @@ GRID = 80
 USUAL_EIR = (2.0, 2.0)
 # The standard deviation of the log EIR between regions, and between a region's districts:
 EIR_SPREAD = (0.7, 0.6)
-# Likewise for the log of reporting:
+# The standard deviation of the log of reporting between regions, and between their districts:
 REPORTING_SPREAD = (0.25, 0.35)
 # A district's log EIR has Student's t with these degrees of freedom, since a city may be far off.
 FREEDOM = 4
-# Few whole districts have an EIR above the first. The log of an excess has the second as spread.
+# Few whole districts have an EIR above the first number. Beyond it the prior falls as a normal in
+# the log, whose standard deviation is the second.
 HIGH_EIR = (50.0, 1.0)
 # A fault of the model is the same in every district, so more than these add no certainty about the
 # national values.
@@ -47,7 +48,7 @@ class Ridges(NamedTuple):
         episodes: The model's episodes for each recorded case.
         carriers: The patients for each recorded case that one other fever a year would add.
         surveyed: With a last axis of occasions: the share that each survey would find.
-        log_prior: What the study's own priors add.
+        log_prior: The log density of the study's prior on R0, or 0 if it has none.
         region: [districts]: the number of each one's region.
     """
 
@@ -71,6 +72,7 @@ class Levels(NamedTuple):
 
     Attributes:
         log_eir: [districts, draws]
+        other_fevers: The fevers of other causes that a person has in a year.
         reporting: The national share of patients who are recorded.
         eir_spread: The standard deviation of the districts' log EIRs that was learnt.
         settled: Whether the two halves of the chain agree.
@@ -90,7 +92,10 @@ def draw_levels(
     count: int,
     generator: np.random.Generator,
 ) -> Levels:
-    """Make `count` draws, which are spread evenly over the nation's level and then shuffled."""
+    """Draw each district's mean EIR, and the national values, given the counts and surveys.
+
+    The `count` draws are spread evenly over the nation's level of transmission, and then shuffled.
+    """
     size = _NATIONAL_VALUES + 2 * (int(ridges.region.max()) + 1)
     seed, order = np.uint32(generator.integers(2**32)), generator.permutation(count)
     points, log_weights, chain = on_host(
@@ -157,7 +162,7 @@ def _national_draws(
     """Sample the national values by NUTS.
 
     Returns `count` points that are spread evenly over the national level, their `_log_weights`, and
-    the level in every draw of the chain.
+    the level in every draw of the chain. That level is the sum of the districts' mean log EIRs.
     """
     from numpyro.infer.hmc import hmc
 

@@ -37,7 +37,8 @@ class AreaSurveys(NamedTuple):
     def with_incidence(self, people: np.ndarray, ends: np.ndarray, deviations: float) -> Self:
         """Append a national estimate of a person's yearly episodes, as if it were a survey.
 
-        Its `ends` are `deviations` standard deviations out. `people` has each district's.
+        The `ends` of its range are `deviations` standard deviations from its centre. `people` has
+        each district's population.
         """
         low, high = incidence_logit(ends)
         variance = ((high - low) / 2 / deviations) ** 2 + SURVEY_ERROR**2

@@ -32,7 +32,11 @@ _FIXED = np.inf
 
 
 class Scales(NamedTuple):
-    """The centres of the priors on a term's scales, and their degrees of freedom."""
+    """The prior's guesses at a term's standard deviation for the nation, a region and a district.
+
+    A scale of 0 leaves that level out. The more degrees of `freedom`, the less the data can move
+    the scales, and `_FIXED` holds them.
+    """
 
     nation: float
     region: float
@@ -77,6 +81,7 @@ class Unknowns:
         parameters: The priors of the model's fitted parameters. Each has a column, which holds its
             distance from its prior's centre in standard deviations.
         has_regions: If not, what a region would share is each district's own.
+        mean: The prior mean of each column.
     """
 
     parameters: dict[str, Prior]
@@ -104,7 +109,11 @@ class Unknowns:
         root: np.ndarray | None = None,
         varies: bool = False,
     ) -> None:
-        """Add a term at each level that has a scale. By default its columns are independent."""
+        """Add a prior `Term` on these columns at each level whose scale is above 0.
+
+        `root` is a square root of the columns' covariance, and by default they are independent.
+        With `varies`, each district's scale is estimated too.
+        """
         if not self.has_regions:
             scales = scales._replace(region=0, district=np.hypot(scales.region, scales.district))
         root = np.eye(columns.stop - columns.start) if root is None else root
@@ -161,6 +170,7 @@ def median_of(given: Prior | float) -> float:
 
 
 def _add_parameters(unknowns: Unknowns) -> None:
+    """Add a column for each fitted parameter. Those of the season share their scales."""
     seasons = [path for path in unknowns.parameters if path.startswith("seasonality.")]
     first = len(unknowns.mean)
     for path in seasons:
@@ -198,6 +208,7 @@ def _add_years(unknowns: Unknowns, last: int, given: Mapping[str, Prior | float]
 
 
 def _add_products(unknowns: Unknowns) -> None:
+    """Add each product's effectiveness in each year, and its durability."""
     count, years = len(unknowns.products.names), unknowns.products.years
     columns = unknowns.add(EFFECTIVENESS, count * years, mean=1.0)
     items = [item or kind for item, kind in unknowns.products.names]
@@ -217,6 +228,7 @@ def _add_products(unknowns: Unknowns) -> None:
 
 
 def _add_records(unknowns: Unknowns, periods: Periods, given: Mapping[str, Prior | float]) -> None:
+    """Add what changes only the recorded counts: reporting, and the months' effects."""
     unknowns.share(REPORTING, unknowns.add(REPORTING, 1), Scales(0, 0, _ANY_REPORTING, _FIXED))
     months, calendar, season = _MONTHS, _CALENDAR, _RECORDED_SEASON
     if DRIFT in given:
@@ -231,6 +243,7 @@ def _add_records(unknowns: Unknowns, periods: Periods, given: Mapping[str, Prior
 
 
 def _add_group(unknowns: Unknowns, periods: Periods) -> None:
+    """Add the effects on the odds that a recorded case is in the first counted group."""
     column = unknowns.add(GROUP, 1)
     unknowns.share(GROUP, column, Scales(_ANY_GROUP, 0, 0, _FIXED))
     unknowns.share(GROUP, column, _GROUP)

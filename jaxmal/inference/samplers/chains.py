@@ -1,5 +1,8 @@
 """Run the chains, and tune their proposals from what they pool during the warm-up.
 
+A proposal is a run of NUTS on an emulator, which is a cheap stand-in for the ODE, along axes that a
+`Geometry` straightens. One exact solve then accepts or rejects it: see `delayed_acceptance`.
+
 On a CPU each chain has a thread, so they share one compilation, and can report progress and stop
 on Ctrl-C with no callback from compiled code. Elsewhere they advance together as one batch.
 """
@@ -226,7 +229,10 @@ class Sampler:
                 self._chains[index] = self._chains[index]._replace(step_size=np.exp(np.mean(logs)))
 
     def _advance(self, gains: np.ndarray) -> Record:
-        """Run one iteration of every chain for each of the step size's `gains`, and pool them."""
+        """Run one iteration of every chain for each of the `gains`, and pool the records.
+
+        A gain is how strongly that iteration adapts the step size, and 0 leaves it alone.
+        """
         keys = [
             generator.integers(2**32, size=(len(gains), 2), dtype=np.uint32)
             for generator in self._generators
@@ -257,8 +263,8 @@ class Sampler:
     def _in_threads(self, *inputs: np.ndarray) -> Record:
         """Advance each chain in a thread of its own.
 
-        `inputs` are the gains, keys and allowances that `iterate` takes, as [chain, iteration,
-        ...].
+        `inputs` are the gains, random keys and allowances that `iterate` takes, each beginning
+        [chain, iteration]. An allowance is the exponential variate that decides a Metropolis test.
         """
 
         def run(index: int, stop: threading.Event) -> Record:

@@ -165,6 +165,7 @@ def _on_the_past(data: CountryData, districts: Sequence[District], falls: Falls)
 
 
 def _on_the_surveys(data: CountryData, shared: SharedFits) -> Iterator[str]:
+    """Yield a warning if no survey was used, if some could not be, or if the fit misses any."""
     if not shared.surveys:
         yield say(
             "No prevalence survey was used. Counts cannot tell much malaria that is seldom "
@@ -267,6 +268,7 @@ def _on_reporting(shared: SharedFits) -> Source:
 
 
 def _on_deaths(menu: Menu, offers: Offers) -> Iterator[Source]:
+    """Yield what the modelled deaths rest on, and any national estimates, with their sources."""
     settings = menu.study.settings
     prior = settings.priors.get("burden.severe_fatality")
     fatality = settings.nuisance.burden.value("severe_fatality") if prior is None else prior.median

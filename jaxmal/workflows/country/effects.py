@@ -1,4 +1,8 @@
-"""Solving what each package would do in each district. Prices play no part in it."""
+"""Solving what each package would do in each district. Prices play no part in it.
+
+The model has one intervention for each programme, such as nets, which holds the rounds of all its
+items. The `Programme` class is another thing: the plan's years, services and funding.
+"""
 
 import contextlib
 from collections import OrderedDict
@@ -49,7 +53,9 @@ class PackageTask(NamedTuple):
 
     Attributes:
         timetables: Those to solve. They begin with the usual one of each of the `packages`.
-        rooms: For each programme's rounds, in the past and under a timetable.
+        programmes: By programme, the item whose effects its intervention takes.
+        rooms: By programme, the number of rounds that it is padded to, so that districts share a
+            compilation. The first is for the past, and the second is for a timetable.
     """
 
     fit: PlaceFit
@@ -101,6 +107,7 @@ def solved_districts(
     }
 
     def fingerprint(task: PackageTask) -> str:
+        """Hash all that a task's results depend on, which leaves prices out."""
         deliveries, items = task.district.deliveries, task.district.items
         bought = {activity.name for timetable in task.timetables for activity in timetable}
         rounds = {
@@ -160,9 +167,10 @@ def _tasks(
     programme: Programme,
     years: PlanYears,
 ) -> dict[str, PackageTask]:
-    """Make each fitted district's task, all with one room for rounds, to share a compilation."""
+    """Make each fitted district's task. All pad their rounds alike, to share a compilation."""
     fitted = [each for each in districts if each.name in shared.tasks]
-    # A district with no fit borrows another's results, which must then hold its pin.
+    # A district with no fit borrows another's results, which must then include any package that
+    # the study pins it to.
     borrowed = [
         district.pin
         for district in districts
@@ -225,8 +233,9 @@ def room_for(
 
 
 def solve_task(task: PackageTask) -> PackageEffects:
-    """Solve a district's past and then each of its timetables. This runs in a worker, with no
-    files.
+    """Solve a district's past and then each of its timetables.
+
+    This runs in a worker, and opens no files.
     """
     require_version(task.fit.version)
     history = task.district.history
@@ -265,7 +274,7 @@ def _with_rounds(
 
 
 def set_up(task: PackageTask) -> SetUp:
-    """Return a district's bare model, its draws, its past and its periods' edges."""
+    """Return a district's model without interventions, and its draws, past and periods' edges."""
     series, document = task.fit.series, task.fit.study
     assert isinstance(document, dict)
     study = from_document(document, task.district.name, Path(), {})

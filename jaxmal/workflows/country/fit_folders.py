@@ -53,7 +53,7 @@ _SHARE_PER_LOGIT = 0.45
 def are_whole(
     folder: Path, districts: Sequence[str], unfit: Mapping[str, str], fingerprint: str
 ) -> bool:
-    """Whether each district that can be fitted has an undamaged folder from this fit."""
+    """Return whether each district that can be fitted has an undamaged folder from this fit."""
     folders = place_table.folder_names(districts)
     return place_table.is_resumable(folder) and all(
         holds_intact_fit(folder / own, fingerprint)

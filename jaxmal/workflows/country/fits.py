@@ -39,12 +39,14 @@ class SharedFits(NamedTuple):
         tasks: The study and the series of each district whose fit can be used.
         failures: Why each other district has none.
         draws: Parameter values by path. A draw has the same national values in every district.
-        products: What the same rows have learnt of each product.
+        products: Each product's effectiveness and durability, in those same draws.
         bands: [periods, 3]: the fitted counts with their 90% band.
         campaigns: The `cases_with_and_without` each past campaign, for all the fit's draws.
         surveys: The surveys that the fit used.
         surveyed: [draws, surveys]: their fitted prevalences.
         reporting: Draws of the national share of patients who are recorded.
+        settled: Whether the chain that drew the level of transmission converged.
+        fingerprint: A hash of all that the fit depends on.
     """
 
     tasks: dict[str, PlaceFit]
@@ -154,6 +156,7 @@ def shared_fits(
 
 
 def _require_some(fitted: Sequence[object], failures: Mapping[str, str]) -> None:
+    """Raise `InputError`, with the first district's reason, if none is `fitted`."""
     if not fitted:
         name, why = next(iter(failures.items()))
         raise InputError(f"No district could be fitted. For {name}, {why}")

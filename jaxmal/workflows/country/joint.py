@@ -52,7 +52,8 @@ class Country(NamedTuple):
 
     Attributes:
         prepared: Each one's study and series, as a single place's fit would take them.
-        given: What the study says of the records and of the years.
+        given: The study's own values or priors for the counts' noise and drift and for the years'
+            effects, by path.
     """
 
     districts: Sequence[District]
@@ -139,7 +140,10 @@ def past_items(districts: Sequence[District], menu: Menu) -> set[str]:
 
 
 def past_room(districts: Sequence[District]) -> dict[str, int]:
-    """Count the most past rounds that any district has, by programme."""
+    """Count the most past rounds that any district has, by programme.
+
+    Every district is padded to that many, so that all share one compilation.
+    """
     found: dict[str, int] = {}
     for name, own in (pair for each in districts for pair in each.history.rounds.items()):
         found[name] = max(found.get(name, 0), len(own))
@@ -176,10 +180,11 @@ def country_of(
     hidden: int = 0,
     occasions: Sequence[Survey] = (),
 ) -> Country:
-    """Set the fit up for these districts and these `usable_surveys`.
+    """Set up the joint fit for these districts and these `usable_surveys`.
 
-    The model runs on for a year after the counts, and for so many `hidden` periods before that.
-    Further `occasions` are worked out too, so that a backtest shares the whole fit's compilation.
+    The model runs on after the counts for the `hidden` periods that a backtest leaves out, and then
+    for a year. Further `occasions`, from `occasion_of`, are worked out too, so that a backtest
+    shares the whole fit's compilation.
     """
     first = districts[0].series
     own_occasions = [occasion_of(each.survey, first) for each in surveys]
@@ -271,6 +276,7 @@ def _parameters(
 
 
 def _periods(series: CaseSeries) -> names.Periods:
+    """Place each period of the counts, and of some years after them, in its year and month."""
     longer = series.extended(names.YEARS_OF_MONTHS_AHEAD * series.periods_a_year())
     months = (longer.start + (longer.end - longer.start) // 2).astype("datetime64[M]").astype(int)
     years = period_years(longer) - (series.start[0].item().year - 1)
@@ -280,6 +286,7 @@ def _periods(series: CaseSeries) -> names.Periods:
 def _areas(
     districts: Sequence[District], surveys: Sequence[AreaSurvey], occasions: Sequence[int]
 ) -> AreaSurveys:
+    """Build the surveys' evidence, with each one's districts weighted by their people."""
     people = [[x.people * (x.name in each.districts) for x in districts] for each in surveys]
     weights = np.reshape(people, (len(surveys), len(districts)))
     return AreaSurveys.of(

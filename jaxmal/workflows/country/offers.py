@@ -171,7 +171,11 @@ class Offer:
         return self._valuations[timetable]
 
     def with_ratios(self, name: str, timetable: Timetable) -> np.ndarray:
-        """Return an outcome with drawn ratios of death: [years counted, draws, 1 + repeats]."""
+        """Return an outcome under a timetable, as [years counted, draws, 1 + repeats].
+
+        The first entry of the last axis has the ratios that turn episodes into deaths at their
+        central values, and the repeats have draws of them.
+        """
         counts = self.setting.projections.ahead(self.source.name, timetable).counts
         spared, weights = self.valued(timetable).spared, self.setting.weights
 
@@ -292,6 +296,7 @@ class Offer:
         return [*bought, *self._care(timetable, outcomes), *self._fixed_costs]
 
     def _purchases(self, activities: Timetable) -> Iterator[LineItem]:
+        """Yield the line items of one intervention's activities: rounds, IPTp or routine nets."""
         name, source, menu = activities[0].name, self.source, self.setting.programme.menu
         if name in source.items:
             # Districts share their prices, and most share their dates with others.
@@ -465,8 +470,6 @@ def _most_similar(
 
 
 def growth_factors(district: District, menu: Menu, years: PlanYears) -> np.ndarray:
-    """Return a district's people in the middle of each counted year, for each one that it has
-    today.
-    """
+    """Return a district's population in the middle of each counted year, relative to today's."""
     middles = years.start + (np.arange(len(years.counted_edges()) - 1) + 0.5) * DAYS_PER_YEAR
     return district.series.grown_by(middles, growth_of(menu.study.settings, district.series)[0])

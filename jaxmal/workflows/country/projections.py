@@ -111,8 +111,9 @@ class Projections:
             self._progress.tick()
 
     def _kept(self, name: str) -> dict[Timetable, YearsAhead]:
-        """Return a district's solved timetables other than whole packages, read from the folder
-        once.
+        """Return a district's solved timetables other than whole packages.
+
+        They are read from the folder only once.
         """
         if name not in self._others:
             self._others[name] = {}

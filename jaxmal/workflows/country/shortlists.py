@@ -191,11 +191,10 @@ class Shortlists(NamedTuple):
         return table_of(self.offers, [shortlist.timetables for shortlist in self.each])
 
     def dearer_than(self, ceiling: float, outcome: str) -> np.ndarray:
-        """Flag the timetables that pay over `ceiling` for a death or a DALY: [districts,
-        timetables].
+        """Flag the timetables that pay over `ceiling` for a death or a DALY.
 
         One does if one of its purchases does, or if it does against a timetable that takes no more
-        from any limit.
+        from any limit. The result is [districts, timetables].
         """
         dear = np.zeros((len(self.each), max(len(listed.timetables) for listed in self.each)), bool)
         for row, shortlist in zip(dear, self.each, strict=True):

@@ -1,4 +1,8 @@
-"""A national plan's tables. docs/country-reference.md describes their columns."""
+"""A national plan's tables. docs/country-reference.md describes their columns.
+
+An `Option` is one plan for the whole nation, such as the best or today's. It gives each district a
+timetable of what to buy in each year, which that district's `Offer` costs and values.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -46,8 +50,8 @@ def package_name(package: Package) -> str:
 def estimated(name: str, central: np.ndarray, spread: np.ndarray | None = None) -> dict[str, Any]:
     """Return the columns `name`, `name_low` and `name_high`, from draws along the last axis.
 
-    The mean is that of `central`, and the ends are those of `spread` if it is given. These
-    quantiles hold 90% of further draws, however few there are.
+    The mean is that of `central`, and the ends are those of `spread` if it is given. The ends are
+    Weibull's quantiles, which on average hold 90% of further draws if there are 19 or more.
     """
     low, high = np.quantile(
         central if spread is None else spread, [0.05, 0.95], -1, method="weibull"
@@ -58,7 +62,9 @@ def estimated(name: str, central: np.ndarray, spread: np.ndarray | None = None) 
 def with_ratios(name: str, values: np.ndarray) -> dict[str, Any]:
     """Return the `estimated` columns of an outcome that is [..., draws, 1 + repeats].
 
-    The first of the last axis has the central ratios of death, and the repeats have draws of them.
+    The ratios that turn episodes into deaths, such as the fatality of severe illness, are
+    uncertain. The first entry of the last axis has them at their central values, and gives the
+    mean. The repeats have draws of them, and give the interval.
     """
     return estimated(name, values[..., 0], values[..., 1:].reshape(*values.shape[:-2], -1))
 
@@ -101,7 +107,10 @@ def _totals(offers: Offers, option: Option) -> dict[str, np.ndarray]:
 def _averted(
     option: Mapping[str, Any], nothing: Mapping[str, Any], today: Mapping[str, Any]
 ) -> dict[str, Any]:
-    """Return the columns of what an option averts, from its `_totals` and those of two others."""
+    """Return the columns of what an option averts, against `nothing` and against `today`.
+
+    Each argument holds `_totals`, or their sums over districts.
+    """
     columns = dict[str, Any]()
     for name in OUTCOMES:
         now, later = nothing[name] - option[name]
@@ -242,7 +251,7 @@ def fits_table(districts: Sequence[District], shared: SharedFits) -> pd.DataFram
 def national_table(offers: Offers, solved: Mapping[str, SolvedDistrict]) -> pd.DataFrame:
     """Tabulate the nation's recorded and modelled figures in each calendar year of the data.
 
-    Only the districts that have a population count.
+    Districts with no population are left out.
     """
     series = [each.series for each in offers.districts]
     years, which = np.unique(offers.past.years, return_inverse=True)

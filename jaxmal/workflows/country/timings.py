@@ -198,8 +198,9 @@ class _DistrictTimings:
         return np.maximum(means, 1e-12)
 
     def _care(self) -> np.ndarray:
-        """Flag the limits that each of the `_means` counts against: [outcomes, years counted,
-        limits].
+        """Flag the limits that each of the `_means` counts against.
+
+        The result is [outcomes, years counted, limits].
         """
         setting, care = self._offer.setting, self._programme.care
         kinds = setting.funding.kinds[self._offer.number, [setting.measures[name] for name in care]]
