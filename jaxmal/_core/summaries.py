@@ -1,8 +1,9 @@
-"""Results as plain data, ready for JSON."""
+"""Summaries of draws, and results as plain data that are ready for JSON."""
 
 import dataclasses
 import math
 from collections.abc import Callable, Mapping
+from statistics import NormalDist
 from typing import Any, TypedDict
 
 import numpy as np
@@ -24,6 +25,16 @@ def interval(draws: ArrayLike) -> Interval:
     """Return the median and the central 90% interval of some draws, ignoring NaN."""
     lower, median, upper = np.nanquantile(np.asarray(draws, dtype=float), [0.05, 0.5, 0.95])
     return {"median": float(median), "lower": float(lower), "upper": float(upper)}
+
+
+def even_ranks(count: int, total: int) -> np.ndarray:
+    """Return `count` ranks that are spread evenly among `total` sorted draws."""
+    return ((np.arange(count) + 0.5) * total / count).astype(int)
+
+
+def even_normals(count: int) -> np.ndarray:
+    """Return the medians of `count` equally likely parts of a standard normal, in rising order."""
+    return np.array([NormalDist().inv_cdf((part + 0.5) / count) for part in range(count)])
 
 
 def plain(tree: Any, summarise: Callable[[Any], Any] | None = None) -> Any:

@@ -42,8 +42,12 @@ def test_the_demo_recovers_what_its_script_simulated(demo):
     expected = simulated_counts().to_csv(index=False, lineterminator="\n")
     assert (EXAMPLE / "cases.csv").read_text() == expected
     posterior = jaxmal.load_fit(demo[1]).posterior["posterior"]
+    draws = {path: posterior[path] for path in TRUTH}
+    # The simulated noise has no drift, and the fit shares it between two terms.
+    noise = "observation.overdispersion"
+    draws[noise] = np.hypot(draws[noise], posterior["observation.drift"])
     for path, value in TRUTH.items():
-        low, high = np.quantile(posterior[path], [0.005, 0.995])
+        low, high = np.quantile(draws[path], [0.005, 0.995])
         assert low < value < high, path
 
 

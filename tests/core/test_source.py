@@ -9,7 +9,7 @@ import jaxmal
 from jaxmal._core.progress import Progress
 from jaxmal._core.source import source_hash
 from jaxmal.workflows import places
-from jaxmal.workflows.country import fits
+from jaxmal.workflows.country import fingerprints
 from tests.support import ROOT
 
 
@@ -25,9 +25,9 @@ def test_the_hash_follows_code_and_tables_but_not_line_ends(tmp_path, name):
 
 
 def test_a_countrys_work_is_keyed_on_the_source(monkeypatch):
-    before = fits.fingerprint_of("the same input")
-    monkeypatch.setattr(fits, "SOURCE_HASH", "edited")
-    assert fits.fingerprint_of("the same input") != before
+    before = fingerprints.fingerprint_of("the same input")
+    monkeypatch.setattr(fingerprints, "SOURCE_HASH", "edited")
+    assert fingerprints.fingerprint_of("the same input") != before
 
 
 def test_a_worker_with_the_same_version_and_another_source_is_refused(monkeypatch):

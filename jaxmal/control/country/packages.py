@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from jaxmal._core.errors import InputError, SolverError
+from jaxmal._core.summaries import even_normals
 from jaxmal.control.many_places import sharing
 from jaxmal.control.optimisers.chooser import Options, choose, shadow_prices
 
@@ -18,7 +19,7 @@ _TOLERANCE, _SECONDS = 1e-4, 10.0
 # A package counts as the best if its net burden is within this factor of the least.
 _AS_GOOD = 1.01
 # Equally likely values of a standard normal, over which a survey's result is averaged.
-_NODES = special.ndtri((np.arange(41) + 0.5) / 41)
+_NODES = even_normals(41)
 
 
 class PackageTable(NamedTuple):

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from jaxmal._core.devices import take_rows
+from jaxmal._core.summaries import even_normals
 from jaxmal._core.units import DAYS_PER_YEAR
 from jaxmal.inference.joint.district import DistrictModel, Setting
 from jaxmal.inference.joint.products import Rounds
@@ -74,7 +74,7 @@ def cases_with_and_without(
 
 def _as_in_trials(unknowns: Unknowns, rows: np.ndarray) -> np.ndarray:
     """Replace what these rows learnt of products with the spread that the trials show."""
-    found, scores = rows.copy(), special.ndtri((np.arange(len(rows)) + 0.5) / len(rows))
+    found, scores = rows.copy(), even_normals(len(rows))
     found[:, unknowns.columns[EFFECTIVENESS]] = 1 + EFFECTIVENESS_SPREAD * scores[:, None]
     found[:, unknowns.columns[DURABILITY]] = 0
     paths = [x for x in unknowns.parameters if x.startswith(("effectiveness.", "interventions."))]

@@ -1,7 +1,7 @@
 """One district in the joint fit: from its unknowns to what its records and surveys would show.
 
 An argument called `rows` is [sets, unknowns]: each row is one whole vector of the district's
-`Unknowns`, such as one draw. The class `Rows` is another thing: the layout of the predictions.
+`Unknowns`, such as one draw.
 """
 
 import dataclasses
@@ -44,7 +44,7 @@ _HIGHEST_EIR = 1000.0
 _MOST_REPORTING = 8.0
 
 
-class Rows(NamedTuple):
+class PredictionRows(NamedTuple):
     """Where each kind of prediction stands in the vector of a district's predictions.
 
     Attributes:
@@ -198,7 +198,7 @@ class DistrictModel:
         return float(np.max(np.abs(own - exact) / np.maximum(exact, 1)))
 
     def predictions(self, output: ModelOutput) -> np.ndarray:
-        """Return each solved model's predictions, [sets, predictions], laid out as in `Rows`."""
+        """Return each solved model's predictions as [sets, `PredictionRows`]."""
         data = self.calibration.data
         own = data.design.split(np.asarray(output.predictions))
         groups = np.exp(own.log_shares[..., :1]).reshape(len(own.log_cases), -1)

@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy import special
 
-from jaxmal.inference.joint.district import DistrictModel, Rows
+from jaxmal.inference.joint.district import DistrictModel, PredictionRows
 from jaxmal.inference.joint.unknowns import (
     CALENDAR,
     GROUP,
@@ -28,7 +28,7 @@ _ROLL_OUT_NOISE, _ROLL_OUT_DAYS = 1.0, 60.0
 
 
 class Evidence(NamedTuple):
-    """The counts of all districts. Arrays are [districts, rows], with the rows as in `Rows`.
+    """The counts of all districts. Arrays are [districts, `PredictionRows`].
 
     Attributes:
         recording: [rows, unknowns]: what the unknowns that only change the records add to each row.
@@ -38,7 +38,7 @@ class Evidence(NamedTuple):
         roll_out: The variance that the rough timing of campaigns adds to each row.
     """
 
-    rows: Rows
+    rows: PredictionRows
     recording: np.ndarray
     offsets: np.ndarray
     counts: np.ndarray
@@ -49,7 +49,7 @@ class Evidence(NamedTuple):
     def of(cls, districts: Sequence[DistrictModel], periods: Periods) -> Self:
         """Gather the districts' counts, with what reporting and campaigns add to each row."""
         data, unknowns = [each.calibration.data for each in districts], districts[0].unknowns
-        rows = Rows.of(data[0].design)
+        rows = PredictionRows.of(data[0].design)
         shape = len(data), rows.size
         offsets, counts, totals = np.zeros(shape), np.full(shape, np.nan), np.zeros(shape)
         for n, own in enumerate(data):
@@ -92,7 +92,7 @@ def _roll_out_variance(district: DistrictModel) -> np.ndarray:
     return np.asarray((np.where(since > -_ROLL_OUT_DAYS / 2, noise, 0) ** 2).sum(axis=0))
 
 
-def _recording(unknowns: Unknowns, periods: Periods, rows: Rows) -> np.ndarray:
+def _recording(unknowns: Unknowns, periods: Periods, rows: PredictionRows) -> np.ndarray:
     """Build the matrix by which reporting and the months' effects add to each row of data."""
     found = np.zeros((rows.size, len(unknowns.mean)))
     counts, groups = (np.arange(rows.size)[each] for each in (rows.counts, rows.groups))

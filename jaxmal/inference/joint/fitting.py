@@ -5,7 +5,7 @@ years and products that best explain the ups and downs of the counts: each step 
 district's model, and solves the linear `Hierarchy` exactly. Mosquito numbers are not fitted
 separately: they are set to whatever gives the mean EIR.
 
-In the shapes of arrays, "rows" are a district's predictions as `Rows` lays them out. "Sets" are
+In the shapes of arrays, "rows" are a district's `PredictionRows`. "Sets" are
 whole sets of unknowns: one during the search, and one for each draw after it.
 
 Draws are made by randomize-then-optimize (Bardsley et al. 2014). Each has a draw of the EIRs, and

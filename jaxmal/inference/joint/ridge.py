@@ -16,6 +16,7 @@ from scipy import special
 
 from jaxmal._core.devices import on_host
 from jaxmal._core.programs import program
+from jaxmal._core.summaries import even_ranks
 from jaxmal.inference.joint.surveys import AreaSurveys
 
 GRID = 80
@@ -176,7 +177,7 @@ def _national_draws(
 
     first = start(jnp.zeros(size), _WARMUP, step_size=0.2, rng_key=jax.random.key(seed))
     points, levels = (x[_WARMUP:] for x in jax.lax.scan(drawn, first, length=_WARMUP + total)[1])
-    points = points[jnp.argsort(levels)[((np.arange(count) + 0.5) * total / count).astype(int)]]
+    points = points[jnp.argsort(levels)[even_ranks(count, total)]]
     return points, jax.vmap(_log_weights, (0, None, None))(points, ridges, priors), levels
 
 

@@ -84,12 +84,7 @@ def vector_fixed_point(produced: Callable[[Array], Array], upper: Array) -> Arra
         root = jax.lax.fori_loop(0, _POLISHING_STEPS, newton, total * direction)
         return jnp.where(jnp.abs(excess(root)).sum() <= 1e-9 * root.sum(), root, jnp.nan)
 
-    return jax.lax.custom_root(
-        lambda x: x - produced(x),
-        jax.lax.stop_gradient(upper),
-        solve,
-        lambda linear, value: jnp.linalg.solve(jax.jacfwd(linear)(value), value),
-    )
+    return _with_implicit_gradient(produced, upper, solve)
 
 
 def coupled_fixed_point(produced: Callable[[Array], Array], upper: Array) -> Array:
@@ -118,6 +113,13 @@ def coupled_fixed_point(produced: Callable[[Array], Array], upper: Array) -> Arr
         )
         return jnp.where(settled, jnp.where(root > negligible, root, 0.0), jnp.nan)
 
+    return _with_implicit_gradient(produced, upper, solve)
+
+
+def _with_implicit_gradient(
+    produced: Callable[[Array], Array], upper: Array, solve: Callable[..., Array]
+) -> Array:
+    """Find a vector x = produced(x) by `solve`, and differentiate the root and not the search."""
     return jax.lax.custom_root(
         lambda x: x - produced(x),
         jax.lax.stop_gradient(upper),

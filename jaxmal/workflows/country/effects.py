@@ -39,7 +39,8 @@ from jaxmal.study.districts import District
 from jaxmal.study.menu import Menu, Package
 from jaxmal.study.programme import Programme
 from jaxmal.study.study import from_document
-from jaxmal.workflows.country.fits import SharedFits, fingerprint_of, unpriced
+from jaxmal.workflows.country.fingerprints import fingerprint_of, unpriced
+from jaxmal.workflows.country.fits import SharedFits
 from jaxmal.workflows.country.joint import past_items, past_room
 from jaxmal.workflows.fitting import prepare
 from jaxmal.workflows.places import ONE_AT_A_TIME, PlaceFit, failure_text, require_version

@@ -1,31 +1,28 @@
 """The first stage: the joint fit of all districts, and what the later stages take from it."""
 
-import hashlib
-import json
 import zlib
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import special
 
 from jaxmal._core.devices import stack_rows, take_rows
 from jaxmal._core.errors import InputError
 from jaxmal._core.progress import Progress
 from jaxmal._core.sentences import say
-from jaxmal._core.source import SOURCE_HASH
+from jaxmal._core.summaries import even_normals, even_ranks
 from jaxmal.data.country.inputs import AreaSurvey
 from jaxmal.inference.joint.campaigns import cases_with_and_without
 from jaxmal.inference.joint.fitting import JointFit
 from jaxmal.inference.joint.products import ProductDraws
 from jaxmal.inference.probability.priors import Prior
-from jaxmal.interventions.packages import PRICE_KEYS, MenuItem
+from jaxmal.interventions.packages import MenuItem
 from jaxmal.results.country_folder import FITS, WORK, load_work, save_work
 from jaxmal.study.districts import District
-from jaxmal.study.document import to_document
 from jaxmal.study.menu import Menu
 from jaxmal.workflows.country import fit_folders, joint
+from jaxmal.workflows.country.fingerprints import fingerprint_of, unpriced
 from jaxmal.workflows.places import PlaceFit
 
 # Of the variance of an effectiveness that only the trials tell of, the share that is national.
@@ -60,17 +57,6 @@ class SharedFits(NamedTuple):
     reporting: np.ndarray
     settled: bool
     fingerprint: str
-
-
-def fingerprint_of(*parts: Any) -> str:
-    """Hash these inputs with jaxmal's source, so that no kept work outlasts a change to either."""
-    text = json.dumps([SOURCE_HASH, *parts], default=str)
-    return hashlib.sha256(text.encode()).hexdigest()
-
-
-def unpriced(item: MenuItem) -> object:
-    """Describe an item of the menu without its prices, for a fingerprint."""
-    return {key: x for key, x in to_document(item.product).items() if key not in PRICE_KEYS}
 
 
 def fit_fingerprint(
@@ -167,7 +153,7 @@ def _for_later_stages(
 ) -> dict[str, Any]:
     """Collect the arrays that are kept, with `count` draws spread over the national level."""
     order = np.argsort(fit.levels.log_eir.mean(axis=0))
-    rows = np.sort(order[((np.arange(count) + 0.5) * len(order) / count).astype(int)])
+    rows = np.sort(order[even_ranks(count, len(order))])
     each = list(zip(country.model.districts, fit.unknowns, fit.settings, fit.outputs, strict=True))
     draws = stack_rows(
         [x.shared_values(own[rows], take_rows(setting, rows)) for x, own, setting, _ in each]
@@ -194,7 +180,7 @@ def _from_trials(
     priors: Mapping[str, Prior], shape: tuple[int, ...], seed: int
 ) -> dict[str, np.ndarray]:
     """Draw [districts, draws] of each prior, stratified so that a few give a steady mean."""
-    found, even = {}, special.ndtri((np.arange(shape[1]) + 0.5) / shape[1])
+    found, even = {}, even_normals(shape[1])
     for path, prior in priors.items():
         generator = np.random.default_rng([seed, zlib.crc32(path.encode())])
         national, *own = generator.permuted(np.tile(even, (1 + shape[0], 1)), axis=1)

@@ -26,7 +26,7 @@ from jaxmal.workflows.country.effects import (
     set_up,
     solve_ahead,
 )
-from jaxmal.workflows.country.fits import fingerprint_of, unpriced
+from jaxmal.workflows.country.fingerprints import fingerprint_of, unpriced
 
 
 class Projections:

@@ -28,7 +28,7 @@ from jaxmal.solve.splitting import LONG_STEP
 from jaxmal.study.menu import Menu
 from jaxmal.study.services import ServiceSettings
 from jaxmal.workflows.country.effects import PackageTask, SolvedDistrict, room_for, set_up
-from jaxmal.workflows.country.fits import fingerprint_of
+from jaxmal.workflows.country.fingerprints import fingerprint_of
 from jaxmal.workflows.country.offers import Offers
 from jaxmal.workflows.country.options import Option
 
