@@ -178,7 +178,8 @@ def _extended(fit: FittedModel, model: Model, draws: Collection[str], periods: i
     }
     priors |= dict.fromkeys(draws, ANY_PRIOR)
     series = fit.series.extended(periods)
-    if series.completeness is not None:
+    # Where years last, so does today's reporting. Where they fade, both return to their means.
+    if series.completeness is not None and fit.nuisance.variation.persistence == 1:
         series.completeness[-periods:] = latest_completeness(fit.series)
     calibration = Calibration.of(model, fit.nuisance, priors, series, fit.eirs)
     # The fit checked its step only against the past.
