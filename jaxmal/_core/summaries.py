@@ -27,6 +27,15 @@ def interval(draws: ArrayLike) -> Interval:
     return {"median": float(median), "lower": float(lower), "upper": float(upper)}
 
 
+def central_band(draws: np.ndarray, axis: int = -1) -> np.ndarray:
+    """Return the low and the high end of a 90% interval from a few draws, along a new first axis.
+
+    They are Weibull's quantiles, which on average hold 90% of further draws if there are 19 or
+    more. NumPy's usual ones would hold less.
+    """
+    return np.asarray(np.quantile(draws, [0.05, 0.95], axis, method="weibull"))
+
+
 def even_ranks(count: int, total: int) -> np.ndarray:
     """Return `count` ranks that are spread evenly among `total` sorted draws."""
     return ((np.arange(count) + 0.5) * total / count).astype(int)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from jaxmal._core.sentences import say, say_counted, translatable
+from jaxmal._core.summaries import central_band
 from jaxmal._core.units import to_date
 from jaxmal.analysis.falls import Fall
 from jaxmal.data.country.inputs import CountryData
@@ -255,11 +256,11 @@ def assumptions_table(
 
 
 def _on_reporting(shared: SharedFits) -> Source:
-    low, middle, high = np.quantile(shared.reporting, [0.05, 0.5, 0.95], method="weibull")
+    low, high = central_band(shared.reporting)
     words = say(
         "Nationally, {middle:.0%} ({low:.0%} to {high:.0%}) of episodes reach the records. The "
         "records also hold fevers of other causes in people who carry parasites.",
-        middle=middle,
+        middle=np.median(shared.reporting),
         low=low,
         high=high,
     )

@@ -12,6 +12,7 @@ import xarray as xr
 
 from jaxmal._core.progress import Progress
 from jaxmal._core.sentences import translatable
+from jaxmal._core.summaries import central_band
 from jaxmal.inference.fitting import diagnostics
 from jaxmal.inference.fitting.estimation import Estimation
 from jaxmal.inference.fitting.posterior import assemble
@@ -90,9 +91,7 @@ def write(
         own.summary["fingerprint"] = fingerprint
         write_files(folder / folders[district.name], files := fit_files(own))
         rows[district.name] |= place_table.summary_row(json.loads(files[SUMMARY]))
-        ends = np.quantile(
-            own.array("posterior_predictive/cases")[0], [0.05, 0.95], 0, method="weibull"
-        )
+        ends = central_band(own.array("posterior_predictive/cases")[0], axis=0)
         bands.append(
             np.column_stack([np.median(own.array("posterior/expected_cases")[0], 0), *ends])
         )

@@ -12,6 +12,7 @@ import pandas as pd
 
 from jaxmal._core.populations import age_range_text
 from jaxmal._core.sentences import translatable
+from jaxmal._core.summaries import central_band
 from jaxmal.control.country.packages import chances_of_being_best, survey_values
 from jaxmal.data.country.plan_files import Timing
 from jaxmal.data.series.incidence import adjusted_counts, incidence_strata_names
@@ -50,12 +51,9 @@ def package_name(package: Package) -> str:
 def estimated(name: str, central: np.ndarray, spread: np.ndarray | None = None) -> dict[str, Any]:
     """Return the columns `name`, `name_low` and `name_high`, from draws along the last axis.
 
-    The mean is that of `central`, and the ends are those of `spread` if it is given. The ends are
-    Weibull's quantiles, which on average hold 90% of further draws if there are 19 or more.
+    The mean is that of `central`, and the ends are those of `spread` if it is given.
     """
-    low, high = np.quantile(
-        central if spread is None else spread, [0.05, 0.95], -1, method="weibull"
-    )
+    low, high = central_band(central if spread is None else spread)
     return {name: central.mean(axis=-1), f"{name}_low": low, f"{name}_high": high}
 
 
