@@ -14,14 +14,13 @@ from jaxmal.interventions.dosing import FINE_MONTHS
 from jaxmal.interventions.intervention import Intervention
 from jaxmal.interventions.schedule import reach_limits
 from jaxmal.interventions.strata import (
-    SlotUse,
-    Uptake,
     is_offered,
     is_personal,
     split_by_setting,
     stratum_labels,
     with_unreached,
 )
+from jaxmal.interventions.uptake import SlotUse, Uptake
 from jaxmal.models.falciparum.acquired_immunity import AcquiredImmunity
 from jaxmal.models.falciparum.age_grid import AgeGrid, younger
 from jaxmal.models.falciparum.hosts import HostEquations

@@ -16,7 +16,7 @@ from jax import Array
 
 from jaxmal._core.parameters import Numbers
 from jaxmal._core.vectorising import computed_once
-from jaxmal.interventions.strata import SlotUse, mixing
+from jaxmal.interventions.uptake import SlotUse, mixing
 from jaxmal.models.falciparum.hosts import HostEquations, ImmuneEffects, Immunity, Infections, Risks
 from jaxmal.models.falciparum.severe_illness import FineImmunity, SevereIllness
 from jaxmal.models.falciparum.state import Compartments

@@ -12,7 +12,7 @@ from jax import Array
 from jaxmal._core.parameters import Numbers, Scalar
 from jaxmal._core.programs import program
 from jaxmal._core.units import DAYS_PER_YEAR
-from jaxmal.interventions.strata import SlotUse, regrouped
+from jaxmal.interventions.uptake import SlotUse, regrouped
 from jaxmal.models.falciparum.hosts import (
     INFECTED,
     LETTERS,

@@ -12,7 +12,8 @@ from jax import Array
 from jaxmal._core.parameters import Scalar
 from jaxmal._core.programs import program
 from jaxmal._core.units import DAYS_PER_YEAR
-from jaxmal.interventions.strata import Uptake, regrouped, stratum_labels
+from jaxmal.interventions.strata import stratum_labels
+from jaxmal.interventions.uptake import Uptake, regrouped
 from jaxmal.models.immune.immunity import Immunity, Infection
 from jaxmal.models.parts.fixed_point import loop_gain
 from jaxmal.models.parts.groups import GroupedModel, GroupedSystem, by_name

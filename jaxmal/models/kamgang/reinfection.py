@@ -15,7 +15,8 @@ from jax import Array
 
 from jaxmal._core.parameters import Scalar
 from jaxmal._core.programs import program
-from jaxmal.interventions.strata import Uptake, regrouped, stratum_labels
+from jaxmal.interventions.strata import stratum_labels
+from jaxmal.interventions.uptake import Uptake, regrouped
 from jaxmal.models.parts.groups import GroupedModel, GroupedSystem, by_name
 
 

@@ -11,7 +11,8 @@ from jax import Array
 
 from jaxmal._core.parameters import Limit, Parameters, Scalar, parameter
 from jaxmal.interventions.intervention import Intervention
-from jaxmal.interventions.strata import PERSONAL_EFFECTS, Uptake, is_offered, split
+from jaxmal.interventions.strata import PERSONAL_EFFECTS, is_offered, split
+from jaxmal.interventions.uptake import Uptake
 from jaxmal.models.base import Model
 from jaxmal.models.parts.chain import MosquitoChain, Vectors
 from jaxmal.models.parts.fixed_point import fixed_point

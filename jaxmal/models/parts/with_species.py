@@ -10,7 +10,8 @@ from jax import Array
 
 from jaxmal._core.kinds import check_fields
 from jaxmal._core.parameters import RangeName, Scalar
-from jaxmal.interventions.strata import PERSONAL_EFFECTS, Uptake
+from jaxmal.interventions.strata import PERSONAL_EFFECTS
+from jaxmal.interventions.uptake import Uptake
 from jaxmal.models.base import Model
 from jaxmal.models.parts.covariate import Covariate
 from jaxmal.models.parts.effectiveness import Effectiveness

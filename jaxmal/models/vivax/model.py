@@ -11,7 +11,8 @@ from jaxmal._core.parameters import Limit, Scalar
 from jaxmal.interventions.dosing import steady_dosing
 from jaxmal.interventions.effects import AGAINST_RELAPSES
 from jaxmal.interventions.intervention import Intervention, slots
-from jaxmal.interventions.strata import Uptake, split_by_setting, stratum_labels
+from jaxmal.interventions.strata import split_by_setting, stratum_labels
+from jaxmal.interventions.uptake import Uptake
 from jaxmal.models.parts.effectiveness import Effectiveness
 from jaxmal.models.parts.groups import Importation
 from jaxmal.models.parts.people import UnequalBiting

@@ -16,7 +16,7 @@ from jax import Array
 
 from jaxmal._core.parameters import Numbers, Scalar
 from jaxmal.interventions.dosing import Dosing
-from jaxmal.interventions.strata import regrouped
+from jaxmal.interventions.uptake import regrouped
 from jaxmal.models.parts.fixed_point import fixed_point
 from jaxmal.models.parts.species import Feeding
 from jaxmal.models.parts.travel import Travel
