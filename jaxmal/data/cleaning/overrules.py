@@ -1,4 +1,8 @@
-"""Read an edited cleaning.csv back as the user's own decisions."""
+"""Read an edited cleaning.csv back as the user's own decisions.
+
+Cleaning writes that file, with a row for each count that it set aside and each facility that fell
+silent. A user may change a row's action, or write the right count in its place.
+"""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -107,7 +111,7 @@ class _EditedFile:
         """Return the cells of a column, or blanks if the file lacks it."""
         if name not in map(fold, self.table.names):
             return [""] * len(self.table.body)
-        return list(self.table.texts[self.table.body[:, self.column(name)]])
+        return self.table.cells(self.column(name))
 
     def facilities(self, facilities: Facilities) -> list[int]:
         """Return the position of each row's facility."""
@@ -171,7 +175,7 @@ class _EditedFile:
 
     def actions(self) -> list[str | float]:
         """Return each row's action, or the count that is to replace its value."""
-        self.column("action")
+        self.column("action")  # Raises if the file lacks it.
         names = [fold(text) for text in self.texts("action")]
         rows = [row for row, name in enumerate(names) if name not in _ACTIONS]
         problem = f"is not {listed(map(quoted, _ACTIONS))} or the right count."

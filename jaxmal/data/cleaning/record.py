@@ -11,7 +11,11 @@ from jaxmal.data.cleaning.overrules import CLOSED, KEEP, SET_ASIDE, SILENT, Cell
 from jaxmal.data.series.counts import Counts
 from jaxmal.data.series.facilities import Facilities
 
-CLEANING_COLUMNS = ["location", "period", "value", "action", "reason", "quantity", "district"]
+
+def cleaning_table(rows: list[tuple[object, ...]]) -> pd.DataFrame:
+    """Return the rows of cleaning.csv under its columns."""
+    columns = ["location", "period", "value", "action", "reason", "quantity", "district"]
+    return pd.DataFrame(rows, columns=columns).astype({"value": float})
 
 
 @dataclass
@@ -66,7 +70,7 @@ class Ledger:
         periods = set(cases.periods.tolist())
         silent = [(cell, Decision(SILENT, reason)) for cell, reason in self.silences.items()]
         decisions = sorted([*self.decisions.items(), *silent], key=itemgetter(0))
-        rows = []
+        rows: list[tuple[object, ...]] = []
         for cell, (action, reason) in decisions:
             period = int(facilities.periods[cell.period])
             district = facilities.districts[facilities.district[cell.facility]]
@@ -82,4 +86,4 @@ class Ledger:
                         district,
                     )
                 )
-        return pd.DataFrame(rows, columns=CLEANING_COLUMNS).astype({"value": float})
+        return cleaning_table(rows)

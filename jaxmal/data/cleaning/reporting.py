@@ -1,4 +1,8 @@
-"""Work out which facilities are active, and what share of a district's cases was reported."""
+"""Work out which facilities are active, and what share of a district's cases was reported.
+
+Each facility weighs as much as its volume, which is its usual count in a period. The `Ledger` has
+the counts, [facilities, periods], both as they were exported and as cleaning has left them.
+"""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -8,11 +12,12 @@ import numpy as np
 from jaxmal.data.arrays import Flags, Floats, Integers
 from jaxmal.data.cleaning.record import Ledger
 from jaxmal.data.series.facilities import Facilities
+from jaxmal.data.series.incidence import ratio
 
 SILENT_MONTHS = 6
 # A facility with fewer reports may be a count that was entered under the wrong name.
 FEWEST_REPORTS = 3
-_ROUNDS = 100
+_ITERATIONS = 100
 
 
 class Reporting(NamedTuple):
@@ -27,7 +32,7 @@ class Reporting(NamedTuple):
     @property
     def rate(self) -> Floats:
         """The reporting rate, which is NaN before any facility of the district has reported."""
-        return self.received / np.where(self.expected > 0, self.expected, np.nan)
+        return ratio(self.received, self.expected)
 
 
 def reporting_volumes(
@@ -80,7 +85,7 @@ def usual_volume(counts: Floats, district: Integers) -> Floats:
     facility_totals = np.maximum(cases.sum(axis=1), 0.5)
     district_totals = np.add.reduceat(cases, firsts)
     volume = facility_totals / np.maximum(reported.sum(axis=1), 1)
-    for _ in range(_ROUNDS):
+    for _ in range(_ITERATIONS):
         # One case on each side steadies the level where cases are few.
         level = (district_totals + 1) / (np.add.reduceat(volume[:, None] * reported, firsts) + 1)
         exposure = (level[district] * reported).sum(axis=1)

@@ -1,6 +1,7 @@
 """The rules that flag implausible counts.
 
 Arrays are [facilities, periods], with NaN for gaps. `a_year` is the number of periods in a year.
+A slip is a count that was mistyped, as with an extra digit.
 """
 
 import warnings

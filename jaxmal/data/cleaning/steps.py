@@ -1,4 +1,8 @@
-"""Apply the rules of cleaning in order, and add up what they leave by district."""
+"""Apply the rules of cleaning in order, and add up what they leave by district.
+
+The `Ledger` holds the facilities' counts, and records each change to them for cleaning.csv.
+`a_year` is the number of periods in a year.
+"""
 
 from dataclasses import replace
 
@@ -43,7 +47,7 @@ def clean_counts(
     cases: Counts,
     options: ReadOptions,
     notes: Notes,
-    hindsight: bool = True,
+    hindsight: bool,
 ) -> tuple[dict[str, Floats], pd.DataFrame]:
     """Clean the counts of facilities, and return those of the places asked for and cleaning.csv.
 
@@ -95,7 +99,8 @@ def clean_counts(
 def _apply_rules(ledger: Ledger, facilities: Facilities, a_year: int) -> None:
     """Set aside false zeros, typing slips, an unfinished last period and inconsistent counts."""
     counts = ledger.counts
-    cases = ledger.counts["cases"]
+    cases = counts["cases"]
+    # Where nothing is added up, all places are each other's neighbours.
     neighbourhood = facilities.district * facilities.added_up
 
     def slips(values: Floats) -> Flags:
@@ -160,7 +165,7 @@ def _by_district(
 ) -> dict[str, Floats]:
     """Add up each quantity by district, leaving NaN where too few facilities have reported it."""
     counts = ledger.counts
-    cases = ledger.counts["cases"]
+    cases = counts["cases"]
     sums = {"cases": facilities.sums(cases)}
     for quantity in filter(counts.__contains__, _SEVERE):
         rate = reporting.reporting_volumes(ledger, quantity, facilities, a_year).rate

@@ -1,4 +1,7 @@
-"""Match the features of a file of boundaries to the districts, and make their outlines."""
+"""Match the features of a file of boundaries to the districts, and make their outlines.
+
+Names are looked up in the gazetteer, the index of all that the other files call their places.
+"""
 
 from collections import defaultdict
 from contextlib import suppress
@@ -18,7 +21,6 @@ from jaxmal.data import words
 from jaxmal.data.country.inputs import Boundaries
 from jaxmal.data.country.layers import Layer, read_layers
 from jaxmal.data.country.outlines import simplify_outlines, valid_polygons
-from jaxmal.data.names import Name
 from jaxmal.data.notes import Notes, Rank
 from jaxmal.data.side_tables.gazetteer import Area, Gazetteer
 from jaxmal.data.side_tables.joins import Joiner
@@ -49,9 +51,7 @@ def read_boundaries(path: Path, joiner: Joiner) -> Boundaries:
     layer, heading, areas = _best_layer(path, joiner.options.encoding, gazetteer)
     file = Path(layer.source).name
     names = layer.properties[heading]
-    districts = [area.districts[0] if area else None for area in areas]
-    for name, labels in layer.properties.items():
-        gazetteer.learn(name, zip(labels, districts, strict=True), parts=False)
+    districts = gazetteer.learn_columns(layer.properties, areas)
 
     ours = defaultdict(list)
     others = defaultdict(list)
@@ -76,7 +76,7 @@ def read_boundaries(path: Path, joiner: Joiner) -> Boundaries:
     outlines = simplify_outlines([*shapes, *spare.values()])
 
     lacking = [name for name in gazetteer.districts if name not in ours]
-    areas = gazetteer.find(list(map(Name, others)))
+    areas = gazetteer.find(others)
     wider = {
         name for name, area in zip(others, areas, strict=True) if area and len(area.districts) > 1
     }

@@ -1,4 +1,8 @@
-"""Work out what each column of a table of campaigns holds, and which make up one kind of round."""
+"""Work out what each column of a table of campaigns holds, and which make up one kind of round.
+
+A round is one distribution or spraying. A preset is one of jaxmal's interventions, such as
+"pbo_net". Its kind is wider, as "net" is, and a product is narrower, as "Olyset Plus" is.
+"""
 
 import re
 from collections.abc import Iterator
@@ -63,7 +67,7 @@ class Column(NamedTuple):
     year: str | None
     preset: str | None
     # Whether the heading names a product, as "PBO" does, and not only its kind, as "ITN" does.
-    outright: bool
+    names_product: bool
     product: str
 
 
@@ -78,6 +82,10 @@ class Group(NamedTuple):
     optional: bool
     # The product that the headings or the title name, unless a cell names one.
     product: str = ""
+
+    def with_role(self, role: Role) -> list[int]:
+        """Return the positions of its columns that have a role."""
+        return [column.at for column in self.columns if column.role == role]
 
 
 def _heading_words(text: str) -> str:
@@ -94,9 +102,9 @@ def campaign_columns(table: Table) -> list[Column]:
         preset = presets[0] if len(set(map(kind_of, presets))) == 1 else None
         if role := _role(table, at, name, preset):
             preset = None if role == "resistance" else preset
-            outright = bool(preset and products_in(name))
+            names_product = bool(preset and products_in(name))
             product = product_named(preset, name) if preset and preset not in heading else ""
-            columns.append(Column(at, role, split_year(heading)[0], preset, outright, product))
+            columns.append(Column(at, role, split_year(heading)[0], preset, names_product, product))
     return columns
 
 
@@ -143,10 +151,10 @@ def _role(table: Table, column: int, name: str, preset: str | None) -> Role | No
         return "coverage"
     large = any(len(whole_digits(cell)) > 3 for cell in cells)
     if bare and not preset:  # Only a year heads it.
-        of_nets = [kind_of(titled) for _, titled in _presets_in_name(table)][:1] == ["net"]
         if not large:
             return "coverage"
-        return "nets" if of_nets else "count"
+        titled = _presets_in_name(table)
+        return "nets" if titled and kind_of(titled[0][1]) == "net" else "count"
     counts_nets = (
         words.has(name, _NETS)
         or bare
@@ -202,11 +210,13 @@ def _by_product(columns: list[Column], year: str | None) -> Iterator[Group]:
     ]
     for kind, preset in usual.items():
         alike = [column for column in columns if column.preset and kind_of(column.preset) == kind]
-        products = _columns_by_product([column for column in alike if column.outright])
+        products = _columns_by_product([column for column in alike if column.names_product])
         # Beside the nets of each product, those of no product are their total.
         totals = ("nets", "count", "done") if len(products) > 1 else ()
         shared = [
-            column for column in alike + plain if not column.outright and column.role not in totals
+            column
+            for column in alike + plain
+            if not column.names_product and column.role not in totals
         ]
         optional = bool(year or totals or len(usual) > 1)
         for (product_preset, product), product_columns in (products or {(preset, ""): []}).items():
@@ -277,7 +287,7 @@ def read_amounts(table: Table, column: Column) -> Floats:
     The heading may give another unit, such as thousands or percent.
     """
     at = column.at
-    heading = table.names[column.at]
+    heading = table.names[at]
     is_share = column.role in ("coverage", "resistance")
     scale = words.scale(split_year(heading)[1])
     if column.role == "count":

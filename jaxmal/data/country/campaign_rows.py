@@ -1,4 +1,9 @@
-"""Read a table of campaigns as its rows state them: where, when, what and how much."""
+"""Read a table of campaigns as its rows state them: where, when, what and how much.
+
+A round is one distribution or spraying. A preset is one of jaxmal's interventions, such as
+"pbo_net", whose kind is "net". A `Group` of columns gives each row at most one round, and a table
+has several if its headings name years or products.
+"""
 
 import datetime
 from itertools import compress
@@ -32,7 +37,13 @@ from jaxmal.data.files.table import Table
 from jaxmal.data.side_tables.gazetteer import Area
 from jaxmal.data.side_tables.joins import Joiner
 from jaxmal.data.side_tables.row_areas import RowAreas, row_areas
-from jaxmal.data.side_tables.row_dates import NOT_DONE, drop_totals, row_dates, time_columns
+from jaxmal.data.side_tables.row_dates import (
+    NOT_DONE,
+    drop_totals,
+    gives_year,
+    row_dates,
+    time_columns,
+)
 from jaxmal.data.tables.columns import is_numeric
 from jaxmal.data.tables.numerals import is_missing_mark
 from jaxmal.data.text import fold, listed, quoted
@@ -59,9 +70,9 @@ class CampaignRow(NamedTuple):
 def campaign_rows(table: Table, joiner: Joiner) -> tuple[list[CampaignRow], RowAreas]:
     """Return the rounds in the rows whose places are known, and the area of every row."""
     columns = campaign_columns(table)
-    for role in ("time", "product"):
-        if (needed := [column.at for column in columns if column.role == role]) or role == "time":
-            drop_totals(table, needed)
+    drop_totals(table, [column.at for column in columns if column.role == "time"])
+    if products := [column.at for column in columns if column.role == "product"]:
+        drop_totals(table, products)
     groups = column_groups(table, columns)
     taken = {column.at for column in columns}
     free = [
@@ -112,7 +123,7 @@ class _Reader:
     def rounds_in(self, group: Group) -> list[CampaignRow]:
         """Return the rounds that one group of columns gives, at most one for each row."""
         table = self.table
-        (presets, products) = self._presets(group)
+        presets, products = self._presets(group)
         kinds = np.array([kind_of(preset) if preset else "" for preset in presets])
         numbers = np.array([self._numbers(group, role, kinds) for role in _ROLES])
         given = self._has_round(group, numbers[:-1])
@@ -125,18 +136,14 @@ class _Reader:
         dates = self._dates(group, rows)
         ahead = np.zeros(len(kinds), bool)
         ahead[rows] = dates > self.last_day
-        answers = [
-            read_answers(table, column.at, ahead)
-            for column in group.columns
-            if column.role == "done"
-        ]
+        answers = [read_answers(table, at, ahead) for at in group.with_role("done")]
         campaigns = []
         for row, date in zip(rows.tolist(), dates.tolist(), strict=True):
             if not all(done[row] for done in answers):
                 continue
             self.with_rounds.add(row)
             coverage, nets, rounds, _, resistance = (
-                None if value != value else value for value in numbers[:, row].tolist()
+                None if np.isnan(value) else value for value in numbers[:, row].tolist()
             )
             place = f"{table.source}, row {table.row_numbers[row]}"
             if area := self.places.areas[row]:
@@ -155,9 +162,7 @@ class _Reader:
             column for column in group.columns if (column.year if group.year else column.preset)
         ]
         # A row with neither a date nor an amount is a heading, such as the name of a region.
-        dated = table.body[:, [column.at for column in group.columns if column.role == "time"]].any(
-            axis=1
-        )
+        dated = table.body[:, group.with_role("time")].any(axis=1)
         named = (dated | blank.all() | (not group.preset)) & (
             not (group.optional or (group.preset and specific))
         )
@@ -167,7 +172,7 @@ class _Reader:
                 named |= read_answers(table, column.at, np.ones(len(blank), bool))
             elif column in specific and column.role in ("product", "time"):
                 named |= ~np.array(list(map(is_missing_mark, table.cells(column.at))))
-        if not group.optional and all(column.role != "done" for column in group.columns):
+        if not group.optional and not group.with_role("done"):
             for row in np.flatnonzero(blank & ~named & dated)[:1].tolist():
                 raise table.error(f"it does not say what was given. {CHOICES}", row)
         # A usual number of rounds may stand beside a coverage of 0.
@@ -185,7 +190,7 @@ class _Reader:
         # Years may stand under the bare name of a product.
         columns = columns or ({"year": dated[0].at} if dated else {})
         self.used[:, list(columns.values())] = True
-        year = group.year if group.optional or not {"whole", "year"} & columns.keys() else None
+        year = group.year if group.optional or not gives_year(columns) else None
         return row_dates(table, columns, "campaign", rows, year)[0]
 
     def _numbers(self, group: Group, role: str, kinds: np.ndarray) -> Floats:
@@ -206,7 +211,7 @@ class _Reader:
             columns = [column for column in columns if column.preset] or columns
             adds_up = role == "count" or (
                 role == "nets"
-                and all(column.outright for column in columns)
+                and all(column.names_product for column in columns)
                 and len({column.preset for column in columns}) == 1
                 and not any(
                     words.total_of(table.names[column.at]) is not None for column in columns
@@ -228,7 +233,7 @@ class _Reader:
     def _presets(self, group: Group) -> tuple[list[str], list[str]]:
         """Return each row's preset, which is "" if it gave nothing, and each row's product."""
         table = self.table
-        columns = [column.at for column in group.columns if column.role == "product"]
+        columns = group.with_role("product")
         self.used[:, columns] = True
         which, firsts = table.combinations(columns, np.arange(len(table.body)))
         presets, products = [], []

@@ -1,4 +1,8 @@
-"""Turn the rows of a table of campaigns into single rounds in single districts."""
+"""Turn the rows of a table of campaigns into single rounds in single districts.
+
+A round is one distribution or spraying of a preset, such as "pbo_net", whose kind is "net". A row's
+area is the nation, a region, a district or a part of one, and its `place` is the file and the row.
+"""
 
 import datetime
 from collections import Counter, defaultdict
@@ -14,7 +18,6 @@ from jaxmal.data.country.inputs import PastCampaign
 from jaxmal.data.country.products import Kind, kind_of
 from jaxmal.data.files.table import Table
 from jaxmal.data.notes import Rank
-from jaxmal.data.side_tables.gazetteer import Gazetteer
 from jaxmal.data.side_tables.joins import Joiner
 from jaxmal.data.side_tables.populations import Residents
 from jaxmal.data.text import counted, listed, quoted
@@ -52,7 +55,7 @@ def read_campaigns(path: Path, joiner: Joiner, people: Residents) -> list[PastCa
         joiner,
     )
     rows = _without_totals(table, _without_repeats(table, stated))
-    everywhere = dict.fromkeys(row.place.rpartition(", ")[2] for row in rows if not row.area.name)
+    everywhere = dict.fromkeys(_row_named(row) for row in rows if not row.area.name)
     if everywhere and places.columns:
         table.warn(
             say(
@@ -95,13 +98,18 @@ def read_campaigns(path: Path, joiner: Joiner, people: Residents) -> list[PastCa
                 )
                 for monthly in _monthly(row, _USUAL_SMC_ROUNDS if lone else 1)
             ]
-    _note_summary(table, campaigns, merged, assumed, gazetteer)
+    _note_summary(table, campaigns, merged, assumed, gazetteer.districts)
     _note_slips(table, campaigns, sizes, joiner)
     distinct = {
         (campaign.district, campaign.date, kind_of(campaign.preset)): campaign
         for campaign in reversed(campaigns)
     }
     return [distinct[key] for key in sorted(distinct)]
+
+
+def _row_named(campaign: CampaignRow | PastCampaign) -> str:
+    """Return the row that a round was read from, as in "row 7"."""
+    return campaign.place.rpartition(", ")[2]
 
 
 def _note_slips(
@@ -113,13 +121,12 @@ def _note_slips(
     latest = ends[1].year + _MOST_YEARS_AFTER
     for campaign in campaigns:
         if not earliest <= campaign.date.year <= latest:
-            row = campaign.place.rpartition(", ")[2]
             table.slip(
                 "date",
                 say(
                     "{year:d} ({row:t}) is far from the counts. Correct it.",
                     year=campaign.date.year,
-                    row=row,
+                    row=_row_named(campaign),
                 ),
             )
     rates = {
@@ -137,7 +144,7 @@ def _note_slips(
                 district=most.district,
                 nets=most.nets,
                 people=sizes[most.district],
-                row=most.place.rpartition(", ")[2],
+                row=_row_named(most),
             ),
         )
 
@@ -183,7 +190,7 @@ def _without_totals(table: Table, rows: list[CampaignRow]) -> list[CampaignRow]:
 
     totals = {row for row in rows if row.nets and is_total(row)}
     if totals:
-        names = listed(sorted({row.area.name or row.place.rpartition(", ")[2] for row in totals}))
+        names = listed(sorted({row.area.name or _row_named(row) for row in totals}))
         table.warn(say("Left out the nets of {names}, as the sum of other rows.", names=names))
     return [row for row in rows if row not in totals]
 
@@ -252,18 +259,10 @@ def _merge_rows(rows: list[CampaignRow], people: Residents) -> CampaignRow:
     counted_all = all(row.nets for row in rows)
     weights = [row.nets or 0 if counted_all else _share(row, people) for row in rows]
     pairs = list(zip(rows, weights, strict=True))
-    preset = max(
-        (row.preset for row in rows),
-        key=lambda name: sum(weight for row, weight in pairs if row.preset == name),
-    )
+    preset = _heaviest([(row.preset, weight) for row, weight in pairs])
     pairs = [(row, weight) for row, weight in pairs if row.preset == preset]
     # Rows that name no product say nothing against those that do.
-    named = [row.product for row, _ in pairs if row.product]
-    product = max(
-        named,
-        key=lambda name: sum(weight for row, weight in pairs if row.product == name),
-        default="",
-    )
+    product = _heaviest([(row.product, weight) for row, weight in pairs if row.product])
     main = max(pairs, key=lambda pair: pair[1])[0]
     return main._replace(
         product=product,
@@ -274,6 +273,12 @@ def _merge_rows(rows: list[CampaignRow], people: Residents) -> CampaignRow:
         ),
         rounds=next((row.rounds for row in rows if row.rounds), None),
     )
+
+
+def _heaviest(pairs: list[tuple[str, float]]) -> str:
+    """Return the name whose weights add up to the most, or "" if there is none."""
+    totals = {name: sum(weight for other, weight in pairs if other == name) for name, _ in pairs}
+    return max(totals, key=totals.__getitem__, default="")
 
 
 def _share(row: CampaignRow, people: Residents) -> float:
@@ -298,7 +303,7 @@ def _note_summary(
     campaigns: list[PastCampaign],
     merged: set[str],
     assumed: set[str],
-    gazetteer: Gazetteer,
+    districts: list[str],
 ) -> None:
     """Note how many rounds were read, what was merged or assumed, and which districts have none."""
     reached = {campaign.district for campaign in campaigns}
@@ -327,7 +332,7 @@ def _note_summary(
                 names=listed(sorted(assumed)),
             )
         )
-    if none := [name for name in gazetteer.districts if name not in reached]:
+    if none := [name for name in districts if name not in reached]:
         table.warn(
             say(
                 "No campaign in {districts:t}: {names}.",

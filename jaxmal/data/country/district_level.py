@@ -1,11 +1,15 @@
-"""Decide which level of an export's places holds its districts."""
+"""Decide which level of an export's places holds its districts.
+
+An export of cases may have a column for each level, such as region, district and facility. Its
+layout says where its places and periods are, and `place_list` is the table of --places-file.
+"""
 
 from pathlib import Path
 
 from jaxmal._core.sentences import say
 from jaxmal.data import words
 from jaxmal.data.files.table import Table
-from jaxmal.data.names import Name, level_of
+from jaxmal.data.names import level_of
 from jaxmal.data.notes import Notes
 from jaxmal.data.series.districts import rows_naming
 from jaxmal.data.side_tables.gazetteer import Gazetteer
@@ -93,7 +97,7 @@ def _district_column(trial: Layout, export: Table, people: Path | None) -> str |
     """Return the heading to add the places up by, or None if they are districts already."""
     table = trial.table
     keys = trial.keys
-    places = place_names(trial)
+    places, heading = place_names(trial), place_heading(trial)
     columns = [] if trial.column_places else keys.place_columns
     names = {
         column: [
@@ -111,15 +115,12 @@ def _district_column(trial: Layout, export: Table, people: Path | None) -> str |
         c for c, labels in levels.items() if c != keys.column and 1 < len(labels) < len(places)
     ]
     if not coarser and not any(_is_headed_district(table, column) for column in levels):
-        if _are_facilities(place_heading(trial), places) or len(places) > _MOST_DISTRICTS:
-            insist = (
-                f", or --location-column {quoted(place_heading(trial))} to plan for each of them"
-            )
-            insist = insist if place_heading(trial) else ""
+        if _are_facilities(heading, places) or len(places) > _MOST_DISTRICTS:
+            insist = f", or --location-column {quoted(heading)} to plan for each of them"
             raise table.error(
                 f"its {counted(len(places), 'place')} look like facilities "
                 f"({listed(map(quoted, places), 3)}), and a plan is made for districts. Give "
-                f"--places-file with the district of each{insist}."
+                f"--places-file with the district of each{insist if heading else ''}."
             )
         return None
     chosen = _likeliest_level(table, levels, keys.column, people)
@@ -139,7 +140,7 @@ def _district_column(trial: Layout, export: Table, people: Path | None) -> str |
                 "The {places:t} in {heading} were added up into the {districts:,} of {column:t}, "
                 "which were taken for the districts (else give --location-column).",
                 places=counted(len(places), "place"),
-                heading=quoted(place_heading(trial)),
+                heading=quoted(heading),
                 districts=len(names[chosen]),
                 column=table.title(chosen),
             )
@@ -183,7 +184,7 @@ def _with_populations(table: Table, levels: dict[int, list[str]], path: Path) ->
     named = []
     for column, names in levels.items():
         gazetteer = Gazetteer(names)
-        matches = (set(gazetteer.find(list(map(Name, labels)))) for labels in columns.values())
+        matches = (set(gazetteer.find(labels)) for labels in columns.values())
         most = max(sum(area.extent == "district" for area in areas if area) for areas in matches)
         if 1 < len(names) <= min(2 * most, _MOST_DISTRICTS):
             named.append(column)

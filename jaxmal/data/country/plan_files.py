@@ -1,4 +1,8 @@
-"""Read a programme's own plan: a sheet of districts and what each is to get."""
+"""Read a programme's own plan: a sheet of districts and what each is to get.
+
+What a district gets is its package. The menu is the study's list of the interventions that a plan
+may buy, and a preset is one of jaxmal's own, such as "pbo_net".
+"""
 
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -9,13 +13,20 @@ from jaxmal._core.errors import suggestion
 from jaxmal._core.languages import TRANSLATED, in_language
 from jaxmal._core.sentences import translation
 from jaxmal.data import words
-from jaxmal.data.country.products import CHOICES, is_negated, kind_of, kinds_in, products_in
+from jaxmal.data.country.products import (
+    CHOICES,
+    is_negated,
+    kind_of,
+    kinds_in,
+    presets_in,
+    products_in,
+)
 from jaxmal.data.files.spreadsheet import from_text
 from jaxmal.data.files.table import Table
-from jaxmal.data.names import Name
 from jaxmal.data.notes import Notes
 from jaxmal.data.options import ReadOptions
 from jaxmal.data.side_tables.gazetteer import Area, Gazetteer
+from jaxmal.data.side_tables.row_dates import says_total
 from jaxmal.data.tables.opening import read_side_table
 from jaxmal.data.text import fold, listed, quoted
 
@@ -64,7 +75,6 @@ class PlanEntry(NamedTuple):
 class PlanFile(NamedTuple):
     """The entries of a plan file. `listed` has its districts, even those that get nothing."""
 
-    source: str
     entries: list[PlanEntry]
     listed: set[str]
 
@@ -138,7 +148,7 @@ def read_plan_file(
         for district in area.districts
         if narrowest[district] == len(area.districts)
     ]
-    return PlanFile(table.source, entries, {*narrowest})
+    return PlanFile(entries, {*narrowest})
 
 
 def _in_every_language(names: Mapping[str, str]) -> dict[str, str]:
@@ -163,9 +173,7 @@ def _normalise(text: str) -> str:
 def _areas(table: Table, gazetteer: Gazetteer) -> tuple[int, dict[int, Area]]:
     """Return the column of places, and the area of each row that is not a total."""
     by_column = {
-        column: gazetteer.find(
-            [Name(from_text(cell)) for cell in table.cells(column)], heading, True
-        )
+        column: gazetteer.find(map(from_text, table.cells(column)), heading, respelt=True)
         for column, heading in enumerate(table.names)
     }
 
@@ -185,7 +193,7 @@ def _areas(table: Table, gazetteer: Gazetteer) -> tuple[int, dict[int, Area]]:
             area = next(
                 (area for area in wider if area and area.extent == "region"), areas.get(row - 1)
             )
-        elif words.total_of(name) is not None and "total" in fold(name):
+        elif says_total(name):
             continue
         if area is None:
             hint = suggestion(name, gazetteer.names("district", "region"))
@@ -278,7 +286,7 @@ class _Sheet:
         """Return the intervention that some words name, from the menu or the presets, or None."""
         if _normalise(text) in self.names:
             return self.names[_normalise(text)]
-        presets = products_in(text) or kinds_in(text)
+        presets = presets_in(text)
         return presets[0] if presets else None
 
     def _package(self, row: int, column: int) -> Iterator[_Purchase]:
@@ -327,9 +335,7 @@ class _Sheet:
     def _share(self, row: int, column: int) -> float | None:
         """Return the coverage in a cell, or None if it is blank."""
         cell = self.table.cell(row, column)
-        return (
-            self._parse_coverage(cell, row, column) if _normalise(cell) not in ("", "n a") else None
-        )
+        return None if _normalise(cell) in ("", "n a") else self._parse_coverage(cell, row, column)
 
     def _parse_coverage(self, text: str, row: int, column: int) -> float:
         """Return a coverage such as "80%", "80" or "0.8" as a share. Raises if it is none."""
@@ -398,5 +404,5 @@ class _Sheet:
 
 def _same_kind(one: str, other: str) -> bool:
     """Return whether two names are for one kind of intervention, as any two nets are."""
-    kinds = [[*map(kind_of, products_in(name) + kinds_in(name))][:1] for name in (one, other)]
+    kinds = [[*map(kind_of, presets_in(name))][:1] for name in (one, other)]
     return one == other or kinds[0] == kinds[1] != []

@@ -1,4 +1,8 @@
-"""The field's words for what a campaign gave, and the presets that they stand for."""
+"""The field's words for what a campaign gave, and the presets that they stand for.
+
+A preset is one of jaxmal's interventions, such as "pbo_net". Its kind is wider, as "net" is, and a
+product is narrower, as "Olyset Plus" is. The words are regular expressions.
+"""
 
 import re
 from functools import lru_cache
@@ -8,22 +12,16 @@ from jaxmal.data.text import fold
 
 Kind = Literal["net", "spray", "vaccine", "smc", "mda", "pmc", "larviciding", "treatment"]
 
-# For each preset, its kind and its words. Where a name has several, the first of these counts.
+# For each preset, its kind and its words besides those of its products. Where a name has several
+# presets, the first of these counts.
 _PRESETS: dict[str, tuple[Kind, str]] = {
     "untreated_net": ("net", "untreated"),
-    # The dual preset is chlorfenapyr's. In trials, pyriproxyfen did little better than none.
-    "pyrethroid_net": ("net", "royal ?guard|pyriproxyfen|ppf|olyset ?duo"),
-    "dual_ingredient_net": (
-        "net",
-        "dual|ig ?2|(interceptor)?g ?2|chlorfenapyr|cfp|double principe|duplo ingrediente",
-    ),
-    "pbo_net": (
-        "net",
-        "pbo|piperonyl|olyset ?plus|perma ?net ?3|dura ?net ?plus|veeralin|tsara ?(boost|plus)",
-    ),
-    "actellic_spray": ("spray", "actell?ic(300(cs)?)?|pirimiphos|organophosphates?"),
-    "sumishield_spray": ("spray", "sumi ?shield|fludora(fusion)?|clothianidine?|klypson|2 ?gard"),
-    "bendiocarb_spray": ("spray", "bendiocarbe?|ficam|carbamates?"),
+    "pyrethroid_net": ("net", ""),
+    "dual_ingredient_net": ("net", "dual|chlorfenapyr|cfp|double principe|duplo ingrediente"),
+    "pbo_net": ("net", "pbo|piperonyl"),
+    "actellic_spray": ("spray", "organophosphates?"),
+    "sumishield_spray": ("spray", ""),
+    "bendiocarb_spray": ("spray", "carbamates?"),
     "ddt_spray": ("spray", "ddt"),
     "smc": ("smc", "smc|cps|qsm|seasonal (malaria )?chemoprevention|sp ?aq"),
     "mda": ("mda", "mda|mass drug administration"),
@@ -33,27 +31,27 @@ _PRESETS: dict[str, tuple[Kind, str]] = {
     "larviciding": ("larviciding", "larvicid(ing|es?)|lsm|larval source management|bti"),
     "treatment": ("treatment", "^treatment$"),
 }
-_STANDARD = (
-    "standard|std|conventional|pyrethroids?|olyset|permanet|interceptor|duranet|yorkool|magnet|"
-    "royal sentry|safenet|dawa ?plus|yahe"
-)
+_STANDARD_NETS = {
+    "Olyset": "olyset",
+    "PermaNet 2.0": "permanet",
+    "Interceptor": "interceptor",
+    "DuraNet": "duranet",
+    "Yorkool": "yorkool",
+    "MAGNet": "magnet",
+    "Royal Sentry": "royal sentry",
+    "SafeNet": "safenet",
+    "DawaPlus": "dawa ?plus",
+    "Yahe": "yahe",
+    "Standard": "standard|std|conventional|pyrethroids?",
+}
 # The products that share a preset, by their usual names. A brand comes before its ingredient.
 _PRODUCTS: dict[str, dict[str, str]] = {
+    # The dual preset is chlorfenapyr's. In trials, pyriproxyfen did little better than none.
     "pyrethroid_net": {
         "Royal Guard": "royal ?guard",
         "Olyset Duo": "olyset ?duo",
         "Pyriproxyfen": "pyriproxyfen|ppf",
-        "Olyset": "olyset",
-        "PermaNet 2.0": "permanet",
-        "Interceptor": "interceptor",
-        "DuraNet": "duranet",
-        "Yorkool": "yorkool",
-        "MAGNet": "magnet",
-        "Royal Sentry": "royal sentry",
-        "SafeNet": "safenet",
-        "DawaPlus": "dawa ?plus",
-        "Yahe": "yahe",
-        "Standard": "standard|std|conventional|pyrethroids?",
+        **_STANDARD_NETS,
     },
     "dual_ingredient_net": {
         "Interceptor G2": "ig ?2|(interceptor)?g ?2",
@@ -94,6 +92,17 @@ CHOICES = (
 )
 
 
+def _words_of(preset: str) -> str:
+    """Return a preset's own words and those of its products, except the standard nets."""
+    products = _PRODUCTS.get(preset, {})
+    patterns = [pattern for name, pattern in products.items() if name not in _STANDARD_NETS]
+    return "|".join(filter(None, [_PRESETS[preset][1], *patterns]))
+
+
+_WORDS = {preset: _words_of(preset) for preset in _PRESETS}
+_STANDARD = "|".join(_STANDARD_NETS.values())
+
+
 def kind_of(preset: str) -> Kind:
     """Return the kind of intervention that a preset is, such as "net" or "spray"."""
     return _PRESETS[preset][0]
@@ -111,9 +120,7 @@ def products_in(*cells: str) -> list[str]:
 
     A standard net counts only if nothing else is named, since every treated net has a pyrethroid.
     """
-    presets = [
-        preset for preset, (_, pattern) in _PRESETS.items() if any(_has(c, pattern) for c in cells)
-    ]
+    presets = [preset for preset, pattern in _WORDS.items() if any(_has(c, pattern) for c in cells)]
     if not presets and any(_has(cell, _STANDARD) for cell in cells):
         return ["pyrethroid_net"]
     return presets

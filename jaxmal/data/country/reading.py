@@ -9,7 +9,7 @@ import pandas as pd
 
 from jaxmal._core.errors import InputError
 from jaxmal._core.sentences import say, translatable
-from jaxmal.data.cleaning.record import CLEANING_COLUMNS
+from jaxmal.data.cleaning.record import cleaning_table
 from jaxmal.data.cleaning.steps import SHOW_CLEANING
 from jaxmal.data.country.boundaries import read_boundaries
 from jaxmal.data.country.campaigns import read_campaigns
@@ -95,7 +95,8 @@ def read_country(
     counts = np.array([series.cases for series in reported.values()])
     note_split_districts(counts, cases.places, cases.calendar, cases.periods, notes)
     districts = {name: series_to_fit(series, notes) for name, series in reported.items()}
-    for name, district in list(gazetteer.shortened.items())[:1]:
+    if gazetteer.shortened:
+        name, district = next(iter(gazetteer.shortened.items()))
         notes.add(
             say(
                 "Names were matched without the word for their level, as {name} was with "
@@ -104,17 +105,16 @@ def read_country(
                 district=quoted(district),
             )
         )
-    facilities = joiner.cases.facilities
-    nothing = pd.DataFrame(columns=CLEANING_COLUMNS).astype({"value": float})
-    cleaning = data.cleaning() if facilities else nothing
+    cleaning = data.cleaning() if cases.facilities else cleaning_table([])
+    regions = gazetteer.regions()
     return CountryData(
         districts=districts,
-        regions=gazetteer.regions(),
+        regions=regions,
         surveys=surveys,
         campaigns=rounds,
         boundaries=shapes,
-        incidence=_with_usual_rain(data.incidence(breaks), country, gazetteer.regions()),
-        quality=quality_table(reported, districts, facilities, joiner.cases.values, cleaning),
+        incidence=_with_usual_rain(data.incidence(breaks), country, regions),
+        quality=quality_table(reported, districts, cases.facilities, cases.values, cleaning),
         cleaning=cleaning,
         unmatched=joiner.unmatched.table(),
         warnings=[

@@ -1,6 +1,5 @@
 """Find which of the shipped countries a user means by a name or a code."""
 
-import functools
 import re
 
 from jaxmal._core.errors import InputError
@@ -40,7 +39,6 @@ _OTHER_NAMES = {
 }
 
 
-@functools.cache
 def find_country(name: str) -> Demography:
     """Return a country's demography, by its English name or its three-letter code.
 

@@ -1,4 +1,7 @@
-"""Judge whether a district's usual rainfall is seasonal enough for chemoprevention (SMC)."""
+"""Judge whether a district's usual rainfall is seasonal enough for chemoprevention (SMC).
+
+rainfall.csv has a Fourier series of the year's rain for each first-level unit, such as a province.
+"""
 
 from collections.abc import Mapping, Sequence
 
@@ -55,12 +58,5 @@ def seasonal_by_rain(
     if 2 * len(by_name) <= min(len(districts), len(units)):
         by_name = {}
     everywhere = dict.fromkeys(districts, verdicts[0]) if len({*verdicts}) == 1 else {}
-    return (
-        everywhere
-        | by_name
-        | {
-            district: by_region[region]
-            for district, region in regions.items()
-            if region in by_region
-        }
-    )
+    regional = {name: by_region[region] for name, region in regions.items() if region in by_region}
+    return everywhere | by_name | regional

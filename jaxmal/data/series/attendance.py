@@ -55,21 +55,17 @@ def attending_shares(
             continue
         # Where a few reports stand for many, the visits say little.
         rate = pd.Series(reported[row]).fillna(pd.Series(reported[row]).mean()).fillna(1)
-        rate = rate.where(rate >= _LOWEST_RATE)
-        visits, all_visits = (
-            counts[row] / rate.to_numpy() for counts in (other_visits, other_visits + malaria)
-        )
+        usable_rate = rate.where(rate >= _LOWEST_RATE).to_numpy()
+        visits = other_visits[row] / usable_rate
+        all_visits = (other_visits[row] + malaria[row]) / usable_rate
         if (~np.isnan(visits)).sum() < 2 * a_year or np.nanmedian(visits) < _FEWEST_VISITS:
             continue
         population = np.nan_to_num(people[row], nan=1)
+        grows = bool(np.ptp(population))
         # More testing turns other visits into malaria's, so all visits must show the change too.
         shares[row] = np.maximum(
-            *(
-                _attending_share(
-                    np.log(counts / days / population), a_year, bool(np.ptp(population))
-                )
-                for counts in (visits, all_visits)
-            )
+            _attending_share(np.log(visits / days / population), a_year, grows),
+            _attending_share(np.log(all_visits / days / population), a_year, grows),
         )
         if (lowest := shares[row].min()) < 1:
             when = cases.calendar.label(periods[shares[row].argmin()])

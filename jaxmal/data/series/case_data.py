@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -12,7 +11,7 @@ from jaxmal.data import words
 from jaxmal.data.arrays import Dates, Floats
 from jaxmal.data.notes import Notes
 from jaxmal.data.periods.calendar import Calendar
-from jaxmal.data.series.case_series import CaseSeries, Census, Survey, csv_header, csv_rows
+from jaxmal.data.series.case_series import CaseSeries, Census, Survey, csv_pieces
 from jaxmal.data.series.incidence import (
     BREAKS,
     adjusted_cases,
@@ -80,9 +79,7 @@ class CaseData:
                 f"{self._source} holds {len(self.locations):,} places. Choose one with "
                 f"--location: {listed(map(quoted, self.locations), 12)}."
             )
-        row = 0 if location is None else self._rows.get(location)
-        if row is None:
-            row = find_place(str(location), self.locations, self._source)
+        row = 0 if location is None else find_place(str(location), self.locations, self._source)
         place = self.locations[row]
         numbers = {name: values[row].copy() for name, values in self._numbers.items()}
         known = {name: values for name, values in numbers.items() if not np.isnan(values).all()}
@@ -164,18 +161,10 @@ class CaseData:
         """Return the text that `jaxmal data` prints."""
         return "".join(csv_chunks(self))
 
-    @cached_property
-    def _rows(self) -> dict[str, int]:
-        return {place: row for row, place in enumerate(self.locations)}
-
 
 def csv_chunks(data: CaseData) -> Iterator[str]:
     """Yield the CSV of the data a place at a time, so that a large one need not be held whole."""
-    yield csv_header(data._numbers, bool(data._surveys))
-    for row, place in enumerate(data.locations):
-        numbers = [values[row] for values in data._numbers.values()]
-        surveys = data._surveys.get(place, ()) if data._surveys else None
-        yield csv_rows(place, data._start, data._end, numbers, surveys)
+    return csv_pieces(data.locations, data._start, data._end, data._numbers, data._surveys)
 
 
 def find_place(name: str, places: Sequence[str], source: str) -> int:

@@ -5,9 +5,9 @@ import datetime
 import io
 import json
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property, lru_cache
+from functools import cached_property
 from numbers import Real
 from typing import Any, NamedTuple, Self
 
@@ -209,10 +209,8 @@ class CaseSeries:
             name: np.append(values, np.full(count, values[-1] if name == "population" else np.nan))
             for name, values in self._numbers().items()
         }
-        start, end = (
-            np.append(self.start, calendar.start(later)),
-            np.append(self.end, calendar.end(later)),
-        )
+        start = np.append(self.start, calendar.start(later))
+        end = np.append(self.end, calendar.end(later))
         return self.of(self.location, start, end, numbers, self.surveys)
 
     @classmethod
@@ -246,10 +244,9 @@ class CaseSeries:
 
     def to_csv(self) -> str:
         """Return the CSV that `jaxmal data` prints: `location,start,end,cases` and the rest."""
-        columns = self._numbers()
-        return csv_header(columns, bool(self.surveys)) + csv_rows(
-            self.location, self.start, self.end, columns.values(), self.surveys or None
-        )
+        numbers = {name: np.atleast_2d(values) for name, values in self._numbers().items()}
+        surveys = {self.location: self.surveys} if self.surveys else {}
+        return "".join(csv_pieces([self.location], self.start, self.end, numbers, surveys))
 
     @classmethod
     def from_csv(cls, text: str) -> Self:
@@ -315,48 +312,38 @@ def _stored_ages(ages: Any) -> Any:
     return ages
 
 
-def csv_header(numbers: Iterable[str], surveys: bool) -> str:
-    """Return the CSV's first line, with these columns of numbers and perhaps one of surveys."""
-    names = [*FIRST_COLUMNS[:3], *numbers, *(["surveys"] if surveys else [])]
-    return ",".join(map(_cell, names)) + "\n"
-
-
-def csv_rows(
-    location: str,
+def csv_pieces(
+    locations: Sequence[str],
     start: Dates,
     end: Dates,
-    numbers: Iterable[Floats],
-    surveys: Sequence[Survey] | None,
-) -> str:
-    """Return the CSV lines of one place.
-
-    A survey stands in the row of the period nearest its date.
-    """
-    name = _cell(location)
-    columns = [_spans(*(np.asarray(dates, "datetime64[D]").tobytes() for dates in (start, end)))]
-    columns += [_numerals(values) for values in numbers]
-    if surveys is not None:
-        by_row: dict[int, list[dict[str, Any]]] = {}
-        for survey in sorted(surveys, key=lambda survey: survey.date):
-            row = min(int(np.searchsorted(end, np.datetime64(survey.date))), len(end) - 1)
-            by_row.setdefault(row, []).append(survey.to_dict())
-        columns.append(
-            [_cell(json.dumps(by_row[r])) if r in by_row else "" for r in range(len(end))]
-        )
-    return "".join([f"{name},{','.join(cells)}\n" for cells in zip(*columns, strict=True)])
+    numbers: Mapping[str, Floats],
+    surveys: Mapping[str, Sequence[Survey]],
+) -> Iterator[str]:
+    """Yield the CSV's header, and then the lines of each place. `numbers` are [places, periods]."""
+    names = [*FIRST_COLUMNS[:3], *numbers, *(["surveys"] if surveys else [])]
+    yield ",".join(map(_cell, names)) + "\n"
+    days = [np.asarray(dates, "datetime64[D]").astype(str).tolist() for dates in (start, end)]
+    for row, location in enumerate(locations):
+        columns = [*days, *(_numerals(values[row]) for values in numbers.values())]
+        if surveys:
+            columns.append(_survey_cells(surveys.get(location, ()), end))
+        name = _cell(location)
+        yield "".join(f"{name},{','.join(cells)}\n" for cells in zip(*columns, strict=True))
 
 
-@lru_cache(maxsize=1)
-def _spans(start: bytes, end: bytes) -> list[str]:
-    """Return "start,end" for each period. It is cached, since a file's places share periods."""
-    first, last = (np.frombuffer(dates, "datetime64[D]").astype(str) for dates in (start, end))
-    return [f"{a},{b}" for a, b in zip(first, last, strict=True)]
+def _survey_cells(surveys: Sequence[Survey], end: Dates) -> list[str]:
+    """Return the column `surveys`, in which each stands by the period nearest its date."""
+    by_row: dict[int, list[dict[str, Any]]] = {}
+    for survey in sorted(surveys, key=lambda survey: survey.date):
+        row = min(int(np.searchsorted(end, np.datetime64(survey.date))), len(end) - 1)
+        by_row.setdefault(row, []).append(survey.to_dict())
+    return [_cell(json.dumps(by_row[row])) if row in by_row else "" for row in range(len(end))]
 
 
 def _numerals(values: Floats) -> list[str]:
     """Return the shortest texts that read back exactly: whole numbers without ".0", NaN as ""."""
-    text = ",".join(map(repr, np.asarray(values, float).tolist())) + ","
-    return text.replace(".0,", ",").replace("nan", "").split(",")[:-1]
+    numbers = np.asarray(values, float).tolist()
+    return ["" if math.isnan(number) else repr(number).removesuffix(".0") for number in numbers]
 
 
 def _cell(text: str) -> str:

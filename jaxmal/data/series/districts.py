@@ -1,4 +1,7 @@
-"""Read the file of places, which gives the district that each facility is added up into."""
+"""Read the file of places, which gives the district that each facility is added up into.
+
+That file is --places-file. The records are the cells of the cases, each with its place and period.
+"""
 
 import re
 from collections import defaultdict
@@ -7,6 +10,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
+from jaxmal._core.sentences import say
 from jaxmal.data import words
 from jaxmal.data.files.table import Table
 from jaxmal.data.names import UNMATCHED, positions
@@ -16,7 +20,7 @@ from jaxmal.data.tables.numerals import is_missing_mark
 from jaxmal.data.tables.opening import read_side_table
 from jaxmal.data.tables.places import NOWHERE
 from jaxmal.data.tables.records import Records
-from jaxmal.data.text import fold, listed, place_key, quoted
+from jaxmal.data.text import counted, fold, listed, place_key, quoted
 
 # What the reader adds to names that several places share.
 _TOLD_APART = re.compile(r"(.*) \((.*)\)")
@@ -35,9 +39,9 @@ class Districts:
     unused: list[str] = field(default_factory=list)
 
     def regrouped(self, records: Records, places: list[str]) -> tuple[Records, list[str]]:
-        """Return the records by district, each place being a `member`, and the districts' names.
+        """Return the records by district, and the districts' names.
 
-        The records of places with no district are left out.
+        Each record's own place becomes its `member`. Those with no district are left out.
         """
         codes, names = pd.factorize(np.array([self.of_place.get(p) for p in places], object))
         records = replace(records, place=codes[records.place], member=records.place)
@@ -94,6 +98,24 @@ def find_districts(table: Table, places: list[str], aliases: dict[str, list[str]
     )
     unused = list(filter(None, table.labels(key, spare)[1]))
     return Districts(table.names[column], of_place, unused=unused)
+
+
+def note_unplaced(table: Table, records: Records, names: list[str], districts: Districts) -> None:
+    """Warn of the cases in places that have no district, and record them in `districts`."""
+    cases = np.bincount(records.place, np.nan_to_num(records.value), len(names))
+    lost = [at for at in np.unique(records.place) if names[at] not in districts.of_place]
+    districts.left_out = {names[at]: float(cases[at]) for at in lost}
+    if lost:
+        largest = (quoted(names[at]) for at in sorted(lost, key=lambda at: -cases[at]))
+        table.warn(
+            say(
+                "Left out {cases:t} of {places:t} with no {name}: {names}.",
+                cases=counted(int(cases[lost].sum()), "case"),
+                places=counted(len(lost), "place"),
+                name=quoted(districts.column),
+                names=listed(largest, 4),
+            )
+        )
 
 
 def rows_naming(

@@ -1,4 +1,8 @@
-"""The facilities of a table, which cleaning keeps apart until it has judged each count."""
+"""The facilities of a table, which cleaning keeps apart until it has judged each count.
+
+The records are the cells of a count, each with its row and its place. A facility is such a place,
+or a finer one that is added up into it.
+"""
 
 from collections import Counter
 from dataclasses import dataclass
@@ -29,6 +33,7 @@ class Facilities:
     districts: list[str]
     # For each facility, an index into `districts`.
     district: Integers
+    # Whether facilities are added up into districts, and are not each their own.
     added_up: bool
     periods: Integers
 
@@ -47,7 +52,7 @@ class Facilities:
 
     def of_records(self, layout: Layout, records: Records, places: list[str]) -> Integers:
         """Return the position of each record's facility, or -1."""
-        which, keys, _ = _units(layout, records, places)
+        which, keys, _ = _facility_of_records(layout, records, places)
         position = {key: at for at, key in enumerate(self.keys)}
         return np.array([position.get(key, -1) for key in keys])[which]
 
@@ -63,7 +68,7 @@ def find_facilities(
 
     `district_of` is from --places-file, and the facilities that it lacks are left out.
     """
-    _, keys, labels = _units(layout, records, places)
+    _, keys, labels = _facility_of_records(layout, records, places)
     parents = district_of or dict(zip(places, places, strict=True))
     label_of = {
         key: key_labels for key, key_labels in zip(keys, labels, strict=True) if key[0] in parents
@@ -83,7 +88,7 @@ def _finer_columns(layout: Layout) -> list[int]:
     return sorted(finer, key=lambda c: (is_coded(table, c), -len(table.labels(c)[1])))
 
 
-def _units(
+def _facility_of_records(
     layout: Layout, records: Records, places: list[str]
 ) -> tuple[Integers, list[Key], list[list[str]]]:
     """Return each record's facility, and each facility's key and labels from the finest."""
@@ -93,16 +98,11 @@ def _units(
     which = pd.factorize(records.place * (within.max() + 1) + within)[0]
     first = records[first_of_each(which)]
     cells = table.texts[table.body[first.row][:, finer]].tolist()
-    pairs = list(zip((places[at] for at in first.place), cells, strict=True))
-    keys = [(place, *map(place_key, finer_labels)) for place, finer_labels in pairs]
-    return (
-        which,
-        keys,
-        [
-            list(filter(None, [*finer_labels[:1], place, *finer_labels[1:]]))
-            for place, finer_labels in pairs
-        ],
-    )
+    keys, labels = [], []
+    for at, finer_labels in zip(first.place, cells, strict=True):
+        keys.append((places[at], *map(place_key, finer_labels)))
+        labels.append(list(filter(None, [*finer_labels[:1], places[at], *finer_labels[1:]])))
+    return which, keys, labels
 
 
 def _unique_names(labels: list[list[str]]) -> list[str]:

@@ -1,4 +1,8 @@
-"""Incidence by place and year at each level of adjustment, and the strata that it gives."""
+"""Incidence by place and year, crude and adjusted for what the records miss.
+
+Each adjustment, such as for missing reports, gives a further level. A place's stratum is the band
+of incidence that it falls in, such as "100 to 250".
+"""
 
 from collections.abc import Sequence
 from itertools import pairwise
@@ -28,8 +32,8 @@ def positivity(confirmed: Floats, tested: Floats) -> Floats:
     both = (tested > 0) & ~np.isnan(confirmed)
     positive = np.where(both, np.minimum(confirmed, tested), 0)
     tested = np.where(both, tested, 0)
-    overall = _ratio(positive.sum(axis=1, keepdims=True), tested.sum(axis=1, keepdims=True))
-    return np.where(both, _ratio(positive, tested), overall)
+    overall = ratio(positive.sum(axis=1, keepdims=True), tested.sum(axis=1, keepdims=True))
+    return np.where(both, ratio(positive, tested), overall)
 
 
 def adjusted_cases(numbers: dict[str, Floats]) -> dict[str, Floats]:
@@ -48,7 +52,7 @@ def adjusted_cases(numbers: dict[str, Floats]) -> dict[str, Floats]:
     if rate is not None:
         # As in a fit, the place's mean stands in where the rate is unknown.
         has_rate = rate > 0
-        mean = _ratio(np.where(has_rate, rate, 0).sum(axis=1), has_rate.sum(axis=1) * 1.0)
+        mean = ratio(np.where(has_rate, rate, 0).sum(axis=1), has_rate.sum(axis=1) * 1.0)
         cases = cases / np.where(has_rate, rate, np.nan_to_num(mean, nan=1)[:, None])
         levels["for_reporting"] = cases
     if "attending_share" in numbers:
@@ -130,7 +134,7 @@ def incidence_table(
     person_years = yearly(population) / lengths
     months = (12 * yearly(np.ones(1)) / lengths).ravel()
     rates = {
-        name: 1000 * _ratio(yearly(cases), person_years).ravel()
+        name: 1000 * ratio(yearly(cases), person_years).ravel()
         for name, cases in (levels | {"incidence": cases_for_planning(levels)}).items()
     }
     stratum = np.array(labels, object)[np.searchsorted(breaks, rates["incidence"], "right")]
@@ -149,7 +153,7 @@ def _years(calendar: Calendar, periods: Integers) -> Integers:
     return 1970 + Calendar("year").number(calendar.middle(periods))
 
 
-def _ratio(above: Floats, below: Floats) -> Floats:
+def ratio(above: Floats, below: Floats) -> Floats:
     """Divide, with NaN where the denominator is not positive."""
     return np.asarray(above / np.where(below > 0, below, np.nan))
 

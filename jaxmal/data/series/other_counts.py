@@ -1,4 +1,8 @@
-"""Read counts other than cases, such as deaths and people tested, from the cases' table."""
+"""Read counts other than cases, such as deaths and people tested, from the cases' table.
+
+A measure is one quantity of a table, such as a column or an indicator, and a layout says where a
+table's measures, places and periods are.
+"""
 
 import re
 from contextlib import suppress
@@ -22,6 +26,7 @@ from jaxmal.data.tables.opening import Sources, case_layout
 from jaxmal.data.tables.parts import overlapping_pair, parse_part
 from jaxmal.data.text import fold, listed, quoted
 
+# One count, or one side of a difference such as "treated - confirmed".
 _Term = tuple[Layout, list[Measure]]
 
 
@@ -74,7 +79,7 @@ class OtherCounts:
         The result is empty unless one heading counts them, or several do by age or sex.
         """
         layout = self.layout
-        table = self.layout.table
+        table = layout.table
         others = [
             measure
             for measure in layout.measures

@@ -5,6 +5,7 @@ import pandas as pd
 
 from jaxmal.data.arrays import Dates, Flags, Floats, Integers
 from jaxmal.data.periods.calendar import Calendar
+from jaxmal.data.series.incidence import ratio
 
 # A year is seasonal if so many months in a row hold this share of its rain or its cases.
 _MONTHS_IN_A_ROW, _SHARE = 4, 0.6
@@ -51,8 +52,7 @@ def _peak_shares(monthly: Floats) -> Floats:
     A season may run over the year's end.
     """
     rolled = [np.roll(monthly, by, axis=2) for by in range(_MONTHS_IN_A_ROW)]
-    totals = monthly.sum(axis=2)
-    return np.asarray(np.sum(rolled, axis=0).max(axis=2) / np.where(totals > 0, totals, np.nan))
+    return ratio(np.sum(rolled, axis=0).max(axis=2), monthly.sum(axis=2))
 
 
 def first_month_of_season(start: Dates, counts: Floats) -> int:

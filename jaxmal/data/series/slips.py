@@ -1,4 +1,7 @@
-"""Warn of likely mistakes that would change a plan: mistyped dates or people, split districts."""
+"""Warn of likely mistakes that would change a plan: mistyped dates or people, split districts.
+
+Such a warning is called a slip. It stops a national plan, unless --accept names its kind.
+"""
 
 import numpy as np
 
@@ -31,17 +34,11 @@ def note_stray_dates(table: Table, records: Records, calendar: Calendar, periods
     few = max(_STRAYS * len(stamps), len(stamps) > 10) if not table.options.count_rows else 0
     for at in np.flatnonzero(np.diff(distinct) > max(a_year // 4, 2)).tolist():
         early = stamps <= distinct[at]
-        (before, after) = distinct[at : at + 2]
+        before, after = distinct[at : at + 2]
         if (~early).sum() <= few:
-            strays = ~early
-            stray = after
-            near = before
-            way_out = "--to"
+            strays, stray, near, way_out = ~early, after, before, "--to"
         elif early.sum() <= few and after - before > a_year:
-            strays = early
-            stray = before
-            near = after
-            way_out = "--from"
+            strays, stray, near, way_out = early, before, after, "--from"
         else:
             continue
         table.slip(
@@ -139,13 +136,12 @@ def note_split_districts(
     begun = [row for row in rows if first[row] > np.quantile(first[rows], 0.25, method="nearest")]
     named: set[np.integer] = set()
     for end in sorted({last[row] for row in ended}):
-        old = [row for row in ended if last[row] == end]
         new = [
             row
             for row in begun
             if 0 < first[row] - end <= half_year and last[row] >= last[rows].max() - half_year
         ]
-        old_names = listed(places[row] for row in old)
+        old_names = listed(places[row] for row in ended if last[row] == end)
         ending = {"old": old_names, "period": calendar.label(periods[end])}
         named.update(new)
         if new:

@@ -1,4 +1,8 @@
-"""Join up the counts of districts that were split, merged or renamed."""
+"""Join up the counts of districts that were split, merged or renamed.
+
+The old and the new names share a row of --places-file. The records are the cells of the cases,
+each with its `place`, its period (`stamp`), and the `part` of the count that it is, such as a sex.
+"""
 
 from dataclasses import replace
 from itertools import combinations
@@ -7,9 +11,14 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from jaxmal._core.sentences import say
 from jaxmal.data.files.table import Table
 from jaxmal.data.names import UNMATCHED, positions
+from jaxmal.data.notes import Notes
+from jaxmal.data.periods.calendar import Calendar
+from jaxmal.data.series.districts import read_places_file
 from jaxmal.data.tables.records import Records
+from jaxmal.data.text import fold, listed, quoted
 
 
 class Succession(NamedTuple):
@@ -25,7 +34,34 @@ class Succession(NamedTuple):
         return self.after[0] if len(self.after) == 1 else self.before[0]
 
 
-def find_successions(table: Table, records: Records, places: list[str]) -> list[Succession]:
+def find_successions(
+    table: Table, records: Records, names: list[str], calendar: Calendar
+) -> list[Succession]:
+    """Return the splits, mergers and renamings that the file of places shows, and note each."""
+    places = read_places_file(table.options, Notes())
+    successions = [] if places is None else _linked_places(places, records, names)
+    for succession in successions:
+        table.note(
+            say(
+                "{before} until {period:t}, and {after} from then on, were joined as {name}.",
+                before=listed(succession.before),
+                period=calendar.label(succession.period - 1),
+                after=listed(succession.after),
+                name=quoted(succession.name),
+            )
+        )
+    return successions
+
+
+def lists_only_successions(places: Table, successions: list[Succession]) -> bool:
+    """Return whether the file of places lists nothing but districts that were split or merged."""
+    members = {
+        fold(name) for succession in successions for name in succession.before + succession.after
+    }
+    return all(members & set(map(fold, row)) for row in places.texts[places.body])
+
+
+def _linked_places(table: Table, records: Records, places: list[str]) -> list[Succession]:
     """Find the places that share a row of the file of places and whose counts follow each other."""
     counted = records[records.value > 0]
     spans = pd.Series(counted.stamp).groupby(counted.place).agg(["min", "max"])
@@ -56,34 +92,25 @@ def merge_successions(
 ) -> Records:
     """Return the records with each succession as one place, missing where a member's count is."""
     for succession in successions:
+        if succession.name not in places:
+            continue
         before, after = (
             np.isin(places, side)[records.place] for side in (succession.before, succession.after)
         )
-        if succession.name not in places:
-            continue
         current = np.where(records.stamp < succession.period, before, after)
-        members_records = records[current]
-        keys = pd.DataFrame(
-            {
-                name: getattr(members_records, name)
-                for name in ("part", "measure", "pagume", "stamp", "place")
-            }
+        key = ["part", "measure", "pagume", "stamp"]
+        frame = pd.DataFrame(
+            {name: getattr(records, name)[current] for name in (*key, "place", "value")}
         )
-        keys["later"] = members_records.stamp >= succession.period
-        keys["value"] = members_records.value
-        members = keys.groupby(["part", "measure", "later"])["place"].transform("nunique")
+        frame["later"] = frame["stamp"] >= succession.period
+        members = frame.groupby(["part", "measure", "later"])["place"].transform("nunique")
         # A row that is given twice is added up with neither its copy nor the other members.
-        keys["copy"] = keys.groupby(["part", "measure", "pagume", "stamp", "place"]).cumcount()
-        cells = keys.groupby(["part", "measure", "pagume", "stamp", "copy"])["value"]
-        members_records.value = (
-            cells.transform("sum").where(cells.transform("count") == members).to_numpy()
-        )
-        members_records.place[:] = places.index(succession.name)
-        value = records.value.copy()
-        place = records.place.copy()
-        value[current] = members_records.value
-        place[current] = members_records.place
+        frame["copy"] = frame.groupby([*key, "place"]).cumcount()
+        cells = frame.groupby([*key, "copy"])["value"]
+        value, place = records.value.copy(), records.place.copy()
+        value[current] = cells.transform("sum").where(cells.transform("count") == members)
+        place[current] = places.index(succession.name)
         stays = ~(before | after)
-        stays[current] = (cells.cumcount() == 0) | members_records.unreadable
+        stays[current] = (cells.cumcount() == 0) | records.unreadable[current]
         records = replace(records, value=value, place=place)[stays]
     return records

@@ -1,4 +1,7 @@
-"""Read the cases in children under five, where a table's headings or categories give them."""
+"""Read the cases in children under five, where a table's headings or categories give them.
+
+A measure is one quantity of a table, such as a column or an indicator.
+"""
 
 import math
 from collections.abc import Iterable

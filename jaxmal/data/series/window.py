@@ -20,16 +20,16 @@ def chosen_periods(table: Table, calendar: Calendar, first: int, last: int) -> I
     """Return the periods from --from to --to. A week on the edge goes by its middle day."""
     start, end = first, last
     if table.options.start is not None:
-        start = max(first, _bound(table, table.options.start, "--from", calendar)[0])
+        start = max(first, _periods_covered(table, table.options.start, "--from", calendar)[0])
     if table.options.end is not None:
-        end = min(last, _bound(table, table.options.end, "--to", calendar)[1])
+        end = min(last, _periods_covered(table, table.options.end, "--to", calendar)[1])
     if start > end:
         span = f"{calendar.label(first)} to {calendar.label(last)}"
         raise table.error(f"--from and --to leave no period of the file, which runs from {span}.")
     return np.arange(start, end + 1)
 
 
-def _bound(table: Table, text: str, flag: str, calendar: Calendar) -> tuple[int, int]:
+def _periods_covered(table: Table, text: str, flag: str, calendar: Calendar) -> tuple[int, int]:
     """Return the first and last periods that the value of --from or --to covers."""
     stamp = parse_period(text)
     if (

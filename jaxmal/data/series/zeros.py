@@ -1,4 +1,8 @@
-"""Tell gaps from zeros, since DHIS2 and line lists have no row for a period without cases."""
+"""Tell gaps from zeros, since DHIS2 and line lists have no row for a period without cases.
+
+The records are the table's cells, whose `stamp` is the number of their period. A `span` is every
+period from the file's first to its last.
+"""
 
 import numpy as np
 
@@ -22,7 +26,7 @@ def long_absences(table: Table, records: Records, calendar: Calendar, span: Inte
     """
     absent = np.zeros(len(span), bool)
     with_rows = np.unique(records.stamp) if table.options.blank == "zero" else span[:1]
-    days = (calendar.start(with_rows[1:]) - calendar.end(with_rows[:-1])).astype(int)
+    days = _days_between(with_rows, calendar)
     for at in np.flatnonzero((days > _LONG_ABSENCE) & (np.diff(with_rows) > 2)):
         first, last = with_rows[at] + 1, with_rows[at + 1] - 1
         absent[first - span[0] : last - span[0] + 1] = days[at] > _YEAR
@@ -42,8 +46,12 @@ def long_absences(table: Table, records: Records, calendar: Calendar, span: Inte
 def unexported_periods(records: Records, calendar: Calendar, span: Integers) -> Flags:
     """Flag the runs of a year or more in which an indicator has no row, at either end too."""
     with_rows = np.unique(np.concatenate([records.stamp, [span[0] - 1, span[-1] + 1]]))
-    days = (calendar.start(with_rows[1:]) - calendar.end(with_rows[:-1])).astype(int)
+    days = _days_between(with_rows, calendar)
     return (days > _YEAR)[np.searchsorted(with_rows, span) - 1] & ~np.isin(span, with_rows)
+
+
+def _days_between(periods: Integers, calendar: Calendar) -> Integers:
+    return (calendar.start(periods[1:]) - calendar.end(periods[:-1])).astype(int)
 
 
 def suggest_zeros(table: Table, records: Records, values: Floats) -> None:

@@ -7,13 +7,12 @@ import numpy as np
 from jaxmal._core.sentences import say
 from jaxmal.data import words
 from jaxmal.data.arrays import Floats
-from jaxmal.data.names import Name
 from jaxmal.data.notes import Rank
-from jaxmal.data.series.quantities import note_missing_places, read_survey_share
 from jaxmal.data.side_tables.gazetteer import NO_REGIONS
-from jaxmal.data.side_tables.joins import Joiner
+from jaxmal.data.side_tables.joins import Joiner, filled_measures
 from jaxmal.data.side_tables.place_names import place_heading, place_names
-from jaxmal.data.tables.choices import has_numbers
+from jaxmal.data.side_tables.quantities import read_survey_share
+from jaxmal.data.side_tables.unmatched import no_match_error
 from jaxmal.data.text import counted, listed, quoted
 
 _SOUGHT = frozenset(("sought", "seeking"))
@@ -30,7 +29,7 @@ def public_shares(path: Path, joiner: Joiner) -> Floats:
     gazetteer = joiner.gazetteer
     table = layout.table
     theirs = place_names(layout) or [""]
-    filled = [measure for measure in layout.measures if has_numbers(layout, measure)]
+    filled = filled_measures(layout)
     public = [measure for measure in filled if words.has(measure.name, words.PUBLIC)]
     sought = [measure for measure in filled if words.has(measure.name, _SOUGHT)]
     candidates = public or sought or filled
@@ -54,10 +53,10 @@ def public_shares(path: Path, joiner: Joiner) -> Floats:
                 name=quoted(candidates[0].name),
             )
         )
-    areas = enumerate(gazetteer.find(list(map(Name, theirs)), place_heading(layout)))
+    areas = enumerate(gazetteer.find(theirs, place_heading(layout)))
     usable = {at: area.districts for at, area in areas if area and area.extent != "part"}
     if not (usable or joiner.for_plan):
-        note_missing_places(table, "care seeking", cases.places, theirs, any_match=False)
+        raise no_match_error(table, cases.places, theirs)
     shares = np.full((len(cases.places), len(cases.periods)), np.nan)
     for at in sorted(usable, key=lambda at: -len(usable[at])):
         if not np.isnan(values[at]).all():

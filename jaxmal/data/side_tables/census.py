@@ -1,4 +1,7 @@
-"""Add up populations that are given by age and sex, in rows or in headings."""
+"""Add up populations that are given by age and sex, in rows or in headings.
+
+A band is an age group, a sex or both. It is parsed into a `Part`, whose `kinds` hold the sex.
+"""
 
 import math
 import re
@@ -71,43 +74,35 @@ def _add_up_columns(table: Table) -> None:
         return
     rest = [column for column in range(len(table.names)) if column not in parts]
     names = [YEAR.sub("", table.names[column]) for column in rest]
-    dated = any(YEAR.search(table.names[column]) for column in parts)
-    if not (
-        table.options.population_column
-        or any(
-            not name or is_everyone(name) or words.quantity(name) == "population" for name in names
-        )
-    ):
-        for by_age, by_sex in ((False, True), (True, False), (True, True)):
-            bands = [
-                c
-                for c, part in parts.items()
-                if (bool(part.ages), bool(part.kinds)) == (by_age, by_sex)
-            ]
-            ages = sorted({parts[c].ages or (0, math.inf) for c in bands})
-            # A band may end at its last completed year, or where the next begins.
-            unbroken = all(0 <= later[0] - earlier[1] <= 1 for earlier, later in pairwise(ages))
-            if (
-                bands
-                and not dated
-                and unbroken
-                and (ages[0][0], ages[-1][1]) == (0, math.inf)
-                and len(bands) == len(ages) * (1 + by_sex)
-            ):
-                sums = sum(read_number_column(table, c, whole=True) for c in bands)
-                rest.append(
-                    table.add_column("population", [f"{total:.0f}" for total in np.array(sums)])
-                )
-                table.note(
-                    say(
-                        "Added up {columns:t} for the population.",
-                        columns=listed(map(table.title, bands), 4),
-                    )
-                )
-                break
-        else:
+    has_everyone = table.options.population_column or any(
+        not name or is_everyone(name) or words.quantity(name) == "population" for name in names
+    )
+    if not has_everyone:
+        dated = any(YEAR.search(table.names[column]) for column in parts)
+        if dated or not (bands := _covering_bands(parts)):
             raise table.error(
                 f"{listed(map(table.title, parts), 4)} do not add up to everyone. Name the column "
                 "of the whole population with --population-column."
             )
+        sums = sum(read_number_column(table, column, whole=True) for column in bands)
+        rest.append(table.add_column("population", [f"{total:.0f}" for total in np.array(sums)]))
+        titles = listed(map(table.title, bands), 4)
+        table.note(say("Added up {columns:t} for the population.", columns=titles))
     table.keep_columns(rest)
+
+
+def _covering_bands(parts: dict[int, Part]) -> list[int]:
+    """Return the columns that count everyone once, by sex, by age or by both. There may be none."""
+    for by_age, by_sex in ((False, True), (True, False), (True, True)):
+        bands = [
+            column
+            for column, part in parts.items()
+            if (bool(part.ages), bool(part.kinds)) == (by_age, by_sex)
+        ]
+        ages = sorted({parts[column].ages or (0, math.inf) for column in bands})
+        # A band may end at its last completed year, or where the next begins.
+        unbroken = all(0 <= later[0] - earlier[1] <= 1 for earlier, later in pairwise(ages))
+        lifelong = bands and (ages[0][0], ages[-1][1]) == (0, math.inf)
+        if unbroken and lifelong and len(bands) == len(ages) * (1 + by_sex):
+            return bands
+    return []

@@ -1,7 +1,8 @@
 """Read the ages in a population file, as the share of a district's people under each age.
 
 A band may be a column, as in "F_00_04" or "Population under 5", a label in a column of ages, or an
-indicator. The bands that follow one another from birth are used, however few they are.
+indicator. The bands that follow one another from birth are used, however few they are. A measure is
+one quantity of the file, such as a column or an indicator.
 """
 
 import math

@@ -1,8 +1,13 @@
-"""The `Gazetteer`: every name that the files give to a district, a part of one, or a group."""
+"""The `Gazetteer`: every name that the files give to a district, a part of one, or a group.
+
+Other files are matched to the districts through it. Its names come in levels, one for each column
+that they were learnt from. A level's extent says whether its places are districts, parts of them
+such as facilities, regions, or the nation.
+"""
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
@@ -38,6 +43,11 @@ _NESTED = 0.75
 _DIGITS_OF_A_CODE = 4
 # In degrees. Surveys move most of their clusters by up to 5 km, to keep them anonymous.
 _DISPLACED = 0.05
+
+
+def heads_places(heading: str) -> bool:
+    """Return whether a heading has a word for a place or a region."""
+    return words.mentions_place(heading) or words.has(heading, words.REGION)
 
 
 class Area(NamedTuple):
@@ -130,6 +140,21 @@ class Gazetteer:
         elif parts and len(single) >= _NESTED * len(districts_of):
             self.levels.append(Level(heading, "part", single))
 
+    def learn_columns(
+        self,
+        columns: Mapping[str, Sequence[str]],
+        areas: Sequence[Area | None],
+        with_parts: Container[str] = (),
+    ) -> list[str | None]:
+        """Learn each column of a table whose rows are these `areas`, and return their districts.
+
+        Only the columns `with_parts` may name parts of districts.
+        """
+        districts = [area.districts[0] if area else None for area in areas]
+        for heading, labels in columns.items():
+            self.learn(heading, zip(labels, districts, strict=True), heading in with_parts)
+        return districts
+
     @property
     def all(self) -> tuple[str, ...]:
         """Every district, as the `Area` of the nation lists them."""
@@ -162,31 +187,26 @@ class Gazetteer:
             heading = headings[key]
             if key == name_column or len(labels) > max(count, len(regions)):
                 return False
-            is_place = words.mentions_place(heading) or words.has(heading, words.REGION)
+            is_place = heads_places(heading) or words.is_name(heading)
             filled = sum(map(bool, columns[key])) > 0.9 * len(columns[key])
             known = 2 * len(regions.intersection(map(core, labels))) > len(labels)
-            return known or (
-                (is_place or words.is_name(heading)) and filled and len(labels) < count
-            )
+            return known or (is_place and filled and len(labels) < count)
 
-        rows = list(
-            zip(
-                columns[name_column],
-                *(columns[key] for key in columns if is_wider(key)),
-                strict=True,
-            )
-        )
+        wider = [columns[key] for key in columns if is_wider(key)]
+        rows = list(zip(columns[name_column], *wider, strict=True))
         names = {row: within(row[0], row[1:]) for row in set(rows)}
         return [names[row] for row in rows]
 
     def find(
-        self, rows: Sequence[Name], heading: str = "", respelt: bool = False
+        self, cells: Iterable[Name | str], heading: str = "", respelt: bool = False
     ) -> list[Area | None]:
         """Return the area that each name of one column stands for, or None.
 
         A name that a region shares with a district goes the way of the heading, or else of most
-        of the column's names. `respelt` is as for `match_names`.
+        of the column's names. `respelt` says that the column may write a place both with and
+        without "District".
         """
+        rows = [Name(cell) if isinstance(cell, str) else cell for cell in cells]
         names = [name for name in dict.fromkeys(rows) if name.text]
         if self.districts == [EVERYWHERE] and len(names) == 1:
             return [Area(EVERYWHERE, "district", self.all)] * len(rows)
@@ -206,9 +226,9 @@ class Gazetteer:
         ):
             order.insert(0, "region")
         # Where the regions are not known, the district of a capital must not pass for one.
-        strangers = 2 * (most["district"] + most["region"]) < len(names) - 1
+        mostly_unknown = 2 * (most["district"] + most["region"]) < len(names) - 1
         too_few = 2 < len(names) <= len(self.districts) / 3 and not most["region"]
-        if (regional or order[0] == "region") and (strangers or too_few):
+        if (regional or order[0] == "region") and (mostly_unknown or too_few):
             by_level = [
                 matches if level.extent in ("region", "nation") else {} for matches, level in pairs
             ]
@@ -318,7 +338,7 @@ class Gazetteer:
             for level in self.levels
             if level.extent == "region"
             and not all(map(_DHIS2_ID.fullmatch, level.districts))
-            and (words.mentions_place(level.heading) or words.has(level.heading, words.REGION))
+            and heads_places(level.heading)
         ]
         levels.sort(
             key=lambda level: (

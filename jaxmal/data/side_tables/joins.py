@@ -1,4 +1,8 @@
-"""Join population, completeness and covariates, from the cases' own table or other files."""
+"""Join population, completeness and covariates, from the cases' own table or other files.
+
+Those are called side files. A measure is one quantity of a table, such as a column or an indicator,
+and a layout says where a table's measures, places and periods are.
+"""
 
 from collections.abc import Callable, Container, Iterator
 from dataclasses import dataclass, field, replace
@@ -16,14 +20,14 @@ from jaxmal.data.files.table import Table
 from jaxmal.data.options import ReadOptions, covariate_choices
 from jaxmal.data.series.case_series import RESERVED_COLUMNS
 from jaxmal.data.series.counts import Counts
-from jaxmal.data.series.quantities import (
+from jaxmal.data.side_tables.gazetteer import Gazetteer
+from jaxmal.data.side_tables.place_names import build_gazetteer, learn_places
+from jaxmal.data.side_tables.quantities import (
     read_completeness,
     read_covariate,
     read_population,
     read_report_counts,
 )
-from jaxmal.data.side_tables.gazetteer import Gazetteer
-from jaxmal.data.side_tables.place_names import build_gazetteer, learn_places
 from jaxmal.data.side_tables.unmatched import Unmatched
 from jaxmal.data.tables.choices import has_numbers, named_measure, required_measure
 from jaxmal.data.tables.columns import is_own_output
@@ -146,7 +150,7 @@ class Joiner:
         gives those that are named, and its weather.
         """
         named = {m: how for name, how in wanted.items() if (m := named_measure(layout, name))}
-        filled = [measure for measure in layout.measures if has_numbers(layout, measure)]
+        filled = filled_measures(layout)
         if layout.table.side_file:
             if not filled:
                 raise layout.table.error("it has no numbers to join (--covariate-files).")
@@ -170,7 +174,7 @@ class Joiner:
         flag = f"--{what}-column"
         if column is not None:
             return self._try_read(layout, required_measure(layout, column, flag), True, read)
-        filled = [measure for measure in layout.measures if has_numbers(layout, measure)]
+        filled = filled_measures(layout)
         candidates = [m for m in filled if m.quantity == what and (file or m.name not in self.used)]
         if is_own_output(layout.table):
             candidates = [measure for measure in candidates if measure.name == what] or candidates
@@ -222,6 +226,11 @@ class Joiner:
             )
             return None
         return values
+
+
+def filled_measures(layout: Layout) -> list[Measure]:
+    """Return the measures of a table that hold any numbers."""
+    return [measure for measure in layout.measures if has_numbers(layout, measure)]
 
 
 def _reports(measures: list[Measure]) -> tuple[Measure, Measure] | None:

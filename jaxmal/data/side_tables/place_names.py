@@ -1,4 +1,8 @@
-"""Fill a gazetteer with the names that the export and the file of places use."""
+"""Fill a gazetteer with the names that the export and the file of places use.
+
+A gazetteer is an index of the names of districts, of their parts and of their regions. The export
+is the file of cases, and its layout says where its places are.
+"""
 
 import numpy as np
 
@@ -62,9 +66,7 @@ def learn_places(table: Table, cases: Counts, gazetteer: Gazetteer, unmatched: U
     columns = cells_by_heading(table)
     added = cases.districts
     heading, areas = gazetteer.identify({added.column: columns[added.column]} if added else columns)
-    districts = [area.districts[0] if area else None for area in areas]
-    for name, labels in columns.items():
-        gazetteer.learn(name, zip(labels, districts, strict=True), parts=True)
+    districts = gazetteer.learn_columns(columns, areas, with_parts=columns)
 
     spare = dict.fromkeys(added.unused if added else (), say("The export has no such place."))
     for name, district in zip(columns[heading], districts, strict=True):

@@ -1,4 +1,8 @@
-"""Read the population of each place of the cases, from a file by district, part or facility."""
+"""Read the population of each place of the cases, from a file by district, part or facility.
+
+A part is a place within a district, such as a city. The `Joiner` holds the cases that the file is
+joined to, and a measure is one of the file's columns or indicators.
+"""
 
 from collections import defaultdict
 from collections.abc import Mapping
@@ -15,18 +19,19 @@ from jaxmal._core.sentences import say, say_counted, translatable
 from jaxmal.data import words
 from jaxmal.data.arrays import Floats
 from jaxmal.data.files.table import Table
-from jaxmal.data.names import Name, core
+from jaxmal.data.names import core
 from jaxmal.data.national.demography import MOST_GROWTH
 from jaxmal.data.notes import Rank
 from jaxmal.data.periods.calendar import IN_A_YEAR
 from jaxmal.data.series.case_series import Census
-from jaxmal.data.series.quantities import note_missing_places, read_population
 from jaxmal.data.side_tables.census import add_up_ages_and_sexes, is_everyone
 from jaxmal.data.side_tables.census_ages import Band, band_columns, people_by_band, shares_younger
 from jaxmal.data.side_tables.gazetteer import Area
-from jaxmal.data.side_tables.joins import Joiner
+from jaxmal.data.side_tables.joins import Joiner, filled_measures
 from jaxmal.data.side_tables.place_names import place_heading, place_names
-from jaxmal.data.tables.choices import has_numbers, required_measure
+from jaxmal.data.side_tables.quantities import read_population
+from jaxmal.data.side_tables.unmatched import no_match_error, note_missing_places
+from jaxmal.data.tables.choices import required_measure
 from jaxmal.data.tables.layout import Layout, Measure
 from jaxmal.data.tables.opening import side_table_layout
 from jaxmal.data.text import counted, listed, quoted
@@ -74,7 +79,7 @@ def read_population_file(path: Path, column: str | None, joiner: Joiner) -> Resi
         name: area for name, area in areas.items() if area and area.extent in ("district", "part")
     }
     if not wanted:
-        note_missing_places(table, "population", cases.places, theirs, any_match=False)
+        raise no_match_error(table, cases.places, theirs)
     wanted = {name: area for name, area in wanted.items() if area.districts[0] in ours}
     places = joiner.by_own_places(list(wanted))
     read = read_population(layout, measure, places, joiner.growth) if wanted else ()
@@ -105,14 +110,8 @@ def read_population_file(path: Path, column: str | None, joiner: Joiner) -> Resi
                 names=listed(added, 4),
             )
         )
-    _list_unmatched(
-        layout,
-        measure,
-        spare,
-        [name for name in cases.places if name not in members],
-        of_part,
-        joiner,
-    )
+    empty = [name for name in cases.places if name not in members]
+    _list_unmatched(layout, measure, spare, empty, of_part, joiner)
     censuses = _censuses(layout, measure, bands, rows, joiner)
     return Residents(people if members else None, of_part, censuses)
 
@@ -151,7 +150,7 @@ def _censuses(
         younger = shares_younger([by_band[name] for name in names if name in by_band])
         if not _could_be_ages(younger):
             younger = {}
-            doubted = [*doubted, district]
+            doubted.append(district)
         now, then = np.sum([by_place[name] for name in names], axis=0)
         growth = float(then / now - 1)
         censuses[district] = Census(younger, growth if 0 < abs(growth) <= MOST_GROWTH else None)
@@ -177,7 +176,7 @@ def _population_measure(layout: Layout, column: str | None) -> Measure:
     """Return the measure that holds the whole population. Raises if it is not clear which."""
     if column is not None:
         return required_measure(layout, column, "--population-column")
-    filled = [measure for measure in layout.measures if has_numbers(layout, measure)]
+    filled = filled_measures(layout)
     worded = [measure for measure in filled if _may_be_people(measure.name)]
     candidates = (
         [measure for measure in filled if measure.quantity == "population"]
@@ -211,10 +210,8 @@ def _identify_areas(layout: Layout, theirs: list[str], joiner: Joiner) -> dict[s
     others = {} if layout.column_places else layout.keys.aliases
     codes = {name: labels for name, labels in others.items() if words.is_code(name)}
     areas = gazetteer.identify({heading: theirs} | codes)[1]
-    districts = [area.districts[0] if area else None for area in areas]
-    for name, labels in ({heading: theirs} | others).items():
-        gazetteer.learn(name, zip(labels, districts, strict=True), parts=name in codes)
-    wider = gazetteer.find(list(map(Name, theirs)))
+    gazetteer.learn_columns({heading: theirs} | others, areas, with_parts=codes)
+    wider = gazetteer.find(theirs)
     wider = [area if area and area.extent in ("region", "nation") else None for area in wider]
     return {name: area or other for name, area, other in zip(theirs, areas, wider, strict=True)}
 
@@ -229,8 +226,8 @@ def _district_population(
     """
     whole = [name for name in people if name not in parts]
     latest = {name: people[name][-1] for name in people}
-    succession = next((name for name in joiner.cases.successions if name.name == district), None)
-    if succession and len(people) > 1:
+    succession = next((each for each in joiner.cases.successions if each.name == district), None)
+    if succession and len(people) > 1:  # It was split, merged or renamed.
         eras = [
             [name for name in people if core(name) in map(core, side)] for side in succession[:2]
         ]
@@ -275,9 +272,8 @@ def _list_unmatched(
         for name in facilities
         if name not in of_part and facilities[name] in cases.places and name != facilities[name]
     ]
-    lacking = lacking if of_part else []
     if not joiner.for_plan:
-        note_missing_places(table, "population", empty, spare, any_match=True)
+        note_missing_places(table, "population", empty, spare)
     elif gaps := table.notes.by_topic.pop("gaps in the population", None):
         # They are about the file's own places, which need not be districts.
         note = next(iter(gaps.values()))
@@ -300,12 +296,11 @@ def _list_unmatched(
     else:
         lacking = []
     counts = np.zeros(len(spare))
-    # A fault in a row that is not used does not stop the reading.
-    with suppress(InputError):
-        quiet = layout.with_own_notes()
-        counts = (
-            read_population(quiet, measure, joiner.by_own_places(spare))[:, -1] if spare else counts
-        )
+    if spare:
+        # A fault in a row that is not used does not stop the reading.
+        with suppress(InputError):
+            quiet = layout.with_own_notes()
+            counts = read_population(quiet, measure, joiner.by_own_places(spare))[:, -1]
     lost = {spare[at]: counts[at] for at in np.argsort(-counts, kind="stable") if counts[at] >= 0}
     too_high = translatable(
         "Its {people:,.0f} people are left out. If they live in one of the districts, its "

@@ -1,4 +1,8 @@
-"""Find the area that each row of surveys or campaigns is about: a district, region or nation."""
+"""Find the area that each row of surveys or campaigns is about: a district, region or nation.
+
+Names are looked up in the `Gazetteer`, the index of all that the other files call their places. An
+area's extent may also be "part", for a place within a district.
+"""
 
 from typing import NamedTuple
 
@@ -9,9 +13,9 @@ from jaxmal.data import words
 from jaxmal.data.files.table import Table
 from jaxmal.data.names import Name, core
 from jaxmal.data.notes import EVERYWHERE
-from jaxmal.data.series.quantities import note_missing_places
-from jaxmal.data.side_tables.gazetteer import NO_REGIONS, Area, Gazetteer
+from jaxmal.data.side_tables.gazetteer import NO_REGIONS, Area, Gazetteer, heads_places
 from jaxmal.data.side_tables.joins import Joiner
+from jaxmal.data.side_tables.unmatched import no_match_error
 from jaxmal.data.tables.columns import is_numeric
 from jaxmal.data.tables.numerals import is_missing_mark
 from jaxmal.data.text import counted, fold, listed, quoted
@@ -45,7 +49,7 @@ class RowAreas(NamedTuple):
         """Record and warn of the names that match nothing. `lost` has the consequence of each."""
         gazetteer = joiner.gazetteer
         if len(lost) > 1 and gazetteer.districts == [EVERYWHERE]:
-            note_missing_places(table, what, gazetteer.districts, list(lost), any_match=False)
+            raise no_match_error(table, gazetteer.districts, list(lost))
         joiner.unmatched.add(table.side_file, lost, gazetteer.names("region") + gazetteer.districts)
         if lost:
             lacks_regions = joiner.for_plan and not gazetteer.names("region")
@@ -67,7 +71,8 @@ def row_areas(
     """Return the area of each row, from the columns `among`.
 
     Where a row names several places, the smallest counts. One that names none is national. In a
-    table `of_clusters`, a column of places that match nothing is passed over.
+    table `of_clusters`, whose rows are a survey's sites, a column of places that match nothing is
+    passed over.
     """
     cells = {c: ["" if is_missing_mark(cell) else cell for cell in table.cells(c)] for c in among}
     levels = [column for column in among if _gives_level(table, column)]
@@ -98,7 +103,7 @@ def row_areas(
             area = areas[row]
             if area and area.extent != "part":
                 divided.add(parent)
-        is_place = words.mentions_place(heading) or words.has(heading, words.REGION)
+        is_place = heads_places(heading)
         is_place |= words.is_name(heading) and not words.has(heading, _NOT_PLACES)
         is_place &= not of_clusters or words.has(heading, _COUNTRY)
         if is_place or any(

@@ -1,8 +1,11 @@
-"""Find the date of each row of surveys or campaigns, whose rows need not be dated alike."""
+"""Find the date of each row of surveys or campaigns, whose rows need not be dated alike.
+
+A date may stand in one column, which is called "whole", or in pieces such as "year" and "month". A
+`Stamp` is a period as it was written, before it is put on a calendar.
+"""
 
 import re
 from dataclasses import replace
-from functools import cache
 
 import numpy as np
 
@@ -28,6 +31,7 @@ from jaxmal.data.tables.time_axis import years_in
 from jaxmal.data.text import fold, listed, quoted
 
 _WHEN = frozenset(("date", "when", "start"))
+# Headings with these words are about what was meant to happen, and not what did.
 NOT_DONE = frozenset(("planned", "plan", "target", "targeted", "needed", "required", "received"))
 _LESSER = words.ENDING | NOT_DONE
 _YEAR = re.compile(r"(?<!\d)(?:19|20)\d\d(?!\d)")
@@ -52,15 +56,10 @@ def kind_of_time(heading: str) -> str | None:
         return None
     if words.has(heading, _WHEN):
         return "whole"
-    parts = words.words(heading)
-    return next(
-        (
-            kind
-            for kind in ("month", "quarter", "year")
-            if any(word.endswith(kind) for word in parts)
-        ),
-        None,
-    )
+    for kind in ("month", "quarter", "year"):
+        if any(word.endswith(kind) for word in words.words(heading)):
+            return kind
+    return None
 
 
 def holds_time(table: Table, column: int) -> bool:
@@ -105,7 +104,7 @@ def time_columns(table: Table, among: list[int]) -> dict[str, int]:
     for column in sorted(filled, key=lambda column: words.has(table.names[column], _LESSER)):
         if (kind := kind_of_time(table.names[column])) and holds_time(table, column):
             columns.setdefault(kind, column)
-    if not {"whole", "year"} & columns.keys():
+    if not gives_year(columns):
         for column in columns.values():
             if share_of_cells(table.sample(column), _has_year) > 0.5:
                 return {"whole": column}
@@ -122,6 +121,11 @@ def time_columns(table: Table, among: list[int]) -> dict[str, int]:
     return {}
 
 
+def gives_year(columns: dict[str, int]) -> bool:
+    """Return whether the columns that `time_columns` found say which year it is."""
+    return "whole" in columns or "year" in columns
+
+
 def _has_year(cell: str) -> bool:
     stamp = parse_period(cell)
     return bool(stamp and stamp.year)
@@ -131,6 +135,11 @@ def _spells_date(cell: str) -> bool:
     return not is_number(cell) and bool(parse_period(cell) or _SURVEY_NAME.fullmatch(cell))
 
 
+def says_total(cell: str) -> bool:
+    """Return whether a cell labels a total with that very word, and not with one such as "All"."""
+    return words.total_of(cell) is not None and "total" in fold(cell)
+
+
 def drop_totals(table: Table, needed: list[int]) -> None:
     """Drop the rows of totals, in place.
 
@@ -138,26 +147,17 @@ def drop_totals(table: Table, needed: list[int]) -> None:
     does have one.
     """
 
-    @cache
-    def is_total(cell: str) -> bool:
-        return words.total_of(cell) is not None and "total" in fold(cell)
-
-    @cache
     def is_void(cell: str) -> bool:
-        """Return whether a cell is empty, a label of totals, or a sum of years or months."""
-        return (
-            not cell
-            or is_total(cell)
-            or (is_number(cell) and not (parse_period(cell) or parse_year(cell)))
+        """Return whether a cell is empty, or a sum of years or months."""
+        return not cell or (is_number(cell) and not (parse_period(cell) or parse_year(cell)))
+
+    def is_total(cells: list[str]) -> bool:
+        needed_cells = [cells[column] for column in needed]
+        return any(map(says_total, needed_cells)) or (
+            any(map(says_total, cells)) and all(map(is_void, needed_cells))
         )
 
-    totals = np.array(
-        [
-            any(map(is_total, cells))
-            and (all(is_void(cells[c]) for c in needed) or any(is_total(cells[c]) for c in needed))
-            for cells in table.texts[table.body].tolist()
-        ]
-    )
+    totals = np.array([is_total(cells) for cells in table.texts[table.body].tolist()])
     if totals.any() and not totals.all():
         table.mention(
             say("Skipped the totals in {rows:t}.", rows=table.rows_named(np.flatnonzero(totals)))
@@ -174,7 +174,7 @@ def middle_days(
     """
     ends = [column for column in among if words.has(table.names[column], words.ENDING)]
     starts = time_columns(table, [column for column in among if column not in ends] or ends)
-    year = year if overrules or not {"whole", "year"} & starts.keys() else None
+    year = year if overrules or not gives_year(starts) else None
     first, last = row_dates(table, starts, "survey", rows, year)
     closing = {
         kind: c
@@ -196,7 +196,7 @@ def row_dates(
 
     `year` is that of a heading. Where nothing else gives one, that of the sheet or file is taken.
     """
-    if not (year or {"whole", "year"} & columns.keys()):
+    if not (year or gives_year(columns)):
         titles = [*content_titles(table)[::-1], table.side_file]
         year = next((min(years) for years in map(years_in, titles) if len(years) == 1), None)
         if not year:

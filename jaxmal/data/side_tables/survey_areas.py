@@ -1,9 +1,12 @@
-"""Find the area of each survey from names or coordinates, and count nobody twice."""
+"""Find the area of each survey from names or coordinates, and count nobody twice.
+
+A cluster is one site of a survey, such as a village. An area is a district, a part of one, a region
+or the nation, which is its extent.
+"""
 
 import datetime
 from collections import Counter, defaultdict
 from dataclasses import replace
-from functools import cache
 from itertools import compress
 from typing import NamedTuple
 
@@ -38,12 +41,10 @@ def coordinate_columns(table: Table) -> list[int]:
         next((c for c, name in enumerate(table.names) if words.has(name, known)), -1)
         for known in _COORDINATES
     ]
+    if min(columns) >= 0:
+        return columns
     names = list(map(fold, table.names))
-    return (
-        columns
-        if min(columns) >= 0
-        else [names.index(name) for name in "xy" if {"x", "y"} <= {*names}]
-    )
+    return [names.index("x"), names.index("y")] if "x" in names and "y" in names else []
 
 
 def survey_areas(
@@ -153,40 +154,29 @@ def drop_summed_surveys(table: Table, surveys: list[LocatedSurvey]) -> list[Loca
         if survey.ages not in (None, EVERY_AGE):
             by_age[area, survey.date, survey.test].append((survey.tested, survey.positive))
 
-    @cache
-    def smaller(area: Area, key: object) -> tuple[int, int, bool]:
-        """Count the smaller areas surveyed alike and their people, and say if they cover `area`."""
-        whole = set(area.districts)
-        parts = {
-            part: tested for part, tested in by_area[key].items() if set(part.districts) < whole
-        }
-        return (
-            len(parts),
-            sum(parts.values()),
-            {district for part in parts for district in part.districts} == whole,
-        )
-
     def is_sum(area: Area, survey: Survey) -> bool:
         ages = by_age[area, survey.date, survey.test] if survey.ages == EVERY_AGE else []
         if len(ages) > 1 and np.sum(ages, axis=0).tolist() == [survey.tested, survey.positive]:
             return True
         if len(area.districts) == 1:
             return False
-        count, tested, covered = smaller(
-            area, (survey.date.year, survey.ages, survey.test, survey.group)
-        )
+        whole = set(area.districts)
+        alike = by_area[survey.date.year, survey.ages, survey.test, survey.group]
+        parts = [part for part in alike if set(part.districts) < whole]
+        tested = sum(alike[part] for part in parts)
+        covered = {district for part in parts for district in part.districts} == whole
         # Some of its areas may be unmatched. Far fewer people are another, smaller survey.
         return 2 * tested >= survey.tested and (
-            covered or (count > 1 and tested <= (1 + _NEAR_SUM) * survey.tested)
+            covered or (len(parts) > 1 and tested <= (1 + _NEAR_SUM) * survey.tested)
         )
 
     sums = [is_sum(*located) for located in surveys]
     if any(sums):
         names = dict.fromkeys(
-            say("{place} in {period:t}", place=survey.area.name, period=survey.survey.date.year)
-            if survey.area.name
-            else say("all ages in {year:d}", year=survey.survey.date.year)
-            for survey in compress(surveys, sums)
+            say("{place} in {period:t}", place=area.name, period=survey.date.year)
+            if area.name
+            else say("all ages in {year:d}", year=survey.date.year)
+            for area, survey in compress(surveys, sums)
         )
         table.note(
             say(

@@ -1,4 +1,7 @@
-"""Find which cells of a table of surveys hold the people tested and the outcome, and read them."""
+"""Find which cells of a table of surveys hold the people tested and the outcome, and read them.
+
+The outcome is the number of positives or the prevalence, and the size is the number tested.
+"""
 
 import re
 from typing import Literal, NamedTuple
@@ -45,13 +48,10 @@ class Outcome(NamedTuple):
 
     def cells(self, table: Table, usable: Flags) -> "SurveyCells":
         """Return the cells of those `usable` rows that have an outcome."""
-        missing = set(map(fold, table.options.missing))
 
         def filled(column: int) -> Flags:
             which, labels = table.labels(column)
-            return np.array(
-                [not (is_missing_mark(label) or fold(label) in missing) for label in labels]
-            )[which]
+            return np.array([is_stated(table, label) for label in labels])[which]
 
         rows = np.flatnonzero(filled(self.column) & usable)
         sizes = np.full(len(rows), self.sizes[0] if self.sizes else -1)
@@ -68,6 +68,11 @@ class SurveyCells(NamedTuple):
     rows: Integers
     sizes: Integers
     outcomes: Integers
+
+
+def is_stated(table: Table, cell: str) -> bool:
+    """Return whether a cell holds more than a blank, or a usual or --missing mark for no value."""
+    return not (is_missing_mark(cell) or fold(cell) in map(fold, table.options.missing))
 
 
 def survey_quantity(heading: str) -> SurveyQuantity | None:
@@ -117,17 +122,17 @@ def find_outcomes(table: Table, free: list[int], parasite: str) -> list[Outcome]
     for column in of_parasite or candidates:
         groups.setdefault(_heading_scope(table.names[column]), []).append(column)
     outcomes = []
-    for about, columns in groups.items():
-        shared = {c: _heading_scope(table.names[c]) for c in sizes}
+    scopes = {c: _heading_scope(table.names[c]) for c in sizes}
+    for scope, columns in groups.items():
         fitting = [
             c
             for c in sizes
             if all(
                 ours == theirs or None in (ours, theirs)
-                for ours, theirs in zip(shared[c], about, strict=True)
+                for ours, theirs in zip(scopes[c], scope, strict=True)
             )
         ]
-        ranks = {c: _trust(table.names[c], shared[c]) for c in fitting}
+        ranks = {c: _trust(table.names[c], scopes[c]) for c in fitting}
         counts = [column for column in columns if kinds[column] == "positive" and fitting]
         columns = counts or [column for column in columns if kinds[column] != "positive"]
         if len(columns) > 1 or len(set(ranks.values())) < len(ranks):
@@ -168,7 +173,7 @@ def _heading_scope(heading: str) -> tuple[object, ...]:
     )
 
 
-def _trust(heading: str, about: tuple[object, ...]) -> tuple[bool, bool, int, bool]:
+def _trust(heading: str, scope: tuple[object, ...]) -> tuple[bool, bool, int, bool]:
     """Return a key that sorts the most trusted column of sample sizes first.
 
     A prevalence is of the weighted sample, so an unweighted size comes last.
@@ -177,7 +182,7 @@ def _trust(heading: str, about: tuple[object, ...]) -> tuple[bool, bool, int, bo
     return (
         "unweighted" in parts,
         "denominator" not in parts,
-        about.count(None),
+        scope.count(None),
         not words.has(heading, words.TESTED),
     )
 

@@ -115,8 +115,5 @@ def _spread(table: Table, indicator: int, value: int) -> None:
             values = [sizes.get(key, "") for key in same]
         columns.append(table.add_column(label, values))
     table.keep_columns(columns)
-    _leave_out(
-        table,
-        [survey_quantity(label) in (None, "tested") for label in labels],
-        say("no outcome of a survey"),
-    )
+    others = [survey_quantity(label) in (None, "tested") for label in labels]
+    _leave_out(table, others, say("no outcome of a survey"))

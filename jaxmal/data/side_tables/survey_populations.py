@@ -15,6 +15,7 @@ from jaxmal.data import words
 from jaxmal.data.arrays import Flags
 from jaxmal.data.files.table import Table
 from jaxmal.data.periods.spellings import parse_period
+from jaxmal.data.side_tables.survey_columns import is_stated
 from jaxmal.data.side_tables.survey_spellings import (
     ages_in_heading,
     parse_age_limit,
@@ -23,7 +24,7 @@ from jaxmal.data.side_tables.survey_spellings import (
 )
 from jaxmal.data.tables.numerals import is_missing_mark
 from jaxmal.data.tables.survey_headings import MONTHS, YEARS, Stated, survey_field
-from jaxmal.data.text import fold, listed, quoted
+from jaxmal.data.text import listed, quoted
 
 _OTHERWISE = "If the column holds something else, rename it."
 _GROUP = {("group",), ("groupe",), ("grupo",)}
@@ -180,8 +181,8 @@ class SurveyPopulations:
 
     def _is_filled(self, row: int, column: int) -> bool:
         cell = self.table.cell(row, column)
-        missing = is_missing_mark(cell) or fold(cell) in map(fold, self.table.options.missing)
-        if cell and missing:
+        stated = is_stated(self.table, cell)
+        if cell and not stated:
             self.table.note(
                 say(
                     "Read {name} under {column:t} as not stated.",
@@ -189,7 +190,7 @@ class SurveyPopulations:
                     column=self.table.title(column),
                 )
             )
-        return not missing
+        return stated
 
     def _not_ages(self, row: int, column: int, wanted: str, examples: str) -> InputError:
         """Return the error for a cell that should hold ages."""

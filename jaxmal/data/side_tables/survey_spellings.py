@@ -2,7 +2,6 @@
 
 import math
 import re
-from functools import lru_cache
 
 from jaxmal._core.populations import is_age_range
 from jaxmal.data import words
@@ -57,7 +56,6 @@ def parse_ages(cell: str, months: bool) -> tuple[float, float] | None:
     return ages if is_age_range(*ages) else None
 
 
-@lru_cache(maxsize=2**10)
 def ages_in_heading(heading: str) -> tuple[float, float] | None:
     """Return the range of years in a heading such as "PfPR2-10" or "prev_u5", or None."""
     text = re.sub(r"(?<=\d)_(?=\d)", "-", fold(heading)).replace("_", " ")
@@ -79,7 +77,6 @@ def parse_age_limit(cell: str, months: bool, oldest: bool) -> float | None:
     return None if math.isnan(years) else years
 
 
-@lru_cache(maxsize=2**10)
 def tests_in(text: str) -> list[str]:
     """Return the diagnostic tests that a cell or a heading names."""
     spaced = fold(text).replace("_", " ")

@@ -1,4 +1,8 @@
-"""Read prevalence surveys, from a file of their own or from columns beside the cases."""
+"""Read prevalence surveys, from a file of their own or from columns beside the cases.
+
+The `Joiner` holds the cases that they are joined to. A table either has a row for each survey, or
+is laid out as cases are, with measures (columns or indicators) by place and period.
+"""
 
 from pathlib import Path
 
@@ -9,12 +13,11 @@ from jaxmal._core.sentences import say
 from jaxmal.data import words
 from jaxmal.data.arrays import Dates
 from jaxmal.data.files.table import Table
-from jaxmal.data.names import Name
 from jaxmal.data.notes import EVERYWHERE, Rank
 from jaxmal.data.series.case_series import Survey, parse_surveys
 from jaxmal.data.series.parasite import parasite_named
 from jaxmal.data.side_tables.gazetteer import Area
-from jaxmal.data.side_tables.joins import Joiner
+from jaxmal.data.side_tables.joins import Joiner, filled_measures
 from jaxmal.data.side_tables.place_names import place_names
 from jaxmal.data.side_tables.row_dates import (
     days_of_events,
@@ -38,7 +41,6 @@ from jaxmal.data.side_tables.survey_columns import (
 )
 from jaxmal.data.side_tables.survey_indicators import keep_prevalences
 from jaxmal.data.side_tables.survey_populations import SurveyPopulations
-from jaxmal.data.tables.choices import has_numbers
 from jaxmal.data.tables.columns import (
     Columns,
     fill_down,
@@ -47,7 +49,6 @@ from jaxmal.data.tables.columns import (
     states_population,
 )
 from jaxmal.data.tables.layout import Layout
-from jaxmal.data.tables.opening import side_table_layout
 from jaxmal.data.tables.places import NOWHERE
 from jaxmal.data.tables.records import NEVER, melt, refuse_any
 from jaxmal.data.text import counted, fold, listed
@@ -89,10 +90,9 @@ def read_surveys(joiner: Joiner) -> list[LocatedSurvey]:
     cases = joiner.cases
     table = layout.table
     surveys = []
-    if is_own_output(table) and (joiner.for_plan or not options.survey_file):
-        surveys = _stored_surveys(layout, joiner)
-    elif joiner.for_plan or not options.survey_file:
-        surveys = _surveys_in_layout(layout, joiner)
+    if joiner.for_plan or not options.survey_file:
+        read = _stored_surveys if is_own_output(table) else _surveys_in_layout
+        surveys = read(layout, joiner)
     if options.survey_file:
         table, more = _from_file(options.survey_file, joiner)
         surveys += more
@@ -125,10 +125,8 @@ def _from_file(path: Path, joiner: Joiner) -> tuple[Table, list[LocatedSurvey]]:
         max(known.get(fold(text), 0) for text in (name, *name.split())) for name in table.names
     ]
     if is_own_output(table) or sum(weight > 1 for weight in weights) > 3:  # Places head columns.
-        layout = side_table_layout(joiner.table(path), known)
-        return table, (_stored_surveys if is_own_output(table) else _surveys_in_layout)(
-            layout, joiner
-        )
+        read = _stored_surveys if is_own_output(table) else _surveys_in_layout
+        return table, read(joiner.open(path), joiner)
     keep_where(table)
     parasite = parasite_named(joiner.used[:1], joiner.options) or "falciparum"
     keep_prevalences(table, parasite)
@@ -206,11 +204,9 @@ def _build_surveys(
 ) -> list[Survey]:
     """Return a `Survey` for each of the cells, with its counts, its ages and its test."""
     table = people.table
-    (heading, rows, _, _) = cells
+    heading, rows = cells.heading, cells.rows
     numbers = tested_and_positive(table, cells, joiner.options.survey_size or _USUAL_SIZE)
-    counts = list(
-        zip(dates.tolist(), *(values.astype(int).tolist() for values in numbers), strict=True)
-    )
+    tested, positive = (values.astype(int).tolist() for values in numbers)
     try:
         whom = [people.of_row(row, heading) for row in rows.tolist()]
     except InputError:
@@ -227,8 +223,8 @@ def _build_surveys(
             )
         )
     return [
-        Survey(day, tested, positive, *who)
-        for (day, tested, positive), who in zip(counts, whom, strict=True)
+        Survey(day, size, infected, *who)
+        for day, size, infected, who in zip(dates.tolist(), tested, positive, whom, strict=True)
     ]
 
 
@@ -239,7 +235,7 @@ def _areas_by_place(layout: Layout, joiner: Joiner) -> dict[str | None, Area | N
     """
     names = place_names(layout)
     if layout is not joiner.layout:
-        areas = joiner.gazetteer.find(list(map(Name, names)), "district")
+        areas = joiner.gazetteer.find(names, "district")
     else:
         areas = [
             Area(name, "district", (name,)) if name in joiner.cases.places else None
@@ -275,9 +271,7 @@ def _surveys_in_layout(layout: Layout, joiner: Joiner) -> list[LocatedSurvey]:
     table = layout.table
     # Beside the cases, "tested" and "positive" are the clinics' own unless they say otherwise.
     measures = [
-        m
-        for m in layout.measures
-        if (table.side_file or words.has(m.name, words.SURVEY)) and has_numbers(layout, m)
+        m for m in filled_measures(layout) if table.side_file or words.has(m.name, words.SURVEY)
     ]
     sizes, positives, shares = (
         [m for m in measures if survey_quantity(m.name) == kind]

@@ -1,6 +1,8 @@
 """Read a population, a completeness or a covariate onto the places and periods of the cases.
 
-Each public reader returns [places, periods], with NaN for what is unknown.
+Each public reader returns [places, periods], with NaN for what is unknown. It reads one measure,
+which is a column or an indicator of a table, by way of its records, which are its cells. A `Panel`
+holds the values by place on the table's own calendar.
 """
 
 from collections.abc import Callable
@@ -13,11 +15,12 @@ from jaxmal._core.sentences import say
 from jaxmal.data import limits, words
 from jaxmal.data.arrays import Floats, Integers
 from jaxmal.data.files.table import Table
-from jaxmal.data.names import UNMATCHED, positions, suggestions
+from jaxmal.data.names import UNMATCHED, positions
 from jaxmal.data.notes import EVERYWHERE, Rank
 from jaxmal.data.periods.resampling import Panel, fill_gaps, resample
-from jaxmal.data.series.counts import Counts
+from jaxmal.data.series.counts import Counts, exact_positions
 from jaxmal.data.series.successions import merge_successions
+from jaxmal.data.side_tables.unmatched import no_match_error, note_missing_places
 from jaxmal.data.tables.layout import Layout, Measure
 from jaxmal.data.tables.panel import (
     data_records,
@@ -31,8 +34,6 @@ from jaxmal.data.tables.records import NEVER, MeltedMeasure, Records, melt, refu
 from jaxmal.data.tables.rounding import drop_repeated_values, same_but_rounded
 from jaxmal.data.text import counted, listed, quoted
 
-_NEGATIVE = "is negative. Correct it, or give it to --missing."
-
 
 def read_population(layout: Layout, measure: Measure, cases: Counts, growth: float = 0.0) -> Floats:
     """Read a population, with its gaps interpolated.
@@ -42,7 +43,7 @@ def read_population(layout: Layout, measure: Measure, cases: Counts, growth: flo
     table = layout.table
 
     def check(records: Records) -> None:
-        refuse_any(layout, records, records.value < 0, _NEGATIVE)
+        _refuse_negative(layout, records)
         too_many = records.value > limits.MOST_PEOPLE
         refuse_any(layout, records, too_many, "is more than there are people. Correct it.")
         if (records.value == 0).any():
@@ -100,7 +101,7 @@ def read_completeness(layout: Layout, measure: Measure, cases: Counts) -> Floats
         refuse_any(layout, cells.records, large, "is a percentage among shares. Write one kind.")
 
     def check(records: Records) -> None:
-        refuse_any(layout, records, records.value < 0, _NEGATIVE)
+        _refuse_negative(layout, records)
         records.value = _cap_completeness(layout, records.value / (100 if percent else 1))
 
     panel = _panel(layout, cells, cases, "completeness", check)
@@ -120,10 +121,7 @@ def read_report_counts(
     layout: Layout, received: Measure, cases: Counts, expected: Measure
 ) -> Floats:
     """Read the completeness as the number of reports received over the number expected."""
-
-    def check(records: Records) -> None:
-        refuse_any(layout, records, records.value < 0, _NEGATIVE)
-
+    check = partial(_refuse_negative, layout)
     came, due = (
         _panel(
             layout, melt(layout, [measure], whole=True), cases, "completeness", check, sum_by_cell
@@ -155,6 +153,11 @@ def read_survey_share(layout: Layout, measure: Measure, cases: Counts, what: str
         records.value = records.value / out_of
 
     return fill_gaps(_panel(layout, cells, cases, what, check), cases.calendar, cases.periods)[0]
+
+
+def _refuse_negative(layout: Layout, records: Records) -> None:
+    problem = "is negative. Correct it, or give it to --missing."
+    refuse_any(layout, records, records.value < 0, problem)
 
 
 def _cap_completeness(layout: Layout, shares: Floats) -> Floats:
@@ -305,15 +308,11 @@ def _positions(layout: Layout, theirs: list[str] | None, cases: Counts, what: st
         return np.zeros(len(cases.places), np.int64)
     if layout.table.side_file:
         return _match_places(layout.table, theirs, cases, what)
-    position = {name: at for at, name in enumerate(theirs)}
-    return np.array([position.get(name, UNMATCHED) for name in cases.places])
+    return exact_positions(cases.places, theirs)
 
 
 def _match_places(table: Table, theirs: list[str], cases: Counts, what: str) -> Integers:
-    """Match each place of the cases to a side table's, by its name or else by another label.
-
-    That label may be its code or its parent.
-    """
+    """Match each place of the cases to a side table's, by name, or else by code or parent."""
     if cases.places == [EVERYWHERE] and len(theirs) == 1:
         return np.zeros(1, np.int64)
     of_all = dict(zip(cases.everyone, positions(cases.everyone, theirs).tolist(), strict=True))
@@ -328,50 +327,10 @@ def _match_places(table: Table, theirs: list[str], cases: Counts, what: str) -> 
     taken = {*of_all.values(), *matches.tolist()} - {UNMATCHED}
     lost = [cases.places[at] for at in np.flatnonzero(matches == UNMATCHED)]
     spare = [name for at, name in enumerate(theirs) if at not in taken]
-    note_missing_places(table, what, lost, spare, any_match=bool(taken))
+    if not taken:
+        raise no_match_error(table, lost, spare)
+    note_missing_places(table, what, lost, spare)
     return matches
-
-
-def note_missing_places(
-    table: Table, what: str, lost: list[str], spare: list[str], any_match: bool
-) -> None:
-    """Say which of our places a file lacks, with the nearest of its `spare` names.
-
-    Raises:
-        InputError: It has none of them.
-    """
-    near = suggestions(lost, spare)
-    hints = {
-        name: f" (nearest: {', '.join(map(quoted, similar))})" if similar else ""
-        for name, similar in near.items()
-    }
-    if not any_match:
-        way_out = (
-            "Correct the names, give them in a column 'spelling' of --places-file, or choose other "
-            "places with --location-column."
-        )
-        raise table.error(
-            f"none of its places ({listed(map(quoted, spare), 3)}) is among those of the cases "
-            f"({listed((quoted(name) + hints[name] for name in lost), 3)}). "
-            + ("Name the place with --location." if lost == [EVERYWHERE] else way_out)
-        )
-    shown = min(10, max(3, sum(map(bool, hints.values()))))
-    for name in sorted(lost, key=lambda name: not hints[name]):
-        note = say(
-            "no {what:t}, as {file} has no place of this name.", what=what, file=table.side_file
-        )
-        if near[name]:
-            note = say(
-                "no {what:t}, as {file} has no place of this name (nearest: {names}).",
-                what=what,
-                file=table.side_file,
-                names=", ".join(map(quoted, near[name])),
-            )
-        table.notes.add_for(name, say("no {what:t}", what=what), note, shown)
-    if spare and lost:
-        table.note(
-            say("Places that the cases do not have: {names}.", names=listed(map(quoted, spare), 10))
-        )
 
 
 def _add_up_people(layout: Layout, values: Floats, cell: Integers, size: int) -> Floats:
