@@ -1,7 +1,8 @@
 """What a steady mix of interventions achieves and costs, as pure functions of its coverage.
 
-A coverage is a dict by intervention, or an array in the order of the model's interventions. Each
-function works under `jit`, `vmap` and `grad`, in the model, the coverage and the budget.
+A steady mix keeps one coverage of each intervention up for ever. A coverage is a dict by
+intervention, or an array in the order of the model's interventions. Each function works under
+`jit`, `vmap` and `grad`, in the model, the coverage and the budget.
 """
 
 from collections.abc import Mapping, Sequence
@@ -16,6 +17,7 @@ from jaxmal._core.parameters import ROUNDING, Numbers, Role, Scalar, is_traced
 from jaxmal._core.programs import program
 from jaxmal.analysis.reproduction import system_r0
 from jaxmal.analysis.steady import settled_after
+from jaxmal.control.optimisers import feasible
 from jaxmal.control.optimisers.feasible import FeasibleSet, just_inside, steady_limits
 from jaxmal.models.base import Model
 
@@ -163,7 +165,7 @@ def _project(limits: FeasibleSet, point: Array) -> Array:
 
 @program()
 def _projected_gradient(limits: FeasibleSet, point: Array, slope: Array) -> Array:
-    return FeasibleSet.projected_gradient(*jax.lax.stop_gradient((limits, point, slope)))
+    return feasible.projected_gradient(*jax.lax.stop_gradient((limits, point, slope)))
 
 
 def _least_cost(limits: FeasibleSet) -> Numbers:

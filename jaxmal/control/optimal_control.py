@@ -3,6 +3,9 @@
 It is the direct method. Each control is linear between evenly spaced days, the ODE is solved in
 Runge-Kutta steps, and the gradient through those steps drives Optax. That gradient is the discrete
 form of Pontryagin's adjoint equations, so nobody has to derive them.
+
+A personal intervention is given to people and not to an area, and the model keeps its users and the
+rest in separate strata. A slot is a set of interventions of which nobody has two.
 """
 
 import dataclasses
@@ -104,20 +107,21 @@ class Controls(NamedTuple):
     @classmethod
     def of(cls, model: Model, ranges: Mapping[str, tuple[float, float]] | None) -> "Controls":
         """Check the user's `ranges`. With None, each intervention's coverage is a control."""
-        offered, roles = model.interventions, model.roles()
-        if ranges is None and offered:
-            bought = steady_limits(model)
-            ranges = dict(zip(offered, zip(bought.lower, bought.upper, strict=True), strict=True))
+        interventions, roles = model.interventions, model.roles()
+        if ranges is None and interventions:
+            steady = steady_limits(model)
+            pairs = zip(steady.lower, steady.upper, strict=True)
+            ranges = dict(zip(interventions, pairs, strict=True))
         if not isinstance(ranges, Mapping) or not ranges:
             raise InputError(
                 "controls: give a dict of the lowest and highest value of each control, by the "
                 "name of an intervention or the path of a parameter. By default the model's "
                 "interventions are the controls, if it has any."
             )
-        paths = [f"interventions.{x}.coverage" if x in offered else x for x in ranges]
+        paths = [f"interventions.{x}.coverage" if x in interventions else x for x in ranges]
         for (name, ends), path in zip(ranges.items(), paths, strict=True):
             if path not in roles or roles[path].range == "count":
-                known = suggestion(name, [*offered, *model.parameters()])
+                known = suggestion(name, [*interventions, *model.parameters()])
                 raise InputError(f"controls: no intervention or parameter {name!r}. {known}")
             if path not in model.transmission_parameters() or paths.count(path) > 1:
                 raise InputError(
@@ -139,11 +143,6 @@ class Controls(NamedTuple):
         nearest = jax.vmap(lambda row: self.limits.nearest(row, jnp.zeros(1), jnp.zeros(())))
         return nearest(rows).ravel()
 
-    def projected_gradient(self, point: Array, slope: Array) -> Array:
-        """Return the part of a gradient that the limits allow a move against."""
-        step = 0.1 / max_norm(slope)
-        return (point - self.project(point - step * slope)) / step
-
 
 def _limits(model: Model, paths: list[str], lower: np.ndarray, upper: np.ndarray) -> FeasibleSet:
     """Build one day's feasible set: the ranges, and the room that is left in each slot."""
@@ -161,17 +160,9 @@ def _limits(model: Model, paths: list[str], lower: np.ndarray, upper: np.ndarray
                 f"controls: {' and '.join(members)} share a slot, so their coverages must add up "
                 f"to at most {reach:g}. Narrow their ranges."
             )
-    return FeasibleSet(
-        lower=lower,
-        upper=upper,
-        prices=np.zeros(len(paths)),
-        growth=np.zeros(len(paths)),
-        slots=np.array(rows, dtype=float).reshape(len(rows), len(paths)),
-        years=np.ones((1, len(paths))),
-        budgets=np.full(1, np.inf),
-        discounts=np.ones(1),
-        total=np.float64(np.inf),
-        room=reach,
+    no_cost = np.zeros(len(paths))
+    return FeasibleSet.for_one_year(
+        rows, lower=lower, upper=upper, prices=no_cost, growth=no_cost, reach=reach
     )
 
 
@@ -350,11 +341,10 @@ def _descent(problem: ControlProblem, substeps: int, optimizer: Any) -> Callable
     def descent(start: Array, unit: Array) -> tuple[Array, Array, Array]:
         start = controls.project(start)
         objective = jax.value_and_grad(lambda point: cost(point) / unit)
-        limits: Any = controls
         if optimizer is None:
-            point, value, slope = descend(objective, limits, start, tolerance)
+            point, value, slope = descend(objective, controls, start, tolerance)
         else:
-            point, value, slope = descend_with(optimizer, objective, limits, start, tolerance)
+            point, value, slope = descend_with(optimizer, objective, controls, start, tolerance)
         # The gain still expected: that of a projected step downhill, as a share of the cost.
         move = point - controls.project(point - len(problem.days) * slope / max_norm(value))
         return point, value * unit, move @ slope / max_norm(value)

@@ -73,7 +73,7 @@ def log_risk(values: Array, count: Numbers, risk: Numbers, share: Numbers) -> tu
     logs = jnp.log(values)
     even = used / count
 
-    def level(scaled: Array) -> Array:
+    def threshold(scaled: Array) -> Array:
         """Find the t at which sigmoid(scaled − t) averages `share`."""
 
         def bisect(_: int, ends: Array) -> Array:
@@ -84,9 +84,9 @@ def log_risk(values: Array, count: Numbers, risk: Numbers, share: Numbers) -> tu
         return jax.lax.fori_loop(0, 50, bisect, bracket)[0]
 
     def tail() -> tuple[Array, Array]:
-        # Rockafellar and Uryasev's form. Its level is optimal, so it has no part in the slope.
+        # Rockafellar and Uryasev's form. Its threshold is optimal, so it adds nothing to the slope.
         scaled = values / (_TAIL_WIDTH * mean)
-        over = scaled - level(scaled)
+        over = scaled - threshold(scaled)
         worst = (scaled - over)[0] + even @ jax.nn.softplus(over) / share
         direct = even * jax.nn.sigmoid(over) / share
         slope = (direct + even * _TAIL_WIDTH * (worst - direct @ scaled)) / (
@@ -95,7 +95,7 @@ def log_risk(values: Array, count: Numbers, risk: Numbers, share: Numbers) -> tu
         return jnp.log(_TAIL_WIDTH * mean * worst), slope
 
     def quantile() -> tuple[Array, Array]:
-        log_value = level(logs / _QUANTILE_WIDTH)
+        log_value = threshold(logs / _QUANTILE_WIDTH)
         distance = jnp.abs(logs / _QUANTILE_WIDTH - log_value)
         weights = jax.nn.softmax(-distance - 2 * jax.nn.softplus(-distance), where=used)
         return _QUANTILE_WIDTH * log_value, weights / values

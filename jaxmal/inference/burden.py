@@ -1,4 +1,8 @@
-"""Draws of the ratios that turn infections into severe episodes and deaths."""
+"""Draws of the ratios that turn infections into severe episodes and deaths.
+
+The burden is a weighted sum of the kinds of episode that a model counts, such as cases and severe
+ones. A score is a standard normal variate, which a prior maps to a value.
+"""
 
 from collections.abc import Mapping
 

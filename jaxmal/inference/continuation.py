@@ -1,4 +1,8 @@
-"""Put a study's interventions on a fitted model: through time, or steady in a typical year."""
+"""Put a study's interventions on a fitted model: through time, or steady in a typical year.
+
+The `offered` interventions are the study's, and the `changed` paths are the dotted names of the
+parameters that the user has overridden, as with `--set`.
+"""
 
 from collections.abc import Collection, Mapping, Sequence
 
@@ -139,22 +143,6 @@ def with_fitted_r0(
 
 def _fixed_history(fit: FittedModel, prefix: str, intervention: Intervention) -> dict[str, Scalar]:
     """Return the values of an intervention that shape the past, without those that were fitted."""
-    history = _history_of(intervention)
-    return {key: value for key, value in history.items() if prefix + key not in fit.priors}
-
-
-def _fixed_changes(fit: FittedModel, path: str, changes: Sequence[Change]) -> dict[str, Scalar]:
-    """Return the values of a parameter's dated changes, without those that were fitted."""
-    values = {
-        f"over_time.{path}.{number}.{name}": value
-        for number, change in enumerate(changes, start=1)
-        for name, value in change.parameters().items()
-    }
-    return {key: value for key, value in values.items() if key not in fit.priors}
-
-
-def _history_of(intervention: Intervention) -> dict[str, Scalar]:
-    """Return the values of an intervention that shape the past. One that nobody used has none."""
     if not (intervention.rounds or intervention.coverage):
         return {}
     ignored = set(BUYING_KEYS)
@@ -167,6 +155,17 @@ def _history_of(intervention: Intervention) -> dict[str, Scalar]:
         # A net's effects already reflect their reference resistance, and older fits omit it.
         if product.net_type and product.resistance == product.reference_resistance:
             values.pop(f"{prefix}resistance", None)
-    return ages | {
+    history = ages | {
         key: value for key, value in values.items() if key.rsplit(".")[-1] not in ignored
     }
+    return {key: value for key, value in history.items() if prefix + key not in fit.priors}
+
+
+def _fixed_changes(fit: FittedModel, path: str, changes: Sequence[Change]) -> dict[str, Scalar]:
+    """Return the values of a parameter's dated changes, without those that were fitted."""
+    values = {
+        f"over_time.{path}.{number}.{name}": value
+        for number, change in enumerate(changes, start=1)
+        for name, value in change.parameters().items()
+    }
+    return {key: value for key, value in values.items() if key not in fit.priors}

@@ -1,12 +1,12 @@
 """A model with its posterior draws: what forecasts, scenarios and plans go on from."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 import xarray as xr
 
-from jaxmal._core.units import to_days
+from jaxmal._core.units import new_year, to_days
 from jaxmal.analysis.history import BURN_IN_DAYS, Past
 from jaxmal.data.series.case_series import CaseSeries
 from jaxmal.inference.probability.nuisance import (
@@ -25,10 +25,12 @@ from jaxmal.models.base import Model
 class FittedModel:
     """A model with its data and its posterior draws.
 
-    The chains are laid end to end, and a "row" is the index of a draw among them all.
+    The chains are laid end to end, and a "row" is the index of a draw among them all. A path is a
+    parameter's dotted name. Good and bad years are random effects on mosquito numbers.
 
     Attributes:
-        model: The transmission model at the posterior medians. `nuisance` is at its medians too.
+        model: The transmission model at the posterior medians.
+        nuisance: The parameters outside that model, such as reporting, at their medians.
         fixed: The paths that have been given one value since the fit, and whose draws are void.
         tree: The posterior, in ArviZ's layout.
         step: The solver's step, in days.
@@ -115,6 +117,10 @@ class FittedModel:
         ahead = np.arange(1, last_year + 3 - first_year - len(medians))
         fading = medians[-1] * self.nuisance.variation.process(len(medians)).persistence ** ahead
         return Past(start, np.append(medians, fading)[None], first_year)
+
+    def yearly_people_scale(self, years: Iterable[int], growth: float | None) -> np.ndarray:
+        """Return `people_scale` for each of these calendar years, at its middle."""
+        return self.people_scale(np.array([new_year(year) + 182 for year in years]), growth)
 
     def people_scale(self, days: np.ndarray | float, growth: float | None = None) -> np.ndarray:
         """Return the number of real people for each one in the model, on these days.

@@ -1,4 +1,9 @@
-"""A national plan's results as tables, and the names that those tables use."""
+"""A national plan's results as tables, and the names that those tables use.
+
+A package is the set of interventions that a district gets, and a timetable is a package with the
+years of its campaigns. A pinned package is one that the user has fixed. Strata are bands of
+incidence, by which programmes usually assign packages.
+"""
 
 import dataclasses
 import math

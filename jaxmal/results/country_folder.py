@@ -13,7 +13,7 @@ import numpy as np
 from filelock import FileLock, Timeout
 
 from jaxmal._core.errors import InputError
-from jaxmal.results.files import check_folder, read_json, staged, to_json, write_text
+from jaxmal.results.files import check_folder, read_json, to_json, write_text, write_together
 
 FORMAT_VERSION = 2
 RECORD, FITS, WORK = "country.json", "fits", "work"
@@ -110,18 +110,14 @@ def _digests(folder: Path) -> dict[str, str]:
 
 def write_plan(folder: Path, files: Mapping[str, bytes]) -> None:
     """Replace a plan's files all at once, and record their digests so that edits can be seen."""
-    with staged(folder, replacing=_FOR_PEOPLE) as scratch:
-        for name, content in files.items():
-            (scratch / name).write_bytes(content)
-        (scratch / RECORD).write_text(_record(files), encoding="utf-8")
+    write_together(folder, {**files, RECORD: _record(files).encode()}, replacing=_FOR_PEOPLE)
 
 
 def save_work(path: Path, fingerprint: str, arrays: Mapping[str, Any]) -> None:
     """Save arrays for a later run to reuse, under the fingerprint of their input."""
     content = io.BytesIO()
     np.savez(content, fingerprint=fingerprint, **arrays)
-    with staged(path.parent, rescue=False) as scratch:
-        (scratch / path.name).write_bytes(content.getvalue())
+    write_together(path.parent, {path.name: content.getvalue()}, rescue=False)
 
 
 def load_work(path: Path, fingerprint: str) -> dict[str, np.ndarray] | None:

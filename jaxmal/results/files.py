@@ -7,7 +7,7 @@ import json
 import os
 import secrets
 import shutil
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -148,6 +148,15 @@ def _sibling(scratch: Path, prefix: str) -> Path:
 def _remove_if_empty(folder: Path) -> None:
     with contextlib.suppress(OSError):
         folder.rmdir()
+
+
+def write_together(
+    folder: Path, files: Mapping[str, bytes], replacing: Sequence[str] = (), rescue: bool = True
+) -> None:
+    """Write files by name, so that all of them arrive or none. The options are `staged`'s."""
+    with staged(folder, replacing, rescue) as scratch:
+        for name, content in files.items():
+            (scratch / name).write_bytes(content)
 
 
 def write_text(path: Path, text: str, rescue: bool = True) -> None:

@@ -108,12 +108,11 @@ class Fit:
         """Return the fit with these parameters at the given values in every draw, unrefitted."""
         if not values:
             return self
-        fixed = self.study.settings.fixed | {*values}
         settings = self.study.settings
         ratios = {path: each for path, each in values.items() if path.startswith("burden.")}
         study = self.study.changed(
             self.model.replace({path: values[path] for path in values if path not in ratios}),
-            fixed=fixed,
+            fixed=settings.fixed | {*values},
             nuisance=with_optional_parameters(settings.nuisance, ratios).replace(ratios),
             priors={path: each for path, each in settings.priors.items() if path not in ratios},
         )

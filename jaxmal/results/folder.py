@@ -5,7 +5,7 @@ from pathlib import Path
 
 from jaxmal._core.errors import InputError
 from jaxmal.inference.fitting.summary import Summary
-from jaxmal.results.files import check_folder, read_json, staged
+from jaxmal.results.files import check_folder, read_json, write_together
 
 FORMAT_VERSION = 7
 SUMMARY, POSTERIOR, STUDY, DATA = "summary.json", "posterior.nc", "study.toml", "data.csv"
@@ -29,9 +29,19 @@ def check_destination(folder: Path, force: bool) -> None:
 
 def write_files(folder: Path, files: Mapping[str, bytes]) -> None:
     """Replace the result in a folder with these files, all at once."""
-    with staged(folder, replacing=_FILES) as scratch:
-        for name, content in files.items():
-            (scratch / name).write_bytes(content)
+    write_together(folder, files, replacing=_FILES)
+
+
+def holds_intact_fit(folder: Path, fingerprint: str) -> bool:
+    """Return whether a folder holds the fit that has this fingerprint, with no file damaged."""
+    import h5netcdf
+
+    try:
+        h5netcdf.File(folder / POSTERIOR, "r").close()
+        same = read_json(folder / SUMMARY).get("fingerprint") == fingerprint
+        return bool(same) and all((folder / name).stat().st_size for name in (STUDY, DATA))
+    except (ValueError, OSError, AttributeError):
+        return False
 
 
 def read_summary(folder: Path) -> Summary:

@@ -123,9 +123,9 @@ def _places(
     from jaxmal.workflows.problems import problem_for
 
     most = DrawCounts(4, 32) if settings.timed else DrawCounts(8, 48)
-    places = dict[str, _FittedPlace]()
     if settings.worst is not None:
         most = most._replace(planning=_TAIL_DRAWS)
+    places: dict[str, _FittedPlace] = {}
     for fit in fits:
         name = fit.data.location
         flags = list(dict.fromkeys(fit.summary["flags"]))
@@ -157,30 +157,24 @@ def _notes(
             example=example,
         )
     if failed := [name for name, each in places.items() if not each.converged]:
-        yield (
-            say(
-                "{failed:d} of the fits did not converge, {place} among them, so this is not to be "
-                "trusted.",
-                failed=len(failed),
-                place=failed[0],
-            )
+        yield say(
+            "{failed:d} of the fits did not converge, {place} among them, so this is not to be "
+            "trusted.",
+            failed=len(failed),
+            place=failed[0],
         )
     yield from caveats(study, next(iter(places.values())).problem.model, result.objective)
     yield from dict.fromkeys(x for each in places.values() for x in each.problem.model.caveats())
-    yield (
-        say(
-            "An uncertain effect is the same in every place. Totals take the places' other errors "
-            "as independent, so a fault that they share, such as in the reporting prior, would "
-            "widen their intervals."
-        )
+    yield say(
+        "An uncertain effect is the same in every place. Totals take the places' other errors "
+        "as independent, so a fault that they share, such as in the reporting prior, would "
+        "widen their intervals."
     )
     if worst is not None:
-        yield (
-            say(
-                "It guards the total of all places against the worst {worst:.0%} of its draws. The "
-                "outcomes that are shown are means over all draws.",
-                worst=worst,
-            )
+        yield say(
+            "It guards the total of all places against the worst {worst:.0%} of its draws. The "
+            "outcomes that are shown are means over all draws.",
+            worst=worst,
         )
     yield from result.notes
     for flag, words in _FLAG_NOTES.items():

@@ -19,8 +19,13 @@ from jaxmal.analysis.seasonal import covariate_left_out, seasonal_r0
 from jaxmal.analysis.steady import system_of
 from jaxmal.models.base import CustomModel, Model
 from jaxmal.study.study import Study
-from jaxmal.workflows.loading import model_through_time
-from jaxmal.workflows.subjects import Subject, is_fit, steady_model, with_its_covariate
+from jaxmal.workflows.subjects import (
+    Subject,
+    is_fit,
+    model_through_time,
+    steady_model,
+    with_its_covariate,
+)
 
 if TYPE_CHECKING:
     import pandas as pd

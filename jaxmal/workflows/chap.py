@@ -65,7 +65,7 @@ def train(data: Path, model: Path, study: Path | None, changes: dict[str, Any]) 
         "changes": tomli_w.dumps(changes),
         "data": table.to_csv(index=False),
     }
-    _study(stored, str(study), Path())
+    _study(stored, str(study))
     with within(f"{data}: "):
         _series(_rounded(table)[0], None)
     write_text(model, to_json(stored))
@@ -77,9 +77,9 @@ def predict(model: Path, historic: Path, future: Path, samples: int, workers: in
     A place whose fit fails gets the same season of earlier years, and a warning.
     """
     stored = _stored(model)
-    study = _study(stored, str(model), Path())
+    study = _study(stored, str(model))
     asked = _table(future)
-    earlier = pd.read_csv(io.StringIO(stored["data"]), dtype=str, keep_default_na=False)
+    earlier = _cells(stored["data"])
     past = _table(historic, "disease_cases")
     # The historic data have the last word on any place that is in them.
     earlier = earlier[~earlier["location"].isin(past["location"])]
@@ -149,12 +149,10 @@ def _tasks(
                 "The future data: its periods do not follow those of the historic data."
             )
         padding = (len(ahead) - len(future.cases), 0)
-        rows = future.cases
+        rows = np.pad(future.cases, padding, constant_values=np.nan)
         values = future.covariates.get(name or "")
         values = None if values is None else np.pad(values, padding, constant_values=np.nan)
-        yield _PlaceForecast(
-            study, series, np.pad(rows, padding, constant_values=np.nan), values, samples
-        )
+        yield _PlaceForecast(study, series, rows, values, samples)
 
 
 def _gap(series: CaseSeries, future: CaseSeries) -> int:
@@ -205,9 +203,7 @@ def _series(table: pd.DataFrame, covariate: str | None) -> dict[str, CaseSeries]
 def _table(path: Path, *needed: str) -> pd.DataFrame:
     """Read one of CHAP's CSV files as text, and check its columns and rows."""
     try:
-        table = pd.read_csv(
-            io.StringIO(decode(path.read_bytes())), dtype=str, keep_default_na=False
-        )
+        table = _cells(decode(path.read_bytes()))
     except (OSError, ValueError) as error:
         raise InputError(f"{path}: cannot be read: {getattr(error, 'strerror', error)}.") from None
     for name in (*_KEYS, *needed):
@@ -219,6 +215,11 @@ def _table(path: Path, *needed: str) -> pd.DataFrame:
     if repeated.any():
         raise InputError(f"{path}: row {repeated.argmax() + 2} repeats a period of its place.")
     return table
+
+
+def _cells(text: str) -> pd.DataFrame:
+    """Parse CSV, and leave every cell as the text that it is."""
+    return pd.read_csv(io.StringIO(text), dtype=str, keep_default_na=False)
 
 
 def _stored(model: Path) -> dict[str, Any]:
@@ -235,8 +236,8 @@ def _stored(model: Path) -> dict[str, Any]:
     return stored
 
 
-def _study(stored: dict[str, Any], source: str, folder: Path) -> Study:
+def _study(stored: dict[str, Any], source: str) -> Study:
     """Build the study from what `train` stores."""
     return from_document(
-        tomllib.loads(stored["study"]), source, folder, tomllib.loads(stored["changes"])
+        tomllib.loads(stored["study"]), source, Path(), tomllib.loads(stored["changes"])
     )

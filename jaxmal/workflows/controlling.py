@@ -8,8 +8,7 @@ import numpy as np
 
 from jaxmal._core.errors import InputError
 from jaxmal._core.parameters import Role, is_traced
-from jaxmal.workflows.loading import model_through_time
-from jaxmal.workflows.subjects import Subject
+from jaxmal.workflows.subjects import Subject, model_through_time
 
 if TYPE_CHECKING:
     import optax

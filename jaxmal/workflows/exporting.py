@@ -6,8 +6,7 @@ from jaxmal._core.errors import InputError
 from jaxmal._core.parameters import is_traced
 from jaxmal.analysis.runs import Start, checked_start, first_day_of
 from jaxmal.export.sbml.equations import equations_of
-from jaxmal.workflows.loading import model_through_time
-from jaxmal.workflows.subjects import Subject
+from jaxmal.workflows.subjects import Subject, model_through_time
 
 
 def to_sbml(

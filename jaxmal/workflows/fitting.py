@@ -213,7 +213,7 @@ def configure_study(
         study = Study.of(study) if isinstance(study, Model) else load(study)
     study = study.for_priors(priors or {})
     settings = study.settings
-    entries = {**study.settings.priors, **(priors or {})}
+    entries = {**settings.priors, **(priors or {})}
     chosen = {name: value for name, value in sampling.items() if value is not None}
     nuisance = with_optional_parameters(settings.nuisance, entries)
     return study.changed(

@@ -1,19 +1,18 @@
-"""Forecasting the counts that follow a fit, and carrying a fit forward under a study."""
+"""Forecasting the counts that follow a fit."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jaxmal._core.errors import InputError, suggestion, within
+from jaxmal._core.errors import InputError
 from jaxmal._core.units import DAYS_PER_YEAR
 from jaxmal.data.series.case_series import CaseSeries
 from jaxmal.inference import continuation
 from jaxmal.models.base import Model
 from jaxmal.results import country_folder
-from jaxmal.study.for_fit import adapt_to_fit
-from jaxmal.study.over_time import apply_scenario
 from jaxmal.study.study import Study
+from jaxmal.workflows.continuing import adapted, carry_forward, under_scenario
 from jaxmal.workflows.loading import load_fit
 
 if TYPE_CHECKING:
@@ -78,17 +77,19 @@ def forecast(
             return _forecast_country(Path(fit), periods, planned, samples, seed)
         fit = load_fit(fit)
     _require_sizes(fit.data, periods, samples)
-    study = study and adapt_to_fit(study, fit.model, fit.fitted.end, fit.study)
-    fit, model = (fit, fit.model) if study is None else carry_forward(fit, study)
+    if study is None:
+        study, model = fit.study, fit.model
+    else:
+        study = adapted(study, fit)
+        fit, model = carry_forward(fit, study)
     if not planned:
         model = continuation.without_future_rounds(model, fit.fitted.end)
     if scenario is not None:
-        model = under_scenario(model, study or fit.study, scenario)
+        model = under_scenario(model, study, scenario)
     series = fit.data.extended(periods)
     if covariates is not None:
         model = with_future_covariate(model, series, _values(covariates, model, series, periods))
-    priors = (study or fit.study).settings.priors
-    counts = forecast_counts(fit.fitted, model, priors, periods, samples, seed)
+    counts = forecast_counts(fit.fitted, model, study.settings.priors, periods, samples, seed)
     return _table(fit.data, counts)
 
 
@@ -130,27 +131,6 @@ def _table(series: CaseSeries, counts: np.ndarray) -> "pd.DataFrame":
     table.insert(0, "location", series.location)
     table.insert(0, "time_period", series.extended(len(counts)).labels[-len(counts) :])
     return table
-
-
-def carry_forward(fit: "Fit", study: Study) -> tuple["Fit", Model]:
-    """Return the fit with a study's `--set` values, and its model with the study's later rounds."""
-    values = study.model.parameters()
-    fitted = {*study.changed_paths()} & {*fit.fitted.priors}
-    dated_changes = {path: values[path] for path in fitted if path.startswith("over_time.")}
-    fit = fit.with_values(study.what_if() | dated_changes)
-    offered = study.model.interventions
-    with within(f"{study.settings.source}: "):
-        model = continuation.with_future_rounds(fit.fitted, offered, study.changed_paths())
-        return fit, continuation.with_later_changes(fit.fitted, model, study.model)
-
-
-def under_scenario(model: Model, study: Study, name: str) -> Model:
-    """Return the model under the study's scenario of this name."""
-    known = study.settings.scenarios
-    if name not in known:
-        raise InputError(f"scenario: there is no {name!r}. {suggestion(name, known)}")
-    with within(f"{study.settings.source}: scenarios.{name}: "):
-        return apply_scenario(known[name], model)
 
 
 def _values(given: Any, model: Model, series: CaseSeries, periods: int) -> np.ndarray:

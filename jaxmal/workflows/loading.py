@@ -4,8 +4,6 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from jaxmal._core.errors import InputError
-from jaxmal.models.base import Model
 from jaxmal.study import study
 from jaxmal.study.study import Study
 from jaxmal.study.unused import warn_of_unused
@@ -58,27 +56,3 @@ def load_fit(folder: str | Path) -> "Fit":
     from jaxmal.results.fit import Fit
 
     return Fit.load(folder)
-
-
-def model_through_time(subject: "Model | Study | Fit") -> Model:
-    """Return a subject's model, with its covariate's values read from the data if need be."""
-    model = model_of(subject)
-    if isinstance(subject, Study) and model.covariate and not model.covariate.values:
-        from jaxmal.study.resolve import read_series, with_covariate
-
-        if subject.settings.data.path is not None:
-            return with_covariate(model, read_series(subject, None, {}))
-    return model
-
-
-def model_of(subject: "Model | Study | Fit") -> Model:
-    """Return the model of a study or a fit, or the argument itself if it is a model."""
-    if isinstance(subject, Study) and not subject.settings.has_model:
-        raise InputError(
-            f'{subject.settings.source}: has no model. Add one, beginning model = "...", or use '
-            "a fit."
-        )
-    model = subject if isinstance(subject, Model) else getattr(subject, "model", None)
-    if not isinstance(model, Model):
-        raise InputError(f"Expected a model, a study or a fit, not {subject!r}. Use jaxmal.load.")
-    return model

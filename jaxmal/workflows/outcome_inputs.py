@@ -59,12 +59,10 @@ def checked_values(model: Model, values: object) -> tuple[dict[str, Any], tuple[
         raise InputError(f"values: these shapes do not broadcast together: {shapes}.") from None
     if not math.prod(shape):
         raise InputError("values: the batch is empty.")
-    flat = {
-        path: (x + np.zeros(shape + own_shapes.get(path, ()))).reshape(
-            -1, *own_shapes.get(path, ())
-        )
-        for path, x in arrays.items()
-    }
+    flat = {}
+    for path, array in arrays.items():
+        own_shape = own_shapes.get(path, ())
+        flat[path] = (array + np.zeros(shape + own_shape)).reshape(-1, *own_shape)
     _check_together(model, flat)
     return flat, shape
 
@@ -90,7 +88,7 @@ def _as_array(path: str, value: Any, role: Role) -> Any:
 
 
 def _check_together(model: Model, flat: Mapping[str, Any]) -> None:
-    """Check the rules that tie parameters together, such as that a slot's coverages fit in it."""
+    """Check the rules that tie parameters together, such as a limit on the sum of coverages."""
     parameters = {path: each for path, each in flat.items() if path in model.parameters()}
     if not parameters or is_traced((model, parameters)):
         return

@@ -25,7 +25,6 @@ from jaxmal.models.base import Model
 from jaxmal.solve.splitting import LONG_STEP
 from jaxmal.study.baseline import known_prevalence
 from jaxmal.study.study import Study
-from jaxmal.workflows.loading import model_through_time
 from jaxmal.workflows.outcome_inputs import (
     checked_ages,
     checked_method,
@@ -34,7 +33,7 @@ from jaxmal.workflows.outcome_inputs import (
     checked_years,
     months_in,
 )
-from jaxmal.workflows.subjects import Subject, is_fit
+from jaxmal.workflows.subjects import Subject, is_fit, model_through_time
 
 if TYPE_CHECKING:
     import diffrax
@@ -225,10 +224,9 @@ def _setting(subject: Subject, model: Model, edges: np.ndarray) -> _Setting:
         fitted = subject.fitted
         if first_day < fitted.start:
             raise InputError(f"first_date: the fit begins on {to_date(fitted.start)}.")
-        # As in `scenarios`, a calendar year has the population of its middle.
-        middles = np.array([new_year(to_moment(day).year) + 182 for day in edges[:-1]])
+        years = [to_moment(day).year for day in edges[:-1]]
         past = fitted.central_past(to_moment(edges[-1] - 1).year)
-        scale = fitted.people_scale(middles, subject.study.settings.country.growth)
+        scale = fitted.yearly_people_scale(years, subject.study.settings.country.growth)
         return _Setting(past, None, fitted.nuisance.burden, scale)
     if isinstance(subject, Study):
         past = Past.before(subject.first_day(first_day), [model])

@@ -5,11 +5,10 @@ import hashlib
 import json
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
-import h5netcdf
 import pandas as pd
 
 from jaxmal._core.errors import InputError, SolverError
@@ -21,11 +20,9 @@ from jaxmal.results import place_table
 from jaxmal.results.files import check_folder, read_json
 from jaxmal.results.fit import fit_files
 from jaxmal.results.folder import (
-    DATA,
-    POSTERIOR,
-    STUDY,
     SUMMARY,
     check_destination,
+    holds_intact_fit,
     read_summary,
     write_files,
 )
@@ -73,31 +70,16 @@ def fit_places(
 ) -> pd.DataFrame:
     """Fit a study to every place in the data, save each fit in `out`, and return their table.
 
-    A place that this code has already fitted from the same input is not fitted again.
+    A place that this code has already fitted from the same input is not fitted again. The pool is
+    opened only if there is a place to fit.
     """
     settings = _settings_text(study)
 
     def task(name: str) -> PlaceFit:
         return PlaceFit.of(study, data.series(name).with_whole_completeness(), settings)
 
-    return fit_each(data.locations, task, out, force, least_counts, open_pool, progress)
-
-
-def fit_each(
-    locations: Sequence[str],
-    task: Callable[[str], PlaceFit],
-    out: Path,
-    force: bool,
-    least_counts: int,
-    open_pool: Callable[[], Pool],
-    progress: Progress,
-) -> pd.DataFrame:
-    """Run the `task` of each place that still needs a fit, and return the table of all places.
-
-    The pool is opened only if there is a place to fit.
-    """
     check_folder(out, force or place_table.is_resumable(out))
-    names = place_table.folder_names(locations)
+    names = place_table.folder_names(data.locations)
     rows = {
         name: {
             "folder": names[name],
@@ -180,16 +162,6 @@ def _settings_text(study: Study) -> str:
     return json.dumps([document | {"data": None}, chosen, sorted(settings.fixed)], default=str)
 
 
-def holds_intact_fit(place: Path, fingerprint: str) -> bool:
-    """Return whether a folder holds the fit that has this fingerprint, with no file damaged."""
-    try:
-        h5netcdf.File(place / POSTERIOR, "r").close()
-        same = read_json(place / SUMMARY).get("fingerprint") == fingerprint
-        return bool(same) and all((place / name).stat().st_size for name in (STUDY, DATA))
-    except (ValueError, OSError, AttributeError):
-        return False
-
-
 def _standing(task: PlaceFit, place: Path, force: bool, least_counts: int) -> dict[str, Any]:
     """Return a place's row before the run: skipped, waiting, or that of its saved fit.
 
@@ -198,15 +170,15 @@ def _standing(task: PlaceFit, place: Path, force: bool, least_counts: int) -> di
     counts = int(task.series.counted().sum())
     if counts < least_counts:
         return {"status": place_table.SKIPPED, "counts": counts, "message": "Under --min-counts."}
+    waiting = {"status": place_table.WAITING, "counts": counts}
     # A damaged file is what a power cut leaves, and its place is simply fitted again.
     try:
         fingerprint = read_json(place / SUMMARY).get("fingerprint")
     except (ValueError, OSError, AttributeError):
-        return {"status": place_table.WAITING, "counts": counts}
+        return waiting
     if fingerprint == task.fingerprint:
-        if holds_intact_fit(place, task.fingerprint):
-            return place_table.summary_row(read_summary(place))
-        return {"status": place_table.WAITING, "counts": counts}
+        intact = holds_intact_fit(place, task.fingerprint)
+        return place_table.summary_row(read_summary(place)) if intact else waiting
     if not force:
         same_input = str(fingerprint).startswith(task.fingerprint.split()[0])
         cause = "by another version of jaxmal" if same_input else "with other data or settings"
@@ -214,7 +186,7 @@ def _standing(task: PlaceFit, place: Path, force: bool, least_counts: int) -> di
             f"{place}: was fitted {cause}. Give --force to fit such places again, or another --out."
         )
     check_destination(place, force)
-    return {"status": place_table.WAITING, "counts": counts}
+    return waiting
 
 
 def _save_place(future: Any, place: Path) -> dict[str, Any]:

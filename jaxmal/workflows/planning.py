@@ -1,7 +1,7 @@
 """The best plan, and the best at each budget, for a model or for a fit."""
 
 import dataclasses
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -99,9 +99,8 @@ def optimize(
     else:
         aim = Target(*next(iter(settings.target.items())), settings.probability or _PROBABILITY)
         plan = cheapest_plan(problem, settings.objective, aim, seed)
-    notes = [*_notes_on_fit(fit, study, problem, settings, plan.before), *notes, *plan.notes]
-    notes += problem.model.caveats()
-    return dataclasses.replace(plan, notes=notes)
+    basis = _notes_on_fit(fit, study, problem, settings, plan.before)
+    return dataclasses.replace(plan, notes=[*basis, *notes, *plan.notes, *problem.model.caveats()])
 
 
 def frontier(
@@ -155,9 +154,8 @@ def frontier(
         count = min(max(steps or (8 if settings.timed else 20), 1), _MOST_BUDGETS)
         budgets = even_budgets(problem, settings.money, count)
     curve = trace_frontier(problem, settings.objective, settings.worst, budgets, seed)
-    notes = [*_notes_on_fit(fit, study, problem, settings, curve.before), *notes]
-    notes += problem.model.caveats()
-    return dataclasses.replace(curve, notes=notes)
+    basis = _notes_on_fit(fit, study, problem, settings, curve.before)
+    return dataclasses.replace(curve, notes=[*basis, *notes, *problem.model.caveats()])
 
 
 def _notes_on_fit(
@@ -166,40 +164,35 @@ def _notes_on_fit(
     problem: "Problem",
     settings: PlanSettings,
     before: Baseline,
-) -> list[str]:
-    """Return the notes that say what a plan rests on. `before` is the state with today's mix."""
+) -> Iterator[str]:
+    """Yield the notes that say what a plan rests on. `before` is the state with today's mix."""
     if fit is None:
-        return [_ONLY_EFFECTS] if problem.model.uncertain_effects() else []
+        if problem.model.uncertain_effects():
+            yield _ONLY_EFFECTS
+        return
     timed = settings.timed
-    notes = []
     if not fit.converged:
-        notes.append(say("The fit did not converge, so this plan is not to be trusted."))
-    lasts = fit.fitted.nuisance.variation.persistence == 1
+        yield say("The fit did not converge, so this plan is not to be trusted.")
     level = (
         say("at today's level of transmission")
-        if lasts
+        if fit.fitted.nuisance.variation.is_random_walk
         else say("in a typical year of the fitted span")
     )
-    notes.append(
-        say(
-            "This is for the fit to {place}, with {people:,.0f} people, {basis:t}.",
-            place=fit.data.location,
-            people=problem.people,
-            basis=say("from its latest state") if timed else level,
-        )
+    yield say(
+        "This is for the fit to {place}, with {people:,.0f} people, {basis:t}.",
+        place=fit.data.location,
+        people=problem.people,
+        basis=say("from its latest state") if timed else level,
     )
-    notes += caveats(study, problem.model, settings.objective)
+    yield from caveats(study, problem.model, settings.objective)
     fitted = fit.summary["estimates"]["prevalence"]["median"]
     if not timed and not 1 / _NOTABLE_RATIO < before["prevalence"] / fitted < _NOTABLE_RATIO:
-        notes.append(
-            say(
-                "Today's prevalence here is where a typical year would settle in the end, not the "
-                "{fitted:.2%} of the fitted span. Near R0 = 1 the two can be far apart, so rely on "
-                "the mix more than on these levels, or plan with --objective cases.",
-                fitted=fitted,
-            )
+        yield say(
+            "Today's prevalence here is where a typical year would settle in the end, not the "
+            "{fitted:.2%} of the fitted span. Near R0 = 1 the two can be far apart, so rely on "
+            "the mix more than on these levels, or plan with --objective cases.",
+            fitted=fitted,
         )
-    return notes
 
 
 def caveats(study: Study, model: Model, objective: str) -> list[str]:

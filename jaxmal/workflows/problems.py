@@ -1,4 +1,8 @@
-"""The planning problem that a study sets, for its own model or for a fit."""
+"""The planning problem that a study sets, for its own model or for a fit.
+
+A steady problem chooses one lasting coverage for each intervention, and a timed one chooses rounds
+and their dates. "Rows" are indices among a fit's posterior draws.
+"""
 
 import datetime
 import functools
@@ -20,11 +24,10 @@ from jaxmal.control.settings import PlanSettings
 from jaxmal.inference import continuation, effects
 from jaxmal.models.base import Model
 from jaxmal.study.baseline import draws_without_fit
-from jaxmal.study.for_fit import adapt_to_fit
 from jaxmal.study.study import Study
 from jaxmal.workflows.burden import burden_weights
-from jaxmal.workflows.forecasting import carry_forward
-from jaxmal.workflows.loading import model_of, model_through_time
+from jaxmal.workflows.continuing import adapted, carry_forward
+from jaxmal.workflows.subjects import model_of, model_through_time
 
 if TYPE_CHECKING:
     from jaxmal.results.fit import Fit
@@ -54,7 +57,7 @@ def problem_for(
     if fit is None:
         return _problem_without_fit(study, settings, most)
     fitted = fit.fitted
-    study = adapt_to_fit(study, fit.model, fit.fitted.end, fit.study)
+    study = adapted(study, fit)
     rows, split = split_draws(fitted.array("posterior/r0").ravel(), most, seed)
     model, draws = (_through_time if settings.timed else _steady)(fit, study, rows)
     priors = effects.effect_priors(fitted, study.settings.priors, model)

@@ -14,11 +14,10 @@ from jaxmal.interventions import costs
 from jaxmal.interventions.calendar import year_edges
 from jaxmal.models.base import Model
 from jaxmal.study.baseline import draws_without_fit
-from jaxmal.study.for_fit import adapt_to_fit
 from jaxmal.study.interventions import BASELINE
 from jaxmal.study.study import Study
-from jaxmal.workflows.forecasting import carry_forward, under_scenario
-from jaxmal.workflows.loading import model_through_time
+from jaxmal.workflows.continuing import adapted, carry_forward, under_scenario
+from jaxmal.workflows.subjects import model_through_time
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -75,12 +74,13 @@ def scenarios(
     """
     from jaxmal.analysis.scenarios import Breakdown, compare
     from jaxmal.workflows.burden import burden_weights
+    from jaxmal.workflows.outcome_inputs import months_in
 
     years = _years(first_year, last_year)
     ages = [ages] if isinstance(ages, str) else ages
-    if by not in ("year", "month"):
-        raise InputError(f"by: {by!r} must be 'year' or 'month'.")
-    wanted = Breakdown(years, by == "month", {str(each): age_range(str(each)) for each in ages})
+    wanted = Breakdown(
+        years, months_in(by) == 1, {str(each): age_range(str(each)) for each in ages}
+    )
     study, fit, models = _courses(study, fit)
     if fit is None:
         past = Past.before(study.first_day(new_year(first_year)), models.values())
@@ -174,7 +174,7 @@ def line_items(
     study, fit, models = _courses(study, fit)
     edges = year_edges(new_year(first_year), len(years))
     rows = []
-    scale = np.asarray(_people_scale(study, fit, years))
+    scale = _people_scale(study, fit, years)
     for scenario, model in models.items():
         bought = (
             (name, years[period], purchase)
@@ -197,17 +197,19 @@ def _years(first: int, last: int) -> range:
 
 def _courses(study: Study, fit: "Fit | None") -> tuple[Study, "Fit | None", dict[str, Model]]:
     """Return the study and the fit adapted to each other, and the model under each scenario."""
-    study = study if fit is None else adapt_to_fit(study, fit.model, fit.fitted.end, fit.study)
-    fit, base = (None, model_through_time(study)) if fit is None else carry_forward(fit, study)
+    if fit is None:
+        base = model_through_time(study)
+    else:
+        study = adapted(study, fit)
+        fit, base = carry_forward(fit, study)
     others = {name: under_scenario(base, study, name) for name in study.settings.scenarios}
     return study, fit, {BASELINE: base} | others
 
 
 def _people_scale(study: Study, fit: "Fit | None", years: range) -> np.ndarray:
     """Return the real people for each one in the model, at the middle of each year."""
-    middles = np.array([new_year(year) + 182 for year in years])
     growth = study.settings.country.growth
-    return np.ones(len(years)) if fit is None else fit.fitted.people_scale(middles, growth)
+    return np.ones(len(years)) if fit is None else fit.fitted.yearly_people_scale(years, growth)
 
 
 def _with_draws(

@@ -1,4 +1,4 @@
-"""Which model an analysis describes, when it is given a model, a study or a fit."""
+"""Which model a function works on, when its subject may be a model, a study or a fit."""
 
 from typing import TYPE_CHECKING, TypeAlias, TypeGuard
 
@@ -6,7 +6,6 @@ from jaxmal._core.errors import InputError
 from jaxmal.analysis.overview import CHANGES_HELD, CHANGES_LEFT_OUT, ROUNDS_HELD, ROUNDS_LEFT_OUT
 from jaxmal.models.base import Model
 from jaxmal.study.study import Study
-from jaxmal.workflows.loading import model_of, model_through_time
 
 if TYPE_CHECKING:
     from jaxmal.results.fit import Fit
@@ -17,6 +16,30 @@ Subject: TypeAlias = "Model | Study | Fit"
 def is_fit(subject: Subject) -> TypeGuard["Fit"]:
     """Return whether a subject is a `Fit`, without importing that class and with it xarray."""
     return not isinstance(subject, Model) and hasattr(subject, "today")
+
+
+def model_of(subject: Subject) -> Model:
+    """Return the model of a study or a fit, or the argument itself if it is a model."""
+    if isinstance(subject, Study) and not subject.settings.has_model:
+        raise InputError(
+            f'{subject.settings.source}: has no model. Add one, beginning model = "...", or use '
+            "a fit."
+        )
+    model = subject if isinstance(subject, Model) else getattr(subject, "model", None)
+    if not isinstance(model, Model):
+        raise InputError(f"Expected a model, a study or a fit, not {subject!r}. Use jaxmal.load.")
+    return model
+
+
+def model_through_time(subject: Subject) -> Model:
+    """Return a subject's model, with its covariate's values read from the data if need be."""
+    model = model_of(subject)
+    if isinstance(subject, Study) and model.covariate and not model.covariate.values:
+        from jaxmal.study.resolve import read_series, with_covariate
+
+        if subject.settings.data.path is not None:
+            return with_covariate(model, read_series(subject, None, {}))
+    return model
 
 
 def steady_model(subject: Subject, seasonal: bool = False) -> tuple[Model, list[str]]:

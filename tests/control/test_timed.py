@@ -11,7 +11,7 @@ import pytest
 
 import jaxmal
 from jaxmal._core.units import to_day
-from jaxmal.control.one_place import rounds
+from jaxmal.control.one_place.years_ahead import with_rounds
 from jaxmal.interventions import calendar
 from jaxmal.interventions.intervention import Round
 from tests.support import ROOT, command, slsqp
@@ -259,6 +259,6 @@ def test_turns_follow_each_measures_cycle_and_what_is_in_the_field_wears_off():
     assert [turn.timed for turn in turns] == [True] * 2 + [False] * 15
     assert [years[:2].tolist() for years in calendar.placements(turns)] == [[0, 2], [1, 2]]
     assert calendar.year_edges(to_day(datetime.date(2028, 2, 29)), 1)[1] == to_day("2029-03-01")
-    left = rounds.with_rounds(model, START, (0, 0, 0), (), [], [])
+    left = with_rounds(model, START, (0, 0, 0), (), [], [])
     assert jaxmal.r0(left.frozen(START)) == pytest.approx(float(jaxmal.r0(model)))
     assert jaxmal.r0(left.frozen(START + 700)) > 1.1 * jaxmal.r0(model)

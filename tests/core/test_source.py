@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import types
 
 import pytest
 
@@ -48,16 +49,17 @@ def test_a_place_that_other_code_fitted_is_neither_reused_nor_replaced_unasked(
     shutil.copytree(ROOT / "tests" / "stored" / "country-format-1-with-fits" / "fits", out)
     series, path = jaxmal.load_fit(out / "Savannah").data, out / "Savannah" / "summary.json"
 
-    def task(_):
-        return places.PlaceFit.of((), series, "the same settings")
+    study = jaxmal.load()
+    data = types.SimpleNamespace(locations=["Savannah"], series=lambda _: series)
+    task = places.PlaceFit.of(study, series.with_whole_completeness(), places._settings_text(study))
 
     def pool():
         raise RefitError
 
     def resumed(force):
-        return places.fit_each(["Savannah"], task, out, force, 0, pool, Progress(False))
+        return places.fit_places(study, data, out, force, 0, pool, Progress(False))
 
-    summary = json.loads(path.read_text("utf-8")) | {"fingerprint": task("Savannah").fingerprint}
+    summary = json.loads(path.read_text("utf-8")) | {"fingerprint": task.fingerprint}
     path.write_text(json.dumps(summary), "utf-8")
     assert resumed(force=False)["status"].tolist() == ["approximate"]
     monkeypatch.setattr(places, "EXACT_VERSION", f"{jaxmal.__version__}+edited")

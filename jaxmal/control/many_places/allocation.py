@@ -1,4 +1,9 @@
-"""One budget over many places, and what it achieves in each and in all."""
+"""One budget over many places, and what it achieves in each and in all.
+
+The best split of the money is compared with today's plans, and with a split "by head", which is in
+proportion to population. A package is a named set of coverages that a place gets whole or not at
+all. Results come from held-out draws: those of the posterior that the plans were not chosen on.
+"""
 
 import dataclasses
 from collections.abc import Mapping
@@ -13,14 +18,14 @@ from jaxmal._core.sentences import say
 from jaxmal._core.summaries import Interval, interval, plain
 from jaxmal.control.many_places import splits
 from jaxmal.control.many_places.splits import Split
-from jaxmal.control.one_place.appraisal import impact
+from jaxmal.control.one_place.appraisal import averted_interval, impact
 from jaxmal.control.one_place.outcomes import Outcomes
 from jaxmal.control.one_place.plan import PlannedRound
 from jaxmal.control.one_place.problem import Problem
 from jaxmal.control.risk import Objective
 from jaxmal.control.settings import TIMED_OBJECTIVES
 
-# A choice with a wider gap than this has not converged.
+# A choice that may fall short of the best by over this share has not converged.
 _ROUGH_CHOICE = 1e-3
 
 
@@ -212,7 +217,7 @@ def _row(
     ends = {}
     for name in TIMED_OBJECTIVES:
         if name in after.discounted:
-            averted = interval(before.draws_of(name) - after.draws_of(name))
+            averted = averted_interval(name, before, after)
             ends[f"{name}_averted_lower"] = averted["lower"]
             ends[f"{name}_averted_upper"] = averted["upper"]
     return {

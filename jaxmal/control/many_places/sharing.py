@@ -1,4 +1,7 @@
-"""Sharing money between places: by head, or along curves of their burden against money."""
+"""Sharing money between places: by head, or along curves of their burden against money.
+
+A place's burden is the cases, deaths or other outcome that its best plan leaves.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple

@@ -1,4 +1,8 @@
-"""Ways to split one budget over many places: the best, by head, and in whole packages."""
+"""Ways to split one budget over many places: the best, by head, and in whole packages.
+
+A split by head is in proportion to population. A package is a named set of coverages. A place's
+burden is the objective that a plan leaves there, in units that add up over places.
+"""
 
 import copy
 import itertools
@@ -13,7 +17,6 @@ from jaxmal.control.many_places import sharing
 from jaxmal.control.one_place import search
 from jaxmal.control.one_place.problem import Decision, LocalOptimum, Problem
 from jaxmal.control.one_place.search import Search
-from jaxmal.control.one_place.steady import SteadyProblem
 from jaxmal.control.optimisers.chooser import Options, choose
 from jaxmal.control.risk import Objective, risk_of_total
 
@@ -31,7 +34,8 @@ _REFINEMENTS = 2
 class Split(NamedTuple):
     """One way to split the budget: the money, the plan and any package of each place.
 
-    `risk` is `risk_of_total` on the planning draws, and `gap` is as in `chooser.Choice`.
+    `risk` is the total burden that was minimised, and `gap` bounds the share by which the choice
+    among the places' options may fall short of the best.
     """
 
     money: np.ndarray
@@ -108,7 +112,7 @@ def best_and_by_head(
         problem = problems[place]
         plans = known[index]
         near = sorted(plans, key=lambda x: abs(x - money))[: 1 + few]
-        warm = [plans[x].optimum.start for x in near]
+        warm = [plans[x].optimum.plan for x in near]
         warm = [x for x in warm if problem.allows(x.variant, money)]
         starts = problem.starts(money, max(fresh, not warm), seed + len(plans))
         return Search(problem, aim, money, [*warm, *starts], problem.rows.planning, 1 + few)
@@ -132,10 +136,10 @@ def best_and_by_head(
     starts = 2 * variants if variants > 1 else _STARTS * (1 + 2 * few)
     progress.stage("Planning with a split by head")
     even = plan_at(by_head, starts)
-    multiples = _FINE_MULTIPLES if few and isinstance(problems[0], SteadyProblem) else _MULTIPLES
-    levels = [np.clip(x * budget * people / people.sum(), least, most) for x in multiples]
-    progress.stage("Trying each place at other budgets", len(levels) + few)
-    for amounts in [*levels, *[most] * few]:
+    multiples = _FINE_MULTIPLES if few and problems[0].is_steady else _MULTIPLES
+    trial_splits = [np.clip(x * budget * people / people.sum(), least, most) for x in multiples]
+    progress.stage("Trying each place at other budgets", len(trial_splits) + few)
+    for amounts in [*trial_splits, *[most] * few]:
         plan_at(amounts, (variants if variants > 1 else starts) * few, rough=True)
         progress.tick()
     progress.stage("Sharing the budget")
@@ -164,38 +168,39 @@ def in_packages(
 ) -> Split:
     """Give each place one whole package, or only the least coverage. Dates are still optimised."""
     aim = Objective.named(name, worst)
-    offers, searches = [], []
+    candidates, searches = [], []
     for index, problem in enumerate(problems):
         for label, package in {"": {}, **packages}.items():
             held = _held_at(problem, package)
             dated = bool(label) and len(held.variants[0].lower) > len(problem.owners)
-            for variant, free in enumerate(held.variants if label else held.variants[:1]):
+            for variant, limits in enumerate(held.variants if label else held.variants[:1]):
                 starts = [
                     x._replace(variant=variant)
                     for x in held.starts(np.inf, 3 if dated else 1, seed)
                 ]
-                spent = free.years @ free.spend(free.lower)
-                costs = np.array([free.discounts @ spent] if problem.valuation.total else spent)
+                spent = limits.years @ limits.spend(limits.lower)
+                costs = np.array([limits.discounts @ spent] if problem.valuation.total else spent)
                 if costs.mean() >= floors[index] * (1 - 1e-12):
-                    offers.append((index, label, costs))
+                    candidates.append((index, label, costs))
                     searches.append(Search(held, aim, np.inf, starts, problem.rows.planning, 1))
-        if not offers or offers[-1][0] != index:
+        if not candidates or candidates[-1][0] != index:
             raise InputError(
                 "The floor and the packages clash: in one place, no package costs as much."
             )
+    optima = search.multistart(searches)
     options = [
         _Option(place, costs, _burdens(problems, place, found, name, worst), found, label)
-        for (place, label, costs), found in zip(offers, search.multistart(searches), strict=True)
+        for (place, label, costs), found in zip(candidates, optima, strict=True)
     ]
     budgets = [budget] if problems[0].valuation.total else problems[0].limits(0, budget).budgets
     return _choose_split(options, np.asarray(budgets), worst)._replace(converged=True)
 
 
 def _aims(name: str, worst: float | None) -> list[Objective]:
-    """List the objectives for which each place offers plans.
+    """List the objectives for which each place is planned.
 
     The total's worst draws are a place's own if the places rise and fall together, and like any
-    others if they do not. So a place offers plans for its own worst draws, for all, and between.
+    others if they do not. So a place has plans for its own worst draws, for all, and between.
     """
     shares = [None] if worst is None else [worst, worst**0.5, None]
     return [Objective.named(name, each) for each in shares]
@@ -212,7 +217,7 @@ def _burdens(
     if worst is None:
         return burden_scale(problem, objective) * np.exp([optimum.value])
     rows = min((each.rows.planning for each in problems), key=len)
-    return burden_scale(problem, objective) * problem.outcomes(optimum.start, rows).of(objective)
+    return burden_scale(problem, objective) * problem.outcomes(optimum.plan, rows).of(objective)
 
 
 def _choose_split(options: Sequence[_Option], budgets: np.ndarray, worst: float | None) -> Split:
@@ -223,7 +228,7 @@ def _choose_split(options: Sequence[_Option], budgets: np.ndarray, worst: float 
     chosen = [options[each] for each in numbers]
     return Split(
         money=table.costs[:, numbers].mean(axis=0),
-        plans=[each.optimum.start for each in chosen],
+        plans=[each.optimum.plan for each in chosen],
         packages=[each.package for each in chosen],
         risk=risk_of_total(table.burdens[numbers], worst),
         converged=all(each.optimum.converged for each in chosen),
@@ -237,11 +242,12 @@ def _held_at(problem: Problem, package: Mapping[str, float]) -> Problem:
     size = len(coverage)
     held = copy.copy(problem)
     held.variants = []
-    for free in problem.variants:
-        fixed = np.clip(coverage, free.lower[:size], free.upper[:size])
+    for limits in problem.variants:
+        fixed = np.clip(coverage, limits.lower[:size], limits.upper[:size])
         held.variants.append(
-            free._replace(
-                lower=np.append(fixed, free.lower[size:]), upper=np.append(fixed, free.upper[size:])
+            limits._replace(
+                lower=np.append(fixed, limits.lower[size:]),
+                upper=np.append(fixed, limits.upper[size:]),
             )
         )
     return held

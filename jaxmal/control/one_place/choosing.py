@@ -1,4 +1,9 @@
-"""The best plan for a budget, or the cheapest for a target."""
+"""The best plan for a budget, or the cheapest for a target.
+
+A steady mix keeps one coverage of each intervention up for ever, and is judged at equilibrium. Of
+the posterior's draws, a plan is optimised on the `planning` rows and must meet a target on the
+`sizing` rows.
+"""
 
 import dataclasses
 from typing import NamedTuple
@@ -7,7 +12,8 @@ import numpy as np
 
 from jaxmal._core.sentences import translatable
 from jaxmal.control.one_place import search
-from jaxmal.control.one_place.appraisal import appraise, notes_on
+from jaxmal.control.one_place.appraisal import appraise
+from jaxmal.control.one_place.notes import with_notes
 from jaxmal.control.one_place.plan import PAST_THE_TIPPING_POINT, Plan, TargetResult
 from jaxmal.control.one_place.problem import Decision, LocalOptimum, Problem
 from jaxmal.control.one_place.search import Search
@@ -21,15 +27,6 @@ _MARGIN = 1.05
 _TARGET_TIPS = translatable(
     "The target is met by passing a tipping point, beyond which today's infection collapses. The "
     "mix has up to 5% more of each coverage as a margin, and infection takes many years to fall."
-)
-_TWO_STATES_TODAY = translatable(
-    "With today's mix the model has two stable states. The plan starts from the one with more "
-    "malaria."
-)
-_TWO_STATES_AFTER = translatable(
-    "With this mix the model also has a stable state with less malaria, or none, but today's "
-    "infection does not fall to it, even if R0 is below 1. A stronger campaign for a while might "
-    "get there. jaxmal.equilibria gives every state."
 )
 
 
@@ -48,7 +45,7 @@ def search_for(
     problem: Problem, objective: Objective, money: float, seed: int, share: float = 1.0
 ) -> Search:
     """Set up a search on the planning draws, with this `share` of the usual number of starts."""
-    usual = 48 if isinstance(problem, SteadyProblem) else 12 + 2 * len(problem.variants)
+    usual = 48 if problem.is_steady else 12 + 2 * len(problem.variants)
     starts = problem.starts(money, max(round(share * usual), len(problem.variants)), seed)
     return Search(problem, objective, money, starts, problem.rows.planning)
 
@@ -70,7 +67,7 @@ def best_plan(problem: Problem, name: str, worst: float | None, money: float, se
         optimum = search.multistart([search_for(problem, objective, money, seed)])[0]
     plan = appraise(problem, optimum, name, money, seed, spends_budget=not eliminates)
     plan = dataclasses.replace(plan, eliminates=eliminates, worst=worst, notes=notes)
-    return _with_notes(plan, problem, optimum)
+    return with_notes(plan, problem, optimum.plan)
 
 
 def _cheapest_elimination(
@@ -82,7 +79,7 @@ def _cheapest_elimination(
     """
     rows = problem.rows.sizing
     lowest_r0 = search_for(problem, Objective("r0", Risk.HIGHEST), money, seed)
-    most = search.multistart([lowest_r0])[0].start
+    most = search.multistart([lowest_r0])[0].plan
     reached = problem.outcomes(most, rows)
     if not reached.r0.max() < 1:
         return None, []
@@ -90,7 +87,7 @@ def _cheapest_elimination(
     if name != "r0" and reached.prevalence.any() and not problem.stays_in_upper_state(most, rows):
         return None, []
     optimum = search.cheapest(lowest_r0, 1.0, 1e-9, seed)[0]._replace(marginal=0.0)
-    if not problem.stays_in_upper_state(optimum.start, rows):
+    if not problem.stays_in_upper_state(optimum.plan, rows):
         return (optimum if name == "r0" or not reached.prevalence.any() else None), []
 
     # The infection that is here today outlasts R0 = 1, so the mix must pass the tipping point.
@@ -110,17 +107,17 @@ def _with_margin(
     A model with two stable states has such a point. Short of it, today's infection stays in the
     upper state, which has more malaria.
     """
-    free = problem.limits(0, money)
+    limits = problem.limits(0, money)
     rows = problem.rows.sizing
     short, beyond = (
-        Decision(0, free.tidied(np.asarray(free.project(factor * optimum.start.point))))
+        Decision(0, limits.tidied(np.asarray(limits.project(factor * optimum.plan.point))))
         for factor in (1 / _MARGIN, _MARGIN)
     )
-    clears = not problem.stays_in_upper_state(optimum.start, rows)
+    clears = not problem.stays_in_upper_state(optimum.plan, rows)
     if not (clears and problem.stays_in_upper_state(short, rows)):
         return optimum._replace(marginal=0.0), False
-    start = optimum.start if problem.stays_in_upper_state(beyond, rows) else beyond
-    return optimum._replace(start=start, marginal=0.0, residual=0.0, converged=True), True
+    plan = optimum.plan if problem.stays_in_upper_state(beyond, rows) else beyond
+    return optimum._replace(plan=plan, marginal=0.0, residual=0.0, converged=True), True
 
 
 def cheapest_plan(problem: Problem, name: str, target: Target, seed: int) -> Plan:
@@ -130,31 +127,20 @@ def cheapest_plan(problem: Problem, name: str, target: Target, seed: int) -> Pla
     problem.require_affordable(money)
     outcome, level = ("share_of_today", 1 - target.level) if cut else (target.kind, target.level)
     objective = Objective(outcome, Risk.QUANTILE, 1 - target.probability)
-    tolerance = 1e-9 if isinstance(problem, SteadyProblem) else 3e-4
+    tolerance = 1e-9 if problem.is_steady else 3e-4
     optimum, reached = search.cheapest(
         search_for(problem, objective, money, seed, 0.5), level, tolerance, seed
     )
     tips = False
     if reached and isinstance(problem, SteadyProblem) and target.kind != "r0":
         optimum, tips = _with_margin(problem, optimum, money)
-    money = problem.money_for(*optimum.start[:2])
+    money = problem.money_for(optimum.plan)
     plan = appraise(problem, optimum._replace(marginal=0.0), name, money, seed, spends_budget=False)
-    values = problem.outcomes(optimum.start, problem.rows.held_out).of(objective)
+    values = problem.outcomes(optimum.plan, problem.rows.held_out).of(objective)
     achieved = 1 - objective.risk_of(values) if cut else objective.risk_of(values)
     result = TargetResult(kind=target.kind, level=target.level, reached=reached, achieved=achieved)
     if len(values) > 1:
         result["probability"] = target.probability
         result["chance"] = float(np.mean(values <= level))
     plan = dataclasses.replace(plan, target=result, notes=[_TARGET_TIPS] if tips else [])
-    return _with_notes(plan, problem, optimum)
-
-
-def _with_notes(plan: Plan, problem: Problem, optimum: LocalOptimum) -> Plan:
-    """Add the usual caveats to a plan, and any about two stable states."""
-    notes = notes_on(plan, problem.model)
-    if isinstance(problem, SteadyProblem):
-        if problem.stays_in_upper_state(None, problem.rows.sizing):
-            notes.append(_TWO_STATES_TODAY)
-        if problem.stays_in_upper_state(optimum.start, problem.rows.sizing):
-            notes.append(_TWO_STATES_AFTER)
-    return dataclasses.replace(plan, notes=[*plan.notes, *notes])
+    return with_notes(plan, problem, optimum.plan)

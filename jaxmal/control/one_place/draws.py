@@ -5,6 +5,7 @@ from typing import NamedTuple, Self
 import numpy as np
 import scipy
 
+# With no fit, the most draws to plan on, and to report on.
 _EVEN_PLANNING, _EVEN_DRAWS = 8, 60
 
 
@@ -46,8 +47,8 @@ def split_draws(r0: np.ndarray, most: DrawCounts, seed: int) -> tuple[np.ndarray
     """
     half = len(r0) // 2
     generator = np.random.default_rng(seed)
-    places = (scipy.stats.qmc.Halton(1, scramble=False).random(4 * half)[1:, 0] * half).astype(int)
-    sizing = np.argsort(r0[:half], kind="stable")[list(dict.fromkeys(places))][: max(most)]
+    ranks = (scipy.stats.qmc.Halton(1, scramble=False).random(4 * half)[1:, 0] * half).astype(int)
+    sizing = np.argsort(r0[:half], kind="stable")[list(dict.fromkeys(ranks))][: max(most)]
     held_out = half + generator.permutation(len(r0) - half)[: most.held_out]
     split = DrawSplit(
         range(min(most.planning, len(sizing))),

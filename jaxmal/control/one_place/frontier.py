@@ -1,4 +1,7 @@
-"""The best outcome at each budget."""
+"""The cost-effectiveness frontier: the best plan at each of several budgets.
+
+Each plan is reported on held-out draws: those of the posterior that it was not chosen on.
+"""
 
 import dataclasses
 import itertools
@@ -108,8 +111,8 @@ def best_at_each(
     changed = set(range(len(budgets)))
     while changed:
         pairs = [(n, m) for m in sorted(changed) for n in (m - 1, m + 1) if 0 <= n < len(budgets)]
-        pairs = [(n, m) for n, m in pairs if problem.allows(optima[m].start.variant, budgets[n])]
-        tried = search.polish([searches[n]._replace(starts=[optima[m].start]) for n, m in pairs])
+        pairs = [(n, m) for n, m in pairs if problem.allows(optima[m].plan.variant, budgets[n])]
+        tried = search.polish([searches[n]._replace(starts=[optima[m].plan]) for n, m in pairs])
         changed = set()
         for (index, _), each in zip(pairs, tried, strict=True):
             if each.value < optima[index].value - problem.noise:
@@ -134,12 +137,12 @@ def trace_frontier(
     before = problem.outcomes(None, rows)
     optima = best_at_each(problem, Objective.named(name, worst), budgets, seed)
     last_cost, last = np.inf, before
-    costs_and_burdens = []
+    costs, burdens = [], []
     for budget, optimum in zip(budgets, optima, strict=True):
-        after = problem.outcomes(optimum.start, rows)
-        spend = problem.spend(optimum.start)
+        after = problem.outcomes(optimum.plan, rows)
+        spend = problem.spend(optimum.plan)
         value = max(float(np.exp(optimum.value)) - 2 * FLOOR, 0.0)
-        cost = problem.discounted_cost(optimum.start)
+        cost = problem.discounted_cost(optimum.plan)
         steps = icers(cost - last_cost, last, after)
         point: FrontierPoint = {
             "budget": float(budget),
@@ -148,9 +151,9 @@ def trace_frontier(
             "marginal_value": optimum.marginal * value,
             "r0": float(after.r0.mean()),
             "prevalence": float(after.prevalence.mean()),
-            **impact(problem, optimum.start, before, after),
+            **impact(problem, optimum.plan, before, after),
             **{f"incremental_cost_per_{unit}": each for unit, each in steps.items()},  # type: ignore[typeddict-item]
-            "coverage": problem.coverage(optimum.start),
+            "coverage": problem.coverage(optimum.plan),
             "spend": spend,
             "converged": bool(optimum.converged),
         }
@@ -158,13 +161,12 @@ def trace_frontier(
             point["interval"] = interval(after.draws_of(name))
         points.append(point)
         last_cost, last = cost, after
-        costs_and_burdens.append((cost, float(after.of(Objective.named(name)).mean())))
+        costs.append(cost)
+        burdens.append(float(after.of(Objective.named(name)).mean()))
         for each in sorted(spend, key=lambda each: -spend[each]):
             if point["coverage"][each] > CHOSEN / 10:
                 entries.setdefault(each, float(budget))
-    for point, ranking in zip(
-        points, rank_by_icer(*zip(*costs_and_burdens, strict=True)), strict=True
-    ):
+    for point, ranking in zip(points, rank_by_icer(costs, burdens), strict=True):
         point["dominance"] = ranking.dominance
     converged = all(point["converged"] for point in points)
     kind = problem.valuation.budget_kind

@@ -1,4 +1,9 @@
-"""What a plan leads to in each draw, and how the study values that."""
+"""What a plan leads to in each draw, and how the study values that.
+
+A model counts several kinds of episode, such as cases and severe ones, in each group of people. The
+burden (severe illness, deaths and DALYs) is a weighted sum of those counts. Each draw of the model
+has it first at the central weights, and then at several "repeats", which are draws of the weights.
+"""
 
 import dataclasses
 from typing import NamedTuple, Self
@@ -20,14 +25,14 @@ class Valuation:
     """How a study values outcomes, and what it may spend.
 
     Attributes:
-        wanted: [draws, kinds, groups]: the weight of each count in a timed plan's objective.
+        weights: [draws, kinds, groups]: the weight of each count in a timed plan's objective.
         burden: The weight of each count in each outcome of the burden.
         yearly: Each year's budget.
         total: Whether a search's `money` is the total budget, with `yearly` as ceilings. If not,
             it is the mean yearly budget, and `yearly` are scaled to that mean.
     """
 
-    wanted: np.ndarray
+    weights: np.ndarray
     burden: Weights
     prices: Prices
     yearly: np.ndarray
@@ -39,15 +44,15 @@ class Valuation:
         cls, settings: PlanSettings, model: Model, burden: Weights, prices: Prices, draws: int
     ) -> Self:
         """Build the valuation that a study's `[optimize]` settings ask for."""
-        cells = list(model.people_by_group())
+        groups = list(model.people_by_group())
 
-        def by_cell(key: str, absent: float) -> np.ndarray:
+        def by_group(key: str, absent: float) -> np.ndarray:
             """Spread a setting's values by name over the groups. The last name to match holds."""
-            values = np.full(len(cells), absent)
+            values = np.full(len(groups), absent)
             for name, value in (getattr(settings, key) or {}).items():
-                values[np.array(group_membership(name, cells, f"optimize.{key}"))] = value
+                values[np.array(group_membership(name, groups, f"optimize.{key}"))] = value
             if np.isnan(values).any():
-                missing = cells[np.isnan(values).argmax()]
+                missing = groups[np.isnan(values).argmax()]
                 raise InputError(f"optimize.{key}: has no value for {missing}.")
             return values
 
@@ -55,14 +60,14 @@ class Valuation:
         yearly = (
             settings.budgets or [np.inf if settings.budget is None else settings.budget] * years
         )
-        cases = np.zeros((draws, 2, model.kinds_of_count(), len(cells)))
+        cases = np.zeros((draws, 2, model.kinds_of_count(), len(groups)))
         cases[:, :, CASES] = 1
         if settings.dalys_per_case is not None:
-            burden = burden | {"dalys": cases * by_cell("dalys_per_case", np.nan)}
+            burden = burden | {"dalys": cases * by_group("dalys_per_case", np.nan)}
         if settings.objective in OUTCOMES and settings.objective not in burden:
             raise InputError(f"objective: {settings.objective}: {NO_BURDEN}")
         return cls(
-            wanted=burden.get(settings.objective, cases)[:, 0] * by_cell("weights", 1.0),
+            weights=burden.get(settings.objective, cases)[:, 0] * by_group("weights", 1.0),
             burden=burden,
             prices=prices,
             yearly=np.array(yearly) if settings.target is None else np.full(years, np.inf),
@@ -107,20 +112,21 @@ class Outcomes(NamedTuple):
 
         `discounts` has the discount factor of each time.
         """
-        weights = {name: each[rows] for name, each in valuation.burden.items()}
+        burden_weights = {name: each[rows] for name, each in valuation.burden.items()}
         total_counts = counts.sum(axis=1)
         discounted_counts = np.einsum("t,dtkg->dkg", discounts, counts)
-        burden = burden_of(weights, total_counts)
-        discounted_burden = burden_of(weights, discounted_counts)
+        burden = burden_of(burden_weights, total_counts)
+        discounted_burden = burden_of(burden_weights, discounted_counts)
         discounted = {name: each[:, 0].sum(axis=1) for name, each in discounted_burden.items()}
+        if "dalys" in burden:
+            burden["dalys"] = discounted_burden["dalys"]
         return cls(
             r0=r0,
             prevalence=prevalence,
             cases=total_counts[:, CASES].sum(axis=1),
             discounted=discounted | {"cases": discounted_counts[:, CASES].sum(axis=1)},
-            weighted=(valuation.wanted[rows] * discounted_counts).sum(axis=(1, 2)),
-            burden=burden
-            | {name: discounted_burden[name] for name in discounted_burden if name == "dalys"},
+            weighted=(valuation.weights[rows] * discounted_counts).sum(axis=(1, 2)),
+            burden=burden,
         )
 
     def of(self, objective: Objective) -> np.ndarray:

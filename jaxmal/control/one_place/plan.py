@@ -1,4 +1,4 @@
-"""A plan, and what to know before acting on it."""
+"""The `Plan` that `optimize` returns, and the types of its parts."""
 
 import dataclasses
 import math

@@ -1,8 +1,14 @@
-"""What a search needs to know of one place's decisions, whether they are steady or timed."""
+"""What a search needs to know of one place's decisions, whether they are steady or timed.
+
+A steady plan keeps one coverage of each intervention up for ever. A timed plan has rounds, each
+with a coverage and a date. "Today's" plan is the one that the study has before any is optimised.
+"""
 
 import abc
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+import dataclasses
+import functools
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import optax
@@ -56,13 +62,13 @@ class Job(NamedTuple):
 
 
 class LocalOptimum(NamedTuple):
-    """Where a descent ended. `start` is that plan, from which another descent can start.
+    """The plan at which a descent ended, and from which another can start.
 
     `value` is the log of the objective, and `marginal` is its fall for one more unit of money.
     `residual` is the KKT residual. Of so many `starts`, `agreeing` reached this optimum.
     """
 
-    start: Decision
+    plan: Decision
     value: float
     marginal: float
     residual: float
@@ -71,28 +77,34 @@ class LocalOptimum(NamedTuple):
     agreeing: int = 1
 
 
+@dataclasses.dataclass(eq=False, repr=False)
 class Problem(abc.ABC):
     """One place's choice of coverages and dates, and how to evaluate and optimise it.
 
-    `variants` has the feasible set of each variant, with no budget yet. `owners` has the number of
-    the intervention that each coverage in a point belongs to. The `money` that methods take is a
-    yearly or a total budget, as `valuation` says.
+    The `money` that methods take is a yearly or a total budget, as `valuation` says.
+
+    Attributes:
+        draws: The draws of each uncertain parameter, by path. `rows` says what each row serves.
+        scale: The number of real people for each one in the model.
+        variants: The feasible set of each variant, with no budget yet.
+        owners: The number of the intervention that each coverage in a point belongs to.
+        optimizer: A user's optimiser, to use in place of the problem's own.
     """
 
     model: Model
-    valuation: Valuation
+    draws: Mapping[str, np.ndarray]
     rows: DrawSplit
-    people: float
-    variants: list[FeasibleSet]
-    owners: np.ndarray
+    valuation: Valuation
+    scale: float
+    variants: list[FeasibleSet] = dataclasses.field(init=False)
+    owners: np.ndarray = dataclasses.field(init=False)
+    optimizer: optax.GradientTransformation | None = dataclasses.field(init=False, default=None)
+
+    is_steady: ClassVar[bool]
     # The number of draws on which starts are screened.
-    screening: int
+    screening: ClassVar[int]
     # Differences in the log of the objective below this are within the optimiser's tolerance.
-    noise: float
-    # Whether its coverages are steady ones, and not those of rounds.
-    is_steady: bool = False
-    # A user's optimiser, to use in place of the problem's own.
-    optimizer: optax.GradientTransformation | None = None
+    noise: ClassVar[float]
 
     @staticmethod
     @abc.abstractmethod
@@ -115,51 +127,53 @@ class Problem(abc.ABC):
     def names(self) -> list[str]:
         return list(self.model.interventions)
 
+    @functools.cached_property
+    def people(self) -> float:
+        return self.scale * float(sum(self.model.people_by_group().values()))
+
     def limits(self, variant: int, money: float) -> FeasibleSet:
         """Return a variant's feasible set with this money."""
-        free = self.variants[variant]
+        limits = self.variants[variant]
         if self.valuation.total:
-            return free._replace(budgets=self.valuation.yearly, total=np.float64(money))
-        return free._replace(
+            return limits._replace(budgets=self.valuation.yearly, total=np.float64(money))
+        return limits._replace(
             budgets=np.where(self._relative_budgets > 0, money, 0.0) * self._relative_budgets
         )
 
-    def money_for(self, variant: int, point: Numbers) -> float:
-        """Return the least money that affords a point, or infinity if none does."""
-        free = self.variants[variant]
-        spent = free.years @ free.spend(point)
+    def money_for(self, plan: Decision) -> float:
+        """Return the least money that affords a plan, or infinity if none does."""
+        limits = self.variants[plan.variant]
+        spent = limits.years @ limits.spend(plan.point)
         if self.valuation.total:
             fits = (spent <= self.valuation.yearly * (1 + ROUNDING)).all()
-            return float(free.discounts @ spent) if fits else np.inf
+            return float(limits.discounts @ spent) if fits else np.inf
         with np.errstate(divide="ignore", invalid="ignore"):
             return float(np.where(spent > 0, spent / self._relative_budgets, 0.0).max())
 
     def allows(self, variant: int, money: float) -> bool:
         """Return whether the money buys this variant's least coverage."""
-        least = self.money_for(variant, self.variants[variant].lower)
+        least = self._least_money_for(variant)
         return least < np.inf and least <= money * (1 + ROUNDING)
 
     def least_money(self) -> float:
         """Return the money that the cheapest allowed plan needs."""
-        return min(self.money_for(index, free.lower) for index, free in enumerate(self.variants))
+        return min(map(self._least_money_for, range(len(self.variants))))
 
     def most_money(self) -> float:
         """Return an amount of money that affords every plan."""
-        spent = max(float(free.spend(free.upper).sum()) for free in self.variants)
-        return (
-            spent
-            if self.valuation.total
-            else spent / self._relative_budgets[self._relative_budgets > 0].min()
-        )
+        spent = max(float(limits.spend(limits.upper).sum()) for limits in self.variants)
+        if self.valuation.total:
+            return spent
+        return spent / self._relative_budgets[self._relative_budgets > 0].min()
 
     def require_affordable(self, money: float) -> None:
         """Raise `InputError` unless the money buys some variant's least coverage."""
         if any(self.allows(index, money) for index in range(len(self.variants))):
             return
-        free = self.variants[0]
+        limits = self.variants[0]
         least = [
             f"interventions.{name}.min_coverage"
-            for name, x in self.by_intervention(free.spend(free.lower)).items()
+            for name, x in self.by_intervention(limits.spend(limits.lower)).items()
             if x > 0
         ]
         if np.isfinite(self.least_money()):
@@ -188,19 +202,24 @@ class Problem(abc.ABC):
         shares[: len(fixed)] = fixed
         for index, share in enumerate(shares):
             variant = usable[index % len(usable)]
-            free = self.limits(variant, money)
+            limits = self.limits(variant, money)
             budget = min(
-                free.budgets.max(), free.total / len(free.budgets), free.spend(free.upper).sum()
+                limits.budgets.max(),
+                limits.total / len(limits.budgets),
+                limits.spend(limits.upper).sum(),
             )
-            point = np.ones(len(free.upper))
+            point = np.ones(len(limits.upper))
             point[: len(self.owners)] = share[self.owners] * budget
             point = np.minimum(
-                np.where(free.prices > 0, point / np.maximum(free.prices, 1e-300), 1), free.upper
+                np.where(limits.prices > 0, point / np.maximum(limits.prices, 1e-300), 1),
+                limits.upper,
             )
             # The golden ratio spreads dates evenly over the season, however many starts there are.
             phase = (0.37 + 0.618 * index) % 1 + (index >= len(fixed)) * random.uniform(-0.1, 0.1)
             dates = slice(len(self.owners), None)
-            point[dates] = (free.lower + np.clip(phase, 0, 1) * (free.upper - free.lower))[dates]
+            point[dates] = (limits.lower + np.clip(phase, 0, 1) * (limits.upper - limits.lower))[
+                dates
+            ]
             decisions.append(Decision(variant, point))
         return decisions
 
@@ -233,21 +252,24 @@ class Problem(abc.ABC):
 
     def line_items(self, plan: Decision) -> list[LineItem]:
         """List what a plan buys, by intervention and year. Years count from 1."""
-        free = self.variants[plan.variant]
-        offered = list(self.model.interventions.items())
-        years = (free.years.argmax(axis=0) + 1).tolist()
+        limits = self.variants[plan.variant]
+        interventions = list(self.model.interventions.items())
+        years = (limits.years.argmax(axis=0) + 1).tolist()
         coverages = plan.point.tolist()
-        costs = free.spend(plan.point).tolist()
+        costs = limits.spend(plan.point).tolist()
         bought = []
         for index, owner in enumerate(self.owners):
-            name, intervention = offered[owner]
+            name, intervention = interventions[owner]
             purchase = Purchase(intervention, coverages[index], costs[index], self.is_steady)
             bought.append((name, years[index], purchase))
         return line_items(bought, self.valuation.prices)
 
     def discounted_cost(self, plan: Decision) -> float:
-        free = self.variants[plan.variant]
-        return float(free.discounts @ free.years @ free.spend(plan.point))
+        limits = self.variants[plan.variant]
+        return float(limits.discounts @ limits.years @ limits.spend(plan.point))
+
+    def _least_money_for(self, variant: int) -> float:
+        return self.money_for(Decision(variant, np.asarray(self.variants[variant].lower)))
 
     @property
     def _relative_budgets(self) -> np.ndarray:

@@ -38,13 +38,15 @@ def multistart(searches: Sequence[Search]) -> list[LocalOptimum]:
     All the searches run in one batch. They may be for several places, if all are steady or all
     timed.
     """
-    ends = _descend_all(searches, [each.starts for each in searches], screening=True)
+    ends = _descend_all(searches, screening=True)
     leaders = [
         _distinct(group)[: each.polished] for each, group in zip(searches, ends, strict=True)
     ]
-    finals = _descend_all(
-        searches, [[end.start for end in group] for group in leaders], screening=False
-    )
+    from_leaders = [
+        each._replace(starts=[end.plan for end in group])
+        for each, group in zip(searches, leaders, strict=True)
+    ]
+    finals = _descend_all(from_leaders)
     optima = []
     for screened, leading, final in zip(ends, leaders, finals, strict=True):
         best = _best(final)
@@ -66,9 +68,7 @@ def polish(searches: Sequence[Search], rough: bool = False) -> list[LocalOptimum
 
     With `rough`, the descents stop at a looser tolerance.
     """
-    return [
-        _best(group) for group in _descend_all(searches, [x.starts for x in searches], False, rough)
-    ]
+    return [_best(group) for group in _descend_all(searches, rough=rough)]
 
 
 def cheapest(
@@ -87,7 +87,7 @@ def cheapest(
     def shortfall(money: float) -> float:
         if money not in tried:
             near = sorted(tried, key=lambda other: abs(other - money))[:2]
-            warm = [tried[other][0].start for other in near]
+            warm = [tried[other][0].plan for other in near]
             warm = [x for x in warm if problem.allows(x.variant, money)]
             trial = search._replace(money=money, starts=warm)
             # Once the bracket is narrow, its ends are the only starts worth trying.
@@ -97,7 +97,7 @@ def cheapest(
                 fresh = problem.starts(money, len(search.starts), seed)
                 optimum = multistart([trial._replace(starts=[*warm, *fresh])])[0]
             reached = objective.risk_of(
-                problem.outcomes(optimum.start, problem.rows.sizing).of(objective)
+                problem.outcomes(optimum.plan, problem.rows.sizing).of(objective)
             )
             tried[money] = optimum, float(np.log((reached + FLOOR) / level)) + _MARGIN
         return tried[money][1]
@@ -106,7 +106,7 @@ def cheapest(
     if shortfall(most) > 0:
         return tried[most][0], False
     if shortfall(least) > 0:
-        ample = min(most, problem.money_for(*tried[most][0].start[:2]))
+        ample = min(most, problem.money_for(tried[most][0].plan))
         tried[ample] = tried[most]
         scipy.optimize.brentq(shortfall, least, ample, rtol=tolerance, maxiter=200)
     best = tried[min(money for money, (_, short) in tried.items() if short < _MARGIN / 2)][0]
@@ -116,31 +116,26 @@ def cheapest(
 def each_draws_best(search: Search) -> list[LocalOptimum]:
     """Return, for each of the search's draws, the best plan if that draw were the truth."""
     each = [search._replace(rows=range(row, row + 1)) for row in search.rows]
-    return [
-        _best(group) for group in _descend_all(each, [search.starts] * len(each), screening=True)
-    ]
+    return [_best(group) for group in _descend_all(each, screening=True)]
 
 
 def _descend_all(
-    searches: Sequence[Search],
-    starts: Sequence[Sequence[Decision]],
-    screening: bool,
-    rough: bool = False,
+    searches: Sequence[Search], screening: bool = False, rough: bool = False
 ) -> list[list[LocalOptimum]]:
     """Descend from every start of every search in one batch, and group the optima by search.
 
     `rough` descents stop at a looser tolerance. `screening` ones do too, and use only a few draws.
     """
     jobs = []
-    for search, group in zip(searches, starts, strict=True):
+    for search in searches:
         problem = search.problem
         rows = search.rows[: problem.screening] if screening else search.rows
-        for start in group:
+        for start in search.starts:
             jobs.append(
                 Job(problem, search.objective, search.money, start, rows, screening or rough)
             )
     optima = iter(jobs[0].problem.optima(jobs) if jobs else [])
-    ends = [[next(optima) for _ in group] for group in starts]
+    ends = [[next(optima) for _ in search.starts] for search in searches]
     if not all(any(np.isfinite(end.value) for end in group) for group in ends):
         raise SolverError("The model could not be solved under any plan. Simulate it to see why.")
     return ends
@@ -151,8 +146,8 @@ def _distinct(ends: list[LocalOptimum]) -> list[LocalOptimum]:
     distinct: list[LocalOptimum] = []
     for end in sorted(ends, key=lambda end: end.value):
         apart = (
-            end.start.variant != other.start.variant
-            or np.abs(end.start.point - other.start.point).max() > 0.05
+            end.plan.variant != other.plan.variant
+            or np.abs(end.plan.point - other.plan.point).max() > 0.05
             for other in distinct
             if end.value - other.value < _ALIKE
         )

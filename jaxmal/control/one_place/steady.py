@@ -1,8 +1,12 @@
-"""A steady mix: one coverage for each intervention, judged by R0 or the equilibrium."""
+"""A steady mix: one coverage for each intervention, judged by R0 or the equilibrium.
+
+Each descent is one compiled loop over some of the posterior's draws. It takes the model `Packed`
+into one array of numbers, so places whose models have the same structure share a compilation.
+"""
 
 import dataclasses
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple, cast
 
 import equinox as eqx
 import jax
@@ -19,7 +23,7 @@ from jaxmal.analysis.equilibria import NO_EQUILIBRIUM
 from jaxmal.analysis.reproduction import system_r0
 from jaxmal.analysis.steady import DISTINCT_PREVALENCE, from_a_few_cases, settled_after
 from jaxmal.control.one_place.draws import DrawSplit
-from jaxmal.control.one_place.outcomes import Outcomes, Valuation
+from jaxmal.control.one_place.outcomes import Outcomes
 from jaxmal.control.one_place.problem import (
     PLANNING_DRAWS,
     Decision,
@@ -78,56 +82,44 @@ class _Row(NamedTuple):
     tolerance: Any
 
 
+@dataclasses.dataclass(eq=False, repr=False)
 class SteadyProblem(Problem):
-    """The choice of one steady coverage for each intervention, in one place.
+    """The choice of one steady coverage for each intervention, in one place."""
 
-    `scale` is the number of real people for each one in the model.
-    """
-
+    is_steady = True
     screening = 4
     noise = 1e-7
-    is_steady = True
 
-    def __init__(
-        self,
-        model: Model,
-        draws: Mapping[str, np.ndarray],
-        rows: DrawSplit,
-        valuation: Valuation,
-        scale: float,
-    ) -> None:
-        self.model, self.rows, self.valuation = model, rows, valuation
-        self._scale = scale
-        self.people = scale * float(sum(model.people_by_group().values()))
+    def __post_init__(self) -> None:
+        model, draws = self.model, self.draws
         self._place = pack(_SteadyPlace(model, tuple(draws)))
-        self._draws = np.column_stack([*draws.values(), np.zeros(rows.held_out.stop)])
+        self._draws = np.column_stack([*draws.values(), np.zeros(self.rows.held_out.stop)])
         coverages = [
             draws.get(f"interventions.{name}.coverage", intervention.coverage)
             for name, intervention in model.interventions.items()
         ]
         self._today = np.column_stack([np.broadcast_to(x, len(self._draws)) for x in coverages])
         self.owners = np.arange(len(self.names))
-        self.variants = [steady_limits(model, scale)]
+        self.variants = [steady_limits(model, self.scale)]
 
     @staticmethod
     def optima(jobs: Sequence[Job]) -> list[LocalOptimum]:
         """Run the jobs, in one batch for all the places whose models have the same structure."""
+        problems = cast(list[SteadyProblem], [job.problem for job in jobs])
         optima: dict[int, LocalOptimum] = {}
         forms: dict[Any, list[int]] = {}
-        for index, job in enumerate(jobs):
-            forms.setdefault(_steady_problem(job)._place.form, []).append(index)
-        optimizer = jobs[0].problem.optimizer
+        for index, problem in enumerate(problems):
+            forms.setdefault(problem._place.form, []).append(index)
+        optimizer = problems[0].optimizer
         descended = _descended if optimizer is None else compiled_with(_descend, optimizer)
         for form, members in forms.items():
-            distinct = dict.fromkeys(_steady_problem(jobs[index]) for index in members)
+            distinct = dict.fromkeys(problems[index] for index in members)
             places = {place: number for number, place in enumerate(distinct)}
             shared: tuple[Packed[_SteadyPlace], np.ndarray] = (
                 Packed(np.stack([each._place.numbers for each in places]), form),
                 np.stack([_padded(each._draws, each.rows) for each in places]),
             )
-            rows = stack_rows(
-                [_row(jobs[index], places[_steady_problem(jobs[index])]) for index in members]
-            )
+            rows = stack_rows([_row(jobs[index], places[problems[index]]) for index in members])
             ends = each_row(descended, jax.device_put(shared), rows)
             for number, index in enumerate(members):
                 end, job = take_rows(ends, number), jobs[index]
@@ -139,7 +131,7 @@ class SteadyProblem(Problem):
         r0, prevalence, counts, _ = self._solved(plan, rows)
         if np.isnan(prevalence).any():
             raise SolverError(NO_EQUILIBRIUM)
-        yearly = self._scale * DAYS_PER_YEAR * counts[:, None]
+        yearly = self.scale * DAYS_PER_YEAR * counts[:, None]
         return Outcomes.valued(r0, prevalence, yearly, self.valuation, np.ones(1), rows)
 
     def stays_in_upper_state(self, plan: Decision | None, rows: range) -> bool:
@@ -159,11 +151,6 @@ class SteadyProblem(Problem):
         return Spending(self.coverage(mix), cost, cost)
 
 
-def _steady_problem(job: Job) -> SteadyProblem:
-    assert isinstance(job.problem, SteadyProblem)
-    return job.problem
-
-
 def _padded(draws: np.ndarray, rows: DrawSplit) -> np.ndarray:
     """Return the planning and then the held-out draws, in a shape that every fit shares."""
     return draws[
@@ -173,6 +160,7 @@ def _padded(draws: np.ndarray, rows: DrawSplit) -> np.ndarray:
 
 def _row(job: Job, place: int) -> _Row:
     problem, objective, start, rows = job.problem, job.objective, job.start, job.rows
+    # In `_padded`'s table the held-out draws begin at `PLANNING_DRAWS`.
     held_out = problem.rows.held_out.start
     first = rows.start - held_out + PLANNING_DRAWS if 0 < held_out <= rows.start else rows.start
     tolerance = _ROUGH_TOLERANCE if job.rough else _TOLERANCE

@@ -1,9 +1,14 @@
-"""A timed plan: the coverage and date of each round, judged by illness from the present on."""
+"""A timed plan: the coverage and date of each round, judged by illness from the present on.
+
+A slot is a set of interventions of which nobody has two, such as kinds of net. A campaign is one
+renewal of a slot, with a round of each member on one date. A variant is one way of placing the
+campaigns in the plan's years, and a trial is one plan solved in one posterior draw.
+"""
 
 import dataclasses
 import functools
 import threading
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -16,8 +21,7 @@ from jaxmal._core.threads import in_threads, meanwhile
 from jaxmal._core.units import DAYS_PER_YEAR, to_date
 from jaxmal.analysis.history import Past
 from jaxmal.analysis.projection import Draws, Run, project_each, with_stable_step
-from jaxmal.control.one_place.draws import DrawSplit
-from jaxmal.control.one_place.outcomes import Outcomes, Valuation
+from jaxmal.control.one_place.outcomes import Outcomes
 from jaxmal.control.one_place.plan import Schedule
 from jaxmal.control.one_place.problem import Decision, Job, LocalOptimum, Problem, Spending
 from jaxmal.control.one_place.years_ahead import (
@@ -60,34 +64,28 @@ class _Present(NamedTuple):
     today: Outcomes
 
 
+@dataclasses.dataclass(eq=False, repr=False)
 class TimedProblem(Problem):
     """The choice of each round's coverage and date, in one place.
 
     A point has each round's coverage, and then each timed campaign's date, in years from the start
-    of its year. `scale` is the number of real people for each one in the model.
+    of its year.
     """
 
+    horizon: Horizon
+    past: Past
+
+    is_steady = False
     screening = 1
     noise = 2e-4
 
-    def __init__(
-        self,
-        model: Model,
-        draws: Mapping[str, np.ndarray],
-        rows: DrawSplit,
-        valuation: Valuation,
-        scale: float,
-        horizon: Horizon,
-        past: Past,
-    ) -> None:
-        self.model, self.rows, self.valuation = model, rows, valuation
-        self._scale, self._horizon, self._past = scale, horizon, past
-        self.people = scale * float(sum(model.people_by_group().values()))
+    def __post_init__(self) -> None:
+        horizon = self.horizon
         edges = calendar.year_edges(horizon.start, horizon.years + horizon.years_after)
         # The edges of the years in which money is spent, and the end of those that are counted.
         self._edges = edges[: horizon.years + 1]
         self._end = edges[-1]
-        self._campaigns = calendar.campaigns(model.interventions, horizon.years)
+        self._campaigns = calendar.campaigns(self.model.interventions, horizon.years)
         # For each variant, the year of each campaign.
         self._years = calendar.placements(self._campaigns)
         # For each round, the number of its campaign. A campaign has one round of each member.
@@ -107,12 +105,13 @@ class TimedProblem(Problem):
 
         months = np.arange(MONTHS * (len(edges) - 1) + 1)
         self._times = np.interp(months / MONTHS, range(len(edges)), edges)
-        self._discounts = (1 + valuation.discount) ** -((months[:-1] + 0.5) / MONTHS)
-        self._draws = Draws(dict(draws), past.effects, None, np.arange(float(rows.held_out.stop)))
+        self._discounts = (1 + self.valuation.discount) ** -((months[:-1] + 0.5) / MONTHS)
+        numbers = np.arange(float(self.rows.held_out.stop))
+        self._draws = Draws(dict(self.draws), self.past.effects, None, numbers)
 
     @staticmethod
     def optima(jobs: Sequence[Job]) -> list[LocalOptimum]:
-        """Run the jobs in threads. Those of a place that can share lanes advance together."""
+        """Run the jobs in threads. A place's advance together if its solver takes a batch."""
         teams: dict[tuple[TimedProblem, int | None], list[int]] = {}
         for number, job in enumerate(jobs):
             problem = job.problem
@@ -148,7 +147,7 @@ class TimedProblem(Problem):
 
     def today(self) -> Spending:
         edges, interventions = self._edges, self.model.interventions
-        spent = self._scale * cost_by_period(self.model, edges).sum(axis=1)
+        spent = self.scale * cost_by_period(self.model, edges).sum(axis=1)
         years = (edges[-1] - edges[0]) / DAYS_PER_YEAR
         use = {
             name: years_of_use(x, edges[0], edges[-1]) / years for name, x in interventions.items()
@@ -156,15 +155,15 @@ class TimedProblem(Problem):
         return Spending(use, float(np.sum(spent)), float(self.variants[0].discounts @ spent))
 
     def schedule(self, plan: Decision) -> Schedule:
-        free = self.variants[plan.variant]
+        limits = self.variants[plan.variant]
         dates, coverages = self._as_carried_out(plan)
-        spend = free.spend(plan.point)
+        spend = limits.spend(plan.point)
         years = self._years[plan.variant][self._campaign_of]
         return {
             "from": to_date(self._edges[0]),
             "to": to_date(self._edges[-1] - 1),
             "counted_to": to_date(self._end - 1),
-            "spend_by_year": (free.years @ spend).tolist(),
+            "spend_by_year": (limits.years @ spend).tolist(),
             "rounds": [
                 {
                     "measure": self.names[self.owners[row]],
@@ -182,12 +181,12 @@ class TimedProblem(Problem):
     def _present(self) -> _Present:
         """The result of solving every draw through its past, and on under today's plan."""
         model = self.model.counting_severe()
-        times = np.append(self._past.start, self._times)
+        times = np.append(self.past.start, self._times)
 
         def solve(step: float) -> _Present:
             place = pack(self._place(step))
             with meanwhile(functools.partial(self._compile, place)):
-                run = Run.of(times, step, self._past.first_year, tests=(None,), over_time=False)
+                run = self._run(times, step)
                 whole = project_each(model, run, self._draws)
                 # The same compiled run, with no time passing after the plan's first day.
                 past = dataclasses.replace(run, times=np.minimum(times, self._times[0]))
@@ -204,7 +203,7 @@ class TimedProblem(Problem):
 
         They have nearly the most mosquitoes drawn: with no intervention, and with each at its most.
         """
-        model, effects = self.model, self._past.effects
+        model, effects = self.model, self.past.effects
         good_year = 1 if effects is None else np.exp(effects.max(axis=1))
         values = model.parameters() | self._draws.values
         most = {x: float(np.quantile(values[x] * good_year, 0.98)) for x in model.abundance_paths()}
@@ -219,15 +218,18 @@ class TimedProblem(Problem):
         yield model.with_coverages(0 * full)
         yield model.with_coverages(full / np.array([sharing[name] for name in fresh]))
 
+    def _run(self, times: np.ndarray, step: float) -> Run:
+        return Run.of(times, step, self.past.first_year, tests=(None,), over_time=False)
+
     def _place(self, step: float) -> TimedPlace:
         """Gather what every trial shares, with the run at this step."""
         return TimedPlace(
             model=self.model.counting_severe(),
-            run=Run.of(self._times, step, self._past.first_year, tests=(None,), over_time=False),
+            run=self._run(self._times, step),
             discounts=self._discounts,
-            years=self._horizon.years,
+            years=self.horizon.years,
             past=tuple(
-                sum(bool(x.date < self._horizon.start) for x in each.rounds)
+                sum(bool(x.date < self.horizon.start) for x in each.rounds)
                 for each in self.model.interventions.values()
             ),
             owners=tuple(self.owners.tolist()),
@@ -242,8 +244,8 @@ class TimedProblem(Problem):
 
     def _trials(self, draws: Draws, rows: Any, plans: Sequence[np.ndarray]) -> Trial:
         """Pair each of these rows of the draws with its plan's dates and coverages."""
-        wanted = self._scale * self.valuation.wanted[rows]
-        return Trial(take_rows(draws, np.asarray(rows)), wanted, np.array(plans))
+        weights = self.scale * self.valuation.weights[rows]
+        return Trial(take_rows(draws, np.asarray(rows)), weights, np.array(plans))
 
     def _judged(self, place: Packed[TimedPlace], trials: Trial) -> Judged:
         return judge_each(place, trials, self.model.has_splitting)
@@ -260,9 +262,9 @@ class TimedProblem(Problem):
         r0, people = each_row(
             r0_and_population, (place, plan), take_rows(self._draws, np.array(rows))
         )
-        last_year = infected[:, : MONTHS * self._horizon.years][:, -MONTHS:]
+        last_year = infected[:, : MONTHS * self.horizon.years][:, -MONTHS:]
         prevalence = last_year.sum(axis=2).mean(axis=1) / people
-        counts = self._scale * np.maximum(counts, 0)
+        counts = self.scale * np.maximum(counts, 0)
         return Outcomes.valued(r0, prevalence, counts, self.valuation, self._discounts, rows)
 
     def _optimise(self, jobs: Sequence[Job], stop: threading.Event) -> list[LocalOptimum]:
@@ -342,14 +344,14 @@ class TimedProblem(Problem):
         )
         return self.local_optimum(job, end, bool(expected_gain < _CONVERGED))
 
-    def _offered(self, intervention: Any) -> float:
-        """Return the number of real people who are offered an intervention."""
-        return self._scale * float(self.model.people_offered(intervention))
-
     def _variant(self, years: np.ndarray) -> FeasibleSet:
         """Build the feasible set, with no budget, for campaigns that fall in these years."""
         interventions = [self.model.interventions[self.names[owner]] for owner in self.owners]
-        pairs = zip(interventions, self._campaign_of, strict=True)
+        people = [self.scale * float(self.model.people_offered(x)) for x in interventions]
+        prices = [
+            offered * round_price(x, self._campaigns[n].lasts)
+            for offered, x, n in zip(people, interventions, self._campaign_of, strict=True)
+        ]
         timed = [self._campaigns[n] for n in self._timed]
         lengths = np.diff(self._edges)[years[self._timed]]
         opens, closes = np.reshape([campaign.part for campaign in timed], (-1, 2)).T * lengths
@@ -367,17 +369,14 @@ class TimedProblem(Problem):
         return FeasibleSet(
             lower=np.append(limits["lower"], np.ceil(opens) / DAYS_PER_YEAR),
             upper=np.append(limits["upper"], (np.ceil(closes) - 1) / DAYS_PER_YEAR),
-            prices=np.append(
-                [self._offered(x) * round_price(x, self._campaigns[n].lasts) for x, n in pairs],
-                zeros,
-            ),
+            prices=np.append(prices, zeros),
             growth=np.append(limits["growth"], zeros),
             slots=np.array(shared, dtype=float).reshape(len(shared), size),
             years=np.eye(count)[np.append(years[self._campaign_of], years[self._timed])].T,
             budgets=np.full(count, np.inf),
             discounts=(1 + self.valuation.discount) ** -np.arange(count, dtype=float),
             total=np.float64(np.inf),
-            room=reach,
+            reach=reach,
         )
 
     def _dates_and_coverages(self, plan: Decision) -> np.ndarray:

@@ -1,5 +1,10 @@
-"""The solves behind a timed plan: each draw's years ahead, under today's plan or another."""
+"""The solves behind a timed plan: each draw's years ahead, under today's plan or another.
 
+A model that has a splitting scheme is solved for a batch of trials at once, each in one lane of the
+processor's vector instructions. Any other model is solved one trial at a time.
+"""
+
+from collections import OrderedDict
 from typing import Any, NamedTuple
 
 import equinox as eqx
@@ -9,13 +14,19 @@ from jax import Array
 
 from jaxmal._core.devices import each_chunk, each_row, take_rows
 from jaxmal._core.packing import Packed
+from jaxmal._core.parameters import Scalar
 from jaxmal._core.programs import program
 from jaxmal.analysis.projection import Draws, Run, project
 from jaxmal.analysis.reproduction import system_r0
-from jaxmal.control.one_place import rounds
 from jaxmal.control.optimisers.descent import Optimum, optimum_at
-from jaxmal.control.optimisers.feasible import FeasibleSet, just_inside, max_norm
+from jaxmal.control.optimisers.feasible import (
+    FeasibleSet,
+    just_inside,
+    max_norm,
+    projected_gradient,
+)
 from jaxmal.control.risk import log_risk_over_draws
+from jaxmal.interventions.intervention import Round
 from jaxmal.models.base import Model
 from jaxmal.solve import Projection
 
@@ -29,12 +40,12 @@ class Trial(NamedTuple):
 
     Attributes:
         draw: The draw, with its state on the plan's first day.
-        wanted: [kinds, groups]: the weight of each count in the objective.
+        weights: [kinds of count, groups]: the weight of each count in the objective.
         plan: [2, rounds]: the dates, and then the coverages.
     """
 
     draw: Draws
-    wanted: Any
+    weights: Any
     plan: Any
 
 
@@ -68,7 +79,7 @@ class TimedPlace(eqx.Module):
         if plan is None:
             return model
         end = times[self.last_year.stop] if len(self.discounts) > self.last_year.stop else None
-        return rounds.with_rounds(model, times[0], self.past, self.owners, plan[0], plan[1], end)
+        return with_rounds(model, times[0], self.past, self.owners, plan[0], plan[1], end)
 
     def judge(self, trial: Trial) -> tuple[Array, Projection]:
         """Solve a trial, and return its discounted, weighted counts and the projection."""
@@ -76,7 +87,40 @@ class TimedPlace(eqx.Module):
         dates, coverages = trial.plan
         model = self.planned(draw.values, jnp.stack([dates, just_inside(coverages)]))
         projection = project(model, self.run, draw.effects, draw.start)
-        return self.discounts @ jnp.sum(trial.wanted * projection.counts, axis=(1, 2)), projection
+        return self.discounts @ jnp.sum(trial.weights * projection.counts, axis=(1, 2)), projection
+
+
+def with_rounds(
+    model: Model,
+    start: Scalar,
+    past: tuple[int, ...],
+    owners: tuple[int, ...],
+    dates: Any,
+    coverages: Any,
+    end: Scalar | None = None,
+) -> Model:
+    """Return the model from `start` on, with the plan's rounds in place of its future ones.
+
+    `past` counts each intervention's rounds before `start`. `owners`, `dates` and `coverages` give
+    each planned round's intervention, date and coverage. An intervention that does not wear off
+    stops at `end`, when the money does.
+    """
+    interventions = OrderedDict()
+    for index, (name, intervention) in enumerate(model.interventions.items()):
+        # Earlier doses still protect, where a net's or a spray's latest round replaces the rest.
+        earlier = intervention.rounds[: past[index]]
+        before = earlier if intervention.is_dosed else earlier[-1:]
+        if not before and intervention.wears_off:
+            # What is in the field is of average age, and wears off unless the plan renews it.
+            steady = model.on_day(start).interventions[name].steady()
+            effects = {key: getattr(steady, key) for key in steady.effects()}
+            before = (Round(start - 1e-6, intervention.coverage, **effects),)
+        planned = (
+            Round(dates[row], coverages[row]) for row, owner in enumerate(owners) if owner == index
+        )
+        after = () if end is None or intervention.wears_off else (Round(end, 0.0),)
+        interventions[name] = intervention.with_fields(rounds=(*before, *planned, *after))
+    return model.with_fields(interventions=interventions)
 
 
 class Judged(NamedTuple):
@@ -96,7 +140,7 @@ class Judged(NamedTuple):
 
 
 def judge_each(packed: Packed[TimedPlace], trials: Trial, in_lanes: bool) -> Judged:
-    """Solve a table of trials, over the cores. `in_lanes` is whether the place's run splits."""
+    """Solve a table of trials, over the cores. `in_lanes` solves them in batches."""
     if in_lanes:
         return each_chunk(_judged_in_lanes, packed, trials, _LANES)
     return each_row(_judged_alone, packed, trials)
@@ -177,5 +221,5 @@ def descend_in_one_loop(
 
     start = feasible.project(search.start)
     point, value, slope = method(objective, feasible, start, search.tolerance)
-    projected = feasible.projected_gradient(point, slope)
+    projected = projected_gradient(feasible, point, slope)
     return optimum_at(feasible, point, value, slope), projected @ projected / max_norm(slope)

@@ -43,6 +43,12 @@ class Options(NamedTuple):
         order = np.lexsort((values, self.places))
         return order[np.unique(self.places[order], return_index=True)[1]]
 
+    def one_each(self, variables: int) -> tuple[Any, np.ndarray]:
+        """Return A and b such that A·x = b gives each place one option. The options come first."""
+        count, places = len(self.places), self.places.max() + 1
+        entries = np.ones(count), (self.places, np.arange(count))
+        return sparse.csr_array(entries, (places, variables)), np.ones(places)
+
 
 class Choice(NamedTuple):
     """The number of each place's option, and how far from the best the choice may be.
@@ -151,16 +157,13 @@ def shadow_prices(options: Options, budgets: np.ndarray) -> np.ndarray:
     added = means - means[options.lowest(means)][options.places]
     size = added.max() or 1.0
     scale = np.maximum(budgets, 1.0)
-    count, places = len(means), options.places.max() + 1
+    places = options.places.max() + 1
     with _without_stdout():
         solution = optimize.linprog(
             np.append(added / size, np.full(len(budgets), _OVERSPENDING * places)),
             np.hstack([options.costs / scale[:, None], -np.eye(len(budgets))]),
             budgets / scale,
-            sparse.csr_array(
-                (np.ones(count), (options.places, np.arange(count))), (places, count + len(budgets))
-            ),
-            np.ones(places),
+            *options.one_each(len(means) + len(budgets)),
         )
     return np.maximum(-solution.ineqlin.marginals, 0) * size / scale
 
@@ -197,10 +200,6 @@ def _solved(
         rows = np.vstack([np.pad(rows, [(0, 0), (0, 1 + draws)]), excess])
         limits = np.append(limits, np.zeros(draws))
     index = np.arange(len(objective))
-    places = options.places.max() + 1
-    one_each = sparse.csr_array(
-        (np.ones(count), (options.places, index[:count])), (places, len(index))
-    )
     # Only the value at risk may be negative.
     lower = np.where(index == count, -np.inf, 0)
     whole = (index < count) & (gap is not None)
@@ -209,8 +208,7 @@ def _solved(
             objective,
             rows,
             limits,
-            one_each,
-            np.ones(places),
+            *options.one_each(len(index)),
             bounds=np.column_stack([lower, np.where(whole, 1, np.inf)]),
             integrality=whole,
             options={"time_limit": max(deadline - time.monotonic(), 0), "mip_rel_gap": gap},

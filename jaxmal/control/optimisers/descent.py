@@ -1,4 +1,7 @@
-"""Spectral projected gradient descent in Optax, compiled whole, for objectives that are cheap."""
+"""Spectral projected gradient descent in Optax, compiled whole, for objectives that are cheap.
+
+A `slope` is the objective's gradient, and a budget's price of money is its Lagrange multiplier.
+"""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeAlias
@@ -9,7 +12,7 @@ import optax
 from jax import Array
 
 from jaxmal._core.parameters import Numbers, Scalar
-from jaxmal.control.optimisers.feasible import FeasibleSet, max_norm
+from jaxmal.control.optimisers.feasible import Constraints, FeasibleSet, max_norm
 
 ValueAndSlope: TypeAlias = Callable[[Array], tuple[Array, Array]]
 
@@ -46,7 +49,7 @@ class _Descent(NamedTuple):
     trials: Array
 
 
-def spectral_projection(feasible: FeasibleSet) -> optax.GradientTransformation:
+def spectral_projection(feasible: Constraints) -> optax.GradientTransformation:
     """Build the optimiser that moves to the projection of a Barzilai-Borwein step.
 
     The feasible set is convex, so any part of that move is feasible too.
@@ -70,7 +73,7 @@ def spectral_projection(feasible: FeasibleSet) -> optax.GradientTransformation:
 
 
 def descend(
-    objective: ValueAndSlope, feasible: FeasibleSet, start: Array, tolerance: Scalar
+    objective: ValueAndSlope, feasible: Constraints, start: Array, tolerance: Scalar
 ) -> tuple[Array, Array, Array]:
     """Descend from a feasible start until no move gains `tolerance`.
 
@@ -106,7 +109,8 @@ def descend(
 def optimum_at(feasible: FeasibleSet, point: Array, value: Array, slope: Array) -> Optimum:
     """Work out the KKT residual and the budgets' multipliers at the end of a descent."""
     # With a hair more money, a corner gives the value of the next dollar, not of the last.
-    richer = feasible.richer(1e-9)
+    more = 1e-9 * feasible.prices.sum()
+    richer = feasible._replace(budgets=feasible.budgets + more, total=feasible.total + more)
     downhill = point - slope / max_norm(slope)
     yearly, overall = richer.multipliers(downhill)
     residual = jnp.abs(point - richer.nearest(downhill, yearly, overall)).max()

@@ -1,7 +1,12 @@
-"""The plans that can be bought: limits, exclusive slots, yearly budgets and a total one."""
+"""The plans that can be bought: limits, exclusive slots, yearly budgets and a total one.
+
+A slot is a set of interventions of which nobody has two, such as kinds of net, so their coverages
+must fit within the share of people who can be reached. A personal intervention is given to people
+and not to an area, and the model keeps its users and the rest in separate strata.
+"""
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Protocol, Self
 
 import jax
 import jax.numpy as jnp
@@ -15,16 +20,23 @@ from jaxmal.models.base import Model
 
 _BISECTIONS = 56
 # In coverage: limits that are nearer than this turn a projected gradient aside.
-_REACH = 0.1
+_NEAR = 0.1
 # The share of people that a search keeps in every stratum.
 _FEWEST = 1e-10
+
+
+class Constraints(Protocol):
+    """All that a descent needs of a convex set of allowed points."""
+
+    def project(self, point: Array) -> Array:
+        """Return the allowed point that is nearest to this one."""
 
 
 class FeasibleSet(NamedTuple):
     """The constraints on a point x of coverages and dates.
 
-    They are lower ≤ x ≤ upper, slots·x ≤ room, years·spend ≤ budgets, and discounts·years·spend ≤
-    total.
+    They are lower ≤ x ≤ upper, slots·x ≤ reach, years·spend ≤ budgets, and discounts·years·spend
+    ≤ total.
 
     Attributes:
         prices: With `growth`, spend = prices·x·(1 + growth·x).
@@ -41,7 +53,20 @@ class FeasibleSet(NamedTuple):
     budgets: Numbers
     discounts: Numbers
     total: Scalar
-    room: Scalar = 1.0
+    reach: Scalar = 1.0
+
+    @classmethod
+    def for_one_year(cls, slots: Sequence[np.ndarray], **limits: Any) -> Self:
+        """Build a set with one year and no budget, from its slots' rows and its other fields."""
+        size = len(limits["lower"])
+        return cls(
+            slots=np.array(slots, dtype=float).reshape(len(slots), size),
+            years=np.ones((1, size)),
+            budgets=np.full(1, np.inf),
+            discounts=np.ones(1),
+            total=np.float64(np.inf),
+            **limits,
+        )
 
     def spend(self, point: Numbers) -> Numbers:
         """Return the cost of each decision."""
@@ -50,11 +75,6 @@ class FeasibleSet(NamedTuple):
     def project(self, point: Array) -> Array:
         """Return the feasible point that is nearest to this one."""
         return self.nearest(point, *self.multipliers(point))
-
-    def projected_gradient(self, point: Array, slope: Array) -> Array:
-        """Return the part of a gradient that the limits allow a move against: 0 at an optimum."""
-        step = _REACH / max_norm(slope)
-        return (point - self.project(point - step * slope)) / step
 
     def nearest(self, point: Array, yearly: Array, overall: Array) -> Array:
         """Project a point, given the multipliers of the yearly budgets and of the total."""
@@ -81,28 +101,23 @@ class FeasibleSet(NamedTuple):
         )
         return jnp.maximum(yearly - overall * self.discounts, 0), overall
 
-    def richer(self, share: float) -> Self:
-        """Return the set with this share of the sum of all prices added to each budget."""
-        more = share * self.prices.sum()
-        return self._replace(budgets=self.budgets + more, total=self.total + more)
-
     def tidied(self, rough: Numbers) -> np.ndarray:
         """Snap a point to bounds that it misses by rounding, and make every limit hold exactly."""
         point = np.where(rough - self.lower < 1e-11, self.lower, rough)
         point = np.where(self.upper - point < 1e-11, self.upper, point)
-        sums: list[tuple[Any, Any, Any]] = [(row, np.asarray, self.room) for row in self.slots]
+        sums: list[tuple[Any, Any, Any]] = [(row, np.asarray, self.reach) for row in self.slots]
         sums += [
             (row, self.spend, most) for row, most in zip(self.years, self.budgets, strict=True)
         ]
         for row, amount, most in [*sums, (self.discounts @ self.years, self.spend, self.total)]:
             # With this margin, the limit holds in whatever order a user adds the amounts up.
             while (excess := row @ amount(point) - most * (1 - 1e-14)) > 0:
-                room = row * (amount(point) - amount(self.lower))
-                inside = (point < self.upper) & (room > excess)
-                index = np.argmax(room * (inside if inside.any() else 1))
-                if room[index] <= 0:
+                spare = row * (amount(point) - amount(self.lower))
+                inside = (point < self.upper) & (spare > excess)
+                index = np.argmax(spare * (inside if inside.any() else 1))
+                if spare[index] <= 0:
                     break
-                cut = min(1.0, 1.01 * excess / room[index]) * (point - self.lower)[index]
+                cut = min(1.0, 1.01 * excess / spare[index]) * (point - self.lower)[index]
                 point[index] = max(np.nextafter(point[index] - cut, -1), self.lower[index])
         return point
 
@@ -116,9 +131,15 @@ class FeasibleSet(NamedTuple):
             kinks = [point - stiffness * end for end in (self.lower, self.upper)]
             shifts = jnp.maximum(jnp.concatenate([*kinks, jnp.zeros(1)]), 0)
             lowered = jnp.clip((point - shifts[:, None]) / stiffness, self.lower, self.upper)
-            shift = jax.vmap(lambda slot: _crossing(shifts, lowered @ slot / self.room))(self.slots)
-            point = point - shift @ self.slots
+            shift_of = jax.vmap(lambda slot: _crossing(shifts, lowered @ slot / self.reach))
+            point = point - shift_of(self.slots) @ self.slots
         return jnp.clip(point / stiffness, self.lower, self.upper)
+
+
+def projected_gradient(feasible: Constraints, point: Array, slope: Array) -> Array:
+    """Return the part of a gradient that the limits allow a move against: 0 at an optimum."""
+    step = _NEAR / max_norm(slope)
+    return (point - feasible.project(point - step * slope)) / step
 
 
 def just_inside(coverages: Numbers) -> Numbers:
@@ -160,15 +181,11 @@ def steady_limits(model: Model, scale: float = 1.0) -> FeasibleSet:
     names, interventions = list(model.interventions), list(model.interventions.values())
     shared = [np.isin(names, slot) for slot in slots(model.interventions) if len(slot) > 1]
     prices = [scale * each.cost * model.people_offered(each) for each in interventions]
-    return FeasibleSet(
+    return FeasibleSet.for_one_year(
+        shared,
         **coverage_limits(interventions, model.share_within_reach(), steady=True),
         prices=array_module(prices).array(prices),
-        slots=np.array(shared, dtype=float).reshape(len(shared), len(names)),
-        years=np.ones((1, len(names))),
-        budgets=np.full(1, np.inf),
-        discounts=np.ones(1),
-        total=np.float64(np.inf),
-        room=model.share_within_reach(),
+        reach=model.share_within_reach(),
     )
 
 

@@ -12,7 +12,7 @@ from jax import Array
 from jaxmal._core.errors import InputError
 from jaxmal._core.parameters import Scalar
 from jaxmal.control.optimisers.descent import ValueAndSlope
-from jaxmal.control.optimisers.feasible import FeasibleSet, max_norm
+from jaxmal.control.optimisers.feasible import Constraints, max_norm, projected_gradient
 
 _MOST_STEPS = 5000
 # After this many steps with no gain the updates are cut, since a constant rate never settles.
@@ -57,7 +57,7 @@ def compiled_with(descent: Callable[..., Any], optimizer: optax.GradientTransfor
 def descend_with(
     optimizer: optax.GradientTransformation,
     objective: ValueAndSlope,
-    feasible: FeasibleSet,
+    feasible: Constraints,
     start: Array,
     tolerance: Scalar,
 ) -> tuple[Array, Array, Array]:
@@ -76,12 +76,12 @@ def descend_with(
     def _(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
         point = feasible.project(primals[0])
         value, slope = objective(point)
-        return value, feasible.projected_gradient(point, slope) @ tangents[0]
+        return value, projected_gradient(feasible, point, slope) @ tangents[0]
 
     def advance(loop: _Loop) -> _Loop:
         point = loop.point
         value, slope = objective(point)
-        projected = feasible.projected_gradient(point, slope)
+        projected = projected_gradient(feasible, point, slope)
         better = value < loop.best.value
         reached = _Best(point, value, slope, projected @ projected / max_norm(slope))
         best = jax.tree.map(lambda new, old: jnp.where(better, new, old), reached, loop.best)

@@ -2,7 +2,9 @@
 
 Both rest on a normal approximation of each kind of data, on the scale on which it is nearly normal:
 the log of a count, or the logit of a share. Slopes are differences between runs of the program that
-the fit has already compiled. Parameters are handled as their scores under their priors.
+the fit has already compiled. Parameters are handled as their scores: their distances from their
+priors' centres, in standard deviations. The random effects are a factor on mosquito numbers for
+each year, and the drift, which is a factor on each period's count.
 """
 
 import dataclasses

@@ -1,4 +1,7 @@
-"""How well a fit predicts each count from all the others."""
+"""How well a fit predicts each count from all the others.
+
+A fit's drift is the log of a random factor on each period's count, which follows an AR(1) process.
+"""
 
 import warnings
 from collections.abc import Mapping

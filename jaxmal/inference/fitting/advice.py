@@ -1,4 +1,8 @@
-"""A fit's warnings in plain words. Each has a flag, says what is wrong, and what to do next."""
+"""A fit's warnings in plain words. Each has a flag, says what is wrong, and what to do next.
+
+The drift is a random factor on each period's count, for slow swings that the model does not
+explain.
+"""
 
 from collections.abc import Iterator, Mapping
 from typing import TypeAlias
@@ -38,83 +42,59 @@ def advice(estimates: Estimates, checks: Diagnostics, counts: int) -> list[tuple
 def _on_sampling(checks: Diagnostics) -> Advice:
     """Warn of an approximate fit, of one that did not converge, and of separate modes."""
     if checks["method"] == "laplace":
-        yield (
-            "approximate",
-            (
-                say(
-                    "This is a fast, approximate fit: a Gaussian about the best fit. Its intervals "
-                    "for R0, prevalence and reporting can be off. Fit without --fast before "
-                    "deciding on them."
-                )
-            ),
+        message = say(
+            "This is a fast, approximate fit: a Gaussian about the best fit. Its intervals "
+            "for R0, prevalence and reporting can be off. Fit without --fast before "
+            "deciding on them."
         )
+        yield "approximate", message
         if not checks["converged"] and checks["solver_error"] <= _NOTABLE_SOLVER_ERROR:
-            yield (
-                "not_converged",
-                (
-                    say(
-                        "The fit did not converge: the search for the best fit did not settle, or "
-                        "the model cannot be solved about it. Do not use its numbers. Fit without "
-                        "--fast."
-                    )
-                ),
+            message = say(
+                "The fit did not converge: the search for the best fit did not settle, or "
+                "the model cannot be solved about it. Do not use its numbers. Fit without "
+                "--fast."
             )
+            yield "not_converged", message
     elif faults := sampling_faults(checks):
-        yield (
-            "not_converged",
-            (
-                say(
-                    "The fit did not converge: {faults:t}. Do not use its numbers. Ask for more "
-                    "--warmup and --draws, narrow the priors, or fix parameters with --set.",
-                    faults="; ".join(faults),
-                )
-            ),
+        message = say(
+            "The fit did not converge: {faults:t}. Do not use its numbers. Ask for more "
+            "--warmup and --draws, narrow the priors, or fix parameters with --set.",
+            faults="; ".join(faults),
         )
+        yield "not_converged", message
     if checks["separate_modes"]:
         path, medians = next(iter(checks["separate_modes"].items()))
-        yield (
-            "separate_modes",
-            (
-                say(
-                    "The chains are in different modes: {path} is {low:.3g} in one and {high:.3g} "
-                    "in another. The data may have two explanations. Give a prior that rules one "
-                    "out, or fit each with --set and weigh them with `jaxmal compare`.",
-                    path=path,
-                    low=min(medians),
-                    high=max(medians),
-                )
-            ),
+        message = say(
+            "The chains are in different modes: {path} is {low:.3g} in one and {high:.3g} "
+            "in another. The data may have two explanations. Give a prior that rules one "
+            "out, or fit each with --set and weigh them with `jaxmal compare`.",
+            path=path,
+            low=min(medians),
+            high=max(medians),
         )
+        yield "separate_modes", message
 
 
 def _on_the_solver(checks: Diagnostics) -> Advice:
     """Warn if the solver's step was too long for accuracy, or made solves fail."""
     remedy = say("Fit again with --set fit.step={step}.", step=f"{checks['step'] / 2:.2g}")
     if not checks["solver_error"] <= _NOTABLE_SOLVER_ERROR:
-        yield (
-            "solver_error",
-            (
-                say(
-                    "Steps of {step:.2f} days put an error of {error:.1e} in the expected counts. "
-                    "{remedy:t}",
-                    step=checks["step"],
-                    error=checks["solver_error"],
-                    remedy=remedy,
-                )
-            ),
+        message = say(
+            "Steps of {step:.2f} days put an error of {error:.1e} in the expected counts. "
+            "{remedy:t}",
+            step=checks["step"],
+            error=checks["solver_error"],
+            remedy=remedy,
         )
+        yield "solver_error", message
     if checks["solver_failures"] > _NOTABLE_FAILURES:
-        yield (
-            "solver_failures",
-            (
-                say(
-                    "The solver failed at {share:.1%} of the values tried, so the fastest rates "
-                    "are missing from the posterior. {remedy:t}",
-                    share=checks["solver_failures"],
-                    remedy=remedy,
-                )
-            ),
+        message = say(
+            "The solver failed at {share:.1%} of the values tried, so the fastest rates "
+            "are missing from the posterior. {remedy:t}",
+            share=checks["solver_failures"],
+            remedy=remedy,
         )
+        yield "solver_failures", message
 
 
 def _on_what_is_learned(estimates: Estimates, checks: Diagnostics) -> Advice:
@@ -124,21 +104,17 @@ def _on_what_is_learned(estimates: Estimates, checks: Diagnostics) -> Advice:
     confounded = factor is not None and (not measured or factor > _CONFOUNDED_FACTOR)
     if confounded:
         reporting = estimates[REPORTING]
-        yield (
-            "confounded",
-            say(
-                "Transmission and reporting are confounded: {evidence:t} tell many cases that are "
-                "seldom recorded from few that mostly are. The reporting fraction ({low:.2g} to "
-                "{high:.2g}), the prevalence and R0 lean on the priors and the model. Add "
-                "prevalence surveys with --survey-file, or give observation.reporting if you know "
-                "it.",
-                evidence=say("the surveys are too few to")
-                if measured
-                else say("counts alone cannot"),
-                low=reporting["lower"],
-                high=reporting["upper"],
-            ),
+        message = say(
+            "Transmission and reporting are confounded: {evidence:t} tell many cases that are "
+            "seldom recorded from few that mostly are. The reporting fraction ({low:.2g} to "
+            "{high:.2g}), the prevalence and R0 lean on the priors and the model. Add "
+            "prevalence surveys with --survey-file, or give observation.reporting if you know "
+            "it.",
+            evidence=say("the surveys are too few to") if measured else say("counts alone cannot"),
+            low=reporting["lower"],
+            high=reporting["upper"],
         )
+        yield "confounded", message
     # Two parameters that are each pinned down can move together harmlessly.
     pairs = [
         pair
@@ -156,16 +132,12 @@ def _on_what_is_learned(estimates: Estimates, checks: Diagnostics) -> Advice:
             )
             for pair in pairs[:3]
         )
-        yield (
-            "inseparable",
-            (
-                say(
-                    "The data cannot separate {pairs:t}. The brackets hold their correlations. Do "
-                    "not quote one of a pair alone; measure one of them and fix it with --set.",
-                    pairs=listed,
-                )
-            ),
+        message = say(
+            "The data cannot separate {pairs:t}. The brackets hold their correlations. Do "
+            "not quote one of a pair alone; measure one of them and fix it with --set.",
+            pairs=listed,
         )
+        yield "inseparable", message
 
 
 def _on_conflict(estimates: Estimates, checks: Diagnostics) -> Advice:
@@ -173,36 +145,28 @@ def _on_conflict(estimates: Estimates, checks: Diagnostics) -> Advice:
     for path, estimate in estimates.items():
         if abs(estimate.get("prior_distance", 0)) > 3:
             side = say("above") if estimate["prior_distance"] > 0 else say("below")
-            yield (
-                "prior_conflict",
-                (
-                    say(
-                        "The data conflict with the prior for {path}: it came out {distance:.1f} "
-                        "standard deviations {side:label} the prior's centre. Check the population "
-                        "and the parameters held fixed before widening it.",
-                        path=path,
-                        distance=abs(estimate["prior_distance"]),
-                        side=side,
-                    )
-                ),
+            message = say(
+                "The data conflict with the prior for {path}: it came out {distance:.1f} "
+                "standard deviations {side:label} the prior's centre. Check the population "
+                "and the parameters held fixed before widening it.",
+                path=path,
+                distance=abs(estimate["prior_distance"]),
+                side=side,
             )
+            yield "prior_conflict", message
     for check in checks["measurements"]:
         if check["tail"] < 0.005:
-            yield (
-                "measurement_conflict",
-                (
-                    say(
-                        "The {kind:label} of {date:t} found {observed:.3g}, where the fit expects "
-                        "{low:.3g} to {high:.3g}. Check whom and what it measured, and "
-                        "observation.test_sensitivity; or give the recovery rate a wider prior.",
-                        kind=check["kind"],
-                        date=check["date"],
-                        observed=check["observed"],
-                        low=check["lower"],
-                        high=check["upper"],
-                    )
-                ),
+            message = say(
+                "The {kind:label} of {date:t} found {observed:.3g}, where the fit expects "
+                "{low:.3g} to {high:.3g}. Check whom and what it measured, and "
+                "observation.test_sensitivity; or give the recovery rate a wider prior.",
+                kind=check["kind"],
+                date=check["date"],
+                observed=check["observed"],
+                low=check["lower"],
+                high=check["upper"],
             )
+            yield "measurement_conflict", message
 
 
 def _on_plausibility(estimates: Estimates) -> Advice:
@@ -210,44 +174,32 @@ def _on_plausibility(estimates: Estimates) -> Advice:
     prevalence = estimates["prevalence"]["median"]
     eir = _median(estimates, "eir")
     if prevalence > _MOST_PREVALENCE:
-        yield (
-            "implausible_prevalence",
-            (
-                say(
-                    "The fit has {prevalence:.0%} of people infected, more than surveys find "
-                    "almost anywhere. Check the population, and the recovery rate: without "
-                    "immunity a model overstates prevalence where transmission is high.",
-                    prevalence=prevalence,
-                )
-            ),
+        message = say(
+            "The fit has {prevalence:.0%} of people infected, more than surveys find "
+            "almost anywhere. Check the population, and the recovery rate: without "
+            "immunity a model overstates prevalence where transmission is high.",
+            prevalence=prevalence,
         )
+        yield "implausible_prevalence", message
     # An infectious bite a week leaves few uninfected, and one a century keeps up little.
     if eir is not None and (
         eir > _MOST_EIR or (eir > 50 and prevalence < 0.1) or (eir < 0.01 and prevalence > 0.1)
     ):
-        yield (
-            "implausible_eir",
-            (
-                say(
-                    "The fit has {eir:.3g} infectious bites a person a year at a prevalence of "
-                    "{prevalence:.1%}, which field studies do not find. Check the population, the "
-                    "infection probabilities and the imports, or add a measured [[eir]].",
-                    eir=eir,
-                    prevalence=prevalence,
-                )
-            ),
+        message = say(
+            "The fit has {eir:.3g} infectious bites a person a year at a prevalence of "
+            "{prevalence:.1%}, which field studies do not find. Check the population, the "
+            "infection probabilities and the imports, or add a measured [[eir]].",
+            eir=eir,
+            prevalence=prevalence,
         )
+        yield "implausible_eir", message
     if (_median(estimates, REPORTING) or 1) < 0.01:
-        yield (
-            "implausible_reporting",
-            (
-                say(
-                    "The fit has only {share:.2%} of cases on record. Check that the population is "
-                    "the one that these counts come from, or give R0 a wider prior.",
-                    share=estimates[REPORTING]["median"],
-                )
-            ),
+        message = say(
+            "The fit has only {share:.2%} of cases on record. Check that the population is "
+            "the one that these counts come from, or give R0 a wider prior.",
+            share=estimates[REPORTING]["median"],
         )
+        yield "implausible_reporting", message
 
 
 def _on_the_residuals(estimates: Estimates, checks: Diagnostics, counts: int) -> Advice:
@@ -257,43 +209,31 @@ def _on_the_residuals(estimates: Estimates, checks: Diagnostics, counts: int) ->
         "a shorter span with --from and --to."
     )
     if checks["predictive_coverage"] < 0.8:
-        yield (
-            "poor_fit",
-            (
-                say(
-                    "Only {share:.0%} of the counts lie in the 90% band, so the model misses "
-                    "something in them. {remedy:t}",
-                    share=checks["predictive_coverage"],
-                    remedy=remedy,
-                )
-            ),
+        message = say(
+            "Only {share:.0%} of the counts lie in the 90% band, so the model misses "
+            "something in them. {remedy:t}",
+            share=checks["predictive_coverage"],
+            remedy=remedy,
         )
+        yield "poor_fit", message
     if checks["residual_autocorrelation"] > max(0.25, 2.5 / counts**0.5):
-        yield (
-            "autocorrelated",
-            (
-                say(
-                    "The fit's misses come in runs (autocorrelation {correlation:.2f}), so its "
-                    "intervals are too narrow. Leave observation.drift to be fitted, or add "
-                    "rainfall.",
-                    correlation=checks["residual_autocorrelation"],
-                )
-            ),
+        message = say(
+            "The fit's misses come in runs (autocorrelation {correlation:.2f}), so its "
+            "intervals are too narrow. Leave observation.drift to be fitted, or add "
+            "rainfall.",
+            correlation=checks["residual_autocorrelation"],
         )
+        yield "autocorrelated", message
     drift = _median(estimates, "observation.drift") or 0
     if drift > _LARGE_DRIFT:
-        yield (
-            "large_drift",
-            (
-                say(
-                    "Slow swings of about {drift:.0%} in the counts are not explained by "
-                    "transmission. Forecasts allow for them, but R0 and plans rest on less than it "
-                    "seems. {remedy:t}",
-                    drift=drift,
-                    remedy=remedy,
-                )
-            ),
+        message = say(
+            "Slow swings of about {drift:.0%} in the counts are not explained by "
+            "transmission. Forecasts allow for them, but R0 and plans rest on less than it "
+            "seems. {remedy:t}",
+            drift=drift,
+            remedy=remedy,
         )
+        yield "large_drift", message
 
 
 def _median(estimates: Estimates, name: str) -> float | None:

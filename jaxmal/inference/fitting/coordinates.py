@@ -43,8 +43,9 @@ _SPREAD = "variation.spread"
 class Coordinates(eqx.Module):
     """One place's posterior in the sampler's coordinates. It implements `density.Terms`.
 
-    A point holds the score of each fitted parameter, one entry for each year, and last one for
-    each period's drift. All but those last are its core.
+    A point holds the score of each fitted parameter: its distance from its prior's centre, in
+    standard deviations. Then comes an entry for each year's effect on mosquito numbers, and last
+    one for each period's drift, a random factor on its count. All but those last are its core.
 
     Attributes:
         imported: The odds of being infected from imports alone, which is e above.
@@ -59,8 +60,7 @@ class Coordinates(eqx.Module):
         plain = cls(calibration, np.zeros(()))
         if plain.odds_index is None:
             return plain
-        values = {path: np.full(2, prior.median) for path, prior in calibration.fitted}
-        values[YEAR_EFFECTS] = np.zeros((2, len(calibration.years)))
+        values = calibration.at_scores(np.zeros((len(calibration.fitted), 2)))
         derived = solve_each(calibration, calibration.flat(values)).derived
         factors = _EXTREMES / (values | derived)["r0"]
         if calibration.years:
@@ -89,18 +89,18 @@ class Coordinates(eqx.Module):
         """The index of log w in a point, or None if nothing that sets R0 is fitted.
 
         If years differ, log w takes the first year's entry, and that year's effect takes the entry
-        at `_level_index`. If all years are alike, log w takes that entry itself.
+        at `_r0_index`. If all years are alike, log w takes that entry itself.
         """
-        return len(self.paths) if self.calibration.years else self._level_index
+        return len(self.paths) if self.calibration.years else self._r0_index
 
     @property
     def inputs(self) -> np.ndarray:
         """The indices of the entries that the ODE's predictions depend on."""
         outside_ode = {*self.calibration.nuisance.parameters()} - {OTHER_FEVERS, OUTSIDE_SHARE}
         unused = [index for index, path in enumerate(self.paths) if path in outside_ode]
-        if self.calibration.years and self._level_index is not None:
+        if self.calibration.years and self._r0_index is not None:
             # Each year has its own R0, so that of a typical year cancels.
-            unused.append(self._level_index)
+            unused.append(self._r0_index)
         return np.setdiff1d(np.arange(self.core_size), unused)
 
     @property
@@ -111,15 +111,15 @@ class Coordinates(eqx.Module):
         return None
 
     @property
-    def _level_index(self) -> int | None:
+    def _r0_index(self) -> int | None:
         """The index of R0, or of the single mosquito number that R0 follows, if it is fitted.
 
         Its prior must allow every positive value, since log w can give any.
         """
         abundance = self.calibration.model.abundance_paths()
-        levels = ["r0", *abundance] if len(abundance) == 1 else ["r0"]
+        setting_r0 = ["r0", *abundance] if len(abundance) == 1 else ["r0"]
         for index, (path, prior) in enumerate(self.calibration.fitted):
-            if path in levels and prior.bounds == (0, np.inf):
+            if path in setting_r0 and prior.bounds == (0, np.inf):
                 return index
         return None
 
@@ -178,8 +178,8 @@ class Coordinates(eqx.Module):
         """
         points = np.zeros((count, 1, self.core_size))
         points[1:, 0, : len(self.paths)] = generator.normal(size=(count - 1, len(self.paths)))
-        if self._level_index is not None:
-            points[..., self._level_index] = 0
+        if self._r0_index is not None:
+            points[..., self._r0_index] = 0
         if self.odds_index is not None:
             points = np.repeat(points, len(_LOG_ODDS_TRIED), axis=1)
             points[..., self.odds_index] = _LOG_ODDS_TRIED
@@ -190,11 +190,11 @@ class Coordinates(eqx.Module):
 
         The reporting fraction is only a placeholder here, and `log_density` sets it.
         """
-        calibration, level = self.calibration, self._level_index
+        calibration, r0_index = self.calibration, self._r0_index
         values: dict[str, Any] = {}
         density = jnp.zeros(())
         for index, (path, prior) in enumerate(calibration.fitted):
-            if index != level:
+            if index != r0_index:
                 values[path] = prior.at_score(point[index])
                 density += 0 if path == REPORTING else prior.log_density(point[index])
         if self.odds_index is None:
@@ -202,17 +202,17 @@ class Coordinates(eqx.Module):
 
         log_r0, slope = jax.value_and_grad(self._log_r0)(point[self.odds_index])
         if calibration.years:
-            if level is None:
+            if r0_index is None:
                 first_effect = log_r0 - jnp.log(system_r0(calibration.model_at(values).system()))
             else:
-                first_effect = point[level]
+                first_effect = point[r0_index]
             effects = first_effect + jnp.append(0.0, point[self.odds_index + 1 : self.core_size])
             process = calibration.nuisance.taking(values).variation.process(len(effects))
             density += process.log_kernel(effects)
             values[YEAR_EFFECTS] = effects
             log_r0 = log_r0 - first_effect  # from the first year's R0 to a typical year's
-        if level is not None:
-            path, prior = calibration.fitted[level]
+        if r0_index is not None:
+            path, prior = calibration.fitted[r0_index]
             r0 = jnp.exp(log_r0)
             if path == "r0":
                 values[path] = r0

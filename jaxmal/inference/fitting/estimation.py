@@ -1,4 +1,7 @@
-"""The steps of a fit: choose the solver's step, find the modes, draw, and check the draws."""
+"""The steps of a fit: choose the solver's step, find the modes, draw, and check the draws.
+
+A calibration is one place's model with its priors and data.
+"""
 
 import itertools
 from typing import NamedTuple
@@ -19,7 +22,6 @@ from jaxmal.inference.fitting.settings import FitSettings
 from jaxmal.inference.fitting.summary import Diagnostics, Estimate
 from jaxmal.inference.probability import solving
 from jaxmal.inference.probability.calibration import Calibration
-from jaxmal.inference.probability.nuisance import YEAR_EFFECTS
 from jaxmal.inference.samplers import sampling
 from jaxmal.inference.samplers.density import LogDensity
 from jaxmal.inference.samplers.laplace import Mode, find_modes
@@ -80,8 +82,7 @@ def _compile_ahead(calibration: Calibration, settings: FitSettings) -> None:
     if settings.emulate and not settings.fast:
         terms = Coordinates(solving.without_steps(calibration), np.zeros(()))
         sampling.compile_sampler(terms, sum(calibration.data.design.sizes()))
-    values = {path: np.array([prior.median]) for path, prior in calibration.fitted}
-    values[YEAR_EFFECTS] = np.zeros((1, len(calibration.years)))
+    values = calibration.at_scores(np.zeros((len(calibration.fitted), 1)))
     stepped = solving.with_step(calibration, settings.step or LONGEST_STEP)
     solving.solve_each(stepped, calibration.flat(values), exact=True)
 

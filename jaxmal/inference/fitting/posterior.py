@@ -7,13 +7,12 @@ from scipy import special
 from jaxmal.inference.probability.calibration import Calibration
 from jaxmal.inference.probability.distributions import DirichletMultinomial
 from jaxmal.inference.probability.nuisance import PERIOD_EFFECTS, YEAR_EFFECTS
-from jaxmal.inference.probability.observation import CASES, LOG_EIR, SURVEYS
-from jaxmal.inference.probability.observed import ADMISSIONS, DEATHS
+from jaxmal.inference.probability.observation import LOG_EIR, SURVEYS
 from jaxmal.inference.samplers.sampling import Draws
 
 SURVEY_PREVALENCE, PERIOD_INCIDENCE = "survey_prevalence", "period_incidence"
-_DIMENSIONS = {CASES: "period", SURVEYS: "survey", LOG_EIR: "measurement"}
-_DIMENSIONS |= {ADMISSIONS: "period", DEATHS: "period"}
+# Every other kind of data has an entry for each period.
+_DIMENSIONS = {SURVEYS: "survey", LOG_EIR: "measurement"}
 
 
 def assemble(
@@ -46,7 +45,7 @@ def assemble(
     if calibration.drifts:
         posterior[PERIOD_EFFECTS] = (per_period, values[PERIOD_EFFECTS])
     if calibration.years:
-        posterior.coords["year"] = [int(calibration.first_year) + n for n in calibration.years]
+        posterior.coords["year"] = [int(calibration.run.first_year) + n for n in calibration.years]
         posterior[YEAR_EFFECTS] = ((*per_draw, "year"), values[YEAR_EFFECTS])
 
     predicted = xr.Dataset(coords=coordinates | periods)
@@ -54,8 +53,9 @@ def assemble(
     for name, site in calibration.sites(values, output.predictions).items():
         # The split between groups is not stored.
         if not isinstance(site.distribution, DirichletMultinomial):
-            predicted[name] = ((*per_draw, _DIMENSIONS[name]), site.distribution.sample(generator))
-            observed[name] = (_DIMENSIONS[name], np.where(site.known, site.observed, np.nan))
+            dimension = _DIMENSIONS.get(name, "period")
+            predicted[name] = ((*per_draw, dimension), site.distribution.sample(generator))
+            observed[name] = (dimension, np.where(site.known, site.observed, np.nan))
     statistics = {name: (per_draw, each) for name, each in draws.statistics.items()}
     return xr.DataTree.from_dict(
         {

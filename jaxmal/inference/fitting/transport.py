@@ -2,6 +2,9 @@
 
 Given the ODE's output both are nearly Gaussian. Mapping them from standard normals, with the
 Jacobian, leaves the other parameters almost as if these had been integrated out.
+
+The drift is the log of a random factor on each period's count. A parameter's score is its distance
+from its prior's centre, in standard deviations.
 """
 
 import jax

@@ -1,6 +1,9 @@
-"""Forecast counts by solving a fit's posterior draws on past the end of its data."""
+"""Forecast counts by solving a fit's posterior draws on past the end of its data.
 
-import dataclasses
+"Rows" are indices among the fit's draws. The random effects are a factor on mosquito numbers for
+each year, and one on each period's count, which is called the drift. Both are simulated onward.
+"""
+
 from collections import OrderedDict
 from collections.abc import Collection, Iterator, Mapping, Sequence
 
@@ -18,7 +21,7 @@ from jaxmal.inference.fitted import FittedModel
 from jaxmal.inference.probability.calibration import Calibration
 from jaxmal.inference.probability.nuisance import PERIOD_EFFECTS, YEAR_EFFECTS
 from jaxmal.inference.probability.priors import ANY_PRIOR, Prior
-from jaxmal.inference.probability.solving import solve_each, with_step
+from jaxmal.inference.probability.solving import solve_each, with_run, with_step
 from jaxmal.interventions.intervention import Intervention
 from jaxmal.interventions.schedule import with_spare_rounds
 from jaxmal.models.base import Model
@@ -109,11 +112,11 @@ def _sample_counts(
 ) -> np.ndarray:
     """Sample [periods, samples] of counts from these `rows` of the fit, with these `draws`."""
     extended, values, predictions = solve_ahead(fit, model, rows, draws, periods, generator)
-    rows = np.arange(samples) % len(predictions)
+    solved = np.arange(samples) % len(predictions)
     # Drop the future's drift, so that each sample draws its own.
     past = {name: drift[:, :-periods] for name, drift in values.items() if name == PERIOD_EFFECTS}
-    sampled = extended.with_random_effects(take_rows(values | past, rows), generator)
-    counts = extended.counts(sampled, predictions[rows])
+    sampled = extended.with_random_effects(take_rows(values | past, solved), generator)
+    counts = extended.counts(sampled, predictions[solved])
     return counts._replace(log_mean=counts.log_mean[:, -periods:]).sample(generator).T
 
 
@@ -177,10 +180,20 @@ def _extended(fit: FittedModel, model: Model, draws: Collection[str], periods: i
         path: prior for path, prior in fit.priors.items() if path in fit.nuisance.parameters()
     }
     priors |= dict.fromkeys(draws, ANY_PRIOR)
-    series = fit.series.extended(periods)
-    # Where years last, so does today's reporting. Where they fade, both return to their means.
-    if series.completeness is not None and fit.nuisance.variation.persistence == 1:
-        series.completeness[-periods:] = latest_completeness(fit.series)
-    calibration = Calibration.of(model, fit.nuisance, priors, series, fit.eirs)
+    calibration = Calibration.of(model, fit.nuisance, priors, _series_ahead(fit, periods), fit.eirs)
     # The fit checked its step only against the past.
-    return dataclasses.replace(calibration, run=dataclasses.replace(calibration.run, checked=True))
+    return with_run(calibration, checked=True)
+
+
+def _series_ahead(fit: FittedModel, periods: int) -> CaseSeries:
+    """Return the fit's series with more periods, and the reporting completeness to expect in them.
+
+    A fit whose years are a random walk goes on from today's transmission, and so from the last
+    year's completeness too. In any other, completeness is left unknown, which the likelihood takes
+    as the mean of all years. Fits that were stored before years could be a random walk were
+    forecast at that mean, and this keeps their forecasts as they were.
+    """
+    series = fit.series.extended(periods)
+    if series.completeness is not None and fit.nuisance.variation.is_random_walk:
+        series.completeness[-periods:] = latest_completeness(fit.series)
+    return series

@@ -1,4 +1,9 @@
-"""The probability model of one place, which joins priors, the ODE and the observation model."""
+"""The probability model of one place, which joins priors, the ODE and the observation model.
+
+There are two kinds of random effect. Each year has a factor on mosquito numbers, and each period
+has a factor on its count, which is called the drift. A parameter is named by its dotted path, and
+its score is its distance from its prior's centre, in standard deviations.
+"""
 
 from collections import OrderedDict
 from collections.abc import Mapping, Sequence
@@ -10,7 +15,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxmal._core.parameters import Numbers, Scalar, array_module
+from jaxmal._core.parameters import Numbers, array_module
 from jaxmal.analysis.projection import Run, project
 from jaxmal.analysis.reproduction import system_r0, uncontrolled_r0
 from jaxmal.data.series.case_series import CaseSeries
@@ -60,8 +65,8 @@ class Calibration(eqx.Module):
         nuisance: The parameters of the observation model, the years' variation and the burden.
         run: The times of the data, and the solver's step.
         fitted: The path and the prior of each fitted parameter.
-        years: The years that have a random effect, numbered from 0. The first effect holds through
-            the burn-in.
+        years: The years that have a random effect, counted from `run.first_year`. The first effect
+            holds through the burn-in.
         drifts: Whether each period has a random effect on its count.
         steady: The interventions that have a coverage before any round.
     """
@@ -112,11 +117,6 @@ class Calibration(eqx.Module):
         """The solver's step, in days."""
         assert isinstance(self.run.step, float)
         return self.run.step
-
-    @property
-    def first_year(self) -> Scalar:
-        """The calendar year of the first of the `years`."""
-        return self.run.first_year
 
     @property
     def lanes(self) -> int:
@@ -191,6 +191,12 @@ class Calibration(eqx.Module):
         parameters = self.nuisance.for_draws(draws)
         drift = draws.get(PERIOD_EFFECTS, 0.0)
         return observation.counts(self.data, parameters.observation, predictions, drift)
+
+    def at_scores(self, scores: np.ndarray) -> dict[str, Any]:
+        """Return values by path for [fitted, rows] of scores, with every year's effect at 0."""
+        pairs = zip(self.fitted, scores, strict=True)
+        values = {path: prior.at_score(row) for (path, prior), row in pairs}
+        return values | {YEAR_EFFECTS: np.zeros((scores.shape[1], len(self.years)))}
 
     def flat(self, values: Mapping[str, Any]) -> Numbers:
         """Join the fitted parameters, and then the years' effects, along a last axis."""

@@ -89,6 +89,11 @@ class Variation(Parameters):
     spread: Scalar = parameter(default=0.2)
     persistence: Scalar = parameter("probability", default=0.0)
 
+    @property
+    def is_random_walk(self) -> bool:
+        """Whether each year's change lasts, so that there is no typical year to return to."""
+        return bool(self.persistence == 1)
+
     def process(self, years: int) -> YearEffects:
         """Return the process of the years' effects over this many years."""
         return YearEffects(years, self.spread, self.persistence)

@@ -3,6 +3,9 @@
 It is stated here alone. The NumPyro model, the sampler's likelihood, predictive draws and
 cross-validation all take their distributions from these functions. Each works on one draw under
 `jit`, or on a stack of draws on the host.
+
+`predictions` is the ODE's output as one flat array, which `data.design.split` takes apart. A site
+is NumPyro's word for a named random variable.
 """
 
 from typing import NamedTuple
@@ -88,9 +91,8 @@ def sites(
 
 def _split_site(parts: Numbers, shares: Numbers, observation: Observation) -> Site:
     """Return the site for how each period's count divides into `parts`: [periods, parts]."""
-    overdispersion = array_module((shares, observation)).asarray(observation.group_overdispersion)[
-        ..., None
-    ]
+    xp = array_module((shares, observation))
+    overdispersion = xp.asarray(observation.group_overdispersion)[..., None]
     totals = parts.sum(axis=1)
     return Site(DirichletMultinomial(shares / overdispersion**2, totals), parts, totals > 0)
 

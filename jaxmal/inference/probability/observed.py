@@ -230,20 +230,20 @@ def imported_records(series: CaseSeries) -> np.ndarray:
 
 
 def counted_groups(
-    series: CaseSeries, cells: Sequence[str]
+    series: CaseSeries, model_groups: Sequence[str]
 ) -> tuple[tuple[str, ...], tuple[tuple[bool, ...], ...], np.ndarray]:
     """Return the groups that are counted apart: their names, members and [periods, groups] counts.
 
-    `cells` names the model's groups, and a counted group's members are a flag for each of those.
-    People in no counted group form one more, named `REST`.
+    A counted group's members are a flag for each of the `model_groups`. People in no counted group
+    form one more, named `REST`.
     """
     counts = dict(series.group_cases)
-    members = {name: group_membership(name, cells, f"data.groups.{name}") for name in counts}
+    members = {name: group_membership(name, model_groups, f"data.groups.{name}") for name in counts}
     if not counts:
         return (), (), np.zeros((len(series.cases), 0))
     memberships = np.sum(list(members.values()), axis=0)
     if memberships.max() > 1:
-        raise InputError(f"data.groups: {cells[memberships.argmax()]} is in two of them.")
+        raise InputError(f"data.groups: {model_groups[memberships.argmax()]} is in two of them.")
     if not memberships.all():
         members[REST] = tuple((memberships == 0).tolist())
         counts[REST] = series.cases - sum(counts.values())
@@ -256,8 +256,8 @@ def _surveyed_shares(survey: Survey, model: Model) -> tuple[float, ...]:
     """Return the share of each of the model's groups that a survey covers."""
     if survey.ages is not None and model.has_ages():
         return tuple(model.age_shares(*survey.ages).tolist())
-    cells = list(model.people_by_group())
-    return tuple(map(float, group_membership(survey.group, cells, f"the survey of {survey.date}")))
+    groups = list(model.people_by_group())
+    return tuple(map(float, group_membership(survey.group, groups, f"the survey of {survey.date}")))
 
 
 def _completeness(series: CaseSeries) -> np.ndarray:

@@ -1,4 +1,8 @@
-"""From a solved model to what could be observed: a clinic's patients, surveys and EIRs."""
+"""From a solved model to what could be observed: a clinic's patients, surveys and EIRs.
+
+The `Design` says when, and in which groups of people, each thing was observed. A model counts
+several kinds of episode, such as cases and severe ones. EIR is the entomological inoculation rate.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple

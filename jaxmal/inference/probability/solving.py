@@ -1,10 +1,13 @@
 """Solve a calibration's ODE for many sets of values, and choose a stable step for it.
 
-Each program is compiled once for all the places whose data have the same shape.
+A calibration is one place's model with its priors and data. Each program is compiled once for all
+the places whose data have the same shape. A model that has a splitting scheme is solved for several
+sets at once, one in each of its `lanes`.
 """
 
 import dataclasses
 import math
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -17,7 +20,6 @@ from jaxmal._core.parameters import Numbers
 from jaxmal._core.programs import program
 from jaxmal.analysis.stiffness import busiest_jacobians
 from jaxmal.inference.probability.calibration import Calibration, ModelOutput
-from jaxmal.inference.probability.nuisance import YEAR_EFFECTS
 from jaxmal.solve.fixed import LONGEST_STEP, round_step_down, stable_step
 
 STEP_DRAWS = 32
@@ -47,8 +49,7 @@ def solve_exactly(packed: Packed[Calibration], flat: Array) -> ModelOutput:
     calibration = packed.unpack()
     # The adaptive solver's allowance of steps depends on the run's length in days.
     days = math.ceil(calibration.step * sum(calibration.run.steps))
-    run = dataclasses.replace(calibration.run, step=Method(), steps=(days,))
-    return dataclasses.replace(calibration, run=run).solve(calibration.named(flat))
+    return with_run(calibration, step=Method(), steps=(days,)).solve(calibration.named(flat))
 
 
 def solve_each(calibration: Calibration, flat: Numbers, exact: bool = False) -> ModelOutput:
@@ -59,8 +60,12 @@ def solve_each(calibration: Calibration, flat: Numbers, exact: bool = False) -> 
         # The adaptive solver ignores the fixed step, so resetting it saves a compilation.
         return each_row(solve_exactly, pack(with_step(calibration, LONGEST_STEP)), flat)
     steps = tuple(_FINER * count for count in calibration.run.steps)
-    finer = dataclasses.replace(calibration, run=dataclasses.replace(calibration.run, steps=steps))
-    return each_row(solve, pack(finer), flat, _CHECKED_LANES)
+    return each_row(solve, pack(with_run(calibration, steps=steps)), flat, _CHECKED_LANES)
+
+
+def with_run(calibration: Calibration, **settings: Any) -> Calibration:
+    """Return the calibration with these fields of its solver's `Run` replaced."""
+    return dataclasses.replace(calibration, run=dataclasses.replace(calibration.run, **settings))
 
 
 def with_step(calibration: Calibration, step: float) -> Calibration:
@@ -73,8 +78,7 @@ def without_steps(calibration: Calibration) -> Calibration:
 
     One compilation of such a program then serves any step, and months of any length.
     """
-    run = dataclasses.replace(calibration.run, step=LONGEST_STEP, steps=())
-    return dataclasses.replace(calibration, run=run)
+    return with_run(calibration, step=LONGEST_STEP, steps=())
 
 
 def stable_steps(calibration: Calibration, flat: Numbers) -> tuple[np.ndarray, np.ndarray]:
@@ -101,10 +105,7 @@ def prior_step(calibration: Calibration, hopeful: bool = False) -> float:
     data may rule out the highest forces of infection.
     """
     scores = np.random.default_rng(0).uniform(-2.5, 2.5, (len(calibration.fitted), STEP_DRAWS))
-    pairs = zip(calibration.fitted, scores, strict=True)
-    values = {path: prior.at_score(row) for (path, prior), row in pairs}
-    values[YEAR_EFFECTS] = np.zeros((STEP_DRAWS, len(calibration.years)))
-    uninfected, endemic = stable_steps(calibration, calibration.flat(values))
+    uninfected, endemic = stable_steps(calibration, calibration.flat(calibration.at_scores(scores)))
     share = 0.5 if hopeful else 0.1
     return round_step_down(min(np.quantile(uninfected, 0.1), np.quantile(endemic, share)))
 

@@ -5,6 +5,9 @@ A proposal is a run of NUTS on an emulator, which is a cheap stand-in for the OD
 
 On a CPU each chain has a thread, so they share one compilation, and can report progress and stop
 on Ctrl-C with no callback from compiled code. Elsewhere they advance together as one batch.
+
+The potential is minus the log density, and a slope is its gradient. A point's core is its leading
+entries, which are the ones that are tuned to.
 """
 
 import dataclasses
@@ -108,7 +111,7 @@ class Sampler:
     def retune(self, iterations: int, cautious: bool) -> None:
         """Tune again from every draw so far. `cautious` takes shorter steps, which diverge less."""
         if cautious:
-            self._acceptance = 1 - 0.5 * (1 - self._acceptance)
+            self._aim_for_shorter_steps()
             self._chains = [
                 chain._replace(step_size=0.8 * chain.step_size) for chain in self._chains
             ]
@@ -121,7 +124,7 @@ class Sampler:
         A posterior that needs one is sharply bent in places, so the steps are made shorter too.
         """
         self.has_network = True
-        self._acceptance = 1 - 0.5 * (1 - self._acceptance)
+        self._aim_for_shorter_steps()
         for strictness in _NETWORK_STAGES:
             self._refit_proposals(strictness)
             self._adapt(iterations // len(_NETWORK_STAGES))
@@ -134,6 +137,10 @@ class Sampler:
             for chain in self._chains
         ]
         return self._advance(np.zeros(count))
+
+    def _aim_for_shorter_steps(self) -> None:
+        """Halve the rate of rejection at which the step size aims."""
+        self._acceptance = 1 - 0.5 * (1 - self._acceptance)
 
     def _start(self, mode: _Neighbourhood) -> list[tuple[int, Chain]]:
         """Start a mode's chains at the better half of some draws from its approximation.

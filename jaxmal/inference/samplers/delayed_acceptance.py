@@ -4,6 +4,9 @@ NUTS is reversible with respect to the density that it runs on. So accepting its
 ratio of exact to emulated densities leaves the exact posterior invariant, for one run of the
 forward model and no derivative of it. With no emulator NUTS differentiates the forward model, and
 the test always passes.
+
+The forward model is the costly part of the density, which solves the ODE, and the terms are the
+rest. The potential is minus the log density, and a slope is its gradient.
 """
 
 import functools

@@ -1,4 +1,4 @@
-"""A stand-in for the forward model that is a hundred times cheaper to differentiate.
+"""A stand-in for the forward model (the ODE) that is a hundred times cheaper to differentiate.
 
 It is a linear trend plus kernel regression on solves already made. It only proposes: every draw
 is accepted or rejected against the model itself, so a poor one costs time, never accuracy.
@@ -62,9 +62,7 @@ class Emulator(NamedTuple):
         offsets = inputs - centre
         trend = np.linalg.lstsq(offsets, predictions - level, rcond=1e-8)[0]
         residuals = predictions - level - offsets @ trend
-        patterns = np.zeros((min(_MOST_PATTERNS, len(level)), len(level)))
-        components = linalg.eigh(residuals.T @ residuals)[1].T[::-1][: len(patterns)]
-        patterns[: len(components)] = components
+        patterns = linalg.eigh(residuals.T @ residuals)[1].T[::-1][:_MOST_PATTERNS].copy()
         anchors = offsets[:_ANCHORS]
         distances = spatial.distance.cdist(offsets, anchors, "sqeuclidean")
 

@@ -3,7 +3,8 @@
 Parameters that the data cannot tell apart lie along a curved ridge, which a mass matrix cannot
 follow. So the few directions along such ridges are found, and the other coordinates are measured
 from a polynomial in them, as is each of those directions from the ones before it. That shear has a
-unit Jacobian: a poor fit costs time, never accuracy.
+unit Jacobian: a poor fit costs time, never accuracy. The potential is minus the log density, and a
+slope is its gradient.
 """
 
 from typing import Any, NamedTuple, Self

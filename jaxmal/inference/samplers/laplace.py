@@ -3,6 +3,9 @@
 The scale of random effects makes a funnel: the smaller it is, the narrower they are. So the mode is
 found with the scale held fixed, and the map follows how a Gaussian posterior would move and narrow
 as the scale changes. That suits rich and sparse data alike.
+
+The potential is minus the log density, and a slope is its gradient. Only a point's core, its
+leading entries, is searched, since the rest are near standard normal already.
 """
 
 from typing import NamedTuple

@@ -1,4 +1,8 @@
-"""Draws from a log density: by NUTS until the chains agree, or from a Laplace approximation."""
+"""Draws from a log density: by NUTS until the chains agree, or from a Laplace approximation.
+
+An emulator is a cheap stand-in for the density's forward model, which solves the ODE. In delayed
+acceptance NUTS runs on the emulator, and one exact solve then accepts or rejects its draw.
+"""
 
 from typing import Any, NamedTuple
 
