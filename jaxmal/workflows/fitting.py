@@ -1,6 +1,5 @@
 """Fitting a model to one place's case counts, and checking its priors beforehand."""
 
-import functools
 import platform
 from collections.abc import Mapping
 from importlib import metadata
@@ -281,7 +280,6 @@ def _with_prior_step(prepared: Prepared) -> "Calibration":
     return with_step(calibration, prepared.study.settings.fit.step or prior_step(calibration))
 
 
-@functools.cache
 def _versions() -> dict[str, str]:
     libraries = {x: metadata.version(x) for x in ("jax", "diffrax", "numpyro", "optax", "numpy")}
     return {"jaxmal": __version__, "python": platform.python_version(), **libraries}
