@@ -1,4 +1,7 @@
-"""What an intervention does, and how that wears off."""
+"""What an intervention does, and how that wears off.
+
+The docstring of `Intervention`, in `intervention.py`, says what each effect means.
+"""
 
 import functools
 import math
@@ -140,6 +143,13 @@ def weibull(scaled_age: Scalar, shape: Scalar) -> Scalar:
     return array_module((scaled_age, shape)).exp(-((scaled_age + 1e-30) ** shape))
 
 
+def mean_strength(fading: Decay, retention: Decay | None, years: Scalar) -> Scalar:
+    """Return the mean share of an effect that is left over so many years, weighted by use."""
+    ages = (_NODES + 1) / 2 * years * DAYS_PER_YEAR
+    weights = _WEIGHTS * (1.0 if retention is None else retention.left(ages))
+    return (weights * fading.left(ages)).sum() / weights.sum()
+
+
 class Titre(Parameters):
     """A vaccine's antibodies, which fall quickly at first and then slowly.
 
@@ -253,9 +263,9 @@ class Effects(Parameters):
         if self.effectiveness is None:
             return 1.0
         xp = array_module((self.effectiveness, share))
-        room = xp.maximum(1 - share, 1e-6) / xp.maximum(share, 1e-6)
+        most_gain = xp.maximum(1 - share, 1e-6) / xp.maximum(share, 1e-6)
         extra = xp.maximum(self.effectiveness - 1, 0)
-        return self.effectiveness - extra - room * xp.expm1(-extra / room)
+        return self.effectiveness - extra - most_gain * xp.expm1(-extra / most_gain)
 
     def resisted_effects(self) -> dict[str, Any]:
         """Return the fields that `resistance` changes, at their new values.
@@ -268,15 +278,15 @@ class Effects(Parameters):
         if self.net_type is None:
             killing = (key for key in KILLING_EFFECTS if getattr(self, key) is not None)
             return cleared | {key: (1 - self.resistance) * getattr(self, key) for key in killing}
-        levels = self.resistance, self.effect("reference_resistance")
-        xp = array_module((levels, self.kill, self.repel))
+        resistances = self.resistance, self.effect("reference_resistance")
+        xp = array_module((resistances, self.kill, self.repel))
         if xp is jnp:
             # One computation for both, so that they cancel exactly at the reference.
             now, reference = jax.vmap(functools.partial(hut_trial_effects, self.net_type))(
-                jnp.array(levels)
+                jnp.array(resistances)
             )
         else:
-            now, reference = (hut_trial_effects(self.net_type, each) for each in levels)
+            now, reference = (hut_trial_effects(self.net_type, each) for each in resistances)
         # The hut trials give the changes in kill and repel, and the ratio of the lifetimes.
         kill = _clip_share(self.effect("kill") + (now[0] - reference[0]), 1.0)
         repel = _clip_share(self.effect("repel") + (now[1] - reference[1]), 1 + ROUNDING - kill)

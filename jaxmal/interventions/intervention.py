@@ -1,4 +1,8 @@
-"""One control intervention, and the slots in which interventions exclude each other."""
+"""One control intervention, and the slots in which interventions exclude each other.
+
+A round is one dated campaign, and its product is the net, spray or drug that it hands out. A steady
+coverage is one that is kept up, with no dates. A barrier is a net or a spray.
+"""
 
 import dataclasses
 import itertools
@@ -11,10 +15,17 @@ import numpy as np
 from jaxmal._core.errors import InputError
 from jaxmal._core.parameters import Limit, Role, Scalar, parameter, show
 from jaxmal._core.units import DAYS_PER_YEAR, to_date
-from jaxmal.interventions.effects import AGAINST_RELAPSES, EFFECTS, Decay, Effects, Titre, optional
-from jaxmal.interventions.medicine_rules import medicine_limits
+from jaxmal.interventions.effects import (
+    AGAINST_RELAPSES,
+    EFFECTS,
+    Decay,
+    Effects,
+    Titre,
+    mean_strength,
+    optional,
+)
+from jaxmal.interventions.medicine_rules import medicine_faults
 
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(48)
 # The keys that matter to a budget, and not to transmission.
 BUYING_KEYS = ("cost", "round_cost", "cost_growth", "min_coverage", "max_coverage")
 BARRIER_EFFECTS = ("kill", "repel", "kill_after_meal")
@@ -201,7 +212,7 @@ class Intervention(Effects):
     def is_medicine(self) -> bool:
         """Whether this is a drug, a vaccine or treatment.
 
-        These act on a share of each age, where nets and sprays split people into strata.
+        These act on a share of each age, while nets and sprays split people by their use.
         """
         return self.is_dosed or bool({*self.effects()} & {"treated_share", *AGAINST_RELAPSES})
 
@@ -249,6 +260,10 @@ class Intervention(Effects):
         )
         return self.with_fields(**self.resisted_effects(), rounds=tuple(rounds))
 
+    def share_kept(self, age: Scalar) -> Scalar:
+        """Return the share of a round's users who are still users `age` days after it."""
+        return 1.0 if self.retention is None else self.retention.left(age)
+
     def mean_share_kept(self) -> Scalar:
         """Return the mean use between two renewals, as a share of the use just after one."""
         if self.retention is None or self.renewed_every_years is None:
@@ -270,11 +285,9 @@ class Intervention(Effects):
         """
         if self.resistance is not None:
             return self.with_fields(**self.resisted_effects()).steady()
-        strength = 1.0
+        strength: Scalar = 1.0
         if self.fading is not None and self.renewed_every_years is not None:
-            ages = (_NODES + 1) / 2 * self.renewed_every_years * DAYS_PER_YEAR
-            weights = _WEIGHTS * (1.0 if self.retention is None else self.retention.left(ages))
-            strength = (weights * self.fading.left(ages)).sum() / weights.sum()
+            strength = mean_strength(self.fading, self.retention, self.renewed_every_years)
         return self.with_fields(
             **self.at_strength(strength), fading=None, retention=None, rounds=()
         )
@@ -300,12 +313,9 @@ class Intervention(Effects):
             return "a cost or a limit cannot vary. A round may have a round_cost of its own."
         elif key.startswith("retention."):
             return "retention already says how use changes, and cannot itself vary."
-        overriding = [
-            n for n, each in enumerate(self.rounds, 1) if getattr(each, key, None) is not None
-        ]
-        if overriding and key != "coverage":
-            first = overriding[0]
-            return f"round {first} has its own {key}, which would hold instead. Leave that out."
+        for n, each in enumerate(self.rounds, 1):
+            if key != "coverage" and getattr(each, key, None) is not None:
+                return f"round {n} has its own {key}, which would hold instead. Leave that out."
         return None
 
     def require_steady(self, name: str) -> None:
@@ -354,9 +364,27 @@ class Intervention(Effects):
                 lambda: "supplies_growth: must be a number, 0 or more.",
             ),
             *self.resistance_limits(),
-            *medicine_limits(self),
+            *self._medicine_limits(),
             *(limit for each in enumerate(self.rounds, 1) for limit in self._round_limits(*each)),
             *(_in_order(*pair) for pair in itertools.pairwise(self.rounds)),
+        ]
+
+    def _medicine_limits(self) -> list[Limit]:
+        """Return the rules on the keys of medicines. Only the first unsuited key is reported."""
+        given = {
+            key: value
+            for key, value in vars(self).items()
+            if (value if isinstance(value, tuple) else value is not None)
+        }
+        fault = next(medicine_faults(given, self.is_medicine), "")
+        return [
+            Limit(not fault, lambda: fault),
+            Limit(
+                self.clearance is None
+                or bool({"dose_months", "fading", "renewed_every_years"} & {*given})
+                or (not self.rounds and self.coverage == 0),
+                lambda: "clearance: give the drug's fading, or renewed_every_years to keep it up.",
+            ),
         ]
 
     def _round_limits(self, number: int, chosen: Round) -> list[Limit]:
