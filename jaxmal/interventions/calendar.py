@@ -2,6 +2,8 @@
 
 A day is a number of days since 1 January 2000. Years and cycles are counted in calendar months, so
 a round that is due on the anniversary that ends a plan is outside it, however the leap days fall.
+A timed plan is one that chooses the dates of its rounds. A slot holds interventions of which nobody
+has two, such as kinds of net.
 """
 
 import bisect

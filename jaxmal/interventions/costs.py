@@ -1,7 +1,8 @@
 """What interventions cost, in every command: by period, and as a budget's line items.
 
 A round that has a `round_cost` is paid for on its date. Any other use is paid for as it goes, at
-the yearly `cost`. Both are multiplied by 1 + (cost_growth + supplies_growth)·coverage.
+the yearly `cost`. Both are multiplied by 1 + (cost_growth + supplies_growth)·coverage. Periods are
+given by their `edges`: the first day of each, and then the day after the last.
 """
 
 from collections.abc import Iterable, Iterator, Mapping
@@ -99,12 +100,6 @@ def cost_by_round(intervention: Intervention, edges: Numbers) -> Numbers:
     return cost * (1 + growth * coverage)
 
 
-def cost_per_person(intervention: Intervention, start: float, end: float) -> Scalar:
-    """Return the cost between two days, for each person who is offered the intervention."""
-    edges = array_module((start, end)).array([start, end])
-    return cost_by_round(intervention, edges).sum()
-
-
 def with_planned_rounds(intervention: Intervention, rounds: Iterable[Round]) -> Intervention:
     """Return the intervention with a plan's rounds as its only use, ready to be costed.
 
@@ -121,7 +116,7 @@ def round_price(intervention: Intervention, years: float) -> float:
     """
     planned = with_planned_rounds(intervention, [Round(0.0, 1.0)])
     planned = planned.with_fields(cost_growth=None, supplies_growth=None)
-    return float(cost_per_person(planned, 0.0, years * DAYS_PER_YEAR))
+    return float(cost_by_round(planned, np.array([0.0, years * DAYS_PER_YEAR])).sum())
 
 
 def purchases(

@@ -1,4 +1,8 @@
-"""The protection and the cures that a drug or a vaccine gives, at each age and time."""
+"""The protection and the cures that a drug or a vaccine gives, at each age and time.
+
+A medicine is an intervention that is a drug or a vaccine. `reach` is the share of people whom any
+intervention can get to, so a coverage c is the share c/reach of those.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -38,10 +42,7 @@ class Dosing(NamedTuple):
 
 
 def steady_dosing(medicine: Intervention, reach: Scalar) -> Dosing:
-    """Return the effect of a medicine at its steady coverage.
-
-    All of that coverage falls on the share of people who are within `reach`.
-    """
+    """Return the effect of a medicine at its steady coverage, which holds before any round."""
     coverage = _effective_coverage(medicine, medicine.coverage / reach)
     if medicine.dose_months:
         return _cohort_dosing(medicine, coverage)

@@ -1,4 +1,9 @@
-"""The items of a national plan's menu: when each is given, what it costs, and its rounds."""
+"""The items of a national plan's menu: when each is given, what it costs, and its rounds.
+
+The menu is what a plan may buy, and a package is the items that one district gets. A programme is a
+set of items that replace one another, such as all kinds of net. A model holds each programme as one
+intervention, whose rounds may be of different products.
+"""
 
 import dataclasses
 from collections.abc import Sequence
@@ -6,7 +11,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxmal._core.units import DAYS_PER_YEAR
 from jaxmal.interventions.calendar import PlanYears, usual_round_days
 from jaxmal.interventions.costs import LineItem, line_items, purchases, with_planned_rounds
 from jaxmal.interventions.effects import Effects
@@ -34,18 +38,10 @@ class MenuItem(NamedTuple):
 
     @property
     def programme(self) -> str:
-        """The name of the model's intervention that holds this item's rounds.
-
-        All nets share one, as sprays do.
-        """
+        """The name of the item's programme, which is its `slot` if it wears off and has one."""
         if self.product.wears_off and self.product.slot:
             return self.product.slot
         return self.name
-
-    @property
-    def cycle_days(self) -> float:
-        """The days from one round to the next."""
-        return float(self.product.effect("renewed_every_years", 1.0)) * DAYS_PER_YEAR
 
 
 class Delivery(NamedTuple):
@@ -71,10 +67,10 @@ class Delivery(NamedTuple):
         )
 
 
-def build_programme(first: MenuItem, rounds: Sequence[Delivery], room: int = 0) -> Intervention:
+def build_programme(first: MenuItem, rounds: Sequence[Delivery], count: int = 0) -> Intervention:
     """Build the model's intervention that holds these rounds, with no prices.
 
-    It has the effects of the item `first`, and is padded with spare rounds to `room` in all.
+    It has the effects of the item `first`, and is padded with spare rounds to `count` in all.
     """
     unpriced = dict.fromkeys(PRICE_KEYS) | {"cost": np.float64(0)}
     programme = first.product.with_fields(
@@ -83,7 +79,7 @@ def build_programme(first: MenuItem, rounds: Sequence[Delivery], room: int = 0) 
         max_coverage=np.float64(1),
         **unpriced,
     )
-    return with_spare_rounds(programme, room, Delivery(first, 0.0, 0.0).as_round())
+    return with_spare_rounds(programme, count, Delivery(first, 0.0, 0.0).as_round())
 
 
 def planned_deliveries(

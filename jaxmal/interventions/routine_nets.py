@@ -55,17 +55,15 @@ def with_routine_nets(
         days = start + (end - start) * parts
         ages = np.maximum(days[:, None] - hand_out_days, 0)
         # These are [days, hand-outs].
-        stock = hand_outs * (ages > 0) * _share_kept(net, supply.loss_speed * ages)
+        stock = hand_outs * (ages > 0) * net.share_kept(supply.loss_speed * ages)
         effects = _effects_at(net, ages)
         if earlier := [each for each in campaigns if each.day <= start]:
             # What is left of the latest campaign joins the stock as one more hand-out.
             latest = earlier[-1]
             campaign_net = latest.item.product
             age = days[:, None] - latest.day
-            left = np.interp(
-                latest.coverage * _share_kept(campaign_net, age), supply.use, supply.nets
-            )
-            stock = np.hstack([stock, left])
+            still_used = latest.coverage * np.broadcast_to(campaign_net.share_kept(age), age.shape)
+            stock = np.hstack([stock, np.interp(still_used, supply.use, supply.nets)])
             effects = {
                 key: np.hstack([effects[key], effect])
                 for key, effect in _effects_at(campaign_net, age).items()
@@ -80,13 +78,6 @@ def with_routine_nets(
     return rounds
 
 
-def _share_kept(product: Intervention, ages: np.ndarray) -> np.ndarray:
-    """Return the share of nets that are still in use at these ages, in days."""
-    return (
-        np.ones_like(ages) if product.retention is None else np.array(product.retention.left(ages))
-    )
-
-
 def _effects_at(product: Intervention, ages: np.ndarray) -> dict[str, np.ndarray]:
     """Return each effect of a net, at these ages in days."""
     strength = np.ones_like(ages) if product.fading is None else product.fading.left(ages)
@@ -98,7 +89,7 @@ def _equivalent_round(
 ) -> Delivery:
     """Return one round on `day` whose mean use and effects over `ages` are those given."""
     product = net.product
-    kept = _share_kept(product, ages)
+    kept = np.broadcast_to(product.share_kept(ages), ages.shape)
     strength = 1.0 if product.fading is None else np.average(product.fading.left(ages), None, kept)
     spent = product.at_strength(0.0)
     fresh = {

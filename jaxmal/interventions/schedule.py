@@ -1,4 +1,8 @@
-"""Interventions over time: who uses them, and how strong they are, after each round."""
+"""Interventions over time: who uses them, and how strong they are, after each round.
+
+A round is one dated campaign. A steady intervention has no rounds, and effects that do not change.
+A slot holds interventions of which nobody has two, such as kinds of net.
+"""
 
 import re
 import unicodedata
@@ -19,7 +23,7 @@ from jaxmal.interventions.intervention import Intervention, Round, slots
 
 Interventions: TypeAlias = Mapping[str, Intervention]
 # A drug's protection is gone long before this many more rounds have come.
-_OVERLAPPING_DOSES = 3
+OVERLAPPING_DOSES = 3
 # Later than any run, and still a date that a model accepts.
 _NEVER = new_year(2148)
 
@@ -34,9 +38,9 @@ def round_dates(interventions: Interventions) -> Any:
 
 
 def with_spare_rounds(
-    intervention: Intervention, room: int, like: Round | None = None
+    intervention: Intervention, count: int, like: Round | None = None
 ) -> Intervention:
-    """Pad an intervention to `room` rounds, so that places with fewer share a compilation.
+    """Pad an intervention to `count` rounds, so that places with fewer share a compilation.
 
     The spare ones reach nobody and come after any run. They are `like` a given round, or else like
     the last. An intervention that has neither stays as it is.
@@ -45,7 +49,7 @@ def with_spare_rounds(
     like = like or (rounds[-1] if rounds else None)
     if like is None:
         return intervention
-    days = _NEVER + np.arange(room - len(rounds), dtype=float)
+    days = _NEVER + np.arange(count - len(rounds), dtype=float)
     spare = (like.with_fields(date=day, coverage=np.float64(0)) for day in days)
     return intervention.with_fields(rounds=(*rounds, *spare))
 
@@ -72,7 +76,7 @@ def steps_in_coverage(interventions: Interventions) -> Any:
     for intervention in (each for each in interventions.values() if each.rounds):
         rows = [(each.date, each.coverage) for each in intervention.rounds]
         dates, coverages = xp.array(rows, dtype=float).T
-        left = coverages[:-1] * _share_kept(intervention, dates[1:] - dates[:-1])
+        left = coverages[:-1] * _kept_since(intervention, dates[1:] - dates[:-1])
         steps.append(coverages - xp.append(intervention.coverage, left))
     return xp.concatenate(steps)
 
@@ -85,17 +89,14 @@ def coverage_on(intervention: Intervention, day: Scalar) -> Scalar:
     xp = array_module((intervention, day))
     coverage = intervention.coverage + 0 * day
     for each in intervention.rounds:
-        coverage = xp.where(
-            each.date <= day, each.coverage * _share_kept(intervention, day - each.date), coverage
-        )
+        kept = _kept_since(intervention, day - each.date)
+        coverage = xp.where(each.date <= day, each.coverage * kept, coverage)
     return coverage
 
 
-def _share_kept(intervention: Intervention, age: Scalar) -> Scalar:
-    """Return the share of a round's users who are still users `age` days after it."""
-    if intervention.retention is None:
-        return 1.0
-    return intervention.retention.left(array_module(age).maximum(age, 0))
+def _kept_since(intervention: Intervention, age: Scalar) -> Scalar:
+    """Return `share_kept`, for a round that may still lie ahead and so have a negative age."""
+    return intervention.share_kept(array_module(age).maximum(age, 0))
 
 
 def in_force(
@@ -125,7 +126,7 @@ def _in_force(
     if intervention.dose_months:
         return steady.with_fields(dosing=dosing_by_age(intervention, time, reach))
     if intervention.is_dosed:
-        count = min(len(intervention.rounds), _OVERLAPPING_DOSES)
+        count = min(len(intervention.rounds), OVERLAPPING_DOSES)
         recent = _latest_rounds(intervention, time, passed, count)
         return steady.with_fields(dosing=dosing_by_round(intervention, recent, passed, reach))
     (latest,) = _latest_rounds(intervention, time, passed, 1)
@@ -138,10 +139,11 @@ def _in_force(
         before = steady.effect("effectiveness", 1.0)
         effects["effectiveness"] = jnp.where(begun, latest["effectiveness"], before)
     loss_rate = 0.0 if intervention.retention is None else intervention.retention.rate(age)
-    kept = 1.0 if intervention.retention is None else intervention.retention.left(age)
     return steady.with_fields(
         **effects,
-        coverage=jnp.where(begun, latest["coverage"] * kept, steady.coverage),
+        coverage=jnp.where(
+            begun, latest["coverage"] * intervention.share_kept(age), steady.coverage
+        ),
         loss_rate=jnp.where(begun, loss_rate, 0.0),
     )
 
@@ -262,11 +264,8 @@ def slot_limits(interventions: Interventions) -> list[Limit]:
         )
 
     limits = [_slot_spellings(interventions), *map(min_coverage_limit, slots(interventions))]
-    for names in slots(interventions):
-        if len(names) > 1:
-            limits += [
-                coverage_limit(names, day) for day in _days_of_peak_use(interventions, names)
-            ]
+    for names in (names for names in slots(interventions) if len(names) > 1):
+        limits += [coverage_limit(names, day) for day in _days_of_peak_use(interventions, names)]
     return limits
 
 

@@ -1,5 +1,6 @@
 """Personal interventions split every host group into strata, one per combination of interventions.
 
+A personal intervention, such as a net, protects those who use it and is not applied to an area.
 Every group is split in the same shares. An intervention has no effect in a group that it is not
 offered to, which is what lets children age out of one without changing stratum.
 

@@ -1,4 +1,4 @@
-"""What a district is given in each year of a national plan."""
+"""Timetables: what a district is given in each year of a national plan."""
 
 import itertools
 from collections.abc import Iterable
@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeAlias
 class Activity(NamedTuple):
     """An intervention that is bought in one year, counted from 1.
 
-    Nets are bought only in the year of a campaign. A `coverage` of None is the menu's.
+    Nets are bought only in the year of a campaign. A `coverage` of None is the usual one.
     """
 
     name: str

@@ -2,20 +2,19 @@
 
 import dataclasses
 from collections.abc import Collection, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from jaxmal._core.errors import InputError, suggestion, within
 from jaxmal._core.parameters import RangeName
 from jaxmal._core.sentences import say
+from jaxmal.analysis.baseline import KnownPrevalence, draws_keeping_prevalence, with_prevalence
+from jaxmal.analysis.patch_baseline import abundance_in, with_prevalences
 from jaxmal.models.base import Model
 from jaxmal.study.document import Document
-from jaxmal.study.schema import BaselineSection, parse
-from jaxmal.study.settings import Settings
-
-if TYPE_CHECKING:
-    from jaxmal.analysis.baseline import KnownPrevalence
+from jaxmal.study.schema import parse
+from jaxmal.study.settings import BaselineSection, Settings
 
 
 def with_baseline(
@@ -26,30 +25,18 @@ def with_baseline(
     Returns the model with those numbers, and the settings with a note of them. `changed` are the
     paths that `--set` gave, which may not include the mosquito numbers.
     """
-    from jaxmal.analysis.baseline import with_prevalence
-
-    if (
-        model.patch_names()
-        and isinstance(table, dict)
-        and isinstance(table.get("prevalence"), dict)
-    ):
+    by_patch = isinstance(table, dict) and isinstance(table.get("prevalence"), dict)
+    if by_patch and model.patch_names():
         return _with_baseline_by_patch(model, settings, table, changed)
     section = _parse_section(table, model.abundance_paths(), changed)
     with within("baseline: "):
         model = with_prevalence(model, known_prevalence(section))
-    solved = " and ".join(
-        say("{path} = {value:.4g}", path=x, value=model.parameters()[x])
-        for x in model.abundance_paths()
+    note = say(
+        "The baseline prevalence of {prevalence:.1%} sets {values:t}.",
+        prevalence=section.prevalence,
+        values=" and ".join(_as_equations(model, model.abundance_paths())),
     )
-    notes = (
-        *settings.notes,
-        say(
-            "The baseline prevalence of {prevalence:.1%} sets {values:t}.",
-            prevalence=section.prevalence,
-            values=solved,
-        ),
-    )
-    return model, dataclasses.replace(settings, baseline=section, notes=notes)
+    return model, dataclasses.replace(settings, baseline=section, notes=(*settings.notes, note))
 
 
 def _with_baseline_by_patch(
@@ -59,8 +46,6 @@ def _with_baseline_by_patch(
 
     The settings keep no `baseline`, so later draws of the effects do not solve it again.
     """
-    from jaxmal.analysis.patch_baseline import abundance_in, with_prevalences
-
     known = {}
     names = model.patch_names()
     for name, prevalence in table["prevalence"].items():
@@ -77,17 +62,16 @@ def _with_baseline_by_patch(
         raise InputError("baseline.prevalence: give one for at least one patch.")
     with within("baseline: "):
         model = with_prevalences(model, known)
-    values = model.parameters()
-    solved = (
-        say("{path} = {value:.4g}", path=x, value=values[x])
-        for name in known
-        for x in abundance_in(model, name)
-    )
+    solved = [path for name in known for path in abundance_in(model, name)]
     note = say(
         "With travel allowed for, the baseline prevalences set {values:t}.",
-        values=", ".join(solved),
+        values=", ".join(_as_equations(model, solved)),
     )
     return model, dataclasses.replace(settings, notes=(*settings.notes, note))
+
+
+def _as_equations(model: Model, paths: Collection[str]) -> list[str]:
+    return [say("{path} = {value:.4g}", path=x, value=model.parameters()[x]) for x in paths]
 
 
 def _parse_section(
@@ -115,7 +99,7 @@ def draws_without_fit(
 
     If the study has a baseline, each draw also gets the mosquito numbers that keep its prevalence.
     """
-    from jaxmal.analysis.baseline import draws_keeping_prevalence
+    # This is slow to import, and reading a study does not need it.
     from jaxmal.inference.effects import even_draws
 
     draws = even_draws(effects, count)
@@ -125,9 +109,7 @@ def draws_without_fit(
     return draws
 
 
-def known_prevalence(section: BaselineSection) -> "KnownPrevalence":
+def known_prevalence(section: BaselineSection) -> KnownPrevalence:
     """Convert a `[baseline]` section to the form that `analysis.baseline` takes."""
-    from jaxmal.analysis.baseline import KnownPrevalence
-
     ages = None if section.ages is None else (section.ages[0], section.ages[1])
     return KnownPrevalence(section.prevalence, ages, section.date, section.test)

@@ -1,6 +1,7 @@
 """A district's past campaigns, known or assumed, and the interventions that stand for them.
 
-A programme is a set of products that replace one another, such as all kinds of net.
+A programme is a set of products that replace one another, such as all kinds of net. The menu is
+what a national plan may buy, and a `Delivery` is one dated round of one of its items.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
@@ -11,6 +12,7 @@ import numpy as np
 from jaxmal._core.errors import within
 from jaxmal._core.units import DAYS_PER_YEAR, to_day
 from jaxmal.data.country.inputs import PastCampaign
+from jaxmal.interventions.calendar import renewal_years
 from jaxmal.interventions.intervention import Intervention
 from jaxmal.interventions.packages import ASSUMED, NET, Delivery, MenuItem, build_programme
 from jaxmal.study.menu import USUAL_COVERAGE, Menu
@@ -59,29 +61,28 @@ class DistrictHistory(NamedTuple):
         for deliveries in self.rounds.values():
             latest = deliveries[-1]
             item = latest.item
-            if latest.coverage and (
-                not item.product.wears_off
-                or day - latest.day < _LONGEST_GAP * max(item.cycle_days, DAYS_PER_YEAR)
-            ):
+            cycle_days = max(renewal_years(item.product), 1) * DAYS_PER_YEAR
+            recent = day - latest.day < _LONGEST_GAP * cycle_days
+            if latest.coverage and (recent or not item.product.wears_off):
                 names.append(item.name)
         return names
 
     def interventions(
-        self, programmes: Mapping[str, MenuItem], room: Mapping[str, int] | None = None
+        self, programmes: Mapping[str, MenuItem], counts: Mapping[str, int] | None = None
     ) -> dict[str, Intervention]:
         """Return the district's programmes as the model's interventions, by name.
 
-        `programmes` comes from `programmes_for`. `room` is the number of rounds to pad each one to.
-        With it, programmes that the district never had are included too, so that the models of all
-        districts have one shape.
+        `programmes` comes from `programmes_for`. `counts` are the numbers of rounds to pad them to.
+        With those, programmes that the district never had are included too, so that the models of
+        all districts have one shape.
         """
         interventions = {}
         for name, item in programmes.items():
-            size = (room or {}).get(name, 0)
+            size = (counts or {}).get(name, 0)
             if name == NET and self.usual_nets:
                 steady = build_programme(self.usual_nets, self.rounds.get(name, []), size)
                 interventions[name] = steady.with_fields(coverage=np.float64(USUAL_NET_USE))
-            elif room is not None or name in self.rounds:
+            elif counts is not None or name in self.rounds:
                 interventions[name] = build_programme(item, self.rounds.get(name, []), size)
         return interventions
 
@@ -112,7 +113,7 @@ def history_of(
     usual = menu.item(menu.named_for(USUAL_NET), resistance)
     backfilled = False
     while NET in rounds and rounds[NET][0].day > since:
-        earlier = round(rounds[NET][0].day - usual.cycle_days)
+        earlier = round(rounds[NET][0].day - renewal_years(usual.product) * DAYS_PER_YEAR)
         rounds[NET].insert(0, Delivery(usual, earlier, _usual_coverage(usual, menu), ASSUMED))
         backfilled = True
     return DistrictHistory(

@@ -1,18 +1,24 @@
-"""How to plan for a country: the `[country]` section of a study. docs/country.md has the keys."""
+"""How to plan for a country: the `[country]` section of a study. docs/country.md has the keys.
+
+A package is the set of interventions that one district gets.
+"""
+
+# Pydantic copies a mutable default for each instance.
+# ruff: noqa: RUF012
 
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from jaxmal.control.settings import Money, MoneyList
 from jaxmal.data.national.demography import MOST_GROWTH, Demography
 from jaxmal.study.estimate import NationalEstimate
+from jaxmal.study.schema import Section
 from jaxmal.study.services import ServiceSettings
 
 # The spare nets that a campaign buys, as a share of those that it hands out.
 NET_BUFFER = 0.1
-_STRICT = ConfigDict(frozen=True, extra="forbid", strict=True, allow_inf_nan=False)
 _Share = Annotated[float, Field(ge=0, le=1)]
 _Amount = Annotated[float, Field(ge=0)]
 
@@ -33,10 +39,8 @@ _List = Annotated[list[str], BeforeValidator(_as_list)]
 _SHARE_OF_DRAWS = 0.75
 
 
-class Eligibility(BaseModel):
+class Eligibility(Section):
     """The limits on where an intervention may be bought: `[country.eligible.NAME]`."""
-
-    model_config = _STRICT
 
     seasonal: bool | None = None
     needs_vector_control: bool = False
@@ -68,14 +72,12 @@ class Eligibility(BaseModel):
         return not (too_high or (too_low and not in_use))
 
 
-class DistrictRules(BaseModel):
+class DistrictRules(Section):
     """The user's rules for one district or region: `[country.districts.NAME]`.
 
     `pin` is the package that it must have. It may have no package that holds all of an entry of
     `forbid`.
     """
-
-    model_config = _STRICT
 
     pin: _Names | None = None
     forbid: Annotated[list[_Names], BeforeValidator(_as_list)] = []
@@ -83,10 +85,8 @@ class DistrictRules(BaseModel):
     seasonal: bool | None = None
 
 
-class Funder(BaseModel):
+class Funder(Section):
     """A source of money. By default it pays for any intervention in any district."""
-
-    model_config = _STRICT
 
     budget: Money | None = None
     yearly_budgets: MoneyList | None = None
@@ -107,13 +107,11 @@ def _country_named(name: str) -> Demography:
     return find_country(name)
 
 
-class CountrySettings(BaseModel):
+class CountrySettings(Section):
     """The `[country]` section of a study.
 
     A study of one place uses only `name` and `growth`. The rest is for a national plan.
     """
-
-    model_config = _STRICT
 
     name: Annotated[str, AfterValidator(lambda name: _country_named(name).name)] | None = None
     growth: float | None = Field(default=None, ge=-MOST_GROWTH, le=MOST_GROWTH)

@@ -1,4 +1,8 @@
-"""Which model a study gets if it names none, and that model's defaults."""
+"""Which model a study gets if it names none, and the values that it need not then write out.
+
+A document is a study's nested tables. The older models have no defaults in their classes, so those
+that a fit to routine data needs are here. A new model has its own, and needs nothing in this file.
+"""
 
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -6,9 +10,12 @@ from typing import Any
 from jaxmal._core.errors import InputError
 from jaxmal._core.sentences import say
 from jaxmal.models.base import model_class
-from jaxmal.study import defaults
+from jaxmal.study.defaults import GROUP
 from jaxmal.study.document import Document, merge_documents, paths_in
 from jaxmal.study.schema import has_key
+
+# EARLIER_MODEL is the default for a study that names a parameter which only that model has.
+MODEL, EARLIER_MODEL = "falciparum", "immune"
 
 
 def with_default_model(
@@ -19,8 +26,8 @@ def with_default_model(
     A document that names no model gets the default one, unless `changes` name another. A document
     is left as it is if it names a model that has to be written out in full.
     """
-    named = document.get("model", defaults.MODEL)
-    if named != defaults.MODEL and not model_class(changes.get("model", named)).sized_from_data:
+    named = document.get("model", MODEL)
+    if named != MODEL and not model_class(changes.get("model", named)).sized_from_data:
         return document, []
     changed = [path for key, value in changes.items() for path in paths_in(value, f"{key}.")]
     paths = [*paths_in(document), *changed, *document["priors"]]
@@ -28,15 +35,15 @@ def with_default_model(
     name = changes.get("model", document.get("model"))
     if name is None:
         groups = document.get("groups", {})
-        if "stages" in document or not isinstance(groups, dict) or {*groups} - {defaults.GROUP}:
+        if "stages" in document or not isinstance(groups, dict) or {*groups} - {GROUP}:
             raise InputError(
                 'model: is missing. Begin with a line such as model = "questing-resting".'
             )
-        name = defaults.MODEL
+        name = MODEL
         if earlier_parameters(paths):
-            name = defaults.EARLIER_MODEL
+            name = EARLIER_MODEL
             notes.append(earlier_model_note(paths))
-    base = defaults.model_document(model_class(name).name)
+    base = model_document(model_class(name).name)
     if "vectors" in base and "vectors.preset" in paths:
         base["vectors"] = {"recruitment": base["vectors"]["recruitment"]}
     if isinstance(document.get("ages"), dict):
@@ -46,8 +53,8 @@ def with_default_model(
 
 def earlier_parameters(paths: Iterable[str]) -> list[str]:
     """Return the paths that the former default model has, and today's default lacks."""
-    current = model_class(defaults.MODEL)
-    former = model_class(defaults.EARLIER_MODEL)
+    current = model_class(MODEL)
+    former = model_class(EARLIER_MODEL)
     return [path for path in paths if has_key(former, path) and not has_key(current, path)]
 
 
@@ -56,7 +63,86 @@ def earlier_model_note(paths: Iterable[str]) -> str:
     return say(
         "This uses the {model} model, since the default, {default}, has no {path}. The {model} "
         "model overstates what interventions do, so leave that parameter out before you plan.",
-        model=defaults.EARLIER_MODEL,
-        default=defaults.MODEL,
+        model=EARLIER_MODEL,
+        default=MODEL,
         path=earlier_parameters(paths)[0],
     )
+
+
+def model_document(name: str) -> Document:
+    """Return a built-in model's default values for routine data, as a document.
+
+    It holds only the model's name if there are none to add.
+    """
+    if model_class(name).sized_from_data:
+        return {"model": name, "importation": {"rate": 0.0}}
+    if name == "staged-importation":
+        return _staged()
+    document = _immune()
+    if name in ("questing-resting", "bed-net"):
+        del document["groups"][GROUP]["exit_rate"]
+        return {"model": name} | {x: document[x] for x in ("vectors", "groups", "importation")}
+    return document if name == EARLIER_MODEL else {"model": name}
+
+
+def _staged() -> Document:
+    """Return a staged-importation model with one stage and the immune model's rates."""
+    return {
+        "model": "staged-importation",
+        "hosts": {
+            "recruitment": 1.3,
+            "death_rate": 1.3e-4,
+            "incubation_rate": 0.0833,
+            "host_infection_probability": 0.55,
+            "exposed_arrival_share": 0.001,
+        },
+        "vectors": {
+            "bite_rate": 1 / 3,
+            "recruitment": 1000.0,
+            "death_rate": 0.132,
+            "incubation_rate": 0.1,
+        },
+        "stages": {"infected": {"recovery_rate": 0.004, "vector_infection_probability": 0.068}},
+    }
+
+
+def _immune() -> Document:
+    """Return an immune model whose vector is Anopheles gambiae, on a three-day feeding cycle."""
+    return {
+        "model": "immune",
+        "vectors": {
+            "attempt_rate": 1.6,
+            "resting_exit_rate": 0.43,
+            "recruitment": 1000.0,
+            "death_rate": 0.132,
+            "incubation_cycles": 3,
+        },
+        "groups": {
+            GROUP: {
+                "size": 10_000.0,
+                "recovery_rate": 0.004,
+                "feed_probability": 0.9,
+                "kill_probability": 0.0,
+                "host_infection_probability": 0.55,
+                "vector_infection_probability": 0.068,
+                "exit_rate": 1.3e-4,
+            }
+        },
+        "ages": {"under5": {"years": 5.0}, "school_age": {"years": 10.0}, "adults": {}},
+        "hosts": {
+            "incubation_rate": 0.0833,
+            "clinical_exit_rate": 0.2,
+            "clinical_share": 0.792,
+            "treated_share": 0.28,
+            "treated_infectivity": 0.32,
+            "asymptomatic_infectivity": 0.24,
+        },
+        "immunity": {
+            "waning_rate": 9.13e-5,
+            "scale": 12.0,
+            "infection_power": 0.56,
+            "illness_power": 0.44,
+            "undetected_share": 0.16,
+        },
+        "importation": {"rate": 0.0},
+    }

@@ -1,7 +1,9 @@
 """Each district under a study's rules: its past, its season, and the packages that it may have.
 
-A package names the items that a district gets. A timetable says in which years each is bought, and
-a `Delivery` is one dated round. `District` converts each of these to the next.
+The menu is what a national plan may buy, and a package names the items of it that a district gets.
+A timetable says in which years each is bought, and a `Delivery` is one dated round. `District`
+converts each of these to the next. A programme is a set of items that replace one another, such as
+all kinds of net. A service, such as IPTp, is bought year by year outside the packages.
 """
 
 import dataclasses
@@ -21,14 +23,9 @@ from jaxmal.data.series.incidence import adjusted_counts, latest_incidence
 from jaxmal.data.series.seasons import first_month_of_season
 from jaxmal.data.text import fold
 from jaxmal.interventions.calendar import PlanYears, renewal_years
-from jaxmal.interventions.packages import (
-    ASSUMED,
-    NET,
-    Delivery,
-    MenuItem,
-    planned_deliveries,
-)
+from jaxmal.interventions.packages import ASSUMED, NET, Delivery, MenuItem, planned_deliveries
 from jaxmal.interventions.routine_nets import NetSupply, with_routine_nets
+from jaxmal.interventions.schedule import OVERLAPPING_DOSES
 from jaxmal.interventions.timetables import (
     Activity,
     Timetable,
@@ -41,9 +38,6 @@ from jaxmal.study.campaigns import USUAL_NET_USE, DistrictHistory, history_of
 from jaxmal.study.country import DistrictRules
 from jaxmal.study.menu import Menu, Package
 from jaxmal.study.national import births_of, with_census_ages
-
-# A drug's last few rounds may all still protect. Otherwise only the latest round matters.
-_OVERLAPPING = 3
 
 
 class RoutineNets(NamedTuple):
@@ -115,15 +109,16 @@ class District:
         """Return whether the district may have a package, given draws of its prevalence."""
         if self.pin is not None:
             return package == self.due(self.pin)
-        in_use = {menu.item(name).programme for name in self.today}
         return (
             (package in self.suited or package in self.at_once)
             and not self.forbids(package)
-            and all(
-                menu.rules(x).allows(prevalence, self.incidence, menu.item(x).programme in in_use)
-                for x in package
-            )
+            and all(self.burden_allows(name, menu, prevalence) for name in package)
         )
+
+    def burden_allows(self, name: str, menu: Menu, prevalence: np.ndarray) -> bool:
+        """Return whether the district's prevalence and incidence are within an item's limits."""
+        in_use = menu.item(name).programme in {menu.item(each).programme for each in self.today}
+        return menu.rules(name).allows(prevalence, self.incidence, in_use)
 
     def forbids(self, package: Package) -> bool:
         """Return whether the study's rules for this district forbid a package."""
@@ -289,7 +284,8 @@ def _rounds_in_effect(rounds: list[Delivery], years: PlanYears) -> Iterator[Deli
     if not product.wears_off:
         yield from past
         return
-    yield from past[-(_OVERLAPPING if product.is_dosed else 1) :]
+    # A drug's last few rounds may all still protect. Otherwise only the latest round matters.
+    yield from past[-(OVERLAPPING_DOSES if product.is_dosed else 1) :]
     yield from rounds[len(past) :]
 
 
@@ -300,6 +296,7 @@ def districts_of(data: CountryData, menu: Menu, years: PlanYears) -> list[Distri
     for each in data.campaigns or ():
         campaigns.setdefault(each.district, []).append(each)
     seasons = data.incidence.groupby("location")["suits_smc"].first().fillna(False)
+    # Every history comes first, since a past campaign may add its product to the menu.
     histories = {
         name: history_of(
             campaigns.get(name, []) if series.population is not None else [],
@@ -339,12 +336,15 @@ def districts_of(data: CountryData, menu: Menu, years: PlanYears) -> list[Distri
                 raise InputError("its pin holds what it forbids. Leave one of them out.")
         last_day = min(float(to_days(series.end[-1])), years.start)
         today = menu.package(history.running(last_day))
+        suited = [
+            x for x in menu.packages(due_items) if has_required_vector_control(x, menu, deliveries)
+        ]
         nets_for_spraying = [
             x for x in suitable if items[x].programme == NET and _has_spraying(today, items)
         ]
         unsprayed = [x for x in due_items if not _has_spraying([x], items)]
-        model = with_census_ages(menu.study.model, menu.study.settings, series)
-        births = births_of(model)
+        without_spraying = menu.packages({*unsprayed, *nets_for_spraying})
+        births = births_of(with_census_ages(menu.study.model, menu.study.settings, series))
         districts.append(
             District(
                 series=series,
@@ -355,18 +355,10 @@ def districts_of(data: CountryData, menu: Menu, years: PlanYears) -> list[Distri
                 history=history,
                 deliveries=deliveries,
                 today=today,
-                suited=[
-                    x
-                    for x in menu.packages(due_items)
-                    if has_required_vector_control(x, menu, deliveries)
-                ],
+                suited=suited,
                 pin=pin,
                 forbidden=forbidden,
-                at_once=[
-                    x
-                    for x in menu.packages({*unsprayed, *nets_for_spraying})
-                    if {*x} & {*nets_for_spraying}
-                ],
+                at_once=[x for x in without_spraying if {*x} & {*nets_for_spraying}],
                 items=items,
                 resistance=resistance,
                 births=births,

@@ -1,11 +1,14 @@
-"""A study as nested tables: read from TOML, changed by dotted path, and made from a model."""
+"""A document, which is a study as nested tables: read from TOML, changed, or made from a model.
+
+A value is named by its dotted path, such as "vectors.death_rate", as it is in the flag `--set`.
+"""
 
 import dataclasses
 import re
 import tomllib
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeGuard
 
 import numpy as np
 import tomli_w
@@ -75,6 +78,11 @@ def parse_value(text: str) -> Any:
         raise InputError(f"{text[:20]}...: {_TOO_DEEP}") from None
     except ValueError:
         return text
+
+
+def is_number(value: object) -> TypeGuard[float]:
+    """Return whether a value is a number. True and false are not, though Python counts them."""
+    return isinstance(value, int | float) and not isinstance(value, bool)
 
 
 def value_text(value: Any) -> str:

@@ -3,10 +3,11 @@
 from typing import Annotated
 
 import numpy as np
-from pydantic import AfterValidator, BaseModel, ConfigDict
+from pydantic import AfterValidator
 
 from jaxmal._core.errors import InputError
 from jaxmal.data.series.case_series import CaseSeries
+from jaxmal.study.schema import Section
 
 # A range is a 95% interval, as WHO's are. Its ends are this many standard deviations out.
 DEVIATIONS = 1.96
@@ -23,10 +24,8 @@ def _rising(ends: list[float]) -> list[float]:
 _Range = Annotated[list[float], AfterValidator(_rising)]
 
 
-class NationalEstimate(BaseModel):
+class NationalEstimate(Section):
     """The 95% ranges of a country's cases and deaths in one year, recorded or not."""
-
-    model_config = ConfigDict(frozen=True, extra="forbid", strict=True, allow_inf_nan=False)
 
     year: int | None = None
     cases: _Range | None = None

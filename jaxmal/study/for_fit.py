@@ -1,4 +1,7 @@
-"""Adapting a study to a fit, which may have another model, a country, or older preset values."""
+"""Adapting a study to a fit, which may have another model, a country, or older preset values.
+
+A preset is a name that stands for an intervention's published values, such as "pbo_net".
+"""
 
 import copy
 import math
@@ -6,12 +9,11 @@ from collections import OrderedDict
 
 from jaxmal._core.errors import InputError, within
 from jaxmal.analysis.history import in_use_before
-from jaxmal.interventions.intervention import Intervention
 from jaxmal.models.base import Model
 from jaxmal.study import presets
 from jaxmal.study.document import assign
-from jaxmal.study.interventions import Expander
-from jaxmal.study.schema import parse
+from jaxmal.study.interventions import Expander, parse_interventions
+from jaxmal.study.scenarios import read_scenarios
 from jaxmal.study.study import ROUND_PATH, Study
 
 
@@ -98,13 +100,10 @@ def _expand_for(study: Study, fitted: Model) -> Study:
     for path, value in study.settings.changes.items():
         if ROUND_PATH.match(path):
             assign(document, path, value)
-    interventions = {**study.model.interventions} | {
-        name: parse(Intervention, table, f"interventions.{name}")
-        for name, table in document.get("interventions", {}).items()
-    }
+    expanded = parse_interventions(document.get("interventions", {}))
     with within("on the fitted model: "):
-        offering = fitted.with_interventions(interventions)
+        offering = fitted.with_interventions({**study.model.interventions, **expanded})
     return study.changed(
         study.model.with_fields(interventions=offering.interventions),
-        scenarios=expander.scenarios(document.get("scenarios", {}), offering),
+        scenarios=read_scenarios(document.get("scenarios", {}), offering, expander),
     )

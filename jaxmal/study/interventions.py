@@ -1,30 +1,31 @@
-"""Expanding presets, rounds and scenarios, as users write them, into plain parameters."""
+"""Expanding a study's interventions, as users write them, into plain parameters.
+
+A preset is a name that stands for published values, such as "pbo_net". A round is one dated
+campaign, and its product is the net, spray or drug that it hands out. A document is a study's
+nested tables.
+"""
 
 import copy
 import dataclasses
 from collections.abc import Collection
 from pathlib import Path
-from typing import Any
 
-from jaxmal._core.errors import InputError, suggestion, within
+from jaxmal._core.errors import InputError, within
 from jaxmal._core.sentences import say
-from jaxmal._core.units import to_date, to_day, to_moment
-from jaxmal.interventions.effects import DURATIONS, Decay
+from jaxmal.interventions.effects import DURATIONS
 from jaxmal.interventions.intervention import Intervention, Round
 from jaxmal.interventions.prices import Prices, Supplies, cost_of, usual_prices
 from jaxmal.interventions.resistance import KILLING_EFFECTS
-from jaxmal.interventions.scenario import Scenario
 from jaxmal.interventions.schedule import slot_limits
-from jaxmal.models.base import Model, StudyDefaults
+from jaxmal.models.base import Model
 from jaxmal.models.parts.species import KNOWN_SPECIES, Bionomics
 from jaxmal.study import medicine_presets, presets
 from jaxmal.study.country import NET_BUFFER
-from jaxmal.study.document import Document, paths_in, to_document, without_blanks
+from jaxmal.study.document import Document, paths_in
 from jaxmal.study.nets import NetUse
-from jaxmal.study.over_time import apply_scenario, flatten_courses, scenario_changes
 from jaxmal.study.prices import read_prices
 from jaxmal.study.rounds import CYCLE_KEYS, pop_rounds, with_coverage_from_nets
-from jaxmal.study.schema import has_key, parse, usable_name
+from jaxmal.study.schema import has_key, parse
 from jaxmal.study.unused import Unused, unused_in_table
 
 BASELINE = "baseline"
@@ -32,14 +33,13 @@ BASELINE = "baseline"
 _PRESET_KEYS = ("preset", "resistance", "drug")
 _SCHEDULE_KEYS = ("rounds", "cycle", "users_per_net", "patients_per_person", *_PRESET_KEYS)
 _PRICE_KEYS = ("cost", "round_cost", "supplies")
-_SCENARIO_KEYS = ("from", "stop", "interventions", "over_time")
 _CONSTANT_LOSS_YEARS = 2.3
 _ROUND_KEYS = ("nets_handed_out", *_PRESET_KEYS)
 
 
 @dataclasses.dataclass
 class Expander:
-    """Expands one study's presets, rounds and scenarios. Call `expand`, and then `scenarios`.
+    """Expands one study's presets and rounds. Call `expand` before the other methods.
 
     Attributes:
         folder: Where the study's relative paths start.
@@ -57,8 +57,8 @@ class Expander:
     priors: Collection[str] = ()
     net_buffer: float = NET_BUFFER
     nets: NetUse = dataclasses.field(default_factory=NetUse)
-    _medicines: bool = False
-    _defaults: StudyDefaults = Model.study_defaults
+    _kind: type[Model] = Model
+    # The paths that name an added_recovery_rate, and the keys that chose each one's preset.
     _added_recovery: Collection[str] = ()
     _presets: dict[str, Document] = dataclasses.field(default_factory=dict)
 
@@ -75,13 +75,12 @@ class Expander:
                     vectors.setdefault(key, value)
         if kind.has_settings:
             self.species = None
-        self._medicines = kind.takes_medicines
-        self._defaults = kind.study_defaults
+        self._kind = kind
         hosts = document.get("hosts")
-        if self._medicines and isinstance(hosts, dict) and "drug" in hosts:
+        if kind.takes_medicines and isinstance(hosts, dict) and "drug" in hosts:
             drug = hosts.pop("drug")
             with within("hosts."):
-                care = self._defaults.hosts_for_drug(drug)
+                care = kind.study_defaults.hosts_for_drug(drug)
                 document["hosts"] = (care or medicine_presets.treatment_values(drug)) | hosts
         paths = (*paths_in(document), *self.priors)
         self._added_recovery = [path for path in paths if "added_recovery_rate" in path]
@@ -99,14 +98,14 @@ class Expander:
                     if key in intervention
                 }
                 with within(f"interventions.{name}."):
-                    interventions[name] = self._intervention(name, intervention)
+                    interventions[name] = self.intervention(name, intervention)
         self._keep_constant_loss(interventions)
 
     def _keep_constant_loss(self, interventions: Document) -> None:
-        """Give nets a constant rate of loss, if their programmes fit in one slot only that way.
+        """Give nets a constant rate of loss, if only that keeps their total use under 100%.
 
-        A constant loss leaves fewer nets in the first two years than the usual curve does. Studies
-        that were written when the presets had it must still open.
+        Nobody has two nets of one `slot`. A constant loss leaves fewer nets in the first two years
+        than the usual curve does, and studies from when the presets had it must still open.
         """
         in_slots = {k: x for k, x in interventions.items() if isinstance(x, dict) and x.get("slot")}
         usual = [k for k, x in in_slots.items() if x.get("retention") == self.nets.retention()]
@@ -114,8 +113,7 @@ class Expander:
             return
 
         def fit_together(tables: Document) -> bool:
-            parsed = {k: parse(Intervention, x, f"interventions.{k}") for k, x in tables.items()}
-            return all(each.holds for each in slot_limits(parsed))
+            return all(each.holds for each in slot_limits(parse_interventions(tables)))
 
         constant_loss = {
             k: in_slots[k] | {"retention": {"mean_years": _CONSTANT_LOSS_YEARS}} for k in usual
@@ -131,29 +129,16 @@ class Expander:
                 )
             )
 
-    def scenarios(self, tables: Any, model: Model) -> dict[str, Scenario]:
-        """Parse the `[scenarios]` tables, and check that each can be applied to the model."""
-        scenarios = {}
-        for name, table in _table(tables, "scenarios").items():
-            with within(f"scenarios.{name}: "):
-                if usable_name(name) == BASELINE:
-                    raise InputError("is the name of the study's own course. Choose another.")
-                scenarios[name] = self._scenario(dict(_table(table, "it")), model)
-                apply_scenario(scenarios[name], model)
-        return scenarios
-
-    def _intervention(self, name: str, written: Document) -> Document:
+    def intervention(self, name: str, written: Document) -> Document:
         """Return an intervention's table with its preset, its cost and its rounds filled in."""
         intervention = dict(written)
         rounds = self._rounds(name, intervention, written)
         values = {key: value for key, value in intervention.items() if key not in _SCHEDULE_KEYS}
         _require_units(values)
         # An intervention whose every round names its product takes the first for its own.
-        with_preset = (
-            intervention
-            if "preset" in intervention or not rounds
-            else {**intervention, **rounds[0][0]}
-        )
+        with_preset = intervention
+        if rounds and "preset" not in intervention:
+            with_preset = intervention | rounds[0][0]
         preset = self._preset(name, with_preset)
         supplied = {} if preset is None else preset.product | preset.intervention
         for note in unused_in_table(name, written, supplied, [entry for entry, _ in rounds]):
@@ -215,7 +200,7 @@ class Expander:
         if "preset" not in table:
             return None
         if self._is_medicine(name, table):
-            values = self._defaults.preset(table)
+            values = self._kind.study_defaults.preset(table)
             preset = presets.Preset(*values) if values else medicine_presets.medicine_named(table)
         else:
             preset = presets.preset_named(table["preset"], table.get("resistance"), self.species)
@@ -227,7 +212,7 @@ class Expander:
                     assumed=preset.assumed,
                 )
             )
-        return preset.at(self.prices, self.nets, table.get("users_per_net"), self.net_buffer)
+        return preset.priced(self.prices, self.nets, table.get("users_per_net"), self.net_buffer)
 
     def _resistance(self, name: str, table: Document, preset: presets.Preset | None) -> Document:
         """Return the table's `resistance` entry, if it has one that its product responds to."""
@@ -263,7 +248,8 @@ class Expander:
         in other models.
         """
         adds_recovery = any(f"interventions.{name}." in path for path in self._added_recovery)
-        names = (*self._defaults.presets, *(medicine_presets.NAMES if self._medicines else ()))
+        medicines = medicine_presets.NAMES if self._kind.takes_medicines else ()
+        names = (*self._kind.study_defaults.presets, *medicines)
         return table.get("preset") in names and not adds_recovery
 
     def _require_alike(self, name: str, first: Document, later: Document) -> None:
@@ -283,50 +269,7 @@ class Expander:
         cost = cost_of(Supplies(table["supplies"]), self.prices)
         return table | {"round_cost" if by_round else "cost": cost}
 
-    def _scenario(self, table: Document, model: Model) -> Scenario:
-        """Parse one scenario's table. It starts at `from`, or else at its first round or change."""
-        start = to_day(table.pop("from"), "from") if "from" in table else None
-        stop = table.pop("stop", [])
-        written = _table(table.pop("interventions", {}), "interventions")
-        courses = flatten_courses(table.pop("over_time", {}))
-        for key in table:
-            raise InputError(f"{key}: unknown key. {suggestion(key, _SCENARIO_KEYS)}")
-        if not isinstance(stop, list) or not all(isinstance(name, str) for name in stop):
-            raise InputError('stop: must be a list of names, such as ["nets"].')
-        rounds = {}
-        added = {}
-        for name, intervention in written.items():
-            _table(intervention, f"interventions.{usable_name(name)}")
-            with within(f"interventions.{name}."):
-                if name in stop:
-                    raise InputError("rounds: the scenario also stops this intervention.")
-                if name in model.interventions:
-                    rounds[name] = self._further_rounds(name, intervention)
-                else:
-                    added[name] = _start_with_a_round(
-                        parse(Intervention, self._intervention(name, intervention)), start
-                    )
-        over_time = scenario_changes(model.with_fields(over_time=None), added, courses)
-        for path, changes in over_time.items():
-            if start is not None and changes[0].date < start:
-                raise InputError(f'over_time."{path}": begins before from = {to_date(start)}.')
-        schedules = (*rounds.values(), *(x.rounds for x in added.values()), *over_time.values())
-        dates = [float(event.date) for schedule in schedules for event in schedule]
-        if start is not None and min(dates, default=start) < start:
-            raise InputError(
-                f"the round of {to_date(min(dates))} is before from = {to_date(start)}."
-            )
-        if start is None and dates and stop:
-            raise InputError("from: is missing. Give the date on which the interventions stop.")
-        return Scenario(
-            min(dates, default=None) if start is None else start,
-            tuple(stop),
-            rounds,
-            added,
-            over_time,
-        )
-
-    def _further_rounds(self, name: str, written: Document) -> tuple[Round, ...]:
+    def further_rounds(self, name: str, written: Document) -> tuple[Round, ...]:
         """Return the rounds that a scenario adds to one of the study's own interventions."""
         if not {*written} & {"rounds", "cycle"} or {*written} - {*_SCHEDULE_KEYS}:
             raise InputError(
@@ -358,44 +301,15 @@ def _merge_with_product(own: Document, product: Document, priced: bool = False) 
     return {key: value for key, value in product.items() if key not in left_out} | own
 
 
+def parse_interventions(tables: Document) -> dict[str, Intervention]:
+    """Parse the expanded tables of some interventions, by name."""
+    return {name: parse(Intervention, x, f"interventions.{name}") for name, x in tables.items()}
+
+
 def offered_tables(document: Document) -> Document:
     """Copy the tables that an `Expander` reads, so they can be expanded for another model."""
     keys = ("vectors", "nets", "interventions", "scenarios")
     return copy.deepcopy({key: document[key] for key in keys if key in document})
-
-
-def scenario_document(scenario: Scenario) -> Document:
-    """Convert a scenario to the table that a study file would hold."""
-    rounds = {name: {"rounds": further} for name, further in scenario.rounds.items()}
-    start = None if scenario.start is None else to_moment(scenario.start)
-    table: Document = {
-        "from": start,
-        "stop": scenario.stop,
-        "interventions": {**rounds, **scenario.added},
-        "over_time": scenario.over_time,
-    }
-    return without_blanks(to_document(table))
-
-
-def _start_with_a_round(intervention: Intervention, start: float | None) -> Intervention:
-    """Turn the steady coverage of a scenario's new intervention into a round on its first day."""
-    if start is None or intervention.rounds or not intervention.coverage:
-        return intervention
-    first = Round(start, intervention.coverage)
-    supplies = intervention.supplies
-    if supplies and intervention.round_cost:
-        # The intervention is paid for by the year from now on, so its supplies are a year's too.
-        rounds_a_year = float(intervention.cost / intervention.round_cost)
-        supplies = Supplies({item: rounds_a_year * each for item, each in supplies.items()})
-    changes = {"coverage": 0.0, "round_cost": None, "supplies": supplies, "rounds": (first,)}
-    growth = float(intervention.steady_supplies_growth()) or None
-    return intervention.steady().with_fields(**changes, supplies_growth=growth)
-
-
-def _table(value: Any, place: str) -> Document:
-    if not isinstance(value, dict):
-        raise InputError(f"{place} must be a table, not {value!r}.")
-    return value
 
 
 def _require_units(table: Document) -> None:
@@ -414,7 +328,7 @@ def _yearly_cost(table: Document) -> float:
     if intervention.renewed_every_years is None:
         raise InputError("cost: is missing. Give it, or renewed_every_years to derive it.")
     years = intervention.renewed_every_years
-    if isinstance(intervention.retention, Decay):
+    if intervention.retention is not None:
         with within("retention: "):
             intervention.retention.replace({})
         years = years and years * intervention.mean_share_kept()

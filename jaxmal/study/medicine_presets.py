@@ -1,4 +1,7 @@
-"""The presets of drugs, vaccines and treatment. docs/interventions.md has the sources."""
+"""The presets of drugs, vaccines and treatment: the values that `preset = "NAME"` stands for.
+
+docs/interventions.md has the sources.
+"""
 
 import dataclasses
 import math
@@ -65,11 +68,8 @@ def medicine_named(table: Document) -> Preset:
     if name == "pmc":
         supplies = {"pmc_dose": _count((_PMC_SCHEDULE | table)["dose_months"])}
         intervention = drug.prevention("waning") | _PMC_SCHEDULE | {"supplies": supplies}
-        return Preset(
-            {},
-            intervention,
-            "" if "drug" in table else say("that SP protects for as long as SP-AQ"),
-        )
+        assumed = "" if "drug" in table else say("that SP protects for as long as SP-AQ")
+        return Preset({}, intervention, assumed)
     if name == "smc":
         _require_children(table.get("ages"))
         ages = [0.25, 5.0]

@@ -1,6 +1,9 @@
 """The menu of a national plan: what it may buy, and the packages that can be made of that.
 
-The user's study is laid over the built-in menu in `menu.toml`.
+The user's study is laid over the built-in menu in `menu.toml`. A package is the items that one
+district gets. A slot holds interventions of which nobody has two, and a programme is the items
+whose rounds replace one another, such as all kinds of net. A measure is anything that money is
+spent on: an item, a routine service or a fixed cost.
 """
 
 import copy
@@ -21,8 +24,9 @@ from jaxmal.data.text import fold
 from jaxmal.interventions.intervention import Intervention
 from jaxmal.interventions.packages import NET, NOTHING, MenuItem
 from jaxmal.models.base import Model
-from jaxmal.study import defaults, presets, services
+from jaxmal.study import presets, services
 from jaxmal.study.country import CountrySettings, Eligibility
+from jaxmal.study.default_model import MODEL
 from jaxmal.study.document import Document, assign, merge_documents, read_document, to_document
 from jaxmal.study.interventions import Expander
 from jaxmal.study.nets import PEOPLE_PER_NET
@@ -82,7 +86,7 @@ class Menu:
         return self.study.settings.country
 
     def usual_lines(self) -> list[list[str]]:
-        """Return the lines for the usual rule by strata, with spraying an alternative to nets."""
+        """Return the lines for the usual rule, by incidence, in which spraying may replace nets."""
         lines = [line for key, line in self.lines.items() if key != _SPRAYING]
         if not lines:
             return [*self.lines.values()]
@@ -227,7 +231,7 @@ class Menu:
 def menu_for(study: Study | str | Path | Mapping[str, Any] | None, changes: Document) -> Menu:
     """Read a study for a national plan over the built-in menu. `changes` are those of `--set`."""
     written, source, folder, changes = _read_as_written(study, changes)
-    document = merge_documents({"model": defaults.MODEL} | _built_in(), written)
+    document = merge_documents({"model": MODEL} | _built_in(), written)
     with within(f"{source}: "):
         for path, value in changes.items():
             assign(document, path, to_document(value))
@@ -236,7 +240,7 @@ def menu_for(study: Study | str | Path | Mapping[str, Any] | None, changes: Docu
             # The user's own line of vector control says whether and how spraying is offered.
             document["country"]["menu"].pop(_SPRAYING, None)
         settings = parse(CountrySettings, document["country"], "country")
-        tables = document["interventions"] = _offered_tables(document, settings.resistance)
+        tables = document["interventions"] = _item_tables(document, settings.resistance)
         priors = document["priors"] = flatten_priors(document.get("priors", {}))
     loaded = from_document(document, source, folder, {})
     for_fits = {key: each for key, each in document.items() if key not in _NOT_FOR_FITS}
@@ -257,12 +261,8 @@ def _read_as_written(
         settings = study.settings
         if settings.has_model and not settings.written:
             raise InputError("study: give its sections as a dict, or a study that `load` has read.")
-        return (
-            copy.deepcopy(settings.written),
-            settings.source,
-            settings.folder,
-            {**settings.changes, **changes},
-        )
+        changes = {**settings.changes, **changes}
+        return copy.deepcopy(settings.written), settings.source, settings.folder, changes
     if study is None or isinstance(study, Mapping):
         return to_document(study or {}), "the study", Path(), changes
     return read_document(Path(study)), str(study), Path(study).parent, changes
@@ -276,7 +276,7 @@ def _keys_in(table: Document, prefix: str = "") -> Iterator[str]:
             yield from _keys_in(value, f"{prefix}{key}.")
 
 
-def _offered_tables(document: Document, resistance: float) -> dict[str, Document]:
+def _item_tables(document: Document, resistance: float) -> dict[str, Document]:
     """Check the tables of the interventions on offer, and give treated nets a resistance."""
     tables = document["interventions"]
     if not (isinstance(tables, dict) and all(isinstance(x, dict) for x in tables.values())):
@@ -305,7 +305,7 @@ def _require_suited(study: Study, document: Document) -> None:
     if not study.model.has_severe_illness():
         raise InputError(
             f"model: a national plan counts deaths by age, which the {study.model.name} model "
-            f"cannot. Leave the model out, or use {defaults.MODEL!r}."
+            f"cannot. Leave the model out, or use {MODEL!r}."
         )
     if study.model.over_time or study.model.patch_names():
         key = "over_time" if study.model.over_time else "patches"

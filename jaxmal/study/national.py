@@ -43,7 +43,7 @@ class Source(NamedTuple):
 
 
 def add_national_values(document: Document) -> None:
-    """Add the named country's figures to the sections that lack them."""
+    """Add the named country's figures to those of a study's tables that lack them."""
     country = parse(CountrySettings, document.get("country", {}), "country").demography()
     if country is None:
         return
@@ -180,11 +180,8 @@ def _age_sources(
 ) -> Iterator[Source]:
     """Yield the ages that the places' models use, with where they came from."""
     if _people(model) is None:
-        yield Source(
-            say("Ages"),
-            say("The {name} model takes no ages from a country.", name=model.name),
-            say("The model"),
-        )
+        words = say("The {name} model takes no ages from a country.", name=model.name)
+        yield Source(say("Ages"), words, say("The model"))
         return
     country = _country(settings)
     by_source = dict[str, list[Model]]()
@@ -235,6 +232,7 @@ def _net_sources(settings: Settings) -> Iterator[Source]:
         if shipped
         else say("the median of 40 African countries")
     )
+    published = say("The Malaria Atlas Project, {whose:t} (2021)", whose=whose)
     for key, words in {
         "half_life_years": say(
             "Half of a campaign's nets are lost in {years:g} years.", years=nets.half_life_years
@@ -244,13 +242,7 @@ def _net_sources(settings: Settings) -> Iterator[Source]:
         ),
     }.items():
         from_study = getattr(nets, key) != getattr(NetUse(**shipped), key)
-        yield Source(
-            say("Nets"),
-            words,
-            STUDY
-            if from_study
-            else say("The Malaria Atlas Project, {whose:t} (2021)", whose=whose),
-        )
+        yield Source(say("Nets"), words, STUDY if from_study else published)
 
 
 def _growth_sources(settings: Settings, places: Sequence[CaseSeries]) -> Iterator[Source]:

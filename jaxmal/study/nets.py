@@ -8,9 +8,10 @@ fixed share of those with access use a net. docs/interventions.md has the source
 import math
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import Field
 
 from jaxmal.study.document import Document
+from jaxmal.study.schema import Section
 
 # A campaign for everyone hands out a net for this many people.
 PEOPLE_PER_NET = 1.8
@@ -23,7 +24,7 @@ MOST_NETS_PER_PERSON = _LINEAR + _QUADRATIC
 _USE_SHAPE, _USE_HALF_LIVES = 2.3, 1.16
 
 
-class NetUse(BaseModel):
+class NetUse(Section):
     """How long people keep their nets, and how much they use them.
 
     The defaults are the medians of 40 African countries (Bertozzi-Villa and colleagues, 2021).
@@ -32,8 +33,6 @@ class NetUse(BaseModel):
         half_life_years: The time until half of a campaign's nets have been lost.
         use_given_access: The share of people with access to a net who sleep under one.
     """
-
-    model_config = ConfigDict(frozen=True, extra="forbid", strict=True, allow_inf_nan=False)
 
     half_life_years: float = Field(default=1.64, ge=0.25, le=10)
     use_given_access: float = Field(default=0.84, ge=0.1, le=1)
@@ -52,7 +51,7 @@ class NetUse(BaseModel):
 
         That speed is how many times sooner nets are lost than use falls.
         """
-        nets = np.linspace(0, _LINEAR + _QUADRATIC, 200)
+        nets = np.linspace(0, MOST_NETS_PER_PERSON, 200)
         return nets, np.array([*map(self.use, nets)]), _USE_HALF_LIVES
 
     def retention(self) -> Document:

@@ -38,16 +38,6 @@ def flatten_courses(tables: Any, prefix: str = "") -> Document:
     return courses
 
 
-def scenario_changes(model: Model, added: Document, courses: Document) -> Document:
-    """Parse a scenario's dated changes, against the model with the interventions that it adds."""
-    if not courses:
-        return {}
-    changed = model.with_interventions({**model.interventions, **added}).varying(courses)
-    for path in changed.functions_of_day():
-        raise InputError(f'over_time."{path}": a scenario takes dated changes, not a function.')
-    return dict(changed.over_time or {})
-
-
 def assign_course(document: Document, path: str, value: Any) -> None:
     """Apply a `--set` under `over_time.`, to a parameter's whole course or to one field in it.
 

@@ -1,4 +1,8 @@
-"""The user's own plans, as timetables of the menu's items, and the rules that they break."""
+"""The user's own plans, as timetables of the menu's items, and the rules that they break.
+
+A timetable says what a district is given in each year. The menu is what a national plan may buy,
+and a line of it is a group of alternatives. A measure is an item of the menu, or a routine service.
+"""
 
 import itertools
 from collections import defaultdict
@@ -75,7 +79,7 @@ def _item_for(name: str, menu: Menu) -> str:
 
 
 def _require_one_in_each_slot(entries: Sequence[PlanEntry], menu: Menu) -> None:
-    """Refuse two items of one slot, or two coverages of one item, in a district at once."""
+    """Refuse two items that exclude each other, or two coverages of one, in a district at once."""
     for one, other in itertools.combinations(entries, 2):
         slots = [
             (x.name in menu.tables and menu.item(x.name).product.slot) or x.name
@@ -179,33 +183,27 @@ def rules_broken(
     """Yield a sentence for each of the study's rules that a district's timetable breaks."""
     package = menu.package(x.name for x in timetable if x.name in district.items)
     on_lines = {name for line in menu.lines.values() for name in line}
-    in_use = {menu.item(name).programme for name in district.today}
-    for name in package:
-        if name not in services.SERVICES:
-            rules = menu.rules(name)
-            words = menu.label(name)
-            if name not in on_lines:
-                yield say(
-                    "{measure:label} is not on the menu, so the plan could not buy it.",
-                    measure=words,
-                )
-            elif rules.seasonal not in (None, district.seasonal):
-                yield say("{measure:label}: the season does not suit it.", measure=words)
-            elif not rules.suits(district.seasonal, district.resistance):
-                yield say(
-                    "{measure:label}: the resistance to insecticide rules it out.", measure=words
-                )
-            elif not rules.allows(
-                prevalence, district.incidence, menu.item(name).programme in in_use
-            ):
-                yield say(
-                    "{measure:label}: the prevalence or the incidence rules it out.", measure=words
-                )
+    items = [name for name in package if name not in services.SERVICES]
+    for name in items:
+        rules = menu.rules(name)
+        words = menu.label(name)
+        if name not in on_lines:
+            yield say(
+                "{measure:label} is not on the menu, so the plan could not buy it.",
+                measure=words,
+            )
+        elif rules.seasonal not in (None, district.seasonal):
+            yield say("{measure:label}: the season does not suit it.", measure=words)
+        elif not rules.suits(district.seasonal, district.resistance):
+            yield say("{measure:label}: the resistance to insecticide rules it out.", measure=words)
+        elif not district.burden_allows(name, menu, prevalence):
+            yield say(
+                "{measure:label}: the prevalence or the incidence rules it out.", measure=words
+            )
     if not has_required_vector_control(package, menu, district.deliveries):
         yield say("It lacks the nets or spraying that its other measures need beside them.")
-    years = sorted({each.year for each in timetable})
     clashes = []
-    for year in years:
+    for year in sorted({each.year for each in timetable}):
         together = [x.name for x in timetable if x.year == year and x.name in package]
         clashes += menu.clashes(menu.package(together))
     for pair in dict.fromkeys(clashes):
@@ -215,6 +213,5 @@ def rules_broken(
         )
     if district.forbids(package):
         yield say("The study forbids its package.")
-    items = {*package} - {*services.SERVICES}
-    if district.pin is not None and {*district.due(district.pin)} != items:
+    if district.pin is not None and {*district.due(district.pin)} != {*items}:
         yield say("The study pins another package there.")

@@ -1,18 +1,20 @@
-"""Reading a study with `[patches.NAME]`. A patch's keys override those that all patches share."""
+"""Reading a study with `[patches.NAME]`, which are places that people travel between.
+
+A patch's keys override those that all patches share. A document is the study's nested tables.
+"""
 
 import copy
 from collections.abc import Callable, Mapping
 from typing import Any
 
 from jaxmal._core.errors import InputError, suggestion, within
-from jaxmal.interventions.intervention import Intervention
 from jaxmal.models.base import Model
 from jaxmal.models.parts.covariate import Covariate
 from jaxmal.models.parts.seasonality import Seasonality
 from jaxmal.models.parts.travel import Gravity
 from jaxmal.models.patches.model import Patches
 from jaxmal.study.document import Document, assign, merge_documents, to_document
-from jaxmal.study.interventions import Expander
+from jaxmal.study.interventions import Expander, parse_interventions
 from jaxmal.study.schema import has_key, parse, usable_name
 from jaxmal.study.settings import SECTIONS
 
@@ -51,10 +53,10 @@ def list_interventions(document: Document, changes: Mapping[str, Any]) -> None:
     patches = _tables(document, "patches")
     shared = _tables(document, "interventions")
     listed = [(key, table) for key, table in shared.items() if "patch" in table]
+    everywhere = {key: table for key, table in shared.items() if "patch" not in table}
     for name, patch in patches.items():
         with within(f"patches.{name}."):
             of_patch = _tables(patch, "interventions")
-        everywhere = {key: table for key, table in shared.items() if "patch" not in table}
         both = copy.deepcopy(merge_documents(everywhere, of_patch))
         listed += [(key, table | {"patch": name}) for key, table in both.items()]
         patch.pop("interventions", None)
@@ -102,10 +104,7 @@ def _parts_of_the_whole(tables: Document) -> Document:
     """Parse the seasonality, the covariate and the interventions, which span all patches."""
     kinds: Document = {"seasonality": Seasonality, "covariate": Covariate}
     parts: Document = {key: parse(x, tables[key], key) for key, x in kinds.items() if key in tables}
-    parts["interventions"] = {
-        name: parse(Intervention, table, f"interventions.{name}")
-        for name, table in tables.get("interventions", {}).items()
-    }
+    parts["interventions"] = parse_interventions(tables.get("interventions", {}))
     return parts
 
 

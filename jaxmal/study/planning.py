@@ -1,4 +1,8 @@
-"""A study's `[optimize]`, combined with the options of a command or a call, and checked."""
+"""A study's `[optimize]`, combined with the options of a command or a call, and checked.
+
+A timed plan chooses dated rounds, to avert cases, deaths or DALYs. Any other chooses coverages that
+are kept up. A slot holds interventions of which nobody has two, such as kinds of net.
+"""
 
 from collections.abc import Mapping
 from typing import Any
@@ -38,10 +42,9 @@ def plan_settings(
     settings = parse(PlanSettings, written | given)
     if not study.model.interventions:
         raise InputError(f"{source}: has no [interventions.NAME] to choose among.")
-    for name, intervention in study.model.interventions.items():
-        with within(f"{source}: "):
-            intervention.require_steady(name)
     with within(f"{source}: "):
+        for name, intervention in study.model.interventions.items():
+            intervention.require_steady(name)
         study.model.require_plannable()
     if settings.target is not None:
         shares = [level for kind, level in settings.target.items() if kind != "r0"]
@@ -93,7 +96,7 @@ def packages_of(study: Study) -> Mapping[str, Mapping[str, float]]:
             slot[0]: float(interventions[slot[0]].max_coverage) for slot in slots(interventions)
         }
     }
-    room = study.model.share_within_reach()
+    reach = study.model.share_within_reach()
     for name, package in packages.items():
         place = f"optimize.packages.{name}"
         for key, coverage in package.items():
@@ -107,9 +110,9 @@ def packages_of(study: Study) -> Mapping[str, Mapping[str, float]]:
             total = sum(
                 max(package.get(x, 0), interventions[x].effect("min_coverage")) for x in slot
             )
-            if total > room + 1e-12:
+            if total > reach + 1e-12:
                 raise InputError(
                     f"{place}: {' and '.join(slot)} clash: they share a slot, and add up to over "
-                    f"{room:g}."
+                    f"{reach:g}."
                 )
     return packages

@@ -16,7 +16,7 @@ from jaxmal.interventions.prices import Prices, cost_of
 from jaxmal.interventions.resistance import HUT_TRIALS, hut_trial_effects
 from jaxmal.models.parts.species import KNOWN_SPECIES, Bionomics
 from jaxmal.models.registry import MODEL_CLASSES
-from jaxmal.study.document import Document
+from jaxmal.study.document import Document, is_number
 from jaxmal.study.nets import NetUse
 
 
@@ -34,7 +34,9 @@ class Preset:
     intervention: Document
     assumed: str = ""
 
-    def at(self, prices: Prices, nets: NetUse, users_per_net: object, net_buffer: float) -> Self:
+    def priced(
+        self, prices: Prices, nets: NetUse, users_per_net: object, net_buffer: float
+    ) -> Self:
         """Return the preset with the cost of its supplies: per round for a product, else per year.
 
         A net preset buys the nets that its use needs, and a buffer of spare ones. Its use falls as
@@ -47,12 +49,10 @@ class Preset:
             if users_per_net is None:
                 nets_per_user, product["supplies_growth"] = nets.nets_per_user()
                 intervention["max_coverage"] = nets.use_given_access
-            elif isinstance(users_per_net, bool) or not (
-                isinstance(users_per_net, int | float) and 0 < users_per_net < np.inf
-            ):
-                raise InputError(f"users_per_net: must be a number above 0, not {users_per_net!r}.")
-            else:
+            elif is_number(users_per_net) and 0 < users_per_net < np.inf:
                 nets_per_user = 1 / users_per_net
+            else:
+                raise InputError(f"users_per_net: must be a number above 0, not {users_per_net!r}.")
             product["supplies"] = dict.fromkeys(
                 product["supplies"], (1 + net_buffer) * nets_per_user
             )
@@ -153,9 +153,7 @@ def preset_named(name: object, resistance: object, species: Bionomics | None) ->
     if not isinstance(name, str) or name not in NAMES:
         raise InputError(f"preset: unknown preset {name!r}. {suggestion(str(name), NAMES)}")
     if name in TREATED_NETS:
-        if isinstance(resistance, bool) or not (
-            isinstance(resistance, int | float) and 0 <= resistance <= 1
-        ):
+        if not (is_number(resistance) and 0 <= resistance <= 1):
             hint = " Write it without quotes." if isinstance(resistance, str) else ""
             raise InputError(
                 f"resistance: {name} needs one from 0 to 1: the share of mosquitoes that survive "

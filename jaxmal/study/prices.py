@@ -7,7 +7,7 @@ from typing import Any
 from jaxmal._core.errors import InputError, suggestion, within
 from jaxmal._core.sentences import say
 from jaxmal.interventions.prices import Price, Prices, usual_prices
-from jaxmal.study.document import Document
+from jaxmal.study.document import Document, is_number
 
 
 def read_prices(section: Any, folder: Path) -> Prices:
@@ -55,7 +55,7 @@ def _price(item: str, table: Document, known: Prices, source: str) -> Price:
     price = table.get("price")
     if price is None:
         raise InputError("the price is missing.")
-    if isinstance(price, bool) or not isinstance(price, int | float) or not 0 <= price < math.inf:
+    if not (is_number(price) and 0 <= price < math.inf):
         raise InputError(f"the price must be a number, 0 or more, not {price!r}.")
     if item not in known and "unit" not in table:
         raise InputError(

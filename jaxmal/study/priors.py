@@ -1,20 +1,39 @@
-"""A study's `[priors]`, read and checked against its parameters."""
+"""A study's `[priors]`, read and checked against its parameters.
 
-from collections.abc import Iterable, Mapping
-from typing import Any
+Nuisance parameters are those of a fit that are not the model's, such as the reporting fraction.
+"""
+
+import datetime
+from collections.abc import Collection, Mapping
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, Field
 
 from jaxmal._core.errors import InputError, suggestion, within
 from jaxmal._core.parameters import Role
+from jaxmal._core.units import to_day
 from jaxmal.analysis.burden import RATIOS
 from jaxmal.inference.probability.nuisance import Nuisance
 from jaxmal.inference.probability.priors import GivenPrior, Prior, distribution_from, prior_for
 from jaxmal.models.base import Model
 from jaxmal.study import defaults
 from jaxmal.study.document import Document
-from jaxmal.study.schema import PriorEntry, parse
+from jaxmal.study.schema import Section, parse
 
 # A placeholder for an optional parameter that has a prior, so that it exists to be fitted.
 _ANY_SHARE = 0.5
+
+
+def _day_of_date(value: Any) -> Any:
+    return to_day(value) if isinstance(value, datetime.date) else value
+
+
+class _Between(Section):
+    """A prior that is given by the two ends of its central 90% interval."""
+
+    between: list[Annotated[float, BeforeValidator(_day_of_date)]] = Field(
+        min_length=2, max_length=2
+    )
 
 
 def flatten_priors(priors: Any, prefix: str = "") -> Document:
@@ -36,7 +55,7 @@ def read_prior(path: str, entry: Any) -> GivenPrior:
     if not isinstance(entry, dict):
         return entry
     if "distribution" not in entry:
-        return parse(PriorEntry, entry, f'priors."{path}"', others=("distribution",)).between
+        return parse(_Between, entry, f'priors."{path}"', others=("distribution",)).between
     with within(f'priors."{path}": '):
         return distribution_from(entry)
 
@@ -70,21 +89,22 @@ def checked_priors(
     return priors
 
 
-def with_optional_parameters(nuisance: Nuisance, paths: Iterable[str]) -> Nuisance:
+def with_optional_parameters(nuisance: Nuisance, paths: Collection[str]) -> Nuisance:
     """Give a value to each optional nuisance parameter in `paths`, so that it can be fitted."""
     observation = nuisance.observation
     prefix = defaults.GROUP_REPORTING
     groups = {path.removeprefix(prefix): 1.0 for path in paths if path.startswith(prefix)}
     changes: Document = {"group_reporting": groups | dict(observation.group_reporting)}
-    for path in defaults.CLINIC:
-        if path in paths:
-            key = path.rsplit(".")[-1]
-            changes[key] = 0.0 if getattr(observation, key) is None else getattr(observation, key)
-    if defaults.GROUP_NOISE in paths and observation.group_overdispersion is None:
-        changes["group_overdispersion"] = observation.overdispersion
-    for key in ("death_reporting", "severe_overdispersion"):
+    placeholders = {
+        "other_fevers": 0.0,
+        "outside_share": 0.0,
+        "group_overdispersion": observation.overdispersion,
+        "death_reporting": _ANY_SHARE,
+        "severe_overdispersion": _ANY_SHARE,
+    }
+    for key, value in placeholders.items():
         if f"observation.{key}" in paths and getattr(observation, key) is None:
-            changes[key] = _ANY_SHARE
+            changes[key] = value
     burden = nuisance.burden
     for key in (*RATIOS, "deaths_per_case"):
         if f"burden.{key}" in paths and getattr(burden, key) is None:

@@ -1,4 +1,8 @@
-"""What a national plan's money is for, where it comes from, and the user's own plans."""
+"""What a national plan's money is for, where it comes from, and the user's own plans.
+
+The menu is the interventions that a plan may buy, and a package is those that one district gets. A
+measure is anything that money is spent on: an item of the menu, care, a service or a fixed cost.
+"""
 
 import dataclasses
 from collections.abc import Iterator, Sequence
@@ -11,7 +15,6 @@ from jaxmal.control.country.funding import Budget, Funding
 from jaxmal.control.settings import PlanSettings
 from jaxmal.data.country.inputs import CountryData
 from jaxmal.study import services
-from jaxmal.study.country import Funder
 from jaxmal.study.districts import districts_named
 from jaxmal.study.menu import Menu
 from jaxmal.study.own_plans import OwnPlan
@@ -19,7 +22,7 @@ from jaxmal.study.own_plans import OwnPlan
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Programme:
-    """A study's settings for the whole programme, checked against its menu and its districts.
+    """A national plan's years, money and services, checked against its menu and its districts.
 
     Attributes:
         total: The money for all the years. If only ceilings or funders are given, it is their sum.
@@ -119,7 +122,7 @@ class Programme:
     def items_off_the_menu(self) -> set[str]:
         """Return the optional services and the measures in the user's plans.
 
-        The model must have room for these, even if no package holds them.
+        The model must be able to take these, even if no package holds them.
         """
         names = {*self.optional_services}
         for plan in self.own_plans:
@@ -162,7 +165,7 @@ def _funder(
 
     None stands for any measure, or any district.
     """
-    funder: Funder = menu.settings.funders[name]
+    funder = menu.settings.funders[name]
     place = f"country.funders.{name}"
     what = None
     where = None

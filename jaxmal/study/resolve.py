@@ -1,31 +1,29 @@
 """Joining a study to its data: reading the series, and adding the defaults that depend on it."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-import jax
 import numpy as np
 
 from jaxmal._core.errors import InputError, suggestion
 from jaxmal._core.sentences import say
 from jaxmal._core.units import to_days
 from jaxmal.analysis.burden import BurdenRatios
-from jaxmal.analysis.equilibria import equilibrium
 from jaxmal.analysis.history import BURN_IN_DAYS, in_use_before
 from jaxmal.analysis.overview import CONTROLLED
 from jaxmal.data.series.case_series import UNDER5, CaseSeries
 from jaxmal.inference.probability.observed import (
     IMPORTATION,
-    ObservedData,
     counted_groups,
     imported_records,
     severe_records,
     uses_imported,
 )
 from jaxmal.inference.probability.priors import GivenPrior, is_saved_exactly
-from jaxmal.models.base import CustomModel, Model
+from jaxmal.models.base import Model
 from jaxmal.models.parts.seasonality import Seasonality
 from jaxmal.study import defaults
+from jaxmal.study.data_checks import notes_on_data, require_counts
 from jaxmal.study.national import growth_of, notes_on_sources, with_census_ages
 from jaxmal.study.priors import checked_priors, with_optional_parameters
 from jaxmal.study.study import Study
@@ -33,7 +31,6 @@ from jaxmal.study.study import Study
 if TYPE_CHECKING:
     from jaxmal.data import CaseData
 
-_FEWEST_COUNTS = 8
 # Recorded cases per person per year: more than one is suspect, and this many is a mistake.
 _SUSPECT_INCIDENCE, _MOST_INCIDENCE = 1, 45
 # A period this long averages the seasons away.
@@ -77,10 +74,8 @@ def data_sources(study: Study, data: Any, reading: Mapping[str, Any]) -> tuple[A
     chosen = {*options, *reading}
     if covariate and not covariate.values and not chosen & {"covariates", "covariate_files"}:
         options["covariates"] = (covariate.name,)
-    if any(name.startswith("population") for name in reading):
-        options = {
-            name: each for name, each in options.items() if not name.startswith("population")
-        }
+    if any(key.startswith("population") for key in reading):
+        options = {key: x for key, x in options.items() if not key.startswith("population")}
     if data is None:
         data = [settings.folder / each for each in ([path] if isinstance(path, str) else path)]
     return data, options | dict(reading)
@@ -98,7 +93,7 @@ def resolve(study: Study, series: CaseSeries) -> tuple[Study, list[str]]:
     A parameter is fitted if it has a prior. One that usually has a prior gets it here, unless the
     user gave it a value.
     """
-    _require_counts(series)
+    require_counts(series)
     settings = study.settings
     model = with_covariate(study.model, series)
     notes = list[str]()
@@ -106,6 +101,7 @@ def resolve(study: Study, series: CaseSeries) -> tuple[Study, list[str]]:
     chosen = settings.given | {*entries}
     if "hosts.drug" in chosen:
         chosen |= {"hosts.radical_cure"}
+    # The paths of the mosquito numbers, which a prior on R0 stands in for.
     abundance = model.abundance_paths()
 
     if not settings.has_model or (model.sized_from_data and not settings.baseline):
@@ -182,7 +178,7 @@ def resolve(study: Study, series: CaseSeries) -> tuple[Study, list[str]]:
         has_model=True,
         country=settings.country.model_copy(update={"growth": growth}),
     )
-    return study, [*settings.notes, *notes, *_notes_on_data(study, series)]
+    return study, [*settings.notes, *notes, *notes_on_data(study, series)]
 
 
 def _with_seasons(model: Model, series: CaseSeries) -> Model:
@@ -209,11 +205,8 @@ def _usual_priors(
     usual |= model.first_patch().study_defaults.priors(model.parameters(), series)
     if uses_imported(series, model):
         imported, local = imported_records(series).sum(axis=0)
-        incidence = defaults.recorded_incidence(
-            series, float(sum(model.people_by_group().values()))
-        )
         share = max(imported, 1) / (imported + local)
-        usual[IMPORTATION] = defaults.importation_prior(incidence, share)
+        usual[IMPORTATION] = defaults.importation_prior(_incidence(model, series), share)
         usual[defaults.GROUP_NOISE] = defaults.GROUP_NOISE_PRIOR
     if groups := counted_groups(series, list(model.people_by_group()))[0]:
         usual[defaults.GROUP_NOISE] = defaults.GROUP_NOISE_PRIOR
@@ -229,93 +222,8 @@ def _usual_priors(
     return usual
 
 
-def _notes_on_data(study: Study, series: CaseSeries) -> Iterator[str]:
-    """Yield notes on how the fit uses the data, and refuse settings that the data cannot serve."""
-    model = study.model
-    eirs = study.settings.eir
-    covariate = study.model.covariate
-    design = ObservedData.of(series, model, eirs).design
-    for name in study.settings.nuisance.observation.group_reporting:
-        if name not in design.groups:
-            raise InputError(
-                f"{defaults.GROUP_REPORTING}{name}: the data has no counts for it. "
-                f"{suggestion(name, design.groups)}"
-            )
-    if eirs and jax.eval_shape(lambda: equilibrium(model, disease_free=True)).eir is None:
-        raise InputError("eir: this model has no EIR. Give it infectious_bites.")
-    if covariate is not None and len({*covariate.values}) == 1:
-        yield say("{name} never varies, so it has no effect on the fit.", name=covariate.name)
-    if unused := [name for name in series.covariates if not covariate or name != covariate.name]:
-        yield say(
-            "The fit does not use {names}. Name one under [covariate] to use it.",
-            names=", ".join(unused),
-        )
-    if outside := len(series.surveys) + len(eirs) - len(design.survey_rows + design.eir_rows):
-        yield (
-            say(
-                "{outside:d} of the surveys and EIR measurements lie outside {first:t} to "
-                "{last:t}, and are not used.",
-                outside=outside,
-                first=series.labels[0],
-                last=series.labels[-1],
-            )
-        )
-    if not model.has_ages() and any(each.ages for each in series.surveys):
-        yield say("This model has no ages, so each survey is taken to be of everyone.")
-    if (recorded := severe_records(series)) and not design.severe:
-        yield say(
-            "This model has no severe illness, so the {outcomes:t} are not used.",
-            outcomes=" and ".join(recorded),
-        )
-    yield from _notes_on_the_cases(study, series)
-    if series.completeness is not None:
-        yield (
-            say(
-                "Each count is taken to hold its period's completeness of the cases. Where that is "
-                "unknown its mean stands in, and where it is 0 the count is left out."
-            )
-        )
-    if design.edges[-1] - design.edges[0] < BURN_IN_DAYS - 7:
-        yield say("Under two years of counts cannot tell the season from the trend.")
-
-
-def _notes_on_the_cases(study: Study, series: CaseSeries) -> Iterator[str]:
-    """Yield notes on the cases' parasite, their season and their imports, against the model's."""
-    model = study.model
-    model_defaults = model.first_patch().study_defaults
-    if series.parasite not in (None, model_defaults.parasite) and not isinstance(
-        model, CustomModel
-    ):
-        blanks = {"parasite": series.parasite, "model": model.name}
-        if model.has_hypnozoites:
-            yield say(
-                "The cases are named like P. {parasite}, but the {model} model has relapses, so it "
-                "will misjudge what nets and drugs do. Use --model {parasite}.",
-                **blanks,
-            )
-        else:
-            yield say(
-                "The cases are named like P. {parasite}, but the {model} model has no relapses, so "
-                "it will misjudge what nets and drugs do. Use --model {parasite}.",
-                **blanks,
-            )
-    yield from model_defaults.notes(model.parameters(), series)
-    if not uses_imported(series, model):
-        if series.imported is not None:
-            yield say(
-                "The imported cases are not used. That takes the vivax model, with [importation]."
-            )
-        return
-    imported, local = imported_records(series).sum(axis=0)
-    if (
-        imported
-        and IMPORTATION not in study.settings.priors
-        and not model.parameters()[IMPORTATION]
-    ):
-        raise InputError(f"{IMPORTATION}: is 0, but {imported:,.0f} imported cases are on record.")
-    yield say(
-        "{share:.1%} of the cases are on record as imported.", share=imported / (imported + local)
-    )
+def _incidence(model: Model, series: CaseSeries) -> float:
+    return defaults.recorded_incidence(series, float(sum(model.people_by_group().values())))
 
 
 def with_covariate(model: Model, series: CaseSeries) -> Model:
@@ -356,7 +264,7 @@ def _sized_default_model(
             )
         model = model.replace({size: series.population[-1]} if size else {})
     values = {path: float(value) for path, value in model.parameters().items()}
-    incidence = defaults.recorded_incidence(series, float(sum(model.people_by_group().values())))
+    incidence = _incidence(model, series)
     if incidence > _MOST_INCIDENCE:
         raise InputError(
             f"{series.location}: over {_MOST_INCIDENCE} cases a person a year are recorded. Check "
@@ -385,22 +293,3 @@ def _sized_default_model(
         usual=usual,
     )
     return model.replace({defaults.IMMUNITY_SCALE: scale}), [note]
-
-
-def _require_counts(series: CaseSeries) -> None:
-    """Refuse a series whose counts are missing, too few, or all 0."""
-    known = series.cases[series.counted()]
-    span = f"{series.location}, {series.labels[0]} to {series.labels[-1]}"
-    if not len(known):
-        raise InputError(
-            f"{span}: every count is missing. Check the place, the span and the column."
-        )
-    if len(known) < _FEWEST_COUNTS:
-        raise InputError(
-            f"{span}: has {len(known)} counts, and a fit needs at least {_FEWEST_COUNTS}. Two "
-            "years or more are needed to tell the season from the trend. If these are prevalence "
-            "surveys, no fit is needed: give one under [baseline] in a study, and run `jaxmal "
-            "scenarios` or `jaxmal optimize` on that."
-        )
-    if not known.any():
-        raise InputError(f"{span}: every count is 0, which says nothing about transmission.")

@@ -1,27 +1,28 @@
-"""Reading an intervention's rounds, which may be entries, parallel lists, a file or a cycle."""
+"""Reading an intervention's rounds, which are its dated campaigns.
+
+A study may write them as a list of entries, as parallel lists, as a file or as a repeating cycle.
+"""
 
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import Field
 
 from jaxmal._core.errors import InputError, suggestion, within
 from jaxmal._core.units import DAYS_PER_YEAR, to_day, to_moment
 from jaxmal.interventions.calendar import repeat_days
-from jaxmal.study.document import Document
+from jaxmal.study.document import Document, is_number
 from jaxmal.study.nets import MOST_NETS_PER_PERSON, NetUse
-from jaxmal.study.schema import parse
+from jaxmal.study.schema import Section, parse
 
 _MOST_ROUNDS = 500
 _REMARKS = ("note", "notes", "remark", "remarks", "comment", "comments", "source")
 _HANDED_OUT = ("nets_handed_out", "population", "users_per_net")
 
 
-class _Cycle(BaseModel):
+class _Cycle(Section):
     """Rounds that repeat. Each repeat has `rounds_each_time`, as a season of SMC does."""
-
-    model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
 
     first: Any
     until: Any
@@ -60,7 +61,7 @@ def with_coverage_from_nets(entry: Document, users_per_net: object, nets: NetUse
     given: Document = ({} if users_per_net is None else {"users_per_net": users_per_net}) | entry
     for key in _HANDED_OUT if "users_per_net" in given else _HANDED_OUT[:2]:
         value = given.get(key)
-        if isinstance(value, bool) or not isinstance(value, int | float) or not value > 0:
+        if not (is_number(value) and value > 0):
             raise InputError(
                 f"{key}: must be a number above 0. Use follows from nets_handed_out and the "
                 "population that they were for."

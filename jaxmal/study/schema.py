@@ -1,20 +1,19 @@
-"""Checking a document's keys and types with pydantic, in words that point at the user's line.
+"""Checking a study's keys and types with pydantic, in words that point at the user's line.
 
 A model's schema is derived from its fields, so a new model needs nothing here.
 """
 
 import dataclasses
-import datetime
 import functools
 import types
 import typing
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, TypeVar
 
 import jax
 import numpy as np
 import pydantic
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, ConfigDict
 
 from jaxmal._core.errors import InputError, suggestion
 from jaxmal._core.parameters import Parameters, role_of
@@ -22,8 +21,7 @@ from jaxmal._core.units import to_day
 from jaxmal.data.options import ReadOptions
 
 Parsed = TypeVar("Parsed")
-_STRICT = ConfigDict(frozen=True, extra="forbid", strict=True, allow_inf_nan=False)
-_DATE = Annotated[Any, AfterValidator(to_day)]
+Day = Annotated[Any, AfterValidator(to_day)]
 _EXPECTED = {
     "float_type": "a number",
     "int_type": "a whole number",
@@ -34,51 +32,16 @@ _EXPECTED = {
 }
 
 
+class Section(BaseModel):
+    """The base of a study's tables. It refuses unknown keys, wrong types, infinity and NaN."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", strict=True, allow_inf_nan=False)
+
+
 class DataSection(ReadOptions):
     """The `[data]` section: the files to read, and the reader's options."""
 
     path: str | list[str] | None = None
-
-
-def _day_of_date(value: Any) -> Any:
-    return to_day(value) if isinstance(value, datetime.date) else value
-
-
-def _lower(value: Any) -> Any:
-    return value.lower() if isinstance(value, str) else value
-
-
-class PriorEntry(BaseModel):
-    """A prior that is given by the two ends of its central 90% interval."""
-
-    model_config = _STRICT
-
-    between: list[Annotated[float, BeforeValidator(_day_of_date)]] = Field(
-        min_length=2, max_length=2
-    )
-
-
-class BaselineSection(BaseModel):
-    """The `[baseline]` section: a known prevalence, with its ages, date and test."""
-
-    model_config = _STRICT
-
-    prevalence: float = Field(gt=0, lt=1)
-    ages: list[Annotated[float, Field(ge=0)]] | None = Field(
-        default=None, min_length=2, max_length=2
-    )
-    date: _DATE = None
-    test: Annotated[Literal["microscopy", "rdt", "pcr"], BeforeValidator(_lower)] | None = None
-
-
-class EirEntry(BaseModel):
-    """One `[[eir]]` measurement, over the days `from` one date `to` another, inclusive."""
-
-    model_config = _STRICT
-
-    start: _DATE = Field(alias="from")
-    end: _DATE = Field(alias="to")
-    between: list[float] = Field(min_length=2, max_length=2)
 
 
 def parse(kind: type[Parsed], table: Any, place: str = "", others: tuple[str, ...] = ()) -> Parsed:
@@ -98,7 +61,7 @@ def parse(kind: type[Parsed], table: Any, place: str = "", others: tuple[str, ..
 
 
 def has_key(kind: type[Parameters], path: str) -> bool:
-    """Return whether a document for `kind` could hold this dotted path."""
+    """Return whether a study for `kind` could hold this dotted path."""
     *tables, key = path.split(".")
     try:
         return key in _keys_at(_schema(kind), tables)
@@ -119,9 +82,9 @@ def _schema(kind: type[Parameters]) -> type[BaseModel]:
             role = role_of(field)
             leaf: Any = None
             if role is not None:
-                leaf = _DATE if role.range == "date" else float
+                leaf = Day if role.range == "date" else float
             fields[field.name] = (_field_type(hints[field.name], leaf), default)
-    return pydantic.create_model(kind.__name__, __config__=_STRICT, **fields)  # type: ignore[call-overload]
+    return pydantic.create_model(kind.__name__, __base__=Section, **fields)  # type: ignore[call-overload]
 
 
 def _field_type(hint: Any, leaf: Any) -> Any:

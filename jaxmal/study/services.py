@@ -1,14 +1,15 @@
-"""The parts of a malaria programme that are not on the menu of packages: care and routine services.
+"""The care and routine services that a national plan may pay for, beside its campaigns.
 
 docs/country.md gives each one's quantities and effects, with their sources.
 """
 
 from typing import Annotated
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import Field
 
 from jaxmal._core.sentences import translatable
 from jaxmal.study.document import Document
+from jaxmal.study.schema import Section
 
 CASE_MANAGEMENT, SEVERE_CARE = "case_management", "severe_care"
 IPTP, POST_DISCHARGE = "iptp", "post_discharge"
@@ -60,10 +61,8 @@ POST_DISCHARGE_DEATHS_AVERTED = 0.01
 _Share = Annotated[float, Field(gt=0, le=1)]
 
 
-class ServiceSettings(BaseModel):
+class ServiceSettings(Section):
     """`[country.services]`: each service's coverage, and what its quantities depend on."""
-
-    model_config = ConfigDict(frozen=True, extra="forbid", strict=True, allow_inf_nan=False)
 
     iptp: _Share = 0.6
     post_discharge: _Share = 0.7

@@ -3,7 +3,9 @@
 import dataclasses
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field
 
 from jaxmal._core.errors import InputError, within
 from jaxmal._core.units import to_moment
@@ -17,11 +19,12 @@ from jaxmal.interventions.scenario import Scenario
 from jaxmal.models.base import Model
 from jaxmal.study.country import CountrySettings
 from jaxmal.study.document import Document, to_document
-from jaxmal.study.interventions import Expander, scenario_document
+from jaxmal.study.interventions import Expander
 from jaxmal.study.nets import NetUse
 from jaxmal.study.prices import prices_document
 from jaxmal.study.priors import checked_priors, with_optional_parameters
-from jaxmal.study.schema import BaselineSection, DataSection, EirEntry, parse
+from jaxmal.study.scenarios import read_scenarios, scenario_document
+from jaxmal.study.schema import DataSection, Day, Section, parse
 
 SECTIONS = (
     "baseline",
@@ -40,6 +43,29 @@ SECTIONS = (
 )
 
 
+def _lower(value: Any) -> Any:
+    return value.lower() if isinstance(value, str) else value
+
+
+class BaselineSection(Section):
+    """The `[baseline]` section: a known prevalence, with its ages, date and test."""
+
+    prevalence: float = Field(gt=0, lt=1)
+    ages: list[Annotated[float, Field(ge=0)]] | None = Field(
+        default=None, min_length=2, max_length=2
+    )
+    date: Day = None
+    test: Annotated[Literal["microscopy", "rdt", "pcr"], BeforeValidator(_lower)] | None = None
+
+
+class _EirEntry(Section):
+    """One `[[eir]]` measurement, over the days `from` one date `to` another, inclusive."""
+
+    start: Day = Field(alias="from")
+    end: Day = Field(alias="to")
+    between: list[float] = Field(min_length=2, max_length=2)
+
+
 @dataclasses.dataclass(frozen=True, eq=False)
 class Settings:
     """A study's checked sections, apart from its model, and a record of how it was read.
@@ -51,8 +77,8 @@ class Settings:
         given: The paths whose values the user chose.
         fixed: The paths that were chosen with `--set`, whose values a fit must keep.
         changes: What `--set` gave them, as TOML values.
-        written: The document as it was read, before any change or default.
-        offered: Its interventions and scenarios, with their presets not yet spelt out.
+        written: The tables of its file as they were read, before any change or default.
+        offered: Its interventions and scenarios as written, before any preset gave them values.
         nuisance: The `[observation]`, `[variation]` and `[burden]` sections.
         baseline: The known prevalence, which the model's mosquito numbers already give.
         notes: What was assumed in reading it.
@@ -124,7 +150,7 @@ def read_settings(
         fit=parse(FitSettings, tables["fit"], "fit"),
         optimize=parse(PlanSettings, tables["optimize"], "optimize"),
         country=parse(CountrySettings, tables["country"], "country"),
-        scenarios=expander.scenarios(tables["scenarios"], model),
+        scenarios=read_scenarios(tables["scenarios"], model, expander),
         prices=expander.prices,
         nets=expander.nets,
         notes=tuple(expander.notes),
@@ -136,7 +162,7 @@ def _eir_measurements(entries: Any) -> tuple[EirMeasurement, ...]:
         raise InputError("eir: write each measurement under [[eir]], with from, to and between.")
     measurements = []
     for number, table in enumerate(entries, start=1):
-        entry = parse(EirEntry, table, f"eir.{number}")
+        entry = parse(_EirEntry, table, f"eir.{number}")
         with within(f"eir.{number}: "):
             if entry.end < entry.start:
                 raise InputError("to is before from.")

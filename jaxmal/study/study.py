@@ -1,4 +1,4 @@
-"""The checked study, and how it is read from a document."""
+"""The checked study, and how it is read from a document: the nested tables of a TOML file."""
 
 import contextlib
 import copy
@@ -17,7 +17,12 @@ from jaxmal.interventions.intervention import Intervention
 from jaxmal.models.base import Model, model_class
 from jaxmal.study import defaults
 from jaxmal.study.baseline import with_baseline
-from jaxmal.study.default_model import earlier_model_note, earlier_parameters, with_default_model
+from jaxmal.study.default_model import (
+    EARLIER_MODEL,
+    earlier_model_note,
+    earlier_parameters,
+    with_default_model,
+)
 from jaxmal.study.document import (
     Document,
     assign,
@@ -121,7 +126,7 @@ class Study(eqx.Module):
         settings = self.settings
         if settings.has_model or "model" in settings.changes or not earlier_parameters(paths):
             return self
-        changes = {**settings.changes, "model": defaults.EARLIER_MODEL}
+        changes = {**settings.changes, "model": EARLIER_MODEL}
         again = from_document(settings.written, settings.source, settings.folder, changes)
         return again.changed(notes=(*again.settings.notes, earlier_model_note(paths)))
 
@@ -201,22 +206,11 @@ def from_document(
         document, notes = with_default_model(document, changes)
         _add_seasonality(document, [*changes, *document["priors"]])
 
-        # Apply the changes before the presets, which depend on them. Changes to a round or to one
-        # patch's intervention must wait until those have been listed.
+        # Changes come before the presets, which depend on them. Those to a round must wait until
+        # the rounds have been listed.
         round_changes = {path: value for path, value in changes.items() if ROUND_PATH.match(path)}
-        patched = has_patches(document, model_class(document["model"]))
-        patch_changes = {x: changes[x] for x in changes if patched and is_of_one_patch(document, x)}
-        for path, value in changes.items():
-            if path.startswith("over_time."):
-                assign_course(document, path, to_document(value))
-            elif path not in round_changes and path not in patch_changes:
-                assign(document, path, to_document(value))
+        _apply_changes(document, {x: changes[x] for x in changes if x not in round_changes})
         kind = model_class(document["model"])
-        patched = has_patches(document, kind)
-        if patched:
-            list_interventions(
-                document, {x: patch_changes[x] for x in patch_changes if x not in round_changes}
-            )
 
         # Fill in what the document leaves out: from its country, its presets and its priors.
         if not has_key(kind, "country"):
@@ -242,7 +236,7 @@ def from_document(
         del document["model"]
         courses = flatten_courses(document.pop("over_time", {}))
         with_ages = functools.partial(with_national_ages, document=sections)
-        if patched:
+        if has_patches(document, kind):
             model = read_patches(document, kind, expander, with_ages)
         else:
             model = with_ages(parse(kind, document, others=("model", *SECTIONS)))
@@ -263,6 +257,20 @@ def from_document(
             fixed=frozenset(changes),
             changes={path: to_document(value) for path, value in changes.items()},
         )
+
+
+def _apply_changes(document: Document, changes: Mapping[str, Any]) -> None:
+    """Apply `--set` in place, and gather the interventions of any patches into one table."""
+    patched = has_patches(document, model_class(document["model"]))
+    # A change to one patch's intervention must wait until that has been gathered.
+    patch_changes = {x: changes[x] for x in changes if patched and is_of_one_patch(document, x)}
+    for path, value in changes.items():
+        if path.startswith("over_time."):
+            assign_course(document, path, to_document(value))
+        elif path not in patch_changes:
+            assign(document, path, to_document(value))
+    if has_patches(document, model_class(document["model"])):
+        list_interventions(document, patch_changes)
 
 
 @contextlib.contextmanager

@@ -22,12 +22,9 @@ class Unused(str):
 
     def __new__(cls, path: str, cause: str | None = None) -> Self:
         # Copying and pickling pass the finished text back in.
-        return super().__new__(
-            cls,
-            path
-            if cause is None
-            else say("{path} has no effect: {cause:t}.", path=path, cause=cause),
-        )
+        if cause is None:
+            return super().__new__(cls, path)
+        return super().__new__(cls, say("{path} has no effect: {cause:t}.", path=path, cause=cause))
 
 
 def warn_of_unused(notes: Iterable[str]) -> None:
@@ -54,19 +51,13 @@ def unused_keys(model: Model, given: Collection[str]) -> list[Unused]:
         if {path, prefix + path} & {*given}
     ]
     for name, intervention in model.interventions.items():
-        paths = (
-            (f"interventions.{name}.{key}", cause)
-            for key, cause in _unused_in_intervention(intervention)
-        )
-        notes += [Unused(path, cause) for path, cause in paths if path in given]
-    if (
-        model.covariate
-        and not model.covariate.drives_abundance
-        and _is_set(model.covariate, "lag_days")
-    ):
-        notes.append(
-            Unused("covariate.lag_days", say("temperature sets the incubation with no lag"))
-        )
+        for key, cause in _unused_in_intervention(intervention):
+            if (path := f"interventions.{name}.{key}") in given:
+                notes.append(Unused(path, cause))
+    covariate = model.covariate
+    if covariate and not covariate.drives_abundance and _is_set(covariate, "lag_days"):
+        cause = say("temperature sets the incubation with no lag")
+        notes.append(Unused("covariate.lag_days", cause))
     return notes
 
 

@@ -3,7 +3,7 @@
 import pytest
 
 import jaxmal
-from jaxmal.study.defaults import model_document
+from jaxmal.study.default_model import model_document
 from jaxmal.study.resolve import has_under_fives, resolve
 from jaxmal.study.study import from_document
 from jaxmal.workflows.fitting import prepare

@@ -53,7 +53,7 @@ def test_each_round_takes_its_products_year_and_nothing_below_zero():
     by_year = np.broadcast_to([0.9, 0.8, -0.2, 0.6, 0.5, 0.4], shape)
     draws = ProductDraws(PRODUCTS, by_year, np.full(shape[:2], np.log(2)))
     rounds = [*SPRAYS, given("spraying", "2030-03-01")]
-    spray = build_programme(rounds[0].item, rounds, room=6)
+    spray = build_programme(rounds[0].item, rounds, 6)
     model = MENU.study.model.with_fields(interventions={"spray": spray})
     values = draws.values(model.interventions, {"spray": rounds})
     found = model.substitute({path: each[0] for path, each in values.items()}).interventions[
