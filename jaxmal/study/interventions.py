@@ -57,7 +57,7 @@ class Expander:
     priors: Collection[str] = ()
     net_buffer: float = NET_BUFFER
     nets: NetUse = dataclasses.field(default_factory=NetUse)
-    _kind: type[Model] = Model
+    _kind: type[Model] = dataclasses.field(init=False)
     # The paths that name an added_recovery_rate, and the keys that chose each one's preset.
     _added_recovery: Collection[str] = ()
     _presets: dict[str, Document] = dataclasses.field(default_factory=dict)
