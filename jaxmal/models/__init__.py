@@ -25,12 +25,11 @@ from jaxmal.models.parts.ages import AgeBand
 from jaxmal.models.parts.chain import Vectors
 from jaxmal.models.parts.covariate import Covariate
 from jaxmal.models.parts.effectiveness import Effectiveness
-from jaxmal.models.parts.groups import Importation
 from jaxmal.models.parts.people import Biting, People, UnequalBiting
 from jaxmal.models.parts.pyramid import Pyramid
 from jaxmal.models.parts.seasonality import Seasonality
 from jaxmal.models.parts.species import Mosquitoes, Species
-from jaxmal.models.parts.travel import Gravity
+from jaxmal.models.parts.travel import Gravity, Importation
 from jaxmal.models.patches.model import Patches
 from jaxmal.models.staged_importation import Stage, StagedHosts, StagedImportation, StagedVectors
 from jaxmal.models.vivax.model import Vivax

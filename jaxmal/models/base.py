@@ -1,4 +1,9 @@
-"""What every model has: named parameters, interventions, seasons, and a `System` made from them."""
+"""What every model has: named parameters, interventions, seasons, and a `System` made from them.
+
+A `Model` holds the parameters, and its `System` is the ODE at one moment. A round is one dated
+delivery of an intervention. A slot is a set of interventions of which nobody has two, and a stratum
+is the people with one combination of them. A patch is one of several places joined by travel.
+"""
 
 import abc
 import dataclasses
@@ -13,7 +18,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxmal._core.errors import InputError, suggestion, within
+from jaxmal._core.errors import InputError, suggestion
 from jaxmal._core.kinds import check_fields, check_kind
 from jaxmal._core.parameters import (
     Limit,
@@ -32,12 +37,7 @@ from jaxmal.interventions.strata import personal_slots
 from jaxmal.models import suitability
 from jaxmal.models.parts.covariate import Covariate
 from jaxmal.models.parts.seasonality import Seasonality
-from jaxmal.models.parts.varying import (
-    VaryingParameters,
-    changes_in,
-    course_of,
-    require_valid_on,
-)
+from jaxmal.models.parts.varying import VaryingParameters
 from jaxmal.models.registry import MODEL_CLASSES, register
 from jaxmal.models.system import CASES, WEIGHTED_WITH_CARE, System, Timeline
 
@@ -150,6 +150,8 @@ class Model(VaryingParameters):
             object.__setattr__(self, field.name, getattr(normal, field.name))
         self.validate()
 
+    # From parameters to equations, steady or at one moment.
+
     @abc.abstractmethod
     def build(self) -> System:
         """Build the equations. Seasons and area-wide interventions are already in the fields."""
@@ -215,18 +217,12 @@ class Model(VaryingParameters):
             jolts = np.append(jolts, [each.until is None for each in changes])
         return Timeline(system_at, dates, ranks, jolts)
 
-    def in_season(self, time: Scalar, abundance: Scalar) -> System:
-        """Build the system of a `frozen` model, with the mosquitoes and temperature of `time`."""
-        abundance = self.seasonal_factor(time, abundance)
-        now = self if self.covariate is None else self.following_temperature(self.covariate, time)
-        return now.system(abundance=abundance)
-
-    def seasonal_factor(self, time: Scalar, factor: Scalar) -> Scalar:
-        """Multiply a factor on mosquito numbers by those of the seasons and the covariate."""
-        for driver in (self.seasonality, self.covariate):
-            if driver is not None:
-                factor = factor * driver.factor(time)
-        return factor
+    def event_dates(self) -> Any:
+        """Return the day of each round, and then that of each dated change."""
+        rounds = schedule.round_dates(self.interventions)
+        changes = [change.date for change in self.dated_changes()]
+        xp = array_module((rounds, changes))
+        return xp.append(rounds, xp.array(changes)) if changes else rounds
 
     def frozen(self, time: Scalar, passed: Array | None = None) -> Self:
         """Return a copy with every parameter, coverage and effect held at its value at `time`.
@@ -243,99 +239,18 @@ class Model(VaryingParameters):
         held = schedule.in_force(self.interventions, time, passed, self.share_within_reach())
         return self.with_fields(interventions=held)
 
-    def varying(self, courses: Mapping[str, Any]) -> Self:
-        """Make a copy in which some parameters change over time.
+    def in_season(self, time: Scalar, abundance: Scalar) -> System:
+        """Build the system of a `frozen` model, with the mosquitoes and temperature of `time`."""
+        abundance = self.seasonal_factor(time, abundance)
+        now = self if self.covariate is None else self.following_temperature(self.covariate, time)
+        return now.system(abundance=abundance)
 
-        Simulations, `outcomes`, fits and timed plans follow the changes. R0 and the equilibrium
-        keep each parameter's own value, unless you pass `model.as_of(date)`.
-
-        Args:
-            courses: By dotted path, a function or a list of changes. The function takes the days
-                since 1 January 2000 and is written with `jax.numpy`. It may be an Equinox module.
-                A change is a dict with a `date`, and a new `value` or a `factor` on the
-                parameter's own. With `until`, it is made gradually between the two dates.
-
-        Returns:
-            The copy. The numbers in its changes are parameters too, with paths such as
-            "over_time.vectors.death_rate.1.value".
-
-        Raises:
-            InputError: If there is no such parameter, it cannot vary, or a value is out of range.
-
-        Example:
-            >>> model = jaxmal.load("configs/questing-resting.toml").model
-            >>> rising = model.varying({"vectors.death_rate": lambda day: 0.132 + day / 1e5})
-            >>> round(float(rising.as_of("2010-01-01").vectors.death_rate), 3)
-            0.169
-        """
-        if not isinstance(courses, Mapping):
-            raise InputError("over_time: must hold a function or a list of changes for each path.")
-        over_time = OrderedDict(self.over_time or {})
-        constant = self.with_fields(over_time=None)
-        leaves = {path: (value, role) for path, value, role in constant.leaves()}
-        for path, course in courses.items():
-            with within(f'over_time."{path}": '):
-                if path not in leaves:
-                    raise InputError(f"no such parameter. {suggestion(str(path), leaves)}")
-                over_time[path] = course_of(course, *leaves[path])
-                if reason := self.cannot_vary(path, bool(changes_in(over_time[path]))):
-                    raise InputError(reason)
-        changed = self.with_fields(over_time=over_time or None).replace({})
-        ends = [
-            change.date if change.until is None else change.until
-            for change in changed.dated_changes()
-        ]
-        if not is_traced(changed):
-            require_valid_on(ends, changed.without_functions().on_day)
-        return changed
-
-    def cannot_vary(self, path: str, dated: bool) -> str | None:
-        """Return the reason that a parameter cannot change over time, or None if it can.
-
-        `dated` is whether it would follow dated changes, and not a function.
-        """
-        for name, intervention in self.interventions.items():
-            prefix = f"interventions.{name}."
-            if path.startswith(prefix):
-                splits = bool(personal_slots({name: intervention})) and self.has_strata
-                return intervention.cannot_vary(path.removeprefix(prefix), dated or splits)
-        if not is_traced(self):
-            # Try an arbitrary other value, and see whether any number of people changes.
-            moved = self.substitute({path: self.parameters()[path] / np.pi + 1e-3})
-            before, after = jax.device_get(self.head_counts()), jax.device_get(moved.head_counts())
-            if not eqx.tree_equal(before, after):
-                return "sets how many people of each kind there are, and that cannot vary."
-        return None
-
-    def head_counts(self) -> Any:
-        """Return a pytree of all that sets the numbers of people, which must stay constant."""
-        return self.people_by_group()
-
-    def event_dates(self) -> Any:
-        """Return the day of each round, and then that of each dated change."""
-        rounds = schedule.round_dates(self.interventions)
-        changes = [change.date for change in self.dated_changes()]
-        xp = array_module((rounds, changes))
-        return xp.append(rounds, xp.array(changes)) if changes else rounds
-
-    def patch_names(self) -> tuple[str, ...]:
-        """Return the names of the model's patches. A model of one place has none."""
-        return ()
-
-    def first_patch(self) -> "Model":
-        """Return the first patch's model, or this one if it has no patches.
-
-        The class of that model says which form a preset takes.
-        """
-        return self
-
-    def groups_in(self, patch: str) -> np.ndarray:
-        """Flag each group of `people_by_group` that lives in this patch."""
-        return np.array([group.split(".")[0] == patch for group in self.people_by_group()])
-
-    def has_seasons(self) -> bool:
-        """Return whether seasons or a covariate drive the mosquitoes."""
-        return bool(self.seasonality or self.covariate)
+    def seasonal_factor(self, time: Scalar, factor: Scalar) -> Scalar:
+        """Multiply a factor on mosquito numbers by those of the seasons and the covariate."""
+        for driver in (self.seasonality, self.covariate):
+            if driver is not None:
+                factor = factor * driver.factor(time)
+        return factor
 
     def following_temperature(self, series: Covariate, time: Scalar | None = None) -> Self:
         """Return a copy with the incubation period that a series of temperatures gives.
@@ -345,53 +260,7 @@ class Model(VaryingParameters):
         """
         return self
 
-    def with_newcomers_of(self, other: "Model") -> Self:
-        """Add the invading mosquito species of `other` that have yet to arrive, if any."""
-        return self
-
-    def share_within_reach(self) -> Scalar:
-        """Return the share of people whom an intervention can get to."""
-        return 1.0
-
-    def share_of_cases_treated(self) -> Scalar | None:
-        """Return the share of cases treated with no intervention, or None if not modelled."""
-        return None
-
-    def has_severe_illness(self) -> bool:
-        """Return whether the model can count severe episodes."""
-        return type(self).counting_severe is not Model.counting_severe
-
-    def kinds_of_count(self) -> int:
-        """Return how many kinds of count the system has after `counting_severe`."""
-        return 1 + (WEIGHTED_WITH_CARE if self.has_severe_illness() else CASES)
-
-    def counting_severe(self, counted: bool = True) -> Self:
-        """Return a copy that counts severe episodes too, if the model has any.
-
-        Whatever that adds to the state comes last, and the rest does not depend on it.
-        """
-        return self
-
-    def counting_origins(self) -> Self:
-        """Return a copy that counts RELAPSES and IMPORTED cases too, if it `has_hypnozoites`."""
-        return self
-
-    def without_any_control(self) -> Self | None:
-        """Return a copy with no treatment and no interventions, for `r0_uncontrolled`.
-
-        It is None if the model's results do not report that number.
-        """
-        return None
-
-    def require_plannable(self) -> None:
-        """Raise `InputError` if a plan could choose interventions that the model forbids."""
-        for path in self.functions_of_day():
-            if path.endswith(".coverage"):
-                raise InputError(f'over_time."{path}": a plan chooses this, so it cannot vary too.')
-
-    def has_rounds(self) -> bool:
-        """Return whether any intervention has dated rounds."""
-        return any(intervention.rounds for intervention in self.interventions.values())
+    # Changed copies of the model.
 
     def as_of(self, date: "str | datetime.date") -> Self:
         """Hold each intervention steady, at its mean use over the year before a date.
@@ -432,58 +301,6 @@ class Model(VaryingParameters):
         return self.with_fields(
             interventions=OrderedDict(interventions), covariate=None, over_time=None
         )
-
-    def caveats(self) -> list[str]:
-        """List what a user should know before trusting the model's effects of interventions."""
-        if not self.equal_exposure:
-            return []
-        return [
-            say(
-                "The {model} model bites everyone in a group equally, so it overstates what "
-                'interventions do. With model = "falciparum" a few people take most of the bites, '
-                "as in the field.",
-                model=self.name,
-            )
-        ]
-
-    def uncertain_effects(self) -> dict[str, tuple[float, float, RangeName]]:
-        """Return the uncertain parameters that set how well the interventions work.
-
-        By path, each has the two ends of its central 90% and the name of its range.
-        """
-        return {}
-
-    def abundance_paths(self) -> tuple[str, ...]:
-        """Return the paths of the parameters that are mosquito numbers."""
-        return tuple(path for path, role in self.roles().items() if role.abundance)
-
-    def scale_abundance(self, factor: Scalar) -> Self:
-        """Return a copy with all mosquito numbers multiplied by `factor`."""
-        return self.map(lambda _, value, role: value * factor if role.abundance else value)
-
-    def supported_effects(self) -> set[str]:
-        """Return the keys of the interventions' effects that this model can act on."""
-        keys = {key for role in self.roles().values() for key in (role.cut_by, role.raised_by)}
-        return {key for key in keys if key is not None}
-
-    def people_by_group(self, intervention: Intervention | None = None) -> dict[str, Scalar]:
-        """Return the number of people in each group, by its name.
-
-        With an intervention, count only those for whom it is paid in a year at full coverage.
-        """
-        return {"everyone": self.system().population()}
-
-    def age_shares(self, low: float, high: Scalar) -> Numbers:
-        """Return the share of each group's people who are from `low` to `high` years old."""
-        raise InputError(f"the {self.name or type(self).__name__} model has no ages.")
-
-    def has_ages(self) -> bool:
-        """Return whether the model has ages, and so has `age_shares`."""
-        return type(self).age_shares is not Model.age_shares
-
-    def people_offered(self, intervention: Intervention) -> Scalar:
-        """Return how many people an intervention is paid for in a year at full coverage."""
-        return sum(self.people_by_group(intervention).values())
 
     def with_interventions(self, interventions: Mapping[str, Intervention]) -> Self:
         """Make a copy with other interventions in place of all its own.
@@ -543,6 +360,118 @@ class Model(VaryingParameters):
             interventions=OrderedDict((name, interventions[name]) for name in active)
         )
 
+    def without_any_control(self) -> Self | None:
+        """Return a copy with no treatment and no interventions, for `r0_uncontrolled`.
+
+        It is None if the model's results do not report that number.
+        """
+        return None
+
+    def scale_abundance(self, factor: Scalar) -> Self:
+        """Return a copy with all mosquito numbers multiplied by `factor`."""
+        return self.map(lambda _, value, role: value * factor if role.abundance else value)
+
+    def with_newcomers_of(self, other: "Model") -> Self:
+        """Add the invading mosquito species of `other` that have yet to arrive, if any."""
+        return self
+
+    def counting_severe(self, counted: bool = True) -> Self:
+        """Return a copy that counts severe episodes too, if the model has any.
+
+        Whatever that adds to the state comes last, and the rest does not depend on it.
+        """
+        return self
+
+    def counting_origins(self) -> Self:
+        """Return a copy that counts RELAPSES and IMPORTED cases too, if it `has_hypnozoites`."""
+        return self
+
+    # Its people. The defaults are for one place with one group and no ages.
+
+    def people_by_group(self, intervention: Intervention | None = None) -> dict[str, Scalar]:
+        """Return the number of people in each group, by its name.
+
+        With an intervention, count only those for whom it is paid in a year at full coverage.
+        """
+        return {"everyone": self.system().population()}
+
+    def people_offered(self, intervention: Intervention) -> Scalar:
+        """Return how many people an intervention is paid for in a year at full coverage."""
+        return sum(self.people_by_group(intervention).values())
+
+    def group_labels(self) -> list[tuple[str, ...]]:
+        """List, for each part of the population, its names in an intervention's `groups`."""
+        return []
+
+    def head_counts(self) -> Any:
+        """Return a pytree of all that sets the numbers of people, which must stay constant."""
+        return self.people_by_group()
+
+    def has_ages(self) -> bool:
+        """Return whether the model has ages, and so has `age_shares`."""
+        return type(self).age_shares is not Model.age_shares
+
+    def age_shares(self, low: float, high: Scalar) -> Numbers:
+        """Return the share of each group's people who are from `low` to `high` years old."""
+        raise InputError(f"the {self.name or type(self).__name__} model has no ages.")
+
+    def share_within_reach(self) -> Scalar:
+        """Return the share of people whom an intervention can get to."""
+        return 1.0
+
+    def share_of_cases_treated(self) -> Scalar | None:
+        """Return the share of cases treated with no intervention, or None if not modelled."""
+        return None
+
+    def patch_names(self) -> tuple[str, ...]:
+        """Return the names of the model's patches. A model of one place has none."""
+        return ()
+
+    def first_patch(self) -> "Model":
+        """Return the first patch's model, or this one if it has no patches.
+
+        The class of that model says which form a preset takes.
+        """
+        return self
+
+    def groups_in(self, patch: str) -> np.ndarray:
+        """Flag each group of `people_by_group` that lives in this patch."""
+        return np.array([group.split(".")[0] == patch for group in self.people_by_group()])
+
+    # What else it has, and what its parameters are for.
+
+    def has_seasons(self) -> bool:
+        """Return whether seasons or a covariate drive the mosquitoes."""
+        return bool(self.seasonality or self.covariate)
+
+    def has_rounds(self) -> bool:
+        """Return whether any intervention has dated rounds."""
+        return any(intervention.rounds for intervention in self.interventions.values())
+
+    def has_severe_illness(self) -> bool:
+        """Return whether the model can count severe episodes."""
+        return type(self).counting_severe is not Model.counting_severe
+
+    def kinds_of_count(self) -> int:
+        """Return how many kinds of count the system has after `counting_severe`."""
+        return 1 + (WEIGHTED_WITH_CARE if self.has_severe_illness() else CASES)
+
+    def supported_effects(self) -> set[str]:
+        """Return the keys of the interventions' effects that this model can act on."""
+        keys = {key for role in self.roles().values() for key in (role.cut_by, role.raised_by)}
+        return {key for key in keys if key is not None}
+
+    def uncertain_effects(self) -> dict[str, tuple[float, float, RangeName]]:
+        """Return the uncertain parameters that set how well the interventions work.
+
+        By path, each has the two ends of its central 90% and the name of its range.
+        """
+        return {}
+
+    def abundance_paths(self) -> tuple[str, ...]:
+        """Return the paths of the parameters that are mosquito numbers."""
+        return tuple(path for path, role in self.roles().items() if role.abundance)
+
     def transmission_parameters(self) -> tuple[str, ...]:
         """Return the paths of the parameters that the yearly average system can depend on."""
         buying = self.buying_parameters()
@@ -557,16 +486,36 @@ class Model(VaryingParameters):
             for path in each.buying_parameters()
         }
 
+    def caveats(self) -> list[str]:
+        """List what a user should know before trusting the model's effects of interventions."""
+        if not self.equal_exposure:
+            return []
+        return [
+            say(
+                "The {model} model bites everyone in a group equally, so it overstates what "
+                'interventions do. With model = "falciparum" a few people take most of the bites, '
+                "as in the field.",
+                model=self.name,
+            )
+        ]
+
+    # Checks.
+
     def limits(self) -> list[Limit]:
         interventions = self.interventions
-        model_name = self.name or type(self).__name__
+        faults = [
+            *suitability.effect_faults(
+                interventions,
+                self.name or type(self).__name__,
+                self.supported_effects(),
+                has_hypnozoites=self.has_hypnozoites,
+                takes_medicines=self.takes_medicines,
+                has_settings=self.has_settings,
+            ),
+            *suitability.targeting_faults(interventions, self.group_labels),
+        ]
         return [
-            *suitability.relapse_limits(interventions, self.has_hypnozoites),
-            *suitability.medicine_limits(interventions, model_name, self.takes_medicines),
-            *suitability.effect_limits(interventions, model_name, self.supported_effects()),
-            *suitability.setting_limits(interventions, model_name, self.has_settings),
-            *(self.group_limit(name, each) for name, each in interventions.items()),
-            *suitability.patch_limits(interventions),
+            *(Limit(False, fault.__str__) for fault in faults),
             *schedule.slot_limits(interventions),
             *self.season_limits(),
         ]
@@ -589,12 +538,25 @@ class Model(VaryingParameters):
             ),
         ]
 
-    def group_limit(self, name: str, intervention: Intervention) -> Limit:
-        """Return the rule that an intervention names only groups that it can be offered to."""
-        return Limit(
-            not intervention.groups,
-            lambda: f"interventions.{name}.groups: this model has no host groups.",
-        )
+    def cannot_vary(self, path: str, dated: bool) -> str | None:
+        for name, intervention in self.interventions.items():
+            prefix = f"interventions.{name}."
+            if path.startswith(prefix):
+                splits = bool(personal_slots({name: intervention})) and self.has_strata
+                return intervention.cannot_vary(path.removeprefix(prefix), dated or splits)
+        if not is_traced(self):
+            # Try an arbitrary other value, and see whether any number of people changes.
+            moved = self.substitute({path: self.parameters()[path] / np.pi + 1e-3})
+            before, after = jax.device_get(self.head_counts()), jax.device_get(moved.head_counts())
+            if not eqx.tree_equal(before, after):
+                return "sets how many people of each kind there are, and that cannot vary."
+        return None
+
+    def require_plannable(self) -> None:
+        """Raise `InputError` if a plan could choose interventions that the model forbids."""
+        for path in self.functions_of_day():
+            if path.endswith(".coverage"):
+                raise InputError(f'over_time."{path}": a plan chooses this, so it cannot vary too.')
 
 
 class CustomModel(Model, System):

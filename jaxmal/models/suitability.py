@@ -1,83 +1,69 @@
-"""The rules that each intervention suits the model that it is given to."""
+"""The checks that each intervention suits the model that it is given to."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Iterable, Iterator
 
-from jaxmal._core.parameters import Limit
+from jaxmal._core.errors import suggestion
 from jaxmal.interventions.effects import AGAINST_RELAPSES
 from jaxmal.interventions.schedule import Interventions
+from jaxmal.interventions.strata import PERSONAL_EFFECTS
 
 
-def relapse_limits(interventions: Interventions, has_hypnozoites: bool) -> list[Limit]:
-    """Return the rules that only a model with hypnozoites is given effects against relapses."""
+def effect_faults(
+    interventions: Interventions,
+    model_name: str,
+    supported: Collection[str],
+    *,
+    has_hypnozoites: bool,
+    takes_medicines: bool,
+    has_settings: bool,
+) -> Iterator[str]:
+    """Yield a message for each effect that the model cannot act on, the most specific first.
 
-    def limit(name: str, key: str) -> Limit:
-        return Limit(
-            has_hypnozoites or key not in AGAINST_RELAPSES,
-            lambda: f'interventions.{name}.{key}: only model = "vivax" takes it.',
-        )
-
-    return [limit(name, key) for name, each in interventions.items() for key in each.effects()]
-
-
-def medicine_limits(
-    interventions: Interventions, model_name: str, takes_medicines: bool
-) -> list[Limit]:
-    """Return the rules that only a model that takes medicines is given any."""
-
-    def limit(name: str) -> Limit:
-        return Limit(
-            takes_medicines or not interventions[name].is_medicine,
-            lambda: (
-                f"interventions.{name}: the {model_name} model has no "
-                "vaccines, treated_share or drugs that clear infections. Use model = "
-                '"falciparum".'
-            ),
-        )
-
-    return [limit(name) for name in interventions]
-
-
-def effect_limits(
-    interventions: Interventions, model_name: str, supported: Collection[str]
-) -> list[Limit]:
-    """Return the rules that every effect is among those that the model supports."""
-
-    def limit(name: str, key: str) -> Limit:
-        return Limit(
-            key in supported,
-            lambda: (
-                f"interventions.{name}.{key}: the {model_name} model "
-                f"has nothing for it to act on. It takes: {', '.join(sorted(supported))}."
-            ),
-        )
-
-    return [limit(name, key) for name, each in interventions.items() for key in each.effects()]
+    `supported` are the keys of the effects that it takes, and the flags are those of `Model`.
+    """
+    effects = [(name, key) for name, each in interventions.items() for key in each.effects()]
+    for name, key in effects:
+        if key in AGAINST_RELAPSES and not has_hypnozoites:
+            yield f'interventions.{name}.{key}: only model = "vivax" takes it.'
+    for name, intervention in interventions.items():
+        if intervention.is_medicine and not takes_medicines:
+            yield (
+                f"interventions.{name}: the {model_name} model has no vaccines, treated_share or "
+                'drugs that clear infections. Use model = "falciparum".'
+            )
+    for name, key in effects:
+        if key not in supported:
+            yield (
+                f"interventions.{name}.{key}: the {model_name} model has nothing for it to act on. "
+                f"It takes: {', '.join(sorted(supported))}."
+            )
+    for name, intervention in interventions.items():
+        if intervention.protects is not None and not has_settings:
+            yield (
+                f"interventions.{name}.protects: the {model_name} model does not say where its "
+                "mosquitoes bite. Give exposure in its place."
+            )
 
 
-def setting_limits(
-    interventions: Interventions, model_name: str, has_settings: bool
-) -> list[Limit]:
-    """Return the rules that `protects` is given only if the model says where mosquitoes bite."""
+def targeting_faults(
+    interventions: Interventions, group_labels: Callable[[], Iterable[tuple[str, ...]]]
+) -> Iterator[str]:
+    """Yield a message for each intervention that is aimed at people whom it cannot be for.
 
-    def limit(name: str) -> Limit:
-        return Limit(
-            interventions[name].protects is None or has_settings,
-            lambda: (
-                f"interventions.{name}.protects: the {model_name} model "
-                "does not say where its mosquitoes bite. Give exposure in its place."
-            ),
-        )
-
-    return [limit(name) for name in interventions]
-
-
-def patch_limits(interventions: Interventions) -> list[Limit]:
-    """Return the rules that no intervention names a patch, for a model of one place."""
-
-    def limit(name: str) -> Limit:
-        return Limit(
-            interventions[name].patch is None,
-            lambda: f"interventions.{name}.patch: this model has no patches.",
-        )
-
-    return [limit(name) for name in interventions]
+    The model is of one place, and `group_labels` is its method of that name.
+    """
+    for name, intervention in interventions.items():
+        if not intervention.groups:
+            continue
+        place = f"interventions.{name}.groups"
+        known = dict.fromkeys(label for labels in group_labels() for label in labels)
+        area_wide = sorted(set(intervention.effects()) - set(PERSONAL_EFFECTS))
+        if not known:
+            yield f"{place}: this model has no host groups."
+        elif unknown := [group for group in intervention.groups if group not in known]:
+            yield f"{place}: no group {unknown[0]!r}. {suggestion(unknown[0], known)}"
+        elif area_wide and not intervention.is_medicine:
+            yield f"{place}: {area_wide[0]} acts on all mosquitoes, so it cannot be for one group."
+    for name, intervention in interventions.items():
+        if intervention.patch is not None:
+            yield f"interventions.{name}.patch: this model has no patches."

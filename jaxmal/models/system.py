@@ -1,4 +1,8 @@
-"""A model's equations at one moment: the only view of it that solvers and analyses have."""
+"""A model's equations at one moment: the only view of it that solvers and analyses have.
+
+A round is one dated delivery of an intervention, such as a net campaign. It can move people between
+strata, which hold the people with each combination of personal interventions.
+"""
 
 import abc
 from collections import OrderedDict
@@ -83,6 +87,10 @@ class System(eqx.Module):
         """Return the indices in the state of the compartments with these names."""
         index = {name: position for position, name in enumerate(self.compartments)}
         return np.array([index[name] for name in names], dtype=int)
+
+    def infected_positions(self) -> np.ndarray:
+        """Return the indices of all infected compartments, hosts first."""
+        return self.positions(self.infected_hosts + self.infected_vectors)
 
     def cases(self, state: Array) -> Array:
         """New cases per day, which records count a share of."""
@@ -193,6 +201,36 @@ class System(eqx.Module):
     def findings(self, equilibrium: Array) -> dict[str, Any]:
         """Return the results that only this model has, as nested dicts of numbers and text."""
         return {}
+
+
+class WrappedSystem(System):
+    """The base of a variant of another system. It passes on the parts that every system has."""
+
+    system: System
+
+    @property
+    def compartments(self) -> tuple[str, ...]:
+        return self.system.compartments
+
+    @property
+    def infected_hosts(self) -> tuple[str, ...]:
+        return self.system.infected_hosts
+
+    @property
+    def infected_vectors(self) -> tuple[str, ...]:
+        return self.system.infected_vectors
+
+    def vector_field(self, state: Array) -> Array:
+        return self.system.vector_field(state)
+
+    def new_infections(self, state: Array) -> Array:
+        return self.system.new_infections(state)
+
+    def disease_free(self) -> Array:
+        return self.system.disease_free()
+
+    def population(self) -> Scalar:
+        return self.system.population()
 
 
 class StepReadings(NamedTuple):

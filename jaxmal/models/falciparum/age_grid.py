@@ -1,4 +1,7 @@
-"""The falciparum model's people by age: how many there are, and how much they are bitten."""
+"""The falciparum model's people by age: how many there are, and how much they are bitten.
+
+Besides the model's age bands there are the fine ages, narrow bands of three months and up.
+"""
 
 import dataclasses
 import functools

@@ -1,7 +1,8 @@
 """The falciparum model's equations for people, in the symbols of Griffin et al. (2010, 2014).
 
 Every array broadcasts to [age bands, exposure classes, strata, *batch], so the same lines serve one
-place and a batch of places. Amounts are out of N people: head counts, or shares where N is 1.
+place and a batch of places. A stratum is the people with one combination of personal interventions.
+Amounts are out of N people: head counts, or shares where N is 1.
 
 A band's immunity is that of the people who leave it, so its effects are taken halfway from the
 level at which they entered. With three bands that removes most of the error of a coarse grid. The

@@ -2,6 +2,10 @@
 
 Each acts on a share of every kind of person, where a net splits them into users and others. So a
 further medicine adds no compartment. docs/interventions.md has the equations.
+
+Protection changes quickly with a child's age, so it is worked out on the fine ages, which are the
+narrow bands of `FINE_MONTHS`. A slot is a set of interventions of which nobody has two. A stratum
+is the people with one combination of nets and sprays.
 """
 
 import itertools

@@ -1,4 +1,9 @@
-"""P. falciparum with unequal exposure: Griffin's people, bitten by questing-resting mosquitoes."""
+"""P. falciparum with unequal exposure: Griffin's people, bitten by questing-resting mosquitoes.
+
+This file turns the parameters into the coefficients of the equations. People are split by age band,
+by class of exposure to bites, and by stratum, which is their combination of nets and sprays. Anyone
+whom no campaign ever reaches is in a last stratum. A setting is outdoors, indoors or in bed.
+"""
 
 from collections import OrderedDict
 from collections.abc import Mapping
@@ -36,10 +41,9 @@ from jaxmal.models.falciparum.system import FalciparumSystem
 from jaxmal.models.falciparum.vectors import VectorEquations
 from jaxmal.models.parts.ages import AgeBand, band_starts, bands_limit, shares_in_range
 from jaxmal.models.parts.effectiveness import Effectiveness
-from jaxmal.models.parts.groups import Importation
-from jaxmal.models.parts.membership import offer_limit
 from jaxmal.models.parts.people import Biting, People
 from jaxmal.models.parts.species import Mosquitoes
+from jaxmal.models.parts.travel import Importation
 from jaxmal.models.parts.with_species import ModelWithSpecies
 
 _NOBODY_SO_OLD = (
@@ -93,7 +97,9 @@ class Falciparum(ModelWithSpecies):
         people, biting, grid = self.hosts, self.biting, self._grid()
         interventions = self._among_the_reached()
         has_unreached = people.never_reached is not None
-        settings = split_by_setting(self.effectiveness.applied_to(interventions), self._cells())
+        settings = split_by_setting(
+            self.effectiveness.applied_to(interventions), self.group_labels()
+        )
         labels = stratum_labels(interventions)
         reached = np.append(np.ones(len(labels)), 0.0) if has_unreached else np.ones(1)
         if people.never_reached is not None:
@@ -203,11 +209,7 @@ class Falciparum(ModelWithSpecies):
         super().require_plannable()
         require_one_chemoprevention(self._medicines(), band_starts(self.ages))
 
-    def group_limit(self, name: str, intervention: Intervention) -> Limit:
-        return offer_limit(name, intervention, self._cells)
-
-    def _cells(self) -> list[tuple[str, ...]]:
-        """List the names by which an intervention can be offered to each age band."""
+    def group_labels(self) -> list[tuple[str, ...]]:
         return [(name, "everyone") for name in self.ages]
 
     def _grid(self) -> AgeGrid:
@@ -215,7 +217,9 @@ class Falciparum(ModelWithSpecies):
 
     def _offer(self, intervention: Intervention) -> Offer:
         """Pair an intervention, at its potency here, with the age bands that it is offered to."""
-        bands = np.array([is_offered(intervention, cell) for cell in self._cells()], dtype=float)
+        bands = np.array(
+            [is_offered(intervention, cell) for cell in self.group_labels()], dtype=float
+        )
         return Offer(self.effectiveness.with_potency(intervention), bands)
 
     def _medicines(self) -> dict[str, Offer]:

@@ -5,8 +5,8 @@ weighted by how frail a child of that age is, from which severe anaemia and indi
 (after Ross et al. 2006). Neither changes transmission.
 
 Both fall mostly on the youngest, and a band of five years is far too coarse for that. So immunity
-to severe and to clinical illness is followed here for each of the fine ages, among which each
-band's infections are shared.
+to severe and to clinical illness is followed here for each of the fine ages, which are narrow bands
+of three months and up. Each of the model's own bands has its infections shared among them.
 """
 
 from typing import NamedTuple, Self

@@ -20,8 +20,9 @@ from jaxmal.interventions.uptake import SlotUse, mixing
 from jaxmal.models.falciparum.hosts import HostEquations, ImmuneEffects, Immunity, Infections, Risks
 from jaxmal.models.falciparum.severe_illness import FineImmunity, SevereIllness
 from jaxmal.models.falciparum.state import Compartments
-from jaxmal.models.falciparum.vectors import VectorEquations, Vectors, infectious_of
+from jaxmal.models.falciparum.vectors import VectorEquations, Vectors
 from jaxmal.models.parts.people import rdt_prevalence
+from jaxmal.models.parts.sporogony import infectious_of
 from jaxmal.models.parts.travel import Travel
 from jaxmal.models.system import Splitting, StepReadings, Tests
 
@@ -29,7 +30,8 @@ from jaxmal.models.system import Splitting, StepReadings, Tests
 class FalciparumSplitting(Splitting):
     """The falciparum model's splitting scheme.
 
-    Its state holds amounts per person, so that an empty stratum needs no special care.
+    A stratum is the people with one combination of personal interventions. The state holds amounts
+    per person, so that an empty stratum needs no special care.
 
     Attributes:
         hosts: The equations for people, with N = 1.
@@ -83,12 +85,11 @@ class FalciparumSplitting(Splitting):
             fine = _euler_step(fine, self.severe.change(midway, exposures), days)
             infected = risks.foi * hosts.at_risk(mean)
             counts += self.severe.counts(midway, infected, hosts.treatment.cured)
-        bites = self.vectors.adult_eir(infectious_of(vectors.mosquitoes))[:, None] * hosts.exposure
         return Compartments(infections, immunity, vectors, fine), StepReadings(
             counts=days * jnp.stack([self._total(each).sum(axis=1) for each in counts]),
             days_positive=tuple(days * self._positive(mean, effects, test) for test in tests),
             positive=tuple(self._positive(infections, effects, test) for test in tests),
-            infectious_bites=self._total(bites).sum(axis=(0, 1)) / self.vectors.bitten_adults,
+            infectious_bites=self._infectious_bites(vectors),
         )
 
     def with_travel(self, travel: Travel) -> Self:
@@ -105,8 +106,12 @@ class FalciparumSplitting(Splitting):
         X = before._total(hosts.infectiousness(infections, hosts.immune_effects(parts.immunity)))
         # No meal of the next few days can make a mosquito infectious within them.
         halfway = self.vectors.step(parts.vectors, parts.vectors.X, days / 2)
-        bites = self.vectors.adult_eir(infectious_of(halfway.mosquitoes))[:, None] * hosts.exposure
-        return self._total(bites).sum(axis=(0, 1)) / self.vectors.bitten_adults, X.sum(axis=(0, 1))
+        return self._infectious_bites(halfway), X.sum(axis=(0, 1))
+
+    def _infectious_bites(self, vectors: Vectors) -> Array:
+        """Return the infectious bites a day on an adult, averaged over the strata."""
+        eir = self.vectors.adult_eir(infectious_of(vectors.mosquitoes))[:, None]
+        return self._total(eir * self.hosts.exposure).sum(axis=(0, 1)) / self.vectors.bitten_adults
 
     def _move_vectors(
         self,

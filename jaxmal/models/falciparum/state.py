@@ -14,7 +14,10 @@ from jaxmal.models.falciparum.vectors import VectorEquations, Vectors
 
 
 class Compartments(NamedTuple):
-    """The parts of a state. `fine` is empty unless severe illness is counted."""
+    """The parts of a state.
+
+    `fine` is immunity in narrower bands of age, and is empty unless severe illness is counted.
+    """
 
     infections: Infections
     immunity: Immunity
@@ -29,7 +32,7 @@ class Compartments(NamedTuple):
         vectors: VectorEquations,
         severe: SevereIllness | None,
     ) -> Self:
-        """Split a state array. `cells` are the numbers of age bands, classes and strata."""
+        """Split a state array. `cells` is the shape of each array of people."""
         ages, _, strata = cells
         shapes = [cells] * len(LETTERS) + [(ages, strata), (len(vectors.feeding),)]
         shapes += [(each.adults.stages + 2,) for each in vectors.feeding]

@@ -1,4 +1,9 @@
-"""The falciparum model as one ODE: people and mosquitoes, with the delays between them."""
+"""The falciparum model as one ODE: people and mosquitoes, with the delays between them.
+
+`hosts.py` and `vectors.py` hold the equations. People are split by age band, by class of exposure
+to bites, and by stratum, which is their combination of personal interventions. X and L are the
+delays for gametocytes and in the liver. `fine` is the immunity that only severe illness needs.
+"""
 
 import dataclasses
 from typing import Any, Self
@@ -24,10 +29,11 @@ from jaxmal.models.falciparum.hosts import (
 from jaxmal.models.falciparum.severe_illness import FineImmunity, SevereIllness
 from jaxmal.models.falciparum.splitting import FalciparumSplitting
 from jaxmal.models.falciparum.state import Compartments
-from jaxmal.models.falciparum.vectors import VectorEquations, Vectors, infectious_of
-from jaxmal.models.parts.groups import by_name
+from jaxmal.models.falciparum.vectors import VectorEquations, Vectors
 from jaxmal.models.parts.people import rdt_prevalence
 from jaxmal.models.parts.species import Feeding
+from jaxmal.models.parts.sporogony import infectious_of
+from jaxmal.models.parts.stratified import by_name
 from jaxmal.models.parts.travel import Travel
 from jaxmal.models.parts.with_species import SystemWithSpecies
 
@@ -39,7 +45,7 @@ class FalciparumSystem(SystemWithSpecies):
         people: [age bands, exposure classes, 1]: the head counts of all strata together.
         shares: [strata]: each one's share of them.
         in_use: 0 for a stratum that nobody is in at any time, or else 1.
-        slots: Who uses what, in each slot of personal interventions.
+        slots: Who uses what, in each set of interventions of which nobody has two.
     """
 
     hosts: HostEquations
@@ -81,12 +87,8 @@ class FalciparumSystem(SystemWithSpecies):
             vectors.L,
         )
 
-        def with_drift(change: Array, amount: Array) -> Array:
-            """Add the moves between strata as people give up their nets."""
-            return sum((each.drift(amount.ravel()) for each in self.uptake), change.ravel())
-
         amounts = parts.infections, parts.immunity, parts.vectors.L
-        infections, immunity, dL = jax.tree.map(with_drift, changes, amounts)
+        infections, immunity, dL = jax.tree.map(self._with_attrition, changes, amounts)
         fine = parts.fine
         if self.severe is not None:
             fine = self.severe.change(parts.fine, self._exposures(risks))
@@ -147,10 +149,6 @@ class FalciparumSystem(SystemWithSpecies):
 
     def population(self) -> Scalar:
         return self.hosts.people.population
-
-    def infectious_bites(self, state: Array) -> Array:
-        """Return the infectious bites a day on an adult, as human landing catches measure."""
-        return self.visitor_bites(self.infectious_mosquitoes(state))
 
     def with_travel(self, travel: Travel) -> Self:
         return dataclasses.replace(self, vectors=dataclasses.replace(self.vectors, travel=travel))

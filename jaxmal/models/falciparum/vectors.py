@@ -1,6 +1,7 @@
 """The falciparum model's equations from one person to the next: two delays, and the mosquitoes.
 
-Every array may have a last axis for a batch of places.
+A stratum is the people with one combination of personal interventions. Every array may have a last
+axis for a batch of places.
 """
 
 from typing import NamedTuple
@@ -12,6 +13,7 @@ from jax import Array
 
 from jaxmal._core.parameters import Numbers, Scalar
 from jaxmal.models.parts.species import Feeding
+from jaxmal.models.parts.sporogony import infectious_of
 from jaxmal.models.parts.travel import Travel
 
 
@@ -102,8 +104,3 @@ class VectorEquations(eqx.Module):
             each.human_meals * X[species] * (1 / self.bitten_adults)
             for species, each in enumerate(self.feeding)
         ]
-
-
-def infectious_of(mosquitoes: tuple[Array, ...]) -> Array:
-    """Return the infectious mosquitoes, I_v, as [species]."""
-    return jnp.stack([each[-1] for each in mosquitoes])

@@ -60,16 +60,8 @@ class Immune(GroupedModel):
         return array_module(shares).concatenate(shares)
 
     def build(self) -> ImmuneSystem:
-        groups = self.groups.values()
-        return ImmuneSystem.build(
-            self,
-            self.hosts,
-            self.immunity,
-            ages=tuple(self.ages),
-            turnover=[self._turnover(group) for group in groups],
-            death=[group.exit_rate for group in groups],
-            recovery=[group.recovery_rate for group in groups],
-        )
+        turnover = [self._turnover(group) for group in self.groups.values()]
+        return ImmuneSystem.build(self, self.hosts, self.immunity, tuple(self.ages), turnover)
 
     def limits(self) -> list[Limit]:
         shared = sorted({*self.ages} & {*self.groups})

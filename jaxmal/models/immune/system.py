@@ -1,4 +1,8 @@
-"""The equations of the immune model, in the symbols of docs/models.md."""
+"""The equations of the immune model, in the symbols of docs/models.md.
+
+Each age band of each group is split into strata, one for each combination of personal
+interventions. The mosquitoes are the `chain` of questing and resting states of Kamgang and Thron.
+"""
 
 from collections import OrderedDict
 from typing import Any, NamedTuple, Self
@@ -12,11 +16,10 @@ from jax import Array
 from jaxmal._core.parameters import Scalar
 from jaxmal._core.programs import program
 from jaxmal._core.units import DAYS_PER_YEAR
-from jaxmal.interventions.strata import stratum_labels
-from jaxmal.interventions.uptake import Uptake, regrouped
+from jaxmal.interventions.uptake import regrouped
 from jaxmal.models.immune.immunity import Immunity, Infection
-from jaxmal.models.parts.fixed_point import loop_gain
-from jaxmal.models.parts.groups import GroupedModel, GroupedSystem, by_name
+from jaxmal.models.parts.groups import GroupedModel, GroupedSystem
+from jaxmal.models.parts.stratified import by_name, shortened_step
 
 
 class HostState(NamedTuple):
@@ -60,6 +63,7 @@ class ImmuneSystem(GroupedSystem):
     """The immune model's equations. The state is `HostState`, flattened, and then the chain.
 
     Attributes:
+        turnover: [groups, ages, 1]: the rate of leaving a band, by death or by growing older.
         loss: The rate of leaving each compartment by age, death or, for mosquitoes, any cause.
         ageing: The rate of entering each compartment from its match in the band below.
     """
@@ -68,14 +72,9 @@ class ImmuneSystem(GroupedSystem):
     immunity: Immunity | None
     recovery: Array
     added_recovery: Array
-    in_use: Array
     turnover: Array
-    loss: Array
     ageing: Array
-    uptake: tuple[Uptake, ...]
-    groups: tuple[str, ...] = eqx.field(static=True)
     ages: tuple[str, ...] = eqx.field(static=True)
-    strata: tuple[str, ...] = eqx.field(static=True)
 
     @classmethod
     def build(
@@ -85,45 +84,32 @@ class ImmuneSystem(GroupedSystem):
         immunity: Immunity | None,
         ages: tuple[str, ...],
         turnover: list[list[Scalar]],
-        death: list[Scalar],
-        recovery: list[Scalar],
     ) -> Self:
-        """Build a model's system.
-
-        `death` and `recovery` are by group, and `turnover` is by group and age band.
-        """
+        """Build a model's system. `turnover` is by group and age band."""
         exposure = model.exposure(susceptibles_rest=True)
-        shape = len(death), len(ages), -1
+        groups = model.groups.values()
+        shape = len(groups), len(ages), exposure.size.shape[1]
         leaving = jnp.array(turnover)[:, :, None]
-        size = exposure.size.reshape(shape)
-        older = leaving[:, :-1] - jnp.array(death)[:, None, None]
+        older = leaving[:, :-1] - jnp.array([group.exit_rate for group in groups])[:, None, None]
         waning = 1.0 if immunity is None else immunity.waning_rate
 
         def flat(rates: list[Array], vectors: Array) -> Array:
-            hosts = (jnp.broadcast_to(each, size.shape).ravel() for each in rates)
+            """Lay the rates for E, C, T, A and J and those for mosquitoes out like the state."""
+            hosts = (jnp.broadcast_to(each, shape).ravel() for each in rates)
             return jnp.concatenate([*hosts, vectors])
 
         return cls(
-            chain=exposure.chain,
+            **model.shared_fields(exposure, shape),
             infection=infection,
             immunity=immunity,
-            size=size,
-            host_exposure=exposure.host_exposure.reshape(shape),
-            vector_exposure=exposure.vector_exposure.reshape(shape),
-            visiting=exposure.visiting,
-            recovery=jnp.array(recovery)[:, None, None],
+            recovery=jnp.array([group.recovery_rate for group in groups])[:, None, None],
             added_recovery=exposure.added_recovery.reshape(shape),
-            in_use=exposure.in_use.reshape(shape),
             turnover=leaving,
             loss=flat([leaving] * 4 + [leaving + waning], exposure.chain.loss),
             ageing=flat(
                 [jnp.pad(older, ((0, 0), (1, 0), (0, 0)))] * 5, jnp.zeros_like(exposure.chain.loss)
             ),
-            import_rate=model.import_rate(),
-            uptake=exposure.uptake,
-            groups=tuple(model.groups),
             ages=ages,
-            strata=stratum_labels(model.interventions),
         )
 
     @property
@@ -131,15 +117,8 @@ class ImmuneSystem(GroupedSystem):
         return self._names(_LETTERS[:-1])
 
     @property
-    def infected_vectors(self) -> tuple[str, ...]:
-        return self.chain.infected
-
-    @property
     def compartments(self) -> tuple[str, ...]:
-        return (*self._names(_LETTERS), *self.chain.susceptible, *self.chain.infected)
-
-    def vector_field(self, state: Array) -> Array:
-        return self.field_and_counts(state)[: len(state)]
+        return (*self._names(_LETTERS), *self.chain.compartments)
 
     def field_and_counts(self, state: Array) -> Array:
         hosts, vectors = self._parts(state)
@@ -161,13 +140,10 @@ class ImmuneSystem(GroupedSystem):
         dA = (1 - phi) * onsets + x * C - superinfections - gamma * A
         dJ = 0 * b if self.immunity is None else b * self.size
 
-        with_drift = [
-            sum((uptake.drift(people.ravel()) for uptake in self.uptake), change.ravel())
-            for people, change in zip(hosts, (dE, dC, dT, dA, dJ), strict=True)
-        ]
+        d_hosts = [*map(self._with_attrition, (dE, dC, dT, dA, dJ), hosts)]
         # One flat join: XLA compiles stacks of tables into a loop that is three times slower.
         change = jnp.concatenate(
-            [*with_drift, *self.chain.inflows(vectors, self._vector_infection(hosts))]
+            [*d_hosts, *self.chain.inflows(vectors, self._vector_infection(hosts))]
         )
         younger = jnp.concatenate([jnp.zeros(len(self.strata)), state[: -len(self.strata)]])
         change = change - self.loss * state + self.ageing * younger
@@ -178,7 +154,8 @@ class ImmuneSystem(GroupedSystem):
         return jnp.concatenate([regrouped(hosts, self.uptake, before.uptake), vectors])
 
     def new_infections(self, state: Array) -> Array:
-        return jnp.zeros_like(state).at[: self.size.size].set(self._infections(state).ravel())
+        into_E = self._force(state) * self._susceptible(self._parts(state)[0])
+        return jnp.zeros_like(state).at[: into_E.size].set(into_E.ravel())
 
     def cases(self, state: Array) -> Array:
         """Return the clinical episodes a day."""
@@ -202,7 +179,7 @@ class ImmuneSystem(GroupedSystem):
     def report(self, state: Array) -> dict[str, Array]:
         hosts, vectors = self._parts(state)
         people = self.size.sum(axis=2)
-        columns = {"S": self._susceptible(hosts), **dict(zip(_LETTERS, hosts, strict=True))}
+        columns = {"S": self._susceptible(hosts), **hosts._asdict()}
         totals = {letter: values.sum(axis=2) for letter, values in columns.items()}
         totals["J"] = totals["J"] / jnp.where(people > 0, people, 1.0)
         infectious = (totals["C"] + totals["T"] + totals["A"]).sum(axis=1)
@@ -213,11 +190,8 @@ class ImmuneSystem(GroupedSystem):
                 for cell, value in zip(self._cells, values.ravel(), strict=True)
             },
             **{f"I.{group}": count for group, count in zip(self.groups, infectious, strict=True)},
-            **dict(zip(self.chain.susceptible + self.chain.infected, vectors, strict=True)),
+            **dict(zip(self.chain.compartments, vectors, strict=True)),
         }
-
-    def watched(self) -> tuple[str, ...]:
-        return ("I_q", *(f"I.{group}" for group in self.groups))
 
     def nonstandard_step(self, state: Array, step: Scalar) -> Array:
         """Take a step that is explicit for people, shortened so that none can turn negative."""
@@ -229,17 +203,11 @@ class ImmuneSystem(GroupedSystem):
         leaving = (
             self._force(state) + self.recovery + self.added_recovery + self.turnover + progress
         )
-        fastest = (self.in_use * leaving).max()
-        fastest += sum(each.loss_rate for each in self.uptake)
-        fastest = jnp.maximum(fastest, self.chain.resting_death + self.chain.resting_exit)
-        step = -jnp.expm1(-fastest * step) / fastest
+        fastest = (self.in_use * leaving).max() + self._attrition_rate
+        step = shortened_step(step, jnp.maximum(fastest, self.chain.leave_rest))
         moved = (state + step * self.vector_field(state))[: -len(vectors)]
         chain = self.chain.nonstandard_step(vectors, self._vector_infection(hosts), step)
         return jnp.concatenate([moved, chain])
-
-    def closed_form_r0(self) -> Array:
-        """Return the gain of the loop from I_q to I_q, through which every infection passes."""
-        return loop_gain(self.at_invasion().produced, 1)
 
     def infectious_people_under(self, I_v: Array) -> Array:
         return self._infectious_people(self._steady_hosts(I_v[0]))
@@ -323,9 +291,6 @@ class ImmuneSystem(GroupedSystem):
         """Return the force of infection, once immunity has reduced it."""
         response = self._response_of(self._parts(state)[0])
         return response.susceptibility * self.naive_force(self.chain.infectious_questing(state))
-
-    def _infections(self, state: Array) -> Array:
-        return self._force(state) * self._susceptible(self._parts(state)[0])
 
     def _episodes(self, state: Array) -> tuple[Array, Array]:
         """Return the episodes a day in a state, and the superinfections among them."""

@@ -48,13 +48,20 @@ class Group(Parameters):
         )
 
     def limits(self) -> list[Limit]:
+        feed, kill = self.feed_probability, self.kill_probability
         closed = (self.exit_rate == 0) & (self.entry_rate == 0) & (self.immigration is None)
         return [
             Limit(
                 (self.size is None) != (self.immigration is None),
                 lambda: "give either size or immigration, since each determines the other.",
             ),
-            attempts_limit(self.feed_probability, self.kill_probability),
+            Limit(
+                feed + kill <= 1 + ROUNDING,
+                lambda: (
+                    f"feed_probability {show(feed)} + kill_probability {show(kill)} is over 1. "
+                    "Both are shares of the same bite attempts."
+                ),
+            ),
             Limit(
                 (self.exit_rate > self.entry_rate) | closed,
                 lambda: (
@@ -68,17 +75,6 @@ class Group(Parameters):
                 lambda: "recovery_rate and exit_rate are both 0, so an infection would never end.",
             ),
         ]
-
-
-def attempts_limit(feed: Scalar, kill: Scalar) -> Limit:
-    """Return the rule that the shares of attempts that feed and that kill add up to at most 1."""
-    return Limit(
-        feed + kill <= 1 + ROUNDING,
-        lambda: (
-            f"feed_probability {show(feed)} + kill_probability {show(kill)} is over 1. "
-            "Both are shares of the same bite attempts."
-        ),
-    )
 
 
 class QuestingResting(GroupedModel):

@@ -9,39 +9,32 @@ from collections import OrderedDict
 from collections.abc import Sequence
 from typing import Any, Self
 
-import equinox as eqx
 import jax.numpy as jnp
 from jax import Array
 
 from jaxmal._core.parameters import Scalar
 from jaxmal._core.programs import program
-from jaxmal.interventions.strata import stratum_labels
-from jaxmal.interventions.uptake import Uptake, regrouped
-from jaxmal.models.parts.groups import GroupedModel, GroupedSystem, by_name
+from jaxmal.interventions.uptake import regrouped
+from jaxmal.models.parts.groups import GroupedModel, GroupedSystem
+from jaxmal.models.parts.stratified import by_name, shortened_step
 
 
 class Reinfection(GroupedSystem):
     """The equations of both Kamgang models.
 
-    The state is the infected people of each stratum of each group, and then the mosquito chain.
-    Arrays of people are flat, with the strata varying fastest.
+    Each group is split into strata, one for each combination of personal interventions. The state
+    is the infected people of each stratum of each group, and then the mosquitoes (`chain`). Arrays
+    of people are flat, with the strata varying fastest.
 
     Attributes:
         clearance: The rate of leaving the infected state (γ + ν).
-        loss: The rate of leaving each compartment.
         share: Each stratum's share of its group.
         transmission: The product c·f·m.
-        in_use: 0 for a stratum that nobody is in at any time, or else 1.
     """
 
     share: Array
     transmission: Array
     clearance: Array
-    in_use: Array
-    loss: Array
-    uptake: tuple[Uptake, ...]
-    groups: tuple[str, ...] = eqx.field(static=True)
-    strata: tuple[str, ...] = eqx.field(static=True)
 
     @classmethod
     def build(
@@ -51,20 +44,11 @@ class Reinfection(GroupedSystem):
         exposure = model.exposure(susceptibles_rest)
         clearance = (jnp.array(clearances)[:, None] + exposure.added_recovery).ravel()
         return cls(
-            chain=exposure.chain,
-            size=exposure.size.ravel(),
+            **model.shared_fields(exposure, (-1,)),
             share=exposure.share.ravel(),
             transmission=exposure.transmission.ravel(),
-            host_exposure=exposure.host_exposure.ravel(),
-            vector_exposure=exposure.vector_exposure.ravel(),
-            visiting=exposure.visiting,
             clearance=clearance,
-            in_use=exposure.in_use.ravel(),
-            import_rate=model.import_rate(),
             loss=jnp.concatenate([clearance, exposure.chain.loss]),
-            uptake=exposure.uptake,
-            groups=tuple(model.groups),
-            strata=stratum_labels(model.interventions),
         )
 
     @property
@@ -72,20 +56,14 @@ class Reinfection(GroupedSystem):
         return tuple(f"I.{group}{stratum}" for group in self.groups for stratum in self.strata)
 
     @property
-    def infected_vectors(self) -> tuple[str, ...]:
-        return self.chain.infected
-
-    @property
     def compartments(self) -> tuple[str, ...]:
-        return (*self.infected_hosts, *self.chain.susceptible, *self.chain.infected)
+        return (*self.infected_hosts, *self.chain.compartments)
 
     def vector_field(self, state: Array) -> Array:
         infected, vectors = self._parts(state)
         phi = self.infected_meals(infected)
         into_vectors = self.chain.inflows(vectors, phi)
-        into_hosts = self._infections(state)
-        for uptake in self.uptake:
-            into_hosts = into_hosts + uptake.drift(infected)
+        into_hosts = self._with_attrition(self._infections(state), infected)
         return jnp.concatenate([into_hosts, *into_vectors]) - self.loss * state
 
     def after_round(self, state: Array, before: Self) -> Array:
@@ -116,19 +94,14 @@ class Reinfection(GroupedSystem):
                 for letter, counts in hosts.items()
                 for index, group in enumerate(self.groups)
             },
-            **dict(zip(self.chain.susceptible + self.chain.infected, vectors, strict=True)),
+            **dict(zip(self.chain.compartments, vectors, strict=True)),
         }
-
-    def watched(self) -> tuple[str, ...]:
-        return ("I_q", *(f"I.{group}" for group in self.groups))
 
     def nonstandard_step(self, state: Array, step: Scalar) -> Array:
         """Take one step of the papers' scheme, (73) of Kamgang and Thron."""
         infected, vectors = self._parts(state)
-        leaving = (self.in_use * self.clearance).max()
-        leaving += sum(each.loss_rate for each in self.uptake)
-        explicit = jnp.maximum(self.chain.resting_death + self.chain.resting_exit, leaving)
-        step = -jnp.expm1(-explicit * step) / explicit
+        leaving = (self.in_use * self.clearance).max() + self._attrition_rate
+        step = shortened_step(step, jnp.maximum(self.chain.leave_rest, leaving))
         change = self._parts(self.vector_field(state))[0]
         force = self.naive_force(self.chain.infectious_questing(state))
         return jnp.concatenate(

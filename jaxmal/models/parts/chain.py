@@ -38,14 +38,13 @@ class Vectors(Parameters):
     incubation_cycles: int = parameter("count")
 
     def limits(self) -> list[Limit]:
-        return [cycles_limit(self.incubation_cycles)]
-
-
-def cycles_limit(cycles: int) -> Limit:
-    """Return the rule that the incubation period is not an absurd number of cycles."""
-    return Limit(
-        cycles <= _MOST_CYCLES, lambda: f"incubation_cycles {cycles} is over {_MOST_CYCLES}."
-    )
+        cycles = self.incubation_cycles
+        return [
+            Limit(
+                cycles <= _MOST_CYCLES,
+                lambda: f"incubation_cycles {cycles} is over {_MOST_CYCLES}.",
+            )
+        ]
 
 
 class MosquitoChain(eqx.Module):
@@ -92,9 +91,10 @@ class MosquitoChain(eqx.Module):
         )
 
     @property
-    def susceptible(self) -> tuple[str, ...]:
-        """The names of the uninfected compartments."""
-        return ("S_q", "S_r") if self.susceptibles_rest else ("S_q",)
+    def compartments(self) -> tuple[str, ...]:
+        """The names of all the compartments."""
+        susceptible = ("S_q", "S_r") if self.susceptibles_rest else ("S_q",)
+        return (*susceptible, *self.infected)
 
     @property
     def infected(self) -> tuple[str, ...]:
@@ -141,9 +141,14 @@ class MosquitoChain(eqx.Module):
         return jnp.where(questing, state, state + step * change(state))
 
     @property
+    def leave_rest(self) -> Scalar:
+        """The rate of leaving a resting compartment, μ + δ."""
+        return self.resting_death + self.resting_exit
+
+    @property
     def _resting_survival(self) -> Scalar:
         """The probability of surviving a rest, f_r = δ/(μ + δ)."""
-        return self.resting_exit / (self.resting_death + self.resting_exit)
+        return self.resting_exit / self.leave_rest
 
     @property
     def _cycle_survival(self) -> Scalar:
@@ -180,7 +185,7 @@ class MosquitoChain(eqx.Module):
 
     def steady_state(self, phi: Scalar) -> Array:
         """Return the whole chain's steady state under the force of infection φ."""
-        leave_rest = self.resting_death + self.resting_exit
+        leave_rest = self.leave_rest
         leave_quest = self.questing_death + self.feeding
         S_q = self.susceptible_questing(phi)
         susceptible = [S_q, (self.feeding - phi) * S_q / leave_rest]
@@ -191,7 +196,7 @@ class MosquitoChain(eqx.Module):
         I_q = meals * self.infectious_per_meal
         return jnp.concatenate(
             [
-                jnp.stack(susceptible[: len(self.susceptible)]),
+                jnp.stack(susceptible[: 1 + self.susceptibles_rest]),
                 exposed.ravel()[:-1],
                 jnp.stack([I_q, I_q * self.feeding / leave_rest]),
             ]

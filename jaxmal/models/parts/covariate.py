@@ -1,7 +1,6 @@
 """A series that mosquito numbers follow after a lag, or temperatures that set the incubation."""
 
 import datetime
-import functools
 from collections.abc import Iterable
 
 import equinox as eqx
@@ -138,7 +137,6 @@ class Covariate(Parameters):
         )
 
 
-@functools.lru_cache(maxsize=8)
 def _with_average_season(
     dates: tuple[str, ...], reference: int | None
 ) -> tuple[np.ndarray, np.ndarray]:

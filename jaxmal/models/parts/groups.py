@@ -1,7 +1,11 @@
-"""Host groups that differ in how they protect themselves, bitten by the mosquito chain."""
+"""Host groups that differ in how they protect themselves, bitten by the mosquito chain.
+
+This is the base of the two Kamgang models and the immune model, in the symbols of docs/models.md.
+The chain is the mosquitoes' sequence of questing and resting states (`chain.py`). Each group is
+split into strata, one for each combination of personal interventions.
+"""
 
 import dataclasses
-from collections import OrderedDict
 from collections.abc import Mapping
 from typing import Any, NamedTuple, Self
 
@@ -9,25 +13,14 @@ import equinox as eqx
 import jax.numpy as jnp
 from jax import Array
 
-from jaxmal._core.parameters import Limit, Parameters, Scalar, parameter
+from jaxmal._core.parameters import Limit, Scalar
 from jaxmal.interventions.intervention import Intervention
-from jaxmal.interventions.strata import PERSONAL_EFFECTS, is_offered, split
+from jaxmal.interventions.strata import PERSONAL_EFFECTS, is_offered, split, stratum_labels
 from jaxmal.interventions.uptake import Uptake
 from jaxmal.models.base import Model
 from jaxmal.models.parts.chain import MosquitoChain, Vectors
-from jaxmal.models.parts.fixed_point import fixed_point
-from jaxmal.models.parts.membership import offer_limit
-from jaxmal.models.parts.travel import OpenSystem, Travel
-
-
-class Importation(Parameters):
-    """Infections that are caught elsewhere, which no local intervention prevents.
-
-    Attributes:
-        rate: The force of infection from elsewhere, per susceptible person per day.
-    """
-
-    rate: Scalar = parameter()
+from jaxmal.models.parts.stratified import StratifiedSystem
+from jaxmal.models.parts.travel import Importation, Travel
 
 
 class Traits(NamedTuple):
@@ -59,14 +52,14 @@ class Exposure(NamedTuple):
     vector_exposure: Array  # infected meals per questing mosquito per infected person: a·c·f/H
     visiting: Visiting
     added_recovery: Array
-    in_use: Array
-    uptake: tuple[Uptake, ...]
+    in_use: Array  # 0 for a stratum that nobody is in at any time, or else 1
 
 
-class GroupedSystem(OpenSystem):
+class GroupedSystem(StratifiedSystem):
     """The equations that the models with host groups share.
 
-    The state ends with the mosquito chain. `Exposure` describes the fields.
+    The state ends with the mosquito chain. `Exposure` describes the fields, but for `loss`, the
+    rate of leaving each compartment.
     """
 
     chain: MosquitoChain
@@ -74,14 +67,21 @@ class GroupedSystem(OpenSystem):
     host_exposure: Array
     vector_exposure: Array
     visiting: Visiting
+    in_use: Array
     import_rate: Scalar
+    loss: Array
+    groups: tuple[str, ...] = eqx.field(static=True)
     travel: Travel | None = eqx.field(default=None, kw_only=True)
+
+    @property
+    def infected_vectors(self) -> tuple[str, ...]:
+        return self.chain.infected
+
+    def watched(self) -> tuple[str, ...]:
+        return ("I_q", *(f"I.{group}" for group in self.groups))
 
     def population(self) -> Array:
         return self.size.sum()
-
-    def disease_free(self) -> Array:
-        return self.seeded(0.0)
 
     def without_imports(self) -> Self:
         return dataclasses.replace(self, import_rate=jnp.zeros(()))
@@ -92,9 +92,6 @@ class GroupedSystem(OpenSystem):
 
     def with_travel(self, travel: Travel) -> Self:
         return dataclasses.replace(self, travel=travel)
-
-    def bitten_people(self) -> Array:
-        return self.population()
 
     def infectious_mosquitoes(self, state: Array) -> Array:
         return self.chain.infectious_questing(state)[None]
@@ -126,10 +123,6 @@ class GroupedSystem(OpenSystem):
     def infectious_mosquitoes_under(self, people: Array) -> Array:
         return self.chain.steady_infectious(self.infected_meals(people))[None]
 
-    def closed_form_equilibrium(self) -> Array:
-        I_q = fixed_point(lambda x: self.produced(x[None])[0], self.chain.infectious_bound)
-        return self.state_under(I_q[None])
-
 
 class GroupedModel(Model):
     """The base of the models whose host groups are bitten by the mosquito chain."""
@@ -139,10 +132,6 @@ class GroupedModel(Model):
     vectors: Vectors
     groups: eqx.AbstractVar[Mapping[str, Any]]
     importation: Importation | None = eqx.field(default=None, kw_only=True)
-
-    def import_rate(self) -> Scalar:
-        """Return the force of infection from elsewhere, which is 0 with no `importation`."""
-        return 0.0 if self.importation is None else self.importation.rate
 
     def cells(self) -> dict[tuple[str, ...], Traits]:
         """Return the traits of each part of the population, keyed by its group and any age band."""
@@ -180,8 +169,22 @@ class GroupedModel(Model):
             ),
             added_recovery=strata.added_recovery,
             in_use=strata.in_use,
-            uptake=Uptake.of(self.interventions),
         )
+
+    def shared_fields(self, exposure: Exposure, shape: tuple[int, ...]) -> dict[str, Any]:
+        """Return all fields of a `GroupedSystem` but `loss`, with arrays of people in `shape`."""
+        return {
+            "chain": exposure.chain,
+            "size": exposure.size.reshape(shape),
+            "host_exposure": exposure.host_exposure.reshape(shape),
+            "vector_exposure": exposure.vector_exposure.reshape(shape),
+            "visiting": exposure.visiting,
+            "in_use": exposure.in_use.reshape(shape),
+            "import_rate": 0.0 if self.importation is None else self.importation.rate,
+            "uptake": Uptake.of(self.interventions),
+            "groups": tuple(self.groups),
+            "strata": stratum_labels(self.interventions),
+        }
 
     def supported_effects(self) -> set[str]:
         return {*super().supported_effects(), *PERSONAL_EFFECTS} - {"kill_after_meal"}
@@ -199,16 +202,5 @@ class GroupedModel(Model):
             *super().limits(),
         ]
 
-    def group_limit(self, name: str, intervention: Intervention) -> Limit:
-        return offer_limit(name, intervention, self.cells)
-
-
-def by_name(names: tuple[str, ...], columns: Mapping[str, Array]) -> dict[str, dict[str, Array]]:
-    """Turn columns with a row for each name into a record for each name.
-
-    The records are ordered dicts, whose order `jit` keeps.
-    """
-    rows = (
-        OrderedDict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)
-    )
-    return OrderedDict(zip(names, rows, strict=True))
+    def group_labels(self) -> list[tuple[str, ...]]:
+        return list(self.cells())

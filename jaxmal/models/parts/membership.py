@@ -1,11 +1,8 @@
 """Which of a model's groups and age bands a user's name stands for."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Sequence
 
 from jaxmal._core.errors import InputError, suggestion
-from jaxmal._core.parameters import Limit
-from jaxmal.interventions.intervention import Intervention
-from jaxmal.interventions.strata import PERSONAL_EFFECTS
 
 
 def group_membership(group: str | None, cells: Sequence[str], place: str) -> tuple[bool, ...]:
@@ -25,25 +22,3 @@ def group_membership(group: str | None, cells: Sequence[str], place: str) -> tup
                 " Join several with +."
             )
     return tuple(bool({*names} & {*cell.split(".")}) for cell in cells)
-
-
-def offer_limit(
-    name: str, intervention: Intervention, cells: Callable[[], Iterable[tuple[str, ...]]]
-) -> Limit:
-    """Return the rule that an intervention names only groups that it can be offered to.
-
-    `cells` returns the names of each part of the population. An effect on all mosquitoes cannot be
-    for one group.
-    """
-    if not intervention.groups:
-        return Limit(True, str)
-    place = f"interventions.{name}.groups"
-    known = dict.fromkeys(name for names in cells() for name in names)
-    if unknown := [group for group in intervention.groups if group not in known]:
-        hint = suggestion(unknown[0], known)
-        return Limit(False, lambda: f"{place}: no group {unknown[0]!r}. {hint}")
-    area_wide = sorted(set(intervention.effects()) - set(PERSONAL_EFFECTS))
-    return Limit(
-        intervention.is_medicine or not area_wide,
-        lambda: f"{place}: {area_wide[0]} acts on all mosquitoes, so it cannot be for one group.",
-    )

@@ -1,4 +1,7 @@
-"""A mix of mosquito species that also feed on animals, and bite outdoors, indoors and in bed."""
+"""A mix of mosquito species that also feed on animals, and bite outdoors, indoors and in bed.
+
+Those three are the settings. A stratum is the people with one combination of nets and sprays.
+"""
 
 from collections.abc import Mapping
 from typing import ClassVar, NamedTuple, Self

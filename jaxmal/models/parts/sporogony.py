@@ -1,9 +1,11 @@
 """Adult mosquitoes of one species, in which the parasite takes a set number of days to mature.
 
 Questing and resting take days, where an infection takes months, so the share who are questing is
-taken to be in balance. The papers' chain counts incubation in feeding cycles. Nets lengthen those,
-so there they would lengthen incubation too, and seem to do more than they do.
+taken to be in balance. The Kamgang models count incubation in feeding cycles. Nets lengthen those,
+so there they lengthen incubation too, and seem to do more than they do.
 """
+
+from collections.abc import Sequence
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -75,3 +77,8 @@ class Adults(eqx.Module):
     def _surviving(self) -> Scalar:
         """The probability of surviving one stage of incubation."""
         return self.maturing / (self.death + self.maturing)
+
+
+def infectious_of(mosquitoes: Sequence[Array]) -> Array:
+    """Return the infectious mosquitoes, I_v, as [species], from each species' state."""
+    return jnp.stack([each[-1] for each in mosquitoes])

@@ -1,7 +1,9 @@
 """Where people spend their nights, and what a place's equations must give to be joined to others.
 
-Residents of patch i spend the share pᵢⱼ of their nights in patch j. The mosquitoes of j share their
-bites among all who sleep there, so each person gets dⱼ = Nⱼ / Σᵢ pᵢⱼNᵢ of a closed place's bites.
+A model of one place has only a rate of `Importation`. A patch is one of several places that are
+joined by travel. Residents of patch i spend the share pᵢⱼ of their nights in patch j. The
+mosquitoes of j share their bites among all who sleep there, so each person gets dⱼ = Nⱼ / Σᵢ pᵢⱼNᵢ
+of a closed place's bites.
 """
 
 import abc
@@ -19,6 +21,16 @@ from jaxmal._core.parameters import Limit, Numbers, Parameters, Scalar, paramete
 from jaxmal.models.system import System
 
 _EARTH_RADIUS_KM = 6371.0
+
+
+class Importation(Parameters):
+    """Infections that are caught elsewhere, which no local intervention prevents.
+
+    Attributes:
+        rate: The force of infection from elsewhere, per susceptible person per day.
+    """
+
+    rate: Scalar = parameter()
 
 
 class Travel(NamedTuple):

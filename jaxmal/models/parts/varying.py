@@ -1,5 +1,9 @@
-"""Parameters that change over time: by dated changes, or as a function of the day."""
+"""Parameters that change over time: by dated changes, or as a function of the day.
 
+Either of those is called the parameter's course.
+"""
+
+import abc
 from collections import OrderedDict
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Self, TypeAlias
@@ -118,38 +122,90 @@ class VaryingParameters(Parameters):
 
     over_time: Mapping[str, Any] | None = eqx.field(default=None, kw_only=True)
 
+    def varying(self, courses: Mapping[str, Any]) -> Self:
+        """Make a copy in which some parameters change over time.
+
+        Simulations, `outcomes`, fits and timed plans follow the changes. R0 and the equilibrium
+        keep each parameter's own value, unless you pass `model.as_of(date)`.
+
+        Args:
+            courses: By dotted path, a function or a list of changes. The function takes the days
+                since 1 January 2000 and is written with `jax.numpy`. It may be an Equinox module.
+                A change is a dict with a `date`, and a new `value` or a `factor` on the
+                parameter's own. With `until`, it is made gradually between the two dates.
+
+        Returns:
+            The copy. The numbers in its changes are parameters too, with paths such as
+            "over_time.vectors.death_rate.1.value".
+
+        Raises:
+            InputError: If there is no such parameter, it cannot vary, or a value is out of range.
+
+        Example:
+            >>> model = jaxmal.load("configs/questing-resting.toml").model
+            >>> rising = model.varying({"vectors.death_rate": lambda day: 0.132 + day / 1e5})
+            >>> round(float(rising.as_of("2010-01-01").vectors.death_rate), 3)
+            0.169
+        """
+        if not isinstance(courses, Mapping):
+            raise InputError("over_time: must hold a function or a list of changes for each path.")
+        over_time = OrderedDict(self.over_time or {})
+        constant = self.with_fields(over_time=None)
+        leaves = {path: (value, role) for path, value, role in constant.leaves()}
+        for path, course in courses.items():
+            with within(f'over_time."{path}": '):
+                if path not in leaves:
+                    raise InputError(f"no such parameter. {suggestion(str(path), leaves)}")
+                over_time[path] = _course_of(course, *leaves[path])
+                if reason := self.cannot_vary(path, bool(_changes_in(over_time[path]))):
+                    raise InputError(reason)
+        changed = self.with_fields(over_time=over_time or None).replace({})
+        ends = [
+            change.date if change.until is None else change.until
+            for change in changed.dated_changes()
+        ]
+        if not is_traced(changed):
+            _require_valid_on(ends, changed.without_functions().on_day)
+        return changed
+
+    @abc.abstractmethod
+    def cannot_vary(self, path: str, dated: bool) -> str | None:
+        """Return the reason that a parameter cannot change over time, or None if it can.
+
+        `dated` is whether it would follow dated changes, and not a function.
+        """
+
     def on_day(self, time: Scalar, passed: Array | None = None) -> Self:
         """Return a copy with each varying parameter held at its value at `time`.
 
-        By default any change of that very day has been made.
-
-        `passed`, if it is given, says for each dated change whether it has begun.
+        `passed` says for each dated change whether it has begun. By default, any change of that
+        very day has.
         """
         if not self.over_time:
             return self
         if passed is None:
             passed = jnp.array([change.date <= time for change in self.dated_changes()])
         courses = self.over_time
-        counts = [len(changes_in(course)) for course in courses.values()]
+        counts = [len(_changes_in(course)) for course in courses.values()]
         # Where each parameter's flags begin in `passed`.
         firsts = dict(zip(courses, np.cumsum([0, *counts]), strict=False))
 
         def now(path: str, value: Scalar, role: Role) -> Scalar:
             if path not in courses:
                 return value
-            return value_on(courses[path], value, role, time, passed[firsts[path] :])
+            return _value_on(courses[path], value, role, time, passed[firsts[path] :])
 
         return self.with_fields(over_time=None).map(now)
 
     def functions_of_day(self) -> dict[str, Any]:
         """Return the functions of the day that stand in for parameters, by path."""
         courses = (self.over_time or {}).items()
-        return {path: course for path, course in courses if not changes_in(course)}
+        return {path: course for path, course in courses if not _changes_in(course)}
 
     def without_functions(self) -> Self:
         """Return a copy that keeps the dated changes, and drops the functions of the day."""
         dated = (
-            (path, course) for path, course in (self.over_time or {}).items() if changes_in(course)
+            (path, course) for path, course in (self.over_time or {}).items() if _changes_in(course)
         )
         return self.with_fields(over_time=OrderedDict(dated) or None)
 
@@ -163,17 +219,17 @@ class VaryingParameters(Parameters):
         for path, function in self.functions_of_day().items():
             if path in roles:
                 with within(f'over_time."{path}": '):
-                    extremes = require_in_range(function, roles[path], days)
-                require_valid_on(extremes, self.on_day)
+                    extremes = _require_in_range(function, roles[path], days)
+                _require_valid_on(extremes, self.on_day)
 
     def dated_changes(self) -> list[Change]:
         """List the dated changes of every parameter, one parameter after another."""
         return [
-            change for course in (self.over_time or {}).values() for change in changes_in(course)
+            change for course in (self.over_time or {}).values() for change in _changes_in(course)
         ]
 
 
-def course_of(given: Any, base: Scalar, role: Role) -> Course:
+def _course_of(given: Any, base: Scalar, role: Role) -> Course:
     """Check the function or the changes that a user gave for a parameter, as a `Course`.
 
     `base` is the parameter's own value.
@@ -199,12 +255,12 @@ def course_of(given: Any, base: Scalar, role: Role) -> Course:
     return function
 
 
-def changes_in(course: Course) -> tuple[Change, ...]:
+def _changes_in(course: Course) -> tuple[Change, ...]:
     """Return a course's dated changes. A function has none."""
     return course if isinstance(course, tuple) else ()
 
 
-def value_on(course: Course, base: Scalar, role: Role, time: Scalar, passed: Array) -> Scalar:
+def _value_on(course: Course, base: Scalar, role: Role, time: Scalar, passed: Array) -> Scalar:
     """Return at `time` a parameter whose own value is `base`, and that follows `course`.
 
     `passed` has a flag for each of its changes. The result is NaN where a function leaves the
@@ -221,7 +277,7 @@ def value_on(course: Course, base: Scalar, role: Role, time: Scalar, passed: Arr
     return now
 
 
-def require_in_range(function: Callable[[Any], Any], role: Role, days: np.ndarray) -> list[float]:
+def _require_in_range(function: Callable[[Any], Any], role: Role, days: np.ndarray) -> list[float]:
     """Check a function on these days, and return those on which it is lowest and highest."""
     values = np.asarray(jax.vmap(function)(days)).reshape(len(days), -1)
     valid = (np.isfinite(values) & role.allows(values)).all(axis=1)
@@ -231,7 +287,7 @@ def require_in_range(function: Callable[[Any], Any], role: Role, days: np.ndarra
     return [days[values.min(axis=1).argmin()], days[values.max(axis=1).argmax()]]
 
 
-def require_valid_on(days: Sequence[Any], model_on: Callable[[Any], Parameters]) -> None:
+def _require_valid_on(days: Sequence[Any], model_on: Callable[[Any], Parameters]) -> None:
     """Check the rules that tie a model's parameters together, on each of these days."""
     for day in days:
         with within(f"over_time: on {to_date(day)}, "):

@@ -11,13 +11,11 @@ from jax import Array
 from jaxmal._core.kinds import check_fields
 from jaxmal._core.parameters import RangeName, Scalar
 from jaxmal.interventions.strata import PERSONAL_EFFECTS
-from jaxmal.interventions.uptake import Uptake
 from jaxmal.models.base import Model
 from jaxmal.models.parts.covariate import Covariate
 from jaxmal.models.parts.effectiveness import Effectiveness
-from jaxmal.models.parts.fixed_point import loop_gain, vector_fixed_point
 from jaxmal.models.parts.species import Feeding, Mosquitoes
-from jaxmal.models.parts.travel import OpenSystem
+from jaxmal.models.parts.stratified import StratifiedSystem, shortened_step
 
 
 class ModelWithSpecies(Model):
@@ -76,46 +74,25 @@ class ModelWithSpecies(Model):
         return {f"effectiveness.{key}": ends for key, ends in intervals.items()}
 
 
-class SystemWithSpecies(OpenSystem):
-    """The equations that the falciparum and vivax systems share.
+class SystemWithSpecies(StratifiedSystem):
+    """The equations for mosquitoes that the falciparum and vivax systems share.
 
-    Every infection passes through I_v, the infectious mosquitoes, so R0 and the equilibrium follow
-    from `produced`.
-
-    Attributes:
-        uptake: How people take up and give up each intervention that has rounds.
-        species: The names of the mosquito species.
-        strata: A suffix for each combination of personal interventions.
+    `species` names them, and `feeding` has the rates of each. I_v is the infectious mosquitoes.
     """
 
-    uptake: tuple[Uptake, ...]
     species: tuple[str, ...] = eqx.field(static=True)
-    strata: tuple[str, ...] = eqx.field(static=True)
 
     if TYPE_CHECKING:
 
         @property
         def feeding(self) -> tuple[Feeding, ...]: ...
 
-    def vector_field(self, state: Array) -> Array:
-        return self.field_and_counts(state)[: len(state)]
-
-    def disease_free(self) -> Array:
-        return self.seeded(0.0)
-
-    def closed_form_r0(self) -> Array:
-        """Return the gain of the loop from I_v to I_v, where there is next to no infection."""
-        return loop_gain(self.at_invasion().produced, len(self.species))
-
-    def closed_form_equilibrium(self) -> Array:
-        return self.state_under(self._endemic_mosquitoes())
+    def infectious_bites(self, state: Array) -> Array:
+        """Return the infectious bites a day on an adult, as human landing catches measure."""
+        return self.visitor_bites(self.infectious_mosquitoes(state))
 
     def most_infectious_mosquitoes(self) -> Array:
         return jnp.stack([each.adults.infectious_bound for each in self.feeding])
-
-    def _endemic_mosquitoes(self) -> Array:
-        """Return the I_v of each species at the stable equilibrium."""
-        return vector_fixed_point(self.produced, self.most_infectious_mosquitoes())
 
     def _steady_mosquitoes(self, infection_rates: Sequence[Array]) -> tuple[Array, ...]:
         """Return each species' steady state, given a mosquito's infected meals a day."""
@@ -135,8 +112,9 @@ class SystemWithSpecies(OpenSystem):
         mosquitoes = [x.human_meals + x.adults.death + x.adults.maturing for x in self.feeding]
         # The margin keeps rounding from taking an emptied compartment below zero.
         fastest = 1.001 * jnp.array([*map(jnp.max, exit_rates), *mosquitoes]).max()
-        fastest += sum(each.loss_rate for each in self.uptake)
-        return state - jnp.expm1(-fastest * step) / fastest * self.vector_field(state)
+        return state + shortened_step(step, fastest + self._attrition_rate) * self.vector_field(
+            state
+        )
 
     @property
     def _stages(self) -> tuple[str, ...]:

@@ -1,4 +1,8 @@
-"""Patches of a model that gives only its vector field, such as a user's own."""
+"""Patches of a model that gives only its vector field, such as a user's own.
+
+A stack is the patches whose equations have one form, which are solved as one batch. The
+dilution d is a place's residents divided by the people who sleep there.
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -41,11 +45,8 @@ class GeneralPatches(PatchesSystem):
         return [rate + more for rate, more in zip(unbitten, added, strict=True)]
 
     def infectious_bites(self, state: Array) -> Array | None:
-        bites = self._without_travel(lambda system, x: system.infectious_bites(x), state)
-        if bites[0] is None:
-            return None
         # Travel changes who is bitten, and not how many bites there are.
-        return self.populations() @ self.layout.by_patch(bites) / self.population()
+        return self._mean(self._without_travel(lambda system, x: system.infectious_bites(x), state))
 
     def exposure(self, state: Array) -> Array:
         def infections(system: System, x: Array) -> Array:

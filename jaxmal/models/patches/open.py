@@ -1,4 +1,11 @@
-"""Patches of a model that says how its people and mosquitoes meet, with its fast paths."""
+"""Patches of a model that says how its people and mosquitoes meet, with its fast paths.
+
+The symbols are those of `parts/travel.py`. p is the shares of nights, and d a place's residents
+divided by the people who sleep there. E is the infectious bites on someone who sleeps in a place, X
+how infectious its residents are, and I_v its infectious mosquitoes.
+
+A stack is the patches whose equations have one form, which are solved as one batch.
+"""
 
 import dataclasses
 from collections.abc import Callable, Sequence
@@ -100,7 +107,7 @@ class OpenPatches(PatchesSystem):
             X = self.layout.by_patch(
                 each_patch(lambda system, x: system.infectiousness(x), self.systems, people)
             )
-        travel = travel_from(self.time_spent, self._dilution(), self._bites(I_v), X)
+        travel = _travel_from(self.time_spent, self._dilution(), self._bites(I_v), X)
         return [
             system.with_travel(x)
             for system, x in zip(self.systems, self.layout.by_stack(travel), strict=True)
@@ -126,7 +133,7 @@ class OpenPatches(PatchesSystem):
         return each_patch(lambda system: system.most_infectious_mosquitoes(), self.systems)
 
 
-def travel_from(p: Array, d: Array, E: Array, X: Array) -> Travel:
+def _travel_from(p: Array, d: Array, E: Array, X: Array) -> Travel:
     """Work out each patch's `Travel`, in that class's symbols. Arrays may end in a batch axis."""
     same = np.eye(len(p), dtype=p.dtype).reshape(len(p), len(p), *[1] * (p.ndim - 2))
     away = p * (1 - same)
@@ -170,7 +177,7 @@ class PatchesSplitting(Splitting):
             lambda scheme, x, earlier: scheme.exchange(x, earlier, days), *stacks
         )
         E, X = map(layout.by_patch, zip(*exchanged, strict=True))
-        travel = layout.by_stack(travel_from(self.time_spent, self.dilution, E, X))
+        travel = layout.by_stack(_travel_from(self.time_spent, self.dilution, E, X))
         stepped = each_patch(
             lambda scheme, x, earlier, away: scheme.with_travel(away).advance(
                 x, earlier, days, tests

@@ -1,4 +1,8 @@
-"""The equations of patches that are joined by travel, as one system."""
+"""The equations of patches that are joined by travel, as one system.
+
+A stack is the patches whose equations have one form, which are solved as one batch. `layout`
+converts between arrays by stack and arrays by patch.
+"""
 
 import abc
 import dataclasses
@@ -107,10 +111,7 @@ class PatchesSystem(System):
         return self.layout.joined(positive)
 
     def infectious_bites(self, state: Array) -> Array | None:
-        bites = self.of_residents(lambda system, x: system.infectious_bites(x), state)
-        if bites[0] is None:
-            return None
-        return self.populations() @ self.layout.by_patch(bites) / self.population()
+        return self._mean(self.of_residents(lambda system, x: system.infectious_bites(x), state))
 
     def after_round(self, state: Array, before: Self) -> Array:
         states = self.layout.split(state)
@@ -143,6 +144,12 @@ class PatchesSystem(System):
     def without_imports(self) -> Self:
         systems = each_patch(lambda system: system.without_imports(), self.systems)
         return dataclasses.replace(self, systems=tuple(systems))
+
+    def _mean(self, by_stack: list[Any]) -> Array | None:
+        """Average the patches' values over their people, or return None if they have none."""
+        if by_stack[0] is None:
+            return None
+        return self.populations() @ self.layout.by_patch(by_stack) / self.population()
 
     def _without_travel(self, function: Callable[[Any, Array], Any], state: Array) -> list[Any]:
         """Apply a function to each patch's system and state, for what travel does not affect."""

@@ -14,8 +14,8 @@ from jaxmal.interventions.intervention import Intervention, slots
 from jaxmal.interventions.strata import split_by_setting, stratum_labels
 from jaxmal.interventions.uptake import Uptake
 from jaxmal.models.parts.effectiveness import Effectiveness
-from jaxmal.models.parts.groups import Importation
 from jaxmal.models.parts.people import UnequalBiting
+from jaxmal.models.parts.travel import Importation
 from jaxmal.models.parts.with_species import ModelWithSpecies
 from jaxmal.models.vivax.defaults import VivaxDefaults
 from jaxmal.models.vivax.parameters import Latency, VivaxHosts, VivaxMosquitoes
@@ -115,7 +115,8 @@ class Vivax(ModelWithSpecies):
     def _care(self) -> Care:
         """Average the care of episodes over the people.
 
-        Those whom an intervention covers have its care in place of the usual.
+        Those whom an intervention covers have its care in place of the usual. Nobody has two from
+        one slot. α is the share treated, and β the share of those with a radical cure.
         """
         people = self.hosts
         offered = {

@@ -3,6 +3,9 @@
 People are clear (S), or infected in the liver only (L), the blood only (B) or both (D). Unlike on
 that page, amounts are head counts, and treatment takes some days. So D and B each have two courses:
 first the infections that will not be treated, and then those that will.
+
+People are split by class of exposure to bites, and by stratum, which is their combination of
+personal interventions.
 """
 
 import dataclasses
@@ -19,6 +22,7 @@ from jaxmal.interventions.dosing import Dosing
 from jaxmal.interventions.uptake import regrouped
 from jaxmal.models.parts.fixed_point import fixed_point
 from jaxmal.models.parts.species import Feeding
+from jaxmal.models.parts.sporogony import infectious_of
 from jaxmal.models.parts.travel import Travel
 from jaxmal.models.parts.with_species import SystemWithSpecies
 from jaxmal.models.system import origin_shares
@@ -155,14 +159,13 @@ class VivaxSystem(SystemWithSpecies):
         force = self._force(waiting / self._stratum_sizes)
         d_people = self._infection_dynamics(people, force)
 
-        I_v = jnp.stack([species[-1] for species in mosquitoes])
+        I_v = infectious_of(mosquitoes)
         bitten = self.size.sum(axis=0) * self._bites(I_v)
         d_waiting = self._waiting_change(waiting, bitten)
 
         # People take their infections with them as they give up their nets.
         d_hosts = jnp.concatenate([d_people.stacked().ravel(), d_waiting.ravel()])
-        for uptake in self.uptake:
-            d_hosts = d_hosts + uptake.drift(state[: len(d_hosts)])
+        d_hosts = self._with_attrition(d_hosts, state[: len(d_hosts)])
 
         rates = self._vector_infection(self._reservoir(people))
         by_species = zip(self.feeding, mosquitoes, rates, strict=True)
@@ -224,17 +227,11 @@ class VivaxSystem(SystemWithSpecies):
         sensitivity = 1.0 if test in (None, "pcr") else self.hosts.detected_share
         return self.infected_by_group(state) * sensitivity
 
-    def infectious_bites(self, state: Array) -> Array:
-        return self.visitor_bites(self.infectious_mosquitoes(state))
-
     def with_travel(self, travel: Travel) -> Self:
         return dataclasses.replace(self, travel=travel)
 
-    def bitten_people(self) -> Scalar:
-        return self.population()
-
     def infectious_mosquitoes(self, state: Array) -> Array:
-        return jnp.stack([each[-1] for each in self._split(state).mosquitoes])
+        return infectious_of(self._split(state).mosquitoes)
 
     def visitor_bites(self, I_v: Array) -> Array:
         return (self.size * self.exposure * self._bites(I_v)).sum() / self.population()
