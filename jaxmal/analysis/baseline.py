@@ -1,7 +1,7 @@
 """Calibrating a place to one known prevalence, by solving for its mosquito numbers.
 
-`with_prevalence` searches on the host, and says why if it fails. `BaselineSurvey.factor` is the
-pure search, for use under `jit` and `grad`.
+`with_prevalence` searches in Python, and says why if it fails. `BaselineSurvey.factor` is the same
+search as a pure JAX function, for use under `jit` and `grad`.
 """
 
 import dataclasses
@@ -21,7 +21,7 @@ from jaxmal._core.errors import InputError, SolverError, within
 from jaxmal._core.parameters import Scalar, is_traced
 from jaxmal._core.programs import program
 from jaxmal.analysis.history import Past, in_use_before
-from jaxmal.analysis.projection import Run, project, with_stable_step
+from jaxmal.analysis.projection import Result, Run, project, with_stable_step
 from jaxmal.analysis.reproduction import system_r0
 from jaxmal.analysis.steady import steady_state
 from jaxmal.models.base import Model
@@ -32,7 +32,7 @@ if TYPE_CHECKING:
 
 # Every result rests on the mosquito numbers, so a splitting scheme halves its step for them.
 _STEP = LONG_STEP / 2
-# The search on the host multiplies mosquito numbers by this until it has passed the prevalence.
+# The search in Python multiplies mosquito numbers by this until it has passed the prevalence.
 _WIDENING = 3.0
 _MOST_WIDENINGS = 20
 # Beyond this R0, more mosquitoes change nothing that a survey could see.
@@ -103,6 +103,15 @@ class BaselineSurvey(eqx.Module):
         run = Run.of(self.run.times, step, tests=(self.test,), over_time=False)
         return dataclasses.replace(self, run=run)
 
+    def solved(self, read: Callable[[Self], Result], extreme: Model, what: str) -> Result:
+        """Call `read` on the survey, at a step that is stable for the model `extreme`.
+
+        If no step is, the `SolverError` begins with `what`.
+        """
+        if self.run is None:
+            return read(self)
+        return with_stable_step(lambda step: read(self.with_step(step)), [extreme], what)
+
     def prevalence(self, values: Mapping[str, Scalar], factor: Scalar) -> Array:
         """Return the surveyed prevalence under these values, with mosquitoes times `factor`."""
         positive, people = self.positives_and_people(
@@ -151,13 +160,11 @@ def with_prevalence(model: Model, known: KnownPrevalence) -> Model:
 
     @functools.cache
     def surveyed(factor: float) -> tuple[float, float]:
-        def at_step(step: float) -> tuple[Array, Array]:
-            return _prevalence_and_r0(survey.with_step(step), np.float64(factor))
-
         try:
-            scaled = [survey.model.scale_abundance(factor)]
-            prevalence, r0 = (
-                with_stable_step(at_step, scaled, "It") if survey.run else at_step(_STEP)
+            prevalence, r0 = survey.solved(
+                lambda stepped: _prevalence_and_r0(stepped, np.float64(factor)),
+                survey.model.scale_abundance(factor),
+                "It",
             )
         except SolverError:
             return np.nan, np.nan

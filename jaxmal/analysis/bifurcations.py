@@ -23,16 +23,17 @@ from jaxmal._core.programs import program
 from jaxmal.analysis.branches import LEAST_PREVALENCE, BranchFollower, Point
 from jaxmal.analysis.equilibria import State
 from jaxmal.analysis.reproduction import r0, system_r0
-from jaxmal.analysis.runs import compartments_of
 from jaxmal.analysis.steady import (
+    compartments_of,
     conserved_directions,
     has_imports,
     pinned_field,
     root_from_outbreak,
+    with_empty_strata,
 )
 from jaxmal.analysis.sweeps import checked_for_sweep
 from jaxmal.models.base import Model
-from jaxmal.models.system import System
+from jaxmal.models.system import System, WrappedSystem
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -47,18 +48,13 @@ _DISEASE_FREE_POINTS = 41
 FOLD, TRANSCRITICAL, HOPF = "fold", "transcritical", "hopf"
 
 
-class _Rescaled(System):
+class _Rescaled(WrappedSystem):
     """A system whose infections of people are multiplied by a factor, and so is its R0.
 
     It stands in for mosquito numbers in a model that marks none. Only a factor of 1 need be exact.
     """
 
-    system: System
     factor: Scalar
-
-    compartments = property(lambda self: self.system.compartments)
-    infected_hosts = property(lambda self: self.system.infected_hosts)
-    infected_vectors = property(lambda self: self.system.infected_vectors)
 
     def vector_field(self, state: Array) -> Array:
         hosts = self.positions(self.infected_hosts)
@@ -70,12 +66,6 @@ class _Rescaled(System):
 
     def new_infections(self, state: Array) -> Array:
         return self.system.new_infections(state) * self.factor
-
-    def disease_free(self) -> Array:
-        return self.system.disease_free()
-
-    def population(self) -> Scalar:
-        return self.system.population()
 
     def prevalence(self, state: Array) -> Array:
         return self.system.prevalence(state)
@@ -200,10 +190,9 @@ def _endemic_states(model: Model) -> list[np.ndarray]:
 
 def equilibria(whole: Model) -> list[State]:
     """Find every equilibrium, by rising prevalence, each with its stability."""
-    # Empty strata make the Jacobian singular. They are put back in each state's array, as zeros.
+    # The empty compartments of unused interventions would make the Jacobian singular.
     model = whole.steady().without_idle_interventions()
-    compartments = compartments_of(whole)
-    places = [compartments.index(name) for name in compartments_of(model)]
+    names = compartments_of(model), compartments_of(whole)
     free, model_r0, imports = _state_r0_and_imports(model, None)
     follower = _by_transmission(model).follower()
     disease_free = [] if imports else [np.asarray(free.array)]
@@ -213,7 +202,7 @@ def equilibria(whole: Model) -> list[State]:
         stable = _leading_eigenvalue(follower, array, 0.0).real < 0
         # At R0 = 1 the eigenvalue is 0 but for rounding, which must not decide.
         stable = stable and bool(state.prevalence > 0 or model_r0 < 1)
-        padded = jnp.zeros(len(compartments)).at[np.array(places)].set(array)
+        padded = with_empty_strata(array, *names)
         states.append(dataclasses.replace(state, array=padded, stable=stable))
     return states
 

@@ -1,5 +1,9 @@
 """Severe episodes, deaths and DALYs, each as a weighted sum of what a solver counts.
 
+The kinds of count are cases, infections that would be severe at once, and cases weighted by frailty
+(`models/system.py`). The ratios that turn them into deaths are uncertain, and the repeats are their
+draws for each draw of the model.
+
 docs/burden.md has the formulas, and scripts/trials/deaths.py fits their ratios.
 """
 
@@ -271,13 +275,21 @@ def estimate(values: np.ndarray) -> BurdenEstimate:
     return {"estimate": float(values[:, 0].mean()), "lower": ends["lower"], "upper": ends["upper"]}
 
 
+def reported_groups(model: Model, others: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """Return for each group of a table the share of each of the model's groups that is in it.
+
+    They are the model's own groups, if it has several, then the `others`, and last everyone.
+    """
+    names = list(model.people_by_group())
+    own = dict(zip(names, np.eye(len(names)), strict=True)) if len(names) > 1 else {}
+    return {**own, **others, ALL: np.ones(len(names))}
+
+
 def by_group(model: Model, burden: Burden) -> dict[str, dict[str, BurdenEstimate]]:
     """Summarise a burden by group and then by outcome. The last group, "all", is everyone."""
-    names = list(model.people_by_group())
-    members = dict(zip(names, np.eye(len(names)), strict=True)) if len(names) > 1 else {}
     return {
         group: {name: estimate(burden[name] @ shares) for name in OUTCOMES if name in burden}
-        for group, shares in (members | {ALL: np.ones(len(names))}).items()
+        for group, shares in reported_groups(model, {}).items()
     }
 
 

@@ -1,8 +1,14 @@
-"""Illness, prevalence and cost by period, for one set of values, as a pure function."""
+"""Illness, prevalence and cost by period, for one set of values, as a pure function.
+
+This is the core of `jaxmal.outcomes`. A row is one set of values in a batch, and a `Run` says when
+and how to solve. The burn-in is the years before the first period, in which the model settles into
+its seasons. A stratum is the people with one combination of personal interventions.
+"""
 
 import dataclasses
 import math
 from collections import OrderedDict
+from collections.abc import Callable
 from typing import Any, NamedTuple, Self
 
 import equinox as eqx
@@ -80,26 +86,28 @@ class Request(eqx.Module):
 
     def allowing_rounds_from(self, day: float) -> Self:
         """Let each row start sooner, if it moves a round into the burn-in, as far as this day."""
-        survey = self.survey
+        longer = self.with_each_run(lambda run: _with_steps_from(run, day))
+        return dataclasses.replace(longer, earliest_round=np.float64(day))
+
+    def with_each_run(self, change: Callable[[Run], Run]) -> Self:
+        """Apply a change to the main run, and to the survey's if it has one."""
+        run, survey = change(self.run), self.survey
         if survey is not None and survey.run is not None:
-            survey = dataclasses.replace(survey, run=_with_steps_from(survey.run, day))
-        run = _with_steps_from(self.run, day)
-        return dataclasses.replace(self, run=run, survey=survey, earliest_round=np.float64(day))
+            survey = dataclasses.replace(survey, run=change(survey.run))
+        return dataclasses.replace(self, run=run, survey=survey)
 
 
 @program(tuned=True)
 def outcomes_of_row(request: Request, row: Draws) -> Outcomes:
     """Return the outcomes under one row's values. They are NaN if it cannot be solved."""
     model = request.model.taking(row.values)
-    run, survey = request.run, request.survey
     usable = jnp.ones(())
     if request.earliest_round is not None:
         # An earlier round would stretch the steps, and give a wrong answer with no sign of it.
         too_early = model.event_dates().min() < request.earliest_round
         usable = jnp.where(too_early, jnp.nan, 1.0)
-        run = _before_every_round(run, model)
-        if survey is not None and survey.run is not None:
-            survey = dataclasses.replace(survey, run=_before_every_round(survey.run, model))
+        request = request.with_each_run(lambda run: _before_every_round(run, model))
+    run, survey = request.run, request.survey
     if survey is not None:
         wanted = row.values.get(BASELINE_PREVALENCE, request.prevalence)
         inside = _with_no_empty_stratum(model).parameters()

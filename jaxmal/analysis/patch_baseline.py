@@ -1,4 +1,8 @@
-"""Calibrating several patches to their known prevalences, by solving for mosquito numbers."""
+"""Calibrating several patches to their known prevalences, by solving for mosquito numbers.
+
+Patches are places joined by travel, so all are solved for at once. The unknowns are the logs of
+their local R0s, each of which is R0 with only that patch's mosquitoes.
+"""
 
 from collections.abc import Mapping
 
@@ -10,7 +14,6 @@ from jaxmal._core.errors import InputError
 from jaxmal._core.parameters import Scalar
 from jaxmal._core.programs import program
 from jaxmal.analysis.baseline import BaselineSurvey, KnownPrevalence, prevalence_excess
-from jaxmal.analysis.projection import with_stable_step
 from jaxmal.analysis.sources import local_r0
 from jaxmal.models.base import Model
 
@@ -48,12 +51,8 @@ def with_prevalences(model: Model, known: Mapping[str, KnownPrevalence]) -> Mode
 
     def prevalences(log_r0: np.ndarray) -> np.ndarray:
         tried = scaled(survey.model, log_r0)
-
-        def at_step(step: float) -> tuple[Array, Array]:
-            return _positives_and_people(survey.with_step(step), tried)
-
-        positive, people = (
-            with_stable_step(at_step, [tried], "The baseline") if survey.run else at_step(1.0)
+        positive, people = survey.solved(
+            lambda stepped: _positives_and_people(stepped, tried), tried, "The baseline"
         )
         return members @ np.asarray(positive) / (members @ np.asarray(people))
 

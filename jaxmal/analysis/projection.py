@@ -1,6 +1,9 @@
 """The engine under every fit, forecast, scenario and plan: a model's run through dated times.
 
-`project` solves one place, and is pure. `project_each` solves rows of draws, in batches.
+`project` solves one place, and is pure. `project_each` solves rows of draws, in batches. Both give
+a `Projection`, the cases and the people who test positive in each interval. A year's effect is the
+log of that year's factor on mosquito numbers. A splitting scheme is a model's own way to take long
+steps, which only some models have.
 """
 
 import dataclasses

@@ -43,19 +43,15 @@ def next_generation_r0(system: System) -> Array:
     of the radius got by counting both, and does not depend on how `new_infections` treats vectors.
     """
     system = system.without_imports()
-    new, transitions = linearise(system, system.disease_free())
+    free, infected = system.disease_free(), system.infected_positions()
     hosts = len(system.infected_hosts)
-    days_spent = jnp.linalg.solve(transitions, jnp.eye(len(transitions), hosts))
-    return perron_root(new[:hosts] @ days_spent)
-
-
-def linearise(system: System, state: Array) -> tuple[Array, Array]:
-    """Return F and V over the infected compartments, hosts first, such that x' = (F − V)·x."""
-    infected = system.positions(system.infected_hosts + system.infected_vectors)
 
     def flows(values: Array) -> tuple[Array, Array]:
-        moved = state.at[infected].set(values)
-        new = system.new_infections(moved)[infected].at[len(system.infected_hosts) :].set(0.0)
-        return new, new - system.vector_field(moved)[infected]
+        state = free.at[infected].set(values)
+        new = system.new_infections(state)[infected].at[hosts:].set(0.0)
+        return new, new - system.vector_field(state)[infected]
 
-    return jax.jacfwd(flows)(state[infected])
+    # Near the disease-free state, the infected compartments follow x' = (F − V)·x.
+    F, V = jax.jacfwd(flows)(free[infected])
+    days_spent = jnp.linalg.solve(V, jnp.eye(len(V), hosts))
+    return perron_root(F[:hosts] @ days_spent)

@@ -13,7 +13,7 @@ from jaxmal._core.errors import InputError, suggestion
 from jaxmal._core.parameters import Role, Scalar, is_traced
 from jaxmal._core.units import DAYS_PER_YEAR, new_year, to_day, to_days, to_moment
 from jaxmal.analysis.equilibria import State
-from jaxmal.analysis.steady import system_of
+from jaxmal.analysis.steady import compartments_of
 from jaxmal.models.base import Model
 from jaxmal.solve.methods import Method
 
@@ -195,8 +195,3 @@ def checked_start(model: Model, start: Start) -> Array | np.ndarray | None:
         if values.shape != (size,):
             raise InputError(f"start: has shape {values.shape}; the state has {size} entries.")
     return values
-
-
-def compartments_of(model: Model) -> tuple[str, ...]:
-    """Return the names of a model's compartments, without computing anything."""
-    return tuple(system_of.eval_shape(model).compartments)

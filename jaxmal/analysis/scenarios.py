@@ -8,7 +8,16 @@ import pandas as pd
 
 from jaxmal._core.errors import within
 from jaxmal._core.units import to_days
-from jaxmal.analysis.burden import ADMISSIONS, ALL, OUTCOMES, Burden, Weights, burden_of, care_for
+from jaxmal.analysis.burden import (
+    ADMISSIONS,
+    ALL,
+    OUTCOMES,
+    Burden,
+    Weights,
+    burden_of,
+    care_for,
+    reported_groups,
+)
 from jaxmal.analysis.history import Past
 from jaxmal.analysis.projection import Draws, Run, project_each, with_stable_step
 from jaxmal.interventions.costs import cost_by_period
@@ -47,18 +56,16 @@ class Breakdown(NamedTuple):
 
     def groups(self, model: Model) -> dict[str, np.ndarray]:
         """Return for each reported group the share of each of the model's groups that is in it."""
-        names = list(model.people_by_group())
-        shares = dict(zip(names, np.eye(len(names)), strict=True)) if len(names) > 1 else {}
-        shares |= {name: 1.0 * model.groups_in(name) for name in model.patch_names()}
+        shares = {name: 1.0 * model.groups_in(name) for name in model.patch_names()}
         with within("ages: "):
             shares |= {
                 name: np.asarray(model.age_shares(*ages)) for name, ages in self.ages.items()
             }
-        return shares | {ALL: np.ones(len(names))}
+        return reported_groups(model, shares)
 
 
 def compare(
-    courses: Mapping[str, tuple[Model, Mapping[str, np.ndarray]]],
+    scenarios: Mapping[str, tuple[Model, Mapping[str, np.ndarray]]],
     past: Past,
     people_scale: np.ndarray,
     rows: Breakdown,
@@ -67,14 +74,15 @@ def compare(
 ) -> pd.DataFrame:
     """Tabulate each scenario's outcomes by period and group.
 
-    Each of the `courses` is a model and its draws, by name. What is averted is measured against the
-    first. `people_scale` is the number of real people for each one in the model, in each year.
+    Each of the `scenarios` is a model and its draws, by name. What is averted is measured against
+    the first. `people_scale` is the number of real people for each one in the model, in each year.
+    `weights` turn the solver's counts into severe episodes, deaths and DALYs.
     """
     edges = to_days(rows.months())
     scale = np.repeat(people_scale, _MONTHS)[:, None]
     frames = []
     baseline: dict[str, np.ndarray] = {}
-    for name, (model, draws) in courses.items():
+    for name, (model, draws) in scenarios.items():
         groups = rows.groups(model)
         people = np.array([*model.people_by_group().values()])
         members = np.column_stack([*groups.values()])
@@ -141,7 +149,10 @@ def _columns(
 
 
 def _burden_columns(burden: Burden, averted: Burden) -> dict[str, np.ndarray]:
-    """Return the columns of each burden outcome and of what is averted, with 90% intervals."""
+    """Return the columns of each burden outcome and of what is averted, with 90% intervals.
+
+    Along axis 1, the first entry has the burden ratios' central values, and the rest have draws.
+    """
     names = [name for name in OUTCOMES if name in burden]
     outcomes = {name: burden[name] for name in names} | {f"{x}_averted": averted[x] for x in names}
     columns = {name: each[:, 0].mean(axis=0) for name, each in outcomes.items()}
@@ -173,6 +184,6 @@ def _monthly_counts(
         return project_each(model, Run.of(times, step, past.first_year, tests=(None,)), rows)
 
     projection = with_stable_step(solve, [model], "A scenario")
-    return np.maximum(projection.counts[:, 1:], 0), np.maximum(
-        projection.days_positive[0][:, 1:], 0
-    )
+    # The first interval is the model's past, before the first month.
+    counts, days_infected = projection.counts[:, 1:], projection.days_positive[0][:, 1:]
+    return np.maximum(counts, 0), np.maximum(days_infected, 0)

@@ -20,7 +20,7 @@ from jaxmal._core.units import DAYS_PER_YEAR
 from jaxmal.analysis.reproduction import system_r0
 from jaxmal.models.base import Model
 from jaxmal.models.parts.covariate import LONG_AGO, Covariate
-from jaxmal.models.system import System, Timeline
+from jaxmal.models.system import System, Timeline, WrappedSystem
 from jaxmal.solve.fixed import integrate_fixed
 
 # Stable for rates up to 10 a day, and accurate to about 1e-8.
@@ -30,14 +30,13 @@ _BURN_IN_YEARS = 2
 _MOST_NEWTON_STEPS = 50
 
 
-class _Linearised(System):
+class _Linearised(WrappedSystem):
     """A disease-free system, with its linearised infection carried beside it.
 
     The state is the disease-free state and then the small infection. New infections of hosts are
     divided by `divisor`.
     """
 
-    system: System
     divisor: Array
     infected_hosts = infected_vectors = ()
 
@@ -52,8 +51,7 @@ class _Linearised(System):
         system = self.system
         free, small = jnp.split(state, 2)
         hosts = system.positions(system.infected_hosts)
-        infected = system.positions(system.infected_hosts + system.infected_vectors)
-        is_infected = np.isin(np.arange(len(free)), infected)
+        is_infected = np.isin(np.arange(len(free)), system.infected_positions())
         change, growth = jax.jvp(system.vector_field, (free,), (small,))
         new = jax.jvp(system.new_infections, (free,), (small,))[1]
         growth = growth.at[hosts].add((1 / self.divisor - 1) * new[hosts])
@@ -66,9 +64,6 @@ class _Linearised(System):
 
     def disease_free(self) -> Array:
         return jnp.concatenate([self.system.disease_free(), 0 * self.system.disease_free()])
-
-    def population(self) -> Scalar:
-        return self.system.population()
 
 
 def covariate_left_out(model: Model) -> list[str]:
@@ -103,7 +98,7 @@ def _seasonal_r0(model: Model, covariate: Covariate | None) -> Array:
     The result is NaN if Newton's method does not settle.
     """
     system = model.system().without_imports()
-    infected = system.positions(system.infected_hosts + system.infected_vectors)
+    infected = system.infected_positions()
     size = len(system.compartments)
     average_r0 = system_r0(system)
 
@@ -116,9 +111,8 @@ def _seasonal_r0(model: Model, covariate: Covariate | None) -> Array:
             return _Linearised(now.system(time, abundance).without_imports(), divisor)
 
         times = np.array([0, years * DAYS_PER_YEAR])
-        return integrate_fixed(
-            Timeline(system_at, np.zeros(0), np.zeros(0), np.zeros(0, bool)), start, times, _STEP
-        ).states[-1]
+        no_rounds = Timeline(system_at, np.zeros(0), np.zeros(0), np.zeros(0, bool))
+        return integrate_fixed(no_rounds, start, times, _STEP).states[-1]
 
     one = jnp.ones(())
     periodic = flow(_Linearised(system, one).disease_free(), one, _BURN_IN_YEARS)

@@ -1,4 +1,8 @@
-"""Trajectories: a model solved through its seasons and rounds."""
+"""Trajectories: a model solved through its seasons and the rounds of its interventions.
+
+This is `simulate`, which keeps every compartment. Fits and plans need only counts and prevalence,
+and use `projection.py`. `rows` are the days of the result's rows, counted from day 0.
+"""
 
 import dataclasses
 from typing import TYPE_CHECKING
@@ -15,14 +19,8 @@ from jaxmal._core.parameters import is_traced
 from jaxmal._core.programs import program
 from jaxmal._core.units import to_date
 from jaxmal.analysis.equilibria import State
-from jaxmal.analysis.runs import (
-    FixedSteps,
-    SimulationSettings,
-    Start,
-    checked_start,
-    compartments_of,
-)
-from jaxmal.analysis.steady import steady_state
+from jaxmal.analysis.runs import FixedSteps, SimulationSettings, Start, checked_start
+from jaxmal.analysis.steady import compartments_of, steady_state, with_empty_strata
 from jaxmal.analysis.stiffness import busiest_jacobians
 from jaxmal.models.base import Model
 from jaxmal.solve import Solution
@@ -80,24 +78,27 @@ class Trajectory(eqx.Module):
 
 
 def simulate(
-    whole: Model, rows: np.ndarray | Array, run: SimulationSettings, start: Start
+    whole: Model, rows: np.ndarray | Array, settings: SimulationSettings, start: Start
 ) -> Trajectory:
     """Solve a model from `start`, and return its state on each day of `rows`."""
     initial = checked_start(whole, start)
     model = trimmed_model(whole, initial)
     if model.over_time:
-        model.require_valid_between(run.first_day or 0.0, (run.first_day or 0.0) + rows[-1])
-    if isinstance(run.method, FixedSteps) and run.method.step is None:
+        first_day = settings.first_day or 0.0
+        model.require_valid_between(first_day, first_day + rows[-1])
+    if isinstance(settings.method, FixedSteps) and settings.method.step is None:
         if is_traced(model):
             raise InputError("step: under jit, vmap or grad, the fixed solver must be given one.")
         # Half the stable step, since a start far from equilibrium excites the fastest modes.
         step = stable_step(np.asarray(busiest_jacobians(model))) / 2
-        run = dataclasses.replace(run, method=dataclasses.replace(run.method, step=step))
+        settings = dataclasses.replace(
+            settings, method=dataclasses.replace(settings.method, step=step)
+        )
     shrunk = len(model.interventions) < len(whole.interventions)
     trajectory = solve_trajectory(
-        model, rows, initial, run, compartments_of(whole) if shrunk else None
+        model, rows, initial, settings, compartments_of(whole) if shrunk else None
     )
-    require_success(trajectory, run)
+    require_success(trajectory, settings)
     return trajectory
 
 
@@ -111,7 +112,7 @@ def solve_trajectory(
     model: Model,
     rows: Array,
     start: Array | None,
-    run: SimulationSettings,
+    settings: SimulationSettings,
     compartments: tuple[str, ...] | None,
 ) -> Trajectory:
     """Solve a model from a start that is already checked, as a pure function.
@@ -119,31 +120,30 @@ def solve_trajectory(
     If `compartments` are given, the state array is laid out as those, with zeros for any that the
     model lacks.
     """
-    timeline, first_day = model.timeline(), run.first_day or 0.0
+    timeline, first_day = model.timeline(), settings.first_day or 0.0
     system = model.frozen(first_day).system()
     if start is None or start.ndim == 0:
         start = steady_state(system) if start is None else system.seeded(start)
-    solution = _integrate(model, rows, start, run)
+    solution = _integrate(model, rows, start, settings)
     undershoot = (solution.states < 0) & (solution.states > -_UNDERSHOOT * start.max())
     arrays = jnp.where(undershoot, 0.0, solution.states)[1:]
     states = jax.vmap(lambda time, state: State.of(timeline.before(time), state))(
         first_day + rows, arrays
     )
     if compartments is not None:
-        places = np.array([compartments.index(name) for name in system.compartments])
-        padded = jnp.zeros((len(rows), len(compartments))).at[:, places].set(arrays)
+        padded = with_empty_strata(arrays, system.compartments, compartments)
         states = dataclasses.replace(states, array=padded)
     return Trajectory(
         days=rows,
         states=states,
-        cumulative_cases=jnp.cumsum(solution.cases.sum(axis=1)) if run.cumulative else None,
-        first_day=run.first_day,
+        cumulative_cases=jnp.cumsum(solution.cases.sum(axis=1)) if settings.cumulative else None,
+        first_day=settings.first_day,
     )
 
 
-def _integrate(model: Model, rows: Array, start: Array, run: SimulationSettings) -> Solution:
+def _integrate(model: Model, rows: Array, start: Array, settings: SimulationSettings) -> Solution:
     """Integrate the model, and return its solution on day 0 and then on the day of each row."""
-    method, first_day = run.method, run.first_day or 0.0
+    method, first_day = settings.method, settings.first_day or 0.0
     if isinstance(method, FixedSteps):
         assert method.step is not None
         scheme = nonstandard if method.scheme == "nonstandard" else runge_kutta
@@ -152,7 +152,7 @@ def _integrate(model: Model, rows: Array, start: Array, run: SimulationSettings)
 
     def solve(inputs: tuple[Model, Array, Array], mode: Mode) -> Solution:
         model, start, times = inputs
-        return integrate_adaptive(model.timeline(), start, times, method, mode, run.most_days)
+        return integrate_adaptive(model.timeline(), start, times, method, mode, settings.most_days)
 
     # Traced rows cannot be refused, so bad ones give NaN.
     days = jnp.append(0.0, rows)
@@ -161,9 +161,9 @@ def _integrate(model: Model, rows: Array, start: Array, run: SimulationSettings)
     return jax.tree.map(lambda values: values * jnp.where(in_order, 1.0, jnp.nan), solution)
 
 
-def require_success(trajectory: Trajectory, run: SimulationSettings) -> None:
+def require_success(trajectory: Trajectory, settings: SimulationSettings) -> None:
     """Raise `SolverError` if a trajectory has a state that is negative or not finite."""
-    states, method = trajectory.states.array, run.method
+    states, method = trajectory.states.array, settings.method
     if is_traced(states) or (np.isfinite(states).all() and np.min(states) >= 0):
         return
     if isinstance(method, FixedSteps) or not method.controls_error:

@@ -1,4 +1,7 @@
-"""Which patches keep malaria going, and which only receive it."""
+"""Which patches keep malaria going, and which only receive it.
+
+Patches are places joined by travel, and the system here is a `PatchesSystem`.
+"""
 
 import dataclasses
 from typing import Any, Literal, TypedDict

@@ -4,6 +4,7 @@ A system can have two stable states, as with a backward bifurcation. Where it se
 on where it starts, so the effect of a change is found with `settled_after`.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import jax
@@ -11,6 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxmal._core.parameters import Numbers
 from jaxmal._core.programs import program
 from jaxmal.analysis.reproduction import system_r0
 from jaxmal.models.base import Model
@@ -46,6 +48,20 @@ class _Continuation(NamedTuple):
 def system_of(model: Model) -> System:
     """Build `model.system()` as one program, since its operations would each be compiled alone."""
     return model.system()
+
+
+def compartments_of(model: Model) -> tuple[str, ...]:
+    """Return the names of a model's compartments, without computing anything."""
+    return tuple(system_of.eval_shape(model).compartments)
+
+
+def with_empty_strata(states: Numbers, names: Sequence[str], all_names: Sequence[str]) -> Array:
+    """Put back, as zeros, the compartments that `without_idle_interventions` left out.
+
+    The last axis of `states` has the compartments `names`, and that of the result has `all_names`.
+    """
+    places = np.array([all_names.index(name) for name in names])
+    return jnp.zeros((*states.shape[:-1], len(all_names))).at[..., places].set(states)
 
 
 @program(calls=10)
@@ -97,11 +113,7 @@ def root_from_outbreak(system: System) -> Array:
 
 def has_imports(system: System) -> Array:
     """Return whether infections arrive where there are none, so that no state is disease-free."""
-    return jnp.any(system.vector_field(system.disease_free())[_infected(system)] > 0)
-
-
-def _infected(system: System) -> np.ndarray:
-    return system.positions(system.infected_hosts + system.infected_vectors)
+    return jnp.any(system.vector_field(system.disease_free())[system.infected_positions()] > 0)
 
 
 def _invades(system: System) -> Array:
@@ -165,7 +177,8 @@ def _follow_flow(system: System, conserved: Array, start: Array) -> Array:
     can_die_out = ~_invades(system)
 
     def extinct(state: Array) -> Array:
-        return can_die_out & (state[_infected(system)].sum() < _EXTINCT * system.population())
+        infected = state[system.infected_positions()].sum()
+        return can_die_out & (infected < _EXTINCT * system.population())
 
     def field(state: Array) -> Array:
         return pinned_field(system, conserved, state)

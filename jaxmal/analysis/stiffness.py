@@ -16,9 +16,9 @@ from jaxmal.models.base import Model
 def busiest_jacobians(model: Model) -> Array:
     """Return the Jacobians of the moments at which a model's rates are fastest.
 
-    Mosquito numbers are at the season's peak. The moments are the start, and just after each round
-    or dated change. Each gives one Jacobian with no infection and one at equilibrium, and all are
-    stacked as [Jacobians, compartments, compartments].
+    Mosquito numbers are at the season's peak. The moments are the start, and just after each dated
+    change or round of an intervention that acts on mosquitoes. Each gives one Jacobian with no
+    infection and one at equilibrium, and all come as [Jacobians, compartments, compartments].
     """
     # Functions of the day are left out, as their busiest days are unknown. A step that they make
     # unstable is caught when it is taken.

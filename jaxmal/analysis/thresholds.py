@@ -39,7 +39,7 @@ def threshold_coverages(model: Model) -> dict[str, Threshold]:
     """
     interventions = model.interventions
     today = np.array([intervention.coverage for intervention in interventions.values()])
-    room = _room_in_slots(model)
+    most = _most_coverages(model)
     thresholds: dict[str, Threshold] = {}
     for index, (name, intervention) in enumerate(interventions.items()):
         if intervention.fading is not None and intervention.renewed_every_years is None:
@@ -50,7 +50,7 @@ def threshold_coverages(model: Model) -> dict[str, Threshold]:
             mixes[:, index] = np.linspace(low, high, _POINTS)
             return mixes[:, index], np.asarray(_r0_by_mix(model, mixes))
 
-        coverages, r0s = scan(0.0, float(room[name]))
+        coverages, r0s = scan(0.0, float(most[name]))
         lowest = float(r0s.min())
         coverage = None
         if lowest <= 1:
@@ -67,16 +67,19 @@ def threshold_coverages(model: Model) -> dict[str, Threshold]:
     return thresholds
 
 
-def _room_in_slots(model: Model) -> dict[str, Scalar]:
-    """Return the most coverage that each intervention can have, beside the others in its slot."""
+def _most_coverages(model: Model) -> dict[str, Scalar]:
+    """Return the most coverage that each intervention can have.
+
+    It shares the people within reach with the others in its slot, of which nobody has two.
+    """
     interventions = model.interventions
-    room = {}
+    most = {}
     for names in slots(interventions):
         for name in names:
             reach = model.share_within_reach() if is_personal(interventions[name]) else 1
             others = sum(interventions[other].coverage for other in names if other != name)
-            room[name] = reach - others
-    return room
+            most[name] = reach - others
+    return most
 
 
 @program(calls=10)

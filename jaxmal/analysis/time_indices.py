@@ -22,32 +22,30 @@ def trajectory_sensitivity(
 ) -> "pd.DataFrame":
     """Tabulate the sensitivity indices of one output, by day and parameter.
 
-    Days on which the output is 0 are left out.
+    `rows` are the days. Those on which the output is 0 are left out.
     """
     import pandas as pd
 
-    run = checked_run(model, rows, cumulative=True, first_date=first_date)
+    settings = checked_run(model, rows, cumulative=True, first_date=first_date)
     initial = checked_start(model, start)
     model = trimmed_model(model, initial)
-    names = solve_trajectory.eval_shape(model, rows, initial, run, None).columns()
+    names = solve_trajectory.eval_shape(model, rows, initial, settings, None).columns()
     if output not in names:
         raise InputError(f"No output {output!r}. {suggestion(output, names)}")
-    known = model.parameters()
-    roles = model.roles()
-    buying = model.buying_parameters()
+    known, roles = model.parameters(), model.roles()
     # A date has no zero, so 1% more of it means nothing.
-    paths = [path for path in known if path not in buying and roles[path].range != "date"]
-
-    shapes = {path: np.shape(known[path]) for path in paths if path not in model.functions_of_day()}
+    left_out = {path for path in known if roles[path].range == "date"}
+    left_out |= {*model.buying_parameters(), *model.functions_of_day()}
+    shapes = {path: np.shape(value) for path, value in known.items() if path not in left_out}
     paths = [name for path, shape in shapes.items() for name in entry_names(path, shape)]
 
     def scaled(factors: Array) -> tuple[Array, Trajectory]:
         values = {path: known[path] * each for path, each in by_path(factors, shapes).items()}
-        trajectory = solve_trajectory(model.substitute(values), rows, initial, run, None)
+        trajectory = solve_trajectory(model.substitute(values), rows, initial, settings, None)
         return trajectory[output], trajectory
 
     slopes, trajectory = jax.jit(jax.jacfwd(scaled, has_aux=True))(jnp.ones(len(paths)))
-    require_success(trajectory, run)
+    require_success(trajectory, settings)
     sizes = np.asarray(trajectory[output])
     defined = sizes > 0
     if not defined.any():

@@ -1,15 +1,16 @@
 """The integrators, and the results that they share.
 
-Each takes a `Timeline` and puts a step on the date of every round. Begin with `fixed.py`, the
-Runge-Kutta steps that fits use. `adaptive.py` calls diffrax, and `splitting.py` runs a model's own
-scheme. The first two return a `Solution`, and the last a `Projection`.
+Each takes a `Timeline`, which is a model's equations as a function of time. It puts a step on every
+round, the dated delivery of an intervention, and adds up counts such as cases as it goes.
+
+Begin with `fixed.py`, the Runge-Kutta steps that fits use. `adaptive.py` calls diffrax, and
+`splitting.py` runs a model's own scheme. The first two return a `Solution`, and the last a
+`Projection`.
 """
 
 from typing import NamedTuple
 
 import jax
-import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
 from jaxmal.models.system import CASES, System
@@ -54,24 +55,6 @@ class Projection(NamedTuple):
     last: Array
 
 
-def append_zero_counts(system: System, state: Array) -> Array:
-    """Return the state followed by a zero for each of the system's running counts."""
-    return jnp.concatenate([state, jnp.zeros(counts_shape(system, state)).ravel()])
-
-
 def counts_shape(system: System, state: Array) -> tuple[int, ...]:
     """Return the shape of the system's counts, (kinds, groups), without computing them."""
     return jax.eval_shape(type(system).counts_by_group, system, state).shape
-
-
-def counting_field(system: System, counted: Array) -> Array:
-    """Return the daily change in a state that is followed by its running counts."""
-    return system.field_and_counts(counted[: len(system.compartments)])
-
-
-def clip_to_span(values: Array, times: np.ndarray | Array) -> Array:
-    """Clip values to the span of `times`.
-
-    Unlike `jnp.clip`, this keeps the whole gradient at either end.
-    """
-    return jnp.where(values < times[0], times[0], jnp.where(values > times[-1], times[-1], values))

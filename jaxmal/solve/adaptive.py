@@ -1,4 +1,7 @@
-"""Integration by diffrax, for general use and for checking the fixed-step path."""
+"""Integration by diffrax, for general use and for checking the fixed-step path.
+
+The state jumps at each round, the dated delivery of an intervention, so the solve restarts there.
+"""
 
 from collections.abc import Callable
 from typing import Any, TypeAlias
@@ -11,8 +14,9 @@ from jax import Array
 
 from jaxmal._core.units import DAYS_PER_YEAR
 from jaxmal.models.system import Timeline
-from jaxmal.solve import Solution, append_zero_counts, clip_to_span, counting_field, counts_shape
+from jaxmal.solve import Solution, counts_shape
 from jaxmal.solve.derivatives import Mode
+from jaxmal.solve.grid import clip_to_span
 from jaxmal.solve.methods import Method
 
 # The state with its running counts, its values at the times reached so far, and which rounds have
@@ -23,31 +27,28 @@ _CHECKPOINTS = 512
 # The size and the period, in days, of the forcing in `_with_probe`.
 _PROBE_SIZE = 0.01
 _PROBE_PERIOD = DAYS_PER_YEAR / 4
-_TSIT5 = Method()
 
 
 def integrate_adaptive(
     timeline: Timeline,
     start: Array,
     times: np.ndarray | Array,
-    method: Method = _TSIT5,
-    mode: Mode = "value",
-    most_days: float | None = None,
+    method: Method,
+    mode: Mode,
+    most_days: float,
 ) -> Solution:
     """Solve from the state `start` through `times`, with one diffrax solve between rounds.
 
-    It can be differentiated in reverse, or forwards if `mode` says so. Traced `times` need
-    `most_days`, the span for which steps are allowed.
+    It can be differentiated in reverse, or forwards if `mode` says so. `times` may be traced, so
+    `most_days` gives the span for which steps are allowed.
     """
     adjoint: diffrax.AbstractAdjoint = diffrax.RecursiveCheckpointAdjoint(_CHECKPOINTS)
     if mode == "forward":
         adjoint = diffrax.ForwardMode()
-    most_steps = method.most_steps(float(times[-1] - times[0]) if most_days is None else most_days)
     # Tsit5's stable step is short enough for its derivatives. Another solver's may not be.
     probed = mode != "value" and method.solver is not None and method.controls_error
-    first_system = timeline.before(times[0])
-    size = len(start)
-    first = append_zero_counts(first_system, start)
+    size, shape = len(start), counts_shape(timeline.before(times[0]), start)
+    first = jnp.concatenate([start, jnp.zeros(shape).ravel()])
     dates, ranks = jnp.asarray(timeline.dates), jnp.asarray(timeline.ranks)
     edges = jnp.concatenate([times[:1], clip_to_span(dates, times)[jnp.argsort(ranks)], times[-1:]])
 
@@ -63,7 +64,7 @@ def integrate_adaptive(
         # even where two rounds fall together.
         def field(fraction: Any, state: Array) -> Array:
             system = timeline.system_at(begin + fraction * length, passed)
-            return length * counting_field(system, state)
+            return length * system.field_and_counts(state[:size])
 
         frozen, state, days = jax.lax.stop_gradient((now, counted[:size], length))
         fastest_rate = jnp.abs(jnp.diagonal(jax.jacfwd(frozen.vector_field)(state))).max()
@@ -79,7 +80,7 @@ def integrate_adaptive(
             y0=initial,
             saveat=diffrax.SaveAt(ts=save_at, t1=True, fn=lambda _, y, __: y[: len(first)]),
             stepsize_controller=controller,
-            max_steps=most_steps,
+            max_steps=method.most_steps(most_days),
             adjoint=adjoint,
             throw=False,
         )
@@ -92,8 +93,8 @@ def integrate_adaptive(
         (first, jnp.tile(first, (len(times), 1)), dates < times[0]),
         jnp.arange(len(edges) - 1),
     )
-    shape = len(times) - 1, *counts_shape(first_system, start)
-    return Solution(counted[:, :size], jnp.diff(counted[:, size:], axis=0).reshape(shape))
+    counts = jnp.diff(counted[:, size:], axis=0).reshape(len(times) - 1, *shape)
+    return Solution(counted[:, :size], counts)
 
 
 def _with_probe(field: _Field, start: Array, days: Array) -> tuple[_Field, Array]:

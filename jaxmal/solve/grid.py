@@ -1,6 +1,7 @@
 """Where fixed steps fall, and a table of a system's coefficients at those moments.
 
-Steps are even within each interval. They land on every round, and are dense just after it.
+Steps are even within each interval. They land on every round, the dated delivery of an
+intervention, and are dense just after it.
 """
 
 from collections.abc import Callable, Sequence
@@ -42,6 +43,11 @@ def steps_between(times: Numbers, longest_step: float) -> tuple[int, ...]:
     return tuple(np.maximum(np.ceil(np.diff(times) / longest_step - 1e-9), 1).astype(int).tolist())
 
 
+def clip_to_span(values: Numbers, times: Numbers, xp: Any = jnp) -> Any:
+    """Clip values to the span of `times`. Unlike `clip`, it keeps the whole gradient at an end."""
+    return xp.where(values < times[0], times[0], xp.where(values > times[-1], times[-1], values))
+
+
 def step_grid(
     timeline: Timeline, times: Numbers, steps: Sequence[int], after_round: np.ndarray
 ) -> StepGrid:
@@ -59,7 +65,7 @@ def step_grid(
 
     jolt_dates = dates[np.flatnonzero(timeline.jolts)]
     extra = xp.append(dates, after_round[:, None] + jolt_dates[None, :])
-    extra = xp.where(extra < times[0], times[0], xp.where(extra > times[-1], times[-1], extra))
+    extra = clip_to_span(extra, times, xp)
     # Rounds on one day take their nodes in order of rank, with steps of no length between them.
     # Known dates have no gradient, so there the order of equal nodes is of no matter.
     ranks = np.zeros(len(dates)) if xp is np else timeline.ranks

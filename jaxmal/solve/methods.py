@@ -42,7 +42,7 @@ class Method:
         name = type(self.solver).__name__
         if not (
             self._is_implicit_explicit
-            or self._term_structure in (diffrax.AbstractTerm, diffrax.ODETerm)
+            or self.chosen.term_structure in (diffrax.AbstractTerm, diffrax.ODETerm)
         ):
             raise InputError(
                 f"solver: {name} is for stochastic or partitioned equations, and a model is one "
@@ -109,16 +109,13 @@ class Method:
         return solver
 
     @property
-    def _term_structure(self) -> Any:
-        return self.chosen.term_structure
-
-    @property
     def _is_implicit(self) -> bool:
         return isinstance(self._innermost, diffrax.AbstractImplicitSolver)
 
     @property
     def _is_implicit_explicit(self) -> bool:
-        return self._is_implicit and typing.get_origin(self._term_structure) is diffrax.MultiTerm
+        terms = self.chosen.term_structure
+        return self._is_implicit and typing.get_origin(terms) is diffrax.MultiTerm
 
     @property
     def _has_high_order(self) -> bool:

@@ -1,59 +1,36 @@
-"""Counts and prevalence from the states that a general integrator gives."""
+"""Counts and prevalence from the states that a general integrator gives.
+
+`tests` are the diagnostic tests, such as microscopy, by which people are counted as positive.
+"""
 
 from typing import Self
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
-from jaxmal._core.parameters import Numbers, Scalar
-from jaxmal.models.system import System, Tests, Timeline
+from jaxmal._core.parameters import Numbers
+from jaxmal.models.system import Tests, Timeline, WrappedSystem
 from jaxmal.solve import Projection, Solution
 
 
-class _CountingPositives(System):
+class _CountingPositives(WrappedSystem):
     """A system whose counts end with a row for each test: the people who are positive by it."""
 
-    inner: System
     tests: Tests = eqx.field(static=True)
 
-    @property
-    def compartments(self) -> tuple[str, ...]:
-        return self.inner.compartments
-
-    @property
-    def infected_hosts(self) -> tuple[str, ...]:
-        return self.inner.infected_hosts
-
-    @property
-    def infected_vectors(self) -> tuple[str, ...]:
-        return self.inner.infected_vectors
-
-    def vector_field(self, state: Array) -> Array:
-        return self.inner.vector_field(state)
-
-    def new_infections(self, state: Array) -> Array:
-        return self.inner.new_infections(state)
-
-    def disease_free(self) -> Array:
-        return self.inner.disease_free()
-
-    def population(self) -> Scalar:
-        return self.inner.population()
-
     def after_round(self, state: Array, before: Self) -> Array:
-        return self.inner.after_round(state, before.inner)
+        return self.system.after_round(state, before.system)
 
     def counts_by_group(self, state: Array) -> Array:
-        return jnp.vstack([self.inner.counts_by_group(state), *self._positive(state)])
+        return jnp.vstack([self.system.counts_by_group(state), *self._positive(state)])
 
     def field_and_counts(self, state: Array) -> Array:
-        return jnp.concatenate([self.inner.field_and_counts(state), *self._positive(state)])
+        return jnp.concatenate([self.system.field_and_counts(state), *self._positive(state)])
 
     def _positive(self, state: Array) -> list[Array]:
-        return [self.inner.positive_by_group(state, test) for test in self.tests]
+        return [self.system.positive_by_group(state, test) for test in self.tests]
 
 
 def counting_positives(timeline: Timeline, tests: Tests) -> Timeline:
@@ -80,7 +57,7 @@ def projection_from_solution(
         return positive, system.infectious_bites(state)
 
     kinds = solution.counts.shape[1] - counted
-    days_positive = tuple(solution.counts[:, row] for row in np.arange(counted) + kinds)
+    days_positive = tuple(solution.counts[:, row] for row in range(kinds, kinds + counted))
     projection = Projection(
         solution.counts[:, :kinds],
         days_positive,

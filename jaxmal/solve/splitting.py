@@ -35,12 +35,13 @@ def integrate_split(
     start: Array,
     times: Numbers,
     steps: Sequence[int],
-    tests: Tests = (),
-    dtype: DTypeLike = float,
+    tests: Tests,
+    dtype: DTypeLike,
 ) -> Projection:
     """Solve from the state `start` through `times`, with so many `steps` in each interval.
 
-    Only the loop itself runs in `dtype`.
+    The people who are positive are counted by each of the diagnostic `tests`. Only the loop itself
+    runs in `dtype`.
     """
     grid = step_grid(timeline, times, steps, _NODES_AFTER_ROUND)
     xp = array_module(grid)
