@@ -4,7 +4,6 @@ A round is one distribution or spraying of a preset, such as "pbo_net", whose ki
 area is the nation, a region, a district or a part of one, and its `place` is the file and the row.
 """
 
-import datetime
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from pathlib import Path
@@ -229,12 +228,10 @@ def _by_district(row: CampaignRow, sizes: dict[str, float]) -> Iterator[tuple[st
 
 def _monthly(row: CampaignRow, rounds: int) -> list[CampaignRow]:
     """Return a row repeated for `rounds` months if it gives SMC or MDA, and else just once."""
-    months = range(rounds if kind_of(row.preset) in ("smc", "mda") else 1)
-    return [row._replace(date=_add_months(row.date, month)) for month in months]
-
-
-def _add_months(date: datetime.date, months: int) -> datetime.date:
-    return (pd.Timestamp(date) + pd.DateOffset(months=months)).date() if months else date
+    if kind_of(row.preset) not in ("smc", "mda"):
+        return [row]
+    later = [(row.date + pd.DateOffset(months=month)).date() for month in range(1, rounds)]
+    return [row._replace(date=date) for date in (row.date, *later)]
 
 
 def _group_into_rounds(rows: list[CampaignRow], days: int) -> list[list[CampaignRow]]:

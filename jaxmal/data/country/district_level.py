@@ -106,7 +106,7 @@ def _district_column(trial: Layout, export: Table, people: Path | None) -> str |
         for column in columns
         if column == keys.column
         or not is_coded(table, column)
-        or _is_headed_district(table, column)
+        or words.is_district(table.names[column])
     }
     levels = {
         c: labels for c, labels in names.items() if not _are_facilities(table.names[c], labels)
@@ -114,7 +114,7 @@ def _district_column(trial: Layout, export: Table, people: Path | None) -> str |
     coarser = [
         c for c, labels in levels.items() if c != keys.column and 1 < len(labels) < len(places)
     ]
-    if not coarser and not any(_is_headed_district(table, column) for column in levels):
+    if not coarser and not any(words.is_district(table.names[column]) for column in levels):
         if _are_facilities(heading, places) or len(places) > _MOST_DISTRICTS:
             insist = f", or --location-column {quoted(heading)} to plan for each of them"
             raise table.error(
@@ -148,10 +148,6 @@ def _district_column(trial: Layout, export: Table, people: Path | None) -> str |
     return table.names[chosen]
 
 
-def _is_headed_district(table: Table, column: int) -> bool:
-    return words.is_district(table.names[column])
-
-
 def _likeliest_level(
     table: Table, levels: dict[int, list[str]], finest: int | None, people: Path | None
 ) -> int | None:
@@ -160,7 +156,7 @@ def _likeliest_level(
     It goes by the headings, then by the population file and the word "District" in names, and then
     by nesting.
     """
-    if plain := [column for column in levels if _is_headed_district(table, column)]:
+    if plain := [column for column in levels if words.is_district(table.names[column])]:
         return min(plain, key=lambda column: words.is_code(table.names[column]))
     worded = [
         column

@@ -56,6 +56,7 @@ def quality_table(
     aside = cleaning["district"][cleaning["action"] == SET_ASIDE].value_counts()
     silent = cleaning[cleaning["action"] == SILENT].groupby("district")["location"].nunique()
     sizes = sizes.reindex(names)
+    silent = silent.reindex(names, fill_value=0).where(sizes.notna())
     return pd.DataFrame(
         {
             "location": names,
@@ -63,9 +64,7 @@ def quality_table(
             "periods": [int(series.counted().sum()) for series in districts.values()],
             "reporting_rate": [_recent_rate(reported[name]) for name in names],
             "set_aside": aside.reindex(names, fill_value=0).to_numpy(),
-            "silent_facilities": silent.reindex(names, fill_value=0)
-            .where(sizes.notna())
-            .to_numpy(),
+            "silent_facilities": silent.to_numpy(),
             "notes": [
                 " ".join(_without_name(note, name) for note in series.notes)
                 for name, series in districts.items()

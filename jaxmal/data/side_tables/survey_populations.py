@@ -84,13 +84,11 @@ class SurveyPopulations:
             table.mention(
                 say("Not used: {columns:t}.", columns=listed(map(table.title, unused), 12))
             )
-        ages = [c for c in unused if "age" in words.words(table.names[c])]
-        tests = [c for c in unused if any(map(tests_in, table.sample(c)[:5]))]
         unread = []
         if self.columns.keys() <= {"test"}:
-            unread += ages
+            unread += [c for c in unused if "age" in words.words(table.names[c])]
         if "test" not in self.columns:
-            unread += tests
+            unread += [c for c in unused if any(map(tests_in, table.sample(c)[:5]))]
         if unread:
             table.note(
                 say(

@@ -181,11 +181,10 @@ def _surveys_by_row(table: Table, joiner: Joiner, parasite: str) -> list[Located
             )
         )
     if repeats := [row for rows in rows_of.values() for row in rows[1:]]:
-        again = counted(len(repeats), "repeated survey")
         table.warn(
             say(
                 "{surveys:t} counted only once ({rows:t}).",
-                surveys=again,
+                surveys=counted(len(repeats), "repeated survey"),
                 rows=table.rows_named(repeats),
             )
         )
