@@ -1,4 +1,8 @@
-"""What past campaigns did: each district's cases as fitted, and as they would have been without."""
+"""What past campaigns did: each district's cases as fitted, and as they would have been without.
+
+A programme is a set of products that replace one another, such as all kinds of net. `rows` of
+unknowns are [draws, unknowns], and a `Setting` gives each row its mosquito numbers.
+"""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -33,13 +37,14 @@ class Campaign(NamedTuple):
 
 def past_campaigns(rounds: Rounds, start: float, end: float) -> Iterator[Campaign]:
     """Yield the campaigns that the user's table lists from the day `start` until the day `end`."""
-    for programme, own in rounds.items():
+    for programme, deliveries in rounds.items():
         seasons: list[list[Delivery]] = []
-        for each in own:
-            dosed = each.item.product.is_dosed and each.item.product.wears_off
-            if not (dosed and seasons and each.day - seasons[-1][-1].day < _SAME_SEASON):
+        for delivery in deliveries:
+            product = delivery.item.product
+            dosed = product.is_dosed and product.wears_off
+            if not (dosed and seasons and delivery.day - seasons[-1][-1].day < _SAME_SEASON):
                 seasons.append([])
-            seasons[-1].append(each)
+            seasons[-1].append(delivery)
         for first, *rest in seasons:
             if start <= first.day < end and first.coverage and first.product != ASSUMED:
                 yield Campaign(programme, [first, *rest])
@@ -57,26 +62,27 @@ def cases_with_and_without(
     data, products = district.calibration.data, district.unknowns.products
     edges = np.asarray(data.design.edges)
     campaigns = list(past_campaigns(district.rounds, edges[0], products.end))
-    found = np.zeros((len(campaigns), 2, len(rows) + TRIAL_DRAWS))
+    cases = np.zeros((len(campaigns), 2, len(rows) + TRIAL_DRAWS))
     if not campaigns:
-        return found
+        return cases
     trials = _as_in_trials(district.unknowns, rows[:TRIAL_DRAWS])
-    both = take_rows(setting, np.r_[: len(rows), :TRIAL_DRAWS])
+    setting_of_all = take_rows(setting, np.r_[: len(rows), :TRIAL_DRAWS])
     in_trials = district.solve(trials, take_rows(setting, np.arange(TRIAL_DRAWS))).incidence
     with_all = np.vstack([np.asarray(fitted.incidence), np.asarray(in_trials)])
     for number, campaign in enumerate(campaigns):
-        other, day = district.without(*campaign), campaign.rounds[0].day
-        without = other.solve(np.vstack([rows, trials]), both).incidence
-        within = np.diff(np.clip(edges, day, day + DAYS_PER_YEAR)) / np.diff(edges)
-        found[number] = np.array([with_all, without]) @ (within * data.population)
-    return found
+        counterfactual, day = district.without(*campaign), campaign.rounds[0].day
+        without = counterfactual.solve(np.vstack([rows, trials]), setting_of_all).incidence
+        share_of_period = np.diff(np.clip(edges, day, day + DAYS_PER_YEAR)) / np.diff(edges)
+        cases[number] = np.array([with_all, without]) @ (share_of_period * data.population)
+    return cases
 
 
 def _as_in_trials(unknowns: Unknowns, rows: np.ndarray) -> np.ndarray:
     """Replace what these rows learnt of products with the spread that the trials show."""
-    found, scores = rows.copy(), even_normals(len(rows))
-    found[:, unknowns.columns[EFFECTIVENESS]] = 1 + EFFECTIVENESS_SPREAD * scores[:, None]
-    found[:, unknowns.columns[DURABILITY]] = 0
-    paths = [x for x in unknowns.parameters if x.startswith(("effectiveness.", "interventions."))]
-    found[:, [unknowns.at(path) for path in paths]] = 0
-    return found
+    trials, scores = rows.copy(), even_normals(len(rows))
+    trials[:, unknowns.columns[EFFECTIVENESS]] = 1 + EFFECTIVENESS_SPREAD * scores[:, None]
+    trials[:, unknowns.columns[DURABILITY]] = 0
+    of_products = ("effectiveness.", "interventions.")
+    paths = [path for path in unknowns.parameters if path.startswith(of_products)]
+    trials[:, [unknowns.at(path) for path in paths]] = 0
+    return trials

@@ -1,11 +1,13 @@
 """One district in the joint fit: from its unknowns to what its records and surveys would show.
 
 An argument called `rows` is [sets, unknowns]: each row is one whole vector of the district's
-`Unknowns`, such as one draw.
+`Unknowns`, such as one draw. The patients are the model's episodes, and the other fevers of people
+who carry parasites.
 """
 
 import dataclasses
 import functools
+import itertools
 from collections import OrderedDict
 from collections.abc import Sequence
 from typing import NamedTuple, Self
@@ -88,7 +90,8 @@ class DistrictModel:
     Attributes:
         calibration: The model and its data, as a single place's fit holds them. The periods run on
             after the counts, and every path that `values` returns counts as a fitted parameter.
-        rounds: The campaigns from which its model's interventions were made.
+        rounds: The campaigns from which its model's interventions were made. There is one of those
+            for each programme, such as all kinds of net.
         estimated: Flags the periods of the year that a national estimate of cases is for.
     """
 
@@ -114,23 +117,25 @@ class DistrictModel:
         calibration = with_step(Calibration.of(model, nuisance, priors, series), LONG_STEP)
         run = dataclasses.replace(calibration.run, dtype="float32")
         # The fit multiplies the mosquito numbers of the model as it was given.
-        own = {path: model.parameters()[path] for path in model.abundance_paths()}
+        abundance = {path: model.parameters()[path] for path in model.abundance_paths()}
         # Steady nets matter only to patients from outside, and would cost a second compilation.
         steady = () if nuisance.observation.outside_share is None else calibration.steady
-        model = calibration.model.substitute(own)
+        model = calibration.model.substitute(abundance)
         calibration = dataclasses.replace(calibration, model=model, run=run, steady=steady)
         return cls(_fitting_rounds(calibration, unknowns), unknowns, rounds, estimated)
 
     def without(self, programme: str, left_out: Sequence[Delivery]) -> Self:
         """Return the district as it would have been without these rounds of one programme."""
         model, days = self.calibration.model, {each.day for each in left_out}
-        given, own = self.rounds[programme], model.interventions[programme]
-        kept = [n for n, each in enumerate(given) if each.day not in days]
-        fewer = own.with_fields(rounds=tuple(own.rounds[n] for n in kept))
-        changed = {programme: with_spare_rounds(fewer, len(own.rounds), own.rounds[-1])}
+        deliveries, intervention = self.rounds[programme], model.interventions[programme]
+        kept = [n for n, each in enumerate(deliveries) if each.day not in days]
+        fewer = intervention.with_fields(rounds=tuple(intervention.rounds[n] for n in kept))
+        changed = {
+            programme: with_spare_rounds(fewer, len(intervention.rounds), intervention.rounds[-1])
+        }
         model = model.with_fields(interventions=OrderedDict({**model.interventions, **changed}))
         calibration = dataclasses.replace(self.calibration, model=model)
-        rounds = {**self.rounds, programme: [given[n] for n in kept]}
+        rounds = {**self.rounds, programme: [deliveries[n] for n in kept]}
         return type(self)(
             _fitting_rounds(calibration, self.unknowns), self.unknowns, rounds, self.estimated
         )
@@ -149,14 +154,14 @@ class DistrictModel:
     def columns(self) -> np.ndarray:
         """The numbers of the unknowns that change this district's solution."""
         unknowns, products = self.unknowns, self.unknowns.products
-        found = [unknowns.at(path) for path in unknowns.parameters]
-        found += [unknowns.at(YEARS) + year for year in self.calibration.years]
-        for each in (x for own in self.rounds.values() for x in own):
-            number = products.number(each)
-            if number is not None and teaches(each, products.start, products.end):
-                cell = number * products.years + products.year(each.day)
-                found += [unknowns.at(EFFECTIVENESS) + cell, unknowns.at(DURABILITY) + number]
-        return np.unique(found)
+        columns = [unknowns.at(path) for path in unknowns.parameters]
+        columns += [unknowns.at(YEARS) + year for year in self.calibration.years]
+        for delivery in itertools.chain(*self.rounds.values()):
+            product = products.number(delivery)
+            if product is not None and teaches(delivery, products.start, products.end):
+                cell = product * products.years + products.year(delivery.day)
+                columns += [unknowns.at(EFFECTIVENESS) + cell, unknowns.at(DURABILITY) + product]
+        return np.unique(columns)
 
     def shared_values(self, rows: np.ndarray, setting: Setting) -> dict[str, np.ndarray]:
         """Turn rows of unknowns into parameter values by path, leaving out those of rounds.
@@ -164,53 +169,58 @@ class DistrictModel:
         These values hold whatever the campaigns, so that the past and every plan can share them.
         """
         unknowns, factor = self.unknowns, array_module(rows).exp(setting.log_numbers)
-        found = {path: factor * value for path, value in self._abundance.items()}
+        values = {path: factor * value for path, value in self._abundance.items()}
         if setting.imports is not None:
-            found[IMPORTATION] = setting.imports
+            values[IMPORTATION] = setting.imports
         for path, prior in unknowns.parameters.items():
-            found[path] = prior.at_score(rows[:, unknowns.at(path)])
-        return found | {
+            values[path] = prior.at_score(rows[:, unknowns.at(path)])
+        return values | {
             OTHER_FEVERS: setting.other_fevers,
             YEAR_EFFECTS: rows[:, unknowns.columns[YEARS]],
         }
 
     def values(self, rows: np.ndarray, setting: Setting) -> dict[str, np.ndarray]:
         """Turn rows of unknowns into all the values that a solve needs, by parameter path."""
-        found = self.shared_values(rows, setting)
-        found[YEAR_EFFECTS] = found[YEAR_EFFECTS][:, : len(self.calibration.years)]
+        values = self.shared_values(rows, setting)
+        values[YEAR_EFFECTS] = values[YEAR_EFFECTS][:, : len(self.calibration.years)]
         interventions = self.calibration.model.interventions
-        return found | self.unknowns.product_draws(rows).values(interventions, self.rounds)
+        return values | self.unknowns.product_draws(rows).values(interventions, self.rounds)
 
     def solve(self, rows: np.ndarray, setting: Setting) -> ModelOutput:
         """Solve the ODE for each row of unknowns."""
         flat = self.calibration.flat(self.values(rows, setting))
-        found: ModelOutput = each_row(solve, self._packed, flat, self.calibration.lanes)
-        return found
+        output: ModelOutput = each_row(solve, self._packed, flat, self.calibration.lanes)
+        return output
 
     def solver_error(self, rows: np.ndarray, setting: Setting, output: ModelOutput) -> float:
         """Return the largest relative error of `output`'s first rows, against an exact solve."""
         first = np.arange(diagnostics.CHECKED_DRAWS)
         flat = self.calibration.flat(self.values(rows[first], take_rows(setting, first)))
-        exact, own = (
+        exact, approximate = (
             np.exp(self.calibration.data.design.split(each.predictions).log_cases)
             for each in (solve_each(self.calibration, flat, exact=True), take_rows(output, first))
         )
-        return float(np.max(np.abs(own - exact) / np.maximum(exact, 1)))
+        return float(np.max(np.abs(approximate - exact) / np.maximum(exact, 1)))
 
     def predictions(self, output: ModelOutput) -> np.ndarray:
         """Return each solved model's predictions as [sets, `PredictionRows`]."""
         data = self.calibration.data
-        own = data.design.split(np.asarray(output.predictions))
-        groups = np.exp(own.log_shares[..., :1]).reshape(len(own.log_cases), -1)
+        predicted = data.design.split(np.asarray(output.predictions))
+        groups = np.exp(predicted.log_shares[..., :1]).reshape(len(predicted.log_cases), -1)
         eir = np.average(output.rates["eir"], axis=1, weights=data.known)
-        return np.column_stack([own.log_cases, _logit(groups), np.log(np.maximum(eir, _TINY))])
+        return np.column_stack(
+            [predicted.log_cases, _logit(groups), np.log(np.maximum(eir, _TINY))]
+        )
 
     def surveyed(self, output: ModelOutput) -> np.ndarray:
-        """Predict each survey and then the estimate of cases, as logits, [rows, occasions]."""
+        """Predict each survey and then the estimate of cases, as logits.
+
+        The result is [sets, occasions], where an occasion is a survey's month, ages and test.
+        """
         logits = self.calibration.data.design.split(output.predictions).prevalence_logits
-        found = self.calibration.nuisance.observation.test_sensitivity * special.expit(logits)
+        positive = self.calibration.nuisance.observation.test_sensitivity * special.expit(logits)
         episodes = np.asarray(output.incidence)[:, self.estimated].sum(axis=1)
-        return np.column_stack([_logit(found), incidence_logit(episodes)])
+        return np.column_stack([_logit(positive), incidence_logit(episodes)])
 
     def ridge(
         self, rows: np.ndarray, setting: Setting, r0: Prior | None
@@ -252,7 +262,7 @@ class DistrictModel:
 def _fitting_rounds(calibration: Calibration, unknowns: Unknowns) -> Calibration:
     """Add the effectiveness and duration of every round to a calibration's fitted parameters."""
     paths = unknowns.product_draws(unknowns.mean[None]).values(calibration.model.interventions, {})
-    others = {path: x for path, x in calibration.fitted if ".rounds." not in path}
+    others = {path: prior for path, prior in calibration.fitted if ".rounds." not in path}
     return dataclasses.replace(
         calibration, fitted=tuple((others | dict.fromkeys(paths, ANY_PRIOR)).items())
     )

@@ -1,5 +1,10 @@
-"""A country's counts, as Gaussian evidence on the predictions of its districts."""
+"""A country's counts, as Gaussian evidence on the predictions of its districts.
 
+A district predicts the log of its patients in each period. Its records differ from that by missing
+reports, and by the unknowns that do not enter the ODE, such as reporting and each month's effect.
+"""
+
+import itertools
 from collections.abc import Sequence
 from typing import NamedTuple, Self
 
@@ -52,12 +57,16 @@ class Evidence(NamedTuple):
         rows = PredictionRows.of(data[0].design)
         shape = len(data), rows.size
         offsets, counts, totals = np.zeros(shape), np.full(shape, np.nan), np.zeros(shape)
-        for n, own in enumerate(data):
-            offsets[n, rows.counts] = np.log(own.completeness)
-            counts[n, rows.counts] = np.where(np.asarray(own.known) > 0, own.counts, np.nan)
-            if own.design.groups:
-                whole = totals[n, rows.groups] = np.sum(own.group_counts, axis=1)
-                counts[n, rows.groups] = np.where(whole > 0, own.group_counts[:, 0], np.nan)
+        for n, observed in enumerate(data):
+            offsets[n, rows.counts] = np.log(observed.completeness)
+            counts[n, rows.counts] = np.where(
+                np.asarray(observed.known) > 0, observed.counts, np.nan
+            )
+            if observed.design.groups:
+                in_all_groups = totals[n, rows.groups] = np.sum(observed.group_counts, axis=1)
+                counts[n, rows.groups] = np.where(
+                    in_all_groups > 0, observed.group_counts[:, 0], np.nan
+                )
         roll_out = np.zeros(shape)
         roll_out[:, rows.counts] = [*map(_roll_out_variance, districts)]
         return cls(rows, _recording(unknowns, periods, rows), offsets, counts, totals, roll_out)
@@ -72,21 +81,22 @@ class Evidence(NamedTuple):
         Counts are treated as in iteratively reweighted least squares, so that zeros count too. A
         row with no count gets an infinite variance.
         """
-        rows, (misses, variances) = self.rows, np.full((2, *recorded.shape), np.nan)
+        rows, (residuals, variances) = self.rows, np.full((2, *recorded.shape), np.nan)
         mean = np.exp(recorded[:, rows.counts])
-        misses[:, rows.counts] = np.minimum(self.counts[:, rows.counts] / mean, _MOST_RATIO) - 1
+        residuals[:, rows.counts] = np.minimum(self.counts[:, rows.counts] / mean, _MOST_RATIO) - 1
         variances[:, rows.counts] = 1 / mean
         share, totals = special.expit(recorded[:, rows.groups]), self.totals[:, rows.groups]
         variances[:, rows.groups] = 1 / (np.maximum(totals, 1) * share * (1 - share))
         excess = (self.counts[:, rows.groups] - totals * share) * variances[:, rows.groups]
-        misses[:, rows.groups] = np.clip(excess, 1 - _MOST_RATIO, _MOST_RATIO - 1)
-        return recorded + np.nan_to_num(misses), np.where(np.isnan(misses), np.inf, variances)
+        residuals[:, rows.groups] = np.clip(excess, 1 - _MOST_RATIO, _MOST_RATIO - 1)
+        return recorded + np.nan_to_num(residuals), np.where(np.isnan(residuals), np.inf, variances)
 
 
 def _roll_out_variance(district: DistrictModel) -> np.ndarray:
     """Return the extra variance of each period's log count that lies near a campaign."""
     edges = np.asarray(district.calibration.data.design.edges)
-    days = [x.day for own in district.rounds.values() for x in own if x.item.product.protects]
+    deliveries = itertools.chain(*district.rounds.values())
+    days = [each.day for each in deliveries if each.item.product.protects]
     since = (edges[:-1] + edges[1:]) / 2 - np.reshape(days, (-1, 1))
     noise = _ROLL_OUT_NOISE * np.exp(-np.abs(since) / _ROLL_OUT_DAYS)
     return np.asarray((np.where(since > -_ROLL_OUT_DAYS / 2, noise, 0) ** 2).sum(axis=0))
@@ -94,13 +104,13 @@ def _roll_out_variance(district: DistrictModel) -> np.ndarray:
 
 def _recording(unknowns: Unknowns, periods: Periods, rows: PredictionRows) -> np.ndarray:
     """Build the matrix by which reporting and the months' effects add to each row of data."""
-    found = np.zeros((rows.size, len(unknowns.mean)))
+    matrix = np.zeros((rows.size, len(unknowns.mean)))
     counts, groups = (np.arange(rows.size)[each] for each in (rows.counts, rows.groups))
-    found[counts, unknowns.at(REPORTING)] = 1
-    found[counts, unknowns.at(MONTHS) + periods.month[: len(counts)]] = 1
-    found[counts, unknowns.at(CALENDAR) + periods.calendar_month[: len(counts)]] = 1
+    matrix[counts, unknowns.at(REPORTING)] = 1
+    matrix[counts, unknowns.at(MONTHS) + periods.month[: len(counts)]] = 1
+    matrix[counts, unknowns.at(CALENDAR) + periods.calendar_month[: len(counts)]] = 1
     if len(groups := groups[: periods.known]):
-        found[groups, unknowns.at(GROUP)] = 1
-        found[groups, unknowns.at(GROUP_YEARS) + periods.year[: len(groups)]] = 1
-        found[groups, unknowns.at(GROUP_CALENDAR) + periods.calendar_month[: len(groups)]] = 1
-    return found
+        matrix[groups, unknowns.at(GROUP)] = 1
+        matrix[groups, unknowns.at(GROUP_YEARS) + periods.year[: len(groups)]] = 1
+        matrix[groups, unknowns.at(GROUP_CALENDAR) + periods.calendar_month[: len(groups)]] = 1
+    return matrix

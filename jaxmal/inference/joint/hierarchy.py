@@ -61,18 +61,18 @@ class Hierarchy:
     @classmethod
     def of(cls, terms: Sequence[Term], mean: np.ndarray, region: np.ndarray) -> Self:
         """Build the prior with every scale at the centre of its own prior."""
-        usual, each = np.array([x.scale**2 for x in terms]), np.ones(len(region))
-        freedom = np.outer([x.freedom for x in terms], each)
-        return cls(tuple(terms), mean, region, usual, np.outer(usual, each), freedom)
+        usual, ones = np.array([term.scale**2 for term in terms]), np.ones(len(region))
+        freedom = np.outer([term.freedom for term in terms], ones)
+        return cls(tuple(terms), mean, region, usual, np.outer(usual, ones), freedom)
 
     def scales(self, *names: str) -> np.ndarray:
         """Return each district's standard deviation of the sum of the terms of these names."""
-        return np.sqrt(self.variances[[x.name in names for x in self.terms]].sum(axis=0))
+        return np.sqrt(self.variances[[term.name in names for term in self.terms]].sum(axis=0))
 
     def members(self, level: Level) -> np.ndarray:
         """Number the unit at this level (nation, region or district) that holds each district."""
-        each = np.arange(len(self.region))
-        return {"nation": 0 * each, "region": self.region, "district": each}[level]
+        districts = np.arange(len(self.region))
+        return {"nation": 0 * districts, "region": self.region, "district": districts}[level]
 
     def totals(self, level: Level, values: np.ndarray) -> np.ndarray:
         """Add the districts' values up for the nation, or for each region."""
@@ -83,25 +83,25 @@ class Hierarchy:
 
     def times_covariance(self, vectors: np.ndarray) -> np.ndarray:
         """Multiply vectors by the prior covariance of all districts' unknowns."""
-        found = np.zeros_like(vectors)
+        product = np.zeros_like(vectors)
         for term, variance in zip(self.terms, self.variances, strict=True):
             if term.root is not None:
                 totals = self.totals(term.level, vectors[:, term.columns])
-                own = (term.root @ term.root.T @ totals)[self.members(term.level)]
-                found[:, term.columns] += variance[:, None, None] * own
-        return found
+                by_district = (term.root @ term.root.T @ totals)[self.members(term.level)]
+                product[:, term.columns] += variance[:, None, None] * by_district
+        return product
 
     def covariance(self, level: Level) -> np.ndarray:
         """Return the covariance of the nation's part of the unknowns, or of one region's."""
-        found = np.zeros((len(self.mean), len(self.mean)))
+        covariance = np.zeros((len(self.mean), len(self.mean)))
         for term, variance in zip(self.terms, self.usual, strict=True):
             if term.level == level and term.root is not None:
-                found[term.columns, term.columns] += variance * term.root @ term.root.T
-        return found
+                covariance[term.columns, term.columns] += variance * term.root @ term.root.T
+        return covariance
 
 
 class Posterior:
-    """The posterior of the linear model whose `slopes` H are [districts, rows, unknowns].
+    """The posterior of the linear model whose `slopes` H are [districts, rows of data, unknowns].
 
     `variance`, [districts, rows], is noise that is added to the prior's own terms of noise. A row
     with an infinite variance is missing.
@@ -113,50 +113,58 @@ class Posterior:
         self.given_variance = np.where(self.known, variance, 1.0)
         noise, rows = self.given_variance.copy(), np.arange(variance.shape[1])
         covariance = np.zeros((*variance.shape, len(rows)))
-        for term, own in zip(prior.terms, prior.variances, strict=True):
+        for term, term_variance in zip(prior.terms, prior.variances, strict=True):
             if term.root is None:
-                noise[:, term.columns] += own[:, None]
+                noise[:, term.columns] += term_variance[:, None]
             elif term.level == "district":
-                moved = self.slopes[..., term.columns] @ term.root
-                covariance += own[:, None, None] * (moved @ moved.mT)
+                loadings = self.slopes[..., term.columns] @ term.root
+                covariance += term_variance[:, None, None] * (loadings @ loadings.mT)
         covariance[:, rows, rows] += noise
         self._precision = np.linalg.inv(covariance)
         self._eliminate_regions()
 
     def _eliminate_regions(self) -> None:
-        """Precompute the information in each region's data, and then in the nation's."""
+        """Precompute the information in each region's data, and then in the nation's.
+
+        With information J and prior covariance C, the damping is (I + J·C)⁻¹, as in Woodbury's
+        identity.
+        """
         prior, size = self.prior, len(self.prior.mean)
         self._regional, self._national = prior.covariance("region"), prior.covariance("nation")
         weighted = self._precision @ self.slopes
-        insides = (prior.region == n for n in range(prior.region.max() + 1))
-        self._information = np.array(
-            [self.slopes[x].reshape(-1, size).T @ weighted[x].reshape(-1, size) for x in insides]
-        )
+        information = []
+        for region in range(prior.region.max() + 1):
+            inside = prior.region == region
+            slopes = self.slopes[inside].reshape(-1, size)
+            information.append(slopes.T @ weighted[inside].reshape(-1, size))
+        self._information = np.array(information)
         self._damping = np.linalg.inv(np.eye(size) + self._information @ self._regional)
         national = (self._damping @ self._information).sum(axis=0)
         self._national_damping = np.linalg.inv(np.eye(size) + national @ self._national)
 
-    def _weights(self, misses: np.ndarray) -> np.ndarray:
+    def _weights(self, residuals: np.ndarray) -> np.ndarray:
         """Multiply residuals by the inverse of the covariance of all districts' data."""
-        misses = np.where(self.known[..., None], misses, 0.0)
-        pulls = self.prior.totals("region", self.slopes.mT @ (self._precision @ misses))
-        nation = self._national @ self._national_damping @ (self._damping @ pulls).sum(axis=0)
-        regions = nation + self._regional @ (self._damping @ (pulls - self._information @ nation))
-        return self._precision @ (misses - self.slopes @ regions[self.prior.region])
+        residuals = np.where(self.known[..., None], residuals, 0.0)
+        gradients = self.prior.totals("region", self.slopes.mT @ (self._precision @ residuals))
+        nation = self._national @ self._national_damping @ (self._damping @ gradients).sum(axis=0)
+        regions = nation + self._regional @ (
+            self._damping @ (gradients - self._information @ nation)
+        )
+        return self._precision @ (residuals - self.slopes @ regions[self.prior.region])
 
-    def moves(self, misses: np.ndarray) -> np.ndarray:
+    def moves(self, residuals: np.ndarray) -> np.ndarray:
         """Return the step from a centre of the prior to the posterior mean.
 
-        `misses` are the data less their predictions at that centre, [districts, rows, sets]. From
-        a draw of the prior, with a draw of the noise added to the data, the step leads to a draw
-        of the posterior.
+        `residuals` are the data less their predictions at that centre, [districts, rows, sets].
+        From a draw of the prior, with a draw of the noise added to the data, the step leads to a
+        draw of the posterior.
         """
-        return self.prior.times_covariance(self.slopes.mT @ self._weights(misses))
+        return self.prior.times_covariance(self.slopes.mT @ self._weights(residuals))
 
     def prior_draws(
         self, count: int, generator: np.random.Generator, with_scales: bool = False
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Draw the unknowns less their mean, and the noise, from the prior in opposite pairs.
+        """Draw the unknowns less their mean, and the noise, from the prior in antithetic pairs.
 
         `with_scales` draws each scale too, as widely as its degrees of freedom allow.
         """
@@ -178,36 +186,36 @@ class Posterior:
             if term.root is None:
                 noise[:, term.columns] += scale * normal(*noise[:, term.columns].shape[:2])
             else:
-                own = term.root @ normal(members.max() + 1, term.root.shape[1])
-                unknowns[:, term.columns] += scale * own[members]
+                by_unit = term.root @ normal(members.max() + 1, term.root.shape[1])
+                unknowns[:, term.columns] += scale * by_unit[members]
         return unknowns, noise
 
-    def with_better_scales(self, misses: np.ndarray, simulations: int, seed: int) -> Hierarchy:
+    def with_better_scales(self, residuals: np.ndarray, simulations: int, seed: int) -> Hierarchy:
         """Take one step towards the scales that are most probable, given the data and their priors.
 
-        `misses` are the residuals at the prior mean. A term's variance is multiplied by the ratio
+        `residuals` are those at the prior mean. A term's variance is multiplied by the ratio
         of its squared estimate to what data simulated from the model would give, which is its
         number of well-determined parameters (MacKay 1992).
         """
         prior = self.prior
         unknowns, noise = self.prior_draws(2 * simulations, np.random.default_rng(seed))
         simulated = self.slopes @ unknowns[..., :simulations] + noise[..., :simulations]
-        weights = self._weights(np.append(misses, simulated, axis=-1))
-        pulls = self.slopes.mT @ weights
+        weights = self._weights(np.append(residuals, simulated, axis=-1))
+        gradients = self.slopes.mT @ weights
         usual, variances, freedom = prior.usual.copy(), prior.variances.copy(), prior.freedom.copy()
         for n, term in enumerate(prior.terms):
             if np.isinf(term.freedom):
                 continue
             scores = weights[:, term.columns]
             if term.root is not None:
-                scores = term.root.T @ prior.totals(term.level, pulls[:, term.columns])
-            own = variances[n, : len(scores)].copy()
-            squares = own[:, None] * (scores**2).sum(axis=1)
-            found, expected = squares[:, 0], squares[:, 1:].mean(axis=1)
+                scores = term.root.T @ prior.totals(term.level, gradients[:, term.columns])
+            current = variances[n, : len(scores)].copy()
+            squares = current[:, None] * (scores**2).sum(axis=1)
+            observed, expected = squares[:, 0], squares[:, 1:].mean(axis=1)
             freedom[n] = expected.sum() + term.freedom
-            usual[n] = (usual[n] * found.sum() + term.freedom * term.scale**2) / freedom[n, 0]
+            usual[n] = (usual[n] * observed.sum() + term.freedom * term.scale**2) / freedom[n, 0]
             variances[n] = usual[n]
             if term.varies:
                 freedom[n] = expected + _OWN_FREEDOM
-                variances[n] = (own * found + _OWN_FREEDOM * usual[n]) / freedom[n]
+                variances[n] = (current * observed + _OWN_FREEDOM * usual[n]) / freedom[n]
         return dataclasses.replace(prior, usual=usual, variances=variances, freedom=freedom)

@@ -1,4 +1,8 @@
-"""The products that a country has used, and what each of its rounds takes from the joint fit."""
+"""The products that a country has used, and what each of its rounds takes from the joint fit.
+
+An item is an intervention that a plan may buy, such as PBO nets, and a product is a make of it that
+the table of past campaigns names. A programme is a set of items that replace one another.
+"""
 
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
@@ -50,15 +54,17 @@ class Products(NamedTuple):
         """List the products among these rounds. `kinds` names each learnable item's kind."""
         past = [x for x in rounds if x.item.name in kinds and teaches(x, start, end)]
         used = sorted({*map(_name, past)})
-        own = [kinds[item] for item, _ in used]
-        every = sorted({*own})
-        latest = {item: len(used) + every.index(x) for item, x in kinds.items() if x in every}
+        used_kinds = [kinds[item] for item, _ in used]
+        distinct_kinds = sorted({*used_kinds})
+        unused = {kind: number for number, kind in enumerate(distinct_kinds, len(used))}
+        latest = {item: unused[kind] for item, kind in kinds.items() if kind in unused}
         uses = Counter((x.product != ASSUMED, x.day // DAYS_PER_YEAR, *_name(x)) for x in past)
-        for each in sorted(uses, key=lambda each: (*each[:2], uses[each], *each[2:])):
-            latest[each[2]] = used.index(each[2:])
+        # The last to be written stands: a listed product, of the latest year, and most often given.
+        for _, _, item, product in sorted(uses, key=lambda use: (*use[:2], uses[use], *use[2:])):
+            latest[item] = used.index((item, product))
         return cls(
-            names=(*used, *(("", kind) for kind in every)),
-            kinds=tuple(map(every.index, own + every)),
+            names=(*used, *(("", kind) for kind in distinct_kinds)),
+            kinds=tuple(map(distinct_kinds.index, used_kinds + distinct_kinds)),
             latest=latest,
             start=start,
             end=end,
@@ -105,22 +111,25 @@ class ProductDraws(NamedTuple):
     ) -> dict[str, np.ndarray]:
         """Return the draws of each round's effectiveness and duration, by parameter path.
 
-        `interventions` are those that the `rounds` were made into. Their spare rounds get values
-        too, so that models of one shape have the same paths.
+        `interventions` are those that the `rounds` were made into. The idle rounds that pad them
+        get values too, so that models of one shape have the same paths.
         """
-        found, ones = {}, np.ones(len(self.effectiveness))
+        values, ones = {}, np.ones(len(self.effectiveness))
         xp, limit = array_module(self.effectiveness), _MOST_LOG_DURABILITY
         durability = xp.exp(xp.clip(self.log_durability, -limit, limit))
         for name, programme in interventions.items():
-            given = rounds.get(name, ()) if programme.takes_effectiveness else ()
-            for n, each in enumerate(programme.rounds if programme.takes_effectiveness else ()):
-                path, works, lasts = f"interventions.{name}.rounds.{n + 1}", ones, ones
-                if n < len(given) and (product := self.products.number(given[n])) is not None:
-                    year = self.products.year(given[n].day)
-                    works = xp.maximum(self.effectiveness[:, product, year], 0)
-                    lasts = durability[:, product]
-                found[f"{path}.effectiveness"] = works * each.effect("effectiveness", 1.0)
+            if not programme.takes_effectiveness:
+                continue
+            deliveries = rounds.get(name, ())
+            for n, each in enumerate(programme.rounds):
+                path, effectiveness, stretch = f"interventions.{name}.rounds.{n + 1}", ones, ones
+                product = self.products.number(deliveries[n]) if n < len(deliveries) else None
+                if product is not None:
+                    year = self.products.year(deliveries[n].day)
+                    effectiveness = xp.maximum(self.effectiveness[:, product, year], 0)
+                    stretch = durability[:, product]
+                values[f"{path}.effectiveness"] = effectiveness * each.effect("effectiveness", 1.0)
                 for key in DURATIONS:
                     if (duration := getattr(each.fading, key, None)) is not None:
-                        found[f"{path}.fading.{key}"] = lasts * duration
-        return found
+                        values[f"{path}.fading.{key}"] = stretch * duration
+        return values

@@ -1,4 +1,4 @@
-"""How much transmission there is behind each district's counts.
+"""The level of transmission behind each district's counts, as its mean EIR.
 
 Counts leave a ridge: more infection, with less of it recorded, explains them equally well. The
 districts are tied together by national and regional levels of reporting and of transmission, and by
@@ -48,7 +48,8 @@ class Ridges(NamedTuple):
         log_eir: The log of the mean EIR a year, over the periods with a count.
         episodes: The model's episodes for each recorded case.
         carriers: The patients for each recorded case that one other fever a year would add.
-        surveyed: With a last axis of occasions: the share that each survey would find.
+        surveyed: The share that a survey would find, with a last axis of the surveys' occasions
+            (their months, ages and tests).
         log_prior: The log density of the study's prior on R0, or 0 if it has none.
         region: [districts]: the number of each one's region.
     """
@@ -75,14 +76,12 @@ class Levels(NamedTuple):
         log_eir: [districts, draws]
         other_fevers: The fevers of other causes that a person has in a year.
         reporting: The national share of patients who are recorded.
-        eir_spread: The standard deviation of the districts' log EIRs that was learnt.
         settled: Whether the two halves of the chain agree.
     """
 
     log_eir: np.ndarray
     other_fevers: np.ndarray
     reporting: np.ndarray
-    eir_spread: np.ndarray
     settled: bool
 
 
@@ -110,7 +109,6 @@ def draw_levels(
         log_eir=chosen + jitter,
         other_fevers=np.exp(priors.other_fevers[0] + priors.other_fevers[1] * points[:, 1]),
         reporting=np.exp(priors.reporting[0] + priors.reporting[1] * points[:, 0]),
-        eir_spread=np.hypot(*EIR_SPREAD[0] * np.exp(EIR_SPREAD[1] * points[:, 3:5].T)),
         settled=bool(abs(halves[0].mean() - halves[1].mean()) < _MOST_SHIFT * chain.std()),
     )
 
@@ -122,21 +120,27 @@ def _log_weights(point: Array, ridges: Ridges, priors: NationalPriors) -> Array:
     spreads of the EIR and two of reporting, and then for each region's EIR and reporting.
     """
     (reporting, fevers, usual), spreads, regions = jnp.split(point, [3, _NATIONAL_VALUES])
-    regional_eir, own_eir = EIR_SPREAD[0] * jnp.exp(EIR_SPREAD[1] * spreads[:2])
-    regional, own = REPORTING_SPREAD[0] * jnp.exp(REPORTING_SPREAD[1] * spreads[2:])
+    region_eir_sd, district_eir_sd = EIR_SPREAD[0] * jnp.exp(EIR_SPREAD[1] * spreads[:2])
+    reporting_sds = REPORTING_SPREAD[0] * jnp.exp(REPORTING_SPREAD[1] * spreads[2:])
+    region_reporting_sd, district_reporting_sd = reporting_sds
     if len(regions) == 2:
         # With no regions, what they would have shared is each district's own.
-        own_eir, own = jnp.hypot(own_eir, regional_eir), jnp.hypot(own, regional)
+        district_eir_sd = jnp.hypot(district_eir_sd, region_eir_sd)
+        district_reporting_sd = jnp.hypot(district_reporting_sd, region_reporting_sd)
         regions = 0 * regions
-    of_eir, of_reporting = regions.reshape(2, -1)[:, ridges.region, None]
-    away = ridges.log_eir - np.log(USUAL_EIR[0]) - USUAL_EIR[1] * usual - regional_eir * of_eir
-    of_level = -(FREEDOM + 1) / 2 * jnp.log1p((away / own_eir) ** 2 / FREEDOM) - jnp.log(own_eir)
+    region_eir, region_reporting = regions.reshape(2, -1)[:, ridges.region, None]
+    eir_residual = ridges.log_eir - np.log(USUAL_EIR[0]) - USUAL_EIR[1] * usual
+    eir_score = (eir_residual - region_eir_sd * region_eir) / district_eir_sd
+    eir_density = -(FREEDOM + 1) / 2 * jnp.log1p(eir_score**2 / FREEDOM) - jnp.log(district_eir_sd)
     excess = jnp.maximum(ridges.log_eir - np.log(HIGH_EIR[0]), 0) / HIGH_EIR[1]
+    # At each EIR, the counts fix the log of reporting that the district would need.
     other_fevers = jnp.exp(priors.other_fevers[0] + priors.other_fevers[1] * fevers)
     needed = -jnp.log(ridges.episodes + other_fevers * ridges.carriers)
-    expected = priors.reporting[0] + priors.reporting[1] * reporting + regional * of_reporting
-    of_counts = -(((needed - expected) / own) ** 2) / 2 - jnp.log(own)
-    return of_level - excess**2 / 2 + of_counts + ridges.log_prior
+    national = priors.reporting[0] + priors.reporting[1] * reporting
+    expected = national + region_reporting_sd * region_reporting
+    reporting_score = (needed - expected) / district_reporting_sd
+    reporting_density = -(reporting_score**2) / 2 - jnp.log(district_reporting_sd)
+    return eir_density - excess**2 / 2 + reporting_density + ridges.log_prior
 
 
 def _potential(point: Array, ridges: Ridges, surveys: AreaSurveys, priors: NationalPriors) -> Array:
@@ -144,16 +148,18 @@ def _potential(point: Array, ridges: Ridges, surveys: AreaSurveys, priors: Natio
     log_weights = _log_weights(point, ridges, priors)
     weight = min(1, _INDEPENDENT_DISTRICTS / len(log_weights))
     density = weight * jax.nn.logsumexp(log_weights, axis=1).sum() - point @ point / 2
-    if not len(surveys.found):
+    if not len(surveys.observed):
         return -density
+    # An area's share is taken to be logit-normal, from its districts' means and spreads.
     shares = jax.nn.softmax(log_weights, axis=1)[..., None]
     mean = (shares * ridges.surveyed).sum(axis=1)
     spread = jnp.sqrt((shares * (ridges.surveyed - mean[:, None]) ** 2).sum(axis=1) + 1e-18)
     area = (surveys.weights * mean.T[surveys.occasion]).sum(axis=1)
     parts = surveys.weights * spread.T[surveys.occasion] / (area * (1 - area))[:, None]
     covariance = parts @ parts.T + jnp.diag(surveys.variance)
-    miss = surveys.found - jax.scipy.special.logit(area)
-    return -density - jax.scipy.stats.multivariate_normal.logpdf(miss, 0 * miss, covariance)
+    residuals = surveys.observed - jax.scipy.special.logit(area)
+    of_surveys = jax.scipy.stats.multivariate_normal.logpdf(residuals, 0 * residuals, covariance)
+    return -density - of_surveys
 
 
 @program(static=(0, 1))
@@ -187,25 +193,25 @@ def _given_surveys(
     """Draw each district's cell of the grid given the surveys, by Gibbs: [draws, districts]."""
     count, districts, _ = log_weights.shape
 
-    def drawn(own: np.ndarray) -> np.ndarray:
+    def drawn(log_density: np.ndarray) -> np.ndarray:
         # Stratified uniforms, so that a few draws give a steady mean.
         shares = (generator.permutation(count) + generator.uniform(size=count)) / count
-        below = special.softmax(own, axis=1).cumsum(axis=1) < shares[:, None]
+        below = special.softmax(log_density, axis=1).cumsum(axis=1) < shares[:, None]
         return np.minimum(below.sum(axis=1), GRID - 1)
 
     def part(district: int, among: Any) -> np.ndarray:
         """Return what one district adds to the shares of these surveys, [grid, surveys]."""
-        own = ridges.surveyed[district][:, surveys.occasion[among]]
-        return np.asarray(own * surveys.weights[among, district])
+        surveyed = ridges.surveyed[district][:, surveys.occasion[among]]
+        return np.asarray(surveyed * surveys.weights[among, district])
 
     cells = np.column_stack([drawn(log_weights[:, each]) for each in range(districts)])
     areas = np.sum([part(each, slice(None))[cells[:, each]] for each in range(districts)], axis=0)
     for district in np.tile(np.flatnonzero(surveys.weights.any(axis=0)), _SWEEPS):
         among = np.flatnonzero(surveys.weights[:, district])
-        own = part(district, among)
-        others = np.maximum(areas[:, among] - own[cells[:, district]], 0)
-        misses = special.logit(others[:, None] + own) - surveys.found[among]
-        squares = (misses**2 / surveys.variance[among]).sum(axis=-1)
+        contribution = part(district, among)
+        others = np.maximum(areas[:, among] - contribution[cells[:, district]], 0)
+        residuals = special.logit(others[:, None] + contribution) - surveys.observed[among]
+        squares = (residuals**2 / surveys.variance[among]).sum(axis=-1)
         cells[:, district] = drawn(log_weights[:, district] - squares / 2)
-        areas[:, among] = others + own[cells[:, district]]
+        areas[:, among] = others + contribution[cells[:, district]]
     return cells

@@ -17,13 +17,13 @@ class AreaSurveys(NamedTuple):
     Attributes:
         weights: [surveys, districts]. Each row adds up to 1.
         occasion: The number of each one's month, ages and test. An estimate of cases has -1.
-        found: The logit of what each found.
+        observed: The logit of the share that each found.
         variance: The variance of the difference between that logit and the model's.
     """
 
     weights: np.ndarray
     occasion: np.ndarray
-    found: np.ndarray
+    observed: np.ndarray
     variance: np.ndarray
 
     @classmethod
@@ -43,15 +43,18 @@ class AreaSurveys(NamedTuple):
         low, high = incidence_logit(ends)
         variance = ((high - low) / 2 / deviations) ** 2 + SURVEY_ERROR**2
         row = people / people.sum(), -1, (low + high) / 2, variance
-        return type(self)(*(np.concatenate([x, [y]]) for x, y in zip(self, row, strict=True)))
+        return type(self)(
+            *(np.concatenate([column, [entry]]) for column, entry in zip(self, row, strict=True))
+        )
 
     def shares(self, logits: np.ndarray) -> np.ndarray:
         """Average logits, [districts, occasions, sets], into each area's share, [surveys, sets]."""
-        own = special.expit(logits)
-        each = [
-            weights @ own[:, at] for weights, at in zip(self.weights, self.occasion, strict=True)
+        shares = special.expit(logits)
+        by_survey = [
+            weights @ shares[:, occasion]
+            for weights, occasion in zip(self.weights, self.occasion, strict=True)
         ]
-        return np.reshape(each, (len(self.found), logits.shape[-1]))
+        return np.reshape(by_survey, (len(self.observed), logits.shape[-1]))
 
 
 def incidence_logit(episodes_a_year: np.ndarray) -> np.ndarray:

@@ -44,8 +44,8 @@ class Travel(NamedTuple):
         usual = log_numbers if self.log_numbers is None else self.log_numbers[district]
         return np.asarray(self.rates[district] * np.exp(POWER * (log_numbers - usual)))
 
-    def given(self, eir: np.ndarray, log_numbers: np.ndarray) -> Self:
-        """Update the rates from each district's EIR a year, [districts, periods]."""
+    def updated(self, eir: np.ndarray, log_numbers: np.ndarray) -> Self:
+        """Work the rates out afresh from each district's EIR a year, [districts, periods]."""
         if not np.isfinite(eir).all():
             return self
         counted = [each[known] / DAYS_PER_YEAR for each, known in zip(eir, self.known, strict=True)]

@@ -1,4 +1,9 @@
-"""What the joint fit estimates for each district, and how much of that districts share."""
+"""What the joint fit estimates for each district, and how much of that districts share.
+
+A district's unknowns are one vector. Their prior is a sum of Gaussian `Term`s, each at the level of
+the nation, a region or the district itself. A product is a make of net, spray or drug. The first
+counted group is the first of the age groups, if any, by which the records split their cases.
+"""
 
 import dataclasses
 from collections.abc import Mapping, Sequence
@@ -125,10 +130,10 @@ class Unknowns:
 
     def solved(self) -> np.ndarray:
         """Flag the columns that change the solution of the ODE, and not only the records."""
-        found = np.zeros(len(self.mean), bool)
+        flags = np.zeros(len(self.mean), bool)
         for name in (YEARS, EFFECTIVENESS, DURABILITY, *self.parameters):
-            found[self.columns[name]] = True
-        return found
+            flags[self.columns[name]] = True
+        return flags
 
     def product_draws(self, rows: np.ndarray) -> ProductDraws:
         """Take the products' effectiveness and durability from rows of one district's unknowns."""
@@ -162,10 +167,10 @@ def unknowns_for(
 
 def drift_days(given: Mapping[str, Prior | float]) -> float:
     """Return the days that a month's effect takes to fade to 1/e."""
-    return median_of(given.get(DRIFT_DAYS, _USUAL_DRIFT_DAYS))
+    return _median(given.get(DRIFT_DAYS, _USUAL_DRIFT_DAYS))
 
 
-def median_of(given: Prior | float) -> float:
+def _median(given: Prior | float) -> float:
     return given.median if isinstance(given, Prior) else given
 
 
@@ -198,9 +203,9 @@ def _add_years(unknowns: Unknowns, last: int, given: Mapping[str, Prior | float]
         root = root[np.maximum(np.arange(size), 1)]
         return np.asarray(root - root[1 : last + 1].mean(axis=0))
 
-    if median_of(given.get(PERSISTENCE, 1.0)) < 1:
+    if _median(given.get(PERSISTENCE, 1.0)) < 1:
         (both,) = _rescaled([passing], given.get(SPREAD, float(np.hypot.reduce(_YEARS[:3]))))
-        root = _fading(size, median_of(given[PERSISTENCE]))
+        root = _fading(size, _median(given[PERSISTENCE]))
         unknowns.share(YEARS, columns, both, about_their_mean(root))
         return
     unknowns.share(YEARS, columns, passing, about_their_mean(np.eye(size)))
@@ -222,8 +227,8 @@ def _add_products(unknowns: Unknowns) -> None:
     unknowns.share("rounds", columns, _ROUND)
     for number in range(count):
         # Each has a pace of its own, since one may fail while the others hold.
-        own = slice(columns.start + number * years, columns.start + (number + 1) * years)
-        unknowns.share(f"product {number}", own, _PRODUCT_CHANGE, _walk(years))
+        its_years = slice(columns.start + number * years, columns.start + (number + 1) * years)
+        unknowns.share(f"product {number}", its_years, _PRODUCT_CHANGE, _walk(years))
     unknowns.share(DURABILITY, unknowns.add(DURABILITY, count), _DURABILITY)
 
 
@@ -254,19 +259,20 @@ def _add_group(unknowns: Unknowns, periods: Periods) -> None:
 
 def noise_terms(counts: slice, groups: slice, given: Mapping[str, Prior | float]) -> list[Term]:
     """Return the terms for overdispersion, in these rows of the data."""
-    (own,) = _rescaled([_NOISE], given[OVERDISPERSION]) if OVERDISPERSION in given else (_NOISE,)
+    (noise,) = _rescaled([_NOISE], given[OVERDISPERSION]) if OVERDISPERSION in given else (_NOISE,)
     return [
-        Term(NOISE, "district", counts, None, own.district, own.freedom, varies=True),
+        Term(NOISE, "district", counts, None, noise.district, noise.freedom, varies=True),
         Term(GROUP_NOISE, "district", groups, None, _NOISE.district, _NOISE.freedom, varies=True),
     ]
 
 
 def _rescaled(usual: Sequence[Scales], given: Prior | float) -> list[Scales]:
     """Scale terms alike, so that their sum has the standard deviation that a study gives."""
-    factor = median_of(given) / np.sqrt(sum(scale**2 for each in usual for scale in each[:3]))
+    factor = _median(given) / np.sqrt(sum(scale**2 for each in usual for scale in each[:3]))
     freedom = 1 / (2 * given.spread**2) if isinstance(given, Prior) else _FIXED
     return [
-        Scales(factor * x.nation, factor * x.region, factor * x.district, freedom) for x in usual
+        Scales(factor * term.nation, factor * term.region, factor * term.district, freedom)
+        for term in usual
     ]
 
 
