@@ -44,8 +44,8 @@ def test_the_choice_is_that_of_an_exhaustive_search(seed):
     costs, burdens, budgets, may_pay = random_case(seed)
     funding, rows = Funding.of(19.0, [11.0, 10.0], budgets, may_pay, YEARS), np.arange(DISTRICTS)
     claims = np.array([funding.claims(district, own) for district, own in enumerate(costs)])
-    table = PackageTable(claims[..., 0], burdens[..., None], burdens > 0, claims[..., 1:])
-    found, gap = table.best(19.0, None, funding.amounts[1:])
+    table = PackageTable(claims, burdens[..., None], burdens > 0)
+    found, gap = table.best(funding.amounts)
 
     def fits(choice):
         own = costs[rows, choice]

@@ -19,7 +19,8 @@ def random_table(seed, districts=5, packages=4, draws=12):
     costs = random.uniform(1, 10, (districts, packages)) * (np.arange(packages) > 0)
     cuts = random.uniform(0, 0.08, (districts, packages, draws)) * costs[..., None]
     allowed = (random.random(costs.shape) < 0.85) | (np.arange(packages) == 0)
-    return PackageTable(costs, random.uniform(50, 200, (districts, 1, draws)) * (1 - cuts), allowed)
+    burdens = random.uniform(50, 200, (districts, 1, draws)) * (1 - cuts)
+    return PackageTable(costs[..., None], burdens, allowed)
 
 
 @pytest.mark.parametrize("worst", [None, 0.25])
@@ -32,13 +33,13 @@ def test_the_best_choice_is_that_of_an_exhaustive_search(seed, worst):
 
     every = map(np.array, itertools.product(*map(np.flatnonzero, table.allowed)))
     best = min((x for x in every if table.costs[rows, x].sum() <= budget), key=burden)
-    assert table.best(budget, worst)[0].tolist() == best.tolist()
+    assert table.best(np.array([budget]), worst)[0].tolist() == best.tolist()
 
 
 def test_districts_are_held_to_the_wanted_packages_while_money_lasts():
     costs = np.array([[0.0, 4, 9], [0, 5, 9], [0, 1, 9], [0, 1, 9]])
-    table = PackageTable(costs, np.zeros((4, 3, 1)), np.ones((4, 3), bool))
-    held = table.requiring(np.array([False, True, True]), np.array([1, 0, 2]), 7)
+    table = PackageTable(costs[..., None], np.zeros((4, 3, 1)), np.ones((4, 3), bool))
+    held = table.requiring(np.tile([False, True, True], (4, 1)), np.array([1, 0, 2]), np.array([7]))
     assert held.cheapest().tolist() == [0, 1, 1, 0]
 
 
@@ -63,7 +64,7 @@ def test_the_usual_rule_goes_line_by_line_from_the_highest_incidence(budget, exp
     costs, allowed = np.tile([0.0, 2, 5, 1, 3, 6], (3, 1)), np.ones((3, 6), bool)
     allowed[2, 3:] = False
     incidence, lines = np.array([50, 500, 200]), [["nets", "spray"], ["smc"]]
-    table = PackageTable(costs, np.zeros((3, 6, 1)), allowed)
+    table = PackageTable(costs[..., None], np.zeros((3, 6, 1)), allowed)
     found = table.by_strata(budget, packages, lines, incidence, incidence > 450)
     assert [" ".join(packages[each]) for each in found] == expected
 
@@ -72,9 +73,9 @@ def test_the_chance_of_being_best_follows_each_draws_own_optimum():
     # One package can be bought. It does more in the first district in three draws of four.
     gains = np.array([[3.0, 3, 3, 1], [2, 2, 2, 2]])
     burdens = 10 - np.stack([0 * gains, gains], axis=1)
-    table = PackageTable(np.tile([0.0, 1], (2, 1)), burdens, np.ones((2, 2), bool))
+    table = PackageTable(np.tile([0.0, 1], (2, 1))[..., None], burdens, np.ones((2, 2), bool))
     # At the price of money, the district that goes without is indifferent.
-    assert chances_of_being_best(table.net_burdens(1))[:, 0].tolist() == [0.25, 0.75]
+    assert chances_of_being_best(table.net_burdens(np.ones(1)))[:, 0].tolist() == [0.25, 0.75]
 
 
 def test_a_surveys_worth_is_that_of_the_normal_formula():

@@ -11,7 +11,7 @@ from jaxmal.interventions.calendar import PlanYears
 from jaxmal.interventions.packages import delivered_items
 from jaxmal.study.districts import districts_of
 from jaxmal.study.menu import menu_for
-from jaxmal.workflows.country import offers
+from jaxmal.workflows.country.appraisal import growth_factors
 
 YEARS = PlanYears.of(to_day("2024-01-01"), 3, 2)
 SHARP = [5, 5, 5, 5, 5, 5, 300, 400, 400, 300, 5, 5]
@@ -138,7 +138,7 @@ def test_quantities_are_those_of_a_budget_made_by_hand(data):
 def test_each_years_doses_follow_from_the_countrys_births_and_its_growth(data):
     menu, found = districts(data, country={"name": "Malawi"})
     sahel = found["Sahel"]
-    grown = offers.growth_factors(sahel, menu, YEARS)
+    grown = growth_factors(sahel, menu, YEARS)
     items = delivered_items(sahel.deliveries["vaccine"], YEARS, 1.0, menu.study.settings.prices)
     offered = menu.share_offered("vaccine", menu.study.model)
     doses = [x["quantity"] * offered for x in items if x["item"] == "r21_dose"] * grown[:3]

@@ -3,6 +3,9 @@
 Any funder who may pay for a purchase can pay any part of it. By Hall's theorem, a plan can then be
 paid for exactly if no group of budgets is asked for more than it holds, counting the purchases that
 only that group may pay for. Each such group is one limit, like the total and each year's ceiling.
+
+A measure is anything that money is spent on, such as nets or a fixed cost. A plan's claim on a
+limit is what it spends of that money.
 """
 
 import dataclasses

@@ -1,4 +1,8 @@
-"""Small changes to a choice of packages: the order of cuts and additions, and the best swaps."""
+"""Small changes to a choice of packages: the order of cuts and additions, and the best swaps.
+
+A package is a set of interventions that a district could get. The limits are the amounts of the
+total budget, and then of any year's or funder's part of it.
+"""
 
 from collections.abc import Iterator
 
@@ -43,26 +47,30 @@ def best_swaps(
         spending: [districts, limits]: what the plan spends. Its packages need not be in the table.
         burdens: [districts]: the mean burden that the plan leaves.
     """
-    more = table.spending() - spending[:, None]
+    more = table.claims - spending[:, None]
     gains = np.where(table.allowed, burdens[:, None] - table.burdens.mean(axis=2), -np.inf)
-    changes = [(d, x) for d in range(len(gains)) for x in _undominated(more[d, :, 0], gains[d])]
+    changes = [
+        (district, package)
+        for district in range(len(gains))
+        for package in _undominated(more[district, :, 0], gains[district])
+    ]
     # A last change, of nothing, lets a swap be in one district.
-    districts = np.array([*(d for d, _ in changes), -1])
+    districts = np.array([*(district for district, _ in changes), -1])
     added = np.array([*(more[each] for each in changes), 0 * limits])
     gained = np.array([*(gains[each] for each in changes), 0.0])
-    room = np.append(0.0, np.maximum(limits - spending.sum(axis=0), 0)[1:])
+    unspent = np.append(0.0, np.maximum(limits - spending.sum(axis=0), 0)[1:])
     pairs = np.where(districts[:, None] != districts, gained[:, None] + gained, -np.inf)
     swaps: list[list[tuple[int, int]]] = []
     while len(swaps) < most:
         within = pairs.copy()
-        for claims, left in zip(added.T, room, strict=True):
+        for claims, left in zip(added.T, unspent, strict=True):
             within[claims[:, None] + claims > left] = -np.inf
         best = np.unravel_index(within.argmax(), within.shape)
         if not within[best] > 1e-6 * burdens.sum():
             break
         made = sorted((int(x) for x in best if districts[x] >= 0), key=lambda x: added[x, 0])
         swaps.append([changes[each] for each in made])
-        room = room - np.maximum(added[made].sum(axis=0), 0)
+        unspent = unspent - np.maximum(added[made].sum(axis=0), 0)
         used = np.isin(districts, districts[made])
         pairs[used], pairs[:, used] = -np.inf, -np.inf
     return swaps

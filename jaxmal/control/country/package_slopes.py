@@ -1,4 +1,8 @@
-"""How a district's deaths under a package, and its prevalence today, depend on every parameter."""
+"""How a district's deaths under a package, and its prevalence today, depend on every parameter.
+
+A package is the set of interventions that a plan gives the district. Slopes are derivatives in the
+logs of the parameters.
+"""
 
 import re
 from collections import defaultdict

@@ -1,4 +1,8 @@
-"""Solving one district through its past, and then under each package, for every draw."""
+"""Solving one district through its past, and then under each package, for every draw.
+
+A package is a set of interventions that a plan could give the district. In the shapes of counts,
+"kinds" are cases and the counts behind severe illness, and "groups" are groups of people.
+"""
 
 import functools
 from collections.abc import Mapping, Sequence

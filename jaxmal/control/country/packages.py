@@ -1,10 +1,13 @@
-"""Choosing a whole package for every district, and how sure each choice is."""
+"""Choosing a whole package for every district, and how sure each choice is.
+
+A package is a set of interventions that a district could get. A limit is the total budget, or a
+year's or a funder's part of it, and a package's claim on a limit is what it spends of that money.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy import special
 
 from jaxmal._core.errors import InputError, SolverError
@@ -14,7 +17,7 @@ from jaxmal.control.optimisers.chooser import Options, choose, shadow_prices
 
 # The people that a district's survey would test, after allowing for its clusters.
 SURVEY_SIZE = 200
-# With ceilings the last digits of the optimum take very long to prove, so the search is cut short.
+# With several limits the optimum's last digits take very long to prove, so the search is cut short.
 _TOLERANCE, _SECONDS = 1e-4, 10.0
 # A package counts as the best if its net burden is within this factor of the least.
 _AS_GOOD = 1.01
@@ -26,18 +29,21 @@ class PackageTable(NamedTuple):
     """The cost and the burden of every package in every district.
 
     Its arrays begin [districts, packages]. A choice is a package's number for each district.
+    Methods take the amounts of the `limits` in the order of the claims.
 
     Attributes:
+        claims: With a last axis of limits, of which the first is the total.
         burdens: With a last axis of draws: what is to be minimised.
         allowed: Whether the district may be given the package.
-        claims: With a last axis of ceilings: what it takes from each limit besides the total, such
-            as a year's or a funder's. Methods then take those `ceilings` beside the budget.
     """
 
-    costs: np.ndarray
+    claims: np.ndarray
     burdens: np.ndarray
     allowed: np.ndarray
-    claims: np.ndarray | None = None
+
+    @property
+    def costs(self) -> np.ndarray:
+        return self.claims[..., 0]
 
     def cheapest(self) -> np.ndarray:
         """Choose each district's cheapest allowed package."""
@@ -46,21 +52,12 @@ class PackageTable(NamedTuple):
     def cost_of(self, choice: np.ndarray) -> float:
         return float(self.costs[np.arange(len(choice)), choice].sum())
 
-    def spending(self) -> np.ndarray:
-        """Return the cost and then the claims, as [districts, packages, limits]."""
-        claims = [] if self.claims is None else [self.claims]
-        return np.concatenate([self.costs[..., None], *claims], axis=2)
-
     def least(self) -> np.ndarray:
         """Return the least that each district must take from each limit, as [districts, limits]."""
-        return np.where(self.allowed[..., None], self.spending(), np.inf).min(axis=1)
+        return np.where(self.allowed[..., None], self.claims, np.inf).min(axis=1)
 
     def best(
-        self,
-        budget: float,
-        worst: float | None = None,
-        ceilings: ArrayLike = (),
-        seconds: float = _SECONDS,
+        self, limits: np.ndarray, worst: float | None = None, seconds: float = _SECONDS
     ) -> tuple[np.ndarray, float]:
         """Return the best choice within the limits, and its gap as in `chooser.Choice`.
 
@@ -69,7 +66,7 @@ class PackageTable(NamedTuple):
         Raises:
             InputError: No choice keeps within them.
         """
-        options, packages, limits = self._options(budget, ceilings)
+        options, packages, limits = self._options(limits)
         if len(limits) == 1:
             chosen, gap = choose(options, limits, worst)
         else:
@@ -79,46 +76,41 @@ class PackageTable(NamedTuple):
                 chosen, gap = choose(options, limits, worst, 100 * _TOLERANCE)
         return packages[chosen], gap
 
-    def at_shadow_prices(self, budget: float, ceilings: ArrayLike = ()) -> tuple[Self, float]:
-        """Merge the limits into one, each weighted by its shadow price: a table and its budget."""
-        if self.claims is None or not np.size(ceilings):
-            return self, budget
-        options, _, limits = self._options(budget, ceilings)
-        prices = shadow_prices(options, limits)
-        if not prices.any():
-            return self, budget
-        prices /= prices.sum()
-        return self._replace(costs=self.spending() @ prices, claims=None), float(limits @ prices)
+    def _at_shadow_prices(self, limits: np.ndarray) -> tuple[np.ndarray, float]:
+        """Merge the limits into one, each weighted by its shadow price: the costs and a budget."""
+        if len(limits) > 1:
+            options, _, amounts = self._options(limits)
+            prices = shadow_prices(options, amounts)
+            if prices.any():
+                prices /= prices.sum()
+                return self.claims @ prices, float(amounts @ prices)
+        return self.costs, limits[0]
 
-    def _options(
-        self, budget: float, ceilings: ArrayLike
-    ) -> tuple[Options, np.ndarray, np.ndarray]:
-        """Return the chooser's options that fit the limits, each one's package, and the limits."""
-        spending = self.spending()
+    def _options(self, limits: np.ndarray) -> tuple[Options, np.ndarray, np.ndarray]:
+        """Return the chooser's options that fit, each one's package, and the limits to give it."""
         least = self.least()
-        asked = np.minimum(np.append(budget, ceilings), 2 * self.costs.sum())
+        asked = np.minimum(limits, 2 * self.costs.sum())
         limits = np.array([*map(sharing.spendable, asked, least.sum(axis=0) * (1 + 1e-13))])
-        fits = (spending - least[:, None] <= (limits - least.sum(axis=0)) * (1 + 1e-9)).all(axis=2)
+        spare = (limits - least.sum(axis=0)) * (1 + 1e-9)
+        fits = (self.claims - least[:, None] <= spare).all(axis=2)
         if not (fits & self.allowed).any(axis=1).all():
             raise InputError("Some district has no package that keeps within every limit.")
         districts, packages = np.nonzero(fits & self.allowed)
-        burdens, costs = self.burdens[districts, packages], spending[districts, packages]
+        burdens, costs = self.burdens[districts, packages], self.claims[districts, packages]
         return Options(districts, costs.T, burdens), packages, limits
 
-    def requiring(
-        self, wanted: np.ndarray, districts: np.ndarray, budget: float, ceilings: ArrayLike = ()
-    ) -> Self:
+    def requiring(self, wanted: np.ndarray, districts: np.ndarray, limits: np.ndarray) -> Self:
         """Restrict each of these districts in turn to its `wanted` packages, if money allows."""
         allowed = self.allowed.copy()
-        spending = self.spending()
-        least = spending[np.arange(len(allowed)), self.cheapest()]
-        left = np.append(budget, ceilings) - least.sum(axis=0)
+        least = self.claims[np.arange(len(allowed)), self.cheapest()]
+        left = limits - least.sum(axis=0)
         for district in districts:
-            required = np.broadcast_to(wanted, allowed.shape)[district]
-            more = spending[district] - least[district]
-            within = allowed[district] & required & ((more < left) | (more <= 0)).all(axis=1)
+            more = self.claims[district] - least[district]
+            within = (
+                allowed[district] & wanted[district] & ((more < left) | (more <= 0)).all(axis=1)
+            )
             if within.any():
-                allowed[district] &= required
+                allowed[district] &= wanted[district]
                 left = left - more[np.where(within, more[:, 0], np.inf).argmin()]
         return self._replace(allowed=allowed)
 
@@ -139,8 +131,9 @@ class PackageTable(NamedTuple):
     ) -> np.ndarray:
         """Choose by the usual rule: each line of the menu in turn, from the highest incidence.
 
-        A district gets the first item of the line that it may have. The last of the first line,
-        which is spraying, is kept for the `highest` stratum and for what money is left.
+        A line lists items that replace one another, and a district gets the first that it may have.
+        The last of the first line, which is spraying, is kept for what money is left, and for the
+        districts of `highest` incidence.
         """
         choice = self.cheapest()
         numbers = {frozenset(items): number for number, items in enumerate(packages)}
@@ -164,20 +157,21 @@ class PackageTable(NamedTuple):
                     left = left - more
         return choice
 
-    def net_burdens(self, budget: float) -> np.ndarray:
+    def net_burdens(self, limits: np.ndarray) -> np.ndarray:
         """Return each burden plus its cost, at the price that money has in that draw.
 
         The result is [districts, packages, draws], and is infinite where a package is not allowed.
         """
+        costs, budget = self._at_shadow_prices(limits)
         burdens = np.where(self.allowed[..., None], self.burdens, np.inf)
         # In each draw, bisect for the log of the least price of money that keeps within the budget.
         low, high = np.full((2, burdens.shape[2]), [[-40.0], [10.0]])
         for _ in range(30):
             middle = (low + high) / 2
-            chosen = (burdens + np.exp(middle) * self.costs[..., None]).argmin(axis=1)
-            within = np.take_along_axis(self.costs, chosen, axis=1).sum(axis=0) <= budget
+            chosen = (burdens + np.exp(middle) * costs[..., None]).argmin(axis=1)
+            within = np.take_along_axis(costs, chosen, axis=1).sum(axis=0) <= budget
             low, high = np.where(within, low, middle), np.where(within, middle, high)
-        return burdens + np.exp(high) * self.costs[..., None]
+        return burdens + np.exp(high) * costs[..., None]
 
 
 def chances_of_being_best(net_burdens: np.ndarray) -> np.ndarray:
@@ -197,9 +191,8 @@ def survey_values(net_burdens: np.ndarray, prevalence: np.ndarray) -> np.ndarray
     finite = np.where(barred[..., None], 0, net_burdens)
     noise = 1 / (SURVEY_SIZE * np.maximum(mean * (1 - mean), 1e-9))
     # How far each package's expected burden moves for a standard deviation of the survey's result.
-    moves = (finite * deviations[:, None]).mean(axis=2) / np.sqrt(deviations.var(axis=1) + noise)[
-        :, None
-    ]
+    covariance = (finite * deviations[:, None]).mean(axis=2)
+    moves = covariance / np.sqrt(deviations.var(axis=1) + noise)[:, None]
     expected = np.where(barred, np.inf, finite.mean(axis=2))
     informed = (expected[..., None] + moves[..., None] * _NODES).min(axis=1).mean(axis=1)
     return np.maximum(expected.min(axis=1) - informed, 0)

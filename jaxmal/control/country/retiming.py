@@ -1,9 +1,12 @@
 """Finding the timings of packages that are worth solving, out of thousands.
 
-Only whole packages have been solved. An intervention's effect is the log of the ratio between the
-outcomes with it and without it, year by year. That of another timing is estimated by supposing that
-each year's purchase has the same effect whenever it is made, and that effects add on that scale.
-The estimates only make a short list. Whatever a plan is chosen from is then solved in full.
+A package is a district's set of interventions, and each has been solved only with its usual timing.
+Its claims are what it spends of each limit: the total budget, and any year's or funder's part.
+
+An intervention's effect is the log of the ratio between the outcomes with it and without it, year
+by year. That of another timing is estimated by supposing that each year's purchase has the same
+effect whenever it is made, and that effects add on that scale. The estimates only make a shortlist.
+Whatever a plan is chosen from is then solved in full.
 """
 
 from collections.abc import Sequence
@@ -100,7 +103,10 @@ def rank_candidates(
         least_worth: The burden that a unit of money must avert if it is to be spent at all.
     """
     burdens = [each.burdens + least_worth * each.claims[:, 0] for each in districts]
-    kept = [{int(x.claims[:, 0].argmin()), int(x.burdens.argmin())} for x in districts]
+    kept = [
+        {int(district.claims[:, 0].argmin()), int(district.burdens.argmin())}
+        for district in districts
+    ]
     for _ in range(_MOST_PASSES):
         rows = [sorted(each) for each in kept]
         kept_claims = [each.claims[row] for each, row in zip(districts, rows, strict=True)]
@@ -111,7 +117,10 @@ def rank_candidates(
             np.concatenate(kept_burdens)[:, None],
         )
         prices = shadow_prices(restricted, limits)
-        net = [burden + x.claims @ prices for burden, x in zip(burdens, districts, strict=True)]
+        net = [
+            burden + district.claims @ prices
+            for burden, district in zip(burdens, districts, strict=True)
+        ]
         best = [int(each.argmin()) for each in net]
         if all(candidate in shortlist for candidate, shortlist in zip(best, kept, strict=True)):
             break

@@ -54,8 +54,8 @@ def earlier_country(data: CountryData, months: int, read: Callable[[str], Countr
         )
     hidden = max(round(months * a_year / 12), 1)
     if periods - hidden < _LEAST_YEARS * a_year:
-        room = int((periods / a_year - _LEAST_YEARS) * 12)
-        advice = f"Give at most {room}." if room > 0 else "Leave it out."
+        most = int((periods / a_year - _LEAST_YEARS) * 12)
+        advice = f"Give at most {most}." if most > 0 else "Leave it out."
         raise InputError(
             f"backtest: without the last {months} months, under {_LEAST_YEARS} years of counts "
             f"would be left to fit. {advice}"
@@ -134,14 +134,5 @@ def _scores(
     ]
     covered = np.mean([scoring.covers(samples[period], seen[period], 0.9) for period in scored])
     totals = seen[scored].sum(), np.median(samples[scored].sum(axis=0))
-    return [
-        (
-            district.name,
-            later.labels[-count],
-            len(scored),
-            district.incidence,
-            *totals,
-            *crps,
-            covered,
-        )
-    ]
+    labels = district.name, later.labels[-count], len(scored), district.incidence
+    return [(*labels, *totals, *crps, covered)]

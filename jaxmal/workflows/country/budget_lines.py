@@ -1,50 +1,53 @@
-"""The plan's line items with their funders, and what it spends of each budget."""
+"""The plan's line items with their funders, and what it spends of each budget.
+
+A plan gives each district a timetable of what to buy in each year, which that district's
+`Appraisal` costs. A line item's measure is what it is for, such as nets or a fixed cost.
+"""
 
 import numpy as np
 import pandas as pd
 
 from jaxmal.interventions.costs import COLUMNS
 from jaxmal.results.country import NO_FUNDER
-from jaxmal.workflows.country.offers import Offers
+from jaxmal.workflows.country.appraisal import Appraisals
 from jaxmal.workflows.country.options import Option
 
 
-def line_items_table(offers: Offers, plan: Option) -> pd.DataFrame:
+def line_items_table(appraisals: Appraisals, plan: Option) -> pd.DataFrame:
     """Tabulate the plan's line items. An item that two funders share has a row for each."""
-    funding, measures = offers.setting.funding, offers.setting.measures
+    funding, measures = appraisals.funding, appraisals.costing.measures
     items = [
-        (offer, each)
-        for offer, timetable in zip(offers.each, plan.timetables, strict=True)
+        (appraisal, each)
+        for appraisal, timetable in zip(appraisals.each, plan.timetables, strict=True)
         for each in sorted(
-            offer.line_items(timetable), key=lambda line: (measures[line["measure"]], line["year"])
+            appraisal.line_items(timetable),
+            key=lambda line: (measures[line["measure"]], line["year"]),
         )
     ]
     payers = [[(NO_FUNDER, 1.0)]] * len(items)
     if funding.budgets and items:
         kinds = [
-            funding.kinds[offer.number, measures[item["measure"]], item["year"] - 1]
-            for offer, item in items
+            funding.kinds[appraisal.number, measures[item["measure"]], item["year"] - 1]
+            for appraisal, item in items
         ]
         payers = funding.paid(np.array(kinds), np.array([each["cost"] for _, each in items]))
     rows = [
-        {"location": offer.district.name, **item, "funder": funder}
+        {"location": appraisal.district.name, **item, "funder": funder}
         | {"quantity": share * item["quantity"], "cost": share * item["cost"]}
-        for (offer, item), shares in zip(items, payers, strict=True)
+        for (appraisal, item), shares in zip(items, payers, strict=True)
         for funder, share in shares
     ]
     return pd.DataFrame(rows, columns=["location", *COLUMNS, "funder"])
 
 
-def budgets_table(offers: Offers, items: pd.DataFrame) -> pd.DataFrame:
+def budgets_table(appraisals: Appraisals, items: pd.DataFrame) -> pd.DataFrame:
     """Tabulate the spending of each funder and then of all, in each year and then in all years.
 
     A blank funder or year stands for all of them, and a blank budget for no limit of its own.
     """
-    programme = offers.setting.programme
+    programme = appraisals.programme
     rows: list[tuple[str, float, float, float]] = []
-    limits = {
-        (budget.funder, budget.year): budget.amount for budget in offers.setting.funding.budgets
-    }
+    limits = {(each.funder, each.year): each.amount for each in appraisals.funding.budgets}
     limits |= {("", year): amount for year, amount in enumerate(programme.yearly, 1)}
     limits["", None] = programme.total
     for funder in dict.fromkeys(name for name, _ in limits):

@@ -1,4 +1,9 @@
-"""The tables of changes: what a plan withdraws, what a cut or more money would do, and swaps."""
+"""The tables of changes: what a plan withdraws, what a cut or more money would do, and swaps.
+
+An `Option` is one plan for the whole nation, and `Chosen` is the best with the shortlists that it
+was chosen from. A plan gives each district a timetable of what to buy in each year, which that
+district's `Appraisal` costs and values. docs/country-reference.md describes the columns.
+"""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -9,7 +14,7 @@ import pandas as pd
 from jaxmal.control.country.margins import best_swaps, convex_hull_steps
 from jaxmal.interventions.timetables import Timetable, activities_by_name
 from jaxmal.results import country as names
-from jaxmal.workflows.country.offers import Offer, Offers
+from jaxmal.workflows.country.appraisal import Appraisal, Appraisals
 from jaxmal.workflows.country.options import Chosen, Option
 from jaxmal.workflows.country.shortlists import Shortlist, Totals
 from jaxmal.workflows.country.tables import described, timing_of, with_ratios
@@ -22,55 +27,46 @@ _RANKING = (
 )
 
 
-def withdrawals_table(offers: Offers, options: Sequence[Option]) -> pd.DataFrame:
+def withdrawals_table(appraisals: Appraisals, options: Sequence[Option]) -> pd.DataFrame:
     """Tabulate what the plan and the user's plans stop or put off, and the illness that follows."""
     today = next(each for each in options if each.name == names.TODAY)
-    own_names = {own_plan.name for own_plan in offers.setting.programme.own_plans}
+    own_names = {own_plan.name for own_plan in appraisals.programme.own_plans}
     rows = []
-    years = offers.setting.programme.years
+    years = appraisals.programme.years
     for option in (each for each in options if each.name in (names.PLAN, *own_names)):
-        for offer, now, planned in zip(
-            offers.each, today.timetables, option.timetables, strict=True
+        for appraisal, now, planned in zip(
+            appraisals.each, today.timetables, option.timetables, strict=True
         ):
-            lost = list(_withdrawn(offer, now, planned))
+            lost = list(_withdrawn(appraisal, now, planned))
             if not lost:
                 continue
-            row = {"option": option.name, "location": offer.district.name}
-            row |= described(offer, planned)
+            row = {"option": option.name, "location": appraisal.district.name}
+            row |= described(appraisal, planned)
             for name in ("cases", "deaths"):
-                more = offer.with_ratios(name, planned) - offer.with_ratios(name, now)
+                more = appraisal.outcome(name, planned) - appraisal.outcome(name, now)
                 row |= with_ratios(f"more_{name}", more[:years].sum(axis=0))
                 row[f"more_{name}_later"] = more[years:, :, 0].sum(axis=0).mean()
             rows += [row | each for each in lost]
     ends = [
         f"more_{x}{end}" for x in ("cases", "deaths") for end in ("", "_low", "_high", "_later")
     ]
-    columns = [
-        "option",
-        "location",
-        "withdrawn",
-        "kind",
-        "from_year",
-        "back_in_year",
-        "package",
-        "timing",
-        *ends,
-    ]
-    table = pd.DataFrame(rows, columns=columns)
-    table = table.iloc[
-        np.argsort(-(table["more_deaths"] + table["more_deaths_later"]), kind="stable")
-    ]
+    columns = ["option", "location", "withdrawn", "kind", "from_year", "back_in_year"]
+    table = pd.DataFrame(rows, columns=[*columns, "package", "timing", *ends])
+    deaths = table["more_deaths"] + table["more_deaths_later"]
+    table = table.iloc[np.argsort(-deaths, kind="stable")]
     return table.sort_values(
         "option", key=lambda x: x != names.PLAN, kind="stable", ignore_index=True
     )
 
 
-def _withdrawn(offer: Offer, today: Timetable, planned: Timetable) -> Iterator[dict[str, Any]]:
+def _withdrawn(
+    appraisal: Appraisal, today: Timetable, planned: Timetable
+) -> Iterator[dict[str, Any]]:
     """Yield each of today's interventions that is missing in some year, and when it is back.
 
     Another product of its kind will do, and so will a campaign that comes sooner.
     """
-    source, bought = offer.source, _programmes(offer, planned)
+    source, bought = appraisal.source, _kinds_by_year(appraisal, planned)
     for name, activities in activities_by_name(today).items():
         kind = source.items[name].programme if name in source.items else name
         years = sorted(year for other, year in bought if other == kind)
@@ -88,9 +84,9 @@ def _withdrawn(offer: Offer, today: Timetable, planned: Timetable) -> Iterator[d
             yield {"withdrawn": name, "kind": kind, "from_year": first, "back_in_year": back}
 
 
-def _programmes(offer: Offer, timetable: Timetable) -> frozenset[tuple[str, int]]:
+def _kinds_by_year(appraisal: Appraisal, timetable: Timetable) -> frozenset[tuple[str, int]]:
     """Return the kinds that a timetable buys, by year. All nets are one, and all sprays."""
-    items = offer.source.items
+    items = appraisal.source.items
     return frozenset(
         (items[name].programme if name in items else name, year) for name, year, _ in timetable
     )
@@ -101,8 +97,8 @@ def ranking_table(plan: Chosen) -> pd.DataFrame:
 
     A district's steps build on each other, so the list is to be followed in its order.
     """
-    lists, objective = plan.shortlists, plan.shortlists.offers.setting.objective
-    pairs = [*zip(lists.each, plan.option.timetables, strict=True)]
+    lists, objective = plan.shortlists, plan.shortlists.appraisals.objective
+    pairs = plan.pairs
     lists.add([[*shortlist.fuller(each)] for shortlist, each in pairs])
     tables = []
     for change, sign in {names.CUT: -1, names.MORE: 1}.items():
@@ -129,7 +125,7 @@ def _steps(
     A step only adds to what there is, or only takes from it.
     """
     totals = list(map(shortlist.totals, shortlist.timetables))
-    bought = [_programmes(shortlist.offer, timetable) for timetable in shortlist.timetables]
+    bought = [_kinds_by_year(shortlist.appraisal, timetable) for timetable in shortlist.timetables]
     within = np.array([[one <= other for other in bought] for one in bought])
     costs = np.array([each.cost for each in totals])
     burdens = np.array([getattr(each, objective) for each in totals])
@@ -143,13 +139,9 @@ def _steps(
         smaller, larger = shortlist.timetables[less], shortlist.timetables[more]
         yield {
             "order": order,
-            "location": shortlist.offer.district.name,
-            "purchase": timing_of(
-                tuple(activity for activity in larger if activity not in smaller)
-            ),
-            "in_place_of": timing_of(
-                tuple(activity for activity in smaller if activity not in larger)
-            ),
+            "location": shortlist.appraisal.district.name,
+            "purchase": timing_of(tuple(each for each in larger if each not in smaller)),
+            "in_place_of": timing_of(tuple(each for each in smaller if each not in larger)),
         } | _gain(totals[less], totals[more])
 
 
@@ -171,32 +163,23 @@ def _gain(before: Totals, after: Totals) -> dict[str, float]:
 def swaps_table(plan: Chosen, options: Sequence[Option]) -> pd.DataFrame:
     """Tabulate the best swaps of each of the user's plans, with a row for each district changed."""
     lists = plan.shortlists
-    setting = lists.offers.setting
+    appraisals = lists.appraisals
     rows = []
-    own_names = {each.name for each in setting.programme.own_plans}
+    own_names = {each.name for each in appraisals.programme.own_plans}
     for option in (each for each in options if each.name in own_names):
         pairs = [*zip(lists.each, option.timetables, strict=True)]
-        spending = np.array(
-            [shortlist.offer.valued(timetable).claims for shortlist, timetable in pairs]
-        )
-        burdens = np.array(
-            [
-                getattr(shortlist.totals(timetable), setting.objective)
-                for shortlist, timetable in pairs
-            ]
-        )
-        swaps = best_swaps(plan.table, spending, burdens, setting.funding.amounts, _SWAPS)
+        spending = np.array([shortlist.appraisal.valued(each).claims for shortlist, each in pairs])
+        totals = [shortlist.totals(each) for shortlist, each in pairs]
+        burdens = np.array([getattr(each, appraisals.objective) for each in totals])
+        swaps = best_swaps(plan.table, spending, burdens, appraisals.funding.amounts, _SWAPS)
         for number, swap in enumerate(swaps, 1):
             for district, package in swap:
                 shortlist, now = pairs[district]
                 new = shortlist.timetables[package]
-                row = {
-                    "option": option.name,
-                    "swap": number,
-                    "location": shortlist.offer.district.name,
-                }
-                row |= described(shortlist.offer, now)
-                row |= {f"new_{key}": cell for key, cell in described(shortlist.offer, new).items()}
+                appraisal = shortlist.appraisal
+                row = {"option": option.name, "swap": number, "location": appraisal.district.name}
+                row |= described(appraisal, now)
+                row |= {f"new_{key}": cell for key, cell in described(appraisal, new).items()}
                 rows.append(row | _gain(shortlist.totals(now), shortlist.totals(new)))
     columns = ["option", "swap", "location", "package", "timing", "new_package", "new_timing"]
     return pd.DataFrame(
@@ -206,19 +189,19 @@ def swaps_table(plan: Chosen, options: Sequence[Option]) -> pd.DataFrame:
 
 def alternatives_table(plan: Chosen) -> pd.DataFrame:
     """Tabulate each district's shortlist, cheapest first, with what the page's editor adds up."""
-    years = plan.shortlists.offers.setting.programme.years
+    years = plan.shortlists.appraisals.programme.years
     rows = []
-    for shortlist, chosen in zip(plan.shortlists.each, plan.option.timetables, strict=True):
-        offer = shortlist.offer
-        nothing = offer.valued(()).outcomes
+    for shortlist, chosen in plan.pairs:
+        appraisal = shortlist.appraisal
+        nothing = appraisal.valued(()).outcomes
         for timetable in sorted(shortlist.timetables, key=shortlist.totals):
-            outcomes, _, _, claims = offer.valued(timetable)
-            row: dict[str, Any] = {"location": offer.district.name, "chosen": timetable == chosen}
+            outcomes, _, _, claims = appraisal.valued(timetable)
+            row = {"location": appraisal.district.name, "chosen": timetable == chosen}
             for name in ("cases", "deaths"):
                 averted = (nothing[name] - outcomes[name])[:, :years]
                 row[f"{name}_averted"] = averted.sum() / len(averted)
             deaths = outcomes["deaths"][:, :years].mean(axis=0)
             row |= {f"{names.YEAR_DEATHS}{year}": value for year, value in enumerate(deaths, 1)}
             row |= {f"{names.LIMIT}{number}": value for number, value in enumerate(claims)}
-            rows.append(row | described(offer, timetable))
+            rows.append(row | described(appraisal, timetable))
     return pd.DataFrame(rows)

@@ -1,4 +1,8 @@
-"""What to know about how a national plan's packages were chosen, and what its budget pays for."""
+"""What to know about how a national plan's packages were chosen, and what its budget pays for.
+
+An `Option` is one plan for the whole nation, and `Chosen` is the best. A plan gives each district a
+timetable of what to buy in each year.
+"""
 
 from collections.abc import Iterator, Sequence
 
@@ -9,8 +13,8 @@ from jaxmal.data.text import listed
 from jaxmal.interventions.timetables import activities_by_name
 from jaxmal.study import services
 from jaxmal.study.programme import Programme
+from jaxmal.workflows.country.appraisal import Appraisals
 from jaxmal.workflows.country.limits import overspending
-from jaxmal.workflows.country.offers import Offers
 from jaxmal.workflows.country.options import Chosen, Option
 
 # A plan has a warning if it leaves more of its budget, or may fall further short of the best.
@@ -22,9 +26,9 @@ def on_the_choice(plan: Chosen, table: pd.DataFrame, settings_total: float | Non
 
     `table` is that of the plan, and `settings_total` is the total budget as it was given.
     """
-    offers = plan.shortlists.offers
-    programme = offers.setting.programme
-    pairs = zip(offers.sources, plan.option.timetables, strict=True)
+    appraisals = plan.shortlists.appraisals
+    programme = appraisals.programme
+    pairs = zip(appraisals.sources, plan.option.timetables, strict=True)
     bought = [
         source.items[activity.name]
         for source, timetable in pairs
@@ -73,20 +77,20 @@ def on_the_choice(plan: Chosen, table: pd.DataFrame, settings_total: float | Non
 
 def _on_short_lives(plan: Chosen) -> Iterator[str]:
     """Warn of each intervention that the plan starts somewhere, and stops before its own end."""
-    offers = plan.shortlists.offers
+    appraisals = plan.shortlists.appraisals
     places: dict[str, list[str]] = {}
-    for offer, timetable in zip(offers.each, plan.option.timetables, strict=True):
-        source = offer.source
+    for appraisal, timetable in zip(appraisals.each, plan.option.timetables, strict=True):
+        source = appraisal.source
         for name, activities in activities_by_name(timetable).items():
             new = name not in source.today and not source.is_campaign(name)
             if new and activities[-1].year < source.usual([name])[-1].year:
-                places.setdefault(name, []).append(offer.district.name)
+                places.setdefault(name, []).append(appraisal.district.name)
     for name, districts in places.items():
         yield say(
             "{measure:label} would be started and then stopped in {districts}, to keep within the "
             "yearly ceilings. Malaria returns afterwards. To rule that out, list {name} in "
             "country.sustained.",
-            measure=offers.setting.programme.menu.label(name),
+            measure=appraisals.programme.menu.label(name),
             districts=listed(districts, 8),
             name=name,
         )
@@ -122,83 +126,18 @@ def _on_money_left(plan: Chosen, left: float, programme: Programme) -> Iterator[
         )
 
 
-def remarks_table(offers: Offers, options: Sequence[Option]) -> pd.DataFrame:
-    """Tabulate the limits and rules that each option breaks. A national remark has no location."""
+def remarks_table(appraisals: Appraisals, options: Sequence[Option]) -> pd.DataFrame:
+    """Tabulate the limits and rules that each option breaks. A national remark has no location.
+
+    An option with a `gap` was found by the search, and so breaks none.
+    """
     rows = [
         (option.name, location, remark)
         for option in options
         if pd.isna(option.gap)
         for location, remark in (
-            *(("", each) for each in overspending(offers, option.timetables)),
+            *(("", each) for each in overspending(appraisals, option.timetables)),
             *option.remarks,
         )
     ]
     return pd.DataFrame(rows, columns=["option", "location", "remark"])
-
-
-def programme_assumptions(programme: Programme, poor_value: float) -> pd.DataFrame:
-    """Tabulate the assumptions on each service that is used, the currency, and poor value."""
-    settings = programme.menu.settings
-    source = say("The study, or else assumed")
-    used = {*programme.care, *programme.essential_services, *programme.items_off_the_menu()}
-    figures = settings.services.model_dump() | {
-        "net": programme.menu.label(settings.services.routine_net)
-    }
-    sentences = {
-        services.CASE_MANAGEMENT: say(
-            "Each confirmed case has a test and a course of treatment. Today {test_positivity:.0%} "
-            "of tests are positive, and the negative ones go on whatever happens to malaria.",
-            **figures,
-        ),
-        services.SEVERE_CARE: say(
-            "Each admission that the model expects has a course of artesunate and three days in "
-            "hospital."
-        ),
-        services.IPTP: say(
-            "{iptp:.0%} of pregnant women get three doses. Pregnancies are infected as often as "
-            "children are, and the doses avert 2.7 infant deaths in 1,000 of those.",
-            **figures,
-        ),
-        services.POST_DISCHARGE: say(
-            "{post_discharge:.0%} of those who are admitted with severe anaemia get three courses, "
-            "which avert one death in 100.",
-            **figures,
-        ),
-        services.CLINIC_NETS: say(
-            "{clinic_nets:.0%} of pregnant women and of infants get a net ({net:label}).", **figures
-        ),
-        services.SCHOOL_NETS: say(
-            "Schools hand out {nets:.1f} nets a year for each 100 people ({net:label}).",
-            nets=100 * services.SCHOOL_NETS_PER_PERSON * settings.services.school_nets,
-            **figures,
-        ),
-        services.HEALTH_WORKERS: say(
-            "{community_health_workers:.0%} of people have a worker, one for each "
-            "{people_per_worker:,.0f}, and {treated_by_workers:.0%} of their episodes are treated.",
-            **figures,
-        ),
-    }
-    rows = [
-        (services.LABELS[name], words, source) for name, words in sentences.items() if name in used
-    ]
-    if programme.essential_services:
-        first = say(
-            "These are paid for first in every district, and are taken to be part of today's "
-            "course and of your own plans: {services:t}.",
-            services=", ".join(services.LABELS[name] for name in programme.essential_services),
-        )
-        rows.append((say("Essentials"), first, say("The study")))
-    if settings.exchange_rate is not None:
-        rate = say(
-            "Each price is multiplied by {rate:,g} to give {currency}.",
-            rate=settings.exchange_rate,
-            currency=settings.currency,
-        )
-        rows.append((say("Currency"), rate, say("The user")))
-    poor = say(
-        "A purchase is poor value if a DALY averted costs over {cost:,.0f}.", cost=poor_value
-    )
-    rows.append(
-        (say("Poor value"), poor, say("Five times the plan's average, and at least 500 US dollars"))
-    )
-    return pd.DataFrame(rows, columns=["topic", "assumption", "source"])

@@ -1,6 +1,7 @@
 """Solving what each package would do in each district. Prices play no part in it.
 
-The model has one intervention for each programme, such as nets, which holds the rounds of all its
+A package is a set of the menu's items, and a timetable says in which years each is bought. The
+model has one intervention for each programme, such as nets, which holds the rounds of all its
 items. The `Programme` class is another thing: the plan's years, services and funding.
 """
 
@@ -27,7 +28,6 @@ from jaxmal.control.country.package_solves import (
 )
 from jaxmal.inference.joint.products import ProductDraws, Rounds
 from jaxmal.inference.probability.nuisance import OTHER_FEVERS, OUTSIDE_SHARE, YEAR_EFFECTS
-from jaxmal.interventions.calendar import PlanYears
 from jaxmal.interventions.intervention import Intervention
 from jaxmal.interventions.packages import MenuItem, build_programme
 from jaxmal.interventions.timetables import Timetable, timetable_of
@@ -36,12 +36,12 @@ from jaxmal.results.country_folder import WORK, load_work, save_work
 from jaxmal.results.place_table import folder_names
 from jaxmal.study.campaigns import programmes_for
 from jaxmal.study.districts import District
-from jaxmal.study.menu import Menu, Package
+from jaxmal.study.menu import Package
 from jaxmal.study.programme import Programme
 from jaxmal.study.study import from_document
 from jaxmal.workflows.country.fingerprints import fingerprint_of, unpriced
 from jaxmal.workflows.country.fits import SharedFits
-from jaxmal.workflows.country.joint import past_items, past_room
+from jaxmal.workflows.country.joint import most_rounds, past_items
 from jaxmal.workflows.fitting import prepare
 from jaxmal.workflows.places import ONE_AT_A_TIME, PlaceFit, failure_text, require_version
 
@@ -55,8 +55,8 @@ class PackageTask(NamedTuple):
     Attributes:
         timetables: Those to solve. They begin with the usual one of each of the `packages`.
         programmes: By programme, the item whose effects its intervention takes.
-        rooms: By programme, the number of rounds that it is padded to, so that districts share a
-            compilation. The first is for the past, and the second is for a timetable.
+        past_padding, padding: By programme, the number of rounds that the past and a timetable are
+            padded to with idle ones, so that districts share a compilation.
     """
 
     fit: PlaceFit
@@ -66,8 +66,8 @@ class PackageTask(NamedTuple):
     packages: list[Package]
     timetables: list[Timetable]
     programmes: dict[str, MenuItem]
-    rooms: tuple[dict[str, int], dict[str, int]]
-    years: PlanYears
+    past_padding: dict[str, int]
+    padding: dict[str, int]
 
 
 class SolvedDistrict(NamedTuple):
@@ -85,9 +85,7 @@ class SolvedDistrict(NamedTuple):
 def solved_districts(
     districts: Sequence[District],
     shared: SharedFits,
-    menu: Menu,
     programme: Programme,
-    years: PlanYears,
     out: Path,
     open_pool: Callable[[], Pool],
     beside: Callable[[PackageTask], None],
@@ -98,14 +96,10 @@ def solved_districts(
     Return the solved districts, and why any other could not be solved. If any must be solved, a
     spare thread meanwhile calls `beside` with one district's task.
     """
-    tasks = _tasks(districts, shared, menu, programme, years)
-    paths = {
-        name: out / WORK / "districts" / f"{file}.npz"
-        for name, file in folder_names([*tasks]).items()
-    }
-    products = {
-        name: unpriced(item) for name, item in next(iter(tasks.values())).programmes.items()
-    }
+    tasks = _tasks(districts, shared, programme)
+    paths = work_files(out / WORK / "districts", tasks)
+    programmes = next(iter(tasks.values())).programmes
+    products = {name: unpriced(item) for name, item in programmes.items()}
 
     def fingerprint(task: PackageTask) -> str:
         """Hash all that a task's results depend on, which leaves prices out."""
@@ -123,7 +117,7 @@ def solved_districts(
             rounds,
             nets,
             products,
-            years,
+            task.district.years,
             [*task.draws],
             task.products.products.latest,
         )
@@ -138,8 +132,8 @@ def solved_districts(
             for task, future in run_in_pool(pool, solve_task, waiting):
                 name = task.district.name
                 if (error := future.exception()) is None:
-                    results[name] = future.result()._asdict()
-                    save_work(paths[name], fingerprints[name], future.result()._asdict())
+                    results[name] = arrays = future.result()._asdict()
+                    save_work(paths[name], fingerprints[name], arrays)
                 else:
                     failures[name] = failure_text(error)
                 progress.tick()
@@ -154,6 +148,11 @@ def solved_districts(
     return solved, failures
 
 
+def work_files(folder: Path, districts: Iterable[str]) -> dict[str, Path]:
+    """Return the file in this folder that keeps each district's arrays between runs."""
+    return {name: folder / f"{file}.npz" for name, file in folder_names([*districts]).items()}
+
+
 def routine_nets_in(district: District, timetable: Timetable) -> object:
     """Return all that a timetable's routine nets depend on, for a fingerprint."""
     (net, _, use, _), channels = district.routine_nets
@@ -162,50 +161,32 @@ def routine_nets_in(district: District, timetable: Timetable) -> object:
 
 
 def _tasks(
-    districts: Sequence[District],
-    shared: SharedFits,
-    menu: Menu,
-    programme: Programme,
-    years: PlanYears,
+    districts: Sequence[District], shared: SharedFits, programme: Programme
 ) -> dict[str, PackageTask]:
     """Make each fitted district's task. All pad their rounds alike, to share a compilation."""
     fitted = [each for each in districts if each.name in shared.tasks]
     # A district with no fit borrows another's results, which must then include any package that
     # the study pins it to.
-    borrowed = [
-        district.pin
-        for district in districts
-        if district.pin is not None and district.name not in shared.tasks
-    ]
-    packages = {
-        district.name: [
-            *dict.fromkeys(
-                map(district.due, [*district.suited, district.today, district.pin or (), *borrowed])
-            )
-        ]
-        for district in fitted
-    }
-    timetables = {
-        district.name: [
-            timetable_of(each, district.usual(programme.modelled_essentials))
-            for each in [
-                *map(district.usual, packages[district.name]),
-                *map(district.with_nets_at_once, district.at_once),
-            ]
-        ]
-        for district in fitted
-    }
-    names = {
-        activity.name for listed in timetables.values() for each in listed for activity in each
-    }
+    unfitted = [each for each in districts if each.name not in shared.tasks]
+    borrowed = [each.pin for each in unfitted if each.pin is not None]
+    packages, timetables, names = {}, {}, set[str]()
+    for district in fitted:
+        wanted = [*district.suited, district.today, district.pin or (), *borrowed]
+        packages[district.name] = due = [*dict.fromkeys(map(district.due, wanted))]
+        timed = [*map(district.usual, due), *map(district.with_nets_at_once, district.at_once)]
+        essentials = district.usual(programme.modelled_essentials)
+        timetables[district.name] = [timetable_of(each, essentials) for each in timed]
+        names |= {activity.name for each in timetables[district.name] for activity in each}
     names |= programme.items_off_the_menu()
+    menu = programme.menu
     programmes = programmes_for(menu, names & {*menu.tables} | past_items(fitted, menu))
-    room = room_for(
-        ((district, each) for district in fitted for each in timetables[district.name]),
-        programmes,
-        years,
+    past_padding = most_rounds(each.history.rounds for each in fitted)
+    schedules = (
+        district.rounds_under(each, district.years)
+        for district in fitted
+        for each in timetables[district.name]
     )
-    rooms = past_room(fitted), room
+    padding = most_rounds(schedules, dict.fromkeys(programmes, 0))
     return {
         district.name: PackageTask(
             shared.tasks[district.name],
@@ -215,22 +196,11 @@ def _tasks(
             packages[district.name],
             timetables[district.name],
             programmes,
-            rooms,
-            years,
+            past_padding,
+            padding,
         )
         for district in fitted
     }
-
-
-def room_for(
-    timetables: Iterable[tuple[District, Timetable]], programmes: Iterable[str], years: PlanYears
-) -> dict[str, int]:
-    """Return the most rounds that each programme has under any of these timetables."""
-    room = dict.fromkeys(programmes, 0)
-    for district, timetable in timetables:
-        for name, rounds in district.rounds_under(timetable, years).items():
-            room[name] = max(room[name], len(rounds))
-    return room
 
 
 def solve_task(task: PackageTask) -> PackageEffects:
@@ -241,25 +211,25 @@ def solve_task(task: PackageTask) -> PackageEffects:
     require_version(task.fit.version)
     history = task.district.history
     model, draws, past, edges = set_up(task)
-    so_far = history.interventions(task.programmes, task.rooms[0])
+    so_far = history.interventions(task.programmes, task.past_padding)
     before, after = _with_rounds(task, model, so_far, history.rounds), _models(task, model)
     with ONE_AT_A_TIME:
-        return package_effects(before, after, draws, past, edges, task.years)
+        return package_effects(before, after, draws, past, edges, task.district.years)
 
 
 def solve_ahead(task: PackageTask, prepared: SetUp, state: np.ndarray) -> YearsAhead:
     """Solve a task's timetables alone, from the state in which an earlier task's past ended."""
     model, draws, past, _ = prepared
-    return years_ahead(_models(task, model), draws, past, state, task.years)
+    return years_ahead(_models(task, model), draws, past, state, task.district.years)
 
 
 def _models(task: PackageTask, model: Model) -> list[DrawnModel]:
     """Return the district's model under each of a task's timetables."""
     models = []
     for timetable in task.timetables:
-        rounds = task.district.rounds_under(timetable, task.years)
+        rounds = task.district.rounds_under(timetable, task.district.years)
         interventions = {
-            name: build_programme(item, rounds.get(name, []), task.rooms[1][name])
+            name: build_programme(item, rounds.get(name, []), task.padding[name])
             for name, item in task.programmes.items()
         }
         models.append(_with_rounds(task, model, interventions, rounds))
@@ -281,7 +251,8 @@ def set_up(task: PackageTask) -> SetUp:
     study = from_document(document, task.district.name, Path(), {})
     study = prepare(study, series, None, {}, {}).study
     edges = to_days(np.append(series.start, series.end[-1] + 1))
-    first_year, last_year = (to_moment(day).year for day in (edges[0], task.years.counted_until))
+    first_year = to_moment(edges[0]).year
+    last_year = to_moment(task.district.years.counted_until).year
     # The fit drew the years to come with the rest. Any beyond those stay as the last.
     effects = task.draws[YEAR_EFFECTS]
     effects = effects[:, np.minimum(np.arange(last_year + 3 - first_year), effects.shape[1] - 1)]

@@ -24,8 +24,6 @@ class Falls(NamedTuple):
 def falls_in(districts: Sequence[District], solved: Mapping[str, SolvedDistrict]) -> Falls:
     """Compare each fitted district's adjusted cases with its model in ordinary years."""
     fitted = [each for each in districts if each.name in solved]
-    if not fitted:
-        return Falls({}, None)
     first_day = to_days(fitted[0].series.start[0])
     a_year = fitted[0].series.periods_a_year()
     counts = np.array([adjusted_counts(each.series) for each in fitted])

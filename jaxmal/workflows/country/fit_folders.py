@@ -57,8 +57,8 @@ def are_whole(
     """Return whether each district that can be fitted has an undamaged folder from this fit."""
     folders = place_table.folder_names(districts)
     return place_table.is_resumable(folder) and all(
-        holds_intact_fit(folder / own, fingerprint)
-        for name, own in folders.items()
+        holds_intact_fit(folder / subfolder, fingerprint)
+        for name, subfolder in folders.items()
         if name not in unfit
     )
 
@@ -80,43 +80,40 @@ def write(
     place_table.clear_scratch(folder)
     folders, bands = place_table.folder_names(districts), []
     rows: dict[str, dict[str, Any]] = {
-        name: {"folder": own, "status": place_table.SKIPPED, "message": unfit.get(name)}
-        for name, own in folders.items()
+        name: {"folder": subfolder, "status": place_table.SKIPPED, "message": unfit.get(name)}
+        for name, subfolder in folders.items()
     }
     each = zip(country.model.districts, fit.unknowns, fit.settings, fit.outputs, strict=True)
     errors = progress.each("Checking the solver", lambda x: x[0].solver_error(*x[1:]), list(each))
     progress.stage("Saving each district's fit", len(country.districts))
     for number, district in enumerate(country.districts):
-        own = district_fit(country, fit, number, errors[number])
-        own.summary["fingerprint"] = fingerprint
-        write_files(folder / folders[district.name], files := fit_files(own))
+        part = _district_fit(country, fit, number, errors[number])
+        part.summary["fingerprint"] = fingerprint
+        write_files(folder / folders[district.name], files := fit_files(part))
         rows[district.name] |= place_table.summary_row(json.loads(files[SUMMARY]))
-        ends = central_band(own.array("posterior_predictive/cases")[0], axis=0)
+        ends = central_band(part.array("posterior_predictive/cases")[0], axis=0)
         bands.append(
-            np.column_stack([np.median(own.array("posterior/expected_cases")[0], 0), *ends])
+            np.column_stack([np.median(part.array("posterior/expected_cases")[0], 0), *ends])
         )
         progress.tick()
     place_table.write_table(folder, rows)
     return np.array(bands)
 
 
-def district_fit(country: Country, fit: JointFit, number: int, solver_error: float) -> Fit:
+def _district_fit(country: Country, fit: JointFit, number: int, solver_error: float) -> Fit:
     """Build one district's `Fit`. Its draws keep their order, so districts can be added up."""
     district, (study, series, notes) = country.model.districts[number], country.prepared[number]
     unknowns, rows, periods = district.unknowns, fit.unknowns[number], len(series.cases)
     interventions = OrderedDict(
-        (name, own.with_fields(rounds=own.rounds[: len(district.rounds.get(name, ()))]))
-        for name, own in district.calibration.model.interventions.items()
+        (name, padded.with_fields(rounds=padded.rounds[: len(district.rounds.get(name, ()))]))
+        for name, padded in district.calibration.model.interventions.items()
     )
     model = study.model.with_fields(interventions=interventions).without_idle_interventions()
     nuisance, known = _nuisance(country, fit, number), model.parameters()
     values = district.values(rows, fit.settings[number])
-    priors = {
-        k: x for k, x in study.settings.priors.items() if k in ("r0", REPORTING, OTHER_FEVERS)
-    }
-    priors |= {
-        k: x for k, x in unknowns.parameters.items() if k in {*known, *nuisance.parameters()}
-    }
+    of_the_level, present = ("r0", REPORTING, OTHER_FEVERS), {*known, *nuisance.parameters()}
+    priors = {path: prior for path, prior in study.settings.priors.items() if path in of_the_level}
+    priors |= {path: prior for path, prior in unknowns.parameters.items() if path in present}
     fitted = {path: prior for path, prior in priors.items() if path != "r0"}
     calibration = with_step(Calibration.of(model, nuisance, fitted, series), LONG_STEP)
 
@@ -131,7 +128,7 @@ def district_fit(country: Country, fit: JointFit, number: int, solver_error: flo
     years, count = rows[:, unknowns.columns[names.YEARS]], len(calibration.years)
     sampled = {path: values[path] for path in fitted} | {YEAR_EFFECTS: years[:, :count]}
     sampled |= {PERIOD_EFFECTS: effects[:, :periods]} if calibration.drifts else {}
-    others = {k: x for k, x in values.items() if k in known and k not in fitted}
+    others = {path: each for path, each in values.items() if path in known and path not in fitted}
     output = _within_the_counts(fit.outputs[number], district.calibration, periods)
     output = output._replace(derived=output.derived | others)
 
@@ -144,16 +141,16 @@ def district_fit(country: Country, fit: JointFit, number: int, solver_error: flo
     tree = assemble(calibration, draws, series.labels, study.settings.fit.seed)
     ahead = {YEARS_AHEAD: ("year_ahead", years[:, count:])} if count else {}
     ahead |= {PERIODS_AHEAD: ("period_ahead", effects[:, periods:])} if calibration.drifts else {}
-    for name, (dimension, own) in ahead.items():
-        drawn = own[None].astype(np.float32)
+    for name, (dimension, later) in ahead.items():
+        drawn = later[None].astype(np.float32)
         tree["posterior"][name] = xr.DataArray(drawn, dims=("chain", "draw", dimension))
-    found = Estimation(
+    estimation = Estimation(
         tree,
         diagnostics.estimates(calibration, draws, tree),
         diagnostics.diagnostics(calibration, draws, tree, solver_error),
     )
     study = study.changed(model, priors=priors, nuisance=nuisance)
-    return build_fit(Prepared(study, series, [_NOTE, *notes]), found)
+    return build_fit(Prepared(study, series, [_NOTE, *notes]), estimation)
 
 
 def _nuisance(country: Country, fit: JointFit, number: int) -> Nuisance:
@@ -179,10 +176,10 @@ def _nuisance(country: Country, fit: JointFit, number: int) -> Nuisance:
 
 def _within_the_counts(output: ModelOutput, longer: Calibration, periods: int) -> ModelOutput:
     """Cut an output back to its first `periods`, since the model runs on after the counts."""
-    own, rows = longer.data.design.split(output.predictions), len(output.valid)
-    parts = own.log_cases[:, :periods], own.log_shares[:, :periods].reshape(rows, -1)
+    predicted, rows = longer.data.design.split(output.predictions), len(output.valid)
+    parts = predicted.log_cases[:, :periods], predicted.log_shares[:, :periods].reshape(rows, -1)
     return output._replace(
-        predictions=np.column_stack([*parts, own.prevalence_logits]),
+        predictions=np.column_stack([*parts, predicted.prevalence_logits]),
         rates={name: each[:, :periods] for name, each in output.rates.items()},
         incidence=np.asarray(output.incidence)[:, :periods],
     )

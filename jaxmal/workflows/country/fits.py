@@ -1,5 +1,6 @@
 """The first stage: the joint fit of all districts, and what the later stages take from it."""
 
+import itertools
 import zlib
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -77,7 +78,7 @@ def fit_fingerprint(
             each.series.census,
             each.region,
             each.history.usual_nets and effects(each.history.usual_nets),
-            [(effects(x.item), *x[1:]) for own in each.history.rounds.values() for x in own],
+            [(effects(x.item), *x[1:]) for x in itertools.chain(*each.history.rounds.values())],
         )
         for each in districts
     ]
@@ -104,39 +105,39 @@ def shared_fits(
     _require_some(fitted, failures)
     surveys = joint.usable_surveys(surveys, fitted)
     fingerprint, path = fit_fingerprint(fitted, surveys, menu, estimate), out / WORK / "shared.npz"
-    names, found = [each.name for each in districts], load_work(path, fingerprint)
-    if found is None or not fit_folders.are_whole(out / FITS, names, failures, fingerprint):
+    names, arrays = [each.name for each in districts], load_work(path, fingerprint)
+    if arrays is None or not fit_folders.are_whole(out / FITS, names, failures, fingerprint):
         country = joint.country_of(fitted, surveys, menu, estimate)
         fit = country.fitted(menu, progress)
-        found = _for_later_stages(country, fit, menu.settings.draws, progress)
-        found["bands"] = fit_folders.write(
+        arrays = _for_later_stages(country, fit, menu.settings.draws, progress)
+        arrays["bands"] = fit_folders.write(
             out / FITS, names, failures, country, fit, fingerprint, progress
         )
-        save_work(path, fingerprint, found)
-    numbers = {x.name: n for n, x in enumerate(fitted) if found["converged"][n]}
+        save_work(path, fingerprint, arrays)
+    numbers = {x.name: n for n, x in enumerate(fitted) if arrays["converged"][n]}
     failures |= {x.name: say("its fit did not converge.") for x in fitted if x.name not in numbers}
     _require_some([*numbers], failures)
 
     products, document = joint.products_of(fitted, menu), joint.document_for_fits(menu)
-    draws = {key.removeprefix("draws."): x for key, x in found.items() if key.startswith("draws.")}
-    shape, seed = found["effectiveness"].shape[:2], menu.study.settings.fit.seed
+    draws = {key.removeprefix("draws."): x for key, x in arrays.items() if key.startswith("draws.")}
+    shape, seed = arrays["effectiveness"].shape[:2], menu.study.settings.fit.seed
     draws = _from_trials(joint.unlearnt_effects(menu, products), shape, seed) | draws
-    campaigns = np.split(found["campaigns"], np.cumsum(found["campaign_counts"])[:-1])
+    campaigns = np.split(arrays["campaigns"], np.cumsum(arrays["campaign_counts"])[:-1])
     series = {name: joint.series_for_fits(fitted[n].series, ()) for name, n in numbers.items()}
     return SharedFits(
         tasks={name: PlaceFit(document, each, fingerprint) for name, each in series.items()},
         failures=failures,
         draws={name: take_rows(draws, n) for name, n in numbers.items()},
         products={
-            name: ProductDraws(products, found["effectiveness"][n], found["log_durability"][n])
+            name: ProductDraws(products, arrays["effectiveness"][n], arrays["log_durability"][n])
             for name, n in numbers.items()
         },
-        bands={name: found["bands"][n] for name, n in numbers.items()},
+        bands={name: arrays["bands"][n] for name, n in numbers.items()},
         campaigns={name: campaigns[n] for name, n in numbers.items()},
         surveys=surveys,
-        surveyed=found["surveyed"][:, : len(surveys)],
-        reporting=found["reporting"],
-        settled=bool(found["settled"]),
+        surveyed=arrays["surveyed"][:, : len(surveys)],
+        reporting=arrays["reporting"],
+        settled=bool(arrays["settled"]),
         fingerprint=fingerprint,
     )
 
@@ -154,22 +155,22 @@ def _for_later_stages(
     """Collect the arrays that are kept, with `count` draws spread over the national level."""
     order = np.argsort(fit.levels.log_eir.mean(axis=0))
     rows = np.sort(order[even_ranks(count, len(order))])
-    each = list(zip(country.model.districts, fit.unknowns, fit.settings, fit.outputs, strict=True))
-    draws = stack_rows(
-        [x.shared_values(own[rows], take_rows(setting, rows)) for x, own, setting, _ in each]
-    )
-    products = [x.unknowns.product_draws(own[rows]) for x, own, _, _ in each]
+    fitted = [*zip(country.model.districts, fit.unknowns, fit.settings, fit.outputs, strict=True)]
+    values, products, surveyed = [], [], []
+    for district, unknowns, setting, output in fitted:
+        values.append(district.shared_values(unknowns[rows], take_rows(setting, rows)))
+        products.append(district.unknowns.product_draws(unknowns[rows]))
+        surveyed.append(district.surveyed(output).T)
     campaigns = progress.each(
-        "Finding what past campaigns did", lambda own: cases_with_and_without(*own), each
+        "Finding what past campaigns did", lambda each: cases_with_and_without(*each), fitted
     )
-    surveyed = np.array([x.surveyed(output).T for x, _, _, output in each])
     return {
-        **{f"draws.{path}": values for path, values in draws.items()},
+        **{f"draws.{path}": draws for path, draws in stack_rows(values).items()},
         "effectiveness": np.array([x.effectiveness for x in products]),
         "log_durability": np.array([x.log_durability for x in products]),
         "campaigns": np.concatenate(campaigns),
         "campaign_counts": [*map(len, campaigns)],
-        "surveyed": country.model.surveys.shares(surveyed).T,
+        "surveyed": country.model.surveys.shares(np.array(surveyed)).T,
         "reporting": fit.levels.reporting,
         "converged": fit.settled,
         "settled": fit.levels.settled,
@@ -180,11 +181,11 @@ def _from_trials(
     priors: Mapping[str, Prior], shape: tuple[int, ...], seed: int
 ) -> dict[str, np.ndarray]:
     """Draw [districts, draws] of each prior, stratified so that a few give a steady mean."""
-    found, even = {}, even_normals(shape[1])
+    draws, even = {}, even_normals(shape[1])
     for path, prior in priors.items():
         generator = np.random.default_rng([seed, zlib.crc32(path.encode())])
-        national, *own = generator.permuted(np.tile(even, (1 + shape[0], 1)), axis=1)
+        national, *local = generator.permuted(np.tile(even, (1 + shape[0], 1)), axis=1)
         scores = np.sqrt(_NATIONAL_EFFECT) * national
-        scores = scores + np.sqrt(1 - _NATIONAL_EFFECT) * np.array(own)
-        found[path] = np.asarray(prior.at_score(scores))
-    return found
+        scores = scores + np.sqrt(1 - _NATIONAL_EFFECT) * np.array(local)
+        draws[path] = np.asarray(prior.at_score(scores))
+    return draws

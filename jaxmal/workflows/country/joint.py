@@ -1,9 +1,14 @@
-"""Set up the joint fit of `inference.joint` from a country's districts and its study."""
+"""Set up the joint fit of `inference.joint` from a country's districts and its study.
+
+The menu holds the items that a plan may buy, such as PBO nets. A programme is a set of items that
+replace one another, and the model has one intervention for each.
+"""
 
 import dataclasses
 import datetime
+import itertools
 from collections import OrderedDict
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -19,7 +24,7 @@ from jaxmal.inference.joint.district import DistrictModel
 from jaxmal.inference.joint.evidence import Evidence
 from jaxmal.inference.joint.fitting import JointFit, JointModel, fit_jointly
 from jaxmal.inference.joint.hierarchy import Hierarchy
-from jaxmal.inference.joint.products import Products
+from jaxmal.inference.joint.products import Products, Rounds
 from jaxmal.inference.joint.ridge import NationalPriors
 from jaxmal.inference.joint.surveys import AreaSurveys
 from jaxmal.inference.joint.travel import Travel
@@ -27,7 +32,7 @@ from jaxmal.inference.probability.nuisance import OTHER_FEVERS, OUTSIDE_SHARE, R
 from jaxmal.inference.probability.observed import IMPORTATION
 from jaxmal.inference.probability.priors import Prior
 from jaxmal.interventions.effects import DURATIONS
-from jaxmal.interventions.packages import NET
+from jaxmal.interventions.packages import NET, Delivery
 from jaxmal.solve.splitting import LONG_STEP
 from jaxmal.study.campaigns import USUAL_NET, programmes_for
 from jaxmal.study.defaults import recorded_incidence
@@ -121,9 +126,8 @@ def occasion_of(survey: Survey, series: CaseSeries) -> Survey:
 
 def document_for_fits(menu: Menu) -> Document:
     """Return the study that every district is fitted by, with no interventions."""
-    return merge_documents({"fit": {"fast": True, "step": LONG_STEP}}, menu.for_fits) | {
-        "interventions": {}
-    }
+    document = merge_documents({"fit": {"fast": True, "step": LONG_STEP}}, menu.for_fits)
+    return document | {"interventions": {}}
 
 
 def series_for_fits(series: CaseSeries, occasions: Sequence[Survey]) -> CaseSeries:
@@ -133,21 +137,28 @@ def series_for_fits(series: CaseSeries, occasions: Sequence[Survey]) -> CaseSeri
     return dataclasses.replace(series, surveys=tuple(occasions), notes=(), **unused)
 
 
+def _past_deliveries(districts: Sequence[District]) -> Iterator[Delivery]:
+    for district in districts:
+        yield from itertools.chain(*district.history.rounds.values())
+
+
 def past_items(districts: Sequence[District], menu: Menu) -> set[str]:
     """Name the menu's items that past rounds used, and the net that is assumed without any."""
-    given = (x.item.name for each in districts for own in each.history.rounds.values() for x in own)
-    return {*given, menu.named_for(USUAL_NET)}
+    return {*(each.item.name for each in _past_deliveries(districts)), menu.named_for(USUAL_NET)}
 
 
-def past_room(districts: Sequence[District]) -> dict[str, int]:
-    """Count the most past rounds that any district has, by programme.
+def most_rounds(
+    schedules: Iterable[Rounds], at_least: Mapping[str, int] | None = None
+) -> dict[str, int]:
+    """Count the most rounds that each programme has in any of these schedules.
 
-    Every district is padded to that many, so that all share one compilation.
+    Every model is padded to that many with idle rounds, so that all share one compilation.
     """
-    found: dict[str, int] = {}
-    for name, own in (pair for each in districts for pair in each.history.rounds.items()):
-        found[name] = max(found.get(name, 0), len(own))
-    return found
+    most = dict(at_least or {})
+    for rounds in schedules:
+        for name, deliveries in rounds.items():
+            most[name] = max(most.get(name, 0), len(deliveries))
+    return most
 
 
 def _uncertain(menu: Menu, name: str) -> dict[str, Prior]:
@@ -160,10 +171,8 @@ def products_of(districts: Sequence[District], menu: Menu) -> Products:
     """List the products that the fit learns, which leaves out any that the study gives as known."""
     items, series = {*menu.tables, *past_items(districts, menu)}, districts[0].series
     kinds = {name: " ".join(paths) for name in sorted(items) if (paths := _uncertain(menu, name))}
-    rounds = (x for each in districts for own in each.history.rounds.values() for x in own)
-    return Products.of(
-        rounds, kinds, float(to_days(series.start[0])), float(to_days(series.end[-1])) + 1
-    )
+    start, end = float(to_days(series.start[0])), float(to_days(series.end[-1])) + 1
+    return Products.of(_past_deliveries(districts), kinds, start, end)
 
 
 def unlearnt_effects(menu: Menu, products: Products) -> dict[str, Prior]:
@@ -195,17 +204,16 @@ def country_of(
     ]
     chosen = study.settings.given | {*study.settings.priors}
     settings, a_year = prepared[0].study.settings, first.periods_a_year()
-    values: dict[str, Prior | float] = {
-        k: float(x) for k, x in settings.nuisance.parameters().items()
-    }
-    values |= settings.priors
+    fixed = {path: float(value) for path, value in settings.nuisance.parameters().items()}
+    values: dict[str, Prior | float] = {**fixed, **settings.priors}
     given = {path: values[path] for path in _RECORDS if path in chosen}
-    programmes, room = programmes_for(menu, past_items(districts, menu)), past_room(districts)
+    programmes = programmes_for(menu, past_items(districts, menu))
+    padding = most_rounds(each.history.rounds for each in districts)
     models = [
-        own.study.model.with_fields(
-            interventions=OrderedDict(each.history.interventions(programmes, room))
+        place.study.model.with_fields(
+            interventions=OrderedDict(each.history.interventions(programmes, padding))
         )
-        for each, own in zip(districts, prepared, strict=True)
+        for each, place in zip(districts, prepared, strict=True)
     ]
     regions = np.unique([each.region for each in districts], return_inverse=True)[1]
     periods, products = _periods(first), products_of(districts, menu)
@@ -265,14 +273,15 @@ def _parameters(
     """Return the priors of the fitted parameters, other than mosquito numbers and products."""
     model, priors = prepared.study.model, prepared.study.settings.priors
     fitted = {*model.parameters(), *{OUTSIDE_SHARE} & chosen}
-    found = {k: x for k, x in priors.items() if k in fitted and k not in model.abundance_paths()}
+    fitted -= {*model.abundance_paths()}
+    parameters = {path: prior for path, prior in priors.items() if path in fitted}
     retention = menu.item(menu.named_for(USUAL_NET)).product.retention
     if menu.named_for(USUAL_NET) in products.latest and "nets.half_life_years" not in chosen:
         for key in (key for key in DURATIONS if getattr(retention, key, None) is not None):
             usual = float(getattr(retention, key))
             ends = usual / _RETENTION, usual * _RETENTION
-            found[f"interventions.{NET}.retention.{key}"] = Prior(*ends, "positive")
-    return found
+            parameters[f"interventions.{NET}.retention.{key}"] = Prior(*ends, "positive")
+    return parameters
 
 
 def _periods(series: CaseSeries) -> names.Periods:

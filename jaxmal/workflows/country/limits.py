@@ -1,4 +1,9 @@
-"""Saying which of a national plan's limits on money cannot be kept, or are not."""
+"""Saying which of a national plan's limits on money cannot be kept, or are not.
+
+A limit is the total budget, a year's ceiling, or what a group of funders' budgets adds up to. A
+plan's claim on it is what it spends of that money. What is pinned or essential is what the study
+requires every plan to buy, in one district or in all.
+"""
 
 from collections.abc import Iterator
 
@@ -11,15 +16,15 @@ from jaxmal.control.country.packages import PackageTable
 from jaxmal.data.text import listed
 from jaxmal.interventions.timetables import Timetable
 from jaxmal.study import services
-from jaxmal.workflows.country.offers import Offers
+from jaxmal.workflows.country.appraisal import Appraisals
 from jaxmal.workflows.country.shortlists import Shortlists
 
 
 def clash(shortlists: Shortlists, table: PackageTable, amounts: np.ndarray) -> InputError:
     """Return the error for limits that no plan can keep, naming them and what must be paid for."""
-    offers = shortlists.offers
+    appraisals = shortlists.appraisals
     least = table.least().sum(axis=0)
-    limits = offers.setting.funding.limits
+    limits = appraisals.funding.limits
     over = np.flatnonzero(least > amounts * (1 + 1e-12)).tolist()
     if not over:
         named = listed((_named(each) for each in limits if each.budgets != ()), 8)
@@ -29,16 +34,15 @@ def clash(shortlists: Shortlists, table: PackageTable, amounts: np.ndarray) -> I
         )
     # The narrowest limit says most about the cause.
     number = min(over, key=lambda each: amounts[each])
-    choice = np.where(table.allowed, table.spending()[..., number], np.inf).argmin(axis=1)
-    pairs = zip(shortlists.each, choice, strict=True)
-    costs = _by_measure(offers, [shortlist.timetables[pick] for shortlist, pick in pairs], number)
+    choice = np.where(table.allowed, table.claims[..., number], np.inf).argmin(axis=1)
+    costs = _by_measure(appraisals, shortlists.picked(choice), number)
     parts = listed((f"{name} {cost:,.0f}" for name, cost in costs.items()), 8)
     if limits[number].budgets == ():
         return InputError(
             f"country.funders: no funder pays for some of what is pinned or essential: {parts}. "
             "Widen a funder's interventions or districts, or add a funder."
         )
-    programme = offers.setting.programme
+    programme = appraisals.programme
     causes = []
     for name in costs:
         if name in programme.fixed_costs:
@@ -61,9 +65,9 @@ def clash(shortlists: Shortlists, table: PackageTable, amounts: np.ndarray) -> I
     return InputError(message)
 
 
-def overspending(offers: Offers, timetables: list[Timetable]) -> Iterator[str]:
+def overspending(appraisals: Appraisals, timetables: list[Timetable]) -> Iterator[str]:
     """Yield a sentence for each limit that a plan breaks. Of the funders', give the worst."""
-    broken = offers.setting.funding.broken(offers.claims(timetables))
+    broken = appraisals.funding.broken(appraisals.claims(timetables))
     for limit, claim in (each for each in broken if each[0].budgets is None):
         figures = {"spent": claim, "amount": limit.amount, "year": limit.year}
         if limit.year is None:
@@ -99,16 +103,16 @@ def heading(limit: Limit) -> str:
     return say("What only {funders:t} may pay for", funders=_funders(limit))
 
 
-def _by_measure(offers: Offers, timetables: list[Timetable], limit: int) -> dict[str, float]:
-    """Return what each measure takes from one limit, from the most down."""
-    funding = offers.setting.funding
-    costs = sum(
-        (offer.valued(timetable).costs * funding.counted[limit][funding.kinds[offer.number]]).sum(
-            axis=1
-        )
-        for offer, timetable in zip(offers.each, timetables, strict=True)
-    )
-    by_name = zip(offers.setting.measures, np.asarray(costs).tolist(), strict=True)
+def _by_measure(
+    appraisals: Appraisals, timetables: list[Timetable], limit: int
+) -> dict[str, float]:
+    """Return what each intervention or other cost takes from one limit, from the most down."""
+    funding = appraisals.funding
+    costs = np.zeros(len(appraisals.costing.measures))
+    for appraisal, timetable in zip(appraisals.each, timetables, strict=True):
+        counted = funding.counted[limit][funding.kinds[appraisal.number]]
+        costs += (appraisal.valued(timetable).costs * counted).sum(axis=1)
+    by_name = zip(appraisals.costing.measures, costs.tolist(), strict=True)
     return {name: cost for name, cost in sorted(by_name, key=lambda each: -each[1]) if cost > 0}
 
 

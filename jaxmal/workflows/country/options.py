@@ -1,7 +1,13 @@
-"""The national plans that are compared: the best for each budget, simpler rules, and the user's."""
+"""The national plans that are compared: the best for each budget, simpler rules, and the user's.
+
+A plan gives each district a timetable, which lists its interventions in each year, from a shortlist
+of those that it may have. A pin is a package that the study requires of a district. The limits are
+the amounts of the total budget, and then of any year's or funder's part of it.
+"""
 
 import contextlib
 import functools
+import itertools
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -16,15 +22,15 @@ from jaxmal.study.districts import nets_are_due
 from jaxmal.study.menu import Package
 from jaxmal.study.own_plans import OwnPlan, rules_broken, timetable_in
 from jaxmal.study.programme import Programme
+from jaxmal.workflows.country.appraisal import Appraisals
 from jaxmal.workflows.country.limits import clash
-from jaxmal.workflows.country.offers import Offers
 from jaxmal.workflows.country.shortlists import Shortlist, Shortlists, table_of
 from jaxmal.workflows.country.timings import Timings
 
 _OTHER_BUDGETS = (0.5, 0.75, 1.5)
 # A purchase is poor value if a DALY costs this many times the plan's average, and over this many US
 # dollars, which is about a year's income in the poorest endemic countries.
-POOR_MULTIPLE, POOR_DOLLARS = 5, 500
+_POOR_MULTIPLE, _POOR_DOLLARS = 5, 500
 # Poor value is not bought if the chance that its package is the district's best is under this.
 _UNLIKELY = 0.25
 # A linear programme needs a finite amount.
@@ -65,22 +71,26 @@ class Chosen(NamedTuple):
     withheld: bool
 
     @property
+    def pairs(self) -> list[tuple[Shortlist, Timetable]]:
+        """Each district's shortlist, with its chosen timetable."""
+        return [*zip(self.shortlists.each, self.option.timetables, strict=True)]
+
+    @property
     def choice(self) -> np.ndarray:
         """The place of each district's chosen timetable in its shortlist."""
-        pairs = zip(self.shortlists.each, self.option.timetables, strict=True)
-        return np.array([shortlist.timetables.index(timetable) for shortlist, timetable in pairs])
+        return np.array([shortlist.timetables.index(each) for shortlist, each in self.pairs])
 
 
-def options_for(offers: Offers, worst: float | None) -> tuple[Chosen, list[Option]]:
+def options_for(appraisals: Appraisals, worst: float | None) -> tuple[Chosen, list[Option]]:
     """Choose the plan, and return it with all the options, of which it is the first.
 
     `worst` is the share of draws to guard against, or None for their mean.
     """
-    programme = offers.setting.programme
-    planner = _Planner(offers, worst, with_pins=True)
+    programme = appraisals.programme
+    planner = _Planner(appraisals, worst, with_pins=True)
     plan = planner.best(names.PLAN, 1.0, thorough=True)
     full = planner.usual.full()
-    full_cost = offers.claims(full.timetables)[0]
+    full_cost = appraisals.claims(full.timetables)[0]
     options = [plan.option]
     for name, share in _other_budgets(programme).items():
         if 0 < share * programme.total < full_cost:
@@ -89,15 +99,15 @@ def options_for(offers: Offers, worst: float | None) -> tuple[Chosen, list[Optio
                 options.append(planner.best(name, share).option)
     options.append(full)
     unpinned = planner
-    if any(district.pin is not None for district in offers.districts):
-        unpinned = _Planner(offers, worst, with_pins=False)
+    if any(district.pin is not None for district in appraisals.districts):
+        unpinned = _Planner(appraisals, worst, with_pins=False)
         with contextlib.suppress(InputError, SolverError):
             options.append(unpinned.best(names.UNPINNED, 1.0, thorough=True).option)
-    today = [offer.with_essentials(offer.source.usual(offer.source.today)) for offer in offers.each]
+    today = [appraisal.today for appraisal in appraisals.each]
     options += [Option(names.TODAY, today), Option(names.NOTHING_MORE, [()] * len(today))]
     options += _by_rules(unpinned.usual.shortlists)
-    options += [_own_option(own_plan, offers) for own_plan in programme.own_plans]
-    offers.solve(list(zip(*(option.timetables for option in options), strict=True)))
+    options += [_own_option(own_plan, appraisals) for own_plan in programme.own_plans]
+    appraisals.solve(list(zip(*(option.timetables for option in options), strict=True)))
     return plan, options
 
 
@@ -118,20 +128,20 @@ class _Planner:
     Packages keep their usual timing unless the best plan of such packages breaks a yearly limit.
     """
 
-    def __init__(self, offers: Offers, worst: float | None, with_pins: bool) -> None:
-        self._offers, self._worst, self._with_pins = offers, worst, with_pins
-        self.usual = _Chooser(Shortlists.of(offers, with_pins), worst, retimed=False)
+    def __init__(self, appraisals: Appraisals, worst: float | None, with_pins: bool) -> None:
+        self._appraisals, self._worst, self._with_pins = appraisals, worst, with_pins
+        self.usual = _Chooser(Shortlists.of(appraisals, with_pins), worst, retimed=False)
 
     @functools.cached_property
     def _retimed(self) -> "_Chooser":
-        return _Chooser(Shortlists.of(self._offers, self._with_pins), self._worst, retimed=True)
+        return _Chooser(Shortlists.of(self._appraisals, self._with_pins), self._worst, retimed=True)
 
     def best(self, name: str, share: float, thorough: bool = False) -> Chosen:
-        funding = self._offers.setting.funding
+        funding = self._appraisals.funding
         limits = share * funding.amounts
         yearly = [limit.is_yearly for limit in funding.limits]
         chosen = self.usual.best(name, np.where(yearly, _NO_LIMIT, limits), thorough)
-        if (self._offers.claims(chosen.option.timetables) <= limits)[yearly].all():
+        if (self._appraisals.claims(chosen.option.timetables) <= limits)[yearly].all():
             return chosen
         return self._retimed.best(name, limits, thorough)
 
@@ -141,10 +151,10 @@ class _Chooser:
 
     def __init__(self, shortlists: Shortlists, worst: float | None, retimed: bool) -> None:
         self.shortlists = shortlists
-        self._offers = shortlists.offers
+        self._appraisals = shortlists.appraisals
         self._worst = worst
         self._timings = Timings(shortlists, retimed)
-        self._programme = self._offers.setting.programme
+        self._programme = self._appraisals.programme
         settings = self._programme.menu.settings
         given = {"deaths": settings.max_cost_per_death, "dalys": settings.max_cost_per_daly}
         self._ceilings = {outcome: cost for outcome, cost in given.items() if cost is not None}
@@ -158,14 +168,9 @@ class _Chooser:
         self._timings.shortlist(limits, self._least_worth(), thorough)
         chosen = self._choose(name, limits, _SECONDS if thorough else _SECONDS_FOR_OTHERS)
         while thorough:
-            pairs = [*zip(lists.each, chosen.option.timetables, strict=True)]
             count = sum(len(each.timetables) for each in lists.each)
-            lists.add(
-                [
-                    [rest for _, rest in shortlist.simpler(timetable)]
-                    for shortlist, timetable in pairs
-                ]
-            )
+            simpler = (shortlist.simpler(timetable) for shortlist, timetable in chosen.pairs)
+            lists.add([[rest for _, rest in each] for each in simpler])
             if count == sum(len(each.timetables) for each in lists.each):
                 break
             chosen = self._choose(name, limits, _SECONDS, chosen)
@@ -173,12 +178,12 @@ class _Chooser:
 
     def full(self) -> Option:
         """Return the best plan with no limit on money or on what a death averted may cost."""
-        self._timings.shortlist(
-            np.full(len(self._offers.setting.funding.limits), _NO_LIMIT), 0.0, False
-        )
-        table = self.shortlists.table()._replace(claims=None)
-        choice, gap = self._covered(table, np.array([np.inf])).best(np.inf, self._worst)
-        return Option(names.FULL, self._timetables(choice), gap=gap)
+        unlimited = np.full(len(self._appraisals.funding.limits), _NO_LIMIT)
+        self._timings.shortlist(unlimited, 0.0, thorough=False)
+        table, total = self.shortlists.table(), np.array([np.inf])
+        table = table._replace(claims=table.claims[..., :1])
+        choice, gap = self._covered(table, total).best(total, self._worst)
+        return Option(names.FULL, self.shortlists.picked(choice), gap=gap)
 
     def _choose(
         self, name: str, limits: np.ndarray, seconds: float, earlier: Chosen | None = None
@@ -198,35 +203,23 @@ class _Chooser:
             choice, gap = earlier.choice, earlier.option.gap
         else:
             try:
-                choice, gap = table.best(limits[0], self._worst, limits[1:], seconds)
+                choice, gap = table.best(limits, self._worst, seconds)
             except InputError:
                 raise clash(lists, table, limits) from None
         poor = self._poor_value(table, choice)
         withheld = earlier is not None and earlier.withheld
-        unit_costs = (
-            shortlist.unit_costs(shortlist.timetables[pick], "dalys")
-            for shortlist, pick in zip(lists.each, choice, strict=True)
-        )
-        if not self._ceilings and any(
-            cost > poor for costs in unit_costs for cost in costs.values()
-        ):
-            priced, money = table.at_shadow_prices(limits[0], limits[1:])
-            barred = lists.dearer_than(poor, "dalys") & (
-                chances_of_being_best(priced.net_burdens(money)) < _UNLIKELY
-            )
+        pairs = zip(lists.each, lists.picked(choice), strict=True)
+        poor_buys = (shortlist.dear_purchases(each, poor, "dalys") for shortlist, each in pairs)
+        if not self._ceilings and any(poor_buys):
+            unlikely = chances_of_being_best(table.net_burdens(limits)) < _UNLIKELY
+            barred = lists.dearer_than(poor, "dalys") & unlikely
             if barred[rows, choice].any():
                 fewer = table._replace(allowed=table.allowed & ~barred)
                 with contextlib.suppress(InputError, SolverError):
-                    choice, gap = fewer.best(limits[0], self._worst, limits[1:], seconds)
+                    choice, gap = fewer.best(limits, self._worst, seconds)
                     table, withheld = fewer, True
-        option = Option(name, self._timetables(choice), float(limits[0]), gap)
+        option = Option(name, self.shortlists.picked(choice), float(limits[0]), gap)
         return Chosen(option, lists, table, poor, withheld)
-
-    def _timetables(self, choice: np.ndarray) -> list[Timetable]:
-        return [
-            shortlist.timetables[pick]
-            for shortlist, pick in zip(self.shortlists.each, choice, strict=True)
-        ]
 
     def _poor_value(self, table: PackageTable, choice: np.ndarray) -> float:
         """Return the cost for a DALY averted from which a purchase is poor value.
@@ -235,13 +228,13 @@ class _Chooser:
         """
 
         def national_totals(picks: np.ndarray) -> np.ndarray:
-            pairs = zip(self.shortlists.each, self._timetables(picks), strict=True)
+            pairs = zip(self.shortlists.each, self.shortlists.picked(picks), strict=True)
             return np.sum([shortlist.totals(timetable) for shortlist, timetable in pairs], axis=0)
 
         least, chosen = national_totals(table.cheapest()), national_totals(choice)
         more, *_, added_dalys = chosen - least
         average = more / -added_dalys if added_dalys < 0 else 0.0
-        return float(max(POOR_MULTIPLE * average, POOR_DOLLARS * self._programme.rate))
+        return float(max(_POOR_MULTIPLE * average, _POOR_DOLLARS * self._programme.rate))
 
     def _least_worth(self) -> float:
         """Express the user's ceilings as the objective that a unit of money must avert."""
@@ -250,7 +243,7 @@ class _Chooser:
         def national(outcome: str) -> float:
             return sum(getattr(each, outcome) for each in totals) or 1.0
 
-        burden = national(self._offers.setting.objective)
+        burden = national(self._appraisals.objective)
         return max(
             (burden / national(name) / ceiling for name, ceiling in self._ceilings.items()),
             default=0.0,
@@ -258,40 +251,41 @@ class _Chooser:
 
     def _covered(self, table: PackageTable, limits: np.ndarray) -> PackageTable:
         """Hold the districts of highest incidence to nets or spraying, if the study says so."""
-        menu, sources = self._programme.menu, self._offers.sources
+        menu, sources = self._programme.menu, self._appraisals.sources
         if menu.settings.cover_first is None:
             return table
         incidence = np.array([source.incidence for source in sources])
         wanted = np.zeros_like(table.allowed)
         for row, shortlist in zip(wanted, self.shortlists.each, strict=True):
-            packages = map(shortlist.offer.package_in, shortlist.timetables)
+            packages = map(shortlist.appraisal.package_in, shortlist.timetables)
             row[: len(shortlist.timetables)] = [*map(menu.has_vector_control, packages)]
         due = np.array([nets_are_due(each.deliveries) for each in sources])
         order = np.argsort(-incidence, kind="stable")
         first = order[(due & (incidence >= menu.settings.cover_first))[order]]
-        return table.requiring(wanted, first, limits[0], limits[1:])
+        return table.requiring(wanted, first, limits)
 
 
 def _by_rules(shortlists: Shortlists) -> Iterator[Option]:
     """Yield the simpler ways to spend the total on whole packages. They ignore other limits."""
-    offers = shortlists.offers
-    programme = offers.setting.programme
+    appraisals = shortlists.appraisals
+    programme = appraisals.programme
     menu = programme.menu
-    packages = list(dict.fromkeys(each for offer in offers.each for each in offer.solved.packages))
+    solved = (appraisal.solved.packages for appraisal in appraisals.each)
+    packages = list(dict.fromkeys(itertools.chain(*solved)))
 
     def timetable(shortlist: Shortlist, package: Package) -> Timetable | None:
-        offer = shortlist.offer
-        if package in shortlist.packages and package in offer.solved.packages:
-            return offer.with_essentials(offer.source.usual(package))
+        appraisal = shortlist.appraisal
+        if package in shortlist.packages and package in appraisal.solved.packages:
+            return appraisal.with_essentials(appraisal.source.usual(package))
         return None
 
     timetables = [
         [timetable(shortlist, package) for package in packages] for shortlist in shortlists.each
     ]
-    table = table_of(offers, timetables)
-    incidence = np.array([source.incidence for source in offers.sources])
+    table = table_of(appraisals, timetables)
+    incidence = np.array([source.incidence for source in appraisals.sources])
     in_top_stratum = incidence >= menu.settings.breaks[-1]
-    people = np.array([district.people for district in offers.districts])
+    people = np.array([district.people for district in appraisals.districts])
     choices = {
         names.BY_HEAD: table.by_head(programme.total, people),
         names.BY_STRATA: table.by_strata(
@@ -302,16 +296,16 @@ def _by_rules(shortlists: Shortlists) -> Iterator[Option]:
         yield Option(name, [row[pick] or () for row, pick in zip(timetables, choice, strict=True)])
 
 
-def _own_option(plan: OwnPlan, offers: Offers) -> Option:
+def _own_option(plan: OwnPlan, appraisals: Appraisals) -> Option:
     """Turn a plan file into an option as it was written, whatever it costs or breaks."""
-    menu = offers.setting.programme.menu
+    menu = appraisals.programme.menu
     timetables, remarks = [], []
-    for offer, prevalence in zip(offers.each, offers.prevalence, strict=True):
-        name = offer.district.name
-        timetable, sentences = timetable_in(plan.entries.get(name, []), offer.source, menu)
-        sentences += rules_broken(timetable, offer.district, menu, prevalence)
+    for appraisal, prevalence in zip(appraisals.each, appraisals.prevalence, strict=True):
+        name = appraisal.district.name
+        timetable, sentences = timetable_in(plan.entries.get(name, []), appraisal.source, menu)
+        sentences += rules_broken(timetable, appraisal.district, menu, prevalence)
         if name not in plan.entries:
             sentences.append(say("The file does not mention it, so nothing is bought there."))
-        timetables.append(offer.with_essentials(timetable))
+        timetables.append(appraisal.with_essentials(timetable))
         remarks += [(name, each) for each in dict.fromkeys(sentences)]
     return Option(plan.name, timetables, remarks=remarks)

@@ -55,7 +55,7 @@ def clinics_of(
 
     `solved` has the results that each district takes: its own, unless it has no fit.
     """
-    levels, misses = [], {}
+    levels, log_ratios = [], {}
     for district, result in zip(districts, solved, strict=True):
         series = result.task.district.series
         a_year = series.periods_a_year()
@@ -65,7 +65,8 @@ def clinics_of(
             result.effects.past[:, :, CASES].sum(axis=-1)
             + fevers * result.effects.carriers / a_year
         )
-        adjusted = adjusted_counts(series) / series.population
+        complete = adjusted_counts(series)
+        adjusted = complete / series.population
         known = np.flatnonzero(~np.isnan(adjusted))
         lately = known[-_ANCHOR_YEARS * a_year :]
         if not adjusted[lately].any():
@@ -74,15 +75,17 @@ def clinics_of(
         modelled = local + outside
         confirmed = adjusted[lately].sum() / modelled[:, lately].sum(axis=1, keepdims=True)
         last = known[-a_year:]
-        recorded, if_complete = series.cases[last].sum(), adjusted_counts(series)[last].sum()
+        recorded, if_complete = series.cases[last].sum(), complete[last].sum()
         rate = a_year * float(adjusted[lately].mean())
         completeness = float(recorded / if_complete) if if_complete else 1.0
         levels.append((fevers, a_year * outside, confirmed, rate, completeness))
         if district is result.task.district:
-            misses[district.name] = _misses(adjusted, (confirmed * modelled).mean(axis=0), a_year)
+            log_ratios[district.name] = _log_ratios(
+                adjusted, (confirmed * modelled).mean(axis=0), a_year
+            )
     draws, years = solved[0].effects.ahead.shape[1:3]
     generator = np.random.default_rng([menu.study.settings.fit.seed, 4])
-    national, district_spread = _swings(np.array([*misses.values()]))
+    national, district_spread = _swings(np.array([*log_ratios.values()]))
     shape = years, draws, _REPEATS
     shared = national * generator.standard_normal(shape)
     swings = (shared + district_spread * generator.standard_normal(shape) for _ in levels)
@@ -94,13 +97,12 @@ def clinics_of(
 
 def _drawn(path: str, solved: SolvedDistrict, menu: Menu) -> np.ndarray:
     """Return a parameter as [draws, 1]: the fit's draws, or else the study's value, or else 0."""
-    settings = menu.study.settings
-    given = getattr(settings.nuisance.observation, path.partition(".")[2])
+    given = getattr(menu.study.settings.nuisance.observation, path.partition(".")[2])
     drawn = solved.task.draws.get(path, given or 0.0)
     return np.broadcast_to(drawn, len(solved.effects.past))[:, None]
 
 
-def _misses(recorded: np.ndarray, modelled: np.ndarray, a_year: int) -> np.ndarray:
+def _log_ratios(recorded: np.ndarray, modelled: np.ndarray, a_year: int) -> np.ndarray:
     """Return the log of the records over the model, in each whole year back from the end."""
     start = len(recorded) % a_year
     recorded, modelled = (each[start:].reshape(-1, a_year) for each in (recorded, modelled))
@@ -109,17 +111,17 @@ def _misses(recorded: np.ndarray, modelled: np.ndarray, a_year: int) -> np.ndarr
     return np.log(np.where(totals > 0, totals, np.nan) / np.where(totals > 0, expected, 1))
 
 
-def _swings(misses: np.ndarray) -> tuple[float, float]:
+def _swings(log_ratios: np.ndarray) -> tuple[float, float]:
     """Estimate how far a year's records may be from a level that two years set.
 
-    `misses` is [districts, years]. The result is a standard deviation of the log for the nation,
-    and one for a district about the nation.
+    `log_ratios` is [districts, years]. The result is a standard deviation of the log for the
+    nation, and one for a district about the nation.
     """
-    if misses.shape[1] <= _ANCHOR_YEARS:
+    if log_ratios.shape[1] <= _ANCHOR_YEARS:
         return _LEAST_SWINGS
-    centred = np.ma.masked_invalid(misses)
+    centred = np.ma.masked_invalid(log_ratios)
     centred = centred - centred.mean(axis=1, keepdims=True)
-    national, count = centred.mean(axis=0), misses.shape[1]
+    national, count = centred.mean(axis=0), log_ratios.shape[1]
     widening = (1 + 1 / _ANCHOR_YEARS) * count / (count - 1)
     spreads = [np.sqrt(widening * np.ma.mean(each**2)) for each in (national, centred - national)]
     return max(float(spreads[0]), _LEAST_SWINGS[0]), max(float(spreads[1]), _LEAST_SWINGS[1])

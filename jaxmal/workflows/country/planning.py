@@ -1,4 +1,8 @@
-"""Planning a country: the public call, which checks and reads its input and writes its folder."""
+"""Planning a country: the public call, which checks and reads its input and writes its folder.
+
+The `Menu` holds the study and the interventions that a plan may buy, and the `Programme` holds its
+money, services and funders. A slip is a likely mistake in the files, which stops the plan.
+"""
 
 import contextlib
 import dataclasses
@@ -17,6 +21,7 @@ from jaxmal._core.progress import Progress
 from jaxmal._core.units import to_date, to_day, to_days
 from jaxmal.control.settings import TIMED_OBJECTIVES, YEARS, PlanSettings
 from jaxmal.data.country.inputs import CountryData
+from jaxmal.data.country.reading import read_country
 from jaxmal.data.text import listed
 from jaxmal.interventions.calendar import PlanYears
 from jaxmal.results import country_folder
@@ -162,7 +167,6 @@ def plan_country(
 
     `source` is the export, or None for the study's. If `shown`, progress and notes go to stderr.
     """
-    from jaxmal.data.country.reading import read_country
     from jaxmal.export.country.files import country_files
 
     check_language(language)
@@ -184,16 +188,14 @@ def plan_country(
             options.pop("to", None)
             options["hindsight"] = False
             earlier = earlier_country(
-                data,
-                backtest,
-                lambda day: read_country(source, **{**options, "end": day}),
+                data, backtest, lambda day: read_country(source, **{**options, "end": day})
             )
         districts, programme = _districts_and_programme(data, menu, settings, years, plan_files)
         edited = options.get("cleaning_file")
         country_folder.claim(out, force, None if edited is None else Path(edited))
         at_start = stack.enter_context(country_folder.locked(out))
         plan = planned(
-            data, districts, menu, programme, settings, years, earlier, out, open_pool, progress
+            data, districts, programme, settings, years, earlier, out, open_pool, progress
         )
         progress.stage("Writing the plan")
         plan.warnings.extend(country_folder.set_edits_aside(out, at_start))

@@ -1,4 +1,8 @@
-"""Every timetable that has been solved for each district, and solving more of them when asked."""
+"""Every timetable that has been solved for each district, and solving more of them when asked.
+
+A timetable lists the interventions that a district gets in each year of a plan. Those of whole
+packages, with their usual timing, were solved with the district's past.
+"""
 
 import ast
 import functools
@@ -17,16 +21,16 @@ from jaxmal.interventions.timetables import (
     timetable_without,
 )
 from jaxmal.results.country_folder import WORK, load_work, save_work
-from jaxmal.results.place_table import folder_names
 from jaxmal.study import services
 from jaxmal.workflows.country.effects import (
     SolvedDistrict,
-    room_for,
     routine_nets_in,
     set_up,
     solve_ahead,
+    work_files,
 )
 from jaxmal.workflows.country.fingerprints import fingerprint_of, unpriced
+from jaxmal.workflows.country.joint import most_rounds
 
 
 class Projections:
@@ -34,11 +38,7 @@ class Projections:
 
     def __init__(self, solved: Mapping[str, SolvedDistrict], out: Path, progress: Progress) -> None:
         self.solved, self._progress = solved, progress
-        folders = folder_names([*solved])
-        self._paths = {
-            district: out / WORK / "timetables" / f"{file}.npz"
-            for district, file in folders.items()
-        }
+        self._paths = work_files(out / WORK / "timetables", solved)
         self._whole = {
             name: _by_timetable(result.task.timetables, result.effects.years_ahead())
             for name, result in solved.items()
@@ -46,7 +46,7 @@ class Projections:
         self._others: dict[str, dict[Timetable, YearsAhead]] = {}
         self._set_up = functools.cache(lambda name: set_up(solved[name].task))
         self._fingerprint = functools.cache(self._fingerprint_of)
-        self._room = next(iter(solved.values())).task.rooms[1]
+        self._padding = next(iter(solved.values())).task.padding
 
     def modelled(self, district: str, timetable: Timetable) -> Timetable:
         """Return the part of a timetable that the model solves, without IPTp and the like."""
@@ -67,7 +67,7 @@ class Projections:
         )
         if as_timed is on_time:
             return as_timed
-        years = len(self.solved[district].task.years.edges) - 1
+        years = len(self.solved[district].task.district.years.edges) - 1
         pairs = zip(as_timed, on_time, strict=True)
         return YearsAhead(
             *(np.hstack([during[:, :years], after[:, years:]]) for during, after in pairs)
@@ -89,24 +89,19 @@ class Projections:
                 missing.setdefault(name, []).append(timetable)
         if not missing:
             return
-        tasks = {name: self.solved[name].task for name in missing}
-        pairs = [
-            (tasks[name].district, each)
-            for name, timetables in missing.items()
-            for each in timetables
+        districts = {name: self.solved[name].task.district for name in missing}
+        schedules = [
+            district.rounds_under(each, district.years)
+            for name, district in districts.items()
+            for each in missing[name]
         ]
-        needed = room_for(pairs, self._room, next(iter(tasks.values())).years)
-        # The room never shrinks, since each size is compiled anew.
-        self._room = {name: max(count, needed[name]) for name, count in self._room.items()}
-        self._progress.stage(f"Trying {len(pairs):,} more timetables", len(missing))
+        # The padding never shrinks, since each size is compiled anew.
+        self._padding = most_rounds(schedules, self._padding)
+        self._progress.stage(f"Trying {len(schedules):,} more timetables", len(missing))
         for name, timetables in missing.items():
-            task = tasks[name]._replace(
-                timetables=timetables, rooms=(tasks[name].rooms[0], self._room)
-            )
-            state = self.solved[name].effects.state
-            self._others[name] |= _by_timetable(
-                timetables, solve_ahead(task, self._set_up(name), state)
-            )
+            task = self.solved[name].task._replace(timetables=timetables, padding=self._padding)
+            ahead = solve_ahead(task, self._set_up(name), self.solved[name].effects.state)
+            self._others[name] |= _by_timetable(timetables, ahead)
             self._keep(name)
             self._progress.tick()
 
@@ -117,9 +112,7 @@ class Projections:
         """
         if name not in self._others:
             self._others[name] = {}
-            path = self._paths[name]
-            kept = load_work(path, self._fingerprint(name)) if path.exists() else None
-            if kept:
+            if kept := load_work(self._paths[name], self._fingerprint(name)):
                 rows = [ast.literal_eval(each) for each in kept.pop("timetables").tolist()]
                 timetables = [tuple(Activity(*each) for each in row) for row in rows]
                 self._others[name] = _by_timetable(timetables, YearsAhead(**kept))

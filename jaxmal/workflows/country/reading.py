@@ -1,4 +1,7 @@
-"""Reading a country's files without planning: the public call, and the slips that stop a plan."""
+"""Reading a country's files without planning: the public call, and the slips that stop a plan.
+
+A slip is a likely mistake in the files that would change the plan.
+"""
 
 from dataclasses import dataclass
 from pathlib import Path

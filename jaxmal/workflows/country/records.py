@@ -1,11 +1,13 @@
 """Recorded admissions and deaths, and the user's estimate of deaths, as evidence on their level.
 
 A hospital draws patients from other districts, so its records are added up by region or nation
-before they meet the model.
+before they meet the model. The model's counts are by kind of illness and by group of people, and
+`Weights` turn them into an outcome such as deaths. A `Reading` is one piece of evidence on that
+outcome's total.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
-from typing import NamedTuple, Self
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,7 +21,6 @@ from jaxmal.study.defaults import SEVERE_RECORDS
 from jaxmal.study.districts import District
 from jaxmal.study.estimate import DEVIATIONS, period_years
 from jaxmal.study.menu import Menu
-from jaxmal.workflows.country.effects import SolvedDistrict
 
 DEATHS = translatable("deaths")
 # An area's records add up in a period if the districts with a figure hold this share of its people.
@@ -46,20 +47,13 @@ class Record(NamedTuple):
 
 
 class PastCounts(NamedTuple):
-    """The model's counts in the periods of the data, for each district that has people."""
+    """The model's counts in the periods of the data, for each district that has people.
+
+    `for_each_person` has each one's counts as [draws, periods, kinds, groups].
+    """
 
     districts: Sequence[District]
     for_each_person: Sequence[np.ndarray]
-
-    @classmethod
-    def of(
-        cls,
-        districts: Sequence[District],
-        sources: Sequence[District],
-        solved: Mapping[str, SolvedDistrict],
-    ) -> Self:
-        """Gather the counts of `districts`. `sources` are the districts whose results each has."""
-        return cls(districts, [solved[each.name].effects.past for each in sources])
 
     @property
     def years(self) -> np.ndarray:
@@ -81,7 +75,11 @@ class PastCounts(NamedTuple):
 
 
 def modelled(weights: Weights, outcome: str, counts: np.ndarray) -> np.ndarray:
-    """Turn [draws, kinds, groups] of counts into an outcome, as [draws, 1 + repeats]."""
+    """Turn [draws, kinds, groups] of counts into an outcome, as [draws, 1 + repeats].
+
+    The first of the last axis has the ratios of death at their central values, and the repeats have
+    draws of them.
+    """
     return np.einsum("drkg,dkg->dr", weights[outcome], counts)
 
 
@@ -93,9 +91,8 @@ def records_in(past: PastCounts) -> Iterator[Record]:
     if len({*regions}) > 1:
         areas |= {str(name): regions == name for name in sorted({*regions} - {""})}
     for outcome in (DEATHS, ADMISSIONS):
-        figures = _figures(
-            [getattr(district.series, outcome) for district in past.districts], people.shape
-        )
+        series = [getattr(district.series, outcome) for district in past.districts]
+        figures = _figures(series, people.shape[1])
         for area, members in areas.items():
             known = members[:, None] & ~np.isnan(figures)
             known &= (people * known).sum(axis=0) >= _ENOUGH_PEOPLE * people[members].sum(axis=0)
@@ -104,11 +101,9 @@ def records_in(past: PastCounts) -> Iterator[Record]:
                 yield Record(outcome, area, int(year), figures[in_year].sum(), past.total(in_year))
 
 
-def _figures(series: Sequence[np.ndarray | None], shape: tuple[int, ...]) -> np.ndarray:
+def _figures(series: Sequence[np.ndarray | None], periods: int) -> np.ndarray:
     """Stack the districts' records as [districts, periods], with NaN where nothing is known."""
-    figures = np.array(
-        [np.full(shape[1], np.nan) if counts is None else counts for counts in series]
-    )
+    figures = np.array([np.full(periods, np.nan) if each is None else each for each in series])
     known = ~np.isnan(figures)
     rare = known.any(axis=1) & (np.nansum(figures, axis=1) <= _RARE * known.sum(axis=1))
     return np.where(rare[:, None] & known.any(axis=0) & ~known, 0, figures)

@@ -2,6 +2,9 @@
 
 Each district is taken at the middle of its draws. The records and surveys have fixed today's level
 of malaria, so when an assumption changes, mosquito numbers change with it to keep that level.
+
+A district's package is here its timetable: the interventions that the plan gives it in each year.
+A `Question` is one number to differentiate, and its slopes are in the logs of the assumptions.
 """
 
 from collections import Counter, OrderedDict
@@ -26,10 +29,10 @@ from jaxmal.interventions.timetables import Timetable
 from jaxmal.results.country_folder import WORK, load_work, save_work
 from jaxmal.solve.splitting import LONG_STEP
 from jaxmal.study.menu import Menu
-from jaxmal.study.services import ServiceSettings
-from jaxmal.workflows.country.effects import PackageTask, SolvedDistrict, room_for, set_up
+from jaxmal.workflows.country.appraisal import Appraisals
+from jaxmal.workflows.country.effects import PackageTask, SolvedDistrict, set_up
 from jaxmal.workflows.country.fingerprints import fingerprint_of
-from jaxmal.workflows.country.offers import Offers
+from jaxmal.workflows.country.joint import most_rounds
 from jaxmal.workflows.country.options import Option
 
 # So many districts' models are built and differentiated at a time, which bounds the memory.
@@ -37,26 +40,21 @@ _AT_ONCE = 64
 
 
 def sensitivity_table(
-    offers: Offers,
-    plan: Option,
-    solved: Mapping[str, SolvedDistrict],
-    menu: Menu,
-    out: Path,
-    progress: Progress,
+    appraisals: Appraisals, plan: Option, out: Path, progress: Progress
 ) -> pd.DataFrame:
     """Tabulate the elasticity of the plan's deaths averted to each assumption, largest first.
 
     The table is empty if nothing is averted.
     """
     people = Counter[tuple[str, Timetable]]()
-    for offer, timetable in zip(offers.each, plan.timetables, strict=True):
-        if package := offers.setting.projections.modelled(offer.source.name, timetable):
-            people[offer.source.name, package] += offer.district.people  # type: ignore[assignment]
+    for appraisal, timetable in zip(appraisals.each, plan.timetables, strict=True):
+        if package := appraisals.projections.modelled(appraisal.source.name, timetable):
+            people[appraisal.source.name, package] += appraisal.district.people  # type: ignore[assignment]
     wanted: dict[str, set[Timetable | None]] = {name: {None, ()} for name, _ in people}
     for name, package in people:
         wanted[name].add(package)
     slopes = _kept_slopes(
-        wanted, solved, _central_ratios(menu), menu.settings.services, out, progress
+        wanted, appraisals.projections.solved, appraisals.programme.menu, out, progress
     )
     total = pd.Series({ANSWER: 0.0})
     for (name, package), count in people.items():
@@ -94,8 +92,7 @@ def _central_ratios(menu: Menu) -> BurdenRatios:
 def _kept_slopes(
     wanted: Mapping[str, set[Timetable | None]],
     solved: Mapping[str, SolvedDistrict],
-    ratios: BurdenRatios,
-    services: ServiceSettings,
+    menu: Menu,
     out: Path,
     progress: Progress,
 ) -> dict[tuple[str, Timetable | None], pd.Series]:
@@ -105,8 +102,8 @@ def _kept_slopes(
     that a new budget works out only the packages that it changes.
     """
     path = out / WORK / "slopes.npz"
-    settings = ratios.parameters()
-    fingerprint = fingerprint_of(settings, [each.fingerprint for each in solved.values()], services)
+    ratios, districts = _central_ratios(menu), [each.fingerprint for each in solved.values()]
+    fingerprint = fingerprint_of(ratios.parameters(), districts, menu.settings.services)
     kept = load_work(path, fingerprint)
     table = pd.DataFrame()
     if kept is not None:
@@ -122,18 +119,19 @@ def _kept_slopes(
     names = [*dict.fromkeys(name for name, _ in missing)]
     if names:
         progress.stage("Finding what the plan rests on", len(names))
-    first_task = next(iter(solved.values())).task
-    timetables = ((solved[name].task.district, each or ()) for name, each in missing)
-    needed = room_for(timetables, first_task.programmes, first_task.years)
-    past_room, room = first_task.rooms
-    rooms = past_room, {name: max(count, needed[name]) for name, count in room.items()}
+    task = next(iter(solved.values())).task
+    schedules = (
+        solved[name].task.district.rounds_under(package or (), task.district.years)
+        for name, package in missing
+    )
+    padding = most_rounds(schedules, task.padding)
     for first in range(0, len(names), _AT_ONCE):
         some = {
             name: [package for district, package in missing if district == name]
             for name in names[first : first + _AT_ONCE]
         }
         asked = [
-            _questions(solved[name].task._replace(rooms=rooms), packages)
+            _questions(solved[name].task._replace(padding=padding), packages)
             for name, packages in some.items()
         ]
         answers = log_slopes(
@@ -155,12 +153,12 @@ def _questions(task: PackageTask, packages: list[Timetable | None]) -> tuple[lis
     model, draws, past, edges = set_up(task)
     assert past.effects is not None
     middle = {path: np.median(each) for path, each in draws.items()}
-    years = task.years
-    room = {name: task.rooms[0].get(name, 0) + count for name, count in task.rooms[1].items()}
+    years = task.district.years
+    padding = {name: task.past_padding.get(name, 0) + count for name, count in task.padding.items()}
     questions = []
     for package in packages:
         history = task.district.history_under(package or (), years)
-        interventions = OrderedDict(history.interventions(task.programmes, room))
+        interventions = OrderedDict(history.interventions(task.programmes, padding))
         learnt = task.products.values(interventions, history.rounds)
         with_package = model.with_fields(interventions=interventions)
         with_package = with_package.substitute(

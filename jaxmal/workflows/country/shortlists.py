@@ -1,7 +1,11 @@
-"""The timetables that each district may be given, and the table that a plan is chosen from."""
+"""The timetables that each district may be given, and the table that a plan is chosen from.
+
+A timetable lists the interventions that a district gets in each year, and its package is the set of
+the menu's items among them. The district's `Appraisal` works out its illness and its claims, which
+are what it spends of the total budget and of any year's or funder's part.
+"""
 
 import dataclasses
-import functools
 import itertools
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -19,7 +23,7 @@ from jaxmal.interventions.timetables import (
 from jaxmal.study import services
 from jaxmal.study.districts import has_required_vector_control
 from jaxmal.study.menu import Package
-from jaxmal.workflows.country.offers import OUTCOMES, Offer, Offers
+from jaxmal.workflows.country.appraisal import OUTCOMES, Appraisal, Appraisals
 
 
 class Totals(NamedTuple):
@@ -42,65 +46,57 @@ class Shortlist:
         timetables: Those, and all that have been added since.
     """
 
-    offer: Offer
+    appraisal: Appraisal
     pin: Package | None
     packages: set[Package]
     whole: list[Timetable]
     timetables: list[Timetable] = dataclasses.field(default_factory=list)
+    _totals: dict[Timetable, Totals] = dataclasses.field(default_factory=dict)
 
     @classmethod
-    def of(cls, offer: Offer, prevalence: np.ndarray, with_pin: bool) -> "Shortlist":
+    def of(cls, appraisal: Appraisal, prevalence: np.ndarray, with_pin: bool) -> "Shortlist":
         """List the whole packages that the rules allow, given draws of the prevalence."""
-        source, programme = offer.source, offer.setting.programme
-        pin = offer.district.pin if with_pin else None
-        ruled = dataclasses.replace(source, pin=pin, forbidden=offer.district.forbidden)
-        offered = [(package, source.usual(package)) for package in offer.solved.packages]
-        offered += [
+        source, programme = appraisal.source, appraisal.nation.programme
+        pin = appraisal.district.pin if with_pin else None
+        ruled = dataclasses.replace(source, pin=pin, forbidden=appraisal.district.forbidden)
+        candidates = [(package, source.usual(package)) for package in appraisal.solved.packages]
+        candidates += [
             (package, source.with_nets_at_once(package))
             for package in source.at_once
             if pin is None
         ]
-        allowed = [each for each in offered if ruled.allows(each[0], programme.menu, prevalence)]
+        allowed = [each for each in candidates if ruled.allows(each[0], programme.menu, prevalence)]
         for names in programme.essential_items:
             allowed = [each for each in allowed if {*each[0]} & {*names}] or allowed
         if not allowed:
             raise InputError(
-                f"country.districts.{offer.district.name}: forbids every package that it could "
+                f"country.districts.{appraisal.district.name}: forbids every package that it could "
                 "have."
             )
-        whole = [*dict.fromkeys(offer.with_essentials(each) for _, each in allowed)]
-        shortlist = cls(offer, pin, {package for package, _ in allowed}, whole)
+        whole = [*dict.fromkeys(appraisal.with_essentials(each) for _, each in allowed)]
+        shortlist = cls(appraisal, pin, {package for package, _ in allowed}, whole)
         shortlist.add(whole)
         return shortlist
 
     def add(self, timetables: Sequence[Timetable]) -> None:
         """List more timetables, with and without each optional service that needs no solving."""
-        optional = [
-            name
-            for name in self.offer.setting.programme.optional_services
-            if name in services.BY_FORMULA
-        ]
+        programme = self.appraisal.nation.programme
+        optional = [name for name in programme.optional_services if name in services.BY_FORMULA]
         sizes = range(len(optional) + 1)
         subsets = [subset for size in sizes for subset in itertools.combinations(optional, size)]
         new = (
-            timetable_of(timetable_without(each, *optional), self.offer.source.usual(names))
+            timetable_of(timetable_without(each, *optional), self.appraisal.source.usual(names))
             for each in timetables
             for names in subsets
         )
         self.timetables[:] = dict.fromkeys([*self.timetables, *new])
 
-    @functools.cached_property
-    def _totals(self) -> dict[Timetable, Totals]:
-        return {}
-
     def totals(self, timetable: Timetable) -> Totals:
         """Return a solved timetable's cost and mean outcomes, which are worked out only once."""
         if timetable not in self._totals:
-            valuation = self.offer.valued(timetable)
-            means = (
-                float(valuation.outcomes[name].sum() / len(valuation.outcomes[name]))
-                for name in OUTCOMES
-            )
+            valuation = self.appraisal.valued(timetable)
+            outcomes = (valuation.outcomes[name] for name in OUTCOMES)
+            means = (float(draws.sum() / len(draws)) for draws in outcomes)
             self._totals[timetable] = Totals(float(valuation.claims[0]), *means)
         return self._totals[timetable]
 
@@ -109,40 +105,34 @@ class Shortlist:
 
         A vaccine goes with the nets or the spraying that it needs.
         """
-        programme, deliveries = self.offer.setting.programme, self.offer.source.deliveries
-        for name in (
-            each
-            for each in activities_by_name(timetable)
-            if each not in programme.essential_services
-        ):
+        programme = self.appraisal.nation.programme
+        menu, deliveries = programme.menu, self.appraisal.source.deliveries
+        for name in activities_by_name(timetable):
+            if name in programme.essential_services:
+                continue
             rest = timetable_without(timetable, name)
-            package = self.offer.package_in(rest)
-            if not has_required_vector_control(package, programme.menu, deliveries):
-                rest = timetable_without(
-                    rest,
-                    *(item for item in package if programme.menu.rules(item).needs_vector_control),
-                )
-            if self.offer.package_in(rest) in self.packages:
+            package = self.appraisal.package_in(rest)
+            if not has_required_vector_control(package, menu, deliveries):
+                needy = (item for item in package if menu.rules(item).needs_vector_control)
+                rest = timetable_without(rest, *needy)
+            if self.appraisal.package_in(rest) in self.packages:
                 yield name, rest
 
     def fuller(self, timetable: Timetable) -> Iterator[Timetable]:
         """Yield a timetable with one more intervention, or with one of its own in every year."""
-        source, programme = self.offer.source, self.offer.setting.programme
-        for name in [
-            *dict.fromkeys(itertools.chain(*sorted(self.packages))),
-            *programme.optional_services,
-        ]:
+        source, programme = self.appraisal.source, self.appraisal.nation.programme
+        items = dict.fromkeys(itertools.chain(*sorted(self.packages)))
+        for name in [*items, *programme.optional_services]:
             more = timetable_of(timetable, source.usual([name]))
             again = source.is_campaign(name) and name in activities_by_name(timetable)
-            if more != timetable and not again and self.offer.package_in(more) in self.packages:
+            if more != timetable and not again and self.appraisal.package_in(more) in self.packages:
                 yield more
 
-    def unit_costs(self, timetable: Timetable, outcome: str) -> dict[str, float]:
-        """Return what each intervention in a timetable costs for each death or DALY that it adds.
+    def dear_purchases(self, timetable: Timetable, ceiling: float, outcome: str) -> list[str]:
+        """Name a timetable's interventions that pay over `ceiling` for a death or a DALY averted.
 
-        It is set against the rest of the timetable, and against any cheaper product of its kind,
-        and the higher cost counts. That is infinite if the money averts nothing, and absent if
-        money is saved.
+        Each is set against the rest of the timetable, and against any cheaper product of its kind,
+        and the higher cost counts. That is infinite if the money averts nothing.
         """
         totals = self.totals(timetable)
         costs: dict[str, float] = {}
@@ -150,36 +140,38 @@ class Shortlist:
             if rest in self._totals and (more := totals.cost - self._totals[rest].cost) > 0:
                 averted = getattr(self._totals[rest], outcome) - getattr(totals, outcome)
                 costs[name] = max(costs.get(name, 0.0), more / averted if averted > 0 else np.inf)
-        return costs
+        return [name for name, cost in costs.items() if cost > ceiling]
 
     def _other_products(self, timetable: Timetable) -> Iterator[tuple[str, Timetable]]:
         """Yield each intervention, and the timetable with another of its kind in its place."""
-        items = self.offer.source.items
-        for name, other in itertools.product(self.offer.package_in(timetable), items):
+        items = self.appraisal.source.items
+        for name, other in itertools.product(self.appraisal.package_in(timetable), items):
             if other != name and items[other].programme == items[name].programme:
                 changed = timetable_of(
                     each._replace(name=other) if each.name == name else each for each in timetable
                 )
-                if self.offer.package_in(changed) in self.packages:
+                if self.appraisal.package_in(changed) in self.packages:
                     yield name, changed
 
 
 class Shortlists(NamedTuple):
-    """Every district's shortlist, in the order of the offers."""
+    """Every district's shortlist, in the order of their appraisals."""
 
-    offers: Offers
+    appraisals: Appraisals
     each: list[Shortlist]
 
     @classmethod
-    def of(cls, offers: Offers, with_pins: bool = True) -> "Shortlists":
-        pairs = zip(offers.each, offers.prevalence, strict=True)
-        return cls(
-            offers, [Shortlist.of(offer, prevalence, with_pins) for offer, prevalence in pairs]
-        )
+    def of(cls, appraisals: Appraisals, with_pins: bool) -> "Shortlists":
+        pairs = zip(appraisals.each, appraisals.prevalence, strict=True)
+        return cls(appraisals, [Shortlist.of(*pair, with_pins) for pair in pairs])
+
+    def picked(self, choice: np.ndarray) -> list[Timetable]:
+        """Return each district's timetable, given its place in the shortlist."""
+        return [each.timetables[pick] for each, pick in zip(self.each, choice, strict=True)]
 
     def add(self, timetables: Sequence[Sequence[Timetable]]) -> None:
         """Solve some more timetables of each district, and list them."""
-        self.offers.solve(timetables)
+        self.appraisals.solve(timetables)
         for shortlist, more in zip(self.each, timetables, strict=True):
             shortlist.add(more)
 
@@ -188,7 +180,7 @@ class Shortlists(NamedTuple):
         for shortlist in self.each:
             for timetable in shortlist.timetables:
                 shortlist.totals(timetable)
-        return table_of(self.offers, [shortlist.timetables for shortlist in self.each])
+        return table_of(self.appraisals, [shortlist.timetables for shortlist in self.each])
 
     def dearer_than(self, ceiling: float, outcome: str) -> np.ndarray:
         """Flag the timetables that pay over `ceiling` for a death or a DALY.
@@ -198,31 +190,31 @@ class Shortlists(NamedTuple):
         """
         dear = np.zeros((len(self.each), max(len(listed.timetables) for listed in self.each)), bool)
         for row, shortlist in zip(dear, self.each, strict=True):
-            costs = (shortlist.unit_costs(each, outcome).values() for each in shortlist.timetables)
-            claims = np.array(
-                [shortlist.offer.valued(each).claims for each in shortlist.timetables]
-            )
-            burdens = np.array(
-                [getattr(shortlist.totals(each), outcome) for each in shortlist.timetables]
-            )
+            timetables = shortlist.timetables
+            claims = np.array([shortlist.appraisal.valued(each).claims for each in timetables])
+            burdens = np.array([getattr(shortlist.totals(each), outcome) for each in timetables])
+            overpays = [
+                bool(shortlist.dear_purchases(each, ceiling, outcome)) for each in timetables
+            ]
             net = claims[:, 0] + ceiling * burdens
             beaten = ((claims <= claims[:, None]).all(axis=2) & (net < net[:, None])).any(axis=1)
-            row[: len(net)] = beaten | [max(each, default=0) > ceiling for each in costs]
+            row[: len(net)] = beaten | overpays
         return dear
 
 
-def table_of(offers: Offers, timetables: Sequence[Sequence[Timetable | None]]) -> PackageTable:
+def table_of(
+    appraisals: Appraisals, timetables: Sequence[Sequence[Timetable | None]]
+) -> PackageTable:
     """Tabulate the costs and burdens of some timetables of each district. None is never allowed."""
-    setting = offers.setting
     shape = len(timetables), max(map(len, timetables))
-    claims = np.zeros((*shape, len(setting.funding.limits)))
+    claims = np.zeros((*shape, len(appraisals.funding.limits)))
     allowed = np.zeros(shape, bool)
-    burdens = np.zeros((*shape, offers.prevalence.shape[1]))
-    for row, (offer, listed) in enumerate(zip(offers.each, timetables, strict=True)):
+    burdens = np.zeros((*shape, appraisals.prevalence.shape[1]))
+    for row, (appraisal, listed) in enumerate(zip(appraisals.each, timetables, strict=True)):
         for column, timetable in enumerate(listed):
             if timetable is not None:
-                valued = offer.valued(timetable)
+                valued = appraisal.valued(timetable)
                 allowed[row, column] = True
                 claims[row, column] = valued.claims
-                burdens[row, column] = valued.outcomes[setting.objective].sum(axis=1)
-    return PackageTable(claims[..., 0], burdens, allowed, claims[..., 1:])
+                burdens[row, column] = valued.outcomes[appraisals.objective].sum(axis=1)
+    return PackageTable(claims, burdens, allowed)

@@ -15,7 +15,6 @@ from jaxmal.data.series.incidence import incidence_strata_names
 from jaxmal.interventions.calendar import PlanYears
 from jaxmal.results.country import CountryPlan, PlanTerms
 from jaxmal.study.districts import District
-from jaxmal.study.menu import Menu
 from jaxmal.study.programme import Programme
 from jaxmal.workflows.country import (
     budget_lines,
@@ -23,15 +22,17 @@ from jaxmal.workflows.country import (
     choice_doubts,
     doubts,
     limits,
+    past_tables,
     tables,
     targets,
 )
+from jaxmal.workflows.country.appraisal import appraisals_for
+from jaxmal.workflows.country.assumptions import assumptions_table
 from jaxmal.workflows.country.backtest import Earlier, backtest_table
 from jaxmal.workflows.country.campaigns import campaign_tables
 from jaxmal.workflows.country.effects import solved_districts
 from jaxmal.workflows.country.falls import falls_in
 from jaxmal.workflows.country.fits import shared_fits
-from jaxmal.workflows.country.offers import offers_for
 from jaxmal.workflows.country.options import options_for
 from jaxmal.workflows.country.projections import Projections
 from jaxmal.workflows.country.sensitivity import compile_slopes, sensitivity_table
@@ -40,7 +41,6 @@ from jaxmal.workflows.country.sensitivity import compile_slopes, sensitivity_tab
 def planned(
     data: CountryData,
     districts: list[District],
-    menu: Menu,
     programme: Programme,
     settings: PlanSettings,
     years: PlanYears,
@@ -53,6 +53,7 @@ def planned(
 
     With the `earlier` country, the fit is backtested too.
     """
+    menu = programme.menu
     # A wrong year is refused before the long work.
     menu.settings.estimate.year_in(districts[0].series)
     shared = shared_fits(districts, data.surveys, menu, out, progress)
@@ -61,15 +62,15 @@ def planned(
         backtest = backtest_table(earlier, districts, shared.surveys, menu, years, out, progress)
     beside = functools.partial(compile_slopes, menu)
     solved, failures = solved_districts(
-        districts, shared, menu, programme, years, out, open_pool, beside, progress
+        districts, shared, programme, out, open_pool, beside, progress
     )
     progress.stage("Choosing the packages")
     projections = Projections(solved, out, progress)
-    offers = offers_for(districts, projections, programme, settings.objective)
-    chosen, options = options_for(offers, settings.worst)
+    appraisals = appraisals_for(districts, projections, programme, settings.objective)
+    chosen, options = options_for(appraisals, settings.worst)
     falls = falls_in(districts, solved)
     failures = shared.failures | failures
-    sources = {offer.district.name: offer.source for offer in offers.each}
+    sources = {appraisal.district.name: appraisal.source for appraisal in appraisals.each}
     remarks = {}
     for district in districts:
         name = district.name
@@ -77,48 +78,47 @@ def planned(
             district, sources.get(name), failures.get(name), falls.districts.get(name)
         )
         remarks[name] = " ".join(sentences)
-    distrust = doubts.reasons_to_distrust(offers.districts, solved, shared.settled)
+    distrust = doubts.reasons_to_distrust(appraisals.districts, solved, shared.settled)
     breaks = menu.settings.breaks
-    national = tables.national_table(offers, solved)
-    records = tables.records_table(offers)
-    totals, by_district = tables.option_tables(offers, options)
+    national = past_tables.national_table(appraisals)
+    records = past_tables.records_table(appraisals)
+    totals, by_district = tables.option_tables(appraisals, options)
     plan = tables.plan_table(districts, chosen, by_district, breaks, remarks)
-    by_year, national_targets = targets.yearly_tables(offers, options)
-    items = budget_lines.line_items_table(offers, chosen.option)
-    assumptions = [
-        doubts.assumptions_table(data, menu, offers, shared),
-        choice_doubts.programme_assumptions(programme, chosen.poor_value),
-    ]
+    by_year, national_targets = targets.yearly_tables(appraisals, options)
+    items = budget_lines.line_items_table(appraisals, chosen.option)
+    # These hold the price of each item that has been costed so far.
+    assumptions = assumptions_table(data, appraisals, shared, chosen.poor_value)
     campaigns, products = campaign_tables(districts, shared, menu)
     used = {*menu.tables, *programme.care, *programme.fixed_costs, *programme.essential_services}
     used |= programme.items_off_the_menu()
     return CountryPlan(
         plan=plan,
         options=totals,
-        option_plans=tables.option_plans_table(by_district),
+        option_plans=by_district[list(tables.OPTION_PLANS)],
         line_items=items,
-        budgets=budget_lines.budgets_table(offers, items),
+        budgets=budget_lines.budgets_table(appraisals, items),
         by_year=by_year,
         targets=national_targets,
-        past_years=targets.past_years_table(offers),
-        withdrawals=changes.withdrawals_table(offers, options),
+        past_years=past_tables.past_years_table(appraisals),
+        withdrawals=changes.withdrawals_table(appraisals, options),
         swaps=changes.swaps_table(chosen, options),
+        # The ranking adds to the shortlists, which the alternatives then list.
         ranking=changes.ranking_table(chosen),
         alternatives=changes.alternatives_table(chosen),
-        option_remarks=choice_doubts.remarks_table(offers, options),
+        option_remarks=choice_doubts.remarks_table(appraisals, options),
         incidence=data.incidence,
         quality=data.quality,
         cleaning=data.cleaning,
         unmatched=data.unmatched,
-        fits=tables.fits_table(districts, shared),
+        fits=past_tables.fits_table(districts, shared),
         national=national,
         records=records,
-        surveys=tables.surveys_table(shared),
-        assumptions=pd.concat(assumptions, ignore_index=True),
+        surveys=past_tables.surveys_table(shared),
+        assumptions=assumptions,
         warnings=[
             *distrust,
-            *doubts.on_the_level(national, records, offers, menu),
-            *doubts.warnings_on(data, districts, shared, offers, falls),
+            *doubts.on_the_level(national, records, appraisals),
+            *doubts.warnings_on(data, districts, shared, appraisals, falls),
             *choice_doubts.on_the_choice(chosen, plan, settings.total_budget),
         ],
         notes=data.notes,
@@ -133,16 +133,16 @@ def planned(
             labels={name: menu.label(name) for name in programme.measures() if name in used},
             currency=menu.settings.currency or "",
             own_plans=tuple(each.name for each in programme.own_plans),
-            pinned=sum(each.pin is not None for each in offers.districts),
+            pinned=sum(each.pin is not None for each in appraisals.districts),
             paid_first=(*programme.care, *programme.essential_services, *programme.fixed_costs),
             poor_value=chosen.poor_value,
             limits=tuple(
-                (limits.heading(limit), limit.amount) for limit in offers.setting.funding.limits
+                (limits.heading(limit), limit.amount) for limit in appraisals.funding.limits
             ),
         ),
         boundaries=data.boundaries,
         campaign_effects=campaigns,
         product_effects=products,
         backtest=backtest,
-        sensitivity=sensitivity_table(offers, options[0], solved, menu, out, progress),
+        sensitivity=sensitivity_table(appraisals, chosen.option, out, progress),
     )

@@ -1,7 +1,8 @@
-"""A national plan's tables. docs/country-reference.md describes their columns.
+"""The tables of the plan and of the options. docs/country-reference.md describes their columns.
 
 An `Option` is one plan for the whole nation, such as the best or today's. It gives each district a
-timetable of what to buy in each year, which that district's `Offer` costs and values.
+timetable of what to buy in each year, which that district's `Appraisal` costs and values. A package
+is the set of interventions in a timetable.
 """
 
 from collections.abc import Mapping, Sequence
@@ -10,22 +11,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxmal._core.populations import age_range_text
 from jaxmal._core.sentences import translatable
 from jaxmal._core.summaries import central_band
 from jaxmal.control.country.packages import chances_of_being_best, survey_values
 from jaxmal.data.country.plan_files import Timing
-from jaxmal.data.series.incidence import adjusted_counts, incidence_strata_names
+from jaxmal.data.series.incidence import incidence_strata_names
 from jaxmal.interventions.packages import NOTHING
 from jaxmal.interventions.timetables import Timetable, activities_by_name
 from jaxmal.results import country as names
 from jaxmal.study.districts import District
 from jaxmal.study.menu import Package
-from jaxmal.workflows.country.effects import SolvedDistrict
-from jaxmal.workflows.country.fits import SharedFits
-from jaxmal.workflows.country.offers import OUTCOMES, Offer, Offers
+from jaxmal.workflows.country.appraisal import OUTCOMES, Appraisal, Appraisals
 from jaxmal.workflows.country.options import Chosen, Option
-from jaxmal.workflows.country.records import modelled
 
 FITTED, FALLBACK, NOT_PLANNED = translatable(("fitted", "fallback", "not planned"))
 _PLAN = (
@@ -37,8 +34,9 @@ _PLAN = (
     *("status", "remarks", "timing", "cases_averted_vs_today", "deaths_averted_vs_today"),
     "poor_value",
 )
-_BY_OPTION = (
-    *("location", "package", "cost", "cases_averted", "deaths_averted"),
+# The columns of the second of the `option_tables` that a `CountryPlan` keeps.
+OPTION_PLANS = (
+    *("option", "location", "package", "cost", "cases_averted", "deaths_averted"),
     *("cases_averted_later", "deaths_averted_later", "timing"),
 )
 
@@ -75,27 +73,27 @@ def timing_of(timetable: Timetable) -> str:
     return "; ".join(str(Timing(name, span, coverage)) for (name, coverage), span in years.items())
 
 
-def described(offer: Offer, timetable: Timetable) -> dict[str, str]:
+def described(appraisal: Appraisal, timetable: Timetable) -> dict[str, str]:
     """Return the cells `package` and `timing`. The timing has only what is not given as usual."""
     activities = activities_by_name(timetable)
-    unusual = [name for name in activities if activities[name] != offer.source.usual([name])]
-    listed = dict.fromkeys([*offer.named_in(timetable), *unusual])
+    unusual = [name for name in activities if activities[name] != appraisal.source.usual([name])]
+    listed = dict.fromkeys([*appraisal.named_in(timetable), *unusual])
     timing = timing_of(
         tuple(activity for name in listed if name in unusual for activity in activities[name])
     )
     return {"package": package_name(tuple(listed)), "timing": timing}
 
 
-def _totals(offers: Offers, option: Option) -> dict[str, np.ndarray]:
+def _totals(appraisals: Appraisals, option: Option) -> dict[str, np.ndarray]:
     """Return an option's illness by outcome, as [2, districts, draws, 1 + repeats].
 
     The first axis has the plan's years, and then those after it.
     """
     totals = {}
-    count = offers.setting.programme.years
+    count = appraisals.programme.years
     for name in OUTCOMES:
-        pairs = zip(offers.each, option.timetables, strict=True)
-        each_year = np.array([offer.with_ratios(name, each) for offer, each in pairs])
+        pairs = zip(appraisals.each, option.timetables, strict=True)
+        each_year = np.array([appraisal.outcome(name, each) for appraisal, each in pairs])
         totals[name] = np.array(
             [each_year[:, :count].sum(axis=1), each_year[:, count:].sum(axis=1)]
         )
@@ -120,9 +118,11 @@ def _averted(
     return columns
 
 
-def option_tables(offers: Offers, options: Sequence[Option]) -> tuple[pd.DataFrame, pd.DataFrame]:
+def option_tables(
+    appraisals: Appraisals, options: Sequence[Option]
+) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Tabulate each option's national totals, and then its figures in each district."""
-    totals = {each.name: _totals(offers, each) for each in options}
+    totals = {each.name: _totals(appraisals, each) for each in options}
     national = {
         name: {outcome: values.sum(axis=1) for outcome, values in outcomes.items()}
         for name, outcomes in totals.items()
@@ -130,25 +130,16 @@ def option_tables(offers: Offers, options: Sequence[Option]) -> tuple[pd.DataFra
     rows, tables = [], []
     for option in options:
         compared = option.name, names.NOTHING_MORE, names.TODAY
-        pairs = [*zip(offers.each, option.timetables, strict=True)]
+        pairs = [*zip(appraisals.each, option.timetables, strict=True)]
         districts = pd.DataFrame(
-            {
-                "option": option.name,
-                "location": offer.district.name,
-                "cost": offer.valued(each).claims[0],
-            }
-            | described(offer, each)
-            for offer, each in pairs
+            {"option": option.name, "location": appraisal.district.name}
+            | {"cost": appraisal.valued(each).claims[0], **described(appraisal, each)}
+            for appraisal, each in pairs
         )
         tables.append(districts.assign(**_averted(*(totals[each] for each in compared))))
         row = {"option": option.name, "budget": option.budget, "cost": districts["cost"].sum()}
         rows.append(row | _averted(*(national[each] for each in compared)) | {"gap": option.gap})
     return pd.DataFrame(rows).drop(columns="dalys_without"), pd.concat(tables, ignore_index=True)
-
-
-def option_plans_table(by_district: pd.DataFrame) -> pd.DataFrame:
-    """Keep the columns of the second of the `option_tables` that a `CountryPlan` has."""
-    return by_district[["option", *_BY_OPTION]]
 
 
 def plan_table(
@@ -158,39 +149,36 @@ def plan_table(
     breaks: Sequence[float],
     remarks: Mapping[str, str],
 ) -> pd.DataFrame:
-    """Make the table of plan.csv. `by_district` is the second of the `option_tables`."""
-    lists, offers, choice = plan.shortlists.each, plan.shortlists.offers, plan.choice
+    """Make the table of plan.csv.
+
+    `by_district` is the second of the `option_tables`, and `breaks` divide incidence into strata.
+    """
+    lists, appraisals, choice = plan.shortlists.each, plan.shortlists.appraisals, plan.choice
     net, rivals = _net_burdens(plan)
-    fitted = np.array([each.district is each.source for each in offers.each])
+    fitted = np.array([each.district is each.source for each in appraisals.each])
     # What the user pinned was not chosen, so nothing is said for it.
     free = fitted & np.array([each.pin is None for each in lists])
+    chances = chances_of_being_best(net)[np.arange(len(choice)), choice]
     planned = by_district[by_district["option"] == names.PLAN].assign(
-        **estimated("prevalence", offers.prevalence),
-        today=[package_name(each.today) for each in offers.districts],
-        chance_best=np.where(
-            free, chances_of_being_best(net)[np.arange(len(choice)), choice], np.nan
-        ),
+        **estimated("prevalence", appraisals.prevalence),
+        today=[package_name(each.today) for each in appraisals.districts],
+        chance_best=np.where(free, chances, np.nan),
         runner_up=[
-            package_name(shortlist.offer.named_in(shortlist.timetables[rival.argmin()]))
+            package_name(shortlist.appraisal.named_in(shortlist.timetables[rival.argmin()]))
             if np.isfinite(rival).any()
             else ""
             for shortlist, rival in zip(lists, rivals, strict=True)
         ],
-        survey_value=np.where(free, survey_values(net, offers.prevalence), np.nan),
+        survey_value=np.where(free, survey_values(net, appraisals.prevalence), np.nan),
         status=np.where(fitted, FITTED, FALLBACK),
         poor_value=[
-            " + ".join(
-                name
-                for name, cost in shortlist.unit_costs(each, "dalys").items()
-                if cost > plan.poor_value
-            )
-            for shortlist, each in zip(lists, plan.option.timetables, strict=True)
+            " + ".join(shortlist.dear_purchases(timetable, plan.poor_value, "dalys"))
+            for shortlist, timetable in plan.pairs
         ],
     )
     incidence = np.array([each.incidence for each in districts])
-    strata = np.array(incidence_strata_names(breaks), object)[
-        np.searchsorted(breaks, incidence, "right")
-    ]
+    stratum_names = np.array(incidence_strata_names(breaks), object)
+    strata = stratum_names[np.searchsorted(breaks, incidence, "right")]
     every = {
         "location": [each.name for each in districts],
         "region": [each.region for each in districts],
@@ -217,89 +205,12 @@ def _net_burdens(plan: Chosen) -> tuple[np.ndarray, np.ndarray]:
     infinite for the chosen package, so that its least entry is the runner-up. Another timing of
     the chosen package is no rival to it, so the chosen one takes the best of them in each draw.
     """
-    limits = plan.shortlists.offers.setting.funding.amounts
-    priced, money = plan.table.at_shadow_prices(limits[0], limits[1:])
-    net = priced.net_burdens(money)
+    net = plan.table.net_burdens(plan.shortlists.appraisals.funding.amounts)
     alike = np.zeros_like(plan.table.allowed)
-    for row, shortlist, chosen in zip(
-        alike, plan.shortlists.each, plan.option.timetables, strict=True
-    ):
-        package_in = shortlist.offer.package_in
+    for row, (shortlist, chosen) in zip(alike, plan.pairs, strict=True):
+        package_in = shortlist.appraisal.package_in
         listed = [package_in(timetable) == package_in(chosen) for timetable in shortlist.timetables]
         row[: len(listed)] = listed[: len(row)]
     rivals = np.where(alike, np.inf, net.mean(axis=2))
     net[np.arange(len(net)), plan.choice] = np.where(alike[..., None], net, np.inf).min(axis=1)
     return net, rivals
-
-
-def fits_table(districts: Sequence[District], shared: SharedFits) -> pd.DataFrame:
-    """Tabulate each fitted district's recorded counts beside the fit and its band."""
-    series = [each.series for each in districts if each.name in shared.bands]
-    bands = np.concatenate([shared.bands[each.location] for each in series])
-    return pd.DataFrame(
-        {
-            "location": [each.location for each in series for _ in each.start],
-            "start": np.concatenate([each.start for each in series]),
-            "recorded": np.concatenate([each.cases for each in series]),
-            **dict(zip(("fitted", "fitted_low", "fitted_high"), bands.T, strict=True)),
-        }
-    )
-
-
-def national_table(offers: Offers, solved: Mapping[str, SolvedDistrict]) -> pd.DataFrame:
-    """Tabulate the nation's recorded and modelled figures in each calendar year of the data.
-
-    Districts with no population are left out.
-    """
-    series = [each.series for each in offers.districts]
-    years, which = np.unique(offers.past.years, return_inverse=True)
-    in_year = np.eye(len(years))[which]
-    people = np.array([each.population for each in series])
-    effects = [solved[each.name].effects for each in offers.sources]
-    pairs = list(zip(people, effects, strict=True))
-    counts = np.array([offers.past.total(offers.past.years == year) for year in years])
-    person_periods = people.sum(axis=0) @ in_year
-    table = {
-        "year": years,
-        "population": person_periods / in_year.sum(axis=0),
-        "recorded_cases": np.nansum([each.cases for each in series], axis=0) @ in_year,
-        "adjusted_cases": np.nansum([adjusted_counts(each) for each in series], axis=0) @ in_year,
-    }
-    for name in OUTCOMES[:2]:
-        table |= with_ratios(name, np.einsum("drkg,ydkg->ydr", offers.weights[name], counts))
-    infected = sum(population * district.prevalence for population, district in pairs) @ in_year
-    return pd.DataFrame(table | estimated("prevalence", (infected / person_periods).T))
-
-
-def records_table(offers: Offers) -> pd.DataFrame:
-    """Tabulate recorded deaths and admissions beside the model's, by area and year."""
-    rows = [
-        {
-            "outcome": record.outcome,
-            "area": record.area,
-            "year": record.year,
-            "recorded": record.recorded,
-        }
-        | with_ratios("modelled", modelled(offers.weights, record.outcome, record.counts))
-        for record in offers.records
-    ]
-    ends = ("modelled", "modelled_low", "modelled_high")
-    return pd.DataFrame(rows, columns=["outcome", "area", "year", "recorded", *ends])
-
-
-def surveys_table(shared: SharedFits) -> pd.DataFrame:
-    """Tabulate each survey that was used, beside its fitted prevalence."""
-    rows = [
-        (
-            area,
-            survey.date,
-            survey.group or age_range_text(survey.ages),
-            survey.test or "microscopy",
-            survey.tested,
-        )
-        for area, _, survey in shared.surveys
-    ]
-    return pd.DataFrame(rows, columns=["area", "date", "ages", "test", "tested"]).assign(
-        observed=[each.survey.positive / each.survey.tested for each in shared.surveys],
-        **estimated("fitted", shared.surveyed.T),
-    )

@@ -1,6 +1,9 @@
 """Adding to the shortlists the other timings of packages, and the services, that look best.
 
-`control.retiming` has the method. This file says which timings a programme could follow.
+A district's shortlist holds the timetables that it may get: which interventions, in which years. It
+begins with whole packages, in which each intervention has its usual timing. Claims are what a
+timetable spends of each limit on money. `control.country.retiming` has the method of estimating
+the others, and this file says which of them could be followed.
 """
 
 import functools
@@ -38,19 +41,19 @@ _MOST_TIMINGS = 700
 
 
 class Timings:
-    """Every district's candidate timetables. There are none if only whole packages are on offer."""
+    """Every district's candidate timetables. There are none if only whole packages are allowed."""
 
     def __init__(self, shortlists: Shortlists, retimed: bool) -> None:
         """Set the candidates up. Unless `retimed`, they differ only in their optional services."""
         self._shortlists = shortlists
-        programme = shortlists.offers.setting.programme
+        programme = shortlists.appraisals.programme
         optional = [name for name in programme.optional_services if name in services.MODELLED]
         self._districts: list[_DistrictTimings] = []
         if retimed or optional:
             self._districts = [
                 _DistrictTimings(each, optional, retimed) for each in shortlists.each
             ]
-            shortlists.offers.solve([each.trials() for each in self._districts])
+            shortlists.appraisals.solve([each.trials() for each in self._districts])
 
     def shortlist(self, limits: np.ndarray, least_worth: float, thorough: bool) -> None:
         """Solve and list the candidates that look best under these limits.
@@ -81,20 +84,21 @@ class _DistrictTimings:
     """One district's candidates: each of its whole packages, with a variant of each part."""
 
     def __init__(self, shortlist: Shortlist, optional: Sequence[str], retimed: bool) -> None:
-        self._shortlist, self._offer, self._optional = shortlist, shortlist.offer, optional
-        self._programme = self._offer.setting.programme
+        self._shortlist, self._appraisal, self._optional = shortlist, shortlist.appraisal, optional
+        self._programme = self._appraisal.nation.programme
+        measures = self._appraisal.nation.costing.measures
+        self._care_rows = [measures[name] for name in self._programme.care]
         self._retimed = retimed and shortlist.pin is None
         self._parts = [
             [*map(self._ways, activities_by_name(whole).values())]
-            + [[(), self._offer.source.usual([name])] for name in optional]
+            + [[(), self._appraisal.source.usual([name])] for name in optional]
             for whole in shortlist.whole
         ]
         self._change_in_claims = functools.cache(self._claims)
 
     def trials(self) -> list[Timetable]:
         """Return today's course, alone and with each optional service, to show its effect."""
-        source = self._offer.source
-        today = self._offer.with_essentials(source.usual(source.today))
+        source, today = self._appraisal.source, self._appraisal.today
         return [today, *(timetable_of(today, source.usual([name])) for name in self._optional)]
 
     def timetable(self, candidate: int) -> Timetable:
@@ -109,7 +113,7 @@ class _DistrictTimings:
         for each in candidates.tolist():
             timetable = self.timetable(each)
             self.candidates.burdens[each] = self._means(timetable)[0].sum()
-            self.candidates.claims[each] = self._offer.valued(timetable).claims
+            self.candidates.claims[each] = self._appraisal.valued(timetable).claims
 
     @functools.cached_property
     def candidates(self) -> Candidates:
@@ -124,7 +128,7 @@ class _DistrictTimings:
             picks = _picks(tuple(map(len, parts)), len(self._optional))
             variants = [self._variants(whole, ways) for ways in parts]
             burdens, claims = estimate_combinations(usual, variants, care, picks)
-            claims = claims + self._offer.valued(whole).claims - np.tensordot(usual, care)
+            claims = claims + self._appraisal.valued(whole).claims - np.tensordot(usual, care)
             labels = np.pad(picks, [(0, 0), (1, width - len(parts))], constant_values=number)
             by_package.append((labels, burdens, claims))
         return Candidates(*map(np.concatenate, zip(*by_package, strict=True)))
@@ -134,7 +138,7 @@ class _DistrictTimings:
 
         A campaign may wait, and the rest may start late or stop early if the study allows.
         """
-        name, source, programme = usual[0].name, self._offer.source, self._programme
+        name, source, programme = usual[0].name, self._appraisal.source, self._programme
         if not self._retimed:
             return [usual]
         if source.is_campaign(name):
@@ -149,7 +153,7 @@ class _DistrictTimings:
 
     def _variants(self, whole: Timetable, ways: Sequence[Timetable]) -> Variants:
         """Estimate how each timing of one part of a package changes its outcomes and its claims."""
-        usual, source = ways[0], self._offer.source
+        usual, source = ways[0], self._appraisal.source
         changes = np.zeros((len(ways), *self._means(whole).shape))
         if not usual:
             today, *others = self.trials()
@@ -177,7 +181,7 @@ class _DistrictTimings:
         It comes from this package, or else from another that was solved both with and without it.
         """
         name = usual[0].name
-        solved = list(map(self._offer.with_essentials, self._offer.solved.task.timetables))
+        solved = list(map(self._appraisal.with_essentials, self._appraisal.solved.task.timetables))
         others = (each for each in [whole, *solved] if activities_by_name(each).get(name) == usual)
         with_it = next((each for each in others if timetable_without(each, name) in solved), None)
         if with_it is None:
@@ -185,16 +189,16 @@ class _DistrictTimings:
         return np.log(self._means(with_it) / self._means(timetable_without(with_it, name)))
 
     def _claims(self, activities: Timetable) -> np.ndarray:
-        items = self._offer.purchases(activities) if activities else []
-        return self._offer.setting.funding.claims(self._offer.number, self._offer.costs_of(items))
+        costing = self._appraisal.costing
+        costs = costing.costs_of(costing.purchases(activities) if activities else [])
+        return self._appraisal.nation.funding.claims(self._appraisal.number, costs)
 
     def _means(self, timetable: Timetable) -> np.ndarray:
         """Return the mean burden and each kind of care's cost, as [outcomes, years counted]."""
-        setting, valued = self._offer.setting, self._offer.valued(timetable)
-        means = np.ones((1 + len(self._programme.care), len(self._offer.people)))
-        means[0] = valued.outcomes[setting.objective].mean(axis=0)
-        rows = [setting.measures[name] for name in self._programme.care]
-        means[1:, : self._programme.years] = valued.costs[rows]
+        valued = self._appraisal.valued(timetable)
+        means = np.ones((1 + len(self._programme.care), len(self._appraisal.people)))
+        means[0] = valued.outcomes[self._appraisal.nation.objective].mean(axis=0)
+        means[1:, : self._programme.years] = valued.costs[self._care_rows]
         return np.maximum(means, 1e-12)
 
     def _care(self) -> np.ndarray:
@@ -202,10 +206,10 @@ class _DistrictTimings:
 
         The result is [outcomes, years counted, limits].
         """
-        setting, care = self._offer.setting, self._programme.care
-        kinds = setting.funding.kinds[self._offer.number, [setting.measures[name] for name in care]]
-        after = len(self._offer.people) - self._programme.years
-        return np.pad(setting.funding.counted.T[kinds], [(1, 0), (0, after), (0, 0)])
+        funding = self._appraisal.nation.funding
+        kinds = funding.kinds[self._appraisal.number, self._care_rows]
+        after = len(self._appraisal.people) - self._programme.years
+        return np.pad(funding.counted.T[kinds], [(1, 0), (0, after), (0, 0)])
 
 
 @functools.cache
