@@ -90,6 +90,6 @@ def test_a_surveys_worth_is_that_of_the_normal_formula():
 
 def test_the_solver_prints_nothing(capfd):
     # HiGHS prints a line of its own on this table.
-    random_table(1, 150, 15, 1).best(400)
+    random_table(1, 150, 15, 1).best(np.array([400.0]))
     print("after")
     assert capfd.readouterr().out == "after\n"

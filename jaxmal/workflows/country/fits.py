@@ -64,13 +64,9 @@ def fit_fingerprint(
     districts: Sequence[District], surveys: Sequence[AreaSurvey], menu: Menu, *more: Any
 ) -> str:
     """Hash all that a joint fit of these districts depends on."""
-    items: dict[int, object] = {}
 
     def effects(item: MenuItem) -> object:
-        # A country has thousands of rounds, and few items.
-        if id(item) not in items:
-            items[id(item)] = item.name, fingerprint_of(unpriced(item))
-        return items[id(item)]
+        return item.name, unpriced(item)
 
     each_district = [
         (
