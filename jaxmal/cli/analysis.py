@@ -6,25 +6,17 @@ from typing import Any
 import click
 
 from jaxmal._core.errors import InputError
-from jaxmal.cli.options import (
-    PATH,
-    common_options,
-    country_option,
-    force_option,
-    open_study,
-    pairs,
-    print_json,
-    start_option,
-    tell,
-    warn_of_fit,
-)
+from jaxmal.cli import options
+from jaxmal.cli.opening import NO_STUDY_OR_FIT, check_outputs, open_fit_or_study, open_study
+from jaxmal.cli.options import PATH, pairs
+from jaxmal.cli.printing import print_frame, print_json, tell, warn_of_fit
 
 _MOST_SWEEP_POINTS = 1_000_000
 
 
 @click.command()
 @click.argument("study", type=PATH, required=False)
-@click.option("--fit", "folder", type=PATH, metavar="DIR", help="Analyse a fit, with intervals.")
+@options.fit(help="Analyse a fit, with intervals.")
 @click.option(
     "--sweep",
     multiple=True,
@@ -44,8 +36,8 @@ _MOST_SWEEP_POINTS = 1_000_000
     help="Print partial rank correlations as CSV. Repeatable.",
 )
 @click.option("--as-of", metavar="DATE", help="Hold interventions at their use in the year before.")
-@country_option
-@common_options
+@options.country
+@options.common
 def analyze(
     study: Path | None,
     folder: Path | None,
@@ -62,7 +54,7 @@ def analyze(
     With --fit, the fitted model takes the place of the study's.
     """
     if study is None and folder is None:
-        raise InputError("Name a study, or a fit with --fit DIR.")
+        raise InputError(NO_STUDY_OR_FIT)
     if folder is not None and "country.name" in changes:
         raise InputError("--country: a fit keeps the country that it was made for. Leave it out.")
     methods = {"--sweep": sweep, "--sobol": sobol, "--prcc": prcc}
@@ -75,19 +67,15 @@ def analyze(
 
     from jaxmal.export.terminal import tables
     from jaxmal.workflows import analysis
-    from jaxmal.workflows.loading import load_fit
     from jaxmal.workflows.subjects import steady_model, with_its_covariate
 
-    fit = None if folder is None else load_fit(folder).with_values(changes)
-    loaded = None if study is None else open_study(study, {} if fit else changes, bool(fit))
-    subject: Any = fit or loaded
+    subject, fit = open_fit_or_study(folder, study, changes)
     if as_of is not None:
         if fit is not None:
             raise InputError("--as-of is for a study. A fit is analysed as of the end of its data.")
         subject = subject.changed(with_its_covariate(subject).as_of(as_of))
     if grid or ranges:
         from jaxmal.analysis import sweeps
-        from jaxmal.cli.frames import print_frame
 
         model, notes = steady_model(subject)
         values = {path: np.linspace(low, high, int(n)) for path, (low, high, n) in grid.items()}
@@ -107,17 +95,17 @@ def analyze(
 @click.command()
 @click.argument("study", type=PATH)
 @click.option("--days", type=float, required=True, help="How long for.")
-@click.option("--from", "first_date", metavar="DATE", help="Of day 0. Default: a 1 January.")
-@click.option("--out", type=PATH, metavar="FILE", help="A CSV file. Default: stdout.")
+@options.first_date
+@options.csv_out
 @click.option("--every", type=float, default=1.0, show_default=True, help="Days between rows.")
-@start_option
+@options.start
 @click.option("--solver", type=click.Choice(["adaptive", "fixed", "nonstandard"]))
 @click.option("--step", type=float, help="In days, for the fixed and nonstandard solvers.")
 @click.option("--cumulative", is_flag=True, help="Add the cases since day 0.")
 @click.option("--sensitivity", metavar="COLUMN", help="Write this column's indices instead.")
-@force_option
-@country_option
-@common_options
+@options.force
+@options.country
+@options.common
 def simulate(
     study: Path,
     out: Path | None,
@@ -133,14 +121,11 @@ def simulate(
     **solving: Any,
 ) -> None:
     """Write trajectories as CSV."""
-    from jaxmal.cli.frames import print_frame
-    from jaxmal.results.files import check_file
     from jaxmal.study.document import parse_value
     from jaxmal.workflows import analysis
 
     loaded = open_study(study, changes)
-    if out is not None:
-        check_file(out, force)
+    check_outputs(out, force=force)
     solving = {
         name: value for name, value in solving.items() if value is not None and value is not False
     }

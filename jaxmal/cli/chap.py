@@ -1,21 +1,13 @@
 """`jaxmal chap train` and `jaxmal chap predict`, which the MLproject file calls."""
 
-import sys
 from pathlib import Path
 from typing import Any
 
 import click
 
-from jaxmal.cli.options import (
-    NOT_TRUSTED,
-    PATH,
-    country_option,
-    device_option,
-    fast_option,
-    model_option,
-    set_option,
-    tell,
-)
+from jaxmal.cli import options
+from jaxmal.cli.options import PATH
+from jaxmal.cli.printing import exit_unless_trusted, tell
 
 
 @click.group()
@@ -26,11 +18,11 @@ def chap() -> None:
 @chap.command()
 @click.argument("train_data", type=PATH)
 @click.argument("model", type=PATH)
-@click.option("--study", type=PATH, metavar="FILE", help="In place of the default model.")
-@model_option
-@country_option
-@fast_option
-@set_option
+@options.study(help="In place of the default model.")
+@options.model
+@options.country
+@options.fast
+@options.set_values
 def train(
     train_data: Path, model: Path, study: Path | None, fast: bool | None, changes: dict[str, Any]
 ) -> None:
@@ -46,7 +38,7 @@ def train(
 @click.argument("future_data", type=PATH)
 @click.argument("out_file", type=PATH)
 @click.option("--samples", type=click.IntRange(1, 100_000), default=1000, show_default=True)
-@click.option("--workers", type=click.IntRange(1), metavar="N", help="Default: one a core.")
+@options.workers(help="Default: one a core.")
 @click.option(
     "--max-fallback",
     type=click.FloatRange(0, 1),
@@ -54,7 +46,7 @@ def train(
     metavar="SHARE",
     help="Exit with code 3 if more of the places than this get no fit. Default: no limit.",
 )
-@device_option
+@options.device
 def predict(
     model: Path,
     historic_data: Path,
@@ -81,10 +73,11 @@ def predict(
         (scratch / out_file.name).write_bytes(text.encode())
         if warnings:
             (scratch / log).write_text("\n".join(warnings) + "\n", encoding="utf-8")
-    if fallback_share > max_fallback:
+    too_few_fitted = fallback_share > max_fallback
+    if too_few_fitted:
         refusal = (
             f"{fallback_share:.1%} of the places have the same season of earlier years, not the "
             "model's forecast. To accept that, raise --max-fallback in the MLproject file."
         )
         tell("Warning", [refusal])
-        sys.exit(NOT_TRUSTED)
+    exit_unless_trusted(not too_few_fitted)

@@ -1,33 +1,23 @@
 """`jaxmal priors`, `jaxmal backtest` and `jaxmal compare`."""
 
-import sys
 from pathlib import Path
 from typing import Any
 
 import click
 
+from jaxmal.cli import options
 from jaxmal.cli.data_options import data_options
-from jaxmal.cli.options import (
-    NOT_TRUSTED,
-    PATH,
-    common_options,
-    country_option,
-    data_option,
-    fast_option,
-    json_option,
-    model_option,
-    print_json,
-    tell,
-)
+from jaxmal.cli.options import PATH
+from jaxmal.cli.printing import exit_unless_trusted, print_json, tell
 
 
 @click.command()
 @click.argument("study", type=PATH, required=False)
-@data_option
-@model_option
+@options.data
+@options.model
 @click.option("--draws", type=int, default=400, show_default=True)
-@country_option
-@common_options
+@options.country
+@options.common
 @data_options
 def priors(
     study: Path | None,
@@ -51,13 +41,13 @@ def priors(
 
 @click.command()
 @click.argument("study", type=PATH, required=False)
-@data_option
-@model_option
+@options.data
+@options.model
 @click.option("--horizon", type=int, metavar="N", help="Periods ahead. Default: a year's.")
 @click.option("--origins", type=int, default=3, show_default=True, help="Dates to forecast from.")
-@fast_option
-@country_option
-@common_options
+@options.fast
+@options.country
+@options.common
 @data_options
 def backtest(
     study: Path | None,
@@ -85,13 +75,12 @@ def backtest(
     (print_json if as_json else show_backtest)(scores)
     tell("Note", scores.notes)
     tell("Warning", scores.warnings)
-    if not scores.converged:
-        sys.exit(NOT_TRUSTED)
+    exit_unless_trusted(scores.converged)
 
 
 @click.command()
 @click.argument("folders", metavar="DIR DIR...", type=PATH, nargs=-1, required=True)
-@json_option
+@options.as_json
 def compare(folders: tuple[Path, ...], as_json: bool) -> None:
     """Rank fits of the same counts by cross-validation."""
     from jaxmal.export.terminal.tables import show_ranking
@@ -102,13 +91,9 @@ def compare(folders: tuple[Path, ...], as_json: bool) -> None:
     records = ranking.reset_index().to_dict("records")
     (print_json if as_json else show_ranking)(records)
     if any(each["unreliable"] for each in records):
-        tell(
-            "Warning",
-            ["Some counts sway a fit too much for this estimate. Confirm with `jaxmal backtest`."],
-        )
+        doubt = "Some counts sway a fit too much for this estimate. Confirm with `jaxmal backtest`."
+        tell("Warning", [doubt])
     if failed := [each["fit"] for each in records if not each["converged"]]:
-        tell(
-            "Warning",
-            [f"{', '.join(failed)} did not converge, so this ranking is not to be trusted."],
-        )
-        sys.exit(NOT_TRUSTED)
+        doubt = f"{', '.join(failed)} did not converge, so this ranking is not to be trusted."
+        tell("Warning", [doubt])
+    exit_unless_trusted(not failed)

@@ -1,6 +1,5 @@
-"""`jaxmal country`: from an export to a plan for every district."""
+"""`jaxmal country`: from an export of case counts to a plan for every district."""
 
-import sys
 from pathlib import Path
 from typing import Any
 
@@ -8,11 +7,12 @@ import click
 
 from jaxmal._core.amounts import parse_amount, parse_amounts
 from jaxmal._core.errors import InputError
+from jaxmal.cli import options
 from jaxmal.cli.data_options import data_options
-from jaxmal.cli.options import NOT_TRUSTED, PATH, common_options, country_option, print_json, tell
-from jaxmal.cli.reporting import language_option
+from jaxmal.cli.options import PATH
+from jaxmal.cli.printing import exit_unless_trusted, print_json, resumable, tell
 
-_NO_EXPORT = "Name the export, as in `jaxmal country export.csv ...`."
+# The flags that set keys of a study's [country]. The others in `terms` set keys of [optimize].
 _OF_THE_COUNTRY = ("currency", "exchange_rate", "max_cost_per_death", "max_cost_per_daly")
 
 
@@ -53,7 +53,7 @@ _OF_THE_COUNTRY = ("currency", "exchange_rate", "max_cost_per_death", "max_cost_
 )
 @click.option("--campaigns", type=PATH, metavar="FILE", help="Past campaigns, by district.")
 @click.option("--boundaries", type=PATH, metavar="FILE", help="GeoJSON, GeoPackage or shapefile.")
-@click.option("--study", type=PATH, metavar="FILE", help="Your own menu, prices and pins.")
+@options.study(help="Your own menu, prices and pins.")
 @click.option(
     "--estimated-cases",
     type=parse_amount,
@@ -66,12 +66,12 @@ _OF_THE_COUNTRY = ("currency", "exchange_rate", "max_cost_per_death", "max_cost_
 )
 @click.option("--estimate-year", type=int, metavar="YEAR", help="Default: the last whole one.")
 @click.option("--backtest", type=int, metavar="N", help="Score a forecast of the last N months.")
-@click.option("--workers", type=click.IntRange(1), metavar="N", help="Default: one for each core.")
+@options.workers(help="Default: one for each core.")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this dask.distributed cluster.")
 @click.option("--force", is_flag=True, help="Replace files in DIR even if they have been edited.")
-@language_option
-@country_option
-@common_options
+@options.language
+@options.country
+@options.common
 @data_options
 def country(
     export: tuple[Path, ...],
@@ -102,14 +102,17 @@ def country(
     It needs cases, --population-file and --total-budget. A new budget or price reuses the fits.
     """
     if check:
+        from jaxmal.cli.country_check import check_files
+
         # A plan file's years are read against the plan's.
         dated = {f"optimize.{key}": terms[key] for key in ("years", "budgets") if plan_files}
         changes |= {path: each for path, each in dated.items() if each is not None}
-        _check(export, campaigns, boundaries, study, plan_files, changes, reading, as_json)
+        check_files(export, campaigns, boundaries, study, plan_files, changes, reading, as_json)
         return
     if out is None:
         raise click.UsageError("Missing option '--out'. To read the files only, give --check.")
     from jaxmal._core import pools
+    from jaxmal.cli.country_check import NO_EXPORT
     from jaxmal.export.country.words import UNTRUSTED, doubts, findings
     from jaxmal.study.menu import menu_for
     from jaxmal.workflows.country.planning import plan_country
@@ -126,8 +129,8 @@ def country(
         study, changes | {path: flag for path, flag in flags.items() if flag is not None}
     )
     if not (export or menu.study.settings.data.path):
-        raise InputError(_NO_EXPORT)
-    try:
+        raise InputError(NO_EXPORT)
+    with resumable():
         result = plan_country(
             menu,
             list(export) or None,
@@ -142,9 +145,6 @@ def country(
             open_pool=pools.opener(workers, scheduler, here=workers == 1),
             shown=True,
         )
-    except KeyboardInterrupt:
-        click.echo("Stopped. The same command resumes.", err=True)
-        raise
     if as_json:
         tables = {name: getattr(result, name).to_dict("records") for name in ("plan", "options")}
         print_json(tables | {"warnings": result.warnings, "converged": result.converged})
@@ -152,38 +152,4 @@ def country(
         click.echo("\n".join(findings(result)))
     tell("Warning", doubts(result) if result.converged else [UNTRUSTED, *doubts(result)])
     click.echo(f"Saved in {out}. Open {out / 'report.html'} first.", err=True)
-    if not result.converged:
-        sys.exit(NOT_TRUSTED)
-
-
-def _check(
-    export: tuple[Path, ...],
-    campaigns: Path | None,
-    boundaries: Path | None,
-    study: Path | None,
-    plan_files: tuple[Path, ...],
-    changes: dict[str, Any],
-    reading: dict[str, Any],
-    as_json: bool,
-) -> None:
-    """Show how the files are read, for `--check`."""
-    from jaxmal.cli.country_check import show_reading
-    from jaxmal.data.country.reading import read_country
-
-    source = list(export) or None
-    # Only a study needs JAX, which is slow to import.
-    if study or changes or plan_files:
-        from jaxmal.study.menu import menu_for
-        from jaxmal.study.resolve import data_sources
-        from jaxmal.workflows.country.planning import national_reading, notes_on_plan_files
-
-        menu = menu_for(study, changes)
-        loaded = menu.study
-        source, reading = data_sources(loaded, source, reading)
-        reading |= national_reading(loaded)
-    if source is None:
-        raise InputError(_NO_EXPORT)
-    data = read_country(source, campaigns=campaigns, boundaries=boundaries, **reading)
-    if plan_files:
-        data.notes.extend(notes_on_plan_files(data, menu, plan_files))
-    show_reading(data, as_json)
+    exit_unless_trusted(result.converged)

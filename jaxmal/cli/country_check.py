@@ -1,18 +1,54 @@
 """`jaxmal country --check`: what each of a country's files was taken to mean."""
 
+from pathlib import Path
+from typing import Any
+
 import click
 import pandas as pd
 
-from jaxmal.cli.options import print_json
+from jaxmal._core.errors import InputError
+from jaxmal.cli.printing import print_json
 from jaxmal.data.country.inputs import CountryData
+from jaxmal.data.country.reading import read_country
 from jaxmal.data.text import counted, listed
 from jaxmal.workflows.country.reading import CountryReading, labelled_notes, refuse_slips, tabulated
 
+NO_EXPORT = "Name the export, as in `jaxmal country export.csv ...`."
 # The most rows that are printed of each table. --json has them all.
 _MOST_ROWS = 40
 
 
-def show_reading(data: CountryData, as_json: bool) -> None:
+def check_files(
+    export: tuple[Path, ...],
+    campaigns: Path | None,
+    boundaries: Path | None,
+    study: Path | None,
+    plan_files: tuple[Path, ...],
+    changes: dict[str, Any],
+    reading: dict[str, Any],
+    as_json: bool,
+) -> None:
+    """Read the files as a plan would, and show what was found."""
+    source = list(export) or None
+    # Only a study needs JAX, which is slow to import.
+    if study or changes or plan_files:
+        from jaxmal.study.menu import menu_for
+        from jaxmal.study.resolve import data_sources
+        from jaxmal.workflows.country.planning import national_reading, notes_on_plan_files
+
+        menu = menu_for(study, changes)
+        loaded = menu.study
+        source, reading = data_sources(loaded, source, reading)
+        reading |= national_reading(loaded)
+    if source is None:
+        raise InputError(NO_EXPORT)
+    data = read_country(source, campaigns=campaigns, boundaries=boundaries, **reading)
+    if plan_files:
+        data.notes.extend(notes_on_plan_files(data, menu, plan_files))
+    _show(data, as_json)
+
+
+def _show(data: CountryData, as_json: bool) -> None:
     """Print the tables on stdout and the notes on stderr, and then refuse any likely mistake."""
     reading = tabulated(data)
     if as_json:
@@ -69,9 +105,8 @@ def _summaries(reading: CountryReading) -> dict[str, pd.DataFrame]:
     for table in tables.values():
         for share in {"prevalence", "coverage", "resistance"}.intersection(table.columns):
             table[share] = table[share].map("{:.1%}".format, na_action="ignore")
-    return {
-        title: x.dropna(axis=1, how="all").astype(object) for title, x in tables.items() if len(x)
-    }
+    filled = {title: table for title, table in tables.items() if len(table)}
+    return {title: rows.dropna(axis=1, how="all").astype(object) for title, rows in filled.items()}
 
 
 def _cell(value: object) -> str:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from jaxmal.cli.data_options import data_options
+from jaxmal.cli.printing import tell
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -57,8 +58,7 @@ def show_data(
     if breaks and show != "incidence":
         raise click.UsageError("--breaks goes with --show incidence.")
     cases = read_cases(files, **({"clean": True} if show == "cleaning" else {}) | reading)
-    for note in cases.notes:
-        click.echo(f"Note: {note}", err=True)
+    tell("Note", cases.notes)
     pieces: Iterable[str]
     if show == "cleaning":
         pieces = [_table(show, cases.cleaning(), cases.notes, as_json)]

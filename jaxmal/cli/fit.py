@@ -1,87 +1,67 @@
 """`jaxmal fit` and `jaxmal run`."""
 
-import sys
-from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from jaxmal._core.errors import InputError
+from jaxmal.cli import options
 from jaxmal.cli.data_options import data_options
-from jaxmal.cli.options import (
-    NOT_TRUSTED,
-    PATH,
-    common_options,
-    country_option,
-    data_option,
-    fast_option,
-    force_option,
-    model_option,
-    print_json,
-    tell,
-)
+from jaxmal.cli.options import PATH
+from jaxmal.cli.printing import exit_unless_trusted, print_json, tell
 
 if TYPE_CHECKING:
     from jaxmal.results.fit import Fit
     from jaxmal.study.study import Study
 
 
-def _fit_options(command: Callable[..., Any]) -> Callable[..., Any]:
-    """Add the options that `fit` and `run` share."""
-    for option in (
-        data_options,
-        common_options,
-        click.option("--draws", type=int, help="Per chain. Default: until the chains agree."),
-        click.option("--warmup", type=int, help="Tuning iterations per chain."),
-        click.option("--chains", type=int, help="They share the cores."),
-        fast_option,
-        force_option,
-        click.option("--out", type=PATH, required=True, metavar="DIR", help="Where to save."),
-        country_option,
-        model_option,
-        data_option,
-    ):
-        command = option(command)
-    return command
+_fitting_options = options.together(
+    options.data,
+    options.model,
+    options.country,
+    click.option("--out", type=PATH, required=True, metavar="DIR", help="Where to save."),
+    options.force,
+    options.fast,
+    click.option("--chains", type=int, help="They share the cores."),
+    click.option("--warmup", type=int, help="Tuning iterations per chain."),
+    click.option("--draws", type=int, help="Per chain. Default: until the chains agree."),
+    options.common,
+    data_options,
+)
 
 
 @click.command()
 @click.argument("study", type=PATH, required=False)
-@_fit_options
+@_fitting_options
 @click.option("--all-locations", is_flag=True, help="Fit every place. Run it again to resume.")
 @click.option("--min-counts", type=int, metavar="N", help="With it: skip places that have fewer.")
-@click.option(
-    "--workers",
-    type=click.IntRange(1),
-    metavar="N",
-    help="With it: processes. Default: one a core.",
-)
+@options.workers(help="With it: processes. Default: one a core.")
 @click.option(
     "--scheduler", metavar="ADDRESS", help="With it: run on this dask.distributed cluster."
 )
-def fit(all_locations: bool, **options: Any) -> None:
+def fit(all_locations: bool, **given: Any) -> None:
     """Fit a model to case counts.
 
     With no study, a default model and priors that suit routine data are used.
     """
-    sharing = {name: options.pop(name) for name in ("min_counts", "workers", "scheduler")}
+    for_all = {name: given.pop(name) for name in ("min_counts", "workers", "scheduler")}
     if all_locations:
         from jaxmal.cli.places import fit_all
 
-        return fit_all(sharing=sharing, **options)
-    for name, value in sharing.items():
+        return fit_all(**for_all, **given)
+    for name, value in for_all.items():
         if value is not None:
             raise InputError(f"--{name.replace('_', '-')} goes with --all-locations.")
-    _fit_and_save(then_plan=False, **options)
+    _fit_and_save(then_plan=False, **given)
 
 
 @click.command()
 @click.argument("study", type=PATH)
-@_fit_options
-def run(**options: Any) -> None:
+@_fitting_options
+def run(**given: Any) -> None:
     """Fit, then find the sensitivities and the best plan, and write a report."""
-    _fit_and_save(then_plan=True, **options)
+    _fit_and_save(then_plan=True, **given)
 
 
 def _fit_and_save(
@@ -117,8 +97,7 @@ def _fit_and_save(
     tell("Warning", fitted.summary["warnings"])
     report = f". Open {out / REPORT}" if then_plan else ""
     click.echo(f"Saved in {out}{report}", err=True)
-    if not (fitted.converged and trusted):
-        sys.exit(NOT_TRUSTED)
+    exit_unless_trusted(fitted.converged and trusted)
 
 
 def _check_the_plan(study: "Study") -> list[str]:
@@ -139,8 +118,7 @@ def _plan_and_report(fitted: "Fit", out: Path, force: bool, as_json: bool) -> bo
 
     with Progress() as progress:
         findings = save_with_report(fitted, out, force, progress)
-    analysis = findings.analysis
-    plan = findings.plan
+    analysis, plan = findings.analysis, findings.plan
     if as_json:
         print_json({"fit": fitted.summary, "analysis": analysis, "plan": plan})
     else:

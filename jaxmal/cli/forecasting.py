@@ -6,7 +6,10 @@ from typing import Any
 import click
 
 from jaxmal._core.errors import InputError
-from jaxmal.cli.options import PATH, common_options, force_option, open_study, tell, warn_of_fit
+from jaxmal.cli import options
+from jaxmal.cli.opening import check_outputs, open_study
+from jaxmal.cli.options import PATH
+from jaxmal.cli.printing import print_frame, tell, warn_of_fit
 
 _COMPLETENESS = "Reporting completeness is taken to stay at its mean of the last year."
 
@@ -14,14 +17,14 @@ _COMPLETENESS = "Reporting completeness is taken to stay at its mean of the last
 @click.command()
 @click.argument("folder", metavar="DIR", type=PATH)
 @click.option("--periods", type=int, required=True, metavar="N", help="After the fitted data.")
-@click.option("--out", type=PATH, metavar="FILE", help="A CSV file. Default: stdout.")
+@options.csv_out
 @click.option("--samples", type=int, default=1000, show_default=True)
-@click.option("--study", type=PATH, metavar="FILE", help="Take planned rounds from this study.")
+@options.study(help="Take planned rounds from this study.")
 @click.option("--scenario", metavar="NAME", help="Follow one of the study's scenarios.")
 @click.option("--without-planned", is_flag=True, help="Leave out every round after the data.")
 @click.option("--covariates", type=PATH, metavar="FILE", help="Future values of the covariate.")
-@force_option
-@common_options
+@options.force
+@options.common
 def forecast(
     folder: Path,
     out: Path | None,
@@ -31,42 +34,36 @@ def forecast(
     changes: dict[str, Any],
     seed: int | None,
     as_json: bool,
-    **options: Any,
+    **given: Any,
 ) -> None:
     """Write samples of the counts to come, as CSV: for a fit, or for every district of a plan."""
     import numpy as np
 
-    from jaxmal.cli.frames import print_frame
     from jaxmal.export.terminal.console import table
     from jaxmal.results import country_folder
-    from jaxmal.results.files import check_file
     from jaxmal.workflows import forecasting
     from jaxmal.workflows.loading import load_fit
 
-    if changes and (
-        study is None or not all(x.startswith(("interventions.", "scenarios.")) for x in changes)
-    ):
+    allowed = all(path.startswith(("interventions.", "scenarios.")) for path in changes)
+    if changes and (study is None or not allowed):
         raise InputError(
             "--set: a forecast can change only the interventions and scenarios of --study."
         )
-    if out is not None:
-        check_file(out, force)
+    check_outputs(out, force=force)
     fit = None if country_folder.holds_a_plan(folder) else load_fit(folder)
     loaded = None if study is None else open_study(study, changes, fitted=True)
     samples = forecasting.forecast(
-        fit or folder, study=loaded, planned=not without_planned, seed=seed or 0, **options
+        fit or folder, study=loaded, planned=not without_planned, seed=seed or 0, **given
     )
     print_frame(samples.set_index("time_period"), as_json, out)
     if out is not None and not as_json:
         totals = samples.drop(columns="location").groupby("time_period", sort=False).sum()
-        rows = zip(totals.index, np.quantile(totals, [0.5, 0.05, 0.95], axis=1).T, strict=True)
-        table(
-            ["Period", "median" if fit else "the nation's median", "90% interval"],
-            [
-                [period, f"{median:,.0f}", f"{low:,.0f} to {high:,.0f}"]
-                for period, (median, low, high) in rows
-            ],
-        )
+        quantiles = np.quantile(totals, [0.5, 0.05, 0.95], axis=1)
+        rows = [
+            [period, f"{median:,.0f}", f"{low:,.0f} to {high:,.0f}"]
+            for period, median, low, high in zip(totals.index, *quantiles, strict=True)
+        ]
+        table(["Period", "median" if fit else "the nation's median", "90% interval"], *rows)
     if fit is None:
         _tell_of_country(folder)
         return

@@ -1,6 +1,5 @@
 """`jaxmal fit --all-locations`."""
 
-import sys
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +8,7 @@ import click
 from jaxmal._core import pools
 from jaxmal._core.errors import InputError
 from jaxmal._core.progress import Progress
-from jaxmal.cli.options import NOT_TRUSTED, print_json, tell
+from jaxmal.cli.printing import exit_unless_trusted, print_json, resumable, tell
 from jaxmal.export.terminal.console import table
 from jaxmal.results import place_table
 from jaxmal.study.resolve import read_places
@@ -28,31 +27,23 @@ def fit_all(
     changes: dict[str, Any],
     as_json: bool,
     reading: dict[str, Any],
-    sharing: dict[str, Any],
+    min_counts: int | None,
+    workers: int | None,
+    scheduler: str | None,
     **sampling: int | None,
 ) -> None:
-    """Fit every place in the data, and print how many ended in each status.
-
-    `sharing` holds `--min-counts`, `--workers` and `--scheduler`.
-    """
-    open_pool = pools.opener(sharing["workers"], sharing["scheduler"])
+    """Fit every place in the data, and print how many ended in each status."""
+    open_pool = pools.opener(workers, scheduler)
     loaded = configure_study(load(study, changes), None, sampling)
     places = read_places(loaded, data, reading)
     tell("Note", [*places.notes, *loaded.settings.notes])
-
-    try:
-        with Progress() as progress:
-            rows = fit_places(
-                loaded, places, out, force, sharing["min_counts"] or 0, open_pool, progress
-            )
-    except KeyboardInterrupt:
-        click.echo("Stopped. The same command resumes.", err=True)
-        raise
+    with resumable(), Progress() as progress:
+        rows = fit_places(loaded, places, out, force, min_counts or 0, open_pool, progress)
     tally = rows["status"].value_counts()
     if as_json:
         print_json(rows.to_dict("records"))
     else:
-        table(["Places", "count"], [[str(status), f"{count:,}"] for status, count in tally.items()])
+        table(["Places", "count"], *([str(name), f"{count:,}"] for name, count in tally.items()))
     faults = rows[rows["status"].isin([place_table.FAILED, place_table.NOT_CONVERGED])]
     shown = faults.head(_SHOWN_FAULTS)
     for place, message in zip(shown["location"], shown["message"], strict=True):
@@ -62,5 +53,4 @@ def fit_all(
     )
     if rows["status"].isin([place_table.FAILED, place_table.SKIPPED]).all():
         raise InputError(f"No place could be fitted. {out / place_table.TABLE} says why.")
-    if len(faults):
-        sys.exit(NOT_TRUSTED)
+    exit_unless_trusted(faults.empty)

@@ -1,6 +1,8 @@
-"""`jaxmal optimize`, `jaxmal frontier` and `jaxmal allocate`."""
+"""`jaxmal optimize`, `jaxmal frontier` and `jaxmal allocate`.
 
-import sys
+A plan is a steady mix of coverages with a yearly budget, or a timed plan of dated rounds.
+"""
+
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -8,23 +10,12 @@ from typing import Any
 import click
 
 from jaxmal._core.errors import InputError
-from jaxmal.cli.options import (
-    NOT_TRUSTED,
-    PATH,
-    common_options,
-    country_option,
-    force_option,
-    line_items_option,
-    open_study,
-    pairs,
-    print_json,
-    tell,
-    warn_of_fit,
-)
+from jaxmal.cli import options
+from jaxmal.cli.opening import check_outputs, open_study
+from jaxmal.cli.options import PATH, pairs
+from jaxmal.cli.printing import exit_unless_trusted, print_json, tell, warn_of_fit, write_table
 
-_fit_option = click.option(
-    "--fit", "folder", type=PATH, metavar="DIR", help="Plan for this fitted place."
-)
+_fitted_option = options.fit(help="Plan for this fitted place.")
 _budget_option = click.option("--budget", type=float, help="A year, for the whole population.")
 _total_option = click.option(
     "--total-budget", type=float, help="For a timed plan: over all its years."
@@ -32,29 +23,23 @@ _total_option = click.option(
 _worst_option = click.option(
     "--worst", type=float, metavar="SHARE", help="Minimise the mean of this worst share of draws."
 )
-
-
-def _planning_options(command: Callable[..., Any]) -> Callable[..., Any]:
-    """Add the options that all three planning commands share."""
-    for option in (
-        common_options,
-        country_option,
-        force_option,
-        click.option("--out", type=PATH, metavar="FILE", help="Write the table as CSV."),
-        click.option("--years", type=int, help="Of a timed plan. Default 3."),
-        click.option(
-            "--objective",
-            type=click.Choice(["r0", "prevalence", "cases", "deaths", "dalys"]),
-            help="What to minimise. The last three give a timed plan.",
-        ),
-    ):
-        command = option(command)
-    return command
+_planning_options = options.together(
+    click.option(
+        "--objective",
+        type=click.Choice(["r0", "prevalence", "cases", "deaths", "dalys"]),
+        help="What to minimise. The last three give a timed plan.",
+    ),
+    click.option("--years", type=int, help="Of a timed plan. Default 3."),
+    click.option("--out", type=PATH, metavar="FILE", help="Write the table as CSV."),
+    options.force,
+    options.country,
+    options.common,
+)
 
 
 @click.command()
 @click.argument("study", type=PATH)
-@_fit_option
+@_fitted_option
 @_budget_option
 @_total_option
 @_worst_option
@@ -64,9 +49,9 @@ def _planning_options(command: Callable[..., Any]) -> Callable[..., Any]:
     help="Find the cheapest plan for r0=1, prevalence=0.05 or cut=0.5.",
 )
 @click.option("--probability", type=float, help="Of reaching the target. Default 0.9.")
-@line_items_option
+@options.line_items
 @_planning_options
-def optimize(target: str | None, **options: Any) -> None:
+def optimize(target: str | None, **given: Any) -> None:
     """Find the best plan for a budget, or the cheapest for a target.
 
     With --fit, the study supplies the interventions and the budget, and the fit supplies the model.
@@ -76,17 +61,16 @@ def optimize(target: str | None, **options: Any) -> None:
     from jaxmal.workflows import planning
 
     if target is not None:
-        if options["budget"] is not None or options["total_budget"] is not None:
+        if given["budget"] is not None or given["total_budget"] is not None:
             raise InputError("--target and a budget clash: a target asks what the budget must be.")
-        options["target"] = {
-            k: parse_value(x) for k, x in pairs("--target", [target], "KIND=LEVEL").items()
-        }
-    _run(planning.optimize, show_plan, **options)
+        levels = pairs("--target", [target], "KIND=LEVEL")
+        given["target"] = {kind: parse_value(level) for kind, level in levels.items()}
+    _run(planning.optimize, show_plan, **given)
 
 
 @click.command()
 @click.argument("study", type=PATH)
-@_fit_option
+@_fitted_option
 @click.option(
     "--budgets",
     metavar="LOW:HIGH:COUNT",
@@ -94,12 +78,12 @@ def optimize(target: str | None, **options: Any) -> None:
 )
 @_worst_option
 @_planning_options
-def frontier(budgets: str | None, **options: Any) -> None:
+def frontier(budgets: str | None, **given: Any) -> None:
     """Find the best outcome at each budget."""
     from jaxmal.export.terminal.plan_tables import show_frontier
     from jaxmal.workflows import planning
 
-    _run(planning.frontier, show_frontier, budgets=budgets and _amounts(budgets), **options)
+    _run(planning.frontier, show_frontier, budgets=budgets and _amounts(budgets), **given)
 
 
 @click.command()
@@ -111,9 +95,9 @@ def frontier(budgets: str | None, **options: Any) -> None:
 @click.option("--floor-per-head", type=float, default=0.0, help="The same, for each of its people.")
 @click.option("--all-or-nothing", is_flag=True, help="Give a place a whole package, or none.")
 @_worst_option
-@line_items_option
+@options.line_items
 @_planning_options
-def allocate(folders: tuple[Path, ...], **options: Any) -> None:
+def allocate(folders: tuple[Path, ...], **given: Any) -> None:
     """Share one budget between fitted places.
 
     Each DIR is a fit, or the --out folder of `jaxmal fit --all-locations`.
@@ -125,15 +109,13 @@ def allocate(folders: tuple[Path, ...], **options: Any) -> None:
 
     places = [place for folder in folders for place in fitted_folders(folder)]
     if missing := [name for folder in folders for name in unfitted_places(folder)]:
-        tell(
-            "Warning",
-            [f"{len(missing)} places have no fit and get no money, {missing[0]} among them."],
-        )
+        warning = f"{len(missing)} places have no fit and get no money, {missing[0]} among them."
+        tell("Warning", [warning])
 
-    def workflow(study: Any, _: None, **given: Any) -> Any:
-        return allocating.allocate(study, map(load_fit, places), **given)
+    def workflow(study: Any, _: None, **settings: Any) -> Any:
+        return allocating.allocate(study, map(load_fit, places), **settings)
 
-    _run(workflow, show_allocation, fitted=True, **options)
+    _run(workflow, show_allocation, fitted=True, **given)
 
 
 def _run(
@@ -148,7 +130,7 @@ def _run(
     folder: Path | None = None,
     fitted: bool = False,
     line_items: Path | None = None,
-    **given: Any,
+    **settings: Any,
 ) -> None:
     """Call a planning workflow with the study and any fit, and print and save its result.
 
@@ -157,16 +139,13 @@ def _run(
     """
     import pandas as pd
 
-    from jaxmal.cli.frames import write_table
     from jaxmal.interventions.costs import COLUMNS
-    from jaxmal.results.files import check_file
     from jaxmal.workflows.loading import load_fit
 
     loaded = open_study(study, changes, fitted=fitted or folder is not None)
-    for path in filter(None, (out, line_items)):
-        check_file(path, force)
+    check_outputs(out, line_items, force=force)
     fit = None if folder is None else load_fit(folder)
-    result = workflow(loaded, fit, seed=seed or 0, **given)
+    result = workflow(loaded, fit, seed=seed or 0, **settings)
     (print_json if as_json else show)(result)
     if out is not None:
         table = result.to_frame()
@@ -176,8 +155,7 @@ def _run(
         write_table(pd.DataFrame(result.line_items, columns=columns), line_items)
     tell("Note", result.notes)
     warn_of_fit(fit)
-    if not result.converged:
-        sys.exit(NOT_TRUSTED)
+    exit_unless_trusted(result.converged)
 
 
 def _amounts(text: str) -> list[float]:

@@ -1,37 +1,24 @@
 """`jaxmal report`."""
 
-import sys
 from pathlib import Path
 from typing import Any
 
 import click
 
 from jaxmal._core.errors import InputError
-from jaxmal._core.languages import ENGLISH, LANGUAGES
-from jaxmal.cli.options import (
-    NOT_TRUSTED,
-    PATH,
-    device_option,
-    force_option,
-    open_study,
-    set_option,
-)
-
-language_option = click.option(
-    "--language",
-    type=click.Choice(LANGUAGES, case_sensitive=False),
-    default=ENGLISH,
-    help="Of the page and any workbook. Translations are model-made.",
-)
+from jaxmal.cli import options
+from jaxmal.cli.opening import open_study
+from jaxmal.cli.options import PATH
+from jaxmal.cli.printing import exit_unless_trusted, tell
 
 
 @click.command()
 @click.argument("folder", metavar="DIR", type=PATH)
-@click.option("--study", type=PATH, metavar="FILE", help="Plan with its interventions and budget.")
-@language_option
-@force_option
-@set_option
-@device_option
+@options.study(help="Plan with its interventions and budget.")
+@options.language
+@options.force
+@options.set_values
+@options.device
 def report(
     folder: Path, study: Path | None, language: str, force: bool, changes: dict[str, Any]
 ) -> None:
@@ -44,6 +31,7 @@ def report(
     loaded = None if study is None else open_study(study, changes, fitted=True)
     path = reporting.write_report(folder, loaded, language=language, force=force)
     click.echo(path)
-    if UNTRUSTED.encode() in path.read_bytes():
-        click.echo("Warning: what it reports did not converge. It says so first.", err=True)
-        sys.exit(NOT_TRUSTED)
+    trusted = UNTRUSTED.encode() not in path.read_bytes()
+    if not trusted:
+        tell("Warning", ["what it reports did not converge. It says so first."])
+    exit_unless_trusted(trusted)

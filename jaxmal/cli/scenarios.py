@@ -5,33 +5,27 @@ from typing import Any
 
 import click
 
-from jaxmal.cli.options import (
-    PATH,
-    common_options,
-    country_option,
-    force_option,
-    line_items_option,
-    open_study,
-    tell,
-    warn_of_fit,
-)
+from jaxmal.cli import options
+from jaxmal.cli.opening import check_outputs, open_study
+from jaxmal.cli.options import PATH
+from jaxmal.cli.printing import print_frame, tell, warn_of_fit, write_table
 
 
 @click.command()
 @click.argument("study", type=PATH)
 @click.option("--from", "first_year", type=int, required=True, metavar="YEAR")
 @click.option("--to", "last_year", type=int, required=True, metavar="YEAR")
-@click.option("--fit", "folder", type=PATH, metavar="DIR", help="Branch from this fitted history.")
+@options.fit(help="Branch from this fitted history.")
 @click.option("--by", type=click.Choice(["year", "month"]), default="year", show_default=True)
 @click.option(
     "--ages", multiple=True, metavar="FROM-TO", help="Add this age range in years. Repeatable."
 )
 @click.option("--out", type=PATH, metavar="FILE", help="Write every period and group as CSV.")
 @click.option("--icers", type=PATH, metavar="FILE", help="Write the ICERs and dominance as CSV.")
-@line_items_option
-@force_option
-@country_option
-@common_options
+@options.line_items
+@options.force
+@options.country
+@options.common
 def scenarios(
     study: Path,
     first_year: int,
@@ -49,15 +43,12 @@ def scenarios(
 ) -> None:
     """Compare cases, deaths, prevalence and cost under the study's scenarios."""
     from jaxmal.analysis.burden import NO_BURDEN
-    from jaxmal.cli.frames import print_frame, write_table
     from jaxmal.export.terminal import tables
-    from jaxmal.results.files import check_file
     from jaxmal.workflows import scenarios as workflow
     from jaxmal.workflows.loading import load_fit
 
     loaded = open_study(study, changes, fitted=folder is not None)
-    for path in filter(None, (out, icers, line_items)):
-        check_file(path, force)
+    check_outputs(out, icers, line_items, force=force)
     fit = None if folder is None else load_fit(folder)
     table = workflow.scenarios(
         loaded, first_year, last_year, fit=fit, seed=seed or 0, by=by, ages=ages

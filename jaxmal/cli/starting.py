@@ -6,8 +6,9 @@ from typing import Any
 import click
 from click.core import ParameterSource
 
-from jaxmal.cli import country, fit
-from jaxmal.cli.options import PATH, common_options, force_option, tell
+from jaxmal.cli import country, fit, options
+from jaxmal.cli.options import PATH
+from jaxmal.cli.printing import tell
 
 EXAMPLE = Path(__file__).parents[1] / "example"
 _FILES = ("study.toml", "cases.csv")
@@ -17,17 +18,17 @@ _COUNTRY_BUDGET = 12_000_000.0
 @click.command()
 @click.option("--out", type=PATH, default="jaxmal-demo", show_default=True, metavar="DIR")
 @click.option("--country", "national", is_flag=True, help="Plan for a small simulated country.")
-@force_option
-@common_options
+@options.force
+@options.common
 @click.pass_context
-def demo(context: click.Context, national: bool, **options: Any) -> None:
+def demo(context: click.Context, national: bool, **given: Any) -> None:
     """Fit, analyse and plan for a simulated district, or for a simulated country."""
     tell("Note", ["The demo's counts are simulated, and its costs are illustrative."])
     if not national:
-        context.invoke(fit.run, study=EXAMPLE / "study.toml", data=None, **options)
+        context.invoke(fit.run, study=EXAMPLE / "study.toml", data=None, **given)
         return
     if context.get_parameter_source("out") == ParameterSource.DEFAULT:
-        options["out"] = Path("jaxmal-country")
+        given["out"] = Path("jaxmal-country")
     files = EXAMPLE / "country"
     tell("Note", [f"Its files are in {files}."])
     context.invoke(
@@ -40,13 +41,13 @@ def demo(context: click.Context, national: bool, **options: Any) -> None:
         total_budget=_COUNTRY_BUDGET,
         # So few districts do not repay a second process's compiling.
         workers=1,
-        **options,
+        **given,
     )
 
 
 @click.command()
 @click.argument("folder", metavar="DIR", type=PATH)
-@force_option
+@options.force
 def init(folder: Path, force: bool) -> None:
     """Write a commented study and example data, ready to edit."""
     from jaxmal.results.files import check_file, staged

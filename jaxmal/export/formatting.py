@@ -9,6 +9,9 @@ from typing import Any
 from jaxmal._core.languages import current_language, formatted
 from jaxmal._core.sentences import say
 
+# A table as text. Its first row is the header.
+Rows = list[list[str]]
+
 MISSING = "–"
 # What XML forbids, what a terminal obeys, and what reverses the text that follows it.
 _ILLEGIBLE = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\ud800-\udfff\ufffe\uffff]")
@@ -59,22 +62,27 @@ def whole(value: float) -> str:
     return MISSING if _is_missing(value) else formatted(value, "z,.0f")
 
 
+def significant(value: float, digits: int) -> float:
+    """Round to significant figures."""
+    return float(f"{value:.{digits}g}")
+
+
 def rounded(value: float, digits: int = 3) -> str:
-    """Round to significant figures. Only a number under ten has decimals."""
+    """Write a number to significant figures. Only one under ten has decimals."""
     if _is_missing(value):
         return MISSING
-    value = float(f"{value:.{digits}g}")
+    value = significant(value, digits)
     if abs(value) >= 10:
         return whole(value)
-    return formatted(float(f"{round(value, 2):.2g}"), "zg")
+    return formatted(significant(round(value, 2), 2), "zg")
 
 
 def about(value: float, digits: int = 2) -> str:
-    """Round to significant figures for a sentence. In English, millions are spelt out.
+    """Write a rounded number for a sentence. In English, millions are spelt out.
 
     French and Portuguese keep the digits, since "million" would change the noun that follows it.
     """
-    value = float(f"{value:.{digits}g}")
+    value = significant(value, digits)
     if current_language() is None:
         for size, word in ((1e9, "billion"), (1e6, "million")):
             if abs(value) >= size:

@@ -1,4 +1,8 @@
-"""A fit's parameters and estimates as people read them, in the terminal and on a page."""
+"""A fit's parameters and estimates as people read them, in the terminal and on a page.
+
+A parameter is known by its dotted path, such as "vectors.death_rate", and an output by a name such
+as "r0". A flag is the key of one kind of warning. A value whose name is "" is a plain number.
+"""
 
 import re
 
@@ -7,7 +11,7 @@ from jaxmal._core.languages import formatted, local_date, local_number
 from jaxmal._core.sentences import say, translatable, translation
 from jaxmal._core.summaries import Interval
 from jaxmal._core.units import to_date
-from jaxmal.export.formatting import between, capital
+from jaxmal.export.formatting import Rows, between, capital
 from jaxmal.export.parameter_words import known_name, plain
 from jaxmal.export.retelling import retell
 from jaxmal.inference.fitting.summary import Summary
@@ -115,13 +119,17 @@ def span(name: str, ends: Interval) -> str:
     return between(quantity(name, ends["lower"]), quantity(name, ends["upper"]))
 
 
+def with_span(name: str, value: float, ends: Interval) -> str:
+    """Write a value of an output or a parameter with its interval, as in "24% (19% to 30%)"."""
+    return f"{quantity(name, value)} ({span(name, ends)})"
+
+
 def median_and_interval(name: str, estimate: Interval) -> str:
-    """Write an estimate of an output or a parameter, as in "24% (19% to 30%)"."""
-    return f"{quantity(name, estimate['median'])} ({span(name, estimate)})"
+    return with_span(name, estimate["median"], estimate)
 
 
-def measurement_rows(summary: Summary) -> list[list[str]]:
-    """Tabulate each survey or EIR beside what the fit predicts for it, under a header."""
+def measurement_rows(summary: Summary) -> Rows:
+    """Tabulate each survey or EIR beside what the fit predicts for it."""
     rows = [[say("Measurement"), say("found"), say("predicted (90%)")]]
     for each in summary["diagnostics"].get("measurements", ()):
         date = local_date(each["date"])
@@ -133,11 +141,8 @@ def measurement_rows(summary: Summary) -> list[list[str]]:
     return rows
 
 
-def estimate_rows(summary: Summary) -> list[list[str]]:
-    """Tabulate a fit's estimates: name, median, 90% interval, and how much the prior narrowed.
-
-    The headline ones come first, and there is no header.
-    """
+def estimate_rows(title: str, summary: Summary) -> Rows:
+    """Tabulate a fit's estimates, the headline ones first, with how much each prior narrowed."""
     estimates = summary["estimates"]
     headline = [name for name in LABELS if name in estimates]
     others = [name for name in estimates if name not in LABELS]
@@ -152,4 +157,4 @@ def estimate_rows(summary: Summary) -> list[list[str]]:
     if REPORTING in summary["fixed"]:
         value = quantity(REPORTING, summary["fixed"][REPORTING])
         rows.insert(len(headline), [label(REPORTING), value, "", say("fixed")])
-    return rows
+    return [[title, say("median"), say("90% interval"), say("prior narrowed")], *rows]

@@ -8,7 +8,7 @@ import pytest
 import jaxmal
 from jaxmal.control.one_place import timed
 from jaxmal.control.one_place.plan import Plan
-from jaxmal.export import burden_words, plan_words
+from jaxmal.export import plan_rows, plan_words
 from jaxmal.models import Biting, Effectiveness, Falciparum, People
 from tests.support import ROOT
 
@@ -39,7 +39,7 @@ def test_the_plan_for_deaths_differs_from_that_for_cases_and_replays_as_a_scenar
     assert Plan.from_dict(deaths.to_dict()).burden == deaths.burden
     assert "fewest deaths" in plan_words.headline(deaths)
     assert "deaths, at" in next(plan_words.consequences(deaths))
-    assert len(burden_words.plan_tables(deaths)) == 3
+    assert len(plan_rows.burden_and_cost_tables(deaths)) == 3
 
     bought = {name: own | {"rounds": []} for name, own in OFFER.items()}
     for each in deaths.schedule["rounds"]:
@@ -64,5 +64,5 @@ def test_a_stated_fatality_rate_makes_deaths_an_objective_of_targets_and_frontie
     assert table["dalys"].is_monotonic_decreasing
     step = np.diff(table["added_cost"]) / np.diff(table["dalys_averted"])
     assert table["incremental_cost_per_daly"].iloc[1] == pytest.approx(step.item())
-    assert plan_words.frontier_rows(found)[0][1:3] == ["DALYs", "DALYs averted"]
+    assert plan_rows.frontier_rows(found)[0][1:3] == ["DALYs", "DALYs averted"]
     assert jaxmal.plot_frontier(found).get_ylabel() == "DALYs over the plan"

@@ -1,4 +1,4 @@
-"""Figures of a model's dynamics. Each draws on the axes given, or on new ones, and returns them."""
+"""Figures of a model's dynamics: its bifurcation diagram, and its optimal controls."""
 
 import itertools
 from collections.abc import Sequence
@@ -70,7 +70,7 @@ def plot_bifurcation(
     if output == "prevalence":
         ax.yaxis.set_major_formatter(style.PERCENT)
     ax.set(xlabel="R0" if parameter == "r0" else style.literal(parameter), ylabel=_OUTPUTS[output])
-    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=5, frameon=False, fontsize="small")
+    style.legend_above(ax, ncols=5)
     return ax
 
 

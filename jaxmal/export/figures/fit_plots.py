@@ -1,4 +1,4 @@
-"""Figures of a fit. Each draws on the axes given, or on new ones, and returns them."""
+"""Figures of a fit: its counts, its priors, its sensitivities, and its place among others."""
 
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
@@ -43,9 +43,8 @@ def plot_fit(fit: "Fit", forecast: "pd.DataFrame | None" = None, *, ax: Axes | N
     """
     ax = style.axes_for(ax)
     count = len(fit.data.cases)
-    series = (
-        fit.data.extended(len(forecast)) if forecast is not None and len(forecast) else fit.data
-    )
+    ahead = 0 if forecast is None else len(forecast)
+    series = fit.data.extended(ahead) if ahead else fit.data
     middles = series.start + (series.end - series.start) // 2
 
     def band(when: np.ndarray, samples: np.ndarray, colour: str, name: str, line: str) -> None:
@@ -104,11 +103,10 @@ def plot_priors(fit: "Fit", *, ax: Axes | None = None) -> Axes:
     rows = np.arange(len(priors))
     scores = []
     for path, prior in priors.items():
-        estimate = estimates[path]
-        scores.append(
-            prior.score(np.array([estimate["lower"], estimate["median"], estimate["upper"]]))
-        )
+        ends = estimates[path]
+        scores.append(prior.score(np.array([ends["lower"], ends["median"], ends["upper"]])))
     lower, median, upper = np.transpose(scores)
+    # A score is in standard deviations of a normal, whose central 90% is within 1.645 of zero.
     ax.barh(
         rows, 2 * 1.645, left=-1.645, height=0.7, color="#DDDDDD", label=say("Prior, central 90%")
     )

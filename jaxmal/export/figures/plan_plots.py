@@ -1,4 +1,4 @@
-"""Figures of plans. Each draws on the axes given, or on new ones, and returns them."""
+"""Figures of a plan, of the best plans at several budgets, and of a budget shared by places."""
 
 from collections.abc import Mapping
 from typing import Any

@@ -58,5 +58,5 @@ def localise_axes(ax: Axes) -> None:
             axis.set_major_formatter(lambda day, _: local_date(f"{dates.num2date(day):%Y-%m}"))
 
 
-def legend_above(ax: Axes) -> None:
-    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, frameon=False, fontsize="small")
+def legend_above(ax: Axes, ncols: int = 3) -> None:
+    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=ncols, frameon=False, fontsize="small")

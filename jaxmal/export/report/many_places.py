@@ -6,9 +6,10 @@ from typing import Any
 
 from jaxmal._core.sentences import say, say_counted, translation
 from jaxmal.control.many_places.allocation import Allocation
-from jaxmal.export import plan_words
+from jaxmal.export import plan_rows, plan_words
 from jaxmal.export.figures import fit_plots, plan_plots
 from jaxmal.export.figures.style import rows_height
+from jaxmal.export.formatting import Rows
 from jaxmal.export.labels import (
     REPORTING,
     flag_words,
@@ -66,7 +67,7 @@ def report_on_places(
         allocation=allocation,
         versions=summaries[0]["versions"],
         command=command,
-        plan_words=plan_words,
+        plan_rows=plan_rows,
     )
 
 
@@ -130,7 +131,7 @@ def _cautions(summaries: Sequence[Summary]) -> list[str]:
     ]
 
 
-def _fitted_rows(summaries: Sequence[Summary]) -> list[list[str]]:
+def _fitted_rows(summaries: Sequence[Summary]) -> Rows:
     rows = [[say("Place"), say("prevalence"), "R0", say("reporting fraction"), say("warnings")]]
     for summary in summaries:
         estimates = summary["estimates"]
@@ -143,7 +144,7 @@ def _fitted_rows(summaries: Sequence[Summary]) -> list[list[str]]:
     return rows
 
 
-def _unfitted_rows(rows: Sequence[Row]) -> list[list[str]]:
+def _unfitted_rows(rows: Sequence[Row]) -> Rows:
     body = [
         [row["location"], translation(row["status"]), retell(row["message"])]
         for row in rows

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from jaxmal._core.display import number
 from jaxmal._core.languages import local_date
 from jaxmal._core.sentences import say, translatable, translation
 from jaxmal._core.summaries import interval
@@ -14,9 +13,10 @@ from jaxmal.analysis.burden import NO_BURDEN
 from jaxmal.analysis.overview import Analysis
 from jaxmal.control.one_place.frontier import Frontier
 from jaxmal.control.one_place.plan import Plan
-from jaxmal.export import burden_words, plan_words
+from jaxmal.export import burden_words, plan_rows, plan_words
 from jaxmal.export.figures import fit_plots, plan_plots
 from jaxmal.export.figures.style import rows_height
+from jaxmal.export.formatting import Rows
 from jaxmal.export.labels import (
     REPORTING,
     estimate_rows,
@@ -25,7 +25,6 @@ from jaxmal.export.labels import (
     median_and_interval,
     named_warnings,
     quantity,
-    span,
 )
 from jaxmal.export.page.rendering import render
 from jaxmal.export.report.images import image_url
@@ -85,7 +84,7 @@ def report_on_fit(
         share=summary["diagnostics"]["predictive_coverage"],
     )
     plan_notes = map(retell, plan.notes if plan else ())
-    estimates_header = [say("Estimate"), say("median"), say("90% interval"), say("prior narrowed")]
+    burden = analysis.get("burden")
     return render(
         "report/one_place.html",
         title=say("Malaria in {place}", place=summary["location"]),
@@ -96,11 +95,9 @@ def report_on_fit(
         checks=f"{in_band} {sampling_line(summary['diagnostics'])}",
         images=_images(fit, forecast, analysis, output, plan, frontier),
         measurements=measurement_rows(summary),
-        estimates=[estimates_header, *estimate_rows(summary)],
+        estimates=estimate_rows(say("Estimate"), summary),
         sensitive_output=translation(output),
-        burden=burden_words.burden_rows(say("Age"), analysis["burden"])
-        if "burden" in analysis
-        else None,
+        burden=None if burden is None else burden_words.burden_rows(say("Age"), burden),
         has_severe_illness=fit.model.has_severe_illness(),
         no_burden=translation(NO_BURDEN),
         plan=plan,
@@ -110,7 +107,7 @@ def report_on_fit(
         notes=[retell(note) for note in dict.fromkeys([*summary["notes"], *analysis["notes"]])],
         command=command,
         plan_words=plan_words,
-        burden_words=burden_words,
+        plan_rows=plan_rows,
     )
 
 
@@ -156,7 +153,7 @@ def _on_the_forecast(fit: "Fit", forecast: "pd.DataFrame") -> str:
     blanks = {
         "first": local_date(forecast["time_period"].iloc[0]),
         "last": local_date(forecast["time_period"].iloc[-1]),
-        "cases": f"{number(total['median'])} ({span('', total)})",
+        "cases": median_and_interval("", total),
     }
     year_before = fit.data.cases[-len(forecast) :]
     if np.isnan(year_before).any() or len(year_before) < len(forecast):
@@ -195,7 +192,7 @@ def _images(
     return images
 
 
-def _fixed_value_rows(summary: Summary) -> list[list[str]]:
+def _fixed_value_rows(summary: Summary) -> Rows:
     """Tabulate the parameters that were not fitted, in two halves side by side."""
     fixed = [[label(path), quantity(path, value)] for path, value in summary["fixed"].items()]
     half = (len(fixed) + 1) // 2

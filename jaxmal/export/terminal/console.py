@@ -1,7 +1,7 @@
 """Lines and tables on stdout."""
 
 import shutil
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 from rich import box
 from rich.console import Console
@@ -19,7 +19,7 @@ def line(text: str) -> None:
     _console().print(text, soft_wrap=True)
 
 
-def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+def table(header: Sequence[str], *rows: Sequence[str]) -> None:
     """Print a table, with all but its first column aligned to the right."""
     drawn = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for index, title in enumerate(header):

@@ -1,9 +1,9 @@
-"""Plans as terminal tables."""
+"""A plan, the best plans at several budgets, or a budget shared by places, on the terminal."""
 
 from jaxmal.control.many_places.allocation import Allocation
 from jaxmal.control.one_place.frontier import Frontier
 from jaxmal.control.one_place.plan import Plan
-from jaxmal.export import burden_words, plan_words
+from jaxmal.export import burden_words, plan_rows, plan_words
 from jaxmal.export.parameter_words import plain
 from jaxmal.export.terminal.console import line, table
 
@@ -13,9 +13,9 @@ _SHOWN_PLACES = 30
 def show_plan(plan: Plan) -> None:
     """Print a plan's headline, its tables, what it averts, and how well the search settled."""
     line(plan_words.headline(plan))
-    for rows in plan_words.all_tables(plan):
-        _show(rows)
-    for sentence in (*plan_words.consequences(plan), *burden_words.plan_remarks(plan)):
+    for rows in plan_rows.all_tables(plan):
+        table(*rows)
+    for sentence in (*plan_words.consequences(plan), *plan_words.remarks(plan)):
         line(sentence)
     line(
         f"Optimality: KKT residual {plan.kkt_residual:.1e}; {plan.starts_agreeing} of "
@@ -25,7 +25,7 @@ def show_plan(plan: Plan) -> None:
 
 def show_frontier(frontier: Frontier) -> None:
     """Print the best plan at each budget, and the order in which interventions enter."""
-    _show(plan_words.frontier_rows(frontier))
+    table(*plan_rows.frontier_rows(frontier))
     entries = [f"{plain(name)} by {budget:,.0f}" for name, budget in frontier.entries.items()]
     if entries:
         line(f"Interventions enter in this order: {', '.join(entries)}.")
@@ -36,10 +36,10 @@ def show_frontier(frontier: Frontier) -> None:
 def show_allocation(allocation: Allocation) -> None:
     """Print the best-funded places of an allocation, and the totals of each split."""
     line(plan_words.allocation_headline(allocation))
-    _show(plan_words.place_rows(allocation)[: _SHOWN_PLACES + 1])
+    table(*plan_rows.place_rows(allocation)[: _SHOWN_PLACES + 1])
     if len(allocation.places) > _SHOWN_PLACES or allocation.rounds:
         line("--out FILE writes every place, with any rounds and their dates.")
-    _show(plan_words.total_rows(allocation))
+    table(*plan_rows.total_rows(allocation))
     if packages := allocation.totals.get("packages"):
         name = plan_words.reported_outcome(allocation.objective)
         whole = plan_words.outcome(packages, name)
@@ -49,7 +49,3 @@ def show_allocation(allocation: Allocation) -> None:
             f"{'more' if whole >= best else 'fewer'} {burden_words.outcome_name(name)} "
             "than the best split."
         )
-
-
-def _show(rows: list[list[str]]) -> None:
-    table(rows[0], rows[1:])
