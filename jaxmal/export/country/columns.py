@@ -1,4 +1,4 @@
-"""The heading, width and number format of each column in the workbook."""
+"""The heading, width and number format of each column in a national plan's workbook."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -6,7 +6,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from jaxmal._core.sentences import say, translatable, translation
-from jaxmal.export.country.totals import YEAR
+from jaxmal.export.country.tables import YEAR
 from jaxmal.export.formatting import capital
 
 _WHOLE, _TENTHS, _CENTS, _SHARE = "#,##0", "#,##0.0", "#,##0.00", "0.0%"
@@ -91,55 +91,14 @@ _COLUMNS = {
     "remark": SheetColumn("Remark", width=90),
     "source": SheetColumn("Source", width=60),
 }
-# These need no more than a heading.
-_PLAIN_HEADINGS = translatable(
-    {
-        "region": "Region",
-        "stratum": "Stratum",
-        "package": "Package",
-        "status": "Status",
-        "option": "Option",
-        "measure": "Measure",
-        "item": "Item",
-        "unit": "Unit",
-        "funder": "Funder",
-        "year": "Year",
-        "first_day": "First day",
-        "last_day": "Last day",
-        "from_year": "From year",
-        "back_in_year": "Back in year",
-        "change": "Change",
-        "rank": "Rank",
-        "purchase": "Purchase",
-        "in_place_of": "In place of",
-        "poor_value": "Poor value",
-        "swap": "Swap",
-        "new_package": "New package",
-        "facilities": "Facilities",
-        "silent_facilities": "Silent facilities",
-        "period": "Period",
-        "value": "Value",
-        "action": "Action",
-        "reason": "Reason",
-        "district": "District",
-        "districts": "Districts",
-        "file": "File",
-        "name": "Name",
-        "suggestion": "Suggestion",
-        "area": "Area",
-        "date": "Date",
-        "ages": "Ages",
-        "test": "Test",
-        "product": "Product",
-        "intervention": "Intervention",
-        "rounds": "Rounds",
-        "parameter": "Parameter",
-        "topic": "Topic",
-        "outcome": "Outcome",
-        "recorded": "Recorded",
-        "first_period": "First period",
-    }
-)
+# Any other column is headed by its own name. Those headings are listed here to be translated.
+translatable(("Region", "Stratum", "Package", "Status", "Option", "Measure", "Item", "Unit"))
+translatable(("Funder", "Year", "First day", "Last day", "From year", "Back in year", "Change"))
+translatable(("Rank", "Purchase", "In place of", "Poor value", "Swap", "New package", "Period"))
+translatable(("Facilities", "Silent facilities", "Value", "Action", "Reason", "File", "Name"))
+translatable(("District", "Districts", "Suggestion", "Area", "Date", "Ages", "Test", "Product"))
+translatable(("Intervention", "Rounds", "Parameter", "Topic", "Outcome", "Recorded"))
+translatable("First period")
 _ENDINGS = translatable(
     {"_low": "{heading}, low", "_high": "{heading}, high", "_later": "{heading} later"}
 )
@@ -156,6 +115,5 @@ def column(name: str, headings: Mapping[str, str] | None = None) -> SheetColumn:
         if name.endswith(ending):
             stem = column(name.removesuffix(ending), headings)
             return stem._replace(heading=say(template, heading=stem.heading))
-    plain = SheetColumn(_PLAIN_HEADINGS.get(name) or capital(name.replace("_", " ")))
-    english = _COLUMNS.get(name, plain)
+    english = _COLUMNS.get(name) or SheetColumn(capital(name.replace("_", " ")))
     return english._replace(heading=(headings or {}).get(name) or translation(english.heading))

@@ -1,4 +1,9 @@
-"""What the page's first screen shows, and what its script needs to let a reader change the plan."""
+"""What the page's first screen shows, and what its script needs to let a reader change the plan.
+
+The reader can give a district another package, which is a set of interventions. Today's course is
+the plan in which each district renews what it has. A limit is the total budget, a year's ceiling or
+a funder's budget.
+"""
 
 import base64
 import hashlib
@@ -12,7 +17,8 @@ from jaxmal.export.country import maps
 from jaxmal.export.country.maps import Shade
 from jaxmal.export.country.request_words import interval_of_change
 from jaxmal.export.country.spelling import timed_package_words
-from jaxmal.export.formatting import named, whole
+from jaxmal.export.country.tables import by_option
+from jaxmal.export.formatting import named, significant, whole
 from jaxmal.results.country import LIMIT, PLAN, TODAY, YEAR_DEATHS, CountryPlan
 
 # The templates that the script fills in. The first screen uses some of them too.
@@ -56,8 +62,8 @@ def script() -> Script:
 
 def figures(plan: CountryPlan) -> list[Figure]:
     """Return the three large figures: deaths and cases against today's course, and the cost."""
-    options = plan.options.set_index("option")
-    chosen = options.loc[PLAN].to_dict()
+    options = by_option(plan)
+    chosen = options[PLAN]
     changes = []
     for name in ("deaths", "cases"):
         averted, low, high = (
@@ -65,13 +71,13 @@ def figures(plan: CountryPlan) -> list[Figure]:
         )
         caption = translation(_SENTENCES[f"fewer_{name}" if averted >= 0 else f"more_{name}"])
         note = interval_of_change(low, high) if low < high else ""
-        changes.append(Figure(name, whole(float(f"{abs(averted):.2g}")), caption, note))
+        changes.append(Figure(name, whole(significant(abs(averted), 2)), caption, note))
     money = {"budget": whole(plan.terms.budget), "currency": named(plan.terms.currency)}
     if plan.terms.currency:
         caption = say("{currency} spent, of {budget}", **money)
     else:
         caption = say("spent, of {budget}", **money)
-    note = say("Today's course would cost {cost}.", cost=whole(options["cost"][TODAY]))
+    note = say("Today's course would cost {cost}.", cost=whole(options[TODAY]["cost"]))
     return [*changes, Figure("cost", whole(chosen["cost"]), caption, note)]
 
 
@@ -100,7 +106,7 @@ def editor_data(plan: CountryPlan, key: Mapping[str, Shade]) -> dict[str, Any] |
         district["options"].append(
             [numbers[row["package"], row["timing"]], *averted, deaths, claims]
         )
-    today = plan.options.set_index("option").loc[TODAY].to_dict()
+    today = by_option(plan)[TODAY]
     return {
         "districts": list(districts.values()),
         "packages": [

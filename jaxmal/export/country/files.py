@@ -1,9 +1,14 @@
-"""The files of a national plan."""
+"""The files of a national plan: CSV tables and GeoJSON for programs, a page and a workbook."""
+
+import json
 
 import pandas as pd
+import shapely
+from shapely.geometry import mapping, shape
 
 from jaxmal._core.languages import ENGLISH, in_language
-from jaxmal.export.country.geojson import geojson
+from jaxmal._core.summaries import plain
+from jaxmal.data.country.inputs import Boundaries, Geometry
 from jaxmal.export.country.report import report
 from jaxmal.export.country.workbook import workbook
 from jaxmal.results.country import OPTION_KEYS, CountryPlan
@@ -29,12 +34,33 @@ def country_files(plan: CountryPlan, language: str = ENGLISH) -> dict[str, bytes
     if len(plan.backtest.columns):
         texts["backtest.csv"] = to_csv(plan.backtest, marked=True)
     if plan.boundaries is not None:
-        texts["plan.geojson"] = geojson(plan.plan, plan.boundaries)
+        texts["plan.geojson"] = _geojson(plan.plan, plan.boundaries)
     with in_language(language):
         for_readers = {"report.html": report(plan).encode(), "plan.xlsx": workbook(plan)}
     return {name: text.encode() for name, text in texts.items()} | for_readers
 
 
 def _keyed(table: pd.DataFrame) -> pd.DataFrame:
-    """Give the options the short names that scripts look for."""
+    """Give the options, which are the plans compared, the short names that scripts look for."""
     return table.replace({"option": OPTION_KEYS})
+
+
+def _geojson(districts: pd.DataFrame, boundaries: Boundaries) -> str:
+    """Write an RFC 7946 feature for each district, with a null geometry if it has no boundary."""
+    features = [
+        {
+            "type": "Feature",
+            "properties": plain(row),
+            "geometry": _wound(boundaries.districts.get(row["location"])),
+        }
+        for row in districts.astype(object).where(districts.notna(), None).to_dict("records")
+    ]
+    collection = {"type": "FeatureCollection", "features": features}
+    text = json.dumps(collection, allow_nan=False, separators=(",", ":"))
+    # Web maps often paste the file into a script, which a name could otherwise close.
+    return text.replace("<", r"\u003c") + "\n"
+
+
+def _wound(geometry: Geometry | None) -> Geometry | None:
+    """Make outer rings run anticlockwise, which is the reverse of a shapefile's."""
+    return None if geometry is None else mapping(shapely.orient_polygons(shape(geometry)))

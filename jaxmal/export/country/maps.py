@@ -1,7 +1,10 @@
-"""How each map shades the districts, and its legend."""
+"""How each map shades the districts, and its legend.
+
+A district's package is the measures (interventions) that it gets, under one option, which is one of
+the whole plans that are compared. Its stratum is its class of incidence.
+"""
 
 import itertools
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -11,15 +14,20 @@ import pandas as pd
 from jaxmal._core.languages import formatted, local_number
 from jaxmal._core.sentences import say
 from jaxmal.export.burden_words import outcome_name
-from jaxmal.export.country.spelling import (
-    NOT_PLANNED,
-    label,
-    measures_in,
-    package_words,
-    survey_title,
-)
+from jaxmal.export.country.outlines import Outlines
+from jaxmal.export.country.spelling import label, package_words, survey_title
+from jaxmal.export.country.tables import count_measures, measures_in, of_option, planned_districts
 from jaxmal.export.country.words import FIRM
-from jaxmal.export.formatting import between, capital, chance, named, percent, rounded, whole
+from jaxmal.export.formatting import (
+    between,
+    capital,
+    chance,
+    named,
+    percent,
+    rounded,
+    significant,
+    whole,
+)
 from jaxmal.results.country import CountryPlan
 
 WHITE, NO_DATA = "#ffffff", "#dcdcdc"
@@ -51,6 +59,20 @@ class DistrictMap(NamedTuple):
     tips: dict[str, str]
     legend: list[tuple[Shade, str]]
     unshaded: str
+
+
+def legend(drawn: Outlines, shown: DistrictMap) -> list[tuple[Shade, str]]:
+    """Return a map's legend, with an entry for grey if any shape is grey."""
+    is_unshaded = any(district.name not in shown.shades for district in drawn.districts)
+    if is_unshaded and drawn.others:
+        grey = say("{reason}, or matches no district", reason=shown.unshaded)
+    elif is_unshaded:
+        grey = shown.unshaded
+    elif drawn.others:
+        grey = say("Matches no district")
+    else:
+        return shown.legend
+    return [*shown.legend, (Shade(NO_DATA), grey)]
 
 
 def incidence_map(plan: CountryPlan) -> DistrictMap:
@@ -93,7 +115,7 @@ def sureness_map(plan: CountryPlan) -> DistrictMap:
 def survey_map(plan: CountryPlan) -> DistrictMap:
     """Shade the districts by what a survey is worth. Some survey must be worth something."""
     worth = plan.plan.set_index("location")["survey_value"]
-    breaks = [float(f"{worth.max() * share:.1g}") for share in (0.05, 0.2, 0.5)]
+    breaks = [significant(worth.max() * share, 1) for share in (0.05, 0.2, 0.5)]
     names = [local_number(np.format_float_positional(each, trim="-")) for each in breaks]
     outcome = outcome_name(plan.terms.objective)
     return _classed_map(
@@ -139,37 +161,35 @@ def package_shade(package: str, key: Mapping[str, Shade]) -> Shade:
 def package_map(plan: CountryPlan, option: str, key: Mapping[str, Shade]) -> DistrictMap:
     """Shade the districts by their packages under an option. `key` is `measure_shades`."""
     packages = _packages(plan, option)
-    counts = Counter(measure for package in packages.values() for measure in measures_in(package))
-    legend = [
+    counts = count_measures(packages.values())
+    entries = [
         (shade, f"{_measure_name(measure, plan)} ({whole(counts[measure])})")
         for measure, shade in key.items()
         if counts[measure]
     ]
     if bare := sum(not measures_in(package) for package in packages.values()):
-        legend.append((Shade(WHITE), f"{say('Nothing')} ({whole(bare)})"))
+        entries.append((Shade(WHITE), f"{say('Nothing')} ({whole(bare)})"))
     return DistrictMap(
         say("What each district gets"),
         {name: package_shade(package, key) for name, package in packages.items()},
         {name: package_words(package, plan.terms.labels) for name, package in packages.items()},
-        legend,
+        entries,
         say("Not planned"),
     )
 
 
 def full_legend(plan: CountryPlan, key: Mapping[str, Shade]) -> list[tuple[Shade, str]]:
     """Return the legend of the editor's map, with every measure that a reader could choose."""
-    packages = set(plan.alternatives.get("package", plan.plan["package"]))
-    used = {measure for package in packages for measure in measures_in(package)}
+    used = count_measures(set(plan.alternatives.get("package", plan.plan["package"])))
     return [(shade, _measure_name(name, plan)) for name, shade in key.items() if name in used]
 
 
 def measure_maps(plan: CountryPlan, option: str) -> list[DistrictMap]:
     """Return a map for each measure that an option buys, of the districts that get it."""
-    packages = {name: measures_in(package) for name, package in _packages(plan, option).items()}
-    counts = Counter(measure for package in packages.values() for measure in package)
+    packages = _packages(plan, option)
     maps = []
-    for measure, _ in counts.most_common():
-        gets_it = {name: measure in package for name, package in packages.items()}
+    for measure, _ in count_measures(packages.values()).most_common():
+        gets_it = {name: measure in measures_in(package) for name, package in packages.items()}
         shades = {name: Shade(_BLUES[2] if gets else WHITE) for name, gets in gets_it.items()}
         tips = {name: say("yes") if gets else say("no") for name, gets in gets_it.items()}
         maps.append(DistrictMap(_measure_name(measure, plan), shades, tips, [], say("Not planned")))
@@ -182,9 +202,8 @@ def _measure_name(measure: str, plan: CountryPlan) -> str:
 
 def _packages(plan: CountryPlan, option: str) -> dict[str, str]:
     """Return each planned district's package under an option."""
-    planned = plan.plan["location"][plan.plan["status"] != NOT_PLANNED]
-    rows = plan.option_plans
-    rows = rows[(rows["option"] == option) & rows["location"].isin(planned)]
+    rows = of_option(plan.option_plans, option)
+    rows = rows[rows["location"].isin(planned_districts(plan)["location"])]
     return dict(zip(rows["location"], rows["package"], strict=True))
 
 

@@ -1,4 +1,7 @@
-"""Boundaries as SVG paths, with the names that fit on them."""
+"""Districts' boundaries as SVG paths, with the names that fit on them.
+
+Each district keeps room for a row of small symbols, which mark the interventions that it gets.
+"""
 
 import math
 import unicodedata
@@ -18,7 +21,7 @@ _DOT = 4.0
 # One with a smaller area than this has no room for a name above its symbols.
 _NAMED = 600
 # The room for a measure's symbol, and how many of them are kept clear of names.
-SYMBOL, _SYMBOLS = 9, 3
+_SYMBOL, _SYMBOLS = 9, 3
 # Of the land that a name covers, this share must be its own district's.
 _AT_HOME = 0.6
 
@@ -51,6 +54,11 @@ class Outlines(NamedTuple):
     height: int
     districts: list[Outline]
     others: list[Outline]
+    symbol_width: int = _SYMBOL
+
+    @property
+    def is_tall(self) -> bool:
+        return self.height > 1.5 * self.width
 
 
 def outlines(boundaries: Boundaries | None) -> Outlines | None:
@@ -120,9 +128,9 @@ def _spot(area: Any) -> tuple[float, float]:
     """Place a district's symbols: under the room for its name, or under the dot for it."""
     middle = _middle(area)
     if _visible(area) is not area:
-        below = SYMBOL / 2 + _DOT
+        below = _SYMBOL / 2 + _DOT
     else:
-        below = SYMBOL / 2 if area.area > _NAMED else 0.0
+        below = _SYMBOL / 2 if area.area > _NAMED else 0.0
     return round(middle.x, 1), round(middle.y + below, 1)
 
 
@@ -135,12 +143,12 @@ def _labels(
     """
     land = shapely.STRtree([area for _, area in ranked])
     labels: dict[str, MapLabel] = {}
-    wide, tall = _SYMBOLS * SYMBOL / 2, SYMBOL / 2 - 0.1
+    wide, tall = _SYMBOLS * _SYMBOL / 2, _SYMBOL / 2 - 0.1
     taken = [shapely.box(x - wide, y - tall, x + wide, y + tall) for x, y in spots.values()]
     for name, area in ranked:
         x, y = spots[name]
         dot_height = 0 if _visible(area) is area else 2 * _DOT
-        foot = y - SYMBOL / 2 - dot_height
+        foot = y - _SYMBOL / 2 - dot_height
         for size in _LETTERS:
             across, up = text_width(name, size) / 2 + 1, 0.55 * size
             box = shapely.box(x - across, foot - 2 * up, x + across, foot)

@@ -1,6 +1,7 @@
-"""The page on a national plan: the values that `report.html` and its parts lay out."""
+"""The page on a national plan: the values that `report.html` and its parts lay out.
 
-from typing import Any
+An option is one whole plan among those compared, such as the best for half the budget.
+"""
 
 from jaxmal.data.text import listed
 from jaxmal.export.burden_words import outcome_name
@@ -15,9 +16,9 @@ from jaxmal.export.country import (
     target_charts,
     words,
 )
-from jaxmal.export.country.figure import DRAWING
 from jaxmal.export.country.outlines import outlines
 from jaxmal.export.country.stored_text import with_text_translated
+from jaxmal.export.country.tables import Row
 from jaxmal.export.formatting import named
 from jaxmal.export.page.rendering import render
 from jaxmal.results.country import PLAN, CountryPlan
@@ -66,11 +67,10 @@ def report(plan: CountryPlan) -> str:
         rows=rows,
         spelling=spelling,
         words=words,
-        **DRAWING,
     )
 
 
-def _options(plan: CountryPlan) -> list[dict[Any, Any]]:
+def _options(plan: CountryPlan) -> list[Row]:
     """Return each option's row, with its `name` and its bars as percentages of the longest."""
     column = f"{plan.terms.objective}_averted"
     now, later = plan.options[column].fillna(0), plan.options[f"{column}_later"].fillna(0)

@@ -1,14 +1,17 @@
-"""The page's tables for a funding request, as rows of text. The first row of each is its header."""
+"""The tables of a national plan's page that a funding request needs, as rows of text.
 
-from typing import Any
+An option is one whole plan among those compared. A swap changes one or two districts' interventions
+at no more cost. The ranked list has the purchases that a cut would drop or more money would buy.
+"""
 
 import pandas as pd
 
 from jaxmal._core.sentences import say
 from jaxmal.export.country.request_words import purchase_words
-from jaxmal.export.country.rows import Cell, Rows, cell, package_cell, ranged, rows_of, two_figures
+from jaxmal.export.country.rows import Cell, cell, package_cell, ranged, rows_of, two_figures
 from jaxmal.export.country.spelling import averted_title, package_words, year_words
-from jaxmal.export.formatting import capital, joined, named, percent, rounded, text, whole
+from jaxmal.export.country.tables import Row, of_option
+from jaxmal.export.formatting import Rows, capital, joined, named, percent, rounded, text, whole
 from jaxmal.results.country import CUT, PLAN, CountryPlan
 
 # The page has so many steps of each ranked list, and the workbook has them all.
@@ -29,7 +32,7 @@ def withdrawal_rows(plan: CountryPlan, option: str) -> Rows:
     }
     if plan.terms.years_after:
         cells[say("More deaths later")] = cell("more_deaths_later", two_figures)
-    return rows_of(_rows_for(plan.withdrawals, option), cells)
+    return rows_of(of_option(plan.withdrawals, option), cells)
 
 
 def swap_rows(plan: CountryPlan, option: str) -> Rows:
@@ -43,12 +46,12 @@ def swap_rows(plan: CountryPlan, option: str) -> Rows:
         say("Change in cost"): cell("cost", whole),
         averted_title(outcome): cell(f"{outcome}_averted", rounded),
     }
-    return rows_of(_rows_for(plan.swaps, option), cells)
+    return rows_of(of_option(plan.swaps, option), cells)
 
 
 def remarks_on(plan: CountryPlan, option: str) -> list[str]:
     """Return each remark on an option once, after the districts that it is about."""
-    remarks = _rows_for(plan.option_remarks, option)
+    remarks = of_option(plan.option_remarks, option)
     if remarks.empty:
         return []
     sentences = []
@@ -70,12 +73,12 @@ def target_rows(plan: CountryPlan, option: str) -> Rows:
     }
     last = plan.past_years.tail(1).reindex(columns=plan.targets.columns)
     last["recorded_cases_low"] = last["recorded_cases_high"] = last["recorded_cases"]
-    return rows_of(pd.concat([last, _rows_for(plan.targets, option)]), cells)
+    return rows_of(pd.concat([last, of_option(plan.targets, option)]), cells)
 
 
 def budget_rows(plan: CountryPlan) -> Rows:
     """Tabulate what each funder, and then all of them, spend of each year's limit."""
-    years = _rows_for(plan.targets, PLAN)[["first_day", "last_day"]].itertuples(index=False)
+    years = of_option(plan.targets, PLAN)[["first_day", "last_day"]].itertuples(index=False)
     rows = [[say("Funder"), *(year_words(*each) for each in years), say("All years")]]
     for funder, by_year in plan.budgets.groupby("funder", sort=False):
         cells = []
@@ -100,7 +103,7 @@ def funder_rows(plan: CountryPlan) -> Rows:
 def ranking_rows(plan: CountryPlan, change: str) -> Rows:
     """Tabulate the first steps of the ranked list for a cut, or for more money."""
 
-    def marked(row: dict[Any, Any]) -> str:
+    def marked(row: Row) -> str:
         words = capital(purchase_words(row, plan.terms))
         return f"{words}\n{say('Poor value')}" if row["poor_value"] else words
 
@@ -114,8 +117,3 @@ def ranking_rows(plan: CountryPlan, change: str) -> Rows:
         say("Cost for a DALY"): cell("cost_per_daly", two_figures),
     }
     return rows_of(plan.ranking[plan.ranking["change"] == change].head(_MOST_STEPS), cells)
-
-
-def _rows_for(table: pd.DataFrame, option: str) -> pd.DataFrame:
-    """Return an option's rows of a table, which may have no columns at all."""
-    return table[table["option"] == option] if len(table.columns) else table

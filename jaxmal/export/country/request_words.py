@@ -1,18 +1,21 @@
-"""The findings that a funding request needs: against today's course, your plans, and the limits."""
+"""The sentences of a national plan's findings that a funding request needs.
+
+An option is one whole plan among those compared: the chosen plan, one of the user's own, or today's
+course, in which each district renews what it has. A measure is one intervention on the menu.
+"""
 
 from collections.abc import Iterator
-from typing import Any
 
 import pandas as pd
 
 from jaxmal._core.sentences import say, say_counted
 from jaxmal.export.burden_words import outcome_name
-from jaxmal.export.country.spelling import amount, in_a_sentence, months, timing_words
+from jaxmal.export.country.spelling import in_a_sentence, months, timing_words, with_currency
+from jaxmal.export.country.tables import Row, of_option
 from jaxmal.export.formatting import about, joined, named
 from jaxmal.interventions.packages import NET
 from jaxmal.results.country import CUT, PLAN, TODAY, CountryPlan, PlanTerms
 
-Row = dict[Any, Any]
 # A sentence names so many districts, and a table has the rest.
 _MOST_NAMED = 8
 
@@ -37,8 +40,8 @@ def against_today(options: dict[str, Row], terms: PlanTerms) -> str:
     cases = chosen["cases_averted_vs_today"]
     blanks = {
         "cases": about(abs(cases)),
-        "cost": amount(chosen["cost"], terms),
-        "today": amount(today["cost"], terms),
+        "cost": with_currency(chosen["cost"], terms),
+        "today": with_currency(today["cost"], terms),
     }
     if cases >= 0:
         last = say("It means {cases} fewer cases, and costs {cost} against {today}.", **blanks)
@@ -78,11 +81,10 @@ def interval_of_change(low: float, high: float) -> str:
 def withdrawals(plan: CountryPlan) -> Iterator[str]:
     """Yield a sentence for each intervention that the plan stops or puts off, with each rebound."""
     by_change: dict[tuple[bool, str], list[Row]] = {}
-    for row in plan.withdrawals.to_dict("records"):
-        if row["option"] == PLAN:
-            name = in_a_sentence(row["withdrawn"], plan.terms.labels)
-            measure = say("nets") if row["kind"] == NET else name
-            by_change.setdefault((pd.notna(row["back_in_year"]), measure), []).append(row)
+    for row in of_option(plan.withdrawals, PLAN).to_dict("records"):
+        name = in_a_sentence(row["withdrawn"], plan.terms.labels)
+        measure = say("nets") if row["kind"] == NET else name
+        by_change.setdefault((pd.notna(row["back_in_year"]), measure), []).append(row)
     for (is_put_off, measure), rows in by_change.items():
         places = list(map(_rebound, rows[:_MOST_NAMED]))
         if others := len(rows) - len(places):
@@ -132,7 +134,7 @@ def own_plans(plan: CountryPlan, options: dict[str, Row]) -> Iterator[str]:
     terms = plan.terms
     for name in terms.own_plans:
         sentences = [_against_the_plan(options[name], options[PLAN], terms)]
-        remarks = plan.option_remarks[plan.option_remarks["option"] == name]
+        remarks = of_option(plan.option_remarks, name)
         is_national = remarks["location"] == ""
         sentences += remarks["remark"][is_national].tolist()
         if count := remarks["location"][~is_national].nunique():
@@ -143,7 +145,7 @@ def own_plans(plan: CountryPlan, options: dict[str, Row]) -> Iterator[str]:
                     count,
                 )
             )
-        swaps = plan.swaps[plan.swaps["option"] == name]
+        swaps = of_option(plan.swaps, name)
         if len(swaps):
             sentences.append(
                 say_counted(
@@ -162,7 +164,7 @@ def _against_the_plan(own_plan: Row, chosen: Row, terms: PlanTerms) -> str:
     shortfall = gain(chosen, terms) - gain(own_plan, terms)
     blanks = {
         "name": named(own_plan["option"]),
-        "cost": amount(own_plan["cost"], terms),
+        "cost": with_currency(own_plan["cost"], terms),
         "number": about(abs(shortfall)),
         "outcome": outcome_name(terms.objective),
     }
@@ -190,7 +192,7 @@ def paid_first(plan: CountryPlan) -> str:
     items = plan.line_items[plan.line_items["measure"].isin(terms.paid_first)]
     costs = items.groupby("measure", sort=False)["cost"].sum()
     parts = [
-        f"{in_a_sentence(str(measure), terms.labels)} ({amount(cost, terms)})"
+        f"{in_a_sentence(str(measure), terms.labels)} ({with_currency(cost, terms)})"
         for measure, cost in costs.items()
     ]
     return say("In every district it first pays for {parts}.", parts=joined(parts)) if parts else ""
@@ -216,7 +218,7 @@ def margins(plan: CountryPlan) -> str:
             continue
         blanks = {
             "district": named(row["location"]),
-            "cost": amount(row["cost_per_death"], plan.terms, 2),
+            "cost": with_currency(row["cost_per_death"], plan.terms, 2),
         }
         if row["change"] == CUT:
             sentence = say(

@@ -1,4 +1,8 @@
-"""The page's tables, as rows of text. The first row of each is its header."""
+"""The tables of a national plan's page, as rows of text under a header.
+
+A district's package is the measures (interventions) that it gets. An option is one whole plan among
+those compared. "Later" is the years after the plan, in which what it bought still protects.
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -9,7 +13,6 @@ from jaxmal._core.languages import formatted, local_date
 from jaxmal._core.sentences import say, translation
 from jaxmal.export.country.columns import column
 from jaxmal.export.country.spelling import (
-    NOT_PLANNED,
     area_name,
     averted_title,
     item_words,
@@ -19,9 +22,17 @@ from jaxmal.export.country.spelling import (
     survey_title,
     timed_package_words,
 )
-from jaxmal.export.country.totals import YEAR, item_totals
+from jaxmal.export.country.tables import (
+    YEAR,
+    Row,
+    by_option,
+    item_totals,
+    of_option,
+    planned_districts,
+)
 from jaxmal.export.formatting import (
     MISSING,
+    Rows,
     between,
     capital,
     chance,
@@ -33,9 +44,9 @@ from jaxmal.export.formatting import (
 )
 from jaxmal.results.country import NOTHING_MORE, PLAN, CountryPlan
 
-Rows = list[list[str]]
 # Writes one cell of a table, from the record of its row.
-Cell = Callable[[dict[Any, Any]], str]
+Cell = Callable[[Row], str]
+_MOST_ASSUMPTIONS = 10
 _NO_BREAK = "\u00a0"
 
 
@@ -53,7 +64,7 @@ def cell(name: str, spell: Callable[[Any], str]) -> Cell:
 def ranged(name: str, spell: Callable[[Any], str] = rounded) -> Cell:
     """Return the `Cell` that writes a column with its interval on a second line."""
 
-    def write(row: dict[Any, Any]) -> str:
+    def write(row: Row) -> str:
         middle, low, high = (spell(row[name + end]) for end in ("", "_low", "_high"))
         if low == high:
             return middle
@@ -90,10 +101,10 @@ def option_rows(plan: CountryPlan) -> Rows:
 
 def district_rows(plan: CountryPlan, option: str) -> Rows:
     """Tabulate each district's package under one option, with its cost and what it averts."""
-    unplanned = set(plan.plan["location"][plan.plan["status"] == NOT_PLANNED])
+    planned = set(planned_districts(plan)["location"])
 
-    def package(row: dict[Any, Any]) -> str:
-        return say("Not planned") if row["location"] in unplanned else package_cell(plan)(row)
+    def package(row: Row) -> str:
+        return package_cell(plan)(row) if row["location"] in planned else say("Not planned")
 
     cells = {
         say("District"): cell("location", named),
@@ -102,7 +113,7 @@ def district_rows(plan: CountryPlan, option: str) -> Rows:
         say("Cases averted"): cell("cases_averted", rounded),
         say("Deaths averted"): cell("deaths_averted", rounded),
     }
-    districts = plan.option_plans[plan.option_plans["option"] == option]
+    districts = of_option(plan.option_plans, option)
     return rows_of(districts, cells | _later_cells(plan, ["cases", "deaths"]))
 
 
@@ -193,24 +204,22 @@ def survey_rows(plan: CountryPlan) -> Rows:
     return rows_of(plan.surveys, cells)
 
 
-def sensitivity_rows(plan: CountryPlan, count: int = 10) -> Rows:
+def sensitivity_rows(plan: CountryPlan) -> Rows:
     """Tabulate the largest elasticities, as what a rise of a tenth would do to deaths averted."""
-    averted = float(plan.options.set_index("option")["deaths_averted"][PLAN])
+    averted = by_option(plan)[PLAN]["deaths_averted"]
 
     def change(elasticity: float) -> str:
         share = formatted(abs(elasticity) / 10, ".1%")
-        return (
-            say("{share} more", share=share)
-            if elasticity > 0
-            else say("{share} fewer", share=share)
-        )
+        if elasticity > 0:
+            return say("{share} more", share=share)
+        return say("{share} fewer", share=share)
 
     cells = {
         say("If this were a tenth higher"): cell("assumption", text),
         say("Deaths averted"): cell("elasticity", change),
         say("In all"): cell("elasticity", lambda each: rounded(averted * (1 + each / 10))),
     }
-    return rows_of(plan.sensitivity.head(count), cells)
+    return rows_of(plan.sensitivity.head(_MOST_ASSUMPTIONS), cells)
 
 
 def text_rows(table: pd.DataFrame) -> Rows:

@@ -1,4 +1,9 @@
-"""A national plan's options, packages, years and money, as people read them."""
+"""A national plan's options, packages, years and money, as people read them.
+
+A measure is one intervention on the menu, such as "pbo_net", and a package is the measures that a
+district gets, such as "pbo_net + smc". A timing gives the years of any that is not bought when it
+usually is. An option is one whole plan among those compared, such as the best for half the budget.
+"""
 
 import re
 from collections.abc import Mapping
@@ -9,12 +14,12 @@ import pandas as pd
 from jaxmal._core.languages import month_name
 from jaxmal._core.sentences import say, translation
 from jaxmal.data.country.plan_files import Timing, parse_timings
-from jaxmal.export.burden_words import outcome_name
+from jaxmal.export.burden_words import averted_heading, outcome_name
+from jaxmal.export.country.tables import measures_in
 from jaxmal.export.formatting import about, between, capital, named, percent, text
 from jaxmal.export.retelling import retell
 from jaxmal.results.country import NATION, NOTHING, PlanTerms
 
-NOT_PLANNED = "not planned"
 _ACRONYMS = re.compile(r"\b(pbo|smc|pmc|mda|r21|rtss|g6pd)\b")
 
 
@@ -30,7 +35,7 @@ def area_name(area: str) -> str:
 
 def averted_title(outcome: str) -> str:
     """Head a column or a chart of an outcome that is averted."""
-    return say("{outcome} averted", outcome=capital(outcome_name(outcome)))
+    return capital(averted_heading(outcome))
 
 
 def survey_title(terms: PlanTerms) -> str:
@@ -44,7 +49,7 @@ def money(value: float) -> str:
     return about(value, 3)
 
 
-def amount(value: float, terms: PlanTerms, digits: int = 3) -> str:
+def with_currency(value: float, terms: PlanTerms, digits: int = 3) -> str:
     """Write money for a sentence, with its currency if the user named one."""
     number = about(value, digits)
     return f"{number} {named(terms.currency)}" if terms.currency else number
@@ -62,11 +67,6 @@ def year_words(first_day: str, last_day: str) -> str:
     if first.year == last.year:
         return str(first.year)
     return between(month_name(first, short=True), month_name(last, short=True))
-
-
-def measures_in(package: Any) -> list[str]:
-    """Split a cell of the column `package` into its measures, of which there may be none."""
-    return [] if text(package) in ("", NOTHING) else package.split(" + ")
 
 
 def label(measure: str, labels: Mapping[str, str]) -> str:

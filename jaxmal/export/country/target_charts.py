@@ -1,4 +1,7 @@
-"""The nation's past and each option's future in one chart, for each kind of target."""
+"""Charts of a national plan's yearly targets: recorded cases, all cases, deaths and prevalence.
+
+Each has the nation's past, and then a line for each option, which is one of the plans compared.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -9,6 +12,7 @@ import pandas as pd
 from jaxmal._core.sentences import say
 from jaxmal.export.country.charts import round_up
 from jaxmal.export.country.spelling import option_name
+from jaxmal.export.country.tables import of_option
 from jaxmal.export.formatting import about, named, percent
 from jaxmal.results.country import NOTHING_MORE, PLAN, TODAY, CountryPlan
 
@@ -67,13 +71,10 @@ def _chart(plan: CountryPlan, name: str, title: str, spell: Callable[[float], st
     `spell` writes a value for the axis.
     """
     future = plan.targets.assign(time=_middles(plan.targets))
-    past = (
-        plan.past_years.assign(time=_middles(plan.past_years))
-        if len(plan.past_years)
-        else future[:0]
-    )
+    past = plan.past_years
+    past = past.assign(time=_middles(past)) if len(past) else future[:0]
     both = pd.concat([past, future])
-    chosen = future[future["option"] == PLAN]
+    chosen = of_option(future, PLAN)
     first, last = both["time"].min() - 0.4, both["time"].max() + 0.4
     # The interval of deaths is that of their level, and would flatten every line.
     banded = {
@@ -98,7 +99,7 @@ def _chart(plan: CountryPlan, name: str, title: str, spell: Callable[[float], st
         Line(
             named(option_name(option, plan.terms)),
             styles.get(option, "other"),
-            " ".join(last_past + points(future[future["option"] == option], name)),
+            " ".join(last_past + points(of_option(future, option), name)),
         )
         for option in order
     ]

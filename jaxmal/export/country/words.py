@@ -1,6 +1,10 @@
-"""A national plan's findings in sentences, for the terminal, the page and the workbook."""
+"""A national plan's findings in sentences, for the terminal, the page and the workbook.
 
-from collections import Counter
+Each district gets a package of measures, such as nets and SMC, unless the user has pinned (fixed)
+its package. An option is one whole plan among those compared. Today's course is the option in which
+each district renews what it has.
+"""
+
 from collections.abc import Iterator
 
 import pandas as pd
@@ -8,16 +12,9 @@ import pandas as pd
 from jaxmal._core.sentences import say, say_counted, translatable, translation
 from jaxmal.export.burden_words import outcome_name
 from jaxmal.export.country import evidence, request_words
-from jaxmal.export.country.request_words import Row, gain
-from jaxmal.export.country.spelling import (
-    NOT_PLANNED,
-    amount,
-    in_a_sentence,
-    measures_in,
-    money,
-    months,
-    option_name,
-)
+from jaxmal.export.country.request_words import gain
+from jaxmal.export.country.spelling import in_a_sentence, money, months, option_name, with_currency
+from jaxmal.export.country.tables import Row, by_option, count_measures, planned_districts
 from jaxmal.export.formatting import about, between, joined, named, percent, text, whole, with_ends
 from jaxmal.results.country import (
     BY_HEAD,
@@ -111,7 +108,7 @@ def meaning(option: str, budget: float, terms: PlanTerms) -> str:
 def findings(plan: CountryPlan) -> list[str]:
     """Return the headlines: how the plan compares with today's course, and what it buys."""
     terms = plan.terms
-    options = {row["option"]: row for row in plan.options.to_dict("records")}
+    options = by_option(plan)
     paragraphs: list[list[str]] = [
         [far_above_the_records(plan.records)],
         [request_words.against_today(options, terms)],
@@ -193,7 +190,7 @@ def far_above_the_records(records: pd.DataFrame) -> str:
 
 
 def _spending(option: Row, terms: PlanTerms) -> str:
-    cost, budget = amount(option["cost"], terms), amount(terms.budget, terms)
+    cost, budget = with_currency(option["cost"], terms), with_currency(terms.budget, terms)
     if cost == budget:
         return say("The plan spends its budget of {budget}.", budget=budget)
     return say("The plan spends {cost} of its budget of {budget}.", cost=cost, budget=budget)
@@ -243,9 +240,7 @@ def _change(averted: float, outcome: str) -> str:
 
 def _purchases(plan: CountryPlan) -> Iterator[str]:
     """Yield sentences on how many districts get each measure, and how many get none."""
-    unplanned = plan.plan["status"] == NOT_PLANNED
-    packages = plan.plan["package"][~unplanned]
-    counts = Counter(measure for package in packages for measure in measures_in(package))
+    packages = planned_districts(plan)["package"]
     bought = [
         say_counted(
             "{measure} in {count:,} district",
@@ -253,7 +248,7 @@ def _purchases(plan: CountryPlan) -> Iterator[str]:
             count,
             measure=in_a_sentence(measure, plan.terms.labels),
         )
-        for measure, count in counts.most_common()
+        for measure, count in count_measures(packages).most_common()
     ]
     yield say("It buys {bought}.", bought=joined(bought)) if bought else say("It buys nothing.")
     without = int((packages == NOTHING).sum())
@@ -263,11 +258,11 @@ def _purchases(plan: CountryPlan) -> Iterator[str]:
             "It buys nothing for {count:,} districts.",
             without,
         )
-    if unplanned.any():
+    if unplanned := len(plan.plan) - len(packages):
         yield say_counted(
             "No plan could be made for {count:,} district.",
             "No plan could be made for {count:,} districts.",
-            int(unplanned.sum()),
+            unplanned,
         )
 
 
@@ -281,7 +276,7 @@ def _how_chosen(plan: CountryPlan, option: Row) -> Iterator[str]:
             outcome=outcome,
             number=about(gain(option, terms)),
         )
-    elif terms.pinned == (plan.plan["status"] != NOT_PLANNED).sum():
+    elif terms.pinned == len(planned_districts(plan)):
         yield say("You pinned every package, so none was chosen and none is recommended.")
     else:
         yield say_counted(
@@ -313,7 +308,7 @@ def _simpler_rules(plan: CountryPlan, options: dict[str, Row]) -> Iterator[str]:
         lead = gain(options[name], terms) - gain(options[PLAN], terms)
         blanks = {
             "option": option_name(name, terms),
-            "cost": amount(options[name]["cost"], terms),
+            "cost": with_currency(options[name]["cost"], terms),
             "number": about(abs(lead)),
         }
         if about(lead) == "0":
@@ -339,7 +334,7 @@ def _other_budgets(options: dict[str, Row], terms: PlanTerms) -> Iterator[str]:
     dearer = [option for option in best_plans if option["cost"] > chosen["cost"]]
     for option in cheaper[-1:] + dearer[:1]:
         lead = gain(option, terms) - gain(chosen, terms)
-        blanks = {"cost": amount(option["cost"], terms), "number": about(abs(lead))}
+        blanks = {"cost": with_currency(option["cost"], terms), "number": about(abs(lead))}
         if about(lead) == "0":
             yield say("The best plan for {cost} would avert as many.", **blanks)
         elif lead > 0:

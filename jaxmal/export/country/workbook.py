@@ -1,4 +1,8 @@
-"""The workbook of a national plan: which sheets it has, and what is on each."""
+"""The workbook of a national plan: which sheets it has, and what is on each.
+
+A district's package is the measures (interventions) that it gets, and an option is one whole plan
+among those compared. A line item is a quantity of one priced thing, such as nets or their delivery.
+"""
 
 import io
 import math
@@ -14,7 +18,7 @@ from jaxmal._core.sentences import say, say_counted, translation
 from jaxmal.export.country import spelling, words
 from jaxmal.export.country.sheets import Sheets
 from jaxmal.export.country.stored_text import with_text_translated
-from jaxmal.export.country.totals import YEAR, item_totals
+from jaxmal.export.country.tables import YEAR, item_totals
 from jaxmal.export.formatting import capital
 from jaxmal.export.page.rendering import translation_notice
 from jaxmal.results.country import CUT, MORE, NO_FUNDER, NOTHING_MORE, PLAN, CountryPlan

@@ -1,4 +1,4 @@
-"""JAX's numerical primitives, on arrays of formulas."""
+"""JAX's numerical primitives, on NumPy arrays whose entries are formulas, each an `Expression`."""
 
 import functools
 import math

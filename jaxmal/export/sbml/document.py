@@ -1,5 +1,10 @@
-"""Equations as an SBML Level 3 Version 2 document."""
+"""Equations as an SBML Level 3 Version 2 document.
 
+A round of a campaign is an event, and its flag is a variable that turns from 0 to 1 when it passes.
+"""
+
+import re
+import unicodedata
 from collections.abc import Iterator
 from typing import Any
 
@@ -7,9 +12,8 @@ import libsbml
 
 from jaxmal._core.version import __version__
 from jaxmal.export.sbml.equations import Equations, Event
-from jaxmal.export.sbml.expressions import Expression, Symbol
+from jaxmal.export.sbml.expressions import OPERATORS, Expression, Symbol
 from jaxmal.export.sbml.mathml import Writer, shared_terms
-from jaxmal.export.sbml.names import Identifiers, as_attribute
 
 _SECONDS_PER_DAY = 86_400.0
 _NOTES = (
@@ -17,12 +21,39 @@ _NOTES = (
     "first_day. That and the dates of rounds are in days since 1 January 2000. Incidence and the "
     "EIR are per person per year.</p>"
 )
+# Valid identifiers, but simulators' formula parsers read them as something else.
+_RESERVED = OPERATORS | {
+    *("time", "pi", "avogadro", "exponentiale", "true", "false"),
+    *("inf", "infinity", "nan", "notanumber", "piecewise", "delay"),
+}
+_NOT_XML = re.compile("[^\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
+
+
+class _Identifiers:
+    """A supply of SBML identifiers that are all different. The first to ask gets the plainest."""
+
+    def __init__(self) -> None:
+        self._taken: set[str] = set()
+
+    def new(self, name: str) -> str:
+        """Return a valid identifier that resembles a name and has not been given out."""
+        letters = unicodedata.normalize("NFKD", name)
+        letters = "".join(each for each in letters if not unicodedata.combining(each))
+        stem = re.sub(r"[^A-Za-z0-9_]", "_", letters)
+        if not stem[:1].isalpha():
+            stem = f"x{stem}"
+        identifier, copies = stem, 1
+        while identifier in self._taken or identifier.lower() in _RESERVED:
+            copies += 1
+            identifier = f"{stem}_{copies}"
+        self._taken.add(identifier)
+        return identifier
 
 
 def write(equations: Equations, name: str) -> str:
     """Return the XML of a model called `name`, with a species and a rate rule for each variable."""
     terms = shared_terms(_formulas(equations))
-    fresh, names = Identifiers(), _names(equations)
+    fresh, names = _Identifiers(), _names(equations)
     identifiers: dict[Expression, str] = {each: fresh.new(text) for each, text in names.items()}
     identifiers |= {term: fresh.new(f"term_{number}") for number, term in enumerate(terms, 1)}
     writer = Writer(identifiers)
@@ -113,7 +144,8 @@ def _names(equations: Equations) -> dict[Symbol, str]:
 
 def _named(element: Any, identifier: str, name: str) -> Any:
     element.setId(identifier)
-    element.setName(as_attribute(name))
+    # libsbml escapes what XML needs, but not what looks like an entity.
+    element.setName(_NOT_XML.sub("\ufffd", name).replace("&", "&amp;"))
     return element
 
 

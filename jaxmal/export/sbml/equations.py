@@ -1,4 +1,7 @@
-"""A model as scalar formulas: its start, rates of change, outputs and rounds."""
+"""A model as scalar formulas: its start, rates of change, outputs and rounds.
+
+A round is one dated delivery of an intervention, such as a campaign of nets.
+"""
 
 from collections import OrderedDict
 from collections.abc import Callable, Iterator
@@ -52,7 +55,8 @@ class Equations(NamedTuple):
 
 def equations_of(model: Model, start: Array | np.ndarray | None, first_day: float) -> Equations:
     """Trace a model to formulas. `start` is a prevalence, a state, or None for the equilibrium."""
-    for path in model.over_time or ():
+    if model.over_time:
+        path = next(iter(model.over_time))
         raise InputError(f"{path}: varies over time, which SBML export does not support.")
     values = model.parameters()
     for path, value in values.items():
@@ -94,7 +98,8 @@ def equations_of(model: Model, start: Array | np.ndarray | None, first_day: floa
     events = []
     if rounds:
         jump = traced(_jump, 1, len(flags), len(flags), len(state))
-        priorities = _priorities(model, traced(_steps_in_coverage)())
+        steps = traced(lambda model: schedule.steps_in_coverage(model.interventions))()
+        priorities = _priorities(model, steps)
         for index, (before, after) in enumerate(_flags_around_rounds(model, flags)):
             moved = zip(state, jump([dates[index]], before, after, state), strict=True)
             assignments = {symbol: value for symbol, value in moved if value is not symbol}
@@ -163,14 +168,10 @@ def _flags_around_rounds(model: Model, flags: list[Symbol]) -> Iterator[list[lis
         first += count
 
 
-def _steps_in_coverage(model: Model) -> Array:
-    return schedule.steps_in_coverage(model.interventions)
-
-
 def _priorities(model: Model, steps: list[Expression]) -> list[Expression]:
     """Order the rounds of one day as the solvers do.
 
-    Cuts in coverage stay first even if a coverage is changed after export.
+    `steps` are their changes in coverage. Cuts stay first even if one is changed after export.
     """
     ranks = np.asarray(schedule.round_ranks(model.interventions), dtype=float).tolist()
     return [

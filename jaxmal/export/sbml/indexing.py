@@ -1,4 +1,4 @@
-"""JAX's primitives that move entries about, on arrays of formulas."""
+"""JAX's primitives that move entries about, on NumPy arrays whose entries are formulas."""
 
 from collections.abc import Callable, Sequence
 from typing import Any

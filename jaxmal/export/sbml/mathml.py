@@ -96,9 +96,9 @@ class Writer:
         return self._polyline(node) if node.operator == "polyline" else self._applied(node)
 
     def _polyline(self, node: Operation) -> str:
-        """Write a polyline as a sum of tents. libroadrunner is slow with branches."""
+        """Write a polyline as a sum of triangular hat functions. Branches slow libroadrunner."""
         at, *table = map(self._number, node.operands)
-        count, tents = len(table) // 2, []
+        count, hats = len(table) // 2, []
         knots: Any = node.operands[1 : 1 + count]
         for place, level in enumerate(table[count:]):
             sides = []
@@ -109,8 +109,8 @@ class Writer:
                 else:
                     sides.append(_constant(1.0))
             height = _apply("max", _constant(0.0), _apply("min", *sides))
-            tents.append(_apply("times", level, height))
-        return _apply("plus", *tents)
+            hats.append(_apply("times", level, height))
+        return _apply("plus", *hats)
 
     def _applied(self, node: Operation) -> str:
         write = self._condition if node.operator in ("and", "or", "xor", "not") else self._number
