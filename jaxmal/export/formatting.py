@@ -1,10 +1,11 @@
 """Numbers, names and lists as the current language writes them, for every page and table."""
 
-import math
 import re
 import unicodedata
 from collections.abc import Sequence
 from typing import Any
+
+import pandas as pd
 
 from jaxmal._core.languages import current_language, formatted
 from jaxmal._core.sentences import say
@@ -37,7 +38,7 @@ def capital(words: str) -> str:
 
 def text(value: Any) -> str:
     """Return a table's cell as text, which is empty if the cell is missing."""
-    return "" if _is_missing(value) else str(value)
+    return "" if pd.isna(value) else str(value)
 
 
 def joined(words: Sequence[str]) -> str:
@@ -59,7 +60,7 @@ def with_ends(middle: str, low: str, high: str) -> str:
 
 def whole(value: float) -> str:
     """Round to a whole number, with separators."""
-    return MISSING if _is_missing(value) else formatted(value, "z,.0f")
+    return MISSING if pd.isna(value) else formatted(value, "z,.0f")
 
 
 def significant(value: float, digits: int) -> float:
@@ -69,7 +70,7 @@ def significant(value: float, digits: int) -> float:
 
 def rounded(value: float, digits: int = 3) -> str:
     """Write a number to significant figures. Only one under ten has decimals."""
-    if _is_missing(value):
+    if pd.isna(value):
         return MISSING
     value = significant(value, digits)
     if abs(value) >= 10:
@@ -92,7 +93,7 @@ def about(value: float, digits: int = 2) -> str:
 
 def percent(share: float) -> str:
     """Write a share as a percentage, with a decimal if it is under 10%."""
-    if _is_missing(share):
+    if pd.isna(share):
         return MISSING
     return formatted(share, "z.1%" if 0 < share < 0.0995 else "z.0%")
 
@@ -104,12 +105,3 @@ def chance(share: float) -> str:
     if share < 0.01:
         return say("under 1%")
     return formatted(share, ".0%")
-
-
-def _is_missing(value: Any) -> bool:
-    """Whether a cell is None, NaN or one of pandas' blanks. Numbers do not wait for pandas."""
-    if isinstance(value, float | int):
-        return math.isnan(value)
-    import pandas as pd
-
-    return bool(pd.isna(value))
