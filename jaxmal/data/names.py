@@ -59,7 +59,7 @@ class _ParsedName(NamedTuple):
     core: str
     level: str
     # What follows the name to say where it is, as in "Belém (PA)".
-    mark: str
+    qualifier: str
 
 
 @lru_cache(maxsize=2**16)
@@ -67,12 +67,12 @@ def _parse_name(name: str) -> _ParsedName:
     """Split a name into its core, its level word and its qualifier, dropping any leading code."""
     folded = fold(name)
     rest = re.sub(r"^\d{4,} (?:- )?(?=\D)", "", folded)
-    mark = ""
+    qualifier = ""
     level = ""
-    if marked := _WITH_QUALIFIER.fullmatch(rest):
-        after = marked[2] or marked[3] or marked[4]
+    if qualified := _WITH_QUALIFIER.fullmatch(rest):
+        after = qualified[2] or qualified[3] or qualified[4]
         is_level = any(re.fullmatch(words, after) for words in _LEVELS.values())
-        rest, mark = (rest, "") if is_level else (marked[1], core(after))
+        rest, qualifier = (rest, "") if is_level else (qualified[1], core(after))
     rest = re.sub(r"[\W_]+", " ", rest).strip()
     for candidate, pattern in _WITH_LEVEL.items():
         # "District 7" is not the seventh row of another file.
@@ -81,7 +81,8 @@ def _parse_name(name: str) -> _ParsedName:
             rest = short[3:] if re.match(r"[a-z]{2} [A-Z]", name) else short
             level = candidate
             break
-    return _ParsedName(folded, re.sub(r"[\W_]+", "", folded), rest.replace(" ", ""), level, mark)
+    letters = re.sub(r"[\W_]+", "", folded)
+    return _ParsedName(folded, letters, rest.replace(" ", ""), level, qualifier)
 
 
 def core(name: str) -> str:
@@ -116,10 +117,10 @@ def match_names(
     """
     matching = _Matching(theirs, ours)
     for form in ("folded", "letters"):
-        matching.match_by(form, wide=True, respelt=False)
-    matching.match_by("core", wide=regions, respelt=respelt)
+        matching.match_by(form, regions=True, respelt=False)
+    matching.match_by("core", regions=regions, respelt=respelt)
     cautious = list(matching.matches)
-    matching.match_by("core", wide=True, respelt=False)
+    matching.match_by("core", regions=True, respelt=False)
     # "Kano Region" is our Kano only if that file's regions are, by and large, our places.
     return (
         matching.matches if 2 * len(set(matching.matches) - {UNMATCHED}) > len(ours) else cautious
@@ -132,9 +133,9 @@ class _Side:
     def __init__(self, names: Sequence[Name]) -> None:
         self.parsed = [_parse_name(name.text) for name in names]
         pairs = zip(names, self.parsed, strict=True)
-        self.parents = [name.parents | ({parsed.mark} - {""}) for name, parsed in pairs]
-        self.marks = {parsed.mark for parsed in self.parsed} - {""}
-        self.mostly_marked = 2 * sum(bool(parsed.mark) for parsed in self.parsed) > len(names)
+        self.parents = [name.parents | ({parsed.qualifier} - {""}) for name, parsed in pairs]
+        self.qualifiers = {parsed.qualifier for parsed in self.parsed} - {""}
+        self.mostly_qualified = 2 * sum(bool(p.qualifier) for p in self.parsed) > len(names)
 
     def groups(self, form: str) -> dict[str, list[int]]:
         """Group the positions of the names by one of their forms: "folded", "letters" or "core"."""
@@ -150,14 +151,14 @@ class _Side:
         alike = len({self.parsed[at].folded for at in group}) == 1
         return alike and all(self.parents[at] <= fullest for at in group)
 
-    def may_lose_mark(self, at: int, other: "_Side", there: int) -> bool:
+    def may_lose_qualifier(self, at: int, other: "_Side", there: int) -> bool:
         """Return whether "Name (ST)" can be the other side's "Name", which has no namesake."""
-        mark = self.parsed[at].mark
+        qualifier = self.parsed[at].qualifier
         known = other.parents[there]
-        if not mark or mark in known:
+        if not qualifier or qualifier in known:
             return True
-        elsewhere = other.parsed[there].mark or known & self.marks
-        return self.mostly_marked and not elsewhere and not _NOT_A_PARENT.fullmatch(mark)
+        elsewhere = other.parsed[there].qualifier or known & self.qualifiers
+        return self.mostly_qualified and not elsewhere and not _NOT_A_PARENT.fullmatch(qualifier)
 
 
 class _Matching:
@@ -168,10 +169,10 @@ class _Matching:
         self.ours = _Side(ours)
         self.matches = [UNMATCHED] * len(theirs)
 
-    def match_by(self, form: str, wide: bool, respelt: bool) -> None:
+    def match_by(self, form: str, regions: bool, respelt: bool) -> None:
         """Match the names that are still unmatched and are equal in this `form`.
 
-        With `wide`, their names may be those of regions.
+        With `regions`, their names may have a word such as "Province".
         """
         if UNMATCHED not in self.matches:
             return
@@ -188,7 +189,8 @@ class _Matching:
         candidates = ours.groups(form)
         for key, group in theirs.groups(form).items():
             group = [at for at in group if self.matches[at] == UNMATCHED]
-            group = [at for at in group if wide or theirs.parsed[at].level not in _ABOVE_DISTRICT]
+            if not regions:
+                group = [at for at in group if theirs.parsed[at].level not in _ABOVE_DISTRICT]
             if not group or not (namesakes := candidates.get(key)):
                 continue
             if len(namesakes) == 1 and theirs.is_one_place(group):
@@ -197,7 +199,7 @@ class _Matching:
                 pairs = self._by_parents(group, namesakes)
             for at, there in pairs.items():
                 one, other = theirs.parsed[at], ours.parsed[there]
-                free = there not in taken or (respelt and not one.mark)
+                free = there not in taken or (respelt and not one.qualifier)
                 doubtful = key in rivals and other.level and not one.level
                 if free and (form != "core" or (self._agree(at, there) and not doubtful)):
                     self.matches[at] = there
@@ -228,9 +230,10 @@ class _Matching:
         ours = self.ours
         if len({theirs.parsed[at].level, ours.parsed[there].level} - {""}) > 1:
             return False
-        return bool(theirs.parents[at] & ours.parents[there] & (theirs.marks | ours.marks)) or (
-            theirs.may_lose_mark(at, ours, there) and ours.may_lose_mark(there, theirs, at)
-        )
+        if theirs.parents[at] & ours.parents[there] & (theirs.qualifiers | ours.qualifiers):
+            return True
+        theirs_may = theirs.may_lose_qualifier(at, ours, there)
+        return theirs_may and ours.may_lose_qualifier(there, theirs, at)
 
 
 def positions(ours: Sequence[str], theirs: Sequence[str]) -> Integers:

@@ -63,6 +63,7 @@ class Notes:
     """Notes on a whole file, and notes on single places, which are kept short by topic."""
 
     general: dict[str, Rank] = field(default_factory=dict)
+    # By topic: the note on each place, and how many of them the summary always quotes.
     by_topic: dict[str, dict[str, str]] = field(default_factory=dict)
     shown: dict[str, int] = field(default_factory=dict)
     # "Slips" are warnings of likely mistakes that would change a plan. Each has its kind, as

@@ -46,7 +46,7 @@ _Texts = Annotated[tuple[_Text, ...], BeforeValidator(_to_tuple)]
 # By column, a value or several. One that begins with EXCEPT is left out instead of kept.
 _Conditions = dict[str, _Text | tuple[_Text, ...]]
 EXCEPT = "!="
-# The kinds of slip that stop a national plan.
+# The kinds of likely mistake in the data that stop a national plan, unless --accept names them.
 Slip = Literal["population", "date", "split", "nets"]
 _People = Annotated[float, Field(gt=0, allow_inf_nan=False), BeforeValidator(_not_boolean)]
 

@@ -1,7 +1,12 @@
-"""Read a file or a DataFrame into case series. This module runs the reader's steps in order."""
+"""Read a file or a DataFrame into case series. This module runs the reader's steps in order.
+
+It finds the table's `Layout` (where its periods, places and numbers are), chooses the measures
+(columns or indicators) that hold the cases, and counts them by place and period. A `Joiner` then
+matches populations, surveys and covariates to those places and periods.
+"""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
@@ -89,8 +94,6 @@ class Reading:
     place_list: Table | None
     measures: list[Measure]
     joiner: Joiner
-    # Arrays that only adjust the cases, such as the untested cases: [places, periods].
-    adjustments: dict[str, Floats] = field(default_factory=dict)
     # Whether cleaning may judge by the counts after the last period that is kept.
     hindsight: bool = True
 
@@ -139,7 +142,7 @@ class Reading:
         measures = self.measures
         layout = joiner.layout
         cases = joiner.cases
-        notes = joiner.layout.table.notes
+        notes = layout.table.notes
         places = cases.places
         calendar = cases.calendar
         periods = cases.periods
@@ -176,7 +179,7 @@ class Reading:
                 )
         numbers = {"cases": counts["cases"]}
         numbers |= {name: values for name, values in joined.items() if values is not None}
-        self.adjustments |= _pop_adjustments(counts, numbers, joiner)
+        adjustments = _pop_adjustments(counts, numbers, joiner)
         numbers |= {STORED_AS.get(name, name): values for name, values in counts.items()}
         numbers |= joiner.covariates()
 
@@ -198,19 +201,17 @@ class Reading:
         _note_unused(layout, joiner.used)
         note_oddities(numbers, places, calendar, periods, notes)
         note_population_slips(numbers, places, calendar, periods, notes)
-        start, end = calendar.start(periods), calendar.end(periods)
-        parasite = parasite_named([measure.name for measure in measures], options)
         return CaseData(
             locations=tuple(places),
             _source=layout.table.source,
-            _start=start,
-            _end=end,
+            _start=calendar.start(periods),
+            _end=calendar.end(periods),
             _numbers=numbers,
             _surveys=surveys,
             _notes=notes,
-            _adjustments=self.adjustments,
+            _adjustments=adjustments,
             _cleaning=cleaning,
-            _parasite=parasite,
+            _parasite=parasite_named([measure.name for measure in measures], options),
             _censuses=dict(people.censuses),
         )
 

@@ -8,6 +8,8 @@ from jaxmal.data.text import fold
 
 TimeName = Literal["year", "quarter", "month", "week", "day", "period", "date"]
 Quantity = Literal["cases", "count", "subgroup", "population", "completeness", "covariate", "other"]
+# The quantities that are no counts, and are joined to the cases by place and period.
+JOINED_QUANTITIES = ("population", "completeness", "covariate")
 
 
 def set_of(text: str) -> frozenset[str]:
@@ -192,6 +194,8 @@ def _has_only(
 _ANY_TIME = frozenset().union(*_TIME.values())
 _BESIDE_TIME = _ABOUT_TIME | STARTING | ENDING | CODES | _NAMES
 _BESIDE_PLACE = _ABOUT_PLACE | CODES | _NAMES
+# "Data" is a date in Portuguese, but "Data ID" is DHIS2's indicator.
+_NOT_TIME = {("data", word) for word in CODES | _NAMES}
 
 
 def time_name(name: str) -> TimeName | None:
@@ -199,9 +203,6 @@ def time_name(name: str) -> TimeName | None:
     if not _has_only(name, _ANY_TIME, _BESIDE_TIME) or words(name) in _NOT_TIME:
         return None
     return next(kind for kind, known in _TIME.items() if has(name, known))
-
-
-_NOT_TIME = {("data", word) for word in CODES | _NAMES}
 
 
 def is_place(name: str) -> bool:

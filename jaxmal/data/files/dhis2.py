@@ -1,6 +1,7 @@
 """Read the JSON replies of DHIS2 and the DHS Program, and check that no page is missing."""
 
 import json
+from collections import Counter
 from collections.abc import Iterator
 from itertools import chain
 from typing import Any
@@ -101,14 +102,12 @@ def check_pages(grids: list[Grid]) -> None:
         same_reply = [
             other for other, _ in paged if (other.pages, other.total) == (page.pages, page.total)
         ]
-        copies = sum(other.number == page.number for other in same_reply)
-        before = sum(other.number == page.number - 1 for other in same_reply)
-        after = sum(other.number == page.number + 1 for other in same_reply)
+        copies = Counter(other.number for other in same_reply)
         ending = sum(other.last and other.number == page.number for other in same_reply)
         lacking = []
-        if page.number > 1 and before < copies:
+        if page.number > 1 and copies[page.number - 1] < copies[page.number]:
             lacking.append(page.number - 1)
-        if after < copies - ending:
+        if copies[page.number + 1] < copies[page.number] - ending:
             lacking.append(page.number + 1)
         if lacking:
             of = f"of {page.pages}" if page.pages else "of a longer reply"

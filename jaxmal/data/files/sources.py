@@ -112,7 +112,8 @@ def frame_grid(frame: pd.DataFrame, source: str, line_list: bool) -> Grid:
     depth = frame.columns.nlevels
     columns: list[tuple[Any, Any]] = list(frame.items())
     index = frame.index
-    years = index.dtype.kind in "iu" and index.isin(range(limits.FIRST_YEAR, 2101)).all()
+    plausible = range(limits.FIRST_YEAR, limits.LAST_YEAR + 1)
+    years = index.dtype.kind in "iu" and index.isin(plausible).all()
     if index.dtype.kind not in "iu" or index.name is not None or years:
         columns[:0] = [(name, index.get_level_values(i)) for i, name in enumerate(index.names)]
     headings = [
@@ -187,8 +188,8 @@ def _detect_separator(head: str) -> str:
         counts = Counter(line.count(mark) for line in lines if mark in line)
         scores[mark] = max(((rows, marks) for marks, rows in counts.items()), default=(0, 0))
     best = max("\t;|", key=lambda mark: scores[mark])
-    (rows, marks) = scores[best]
-    (comma_rows, commas) = scores[","]
+    rows, marks = scores[best]
+    comma_rows, commas = scores[","]
     # Commas also turn up in numbers and titles, so they must win clearly.
     if rows and (rows >= comma_rows or (rows >= 0.6 * comma_rows and marks >= commas)):
         return best

@@ -1,5 +1,6 @@
 """The `Table`: rows under named columns, with errors and notes that say where in the file."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -17,6 +18,15 @@ from jaxmal.data.text import fold, listed, quoted
 # The folded place names that a side file should match, each with the weight of a match.
 KnownPlaces = dict[str, int]
 _SAMPLED_ROWS = 400
+
+
+def number_combinations(first: Integers, *others: Integers | Codes) -> Integers:
+    """Number the distinct combinations of several arrays of codes, in order of appearance."""
+    numbers = pd.factorize(first)[0]
+    for codes in others:
+        width = int(codes.max(initial=0)) - int(codes.min(initial=0)) + 1
+        numbers = pd.factorize(numbers * width + codes)[0]
+    return numbers
 
 
 def first_of_each(codes: Integers) -> Integers:
@@ -74,15 +84,25 @@ class Table:
         codes, distinct = pd.factorize(self.body[slice(None) if rows is None else rows, column])
         return codes, self.texts[distinct].tolist()
 
-    def combinations(self, columns: list[int], rows: Integers) -> tuple[Integers, Integers]:
-        """Number the distinct combinations of cells that `rows` have in `columns`.
+    def flag_rows(self, column: int, test: Callable[[str], bool]) -> Flags:
+        """Flag the rows whose cell in a column passes a test. Each spelling is tested once."""
+        codes, labels = self.labels(column)
+        return np.array([test(label) for label in labels], bool)[codes]
+
+    def combinations(
+        self, columns: list[int], rows: Integers | None = None
+    ) -> tuple[Integers, Integers]:
+        """Number the distinct combinations of cells in `columns`, over `rows` or else all rows.
 
         Returns the number for each of the rows, and the first row that has each combination.
         """
-        codes = np.zeros(len(rows), np.int64)
-        for column in columns:
-            codes = pd.factorize(codes * len(self.texts) + self.body[rows, column])[0]
+        rows = np.arange(len(self.body)) if rows is None else rows
+        codes = number_combinations(np.zeros_like(rows), *(self.body[rows, c] for c in columns))
         return codes, rows[first_of_each(codes)]
+
+    def count_combinations(self, columns: list[int], rows: Integers | None = None) -> int:
+        """Count the distinct `combinations`, which is how many rows the columns tell apart."""
+        return len(self.combinations(columns, rows)[1])
 
     def sample(self, column: int) -> list[str]:
         """Return a few hundred distinct cells at most, from all along a column, without blanks."""
@@ -112,11 +132,13 @@ class Table:
     def title(self, column: int) -> str:
         """Return a column's name as messages give it."""
         name = self.names[column]
-        return (
-            quoted(name)
-            if name
-            else say("{number:d} (unnamed)", number=self.column_numbers[column])
-        )
+        if name:
+            return quoted(name)
+        return say("{number:d} (unnamed)", number=self.column_numbers[column])
+
+    def listed_columns(self) -> str:
+        """List the first columns' names, for a message that asks the user to choose one."""
+        return listed(map(self.title, range(len(self.names))), 12)
 
     def rows_named(self, rows: Integers | list[int]) -> str:
         """Return rows as messages name them, as in "row 3, 7, 12"."""
@@ -159,14 +181,10 @@ class Table:
     def copy(self, **options: object) -> "Table":
         """Return a copy with these options changed and with notes of its own.
 
-        Working out a layout changes a table and adds notes, so a trial is made on a copy.
+        Working out what the columns mean changes a table and adds notes, so a trial needs a copy.
         """
         changed = self.options.model_copy(update=options)
         return replace(self, body=self.body.copy(), options=changed, notes=Notes())
-
-    def with_own_notes(self) -> "Table":
-        """Return a table of the same cells, whose notes do not reach the user."""
-        return replace(self, notes=Notes())
 
     def keep_rows(self, rows: Integers) -> None:
         """Drop all other rows, in place."""
@@ -179,7 +197,7 @@ class Table:
         self._samples.clear()
 
     def keep_columns(self, columns: list[int]) -> None:
-        """Drop all other columns, in place. Use it only on a side table with no layout yet."""
+        """Drop all other columns, in place. Use it only on a side file that was just opened."""
         self.body, self.column_numbers = self.body[:, columns], self.column_numbers[columns]
         self.headings = [self.headings[column] for column in columns]
         self.names = [self.names[column] for column in columns]

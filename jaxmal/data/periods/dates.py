@@ -1,4 +1,8 @@
-"""Read periods that are written as dates: the order of day and month, and the period's length."""
+"""Read periods that are written as dates: the order of day and month, and the period's length.
+
+A `Stamp` is one cell parsed into a year, a month and so on. A "slashed" one, such as 03/04/2021,
+may have its day or its month first.
+"""
 
 import datetime
 from collections.abc import Callable, Sequence
@@ -10,18 +14,9 @@ import numpy as np
 from jaxmal._core.errors import InputError
 from jaxmal._core.sentences import say
 from jaxmal.data import words
+from jaxmal.data.arrays import Dates, Integers
 from jaxmal.data.files.table import Table
-from jaxmal.data.periods.calendar import (
-    DAY,
-    MONDAY,
-    SUNDAY,
-    WEEKDAYS,
-    Calendar,
-    Dates,
-    Integers,
-    Unit,
-    weekday,
-)
+from jaxmal.data.periods.calendar import DAY, MONDAY, SUNDAY, WEEKDAYS, Calendar, Unit, weekday
 from jaxmal.data.periods.months import System, date_of, month_number
 from jaxmal.data.periods.spellings import SHORT_YEAR, Stamp, full_year
 from jaxmal.data.text import quoted
@@ -91,11 +86,23 @@ def periods_of_dates(written: WrittenPeriods) -> NumberedPeriods:
             "and the other dates all fall on 1 to 12 January: day and month were probably "
             "swapped when the file was saved. Write periods as 2022-02, or check --date-order.",
         )
-    if order and order != table.options.date_order:
-        table.note(say("Dates were read {order:label} (--date-order).", order=order))
+    _note_order(table, order)
     if guess:
         table.note(guess)
     return calendar, numbers
+
+
+def _note_order(table: Table, order: str) -> None:
+    """Note the order in which day and month were read, unless the user chose it."""
+    if order and order != table.options.date_order:
+        table.note(say("Dates were read {order:label} (--date-order).", order=order))
+
+
+def calendar_for(unit: Unit, system: System, table: Table) -> Calendar:
+    """Return the calendar of periods of this length. Weeks begin on --week-start, or on Monday."""
+    if unit == "week":
+        return Calendar(unit, WEEK_STARTS[table.options.week_start] or MONDAY)
+    return Calendar(unit) if unit == "day" else Calendar(unit, system=system)
 
 
 def _may_be_swapped(dates: Dates, name: str) -> bool:
@@ -204,7 +211,7 @@ def infer_calendar(dates: Dates, written: WrittenPeriods) -> tuple[Calendar, Int
         raise IrregularDates(int(np.argmax(marks != np.bincount(marks).argmax())))
     if unit == "week":
         return _dated_weeks(dates, written)
-    calendar = Calendar(unit) if unit == "day" else Calendar(unit, system=written.system)
+    calendar = calendar_for(unit, written.system, written.table)
     evident = unit == "day" or (unit == "month" and np.all(_day_of_month(distinct) == 1))
     plain = unit == named or (evident and len(distinct) > 1)
     guess = (
@@ -248,13 +255,10 @@ def bin_case_dates(written: WrittenPeriods, unit: Unit) -> NumberedPeriods:
     if len(readings) > 1:
         raise ambiguous_order_error(written)
     order, (dates, _) = readings.popitem()
-    if order and order != table.options.date_order:
-        table.note(say("Dates were read {order:label} (--date-order).", order=order))
-    calendar = Calendar(unit) if unit == "day" else Calendar(unit, system=written.system)
-    if unit == "week":
-        calendar = Calendar(unit, WEEK_STARTS[table.options.week_start] or MONDAY)
-        if table.options.week_start is None:
-            table.note(say("Cases were counted by ISO week (else give --week-start sunday)."))
+    _note_order(table, order)
+    if unit == "week" and table.options.week_start is None:
+        table.note(say("Cases were counted by ISO week (else give --week-start sunday)."))
+    calendar = calendar_for(unit, written.system, table)
     return calendar, calendar.number(dates)
 
 

@@ -103,7 +103,7 @@ def date_of(year: int, month: int, day: int, system: System) -> datetime.date | 
         except ValueError:
             return None
     ethiopian = system == "ethiopian"
-    (first, last) = YEARS[system]
+    first, last = YEARS[system]
     if not (first <= year <= last and 1 <= month <= 12 + ethiopian) or (ethiopian and day > 30):
         return None
     at = month_number(year, month, system)

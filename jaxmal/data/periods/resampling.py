@@ -14,7 +14,7 @@ ENOUGH_DAYS = 0.8
 
 @dataclass
 class Panel:
-    """Values with places on axis 0 and consecutive periods on axis 1."""
+    """Panel data: `values` is [places, periods], and `periods` has their consecutive numbers."""
 
     values: Floats
     # None for a single column that holds at all times.

@@ -15,7 +15,7 @@ from jaxmal.data.text import fold
 # A "slashed" date has day and month in an order still to be settled.
 Kind = Unit | Literal["date", "slashed", "decimal"]
 # The parts of a year, from the finest.
-PARTS: tuple[Kind, ...] = ("week", "month", "quarter")
+PARTS: tuple[Unit, ...] = ("week", "month", "quarter")
 
 
 class Stamp(NamedTuple):
@@ -204,10 +204,12 @@ def _parse_joined_range(text: str) -> Stamp | None:
 def parse_range(first: str, last: str) -> Stamp | None:
     """Return the period from one date to another, or from one month to another, or None."""
     start, end = _parse_single(fold(first)), _parse_single(fold(last))
-    if start and end and start.kind in ("date", "slashed") and end.kind in ("date", "slashed"):
+    if start is None or end is None:
+        return None
+    if start.kind in ("date", "slashed") and end.kind in ("date", "slashed"):
         return start._replace(until=end)
     # "Apr 2019 - Mar 2020" is how DHIS2 names a financial year.
-    if start and end and start.kind == end.kind == "month" and start.year and end.year:
+    if start.kind == end.kind == "month" and start.year and end.year:
         return start._replace(until=end) if start.system or first.strip()[:4].isdecimal() else None
     return None
 

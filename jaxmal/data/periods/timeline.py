@@ -1,4 +1,8 @@
-"""Put all the periods that a table writes on one regular calendar."""
+"""Put all the periods that a table writes on one regular calendar.
+
+Each comes as a `Stamp`: a cell parsed by itself into a kind, a year and a `part`, which is the
+number of its month, week or quarter. What one cell leaves open is settled here from them all.
+"""
 
 import re
 from collections import Counter, defaultdict
@@ -11,7 +15,16 @@ from epiweeks import Year
 
 from jaxmal._core.sentences import say
 from jaxmal.data import words
-from jaxmal.data.periods.calendar import DAY, MONDAY, MONTHS_IN, SUNDAY, WEEKDAYS, Calendar, Unit
+from jaxmal.data.periods.calendar import (
+    DAY,
+    IN_A_YEAR,
+    MONDAY,
+    MONTHS_IN,
+    SUNDAY,
+    WEEKDAYS,
+    Calendar,
+    Unit,
+)
 from jaxmal.data.periods.dates import (
     WEEK_STARTS,
     IrregularDates,
@@ -57,7 +70,7 @@ def assign_periods(written: WrittenPeriods, counted_by: Unit | None = None) -> N
             note += " " + say("Pagume is part of the month before it.")
         table.note(note)
     if kind in ("week", "month"):
-        _check_one_year(written)
+        _check_one_year(written, IN_A_YEAR[cast(Unit, kind)])
     if kind == "week":
         return _assign_weeks(written)
     if kind == "fortnight":
@@ -73,15 +86,14 @@ def assign_periods(written: WrittenPeriods, counted_by: Unit | None = None) -> N
     return _number_by_months(written, cast(Unit, kind))
 
 
-def _check_one_year(written: WrittenPeriods) -> None:
+def _check_one_year(written: WrittenPeriods, last: int) -> None:
     """Refuse weeks or months that run on into January under the same year.
 
-    July to June under one year would put half of the months in the wrong one.
+    July to June under one year would put half of the months in the wrong one. `last` is 52 or 12.
     """
     by_year = defaultdict[int | None, dict[int, int]](dict)
     for at, stamp in enumerate(written.stamps):
         by_year[stamp.year].setdefault(stamp.part, at)
-    last = 52 if written.stamps[0].kind == "week" else 12
     for parts in by_year.values():
         jumps = [(before, after) for before, after in pairwise(parts) if after != before + 1]
         if len(parts) > 3 and len(jumps) == 1 and jumps[0][0] >= last and jumps[0][1] == 1:
@@ -97,7 +109,7 @@ def _number_by_months(written: WrittenPeriods, unit: Unit) -> NumberedPeriods:
     stamps = written.stamps
     system = written.system
     months = MONTHS_IN[unit]
-    most = PAGUME if (unit, system) == ("month", "ethiopian") else 12 // months
+    most = PAGUME if (unit, system) == ("month", "ethiopian") else IN_A_YEAR[unit]
     for i, stamp in enumerate(stamps):
         if unit != "year" and not 1 <= stamp.part <= most:
             may_be_pagume = unit == "month" and stamp.part == PAGUME
@@ -287,11 +299,8 @@ def _decimal_years(written: WrittenPeriods) -> NumberedPeriods:
     years = np.array([stamp.year for stamp in written.stamps])
     shares = np.array([float(f"0.{stamp.digits}") for stamp in written.stamps])
     written.table.note(say("Periods were read as decimal years."))
-    for calendar, count in (
-        (Calendar("year"), 1),
-        (Calendar("quarter"), 4),
-        (Calendar("month"), 12),
-    ):
+    for calendar in (Calendar("year"), Calendar("quarter"), Calendar("month")):
+        count = IN_A_YEAR[calendar.unit]
         # A period is written as its start or its middle, by equal parts or by days.
         for offset in (0, 0.5):
             position = shares * count - offset

@@ -2,7 +2,8 @@
 
 Small counts add up by chance, so each match is weighed in bits of evidence: the log of how much
 likelier it is for a subtotal than for a place of the same size. It must outweigh the number of
-matches that were tried by `_MARGIN`.
+matches that were tried by `_MARGIN`. A "level" is one tier of a hierarchy of places, such as all
+the regions, whose series together hold every case once.
 """
 
 import math
@@ -22,10 +23,11 @@ _HINTED = 3
 _SLACK = 0.02
 _MOST_LEVELS = 4
 _FEWEST_PERIODS = 6
-# Parts that are scattered are looked for by trying every subset, or else by least squares.
-_SUBSETS_OF, _SOLVED_FOR, _FRUITLESS = 14, 400, 60
+# The most series among which scattered parts are looked for by trying every subset, and by least
+# squares. That search gives up after so many series that turn out to be no subtotals.
+_MOST_FOR_SUBSETS, _MOST_FOR_LEAST_SQUARES, _MOST_FAILURES = 14, 400, 60
 # A whole level is looked for among more, since that is done once.
-_PROGRAMMED_FOR = 3000
+_MOST_FOR_LEVELS = 3000
 # The evidence on which a file is refused for subtotals that cannot be found.
 _CERTAIN = 20
 
@@ -220,7 +222,7 @@ class _SubtotalSearch:
                 yield largest[: count + 1], int(count) + 1
         # A large district may outgrow a small region, so the fewest that make a level are sought.
         levels, bits = _levels_in(self.values[remaining])
-        if bits >= _MARGIN and len(remaining) <= _PROGRAMMED_FOR:
+        if bits >= _MARGIN and len(remaining) <= _MOST_FOR_LEVELS:
             from scipy.optimize import linprog
 
             shares = (
@@ -237,11 +239,10 @@ class _SubtotalSearch:
         least = _MARGIN + math.log2(2 * len(remaining) or 1)
         ways = [self._runs(order, least) for order in (remaining, remaining[::-1])]
         # Matches that are each too weak count together if they take in every series.
-        for order in (remaining, remaining[::-1]) if len(remaining) <= _PROGRAMMED_FOR else ():
+        for order in (remaining, remaining[::-1]) if len(remaining) <= _MOST_FOR_LEVELS else ():
             bits, subtotals = self._runs(order, 0.5)
-            if bits >= _MARGIN + 1 and set(remaining.tolist()) == set(subtotals).union(
-                *subtotals.values()
-            ):
+            covered = set(subtotals).union(*subtotals.values())
+            if bits >= _MARGIN + 1 and covered == set(remaining.tolist()):
                 ways.append((bits, subtotals))
         return max(ways, key=lambda way: way[0])[1]
 
@@ -268,7 +269,7 @@ class _SubtotalSearch:
                     bits = self._evidence(self.values[at], parts, hinted) + hinted * _HINTED
                     if bits >= least:
                         subtotals[at] = parts
-                        evidence = evidence + bits
+                        evidence += bits
                         del stack[start:], heights[start + 1 :]
             sums[len(stack) + 1] = sums[len(stack)] + self.values[at]
             stack.append(at)
@@ -277,7 +278,7 @@ class _SubtotalSearch:
 
     def _scattered(self, remaining: Integers) -> Subtotals:
         """Find subtotals that stand anywhere among their parts, as when the names are sorted."""
-        if not 2 < len(remaining) <= _SOLVED_FOR:
+        if not 2 < len(remaining) <= _MOST_FOR_LEAST_SQUARES:
             return {}
         if np.linalg.matrix_rank(self.values[remaining]) == len(remaining):
             return {}
@@ -294,7 +295,7 @@ class _SubtotalSearch:
                 subtotals[at] = parts
             else:
                 failures += 1
-                if failures == _FRUITLESS:
+                if failures == _MOST_FAILURES:
                     break
         return subtotals
 
@@ -317,9 +318,8 @@ class _SubtotalSearch:
                     group, key=lambda at: (self.hints.regional[at], at if follows else -at)
                 )
                 others = np.setdiff1d(group, region)[:1]
-                if self._evidence(self.values[region], others) >= _MARGIN + math.log2(
-                    len(remaining)
-                ):
+                bits = self._evidence(self.values[region], others)
+                if bits >= _MARGIN + math.log2(len(remaining)):
                     twins[region] = others
         return twins
 
@@ -329,7 +329,7 @@ def _exact_subset(target: Floats, smaller: Floats) -> Flags:
     chosen = np.zeros(len(smaller), bool)
     if len(smaller) < 2 or (smaller.sum(axis=0) < target).any():
         return chosen
-    if len(smaller) <= _SUBSETS_OF:
+    if len(smaller) <= _MOST_FOR_SUBSETS:
         # One number stands for each series, and the match is checked in full below.
         weights = np.sqrt(np.arange(2, len(target) + 2) + np.pi)
         sums = np.zeros(1)

@@ -1,17 +1,22 @@
-"""Choose which of a table's measures holds the cases, or another count that an option names."""
+"""Choose which of a table's measures holds the cases, or another count that an option names.
+
+A measure is one thing that the table counts: a column of numbers, or the rows of one indicator.
+The table's `Layout` lists them. The parts of a count are its ages, sexes or species.
+"""
 
 import re
 from collections import Counter
 
-from jaxmal._core.errors import suggestion
+from jaxmal._core.errors import InputError, suggestion
 from jaxmal._core.sentences import say
 from jaxmal.data import words
 from jaxmal.data.options import joined_names, other_count_names
 from jaxmal.data.tables.columns import is_own_output, sample_content, share_of_cells
-from jaxmal.data.tables.layout import JOINED_QUANTITIES, Layout, Measure
+from jaxmal.data.tables.layout import Layout, Measure
 from jaxmal.data.tables.numerals import before_interval, whole_digits
 from jaxmal.data.tables.parts import overlapping_pair, split_part
 from jaxmal.data.text import fold, listed, quoted
+from jaxmal.data.words import JOINED_QUANTITIES
 
 BY_ROWS = "If each row is a patient, give --count-rows month or week."
 _JUST_CASES = ("cases", "cas", "casos")
@@ -69,7 +74,7 @@ def case_measures(layout: Layout) -> list[Measure]:
         if measure.quantity not in JOINED_QUANTITIES and fold(measure.name) not in taken
     ]
     if not candidates:
-        columns = listed(map(table.title, range(len(table.names))), 12)
+        columns = table.listed_columns()
         raise table.error(
             f"no column holds case counts. Name it with --cases-column: {columns}. {BY_ROWS}"
         )
@@ -91,13 +96,19 @@ def case_measures(layout: Layout) -> list[Measure]:
         likely = exact
     if len(likely) == 1:
         return [_without_interval(layout, likely[0], filled)]
+    raise _choice_error(layout, candidates, likely)
+
+
+def _choice_error(layout: Layout, candidates: list[Measure], likely: list[Measure]) -> InputError:
+    """Return the error for a table in which no measure, or more than one, is `likely` the cases."""
+    table = layout.table
     by_indicator = len({measure.indicator for measure in candidates}) > 1 or layout.column_places
     flag = (
         "--indicator" if by_indicator or layout.indicator_column is not None else "--cases-column"
     )
     names = listed((quoted(measure.name, 120) for measure in likely or candidates), 12)
     if not likely:
-        raise table.error(f"nothing is named like a count of cases: {names}. Choose with {flag}.")
+        return table.error(f"nothing is named like a count of cases: {names}. Choose with {flag}.")
     starts = Counter(words.words(measure.name)[:2] for measure in likely)
     prefixed = len(likely) > 2 and max(starts.values()) > 1 and flag == "--cases-column"
     hint = ""
@@ -105,7 +116,7 @@ def case_measures(layout: Layout) -> list[Measure]:
         hint = " If the headings end in places, give what precedes them to --indicator."
     if not any(words.quantity(measure.heading) for measure in likely):
         hint += f" {BY_ROWS}"
-    raise table.error(
+    return table.error(
         f"the cases could be any of {names}. Choose one with {flag}"
         f"{_sum_advice(likely, flag)}.{hint}"
     )
@@ -130,7 +141,7 @@ def _sum_advice(likely: list[Measure], flag: str) -> str:
         overlapping_pair(names, by_any_word=False) and not _differ_by_test(names)
     ):
         starts = Counter(
-            name[: -len(rest)].strip(" ,") for name in names for rest in _parts_ending(name)
+            name[: -len(end)].strip(" ,") for name in names if (end := _final_part(name))
         )
         start, count = max(starts.items(), key=lambda pair: pair[1], default=("", 0))
         if count < 2 or not start:
@@ -150,10 +161,10 @@ def _differ_by_test(names: list[str]) -> bool:
     return len(names) == len(differing) == 2 and all(differing & test for test in _TESTS)
 
 
-def _parts_ending(name: str) -> list[str]:
-    """Return the ages and sexes that end a name, as a list of one text or none."""
+def _final_part(name: str) -> str:
+    """Return the ages and sexes that end a name, or ""."""
     ends = (name[cut.end() :] for cut in re.finditer(" ", name))
-    return [end for end in ends if split_part(end) == (end, "")][:1]
+    return next((end for end in ends if split_part(end) == (end, "")), "")
 
 
 def _without_interval(layout: Layout, chosen: Measure, others: list[Measure]) -> Measure:
@@ -163,10 +174,8 @@ def _without_interval(layout: Layout, chosen: Measure, others: list[Measure]) ->
     """
     table = layout.table
     column = chosen.columns[0]
-    if (
-        share_of_cells(sample_content(table, column), lambda cell: before_interval(cell) != cell)
-        < 0.3
-    ):
+    sample = sample_content(table, column)
+    if share_of_cells(sample, lambda cell: before_interval(cell) != cell) < 0.3:
         return chosen
     rows = [row for row in layout.rows_of(chosen)[:200].tolist() if table.cell(row, column)]
     shown = [whole_digits(before_interval(table.cell(row, column))) for row in rows]

@@ -65,6 +65,7 @@ def classify_columns(table: Table) -> Columns:
     """
     options = table.options
     columns = Columns()
+    # By column, the list in `columns` that the options put it in.
     chosen = dict.fromkeys(table.place_columns, columns.places)
     for name in options.sum_over:
         column = table.find(name, "--sum-over")
@@ -77,15 +78,14 @@ def classify_columns(table: Table) -> Columns:
     measures = joined_names(options) | other_count_names(options)
     measures |= {fold(options.cases_column)} if options.cases_column else set()
     for column, name in enumerate(table.names):
+        after_dates = is_own_output(table) and column >= 3
         if fold(name) not in measures and _is_surveyed(table, column):
             columns.surveyed.append(column)
         elif column in chosen:
             chosen[column].append(column)
-        elif is_own_output(table) and column >= 3 and name == "surveys":
+        elif after_dates and name == "surveys":
             columns.ignored.append(column)
-        elif fold(name) in measures or (
-            is_own_output(table) and column >= 3 and is_numeric(table, column)
-        ):
+        elif fold(name) in measures or (after_dates and is_numeric(table, column)):
             columns.values.append(column)
         else:
             _role(table, column, columns).append(column)
@@ -192,8 +192,7 @@ def _reclassify_counts(table: Table, columns: Columns, fixed: set[int]) -> None:
         and not is_own_output(table)
         and is_numeric(table, column)
     ]
-    rows = np.arange(len(table.body))
-    if doubtful and columns.time and len(table.combinations(columns.time, rows)[1]) == len(rows):
+    if doubtful and columns.time and table.count_combinations(columns.time) == len(table.body):
         counts = [
             c for c in doubtful if len(table.sample(c)) > 1 or c > min(columns.values, default=c)
         ]
@@ -206,10 +205,8 @@ def fill_down(table: Table, columns: Columns) -> None:
 
     A pivot table writes a label on the first row of its block only.
     """
-    labelled = (
-        columns.time + columns.places + columns.indicators + columns.categories + columns.unknown
-    )
-    labelled += columns.surveyed
+    labelled = columns.time + columns.places + columns.indicators + columns.categories
+    labelled += columns.unknown + columns.surveyed
     before_values = [c for c in sorted(labelled) if c < min(columns.values, default=0)]
     if all(table.body[:, column].all() for column in before_values):
         return
@@ -220,8 +217,7 @@ def fill_down(table: Table, columns: Columns) -> None:
         cells = table.body[rows, column]
         written = cells != BLANK
         repeats = (written[1:] & (cells[1:] == cells[:-1])).any()
-        codes, labels = table.labels(column)
-        totals = np.array([words.total_of(label) is not None for label in labels])[codes]
+        totals = table.flag_rows(column, lambda label: words.total_of(label) is not None)
         if (
             written[:1].any()
             and not repeats
@@ -263,7 +259,7 @@ def _are_subtotals(
         return True
     if re.fullmatch(r"orgunitlevel\d+", fold(table.names[column])):
         return True
-    codes = table.combinations(labels, np.arange(len(table.body)))[0]
+    codes = table.combinations(labels)[0]
     return bool(cells[:, inner].all() and (np.bincount(codes)[codes[filled]] > 1).mean() > 0.5)
 
 
@@ -274,8 +270,7 @@ def _drop_deleted(table: Table) -> None:
     """
     for column, name in enumerate(table.names):
         if fold(name) == "deleted":
-            codes, labels = table.labels(column)
-            deleted = np.array([fold(label) in _TRUE for label in labels])[codes]
+            deleted = table.flag_rows(column, lambda label: fold(label) in _TRUE)
             if deleted.all():
                 raise table.error("every row is marked as deleted.", column=column)
             if deleted.any():

@@ -8,16 +8,12 @@ from itertools import pairwise
 from jaxmal._core.sentences import say
 from jaxmal.data import words
 from jaxmal.data.files.table import Table
-from jaxmal.data.periods.spellings import (
-    PARTS,
-    Kind,
-    parse_part_of_year,
-    parse_period,
-    small_number,
-)
+from jaxmal.data.periods.calendar import IN_A_YEAR, Unit
+from jaxmal.data.periods.spellings import PARTS, parse_part_of_year, parse_period, small_number
 from jaxmal.data.text import quoted, tidy
 
 # The texts that spell a period, by keys such as "year" and "month", as `compose_period` takes them.
+# Under the key "whole" is a period that is complete by itself, such as "2021-03".
 PeriodTexts = dict[str, str]
 # By column, the period in its heading and the labels that remain.
 _SplitHeadings = dict[int, tuple[PeriodTexts, tuple[str, ...]]]
@@ -56,6 +52,10 @@ class TimeAxis:
 
     def __bool__(self) -> bool:
         return bool(self.in_rows or self.in_header)
+
+    def pieces(self) -> set[str]:
+        """Return the pieces of a period, such as "month", that the rows and the header hold."""
+        return set(self.in_rows).union(*self.in_header.values())
 
 
 def axis_from_header(table: Table, values: list[int], in_rows: dict[str, int]) -> TimeAxis:
@@ -270,11 +270,10 @@ def _check_header(table: Table, axis: TimeAxis, split: _SplitHeadings) -> None:
             )
 
 
-def crosses_new_year(labels: list[str], kind: Kind) -> bool:
+def crosses_new_year(labels: list[str], kind: Unit) -> bool:
     """Return whether the first month, week or quarter of a year follows the last."""
     parts = [stamp.part for label in labels if (stamp := parse_part_of_year(label, kind))]
-    last = {"week": 52, "month": 12, "quarter": 4}[kind]
-    return any(before >= last and after == 1 for before, after in pairwise(parts))
+    return any(before >= IN_A_YEAR[kind] and after == 1 for before, after in pairwise(parts))
 
 
 def content_titles(table: Table) -> list[str]:

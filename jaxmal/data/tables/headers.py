@@ -1,4 +1,4 @@
-"""Find the table in a grid: its header, and the titles and footers around it."""
+"""Find the table among a sheet's cells: its header, and the titles and footers around it."""
 
 import re
 from collections import Counter
@@ -49,23 +49,22 @@ def find_table(
     if not len(used):
         raise InputError(f"{grid.source} is empty.")
     top: list[Row] = grid.texts[grid.cells[used[:_REACH]]].tolist()
-    first = last = _first_wide_row(top, grid.source)
-    skipped = (row for row in top[first + 1 : _header_row(top, first) + 1] if not _is_remark(row))
+    first = _first_wide_row(top, grid.source)
+    last = _header_row(top, first)
+    skipped = (row for row in top[first + 1 : last + 1] if not _is_remark(row))
     if of_names or any(sum(fold(cell) in known for cell in row) in (1, 2) for row in skipped):
-        first = last = next((i for i in range(last, len(top)) if not _is_remark(top[i])), last)
+        first = last = next((i for i in range(first, len(top)) if not _is_remark(top[i])), first)
     else:
-        last = _header_row(top, last)
         first = _first_header_row(top, last)
     header = top[first : last + 1]
-    rows = used[last + 1 :]
-    rows, footer = _without_footer(grid, rows, of_names)
+    rows, footer = _without_footer(grid, used[last + 1 :], of_names)
     if not len(rows):
         raise InputError(f"{grid.source} has a header and no rows of data.")
 
     width = int(grid.lengths[used[first : last + 1]].max())
     if _has_row_names(grid, rows, width):
         header = [["", *row[:-1]] for row in header]
-        width = width + 1
+        width += 1
     headings = _headings(header)
     # Without empty rows the body is a view, which spares a large table's memory.
     body = grid.cells[rows[0] : rows[-1] + 1] if np.ptp(rows) < len(rows) else grid.cells[rows]
@@ -117,7 +116,7 @@ def _filled_columns(row: Row) -> set[int]:
 
 def _is_word(cell: str) -> bool:
     """Return whether a cell is neither a number, a period nor a mark for missing."""
-    return not (is_number(cell) or is_missing_mark(cell) or parse_period(cell))
+    return _cell_kind(cell) == "word"
 
 
 def _first_wide_row(top: list[Row], source: str) -> int:
@@ -169,11 +168,11 @@ def _past_preamble(top: list[Row], at: int) -> int:
 
 
 def _cell_kinds(row: Row) -> tuple[str, ...]:
-    """Return "word", "value" or "period" for each cell."""
     return tuple(map(_cell_kind, row))
 
 
 def _cell_kind(cell: str) -> str:
+    """Return "word", "value" or "period". A mark for a missing value counts as a value."""
     if is_number(cell) or is_missing_mark(cell):
         return "value"
     return "period" if parse_period(cell) else "word"

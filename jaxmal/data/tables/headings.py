@@ -1,4 +1,4 @@
-"""Tell places from measures in headings such as "Confirmed cases Balaka"."""
+"""Tell the place from what is measured in headings such as "Confirmed cases Balaka"."""
 
 import re
 from typing import NamedTuple
@@ -22,7 +22,10 @@ class Heading(NamedTuple):
 
 
 def split_headings(table: Table, headings: list[Labels], known: KnownPlaces) -> list[Heading]:
-    """Return the measure and the place of each heading, in a table whose rows name no places."""
+    """Return the measure and the place of each heading, in a table whose rows name no places.
+
+    If the table is a side file, `known` are the places of the cases, which it should name.
+    """
     options = table.options
     names = [" ".join(labels) for labels in headings]
     result = [Heading(name) for name in names]
@@ -53,8 +56,7 @@ def split_headings(table: Table, headings: list[Labels], known: KnownPlaces) -> 
 
 def _stands_alone(name: str) -> bool:
     """Return whether a heading is just a population, a completeness or a covariate."""
-    kind = words.quantity(name)
-    return kind in ("population", "completeness", "covariate") and words.is_all_measure(name)
+    return words.quantity(name) in words.JOINED_QUANTITIES and words.is_all_measure(name)
 
 
 def _are_places(table: Table, labels: list[str], known: KnownPlaces) -> bool:

@@ -137,15 +137,13 @@ def parent_rows(table: Table, columns: list[int]) -> tuple[Flags, int | None, di
         Those rows; the column that names each row's own place, if there is one; and where each
         column of levels is empty.
     """
-    empty = {}
-    for column in columns:
-        codes, labels = table.labels(column)
-        empty[column] = np.array([len(label) < 5 and is_missing_mark(label) for label in labels])[
-            codes
-        ]
+    empty = {
+        column: table.flag_rows(column, lambda label: len(label) < 5 and is_missing_mark(label))
+        for column in columns
+    }
     if len(columns) < 2 or not any(flags.any() for flags in empty.values()):
         return np.zeros(len(table.body), bool), None, {}
-    which, first = table.combinations(columns, np.arange(len(table.body)))
+    which, first = table.combinations(columns)
     cells = pd.DataFrame(
         {c: np.where(empty[c][first], "", table.texts[table.body[first, c]]) for c in columns}
     ).map(place_key)

@@ -7,20 +7,24 @@ import numpy as np
 from jaxmal.data import words
 from jaxmal.data.arrays import Integers
 from jaxmal.data.files.table import KnownPlaces, Table
+from jaxmal.data.notes import Notes
 from jaxmal.data.tables.columns import Columns, classify_columns, is_own_output
 from jaxmal.data.tables.dated_headings import TimeAxis
 from jaxmal.data.tables.headings import Heading, split_headings
 from jaxmal.data.tables.hierarchy import add_levels
-from jaxmal.data.tables.places import RowKeys, number_duplicates, row_keys
+from jaxmal.data.tables.places import RowKeys, number_shared_names, row_keys
 from jaxmal.data.tables.time_axis import time_axis
 from jaxmal.data.text import fold
-
-JOINED_QUANTITIES = ("population", "completeness", "covariate")
+from jaxmal.data.words import JOINED_QUANTITIES
 
 
 @dataclass(frozen=True)
 class Measure:
-    """One quantity of a table: some columns, in all rows or in those of one indicator."""
+    """One quantity of a table: some columns, in all rows or in those of one indicator.
+
+    It has several columns where the header names places or periods. `heading` is what remains of
+    their headings without those, and `name` joins it to the indicator's name.
+    """
 
     name: str
     columns: tuple[int, ...]
@@ -58,7 +62,7 @@ class Layout:
 
     def with_own_notes(self) -> "Layout":
         """Return the same layout, for a reading whose notes should not reach the user."""
-        return replace(self, table=self.table.with_own_notes())
+        return replace(self, table=replace(self.table, notes=Notes()))
 
     def is_dated(self, measure: Measure) -> bool:
         """Return whether a measure has periods. "Population" beside dated headings has none."""
@@ -93,19 +97,12 @@ def infer_layout(table: Table, known: KnownPlaces) -> Layout:
     for (name, _, nowhere), group in groups.items():
         if not nowhere:
             places = [headings[column].place or "" for column in group]
-            places = places if time.in_header else _number_shared_names(table, places)
+            places = places if time.in_header else number_shared_names(table, places)
             layout.column_places |= dict(zip(group, places, strict=True))
         layout.measures.append(Measure(name, tuple(group), name))
     if indicator is not None:
         layout.measures = _split_by_indicator(layout, indicator)
     return layout
-
-
-def _number_shared_names(table: Table, places: list[str]) -> list[str]:
-    """Return the places of the headings with those that share a name numbered, except totals."""
-    proper = [i for i, place in enumerate(places) if words.total_of(place) is None]
-    apart = dict(zip(proper, number_duplicates(table, [places[i] for i in proper]), strict=True))
-    return [apart.get(i, place) for i, place in enumerate(places)]
 
 
 def _indicator_column(table: Table, columns: Columns) -> int | None:

@@ -4,19 +4,18 @@ import re
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from jaxmal._core.sentences import say
 from jaxmal.data import words
 from jaxmal.data.arrays import Flags, Floats, Integers
 from jaxmal.data.files.grid import BLANK, UNREAD
-from jaxmal.data.files.table import Table, first_of_each
+from jaxmal.data.files.table import Table, first_of_each, number_combinations
 from jaxmal.data.periods.calendar import IN_A_YEAR, Calendar
-from jaxmal.data.periods.dates import WEEK_STARTS, WrittenPeriods
+from jaxmal.data.periods.dates import WrittenPeriods, calendar_for
 from jaxmal.data.periods.spellings import compose_period
 from jaxmal.data.periods.timeline import assign_periods
 from jaxmal.data.tables.columns import Columns, classify_columns, negative_label, sample_content
-from jaxmal.data.tables.numerals import is_missing_mark, read_numbers
+from jaxmal.data.tables.numerals import is_missing_mark, parse_column
 from jaxmal.data.tables.place_columns import (
     crosses_parents,
     finest_place_column,
@@ -61,11 +60,7 @@ def count_line_list(table: Table) -> Table:
         )
     rows = np.flatnonzero(usable)
     numbers, period = np.unique(period[rows], return_inverse=True)
-    cell = pd.factorize(period)[0]
-    for column in places:
-        cell = pd.factorize(cell * (len(table.body) + 1) + place_numbers(table, column)[rows] + 1)[
-            0
-        ]
+    cell = number_combinations(period, *(place_numbers(table, column)[rows] for column in places))
     first = first_of_each(cell)
     sums, which = np.unique(np.bincount(cell, weights[rows]), return_inverse=True)
 
@@ -192,9 +187,8 @@ def _settle_repeats(table: Table) -> None:
     rows = np.arange(len(table.body))
     if repeats == "sum" or table.fingerprints is None:
         return
-    codes = pd.factorize(table.fingerprints)[0]
-    for column in np.flatnonzero(table.column_numbers == 0):
-        codes = pd.factorize(codes * len(table.texts) + table.body[:, column])[0]
+    # The fingerprints leave out the columns that the file only implies, such as its sheet's year.
+    codes = number_combinations(table.fingerprints, *table.body[:, table.column_numbers == 0].T)
     first = first_of_each(codes)
     if len(first) == len(rows):
         return
@@ -237,11 +231,10 @@ def _settle_repeats(table: Table) -> None:
 
 def _weights(table: Table) -> Floats:
     """Return the number of cases in each row: 1, or the value under --cases-column."""
-    rows = np.arange(len(table.body))
     if table.options.cases_column is None:
-        return np.ones(len(rows))
+        return np.ones(len(table.body))
     column = table.find(table.options.cases_column, "--cases-column")
-    values = read_numbers(table, rows, np.full_like(rows, column), whole=True).values
+    values = parse_column(table, column, whole=True).values
     if (wrong := ~((values >= 0) & (values % 1 == 0))).any():
         row = int(wrong.argmax())
         problem = f"{quoted(table.cell(row, column))} is not a number of cases. Correct it."
@@ -252,11 +245,14 @@ def _weights(table: Table) -> Floats:
 def _row_periods(
     table: Table, time: dict[str, int], in_title: dict[str, str]
 ) -> tuple[Calendar, Integers, Flags]:
-    """Return the calendar, the period of each row, and whether the row has one."""
+    """Return the calendar, the period of each row, and whether the row has one.
+
+    `time` has the column of each piece of a date, such as "month", and `in_title` any other piece.
+    """
     unit = table.options.count_rows
     column = list(time.values())[-1]
     assert unit is not None
-    codes, first = table.combinations(list(time.values()), np.arange(len(table.body)))
+    codes, first = table.combinations(list(time.values()))
     missing = set(map(fold, table.options.missing))
     stamps, texts, dated = [], [], []
     for code, row in enumerate(first.tolist()):
@@ -291,8 +287,7 @@ def _row_periods(
                     unit=unit,
                 )
             )
-        weeks = Calendar("week", WEEK_STARTS[table.options.week_start] or 0)
-        longer = weeks if unit == "week" else Calendar(unit, system=calendar.system)
+        longer = calendar_for(unit, calendar.system, table)
         calendar, numbers = longer, longer.number(calendar.middle(numbers))
     period = np.zeros(len(first), np.int64)
     known = np.zeros(len(first), bool)

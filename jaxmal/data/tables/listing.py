@@ -10,7 +10,7 @@ from jaxmal.data.notes import Notes
 from jaxmal.data.options import ReadOptions
 from jaxmal.data.periods.dates import WrittenPeriods, date_readings
 from jaxmal.data.periods.spellings import parse_period
-from jaxmal.data.tables.numerals import read_numbers
+from jaxmal.data.tables.numerals import parse_column
 from jaxmal.data.tables.opening import read_side_table
 from jaxmal.data.text import fold, quoted
 
@@ -24,12 +24,11 @@ def read_listing(
     `only`, any column that is not in it is passed over.
     """
     table = read_side_table(path, ReadOptions(), Notes())
-    rows = np.arange(len(table.body))
     columns: dict[str, list[Any]] = {}
     for column, name in enumerate(fold(name).replace(" ", "_") for name in table.names):
         if only is not None and name not in only:
             continue
-        cells = [table.cell(row, column) for row in range(len(rows))]
+        cells = table.cells(column)
         if name in columns:
             raise table.error(f"two columns are named {quoted(name)}.")
         if name == "date":
@@ -37,8 +36,9 @@ def read_listing(
         elif name in text_columns:
             columns[name] = [cell or None for cell in cells]
         elif name:
-            numbers = read_numbers(table, rows, np.full(len(rows), column), whole=False)
-            for row in np.flatnonzero(numbers.unreadable | numbers.dashes).tolist():
+            numbers = parse_column(table, column, whole=False)
+            if (wrong := numbers.unreadable | numbers.dashes).any():
+                row = int(wrong.argmax())
                 raise table.error(f"{quoted(cells[row])} is not a number.", row, column)
             columns[name] = [
                 None if np.isnan(value) else value / (100 if cell.endswith("%") else 1)
@@ -46,10 +46,10 @@ def read_listing(
             ]
     return [
         (
-            f"{table.source}, row {table.row_numbers[row]}",
+            f"{table.source}, row {number}",
             {name: cells[row] for name, cells in columns.items() if cells[row] is not None},
         )
-        for row in rows
+        for row, number in enumerate(table.row_numbers)
     ]
 
 

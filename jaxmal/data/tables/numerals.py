@@ -119,11 +119,17 @@ def read_numbers(table: Table, rows: Integers, columns: Integers, whole: bool) -
     return Numbers(values[which], is_dash[which], unreadable[which], percent)
 
 
+def parse_column(table: Table, column: int, whole: bool) -> Numbers:
+    """Read every cell of a column as `read_numbers` does."""
+    rows = np.arange(len(table.body))
+    return read_numbers(table, rows, np.full_like(rows, column), whole)
+
+
 def read_number_column(table: Table, column: int, whole: bool) -> Floats:
     """Read a whole column as numbers, with NaN for what is missing. Any other text is refused."""
-    rows = np.arange(len(table.body))
-    numbers = read_numbers(table, rows, np.full_like(rows, column), whole)
-    for row in np.flatnonzero(numbers.unreadable)[:1].tolist():
+    numbers = parse_column(table, column, whole)
+    if numbers.unreadable.any():
+        row = int(numbers.unreadable.argmax())
         cell = quoted(table.cell(row, column))
         raise table.error(f"{cell} is not a number. Correct it, or leave it blank.", row, column)
     return numbers.values
@@ -150,7 +156,7 @@ def _read_by_file(table: Table, rows: Integers, columns: Integers, whole: bool) 
 def _missing_marks(table: Table, texts: list[str]) -> tuple[set[str], set[str]]:
     """Return the texts that stand for no number, and those of them that are dashes."""
     declared = {fold(mark) for mark in table.options.missing}
-    marks = {text for text in texts if not text[-1:].isdigit() and is_missing_mark(text)}
+    marks = {text for text in texts if is_missing_mark(text)}
     marks |= {text for text in texts if fold(text) in declared} if declared else set()
     if written := sorted(marks - _DASHES - {""}):
         table.mention(say("Read as missing: {names}.", names=listed(map(quoted, written))))

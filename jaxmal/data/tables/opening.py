@@ -1,4 +1,8 @@
-"""Open paths or DataFrames as a table, and work out its layout."""
+"""Open paths or DataFrames as a table, and work out where its periods, places and numbers are.
+
+Each sheet is read as a `Grid` of cells, whose header makes it a `Table`. What is worked out about
+that is its `Layout`. A side table is one that is joined to the cases, such as their populations.
+"""
 
 from collections.abc import Container, Sequence
 from contextlib import suppress
@@ -32,18 +36,13 @@ def case_layout(sources: Sources, options: ReadOptions, notes: Notes) -> Layout:
     return dated_layout(case_table(sources, options, notes))
 
 
-def case_table(sources: Sources, options: ReadOptions, notes: Notes) -> Table:
-    """Open the sources of the cases, and stack their files and sheets into one table."""
-    return stack_tables(_source_tables(sources, options, notes))
-
-
 def dated_layout(table: Table) -> Layout:
     """Return the layout of a table of cases, which must have periods. A line list is counted."""
     if table.options.count_rows:
         table = count_line_list(table)
     layout = infer_layout(table, {})
     if not layout.time:
-        names = listed(map(table.title, range(len(table.names))), 12)
+        names = table.listed_columns()
         raise table.error(
             f"no column or heading holds periods. Name one with --date-column: {names}."
         )
@@ -52,8 +51,8 @@ def dated_layout(table: Table) -> Layout:
     return layout
 
 
-def _source_tables(sources: Sources, options: ReadOptions, notes: Notes) -> list[SourceTable]:
-    """Return the table of each file, sheet or DataFrame that is to be read."""
+def case_table(sources: Sources, options: ReadOptions, notes: Notes) -> Table:
+    """Open the sources of the cases, and stack their files and sheets into one table."""
     named_grids: list[tuple[Grid, str]] = []
     distinct = _distinct_sources(sources)
     for at, source in enumerate(distinct, 1):
@@ -74,10 +73,9 @@ def _source_tables(sources: Sources, options: ReadOptions, notes: Notes) -> list
                 f"{limits.MOST_SOURCES:,} sheets or {limits.MOST_CELLS:,} cells in all. Give fewer."
             )
     check_pages([grid for grid, _ in named_grids])
-    return [
-        SourceTable(find_table(grid, options, notes), stem, grid.sheet)
-        for grid, stem in named_grids
-    ]
+    return stack_tables(
+        [SourceTable(find_table(g, options, notes), stem, g.sheet) for g, stem in named_grids]
+    )
 
 
 def _distinct_sources(sources: Sources) -> list[Path | pd.DataFrame]:
@@ -95,7 +93,7 @@ def _distinct_sources(sources: Sources) -> list[Path | pd.DataFrame]:
                 same = path
                 with suppress(OSError, ValueError):  # Reading it will say what is wrong.
                     same = path.resolve()
-                    size = size + path.stat().st_size
+                    size += path.stat().st_size
                 distinct.setdefault(same, path)
         else:
             kind = type(source).__name__
@@ -212,8 +210,8 @@ def _is_table(grid: Grid, rows: int = 2) -> bool:
 def _may_hold_data(grid: Grid, dated: bool) -> bool:
     """Return whether a grid has a table with values, and with periods too if `dated`."""
     try:
-        table = find_table(grid, ReadOptions(), Notes())
-        table.body = table.body.copy()  # Sorting the columns fills in labels.
+        # Classifying the columns fills in labels, which must not reach the grid.
+        table = find_table(grid, ReadOptions(), Notes()).copy()
         columns = classify_columns(table)
         return bool(columns.values and (not dated or time_axis(table, columns)))
     except InputError:

@@ -1,6 +1,8 @@
 """Turn a measure's records into an array of places by periods.
 
-Repeats are dropped, parts such as sexes are added up, and gaps stay NaN.
+A record is one number of the table, with its place and its period. A cell is here one entry of the
+array, and the records of a cell are its parts, such as its sexes, which are added up. Repeats are
+dropped, and gaps stay NaN.
 """
 
 from collections.abc import Callable
@@ -13,6 +15,7 @@ from jaxmal._core.sentences import say
 from jaxmal.data import limits
 from jaxmal.data.arrays import Flags, Floats, Integers
 from jaxmal.data.files.grid import BLANK
+from jaxmal.data.files.table import number_combinations
 from jaxmal.data.options import is_cleaned
 from jaxmal.data.periods.calendar import Calendar
 from jaxmal.data.periods.months import PAGUME
@@ -75,8 +78,7 @@ def to_matrix(
             int(far.row[0]),
         )
     options = layout.table.options
-    part = pd.factorize(records.part * (records.measure.max() + 1) + records.measure)[0]
-    part = pd.factorize(part * (records.member.max() + 1) + records.member)[0]
+    part = number_combinations(records.part, records.measure, records.member)
     cell = records.place * len(periods) + records.stamp - periods[0]
     key = cell * (part.max() + 1) + part
     adding = counts and options.repeats == "sum"
@@ -102,9 +104,8 @@ def to_matrix(
         return _blanks_as_zero(layout, records, result, cell, part, lacking).reshape(places, -1)
     if not parted:
         return result.reshape(places, -1)
-    reporting = pd.unique(records.place[known] * (part.max() + 1) + part[known]) // (part.max() + 1)
-    expected = np.bincount(reporting, minlength=places)[:, None]
-    received = np.bincount(pd.unique(key[known]) // (part.max() + 1), minlength=size)
+    expected = _count_parts(records.place[known], part[known], places)[:, None]
+    received = _count_parts(cell[known], part[known], size)
     partial = ((received.reshape(places, -1) < expected).ravel()) & (received > 0)
     if adding:
         partial[cell[lacking]] |= received[cell[lacking]] > 0
@@ -127,6 +128,12 @@ def to_matrix(
             )
         )
     return np.where(partial, np.nan, result).reshape(places, -1)
+
+
+def _count_parts(owner: Integers, part: Integers, owners: int) -> Integers:
+    """Count the distinct parts of each place, or of each cell. `owner` has that of each record."""
+    width = part.max(initial=0) + 1
+    return np.bincount(pd.unique(owner * width + part) // width, minlength=owners)
 
 
 def _lacks_main_part(
@@ -157,9 +164,8 @@ def _blanks_as_zero(
     """Return the sums with blank and absent counts as zero. Those marked as missing stay NaN."""
     table = layout.table
     marked = lacking & (table.body[records.row, records.column] != BLANK)
-    blank = pd.unique(cell[lacking] * (part.max() + 1) + part[lacking]) // (part.max() + 1)
     # Several parts that are all blank are a report that never came.
-    unreported = np.isnan(sums) & (np.bincount(blank, minlength=len(sums)) > 1)
+    unreported = np.isnan(sums) & (_count_parts(cell[lacking], part[lacking], len(sums)) > 1)
     unreported[cell[marked]] = True
     zeros = np.isnan(sums) & ~unreported
     if not table.options.count_rows:
@@ -193,7 +199,7 @@ def _refuse_totals_among_parts(
     """
     if not len(records) or layout.table.options.subtotals == "keep":
         return
-    series = pd.factorize(records.place * (part.max() + 1) + part)[0]
+    series = number_combinations(records.place, part)
     beside = np.bincount(cell)[cell] - 1
     halves = 2 * records.value == np.bincount(cell, records.value)[cell]
     telling = np.bincount(series, (beside > 1) & (records.value > 0))

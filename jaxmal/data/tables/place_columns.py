@@ -1,4 +1,8 @@
-"""Find which columns name places, how they nest, and which of them is the finest."""
+"""Find which columns name places, how they nest, and which of them is the finest.
+
+Throughout, `time` are the columns that hold periods. `known` are the places of the cases, which a
+file that is joined to them should name, and is empty for the cases' own table.
+"""
 
 import re
 
@@ -7,7 +11,7 @@ import pandas as pd
 
 from jaxmal.data import words
 from jaxmal.data.arrays import Integers
-from jaxmal.data.files.table import KnownPlaces, Table
+from jaxmal.data.files.table import KnownPlaces, Table, number_combinations
 from jaxmal.data.names import core
 from jaxmal.data.tables.columns import Columns, share_of_cells
 from jaxmal.data.text import fold, listed, place_key
@@ -32,20 +36,16 @@ def place_numbers(table: Table, column: int) -> Integers:
     return pd.factorize(np.array([place_key(label) or None for label in labels], object))[0][codes]
 
 
-def _count_combinations(table: Table, *columns: int) -> int:
+def _places_in(table: Table, *columns: int) -> int:
     """Count the combinations of places in the columns, over the rows in which all are filled."""
     rows = table.body[:, columns].all(axis=1)
-    codes = np.zeros(len(table.body), np.int64)
-    for column in columns:
-        codes = codes * len(codes) + place_numbers(table, column)
+    codes = number_combinations(*(place_numbers(table, column) for column in columns))
     return len(pd.unique(codes[rows]))
 
 
 def crosses_parents(table: Table, column: int, parent: int) -> bool:
     """Return whether places lie under several parents more often than namesakes would explain."""
-    return _count_combinations(table, column, parent) > _SHARED_NAMES * _count_combinations(
-        table, column
-    )
+    return _places_in(table, column, parent) > _SHARED_NAMES * _places_in(table, column)
 
 
 def names_of_codes(table: Table, columns: Columns) -> list[int]:
@@ -56,12 +56,8 @@ def names_of_codes(table: Table, columns: Columns) -> list[int]:
         for column in columns.unknown
         for code in codes
         if not is_coded(table, column)
-        and _count_combinations(table, code, column)
-        <= 1.05 * (count := _count_combinations(table, code))
-        and (
-            words.is_name(table.names[column])
-            or _count_combinations(table, column) >= max(0.8 * count, 2)
-        )
+        and _places_in(table, code, column) <= 1.05 * (count := _places_in(table, code))
+        and (words.is_name(table.names[column]) or _places_in(table, column) >= max(0.8 * count, 2))
     ]
 
 
@@ -69,20 +65,17 @@ def _finer_places(table: Table, columns: Columns, time: list[int]) -> list[int]:
     """Return the columns of unknown name that divide the places, each label within one place."""
     if not (columns.places and columns.unknown):
         return []
-    rows = np.arange(len(table.body))
-    parent = max(columns.places, key=lambda column: _count_combinations(table, column))
+    rows = len(table.body)
+    parent = max(columns.places, key=lambda column: _places_in(table, column))
     keys = time + columns.places + columns.indicators + columns.categories + columns.surveyed
-    apart = len(table.combinations(keys, rows)[1])
+    apart = table.count_combinations(keys)
     return [
         column
-        for column in (columns.unknown if apart < len(rows) else ())
-        if 1
-        < _count_combinations(table, parent)
-        < _count_combinations(table, column)
-        <= len(rows) / (2 if time else 1)
-        and _count_combinations(table, column, parent) <= 1.2 * _count_combinations(table, column)
+        for column in (columns.unknown if apart < rows else ())
+        if 1 < _places_in(table, parent) < _places_in(table, column) <= rows / (2 if time else 1)
+        and _places_in(table, column, parent) <= 1.2 * _places_in(table, column)
         and not any(map(words.is_all_measure, table.sample(column)))
-        and len(table.combinations([*keys, column], rows)[1]) > apart
+        and table.count_combinations([*keys, column]) > apart
     ]
 
 
@@ -103,14 +96,14 @@ def _unnamed_places(table: Table, columns: Columns, time: list[int]) -> list[int
 
     They are those that tell rows apart, or else one that is constant or comes in runs.
     """
-    rows = np.arange(len(table.body))
-    filled = [c for c in columns.unknown if np.count_nonzero(table.body[:, c]) > len(rows) / 2]
+    half = len(table.body) / 2
+    filled = [c for c in columns.unknown if np.count_nonzero(table.body[:, c]) > half]
     keys = time + columns.indicators + columns.categories + columns.surveyed
-    apart = len(table.combinations(keys, rows)[1])
-    telling = [c for c in filled if len(table.combinations([*keys, c], rows)[1]) > apart]
+    apart = table.count_combinations(keys)
+    telling = [c for c in filled if table.count_combinations([*keys, c]) > apart]
     if len(telling) > 1:
         most = max(len(table.labels(column)[1]) for column in telling)
-        if len(table.combinations(telling, rows)[1]) > _SHARED_NAMES * most:
+        if table.count_combinations(telling) > _SHARED_NAMES * most:
             raise table.error(
                 f"the places may be in column {listed(map(table.title, telling))}. "
                 "Say which with --location-column."
@@ -119,9 +112,7 @@ def _unnamed_places(table: Table, columns: Columns, time: list[int]) -> list[int
     in_runs = [
         column
         for column in filled
-        if np.count_nonzero(np.diff(table.body[:, column]))
-        < len(table.sample(column))
-        <= len(rows) / 2
+        if np.count_nonzero(np.diff(table.body[:, column])) < len(table.sample(column)) <= half
         or len(table.sample(column)) == 1
     ]
     return telling or [column for column in in_runs if column < min(columns.values, default=0)][:1]
@@ -133,14 +124,11 @@ def _count_places(table: Table, column: int, rows: Integers) -> int:
 
 def is_finer(table: Table, column: int, other: int, rows: Integers) -> bool:
     """Return whether a column divides the places of another, and is not just their codes."""
-    coded = words.is_code(table.names[column]) and words.stem(table.names[column]) == words.stem(
-        table.names[other]
-    )
+    name = table.names[column]
+    coded = words.is_code(name) and words.stem(name) == words.stem(table.names[other])
     # Where some regions are not divided, a finer level may have fewer names.
     ragged = not table.body[rows, column].all() and column > other
-    within = ragged and _count_combinations(table, column, other) == _count_combinations(
-        table, column
-    )
+    within = ragged and _places_in(table, column, other) == _places_in(table, column)
     return not coded and (
         within or _count_places(table, column, rows) > _count_places(table, other, rows)
     )
@@ -158,7 +146,6 @@ def finest_place_column(
     if len(candidates) < 2:
         return next(iter(candidates), None)
     distinct = {column: _count_places(table, column, rows) for column in candidates}
-
     complete = rows[table.body[rows][:, candidates].all(axis=1)]
 
     def merit(column: int) -> tuple[float, ...]:

@@ -5,7 +5,7 @@ whose counts are to be added up.
 """
 
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ import pandas as pd
 from jaxmal._core.sentences import say
 from jaxmal.data import words
 from jaxmal.data.arrays import Flags, Integers
+from jaxmal.data.files.grid import BLANK
 from jaxmal.data.files.table import KnownPlaces, Table
 from jaxmal.data.tables.columns import Columns
 from jaxmal.data.tables.hierarchy import parent_rows
@@ -62,13 +63,18 @@ class RowKeys:
     # Rows that were found to be sums of others by adding up.
     subtotal: Flags
     # Columns that may split a count and that no option has settled.
-    unsettled: list[int] = field(default_factory=list)
+    unsettled: list[int]
+
+    @property
+    def summed_places(self) -> list[int]:
+        """The columns of places, such as facilities, that counts are added up over."""
+        return [column for column in self.summed if column in self.place_columns]
 
 
 def row_keys(table: Table, columns: Columns, time: list[int], known: KnownPlaces) -> RowKeys:
     """Work out the place and the part of each row, and which rows are totals.
 
-    `time` are the columns that hold periods.
+    `time` are the columns that hold periods, and `known` the places that a side file should name.
     """
     summed = [table.find(name, "--sum-over") for name in table.options.sum_over]
     candidates = place_columns(table, columns, time, known)
@@ -99,9 +105,8 @@ def row_keys(table: Table, columns: Columns, time: list[int], known: KnownPlaces
         if table.options.location_column is not None or known_place_score(table, chosen, known):
             summed += finer
         parents = [c for c in candidates if c != chosen and c not in summed]
-        place, names, aliases = _name_places(
-            table, chosen, parents, candidates, labelled, skipped | above
-        )
+        totals = np.any([labelled[column] for column in candidates], axis=0)
+        place, names, aliases = _name_places(table, chosen, parents, totals | skipped | above)
 
     # A category with totals of its own on every place and period needs no adding up.
     adopted = np.zeros(rows, bool)
@@ -121,14 +126,12 @@ def row_keys(table: Table, columns: Columns, time: list[int], known: KnownPlaces
                 columns=listed(map(table.title, whole)),
             )
         )
-    part = table.combinations(summed, np.arange(rows))[0]
-    unsettled = [column for column in others if column not in summed]
     return RowKeys(
         place=place,
         names=names,
         column=chosen,
         aliases=aliases,
-        part=part,
+        part=table.combinations(summed)[0],
         total=total,
         skipped=skipped,
         adopted=adopted,
@@ -137,7 +140,7 @@ def row_keys(table: Table, columns: Columns, time: list[int], known: KnownPlaces
         summed=summed,
         above=above,
         subtotal=np.zeros(rows, bool),
-        unsettled=unsettled,
+        unsettled=[column for column in others if column not in summed],
     )
 
 
@@ -165,12 +168,14 @@ def _region_rows(
     ):
         above[:] = False
     if name_column is not None and options.location and options.location_column is None:
-        codes, labels = table.labels(name_column)
-        wanted = np.array([fold(label) == fold(options.location) for label in labels])[codes]
+        location = fold(options.location)
+        wanted = table.flag_rows(name_column, lambda label: fold(label) == location)
         above &= ~wanted | (wanted & ~above).any()
     for column in candidates:
         scopes[column][above & empty.get(column, True)] = ALL
+    levels = list(empty) if above.any() else []
     if name_column is not None and above.any():
+        levels.append(name_column)
         regions = table.labels(name_column, np.flatnonzero(above))[1]
         table.warn(
             say(
@@ -179,9 +184,6 @@ def _region_rows(
                 names=listed(map(quoted, regions)),
             )
         )
-    levels = list(empty) if above.any() else []
-    if above.any() and name_column is not None:
-        levels.append(name_column)
     return above, name_column is not None, levels
 
 
@@ -206,21 +208,14 @@ def _scope(table: Table, column: int) -> tuple[Integers, Flags, Flags]:
 
 
 def _name_places(
-    table: Table,
-    chosen: int,
-    parents: list[int],
-    candidates: list[int],
-    labelled: dict[int, Flags],
-    skipped: Flags,
+    table: Table, chosen: int, parents: list[int], placeless: Flags
 ) -> tuple[Integers, list[str], dict[str, list[str]]]:
     """Return each row's place, the names of the places, and their labels in other columns.
 
     The names come from the column `chosen`. Places that share one are told apart by the `parents`,
-    which are columns of larger areas or of codes. `labelled` flags each column's totals. A row has
-    no place if it is `skipped`, or a total in one of the `candidates`.
+    which are columns of larger areas or of codes. The `placeless` rows, such as totals, get none.
     """
-    totals = np.any([labelled[column] for column in candidates], axis=0)
-    rows = np.flatnonzero(~totals & ~skipped & (table.body[:, chosen] != 0))
+    rows = np.flatnonzero(~placeless & (table.body[:, chosen] != BLANK))
     codes, first = table.combinations([chosen, *parents], rows)
     paths = table.texts[table.body[first][:, [chosen, *parents]]]
     keys = pd.DataFrame(paths).map(place_key)
@@ -252,19 +247,21 @@ def _name_places(
     return place, names.tolist(), aliases
 
 
-def number_duplicates(table: Table, names: list[str]) -> list[str]:
-    """Return the names with "(1)", "(2)" and so on after those that occur more than once."""
+def number_shared_names(table: Table, places: list[str]) -> list[str]:
+    """Return the places of a header, with "(1)", "(2)" and so on after those that share a name."""
+    proper = [place for place in places if words.total_of(place) is None]
+    counts = Counter(map(fold, proper))
+    shared = {place for place in proper if counts[fold(place)] > 1}
     seen: Counter[str] = Counter()
-    counts = Counter(map(fold, names))
     apart = []
-    for name in names:
-        seen[fold(name)] += 1
-        apart.append(f"{name} ({seen[fold(name)]})" if counts[fold(name)] > 1 else name)
-    if shared := sorted({name for name in names if counts[fold(name)] > 1}):
+    for place in places:
+        seen[fold(place)] += place in shared
+        apart.append(f"{place} ({seen[fold(place)]})" if place in shared else place)
+    if shared:
         table.note(
             say(
                 "Columns that share a name were kept apart as (1), (2): {names}.",
-                names=listed(map(quoted, shared)),
+                names=listed(map(quoted, sorted(shared))),
             )
         )
     return apart

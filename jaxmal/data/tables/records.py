@@ -1,4 +1,8 @@
-"""Melt a measure into a flat list of records: one for each cell, with its place and period."""
+"""Melt a measure into a flat list of records: one for each cell, with its place and period.
+
+A measure is one thing that a table counts, in one column or in many. To melt it is to put it in
+long form, as in pandas. A stamp is a period as it is written, before its calendar is known.
+"""
 
 import re
 from collections.abc import Sequence
@@ -11,7 +15,7 @@ import pandas as pd
 from jaxmal._core.sentences import say
 from jaxmal.data import words
 from jaxmal.data.arrays import Flags, Floats, Integers
-from jaxmal.data.files.table import first_of_each
+from jaxmal.data.files.table import first_of_each, number_combinations
 from jaxmal.data.periods.dates import WrittenPeriods
 from jaxmal.data.periods.spellings import (
     PARTS,
@@ -93,7 +97,7 @@ def melt(layout: Layout, measures: Sequence[Measure], whole: bool) -> MeltedMeas
         raise layout.table.error(f"no row has a cell for {quoted(measures[0].name)}.")
     numbers = read_numbers(layout.table, row, column, whole)
     place, places, total = _record_places(layout, row, column)
-    subtotal, wanted, undated, pagume = np.zeros((4, len(row)), bool)
+    wanted, undated, pagume = np.zeros((3, len(row)), bool)
     records = Records(
         row=row,
         column=column,
@@ -104,7 +108,7 @@ def melt(layout: Layout, measures: Sequence[Measure], whole: bool) -> MeltedMeas
         dash=numbers.dashes,
         unreadable=numbers.unreadable,
         total=total,
-        subtotal=subtotal | layout.keys.subtotal[row],
+        subtotal=layout.keys.subtotal[row],
         wanted=wanted,
         part=layout.keys.part[row],
         member=np.zeros(len(row), np.int32),
@@ -164,8 +168,8 @@ def _assign_stamps(
     in_rows = axis.in_rows if in_header or not axis.in_header or "year" in axis.in_rows else {}
     if not in_header and not in_rows:
         return None, {}
-    codes = table.combinations(list(in_rows.values()), np.arange(len(table.body)))[0][records.row]
-    codes = pd.factorize(codes * len(table.names) + in_header * records.column)[0]
+    codes = table.combinations(list(in_rows.values()))[0][records.row]
+    codes = number_combinations(codes, in_header * records.column)
     first = first_of_each(codes)
     filled = ~np.isnan(records.value) | records.unreadable
     with_value = np.bincount(codes, filled & ~records.total) > 0

@@ -1,6 +1,8 @@
-"""Deal with rows of one place and period: count them once, add them up, or refuse them."""
+"""Deal with rows of one place and period: count them once, add them up, or refuse them.
 
-from collections.abc import Sequence
+A record is one number of the table. Its `key` numbers its place, its period and its part, such as
+a sex, so that records of one key repeat each other.
+"""
 
 import numpy as np
 import pandas as pd
@@ -9,7 +11,7 @@ from jaxmal._core.errors import InputError
 from jaxmal._core.sentences import say
 from jaxmal.data import words
 from jaxmal.data.arrays import Integers
-from jaxmal.data.files.table import first_of_each
+from jaxmal.data.files.table import Table, first_of_each
 from jaxmal.data.tables.choices import BY_ROWS
 from jaxmal.data.tables.columns import negative_label
 from jaxmal.data.tables.layout import Layout
@@ -21,8 +23,7 @@ from jaxmal.data.text import counted, listed, quoted
 def records_to_sum(layout: Layout, records: Records, key: Integers) -> Integers:
     """Return the positions of all records with a value, for --repeats sum.
 
-    It refuses to add in totals or negative tests. `key` numbers each record's place, period and
-    part.
+    It refuses to add in totals or negative tests.
     """
     table = layout.table
     known = np.flatnonzero(~np.isnan(records.value))
@@ -30,10 +31,8 @@ def records_to_sum(layout: Layout, records: Records, key: Integers) -> Integers:
     earlier = first_of_each(codes)[codes]
     rows, values = records.row[known], records.value[known]
     for column in layout.keys.unsettled:
-        differs = table.body[rows, column] != table.body[rows[earlier], column]
-        has_total = any(words.total_of(label) == "" for label in table.sample(column))
-        if differs.any() and (has_total or negative_label(table, column)):
-            raise _split_error(layout, rows[[earlier[differs.argmax()], differs.argmax()]], column)
+        if _total_label(table, column) or negative_label(table, column):
+            _refuse_split(table, rows, earlier, column)
     several = (np.bincount(codes)[codes] > 2) & (values > 0)
     halves = several & (2 * values == np.bincount(codes, values)[codes])
     everywhere = len(set(codes[halves])) == len(set(codes[several])) > 1
@@ -72,11 +71,7 @@ def distinct_records(layout: Layout, records: Records, key: Integers, counts: bo
     if not counts:
         splitting = layout.keys.unsettled if table.side_file else []
     for column in splitting:
-        differs = table.body[records.row, column] != table.body[records.row[earlier], column]
-        if differs.any():
-            raise _split_error(
-                layout, records.row[[earlier[differs.argmax()], differs.argmax()]], column
-            )
+        _refuse_split(table, records.row, earlier, column)
     known_codes = pd.factorize(codes[known])[0]
     firsts = known[first_of_each(known_codes)]
     clashes = records.value[known] != records.value[firsts[known_codes]]
@@ -84,11 +79,9 @@ def distinct_records(layout: Layout, records: Records, key: Integers, counts: bo
         firsts = known[most_exact(records.value[known], known_codes)[first_of_each(known_codes)]]
         clashes = ~same_but_rounded(records.value[known], records.value[firsts[known_codes]])
     if clashes.any():
-        raise _conflict_error(
-            layout,
-            records[np.array([firsts[known_codes][clashes.argmax()], known[clashes.argmax()]])],
-            counts,
-        )
+        at = clashes.argmax()
+        pair = records[np.array([firsts[known_codes[at]], known[at]])]
+        raise _conflict_error(layout, pair, counts)
     if counts:
         repeats = np.unique(records.row[earlier != np.arange(len(codes))])
         if np.all(records.value[known] == 1) and table.options.repeats is None:
@@ -106,30 +99,37 @@ def distinct_records(layout: Layout, records: Records, key: Integers, counts: bo
     return firsts
 
 
-def _split_error(layout: Layout, rows: Sequence[int] | Integers, column: int) -> InputError:
-    """Return the error for two rows of one place and period that differ in `column`."""
-    table = layout.table
+def _total_label(table: Table, column: int) -> str | None:
+    """Return a column's label for the total of all its kinds, such as "All ages", or None."""
+    return next((label for label in table.sample(column) if words.total_of(label) == ""), None)
+
+
+def _refuse_split(table: Table, rows: Integers, earlier: Integers, column: int) -> None:
+    """Refuse a row that differs in `column` from the one that it repeats, `rows[earlier]`."""
+    differs = table.body[rows, column] != table.body[rows[earlier], column]
+    if not differs.any():
+        return
+    row, repeated = rows[differs.argmax()], rows[earlier[differs.argmax()]]
     name = table.names[column]
-    (first, second) = (table.cell(row, column) for row in rows)
+    first, second = table.cell(repeated, column), table.cell(row, column)
     way_out = (
         f"Keep one kind with --where {quoted(f'{name}={first}')}, add them up with --sum-over "
         f"{quoted(name)}, or, if they are places, give --location-column {quoted(name)}."
     )
-    totals = [label for label in table.sample(column) if words.total_of(label) == ""]
     if label := negative_label(table, column):
         way_out = (
             f"Add up all but the negative tests with --sum-over {quoted(name)} --where "
             f"{quoted(f'{name}!={label}', 200)}, or keep one kind with --where."
         )
-    elif totals:
-        way_out = f"Keep the totals with --where {quoted(f'{name}={totals[0]}', 200)}."
+    elif total := _total_label(table, column):
+        way_out = f"Keep the totals with --where {quoted(f'{name}={total}', 200)}."
     elif len(table.sample(column)) > 10:
         way_out += f" {BY_ROWS}"
-    return table.error(
+    raise table.error(
         f"{quoted(second)} has the same place and period as {quoted(first)} in "
-        f"{table.rows_named([rows[0]])}. "
+        f"{table.rows_named([repeated])}. "
         + ("Keep one row for each place and period." if table.side_file else way_out),
-        int(rows[1]),
+        int(row),
         column,
     )
 

@@ -1,11 +1,15 @@
-"""Take once the populations and weather that repeat across rows, however each was rounded."""
+"""Take once the populations and weather that repeat across rows, however each was rounded.
+
+A count may have a row for each of its parts, such as each species or each facility (a "member" of
+its district), and the population may stand on all of them. A record is one number of the table.
+"""
 
 import numpy as np
-import pandas as pd
 
 from jaxmal._core.sentences import say
 from jaxmal.data import words
 from jaxmal.data.arrays import Flags, Floats, Integers
+from jaxmal.data.files.table import number_combinations
 from jaxmal.data.tables.layout import Layout
 from jaxmal.data.tables.records import Records
 from jaxmal.data.text import counted
@@ -16,9 +20,8 @@ def _last_digit(values: Floats) -> Floats:
     size = np.full(len(values), 1e-9)
     for power in range(-8, 5):
         scaled = values / 10.0**power
-        size[(np.abs(scaled - scaled.round()) < 1e-6) & (np.abs(scaled) >= (power > 0))] = (
-            10.0**power
-        )
+        is_multiple = np.abs(scaled - scaled.round()) < 1e-6
+        size[is_multiple & (np.abs(scaled) >= (power > 0))] = 10.0**power
     return np.where(values == 0, 1, size)
 
 
@@ -56,7 +59,7 @@ def drop_repeated_values(layout: Layout, records: Records, what: str) -> Records
         if what == "population" and column is not None and _is_a_census_by(layout, column):
             continue
         others = [codes for c, codes in parts.items() if c != column]
-        group = _groups(known.place, known.stamp, *others)
+        group = number_combinations(known.place, known.stamp, *others)
         best = most_exact(known.value, group)
         several = np.bincount(group, parts[column] != parts[column][best]) > 0
         same = same_but_rounded(known.value, known.value[best])
@@ -85,7 +88,7 @@ def drop_repeated_values(layout: Layout, records: Records, what: str) -> Records
             return known
         known = known[is_best]
         parts = {c: codes[is_best] for c, codes in parts.items() if c != column}
-    known.part = _groups(np.zeros_like(known.row), *parts.values())
+    known.part = number_combinations(np.zeros_like(known.row), *parts.values())
     known.member = np.zeros_like(known.member)
     return known
 
@@ -105,11 +108,3 @@ def _is_a_census_by(layout: Layout, column: int) -> bool:
 def _splits_cases(layout: Layout, column: int) -> bool:
     """Return whether a column holds species or results, which divide cases and not people."""
     return any(map(words.is_diagnosis, layout.table.sample(column)))
-
-
-def _groups(first: Integers, *others: Integers) -> Integers:
-    """Number the distinct combinations of several arrays of codes."""
-    group = pd.factorize(first)[0]
-    for codes in others:
-        group = pd.factorize(group * (np.ptp(codes) + 1) + codes - codes.min())[0]
-    return group

@@ -1,4 +1,8 @@
-"""Stack several files or sheets into one table, with the periods or places that name them."""
+"""Stack several files or sheets into one table, with the periods or places that name them.
+
+Each file or sheet is a "piece". Its "probe" is the `Layout` of its first rows, which says where
+that piece keeps its periods and its places.
+"""
 
 import re
 from collections import Counter
@@ -28,6 +32,11 @@ _NAMES_NOTHING = re.compile(
     r"|v|h|s|\d|\W|_)*"
 )
 
+SAME_HEADINGS = (
+    "Give them the same headings, or leave one out: --sheet takes several names, as in "
+    '"2020 + 2021".'
+)
+
 
 class SourceTable(NamedTuple):
     """The table of one file or sheet, with the stem of the file's name and the sheet's name."""
@@ -41,7 +50,7 @@ def stack_tables(pieces: list[SourceTable]) -> Table:
     """Return the pieces as one table. Columns are matched by their headings, in any order."""
     if len(pieces) == 1:
         table = pieces[0].table
-        year = pieces[0].table.options.year
+        year = table.options.year
         if year is not None and not _probe(table).time:
             table.add_column("year", [str(year)], np.zeros(len(table.body), np.int64))
             table.options = table.options.model_copy(update={"year": None})
@@ -58,13 +67,12 @@ def stack_tables(pieces: list[SourceTable]) -> Table:
 def _probe(table: Table) -> Layout:
     """Return the layout of a table's first rows, without options that need all pieces together."""
     options = table.options
+    by_sheet = fold(options.location_column or "") == _SHEET
     update = {
         "where": {},
         "sum_over": tuple(name for name in options.sum_over if fold(name) != _SHEET),
         "year": 2000,
-        "location_column": None
-        if fold(options.location_column or "") == _SHEET
-        else options.location_column,
+        "location_column": None if by_sheet else options.location_column,
     }
     head = replace(table, options=options.model_copy(update=update), notes=Notes())
     head.keep_rows(np.arange(min(len(table.body), _PROBED_ROWS)))
@@ -77,7 +85,7 @@ def _add_period(piece: SourceTable) -> None:
     time = _probe(piece.table).time
     names = [piece.sheet, *content_titles(table), piece.file]
     everywhere = np.zeros(len(table.body), np.int64)
-    held = set(time.in_rows).union(*time.in_header.values())
+    held = time.pieces()
     periods = [split_period(name)[0] for name in names]
     stamps = [(text, stamp) for text in periods if (stamp := parse_period(text))]
     text, stamp = next(((t, s) for t, s in stamps if s.kind != "year"), ("", None))
@@ -119,12 +127,6 @@ def _check_alike(pieces: list[SourceTable], probes: list[Layout]) -> None:
                 )
 
 
-SAME_HEADINGS = (
-    "Give them the same headings, or leave one out: --sheet takes several names, as in "
-    '"2020 + 2021".'
-)
-
-
 def _union(tables: list[Table]) -> Table:
     """Return one table with all the rows and columns, which records where each row came from."""
     headings: dict[tuple[str, int], tuple[tuple[str, ...], int]] = {}
@@ -163,11 +165,10 @@ def _union(tables: list[Table]) -> Table:
             body[rows, column] = codes[text + table.body[:, source_column]]
             has_column[at, column] = True
             if source_column in table.indents:
-                indents.setdefault(column, np.zeros(len(body), np.int64))[rows] = table.indents[
-                    source_column
-                ]
+                spaces = indents.setdefault(column, np.zeros(len(body), np.int64))
+                spaces[rows] = table.indents[source_column]
         row = rows.stop
-        text = text + len(table.texts)
+        text += len(table.texts)
     hashes = [table.fingerprints for table in tables if table.fingerprints is not None]
     added = {table.names[c] for table in tables for c in np.flatnonzero(table.column_numbers == 0)}
     if added:
@@ -207,21 +208,17 @@ def _add_names(table: Table, pieces: list[SourceTable], probes: list[Layout]) ->
     assert table.origins
     sheets = [_without_period(piece.sheet) for piece in pieces]
     by_sheet = len(set(sheets)) > 1 and all(sheets)
-    names = (
-        sheets
-        if by_sheet
-        else _distinctive_words([_without_period(piece.file) for piece in pieces])
-    )
+    files = [_without_period(piece.file) for piece in pieces]
+    names = sheets if by_sheet else _distinctive_words(files)
     if len(set(names)) < 2 or not all(names) or any(probe.column_places for probe in probes):
         return
     examples = listed(map(quoted, dict.fromkeys(names)))
     if table.options.count_rows:
         has_places = bool(probes[0].columns.places)
+        same_periods = True
     else:
         has_places = any(probe.keys.names for probe in probes)
-    same_periods = bool(table.options.count_rows) or _overlap(
-        names, list(map(_period_texts, probes))
-    )
+        same_periods = _overlap(names, list(map(_period_texts, probes)))
     if has_places:
         if by_sheet and same_periods:
             column = table.add_column(_SHEET, names, table.origins.of_row)
@@ -269,7 +266,7 @@ def _period_texts(probe: Layout) -> set[str]:
     """Return the periods of a layout as they are written."""
     table = probe.table
     columns = list(probe.time.in_rows.values())
-    first = table.combinations(columns, np.arange(len(table.body)))[1]
+    first = table.combinations(columns)[1]
     in_rows = [" ".join(table.cell(row, column) for column in columns) for row in first]
     in_header = [" ".join(pieces.values()) for pieces in probe.time.in_header.values()]
     return {f"{row} {heading}" for row in in_rows for heading in in_header or [""]}

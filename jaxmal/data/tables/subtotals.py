@@ -1,6 +1,8 @@
 """Mark the places that are sums of other places, though no label says so.
 
-This module gathers the hints and reports the outcome, and `adding_up.py` does the search.
+This module gathers the hints and reports the outcome, and `adding_up.py` does the search. A
+record is one number of the table. A "unit" is a place at the finest level that the table has,
+whatever it will be added up into.
 """
 
 from collections import defaultdict
@@ -12,8 +14,8 @@ from numpy.typing import NDArray
 from jaxmal._core.sentences import say
 from jaxmal.data import limits, words
 from jaxmal.data.arrays import Flags, Floats, Integers
-from jaxmal.data.files.table import first_of_each
-from jaxmal.data.tables.adding_up import Hints, subtotals_among
+from jaxmal.data.files.table import Table, first_of_each, number_combinations
+from jaxmal.data.tables.adding_up import Hints, Verdict, subtotals_among
 from jaxmal.data.tables.columns import is_own_output
 from jaxmal.data.tables.layout import Layout
 from jaxmal.data.tables.places import NOWHERE
@@ -28,41 +30,75 @@ _CHAP_COLUMNS = {"time_period", "location", "disease_cases"}
 Labels = NDArray[np.object_]
 
 
-def mark_subtotals(layout: Layout, cells: MeltedMeasure) -> None:
+def mark_subtotals(layout: Layout, melted: MeltedMeasure) -> None:
     """Mark the records of places that add up others, in place, and warn of those in doubt."""
     table = layout.table
     keys = layout.keys
-    records = cells.records
-    finer = [column for column in keys.summed if column in keys.place_columns]
-    if table.options.subtotals == "keep" or not (cells.places or finer):
+    records = melted.records
+    finer = keys.summed_places
+    if table.options.subtotals == "keep" or not (melted.places or finer):
         return
-    # A "unit" is a place at the finest level, whatever it will be added up into.
-    within = table.combinations(finer, np.arange(len(table.body)))[0]
-    unit = pd.factorize((records.place + 1) * (within.max() + 1) + within[records.row])[0]
+    within = table.combinations(finer)[0]
+    unit = number_combinations(records.place, within[records.row])
     # A region may also head its block with an empty row. It stands where its counts do.
     filled = ~np.isnan(records.value)
     counted_at = np.flatnonzero(filled | (np.bincount(unit, filled)[unit] == 0))
-    order = pd.unique(unit[counted_at])
-    firsts = first_of_each(pd.factorize(unit[counted_at])[0])
+    renumbered, order = pd.factorize(unit[counted_at])
     unit = np.argsort(order)[unit]
-    first = records[counted_at[firsts]]
+    first = records[counted_at[first_of_each(renumbered)]]
     if len(first) < 3:
         return
-    places = [cells.places[at] if cells.places else "" for at in first.place.tolist()]
+    places = [melted.places[at] if melted.places else "" for at in first.place.tolist()]
     finest = max(finer, key=lambda column: len(table.labels(column)[1]), default=None)
     names = places if finest is None else table.texts[table.body[first.row, finest]].tolist()
     values = _by_period(records, unit, is_counted(layout, records))
-    kinds = _level_labels(layout, first, names)
-    hints = _hints(layout, first, names, kinds)
+    levels = _level_labels(layout, first, names)
+    hints = _hints(layout, first, names, levels)
     hints.doubled = _is_doubled(layout, records)
     verdict = subtotals_among(values, hints)
-
-    def named(units: list[int]) -> str:
-        return listed(quoted(names[at] or places[at]) for at in units)
-
+    shown = [quoted(name or place) for name, place in zip(names, places, strict=True)]
     # CHAP asks for a forecast of every location, and our own output must read as it was written.
     flat = is_own_output(table) or _CHAP_COLUMNS.issubset(table.names)
     flat &= table.options.subtotals is None
+    _report_doubts(table, verdict, shown, levels, flat)
+    if flat or not verdict.subtotals:
+        return
+    records.subtotal = np.isin(unit, verdict.subtotals)
+    table.warn(
+        say(
+            "Left out {subtotals:t}, found by adding up the other places: {names} (else give "
+            "--subtotals keep).",
+            subtotals=counted(len(verdict.subtotals), "subtotal"),
+            names=listed(shown[at] for at in verdict.subtotals),
+        )
+    )
+    rest = np.delete(values, verdict.subtotals, axis=0).sum(axis=0)
+    if alone := int((rest < 0.9 * values[verdict.subtotals].max(axis=0)).sum()):
+        table.warn(
+            say(
+                "In {periods:t} the subtotals have more cases than the places that were kept. "
+                "Check that the export has all of their parts.",
+                periods=counted(alone, "period"),
+            )
+        )
+    wanted = fold(table.options.location or "")
+    located = [at for at, place in enumerate(places) if wanted and fold(place) == wanted]
+    if set(located) <= set(verdict.subtotals):
+        records.wanted = np.isin(unit, located)
+    if not layout.column_places:
+        # The rows of other indicators too, whose counts may be too small to show a sum.
+        unit_of_row = (keys.place if keys.place is not None else 0) * (within.max() + 1) + within
+        left_out = records.row[records.subtotal & ~records.wanted]
+        keys.subtotal |= np.isin(unit_of_row, unit_of_row[left_out])
+
+
+def _report_doubts(
+    table: Table, verdict: Verdict, names: list[str], levels: list[Labels], flat: bool
+) -> None:
+    """Warn of subtotals that may remain, or refuse the table if some certainly do.
+
+    A `flat` table keeps all of its places, so it gets only warnings.
+    """
     retained = verdict.subtotals if flat else []
     way_out = say(
         "Export one level, or the columns of levels, or leave the regions out with --where "
@@ -87,11 +123,11 @@ def mark_subtotals(layout: Layout, cells: MeltedMeasure) -> None:
             say(
                 "{names} may be the sum of the other places, and was kept. If so, do not add it to "
                 "them: leave it out of the file, or with --where 'COLUMN!=NAME'.",
-                names=named(doubtful),
+                names=listed(names[at] for at in doubtful),
             )
         )
     else:
-        for labels in kinds:
+        for labels in levels:
             levels_left = set(np.delete(labels, verdict.subtotals)) - {""}
             if len(levels_left) > 1:
                 table.warn(
@@ -101,35 +137,6 @@ def mark_subtotals(layout: Layout, cells: MeltedMeasure) -> None:
                         names=listed(map(quoted, sorted(levels_left))),
                     )
                 )
-    if retained or not verdict.subtotals:
-        return
-    records.subtotal = np.isin(unit, verdict.subtotals)
-    table.warn(
-        say(
-            "Left out {subtotals:t}, found by adding up the other places: {names} (else give "
-            "--subtotals keep).",
-            subtotals=counted(len(verdict.subtotals), "subtotal"),
-            names=named(verdict.subtotals),
-        )
-    )
-    rest = np.delete(values, verdict.subtotals, axis=0).sum(axis=0)
-    if alone := int((rest < 0.9 * values[verdict.subtotals].max(axis=0)).sum()):
-        table.warn(
-            say(
-                "In {periods:t} the subtotals have more cases than the places that were kept. "
-                "Check that the export has all of their parts.",
-                periods=counted(alone, "period"),
-            )
-        )
-    wanted = fold(table.options.location or "")
-    located = [at for at, place in enumerate(places) if wanted and fold(place) == wanted]
-    if set(located) <= set(verdict.subtotals):
-        records.wanted = np.isin(unit, located)
-    if not layout.column_places:
-        # The rows of other indicators too, whose counts may be too small to show a sum.
-        unit_of_row = (keys.place if keys.place is not None else 0) * (within.max() + 1) + within
-        left_out = records.row[records.subtotal & ~records.wanted]
-        keys.subtotal |= np.isin(unit_of_row, unit_of_row[left_out])
 
 
 def _is_doubled(layout: Layout, records: Records) -> bool:

@@ -1,7 +1,7 @@
 """Find where a table keeps its periods: in columns, in the header, in the title, or in several.
 
 A "way" of reading the periods maps each piece, such as "year" or "month", to its column. The piece
-"whole" is a period that is complete by itself.
+"whole" is a period that is complete by itself. `held` says, by column, which piece it holds.
 """
 
 import re
@@ -60,8 +60,7 @@ def time_axis(table: Table, columns: Columns) -> TimeAxis:
         return TimeAxis(_first_unique(table, columns, full))
     if not axis.in_header and "unreadable" in first:
         return TimeAxis({"whole": first["unreadable"]})
-    kinds = set(axis.in_rows).union(*axis.in_header.values())
-    if axis and not kinds & {"year", "whole"}:
+    if axis and not axis.pieces() & {"year", "whole"}:
         axis.in_title = {"year": _year_in_title(table, next(iter(in_rows.values()), None))}
     return axis
 
@@ -86,7 +85,7 @@ def case_dates(table: Table, columns: Columns) -> tuple[dict[str, int], PeriodTe
         table, Columns(time=wholes if wholes and not table.options.date_column else list(held))
     )
     if not axis:
-        names = listed(map(table.title, range(len(table.names))), 12)
+        names = table.listed_columns()
         raise table.error(f"no column holds dates. Name one with --date-column: {names}.")
     return axis.in_rows, axis.in_title
 
@@ -181,7 +180,7 @@ def _first_unique(table: Table, columns: Columns, ways: list[dict[str, int]]) ->
         return ways[0]
     keys = columns.places + columns.indicators + columns.categories + columns.unknown
     rows = np.arange(min(len(table.body), 100_000))
-    distinct = [len(table.combinations([*keys, *way.values()], rows)[1]) for way in ways]
+    distinct = [table.count_combinations([*keys, *way.values()], rows) for way in ways]
     # A little slack keeps a slip in a lesser column from promoting it.
     return next(way for way, n in zip(ways, distinct, strict=True) if n >= 0.8 * max(distinct))
 

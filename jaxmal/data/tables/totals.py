@@ -1,6 +1,7 @@
 """Check a table's totals against their parts, and learn from them what a dash means.
 
-A record is "adrift" if it has no place or no period.
+A record is one number of the table, and is "adrift" if it has no place or no period. A total's
+"scope" is what it covers: for each column of labels, the one label that it keeps to, or ALL.
 """
 
 from typing import Literal
@@ -13,11 +14,13 @@ from jaxmal._core.sentences import say
 from jaxmal.data import words
 from jaxmal.data.arrays import Flags, Floats, Integers
 from jaxmal.data.files.grid import BLANK
-from jaxmal.data.tables.layout import JOINED_QUANTITIES, Layout, Measure
-from jaxmal.data.tables.numerals import read_numbers
+from jaxmal.data.files.table import number_combinations
+from jaxmal.data.tables.layout import Layout, Measure
+from jaxmal.data.tables.numerals import parse_column
 from jaxmal.data.tables.places import ALL, NOWHERE
 from jaxmal.data.tables.records import NEVER, MeltedMeasure, Records
 from jaxmal.data.text import counted, listed, quoted
+from jaxmal.data.words import JOINED_QUANTITIES
 
 Dash = Literal["zero", "missing"]
 _SHOWN = 3
@@ -129,7 +132,7 @@ def _strays(layout: Layout, melted: MeltedMeasure, at: Integers, parts: Flags) -
             "the row, or choose another column with --date-column.",
         )
     name = "COLUMN" if keys.column is None else table.names[keys.column]
-    finer = [table.names[column] for column in keys.summed if column in keys.place_columns]
+    finer = [table.names[column] for column in keys.summed_places]
     if (
         finer
         and keys.column is not None
@@ -175,28 +178,19 @@ def _sums_of_parts(layout: Layout, melted: MeltedMeasure, at: Integers, parts: F
     scope["measure"] = records.measure
     if layout.table.origins and layout.time.in_header:
         scope["origin"] = layout.table.origins.of_row[records.row]
-    blocks = {
-        "rows": _blocks(records.row, at),
-        "columns": _blocks(records.column, at),
-    }
+    blocks = {"rows": _blocks(records.row, at), "columns": _blocks(records.column, at)}
     places = set(map(str, layout.keys.place_columns))
     everywhere = {name: codes for name, codes in scope.items() if name not in places}
     sums = _sums_in_scope(records, scope, at, parts)
-    others = [scope | {name: codes} for name, codes in blocks.items()] + [
-        scope | blocks,
-        everywhere,
-    ]
-    for other in others:
-        disagreeing = np.flatnonzero(
-            ~np.isnan(records.value[at]) & (sums[:, 0] != records.value[at])
-        )
-        if len(disagreeing):
-            tried = _sums_in_scope(records, other, at[disagreeing], parts)
-            stated = records.value[at[disagreeing]]
-            nearer = (np.abs(tried[:, 0] - stated) < np.abs(sums[disagreeing, 0] - stated) / 2) & (
-                tried[:, 3] > 0
-            )
-            sums[disagreeing[nearer]] = tried[nearer]
+    stated = records.value[at]
+    in_blocks = [scope | {name: codes} for name, codes in blocks.items()]
+    for other in (*in_blocks, scope | blocks, everywhere):
+        wrong = np.flatnonzero(~np.isnan(stated) & (sums[:, 0] != stated))
+        if len(wrong):
+            tried = _sums_in_scope(records, other, at[wrong], parts)
+            gap = np.abs(sums[wrong, 0] - stated[wrong])
+            nearer = (np.abs(tried[:, 0] - stated[wrong]) < gap / 2) & (tried[:, 3] > 0)
+            sums[wrong[nearer]] = tried[nearer]
     return sums
 
 
@@ -222,9 +216,7 @@ def _sums_in_scope(
     sums = np.zeros((len(at), len(weights)))
     patterns, pattern_of = np.unique(codes[at] != ALL, axis=0, return_inverse=True)
     for number, fixed in enumerate(patterns):
-        group = np.zeros(len(records), np.int64)
-        for labels in codes[:, fixed].T:
-            group = pd.factorize(group * (labels.max() + 2) + labels + 1)[0]
+        group = number_combinations(np.zeros(len(records), np.int64), *codes[:, fixed].T)
         these = pattern_of == number
         for position, weight in enumerate(weights):
             sums[these, position] = np.bincount(group, weight * parts)[group[at[these]]]
@@ -243,11 +235,9 @@ def check_total_column(layout: Layout, chosen: list[Measure]) -> None:
         return
     if not set(chosen) & {*totals, *parts}:
         return
-    rows = np.arange(len(table.body))
     try:
         stated, *values = (
-            read_numbers(table, rows, np.full_like(rows, m.columns[0]), whole=True).values
-            for m in totals + parts
+            parse_column(table, m.columns[0], whole=True).values for m in totals + parts
         )
     except InputError:
         return  # A column that was not asked for cannot stop the reading.
