@@ -52,7 +52,7 @@ def problem(years: int = YEARS, groups: int = GROUPS) -> Problem:
         for name, group in list(whole.groups.items())[:GROUPS]
         for part in range(parts)
     }
-    return _posed(type(whole)(whole.vectors, divided, seasonality=whole.seasonality), years)
+    return posed_on(type(whole)(whole.vectors, divided, seasonality=whole.seasonality), years)
 
 
 def default_model() -> jaxmal.Model:
@@ -60,7 +60,7 @@ def default_model() -> jaxmal.Model:
     return seasonal.replace(VALUES["falciparum"])
 
 
-def _posed(model: jaxmal.Model, years: int) -> Problem:
+def posed_on(model: jaxmal.Model, years: int) -> Problem:
     return Problem(
         model,
         start=np.asarray(jaxmal.equilibrium(model).array),
@@ -71,7 +71,7 @@ def _posed(model: jaxmal.Model, years: int) -> Problem:
 
 def measure(name: str) -> tuple[Workload, Measurement]:
     """With the workload, so that the peers get the same start and the same grid."""
-    posed = _posed(default_model(), YEARS) if name == "falciparum" else problem()
+    posed = posed_on(default_model(), YEARS) if name == "falciparum" else problem()
     values = {path: float(value) for path, value in posed.model.parameters().items()}
     workload = Workload(
         name,
