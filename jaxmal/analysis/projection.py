@@ -172,21 +172,24 @@ def with_stable_step(
     """
     models = list(extremes)
     if models[0].has_splitting:
-        return with_shorter_steps(solve, LONG_STEP, what, tries=1)
+        return with_first_finite(solve, [LONG_STEP], what)
     stable = min(stable_step(np.asarray(busiest_jacobians(each))) for each in models)
-    return with_shorter_steps(solve, round_step_down(0.9 * stable), what)
+    return with_first_finite(solve, shortening(round_step_down(0.9 * stable)), what)
 
 
-def with_shorter_steps(
-    solve: Callable[[float], Result], step: float, what: str, tries: int = 3
-) -> Result:
-    """Call `solve` from a given step, cut to a third each try, until its result is finite.
+def shortening(step: float) -> list[float]:
+    """Return the steps to try in turn: this one, and about a third and a ninth of it."""
+    third = round_step_down(step / 3)
+    return [step, third, round_step_down(third / 3)]
 
-    After so many `tries` it raises a `SolverError` whose message begins with `what`.
+
+def with_first_finite(solve: Callable[[float], Result], steps: Iterable[float], what: str) -> Result:
+    """Call `solve` with each of the steps in turn, and return its first result that is finite.
+
+    If there is none, it raises a `SolverError` whose message begins with `what`.
     """
-    for _ in range(tries):
+    for step in steps:
         result = solve(step)
         if all(np.isfinite(each).all() for each in jax.tree.leaves(result)):
             return result
-        step = round_step_down(step / 3)
     raise SolverError(f"{what} could not be solved. Simulate it to see where it goes wrong.")

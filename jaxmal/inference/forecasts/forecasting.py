@@ -13,7 +13,7 @@ from jaxmal._core.devices import take_rows
 from jaxmal._core.errors import InputError, within
 from jaxmal._core.parameters import Numbers
 from jaxmal.analysis.history import in_use_before
-from jaxmal.analysis.projection import with_shorter_steps
+from jaxmal.analysis.projection import shortening, with_first_finite
 from jaxmal.data.series.case_series import CaseSeries
 from jaxmal.data.series.incidence import latest_completeness
 from jaxmal.inference.effects import effect_priors, with_effects
@@ -25,6 +25,7 @@ from jaxmal.inference.probability.solving import solve_each, with_run, with_step
 from jaxmal.interventions.intervention import Intervention
 from jaxmal.interventions.schedule import with_spare_rounds
 from jaxmal.models.base import Model
+from jaxmal.solve.splitting import LONG_STEP
 
 # Each solved draw serves several samples, which differ in their drift and their noise.
 _SOLVED_DRAWS = 200
@@ -142,8 +143,10 @@ def solve_ahead(
     def solve(step: float) -> Numbers:
         return solve_each(with_step(extended, step), extended.flat(carried)).predictions
 
-    # Dropping the draws that fail would drop the worst years.
-    return extended, carried, with_shorter_steps(solve, fit.step, "The forecast")
+    # Dropping the draws that fail would drop the worst years. A year can be too intense for any
+    # Runge-Kutta step, and a splitting scheme is stable even then.
+    steps = shortening(fit.step) + ([LONG_STEP] if model.has_splitting else [])
+    return extended, carried, with_first_finite(solve, steps, "The forecast")
 
 
 def with_future_covariate(model: Model, ahead: CaseSeries, values: np.ndarray) -> Model:
