@@ -19,7 +19,7 @@ from babel.messages.pofile import write_po
 
 from jaxmal._core.languages import CATALOGUES, TRANSLATED, read_catalogue
 from jaxmal.data.periods.calendar import Unit
-from jaxmal.export.country.spelling import english_item
+from jaxmal.export.labels import english_item
 
 ROOT = Path(__file__).parents[1]
 PRICES = ROOT / "jaxmal" / "interventions" / "prices.csv"

@@ -1,11 +1,16 @@
-"""Reading amounts of money as people write them."""
+"""Reading numbers, and amounts of money as people write them."""
 
 import math
 import re
-from typing import Any
+from typing import Any, TypeGuard
 
 _MULTIPLES = {"k": 1e3, "m": 1e6, "mn": 1e6, "million": 1e6, "b": 1e9, "bn": 1e9, "billion": 1e9}
 _GROUPED = r"[1-9]\d{0,2}([, ]\d{3})+(\.\d+)?"
+
+
+def is_number(value: object) -> TypeGuard[float]:
+    """Return whether a value is a number. True and false are not, though Python counts them."""
+    return isinstance(value, int | float) and not isinstance(value, bool)
 
 
 def parse_amount(text: str) -> float:

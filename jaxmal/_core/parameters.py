@@ -71,6 +71,11 @@ class Limit(NamedTuple):
     holds: Any
     explain: Callable[[], str]
 
+    @classmethod
+    def of(cls, holds: Any, message: str) -> Self:
+        """Return a rule whose message is known in advance."""
+        return cls(holds, lambda: message)
+
 
 def parameter(
     range: RangeName = "nonnegative",

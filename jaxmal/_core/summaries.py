@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import warnings
 from collections.abc import Callable, Mapping
 from statistics import NormalDist
 from typing import Any, TypedDict
@@ -25,6 +26,12 @@ def interval(draws: ArrayLike) -> Interval:
     """Return the median and the central 90% interval of some draws, ignoring NaN."""
     lower, median, upper = np.nanquantile(np.asarray(draws, dtype=float), [0.05, 0.5, 0.95])
     return {"median": float(median), "lower": float(lower), "upper": float(upper)}
+
+
+def known_median(values: np.ndarray, axis: int) -> np.ndarray:
+    """Return the median along an axis, ignoring NaN, with no warning where all are NaN."""
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+        return np.asarray(np.nanmedian(values, axis=axis))
 
 
 def central_band(draws: np.ndarray, axis: int = -1) -> np.ndarray:

@@ -3,12 +3,13 @@
 A change is a year's cases against those of the two years before, each over what the model expects.
 """
 
-import warnings
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
+
+from jaxmal._core.summaries import known_median
 
 # To matter, a fall leaves at most this share of the cases, and of what the model expects.
 _MOST_SHARE_LEFT = 0.7
@@ -91,7 +92,10 @@ def district_falls(
 def shared_fall(counts: np.ndarray, modelled: np.ndarray, a_year: int) -> Fall | None:
     """Find the clearest fall of the median district, which most districts therefore share."""
     changes = _changes(counts, modelled, a_year)
-    unexplained, seen = _median(changes.unexplained), _median(changes.seen)
+    unexplained, seen = (
+        known_median(changes.unexplained, axis=0),
+        known_median(changes.seen, axis=0),
+    )
     enough = 2 * np.isfinite(changes.seen).sum(axis=0) > len(counts)
     return _clearest(
         enough & (np.maximum(unexplained, seen) < np.log(_MOST_SHARE_LEFT)), unexplained, seen
@@ -131,8 +135,8 @@ def _relative_swings(counts: np.ndarray, modelled: np.ndarray, a_year: int) -> n
     """Return each district's typical year-on-year change, relative to the median district's."""
     residuals = np.log((counts + 0.5) / modelled)
     yearly = residuals[:, a_year:] - residuals[:, :-a_year]
-    swings = _median(np.abs(yearly - _median(yearly)).T) + 1e-6
-    return np.fmax(swings / _median(swings), _STEADIEST)
+    swings = known_median(np.abs(yearly - known_median(yearly, axis=0)).T, axis=0) + 1e-6
+    return np.fmax(swings / known_median(swings, axis=0), _STEADIEST)
 
 
 def _neighbours_median(changes: np.ndarray, regions: np.ndarray) -> np.ndarray:
@@ -143,11 +147,5 @@ def _neighbours_median(changes: np.ndarray, regions: np.ndarray) -> np.ndarray:
         nearby = others & (regions == region) & bool(region)
         for rows, fewest in ((others, _FEWEST_IN_NATION), (nearby, _FEWEST_IN_REGION)):
             enough = np.isfinite(changes[rows]).sum(axis=0) >= fewest
-            medians[row, enough] = _median(changes[rows][:, enough])
+            medians[row, enough] = known_median(changes[rows][:, enough], axis=0)
     return medians
-
-
-def _median(changes: np.ndarray) -> np.ndarray:
-    """Return the median along axis 0, ignoring NaN, with no warning if all are NaN."""
-    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-        return np.asarray(np.nanmedian(changes, axis=0))

@@ -22,12 +22,12 @@ from jaxmal._core.errors import SolverError
 from jaxmal._core.parameters import Numbers, Scalar
 from jaxmal._core.programs import program
 from jaxmal.analysis.history import history, through_years
-from jaxmal.analysis.stiffness import busiest_jacobians
+from jaxmal.analysis.stiffness import stable_for_all
 from jaxmal.models.base import Model
 from jaxmal.models.system import Tests
 from jaxmal.solve import Projection, Solution
 from jaxmal.solve.derivatives import Mode, in_either_mode
-from jaxmal.solve.fixed import LONGEST_STEP, integrate_fixed, round_step_down, stable_step
+from jaxmal.solve.fixed import LONGEST_STEP, integrate_fixed, round_step_down
 from jaxmal.solve.grid import steps_between
 from jaxmal.solve.readings import counting_positives, projection_from_solution
 from jaxmal.solve.splitting import LONG_STEP, integrate_split
@@ -173,7 +173,7 @@ def with_stable_step(
     models = list(extremes)
     if models[0].has_splitting:
         return with_first_finite(solve, [LONG_STEP], what)
-    stable = min(stable_step(np.asarray(busiest_jacobians(each))) for each in models)
+    stable = stable_for_all(models)
     return with_first_finite(solve, shortening(round_step_down(0.9 * stable)), what)
 
 
@@ -183,7 +183,9 @@ def shortening(step: float) -> list[float]:
     return [step, third, round_step_down(third / 3)]
 
 
-def with_first_finite(solve: Callable[[float], Result], steps: Iterable[float], what: str) -> Result:
+def with_first_finite(
+    solve: Callable[[float], Result], steps: Iterable[float], what: str
+) -> Result:
     """Call `solve` with each of the steps in turn, and return its first result that is finite.
 
     If there is none, it raises a `SolverError` whose message begins with `what`.

@@ -5,7 +5,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxmal._core.programs import program
-from jaxmal._core.spectral import perron_root
+from jaxmal._core.roots import perron_root
 from jaxmal.models.base import Model
 from jaxmal.models.system import System
 

@@ -14,8 +14,8 @@ from jax import Array
 from jaxmal._core.errors import SolverError
 from jaxmal._core.parameters import Scalar, is_traced
 from jaxmal._core.programs import program
+from jaxmal._core.roots import perron_root
 from jaxmal._core.sentences import say
-from jaxmal._core.spectral import perron_root
 from jaxmal._core.units import DAYS_PER_YEAR
 from jaxmal.analysis.reproduction import system_r0
 from jaxmal.models.base import Model

@@ -19,7 +19,7 @@ from jaxmal._core.parameters import is_traced
 from jaxmal._core.programs import program
 from jaxmal._core.units import to_date
 from jaxmal.analysis.equilibria import State
-from jaxmal.analysis.runs import FixedSteps, SimulationSettings, Start, checked_start
+from jaxmal.analysis.simulation_inputs import FixedSteps, SimulationSettings, Start, checked_start
 from jaxmal.analysis.steady import compartments_of, steady_state, with_empty_strata
 from jaxmal.analysis.stiffness import busiest_jacobians
 from jaxmal.models.base import Model

@@ -14,6 +14,7 @@ from jax import Array
 
 from jaxmal._core.parameters import Numbers
 from jaxmal._core.programs import program
+from jaxmal._core.roots import implicit_root
 from jaxmal.analysis.reproduction import system_r0
 from jaxmal.models.base import Model
 from jaxmal.models.system import System
@@ -133,11 +134,8 @@ def _steady_from(system: System, start: Array) -> Array:
     root = _follow_flow(frozen, conserved, jnp.maximum(start, 0))
     eigenvalues = jnp.linalg.eigvals(jax.jacfwd(pinned_field, 2)(frozen, conserved, root))
     stable = eigenvalues.real.max() < 1e-12 * jnp.abs(eigenvalues).max()
-    return jax.lax.custom_root(
-        lambda state: pinned_field(system, conserved, state),
-        jnp.where(stable, root, jnp.nan),
-        lambda _, guess: guess,
-        lambda linear, value: jnp.linalg.solve(jax.jacfwd(linear)(value), value),
+    return implicit_root(
+        lambda state: pinned_field(system, conserved, state), jnp.where(stable, root, jnp.nan)
     )
 
 

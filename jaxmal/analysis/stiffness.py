@@ -1,5 +1,7 @@
 """The Jacobians that limit the step of an explicit solver."""
 
+from collections.abc import Iterable
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -10,6 +12,7 @@ from jaxmal._core.units import DAYS_PER_YEAR, to_days
 from jaxmal.analysis.steady import steady_state
 from jaxmal.interventions.schedule import round_dates, round_jolts
 from jaxmal.models.base import Model
+from jaxmal.solve.fixed import stable_step
 
 
 @program(calls=10)
@@ -44,3 +47,8 @@ def busiest_jacobians(model: Model) -> Array:
     ends = [-1e9, 1e9] if model.over_time else [-1e9]
     stacks = jax.vmap(jacobians)(jnp.append(dates + 1e-6, np.array(ends)))
     return stacks.reshape(-1, *stacks.shape[2:])
+
+
+def stable_for_all(models: Iterable[Model]) -> float:
+    """Return the longest RK4 step, in days, that is stable for every model at its busiest."""
+    return min(stable_step(np.asarray(busiest_jacobians(each))) for each in models)

@@ -9,8 +9,8 @@ from jax import Array
 
 from jaxmal._core.errors import InputError, suggestion
 from jaxmal._core.parameters import by_path, entry_names
-from jaxmal.analysis.runs import Start, checked_run, checked_start
 from jaxmal.analysis.simulation import Trajectory, require_success, solve_trajectory, trimmed_model
+from jaxmal.analysis.simulation_inputs import Start, checked_settings, checked_start
 from jaxmal.models.base import Model
 
 if TYPE_CHECKING:
@@ -26,7 +26,7 @@ def trajectory_sensitivity(
     """
     import pandas as pd
 
-    settings = checked_run(model, rows, cumulative=True, first_date=first_date)
+    settings = checked_settings(model, rows, cumulative=True, first_date=first_date)
     initial = checked_start(model, start)
     model = trimmed_model(model, initial)
     names = solve_trajectory.eval_shape(model, rows, initial, settings, None).columns()

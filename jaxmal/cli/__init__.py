@@ -29,7 +29,7 @@ from jaxmal.cli import (
     starting,
 )
 from jaxmal.cli.data import show_data
-from jaxmal.cli.data_options import one_file_a_flag
+from jaxmal.cli.data_options import repeat_data_flag
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"]})
@@ -77,7 +77,7 @@ def main(arguments: list[str] | None = None) -> None:
             stream.reconfigure(errors="replace")
     try:
         commands(
-            one_file_a_flag(sys.argv[1:] if arguments is None else arguments), prog_name="jaxmal"
+            repeat_data_flag(sys.argv[1:] if arguments is None else arguments), prog_name="jaxmal"
         )
     except InputError as error:
         _fail(str(error), 2)

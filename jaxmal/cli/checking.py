@@ -62,7 +62,7 @@ def backtest(
     """Score forecasts from earlier dates against three baselines."""
     from jaxmal._core.progress import Progress
     from jaxmal.export.terminal.tables import show_backtest
-    from jaxmal.study.resolve import read_series
+    from jaxmal.study.reading import read_series
     from jaxmal.study.study import load
     from jaxmal.workflows.checking import run_backtest
     from jaxmal.workflows.fitting import configure_study

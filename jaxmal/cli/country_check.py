@@ -33,7 +33,7 @@ def check_files(
     # Only a study needs JAX, which is slow to import.
     if study or changes or plan_files:
         from jaxmal.study.menu import menu_for
-        from jaxmal.study.resolve import data_sources
+        from jaxmal.study.reading import data_sources
         from jaxmal.workflows.country.planning import national_reading, notes_on_plan_files
 
         menu = menu_for(study, changes)

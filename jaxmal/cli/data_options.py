@@ -140,7 +140,7 @@ def data_options(command: Command) -> Command:
     return together(*(option for _, option in _FLAGS))(with_reading)
 
 
-def one_file_a_flag(arguments: list[str]) -> list[str]:
+def repeat_data_flag(arguments: list[str]) -> list[str]:
     """Repeat --data for each table that follows it, as a shell's `--data *.csv` needs."""
     expanded: list[str] = []
     for argument in arguments:

@@ -11,7 +11,7 @@ from jaxmal._core.progress import Progress
 from jaxmal.cli.printing import exit_unless_trusted, print_json, resumable, tell
 from jaxmal.export.terminal.console import table
 from jaxmal.results import place_table
-from jaxmal.study.resolve import read_places
+from jaxmal.study.reading import read_places
 from jaxmal.study.study import load
 from jaxmal.workflows.fitting import configure_study
 from jaxmal.workflows.places import fit_places

@@ -192,8 +192,7 @@ def _steady_model(subject: Any) -> Model:
         raise InputError(f"Expected a model or a study, not {subject!r}. Use jaxmal.load.")
     if not model.interventions:
         raise InputError("The model has no interventions to choose among.")
-    for name, intervention in model.interventions.items():
-        intervention.require_steady(name)
+    model.require_steady_interventions()
     return model.steady()
 
 

@@ -26,14 +26,14 @@ from jaxmal._core.parameters import Numbers, Scalar
 from jaxmal.analysis.equilibria import NO_EQUILIBRIUM, State
 from jaxmal.analysis.simulation import Trajectory
 from jaxmal.analysis.steady import steady_state
-from jaxmal.analysis.stiffness import busiest_jacobians
+from jaxmal.analysis.stiffness import stable_for_all
 from jaxmal.control.optimisers.descent import descend
 from jaxmal.control.optimisers.feasible import FeasibleSet, just_inside, max_norm, steady_limits
 from jaxmal.control.optimisers.optax_loop import descend_with
 from jaxmal.interventions.strata import personal_slots
 from jaxmal.models.base import Model
 from jaxmal.models.system import System
-from jaxmal.solve.fixed import runge_kutta, stable_step
+from jaxmal.solve.fixed import runge_kutta
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -358,7 +358,7 @@ def _substeps(problem: ControlProblem) -> int:
     ends = (np.asarray(controls.project(x)) for x in (controls.limits.lower, controls.limits.upper))
     extremes = [problem.model_at(each * controls.scale) for each in ends]
     # A sudden control excites the fastest modes, so there is some room to spare.
-    step = 0.7 * min(stable_step(np.asarray(busiest_jacobians(each))) for each in extremes)
+    step = 0.7 * stable_for_all(extremes)
     count = max(math.ceil(problem.days[1] / step), math.ceil(_FEWEST_STEPS / intervals))
     if count * intervals > _MOST_STEPS:
         raise InputError(

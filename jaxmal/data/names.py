@@ -95,7 +95,7 @@ def level_of(name: str) -> str:
     return _parse_name(name).level
 
 
-def within(text: str, parents: Iterable[str]) -> Name:
+def name_within(text: str, parents: Iterable[str]) -> Name:
     """Return a `Name` that lies in the areas called `parents`."""
     return Name(text, frozenset(map(core, parents)) - {""})
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from enum import IntEnum
 
 from jaxmal._core.sentences import say, say_counted, translatable
-from jaxmal.data.text import counted, listed
+from jaxmal.data.text import capital, counted, listed
 
 # The place of a file that names none.
 EVERYWHERE = "all"
@@ -86,7 +86,7 @@ class Notes:
         """
         self.shown[topic] = shown
         worded = (
-            note[0].upper() + note[1:]
+            capital(note)
             if place == EVERYWHERE
             else say("{place}: {note:t}", place=place, note=note)
         )

@@ -5,7 +5,8 @@ from collections.abc import Mapping
 from jaxmal._core.languages import formatted
 from jaxmal._core.sentences import say, translatable, translation
 from jaxmal.analysis.burden import BurdenEstimate
-from jaxmal.export.formatting import Rows, capital, with_ends
+from jaxmal.data.text import capital
+from jaxmal.export.formatting import Rows, with_ends
 from jaxmal.export.parameter_words import plain
 
 OUTCOME_NAMES = translatable(

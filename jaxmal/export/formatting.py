@@ -31,11 +31,6 @@ def named(name: str) -> str:
     return f"\u2068{name}\u2069" if right_to_left else name
 
 
-def capital(words: str) -> str:
-    """Capitalise the first letter. Unlike `str.capitalize`, leave the others alone."""
-    return words[:1].upper() + words[1:]
-
-
 def text(value: Any) -> str:
     """Return a table's cell as text, which is empty if the cell is missing."""
     return "" if pd.isna(value) else str(value)

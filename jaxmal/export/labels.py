@@ -11,7 +11,8 @@ from jaxmal._core.languages import formatted, local_date, local_number
 from jaxmal._core.sentences import say, translatable, translation
 from jaxmal._core.summaries import Interval
 from jaxmal._core.units import to_date
-from jaxmal.export.formatting import Rows, between, capital
+from jaxmal.data.text import capital
+from jaxmal.export.formatting import Rows, between
 from jaxmal.export.parameter_words import known_name, plain
 from jaxmal.export.retelling import retell
 from jaxmal.inference.fitting.summary import Summary
@@ -158,3 +159,17 @@ def estimate_rows(title: str, summary: Summary) -> Rows:
         value = quantity(REPORTING, summary["fixed"][REPORTING])
         rows.insert(len(headline), [label(REPORTING), value, "", say("fixed")])
     return [[title, say("median"), say("90% interval"), say("prior narrowed")], *rows]
+
+
+_ACRONYMS = re.compile(r"\b(pbo|smc|pmc|mda|r21|rtss|g6pd)\b")
+
+
+def english_item(item: str) -> str:
+    """Write the key of a priced item as English words, such as "PBO net"."""
+    words = item.replace("_", " ").replace("iptp", "IPTp")
+    return _ACRONYMS.sub(lambda acronym: acronym[0].upper(), words)
+
+
+def item_words(item: str) -> str:
+    """Name a priced item in the current language."""
+    return translation(english_item(item))

@@ -13,6 +13,7 @@ from jaxmal._core.sentences import say, translatable, translation
 from jaxmal.control.many_places.allocation import Allocation
 from jaxmal.control.one_place.frontier import Frontier
 from jaxmal.control.one_place.plan import Plan, Schedule
+from jaxmal.data.text import capital
 from jaxmal.export.burden_words import (
     OUTCOME_NAMES,
     amount,
@@ -21,8 +22,8 @@ from jaxmal.export.burden_words import (
     outcome_name,
     with_interval,
 )
-from jaxmal.export.formatting import Rows, capital, whole, with_ends
-from jaxmal.export.labels import label, quantity, with_span
+from jaxmal.export.formatting import Rows, whole, with_ends
+from jaxmal.export.labels import english_item, label, quantity, with_span
 from jaxmal.export.parameter_words import plain
 from jaxmal.export.plan_words import OBJECTIVES, a_year, burden_averted, outcome, reported_outcome
 from jaxmal.interventions.costs import Item
@@ -32,7 +33,6 @@ _ITEMS = translatable(
         "cost_growth": "reaching the last people",
         "fixed_cost": "fixed cost",
         "own_cost": "own cost",
-        "pbo_net": "PBO net",
     }
 )
 _SPLITS = translatable(
@@ -127,7 +127,7 @@ def burden_and_cost_tables(plan: Plan) -> list[Rows]:
 
 def _item_cells(item: Item) -> list[str]:
     return [
-        translation(_ITEMS.get(item["item"]) or item["item"].replace("_", " ")),
+        translation(_ITEMS.get(item["item"]) or english_item(item["item"])),
         whole(item["quantity"]),
         formatted(item["unit_cost"], ",.2f"),
         whole(item["cost"]),

@@ -15,8 +15,7 @@ from typing import NamedTuple
 
 from jaxmal._core.languages import Language, current_language, local_date, local_number
 from jaxmal._core.sentences import LABEL, TEXT, plural_translation, translation
-from jaxmal.data.text import AND_MORE
-from jaxmal.export.formatting import capital
+from jaxmal.data.text import AND_MORE, capital
 
 _NUMBER = r"[-+]?(?:\d{1,3}(?:,\d{3})+|\d+)(?:\.\d+)?(?:e[-+]\d+)?%?"
 _QUOTED = r"'[^']*'|\"[^\"]*\""

@@ -8,7 +8,7 @@ import xarray as xr
 
 from jaxmal._core.units import new_year, to_days
 from jaxmal.analysis.history import BURN_IN_DAYS, Past
-from jaxmal.data.series.case_series import CaseSeries
+from jaxmal.data.series.case_series import CaseSeries, period_edges
 from jaxmal.inference.probability.nuisance import (
     PERIOD_EFFECTS,
     PERIODS_AHEAD,
@@ -53,7 +53,7 @@ class FittedModel:
     @property
     def end(self) -> float:
         """The day after the data's last."""
-        return float(to_days(self.series.end[-1])) + 1
+        return float(period_edges(self.series)[-1])
 
     def array(self, path: str) -> np.ndarray:
         """Return one variable of `tree`, such as "observed_data/cases"."""

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 from importlib import resources
 from typing import Any, NamedTuple, TypeAlias
 
+from jaxmal._core.amounts import is_number
 from jaxmal._core.errors import InputError, suggestion
 
 
@@ -41,11 +42,7 @@ class Supplies(Mapping[str, float]):
         if not isinstance(quantities, Mapping):
             raise InputError(f"supplies: must give a quantity by item, not {quantities!r}.")
         for item, quantity in quantities.items():
-            if (
-                isinstance(quantity, bool)
-                or not isinstance(quantity, int | float)
-                or not quantity >= 0
-            ):
+            if not (is_number(quantity) and quantity >= 0):
                 raise InputError(f"supplies.{item}: must be a number, 0 or more, not {quantity!r}.")
         self._quantities = {item: float(quantity) for item, quantity in quantities.items()}
 

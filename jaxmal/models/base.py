@@ -10,7 +10,7 @@ import dataclasses
 import datetime
 from collections import OrderedDict
 from collections.abc import Callable, Collection, Iterable, Mapping
-from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeAlias
+from typing import Any, ClassVar, Self
 
 import equinox as eqx
 import jax
@@ -32,6 +32,7 @@ from jaxmal._core.parameters import (
 from jaxmal._core.sentences import say
 from jaxmal._core.units import to_day
 from jaxmal.interventions import schedule
+from jaxmal.interventions.coverage_rules import slot_limits
 from jaxmal.interventions.intervention import Intervention, apply_to_parameter
 from jaxmal.interventions.strata import personal_slots
 from jaxmal.models import suitability
@@ -39,53 +40,8 @@ from jaxmal.models.parts.covariate import Covariate
 from jaxmal.models.parts.seasonality import Seasonality
 from jaxmal.models.parts.varying import VaryingParameters
 from jaxmal.models.registry import MODEL_CLASSES, register
+from jaxmal.models.study_defaults import StudyDefaults
 from jaxmal.models.system import CASES, WEIGHTED_WITH_CARE, System, Timeline
-
-if TYPE_CHECKING:
-    from jaxmal.data.series.case_series import CaseSeries
-
-# A preset's values that may differ by round, those that may not, and words for what is assumed.
-PresetValues: TypeAlias = tuple[dict[str, Any], dict[str, Any], str]
-
-
-class StudyDefaults:
-    """What one model adds to the presets, priors and notes that every study has.
-
-    This class adds nothing. To add something, set a model's `study_defaults` to a subclass's
-    instance.
-
-    Attributes:
-        parasite: The species of Plasmodium whose cases the model is for.
-        presets: The names of the presets that only this model takes.
-        presets_need: What an error says that those presets need, if another model is given one.
-        priced_by_patient: Which of those presets take `patients_per_person`.
-    """
-
-    parasite = "falciparum"
-    presets: tuple[str, ...] = ()
-    presets_need = "another model"
-    priced_by_patient: tuple[str, ...] = ()
-
-    def preset(self, table: dict[str, Any]) -> PresetValues | None:
-        """Return the preset that an intervention's table names, or None to use the shared one.
-
-        It is asked for its own `presets`, and for drugs and vaccines if the model takes medicines.
-        """
-        return None
-
-    def hosts_for_drug(self, drug: object) -> dict[str, Any] | None:
-        """Return the values that `hosts.drug` sets, or None to use the shared ones."""
-        return None
-
-    def priors(
-        self, paths: Collection[str], series: "CaseSeries"
-    ) -> dict[str, tuple[float, float]]:
-        """Return the central 90% of a prior for each of the model's `paths` to fit by default."""
-        return {}
-
-    def notes(self, paths: Collection[str], series: "CaseSeries") -> list[str]:
-        """Return notes on how well a model with these parameters suits the series."""
-        return []
 
 
 class Model(VaryingParameters):
@@ -283,8 +239,7 @@ class Model(VaryingParameters):
             0.2
         """
         day = to_day(date, "date")
-        for name, intervention in self.interventions.items():
-            intervention.require_steady(name)
+        self.require_steady_interventions()
         self.require_valid_between(day, day)
         now = self.on_day(day)
         if self.over_time and not is_traced(now):
@@ -472,6 +427,16 @@ class Model(VaryingParameters):
         """Return the paths of the parameters that are mosquito numbers."""
         return tuple(path for path, role in self.roles().items() if role.abundance)
 
+    def abundance_values(self) -> dict[str, Scalar]:
+        """Return the parameters that are mosquito numbers, by path."""
+        parameters = self.parameters()
+        return {path: parameters[path] for path in self.abundance_paths()}
+
+    def require_steady_interventions(self) -> None:
+        """Raise `InputError` for an intervention that fades and has no period of renewal."""
+        for name, intervention in self.interventions.items():
+            intervention.require_steady(name)
+
     def transmission_parameters(self) -> tuple[str, ...]:
         """Return the paths of the parameters that the yearly average system can depend on."""
         buying = self.buying_parameters()
@@ -515,8 +480,8 @@ class Model(VaryingParameters):
             *suitability.targeting_faults(interventions, self.group_labels),
         ]
         return [
-            *(Limit(False, fault.__str__) for fault in faults),
-            *schedule.slot_limits(interventions),
+            *(Limit.of(False, fault) for fault in faults),
+            *slot_limits(interventions),
             *self.season_limits(),
         ]
 

@@ -169,3 +169,6 @@ class CountryPlan:
 
     def _repr_html_(self) -> str:
         return as_html(self.plan.set_index("location"), self.warnings)
+
+
+FITTED, FALLBACK, NOT_PLANNED = translatable(("fitted", "fallback", "not planned"))

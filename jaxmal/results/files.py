@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 from jaxmal._core.errors import InputError
 from jaxmal._core.summaries import plain
-from jaxmal.data.files.spreadsheet import as_text, quoted
+from jaxmal.data.files.spreadsheet import as_text, csv_quoted
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -41,7 +41,7 @@ def to_csv(table: "pd.DataFrame", marked: bool = False) -> str:
         index=False, float_format="%.12g", lineterminator="\r\n"
     )
     rows = csv.reader(io.StringIO(formatted, newline=""))
-    text = "".join(",".join(map(quoted, row)) + "\n" for row in rows)
+    text = "".join(",".join(map(csv_quoted, row)) + "\n" for row in rows)
     return "\ufeff" + text if marked and not text.isascii() else text
 
 

@@ -29,7 +29,8 @@ from jaxmal.results.folder import (
 )
 from jaxmal.results.netcdf import to_netcdf
 from jaxmal.study.priors import with_optional_parameters
-from jaxmal.study.schema import DataSection, has_key
+from jaxmal.study.schema import has_key
+from jaxmal.study.settings import DataSection
 from jaxmal.study.study import Study, load
 
 # The last format whose deaths always followed the "postie" method.

@@ -3,7 +3,7 @@
 import numpy as np
 
 from jaxmal._core.units import DAYS_PER_YEAR
-from jaxmal.data.series.case_series import CaseSeries
+from jaxmal.data.series.case_series import CaseSeries, period_days
 
 # The one host group of a model with groups, if the study names none.
 GROUP = "everyone"
@@ -66,7 +66,7 @@ def recorded_incidence(series: CaseSeries, people: float) -> float:
     `people` is the population to use if the series has none.
     """
     known = series.counted()
-    days = (series.end - series.start).astype(float) + 1
+    days = period_days(series)
     exposure = days * (people if series.population is None else series.population)
     if series.completeness is not None:
         exposure = exposure * np.nan_to_num(series.completeness, nan=1.0)

@@ -8,7 +8,7 @@ import re
 import tomllib
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any, TypeAlias, TypeGuard
+from typing import Any, TypeAlias
 
 import numpy as np
 import tomli_w
@@ -17,7 +17,7 @@ from jaxmal._core.errors import InputError, suggestion, within
 from jaxmal._core.modules import WrappedModule
 from jaxmal._core.parameters import role_of
 from jaxmal._core.units import to_moment
-from jaxmal.data.text import decode
+from jaxmal.data.files.encoding import decode
 
 Document: TypeAlias = dict[str, Any]
 
@@ -78,11 +78,6 @@ def parse_value(text: str) -> Any:
         raise InputError(f"{text[:20]}...: {_TOO_DEEP}") from None
     except ValueError:
         return text
-
-
-def is_number(value: object) -> TypeGuard[float]:
-    """Return whether a value is a number. True and false are not, though Python counts them."""
-    return isinstance(value, int | float) and not isinstance(value, bool)
 
 
 def value_text(value: Any) -> str:

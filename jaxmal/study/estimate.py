@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import AfterValidator
 
 from jaxmal._core.errors import InputError
-from jaxmal.data.series.case_series import CaseSeries
+from jaxmal.data.series.case_series import CaseSeries, middle_dates, period_days
 from jaxmal.study.schema import Section
 
 # A range is a 95% interval, as WHO's are. Its ends are this many standard deviations out.
@@ -44,7 +44,7 @@ class NationalEstimate(Section):
                 raise InputError("country.estimate: has a year, but neither cases nor deaths.")
             return None
         years = period_years(series)
-        days = (series.end - series.start).astype(int) + 1
+        days = period_days(series)
         whole = [int(x) for x in np.unique(years) if days[years == x].sum() >= _WHOLE_YEAR_DAYS]
         if not whole or self.year not in (None, *whole):
             listed = ", ".join(map(str, whole)) or "none"
@@ -57,5 +57,4 @@ class NationalEstimate(Section):
 
 def period_years(series: CaseSeries) -> np.ndarray:
     """Return the calendar year in which the middle of each period falls."""
-    middles = series.start + (series.end - series.start) // 2
-    return middles.astype("datetime64[Y]").astype(int) + 1970
+    return middle_dates(series).astype("datetime64[Y]").astype(int) + 1970

@@ -12,11 +12,11 @@ from pathlib import Path
 
 from jaxmal._core.errors import InputError, within
 from jaxmal._core.sentences import say
+from jaxmal.interventions.coverage_rules import slot_limits
 from jaxmal.interventions.effects import DURATIONS
 from jaxmal.interventions.intervention import Intervention, Round
 from jaxmal.interventions.prices import Prices, Supplies, cost_of, usual_prices
 from jaxmal.interventions.resistance import KILLING_EFFECTS
-from jaxmal.interventions.schedule import slot_limits
 from jaxmal.models.base import Model
 from jaxmal.models.parts.species import KNOWN_SPECIES, Bionomics
 from jaxmal.study import medicine_presets, presets
@@ -28,7 +28,6 @@ from jaxmal.study.rounds import CYCLE_KEYS, pop_rounds, with_coverage_from_nets
 from jaxmal.study.schema import has_key, parse
 from jaxmal.study.unused import Unused, unused_in_table
 
-BASELINE = "baseline"
 # Keys that a study may write, but which are gone once they have been expanded.
 _PRESET_KEYS = ("preset", "resistance", "drug")
 _SCHEDULE_KEYS = ("rounds", "cycle", "users_per_net", "patients_per_person", *_PRESET_KEYS)

@@ -319,8 +319,7 @@ def _require_suited(study: Study, document: Document) -> None:
                 f'priors."{path}": a national plan takes the uncertainty of its interventions from '
                 "[effectiveness]."
             )
-    for name, each in study.model.interventions.items():
-        each.require_steady(name)
+    study.model.require_steady_interventions()
 
 
 def _lines(study: Study) -> dict[str, list[str]]:

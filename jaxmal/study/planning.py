@@ -43,8 +43,7 @@ def plan_settings(
     if not study.model.interventions:
         raise InputError(f"{source}: has no [interventions.NAME] to choose among.")
     with within(f"{source}: "):
-        for name, intervention in study.model.interventions.items():
-            intervention.require_steady(name)
+        study.model.require_steady_interventions()
         study.model.require_plannable()
     if settings.target is not None:
         shares = [level for kind, level in settings.target.items() if kind != "r0"]

@@ -10,13 +10,14 @@ from typing import Self
 import numpy as np
 import scipy
 
+from jaxmal._core.amounts import is_number
 from jaxmal._core.errors import InputError, suggestion
 from jaxmal._core.sentences import say, translatable
 from jaxmal.interventions.prices import Prices, cost_of
 from jaxmal.interventions.resistance import HUT_TRIALS, hut_trial_effects
 from jaxmal.models.parts.species import KNOWN_SPECIES, Bionomics
 from jaxmal.models.registry import MODEL_CLASSES
-from jaxmal.study.document import Document, is_number
+from jaxmal.study.document import Document
 from jaxmal.study.nets import NetUse
 
 

@@ -4,10 +4,11 @@ import math
 from pathlib import Path
 from typing import Any
 
+from jaxmal._core.amounts import is_number
 from jaxmal._core.errors import InputError, suggestion, within
 from jaxmal._core.sentences import say
 from jaxmal.interventions.prices import Price, Prices, usual_prices
-from jaxmal.study.document import Document, is_number
+from jaxmal.study.document import Document
 
 
 def read_prices(section: Any, folder: Path) -> Prices:

@@ -1,8 +1,5 @@
 """Joining a study to its data: reading the series, and adding the defaults that depend on it."""
 
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
-
 import numpy as np
 
 from jaxmal._core.errors import InputError, suggestion
@@ -11,7 +8,7 @@ from jaxmal._core.units import to_days
 from jaxmal.analysis.burden import BurdenRatios
 from jaxmal.analysis.history import BURN_IN_DAYS, in_use_before
 from jaxmal.analysis.overview import CONTROLLED
-from jaxmal.data.series.case_series import UNDER5, CaseSeries
+from jaxmal.data.series.case_series import CaseSeries, middle_dates, period_edges
 from jaxmal.inference.probability.observed import (
     IMPORTATION,
     counted_groups,
@@ -28,63 +25,10 @@ from jaxmal.study.national import growth_of, notes_on_sources, with_census_ages
 from jaxmal.study.priors import checked_priors, with_optional_parameters
 from jaxmal.study.study import Study
 
-if TYPE_CHECKING:
-    from jaxmal.data import CaseData
-
 # Recorded cases per person per year: more than one is suspect, and this many is a mistake.
 _SUSPECT_INCIDENCE, _MOST_INCIDENCE = 1, 45
 # A period this long averages the seasons away.
 _SEASONLESS_DAYS = 180
-
-
-def read_series(study: Study, data: Any, reading: Mapping[str, Any]) -> CaseSeries:
-    """Read one place's series. `data` and `reading` take precedence over the study's `[data]`.
-
-    The series' completeness allows for testing and attendance, where those were read.
-    """
-    from jaxmal.data import CaseData
-
-    if isinstance(data, CaseData):
-        reading = dict(reading)
-        data = data.series(reading.pop("location", None))
-    if not isinstance(data, CaseSeries):
-        return read_places(study, data, reading).series().with_whole_completeness()
-    if reading:
-        raise InputError(f"{next(iter(reading))}: the data is already read. Give it to read_cases.")
-    return data.with_whole_completeness()
-
-
-def read_places(study: Study, data: Any, reading: Mapping[str, Any]) -> "CaseData":
-    """Read every place in the data, with populations that grow at the study's rate."""
-    from jaxmal.data.reader import read_cases_with_growth
-
-    return read_cases_with_growth(*data_sources(study, data, reading), growth_of(study.settings)[0])
-
-
-def data_sources(study: Study, data: Any, reading: Mapping[str, Any]) -> tuple[Any, dict[str, Any]]:
-    """Return what to read and the reader's options, with the arguments overriding `[data]`."""
-    settings = study.settings
-    options = settings.data.relative_to(settings.folder).model_dump(exclude_defaults=True)
-    path = options.pop("path", None)
-    if data is None and path is None:
-        raise InputError(
-            f"{settings.source}: names no data. Give --data FILE, or path under [data]."
-        )
-    covariate = study.model.covariate
-    chosen = {*options, *reading}
-    if covariate and not covariate.values and not chosen & {"covariates", "covariate_files"}:
-        options["covariates"] = (covariate.name,)
-    if any(key.startswith("population") for key in reading):
-        options = {key: x for key, x in options.items() if not key.startswith("population")}
-    if data is None:
-        data = [settings.folder / each for each in ([path] if isinstance(path, str) else path)]
-    return data, options | dict(reading)
-
-
-def has_under_fives(model: Model) -> bool:
-    """Return whether a model has the age band in which the reader counts children under five."""
-    band = [UNDER5 in name.split(".") for name in model.people_by_group()]
-    return model.has_ages() and bool(np.allclose(model.age_shares(0, 5), band))
 
 
 def resolve(study: Study, series: CaseSeries) -> tuple[Study, list[str]]:
@@ -137,7 +81,7 @@ def resolve(study: Study, series: CaseSeries) -> tuple[Study, list[str]]:
     if "observation.drift" in chosen - {*entries} and not nuisance.observation.drift:
         del usual["observation.drift_days"]
     entries |= {path: ends for path, ends in usual.items() if path not in chosen}
-    effects = in_use_before(model, float(to_days(series.end[-1])) + 1).uncertain_effects()
+    effects = in_use_before(model, float(period_edges(series)[-1])).uncertain_effects()
     entries |= {x: ends[:2] for x, ends in effects.items() if x not in {*entries, *settings.fixed}}
     nuisance = with_optional_parameters(nuisance, entries)
     if not abundance:
@@ -241,7 +185,7 @@ def with_covariate(model: Model, series: CaseSeries) -> Model:
             f"covariate.name: the data has no values of {covariate.name!r}. Join them with "
             f"--covariates or --covariate-files. {suggestion(covariate.name, series.covariates)}"
         )
-    middles = series.start + (series.end - series.start) // 2
+    middles = middle_dates(series)
     filled = covariate.with_fields(
         dates=tuple(middles[known].astype(str).tolist()), values=tuple(values[known].tolist())
     )

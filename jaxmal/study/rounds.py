@@ -9,10 +9,11 @@ from typing import Any
 
 from pydantic import Field
 
+from jaxmal._core.amounts import is_number
 from jaxmal._core.errors import InputError, suggestion, within
 from jaxmal._core.units import DAYS_PER_YEAR, to_day, to_moment
 from jaxmal.interventions.calendar import repeat_days
-from jaxmal.study.document import Document, is_number
+from jaxmal.study.document import Document
 from jaxmal.study.nets import MOST_NETS_PER_PERSON, NetUse
 from jaxmal.study.schema import Section, parse
 

@@ -12,7 +12,7 @@ from jaxmal.interventions.prices import Supplies
 from jaxmal.interventions.scenario import Scenario
 from jaxmal.models.base import Model
 from jaxmal.study.document import Document, to_document, without_blanks
-from jaxmal.study.interventions import BASELINE, Expander
+from jaxmal.study.interventions import Expander
 from jaxmal.study.over_time import apply_scenario, flatten_courses
 from jaxmal.study.schema import parse, usable_name
 
@@ -113,3 +113,6 @@ def _table(value: Any, place: str) -> Document:
     if not isinstance(value, dict):
         raise InputError(f"{place} must be a table, not {value!r}.")
     return value
+
+
+BASELINE = "baseline"

@@ -18,7 +18,6 @@ from pydantic import AfterValidator, BaseModel, ConfigDict
 from jaxmal._core.errors import InputError, suggestion
 from jaxmal._core.parameters import Parameters, role_of
 from jaxmal._core.units import to_day
-from jaxmal.data.options import ReadOptions
 
 Parsed = TypeVar("Parsed")
 Day = Annotated[Any, AfterValidator(to_day)]
@@ -36,12 +35,6 @@ class Section(BaseModel):
     """The base of a study's tables. It refuses unknown keys, wrong types, infinity and NaN."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", strict=True, allow_inf_nan=False)
-
-
-class DataSection(ReadOptions):
-    """The `[data]` section: the files to read, and the reader's options."""
-
-    path: str | list[str] | None = None
 
 
 def parse(kind: type[Parsed], table: Any, place: str = "", others: tuple[str, ...] = ()) -> Parsed:

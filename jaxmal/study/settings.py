@@ -10,6 +10,7 @@ from pydantic import BeforeValidator, Field
 from jaxmal._core.errors import InputError, within
 from jaxmal._core.units import to_moment
 from jaxmal.control.settings import PlanSettings
+from jaxmal.data.options import ReadOptions
 from jaxmal.inference.fitting.settings import FitSettings
 from jaxmal.inference.probability.nuisance import Nuisance, Observation, Variation
 from jaxmal.inference.probability.observed import EirMeasurement
@@ -24,7 +25,7 @@ from jaxmal.study.nets import NetUse
 from jaxmal.study.prices import prices_document
 from jaxmal.study.priors import checked_priors, with_optional_parameters
 from jaxmal.study.scenarios import read_scenarios, scenario_document
-from jaxmal.study.schema import DataSection, Day, Section, parse
+from jaxmal.study.schema import Day, Section, parse
 
 SECTIONS = (
     "baseline",
@@ -41,6 +42,12 @@ SECTIONS = (
     "country",
     "nets",
 )
+
+
+class DataSection(ReadOptions):
+    """The `[data]` section: the files to read, and the reader's options."""
+
+    path: str | list[str] | None = None
 
 
 def _lower(value: Any) -> Any:

@@ -31,8 +31,8 @@ if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
-    from jaxmal.analysis.runs import Solver, Start
     from jaxmal.analysis.simulation import Trajectory
+    from jaxmal.analysis.simulation_inputs import Solver, Start
 
 
 def r0(model: Subject, *, seasonal: bool = False) -> Array:
@@ -274,11 +274,13 @@ def simulate(
         >>> np.asarray(jaxmal.simulate(model, ts=[30, 180, 365])["prevalence"]).round(3)
         array([0.012, 0.155, 0.667])
     """
-    from jaxmal.analysis import runs, simulation
+    from jaxmal.analysis import simulation, simulation_inputs
 
-    rows = runs.row_days(days, ts, every)
+    rows = simulation_inputs.row_days(days, ts, every)
     whole = model_through_time(model)
-    run = runs.checked_run(whole, rows, solver, step, tolerance, cumulative, first_date)
+    run = simulation_inputs.checked_settings(
+        whole, rows, solver, step, tolerance, cumulative, first_date
+    )
     return simulation.simulate(whole, rows, run, start)
 
 
@@ -315,9 +317,9 @@ def trajectory_sensitivity(
         >>> table["vectors.death_rate"].round(2).tolist()
         [0.0, -0.8, -2.17]
     """
-    from jaxmal.analysis import runs, time_indices
+    from jaxmal.analysis import simulation_inputs, time_indices
 
-    rows = runs.row_days(days, every=every)
+    rows = simulation_inputs.row_days(days, every=every)
     whole = model_through_time(model)
     return time_indices.trajectory_sensitivity(whole, rows, output, start, first_date)
 

@@ -19,8 +19,8 @@ from jaxmal._core.errors import InputError, SolverError, within
 from jaxmal._core.pools import on_processes
 from jaxmal._core.units import DAYS_PER_YEAR
 from jaxmal.data import CaseSeries, read_cases
-from jaxmal.data.text import decode
-from jaxmal.inference.forecasts.scoring import fallback
+from jaxmal.data.files.encoding import decode
+from jaxmal.inference.forecasts.baselines import fallback
 from jaxmal.results.files import read_json, to_json, write_text
 from jaxmal.study.document import read_document
 from jaxmal.study.study import Study, from_document

@@ -18,7 +18,7 @@ from jaxmal.inference.forecasts.backtest import (
     summarise_backtest,
 )
 from jaxmal.models.base import Model
-from jaxmal.study.resolve import read_series
+from jaxmal.study.reading import read_series
 from jaxmal.study.study import Study
 from jaxmal.workflows.fitting import Prepared, Priors, configure_study, prepare, run_fit, study_in
 from jaxmal.workflows.forecasting import forecast

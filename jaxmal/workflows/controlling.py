@@ -13,7 +13,7 @@ from jaxmal.workflows.subjects import Subject, model_through_time
 if TYPE_CHECKING:
     import optax
 
-    from jaxmal.analysis.runs import Start
+    from jaxmal.analysis.simulation_inputs import Start
     from jaxmal.control.optimal_control import OptimalControl, RunningCost, TerminalCost
 
 _MOST_INTERVALS = 10_000
@@ -63,7 +63,7 @@ def optimal_control(
         >>> best.converged, best.cost < best.uncontrolled_cost
         (True, True)
     """
-    from jaxmal.analysis import runs
+    from jaxmal.analysis import simulation_inputs
     from jaxmal.control.optimal_control import ControlProblem, Controls, solve, with_uptake
     from jaxmal.control.optimisers.optax_loop import require_optimizer
 
@@ -85,14 +85,14 @@ def optimal_control(
             "which holds each intervention at its use in the year before."
         )
     chosen = Controls.of(whole, controls)
-    first_state = runs.checked_start(whole, start)
+    first_state = simulation_inputs.checked_start(whole, start)
     for name, intervention in whole.interventions.items():
         if f"interventions.{name}.coverage" in chosen.paths:
             intervention.require_steady(name)
     if first_state is None or not first_state.ndim:
         whole = whole.without_idle_interventions(keep=chosen.paths)
     nodes = np.linspace(0, days, intervals + 1)
-    first_day = runs.first_day_of(whole, first_date)
+    first_day = simulation_inputs.first_day_of(whole, first_date)
     problem = ControlProblem(
         with_uptake(whole, chosen),
         chosen,

@@ -4,7 +4,7 @@ import datetime
 
 from jaxmal._core.errors import InputError
 from jaxmal._core.parameters import is_traced
-from jaxmal.analysis.runs import Start, checked_start, first_day_of
+from jaxmal.analysis.simulation_inputs import Start, checked_start, first_day_of
 from jaxmal.export.sbml.equations import equations_of
 from jaxmal.workflows.subjects import Subject, model_through_time
 

@@ -14,7 +14,8 @@ from jaxmal.inference.fitting.summary import Summary
 from jaxmal.inference.probability.priors import GivenPrior
 from jaxmal.models.base import Model
 from jaxmal.study.priors import checked_priors, with_optional_parameters
-from jaxmal.study.resolve import read_series, resolve
+from jaxmal.study.reading import read_series
+from jaxmal.study.resolve import resolve
 from jaxmal.study.schema import parse
 from jaxmal.study.study import Study, load
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxmal._core.errors import InputError
 from jaxmal._core.units import DAYS_PER_YEAR
-from jaxmal.data.series.case_series import CaseSeries
+from jaxmal.data.series.case_series import CaseSeries, period_days
 from jaxmal.inference import continuation
 from jaxmal.models.base import Model
 from jaxmal.results import country_folder
@@ -114,7 +114,7 @@ def _forecast_country(
 
 def _require_sizes(series: CaseSeries, periods: int, samples: int) -> None:
     """Refuse a number of periods or of samples that is out of range."""
-    days = float((series.end[-1] - series.start[-1]).astype(int)) + 1
+    days = float(period_days(series)[-1])
     if not 1 <= periods <= _MOST_YEARS * DAYS_PER_YEAR / days:
         raise InputError(
             f"periods: {periods} must be at least 1, and span at most {_MOST_YEARS} years."

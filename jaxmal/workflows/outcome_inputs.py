@@ -147,6 +147,6 @@ def checked_method(solver: object, step: float | None) -> "Method | None":
         if step is not None:
             raise InputError("step: goes with a solver. Without one, the step is chosen for you.")
         return None
-    from jaxmal.analysis.runs import diffrax_method
+    from jaxmal.analysis.simulation_inputs import diffrax_method
 
     return diffrax_method(solver, step)

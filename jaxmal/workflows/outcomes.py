@@ -266,7 +266,7 @@ def _baseline(
 
 def _first_day(subject: Subject, model: Model, date: object) -> float:
     """Return the projection's first day: `date`, or else the default that `outcomes` describes."""
-    from jaxmal.analysis.runs import first_day_of
+    from jaxmal.analysis.simulation_inputs import first_day_of
 
     if date is None and is_fit(subject):
         return subject.fitted.end

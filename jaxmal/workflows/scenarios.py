@@ -14,7 +14,7 @@ from jaxmal.interventions import costs
 from jaxmal.interventions.calendar import year_edges
 from jaxmal.models.base import Model
 from jaxmal.study.baseline import draws_without_fit
-from jaxmal.study.interventions import BASELINE
+from jaxmal.study.scenarios import BASELINE
 from jaxmal.study.study import Study
 from jaxmal.workflows.continuing import adapted, carry_forward, under_scenario
 from jaxmal.workflows.subjects import model_through_time

@@ -35,7 +35,8 @@ def model_through_time(subject: Subject) -> Model:
     """Return a subject's model, with its covariate's values read from the data if need be."""
     model = model_of(subject)
     if isinstance(subject, Study) and model.covariate and not model.covariate.values:
-        from jaxmal.study.resolve import read_series, with_covariate
+        from jaxmal.study.reading import read_series
+        from jaxmal.study.resolve import with_covariate
 
         if subject.settings.data.path is not None:
             return with_covariate(model, read_series(subject, None, {}))

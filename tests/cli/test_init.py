@@ -1,7 +1,7 @@
 """`jaxmal init`."""
 
 import jaxmal
-from jaxmal.study.resolve import read_series
+from jaxmal.study.reading import read_series
 from tests.support import command
 
 

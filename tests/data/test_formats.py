@@ -9,7 +9,7 @@ import pytest
 
 from jaxmal._core.errors import InputError
 from jaxmal.data import read_cases
-from jaxmal.data.text import decode
+from jaxmal.data.files.encoding import decode
 from tests.data.helpers import LAYOUTS, counts, labels, noted
 
 ROWS = [["Month", "Cases"], [datetime.date(2021, 1, 1), 4], [datetime.datetime(2021, 2, 1), 5]]

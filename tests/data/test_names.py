@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from jaxmal.data.names import UNMATCHED, Name, match_names, within
+from jaxmal.data.names import UNMATCHED, Name, match_names, name_within
 
 SEEDED = settings(max_examples=300, deadline=None, derandomize=True, database=None)
 
@@ -12,7 +12,7 @@ SEEDED = settings(max_examples=300, deadline=None, derandomize=True, database=No
 def matched(theirs, ours, **options):
     """Names are texts, or tuples of a text and its parents."""
     sides = [
-        [Name(x) if isinstance(x, str) else within(x[0], x[1:]) for x in side]
+        [Name(x) if isinstance(x, str) else name_within(x[0], x[1:]) for x in side]
         for side in (theirs, ours)
     ]
     return [None if at == UNMATCHED else at for at in match_names(*sides, **options)]

@@ -8,9 +8,9 @@ import pytest
 
 import jaxmal
 from jaxmal._core.errors import InputError
-from jaxmal.cli.data_options import one_file_a_flag
+from jaxmal.cli.data_options import repeat_data_flag
 from jaxmal.data import limits, read_cases
-from jaxmal.study.resolve import read_places
+from jaxmal.study.reading import read_places
 from tests.data.helpers import counts, labels, noted
 
 BOTH = {"Gulu": [40, 55, 31], "Lira": [7, None, 12]}
@@ -156,6 +156,6 @@ def test_frames_studies_and_flags_take_several(files):
     assert counts(read_cases([pd.read_csv(path) for path in paths])) == BOTH
     study = jaxmal.load(files.write('[data] / path = ["a.csv", "b.csv"]', "study.toml"))
     assert counts(read_places(study, None, {})) == BOTH
-    assert one_file_a_flag(["fit", "--data", "a.csv", "b.XLSX", "c.csv", "s.toml"]) == [
+    assert repeat_data_flag(["fit", "--data", "a.csv", "b.XLSX", "c.csv", "s.toml"]) == [
         *("fit", "--data", "a.csv", "--data", "b.XLSX", "--data", "c.csv", "s.toml")
     ]

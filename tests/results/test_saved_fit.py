@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import jaxmal
-from jaxmal.study.resolve import read_series
+from jaxmal.study.reading import read_series
 from tests.support import EXAMPLE
 
 pytestmark = pytest.mark.optimised

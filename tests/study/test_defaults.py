@@ -4,7 +4,8 @@ import pytest
 
 import jaxmal
 from jaxmal.study.default_model import model_document
-from jaxmal.study.resolve import has_under_fives, resolve
+from jaxmal.study.reading import has_under_fives
+from jaxmal.study.resolve import resolve
 from jaxmal.study.study import from_document
 from jaxmal.workflows.fitting import prepare
 from tests.support import EXAMPLE, REFERENCE, ROOT, monthly_table, written

@@ -14,7 +14,7 @@ from jaxmal.interventions.timetables import Activity, timetable_of
 from jaxmal.study.districts import districts_of
 from jaxmal.study.menu import menu_for
 from jaxmal.study.own_plans import own_plans, rules_broken, timetable_in
-from jaxmal.study.programme import Programme
+from jaxmal.study.scope import PlanScope
 from tests.study.test_country import SHARP, YEARS, dates, districts
 
 CAMPAIGNS = """district,date,intervention
@@ -114,17 +114,17 @@ def test_a_plan_that_breaks_rules_is_kept_as_written_and_the_rules_are_named(dat
         own(data, tmp_path, "district,package\nSahel,PBO + IG2\n")
 
 
-def programme(data, optimize=(), **country):
+def scope(data, optimize=(), **country):
     menu = menu_for({"country": country, "optimize": {"years": 3, **dict(optimize)}}, {})
-    return Programme.of(menu, menu.study.settings.optimize, data)
+    return PlanScope.of(menu, menu.study.settings.optimize, data)
 
 
 def test_funders_may_be_written_in_the_fields_words(data):
     donor = {"yearly_budgets": "1M,2M,0", "interventions": ["IRS", "PBO"], "districts": "sahel"}
-    found = programme(data, funders={"main": {"budget": "4.1M"}, "donor": donor}, essentials="IPTp")
+    found = scope(data, funders={"main": {"budget": "4.1M"}, "donor": donor}, essentials="IPTp")
     assert (found.total, found.essential_services, found.care) == (7.1e6, ["iptp"], [])
     assert found.funders[2][1:] == (["spraying", "pbo_nets"], {"Sahel"})
-    assert programme(data, {"total_budget": "9M", "budgets": ["1M", 2e6, "3,000,000"]}).total == 6e6
+    assert scope(data, {"total_budget": "9M", "budgets": ["1M", 2e6, "3,000,000"]}).total == 6e6
 
 
 @pytest.mark.parametrize(
@@ -142,4 +142,4 @@ def test_funders_may_be_written_in_the_fields_words(data):
 )
 def test_settings_that_cannot_be_used_say_where_and_why(data, country, words):
     with pytest.raises(jaxmal.InputError, match=words):
-        programme(data, {"total_budget": 1}, **country)
+        scope(data, {"total_budget": 1}, **country)

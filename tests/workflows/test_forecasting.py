@@ -1,12 +1,15 @@
 """Forecasts from a fit."""
 
+import dataclasses
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import jaxmal
+from jaxmal.inference.forecasts import forecasting
 from tests import small
-from tests.support import command
+from tests.support import ROOT, command
 
 pytestmark = pytest.mark.optimised
 
@@ -38,3 +41,18 @@ def test_a_forecast_starts_from_the_latest_level():
     fit = jaxmal.fit(STUDY, small.simulated(cases=cases.round()), fast=True, progress=False)
     ratios = np.median(jaxmal.forecast(fit, 12).iloc[:, 2:], axis=1) / small.true_counts(48)[36:]
     assert 0.3 < ratios[0] < 0.55
+
+
+@pytest.mark.long
+def test_a_year_too_intense_for_runge_kutta_is_forecast_by_the_splitting_scheme(monkeypatch):
+    def medians(fit):
+        return np.median(jaxmal.forecast(fit, 24).iloc[:, 2:], axis=1)
+
+    fit = jaxmal.load_fit(ROOT / "tests" / "stored" / "format-6")
+    wild = fit.posterior.copy()
+    wild["posterior"]["variation.spread"] = 0 * wild["posterior"]["variation.spread"] + 10
+    assert np.isfinite(medians(dataclasses.replace(fit, posterior=wild))).all()
+
+    by_runge_kutta = medians(fit)
+    monkeypatch.setattr(forecasting, "shortening", lambda step: [])
+    assert medians(fit) == pytest.approx(by_runge_kutta, rel=0.05)

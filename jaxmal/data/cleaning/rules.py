@@ -4,11 +4,11 @@ Arrays are [facilities, periods], with NaN for gaps. `a_year` is the number of p
 A slip is a count that was mistyped, as with an extra digit.
 """
 
-import warnings
 from collections.abc import Iterator
 
 import numpy as np
 
+from jaxmal._core.summaries import known_median
 from jaxmal.data.arrays import Flags, Floats, Integers
 
 # No rule judges a facility on fewer counts.
@@ -42,7 +42,7 @@ def typing_slips(counts: Floats, neighbourhood: Integers, a_year: int) -> Flags:
     # Among zeros that stand for no report, every true report would be an outlier.
     slips = np.zeros(counts.shape, bool)
     rest = np.where(counts > 0, counts, np.nan)
-    usual = np.maximum(_median(rest), _BUSY)
+    usual = np.maximum(known_median(rest, axis=1), _BUSY)
     rise = counts / usual[:, None]
     peaks = np.fmax.reduce(np.minimum(rest[:, 1:], rest[:, :-1]), axis=1, initial=0)
     least = np.maximum(_ABOVE_PEAKS * peaks, _SMALLEST_SLIP)[:, None]
@@ -66,16 +66,10 @@ def typing_slips(counts: Floats, neighbourhood: Integers, a_year: int) -> Flags:
     return slips
 
 
-def _median(counts: Floats) -> Floats:
-    """Return the median of each row, ignoring NaN, with no warning for an empty row."""
-    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-        return np.asarray(np.nanmedian(counts, axis=1))
-
-
 def _far_above_median(counts: Floats) -> Flags:
     """Flag the counts that are outliers by both the median absolute deviation and the quartiles."""
     lower, median, upper = np.nanquantile(counts, [0.25, 0.5, 0.75], axis=1, keepdims=True)
-    spread = _MAD_TO_SD * _median(np.abs(counts - median))[:, None]
+    spread = _MAD_TO_SD * known_median(np.abs(counts - median), axis=1)[:, None]
     return np.asarray((counts > median + 9 * spread) & (counts > upper + 2 * (upper - lower)))
 
 

@@ -296,7 +296,7 @@ def read_amounts(table: Table, column: Column) -> Floats:
 
     def refuse(wrong: Flags, problem: str) -> None:
         for row in np.flatnonzero(wrong)[:1].tolist():
-            raise table.error(f"{quoted(table.cell(row, at))} {problem}", row, at)
+            raise table.cell_error(row, at, problem)
 
     refuse(values < 0, "is negative. Correct it, or leave it blank.")
     if column.role == "rounds":

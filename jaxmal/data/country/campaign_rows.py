@@ -105,8 +105,7 @@ def campaign_rows(table: Table, joiner: Joiner) -> tuple[list[CampaignRow], RowA
                 columns=listed(map(table.title, numbers), 12),
             )
         )
-    if others := [column for column in unused if column not in numbers]:
-        table.mention(say("Not used: {columns:t}.", columns=listed(map(table.title, others), 12)))
+    table.mention_unused(column for column in unused if column not in numbers)
     return rounds, places
 
 

@@ -17,9 +17,10 @@ import pyogrio
 
 from jaxmal._core.errors import InputError
 from jaxmal.data import limits, words
+from jaxmal.data.files.encoding import encoding_of, is_utf8, text_stream
 from jaxmal.data.files.grid import cell_text
 from jaxmal.data.files.sources import read_bytes
-from jaxmal.data.text import encoding_of, is_utf8, text_stream, tidy
+from jaxmal.data.text import tidy
 
 _LAYERS = (".shp", ".gpkg", ".geojson", ".topojson")
 _SHAPEFILE = (".shp", ".shx", ".dbf", ".prj", ".cpg")

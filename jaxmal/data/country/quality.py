@@ -12,6 +12,7 @@ from jaxmal.data.notes import Notes
 from jaxmal.data.series.case_series import CaseSeries
 from jaxmal.data.series.facilities import Facilities
 from jaxmal.data.series.incidence import adjusted_counts
+from jaxmal.data.text import capital
 
 
 def series_to_fit(series: CaseSeries, notes: Notes) -> CaseSeries:
@@ -83,4 +84,4 @@ def _recent_rate(series: CaseSeries) -> float:
 def _without_name(note: str, name: str) -> str:
     """Return a note without the name of the place that begins it."""
     note = note.removeprefix(f"{name}: ")
-    return note[0].upper() + note[1:]
+    return capital(note)

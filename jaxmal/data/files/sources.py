@@ -16,12 +16,12 @@ from jaxmal._core.errors import InputError, suggestion
 from jaxmal._core.sentences import say
 from jaxmal.data import limits
 from jaxmal.data.files.dhis2 import json_grid
+from jaxmal.data.files.encoding import encoding_of, first_undecodable_line, is_utf8, text_stream
 from jaxmal.data.files.grid import Grid, build_grid, cell_text, check_size
 from jaxmal.data.files.markup import markup_grids
 from jaxmal.data.files.workbooks import EVERY_SHEET, WORKBOOK_MARKS, sheet_grids
 from jaxmal.data.notes import Notes
 from jaxmal.data.options import ReadOptions
-from jaxmal.data.text import encoding_of, first_undecodable_line, is_utf8, text_stream
 
 _SAMPLE = 200_000
 _SAVE_AS = "Save the table as CSV or xlsx."

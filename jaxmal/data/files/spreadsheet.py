@@ -24,6 +24,6 @@ def from_text(cell: str) -> str:
     return _GUARD.sub("", cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell)
 
 
-def quoted(cell: str) -> str:
+def csv_quoted(cell: str) -> str:
     """Quote a cell if CSV needs it, or if some spreadsheets would start a new cell within it."""
     return '"' + cell.replace('"', '""') + '"' if _NEEDS_QUOTES.search(cell) else cell

@@ -1,6 +1,6 @@
 """The `Table`: rows under named columns, with errors and notes that say where in the file."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -161,6 +161,15 @@ class Table:
         where += [] if row is None else [f"row {self.row_numbers[row]}"]
         where += [] if column is None else [f"column {self.title(column)}"]
         return InputError(f"{', '.join(where)}: {problem}")
+
+    def cell_error(self, row: int, column: int, problem: str) -> InputError:
+        """Return an `InputError` that quotes a cell, and goes on to say its `problem`."""
+        return self.error(f"{quoted(self.cell(row, column))} {problem}", row, column)
+
+    def mention_unused(self, columns: Iterable[int], most: int = 12) -> None:
+        """Note the names of columns that were not read, if there are any."""
+        if titles := [self.title(column) for column in columns]:
+            self.mention(say("Not used: {columns:t}.", columns=listed(titles, most)))
 
     def note(self, text: str, rank: Rank = Rank.GUESS) -> None:
         """Add a note for the user, which begins with the file's name if that is a side file."""

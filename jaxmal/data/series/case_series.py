@@ -17,7 +17,7 @@ from jaxmal._core.errors import InputError, within
 from jaxmal._core.populations import TESTS, age_range, is_age_range
 from jaxmal._core.units import DAYS_PER_YEAR, to_days
 from jaxmal.data.arrays import Dates, Flags, Floats
-from jaxmal.data.files.spreadsheet import as_text, from_text, quoted
+from jaxmal.data.files.spreadsheet import as_text, csv_quoted, from_text
 from jaxmal.data.periods.calendar import Calendar
 from jaxmal.data.words import FIRST_COLUMNS
 
@@ -347,4 +347,19 @@ def _numerals(values: Floats) -> list[str]:
 
 
 def _cell(text: str) -> str:
-    return quoted(as_text(text))
+    return csv_quoted(as_text(text))
+
+
+def period_edges(series: CaseSeries) -> Floats:
+    """Return the model time at which each period begins, and then that at which the last ends."""
+    return to_days(np.append(series.start, series.end[-1] + 1))
+
+
+def period_days(series: CaseSeries) -> Floats:
+    """Return the number of days in each period."""
+    return (series.end - series.start).astype(float) + 1
+
+
+def middle_dates(series: CaseSeries) -> Dates:
+    """Return the date in the middle of each period."""
+    return series.start + (series.end - series.start) // 2

@@ -17,7 +17,7 @@ from jaxmal._core.sentences import translatable
 from jaxmal.data import words
 from jaxmal.data.arrays import Floats
 from jaxmal.data.files.table import KnownPlaces
-from jaxmal.data.names import UNMATCHED, Name, core, level_of, match_names, within
+from jaxmal.data.names import UNMATCHED, Name, core, level_of, match_names, name_within
 from jaxmal.data.notes import EVERYWHERE
 from jaxmal.data.tables.numerals import is_missing_mark
 from jaxmal.data.text import fold, place_key
@@ -194,7 +194,7 @@ class Gazetteer:
 
         wider = [columns[key] for key in columns if is_wider(key)]
         rows = list(zip(columns[name_column], *wider, strict=True))
-        names = {row: within(row[0], row[1:]) for row in set(rows)}
+        names = {row: name_within(row[0], row[1:]) for row in set(rows)}
         return [names[row] for row in rows]
 
     def find(
@@ -272,7 +272,7 @@ class Gazetteer:
             for name, districts in region.districts.items():
                 for district in districts:
                     above[district].append(name)
-        ours = [within(label, above[level.districts[label][0]]) for label in labels]
+        ours = [name_within(label, above[level.districts[label][0]]) for label in labels]
         matches = zip(names, match_names(names, ours, wide, respelt), strict=True)
         return {
             name: Area(labels[at], level.extent, level.districts[labels[at]])

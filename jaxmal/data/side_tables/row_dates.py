@@ -28,7 +28,7 @@ from jaxmal.data.tables.dated_headings import content_titles, split_period
 from jaxmal.data.tables.numerals import is_missing_mark, is_number
 from jaxmal.data.tables.survey_headings import survey_field
 from jaxmal.data.tables.time_axis import years_in
-from jaxmal.data.text import fold, listed, quoted
+from jaxmal.data.text import fold, quoted
 
 _WHEN = frozenset(("date", "when", "start"))
 # Headings with these words are about what was meant to happen, and not what did.
@@ -200,7 +200,7 @@ def row_dates(
         titles = [*content_titles(table)[::-1], table.side_file]
         year = next((min(years) for years in map(years_in, titles) if len(years) == 1), None)
         if not year:
-            names = listed(map(table.title, range(len(table.names))), 12)
+            names = table.listed_columns()
             raise table.error(f"it needs a column 'date', or 'year' and 'month'. It has {names}.")
         table.warn(
             say(

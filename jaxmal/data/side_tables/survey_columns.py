@@ -198,7 +198,7 @@ def tested_and_positive(table: Table, cells: SurveyCells, assumed: int) -> tuple
 
     def refuse(wrong: Integers, columns: Integers, problem: str) -> None:
         for row, column in zip(rows[wrong[:1]].tolist(), columns[wrong[:1]].tolist(), strict=True):
-            raise table.error(f"{quoted(table.cell(row, column))} {problem}", row, column)
+            raise table.cell_error(row, column, problem)
 
     counts = survey_quantity(heading) == "positive"
     has_size = np.flatnonzero(sizes >= 0)

@@ -80,10 +80,7 @@ class SurveyPopulations:
     def note_unread(self, unused: list[int]) -> None:
         """Name the unused columns, and apart from them any that speak of ages or of a test."""
         table = self.table
-        if unused:
-            table.mention(
-                say("Not used: {columns:t}.", columns=listed(map(table.title, unused), 12))
-            )
+        table.mention_unused(unused)
         unread = []
         if self.columns.keys() <= {"test"}:
             unread += [c for c in unused if "age" in words.words(table.names[c])]

@@ -282,13 +282,7 @@ def _surveys_in_layout(layout: Layout, joiner: Joiner) -> list[LocatedSurvey]:
             raise table.error(
                 "it needs one measure named 'tested', and one named 'positive' or 'prevalence'."
             )
-        if layout.columns.surveyed:
-            table.mention(
-                say(
-                    "Not used: {columns:t}.",
-                    columns=listed(map(table.title, layout.columns.surveyed)),
-                )
-            )
+        table.mention_unused(layout.columns.surveyed, most=6)
         return []
     if layout is joiner.layout:
         joiner.used += [sizes[0].name, outcomes[0].name]

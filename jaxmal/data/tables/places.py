@@ -220,7 +220,8 @@ def _name_places(
     paths = table.texts[table.body[first][:, [chosen, *parents]]]
     keys = pd.DataFrame(paths).map(place_key)
     shown = pd.DataFrame(paths)[0].groupby(keys[0]).transform("first")
-    for spelling, name in {(a, b) for a, b in zip(paths[:, 0], shown, strict=True) if a != b}:
+    respelled = {(a, b) for a, b in zip(paths[:, 0], shown, strict=True) if a != b}
+    for spelling, name in sorted(respelled):
         table.notes.add_for(
             name, say("several spellings"), say("also spelled {name}.", name=quoted(spelling))
         )

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import pandas as pd
 
 from jaxmal._core.sentences import say, translatable, translation
+from jaxmal.data.text import capital
 from jaxmal.export.country.tables import YEAR
-from jaxmal.export.formatting import capital
 
 _WHOLE, _TENTHS, _CENTS, _SHARE = "#,##0", "#,##0.0", "#,##0.00", "0.0%"
 

@@ -12,7 +12,7 @@ from importlib import resources
 from typing import Any, NamedTuple
 
 from jaxmal._core.sentences import say, translatable, translation
-from jaxmal.data.files.spreadsheet import as_text, quoted
+from jaxmal.data.files.spreadsheet import as_text, csv_quoted
 from jaxmal.export.country import maps
 from jaxmal.export.country.maps import Shade
 from jaxmal.export.country.request_words import interval_of_change
@@ -125,4 +125,4 @@ def editor_data(plan: CountryPlan, key: Mapping[str, Shade]) -> dict[str, Any] |
 
 def _cell(text: str) -> str:
     """Write text as a cell of a CSV file that a spreadsheet may open."""
-    return quoted(as_text(text))
+    return csv_quoted(as_text(text))

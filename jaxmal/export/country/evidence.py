@@ -7,8 +7,9 @@ import pandas as pd
 
 from jaxmal._core.languages import formatted, local_date
 from jaxmal._core.sentences import say, translation
+from jaxmal.data.text import capital
 from jaxmal.export.country.rows import cell, ranged, rows_of
-from jaxmal.export.formatting import Rows, capital, joined, named, percent, text, whole
+from jaxmal.export.formatting import Rows, joined, named, percent, text, whole
 from jaxmal.results.country import LESS, NO_EFFECT, CountryPlan
 
 # A forecast's error counts as smaller or larger than the history's only beyond these ratios.

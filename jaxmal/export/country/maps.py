@@ -13,21 +13,13 @@ import pandas as pd
 
 from jaxmal._core.languages import formatted, local_number
 from jaxmal._core.sentences import say
+from jaxmal.data.text import capital
 from jaxmal.export.burden_words import outcome_name
 from jaxmal.export.country.outlines import Outlines
 from jaxmal.export.country.spelling import label, package_words, survey_title
 from jaxmal.export.country.tables import count_measures, measures_in, of_option, planned_districts
 from jaxmal.export.country.words import FIRM
-from jaxmal.export.formatting import (
-    between,
-    capital,
-    chance,
-    named,
-    percent,
-    rounded,
-    significant,
-    whole,
-)
+from jaxmal.export.formatting import between, chance, named, percent, rounded, significant, whole
 from jaxmal.results.country import CountryPlan
 
 WHITE, NO_DATA = "#ffffff", "#dcdcdc"

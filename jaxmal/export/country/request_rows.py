@@ -7,11 +7,12 @@ at no more cost. The ranked list has the purchases that a cut would drop or more
 import pandas as pd
 
 from jaxmal._core.sentences import say
+from jaxmal.data.text import capital
 from jaxmal.export.country.request_words import purchase_words
 from jaxmal.export.country.rows import Cell, cell, package_cell, ranged, rows_of, two_figures
 from jaxmal.export.country.spelling import averted_title, package_words, year_words
 from jaxmal.export.country.tables import Row, of_option
-from jaxmal.export.formatting import Rows, capital, joined, named, percent, rounded, text, whole
+from jaxmal.export.formatting import Rows, joined, named, percent, rounded, text, whole
 from jaxmal.results.country import CUT, PLAN, CountryPlan
 
 # The page has so many steps of each ranked list, and the workbook has them all.

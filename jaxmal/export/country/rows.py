@@ -11,11 +11,11 @@ import pandas as pd
 
 from jaxmal._core.languages import formatted, local_date
 from jaxmal._core.sentences import say, translation
+from jaxmal.data.text import capital
 from jaxmal.export.country.columns import column
 from jaxmal.export.country.spelling import (
     area_name,
     averted_title,
-    item_words,
     label,
     option_name,
     package_words,
@@ -34,7 +34,6 @@ from jaxmal.export.formatting import (
     MISSING,
     Rows,
     between,
-    capital,
     chance,
     named,
     percent,
@@ -42,6 +41,7 @@ from jaxmal.export.formatting import (
     text,
     whole,
 )
+from jaxmal.export.labels import item_words
 from jaxmal.results.country import NOTHING_MORE, PLAN, CountryPlan
 
 # Writes one cell of a table, from the record of its row.

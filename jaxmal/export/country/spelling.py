@@ -5,7 +5,6 @@ district gets, such as "pbo_net + smc". A timing gives the years of any that is 
 usually is. An option is one whole plan among those compared, such as the best for half the budget.
 """
 
-import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -14,13 +13,13 @@ import pandas as pd
 from jaxmal._core.languages import month_name
 from jaxmal._core.sentences import say, translation
 from jaxmal.data.country.plan_files import Timing, parse_timings
+from jaxmal.data.text import capital
 from jaxmal.export.burden_words import averted_heading, outcome_name
 from jaxmal.export.country.tables import measures_in
-from jaxmal.export.formatting import about, between, capital, named, percent, text
+from jaxmal.export.formatting import about, between, named, percent, text
 from jaxmal.export.retelling import retell
-from jaxmal.results.country import NATION, NOTHING, PlanTerms
-
-_ACRONYMS = re.compile(r"\b(pbo|smc|pmc|mda|r21|rtss|g6pd)\b")
+from jaxmal.interventions.packages import NOTHING
+from jaxmal.results.country import NATION, PlanTerms
 
 
 def option_name(option: str, terms: PlanTerms) -> str:
@@ -79,17 +78,6 @@ def in_a_sentence(measure: str, labels: Mapping[str, str]) -> str:
     words = label(measure, labels)
     is_ordinary = words != measure and words[1:2].islower()
     return named(words[:1].lower() + words[1:] if is_ordinary else words)
-
-
-def english_item(item: str) -> str:
-    """Write the key of a priced item as English words, such as "PBO net"."""
-    words = item.replace("_", " ").replace("iptp", "IPTp")
-    return _ACRONYMS.sub(lambda acronym: acronym[0].upper(), words)
-
-
-def item_words(item: str) -> str:
-    """Name a priced item in the current language."""
-    return translation(english_item(item))
 
 
 def package_words(package: Any, labels: Mapping[str, str]) -> str:

@@ -11,7 +11,8 @@ from typing import Any
 import pandas as pd
 
 from jaxmal.export.formatting import text
-from jaxmal.results.country import NOTHING, CountryPlan
+from jaxmal.interventions.packages import NOTHING
+from jaxmal.results.country import NOT_PLANNED, CountryPlan
 
 # One row of a table, by column.
 Row = dict[Any, Any]
@@ -30,7 +31,7 @@ def count_measures(packages: Iterable[Any]) -> Counter[str]:
 
 def planned_districts(plan: CountryPlan) -> pd.DataFrame:
     """Return the rows of the plan's table for the districts that could be planned."""
-    return plan.plan[plan.plan["status"] != "not planned"]
+    return plan.plan[plan.plan["status"] != NOT_PLANNED]
 
 
 def of_option(table: pd.DataFrame, option: str) -> pd.DataFrame:

@@ -16,11 +16,11 @@ from jaxmal.export.country.request_words import gain
 from jaxmal.export.country.spelling import in_a_sentence, money, months, option_name, with_currency
 from jaxmal.export.country.tables import Row, by_option, count_measures, planned_districts
 from jaxmal.export.formatting import about, between, joined, named, percent, text, whole, with_ends
+from jaxmal.interventions.packages import NOTHING
 from jaxmal.results.country import (
     BY_HEAD,
     BY_STRATA,
     FULL,
-    NOTHING,
     NOTHING_MORE,
     PLAN,
     TODAY,

@@ -15,11 +15,12 @@ from xlsxwriter.utility import quote_sheetname, xl_col_to_name, xl_range_abs
 
 from jaxmal._core.languages import current_language
 from jaxmal._core.sentences import say, say_counted, translation
+from jaxmal.data.text import capital
 from jaxmal.export.country import spelling, words
 from jaxmal.export.country.sheets import Sheets
 from jaxmal.export.country.stored_text import with_text_translated
 from jaxmal.export.country.tables import YEAR, item_totals
-from jaxmal.export.formatting import capital
+from jaxmal.export.labels import item_words
 from jaxmal.export.page.rendering import translation_notice
 from jaxmal.results.country import CUT, MORE, NO_FUNDER, NOTHING_MORE, PLAN, CountryPlan
 
@@ -64,7 +65,7 @@ def _in_words(table: pd.DataFrame, plan: CountryPlan) -> pd.DataFrame:
         **dict.fromkeys(["status", "verdict", "outcome"], translation),
         "option": lambda option: spelling.option_name(option, plan.terms),
         "measure": lambda measure: capital(spelling.label(measure, labels)),
-        "item": spelling.item_words,
+        "item": item_words,
         "area": spelling.area_name,
         "funder": lambda funder: translation(funder) if funder == NO_FUNDER else funder,
     }

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 from matplotlib.axes import Axes
 
 from jaxmal._core.errors import InputError, suggestion
+from jaxmal.data.text import capital
 from jaxmal.export.figures import style
-from jaxmal.export.formatting import capital
 
 if TYPE_CHECKING:
     import pandas as pd

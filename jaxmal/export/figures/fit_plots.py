@@ -11,7 +11,7 @@ from jaxmal._core.errors import InputError, suggestion
 from jaxmal._core.sentences import say, translation
 from jaxmal._core.units import to_date
 from jaxmal.data.periods.calendar import Calendar
-from jaxmal.data.series.case_series import CaseSeries
+from jaxmal.data.series.case_series import CaseSeries, middle_dates
 from jaxmal.export.figures import style
 from jaxmal.export.labels import label, span
 from jaxmal.export.parameter_words import plain
@@ -45,7 +45,7 @@ def plot_fit(fit: "Fit", forecast: "pd.DataFrame | None" = None, *, ax: Axes | N
     count = len(fit.data.cases)
     ahead = 0 if forecast is None else len(forecast)
     series = fit.data.extended(ahead) if ahead else fit.data
-    middles = series.start + (series.end - series.start) // 2
+    middles = middle_dates(series)
 
     def band(when: np.ndarray, samples: np.ndarray, colour: str, name: str, line: str) -> None:
         lower, median, upper = np.quantile(samples, [0.05, 0.5, 0.95], axis=0)

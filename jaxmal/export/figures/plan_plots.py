@@ -11,9 +11,9 @@ from jaxmal._core.sentences import say
 from jaxmal.control.many_places.allocation import Allocation
 from jaxmal.control.one_place.frontier import Frontier
 from jaxmal.control.one_place.plan import Plan
+from jaxmal.data.text import capital
 from jaxmal.export.burden_words import outcome_name
 from jaxmal.export.figures import style
-from jaxmal.export.formatting import capital
 from jaxmal.export.parameter_words import plain
 from jaxmal.export.plan_words import outcome
 

@@ -9,6 +9,7 @@ from markupsafe import Markup
 from jaxmal._core.languages import current_language, language_tag
 from jaxmal._core.sentences import say, say_counted, translation
 from jaxmal._core.version import __version__
+from jaxmal.data.text import capital
 from jaxmal.export import formatting
 
 # How to tell that jaxmal wrote a page, and that what it reports is not to be trusted.
@@ -27,7 +28,7 @@ def render(template: str, /, **values: Any) -> str:
     environment.globals.update(
         say=_say_in_html,
         say_counted=say_counted,
-        capital=formatting.capital,
+        capital=capital,
         named=formatting.named,
         formatting=formatting,
         language=language_tag(),

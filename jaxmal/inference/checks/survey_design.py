@@ -12,7 +12,7 @@ import numpy as np
 from scipy import special
 
 from jaxmal._core.units import to_days
-from jaxmal.data.series.case_series import Survey
+from jaxmal.data.series.case_series import Survey, period_days
 from jaxmal.inference.fitted import FittedModel
 from jaxmal.inference.forecasts.forecasting import draws_with_effects, solve_ahead
 
@@ -25,7 +25,7 @@ def prevalences(
 ) -> np.ndarray:
     """Return [rows, surveys]: the share who would test positive, in each of these draws."""
     ahead = to_days([str(survey.date) for survey in surveys]).max() - fit.end
-    shortest = (fit.series.end - fit.series.start).astype(int).min() + 1
+    shortest = int(period_days(fit.series).min())
     planned = dataclasses.replace(
         fit, series=dataclasses.replace(fit.series, surveys=tuple(surveys))
     )

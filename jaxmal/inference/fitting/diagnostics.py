@@ -8,6 +8,7 @@ import xarray as xr
 from scipy import special
 
 from jaxmal._core.devices import take_rows
+from jaxmal._core.parameters import Numbers
 from jaxmal._core.sentences import translatable
 from jaxmal._core.summaries import interval
 from jaxmal._core.units import to_date
@@ -89,7 +90,12 @@ def _solver_error(calibration: Calibration, draws: Draws) -> float:
     exact = solve_each(calibration, calibration.flat(values), exact=True).predictions
     exact = calibration.counts(values, exact).mean
     fixed = calibration.counts(values, draws.output.predictions[rows]).mean
-    return float(np.max(np.abs(fixed - exact) / np.maximum(exact, 1)))
+    return largest_error(fixed, exact)
+
+
+def largest_error(approximate: Numbers, exact: Numbers) -> float:
+    """Return the largest relative error in some counts. A count under 1 is judged against 1."""
+    return float(np.max(np.abs(approximate - exact) / np.maximum(exact, 1)))
 
 
 def _autocorrelation(cases: np.ndarray, counts: NegativeBinomial) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxmal._core.errors import InputError
 from jaxmal.data.series.case_series import CaseSeries
-from jaxmal.inference.forecasts import scoring
+from jaxmal.inference.forecasts import baselines, scoring
 
 MODEL = "jaxmal"
 
@@ -94,7 +94,7 @@ def score_periods(
     """
     samples = {MODEL: forecast}
     generator = np.random.default_rng([seed, known])
-    for method, baseline in scoring.BASELINES.items():
+    for method, baseline in baselines.BASELINES.items():
         samples[method] = baseline(series.first(known), len(forecast), generator)
     for ahead in np.flatnonzero(series.counted()[known : known + len(forecast)]):
         outcome = float(series.cases[known + ahead])
@@ -128,7 +128,7 @@ def summarise_backtest(
             ],
             axis=0,
         )
-        for method in (MODEL, *scoring.BASELINES)
+        for method in (MODEL, *baselines.BASELINES)
     }
     with np.errstate(divide="ignore", invalid="ignore"):
         scores = {

@@ -14,7 +14,7 @@ from jaxmal._core.errors import InputError, within
 from jaxmal._core.parameters import Numbers
 from jaxmal.analysis.history import in_use_before
 from jaxmal.analysis.projection import shortening, with_first_finite
-from jaxmal.data.series.case_series import CaseSeries
+from jaxmal.data.series.case_series import CaseSeries, middle_dates
 from jaxmal.data.series.incidence import latest_completeness
 from jaxmal.inference.effects import effect_priors, with_effects
 from jaxmal.inference.fitted import FittedModel
@@ -158,7 +158,7 @@ def with_future_covariate(model: Model, ahead: CaseSeries, values: np.ndarray) -
         raise InputError("covariates: the fit has no [covariate], so it cannot use future values.")
     covariate = model.covariate
     start, end = ahead.start[-len(values) :], ahead.end[-len(values) :]
-    middles = (start + (end - start) // 2).astype(str)
+    middles = middle_dates(ahead)[-len(values) :].astype(str)
     new = ~np.isnan(values) & (middles > covariate.dates[-1])
     if not new.any():
         raise InputError(

@@ -117,7 +117,7 @@ class DistrictModel:
         calibration = with_step(Calibration.of(model, nuisance, priors, series), LONG_STEP)
         run = dataclasses.replace(calibration.run, dtype="float32")
         # The fit multiplies the mosquito numbers of the model as it was given.
-        abundance = {path: model.parameters()[path] for path in model.abundance_paths()}
+        abundance = model.abundance_values()
         # Steady nets matter only to patients from outside, and would cost a second compilation.
         steady = () if nuisance.observation.outside_share is None else calibration.steady
         model = calibration.model.substitute(abundance)
@@ -200,7 +200,7 @@ class DistrictModel:
             np.exp(self.calibration.data.design.split(each.predictions).log_cases)
             for each in (solve_each(self.calibration, flat, exact=True), take_rows(output, first))
         )
-        return float(np.max(np.abs(approximate - exact) / np.maximum(exact, 1)))
+        return diagnostics.largest_error(approximate, exact)
 
     def predictions(self, output: ModelOutput) -> np.ndarray:
         """Return each solved model's predictions as [sets, `PredictionRows`]."""

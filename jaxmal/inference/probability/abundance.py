@@ -53,7 +53,7 @@ def central_model(model: Model, medians: Mapping[str, float]) -> Model:
 
 def _one_mosquito(model: Model) -> Model:
     """Return the model with mosquito numbers that add up to one, in unchanged proportions."""
-    numbers = {path: model.parameters()[path] for path in model.abundance_paths()}
+    numbers = model.abundance_values()
     if len(numbers) == 1:
         return model.substitute(dict.fromkeys(numbers, 1.0))
     xp = array_module(numbers)

@@ -232,7 +232,7 @@ class Calibration(eqx.Module):
         predictions, rates = predict_data(self.data, solution, patients, people)
         derived: dict[str, Any]
         if "r0" in self.priors:
-            derived = {path: model.parameters()[path] for path in model.abundance_paths()}
+            derived = model.abundance_values()
         else:
             derived = {"r0": system_r0(model.system())}
         derived |= uncontrolled_r0(model)

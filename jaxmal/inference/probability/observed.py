@@ -12,7 +12,7 @@ from jaxmal._core.errors import InputError
 from jaxmal._core.parameters import Numbers, Scalar, array_module
 from jaxmal._core.units import to_days
 from jaxmal.analysis.history import BURN_IN_DAYS
-from jaxmal.data.series.case_series import CaseSeries, Survey
+from jaxmal.data.series.case_series import CaseSeries, Survey, period_edges
 from jaxmal.inference.probability.priors import Prior
 from jaxmal.models.base import Model
 from jaxmal.models.parts.membership import group_membership
@@ -158,7 +158,7 @@ class ObservedData(eqx.Module):
     @classmethod
     def of(cls, series: CaseSeries, model: Model, eirs: Sequence[EirMeasurement] = ()) -> Self:
         """Line up a series with the model's groups. Surveys and EIRs outside it are left out."""
-        edges = to_days(np.append(series.start, series.end[-1] + 1))
+        edges = period_edges(series)
         known = series.counted()
         surveys = series.surveys_within()
         eirs = [each for each in eirs if edges[0] <= each.start and each.end <= edges[-1]]

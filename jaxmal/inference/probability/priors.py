@@ -14,6 +14,7 @@ import jax
 import numpy as np
 import scipy
 
+from jaxmal._core.amounts import is_number
 from jaxmal._core.errors import InputError, suggestion
 from jaxmal._core.parameters import Numbers, RangeName, Scalar, array_module
 from jaxmal._core.summaries import NINETY_FIFTH
@@ -230,7 +231,7 @@ def distribution_from(table: Mapping[str, Any]) -> Any:
     for key, value in arguments.items():
         if isinstance(value, dict) and "distribution" in value:
             arguments[key] = distribution_from(value)
-        elif isinstance(value, bool) or not isinstance(value, int | float):
+        elif not is_number(value):
             raise InputError(f"{key} must be a number, not {value!r}.")
         else:
             arguments[key] = float(value)

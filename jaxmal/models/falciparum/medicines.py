@@ -193,7 +193,7 @@ def chemoprevention_limits(offers: Mapping[str, Offer], starts: Numbers) -> Iter
             both |= (seasonal.coverage > 0) & (each.coverage > 0) & (each.date < first)
         for each in seasonal.rounds:
             both |= (each.coverage > 0) & (coverage_on(perennial, each.date) > 0)
-        yield Limit((shared & both) == 0, _clash(names, "are in use at one time").__str__)
+        yield Limit.of((shared & both) == 0, _clash(names, "are in use at one time"))
 
 
 def require_one_chemoprevention(offers: Mapping[str, Offer], starts: Numbers) -> None:

@@ -15,9 +15,9 @@ import numpy as np
 from jax import Array
 
 from jaxmal._core.parameters import Limit, Numbers, Scalar
+from jaxmal.interventions.coverage_rules import reach_limits
 from jaxmal.interventions.dosing import FINE_MONTHS
 from jaxmal.interventions.intervention import Intervention
-from jaxmal.interventions.schedule import reach_limits
 from jaxmal.interventions.strata import (
     is_offered,
     is_personal,
@@ -200,7 +200,7 @@ class Falciparum(ModelWithSpecies):
         if self.hosts.pyramid is not None:
             oldest = self.hosts.pyramid.oldest(self.hosts.mean_age_years)
             peopled = (oldest > band_starts(self.ages)[-1]) & (oldest > FINE_MONTHS[-1] / 12)
-            limits.append(Limit(peopled, _NOBODY_SO_OLD.__str__))
+            limits.append(Limit.of(peopled, _NOBODY_SO_OLD))
         if self.hosts.never_reached is not None:
             limits += reach_limits(self._personal(), self.share_within_reach())
         return limits

@@ -11,6 +11,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxmal._core.parameters import Scalar
+from jaxmal._core.roots import implicit_root
 
 # The latest two points, the bracket, and the count of steps.
 _Bracket = tuple[Array, Array, Array, Array, Array]
@@ -120,12 +121,7 @@ def _with_implicit_gradient(
     produced: Callable[[Array], Array], upper: Array, solve: Callable[..., Array]
 ) -> Array:
     """Find a vector x = produced(x) by `solve`, and differentiate the root and not the search."""
-    return jax.lax.custom_root(
-        lambda x: x - produced(x),
-        jax.lax.stop_gradient(upper),
-        solve,
-        lambda linear, value: jnp.linalg.solve(jax.jacfwd(linear)(value), value),
-    )
+    return implicit_root(lambda x: x - produced(x), jax.lax.stop_gradient(upper), solve)
 
 
 def loop_gain(produced: Callable[[Array], Array], size: int) -> Array:

@@ -187,7 +187,7 @@ class Gravity(Parameters):
             )
             for name, (latitude, longitude) in self.coordinates.items()
         )
-        return [*(Limit(False, f"gravity.{fault}".__str__) for fault in faults), *on_earth]
+        return [*(Limit.of(False, f"gravity.{fault}") for fault in faults), *on_earth]
 
 
 def dilution(time_spent: Numbers, people: Numbers) -> Array:

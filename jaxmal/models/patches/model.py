@@ -241,7 +241,7 @@ class Patches(Model):
 
     def limits(self) -> list[Limit]:
         if (self.time_spent is None) == (self.gravity is None):
-            return [Limit(False, _NEEDS_TRAVEL.__str__)]
+            return [Limit.of(False, _NEEDS_TRAVEL)]
         limits = [
             Limit(limit.holds, lambda name=name, limit=limit: f"patches.{name}: {limit.explain()}")  # type: ignore[misc]
             for name, patch in self.closed_patches().items()

@@ -17,7 +17,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxmal._core.spectral import perron_root
+from jaxmal._core.roots import perron_root
 from jaxmal.models.parts.fixed_point import coupled_fixed_point
 from jaxmal.models.parts.travel import Travel, dilution
 from jaxmal.models.patches.layout import Layout, each_patch

@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from jaxmal._core.amounts import is_number
 from jaxmal._core.errors import InputError, suggestion
 from jaxmal._core.sentences import say
-from jaxmal.models.base import PresetValues, StudyDefaults
+from jaxmal.models.study_defaults import PresetValues, StudyDefaults
 
 if TYPE_CHECKING:
     from jaxmal.data.series.case_series import CaseSeries
@@ -94,7 +95,7 @@ class VivaxDefaults(StudyDefaults):
 def _priced_by_patient(name: str, table: dict[str, Any]) -> PresetValues:
     """Return the preset of radical cure or of case detection, with supplies for the caseload."""
     patients = table.get(_PATIENTS, _USUAL_PATIENTS)
-    if isinstance(patients, bool) or not isinstance(patients, int | float) or not patients >= 0:
+    if not (is_number(patients) and patients >= 0):
         raise InputError(f"{_PATIENTS}: must be a number, 0 or more, not {patients!r}.")
     costed = {_PATIENTS, "cost", "supplies"} & {*table}
     caseload = (

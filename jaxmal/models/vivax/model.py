@@ -110,7 +110,7 @@ class Vivax(ModelWithSpecies):
                 if key in _NEEDS_AGES:
                     lacks = "ages."
                 faults.append(f"interventions.{name}.{key}: the vivax model has no " + lacks)
-        return [*(Limit(False, fault.__str__) for fault in faults), *super().limits()]
+        return [*(Limit.of(False, fault) for fault in faults), *super().limits()]
 
     def _care(self) -> Care:
         """Average the care of episodes over the people.

@@ -25,7 +25,7 @@ from jaxmal.study import services
 from jaxmal.study.districts import District
 from jaxmal.study.menu import Menu, Package
 from jaxmal.study.national import growth_of
-from jaxmal.study.programme import Programme
+from jaxmal.study.scope import PlanScope
 from jaxmal.workflows.burden import burden_weights
 from jaxmal.workflows.country.costing import Costing, NationalCosting
 from jaxmal.workflows.country.effects import SolvedDistrict
@@ -94,7 +94,7 @@ class Appraisal:
     def with_essentials(self, timetable: Timetable) -> Timetable:
         """Add to a timetable each essential service that it does not have in its own way."""
         bought = {each.name for each in timetable}
-        lacking = [name for name in self.nation.programme.essential_services if name not in bought]
+        lacking = [name for name in self.nation.scope.essential_services if name not in bought]
         return timetable_of(self.source.usual(lacking), timetable)
 
     def package_in(self, timetable: Timetable) -> Package:
@@ -104,7 +104,7 @@ class Appraisal:
 
     def named_in(self, timetable: Timetable) -> Package:
         """Return a timetable's package and its services, less the essential ones that all have."""
-        package, essential = self.package_in(timetable), self.nation.programme.essential_services
+        package, essential = self.package_in(timetable), self.nation.scope.essential_services
         names = {x.name for x in timetable if x.name not in essential or x.coverage is not None}
         return (*package, *(x for x in services.SERVICES if x in names and x not in package))
 
@@ -186,7 +186,7 @@ class Appraisals:
         used_records: The outcomes among those that the weights allow for.
     """
 
-    programme: Programme
+    scope: PlanScope
     projections: Projections
     costing: NationalCosting
     funding: Funding
@@ -209,7 +209,7 @@ class Appraisals:
     @functools.cached_property
     def menu_items(self) -> Package:
         """The names of the menu's items, in order. A study's own may have a service's name."""
-        menu = self.programme.menu
+        menu = self.scope.menu
         in_study = menu.study.model.interventions
         return menu.package(
             name for name in menu.tables if name in in_study or name not in services.SERVICES
@@ -217,7 +217,7 @@ class Appraisals:
 
     @functools.cached_property
     def years_lost_at_birth(self) -> float:
-        return float(self.programme.menu.study.settings.nuisance.burden.years_left()[1][0])
+        return float(self.scope.menu.study.settings.nuisance.burden.years_left()[1][0])
 
     @functools.cached_property
     def central_weights(self) -> dict[str, np.ndarray]:
@@ -242,10 +242,10 @@ class Appraisals:
 
 
 def appraisals_for(
-    districts: Sequence[District], projections: Projections, programme: Programme, objective: str
+    districts: Sequence[District], projections: Projections, scope: PlanScope, objective: str
 ) -> Appraisals:
     """Set up the appraisal of each district that has people, with deaths scaled to the evidence."""
-    solved, menu = projections.solved, programme.menu
+    solved, menu = projections.solved, scope.menu
     planned = [each for each in districts if each.people > 0]
     fitted = [each for each in planned if each.name in solved]
     sources = [
@@ -262,10 +262,10 @@ def appraisals_for(
     weights = with_evidence(weights, past, [*readings.values()], menu) | {"cases": cases}
     a_year = planned[0].series.periods_a_year()
     nation = Appraisals(
-        programme=programme,
+        scope=scope,
         projections=projections,
-        costing=NationalCosting(programme, sum(each.people for each in planned)),
-        funding=programme.funding([each.name for each in planned]),
+        costing=NationalCosting(scope, sum(each.people for each in planned)),
+        funding=scope.funding([each.name for each in planned]),
         objective=objective,
         weights=weights,
         prevalence=np.array([each.prevalence[:, -a_year:].mean(axis=1) for each in effects]),

@@ -1,6 +1,6 @@
 """The table of what a national plan assumed, with a topic and a source for each assumption.
 
-The menu holds the interventions that a plan may buy, and the `Programme` its services and currency.
+The menu holds the interventions that a plan may buy, and the `PlanScope` its services and currency.
 `Appraisals` holds the districts that could be planned, and what was priced for them.
 """
 
@@ -18,7 +18,7 @@ from jaxmal.study.districts import District
 from jaxmal.study.menu import Menu
 from jaxmal.study.national import STUDY, Source, sources
 from jaxmal.study.nets import PEOPLE_PER_NET
-from jaxmal.study.programme import Programme
+from jaxmal.study.scope import PlanScope
 from jaxmal.workflows.country.appraisal import Appraisals
 from jaxmal.workflows.country.doubts import names_of, national_estimates, usual_nets_clause
 from jaxmal.workflows.country.fits import SharedFits
@@ -39,7 +39,7 @@ def assumptions_table(
     data: CountryData, appraisals: Appraisals, shared: SharedFits, poor_value: float
 ) -> pd.DataFrame:
     """Tabulate the assumptions. `poor_value` is the cost for a DALY that counts as too high."""
-    menu = appraisals.programme.menu
+    menu = appraisals.scope.menu
     study = menu.study
     rows = [
         _on_reporting(shared),
@@ -50,7 +50,7 @@ def assumptions_table(
         *_on_past_nets(appraisals.districts),
         *_on_the_menu(menu),
         *_on_prices(menu, appraisals),
-        *_on_services(appraisals.programme),
+        *_on_services(appraisals.scope),
         *_on_money(menu, poor_value),
     ]
     return pd.DataFrame(rows, columns=["topic", "assumption", "source"])
@@ -223,13 +223,13 @@ def _on_prices(menu: Menu, appraisals: Appraisals) -> Iterator[Source]:
         yield Source(say("Price"), words, dated)
 
 
-def _on_services(programme: Programme) -> Iterator[Source]:
+def _on_services(scope: PlanScope) -> Iterator[Source]:
     """Yield a row for each service or kind of care that is used, and one for the essentials."""
-    settings = programme.menu.settings
+    settings = scope.menu.settings
     source = say("The study, or else assumed")
-    used = {*programme.care, *programme.essential_services, *programme.items_off_the_menu()}
+    used = {*scope.care, *scope.essential_services, *scope.items_off_the_menu()}
     figures = settings.services.model_dump() | {
-        "net": programme.menu.label(settings.services.routine_net)
+        "net": scope.menu.label(settings.services.routine_net)
     }
     sentences = {
         services.CASE_MANAGEMENT: say(
@@ -268,11 +268,11 @@ def _on_services(programme: Programme) -> Iterator[Source]:
     for name, words in sentences.items():
         if name in used:
             yield Source(services.LABELS[name], words, source)
-    if programme.essential_services:
+    if scope.essential_services:
         first = say(
             "These are paid for first in every district, and are taken to be part of today's "
             "course and of your own plans: {services:t}.",
-            services=", ".join(services.LABELS[name] for name in programme.essential_services),
+            services=", ".join(services.LABELS[name] for name in scope.essential_services),
         )
         yield Source(say("Essentials"), first, say("The study"))
 

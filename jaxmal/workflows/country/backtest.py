@@ -13,7 +13,7 @@ from jaxmal._core.progress import Progress
 from jaxmal.data.country.inputs import AreaSurvey, CountryData
 from jaxmal.data.series.case_series import CaseSeries
 from jaxmal.data.series.incidence import adjusted_counts
-from jaxmal.inference.forecasts import scoring
+from jaxmal.inference.forecasts import baselines, scoring
 from jaxmal.inference.joint.unknowns import NOISE, YEARS_OF_MONTHS_AHEAD
 from jaxmal.inference.probability.distributions import NegativeBinomial
 from jaxmal.interventions.calendar import PlanYears
@@ -126,7 +126,7 @@ def _scores(
         return []
     whole = dataclasses.replace(known, cases=adjusted_counts(known), completeness=None)
     baselines = (
-        baseline(whole, count, generator) for baseline in (scoring.history, scoring.last_year)
+        baseline(whole, count, generator) for baseline in (baselines.history, baselines.last_year)
     )
     crps = [
         np.mean([scoring.crps(forecast[period], seen[period]) for period in scored])

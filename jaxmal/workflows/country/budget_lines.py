@@ -45,15 +45,15 @@ def budgets_table(appraisals: Appraisals, items: pd.DataFrame) -> pd.DataFrame:
 
     A blank funder or year stands for all of them, and a blank budget for no limit of its own.
     """
-    programme = appraisals.programme
+    scope = appraisals.scope
     rows: list[tuple[str, float, float, float]] = []
     limits = {(each.funder, each.year): each.amount for each in appraisals.funding.budgets}
-    limits |= {("", year): amount for year, amount in enumerate(programme.yearly, 1)}
-    limits["", None] = programme.total
+    limits |= {("", year): amount for year, amount in enumerate(scope.yearly, 1)}
+    limits["", None] = scope.total
     for funder in dict.fromkeys(name for name, _ in limits):
         paid = items[items["funder"] == funder] if funder else items
         whole = sum(amount for (name, _), amount in limits.items() if name == funder)
-        for year in range(1, programme.years + 1):
+        for year in range(1, scope.years + 1):
             cost = paid["cost"][paid["year"] == year].sum()
             rows.append((funder, year, limits.get((funder, year), np.nan), cost))
         rows.append((funder, np.nan, limits.get((funder, None), whole), paid["cost"].sum()))

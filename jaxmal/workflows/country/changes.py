@@ -30,9 +30,9 @@ _RANKING = (
 def withdrawals_table(appraisals: Appraisals, options: Sequence[Option]) -> pd.DataFrame:
     """Tabulate what the plan and the user's plans stop or put off, and the illness that follows."""
     today = next(each for each in options if each.name == names.TODAY)
-    own_names = {own_plan.name for own_plan in appraisals.programme.own_plans}
+    own_names = {own_plan.name for own_plan in appraisals.scope.own_plans}
     rows = []
-    years = appraisals.programme.years
+    years = appraisals.scope.years
     for option in (each for each in options if each.name in (names.PLAN, *own_names)):
         for appraisal, now, planned in zip(
             appraisals.each, today.timetables, option.timetables, strict=True
@@ -165,7 +165,7 @@ def swaps_table(plan: Chosen, options: Sequence[Option]) -> pd.DataFrame:
     lists = plan.shortlists
     appraisals = lists.appraisals
     rows = []
-    own_names = {each.name for each in appraisals.programme.own_plans}
+    own_names = {each.name for each in appraisals.scope.own_plans}
     for option in (each for each in options if each.name in own_names):
         pairs = [*zip(lists.each, option.timetables, strict=True)]
         spending = np.array([shortlist.appraisal.valued(each).claims for shortlist, each in pairs])
@@ -189,7 +189,7 @@ def swaps_table(plan: Chosen, options: Sequence[Option]) -> pd.DataFrame:
 
 def alternatives_table(plan: Chosen) -> pd.DataFrame:
     """Tabulate each district's shortlist, cheapest first, with what the page's editor adds up."""
-    years = plan.shortlists.appraisals.programme.years
+    years = plan.shortlists.appraisals.scope.years
     rows = []
     for shortlist, chosen in plan.pairs:
         appraisal = shortlist.appraisal

@@ -12,7 +12,7 @@ from jaxmal._core.sentences import say
 from jaxmal.data.text import listed
 from jaxmal.interventions.timetables import activities_by_name
 from jaxmal.study import services
-from jaxmal.study.programme import Programme
+from jaxmal.study.scope import PlanScope
 from jaxmal.workflows.country.appraisal import Appraisals
 from jaxmal.workflows.country.limits import overspending
 from jaxmal.workflows.country.options import Chosen, Option
@@ -27,7 +27,7 @@ def on_the_choice(plan: Chosen, table: pd.DataFrame, settings_total: float | Non
     `table` is that of the plan, and `settings_total` is the total budget as it was given.
     """
     appraisals = plan.shortlists.appraisals
-    programme = appraisals.programme
+    scope = appraisals.scope
     pairs = zip(appraisals.sources, plan.option.timetables, strict=True)
     bought = [
         source.items[activity.name]
@@ -54,20 +54,20 @@ def on_the_choice(plan: Chosen, table: pd.DataFrame, settings_total: float | Non
             districts=listed(poor, 8),
             cost=plan.poor_value,
         )
-    if settings_total is not None and settings_total > programme.total * (1 + 1e-9):
+    if settings_total is not None and settings_total > scope.total * (1 + 1e-9):
         yield say(
             "The yearly ceilings or the funders' budgets add up to only {usable:,.0f}, so that is "
             "the budget, and not {given:,.0f}.",
-            usable=programme.total,
+            usable=scope.total,
             given=settings_total,
         )
-    yield from _on_money_left(plan, programme.total - table["cost"].sum(), programme)
+    yield from _on_money_left(plan, scope.total - table["cost"].sum(), scope)
     if plan.option.gap > _ROUGH_CHOICE:
         yield say(
             "The search for packages ran out of time, up to {gap:.0%} short of their gain.",
             gap=plan.option.gap,
         )
-    if services.CASE_MANAGEMENT not in programme.care:
+    if services.CASE_MANAGEMENT not in scope.care:
         yield say(
             "The budget does not pay for testing and treatment, which go on everywhere as they are "
             "today. To include them, give --pays-for case_management."
@@ -90,22 +90,22 @@ def _on_short_lives(plan: Chosen) -> Iterator[str]:
             "{measure:label} would be started and then stopped in {districts}, to keep within the "
             "yearly ceilings. Malaria returns afterwards. To rule that out, list {name} in "
             "country.sustained.",
-            measure=appraisals.programme.menu.label(name),
+            measure=appraisals.scope.menu.label(name),
             districts=listed(districts, 8),
             name=name,
         )
 
 
-def _on_money_left(plan: Chosen, left: float, programme: Programme) -> Iterator[str]:
+def _on_money_left(plan: Chosen, left: float, scope: PlanScope) -> Iterator[str]:
     """Say why some of the budget is unspent, if much is or if it was held back."""
-    settings = programme.menu.settings
+    settings = scope.menu.settings
     if plan.withheld:
         yield say(
             "{left:,.0f} of the budget is left. It could buy only what is poor value, and unlikely "
             "to be the best choice. To spend it anyway, give a high --max-cost-per-daly.",
             left=left,
         )
-    elif left <= _UNSPENT * programme.total:
+    elif left <= _UNSPENT * scope.total:
         return
     elif settings.max_cost_per_daly or settings.max_cost_per_death:
         yield say(
@@ -113,7 +113,7 @@ def _on_money_left(plan: Chosen, left: float, programme: Programme) -> Iterator[
             "cost of a death or a DALY averted.",
             left=left,
         )
-    elif programme.yearly or programme.funders:
+    elif scope.yearly or scope.funders:
         yield say(
             "{left:,.0f} of the budget is left. In the years and with the funders that have it, it "
             "buys no further package that would help.",

@@ -21,7 +21,7 @@ from jaxmal.models.base import Model
 from jaxmal.study import services
 from jaxmal.study.districts import District
 from jaxmal.study.national import with_census_ages
-from jaxmal.study.programme import Programme
+from jaxmal.study.scope import PlanScope
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -35,7 +35,7 @@ class NationalCosting:
         items_priced: Its keys are the items that have been costed so far.
     """
 
-    programme: Programme
+    scope: PlanScope
     people: float
     unit_items: dict[Any, list[LineItem]] = dataclasses.field(default_factory=dict)
     shares_offered: dict[Any, float] = dataclasses.field(default_factory=dict)
@@ -44,12 +44,12 @@ class NationalCosting:
     @functools.cached_property
     def measures(self) -> dict[str, int]:
         """The row of each measure in an array of costs, by name."""
-        return {name: number for number, name in enumerate(self.programme.measures())}
+        return {name: number for number, name in enumerate(self.scope.measures())}
 
     @functools.cached_property
     def treated(self) -> tuple[float, dict[str, Intervention]]:
         """The share of episodes that are usually treated, and the items that raise it."""
-        menu = self.programme.menu
+        menu = self.scope.menu
         products = {name: menu.item(name).product for name in menu.tables}
         usual = float(menu.study.model.share_of_cases_treated() or 1)
         return usual, {name: x for name, x in products.items() if x.treated_share is not None}
@@ -88,7 +88,7 @@ class Costing:
     def costs_of(self, items: Sequence[LineItem]) -> np.ndarray:
         """Add line items up as [measures, years of the plan], and note that they were priced."""
         measures = self.nation.measures
-        costs = np.zeros((len(measures), self.nation.programme.years))
+        costs = np.zeros((len(measures), self.nation.scope.years))
         for each in items:
             costs[measures[each["measure"]], each["year"] - 1] += each["cost"]
             self.nation.items_priced[each["item"]] = None
@@ -104,7 +104,7 @@ class Costing:
     def coverage(self, service: str, timetable: Timetable) -> np.ndarray:
         """Return a service's coverage in each year that is counted."""
         by_year = np.zeros(len(self.people))
-        settings = self.nation.programme.menu.settings.services
+        settings = self.nation.scope.menu.settings.services
         for name, year, coverage in timetable:
             if name == service and name not in self.source.items:
                 by_year[year - 1] = settings.coverage(name) if coverage is None else coverage
@@ -130,7 +130,7 @@ class Costing:
 
         It is slow to work out, so districts without ages of their own share one answer.
         """
-        menu, series = self.nation.programme.menu, self.source.series
+        menu, series = self.nation.scope.menu, self.source.series
         key = (name, *series.census.younger.items())
         known = self.nation.shares_offered
         if key not in known:
@@ -139,12 +139,12 @@ class Costing:
 
     @functools.cached_property
     def _model(self) -> Model:
-        study = self.nation.programme.menu.study
+        study = self.nation.scope.menu.study
         return with_census_ages(study.model, study.settings, self.source.series)
 
     def _purchases(self, activities: Timetable) -> Iterator[LineItem]:
         """Yield the line items of one intervention's activities: rounds, IPTp or routine nets."""
-        name, source, menu = activities[0].name, self.source, self.nation.programme.menu
+        name, source, menu = activities[0].name, self.source, self.nation.scope.menu
         if name in source.items:
             # Districts share their prices, and most share their dates with others.
             rounds = source.deliveries_under(activities)[name]
@@ -154,7 +154,7 @@ class Costing:
                 known[key] = delivered_items(rounds, source.years, 1.0, menu.study.settings.prices)
             for per_person in known[key]:
                 people = self._share_offered(name) * self.people[per_person["year"] - 1]
-                price = self.nation.programme.rate * per_person["unit_cost"]
+                price = self.nation.scope.rate * per_person["unit_cost"]
                 line = priced_item(
                     per_person["item"], per_person["unit"], people * per_person["quantity"], price
                 )
@@ -169,16 +169,16 @@ class Costing:
 
     def _care(self, timetable: Timetable, outcomes: Mapping[str, Any]) -> Iterator[LineItem]:
         """Yield the items whose quantities follow from the illness that is left."""
-        programme = self.nation.programme
-        if services.CASE_MANAGEMENT in programme.care:
+        scope = self.nation.scope
+        if services.CASE_MANAGEMENT in scope.care:
             patients = outcomes["patients"].mean(axis=0)
             # Fevers that test negative do not fall with malaria.
-            negative = 1 / programme.menu.settings.services.test_positivity - 1
+            negative = 1 / scope.menu.settings.services.test_positivity - 1
             reach = self.treated(timetable) / self.treated_today
             others = negative * self.recent_cases * reach * self.people
             yield from self._by_year(services.CASE_MANAGEMENT, "rapid_test", patients + others)
             yield from self._by_year(services.CASE_MANAGEMENT, "treatment_course", patients)
-        if services.SEVERE_CARE in programme.care:
+        if services.SEVERE_CARE in scope.care:
             admitted = outcomes[ADMISSIONS].mean(axis=0)
             yield from self._by_year(services.SEVERE_CARE, "artesunate_course", admitted)
             days = DAYS_IN_HOSPITAL * admitted
@@ -194,16 +194,16 @@ class Costing:
         unit, people, total = translatable("person"), self.district.people, self.nation.people
         return [
             {"measure": name, "year": year, **priced_item("fixed_cost", unit, people, cost / total)}
-            for name, amounts in self.nation.programme.fixed_costs.items()
+            for name, amounts in self.nation.scope.fixed_costs.items()
             for year, cost in enumerate(amounts, 1)
             if cost
         ]
 
     def _by_year(self, measure: str, item: str, quantities: np.ndarray) -> Iterator[LineItem]:
         """Yield a line item for each year of the plan in which some of an item is bought."""
-        programme = self.nation.programme
-        unit, price, *_ = programme.menu.study.settings.prices[item]
-        for year, quantity in enumerate(quantities[: programme.years].tolist(), 1):
+        scope = self.nation.scope
+        unit, price, *_ = scope.menu.study.settings.prices[item]
+        for year, quantity in enumerate(quantities[: scope.years].tolist(), 1):
             if quantity > 0:
-                line = priced_item(item, unit, quantity, programme.rate * price)
+                line = priced_item(item, unit, quantity, scope.rate * price)
                 yield {"measure": measure, "year": year, **line}

@@ -218,7 +218,7 @@ def on_the_level(
 
 def national_estimates(appraisals: Appraisals) -> Iterator[tuple[str, int | None, float, float]]:
     """Yield each range that the user gave for cases or deaths: its outcome, year and ends."""
-    estimate = appraisals.programme.menu.settings.estimate
+    estimate = appraisals.scope.menu.settings.estimate
     year = estimate.year_in(appraisals.districts[0].series)
     for outcome, ends in {"cases": estimate.cases, "deaths": estimate.deaths}.items():
         if ends:

@@ -2,7 +2,7 @@
 
 A package is a set of the menu's items, and a timetable says in which years each is bought. The
 model has one intervention for each programme, such as nets, which holds the rounds of all its
-items. The `Programme` class is another thing: the plan's years, services and funding.
+items. A `PlanScope` holds the plan's years, services and funding.
 """
 
 import contextlib
@@ -17,7 +17,7 @@ from jaxmal._core.errors import InputError
 from jaxmal._core.pools import Pool, run_in_pool
 from jaxmal._core.progress import Progress
 from jaxmal._core.threads import meanwhile
-from jaxmal._core.units import to_days, to_moment
+from jaxmal._core.units import to_moment
 from jaxmal.analysis.history import BURN_IN_DAYS, Past
 from jaxmal.control.country.package_solves import (
     DrawnModel,
@@ -26,6 +26,7 @@ from jaxmal.control.country.package_solves import (
     package_effects,
     years_ahead,
 )
+from jaxmal.data.series.case_series import period_edges
 from jaxmal.inference.joint.products import ProductDraws, Rounds
 from jaxmal.inference.probability.nuisance import OTHER_FEVERS, OUTSIDE_SHARE, YEAR_EFFECTS
 from jaxmal.interventions.intervention import Intervention
@@ -37,7 +38,7 @@ from jaxmal.results.place_table import folder_names
 from jaxmal.study.campaigns import programmes_for
 from jaxmal.study.districts import District
 from jaxmal.study.menu import Package
-from jaxmal.study.programme import Programme
+from jaxmal.study.scope import PlanScope
 from jaxmal.study.study import from_document
 from jaxmal.workflows.country.fingerprints import fingerprint_of, unpriced
 from jaxmal.workflows.country.fits import SharedFits
@@ -85,7 +86,7 @@ class SolvedDistrict(NamedTuple):
 def solved_districts(
     districts: Sequence[District],
     shared: SharedFits,
-    programme: Programme,
+    scope: PlanScope,
     out: Path,
     open_pool: Callable[[], Pool],
     beside: Callable[[PackageTask], None],
@@ -96,7 +97,7 @@ def solved_districts(
     Return the solved districts, and why any other could not be solved. If any must be solved, a
     spare thread meanwhile calls `beside` with one district's task.
     """
-    tasks = _tasks(districts, shared, programme)
+    tasks = _tasks(districts, shared, scope)
     paths = work_files(out / WORK / "districts", tasks)
     programmes = next(iter(tasks.values())).programmes
     products = {name: unpriced(item) for name, item in programmes.items()}
@@ -161,7 +162,7 @@ def routine_nets_in(district: District, timetable: Timetable) -> object:
 
 
 def _tasks(
-    districts: Sequence[District], shared: SharedFits, programme: Programme
+    districts: Sequence[District], shared: SharedFits, scope: PlanScope
 ) -> dict[str, PackageTask]:
     """Make each fitted district's task. All pad their rounds alike, to share a compilation."""
     fitted = [each for each in districts if each.name in shared.tasks]
@@ -174,11 +175,11 @@ def _tasks(
         wanted = [*district.suited, district.today, district.pin or (), *borrowed]
         packages[district.name] = due = [*dict.fromkeys(map(district.due, wanted))]
         timed = [*map(district.usual, due), *map(district.with_nets_at_once, district.at_once)]
-        essentials = district.usual(programme.modelled_essentials)
+        essentials = district.usual(scope.modelled_essentials)
         timetables[district.name] = [timetable_of(each, essentials) for each in timed]
         names |= {activity.name for each in timetables[district.name] for activity in each}
-    names |= programme.items_off_the_menu()
-    menu = programme.menu
+    names |= scope.items_off_the_menu()
+    menu = scope.menu
     programmes = programmes_for(menu, names & {*menu.tables} | past_items(fitted, menu))
     past_padding = most_rounds(each.history.rounds for each in fitted)
     schedules = (
@@ -250,7 +251,7 @@ def set_up(task: PackageTask) -> SetUp:
     assert isinstance(document, dict)
     study = from_document(document, task.district.name, Path(), {})
     study = prepare(study, series, None, {}, {}).study
-    edges = to_days(np.append(series.start, series.end[-1] + 1))
+    edges = period_edges(series)
     first_year = to_moment(edges[0]).year
     last_year = to_moment(task.district.years.counted_until).year
     # The fit drew the years to come with the rest. Any beyond those stay as the last.

@@ -34,12 +34,11 @@ from jaxmal.inference.samplers.sampling import Draws
 from jaxmal.results import place_table
 from jaxmal.results.files import check_folder
 from jaxmal.results.fit import Fit, fit_files
-from jaxmal.results.folder import SUMMARY, write_files
+from jaxmal.results.folder import SUMMARY, holds_intact_fit, write_files
 from jaxmal.solve.splitting import LONG_STEP
 from jaxmal.study import defaults
 from jaxmal.workflows.country.joint import Country
 from jaxmal.workflows.fitting import Prepared, build_fit
-from jaxmal.workflows.places import holds_intact_fit
 
 _NOTE = translatable(
     "This district was fitted together with the rest of its country, whose counts and surveys "

@@ -16,9 +16,9 @@ import numpy as np
 
 from jaxmal._core.progress import Progress
 from jaxmal._core.sentences import say
-from jaxmal._core.units import DAYS_PER_YEAR, to_days
+from jaxmal._core.units import DAYS_PER_YEAR
 from jaxmal.data.country.inputs import AreaSurvey
-from jaxmal.data.series.case_series import CaseSeries, Survey
+from jaxmal.data.series.case_series import CaseSeries, Survey, period_edges
 from jaxmal.inference.joint import unknowns as names
 from jaxmal.inference.joint.district import DistrictModel
 from jaxmal.inference.joint.evidence import Evidence
@@ -171,7 +171,7 @@ def products_of(districts: Sequence[District], menu: Menu) -> Products:
     """List the products that the fit learns, which leaves out any that the study gives as known."""
     items, series = {*menu.tables, *past_items(districts, menu)}, districts[0].series
     kinds = {name: " ".join(paths) for name in sorted(items) if (paths := _uncertain(menu, name))}
-    start, end = float(to_days(series.start[0])), float(to_days(series.end[-1])) + 1
+    start, end = period_edges(series)[[0, -1]].tolist()
     return Products.of(_past_deliveries(districts), kinds, start, end)
 
 

@@ -13,7 +13,7 @@ from jaxmal._core.errors import InputError
 from jaxmal._core.sentences import say
 from jaxmal.control.country.funding import Limit
 from jaxmal.control.country.packages import PackageTable
-from jaxmal.data.text import listed
+from jaxmal.data.text import capital, listed
 from jaxmal.interventions.timetables import Timetable
 from jaxmal.study import services
 from jaxmal.workflows.country.appraisal import Appraisals
@@ -42,14 +42,14 @@ def clash(shortlists: Shortlists, table: PackageTable, amounts: np.ndarray) -> I
             f"country.funders: no funder pays for some of what is pinned or essential: {parts}. "
             "Widen a funder's interventions or districts, or add a funder."
         )
-    programme = appraisals.programme
+    scope = appraisals.scope
     causes = []
     for name in costs:
-        if name in programme.fixed_costs:
+        if name in scope.fixed_costs:
             causes.append("the fixed costs")
-        elif name in programme.care:
+        elif name in scope.care:
             causes.append("the care that it pays for")
-        elif name in services.SERVICES or any(name in x for x in programme.essential_items):
+        elif name in services.SERVICES or any(name in x for x in scope.essential_items):
             causes.append("the essentials")
         else:
             pinned = any(each.pin is not None for each in shortlists.each)
@@ -57,7 +57,7 @@ def clash(shortlists: Shortlists, table: PackageTable, amounts: np.ndarray) -> I
     named = _named(limits[number])
     others = [_named(limits[other]) for other in over if other != number]
     message = (
-        f"{named[0].upper()}{named[1:]} and {' and '.join(dict.fromkeys(causes))} clash: those "
+        f"{capital(named)} and {' and '.join(dict.fromkeys(causes))} clash: those "
         f"cost at least {least[number]:,.0f} ({parts})."
     )
     if others:

@@ -21,7 +21,7 @@ from jaxmal.results import country as names
 from jaxmal.study.districts import nets_are_due
 from jaxmal.study.menu import Package
 from jaxmal.study.own_plans import OwnPlan, rules_broken, timetable_in
-from jaxmal.study.programme import Programme
+from jaxmal.study.scope import PlanScope
 from jaxmal.workflows.country.appraisal import Appraisals
 from jaxmal.workflows.country.limits import clash
 from jaxmal.workflows.country.shortlists import Shortlist, Shortlists, table_of
@@ -86,14 +86,14 @@ def options_for(appraisals: Appraisals, worst: float | None) -> tuple[Chosen, li
 
     `worst` is the share of draws to guard against, or None for their mean.
     """
-    programme = appraisals.programme
+    scope = appraisals.scope
     planner = _Planner(appraisals, worst, with_pins=True)
     plan = planner.best(names.PLAN, 1.0, thorough=True)
     full = planner.usual.full()
     full_cost = appraisals.claims(full.timetables)[0]
     options = [plan.option]
-    for name, share in _other_budgets(programme).items():
-        if 0 < share * programme.total < full_cost:
+    for name, share in _other_budgets(scope).items():
+        if 0 < share * scope.total < full_cost:
             # A budget may be too small for what is pinned or essential.
             with contextlib.suppress(InputError, SolverError):
                 options.append(planner.best(name, share).option)
@@ -106,18 +106,18 @@ def options_for(appraisals: Appraisals, worst: float | None) -> tuple[Chosen, li
     today = [appraisal.today for appraisal in appraisals.each]
     options += [Option(names.TODAY, today), Option(names.NOTHING_MORE, [()] * len(today))]
     options += _by_rules(unpinned.usual.shortlists)
-    options += [_own_option(own_plan, appraisals) for own_plan in programme.own_plans]
+    options += [_own_option(own_plan, appraisals) for own_plan in scope.own_plans]
     appraisals.solve(list(zip(*(option.timetables for option in options), strict=True)))
     return plan, options
 
 
-def _other_budgets(programme: Programme) -> dict[str, float]:
+def _other_budgets(scope: PlanScope) -> dict[str, float]:
     """Return the other budgets to plan for, as shares of the plan's, by their options' names."""
-    budgets = programme.menu.settings.budgets
+    budgets = scope.menu.settings.budgets
     if budgets is None:
         return {say("{share:.0%} of the budget", share=share): share for share in _OTHER_BUDGETS}
     return {
-        say("A budget of {money:,.0f}", money=money): money / (programme.total or 1)
+        say("A budget of {money:,.0f}", money=money): money / (scope.total or 1)
         for money in sorted(budgets)
     }
 
@@ -154,8 +154,8 @@ class _Chooser:
         self._appraisals = shortlists.appraisals
         self._worst = worst
         self._timings = Timings(shortlists, retimed)
-        self._programme = self._appraisals.programme
-        settings = self._programme.menu.settings
+        self._scope = self._appraisals.scope
+        settings = self._scope.menu.settings
         given = {"deaths": settings.max_cost_per_death, "dalys": settings.max_cost_per_daly}
         self._ceilings = {outcome: cost for outcome, cost in given.items() if cost is not None}
 
@@ -234,7 +234,7 @@ class _Chooser:
         least, chosen = national_totals(table.cheapest()), national_totals(choice)
         more, *_, added_dalys = chosen - least
         average = more / -added_dalys if added_dalys < 0 else 0.0
-        return float(max(_POOR_MULTIPLE * average, _POOR_DOLLARS * self._programme.rate))
+        return float(max(_POOR_MULTIPLE * average, _POOR_DOLLARS * self._scope.rate))
 
     def _least_worth(self) -> float:
         """Express the user's ceilings as the objective that a unit of money must avert."""
@@ -251,7 +251,7 @@ class _Chooser:
 
     def _covered(self, table: PackageTable, limits: np.ndarray) -> PackageTable:
         """Hold the districts of highest incidence to nets or spraying, if the study says so."""
-        menu, sources = self._programme.menu, self._appraisals.sources
+        menu, sources = self._scope.menu, self._appraisals.sources
         if menu.settings.cover_first is None:
             return table
         incidence = np.array([source.incidence for source in sources])
@@ -268,8 +268,8 @@ class _Chooser:
 def _by_rules(shortlists: Shortlists) -> Iterator[Option]:
     """Yield the simpler ways to spend the total on whole packages. They ignore other limits."""
     appraisals = shortlists.appraisals
-    programme = appraisals.programme
-    menu = programme.menu
+    scope = appraisals.scope
+    menu = scope.menu
     solved = (appraisal.solved.packages for appraisal in appraisals.each)
     packages = list(dict.fromkeys(itertools.chain(*solved)))
 
@@ -287,9 +287,9 @@ def _by_rules(shortlists: Shortlists) -> Iterator[Option]:
     in_top_stratum = incidence >= menu.settings.breaks[-1]
     people = np.array([district.people for district in appraisals.districts])
     choices = {
-        names.BY_HEAD: table.by_head(programme.total, people),
+        names.BY_HEAD: table.by_head(scope.total, people),
         names.BY_STRATA: table.by_strata(
-            programme.total, packages, menu.usual_lines(), incidence, in_top_stratum
+            scope.total, packages, menu.usual_lines(), incidence, in_top_stratum
         ),
     }
     for name, choice in choices.items():
@@ -298,7 +298,7 @@ def _by_rules(shortlists: Shortlists) -> Iterator[Option]:
 
 def _own_option(plan: OwnPlan, appraisals: Appraisals) -> Option:
     """Turn a plan file into an option as it was written, whatever it costs or breaks."""
-    menu = appraisals.programme.menu
+    menu = appraisals.scope.menu
     timetables, remarks = [], []
     for appraisal, prevalence in zip(appraisals.each, appraisals.prevalence, strict=True):
         name = appraisal.district.name

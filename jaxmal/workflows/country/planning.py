@@ -1,6 +1,6 @@
 """Planning a country: the public call, which checks and reads its input and writes its folder.
 
-The `Menu` holds the study and the interventions that a plan may buy, and the `Programme` holds its
+The `Menu` holds the study and the interventions that a plan may buy, and the `PlanScope` holds its
 money, services and funders. A slip is a likely mistake in the files, which stops the plan.
 """
 
@@ -30,8 +30,8 @@ from jaxmal.study.districts import District, districts_of
 from jaxmal.study.menu import Menu, menu_for
 from jaxmal.study.national import growth_of
 from jaxmal.study.own_plans import own_plans
-from jaxmal.study.programme import Programme
-from jaxmal.study.resolve import data_sources, has_under_fives
+from jaxmal.study.reading import data_sources, has_under_fives
+from jaxmal.study.scope import PlanScope
 from jaxmal.study.study import Study
 from jaxmal.workflows.country.backtest import earlier_country
 from jaxmal.workflows.country.reading import labelled_notes, refuse_slips
@@ -190,36 +190,34 @@ def plan_country(
             earlier = earlier_country(
                 data, backtest, lambda day: read_country(source, **{**options, "end": day})
             )
-        districts, programme = _districts_and_programme(data, menu, settings, years, plan_files)
+        districts, scope = _districts_and_scope(data, menu, settings, years, plan_files)
         edited = options.get("cleaning_file")
         country_folder.claim(out, force, None if edited is None else Path(edited))
         at_start = stack.enter_context(country_folder.locked(out))
-        plan = planned(
-            data, districts, programme, settings, years, earlier, out, open_pool, progress
-        )
+        plan = planned(data, districts, scope, settings, years, earlier, out, open_pool, progress)
         progress.stage("Writing the plan")
         plan.warnings.extend(country_folder.set_edits_aside(out, at_start))
         country_folder.write_plan(out, country_files(plan, language))
     return plan
 
 
-def _districts_and_programme(
+def _districts_and_scope(
     data: CountryData, menu: Menu, settings: PlanSettings, years: PlanYears, files: Sequence[Path]
-) -> tuple[list[District], Programme]:
-    """Set up the districts, and the programme with its funders and the user's plans.
+) -> tuple[list[District], PlanScope]:
+    """Set up the districts, and the plan's scope with its funders and the user's plans.
 
     The past's campaigns join the menu first, so that a plan file never changes a fit.
     """
     districts = districts_of(data, menu, years)
     menu_size = len(menu.tables)
     plans = own_plans(files, data, menu, years, _RESERVED)
-    programme = dataclasses.replace(Programme.of(menu, settings, data), own_plans=plans)
+    scope = dataclasses.replace(PlanScope.of(menu, settings, data), own_plans=plans)
     # Too many overlapping funders are refused before the long work.
-    programme.funding([*data.districts])
+    scope.funding([*data.districts])
     if len(menu.tables) != menu_size:
         # A plan file has added items, which the districts must know of.
         districts = districts_of(data, menu, years)
-    return districts, programme
+    return districts, scope
 
 
 def notes_on_plan_files(data: CountryData, menu: Menu, files: Sequence[Path]) -> list[str]:

@@ -54,7 +54,7 @@ def sensitivity_table(
     for name, package in people:
         wanted[name].add(package)
     slopes = _kept_slopes(
-        wanted, appraisals.projections.solved, appraisals.programme.menu, out, progress
+        wanted, appraisals.projections.solved, appraisals.scope.menu, out, progress
     )
     total = pd.Series({ANSWER: 0.0})
     for (name, package), count in people.items():

@@ -56,7 +56,7 @@ class Shortlist:
     @classmethod
     def of(cls, appraisal: Appraisal, prevalence: np.ndarray, with_pin: bool) -> "Shortlist":
         """List the whole packages that the rules allow, given draws of the prevalence."""
-        source, programme = appraisal.source, appraisal.nation.programme
+        source, scope = appraisal.source, appraisal.nation.scope
         pin = appraisal.district.pin if with_pin else None
         ruled = dataclasses.replace(source, pin=pin, forbidden=appraisal.district.forbidden)
         candidates = [(package, source.usual(package)) for package in appraisal.solved.packages]
@@ -65,8 +65,8 @@ class Shortlist:
             for package in source.at_once
             if pin is None
         ]
-        allowed = [each for each in candidates if ruled.allows(each[0], programme.menu, prevalence)]
-        for names in programme.essential_items:
+        allowed = [each for each in candidates if ruled.allows(each[0], scope.menu, prevalence)]
+        for names in scope.essential_items:
             allowed = [each for each in allowed if {*each[0]} & {*names}] or allowed
         if not allowed:
             raise InputError(
@@ -80,8 +80,8 @@ class Shortlist:
 
     def add(self, timetables: Sequence[Timetable]) -> None:
         """List more timetables, with and without each optional service that needs no solving."""
-        programme = self.appraisal.nation.programme
-        optional = [name for name in programme.optional_services if name in services.BY_FORMULA]
+        scope = self.appraisal.nation.scope
+        optional = [name for name in scope.optional_services if name in services.BY_FORMULA]
         sizes = range(len(optional) + 1)
         subsets = [subset for size in sizes for subset in itertools.combinations(optional, size)]
         new = (
@@ -105,10 +105,10 @@ class Shortlist:
 
         A vaccine goes with the nets or the spraying that it needs.
         """
-        programme = self.appraisal.nation.programme
-        menu, deliveries = programme.menu, self.appraisal.source.deliveries
+        scope = self.appraisal.nation.scope
+        menu, deliveries = scope.menu, self.appraisal.source.deliveries
         for name in activities_by_name(timetable):
-            if name in programme.essential_services:
+            if name in scope.essential_services:
                 continue
             rest = timetable_without(timetable, name)
             package = self.appraisal.package_in(rest)
@@ -120,9 +120,9 @@ class Shortlist:
 
     def fuller(self, timetable: Timetable) -> Iterator[Timetable]:
         """Yield a timetable with one more intervention, or with one of its own in every year."""
-        source, programme = self.appraisal.source, self.appraisal.nation.programme
+        source, scope = self.appraisal.source, self.appraisal.nation.scope
         items = dict.fromkeys(itertools.chain(*sorted(self.packages)))
-        for name in [*items, *programme.optional_services]:
+        for name in [*items, *scope.optional_services]:
             more = timetable_of(timetable, source.usual([name]))
             again = source.is_campaign(name) and name in activities_by_name(timetable)
             if more != timetable and not again and self.appraisal.package_in(more) in self.packages:

@@ -15,7 +15,7 @@ from jaxmal.data.series.incidence import incidence_strata_names
 from jaxmal.interventions.calendar import PlanYears
 from jaxmal.results.country import CountryPlan, PlanTerms
 from jaxmal.study.districts import District
-from jaxmal.study.programme import Programme
+from jaxmal.study.scope import PlanScope
 from jaxmal.workflows.country import (
     budget_lines,
     changes,
@@ -41,7 +41,7 @@ from jaxmal.workflows.country.sensitivity import compile_slopes, sensitivity_tab
 def planned(
     data: CountryData,
     districts: list[District],
-    programme: Programme,
+    scope: PlanScope,
     settings: PlanSettings,
     years: PlanYears,
     earlier: Earlier | None,
@@ -53,7 +53,7 @@ def planned(
 
     With the `earlier` country, the fit is backtested too.
     """
-    menu = programme.menu
+    menu = scope.menu
     # A wrong year is refused before the long work.
     menu.settings.estimate.year_in(districts[0].series)
     shared = shared_fits(districts, data.surveys, menu, out, progress)
@@ -61,12 +61,10 @@ def planned(
     if earlier is not None:
         backtest = backtest_table(earlier, districts, shared.surveys, menu, years, out, progress)
     beside = functools.partial(compile_slopes, menu)
-    solved, failures = solved_districts(
-        districts, shared, programme, out, open_pool, beside, progress
-    )
+    solved, failures = solved_districts(districts, shared, scope, out, open_pool, beside, progress)
     progress.stage("Choosing the packages")
     projections = Projections(solved, out, progress)
-    appraisals = appraisals_for(districts, projections, programme, settings.objective)
+    appraisals = appraisals_for(districts, projections, scope, settings.objective)
     chosen, options = options_for(appraisals, settings.worst)
     falls = falls_in(districts, solved)
     failures = shared.failures | failures
@@ -89,8 +87,8 @@ def planned(
     # These hold the price of each item that has been costed so far.
     assumptions = assumptions_table(data, appraisals, shared, chosen.poor_value)
     campaigns, products = campaign_tables(districts, shared, menu)
-    used = {*menu.tables, *programme.care, *programme.fixed_costs, *programme.essential_services}
-    used |= programme.items_off_the_menu()
+    used = {*menu.tables, *scope.care, *scope.fixed_costs, *scope.essential_services}
+    used |= scope.items_off_the_menu()
     return CountryPlan(
         plan=plan,
         options=totals,
@@ -124,17 +122,17 @@ def planned(
         notes=data.notes,
         converged=not distrust,
         terms=PlanTerms(
-            budget=programme.total,
+            budget=scope.total,
             objective=settings.objective,
             first_day=to_date(years.start),
             last_day=to_date(years.end - 1),
             years_after=settings.years_after or 0,
             strata=tuple(incidence_strata_names(breaks)),
-            labels={name: menu.label(name) for name in programme.measures() if name in used},
+            labels={name: menu.label(name) for name in scope.measures() if name in used},
             currency=menu.settings.currency or "",
-            own_plans=tuple(each.name for each in programme.own_plans),
+            own_plans=tuple(each.name for each in scope.own_plans),
             pinned=sum(each.pin is not None for each in appraisals.districts),
-            paid_first=(*programme.care, *programme.essential_services, *programme.fixed_costs),
+            paid_first=(*scope.care, *scope.essential_services, *scope.fixed_costs),
             poor_value=chosen.poor_value,
             limits=tuple(
                 (limits.heading(limit), limit.amount) for limit in appraisals.funding.limits

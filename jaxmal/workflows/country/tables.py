@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxmal._core.sentences import translatable
 from jaxmal._core.summaries import central_band
 from jaxmal.control.country.packages import chances_of_being_best, survey_values
 from jaxmal.data.country.plan_files import Timing
@@ -19,12 +18,12 @@ from jaxmal.data.series.incidence import incidence_strata_names
 from jaxmal.interventions.packages import NOTHING
 from jaxmal.interventions.timetables import Timetable, activities_by_name
 from jaxmal.results import country as names
+from jaxmal.results.country import FALLBACK, FITTED, NOT_PLANNED
 from jaxmal.study.districts import District
 from jaxmal.study.menu import Package
 from jaxmal.workflows.country.appraisal import OUTCOMES, Appraisal, Appraisals
 from jaxmal.workflows.country.options import Chosen, Option
 
-FITTED, FALLBACK, NOT_PLANNED = translatable(("fitted", "fallback", "not planned"))
 _PLAN = (
     *("location", "region", "population", "incidence", "stratum", "package", "cost"),
     *(f"{name}_averted{end}" for name in OUTCOMES[:2] for end in ("", "_low", "_high")),
@@ -90,7 +89,7 @@ def _totals(appraisals: Appraisals, option: Option) -> dict[str, np.ndarray]:
     The first axis has the plan's years, and then those after it.
     """
     totals = {}
-    count = appraisals.programme.years
+    count = appraisals.scope.years
     for name in OUTCOMES:
         pairs = zip(appraisals.each, option.timetables, strict=True)
         each_year = np.array([appraisal.outcome(name, each) for appraisal, each in pairs])

@@ -24,7 +24,7 @@ def yearly_tables(
 
     The nation's intervals are those of its totals, which are narrower than the sums of the ends.
     """
-    count = appraisals.programme.years
+    count = appraisals.scope.years
     years = np.arange(count) + 1
     edges = appraisals.districts[0].years.edges
     by_district, national = [], []
@@ -60,7 +60,7 @@ def yearly_tables(
 
 def _by_year(appraisal: Appraisal, timetable: Timetable) -> dict[str, Any]:
     """Return one district's figures, each with a first axis of the plan's years."""
-    count, valued = appraisal.nation.programme.years, appraisal.valued(timetable)
+    count, valued = appraisal.nation.scope.years, appraisal.valued(timetable)
     bought = (tuple(x for x in timetable if x.year == year) for year in range(1, count + 1))
     return {
         "package": [package_name(appraisal.named_in(each)) for each in bought],

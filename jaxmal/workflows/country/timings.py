@@ -46,8 +46,8 @@ class Timings:
     def __init__(self, shortlists: Shortlists, retimed: bool) -> None:
         """Set the candidates up. Unless `retimed`, they differ only in their optional services."""
         self._shortlists = shortlists
-        programme = shortlists.appraisals.programme
-        optional = [name for name in programme.optional_services if name in services.MODELLED]
+        scope = shortlists.appraisals.scope
+        optional = [name for name in scope.optional_services if name in services.MODELLED]
         self._districts: list[_DistrictTimings] = []
         if retimed or optional:
             self._districts = [
@@ -85,9 +85,9 @@ class _DistrictTimings:
 
     def __init__(self, shortlist: Shortlist, optional: Sequence[str], retimed: bool) -> None:
         self._shortlist, self._appraisal, self._optional = shortlist, shortlist.appraisal, optional
-        self._programme = self._appraisal.nation.programme
+        self._scope = self._appraisal.nation.scope
         measures = self._appraisal.nation.costing.measures
-        self._care_rows = [measures[name] for name in self._programme.care]
+        self._care_rows = [measures[name] for name in self._scope.care]
         self._retimed = retimed and shortlist.pin is None
         self._parts = [
             [*map(self._ways, activities_by_name(whole).values())]
@@ -138,15 +138,15 @@ class _DistrictTimings:
 
         A campaign may wait, and the rest may start late or stop early if the study allows.
         """
-        name, source, programme = usual[0].name, self._appraisal.source, self._programme
+        name, source, scope = usual[0].name, self._appraisal.source, self._scope
         if not self._retimed:
             return [usual]
         if source.is_campaign(name):
-            years = range(1 if source.is_sprayed else usual[0].year, programme.years + 1)
+            years = range(1 if source.is_sprayed else usual[0].year, scope.years + 1)
             return [*dict.fromkeys([usual, *(source.campaigns_from(name, year) for year in years)])]
-        if name in itertools.chain(programme.essential_services, *programme.essential_items):
+        if name in itertools.chain(scope.essential_services, *scope.essential_items):
             return [usual]
-        if name in programme.sustained and name not in source.today:
+        if name in scope.sustained and name not in source.today:
             return [usual[start:] for start in range(len(usual))]
         spans = itertools.combinations(range(len(usual) + 1), 2)
         return [*dict.fromkeys([usual, *(usual[start:stop] for start, stop in spans)])]
@@ -166,9 +166,9 @@ class _DistrictTimings:
                 effects = [delayed_effect(effect, x) for x in (days - days[0]) / DAYS_PER_YEAR]
                 # As in `Projections.ahead`, waiting earns nothing in the years after the plan.
                 for each in itertools.compress(effects, days > days[0]):
-                    each[:, self._programme.years :] = effect[:, self._programme.years :]
+                    each[:, self._scope.years :] = effect[:, self._scope.years :]
             else:
-                years = np.arange(self._programme.years) + 1
+                years = np.arange(self._scope.years) + 1
                 flags = [np.isin(years, [each.year for each in way]) for way in ways]
                 effects = [effect_in_other_years(effect, flags[0], each) for each in flags]
             changes = np.array(effects) - effect
@@ -196,9 +196,9 @@ class _DistrictTimings:
     def _means(self, timetable: Timetable) -> np.ndarray:
         """Return the mean burden and each kind of care's cost, as [outcomes, years counted]."""
         valued = self._appraisal.valued(timetable)
-        means = np.ones((1 + len(self._programme.care), len(self._appraisal.people)))
+        means = np.ones((1 + len(self._scope.care), len(self._appraisal.people)))
         means[0] = valued.outcomes[self._appraisal.nation.objective].mean(axis=0)
-        means[1:, : self._programme.years] = valued.costs[self._care_rows]
+        means[1:, : self._scope.years] = valued.costs[self._care_rows]
         return np.maximum(means, 1e-12)
 
     def _care(self) -> np.ndarray:
@@ -208,7 +208,7 @@ class _DistrictTimings:
         """
         funding = self._appraisal.nation.funding
         kinds = funding.kinds[self._appraisal.number, self._care_rows]
-        after = len(self._appraisal.people) - self._programme.years
+        after = len(self._appraisal.people) - self._scope.years
         return np.pad(funding.counted.T[kinds], [(1, 0), (0, after), (0, 0)])
 
 

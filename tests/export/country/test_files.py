@@ -12,7 +12,7 @@ from shapely.geometry import shape
 from jaxmal.data.files.spreadsheet import from_text
 from jaxmal.export.country.files import country_files
 from jaxmal.export.country.words import findings
-from jaxmal.results.country import NOTHING
+from jaxmal.interventions.packages import NOTHING
 from tests.export.country.invented import HOSTILE, invented_plan
 
 

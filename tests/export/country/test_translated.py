@@ -9,7 +9,7 @@ import pytest
 
 from jaxmal.data.country.plan_files import read_plan_file
 from jaxmal.export.country.files import country_files
-from jaxmal.results.country import NOTHING
+from jaxmal.interventions.packages import NOTHING
 from tests.export.country.invented import HOSTILE, LABELS
 from tests.export.country.meeting import in_a_meeting
 from tests.export.pseudo import latin_words, page_texts, use_pseudo_language, workbook_texts

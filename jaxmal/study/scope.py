@@ -21,7 +21,7 @@ from jaxmal.study.own_plans import OwnPlan
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Programme:
+class PlanScope:
     """A national plan's years, money and services, checked against its menu and its districts.
 
     Attributes:

@@ -1,4 +1,6 @@
-"""The leading eigenvalue of a non-negative matrix, with its derivatives."""
+"""Roots that are differentiated implicitly, among them a matrix's leading eigenvalue."""
+
+from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
@@ -6,6 +8,23 @@ from jax import Array
 
 # Each squaring doubles the power, so this separates eigenvalues that differ by rounding.
 _SQUARINGS = 60
+
+
+def implicit_root(
+    residual: Callable[[Array], Array],
+    guess: Array,
+    solve: Callable[..., Array] = lambda _, guess: guess,
+) -> Array:
+    """Return a root of `residual`, with the root's own derivatives and not those of its search.
+
+    `solve(residual, guess)` finds the root. By default the guess is a root already.
+    """
+    return jax.lax.custom_root(
+        residual,
+        guess,
+        solve,
+        lambda linear, value: jnp.linalg.solve(jax.jacfwd(linear)(value), value),
+    )
 
 
 def perron_root(matrix: Array) -> Array:
@@ -29,10 +48,4 @@ def perron_root(matrix: Array) -> Array:
     vector = jax.lax.fori_loop(0, _SQUARINGS, square, shifted).sum(axis=1)
     vector = vector / vector.sum()
     eigenpair = jnp.append(vector, (jax.lax.stop_gradient(matrix) @ vector).sum())
-    pair = jax.lax.custom_root(
-        residual,
-        eigenpair,
-        lambda _, guess: guess,
-        lambda linear, value: jnp.linalg.solve(jax.jacfwd(linear)(value), value),
-    )
-    return scale * pair[-1]
+    return scale * implicit_root(residual, eigenpair)[-1]

@@ -97,7 +97,7 @@ def _require_few(name: str, days: float, spacing: float) -> None:
         raise InputError(f"{name}: {days:g} days take over {_MOST_POINTS:,} rows or steps.")
 
 
-def checked_run(
+def checked_settings(
     model: Model,
     rows: np.ndarray | Array,
     solver: Solver = "adaptive",
