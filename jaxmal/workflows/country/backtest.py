@@ -125,12 +125,12 @@ def _scores(
     if not len(scored):
         return []
     whole = dataclasses.replace(known, cases=adjusted_counts(known), completeness=None)
-    baselines = (
+    simple = (
         baseline(whole, count, generator) for baseline in (baselines.history, baselines.last_year)
     )
     crps = [
         np.mean([scoring.crps(forecast[period], seen[period]) for period in scored])
-        for forecast in (samples, *baselines)
+        for forecast in (samples, *simple)
     ]
     covered = np.mean([scoring.covers(samples[period], seen[period], 0.9) for period in scored])
     totals = seen[scored].sum(), np.median(samples[scored].sum(axis=0))
