@@ -3,6 +3,10 @@
 A `Model` holds the parameters, and its `System` is the ODE at one moment. A round is one dated
 delivery of an intervention. A slot is a set of interventions of which nobody has two, and a stratum
 is the people with one combination of them. A patch is one of several places joined by travel.
+
+A path is a parameter's dotted name, and its `Role` has its range and what acts on it. The methods
+that copy a model (`replace`, `substitute`, `map`, `with_fields`) come from `Parameters`, and those
+for parameters that change (`on_day`, `dated_changes`, `functions_of_day`) from `VaryingParameters`.
 """
 
 import abc
@@ -162,6 +166,7 @@ class Model(VaryingParameters):
         def system_at(time: Scalar, passed: Array) -> System:
             return self.frozen(time, passed).in_season(time, abundance(jnp.asarray(time)))
 
+        # For each event: its day, its place in time order, and whether short steps must follow it.
         dates = self.event_dates()
         ranks = schedule.round_ranks(self.interventions)
         jolts = schedule.round_jolts(self.interventions)
@@ -467,6 +472,7 @@ class Model(VaryingParameters):
     # Checks.
 
     def limits(self) -> list[Limit]:
+        """Return the rules on its interventions and seasons, which `validate` checks."""
         interventions = self.interventions
         faults = [
             *suitability.effect_faults(
@@ -504,6 +510,7 @@ class Model(VaryingParameters):
         ]
 
     def cannot_vary(self, path: str, dated: bool) -> str | None:
+        """Return why a parameter cannot follow `dated` changes or a function, or None if it can."""
         for name, intervention in self.interventions.items():
             prefix = f"interventions.{name}."
             if path.startswith(prefix):

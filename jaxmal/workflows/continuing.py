@@ -19,7 +19,11 @@ def adapted(study: Study, fit: "Fit") -> Study:
 
 
 def carry_forward(fit: "Fit", study: Study) -> tuple["Fit", Model]:
-    """Return the fit with a study's `--set` values, and its model with the study's later rounds."""
+    """Return the fit with a study's `--set` values, and its model with the study's later rounds.
+
+    `what_if` has the `--set` values, but for those of interventions and dated changes. A dated
+    change that was fitted takes its `--set` value too.
+    """
     values = study.model.parameters()
     fitted = {*study.changed_paths()} & {*fit.fitted.priors}
     dated_changes = {path: values[path] for path in fitted if path.startswith("over_time.")}

@@ -1,7 +1,9 @@
 """The planning problem that a study sets, for its own model or for a fit.
 
 A steady problem chooses one lasting coverage for each intervention, and a timed one chooses rounds
-and their dates. "Rows" are indices among a fit's posterior draws.
+and their dates. "Rows" are indices among a fit's posterior draws. A `split` divides the draws: a
+plan is optimised on `planning`, must meet a target on `sizing`, which begins with those, and is
+reported on `held_out`. `what_if` has the values that `--set` changed.
 """
 
 import datetime
@@ -52,7 +54,7 @@ def problem_for(
     """Build the steady or timed planning problem of a study or a fit, and return it with notes.
 
     `most` limits the numbers of draws. Places that are given one `shared_seed` meet the same draws
-    of the interventions' effects.
+    of the interventions' effects. With `settings.worst`, a plan is judged by its worst draws.
     """
     if fit is None:
         return _problem_without_fit(study, settings, most)

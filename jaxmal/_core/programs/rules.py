@@ -1,4 +1,7 @@
-"""JAX's primitives in NumPy. Each rule takes a primitive's operands and then its options."""
+"""JAX's primitives in NumPy, with which `interpreter.py` evaluates a jaxpr without compiling it.
+
+Each rule takes a primitive's operands, and then its options under the names that JAX gives them.
+"""
 
 import functools
 import inspect

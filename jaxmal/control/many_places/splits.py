@@ -2,6 +2,11 @@
 
 A split by head is in proportion to population. A package is a named set of coverages. A place's
 burden is the objective that a plan leaves there, in units that add up over places.
+
+Throughout, `name` is the objective's, such as "cases". Its mean over the draws is minimised, or the
+mean of the `worst` share of them (CVaR). A plan is a point of coverages, one for each of a
+problem's `owners`, and then dates. Each of the problem's `variants` is one way of sharing rounds
+between the years, with its own bounds on that point.
 """
 
 import copy

@@ -1,4 +1,8 @@
-"""From local optima to the best plan: many starts on a few draws, then the best few on all."""
+"""From local optima to the best plan: many starts on a few draws, then the best few on all.
+
+An optimum's `value` is the log of its objective, and its `residual` is that of the KKT conditions.
+A plan's `variant` is its way of sharing rounds between the years. `rows` number the model's draws.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple

@@ -1,7 +1,9 @@
 """Read an edited cleaning.csv back as the user's own decisions.
 
 Cleaning writes that file, with a row for each count that it set aside and each facility that fell
-silent. A user may change a row's action, or write the right count in its place.
+silent. A user may change a row's action, or write the right count in its place. The actions are
+"set aside" and "keep" for a count, "silent" for a facility whose cases are still expected, and
+"closed" for one that had no patients until its next report.
 """
 
 from dataclasses import dataclass

@@ -1,4 +1,9 @@
-"""Tell whether a table's periods are Gregorian, Ethiopian or Nepali, and refuse if in doubt."""
+"""Tell whether a table's periods are Gregorian, Ethiopian or Nepali, and refuse if in doubt.
+
+A stamp is one period as it was written, and has a `system` only if it names its month. A side file
+is one that is joined to the cases, such as populations. "EFY" is the Ethiopian fiscal year, which
+begins with Hamle, the eleventh month.
+"""
 
 import datetime
 import re

@@ -1,7 +1,7 @@
 """Tell gaps from zeros, since DHIS2 and line lists have no row for a period without cases.
 
 The records are the table's cells, whose `stamp` is the number of their period. A `span` is every
-period from the file's first to its last.
+period from the file's first to its last. With --blank zero, a period with no row has no cases.
 """
 
 import numpy as np
@@ -15,7 +15,7 @@ from jaxmal.data.periods.calendar import Calendar
 from jaxmal.data.tables.records import Records
 from jaxmal.data.text import counted
 
-# Days.
+# The days without a row that make a long absence (about a quarter), and that count as a year.
 _LONG_ABSENCE, _YEAR = 85, 360
 
 

@@ -242,6 +242,7 @@ def _unit(table: Table, heading: str, values: Floats, signed: bool) -> int:
         or SURVEY_AREA in table.names
         or "according to" in text
     ):
+        # The last two are signs of the DHS Program's tables, which hold percentages.
         unit = 100
     elif words.has(heading, _SHARE):
         unit = 1

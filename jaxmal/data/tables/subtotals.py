@@ -2,7 +2,7 @@
 
 This module gathers the hints and reports the outcome, and `adding_up.py` does the search. A
 record is one number of the table. A "unit" is a place at the finest level that the table has,
-whatever it will be added up into.
+whatever it will be added up into. `first` holds one record of each unit, by which to find its row.
 """
 
 from collections import defaultdict
@@ -81,6 +81,7 @@ def mark_subtotals(layout: Layout, melted: MeltedMeasure) -> None:
                 periods=counted(alone, "period"),
             )
         )
+    # A subtotal is still read if --location asks for it.
     wanted = fold(table.options.location or "")
     located = [at for at, place in enumerate(places) if wanted and fold(place) == wanted]
     if set(located) <= set(verdict.subtotals):
@@ -97,7 +98,9 @@ def _report_doubts(
 ) -> None:
     """Warn of subtotals that may remain, or refuse the table if some certainly do.
 
-    A `flat` table keeps all of its places, so it gets only warnings.
+    The verdict's `excess` is the share of the kept cases that may be unfound subtotals, and it is
+    `unresolved` if there certainly are enough of those to matter. A `flat` table keeps all of its
+    places, so it gets only warnings.
     """
     retained = verdict.subtotals if flat else []
     way_out = say(

@@ -2,6 +2,10 @@
 
 A record is one number of the table, and is "adrift" if it has no place or no period. A total's
 "scope" is what it covers: for each column of labels, the one label that it keeps to, or ALL.
+
+Of the rows' `keys`, `adopted` flags the totals that are read in place of their parts, and `above`
+the rows that stop at a level which others divide, as a region's does. A table has `origins` if it
+was put together from several files or sheets.
 """
 
 from typing import Literal
@@ -31,7 +35,9 @@ MOST_ADRIFT = 0.25
 def check_totals(layout: Layout, melted: MeltedMeasure) -> Dash | None:
     """Note the totals that disagree with their parts, and return what they say of dashes.
 
-    A count without a place or a period passes for an unlabelled total if it adds up.
+    A dash is "zero" if a total agrees with parts that include one, and "missing" if the total is
+    larger or withheld. With signs of both or of neither, the result is None. A count without a
+    place or a period passes for an unlabelled total if it adds up.
     """
     table = layout.table
     records = melted.records

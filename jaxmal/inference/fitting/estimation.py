@@ -109,7 +109,8 @@ def _with_stable_step(
         if settings.step:
             break
         scatter = 1.2 * generator.normal(size=(solving.STEP_DRAWS, density.core_size))
-        # The approximation is too rough in the tails of the spread to shorten the step for them.
+        # The last axis is the spread of the years' effects, if that is fitted. The approximation is
+        # too rough in its tails to shorten the step for them.
         scatter[:, -1] *= 0.3
         points = [
             mode.approximation.place(each)[0] for mode, each in zip(itertools.cycle(modes), scatter)

@@ -43,7 +43,16 @@ class MeasurementCheck(Interval):
 
 
 class Diagnostics(SamplerChecks):
-    """The sampler's checks, with those of the solver and of the fit to the data."""
+    """The sampler's checks, with those of the solver and of the fit to the data.
+
+    Attributes:
+        predictive_coverage: The share of counts within their 90% predictive intervals.
+        step: The solver's step, in days.
+        solver_error: The largest relative error in the expected counts, against exact solves.
+        separate_modes: Each chain's median, for the parameters on which the chains disagree.
+        reporting_against_prevalence: The factor by which the odds of infection change over the
+            reporting fraction's 90% interval, or None if that is not fitted.
+    """
 
     chains: int
     draws: int

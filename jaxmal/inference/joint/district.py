@@ -227,6 +227,9 @@ class DistrictModel:
     ) -> tuple[Ridges, np.ndarray]:
         """Trace the district's ridge: what it would record and surveys would find, at each EIR.
 
+        Counts fit equally well along it, since more infection can go with less of it recorded. Its
+        `episodes`, and the `carriers` whom one other fever a year would add, are per recorded case.
+
         The `setting` must have rising mosquito numbers. Returns one district's part of `Ridges`,
         and the log of mosquito numbers at each point of its grid.
         """

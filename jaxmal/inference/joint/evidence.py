@@ -2,6 +2,9 @@
 
 A district predicts the log of its patients in each period. Its records differ from that by missing
 reports, and by the unknowns that do not enter the ODE, such as reporting and each month's effect.
+
+If the records split their cases by age, it also predicts the logit of the first group's share.
+`rows.counts` and `rows.groups` say where the two kinds stand in its vector of predictions.
 """
 
 import itertools

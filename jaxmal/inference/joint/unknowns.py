@@ -20,13 +20,16 @@ from jaxmal.inference.probability.priors import Prior
 # Logs of factors on mosquito numbers: good and bad years, and changes that last.
 YEARS, LASTING = "years", "lasting changes"
 # Logs of factors on the counts: for each month of the data, and for each month of the calendar.
+# The recorded season is the smooth part of the calendar's.
 MONTHS, CALENDAR, RECORDED_SEASON = "months", "calendar", "recorded season"
 # Logs of factors on the odds that a case is in the first counted group, such as children.
 GROUP, GROUP_YEARS, GROUP_CALENDAR = "group", "group by year", "group by calendar"
 NOISE, GROUP_NOISE = "noise", "group noise"
+# Factors on a product's effects in each year, and the log of one on the time that it takes to fade.
 EFFECTIVENESS, DURABILITY = "effectiveness", "durability"
 # So many years after the counts have effects that are drawn with the rest.
 YEARS_AHEAD, YEARS_OF_MONTHS_AHEAD = 10, 5
+# A study's keys for the size and persistence of the years' effects, then of the months' effects.
 SPREAD, PERSISTENCE = "variation.spread", "variation.persistence"
 DRIFT, DRIFT_DAYS = "observation.drift", "observation.drift_days"
 OVERDISPERSION = "observation.overdispersion"

@@ -6,6 +6,10 @@ further medicine adds no compartment. docs/interventions.md has the equations.
 Protection changes quickly with a child's age, so it is worked out on the fine ages, which are the
 narrow bands of `FINE_MONTHS`. A slot is a set of interventions of which nobody has two. A stratum
 is the people with one combination of nets and sprays.
+
+An intervention that `is_dosed` is given to well people, and any other here treats episodes. A
+vaccine has a `titre`, and a drug a `clearance`. A drug with `dose_months` is given at those ages,
+as perennial chemoprevention (PMC) is, and any other in rounds, as seasonal (SMC) is.
 """
 
 import itertools

@@ -4,6 +4,11 @@ People and mosquitoes meet only through two delays of about twelve days. So a st
 mosquitoes for half of its length, then the people for all of it, then the mosquitoes again (Strang
 splitting). The costly risks are worked out once a step. Each part is moved by a rule that is
 stable however fast its rates are, and that keeps the equations' own equilibria.
+
+`Splitting` describes `unpacked`, `packed` and `advance`, in which `before` is the previous step's
+scheme. The two delays are in `Vectors`: X is the people's infectiousness after the wait for
+gametocytes, and L is the infectious bites after the wait in the liver. `fine` is immunity in
+narrower bands of age, for severe illness. `computed_once` changes no value, only what XLA compiles.
 """
 
 import dataclasses

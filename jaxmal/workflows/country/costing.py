@@ -2,6 +2,7 @@
 
 A timetable lists a district's activities, each of which is one intervention in one year of a plan.
 A measure is anything that a line item may be for: an intervention, a kind of care, or a fixed cost.
+The `scope` has the plan's years, the `care` that it pays for, and the exchange `rate` for prices.
 """
 
 import dataclasses
@@ -148,7 +149,7 @@ class Costing:
         if name in source.items:
             # Districts share their prices, and most share their dates with others.
             rounds = source.deliveries_under(activities)[name]
-            key = (name, *(delivery[1:3] for delivery in rounds))
+            key = (name, *(delivery[1:3] for delivery in rounds))  # Each one's day and coverage.
             known = self.nation.unit_items
             if key not in known:
                 known[key] = delivered_items(rounds, source.years, 1.0, menu.study.settings.prices)
