@@ -123,7 +123,11 @@ def _conserved_and_imports(family: _Family) -> tuple[Array, Array]:
 
 @program()
 def _equations(family: _Family, conserved: Array, unknowns: Array) -> tuple[Array, Array]:
-    """Return the Jacobian, and then the values, of a family's `branches.Equations`."""
+    """Return the Jacobian, and then the values, of the equations that a branch follows.
+
+    `unknowns` are the state and then the position. The values are the vector field, with conserved
+    totals held at their disease-free values, and then the prevalence.
+    """
 
     def values(unknowns: Array) -> tuple[Array, Array]:
         system, state = family.system(unknowns[-1]), unknowns[:-1]

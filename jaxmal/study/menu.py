@@ -86,7 +86,11 @@ class Menu:
         return self.study.settings.country
 
     def usual_lines(self) -> list[list[str]]:
-        """Return the lines for the usual rule, by incidence, in which spraying may replace nets."""
+        """Return the lines with spraying moved to the end of the first, as an alternative to nets.
+
+        They serve the usual rule, with which a plan is compared: buy each line in turn, for the
+        districts of highest incidence first.
+        """
         lines = [line for key, line in self.lines.items() if key != _SPRAYING]
         if not lines:
             return [*self.lines.values()]

@@ -1,5 +1,7 @@
 """The options (JAX's `params`) that the interpreter accepts on each primitive.
 
+The interpreter evaluates a jaxpr in NumPy, by a rule for each primitive, to save compiling it.
+
 An option that is ignored can change an answer silently: `x.at[0].apply(f)` is the same primitive as
 `x.at[0].set(y)`, with `f` in an option. So every option must be read by the primitive's rule or
 be listed here. A program that has any other is compiled by XLA instead.

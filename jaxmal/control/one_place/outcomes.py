@@ -3,6 +3,9 @@
 A model counts several kinds of episode, such as cases and severe ones, in each group of people. The
 burden (severe illness, deaths and DALYs) is a weighted sum of those counts. Each draw of the model
 has it first at the central weights, and then at several "repeats", which are draws of the weights.
+
+A timed plan has dated rounds, and minimises cases, deaths or DALYs over some years. Any other is a
+steady mix of coverages, which is judged at equilibrium.
 """
 
 import dataclasses
@@ -28,8 +31,8 @@ class Valuation:
         weights: [draws, kinds, groups]: the weight of each count in a timed plan's objective.
         burden: The weight of each count in each outcome of the burden.
         yearly: Each year's budget.
-        total: Whether a search's `money` is the total budget, with `yearly` as ceilings. If not,
-            it is the mean yearly budget, and `yearly` are scaled to that mean.
+        total: Whether the money that an optimiser is given is the total budget, with `yearly` as
+            ceilings. If not, it is the mean yearly budget, and `yearly` are scaled to that mean.
     """
 
     weights: np.ndarray
@@ -60,6 +63,7 @@ class Valuation:
         yearly = (
             settings.budgets or [np.inf if settings.budget is None else settings.budget] * years
         )
+        # Weights that pick out the cases: the central ones, and one repeat that is the same.
         cases = np.zeros((draws, 2, model.kinds_of_count(), len(groups)))
         cases[:, :, CASES] = 1
         if settings.dalys_per_case is not None:
@@ -108,9 +112,10 @@ class Outcomes(NamedTuple):
         discounts: np.ndarray,
         rows: range,
     ) -> Self:
-        """Build the outcomes from real people's `counts`, which are [rows, times, kinds, groups].
+        """Build the outcomes from the whole population's `counts`, [rows, times, kinds, groups].
 
-        `discounts` has the discount factor of each time.
+        `rows` says which of the valuation's draws they are for, and `discounts` has the discount
+        factor of each time.
         """
         burden_weights = {name: each[rows] for name, each in valuation.burden.items()}
         total_counts = counts.sum(axis=1)

@@ -39,8 +39,8 @@ def typing_slips(counts: Floats, neighbourhood: Integers, a_year: int) -> Flags:
 
     Facilities with the same number in `neighbourhood` are neighbours.
     """
-    # Among zeros that stand for no report, every true report would be an outlier.
     slips = np.zeros(counts.shape, bool)
+    # Among zeros that stand for no report, every true report would be an outlier.
     rest = np.where(counts > 0, counts, np.nan)
     usual = np.maximum(known_median(rest, axis=1), _BUSY)
     rise = counts / usual[:, None]

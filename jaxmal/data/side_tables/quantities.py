@@ -3,6 +3,9 @@
 Each public reader returns [places, periods], with NaN for what is unknown. It reads one measure,
 which is a column or an indicator of a table, by way of its records, which are its cells. A `Panel`
 holds the values by place on the table's own calendar.
+
+The table is the cases' own, or a `side_file` that is joined to it. `theirs` are the places that it
+names, or None. `cases.everyone` are all places of the cases, even those that --location leaves out.
 """
 
 from collections.abc import Callable
@@ -147,6 +150,7 @@ def read_survey_share(layout: Layout, measure: Measure, cases: Counts, what: str
     out_of = 100 if cells.percent or (cells.records.value > 1).any() else 1
 
     def check(records: Records) -> None:
+        # A value must be over 0, and over 1 among percentages, where less may be a share.
         wrong = (records.value <= (out_of > 1)) | (records.value > out_of)
         problem = "is out of range. Write all as shares over 0, or all as percentages over 1."
         refuse_any(layout, records, wrong, problem)
@@ -287,6 +291,7 @@ def _by_district(
     facilities = list(cases.districts.of_place)
     at = positions(facilities, theirs)
     by_district = np.count_nonzero(positions(cases.everyone, theirs) != UNMATCHED)
+    # A side file that names at least as many districts as facilities is by district already.
     if layout.table.side_file and len(set(at) - {UNMATCHED}) <= by_district:
         return records, theirs
     districts = cases.districts.of_place

@@ -31,7 +31,7 @@ _MOST_FOR_LEVELS = 3000
 # The evidence on which a file is refused for subtotals that cannot be found.
 _CERTAIN = 20
 
-# Each subtotal, with its parts if they are known.
+# By each subtotal's position, the positions of its parts, or none if they are not known.
 Subtotals = dict[int, Integers]
 
 
@@ -143,7 +143,9 @@ class _SubtotalSearch:
     def _evidence(self, stated: Floats, parts: Integers, hinted: bool = False) -> float:
         """Return the bits of evidence that the series `stated` is the sum of the series `parts`.
 
-        `hinted` says that a name or a column already points to it.
+        `hinted` says that a name or a column already points to it. Each period earns the log of the
+        gap that chance would leave over the gap that is seen. If any period is off, each pays a
+        penalty, which is larger for those that are off, and they earn nothing unless `hinted`.
         """
         part_values = self.values[parts]
         added = part_values.sum(axis=0)
@@ -180,7 +182,7 @@ class _SubtotalSearch:
         return {at: named[at] for at, evidence in bits.items() if evidence >= least}
 
     def _whole_level(self, remaining: Integers) -> Subtotals:
-        """Find a few series that add up to the rest, or to a fraction if that has more levels."""
+        """Find a few series that add up to the rest, or to 1/n of them if those hold n levels."""
         for level, tried in self._possible_levels(remaining):
             hinted = not tried
             rest = np.setdiff1d(remaining, level)
@@ -251,6 +253,7 @@ class _SubtotalSearch:
 
         Each needs `least` bits. Once found, a subtotal stands in for its parts.
         """
+        # Entry n of `heights` and of `sums` adds up the first n of `stack`, in all and by period.
         stack = list[int]()
         heights = [0.0]
         subtotals = Subtotals()

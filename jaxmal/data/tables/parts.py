@@ -74,8 +74,8 @@ def split_part(label: str) -> tuple[str, str]:
 def overlapping_pair(labels: list[str], by_any_word: bool) -> tuple[str, str] | None:
     """Return two labels that may count the same people, or None.
 
-    Those of different ages, sexes or species do not. With `by_any_word`, nor do those that each
-    have a word that the other lacks, as "RDT" and "microscopy".
+    Those of different ages, sexes or species do not. Two that each have another word that the other
+    lacks, as "RDT" and "microscopy", never do with `by_any_word`, and without it always may.
     """
     parts = {label: parse_part(label) for label in labels}
     for one, other in combinations(parts, 2):

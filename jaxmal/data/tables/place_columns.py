@@ -1,7 +1,9 @@
 """Find which columns name places, how they nest, and which of them is the finest.
 
 Throughout, `time` are the columns that hold periods. `known` are the places of the cases, which a
-file that is joined to them should name, and is empty for the cases' own table.
+file that is joined to them should name, and is empty for the cases' own table. `Columns` lists the
+columns by role: `unknown` hold text whose heading does not say what it is, `categories` split a
+count, as by sex, and `surveyed` hold the ages and the test of a survey.
 """
 
 import re

@@ -76,7 +76,8 @@ class MeltedMeasure:
     # None where the measure has no places, or no periods.
     places: list[str] | None
     written: WrittenPeriods | None
-    # For each record, its year and its time within the year, or ALL, for matching totals.
+    # For matching totals: codes for each record's "year" and its time "within" the year. A total
+    # that runs over either has -1 there.
     time_scope: dict[str, Integers]
     percent: bool
 
@@ -129,7 +130,11 @@ def refuse_any(layout: Layout, records: Records, wrong: Flags, problem: str) -> 
 
 
 def is_counted(layout: Layout, records: Records) -> Flags:
-    """Flag the records that count as data: with a place and a period, and not totals."""
+    """Flag the records that count as data: with a place and a period, and not totals.
+
+    A total does count if its row is `adopted`, to be read in place of its `skipped` parts, and so
+    does a subtotal that --location names.
+    """
     keys = layout.keys
     kept = ~records.total & ~keys.skipped[records.row] | keys.adopted[records.row]
     kept &= ~records.subtotal | records.wanted
@@ -223,7 +228,7 @@ def _assign_stamps(
     records.stamp = stamp_of_code[codes]
     records.total |= total[codes]
     records.undated = unknown[codes]
-    # pandas numbers None as -1, which is ALL.
+    # pandas numbers None as -1.
     years, within = (pd.factorize(np.array(side, object))[0] for side in zip(*scopes, strict=True))
     name = axis.name if named is None or in_header else table.names[named]
     written = WrittenPeriods(table, stamps, texts, name, lambda which: locate(origins[which]))

@@ -1,4 +1,8 @@
-"""Running a JAX function on arrays of formulas, by interpreting its jaxpr."""
+"""Running a JAX function on arrays of formulas, by interpreting its jaxpr.
+
+A formula is a scalar `Expression`: a float, a symbol, or a MathML operation on other formulas. So
+the results are the function's equations, written out as SBML needs them.
+"""
 
 from collections.abc import Callable, Sequence
 from typing import Any

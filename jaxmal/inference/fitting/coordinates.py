@@ -46,6 +46,8 @@ class Coordinates(eqx.Module):
     A point holds the score of each fitted parameter: its distance from its prior's centre, in
     standard deviations. Then comes an entry for each year's effect on mosquito numbers, and last
     one for each period's drift, a random factor on its count. All but those last are its core.
+    The entries for the reporting fraction and the drift are standard normal noise, which
+    `transport` maps to values that suit the counts, given the ODE's output, `predictions`.
 
     Attributes:
         imported: The odds of being infected from imports alone, which is e above.

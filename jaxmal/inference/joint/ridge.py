@@ -4,6 +4,9 @@ Counts leave a ridge: more infection, with less of it recorded, explains them eq
 districts are tied together by national and regional levels of reporting and of transmission, and by
 surveys of any area. Cases level off as transmission rises, so the ridge is far from straight, and
 no Gaussian will do. Each district is summed over a grid, and NUTS draws the national values.
+
+A survey gives the logit of a share, `observed`, with its `variance`. That share is the mean of its
+districts' by its row of `weights`, on its `occasion`, which indexes the last axis of `surveyed`.
 """
 
 from typing import Any, NamedTuple

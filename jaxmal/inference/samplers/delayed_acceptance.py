@@ -6,7 +6,12 @@ forward model and no derivative of it. With no emulator NUTS differentiates the 
 the test always passes.
 
 The forward model is the costly part of the density, which solves the ODE, and the terms are the
-rest. The potential is minus the log density, and a slope is its gradient.
+rest. The emulator is a cheap stand-in for the forward model's `predictions`. The potential is minus
+the log density, and a slope is its gradient.
+
+NUTS moves an `offset` from the chain's position, along the axes of a `Geometry`, which straightens
+the posterior's ridges. That gives `standard`, which the Laplace approximation maps to the density's
+own `point`. Both maps change only the core: the leading entries, as the rest are near N(0, 1).
 """
 
 import functools
@@ -53,8 +58,6 @@ class Tuning(NamedTuple):
 
 class Position(NamedTuple):
     """A chain's current point, with the exact potential, named values and model output there.
-
-    `standard` is the point in the coordinates of the Laplace approximation.
 
     `emulated` is the emulated potential and its slope along the geometry's axes.
     """

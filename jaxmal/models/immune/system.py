@@ -1,7 +1,19 @@
-"""The equations of the immune model, in the symbols of docs/models.md.
+"""The equations of the immune model, in which immunity builds up with bites and wanes.
 
 Each age band of each group is split into strata, one for each combination of personal
 interventions. The mosquitoes are the `chain` of questing and resting states of Kamgang and Thron.
+A public method with no docstring is described in `System` or in `travel.OpenSystem`.
+
+The symbols are those of docs/models.md. `HostState` lists the states, and the others are:
+
+    b         the force of infection on someone with no immunity
+    I_q       the infectious questing mosquitoes, which are the only entry of I_v
+    r, x, γ   the rates at which latency ends, an episode ends and an infection clears
+    φ, τ      the shares of infections that cause an episode, and of episodes that are treated
+    σ         how readily a carrier is infected again, relative to a susceptible person
+    ill       (1 + J/J₀)^−q, the factor by which immunity lowers φ from φ₀
+    J₀, p, q  the scale of immunity, and its powers against infection and against illness
+    d         the share of asymptomatic infections that surveys miss in the fully immune
 """
 
 from collections import OrderedDict
@@ -249,6 +261,7 @@ class ImmuneSystem(GroupedSystem):
 
     @property
     def _waning(self) -> Scalar:
+        """The rate at which J is lost. With no immunity J stays 0, so any positive rate serves."""
         return 1.0 if self.immunity is None else self.immunity.waning_rate
 
     def _names(self, letters: tuple[str, ...]) -> tuple[str, ...]:

@@ -132,7 +132,11 @@ class Effectiveness(Parameters):
         return intervals
 
     def _in_the_field(self, intervention: Intervention) -> Intervention:
-        """Turn a net's or a spray's effects in hut trials into its effects in real houses."""
+        """Turn a net's or a spray's effects in hut trials into its effects in real houses.
+
+        `kill` and `repel` are shares of bite attempts, and `exposure` scales both. A spray
+        `protects` "indoors", a net "in_bed", and anything else has None.
+        """
         if intervention.protects == "indoors":
             return intervention.with_fields(
                 exposure=intervention.effect("exposure", 1.0) * self._value("spraying")
@@ -150,7 +154,11 @@ class Effectiveness(Parameters):
 
 
 def _kind_of_medicine(intervention: Intervention) -> str | None:
-    """Return the key of `MEDICINE_FACTORS` that applies to an intervention, or None."""
+    """Return the key of `MEDICINE_FACTORS` that applies to an intervention, or None.
+
+    Only what well people get, in rounds or at the ages of `dose_months`, `is_dosed`. Of those given
+    by age, a vaccine is the one with an antibody `titre`.
+    """
     if not intervention.is_dosed:
         return None
     if intervention.dose_months:

@@ -1,8 +1,13 @@
 """Host groups that differ in how they protect themselves, bitten by the mosquito chain.
 
-This is the base of the two Kamgang models and the immune model, in the symbols of docs/models.md.
-The chain is the mosquitoes' sequence of questing and resting states (`chain.py`). Each group is
-split into strata, one for each combination of personal interventions.
+This is the base of the two Kamgang models and the immune model. The chain is the mosquitoes'
+sequence of questing and resting states (`chain.py`). Each group is split into strata, one for each
+combination of personal interventions. A method with no docstring is described in `Model`, `System`
+or `travel.OpenSystem`.
+
+The symbols are those of docs/models.md and of `Traits`. Besides those, a is a questing mosquito's
+rate of bite attempts, P the share of them that get past nets and sprays, H all the people, I_i a
+group's infectious people, and I_q the infectious questing mosquitoes, the only entry of I_v.
 """
 
 import dataclasses
@@ -28,9 +33,9 @@ class Traits(NamedTuple):
 
     size: Any  # H_i
     fed: Any  # f_i, as a share of all attempts
-    killed: Any  # k_i
-    host_infection: Any  # m_i
-    vector_infection: Any  # c_i
+    killed: Any  # k_i, the share of attempts that kill the mosquito
+    host_infection: Any  # m_i, the chance that an infectious mosquito's attempt infects
+    vector_infection: Any  # c_i, the chance that a meal on an infected person infects the mosquito
 
 
 class Visiting(NamedTuple):
@@ -59,7 +64,8 @@ class GroupedSystem(StratifiedSystem):
     """The equations that the models with host groups share.
 
     The state ends with the mosquito chain. `Exposure` describes the fields, but for `loss`, the
-    rate of leaving each compartment.
+    rate of leaving each compartment, `import_rate`, the force of infection from elsewhere, and
+    `travel`, which is set only where the place is one of several that are joined by travel.
     """
 
     chain: MosquitoChain
@@ -138,7 +144,10 @@ class GroupedModel(Model):
         return {(name,): group.traits() for name, group in self.groups.items()}
 
     def exposure(self, susceptibles_rest: bool) -> Exposure:
-        """Split the people into strata, and work out how each meets the mosquitoes."""
+        """Split the people into strata, and work out how each meets the mosquitoes.
+
+        `susceptibles_rest` says whether the chain has a resting state for uninfected mosquitoes.
+        """
         cells = self.cells()
         columns = zip(*cells.values(), strict=True)
         traits = Traits(*(jnp.array(column)[:, None] for column in columns))
