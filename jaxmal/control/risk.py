@@ -41,6 +41,7 @@ class Objective(NamedTuple):
     @classmethod
     def named(cls, name: str, worst: float | None = None) -> Self:
         """Return a study's objective: its mean, or that of its `worst` share of draws (CVaR)."""
+        # Cases, deaths and DALYs are all minimised as a sum with a weight for each group of people.
         outcome = "weighted" if name in TIMED_OBJECTIVES else name
         return cls(outcome) if worst is None else cls(outcome, Risk.TAIL, worst)
 

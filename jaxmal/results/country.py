@@ -171,4 +171,5 @@ class CountryPlan:
         return as_html(self.plan.set_index("location"), self.warnings)
 
 
+# A district's status. A fallback borrows another district's results, having no usable fit.
 FITTED, FALLBACK, NOT_PLANNED = translatable(("fitted", "fallback", "not planned"))

@@ -1,6 +1,8 @@
 """The presets of drugs, vaccines and treatment: the values that `preset = "NAME"` stands for.
 
-docs/interventions.md has the sources.
+A `Preset` takes the values that may differ from round to round, then those that hold for the whole
+intervention, and then words for any that are assumed. `supplies` are the priced items that a person
+needs. docs/interventions.md has the sources.
 """
 
 import dataclasses
@@ -75,6 +77,7 @@ def medicine_named(table: Document) -> Preset:
         ages = [0.25, 5.0]
         years = 1 / 12
     else:
+        # Only the share ADHERING finish a course of mass treatment.
         drug = drug._replace(clears=round(ADHERING * drug.clears, 10))
         ages = [0.5, 120.0]
         years = 1.0

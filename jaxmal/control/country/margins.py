@@ -17,7 +17,7 @@ _MOST_CHANGES = 12
 def convex_hull_steps(
     start: int, costs: np.ndarray, burdens: np.ndarray, may_follow: np.ndarray
 ) -> Iterator[tuple[int, int]]:
-    """Yield one district's steps along the convex hull of its packages, as pairs of numbers.
+    """Yield one district's steps along the convex hull of its packages, each as (from, to).
 
     Each step costs more, and is the one that averts most for its money. For the steps of a cut,
     give the costs with their sign changed: each then loses least for the money that it saves.
@@ -44,6 +44,7 @@ def best_swaps(
     can be made in any order, and together they take no limit further over than it was.
 
     Args:
+        table: Its `claims` are each package's use of the limits: [districts, packages, limits].
         spending: [districts, limits]: what the plan spends. Its packages need not be in the table.
         burdens: [districts]: the mean burden that the plan leaves.
     """
@@ -58,6 +59,7 @@ def best_swaps(
     districts = np.array([*(district for district, _ in changes), -1])
     added = np.array([*(more[each] for each in changes), 0 * limits])
     gained = np.array([*(gains[each] for each in changes), 0.0])
+    # A swap may use what is left of a year's or a funder's part, but may not raise the total.
     unspent = np.append(0.0, np.maximum(limits - spending.sum(axis=0), 0)[1:])
     pairs = np.where(districts[:, None] != districts, gained[:, None] + gained, -np.inf)
     swaps: list[list[tuple[int, int]]] = []

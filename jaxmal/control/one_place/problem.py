@@ -81,10 +81,12 @@ class LocalOptimum(NamedTuple):
 class Problem(abc.ABC):
     """One place's choice of coverages and dates, and how to evaluate and optimise it.
 
-    The `money` that methods take is a yearly or a total budget, as `valuation` says.
+    If `valuation.total`, the `money` that methods take is the total budget, and `valuation.yearly`
+    are ceilings on each year. If not, it is the mean yearly budget, split in their proportions.
 
     Attributes:
-        draws: The draws of each uncertain parameter, by path. `rows` says what each row serves.
+        draws: The draws of each uncertain parameter, by path.
+        rows: Which draws a plan is optimised on, and which are held out to report on.
         scale: The number of real people for each one in the model.
         variants: The feasible set of each variant, with no budget yet.
         owners: The number of the intervention that each coverage in a point belongs to.

@@ -122,7 +122,8 @@ def read_plan_file(
 
     Args:
         regions: The region of each district that has one.
-        names: The menu's name for each way of writing it, which comes before the field's words.
+        names: The menu's name for each way of writing it. These are tried before the usual words
+            for the presets.
         calendar_years: The year in which each year of the plan begins.
 
     Raises:

@@ -128,6 +128,7 @@ class _Parser(HTMLParser):
         # DHIS2 keeps a hidden cell wherever another one spans it.
         if cell is None or _HIDDEN.search(f"{cell.get('style')} {cell.get('class')}"):
             return
+        # Excel's 1.204 is a decimal, and must not later be read as 1,204.
         if cell.get("type") == "Number" and re.fullmatch(r"-?\d+\.\d{3}", text):
             text = cell_text(float(text))
         if not table.rows:
@@ -140,6 +141,7 @@ class _Parser(HTMLParser):
         down = max(_integer_attribute(cell, "rowspan"), _integer_attribute(cell, "mergedown") + 1)
         index = _integer_attribute(cell, "index")
         check_size(at, max(len(row), index) + across, self.source)
+        # Pass the columns that cells above run down into, and any that Excel's "index" skips.
         while True:
             last, label = table.running.get(len(row), (0, ""))
             if last < at and len(row) + 1 >= index:

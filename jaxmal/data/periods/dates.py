@@ -1,7 +1,8 @@
 """Read periods that are written as dates: the order of day and month, and the period's length.
 
-A `Stamp` is one cell parsed into a year, a month and so on. A "slashed" one, such as 03/04/2021,
-may have its day or its month first.
+A `Stamp` is one cell parsed into a `year`, a `part` (here the month) and a `day`, with the end of
+any range in `until`. A "slashed" one, such as 03/04/2021, was parsed with its day first, but may
+have its month first, or its year if that has two digits (`SHORT_YEAR`).
 """
 
 import datetime
@@ -137,6 +138,7 @@ def date_readings(written: WrittenPeriods) -> dict[str, tuple[Dates, Dates | Non
         orders.append("month-first")
     if slashed and all(stamp.guess == SHORT_YEAR for stamp in slashed):
         orders.append("year-first")
+    # --date-order binds the cases' own file. In a file that is joined to it, it only breaks a tie.
     if chosen and slashed and not written.table.side_file:
         orders = [chosen]
     readings: dict[str, tuple[Dates, Dates | None]] = {}

@@ -113,9 +113,11 @@ def _restarts(totals: Floats, calendar: Calendar, periods: Integers) -> Flags:
     before, after = (np.where(both, side, 0).sum(axis=0) for side in (before, after))
     starts = _year_starts(calendar, periods)
     turns = (np.diff(np.cumsum(starts)[known]) > 0) & (before > 0)
+    # If the totals fall at half of the New Years or more, they start again at every one.
     if turns.any() and (after < 0.9 * before)[turns].mean() >= 0.5:
         return starts & (np.arange(len(periods)) > 0)
-    # A financial year begins in another month, and again a year later.
+    # A financial year begins in another month, so look for drops that are whole years apart. One
+    # that the next period makes up for is no restart.
     drops = known[1:][after < before / 2]
     days = calendar.start(periods[drops]).astype(int)
     yearly = ((np.diff(days) + 10) % 365 < 20).all() and (np.diff(days) > 300).all()

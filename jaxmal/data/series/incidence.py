@@ -39,8 +39,12 @@ def positivity(confirmed: Floats, tested: Floats) -> Floats:
 def adjusted_cases(numbers: dict[str, Floats]) -> dict[str, Floats]:
     """Return the cases at each level of adjustment that the numbers allow, [places, periods].
 
-    Each level builds on the one before: "crude", "for_testing", "for_reporting", "for_attendance"
-    and "for_care_seeking".
+    The first level is the "crude" cases. Each later one builds on the one before, and needs a
+    further entry of `numbers`:
+    - "for_testing" adds "untested", the presumed cases that a test would have confirmed.
+    - "for_reporting" divides by "completeness", the share of the expected reports that came.
+    - "for_attendance" divides by "attending_share", the attendance against the place's best level.
+    - "for_care_seeking" divides by "public_share", the share that seeks public care.
     """
     cases = numbers["cases"]
     if (rate := numbers.get("completeness")) is not None:
@@ -66,7 +70,7 @@ def adjusted_cases(numbers: dict[str, Floats]) -> dict[str, Floats]:
 def ascertainment(cases: Floats, adjustments: dict[str, Floats]) -> Floats | None:
     """Return the share of reporting facilities' cases that testing and attendance let be recorded.
 
-    It is None if there is no adjustment for either.
+    It is None if there is no adjustment for either. `adjusted_cases` describes the keys.
     """
     if not adjustments.keys() & {"untested", "attending_share"}:
         return None

@@ -123,7 +123,8 @@ def read_side_table(
 ) -> Table:
     """Open a file that is to be joined to the cases.
 
-    "book.xlsx#Population" names a sheet. `of_names` and `known` are as for `find_table`.
+    "book.xlsx#Population" names a sheet. The last two arguments help to find the header: a table
+    `of_names` has words in its rows and not numbers, and `known` are the names of places.
     """
     path = path.expanduser()
     sheet = None
@@ -146,7 +147,8 @@ def read_side_table(
 def side_table_layout(table: Table, known: KnownPlaces) -> Layout:
     """Return the layout of a side table, unless a row of data was taken for its header.
 
-    A first row with no readable number looks like a header, and its place would be lost.
+    A first row with no readable number looks like a header, and its place would be lost. `known`
+    gives each place's name a weight, which is the same for all districts and lower for other areas.
     """
     for column, name in enumerate(table.names):
         weight = known.get(fold(name))

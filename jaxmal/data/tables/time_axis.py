@@ -37,7 +37,12 @@ _BIRTH = frozenset(("birth", "dob", "born", "naissance", "nasc", "nascimento", "
 
 
 def time_axis(table: Table, columns: Columns) -> TimeAxis:
-    """Return where a table's periods are written. The result is false if none are found."""
+    """Return where a table's periods are written. The result is false if none are found.
+
+    Full periods in the rows come first if --date-column or their column's name points to them. Then
+    come two or more dated headings, and then any other full periods in the rows. A year that is
+    still lacking is taken from --year or the title.
+    """
     held = {column: _kind_in_column(table, column) for column in columns.time}
     chosen = table.options.date_column
     required = None if chosen is None else table.find(chosen, "--date-column")
@@ -100,6 +105,7 @@ def _way_by_names(
     for column, kind in held.items():
         cells = sample_content(table, column)[:60]
         stamps = filter(None, map(parse_period, cells))
+        # The keys of YEARS are the calendars other than the Gregorian.
         if any(s.system in YEARS or (s.kind == "month" and s.until) for s in stamps):
             return [way for way in ways if column in way.values()][:1] or (
                 [{"whole": column}] if kind == "unreadable" else []

@@ -19,7 +19,9 @@ Estimates: TypeAlias = Mapping[str, Estimate]
 _NOTABLE_SOLVER_ERROR, _NOTABLE_FAILURES = 1e-3, 0.005
 # Field surveys rarely find more, even at hundreds of infectious bites a year.
 _MOST_PREVALENCE, _MOST_EIR = 0.8, 1000.0
+# The factor by which the odds of infection change over the reporting fraction's 90% interval.
 _CONFOUNDED_FACTOR = 1.5
+# An estimate's narrowing is 1 − posterior sd/prior sd.
 _WELL_NARROWED = 0.75
 _LARGE_DRIFT = 0.5
 
@@ -99,7 +101,7 @@ def _on_the_solver(checks: Diagnostics) -> Advice:
 
 def _on_what_is_learned(estimates: Estimates, checks: Diagnostics) -> Advice:
     """Warn of parameters that the data cannot tell apart."""
-    factor = checks["reporting_against_prevalence"]
+    factor = checks["reporting_against_prevalence"]  # None if reporting was not fitted
     measured = bool(checks["measurements"])
     confounded = factor is not None and (not measured or factor > _CONFOUNDED_FACTOR)
     if confounded:

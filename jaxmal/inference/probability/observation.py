@@ -5,7 +5,8 @@ cross-validation all take their distributions from these functions. Each works o
 `jit`, or on a stack of draws on the host.
 
 `predictions` is the ODE's output as one flat array, which `data.design.split` takes apart. A site
-is NumPyro's word for a named random variable.
+is NumPyro's word for a named random variable. The `Nuisance` is the parameters outside the ODE: the
+`observation`'s, such as the reporting fraction, and the `burden`'s ratios of severe illness.
 """
 
 from typing import NamedTuple
@@ -38,7 +39,7 @@ def counts(
 ) -> NegativeBinomial:
     """Return the distribution of each period's recorded cases.
 
-    `drift` is the log of each period's random factor.
+    `drift` is the log of each period's random factor, and `observation.drift` is its sd.
     """
     xp = array_module((observation, data))
     log_cases = data.design.split(predictions).log_cases
@@ -74,7 +75,9 @@ def sites(
         by_name[IMPORTED] = _split_site(data.imported_counts, shares, observation)
     for index, name in enumerate(design.severe):
         assert observation.severe_overdispersion is not None
-        # The model's five kinds of count, for each infection that would be severe if untreated.
+        # `severe` takes five counts: cases (unused), infections that would be severe if untreated,
+        # their treated part, cases weighted by the frailty of their age, and their treated part.
+        # Here all are divided by the second.
         treated = xp.clip(predicted.shares_with_care, 0, 1)
         weighted = xp.exp(predicted.log_weighted)
         kinds = [0.0, 1.0, treated, weighted, treated * weighted]

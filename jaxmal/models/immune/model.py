@@ -1,4 +1,10 @@
-"""Our extension of the questing-resting model: clinical illness, age bands and immunity."""
+"""Our extension of the questing-resting model: clinical illness, age bands and immunity.
+
+That model, of Kamgang and Thron, has groups of people who protect themselves differently, and
+mosquitoes that quest for a meal and rest by turns. This file holds the parameters and the age
+structure, and `system.py` the equations. The public methods override those of `GroupedModel` and
+`Model`, where they are described.
+"""
 
 from collections.abc import Mapping
 

@@ -1,10 +1,14 @@
-"""Patches of a model that says how its people and mosquitoes meet, with its fast paths.
+"""Patches joined by travel, for a model that says how its people and mosquitoes meet.
+
+That gives quick ways to R0, to the equilibrium and through long steps. The public methods override
+those of `PatchesSystem`, `System` and `Splitting`, where they are described.
 
 The symbols are those of `parts/travel.py`. p is the shares of nights, and d a place's residents
 divided by the people who sleep there. E is the infectious bites on someone who sleeps in a place, X
 how infectious its residents are, and I_v its infectious mosquitoes.
 
-A stack is the patches whose equations have one form, which are solved as one batch.
+A stack is the patches whose equations have one form, which are solved as one batch. `each_patch`
+maps a function over every stack's members, and `layout` converts between stacks and patches.
 """
 
 import dataclasses
@@ -145,10 +149,10 @@ def _travel_from(p: Array, d: Array, E: Array, X: Array) -> Travel:
 
 
 class PatchesSplitting(Splitting):
-    """Each patch's own scheme, with what passes between patches held through a step.
+    """Each patch's own time-stepping scheme, with what passes between them held through a step.
 
     Attributes:
-        schemes: One for each stack. Each has `exchange` and `with_travel`.
+        schemes: One for each stack. Each has `with_travel`, and `exchange`, which gives E and X.
         weights: [patches]: each one's share of the people.
     """
 

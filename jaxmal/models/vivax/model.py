@@ -1,4 +1,9 @@
-"""P. vivax: the people of Champagne and colleagues (2022), bitten unequally by our mosquitoes."""
+"""P. vivax: the people of Champagne and colleagues (2022), bitten unequally by our mosquitoes.
+
+`Vivax` holds the parameters, and `build` turns them into the coefficients of the equations, which
+are in `system.py`. Its public methods override those of `Model`, where they are described. A
+stratum is the people with one combination of personal interventions.
+"""
 
 from collections import OrderedDict
 from typing import Self
@@ -23,6 +28,7 @@ from jaxmal.models.vivax.system import Care, MassTreatment, VivaxSystem
 
 # Avoids 0/0 in the means over patients, where nobody is treated.
 _TINY = 1e-15
+# The keys of an intervention that this model refuses.
 _NEEDS_AGES = ("ages", "dose_months")
 _NEEDS_FALCIPARUM = ("failure_rate", "prophylaxis_days", "treated_infectivity")
 
@@ -136,6 +142,7 @@ class Vivax(ModelWithSpecies):
                 )
                 totals = totals + care.coverage * (if_covered - before)
             alpha, beta, delay = totals[0], totals[2] / totals[1], totals[3] / totals[1]
+        # Reactive case detection, which tests each patient's contacts.
         searches = [
             care.coverage * care.effect("contacts_tested") * care.effect("targeting_ratio", 1.0)
             for care in offered.values()

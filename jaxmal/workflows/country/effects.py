@@ -172,6 +172,8 @@ def _tasks(
     borrowed = [each.pin for each in unfitted if each.pin is not None]
     packages, timetables, names = {}, {}, set[str]()
     for district in fitted:
+        # A package keeps only its items that fall `due` within the plan, and its `usual` timetable
+        # buys each when it does. Those `at_once` replace spraying with nets in the first year.
         wanted = [*district.suited, district.today, district.pin or (), *borrowed]
         packages[district.name] = due = [*dict.fromkeys(map(district.due, wanted))]
         timed = [*map(district.usual, due), *map(district.with_nets_at_once, district.at_once)]
@@ -254,9 +256,10 @@ def set_up(task: PackageTask) -> SetUp:
     edges = period_edges(series)
     first_year = to_moment(edges[0]).year
     last_year = to_moment(task.district.years.counted_until).year
-    # The fit drew the years to come with the rest. Any beyond those stay as the last.
+    # Each year has a random effect on transmission. They are needed from the year before the first
+    # to the year after the last. The fit drew some years to come, and any beyond stay as the last.
     effects = task.draws[YEAR_EFFECTS]
     effects = effects[:, np.minimum(np.arange(last_year + 3 - first_year), effects.shape[1] - 1)]
-    others = (YEAR_EFFECTS, OTHER_FEVERS, OUTSIDE_SHARE)
-    draws = {path: each for path, each in task.draws.items() if path not in others}
+    not_of_the_model = (YEAR_EFFECTS, OTHER_FEVERS, OUTSIDE_SHARE)
+    draws = {path: each for path, each in task.draws.items() if path not in not_of_the_model}
     return study.model, draws, Past(edges[0] - BURN_IN_DAYS, effects, first_year - 1), edges
