@@ -1,7 +1,8 @@
 """Running one function over many rows: in threads on a CPU, and in batches on accelerators.
 
 "Rows" are a pytree whose arrays all have one entry for each row along axis 0. The function takes
-`(shared, row)`, where `shared` is what all the rows have in common.
+`(shared, row)`, where `shared` is what all the rows have in common. `batching()` is true anywhere
+but on a single CPU device. A lane is one row's place in a chunk that a CPU works on at once.
 """
 
 import functools
@@ -27,9 +28,9 @@ _VECTOR_WIDTH = 8
 def each_row(function: Any, shared: Any, rows: Any, lanes: bool | int = False) -> Any:
     """Call the jitted `function(shared, row)` for each row, and stack the results in NumPy.
 
-    A CPU takes the rows one at a time. Set `lanes` if the function does its work `in_lanes`, and it
-    takes them in chunks instead. A number fixes the chunks' size, so that any number of rows shares
-    one compilation.
+    A CPU takes the rows one at a time. With `lanes` it takes them in chunks, which suits a function
+    that puts its batch on its arrays' last axis (`lanes.in_lanes`). A number fixes the chunks'
+    size, so that any number of rows shares one compilation.
     """
     if batching():
         memory = function.lower(shared, take_rows(rows, 0)).compile().memory_analysis()

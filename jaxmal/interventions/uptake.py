@@ -35,7 +35,8 @@ class Uptake(eqx.Module):
         loss_rate: Users lost per day.
         option: Its place among the slot's `options`, of which the first is to use nothing.
         later: The number of combinations in the slots listed after its own.
-        reached: The number of strata that it moves people between, if another follows them.
+        reached: The number of strata before a last one that never gets anything, or None if there
+            is no such stratum.
     """
 
     using: Scalar
@@ -52,8 +53,8 @@ class Uptake(eqx.Module):
     ) -> tuple[Self, ...]:
         """Return an `Uptake` for each intervention that has rounds and splits people.
 
-        The interventions are those that `schedule.in_force` returns. `unreached` is whether a last
-        stratum never gets anything.
+        The interventions are those that `schedule.in_force` returns, which have a `loss_rate` only
+        if they have rounds. `unreached` is whether a last stratum never gets anything.
         """
         uptakes = []
         grouped = personal_slots(interventions)

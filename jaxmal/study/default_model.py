@@ -2,6 +2,9 @@
 
 A document is a study's nested tables. The older models have no defaults in their classes, so those
 that a fit to routine data needs are here. A new model has its own, and needs nothing in this file.
+
+A class that is `sized_from_data`, as the falciparum and vivax models are, lets a fit take its
+population and imports from the data. A study that names any other model must write it out in full.
 """
 
 from collections.abc import Iterable, Mapping
@@ -23,8 +26,8 @@ def with_default_model(
 ) -> tuple[Document, list[str]]:
     """Lay a document over its model's default values, and return it with any notes.
 
-    A document that names no model gets the default one, unless `changes` name another. A document
-    is left as it is if it names a model that has to be written out in full.
+    A document that names no model gets the default one, unless `changes` name another. One whose
+    model must be written out in full is left as it is.
     """
     named = document.get("model", MODEL)
     if named != MODEL and not model_class(changes.get("model", named)).sized_from_data:

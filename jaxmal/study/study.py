@@ -1,4 +1,13 @@
-"""The checked study, and how it is read from a document: the nested tables of a TOML file."""
+"""The checked study, and how it is read from a document: the nested tables of a TOML file.
+
+A path is a dotted key, such as "vectors.death_rate". A preset is a named product whose values ship
+with jaxmal, and a round is one dated delivery. An `Expander` writes both out in full, in place.
+
+Beside the checked sections, a study's `Settings` record how it was read. `written` is the document
+before any change, `offered` its interventions before they were expanded, `given` the paths that the
+user chose, and `fixed` those that `--set` chose. `has_model` is False if the document gives no
+model, patches or baseline, so that the default model only stands in until there is a fit.
+"""
 
 import contextlib
 import copy

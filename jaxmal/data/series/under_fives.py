@@ -40,7 +40,8 @@ def read_under_fives(
     """Return the cases under five in the shape of `cases.values`, or None if they are not given.
 
     The ages may be in the names of the `measures` that are added up into the cases, in a column of
-    categories, or in further columns beside a total.
+    categories, or in further columns beside a total. The names of the measures that are read are
+    appended to `used`.
     """
     table = layout.table
     young = list[Measure]()
@@ -126,6 +127,7 @@ def _young_rows(layout: Layout, measures: list[Measure]) -> tuple[int, list[str]
     table = layout.table
     keys = layout.keys
     rows = np.unique(np.concatenate([layout.rows_of(measure) for measure in measures]))
+    # Where rows such as "All ages" were read in place of their parts, any category may hold ages.
     totalled = layout.columns.categories if keys.adopted.any() else []
     for column in dict.fromkeys([*keys.summed, *totalled]):
         labels = [
@@ -147,6 +149,7 @@ def _young_beside(layout: Layout, measures: list[Measure]) -> list[Measure]:
             measure
             for measure, part in parts.items()
             if layout.is_dated(measure) and part.ages and part.ages[1] <= 5
+            # The names agree in their other words, and in any sex or species.
             if part.rest == whole.rest and part.kinds == whole.kinds
         ]
         names = [measure.name for measure in matching]

@@ -1,7 +1,8 @@
 """Deal with rows of one place and period: count them once, add them up, or refuse them.
 
 A record is one number of the table. Its `key` numbers its place, its period and its part, such as
-a sex, so that records of one key repeat each other.
+a sex, so that records of one key repeat each other. A layout's `unsettled` columns are those that
+may split a count, and that no option has said how to treat.
 """
 
 import numpy as np

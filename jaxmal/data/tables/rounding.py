@@ -45,7 +45,8 @@ def drop_repeated_values(layout: Layout, records: Records, what: str) -> Records
     """Return the records without the copies that a value has on each part of a count.
 
     Each column that is summed over is judged by itself and by most of its rows: a population may
-    add up over facilities and repeat over species.
+    add up over facilities and repeat over species. Where a value should repeat but differs, it is
+    read as missing. `what` names the quantity, such as "population".
     """
     table = layout.table
     summed = layout.keys.summed
@@ -59,6 +60,7 @@ def drop_repeated_values(layout: Layout, records: Records, what: str) -> Records
         if what == "population" and column is not None and _is_a_census_by(layout, column):
             continue
         others = [codes for c, codes in parts.items() if c != column]
+        # A group has one place and period (`stamp`), and its records differ only in this column.
         group = number_combinations(known.place, known.stamp, *others)
         best = most_exact(known.value, group)
         several = np.bincount(group, parts[column] != parts[column][best]) > 0

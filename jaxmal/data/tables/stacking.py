@@ -1,7 +1,9 @@
 """Stack several files or sheets into one table, with the periods or places that name them.
 
 Each file or sheet is a "piece". Its "probe" is the `Layout` of its first rows, which says where
-that piece keeps its periods and its places.
+that piece keeps its periods and its places. Parts of a period, such as "month" and "year", may
+stand in its rows, its header or its title (`time.in_rows`, `in_header` and `in_title`). Its places
+stand in a column (`keys.column`, with `keys.names`) or in its header (`column_places`).
 """
 
 import re
@@ -71,6 +73,7 @@ def _probe(table: Table) -> Layout:
     update = {
         "where": {},
         "sum_over": tuple(name for name in options.sum_over if fold(name) != _SHEET),
+        # Any year will do, so that periods that lack one can be read.
         "year": 2000,
         "location_column": None if by_sheet else options.location_column,
     }
@@ -85,6 +88,7 @@ def _add_period(piece: SourceTable) -> None:
     time = _probe(piece.table).time
     names = [piece.sheet, *content_titles(table), piece.file]
     everywhere = np.zeros(len(table.body), np.int64)
+    # The parts of a period that the rows and the header hold.
     held = time.pieces()
     periods = [split_period(name)[0] for name in names]
     stamps = [(text, stamp) for text in periods if (stamp := parse_period(text))]

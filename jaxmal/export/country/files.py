@@ -20,6 +20,7 @@ def country_files(plan: CountryPlan, language: str = ENGLISH) -> dict[str, bytes
 
     There is a plan.geojson only if there are boundaries.
     """
+    # `marked` adds a byte-order mark to text that is not ASCII, so that Excel reads it as UTF-8.
     texts = {
         "plan.csv": to_csv(plan.plan, marked=True),
         "cleaning.csv": to_csv(plan.cleaning, marked=True),

@@ -38,6 +38,7 @@ def estimates(calibration: Calibration, draws: Draws, tree: xr.DataTree) -> dict
         if name in draws.mixing:
             estimate.update(draws.mixing[name])
     for path, prior in calibration.fitted:
+        # A score is a distance from the centre of the prior, in its standard deviations.
         scores = prior.score(draws.values[path])
         by_name[path]["prior"] = list(prior.ends)
         by_name[path]["narrowing"] = float(1 - scores.std())

@@ -78,7 +78,11 @@ def cases_with_and_without(
 
 
 def _as_in_trials(unknowns: Unknowns, rows: np.ndarray) -> np.ndarray:
-    """Replace what these rows learnt of products with the spread that the trials show."""
+    """Replace what these rows learnt of products with what the trials alone would suggest.
+
+    Effectiveness is spread evenly over its prior. The other unknowns of products are set to 0,
+    which is the centre of their priors.
+    """
     trials, scores = rows.copy(), even_normals(len(rows))
     trials[:, unknowns.columns[EFFECTIVENESS]] = 1 + EFFECTIVENESS_SPREAD * scores[:, None]
     trials[:, unknowns.columns[DURABILITY]] = 0

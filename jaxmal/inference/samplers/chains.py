@@ -7,7 +7,10 @@ On a CPU each chain has a thread, so they share one compilation, and can report 
 on Ctrl-C with no callback from compiled code. Elsewhere they advance together as one batch.
 
 The potential is minus the log density, and a slope is its gradient. A point's core is its leading
-entries, which are the ones that are tuned to.
+entries, to which the geometry is fitted. Chains move in `standard` coordinates, in which their
+mode's Laplace `Approximation` is a standard normal. A tuning's `moves` are the NUTS transitions in
+one proposal. Its `strictness` multiplies the log ratio of the exact test, and is below 1 only in a
+warm-up, so that chains can go where the emulator has yet to learn.
 """
 
 import dataclasses

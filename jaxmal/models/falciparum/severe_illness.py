@@ -7,6 +7,9 @@ weighted by how frail a child of that age is, from which severe anaemia and indi
 Both fall mostly on the youngest, and a band of five years is far too coarse for that. So immunity
 to severe and to clinical illness is followed here for each of the fine ages, which are narrow bands
 of three months and up. Each of the model's own bands has its infections shared among them.
+
+The symbols are Griffin's: IV and IC are the immunities to severe and to clinical illness, and theta
+and phi are the chances that an infection is severe and that it is clinical.
 """
 
 from typing import NamedTuple, Self
@@ -38,8 +41,11 @@ class SevereIllness(eqx.Module):
     Arrays broadcast to [fine ages, exposure classes, *batch], as the levels of immunity do.
 
     Attributes:
+        turnover: The daily rate at which people are born or age into a fine age, per person in it.
+        age_effect: How much immunity to severe illness does at each age, relative to old age.
         frailty: The risk that an episode leads to anaemia or an indirect death, over a newborn's.
         maternal: For each immunity, the level from the mother as a share of her own.
+        mothers: Each fine age's weight in the immunity of a mother.
         bites: [age bands, fine ages, 1]: the bites on those who are in both.
         escaping: The share of infections that no medicine prevents.
         unprotected: The share of people whom no drug protects.
@@ -110,11 +116,12 @@ class SevereIllness(eqx.Module):
         )
 
     def counts(self, levels: FineImmunity, infections: Numbers, cured: Scalar) -> list[Numbers]:
-        """Return the daily counts from SEVERE on, given the `infections` of people at risk.
+        """Return the daily severe infections and weighted episodes, each before its treated part.
 
-        Each count, like `infections`, is [age bands, exposure classes, strata]. `cured` is the
-        share of episodes that are treated.
+        Each count, like the `infections` of people at risk, is [age bands, exposure classes,
+        strata]. `cured` is the share of episodes that are treated.
         """
+        # `levels` are those on leaving a fine age, so the people in it have about the halfway one.
         IV, IC = (
             halfway(level) + maternal * (self.mothers * halfway(level)).sum(axis=0)
             for level, maternal in zip(levels, self.maternal, strict=True)

@@ -24,6 +24,7 @@ from jaxmal.study.menu import Menu
 from jaxmal.workflows.country import joint
 from jaxmal.workflows.country.fits import fit_fingerprint, fittable
 
+# A fit draws monthly effects only so far ahead, and must run on for a year past the hidden months.
 _LEAST_YEARS, _MOST_MONTHS = 2, 12 * (YEARS_OF_MONTHS_AHEAD - 1)
 # Each draw of the fit gives so many samples, which differ in their noise.
 _REPEATS = 16
@@ -80,10 +81,12 @@ def backtest_table(
     if not fitted:
         raise InputError("backtest: no district has enough counts before those months. Give fewer.")
     series = fitted[0].series
+    # The study's estimate of a year's national cases is left out if that year is partly hidden.
     estimate = joint.case_estimate(districts, menu)
     if estimate is not None and estimate.year >= period_years(series.extended(1))[-1]:
         estimate = None
     known = joint.usable_surveys(earlier.data.surveys, fitted)
+    # Empty surveys on the whole fit's dates add no evidence, but let both share one compilation.
     occasions = [joint.occasion_of(each.survey, districts[0].series) for each in surveys]
     fingerprint = fit_fingerprint(fitted, known, menu, estimate, earlier.hidden, occasions)
     path = out / WORK / "backtest.npz"
@@ -99,12 +102,13 @@ def backtest_table(
         }
         save_work(path, fingerprint, forecast)
     later = {district.name: district.series for district in districts}
+    # The 5 keeps these random numbers apart from others that come from the same seed.
     generator = np.random.default_rng([menu.study.settings.fit.seed, 5])
     rows = []
     for number, district in enumerate(fitted):
         if forecast["converged"][number] and district.name in later:
-            means = np.tile(np.log(forecast["expected"][number]), _REPEATS)
-            samples = NegativeBinomial(means, forecast["noise"][number]).sample(generator)
+            log_means = np.tile(np.log(forecast["expected"][number]), _REPEATS)
+            samples = NegativeBinomial(log_means, forecast["noise"][number]).sample(generator)
             rows += _scores(district, later[district.name], samples, generator)
     table = pd.DataFrame(rows, columns=_COLUMNS)
     table.insert(len(_COLUMNS) - 1, "ratio_to_history", table["crps"] / table["crps_history"])

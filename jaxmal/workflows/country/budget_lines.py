@@ -26,6 +26,7 @@ def line_items_table(appraisals: Appraisals, plan: Option) -> pd.DataFrame:
     ]
     payers = [[(NO_FUNDER, 1.0)]] * len(items)
     if funding.budgets and items:
+        # Items are of one kind if they fall in one year and the same budgets may pay for them.
         kinds = [
             funding.kinds[appraisal.number, measures[item["measure"]], item["year"] - 1]
             for appraisal, item in items

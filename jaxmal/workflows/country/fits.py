@@ -1,4 +1,8 @@
-"""The first stage: the joint fit of all districts, and what the later stages take from it."""
+"""A national plan's first stage: the joint fit of all districts, and what later stages take of it.
+
+The `Menu` holds the study and the interventions that the plan may buy. The fit's arrays are saved
+under a fingerprint of its inputs, so that a run with the same inputs need not fit again.
+"""
 
 import itertools
 import zlib
@@ -168,6 +172,7 @@ def _for_later_stages(
         "campaign_counts": [*map(len, campaigns)],
         "surveyed": country.model.surveys.shares(np.array(surveyed)).T,
         "reporting": fit.levels.reporting,
+        # The first has a flag for each district, and the second is of the national chain.
         "converged": fit.settled,
         "settled": fit.levels.settled,
     }
@@ -176,7 +181,10 @@ def _for_later_stages(
 def _from_trials(
     priors: Mapping[str, Prior], shape: tuple[int, ...], seed: int
 ) -> dict[str, np.ndarray]:
-    """Draw [districts, draws] of each prior, stratified so that a few give a steady mean."""
+    """Draw [districts, draws] of the trials' priors, for interventions that the fit never saw.
+
+    The draws are stratified, so that a few give a steady mean.
+    """
     draws, even = {}, even_normals(shape[1])
     for path, prior in priors.items():
         generator = np.random.default_rng([seed, zlib.crc32(path.encode())])

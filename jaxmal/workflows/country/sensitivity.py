@@ -4,7 +4,9 @@ Each district is taken at the middle of its draws. The records and surveys have 
 of malaria, so when an assumption changes, mosquito numbers change with it to keep that level.
 
 A district's package is here its timetable: the interventions that the plan gives it in each year.
-A `Question` is one number to differentiate, and its slopes are in the logs of the assumptions.
+The empty package () buys nothing, and None asks for today's prevalence in place of deaths. A
+`Question` is one number to differentiate. Its slopes are in the logs of the assumptions, by path,
+and hold the number itself under `ANSWER`.
 """
 
 from collections import Counter, OrderedDict
@@ -46,6 +48,7 @@ def sensitivity_table(
 
     The table is empty if nothing is averted.
     """
+    # Deaths are per person. A district with no fit borrows those of its `source`, which has one.
     people = Counter[tuple[str, Timetable]]()
     for appraisal, timetable in zip(appraisals.each, plan.timetables, strict=True):
         if package := appraisals.projections.modelled(appraisal.source.name, timetable):
@@ -98,8 +101,7 @@ def _kept_slopes(
 ) -> dict[tuple[str, Timetable | None], pd.Series]:
     """Return the `log_slopes` of each district's deaths under each wanted package.
 
-    For the package None they are those of its prevalence today. They are kept in the folder, so
-    that a new budget works out only the packages that it changes.
+    They are kept in the folder, so that a new budget works out only the packages that it changes.
     """
     path = out / WORK / "slopes.npz"
     ratios, districts = _central_ratios(menu), [each.fingerprint for each in solved.values()]
@@ -124,6 +126,7 @@ def _kept_slopes(
         solved[name].task.district.rounds_under(package or (), task.district.years)
         for name, package in missing
     )
+    # Idle rounds pad every model to one shape, so that all share one compilation.
     padding = most_rounds(schedules, task.padding)
     for first in range(0, len(names), _AT_ONCE):
         some = {
@@ -167,5 +170,6 @@ def _questions(task: PackageTask, packages: list[Timetable | None]) -> tuple[lis
         questions.append(
             Question(with_package, np.median(past.effects, axis=0), package is not None)
         )
+    # The intervals are the earlier past, the data's last year, the wait for the plan, and the plan.
     times = [past.start, edges[-1] - DAYS_PER_YEAR, edges[-1], years.start, years.end]
     return questions, Run.of(times, LONG_STEP, past.first_year, tests=(None,))

@@ -39,6 +39,7 @@ def yearly_tables(
         costs, prevalence = stacked["cost"], stacked["prevalence"]
         columns: dict[str, Any] = {"population": people, "cost": costs}
         totals: dict[str, Any] = {"population": people.sum(axis=0), "cost": costs.sum(axis=0)}
+        # `with_ratios` and `estimated` turn draws into the columns NAME, NAME_low and NAME_high.
         for name in ("cases", "recorded_cases", "deaths"):
             columns |= with_ratios(name, stacked[name])
             totals |= with_ratios(name, stacked[name].sum(axis=0))
@@ -59,7 +60,11 @@ def yearly_tables(
 
 
 def _by_year(appraisal: Appraisal, timetable: Timetable) -> dict[str, Any]:
-    """Return one district's figures, each with a first axis of the plan's years."""
+    """Return one district's figures, each with a first axis of the plan's years.
+
+    Prevalence has draws next. The counts are [years, draws, 1 + repeats]: a central value, and then
+    repeats with draws of the ratios of death, or for recorded cases of the records' swings.
+    """
     count, valued = appraisal.nation.scope.years, appraisal.valued(timetable)
     bought = (tuple(x for x in timetable if x.year == year) for year in range(1, count + 1))
     return {
