@@ -1,6 +1,7 @@
 """A model's past: the equilibrium that it starts from, and its good and bad years.
 
 A year's effect is the log of that year's factor on mosquito numbers.
+Days and times are counted from 1 January 2000.
 """
 
 from collections import OrderedDict
@@ -42,8 +43,9 @@ class Past(NamedTuple):
 def in_use_before(model: Model, day: float, changing: Collection[str] = ()) -> Model:
     """Return the model with only the interventions used before `day`, and their rounds so far.
 
-    An intervention keeps all its rounds if it is traced, or if one of its dates is among the paths
-    that are `changing`. An unused one stays if its coverage is among them.
+    An intervention keeps all its rounds if it is traced, or if one of its dates is among
+    `changing`, the paths of parameters that will be given other values. An unused one stays if its
+    coverage is among them.
     """
     interventions = OrderedDict(model.interventions)
     changing_coverages = []

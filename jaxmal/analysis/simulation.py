@@ -1,7 +1,8 @@
 """Trajectories: a model solved through its seasons and the rounds of its interventions.
 
 This is `simulate`, which keeps every compartment. Fits and plans need only counts and prevalence,
-and use `projection.py`. `rows` are the days of the result's rows, counted from day 0.
+and use `projection.py`. `rows` are the days of the result's rows, counted from day 0. A
+checked start is None for the equilibrium, a scalar for a prevalence to seed, or a state array.
 """
 
 import dataclasses

@@ -42,9 +42,11 @@ def busiest_jacobians(model: Model) -> Array:
         return jax.vmap(jax.jacfwd(system.vector_field))(states)
 
     dates = round_dates(model.interventions)[np.flatnonzero(round_jolts(model.interventions))]
+    # If parameters change over time, take every dated event, and the far future too.
     if model.over_time:
         dates = model.event_dates()
-    ends = [-1e9, 1e9] if model.over_time else [-1e9]
+    long_ago, far_ahead = -1e9, 1e9
+    ends = [long_ago, far_ahead] if model.over_time else [long_ago]
     stacks = jax.vmap(jacobians)(jnp.append(dates + 1e-6, np.array(ends)))
     return stacks.reshape(-1, *stacks.shape[2:])
 

@@ -7,6 +7,10 @@ offered to, which is what lets children age out of one without changing stratum.
 A slot holds interventions of which nobody has two, such as kinds of net. Its options are to use
 nothing or one of those, and a stratum has one option from each slot. `uptake.py` moves people
 between strata over time.
+
+A barrier, such as a net or a sprayed wall, acts in a share `exposure` of the bite attempts on its
+user, in the setting that it `protects`. Of those it stops the shares `kill` and `repel`, and
+`kill_after_meal` is the share of the rest that feed and then die.
 """
 
 import itertools
@@ -124,6 +128,7 @@ def _options(interventions: list[Intervention], groups: Sequence[Collection[str]
         exposure = exposure * jnp.array([0.0, *map(_effectiveness, interventions)])
     killed = column("kill") * exposure
     passed = 1 - killed - column("repel") * exposure
+    # One with rounds has a loss rate, and may have users later even if it has none now.
     scheduled = np.array([each.loss_rate is not None for each in interventions])
     return Strata(
         share=jnp.broadcast_to(jnp.append(1 - coverage.sum(), coverage), offered.shape),
@@ -149,7 +154,7 @@ def _effectiveness(barrier: Intervention) -> Scalar:
 def _combine(earlier: Strata, later: Strata) -> Strata:
     """Cross the strata of two slots, whose use is independent.
 
-    A mosquito meets the slot listed later first: k ← K + P·k.
+    A mosquito meets the slot listed later first, so killed = K_later + P_later·K_earlier.
     """
     inner = Strata(*(each[:, :, None] for each in earlier))
     outer = Strata(*(each[:, None, :] for each in later))

@@ -1,4 +1,9 @@
-"""The priors and values that a fit takes where a study gives none. docs/fitting.md has sources."""
+"""The priors and values that a fit takes where a study gives none. docs/fitting.md has sources.
+
+A key such as "observation.reporting" is a parameter's path in a study. The drift is a slow swing in
+the counts that the model does not explain. The `variation` is that of the years' effects, which are
+the logs of each year's factor on mosquito numbers.
+"""
 
 import numpy as np
 
@@ -43,10 +48,13 @@ SEVERE_RECORDS = {
     "admissions": {"burden.admitted_share": (0.2, 0.9)},
     "deaths": {"observation.death_reporting": (0.05, 0.6)},
 }
+# How readily one group's cases are recorded against the others', and the noise in their split.
 GROUP_REPORTING_PRIOR, GROUP_NOISE_PRIOR = (0.4, 2.5), (0.03, 0.5)
+# The pairs of cosine and sine terms in a fitted season.
 HARMONICS = 3
 # Recorded cases per person per year that the usual `immunity.scale` allows.
 _ORDINARY_INCIDENCE = 0.4
+# Mosquito numbers with no rain, as a share of their mean.
 DRY_SHARE = 0.2
 COVARIATE = {
     "covariate.lag_days": (7.0, 60.0),

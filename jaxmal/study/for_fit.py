@@ -1,6 +1,8 @@
 """Adapting a study to a fit, which may have another model, a country, or older preset values.
 
 A preset is a name that stands for an intervention's published values, such as "pbo_net".
+A study's settings keep its interventions and scenarios as written (`offered`), before presets were
+expanded, and the paths whose values the user chose (`given`).
 """
 
 import copy
@@ -38,7 +40,10 @@ def adapt_to_fit(
 
 
 def _with_earlier_values(study: Study, used: Model) -> Study:
-    """Keep a fit's value of a preset that has since been revised, unless the study gives one."""
+    """Keep a fit's value of a preset that has since been revised, unless the study gives one.
+
+    Such a value is known by its ratio to today's, which `presets.REVISED` lists by key.
+    """
     now = study.model.parameters()
     then = used.parameters()
     earlier = {}
@@ -74,7 +79,10 @@ def _in_the_country_of(fitted: Study, study: Study, model: Model) -> Study:
 
 
 def _with_earlier_retention(study: Study, used: Model) -> Study:
-    """Keep the constant loss of nets that a fit before format 6 had, unless the study gives one."""
+    """Keep an older fit's constant rate of losing nets, unless the study gives a `retention`.
+
+    Fits saved before format 6 of the result folder had that, as a retention with no `shape`.
+    """
     interventions = dict(study.model.interventions)
     for name, intervention in study.model.interventions.items():
         retention = used.interventions[name].retention if name in used.interventions else None

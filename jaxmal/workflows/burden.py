@@ -43,5 +43,6 @@ def steady_burden(study: Study, fit: "Fit | None") -> dict[str, dict[str, Burden
     if not weights:
         return None
     counts = yearly_counts(model, {k: x[rows] for k, x in draws.items() if k in model.parameters()})
+    # The real people for each one in the model, at the end of the data.
     scale = 1.0 if fit is None else fit.fitted.people_scale(np.inf)
     return by_group(model, burden_of(weights, scale * counts))

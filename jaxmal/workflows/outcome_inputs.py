@@ -1,4 +1,7 @@
-"""The checks of what a user gives to `outcomes`."""
+"""The checks of the arguments of `jaxmal.outcomes`, which solves a model for a batch of values.
+
+`values` maps parameters' paths to numbers or arrays. A parameter's `Role` has its allowed range.
+"""
 
 import contextlib
 import math

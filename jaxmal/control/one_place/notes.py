@@ -1,4 +1,8 @@
-"""What to know before acting on a plan, as sentences for its reader."""
+"""What to know before acting on a plan, as sentences for its reader.
+
+A plan is a steady mix of coverages, or is timed and has a `schedule` of rounds. It has a `target`
+if it was sized to reach one, and not to a budget. Its `before` describes today's mix.
+"""
 
 import dataclasses
 from collections.abc import Iterator
@@ -74,6 +78,7 @@ def _notes(plan: Plan, problem: Problem, decision: Decision) -> Iterator[str]:
             residual=plan.kkt_residual,
         )
     if isinstance(problem, SteadyProblem):
+        # `sizing` are the posterior draws on which a target must be met. None is today's mix.
         if problem.stays_in_upper_state(None, problem.rows.sizing):
             yield _TWO_STATES_TODAY
         if problem.stays_in_upper_state(decision, problem.rows.sizing):

@@ -2,6 +2,10 @@
 
 Each descent is one compiled loop over some of the posterior's draws. It takes the model `Packed`
 into one array of numbers, so places whose models have the same structure share a compilation.
+
+`SteadyProblem` is a `Problem`, and `problem.py` describes the attributes and methods that it fills
+in. A `Job` is one descent, from one start. A problem's `rows` split its draws into those that a
+plan is chosen on (`planning`) and those that its results are reported on (`held_out`).
 """
 
 import dataclasses
@@ -68,7 +72,8 @@ class _Row(NamedTuple):
     """A job as arrays, for the compiled descent.
 
     `place` is its place's number in the batch, and it uses `count` of that place's draws from the
-    `first`. It minimises R0 if `of_r0`, and otherwise prevalence.
+    `first`. It minimises R0 if `of_r0`, and otherwise prevalence. `risk` and `share` say how the
+    draws' outcomes are combined, as `log_risk_over_draws` takes them.
     """
 
     place: Any

@@ -2,6 +2,7 @@
 
 The old and the new names share a row of --places-file. The records are the cells of the cases,
 each with its `place`, its period (`stamp`), and the `part` of the count that it is, such as a sex.
+Its `measure` is its column or indicator, and `pagume` marks the last days of an Ethiopian year.
 """
 
 from dataclasses import replace

@@ -1,7 +1,9 @@
 """Find the date of each row of surveys or campaigns, whose rows need not be dated alike.
 
 A date may stand in one column, which is called "whole", or in pieces such as "year" and "month". A
-`Stamp` is a period as it was written, before it is put on a calendar.
+`Stamp` is a period as it was written, before it is put on a calendar. Its `part` is its month,
+week or quarter, and `until` ends a range. A "slashed" one, such as 01/10/2022, has its day and
+month in an order that is still to be settled. `what` is "survey" or "campaign", for the notes.
 """
 
 import re

@@ -39,13 +39,21 @@ class Measure:
 
 @dataclass
 class Layout:
-    """A table with what was worked out about it: its periods, its places and its measures."""
+    """A table with what was worked out about it: its periods, its places and its measures.
+
+    Attributes:
+        columns: The columns by role. Their `values` are those that hold the numbers.
+        time: Where the periods are written: in columns (`in_rows`), or in the headings of the
+            columns `in_header`, whose other words are its `rest`.
+        keys: The place that each row is about. Its `names` list those places.
+        column_places: The place of each column, where the header names places.
+        indicator_column: The column that says what each row measures, as DHIS2's "Data" does.
+    """
 
     table: Table
     columns: Columns
     time: TimeAxis
     keys: RowKeys
-    # The place of each column, where the header names places.
     column_places: dict[int, str] = field(default_factory=dict)
     indicator_column: int | None = None
     measures: list[Measure] = field(default_factory=list)

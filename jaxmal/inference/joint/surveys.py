@@ -16,7 +16,8 @@ class AreaSurveys(NamedTuple):
 
     Attributes:
         weights: [surveys, districts]. Each row adds up to 1.
-        occasion: The number of each one's month, ages and test. An estimate of cases has -1.
+        occasion: The number of each one's month, ages and test. An estimate of cases has -1,
+            since the model's incidence comes after its prevalences.
         observed: The logit of the share that each found.
         variance: The variance of the difference between that logit and the model's.
     """
@@ -48,7 +49,10 @@ class AreaSurveys(NamedTuple):
         )
 
     def shares(self, logits: np.ndarray) -> np.ndarray:
-        """Average logits, [districts, occasions, sets], into each area's share, [surveys, sets]."""
+        """Average logits, [districts, occasions, sets], into each area's share, [surveys, sets].
+
+        A set is one set of values for the unknowns, such as a draw.
+        """
         shares = special.expit(logits)
         by_survey = [
             weights @ shares[:, occasion]

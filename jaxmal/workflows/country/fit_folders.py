@@ -1,4 +1,12 @@
-"""Each district's part of the joint fit, as a folder that opens as a single place's fit does."""
+"""Each district's part of the joint fit, as a folder that opens as a single place's fit does.
+
+The joint fit draws one vector of unknowns for each district, whose parts `inference.joint.unknowns`
+names. They are rewritten here as the parameters and random effects of a single place's fit. A
+period's effect is the log of a factor on its count, and a year's is that of one on mosquitoes.
+
+`unfit` has the reason for each district that cannot be fitted, and a `fingerprint` is a hash of all
+that the fit depends on.
+"""
 
 import json
 from collections import OrderedDict
@@ -103,6 +111,7 @@ def _district_fit(country: Country, fit: JointFit, number: int, solver_error: fl
     """Build one district's `Fit`. Its draws keep their order, so districts can be added up."""
     district, (study, series, notes) = country.model.districts[number], country.prepared[number]
     unknowns, rows, periods = district.unknowns, fit.unknowns[number], len(series.cases)
+    # The joint fit gave every district the same number of rounds. Keep only the real ones.
     interventions = OrderedDict(
         (name, padded.with_fields(rounds=padded.rounds[: len(district.rounds.get(name, ()))]))
         for name, padded in district.calibration.model.interventions.items()
@@ -123,6 +132,7 @@ def _district_fit(country: Country, fit: JointFit, number: int, solver_error: fl
     )
     effects = rows[:, unknowns.at(names.MONTHS) + country.periods.month]
     effects += rows[:, unknowns.at(names.CALENDAR) + country.periods.calendar_month]
+    # Add what `reporting` leaves over, and the drift²/2 that a single place's fit takes off.
     effects += (log_reporting - np.log(reporting) + clinic.drift**2 / 2)[:, None]
     years, count = rows[:, unknowns.columns[names.YEARS]], len(calibration.years)
     sampled = {path: values[path] for path in fitted} | {YEAR_EFFECTS: years[:, :count]}
@@ -138,6 +148,7 @@ def _district_fit(country: Country, fit: JointFit, number: int, solver_error: fl
     )
     draws = Draws(sampled, output, statistics, {}, checks)
     tree = assemble(calibration, draws, series.labels, study.settings.fit.seed)
+    # The joint fit drew the effects after the counts too, so those are stored with the rest.
     ahead = {YEARS_AHEAD: ("year_ahead", years[:, count:])} if count else {}
     ahead |= {PERIODS_AHEAD: ("period_ahead", effects[:, periods:])} if calibration.drifts else {}
     for name, (dimension, later) in ahead.items():

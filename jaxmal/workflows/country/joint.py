@@ -1,7 +1,8 @@
 """Set up the joint fit of `inference.joint` from a country's districts and its study.
 
 The menu holds the items that a plan may buy, such as PBO nets. A programme is a set of items that
-replace one another, and the model has one intervention for each.
+replace one another, and the model has one intervention for each. A product is a make of net,
+spray or drug. `chosen` are the paths of the parameters that the study gives a value or a prior.
 """
 
 import dataclasses
@@ -44,7 +45,13 @@ from jaxmal.study.study import from_document
 from jaxmal.workflows.fitting import Prepared, prepare
 
 _FEWEST_COUNTS, _FEWEST_DRAWS = 12, 64
-_RECORDS = (names.SPREAD, names.PERSISTENCE, names.DRIFT, names.DRIFT_DAYS, names.OVERDISPERSION)
+_NOISE_AND_YEARS = (
+    names.SPREAD,
+    names.PERSISTENCE,
+    names.DRIFT,
+    names.DRIFT_DAYS,
+    names.OVERDISPERSION,
+)
 _INFECTION_PROBABILITY = "immunity.infection.naive_probability"
 # How long nets are kept may differ from the national figure by this factor, either way.
 _RETENTION = 1.4
@@ -206,7 +213,7 @@ def country_of(
     settings, a_year = prepared[0].study.settings, first.periods_a_year()
     fixed = {path: float(value) for path, value in settings.nuisance.parameters().items()}
     values: dict[str, Prior | float] = {**fixed, **settings.priors}
-    given = {path: values[path] for path in _RECORDS if path in chosen}
+    given = {path: values[path] for path in _NOISE_AND_YEARS if path in chosen}
     programmes = programmes_for(menu, past_items(districts, menu))
     padding = most_rounds(each.history.rounds for each in districts)
     models = [

@@ -2,6 +2,9 @@
 
 docs/country-reference.md describes their columns. `Appraisals` holds the districts that have
 people, with the model's counts in their past and the weights that turn those into cases and deaths.
+Counts are [draws, kinds of illness, groups], and weights also have an axis of repeats, for the
+uncertain ratios such as fatality. `estimated` turns draws into the columns of a mean and its
+interval, and `with_ratios` does so with the repeats. `SharedFits` has the results of the joint fit.
 """
 
 from collections.abc import Sequence

@@ -27,9 +27,9 @@ class Clinics(NamedTuple):
     """How one district's episodes become confirmed cases. Numbers are for each person in a year.
 
     Attributes:
-        other_fevers: [draws, 1]: those of a carrier, which test positive too.
+        other_fevers: [draws, 1]: a parasite carrier's fevers of other causes, which test positive.
         outside: [draws, 1]: the patients from elsewhere, whom the district's plan does not reach.
-        confirmed: [draws, 1]: the share of all those who are confirmed.
+        confirmed: [draws, 1]: the confirmed cases for each patient, counting those two kinds.
         lately: The confirmed cases of its last two years, adjusted for missing reports and tests.
         completeness: The share of such cases that were recorded in its last year.
         swings: [years counted, draws, repeats]: factors for what the model does not explain.

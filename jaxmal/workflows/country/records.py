@@ -142,7 +142,8 @@ def readings_of(records: Sequence[Record], weights: Weights) -> Iterator[tuple[s
             continue
         recorded = sum(each.recorded for each in used)
         total = modelled(weights, outcome, np.sum([each.counts for each in used], axis=0))
-        # A gap as wide as this is no matter of incomplete reports, so it is shown and not split.
+        # Incomplete reports cannot explain a model that is further above the records than this.
+        # Such records are shown to the user, and do not move the level.
         if total[:, 0].mean() <= DOUBTFUL_RECORDS * recorded:
             ends = recorded / most, recorded / least
             yield outcome, Reading.between(total, ends, NINETY_FIFTH)
