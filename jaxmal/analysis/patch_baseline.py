@@ -63,7 +63,8 @@ def with_prevalences(model: Model, known: Mapping[str, KnownPrevalence]) -> Mode
     bounds = np.log([_LEAST_R0, _MOST_R0])
     best = scipy.optimize.least_squares(excess, start, bounds=bounds, max_nfev=100, gtol=1e-12)
     if np.abs(best.fun).max() > _NEAR_ENOUGH:
-        # Blame a patch that imports too much first, since it makes the others miss as well.
+        # A patch that is too high with a local R0 under 1 imports too much. Blame it first, since
+        # it makes the others miss as well.
         imported = (best.fun > _NEAR_ENOUGH) & (best.x < 0)
         worst = int(np.argmax(best.fun * imported if imported.any() else np.abs(best.fun)))
         cause = (

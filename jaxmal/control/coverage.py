@@ -79,7 +79,8 @@ def project(model: Model, coverage: Coverage, budget: Scalar) -> Any:
     """The nearest mix that can be bought.
 
     It is within the budget and each intervention's `min_coverage` and `max_coverage`, and those
-    that share a slot add up to at most 1. Nearness is Euclidean distance in coverage.
+    that exclude each other by sharing a `slot` add up to at most 1. Nearness is Euclidean distance
+    in coverage.
 
     Args:
         model: A model, or a study.

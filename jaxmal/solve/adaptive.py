@@ -1,6 +1,8 @@
 """Integration by diffrax, for general use and for checking the fixed-step path.
 
 The state jumps at each round, the dated delivery of an intervention, so the solve restarts there.
+The `timeline` has the rounds' `dates`, and their `ranks` in time with ties broken. It builds the
+system from a time and a flag for each round that has passed.
 """
 
 from collections.abc import Callable

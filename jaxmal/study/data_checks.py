@@ -87,6 +87,7 @@ def notes_on_data(study: Study, series: CaseSeries) -> Iterator[str]:
             "Each count is taken to hold its period's completeness of the cases. Where that is "
             "unknown its mean stands in, and where it is 0 the count is left out."
         )
+    # The burn-in is two years long. A week's grace lets 104 weekly counts pass.
     if design.edges[-1] - design.edges[0] < BURN_IN_DAYS - 7:
         yield say("Under two years of counts cannot tell the season from the trend.")
 

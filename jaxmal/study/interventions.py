@@ -2,7 +2,8 @@
 
 A preset is a name that stands for published values, such as "pbo_net". A round is one dated
 campaign, and its product is the net, spray or drug that it hands out. A document is a study's
-nested tables.
+nested tables. A preset's `product` holds the values that may differ from round to round, and its
+`intervention` those that hold for all of them.
 """
 
 import copy
@@ -148,6 +149,7 @@ class Expander:
             # The user's own price is for each user, however many there are.
             supplied.pop("supplies_growth", None)
         if "min_coverage" in values and "supplies_growth" in (preset.product if preset else ()):
+            # A net's preset caps use at `nets.use_given_access`, which the user's floor may pass.
             del supplied["max_coverage"]
         if "cost" in values:
             supplied.pop("round_cost", None)

@@ -1,7 +1,9 @@
 """Finding the timings of packages that are worth solving, out of thousands.
 
 A package is a district's set of interventions, and each has been solved only with its usual timing.
-Its claims are what it spends of each limit: the total budget, and any year's or funder's part.
+Its claims are what it spends of each limit: first the total budget, then any year's or funder's
+part. A part of a package is one intervention or optional service, and a variant is one way of
+buying it. The years counted are those of the plan, and some after it.
 
 An intervention's effect is the log of the ratio between the outcomes with it and without it, year
 by year. That of another timing is estimated by supposing that each year's purchase has the same

@@ -2,7 +2,8 @@
 
 A steady mix keeps one coverage of each intervention up for ever, and is judged at equilibrium. Of
 the posterior's draws, a plan is optimised on the `planning` rows and must meet a target on the
-`sizing` rows.
+`sizing` rows. Its results are reported on the `held_out` rows. A problem's `variants` are its ways
+of sharing rounds between the years, and an optimum's `marginal` is what more money would gain.
 """
 
 import dataclasses

@@ -2,7 +2,11 @@
 
 A round is one distribution or spraying. A preset is one of jaxmal's interventions, such as
 "pbo_net", whose kind is "net". A `Group` of columns gives each row at most one round, and a table
-has several if its headings name years or products.
+has several if its headings name years or products. A group is `optional` if a row may leave it
+empty, as under "IRS 2020" in a district that was not sprayed.
+
+Each column has a role: "time", "product", "done" (whether the round took place), or one of the
+numbers in `_ROLES`. A "count", such as of houses sprayed, shows only that there was a round.
 """
 
 import datetime
@@ -154,7 +158,10 @@ class _Reader:
         return campaigns
 
     def _has_round(self, group: Group, amounts: Floats) -> Flags:
-        """Flag the rows with an amount over 0, and those with none that name a round otherwise."""
+        """Flag the rows with an amount over 0, and those with none that name a round otherwise.
+
+        `amounts` has the coverage, the nets, the rounds and the count, each with an entry a row.
+        """
         table = self.table
         blank = np.asarray(np.isnan(amounts).all(axis=0))
         specific = [

@@ -35,15 +35,17 @@ def layout_by_district(
 ) -> tuple[Layout, bool]:
     """Return the export's layout, and whether the file of places is to add its places up.
 
-    If it is not, that file only gives the districts' regions, parts and other names.
+    If it is not, that file only gives the districts' regions, parts and other names. `people` is
+    the population file, whose names may show which level holds the districts.
     """
     named = table.options.location_column
     if place_list is None and named is not None:
         return dated_layout(table), False
-    listed_too = place_list is not None and place_list.options.location_column is not None
-    trial = dated_layout(table.copy(location_column=None if listed_too else named))
+    # --location-column may name a column of the file of places, and not one of the export.
+    named_in_list = place_list is not None and place_list.options.location_column is not None
+    trial = dated_layout(table.copy(location_column=None if named_in_list else named))
     adds_up = place_list is not None and _adds_up(place_list, trial)
-    if listed_too and (adds_up or fold(named or "") not in map(fold, trial.table.names)):
+    if named_in_list and (adds_up or fold(named or "") not in map(fold, trial.table.names)):
         column = None
     elif adds_up or named is not None:
         column = named
@@ -74,7 +76,7 @@ def _adds_up(place_list: Table, layout: Layout) -> bool:
     headings = place_list.names
     rows, key = rows_naming(place_list, places, layout.keys.aliases)
     if 2 * sum(map(bool, rows)) < len(places):
-        # It may list the districts that the export has beside its facilities.
+        # It names under half of them, so it may list the districts that the export has beside them.
         coarser = [Gazetteer(sorted(set(labels) - {""})) for labels in layout.keys.aliases.values()]
         columns = cells_by_heading(place_list)
         if any(any(gazetteer.identify(columns)[1]) for gazetteer in [*coarser, Gazetteer(places)]):

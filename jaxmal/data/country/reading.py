@@ -1,4 +1,8 @@
-"""Read a country's files, and line them up by district."""
+"""Read a country's files, and line them up by district.
+
+The export is its table of cases. The `joiner` holds those, and joins the other files to them by its
+`gazetteer`, the index of all that the files call their places.
+"""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -128,7 +132,11 @@ def read_country(
 def _with_usual_rain(
     incidence: pd.DataFrame, country: Demography | None, regions: dict[str, str]
 ) -> pd.DataFrame:
-    """Let the country's usual rain decide `suits_smc` where the user's own rainfall has not."""
+    """Let the country's usual rain decide `suits_smc` where the user's own rainfall has not.
+
+    That column says whether a district is seasonal enough for seasonal chemoprevention (SMC), and
+    `season_from` names what decided it.
+    """
     if country is not None:
         verdicts = seasonal_by_rain(country.code, [*incidence["location"].unique()], regions)
         decided = incidence["location"].isin(verdicts) & (incidence["season_from"] != "rain")

@@ -1,7 +1,8 @@
 """Read prevalence surveys, from a file of their own or from columns beside the cases.
 
 The `Joiner` holds the cases that they are joined to. A table either has a row for each survey, or
-is laid out as cases are, with measures (columns or indicators) by place and period.
+is laid out as cases are, with measures (columns or indicators) by place and period. jaxmal's own
+output, the table that `jaxmal data` prints, stores them in a column "surveys".
 """
 
 from pathlib import Path
@@ -124,7 +125,8 @@ def _from_file(path: Path, joiner: Joiner) -> tuple[Table, list[LocatedSurvey]]:
     weights = [
         max(known.get(fold(text), 0) for text in (name, *name.split())) for name in table.names
     ]
-    if is_own_output(table) or sum(weight > 1 for weight in weights) > 3:  # Places head columns.
+    # Only a district's name weighs over 1. If several head columns, it is laid out as cases are.
+    if is_own_output(table) or sum(weight > 1 for weight in weights) > 3:
         read = _stored_surveys if is_own_output(table) else _surveys_in_layout
         return table, read(joiner.open(path), joiner)
     keep_where(table)

@@ -37,6 +37,7 @@ def shared_terms(formulas: Iterable[Expression]) -> list[Operation]:
             continue
         if finished:
             if node.operator == "polyline":
+                # Its argument is written again for each knot.
                 uses[node.operands[0]] += 1
             ordered.append(node)
             continue
@@ -96,7 +97,10 @@ class Writer:
         return self._polyline(node) if node.operator == "polyline" else self._applied(node)
 
     def _polyline(self, node: Operation) -> str:
-        """Write a polyline as a sum of triangular hat functions. Branches slow libroadrunner."""
+        """Write a linear interpolation as a sum of hat functions. Branches slow libroadrunner.
+
+        Its operands are the argument, then the knots, and then the level at each.
+        """
         at, *table = map(self._number, node.operands)
         count, hats = len(table) // 2, []
         knots: Any = node.operands[1 : 1 + count]

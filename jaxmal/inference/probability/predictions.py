@@ -55,7 +55,13 @@ class Solution(NamedTuple):
 def predict_data(
     data: ObservedData, solution: Solution, patients: Array, people: Array
 ) -> tuple[Array, dict[str, Array]]:
-    """Return the flat `Predictions`, and the prevalence and EIR at each period's end.
+    """Return the `Predictions` as one vector, and the prevalence and EIR at each period's end.
+
+    The vector has the log cases, and then whichever the design has of: each counted group's log
+    share of them, the surveys' logits, the log EIRs, the logit of the imported share, and three
+    series for severe illness. Those are the log of the infections that would be `SEVERE` with no
+    care, the share of them that are treated, and the log of the cases `WEIGHTED` by frailty for
+    each one. A design's `rows` index its times, and its `cells` weight the model's groups.
 
     `patients` is [periods, kinds of count, groups], and `people` is the size of each group.
     """

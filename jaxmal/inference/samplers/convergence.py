@@ -21,6 +21,12 @@ class SamplerChecks(TypedDict):
     """The diagnostics of one run of a sampler.
 
     Only a Laplace approximation has `importance_efficiency`, and only NUTS has the keys after it.
+
+    Attributes:
+        solver_failures: The share of draws or proposals that were valid but could not be solved.
+        importance_efficiency: The ESS of importance weights against the posterior, for each draw.
+        emulated: Whether NUTS ran on an emulator of the model, and the model then tested each draw.
+        accepted: The share of proposals that passed that test. With no emulator, all do.
     """
 
     method: Literal["nuts", "laplace"]

@@ -1,6 +1,7 @@
 """The falciparum model's people by age: how many there are, and how much they are bitten.
 
-Besides the model's age bands there are the fine ages, narrow bands of three months and up.
+Besides the model's age bands there are the fine ages, fixed bands that are three months wide in
+infancy and widen with age.
 """
 
 import dataclasses
@@ -45,7 +46,8 @@ def _cached(method: Method) -> Method:
 class AgeGrid:
     """Age bands that begin at `starts`, in years, in a population with these `ages`.
 
-    The methods return a value for each band.
+    The methods return a value for each band. They rest on `ages.beyond(x, days)`, the share of the
+    people who are over x years old, and `ages.density(x)`, the share who reach x in a year.
     """
 
     starts: Numbers

@@ -3,6 +3,10 @@
 This file turns the parameters into the coefficients of the equations. People are split by age band,
 by class of exposure to bites, and by stratum, which is their combination of nets and sprays. Anyone
 whom no campaign ever reaches is in a last stratum. A setting is outdoors, indoors or in bed.
+
+A person's bites are in proportion to ζ (`zeta`), their class's relative exposure, times ψ (`psi`),
+their age's rate as a share of an adult's. `HostEquations` describes the coefficients, and `Model`
+the public methods that have no docstring here.
 """
 
 from collections import OrderedDict
@@ -111,6 +115,7 @@ class Falciparum(ModelWithSpecies):
         class_shares, zeta = biting.by_class()
         psi = grid.biting(biting)
         mean_biting = (band_shares * psi).sum()
+        # [age bands, strata]: each kind of person's share of the mosquitoes' attempts on people.
         chosen = (band_shares * psi)[:, None] * strata.share / mean_biting
 
         prevention = medicines.prevention()

@@ -3,6 +3,13 @@
 Each group stays at its steady size H_i, so S_i = H_i − I_i needs no equation of its own:
 
     I_i' = (λ_i + imports)(H_i − I_i) − (γ_i + ν_i)·I_i        λ_i = a·m_i·I_q/H
+
+H is all the people, and I_q the infectious mosquitoes that are questing for a meal. They try to
+bite at the rate a. An attempt on group i infects with the chance m_i, and ends in a meal with the
+chance f_i. A meal on an infected person infects the mosquito with the chance c_i. People recover at
+the rate γ_i, and die or leave at ν_i. φ is the infected meals a day of a questing mosquito.
+
+`System` and `OpenSystem` describe the methods that have no docstring here. Their I_v is I_q.
 """
 
 from collections import OrderedDict
@@ -27,6 +34,10 @@ class Reinfection(GroupedSystem):
     of people are flat, with the strata varying fastest.
 
     Attributes:
+        size: The people in each stratum.
+        host_exposure: a·m/H.
+        vector_exposure: a·c·f/H.
+        loss: The rate of leaving each compartment.
         clearance: The rate of leaving the infected state (γ + ν).
         share: Each stratum's share of its group.
         transmission: The product c·f·m.

@@ -193,7 +193,8 @@ class Mosquitoes(Parameters):
         Args:
             people: The population.
             chosen: [age bands, strata]: each kind of person's share of the attempts on people.
-            settings: What an attempt meets outdoors, indoors and in bed.
+            settings: For outdoors, indoors and in bed, the shares of attempts that `passed` every
+                barrier and so bit, that bit and `survived`, and that a barrier `killed` first.
         """
         total_share = sum(species.share for species in self.species.values())
         outcomes = jnp.array([(each.passed, each.survived, each.killed) for each in settings])

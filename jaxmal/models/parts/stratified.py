@@ -2,7 +2,8 @@
 
 Their people are split into strata, one for each combination of personal interventions, such as a
 net and no spray. Every infection passes through I_v, the infectious mosquitoes, so R0 and the
-equilibrium follow from the one small function `produced`.
+equilibrium follow from `produced`: the I_v that would result if people were bitten by a given I_v
+for ever. `OpenSystem` and its base, `System`, describe that and the other inherited methods.
 """
 
 from collections import OrderedDict

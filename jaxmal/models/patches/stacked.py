@@ -1,4 +1,9 @@
-"""Patches whose models have the same form, stacked so that each form is traced only once."""
+"""Patches whose models have the same form, stacked so that each form is traced only once.
+
+Patches are places joined by travel, and a round is one dated delivery of an intervention. Systems
+that say how their people and mosquitoes meet are joined as `OpenPatches`, and others, which give
+only a vector field, as `GeneralPatches`.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Self

@@ -1,7 +1,8 @@
 """The equations of patches that are joined by travel, as one system.
 
 A stack is the patches whose equations have one form, which are solved as one batch. `layout`
-converts between arrays by stack and arrays by patch.
+converts between arrays by stack and arrays by patch: `split` cuts the state into stacks, `joined`
+puts the patches' values end to end, and `by_patch` orders them as the patches are.
 """
 
 import abc
@@ -22,6 +23,8 @@ from jaxmal.models.system import CASES, System
 
 class PatchesSystem(System):
     """The base of `OpenPatches` and `GeneralPatches`, the two ways of joining patches.
+
+    Methods with no docstring here are described in `System`.
 
     Attributes:
         systems: One for each stack, with a first axis for its members.

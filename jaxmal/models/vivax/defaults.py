@@ -1,6 +1,8 @@
 """What a study of vivax gets unless it says otherwise: presets, priors and notes.
 
-docs/vivax.md has the sources.
+A preset is a name that stands for an intervention's published values. `PresetValues` are those that
+may differ by round, those that may not, and words for what is assumed. A prior is given by the ends
+of its central 90%. `StudyDefaults` describes the methods, and docs/vivax.md has the sources.
 """
 
 import math

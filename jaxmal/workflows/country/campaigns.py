@@ -1,4 +1,9 @@
-"""What past campaigns did, as tables: for each round, and for each product beside the trials."""
+"""What past campaigns did, as tables: for each one, and for each product beside the trials.
+
+`shared.campaigns` has each district's cases in the 12 months after each campaign, as [campaigns,
+with it and without it, draws]. In the last `TRIAL_DRAWS` the products work as trials suggest, and
+the other draws are the fit's. A product is `learnt` if the fit estimated how well it works.
+"""
 
 from collections.abc import Sequence
 

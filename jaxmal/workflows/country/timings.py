@@ -4,6 +4,10 @@ A district's shortlist holds the timetables that it may get: which interventions
 begins with whole packages, in which each intervention has its usual timing. Claims are what a
 timetable spends of each limit on money. `control.country.retiming` has the method of estimating
 the others, and this file says which of them could be followed.
+
+A district's `appraisal` gives the costs and outcomes of any timetable that has been solved. Its
+`source` is the district whose results it uses: itself, unless it has no fit. The years counted are
+those of the plan, and some after it.
 """
 
 import functools
@@ -81,7 +85,11 @@ class Timings:
 
 
 class _DistrictTimings:
-    """One district's candidates: each of its whole packages, with a variant of each part."""
+    """One district's candidates: each of its whole packages, with a variant of each part.
+
+    A part is an intervention, whose variants are its timings, or an optional service, which is off
+    or on. A district that is held to one package, its `pin`, keeps the usual timings.
+    """
 
     def __init__(self, shortlist: Shortlist, optional: Sequence[str], retimed: bool) -> None:
         self._shortlist, self._appraisal, self._optional = shortlist, shortlist.appraisal, optional
@@ -97,7 +105,7 @@ class _DistrictTimings:
         self._change_in_claims = functools.cache(self._claims)
 
     def trials(self) -> list[Timetable]:
-        """Return today's course, alone and with each optional service, to show its effect."""
+        """Return today's timetable, alone and with each optional service, to show its effect."""
         source, today = self._appraisal.source, self._appraisal.today
         return [today, *(timetable_of(today, source.usual([name])) for name in self._optional)]
 
@@ -136,7 +144,8 @@ class _DistrictTimings:
     def _ways(self, usual: Timetable) -> list[Timetable]:
         """Return the timings that an intervention may have, with its usual one first.
 
-        A campaign may wait, and the rest may start late or stop early if the study allows.
+        A campaign may wait, or come sooner if the district is sprayed today. The rest may start
+        late or stop early if the study allows.
         """
         name, source, scope = usual[0].name, self._appraisal.source, self._scope
         if not self._retimed:
