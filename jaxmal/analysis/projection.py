@@ -3,7 +3,8 @@
 `project` solves one place, and is pure. `project_each` solves rows of draws, in batches. Both give
 a `Projection`, the cases and the people who test positive in each interval. A year's effect is the
 log of that year's factor on mosquito numbers. A splitting scheme is a model's own way to take long
-steps, which only some models have.
+steps, which only some models have. It is used for steps over `LONGEST_STEP`, the limit of
+Runge-Kutta's.
 """
 
 import dataclasses

@@ -9,6 +9,7 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 from jaxmal._core.amounts import read_if_text, read_if_text_list
 from jaxmal._core.units import to_date, to_day
 
+# The default length of a timed plan.
 YEARS = 3
 # These are counted over the years of a plan. The others describe a steady state.
 TIMED_OBJECTIVES = ("cases", "deaths", "dalys")
@@ -23,7 +24,17 @@ def _iso_date(value: Any) -> str | None:
 
 
 class PlanSettings(BaseModel):
-    """A study's `[optimize]` section. docs/planning.md says what each key means."""
+    """A study's `[optimize]` section, which docs/planning.md describes in full.
+
+    Attributes:
+        budget: The money for each year. `budgets` gives each year its own.
+        worst: The worst share of the draws, whose mean is minimised in place of that of all (CVaR).
+        target: In place of a budget, an R0 or a prevalence to get under, or a share of illness to
+            "cut". `probability` is the chance of reaching it that is asked for.
+        years_after: Years after the plan in which illness still counts, but nothing is bought.
+        weights: How much illness counts in each group or age band.
+        packages: Named sets of coverages, of which an allocation may give each place one.
+    """
 
     model_config = ConfigDict(
         frozen=True, extra="forbid", strict=True, allow_inf_nan=False, validate_by_name=True

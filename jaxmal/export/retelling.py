@@ -168,7 +168,7 @@ def _blank(english: str, spec: str) -> _Reading | None:
 
 @functools.cache
 def _templates(language: Language) -> list[_Template]:
-    """Return a template for each form of each message that is written outside this package."""
+    """Return a template for each form of each message that is written outside `jaxmal.export`."""
     templates = []
     for message in language.catalogue:
         if not all(path.startswith("jaxmal/export/") for path, _ in message.locations):

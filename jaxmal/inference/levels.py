@@ -15,8 +15,8 @@ class Reading(NamedTuple):
     """An outside figure for a total that the model also gives.
 
     Attributes:
-        modelled: [draws, 1 + repeats]: the model's total, first with central ratios and then with
-            draws of them.
+        modelled: [draws, 1 + repeats]: the model's total, first with the ratios that turn episodes
+            into admissions and deaths at their central values, and then with draws of them.
         figure: What the evidence says of that total.
         spread: The standard deviation of the figure's log.
     """

@@ -2,6 +2,10 @@
 
 A medicine is an intervention that is a drug or a vaccine. `reach` is the share of people whom any
 intervention can get to, so a coverage c is the share c/reach of those.
+
+A drug works in the share `clearance` of those who take it, and then protects the share `protection`
+of those. A medicine with `dose_months` is given at those ages. It is a vaccine if it has a `titre`
+of antibodies, and otherwise a drug whose protection follows its `waning` after each dose.
 """
 
 from collections.abc import Mapping, Sequence
@@ -78,8 +82,9 @@ def dosing_by_round(
 ) -> Dosing:
     """Return the effect of a drug that is given in rounds, each to a new random sample.
 
-    `latest` are the last few rounds, newest first, as `schedule._latest_rounds` gives them. A round
-    of something that does not fade is not a single dose, but a coverage that is kept up.
+    `latest` are the last few rounds, newest first. Each has its "effects" as pairs of (fresh,
+    spent), the "strength" that is left, and "begun", which is False if there is no such round yet.
+    A round of something that does not fade is not a single dose, but a coverage that is kept up.
     """
     steady = steady_dosing(medicine, reach)
     newest = latest[0]

@@ -121,7 +121,9 @@ class Allocation:
 class _Sum:
     """One split's running total over places.
 
-    `objective` has an entry for each draw, and `illness` is keyed and shaped as `Outcomes.totals`.
+    `objective` has an entry for each draw. `illness` has "cases", and any "deaths" and "dalys", as
+    [draws, 1 + repeats]. The first column has the ratios that turn episodes into deaths at their
+    central values, and gives the mean. The repeats draw them, and give the interval.
     """
 
     objective: np.ndarray

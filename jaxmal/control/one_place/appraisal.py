@@ -1,6 +1,9 @@
 """What a plan achieves against today's, which is the study's own coverages and rounds.
 
 It is judged on held-out draws: those of the posterior that it was not chosen on.
+
+A total of illness is [draws, 1 + repeats]. The first column has the ratios that turn episodes into
+deaths at their central values, and gives the mean. The repeats draw them, and give the interval.
 """
 
 from typing import Any, cast

@@ -18,7 +18,8 @@ from jaxmal.data.text import capital
 def series_to_fit(series: CaseSeries, notes: Notes) -> CaseSeries:
     """Return a district's series as a fit takes it, without periods that have too few reports.
 
-    Its cases over its completeness are the cases that incidence is planned on.
+    Its completeness is no longer the reporting rate alone, but also allows for testing and
+    attendance. So its cases divided by that are the adjusted cases that a plan's incidence uses.
     """
     if (few := np.isnan(adjusted_counts(series)) & ~np.isnan(series.cases)).any():
         note = say("periods with under a tenth of their reports are left out.")
@@ -47,7 +48,8 @@ def quality_table(
     """Return the table of data quality, with a row for each district.
 
     `reported` are the series whose completeness is the reporting rate alone, and `reports` are the
-    counts of the `facilities`.
+    counts of the `facilities`, as [facilities, periods]. `cleaning` has a row for each count that
+    was set aside as wrong, and for each long silence in a facility's reports.
     """
     names = list(districts)
     sizes = pd.Series(np.nan, names)

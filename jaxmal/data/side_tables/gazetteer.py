@@ -89,8 +89,9 @@ class Gazetteer:
     def learn(self, heading: str, pairs: Iterable[tuple[str, str | None]], parts: bool) -> None:
         """Add a column's labels as a level, if they nest with the districts.
 
-        `pairs` has each row's label and its district. With `parts`, the labels may be parts of
-        districts, such as facilities.
+        `pairs` has each row's label and its district. Labels that pair off with the districts are
+        other names for them. Labels that group them are regions, or the nation if one holds most.
+        With `parts`, labels that lie within districts are parts of them, such as facilities.
         """
         spelled: dict[str, str] = {}
         districts_of = defaultdict(set)
@@ -106,7 +107,7 @@ class Gazetteer:
                 name = spelled.setdefault(place_key(label), label)
                 districts_of[name].add(district)
                 labels[district].add(name)
-        # Namesakes are not the region of that name.
+        # A label on several districts that are all called by it is their name, and not a region's.
         namesakes = [
             candidate
             for candidate, members in districts_of.items()
@@ -237,6 +238,7 @@ class Gazetteer:
             covered = sum(len(area.districts) for area in by_level[at].values())
             return -order.index(self.levels[at].extent), at == 0, len(by_level[at]), covered
 
+        # The level of most merit is written last, so its matches stand.
         areas: dict[Name, Area] = {}
         for at in sorted(range(len(by_level)), key=merit):
             areas |= by_level[at]

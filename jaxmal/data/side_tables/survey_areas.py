@@ -52,7 +52,10 @@ def survey_areas(
 ) -> tuple[list[Area | None], list[int]]:
     """Return each row's area, or None if it is not to be used, and the columns that named them.
 
-    `among` are the columns that may name places, and `points` are those of coordinates.
+    `among` are the columns that may name places, and `points` are those of coordinates. If there
+    are coordinates and boundaries, a cluster goes by its position, unless it and most other rows
+    name districts. Otherwise rows go by name, and one that is `divided`, with matched areas
+    indented under it, is left out unless it is a region.
     """
     gazetteer = joiner.gazetteer
     places = row_areas(table, gazetteer, among, of_clusters=bool(points) and joiner.for_plan)
@@ -118,6 +121,7 @@ def pool_clusters(table: Table, clusters: list[LocatedSurvey]) -> list[LocatedSu
     """
     alike = defaultdict(list)
     for area, cluster in clusters:
+        # Ages are of one kind if both or neither begin under 5, and they end by 5, by 15 or later.
         ages = cluster.ages and (
             cluster.ages[0] < 5,
             int(np.searchsorted([5, 15], cluster.ages[1])),

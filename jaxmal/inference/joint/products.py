@@ -1,7 +1,9 @@
 """The products that a country has used, and what each of its rounds takes from the joint fit.
 
 An item is an intervention that a plan may buy, such as PBO nets, and a product is a make of it that
-the table of past campaigns names. A programme is a set of items that replace one another.
+the table of past campaigns names. A programme is a set of items that replace one another. A
+round's product is "" if it has no name, and `ASSUMED` for nets that are taken to have been given
+though no table lists them.
 """
 
 from collections import Counter
@@ -37,7 +39,8 @@ class Products(NamedTuple):
             stands for its kind. An item is absent if its kind was never used.
         start: The first day of the counts, on which the first year begins.
         end: The day after the counts.
-        years: How many years there are. The last stands for all rounds from then on.
+        years: The number of years that the counts cover, and two more. The last stands for all
+            rounds from then on.
     """
 
     names: tuple[tuple[str, str], ...]
@@ -72,7 +75,10 @@ class Products(NamedTuple):
         )
 
     def number(self, delivery: Delivery) -> int | None:
-        """Return the number of a round's product, or None if nothing was learnt of it."""
+        """Return the number of a round's product, or None if nothing was learnt of it.
+
+        A product that is not listed, or a future round that names none, takes its item's `latest`.
+        """
         if _name(delivery) in self.names and (delivery.product or delivery.day < self.end):
             return self.names.index(_name(delivery))
         # The nets that are assumed to be in steady use go on as they were.

@@ -39,7 +39,8 @@ def fixed_point(produced: Callable[[Array], Array], upper: Scalar) -> Array:
         def advance(carry: _Bracket) -> _Bracket:
             current, _, low, high, count = carry
             value, slope = jax.jvp(excess, (current,), (jnp.ones_like(current),))
-            # The first pass is at 0, so that `produced` is compiled only once.
+            # The first pass, at 0, finds whether to search down from `upper` or to stay at 0. It is
+            # inside the loop so that `produced` is compiled only once.
             first = jnp.where((value < 0) | (slope < 0), start, 0.0)
             low, high = jnp.where(value < 0, current, low), jnp.where(value < 0, high, current)
             newton = current - value / _nonzero(slope)

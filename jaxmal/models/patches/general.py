@@ -1,7 +1,8 @@
 """Patches of a model that gives only its vector field, such as a user's own.
 
 A stack is the patches whose equations have one form, which are solved as one batch. The
-dilution d is a place's residents divided by the people who sleep there.
+dilution d is a place's residents divided by the people who sleep there. The fields, and the methods
+that have no docstring, are described in the base classes `PatchesSystem` and `System`.
 """
 
 from collections.abc import Callable
@@ -37,6 +38,7 @@ class GeneralPatches(PatchesSystem):
         return jnp.where(is_host, by_patch(people), by_patch(mosquitoes)).ravel()
 
     def of_residents(self, function: Callable[[Any, Array], Any], state: Array) -> list[Any]:
+        """Return by stack a rate among residents, which `function` gives for a closed patch."""
         no_infected_vectors = jnp.where(self._is_infected_vector, 0.0, self._table(state))
         unbitten = self._without_travel(function, no_infected_vectors.ravel())
         if unbitten[0] is None:
@@ -49,6 +51,8 @@ class GeneralPatches(PatchesSystem):
         return self._mean(self._without_travel(lambda system, x: system.infectious_bites(x), state))
 
     def exposure(self, state: Array) -> Array:
+        """Return the people infected each day, as [residents, places]."""
+
         def infections(system: System, x: Array) -> Array:
             return system.new_infections(x)[system.positions(system.infected_hosts)].sum()
 

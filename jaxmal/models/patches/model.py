@@ -1,4 +1,9 @@
-"""Several places, each with a model of its own, joined by where people spend their nights."""
+"""Several places, each with a model of its own, joined by where people spend their nights.
+
+The public methods that have no docstring here are described in the base class, `Model`. Most ask
+each patch and join the answers. The equations are built by `StackedPatches`, which `compact`
+returns, and in which patches whose equations have one form are a stack that is solved as one batch.
+"""
 
 from collections import OrderedDict
 from collections.abc import Callable, Iterator, Mapping

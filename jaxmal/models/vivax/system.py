@@ -1,11 +1,17 @@
-"""The vivax model as one ODE, in the symbols of docs/vivax.md.
+"""The vivax model as one ODE, in head counts. docs/vivax.md has a simpler form of its equations.
 
-People are clear (S), or infected in the liver only (L), the blood only (B) or both (D). Unlike on
-that page, amounts are head counts, and treatment takes some days. So D and B each have two courses:
-first the infections that will not be treated, and then those that will.
+People are clear (S), or infected in the liver only (L), the blood only (B) or both (D). Treatment
+takes some days, so D and B each have two courses: first the infections that will not be treated,
+and then those that will. People are also split by class of exposure to bites, and by stratum, which
+is their combination of personal interventions.
 
-People are split by class of exposure to bites, and by stratum, which is their combination of
-personal interventions.
+F is the force of infection, E the episodes a day, and I_v the infectious mosquitoes. Hypnozoites
+relapse at the rate f and are lost at the rate γ, and the blood clears at the rate r. The share α of
+episodes is treated, and the share β of those has the liver cleared too. With a `latency` the strain
+is a temperate one, whose hypnozoites first lie dormant for months.
+
+The public methods that have no docstring are described in the base classes, chiefly `System` and
+`OpenSystem`. The latter's let a patch exchange infection with others through `travel`.
 """
 
 import dataclasses

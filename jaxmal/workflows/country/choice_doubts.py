@@ -1,7 +1,9 @@
 """What to know about how a national plan's packages were chosen, and what its budget pays for.
 
 An `Option` is one plan for the whole nation, and `Chosen` is the best. A plan gives each district a
-timetable of what to buy in each year.
+timetable of what to buy in each year. A district's `source` is the one whose results it has:
+itself, unless it has no fit. An option's `gap` is how far the search may have left it from the
+best, and is NaN if no search made it.
 """
 
 from collections.abc import Iterator, Sequence
@@ -76,7 +78,7 @@ def on_the_choice(plan: Chosen, table: pd.DataFrame, settings_total: float | Non
 
 
 def _on_short_lives(plan: Chosen) -> Iterator[str]:
-    """Warn of each intervention that the plan starts somewhere, and stops before its own end."""
+    """Warn of each intervention that the plan starts somewhere, and drops while it is still due."""
     appraisals = plan.shortlists.appraisals
     places: dict[str, list[str]] = {}
     for appraisal, timetable in zip(appraisals.each, plan.option.timetables, strict=True):
@@ -129,7 +131,7 @@ def _on_money_left(plan: Chosen, left: float, scope: PlanScope) -> Iterator[str]
 def remarks_table(appraisals: Appraisals, options: Sequence[Option]) -> pd.DataFrame:
     """Tabulate the limits and rules that each option breaks. A national remark has no location.
 
-    An option with a `gap` was found by the search, and so breaks none.
+    An option that the search found breaks none.
     """
     rows = [
         (option.name, location, remark)

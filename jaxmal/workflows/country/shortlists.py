@@ -1,8 +1,12 @@
 """The timetables that each district may be given, and the table that a plan is chosen from.
 
 A timetable lists the interventions that a district gets in each year, and its package is the set of
-the menu's items among them. The district's `Appraisal` works out its illness and its claims, which
-are what it spends of the total budget and of any year's or funder's part.
+the menu's items among them. The rest are services, such as IPTp, which are either essential, and so
+given to every district, or optional. A package's usual timetable buys each item whenever it is due.
+
+Once the model is solved under a timetable, the district's `Appraisal` works out its illness and its
+claims, which are what it spends of the total budget and then of any year's or funder's part. The
+appraisal's `source` is the district whose results it has: itself, unless it has no fit.
 """
 
 import dataclasses
@@ -37,7 +41,7 @@ class Totals(NamedTuple):
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Shortlist:
-    """The timetables that one district may get. All are solved, with the essentials and the rules.
+    """The timetables that one district may get. All are solved, and have the essential services.
 
     Attributes:
         pin: The package that it must have, if it is held to one.
@@ -60,12 +64,14 @@ class Shortlist:
         pin = appraisal.district.pin if with_pin else None
         ruled = dataclasses.replace(source, pin=pin, forbidden=appraisal.district.forbidden)
         candidates = [(package, source.usual(package)) for package in appraisal.solved.packages]
+        # A district that is sprayed today may change to nets at once, before they are due.
         candidates += [
             (package, source.with_nets_at_once(package))
             for package in source.at_once
             if pin is None
         ]
         allowed = [each for each in candidates if ruled.allows(each[0], scope.menu, prevalence)]
+        # It must have one of each group of essential items, if any allowed package has one.
         for names in scope.essential_items:
             allowed = [each for each in allowed if {*each[0]} & {*names}] or allowed
         if not allowed:

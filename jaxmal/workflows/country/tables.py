@@ -2,7 +2,8 @@
 
 An `Option` is one plan for the whole nation, such as the best or today's. It gives each district a
 timetable of what to buy in each year, which that district's `Appraisal` costs and values. A package
-is the set of interventions in a timetable.
+is the set of interventions in a timetable. The `OUTCOMES` are cases, deaths and DALYs, in that
+order, and the first of a timetable's `claims` is its whole cost.
 """
 
 from collections.abc import Mapping, Sequence
@@ -154,8 +155,9 @@ def plan_table(
     """
     lists, appraisals, choice = plan.shortlists.each, plan.shortlists.appraisals, plan.choice
     net, rivals = _net_burdens(plan)
+    # A district with no fit has another district as the `source` of its results.
     fitted = np.array([each.district is each.source for each in appraisals.each])
-    # What the user pinned was not chosen, so nothing is said for it.
+    # A package that the user pinned was not chosen, so it has no chance of being best to report.
     free = fitted & np.array([each.pin is None for each in lists])
     chances = chances_of_being_best(net)[np.arange(len(choice)), choice]
     planned = by_district[by_district["option"] == names.PLAN].assign(
