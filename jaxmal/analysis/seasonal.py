@@ -107,6 +107,7 @@ def _seasonal_r0(model: Model, covariate: Covariate | None) -> Array:
 
         def system_at(time: Scalar, _: Array) -> System:
             abundance = 1.0 if covariate is None else covariate.average_season(time)
+            # Long before its first value, a covariate follows its average season.
             now = model.following_temperature(covariate, time - LONG_AGO) if covariate else model
             return _Linearised(now.system(time, abundance).without_imports(), divisor)
 

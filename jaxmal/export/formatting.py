@@ -64,7 +64,7 @@ def significant(value: float, digits: int) -> float:
 
 
 def rounded(value: float, digits: int = 3) -> str:
-    """Write a number to significant figures. Only one under ten has decimals."""
+    """Write a whole number to `digits` figures, or one under ten to two figures, with decimals."""
     if pd.isna(value):
         return MISSING
     value = significant(value, digits)

@@ -68,8 +68,8 @@ def with_shared_effects(
     uncertainty would average away in their total. Where the counts informed an effect, its draws
     stay, and the rows are reordered to match the shared draws in rank.
 
-    Each of `parts` is a range of rows, with the most rows that any place has in that part. Returns
-    the draws, and the former index of each row.
+    Each of `parts` is a range of rows, such as those to plan on and then those to report on, with
+    the most rows that any place has in that part. Returns the draws, and each row's former index.
     """
     all_priors = {path: each for path, each in fit.priors.items() if path in draws} | dict(priors)
     all_priors = {path: all_priors[path] for path in sorted(_effect_paths(all_priors, model))}

@@ -87,7 +87,8 @@ def planned_deliveries(
 ) -> list[Delivery]:
     """List the rounds that a plan would give of an item, at its `max_coverage`.
 
-    The other arguments are as for `usual_round_days`.
+    `last` is the day of its latest known round, and `season` is the month in which the season
+    starts, from 1 for January.
     """
     days = usual_round_days(item.product, years, last, season, smc_rounds)
     return [Delivery(item, day, float(item.product.max_coverage)) for day in days]

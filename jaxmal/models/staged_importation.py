@@ -1,6 +1,8 @@
 """Bichara's model: hosts move both ways among infectious stages, and some arrive infected.
 
-docs/models.md has the equations, in the same symbols.
+docs/models.md has the equations, in the same symbols. S, E and I are the susceptible, the latent
+and the infectious, among hosts (h) and vectors (v). Methods with no docstring are described in the
+base classes, `Model` and `System`.
 """
 
 from collections.abc import Mapping
@@ -261,7 +263,12 @@ class Staged(System):
         return True
 
     def findings(self, equilibrium: Array) -> dict[str, Any]:
-        """Report which case of the paper's Theorem 3.1 holds, or None with no infected arrivals."""
+        """Report which case of the paper's Theorem 3.1 holds, or None with no infected arrivals.
+
+        In case 1 no stage infects mosquitoes, and in case 2 some people arrive latent. Otherwise
+        infectious arrivals can reach a stage that infects mosquitoes (3), or cannot (4). An
+        equilibrium is weakly endemic if only people are infected, and strongly if mosquitoes are.
+        """
         arriving = np.asarray(self.infectious_arrivals) > 0
         # Reachability is exact, where β·A⁻¹p could round to a tiny nonzero number.
         for _ in self.stages:

@@ -2,6 +2,7 @@
 
 A timetable says what a district is given in each year. The menu is what a national plan may buy,
 and a line of it is a group of alternatives. A measure is an item of the menu, or a routine service.
+A slot is a set of items of which nobody has two, such as kinds of net.
 """
 
 import itertools
@@ -58,11 +59,13 @@ def own_plans(
         )
         entries: dict[str, list[PlanEntry]] = {x: [] for x in data.districts if x in file.listed}
         for entry in file.entries:
+            # The model takes the care of patients to go on everywhere, so a plan need not list it.
             if entry.name not in services.CARE or entry.name in menu.tables:
                 with within(f"{entry.place}: "):
                     entries[entry.district].append(entry._replace(name=_item_for(entry.name, menu)))
         for of_district in entries.values():
             _require_one_in_each_slot(of_district, menu)
+        # A path such as plans.xlsx#north names a sheet, and the plan takes the sheet's name.
         stem = path.name.rpartition("#")[2] if "#" in path.name else path.stem
         numbered = (f"{stem} ({number})" for number in itertools.count(2))
         name = next(x for x in itertools.chain([stem], numbered) if x not in taken)

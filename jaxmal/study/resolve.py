@@ -35,7 +35,8 @@ def resolve(study: Study, series: CaseSeries) -> tuple[Study, list[str]]:
     """Return the study with every default and prior that a fit to this series needs, and notes.
 
     A parameter is fitted if it has a prior. One that usually has a prior gets it here, unless the
-    user gave it a value.
+    user gave it a value. The settings' `given` are the paths of those values, and `fixed` are the
+    ones from `--set`, which a fit must keep. `has_model` is false if the study names no model.
     """
     require_counts(series)
     settings = study.settings
@@ -133,6 +134,7 @@ def _with_seasons(model: Model, series: CaseSeries) -> Model:
     if model.seasonality or driven or not seasonal or not model.abundance_paths():
         return model
     zeros = (0.0,) * defaults.HARMONICS
+    # Replacing nothing checks the changed model.
     return model.with_fields(seasonality=Seasonality(zeros, zeros)).replace({})
 
 

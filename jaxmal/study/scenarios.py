@@ -22,7 +22,8 @@ _KEYS = ("from", "stop", "interventions", "over_time")
 def read_scenarios(tables: Any, model: Model, expander: Expander) -> dict[str, Scenario]:
     """Parse the `[scenarios]` tables, and check that each can be applied to the model.
 
-    `expander` must already have expanded the study's own interventions.
+    `expander` writes out the presets and rounds in an intervention's table. It must already have
+    done so for the study's own interventions.
     """
     scenarios = {}
     for name, table in _table(tables, "scenarios").items():

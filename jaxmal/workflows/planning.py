@@ -91,6 +91,7 @@ def optimize(
 
     if optimizer is not None:
         require_optimizer(optimizer)
+    # The most draws to optimise on, and to report on.
     most = DrawCounts(64, 128 if settings.timed else 1000)
     problem, notes = problem_for(study, fit, settings, seed, most)
     problem.optimizer = optimizer

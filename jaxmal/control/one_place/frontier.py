@@ -141,6 +141,7 @@ def trace_frontier(
     for budget, optimum in zip(budgets, optima, strict=True):
         after = problem.outcomes(optimum.plan, rows)
         spend = problem.spend(optimum.plan)
+        # The search adds `FLOOR` before taking logs. Twice that makes an outcome of 0 exactly 0.
         value = max(float(np.exp(optimum.value)) - 2 * FLOOR, 0.0)
         cost = problem.discounted_cost(optimum.plan)
         steps = icers(cost - last_cost, last, after)

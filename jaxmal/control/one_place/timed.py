@@ -2,7 +2,8 @@
 
 A slot is a set of interventions of which nobody has two, such as kinds of net. A campaign is one
 renewal of a slot, with a round of each member on one date. A variant is one way of placing the
-campaigns in the plan's years, and a trial is one plan solved in one posterior draw.
+campaigns in the plan's years, and a trial is one plan solved in one posterior draw. A job
+is one descent from one start. Public methods with no docstring are described in `Problem`.
 """
 
 import dataclasses
@@ -69,13 +70,15 @@ class TimedProblem(Problem):
     """The choice of each round's coverage and date, in one place.
 
     A point has each round's coverage, and then each timed campaign's date, in years from the start
-    of its year.
+    of its year. A campaign's `part` is the window of its year in which it may fall, from 0 to 1. It
+    is timed if it wears off and that window is wide enough, and otherwise comes at its opening.
     """
 
     horizon: Horizon
     past: Past
 
     is_steady = False
+    # Starts are screened on one draw, and the log of the objective is known to within `noise`.
     screening = 1
     noise = 2e-4
 

@@ -1,4 +1,9 @@
-"""The counts of facilities as cleaning leaves them, with a decision for each that it touched."""
+"""The counts of facilities as cleaning leaves them, with a decision for each that it touched.
+
+The decisions are written to cleaning.csv, which a user may edit and give back to overrule them. A
+decision's action is `SET_ASIDE`, `KEEP`, `SILENT` (the facility stopped reporting), `CLOSED`, or a
+number, which is the user's corrected count. A `Cell` is a facility, a period and a quantity.
+"""
 
 from dataclasses import dataclass, field
 from operator import itemgetter

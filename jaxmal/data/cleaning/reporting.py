@@ -1,7 +1,8 @@
 """Work out which facilities are active, and what share of a district's cases was reported.
 
 Each facility weighs as much as its volume, which is its usual count in a period. The `Ledger` has
-the counts, [facilities, periods], both as they were exported and as cleaning has left them.
+the counts, [facilities, periods], both as they were exported and as cleaning has left them. A
+quantity is a kind of count, such as "cases", and `a_year` is the number of periods in a year.
 """
 
 from collections.abc import Iterator
@@ -40,8 +41,8 @@ def reporting_volumes(
 ) -> Reporting:
     """Return the received and expected volumes of a quantity, weighting facilities by size.
 
-    With `part`, they are those of that other count, which is expected in every report of
-    `quantity`.
+    With `part`, they are those of that other count, such as visits for other causes, which is
+    expected in every report of `quantity`.
     """
     weighed = ledger.counts[quantity] if part is None else part
     reported = ~np.isnan(ledger.counts[quantity])

@@ -2,6 +2,11 @@
 
 Each comes as a `Stamp`: a cell parsed by itself into a kind, a year and a `part`, which is the
 number of its month, week or quarter. What one cell leaves open is settled here from them all.
+
+A kind is a unit such as "week", or "date", "decimal" (2021.25), or "slashed" (a date whose day and
+month may be either way round). A range has its end in `until`. A stamp's `guess` is the note on
+what its spelling left open. `CHAP_WEEK` is that for 2021-S03, which in CHAP starts on the Sunday
+that ends the ISO week, and in French is the ISO week. `PAGUME` is the short 13th Ethiopian month.
 """
 
 import re

@@ -40,6 +40,7 @@ def check_measures(layout: Layout, measures: list[Measure]) -> None:
                     filter=quoted(f"{table.names[column]}!={label}", 200),
                 )
             )
+    # A table that was put together from several files or sheets knows which columns each had.
     if table.origins:
         columns = [column for measure in measures for column in measure.columns]
         for at in np.flatnonzero(~table.origins.has_column[:, columns].any(axis=1)).tolist():

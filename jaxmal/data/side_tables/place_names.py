@@ -1,7 +1,9 @@
 """Fill a gazetteer with the names that the export and the file of places use.
 
 A gazetteer is an index of the names of districts, of their parts and of their regions. The export
-is the file of cases, and its layout says where its places are.
+is the file of cases, and its layout says where its places are. `cases.districts` is None unless
+the file of places added the export's own places, such as facilities, up into districts. A
+succession is a split, merger or renaming of districts, which are then joined under one name.
 """
 
 import numpy as np

@@ -10,6 +10,7 @@ from jaxmal.data.tables.columns import share_of_cells
 from jaxmal.data.tables.parts import split_part
 from jaxmal.data.text import fold
 
+# One column's heading, with a label from each row of the header.
 Labels = tuple[str, ...]
 _SEPARATORS = " _.:;,|-–"
 
@@ -24,7 +25,7 @@ class Heading(NamedTuple):
 def split_headings(table: Table, headings: list[Labels], known: KnownPlaces) -> list[Heading]:
     """Return the measure and the place of each heading, in a table whose rows name no places.
 
-    If the table is a side file, `known` are the places of the cases, which it should name.
+    A side file, such as one of populations, is joined to the cases, and `known` are their places.
     """
     options = table.options
     names = [" ".join(labels) for labels in headings]

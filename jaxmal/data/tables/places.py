@@ -74,7 +74,8 @@ class RowKeys:
 def row_keys(table: Table, columns: Columns, time: list[int], known: KnownPlaces) -> RowKeys:
     """Work out the place and the part of each row, and which rows are totals.
 
-    `time` are the columns that hold periods, and `known` the places that a side file should name.
+    `time` are the columns that hold periods, and `known` the places of the cases, if the table is
+    one that is joined to them.
     """
     summed = [table.find(name, "--sum-over") for name in table.options.sum_over]
     candidates = place_columns(table, columns, time, known)
@@ -108,7 +109,8 @@ def row_keys(table: Table, columns: Columns, time: list[int], known: KnownPlaces
         totals = np.any([labelled[column] for column in candidates], axis=0)
         place, names, aliases = _name_places(table, chosen, parents, totals | skipped | above)
 
-    # A category with totals of its own on every place and period needs no adding up.
+    # A category with totals of its own on every place and period needs no adding up. With n labels
+    # its totals are then one row in n, and half as many are taken as enough.
     adopted = np.zeros(rows, bool)
     whole = [
         column

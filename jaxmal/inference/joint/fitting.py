@@ -5,8 +5,11 @@ years and products that best explain the ups and downs of the counts: each step 
 district's model, and solves the linear `Hierarchy` exactly. Mosquito numbers are not fitted
 separately: they are set to whatever gives the mean EIR.
 
-In the shapes of arrays, "sets" are whole vectors of a district's unknowns: one during the search,
-and one for each draw after it.
+A district's unknowns are one vector. Some enter its ODE, such as its seasons, its good and bad
+years, and how well each product (a make of net, spray or drug) works. The rest, such as reporting,
+only change the records. In the shapes of arrays, "sets" are whole vectors of unknowns: one during
+the search, and one for each draw after it. A `rise` is a change in the log of mosquito numbers.
+Other fevers are those of other causes, which are recorded as malaria in people with parasites.
 
 Draws are made by randomize-then-optimize (Bardsley et al. 2014). Each has a draw of the EIRs, and
 is a best fit to the counts with noise added, under a prior whose centre is a draw of the prior.
@@ -153,6 +156,8 @@ class Search:
     def start(self) -> None:
         """Guess each EIR from the district's counts, at the centre of the prior on reporting."""
         ridges = self.trace_ridges("Compiling, and finding where to start")
+        # At each EIR, the log of the reporting that would give the counts. The guess is the lowest
+        # EIR that needs less than the prior's mean.
         needed = -np.log(ridges.episodes + self.other_fevers * ridges.carriers)
         enough = needed < self.model.national.reporting[0]
         cells = (enough | (ridges.log_eir > np.log(_HIGHEST_GUESS))).argmax(axis=1)[:, None]

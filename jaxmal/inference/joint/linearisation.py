@@ -2,7 +2,9 @@
 
 In the shapes of arrays, "rows" are a district's `PredictionRows`: the log of its patients in each
 period, any shares by age, and its log EIR. "Sets" are whole vectors of its unknowns: one during the
-search, and one for each draw after it.
+search, and one for each draw after it. The unknowns are what is fitted, such as seasons and the
+effectiveness of each product. Some, such as reporting, do not enter the ODE: `evidence.recording`
+has what they add to the predictions to give the records.
 """
 
 from collections.abc import Sequence
@@ -100,7 +102,8 @@ class Linearisation:
         gradient = -self.slopes[:, eir] / self.by_numbers[:, eir, None]
         jacobian = self.slopes + self.by_numbers[..., None] * gradient[:, None]
         if OUTSIDE_SHARE in self.unknowns.columns:
-            # Outside patients damp every change, so the counts would only shrink their share.
+            # Patients from outside the district damp every change, so the counts would only shrink
+            # their share.
             jacobian[..., self.unknowns.at(OUTSIDE_SHARE)] = 0
         return jacobian + self.evidence.recording, gradient
 

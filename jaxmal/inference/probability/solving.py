@@ -3,6 +3,9 @@
 A calibration is one place's model with its priors and data. Each program is compiled once for all
 the places whose data have the same shape. A model that has a splitting scheme is solved for several
 sets at once, one in each of its `lanes`.
+
+A `flat` set of values has the fitted parameters, and then each year's effect, which is the log of a
+factor on that year's mosquito numbers.
 """
 
 import dataclasses
@@ -104,6 +107,7 @@ def prior_step(calibration: Calibration, hopeful: bool = False) -> float:
     With `hopeful`, it need be stable at the endemic equilibrium for only half of them, since the
     data may rule out the highest forces of infection.
     """
+    # In standard deviations from each prior's centre.
     scores = np.random.default_rng(0).uniform(-2.5, 2.5, (len(calibration.fitted), STEP_DRAWS))
     uninfected, endemic = stable_steps(calibration, calibration.flat(calibration.at_scores(scores)))
     share = 0.5 if hopeful else 0.1

@@ -1,4 +1,10 @@
-"""The falciparum model's state, as named parts and as the one array that solvers take."""
+"""The falciparum model's state, as named parts and as the one array that solvers take.
+
+People are ill and treated (T), ill and untreated (D), asymptomatic (A), sub-patent (U), or
+protected by a drug (P). Their immunity is to infection (IB), illness (IC), detection (ID) and
+severe illness (IV). L is the infectious bites on them, after the delay in the liver, and X is
+their infectiousness to each species, after the delay for gametocytes.
+"""
 
 import math
 from typing import NamedTuple, Self
@@ -32,9 +38,10 @@ class Compartments(NamedTuple):
         vectors: VectorEquations,
         severe: SevereIllness | None,
     ) -> Self:
-        """Split a state array. `cells` is the shape of each array of people."""
+        """Split a state array. `cells` is the people's shape: [ages, exposure classes, strata]."""
         ages, _, strata = cells
         shapes = [cells] * len(LETTERS) + [(ages, strata), (len(vectors.feeding),)]
+        # Each species has S_v, its latent stages and I_v.
         shapes += [(each.adults.stages + 2,) for each in vectors.feeding]
         shapes += [(0, 0) if severe is None else severe.people.shape] * 2
         pieces = jnp.split(state, np.cumsum([math.prod(shape) for shape in shapes[:-1]]))

@@ -1,4 +1,8 @@
-"""What the falciparum and vivax models share: mosquitoes, and nets and sprays in the field."""
+"""What the falciparum and vivax models share: mosquitoes, and nets and sprays in the field.
+
+The flags, and the methods with no docstring, are described in `Model` and `StratifiedSystem`.
+`Effectiveness` says how well nets, sprays and medicines work in the field.
+"""
 
 from collections import OrderedDict
 from collections.abc import Sequence
@@ -50,6 +54,7 @@ class ModelWithSpecies(Model):
         return self.with_fields(vectors=self.vectors.following(series, time))
 
     def with_newcomers_of(self, other: Model) -> Self:
+        """Add the invading species of `other` that have yet to arrive, if any."""
         ours = self.vectors.species
         theirs = other.vectors.species if isinstance(other, ModelWithSpecies) else {}
         new = {

@@ -4,6 +4,9 @@ A timetable lists the interventions that a district gets in each year of a plan.
 set of the menu's items among them, and the rest are services such as IPTp. The years that are
 counted are those of the plan, and some after it. A limit is the total budget, or a year's or a
 funder's part of it.
+
+The model counts episodes by kind and group of people, and `Weights` turn those counts into
+outcomes. They rest on uncertain ratios of death, such as the fatality of severe illness.
 """
 
 import dataclasses
@@ -226,6 +229,7 @@ class Appraisals:
         "anaemic" are the admissions with anaemia.
         """
         central = {name: each[:, 0] for name, each in self.weights.items()}
+        # Anaemia follows from the last kinds of count, which are cases weighted by frailty.
         kinds = np.indices(central[ADMISSIONS].shape)[1]
         central["anaemic"] = central[ADMISSIONS] * (kinds >= WEIGHTED)
         return {name: each.reshape(len(each), -1, 1) for name, each in central.items()}

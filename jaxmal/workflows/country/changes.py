@@ -43,6 +43,7 @@ def withdrawals_table(appraisals: Appraisals, options: Sequence[Option]) -> pd.D
             row = {"option": option.name, "location": appraisal.district.name}
             row |= described(appraisal, planned)
             for name in ("cases", "deaths"):
+                # [years, draws, ratios of death]. The first ratios are the central ones.
                 more = appraisal.outcome(name, planned) - appraisal.outcome(name, now)
                 row |= with_ratios(f"more_{name}", more[:years].sum(axis=0))
                 row[f"more_{name}_later"] = more[years:, :, 0].sum(axis=0).mean()
@@ -135,6 +136,7 @@ def _steps(
         shortlist.timetables.index(start), sign * costs, burdens, may_follow
     ):
         less, more = step[::sign]
+        # The running maximum keeps a district's steps in their order when all are sorted by it.
         order = max(order, (burdens[step[1]] - burdens[step[0]]) / (costs[more] - costs[less]))
         smaller, larger = shortlist.timetables[less], shortlist.timetables[more]
         yield {

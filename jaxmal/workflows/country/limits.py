@@ -3,6 +3,9 @@
 A limit is the total budget, a year's ceiling, or what a group of funders' budgets adds up to. A
 plan's claim on it is what it spends of that money. What is pinned or essential is what the study
 requires every plan to buy, in one district or in all.
+
+A `Limit`'s `budgets` are None for the total or a year's ceiling, and otherwise those of its group
+of funders. The empty group stands for what no funder pays for, and its amount is 0.
 """
 
 from collections.abc import Iterator

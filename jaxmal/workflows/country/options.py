@@ -44,7 +44,8 @@ class Option(NamedTuple):
 
     Attributes:
         budget: That for which it is the best plan, if it is one.
-        gap: How far from the best of the shortlists it may be, as in `chooser.Choice`.
+        gap: How far it may be from the best of the shortlists, as a share of the most that could
+            be averted.
         remarks: On the user's own plan, each with its district.
     """
 
@@ -59,7 +60,8 @@ class Chosen(NamedTuple):
     """The plan, and what it was chosen from.
 
     Attributes:
-        table: That of the shortlists as they then were, allowing only what could have been chosen.
+        table: The cost and burden of each timetable then on the shortlists, allowing only what
+            could have been chosen.
         poor_value: The cost for a DALY averted from which a purchase is poor value.
         withheld: Whether money was kept back from a poor purchase.
     """
@@ -162,7 +164,8 @@ class _Chooser:
     def best(self, name: str, limits: np.ndarray, thorough: bool) -> Chosen:
         """Return the best plan within the limits.
 
-        If `thorough`, the plan's neighbours are solved too, to price each of its purchases.
+        If `thorough`, each chosen timetable is also solved without each of its purchases, to find
+        what that purchase averts for its cost.
         """
         lists = self.shortlists
         self._timings.shortlist(limits, self._least_worth(), thorough)
@@ -232,8 +235,8 @@ class _Chooser:
             return np.sum([shortlist.totals(timetable) for shortlist, timetable in pairs], axis=0)
 
         least, chosen = national_totals(table.cheapest()), national_totals(choice)
-        more, *_, added_dalys = chosen - least
-        average = more / -added_dalys if added_dalys < 0 else 0.0
+        added_cost, *_, added_dalys = chosen - least
+        average = added_cost / -added_dalys if added_dalys < 0 else 0.0
         return float(max(_POOR_MULTIPLE * average, _POOR_DOLLARS * self._scope.rate))
 
     def _least_worth(self) -> float:

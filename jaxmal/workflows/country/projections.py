@@ -58,8 +58,9 @@ class Projections:
     def ahead(self, district: str, timetable: Timetable) -> YearsAhead:
         """Return a district's future under a package, or under a timetable that `solve` was given.
 
-        If a campaign waits, the years after the plan are those that would follow it on time.
-        Otherwise waiting would seem a gain, by moving its rebound beyond the years that count.
+        If a campaign comes later than it is due, the years after the plan are taken from
+        the same timetable with that campaign on time. Otherwise waiting would seem a gain, by
+        moving the rebound after it beyond the years that count.
         """
         as_timed, on_time = (
             self._whole[district].get(each) or self._others[district][each]
@@ -95,7 +96,8 @@ class Projections:
             for name, district in districts.items()
             for each in missing[name]
         ]
-        # The padding never shrinks, since each size is compiled anew.
+        # Models are padded with idle rounds to one size. It never shrinks, since each size is
+        # compiled anew.
         self._padding = most_rounds(schedules, self._padding)
         self._progress.stage(f"Trying {len(schedules):,} more timetables", len(missing))
         for name, timetables in missing.items():

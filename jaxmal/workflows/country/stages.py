@@ -51,7 +51,7 @@ def planned(
 ) -> CountryPlan:
     """Fit the districts, project their packages, choose among them, and tabulate the plan.
 
-    With the `earlier` country, the fit is backtested too.
+    `earlier` is the country as read without its last months. With it, the fit is backtested too.
     """
     menu = scope.menu
     # A wrong year is refused before the long work.
@@ -60,6 +60,7 @@ def planned(
     backtest = pd.DataFrame()
     if earlier is not None:
         backtest = backtest_table(earlier, districts, shared.surveys, menu, years, out, progress)
+    # A spare thread compiles the sensitivity table's program while the districts are solved.
     beside = functools.partial(compile_slopes, menu)
     solved, failures = solved_districts(districts, shared, scope, out, open_pool, beside, progress)
     progress.stage("Choosing the packages")
@@ -84,7 +85,7 @@ def planned(
     plan = tables.plan_table(districts, chosen, by_district, breaks, remarks)
     by_year, national_targets = targets.yearly_tables(appraisals, options)
     items = budget_lines.line_items_table(appraisals, chosen.option)
-    # These hold the price of each item that has been costed so far.
+    # The assumptions list the price of each item that has been costed so far, so they come late.
     assumptions = assumptions_table(data, appraisals, shared, chosen.poor_value)
     campaigns, products = campaign_tables(districts, shared, menu)
     used = {*menu.tables, *scope.care, *scope.fixed_costs, *scope.essential_services}
