@@ -26,7 +26,7 @@ from jaxmal._core.units import to_days
 from jaxmal.analysis.steady import system_of
 from jaxmal.analysis.stiffness import busiest_jacobians
 from jaxmal.solve.fixed import integrate_fixed, stable_step
-from jaxmal.solve.grid import step_grid
+from jaxmal.solve.grid import step_grid, steps_between
 
 
 class Problem(NamedTuple):
@@ -73,12 +73,13 @@ def measure(name: str) -> tuple[Workload, Measurement]:
     """With the workload, so that the peers get the same start and the same grid."""
     posed = posed_on(default_model(), YEARS) if name == "falciparum" else problem()
     values = {path: float(value) for path, value in posed.model.parameters().items()}
+    steps = steps_between(posed.edges, posed.step)
     workload = Workload(
         name,
         values | (_structure(posed.model) if name == "falciparum" else {}),
         np.append(posed.start, 0.0),
         posed.edges,
-        step_grid(posed.model.timeline(), posed.edges, posed.step).nodes,
+        step_grid(posed.model.timeline(), posed.edges, steps, after_round=np.empty(0)).nodes,
     )
     run, compile_seconds = compile_gradient(posed.totals)
     return workload, Measurement.of(

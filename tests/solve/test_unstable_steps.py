@@ -84,7 +84,7 @@ def test_outcomes_shortens_a_step_that_turns_out_to_be_unstable(monkeypatch):
 
     start = [*np.asarray(jaxmal.equilibrium(model).array), 0]
     true = solve_ivp(field, (-730.5, 366), start, "LSODA", [0, 366], rtol=1e-9, atol=1e-6).y[2]
-    monkeypatch.setattr(projection, "stable_step", lambda _: 2.5)
+    monkeypatch.setattr(projection, "stable_for_all", lambda _: 2.5)
     unchecked = integrate_fixed(model.timeline(), np.array(start[:2]), TIMES, 0.9 * 2.5)
     assert unchecked.cases[-1, 0] != pytest.approx(np.diff(true)[0], rel=0.005)
     assert jaxmal.outcomes(model, 1).cases == pytest.approx(np.diff(true), rel=0.005)
