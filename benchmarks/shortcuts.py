@@ -65,8 +65,32 @@ def solve() -> float:
 def frontier() -> float:
     import jaxmal
 
-    study = jaxmal.load(_ROOT / "examples" / "questing-resting" / "study.toml")
+    study = jaxmal.load(_ROOT / "configs" / "falciparum.toml")
     return timed(lambda: jaxmal.frontier(study, budgets=[0, 1e5, 3e5]))[1]
+
+
+def timed_plan() -> float:
+    from benchmarks.planning import five_measures
+
+    return five_measures(2)[0]
+
+
+def choosing_steps() -> float:
+    import numpy as np
+
+    from benchmarks import product
+    from jaxmal.analysis.stiffness import busiest_jacobians
+    from jaxmal.solve.fixed import stable_step
+
+    jacobians = np.asarray(busiest_jacobians(product.default_model()))
+    return 1e3 * best_of(lambda: stable_step(jacobians))
+
+
+def changing_a_model() -> float:
+    import jaxmal
+
+    model = jaxmal.load(_ROOT / "configs" / "deaths-or-cases.toml").model
+    return 1e3 * best_of(lambda: model.replace({"hosts.treated_share": 0.3}))
 
 
 def saving() -> float:
@@ -114,16 +138,18 @@ def _later(name: str) -> Callable[..., Any]:
     return lambda *arguments: pkgutil.resolve_name(name)(*arguments)
 
 
-_NO_INTERPRETER = {"jaxmal._core.programs.Program._interpreted": _nothing}
 _JAX_POWERS = {f"jaxmal._core.vectorising._{x}": _later(f"jax.numpy.{x}") for x in ("log", "exp")}
 SHORTCUTS = {
-    "interpreter": Shortcut("A first `analyze`, s", analyze, _NO_INTERPRETER),
-    "interpreter-fit": Shortcut("A first fit, s", fit, _NO_INTERPRETER),
+    "interpreter": Shortcut(
+        "A first `analyze`, s", analyze, {"jaxmal._core.programs.Program._interpreted": _nothing}
+    ),
     "kept-programs": Shortcut(
         "A second `analyze`, s", analyze, {"jaxmal._core.programs.cache.entry": _nothing}, warm=True
     ),
     "light-compiling": Shortcut(
-        "A first fit, s", fit, {"jaxmal._core.programs.compiled_lightly": lambda x: x.compile()}
+        "A first timed plan, s",
+        timed_plan,
+        {"jaxmal._core.programs.compiled_lightly": lambda x: x.compile()},
     ),
     "compiling-ahead": Shortcut(
         "A first fit, s",
@@ -147,9 +173,20 @@ SHORTCUTS = {
             "jaxmal.solve.splitting.computed_once": _unchanged,
         },
     ),
-    "vector-powers": Shortcut("`outcomes` of 256 places, s", outcomes, _JAX_POWERS),
+    "vector-powers": Shortcut("Ten years of one place, ms", solve, _JAX_POWERS),
     "joined-powers": Shortcut(
         "Ten years of one place, ms", solve, {"jaxmal._core.vectorising.as_one_vector": _one_by_one}
+    ),
+    "eigenvalue-bound": Shortcut(
+        "Choosing a step, ms", choosing_steps, {"jaxmal.solve.fixed._eigenvalues_below": _nothing}
+    ),
+    "plain-methods": Shortcut(
+        "Changing a model's value, ms",
+        changing_a_model,
+        {"jaxmal._core.parameters._PLAIN_METHODS": ()},
+    ),
+    "fewer-collections": Shortcut(
+        "A first `analyze`, s", analyze, {"jaxmal._core.settings._OBJECTS_BETWEEN_COLLECTIONS": 700}
     ),
     "netcdf-copies": Shortcut(
         "Saving a district's draws, ms", saving, {"jaxmal.results.netcdf._MOST_KEPT": 0}
@@ -169,6 +206,8 @@ def measured(name: str, on: bool) -> float:
             pkgutil.resolve_name(target)
             if not on:
                 patches.enter_context(mock.patch(target, plain))
+        # One shortcut is among the settings themselves.
+        apply_for_commands()
         return shortcut.measure()
 
 

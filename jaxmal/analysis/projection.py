@@ -3,7 +3,7 @@
 `project` solves one place, and is pure. `project_each` solves rows of draws, in batches. Both give
 a `Projection`, the cases and the people who test positive in each interval. A year's effect is the
 log of that year's factor on mosquito numbers. A splitting scheme is a model's own way to take long
-steps, which only some models have. It is used for steps over `LONGEST_STEP`, the limit of
+steps, which only some models have. It is used for steps over `LONGEST_RK4_STEP`, the limit of
 Runge-Kutta's.
 """
 
@@ -28,7 +28,7 @@ from jaxmal.models.base import Model
 from jaxmal.models.system import Tests
 from jaxmal.solve import Projection, Solution
 from jaxmal.solve.derivatives import Mode, in_either_mode
-from jaxmal.solve.fixed import LONGEST_STEP, integrate_fixed, round_step_down
+from jaxmal.solve.fixed import LONGEST_RK4_STEP, integrate_fixed, round_step_down
 from jaxmal.solve.grid import steps_between
 from jaxmal.solve.readings import counting_positives, projection_from_solution
 from jaxmal.solve.splitting import LONG_STEP, integrate_split
@@ -77,7 +77,7 @@ class Run(eqx.Module):
         step = float(step) if isinstance(step, int | np.number) else step
         days = np.diff(self.times)
         longest = step if isinstance(step, float) else 1.0
-        if not isinstance(step, float) or step > LONGEST_STEP:
+        if not isinstance(step, float) or step > LONGEST_RK4_STEP:
             # Every month counts as the longest, so that other dates give the same numbers of steps.
             days = np.where(days < _SHORTEST_MONTH, days, _MONTH * np.ceil(days / _MONTH))
         steps = steps_between(np.append(0, np.cumsum(days)), longest)
@@ -85,7 +85,7 @@ class Run(eqx.Module):
 
     def splits(self, model: Model) -> bool:
         """Return whether the run uses the model's splitting scheme, which is fast in batches."""
-        return model.has_splitting and isinstance(self.step, float) and self.step > LONGEST_STEP
+        return model.has_splitting and isinstance(self.step, float) and self.step > LONGEST_RK4_STEP
 
 
 def project(

@@ -1,7 +1,7 @@
 """Outputs over many parameter values: grids, lists of parameter sets, Sobol indices and PRCC.
 
-Each equilibrium is the one that its values lead to from the model's own, which matters in a model
-that has two stable states.
+The outputs are R0 and measures of the equilibrium. A model may have two stable states, so each
+equilibrium is the one that is reached from that of the unchanged model (`from_today`).
 """
 
 from collections.abc import Mapping

@@ -1,11 +1,10 @@
 """Numbers, names and lists as the current language writes them, for every page and table."""
 
+import math
 import re
 import unicodedata
 from collections.abc import Sequence
 from typing import Any
-
-import pandas as pd
 
 from jaxmal._core.languages import current_language, formatted
 from jaxmal._core.sentences import say
@@ -33,7 +32,7 @@ def named(name: str) -> str:
 
 def text(value: Any) -> str:
     """Return a table's cell as text, which is empty if the cell is missing."""
-    return "" if pd.isna(value) else str(value)
+    return "" if _is_missing(value) else str(value)
 
 
 def joined(words: Sequence[str]) -> str:
@@ -55,7 +54,7 @@ def with_ends(middle: str, low: str, high: str) -> str:
 
 def whole(value: float) -> str:
     """Round to a whole number, with separators."""
-    return MISSING if pd.isna(value) else formatted(value, "z,.0f")
+    return MISSING if _is_missing(value) else formatted(value, "z,.0f")
 
 
 def significant(value: float, digits: int) -> float:
@@ -65,7 +64,7 @@ def significant(value: float, digits: int) -> float:
 
 def rounded(value: float, digits: int = 3) -> str:
     """Write a whole number to `digits` figures, or one under ten to two figures, with decimals."""
-    if pd.isna(value):
+    if _is_missing(value):
         return MISSING
     value = significant(value, digits)
     if abs(value) >= 10:
@@ -88,7 +87,7 @@ def about(value: float, digits: int = 2) -> str:
 
 def percent(share: float) -> str:
     """Write a share as a percentage, with a decimal if it is under 10%."""
-    if pd.isna(share):
+    if _is_missing(share):
         return MISSING
     return formatted(share, "z.1%" if 0 < share < 0.0995 else "z.0%")
 
@@ -100,3 +99,13 @@ def chance(share: float) -> str:
     if share < 0.01:
         return say("under 1%")
     return formatted(share, ".0%")
+
+
+def _is_missing(value: Any) -> bool:
+    """Return whether a cell is None, NaN or one of pandas' blanks."""
+    # `jaxmal analyze` prints only numbers, and starts sooner without pandas.
+    if isinstance(value, float | int):
+        return math.isnan(value)
+    import pandas as pd
+
+    return bool(pd.isna(value))

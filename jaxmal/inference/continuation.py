@@ -151,10 +151,10 @@ def _fixed_history(fit: FittedModel, prefix: str, intervention: Intervention) ->
     ages = {key: getattr(intervention, key) for key in ("ages", "dose_months", "booster_months")}
     values = intervention.parameters()
     products = {f"rounds.{n}.": product for n, product in enumerate(intervention.rounds, 1)}
-    for prefix, product in ({"": intervention} | products).items():
+    for round_path, product in ({"": intervention} | products).items():
         # A net's effects already reflect their reference resistance, and older fits omit it.
         if product.net_type and product.resistance == product.reference_resistance:
-            values.pop(f"{prefix}resistance", None)
+            values.pop(f"{round_path}resistance", None)
     history = ages | {
         key: value for key, value in values.items() if key.rsplit(".")[-1] not in ignored
     }

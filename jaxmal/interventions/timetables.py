@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeAlias
 class Activity(NamedTuple):
     """An intervention that is bought in one year, counted from 1.
 
-    Nets are bought only in the year of a campaign. A `coverage` of None is the usual one.
+    Nets are bought only in the year of a campaign. A `coverage` of None is the product's usual one.
     """
 
     name: str
@@ -21,7 +21,7 @@ Timetable: TypeAlias = tuple[Activity, ...]
 
 
 def timetable_of(*parts: Iterable[Activity]) -> Timetable:
-    """Join some activities. Of two with one name and year, the later is kept."""
+    """Join some activities. Of two with one name and year, the one given last is kept."""
     by_key = {each[:2]: each for each in itertools.chain(*parts)}
     return tuple(by_key[key] for key in sorted(by_key))
 

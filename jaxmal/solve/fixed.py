@@ -34,7 +34,7 @@ CLASSICAL, STABILISED = np.array([1, 2, 2, 1]) / 6, np.array([0.076, 1 / 3, 2 / 
 # RK4 is stable up to step · rate = 2.785 on the real axis.
 _STABLE_PRODUCT = 2.5
 # Beyond this, accuracy through a sharp season limits the step before stability does.
-LONGEST_STEP = 2.5
+LONGEST_RK4_STEP = 2.5
 # A round disturbs the mosquitoes' feeding cycle, whose fastest modes a step near the stable limit
 # cannot follow. So nodes are added at these times after it, in units of that step.
 _NODES_AFTER_ROUND = np.append([0.1, 0.25, 0.45, 0.7], np.arange(1, 8, 0.5))
@@ -90,9 +90,9 @@ def nonstandard(
 def stable_step(jacobians: np.ndarray) -> float:
     """Return the longest RK4 step, in days, that is stable for all of a stack of Jacobians.
 
-    It is never over `LONGEST_STEP`. A Jacobian that is not finite is ignored.
+    It is never over `LONGEST_RK4_STEP`. A Jacobian that is not finite is ignored.
     """
-    fastest = _STABLE_PRODUCT / LONGEST_STEP
+    fastest = _STABLE_PRODUCT / LONGEST_RK4_STEP
     for jacobian in jacobians:
         if np.isfinite(jacobian).all() and not _eigenvalues_below(jacobian, fastest):
             fastest = max(fastest, np.abs(np.linalg.eigvals(jacobian)).max())
@@ -116,8 +116,8 @@ def _eigenvalues_below(jacobian: np.ndarray, rate: float) -> bool:
 
 def round_step_down(step: float) -> float:
     """Round a step down to one of a few sizes, so that similar places share a compilation."""
-    power = math.ceil(math.log(step / LONGEST_STEP, _STEP_RATIO) - 1e-9)
-    return LONGEST_STEP * _STEP_RATIO**power
+    power = math.ceil(math.log(step / LONGEST_RK4_STEP, _STEP_RATIO) - 1e-9)
+    return LONGEST_RK4_STEP * _STEP_RATIO**power
 
 
 def integrate_fixed(
@@ -137,7 +137,7 @@ def integrate_fixed(
     overflow or turn a compartment negative: it can settle on an equilibrium that the model lacks.
     Traced times need the number of `steps` in each interval.
     """
-    weights = STABILISED if longest_step > LONGEST_STEP else CLASSICAL
+    weights = STABILISED if longest_step > LONGEST_RK4_STEP else CLASSICAL
     scheme = scheme or functools.partial(runge_kutta, weights=weights)
     steps = steps or steps_between(times, longest_step)
     grid = step_grid(timeline, times, steps, longest_step * _NODES_AFTER_ROUND)

@@ -1,4 +1,8 @@
-"""Fitting a model to one place's case counts, and checking its priors beforehand."""
+"""Fitting a model to one place's case counts, and checking its priors beforehand.
+
+A study is a model with its data, priors and settings, usually from a TOML file. Its `nuisance`
+parameters are those outside the transmission model: reporting, noise, yearly variation and burden.
+"""
 
 import platform
 from collections.abc import Mapping
@@ -211,6 +215,7 @@ def configure_study(
     """
     if not isinstance(study, Study):
         study = Study.of(study) if isinstance(study, Model) else load(study)
+    # If the study names no model, priors on the former default model's parameters select that one.
     study = study.for_priors(priors or {})
     settings = study.settings
     entries = {**settings.priors, **(priors or {})}

@@ -1,4 +1,9 @@
-"""What a fit's data can tell about its parameters, and which survey would tell more."""
+"""What a fit's data can tell about its parameters, and which survey would tell more.
+
+A fit has two kinds of random effect. The years' effects, or good and bad years, multiply each
+year's mosquito numbers. The drift is the slow swings in the counts that the model does not explain.
+A parameter's score is its value on the scale on which its prior is a standard normal.
+"""
 
 import math
 from collections.abc import Collection, Sequence
@@ -134,7 +139,8 @@ def survey_design(
     Returns:
         A table with the best survey first. Its columns are the `month`, the `ages`, the number
         `tested`, the median `prevalence` that it would find, and the `narrowing`: the share by
-        which the posterior standard deviation is expected to fall.
+        which the posterior standard deviation is expected to fall. That is on the scale on which
+        the parameter's prior is normal, or on the log scale for any other positive estimate.
 
     Raises:
         InputError: If there is no such estimate, or the sizes, ages or test are not allowed.

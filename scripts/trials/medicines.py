@@ -138,7 +138,7 @@ def _followed(model, days):
         found = {
             "episodes": hosts.episodes(parts.infections, risks),
             "severe": BurdenRatios().severe([0, *counts]),
-            "infection incidence": risks.foi * hosts.exposed,
+            "infection incidence": risks.foi * hosts.without_drug,
             "prevalence": hosts.slide_positive(parts.infections, risks),
             "people": hosts.size,
         }

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from jaxmal.solve.fixed import LONGEST_STEP, stable_step
+from jaxmal.solve.fixed import LONGEST_RK4_STEP, stable_step
 
 
 def with_fastest(rate, seed):
@@ -17,4 +17,4 @@ def with_fastest(rate, seed):
 def test_the_fastest_rate_of_any_matrix_sets_the_step(rates):
     undefined = np.full((6, 6), np.nan)
     stack = np.array([undefined, *(with_fastest(rate, n) for n, rate in enumerate(rates))])
-    assert stable_step(stack) == pytest.approx(min(LONGEST_STEP, 2.5 / max(rates)), rel=1e-6)
+    assert stable_step(stack) == pytest.approx(min(LONGEST_RK4_STEP, 2.5 / max(rates)), rel=1e-6)

@@ -22,8 +22,8 @@ from jaxmal.analysis.projection import Run, project
 from jaxmal.control.country.package_solves import CHILDREN
 from jaxmal.models.base import Model
 
-# Names that stand beside the assumptions' paths: the number itself, its slope in all mosquito
-# numbers together, and its slope in today's prevalence.
+# Names that stand beside the assumptions' paths: the deaths or prevalence, its slope in all
+# mosquito numbers together, and its slope in today's prevalence.
 ANSWER, MOSQUITOES, PREVALENCE = "answer", "mosquitoes", "prevalence"
 _LANES = 16
 # These paths give a place or a date, or only shape the model, so they count as no assumption.
@@ -64,7 +64,7 @@ def log_slopes(
         ]
     )
     values, slopes = each_chunk(_value_and_log_slopes, run, rows, _LANES)
-    # Each parameter's place among the packed numbers.
+    # Unpack 0, 1, 2, ... in place of the numbers, so that each parameter holds its own index.
     model, burden = packed[0].with_numbers(np.arange(slopes.shape[1]))
     places = model.parameters() | {f"burden.{k}": x for k, x in burden.parameters().items()}
     abundance = model.abundance_paths()
@@ -107,7 +107,8 @@ def _is_assumed(path: str, values: dict[str, Any], plan_start: float) -> bool:
 def _value_and_log_slopes(run: Run, rows: tuple[Packed[Any], Array, Array]) -> tuple[Array, Array]:
     """Return each row's answer, and its derivative in the log of every packed number.
 
-    Most of the work is the derivative of the model's set-up, which NumPy does with no compiling.
+    Most of the work is the derivative of the model's set-up, which `program` has NumPy evaluate,
+    since that is quicker than compiling it.
     """
     packed, *per_row = rows
 
@@ -117,6 +118,7 @@ def _value_and_log_slopes(run: Run, rows: tuple[Packed[Any], Array, Array]) -> t
         people = jnp.array([*model.people_by_group().values()])
         deaths = (weights_of(model, ratios)["deaths"] * projection.counts[-1]).sum() / people.sum()
         children = model.age_shares(*CHILDREN)
+        # Interval -3 is the last year of the data, and test 0 is microscopy.
         days = run.times[-3] - run.times[-4]
         prevalence = (
             jnp.dot(children, projection.days_positive[0][-3]) / jnp.dot(children, people) / days

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from jaxmal._core.sentences import translatable
 from jaxmal.data.arrays import Dates, Integers
 from jaxmal.data.limits import FIRST_YEAR, LAST_YEAR
-from jaxmal.data.periods.months import YEARS, System, first_days
+from jaxmal.data.periods.months import OTHER_CALENDARS, System, first_days
 
 Unit = Literal["day", "week", "fortnight", "month", "quarter", "half year", "year"]
 
@@ -71,7 +71,7 @@ class Calendar:
         yield cls("day")
         yield cls("week", int(weekday(np.asarray(start))))
         yield cls("fortnight")
-        systems: tuple[System, ...] = ("gregorian", *YEARS)
+        systems: tuple[System, ...] = ("gregorian", *OTHER_CALENDARS)
         for system in systems:
             month = int(cls("month", system=system).number(start))
             for unit, months in MONTHS_IN.items():

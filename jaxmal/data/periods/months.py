@@ -12,8 +12,8 @@ from jaxmal.data.text import fold
 System = Literal["gregorian", "ethiopian", "nepali"]
 # The five or six days that end an Ethiopian year. They are joined to the month before them.
 PAGUME = 13
-# The first and last years of each calendar, as it numbers them.
-YEARS: dict[System, tuple[int, int]] = {"ethiopian": (1900, 2092), "nepali": (2000, 2099)}
+# The first and last years of each calendar but the Gregorian, as it numbers them.
+OTHER_CALENDARS: dict[System, tuple[int, int]] = {"ethiopian": (1900, 2092), "nepali": (2000, 2099)}
 
 _GREGORIAN = (
     "january february march april may june july august september october november december",
@@ -76,7 +76,7 @@ def first_days(system: System) -> Dates:
 
     There are twelve a year, from the calendar's first year to the day after its last.
     """
-    first, last = YEARS[system]
+    first, last = OTHER_CALENDARS[system]
     years, months = np.divmod(np.arange(12 * first, 12 * last + 13), 12)
     if system == "ethiopian":
         # 2013 began on 11 September 2020, and the year before each fourth has 366 days.
@@ -91,7 +91,7 @@ def first_days(system: System) -> Dates:
 
 def month_number(year: int, month: int, system: System) -> int:
     """Return the months since January 1970, or since the first year of another calendar."""
-    first = YEARS[system][0] if system in YEARS else 1970
+    first = OTHER_CALENDARS[system][0] if system in OTHER_CALENDARS else 1970
     return 12 * (year - first) + min(month, 12) - 1
 
 
@@ -103,7 +103,7 @@ def date_of(year: int, month: int, day: int, system: System) -> datetime.date | 
         except ValueError:
             return None
     ethiopian = system == "ethiopian"
-    first, last = YEARS[system]
+    first, last = OTHER_CALENDARS[system]
     if not (first <= year <= last and 1 <= month <= 12 + ethiopian) or (ethiopian and day > 30):
         return None
     at = month_number(year, month, system)

@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple
 from jaxmal._core.sentences import translatable
 from jaxmal.data.limits import FIRST_YEAR, LAST_YEAR
 from jaxmal.data.periods.calendar import MONDAY, MONTHS_IN, SUNDAY, Unit
-from jaxmal.data.periods.months import MONTHS, YEARS, System
+from jaxmal.data.periods.months import MONTHS, OTHER_CALENDARS, System
 from jaxmal.data.text import fold
 
 # A "slashed" date has day and month in an order still to be settled.
@@ -149,7 +149,9 @@ def _build_stamp(kind: Kind, groups: dict[str, str | None]) -> Stamp | None:
     if written := groups.get("year"):
         year = int(written)
         if len(written) == 2:
-            year, guess = (2000 + year, "") if system in YEARS else (full_year(year), SHORT_YEAR)
+            year, guess = (
+                (2000 + year, "") if system in OTHER_CALENDARS else (full_year(year), SHORT_YEAR)
+            )
         if not FIRST_YEAR <= year <= LAST_YEAR:
             return None
     if name and int(groups.get("part") or part) != part:

@@ -12,7 +12,7 @@ from collections import Counter
 from jaxmal._core.sentences import say
 from jaxmal.data import words
 from jaxmal.data.periods.dates import WrittenPeriods
-from jaxmal.data.periods.months import YEARS, System
+from jaxmal.data.periods.months import OTHER_CALENDARS, System
 from jaxmal.data.text import fold, quoted
 
 _NAMED: dict[System, re.Pattern[str]] = {
@@ -38,7 +38,7 @@ def calendar_system(written: WrittenPeriods) -> System:
     for at, stamp in enumerate(stamps):
         if stamp.system not in (None, system):
             raise written.error(at, f"is not in the {system.title()} calendar, as others are.")
-    if chosen in YEARS and chosen != system:
+    if chosen in OTHER_CALENDARS and chosen != system:
         at = next(i for i, stamp in enumerate(stamps) if stamp.system)
         raise written.error(
             at, f"names a month of the {system.title()} calendar. Check --calendar."
@@ -76,7 +76,7 @@ def _default_system(written: WrittenPeriods) -> System:
 
 def check_years(written: WrittenPeriods) -> None:
     """Refuse Ethiopian or Nepali periods that are out of range or have more than one meaning."""
-    first, last = YEARS[written.system]
+    first, last = OTHER_CALENDARS[written.system]
     name = written.system.title()
     fiscal = any(words.words(heading) == ("efy",) for heading in written.table.names)
     for at, stamp in enumerate(written.stamps):

@@ -2,6 +2,10 @@
 
 A measure is one thing that the table counts: a column of numbers, or the rows of one indicator.
 The table's `Layout` lists them. The parts of a count are its ages, sexes or species.
+
+A measure's `quantity` is what its name says that it holds: "cases"; "count", which may be cases;
+"subgroup", such as "under 5"; "other", which is known not to be cases; or None if the name does not
+tell. The joined quantities are population, completeness and covariates.
 """
 
 import re
@@ -190,7 +194,11 @@ def _without_interval(layout: Layout, chosen: Measure, others: list[Measure]) ->
 
 
 def _likely_cases(candidates: list[Measure]) -> list[Measure]:
-    """Return the measures that may be cases. Only a name that says so beats the others."""
+    """Return the measures that may be cases.
+
+    One is returned alone if it is the total of the rest, or if it is named as cases and no other
+    name says what it holds. `total_of` gives None for a name that is no total.
+    """
     possible = [measure for measure in candidates if measure.quantity != "other"]
     possible = [m for m in possible if not words.is_attendance(m.name)] or possible
     totals = [m for m in possible if words.total_of(m.name) is not None]

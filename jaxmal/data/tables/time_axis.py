@@ -12,7 +12,7 @@ import numpy as np
 from jaxmal._core.sentences import say
 from jaxmal.data import words
 from jaxmal.data.files.table import Table
-from jaxmal.data.periods.months import YEARS
+from jaxmal.data.periods.months import OTHER_CALENDARS
 from jaxmal.data.periods.spellings import (
     PARTS,
     parse_part_of_year,
@@ -105,8 +105,7 @@ def _way_by_names(
     for column, kind in held.items():
         cells = sample_content(table, column)[:60]
         stamps = filter(None, map(parse_period, cells))
-        # The keys of YEARS are the calendars other than the Gregorian.
-        if any(s.system in YEARS or (s.kind == "month" and s.until) for s in stamps):
+        if any(s.system in OTHER_CALENDARS or (s.kind == "month" and s.until) for s in stamps):
             return [way for way in ways if column in way.values()][:1] or (
                 [{"whole": column}] if kind == "unreadable" else []
             )

@@ -25,7 +25,7 @@ from jaxmal.inference.probability.calibration import Calibration
 from jaxmal.inference.samplers import sampling
 from jaxmal.inference.samplers.density import LogDensity
 from jaxmal.inference.samplers.laplace import Mode, find_modes
-from jaxmal.solve.fixed import LONGEST_STEP, round_step_down
+from jaxmal.solve.fixed import LONGEST_RK4_STEP, round_step_down
 
 _MODE_STARTS, _FAST_MODE_STARTS = 3, 1
 _FAST_DRAWS, _FEWEST_FAST_DRAWS = 100, 4
@@ -83,7 +83,7 @@ def _compile_ahead(calibration: Calibration, settings: FitSettings) -> None:
         terms = Coordinates(solving.without_steps(calibration), np.zeros(()))
         sampling.compile_sampler(terms, sum(calibration.data.design.sizes()))
     values = calibration.at_scores(np.zeros((len(calibration.fitted), 1)))
-    stepped = solving.with_step(calibration, settings.step or LONGEST_STEP)
+    stepped = solving.with_step(calibration, settings.step or LONGEST_RK4_STEP)
     solving.solve_each(stepped, calibration.flat(values), exact=True)
 
 

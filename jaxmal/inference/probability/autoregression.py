@@ -1,4 +1,7 @@
-"""The stationary AR(1) process of the good and bad years, and of the drift in the counts."""
+"""The stationary AR(1) process that is the prior of two random effects.
+
+They are the log of each year's factor on mosquito numbers, and the drift in the log of the counts.
+"""
 
 from typing import Any, NamedTuple, TypeAlias
 

@@ -30,7 +30,7 @@ from jaxmal.inference.probability.priors import Prior
 from jaxmal.inference.probability.years import YearEffects
 from jaxmal.models.base import Model
 from jaxmal.models.system import CASES, IMPORTED, RELAPSES, origin_shares
-from jaxmal.solve.fixed import LONGEST_STEP
+from jaxmal.solve.fixed import LONGEST_RK4_STEP
 
 # Enough for a point and its finite differences, with the usual priors and five years of data.
 _LANES = 16
@@ -109,7 +109,7 @@ class Calibration(eqx.Module):
             name for name, intervention in model.interventions.items() if intervention.coverage
         )
         options = {"tests": data.design.tests, "over_time": False, "checked": False}
-        run = Run.of(data.design.times, LONGEST_STEP, first_year, **options)
+        run = Run.of(data.design.times, LONGEST_RK4_STEP, first_year, **options)
         return cls(model, nuisance, data, run, tuple(priors.items()), years, drifts, steady)
 
     @property

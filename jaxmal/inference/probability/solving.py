@@ -23,7 +23,7 @@ from jaxmal._core.parameters import Numbers
 from jaxmal._core.programs import program
 from jaxmal.analysis.stiffness import busiest_jacobians
 from jaxmal.inference.probability.calibration import Calibration, ModelOutput
-from jaxmal.solve.fixed import LONGEST_STEP, round_step_down, stable_step
+from jaxmal.solve.fixed import LONGEST_RK4_STEP, round_step_down, stable_step
 
 STEP_DRAWS = 32
 # With many rounds and strata, one draw's Jacobians take tens of megabytes.
@@ -61,7 +61,7 @@ def solve_each(calibration: Calibration, flat: Numbers, exact: bool = False) -> 
         return each_row(solve, pack(calibration), flat, calibration.lanes)
     if calibration.lanes == 1:
         # The adaptive solver ignores the fixed step, so resetting it saves a compilation.
-        return each_row(solve_exactly, pack(with_step(calibration, LONGEST_STEP)), flat)
+        return each_row(solve_exactly, pack(with_step(calibration, LONGEST_RK4_STEP)), flat)
     steps = tuple(_FINER * count for count in calibration.run.steps)
     return each_row(solve, pack(with_run(calibration, steps=steps)), flat, _CHECKED_LANES)
 
@@ -81,7 +81,7 @@ def without_steps(calibration: Calibration) -> Calibration:
 
     One compilation of such a program then serves any step, and months of any length.
     """
-    return with_run(calibration, step=LONGEST_STEP, steps=())
+    return with_run(calibration, step=LONGEST_RK4_STEP, steps=())
 
 
 def stable_steps(calibration: Calibration, flat: Numbers) -> tuple[np.ndarray, np.ndarray]:

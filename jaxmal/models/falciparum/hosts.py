@@ -129,7 +129,7 @@ class HostEquations(eqx.Module):
     prevention: Prevention | None
 
     @property
-    def exposed(self) -> Scalar:
+    def without_drug(self) -> Scalar:
         """The people whom no chemoprevention protects."""
         return self.size * self._unprotected
 
@@ -180,8 +180,8 @@ class HostEquations(eqx.Module):
         IB, IC, ID = levels
         B, C, D = self.immunity.infection, self.immunity.illness, self.immunity.detection
         dIB = self.size * B.boost(risks.eir) - IB * (1 / B.duration_days)
-        dIC = self.exposed * C.boost(risks.foi) - IC * (1 / C.duration_days)
-        dID = self.exposed * D.boost(risks.foi) - ID * (1 / D.duration_days)
+        dIC = self.without_drug * C.boost(risks.foi) - IC * (1 / C.duration_days)
+        dID = self.without_drug * D.boost(risks.foi) - ID * (1 / D.duration_days)
         changes = map(self._with_ageing, (dIB, dIC, dID), levels)
         return Immunity(*(self._pace * each for each in changes))
 
@@ -211,11 +211,11 @@ class HostEquations(eqx.Module):
 
     def susceptible(self, hosts: Infections) -> Numbers:
         """Return S, the people with no infection and no protection."""
-        return self.exposed - sum(hosts[1:], hosts[0])
+        return self.without_drug - sum(hosts[1:], hosts[0])
 
     def at_risk(self, hosts: Infections) -> Numbers:
         """Return Y = S + A + U, the people who can fall ill."""
-        Y = self.exposed - hosts.T - hosts.D - hosts.P
+        Y = self.without_drug - hosts.T - hosts.D - hosts.P
         # Ill infants can grow into a band in which a drug protects everyone.
         return Y if self.prevention is None else jnp.where(Y < 0, 0.0, Y)
 

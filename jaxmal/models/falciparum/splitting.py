@@ -85,7 +85,7 @@ class FalciparumSplitting(Splitting):
         counts = [hosts.episodes(mean, risks)]
         fine = start.fine
         if self.severe is not None:
-            exposures = self._total(risks.foi * hosts.exposed)
+            exposures = self._total(risks.foi * hosts.without_drug)
             midway = _euler_step(fine, self.severe.change(fine, exposures), days / 2)
             fine = _euler_step(fine, self.severe.change(midway, exposures), days)
             infected = risks.foi * hosts.at_risk(mean)

@@ -1,8 +1,18 @@
 """The falciparum model as one ODE: people and mosquitoes, with the delays between them.
 
-`hosts.py` and `vectors.py` hold the equations. People are split by age band, by class of exposure
-to bites, and by stratum, which is their combination of personal interventions. X and L are the
-delays for gametocytes and in the liver. `fine` is the immunity that only severe illness needs.
+`hosts.py` and `vectors.py` hold the equations, which follow Griffin et al. (2010, 2014). People are
+split by age band, by class of exposure to bites, and by stratum, which is their combination of
+personal interventions. The state holds:
+
+- T, D, A, U, P: people who are treated, ill and untreated, asymptomatic, sub-patent, and protected
+  by a drug. S is the rest.
+- IB, IC, ID: immunity to infection, to illness and to detection, added up over people.
+- L: the infectious bites a day on them, after the delay in the liver.
+- X: their infectiousness to mosquitoes, after the delay while gametocytes mature.
+- The mosquitoes, of which I_v are infectious.
+- `fine`: immunity in narrower bands of age, which only severe illness needs.
+
+A public method with no docstring is described in its base class, `SystemWithSpecies` or `System`.
 """
 
 import dataclasses
@@ -87,6 +97,7 @@ class FalciparumSystem(SystemWithSpecies):
             vectors.L,
         )
 
+        # Add the moves between strata, as people give up their nets.
         amounts = parts.infections, parts.immunity, parts.vectors.L
         infections, immunity, dL = jax.tree.map(self._with_attrition, changes, amounts)
         fine = parts.fine
@@ -96,6 +107,7 @@ class FalciparumSystem(SystemWithSpecies):
         return jnp.concatenate([change.flat(), *self._counts(parts, risks)])
 
     def splitting(self) -> FalciparumSplitting:
+        # The splitting scheme holds amounts for one person, in a band that fills as it empties.
         hosts = dataclasses.replace(self.hosts, size=1.0, entering=self.hosts.turnover)
         return FalciparumSplitting(
             hosts, self.vectors, self.severe, self.people, self.shares, self.slots
@@ -114,6 +126,7 @@ class FalciparumSystem(SystemWithSpecies):
     def after_round(self, state: Array, before: Self) -> Array:
         parts = self._split(state)
         dosed = parts._replace(infections=self.hosts.after_doses(parts.infections, before.hosts))
+        # The entries that are split by stratum come first: infections, immunity and L.
         in_strata = len(LETTERS) * self._size.size + self._by_stratum.size
         people, rest = jnp.split(dosed.flat(), [in_strata])
         return jnp.concatenate([regrouped(people, self.uptake, before.uptake), rest])
@@ -176,7 +189,7 @@ class FalciparumSystem(SystemWithSpecies):
 
     def seeded(self, prevalence: Scalar) -> Array:
         none = jnp.zeros_like(self._size)
-        A = jnp.minimum(prevalence * self._size, self.hosts.exposed)
+        A = jnp.minimum(prevalence * self._size, self.hosts.without_drug)
         vectors = self._steady_vectors(jnp.zeros(len(self.species)), none.sum(axis=1))
         infections, immunity = Infections(none, none, A, none, none), Immunity(none, none, none)
         return Compartments(infections, immunity, vectors, self._naive()).flat()
@@ -187,7 +200,8 @@ class FalciparumSystem(SystemWithSpecies):
         columns = {"S": self.hosts.susceptible(parts.infections)}
         columns |= parts.infections._asdict() | parts.immunity._asdict()
         if self.hosts.prevention is not None:
-            columns["P"] += self._size - self.hosts.exposed
+            # Those whom chemoprevention protects are in no compartment, so report them under P.
+            columns["P"] += self._size - self.hosts.without_drug
         totals = {letter: jnp.sum(each, axis=(1, 2)) for letter, each in columns.items()}
         totals |= {letter: totals[letter] / people for letter in Immunity._fields}
         return {
@@ -261,7 +275,7 @@ class FalciparumSystem(SystemWithSpecies):
 
     def _exposures(self, risks: Risks) -> Array:
         """Return the infections a day that boost immunity, as [age bands, exposure classes]."""
-        return jnp.sum(risks.foi * self.hosts.exposed, axis=2)
+        return jnp.sum(risks.foi * self.hosts.without_drug, axis=2)
 
     def _counts(self, parts: Compartments, risks: Risks) -> list[Array]:
         """Return each kind of daily count, by age band."""

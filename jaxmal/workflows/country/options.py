@@ -29,7 +29,8 @@ from jaxmal.workflows.country.timings import Timings
 
 _OTHER_BUDGETS = (0.5, 0.75, 1.5)
 # A purchase is poor value if a DALY costs this many times the plan's average, and over this many US
-# dollars, which is about a year's income in the poorest endemic countries.
+# dollars, which is about a year's income in the poorest endemic countries. assumptions.py
+# tells the reader both figures in words.
 _POOR_MULTIPLE, _POOR_DOLLARS = 5, 500
 # Poor value is not bought if the chance that its package is the district's best is under this.
 _UNLIKELY = 0.25
