@@ -63,7 +63,7 @@ def main() -> None:
     for part, results in found.items():
         print(f"## {part}\n\n{tables.markdown(shown.get(part, tables.backtest_table)(results))}")
     if {"calibration", "backtests", "unseen"} <= {*found}:
-        draws = {"first set": found["backtests"], "draws 3 to 5": found["unseen"]}
+        draws = {"The tuning set": found["backtests"], "The unseen facilities": found["unseen"]}
         tables.figure(found["calibration"], draws, options.out / "evaluation.png")
 
 

@@ -71,7 +71,8 @@ def _with_baseline_by_patch(
 
 
 def _as_equations(model: Model, paths: Collection[str]) -> list[str]:
-    return [say("{path} = {value:.4g}", path=x, value=model.parameters()[x]) for x in paths]
+    values = model.parameters()
+    return [say("{path} = {value:.4g}", path=path, value=values[path]) for path in paths]
 
 
 def _parse_section(

@@ -111,9 +111,10 @@ def history_of(
             so_far.clear()
         so_far.append(delivery)
     usual = menu.item(menu.named_for(USUAL_NET), resistance)
+    cycle_days = float(usual.product.effect("renewed_every_years", 1.0)) * DAYS_PER_YEAR
     backfilled = False
     while NET in rounds and rounds[NET][0].day > since:
-        earlier = round(rounds[NET][0].day - renewal_years(usual.product) * DAYS_PER_YEAR)
+        earlier = round(rounds[NET][0].day - cycle_days)
         rounds[NET].insert(0, Delivery(usual, earlier, _usual_coverage(usual, menu), ASSUMED))
         backfilled = True
     return DistrictHistory(
