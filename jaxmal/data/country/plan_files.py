@@ -307,6 +307,7 @@ class _Sheet:
                 is_negated(text) and not self._intervention_in(text)
             ):
                 continue
+            # Both functions return presets: those named, then the usual one of each other kind.
             presets = [] if _normalise(text) in self.names else products_in(text)
             presets += [
                 kind

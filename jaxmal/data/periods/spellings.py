@@ -19,7 +19,7 @@ PARTS: tuple[Unit, ...] = ("week", "month", "quarter")
 
 
 class Stamp(NamedTuple):
-    """A period as written, which may not exist.
+    """A period as written, and not yet checked: it may be 31 February or week 60.
 
     `part` is the number of its month, week or quarter.
     """
@@ -35,7 +35,7 @@ class Stamp(NamedTuple):
     until: "Stamp | None" = None
     # What the spelling left to be guessed, for the notes.
     guess: str = ""
-    # The calendar that the name of its month shows.
+    # The calendar of its month's name, which may be "gregorian". None if no month is named.
     system: System | None = None
 
 
@@ -210,7 +210,8 @@ def parse_range(first: str, last: str) -> Stamp | None:
         return None
     if start.kind in ("date", "slashed") and end.kind in ("date", "slashed"):
         return start._replace(until=end)
-    # "Apr 2019 - Mar 2020" is how DHIS2 names a financial year.
+    # "Apr 2019 - Mar 2020" is how DHIS2 names a financial year. The first month must be named, or
+    # follow its year, as in "2019-04".
     if start.kind == end.kind == "month" and start.year and end.year:
         return start._replace(until=end) if start.system or first.strip()[:4].isdecimal() else None
     return None

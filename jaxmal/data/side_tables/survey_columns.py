@@ -97,10 +97,11 @@ def find_outcomes(table: Table, free: list[int], parasite: str) -> list[Outcome]
     for column in numeric:
         _drop_intervals(table, column)
     kinds = {c: survey_quantity(table.names[c]) for c in numeric if is_numeric(table, c)}
-    whole = [c for c in kinds if not all(re.match(r"0?[.,]|0$", cell) for cell in table.sample(c))]
-    sizes = [c for c in whole if kinds[c] == "tested"] or [
+    # A column with nothing but 0 and values such as 0.3 cannot be the number tested.
+    large = [c for c in kinds if not all(re.match(r"0?[.,]|0$", cell) for cell in table.sample(c))]
+    sizes = [c for c in large if kinds[c] == "tested"] or [
         c
-        for c in whole
+        for c in large
         if not kinds[c]
         and words.has(table.names[c], _PEOPLE)
         and not words.has(table.names[c], _UNRELATED | words.POPULATION | {"cluster"})
@@ -110,7 +111,7 @@ def find_outcomes(table: Table, free: list[int], parasite: str) -> list[Outcome]
         # Such as "malaria", "RDT" or "2018", or the only other numbers that it has.
         rest = [c for c in kinds if c not in sizes and not words.has(table.names[c], _UNRELATED)]
         plain = [c for c in rest if set(words.words(split_year(table.names[c])[1])) <= _PLAIN]
-        candidates = plain or rest[: len(rest) == 1]
+        candidates = plain or (rest if len(rest) == 1 else [])
         # Whole numbers beside the people tested could as well be positives.
         candidates = [
             c for c in candidates if not sizes or not all(map(str.isdecimal, table.sample(c)))
@@ -124,14 +125,7 @@ def find_outcomes(table: Table, free: list[int], parasite: str) -> list[Outcome]
     outcomes = []
     scopes = {c: _heading_scope(table.names[c]) for c in sizes}
     for scope, columns in groups.items():
-        fitting = [
-            c
-            for c in sizes
-            if all(
-                ours == theirs or None in (ours, theirs)
-                for ours, theirs in zip(scopes[c], scope, strict=True)
-            )
-        ]
+        fitting = [c for c in sizes if _agree(scopes[c], scope)]
         ranks = {c: _trust(table.names[c], scopes[c]) for c in fitting}
         counts = [column for column in columns if kinds[column] == "positive" and fitting]
         columns = counts or [column for column in columns if kinds[column] != "positive"]
@@ -142,7 +136,7 @@ def find_outcomes(table: Table, free: list[int], parasite: str) -> list[Outcome]
                 "each test or age a row of its own."
             )
         outcomes += [Outcome(column, sorted(ranks, key=ranks.__getitem__)) for column in columns]
-    # Beside counts, a prevalence whose heading says less is only worked out from them.
+    # Beside any counts, prevalences are left unused, since most are only worked out from them.
     outcomes = [outcome for outcome in outcomes if kinds[outcome.column] == "positive"] or outcomes
     if not outcomes:
         raise table.error(
@@ -161,6 +155,11 @@ def _drop_intervals(table: Table, column: int) -> None:
     if survey_quantity(table.names[column]) == "prevalence":
         which, labels = table.labels(column)
         table.set_column(column, [before_interval(label).strip("()*") for label in labels], which)
+
+
+def _agree(one: tuple[object, ...], other: tuple[object, ...]) -> bool:
+    """Return whether two headings' scopes differ only in what one of them leaves unsaid."""
+    return all(a == b or None in (a, b) for a, b in zip(one, other, strict=True))
 
 
 def _heading_scope(heading: str) -> tuple[object, ...]:

@@ -200,7 +200,9 @@ def _decimal_mark(table: Table, numerals: list[str], whole: bool) -> tuple[Decim
         # 987 beside 1.204: a format with three decimals would have written 987.000.
         return as_thousands, example
     if whole and all(text.endswith("000") for text in two_ways) and as_decimal == "point":
+        # Counts such as 12.000 may be twelve or twelve thousand.
         return None, example
+    # A file that is split by commas has decimal points, and one split by semicolons decimal commas.
     if table.separator == "," and not (whole and as_decimal == "point"):
         return "point", example
     if table.separator == ";" and (as_decimal == "comma") != whole:

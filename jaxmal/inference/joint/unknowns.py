@@ -1,8 +1,11 @@
 """What the joint fit estimates for each district, and how much of that districts share.
 
 A district's unknowns are one vector. Their prior is a sum of Gaussian `Term`s, each at the level of
-the nation, a region or the district itself. A product is a make of net, spray or drug. The first
-counted group is the first of the age groups, if any, by which the records split their cases.
+the nation, a region or the district itself. The first counted group is the first of the age groups,
+if any, by which the records split their cases.
+
+Interventions nest: a kind (nets) holds items that a plan may buy (PBO nets), and an item holds
+products, which are its makes (Olyset Plus). A round is one campaign in one district.
 """
 
 import dataclasses
@@ -27,7 +30,7 @@ GROUP, GROUP_YEARS, GROUP_CALENDAR = "group", "group by year", "group by calenda
 NOISE, GROUP_NOISE = "noise", "group noise"
 # Factors on a product's effects in each year, and the log of one on the time that it takes to fade.
 EFFECTIVENESS, DURABILITY = "effectiveness", "durability"
-# So many years after the counts have effects that are drawn with the rest.
+# How many years past the last count have yearly effects, and how many have monthly ones.
 YEARS_AHEAD, YEARS_OF_MONTHS_AHEAD = 10, 5
 # A study's keys for the size and persistence of the years' effects, then of the months' effects.
 SPREAD, PERSISTENCE = "variation.spread", "variation.persistence"
@@ -42,8 +45,8 @@ _FIXED = np.inf
 class Scales(NamedTuple):
     """The prior's guesses at a term's standard deviation for the nation, a region and a district.
 
-    A scale of 0 leaves that level out. The more degrees of `freedom`, the less the data can move
-    the scales, and `_FIXED` holds them.
+    A scale of 0 leaves that level out. The scales are estimated, and `freedom` is the degrees of
+    freedom of the prior on each: the guess counts as that many observations. `_FIXED` holds them.
     """
 
     nation: float
@@ -59,16 +62,20 @@ _MONTHS, _CALENDAR = Scales(0.08, 0.06, 0.12), Scales(0.08, 0.03, 0.03)
 _RECORDED_SEASON = Scales(0.15, 0.05, 0.05, _FIXED)
 _NOISE = Scales(0, 0, 0.12)
 _GROUP, _GROUP_CHANGE = Scales(0, 0.15, 0.15), Scales(0.05, 0.03, 0.05)
-# These are in standard deviations of a parameter's own prior.
+# These are in standard deviations of a parameter's own prior. The squares of `_PARAMETER`'s three
+# scales add up to 1, so that each district keeps that prior.
 _SEASON, _PARAMETER = Scales(0, 0.15, 0.15), Scales(0.866, 0.3, 0.4, _FIXED)
-# Of effectiveness: what all nets or all sprays share, then the products of one preset, and then one
+# Of effectiveness: what all nets or all sprays share, then the products of one item, and then one
 # product. With a round's own part they come to 0.5, which is about how much trials' sites differ.
-_KIND, _PRESET, _PRODUCT = Scales(0.2, 0.12, 0.12), Scales(0.15, 0, 0), Scales(0.35, 0.1, 0)
+_KIND, _ITEM, _PRODUCT = Scales(0.2, 0.12, 0.12), Scales(0.15, 0, 0), Scales(0.35, 0.1, 0)
 _PRODUCT_CHANGE = Scales(0.1, 0.06, 0, 2)
 _ROUND, _DURABILITY = Scales(0, 0, 0.15), Scales(0.5, 0.15, 0, _FIXED)
-EFFECTIVENESS_SPREAD = float(np.linalg.norm([x[:3] for x in (_KIND, _PRESET, _PRODUCT, _ROUND)]))
-# The prior on reporting has been used in finding the EIR, so here the counts alone set its log.
-_ANY_REPORTING, _ANY_GROUP = 10.0, 0.6
+EFFECTIVENESS_SPREAD = float(np.linalg.norm([x[:3] for x in (_KIND, _ITEM, _PRODUCT, _ROUND)]))
+# A separate step, in `ridge.py`, finds each district's mean EIR and applies the prior on reporting.
+# So as not to count that prior twice, the log of reporting has an almost flat one here.
+_ANY_REPORTING = 10.0
+# The prior standard deviation of the nation's effect on the log odds of the first counted group.
+_ANY_GROUP = 0.6
 
 
 class Periods(NamedTuple):
@@ -120,7 +127,7 @@ class Unknowns:
         """Add a prior `Term` on these columns at each level whose scale is above 0.
 
         `root` is a square root of the columns' covariance, and by default they are independent.
-        With `varies`, each district's scale is estimated too.
+        With `varies`, each district has a scale of its own, about the one that they share.
         """
         if not self.has_regions:
             scales = scales._replace(region=0, district=np.hypot(scales.region, scales.district))
@@ -198,7 +205,7 @@ def _add_years(unknowns: Unknowns, last: int, given: Mapping[str, Prior | float]
         passing, lasting = _rescaled([passing, lasting], given[SPREAD])
 
     def about_their_mean(root: np.ndarray) -> np.ndarray:
-        """Centre the effects on the years of the counts, whose mean belongs to the level.
+        """Centre the effects on the years of the counts, since the mean EIR is fitted separately.
 
         The time before the counts is like their first year. Immunity lasts for decades, so if the
         past were free, the fit would invent one with little malaria to make later seasons sharper.
@@ -219,10 +226,11 @@ def _add_products(unknowns: Unknowns) -> None:
     """Add each product's effectiveness in each year, and its durability."""
     count, years = len(unknowns.products.names), unknowns.products.years
     columns = unknowns.add(EFFECTIVENESS, count * years, mean=1.0)
-    items = [item or kind for item, kind in unknowns.products.names]
+    # An entry with no item stands for a kind's unused products, and has that kind's name.
+    items = [item or name for item, name in unknowns.products.names]
     for name, scales, labels in (
         ("kinds", _KIND, unknowns.products.kinds),
-        ("presets", _PRESET, items),
+        ("presets", _ITEM, items),
         ("products", _PRODUCT, range(count)),
     ):
         members = np.equal.outer(labels, np.unique(labels)).astype(float)
@@ -272,6 +280,7 @@ def noise_terms(counts: slice, groups: slice, given: Mapping[str, Prior | float]
 def _rescaled(usual: Sequence[Scales], given: Prior | float) -> list[Scales]:
     """Scale terms alike, so that their sum has the standard deviation that a study gives."""
     factor = _median(given) / np.sqrt(sum(scale**2 for each in usual for scale in each[:3]))
+    # With ν degrees of freedom, the log of a scale has a standard deviation of about 1/√(2ν).
     freedom = 1 / (2 * given.spread**2) if isinstance(given, Prior) else _FIXED
     return [
         Scales(factor * term.nation, factor * term.region, factor * term.district, freedom)

@@ -4,8 +4,9 @@ The scale of random effects makes a funnel: the smaller it is, the narrower they
 found with the scale held fixed, and the map follows how a Gaussian posterior would move and narrow
 as the scale changes. That suits rich and sparse data alike.
 
-The potential is minus the log density, and a slope is its gradient. Only a point's core, its
-leading entries, is searched, since the rest are near standard normal already.
+The potential is minus the log density, and a slope is its gradient. A point's entries are about
+standard normal in the prior. Only its core is searched: the leading entries, which hold the
+parameters and the years' effects. The rest are near standard normal in the posterior too.
 """
 
 from typing import NamedTuple

@@ -1,8 +1,8 @@
 """What to know about a country's data and its fit before acting on a national plan.
 
-`Appraisals` holds the districts that could be planned. One that has no fit takes the results of a
-similar district, which is its source. A fall is a lasting drop in recorded cases that no known
-campaign explains.
+`Appraisals` holds the districts that could be planned, fitted or not. One that has no fit takes the
+results per person of a similar district, which is its source. A fall is a lasting drop in recorded
+cases that no known campaign explains.
 """
 
 from collections.abc import Container, Iterator, Sequence
