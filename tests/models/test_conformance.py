@@ -54,6 +54,8 @@ def test_closed_forms_agree_with_the_general_path(model):
 def test_the_equilibrium_is_a_stable_root(model):
     state, field = jaxmal.equilibrium(model).array, jax.jit(model.system().vector_field)
     eigenvalues = np.linalg.eigvals(jax.jacfwd(field)(state))
+    # A total that the equations conserve, such as S + I + R, has an eigenvalue of zero.
+    eigenvalues = eigenvalues[np.abs(eigenvalues) > 1e-13 * np.abs(eigenvalues).max()]
     assert state.min() >= 0
     assert np.abs(field(state)).max() < 1e-12 * state.max()
     stability = jaxmal.analyze(model)["stability"]

@@ -40,6 +40,7 @@ def check_not_cumulative(
     if not rises or falls > rises / 20:
         return
     titles = list(filter(words.is_cumulative, table.titles))
+    # Steps of only a few sizes suggest a trend, and not cases that have been added up.
     irregular = len(np.unique(within[within > 0])) > 3
     if titles or (rises >= _CERTAIN and restarts.any() and irregular and len(periods) > 4):
         title = f", and the title says {quoted(titles[0])}" if titles else ""
@@ -62,9 +63,11 @@ def differences(
     starts = _year_starts(calendar, periods)
     # The first total is a count if a year begins with it, unless it has plainly run for longer.
     if np.array_equal(restarts[1:], starts[1:]) and starts[0]:
+        # "Plainly" is over five times the largest later step, with 20 to spare for small counts.
         largest = np.fmax.reduce(np.nansum(steps[:, ~restarts], axis=0), initial=0)
         restarts[0] = not largest or np.nansum(totals[:, 0]) <= 5 * largest + 20
     elif (later := np.flatnonzero(restarts)).size and not starts[later].any():
+        # In a financial year, the first total is a count if the next restart is a year later.
         days = (calendar.start(periods[later[0]]) - calendar.start(periods[0])).astype(int)
         restarts[0] = 364 <= days <= 371
     values = np.where(restarts, totals, steps)
@@ -123,5 +126,6 @@ def _restarts(totals: Floats, calendar: Calendar, periods: Integers) -> Flags:
     yearly = ((np.diff(days) + 10) % 365 < 20).all() and (np.diff(days) > 300).all()
     recovers = any(after[i + 1] >= before[i] for i in np.flatnonzero(after[:-1] < before[:-1] / 2))
     restarts = np.zeros(len(periods), bool)
+    # Drops within the first four periods alone are too little evidence.
     restarts[drops] = yearly and not recovers and drops.max(initial=0) > 3
     return restarts

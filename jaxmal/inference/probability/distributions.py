@@ -2,7 +2,7 @@
 
 NumPyro's own would compile a program for every draw on the host, and spend the sampler's time on
 terms that hold no parameter. Each class's `log_kernel` is its log density without those terms, and
-`to_numpyro` returns the equivalent. `sample` draws one value for each entry.
+`to_numpyro` returns the equivalent. Any `sample` draws one value for each entry.
 """
 
 from typing import Any, NamedTuple, TypeAlias

@@ -109,6 +109,7 @@ class HostEquations(eqx.Module):
         age_effect: How much immunity to detection does at the band's age (f_D).
         maternal: The band's maternal immunity, as a share of a mother's level.
         mothers: Each band's weight in that level.
+        added_recovery: The recoveries a day that interventions add, in someone with no immunity.
         unshielded: The share of infections that nothing prevents, in those whom no drug protects.
         prevention: What drugs and vaccines do, if there are any.
     """
@@ -153,7 +154,7 @@ class HostEquations(eqx.Module):
         phi = self.immunity.illness.naive_probability * effects.illness
         silent = (1 - phi) * foi
         silent *= jax.lax.rsqrt(1 + (_LEAST_WAIT_DAYS * silent) ** 2)
-        # Testing and treating reaches people as far as they still fall ill.
+        # Only people with symptoms seek treatment, so immunity to illness scales it down.
         cure = effects.illness * self.added_recovery
         if self.prevention is not None:
             cure += self.prevention.cure

@@ -1,4 +1,4 @@
-"""Adult mosquitoes of one species, in which the parasite takes a set number of days to mature.
+"""Adult mosquitoes of one species, in which the parasite matures over an Erlang-distributed time.
 
 Questing and resting take days, where an infection takes months, so the share who are questing is
 taken to be in balance. The Kamgang models count incubation in feeding cycles. Nets lengthen those,
