@@ -51,7 +51,8 @@ FOLD, TRANSCRITICAL, HOPF = "fold", "transcritical", "hopf"
 class _Rescaled(WrappedSystem):
     """A system whose infections of people are multiplied by a factor, and so is its R0.
 
-    It stands in for mosquito numbers in a model that marks none. Only a factor of 1 need be exact.
+    It stands in for scaling mosquito numbers, in a model with no parameter marked `abundance`. Only
+    a factor of 1 need be exact, since the others only lead there. `System` describes the methods.
     """
 
     factor: Scalar
@@ -111,6 +112,8 @@ class _Family(eqx.Module):
             jacobian, values = _equations(self, conserved, unknowns)
             return np.asarray(values), np.asarray(jacobian)
 
+        # A branch ends at this prevalence. With imports it never meets a disease-free state, and a
+        # tiny prevalence is a true equilibrium.
         return BranchFollower(equations, 1e-7 * LEAST_PREVALENCE if imports else LEAST_PREVALENCE)
 
 
@@ -266,6 +269,7 @@ def _endemic_branches(family: _Family, follower: BranchFollower) -> Iterator[lis
             known = [x.prevalence for each in branches for x in follower.crossings(each, position)]
             if not np.isclose(known, up.prevalence, rtol=1e-6, atol=0).any():
                 behind = [_reversed(each) for each in follower.follow(down, 0, 1)]
+                # A branch that came back to within a step of its start has been followed all round.
                 is_loop = len(behind) > 3 and np.allclose(behind[-1].place, up.place, atol=0.025)
                 ahead = [] if is_loop else list(follower.follow(up, 0, 1))
                 branches.append([*behind[::-1], up, *ahead])

@@ -1,8 +1,9 @@
 """Severe episodes, deaths and DALYs, each as a weighted sum of what a solver counts.
 
 The kinds of count are cases, infections that would be severe at once, and cases weighted by frailty
-(`models/system.py`). The ratios that turn them into deaths are uncertain, and the repeats are their
-draws for each draw of the model.
+(`models/system.py`). Frailty is an age's risk of anaemia or indirect death, over a newborn's. The
+ratios that turn the counts into deaths are uncertain, and the repeats are their draws for each draw
+of the model.
 
 docs/burden.md has the formulas, and scripts/trials/deaths.py fits their ratios.
 """
@@ -71,6 +72,7 @@ RATIOS = {
 }
 # The powers of child mortality with which these usual ratios rise.
 MORTALITY_POWERS = {"severe_fatality": 0.4, "indirect_risk": 1.0}
+# The defaults of the R package mrc-ide/postie.
 _POSTIE = RATIOS | {
     "severe_factor": Ratio(1.0, 0.47, 2.13),
     "severe_fatality": Ratio(0.215, 0.09, 0.52),
@@ -191,7 +193,8 @@ class BurdenRatios(Parameters):
     def _despite_care(self, counts: Sequence[Scalar] | Numbers, kind: int) -> Scalar:
         """Return one kind of count, less what treatment prevents.
 
-        The kind that follows it in `counts` is its treated part.
+        The kind that follows it in `counts` is its treated part. The divisor allows for the
+        treatment that there already was where severe illness was measured.
         """
         effect = self.value("treatment_effect")
         return (counts[kind] - effect * counts[kind + 1]) / (1 - effect * _TREATED_THEN)

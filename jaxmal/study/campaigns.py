@@ -19,9 +19,10 @@ from jaxmal.study.menu import USUAL_COVERAGE, Menu
 
 # The share of people in sub-Saharan Africa who slept under a treated net in 2020 (WHO).
 USUAL_NET, USUAL_NET_USE = "pyrethroid_net", 0.43
-# Fewer nets than a campaign leaves after three years would renew nobody's.
+# A hand-out that gives less use is no campaign, since about as much is left of one after 3 years.
 _LEAST_NET_USE = 0.2
-# A programme is still running if its latest round is within this many cycles, or years if longer.
+# A programme has lapsed after this many years without a round. In `running` it is this many cycles
+# of renewal, if a cycle is longer than a year.
 _LONGEST_GAP = 1.5
 
 
@@ -139,7 +140,7 @@ def _delivery(
 
 
 def _usual_coverage(item: MenuItem, menu: Menu) -> float:
-    """Return the coverage to assume for a past round that states none."""
+    """Return the coverage of a past round that states none: the menu's most, or usual if 0."""
     usual = menu.study.settings.nets.use() if item.programme == NET else USUAL_COVERAGE
     return float(item.product.max_coverage) or usual
 

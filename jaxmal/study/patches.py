@@ -1,6 +1,7 @@
 """Reading a study with `[patches.NAME]`, which are places that people travel between.
 
-A patch's keys override those that all patches share. A document is the study's nested tables.
+A patch's keys override those that all patches share. A document is the study's nested tables,
+`kind` is the class of each patch's model, and an `Expander` replaces presets with their values.
 """
 
 import copy
@@ -124,7 +125,7 @@ def _gravity(table: Any) -> Gravity:
     for key in table:
         if key not in _GRAVITY_KEYS:
             raise InputError(f"gravity.{key}: unknown key. {suggestion(key, _GRAVITY_KEYS)}")
-    for key in _GRAVITY_KEYS[:2]:
+    for key in _GRAVITY_KEYS[:2]:  # The others have defaults.
         if key not in table:
             raise InputError(f"gravity.{key}: is missing.")
     with within("gravity."):

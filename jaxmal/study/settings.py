@@ -77,6 +77,9 @@ class _EirEntry(Section):
 class Settings:
     """A study's checked sections, apart from its model, and a record of how it was read.
 
+    A field that is not listed holds the section of its name. A path is a dotted key of the study,
+    such as "vectors.death_rate".
+
     Attributes:
         source: What error messages call the study.
         folder: Where its relative paths start.
@@ -142,7 +145,8 @@ def read_settings(
 ) -> Settings:
     """Parse and check a study's sections, other than its model and its baseline.
 
-    The caller fills in where the study came from, and which values the user chose.
+    `expander` has filled in the study's presets, and holds the prices, the use of nets and the
+    notes that came of it. The caller adds where the study came from, and what the user chose.
     """
     tables = {name: sections.get(name, {}) for name in SECTIONS}
     nuisance = parse(

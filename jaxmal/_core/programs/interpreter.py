@@ -1,8 +1,9 @@
 """A jaxpr as a list of NumPy calls, which needs no compiling and can be saved.
 
 A primitive that has no rule in `rules.py` is handed to XLA alone, with all its options. So is a
-solver's loop `in_lanes`, which takes too many steps for NumPy. Whatever else is not known, such as
-an option that `options.py` does not list, raises `UninterpretableError`.
+call named `IN_LANES`: a solver's loop, batched along its last axis, which takes too many steps for
+NumPy. Whatever else is not known, such as an option that `options.py` does not list, raises
+`UninterpretableError`.
 """
 
 import contextlib
@@ -55,6 +56,7 @@ class Block:
     Attributes:
         steps: Each step, with the numbers of the values that can be freed after it.
         seconds: An estimate of the time of one run.
+        operations: Their number, with a loop's counted once, which tells the time to compile it.
     """
 
     constants: dict[int, Any]
@@ -180,6 +182,7 @@ class _Reader:
                 require_known(name, params, [jaxprs.CALLS[name]])
             return self.inline(inner, operands)
         if name == "custom_linear_solve":
+            # Only its `solve` is run. The other jaxprs, and their constants, serve derivatives.
             require_known(name, params, ["const_lengths", "jaxprs"])
             counts = params["const_lengths"]
             solve_constants = operands[counts.matvec + counts.vecmat :][: counts.solve]

@@ -1,7 +1,8 @@
 """Turn the rows of a table of campaigns into single rounds in single districts.
 
 A round is one distribution or spraying of a preset, such as "pbo_net", whose kind is "net". A row's
-area is the nation, a region, a district or a part of one, and its `place` is the file and the row.
+`area` has the `extent` "nation", "region", "district" or "part" (of a district), and the
+`districts` that it covers or lies in. A row's `place` is the file and the row, for messages.
 """
 
 from collections import Counter, defaultdict
@@ -25,7 +26,8 @@ _USUAL_SMC_ROUNDS = 4
 # Rows of one kind and district are one round if they lie within so many days of the first.
 _SAME_ROUND: dict[Kind, int] = {"net": 125, "spray": 65}
 _SAME_ROUND_OTHERWISE = 14
-# A region's nets that are this near the sum of its districts' are their total.
+# An area's nets are a total if those of its parts add up to within this share of them. For a region
+# or the nation, the parts may add up to as little as the second share.
 _NEAR_TOTAL = 0.02
 _MOST_OF_TOTAL = 0.8
 _MOST_YEARS_BEFORE, _MOST_YEARS_AFTER = 30, 6
@@ -99,6 +101,7 @@ def read_campaigns(path: Path, joiner: Joiner, people: Residents) -> list[PastCa
             ]
     _note_summary(table, campaigns, merged, assumed, gazetteer.districts)
     _note_slips(table, campaigns, sizes, joiner)
+    # The months of SMC that were assumed may fall on a listed round. The first on each date stays.
     distinct = {
         (campaign.district, campaign.date, kind_of(campaign.preset)): campaign
         for campaign in reversed(campaigns)
@@ -159,7 +162,8 @@ def _without_repeats(table: Table, rows: list[CampaignRow]) -> list[CampaignRow]
 def _without_totals(table: Table, rows: list[CampaignRow]) -> list[CampaignRow]:
     """Drop an area's nets if the rows of its parts add up to about as many.
 
-    A row with no place is always a total, or a remark, if most districts have their own nets then.
+    A row that names no area is dropped whatever its number, as a total or a remark, if most
+    districts have rows of their own for that round.
     """
     by_district = defaultdict(list)
     for row in (row for row in rows if row.nets):
@@ -167,6 +171,7 @@ def _without_totals(table: Table, rows: list[CampaignRow]) -> list[CampaignRow]:
 
     def is_total(whole: CampaignRow) -> bool:
         """Return whether a row only sums up the rows of its area's parts."""
+        # Each extent is summed apart, since a total may be of all nets or only of its own preset.
         sums: dict[tuple[str, str], list[float]] = defaultdict(list)
         for row in (row for name in whole.area.districts for row in by_district[name]):
             smaller = (
@@ -247,7 +252,8 @@ def _group_into_rounds(rows: list[CampaignRow], days: int) -> list[list[Campaign
 def _merge_rows(rows: list[CampaignRow], people: Residents) -> CampaignRow:
     """Merge the rows of one round into one, with the commonest preset and product.
 
-    Nets add up. Where some are not counted, a district's own rows overrule its region's.
+    If some count no nets, only the narrowest areas' rows are kept, unless all those are for parts.
+    The rows' nets add up and weigh them if all are counted. Otherwise their shares of people do.
     """
     if not all(row.nets for row in rows):
         narrowest = min(len(row.area.districts) for row in rows)
@@ -284,7 +290,11 @@ def _share(row: CampaignRow, people: Residents) -> float:
 
 
 def _coverage(rows: list[CampaignRow], people: Residents) -> float | None:
-    """Return the coverage of the whole district, to which a part gives only its share of people."""
+    """Return the coverage of the whole district, to which a part gives only its share of people.
+
+    The rest of the people have the mean of the other rows, or 0. It is None if no row states a
+    coverage, or if only some do and all count their nets, from which it can be worked out later.
+    """
     stated = [(row, row.coverage) for row in rows if row.coverage is not None]
     if not stated or (len(stated) < len(rows) and all(row.nets for row in rows)):
         return None

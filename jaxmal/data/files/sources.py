@@ -66,7 +66,7 @@ def file_grids(path: Path, options: ReadOptions, notes: Notes) -> list[Grid]:
 
 
 def _choose_encoding(raw: bytes, path: Path, chosen: str | None, notes: Notes) -> str:
-    """Return a file's encoding. The one that the user chose is used only if it is not Unicode."""
+    """Return a file's encoding: Unicode if detected, else that chosen, declared or guessed."""
     detected = encoding_of(raw)
     if detected not in ("utf-8", "cp1252") or (is_utf8(raw) and b"\0" not in raw[:_SAMPLE]):
         return detected
@@ -131,7 +131,7 @@ def _column_texts(values: "pd.Series[Any]") -> list[str]:
         codes, distinct = pd.factorize(values)
     except TypeError:  # Lists or dictionaries in cells cannot be hashed.
         return [cell_text(value) for value in values]
-    texts = [*map(cell_text, distinct), ""]
+    texts = [*map(cell_text, distinct), ""]  # A missing value has the code -1.
     return [texts[code] for code in codes.tolist()]
 
 

@@ -1,7 +1,8 @@
 """Find the area that each row of surveys or campaigns is about: a district, region or nation.
 
 Names are looked up in the `Gazetteer`, the index of all that the other files call their places. An
-area's extent may also be "part", for a place within a district.
+area's extent may also be "part", for a place within a district. If the cases name no place, the
+only district is `EVERYWHERE`.
 """
 
 from typing import NamedTuple
@@ -76,6 +77,7 @@ def row_areas(
     """
     cells = {c: ["" if is_missing_mark(cell) else cell for cell in table.cells(c)] for c in among}
     levels = [column for column in among if _gives_level(table, column)]
+    # Each row's level, such as "region", or "" if no column gives levels.
     stated = [" ".join(cells[column][row] for column in levels) for row in range(len(table.body))]
     cells = {
         column: labels
@@ -103,6 +105,7 @@ def row_areas(
             area = areas[row]
             if area and area.extent != "part":
                 divided.add(parent)
+        # A column holds places if its heading says so, or if it names one within the nation.
         is_place = heads_places(heading)
         is_place |= words.is_name(heading) and not words.has(heading, _NOT_PLACES)
         is_place &= not of_clusters or words.has(heading, _COUNTRY)
@@ -133,7 +136,11 @@ def row_areas(
         )
 
     def fineness(column: int) -> tuple[bool, float, bool]:
-        """Return a key that sorts the columns with the smallest areas first."""
+        """Return a key that sorts the columns with the smallest areas first.
+
+        It is whether the heading names the nation, the median districts in an area, and a flag
+        that puts codes before names.
+        """
         sizes = [
             len(a.districts)
             for a, cell in zip(areas_by_column[column], cells[column], strict=True)
@@ -150,7 +157,8 @@ def row_areas(
     sizes = {column: fineness(column)[:2] for column in areas_by_column}
     for row, level in enumerate(stated):
         filled = [c for c in order if cells[c][row] and areas_by_column[c][row] != nation]
-        # A name that matches nothing must not fall back on its region.
+        # Only columns as fine as the finest are tried, so that a name that matches nothing does not
+        # fall back on its region. Under a heading such as "country", it is the nation's name.
         alike = [c for c in filled if sizes[c] == sizes[filled[0]]]
         area = next(filter(None, (areas_by_column[c][row] for c in alike)), None)
         national = not filled or words.has(level, _NATIONAL) or (sizes[filled[0]][0] and not area)

@@ -1,4 +1,8 @@
-"""Classify a table's columns by the options, their names and their cells, and filter its rows."""
+"""Classify a table's columns by the options, their names and their cells, and filter its rows.
+
+`table.body` holds a code for the text of each cell, and the code `BLANK` is 0. `table.sample` gives
+distinct texts of a column, without blanks. `words` recognizes what a heading or a label speaks of.
+"""
 
 import re
 from collections.abc import Callable
@@ -28,6 +32,7 @@ class Columns:
 
     time: list[int] = field(default_factory=list)
     places: list[int] = field(default_factory=list)
+    # Columns such as "Data element", which say what each row measures.
     indicators: list[int] = field(default_factory=list)
     # Columns such as sex or age, which split a count into parts.
     categories: list[int] = field(default_factory=list)
@@ -50,7 +55,7 @@ def share_of_cells(cells: list[str], test: Callable[[str], object]) -> float:
 
 
 def sample_content(table: Table, column: int) -> list[str]:
-    """Return a sample of a column's cells, without missing marks and labels of totals."""
+    """Return a column's sample without missing marks, or labels of totals unless all are such."""
     cells = [cell for cell in table.sample(column) if not is_missing_mark(cell)]
     if table.options.missing:
         declared = set(map(fold, table.options.missing))
@@ -78,6 +83,7 @@ def classify_columns(table: Table) -> Columns:
     measures = joined_names(options) | other_count_names(options)
     measures |= {fold(options.cases_column)} if options.cases_column else set()
     for column, name in enumerate(table.names):
+        # jaxmal's own tables begin with the location, the start and the end.
         after_dates = is_own_output(table) and column >= 3
         if fold(name) not in measures and _is_surveyed(table, column):
             columns.surveyed.append(column)
@@ -127,7 +133,11 @@ def is_numeric(table: Table, column: int) -> bool:
 
 
 def _role(table: Table, column: int, columns: Columns) -> list[int]:
-    """Return the list in `columns` that a column belongs to, by its name and its cells."""
+    """Return the list in `columns` that a column belongs to, by its name and its cells.
+
+    A name that states a role comes first, and a period as a name heads that period's values. Other
+    numbers are values unless they number or identify the rows. Other text goes by its cells.
+    """
     name = table.names[column]
     cells = sample_content(table, column)[:40]
     numeric = is_numeric(table, column)
@@ -193,6 +203,7 @@ def _reclassify_counts(table: Table, columns: Columns, fixed: set[int]) -> None:
         and is_numeric(table, column)
     ]
     if doubtful and columns.time and table.count_combinations(columns.time) == len(table.body):
+        # One number throughout is more likely the only place's id, unless it comes after values.
         counts = [
             c for c in doubtful if len(table.sample(c)) > 1 or c > min(columns.values, default=c)
         ]
@@ -203,7 +214,9 @@ def _reclassify_counts(table: Table, columns: Columns, fixed: set[int]) -> None:
 def fill_down(table: Table, columns: Columns) -> None:
     """Fill blank labels from the row above, in place.
 
-    A pivot table writes a label on the first row of its block only.
+    A pivot table writes a label on the first row of its block only. So a column before the values
+    is filled if it begins with a label, never has one twice running, and has at least one blank
+    for every two labels. The row of a total is not filled in the columns after its label.
     """
     labelled = columns.time + columns.places + columns.indicators + columns.categories
     labelled += columns.unknown + columns.surveyed
@@ -243,7 +256,11 @@ def fill_down(table: Table, columns: Columns) -> None:
 def _are_subtotals(
     table: Table, columns: Columns, labels: list[int], column: int, filled: Integers
 ) -> bool:
-    """Return whether the rows that were `filled` in had been blank because they are regions."""
+    """Return whether the rows that were `filled` in had been blank because they are subtotals.
+
+    A region's own row leaves the district blank, and must not be given that of the row above.
+    `labels` are the columns before the values, of which `column` was filled.
+    """
     outer = [c for c in labels if c < column]
     inner = [c for c in labels if c > column]
     cells = table.body[filled]
@@ -259,6 +276,7 @@ def _are_subtotals(
         return True
     if re.fullmatch(r"orgunitlevel\d+", fold(table.names[column])):
         return True
+    # Filling would make most of these rows repeat the labels of others.
     codes = table.combinations(labels)[0]
     return bool(cells[:, inner].all() and (np.bincount(codes)[codes[filled]] > 1).mean() > 0.5)
 

@@ -74,6 +74,7 @@ def count_line_list(table: Table) -> Table:
         )
     dates = " and ".join(table.names[column] for column in time.values())
     cases = table.options.cases_column or "cases"
+    # The result is read as any table of counts is, so what has been applied must not be again.
     new_options: dict[str, object] = {
         "date_column": dates,
         "cases_column": cases,
@@ -158,6 +159,7 @@ def _check_rows_are_cases(table: Table, columns: Columns) -> None:
             way_out = say(
                 "Leave them out with --where {filter}.", filter=quoted(f"{name}!={label}", 200)
             )
+            # A column of results is refused, unless some --where may have chosen the cases.
             if not chosen and (words.has(name, _RESULTS | words.TESTED)):
                 raise table.error(f"negative tests are not cases. {way_out}", column=column)
             table.warn(
@@ -181,7 +183,10 @@ def _check_rows_are_cases(table: Table, columns: Columns) -> None:
 def _settle_repeats(table: Table) -> None:
     """Deal with rows that are equal in every column: drop them, refuse them or warn of them.
 
-    Two patients can have equal rows, unless a column numbers them. Two exports can overlap.
+    Two patients can have equal rows, unless a column numbers them by differing on each distinct
+    row. So by default equal rows in one file all count, with a warning only if they are numbered.
+    Equal rows in two files are refused, since the exports may overlap. --repeats once drops the
+    repeats, but only those between files if there are such and no column numbers the rows.
     """
     repeats = table.options.repeats
     rows = np.arange(len(table.body))

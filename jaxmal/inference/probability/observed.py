@@ -1,4 +1,8 @@
-"""Everything that was observed in one place, lined up with the model's groups and clock."""
+"""Everything that was observed in one place, lined up with the model's groups and clock.
+
+A counted group is one whose cases are recorded apart, such as children under five. It may span
+several of the model's groups.
+"""
 
 import itertools
 from collections.abc import Sequence
@@ -47,7 +51,8 @@ class Predictions(NamedTuple):
     imported_logits: Numbers  # the logit of the share of cases that are imported
     log_severe: Numbers  # infections that would be severe if nobody were treated
     shares_with_care: Numbers  # the share of those infections that are treated
-    log_weighted: Numbers  # cases weighted by frailty, for each of those infections
+    # Cases for each of those infections, weighted by their age's risk of anaemia over a newborn's.
+    log_weighted: Numbers
 
 
 class Design(eqx.Module):
@@ -60,8 +65,10 @@ class Design(eqx.Module):
         edge_rows: The index in `times` of each edge of the periods.
         survey_rows: The index in `times` of each survey.
         eir_rows: The indices in `times` of the start and the end of each measured EIR.
+        groups: The names of the counted groups.
         group_cells: For each counted group, whether each of the model's groups belongs to it.
         survey_cells: For each survey, the share of each of the model's groups that it tested.
+        survey_tests: Each survey's test, or None for what the model's own prevalence counts.
         severe: The names of the recorded counts that follow from severe episodes.
         imported: Whether imported cases are recorded.
     """
@@ -134,6 +141,8 @@ class ObservedData(eqx.Module):
     Attributes:
         counts: [periods]: the recorded cases, or 0 where they are missing.
         known: [periods]: 1 where there is a count, and 0 where it is missing.
+        completeness: [periods]: the share of the expected reports that came, always above 0.
+        population: [periods], or None.
         group_counts: [periods, counted groups]. A row is 0 if any of its counts is missing.
         tested: [surveys]: the people tested, of whom `positive` were positive.
         eir_centres: [measurements]: the log of each measured EIR, whose standard deviation is in
@@ -216,6 +225,7 @@ def severe_records(series: CaseSeries) -> dict[str, np.ndarray]:
 
 def uses_imported(series: CaseSeries, model: Model) -> bool:
     """Return whether the series records imported cases and the model can count them."""
+    # Only a model with relapses counts its cases by origin.
     model_counts_them = model.has_hypnozoites and IMPORTATION in model.parameters()
     return model_counts_them and bool(imported_records(series).any())
 

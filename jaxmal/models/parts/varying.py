@@ -1,6 +1,7 @@
 """Parameters that change over time: by dated changes, or as a function of the day.
 
-Either of those is called the parameter's course.
+Either of those is called the parameter's course. Its `Role` holds its allowed range, such as
+"positive". `with_fields` checks nothing, so `replace({})` is called on a copy to check it.
 """
 
 import abc

@@ -2,7 +2,9 @@
 
 An `Option` is one plan for the whole nation, and `Chosen` is the best with the shortlists that it
 was chosen from. A plan gives each district a timetable of what to buy in each year, which that
-district's `Appraisal` costs and values. docs/country-reference.md describes the columns.
+district's `Appraisal` costs and values. Its `claims` are what it spends of each limit on money, and
+its burden is the plan's `objective`, such as deaths. A column that ends in `_later` is for the
+years that are counted after the plan's own. docs/country-reference.md describes the rest.
 """
 
 from collections.abc import Iterator, Sequence
@@ -43,7 +45,8 @@ def withdrawals_table(appraisals: Appraisals, options: Sequence[Option]) -> pd.D
             row = {"option": option.name, "location": appraisal.district.name}
             row |= described(appraisal, planned)
             for name in ("cases", "deaths"):
-                # [years, draws, ratios of death]. The first ratios are the central ones.
+                # [years, draws, 1 + repeats]. Ratios such as the fatality of severe illness are at
+                # their central values in the first entry of the last axis, and drawn in the others.
                 more = appraisal.outcome(name, planned) - appraisal.outcome(name, now)
                 row |= with_ratios(f"more_{name}", more[:years].sum(axis=0))
                 row[f"more_{name}_later"] = more[years:, :, 0].sum(axis=0).mean()
@@ -100,6 +103,7 @@ def ranking_table(plan: Chosen) -> pd.DataFrame:
     """
     lists, objective = plan.shortlists, plan.shortlists.appraisals.objective
     pairs = plan.pairs
+    # So that more money has something to buy, list each timetable with one more intervention.
     lists.add([[*shortlist.fuller(each)] for shortlist, each in pairs])
     tables = []
     for change, sign in {names.CUT: -1, names.MORE: 1}.items():
@@ -123,7 +127,8 @@ def _steps(
 ) -> Iterator[dict[str, Any]]:
     """Yield one district's steps from `start`: purchases if `sign` is 1, and cuts if it is -1.
 
-    A step only adds to what there is, or only takes from it.
+    A purchase keeps every kind that is bought in each year and lowers the burden, and a cut adds
+    no kind to any year. The `order` is the change in burden for each unit of money, lowest first.
     """
     totals = list(map(shortlist.totals, shortlist.timetables))
     bought = [_kinds_by_year(shortlist.appraisal, timetable) for timetable in shortlist.timetables]

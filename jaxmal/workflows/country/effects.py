@@ -54,6 +54,8 @@ class PackageTask(NamedTuple):
     """What a worker needs to solve one district.
 
     Attributes:
+        fit: The study and the series that the district was fitted with.
+        draws, products: The fit's draws of the parameters by path, and of how well products work.
         timetables: Those to solve. They begin with the usual one of each of the `packages`.
         programmes: By programme, the item whose effects its intervention takes.
         past_padding, padding: By programme, the number of rounds that the past and a timetable are

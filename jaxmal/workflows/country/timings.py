@@ -62,6 +62,7 @@ class Timings:
     def shortlist(self, limits: np.ndarray, least_worth: float, thorough: bool) -> None:
         """Solve and list the candidates that look best under these limits.
 
+        `least_worth` is the burden that a unit of money must avert if it is to be spent at all.
         If `thorough`, more are solved, and they are then ranked again with what that showed.
         """
         if not self._districts:
@@ -136,7 +137,9 @@ class _DistrictTimings:
             picks = _picks(tuple(map(len, parts)), len(self._optional))
             variants = [self._variants(whole, ways) for ways in parts]
             burdens, claims = estimate_combinations(usual, variants, care, picks)
+            # Both the estimate and the whole package's claims include care, so take it out once.
             claims = claims + self._appraisal.valued(whole).claims - np.tensordot(usual, care)
+            # The package's number comes first. What pads the end to one width is never used.
             labels = np.pad(picks, [(0, 0), (1, width - len(parts))], constant_values=number)
             by_package.append((labels, burdens, claims))
         return Candidates(*map(np.concatenate, zip(*by_package, strict=True)))
@@ -144,8 +147,9 @@ class _DistrictTimings:
     def _ways(self, usual: Timetable) -> list[Timetable]:
         """Return the timings that an intervention may have, with its usual one first.
 
-        A campaign may wait, or come sooner if the district is sprayed today. The rest may start
-        late or stop early if the study allows.
+        A campaign may wait, or come sooner if the district is sprayed today. An essential is bought
+        as usual. What must be `sustained`, by default what does not wear off, may start late but
+        not stop if it is new to the district. The rest may be bought for any run of years.
         """
         name, source, scope = usual[0].name, self._appraisal.source, self._scope
         if not self._retimed:
@@ -164,7 +168,7 @@ class _DistrictTimings:
         """Estimate how each timing of one part of a package changes its outcomes and its claims."""
         usual, source = ways[0], self._appraisal.source
         changes = np.zeros((len(ways), *self._means(whole).shape))
-        if not usual:
+        if not usual:  # An optional service, which is usually off.
             today, *others = self.trials()
             with_service = others[self._optional.index(ways[1][0].name)]
             changes[1] = np.log(self._means(with_service) / self._means(today))
@@ -173,7 +177,8 @@ class _DistrictTimings:
             if source.is_campaign(name):
                 days = np.array([source.deliveries_under(x)[name][0].day for x in ways])
                 effects = [delayed_effect(effect, x) for x in (days - days[0]) / DAYS_PER_YEAR]
-                # As in `Projections.ahead`, waiting earns nothing in the years after the plan.
+                # After the plan a late campaign counts as if on time, as in `Projections.ahead`.
+                # Otherwise waiting would seem a gain, by moving its rebound past the years counted.
                 for each in itertools.compress(effects, days > days[0]):
                     each[:, self._scope.years :] = effect[:, self._scope.years :]
             else:
