@@ -22,7 +22,7 @@ Solver: TypeAlias = SolverName | diffrax.AbstractSolver[Any]
 Start: TypeAlias = Scalar | State | str
 _NONSTANDARD_STEP = 0.1
 _MOST_POINTS = 5_000_000
-# Where the rows are traced, steps are allowed for this long.
+# Traced rows have no known last day, so the solver's limit on steps is set for this span.
 _TRACED_DAYS = 100 * DAYS_PER_YEAR
 
 
@@ -31,7 +31,7 @@ class FixedSteps:
     """Fixed steps, which are laid out before compiling.
 
     Attributes:
-        scheme: The solver's name.
+        scheme: "fixed" for Runge-Kutta, or "nonstandard" for steps that keep the state positive.
         step: The longest step, in days, or None if it is yet to be chosen.
         rows: The days of the result's rows, as bytes, since `jit` needs a hash.
     """
@@ -43,7 +43,14 @@ class FixedSteps:
 
 @dataclasses.dataclass(frozen=True)
 class SimulationSettings:
-    """The settings of a simulation that shape the compiled program."""
+    """The settings of a simulation that shape the compiled program.
+
+    Attributes:
+        method: How to integrate: with diffrax, or with fixed steps.
+        most_days: The span from which diffrax's limit on the number of steps is set.
+        cumulative: Whether the result has the cumulative cases.
+        first_day: The model time of day 0, or None if there is no calendar.
+    """
 
     method: Method | FixedSteps
     most_days: float

@@ -137,6 +137,7 @@ def projected_gradient(model: Model, coverage: Coverage, gradient: Coverage, bud
 
 @program(static=(2,))
 def _outcome(model: Model, mix: Array, outcome: str) -> Array:
+    # At a coverage of exactly 0 or 1, the gradient would miss the first users or non-users.
     system = model.with_coverages(mix if outcome == "r0" else just_inside(mix)).system()
     if outcome == "r0":
         return system_r0(system)
@@ -147,7 +148,9 @@ def _outcome(model: Model, mix: Array, outcome: str) -> Array:
 def _project(limits: FeasibleSet, point: Array) -> Array:
     """Return the nearest feasible mix, or NaN if the budget buys none, with derivatives.
 
-    The search for the price of money has no derivative, so one Newton step supplies it.
+    `price` is the Lagrange multiplier of the yearly budget. Its bisection has no derivative, so a
+    Newton step supplies one and leaves the value as it is. `total_price` is that of a budget over
+    several years, which a steady mix lacks.
     """
     frozen = jax.lax.stop_gradient((limits, point))
     (budget,) = limits.budgets

@@ -2,7 +2,9 @@
 
 It finds the table's `Layout` (where its periods, places and numbers are), chooses the measures
 (columns or indicators) that hold the cases, and counts them by place and period. A `Joiner` then
-matches populations, surveys and covariates to those places and periods.
+matches populations, surveys and covariates to those places and periods, and lists in `used` the
+measures that have been read. Counts that are to be cleaned have `facilities`, and stay by facility
+until cleaning adds them up.
 """
 
 from collections.abc import Mapping, Sequence
@@ -76,6 +78,7 @@ def read_cases_with_growth(source: Sources, options: Mapping[str, Any], growth: 
     notes = Notes()
     read_options = parse_options(dict(options))
     place_list = read_places_file(read_options, notes)
+    # --location-column named a column of the file of places, so it is not sought in the cases.
     if place_list is not None and place_list.options.location_column:
         read_options = read_options.model_copy(update={"location_column": None})
     layout = case_layout(source, read_options, notes)
@@ -165,11 +168,13 @@ class Reading:
             counts, cleaning = clean_counts(
                 counts, cases.facilities, cases, options, notes, self.hindsight
             )
+        # Cleaning has a rule of its own for the under-fives. After it they are like any group.
         if UNDER5 in counts:
             counts[GROUP_PREFIX + UNDER5] = counts.pop(UNDER5)
         check_groups(counts, cases, layout.table)
         if cases.facilities and "completeness" in counts and joined["completeness"] is not None:
-            # Places that were only renamed have no reporting rate of their own.
+            # Both cleaning and the data give a completeness. Cleaning's is the reporting rate of
+            # facilities, which says nothing if each district has only one.
             if len(cases.facilities.names) == len(cases.facilities.districts):
                 del counts["completeness"]
                 del notes.general[WEIGHTED]

@@ -1,8 +1,10 @@
 """What interventions cost, in every command: by period, and as a budget's line items.
 
 A round that has a `round_cost` is paid for on its date. Any other use is paid for as it goes, at
-the yearly `cost`. Both are multiplied by 1 + (cost_growth + supplies_growth)·coverage. Periods are
-given by their `edges`: the first day of each, and then the day after the last.
+the yearly `cost`. Both are multiplied by 1 + (cost_growth + supplies_growth)·coverage, since the
+last people cost more to reach and need more supplies. A product's `supplies` are the quantity of
+each item of the price table that its cost buys. Periods are given by their `edges`: the first day
+of each, and then the day after the last.
 """
 
 from collections.abc import Iterable, Iterator, Mapping
@@ -103,7 +105,7 @@ def cost_by_round(intervention: Intervention, edges: Numbers) -> Numbers:
 def with_planned_rounds(intervention: Intervention, rounds: Iterable[Round]) -> Intervention:
     """Return the intervention with a plan's rounds as its only use, ready to be costed.
 
-    A plan pays for what does not wear off by the year, since one round would last for ever.
+    If it does not wear off, it is paid for by the year, since one round would last for ever.
     """
     round_cost = intervention.round_cost if intervention.wears_off else None
     return intervention.with_fields(coverage=0.0, rounds=tuple(rounds), round_cost=round_cost)

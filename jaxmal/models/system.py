@@ -18,8 +18,8 @@ from jax import Array
 from jaxmal._core.parameters import Scalar
 
 # The kinds of count. SEVERE are the infections that would be severe with no treatment, and WEIGHTED
-# are the cases, each weighted by the frailty of its age. WITH_CARE is the part of each in people
-# who are treated.
+# are the cases, each weighted by its age's frailty: the risk of anaemia or an indirect death, over
+# a newborn's. WITH_CARE is the part of each in people who are treated.
 CASES, SEVERE, SEVERE_WITH_CARE, WEIGHTED, WEIGHTED_WITH_CARE = range(5)
 # Under `Model.counting_origins` the counts end with these two parts of the cases. The other cases
 # are new infections.
@@ -44,7 +44,12 @@ def origin_shares(cases: Scalar, relapses: Scalar, imported: Scalar) -> dict[str
 
 
 class System(eqx.Module):
-    """An autonomous ODE over one state array. Time is in days and states are head counts."""
+    """An autonomous ODE over one state array. Time is in days and states are head counts.
+
+    `compartments` names the state's entries in order, and `infected_hosts` and `infected_vectors`
+    name some of those. Groups, such as age bands, are the parts of the population that results are
+    given for. By default there is one.
+    """
 
     if TYPE_CHECKING:
 
@@ -167,13 +172,14 @@ class System(eqx.Module):
         """Return the disease-free state with this share of people just infected."""
         state, infected = self.disease_free(), prevalence * self.population()
         # Add a few infectious vectors, and see which compartments gain infected people and which
-        # lose them.
+        # lose them. If none gains, the first of `infected_hosts` takes them all.
         nudge = jnp.zeros_like(state).at[self.positions(self.infected_vectors)].set(1.0)
         change = jax.jvp(self.vector_field, (state,), (nudge,))[1]
         gained = jax.jvp(self.new_infections, (state,), (nudge,))[1]
         hosts = self.positions(self.infected_hosts)
         gained = jnp.zeros_like(state).at[hosts].set(gained[hosts])
         gained = jnp.where(gained.sum() > 0, gained, jnp.zeros_like(state).at[hosts[0]].set(1.0))
+        # The added vectors die too, which is no loss of people. By default `watched` names them.
         lost = jnp.maximum(-change, 0).at[self.positions(self.watched())].set(0.0)
         lost = lost / jnp.where(lost.sum() > 0, lost.sum(), 1.0)
         return state + infected * (gained / gained.sum() - lost)

@@ -38,6 +38,7 @@ def with_default_model(
     name = changes.get("model", document.get("model"))
     if name is None:
         groups = document.get("groups", {})
+        # Stages, or any host group but the default one, belong to a model that has to be named.
         if "stages" in document or not isinstance(groups, dict) or {*groups} - {GROUP}:
             raise InputError(
                 'model: is missing. Begin with a line such as model = "questing-resting".'
@@ -47,6 +48,7 @@ def with_default_model(
             name = EARLIER_MODEL
             notes.append(earlier_model_note(paths))
     base = model_document(model_class(name).name)
+    # A species' preset and a study's own age bands replace the defaults, and are not merged in.
     if "vectors" in base and "vectors.preset" in paths:
         base["vectors"] = {"recruitment": base["vectors"]["recruitment"]}
     if isinstance(document.get("ages"), dict):

@@ -57,6 +57,10 @@ class District:
 
     Attributes:
         incidence: Adjusted cases per 1,000 people in its last year of counts.
+        seasonal: Whether its cases are seasonal enough for SMC.
+        seasonal_is_given: Whether the study says so, and not the counts.
+        history: Its known `rounds` by programme. Where no net campaign is known, `usual_nets` are
+            assumed to be in steady use.
         deliveries: The rounds that the plan would give it, for each item. Some have none, such as
             nets that are not yet due.
         today: The package that it receives today.
@@ -66,7 +70,10 @@ class District:
         at_once: If it is sprayed today, the packages that replace spraying with new nets in the
             first year, even if its nets are not yet due.
         items: Each item of the menu, at the district's own resistance.
+        resistance: The share of its mosquitoes that survive a bioassay.
         births: The births for each person in a year.
+        years: The plan's years, which count from 1. Their `edges` are the first day of each, and
+            then the day after the last.
     """
 
     series: CaseSeries
@@ -117,6 +124,7 @@ class District:
 
     def burden_allows(self, name: str, menu: Menu, prevalence: np.ndarray) -> bool:
         """Return whether the district's prevalence and incidence are within an item's limits."""
+        # A programme in use has itself lowered the burden, so the lower limits do not apply to it.
         in_use = menu.item(name).programme in {menu.item(each).programme for each in self.today}
         return menu.rules(name).allows(prevalence, self.incidence, in_use)
 
@@ -245,6 +253,7 @@ class District:
                 known.append(known[-1]._replace(day=years.start, coverage=0.0))
         for name, new in bought.items():
             item = self.items[name]
+            # What does not wear off also stops when the plan's money does.
             goes_on = new and new[-1].coverage and not item.product.wears_off
             stop = [Delivery(item, years.end, 0.0)] if goes_on else []
             by_day = {x.day: x for x in [*rounds.get(item.programme, []), *new, *stop]}

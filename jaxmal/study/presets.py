@@ -78,6 +78,7 @@ _SPRAYS = {
     "ddt_spray": ((1.979, -0.014), (-2.519, 0.012), (-2.651, 0.004)),
     "sumishield_spray": ((0.792, -0.007), (-1.382, 0.009), (-0.458, -0.007)),
 }
+# The share of mosquitoes that feed in a hut with no spray.
 _UNSPRAYED_FEEDING = 0.699
 # At its strength in huts a spray nearly eliminates malaria, which it did in no trial. This is
 # Imperial College's discount, for the models that have no `effectiveness` of their own.
@@ -184,7 +185,7 @@ def preset_named(name: object, resistance: object, species: Bionomics | None) ->
 
 
 def _net(kill: float, repel: float, years: float, item: str, species: Bionomics | None) -> Preset:
-    """Return a net's preset. Its insecticide lasts `years` on average, and `item` is its price."""
+    """Return a net's preset. It is priced as `item`, and its insecticide's mean life is `years`."""
     product = {
         "kill": kill,
         "repel": repel,
@@ -204,11 +205,13 @@ def _spray(name: str, species: Bionomics | None) -> Preset:
     fed = _UNSPRAYED_FEEDING * fed * (1 - deterred)
     intervention: Document = {"slot": "spray", "renewed_every_years": 1.0}
     if species is None:
+        # `harmed` is the fall in feeding. Of mosquitoes that do not feed, the living are repelled.
         harmed = 1 - fed / _UNSPRAYED_FEEDING
         repelled = harmed * (1 - died - fed) / (1 - fed)
         product = _fading_together({"kill_after_meal": harmed, "repel": repelled})
         intervention["protects"] = "indoors"
     else:
+        # The chance of being killed in one feeding cycle, as a daily rate.
         in_huts = -np.log1p(-species.bites_indoors * died) / _CYCLE_DAYS
         product = _fading_together({"added_death_rate": in_huts})
         product["added_death_rate"] = round(_SPRAY_DISCOUNT * product["added_death_rate"], 6)

@@ -2,6 +2,9 @@
 
 A steady plan keeps one coverage of each intervention up for ever. A timed plan has rounds, each
 with a coverage and a date. "Today's" plan is the one that the study has before any is optimised.
+
+A `FeasibleSet` has a point's `lower` and `upper` bounds, and `spend` gives each entry's cost. Its
+`years` matrix adds those up by year, and `discounts` weight the years in the total.
 """
 
 import abc
@@ -87,6 +90,7 @@ class Problem(abc.ABC):
     Attributes:
         draws: The draws of each uncertain parameter, by path.
         rows: Which draws a plan is optimised on, and which are held out to report on.
+        valuation: The weights of the outcomes, the prices and the yearly budgets.
         scale: The number of real people for each one in the model.
         variants: The feasible set of each variant, with no budget yet.
         owners: The number of the intervention that each coverage in a point belongs to.
@@ -229,6 +233,7 @@ class Problem(abc.ABC):
         self, job: Job, optimum: Optimum, converged: bool, curvature: Any = None
     ) -> LocalOptimum:
         """Convert an optimiser's result for a job, making every limit hold exactly."""
+        # `overall` and `yearly` are the objective's fall for a unit more of each budget.
         marginal = (
             optimum.overall if self.valuation.total else optimum.yearly @ self._relative_budgets
         )

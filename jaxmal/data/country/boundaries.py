@@ -1,6 +1,7 @@
 """Match the features of a file of boundaries to the districts, and make their outlines.
 
-Names are looked up in the gazetteer, the index of all that the other files call their places.
+Names are looked up in the gazetteer, the index of all that the other files call their places. An
+`Area` is what a name turned out to be, with the `districts` that it covers or lies in.
 """
 
 from collections import defaultdict
@@ -80,6 +81,8 @@ def read_boundaries(path: Path, joiner: Joiner) -> Boundaries:
     wider = {
         name for name, area in zip(others, areas, strict=True) if area and len(area.districts) > 1
     }
+    # Each file's unmatched names are listed, with the other's as suggestions. A region that was
+    # left off the maps is no mistake, and is not listed.
     lost = {
         name: say("It is no district, and is blank on the maps.")
         if name in spare

@@ -1,7 +1,9 @@
 """Decide which level of an export's places holds its districts.
 
 An export of cases may have a column for each level, such as region, district and facility. Its
-layout says where its places and periods are, and `place_list` is the table of --places-file.
+layout says where its places and periods are, and `place_list` is the table of --places-file. In a
+layout's `keys`, `column` is the one that was taken for the places, and `aliases` are their labels
+in the other columns. A trial layout is read from a copy of the table, so that it leaves no notes.
 """
 
 from pathlib import Path
@@ -71,7 +73,13 @@ def _are_facilities(heading: str, names: list[str]) -> bool:
 
 
 def _adds_up(place_list: Table, layout: Layout) -> bool:
-    """Return whether the file of places gives districts that the export's places add up into."""
+    """Return whether the file of places gives districts that the export's places add up into.
+
+    `key` is the file's column that names those places. They add up if --location-column names
+    another. Without it they do not if `key` is headed as districts, and do if another column is or
+    they look like facilities. Failing that they do, unless the export calls them districts or the
+    file has regions.
+    """
     places = place_names(layout)
     headings = place_list.names
     rows, key = rows_naming(place_list, places, layout.keys.aliases)
@@ -81,6 +89,7 @@ def _adds_up(place_list: Table, layout: Layout) -> bool:
         columns = cells_by_heading(place_list)
         if any(any(gazetteer.identify(columns)[1]) for gazetteer in [*coarser, Gazetteer(places)]):
             return any(rows) and _are_facilities(place_heading(layout), places)
+        # It names nothing else either, and adding up will report the places that it lacks.
         return True
     if named := place_list.options.location_column:
         return fold(named) != fold(headings[key])

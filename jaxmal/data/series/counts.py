@@ -2,6 +2,7 @@
 
 A measure is one quantity of a table, such as a column or an indicator. It is melted into records,
 one for each cell, whose `stamp` is the number of its period. Those are then added up into an array.
+`dash` is what the table's totals show a dash to mean, if anything: "zero" or "missing".
 """
 
 from dataclasses import dataclass, replace
@@ -94,6 +95,7 @@ def read_counts(
     file_names = names
     if places is not None and not (successions and lists_only_successions(places, successions)):
         districts = find_districts(places, names, aliases)
+        # A split or merged district that the file does not list stays a district of its own.
         districts.of_place |= {
             succession.name: succession.name
             for succession in successions
@@ -105,6 +107,7 @@ def read_counts(
     span = np.arange(records.stamp.min(), records.stamp.max() + 1)
     periods = chosen_periods(table, calendar, int(span[0]), int(span[-1]))
     note_stray_dates(table, records, calendar, periods)
+    # Runs of over a year with no row stay missing, even with --blank zero.
     unlisted = long_absences(table, records, calendar, span)
 
     chosen = sorted(np.unique(records.place).tolist(), key=lambda place: fold(names[place]))
@@ -191,8 +194,8 @@ def read_counts_beside(
 def _without_empty_end(table: Table, records: Records, calendar: Calendar) -> Records:
     """Drop the last periods if they are blank everywhere, or zero in a country with many cases."""
     totals = pd.Series(records.value).groupby(records.stamp).sum(min_count=1)
-    zeros_count = not totals[totals > 0].median() >= _MANY_CASES
-    held = totals.notna() | (table.options.blank == "zero") if zeros_count else totals > 0
+    zeros_are_real = not totals[totals > 0].median() >= _MANY_CASES
+    held = totals.notna() | (table.options.blank == "zero") if zeros_are_real else totals > 0
     last = max(
         totals.index[held].tolist() + records.stamp[records.unreadable].tolist(), default=None
     )

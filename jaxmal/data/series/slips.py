@@ -25,12 +25,17 @@ _LEAVE_OUT = translatable("Leave out with --where any district that no longer ex
 
 
 def note_stray_dates(table: Table, records: Records, calendar: Calendar, periods: Integers) -> None:
-    """Name the few rows that come a quarter after all the others, or a year before them."""
+    """Name the few rows that come over a quarter after all the others, or over a year before them.
+
+    `periods` are those to be read, and a record's `stamp` is its period. Both are period numbers.
+    """
     inside = (records.stamp >= periods[0]) & (records.stamp <= periods[-1]) & (records.value >= 0)
     stamps = records.stamp[inside]
     rows = records.row[inside]
     a_year = IN_A_YEAR[calendar.unit]
     distinct = np.unique(stamps)
+    # One count can be a stray once there are over ten. A line list, with a row for each case, has
+    # no strays: its gaps are periods with no cases.
     few = max(_STRAYS * len(stamps), len(stamps) > 10) if not table.options.count_rows else 0
     for at in np.flatnonzero(np.diff(distinct) > max(a_year // 4, 2)).tolist():
         early = stamps <= distinct[at]
@@ -91,6 +96,7 @@ def note_population_slips(
                 "The population jumps in {places:t}. Correct it.", places=listed(jumps.values(), 4)
             ),
         )
+    # Under a year of counts is not scaled up, since it may be the peak season.
     known = np.maximum((~np.isnan(numbers["cases"])).sum(axis=1), a_year)
     yearly = np.nansum(numbers["cases"], axis=1) * a_year / known
     if few := np.flatnonzero(yearly > _MOST_CASES * people.max(axis=1)).tolist():
@@ -116,7 +122,12 @@ def note_population_slips(
 def note_split_districts(
     cases: Floats, places: list[str], calendar: Calendar, periods: Integers, notes: Notes
 ) -> None:
-    """Name the districts whose counts end early or begin late. Both at once are a slip."""
+    """Name the districts whose counts end early or begin late, against most of the others.
+
+    It is a slip if some begin within half a year after others end, and go on to the last half year,
+    as when a district is split. Otherwise an end half a year early, or a start a year late, gets a
+    warning. `cases` is [places, periods].
+    """
     busy = np.nansum(cases, axis=1) >= _BUSY * (cases > 0).sum(axis=1).clip(min=1)
     active = np.where(busy[:, None], cases > 0, ~np.isnan(cases))
     first, last = active.argmax(axis=1), len(periods) - 1 - active[:, ::-1].argmax(axis=1)

@@ -1,4 +1,8 @@
-"""Find the table among a sheet's cells: its header, and the titles and footers around it."""
+"""Find the table among a sheet's cells: its header, and the titles and footers around it.
+
+A grid's `cells` are indices into its `texts`, with 0 for a blank, and `lengths` are the numbers of
+cells that its rows had in the file. `top` is the text of the first rows that are not empty.
+"""
 
 import re
 from collections import Counter
@@ -42,8 +46,8 @@ def find_table(
     """Return the table that a grid holds, without its titles, footers and repeated headers.
 
     `side_file` is the file's name if it is joined to the cases. In a table `of_names`, the rows are
-    words as the header is, so the header has only one row. A row under the first that names one of
-    the `known` places is no part of the header.
+    words as the header is, so the header has only one row. It also has only one if a row under it
+    names one or two `known` places, as data do. More than two could be a heading for each place.
     """
     used = np.flatnonzero(grid.cells.any(axis=1))
     if not len(used):
@@ -199,7 +203,11 @@ def _is_remark(row: Row) -> bool:
 
 
 def _continues_header(upper: Row, row: Row, lower: Row) -> bool:
-    """Return whether `row` holds labels, which makes `upper` a title or the top of the header."""
+    """Return whether `row` holds labels, which makes `upper` a title or the top of the header.
+
+    A row of words does if it fills columns that `upper` leaves blank or labels alike, or if it is
+    as wide as an `upper` that is not a row of periods or numbers.
+    """
     filled = _filled_columns(row)
     if _is_remark(upper) and (upper[0].endswith(":") or (len(upper) > 2 and not any(upper[2:]))):
         return not _is_data(row, lower)
@@ -211,7 +219,8 @@ def _continues_header(upper: Row, row: Row, lower: Row) -> bool:
         return len(filled) > 1 and (
             bool(lacking) or (len(filled) >= len(_filled_columns(upper)) and not dated)
         )
-    # Otherwise it must be a run of periods, with something other than periods under it.
+    # Otherwise it must be a run of periods, with something other than periods under it. At least a
+    # third of them must be in columns that `upper` does not tell apart.
     stamps = [parse_period(row[i]) for i in values]
     if len(values) < 2 or 3 * len(lacking.intersection(values)) < len(values):
         return False
@@ -223,7 +232,11 @@ def _continues_header(upper: Row, row: Row, lower: Row) -> bool:
 
 
 def _first_header_row(top: list[Row], last: int) -> int:
-    """Return the header's first row. Rows above `last` belong to it while its labels need them."""
+    """Return the header's first row. Rows above `last` belong to it while its labels need them.
+
+    They do if two headings would be the same, if the row above names a blank one, or if it dates
+    periods that have no year. A header has at most four rows.
+    """
     first = last
     data = set().union(*map(_filled_columns, top[last + 1 :]))
     while first > 0 and last - first < 3:
@@ -261,7 +274,11 @@ def _headings(header: list[Row]) -> list[tuple[str, ...]]:
 
 
 def _without_footer(grid: Grid, rows: Integers, of_names: bool) -> tuple[Integers, list[str]]:
-    """Return the rows before the sources and remarks that close a table, and the text of those."""
+    """Return the rows before the sources and remarks that close a table, and the text of those.
+
+    Among the last rows that hold only words or remarks, the footer begins at the first that is a
+    remark, has a single cell, or follows an empty row in a table that is not double-spaced.
+    """
     start = len(rows)
     for at in range(len(rows) - 1, max(0, len(rows) - _REACH), -1):
         cells = [cell for cell in grid.texts[grid.cells[rows[at]]] if cell]
@@ -280,6 +297,7 @@ def _has_row_names(grid: Grid, rows: Integers, width: int) -> bool:
     if not np.all(grid.lengths[rows] == width + 1) or not grid.cells[rows, width].any():
         return False
     names = grid.texts[grid.cells[rows[:_REACH], 0]]
+    # Row names are distinct, and begin with a number that is too small to be a year.
     return len(set(names)) == len(names) and all(n.isdecimal() and int(n) < 1900 for n in names[:1])
 
 

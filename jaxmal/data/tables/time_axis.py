@@ -2,6 +2,8 @@
 
 A "way" of reading the periods maps each piece, such as "year" or "month", to its column. The piece
 "whole" is a period that is complete by itself. `held` says, by column, which piece it holds.
+`PARTS` are the week, the month and the quarter. The result, a `TimeAxis`, has the way that was
+chosen as `in_rows`, and any pieces from the headings and the title as `in_header` and `in_title`.
 """
 
 import re
@@ -125,6 +127,7 @@ def _kind_in_column(table: Table, column: int) -> str:
     """Return what a column holds: "whole" periods, a piece such as "year", or "unreadable"."""
     cells = sample_content(table, column)[:60]
     named = words.time_name(table.names[column])
+    # Numbers of one or two digits could be any piece, so only the column's name can tell.
     if share_of_cells(cells, lambda cell: small_number(cell) is not None) > 0.5:
         return named if named in (*PARTS, "year", "day") else "unreadable"
     for kind in sorted(PARTS, key=lambda kind: (kind != named, kind != "month")):
@@ -154,7 +157,8 @@ def _full_periods(table: Table, held: dict[int, str]) -> list[dict[str, int]]:
         way = {kind: first[kind] for kind in ("year", *kinds) if kind in first}
         return [way] if len(way) > len(kinds) else []
 
-    def trust(column: int) -> tuple[bool, bool, bool]:
+    def distrust(column: int) -> tuple[bool, bool, bool]:
+        # A period's end comes last, and a column called a date before that. Codes beat names.
         name = table.names[column]
         return (
             words.has(name, words.ENDING),
@@ -162,7 +166,7 @@ def _full_periods(table: Table, held: dict[int, str]) -> list[dict[str, int]]:
             not words.is_code(name),
         )
 
-    wholes = sorted((column for column, kind in held.items() if kind == "whole"), key=trust)
+    wholes = sorted((column for column, kind in held.items() if kind == "whole"), key=distrust)
     single = [{"whole": column} for column in wholes]
     ends = [column for column in wholes if words.has(table.names[column], words.ENDING)]
     for candidate in single:

@@ -48,7 +48,7 @@ def shared_terms(formulas: Iterable[Expression]) -> list[Operation]:
     shared, depths = [], dict[Expression, int]()
     for node in ordered:
         depth = 1 + max(depths.get(each, 0) for each in node.operands)
-        # A comparison of two names is no longer than a test of a third.
+        # Naming a plain comparison saves nothing, since each use would then be "name ≠ 0".
         if depth >= _DEEPEST or (uses[node] > 1 and not (depth == 1 and is_condition(node))):
             shared.append(node)
         else:

@@ -2,8 +2,9 @@
 
 An item is an intervention that a plan may buy, such as PBO nets, and a product is a make of it that
 the table of past campaigns names. A programme is a set of items that replace one another. A
-round's product is "" if it has no name, and `ASSUMED` for nets that are taken to have been given
-though no table lists them.
+`Delivery` is one round of an item. Its `product` is the make's name: "" if it has none, and
+`ASSUMED` for nets that are taken to have been given though no table lists them. Its `item.product`
+is another thing: the item's `Intervention`.
 """
 
 from collections import Counter

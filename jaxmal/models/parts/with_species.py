@@ -44,6 +44,7 @@ class ModelWithSpecies(Model):
     def __post_init__(self) -> None:
         check_fields(self)
         check_fields(self.vectors)
+        # Fill in the defaults. The model with hypnozoites, vivax, has no factors for medicines.
         object.__setattr__(self, "vectors", self.vectors.completed().following(self.covariate))
         object.__setattr__(
             self, "effectiveness", self.effectiveness.completed(not self.has_hypnozoites)
@@ -54,7 +55,7 @@ class ModelWithSpecies(Model):
         return self.with_fields(vectors=self.vectors.following(series, time))
 
     def with_newcomers_of(self, other: Model) -> Self:
-        """Add the invading species of `other` that have yet to arrive, if any."""
+        """Add the invading species of `other` that have yet to arrive: their `added_share` is 0."""
         ours = self.vectors.species
         theirs = other.vectors.species if isinstance(other, ModelWithSpecies) else {}
         new = {
@@ -112,7 +113,8 @@ class SystemWithSpecies(StratifiedSystem):
     def _positive_step(self, state: Array, step: Scalar, exit_rates: Sequence[Scalar]) -> Array:
         """Take an explicit step, shortened so that no compartment can turn negative.
 
-        `exit_rates` are those of every compartment but the mosquitoes'.
+        `exit_rates` are those of every compartment but the mosquitoes'. People also leave a stratum
+        by giving up an intervention, at up to `_attrition_rate`.
         """
         mosquitoes = [x.human_meals + x.adults.death + x.adults.maturing for x in self.feeding]
         # The margin keeps rounding from taking an emptied compartment below zero.

@@ -3,7 +3,8 @@
 An `Option` is one plan for the whole nation, such as the best or today's. It gives each district a
 timetable of what to buy in each year, which that district's `Appraisal` costs and values. A package
 is the set of interventions in a timetable. The `OUTCOMES` are cases, deaths and DALYs, in that
-order, and the first of a timetable's `claims` is its whole cost.
+order, and the first of a timetable's `claims` is its whole cost. The `Chosen` plan took each
+district's timetable from a shortlist of candidates.
 """
 
 from collections.abc import Mapping, Sequence
@@ -152,6 +153,8 @@ def plan_table(
     """Make the table of plan.csv.
 
     `by_district` is the second of the `option_tables`, and `breaks` divide incidence into strata.
+    `survey_value` is the burden that a survey would avert by changing the choice, and `poor_value`
+    names the purchases that cost over `plan.poor_value` for a DALY averted.
     """
     lists, appraisals, choice = plan.shortlists.each, plan.shortlists.appraisals, plan.choice
     net, rivals = _net_burdens(plan)
