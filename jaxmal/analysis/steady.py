@@ -146,7 +146,11 @@ def jacobian_at(system: System, state: Array) -> Array:
 
 
 def conserved_directions(system: System) -> Array:
-    """Return the projector onto totals that are conserved, such as S + I in a closed group."""
+    """Return the projector onto totals that are conserved, such as S + I in a closed group.
+
+    They are the left null space of the Jacobians at two states together: the disease-free one, and
+    an arbitrary one with something in every compartment, where no flow is zero by chance.
+    """
     system = jax.lax.stop_gradient(system)
     free = system.disease_free()
     mixed = system.seeded(0.3) + 0.01 * free.max() * jnp.linspace(0.5, 1.0, len(free))
@@ -194,6 +198,7 @@ def _follow_flow(system: System, conserved: Array, start: Array) -> Array:
         # root. It shows as a negative determinant, or as a negative number of infected.
         flips = (jnp.diagonal(factors) < 0).sum() + (pivots != jnp.arange(len(state))).sum()
         accepted = (flips % 2 == 0) & jnp.all(moved >= -1e-9 * state - _EMPTY * state.max())
+        # The step's error is the correction that one more Newton iteration would make to it.
         residual = field(jnp.maximum(moved, 0)) - move / search.step
         error = jnp.abs(jax.scipy.linalg.lu_solve((factors, pivots), residual)).sum()
         accepted &= error <= _MOST_STEP_ERROR * jnp.abs(move).sum() + 1e-9 * state.sum()

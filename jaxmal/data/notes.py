@@ -53,7 +53,8 @@ class Rank(IntEnum):
     # Counts were left out, changed or are in doubt.
     WARNING = 1
     GUESS = 2
-    # The notes of each of these two ranks share one line.
+    # What was read beside the cases, such as populations, and then what was done as a matter of
+    # course. The notes of each of these two ranks share one line.
     JOINED = 3
     ROUTINE = 4
 

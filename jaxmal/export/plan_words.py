@@ -2,6 +2,10 @@
 
 A plan for one place is steady, with coverages that last and figures for a year, or else timed, with
 a `schedule` of dated rounds. An allocation shares one budget between places.
+
+A plan is the best for a budget, or the cheapest for a `target`, whose `kind` is a level of "r0" or
+"prevalence", or a "cut" in the objective. It `eliminates` if the budget is enough to end
+transmission, and is then the cheapest mix that does.
 """
 
 from collections.abc import Iterator, Mapping
@@ -231,6 +235,7 @@ def reported_outcome(objective: str) -> str:
 
 def allocation_headline(allocation: Allocation) -> str:
     """Say what the best split of a budget between places averts, against a split by head."""
+    # The split into whole "packages" is there only if it was asked for, and is then the plan.
     total: Mapping[str, Any] = allocation.totals.get("packages", allocation.totals["best"])
     name = reported_outcome(allocation.objective)
     is_timed = allocation.objective in TIMED_OBJECTIVES

@@ -35,7 +35,8 @@ def effect_priors(fit: FittedModel, priors: Mapping[str, Prior], model: Model) -
 
     One of the study's `priors` takes the place of the model's own range.
     """
-    # Drawing one that the fit held fixed, and relied on, would change the past.
+    # No default is given to what the user has fixed, or to an intervention that was in use during
+    # the data: the fit relied on its effects, so new draws of them would change the past.
     settled = fit.fixed | {*in_use_before(fit.model, fit.end).uncertain_effects()}
     defaults = {
         path: Prior(*ends)

@@ -2,6 +2,11 @@
 
 A round is one dated campaign. A steady intervention has no rounds, and effects that do not change.
 A slot holds interventions of which nobody has two, such as kinds of net.
+
+An intervention's own `coverage` holds until its first round. Each round then sets the coverage
+afresh. After it, use falls by the curve `retention`, and effects wear from fresh to spent by the
+curve `fading`. A dosed intervention is a drug or a vaccine for well people, given in rounds or at
+the ages `dose_months`.
 """
 
 from collections import OrderedDict

@@ -47,7 +47,8 @@ def was_fitted_jointly(folder: Path) -> bool:
 def claim(folder: Path, force: bool, cleaning_file: Path | None) -> None:
     """Mark the folder as a plan's, so that a run that is stopped may go on in it.
 
-    An earlier plan is replaced without `force`, unless someone has edited one of its files.
+    An earlier plan is replaced without `force`, unless someone has edited one of its files. An
+    edited file that is given as the `cleaning_file` is this run's input, and does not stop it.
     """
     try:
         record = read_json(folder / RECORD)

@@ -59,6 +59,7 @@ def write_report(
     folder = Path(folder)
     path = folder / REPORT
     fit = None if holds_places(folder) else Fit.load(folder)
+    # A page that jaxmal wrote names it near the top, and may be replaced unasked.
     check_file(path, force or (path.is_file() and GENERATOR.encode() in path.read_bytes()[:500]))
     if fit is None:
         write_text(path, _page_on_places(folder, study, progress, language))
@@ -107,6 +108,8 @@ def _page_on_fit(
     """Forecast the next year, and return the HTML of a fit's page."""
     progress.stage("Forecasting, and writing the report")
     ahead = forecast(fit, fit.data.periods_a_year(), seed=fit.summary["seed"])
+    # The page shows the commands that would make it again. `run` fits, plans and reports in
+    # English, all from the fit's own study.
     refit = "fit" if findings.plan is None or study_option else "run"
     command = f"jaxmal {refit} study.toml --out again"
     if refit == "fit" or language != ENGLISH:

@@ -59,7 +59,7 @@ class PackageTable(NamedTuple):
     def best(
         self, limits: np.ndarray, worst: float | None = None, seconds: float = _SECONDS
     ) -> tuple[np.ndarray, float]:
-        """Return the best choice within the limits, and its gap as in `chooser.Choice`.
+        """Return the best choice within the limits, and how far short of the optimum it may be.
 
         With `worst`, the aim is the mean over that share of the worst draws, and not over them all.
 
@@ -87,8 +87,12 @@ class PackageTable(NamedTuple):
         return self.costs, limits[0]
 
     def _options(self, limits: np.ndarray) -> tuple[Options, np.ndarray, np.ndarray]:
-        """Return the chooser's options that fit, each one's package, and the limits to give it."""
+        """Return the chooser's options that fit, each one's package, and the limits to give it.
+
+        A package fits if it keeps within every limit when all other districts take their least.
+        """
         least = self.least()
+        # The cap makes an infinite limit finite. The factors just over 1 allow for rounding.
         asked = np.minimum(limits, 2 * self.costs.sum())
         limits = np.array([*map(sharing.spendable, asked, least.sum(axis=0) * (1 + 1e-13))])
         spare = (limits - least.sum(axis=0)) * (1 + 1e-9)

@@ -2,8 +2,10 @@
 
 A slot is a set of interventions of which nobody has two, such as kinds of net. A campaign is one
 renewal of a slot, with a round of each member on one date. A variant is one way of placing the
-campaigns in the plan's years, and a trial is one plan solved in one posterior draw. A job
-is one descent from one start. Public methods with no docstring are described in `Problem`.
+campaigns in the plan's years, and a trial is one plan solved in one posterior draw. A job is one
+descent from one start. A trial's `weighted` outcome is its objective. `scale` is the real people
+for each one in the model, and `owners` gives the number of each round's intervention. The other
+inherited fields, and public methods with no docstring, are described in `Problem`.
 """
 
 import dataclasses
@@ -45,7 +47,8 @@ from jaxmal.interventions.intervention import slots
 from jaxmal.interventions.schedule import years_of_use
 from jaxmal.models.base import Model
 
-# In the log of the objective: what a step may still hope to gain at the end.
+# What a further step may hope to gain, in the log of the objective, when a job or a rough job
+# stops, and for it to count as converged.
 _TOLERANCE, _ROUGH_TOLERANCE, _CONVERGED = 1e-6, 5e-5, 1e-4
 
 
@@ -114,13 +117,14 @@ class TimedProblem(Problem):
 
     @staticmethod
     def optima(jobs: Sequence[Job]) -> list[LocalOptimum]:
-        """Run the jobs in threads. A place's advance together if its solver takes a batch."""
+        """Run the jobs in threads, and return each one's optimum."""
         teams: dict[tuple[TimedProblem, int | None], list[int]] = {}
         for number, job in enumerate(jobs):
             problem = job.problem
             assert isinstance(problem, TimedProblem)
             # Fill this cached property now, or several threads would each work it out.
             _ = problem._present
+            # A place's jobs advance in step if its model has a solver for a batch of trials.
             together = problem.model.has_splitting and problem.optimizer is None
             teams.setdefault((problem, None if together else number), []).append(number)
 

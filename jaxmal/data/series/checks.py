@@ -161,7 +161,11 @@ def _odd_zeros(cases: Floats) -> Flags:
 
 
 def _spikes(cases: Floats) -> Flags:
-    """Flag the counts that are far above those on either side, as if by an extra digit."""
+    """Flag the counts that are far above those on either side, as if by an extra digit.
+
+    A spike is `_SPIKE_RATIO` times its neighbours' geometric mean, and half that ratio above the
+    higher one. A place's only count above zero is a spike too, if it has three zeros or more.
+    """
     # Zeros are passed over, or every count after a missed report would be a spike.
     before, after = _nearest(cases, cases > 0)
     usual = np.sqrt(
@@ -176,6 +180,7 @@ def _note_twins(cases: Floats, places: list[str], notes: Notes) -> None:
     """Note places with the same counts: one listed twice, or a region with one district."""
     filled = np.nan_to_num(cases)
     first = dict[bytes, int]()
+    # Small or sparse counts could be the same by chance.
     telling = ((filled > 0).sum(axis=1) > 2) & (filled.sum(axis=1) >= 100)
     for place in np.flatnonzero(telling).tolist():
         if (other := first.setdefault(filled[place].tobytes(), place)) != place:
@@ -186,10 +191,11 @@ def _note_twins(cases: Floats, places: list[str], notes: Notes) -> None:
 
 
 def _note_split_places(known: Flags, places: list[str], notes: Notes) -> None:
-    """Note names that may be misspellings of each other, where each has periods the other lacks."""
+    """Note names that may be misspellings of each other, and have no period in common."""
     filled = known.sum(axis=1)
     partial = np.flatnonzero((filled > 0) & (filled < known.shape[1]))
     names = np.array([fold(places[place]) for place in partial], object)
+    # Comparing names is slow, so only the emptiest places are tried.
     budget = _NAMES_COMPARED
     sparse = partial[2 * filled[partial] <= known.shape[1]]
     for place in sparse[np.argsort(filled[sparse])][:200]:

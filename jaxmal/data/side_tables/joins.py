@@ -147,7 +147,7 @@ class Joiner:
         """Yield a table's covariates, each with "sum", "mean" or "", and whether it was asked for.
 
         A covariate file gives those that are named, or else all its measures. The cases' table
-        gives those that are named, and its weather.
+        gives those that are named and its weather, and all its further columns if jaxmal wrote it.
         """
         named = {m: how for name, how in wanted.items() if (m := named_measure(layout, name))}
         filled = filled_measures(layout)
@@ -169,7 +169,12 @@ class Joiner:
     def _read_single(
         self, what: str, file: Path | None, column: str | None, read: Reader
     ) -> Floats | None:
-        """Read the one measure of the kind `what`, from its own file if one is given."""
+        """Read the one measure of the kind `what`, from its own file if one is given.
+
+        It is the `column` that the user named, or else the only one whose name says so, or else a
+        file's only measure. Completeness may also be reports received over reports expected. Doubt
+        is an error in a file that was given for the purpose, and otherwise at most a note.
+        """
         layout = self.open(file, completeness_column=column) if file else self.layout
         flag = f"--{what}-column"
         if column is not None:
@@ -235,6 +240,7 @@ def filled_measures(layout: Layout) -> list[Measure]:
 
 def _reports(measures: list[Measure]) -> tuple[Measure, Measure] | None:
     """Return the measures of reports received and expected, if there is one of each."""
+    # Reports that came "on time" are only a part of those received.
     reports = [
         m
         for m in measures

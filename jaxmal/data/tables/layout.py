@@ -85,6 +85,8 @@ def infer_layout(table: Table, known: KnownPlaces) -> Layout:
     """
     if is_own_output(table) and table.options.decimal is None and table.separator == ",":
         table.options = table.options.model_copy(update={"decimal": "point"})
+    # Places that are nested by indents or paths get a column for each level. That is not wanted
+    # in a line list (`count_rows`), or where subtotals are to stay as places.
     if not (is_own_output(table) or table.options.count_rows or table.options.subtotals == "keep"):
         add_levels(table)
     columns = classify_columns(table)
@@ -95,10 +97,12 @@ def infer_layout(table: Table, known: KnownPlaces) -> Layout:
 
     labels = {c: time.rest.get(c, tuple(filter(None, table.headings[c]))) for c in columns.values}
     headings = {column: Heading(" ".join(texts)) for column, texts in labels.items()}
+    # Only where the rows do not tell places apart may the headings name them.
     if len(keys.names) < 2 and not is_own_output(table):
         among = list(time.in_header or columns.values)
         split = split_headings(table, [labels[column] for column in among], known)
         headings |= dict(zip(among, split, strict=True))
+    # Columns of one name are one measure, if they are alike in having a period and a place.
     groups: dict[tuple[str, bool, bool], list[int]] = {}
     for column, (measure, place) in headings.items():
         groups.setdefault((measure, column in time.in_header, place is None), []).append(column)
@@ -127,7 +131,13 @@ def _indicator_column(table: Table, columns: Columns) -> int | None:
 
 
 def _split_by_indicator(layout: Layout, column: int) -> list[Measure]:
-    """Return the layout's measures, split into one for each indicator in `column`."""
+    """Return the layout's measures, split into one for each indicator in `column`.
+
+    Populations, completeness, covariates and undated measures stay whole. A part takes the
+    indicator's name alone if its heading is `plain`: a word such as "Value", or the only one to
+    split and possibly of cases. Otherwise it takes both names, or keeps its own beside a lone
+    indicator.
+    """
     labels = {fold(label): label for label in reversed(layout.table.labels(column)[1]) if label}
     indicators = sorted(labels.values(), key=fold)
     to_split = [

@@ -76,7 +76,8 @@ def _chart(plan: CountryPlan, name: str, title: str, spell: Callable[[float], st
     both = pd.concat([past, future])
     chosen = of_option(future, PLAN)
     first, last = both["time"].min() - 0.4, both["time"].max() + 0.4
-    # The interval of deaths is that of their level, and would flatten every line.
+    # Deaths have no band. Their level is so uncertain that it would flatten every line, and that
+    # uncertainty moves all the lines alike.
     banded = {
         style: rows
         for style, rows in {"past": past, "plan": chosen}.items()

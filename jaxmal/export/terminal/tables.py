@@ -36,6 +36,7 @@ _COLUMNS = {
     "prevalence": "prevalence",
     "incidence": "cases per person a year",
     "r0_contribution": "part of R0",
+    # Kamgang's weights, which rank groups for targeting by R0 and by the endemic level.
     "r0_weight": "weight u",
     "endemic_weight": "weight z",
 }
@@ -92,6 +93,7 @@ def show_ranking(records: Records) -> None:
         rows.append([each["fit"], elpd, difference, str(each["unreliable"])])
     table(*rows)
     best, second = records[:2]
+    # A difference in elpd under 4 is too small for its standard error to be trusted.
     if -second["difference"] > max(4, 2 * second["difference_se"]):
         line(f"{best['fit']} predicts best.")
     else:
@@ -158,6 +160,7 @@ def show_sensitivity(report: Analysis, most: int | None = None) -> None:
     indices = report["sensitivity"]
     intervals = report.get("intervals", {}).get("sensitivity")
     outputs = [name for name in ("r0", "I_q", "I_v", "prevalence") if name in indices]
+    # A fit's table, which has intervals, keeps only R0 and prevalence.
     outputs = [name for name in outputs if not intervals or name in LABELS]
     if not outputs:
         return

@@ -1,6 +1,9 @@
 """The steps of a fit: choose the solver's step, find the modes, draw, and check the draws.
 
-A calibration is one place's model with its priors and data.
+A calibration is one place's model with its priors and data. The samplers take its posterior in
+two parts: the forward model, which solves the ODE, and the cheap `terms` that use its output. A
+point's core is the fitted parameters and the years' effects. With `emulate`, the sampler's
+proposals use a cheap stand-in for the ODE.
 """
 
 import itertools
@@ -108,6 +111,7 @@ def _with_stable_step(
             )
         if settings.step:
             break
+        # The step must suit 95% of these draws, which are a little wider than the approximation.
         scatter = 1.2 * generator.normal(size=(solving.STEP_DRAWS, density.core_size))
         # The last axis is the spread of the years' effects, if that is fitted. The approximation is
         # too rough in its tails to shorten the step for them.

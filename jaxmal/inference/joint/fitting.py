@@ -11,6 +11,11 @@ only change the records. In the shapes of arrays, "sets" are whole vectors of un
 the search, and one for each draw after it. A `rise` is a change in the log of mosquito numbers.
 Other fevers are those of other causes, which are recorded as malaria in people with parasites.
 
+A district's predictions are one vector too. Its `rows` include the logs of its patients in each
+period (`rows.counts`) and of its mean EIR (`rows.eir`). The records are those predictions after
+reporting. Slopes are their Jacobian in the unknowns. The prior's scales are the spreads of its
+national, regional and district terms, which are fitted along the way.
+
 Draws are made by randomize-then-optimize (Bardsley et al. 2014). Each has a draw of the EIRs, and
 is a best fit to the counts with noise added, under a prior whose centre is a draw of the prior.
 """
@@ -41,14 +46,17 @@ from jaxmal.inference.probability.priors import Prior
 _ALONG_THE_RIDGE = np.linspace(-5, 5, 32)
 # Above this EIR a year the counts hardly rise, so a first guess goes no higher.
 _HIGHEST_GUESS = 8.0
+# Gauss-Newton steps at the guessed EIRs, then at the drawn ones, and then for each draw.
 _FIRST_ROUNDS, _MOST_ROUNDS, _CORRECTIONS = 4, 10, 3
+# The updates of the prior's scales in each round, and the simulated data sets behind each update.
 _SCALE_STEPS, _SIMULATIONS = 3, 16
 # No step changes an unknown by more than this.
 _LONGEST_MOVE = 0.8
 # Slopes are reused until the nation's mean unknowns have moved this far.
 _SHORT_MOVE = 0.2
 # Limits on the root mean square by which a further step would change the logs of a district's
-# counts. The search stops below the first, and a district above the second has not converged.
+# counts. The search stops once 95% of districts are below the first, and a district above the
+# second has not converged.
 _SETTLED, _UNSETTLED = 0.03, 0.25
 
 
@@ -156,8 +164,9 @@ class Search:
     def start(self) -> None:
         """Guess each EIR from the district's counts, at the centre of the prior on reporting."""
         ridges = self.trace_ridges("Compiling, and finding where to start")
-        # At each EIR, the log of the reporting that would give the counts. The guess is the lowest
-        # EIR that needs less than the prior's mean.
+        # At each EIR, the log of the reporting that would give the counts: `episodes` and
+        # `carriers` are the patients with malaria and with other fevers, for each recorded case.
+        # The guess is the lowest EIR that needs less than the prior's mean.
         needed = -np.log(ridges.episodes + self.other_fevers * ridges.carriers)
         enough = needed < self.model.national.reporting[0]
         cells = (enough | (ridges.log_eir > np.log(_HIGHEST_GUESS))).argmax(axis=1)[:, None]
@@ -210,6 +219,7 @@ class Search:
             self.iterations, point = self.iterations + 1, self.point
             nation = point.unknowns[..., 0].mean(axis=0)
             distance = np.abs(nation - linearised_at)[self.in_ode].max()
+            # The unknowns at which the slopes are renewed, or None to keep the last slopes.
             about = None
             if finding_travel or distance > _SHORT_MOVE:
                 about = linearised_at = nation
@@ -229,6 +239,7 @@ class Search:
             slopes, numbers_gradient = self.linear.holding_eir()
             recorded = self.linear.recorded(point, rise)
             offset = point.unknowns - self.prior.mean[:, None]
+            # The counts as Gaussian data. `roll_out` is the variance from campaigns' rough dates.
             data, variances = self.evidence.near(recorded[..., 0])
             residuals = data[..., None] - recorded + slopes @ offset
             posterior = Posterior(self.prior, slopes, variances + self.evidence.roll_out)

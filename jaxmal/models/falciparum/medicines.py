@@ -123,7 +123,8 @@ class Medicines(NamedTuple):
     def treatment(self, people: People) -> Treatment:
         """Average the treatment of episodes over the people.
 
-        Those whom an intervention covers have its treatment in place of the usual one.
+        Those whom an intervention covers have its treatment in place of the usual one. Slots are
+        independent, and where two cover one person, the later one's treatment is given.
         """
         failing = 0.0 if people.failure_rate is None else people.failure_rate
         usual = Treatment(
@@ -222,6 +223,7 @@ def _for_the_same_children(
     for names in itertools.permutations(drugs, 2):
         (seasonal, bands), (perennial, _) = (drugs[name] for name in names)
         low, high = seasonal.ages or (0, math.inf)
+        # A drug in rounds that goes on into adulthood is mass treatment, and not SMC.
         if seasonal.dose_months or (bands[-1] and high > OLDEST_CHILD):
             continue
         doses = [months / 12 for months in perennial.dose_months if low <= months / 12 < high]

@@ -3,6 +3,9 @@
 A plan gives each district a timetable, which lists its interventions in each year, from a shortlist
 of those that it may have. A pin is a package that the study requires of a district. The limits are
 the amounts of the total budget, and then of any year's or funder's part of it.
+
+The study may set a ceiling on the cost of a death or a DALY averted, and a purchase above it is too
+dear. With no ceiling, a purchase that is poor value and unlikely to be best is withheld instead.
 """
 
 import contextlib
@@ -254,7 +257,7 @@ class _Chooser:
         )
 
     def _covered(self, table: PackageTable, limits: np.ndarray) -> PackageTable:
-        """Hold the districts of highest incidence to nets or spraying, if the study says so."""
+        """Require nets or spraying where nets are due and incidence is `cover_first` or more."""
         menu, sources = self._scope.menu, self._appraisals.sources
         if menu.settings.cover_first is None:
             return table

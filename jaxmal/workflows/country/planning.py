@@ -40,6 +40,7 @@ from jaxmal.workflows.country.stages import planned
 # Nets and sprays that come late in a plan do most of their good in the year after it. Later years
 # would show only what happens if all control stops, which hides the need of the worst districts.
 _YEARS_AFTER = 1
+# The names of the built-in plans to compare, which a user's own plan may not take.
 _RESERVED = (*OPTION_KEYS, *OPTION_KEYS.values())
 _PLAN_KEYS = {
     "total_budget",
@@ -185,6 +186,7 @@ def plan_country(
         years = _years(settings, data)
         earlier = None
         if backtest is not None:
+            # The files are read again to an earlier `end`, and cleaned without the later counts.
             options.pop("to", None)
             options["hindsight"] = False
             earlier = earlier_country(
@@ -206,7 +208,8 @@ def _districts_and_scope(
 ) -> tuple[list[District], PlanScope]:
     """Set up the districts, and the plan's scope with its funders and the user's plans.
 
-    The past's campaigns join the menu first, so that a plan file never changes a fit.
+    Both past campaigns and plan files can add products to the menu. The districts are set up first,
+    which adds the campaigns' products, so that a plan file never changes a fit.
     """
     districts = districts_of(data, menu, years)
     menu_size = len(menu.tables)
