@@ -155,6 +155,8 @@ class BranchFollower:
             )
             matrix = np.vstack([jacobian[:-1], normal @ slopes]) * column_scales
             row_scales = np.abs(matrix).max(axis=1, keepdims=True) + 1e-300
+            # The first right-hand side gives Newton's move. The second, a 1 in the last row, gives
+            # the direction that stays in equilibrium and crosses the line, which is the tangent.
             sides = np.column_stack(
                 [np.append(-values[:-1], level - normal @ place), position_axis]
             )

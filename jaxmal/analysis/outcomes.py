@@ -63,7 +63,8 @@ class Request(eqx.Module):
     """What every row of a batch shares.
 
     Attributes:
-        run: The run from the start of the burn-in, through the edges of the months wanted.
+        run: The run, which reads one diagnostic test. Its first interval is the burn-in, which the
+            results leave out, and the others are the months wanted.
         survey: How the baseline is read, if mosquito numbers must be solved for it in each row.
         prevalence: The baseline prevalence, for a row that has none of its own.
         people_scale: For each month, the real people for each one in the model.

@@ -105,6 +105,7 @@ class Model(VaryingParameters):
                 'call jax.config.update("jax_enable_x64", True).'
             )
         check_fields(self)
+        # Substituting nothing still converts each parameter to the usual type of number.
         normal = self.substitute({})
         for field in dataclasses.fields(self):
             object.__setattr__(self, field.name, getattr(normal, field.name))
@@ -175,6 +176,7 @@ class Model(VaryingParameters):
             xp = array_module((dates, ranks))
             ties = xp.append(ranks, np.arange(len(ranks), len(dates)))
             ranks = xp.argsort(xp.lexsort((ties, dates)))
+            # A change with no `until` is a jump, and one with it is a gradual move.
             jolts = np.append(jolts, [each.until is None for each in changes])
         return Timeline(system_at, dates, ranks, jolts)
 
@@ -414,6 +416,7 @@ class Model(VaryingParameters):
 
     def kinds_of_count(self) -> int:
         """Return how many kinds of count the system has after `counting_severe`."""
+        # The kinds are numbered from 0, and each of these two is the last of its set.
         return 1 + (WEIGHTED_WITH_CARE if self.has_severe_illness() else CASES)
 
     def supported_effects(self) -> set[str]:
@@ -514,6 +517,7 @@ class Model(VaryingParameters):
         for name, intervention in self.interventions.items():
             prefix = f"interventions.{name}."
             if path.startswith(prefix):
+                # A coverage that sizes strata can change only by rounds, which move people.
                 splits = bool(personal_slots({name: intervention})) and self.has_strata
                 return intervention.cannot_vary(path.removeprefix(prefix), dated or splits)
         if not is_traced(self):

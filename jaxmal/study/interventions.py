@@ -4,6 +4,10 @@ A preset is a name that stands for published values, such as "pbo_net". A round 
 campaign, and its product is the net, spray or drug that it hands out. A document is a study's
 nested tables. A preset's `product` holds the values that may differ from round to round, and its
 `intervention` those that hold for all of them.
+
+A table is priced by `cost` (a user's year), `round_cost` (a user's round) or `supplies` (quantities
+of items in the price table), and `supplies_growth` makes the last users need more of them. Its
+`retention` is how use falls after a round, and its `fading` how the effects wear off.
 """
 
 import copy
@@ -33,6 +37,7 @@ from jaxmal.study.unused import Unused, unused_in_table
 _PRESET_KEYS = ("preset", "resistance", "drug")
 _SCHEDULE_KEYS = ("rounds", "cycle", "users_per_net", "patients_per_person", *_PRESET_KEYS)
 _PRICE_KEYS = ("cost", "round_cost", "supplies")
+# The mean time for which a net is kept, where nets are lost at a constant rate.
 _CONSTANT_LOSS_YEARS = 2.3
 _ROUND_KEYS = ("nets_handed_out", *_PRESET_KEYS)
 
@@ -46,8 +51,10 @@ class Expander:
         species: The mosquito that nets and sprays are converted for. It is None for a model whose
             own species say where they bite.
         notes: What has been assumed so far, and the keys that have no effect.
+        prices: The price table, which is the study's own if it has one.
         priors: The paths that the study gives priors for.
         net_buffer: The spare nets that a campaign buys, as a share of those that it hands out.
+        nets: How long people keep their nets, and how much they use them.
     """
 
     folder: Path
@@ -73,7 +80,7 @@ class Expander:
             for key, value in presets.vector_values(species_name).items():
                 if has_key(kind, f"vectors.{key}"):
                     vectors.setdefault(key, value)
-        if kind.has_settings:
+        if kind.has_settings:  # Its own species say where they bite.
             self.species = None
         self._kind = kind
         hosts = document.get("hosts")
@@ -223,6 +230,7 @@ class Expander:
             cause = "it is the mosquitoes' resistance to an insecticide, and this preset has none"
             self._note(Unused(f"interventions.{name}.resistance", cause))
             return {}
+        # Only a `net_type` has hut trials that say how it responds to pyrethroid resistance.
         if (
             preset is not None
             and "net_type" not in preset.product

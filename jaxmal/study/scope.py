@@ -2,6 +2,8 @@
 
 The menu is the interventions that a plan may buy, and a package is those that one district gets. A
 measure is anything that money is spent on: an item of the menu, care, a service or a fixed cost.
+Care is the treatment of cases and of severe malaria, and a service is a routine one, such as IPTp.
+`menu.tables` has the items by name, and `services.LABELS` has all care and services.
 """
 
 import dataclasses
@@ -62,7 +64,7 @@ class PlanScope:
         with within(f"{menu.study.settings.source}: "):
             funders = [x for name in country.funders for x in _funder(name, menu, data, years)]
             paid, essentials = (_named(menu, key) for key in ("pays_for", "essentials"))
-            # A vaccine or PMC joins the routine services, which are not started for a year or two.
+            # What does not wear off, such as a vaccine or PMC, becomes routine once it is started.
             sustained = {name for name in menu.tables if not menu.item(name).product.wears_off}
             if country.sustained is not None:
                 sustained = {name for group in _named(menu, "sustained") for name in group}

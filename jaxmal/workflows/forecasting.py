@@ -137,7 +137,7 @@ def _values(given: Any, model: Model, series: CaseSeries, periods: int) -> np.nd
     """Return the covariate's future values as [periods], from a file or from numbers."""
     if isinstance(given, str | Path):
         if model.covariate is None:
-            return np.full(periods, np.nan)
+            return np.full(periods, np.nan)  # `with_future_covariate` then gives the error.
         given = _read_covariate(Path(given), model.covariate.name, series, periods)
     values = np.asarray(given, dtype=float)
     if values.shape != (periods,):
@@ -152,6 +152,7 @@ def _read_covariate(path: Path, name: str, series: CaseSeries, periods: int) -> 
     from jaxmal.data import read_cases
 
     spans = {"start": series.start.astype(str), "end": series.end.astype(str)}
+    # The reader joins covariates only to cases, so it is given made-up ones.
     blank = pd.DataFrame({"location": series.location, **spans, "cases": 1})
     joined = read_cases(blank, covariate_files=[path], covariates=[name]).series()
     return joined.covariates.get(name, np.full(periods, np.nan))[-periods:]

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from jaxmal.inference.fitted import FittedModel
     from jaxmal.results.fit import Fit
 
+# The draws that are taken from a fit, and without one from the model's uncertain effects.
 _SCENARIO_DRAWS, _EVEN_DRAWS = 200, 60
 _SCENARIO_YEARS = range(1900, 2101)
 _JUDGED_BY = ("dalys", "deaths", "severe", "cases")

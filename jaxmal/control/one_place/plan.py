@@ -64,6 +64,7 @@ class PlannedRound(TypedDict):
     cost: float
 
 
+# Money is spent until "to", and illness is counted until "counted_to", which may be later.
 Schedule = TypedDict(
     "Schedule",
     {

@@ -196,6 +196,7 @@ def _descend(
 
     def outcome(mix: Array, index: Array) -> Array:
         draw = draws[row.first + index]
+        # At a coverage of exactly 0, the gradient of prevalence would miss the first users.
         system = place.system(draw, jnp.where(row.of_r0, mix, just_inside(mix)))
         return jax.lax.cond(
             row.of_r0, system_r0, lambda x: x.prevalence(place.settled(draw, x)), system

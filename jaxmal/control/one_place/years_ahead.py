@@ -53,7 +53,8 @@ class TimedPlace(eqx.Module):
     """What every trial of a place shares.
 
     Attributes:
-        run: The run through the months in which illness is counted.
+        run: The run through the months in which illness is counted, which may outlast the
+            spending. It reads one test, that of the model's own prevalence.
         discounts: The discount factor of each of those months.
         years: How many years money is spent for.
         past: How many of each intervention's rounds came before the plan.
@@ -85,6 +86,7 @@ class TimedPlace(eqx.Module):
         """Solve a trial, and return its discounted, weighted counts and the projection."""
         draw = trial.draw
         dates, coverages = trial.plan
+        # At a coverage of exactly 0, the gradient would miss the first users.
         model = self.planned(draw.values, jnp.stack([dates, just_inside(coverages)]))
         projection = project(model, self.run, draw.effects, draw.start)
         return self.discounts @ jnp.sum(trial.weights * projection.counts, axis=(1, 2)), projection
@@ -187,7 +189,10 @@ def r0_and_population(
 class TimedSearch(NamedTuple):
     """One descent by a user's optimiser, as arrays, on the first `count` trials.
 
-    A point's dates and coverages are the trial's `plan` + `axes`·point.
+    A point's dates and coverages are the trial's `plan` + `axes`·point. Each trial's outcome is
+    divided by its entry of `divisors`: today's outcome for a relative target, and otherwise 1.
+    `risk` says how the trials are reduced to one number, such as by their mean or by the mean of
+    the worst `share` of them.
     """
 
     trials: Trial

@@ -101,7 +101,11 @@ def _in_other_years(counts: Floats, period: int, a_year: int) -> float | None:
 
 
 def false_zeros(counts: Floats, a_year: int) -> Flags:
-    """Flag the zeros that stand for no report: a busy facility does not drop to nothing at once."""
+    """Flag the zeros that stand for no report: a busy facility does not drop to nothing at once.
+
+    A run of zeros between busy counts is false, unless its periods are quiet in other years too.
+    That excuse does not hold between very busy counts, or for a run of a year or more.
+    """
     flagged = np.zeros(counts.shape, bool)
     judged = (counts == 0).any(axis=1) & ((counts > 0).sum(axis=1) >= _FEWEST_COUNTS)
     for row in np.flatnonzero(judged & (counts >= _BUSY).any(axis=1)):
@@ -122,7 +126,10 @@ def false_zeros(counts: Floats, a_year: int) -> Flags:
 
 
 def _runs_of_zeros(counts: Floats) -> Iterator[tuple[Integers, list[Floats]]]:
-    """Yield the periods of each run of zeros, and the two nearest counts on each side with any."""
+    """Yield the periods of each run of zeros, and the two nearest positive counts on each side.
+
+    The nearer count comes first, and a side that has none is left out.
+    """
     positive = np.flatnonzero(counts > 0)
     zeros = np.flatnonzero(counts == 0)
     following = np.searchsorted(positive, zeros)
@@ -136,6 +143,7 @@ def is_unfinished(totals: Floats, a_year: int) -> bool:
     logs = np.log1p(totals)
     steps = np.diff(logs)
     earlier = steps[:-1]
+    # The noise is in how steps differ from a year before, or in a short series in the steps alone.
     surprises = _known(earlier[a_year:] - earlier[:-a_year])
     if len(surprises) < _FEWEST_STEPS:
         surprises = _known(earlier)

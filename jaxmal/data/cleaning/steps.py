@@ -1,7 +1,9 @@
 """Apply the rules of cleaning in order, and add up what they leave by district.
 
-The `Ledger` holds the facilities' counts, and records each change to them for cleaning.csv.
-`a_year` is the number of periods in a year.
+The `Ledger` holds the facilities' counts, as `exported` and as they now stand, and records each
+change for cleaning.csv. To set a count aside is to make it NaN, in place. "As told" means by the
+user's edits to that file, which are the overrules. Unless `facilities.added_up`, each place is both
+a facility and a district. `a_year` is the number of periods in a year.
 """
 
 from dataclasses import replace
@@ -81,6 +83,7 @@ def clean_counts(
         reports = reporting.reporting_volumes(ledger, "cases", facilities, a_year)
         sums["completeness"] = reports.rate
         if "attendance" in counts:
+            # Make the other visits as complete as the cases are, so that the two can be compared.
             sums["attendance"] = sums["cases"] + reports.rate * _other_visits(
                 ledger, facilities, a_year
             )
@@ -181,6 +184,7 @@ def _by_district(
     if "attendance" in counts:
         sums["attendance"] = facilities.sums(np.where(reported, counts["attendance"], np.nan))
     for name, values in groups.items():
+        # A group's count holds only where cleaning left the facility's cases as they were.
         known = (cases == ledger.exported["cases"]) & ~np.isnan(values)
         all_known = facilities.sums((reported & ~known) * 1.0) == 0
         group_sums = facilities.sums(np.where(known, values, np.nan))
@@ -224,7 +228,7 @@ def _note_summary(table: pd.DataFrame, numbers: dict[str, Floats], notes: Notes)
         if len(aside)
         else say("Cleaning set no count aside.")
     ]
-    if corrected := int(table["action"].str.isdecimal().sum()):
+    if corrected := int(table["action"].str.isdecimal().sum()):  # The action is the new count.
         sentences.append(
             say("It corrected {counts:t} as told.", counts=counted(corrected, "count"))
         )

@@ -22,7 +22,7 @@ from jaxmal.data.tables.places import NOWHERE
 from jaxmal.data.tables.records import Records
 from jaxmal.data.text import counted, fold, listed, place_key, quoted
 
-# What the reader adds to names that several places share.
+# The reader tells places of one name apart by a mark in brackets: a number, or another label.
 _TOLD_APART = re.compile(r"(.*) \((.*)\)")
 
 
@@ -135,7 +135,11 @@ def rows_naming(
 
 
 def _rows_by_place(table: Table, column: int, places: list[str]) -> list[list[int]]:
-    """Return for each place the rows that name it in one column."""
+    """Return for each place the rows that name it in one column.
+
+    Of the rows for "Name", a place "Name (2)" takes the second, and "Name (North)" those with a
+    cell "North". Where its mark picks none, it takes them all.
+    """
     by_name = defaultdict(list)
     for row, label in enumerate(table.cells(column)):
         if label:

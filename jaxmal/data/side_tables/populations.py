@@ -1,7 +1,8 @@
 """Read the population of each place of the cases, from a file by district, part or facility.
 
 A part is a place within a district, such as a city. The `Joiner` holds the cases that the file is
-joined to, and a measure is one of the file's columns or indicators.
+joined to, and a measure is one of the file's columns or indicators. `joiner.for_plan` says that the
+cases' places are the districts of a national plan.
 """
 
 from collections import defaultdict
@@ -221,13 +222,15 @@ def _district_population(
 ) -> tuple[Floats, list[str]]:
     """Return a district's population by period, and the rows that were added up for it.
 
-    `people` has each of its rows, of which `parts` are parts of it. The district's own row stands
-    for the rest of it beside a city's, unless it is the sum of all.
+    `people` has each of its rows, of which `parts` are parts of it. They are added up, since a
+    district's own row may leave out its city. But that row counts alone if the parts add up to it,
+    or are all the catchments of facilities.
     """
     whole = [name for name in people if name not in parts]
     latest = {name: people[name][-1] for name in people}
     succession = next((each for each in joiner.cases.successions if each.name == district), None)
     if succession and len(people) > 1:  # It was split, merged or renamed.
+        # The first two fields are the districts' names before the change and after it.
         eras = [
             [name for name in people if core(name) in map(core, side)] for side in succession[:2]
         ]
@@ -284,6 +287,7 @@ def _list_unmatched(
                 len(gaps) - 1,
             )
         table.note(note)
+    # A file that names few of the facilities is taken to be by district, and to need no others.
     if lacking and 2 * len(of_part) > len(lacking):
         table.warn(
             say(

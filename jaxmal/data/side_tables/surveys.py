@@ -3,6 +3,9 @@
 The `Joiner` holds the cases that they are joined to. A table either has a row for each survey, or
 is laid out as cases are, with measures (columns or indicators) by place and period. jaxmal's own
 output, the table that `jaxmal data` prints, stores them in a column "surveys".
+
+`joiner.for_plan` says that the places are the districts of a national plan, whose surveys may be of
+regions or the nation. A table has a `side_file` only if it is not that of the cases.
 """
 
 from pathlib import Path
@@ -125,7 +128,8 @@ def _from_file(path: Path, joiner: Joiner) -> tuple[Table, list[LocatedSurvey]]:
     weights = [
         max(known.get(fold(text), 0) for text in (name, *name.split())) for name in table.names
     ]
-    # Only a district's name weighs over 1. If several head columns, it is laid out as cases are.
+    # Only a district's name weighs over 1. A table with districts for headings is laid out as cases
+    # are.
     if is_own_output(table) or sum(weight > 1 for weight in weights) > 3:
         read = _stored_surveys if is_own_output(table) else _surveys_in_layout
         return table, read(joiner.open(path), joiner)
@@ -138,6 +142,7 @@ def _from_file(path: Path, joiner: Joiner) -> tuple[Table, list[LocatedSurvey]]:
 def _surveys_by_row(table: Table, joiner: Joiner, parasite: str) -> list[LocatedSurvey]:
     """Return the surveys of a table with a row for each area or cluster, without repeats."""
     names = dict(enumerate(table.names))
+    # `stated` are the columns of ages and tests, and `free` those that have no role as yet.
     points = coordinate_columns(table)
     stated = [column for column in names if states_population(table, column)]
     dated = [
@@ -211,7 +216,7 @@ def _build_surveys(
     try:
         whom = [people.of_row(row, heading) for row in rows.tolist()]
     except InputError:
-        # Groups say who was surveyed, so what stands beside them may be left unread.
+        # Faulty ages or tests can go unread, if a column of groups tells an area's surveys apart.
         groups = [] if people.group is None else [table.cell(row, people.group) for row in rows]
         if len(set(zip(areas, dates.tolist(), groups, strict=False))) < len(rows):
             raise

@@ -47,6 +47,7 @@ def plot_bifurcation(
     known = [name for name in _OUTPUTS if name in table]
     if output not in known:
         raise InputError(f"output: the table has no {output!r}. {suggestion(output, known)}")
+    # The column after "branch" is the parameter that was varied.
     ax, parameter = style.axes_for(ax), str(table.columns[1])
     looks = {
         True: {"color": style.BLUE, "label": "Stable"},

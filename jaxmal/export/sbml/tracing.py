@@ -84,6 +84,7 @@ def _evaluate(equation: JaxprEqn, operands: list[np.ndarray]) -> Any:
         return result
     if equation.effects or not all(map(indexing.is_constant, operands)):
         return _inexpressible(name, outputs)
+    # Any other primitive can still be run by JAX, since its operands are all numbers.
     numbers = [each.astype(kind.dtype) for each, kind in zip(operands, inputs, strict=True)]
     results = equation.primitive.bind(*numbers, **options)
     return [_constants(each) for each in jax.tree.leaves(results)]
@@ -100,6 +101,7 @@ def _calculated(equation: JaxprEqn, operands: list[np.ndarray]) -> np.ndarray | 
             return mapped(lambda value: apply("neq", value, 0.0), *operands)
         if kind in "iu" and given.dtype.kind == "f":
             return mapped(arithmetic.truncated, *operands)
+        # Rounding to a float of under 32 bits is too coarse to ignore.
         return operands[0] if kind in "iu" or wanted.dtype.itemsize >= 4 else None
     if name == "div" and kind in "iu":
         return mapped(arithmetic.whole_quotient, *operands)
@@ -113,7 +115,7 @@ def _calculated(equation: JaxprEqn, operands: list[np.ndarray]) -> np.ndarray | 
         return mapped(arithmetic.ELEMENTWISE[name], *operands)
     reduction = name.removeprefix("reduce_").removeprefix("cum")
     if reduction in arithmetic.LOGICAL and kind != "b":
-        return None
+        return None  # On whole numbers it is bitwise, which MathML lacks.
     if name in arithmetic.LOGICAL:
         return mapped(arithmetic.LOGICAL[name], *operands)
     if reduction not in arithmetic.REDUCTIONS:

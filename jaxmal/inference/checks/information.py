@@ -163,6 +163,7 @@ def fisher_information(likelihood: FitLikelihood) -> xr.Dataset:
     # The differences cannot tell less information than this from none.
     least = 1e-10 * eigenvalues.max()
     variances = eigenvectors**2 @ (1 / np.maximum(eigenvalues, least))
+    # A parameter has no finite error if it takes part in a direction with no information.
     unidentified = eigenvectors**2 @ (eigenvalues < least) > 1e-4
     return xr.Dataset(
         {

@@ -3,6 +3,10 @@
 An argument called `rows` is [sets, unknowns]: each row is one whole vector of the district's
 `Unknowns`, such as one draw. The patients are the model's episodes, and the other fevers of people
 who carry parasites.
+
+Besides the model's parameters, the unknowns hold log factors on each year's mosquito numbers
+(`YEARS`), a factor on each product's effects in each year (`EFFECTIVENESS`), and a log factor on
+how long each product lasts (`DURABILITY`). A product is one make of net, spray or drug.
 """
 
 import dataclasses
@@ -125,7 +129,10 @@ class DistrictModel:
         return cls(_fitting_rounds(calibration, unknowns), unknowns, rounds, estimated)
 
     def without(self, programme: str, left_out: Sequence[Delivery]) -> Self:
-        """Return the district as it would have been without these rounds of one programme."""
+        """Return the district as it would have been without these rounds of one programme.
+
+        Rounds that reach nobody take their place, so that nothing is compiled again.
+        """
         model, days = self.calibration.model, {each.day for each in left_out}
         deliveries, intervention = self.rounds[programme], model.interventions[programme]
         kept = [n for n, each in enumerate(deliveries) if each.day not in days]
@@ -158,6 +165,7 @@ class DistrictModel:
         columns += [unknowns.at(YEARS) + year for year in self.calibration.years]
         for delivery in itertools.chain(*self.rounds.values()):
             product = products.number(delivery)
+            # Leave out a round that is too early or too late for the counts to show its effect.
             if product is not None and teaches(delivery, products.start, products.end):
                 cell = product * products.years + products.year(delivery.day)
                 columns += [unknowns.at(EFFECTIVENESS) + cell, unknowns.at(DURABILITY) + product]

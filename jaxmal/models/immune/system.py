@@ -75,6 +75,9 @@ class ImmuneSystem(GroupedSystem):
     """The immune model's equations. The state is `HostState`, flattened, and then the chain.
 
     Attributes:
+        size: [groups, ages, strata]: the number of people.
+        recovery: Each group's own rate of clearing an infection.
+        added_recovery: What interventions add to that rate in each stratum, before immunity.
         turnover: [groups, ages, 1]: the rate of leaving a band, by death or by growing older.
         loss: The rate of leaving each compartment by age, death or, for mosquitoes, any cause.
         ageing: The rate of entering each compartment from its match in the band below.
@@ -152,6 +155,7 @@ class ImmuneSystem(GroupedSystem):
         dA = (1 - phi) * onsets + x * C - superinfections - gamma * A
         dJ = 0 * b if self.immunity is None else b * self.size
 
+        # Attrition moves people between strata as they give up their nets.
         d_hosts = [*map(self._with_attrition, (dE, dC, dT, dA, dJ), hosts)]
         # One flat join: XLA compiles stacks of tables into a loop that is three times slower.
         change = jnp.concatenate(

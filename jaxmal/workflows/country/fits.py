@@ -135,6 +135,7 @@ def shared_fits(
         bands={name: arrays["bands"][n] for name, n in numbers.items()},
         campaigns={name: campaigns[n] for name, n in numbers.items()},
         surveys=surveys,
+        # Any column after the surveys' is the national estimate of cases.
         surveyed=arrays["surveyed"][:, : len(surveys)],
         reporting=arrays["reporting"],
         settled=bool(arrays["settled"]),
