@@ -75,8 +75,9 @@ def compare(
     """Tabulate each scenario's outcomes by period and group.
 
     Each of the `scenarios` is a model and its draws, by name. What is averted is measured against
-    the first. `people_scale` is the number of real people for each one in the model, in each year.
-    `weights` turn the solver's counts into severe episodes, deaths and DALYs.
+    the first. `past` has the day on which each starts at equilibrium, and any good and bad years.
+    `people_scale` is the number of real people for each one in the model, in each year. `weights`
+    turn the solver's counts into severe episodes, deaths and DALYs.
     """
     edges = to_days(rows.months())
     scale = np.repeat(people_scale, _MONTHS)[:, None]
@@ -131,8 +132,8 @@ def _columns(
 ) -> dict[str, np.ndarray]:
     """Summarise outcomes of [draws, periods, groups] as columns of means and 90% intervals.
 
-    The intervals of cases and of cases averted come twice: as _lower and _upper, and as _low and
-    _high. With one draw there are no intervals.
+    The intervals of cases and of cases averted come twice, since users' scripts may read either:
+    as _lower and _upper, and as _low and _high. With one draw there are no intervals.
     """
 
     def ends(name: str, values: np.ndarray, low: str, high: str) -> dict[str, np.ndarray]:
@@ -181,6 +182,7 @@ def _monthly_counts(
     times = np.append(past.start, edges)
 
     def solve(step: float) -> Projection:
+        # The one test, None, counts as positive whoever the model's own prevalence counts.
         return project_each(model, Run.of(times, step, past.first_year, tests=(None,)), rows)
 
     projection = with_stable_step(solve, [model], "A scenario")

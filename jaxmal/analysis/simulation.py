@@ -148,6 +148,7 @@ def _integrate(model: Model, rows: Array, start: Array, settings: SimulationSett
     if isinstance(method, FixedSteps):
         assert method.step is not None
         scheme = nonstandard if method.scheme == "nonstandard" else runge_kutta
+        # Fixed steps are laid out before compiling, so they keep the rows as hashable bytes.
         times = first_day + np.append(0.0, np.frombuffer(method.rows))
         return integrate_fixed(model.timeline(), start, times, method.step, scheme)
 

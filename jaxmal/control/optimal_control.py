@@ -145,7 +145,11 @@ class Controls(NamedTuple):
 
 
 def _limits(model: Model, paths: list[str], lower: np.ndarray, upper: np.ndarray) -> FeasibleSet:
-    """Build one day's feasible set: the ranges, and the room that is left in each slot."""
+    """Build one day's feasible set: the ranges, and the room that is left in each slot.
+
+    A slot's coverages add up to at most `reach`. That is a constraint if the slot has several
+    members and all are controls. In any other slot, the ranges themselves must keep within it.
+    """
     reach = float(model.share_within_reach())
     rows = []
     for slot in steady_limits(model).slots if model.interventions else ():
@@ -291,6 +295,7 @@ def solve(problem: ControlProblem, optimizer: Any) -> OptimalControl:
     lower, upper = controls.limits.lower, controls.limits.upper
     usual = controls.own / controls.scale
     elapsed = problem.days[:, None] / problem.days[-1]
+    # The strongest control is the end of its range that is furthest from the model's own value.
     strongest = np.where(upper - usual >= usual - lower, upper, lower)
     starts = [np.tile(controls.project((lower + upper) / 2), len(own_values))]
     starts += [np.where(elapsed <= share, strongest, usual).ravel() for share in _PUSHES]

@@ -19,6 +19,8 @@ from jaxmal.interventions.packages import NOTHING as NOTHING
 # An option is a plan to compare. These are always there, and the rest are other budgets or the
 # user's own plans.
 PLAN, TODAY, NOTHING_MORE = translatable(("The plan", "Today's course", "Nothing more bought"))
+# The budget shared by population, the budget spent from the highest incidence down, and the best
+# plan with no limit on money.
 BY_HEAD, BY_STRATA, FULL = translatable(("Split by head", "Usual rule by strata", "Full plan"))
 # The option that is added if any package is pinned.
 UNPINNED = translatable("Without the pins")
@@ -145,6 +147,7 @@ class CountryPlan:
     notes: list[str]
     converged: bool
     terms: PlanTerms
+    # For the maps: the districts' shapes, if a file of them was given.
     boundaries: Boundaries | None
     sensitivity: pd.DataFrame = dataclasses.field(default_factory=pd.DataFrame)
     records: pd.DataFrame = dataclasses.field(default_factory=pd.DataFrame)

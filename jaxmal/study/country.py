@@ -115,24 +115,26 @@ class CountrySettings(Section):
 
     name: Annotated[str, AfterValidator(lambda name: _country_named(name).name)] | None = None
     growth: float | None = Field(default=None, ge=-MOST_GROWTH, le=MOST_GROWTH)
-    resistance: _Share = 0.6
-    breaks: list[float] = [100, 250, 450]
-    budgets: MoneyList | None = None
+    resistance: _Share = 0.6  # the share of mosquitoes that survive a pyrethroid bioassay
+    breaks: list[float] = [100, 250, 450]  # the incidences between the strata, per 1,000
+    budgets: MoneyList | None = None  # other total budgets to show beside the plan's
     currency: Annotated[str, Field(min_length=1, max_length=30)] | None = None
-    exchange_rate: Annotated[float, Field(gt=0)] | None = None
+    exchange_rate: Annotated[float, Field(gt=0)] | None = None  # units of `currency` to a US dollar
     funders: dict[str, Funder] = {}
-    pays_for: _List = []
-    essentials: _List = []
-    sustained: _List | None = None
+    pays_for: _List = []  # the care and services that the budget covers besides the packages
+    essentials: _List = []  # what is funded before anything else
+    sustained: _List | None = None  # what may not be started and then stopped
     fixed_costs: dict[str, Money | MoneyList] = {}
     services: ServiceSettings = ServiceSettings()
     max_cost_per_death: Annotated[Money, Field(gt=0)] | None = None
     max_cost_per_daly: Annotated[Money, Field(gt=0)] | None = None
+    # The incidence from which a district gets nets or spraying before the rest is shared out.
     cover_first: _Amount | None = None
     estimate: NationalEstimate = NationalEstimate()
     net_buffer: _Share = NET_BUFFER
     smc_rounds: int = Field(default=4, ge=1, le=12)
-    draws: int = Field(default=24, ge=8, le=1000)
+    draws: int = Field(default=24, ge=8, le=1000)  # of the posterior, to try each package on
+    # The interventions on offer, in named lines whose items replace one another.
     menu: dict[str, list[str]] = {}
     eligible: dict[str, Eligibility] = {}
     districts: dict[str, DistrictRules] = {}

@@ -46,7 +46,9 @@ _DRUGS = {
     "artemether_lumefantrine": _Drug(0.95, 11.3, 10.6, 0.051),
     "dha_piperaquine": _Drug(0.95, 4.4, 28.1, 0.094),
 }
-# The most protection, then the titre's values in the order of its fields.
+# The most protection, and then the `Titre` of antibodies: its peak and the short-lived share of it,
+# the same after a booster, the short and long half-lives in days, the titre that gives half the
+# protection, and the steepness of that curve.
 _VACCINES = {
     "rtss": (0.93, (621.0, 0.88, 277.0, 0.70, 45.0, 591.0, 99.4, 0.74)),
     "r21": (0.87, (11_159.0, 0.692, 10_273.0, 0.518, 44.7, 535.0, 471.0, 0.91)),
@@ -63,6 +65,7 @@ def medicine_named(table: Document) -> Preset:
         return _vaccine(name, table)
     if name == "treatment":
         intervention = treatment_values(table["drug"]) if "drug" in table else {}
+        # What a person who is covered is assumed to need in a year.
         supplies = {"clinic_visit": 1, "rapid_test": 1, "treatment_course": 0.5}
         intervention |= {"slot": "treatment", "max_coverage": 0.7, "supplies": supplies}
         return Preset({"treated_share": 1.0}, intervention, say("its supplies and max_coverage"))

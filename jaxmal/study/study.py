@@ -130,7 +130,8 @@ class Study(eqx.Module):
     def for_priors(self, paths: Collection[str]) -> "Study":
         """Return the study with the former default model, if priors on `paths` call for that.
 
-        A study that names its model is returned as it is.
+        They do if they name a parameter which that model has and today's default lacks. A study
+        that names its model is returned as it is.
         """
         settings = self.settings
         if settings.has_model or "model" in settings.changes or not earlier_parameters(paths):
@@ -250,6 +251,7 @@ def from_document(
         else:
             model = with_ages(parse(kind, document, others=("model", *SECTIONS)))
         model = model.varying(courses) if courses else model
+        # A prior on R0 would move the mosquito numbers, which `--set` has fixed.
         if {*model.abundance_paths()} & {*changes}:
             priors.pop("r0", None)
         expander.notes += unused_keys(model, given)

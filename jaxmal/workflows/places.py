@@ -38,8 +38,9 @@ ONE_AT_A_TIME = threading.Lock()
 class PlaceFit(NamedTuple):
     """The task of fitting one place, as it is sent to a worker.
 
-    `study` may be a document for the worker to read. `fingerprint` identifies the input and the
-    code, so that a saved fit can be reused. The worker must have the same `version` of jaxmal.
+    `fit_task` needs `study` to be a `Study`, and only a national plan sends it as a document.
+    `fingerprint` identifies the input and the code, so that a saved fit can be reused. The worker
+    must have the same `version` of jaxmal.
     """
 
     study: Study | Document
@@ -53,6 +54,7 @@ class PlaceFit(NamedTuple):
 
         `text` holds all that the fit depends on besides its series and jaxmal's source.
         """
+        # The series' CSV leaves its census out.
         if any(series.census):
             text += str(series.census)
         inputs = hashlib.sha256((text + series.to_csv()).encode()).hexdigest()
@@ -154,7 +156,8 @@ def failure_text(error: BaseException) -> str:
 def _settings_text(study: Study) -> str:
     """Return all that a fit depends on besides its series, as text for a fingerprint.
 
-    The location of the data is left out, so that the files may move.
+    That includes which values the user chose (`given`), and which a fit must keep (`fixed`). The
+    location of the data is left out, so that the files may move.
     """
     document = study.to_document()
     settings = study.settings

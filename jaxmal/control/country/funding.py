@@ -53,8 +53,6 @@ class Limit(NamedTuple):
 class Funding:
     """All the limits of a plan. The first is the total.
 
-    Costs are given to its methods as arrays that end in [measures, years].
-
     Attributes:
         budgets: The funders' budgets, if there are any.
         groups: For each kind of purchase, the numbers of the budgets that may pay for it.
@@ -108,7 +106,7 @@ class Funding:
         return np.array([each.amount for each in self.limits])
 
     def claims(self, district: int, costs: np.ndarray) -> np.ndarray:
-        """Return what a district's costs take from each limit, as [..., limits]."""
+        """Return what a district's `costs`, [..., measures, years], take from each limit."""
         return np.tensordot(costs, self.counted.T[self.kinds[district]], 2)
 
     def broken(self, claims: np.ndarray) -> list[tuple[Limit, float]]:
@@ -119,8 +117,9 @@ class Funding:
     def paid(self, kinds: np.ndarray, costs: np.ndarray) -> list[list[tuple[str, float]]]:
         """List, for each purchase of an affordable plan, its funders and the share that each pays.
 
-        The funders who may pay for least are drawn on first, so that what is left is free to use.
-        Purchases are taken in order, and so few of them are split between funders.
+        `kinds` and `costs` have an entry for each purchase. The funders who may pay for least are
+        drawn on first, so that what is left is free to use. Purchases are taken in order, and so
+        few of them are split between funders.
         """
         left = self._payments(np.bincount(kinds, costs, len(self.groups)))
         shares_by_purchase = []
@@ -128,6 +127,7 @@ class Funding:
             shares: dict[str, float] = {}
             unpaid = 1.0
             payers = np.flatnonzero(left[kind] > _ROUNDING * cost).tolist()
+            # The last payer takes the rest. With no payer, the first budget that may pay does.
             for budget in payers or [min(self.groups[kind])]:
                 share = left[kind, budget] / cost if payers and budget != payers[-1] else 1.0
                 share = unpaid if share > unpaid - _ROUNDING else share
@@ -150,7 +150,8 @@ class Funding:
         if not scale:
             return payments
         uses = np.bincount(pairs[1], minlength=len(self.budgets))
-        # The large reward gets everything paid. Ties go to the earlier funder and kind.
+        # A budget's money is dearer the more kinds it may pay for (`uses`), and a larger reward
+        # gets everything paid. Ties go to the earlier funder and kind. Amounts are in millionths.
         order = pairs[1] * (len(needs) - pairs[0]) / (len(needs) * len(self.budgets))
         solution = optimize.linprog(
             uses[pairs[1]] + order - len(needs) * (len(needs) + 2),

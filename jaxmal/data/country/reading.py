@@ -149,6 +149,7 @@ def _read_export(
     source: Sources, options: ReadOptions, place_list: Table | None, notes: Notes
 ) -> Reading:
     """Read the export by district, with cleaning on unless it is turned off."""
+    # With a population file, --population-column names a column of that file.
     changes = {"population_column": None} if options.population_file else {}
     export_options = options.model_copy(update=changes | {"clean": options.clean is not False})
     layout, adds_up = layout_by_district(

@@ -2,7 +2,8 @@
 
 Each public reader returns [places, periods], with NaN for what is unknown. It reads one measure,
 which is a column or an indicator of a table, by way of its records, which are its cells. A `Panel`
-holds the values by place on the table's own calendar.
+holds the values by place on the table's own calendar. A record has a `place`, a period (`stamp`)
+and a `value`, and flags for a `total`, a `dash` and the days that end an Ethiopian year (`pagume`).
 
 The table is the cases' own, or a `side_file` that is joined to it. `theirs` are the places that it
 names, or None. `cases.everyone` are all places of the cases, even those that --location leaves out.
@@ -242,6 +243,7 @@ def _panel(
             )
         )
     records, calendar = data_records(layout, cells)
+    # Districts that were split, merged or renamed are joined up as their cases were.
     if what == "population" and calendar and calendar == cases.calendar and cells.places:
         records = merge_successions(records, cells.places, cases.successions)
     records, theirs = _by_district(layout, records[~records.pagume], cells.places, cases)
@@ -264,6 +266,7 @@ def _panel(
             )
         )
     check(records)
+    # Counts of reports add up even where they are equal. Other values may be copied on each part.
     if combine is not sum_by_cell:
         records = drop_repeated_values(layout, records, what)
     if (
@@ -339,7 +342,11 @@ def _match_places(table: Table, theirs: list[str], cases: Counts, what: str) -> 
 
 
 def _add_up_people(layout: Layout, values: Floats, cell: Integers, size: int) -> Floats:
-    """Add up the populations of each cell's parts, unless one is the total of the others."""
+    """Add up the populations in each `cell`, a place and period, unless one is the others' total.
+
+    Two equal parts would look like that, so it must hold wherever there are three or more, and in
+    at least two such cells.
+    """
     sums = sum_by_cell(values, cell, size)
     largest = np.zeros(size)
     np.maximum.at(largest, cell, values)

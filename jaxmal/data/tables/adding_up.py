@@ -68,7 +68,8 @@ def subtotals_among(values: Floats, hints: Hints) -> Verdict:
     `values` are whole counts, [series, periods], with the series in the order of the file.
     """
     verdict = _verdict(values, hints)
-    # An export may have the subtotals, or their parts, for some years only.
+    # An export may have the subtotals, or their parts, for some years only. So if none is found,
+    # try the periods in which the largest series has cases, and then those in which most do.
     counted = values > 0
     largest = (values.sum(axis=1) / np.maximum(counted.sum(axis=1), 1)).argmax()
     for periods in (counted[largest], counted.sum(axis=0) >= 0.8 * counted.sum(axis=0).max()):
@@ -82,6 +83,7 @@ def subtotals_among(values: Floats, hints: Hints) -> Verdict:
 
 def _verdict(values: Floats, hints: Hints) -> Verdict:
     """Remove subtotals until no more are found, and judge whether the rest hide any."""
+    # A factor that every count shares would pass for a number of levels.
     values = values / max(np.gcd.reduce(values.astype(np.int64), axis=None), 1)
     search = _SubtotalSearch(values, hints, values.sum(axis=1))
     search.whole = search.totals.sum() / 2 if hints.doubled else math.inf
@@ -156,6 +158,7 @@ class _SubtotalSearch:
         # Even two places that are alike differ by their Poisson noise.
         bits = np.log2((1 + 2 * np.sqrt(size) + hinted * size / 5) / (1 + 2 * gap))[size > 0]
         if gap.any():
+            # 1.7 and 0.5 are the bits of a period's being off or exact, at chances of 30% and 70%.
             inexact = (bits if hinted else np.minimum(bits, 0)) - 1.7
             # Equalling one other series, while the rest have nothing, is no sign of a sum.
             telling = np.count_nonzero(part_values, axis=0)[size > 0] >= min(len(parts), 2)
@@ -213,9 +216,11 @@ class _SubtotalSearch:
             if 0 < flags[remaining].sum() < len(remaining) / 2:
                 yield remaining[flags[remaining]], 0
         largest = remaining[np.argsort(-self.totals[remaining], kind="stable")]
+        # If the whole is known: the last, the first or the largest series that come nearest to it.
         if self.hints.doubled and self.totals[remaining].sum() > 1.5 * self.whole:
             for order in (remaining[::-1], remaining, largest):
                 yield order[: np.abs(self.totals[order].cumsum() - self.whole).argmin() + 1], 0
+        # The largest few, wherever the rest add up to nearly a whole multiple of them.
         top = np.cumsum(self.totals[largest])[: (len(remaining) - 1) // 2]
         times = (self.totals[remaining].sum() - top) / top
         miss = np.abs(times / times.round().clip(1, _MOST_LEVELS) - 1)
@@ -303,7 +308,11 @@ class _SubtotalSearch:
         return subtotals
 
     def _twins(self, remaining: Integers, subtotals: Subtotals) -> Subtotals:
-        """Find the regions with one district, whose counts they repeat, if others were found."""
+        """Find the regions with one district, whose counts they repeat, if others were found.
+
+        Of equal series, the region is one that is named like a region. Failing that it is the last
+        if most subtotals follow their parts, and otherwise the first.
+        """
         if not subtotals:
             return {}
         parts = {part for members in subtotals.values() for part in members.tolist()}

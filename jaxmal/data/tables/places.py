@@ -103,6 +103,7 @@ def row_keys(table: Table, columns: Columns, time: list[int], known: KnownPlaces
         finer = [c for c in candidates if c not in summed and is_finer(table, c, chosen, data)]
         deeper = levels[levels.index(chosen) + 1 :] if chosen in levels else []
         finer += [column for column in deeper if column not in finer + summed]
+        # Where the user or the cases' places settle the level, the finer ones are added up to it.
         if table.options.location_column is not None or known_place_score(table, chosen, known):
             summed += finer
         parents = [c for c in candidates if c != chosen and c not in summed]
@@ -169,6 +170,7 @@ def _region_rows(
         names, key=lambda c: (known_place_score(table, c, known), c == name_column), default=-1
     ):
         above[:] = False
+    # A region that --location names is kept as a place, unless an ordinary row has that name too.
     if name_column is not None and options.location and options.location_column is None:
         location = fold(options.location)
         wanted = table.flag_rows(name_column, lambda label: fold(label) == location)
@@ -190,7 +192,11 @@ def _region_rows(
 
 
 def _scope(table: Table, column: int) -> tuple[Integers, Flags, Flags]:
-    """Return each row's scope in a column, whether it is a total, and whether it is an average."""
+    """Return each row's scope in a column, whether it is a total, and whether it is an average.
+
+    "North Total" has the scope of "North", and a blank or a plain "Total" has ALL. A column's only
+    label is never a total, and nor is the one that --location names.
+    """
     codes, labels = table.labels(column)
     folded = [fold(label) for label in labels]
     code_of = {name: code for code, name in enumerate(folded) if name}

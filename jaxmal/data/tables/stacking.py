@@ -3,7 +3,8 @@
 Each file or sheet is a "piece". Its "probe" is the `Layout` of its first rows, which says where
 that piece keeps its periods and its places. Parts of a period, such as "month" and "year", may
 stand in its rows, its header or its title (`time.in_rows`, `in_header` and `in_title`). Its places
-stand in a column (`keys.column`, with `keys.names`) or in its header (`column_places`).
+stand in a column (`keys.column`, with `keys.names`) or in its header (`column_places`). With the
+option `count_rows`, the pieces are line lists, which have a row for each patient.
 """
 
 import re
@@ -93,7 +94,9 @@ def _add_period(piece: SourceTable) -> None:
     periods = [split_period(name)[0] for name in names]
     stamps = [(text, stamp) for text in periods if (stamp := parse_period(text))]
     text, stamp = next(((t, s) for t, s in stamps if s.kind != "year"), ("", None))
+    # A probe has a title's year only as a stand-in, where its rows and its header give none.
     lacks_year = bool(time.in_title) or not held
+    # A name such as "March" or "March 2021" dates a piece that holds nothing finer than a year.
     if stamp and held <= {"year"} and not time.in_header:
         if stamp.year is None:
             table.add_column(stamp.kind, [text], everywhere)
@@ -174,6 +177,7 @@ def _union(tables: list[Table]) -> Table:
         row = rows.stop
         text += len(table.texts)
     hashes = [table.fingerprints for table in tables if table.fingerprints is not None]
+    # A column that is not in the file, but was added by `_add_period`, has the number 0.
     added = {table.names[c] for table in tables for c in np.flatnonzero(table.column_numbers == 0)}
     if added:
         what = " and ".join(sorted(added))
@@ -207,7 +211,8 @@ def _union(tables: list[Table]) -> Table:
 def _add_names(table: Table, pieces: list[SourceTable], probes: list[Layout]) -> None:
     """Add a column with the name of each row's sheet or file, where that tells rows apart.
 
-    Pieces that cover the same periods and name no places are each a place.
+    Pieces that cover the same periods and name no places are each a place, unless all their names
+    say what is counted, as "under 5" does.
     """
     assert table.origins
     sheets = [_without_period(piece.sheet) for piece in pieces]

@@ -145,7 +145,8 @@ def halfway(level: Numbers) -> Numbers:
 def steady_level(gain: Numbers, duration_days: Scalar, turnover: Numbers) -> Numbers:
     """Return each band's steady level of an immunity, given its daily `gain` in each band.
 
-    Each band keeps a share of what was gained in the younger ones.
+    It solves levelᵢ = (gainᵢ + turnoverᵢ·levelᵢ₋₁) / (1/duration + turnoverᵢ) without a loop:
+    `kept[i, j]` is the product of turnover/leaving over the bands after j, up to i.
     """
     reached = np.tri(len(turnover)).reshape(len(turnover), len(turnover), *[1] * (gain.ndim - 1))
     leaving = 1 / duration_days + turnover

@@ -56,7 +56,7 @@ class Exposure(NamedTuple):
     host_exposure: Array  # force of infection per infectious questing mosquito: a·m/H
     vector_exposure: Array  # infected meals per questing mosquito per infected person: a·c·f/H
     visiting: Visiting
-    added_recovery: Array
+    added_recovery: Array  # the daily rate of recovery that interventions add
     in_use: Array  # 0 for a stratum that nobody is in at any time, or else 1
 
 
@@ -65,7 +65,9 @@ class GroupedSystem(StratifiedSystem):
 
     The state ends with the mosquito chain. `Exposure` describes the fields, but for `loss`, the
     rate of leaving each compartment, `import_rate`, the force of infection from elsewhere, and
-    `travel`, which is set only where the place is one of several that are joined by travel.
+    `travel`, which is set only where the place is one of several that are joined by travel. Its
+    `home` scales all that passes between residents and their own mosquitoes, `bites` are those that
+    a resident gets elsewhere, and `visitors` is the infectiousness that others bring.
     """
 
     chain: MosquitoChain
@@ -152,6 +154,8 @@ class GroupedModel(Model):
         columns = zip(*cells.values(), strict=True)
         traits = Traits(*(jnp.array(column)[:, None] for column in columns))
         strata = split(self.interventions, list(cells))
+        # Barriers let the share `passed` of attempts through, and kill the share `killed`. Drugs
+        # fail to prevent the share `unshielded` of infections.
         passed = strata.passed
         people = traits.size.sum()
         size = traits.size * strata.share

@@ -49,7 +49,10 @@ class Projections:
         self._padding = next(iter(solved.values())).task.padding
 
     def modelled(self, district: str, timetable: Timetable) -> Timetable:
-        """Return the part of a timetable that the model solves, without IPTp and the like."""
+        """Return the part of a timetable that the model solves.
+
+        Services such as IPTp, whose effect is a formula, go unless the menu has an item so named.
+        """
         items = self.solved[district].task.district.items
         return timetable_without(
             timetable, *(name for name in services.BY_FORMULA if name not in items)
@@ -128,6 +131,7 @@ class Projections:
         save_work(self._paths[name], self._fingerprint(name), arrays)
 
     def _fingerprint_of(self, name: str) -> str:
+        """Hash all that any timetable of a district depends on, so that stale ones are not read."""
         district = self.solved[name].task.district
         days = {
             key: [each.day for each in deliveries]
