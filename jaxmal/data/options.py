@@ -1,4 +1,7 @@
-"""The reader's options: keys of `[data]`, keywords of `read_cases` and, with dashes, flags."""
+"""The reader's options: keys of `[data]`, keywords of `read_cases` and, with dashes, flags.
+
+Each is described by its flag's help in `cli/data_options.py`, and more fully in the manual.
+"""
 
 import datetime
 import numbers

@@ -142,7 +142,11 @@ def with_fitted_r0(
 
 
 def _fixed_history(fit: FittedModel, prefix: str, intervention: Intervention) -> dict[str, Scalar]:
-    """Return the values of an intervention that shape the past, without those that were fitted."""
+    """Return the values of an intervention that shape the past, without those that were fitted.
+
+    The `BUYING_KEYS` are costs and limits. The time between renewals is compared only if there is a
+    steady coverage, whose effects are averaged over it.
+    """
     if not (intervention.rounds or intervention.coverage):
         return {}
     ignored = set(BUYING_KEYS)

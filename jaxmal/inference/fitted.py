@@ -31,7 +31,10 @@ class FittedModel:
     Attributes:
         model: The transmission model at the posterior medians.
         nuisance: The parameters outside that model, such as reporting, at their medians.
+        priors: The prior of each fitted parameter, by path.
         fixed: The paths that have been given one value since the fit, and whose draws are void.
+        series: The case counts that were fitted.
+        eirs: Any measurements of the EIR that were fitted with them.
         tree: The posterior, in ArviZ's layout.
         step: The solver's step, in days.
     """
@@ -96,7 +99,10 @@ class FittedModel:
         }
 
     def past(self, rows: np.ndarray, last_year: int, seed: int) -> Past:
-        """Return each row's good and bad years, simulated onward to the end of `last_year`."""
+        """Return each row's good and bad years, simulated onward to the end of `last_year`.
+
+        That takes the next year's effect too, since effects are interpolated between mid-years.
+        """
         start = self.start - BURN_IN_DAYS
         values = self.values_ahead(rows)
         if YEAR_EFFECTS not in values:

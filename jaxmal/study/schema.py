@@ -88,6 +88,7 @@ def _field_type(hint: Any, leaf: Any) -> Any:
     origin = typing.get_origin(hint)
     arguments = typing.get_args(hint)
     if origin in (typing.Union, types.UnionType):
+        # A study can give only a union's first member, such as the float of `float | None`.
         return _field_type(arguments[0], leaf)
     if origin in (tuple, list):
         return types.GenericAlias(list, _field_type(arguments[0], leaf))

@@ -102,6 +102,7 @@ class Program(Generic[Result]):
 
         flat.__name__ = self._name.rpartition(".")[2]
         shapes = [(shape, dtype.name, weak) for shape, dtype, weak in map(_signature, leaves)]
+        # None if the arguments may hold a user's own code, which is neither kept nor interpreted.
         description = cache.described(batching(), structure, shapes, static_values)
         entry = None if description is None else cache.entry(self._name, description)
         if entry is not None:

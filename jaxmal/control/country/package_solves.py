@@ -88,6 +88,7 @@ def package_effects(
     """
     assert past.effects is not None
     people = np.array([*before.model.people_by_group().values()])
+    # The run's first interval is the burn-in, and any after the data's leads up to the plan.
     periods = np.s_[1 : len(edges)]
     # A last row, of the middle draw with ordinary years, shows what the campaigns alone explain.
     rows = Draws.of(

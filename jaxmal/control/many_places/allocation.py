@@ -196,7 +196,7 @@ def _results(
         for key, total in sums.items():
             result = outcomes[key] = problem.outcomes(plans.get(key), problem.rows.held_out[:count])
             total.objective += splits.burden_scale(problem, objective) * result.of(objective)
-            # A place with no burden leaves the total without one.
+            # Deaths and DALYs are totalled only if every place's model has them.
             earlier = total.illness or dict.fromkeys(result.totals(), np.zeros(1))
             total.illness = {k: earlier[k] + x for k, x in result.totals().items() if k in earlier}
             total.cost += (

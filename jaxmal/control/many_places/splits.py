@@ -6,7 +6,8 @@ burden is the objective that a plan leaves there, in units that add up over plac
 Throughout, `name` is the objective's, such as "cases". Its mean over the draws is minimised, or the
 mean of the `worst` share of them (CVaR). A plan is a point of coverages, one for each of a
 problem's `owners`, and then dates. Each of the problem's `variants` is one way of sharing rounds
-between the years, with its own bounds on that point.
+between the years, with its own bounds on that point. The budget is for all years together if a
+problem's `valuation.total` is true, and otherwise it is the mean year's.
 """
 
 import copy
@@ -104,6 +105,7 @@ def best_and_by_head(
     few = len(problems) <= _FEW
     spendable = sharing.spendable(budget, least.sum())
     by_head = sharing.by_head(people, least, spendable)
+    # A place can use no more than its dearest plan costs, or than the others' least leaves.
     most = np.maximum(
         np.minimum([x.most_money() for x in problems], budget - least.sum() + least), least
     )
@@ -183,6 +185,7 @@ def in_packages(
                     x._replace(variant=variant)
                     for x in held.starts(np.inf, 3 if dated else 1, seed)
                 ]
+                # The package's cost in each year, or its discounted total.
                 spent = limits.years @ limits.spend(limits.lower)
                 costs = np.array([limits.discounts @ spent] if problem.valuation.total else spent)
                 if costs.mean() >= floors[index] * (1 - 1e-12):
@@ -220,6 +223,7 @@ def _burdens(
     """
     problem, objective = problems[place], Objective.named(name)
     if worst is None:
+        # The search has already found the mean, as its logarithm.
         return burden_scale(problem, objective) * np.exp([optimum.value])
     rows = min((each.rows.planning for each in problems), key=len)
     return burden_scale(problem, objective) * problem.outcomes(optimum.plan, rows).of(objective)

@@ -173,6 +173,7 @@ def _to_date(stamp: Stamp, order: str, system: System, last: bool = False) -> da
     if stamp.kind == "slashed" and order == "month-first":
         month, day = day, month
     elif stamp.kind == "slashed" and order == "year-first":
+        # A year of four digits cannot have been a day, and day 0 is no date.
         year, day = full_year(day), year % 100 if stamp.guess == SHORT_YEAR else 0
     return date_of(year, month, day, system)
 
@@ -208,6 +209,7 @@ def infer_calendar(dates: Dates, written: WrittenPeriods) -> tuple[Calendar, Int
     distinct = np.unique(dates)
     unit = _period_length(distinct, named)
     if unit is None:
+        # Blame the first date that is off the commonest weekday, or day of the month.
         weekly = np.median(np.diff(distinct)) < 25 * DAY
         marks = weekday(dates) if weekly else _day_of_month(dates)
         raise IrregularDates(int(np.argmax(marks != np.bincount(marks).argmax())))
@@ -236,6 +238,7 @@ def _period_length(dates: Dates, named: str | None) -> Unit | None:
         return "week"
     months = np.diff(dates.astype("datetime64[M]")).astype(int)
     same_day = np.ptp(_day_of_month(dates)) == 0 or np.all(_day_of_month(dates + DAY) == 1)
+    # One date to a month. Its day may wander, but steps of exactly four weeks are no months.
     if months.all() and (same_day or (gaps.min() >= 25 and (gaps % 28).any())):
         if named == "month" or (months % 3).any():
             return "month"

@@ -124,6 +124,7 @@ def _number_by_months(written: WrittenPeriods, unit: Unit) -> NumberedPeriods:
             )
     firsts = [month_number(s.year or 0, (max(s.part, 1) - 1) * months + 1, system) for s in stamps]
     numbers = np.array(firsts) // months
+    # "Jan-21" may be 21 January. Days that are taken for years leave most months missing.
     if unit == "month" and stamps[0].guess == SHORT_YEAR and density(numbers) < 0.5:
         raise written.error(0, "may be a day without its year. Write years with four digits.")
     return Calendar(unit, system=system), numbers
@@ -147,7 +148,8 @@ def _disambiguate(written: WrittenPeriods) -> Sequence[Stamp]:
         return _running_weeks(written, stamps)
     digits = [stamp.digits for stamp in stamps if stamp.kind == "decimal"]
     if digits and len(digits) == len(stamps) and any(len(text) == 2 for text in digits):
-        # As a number, 2021.10 loses its zero.
+        # 2021.11 is a month (or, below, a week) if every cell can be one. As a number, 2021.10
+        # loses its zero, so 2021.1 is first tried as that.
         for parts in ([int(text.ljust(2, "0")) for text in digits], [int(text) for text in digits]):
             if min(parts) > 0 and max(parts) <= (53 if named == "week" else 12):
                 stamps = [Stamp("month", s.year, n) for s, n in zip(stamps, parts, strict=True)]
@@ -160,6 +162,7 @@ def _disambiguate(written: WrittenPeriods) -> Sequence[Stamp]:
         return [s._replace(kind="date", day=1) if _family(s) == "month" else s for s in stamps]
     months = [stamp.part for stamp in stamps if _family(stamp) == "month"]
     spelled_out = any(letter.isalpha() for text in written.texts for letter in text)
+    # 2011/12 was parsed as a month, but is a span of years if every "month" is the next year.
     follows = all(stamp.part == ((stamp.year or 0) + 1) % 100 for stamp in stamps)
     if months and follows and not spelled_out and (named == "year" or len(set(months)) > 1):
         raise written.error(
@@ -169,6 +172,7 @@ def _disambiguate(written: WrittenPeriods) -> Sequence[Stamp]:
         )
     if named == "month" and len(months) == len(stamps) and max(months) > PAGUME:
         return _running_months(written, stamps)
+    # Many months past a year's last show that they are weeks. A few are slips, refused later.
     beyond = sum(month > 12 + (written.system == "ethiopian") for month in months)
     if months and not spelled_out and (named == "week" or beyond > max(3, len(months) / 4)):
         written.table.note(
@@ -193,7 +197,8 @@ def _running_months(written: WrittenPeriods, stamps: Sequence[Stamp]) -> Sequenc
 def _running_weeks(written: WrittenPeriods, stamps: Sequence[Stamp]) -> Sequence[Stamp]:
     """Renumber weeks that are counted on from year to year.
 
-    The file may count 52 to a year, 53, or as many as each year has.
+    The file may count 52 to a year, 53, or as many as each year has. Of the ways that give real
+    weeks, the one in which most years have a week 1 is taken.
     """
     years, numbers = np.array([(stamp.year, stamp.part) for stamp in stamps]).T
     lengths = np.array(
@@ -300,7 +305,11 @@ def _first_week(year: int, calendar: Calendar) -> int:
 
 
 def _decimal_years(written: WrittenPeriods) -> NumberedPeriods:
-    """Return the calendar and the numbers of periods that are written as in 2021.25."""
+    """Return the calendar and the numbers of periods that are written as in 2021.25.
+
+    They are tried as years, quarters and months, to within three days (0.008 of a year). Then they
+    are tried as weeks that are each a 52nd of a year, and last as dates.
+    """
     years = np.array([stamp.year for stamp in written.stamps])
     shares = np.array([float(f"0.{stamp.digits}") for stamp in written.stamps])
     written.table.note(say("Periods were read as decimal years."))

@@ -73,7 +73,9 @@ def _is_another_indicator(layout: Layout, source: int, columns: list[int]) -> bo
 def refuse_survey(layout: Layout, measures: list[Measure], cells: MeltedMeasure) -> None:
     """Refuse a table that looks like a prevalence survey.
 
-    The positives of a survey are people who were infected on one day, not new cases.
+    The positives of a survey are people who were infected on one day, not new cases. The signs are
+    positives beside numbers tested, dated by single days, with at most one row a year for each
+    place on average. A measure that the user chose by name is never refused.
     """
     options = layout.table.options
     names = [measure.name for measure in layout.measures]

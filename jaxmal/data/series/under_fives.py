@@ -88,7 +88,8 @@ def _counts(
 ) -> Floats:
     """Read the young's counts.
 
-    If they `are_parts` of the cases' sum, a missing part counts as 0.
+    If they `are_parts` of the cases' sum, a missing part counts as 0, except in a period for which
+    no place has any.
     """
     options = layout.table.options
     if are_parts and not options.cumulative:
@@ -112,7 +113,10 @@ def _young_among(labels: Iterable[str]) -> list[str]:
 
 
 def _span_first_five(labels: list[str]) -> bool:
-    """Return whether labels run from infancy to age five, as 0-11 months and 1-4 years do."""
+    """Return whether labels run from infancy to age five, as 0-11 months and 1-4 years do.
+
+    They may begin as late as six months, and each may end up to a year short of the next, or of 5.
+    """
     ages = sorted(span for label in labels if (span := parse_part(label).ages))
     reached = 0.0
     for youngest, oldest in ages:

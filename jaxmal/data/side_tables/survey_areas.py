@@ -1,7 +1,8 @@
 """Find the area of each survey from names or coordinates, and count nobody twice.
 
 A cluster is one site of a survey, such as a village. An area is a district, a part of one, a region
-or the nation, which is its extent.
+or the nation, which is its extent. A `Joiner` holds the cases that the surveys are joined to. It is
+`for_plan` if their places are a country's districts, and its gazetteer has their names and shapes.
 """
 
 import datetime

@@ -91,7 +91,9 @@ def _paths_from_indents(table: Table, column: int) -> tuple[Integers, list[Path]
             ancestors.pop()
         ancestors.append((indent, names[code]))
         which[row] = paths.setdefault(tuple(name for _, name in ancestors), len(paths))
-    # Spaces may be mere padding, and a star may point to a footnote.
+    # Leaders of three characters or more are surely indentation. But spaces may be mere padding,
+    # and a star may point to a footnote. Then some parent must have two parts, most names must
+    # keep to one depth, and the sums must be nearly exact.
     ruled = any(cut > 2 for cut in leaders)
     parents = Counter(path[:-1] for path in paths if len(path) > 1)
     depths = pd.Series(depth[rows]).groupby(np.array(names)[codes[rows]]).nunique()
@@ -149,6 +151,7 @@ def parent_rows(table: Table, columns: list[int]) -> tuple[Flags, int | None, di
     ).map(place_key)
     name_column = _name_column(cells)
     levels = [column for column in columns if column != name_column]
+    # Put the coarsest level first: by the numbers in the headings, or else by the fewest names.
     numbers = [re.findall(r"\d+", table.names[column]) for column in levels]
     if all(numbers):
         order = {c: (int(digits[-1]), 0) for c, digits in zip(levels, numbers, strict=True)}
@@ -171,7 +174,8 @@ def parent_rows(table: Table, columns: list[int]) -> tuple[Flags, int | None, di
 def _name_column(cells: pd.DataFrame) -> int | None:
     """Return the column that repeats the finest level of each row, or None.
 
-    DHIS2's "organisationunitname" is one.
+    DHIS2's "organisationunitname" is one. It is nearly always filled, even in the `short` rows that
+    leave a level empty, and mostly equals another cell of its row.
     """
     for column in sorted(cells.columns.tolist(), key=lambda c: (-cells[c].nunique(), c)):
         others = cells.drop(columns=column)

@@ -3,7 +3,8 @@
 Throughout, `time` are the columns that hold periods. `known` are the places of the cases, which a
 file that is joined to them should name, and is empty for the cases' own table. `Columns` lists the
 columns by role: `unknown` hold text whose heading does not say what it is, `categories` split a
-count, as by sex, and `surveyed` hold the ages and the test of a survey.
+count, as by sex, and `surveyed` hold the ages and the test of a survey. A table's `body` has a
+number for each cell's text, which is 0 for a blank, and its `sample` is a column's distinct texts.
 """
 
 import re
@@ -51,7 +52,11 @@ def crosses_parents(table: Table, column: int, parent: int) -> bool:
 
 
 def names_of_codes(table: Table, columns: Columns) -> list[int]:
-    """Return the columns such as "UPA_NAME", which have one name for each code of a place."""
+    """Return the columns such as "UPA_NAME", which have one name for each code of a place.
+
+    A few codes may have a second spelling. Unless its heading says "name", a column must also have
+    nearly as many names as there are codes, or it could be a region or a kind of facility.
+    """
     codes = [column for column in columns.places if is_coded(table, column)]
     return [
         column
@@ -64,7 +69,11 @@ def names_of_codes(table: Table, columns: Columns) -> list[int]:
 
 
 def _finer_places(table: Table, columns: Columns, time: list[int]) -> list[int]:
-    """Return the columns of unknown name that divide the places, each label within one place."""
+    """Return the columns of unknown name that divide the places, each label within one place.
+
+    A few namesakes are allowed. Such a column must tell apart rows that the others do not, and if
+    rows have periods its labels must recur, as remarks and row numbers would not.
+    """
     if not (columns.places and columns.unknown):
         return []
     rows = len(table.body)

@@ -2,7 +2,9 @@
 
 This module gathers the hints and reports the outcome, and `adding_up.py` does the search. A
 record is one number of the table. A "unit" is a place at the finest level that the table has,
-whatever it will be added up into. `first` holds one record of each unit, by which to find its row.
+whatever it will be added up into: `summed_places` are the columns of such finer places. `first`
+holds one record of each unit, by which to find its row. A layout has `column_places` if its places
+are named in the header, so that the other cells of a row say nothing about them.
 """
 
 from collections import defaultdict
@@ -40,7 +42,8 @@ def mark_subtotals(layout: Layout, melted: MeltedMeasure) -> None:
         return
     within = table.combinations(finer)[0]
     unit = number_combinations(records.place, within[records.row])
-    # A region may also head its block with an empty row. It stands where its counts do.
+    # The search needs the units in the file's order. A region may have an empty row as a heading,
+    # so each unit is numbered by its first count, if it has any.
     filled = ~np.isnan(records.value)
     counted_at = np.flatnonzero(filled | (np.bincount(unit, filled)[unit] == 0))
     renumbered, order = pd.factorize(unit[counted_at])
@@ -73,6 +76,7 @@ def mark_subtotals(layout: Layout, melted: MeltedMeasure) -> None:
         )
     )
     rest = np.delete(values, verdict.subtotals, axis=0).sum(axis=0)
+    # What is kept should have about as many cases as the largest subtotal, or more.
     if alone := int((rest < 0.9 * values[verdict.subtotals].max(axis=0)).sum()):
         table.warn(
             say(
@@ -187,6 +191,7 @@ def _hints(layout: Layout, first: Records, names: list[str], kinds: list[Labels]
         labels = table.texts[table.body[first.row, column]].tolist()
         if len(set(labels)) < len(labels):
             hints.parents |= _parents(names, labels)
+    # Sets of places that may each be a whole level, such as all the regions.
     levels = [
         place_levels == label
         for place_levels in kinds

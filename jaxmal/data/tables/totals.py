@@ -3,9 +3,10 @@
 A record is one number of the table, and is "adrift" if it has no place or no period. A total's
 "scope" is what it covers: for each column of labels, the one label that it keeps to, or ALL.
 
-Of the rows' `keys`, `adopted` flags the totals that are read in place of their parts, and `above`
-the rows that stop at a level which others divide, as a region's does. A table has `origins` if it
-was put together from several files or sheets.
+Of the rows' `keys`, `adopted` flags the totals that are read in place of their parts, `skipped` the
+rows that are not read though they are no totals, and `above` the rows that stop at a level which
+others divide, as a region's does. A table has `origins` if it was put together from several files
+or sheets.
 """
 
 from typing import Literal
@@ -42,6 +43,7 @@ def check_totals(layout: Layout, melted: MeltedMeasure) -> Dash | None:
     table = layout.table
     records = melted.records
     adrift = (records.place == NOWHERE) | (records.stamp == NEVER)
+    # Rows that were skipped in favour of adopted totals are still those totals' parts.
     skipped = (layout.keys.skipped[records.row] & ~layout.keys.adopted.any()) | records.subtotal
     filled = (~np.isnan(records.value) | records.unreadable) & ~records.total & ~skipped
     is_part = ~records.total & ~skipped & (~adrift | (records.undated & (records.place != NOWHERE)))
@@ -111,7 +113,10 @@ def check_totals(layout: Layout, melted: MeltedMeasure) -> Dash | None:
 def _strays(layout: Layout, melted: MeltedMeasure, at: Integers, parts: Flags) -> Integers:
     """Return those of the records `at`, which lack a place or a period, that are not totals.
 
-    A few without a place are left out with a warning. Any others are refused.
+    A total is 0, or the exact sum of at least two parts (one will do for a region's row). A stray
+    is refused if it has a place but no period, or lacks only the finer place that is added up over.
+    The rest have no place, and are left out with a warning unless they pass `MOST_ADRIFT`. Those
+    within a tenth of their parts' sum may be faulty totals, and do not count towards that.
     """
     if not len(at):
         return at

@@ -1,4 +1,8 @@
-"""JAX's numerical primitives, on NumPy arrays whose entries are formulas, each an `Expression`."""
+"""JAX's numerical primitives, on NumPy arrays whose entries are formulas, each an `Expression`.
+
+They turn a traced model into the scalar MathML of an SBML file. `apply` takes the name of a MathML
+operator, and `ELEMENTWISE` and `LOGICAL` are keyed by the names of JAX's primitives.
+"""
 
 import functools
 import math

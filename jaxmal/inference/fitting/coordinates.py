@@ -70,6 +70,7 @@ class Coordinates(eqx.Module):
         else:
             values[plain.paths[plain.odds_index]] *= factors
         least, most = solve_each(calibration, calibration.flat(values)).rates["prevalence"][:, 0]
+        # e is the odds of `least`, as a share of the prevalence at saturation.
         most = most if least < most <= 1 else 1.0
         imported = np.nan_to_num(max(least, 0) / max(most - least, 1e-3 * most))
         return cls(calibration, imported)

@@ -70,6 +70,7 @@ class Vivax(ModelWithSpecies):
     def build(self) -> VivaxSystem:
         people = self.hosts
         in_the_field = self.effectiveness.applied_to(self.interventions)
+        # Strata for bites outdoors, indoors and in bed, as [groups, strata] with one group.
         settings = split_by_setting(in_the_field, [("everyone",)])
         strata = settings[0]
         class_shares, exposure = self.biting.by_class()

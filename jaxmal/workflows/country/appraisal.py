@@ -3,7 +3,7 @@
 A timetable lists the interventions that a district gets in each year of a plan. Its package is the
 set of the menu's items among them, and the rest are services such as IPTp. The years that are
 counted are those of the plan, and some after it. A limit is the total budget, or a year's or a
-funder's part of it.
+funder's part of it. The "usual" timetable of a package buys each item whenever it is due.
 
 The model counts episodes by kind and group of people, and `Weights` turn those counts into
 outcomes. They rest on uncertain ratios of death, such as the fatality of severe illness.
@@ -50,6 +50,7 @@ class Valuation(NamedTuple):
 
     Attributes:
         outcomes: By name, [draws, years counted], with the ratios of death at their central values.
+            They are those of `central_weights`, "prevalence", and "patients" (confirmed cases).
         spared: [draws, years counted]: the share of the model's deaths that its services avert.
         costs: [measures, years of the plan], where a measure is anything that money is spent on.
         claims: What those take from each of the funding's limits, of which the first is the total.
@@ -70,6 +71,7 @@ class Appraisal:
         number: Its place among those districts.
         source: The district whose results it has, by head: itself, unless it has no fit.
         people: Its people in the middle of each year that is counted.
+        clinics: How its episodes become confirmed cases, and those recorded ones.
     """
 
     nation: "Appraisals"
@@ -108,6 +110,7 @@ class Appraisal:
     def named_in(self, timetable: Timetable) -> Package:
         """Return a timetable's package and its services, less the essential ones that all have."""
         package, essential = self.package_in(timetable), self.nation.scope.essential_services
+        # An essential one is named if it has a coverage of its own. None is the usual coverage.
         names = {x.name for x in timetable if x.name not in essential or x.coverage is not None}
         return (*package, *(x for x in services.SERVICES if x in names and x not in package))
 
@@ -133,6 +136,7 @@ class Appraisal:
             flat = weights[name].reshape(*weights[name].shape[:2], -1)
             return counts.reshape(*counts.shape[:2], -1) @ flat.transpose(0, 2, 1)
 
+        # What one death adds to the outcome. Those that services avert are counted as newborns'.
         lost = {"cases": 0.0, "deaths": 1.0, "dalys": self.nation.years_lost_at_birth}[name]
         per_person = weighted(name)
         if lost and spared.any():
@@ -258,6 +262,7 @@ def appraisals_for(
     effects = [solved[each.name].effects for each in sources]
     draws, _, *shape = effects[0].past.shape
     weights = burden_weights(menu.study, menu.study.model, None, np.arange(draws))
+    # Cases rest on no uncertain ratio, so one repeat is enough, equal to the central weights.
     cases = np.zeros((draws, 2, *shape))
     cases[:, :, CASES] = 1
     past = PastCounts(planned, [each.past for each in effects])
@@ -291,8 +296,9 @@ def _most_similar(
 ) -> District:
     """Find the fitted district whose results stand in for those of one that has no fit.
 
-    It is the nearest in incidence. With no counts, it is the middle one of the region or the
-    country.
+    It must have been solved with the district's `pin`, the package that the study imposes on it,
+    and should be alike in whether it is seasonal. Of those it is the nearest in incidence. With no
+    counts, it is the middle one of the region or the country.
     """
     candidates = [
         other for other in fitted if other.due(district.pin or ()) in solved[other.name].packages

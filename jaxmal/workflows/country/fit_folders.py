@@ -119,6 +119,7 @@ def _district_fit(country: Country, fit: JointFit, number: int, solver_error: fl
     model = study.model.with_fields(interventions=interventions).without_idle_interventions()
     nuisance, known = _nuisance(country, fit, number), model.parameters()
     values = district.values(rows, fit.settings[number])
+    # The priors on what sets the level of the counts are the study's. The rest are the joint fit's.
     of_the_level, present = ("r0", REPORTING, OTHER_FEVERS), {*known, *nuisance.parameters()}
     priors = {path: prior for path, prior in study.settings.priors.items() if path in of_the_level}
     priors |= {path: prior for path, prior in unknowns.parameters.items() if path in present}
@@ -130,6 +131,7 @@ def _district_fit(country: Country, fit: JointFit, number: int, solver_error: fl
     values[REPORTING] = reporting = (
         reporting if REPORTING in priors else clinic.reporting + 0 * reporting
     )
+    # A period has the effect of its own month, and that of its month of the calendar.
     effects = rows[:, unknowns.at(names.MONTHS) + country.periods.month]
     effects += rows[:, unknowns.at(names.CALENDAR) + country.periods.calendar_month]
     # Add what `reporting` leaves over, and the drift²/2 that a single place's fit takes off.
@@ -137,6 +139,7 @@ def _district_fit(country: Country, fit: JointFit, number: int, solver_error: fl
     years, count = rows[:, unknowns.columns[names.YEARS]], len(calibration.years)
     sampled = {path: values[path] for path in fitted} | {YEAR_EFFECTS: years[:, :count]}
     sampled |= {PERIOD_EFFECTS: effects[:, :periods]} if calibration.drifts else {}
+    # The model's other drawn values, such as mosquito numbers, are stored as derived ones.
     others = {path: each for path, each in values.items() if path in known and path not in fitted}
     output = _within_the_counts(fit.outputs[number], district.calibration, periods)
     output = output._replace(derived=output.derived | others)
@@ -164,7 +167,12 @@ def _district_fit(country: Country, fit: JointFit, number: int, solver_error: fl
 
 
 def _nuisance(country: Country, fit: JointFit, number: int) -> Nuisance:
-    """Return a district's observation model, with the fitted scales of its noise and years."""
+    """Return a district's observation model, with the fitted scales of its noise and years.
+
+    Where a single place's fit has one random effect, the joint fit has a sum of terms, and `scale`
+    is that sum's standard deviation. The `GROUP` terms are on the log odds that a case is in the
+    first of the age groups by which the records are split.
+    """
 
     def scale(*terms: str) -> float:
         return float(fit.hierarchy.scales(*terms)[number])
