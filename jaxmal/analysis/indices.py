@@ -57,7 +57,7 @@ class Sensitivity(Mapping[str, dict[str, Any]]):
 
     @property
     def undefined(self) -> dict[str, str]:
-        """The outputs that have no indices, in any member of a batch, each with the reason."""
+        """The outputs that have no indices, each with the reason. In a batch, no member has any."""
         if is_traced(self):
             return {}
         unused = np.asarray(self._used)[..., None, :] == 0

@@ -304,7 +304,8 @@ class Intervention(Effects):
     def cannot_vary(self, key: str, in_steps: bool) -> str | None:
         """Return the reason that the parameter `key` cannot change over time, or None if it can.
 
-        `in_steps` is whether its coverage would have to move people, or change on given dates.
+        `in_steps` is whether the change would come on given dates, or the model keeps this
+        intervention's users apart from other people. Then only rounds can change its coverage.
         """
         if key.rsplit(".")[-1] == "coverage":
             if key != "coverage" or in_steps or self.rounds or self.is_dosed:
@@ -442,7 +443,10 @@ def slots(interventions: Mapping[str, Intervention]) -> list[list[str]]:
 def apply_to_parameter(
     value: Scalar, role: Role, interventions: Mapping[str, Intervention]
 ) -> Scalar:
-    """Return a parameter's value under the area-wide interventions that raise or cut it."""
+    """Return a parameter's value under the area-wide interventions that raise or cut it.
+
+    Its `role` names the effect that is added to it, and the effect that removes a share of it.
+    """
     if role.raised_by is not None:
         value = value + _covered_effect(interventions, list(interventions), role.raised_by)
     if role.cut_by is not None:

@@ -1,8 +1,9 @@
 """Personal interventions split every host group into strata, one per combination of interventions.
 
 A personal intervention, such as a net, protects those who use it and is not applied to an area.
-Every group is split in the same shares. An intervention has no effect in a group that it is not
-offered to, which is what lets children age out of one without changing stratum.
+Medicines (drugs, vaccines and treatment) are personal too, but act on a share of each age, and make
+no strata. Every group is split in the same shares. An intervention has no effect in a group that it
+is not offered to, which is what lets children age out of one without changing stratum.
 
 A slot holds interventions of which nobody has two, such as kinds of net. Its options are to use
 nothing or one of those, and a stratum has one option from each slot. `uptake.py` moves people
@@ -91,7 +92,8 @@ def split_by_setting(
 ) -> list[Strata]:
     """Return the `Strata` for bite attempts outdoors, indoors and in bed, in that order.
 
-    A mosquito that bites in one setting has also met the barriers of the settings before it.
+    A mosquito that bites in one setting has also met the barriers of the settings before it. One
+    that `protects` no setting acts in them all, so it is counted with those outdoors.
     """
     by_setting: list[Strata] = []
     for setting in (None, *SETTINGS):
@@ -134,6 +136,7 @@ def _options(interventions: list[Intervention], groups: Sequence[Collection[str]
         share=jnp.broadcast_to(jnp.append(1 - coverage.sum(), coverage), offered.shape),
         passed=passed,
         killed=killed,
+        # Of the attempts that pass, 1 − exposure never met the barrier.
         survived=passed - (passed - 1 + exposure) * column("kill_after_meal"),
         unshielded=1 - column("protection"),
         added_recovery=column("added_recovery_rate"),

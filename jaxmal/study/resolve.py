@@ -1,4 +1,8 @@
-"""Joining a study to its data: reading the series, and adding the defaults that depend on it."""
+"""Joining a study to its data: reading the series, and adding the defaults that depend on it.
+
+A prior is given as the two ends of its central 90%. A model that `has_carriers` has people with
+parasites but no symptoms, and `defaults` says why its priors differ.
+"""
 
 import numpy as np
 
@@ -44,6 +48,7 @@ def resolve(study: Study, series: CaseSeries) -> tuple[Study, list[str]]:
     notes = list[str]()
     entries: dict[str, GivenPrior] = dict(settings.priors)
     chosen = settings.given | {*entries}
+    # Naming a drug sets its share of radical cure.
     if "hosts.drug" in chosen:
         chosen |= {"hosts.radical_cure"}
     # The paths of the mosquito numbers, which a prior on R0 stands in for.
@@ -51,6 +56,8 @@ def resolve(study: Study, series: CaseSeries) -> tuple[Study, list[str]]:
 
     if not settings.has_model or (model.sized_from_data and not settings.baseline):
         model, notes = _sized_default_model(model, series, chosen)
+    # R0 is fitted unless the user chose mosquito numbers. In a named model with no priors it is
+    # fitted even so, unless those numbers come from --set or from a function of the day.
     fit_r0 = not {*abundance} & chosen or (settings.has_model and not entries)
     if fit_r0 and abundance and not {*abundance} & {*settings.fixed, *model.functions_of_day()}:
         entries = {"r0": model.usual_r0} | entries
@@ -156,6 +163,7 @@ def _usual_priors(
         usual[defaults.GROUP_NOISE] = defaults.GROUP_NOISE_PRIOR
     if groups := counted_groups(series, list(model.people_by_group()))[0]:
         usual[defaults.GROUP_NOISE] = defaults.GROUP_NOISE_PRIOR
+        # Each group's reporting is relative to the last one's.
         usual |= {defaults.GROUP_REPORTING + x: defaults.GROUP_REPORTING_PRIOR for x in groups[:-1]}
     if model.has_severe_illness():
         for name in severe_records(series):

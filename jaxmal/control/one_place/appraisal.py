@@ -31,7 +31,9 @@ def appraise(
 ) -> Plan:
     """Evaluate an optimum on the held-out draws, against today's plan, as a `Plan`.
 
-    The value of information is worked out only if the plan `spends_budget` on its objective.
+    `name` is the objective's, and `money` is the budget. The optimum's `value` is the log of the
+    objective, and `marginal` is its fall for one more unit of money. `spends_budget` is false for
+    the cheapest plan that meets a goal, which gets no value of information.
     """
     rows = problem.rows.held_out
     spend = problem.spend(optimum.plan)
@@ -159,6 +161,7 @@ def _with_perfect_information(
     """
     others = problem.starts(money, 8, seed) if problem.is_steady else []
     rows = problem.rows.held_out[:_EVPI_DRAWS]
+    # A plan's point begins with its coverages, and `owners` numbers the intervention of each.
     owners = problem.owners
     bests = search.each_draws_best(Search(problem, objective, money, [optimum.plan, *others], rows))
     coverages = np.array([each.plan.point[: len(owners)] for each in bests])

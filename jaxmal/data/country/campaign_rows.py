@@ -58,7 +58,11 @@ _LASTING = ("treatment", "larviciding", "vaccine", "pmc")
 
 
 class CampaignRow(NamedTuple):
-    """One round as a row states it, for an area of any size. `place` is the file and the row."""
+    """One round as a row states it, for an area of any size.
+
+    `nets` is the number handed out, and `rounds` is the number of monthly rounds, as of SMC.
+    `place` is the file and the row, and `product` is the net's or spray's own name, if it is given.
+    """
 
     area: Area
     date: datetime.date
@@ -131,12 +135,14 @@ class _Reader:
         numbers = np.array([self._numbers(group, role, kinds) for role in _ROLES])
         given = self._has_round(group, numbers[:-1])
         begun = set(compress(self.places.areas, given))
+        # A coverage of 0 ends what lasts. In an optional group it must have begun in that area.
         ends = (numbers[0] == 0) & np.isin(kinds, _LASTING)
         ends &= [area in begun or not group.optional for area in self.places.areas]
         rows = np.flatnonzero((given | ends) & (kinds != ""))
         if not len(rows):
             return []
         dates = self._dates(group, rows)
+        # A round marked as planned counts only if its date is after the last of the cases.
         ahead = np.zeros(len(kinds), bool)
         ahead[rows] = dates > self.last_day
         answers = [read_answers(table, at, ahead) for at in group.with_role("done")]
@@ -161,6 +167,9 @@ class _Reader:
         """Flag the rows with an amount over 0, and those with none that name a round otherwise.
 
         `amounts` has the coverage, the nets, the rounds and the count, each with an entry a row.
+        A row with none is a round if it says "done", or has a product or a date in a column that is
+        `specific`: headed by the group's year, or in a group with no year, by a preset. So is any
+        row but a heading, unless the group is optional, or has both a preset and such a column.
         """
         table = self.table
         blank = np.asarray(np.isnan(amounts).all(axis=0))
@@ -200,7 +209,12 @@ class _Reader:
         return row_dates(table, columns, "campaign", rows, year)[0]
 
     def _numbers(self, group: Group, role: str, kinds: np.ndarray) -> Floats:
-        """Return each row's number for a role, from the column about its kind of intervention."""
+        """Return each row's number for a role, from the column about its kind of intervention.
+
+        Of several columns, what was done is preferred to what was planned, then a heading with a
+        year, then one with a preset. Any that remain are refused, unless they are counts or the
+        nets of one preset's products, which add up.
+        """
         table = self.table
         values = np.full(len(kinds), np.nan)
         present = set(kinds.tolist()) - {""}

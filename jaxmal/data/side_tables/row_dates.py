@@ -35,6 +35,7 @@ from jaxmal.data.text import fold, quoted
 _WHEN = frozenset(("date", "when", "start"))
 # Headings with these words are about what was meant to happen, and not what did.
 NOT_DONE = frozenset(("planned", "plan", "target", "targeted", "needed", "required", "received"))
+# A column of ends or of plans dates the rows only if no other gives the same piece.
 _LESSER = words.ENDING | NOT_DONE
 _YEAR = re.compile(r"(?<!\d)(?:19|20)\d\d(?!\d)")
 _YEARS = re.compile(rf"{_YEAR.pattern}(?:[-/–](?:\d{{4}}|\d\d)(?![\d/-]))?")
@@ -184,8 +185,9 @@ def middle_days(
         if not any(is_missing_mark(table.cell(row, c)) for row in rows.tolist())
     }
     if closing and not year:
+        # An end that is only a piece, such as a month, takes the other pieces from the start.
         parts = {} if "whole" in closing else {k: c for k, c in starts.items() if k != "whole"}
-        if {"year", "month"} <= parts.keys():  # The start is dated as the end is.
+        if {"year", "month"} <= parts.keys():  # Date the start by its month too, not by its day.
             first = row_dates(table, parts, "survey", rows, None)[0]
         last = np.maximum(row_dates(table, parts | closing, "survey", rows, None)[1], first)
     return np.asarray(first + (last - first) // 2)
@@ -194,8 +196,9 @@ def middle_days(
 def row_dates(
     table: Table, columns: dict[str, int], what: str, rows: Integers, year: str | None
 ) -> tuple[Dates, Dates]:
-    """Return each row's first and last day, which differ only for a span of months.
+    """Return the middle day of each row's first period, and that of its last.
 
+    They differ only for a span of months. Two years, as in "2018-19", give 1 January of the second.
     `year` is that of a heading. Where nothing else gives one, that of the sheet or file is taken.
     """
     if not (year or gives_year(columns)):

@@ -26,6 +26,10 @@ def split_headings(table: Table, headings: list[Labels], known: KnownPlaces) -> 
     """Return the measure and the place of each heading, in a table whose rows name no places.
 
     A side file, such as one of populations, is joined to the cases, and `known` are their places.
+
+    The first split that works is taken: around the indicator that the user named, by the two rows
+    of the header, as every measure with every place, or else with each whole heading as a place. It
+    is kept only if its places look like places.
     """
     options = table.options
     names = [" ".join(labels) for labels in headings]
@@ -76,6 +80,7 @@ def _are_places(table: Table, labels: list[str], known: KnownPlaces) -> bool:
         return False
     if 28 <= len(labels) <= 31 and labels == [str(day + 1) for day in range(len(labels))]:
         raise table.error("the columns look like days of the month. Give each day its own row.")
+    # One label alone is a place only in a pivot table from DHIS2, or if --location names it.
     pivot = "periodid" in map(fold, table.names)
     return len(labels) > 1 or pivot or fold(labels[0]) == fold(table.options.location or "")
 
@@ -103,7 +108,10 @@ def _split_by_affix(names: list[str], wanted: str) -> list[Heading] | None:
 
 
 def _move_parts_to_measure(pairs: list[Heading]) -> list[Heading]:
-    """Move the age and sex that begin each place, as in "<5, Male Gulu", to the measure."""
+    """Move the age and sex that begin each place, as in "<5, Male Gulu", to the measure.
+
+    That is done only if every place begins so, and some are the same place without it.
+    """
     split = {place: split_part(place) for _, place in pairs if place is not None}
     if not all(map(all, split.values())) or len({rest for _, rest in split.values()}) == len(split):
         return pairs

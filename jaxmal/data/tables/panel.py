@@ -64,8 +64,9 @@ def to_matrix(
     """Return the records as an array of `shape[0]` places by the periods `shape[1]`.
 
     Where a value has parts, `combine` takes their values, their cells and the number of cells.
-    The result is missing unless every part that its place ever reports is known, or blank counts
-    are zero. Counts that are to be cleaned need only their main part.
+    The result is missing unless every part that its place ever reports is known. If the values are
+    `counts` of people, the user's options change that: --blank zero reads a lacking part as 0,
+    cleaning needs only the main part, and --repeats sum adds up repeated records of one part.
     """
     places, periods = shape
     size = places * len(periods)
@@ -141,8 +142,8 @@ def _lacks_main_part(
 ) -> Flags:
     """Flag the sums that a blank part leaves in doubt, or that have a part marked as missing.
 
-    A report without its few slides still came. One without its rapid tests did not, if they are
-    the largest part of all and most of this place's count.
+    The main part is the one with the largest total in the table, such as rapid tests beside a few
+    slides. A sum that lacks it is in doubt if that part is over half of its place's count.
     """
     keys = layout.keys
     kinds = [column for column in keys.summed if column not in keys.place_columns]
@@ -168,6 +169,7 @@ def _blanks_as_zero(
     unreported = np.isnan(sums) & (_count_parts(cell[lacking], part[lacking], len(sums)) > 1)
     unreported[cell[marked]] = True
     zeros = np.isnan(sums) & ~unreported
+    # In a list with a row for each case, a period with no row is a plain zero.
     if not table.options.count_rows:
         read = []
         if zeros.any():
@@ -202,6 +204,7 @@ def _refuse_totals_among_parts(
     series = number_combinations(records.place, part)
     beside = np.bincount(cell)[cell] - 1
     halves = 2 * records.value == np.bincount(cell, records.value)[cell]
+    # Only a count above 0 beside two or more other parts is evidence, and one period is not enough.
     telling = np.bincount(series, (beside > 1) & (records.value > 0))
     adds_up = (np.bincount(series, ~halves) == 0) & (telling > 1)
     # Small counts can add up by chance.

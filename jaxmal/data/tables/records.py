@@ -44,6 +44,7 @@ class Records:
     # `data_records`, `stamp` is the number of the period on its calendar.
     place: Integers
     stamp: Integers
+    # An index into the measures that were melted together.
     measure: Integers
     value: Floats
     dash: Flags
@@ -91,6 +92,7 @@ def melt(layout: Layout, measures: Sequence[Measure], whole: bool) -> MeltedMeas
     row = np.concatenate([np.repeat(rows, len(columns)) for rows, columns in blocks])
     column = np.concatenate([np.tile(columns, len(rows)) for rows, columns in blocks])
     which = np.repeat(np.arange(len(blocks)), [len(r) * len(c) for r, c in blocks])
+    # In a table stacked from several sources, a row has no cell in a column that its source lacks.
     if origins := layout.table.origins:
         present = origins.has_column[origins.of_row[row], column]
         row, column, which = row[present], column[present], which[present]
@@ -165,11 +167,17 @@ def _assign_stamps(
 ) -> tuple[WrittenPeriods | None, dict[str, Integers]]:
     """Give each record its stamp, and mark those that are totals over time.
 
+    A period is spelled in pieces, such as "year" and "month", or "whole" for all of it. They stand
+    in the cell's row (`in_rows` has their columns), in its column's heading, or in the title. A
+    label that is no period may be a total, an unknown period, or a summary such as "Average", which
+    is skipped. Any other is an error, unless it has no value beside it or a piece is blank.
+
     Returns the written periods, or None if there are none, and the `time_scope` of the records.
     """
     table = layout.table
     axis = layout.time
     in_header = int(records.column[0]) in axis.in_header
+    # Beside columns that are headed by periods, the rows date another column only by a year.
     in_rows = axis.in_rows if in_header or not axis.in_header or "year" in axis.in_rows else {}
     if not in_header and not in_rows:
         return None, {}

@@ -1,7 +1,7 @@
 """A fit's warnings in plain words. Each has a flag, says what is wrong, and what to do next.
 
-The drift is a random factor on each period's count, for slow swings that the model does not
-explain.
+`Diagnostics` and `Estimate` describe the numbers that are judged here. The drift is a random factor
+on each period's count, for slow swings that the model does not explain.
 """
 
 from collections.abc import Iterator, Mapping
@@ -50,6 +50,7 @@ def _on_sampling(checks: Diagnostics) -> Advice:
             "deciding on them."
         )
         yield "approximate", message
+        # A large solver error also clears "converged", and has a warning of its own.
         if not checks["converged"] and checks["solver_error"] <= _NOTABLE_SOLVER_ERROR:
             message = say(
                 "The fit did not converge: the search for the best fit did not settle, or "
@@ -157,6 +158,7 @@ def _on_conflict(estimates: Estimates, checks: Diagnostics) -> Advice:
             )
             yield "prior_conflict", message
     for check in checks["measurements"]:
+        # The tail is the share of predictive draws that lie as far out, on that side.
         if check["tail"] < 0.005:
             message = say(
                 "The {kind:label} of {date:t} found {observed:.3g}, where the fit expects "
@@ -218,6 +220,7 @@ def _on_the_residuals(estimates: Estimates, checks: Diagnostics, counts: int) ->
             remedy=remedy,
         )
         yield "poor_fit", message
+    # Independent residuals have an autocorrelation whose standard error is 1/√counts.
     if checks["residual_autocorrelation"] > max(0.25, 2.5 / counts**0.5):
         message = say(
             "The fit's misses come in runs (autocorrelation {correlation:.2f}), so its "

@@ -181,6 +181,8 @@ class Posterior:
         ):
             members, scale = prior.members(term.level), np.sqrt(variance)[:, None, None]
             if with_scales:
+                # Districts share one draw unless the term varies. A log scale that is known with ν
+                # degrees of freedom has a variance of about 1/(2ν).
                 scores = normal(len(members), 1)[members * term.varies]
                 scale = scale * np.exp(scores / np.sqrt(2 * freedom)[:, None, None])
             if term.root is None:
@@ -195,7 +197,8 @@ class Posterior:
 
         `residuals` are those at the prior mean. A term's variance is multiplied by the ratio
         of its squared estimate to what data simulated from the model would give, which is its
-        number of well-determined parameters (MacKay 1992).
+        number of well-determined parameters (MacKay 1992). The prior on its scale counts as
+        `freedom` more such parameters. A district's own variance shrinks likewise to the usual one.
         """
         prior = self.prior
         unknowns, noise = self.prior_draws(2 * simulations, np.random.default_rng(seed))

@@ -92,7 +92,7 @@ class Sampler:
         self.emulating = emulate
         self.has_network = False
         self._parts = density.packed, density.forward
-        self._acceptance = 0.9
+        self._acceptance = 0.9  # the acceptance rate of NUTS at which the step size aims
         self._steps = _STEPS_PER_SOLVE  # leapfrog steps in a proposal, as last measured
         self._generators = [np.random.default_rng(child) for child in seed.spawn(count)]
         self._modes = [
@@ -148,7 +148,7 @@ class Sampler:
     def _start(self, mode: _Neighbourhood) -> list[tuple[int, Chain]]:
         """Start a mode's chains at the better half of some draws from its approximation.
 
-        Each chain is returned with its index.
+        The draws are ranked by importance weight. Each chain is returned with its index.
         """
         density = self._density
         generator = self._generators[mode.members[0]]
@@ -267,6 +267,7 @@ class Sampler:
             geometry = devices.on_host(self._chains[mode.members[0]].tuning.geometry)
             core = slice(self._density.core_size)
             positions = np.asarray(proposal.standard)[usable][:, core]
+            # NUTS has each slope along the geometry's axes, and the pool needs it in `standard`.
             slopes = np.asarray(proposal.emulated[1])[usable][:, core]
             mode.visited.append((positions, geometry.bent_slopes(positions, slopes)))
 

@@ -110,6 +110,7 @@ class Falciparum(ModelWithSpecies):
             settings = [with_unreached(each, people.never_reached) for each in settings]
         medicines = Medicines(self._medicines(), grid, biting, self.share_within_reach(), reached)
 
+        # Only the barriers differ between settings, and every age band has the same shares.
         strata = settings[0]
         band_shares = grid.shares()
         class_shares, zeta = biting.by_class()
@@ -166,6 +167,7 @@ class Falciparum(ModelWithSpecies):
         )
 
     def holding_interventions(self, time: Scalar, passed: Array) -> Self:
+        # A potency is the model's factor on how well a kind of drug or vaccine works.
         potent = OrderedDict(
             (name, self.effectiveness.with_potency(intervention))
             for name, intervention in self.interventions.items()
@@ -204,6 +206,7 @@ class Falciparum(ModelWithSpecies):
         ]
         if self.hosts.pyramid is not None:
             oldest = self.hosts.pyramid.oldest(self.hosts.mean_age_years)
+            # Severe illness and protection by age are worked out on finer ages, up to 25 and over.
             peopled = (oldest > band_starts(self.ages)[-1]) & (oldest > FINE_MONTHS[-1] / 12)
             limits.append(Limit.of(peopled, _NOBODY_SO_OLD))
         if self.hosts.never_reached is not None:
@@ -236,7 +239,7 @@ class Falciparum(ModelWithSpecies):
         return {name: each for name, each in self.interventions.items() if is_personal(each)}
 
     def _among_the_reached(self) -> Mapping[str, Intervention]:
-        """Return the interventions, with coverages as shares of the people within reach."""
+        """Return the interventions for the strata, with coverages as shares of those in reach."""
         if self.hosts.never_reached is None:
             return self.interventions
         reach = self.share_within_reach()

@@ -80,6 +80,7 @@ def vector_fixed_point(produced: Callable[[Array], Array], upper: Array) -> Arra
         total = fixed_point(lambda x: x - excess(x * direction).sum(), upper.sum())
 
         def newton(_: int, x: Array) -> Array:
+            # A step may cut an unknown only to a tenth, so that it stays above 0.
             moved = x - jnp.linalg.solve(jax.jacfwd(excess)(x), excess(x))
             return jnp.where(total > 0, jnp.maximum(moved, x / 10), zero)
 
@@ -103,6 +104,7 @@ def coupled_fixed_point(produced: Callable[[Array], Array], upper: Array) -> Arr
             x, _, count = carry
             slopes, value = jax.jacfwd(lambda x: (excess(x),) * 2, has_aux=True)(x)
             newton = x - jnp.linalg.solve(slopes, value)
+            # x − value is what is produced. With no overshoot, a step may fall to 1% of that.
             least = jnp.where(value < -1e-6 * x, x - value, 1e-2 * (x - value))
             moved = jnp.clip(newton, least, upper)
             close = jnp.abs(moved - x) <= 1e-11 * moved + 1e-2 * negligible

@@ -30,6 +30,8 @@ _QUIET_QUARTER = 0.02
 
 
 class _RadicalCure(NamedTuple):
+    """The shares of courses that clear the liver, of people who may take one, and who finish it."""
+
     radical_cure: float
     eligible_share: float
     adherence: float
@@ -39,10 +41,11 @@ _RADICAL_CURES = {
     "primaquine": _RadicalCure(0.713, 0.9, 0.667),
     "tafenoquine": _RadicalCure(0.713, 0.8, 1.0),
 }
-# The share of courses that clear the blood. The last two are given with the first.
+# The share of courses that clear the blood. Primaquine and tafenoquine come with chloroquine.
 _CLEARANCE = {"chloroquine": 0.899, "primaquine": 0.948, "tafenoquine": 1.0}
 # Chloroquine protects as exp(−(days/20)^5).
 _PROPHYLAXIS = {"mean_days": round(20 * math.gamma(1.2), 2), "shape": 5.0}
+# The cases treated for each person in a year, and the people tested around each.
 _USUAL_PATIENTS, _CONTACTS = 0.1, 10.0
 
 

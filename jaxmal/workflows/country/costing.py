@@ -3,6 +3,10 @@
 A timetable lists a district's activities, each of which is one intervention in one year of a plan.
 A measure is anything that a line item may be for: an intervention, a kind of care, or a fixed cost.
 The `scope` has the plan's years, the `care` that it pays for, and the exchange `rate` for prices.
+The years that are counted are the plan's, and any later ones in which its effects still count.
+
+A district's `items` are the interventions of the menu, which come in dated rounds. A service, such
+as IPTp or routine nets, is bought year by year, unless the menu has an item of the same name.
 """
 
 import dataclasses
@@ -33,7 +37,7 @@ class NationalCosting:
         people: Those of the whole nation, who share its fixed costs.
         unit_items: A cache of what some rounds buy for one person who is offered them.
         shares_offered: A cache of the share of people whom an item is for, by their ages.
-        items_priced: Its keys are the items that have been costed so far.
+        items_priced: Its keys are the entries of the price table that have been costed so far.
     """
 
     scope: PlanScope
@@ -96,7 +100,7 @@ class Costing:
         return costs
 
     def purchases(self, activities: Timetable) -> list[LineItem]:
-        """Return what one intervention's activities buy. They need not have been solved."""
+        """Return what one intervention's activities buy, which does not depend on their effect."""
         if activities not in self._items:
             items = self._purchases(activities)
             self._items[activities] = [item for item in items if item["cost"] > 0]
@@ -124,6 +128,7 @@ class Costing:
 
     @functools.cached_property
     def treated_today(self) -> float:
+        """The share of episodes treated in the first year, if today's interventions go on."""
         return float(self.treated(self.source.usual(self.source.today))[0])
 
     def _share_offered(self, name: str) -> float:
@@ -173,7 +178,7 @@ class Costing:
         scope = self.nation.scope
         if services.CASE_MANAGEMENT in scope.care:
             patients = outcomes["patients"].mean(axis=0)
-            # Fevers that test negative do not fall with malaria.
+            # Fevers that test negative do not fall with malaria, but rise with the share treated.
             negative = 1 / scope.menu.settings.services.test_positivity - 1
             reach = self.treated(timetable) / self.treated_today
             others = negative * self.recent_cases * reach * self.people

@@ -19,7 +19,7 @@ from jaxmal.workflows.country.effects import SolvedDistrict
 
 _ANCHOR_YEARS, _REPEATS = 2, 16
 # The standard deviations of the log of a year's records about the model's, for the nation and then
-# for a district about the nation. Records that are too short to show more are given these.
+# for a district about the nation. No estimate is lower, and short records are given these.
 _LEAST_SWINGS = (0.05, 0.1)
 
 
@@ -29,7 +29,8 @@ class Clinics(NamedTuple):
     Attributes:
         other_fevers: [draws, 1]: a parasite carrier's fevers of other causes, which test positive.
         outside: [draws, 1]: the patients from elsewhere, whom the district's plan does not reach.
-        confirmed: [draws, 1]: the confirmed cases for each patient, counting those two kinds.
+        confirmed: [draws, 1]: the factor that matches the model's patients to the recent records.
+            Patients are the episodes, the other fevers and those from elsewhere.
         lately: The confirmed cases of its last two years, adjusted for missing reports and tests.
         completeness: The share of such cases that were recorded in its last year.
         swings: [years counted, draws, repeats]: factors for what the model does not explain.
@@ -122,6 +123,7 @@ def _swings(log_ratios: np.ndarray) -> tuple[float, float]:
     centred = np.ma.masked_invalid(log_ratios)
     centred = centred - centred.mean(axis=1, keepdims=True)
     national, count = centred.mean(axis=0), log_ratios.shape[1]
+    # The level has an error of its own, and centring has used up one of the years.
     widening = (1 + 1 / _ANCHOR_YEARS) * count / (count - 1)
     spreads = [np.sqrt(widening * np.ma.mean(each**2)) for each in (national, centred - national)]
     return max(float(spreads[0]), _LEAST_SWINGS[0]), max(float(spreads[1]), _LEAST_SWINGS[1])
