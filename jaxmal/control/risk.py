@@ -67,7 +67,7 @@ def risk_of_total(burdens: np.ndarray, worst: float | None) -> float:
 
 
 def log_risk(values: Array, count: Numbers, risk: Numbers, share: Numbers) -> tuple[Array, Array]:
-    """Return the log of a smoothed `Risk` of the first `count` values, and its gradient."""
+    """Return the log of a smoothed `Risk` of the first `count` values, and its gradient in them."""
     used = jnp.arange(len(values)) < count
     values = jnp.where(used, values, values[0]) + FLOOR
     mean = (used @ values) / count
@@ -85,11 +85,13 @@ def log_risk(values: Array, count: Numbers, risk: Numbers, share: Numbers) -> tu
         return jax.lax.fori_loop(0, 50, bisect, bracket)[0]
 
     def tail() -> tuple[Array, Array]:
-        # Rockafellar and Uryasev's form. Its threshold is optimal, so it adds nothing to the slope.
+        # Rockafellar and Uryasev's CVaR, t + E[max(x − t, 0)] / share, with softplus for the max.
+        # Their t is optimal, so it adds nothing to the slope.
         scaled = values / (_TAIL_WIDTH * mean)
-        over = scaled - threshold(scaled)
+        over = scaled - threshold(scaled)  # so every entry of scaled − over is t
         worst = (scaled - over)[0] + even @ jax.nn.softplus(over) / share
         direct = even * jax.nn.sigmoid(over) / share
+        # The second term is there because the width of the rounding moves with the mean.
         slope = (direct + even * _TAIL_WIDTH * (worst - direct @ scaled)) / (
             _TAIL_WIDTH * mean * worst
         )
@@ -98,6 +100,8 @@ def log_risk(values: Array, count: Numbers, risk: Numbers, share: Numbers) -> tu
     def quantile() -> tuple[Array, Array]:
         log_value = threshold(logs / _QUANTILE_WIDTH)
         distance = jnp.abs(logs / _QUANTILE_WIDTH - log_value)
+        # The threshold moves with each value in proportion to the sigmoid's slope there. Taking
+        # the softmax of that slope's logarithm avoids 0/0 when no value is near.
         weights = jax.nn.softmax(-distance - 2 * jax.nn.softplus(-distance), where=used)
         return _QUANTILE_WIDTH * log_value, weights / values
 

@@ -120,6 +120,7 @@ def usual_round_days(
         due = years.start if last is None else float(months_after(last, 12 * cycle))
         days = repeat_days(max(due, years.start), 12 * cycle, years.end)
     days = days.round()
+    # A round within half a cycle of the last known one would only repeat it.
     too_soon = -np.inf if last is None else last + cycle * DAYS_PER_YEAR / 2
     return days[(days > too_soon) & (days >= years.start) & (days < years.end)].tolist()
 
@@ -130,7 +131,7 @@ class Campaign(NamedTuple):
     The interventions of a slot share its date, and are paid for from one year's budget.
 
     Attributes:
-        years: The year that it falls in, for each way of placing the slot's cycle.
+        years: The year that it falls in, from 0, for each way of placing the slot's cycle.
         part: Where in that year its window opens and closes, from 0 to 1.
         lasts: Years until the next.
         wears_off: If so its date is chosen, and no round at all differs from one with no coverage.

@@ -20,7 +20,8 @@ from jaxmal._core.units import DAYS_PER_YEAR
 from jaxmal.interventions.intervention import Intervention
 
 # Protection by age and severe illness change within a model's youngest band, so they are worked
-# out on these finer ages. Each is the month at which one begins, and the last has no end.
+# out on these finer ages. Each is the month at which one begins. The last has no end, and is
+# averaged up to the age of 50.
 FINE_MONTHS = np.array([0, 3, 6, 9, 12, 15, 18, 24, 30, 36, 42, 48, 60, 84, 120, 180, 300.0])
 _EDGES = np.append(FINE_MONTHS, 600.0)
 _MONTH = DAYS_PER_YEAR / 12
@@ -67,6 +68,8 @@ def dosing_by_age(medicine: Intervention, time: Scalar, reach: Scalar) -> Dosing
         _effective_coverage(medicine.product(each), each.coverage / reach)
         for each in medicine.rounds
     ]
+    # A fine age moves to the new coverage by the share of it that the new cohort has reached,
+    # counting only from where the medicine acts: a drug's first dose, or a vaccine's last.
     acts_from = first if medicine.titre is None else medicine.dose_months[-1]
     begins = np.clip(acts_from, _EDGES[:-1], _EDGES[1:] - 1e-6)
     previous = [coverage, *coverages]
@@ -84,7 +87,8 @@ def dosing_by_round(
 
     `latest` are the last few rounds, newest first. Each has its "effects" as pairs of (fresh,
     spent), the "strength" that is left, and "begun", which is False if there is no such round yet.
-    A round of something that does not fade is not a single dose, but a coverage that is kept up.
+    `passed` flags all the rounds so far. A round with a "fading_rate" of 0 is no single dose, but
+    a coverage that is kept up until the next round. It clears at once only those whom it protects.
     """
     steady = steady_dosing(medicine, reach)
     newest = latest[0]

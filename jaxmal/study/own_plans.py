@@ -2,7 +2,9 @@
 
 A timetable says what a district is given in each year. The menu is what a national plan may buy,
 and a line of it is a group of alternatives. A measure is an item of the menu, or a routine service.
-A slot is a set of items of which nobody has two, such as kinds of net.
+A slot is a set of items of which nobody has two, such as kinds of net. A package is a district's
+set of measures, whose `usual` timetable buys each whenever it is due. A study may `pin` a district
+to one package. A plan's years are counted from 1.
 """
 
 import itertools

@@ -68,6 +68,8 @@ def problem_for(
     if shared_seed is None:
         draws = effects.with_effects(priors, model, draws, len(rows), seed)
     else:
+        # Shared draws are made for the most rows that any place can have, so that places with
+        # fewer still line up. `order` gives each row's former position.
         parts = (split.sizing, max(most)), (split.held_out, most.held_out)
         shared = functools.partial(
             effects.with_shared_effects, fitted, priors, model, seed=shared_seed
@@ -84,6 +86,7 @@ def problem_for(
             draws = {k: np.append(planning_draws[k], x[len(mixed) :]) for k, x in draws.items()}
             order[: len(mixed)] = mixed[matched]
         rows = rows[order]
+    # The number of real people for each one in the model, at the end of the data.
     scale = float(fitted.people_scale(np.inf))
     valuation = _valuation(study, settings, model, fit, rows)
     model.require_plannable()
@@ -117,6 +120,7 @@ def _problem_without_fit(
     uncertain = model.uncertain_effects()
     split = DrawSplit.even(most) if uncertain else DrawSplit.single()
     valuation = _valuation(study, settings, model, None, np.arange(split.held_out.stop))
+    # A baseline's prevalence, which each draw is made to keep, depends on the past rounds.
     known = model_through_time(study) if study.settings.baseline else model
     draws = draws_without_fit(known, study.settings, uncertain, split.held_out.stop)
     if not settings.timed:

@@ -91,6 +91,7 @@ def entry(name: str, description: bytes) -> Entry | None:
     `name` is the function's full name, and `description` is from `described`.
     """
     folder = own_cache("programs")
+    # A lambda or a local function has "<" in its name, and may share that name with another.
     if folder is None or not name.startswith("jaxmal.") or "<" in name:
         return None
     if not hasattr(jax.config, "values"):

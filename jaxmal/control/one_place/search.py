@@ -146,7 +146,11 @@ def _descend_all(
 
 
 def _distinct(ends: list[LocalOptimum]) -> list[LocalOptimum]:
-    """List the optima from the best down, without repeats or those too far behind to win."""
+    """List the optima from the best down, without repeats or those too far behind to win.
+
+    An optimum repeats one that is alike in value if it has the same variant and no entry of its
+    point differs by over 0.05. One that all but ties with the last listed is a repeat at any point.
+    """
     distinct: list[LocalOptimum] = []
     for end in sorted(ends, key=lambda end: end.value):
         apart = (

@@ -39,9 +39,10 @@ class FeasibleSet(NamedTuple):
     ≤ total.
 
     Attributes:
-        prices: With `growth`, spend = prices·x·(1 + growth·x).
+        prices: With `growth`, spend = prices·x·(1 + growth·x), so the last people cost more.
         slots: [shared slots, decisions], 1 for a member. No decision is in two.
         years: [years, decisions], 1 in the year that pays. A slot's members share one.
+        discounts: Each year's discount factor, by which its spending counts towards the `total`.
     """
 
     lower: Numbers
@@ -91,6 +92,7 @@ class FeasibleSet(NamedTuple):
 
         priced = self.prices > 0
         ratios = jnp.where(priced, (point - self.lower) / jnp.where(priced, self.prices, 1.0), 0.0)
+        # At this price of money every priced decision is at its lower bound, so none need be more.
         ample = (1 + 1e-12) * jnp.maximum(ratios.max(), 0)
         yearly = _least_enough(
             lambda x: spent(x) <= self.budgets, jnp.full(len(self.budgets), ample)
@@ -122,7 +124,11 @@ class FeasibleSet(NamedTuple):
         return point
 
     def _project_at_prices(self, point: Array, prices_of_money: Array) -> Array:
-        """Project onto the bounds and slots, with each year's spending charged at its price."""
+        """Project onto the bounds and slots, with each year's spending charged at its price.
+
+        ½(x − point)² + charge·x·(1 + growth·x) is least at x = (point − charge) / stiffness. The
+        members of an overfull slot are then lowered by one shift, which is the slot's multiplier.
+        """
         charge = (prices_of_money @ self.years) * self.prices
         point = point - charge
         stiffness = 1 + 2 * charge * self.growth

@@ -109,7 +109,12 @@ def campaign_columns(table: Table) -> list[Column]:
 
 
 def _role(table: Table, column: int, name: str, preset: str | None) -> Role | None:
-    """Return a column's role, or None. `name` is its heading's words, which name any `preset`."""
+    """Return a column's role, or None. `name` is its heading's words, which name any `preset`.
+
+    The first of these that fits decides: answers of yes or no, dates, a heading such as "coverage",
+    cells of words, and then numbers. Numbers are told apart by their heading and their size, since
+    one of four digits or more is no percentage.
+    """
     cells = [
         fold(cell)
         for cell in table.sample(column)
@@ -167,7 +172,12 @@ def _role(table: Table, column: int, name: str, preset: str | None) -> Role | No
 
 
 def column_groups(table: Table, columns: list[Column]) -> list[Group]:
-    """Return a group for each year and product in the headings, or one for the whole table."""
+    """Return a group for each year and product in the headings, or one for the whole table.
+
+    Within a year, what was given is taken from the cells of a `general` column of products, or else
+    from the headings, or else from the table's name. Columns of counts, resistance or targets add
+    no year, unless there are no other columns.
+    """
     telling = [
         column
         for column in columns

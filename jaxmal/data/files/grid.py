@@ -55,6 +55,7 @@ class Grid:
     lengths: Integers
     separator: str | None = None
     sheet: str = ""
+    # The number that messages give to the top row.
     first_row: int = 1
     page: Page | None = None
     # By column, the spaces that began each cell. Columns without any are left out.
@@ -117,8 +118,9 @@ def _thin_line_list(
 ) -> Iterator[Sequence[str]]:
     """Yield a line list's rows without the names, numbers and times that would fill the memory.
 
-    The first rows are kept whole, and show which columns differ on most rows. A hash of each row as
-    it was written is appended to `hashes`.
+    The first rows are kept whole, and show which columns differ on most rows. In later rows, a text
+    there that is not among those `seen` becomes `UNREAD`, or in a column of dates loses its time of
+    day. A hash of each row as it was written is appended to `hashes`.
     """
     remaining = iter(rows)
     distinct = defaultdict[int, set[str]](set)
@@ -177,7 +179,7 @@ def cell_text(value: Any) -> str:
 def _maybe_untidy(texts: list[str]) -> list[int]:
     """Return the positions of the texts with a space, a quote, "=" or anything but ASCII.
 
-    Most texts are plain numbers, which need no tidying.
+    Most texts are plain numbers, which need no tidying. What is not ASCII is encoded as "?".
     """
     letters = np.frombuffer("".join(texts).encode("ascii", errors="replace"), np.uint8)
     suspect = (letters <= ord(" ")) | np.isin(letters, list(b"'=?"), kind="sort")

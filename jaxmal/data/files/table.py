@@ -149,6 +149,7 @@ class Table:
                 say("{row:t} of {source}", row=row, source=source)
                 for row, source in zip(named, sources, strict=True)
             ]
+        # The blanks are never shown, but let `listed` say how many more rows there are.
         return say("row {numbers:t}", numbers=listed(named + [""] * (len(rows) - len(named))))
 
     def error(self, problem: str, row: int | None = None, column: int | None = None) -> InputError:

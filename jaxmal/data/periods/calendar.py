@@ -22,7 +22,7 @@ MONDAY, SUNDAY = 0, 6
 WEEKDAYS = translatable(
     ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 )
-_EPOCH_WEEKDAY = 3
+_EPOCH_WEEKDAY = 3  # NumPy's day 0, 1 January 1970, was a Thursday.
 MONTHS_IN: dict[Unit, int] = {"month": 1, "quarter": 3, "half year": 6, "year": 12}
 IN_A_YEAR: dict[Unit, int] = {"day": 365, "week": 52, "fortnight": 26}
 IN_A_YEAR |= {unit: 12 // months for unit, months in MONTHS_IN.items()}

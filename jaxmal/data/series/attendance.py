@@ -24,8 +24,9 @@ _LEAST_CHANGE, _CHANGE_IN_NOISE = 1.25, 3.0
 _LEAST_COLLAPSE, _COLLAPSE_IN_NOISE = 1.6, 4.0
 # The most growth a year that is allowed for, where the population is a single figure.
 _FASTEST_GROWTH = 0.04
+# The floor of an attending share, and the reporting completeness below which a period is left out.
 _LOWEST_SHARE, _LOWEST_RATE = 0.1, 0.3
-_PASSES = 4
+_PASSES = 4  # of estimating the level and the season in turn
 
 
 def attending_shares(
@@ -91,6 +92,8 @@ def attending_shares(
 def _attending_share(log_rates: Floats, a_year: int, grows: bool) -> Floats:
     """Return one place's attending share by period, from the log of its visits per person-day.
 
+    The log rate is split into a season, a level and residuals. The share is the level against its
+    90th percentile, if it moves by more than noise could, and is lowered in any period of collapse.
     `grows` says that its population changes over time, so that growth is allowed for already.
     """
     rates = pd.Series(log_rates)

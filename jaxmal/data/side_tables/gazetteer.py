@@ -2,7 +2,8 @@
 
 Other files are matched to the districts through it. Its names come in levels, one for each column
 that they were learnt from. A level's extent says whether its places are districts, parts of them
-such as facilities, regions, or the nation.
+such as facilities, regions, or the nation. The first level has the districts' own names. A name's
+`core` is its letters without a word such as "District", and `level_of` gives that word.
 """
 
 import re
@@ -226,7 +227,9 @@ class Gazetteer:
             or most["region"] > most["district"]
         ):
             order.insert(0, "region")
-        # Where the regions are not known, the district of a capital must not pass for one.
+        # Where the regions are not known, the district of a capital must not pass for one. So a
+        # column of regions matches no district if most names are unknown, or if it has few names
+        # beside the number of districts and none is a known region.
         mostly_unknown = 2 * (most["district"] + most["region"]) < len(names) - 1
         too_few = 2 < len(names) <= len(self.districts) / 3 and not most["region"]
         if (regional or order[0] == "region") and (mostly_unknown or too_few):
@@ -235,6 +238,7 @@ class Gazetteer:
             ]
 
         def merit(at: int) -> tuple[int, bool, int, int]:
+            """Rank a level by `order`, then the districts' own names first, then by matches."""
             covered = sum(len(area.districts) for area in by_level[at].values())
             return -order.index(self.levels[at].extent), at == 0, len(by_level[at]), covered
 
@@ -260,7 +264,11 @@ class Gazetteer:
     def _matches(
         self, level: Level, names: list[Name], heading: str, respelt: bool
     ) -> dict[Name, Area]:
-        """Return the area of each name that matches one of a level's."""
+        """Return the area of each name that matches one of a level's.
+
+        Short numbers match only under the heading that they were learnt from. Namesakes are told
+        apart by the areas `above` them: their regions, and for a part its district.
+        """
         labels = list(level.districts)
         if level.heading and words.words(heading) != words.words(level.heading):
             labels = [
@@ -333,7 +341,7 @@ class Gazetteer:
         """Return the region of each district that has one.
 
         The regions are those of the column that is named like regions, or else of the finest above
-        the districts.
+        the districts. Other columns add the districts that they put in a region of the same name.
         """
         levels = [
             level

@@ -17,6 +17,7 @@ from jaxmal.data.text import quoted, tidy
 PeriodTexts = dict[str, str]
 # By column, the period in its heading and the labels that remain.
 _SplitHeadings = dict[int, tuple[PeriodTexts, tuple[str, ...]]]
+# Where a label may be cut in two: at spaces and punctuation, or before the year in "cases2021".
 _BOUNDARY = re.compile(r"[\s_.:,;()\[\]|/-]+|(?<=[^\W\d])(?=\d{4})")
 _WEEK = r"(?:\d\d?/\d{4}|\d{4}\W?w\d\d?)"
 _TO = r" ?(?:-|–|to|al?|à) ?\D{0,9}"
@@ -61,7 +62,8 @@ class TimeAxis:
 def axis_from_header(table: Table, values: list[int], in_rows: dict[str, int]) -> TimeAxis:
     """Return the time axis with the periods that head the columns of `values`.
 
-    Only headings that complete what the rows hold, `in_rows`, are taken.
+    Only headings that complete what the rows hold, `in_rows`, are taken: years beside a column of
+    months, say, or months beside a column of years. Of those, only the commonest form is kept.
     """
     # "SE 1/2021-3/2021" is a total, which need not span all of the columns.
     spans = [column for column in values if _is_span(table.names[column])]
@@ -105,6 +107,7 @@ def axis_from_header(table: Table, values: list[int], in_rows: dict[str, int]) -
         _check_header(table, axis, split)
     about = [table.names[column] for column in spans] + [" ".join(r) for r in axis.rest.values()]
     weekly = any(words.mentions_time(text, "week") for text in about)
+    # A whole number of dozens of columns is more likely months, whatever the titles say.
     if weekly or (_titles_say_weeks(table) and len(axis.in_header) % 12):
         axis.name = "week"
     return axis
@@ -137,7 +140,7 @@ def without_provisional(table: Table, label: str) -> str:
 
 
 def _split_heading(heading: list[str]) -> tuple[PeriodTexts, tuple[str, ...]]:
-    """Return the period in a heading, and the labels that remain."""
+    """Return the period in a heading's labels, one from each header row, and those that remain."""
     pieces: PeriodTexts = {}
     rest = []
     for label in filter(None, heading):
@@ -211,7 +214,11 @@ def _number_parts(table: Table, split: _SplitHeadings) -> None:
 
 
 def _add_totals(table: Table, axis: TimeAxis, split: _SplitHeadings) -> None:
-    """Attach "Total", "Total 2021" and "Total cases" to the columns that they add up."""
+    """Attach "Total", "Total 2021" and "Total cases" to the columns that they add up.
+
+    Such a column joins the axis, with the `rest` of those columns and with "Total" in place of its
+    month or other `kind` of period. A column of cases of unknown date joins it as "Unknown".
+    """
     rests = {" ".join(rest).casefold(): rest for rest in axis.rest.values()}
     kind = max(next(iter(axis.in_header.values())), key=lambda kind: kind != "year")
     for column, (pieces, rest) in split.items():

@@ -24,7 +24,8 @@ from jaxmal.data.text import counted, listed, quoted
 def records_to_sum(layout: Layout, records: Records, key: Integers) -> Integers:
     """Return the positions of all records with a value, for --repeats sum.
 
-    It refuses to add in totals or negative tests.
+    It refuses to add in totals or negative tests. A total without a label is known by being half
+    of its key's sum, in every key that has three records or more.
     """
     table = layout.table
     known = np.flatnonzero(~np.isnan(records.value))
@@ -37,6 +38,7 @@ def records_to_sum(layout: Layout, records: Records, key: Integers) -> Integers:
     several = (np.bincount(codes)[codes] > 2) & (values > 0)
     halves = several & (2 * values == np.bincount(codes, values)[codes])
     everywhere = len(set(codes[halves])) == len(set(codes[several])) > 1
+    # Small counts such as 1, 1 and 2 do that by chance.
     if everywhere and values[halves].sum() >= 20 and table.options.subtotals != "keep":
         problem = "is the sum of the rows that it repeats, in every period. Delete such rows."
         refuse_any(layout, records[known], halves, problem)
@@ -56,8 +58,8 @@ def records_to_sum(layout: Layout, records: Records, key: Integers) -> Integers:
 def distinct_records(layout: Layout, records: Records, key: Integers, counts: bool) -> Integers:
     """Return the positions of the records with a value, one for each key.
 
-    Raises `InputError` if those of one key differ. Values that are not `counts` may differ by
-    rounding.
+    Raises `InputError` if those of one key differ in value, or in a column that may split them into
+    parts. Values that are not `counts` may differ by rounding, and the most exact is kept.
     """
     table = layout.table
     codes = pd.factorize(key)[0]

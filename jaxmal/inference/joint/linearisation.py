@@ -74,7 +74,7 @@ class Linearisation:
             steps = np.full(len(about), _STEP)
             steps[effectiveness] = np.where(base[0, effectiveness] > _LONG_STEP, -1, 1) * _LONG_STEP
             # After the district's own point come the base, the base with more mosquitoes, and the
-            # base with each unknown moved.
+            # base with each of the unknowns that this district's solution depends on moved in turn.
             sets = np.vstack([sets, base, base, base + np.diag(steps)[columns]])
         log_numbers = point.log_numbers[number] + _STEP * (np.arange(len(sets)) == 2)
         output = district.solve(sets, self.setting(number, log_numbers, other_fevers))

@@ -27,7 +27,8 @@ class Terms(Protocol):
     """The cheap part of a log density, as a pytree.
 
     Its coordinates should be near standard normal in the prior. The leading entries of a point are
-    its core, which the samplers tune to.
+    its core, whose posterior shape the samplers must learn. In the fit of one place, the core has
+    the parameters and the years' random effects, and the rest is any drift from period to period.
     """
 
     @property
@@ -68,9 +69,10 @@ class LogDensity:
     A method that takes only a `core` sets the rest of the point to zero.
 
     Attributes:
+        packed: `terms` as one flat array, which is quicker to pass to a compiled function.
         forward: A jitted function with its first argument bound. From `Terms.arguments` it gives
             a pytree with `predictions`, which are NaN if it failed, and whether they were `valid`.
-        lanes: How many points a CPU takes at once.
+        lanes: How many points a CPU solves together, as one vectorised batch.
     """
 
     def __init__(self, terms: Terms, forward: Partial, lanes: int = 1) -> None:
@@ -146,8 +148,8 @@ class LogDensity:
     def _solved_near(self, core: bytes) -> np.ndarray:
         """Return the predictions at a core, and then at a small step along each input.
 
-        A batch costs no more than one solve while it has spare lanes. The core comes as bytes so
-        that it can be a cache's key.
+        Up to `lanes` points cost the same as one, so the steps that `linearised` needs are solved
+        with the core. The core comes as bytes so that it can be a cache's key.
         """
         offsets = np.vstack([np.zeros(self.core_size), self._steps])
         return self.outputs(np.frombuffer(core) + offsets).predictions

@@ -111,6 +111,7 @@ class Reinfection(GroupedSystem):
     def nonstandard_step(self, state: Array, step: Scalar) -> Array:
         """Take one step of the papers' scheme, (73) of Kamgang and Thron."""
         infected, vectors = self._parts(state)
+        # `in_use` is 0 for a stratum that nobody is ever in, which need not shorten the step.
         leaving = (self.in_use * self.clearance).max() + self._attrition_rate
         step = shortened_step(step, jnp.maximum(self.chain.leave_rest, leaving))
         change = self._parts(self.vector_field(state))[0]

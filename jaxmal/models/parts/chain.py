@@ -53,6 +53,7 @@ class MosquitoChain(eqx.Module):
     The state is S_q, S_r, E_r1, E_q1, ..., E_r(ℓ+1), I_q, I_r, in the order lived through.
 
     Attributes:
+        recruitment, resting_exit, resting_death, cycles: Γ, δ, μ and ℓ, as in `Vectors`.
         feeding: Meals per questing mosquito per day (ω).
         questing_death: Deaths per questing mosquito per day (μ̂).
         loss: The rate of leaving each compartment.
@@ -128,7 +129,10 @@ class MosquitoChain(eqx.Module):
         return [*into_S, into_E_r1, into_later_E, into_I_q, into_I_r]
 
     def nonstandard_step(self, state: Array, phi: Array, step: Array) -> Array:
-        """Take one step of the papers' scheme: first questing, implicitly, and then resting."""
+        """Take one step of the papers' scheme: first questing, implicitly, and then resting.
+
+        A questing compartment's losses are taken at its new value, except for natural deaths (μ).
+        """
 
         def change(state: Array) -> Array:
             return jnp.concatenate(self.inflows(state, phi)) - self.loss * state
@@ -136,6 +140,7 @@ class MosquitoChain(eqx.Module):
         questing = _questing(self.cycles, self.susceptibles_rest)
         implicit = self.loss - self.resting_death
         if not self.susceptibles_rest:
+            # Here infection is a loss from S_q, which `inflows` holds in place of `loss`.
             implicit = implicit.at[0].add(phi)
         state = jnp.where(questing, state + step * change(state) / (1 + step * implicit), state)
         return jnp.where(questing, state, state + step * change(state))

@@ -27,7 +27,9 @@ _SHARES_ADD_UP_WITHIN = 0.02
 def _weights_by_figure() -> np.ndarray:
     """Return the [knots, figures] matrix that gives the ramps' weights from a pyramid.
 
-    The figures are the births per person, the share of infants and the share of each band.
+    The figures are the births per person, the share of infants and the share of each band. Each is
+    linear in the weights, and this is that map's inverse. A ramp adds its knot to the density at
+    birth, and (knot − age)²/2 to the share who are older than an age.
     """
     older = np.maximum(_KNOTS - _STARTS[:, None], 0) ** 2 / 2
     infants = older[0] - older[1]
@@ -143,7 +145,7 @@ class PyramidAges(NamedTuple):
     def age_with(self, older: Numbers) -> Numbers:
         """Return the age that the share `older` of people are past.
 
-        Before old age, the result is good to two months.
+        It interpolates linearly between the knots, which before old age is good to two months.
         """
         xp = array_module((self, older))
         ages = xp.append(0.0, self.knots[:-1])

@@ -8,7 +8,8 @@ is their combination of personal interventions.
 F is the force of infection, E the episodes a day, and I_v the infectious mosquitoes. Hypnozoites
 relapse at the rate f and are lost at the rate γ, and the blood clears at the rate r. The share α of
 episodes is treated, and the share β of those has the liver cleared too. With a `latency` the strain
-is a temperate one, whose hypnozoites first lie dormant for months.
+is a temperate one, whose hypnozoites first lie dormant for months. Its `share` of infections first
+show after that wait. The rest show promptly, and their first relapse has the same wait.
 
 The public methods that have no docstring are described in the base classes, chiefly `System` and
 `OpenSystem`. The latter's let a patch exchange infection with others through `travel`.
@@ -302,6 +303,7 @@ class VivaxSystem(SystemWithSpecies):
             L_per_D = r_L / self._liver_exit(force)
             L_1, L_less = (L_per_D * D_1).sum(axis=0), (L_per_D * D_less).sum(axis=0)
             I_1 = (self._course_shares / r).sum(axis=0)
+            # Solve E = F(N − I) + fL and E_B = F_early·S for the two, where N is `size`.
             early = force.early / (1 - force.early * L_less)
             relapses_lost = f * L_less * early
             E = (force.total - relapses_lost) * self.size
@@ -347,6 +349,7 @@ class VivaxSystem(SystemWithSpecies):
         clear = self.size - people.infectious
         relapses = self.relapse_rate * people.L
         if self.latency is not None:
+            # Of what ends the long wait, all but the infections that show late are first relapses.
             relapses += (1 - self.latency.share / self._dormant_share) * force.local * clear
         return jnp.stack([relapses.sum(), (force.imported * clear).sum()])
 
@@ -397,6 +400,8 @@ class VivaxSystem(SystemWithSpecies):
         assert self.latency is not None
         r, r_L = self._clearance_rates(0.0)
         gamma = 1 / self.hosts.hypnozoite_days
+        # A prompt infection relapses if it clears from the blood with its hypnozoites alive, and
+        # one then wakes before they are lost, which has the probability f/(f + γ).
         reaching_L = (self._course_shares * r_L / (r + gamma)).sum(axis=(0, 1))
         relapses = reaching_L / (1 + gamma * self.hosts.relapse_days)
         return self.latency.share + (1 - self.latency.share) * relapses + 1e-30

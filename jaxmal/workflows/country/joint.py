@@ -177,6 +177,7 @@ def _uncertain(menu: Menu, name: str) -> dict[str, Prior]:
 def products_of(districts: Sequence[District], menu: Menu) -> Products:
     """List the products that the fit learns, which leaves out any that the study gives as known."""
     items, series = {*menu.tables, *past_items(districts, menu)}, districts[0].series
+    # Items are of one kind if their uncertain effects are the same parameters.
     kinds = {name: " ".join(paths) for name in sorted(items) if (paths := _uncertain(menu, name))}
     start, end = period_edges(series)[[0, -1]].tolist()
     return Products.of(_past_deliveries(districts), kinds, start, end)
@@ -242,6 +243,8 @@ def country_of(
     prepared = [x._replace(study=x.study.changed(nuisance=nuisance)) for x in prepared]
     year = None if estimate is None else estimate.year
     longer = [x.series.extended(hidden + a_year) for x in prepared]
+    # The national estimate covers the `estimated` periods. With `travels`, the fit works out each
+    # district's imported infections, since the study gives no rate.
     estimated, travels = period_years(longer[0]) == year, IMPORTATION not in chosen
     built = [
         DistrictModel.of(model, nuisance, series, unknowns, each.history.rounds, estimated, travels)
@@ -295,6 +298,7 @@ def _periods(series: CaseSeries) -> names.Periods:
     """Place each period of the counts, and of some years after them, in its year and month."""
     longer = series.extended(names.YEARS_OF_MONTHS_AHEAD * series.periods_a_year())
     months = (longer.start + (longer.end - longer.start) // 2).astype("datetime64[M]").astype(int)
+    # The model's year 0 is the one before the counts begin.
     years = period_years(longer) - (series.start[0].item().year - 1)
     return names.Periods(years, months - months[0], months % 12, len(series.cases))
 
