@@ -56,6 +56,13 @@ def test_each_fault_gets_its_own_warning(small_fit, flag, checks, estimates):
     assert {*found} - {*small_fit.summary["flags"]} == {flag}
 
 
+def test_a_small_solver_error_does_not_hide_that_a_fast_fit_did_not_settle(small_fit):
+    checks = {"method": "laplace", "converged": False, "solver_error": 0.004}
+    summary = small_fit.summary
+    found = dict(advice(summary["estimates"], summary["diagnostics"] | checks, 36))
+    assert {"not_converged", "solver_error"} <= {*found}
+
+
 def test_modes_pairs_and_runs_are_found_in_draws(small_fit):
     model, random = jaxmal.numpyro_model(STUDY, small_fit.data), np.random.default_rng(0)
     values = {path: prior.at_score(random.normal(size=(4, 200))) for path, prior in model.fitted}

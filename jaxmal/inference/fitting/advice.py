@@ -9,6 +9,7 @@ from typing import TypeAlias
 
 from jaxmal._core.display import number
 from jaxmal._core.sentences import say, say_counted
+from jaxmal.inference.fitting.diagnostics import MOST_SOLVER_ERROR
 from jaxmal.inference.fitting.summary import Diagnostics, Estimate
 from jaxmal.inference.probability.nuisance import REPORTING
 from jaxmal.inference.samplers.convergence import sampling_faults
@@ -51,7 +52,7 @@ def _on_sampling(checks: Diagnostics) -> Advice:
         )
         yield "approximate", message
         # A large solver error also clears "converged", and has a warning of its own.
-        if not checks["converged"] and checks["solver_error"] <= _NOTABLE_SOLVER_ERROR:
+        if not checks["converged"] and checks["solver_error"] <= MOST_SOLVER_ERROR:
             message = say(
                 "The fit did not converge: the search for the best fit did not settle, or "
                 "the model cannot be solved about it. Do not use its numbers. Fit without "
