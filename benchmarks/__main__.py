@@ -10,6 +10,7 @@ for name in (
     "outcomes",
     "planning",
     "commands",
+    "shortcuts",
     "sweep",
     "patches",
     "devices",
