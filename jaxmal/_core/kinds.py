@@ -41,6 +41,7 @@ def check_kind(path: str, value: Any, hint: Any) -> None:
         for number, each in enumerate(value, start=1):
             check_kind(f"{path}.{number}", each, arguments[0])
     elif isinstance(hint, type) and issubclass(hint, eqx.Module):
+        # A wrapper stands in for a module that holds functions, such as a neural network.
         wrapped = isinstance(value, WrappedModule)
         _require(
             wrapped or isinstance(value, hint), path, value, f"built with {hint.__name__}(...)"

@@ -27,12 +27,15 @@ class PlanSettings(BaseModel):
     """A study's `[optimize]` section, which docs/planning.md describes in full.
 
     Attributes:
-        budget: The money for each year. `budgets` gives each year its own.
+        budget: The money for each year. `budgets` gives each year its own, and `total_budget` is
+            for all the years together, after the yearly `discount`.
         worst: The worst share of the draws, whose mean is minimised in place of that of all (CVaR).
         target: In place of a budget, an R0 or a prevalence to get under, or a share of illness to
             "cut". `probability` is the chance of reaching it that is asked for.
+        start, years: The first day and the length of a timed plan.
         years_after: Years after the plan in which illness still counts, but nothing is bought.
         weights: How much illness counts in each group or age band.
+        dalys_per_case: The DALYs of one case, by group or age band. One number is for "all".
         packages: Named sets of coverages, of which an allocation may give each place one.
     """
 

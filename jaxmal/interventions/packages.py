@@ -38,7 +38,10 @@ class MenuItem(NamedTuple):
 
     @property
     def programme(self) -> str:
-        """The name of the item's programme, which is its `slot` if it wears off and has one."""
+        """The name of the item's programme: its `slot` if it wears off and has one, or its own.
+
+        A slot is a name that is shared by interventions that exclude each other.
+        """
         if self.product.wears_off and self.product.slot:
             return self.product.slot
         return self.name
@@ -70,7 +73,8 @@ class Delivery(NamedTuple):
 def build_programme(first: MenuItem, rounds: Sequence[Delivery], count: int = 0) -> Intervention:
     """Build the model's intervention that holds these rounds, with no prices.
 
-    It has the effects of the item `first`, and is padded with spare rounds to `count` in all.
+    It has the effects of the item `first`. Rounds that reach nobody pad it to `count` in all, so
+    that districts share one compilation.
     """
     unpriced = dict.fromkeys(PRICE_KEYS) | {"cost": np.float64(0)}
     programme = first.product.with_fields(

@@ -3,6 +3,9 @@
 The model's round makes every net in use a new one, so a stream of nets cannot be rounds as it
 stands. The stock of nets is therefore followed here, by age. Between one campaign or new year and
 the next, it is replaced by a single round that has the same mean use and the same mean effects.
+
+A product's `share_kept` is the share of its users who remain at some age. Its strength is the share
+of its insecticide that is left, and its effects, such as "kill" and "repel", are linear in that.
 """
 
 import itertools
@@ -92,6 +95,7 @@ def _equivalent_round(
     kept = np.broadcast_to(product.share_kept(ages), ages.shape)
     strength = 1.0 if product.fading is None else np.average(product.fading.left(ages), None, kept)
     spent = product.at_strength(0.0)
+    # Work back from the mean effects to those of a new net, whose strength is 1.
     fresh = {
         key: np.clip(spent[key] + (mean - spent[key]) / strength, 0, 1)
         for key, mean in means.items()

@@ -1,6 +1,8 @@
 """A study's `[scenarios]`, read from their tables and written back to them.
 
 A scenario stops, adds or reschedules interventions, or changes parameters, from some day on.
+In its table, `from` is that day, `stop` names the interventions that end, and `over_time` has dated
+changes by parameter. Each of its `interventions` is new, or gives rounds of one that the model has.
 """
 
 from typing import Any

@@ -15,7 +15,7 @@ from jaxmal.control.optimisers.chooser import Options, choose
 # each curve.
 _AMOUNTS = 3000
 _FEWEST, _MOST = 21, 301
-# The gap to which each table is solved. Each after the first is finer, and spans only the steps on
+# The gap to which each table is solved. Each after the first is finer, and spans only two steps on
 # either side of the last choice.
 _TOLERANCES = (1e-4, 1e-3, 1e-2)
 
@@ -50,6 +50,8 @@ def shares(curves: Sequence[Curve], budget: float, worst: float | None) -> tuple
     smooth = [curve.interpolated() for curve in curves]
     places = np.array([curve.place for curve in curves])
     least, most = np.array([(min(x.burdens), max(x.burdens)) for x in curves]).T[..., None]
+    # An odd number of steps keeps the last choice in the middle of the next table. Squaring them
+    # makes the first table finest where there is least money.
     steps = np.linspace(0, 1, np.clip(_AMOUNTS // len(curves), _FEWEST, _MOST) | 1)
     money = least + (most - least) * steps**2
     gaps = []

@@ -27,7 +27,7 @@ class DrawSplit(NamedTuple):
 
     @classmethod
     def even(cls, most: "DrawCounts") -> Self:
-        """Return the split for evenly spread draws of a few effects, of which fewer will do."""
+        """Return the split for a study with no fit, whose few uncertain effects need few draws."""
         count = min(most.held_out, _EVEN_DRAWS)
         return cls(range(min(most.planning, _EVEN_PLANNING)), range(count), range(count, 2 * count))
 
@@ -47,6 +47,7 @@ def split_draws(r0: np.ndarray, most: DrawCounts, seed: int) -> tuple[np.ndarray
     """
     half = len(r0) // 2
     generator = np.random.default_rng(seed)
+    # Halton's sequence is 1/2, 1/4, 3/4, ... after its first point, 0. Repeated ranks are dropped.
     ranks = (scipy.stats.qmc.Halton(1, scramble=False).random(4 * half)[1:, 0] * half).astype(int)
     sizing = np.argsort(r0[:half], kind="stable")[list(dict.fromkeys(ranks))][: max(most)]
     held_out = half + generator.permutation(len(r0) - half)[: most.held_out]

@@ -1,6 +1,7 @@
 """Spectral projected gradient descent in Optax, compiled whole, for objectives that are cheap.
 
-A `slope` is the objective's gradient, and a budget's price of money is its Lagrange multiplier.
+A point holds a plan's decisions, which are coverages and dates. A `slope` is the objective's
+gradient, and a budget's price of money is its Lagrange multiplier.
 """
 
 from collections.abc import Callable
@@ -101,6 +102,7 @@ def descend(
         promising = -(descent.slope @ descent.move) > tolerance
         return (descent.trials == 0) | (promising & (descent.trials < _MOST_TRIALS))
 
+    # The first trial does not move and is accepted, which evaluates the objective at the start.
     still = jnp.zeros_like(start)
     first = _Descent(start, jnp.array(jnp.inf), still, still, optimiser.init(start), jnp.array(0))
     return jax.lax.while_loop(unsettled, advance, first)[:3]

@@ -15,7 +15,10 @@ _SHARED = ("period", "orgUnit", "attributeOptionCombo")
 
 
 def json_grid(text: str, source: str, line_list: bool) -> Grid:
-    """Return the grid of DHIS2 analytics, a data value set, a DHS reply or a list of records."""
+    """Return the grid of DHIS2 analytics, a data value set, a DHS reply or a list of records.
+
+    `source` names the file in messages, and `line_list` says that each row is a patient.
+    """
     try:
         document = json.loads(text)
     except json.JSONDecodeError as error:
@@ -95,7 +98,8 @@ def _page(document: dict[str, Any], rows: int) -> Page | None:
 def check_pages(grids: list[Grid]) -> None:
     """Raise `InputError` if a page of a paged reply is not among the grids.
 
-    The grids may hold the pages of several replies.
+    The grids may hold the pages of several replies with the same totals, so pages are counted:
+    each copy of a page needs a copy of the one before, and of the one after unless it is a last.
     """
     paged = [(grid.page, grid.source) for grid in grids if grid.page]
     for page, source in paged:

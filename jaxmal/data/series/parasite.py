@@ -14,7 +14,11 @@ _NEGATED = re.compile(r"(?<![a-z])(non|not|no|nao)(?![a-z])|non(?=vivax|falcip|p
 
 
 def parasite_named(measures: Iterable[str], options: ReadOptions) -> str | None:
-    """Return the one parasite that the cases' measures or the chosen rows name, or None."""
+    """Return the one parasite that the names of the data mention, or None.
+
+    The names are the cases' `measures` (their columns or indicators), and the indicator, sheet and
+    `where` values that the user chose to keep. A negation, as in "non-falciparum", gives None.
+    """
     names = [*measures, options.indicator or "", options.sheet or ""]
     for condition in options.where.values():
         values = [condition] if isinstance(condition, str) else condition

@@ -68,6 +68,7 @@ def _linked_places(table: Table, records: Records, places: list[str]) -> list[Su
     spans = pd.Series(counted.stamp).groupby(counted.place).agg(["min", "max"])
     first, last = spans["min"].to_dict(), spans["max"].to_dict()
     columns = [positions(table.texts[cells].tolist(), places) for cells in table.body.T]
+    # For a place, and whether its counts began first, the places that share a row with it.
     linked: dict[tuple[int, bool], set[int]] = {}
     for one, other in combinations(
         (column for column in columns if (column != UNMATCHED).any()), 2
@@ -78,6 +79,7 @@ def _linked_places(table: Table, records: Records, places: list[str]) -> list[Su
                 linked.setdefault((old, True), set()).add(new)
                 linked.setdefault((new, False), set()).add(old)
     successions: list[Succession] = []
+    # The largest sets come first, so that a split is not taken for the renaming of one part.
     for (whole, is_old), others in sorted(linked.items(), key=lambda item: -len(item[1])):
         before, after = ([whole], sorted(others)) if is_old else (sorted(others), [whole])
         names = [[places[place] for place in side] for side in (before, after)]
@@ -91,7 +93,11 @@ def _linked_places(table: Table, records: Records, places: list[str]) -> list[Su
 def merge_successions(
     records: Records, places: list[str], successions: list[Succession]
 ) -> Records:
-    """Return the records with each succession as one place, missing where a member's count is."""
+    """Return the records with each succession as one place, missing where a member's count is.
+
+    The old districts are added up until the change, and the new ones from then on. Their other
+    records are dropped. An unreadable cell among those that are added keeps its own record.
+    """
     for succession in successions:
         if succession.name not in places:
             continue

@@ -15,7 +15,7 @@ def maps_svg(plan: CountryPlan) -> str:
     if drawn is None:
         raise ValueError("A map needs the districts' boundaries.")
     pair = [maps.incidence_map(plan), maps.package_map(plan, PLAN, key)]
-    # A tall country has room beside it.
+    # The corner of each legend, which stands beside a tall country and under any other.
     x, y = (drawn.width + 8, 8) if drawn.is_tall else (8, drawn.height + 8)
     panels, left, bottom = [], _GAP, drawn.height
     for shown in pair:

@@ -26,7 +26,7 @@ def _dynamic_slice(array: np.ndarray, *starts: np.ndarray, slice_sizes: Any) -> 
     return array
 
 
-# Those whose rule for numbers will not do for formulas.
+# Rules by primitive, which take its operands and its parameters. `indexed` has the other rules.
 REARRANGEMENTS: dict[str, Callable[..., Any]] = {
     "dynamic_slice": _dynamic_slice,
     "iota": lambda shape, dimension, **_: np.indices(shape, float)[dimension],
@@ -43,7 +43,10 @@ _COMBINING = {
 
 
 def indexed(equation: JaxprEqn, operands: Sequence[np.ndarray]) -> np.ndarray | None:
-    """Evaluate a gather, scatter or pad. Return None for any other, or if its indices vary."""
+    """Evaluate a gather, scatter, pad or update of a slice. Return None for any other primitive.
+
+    Indices must be numbers, or the result is None too. Only a look-up in a vector takes formulas.
+    """
     name = equation.primitive.name
     if name in _COMBINING and is_constant(operands[1]):
         return _combined(equation, *operands)
@@ -58,6 +61,7 @@ def indexed(equation: JaxprEqn, operands: Sequence[np.ndarray]) -> np.ndarray | 
 
 def _moved(equation: JaxprEqn, operands: Sequence[np.ndarray]) -> np.ndarray:
     """Rearrange formulas by letting JAX move their serial numbers, which shows where each goes."""
+    # Serial number 0 stands for an index that is out of range.
     entries, arguments, options = [_fill(equation)], [], dict(equation.params)
     for position, operand in enumerate(operands):
         if position in _ENTRIES[equation.primitive.name]:

@@ -25,6 +25,7 @@ from jaxmal.interventions.packages import ASSUMED, Delivery
 
 # A drug's rounds that follow each other within so many days are one season's campaign.
 _SAME_SEASON = 100
+# The number of further draws in which products work as they did in trials.
 TRIAL_DRAWS = 16
 
 

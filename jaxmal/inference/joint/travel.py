@@ -26,7 +26,8 @@ class Travel(NamedTuple):
 
     Attributes:
         rates: The imported infections of a person with no immunity, per day.
-        log_numbers: The mosquito numbers at which those rates hold. With None, they hold at any.
+        log_numbers: The log of the factor on mosquito numbers at which those rates hold. With None,
+            they hold at any.
         people: How many live in each district.
         known: [districts, periods]: flags the periods that have a count.
         infection_probability: The chance that an infectious bite infects someone with no immunity.
@@ -45,7 +46,10 @@ class Travel(NamedTuple):
         return np.asarray(self.rates[district] * np.exp(POWER * (log_numbers - usual)))
 
     def updated(self, eir: np.ndarray, log_numbers: np.ndarray) -> Self:
-        """Work the rates out afresh from each district's EIR a year, [districts, periods]."""
+        """Work the rates out afresh from each district's EIR a year, [districts, periods].
+
+        On their nights away, people are bitten at the mean rate of the country's population.
+        """
         if not np.isfinite(eir).all():
             return self
         counted = [each[known] / DAYS_PER_YEAR for each, known in zip(eir, self.known, strict=True)]

@@ -27,6 +27,7 @@ class YearEffects(NamedTuple):
 
     def innovations(self, terms: Array) -> Array:
         """Return the independent standard normals that would generate these terms."""
+        # A walk's last two terms are each half a step from 0. The rest step back from there.
         steps = jnp.concatenate([-jnp.diff(terms[:-1]), jnp.sqrt(2.0) * terms[-2:]])
         return jnp.where(self._lasts, steps / self.spread, self._fading.innovations(terms))
 

@@ -22,7 +22,11 @@ class Falls(NamedTuple):
 
 
 def falls_in(districts: Sequence[District], solved: Mapping[str, SolvedDistrict]) -> Falls:
-    """Compare each fitted district's adjusted cases with its model in ordinary years."""
+    """Find the falls in each fitted district's cases, against what its model expects.
+
+    The counts are adjusted for missing reports. The model has the known campaigns, but every year
+    is an ordinary one, so that the fitted effects of single years cannot absorb a fall.
+    """
     fitted = [each for each in districts if each.name in solved]
     first_day = to_days(fitted[0].series.start[0])
     a_year = fitted[0].series.periods_a_year()
@@ -30,6 +34,7 @@ def falls_in(districts: Sequence[District], solved: Mapping[str, SolvedDistrict]
     modelled = np.array(
         [solved[each.name].effects.ordinary * each.series.population for each in fitted]
     )
+    # The periods in which a programme began or resumed. A fall within a year is put down to it.
     campaigns = [
         [int((day - first_day) * a_year / DAYS_PER_YEAR) for day in each.history.fresh_starts()]
         for each in fitted

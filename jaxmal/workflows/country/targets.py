@@ -63,7 +63,8 @@ def _by_year(appraisal: Appraisal, timetable: Timetable) -> dict[str, Any]:
     """Return one district's figures, each with a first axis of the plan's years.
 
     Prevalence has draws next. The counts are [years, draws, 1 + repeats]: a central value, and then
-    repeats with draws of the ratios of death, or for recorded cases of the records' swings.
+    repeats that give the interval. Those draw the ratios that turn episodes into deaths, or for
+    recorded cases the variation in the records that the model does not explain.
     """
     count, valued = appraisal.nation.scope.years, appraisal.valued(timetable)
     bought = (tuple(x for x in timetable if x.year == year) for year in range(1, count + 1))
