@@ -1,6 +1,8 @@
 """Which patches keep malaria going, and which only receive it.
 
-Patches are places joined by travel, and the system here is a `PatchesSystem`.
+Patches are places joined by travel, and the system here is a `PatchesSystem`. Its `biting` is 1 or
+0 for each patch, to keep or remove its mosquitoes. Each row of its `exposure` is for one patch's
+residents, and is in proportion to the infections that they catch in each patch.
 """
 
 import dataclasses

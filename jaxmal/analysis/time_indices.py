@@ -22,7 +22,8 @@ def trajectory_sensitivity(
 ) -> "pd.DataFrame":
     """Tabulate the sensitivity indices of one output, by day and parameter.
 
-    `rows` are the days. Those on which the output is 0 are left out.
+    An index is the percentage change in the output for 1% more of the parameter. `rows` are the
+    days. Those on which the output is 0 are left out.
     """
     import pandas as pd
 
@@ -35,6 +36,7 @@ def trajectory_sensitivity(
     known, roles = model.parameters(), model.roles()
     # A date has no zero, so 1% more of it means nothing.
     left_out = {path for path in known if roles[path].range == "date"}
+    # Costs and limits matter only to plans, and a parameter given as a function is not one number.
     left_out |= {*model.buying_parameters(), *model.functions_of_day()}
     shapes = {path: np.shape(value) for path, value in known.items() if path not in left_out}
     paths = [name for path, shape in shapes.items() for name in entry_names(path, shape)]
@@ -50,6 +52,7 @@ def trajectory_sensitivity(
     defined = sizes > 0
     if not defined.any():
         raise InputError(f"{output} has no sensitivity indices, because it is 0 throughout.")
+    # Adding 0.0 turns any -0.0 into 0.0.
     return pd.DataFrame(
         np.asarray(slopes)[defined] / sizes[defined, None] + 0.0,
         index=pd.Index(np.asarray(rows)[defined], name="day"),

@@ -19,9 +19,10 @@ class StudyDefaults:
 
     Attributes:
         parasite: The species of Plasmodium whose cases the model is for.
-        presets: The names of the presets that only this model takes.
+        presets: The names of the presets (ready-made interventions) that only this model takes.
         presets_need: What an error says that those presets need, if another model is given one.
-        priced_by_patient: Which of those presets take `patients_per_person`.
+        priced_by_patient: Which of those presets take their cost from `patients_per_person`, the
+            cases that are treated in a year divided by the population.
     """
 
     parasite = "falciparum"
@@ -37,7 +38,7 @@ class StudyDefaults:
         return None
 
     def hosts_for_drug(self, drug: object) -> dict[str, Any] | None:
-        """Return the values that `hosts.drug` sets, or None to use the shared ones."""
+        """Return the `[hosts]` values that a study's `hosts.drug` sets, or None for the usual."""
         return None
 
     def priors(

@@ -19,7 +19,9 @@ def effect_faults(
 ) -> Iterator[str]:
     """Yield a message for each effect that the model cannot act on, the most specific first.
 
-    `supported` are the keys of the effects that it takes, and the flags are those of `Model`.
+    `supported` are the keys of the effects that it takes. The flags say whether its infections
+    relapse, whether drugs and vaccines can act on it, and whether it tells bites outdoors, indoors
+    and in bed apart, as an intervention that `protects` only "indoors" or "in_bed" needs.
     """
     effects = [(name, key) for name, each in interventions.items() for key in each.effects()]
     for name, key in effects:
@@ -50,7 +52,8 @@ def targeting_faults(
 ) -> Iterator[str]:
     """Yield a message for each intervention that is aimed at people whom it cannot be for.
 
-    The model is of one place, and `group_labels` is its method of that name.
+    The model is of one place, so it has no `patch` to aim at. `group_labels()` lists, for each part
+    of its population, the names by which an intervention's `groups` may call that part.
     """
     for name, intervention in interventions.items():
         if not intervention.groups:

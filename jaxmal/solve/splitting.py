@@ -46,6 +46,7 @@ def integrate_split(
     grid = step_grid(timeline, times, steps, _NODES_AFTER_ROUND)
     xp = array_module(grid)
     begin, end = grid.nodes[:-1], grid.nodes[1:]
+    # [1 + steps, rounds]: which rounds (dated deliveries) came before the start, then each step.
     # Rounds after the last time fall on it, and must leave the last state alone.
     passed = grid.passed & (timeline.dates < times[-1])
 
@@ -64,6 +65,7 @@ def integrate_split(
     def by_interval(each: Array) -> Array:
         return jax.ops.segment_sum(each, grid.intervals, len(times) - 1, indices_are_sorted=True)
 
+    # The first two readings add up over each interval's steps. The others are read at its last.
     counts, days_positive = jax.tree.map(by_interval, readings[:2])
     positive, bites = jax.tree.map(lambda each: each[grid.marks[1:] - 1], readings[2:])
     return Projection(counts, days_positive, positive, bites, closing.packed(last))
@@ -74,8 +76,8 @@ def _scan_steps(
 ) -> tuple[Any, StepReadings]:
     """Take every step, and return the last state and each step's readings.
 
-    `constant` and `table` are the scheme's coefficients, as `tabulate` splits them. Every array has
-    the batch of places in its last axis.
+    `constant` and `table` are the scheme's coefficients that do not and that do vary with time. The
+    table has a row for the start and one for each step. Each array's last axis is the places.
     """
     lanes = max(each.shape[-1] for each in jax.tree.leaves((constant, table, lengths, start)))
     start = jax.tree.map(lambda each: jnp.broadcast_to(each, (*each.shape[:-1], lanes)), start)

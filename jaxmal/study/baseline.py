@@ -98,6 +98,7 @@ def draws_without_fit(
 ) -> dict[str, np.ndarray]:
     """Draw a model's uncertain `effects` where there is no fit, as arrays [count] by path.
 
+    Each effect has the ends of its 90% interval, and the name of the range that it must keep to.
     If the study has a baseline, each draw also gets the mosquito numbers that keep its prevalence.
     """
     # This is slow to import, and reading a study does not need it.

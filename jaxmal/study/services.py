@@ -62,7 +62,13 @@ _Share = Annotated[float, Field(gt=0, le=1)]
 
 
 class ServiceSettings(Section):
-    """`[country.services]`: each service's coverage, and what its quantities depend on."""
+    """`[country.services]`: each service's coverage, and what its quantities depend on.
+
+    Attributes:
+        treated_by_workers: The share of episodes that are treated where there is a health worker.
+        test_positivity: The share of today's tests that are positive, which sets the tests to buy.
+        routine_net: The name of the net that clinics and schools hand out.
+    """
 
     iptp: _Share = 0.6
     post_discharge: _Share = 0.7

@@ -86,9 +86,11 @@ def optimal_control(
         )
     chosen = Controls.of(whole, controls)
     first_state = simulation_inputs.checked_start(whole, start)
+    # A controlled intervention whose effects fade needs a period of renewal to average them over.
     for name, intervention in whole.interventions.items():
         if f"interventions.{name}.coverage" in chosen.paths:
             intervention.require_steady(name)
+    # Unused interventions can be dropped, unless the start is a state array that includes them.
     if first_state is None or not first_state.ndim:
         whole = whole.without_idle_interventions(keep=chosen.paths)
     nodes = np.linspace(0, days, intervals + 1)

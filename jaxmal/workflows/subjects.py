@@ -44,7 +44,12 @@ def model_through_time(subject: Subject) -> Model:
 
 
 def steady_model(subject: Subject, seasonal: bool = False) -> tuple[Model, list[str]]:
-    """Return the model that R0 and the equilibrium describe, with notes on its rounds."""
+    """Return the model that R0 and the equilibrium describe, with notes on what it assumes.
+
+    These need a model without rounds (dated deliveries) or dated changes of parameters. A fit's are
+    held as in its last year of data, if they can be. Otherwise they are returned in the model, and
+    the notes say that the results leave them out. `seasonal` also reads the covariate's values.
+    """
     model = with_its_covariate(subject) if seasonal else model_of(subject)
     rounds = model.has_rounds()
     changes = bool(model.over_time)

@@ -15,12 +15,13 @@ from jaxmal.control.optimisers.descent import ValueAndSlope
 from jaxmal.control.optimisers.feasible import Constraints, max_norm, projected_gradient
 
 _MOST_STEPS = 5000
-# After this many steps with no gain the updates are cut, since a constant rate never settles.
+# After this many steps with no gain the loop returns to the best point and the updates are cut,
+# since a constant rate never settles.
 _PATIENCE, _CUT, _LEAST_SCALE = 12, 0.3, 1e-7
 
 
 class _Best(NamedTuple):
-    """The best point so far. `gain` is what its gradient promises for a short feasible move."""
+    """The best point so far. `gain` is how fast a feasible move from it would lower the value."""
 
     point: Array
     value: Array
@@ -50,7 +51,7 @@ def require_optimizer(optimizer: object) -> None:
 
 @functools.lru_cache(maxsize=4)
 def compiled_with(descent: Callable[..., Any], optimizer: optax.GradientTransformation) -> Any:
-    """Jit `descent(shared, row, method)`, with this Optax optimiser as its method."""
+    """Jit `descent`, with its argument `method` set to `descend_with` this Optax optimiser."""
     return jax.jit(functools.partial(descent, method=functools.partial(descend_with, optimizer)))
 
 
@@ -68,6 +69,7 @@ def descend_with(
     """
     optimizer = optax.with_extra_args_support(optimizer)
 
+    # Optimisers with a line search call this, and must get the projected gradient from it too.
     @jax.custom_jvp
     def value_fn(point: Array) -> Array:
         return objective(feasible.project(point))[0]

@@ -19,6 +19,7 @@ from jaxmal.data import limits
 from jaxmal.data.files.grid import Grid, build_grid, cell_text, check_size
 from jaxmal.data.text import fold, quoted
 
+# The first bytes of an xlsx or ods file, and of an xls file.
 _ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 WORKBOOK_MARKS = (_ZIP, _OLE)
 EVERY_SHEET = "all"
@@ -56,9 +57,10 @@ def sheet_grids(raw: bytes, source: str, sheet: str | None, line_list: bool) -> 
 
 
 def chosen_sheets(wanted: str | None, names: list[str], source: str) -> list[str]:
-    """Return the sheets that --sheet names, as in "2020 + 2021". The list is empty for "all"."""
+    """Return the sheets that --sheet names or numbers, as in "2020 + 2021", or [] for "all"."""
     by_name = {str(at): name for at, name in enumerate(names, 1)}
     by_name |= {fold(name): name for name in names}
+    # Exactly "all" is always every sheet, but "All" may be the name of one.
     means_every = fold(wanted or "") == EVERY_SHEET and EVERY_SHEET not in by_name
     if wanted is None or wanted == EVERY_SHEET or means_every:
         if len(names) > limits.MOST_SOURCES:

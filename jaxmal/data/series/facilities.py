@@ -81,7 +81,7 @@ def find_facilities(
 
 
 def _finer_columns(layout: Layout) -> list[int]:
-    """Return the columns of places that are added up, with the finest names first."""
+    """Return the columns of places that are added up: names before codes, finest first."""
     table = layout.table
     keys = layout.keys
     finer = [column for column in keys.summed if column in keys.place_columns]
@@ -91,7 +91,7 @@ def _finer_columns(layout: Layout) -> list[int]:
 def _facility_of_records(
     layout: Layout, records: Records, places: list[str]
 ) -> tuple[Integers, list[Key], list[list[str]]]:
-    """Return each record's facility, and each facility's key and labels from the finest."""
+    """Return each record's facility, and each facility's key and labels, its own name first."""
     table = layout.table
     finer = _finer_columns(layout)
     within = table.combinations(finer, records.row)[0]

@@ -14,7 +14,9 @@ _MONTHS_IN_A_ROW, _SHARE = 4, 0.6
 def smc_seasons(calendar: Calendar, periods: Integers, sources: dict[str, Floats]) -> pd.DataFrame:
     """Return a row for each place with `suits_smc`, and the source that decided, `season_from`.
 
-    `sources` are [places, periods], and the first that has a whole year for a place decides.
+    `sources` are rain or cases by name, as [places, periods]. The first that has a whole year for a
+    place decides: the place suits SMC if at least half of those years are seasonal. Both columns
+    are missing where there is no such year, or if periods are longer than a month.
     """
     places = len(next(iter(sources.values())))
     suits, used = np.full((2, places), None, object)

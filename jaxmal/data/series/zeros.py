@@ -22,7 +22,8 @@ _LONG_ABSENCE, _YEAR = 85, 360
 def long_absences(table: Table, records: Records, calendar: Calendar, span: Integers) -> Flags:
     """Flag the periods that stay missing despite --blank zero, and warn of long absences.
 
-    A year without any row is a file that was left out or a mistyped date.
+    An absence is long if it has two periods or more and lasts about a quarter. One of a year stays
+    missing, since it suggests a file that was left out or a mistyped date.
     """
     absent = np.zeros(len(span), bool)
     with_rows = np.unique(records.stamp) if table.options.blank == "zero" else span[:1]
@@ -58,6 +59,7 @@ def suggest_zeros(table: Table, records: Records, values: Floats) -> None:
     """Suggest --blank zero if the counts have many gaps and hardly any zeros."""
     gaps = int(np.isnan(values).sum())
     zeros = int((values == 0).sum())
+    # A gap that is written out, as with "NA", is no sign of a zero that was dropped.
     marked = np.isnan(records.value) & (table.body[records.row, records.column] != BLANK)
     # Cleaning allows for lost reports, which is what gaps are where counts are seldom small.
     if is_cleaned(table.options) and (values <= 2).sum() < 0.05 * (values > 2).sum():

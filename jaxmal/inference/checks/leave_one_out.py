@@ -48,12 +48,13 @@ def marginal_log_likelihood(
 ) -> np.ndarray:
     """Return the log likelihood of each count, with its period's drift integrated out.
 
-    The fitted drift has seen the count, so it is replaced by its distribution given its neighbours.
-    The integral is by adaptive Gauss-Hermite quadrature.
+    `effects` are the draws of the drift, which the means of `fitted` include. They have seen the
+    count, so each is replaced by its normal distribution given its neighbours. The integral is by
+    adaptive Gauss-Hermite quadrature.
     """
     undrifted = fitted.shifted(-effects)
     centre, width = process.given_neighbours(effects)
-    # Centre the nodes on the integrand's peak, which large counts make far narrower than `width`.
+    # Newton's method finds the integrand's peak, which large counts make far narrower than `width`.
     peak: Any = effects
     for _ in range(4):
         slope, curvature = undrifted.shifted(peak).slope_and_curvature(counts)

@@ -34,7 +34,7 @@ class CorrelatedPair(TypedDict):
 
 
 class MeasurementCheck(Interval):
-    """A survey or EIR beside its prediction. `tail` is the share of draws that lie as far out."""
+    """A survey or EIR beside its prediction. `tail` is its smaller predictive tail area."""
 
     kind: str
     date: str
@@ -69,7 +69,11 @@ class Diagnostics(SamplerChecks):
 class Summary(TypedDict):
     """The contents of summary.json.
 
-    `flags` name the `warnings`, in order. A `fingerprint` lets a run over many places resume.
+    Attributes:
+        counts: How many case counts were fitted.
+        flags: A short name for each of the `warnings`, in the same order.
+        fixed: The value of each parameter that was not estimated.
+        fingerprint: Identifies the input and the code, so that a run over many places can resume.
     """
 
     format_version: int

@@ -24,7 +24,7 @@ class SamplerChecks(TypedDict):
 
     Attributes:
         solver_failures: The share of draws or proposals that were valid but could not be solved.
-        importance_efficiency: The ESS of importance weights against the posterior, for each draw.
+        importance_efficiency: The ESS of the importance weights, divided by the number of draws.
         emulated: Whether NUTS ran on an emulator of the model, and the model then tested each draw.
         accepted: The share of proposals that passed that test. With no emulator, all do.
     """
