@@ -68,7 +68,7 @@ def predict(
     # CHAP shows what a command prints only if it fails. So warnings also go in a file.
     log = f"{out_file.name}.warnings.txt"
     with staged(out_file.parent, replacing=(out_file.name, log)) as scratch:
-        # CHAP matches places by their exact spelling, so none is guarded against spreadsheets.
+        # CHAP matches places by their exact spelling, so names like formulas are not escaped.
         text = table.to_csv(index=False, lineterminator="\n")
         (scratch / out_file.name).write_bytes(text.encode())
         if warnings:

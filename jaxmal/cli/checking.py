@@ -1,4 +1,9 @@
-"""`jaxmal priors`, `jaxmal backtest` and `jaxmal compare`."""
+"""`jaxmal priors`, `jaxmal backtest` and `jaxmal compare`, the commands that check a model.
+
+A study is a TOML file of the model and its priors. The decorators gather flags into arguments:
+`changes` has values for the study by dotted path, from --set, --model and --country; `reading` has
+the flags that say how to read the data; and `sampling` has --fast and --seed.
+"""
 
 from pathlib import Path
 from typing import Any

@@ -42,7 +42,7 @@ LASTING = {
     "observation.drift_days": (30.0, 120.0),
     "variation.spread": (0.05, 1.0),
 }
-# For a fit that is given recorded admissions or deaths. The burden's ratios keep their own ranges.
+# For a fit to recorded admissions or deaths: their noise, and the share that is recorded.
 SEVERE_NOISE = {"observation.severe_overdispersion": (0.1, 1.0)}
 SEVERE_RECORDS = {
     "admissions": {"burden.admitted_share": (0.2, 0.9)},
@@ -56,6 +56,8 @@ HARMONICS = 3
 _ORDINARY_INCIDENCE = 0.4
 # Mosquito numbers with no rain, as a share of their mean.
 DRY_SHARE = 0.2
+# Where a series such as rain drives mosquito numbers. `effect` is the change in their log for each
+# standard deviation of the series.
 COVARIATE = {
     "covariate.lag_days": (7.0, 60.0),
     "covariate.dry_share": (0.02, 0.7),
@@ -101,7 +103,8 @@ def importation_prior(incidence: float, imported_share: float) -> tuple[float, f
 def immunity_scale(usual: float, incidence: float) -> float:
     """Return a model's `immunity.scale`, raised where the recorded incidence is high.
 
-    Immunity caps episodes at about one a year, so frequent cases need it to come more slowly.
+    The scale is the number of infecting bites at which immunity begins to matter. Immunity caps
+    episodes at about one a year, so frequent cases need it to come more slowly.
     """
     return _rounded(usual * max(1.0, incidence / _ORDINARY_INCIDENCE))
 

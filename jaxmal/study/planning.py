@@ -2,6 +2,10 @@
 
 A timed plan chooses dated rounds, to avert cases, deaths or DALYs. Any other chooses coverages that
 are kept up. A slot holds interventions of which nobody has two, such as kinds of net.
+
+A `target` takes the place of a budget: an "r0" or a "prevalence" to get under, or a share of
+illness to "cut". `probability` is the chance of reaching it that is asked for. `worst` is the share
+of the draws, the worst ones, whose mean outcome is minimised.
 """
 
 from collections.abc import Mapping
@@ -35,6 +39,7 @@ def plan_settings(
     given = {
         name: float(x) if "budget" in name else x for name, x in given.items() if x is not None
     }
+    # A budget that is given replaces every kind of budget in the study, and its target.
     if {*given} & {"budget", "total_budget"}:
         written = {
             name: x for name, x in written.items() if "budget" not in name and name != "target"

@@ -65,6 +65,7 @@ def checked_priors(
 ) -> dict[str, Prior]:
     """Return a `Prior` for each entry, checking that its path is a number that can be fitted."""
     roles = {**model.roles(), **nuisance.roles()}
+    # These paths are the mosquito numbers. "r0" may have a prior in their place, and sets them.
     abundance = model.abundance_paths()
     if abundance:
         roles["r0"] = Role("positive")
@@ -110,4 +111,5 @@ def with_optional_parameters(nuisance: Nuisance, paths: Collection[str]) -> Nuis
         if f"burden.{key}" in paths and getattr(burden, key) is None:
             burden = burden.with_fields(**{key: _ANY_SHARE})
     observation = observation.with_fields(**changes)
+    # `with_fields` checks nothing, and an empty `replace` runs the checks.
     return nuisance.with_fields(observation=observation, burden=burden).replace({})

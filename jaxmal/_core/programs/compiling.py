@@ -13,7 +13,7 @@ _UNFUSED: dict[str, Any] = {"xla_disable_hlo_passes": "small-while-loop-hoisting
 def compiled_lightly(lowered: Any, fused: bool = True) -> Any:
     """Compile with less optimisation than usual, if this version of XLA has the options.
 
-    With `fused=False`, loops are left as many small kernels.
+    With `fused=False`, loops are left as many small kernels: slower to run, but quicker to compile.
     """
     try:
         return lowered.compile(_LIGHTLY if fused else _LIGHTLY | _UNFUSED)

@@ -1,7 +1,9 @@
 """What to know before acting on a plan, as sentences for its reader.
 
 A plan is a steady mix of coverages, or is timed and has a `schedule` of rounds. It has a `target`
-if it was sized to reach one, and not to a budget. Its `before` describes today's mix.
+if it was sized to reach one, and not to a budget. Its `before` describes today's mix. It
+`eliminates` if it is the cheapest mix that brings R0 below 1. Where infection would outlast that,
+it is the cheapest that clears it, and already has the note `PAST_THE_TIPPING_POINT`.
 """
 
 import dataclasses
@@ -65,6 +67,7 @@ def _notes(plan: Plan, problem: Problem, decision: Decision) -> Iterator[str]:
         yield say("Outcomes are the steady state at the yearly average of mosquito numbers.")
     if plan.schedule is None:
         for name, each in model.interventions.items():
+            # A drug or vaccine that wears off and is given more than once a year, as SMC is.
             if each.is_dosed and each.fading and each.effect("renewed_every_years", 1.0) < 1:
                 yield say(
                     "In a steady mix, {name} is given all year round. A timed plan, such as "
@@ -78,7 +81,8 @@ def _notes(plan: Plan, problem: Problem, decision: Decision) -> Iterator[str]:
             residual=plan.kkt_residual,
         )
     if isinstance(problem, SteadyProblem):
-        # `sizing` are the posterior draws on which a target must be met. None is today's mix.
+        # `sizing` are the posterior draws on which a target must be met.
+        # With None for a decision, the question is asked of today's mix.
         if problem.stays_in_upper_state(None, problem.rows.sizing):
             yield _TWO_STATES_TODAY
         if problem.stays_in_upper_state(decision, problem.rows.sizing):

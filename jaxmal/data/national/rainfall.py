@@ -1,6 +1,7 @@
 """Judge whether a district's usual rainfall is seasonal enough for chemoprevention (SMC).
 
 rainfall.csv has a Fourier series of the year's rain for each first-level unit, such as a province.
+The rain suits SMC if four months in a row hold 60% of it. A country's `code` is its ISO3 code.
 """
 
 from collections.abc import Mapping, Sequence
@@ -54,7 +55,8 @@ def seasonal_by_rain(
 
     by_name = matched(districts)
     by_region = matched([*dict.fromkeys(regions.values())])
-    # A few of a country's many districts are namesakes of units that they do not lie in.
+    # A few of a country's many districts are namesakes of units that they do not lie in. So
+    # districts' own names count only if they match over half of the shorter list.
     if 2 * len(by_name) <= min(len(districts), len(units)):
         by_name = {}
     everywhere = dict.fromkeys(districts, verdicts[0]) if len({*verdicts}) == 1 else {}

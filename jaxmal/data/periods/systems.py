@@ -82,6 +82,8 @@ def check_years(written: WrittenPeriods) -> None:
     for at, stamp in enumerate(written.stamps):
         if not first <= (stamp.year or 0) <= last:
             raise written.error(at, f"is outside the {name} years {first} to {last}. Correct it.")
+        # Under a fiscal year, a whole year or a month (`part`) from Hamle on is ambiguous, unless
+        # it is written as a range, which has an `until`.
         if fiscal and not stamp.until and (stamp.kind == "year" or stamp.part > 10):
             raise written.error(
                 at,

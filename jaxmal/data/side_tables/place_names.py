@@ -41,6 +41,7 @@ def build_gazetteer(layout: Layout, cases: Counts) -> Gazetteer:
         places, cases.districts.column if cases.districts else place_heading(layout)
     )
     of_place = cases.districts.of_place if cases.districts else {name: name for name in places}
+    # A succession's other names are parts of the joined district. A lone one is a synonym.
     for succession in cases.successions:
         members: dict[str, tuple[str, ...]] = {
             name: (of_place.get(succession.name, ""),)
@@ -52,6 +53,8 @@ def build_gazetteer(layout: Layout, cases: Counts) -> Gazetteer:
         gazetteer.learn(place_heading(layout) or "facility", of_place.items(), parts=True)
     if keys.place is None or layout.column_places:
         return gazetteer
+    # Learn the export's other columns of places, such as regions and codes, from the rows that name
+    # a place and are not totals. Each pair of place and label is packed into one integer.
     rows = np.flatnonzero((keys.place >= 0) & ~keys.total)
     for column in keys.place_columns:
         if column != keys.column:
@@ -64,12 +67,13 @@ def build_gazetteer(layout: Layout, cases: Counts) -> Gazetteer:
 
 
 def learn_places(table: Table, cases: Counts, gazetteer: Gazetteer, unmatched: Unmatched) -> None:
-    """Add the columns of the file of places to the gazetteer, and list its unmatched names."""
+    """Add the columns of the file of places to the gazetteer, and record unmatched names."""
     columns = cells_by_heading(table)
     added = cases.districts
     heading, areas = gazetteer.identify({added.column: columns[added.column]} if added else columns)
     districts = gazetteer.learn_columns(columns, areas, with_parts=columns)
 
+    # `spare` has the file's names that the export lacks, and `lost` the reverse, with consequences.
     spare = dict.fromkeys(added.unused if added else (), say("The export has no such place."))
     for name, district in zip(columns[heading], districts, strict=True):
         if name and district is None:
@@ -82,9 +86,9 @@ def learn_places(table: Table, cases: Counts, gazetteer: Gazetteer, unmatched: U
     else:
         # A file may list only the few districts that have cities or other names.
         unlisted = sorted(set(cases.places).difference(districts))
-        few = 2 * len(unlisted) > len(cases.places)
+        lists_few = 2 * len(unlisted) > len(cases.places)
         lost = dict.fromkeys(
-            () if few else unlisted, say("{file} says nothing of it.", file=table.side_file)
+            () if lists_few else unlisted, say("{file} says nothing of it.", file=table.side_file)
         )
     unmatched.add(unmatched.export, lost, list(spare))
     unmatched.add(table.side_file, spare, list(lost) if added else cases.places)

@@ -1,4 +1,8 @@
-"""Pick the prevalences out of a table of many indicators, such as the DHS Program's."""
+"""Pick the prevalences out of a table of many indicators, such as the DHS Program's.
+
+Every function changes the table in place. `survey_quantity` says whether an indicator's name means
+the number "tested", the number "positive" or a "prevalence", and is None for any other.
+"""
 
 import re
 
@@ -72,6 +76,7 @@ def _keep_dhs_areas(table: Table, named: dict[str, int], label: int) -> None:
     ]
     _leave_out(table, [not area for area in areas], say("about a group of people and not an area"))
     if "indicatorid" in named:
+        # Prevalence by rapid test or by microscopy, and the numbers tested, whose codes start "n".
         others = [
             not re.fullmatch(r"ml_pmal_c_(rdt|msy|n..)", fold(indicator))
             for indicator in table.cells(named["indicatorid"])
@@ -94,11 +99,12 @@ def _keep_dhs_areas(table: Table, named: dict[str, int], label: int) -> None:
     if "indicatorid" in named:
         table.keep_columns([label, *(named[name] for name in _DHS_COLUMNS if name in named)])
     if not any(states_population(table, column) for column in range(len(table.names))):
+        # These are the children whom DHS surveys usually test for malaria.
         table.add_column("ages", ["6-59 months"] * len(table.body))
 
 
 def _spread(table: Table, indicator: int, value: int) -> None:
-    """Give each indicator a column. A number tested goes to the rows of its place and date."""
+    """Give each survey indicator a column, and keep only the rows of positives or prevalences."""
     labels = table.cells(indicator)
     cells = table.cells(value)
     keys = [
@@ -111,6 +117,7 @@ def _spread(table: Table, indicator: int, value: int) -> None:
     for label in filter(survey_quantity, dict.fromkeys(labels)):
         values = [cell if name == label else "" for name, cell in zip(labels, cells, strict=True)]
         if survey_quantity(label) == "tested":
+            # Copy each number tested to the rows with the same place, date, ages and test.
             sizes = {key: cell for key, cell in zip(same, values, strict=True) if cell}
             values = [sizes.get(key, "") for key in same]
         columns.append(table.add_column(label, values))

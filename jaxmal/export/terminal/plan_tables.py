@@ -40,6 +40,7 @@ def show_allocation(allocation: Allocation) -> None:
     if len(allocation.places) > _SHOWN_PLACES or allocation.rounds:
         line("--out FILE writes every place, with any rounds and their dates.")
     table(*plan_rows.total_rows(allocation))
+    # If asked for, the split "packages" gives each place one fixed set of coverages, or nothing.
     if packages := allocation.totals.get("packages"):
         name = plan_words.reported_outcome(allocation.objective)
         whole = plan_words.outcome(packages, name)

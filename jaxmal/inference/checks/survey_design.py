@@ -29,6 +29,7 @@ def prevalences(
     planned = dataclasses.replace(
         fit, series=dataclasses.replace(fit.series, surveys=tuple(surveys))
     )
+    # Enough periods after the data's end to pass the last survey.
     periods = math.floor(ahead / shortest) + 2
     generator = np.random.default_rng(seed)
     draws = draws_with_effects(planned, fit.model, {}, rows, seed)
@@ -60,9 +61,11 @@ def expected_narrowing(target: np.ndarray, prevalence: np.ndarray, tested: int) 
     # [draws, results]: the binomial probability of each number of positives.
     chances = np.exp(log_choose + positives * np.log(p) + (tested - positives) * np.log1p(-p))
     target = (target - target.mean())[:, None]
+    # `estimates` is the target's posterior mean after each result, leaving out each draw in turn.
     # A result that only one draw could give tells nothing, so its estimate is today's mean of 0.
     others = chances.sum(axis=0) - chances + 1e-9 * chances.sum(axis=0) + 1e-300
     estimates = ((target * chances).sum(axis=0) - target * chances) / others
+    # After thinning, a result also stands for its neighbours that were dropped.
     weights = chances * np.gradient(positives)
     weights /= weights.sum(axis=1, keepdims=True) + 1e-300
     variance_after = (weights * (estimates - target) ** 2).sum(axis=1).mean()

@@ -1,8 +1,9 @@
 """Patches of a model that gives only its vector field, such as a user's own.
 
 A stack is the patches whose equations have one form, which are solved as one batch. The
-dilution d is a place's residents divided by the people who sleep there. The fields, and the methods
-that have no docstring, are described in the base classes `PatchesSystem` and `System`.
+dilution d is a place's residents divided by the people who sleep there. `time_spent` is the share
+of nights that each patch's residents spend in each place, and `biting` is 1, or 0 to leave out a
+place's mosquitoes. The base classes `PatchesSystem` and `System` describe the other members.
 """
 
 from collections.abc import Callable
