@@ -40,11 +40,13 @@ def factors(totals: Sequence[np.ndarray], readings: Sequence[Reading]) -> list[n
     logs = np.log([*totals, *(each.modelled for each in readings)])
     before = logs.copy()
     for row, reading in enumerate(readings, len(totals)):
+        # The spread includes that of the ratios, while the centre is at their central values.
         drawn = logs[:, :, 1:].reshape(len(logs), -1)
         centres = logs[:, :, 0].mean(axis=1)
         covariances = np.cov(drawn, drawn[row])[-1, :-1]
         variance = covariances[row] + reading.spread**2
         kalman_gains = (covariances / variance)[:, None, None]
+        # The paper's α reduces the gain on the anomalies, to leave them the posterior's variance.
         alpha = 1 / (1 + reading.spread / np.sqrt(variance))
         anomalies = logs[row] - centres[row]
         logs += kalman_gains * (np.log(reading.figure) - centres[row] - alpha * anomalies)

@@ -53,8 +53,9 @@ def step_grid(
 ) -> StepGrid:
     """Lay out so many even `steps` in each interval, and add a node for each round.
 
-    The times may be traced, like the dates. A round that acts on mosquitoes is followed by further
-    nodes, at the days `after_round` later.
+    The times may be traced, like the dates. `timeline.ranks` puts the rounds in order of time, and
+    `timeline.jolts` flags those that upset the fastest compartments, such as the mosquitoes'. Each
+    of those is followed by further nodes, at the days `after_round` later.
     """
     dates = timeline.dates
     xp = array_module((dates, times))

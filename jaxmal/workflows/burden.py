@@ -18,7 +18,9 @@ _DRAWS = 200
 def burden_weights(study: Study, model: Model, fit: "Fit | None", rows: np.ndarray) -> Weights:
     """Return the weights that turn a model's counts into its burden, for these rows of the draws.
 
-    A ratio that the study gives takes precedence over the fit's.
+    The ratios, such as the share of severe episodes that are fatal, are the parameters whose paths
+    begin with `PREFIX`. A value that the study states takes precedence over the fit's, unless the
+    study has a prior for that ratio too: then any fitted draws of it are kept.
     """
     ratios = study.settings.nuisance.burden
     priors = study.settings.priors

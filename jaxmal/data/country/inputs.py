@@ -27,6 +27,7 @@ class PastCampaign(NamedTuple):
         preset: The name of an intervention's preset, such as "pbo_net".
         coverage: The share of people who used it just afterwards.
         nets: The number that were handed out.
+        resistance: The share of mosquitoes that survive a bioassay.
         place: The file and the row, for error messages.
         product: The product's usual name, such as "Interceptor G2", however the table spelt it.
             It is "" if the table names only a kind or a preset, such as "ITN" or "PBO".
@@ -58,10 +59,10 @@ class CountryData:
             missing reports, for patients who were not tested, and for changes in attendance.
         regions: The region of each district whose region is known.
         campaigns: None if no table was given.
-        incidence: As `CaseData.incidence` gives it.
+        incidence: Cases per 1,000 people a year, by district and year, as in `CaseData.incidence`.
         quality: A row for each district: `location`, `facilities`, `periods` that have a count,
             `reporting_rate`, counts `set_aside`, `silent_facilities` and its `notes`.
-        cleaning: As `CaseData.cleaning` gives it.
+        cleaning: A row for each count that was changed or set aside, as in `CaseData.cleaning`.
         unmatched: A row for each name that matches nothing in another file: its `file`, the `name`,
             a `suggestion` and the `consequence`.
         warnings: Those of the `notes` that say what was left out, changed or is in doubt.

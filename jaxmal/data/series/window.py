@@ -32,6 +32,8 @@ def chosen_periods(table: Table, calendar: Calendar, first: int, last: int) -> I
 def _periods_covered(table: Table, text: str, flag: str, calendar: Calendar) -> tuple[int, int]:
     """Return the first and last periods that the value of --from or --to covers."""
     stamp = parse_period(text)
+    # A bound must be unambiguous: no 01/02/2011 or 2011.5, and no spelling that needs a `guess`.
+    # `CHAP_WEEK` is the guess for 2021-S03, which the file's own calendar settles below.
     if (
         stamp is None
         or stamp.year is None
@@ -42,6 +44,8 @@ def _periods_covered(table: Table, text: str, flag: str, calendar: Calendar) -> 
             f"{flag} {quoted(text)} is not a period such as 2011, 2011-Q4, 2011-12, 2011-W52 or "
             "2011-12-31, from 1900 to 2100."
         )
+    # A numbered week starts on the same weekday as the file's. Where that is Sunday, 2021-S03 is
+    # left to be read as CHAP means it: from the Sunday that ends that ISO week.
     numbered = stamp.kind == "week" == calendar.unit and stamp.first_weekday is None
     if numbered and not (stamp.guess == CHAP_WEEK and calendar.first_weekday == SUNDAY):
         stamp = stamp._replace(first_weekday=calendar.first_weekday)

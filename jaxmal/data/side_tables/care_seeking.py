@@ -1,4 +1,9 @@
-"""Read the share of fevers that reach public facilities, from a survey of care seeking."""
+"""Read the share of fevers that reach public facilities, from a survey of care seeking.
+
+The `joiner` holds the cases that the file is joined to. It is `for_plan` if their places are the
+districts of a national plan, and a file that matches none of them then gives no error. A measure is
+one of the file's columns or indicators.
+"""
 
 from pathlib import Path
 
@@ -53,11 +58,13 @@ def public_shares(path: Path, joiner: Joiner) -> Floats:
                 name=quoted(candidates[0].name),
             )
         )
+    # A "part" lies within one district, and so does not stand for the whole of it.
     areas = enumerate(gazetteer.find(theirs, place_heading(layout)))
     usable = {at: area.districts for at, area in areas if area and area.extent != "part"}
     if not (usable or joiner.for_plan):
         raise no_match_error(table, cases.places, theirs)
     shares = np.full((len(cases.places), len(cases.periods)), np.nan)
+    # The largest areas come first, so that smaller ones overwrite them.
     for at in sorted(usable, key=lambda at: -len(usable[at])):
         if not np.isnan(values[at]).all():
             shares[np.isin(cases.places, usable[at])] = values[at]

@@ -59,6 +59,7 @@ def no_match_error(table: Table, ours: list[str], theirs: list[str]) -> InputErr
 def note_missing_places(table: Table, what: str, lost: list[str], spare: list[str]) -> None:
     """Note the places of the cases that a table lacks, with the nearest of its `spare` names."""
     near = suggestions(lost, spare)
+    # The summary quotes 3 to 10 of these notes, and first those that can suggest a name.
     shown = min(10, max(3, sum(map(bool, near.values()))))
     for name in sorted(lost, key=lambda name: not near[name]):
         note = say(

@@ -25,6 +25,7 @@ _UNIT = (
     r"(?:d|da?ys?|jours?|dias?|w|wks?|weeks?|m|mos?|mn?ths?|months?|mois|meses"
     r"|y|yrs?|years?|ans?|anos?)"
 )
+# Each age in a pattern captures two groups: its number, and its unit if it has one.
 _AGE = rf"(\d{{1,3}}) ?({_UNIT}\b)?"
 _RANGE = re.compile(rf"{_AGE} ?(?:-|–|to|a| ) ?<? ?{_AGE}")
 _UNDER = re.compile(rf"(?:<=?|≤|\b(?:u|under|below|less than|moins de|menor(?:es)? de)) ?{_AGE}")
@@ -63,7 +64,7 @@ def _years(number: str, unit: str | None) -> float:
 
 
 def split_part(label: str) -> tuple[str, str]:
-    """Split a label into the longest run of ages and sexes that begins it, and what follows."""
+    """Split a label into the longest run of ages, sexes and species at its start, and the rest."""
     for cut in reversed([*re.finditer(r"[ ,]+", label), *re.finditer("$", label)]):
         part = parse_part(label[: cut.start()])
         if (part.ages or part.kinds) and not part.rest:

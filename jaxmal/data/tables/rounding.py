@@ -30,7 +30,8 @@ def same_but_rounded(one: Floats, other: Floats) -> Flags:
     gap = np.abs(one - other)
     size = np.maximum(np.abs(one), np.abs(other))
     digit = np.maximum(_last_digit(one), _last_digit(other))
-    # Decimals may be cut off. Whole numbers may end in zeros that only look like rounding.
+    # Decimals may be cut off. Whole numbers may end in zeros that only look like rounding,
+    # so they must also agree within 1%. A gap of a millionth is floating-point error.
     rounded = np.where(digit > 1, gap <= np.minimum(digit / 2, size / 100), gap < 0.999 * digit)
     return rounded | (gap <= 1e-6 * size) | (gap < np.minimum(digit, 1) / 2)
 
@@ -56,6 +57,7 @@ def drop_repeated_values(layout: Layout, records: Records, what: str) -> Records
     # None stands for the members of a district in a file of places.
     parts: dict[int | None, Integers] = {c: table.labels(c, known.row)[0] for c in summed}
     parts[None] = known.member
+    # Places are judged last, once the copies within each have gone.
     for column in sorted(parts, key=lambda c: c is None or c in layout.keys.place_columns):
         if what == "population" and column is not None and _is_a_census_by(layout, column):
             continue
@@ -69,6 +71,8 @@ def drop_repeated_values(layout: Layout, records: Records, what: str) -> Records
         if column is not None and not _splits_people(layout, column):
             same |= np.isclose(known.value, known.value[best], rtol=1e-3, atol=0)
         differs = np.bincount(group, ~same) > 0
+        # If half the groups or more differ, the values are the parts' own, and all are kept. But
+        # species or results cannot each have a population.
         may_differ = column is None or what != "population" or not _splits_cases(layout, column)
         if not several.any() or (may_differ and differs[several].mean() >= 0.5):
             continue
@@ -90,6 +94,7 @@ def drop_repeated_values(layout: Layout, records: Records, what: str) -> Records
             return known
         known = known[is_best]
         parts = {c: codes[is_best] for c, codes in parts.items() if c != column}
+    # Number afresh the parts that are still to be combined, now with the members among them.
     known.part = number_combinations(np.zeros_like(known.row), *parts.values())
     known.member = np.zeros_like(known.member)
     return known

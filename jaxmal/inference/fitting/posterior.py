@@ -20,7 +20,9 @@ def assemble(
 ) -> xr.DataTree:
     """Lay out the draws as ArviZ's groups, with the data and posterior predictive draws of them.
 
-    `labels` name the periods, and `seed` sets the predictive draws.
+    `labels` name the periods, and `seed` sets the predictive draws. The posterior holds R0, each
+    parameter that has a prior, what the model derives from them, and the means over time of
+    `output.rates`, which are prevalence and the EIR at each period's end.
     """
     values, output = draws.values, draws.output
     generator = np.random.default_rng([seed, 1])
@@ -51,7 +53,7 @@ def assemble(
     predicted = xr.Dataset(coords=coordinates | periods)
     observed = xr.Dataset(coords=periods)
     for name, site in calibration.sites(values, output.predictions).items():
-        # The split between groups is not stored.
+        # A site is one kind of data. The split of the counts between groups is not stored.
         if not isinstance(site.distribution, DirichletMultinomial):
             dimension = _DIMENSIONS.get(name, "period")
             predicted[name] = ((*per_draw, dimension), site.distribution.sample(generator))

@@ -4,7 +4,8 @@ Given the ODE's output both are nearly Gaussian. Mapping them from standard norm
 Jacobian, leaves the other parameters almost as if these had been integrated out.
 
 The drift is the log of a random factor on each period's count. A parameter's score is its distance
-from its prior's centre, in standard deviations.
+from its prior's centre, in standard deviations. The reporting fraction's prior is normal on the
+logit scale between its bounds. `data.known` marks the periods that have a count.
 """
 
 import jax
@@ -34,9 +35,11 @@ def reporting_score(
     edges = data.design.edges
     low, high = prior.bounds
     # The counts give a rough estimate of the log of the reporting fraction, with a variance.
+    # A log count's variance is taken as 1/count + 1/4. The 1e-9 is for counts that are all zero.
     weights = data.counts / (data.counts + 4) + 1e-9 * data.known
     every_case = counts(data, observation.with_fields(reporting=1.0), predictions)
     log_estimate = weights @ (jnp.log(data.counts + 0.5) - every_case.log_mean) / weights.sum()
+    # The drift's mean over the periods, the overdispersion and the Poisson noise each add to it.
     variance = (
         observation.drift**2 / (1 + (edges[-1] - edges[0]) / (2 * observation.drift_days))
         + observation.overdispersion**2 / data.known.sum()
@@ -70,7 +73,7 @@ def drift(
         weights = data.known * curvature
         return process.given_data(weights, data.known * slope + weights * effects, noise)
 
-    # The first pass only finds where to expand the likelihood.
+    # The first pass only finds where to expand the likelihood. Adding 2 steadies small counts.
     start = vectorising.log((data.counts + 2) / (undrifted.mean + 2))
     effects, log_jacobians = jax.lax.scan(newton, start, jnp.stack([0 * noise, noise]))
     return effects, log_jacobians[-1]

@@ -47,6 +47,7 @@ def regression(series: CaseSeries, periods: int, generator: np.random.Generator)
     whole = series.extended(periods)
     known = series.counted()
     days = period_days(whole)
+    # A harmonic needs more than two periods in its cycle, and four counts to estimate it from.
     harmonics = min(_HARMONICS, int((DAYS_PER_YEAR / days.mean() - 1) // 2), known.sum() // 4)
     angles = 2 * np.pi * np.outer(_middles(whole), np.arange(1, harmonics + 1)) / DAYS_PER_YEAR
     design = np.column_stack([np.ones(len(days)), np.cos(angles), np.sin(angles)])
@@ -56,6 +57,7 @@ def regression(series: CaseSeries, periods: int, generator: np.random.Generator)
     # A slight ridge keeps the coefficients finite where a season is all zeros.
     ridge = 0.1
 
+    # A guess is the log of the negative binomial's size, and then the coefficients.
     def loss(guess: np.ndarray) -> float:
         size, mean = np.exp(guess[0]), np.exp(offset[rows] + design[rows] @ guess[1:])
         log_likelihood = scipy.stats.nbinom.logpmf(
@@ -93,6 +95,7 @@ def fallback(
     if not pools:
         raise InputError("every count is missing, so nothing can be forecast.")
     means = np.array([generator.choice(row[~np.isnan(row)], samples) for row in np.hstack(pools)])
+    # The gamma is the uncertainty of a rate, given one count. Its small extra lets a zero rise.
     return generator.poisson(generator.gamma(means + 0.5 / max(series.counted().sum(), 1)))
 
 

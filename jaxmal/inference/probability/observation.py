@@ -51,7 +51,11 @@ def counts(
 def sites(
     data: ObservedData, nuisance: Nuisance, predictions: Numbers, drift: Scalar = 0.0
 ) -> dict[str, Site]:
-    """Return each kind of data that the place has, with its distribution, by sample site."""
+    """Return each kind of data that the place has, with its distribution, by sample site.
+
+    Beside the cases, `data.design` says whether there are surveys, measured EIRs, cases by group,
+    imported cases, and `severe` records, which are admissions or deaths.
+    """
     xp = array_module((nuisance, predictions))
     design, observation, ratios = data.design, nuisance.observation, nuisance.burden
     predicted = design.split(predictions)
@@ -75,9 +79,9 @@ def sites(
         by_name[IMPORTED] = _split_site(data.imported_counts, shares, observation)
     for index, name in enumerate(design.severe):
         assert observation.severe_overdispersion is not None
-        # `severe` takes five counts: cases (unused), infections that would be severe if untreated,
-        # their treated part, cases weighted by the frailty of their age, and their treated part.
-        # Here all are divided by the second.
+        # `ratios.severe` takes five counts: cases (unused), infections that would be severe if
+        # untreated, their treated part, cases weighted by the frailty of their age, and their
+        # treated part. Here all are divided by the second.
         treated = xp.clip(predicted.shares_with_care, 0, 1)
         weighted = xp.exp(predicted.log_weighted)
         kinds = [0.0, 1.0, treated, weighted, treated * weighted]

@@ -41,7 +41,10 @@ def between_edges(beyond: Numbers) -> Numbers:
 
 
 def shares_in_range(bands: Mapping[str, AgeBand], ages: Ages, low: float, high: Scalar) -> Numbers:
-    """Return the share of each band's people who are from `low` to `high` years old."""
+    """Return the share of each band's people who are from `low` to `high` years old.
+
+    `ages.beyond(age)` is the share of the whole population who are older than `age`.
+    """
     xp = array_module((bands, ages, high))
     edges = xp.append(band_starts(bands), _BEYOND_ALL)
     oldest = xp.minimum(high, _BEYOND_ALL)
