@@ -43,6 +43,7 @@ class WrappedModule(eqx.Module):
         if isinstance(module, cls):
             return module
         entries, structure = jax.tree.flatten_with_path(module)
+        # JAX would sort a plain dict's keys, and `unwrapped` relies on their order.
         weights: dict[str, Any] = OrderedDict()
         rest: list[Any] = []
         for keys, leaf in entries:
@@ -70,6 +71,7 @@ class WrappedModule(eqx.Module):
         return self.unwrapped()(*arguments, **options)
 
     def __getattr__(self, name: str) -> Any:
+        # While a copy is being built it has no fields, and `unwrapped` would call this for ever.
         if name.startswith("__") or "module_layout" not in vars(self):
             raise AttributeError(name)
         return getattr(self.unwrapped(), name)

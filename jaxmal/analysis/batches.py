@@ -25,7 +25,7 @@ def over_parameters(
 
     `values` holds one equally long array per dotted path. `function` and `static` must be
     hashable, since the compilation is reused. With `from_today`, the function is also given the
-    unchanged model as `today`.
+    unchanged model as `today`, so that it can find the equilibrium that is reached from today's.
     """
     columns = {path: np.asarray(column, dtype=float) for path, column in values.items()}
     row_bytes = _BYTES_PER_PAIR * len(model.parameters()) ** 2

@@ -30,7 +30,8 @@ def abundance_in(model: Model, patch: str) -> list[str]:
 def with_prevalences(model: Model, known: Mapping[str, KnownPrevalence]) -> Model:
     """Scale each named patch's mosquito numbers, so that its residents have the known prevalence.
 
-    The surveys differ in nothing but their prevalence.
+    The `known` prevalences must share their ages, day and test, since one `BaselineSurvey` reads
+    them all off the model. R0 is in proportion to mosquito numbers, which gives each scale factor.
     """
     survey = BaselineSurvey.of(model, next(iter(known.values())))
     names = model.patch_names()
@@ -51,6 +52,7 @@ def with_prevalences(model: Model, known: Mapping[str, KnownPrevalence]) -> Mode
 
     def prevalences(log_r0: np.ndarray) -> np.ndarray:
         tried = scaled(survey.model, log_r0)
+        # `solved` passes the survey on with a time step that is stable for the model `tried`.
         positive, people = survey.solved(
             lambda stepped: _positives_and_people(stepped, tried), tried, "The baseline"
         )

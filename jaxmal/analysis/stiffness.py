@@ -19,12 +19,13 @@ from jaxmal.solve.fixed import stable_step
 def busiest_jacobians(model: Model) -> Array:
     """Return the Jacobians of the moments at which a model's rates are fastest.
 
-    Mosquito numbers are at the season's peak. The moments are the start, and just after each dated
-    change or round of an intervention that acts on mosquitoes. Each gives one Jacobian with no
-    infection and one at equilibrium, and all come as [Jacobians, compartments, compartments].
+    Mosquito numbers are at the peak of the season and of any covariate, such as rainfall, and any
+    temperature is at its highest. The moments are the start, and just after each dated change or
+    round of an intervention that is not a medicine. Each gives one Jacobian with no infection and
+    one at equilibrium, and all come as [Jacobians, compartments, compartments].
     """
-    # Functions of the day are left out, as their busiest days are unknown. A step that they make
-    # unstable is caught when it is taken.
+    # Parameters that are given as functions of the day are left out, as their busiest days are
+    # unknown. A step that they make unstable is caught when it is taken.
     model = model.counting_severe(False).without_functions()
     peak = jnp.ones(())
     year = np.linspace(0, DAYS_PER_YEAR, 74)

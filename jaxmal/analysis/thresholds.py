@@ -70,7 +70,9 @@ def threshold_coverages(model: Model) -> dict[str, Threshold]:
 def _most_coverages(model: Model) -> dict[str, Scalar]:
     """Return the most coverage that each intervention can have.
 
-    It shares the people within reach with the others in its slot, of which nobody has two.
+    A slot is a set of alternatives, such as kinds of net, of which nobody has two, so what the
+    others in it cover is taken off. One that is given to people, and not to an area, also misses
+    those whom no intervention reaches.
     """
     interventions = model.interventions
     most = {}

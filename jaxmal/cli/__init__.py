@@ -70,12 +70,13 @@ for command in (
 
 def main(arguments: list[str] | None = None) -> None:
     """Run a command, and turn an expected error into a message and an exit code."""
-    apply_for_commands()
+    apply_for_commands()  # Settings for speed, which must come before JAX loads.
     for stream in (sys.stdout, sys.stderr):
         # A place's name must not end the run on a console that cannot show it.
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")
     try:
+        # A shell turns `--data *.csv` into several tables, and click needs the flag before each.
         commands(
             repeat_data_flag(sys.argv[1:] if arguments is None else arguments), prog_name="jaxmal"
         )

@@ -57,6 +57,7 @@ def show_data(
 
     if breaks and show != "incidence":
         raise click.UsageError("--breaks goes with --show incidence.")
+    # `data_options` gathers the flags that say how to read the files into `reading`.
     cases = read_cases(files, **({"clean": True} if show == "cleaning" else {}) | reading)
     tell("Note", cases.notes)
     pieces: Iterable[str]

@@ -44,6 +44,7 @@ def forecast(
     from jaxmal.workflows import forecasting
     from jaxmal.workflows.loading import load_fit
 
+    # `changes` is what --set gave, by dotted path. The fit supplies the rest of the model.
     allowed = all(path.startswith(("interventions.", "scenarios.")) for path in changes)
     if changes and (study is None or not allowed):
         raise InputError(

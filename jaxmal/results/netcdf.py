@@ -31,6 +31,7 @@ def to_netcdf(tree: xr.DataTree) -> bytes:
     if not plain or tree.nbytes > _LARGEST_KEPT:
         return _by_xarray(tree)
     numbers = {path: x for path, x in variables.items() if x.dtype.kind in "bif"}
+    # Only numbers are refilled, so any other values, such as labels, count as part of the layout.
     layout = repr(
         [(node.path, [*node.coords]) for node in tree.subtree]
         + [(k, x.sizes, x.dtype, k in numbers or x.values.tolist()) for k, x in variables.items()]

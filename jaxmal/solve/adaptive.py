@@ -42,12 +42,14 @@ def integrate_adaptive(
     """Solve from the state `start` through `times`, with one diffrax solve between rounds.
 
     It can be differentiated in reverse, or forwards if `mode` says so. `times` may be traced, so
-    `most_days` gives the span for which steps are allowed.
+    `most_days` gives the span for which steps are allowed. The result has the state at each time,
+    and the counts, such as cases, between each time and the next. A failed solve gives NaN.
     """
     adjoint: diffrax.AbstractAdjoint = diffrax.RecursiveCheckpointAdjoint(_CHECKPOINTS)
     if mode == "forward":
         adjoint = diffrax.ForwardMode()
-    # Tsit5's stable step is short enough for its derivatives. Another solver's may not be.
+    # With no `solver` given, Tsit5 is used, whose stable step is short enough for its derivatives.
+    # Another solver's may not be, so a solve that is differentiated gets `_with_probe`.
     probed = mode != "value" and method.solver is not None and method.controls_error
     size, shape = len(start), counts_shape(timeline.before(times[0]), start)
     first = jnp.concatenate([start, jnp.zeros(shape).ravel()])
@@ -87,6 +89,7 @@ def integrate_adaptive(
             throw=False,
         )
         states = jnp.where(solution.result == diffrax.RESULTS.successful, solution.ys, jnp.nan)
+        # Later stages overwrite the times after their start. At a round, the state before it stays.
         reached = (times > begin) | (stage == 0)
         return (states[-1], jnp.where(reached[:, None], states[:-1], saved), passed), None
 
@@ -104,7 +107,8 @@ def _with_probe(field: _Field, start: Array, days: Array) -> tuple[_Field, Array
 
     Error control does not see derivatives, and at an equilibrium it allows any step. The
     perturbation obeys the linearised equations, as derivatives do, so steps that are accurate for
-    it are accurate for them. It is forced periodically, as derivatives are by the seasons.
+    it are accurate for them. It is forced periodically, as derivatives are by the seasons: it is
+    drawn towards a point that swings about `scale`, so it neither dies away nor comes to rest.
     """
     scale = (1 + jnp.abs(jax.lax.stop_gradient(start))) * np.linspace(0.5, 1, len(start))
 

@@ -33,6 +33,7 @@ def adapt_to_fit(
     if len(forms) > 1 and study.settings.offered:
         with within(f"{study.settings.source}: "):
             study = _expand_for(study, fitted)
+    # Only interventions that were in use during the data have fitted values to keep.
     used = in_use_before(fitted, end)
     if not used.interventions:
         return study
@@ -100,11 +101,13 @@ def _with_earlier_retention(study: Study, used: Model) -> Study:
 def _expand_for(study: Study, fitted: Model) -> Study:
     """Expand a study's presets and scenarios again, in the form that the fitted model takes.
 
-    The form depends on whether a model says where mosquitoes bite, and on its own presets.
+    The form depends on whether a model says where mosquitoes bite (`has_settings`), and on its own
+    presets (`study_defaults`).
     """
     document = copy.deepcopy(study.settings.offered)
     expander = Expander(study.settings.folder, prices=study.settings.prices)
     expander.expand(document, type(fitted.first_patch()))
+    # A value that --set gave to a round must wait until expansion has listed the rounds.
     for path, value in study.settings.changes.items():
         if ROUND_PATH.match(path):
             assign(document, path, value)

@@ -50,8 +50,10 @@ def data_sources(study: Study, data: Any, reading: Mapping[str, Any]) -> tuple[A
         )
     covariate = study.model.covariate
     chosen = {*options, *reading}
+    # A model that names a covariate but has no values for it takes them from the data.
     if covariate and not covariate.values and not chosen & {"covariates", "covariate_files"}:
         options["covariates"] = (covariate.name,)
+    # The population options go together, so the caller's replace all of the study's.
     if any(key.startswith("population") for key in reading):
         options = {key: x for key, x in options.items() if not key.startswith("population")}
     if data is None:
@@ -61,5 +63,6 @@ def data_sources(study: Study, data: Any, reading: Mapping[str, Any]) -> tuple[A
 
 def has_under_fives(model: Model) -> bool:
     """Return whether a model has the age band in which the reader counts children under five."""
+    # The groups that are named for it must hold all of those under five, and nobody else.
     band = [UNDER5 in name.split(".") for name in model.people_by_group()]
     return model.has_ages() and bool(np.allclose(model.age_shares(0, 5), band))

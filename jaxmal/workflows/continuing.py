@@ -21,8 +21,9 @@ def adapted(study: Study, fit: "Fit") -> Study:
 def carry_forward(fit: "Fit", study: Study) -> tuple["Fit", Model]:
     """Return the fit with a study's `--set` values, and its model with the study's later rounds.
 
-    `what_if` has the `--set` values, but for those of interventions and dated changes. A dated
-    change that was fitted takes its `--set` value too.
+    A value from the `--set` flag replaces the estimate in every draw, with no new fit. Values of
+    interventions and of dated changes (`over_time`) go into the model instead, with the study's
+    rounds and changes after the data. A dated change that was estimated is set in the fit too.
     """
     values = study.model.parameters()
     fitted = {*study.changed_paths()} & {*fit.fitted.priors}

@@ -45,6 +45,7 @@ def best_swaps(
 
     Args:
         table: Its `claims` are each package's use of the limits: [districts, packages, limits].
+            Its `burdens` are [districts, packages, draws], and `allowed` flags who may get what.
         spending: [districts, limits]: what the plan spends. Its packages need not be in the table.
         burdens: [districts]: the mean burden that the plan leaves.
     """
@@ -68,8 +69,10 @@ def best_swaps(
         for claims, left in zip(added.T, unspent, strict=True):
             within[claims[:, None] + claims > left] = -np.inf
         best = np.unravel_index(within.argmax(), within.shape)
+        # A gain of under a millionth of the country's burden is not worth a change.
         if not within[best] > 1e-6 * burdens.sum():
             break
+        # The change that saves most comes first, since it pays for the other.
         made = sorted((int(x) for x in best if districts[x] >= 0), key=lambda x: added[x, 0])
         swaps.append([changes[each] for each in made])
         unspent = unspent - np.maximum(added[made].sum(axis=0), 0)

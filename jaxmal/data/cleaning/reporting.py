@@ -3,6 +3,9 @@
 Each facility weighs as much as its volume, which is its usual count in a period. The `Ledger` has
 the counts, [facilities, periods], both as they were exported and as cleaning has left them. A
 quantity is a kind of count, such as "cases", and `a_year` is the number of periods in a year.
+
+A facility is active from its first report, except in a silence that is long or that runs to the
+end of the data, and from when the user marks it as closed until it reports again.
 """
 
 from collections.abc import Iterator
@@ -47,14 +50,15 @@ def reporting_volumes(
     weighed = ledger.counts[quantity] if part is None else part
     reported = ~np.isnan(ledger.counts[quantity])
     closed = ledger.closed()
-    written = (~np.isnan(ledger.exported[quantity])).argmax(axis=1)
+    first_exported = (~np.isnan(ledger.exported[quantity])).argmax(axis=1)
     volume = usual_volume(weighed, facilities.district)[:, None]
     active = np.logical_or.accumulate(reported, axis=1)
     closing = np.zeros_like(closed)
     for row, has_report in enumerate(reported):
-        # A first report that was set aside still shows that the facility was there.
-        if not is_long(has_report.argmax() - written[row], a_year):
-            active[row, written[row] :] = True
+        # A first report that cleaning set aside still shows that the facility was there, if a
+        # report that was kept follows soon.
+        if not is_long(has_report.argmax() - first_exported[row], a_year):
+            active[row, first_exported[row] :] = True
         for first, end in silences(has_report):
             if is_long(end - first, a_year) or end == len(has_report):
                 active[row, first:end] = False
@@ -78,6 +82,7 @@ def usual_volume(counts: Floats, district: Integers) -> Floats:
     """Estimate each facility's size, taking a count as size times a level for district and period.
 
     A plain mean would overrate a facility that reported only in the rains, or in worse years.
+    Sizes and levels are fitted in turn. `district` numbers each row's district, in rising order.
     """
     reported = ~np.isnan(counts)
     cases = np.nan_to_num(counts)

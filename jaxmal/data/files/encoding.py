@@ -17,7 +17,7 @@ _CHUNK = 1 << 20
 
 
 def encoding_of(raw: bytes) -> str:
-    """Return the encoding that a byte-order mark gives, else UTF-8 if it fits, else cp1252."""
+    """Return the encoding that a byte-order mark gives, or else guess UTF-16, UTF-8 or cp1252."""
     for mark, encoding in _MARKS:
         if raw.startswith(mark):
             return encoding
@@ -28,6 +28,8 @@ def encoding_of(raw: bytes) -> str:
             return encoding
     if is_utf8(raw):
         return "utf-8"
+    # A file may mix UTF-8 with cp1252. It is taken as cp1252 only if its invalid bytes (`stray`)
+    # outnumber its valid UTF-8 characters beyond ASCII (`accented`).
     stray = accented = 0
     for text in codecs.iterdecode(_chunks(raw), "utf-8", errors="replace"):
         stray += text.count("\ufffd")

@@ -53,7 +53,8 @@ _OTHERS: dict[System, tuple[str, ...]] = {
     ),
 }
 
-# By folded name, a month's number and its calendar.
+# A month's number and its calendar, by its name in lower case and without accents. Gregorian names
+# may be cut to three or four letters, except to "jui", which could be juin or juillet.
 MONTHS: dict[str, tuple[int, System]] = {
     name[:length]: (number, "gregorian")
     for names in _GREGORIAN

@@ -32,6 +32,7 @@ def resample(panel: Panel, calendar: Calendar, periods: Integers, adds_up: bool)
         return np.repeat(panel.values, len(periods), axis=1)
     edges = calendar.start(np.append(periods, periods[-1] + 1))
     panel_edges = panel.calendar.start(np.append(panel.periods, panel.periods[-1] + 1))
+    # Cut time at the edges of both calendars, so that each piece lies in one period of each.
     cuts = np.union1d(edges, panel_edges[(panel_edges > edges[0]) & (panel_edges < edges[-1])])
     days = np.diff(cuts).astype(float)
     source = panel.calendar.number(cuts[:-1]) - panel.periods[0]
@@ -43,13 +44,13 @@ def resample(panel: Panel, calendar: Calendar, periods: Integers, adds_up: bool)
         return np.add.reduceat(
             pieces * (days / np.diff(panel_edges).astype(float)[source]), firsts, 1
         )
-    if len(cuts) == len(edges):
+    if len(cuts) == len(edges):  # Each period is one piece, so there is nothing to average.
         return pieces
     covered = np.add.reduceat(~np.isnan(pieces) * days, firsts, 1)
     means = np.add.reduceat(np.nan_to_num(pieces) * days, firsts, 1) / np.maximum(covered, 1)
     lowest, highest = np.fmin.reduceat(pieces, firsts, 1), np.fmax.reduceat(pieces, firsts, 1)
-    # Clipping keeps rounding from moving a mean of equal values.
     enough = covered >= ENOUGH_DAYS * np.diff(edges).astype(float)
+    # Clipping keeps rounding from moving a mean of equal values.
     return np.where(enough, means.clip(lowest, highest), np.nan)
 
 

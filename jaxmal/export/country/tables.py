@@ -45,7 +45,10 @@ def by_option(plan: CountryPlan) -> dict[str, Row]:
 
 
 def item_totals(line_items: pd.DataFrame) -> pd.DataFrame:
-    """Add up each measure's items: the quantity, the cost in `year_1` and so on, and `cost`."""
+    """Add up a budget's lines over districts and funders, to one row for each item of a measure.
+
+    A row has the `unit`, the `quantity`, the cost in `year_1` and so on, and the whole `cost`.
+    """
     years = {
         f"{YEAR}{year}": line_items["cost"].where(line_items["year"] == year, 0.0)
         for year in sorted(line_items["year"].unique())

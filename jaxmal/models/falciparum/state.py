@@ -40,6 +40,7 @@ class Compartments(NamedTuple):
     ) -> Self:
         """Split a state array. `cells` is the people's shape: [ages, exposure classes, strata]."""
         ages, _, strata = cells
+        # The `LETTERS` are T to ID, as below. Then come L, and X with an entry for each species.
         shapes = [cells] * len(LETTERS) + [(ages, strata), (len(vectors.feeding),)]
         # Each species has S_v, its latent stages and I_v.
         shapes += [(each.adults.stages + 2,) for each in vectors.feeding]

@@ -1,8 +1,9 @@
 """What past campaigns did, as tables: for each one, and for each product beside the trials.
 
-`shared.campaigns` has each district's cases in the 12 months after each campaign, as [campaigns,
-with it and without it, draws]. In the last `TRIAL_DRAWS` the products work as trials suggest, and
-the other draws are the fit's. A product is `learnt` if the fit estimated how well it works.
+A campaign is one round of an intervention, or one season's rounds of doses. `shared.campaigns` has
+each district's cases in the 12 months after each campaign, as [campaigns, with it and without it,
+draws]. In the last `TRIAL_DRAWS` the products work as trials suggest, and the other draws are the
+fit's. A product is `learnt` if the fit estimated how well it works.
 """
 
 from collections.abc import Sequence
@@ -19,7 +20,7 @@ from jaxmal.study.menu import Menu
 from jaxmal.workflows.country.fits import SharedFits
 from jaxmal.workflows.country.tables import estimated
 
-# An effect is shown only if its interval stays above this share of the trials' effect.
+# The records show an effect only if its interval stays above this share of the trials' effect.
 _SOME_EFFECT = 0.1
 # The records have said little if their interval is still this much of the trials' own.
 _STILL_WIDE = 0.75
