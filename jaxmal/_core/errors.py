@@ -13,7 +13,9 @@ class InputError(ValueError):
 def within(place: str) -> Iterator[None]:
     """Put `place` in front of the message of any `InputError` that the block raises.
 
-    A place that ends in a dot is joined to the dotted path that begins the message, if one does.
+    A place that ends in a dot is the start of a key: "gravity." and "away: ..." give
+    "gravity.away: ...". A message with a space before its first colon begins with no key, so it
+    gets "gravity: " instead.
     """
     try:
         yield

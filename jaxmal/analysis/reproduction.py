@@ -48,6 +48,7 @@ def next_generation_r0(system: System) -> Array:
 
     def flows(values: Array) -> tuple[Array, Array]:
         state = free.at[infected].set(values)
+        # `infected` lists the hosts' compartments first, so this zeroes the mosquitoes'.
         new = system.new_infections(state)[infected].at[hosts:].set(0.0)
         return new, new - system.vector_field(state)[infected]
 

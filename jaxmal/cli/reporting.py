@@ -31,6 +31,7 @@ def report(
     loaded = None if study is None else open_study(study, changes, fitted=True)
     path = reporting.write_report(folder, loaded, language=language, force=force)
     click.echo(path)
+    # `UNTRUSTED` is the HTML tag that opens the page's own warning.
     trusted = UNTRUSTED.encode() not in path.read_bytes()
     if not trusted:
         tell("Warning", ["what it reports did not converge. It says so first."])

@@ -51,6 +51,7 @@ def draw_burden_weights(
         elif PREFIX + key in priors:
             values[key] = np.asarray(priors[PREFIX + key].at_score(ratio_scores))
         elif key in RATIOS and getattr(given, key) is None:
+            # A ratio that is not a factor is a share or a probability.
             most = np.inf if key.endswith("factor") else 1
             values[key] = _ratio_at_scores(given.usual(key), ratio_scores, most)
     return weights_for_draws(model, given.with_fields(**values), (count, 1 + repeats))
@@ -68,7 +69,8 @@ def _even_scores(count: int, size: int) -> np.ndarray:
 def _ratio_at_scores(ratio: Ratio, scores: np.ndarray, most: float) -> np.ndarray:
     """Return a ratio's values at these normal scores, capped at `most`.
 
-    It is log-normal on each side of the usual value, since a published range need not be symmetric.
+    `low` and `high` are its 5th and 95th percentiles. It is log-normal on each side of the usual
+    value, since a published range need not be symmetric.
     """
     usual, low, high = ratio
     if low == high:

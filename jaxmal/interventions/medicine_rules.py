@@ -1,6 +1,8 @@
 """Which keys go together in a drug, a vaccine or a treatment.
 
 The functions here take `given`, which holds the fields of an `Intervention` that are set, by key.
+`Intervention` describes each key. A medicine is a drug, a vaccine or a treatment, and `EFFECTS` are
+the keys that say what any intervention does to mosquitoes or people.
 """
 
 import itertools
@@ -106,6 +108,7 @@ def _faults_by_age(given: Mapping[str, Any]) -> Iterator[str]:
     if "titre" not in given and not {"waning", "clearance"} <= {*given}:
         yield "dose_months: give a vaccine's titre, or a drug's clearance and waning."
     for number, each in enumerate(given.get("rounds", ()), start=1):
+        # Besides its coverage, a round may set its `effectiveness`, as a fit does for each round.
         if each.with_fields(effectiveness=None).changes_product():
             yield (
                 f"rounds.{number}: only sets the coverage of what is given by age. Make another "

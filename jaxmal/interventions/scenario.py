@@ -1,4 +1,8 @@
-"""Scenarios: a future that branches off from a study, or a past that did not happen."""
+"""Scenarios: a future that branches off from a study, or a past that did not happen.
+
+A round is one dated campaign, which brings an intervention's use to the round's coverage. Use then
+stays there until the next round, unless the intervention has a `retention` curve.
+"""
 
 import dataclasses
 from collections import OrderedDict
@@ -20,7 +24,8 @@ class Scenario:
         stop: Interventions that get no round from then on.
         rounds: For interventions of the study: the rounds that replace theirs from then on.
         added: Interventions that the study lacks.
-        over_time: By path, the dated changes that replace the study's from then on.
+        over_time: By dotted path of a parameter, its dated changes that replace the study's from
+            then on.
     """
 
     start: float | None
@@ -51,5 +56,6 @@ class Scenario:
                 # What was last handed out stays in the field, and wears off.
                 changed[name] = intervention.with_fields(rounds=history)
             else:
+                # Nothing wears off, so only a round with no coverage ends it.
                 changed[name] = intervention.with_fields(rounds=(*history, Round(self.start, 0.0)))
         return changed | dict(self.added)

@@ -15,7 +15,7 @@ from jaxmal.results.folder import ANALYSIS, FRONTIER, PLAN
 
 @dataclasses.dataclass
 class Findings:
-    """A fit's analysis, best plan and frontier.
+    """A fit's analysis (R0, prevalence and so on), best plan, and frontier of plans by budget.
 
     They are filled in one by one, so that those from before a failure can still be saved.
     """

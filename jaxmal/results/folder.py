@@ -33,7 +33,7 @@ def write_files(folder: Path, files: Mapping[str, bytes]) -> None:
 
 
 def holds_intact_fit(folder: Path, fingerprint: str) -> bool:
-    """Return whether a folder holds the fit that has this fingerprint, with no file damaged."""
+    """Return whether a folder holds the fit whose input has this hash, with no file damaged."""
     import h5netcdf
 
     try:

@@ -1,6 +1,7 @@
 """Counts and prevalence from the states that a general integrator gives.
 
 `tests` are the diagnostic tests, such as microscopy, by which people are counted as positive.
+Counts are daily rates by group, such as cases, which a solver integrates beside the state.
 """
 
 from typing import Self
@@ -16,7 +17,7 @@ from jaxmal.solve import Projection, Solution
 
 
 class _CountingPositives(WrappedSystem):
-    """A system whose counts end with a row for each test: the people who are positive by it."""
+    """A `System` whose counts end with a row for each test: the people who are positive by it."""
 
     tests: Tests = eqx.field(static=True)
 

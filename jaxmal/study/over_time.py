@@ -22,6 +22,7 @@ def apply_scenario(scenario: Scenario, model: Model) -> Model:
     for path, changes in scenario.over_time.items():
         if path in model.functions_of_day():
             raise InputError(f'over_time."{path}": already follows a function of the day.')
+        # The study's changes from before the scenario branches off are kept.
         shared = filter(scenario.shares, (model.over_time or {}).get(path, ()))
         courses[path] = (*shared, *changes)
     return model.varying(courses) if courses else model
@@ -33,6 +34,7 @@ def flatten_courses(tables: Any, prefix: str = "") -> Document:
     if not isinstance(tables, dict):
         raise InputError(f"over_time must be a table, not {tables!r}.")
     for key, entry in tables.items():
+        # A table with a date or dates in it holds changes, and is no further part of the path.
         nested = isinstance(entry, dict) and not {*entry} & {"date", "dates"}
         courses |= flatten_courses(entry, f"{prefix}{key}.") if nested else {prefix + key: entry}
     return courses

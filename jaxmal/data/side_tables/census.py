@@ -1,6 +1,7 @@
 """Add up populations that are given by age and sex, in rows or in headings.
 
-A band is an age group, a sex or both. It is parsed into a `Part`, whose `kinds` hold the sex.
+A band is an age group, a sex or both. It is parsed into a `Part`, whose `kinds` hold the sex, and
+whose `rest` is the label's other words.
 """
 
 import math
@@ -40,15 +41,18 @@ def parse_band(heading: str) -> Part | None:
 def add_up_ages_and_sexes(table: Table) -> None:
     """Change a table so that it gives one population for each place and period.
 
-    Its totals are used if it has any.
+    Its totals are used if it has any. Bands in headings are added up here. A column that holds
+    bands is put in the table's `sum_over` option, so that its rows are added up when it is read.
     """
     _add_up_columns(table)
-    where = table.options.where
+    where = table.options.where  # The columns by which the user picks rows.
     summed = []
     for column, name in enumerate(table.names):
         labels = table.sample(column)
+        # A heading that names a quantity, as "Cases, all ages" does, is over numbers.
         if not words.has(name, _AGE_OR_SEX) or words.quantity(name) or name in where:
             continue
+        # `total_of` is "" for a label such as "Total", which stands for everyone.
         if len(labels) < 2 or any(words.total_of(label) == "" for label in labels):
             continue
         bands = [label for label in labels if split_part(label) == (label, "")]
@@ -74,6 +78,7 @@ def _add_up_columns(table: Table) -> None:
         return
     rest = [column for column in range(len(table.names)) if column not in parts]
     names = [YEAR.sub("", table.names[column]) for column in rest]
+    # A heading that is only a year, and so is now empty, is over that year's whole population.
     has_everyone = table.options.population_column or any(
         not name or is_everyone(name) or words.quantity(name) == "population" for name in names
     )

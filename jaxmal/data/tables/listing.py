@@ -21,7 +21,8 @@ def read_listing(
     """Return, for each row, where it is in the file and its filled cells by column.
 
     The column `date` holds days, `text_columns` hold text, and the others hold numbers. With
-    `only`, any column that is not in it is passed over.
+    `only`, any column that is not in it is passed over. A percentage becomes a share. Column names
+    are put in lower case, with underscores for spaces.
     """
     table = read_side_table(path, ReadOptions(), Notes())
     columns: dict[str, list[Any]] = {}
@@ -58,6 +59,7 @@ def _dates(table: Table, column: int, cells: list[str]) -> list[Any]:
     stamps = []
     for row, cell in enumerate(cells):
         stamp = parse_period(cell)
+        # A "slashed" day is one such as 06/07/2021, and `until` is the end of a range.
         if stamp is None or stamp.kind not in ("date", "slashed") or stamp.until:
             raise table.error(
                 f"{quoted(cell)} is not a day. Write it as in 2021-06-15.", row, column
@@ -70,4 +72,5 @@ def _dates(table: Table, column: int, cells: list[str]) -> list[Any]:
         raise table.error(
             "the day or the month could come first. Write dates as in 2021-06-15.", column=column
         )
+    # A reading is a pair: the first days, and the last days of ranges, of which there are none.
     return list(readings.popitem()[1][0].tolist())

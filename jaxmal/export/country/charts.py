@@ -17,6 +17,10 @@ class FitChart(NamedTuple):
     """One district's chart, as the coordinates of SVG shapes.
 
     Attributes:
+        band: The points of a polygon around the interval of the fitted counts.
+        line: The points of a polyline through the fitted counts.
+        dots: A path with a stroke of no length at each recorded count, which shows as a dot.
+        dot_size: The width of those strokes. It is smaller where the dots would crowd.
         top: The count at the top of the axis.
         years: Each labelled year, and how far across it is.
     """
@@ -30,7 +34,10 @@ class FitChart(NamedTuple):
 
 
 def fit_charts(fits: pd.DataFrame) -> dict[str, FitChart]:
-    """Lay out each district's chart. All share one axis of time, and each has its own counts."""
+    """Lay out each district's chart. All share one axis of time, and each has its own counts.
+
+    `fits` has a row for each district (`location`) and period, which begins on `start`.
+    """
     if fits.empty:
         return {}
     starts = pd.to_datetime(fits["start"])

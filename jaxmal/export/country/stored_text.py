@@ -1,4 +1,8 @@
-"""Putting the English text that a national plan holds into the current language."""
+"""Putting the English text that a national plan holds into the current language.
+
+`translation` looks up a fixed message. `retell` is for text with numbers or names filled in: it
+finds the template that made the text, and fills in that template's translation.
+"""
 
 import dataclasses
 from collections.abc import Callable
@@ -39,7 +43,7 @@ def with_text_translated(plan: CountryPlan) -> CountryPlan:
     if not plan.sensitivity.empty:
         assumptions = plan.sensitivity["parameter"].map(assumption_label)
         tables["sensitivity"] = plan.sensitivity.assign(assumption=assumptions)
-    # A measure that the user named is its own label.
+    # An intervention that the user named is its own label, and stays in their words.
     labels = {
         name: label if label == name else translation(label)
         for name, label in plan.terms.labels.items()

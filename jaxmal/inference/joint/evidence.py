@@ -100,13 +100,19 @@ def _roll_out_variance(district: DistrictModel) -> np.ndarray:
     edges = np.asarray(district.calibration.data.design.edges)
     deliveries = itertools.chain(*district.rounds.values())
     days = [each.day for each in deliveries if each.item.product.protects]
+    # Only a net or a spray has `protects`. A campaign may begin early, so its noise does too.
     since = (edges[:-1] + edges[1:]) / 2 - np.reshape(days, (-1, 1))
     noise = _ROLL_OUT_NOISE * np.exp(-np.abs(since) / _ROLL_OUT_DAYS)
     return np.asarray((np.where(since > -_ROLL_OUT_DAYS / 2, noise, 0) ** 2).sum(axis=0))
 
 
 def _recording(unknowns: Unknowns, periods: Periods, rows: PredictionRows) -> np.ndarray:
-    """Build the matrix by which reporting and the months' effects add to each row of data."""
+    """Build the matrix by which reporting and the months' effects add to each row of data.
+
+    A log count gets reporting, its month's effect and its calendar month's. A group's logit, in the
+    `periods.known` periods up to the last count, gets a constant, its year's effect and its
+    calendar month's. `unknowns.at` gives the first column of each kind of effect.
+    """
     matrix = np.zeros((rows.size, len(unknowns.mean)))
     counts, groups = (np.arange(rows.size)[each] for each in (rows.counts, rows.groups))
     matrix[counts, unknowns.at(REPORTING)] = 1

@@ -63,7 +63,8 @@ def predict_data(
     care, the share of them that are treated, and the log of the cases `WEIGHTED` by frailty for
     each one. A design's `rows` index its times, and its `cells` weight the model's groups.
 
-    `patients` is [periods, kinds of count, groups], and `people` is the size of each group.
+    `patients` is [periods, kinds of count, groups], and `people` is the size of each group. Counts
+    are scaled from those people to the data's population in each period, if it has one.
     """
     design = data.design
     bites = solution.projection.infectious_bites
@@ -91,6 +92,7 @@ def predict_data(
         predictions += [_log(severe * scale), totals[:, SEVERE_WITH_CARE] / severe]
         predictions.append(_log(totals[:, WEIGHTED]) - jnp.log(severe))
     ends = design.edge_rows[1:]
+    # A test of None stands for what the model's own prevalence counts.
     rates = {"prevalence": solution.positive(ends, None).sum(axis=1) / people.sum()}
     if bites is not None:
         rates["eir"] = DAYS_PER_YEAR * bites[np.array(ends) - 1]

@@ -3,7 +3,7 @@
 In an epidemic, each count depends on the transmission of all the years before it, through growth,
 saturation and a floor of imported cases. A kernel that treats all directions alike needs far too
 many solves to learn that. A network finds the few directions that matter, for some seconds of
-training. Like the kernel, it only proposes draws.
+training. Like the kernel, it only proposes draws, which a true solve then accepts or rejects.
 """
 
 import itertools

@@ -37,11 +37,15 @@ class VectorEquations(eqx.Module):
     """The equations for the mosquitoes and the two delays, with coefficients at one moment.
 
     Attributes:
-        feeding: For each species, its rates and how it meets each kind of person.
+        feeding: For each species, the equations of its `adults`, and a mosquito's daily `bites` and
+            `meals` (the bites that it survives) if everyone were of one band and stratum. Its
+            `human_meals` are those on the real mix of people.
         bitten_adults: The population, counted in adults' shares of the bites.
         liver_days: The mean time from an infectious bite to parasites in the blood (d_E).
         gametocyte_days: The mean time from then until a meal can infect a mosquito.
-        travel: What other patches add, if the place is one of several.
+        travel: What other patches add, if the place is one of several. `home` scales all that
+            passes between its own people and mosquitoes, `bites` are what a resident gets
+            elsewhere, and `visitors` is the X that others bring.
     """
 
     feeding: tuple[Feeding, ...]
@@ -66,6 +70,7 @@ class VectorEquations(eqx.Module):
         """
 
         def delayed(amount: Array, source: Array, mean_days: Scalar) -> Array:
+            """Return the amount at the middle of the step."""
             return amount + (source - amount) * (days / (days + 2 * mean_days))
 
         X = delayed(vectors.X, reservoir, self.gametocyte_days)

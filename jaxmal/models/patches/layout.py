@@ -15,7 +15,7 @@ from jax import Array
 
 
 class Stack(NamedTuple):
-    """Patches whose equations have one form: their numbers, and the names of their compartments."""
+    """Patches whose equations have one form: their indices, and the names of their compartments."""
 
     members: tuple[int, ...]
     compartments: tuple[str, ...]

@@ -44,7 +44,9 @@ def line_items_table(appraisals: Appraisals, plan: Option) -> pd.DataFrame:
 def budgets_table(appraisals: Appraisals, items: pd.DataFrame) -> pd.DataFrame:
     """Tabulate the spending of each funder and then of all, in each year and then in all years.
 
-    A blank funder or year stands for all of them, and a blank budget for no limit of its own.
+    A blank funder or year stands for all of them, and a blank budget for no limit of its own. A
+    funder with no limit over all years is shown the sum of its yearly ones. The limits on all
+    funders together are the `yearly` and `total` of the plan's scope.
     """
     scope = appraisals.scope
     rows: list[tuple[str, float, float, float]] = []
