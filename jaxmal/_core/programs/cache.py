@@ -1,4 +1,6 @@
-"""Programs on disk, beside JAX's compilation cache, which is consulted only after tracing.
+"""Keep traced functions ("programs") on disk, so that a later run need not trace them again.
+
+JAX's own cache holds the compiled code, but JAX looks there only after tracing.
 
 An entry's name is a hash of all that its program can depend on: jaxmal's source, the libraries'
 versions, JAX's settings, and the structure, shapes and static values of the arguments. Nothing is

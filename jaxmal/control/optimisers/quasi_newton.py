@@ -99,7 +99,7 @@ def refine(
     for _ in range(_MOST_STEPS if np.isfinite(value) else 0):
         move, state = on_host(_update(feasible, slope, state, point))
         expected_gain = float(-slope @ move)
-        # One short step may only mean that the model is too stiff as yet.
+        # One short step may only mean that the estimate of the curvature is still too large.
         small_steps = small_steps + 1 if expected_gain < tolerance else 0
         if small_steps == 2 or expected_gain < 1e-3 * tolerance or stop.is_set():
             break

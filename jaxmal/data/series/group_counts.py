@@ -19,9 +19,12 @@ from jaxmal.data.text import fold, quoted
 def group_counts(
     source: Sources, options: ReadOptions, places: Table | None, cases: Counts, used: list[str]
 ) -> dict[str, Floats]:
-    """Return each group's cases in the shape of `cases.values`, by column of the output.
+    """Return each group's cases in the shape of `cases.values`, under the key "cases.NAME".
 
-    The names of the measures that were read are appended to `used`.
+    The table is read again for each group, with the group's own column, indicator or filter on rows
+    (`where`), and that reading's notes are dropped. `places` is any list that puts places in
+    districts. The names of the columns or indicators that were read (the measures) are appended to
+    `used`, so that they are not reported as unused.
     """
     counts = {}
     for name, group in options.groups.items():
@@ -29,6 +32,7 @@ def group_counts(
         with within(f"The group {quoted(name)}: "):
             if not chosen or not name.strip() or {*name} & {*"./="}:
                 raise InputError("give a name without . / or =, and a column, indicator or where.")
+            # Rows are not added up over a column that selects this group's rows.
             split_by = {*map(fold, group.where)}
             chosen["sum_over"] = tuple(
                 column for column in options.sum_over if fold(column) not in split_by
@@ -36,6 +40,7 @@ def group_counts(
             chosen["where"] = options.where | group.where
             layout = case_layout(source, options.model_copy(update=chosen), Notes())
             measures = case_measures(layout)
+            # This marks in `layout` the rows that add up other places, so that they are skipped.
             mark_subtotals(layout, melt(layout, measures, whole=True))
             values = read_counts_beside(layout, measures, places, cases)
             if np.isnan(values).all():

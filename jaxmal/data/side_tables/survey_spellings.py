@@ -34,7 +34,7 @@ _TESTS = {
 def parse_ages(cell: str, months: bool) -> tuple[float, float] | None:
     """Return the range of years that a cell spells, or None.
 
-    `months` is the unit if it has none.
+    A number with no unit is in months if `months` is true, and otherwise in years.
     """
     text = _FILLER.sub("", fold(cell)).replace("five", "5")
     if _ALL.fullmatch(text) or words.total_of(text) == "":

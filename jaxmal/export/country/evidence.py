@@ -23,10 +23,10 @@ class Score(NamedTuple):
     """The backtest's scores over some districts together.
 
     Attributes:
-        over_history: The forecast's CRPS over that of the same months of earlier years.
-        over_last_year: Its CRPS over that of last year alone.
+        over_history: The forecast's CRPS, divided by that of the same months of earlier years.
+        over_last_year: Its CRPS, divided by that of last year alone.
         coverage: The share of the counts in its 90% intervals.
-        over_seen: The cases that it forecast, over those that were seen.
+        over_seen: The cases that it forecast, divided by those that were seen.
     """
 
     over_history: float

@@ -1,6 +1,8 @@
 """The page on a national plan: the values that `report.html` and its parts lay out.
 
-An option is one whole plan among those compared, such as the best for half the budget.
+`plan.plan` has a row for each district, with its package of measures (interventions). An option is
+one whole plan among those compared, such as the best for half the budget, and `PLAN` names the one
+that is recommended. "Later" is the years after the plan, in which what it bought still protects.
 """
 
 from jaxmal.data.text import listed
@@ -31,10 +33,14 @@ def report(plan: CountryPlan) -> str:
     """Return the page's HTML, in the current language."""
     plan = with_text_translated(plan)
     shapes = outlines(plan.boundaries)
+    # The maps' legend: a colour or a symbol for each measure.
     key = maps.measure_shades(plan)
+    # `chance_best` is the share of draws in which a district's package is best, and `survey_value`
+    # is what a survey would avert by changing it. Those most worth a survey come first.
     choices = plan.plan.dropna(subset="chance_best").sort_values("chance_best", kind="stable")
     choices = choices.sort_values("survey_value", ascending=False, kind="stable")
     mapped = {district.name for district in shapes.districts} if shapes else set()
+    # The districts whose package a reader can change on the page.
     editable = dict.fromkeys(plan.alternatives.get("location", ()))
     return render(
         "country/report.html",
@@ -57,10 +63,12 @@ def report(plan: CountryPlan) -> str:
         targets=target_charts.target_charts(plan),
         target_size=(target_charts.WIDTH, target_charts.HEIGHT),
         line_styles=target_charts.line_styles(plan),
+        # The headline numbers, which the editor keeps up to date.
         figures=editor.figures(plan),
         editor=editor.editor_data(plan, key),
         script=editor.script(),
         numbers={name: number for number, name in enumerate(editable)},
+        # Modules that the templates call. `request` has the tables of a funding request.
         evidence=evidence,
         maps=maps,
         request=request_rows,

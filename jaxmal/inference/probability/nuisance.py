@@ -37,8 +37,8 @@ class Observation(Parameters):
             between imported cases and the rest.
         other_fevers: Fevers of other causes, for each person in a year. Those in people who carry
             parasites test positive, and reach the records as readily as cases do.
-        outside_share: The share of patients who come from outside the area, before any round.
-            Their numbers follow its seasons and years, but no round reaches them.
+        outside_share: The share of patients who come from outside the area, before any campaign.
+            Their numbers follow its seasons and years, but its campaigns miss them.
         death_reporting: The share of deaths from malaria that reach the records.
         severe_overdispersion: The noise in recorded admissions and deaths, as for cases.
     """

@@ -40,8 +40,8 @@ class People(Parameters):
             mosquito (c_D).
         treated_infectivity: The same in a treated episode (c_T).
         subpatent_infectivity: The same in a sub-patent infection (c_U).
-        infectivity_shape: An asymptomatic infection lies between the last and the first of those,
-            by this power of the probability of detecting it (γ₁).
+        infectivity_shape: The power γ₁ in an asymptomatic infection's infectivity,
+            c_U + (c_D − c_U)·q^γ₁, where q is the probability of detecting it.
         pyramid: The births, and the share of people of each age. By default they are those of a
             typical endemic country.
     """
