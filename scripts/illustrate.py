@@ -59,6 +59,9 @@ def run_notebooks() -> None:
         client = NotebookClient(book, resources=resources, record_timing=False)
         client.execute()
         book.metadata = metadata
+        # Libraries' warnings name this machine's folders.
+        for cell in (cell for cell in book.cells if cell.cell_type == "code"):
+            cell.outputs = [each for each in cell.outputs if each.get("name") != "stderr"]
         nbformat.write(book, path)
 
 
