@@ -75,7 +75,8 @@ def compare(
     """Tabulate each scenario's outcomes by period and group.
 
     Each of the `scenarios` is a model and its draws, by name. What is averted is measured against
-    the first. `past` has the day on which each starts at equilibrium, and any good and bad years.
+    the first. `past` has the day on which each starts at equilibrium, and any yearly effects:
+    the log of each year's factor on mosquito numbers.
     `people_scale` is the number of real people for each one in the model, in each year. `weights`
     turn the solver's counts into severe episodes, deaths and DALYs.
     """
@@ -87,6 +88,7 @@ def compare(
         groups = rows.groups(model)
         people = np.array([*model.people_by_group().values()])
         members = np.column_stack([*groups.values()])
+        # Unused interventions only enlarge the state, but one whose parameters are drawn must stay.
         solving = model.without_idle_interventions(keep=draws).counting_severe()
         counts, days_infected = _monthly_counts(solving.counting_origins(), draws, past, edges)
         origins = _by_origin(counts) if model.has_hypnozoites else {}
@@ -95,6 +97,7 @@ def compare(
             "infected": days_infected,
             "lived": np.outer(np.diff(edges), people),
             "cost": cost_by_period(model, edges),
+            # The weights do not cover the last kinds of count, relapses and imported cases.
             **burden_of(weights, counts[:, :, : model.kinds_of_count()]),
             **origins,
         }
@@ -152,7 +155,8 @@ def _columns(
 def _burden_columns(burden: Burden, averted: Burden) -> dict[str, np.ndarray]:
     """Return the columns of each burden outcome and of what is averted, with 90% intervals.
 
-    Along axis 1, the first entry has the burden ratios' central values, and the rest have draws.
+    Along axis 1, the first entry has the uncertain ratios, such as deaths per case, at their
+    central values, and gives the estimate. The rest have draws of them, and give the interval.
     """
     names = [name for name in OUTCOMES if name in burden]
     outcomes = {name: burden[name] for name in names} | {f"{x}_averted": averted[x] for x in names}
@@ -182,7 +186,7 @@ def _monthly_counts(
     times = np.append(past.start, edges)
 
     def solve(step: float) -> Projection:
-        # The one test, None, counts as positive whoever the model's own prevalence counts.
+        # `tests` names the diagnostics to report. None asks for the model's own prevalence.
         return project_each(model, Run.of(times, step, past.first_year, tests=(None,)), rows)
 
     projection = with_stable_step(solve, [model], "A scenario")

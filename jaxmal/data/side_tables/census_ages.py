@@ -24,11 +24,15 @@ from jaxmal.data.tables.parts import Part, parse_part
 from jaxmal.data.tables.records import melt
 
 _EVERYONE = (0.0, math.inf)
+# The ages, in years, for which `shares_younger` gives a share.
 _KEPT_AGES = (1, *range(5, 85, 5))
 
 
 class Band(NamedTuple):
-    """An age band: its first and last age as they were written, and its sex, or "" for both."""
+    """An age band in years, and its sex, or "" for both.
+
+    `last` may be the last completed year (0-4) or the start of the next band (0-5).
+    """
 
     first: float
     last: float
@@ -42,7 +46,8 @@ class Band(NamedTuple):
 def band_columns(table: Table) -> dict[Band, pd.Series]:
     """Return the people in each column that is an age band, by the file's row number.
 
-    Where the headings have years, only the latest is kept.
+    Call it before `census.add_up_ages_and_sexes`, which drops these columns from the table. Where
+    the headings have years, only the latest is kept.
     """
     parts = {
         at: band for at, name in enumerate(table.names) if (band := parse_band(name)) and band.ages
@@ -51,7 +56,8 @@ def band_columns(table: Table) -> dict[Band, pd.Series]:
     rows = np.arange(len(table.body))
     return {
         Band.of(part): pd.Series(
-            read_numbers(table.copy(), rows, np.full_like(rows, at), False).values,
+            # A copy has notes of its own, so this reading adds none for the user.
+            read_numbers(table.copy(), rows, np.full_like(rows, at), whole=False).values,
             table.row_numbers,
         )
         for at, part in parts.items()
@@ -64,7 +70,9 @@ def people_by_band(
 ) -> dict[str, dict[Band, float]]:
     """Return each place's people by band, at the date nearest to `day` that has ages.
 
-    `measure` is the whole population, and `columns` are what `band_columns` found.
+    `measure` is the whole population. If a column labels the rows by age, each of its cells takes
+    its row's band. Further bands come from `columns`, which `band_columns` saved, or if there are
+    none, from the table's other measures that are named like a band, such as indicators.
     """
     others = {
         other: Band.of(part)
@@ -75,6 +83,7 @@ def people_by_band(
     if not (others or columns or ages):
         return {}
     everyone = _with_band(_cells(layout, measure, day), Band(*_EVERYONE))
+    # `keys.summed` are the columns whose rows are added up to give a place's population.
     for column in (at for at in ages if at in layout.keys.summed):
         codes, labels = layout.table.labels(column, everyone["row"].to_numpy())
         everyone["band"] = pd.Series([*map(_band_of_label, labels)]).to_numpy()[codes]
@@ -98,6 +107,7 @@ def _cells(layout: Layout, measure: Measure, day: np.datetime64) -> pd.DataFrame
     records, calendar = data_records(layout, cells)
     days = (calendar.middle(records.stamp) - day).astype(float) if calendar else 0.0
     place = np.array(cells.places or [""], object)[records.place]
+    # A heading such as "Population (thousands)" states a multiplier.
     people = records.value * words.scale(measure.name)
     return pd.DataFrame({"row": records.row, "place": place, "people": people, "days": days})
 

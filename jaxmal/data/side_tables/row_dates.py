@@ -68,7 +68,8 @@ def kind_of_time(heading: str) -> str | None:
 def holds_time(table: Table, column: int) -> bool:
     """Return whether a column is named like a time and has such cells.
 
-    The name alone is not enough: "Data" and "SE" have other meanings.
+    The name alone is not enough. "Data" is Portuguese for a date and "SE" for an epidemiological
+    week, but they may also head values and standard errors.
     """
     kind = kind_of_time(table.names[column])
     cells = sample_content(table, column)[:60]
@@ -101,7 +102,10 @@ def split_year(text: str) -> tuple[str | None, str]:
 
 
 def time_columns(table: Table, among: list[int]) -> dict[str, int]:
-    """Return the columns that date the rows, by what they hold: "whole", "year" and so on."""
+    """Return the columns that date the rows, by what they hold: "whole", "year" and so on.
+
+    Only the columns at the positions `among` are considered.
+    """
     filled = [column for column in among if table.sample(column)]
     columns: dict[str, int] = {}
     for column in sorted(filled, key=lambda column: words.has(table.names[column], _LESSER)):
@@ -146,8 +150,8 @@ def says_total(cell: str) -> bool:
 def drop_totals(table: Table, needed: list[int]) -> None:
     """Drop the rows of totals, in place.
 
-    Such a row says "Total", and has no real value in the `needed` columns. A row for the nation
-    does have one.
+    `needed` are columns that every real row fills, such as its date. A row of totals says "Total",
+    and has no real value in them. So a national survey whose place is "Total" stays.
     """
 
     def is_void(cell: str) -> bool:
@@ -173,7 +177,8 @@ def middle_days(
 ) -> Dates:
     """Return the day midway between the start and the end of each row's survey.
 
-    `year` is that of a heading, which is used if the rows have none or if it `overrules` them.
+    `among` are the columns that may hold dates. `year` is the period in the results' heading, such
+    as "2018" or "Nov 2018". It dates rows that have no year, and with `overrules` every row.
     """
     ends = [column for column in among if words.has(table.names[column], words.ENDING)]
     starts = time_columns(table, [column for column in among if column not in ends] or ends)
@@ -215,6 +220,7 @@ def row_dates(
         )
     stamps: list[Stamp] = []
     texts, where = [], []
+    # Parse each distinct date once, in its first row. `which` maps every row to its date.
     which, firsts = table.combinations(list(columns.values()), rows)
     for row in firsts.tolist():
         cells = {kind: table.cell(row, column) for kind, column in columns.items()}

@@ -1,4 +1,4 @@
-"""Small charts of the districts' fits, as SVG paths. matplotlib would take a minute for 150."""
+"""Small charts of the districts' fits, as SVG paths. matplotlib takes a minute for 150 charts."""
 
 import math
 from typing import NamedTuple
