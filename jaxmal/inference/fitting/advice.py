@@ -9,8 +9,7 @@ from typing import TypeAlias
 
 from jaxmal._core.display import number
 from jaxmal._core.sentences import say, say_counted
-from jaxmal.inference.fitting.diagnostics import MOST_SOLVER_ERROR
-from jaxmal.inference.fitting.summary import Diagnostics, Estimate
+from jaxmal.inference.fitting.summary import MOST_SOLVER_ERROR, Diagnostics, Estimate
 from jaxmal.inference.probability.nuisance import REPORTING
 from jaxmal.inference.samplers.convergence import sampling_faults
 

@@ -12,7 +12,14 @@ from jaxmal._core.parameters import Numbers
 from jaxmal._core.sentences import translatable
 from jaxmal._core.summaries import interval
 from jaxmal._core.units import to_date
-from jaxmal.inference.fitting.summary import CorrelatedPair, Diagnostics, Estimate, MeasurementCheck
+from jaxmal.inference.fitting.summary import (
+    MOST_SOLVER_ERROR,
+    MOST_SOLVER_FAILURES,
+    CorrelatedPair,
+    Diagnostics,
+    Estimate,
+    MeasurementCheck,
+)
 from jaxmal.inference.probability.calibration import Calibration
 from jaxmal.inference.probability.distributions import NegativeBinomial
 from jaxmal.inference.probability.nuisance import REPORTING
@@ -23,8 +30,6 @@ from jaxmal.inference.samplers.sampling import Draws
 
 CHECKED_DRAWS = 4
 _INSEPARABLE = 0.8
-# Beyond these the solver's error rivals the noise in the counts, and its failures shape the draws.
-MOST_SOLVER_ERROR, MOST_SOLVER_FAILURES = 1e-2, 0.05
 
 
 def estimates(calibration: Calibration, draws: Draws, tree: xr.DataTree) -> dict[str, Estimate]:

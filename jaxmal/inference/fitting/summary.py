@@ -5,6 +5,9 @@ from typing import NotRequired, TypedDict
 from jaxmal._core.summaries import Interval
 from jaxmal.inference.samplers.convergence import SamplerChecks
 
+# Beyond these the solver's error rivals the noise in the counts, and its failures shape the draws.
+MOST_SOLVER_ERROR, MOST_SOLVER_FAILURES = 1e-2, 0.05
+
 
 class Estimate(Interval, total=False):
     """The posterior median and interval of one quantity.
