@@ -80,9 +80,21 @@ def files(tmp_path):
 @pytest.fixture(scope="session")
 def small_fit():
     """A fit of the small study to three simulated years."""
+    import jax
+
+    from jaxmal._core import programs
     from tests.small import STUDY, simulated
 
-    return jaxmal.fit(jaxmal.load(STUDY), simulated(), chains=4, draws=300, progress=False)
+    # Optimising changes the rounding, and so the draws. They must not depend on which tests
+    # happened to run first in this process.
+    disabled = jax.config.read("jax_disable_most_optimizations")
+    jax.config.update("jax_disable_most_optimizations", False)
+    programs.forget()
+    jax.clear_caches()
+    try:
+        return jaxmal.fit(jaxmal.load(STUDY), simulated(), chains=4, draws=300, progress=False)
+    finally:
+        jax.config.update("jax_disable_most_optimizations", disabled)
 
 
 @pytest.fixture(scope="session")
