@@ -22,12 +22,12 @@ from jaxmal._core.units import to_date
 from jaxmal.analysis.equilibria import State
 from jaxmal.analysis.simulation_inputs import FixedSteps, SimulationSettings, Start, checked_start
 from jaxmal.analysis.steady import compartments_of, steady_state, with_empty_strata
-from jaxmal.analysis.stiffness import busiest_jacobians
+from jaxmal.analysis.stiffness import stable_for_all
 from jaxmal.models.base import Model
 from jaxmal.solve import Solution
 from jaxmal.solve.adaptive import integrate_adaptive
 from jaxmal.solve.derivatives import Mode, in_either_mode
-from jaxmal.solve.fixed import integrate_fixed, nonstandard, runge_kutta, stable_step
+from jaxmal.solve.fixed import integrate_fixed, nonstandard, runge_kutta
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -91,7 +91,7 @@ def simulate(
         if is_traced(model):
             raise InputError("step: under jit, vmap or grad, the fixed solver must be given one.")
         # Half the stable step, since a start far from equilibrium excites the fastest modes.
-        step = stable_step(np.asarray(busiest_jacobians(model))) / 2
+        step = stable_for_all([model]) / 2
         settings = dataclasses.replace(
             settings, method=dataclasses.replace(settings.method, step=step)
         )

@@ -12,7 +12,7 @@ from jaxmal._core.units import to_days
 from jaxmal.analysis.burden import BurdenRatios
 from jaxmal.analysis.history import BURN_IN_DAYS, in_use_before
 from jaxmal.analysis.overview import CONTROLLED
-from jaxmal.data.series.case_series import CaseSeries, middle_dates, period_edges
+from jaxmal.data.series.case_series import CaseSeries, middle_dates, period_days, period_edges
 from jaxmal.inference.probability.observed import (
     IMPORTATION,
     counted_groups,
@@ -135,7 +135,7 @@ def resolve(study: Study, series: CaseSeries) -> tuple[Study, list[str]]:
 
 def _with_seasons(model: Model, series: CaseSeries) -> Model:
     """Add flat seasonal terms for the fit to estimate, if the model and the periods allow them."""
-    seasonal = (series.end - series.start).astype(int).max() < _SEASONLESS_DAYS
+    seasonal = period_days(series).max() <= _SEASONLESS_DAYS
     # A fitted season would compete with the covariate for the same signal.
     driven = model.covariate is not None and model.covariate.drives_abundance
     if model.seasonality or driven or not seasonal or not model.abundance_paths():

@@ -19,7 +19,7 @@ from jaxmal._core.progress import Progress
 from jaxmal._core.sentences import say
 from jaxmal._core.units import DAYS_PER_YEAR
 from jaxmal.data.country.inputs import AreaSurvey
-from jaxmal.data.series.case_series import CaseSeries, Survey, period_edges
+from jaxmal.data.series.case_series import CaseSeries, Survey, middle_dates, period_edges
 from jaxmal.inference.joint import unknowns as names
 from jaxmal.inference.joint.district import DistrictModel
 from jaxmal.inference.joint.evidence import Evidence
@@ -297,7 +297,7 @@ def _parameters(
 def _periods(series: CaseSeries) -> names.Periods:
     """Place each period of the counts, and of some years after them, in its year and month."""
     longer = series.extended(names.YEARS_OF_MONTHS_AHEAD * series.periods_a_year())
-    months = (longer.start + (longer.end - longer.start) // 2).astype("datetime64[M]").astype(int)
+    months = middle_dates(longer).astype("datetime64[M]").astype(int)
     # The model's year 0 is the one before the counts begin.
     years = period_years(longer) - (series.start[0].item().year - 1)
     return names.Periods(years, months - months[0], months % 12, len(series.cases))
